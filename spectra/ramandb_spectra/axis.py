@@ -1,0 +1,77 @@
+"""Check a spectrum, and put it on an ascending axis of Raman shifts."""
+
+import numpy as np
+
+from ramandb_spectra.errors import InvalidInput, LimitExceeded
+from ramandb_spectra.spectrum import Floats, Spectrum
+
+UNITS = ("cm-1", "nm", "pixel")
+MIN_POINTS = 16  # fewer cannot show a band and its surroundings
+MAX_POINTS = 200_000  # ten times a stitched high-resolution scan, and still inside one gRPC message
+LASER_RANGE_NM = (150.0, 2000.0)  # deep UV to past 1550 nm; outside it, the value is in another unit
+MAX_MAGNITUDE = 1e100  # squares and their sums stay finite
+
+
+def check_size(spectrum: Spectrum) -> None:
+    """Raise if the spectrum has more points than the stated limit."""
+    points = max(len(spectrum.x), len(spectrum.y))
+    if points > MAX_POINTS:
+        raise LimitExceeded(f"the spectrum has {points:,} points and the limit is {MAX_POINTS:,}; bin or crop it")
+
+
+def check(spectrum: Spectrum) -> None:
+    """Raise unless the spectrum is a finite, varying signal over an axis in a known unit."""
+    check_size(spectrum)
+    x, y = spectrum.x, spectrum.y
+    if len(x) != len(y):
+        raise InvalidInput(f"the axis has {len(x)} values and the intensities {len(y)}; give one intensity per point")
+    if len(x) == 0:
+        raise InvalidInput("the spectrum is empty; check the acquisition or the export")
+    if len(x) < MIN_POINTS:
+        raise InvalidInput(
+            f"the spectrum has {len(x)} points and at least {MIN_POINTS} are needed; "
+            "if these are band positions, search with `ramandb bands`"
+        )
+    if spectrum.unit not in UNITS:
+        raise InvalidInput(f"the unit {spectrum.unit!r} is not known; use one of {', '.join(UNITS)}")
+    for label, values in (("axis", x), ("intensity", y)):
+        low, high = values.min(), values.max()
+        if not -MAX_MAGNITUDE < low <= high < MAX_MAGNITUDE:
+            bad = np.flatnonzero(~(np.abs(values) < MAX_MAGNITUDE))
+            raise InvalidInput(
+                f"the {label} is NaN or infinite at {len(bad)} of {len(values)} points, first at point {bad[0] + 1}; "
+                "remove those points or measure again"
+            )
+        if low == high:
+            raise InvalidInput(f"the {label} is constant at {low:g}; check the shutter, the exposure and the export")
+
+
+def ascending(x: Floats, y: Floats) -> tuple[Floats, Floats]:
+    """Sort by `x`, and average the points that share a position."""
+    steps = np.diff(x)
+    if (steps > 0).all():
+        return x, y
+    if (steps < 0).all():
+        return x[::-1].copy(), y[::-1].copy()
+    positions, group, counts = np.unique(x, return_inverse=True, return_counts=True)
+    return positions, np.bincount(group, weights=y) / counts
+
+
+def raman_shifts(spectrum: Spectrum) -> tuple[Floats, Floats]:
+    """The checked spectrum as strictly ascending Raman shifts in cm⁻¹, with their intensities."""
+    check(spectrum)
+    if spectrum.metadata.get("technique") == "infrared":
+        raise InvalidInput("this is an infrared spectrum, and only Raman spectra can be compared; give a Raman scan")
+    if spectrum.unit == "pixel":
+        raise InvalidInput("the axis is in pixels; name its instrument and calibrate that with `ramandb calibrate`")
+    x = spectrum.x
+    if spectrum.unit == "nm":
+        laser = spectrum.laser_nm
+        if laser is None:
+            raise InvalidInput("the axis is in nm but no laser wavelength is given; pass --laser-nm (laser_nm=)")
+        if not LASER_RANGE_NM[0] <= laser <= LASER_RANGE_NM[1]:
+            raise InvalidInput(f"the laser wavelength is {laser:g}; give it in nm, such as 532 or 785")
+        if x.min() < 1:
+            raise InvalidInput(f"the axis is said to be in nm but reaches {x.min():g}; check the unit (--unit)")
+        x = 1e7 / laser - 1e7 / x
+    return ascending(x, spectrum.y)

@@ -1,0 +1,92 @@
+"""The value that everything else passes around."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ramandb_spectra.errors import InvalidInput
+
+Floats = NDArray[np.float64]
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Spectrum:
+    """Intensities `y` over an axis `x` in `unit` (cm-1, nm or pixel), in any order and at any spacing.
+
+    A faulty scan (NaN, unequal lengths, no points) can be built, so that it gets its own `rejected` verdict and
+    does not end the batch that it is in. `metadata` is free text by key.
+    """
+
+    x: Floats
+    y: Floats
+    name: str | None
+    unit: str
+    laser_nm: float | None
+    instrument: str | None
+    metadata: Mapping[str, str]
+
+    def __init__(
+        self,
+        x: ArrayLike,
+        y: ArrayLike,
+        name: str | None = None,
+        unit: str = "cm-1",
+        laser_nm: float | None = None,
+        instrument: str | None = None,
+        metadata: Mapping[str, object] | None = None,
+    ) -> None:
+        try:
+            laser = None if laser_nm is None else float(laser_nm)
+        except (TypeError, ValueError):
+            raise InvalidInput(f"laser_nm is {laser_nm!r}; give the wavelength as a number, such as 785") from None
+        vars(self).update(
+            x=_column(x, "x"),
+            y=_column(y, "y"),
+            name=None if name is None else _text(name),
+            unit=_text(unit),
+            laser_nm=laser,
+            instrument=None if instrument is None else _text(instrument),
+            metadata={_text(key): _text(value) for key, value in (metadata or {}).items()},
+        )
+
+    def replace(self, **changes: Any) -> "Spectrum":
+        """A copy with the given fields changed."""
+        return replace(self, **changes)
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Spectrum)
+            and (self.name, self.unit, self.laser_nm, self.instrument, self.metadata)
+            == (other.name, other.unit, other.laser_nm, other.instrument, other.metadata)
+            and np.array_equal(self.x, other.x, equal_nan=True)
+            and np.array_equal(self.y, other.y, equal_nan=True)
+        )
+
+    def __repr__(self) -> str:
+        parts = [] if self.name is None else [repr(self.name)]
+        parts.append(f"{len(self.y)} points")
+        if len(self.x):
+            parts.append(f"{self.x.min():g} to {self.x.max():g} {self.unit}")
+        if self.laser_nm:
+            parts.append(f"laser {self.laser_nm:g} nm")
+        return f"Spectrum({', '.join(parts)})"
+
+
+def _column(values: ArrayLike, label: str) -> Floats:
+    try:
+        column = np.array(values, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise InvalidInput(f"{label} must be a sequence of numbers ({error})") from None
+    if column.ndim != 1:
+        raise InvalidInput(f"{label} has shape {column.shape}; give one flat sequence, and one Spectrum for each scan")
+    column.flags.writeable = False
+    return column
+
+
+def _text(value: object) -> str:
+    """File names can hold bytes that are not Unicode, and no message can carry those."""
+    text = str(value)
+    return text if text.isascii() else text.encode("utf-8", "replace").decode()

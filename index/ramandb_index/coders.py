@@ -1,0 +1,98 @@
+"""Delta modulation: a signal becomes one bit a point, 1 where a staircase that chases it steps up.
+
+The staircase starts at 0. At each point it moves one step towards the signal, and down on a tie. The coders
+differ only in the size of that step, which depends on the bits alone, so that a decoder can repeat it:
+
+    ldm    always `step`
+    cfdm   times P when a bit repeats the one before, times Q = 1 / P when it does not
+    cvsd   plus `step` when the last three bits agree, otherwise minus `step`, and never below `step`
+"""
+
+import math
+
+import numpy as np
+from numba import njit
+from numpy.typing import ArrayLike, NDArray
+
+CODERS = ("ldm", "cfdm", "cvsd")
+_CFDM, _CVSD = CODERS.index("cfdm"), CODERS.index("cvsd")
+
+CFDM_FACTOR = 1.5  # P, the published value
+# Powers of P that the CFDM step may fall below and rise above `step`. Without a floor, a flat stretch shrinks the
+# step to nothing and the next band is missed; the ceiling only keeps it finite when arbitrary bits are decoded.
+CFDM_LOWEST, CFDM_HIGHEST = -6, 60
+_CFDM_SIZES = CFDM_FACTOR ** np.arange(CFDM_LOWEST, CFDM_HIGHEST + 1, dtype=np.float64)
+
+
+def default_step(signal: ArrayLike) -> float:
+    """The root mean square of the signal's first difference, or 1 for a constant signal."""
+    slopes = np.abs(np.diff(_checked_signal(signal)))
+    largest = float(slopes.max(initial=0.0))
+    return largest * math.sqrt(np.mean((slopes / largest) ** 2)) if largest else 1.0
+
+
+def encode(signal: ArrayLike, coder: str = "ldm", step: float | None = None) -> NDArray[np.uint8]:
+    """The code of a signal, packed as `numpy.packbits` does. Without a `step`, it is the signal's `default_step`."""
+    values = _checked_signal(signal)
+    step = default_step(values) if step is None else step
+    bits = np.empty(len(values), np.uint8)
+    _chase(values, bits, _number(coder), _checked_step(step), False)
+    return np.packbits(bits)
+
+
+def decode(code: ArrayLike, coder: str, step: float, points: int | None = None) -> NDArray[np.float64]:
+    """The staircase that `encode` drew with this coder and step, at the first `points` bits (default: all)."""
+    packed = np.asarray(code)
+    if packed.dtype != np.uint8 or packed.ndim != 1:
+        raise ValueError(f"the code is {packed.dtype} of shape {packed.shape}; give flat uint8, as encode returns")
+    if points is not None and not 0 <= points <= 8 * len(packed):
+        raise ValueError(f"points is {points}, but the code holds {8 * len(packed)} bits")
+    bits = np.unpackbits(packed, count=points)
+    staircase = np.empty(len(bits))
+    _chase(staircase, bits, _number(coder), _checked_step(step), True)
+    return staircase
+
+
+@njit(nogil=True, cache=True)
+def _chase(values: NDArray[np.float64], bits: NDArray[np.uint8], coder: int, step: float, decoding: bool) -> None:
+    """Fill `bits` from the signal in `values` or, when decoding, fill `values` with the staircase of `bits`.
+
+    The height is counted in steps, so that LDM and CVSD add whole numbers and gather no rounding error.
+    """
+    height, size, power = 0.0, 1.0, 0
+    last, run = -1, 0
+    for i in range(len(bits)):
+        up = np.int64(bits[i]) if decoding else np.int64(values[i] > height * step)
+        run = run + 1 if up == last else 1
+        last = up
+        if coder == _CFDM and i > 0:
+            power = min(power + 1, CFDM_HIGHEST) if run >= 2 else max(power - 1, CFDM_LOWEST)
+            size = _CFDM_SIZES[power - CFDM_LOWEST]
+        elif coder == _CVSD:
+            size = size + 1.0 if run >= 3 else max(size - 1.0, 1.0)
+        height += size if up else -size
+        if decoding:
+            values[i] = height * step
+        else:
+            bits[i] = up
+
+
+def _number(coder: str) -> int:
+    if coder not in CODERS:
+        raise ValueError(f"the coder is {coder!r}; choose one of {', '.join(CODERS)}")
+    return CODERS.index(coder)
+
+
+def _checked_step(step: float) -> float:
+    if not 0 < step < math.inf:
+        raise ValueError(f"the step is {step}; give a finite number above 0")
+    return float(step)
+
+
+def _checked_signal(signal: ArrayLike) -> NDArray[np.float64]:
+    values = np.array(signal, dtype=np.float64)
+    if values.ndim != 1:
+        raise ValueError(f"the signal has shape {values.shape}; give one flat sequence")
+    if not np.isfinite(values).all():
+        raise ValueError("the signal holds NaN or infinity; remove those points first")
+    return values

@@ -1,0 +1,1 @@
+"""Spectra from and to files. `reading.read` takes one file, `sources.walk` many."""

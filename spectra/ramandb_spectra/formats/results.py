@@ -1,0 +1,43 @@
+"""Tables of results as CSV that a spreadsheet opens safely."""
+
+import csv
+import numbers
+import os
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import TextIO
+
+from ramandb_spectra.errors import InvalidInput
+from ramandb_spectra.names import printable
+
+# A spreadsheet set to another list separator starts a new cell after a semicolon, so those places count too.
+_FORMULA_START = re.compile(r"""(^|;)(?=[\s"]*[=+\-@＝＋－＠])""")
+
+
+def write_results(
+    path_or_stream: str | os.PathLike[str] | TextIO, header: Sequence[str], rows: Iterable[Sequence[object]]
+) -> None:
+    """Write a header and rows as CSV. Numbers stay numbers, None is an empty cell, and text is never a formula.
+
+    Text that a spreadsheet would run gets an apostrophe in front. A file is UTF-8 with a byte-order mark, without
+    which Excel garbles accents. Rows are written as they come.
+    """
+    if not isinstance(path_or_stream, str | os.PathLike):
+        writer = csv.writer(path_or_stream, lineterminator="\n")
+        writer.writerow(map(_cell, header))
+        writer.writerows(map(_cell, row) for row in rows)
+        return
+    try:
+        with Path(path_or_stream).open("w", encoding="utf-8-sig", errors="replace", newline="") as stream:
+            write_results(stream, header, rows)
+    except OSError as error:
+        raise InvalidInput(f"{path_or_stream}: cannot be written ({error.strerror}); choose another path") from None
+
+
+def _cell(value: object) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, numbers.Real):
+        return str(value)
+    return _FORMULA_START.sub(r"\1'", printable(str(value)))

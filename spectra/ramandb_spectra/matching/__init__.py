@@ -1,0 +1,1 @@
+"""From a measured spectrum to a verdict: preprocessing, rescoring and the explanation of an answer."""

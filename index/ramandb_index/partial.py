@@ -1,7 +1,23 @@
-"""Search among codes that each cover only a part of the grid."""
+"""Search among codes that each cover only a span of the grid, by chosen bits of the query."""
 
 import numpy as np
 from numpy.typing import NDArray
+
+from ramandb_index import search
+from ramandb_index.comparison import (
+    ALL_ROWS,
+    DEFAULT_BAND,
+    MOST_BITS,
+    WORD_BYTES,
+    Comparison,
+    frozen,
+    packed,
+    whole_number,
+    whole_words,
+)
+from ramandb_index.ranking import Hits
+
+MIN_SHARED = 64  # bits; over fewer, unrelated codes agree by chance too often
 
 
 def nearest(
@@ -11,21 +27,48 @@ def nearest(
     keep: NDArray[np.bool_],
     k: int,
     metric: str = "hamming",
-    band: int = 15,
+    band: int = DEFAULT_BAND,
     allowed: NDArray[np.bool_] | None = None,
-    min_shared: int = 64,
-) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
-    """The `k` nearest rows, by distance per bit that is both in `keep` and in the row's span."""
-    if metric != "hamming":
-        raise ValueError(f"the metric is {metric!r}; choose hamming")
-    points = np.arange(len(keep))
-    before = np.concatenate([[0], np.cumsum(keep)])
-    shared = before[spans[:, 1]] - before[spans[:, 0]]
-    from_point = np.packbits(points >= np.arange(len(keep) + 1)[:, None], axis=1)
-    masks = from_point[spans[:, 0]] & ~from_point[spans[:, 1]] & np.packbits(keep)
-    counts = np.bitwise_count((codes ^ code) & masks).sum(axis=1)
-    usable = shared >= max(min_shared, 1)
-    ids = np.flatnonzero(usable if allowed is None else usable & allowed)
-    distances = counts[ids] / shared[ids]
-    order = np.argsort(distances, kind="stable")[:k]
-    return ids[order], distances[order]
+    min_shared: int = MIN_SHARED,
+    threads: int | None = None,
+) -> Hits:
+    """The ids and distances of the `k` nearest rows of `codes` (n, bytes), nearest first and ties by id.
+
+    Only bits that are both in `keep` (8 * bytes,) and in the row's half-open span (n, 2) are compared, and the
+    distance is divided by their number. An edit distance aligns each unbroken run of them on its own. Rows that
+    share fewer than `min_shared` bits, or are not `allowed` (n,), are left out, so fewer than `k` may come back.
+    """
+    comparison = compare(codes, spans, code, keep, metric, band, allowed, min_shared)
+    return search.nearest(comparison, whole_number(k, "k", 0), threads)
+
+
+def compare(
+    codes: NDArray[np.uint8],
+    spans: NDArray[np.int32],
+    code: NDArray[np.uint8],
+    keep: NDArray[np.bool_],
+    metric: str,
+    band: int,
+    allowed: NDArray[np.bool_] | None,
+    min_shared: int,
+) -> Comparison:
+    """The arguments of `nearest`, checked and laid out for the kernels."""
+    codes = packed(codes, "codes", (2,))
+    rows, width = codes.shape
+    return Comparison(
+        whole_words(codes),
+        whole_words(packed(code, "the query", (1,), width)),
+        whole_words(_shaped(keep, "keep", np.bool_, (8 * width,)), 8 * WORD_BYTES),
+        _shaped(spans, "spans", np.int32, (rows, 2)),
+        ALL_ROWS if allowed is None else _shaped(allowed, "allowed", np.bool_, (rows,)),
+        metric,
+        band,
+        min(max(whole_number(min_shared, "min_shared", 0), 1), MOST_BITS + 1),
+    )
+
+
+def _shaped(values: NDArray, name: str, dtype: type, shape: tuple[int, ...]) -> NDArray:
+    array = np.asarray(values, dtype)
+    if array.shape != shape:
+        raise ValueError(f"{name} has shape {array.shape}; these codes need {shape}")
+    return frozen(array)

@@ -8,15 +8,26 @@ from ramandb_spectra.spectrum import Floats, Spectrum
 UNITS = ("cm-1", "nm", "pixel")
 MIN_POINTS = 16  # fewer cannot show a band and its surroundings
 MAX_POINTS = 200_000  # ten times a stitched high-resolution scan, and still inside one gRPC message
+MAX_NAME = 200  # characters; long systematic names fit
+MAX_METADATA_KEYS = 64
+MAX_METADATA_TEXT = 16_384  # characters, keys and values together
 LASER_RANGE_NM = (150.0, 2000.0)  # deep UV to past 1550 nm; outside it, the value is in another unit
 MAX_MAGNITUDE = 1e100  # squares and their sums stay finite
 
 
 def check_size(spectrum: Spectrum) -> None:
-    """Raise if the spectrum has more points than the stated limit."""
-    points = max(len(spectrum.x), len(spectrum.y))
-    if points > MAX_POINTS:
-        raise LimitExceeded(f"the spectrum has {points:,} points and the limit is {MAX_POINTS:,}; bin or crop it")
+    """Raise if the spectrum has more points or more text than the stated limits."""
+    if max(len(spectrum.x), len(spectrum.y)) > MAX_POINTS:
+        raise LimitExceeded(f"the spectrum has more than {MAX_POINTS:,} points, which is the limit; bin or crop it")
+    for label, text in (("name", spectrum.name), ("instrument", spectrum.instrument), ("unit", spectrum.unit)):
+        if len(text or "") > MAX_NAME:
+            raise LimitExceeded(f"the {label} is longer than {MAX_NAME} characters, which is the limit; shorten it")
+    text_size = sum(len(key) + len(value) for key, value in spectrum.metadata.items())
+    if len(spectrum.metadata) > MAX_METADATA_KEYS or text_size > MAX_METADATA_TEXT:
+        raise LimitExceeded(
+            f"the metadata is past the limit of {MAX_METADATA_KEYS} keys and {MAX_METADATA_TEXT:,} characters; "
+            "send less of it"
+        )
 
 
 def check(spectrum: Spectrum) -> None:

@@ -1,0 +1,165 @@
+"""Convert between frozen dataclasses and the messages whose fields have the same names.
+
+    message field                 dataclass field
+    scalar                        int, float, bool or str
+    optional scalar, message      the same or None
+    enum (VERDICT_MATCHED)        StrEnum ("matched")
+    repeated                      tuple[T, ...]; for doubles also a NumPy array
+    map                           Mapping
+    Spectrum                      Spectrum
+"""
+
+import dataclasses
+import functools
+import itertools
+import types
+import typing
+from collections.abc import Callable, Mapping
+from enum import StrEnum
+from typing import Any, TypeVar
+
+import numpy as np
+from google.protobuf.descriptor import FieldDescriptor
+from google.protobuf.message import Message
+
+from ramandb_proto.v1 import spectrum_pb2
+from ramandb_spectra import axis
+from ramandb_spectra.errors import InvalidInput
+from ramandb_spectra.spectrum import Floats, Spectrum
+
+M = TypeVar("M", bound=Message)
+T = TypeVar("T")
+_Convert = Callable[[Any], Any]
+
+
+def to_message(value: Any, kind: type[M]) -> M:
+    """The message for a dataclass or a mapping. What is None, or what the message has no field for, is left out."""
+    try:
+        return kind(**_arguments(kind.DESCRIPTOR, value))
+    except (TypeError, ValueError) as error:
+        raise InvalidInput(f"an argument of {kind.__name__} has the wrong type or size: {error}") from error
+
+
+def from_message(message: Message, kind: type[T], **given: Any) -> T:
+    """The dataclass for a message. `given` sets fields that the message lacks."""
+    for name, optional, read in _readers(message.DESCRIPTOR, kind):
+        if name not in given:
+            given[name] = None if optional and not message.HasField(name) else read(getattr(message, name))
+    return kind(**given)
+
+
+def spectrum_message(spectrum: Spectrum) -> spectrum_pb2.Spectrum:
+    """What is past a limit is cut to just past it: the server then refuses that spectrum, not the whole stream."""
+    if not isinstance(spectrum, Spectrum):
+        raise InvalidInput(
+            f"expected a Spectrum, got {type(spectrum).__name__}; "
+            "build one with ramandb.Spectrum(x, y), or take one from the list that ramandb.read returns"
+        )
+    short, long = axis.MAX_NAME + 1, axis.MAX_METADATA_TEXT + 1
+    entries = itertools.islice(spectrum.metadata.items(), axis.MAX_METADATA_KEYS + 1)
+    message = spectrum_pb2.Spectrum(
+        name=spectrum.name and spectrum.name[:short],
+        unit=spectrum.unit[:short],
+        laser_nm=spectrum.laser_nm,
+        instrument=spectrum.instrument and spectrum.instrument[:short],
+        metadata={key[:long]: text[:long] for key, text in entries},
+    )
+    message.MergeFromString(_packed(1, spectrum.x) + _packed(2, spectrum.y))
+    return message
+
+
+def spectrum_of(message: spectrum_pb2.Spectrum) -> Spectrum:
+    return Spectrum(
+        np.asarray(message.x),
+        np.asarray(message.y),
+        name=message.name if message.HasField("name") else None,
+        unit=message.unit or "cm-1",
+        laser_nm=message.laser_nm if message.HasField("laser_nm") else None,
+        instrument=message.instrument if message.HasField("instrument") else None,
+        metadata=message.metadata,
+    )
+
+
+def _packed(number: int, values: Floats) -> bytes:
+    """A packed repeated double field on the wire. Parsing it is many times quicker than extending from a list."""
+    data = values[: axis.MAX_POINTS + 1].astype("<f8", copy=False).tobytes()
+    head, size = bytearray([number << 3 | 2]), len(data)
+    while size > 0x7F:
+        head.append(size & 0x7F | 0x80)
+        size >>= 7
+    head.append(size)
+    return bytes(head) + data
+
+
+def _arguments(descriptor: Any, value: Any) -> dict[str, Any]:
+    fields = value if isinstance(value, dict) else vars(value)
+    return {
+        name: found if write is None else write(found)
+        for name, write in _writers(descriptor)
+        if (found := fields.get(name)) is not None
+    }
+
+
+@functools.cache
+def _writers(descriptor: Any) -> list[tuple[str, _Convert | None]]:
+    return [(field.name, _writer(field)) for field in descriptor.fields]
+
+
+def _writer(field: Any) -> _Convert | None:
+    if _is_map(field):
+        return dict
+    one = _item_writer(field)
+    if not field.is_repeated:
+        return one
+    if one is None:
+        return lambda values: values.tolist() if isinstance(values, np.ndarray) else values
+    return lambda values: [one(value) for value in values]
+
+
+def _item_writer(field: Any) -> _Convert | None:
+    if field.enum_type:
+        return {word: number for number, word in _enum_words(field).items()}.__getitem__
+    if field.message_type is spectrum_pb2.Spectrum.DESCRIPTOR:
+        return spectrum_message
+    if field.message_type:
+        return lambda value: value if isinstance(value, Message) else _arguments(field.message_type, value)
+    return bool if field.type == FieldDescriptor.TYPE_BOOL else None
+
+
+@functools.cache
+def _readers(descriptor: Any, kind: Any) -> list[tuple[str, bool, _Convert]]:
+    hints, readers = typing.get_type_hints(kind), []
+    for name in (field.name for field in dataclasses.fields(kind) if field.name in descriptor.fields_by_name):
+        field, hint = descriptor.fields_by_name[name], hints[name]
+        optional = typing.get_origin(hint) in (types.UnionType, typing.Union)
+        if optional:
+            hint = next(option for option in typing.get_args(hint) if option is not types.NoneType)
+        readers.append((name, optional and field.has_presence, _reader(field, hint)))
+    return readers
+
+
+def _reader(field: Any, hint: Any) -> _Convert:
+    origin = typing.get_origin(hint) or hint
+    if origin in (Mapping, dict):
+        return lambda entries: dict(sorted(entries.items()))
+    if origin is tuple:
+        one = _reader(field, typing.get_args(hint)[0])
+        return lambda values: tuple(map(one, values))
+    if origin is Spectrum:
+        return spectrum_of
+    if dataclasses.is_dataclass(origin):
+        return lambda message: from_message(message, hint)
+    if field.enum_type and issubclass(origin, StrEnum):
+        words = _enum_words(field)
+        return lambda number: hint(words[number])
+    return origin if origin in (int, float, bool, str, bytes) or isinstance(origin, type(StrEnum)) else np.array
+
+
+def _enum_words(field: Any) -> dict[int, str]:
+    """Each value's name less the prefix that its zero value, PREFIX_UNSPECIFIED, shows."""
+    prefix = field.enum_type.values[0].name.removesuffix("UNSPECIFIED")
+    return {value.number: value.name.removeprefix(prefix).lower() for value in field.enum_type.values}
+
+
+def _is_map(field: Any) -> bool:
+    return bool(field.message_type and field.message_type.GetOptions().map_entry)

@@ -1,0 +1,60 @@
+"""The RPCs of ramandb.v1, read from the generated descriptors."""
+
+import functools
+import importlib
+import pkgutil
+from dataclasses import dataclass
+
+from google.protobuf.message import Message
+from google.protobuf.message_factory import GetMessageClass
+
+from ramandb_proto import v1
+
+MAX_MESSAGE_BYTES = 16 * 2**20  # room for five spectra of the largest size
+ACTOR_HEADER = "ramandb-actor"
+
+
+@dataclass(frozen=True)
+class Method:
+    """One RPC. `topic` is the stem of its .proto file."""
+
+    name: str
+    service: str
+    topic: str
+    request: type[Message]
+    response: type[Message]
+    request_stream: bool
+    response_stream: bool
+
+    @property
+    def path(self) -> str:
+        return f"/{self.service}/{self.name}"
+
+    @property
+    def shape(self) -> str:
+        """gRPC's word for the kind of call, such as `unary_stream`."""
+        return "_".join("stream" if many else "unary" for many in (self.request_stream, self.response_stream))
+
+
+@functools.cache
+def methods() -> dict[str, Method]:
+    """Every RPC by its name, which is unique across the services."""
+    found = {}
+    for module in pkgutil.iter_modules(v1.__path__):
+        if not module.name.endswith("_pb2"):
+            continue
+        file = importlib.import_module(f"{v1.__name__}.{module.name}").DESCRIPTOR
+        for service in file.services_by_name.values():
+            for rpc in service.methods:
+                if rpc.name in found:
+                    raise TypeError(f"two services have an RPC named {rpc.name}; rename one")
+                found[rpc.name] = Method(
+                    name=rpc.name,
+                    service=service.full_name,
+                    topic=module.name.removesuffix("_pb2"),
+                    request=GetMessageClass(rpc.input_type),
+                    response=GetMessageClass(rpc.output_type),
+                    request_stream=rpc.client_streaming,
+                    response_stream=rpc.server_streaming,
+                )
+    return found

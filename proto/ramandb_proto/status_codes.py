@@ -1,0 +1,24 @@
+"""Errors as gRPC status codes, by the codes' names so that gRPC need not be loaded."""
+
+from ramandb_spectra import errors
+
+_ERRORS: dict[str, type[errors.Error]] = {
+    "INVALID_ARGUMENT": errors.InvalidInput,
+    "RESOURCE_EXHAUSTED": errors.LimitExceeded,
+    "NOT_FOUND": errors.NotFound,
+    "FAILED_PRECONDITION": errors.Conflict,
+    "DATA_LOSS": errors.StorageError,
+    "UNAVAILABLE": errors.Unavailable,
+    "DEADLINE_EXCEEDED": errors.DeadlineExceeded,
+    "CANCELLED": errors.Cancelled,
+    "UNAUTHENTICATED": errors.Unauthenticated,
+    "PERMISSION_DENIED": errors.PermissionDenied,
+}
+
+
+def code_of(error: BaseException) -> str:
+    return next((code for code, kind in _ERRORS.items() if isinstance(error, kind)), "INTERNAL")
+
+
+def error_of(code: str, message: str) -> errors.Error:
+    return _ERRORS.get(code, errors.Error)(message)

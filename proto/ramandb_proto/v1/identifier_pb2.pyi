@@ -1,0 +1,147 @@
+from ramandb_proto.v1 import spectrum_pb2 as _spectrum_pb2
+from google.protobuf.internal import containers as _containers
+from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
+from google.protobuf import descriptor as _descriptor
+from google.protobuf import message as _message
+from collections.abc import Iterable as _Iterable, Mapping as _Mapping
+from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
+
+DESCRIPTOR: _descriptor.FileDescriptor
+
+class Verdict(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    VERDICT_UNSPECIFIED: _ClassVar[Verdict]
+    VERDICT_MATCHED: _ClassVar[Verdict]
+    VERDICT_AMBIGUOUS: _ClassVar[Verdict]
+    VERDICT_UNKNOWN: _ClassVar[Verdict]
+    VERDICT_REJECTED: _ClassVar[Verdict]
+VERDICT_UNSPECIFIED: Verdict
+VERDICT_MATCHED: Verdict
+VERDICT_AMBIGUOUS: Verdict
+VERDICT_UNKNOWN: Verdict
+VERDICT_REJECTED: Verdict
+
+class IdentifyRequest(_message.Message):
+    __slots__ = ("spectrum", "k", "metric", "regions", "excluded", "where", "as_of", "band")
+    class WhereEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: str
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[str] = ...) -> None: ...
+    SPECTRUM_FIELD_NUMBER: _ClassVar[int]
+    K_FIELD_NUMBER: _ClassVar[int]
+    METRIC_FIELD_NUMBER: _ClassVar[int]
+    REGIONS_FIELD_NUMBER: _ClassVar[int]
+    EXCLUDED_FIELD_NUMBER: _ClassVar[int]
+    WHERE_FIELD_NUMBER: _ClassVar[int]
+    AS_OF_FIELD_NUMBER: _ClassVar[int]
+    BAND_FIELD_NUMBER: _ClassVar[int]
+    spectrum: _spectrum_pb2.Spectrum
+    k: int
+    metric: str
+    regions: _containers.RepeatedCompositeFieldContainer[_spectrum_pb2.Region]
+    excluded: _containers.RepeatedCompositeFieldContainer[_spectrum_pb2.Region]
+    where: _containers.ScalarMap[str, str]
+    as_of: int
+    band: int
+    def __init__(self, spectrum: _Optional[_Union[_spectrum_pb2.Spectrum, _Mapping]] = ..., k: _Optional[int] = ..., metric: _Optional[str] = ..., regions: _Optional[_Iterable[_Union[_spectrum_pb2.Region, _Mapping]]] = ..., excluded: _Optional[_Iterable[_Union[_spectrum_pb2.Region, _Mapping]]] = ..., where: _Optional[_Mapping[str, str]] = ..., as_of: _Optional[int] = ..., band: _Optional[int] = ...) -> None: ...
+
+class Hit(_message.Message):
+    __slots__ = ("name", "score", "reference_id", "substance_id", "provisional")
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    SCORE_FIELD_NUMBER: _ClassVar[int]
+    REFERENCE_ID_FIELD_NUMBER: _ClassVar[int]
+    SUBSTANCE_ID_FIELD_NUMBER: _ClassVar[int]
+    PROVISIONAL_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    score: float
+    reference_id: int
+    substance_id: int
+    provisional: bool
+    def __init__(self, name: _Optional[str] = ..., score: _Optional[float] = ..., reference_id: _Optional[int] = ..., substance_id: _Optional[int] = ..., provisional: bool = ...) -> None: ...
+
+class Quality(_message.Message):
+    __slots__ = ("signal_to_noise", "saturated", "spikes", "problem")
+    SIGNAL_TO_NOISE_FIELD_NUMBER: _ClassVar[int]
+    SATURATED_FIELD_NUMBER: _ClassVar[int]
+    SPIKES_FIELD_NUMBER: _ClassVar[int]
+    PROBLEM_FIELD_NUMBER: _ClassVar[int]
+    signal_to_noise: float
+    saturated: float
+    spikes: int
+    problem: str
+    def __init__(self, signal_to_noise: _Optional[float] = ..., saturated: _Optional[float] = ..., spikes: _Optional[int] = ..., problem: _Optional[str] = ...) -> None: ...
+
+class BlendPart(_message.Message):
+    __slots__ = ("name", "fraction")
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    FRACTION_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    fraction: float
+    def __init__(self, name: _Optional[str] = ..., fraction: _Optional[float] = ...) -> None: ...
+
+class Identification(_message.Message):
+    __slots__ = ("verdict", "reason", "hits", "lead", "compared", "quality", "agreeing_bands", "unexplained_bands", "components", "library_position", "calibration")
+    VERDICT_FIELD_NUMBER: _ClassVar[int]
+    REASON_FIELD_NUMBER: _ClassVar[int]
+    HITS_FIELD_NUMBER: _ClassVar[int]
+    LEAD_FIELD_NUMBER: _ClassVar[int]
+    COMPARED_FIELD_NUMBER: _ClassVar[int]
+    QUALITY_FIELD_NUMBER: _ClassVar[int]
+    AGREEING_BANDS_FIELD_NUMBER: _ClassVar[int]
+    UNEXPLAINED_BANDS_FIELD_NUMBER: _ClassVar[int]
+    COMPONENTS_FIELD_NUMBER: _ClassVar[int]
+    LIBRARY_POSITION_FIELD_NUMBER: _ClassVar[int]
+    CALIBRATION_FIELD_NUMBER: _ClassVar[int]
+    verdict: Verdict
+    reason: str
+    hits: _containers.RepeatedCompositeFieldContainer[Hit]
+    lead: float
+    compared: _spectrum_pb2.Region
+    quality: Quality
+    agreeing_bands: _containers.RepeatedScalarFieldContainer[float]
+    unexplained_bands: _containers.RepeatedScalarFieldContainer[float]
+    components: _containers.RepeatedCompositeFieldContainer[BlendPart]
+    library_position: int
+    calibration: int
+    def __init__(self, verdict: _Optional[_Union[Verdict, str]] = ..., reason: _Optional[str] = ..., hits: _Optional[_Iterable[_Union[Hit, _Mapping]]] = ..., lead: _Optional[float] = ..., compared: _Optional[_Union[_spectrum_pb2.Region, _Mapping]] = ..., quality: _Optional[_Union[Quality, _Mapping]] = ..., agreeing_bands: _Optional[_Iterable[float]] = ..., unexplained_bands: _Optional[_Iterable[float]] = ..., components: _Optional[_Iterable[_Union[BlendPart, _Mapping]]] = ..., library_position: _Optional[int] = ..., calibration: _Optional[int] = ...) -> None: ...
+
+class Scan(_message.Message):
+    __slots__ = ("spectrum", "key", "enrol", "k")
+    SPECTRUM_FIELD_NUMBER: _ClassVar[int]
+    KEY_FIELD_NUMBER: _ClassVar[int]
+    ENROL_FIELD_NUMBER: _ClassVar[int]
+    K_FIELD_NUMBER: _ClassVar[int]
+    spectrum: _spectrum_pb2.Spectrum
+    key: str
+    enrol: bool
+    k: int
+    def __init__(self, spectrum: _Optional[_Union[_spectrum_pb2.Spectrum, _Mapping]] = ..., key: _Optional[str] = ..., enrol: bool = ..., k: _Optional[int] = ...) -> None: ...
+
+class Observation(_message.Message):
+    __slots__ = ("identification", "position", "enrolled", "reference_id", "name", "instrument", "time", "repeated", "shift", "warnings", "label")
+    IDENTIFICATION_FIELD_NUMBER: _ClassVar[int]
+    POSITION_FIELD_NUMBER: _ClassVar[int]
+    ENROLLED_FIELD_NUMBER: _ClassVar[int]
+    REFERENCE_ID_FIELD_NUMBER: _ClassVar[int]
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    INSTRUMENT_FIELD_NUMBER: _ClassVar[int]
+    TIME_FIELD_NUMBER: _ClassVar[int]
+    REPEATED_FIELD_NUMBER: _ClassVar[int]
+    SHIFT_FIELD_NUMBER: _ClassVar[int]
+    WARNINGS_FIELD_NUMBER: _ClassVar[int]
+    LABEL_FIELD_NUMBER: _ClassVar[int]
+    identification: Identification
+    position: int
+    enrolled: bool
+    reference_id: int
+    name: str
+    instrument: str
+    time: str
+    repeated: bool
+    shift: float
+    warnings: _containers.RepeatedScalarFieldContainer[str]
+    label: str
+    def __init__(self, identification: _Optional[_Union[Identification, _Mapping]] = ..., position: _Optional[int] = ..., enrolled: bool = ..., reference_id: _Optional[int] = ..., name: _Optional[str] = ..., instrument: _Optional[str] = ..., time: _Optional[str] = ..., repeated: bool = ..., shift: _Optional[float] = ..., warnings: _Optional[_Iterable[str]] = ..., label: _Optional[str] = ...) -> None: ...

@@ -1,0 +1,98 @@
+"""What comes back for a scan. identifier.proto defines the fields."""
+
+from dataclasses import dataclass
+
+from ramandb_proto.convert import from_message
+from ramandb_proto.v1 import identifier_pb2
+from ramandb_spectra.matching.quality import Quality
+from ramandb_spectra.matching.verdict import Verdict
+from ramandb_spectra.names import printable
+
+
+@dataclass(frozen=True)
+class Region:
+    """Raman shifts from `low` to `high`, in cm⁻¹."""
+
+    low: float
+    high: float
+
+    def __str__(self) -> str:
+        return f"{self.low:.0f} to {self.high:.0f} cm-1"
+
+
+@dataclass(frozen=True)
+class Hit:
+    """A substance, by its best reference. A score of 1 is identical."""
+
+    name: str
+    score: float
+    reference_id: int
+    substance_id: int
+    provisional: bool
+
+    def __str__(self) -> str:
+        return f"{printable(self.name)} {self.score:.3f} (reference {self.reference_id})"
+
+
+@dataclass(frozen=True)
+class BlendPart:
+    """A known substance in a blend. `fraction` is its share of the signal, not a concentration."""
+
+    name: str
+    fraction: float
+
+
+@dataclass(frozen=True)
+class Identification:
+    """The answer for one scan. Hits are listed whatever the verdict, so read the verdict before the name."""
+
+    verdict: Verdict
+    reason: str
+    hits: tuple[Hit, ...] = ()
+    lead: float = 0.0
+    compared: Region | None = None
+    quality: Quality | None = None
+    agreeing_bands: tuple[float, ...] = ()
+    unexplained_bands: tuple[float, ...] = ()
+    components: tuple[BlendPart, ...] = ()
+    library_position: int = 0
+    calibration: int | None = None
+
+    @property
+    def score(self) -> float | None:
+        """The first hit's score."""
+        return self.hits[0].score if self.hits else None
+
+    def __str__(self) -> str:
+        name = f" {printable(self.hits[0].name)}" if self.verdict == Verdict.MATCHED else ""
+        hits = [f"  {rank}. {hit}" for rank, hit in enumerate(self.hits, 1)]
+        return "\n".join([f"{self.verdict}{name}: {printable(self.reason)}", *hits])
+
+
+@dataclass(frozen=True, kw_only=True)
+class Observation(Identification):
+    """A logged scan. `reference_id` and `name` are those of the reference that it matched or became."""
+
+    position: int
+    enrolled: bool
+    reference_id: int | None
+    name: str | None
+    label: str | None
+    instrument: str | None
+    time: str
+    repeated: bool
+    shift: float | None
+    warnings: tuple[str, ...]
+
+    def __str__(self) -> str:
+        if self.enrolled:
+            outcome = f"{self.verdict}, enrolled as {self.name}"
+        elif self.verdict == Verdict.MATCHED:
+            outcome = f"matched {self.name} ({self.hits[0].score:.3f})"
+        else:
+            outcome = f"{self.verdict}: {self.reason}"
+        return printable(f"#{self.position} {outcome}")
+
+
+def observation_of(message: identifier_pb2.Observation) -> Observation:
+    return from_message(message, Observation, **vars(from_message(message.identification, Identification)))

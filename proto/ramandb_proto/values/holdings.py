@@ -1,0 +1,126 @@
+"""What the library holds. library.proto and curation.proto define the fields."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import StrEnum
+
+from ramandb_proto.values.answers import Hit
+from ramandb_spectra.names import printable
+from ramandb_spectra.spectrum import Spectrum
+
+
+class Outcome(StrEnum):
+    ADDED = "added"
+    DUPLICATE = "duplicate"
+    FAILED = "failed"
+
+
+@dataclass(frozen=True)
+class Addition:
+    """What became of one spectrum given to `add`."""
+
+    outcome: Outcome
+    name: str
+    reference_id: int | None = None
+    note: str = ""
+
+
+@dataclass(frozen=True, repr=False)
+class Added:
+    """What `add` did: counts, and one result for each spectrum, in order."""
+
+    added: int
+    duplicates: int
+    failed: int
+    results: tuple[Addition, ...]
+
+    def __repr__(self) -> str:
+        return f"Added(added={self.added}, duplicates={self.duplicates}, failed={self.failed})"
+
+    def __str__(self) -> str:
+        return f"{self.added:,} added, {self.duplicates:,} already there, {self.failed:,} failed"
+
+
+@dataclass(frozen=True)
+class Reference:
+    """A spectrum of a substance. Listings leave `spectrum` out."""
+
+    id: int
+    name: str
+    substance_id: int
+    provisional: bool
+    retired: bool
+    position: int
+    time: str
+    actor: str
+    instrument: str | None
+    laser_nm: float | None
+    metadata: Mapping[str, str]
+    spectrum: Spectrum | None = None
+
+    def __str__(self) -> str:
+        return f"reference {self.id} of {printable(self.name)}{' (retired)' if self.retired else ''}"
+
+
+@dataclass(frozen=True)
+class Substance:
+    id: int
+    name: str
+    aliases: tuple[str, ...]
+    provisional: bool
+    references: int
+    times_seen: int
+
+    def __str__(self) -> str:
+        also = f" (also {', '.join(self.aliases)})" if self.aliases else ""
+        return printable(f"{self.name}{also}: references {self.references}, times seen {self.times_seen}")
+
+
+@dataclass(frozen=True)
+class ReviewItem:
+    """A provisional substance, with its nearest named neighbours."""
+
+    name: str
+    times_seen: int
+    reference_ids: tuple[int, ...]
+    neighbours: tuple[Hit, ...]
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How spectra are turned into codes."""
+
+    coder: str
+    coder_step: float
+    grid_start: float
+    grid_step: float
+    grid_points: int
+    method: int
+
+    def __str__(self) -> str:
+        end = self.grid_start + self.grid_step * (self.grid_points - 1)
+        return f"{self.coder}, {self.grid_points} bits over {self.grid_start:.0f} to {end:.0f} cm-1"
+
+
+@dataclass(frozen=True)
+class Status:
+    position: int
+    references: int
+    substances: int
+    digest: str
+    provisional: int
+    observations: int
+    recipe: Recipe
+
+    def __str__(self) -> str:
+        return (
+            f"{self.references:,} references of {self.substances:,} substances ({self.provisional:,} provisional) "
+            f"at position {self.position:,}, digest {self.digest}"
+        )
+
+
+@dataclass(frozen=True)
+class Settings:
+    thresholds: Mapping[str, float]
+    retention: str
+    drift_tolerance: float

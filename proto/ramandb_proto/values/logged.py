@@ -1,0 +1,48 @@
+"""What the log gives back. log.proto defines the fields."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from ramandb_proto.convert import from_message
+from ramandb_proto.v1 import log_pb2
+from ramandb_proto.values.answers import Observation, observation_of
+from ramandb_proto.values.holdings import Status
+from ramandb_spectra.names import printable
+
+
+@dataclass(frozen=True)
+class Event:
+    """One entry of the log. `details` is its body, less arrays and codes."""
+
+    position: int
+    type: str
+    version: int
+    time: str
+    actor: str
+    summary: str
+    details: Mapping[str, Any]
+    hash: str
+    observation: Observation | None
+
+    def __str__(self) -> str:
+        return printable(f"#{self.position} {self.time} {self.actor}: {self.summary}")
+
+
+@dataclass(frozen=True)
+class Replayed:
+    """The rebuilt state, and the digest of the one that it replaced."""
+
+    status: Status
+    live_digest: str
+    uncoded: tuple[int, ...]
+
+    @property
+    def digest(self) -> str:
+        return self.status.digest
+
+
+def event_of(message: log_pb2.Event) -> Event:
+    observation = observation_of(message.observation) if message.HasField("observation") else None
+    return from_message(message, Event, details=json.loads(message.details_json), observation=observation)

@@ -22,6 +22,18 @@ BANDS: dict[str, tuple[float, ...]] = {
 }
 # fmt: on
 
+# A band of each that is among its strongest with any laser. It anchors the search on a pixel axis.
+MARKERS = {
+    "acetaminophen": 1323.9,
+    "benzonitrile": 1000.7,
+    "bis-msb": 1177.7,
+    "cyclohexane": 801.3,
+    "naphthalene": 1382.2,
+    "polystyrene": 1001.4,
+    "sulfur": 219.1,
+    "toluene-acetonitrile": 1003.6,
+}
+
 _SYNONYMS = {
     "paracetamol": "acetaminophen",
     "4-acetamidophenol": "acetaminophen",

@@ -1,0 +1,57 @@
+"""Subtract what the buffer, the container or the detector adds to every scan."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ramandb_spectra.spectrum import Floats
+from ramandb_spectra.standardization.native import moving_mean, noise_level
+
+SMOOTHING = 5  # points; tames the noise, and keeps a sharp band
+REACH_SHARE = 1 / 100  # of the points, to each side: about 25 cm⁻¹, so water's bands show and fluorescence does not
+FEATURE_SIGMAS = 5.0  # weaker structure in the blank says nothing of the scale
+
+
+@dataclass(frozen=True, eq=False)
+class Blank:
+    """A scan of the blank on the instrument's own axis. Without a fixed `scale`, each scan gets its own."""
+
+    x: Floats
+    y: Floats
+    unit: str = "cm-1"
+    scale: float | None = None
+
+    def apply(self, x: Floats, y: Floats) -> Floats:
+        """`y` less the scaled blank, whose end values are held past its range."""
+        scale = self.scale_for(x, y) if self.scale is None else self.scale
+        return y - scale * np.interp(x, self.x, self.y)
+
+    def scale_for(self, x: Floats, y: Floats) -> float:
+        """The factor that leaves least of the blank's bands in the scan; 1 if the blank has none, as a dark frame.
+
+        It minimises the absolute curvature left, which is a weighted median: the sample's own bands do not pull it.
+        """
+        at, bends = self._features
+        inside = (self.x[at] >= x[0]) & (self.x[at] <= x[-1])
+        if inside.sum() < SMOOTHING:
+            return 1.0
+        ratios = _curvature(np.interp(self.x, x, y))[at[inside]] / bends[inside]
+        order = np.argsort(ratios)
+        weights = np.cumsum(np.abs(bends[inside][order]))
+        return max(float(ratios[order[np.searchsorted(weights, weights[-1] / 2)]]), 0.0)
+
+    @cached_property
+    def _features(self) -> tuple[NDArray[np.intp], Floats]:
+        bends = _curvature(self.y)
+        least = FEATURE_SIGMAS * noise_level(self.y) * np.sqrt(1.5 / SMOOTHING)
+        at = np.flatnonzero(np.abs(bends) > max(least, 0.02 * np.abs(bends).max(), 1e-9 * np.abs(self.y).max()))
+        return at, bends[at]
+
+
+def _curvature(y: Floats) -> Floats:
+    reach = max(int(len(y) * REACH_SHARE), SMOOTHING)
+    smooth, bends = moving_mean(y, SMOOTHING), np.zeros(len(y))
+    bends[reach:-reach] = smooth[reach:-reach] - (smooth[: -2 * reach] + smooth[2 * reach :]) / 2
+    return bends

@@ -1,0 +1,73 @@
+"""Everything that is done to an instrument's scans before they are compared."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+
+from ramandb_spectra.errors import InvalidInput
+from ramandb_spectra.matching.spikes import despike
+from ramandb_spectra.spectrum import Spectrum
+from ramandb_spectra.standardization.blank import Blank
+from ramandb_spectra.standardization.correction import Correction
+from ramandb_spectra.standardization.intensity import Intensity
+from ramandb_spectra.standardization.native import native_points, native_unit
+from ramandb_spectra.standardization.ripple import Ripple
+
+Step = Blank | Ripple | Intensity | Correction
+
+KINDS: dict[str, type[Step]] = {"blank": Blank, "ripple": Ripple, "intensity": Intensity, "shift": Correction}
+
+
+@dataclass(frozen=True)
+class Pipeline:
+    """At most one step of each kind, applied in this order. All are on the instrument's own axis, so that any one
+    can be replaced or revoked without spoiling the others."""
+
+    blank: Blank | None = None
+    ripple: Ripple | None = None
+    intensity: Intensity | None = None
+    shift: Correction | None = None
+
+    def apply(self, spectrum: Spectrum) -> Spectrum:
+        """The corrected scan, in ascending order. It stays in pixels only if there is no `shift`."""
+        x, y = native_points(spectrum)
+        unit = native_unit(spectrum)
+        for kind in KINDS:
+            step = getattr(self, kind)
+            if step and step.unit != unit:
+                raise InvalidInput(
+                    f"the instrument's {kind} calibration is for an axis in {step.unit} and this scan's is in "
+                    f"{spectrum.unit}; send the same kind of axis, or revoke that calibration"
+                )
+        if self.blank:
+            y = self.blank.apply(x, y)
+        if self.ripple:
+            y = self.ripple.apply(x, y)
+        if self.intensity:
+            y = self.intensity.apply(x, y)
+        if shift := self.shift:
+            if self.intensity:  # a measured response takes the place of one that was matched to a reference
+                shift = replace(shift, gain=np.empty(0))
+            if shift.resolution:  # once filtered, a cosmic spike would pass for a band
+                y = despike(np.sort(shift.shifts(x)) if unit == "pixel" else x, y)[0]
+            (x, y), unit = shift.apply(x, y), "cm-1"
+        return spectrum.replace(x=x, y=y, unit=unit)
+
+
+def pack(step: Step) -> dict[str, Any]:
+    """The step as plain data for the log; arrays become little-endian float64 bytes."""
+    values = {field.name: getattr(step, field.name) for field in fields(step)}
+    return {name: v.astype("<f8").tobytes() if isinstance(v, np.ndarray) else v for name, v in values.items()}
+
+
+def unpack(kind: str, packed: Mapping[str, Any]) -> Step:
+    """The inverse of `pack`."""
+
+    def restored(value: Any) -> Any:
+        if isinstance(value, bytes):
+            return np.frombuffer(value, "<f8").astype(np.float64)
+        return tuple(value) if isinstance(value, list) else value
+
+    return KINDS[kind](**{name: restored(value) for name, value in packed.items()})

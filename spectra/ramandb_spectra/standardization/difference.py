@@ -1,0 +1,149 @@
+"""Difference spectra: bound minus free, and shifted excitation."""
+
+import numpy as np
+from scipy.linalg import solveh_banded
+from scipy.ndimage import median_filter
+
+from ramandb_spectra.axis import raman_shifts
+from ramandb_spectra.errors import InvalidInput
+from ramandb_spectra.spectrum import Floats, Spectrum
+from ramandb_spectra.standardization.blank import Blank
+from ramandb_spectra.standardization.likeness import band_noise, band_pass
+from ramandb_spectra.standardization.native import Points, native_points
+from ramandb_spectra.standardization.offsets import Windows, band_offsets, band_windows
+from ramandb_spectra.standardization.results import BandShift, Difference
+from ramandb_spectra.standardization.traces import Region, blur, resample, shared_axis
+
+MAX_BAND_SHIFT = 15  # cm⁻¹; further off, a band cannot be told from its neighbour
+EXCITATION_RANGE = (2.0, 60.0)  # cm⁻¹; shifted lasers are a band's width or a few apart
+SIGNIFICANT_SIGMAS = 4.0  # dozens of bands are tested at once, and their errors are themselves estimates
+LEAST_SHIFT = 0.05  # cm⁻¹; interpolation alone accounts for less
+SMOOTHING = 1.5  # cm⁻¹; tames the derivatives of noisy traces
+BACKGROUND = 201  # cm⁻¹; what bleaching leaves in a difference is broader than this
+SPARSITY = 0.3  # times the noise: the cost of intensity in a reconstruction, which keeps echoes of bands out
+ROUNDS = 25  # of reweighting; the bands have settled by then
+
+
+def subtract(bound: Spectrum, free: Spectrum, scale: float | None = None, region: Region | None = None) -> Difference:
+    """`bound` less `free`, scaled so that the bands that did not change cancel, and how far each band moved."""
+    first, second = raman_shifts(bound), raman_shifts(free)
+    native_points(bound), native_points(free)
+    axis = shared_axis(first[0], second[0], region)
+    own, other = resample(*first, axis), resample(*second, axis)
+    bands, ratio = _band_shifts(axis, own, other, band_noise(*second) / np.ptp(second[1]), np.ptp(second[1]), 0)
+    if scale is None:
+        scale = Blank(axis, other).scale_for(axis, own) if ratio is None else ratio
+    return Difference(_on_own_axis(bound, first, second, scale, axis), scale, bands)
+
+
+def shifted_excitation(
+    first: Spectrum, second: Spectrum, shift: float | None = None, region: Region | None = None
+) -> Difference:
+    """Raman bands follow the laser and fluorescence does not, so it cancels between scans with two lasers.
+
+    Scans that name different lasers are put on the first one's axis, and that gives `shift`; otherwise both axes
+    must be relative to the same laser, and `shift` (first less second) is measured unless it is given.
+    """
+    native_points(first), native_points(second)
+    one, two = raman_shifts(first), raman_shifts(second)
+    if first.laser_nm and second.laser_nm and first.laser_nm != second.laser_nm:
+        apart = 1e7 / first.laser_nm - 1e7 / second.laser_nm
+        two, shift = (two[0] + apart, two[1]), -apart if shift is None else shift
+    axis = shared_axis(one[0], two[0], region)
+    own, other = resample(*one, axis), resample(*two, axis)
+    if shift is None:
+        shift = _excitation_shift(own, other)
+    if not EXCITATION_RANGE[0] <= abs(shift) <= EXCITATION_RANGE[1]:
+        raise InvalidInput(
+            f"the two excitations are {abs(shift):.1f} cm⁻¹ apart, and {EXCITATION_RANGE[0]:g} to "
+            f"{EXCITATION_RANGE[1]:g} is needed; check the scans and their lasers, or give the shift"
+        )
+    scale = float(own.sum() / other.sum()) if other.sum() > 0 and own.sum() > 0 else 1.0
+    change = own - scale * other
+    change -= blur(median_filter(change, BACKGROUND, mode="reflect"), BACKGROUND / 4)
+    noise = float(np.hypot(band_noise(*one), scale * band_noise(*two)))
+    raman = _reconstruct(change, shift, noise)
+    bands, _ = _band_shifts(axis, own, other, band_noise(*two) / np.ptp(two[1]), np.ptp(two[1]), round(shift))
+    difference = _on_own_axis(first, one, two, scale, axis)
+    return Difference(difference, scale, bands, float(shift), difference.replace(x=axis, y=raman))
+
+
+def _on_own_axis(model: Spectrum, first: Points, second: Points, scale: float, axis: Floats) -> Spectrum:
+    inside = (first[0] >= axis[0]) & (first[0] <= axis[-1])
+    x = first[0][inside]
+    if len(x) < 2:
+        raise InvalidInput("the first spectrum has no points in the shared range; check the axes and the region")
+    return model.replace(x=x, y=first[1][inside] - scale * resample(*second, x), unit="cm-1", instrument=None)
+
+
+def _band_shifts(
+    axis: Floats, own: Floats, other: Floats, noise: float, height: float, expected: int
+) -> tuple[tuple[BandShift, ...], float | None]:
+    """Each band of `other` on its own: the best whole lag near `expected`, then the fraction. Also their median ratio."""
+    own_height = max(np.ptp(own), 1e-150)
+    own, other = blur(own / own_height, SMOOTHING), blur(other / height, SMOOTHING)
+    windows = band_windows(other, noise)
+    count, width = windows.points.shape
+    if not count:
+        return (), None
+    lags = expected + np.arange(-MAX_BAND_SHIFT, MAX_BAND_SHIFT + 1)
+    moved = band_pass(own)[np.clip(windows.points + lags[:, None, None], 0, len(axis) - 1)]
+    products = (moved * band_pass(other)[windows.points] * windows.weights).sum(axis=2)
+    fits = products / np.sqrt((moved**2 * windows.weights).sum(axis=2) + 1e-300)
+    shifts = lags[(fits * (1 - 2e-4 * (lags[:, None] - expected) ** 2)).argmax(axis=0)].astype(float)
+    # Laid end to end, each window can be moved by its own amount.
+    points = np.arange(count * width).reshape(count, width)
+    apart = Windows(points[:, width // 2], points, windows.weights)
+    for _ in range(3):
+        laid = np.interp(windows.points + shifts[:, None], np.arange(len(axis)), own)
+        fitted = band_offsets(laid.ravel(), other[windows.points].ravel(), apart)
+        shifts += np.where(fitted.found, fitted.offset, 0)
+    found = fitted.found
+    bands = tuple(
+        BandShift(center, shift, error, abs(shift) > max(SIGNIFICANT_SIGMAS * error, LEAST_SHIFT))
+        for center, shift, error in np.array([_summits(axis, other, windows), shifts, fitted.error]).T[found].tolist()
+    )
+    if not bands:
+        return (), None
+    ratio = np.quantile(1 / fitted.ratio[found], 0.5, weights=fitted.height[found], method="inverted_cdf")
+    return bands, float(ratio * own_height / height)
+
+
+def _summits(axis: Floats, trace: Floats, windows: Windows) -> Floats:
+    before, top, after = band_pass(trace)[windows.tops + np.array([[-1], [0], [1]])]
+    return axis[windows.tops] + (after - before) / (2 * np.maximum(2 * top - before - after, 1e-300))
+
+
+def _excitation_shift(own: Floats, other: Floats) -> float:
+    """Sharp structure that stays put correlates at no lag; the part of the cross-correlation that is odd is Raman."""
+    reach = int(EXCITATION_RANGE[1]) + 1
+    a, b = (band_pass(y / max(np.ptp(y), 1e-150)) for y in (own, other))
+    products = np.correlate(np.pad(a, reach), b, "valid")
+    top = int(np.clip(products.argmax(), 1, 2 * reach - 1))
+    before, peak, after = products[top - 1 : top + 2]
+    return top - reach + float((after - before) / (2 * max(2 * peak - before - after, 1e-300)))
+
+
+def _reconstruct(change: Floats, shift: float, noise: float) -> Floats:
+    """The least, non-negative R with R(x) − R(x + shift) ≈ `change`, by reweighted least squares.
+
+    The difference is blind to anything with the period `shift`; a plain inverse fills that in with echoes.
+    """
+    if shift < 0:
+        return _reconstruct(change[::-1], -shift, noise)[::-1]
+    height = max(np.abs(change).max(), 1e-150)
+    cost = SPARSITY * max(noise / height, 1e-3)
+    whole, size = int(shift), len(change)
+    taps = {0: 1.0, whole: shift - whole - 1, whole + 1: whole - shift}
+    normal, moment = np.zeros((whole + 2, size + whole + 1)), np.zeros(size + whole + 1)  # lower banded form
+    for column, tap in taps.items():
+        moment[column : column + size] += tap * change / height
+        for row, other in taps.items():
+            if row >= column:
+                normal[row - column, column : column + size] += tap * other
+    raman = np.ones(len(moment))
+    for _ in range(ROUNDS):
+        system = normal.copy()
+        system[0] += cost / (blur(np.maximum(raman, 0), 2) + 1e-3 * cost)
+        raman = solveh_banded(system, moment, lower=True)
+    return np.maximum(raman[:size], 0) * height

@@ -1,0 +1,102 @@
+"""Fit one correction to scans of one or more substances."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ramandb_spectra.errors import InvalidInput
+from ramandb_spectra.spectrum import Floats
+from ramandb_spectra.standardization.alignment import Pairs, align, knots_over, shift_curve
+from ramandb_spectra.standardization.assignment import assign
+from ramandb_spectra.standardization.grating import fit_grating
+from ramandb_spectra.standardization.correction import Correction
+from ramandb_spectra.standardization.mwfft import synchronize
+from ramandb_spectra.standardization.native import Points
+from ramandb_spectra.standardization.response import match_response
+from ramandb_spectra.standardization.results import BandResidual
+from ramandb_spectra.standardization.traces import Region
+
+FAR_PAST = 500.0  # cm⁻¹ beyond the outermost band, where a pixel axis can be several cm⁻¹ off
+SURE_BANDS = 6  # twice the unknowns of a pixel axis
+PIXEL_KNOTS = 200  # straight lines between them follow a grating to 0.01 cm⁻¹
+
+
+class Mismatch(InvalidInput):
+    """The scan is not of the substance that it was to be fitted to."""
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A correction, and the bands that it rests on. `synchronized` is mwfft's own output with its shift profile."""
+
+    correction: Correction
+    bands: tuple[BandResidual, ...]
+    warnings: tuple[str, ...] = ()
+    synchronized: tuple[Points, Floats] | None = None
+
+
+def fit_references(pairs: Sequence[tuple[Points, Points]], method: str, region: Region | None = None) -> Fit:
+    """Method best or mwfft, for (sample, reference) pairs. Raises `Mismatch` if a pair is not one substance."""
+    if method == "mwfft" and len(pairs) > 1:
+        raise InvalidInput("mwfft fits one substance at a time; give one reference, or use method best")
+    scaled = [(_unit_height(sample), _unit_height(reference)) for sample, reference in pairs]
+    alignments = [align(sample, reference, region) for sample, reference in scaled]
+    for number, alignment in enumerate(alignments, 1):
+        if refusal := alignment.refusal():
+            which = f"reference {number}" if len(pairs) > 1 else "the reference"
+            raise Mismatch(f"the scan and {which} do not look like the same substance: {refusal}")
+    warnings = tuple(filter(None, (alignment.caution() for alignment in alignments)))
+    bands = _pooled([alignment.pairs for alignment in alignments])
+    if method == "mwfft":
+        points, profile, correction = synchronize(*pairs[0], region)
+        return Fit(correction, _residuals(bands, correction), warnings, (points, profile))
+    knots = knots_over(min(sample[0][0] for sample, _ in pairs), max(sample[0][-1] for sample, _ in pairs))
+    correction = match_response(Correction(knots, knots + shift_curve(bands, knots)), scaled, region)
+    return Fit(correction, _residuals(bands, correction), warnings)
+
+
+def fit_standards(scans: Sequence[tuple[Points, str]], unit: str) -> Fit:
+    """Method standard, for (scan, key in `BANDS`) pairs. Raises `Mismatch` if a scan lacks its standard's bands."""
+    found = []
+    for points, standard in scans:
+        pairs = assign(_unit_height(points), unit, standard)
+        if pairs is None:
+            raise Mismatch(f"the scan does not show the bands of {standard}")
+        found.append(pairs)
+    bands = _pooled(found)
+    low, high = min(points[0][0] for points, _ in scans), max(points[0][-1] for points, _ in scans)
+    if unit != "pixel":
+        knots = knots_over(low, high)
+        correction = Correction(knots, knots + shift_curve(bands, knots))
+        return Fit(correction, _residuals(bands, correction))
+    grating = fit_grating(bands.measured, bands.expected, bands.errors)
+    knots = np.linspace(low, high, PIXEL_KNOTS)
+    rough = grating.shifts(knots)
+    if not (np.abs(np.diff(rough)) > 0).all():
+        raise Mismatch("the bands that were found do not fit a grating's axis")
+    order = np.argsort(rough)
+    rough[order] += shift_curve(Pairs(grating.shifts(bands.measured), bands.expected, bands.errors), rough[order])
+    correction = Correction(knots, rough, "pixel")
+    first, last = bands.expected[[0, -1]]
+    warnings = []
+    if rough.min() < first - FAR_PAST or rough.max() > last + FAR_PAST:
+        warnings.append(f"the axis rests on bands from {first:.0f} to {last:.0f} cm⁻¹, and is extrapolated past them")
+    if len(bands.errors) < SURE_BANDS:
+        warnings.append(f"{len(bands.errors)} bands barely fix a pixel axis; add a scan of a second standard")
+    return Fit(correction, _residuals(bands, correction), tuple(warnings))
+
+
+def _unit_height(points: Points) -> Points:
+    x, y = points
+    return x, (y - y.min()) / max(np.ptp(y), 1e-300)
+
+
+def _pooled(found: list[Pairs]) -> Pairs:
+    columns = np.hstack([[pairs.measured, pairs.expected, pairs.errors] for pairs in found])
+    return Pairs(*columns[:, np.argsort(columns[1])])
+
+
+def _residuals(bands: Pairs, correction: Correction) -> tuple[BandResidual, ...]:
+    left = correction.shifts(bands.measured) - bands.expected
+    return tuple(map(BandResidual, bands.expected.tolist(), bands.measured.tolist(), left.tolist()))

@@ -1,0 +1,58 @@
+"""Whether two traces show the same bands, and roughly how far apart they lie."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ramandb_spectra.spectrum import Floats
+from ramandb_spectra.standardization.native import noise_level
+from ramandb_spectra.standardization.traces import blur
+
+FINE, BROAD, SURROUNDINGS = 3.0, 14.0, 45.0  # cm⁻¹: hides line shape; drops the baseline; sets local contrast
+FAINTEST = 0.03  # of the strongest band: weaker structure differs between instruments
+NOISE_SIGMAS = 3.0  # structure below this is not raised to full contrast
+SEGMENT = 50  # cm⁻¹ over which the rough shift is constant
+MAX_STEP = 2  # cm⁻¹ from one segment to the next: a stretch of 4 %
+STEP_COST = 0.003  # of the whole correlation, for a step of 1 cm⁻¹: the path bends only for a band
+
+
+def band_pass(trace: Floats) -> Floats:
+    """The bands of a trace, without its baseline and its finest noise."""
+    reach = int(3.5 * BROAD) + 1
+    padded = np.pad(trace, reach, mode="reflect", reflect_type="odd")  # a sloping end must not look like a band
+    return (blur(padded, FINE) - blur(padded, BROAD))[reach:-reach]
+
+
+def band_noise(x: Floats, y: Floats) -> float:
+    """The noise that is left of a spectrum after `band_pass`."""
+    spacing = min(float(np.median(np.diff(x))), 4 * FINE)
+    return noise_level(y) * np.sqrt(spacing / (2 * np.sqrt(np.pi) * FINE))
+
+
+def pattern(trace: Floats, noise: float) -> Floats:
+    """The bands at even contrast and unit length, so that weak bands count and the intensity response does not."""
+    bands = band_pass(trace)
+    floor = max(NOISE_SIGMAS * noise, FAINTEST * bands.max(), 1e-9 * np.abs(trace).max(), 1e-150)
+    even = bands / np.sqrt(blur(bands**2, SURROUNDINGS) + floor**2)
+    return even / max(float(np.linalg.norm(even)), 1e-150)
+
+
+def rough_shifts(sample: Floats, reference: Floats, limit: int) -> Floats:
+    """For each point of the `reference` pattern, how many points higher the `sample` pattern has it.
+
+    The best path through the cross-correlations of successive segments, by dynamic programming.
+    """
+    lags = np.arange(-limit, limit + 1)
+    starts = np.arange(0, len(reference), SEGMENT)
+    products = sliding_window_view(np.pad(sample, limit), len(lags)) * reference[:, None]
+    gains = np.add.reduceat(products, starts)
+    steps = np.abs(lags[:, None] - lags)
+    costs = np.where(steps <= MAX_STEP, STEP_COST * steps, np.inf)
+    total, origins = gains[0] - 1e-6 * np.abs(lags), []
+    for gain in gains[1:]:
+        options = total - costs
+        origins.append(options.argmax(axis=1))
+        total = gain + options.max(axis=1)
+    path = [total.argmax()]
+    for origin in reversed(origins):
+        path.append(origin[path[-1]])
+    return np.interp(np.arange(len(reference)), starts + SEGMENT / 2, lags[path[::-1]])

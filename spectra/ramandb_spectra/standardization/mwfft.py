@@ -1,0 +1,90 @@
+"""Moving-window FFT cross-correlation: whole-point shifts, applied by inserting and deleting points between bands."""
+
+from itertools import pairwise
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+from pybaselines import Baseline
+from scipy.fft import irfft, next_fast_len, rfft
+from scipy.signal import savgol_filter
+
+from ramandb_spectra.errors import InvalidInput
+from ramandb_spectra.spectrum import Floats
+from ramandb_spectra.standardization.alignment import MAX_SHIFT
+from ramandb_spectra.standardization.correction import Correction
+from ramandb_spectra.standardization.native import Points, moving_mean, noise_level
+from ramandb_spectra.standardization.traces import Region, resample, shared_axis
+
+Lags = NDArray[np.intp]
+
+WINDOW = 70  # points, as published
+SAVITZKY_GOLAY = (9, 2)  # points and degree, as published
+AIRPLS_STIFFNESS = 1e5  # λ; not published. At about 2 cm⁻¹ a point it passes under the broadest bands
+BAND_SIGMAS = 5.0  # a stretch with nothing this far above the noise has no shift of its own
+WEAKEST = 0.02  # of the strongest band; the same for scans with next to no noise
+
+
+def synchronize(sample: Points, reference: Points, region: Region | None = None) -> tuple[Points, Floats, Correction]:
+    """The preprocessed sample on the reference's axis, each point's shift in cm⁻¹, and the same as a correction."""
+    low, high = shared_axis(sample[0], reference[0], region)[[0, -1]]
+    axis = reference[0][(reference[0] >= low) & (reference[0] <= high)]
+    axis = axis[:: max(round(len(axis) / (high - low)), 1)]  # on a finer axis the window would not hold a band
+    if len(axis) < WINDOW:
+        raise InvalidInput(f"mwfft needs {WINDOW} shared points and these spectra have {len(axis)}; use method best")
+    raw = [resample(*points, axis) for points in (sample, reference)]
+    own, target = map(preprocess, raw)
+    limit = min(int(MAX_SHIFT * len(axis) / (high - low)), WINDOW // 2)
+    lags = column_modes(window_lags(own, target, limit), limit)
+    level = np.maximum(own / max(own.max(), 1e-150), target / max(target.max(), 1e-150))
+    has_band = np.ones(len(axis), bool)
+    for flat, measured in zip((own, target), raw, strict=True):
+        has_band &= flat - moving_mean(flat, WINDOW) > max(BAND_SIGMAS * noise_level(measured), WEAKEST * flat.max())
+    lags = move_change_points(lags, level, has_band)
+    # Where the lag falls, a point is repeated (insertion); where it rises, points are skipped (deletion).
+    source = np.maximum.accumulate(np.clip(np.arange(len(axis)) + lags, 0, len(axis) - 1))
+    moved = np.flatnonzero((np.diff(source, prepend=-1) > 0) & (source == np.arange(len(axis)) + lags))
+    return (axis, own[source]), axis - axis[source], Correction(axis[source[moved]], axis[moved])
+
+
+def preprocess(y: Floats) -> Floats:
+    """airPLS baseline removal, then Savitzky-Golay smoothing."""
+    y = y - y.min()
+    scale = y.max()
+    if scale > 0:
+        y = y - scale * Baseline().airpls(y / scale, lam=AIRPLS_STIFFNESS)[0]
+    return savgol_filter(y, *SAVITZKY_GOLAY)
+
+
+def window_lags(sample: Floats, reference: Floats, limit: int) -> Lags:
+    """For each position of the window, the lag of greatest cross-correlation: how many points higher `sample` lies."""
+    size = next_fast_len(WINDOW + limit, real=True)
+    own, target = (rfft(sliding_window_view(y, WINDOW), size) for y in (sample, reference))
+    lags = np.array(sorted(range(-limit, limit + 1), key=abs))  # a tie goes to the smallest
+    return lags[irfft(own * target.conj(), size)[:, lags].argmax(axis=1)]
+
+
+def column_modes(lags: Lags, limit: int) -> Lags:
+    """The mode of each column of the shift matrix, whose row i holds `lags[i]` at points i to i + WINDOW − 1."""
+    votes = np.zeros((len(lags) + WINDOW, 2 * limit + 1), np.int32)
+    rows = np.arange(len(lags))
+    votes[rows, lags + limit] += 1
+    votes[rows + WINDOW, lags + limit] -= 1
+    return votes.cumsum(axis=0)[:-1].argmax(axis=1) - limit
+
+
+def move_change_points(lags: Lags, level: Floats, has_band: NDArray[np.bool_]) -> Lags:
+    """Keep the stretches of constant lag that hold a band, and let each change fall where `level` is lowest."""
+    edges = [0, *(np.flatnonzero(np.diff(lags)) + 1), len(lags)]
+    tops = [a + int((level * has_band)[a:b].argmax()) for a, b in pairwise(edges) if has_band[a:b].any()]
+    if not tops:
+        return np.full_like(lags, lags[level.argmax()])
+    moved = np.full_like(lags, lags[tops[0]])
+    quiet = moving_mean(level, 5)
+    for left, right in pairwise(tops):
+        others = np.flatnonzero(lags[left:right] != lags[left])
+        if lags[left] == lags[right] or not len(others):
+            others = np.array([right - left])
+        start, stop = max(left + 1, left + others[0] - WINDOW // 2), min(right, left + others[-1] + WINDOW // 2) + 1
+        moved[start + quiet[start:stop].argmin() :] = lags[right]
+    return moved

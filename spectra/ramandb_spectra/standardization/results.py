@@ -1,0 +1,62 @@
+"""What standardization and difference spectra report."""
+
+from dataclasses import dataclass
+
+from ramandb_spectra.spectrum import Floats, Spectrum
+
+METHODS = ("best", "mwfft", "standard")
+PASS_CORRELATION = 0.95  # the usual hit-quality threshold for verifying a substance
+
+
+@dataclass(frozen=True)
+class BandResidual:
+    """A band that a fit used: where it belongs (cm⁻¹), where it was measured (cm⁻¹ or pixel), and what is left."""
+
+    expected: float
+    measured: float
+    residual: float  # corrected less expected, cm⁻¹
+
+
+@dataclass(frozen=True, eq=False)
+class Standardization:
+    """A corrected spectrum, and how well it agrees with its reference.
+
+    Correlations and distances are None without a reference spectrum; the distance is Euclidean, between
+    baseline-removed spectra of unit length. `passed` is None when there was nothing to judge by.
+    """
+
+    spectrum: Spectrum
+    method: str  # best, mwfft, standard, or calibration
+    corrected: bool  # False: `spectrum` is the input, and `warnings` says why
+    shift_profile: Floats  # cm⁻¹ that each point of `spectrum` was moved by; empty for a pixel axis
+    reference: Spectrum | None = None
+    correlation_before: float | None = None
+    correlation_after: float | None = None
+    distance_before: float | None = None
+    distance_after: float | None = None
+    passed: bool | None = None
+    bands: tuple[BandResidual, ...] = ()
+    dropped: tuple[int, ...] = ()  # replicates left out as outliers, counted from 0
+    calibration_ids: tuple[int, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class BandShift:
+    """A band at `center` in the second spectrum lies `shift` higher in the first, give or take `error`; all cm⁻¹."""
+
+    center: float
+    shift: float
+    error: float
+    significant: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Difference:
+    """`spectrum` is first − `scale`·second. Shifted excitation also gives the Raman spectrum without fluorescence."""
+
+    spectrum: Spectrum
+    scale: float
+    bands: tuple[BandShift, ...]
+    excitation_shift: float | None = None  # cm⁻¹ by which the bands lie higher in the first scan
+    reconstructed: Spectrum | None = None

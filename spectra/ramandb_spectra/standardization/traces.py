@@ -1,0 +1,43 @@
+"""Spectra on an even axis of 1 cm⁻¹ a point, where the fits work."""
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+from scipy.ndimage import gaussian_filter1d
+
+from ramandb_spectra.errors import InvalidInput
+from ramandb_spectra.spectrum import Floats
+
+Region = tuple[float, float]
+
+LOWEST_BAND = 130.0  # cm⁻¹; below it are the laser line and the filter's edge, which belong to the instrument
+HIGHEST_BAND = 4500.0  # cm⁻¹; past the H₂ stretch, the highest fundamental
+MIN_SHARED = 100  # cm⁻¹; a few bands and their surroundings
+
+
+def shared_axis(x: Floats, other: Floats, region: Region | None = None, lowest: float = LOWEST_BAND) -> Floats:
+    """Whole wavenumbers over the range that both ascending axes cover, within `region`."""
+    low, high = region or (lowest, HIGHEST_BAND)
+    start, stop = np.ceil(max(x[0], other[0], low, -HIGHEST_BAND)), np.floor(min(x[-1], other[-1], high, HIGHEST_BAND))
+    if not stop - start >= MIN_SHARED:
+        raise InvalidInput(
+            f"the spectra cover {x[0]:.0f} to {x[-1]:.0f} and {other[0]:.0f} to {other[-1]:.0f} cm⁻¹, and share less "
+            f"than {MIN_SHARED} cm⁻¹ between {low:g} and {high:g}; check their units, and the region if you gave one"
+        )
+    return np.arange(start, stop + 1)
+
+
+def resample(x: Floats, y: Floats, axis: Floats) -> Floats:
+    """`y` at `axis`: a cubic through sparse points, the mean of dense ones. The end values are held."""
+    at = np.clip(axis, x[0], x[-1])
+    inside = np.searchsorted(x, at[-1]) - np.searchsorted(x, at[0])
+    if inside < 2 * len(axis):
+        return CubicSpline(x, y)(at)
+    half = np.gradient(axis) / 2
+    low, high = np.clip(at - half, x[0], x[-1]), np.clip(at + half, x[0], x[-1])
+    area = np.concatenate([[0], np.cumsum(np.diff(x) * (y[1:] + y[:-1]) / 2)])
+    return (np.interp(high, x, area) - np.interp(low, x, area)) / (high - low)
+
+
+def blur(y: Floats, sigma: float) -> Floats:
+    """Gaussian smoothing along the last axis; `sigma` is in points."""
+    return gaussian_filter1d(y, sigma, mode="nearest", truncate=3.5) if sigma > 0 else y

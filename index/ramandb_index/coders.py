@@ -62,7 +62,7 @@ def _chase(values: NDArray[np.float64], bits: NDArray[np.uint8], coder: int, ste
     height, size, power = 0.0, 1.0, 0
     last, run = -1, 0
     for i in range(len(bits)):
-        up = np.int64(bits[i]) if decoding else np.int64(values[i] > height * step)
+        up = int(bits[i] > 0 if decoding else values[i] > height * step)
         run = run + 1 if up == last else 1
         last = up
         if coder == _CFDM and i > 0:

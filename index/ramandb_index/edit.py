@@ -56,7 +56,7 @@ def scan(comparison: Comparison, k: int, limit: float, start: int, stop: int) ->
 
 def _windows(code: NDArray[np.uint8], origin: int, after: int) -> NDArray[np.uint32]:
     """Element `origin + p` holds the query's 32 bits from p on, the first lowest, for -origin <= p < after."""
-    bits = np.zeros(origin + after + 31, np.uint32)
+    bits: NDArray[Any] = np.zeros(origin + after + 31, np.uint32)
     query = np.unpackbits(code)[:after]
     bits[origin : origin + len(query)] = query
     for shift in (1, 2, 4, 8, 16):

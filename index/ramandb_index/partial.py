@@ -68,7 +68,7 @@ def compare(
 
 
 def _shaped(values: NDArray, name: str, dtype: type, shape: tuple[int, ...]) -> NDArray:
-    array = np.asarray(values, dtype)
+    array: NDArray = np.asarray(values, dtype)
     if array.shape != shape:
         raise ValueError(f"{name} has shape {array.shape}; these codes need {shape}")
     return frozen(array)

@@ -4,10 +4,15 @@ import itertools
 import math
 
 import numpy as np
+from hypothesis import strategies as st
+
+randoms = st.integers(0, 2**32).map(np.random.default_rng)
+metrics = st.sampled_from(["hamming", "levenshtein", "damerau"])
+bands = st.sampled_from([0, 1, 2, 5, 15, 16, 17, 31, 32, 33, 500])  # around the edges of one and two words
 
 
 def distance(a, b, metric, band):
-    a, b = list(map(int, a)), list(map(int, b))
+    a, b = np.asarray(a).tolist(), np.asarray(b).tolist()
     if metric == "hamming":
         return sum(x != y for x, y in itertools.zip_longest(a, b))
     band = max(band, abs(len(a) - len(b)))
@@ -26,6 +31,8 @@ def distance(a, b, metric, band):
 
 def partial_distance(a, b, shared, metric, band):
     """Per shared bit, with each unbroken run of shared bits aligned on its own."""
+    if metric == "hamming":
+        return (a != b)[shared].sum() / shared.sum()
     runs = [list(run) for kept, run in itertools.groupby(range(len(a)), shared.__getitem__) if kept]
     return sum(distance(a[run], b[run], metric, band) for run in runs) / shared.sum()
 

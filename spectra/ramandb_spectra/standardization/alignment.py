@@ -116,6 +116,6 @@ def _common_resolution(own: Floats, target: Floats) -> tuple[float, float]:
 
     def cosine(blurs: tuple[float, float]) -> float:
         a, b = blur(own, blurs[0]), blur(target, blurs[1])
-        return a @ b / max(np.sqrt((a @ a) * (b @ b)), 1e-150)
+        return float(a @ b) / max(float(np.sqrt((a @ a) * (b @ b))), 1e-150)
 
     return max([(sigma, 0.0) for sigma in BLURS] + [(0.0, sigma) for sigma in BLURS[1:]], key=cosine)

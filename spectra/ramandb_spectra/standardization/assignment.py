@@ -54,7 +54,7 @@ def pick_peaks(points: Points, unit: str) -> Peaks:
     axis = np.arange(x[0], x[-1], step)
     smooth = blur(resample(x, y, axis), 1.5)
     noise = noise_level(y) * min(np.sqrt(np.median(np.diff(x)) / (5 * step)), 1)
-    tops, found = find_peaks(smooth, prominence=max(7 * noise, 1e-3 * np.ptp(y)), width=0, rel_height=0.3, wlen=121)
+    _, found = find_peaks(smooth, prominence=max(7 * noise, 1e-3 * np.ptp(y)), width=0, rel_height=0.3, wlen=121)
     chosen = np.sort(np.argsort(-found["prominences"])[:MAX_PEAKS])
     middles = (found["left_ips"] + found["right_ips"]) / 2
     chosen = chosen[np.argsort(middles[chosen])]
@@ -93,7 +93,7 @@ def _shift_guesses(peaks: Peaks, listed: Floats) -> Floats:
 
 
 def _pixel_guesses(peaks: Peaks, listed: Floats, marker: float) -> Floats:
-    """Rows of true shifts for the peaks: one strong peak put on the marker and another on any band, either way round."""
+    """Rows of true shifts for the peaks: a strong peak put on the marker and another on any band, in either order."""
     strong = np.array(list(permutations(peaks.strongest, 2)))
     gaps = listed[listed != marker] - marker
     dispersion = np.abs(gaps / np.diff(strong))

@@ -79,7 +79,7 @@ def _on_own_axis(model: Spectrum, first: Points, second: Points, scale: float, a
 def _band_shifts(
     axis: Floats, own: Floats, other: Floats, noise: float, height: float, expected: int
 ) -> tuple[tuple[BandShift, ...], float | None]:
-    """Each band of `other` on its own: the best whole lag near `expected`, then the fraction. Also their median ratio."""
+    """For each band of `other`, the best whole lag near `expected`, then the fraction. Also their median ratio."""
     own_height = max(np.ptp(own), 1e-150)
     own, other = blur(own / own_height, SMOOTHING), blur(other / height, SMOOTHING)
     windows = band_windows(other, noise)

@@ -1,24 +1,28 @@
 """Fit one correction to scans of one or more substances."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ramandb_spectra.errors import InvalidInput
-from ramandb_spectra.spectrum import Floats
+from ramandb_spectra.matching.spikes import despike
+from ramandb_spectra.spectrum import Floats, Spectrum
 from ramandb_spectra.standardization.alignment import Pairs, align, knots_over, shift_curve
 from ramandb_spectra.standardization.assignment import assign
-from ramandb_spectra.standardization.grating import fit_grating
+from ramandb_spectra.standardization.calibration import Pipeline
 from ramandb_spectra.standardization.correction import Correction
+from ramandb_spectra.standardization.grating import fit_grating
 from ramandb_spectra.standardization.mwfft import synchronize
-from ramandb_spectra.standardization.native import Points
+from ramandb_spectra.standardization.native import Points, native_points, native_unit
 from ramandb_spectra.standardization.response import match_response
-from ramandb_spectra.standardization.results import BandResidual
+from ramandb_spectra.standardization.results import METHODS, BandResidual
+from ramandb_spectra.standardization.standards import standard_named
 from ramandb_spectra.standardization.traces import Region
 
 FAR_PAST = 500.0  # cm⁻¹ beyond the outermost band, where a pixel axis can be several cm⁻¹ off
 SURE_BANDS = 6  # twice the unknowns of a pixel axis
+TYPICAL_DISPERSION = 3.0  # cm⁻¹ a pixel, to tell spikes from bands before the axis is known
 PIXEL_KNOTS = 200  # straight lines between them follow a grating to 0.01 cm⁻¹
 
 
@@ -36,7 +40,45 @@ class Fit:
     synchronized: tuple[Points, Floats] | None = None
 
 
-def fit_references(pairs: Sequence[tuple[Points, Points]], method: str, region: Region | None = None) -> Fit:
+def fit_spectra(
+    items: Sequence[tuple[Spectrum, Spectrum | None, str | None]],
+    method: str,
+    region: Region | None,
+    pipeline: Pipeline,
+) -> Fit:
+    """A shift step for `pipeline`, from raw scans that each have a reference, or with method standard a standard."""
+    if method not in METHODS:
+        raise InvalidInput(f"the method {method!r} is not known; use one of {', '.join(METHODS)}")
+    if len({native_unit(scan) for scan, _, _ in items}) > 1:
+        raise InvalidInput("some scans are in pixels and some are not; give scans from one instrument")
+    unit = native_unit(items[0][0])
+    # A reference cannot place pixels, so a fit to one refines the axis that a standard gave.
+    pixels = pipeline.shift if unit == "pixel" and method != "standard" else None
+    first = replace(pipeline, shift=pixels and Correction(pixels.measured, pixels.true, pixels.unit))
+    scans = [_cleaned(first.apply(scan)) for scan, _, _ in items]
+    if method == "standard":
+        return _fit_standards([(s, standard_named(item[2] or "")) for s, item in zip(scans, items, strict=True)], unit)
+    if unit == "pixel" and not pixels:
+        raise InvalidInput("the axis is in pixels; calibrate it on a shift standard first, such as polystyrene")
+    references = [reference for _, reference, _ in items if reference is not None]
+    if len(references) < len(scans) or any(reference.unit == "pixel" for reference in references):
+        raise InvalidInput(f"method {method} needs a reference spectrum whose axis is in cm-1 or nm")
+    fit = _fit_references(list(zip(scans, map(_cleaned, references), strict=True)), method, region)
+    if not pixels:
+        return fit
+    fitted = fit.correction
+    gain = np.interp(pixels.true, fitted.measured, fitted.gain) if len(fitted.gain) else fitted.gain
+    return replace(
+        fit, correction=replace(pixels, true=fitted.shifts(pixels.true), resolution=fitted.resolution, gain=gain)
+    )
+
+
+def _cleaned(spectrum: Spectrum) -> Points:
+    x, y = native_points(spectrum)
+    return x, despike(x * TYPICAL_DISPERSION if spectrum.unit == "pixel" else x, y)[0]
+
+
+def _fit_references(pairs: Sequence[tuple[Points, Points]], method: str, region: Region | None) -> Fit:
     """Method best or mwfft, for (sample, reference) pairs. Raises `Mismatch` if a pair is not one substance."""
     if method == "mwfft" and len(pairs) > 1:
         raise InvalidInput("mwfft fits one substance at a time; give one reference, or use method best")
@@ -56,7 +98,7 @@ def fit_references(pairs: Sequence[tuple[Points, Points]], method: str, region: 
     return Fit(correction, _residuals(bands, correction), warnings)
 
 
-def fit_standards(scans: Sequence[tuple[Points, str]], unit: str) -> Fit:
+def _fit_standards(scans: Sequence[tuple[Points, str]], unit: str) -> Fit:
     """Method standard, for (scan, key in `BANDS`) pairs. Raises `Mismatch` if a scan lacks its standard's bands."""
     found = []
     for points, standard in scans:

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from ramandb_spectra.spectrum import Floats
-from ramandb_spectra.standardization.native import Points
 from ramandb_spectra.standardization.correction import FILTER_SIGMAS, Correction, filter_change
 from ramandb_spectra.standardization.curves import Prior, smooth_curve
 from ramandb_spectra.standardization.likeness import band_noise
+from ramandb_spectra.standardization.native import Points
 from ramandb_spectra.standardization.offsets import band_offsets, band_windows
 from ramandb_spectra.standardization.traces import Region, blur, resample, shared_axis
 

@@ -1,0 +1,83 @@
+import msgpack
+import numpy as np
+import pytest
+
+from ramandb_spectra.errors import InvalidInput
+from ramandb_spectra.spectrum import Spectrum
+from ramandb_spectra.standardization.blank import Blank
+from ramandb_spectra.standardization.calibration import KINDS, Pipeline, pack, unpack
+from ramandb_spectra.standardization.correction import Correction
+from ramandb_spectra.standardization.fitting import fit_spectra
+from ramandb_spectra.standardization.intensity import Intensity, black_body, fit_intensity
+from ramandb_spectra.standardization.ripple import Ripple, find_periods
+from tests.simulated_instrument import AXIS, band_position, bands_at, bend, pixel_scan, scan
+
+GLOW = 2000 * np.exp(-(((AXIS - 900) / 1200) ** 2))
+
+
+def test_a_fit_to_two_substances_corrects_a_third():
+    items = [(scan(name, off=bend, width=9), scan(name, seed=1), None) for name in ("polystyrene", "cyclohexane")]
+    pipeline = Pipeline(shift=fit_spectra(items, "best", None, Pipeline()).correction)
+    corrected = pipeline.apply(scan("naphthalene", off=bend, width=9))
+    for band in (513.8, 763.8, 1382.2):
+        assert band_position(corrected, band) == pytest.approx(band, abs=0.2)
+
+
+def test_a_reference_refines_a_pixel_calibration():
+    raw = pixel_scan("polystyrene", reverse=True)
+    first = Pipeline(shift=fit_spectra([(raw, None, "polystyrene")], "standard", None, Pipeline()).correction)
+    second = Pipeline(shift=fit_spectra([(raw, scan("polystyrene", off=2), None)], "best", None, first).correction)
+    assert band_position(second.apply(pixel_scan("naphthalene", reverse=True)), 1384) == pytest.approx(1384.2, abs=0.4)
+    with pytest.raises(InvalidInput, match="axis in pixel"):
+        second.apply(scan("polystyrene"))
+
+
+def test_steps_survive_the_log():
+    pipeline = Pipeline(
+        Blank(AXIS, GLOW, scale=0.5),
+        Ripple((30.0,)),
+        Intensity(AXIS, 1 + AXIS / 1000),
+        Correction(AXIS, AXIS - bend(AXIS), resolution=(0.2, -0.1, 0.0), gain=AXIS / 1000),
+    )
+    again = Pipeline(**{k: unpack(k, msgpack.unpackb(msgpack.packb(pack(getattr(pipeline, k))))) for k in KINDS})
+    assert again.apply(scan("polystyrene")) == pipeline.apply(scan("polystyrene"))
+
+
+def test_a_spike_is_removed_before_the_filter_could_turn_it_into_a_band():
+    y = np.array(scan("polystyrene").y)
+    y[1300] += 5000
+    blurred = Pipeline(shift=Correction(AXIS, AXIS, resolution=(1.0, 0.0, 0.0))).apply(Spectrum(AXIS, y))
+    assert blurred.y[1290:1310].max() < 110
+
+
+def test_a_blank_is_scaled_to_each_scan():
+    blank = Blank(AXIS, scan("cyclohexane", seed=1).y)
+    assert blank.scale_for(AXIS, scan("acetaminophen").y + 0.6 * blank.y + GLOW) == pytest.approx(0.6, abs=0.03)
+    dark = Blank(AXIS, 500 + np.random.default_rng(0).normal(0, 3, len(AXIS)))
+    np.testing.assert_allclose(dark.apply(AXIS, GLOW + dark.y), GLOW)
+
+
+def test_ripple_is_found_and_removed_without_ringing():
+    fringes, clean = 0.02 * GLOW * np.sin(2 * np.pi * AXIS / 23), scan("polystyrene").y + GLOW
+    periods = find_periods(AXIS, GLOW + fringes + np.random.default_rng(0).normal(0, 2, len(AXIS)))
+    assert periods == pytest.approx((23,), rel=0.005)
+    assert np.std(Ripple(periods).apply(AXIS, clean + fringes) - clean) < 0.15 * np.std(fringes)
+    with pytest.raises(InvalidInput, match="no ripple"):
+        find_periods(AXIS, clean)
+
+
+def test_planck_peaks_where_wien_says_for_photons():
+    shifts = np.arange(0.0, 9000)
+    assert 1e7 / 1064 - shifts[black_body(shifts, 1064, 3000).argmax()] == pytest.approx(1.10763 * 3000, abs=1)
+
+
+def test_a_lamp_gives_the_true_band_heights():
+    sensitivity, lamp = np.exp(-(((AXIS - 600) / 900) ** 2)), black_body(AXIS, 785, 2856)
+    intensity = fit_intensity(AXIS, 40_000 * lamp * sensitivity, lamp, "cm-1")
+    true = bands_at(AXIS, "polystyrene")
+    ratio = (intensity.apply(AXIS, true * sensitivity) / true)[10:-10]
+    assert np.ptp(ratio) < 0.002 * ratio.mean()
+    with pytest.raises(InvalidInput, match="saturated"):
+        fit_intensity(AXIS, np.minimum(sensitivity, 0.8), lamp, "cm-1")
+    with pytest.raises(InvalidInput, match="sharp bands"):
+        fit_intensity(AXIS, scan("acetaminophen").y, lamp, "cm-1")

@@ -1,0 +1,26 @@
+import numpy as np
+
+from ramandb_spectra.standardization import mwfft
+from ramandb_spectra.standardization.standardize import standardize
+from tests.simulated_instrument import bands_at, scan
+
+
+def test_the_fft_and_the_vote_equal_the_plain_method():
+    rng, limit, window = np.random.default_rng(0), 12, mwfft.WINDOW
+    sample, reference = rng.random((2, 200)) ** 8
+    lags = mwfft.window_lags(sample, reference, limit)
+    for start, lag in enumerate(lags):
+        direct = np.correlate(sample[start : start + window], reference[start : start + window], "full")
+        assert lag == direct[window - 1 - limit : window + limit].argmax() - limit
+    for point, mode in enumerate(mwfft.column_modes(lags, limit)):
+        assert mode == np.bincount(lags[max(point - window + 1, 0) : point + 1] + limit).argmax() - limit
+
+
+def test_points_are_inserted_and_deleted_only_between_bands():
+    steps = scan("polystyrene", off=lambda x: 1.3 * np.select([x < 900, x < 1300], [2, 5], 1))
+    result = standardize([steps], scan("polystyrene", seed=1), "mwfft")
+    x, profile = result.spectrum.x, result.shift_profile
+    np.testing.assert_allclose(np.interp([621, 1001, 1602], x, profile), [-2.6, -6.5, -1.3], atol=1e-6)
+    changes = x[1:][np.abs(np.diff(profile)) > 0.1]
+    assert len(changes) and bands_at(changes, "polystyrene").max() < 0.02
+    assert result.correlation_after > 0.98

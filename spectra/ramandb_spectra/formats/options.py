@@ -2,10 +2,25 @@
 
 from dataclasses import dataclass
 
+from ramandb_spectra.axis import LASER_RANGE_NM, UNITS
+from ramandb_spectra.errors import InvalidInput
+
 
 @dataclass(frozen=True)
 class Options:
+    """The flags `--laser-nm`, `--unit`, `--x-column` and `--y-column`. A column is a heading or a number from 1."""
+
     laser_nm: float | None = None
     unit: str | None = None
     x_column: int | str | None = None
     y_column: int | str | None = None
+
+    def __post_init__(self) -> None:
+        if self.unit is not None and self.unit not in UNITS:
+            raise InvalidInput(f"the unit {self.unit!r} is not known; use one of {', '.join(UNITS)}")
+        try:
+            plausible = self.laser_nm is None or LASER_RANGE_NM[0] <= self.laser_nm <= LASER_RANGE_NM[1]
+        except TypeError:
+            plausible = False
+        if not plausible:
+            raise InvalidInput(f"the laser wavelength is {self.laser_nm!r}; give it in nm, such as 532 or 785")

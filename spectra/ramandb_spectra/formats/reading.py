@@ -1,14 +1,28 @@
-"""Read one file."""
+"""Read one file, in whichever format it is."""
 
 import os
-import re
-from pathlib import Path
+import stat
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path, PurePath
 
 import numpy as np
 
-from ramandb_spectra.errors import FormatError
+from ramandb_spectra.errors import Error, FormatError, LimitExceeded
+from ramandb_spectra.formats import archives, recognition
+from ramandb_spectra.formats.header import MAX_TEXT
+from ramandb_spectra.formats.limits import check_bytes, damaged
 from ramandb_spectra.formats.options import Options
+from ramandb_spectra.names import printable
 from ramandb_spectra.spectrum import Spectrum
+
+# In a folder or a zip these lie beside the spectra, and are passed over without a word.
+_COMPANION_SUFFIXES = frozenset(
+    ".png .jpg .jpeg .gif .bmp .tif .tiff .svg .pdf .doc .docx .ppt .pptx .md .html .py .ipynb .log .ini .lnk .tmp "
+    ".part .partial .crdownload .lock".split()
+)
+_COMPANION_NAMES = (".", "~$", "__macosx", "thumbs.db", "readme", "license", "licence")
 
 
 def read(
@@ -19,22 +33,104 @@ def read(
     x_column: int | str | None = None,
     y_column: int | str | None = None,
 ) -> list[Spectrum]:
-    """The spectra in a file."""
-    try:
-        data = Path(path).read_bytes()
-    except OSError as error:
-        raise FormatError(f"{path}: {error.strerror}") from None
-    return read_bytes(data, str(path), Options(laser_nm, unit, x_column, y_column))
+    """The spectra in a file or a zip of files, with the axis as stored. The format is told from the content.
+
+    `laser_nm` and `unit` ("cm-1", "nm" or "pixel") take the place of what the file says. `x_column` and `y_column`
+    choose among a table's columns, by heading or by number from 1; `y_column="all"` takes every column as a spectrum.
+    Raises `FormatError` or `LimitExceeded`, naming the file.
+    """
+    options, label = Options(laser_nm, unit, x_column, y_column), os.fspath(path)
+    archive = open_if_zip(Path(path), label)
+    if archive is None:
+        return read_bytes(load(Path(path), label), label, options)
+    with archive:
+        return [
+            spectrum for member in members(archive, label) for spectrum in read_member(archive, member, label, options)
+        ]
 
 
 def read_bytes(data: bytes, label: str, options: Options) -> list[Spectrum]:
-    """The spectra in a file's content."""
-    text = data.decode("utf-8-sig", "replace")
-    header = dict(re.findall(r"^##(.+?)=(.*?)\s*$", text, re.M))
-    rows = re.findall(r"^\s*(-?[\d.]+(?:[eE][-+]?\d+)?)[,;\s]+(-?[\d.]+(?:[eE][-+]?\d+)?)\s*$", text, re.M)
-    if not rows:
-        raise FormatError(f"{label}: no two columns of numbers found")
-    x, y = np.array(rows, dtype=float).T
-    metadata = {"file": Path(label).name} | ({"specimen": header["RRUFFID"]} if "RRUFFID" in header else {})
-    name = header.get("NAMES", Path(label).stem)
-    return [Spectrum(x, y, name, options.unit or "cm-1", options.laser_nm, metadata=metadata)]
+    """The spectra in a file's content. `label` is the file's name or path."""
+    name = PurePath(label)
+    with _naming(label), np.errstate(all="ignore"):
+        check_bytes(len(data))
+        spectra = recognition.parse(data, name.name, options)
+        if not spectra:
+            raise FormatError("the file has an axis but no intensities; export it again")
+        for at, spectrum in enumerate(spectra):
+            spectra[at] = spectrum.replace(
+                name=spectrum.name or name.stem[:MAX_TEXT],
+                unit=options.unit or spectrum.unit,
+                laser_nm=options.laser_nm or spectrum.laser_nm,
+                metadata={"file": name.name[:MAX_TEXT], **spectrum.metadata},
+            )
+        return spectra
+
+
+def load(path: Path, label: str) -> bytes:
+    """A file's content, if it is inside the limit."""
+    with _naming(label):
+        status = path.stat()
+        if stat.S_ISDIR(status.st_mode):
+            raise FormatError("this is a folder; read its files one by one")
+        if not stat.S_ISREG(status.st_mode):
+            raise FormatError("this is a pipe or a device; save the spectrum to a file")
+        check_bytes(status.st_size)
+        return path.read_bytes()
+
+
+def open_if_zip(path: Path, label: str) -> zipfile.ZipFile | None:
+    """The file as an open archive, or None if it is anything else, a workbook included."""
+    with _naming(label):
+        if not path.is_file():
+            return None
+        with path.open("rb") as file:
+            if file.read(4) not in archives.MARKS:
+                return None
+        archive = archives.open_zip(path)
+    if archives.is_workbook(archive):
+        archive.close()
+        return None
+    return archive
+
+
+def members(archive: zipfile.ZipFile, label: str) -> list[zipfile.ZipInfo]:
+    """The members that may be spectra, sorted by name."""
+    files = [member for member in archive.infolist() if not member.filename.endswith("/")]
+    found = [member for member in files if not any(map(is_companion, PurePath(member.filename).parts))]
+    if not found:
+        raise FormatError(printable(f"{label}: the zip has no files of spectra"))
+    return sorted(found, key=lambda member: member.filename)
+
+
+def read_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo, label: str, options: Options) -> list[Spectrum]:
+    """The spectra in one member of the zip at `label`."""
+    label = f"{label}/{member.filename}"
+    with _naming(label):
+        data = archives.unpack(archive, member)
+    return read_bytes(data, label, options)
+
+
+def is_companion(name: str) -> bool:
+    """Whether a file or folder of this name is hidden, half written, a picture or a document."""
+    name = name.lower()
+    return name != ".." and (name.startswith(_COMPANION_NAMES) or PurePath(name).suffix in _COMPANION_SUFFIXES)
+
+
+@contextmanager
+def _naming(label: str) -> Iterator[None]:
+    """Make any failure one line that starts with the file's name."""
+    try:
+        yield
+    except LimitExceeded as error:
+        raise LimitExceeded(printable(f"{label}: {error}")) from None
+    except Error as error:
+        raise FormatError(printable(f"{label}: {error}")) from None
+    except MemoryError:
+        raise LimitExceeded(printable(f"{label}: there is not enough memory to read it; export it in parts")) from None
+    except ImportError as error:
+        raise FormatError(printable(f"{label}: its reader is not installed ({error}); reinstall ramandb")) from error
+    except Exception as error:  # vendors' libraries raise whatever they run into
+        if isinstance(error, OSError) and error.strerror:
+            raise FormatError(printable(f"{label}: {error.strerror}; check the path and its permissions")) from None
+        raise FormatError(printable(f"{label}: {damaged(f'{type(error).__name__}: {error}'[:120])}")) from error

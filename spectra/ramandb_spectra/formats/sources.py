@@ -1,19 +1,21 @@
-"""Read many files."""
+"""Read many files, folders and zips, going on past those that cannot be read."""
 
 import os
-import zipfile
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from ramandb_spectra.errors import Error
+from ramandb_spectra.errors import Error, FormatError
+from ramandb_spectra.formats import reading
 from ramandb_spectra.formats.options import Options
-from ramandb_spectra.formats.reading import read, read_bytes
+from ramandb_spectra.names import printable
 from ramandb_spectra.spectrum import Spectrum
 
 
 @dataclass(frozen=True)
 class Source:
+    """One file's spectra, or the error that names it. `label` is its path, through the zip if it is in one."""
+
     label: str
     spectra: list[Spectrum]
     error: Error | None = None
@@ -27,17 +29,52 @@ def walk(
     x_column: int | str | None = None,
     y_column: int | str | None = None,
 ) -> Iterator[Source]:
-    """One source for each file in the given files, folders and zips."""
-    for given in map(Path, paths):
-        for path in sorted(p for p in given.rglob("*") if p.is_file()) if given.is_dir() else [given]:
-            try:
-                if path.suffix == ".zip":
-                    with zipfile.ZipFile(path) as archive:
-                        for name in sorted(archive.namelist()):
-                            label = f"{path}/{name}"
-                            options = Options(laser_nm, unit, x_column, y_column)
-                            yield Source(label, read_bytes(archive.read(name), label, options))
-                else:
-                    yield Source(str(path), read(path, laser_nm=laser_nm, unit=unit))
-            except Error as error:
-                yield Source(str(path), [], error)
+    """One source for each file, read when it is asked for. Folders are walked to any depth, in the order of names."""
+    options = Options(laser_nm, unit, x_column, y_column)
+    for given in map(Path, [paths] if isinstance(paths, str | os.PathLike) else paths):
+        if not os.path.isdir(given):  # noqa: PTH112 (Path.is_dir raises for a name that is too long)
+            yield from sources_in(given, options)
+            continue
+        empty = True
+        for found in files_under(given):
+            empty = False
+            yield from [found] if isinstance(found, Source) else sources_in(found, options)
+        if empty:
+            yield _failed(given, "the folder has no files of spectra")
+
+
+def files_under(folder: Path) -> Iterator[Path | Source]:
+    """The files that may be spectra, and a failed source for each folder that cannot be listed."""
+    pending, visited = [folder], set()
+    while pending:
+        path = pending.pop()
+        try:
+            if not path.is_dir():
+                yield path
+            elif (real := path.resolve()) not in visited:  # links can lead back up
+                visited.add(real)
+                pending += sorted((p for p in path.iterdir() if not reading.is_companion(p.name)), reverse=True)
+        except OSError as error:
+            yield _failed(path, f"{error.strerror}; check the path and its permissions")
+
+
+def sources_in(path: Path, options: Options) -> Iterator[Source]:
+    """The one source that a file is, or one for each member if it is a zip."""
+    label = str(path)
+    try:
+        archive = reading.open_if_zip(path, label)
+        if archive is None:
+            yield Source(label, reading.read_bytes(reading.load(path, label), label, options))
+            return
+        with archive:
+            for member in reading.members(archive, label):
+                try:
+                    yield Source(f"{label}/{member.filename}", reading.read_member(archive, member, label, options))
+                except Error as error:
+                    yield Source(f"{label}/{member.filename}", [], error)
+    except Error as error:
+        yield Source(label, [], error)
+
+
+def _failed(path: Path, problem: str) -> Source:
+    return Source(str(path), [], FormatError(printable(f"{path}: {problem}")))

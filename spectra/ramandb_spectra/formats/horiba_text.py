@@ -1,0 +1,24 @@
+"""Horiba LabSpec's text exports with a `#key=value` header. Those without one are plain tables."""
+
+import re
+from dataclasses import replace
+
+from ramandb_spectra.formats.header import Fields, Header
+from ramandb_spectra.formats.options import Options
+from ramandb_spectra.formats.tables import reading
+from ramandb_spectra.formats.tables.table import Table
+from ramandb_spectra.formats.units import unit_in
+from ramandb_spectra.spectrum import Spectrum
+
+MARK = re.compile(r"^\W*#(?:AxisUnit\[1\]|Acq\. time \(s\))=", re.I | re.M)
+
+
+def parse(text: str, options: Options) -> list[Spectrum]:
+    """A spectrum, or a map or series with one spectrum in each row."""
+    return reading.parse(text, options, _header)
+
+
+def _header(fields: Fields, table: Table) -> Header:
+    # Older versions give the unit only with the spectrometer's position.
+    position = "nm" if fields.get("spectronm") else "cm-1" if fields.get("spectrocm1") else None
+    return replace(fields.header(), unit=unit_in(fields.get("axisunit1")) or position)

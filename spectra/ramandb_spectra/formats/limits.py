@@ -1,0 +1,42 @@
+"""How large a file may be, and the refusals that every reader shares."""
+
+from ramandb_spectra.axis import MAX_POINTS
+from ramandb_spectra.errors import FormatError, LimitExceeded
+
+MAX_FILE_BYTES = 2 * 2**30  # a 500 × 500 map of 1,600 points is 1.6 GB as 32-bit floats
+MAX_VALUES = 400_000_000  # intensities in one file: that same map
+MAX_SPECTRA = 1_000_000  # in one file: a 1,000 × 1,000 map
+MAX_UNPACKED_BYTES = 16 * 2**30  # of one zip; members are unpacked one at a time
+MAX_MEMBERS = 200_000  # of one zip
+MAX_PACKING_RATIO = 200  # measured spectra pack 2 to 20 times; a file of one repeated line, 1,000 times
+FREELY_PACKED_BYTES = 32 * 2**20  # below this, unpacking is quick at any ratio
+
+
+def check_bytes(size: int) -> None:
+    """Raise if a file is past the stated size."""
+    if size > MAX_FILE_BYTES:
+        raise LimitExceeded(f"the file has {size:,} bytes and the limit is {MAX_FILE_BYTES:,}; export it in parts")
+
+
+def check_counts(spectra: int, points: int) -> None:
+    """Raise if that many spectra of that many points are past a stated limit."""
+    for count, limit, what, remedy in (
+        (points, MAX_POINTS, "points in a spectrum", "bin or crop it"),
+        (spectra, MAX_SPECTRA, "spectra", "export it in parts"),
+        (spectra * points, MAX_VALUES, "values", "export it in parts"),
+    ):
+        if count > limit:
+            raise LimitExceeded(f"the file has {count:,} {what} and the limit is {limit:,}; {remedy}")
+
+
+def damaged(evidence: str) -> FormatError:
+    """The error for a file that contradicts itself."""
+    return FormatError(f"the file is truncated or damaged ({evidence}); copy or export it again")
+
+
+def peak_list(rows: int) -> FormatError:
+    """The error for band positions given where a spectrum is wanted."""
+    return FormatError(
+        f"{rows} points are a list of peaks or a truncated scan, not a spectrum; "
+        "search by band positions with `ramandb bands`"
+    )

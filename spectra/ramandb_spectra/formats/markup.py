@@ -1,0 +1,28 @@
+"""Parse the XML inside vendors' files, without entities or namespaces."""
+
+from xml.etree.ElementTree import Element, ParseError
+
+import numpy as np
+from defusedxml import ElementTree
+
+from ramandb_spectra.formats.limits import damaged
+from ramandb_spectra.spectrum import Floats
+
+
+def tree(text: str) -> Element:
+    """The root element."""
+    try:
+        root: Element = ElementTree.fromstring(text.strip())
+    except (ParseError, ValueError) as error:
+        raise damaged(f"its XML does not parse: {error}") from None
+    for element in root.iter():
+        element.tag = element.tag.rpartition("}")[2]
+    return root
+
+
+def numbers(items: list[str]) -> Floats:
+    """The items as numbers."""
+    try:
+        return np.array(items, dtype=np.float64)
+    except ValueError:
+        raise damaged("a list of numbers has text in it") from None

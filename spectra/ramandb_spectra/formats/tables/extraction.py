@@ -1,0 +1,85 @@
+"""Make spectra of a table's chosen columns."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ramandb_spectra.axis import MIN_POINTS
+from ramandb_spectra.errors import FormatError
+from ramandb_spectra.formats.header import Header, meaningful
+from ramandb_spectra.formats.limits import check_counts, peak_list
+from ramandb_spectra.formats.options import Options
+from ramandb_spectra.formats.tables import columns, series
+from ramandb_spectra.formats.tables.headings import Role, axis_rank, role, sample_name
+from ramandb_spectra.formats.tables.table import Table
+from ramandb_spectra.formats.units import symbol_in, unit_in, unlabelled_unit
+from ramandb_spectra.spectrum import Floats, Spectrum
+
+LONGEST_PEAK_LIST = 200  # rows
+UNEVEN_STEPS = 1.3  # median ratio of neighbouring steps; about 1.0 on a detector, and 3 between bands
+DETECTOR_RANGE_NM = (150, 2600)  # a column headed "Wavelength" that leaves this holds shifts
+
+
+class PeakList(FormatError):
+    """The table lists band positions."""
+
+
+def extract(table: Table, header: Header, options: Options, places: list[dict[str, object]] | None) -> list[Spectrum]:
+    """The table's spectra. With `places` its layout is known: the axis, then one spectrum for each place."""
+    if len(table.values) < MIN_POINTS:
+        raise PeakList(*peak_list(len(table.values)).args)
+    if str(options.x_column).lower() == "row":
+        options = replace(options, x_column=None)
+    chosen = columns.choose(table, options) if places is None else [(0, list(range(1, len(places) + 1)))]
+    several = sum(len(ys) for _, ys in chosen) > 1
+    spectra = []
+    for x, ys in chosen:
+        table.check_numeric([x, *ys])
+        parts = series.split(table, x, ys)
+        check_counts(len(parts) * len(ys), max(len(rows) for rows, _, _ in parts))
+        unit = options.unit or _unit(table.values[parts[0][0], x], table.headings[x], header, options)
+        absorption = header.infrared or all(role(table.headings[y]) == Role.ABSORPTION for y in ys)
+        shared = replace(header, infrared=absorption and unit in ("cm-1", "um") and axis_rank(table.headings[x]) < 4)
+        names = {y: _name(table, x, y) if several or places else None for y in ys}
+        for rows, label, place in parts:
+            axis = table.values[rows, x]
+            _check_spacing(axis)
+            for y in ys:
+                intensities = table.values[rows, y]
+                measured = ~np.isnan(intensities)
+                where = place | (places[y - 1] if places else {})
+                if several and table.headings[y] and not places:
+                    where["column"] = table.headings[y]
+                if measured.any():
+                    named = replace(shared, name=meaningful(label) or names[y] or header.name)
+                    spectra += named.spectra(axis[measured], [intensities[measured]], unit, [where])
+    return spectra
+
+
+def _name(table: Table, x: int, y: int) -> str | None:
+    titles = table.titles or [""] * len(table.headings)
+    return sample_name(table.headings[y]) or sample_name(titles[y] or (titles[x] if y == x + 1 else ""))
+
+
+def _unit(axis: Floats, heading: str, header: Header, options: Options) -> str:
+    """The unit by the heading, else by the preamble, else by the values. Headings are not believed against these."""
+    if not len(axis):
+        raise FormatError("the column of the axis has no numbers; pass --x-column")
+    unit = symbol_in(heading) if axis_rank(heading) or options.x_column else None
+    if unit is None:
+        unit = unit_in(heading) if axis_rank(heading) else None
+        if unit == "pixel" and (axis != np.round(axis)).any():
+            unit = None
+        if unit == "nm" and not DETECTOR_RANGE_NM[0] < axis.min() <= axis.max() < DETECTOR_RANGE_NM[1]:
+            unit = None
+    return unit or header.unit or unlabelled_unit(axis, options.laser_nm or header.laser_nm)
+
+
+def _check_spacing(axis: Floats) -> None:
+    if len(axis) > LONGEST_PEAK_LIST:
+        return
+    steps = np.diff(np.unique(axis))
+    if len(axis) < MIN_POINTS or (
+        len(steps) > 2 and steps.mean() > 4 and np.median(np.abs(np.diff(np.log(steps)))) > np.log(UNEVEN_STEPS)
+    ):
+        raise PeakList(*peak_list(len(axis)).args)

@@ -1,0 +1,134 @@
+"""What a column holds, going by its heading."""
+
+import enum
+import re
+
+from ramandb_spectra.formats.header import meaningful
+from ramandb_spectra.formats.units import SHIFT, folded, symbol_in, unit_in
+
+
+class Role(enum.IntEnum):
+    """Kinds of column beside the axis. Of those in one table, the highest is the spectrum."""
+
+    AUXILIARY = 0
+    ABSORPTION = 1
+    RAW = 2
+    UNKNOWN = 3
+    SCALED = 4
+    INTENSITY = 5
+    PROCESSED = 6
+
+
+_PROCESSED = re.compile(
+    r"\b(?:processed|preprocessed|corrected|corr|subtracted|sub|minus|removed|calibrated|net|final|baselined|"
+    r"korrigiert\w*|corrig[eé]+|corregid[ao])\b|扣|校正|補正"
+)
+_RAW = re.compile(r"\b(?:raw|roh\w*|brute?|original|(?:un|non ?|not )(?:processed|corrected|calibrated))\b|原始")
+_INTENSITY = re.compile(
+    r"intens|\b(?:int|counts?|cnts?|cts|cps|signal|adu|amplitude|scope|a u|au|arb)\b|[强強]度|интенсивн"
+)
+_SCALED = re.compile(r"\b(?:norm\w*|scaled|smooth\w*|filtered)\b")
+_ABSORPTION = re.compile(r"absorb|transmi|reflect|\babs\b|% ?t|\bt ?%|kubelka")
+_UNCERTAINTY = re.compile(
+    r"\b(?:err|error|errors|std|stdev|stddev|sd|sigma|deviation|variance|uncertainty|residuals?|snr|ratio|factor|"
+    r"fit|fitted|peak \d+|(?:subtracted|estimated) (?:baseline|background))\b"
+)
+_AUXILIARY_WORDS = frozenset(
+    "dark dunkel background bg bkg baseline reference ref blank noise weight weights flag flags mask saturated "
+    "temperature temp time timestamp index idx no nr id row point points pixel pixels frame channel irradiance "
+    "exposure integration power laser quality fwhm width area unnamed response correction 暗 背景 基线 暗电流".split()
+)
+_FILLER_WORDS = frozenset(
+    "raman spectrum spectra spectral data value values y i ccd detector relative rel units unit for of per s ms sec c "
+    "w cm nm mw number level current measured mean average avg absolute arbitrary axis".split()
+)
+_COORDINATE = re.compile(
+    r"(?:stage |pos |position )?([xyz])(?: pos| position| coord\w*)?|(?:elapsed )?(time|t)(?:stamp)?"
+)
+_BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
+
+
+def _words(heading: str) -> str:
+    heading = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=\d)", " ", heading[:200])
+    return " ".join(re.findall(r"[^\W_]+|%", folded(heading)))
+
+
+def _own_words(heading: str) -> list[str]:
+    """The words that are no part of the vocabulary: they name a sample."""
+    words = _words(_BRACKETS.sub(" ", heading))
+    for pattern in (_RAW, _PROCESSED, _SCALED, re.compile(r"\w*intens\w*"), _INTENSITY):
+        words = pattern.sub(" ", words)
+    return [w for w in words.split() if not (w.isdigit() or w in _AUXILIARY_WORDS or w in _FILLER_WORDS)]
+
+
+def role(heading: str) -> Role:
+    """The kind of column that goes by this heading. "Dark" is auxiliary, and "Dark green glass" a sample."""
+    words = _words(heading)
+    if _UNCERTAINTY.search(words):
+        return Role.AUXILIARY
+    if _PROCESSED.search(words) and not _RAW.search(words):
+        return Role.PROCESSED
+    if _ABSORPTION.search(words):
+        return Role.ABSORPTION
+    outside_brackets = _words(_BRACKETS.sub(" ", heading)).split()
+    if _AUXILIARY_WORDS.intersection(outside_brackets) and not _own_words(heading):
+        return Role.AUXILIARY
+    for kind, pattern in ((Role.RAW, _RAW), (Role.SCALED, _SCALED), (Role.INTENSITY, _INTENSITY)):
+        if pattern.search(words):
+            return kind
+    return Role.INTENSITY if words in ("y", "i", "spectrum", "raman", "value", "y axis") else Role.UNKNOWN
+
+
+def treatment(heading: str) -> frozenset[str]:
+    """The words that say what was done to a processed column."""
+    return frozenset(w for w in _words(heading).split() if w in _AUXILIARY_WORDS or _PROCESSED.search(w))
+
+
+def sample_name(heading: str) -> str | None:
+    """The heading as the name of a sample, less any unit; None if it only says what kind of column this is."""
+    if not _own_words(heading) or "spec.data" in heading.lower():
+        return None
+    name = _BRACKETS.sub(lambda found: "" if is_unit(found[0]) else found[0], heading)
+    return meaningful(re.sub(r"(?i)[\s_:-]+(?:intensity|counts|processed)\s*$", "", name[:200]))
+
+
+def axis_rank(heading: str) -> int:
+    """How good an axis the heading promises: 4 for a shift, 3 wavenumber, 2 wavelength or energy, 1 pixel, or 0."""
+    unit, label = unit_in(heading), folded(heading)
+    if unit is None or re.search(r"\d ?nm|laser|excitation|fwhm|width", label) or _INTENSITY.search(_words(heading)):
+        return 3 if unit is None and re.fullmatch(r"\W*wave\W*", label) else 0
+    if unit == "um" and "wave" not in label:
+        return 0
+    return 4 if unit == "cm-1" and re.search(SHIFT, label) else {"cm-1": 3, "pixel": 1}.get(unit, 2)
+
+
+def coordinate(heading: str) -> str | None:
+    """The metadata key (x, y, z or time) for a column that says where or when a spectrum was taken."""
+    found = _COORDINATE.fullmatch(re.sub(r" (?:[uμm]m|s|ms|sec|min)$", "", _words(_BRACKETS.sub(" ", heading))))
+    return found and (found[1] or "time")
+
+
+def is_unit(cell: str) -> bool:
+    """Whether the cell is a unit and nothing else."""
+    bare = re.sub(r"[\W\d_]|rel|ccd|units?", "", folded(cell))
+    return bare in (
+        "",
+        "cm",
+        "nm",
+        "ev",
+        "au",
+        "arb",
+        "arbitrary",
+        "counts",
+        "cnt",
+        "cts",
+        "cps",
+        "adu",
+        "countss",
+        "s",
+    )
+
+
+def is_known(heading: str) -> bool:
+    """Whether the heading is one that a table of spectra would have."""
+    return bool(axis_rank(heading) or symbol_in(heading)) or role(heading) not in (Role.UNKNOWN, Role.AUXILIARY)

@@ -1,0 +1,98 @@
+"""Find where each spectrum starts and ends in a long table that has them one after another."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ramandb_spectra.axis import MIN_POINTS
+from ramandb_spectra.formats.limits import check_counts, damaged
+from ramandb_spectra.formats.tables.columns import ordered, stepwise
+from ramandb_spectra.formats.tables.headings import coordinate
+from ramandb_spectra.formats.tables.table import Table
+from ramandb_spectra.spectrum import Floats
+
+RESTART_SHARE = 0.75  # of the axis's range; stitched windows step back less, and a new spectrum all the way
+STRAY_ROWS = 3  # at the ends of a table without headings, so many may be counts or settings
+Rows = NDArray[np.intp]
+
+
+def split(table: Table, x: int, ys: list[int]) -> list[tuple[Rows, str | None, dict[str, object]]]:
+    """For each spectrum: its rows, the label that a column of text gives it, and its coordinates."""
+    values = table.values
+    rows = np.flatnonzero(~np.isnan(values[:, x]))
+    if not any(table.headings):
+        rows = _without_strays(rows, values[rows, x])
+    axis = values[rows, x]
+    others = [c for c in range(len(table.headings)) if c != x and c not in ys][:8]
+    labels = _labels(table, rows)
+    keys = [c for c in others if not np.isnan(values[rows, c]).any()]
+    if ordered(axis) and np.count_nonzero(np.diff(axis)) > 0.75 * len(axis):
+        keys = [c for c in keys if stepwise(values[rows, c]) and (c < x or coordinate(table.headings[c]))]
+        groups = _consecutive(axis, values[np.ix_(rows, keys)], labels)
+    else:
+        keys = [c for c in keys if len(np.unique(values[rows, c])) <= len(rows) / MIN_POINTS]
+        groups = _interleaved(axis, values[np.ix_(rows, keys)], labels)
+    check_counts(len(groups), 1)
+    lengths = [len(group) for group in groups]
+    if len(groups) > 1 and len(set(lengths[:-1])) == 1 and lengths[-1] < lengths[0]:
+        if np.array_equal(axis[groups[-1]], axis[groups[0]][: lengths[-1]]):
+            raise damaged(f"the last spectrum has {lengths[-1]} points and the others {lengths[0]}")
+    names = [coordinate(table.headings[c]) or table.headings[c].lower()[:40] for c in keys]
+    if not any(names) and len(groups) > 1:
+        names = unnamed_coordinates(values[rows[0], keys])
+    return [
+        (
+            rows[group],
+            labels[group[0]] if labels and len({labels[at] for at in group}) == 1 else None,
+            {name: float(values[rows[group[0]], c]) for name, c in zip(names, keys, strict=False) if name},
+        )
+        for group in groups
+    ]
+
+
+def unnamed_coordinates(first: Floats) -> list[str]:
+    """What the leading columns of a map are when it does not say: a single one that starts at 0 is time."""
+    return ["time"] if len(first) == 1 and first[0] == 0 else ["x", "y", "z"][: len(first)]
+
+
+def _without_strays(rows: Rows, axis: Floats) -> Rows:
+    if len(rows) < MIN_POINTS + 2 * STRAY_ROWS:
+        return rows
+    steps = np.diff(axis)
+    usual = np.median(steps)
+    backward = np.flatnonzero(steps * np.sign(usual) < -10 * abs(usual))
+    if not len(backward) or len(backward) > len(steps) / MIN_POINTS:
+        return rows
+    start = max((at + 1 for at in backward[backward < STRAY_ROWS]), default=0)
+    stop = min((at + 1 for at in backward[backward >= len(steps) - STRAY_ROWS]), default=len(rows))
+    return rows[start : len(rows) if stop < len(rows) and axis[stop] == axis[start] else stop]
+
+
+def _labels(table: Table, rows: Rows) -> list[str]:
+    """The first column of text that could name samples: every row has one, and there are few."""
+    listed = rows.tolist() if len(table.texts) >= len(rows) > 0 else []
+    for column in table.texts.get(listed[0], ()) if listed else ():
+        labels = [table.texts.get(row, {}).get(column, "") for row in listed]
+        if all(labels) and 1 < len(set(labels)) <= len(labels) / MIN_POINTS:
+            return labels
+    return []
+
+
+def _consecutive(axis: Floats, keys: Floats, labels: list[str]) -> list[Rows]:
+    steps = np.diff(axis)
+    back = -steps * np.sign(np.median(steps))
+    changed = (keys[1:] != keys[:-1]).any(axis=1)
+    if labels:
+        changed |= np.array([a != b for a, b in zip(labels, labels[1:], strict=False)])
+    # An axis with rounded steps never goes back at all, so a return to the first value is a restart too.
+    restarts = (back > RESTART_SHARE * np.ptp(axis)) | ((back > 0) & (changed | (axis[1:] == axis[0])))
+    return np.split(np.arange(len(axis)), np.flatnonzero(restarts) + 1)
+
+
+def _interleaved(axis: Floats, keys: Floats, labels: list[str]) -> list[Rows]:
+    """Rows sorted by the axis, or not at all: a spectrum is the rows that share their label and coordinates."""
+    if len(np.unique(axis)) > 0.75 * len(axis):
+        return [np.arange(len(axis))]
+    groups: dict[tuple[object, ...], list[int]] = {}
+    for row, key in enumerate(keys.tolist()):
+        groups.setdefault((labels[row] if labels else None, *key), []).append(row)
+    return [np.array(group) for group in groups.values()]

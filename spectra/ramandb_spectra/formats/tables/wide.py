@@ -1,0 +1,81 @@
+"""Tables with the axis in their first row and a spectrum in each row below, as Horiba's maps and series are."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ramandb_spectra.axis import MIN_POINTS
+from ramandb_spectra.errors import FormatError
+from ramandb_spectra.formats.limits import check_counts, damaged
+from ramandb_spectra.formats.options import Options
+from ramandb_spectra.formats.tables.columns import ordered
+from ramandb_spectra.formats.tables.headings import axis_rank, coordinate
+from ramandb_spectra.formats.tables.runs import Run
+from ramandb_spectra.formats.tables.series import unnamed_coordinates
+from ramandb_spectra.formats.tables.table import Table, not_a_number
+from ramandb_spectra.spectrum import Floats
+
+LEADING_COLUMNS = 3  # x, y and z
+
+
+@dataclass(frozen=True)
+class Wide:
+    """A wide table turned on its side. With `places`, column 0 is the axis and each other column a spectrum."""
+
+    table: Table
+    places: list[dict[str, object]] | None
+
+
+def turn(run: Run, options: Options, coordinates: list[str]) -> Wide | None:
+    """The run as columns if its spectra lie in rows, else None. `coordinates` names its leading columns, if known."""
+    if run.rows < 2 or max(part.shape[1] for part in run.parts) < MIN_POINTS:
+        return None
+    values = run.values()
+    counts = (~np.isnan(values[:64])).sum(axis=1)
+    top = int((counts >= counts.max() / 2).argmax())
+    filled = np.flatnonzero(~np.isnan(values[top]))
+    axis, body, corner = values[top, filled], values[top + 1 :], run.texts.get(top, {})
+    if len(axis) < MIN_POINTS or not len(body) or not ordered(axis):
+        return None
+    spare = values.shape[1] - 1 - filled[-1]
+    if filled[0] == 0 and not corner and 0 < spare <= LEADING_COLUMNS:  # the blank corner was trimmed away
+        filled = filled + spare
+    if not _lies_in_rows(axis, body[:, 0], filled[0] > 0, corner.get(0, ""), options):
+        return None
+    check_counts(len(body), len(axis))
+    texts = [run.texts.get(row, {}) for row in range(top + 1, len(values))]
+    for row, cells in enumerate(texts):
+        for column in (c for c in cells if filled[0] <= c <= filled[-1]):
+            raise not_a_number(cells[column], f"row {row + 2} of the table, column {column + 1}")
+    if np.isnan(body[-1, filled[-1]]) and not np.isnan(body[:-1, filled[-1]]).any():
+        raise damaged("the last spectrum is shorter than the axis")
+    beside = sorted(set(range(values.shape[1])) - set(filled.tolist()))[:16]
+    named = [c for c in beside if corner.get(c, "").lower() in ("name", "label", "class", "substance", "compound")]
+    labels = [cells.get(named[0], "") if named else next(iter(cells.values()), "") for cells in texts]
+    words = run.above + [run.lines[row] for row in range(top) if row in run.lines]
+    table = Table(np.vstack([axis, body[:, filled]]).T, [corner.get(0, ""), *labels], words=words)
+    if axis_rank(corner.get(0, "")) and all(labels):
+        return Wide(table, None)
+    numeric = [c for c in beside if not np.isnan(body[:, c]).any()]
+    keys = [coordinate(corner.get(c, "")) or corner.get(c, "").lower()[:40] for c in numeric]
+    if not any(keys) or axis_rank(corner.get(0, "")):
+        keys = coordinates if len(coordinates) == len(numeric) else unnamed_coordinates(body[0, numeric])
+    return Wide(table, [{k: v for k, v in zip(keys, row, strict=False) if k} for row in body[:, numeric].tolist()])
+
+
+def _lies_in_rows(across: Floats, down: Floats, has_corner: bool, corner: str, options: Options) -> bool:
+    """When both the first row and the first column run one way, one is the axis and the other times or positions."""
+    if str(options.x_column).lower() == "row":
+        return True
+    if len(down) < MIN_POINTS or not ordered(down):
+        return True
+    if options.x_column is not None or not has_corner or axis_rank(corner):
+        return False
+    if coordinate(corner) == "time":
+        return True
+    from_zero = across[0] in (0, 1), down[0] in (0, 1)
+    if from_zero[0] != from_zero[1]:
+        return from_zero[1]
+    if max(len(across), len(down)) >= 2 * min(len(across), len(down)):
+        return len(across) > len(down)
+    raise FormatError("the axis could be the first row or the first column; pass --x-column row or --x-column 1")

@@ -1,0 +1,60 @@
+"""Turn the bytes of a text file into lines, whatever its encoding and line ends."""
+
+import codecs
+import re
+
+from ramandb_spectra.errors import FormatError
+from ramandb_spectra.formats.limits import damaged
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# A code page leaves no mark, so it is known by the headings that it makes legible. Digits are the same in all.
+_CODE_PAGES = (
+    ("gb18030", "拉曼|波数|波长|强度"),
+    ("cp932", "ラマン|波数|波長|強度"),
+    ("cp950", "拉曼|波數|波長|強度"),
+    ("cp1251", "(?i)сдвиг|волн|интенсивн"),
+)
+_HEAD = 65536  # bytes that are looked at to choose
+_CONTROLS = re.compile("[\x00-\x08\x0e-\x19]")
+
+
+def decode(data: bytes) -> str:
+    """The text, with "\\n" as its only line end."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None) or _unmarked_utf16(data[:_HEAD])
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError:
+        if encoding:
+            raise damaged(f"it is not whole {encoding.upper()} text") from None
+        text = data.removeprefix(codecs.BOM_UTF8).decode(_code_page(data[:_HEAD]), "replace")
+    text = text.removeprefix("\ufeff").removesuffix("\0").rstrip("\x1a")
+    if len(_CONTROLS.findall(text, 0, 512)) > 4:
+        raise FormatError("this is a binary file in no known format; export it as text, CSV, JCAMP-DX or SPC")
+    if "\0\0\0\0" in text:
+        raise damaged("a part of the text is zero bytes")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _unmarked_utf16(head: bytes) -> str | None:
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > 0.4 * len(head) and min(even, odd) < 0.01 * len(head):
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def _code_page(head: bytes) -> str:
+    return next((page for page, words in _CODE_PAGES if re.search(words, head.decode(page, "replace"))), "cp1252")
+
+
+def terminated(field: bytes) -> str:
+    """The text in a fixed-width field of a binary header."""
+    field = field.partition(b"\0")[0]
+    try:
+        return field.decode().strip()
+    except UnicodeDecodeError:
+        return field.decode("cp1252", "replace").strip()

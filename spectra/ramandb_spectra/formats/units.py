@@ -1,0 +1,84 @@
+"""Recognise the unit of an axis, and bring it to one of the three that a Spectrum can have."""
+
+import re
+import unicodedata
+
+import numpy as np
+
+from ramandb_spectra.errors import FormatError
+from ramandb_spectra.spectrum import Floats
+
+EV_NM = 1239.841984  # hc
+HIGHEST_SHIFT = 4800.0  # cm⁻¹; hydrogen, at 4,160, has the highest fundamental
+COMMON_LASERS_NM = (325, 355, 405, 442, 457, 473, 488, 514.5, 532, 561, 594, 633, 638, 660, 671, 780, 785, 830)
+FINEST_USUAL_STEP = 0.35  # cm⁻¹; few instruments sample shifts more finely, and most sample nm more finely
+
+_SYMBOLS = (
+    ("cm-1", r"cm ?\^?[({]? ?-+ ?1|1 ?/ ?cm|(?<![a-z])(?:cm_?1|rcm|per.cm|inv.?cm)(?![a-z\d])|см-1|^/cm"),
+    ("nm", r"(?<![a-z/])(?:nm|nanomet[a-z]*)(?![a-z])|нм"),
+    ("eV", r"(?<![a-z/])ev(?![a-z])"),
+    ("um", r"(?<![a-z/])(?:[uμ]m|micromet[a-z]*|microns?)(?![a-z])"),
+)
+SHIFT = r"shift|verschieb|d[eé]placement|desplazamiento|位移|频移|シフト|сдвиг|(?<![a-z])rel[. _]*(?:1/cm|cm|wave)"
+_QUANTITIES = (
+    ("cm-1", SHIFT + r"|wave.?n(?:um|o)|wellenzahl|nombre.d.onde|n[uú]mero.d[ei].onda|波[数數]|волновое|^wn$"),
+    ("nm", r"wave.?len|wellenl|longueur.d.onde|longitud.de.onda|lambda|λ|波[长長]|длина.волны|^wl$"),
+    ("pixel", r"pixel|^(?:px|pix|channels?|kanal)\b|像素"),
+)
+
+
+def folded(text: str) -> str:
+    """The text in lower case, with superscripts and typographic dashes as plain characters."""
+    if not text.isascii():
+        text = re.sub("[\u2010-\u2015\u2212]", "-", unicodedata.normalize("NFKC", text))
+    return text.lower().strip()
+
+
+def symbol_in(label: str) -> str | None:
+    """The unit that a label spells out: cm-1, nm, eV or um."""
+    label = folded(label)
+    return next((unit for unit, pattern in _SYMBOLS if re.search(pattern, label)), None)
+
+
+def unit_in(label: str) -> str | None:
+    """The unit that a label spells out, or else the usual one of the quantity that it names."""
+    label = folded(label)
+    return symbol_in(label) or next((unit for unit, pattern in _QUANTITIES if re.search(pattern, label)), None)
+
+
+def standard_axis(x: Floats, unit: str, infrared: bool) -> tuple[Floats, str]:
+    """The axis in cm-1, nm or pixels. Photon energies and absolute wavenumbers become wavelengths."""
+    if unit == "um":
+        return (1e4 / x, "cm-1") if infrared else (1e3 * x, "nm")
+    if unit == "eV":
+        return EV_NM / x, "nm"
+    if unit == "cm-1" and not infrared and len(x) and x.min() > HIGHEST_SHIFT:
+        return 1e7 / x, "nm"
+    return x, unit
+
+
+def counts_up(values: Floats) -> bool:
+    """Whether the values merely number the rows, from 0 or 1."""
+    return len(values) > 1 and min(values[0], values[-1]) in (0, 1) and bool((np.abs(np.diff(values)) == 1).all())
+
+
+def unlabelled_unit(x: Floats, laser_nm: float | None) -> str:
+    """The unit of an axis that has no label: Raman shift, unless the values say otherwise."""
+    low, high = float(x.min()), float(x.max())
+    if counts_up(x) and not (low == 0 and high % 50 == 0):
+        return "pixel"
+    step = (high - low) / len(x)
+    if low > 0 and (laser_nm or step < FINEST_USUAL_STEP):
+        for laser in (laser_nm,) if laser_nm else COMMON_LASERS_NM:
+            first, last = 1e7 / laser - 1e7 / low, 1e7 / laser - 1e7 / high
+            if -1000 < first < 800 and 1000 < last < HIGHEST_SHIFT and step < laser / 1000:
+                raise FormatError(
+                    f"the axis ({low:g} to {high:g}) has no unit, and could be shifts or wavelengths; "
+                    "pass --unit cm-1, or --unit nm with --laser-nm"
+                )
+    if low > HIGHEST_SHIFT:
+        raise FormatError(
+            f"the axis ({low:g} to {high:g}) has no unit and is too high for Raman shifts; "
+            "pass --x-column if it is the wrong column, or --unit cm-1 if these are absolute wavenumbers"
+        )
+    return "cm-1"

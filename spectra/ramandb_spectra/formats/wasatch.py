@@ -1,0 +1,24 @@
+"""Wasatch Photonics' ENLIGHTEN CSV: one measurement, or a session's measurements side by side."""
+
+import re
+from dataclasses import replace
+
+from ramandb_spectra.formats.header import Fields, Header
+from ramandb_spectra.formats.options import Options
+from ramandb_spectra.formats.tables import reading
+from ramandb_spectra.formats.tables.table import Table
+from ramandb_spectra.spectrum import Spectrum
+
+MARK = re.compile(r"^\W*enlighten version", re.I | re.M)
+
+
+def parse(text: str, options: Options) -> list[Spectrum]:
+    """Processed intensity over wavenumber."""
+    return reading.parse(text, options, _header)
+
+
+def _header(fields: Fields, table: Table) -> Header:
+    header, serial = fields.header(), fields.get("serialnumber")
+    # A measurement that the user did not label is called by its time and the serial number.
+    automatic = serial and serial in (header.name or "")
+    return replace(header, name=None) if automatic else header

@@ -1,0 +1,83 @@
+"""Renishaw WiRE files, through `renishaw-wdf`."""
+
+import io
+import struct
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+
+from ramandb_spectra.errors import FormatError
+from ramandb_spectra.formats.header import Header, laser_in, meaningful
+from ramandb_spectra.formats.limits import check_counts, damaged
+from ramandb_spectra.formats.options import Options
+from ramandb_spectra.spectrum import Spectrum
+
+_BLOCK_HEAD = 16  # bytes: kind, id and size
+_UNITS = {"RamanShift": "cm-1", "Wavenumber": "cm-1", "Nanometre": "nm", "ElectronVolt": "eV", "Micron": "um"}
+_PLACES = {"Spatial_X": "x", "Spatial_Y": "y", "Spatial_Z": "z", "Time": "time", "Temperature": "temperature"}
+
+
+def parse(data: bytes, options: Options) -> list[Spectrum]:
+    """The spectra that were collected; an interrupted map has room for more."""
+    import wdf
+
+    _check_blocks(data)
+    file = wdf.Wdf()
+    file.open_fd(io.BytesIO(data))
+    head = file.hdr
+    count, points = head.ncollected, head.xlistcount
+    check_counts(count, points)
+    if count == 0:
+        raise FormatError("the measurement was stopped before its first spectrum; measure again")
+    if head.npoints != points:
+        raise FormatError("this WiRE file holds detector images, not spectra; export spectra from it as text")
+    block, position = file.find_section(wdf.WdfBlockId.DATA)
+    if block.size < _BLOCK_HEAD + 4 * count * points:
+        raise damaged(f"it does not hold the {count} spectra that it announces")
+    rows = np.frombuffer(data, "<f4", count * points, position + _BLOCK_HEAD).reshape(count, points)
+    x = file.xlist()
+    unit = _UNITS.get(x.units.name, "pixel")
+    notes = {"operator": head.user, "date": head.time_start.isoformat(timespec="seconds") if head.time_start_ else ""}
+    header = Header(
+        name=meaningful(head.title),
+        laser_nm=laser_in(head.laser_wavenumber),
+        instrument=_instrument(file),
+        notes={key: value for key, value in notes.items() if value},
+    )
+    return header.spectra(x, rows, unit, _places(file, count))
+
+
+def _check_blocks(data: bytes) -> None:
+    """The library follows the chain of blocks without checking it, and never leaves one of size 0."""
+    position = 0
+    while position + _BLOCK_HEAD <= len(data):
+        (size,) = struct.unpack_from("<Q", data, position + 8)
+        if size < _BLOCK_HEAD or position + size > len(data):
+            raise damaged(f"the block at byte {position:,} does not fit in it")
+        position += size
+
+
+def _instrument(file: Any) -> str | None:
+    import wdf
+
+    try:
+        settings = file.get_section_properties(wdf.WdfBlockId.INSTRUMENT, -1)
+        serial = settings["System Configuration"].value["InstrumentSerialNumber"].value
+    except Exception:  # the block is optional, and its layout differs between versions of WiRE
+        return None
+    return f"Renishaw {serial}"[:200] if serial else None
+
+
+def _places(file: Any, count: int) -> list[dict[str, object]] | None:
+    """Each spectrum's stage position, and its time in seconds from the first."""
+    try:
+        origins = file.origins
+    except (EOFError, ValueError):  # there are none, or of a kind newer than the library
+        return None
+    columns = {_PLACES[kind.name]: origin[:count] for kind, origin in origins.items() if kind.name in _PLACES}
+    if (times := columns.get("time")) and isinstance(times[0], datetime):
+        columns["time"] = [(time - times[0]).total_seconds() for time in times]
+    if count == 1:
+        columns.pop("time", None)
+    return [dict(zip(columns, place, strict=True)) for place in zip(*columns.values(), strict=True)]

@@ -1,0 +1,47 @@
+"""WITec projects (.wip) and data files (.wid), through `witio`."""
+
+from typing import Any
+
+import numpy as np
+
+from ramandb_spectra.errors import FormatError
+from ramandb_spectra.formats.header import Header, instrument_name, laser_in
+from ramandb_spectra.formats.limits import check_counts
+from ramandb_spectra.formats.options import Options
+from ramandb_spectra.formats.witec_text import graph_name
+from ramandb_spectra.spectrum import Spectrum
+
+
+def parse(data: bytes, options: Options) -> list[Spectrum]:
+    """The spectra of every graph with a spectral axis. Histograms, cross sections and images are passed over."""
+    from witio.project import read_bytes
+
+    project = read_bytes(data)
+    system = project.system_metadata.get("system_id")
+    spectra: list[Spectrum] = []
+    for graph in project.find(class_name="TDGraph"):
+        meaning = _linked(graph, "XInterpretationID")
+        if meaning is None or meaning.class_name != "TDSpectralInterpretation":
+            continue
+        cube = graph.array()
+        check_counts(len(spectra) + cube.shape[0] * cube.shape[1], cube.shape[2])
+        x, shown = graph.x_axis()
+        x, unit = (x, "cm-1") if shown == "rel. 1/cm" else (graph.x_axis("nm")[0], "nm")
+        header = Header(
+            name=graph_name(graph.caption or ""),
+            laser_nm=laser_in(float(meaning.payload["ExcitationWaveLength"].scalar())),
+            instrument=instrument_name("WITec", system) if system else None,
+        )
+        across, down = graph.position_grid()
+        # Line by line, as it was scanned. The lines that an aborted scan never reached are NaN.
+        scanned = [(i, j) for j, i in np.argwhere(~np.isnan(cube[:, :, 0].T)).tolist()]
+        places = ({"x": float(across[at]), "y": float(down[at])} for at in scanned)
+        spectra += header.spectra(x, (cube[at] for at in scanned), unit, places)
+    if not spectra:
+        raise FormatError("this WITec file has no spectra, perhaps only images; save it with the spectra")
+    return spectra
+
+
+def _linked(graph: Any, key: str) -> Any:
+    tag = graph.payload.find(key)
+    return None if tag is None else graph.project.find_by_id(tag.scalar())

@@ -1,0 +1,38 @@
+# Each target makes the virtual environment that it needs. Only Python 3.11+ and make are required.
+PYTHON ?= python3
+# The oldest toolchain that we support: generated code refuses an older runtime.
+GRPC_TOOLS = grpcio-tools==1.75.1
+
+.PHONY: demo test lint stubs check-stubs clean
+
+demo: .venv-demo/ready
+	@.venv-demo/bin/ramandb demo
+
+test: .venv/ready
+	.venv/bin/python -m pytest -n 2 -q
+
+lint: .venv/ready
+	.venv/bin/ruff check .
+	.venv/bin/ruff format --check .
+	.venv/bin/mypy
+	.venv/bin/lint-imports
+
+stubs: .venv-stubs/ready
+	.venv-stubs/bin/python proto/generate.py
+
+check-stubs: .venv-stubs/ready
+	.venv-stubs/bin/python proto/generate.py --check
+
+clean:
+	rm -rf .venv .venv-demo .venv-stubs
+
+.venv-demo/ready: PACKAGES = -e .
+.venv/ready: PACKAGES = -e '.[test,lint,ray]'
+.venv-stubs/ready: PACKAGES = $(GRPC_TOOLS)
+
+%/ready: pyproject.toml Makefile
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("ramandb needs Python 3.11 or later; pass PYTHON=python3.12")'
+	@echo "Installing into $* (only the first time)"
+	@$(PYTHON) -m venv $*
+	@$*/bin/python -m pip install --quiet --disable-pip-version-check $(PACKAGES)
+	@touch $@

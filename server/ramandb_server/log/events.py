@@ -1,0 +1,104 @@
+"""Events, and their form on disk.
+
+A value is a msgpack map of type, version, time, actor, body and hash, in that order. So the hash is the value's last
+32 bytes: the SHA-256 of the previous event's hash, the 8-byte key, and all of the value that comes before the hash.
+"""
+
+import hashlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from enum import StrEnum
+from typing import Any
+
+import msgpack
+
+from ramandb_spectra.errors import StorageError
+
+Body = dict[str, Any]
+HASH_BYTES = 32
+NO_HASH = bytes(HASH_BYTES)  # what the first event chains to
+
+
+class Kind(StrEnum):
+    """The event types. The values are on disk, so they never change."""
+
+    RECIPE_CHANGED = "recipe_changed"
+    RECODING_STARTED = "recoding_started"
+    REFERENCES_RECODED = "references_recoded"
+    SETTINGS_CHANGED = "settings_changed"
+    REFERENCE_ADDED = "reference_added"
+    SCAN_OBSERVED = "scan_observed"
+    OBSERVATION_LABELLED = "observation_labelled"
+    SUBSTANCE_RENAMED = "substance_renamed"
+    ALIAS_ADDED = "alias_added"
+    ALIAS_REMOVED = "alias_removed"
+    SUBSTANCES_MERGED = "substances_merged"
+    REFERENCE_RETIRED = "reference_retired"
+    REFERENCE_RESTORED = "reference_restored"
+    INSTRUMENT_CALIBRATED = "instrument_calibrated"
+    CALIBRATION_REVOKED = "calibration_revoked"
+
+
+# To change a body, append a function that turns the last version into the new one. Version = length + 1.
+UPCASTS: dict[str, list[Callable[[Body], Body]]] = {kind.value: [] for kind in Kind}
+
+
+@dataclass(frozen=True, slots=True)
+class Event:
+    position: int
+    type: str
+    version: int
+    time: str
+    actor: str
+    body: Body
+    hash: bytes
+
+
+def now() -> str:
+    return datetime.now(UTC).isoformat(timespec="microseconds").replace("+00:00", "Z")
+
+
+def key_of(position: int) -> bytes:
+    return position.to_bytes(8, "big")
+
+
+def chained_hash(previous: bytes, position: int, value: bytes) -> bytes:
+    """The hash that the value must end with, to follow the event whose hash is `previous`."""
+    digest = hashlib.sha256(previous + key_of(position))
+    digest.update(memoryview(value)[:-HASH_BYTES])
+    return digest.digest()
+
+
+def seal(previous: bytes, position: int, kind: Kind, actor: str, body: Body) -> tuple[Event, bytes]:
+    """A new event that follows the hash `previous`, and its value on disk."""
+    head: dict[str, Any] = {"type": kind.value, "version": len(UPCASTS[kind]) + 1, "time": now(), "actor": actor}
+    value = msgpack.packb({**head, "body": body, "hash": NO_HASH})
+    digest = chained_hash(previous, position, value)
+    return Event(position, **head, body=body, hash=digest), value[:-HASH_BYTES] + digest
+
+
+def unseal(position: int, value: bytes, previous: bytes | None = None) -> Event:
+    """The event in a stored value, in today's version. With `previous`, its link in the chain is checked first."""
+    if previous is not None and chained_hash(previous, position, value) != value[-HASH_BYTES:]:
+        raise damaged(position, "does not match its hash")
+    try:
+        stored = msgpack.unpackb(value)
+        kind, version, body = stored["type"], stored["version"], stored["body"]
+        steps = UPCASTS.get(kind)
+        if steps is None or version > len(steps) + 1:
+            raise StorageError(
+                f"event {position} ({kind}, version {version}) is from a newer ramandb; upgrade this one"
+            )
+        for step in steps[version - 1 :]:
+            body = step(body)
+        return Event(position, kind, len(steps) + 1, stored["time"], stored["actor"], body, stored["hash"])
+    except (ValueError, KeyError, TypeError) as error:
+        raise damaged(position, "cannot be decoded") from error
+
+
+def damaged(position: int, fault: str) -> StorageError:
+    return StorageError(
+        f"event {position} {fault}, so the log is damaged or was altered; restore a backup, or keep what comes "
+        f"before it with `ramandb replay --until {position - 1} --into NEW_FOLDER`"
+    )

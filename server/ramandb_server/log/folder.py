@@ -1,0 +1,57 @@
+"""The database folder, which one process holds at a time."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from ramandb_spectra.errors import Conflict, StorageError
+
+_LOCK = "writer.lock"
+_NOTICE = "server.json"
+
+
+class Folder:
+    """Holds the folder's lock until closed. The operating system frees it if the process dies."""
+
+    def __init__(self, path: Path, wait: float = 0.0) -> None:
+        self.path = path
+        self._lock = FileLock(path / _LOCK, thread_local=False)
+        try:
+            path.mkdir(parents=True, exist_ok=True)
+            self._lock.acquire(timeout=wait)
+            (path / _NOTICE).unlink(missing_ok=True)  # left by a server that was killed
+        except Timeout:
+            raise Conflict(
+                f"{path} is already open, in this process or another; close that one, "
+                "or run `ramandb serve` on the folder so that many can use it at once"
+            ) from None
+        except OSError as error:
+            raise StorageError(
+                f"{path} cannot be used as a database ({error.strerror}); give a folder that you can write to"
+            ) from error
+
+    def announce(self, notice: dict[str, Any]) -> None:
+        """Tell other processes how to reach the server that holds this folder. Only its owner may read the notice."""
+        scratch = self.path / f"{_NOTICE}.new"
+        scratch.unlink(missing_ok=True)
+        scratch.touch(mode=0o600)
+        scratch.write_text(json.dumps(notice), encoding="utf-8")
+        scratch.replace(self.path / _NOTICE)
+
+    def close(self) -> None:
+        (self.path / _NOTICE).unlink(missing_ok=True)
+        self._lock.release()
+
+
+def announced_server(path: Path) -> dict[str, Any] | None:
+    """The notice of the server that holds the folder now, if one does."""
+    try:
+        notice: dict[str, Any] = json.loads((path / _NOTICE).read_text(encoding="utf-8"))
+        with FileLock(path / _LOCK, timeout=0):
+            return None
+    except Timeout:
+        return notice
+    except (OSError, ValueError):
+        return None

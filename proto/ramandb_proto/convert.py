@@ -1,12 +1,12 @@
 """Convert between frozen dataclasses and the messages whose fields have the same names.
 
-    message field                 dataclass field
-    scalar                        int, float, bool or str
-    optional scalar, message      the same or None
-    enum (VERDICT_MATCHED)        StrEnum ("matched")
-    repeated                      tuple[T, ...]; for doubles also a NumPy array
-    map                           Mapping
-    Spectrum                      Spectrum
+message field                 dataclass field
+scalar                        int, float, bool or str
+optional scalar, message      the same or None
+enum (VERDICT_MATCHED)        StrEnum ("matched")
+repeated                      tuple[T, ...]; for doubles also a NumPy array
+map                           Mapping
+Spectrum                      Spectrum
 """
 
 import dataclasses
@@ -42,7 +42,7 @@ def to_message(value: Any, kind: type[M]) -> M:
 
 def from_message(message: Message, kind: type[T], **given: Any) -> T:
     """The dataclass for a message. `given` sets fields that the message lacks."""
-    for name, optional, read in _readers(message.DESCRIPTOR, kind):
+    for name, optional, read in _readers(message.DESCRIPTOR, typing.cast(Any, kind)):
         if name not in given:
             given[name] = None if optional and not message.HasField(name) else read(getattr(message, name))
     return kind(**given)

@@ -1,0 +1,76 @@
+"""What a handler knows about the call that it serves, and what it asks of callers."""
+
+import enum
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+from ramandb_spectra.errors import Cancelled, DeadlineExceeded, InvalidInput, LimitExceeded, Unavailable
+
+F = TypeVar("F", bound=Callable[..., Any])
+POLL_SECONDS = 0.2  # how soon a waiting handler notices that its call is over
+DEFAULT_PAGE, MAX_PAGE = 100, 200  # items; a page of the largest ones still fits a client's default message size
+
+
+class Role(enum.StrEnum):
+    """Each role may do all that those before it may."""
+
+    READER = "reader"
+    INSTRUMENT = "instrument"
+    CURATOR = "curator"
+    ADMIN = "admin"
+
+    def covers(self, other: "Role") -> bool:
+        roles = list(Role)
+        return roles.index(self) >= roles.index(other)
+
+
+@dataclass
+class Call:
+    """`deadline` is on the clock of `time.monotonic`. The service sets `stopping` to its own."""
+
+    actor: str
+    role: Role = Role.ADMIN
+    deadline: float | None = None
+    cancelled: threading.Event = field(default_factory=threading.Event)
+    stopping: threading.Event = field(default_factory=threading.Event)
+
+    def check(self) -> None:
+        """Raise if nobody waits for the result any more. Long work calls this often."""
+        if self.deadline is not None and time.monotonic() > self.deadline:
+            raise DeadlineExceeded("the call ran past its deadline; ask for less, or pass a longer timeout")
+        if self.cancelled.is_set():
+            raise Cancelled("the call was cancelled")
+
+    def check_running(self) -> None:
+        """As `check`, and raise too if the server is stopping. For calls that would otherwise never end."""
+        self.check()
+        if self.stopping.is_set():
+            raise Unavailable("the server is stopping; connect again and resend what was not answered")
+
+
+@dataclass(frozen=True)
+class Terms:
+    role: Role
+    heavy: Callable[[Any], bool]
+
+
+def rpc(role: Role, *, heavy: bool | Callable[[Any], bool] = False) -> Callable[[F], F]:
+    """Mark a handler with the least role that may call it, and whether it (or a given request) is a heavy job."""
+
+    def mark(handler: F) -> F:
+        handler.terms = Terms(role, heavy if callable(heavy) else lambda _: heavy)  # type: ignore[attr-defined]
+        return handler
+
+    return mark
+
+
+def page_size(limit: int, start: int = 0) -> int:
+    """How many items a paged request gets."""
+    if limit < 0 or start < 0:
+        raise InvalidInput("a page's start and limit cannot be negative; use 0 for the defaults")
+    if limit > MAX_PAGE:
+        raise LimitExceeded(f"a page holds at most {MAX_PAGE} items; ask for fewer, and then for the next page")
+    return limit or DEFAULT_PAGE

@@ -1,0 +1,72 @@
+"""Turn a prepared spectrum into what is stored and searched, as a recipe says."""
+
+import dataclasses
+import functools
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ramandb_index.coders import encode
+from ramandb_proto.values.holdings import Recipe
+from ramandb_server.log.events import Body
+from ramandb_spectra.errors import InvalidInput, StorageError
+from ramandb_spectra.grid import Grid
+from ramandb_spectra.matching.prepare import CONTOUR_STEP, METHOD, Prepared, profile_bytes
+
+CODERS = ("ldm", "cfdm", "cvsd")
+SIGNAL_ZERO = 55  # the byte that means no signal; the bytes below it hold the noise under the baseline
+SIGNAL_LEVELS = 255 - SIGNAL_ZERO  # square-root steps up to the strongest band, so that weak bands keep their detail
+_ROOTS = (np.arange(256) - SIGNAL_ZERO) / SIGNAL_LEVELS
+SIGNAL_OF_BYTE = (_ROOTS * np.abs(_ROOTS)).astype(np.float32)
+
+
+def default_recipe() -> Recipe:
+    grid = Grid()
+    return Recipe("ldm", float(CONTOUR_STEP), grid.start, grid.step, grid.points, METHOD)
+
+
+def amended(recipe: Recipe, **changes: Any) -> Recipe:
+    """The recipe with the given parts changed, checked."""
+    recipe = dataclasses.replace(recipe, **changes, method=METHOD)
+    if recipe.coder not in CODERS:
+        raise InvalidInput(f"the coder {recipe.coder!r} is not known; use one of {', '.join(CODERS)}")
+    if not 0 < recipe.coder_step < math.inf:
+        raise InvalidInput(f"the coder's step is {recipe.coder_step:g}; give a positive number")
+    grid_of(recipe)
+    return recipe
+
+
+@functools.lru_cache(maxsize=8)
+def grid_of(recipe: Recipe) -> Grid:
+    if recipe.method != METHOD:
+        raise StorageError(f"the library was coded by preprocessing method {recipe.method} of a newer ramandb; upgrade")
+    return Grid(recipe.grid_start, recipe.grid_step, recipe.grid_points)
+
+
+def row_widths(recipe: Recipe) -> dict[str, int]:
+    """The bytes in each part of a reference's row."""
+    points = recipe.grid_points
+    return {"code": points // 8, "span": 8, "profile": profile_bytes(grid_of(recipe)), "signal": points}
+
+
+def code_of(prepared: Prepared, recipe: Recipe) -> NDArray[np.uint8]:
+    return encode(prepared.contour, recipe.coder, recipe.coder_step)
+
+
+def row_of(prepared: Prepared, code: NDArray[np.uint8]) -> Body:
+    """All that the index holds of a reference, as bytes by part."""
+    scaled = prepared.signal / max(float(prepared.signal.max()), float(np.finfo(np.float32).tiny))
+    levels = np.rint(np.copysign(np.sqrt(np.abs(scaled)), scaled) * SIGNAL_LEVELS) + SIGNAL_ZERO
+    return {
+        "code": code.tobytes(),
+        "span": np.array(prepared.span, "<i4").tobytes(),
+        "profile": prepared.profile.tobytes(),
+        "signal": levels.clip(0, 255).astype(np.uint8).tobytes(),
+    }
+
+
+def empty_row(recipe: Recipe) -> Body:
+    """The row of a reference that lies outside the grid. Its span is empty, so no search finds it."""
+    return {part: bytes(width) for part, width in row_widths(recipe).items()}

@@ -1,0 +1,96 @@
+"""Serve the service over gRPC, with the standard health and reflection services."""
+
+import time
+import urllib.parse
+from collections import defaultdict
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import grpc
+from grpc_health.v1 import health, health_pb2, health_pb2_grpc
+from grpc_reflection.v1alpha import reflection
+
+from ramandb_proto.methods import ACTOR_HEADER, MAX_MESSAGE_BYTES, Method, methods
+from ramandb_proto.status_codes import code_of
+from ramandb_server.calls import Call
+from ramandb_server.service import Service
+from ramandb_spectra.axis import MAX_NAME
+from ramandb_spectra.errors import Conflict, Error
+
+SPARE_WORKERS = 64  # beyond one for each stream, so that health checks and short calls always find one
+DRAIN_SECONDS = 10.0
+MAX_STATUS_TEXT = 600  # characters; percent-encoded, they still fit the 8 KiB that clients allow for trailers
+_OPTIONS = {
+    "grpc.so_reuseport": 0,  # or a second server would silently share the port
+    "grpc.max_receive_message_length": MAX_MESSAGE_BYTES,
+    "grpc.keepalive_time_ms": 60_000,  # frees the streams of instruments that vanished
+    "grpc.http2.max_pings_without_data": 0,
+    "grpc.http2.min_ping_interval_without_data_ms": 5_000,
+}
+
+
+class GrpcServer:
+    """Listens from when it is made until `stop`. Port 0 picks a free one."""
+
+    def __init__(self, service: Service, host: str = "127.0.0.1", port: int = 0) -> None:
+        self._service = service
+        workers = service.limits.streams + SPARE_WORKERS
+        self._server = grpc.server(
+            ThreadPoolExecutor(workers, "ramandb-call"), options=list(_OPTIONS.items()), maximum_concurrent_rpcs=workers
+        )
+        handlers: dict[str, dict[str, Any]] = defaultdict(dict)
+        for method in methods().values():
+            handlers[method.service][method.name] = self._handler(method)
+        self._server.add_generic_rpc_handlers([grpc.method_handlers_generic_handler(*of) for of in handlers.items()])
+        self._health = health.HealthServicer()
+        health_pb2_grpc.add_HealthServicer_to_server(self._health, self._server)
+        reflection.enable_server_reflection([*handlers, health.SERVICE_NAME, reflection.SERVICE_NAME], self._server)
+        for name in handlers:
+            self._health.set(name, health_pb2.HealthCheckResponse.SERVING)
+        host = f"[{host}]" if ":" in host else host
+        try:
+            self.port = self._server.add_insecure_port(f"{host}:{port}")
+        except RuntimeError:
+            raise Conflict(
+                f"cannot listen on {host}:{port}: it is in use or not this machine's; pass another --port"
+            ) from None
+        self.address = f"{host}:{self.port}"
+        self._server.start()
+
+    def stop(self) -> None:
+        """Take no new calls, and answer those in hand."""
+        self._health.enter_graceful_shutdown()
+        self._service.stopping.set()
+        self._server.stop(DRAIN_SECONDS).wait()
+
+    def _handler(self, method: Method) -> Any:
+        def unary(request: Any, context: grpc.ServicerContext) -> Any:
+            try:
+                return self._service.unary(method, request, _call_of(context))
+            except Error as error:
+                _abort(context, error)
+
+        def stream(request: Any, context: grpc.ServicerContext) -> Iterator[Any]:
+            try:
+                yield from self._service.stream(method, request, _call_of(context))
+            except Error as error:
+                _abort(context, error)
+
+        return getattr(grpc, f"{method.shape}_rpc_method_handler")(
+            stream if method.response_stream else unary, method.request.FromString, method.response.SerializeToString
+        )
+
+
+def _call_of(context: grpc.ServicerContext) -> Call:
+    headers = dict(context.invocation_metadata())
+    actor = urllib.parse.unquote(str(headers.get(ACTOR_HEADER, "")))[:MAX_NAME] or "anonymous"
+    left = context.time_remaining()
+    call = Call(actor, deadline=None if left is None else time.monotonic() + left)
+    if not context.add_callback(call.cancelled.set):
+        call.cancelled.set()
+    return call
+
+
+def _abort(context: grpc.ServicerContext, error: Error) -> None:
+    context.abort(grpc.StatusCode[code_of(error)], str(error)[:MAX_STATUS_TEXT])

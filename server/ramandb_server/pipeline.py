@@ -1,0 +1,55 @@
+"""Work on a stream's next requests while the earlier ones wait for the disk."""
+
+import queue
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future
+from typing import TypeVar
+
+from ramandb_server.calls import POLL_SECONDS, Call
+
+Q = TypeVar("Q")
+T = TypeVar("T")
+WINDOW = 32  # requests in hand for one stream; past it nothing more is read, which slows the sender down
+
+
+def finished(result: T) -> Future[T]:
+    future: Future[T] = Future()
+    future.set_result(result)
+    return future
+
+
+def pipelined(requests: Iterable[Q], start: Callable[[Q], Future[T]], call: Call) -> Iterator[T]:
+    """Each request's result, in order. When the server stops, what was started is answered first."""
+    started: queue.SimpleQueue[Future[T] | Exception | None] = queue.SimpleQueue()
+    room, over = threading.Semaphore(WINDOW), threading.Event()
+
+    def read() -> None:
+        try:
+            for request in requests:
+                room.acquire()
+                if over.is_set():
+                    return
+                call.check_running()
+                started.put(start(request))
+            started.put(None)
+        except Exception as error:
+            started.put(error)
+
+    threading.Thread(target=read, name="ramandb-stream", daemon=True).start()
+    try:
+        while True:
+            try:
+                item = started.get(timeout=POLL_SECONDS)
+            except queue.Empty:
+                call.check_running()
+                continue
+            if item is None:
+                return
+            if isinstance(item, Exception):
+                raise item
+            yield item.result()
+            room.release()
+    finally:
+        over.set()
+        room.release()

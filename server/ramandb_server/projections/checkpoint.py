@@ -1,0 +1,82 @@
+"""The state on disk, so that a restart replays only the tail of the log.
+
+The file is a 16-byte checksum and then msgpack. It names the index's row files with their checksums, and the event
+that it was taken at with that event's hash. Nothing is flushed: whatever a crash tears is noticed and rebuilt.
+"""
+
+import logging
+import shutil
+from pathlib import Path
+
+import msgpack
+import xxhash
+
+from ramandb_server.log.store import EventLog
+from ramandb_server.projections.index import Indexes, LocalIndex
+from ramandb_server.projections.state import MissingHistory, State
+
+LAYOUT = 1  # raise it when any projection's saved form changes
+FOLDER_NAME = "projections"
+_FILE = "checkpoint"
+_CHECKSUM_BYTES = 16
+
+logger = logging.getLogger("ramandb")
+
+
+def write_checkpoint(folder: Path, state: State) -> None:
+    """A failure costs only time at the next start, so it is reported and not raised."""
+    try:
+        packed = msgpack.packb({"layout": LAYOUT, "state": state.save()})
+        folder.mkdir(exist_ok=True)
+        scratch = folder / f"{_FILE}.new"
+        with scratch.open("wb") as file:
+            file.write(xxhash.xxh3_128_digest(packed))
+            file.write(packed)
+        scratch.replace(folder / _FILE)
+    except OSError as error:
+        logger.warning("no checkpoint was written (%s); the next start will replay more of the log", error)
+
+
+def read_checkpoint(folder: Path, log: EventLog, indexes: Indexes) -> State:
+    """The saved state. Raises ValueError, LookupError or OSError if it is missing, damaged or of another log."""
+    stored = memoryview((folder / _FILE).read_bytes())
+    if xxhash.xxh3_128_digest(stored[_CHECKSUM_BYTES:]) != stored[:_CHECKSUM_BYTES]:
+        raise ValueError("it does not match its checksum")
+    saved = msgpack.unpackb(stored[_CHECKSUM_BYTES:])
+    if saved["layout"] != LAYOUT:
+        raise ValueError("another release wrote it")
+    position = saved["state"]["position"]
+    if position > log.position or log.hash_at(position) != saved["state"]["hash"]:
+        raise ValueError("it is not of this log")
+    return State(indexes, saved["state"])
+
+
+def restored(folder: Path, log: EventLog, indexes: Indexes) -> tuple[State, int]:
+    """The state at the end of the log, and the position of the checkpoint that it came from, or 0."""
+    try:
+        state = read_checkpoint(folder, log, indexes)
+    except (ValueError, LookupError, OSError) as error:
+        if (folder / _FILE).exists():
+            logger.warning("the checkpoint cannot be used (%s); rebuilding it from the log", error)
+    else:
+        start = state.position
+        try:
+            return caught_up(state, log), start
+        except MissingHistory as error:
+            logger.warning("%s; rebuilding it from the log", error)
+    remove_unused(folder, None)
+    return caught_up(State(indexes), log), 0
+
+
+def caught_up(state: State, log: EventLog, until: int | None = None) -> State:
+    for event in log.events(state.position, until):
+        state.apply(event)
+    return state
+
+
+def remove_unused(folder: Path, state: State | None) -> None:
+    """Delete the row files that the state does not use. Searches that still have them mapped go on unharmed."""
+    codings = [coded for coded in (state.coded, state.recoded) if coded] if state else []
+    used = {coded.index.folder for coded in codings if isinstance(coded.index, LocalIndex)}
+    for path in set(folder.glob("index-" + "[0-9a-f]" * 32)) - used:
+        shutil.rmtree(path, ignore_errors=True)

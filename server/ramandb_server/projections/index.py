@@ -1,0 +1,145 @@
+"""The rows of all references, and the searches over them. Row numbers count from 0: reference id less 1."""
+
+import contextlib
+import uuid
+from collections.abc import Iterable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ramandb_index.partial import nearest
+from ramandb_server.correlate import correlate
+from ramandb_server.projections.rows import Bytes, Rows
+
+Ids = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+Ranking = tuple[Ids, NDArray[np.float64]]
+
+SPILL_ROWS = 16_384  # about 70 MB of rows at the default grid
+SCAN_ROWS = 32_768  # signals are scanned this many at a time, and their pages given back in between
+RELEASE_AFTER_TAKES = 256  # each take can map in a few pages of signals that nobody will want again
+
+
+@dataclass(frozen=True)
+class Scope:
+    """Which rows a search may return: those of the first `count` that are `allowed` (all, if None)."""
+
+    count: int
+    allowed: Flags | None = None
+
+    def part(self, start: int, stop: int) -> Flags | None:
+        return None if self.allowed is None else self.allowed[start:stop]
+
+
+class ReferenceIndex(Protocol):
+    """One thread appends and saves while others search. Rankings are exact, lowest first, with ties by row."""
+
+    def append(self, row: Mapping[str, bytes]) -> None:
+        """Add a row, which every search that starts later sees. Never fails: the event is already in the log."""
+
+    def nearest(self, scope: Scope, code: Bytes, keep: Flags, k: int, metric: str, band: int) -> Ranking:
+        """The k rows with the least distance per compared bit."""
+
+    def correlate(self, scope: Scope, weights: NDArray[np.float32], keep: Flags, k: int) -> Ranking:
+        """The k rows with the least 1 − r, r being the Pearson correlation of their signals with the weights."""
+
+    def take(self, rows: Ids, *parts: str) -> list[Bytes]:
+        """For each part named, the bytes of those rows."""
+
+    def save(self) -> Any:
+        """Make the rows last, and give what `Indexes.load` needs to find them, in values that msgpack takes."""
+
+
+class Indexes(Protocol):
+    """Where indexes live: in this process, or spread over others."""
+
+    def create(self, widths: Mapping[str, int]) -> ReferenceIndex: ...
+
+    def load(self, widths: Mapping[str, int], saved: Any) -> ReferenceIndex:
+        """Raises ValueError, KeyError or OSError if what was saved cannot be used."""
+
+
+def merged(rankings: Iterable[Ranking], k: int) -> Ranking:
+    """The best k of several rankings."""
+    found = list(rankings)
+    if len(found) == 1:
+        return found[0]
+    rows = np.concatenate([np.empty(0, np.int64), *(ranking[0] for ranking in found)])
+    costs = np.concatenate([np.empty(0), *(ranking[1] for ranking in found)])
+    order = np.lexsort((rows, costs))[:k]
+    return rows[order], costs[order]
+
+
+class LocalIndex:
+    """A `ReferenceIndex` in this process, with a file for each part in a folder of its own."""
+
+    def __init__(self, folder: Path, widths: Mapping[str, int]) -> None:
+        self.folder = folder
+        self._parts = {part: Rows(folder / f"{part}.rows", width) for part, width in widths.items()}
+        self._takes = 0
+        self.count = 0
+
+    def append(self, row: Mapping[str, bytes]) -> None:
+        for part, rows in self._parts.items():
+            rows.append(row[part])
+        self.count += 1
+        if self.count % SPILL_ROWS == 0:
+            with contextlib.suppress(OSError):  # on a full disk they stay in memory until the next try
+                self.save()
+
+    def nearest(self, scope: Scope, code: Bytes, keep: Flags, k: int, metric: str, band: int) -> Ranking:
+        def search(start: int, codes: Bytes) -> Ranking:
+            stop = start + len(codes)
+            rows, costs = nearest(codes, self._spans(start, stop), code, keep, k, metric, band, scope.part(start, stop))
+            return rows + start, costs
+
+        return merged((search(*segment) for segment in self._parts["code"].segments(scope.count)), k)
+
+    def correlate(self, scope: Scope, weights: NDArray[np.float32], keep: Flags, k: int) -> Ranking:
+        signals, rankings = self._parts["signal"], []
+        for start in range(0, scope.count, SCAN_ROWS):
+            stop = min(start + SCAN_ROWS, scope.count)
+            rows, costs = correlate(
+                signals.between(start, stop), self._spans(start, stop), weights, keep, k, scope.part(start, stop)
+            )
+            rankings.append((rows + start, costs))
+            if scope.count > SCAN_ROWS:
+                signals.release()
+        return merged(rankings, k)
+
+    def take(self, rows: Ids, *parts: str) -> list[Bytes]:
+        self._takes += 1
+        if self._takes % RELEASE_AFTER_TAKES == 0 and self.count > SCAN_ROWS:
+            self._parts["signal"].release()
+        return [self._parts[part].take(rows) for part in parts]
+
+    def save(self) -> Any:
+        checksums = {part: rows.spill() for part, rows in self._parts.items()}
+        return {"folder": self.folder.name, "count": self.count, "checksums": checksums}
+
+    def load(self, count: int, checksums: Mapping[str, str]) -> None:
+        with ThreadPoolExecutor() as pool:
+            list(pool.map(lambda part: self._parts[part].load(count, checksums[part]), self._parts))
+        self.count = count
+
+    def _spans(self, start: int, stop: int) -> NDArray[np.int32]:
+        return self._parts["span"].between(start, stop).view("<i4")
+
+
+@dataclass(frozen=True)
+class LocalIndexes:
+    """Indexes in this process, with their files under `folder`."""
+
+    folder: Path
+
+    def create(self, widths: Mapping[str, int]) -> LocalIndex:
+        return LocalIndex(self.folder / f"index-{uuid.uuid4().hex}", widths)
+
+    def load(self, widths: Mapping[str, int], saved: Any) -> LocalIndex:
+        index = LocalIndex(self.folder / saved["folder"], widths)
+        index.load(saved["count"], saved["checksums"])
+        return index

@@ -1,0 +1,105 @@
+"""All the projections together, at one position in the log."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+import xxhash
+
+from ramandb_proto.values.holdings import Recipe
+from ramandb_server.coding import default_recipe, row_widths
+from ramandb_server.log.events import NO_HASH, Body, Event, Kind
+from ramandb_server.projections.catalogue import Catalogue
+from ramandb_server.projections.column import Column
+from ramandb_server.projections.index import Indexes
+from ramandb_server.projections.instruments import Instruments
+from ramandb_server.projections.settings import settings_of
+
+
+class MissingHistory(LookupError):
+    """An event builds on ones that the checkpoint left out."""
+
+
+def changes_library(event: Event) -> bool:
+    """Whether any later answer could depend on the event."""
+    return event.type != Kind.SCAN_OBSERVED or event.body["reference"] is not None
+
+
+class Coded:
+    """Every reference as one recipe codes it. `positions` has the event that holds each row."""
+
+    def __init__(self, recipe: Recipe, indexes: Indexes, saved: Mapping[str, Any] | None = None) -> None:
+        self.recipe = recipe
+        widths = row_widths(recipe)
+        self.index = indexes.load(widths, saved["index"]) if saved else indexes.create(widths)
+        self.positions = Column("<i8", saved["positions"] if saved else b"")
+        self.digest: bytes = saved["digest"] if saved else b""
+
+    def append(self, position: int, row: Body) -> None:
+        self.positions.append(position)
+        self.digest = xxhash.xxh3_128_digest(self.digest + row["code"] + row["span"] + row["profile"])
+        self.index.append(row)
+
+    def save(self) -> dict[str, Any]:
+        return {"index": self.index.save(), "positions": self.positions.live().tobytes(), "digest": self.digest}
+
+
+class State:
+    """Applies decisions and never makes them, so the same events give the same state anywhere.
+
+    `revision` is the position of the last event that changed the library.
+    """
+
+    def __init__(self, indexes: Indexes, saved: Mapping[str, Any] | None = None) -> None:
+        self.indexes = indexes
+        saved = saved or {}
+        self.position: int = saved.get("position", 0)
+        self.hash: bytes = saved.get("hash", NO_HASH)
+        self.revision: int = saved.get("revision", 0)
+        self.observations: int = saved.get("observations", 0)
+        self.chosen: dict[str, float | str | None] = saved.get("chosen", {})
+        self.settings = settings_of(self.chosen)
+        self.catalogue = Catalogue(saved.get("catalogue"))
+        self.instruments = Instruments(saved.get("instruments"))
+        self.coded = Coded(Recipe(**saved["recipe"]) if saved else default_recipe(), indexes, saved.get("coded"))
+        self.recoded: Coded | None = None  # the next recipe's rows, while they are being made; never saved
+
+    def save(self) -> dict[str, Any]:
+        return {
+            **{name: getattr(self, name) for name in ("position", "hash", "revision", "observations", "chosen")},
+            **{name: getattr(self, name).save() for name in ("catalogue", "instruments", "coded")},
+            "recipe": dataclasses.asdict(self.coded.recipe),
+        }
+
+    def apply(self, event: Event) -> None:
+        body = event.body
+        if reference := body.get("reference"):
+            self.coded.append(event.position, reference["row"])
+        self.catalogue.apply(event)
+        match event.type:
+            case Kind.SCAN_OBSERVED:
+                self.observations += 1
+                self.instruments.apply(event)
+            case Kind.INSTRUMENT_CALIBRATED | Kind.CALIBRATION_REVOKED:
+                self.instruments.apply(event)
+            case Kind.SETTINGS_CHANGED:
+                self.chosen = self.chosen | body["changes"]
+                self.settings = settings_of(self.chosen)
+            case Kind.RECODING_STARTED:
+                self.recoded = Coded(Recipe(**body["recipe"]), self.indexes)
+            case Kind.REFERENCES_RECODED:
+                recoded = self._recoding()
+                for row in body["rows"]:
+                    recoded.append(event.position, row)
+            case Kind.RECIPE_CHANGED:
+                first = event.position == 1
+                self.coded = Coded(Recipe(**body["recipe"]), self.indexes) if first else self._recoding()
+                self.recoded = None
+        if changes_library(event):
+            self.revision = event.position
+        self.position, self.hash = event.position, event.hash
+
+    def _recoding(self) -> Coded:
+        if self.recoded is None:
+            raise MissingHistory("the checkpoint was taken while references were being coded again")
+        return self.recoded

@@ -1,0 +1,113 @@
+"""The Curation service."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from ramandb_proto.convert import to_message
+from ramandb_proto.v1 import curation_pb2 as pb
+from ramandb_proto.v1 import library_pb2, log_pb2
+from ramandb_proto.values.answers import Hit
+from ramandb_proto.values.holdings import ReviewItem
+from ramandb_server import teaching
+from ramandb_server.calls import Call, Role, page_size, rpc
+from ramandb_server.coding import code_of
+from ramandb_server.engine import Engine
+from ramandb_server.library import Library
+from ramandb_server.projections.index import Scope
+from ramandb_server.rpcs.library import reference_message, substance_message
+from ramandb_server.search import best_match
+from ramandb_server.telling import event_message
+from ramandb_spectra.errors import InvalidInput
+from ramandb_spectra.matching.prepare import prepare
+
+NEIGHBOURS = 3
+
+
+@rpc(Role.CURATOR)
+def rename(engine: Engine, request: pb.RenameRequest, call: Call) -> library_pb2.Substance:
+    changed = _teach(engine, teaching.rename, request.substance, request.name, call.actor, request.reason)
+    return substance_message(engine.library, changed)
+
+
+@rpc(Role.CURATOR)
+def alias(engine: Engine, request: pb.AliasRequest, call: Call) -> library_pb2.Substance:
+    arguments = request.substance, request.alias, request.remove, call.actor, request.reason
+    changed = _teach(engine, teaching.alias, *arguments)
+    return substance_message(engine.library, changed)
+
+
+@rpc(Role.CURATOR)
+def merge(engine: Engine, request: pb.MergeRequest, call: Call) -> library_pb2.Substance:
+    changed = _teach(engine, teaching.merge, request.substance, request.into, call.actor, request.reason)
+    return substance_message(engine.library, changed)
+
+
+@rpc(Role.CURATOR)
+def retire(engine: Engine, request: pb.ReferenceChange, call: Call) -> library_pb2.Reference:
+    changed = _teach(engine, teaching.set_active, request.reference_id, False, call.actor, request.reason)
+    return reference_message(engine.library, changed)
+
+
+@rpc(Role.CURATOR)
+def restore(engine: Engine, request: pb.ReferenceChange, call: Call) -> library_pb2.Reference:
+    changed = _teach(engine, teaching.set_active, request.reference_id, True, call.actor, request.reason)
+    return reference_message(engine.library, changed)
+
+
+@rpc(Role.CURATOR)
+def label(engine: Engine, request: pb.LabelRequest, call: Call) -> library_pb2.Reference:
+    name = request.name if request.HasField("name") else None
+    changed = _teach(engine, teaching.label, request.position, name, call.actor, request.reason)
+    return reference_message(engine.library, changed)
+
+
+@rpc(Role.READER)
+def review(engine: Engine, request: pb.ReviewRequest, call: Call) -> pb.ReviewPage:
+    library, size = engine.library, page_size(request.limit, request.offset)
+    waiting = np.flatnonzero(library.provisional & (library.reference_counts > 0))
+    seen = library.catalogue.times_seen.live()[waiting]
+    named, items = library.scope(named_only=True), []
+    for place in np.argsort(-seen, kind="stable")[request.offset : request.offset + size]:
+        call.check()
+        rows = library.rows_of(waiting[place])
+        neighbours = _neighbours(library, rows[-1], named)  # the newest reference is the best scan
+        items.append(
+            ReviewItem(library.names[waiting[place]], int(seen[place]), tuple((rows + 1).tolist()), neighbours)
+        )
+    return to_message({"items": items, "total": len(waiting)}, pb.ReviewPage)
+
+
+@rpc(Role.READER)
+def history(engine: Engine, request: pb.HistoryRequest, call: Call) -> Iterator[log_pb2.Event]:
+    substance = engine.library.find(request.substance)
+    # The story is read from columns that only the writer may look at while they grow.
+    for position in engine.writer.submit(lambda draft: draft.library.catalogue.story(substance)).result():
+        call.check()
+        yield event_message(engine.log.event(position))
+
+
+@rpc(Role.READER)
+def get_settings(engine: Engine, request: object, call: Call) -> pb.Settings:
+    settings = engine.library.settings
+    return to_message(vars(settings) | {"thresholds": vars(settings.thresholds)}, pb.Settings)
+
+
+@rpc(Role.ADMIN)
+def change_settings(engine: Engine, request: pb.ChangeSettingsRequest, call: Call) -> pb.Settings:
+    arguments = dict(request.changes), call.actor, request.reason
+    engine.write(lambda draft: teaching.change_settings(draft, engine.writer.state.chosen, *arguments)).result()
+    return get_settings(engine, None, call)
+
+
+def _teach(engine: Engine, lesson: Callable[..., int], *arguments: Any) -> int:
+    return engine.write(lambda draft: lesson(draft, *arguments)).result()
+
+
+def _neighbours(library: Library, row: int, named: Scope) -> tuple[Hit, ...]:
+    try:
+        query = prepare(library.spectrum(row), library.grid)
+    except InvalidInput:  # it lies outside the grid of a later recipe
+        return ()
+    return best_match(library, query, code_of(query, library.recipe), named, NEIGHBOURS).hits

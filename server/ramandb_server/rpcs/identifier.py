@@ -1,0 +1,42 @@
+"""The Identifier service."""
+
+from collections.abc import Iterable, Iterator
+from concurrent.futures import Future
+
+from ramandb_proto.convert import spectrum_of, to_message
+from ramandb_proto.v1 import identifier_pb2 as pb
+from ramandb_proto.values.answers import Region
+from ramandb_server.answering import Question, answer
+from ramandb_server.calls import Call, Role, rpc
+from ramandb_server.engine import Engine
+from ramandb_server.observing import Logged, Scan, observation_fields, observe
+from ramandb_server.pipeline import finished, pipelined
+
+
+@rpc(Role.READER, heavy=lambda request: request.HasField("as_of") or request.HasField("band"))
+def identify(engine: Engine, request: pb.IdentifyRequest, call: Call) -> pb.Identification:
+    question = Question(
+        metric=request.metric or "best",
+        regions=tuple(Region(region.low, region.high) for region in request.regions),
+        excluded=tuple(Region(region.low, region.high) for region in request.excluded),
+        where=dict(request.where),
+        **{name: getattr(request, name) for name in ("k", "band") if request.HasField(name)},
+    )
+    library = engine.library_as_of(request.as_of, call.check) if request.HasField("as_of") else engine.library
+    return to_message(answer(library, spectrum_of(request.spectrum), question).identification, pb.Identification)
+
+
+@rpc(Role.READER)
+def identify_many(engine: Engine, requests: Iterable[pb.IdentifyRequest], call: Call) -> Iterator[pb.Identification]:
+    return pipelined(requests, lambda request: finished(identify(engine, request, call)), call)
+
+
+@rpc(Role.INSTRUMENT)
+def stream(engine: Engine, requests: Iterable[pb.Scan], call: Call) -> Iterator[pb.Observation]:
+    def start(request: pb.Scan) -> Future[Logged]:
+        question = Question(k=request.k) if request.HasField("k") else Question()
+        enrol = request.enrol or not request.HasField("enrol")
+        return observe(engine, Scan(spectrum_of(request.spectrum), question, request.key, enrol, call.actor))
+
+    for logged in pipelined(requests, start, call):
+        yield to_message(observation_fields(logged.event, repeated=logged.repeated), pb.Observation)

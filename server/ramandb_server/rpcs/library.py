@@ -1,0 +1,94 @@
+"""The Library service."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from ramandb_proto.convert import spectrum_of, to_message
+from ramandb_proto.v1 import library_pb2 as pb
+from ramandb_server import adding
+from ramandb_server.calls import Call, Role, page_size, rpc
+from ramandb_server.engine import Engine
+from ramandb_server.library import Library
+from ramandb_server.log.bodies import unpack_spectrum
+from ramandb_server.pipeline import pipelined
+from ramandb_server.projections.index import Flags
+from ramandb_server.replaying import status_of
+
+
+@rpc(Role.CURATOR)
+def add(engine: Engine, requests: Iterable[pb.AddRequest], call: Call) -> Iterator[pb.Addition]:
+    for addition in pipelined(requests, lambda sent: adding.add(engine, spectrum_of(sent.spectrum), call.actor), call):
+        yield to_message(addition, pb.Addition)
+
+
+@rpc(Role.READER)
+def get_reference(engine: Engine, request: pb.GetReferenceRequest, call: Call) -> pb.Reference:
+    return reference_message(engine.library, request.id, with_spectrum=True)
+
+
+@rpc(Role.READER)
+def list_references(engine: Engine, request: pb.ListReferencesRequest, call: Call) -> pb.ReferencePage:
+    library = engine.library
+    wanted = library.containing(request.name)[library.substance] & library.tagged(request.where)
+    if request.substance:
+        wanted &= library.substance == library.find(request.substance)
+    if not request.retired:
+        wanted &= library.active
+    ids, paging = _page(np.concatenate([[False], wanted]), request.after, request.limit)
+    return pb.ReferencePage(references=[reference_message(library, id_) for id_ in ids], **paging)
+
+
+@rpc(Role.READER)
+def get_substance(engine: Engine, request: pb.GetSubstanceRequest, call: Call) -> pb.Substance:
+    library = engine.library
+    return substance_message(library, library.find(request.name))
+
+
+@rpc(Role.READER)
+def list_substances(engine: Engine, request: pb.ListSubstancesRequest, call: Call) -> pb.SubstancePage:
+    library = engine.library
+    ids, paging = _page(library.containing(request.name) & (library.reference_counts > 0), request.after, request.limit)
+    return pb.SubstancePage(substances=[substance_message(library, id_) for id_ in ids], **paging)
+
+
+@rpc(Role.READER)
+def get_status(engine: Engine, request: pb.GetStatusRequest, call: Call) -> pb.Status:
+    return to_message(status_of(engine.library, engine.writer.state), pb.Status)
+
+
+def reference_message(library: Library, reference_id: int, *, with_spectrum: bool = False) -> pb.Reference:
+    row = library.row(reference_id)
+    event, substance = library.log.event(int(library.position[row])), int(library.substance[row])
+    stored = event.body["spectrum"]
+    fields = {
+        **stored,
+        "id": reference_id,
+        "name": library.names[substance],
+        "substance_id": substance,
+        "provisional": library.provisional[substance],
+        "retired": not library.active[row],
+        "position": event.position,
+        "time": event.time,
+        "actor": event.actor,
+        "spectrum": unpack_spectrum(stored) if with_spectrum else None,
+    }
+    return to_message(fields, pb.Reference)
+
+
+def substance_message(library: Library, substance: int) -> pb.Substance:
+    return pb.Substance(
+        id=substance,
+        name=library.names[substance],
+        aliases=library.aliases.get(substance, ()),
+        provisional=bool(library.provisional[substance]),
+        references=int(library.reference_counts[substance]),
+        times_seen=library.catalogue.times_seen[substance],
+    )
+
+
+def _page(wanted: Flags, after: int, limit: int) -> tuple[list[int], dict[str, int]]:
+    """The ids on a page, out of flags by id, and the page's own fields."""
+    size, ids = page_size(limit, after), np.flatnonzero(wanted)
+    rest = ids[ids.searchsorted(after, "right") :]
+    return rest[:size].tolist(), {"next_after": int(rest[size - 1]) if len(rest) > size else 0, "total": len(ids)}

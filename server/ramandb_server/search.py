@@ -1,0 +1,79 @@
+"""Find a prepared scan's best substances: codes shortlist, profiles decide."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ramandb_proto.values.answers import Hit
+from ramandb_server.library import Library
+from ramandb_server.projections.index import Ids, Ranking, Scope
+from ramandb_server.projections.rows import Bytes
+from ramandb_spectra.matching.decide import SHORTLIST, Decision, decide
+from ramandb_spectra.matching.prepare import Prepared
+from ramandb_spectra.matching.verdict import Verdict
+
+METRICS = ("best", "hamming", "levenshtein", "damerau", "pearson")
+DEFAULT_BAND = 15  # bits; the widest band that fits one 32-bit lane
+ROWS_PER_HIT = 8  # references fetched for each substance wanted, at first
+
+
+@dataclass(frozen=True)
+class Match:
+    """A verdict with its hits. `improves` says that the scan is a much better one of its provisional substance."""
+
+    verdict: Verdict
+    reason: str
+    hits: tuple[Hit, ...]
+    lead: float
+    improves: bool = False
+
+
+def shortlist(library: Library, query: Prepared, code: Bytes, scope: Scope, size: int = SHORTLIST) -> Ids:
+    """The rows whose codes are nearest the query's, in ascending order."""
+    return np.sort(library.index.nearest(scope, code, query.keep, size, "hamming", DEFAULT_BAND)[0])
+
+
+def rescore(library: Library, query: Prepared, rows: Ids) -> Decision:
+    """The decision among these rows. Its own rows index into them."""
+    profiles, spans = library.index.take(rows, "profile", "span")
+    substances = library.substance[rows]
+    provisional = library.provisional[substances]
+    return decide(query, profiles, spans.view("<i4"), substances, provisional, library.settings.thresholds)
+
+
+def best_match(library: Library, query: Prepared, code: Bytes, scope: Scope, k: int) -> Match:
+    rows = shortlist(library, query, code, scope)
+    decision = rescore(library, query, rows)
+    hits = tuple(map(library.hit, rows[decision.rows[:k]].tolist(), decision.scores[:k].tolist()))
+    return Match(decision.verdict, decision.reason, hits, float(decision.lead), bool(decision.improves))
+
+
+def match_by(library: Library, query: Prepared, code: Bytes, scope: Scope, k: int, metric: str, band: int) -> Match:
+    """Hits ranked by the metric. Only the profiles can say how far to trust one, so the verdict is still theirs."""
+    best = best_match(library, query, code, scope, k)
+    if metric == "best" or best.verdict == Verdict.REJECTED:
+        return best
+
+    def rank(size: int) -> Ranking:
+        if metric == "pearson":
+            return library.index.correlate(scope, query.signal, query.keep, size)
+        return library.index.nearest(scope, code, query.keep, size, metric, band)
+
+    hits = _per_substance(library, rank, max(k, 2))
+    lead = hits[0].score - (hits[1].score if len(hits) > 1 else 0.0) if hits else 0.0
+    if best.verdict == Verdict.MATCHED and (not hits or hits[0].substance_id != best.hits[0].substance_id):
+        reason = f"{metric} does not put first the substance that the default metric matches, {best.hits[0].name}"
+        return Match(Verdict.AMBIGUOUS, reason, hits[:k], lead)
+    return Match(best.verdict, best.reason, hits[:k], lead)
+
+
+def _per_substance(library: Library, rank: Callable[[int], Ranking], k: int) -> tuple[Hit, ...]:
+    """The first k substances of a ranking of references, which is fetched deeper until it holds that many."""
+    size = k * ROWS_PER_HIT
+    while True:
+        rows, costs = rank(size)
+        firsts = np.sort(np.unique(library.substance[rows], return_index=True)[1])[:k]
+        if len(firsts) == k or len(rows) < size:
+            return tuple(library.hit(rows[first], 1 - costs[first]) for first in firsts)
+        size *= ROWS_PER_HIT

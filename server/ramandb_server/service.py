@@ -1,0 +1,84 @@
+"""The one service object. gRPC, the web console and the embedded client all call it, with the same messages."""
+
+import contextlib
+import functools
+import importlib
+import logging
+import re
+import threading
+from collections.abc import Callable, Generator, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from ramandb_proto.methods import Method
+from ramandb_server.calls import Call
+from ramandb_server.engine import Engine
+from ramandb_spectra.errors import Error, LimitExceeded, PermissionDenied
+
+logger = logging.getLogger("ramandb")
+
+
+@dataclass(frozen=True)
+class Limits:
+    """How many calls of each kind may run at once. One more is refused, not queued."""
+
+    streams: int = 256
+    heavy_jobs: int = 4
+
+
+@functools.cache
+def handler_of(method: Method) -> Callable[..., Any]:
+    """GetStatus in library.proto is handled by `rpcs.library.get_status`. Modules load when first called."""
+    module = importlib.import_module(f"ramandb_server.rpcs.{method.topic}")
+    return getattr(module, re.sub("(?<=.)([A-Z])", r"_\1", method.name).lower())
+
+
+class Service:
+    def __init__(self, engine: Engine, limits: Limits | None = None) -> None:
+        self.engine, self.limits = engine, limits or Limits()
+        self.stopping = threading.Event()
+        self._streams = threading.Semaphore(self.limits.streams)
+        self._heavy_jobs = threading.Semaphore(self.limits.heavy_jobs)
+
+    def unary(self, method: Method, request: Any, call: Call) -> Any:
+        """The reply of an RPC that gives one. `request` is an iterator if the RPC takes a stream."""
+        with self._admitted(method, request, call) as handler:
+            reply = handler(self.engine, request, call)
+        return reply
+
+    def stream(self, method: Method, request: Any, call: Call) -> Generator[Any, None, None]:
+        """The replies of an RPC that gives a stream."""
+        with self._admitted(method, request, call) as handler:
+            yield from handler(self.engine, request, call)
+
+    def close(self) -> None:
+        self.stopping.set()
+        self.engine.close()
+
+    @contextlib.contextmanager
+    def _admitted(self, method: Method, request: Any, call: Call) -> Iterator[Callable[..., Any]]:
+        handler = handler_of(method)
+        terms = handler.terms  # type: ignore[attr-defined]
+        if not call.role.covers(terms.role):
+            raise PermissionDenied(f"{method.name} needs the role {terms.role}, and this token has {call.role}")
+        call.stopping = self.stopping
+        call.check_running()
+        with contextlib.ExitStack() as held:
+            if method.request_stream or method.response_stream:
+                _take(held, self._streams, f"{self.limits.streams} streams are open")
+            if terms.heavy(request):
+                _take(held, self._heavy_jobs, f"{self.limits.heavy_jobs} heavy jobs are running")
+            try:
+                yield handler
+            except Error:
+                raise
+            except Exception as error:
+                call.check()  # a caller that went away shows up as all sorts of errors
+                logger.exception("%s failed", method.name)
+                raise Error(f"{method.name} failed inside ramandb ({error!r}); please report this") from error
+
+
+def _take(held: contextlib.ExitStack, slots: threading.Semaphore, busy: str) -> None:
+    if not slots.acquire(blocking=False):
+        raise LimitExceeded(f"{busy}, which is the server's limit; try again when one has ended")
+    held.callback(slots.release)

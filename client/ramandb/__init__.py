@@ -1,0 +1,84 @@
+"""A Raman spectral database that names substances and learns new ones.
+
+    with ramandb.open("lab") as db:
+        db.add(ramandb.read("quartz.txt"))
+        print(db.identify(ramandb.read("scan.txt")[0]))
+
+The names in `__all__` are the public interface. Each loads when it is first used, so that start-up is quick.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from ramandb_spectra.errors import (
+    Cancelled,
+    Conflict,
+    DeadlineExceeded,
+    Error,
+    FormatError,
+    InvalidInput,
+    LimitExceeded,
+    NotFound,
+    PermissionDenied,
+    StorageError,
+    Unauthenticated,
+    Unavailable,
+)
+
+if TYPE_CHECKING:
+    from ramandb.calls.identifying import Scan
+    from ramandb.database import Database
+    from ramandb.opening import connect, open
+    from ramandb_proto.values.answers import Hit, Identification, Observation
+    from ramandb_spectra.formats.reading import read
+    from ramandb_spectra.matching.verdict import Verdict
+    from ramandb_spectra.spectrum import Spectrum
+
+_HOMES = {
+    "Database": "ramandb.database",
+    "Hit": "ramandb_proto.values.answers",
+    "Identification": "ramandb_proto.values.answers",
+    "Observation": "ramandb_proto.values.answers",
+    "Scan": "ramandb.calls.identifying",
+    "Spectrum": "ramandb_spectra.spectrum",
+    "Verdict": "ramandb_spectra.matching.verdict",
+    "connect": "ramandb.opening",
+    "open": "ramandb.opening",
+    "read": "ramandb_spectra.formats.reading",
+}
+
+__all__ = [
+    "Cancelled",
+    "Conflict",
+    "Database",
+    "DeadlineExceeded",
+    "Error",
+    "FormatError",
+    "Hit",
+    "Identification",
+    "InvalidInput",
+    "LimitExceeded",
+    "NotFound",
+    "Observation",
+    "PermissionDenied",
+    "Scan",
+    "Spectrum",
+    "StorageError",
+    "Unauthenticated",
+    "Unavailable",
+    "Verdict",
+    "connect",
+    "open",
+    "read",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'ramandb' has no attribute {name!r}")
+    value = globals()[name] = getattr(importlib.import_module(_HOMES[name]), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,3 @@
+from ramandb.cli.main import main
+
+main()

@@ -1,0 +1,1 @@
+"""The methods of `Database`, a module for each subject."""

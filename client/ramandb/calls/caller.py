@@ -1,0 +1,54 @@
+"""How the methods of `Database` make calls."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+from ramandb.transports.exchange import Exchange
+from ramandb.transports.transport import Transport
+from ramandb_proto.convert import to_message
+from ramandb_proto.methods import methods
+from ramandb_spectra.spectrum import Spectrum
+
+
+class Caller:
+    """An RPC goes by its name, and its request by its fields, of which None ones are left out."""
+
+    _transport: Transport
+    timeout: float | None
+
+    def _call(self, rpc: str, /, **fields: Any) -> Any:
+        """One request, one reply."""
+        method = methods()[rpc]
+        return self._transport.unary(method, to_message(fields, method.request), self.timeout)
+
+    def _replies(self, rpc: str, /, **fields: Any) -> Iterator[Any]:
+        """One request, and replies for as long as they come."""
+        method = methods()[rpc]
+        yield from self._until_done(rpc, to_message(fields, method.request))
+
+    def _until_done(self, rpc: str, request: Any) -> Iterator[Any]:
+        """The replies to a request message, or to an iterator of them. There is no deadline."""
+        replies = self._transport.stream(methods()[rpc], request, None)
+        try:
+            yield from replies.messages
+        finally:
+            replies.close()
+
+    def _exchange(self, rpc: str, requests: Iterable[Mapping[str, Any]]) -> Iterator[Any]:
+        """A reply for each request, in order, across broken connections."""
+        method = methods()[rpc]
+        messages = (to_message(fields, method.request) for fields in requests)
+        return iter(Exchange(self._transport, method, messages, self.timeout))
+
+
+def one_or_many(spectra: Any) -> Iterable[Any]:
+    """Let a lone spectrum stand for a list of one. A lone path would otherwise be taken letter by letter."""
+    return spectra if isinstance(spectra, Iterable) and not isinstance(spectra, Spectrum | str) else [spectra]
+
+
+def as_text(values: Mapping[str, object] | None) -> dict[str, str]:
+    """Metadata or settings as a message carries them; 785.0 is written as 785."""
+    return {
+        key: str(int(value) if isinstance(value, float) and value.is_integer() else value)
+        for key, value in (values or {}).items()
+    }

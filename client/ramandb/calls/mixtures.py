@@ -1,0 +1,7 @@
+"""Resolve mixtures."""
+
+from ramandb.calls.caller import Caller
+
+
+class MixtureCalls(Caller):
+    pass

@@ -1,0 +1,7 @@
+"""Fit peaks."""
+
+from ramandb.calls.caller import Caller
+
+
+class PeakCalls(Caller):
+    pass

@@ -1,0 +1,1 @@
+"""The command line. `main.COMMANDS` says which module holds each command."""

@@ -1,0 +1,81 @@
+"""The spectra in the files that a command was given."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, TypeVar
+
+import typer
+
+from ramandb.cli.output import progress, warn
+from ramandb_spectra.errors import InvalidInput
+from ramandb_spectra.formats.sources import walk
+from ramandb_spectra.spectrum import Spectrum
+
+T = TypeVar("T")
+
+
+@dataclass
+class Inputs:
+    """Reads lazily. A file that fails is reported in one line, the rest go on, and `finish` then exits with 1."""
+
+    paths: Sequence[Path]
+    laser_nm: float | None = None
+    unit: str | None = None
+    x_column: str | None = None
+    y_column: str | None = None
+    instrument: str | None = None
+    name: str | None = None
+    metadata: Mapping[str, str] = field(default_factory=dict)
+    failures: int = 0
+
+    def __iter__(self) -> Iterator[tuple[str, Spectrum]]:
+        """Each spectrum with a label: its file, and its number if the file holds several."""
+        found = False
+        for source in walk(self.paths, **self.read_options):
+            found = True
+            if source.error:
+                self.fail(source.error)
+            for number, spectrum in enumerate(source.spectra, 1):
+                yield f"{source.label}#{number}" if len(source.spectra) > 1 else source.label, self.amended(spectrum)
+        if not found:
+            raise InvalidInput(f"there are no files in {', '.join(map(str, self.paths))}; name some spectrum files")
+
+    @property
+    def read_options(self) -> dict[str, Any]:
+        return {"laser_nm": self.laser_nm, "unit": self.unit, "x_column": self.x_column, "y_column": self.y_column}
+
+    def amended(self, spectrum: Spectrum) -> Spectrum:
+        """The spectrum with what the command line says of it."""
+        if not (self.instrument or self.name or self.metadata):
+            return spectrum
+        return spectrum.replace(
+            instrument=self.instrument or spectrum.instrument,
+            name=self.name or spectrum.name,
+            metadata={**spectrum.metadata, **self.metadata},
+        )
+
+    def through(
+        self, call: Callable[[Iterable[Spectrum]], Iterable[T]], doing: str
+    ) -> Iterator[tuple[str, Spectrum, T]]:
+        """Each label and spectrum with its result from a streaming call, under a progress bar."""
+        sent: deque[tuple[str, Spectrum]] = deque()
+
+        def spectra() -> Iterator[Spectrum]:
+            for item in self:
+                sent.append(item)
+                yield item[1]
+
+        with progress(doing) as show:
+            for done, result in enumerate(call(spectra()), 1):
+                show(done)
+                yield *sent.popleft(), result
+
+    def fail(self, message: object) -> None:
+        self.failures += 1
+        warn(message, "error")
+
+    def finish(self) -> None:
+        if self.failures:
+            raise typer.Exit(1)

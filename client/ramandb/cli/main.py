@@ -1,0 +1,123 @@
+"""The `ramandb` command. Only the module of the command that was asked for is loaded."""
+
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+
+from ramandb_spectra.errors import Error
+from ramandb_spectra.names import printable
+
+# heading -> command -> (module in this package, summary). The module has a function or a Typer of the command's name.
+COMMANDS = {
+    "Start": {
+        "demo": ("demo", "See it all work on simulated spectra."),
+        "add": ("add", "Add named spectra to the library."),
+        "identify": ("identify", "Name the substance in each file. Writes nothing."),
+        "stream": ("stream", "Log scans, name them, and enrol the unknown ones."),
+        "serve": ("serve", "Run the server for instruments and other computers."),
+        "ui": ("ui", "Open the web console."),
+    },
+    "Analyse": {
+        "unmix": ("unmix", "Resolve a mixture into library substances."),
+        "bands": ("bands", "Search the library by a list of band positions."),
+        "peaks": ("peaks", "Find and fit peaks."),
+        "process": ("process", "Crop, smooth, subtract, deconvolve and more."),
+        "code": ("code", "Show a spectrum's delta code."),
+    },
+    "Instruments": {
+        "standardize": ("standardize", "Make a spectrum agree with a reference."),
+        "calibrate": ("calibrate", "Store a correction for all that an instrument sends."),
+        "calibrations": ("calibrations", "List, show and revoke calibrations."),
+        "instruments": ("instruments", "Show each instrument's calibration and drift."),
+        "difference": ("difference", "Subtract two spectra and report band shifts."),
+    },
+    "Library": {
+        "status": ("holdings", "Show the library's size and digest."),
+        "substances": ("holdings", "List substances."),
+        "references": ("holdings", "Find references by name and metadata."),
+        "export": ("export", "Write spectra or the library as CSV or JCAMP-DX."),
+        "evaluate": ("evaluate", "Measure how well the library identifies."),
+        "cluster": ("cluster", "Group references and find likely duplicates."),
+    },
+    "Teach": {
+        "review": ("teaching", "List the provisional substances that wait for a name."),
+        "rename": ("teaching", "Name or rename a substance."),
+        "alias": ("teaching", "Give a substance another name."),
+        "merge": ("teaching", "Make two substances one."),
+        "confirm": ("teaching", "Agree with an observation, and keep its scan."),
+        "correct": ("teaching", "Say what a scan really was, and keep it."),
+        "retire": ("teaching", "Take a reference out of searches."),
+        "restore-reference": ("teaching", "Put a retired reference back."),
+        "history": ("logged", "Tell a substance's story from the log."),
+        "settings": ("settings", "Show or change thresholds and retention."),
+    },
+    "Operate": {
+        "log": ("logged", "Show or follow the event log."),
+        "replay": ("replay", "Rebuild the index from the log, or change the recipe."),
+        "verify": ("verify", "Check the hash chain and the projections."),
+        "backup": ("backup", "Copy the database, even while it is serving."),
+        "restore": ("backup", "Make a database from a backup."),
+        "export-log": ("portable", "Write the log in its portable form."),
+        "import-log": ("portable", "Make a database from a portable log."),
+        "token": ("token", "Create, list and revoke access tokens."),
+    },
+}
+_MODULES = {name: module for group in COMMANDS.values() for name, (module, _) in group.items()}
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Exits with 0 on success, 1 if anything failed, and 2 for a command line that cannot be understood."""
+    name, *rest = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")  # an old code page must not stop a name from printing
+    if name in ("-h", "--help", "help"):
+        print(_overview())
+    elif name == "--version":
+        from importlib.metadata import version
+
+        print("ramandb", version("ramandb"))
+    elif name in _MODULES:
+        _run(name, rest)
+    else:
+        import difflib
+
+        close = difflib.get_close_matches(name, _MODULES, 1)
+        hint = f"did you mean `ramandb {close[0]}`?" if close else "`ramandb --help` lists them"
+        print(f"error: there is no command {name!r}; {hint}", file=sys.stderr)
+        sys.exit(2)
+
+
+def _run(name: str, arguments: list[str]) -> None:
+    os.environ.setdefault("GRPC_VERBOSITY", "NONE")  # its failures reach the user as our own errors
+    import typer
+
+    app = getattr(importlib.import_module(f"ramandb.cli.{_MODULES[name]}"), name.replace("-", "_"))
+    if not isinstance(app, typer.Typer):
+        command, app = app, typer.Typer(add_completion=False, rich_markup_mode=None)
+        app.command()(command)
+    try:
+        typer.main.get_command(app).main(arguments, f"ramandb {name}", help_option_names=["-h", "--help"])
+    except Error as error:
+        _fail(str(error))
+    except OSError as error:
+        _fail(
+            f"{error.filename or name}: {error.strerror or error}; check the path, its permissions and the free space"
+        )
+
+
+def _fail(message: str) -> None:
+    print(f"error: {printable(message)}", file=sys.stderr)
+    sys.exit(1)
+
+
+def _overview() -> str:
+    lines = [
+        "Usage: ramandb COMMAND [OPTIONS]",
+        "",
+        "A Raman spectral database that names substances and learns new ones.",
+    ]
+    for heading, group in COMMANDS.items():
+        lines += ["", f"{heading}:", *(f"  {name:<19}{summary}" for name, (_, summary) in group.items())]
+    return "\n".join([*lines, "", "`ramandb COMMAND --help` gives a command's options."])

@@ -1,0 +1,69 @@
+"""The options that many commands share."""
+
+import os
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from ramandb import opening
+from ramandb.database import Database
+from ramandb_spectra.errors import InvalidInput
+
+Db = Annotated[
+    Path | None,
+    Option("--db", metavar="DIR", help="The database folder. Default: $RAMANDB_DB, or your user data folder."),
+]
+Server = Annotated[
+    str | None, Option("--server", metavar="HOST:PORT", help="Use a server instead. Default: $RAMANDB_SERVER.")
+]
+Json = Annotated[bool, Option("--json", help="Print JSON, with the SDK's field names.")]
+Csv = Annotated[Path | None, Option("--csv", metavar="FILE", help="Also write the results as CSV.")]
+Plot = Annotated[Path | None, Option("--plot", metavar="FILE", help="Draw the result to a .png, .svg or .pdf file.")]
+Reason = Annotated[str, Option("--reason", help="Why, for the log.")]
+Where = Annotated[
+    list[str] | None, Option("--where", metavar="KEY=VALUE", help="Only references with this metadata. Repeatable.")
+]
+
+Files = Annotated[list[Path], Argument(metavar="FILES...", help="Spectrum files, folders or zips.")]
+LaserNm = Annotated[float | None, Option("--laser-nm", help="The laser's wavelength, if the file lacks it.")]
+Unit = Annotated[str | None, Option("--unit", help="The axis unit, if the file does not say: cm-1, nm or pixel.")]
+XColumn = Annotated[str | None, Option("--x-column", help="The axis column of a table, by header or number from 1.")]
+YColumn = Annotated[str | None, Option("--y-column", help="The intensity column, by header or number from 1.")]
+Instrument = Annotated[str | None, Option("--instrument", help="The instrument's name; its calibration is applied.")]
+
+
+def database(db: Path | None, server: str | None, *, create: bool = False) -> Database:
+    """The database that the options name. Only commands that fill one create it, so a mistyped folder is noticed."""
+    if db and server:
+        raise InvalidInput("both --db and --server are given; use one")
+    if not db and (address := server or os.environ.get("RAMANDB_SERVER")):
+        return opening.connect(address)
+    return opening.open(folder(db), create=create)
+
+
+def folder(db: Path | None) -> Path:
+    return Path(db or os.environ.get("RAMANDB_DB") or opening.default_folder()).expanduser()
+
+
+def pairs(given: Iterable[str] | None, flag: str) -> dict[str, str]:
+    """KEY=VALUE arguments as a mapping."""
+    found = {}
+    for text in given or ():
+        key, equals, value = text.partition("=")
+        if not equals or not key.strip():
+            raise InvalidInput(f"{flag} takes KEY=VALUE, not {text!r}")
+        found[key.strip()] = value
+    return found
+
+
+def regions(given: Iterable[str] | None, flag: str) -> list[tuple[float, float]]:
+    """LOW:HIGH arguments as pairs of shifts. A dash or a comma does as well as the colon."""
+    found = []
+    for text in given or ():
+        if not (ends := re.fullmatch(r"\s*(-?\d+(?:\.\d*)?)\s*[-:,]\s*(-?\d+(?:\.\d*)?)\s*", text)):
+            raise InvalidInput(f"{flag} takes LOW:HIGH in cm-1, such as 400:1800, not {text!r}")
+        found.append((float(ends[1]), float(ends[2])))
+    return found

@@ -1,0 +1,73 @@
+"""`ramandb stream`."""
+
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from ramandb.cli import answers, options
+from ramandb.cli.inputs import Inputs
+from ramandb.cli.output import as_json, print_json_items, say, warn
+from ramandb_proto.values.answers import Observation
+from ramandb_spectra.errors import InvalidInput
+from ramandb_spectra.formats.results import write_results
+from ramandb_spectra.matching.verdict import Verdict
+
+Seen = tuple[str, Observation]
+
+
+def stream(
+    files: Annotated[list[Path] | None, Argument(metavar="[FILES]...", help="Spectrum files, folders or zips.")] = None,
+    enrol: Annotated[bool, Option(help="Whether an unknown scan becomes a reference.")] = True,
+    meta: Annotated[list[str] | None, Option(metavar="KEY=VALUE", help="Metadata for each scan. Repeatable.")] = None,
+    csv: options.Csv = None,
+    instrument: options.Instrument = None,
+    laser_nm: options.LaserNm = None,
+    unit: options.Unit = None,
+    x_column: options.XColumn = None,
+    y_column: options.YColumn = None,
+    db: options.Db = None,
+    server: options.Server = None,
+    json: options.Json = False,
+) -> None:
+    """Log each scan, name it, and enrol it if it is unknown. Exits with 1 if a scan is unusable."""
+    if not files:
+        raise InvalidInput("there is nothing to stream; name some files")
+    inputs = Inputs(files, laser_nm, unit, x_column, y_column, instrument, metadata=options.pairs(meta, "--meta"))
+    kept: list[Seen] = []
+    with options.database(db, server, create=True) as database:
+        results = inputs.through(lambda spectra: database.stream(spectra, enrol=enrol), "Streaming")
+        show(_keeping(((label, seen) for label, _, seen in results), kept), json)
+    inputs.failures += sum(seen.verdict == Verdict.REJECTED for _, seen in kept)
+    if not json:
+        enrolled = sum(seen.enrolled for _, seen in kept)
+        hint = " `ramandb review` lists what waits for a name." if enrolled else ""
+        say(f"{answers.summary(seen.verdict for _, seen in kept)}; {enrolled:,} enrolled.{hint}")
+    if csv:
+        rows = [
+            (*answers.csv_row(label, seen), seen.position, seen.name if seen.enrolled else "") for label, seen in kept
+        ]
+        write_results(csv, (*answers.CSV_HEADER, "position", "enrolled_as"), rows)
+    inputs.finish()
+
+
+def show(results: Iterable[Seen], json: bool, *, endless: bool = False) -> None:
+    """Print each observation as it comes. A warning is printed when it is new."""
+    if json:
+        print_json_items(({"source": label, **as_json(seen)} for label, seen in results), endless=endless)
+        return
+    warned = False
+    for label, seen in results:
+        outcome = f"enrolled as {seen.name}" if seen.enrolled else answers.headline(seen)
+        say(f"#{seen.position:<6} {seen.verdict:<9}  {outcome}  [{label}]")
+        if not warned:
+            for warning in seen.warnings:
+                warn(warning)
+        warned = bool(seen.warnings)
+
+
+def _keeping(results: Iterable[Seen], kept: list[Seen]) -> Iterator[Seen]:
+    for result in results:
+        kept.append(result)
+        yield result

@@ -1,0 +1,49 @@
+"""The one facade, embedded or remote."""
+
+from typing import Self
+
+from ramandb.calls.codes import CodeCalls
+from ramandb.calls.evaluating import EvaluatingCalls
+from ramandb.calls.holding import HoldingCalls
+from ramandb.calls.identifying import IdentifyingCalls
+from ramandb.calls.instruments import InstrumentCalls
+from ramandb.calls.logged import LogCalls
+from ramandb.calls.mixtures import MixtureCalls
+from ramandb.calls.operations import OperationCalls
+from ramandb.calls.peaks import PeakCalls
+from ramandb.calls.teaching import TeachingCalls
+from ramandb.transports.transport import Transport
+
+
+class Database(
+    IdentifyingCalls,
+    HoldingCalls,
+    TeachingCalls,
+    LogCalls,
+    EvaluatingCalls,
+    CodeCalls,
+    MixtureCalls,
+    InstrumentCalls,
+    PeakCalls,
+    OperationCalls,
+):
+    """Get one from `ramandb.open` or `ramandb.connect`. Threads may share it.
+
+    `timeout` is the seconds that a call, or one scan of a stream, may wait for its reply; None is for ever.
+    """
+
+    def __init__(self, transport: Transport, place: str, timeout: float | None) -> None:
+        self._transport, self._place, self.timeout = transport, place, timeout
+
+    def close(self) -> None:
+        """Let the folder or the connection go. Everything that was answered is on disk already."""
+        self._transport.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *failure: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"<ramandb.Database at {self._place}>"

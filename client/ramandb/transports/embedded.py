@@ -1,0 +1,36 @@
+"""Call the service in this process."""
+
+import time
+import weakref
+from typing import Any
+
+from ramandb.transports.transport import Replies
+from ramandb_proto.methods import Method
+from ramandb_server.calls import Call
+from ramandb_server.service import Service
+from ramandb_spectra.errors import Unavailable
+
+
+class Embedded:
+    """Owns the service, and closes it."""
+
+    reconnects = False
+
+    def __init__(self, service: Service, actor: str) -> None:
+        self.service, self._actor = service, actor
+        self._close = weakref.finalize(self, service.close)  # a database that is dropped unclosed frees its folder
+
+    def unary(self, method: Method, request: Any, timeout: float | None) -> Any:
+        return self.service.unary(method, request, self._call(timeout))
+
+    def stream(self, method: Method, request: Any, timeout: float | None) -> Replies:
+        call = self._call(timeout)
+        return Replies(self.service.stream(method, request, call), call.cancelled.set)
+
+    def close(self) -> None:
+        self._close()
+
+    def _call(self, timeout: float | None) -> Call:
+        if self.service.stopping.is_set():
+            raise Unavailable("the database is closed; open it again")
+        return Call(self._actor, deadline=None if timeout is None else time.monotonic() + timeout)

@@ -1,0 +1,130 @@
+"""A two-way stream with one reply for each request, which outlives broken connections."""
+
+import threading
+import time
+from collections import deque
+from collections.abc import Generator, Iterable, Iterator
+from typing import Any
+
+from ramandb.transports.transport import Replies, Transport
+from ramandb_proto.methods import Method
+from ramandb_spectra.errors import Cancelled, DeadlineExceeded, Unavailable
+
+WINDOW = 64  # unanswered requests; past it the source is not read, so a fast source waits
+RETRY_SECONDS = 0.2
+
+
+class Exchange:
+    """Sends requests ahead, and after a break sends the unanswered ones again. The RPC must bear repeats.
+
+    A stream has no deadline, since an instrument may idle for days. It fails when a request has waited `patience`
+    seconds for its reply, reconnecting included. An error in the source is raised after the replies to what it gave.
+    """
+
+    def __init__(self, transport: Transport, method: Method, source: Iterable[Any], patience: float | None) -> None:
+        self._transport, self._method, self._source, self._patience = transport, method, iter(source), patience
+        self._changed = threading.Condition()
+        self._reading = threading.Lock()  # an old connection's thread may still be waiting in the source
+        self._unanswered: deque[Any] = deque()
+        self._answered = 0
+        self._connection = 0
+        self._exhausted = False
+        self._source_error: Exception | None = None
+        self._since = time.monotonic()  # when the server last had nothing to answer for
+        self._replies: Replies | None = None
+        self._consuming = False
+        self._over = threading.Event()
+
+    def __iter__(self) -> Iterator[Any]:
+        if self._patience is not None:
+            threading.Thread(target=self._watch, name="ramandb-deadline", daemon=True).start()
+        try:
+            while not (yield from self._converse()):
+                self._read_source(self._answered)  # with nothing to send, there is nothing to reconnect for
+                if self._exhausted and not self._unanswered:
+                    break
+                time.sleep(RETRY_SECONDS)
+        finally:
+            self._over.set()
+        if self._source_error:
+            raise self._source_error
+
+    def _converse(self) -> Generator[Any, None, bool]:
+        """Yield one connection's replies; return whether the exchange is complete."""
+        self._replies = replies = self._transport.stream(self._method, self._requests(self._connection), None)
+        try:
+            for reply in replies.messages:
+                with self._changed:
+                    self._unanswered.popleft()
+                    self._answered += 1
+                    self._consuming = True
+                    self._changed.notify_all()
+                yield reply
+                self._since, self._consuming = time.monotonic(), False
+            if self._unanswered or not self._exhausted:
+                raise Unavailable("the server ended the stream early; send again what was not answered")
+            return True
+        except Cancelled as error:
+            if self._overdue():
+                raise DeadlineExceeded(f"no reply came for {self._patience:g} s; pass a longer timeout") from None
+            self._retry_or_raise(error)  # a server that ran out of time to drain cancels its calls
+        except Unavailable as error:
+            self._retry_or_raise(error)
+        finally:
+            with self._changed:
+                self._connection += 1
+                self._changed.notify_all()
+            replies.close()
+        return False
+
+    def _retry_or_raise(self, error: Exception) -> None:
+        if not self._transport.reconnects or self._overdue(margin=2 * RETRY_SECONDS):
+            raise error
+
+    def _overdue(self, margin: float = 0.0) -> bool:
+        waiting = bool(self._unanswered) and not self._consuming
+        return waiting and self._patience is not None and time.monotonic() - self._since > self._patience - margin
+
+    def _watch(self) -> None:
+        while not self._over.wait(RETRY_SECONDS):
+            if self._overdue() and self._replies:
+                self._replies.cancel()
+
+    def _requests(self, connection: int) -> Iterator[Any]:
+        sent = self._answered
+        while True:
+            with self._changed:
+                self._changed.wait_for(lambda: self._connection != connection or sent - self._answered < WINDOW)  # noqa: B023
+                if self._connection != connection:
+                    return
+                place = sent - self._answered
+                request = self._unanswered[place] if place < len(self._unanswered) else None
+                if request is None and self._exhausted:
+                    return
+            if request is None:
+                self._read_source(sent)
+            else:
+                sent += 1
+                yield request
+
+    def _read_source(self, wanted: int) -> None:
+        """Take request number `wanted` from the source, unless another thread has done so meanwhile."""
+        if self._holds(wanted):
+            return
+        with self._reading:
+            if self._holds(wanted):
+                return
+            try:
+                request = next(self._source)
+            except Exception as error:
+                self._source_error = None if isinstance(error, StopIteration) else error
+                self._exhausted = True
+                return
+            with self._changed:
+                if not self._unanswered:
+                    self._since = time.monotonic()
+                self._unanswered.append(request)
+
+    def _holds(self, wanted: int) -> bool:
+        with self._changed:
+            return self._exhausted or self._answered + len(self._unanswered) > wanted

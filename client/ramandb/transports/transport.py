@@ -1,0 +1,33 @@
+"""What both transports offer."""
+
+from collections.abc import Callable, Generator
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from ramandb_proto.methods import Method
+
+
+@dataclass(frozen=True)
+class Replies:
+    """A running call's replies. Any thread may `cancel`, and the reader then gets `Cancelled`."""
+
+    messages: Generator[Any, None, None]
+    cancel: Callable[[], object]
+
+    def close(self) -> None:
+        self.cancel()
+        self.messages.close()
+
+
+class Transport(Protocol):
+    """`request` is an iterator for an RPC that takes a stream. Failures are `ramandb.Error`s."""
+
+    @property
+    def reconnects(self) -> bool:
+        """Whether a call that found the service unavailable is worth trying again."""
+
+    def unary(self, method: Method, request: Any, timeout: float | None) -> Any: ...
+
+    def stream(self, method: Method, request: Any, timeout: float | None) -> Replies: ...
+
+    def close(self) -> None: ...

@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from ramandb.opening import connect, open
     from ramandb_proto.values.answers import Hit, Identification, Observation
     from ramandb_spectra.formats.reading import read
+    from ramandb_spectra.formats.writing import write
     from ramandb_spectra.matching.verdict import Verdict
     from ramandb_spectra.spectrum import Spectrum
 
@@ -45,6 +46,7 @@ _HOMES = {
     "connect": "ramandb.opening",
     "open": "ramandb.opening",
     "read": "ramandb_spectra.formats.reading",
+    "write": "ramandb_spectra.formats.writing",
 }
 
 __all__ = [
@@ -70,6 +72,7 @@ __all__ = [
     "connect",
     "open",
     "read",
+    "write",
 ]
 
 

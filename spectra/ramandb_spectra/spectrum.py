@@ -76,6 +76,9 @@ class Spectrum:
 
 
 def _column(values: ArrayLike, label: str) -> Floats:
+    if isinstance(values, np.ndarray) and values.dtype == np.float64 and values.ndim == 1:  # noqa: SIM102
+        if values.flags.owndata and not values.flags.writeable:
+            return values  # already frozen, so the spectra of a map can share one axis
     try:
         column = np.array(values, dtype=np.float64)
     except (TypeError, ValueError) as error:

@@ -7,6 +7,7 @@ from ramandb.cli.output import count, facts, say, table
 from ramandb_proto.values.answers import Identification
 from ramandb_spectra.matching.verdict import Verdict
 
+RIVAL_GAP = 0.15  # of score; a second hit further behind than this is not why a scan is ambiguous
 CSV_HEADER = ("source", "verdict", "match", "first_hit", "score", "lead", "second_hit", "signal_to_noise", "reason")
 
 
@@ -27,7 +28,8 @@ def headline(found: Identification) -> str:
     if not found.hits:
         return found.reason
     if found.verdict == Verdict.AMBIGUOUS:
-        return "perhaps " + " or ".join(f"{hit.name} ({hit.score:.3f})" for hit in found.hits[:2])
+        rivals = [hit for hit in found.hits[:2] if hit.score >= found.hits[0].score - RIVAL_GAP]
+        return "perhaps " + " or ".join(f"{hit.name} ({hit.score:.3f})" for hit in rivals)
     return f"nearest is {found.hits[0].name} ({found.hits[0].score:.3f})"
 
 

@@ -27,7 +27,7 @@ Where = Annotated[
     list[str] | None, Option("--where", metavar="KEY=VALUE", help="Only references with this metadata. Repeatable.")
 ]
 
-Files = Annotated[list[Path], Argument(metavar="FILES...", help="Spectrum files, folders or zips.")]
+Files = Annotated[list[Path], Argument(help="Spectrum files, folders or zips.")]
 LaserNm = Annotated[float | None, Option("--laser-nm", help="The laser's wavelength, if the file lacks it.")]
 Unit = Annotated[str | None, Option("--unit", help="The axis unit, if the file does not say: cm-1, nm or pixel.")]
 XColumn = Annotated[str | None, Option("--x-column", help="The axis column of a table, by header or number from 1.")]

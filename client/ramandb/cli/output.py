@@ -13,6 +13,7 @@ import numpy as np
 from ramandb_spectra.names import printable
 
 PIPED_WIDTH = 10_000  # columns; a table that goes to a file or a pipe is never wrapped
+RULE_WIDTH = 100  # columns; nor should the rule under its header be, wherever it is read
 
 
 def say(text: object = "") -> None:
@@ -40,7 +41,10 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     console = Console(width=None if sys.stdout.isatty() else PIPED_WIDTH)
     with console.capture() as captured:
         console.print(grid)
-    print("\n".join(line.rstrip() for line in captured.get().splitlines()), flush=True)
+    lines = [line.rstrip() for line in captured.get().splitlines()]
+    print(
+        "\n".join(line if sys.stdout.isatty() or line.strip("─") else line[:RULE_WIDTH] for line in lines), flush=True
+    )
 
 
 def facts(entries: Mapping[str, object]) -> None:

@@ -1,0 +1,1 @@
+"""The demonstration. All its spectra are simulated."""

@@ -1,0 +1,1 @@
+"""Resolve a spectrum into the references that it is a mixture of. `unmix.unmix` is the entry."""

@@ -1,0 +1,119 @@
+"""The default method: add templates generously, then drop each substance that the others can do without."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ramandb_spectra.mixtures.model import Fit, Model
+from ramandb_spectra.mixtures.pool import Pool, Template
+from ramandb_spectra.mixtures.source import Interrupt, Source
+from ramandb_spectra.mixtures.traces import Trace, Window
+
+STEP = 2.0  # cm⁻¹; two thirds of the smoothing's σ, so no detail is lost
+# A substance stays if the cost rises by this much without it. Among more substances, more fit by chance.
+EVIDENCE, EVIDENCE_PER_E_FOLD, FEW_SUBSTANCES = 20.0, 10.0, 10
+SIBLING_EVIDENCE = 15.0  # more for each further reference of a substance, which adds freedom
+STEPS = 3  # of Gauss-Newton for each trial; more changed no result
+SHARPER, MAX_SMOOTHING = 0.4, 40.0  # once templates are sharpened by this share of the smoothing, smooth more; cm⁻²
+MAJOR = 0.15  # of the fitted signal; a reference with this much has to cover the window
+UNCOVERED = 0.02  # of the sample's energy may lie outside such a reference before the window is cut to it
+MIN_NARROWED = 700.0  # cm⁻¹; cutting the window to less would lose more than it mends
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How hard to look."""
+
+    whole: int = 100  # a library of up to this many references is read whole
+    searched: int = 40  # references read for each residual otherwise
+    trials: int = 2  # fitted in each round
+    rounds: int = 16  # the most templates in a fit
+    entry: float = 10.0  # fall in cost for a template to be let in; low, as one of eight gains little at first
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    model: Model
+    pool: Pool
+    fit: Fit
+
+    @property
+    def templates(self) -> list[Template]:
+        return [self.pool.templates[row] for row in self.fit.guess.rows]
+
+
+def select(sample: Trace, window: Window, source: Source, effort: Effort, interrupt: Interrupt) -> Selection:
+    """The templates that the sample is made of, over as much of the window as its main references cover."""
+    found = _pruned(_grown(Model(sample, window), source, effort, interrupt), source, interrupt)
+    sizes = np.abs(found.fit.parts).sum(axis=1)
+    narrowed = window
+    for template, size in zip(found.templates, sizes, strict=True):
+        cut = narrowed.within(template.trace.x[0], template.trace.x[-1])
+        if size >= MAJOR * sizes.sum() and cut.high - cut.low >= MIN_NARROWED:
+            narrowed = cut
+    energy = found.model.y**2
+    if energy[(window.x < narrowed.low) | (window.x > narrowed.high)].sum() <= UNCOVERED * energy.sum():
+        return found
+    return _pruned(_grown(Model(sample, narrowed), source, effort, interrupt), source, interrupt)
+
+
+def evidence_needed(substances: int) -> float:
+    return EVIDENCE + EVIDENCE_PER_E_FOLD * math.log(max(substances / FEW_SUBSTANCES, 1))
+
+
+def _grown(model: Model, source: Source, effort: Effort, interrupt: Interrupt) -> Selection:
+    pool, fit = Pool(source, model, interrupt), model.empty()
+    if source.references <= effort.whole:
+        pool.read(list(source.ids()))
+    for _ in range(effort.rounds):
+        if source.references > effort.whole:
+            pool.search(fit, effort.searched)
+        trials = []
+        for proposal in pool.propose(model, fit, effort.trials):
+            interrupt()
+            guess = fit.guess.plus(proposal.row, proposal.amount, proposal.shift)
+            trials.append(model.refine(pool.transforms, guess, STEPS))
+        best = min(trials, key=lambda trial: trial.cost, default=None)
+        if best is None or (len(fit.guess.rows) and fit.cost - best.cost < effort.entry):
+            break
+        width = float(best.guess.say @ best.guess.width)
+        if width < -SHARPER * model.smoothing and model.smoothing < MAX_SMOOTHING:
+            model = Model(model.sample, model.window, model.smoothing - width)
+        fit = model.refine(pool.transforms, best.guess, STEPS - 1)
+    return Selection(model, pool, fit)
+
+
+def _pruned(found: Selection, source: Source, interrupt: Interrupt) -> Selection:
+    needed = evidence_needed(source.substances)
+    while len(found.fit.guess.rows):
+        spare, without = min(
+            (_without(found, dropped, needed, interrupt) for dropped in _weakest(found)), key=lambda trial: trial[0]
+        )
+        if spare >= 0:
+            break
+        found = replace(found, fit=without)
+    return found
+
+
+def _weakest(found: Selection) -> list[np.ndarray]:
+    """What to try dropping: the three substances whose amounts are least sure, and the least sure spare reference."""
+    names = np.array([template.name for template in found.templates], object)
+    amounts, covariance = found.fit.guess.amount, np.linalg.inv(found.fit.normal)[: len(names), : len(names)]
+
+    def sureness(group: np.ndarray) -> float:
+        return float(amounts[group] @ np.linalg.solve(covariance[np.ix_(group, group)], amounts[group]))
+
+    substances = [names == name for name in dict.fromkeys(names)]
+    spares = [np.arange(len(names)) == i for group in substances if group.sum() > 1 for i in np.flatnonzero(group)]
+    return sorted(substances, key=sureness)[:3] + sorted(spares, key=sureness)[:1]
+
+
+def _without(found: Selection, dropped: np.ndarray, needed: float, interrupt: Interrupt) -> tuple[float, Fit]:
+    """The evidence that the dropped templates have to spare, and the fit without them."""
+    interrupt()
+    model, names = found.model, np.array([template.name for template in found.templates], object)
+    guess = found.fit.guess.only(~dropped)
+    fit = model.refine(found.pool.transforms, guess, STEPS + 1) if len(guess.rows) else model.empty()
+    gone = len(set(names[dropped]) - set(names[~dropped]))
+    return fit.cost - found.fit.cost - gone * needed - (dropped.sum() - gone) * SIBLING_EVIDENCE, fit

@@ -1,0 +1,163 @@
+"""The model behind `best`, and its fit to one set of templates.
+
+    sample(x) ≈ gain(x) · Σ amount[k] · (template[k] blurred by width[k])(x − shift[k] − warp(x))
+
+Both sides are high-passed. Gain and warp belong to the instrument, and are smooth; shift and width belong to each
+template, and are drawn towards their common mean. Shifts and blurs are products in the Fourier domain.
+
+The cost is Σ log(local mean of residual²) along the axis: a likelihood in which each stretch has its own unknown
+variance. A weak component that clears its bands then gains as much as a strong one, and a band that no template
+fits costs little more for being tall. Gauss-Newton steps with the weights 1 / variance lower it.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from ramandb_spectra.mixtures.traces import Trace, Window, high_passed, smoothed
+from ramandb_spectra.spectrum import Floats
+
+Transforms = NDArray[np.complex128]
+
+SMOOTHING = 9.0  # cm⁻² (a variance); takes out noise, and leaves room to sharpen a template
+LOCALITY = 12.0  # cm⁻¹ σ over which the residual's variance is taken as constant: about one band
+INDEPENDENT = 8.0  # cm⁻¹ of smoothed spectrum that count as one observation
+FLOOR = 0.002  # of the strongest band; a residual below this is no better for being smaller
+BAND_ERROR = 0.02  # of a band's height; two scans of one substance seldom agree better
+OVERALL = 15.0  # observations' worth of weight on the total residual, so that a tall band cannot be written off
+OWN_SHIFT, COMMON_SHIFT, MAX_SHIFT = 2.0, 5.0, 10.0  # cm⁻¹: σ about the mean, σ of the mean, and the limit
+OWN_WIDTH, COMMON_WIDTH, MAX_WIDTH = 8.0, 30.0, 80.0  # cm⁻², likewise; the limit is a blur of 21 cm⁻¹ FWHM
+WARP, WARP_SPACING = 1.5, 250.0  # cm⁻¹: σ of a calibration's local error, and the distance between its knots
+GAIN, GAIN_SPACING = 0.3, 500.0  # σ of the log response's slowest cosine, and cm⁻¹ for each further cosine
+PADDING = 16  # points, so that a shifted template does not wrap round
+
+
+@dataclass(frozen=True, eq=False)
+class Guess:
+    """The parameters. The first four have one entry for each template in use; `rows` index the pool."""
+
+    rows: NDArray[np.intp]
+    amount: Floats
+    shift: Floats
+    width: Floats
+    gain: Floats
+    warp: Floats
+
+    @property
+    def say(self) -> Floats:
+        """Each template's weight in the common shift and width."""
+        root = np.sqrt(self.amount + 1e-12)
+        return root / (root.sum() or 1.0)
+
+    def plus(self, row: int, amount: float, shift: float) -> "Guess":
+        added = {"rows": row, "amount": amount, "shift": shift, "width": self.say @ self.width}
+        return replace(self, **{name: np.append(getattr(self, name), value) for name, value in added.items()})
+
+    def only(self, kept: NDArray[np.bool_]) -> "Guess":
+        return Guess(self.rows[kept], self.amount[kept], self.shift[kept], self.width[kept], self.gain, self.warp)
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A guess and how it fares. `normal` is JᵀWJ plus the priors, and `weighted` is JᵀW, amounts first."""
+
+    guess: Guess
+    cost: float
+    parts: Floats
+    residual: Floats
+    weights: Floats
+    normal: Floats
+    weighted: Floats
+
+
+class Model:
+    """A sample, with its strongest high-passed band at 1. `smoothing` rises when it is sharper than its templates."""
+
+    def __init__(self, sample: Trace, window: Window, smoothing: float = SMOOTHING) -> None:
+        self.sample, self.window, self.smoothing = sample, window, smoothing
+        self.points, length = len(window.x), len(window.x) * window.step
+        self._size = fft.next_fast_len(self.points + PADDING, real=True)
+        self._omega = 2 * np.pi * fft.rfftfreq(self._size, window.step)
+        self._orders = np.array([np.ones_like(self._omega), -1j * self._omega, -(self._omega**2) / 2])[:, None, :]
+        along = np.linspace(0, 1, self.points)
+        knots, cosines = max(1, round(length / WARP_SPACING)), np.arange(1, max(2, round(length / GAIN_SPACING)) + 1)
+        self.hats = np.maximum(0, 1 - np.abs(along * knots - np.arange(knots + 1)[:, None]))
+        self.cosines = np.cos(np.pi * cosines[:, None] * along)
+        self._stiffness = np.concatenate([(cosines / GAIN) ** 2, np.full(knots + 1, WARP**-2)])
+        y = self.curves(self.transform(high_passed(sample, window)), 0.0, 0.0)
+        self.height = float(np.abs(y).max()) or 1.0
+        self.y = y / self.height
+        self._floor = FLOOR**2 + BAND_ERROR**2 * smoothed(self.y**2, LOCALITY / 2, window.step)
+
+    def transform(self, values: Floats) -> Transforms:
+        return fft.rfft(values, self._size)
+
+    def curves(self, transforms: Transforms, shift: float, width: float) -> Floats:
+        """The transforms back on the axis, all with one shift and width."""
+        return fft.irfft(transforms * self._kernel(shift, width), self._size)[..., : self.points]
+
+    def empty(self) -> Fit:
+        none = np.empty(0)
+        guess = Guess(np.empty(0, np.intp), none, none, none, np.zeros(len(self.cosines)), np.zeros(len(self.hats)))
+        return self.refine(np.empty((0, len(self._omega)), complex), guess, 0)
+
+    def refine(self, pool: Transforms, guess: Guess, steps: int) -> Fit:
+        prior = self._prior(guess.say)
+        for _ in range(steps):
+            fit, values = self._evaluate(pool, guess, prior)
+            guess = self._moved(guess, np.linalg.solve(fit.normal, fit.weighted @ fit.residual - prior @ values))
+        return self._evaluate(pool, guess, prior)[0]
+
+    def _kernel(self, shift: float | Floats, width: float | Floats) -> Transforms:
+        spread = np.multiply.outer(self.smoothing + width, self._omega**2 / 2)
+        return np.exp(-spread - 1j * np.multiply.outer(shift, self._omega))
+
+    def _evaluate(self, pool: Transforms, guess: Guess, prior: Floats) -> tuple[Fit, Floats]:
+        moved = pool[guess.rows] * self._kernel(guess.shift, guess.width)
+        shapes = fft.irfft(self._orders * moved, self._size)[..., : self.points] * np.exp(guess.gain @ self.cosines)
+        plain, by_shift, by_width = shapes
+        # The warp is small, so a second-order Taylor series applies it.
+        warp = guess.warp @ self.hats
+        bend = warp * by_width
+        plain += warp * (by_shift + bend)
+        by_shift += 2 * bend
+        amount, step = guess.amount[:, None], self.window.step
+        total = guess.amount @ plain
+        residual = self.y - total
+        variance = self._floor + smoothed(residual**2, LOCALITY, step)
+        overall = residual @ residual + self._floor.sum()
+        weights = smoothed(1 / variance, LOCALITY, step) * (step / INDEPENDENT) + OVERALL / overall
+        jacobian = np.concatenate(
+            [plain, amount * by_shift, amount * by_width, self.cosines * total, self.hats * (guess.amount @ by_shift)]
+        )
+        weighted = jacobian * weights
+        values = np.concatenate([guess.amount, guess.shift, guess.width, guess.gain, guess.warp])
+        cost = np.log(variance).sum() * step / INDEPENDENT + OVERALL * np.log(overall) + values @ prior @ values
+        return Fit(
+            guess, float(cost), amount * plain, residual, weights, weighted @ jacobian.T + prior, weighted
+        ), values
+
+    def _prior(self, say: Floats) -> Floats:
+        """The precision of the parameters, in the order of the Jacobian's rows."""
+        n = len(say)
+        prior = np.diag(np.concatenate([np.full(3 * n, 1e-6), self._stiffness]))
+        centred, common = np.eye(n) - say, np.outer(say, say)
+        own = centred.T @ centred
+        prior[n : 2 * n, n : 2 * n] += own / OWN_SHIFT**2 + common / COMMON_SHIFT**2
+        prior[2 * n : 3 * n, 2 * n : 3 * n] += own / OWN_WIDTH**2 + common / COMMON_WIDTH**2
+        return prior
+
+    def _moved(self, guess: Guess, step: Floats) -> Guess:
+        """A step, cut to where the linearisation holds. An amount shrinks towards 0 and never passes it."""
+        n = len(guess.rows)
+        gains = 3 * n + len(guess.gain)
+        return Guess(
+            guess.rows,
+            np.maximum(guess.amount + step[:n], 0.1 * guess.amount),
+            (guess.shift + step[n : 2 * n].clip(-3, 3)).clip(-MAX_SHIFT, MAX_SHIFT),
+            (guess.width + step[2 * n : 3 * n].clip(-15, 15)).clip(-0.8 * self.smoothing, MAX_WIDTH),
+            (guess.gain + step[3 * n : gains]).clip(-5 * GAIN, 5 * GAIN),
+            (guess.warp + step[gains:]).clip(-3 * WARP, 3 * WARP),
+        )

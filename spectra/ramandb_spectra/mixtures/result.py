@@ -1,0 +1,82 @@
+"""What unmixing gives back. Every curve has one value for each point of `Unmixing.x`."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ramandb_spectra.names import printable
+from ramandb_spectra.spectrum import Floats
+
+METHODS = ("best", "canberra", "nnls", "pls")
+NOT_CONCENTRATION = "Shares are of the Raman signal, not concentrations: some substances scatter far more than others."
+
+
+def _no_points() -> Floats:
+    return np.empty(0)
+
+
+@dataclass(frozen=True)
+class Component:
+    """One substance in a mixture, however many of its references were used; `reference_id` is the strongest.
+
+    `coefficient` multiplies the reference when it and the sample are both scaled to the same strongest band.
+    `fraction` is its share of the fitted signal's area. That is not a concentration.
+    `shift` is how far the sample's bands lie above the reference's in cm⁻¹; only `best` fits it.
+    """
+
+    name: str
+    coefficient: float
+    fraction: float
+    reference_id: int
+    shift: float = 0.0
+    curve: Floats = field(default_factory=_no_points, repr=False, compare=False)
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A row of a round's table: one reference, tried beside those already accepted.
+
+    `distance` is the objective's minimum, and `difference` its distance from the round's worst in per cent.
+    `carried` multiplies the fit of the round before. `pls` has only a coefficient, and leaves the others None.
+    """
+
+    name: str
+    reference_id: int
+    coefficient: float
+    distance: float | None = None
+    difference: float | None = None
+    carried: float | None = None
+
+
+@dataclass(frozen=True)
+class Round:
+    """The trials of one round, best first. The first was accepted unless `stop` says why not."""
+
+    trials: tuple[Trial, ...]
+    stop: str = ""
+
+
+@dataclass(frozen=True)
+class Unmixing:
+    """A sample as a sum of references, the largest share first.
+
+    `measured` is the sample less its baseline, over the Raman shifts `x`; `fit` is the sum of the components' curves.
+    `explained` is 1 − Σ residual² / Σ measured², and at least 0.
+    `unexplained_bands` are in cm⁻¹, strongest first. `rounds` is empty for `best`.
+    """
+
+    method: str
+    components: tuple[Component, ...]
+    explained: float
+    unexplained_bands: tuple[float, ...]
+    warnings: tuple[str, ...]
+    x: Floats = field(repr=False, compare=False)
+    measured: Floats = field(repr=False, compare=False)
+    fit: Floats = field(repr=False, compare=False)
+    residual: Floats = field(repr=False, compare=False)
+    rounds: tuple[Round, ...] = field(default=(), repr=False)
+
+    def __str__(self) -> str:
+        lines = [f"{part.fraction:7.1%}  {printable(part.name)}" for part in self.components]
+        lines.append(f"{self.explained:.1%} explained. {NOT_CONCENTRATION}" if lines else "No component found.")
+        return "\n".join([*lines, *(f"Warning: {printable(warning)}" for warning in self.warnings)])

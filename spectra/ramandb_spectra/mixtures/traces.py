@@ -1,0 +1,92 @@
+"""Put spectra on a common axis. Apart from despiking, each step is linear, so a sum of spectra stays a sum."""
+
+import functools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ramandb_spectra.axis import raman_shifts
+from ramandb_spectra.matching.baseline import baseline
+from ramandb_spectra.matching.extent import lit_part
+from ramandb_spectra.matching.filters import blur, resample
+from ramandb_spectra.matching.noise import local_noise
+from ramandb_spectra.matching.spikes import despike
+from ramandb_spectra.spectrum import Floats, Spectrum
+
+MIN_OVERLAP = 100.0  # cm⁻¹; a shorter stretch holds too few bands to tell references apart
+BACKGROUND = 25.0  # cm⁻¹ σ; narrower loses the broad bands of liquids, and wider lets fluorescence through
+TAPER = 30.0  # cm⁻¹ at each end, where a band cannot be told from the background
+
+
+@dataclass(frozen=True)
+class Window:
+    """Raman shifts from `low` to `high`, `step` cm⁻¹ apart."""
+
+    low: float
+    high: float
+    step: float
+
+    @functools.cached_property
+    def x(self) -> Floats:
+        return self.step * np.arange(math.ceil(self.low / self.step), math.floor(self.high / self.step) + 1)
+
+    def within(self, low: float, high: float) -> "Window":
+        return Window(max(self.low, low), min(self.high, high), self.step)
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """The lit part of a spectrum without spikes. The intensities are `y` × `scale`, less an offset."""
+
+    x: Floats
+    y: Floats
+    scale: float
+
+    def part(self, window: Window) -> slice:
+        """The window's points that were measured; empty if they are too few to use."""
+        first, last = int(window.x.searchsorted(self.x[0])), int(window.x.searchsorted(self.x[-1], "right"))
+        return slice(first, last if (last - first) * window.step >= MIN_OVERLAP else first)
+
+
+def trace_of(spectrum: Spectrum) -> Trace:
+    x, y = raman_shifts(spectrum)
+    lit = lit_part(x, y)
+    if len(x[lit]) >= len(x) // 4 + 8:
+        x, y = x[lit], y[lit]
+    y = despike(x, y)[0]
+    scale = float(np.ptp(y)) or 1.0
+    return Trace(x, (y - y.min()) / scale, scale)
+
+
+def high_passed(trace: Trace, window: Window) -> Floats:
+    """The trace less its own blur, fading to 0 at its ends. Point reflection there keeps a slope from showing."""
+    out, part = np.zeros(len(window.x)), trace.part(window)
+    if points := part.stop - part.start:
+        values = resample(trace.x, trace.y, window.x[part], window.step)
+        reach = min(round(3 * BACKGROUND / window.step), points - 1)
+        before, after = 2 * values[0] - values[reach:0:-1], 2 * values[-1] - values[-2 : -reach - 2 : -1]
+        background = blur(np.concatenate([before, values, after]), BACKGROUND / window.step)[reach:-reach]
+        out[part] = (values - background) * _taper(points, window.step)
+    return out
+
+
+def flattened(trace: Trace, window: Window) -> Floats:
+    """The trace less its baseline, and 0 where it was not measured. This step is not linear."""
+    out, part = np.zeros(len(window.x)), trace.part(window)
+    if part.stop > part.start:
+        values = resample(trace.x, trace.y, window.x[part], window.step)
+        noise = np.maximum(local_noise(values, 3, 100), 1e-4).astype(np.float32)
+        out[part] = values - baseline(values, noise, window.step)
+    return out
+
+
+def smoothed(values: Floats, sigma: float, step: float) -> Floats:
+    """Gaussian smoothing by `sigma` cm⁻¹."""
+    return blur(values.astype(np.float32), round(sigma / step, 2)).astype(np.float64)
+
+
+@functools.lru_cache(maxsize=64)
+def _taper(points: int, step: float) -> Floats:
+    inward = np.minimum(np.arange(points), np.arange(points)[::-1])
+    return np.minimum(inward * step / TAPER, 1.0) ** 2

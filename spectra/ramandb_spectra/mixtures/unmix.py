@@ -1,0 +1,119 @@
+"""Unmix a spectrum by any of the four methods."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy.signal import savgol_filter
+
+from ramandb_spectra.errors import InvalidInput
+from ramandb_spectra.grid import Grid
+from ramandb_spectra.matching.prepare import prepare
+from ramandb_spectra.mixtures import best, pls, stepwise
+from ramandb_spectra.mixtures.model import SMOOTHING
+from ramandb_spectra.mixtures.pool import Template
+from ramandb_spectra.mixtures.report import Part, report
+from ramandb_spectra.mixtures.result import METHODS, Unmixing
+from ramandb_spectra.mixtures.source import Interrupt, Source
+from ramandb_spectra.mixtures.traces import MIN_OVERLAP, Trace, Window, flattened, smoothed, trace_of
+from ramandb_spectra.spectrum import Floats, Spectrum
+
+BEST_RANGE = (150.0, 3700.0)  # cm⁻¹; lower down, scans show their filter more than their sample
+PAPER_RANGE, PAPER_STEP, PAPER_HEIGHT = (300.0, 1700.0), 1.0, 100.0
+DERIVATIVE_POINTS, DERIVATIVE_ORDER = 21, 2  # the paper's Savitzky-Golay filter
+MAX_RANGE = (0.0, 5000.0)  # cm⁻¹; past every fundamental, and bounds the work
+MAX_TEMPLATES = 100  # that the paper's methods try in each round
+PRESELECTED = 20  # templates for them from a larger library: as many as the paper tuned its stop rules on
+
+
+def unmix(
+    spectrum: Spectrum,
+    source: Source,
+    method: str = "best",
+    region: tuple[float, float] | None = None,
+    interrupt: Interrupt = lambda: None,
+) -> Unmixing:
+    """The references that the spectrum is a sum of, over `region` in cm⁻¹ or the method's own range."""
+    if method not in METHODS:
+        raise InvalidInput(f"the method {method!r} is not known; use one of {', '.join(METHODS)}")
+    sample = trace_of(spectrum)
+    window = window_of(sample, region or (BEST_RANGE if method == "best" else PAPER_RANGE))
+    if problem := prepare(spectrum, Grid()).quality.problem:
+        nothing = report(method, window, flattened(sample, window) * sample.scale, ())
+        return replace(nothing, unexplained_bands=(), warnings=(f"the scan is unusable: {problem}",))
+    if method == "best":
+        return described(best.select(sample, window, source, best.Effort(), interrupt))
+    templates = _templates(sample, window, source, interrupt)
+    return _as_the_paper(method, sample, replace(window, step=PAPER_STEP), templates, interrupt)
+
+
+def window_of(sample: Trace, region: tuple[float, float]) -> Window:
+    """The part of the region that the sample covers."""
+    low, high = region
+    if math.isnan(low) or math.isnan(high) or low >= high:
+        raise InvalidInput(f"the region runs from {low:g} to {high:g} cm-1; give the lower Raman shift first")
+    window = Window(*MAX_RANGE, best.STEP).within(low, high).within(float(sample.x[0]), float(sample.x[-1]))
+    if window.high - window.low < MIN_OVERLAP + 2 * best.STEP:
+        raise InvalidInput(
+            f"the spectrum covers {sample.x[0]:g} to {sample.x[-1]:g} cm-1 and the region {low:g} to {high:g}, but "
+            f"unmixing needs them to share over {MIN_OVERLAP + 2 * best.STEP:g} cm-1; widen the region or check the axis"
+        )
+    return window
+
+
+def described(found: best.Selection) -> Unmixing:
+    """What `best` fitted to high-passed spectra, drawn with baseline-free ones."""
+    model, guess, sample = found.model, found.fit.guess, found.model.sample
+    window, extra = model.window, model.smoothing - SMOOTHING
+    gain, warp = np.exp(guess.gain @ model.cosines), guess.warp @ model.hats
+    parts = []
+    for k, template in enumerate(found.templates):
+        shape = smoothed(flattened(template.trace, window), math.sqrt(max(extra + guess.width[k], 0)), window.step)
+        curve = np.interp(window.x - guess.shift[k] - warp, window.x, shape) * gain
+        amount = guess.amount[k] / found.pool.heights[guess.rows[k]] * model.height * sample.scale
+        shift = guess.shift[k] + np.average(warp, weights=curve**2 + 1e-30)
+        parts.append(Part(template, amount * curve, float(shift)))
+    measured = smoothed(flattened(sample, window), math.sqrt(extra), window.step) * sample.scale
+    return report("best", window, measured, parts)
+
+
+def _templates(sample: Trace, window: Window, source: Source, interrupt: Interrupt) -> list[Template]:
+    """All of a small library. From a large one, what `best` finds, and then the substances that came closest."""
+    if source.references <= MAX_TEMPLATES:
+        return [Template(id_, source.name(id_), trace_of(source.spectrum(id_))) for id_ in source.ids()]
+    found = best.select(sample, window, source, best.Effort(), interrupt)
+    close = [found.pool.templates[row] for row in sorted(found.pool.promise, key=lambda row: -found.pool.promise[row])]
+    by_name: dict[str, Template] = {}
+    for template in found.templates + close:
+        by_name.setdefault(template.name, template)
+    return list(by_name.values())[:PRESELECTED]
+
+
+def _as_the_paper(
+    method: str, sample: Trace, window: Window, templates: list[Template], interrupt: Interrupt
+) -> Unmixing:
+    measured = flattened(sample, window)
+    flats = {template: flat for template in templates if (flat := flattened(template.trace, window)).max() > 1e-6}
+    if not flats or measured.max() <= 0:
+        return report(method, window, measured * sample.scale, ())
+    templates, scale = list(flats), PAPER_HEIGHT / measured.max()
+    scales = PAPER_HEIGHT / np.array([flat.max() for flat in flats.values()])[:, None]
+    rows = scales * np.array(list(flats.values()))
+    if method == "canberra":
+        bends = scales * np.array([_second_derivative(template.trace, window) for template in templates])
+        target = scale * _second_derivative(sample, window)
+        accepted, rounds = stepwise.resolve(target, bends, templates, stepwise.CANBERRA, interrupt)
+    elif method == "nnls":
+        accepted, rounds = stepwise.resolve(scale * measured, rows, templates, stepwise.LEAST_SQUARES, interrupt)
+    else:
+        accepted, rounds = pls.resolve(scale * measured, rows, templates, interrupt)
+    parts = [Part(templates[row], amount * rows[row] * (sample.scale / scale)) for row, amount in accepted.items()]
+    return report(method, window, measured * sample.scale, parts, rounds)
+
+
+def _second_derivative(trace: Trace, window: Window) -> Floats:
+    """Of the interpolated trace with its baseline still in, which the derivative all but removes."""
+    out, part = np.zeros(len(window.x)), trace.part(window)
+    values = np.interp(window.x[part], trace.x, trace.y)
+    out[part] = savgol_filter(values, DERIVATIVE_POINTS, DERIVATIVE_ORDER, deriv=2)
+    return out

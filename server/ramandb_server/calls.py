@@ -29,13 +29,17 @@ class Role(enum.StrEnum):
 
 @dataclass
 class Call:
-    """`deadline` is on the clock of `time.monotonic`. The service sets `stopping` to its own."""
+    """`deadline` is on the clock of `time.monotonic`. The service sets `stopping` to its own.
+
+    `still_admitted` raises once the caller's token has been revoked.
+    """
 
     actor: str
     role: Role = Role.ADMIN
     deadline: float | None = None
     cancelled: threading.Event = field(default_factory=threading.Event)
     stopping: threading.Event = field(default_factory=threading.Event)
+    still_admitted: Callable[[], object] = lambda: None
 
     def check(self) -> None:
         """Raise if nobody waits for the result any more. Long work calls this often."""
@@ -43,6 +47,7 @@ class Call:
             raise DeadlineExceeded("the call ran past its deadline; ask for less, or pass a longer timeout")
         if self.cancelled.is_set():
             raise Cancelled("the call was cancelled")
+        self.still_admitted()
 
     def check_running(self) -> None:
         """As `check`, and raise too if the server is stopping. For calls that would otherwise never end."""

@@ -6,6 +6,8 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
+from ramandb_server.log.durable import PRIVATE, replacing
+from ramandb_server.tokens import Tokens
 from ramandb_spectra.errors import Conflict, StorageError
 
 _LOCK = "writer.lock"
@@ -16,7 +18,7 @@ class Folder:
     """Holds the folder's lock until closed. The operating system frees it if the process dies."""
 
     def __init__(self, path: Path, wait: float = 0.0) -> None:
-        self.path = path
+        self.path, self.tokens = path, Tokens(path)
         self._lock = FileLock(path / _LOCK, thread_local=False)
         try:
             path.mkdir(parents=True, exist_ok=True)
@@ -34,11 +36,8 @@ class Folder:
 
     def announce(self, notice: dict[str, Any]) -> None:
         """Tell other processes how to reach the server that holds this folder. Only its owner may read the notice."""
-        scratch = self.path / f"{_NOTICE}.new"
-        scratch.unlink(missing_ok=True)
-        scratch.touch(mode=0o600)
-        scratch.write_text(json.dumps(notice), encoding="utf-8")
-        scratch.replace(self.path / _NOTICE)
+        with replacing(self.path / _NOTICE, PRIVATE) as file:
+            file.write(json.dumps(notice).encode())
 
     def close(self) -> None:
         (self.path / _NOTICE).unlink(missing_ok=True)

@@ -1,0 +1,40 @@
+"""Write a file so that after a crash it is whole or not there."""
+
+import contextlib
+import os
+import uuid
+from collections.abc import Iterator
+from pathlib import Path
+from typing import BinaryIO
+
+PRIVATE = 0o600
+
+
+@contextlib.contextmanager
+def replacing(path: Path, mode: int = 0o666) -> Iterator[BinaryIO]:
+    """A file that takes the path's place, on disk, only if the block ends well."""
+    scratch = path.with_name(f"{path.name}.{uuid.uuid4().hex[:8]}.partial")
+    try:
+        scratch.touch(mode, exist_ok=False)
+        with scratch.open("wb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        move(scratch, path)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def move(source: Path, target: Path) -> None:
+    source.replace(target)
+    flush_names(target.parent)
+
+
+def flush_names(folder: Path) -> None:
+    """A new file survives a power cut only once its folder is flushed too. Windows and some file systems cannot."""
+    with contextlib.suppress(OSError):
+        handle = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(handle)
+        finally:
+            os.close(handle)

@@ -9,8 +9,9 @@ from ramandb_proto.values.answers import Hit
 from ramandb_server.library import Library
 from ramandb_server.projections.index import Ids, Ranking, Scope
 from ramandb_server.projections.rows import Bytes
-from ramandb_spectra.matching.decide import SHORTLIST, Decision, decide
+from ramandb_spectra.matching.decide import Decision, decide
 from ramandb_spectra.matching.prepare import Prepared
+from ramandb_spectra.matching.shortlist import shortlist_of
 from ramandb_spectra.matching.verdict import Verdict
 
 METRICS = ("best", "hamming", "levenshtein", "damerau", "pearson")
@@ -29,9 +30,18 @@ class Match:
     improves: bool = False
 
 
-def shortlist(library: Library, query: Prepared, code: Bytes, scope: Scope, size: int = SHORTLIST) -> Ids:
-    """The rows whose codes are nearest the query's, in ascending order."""
-    return np.sort(library.index.nearest(scope, code, query.keep, size, "hamming", DEFAULT_BAND)[0])
+def shortlist(library: Library, query: Prepared, code: Bytes, scope: Scope) -> Ids:
+    """The rows whose codes are nearest the query's, with room for several substances, in ascending order."""
+    substances = library.substance[: scope.count]
+
+    def nearest(k: int, without: Ids) -> Ids:
+        within = scope
+        if len(without):
+            others = ~np.isin(substances, without)
+            within = Scope(scope.count, others if scope.allowed is None else others & scope.allowed[: scope.count])
+        return library.index.nearest(within, code, query.keep, k, "hamming", DEFAULT_BAND)[0]
+
+    return shortlist_of(nearest, substances)
 
 
 def rescore(library: Library, query: Prepared, rows: Ids) -> Decision:

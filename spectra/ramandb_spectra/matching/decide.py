@@ -5,47 +5,93 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from ramandb_spectra.matching.evidence import Evidence
 from ramandb_spectra.matching.prepare import Prepared
+from ramandb_spectra.matching.shortlist import SHORTLIST
+from ramandb_spectra.matching.similarity import Rows, Spans, noise_shares, rank, sharpness
 from ramandb_spectra.matching.verdict import Thresholds, Verdict
 from ramandb_spectra.spectrum import Floats
 
-SHORTLIST = 256  # references
+__all__ = ["SHORTLIST", "Decision", "decide"]
+
+# A scan improves on a reference that has this many times its share of noise, and this much more of it.
+CLEANER_RATIO, CLEANER_BY = 2.0, 0.05
+WIDER_RATIO = 1.5  # or on one whose range is this many times narrower, if it is no noisier
+CLOSE_LEAD = 0.1  # below this, the reason given for `ambiguous` is the runner-up
 
 
 @dataclass(frozen=True, eq=False)
 class Decision:
-    """A verdict with its grounds. `rows` holds each substance's best row, best first, and `scores` their scores."""
+    """A verdict with its grounds. `rows` holds each substance's best row, best first, and `scores` their scores.
+
+    `improves` says that a matched scan is much better than every reference of its provisional substance.
+    """
 
     verdict: Verdict
     reason: str
-    rows: NDArray[np.intp]
+    rows: Rows
     scores: Floats
     lead: float = 0.0
     improves: bool = False
+    evidence: Evidence | None = None
 
 
 def decide(
     query: Prepared,
     profiles: NDArray[np.uint8],
-    spans: NDArray[np.int32],
+    spans: Spans,
     substances: NDArray[np.int64],
     provisional: NDArray[np.bool_],
     thresholds: Thresholds,
 ) -> Decision:
-    """Judge `query` against shortlisted references, given in ascending order of id."""
+    """Judge `query` against shortlisted references, given in ascending order of id. Nothing else bears on it."""
     if query.quality.problem:
         return Decision(Verdict.REJECTED, query.quality.problem, np.empty(0, np.intp), np.empty(0))
     if not len(profiles):
-        return Decision(Verdict.UNKNOWN, "there is no reference to compare with", np.empty(0, np.intp), np.empty(0))
-    a, b = query.profile.view(np.int8).astype(np.float32) * query.keep, profiles.view(np.int8).astype(np.float32)
-    energy = np.concatenate([[0], np.cumsum(a * a, dtype=float)])
-    each = b @ a / np.sqrt((energy[spans[:, 1]] - energy[spans[:, 0]]) * ((b * b) @ query.keep) + 1e-9)
-    order = np.argsort(-each, kind="stable")
-    rows = order[np.sort(np.unique(substances[order], return_index=True)[1])]
-    scores = each[rows]
-    lead = float(scores[0] - (scores[1] if len(rows) > 1 else 0))
-    if scores[0] < thresholds.unknown:
-        return Decision(Verdict.UNKNOWN, "no reference is like this scan", rows, scores, lead)
-    if scores[0] < thresholds.match or lead < thresholds.lead:
-        return Decision(Verdict.AMBIGUOUS, "no substance fits clearly best", rows, scores, lead)
-    return Decision(Verdict.MATCHED, "one substance fits clearly best", rows, scores, lead)
+        reason = "there is no reference that covers this range"
+        return Decision(Verdict.UNKNOWN, reason, np.empty(0, np.intp), np.empty(0))
+    rows, scores = rank(query, profiles, spans, substances)
+    best, rival = rows[0], float(scores[1]) if len(rows) > 1 else 0.0
+    compared = np.zeros(query.grid.points, bool)
+    shared = slice(*spans[best])
+    compared[shared] = query.keep[shared]
+    noise, reference_noise = noise_shares(np.stack([query.profile, profiles[best]]), compared).tolist()
+    width = np.count_nonzero(compared) * query.grid.step
+    evidence = Evidence(
+        float(scores[0]), rival, noise, reference_noise, sharpness(query, profiles[best], compared), width
+    )
+    verdict, reason = _judge(evidence, query.quality.signal_to_noise, thresholds)
+    improves = False
+    if verdict == Verdict.MATCHED and provisional[best]:
+        own = substances == substances[best]
+        improves = _improves(query, profiles[own], spans[own], compared, noise)
+    return Decision(verdict, reason, rows, scores, evidence.score - rival, improves, evidence)
+
+
+def _judge(evidence: Evidence, signal_to_noise: float, thresholds: Thresholds) -> tuple[Verdict, str]:
+    lead = evidence.score - evidence.rival
+    score = f"{evidence.score:.2f}, where the noise allows {max(evidence.reach, evidence.score):.2f}"
+    if evidence.fit < thresholds.unknown:
+        if signal_to_noise < thresholds.signal_to_noise:
+            return Verdict.AMBIGUOUS, (
+                f"nothing fits, but at a signal to noise of {signal_to_noise:.0f} the scan is too weak to call new; "
+                "measure for longer"
+            )
+        return Verdict.UNKNOWN, f"nothing fits: the best score is {score}"
+    if lead >= thresholds.lead and evidence.confidence >= thresholds.match:
+        return Verdict.MATCHED, f"one substance fits clearly best: it scores {score}"
+    if lead < max(thresholds.lead, CLOSE_LEAD):
+        return Verdict.AMBIGUOUS, f"two substances fit almost equally well: the first leads by only {lead:.3f}"
+    return Verdict.AMBIGUOUS, f"the best score is {score}: it may be a related substance, a mixture or an impure sample"
+
+
+def _improves(
+    query: Prepared, profiles: NDArray[np.uint8], spans: Spans, compared: NDArray[np.bool_], noise: float
+) -> bool:
+    theirs = noise_shares(profiles, compared)
+    cleaner = theirs >= max(CLEANER_RATIO * noise, noise + CLEANER_BY)
+    wider = (WIDER_RATIO * (spans[:, 1] - spans[:, 0]) <= query.span[1] - query.span[0]) & (
+        noise <= theirs + CLEANER_BY
+    )
+    covers = np.count_nonzero(query.keep) * WIDER_RATIO > spans[:, 1] - spans[:, 0]
+    return bool(((cleaner & covers) | wider).all())

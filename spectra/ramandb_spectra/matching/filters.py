@@ -1,6 +1,7 @@
 """Resampling and smoothing kernels."""
 
 import functools
+import math
 
 import numpy as np
 from numba import njit
@@ -11,37 +12,57 @@ from ramandb_spectra.spectrum import Floats
 Singles = NDArray[np.float32]
 
 GAUSSIAN_REACH = 3.0  # standard deviations; the tails beyond hold 0.3 % of the weight
+SIGMA_IN_BLOCKS = 3.0  # a wide Gaussian runs over block means, and is still this many blocks wide
 
 
 def blur(values: Singles, sigma: float) -> Singles:
     """Gaussian smoothing by `sigma` points, with the ends mirrored."""
-    out = np.zeros(len(values), np.float32)
-    taps = gaussian(sigma)
-    _convolve(values, taps, np.empty(len(values) + len(taps), np.float32), out)
+    out = np.empty(len(values), np.float32)
+    block = max(1, int(sigma / SIGMA_IN_BLOCKS))
+    # Taking block means and interpolating them again each add to the width.
+    taps = _gaussian(sigma if block == 1 else math.sqrt((sigma / block) ** 2 - 0.25))
+    _convolve(values, block, taps, np.empty((2, len(values) // block + len(taps) + 1), np.float32), out)
     return out
 
 
 @functools.lru_cache(maxsize=256)
-def gaussian(sigma: float) -> Singles:
+def _gaussian(sigma: float) -> Singles:
     """The taps of a Gaussian of `sigma` points, which sum to 1."""
     reach = int(GAUSSIAN_REACH * sigma + 0.5)
     taps = np.exp(-0.5 * (np.arange(-reach, reach + 1) / max(sigma, 1e-3)) ** 2)
     return (taps / taps.sum()).astype(np.float32)
 
 
-@njit(nogil=True, cache=True)
-def _convolve(values: Singles, taps: Singles, padded: Singles, out: Singles) -> None:
-    """out[i] += Σ taps[t] · values[i + t − reach]. The inner loop runs along the points, so that it vectorises."""
-    n, reach = len(values), len(taps) // 2
-    for i in range(n):
-        padded[reach + i] = values[i]
+@njit(nogil=True, cache=True, error_model="numpy")
+def _convolve(values: Singles, block: int, taps: Singles, work: Singles, out: Singles) -> None:
+    """Block means, padded by their mirror image, convolved and interpolated. The inner loops run along the points."""
+    n, reach = (len(values) + block - 1) // block, len(taps) // 2
+    padded, means, sums = work[0], work[0, reach:], out if block == 1 else work[1]
+    if block == 1:
+        for i in range(n):
+            means[i] = values[i]
+    else:
+        for i in range(n):
+            part, total = values[i * block : (i + 1) * block], np.float32(0)
+            for k in range(len(part)):
+                total += part[k]
+            means[i] = total / len(part)
     for i in range(reach):
-        padded[reach - 1 - i] = values[min(i, n - 1)]
-        padded[reach + n + i] = values[max(n - 1 - i, 0)]
+        padded[reach - 1 - i] = means[min(i, n - 1)]
+        means[n + i] = means[max(n - 1 - i, 0)]
+    for i in range(n):
+        sums[i] = 0
     for t in range(len(taps)):
         tap, window = taps[t], padded[t:]
         for i in range(n):
-            out[i] += tap * window[i]
+            sums[i] += tap * window[i]
+    if block > 1:
+        for b in range(-1, n):
+            left, first = sums[max(b, 0)], b * block + block // 2
+            slope, centre = (sums[min(b + 1, n - 1)] - left) / block, (b + 0.5) * block - 0.5
+            part, offset = out[max(first, 0) : first + block], max(first, 0) - centre
+            for k in range(len(part)):
+                part[k] = left + slope * (k + offset)
 
 
 def resample(x: Floats, y: Floats, axis: Floats, step: float) -> Singles:
@@ -51,7 +72,7 @@ def resample(x: Floats, y: Floats, axis: Floats, step: float) -> Singles:
     return out
 
 
-@njit(nogil=True, cache=True)
+@njit(nogil=True, cache=True, error_model="numpy")
 def _cell_means(x: Floats, y: Floats, start: float, step: float, out: Singles) -> None:
     """Integrate trapezoids along `x`, closing a cell at each start + (i + ½) · step."""
     j = 0

@@ -5,22 +5,34 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ramandb_spectra.axis import raman_shifts
+from ramandb_spectra.axis import MIN_POINTS, raman_shifts
 from ramandb_spectra.errors import InvalidInput
 from ramandb_spectra.grid import Grid
 from ramandb_spectra.matching.baseline import baseline
+from ramandb_spectra.matching.contour import CONTOUR_STEP, contour_of
+from ramandb_spectra.matching.extent import lit_part, saturated
 from ramandb_spectra.matching.filters import Singles, blur, resample
-from ramandb_spectra.matching.quality import Quality
-from ramandb_spectra.spectrum import Spectrum
+from ramandb_spectra.matching.noise import local_noise
+from ramandb_spectra.matching.profile import band_pass, interleave, pattern_of
+from ramandb_spectra.matching.quality import Quality, problem_of
+from ramandb_spectra.matching.spikes import despike
+from ramandb_spectra.spectrum import Floats, Spectrum
+
+__all__ = ["CONTOUR_STEP", "METHOD", "Prepared", "prepare", "profile_bytes", "restrict"]
 
 METHOD = 1  # the version of this preprocessing, logged in the recipe
-CONTOUR_STEP = 0.002  # of the contour's height; small, so that a bit says whether the contour is above its surroundings
-MIN_SPAN = 16  # grid points; fewer cannot show a band and its surroundings
+MIN_SPAN = 64  # grid points; the index compares no fewer bits, so a narrower reference could never be found
+NOISE_LAG = 5.0  # cm⁻¹; points this far apart have their own noise, even after a vendor's smoothing
+NOISE_BLOCK = 175.0  # cm⁻¹; wide enough to hold gaps between bands
+MIN_NOISE = 1e-4  # of the scan's range; a simulated scan has none, and would show the baseline's errors as bands
+QUIETEST = 0.15  # of the mean noise; a quieter stretch has been filled in or clipped
+PLATEAU, PLATEAU_NOISE = 40.0, 0.5  # cm⁻¹ σ, and noise; a saturated stretch this wide is background, and shows no band
+SIGNAL_RANGE = (1e-15, 1e15)  # intensities are scaled into this, so that their squares fit single precision
 
 
 @dataclass(frozen=True, eq=False)
 class Prepared:
-    """A spectrum on the grid. Every array but `profile` has one value for each grid point."""
+    """A spectrum on the grid. Every array has one value for each grid point."""
 
     grid: Grid
     span: tuple[int, int]  # the measured points, half open
@@ -28,6 +40,7 @@ class Prepared:
     noise: Singles  # the standard deviation of `signal`
     contour: Singles  # what the delta coder is fed
     profile: NDArray[np.uint8]  # the row that is stored for a reference
+    shifted: NDArray[np.int8]  # (shifts, points): the profile at each trial shift of the axis
     quality: Quality
     keep: NDArray[np.bool_]  # the points that count in a search
 
@@ -39,31 +52,57 @@ def profile_bytes(grid: Grid) -> int:
 
 def prepare(spectrum: Spectrum, grid: Grid) -> Prepared:
     """Despike, resample and flatten a spectrum. Raises `InvalidInput` if it cannot be put on the grid."""
-    x, y = raman_shifts(spectrum)
-    low, high = int(grid.axis.searchsorted(x[0])), int(grid.axis.searchsorted(x[-1], "right"))
-    if high - low < MIN_SPAN:
-        raise InvalidInput(
-            f"the spectrum covers {x[0]:g} to {x[-1]:g} cm-1 and the grid {grid.start:g} to {grid.axis[-1]:g}, "
-            "so there is too little to compare; check the axis and its unit"
-        )
-    scale = np.ptp(y)
-    values = resample(x, (y - y.min()) / scale, grid.axis[low:high], grid.step)
-    sigma = max(float(np.median(np.abs(np.diff(y, 2)))) * 0.6 / scale, 1e-5)
-    noise = np.full(high - low, sigma, np.float32)
+    x, y, low, high = _measured(spectrum, grid)
+    clipped = saturated(y)
+    y, spikes = despike(x, y)
+    floor = float(y.min())
+    height = float(y.max()) - floor or 1.0
+    axis = grid.axis[low:high]
+    values = resample(x, (y - floor) / height, axis, grid.step)
+
+    pitch = max(float(x[-1] - x[0]) / (len(x) - 1), grid.step)
+    lag = round(max(NOISE_LAG, 2 * pitch) / grid.step)
+    noise = local_noise(values, lag, max(round(NOISE_BLOCK / grid.step), 10 * lag)).astype(np.float32)
+    np.maximum(noise, max(MIN_NOISE, QUIETEST * float(noise.sum()) / len(noise)), out=noise)
+    share_clipped = np.count_nonzero(clipped) / len(y)
+    if share_clipped:
+        near = blur(np.interp(axis, x, clipped).astype(np.float32), PLATEAU / grid.step)
+        noise += np.clip(near - 0.25, 0, 0.1) * PLATEAU_NOISE
     flat = values - baseline(values, noise, grid.step)
-    smooth = blur(flat, 2 / grid.step)
-    root = np.sqrt(np.maximum(smooth, 0) + sigma)
-    band = blur(root, 2 / grid.step) - blur(root, 20 / grid.step)
-    power = blur(band * band, 60 / grid.step)
-    band /= np.sqrt(power + power.mean() + 1e-12)
-    arrays = np.zeros((4, grid.points), np.float32)
-    arrays[:, low:high] = flat * scale, noise * scale, root / root.max(), band * 127 / (np.abs(band).max() + 1e-9)
-    keep = np.zeros(grid.points, bool)
-    keep[low:high] = True
-    ratio = float(smooth.max() / sigma)
-    quality = Quality(ratio, 0.0, 0, "" if ratio > 4 else "no band stands above the noise; measure for longer")
-    profile = np.rint(arrays[3]).astype(np.int8).view(np.uint8)
-    return Prepared(grid, (low, high), arrays[0], arrays[1], arrays[2], profile, quality, keep)
+
+    pattern = pattern_of(flat, noise, pitch, grid, low)
+    profile, shifted = interleave(pattern, grid)
+    quality = _assess(flat, noise, pitch, grid.step, share_clipped, spikes)
+    arrays, keep = np.zeros((2, grid.points), np.float32), np.zeros(grid.points, bool)
+    arrays[0, low:high], arrays[1, low:high], keep[low:high] = flat, noise, True
+    arrays *= min(max(height, SIGNAL_RANGE[0]), SIGNAL_RANGE[1])
+    contour = contour_of(pattern.scales, low, high)
+    return Prepared(grid, (low, high), arrays[0], arrays[1], contour, profile, shifted, quality, keep)
+
+
+def _measured(spectrum: Spectrum, grid: Grid) -> tuple[Floats, Floats, int, int]:
+    """The usable samples that bear on the grid, and the span of grid points between them."""
+    shifts, intensities = raman_shifts(spectrum)
+    lit = lit_part(shifts, intensities) if len(shifts) >= MIN_POINTS else slice(0)
+    x, y, axis = shifts[lit], intensities[lit], grid.axis
+    low, high = (int(axis.searchsorted(x[0])), int(axis.searchsorted(x[-1], "right"))) if len(x) else (0, 0)
+    if high - low >= MIN_SPAN:
+        near = slice(max(int(x.searchsorted(axis[low])) - 1, 0), int(x.searchsorted(axis[high - 1])) + 1)
+        if len(x[near]) >= MIN_POINTS:
+            return x[near], y[near], low, high
+    raise InvalidInput(
+        f"the spectrum covers {shifts[0]:g} to {shifts[-1]:g} cm-1 and the grid {grid.start:g} to {axis[-1]:g}, "
+        "so too few of its points can be compared; check the axis and its unit"
+    )
+
+
+def _assess(flat: Singles, noise: Singles, pitch: float, step: float, clipped: float, spikes: int) -> Quality:
+    band, passed = band_pass(flat, pitch, step)
+    sigmas = band / (noise * passed)
+    top = int(sigmas.argmax())
+    crest = float(sigmas[top]) * len(band) / (float(np.abs(sigmas).sum()) + 1e-30)
+    problem = problem_of(float(sigmas[top]), crest, float(band.max()), clipped)
+    return Quality(max(float(flat[top] / noise[top]), 0.0), clipped, spikes, problem)
 
 
 def restrict(prepared: Prepared, keep: NDArray[np.bool_]) -> Prepared:

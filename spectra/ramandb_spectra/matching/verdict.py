@@ -1,5 +1,6 @@
 """The four answers, and the settings that separate them."""
 
+import math
 from dataclasses import dataclass, fields
 from enum import StrEnum
 from numbers import Real
@@ -18,14 +19,18 @@ class Verdict(StrEnum):
 
 @dataclass(frozen=True)
 class Thresholds:
-    """Where one verdict ends and the next begins."""
+    """Where one verdict ends and the next begins. docs/identification.md gives the rates at these defaults."""
 
-    match: float = 0.7
-    unknown: float = 0.6
-    lead: float = 0.05
+    match: float = (
+        0.65  # the least confidence for `matched`; about one absent mineral in ten then passes for a relative
+    )
+    lead: float = 0.02  # the least lead for `matched`; two scans of one specimen differ by more
+    unknown: float = 0.62  # a fit below this is `unknown`; few known substances fall under it, and most absent ones do
+    signal_to_noise: float = 12.0  # the least for `unknown`; a weaker scan would make a useless reference
 
     def __post_init__(self) -> None:
         for field in fields(self):
-            value = getattr(self, field.name)
-            if not isinstance(value, Real) or not 0 <= float(value) <= 1:
-                raise InvalidInput(f"the threshold {field.name} is {value!r}; give a number from 0 to 1")
+            value, most = getattr(self, field.name), math.inf if field.name == "signal_to_noise" else 1
+            if not isinstance(value, Real) or not math.isfinite(value) or not 0 <= float(value) <= most:
+                allowed = "from 0 to 1" if most == 1 else "of 0 or more"
+                raise InvalidInput(f"the threshold {field.name} is {value!r}; give a number {allowed}")

@@ -1,0 +1,54 @@
+"""Which part of a scan holds Raman light: not the laser line, the filter's stop band, padding or a full detector."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ramandb_spectra.spectrum import Floats
+
+LASER_LINE = 50.0  # cm⁻¹; below this, an ordinary filter passes only the laser's own wing
+LAST_FILTER_EDGE = 350.0  # cm⁻¹; the filters of handheld instruments open by here
+EDGE_WIDTH = 40.0  # cm⁻¹ in which a filter opens
+EDGE_HOLD = 900.0  # cm⁻¹; a rise that has not come down again by here is not the flank of a band
+EDGE_SHARE = 0.1  # of the scan's range; a lower step does no harm
+MIN_RUN = 4  # points of one value, which noise does not give
+JUMP = 10.0  # an edge is this many times the scan's usual steps
+
+
+def lit_part(x: Floats, y: Floats) -> slice:
+    """The points between the filter's edge and any constant padding."""
+    first = max(int(x.searchsorted(LASER_LINE)), _padding(y))
+    last = len(y) - _padding(y[::-1])
+    return slice(first + _filter_edge(x[first:last], y[first:last]), last)
+
+
+def _padding(y: Floats) -> int:
+    """The length of a leading run of one value that ends in a jump, as an export pads a scan to a fixed range."""
+    if y[0] != y[1]:
+        return 0
+    run = int((y != y[0]).argmax())
+    steps = np.abs(np.diff(y[run - 1 : run + 2 * MIN_RUN]))
+    return run if run >= MIN_RUN and len(steps) > MIN_RUN and steps[0] > JUMP * steps[1:].mean() else 0
+
+
+def _filter_edge(x: Floats, y: Floats) -> int:
+    """The first point after a step up to a background that stays."""
+    early, held = x.searchsorted((LAST_FILTER_EDGE, EDGE_HOLD))
+    if early < MIN_RUN or held == len(x):
+        return 0
+    floor = np.minimum.accumulate(y[held::-1])[::-1]
+    rise = floor[early] - floor[0]
+    if rise <= EDGE_SHARE * np.ptp(y):
+        return 0
+    ends = np.minimum(x.searchsorted(x[:early] + EDGE_WIDTH), held)
+    steps = floor[ends] - floor[:early]
+    foot = int(steps.argmax())
+    jitter = np.median(np.abs(y[MIN_RUN:] - y[:-MIN_RUN]))
+    if steps[foot] < max(0.6 * rise, EDGE_SHARE * np.ptp(y), JUMP * jitter):
+        return 0
+    return int(floor.searchsorted(floor[foot] + 0.95 * steps[foot]))
+
+
+def saturated(y: Floats) -> NDArray[np.bool_]:
+    """The points at the detector's ceiling: the highest value, if neighbours share it as a smooth top would not."""
+    top = y == y.max()
+    return top if np.count_nonzero(top[2:] & top[1:-1] & top[:-2]) else np.zeros(len(y), bool)

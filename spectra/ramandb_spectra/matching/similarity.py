@@ -1,0 +1,144 @@
+"""Cosines between a query's profile and stored profiles, over the points that both cover."""
+
+import functools
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from ramandb_spectra.grid import Grid
+from ramandb_spectra.matching.prepare import Prepared
+from ramandb_spectra.matching.profile import CELL, NOISE_GAIN, NOISE_SLOT, shifts_of
+from ramandb_spectra.spectrum import Floats
+
+Levels = NDArray[np.int8]
+Spans = NDArray[np.int32]
+Rows = NDArray[np.intp]
+
+SHIFT_COST = 0.004  # of the score, for each (cm⁻¹)² of shift: a shifted match is more often a related substance
+SHARPNESS_SHIFT = 3.5  # cm⁻¹; about half the width of a crystal's band
+MIN_COVER = 0.4  # of the query's energy; a reference whose range holds less is marked down, as it could fit by chance
+POOLED_SUBSTANCES = 6  # pooling adds a few hundredths, which cannot bring a later substance to the front
+POOLED_REFERENCES = 8  # of each; more would average little more away
+POOL_WIDTH = 0.3  # a reference that scores this much below its substance's best weighs 1/e as much
+
+
+def rank(
+    query: Prepared, profiles: NDArray[np.uint8], spans: Spans, substances: NDArray[np.int64]
+) -> tuple[Rows, Floats]:
+    """Each substance's best row and its score, best first.
+
+    A substance scores as its best reference or, if that is higher, as the weighted mean of its references.
+    The mean has less noise than any one of them, and less of what is peculiar to one specimen.
+    """
+    levels, spans = np.require(profiles, requirements="CW").view(np.int8), np.array(spans, np.int32)
+    counted = (query.keep & _signal_slots(query.grid)).view(np.int8)
+    shifted, costs = query.shifted * counted, _costs(query.grid)
+    energy = np.zeros((len(shifted), query.grid.points // CELL + 1))
+    each, sizes = np.empty(len(levels)), np.empty(len(levels))
+    _accumulate(shifted, energy)
+    _cosines(shifted, energy, costs, counted, levels, spans, each, sizes)
+    order = np.argsort(-each, kind="stable")
+    ranked = substances[order]
+    rows = order[np.sort(np.unique(ranked, return_index=True)[1])]
+    scores = each[rows]
+    if len(rows) == len(levels):
+        return rows, scores
+
+    first = rows[:POOLED_SUBSTANCES]
+    pools, pooled = np.empty((len(first), levels.shape[1]), np.int8), np.empty(len(first))
+    for pool, row in zip(pools, first.tolist(), strict=True):
+        members = order[ranked == substances[row]][:POOLED_REFERENCES]
+        _pool(levels, spans, members, each, sizes, np.zeros((2, levels.shape[1]), np.float32), pool)
+    _cosines(shifted, energy, costs, counted, pools, spans[first], pooled, np.empty(len(first)))
+    scores[: len(first)] = np.maximum(scores[: len(first)], pooled)
+    order = np.argsort(-scores, kind="stable")
+    return rows[order], scores[order]
+
+
+def noise_shares(profiles: NDArray[np.uint8], compared: NDArray[np.bool_]) -> Floats:
+    """For each profile, the share of its energy at the compared points that is noise."""
+    squares = np.square(profiles.view(np.int8) * compared, dtype=np.int32)
+    noise = squares[:, NOISE_SLOT::CELL].sum(axis=1)
+    return np.minimum(noise / NOISE_GAIN**2 / np.maximum(squares.sum(axis=1) - noise, 1), 1.0)
+
+
+def sharpness(query: Prepared, profile: NDArray[np.uint8], compared: NDArray[np.bool_]) -> float:
+    """How much the cosine falls, on average, when the query is moved SHARPNESS_SHIFT to either side of its best."""
+    counted = compared & _signal_slots(query.grid)
+    ours, theirs = (query.shifted * counted).astype(np.float64), (profile.view(np.int8) * counted).astype(np.float64)
+    cosines = ours @ theirs / np.sqrt(np.maximum(np.einsum("ij,ij->i", ours, ours) * (theirs @ theirs), 1.0))
+    best, away = int(cosines.argmax()), round(SHARPNESS_SHIFT / (shifts_of(query.grid).step * query.grid.step))
+    return float(cosines[best] - (cosines[max(best - away, 0)] + cosines[min(best + away, len(cosines) - 1)]) / 2)
+
+
+@functools.lru_cache(maxsize=8)
+def _signal_slots(grid: Grid) -> NDArray[np.bool_]:
+    return np.arange(grid.points) % CELL != NOISE_SLOT
+
+
+@functools.lru_cache(maxsize=8)
+def _costs(grid: Grid) -> Floats:
+    return 1 - SHIFT_COST * (np.array(shifts_of(grid)) * grid.step) ** 2
+
+
+@njit(nogil=True, cache=True)
+def _accumulate(shifted: Levels, energy: Floats) -> None:
+    """energy[s, c] is the sum of the squares of shifted[s] in the cells before c."""
+    for s in range(len(shifted)):
+        total = 0
+        for c in range(energy.shape[1] - 1):
+            for k in range(CELL):
+                total += shifted[s, CELL * c + k] ** 2
+            energy[s, c + 1] = total
+
+
+@njit(nogil=True, cache=True, error_model="numpy")
+def _cosines(
+    shifted: Levels,
+    energy: Floats,
+    costs: Floats,
+    counted: Levels,
+    levels: Levels,
+    spans: Spans,
+    out: Floats,
+    sizes: Floats,
+) -> None:
+    """Each row's best cosine over the shifts, and its mean square, in the whole cells that its span touches.
+
+    The sums are of integers, so they are the same on every machine; 127² × the most points fits 32 bits.
+    """
+    for r in range(len(levels)):
+        first, last = spans[r, 0] // CELL, (spans[r, 1] + CELL - 1) // CELL
+        row, mask = levels[r, CELL * first : CELL * last], counted[CELL * first : CELL * last]
+        size = np.int32(0)
+        for i in range(len(row)):
+            size = np.int32(size + row[i] * np.int8(row[i] & -mask[i]))
+        best = 0.0
+        for s in range(len(shifted)):
+            query, dot = shifted[s, CELL * first : CELL * last], np.int32(0)
+            for i in range(len(row)):
+                dot = np.int32(dot + row[i] * query[i])
+            covered = max(energy[s, last] - energy[s, first], MIN_COVER * energy[s, -1])
+            best = max(best, costs[s] * dot / np.sqrt(max(size * covered, 1.0)))
+        out[r], sizes[r] = best, max(size, 1)
+
+
+@njit(nogil=True, cache=True, error_model="numpy")
+def _pool(
+    levels: Levels, spans: Spans, members: Rows, scores: Floats, sizes: Floats, work: NDArray[np.float32], out: Levels
+) -> None:
+    """The weighted mean, at each point, of the members that cover it, each brought to the size of the smallest."""
+    smallest = np.inf
+    for r in members:
+        smallest = min(smallest, sizes[r])
+    for r in members:
+        low, high = spans[r, 0], spans[r, 1]
+        row, total, weights = levels[r, low:high], work[0, low:high], work[1, low:high]
+        weight = np.float32(np.exp((scores[r] - scores[members[0]]) / POOL_WIDTH))
+        gain = np.float32(weight * np.sqrt(smallest / sizes[r]))
+        for i in range(len(row)):
+            total[i] += gain * row[i]
+            weights[i] += weight
+    for i in range(len(out)):
+        out[i] = np.int8(np.rint(work[0, i] / (work[1, i] + np.float32(1e-9))))

@@ -2,31 +2,101 @@
 
 from typing import Any
 
-from ramandb_server.log.events import Event
+from ramandb_server.log.events import Body, Event, Kind
+from ramandb_server.projections.drift_track import Run, Track
+from ramandb_spectra.names import name_key
 from ramandb_spectra.spectrum import Spectrum
+from ramandb_spectra.standardization.calibration import KINDS, Pipeline, unpack
 
 
 class Instruments:
-    """Only the writer applies events. Any thread may correct a spectrum."""
+    """Only the writer applies events. Any thread may correct a spectrum.
+
+    The calibrations in force together, one of each kind, go by the position of the event that first brought that
+    combination about. That is the one number which a scan records, and `combinations` keeps its meaning for ever.
+    """
 
     def __init__(self, saved: Any = None) -> None:
-        pass
+        saved = saved or {}
+        self.calibrations: dict[int, Body] = dict(saved.get("calibrations", ()))
+        self.combinations: dict[int, dict[str, int]] = dict(saved.get("combinations", ()))
+        self.tracks = {key: Track.restored(track) for key, track in saved.get("tracks", {}).items()}
+        self._current: dict[str, int | None] = dict(saved.get("current", {}))
+        self._pipelines: dict[int, Pipeline] = {}
 
     def save(self) -> Any:
         """The state, in values that msgpack takes."""
-        return None
+        return {
+            "calibrations": [list(item) for item in self.calibrations.items()],
+            "combinations": [list(item) for item in self.combinations.items()],
+            "tracks": {key: track.save() for key, track in self.tracks.items()},
+            "current": dict(self._current),
+        }
 
     def apply(self, event: Event) -> None:
         """Take in a calibration, a revocation or an observed scan."""
+        body = event.body
+        name = (body["spectrum"] or {}).get("instrument") if event.type == Kind.SCAN_OBSERVED else body["instrument"]
+        if not (key := name_key(name or "")):
+            return
+        track = self.tracks.get(key) or self.tracks.setdefault(key, Track(name))
+        shift_calibration = self.in_force(name).get("shift")
+        if event.type == Kind.SCAN_OBSERVED:
+            track.scans, track.last_seen = track.scans + 1, event.time
+            if body["shift"] is not None:
+                track.add(Run(event.time, event.position, body["shift"], 1, shift_calibration))
+            return
+        if event.type == Kind.INSTRUMENT_CALIBRATED:
+            self.calibrations[event.position] = {
+                "key": key,
+                "kind": body["step_kind"],
+                "step": body["step"],
+                "revoked": False,
+            }
+        else:
+            self.calibrations[body["revoked"]] = self.calibrations[body["revoked"]] | {"revoked": True}
+        self._settle(key, event.position)
+        if self.in_force(name).get("shift") != shift_calibration:
+            track.recent = ()
 
     def current(self, instrument: str | None) -> int | None:
         """The log position of the calibration that applies to what the instrument sends now."""
-        return None
+        return self._current.get(name_key(instrument)) if instrument else None
+
+    def in_force(self, instrument: str | None) -> dict[str, int]:
+        """The ids of the instrument's calibrations by kind, in the order that they are applied."""
+        return self.combinations.get(self.current(instrument) or 0, {})
+
+    def pipeline(self, calibration: int | None) -> Pipeline:
+        """All the steps of the calibration at that position, revoked or not."""
+        if calibration is None:
+            return Pipeline()
+        if calibration not in self._pipelines:
+            ids = self.combinations[calibration]
+            steps: Body = {kind: unpack(kind, self.calibrations[id_]["step"]) for kind, id_ in ids.items()}
+            self._pipelines[calibration] = Pipeline(**steps)
+        return self._pipelines[calibration]
 
     def correct(self, spectrum: Spectrum, calibration: int | None) -> Spectrum:
         """The spectrum after the calibration at that position, revoked or not."""
-        return spectrum
+        return spectrum if calibration is None else self.pipeline(calibration).apply(spectrum)
 
     def warnings(self, instrument: str | None, tolerance: float) -> list[str]:
         """What the instrument's operator should know now."""
-        return []
+        if not instrument or not (track := self.tracks.get(name_key(instrument))):
+            return []
+        drift, drifted = track.drift(tolerance)
+        if drift is None or not drifted:
+            return []
+        return [
+            f"{track.name} reads {abs(drift):.1f} cm-1 {'high' if drift > 0 else 'low'}, past the tolerance of "
+            f"{tolerance:g}; scan a standard and run `ramandb calibrate`"
+        ]
+
+    def _settle(self, key: str, position: int) -> None:
+        newest = {c["kind"]: id_ for id_, c in self.calibrations.items() if c["key"] == key and not c["revoked"]}
+        ids = {kind: newest[kind] for kind in KINDS if kind in newest}
+        known = next((at for at, combination in self.combinations.items() if combination == ids), None)
+        if ids and known is None:
+            self.combinations[position] = ids
+        self._current[key] = (known or position) if ids else None

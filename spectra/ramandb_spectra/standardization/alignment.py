@@ -57,14 +57,14 @@ class Alignment:
         if self.likeness < needed:
             return f"their bands agree to {max(self.likeness, 0):.2f} at best, and {needed:.2f} is needed"
         if bands < FEW_BANDS and self.largest_shift > LARGE_SHIFT:
-            return f"they share only {bands} band(s), which lie {self.largest_shift:.0f} cm⁻¹ apart"
+            return f"they share only {bands} band(s), which lie {self.largest_shift:.0f} cm-1 apart"
         return ""
 
     def caution(self) -> str:
         """A doubt that remains, or ""."""
         if self.largest_shift > LARGE_SHIFT and len(self.pairs.errors) < 3 * FEW_BANDS:
             return (
-                f"bands moved by up to {self.largest_shift:.0f} cm⁻¹; related substances, such as minerals of one "
+                f"bands moved by up to {self.largest_shift:.0f} cm-1; related substances, such as minerals of one "
                 "group, differ in the same way, so check that the reference is the right one"
             )
         return ""

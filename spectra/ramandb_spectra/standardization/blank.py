@@ -10,7 +10,10 @@ from ramandb_spectra.spectrum import Floats
 from ramandb_spectra.standardization.native import moving_mean, noise_level
 
 SMOOTHING = 5  # points; tames the noise, and keeps a sharp band
-REACH_SHARE = 1 / 100  # of the points, to each side: about 25 cm⁻¹, so water's bands show and fluorescence does not
+# Shares of the points, to each side, over which curvature is taken: from a solvent's sharp bands to water's.
+# The least that sees the blank's bands is used, since it sees least of the sample's.
+REACHES = (1 / 400, 1 / 200, 1 / 100, 1 / 50)
+SEEN = 0.2  # of the curvature at the longest reach
 FEATURE_SIGMAS = 5.0  # weaker structure in the blank says nothing of the scale
 
 
@@ -33,25 +36,27 @@ class Blank:
 
         It minimises the absolute curvature left, which is a weighted median: the sample's own bands do not pull it.
         """
-        at, bends = self._features
+        reach, at, bends = self._features
         inside = (self.x[at] >= x[0]) & (self.x[at] <= x[-1])
         if inside.sum() < SMOOTHING:
             return 1.0
-        ratios = _curvature(np.interp(self.x, x, y))[at[inside]] / bends[inside]
+        ratios = _curvature(np.interp(self.x, x, y), reach)[at[inside]] / bends[inside]
         order = np.argsort(ratios)
         weights = np.cumsum(np.abs(bends[inside][order]))
         return max(float(ratios[order[np.searchsorted(weights, weights[-1] / 2)]]), 0.0)
 
     @cached_property
-    def _features(self) -> tuple[NDArray[np.intp], Floats]:
-        bends = _curvature(self.y)
+    def _features(self) -> tuple[int, NDArray[np.intp], Floats]:
+        reaches = [max(int(len(self.y) * share), 3) for share in REACHES]
+        tops = [_curvature(self.y, reach).max() for reach in reaches]
+        reach = next(reach for reach, top in zip(reaches, tops, strict=True) if top >= SEEN * tops[-1])
+        bends = _curvature(self.y, reach)
         least = FEATURE_SIGMAS * noise_level(self.y) * np.sqrt(1.5 / SMOOTHING)
         at = np.flatnonzero(np.abs(bends) > max(least, 0.02 * np.abs(bends).max(), 1e-9 * np.abs(self.y).max()))
-        return at, bends[at]
+        return reach, at, bends[at]
 
 
-def _curvature(y: Floats) -> Floats:
-    reach = max(int(len(y) * REACH_SHARE), SMOOTHING)
+def _curvature(y: Floats, reach: int) -> Floats:
     smooth, bends = moving_mean(y, SMOOTHING), np.zeros(len(y))
     bends[reach:-reach] = smooth[reach:-reach] - (smooth[: -2 * reach] + smooth[2 * reach :]) / 2
     return bends

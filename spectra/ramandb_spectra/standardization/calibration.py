@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from ramandb_spectra.errors import InvalidInput
+from ramandb_spectra.matching.extent import MIN_RUN, saturated
 from ramandb_spectra.matching.spikes import despike
-from ramandb_spectra.spectrum import Spectrum
+from ramandb_spectra.spectrum import Floats, Spectrum
 from ramandb_spectra.standardization.blank import Blank
 from ramandb_spectra.standardization.correction import Correction
 from ramandb_spectra.standardization.intensity import Intensity
@@ -22,8 +23,10 @@ KINDS: dict[str, type[Step]] = {"blank": Blank, "ripple": Ripple, "intensity": I
 
 @dataclass(frozen=True)
 class Pipeline:
-    """At most one step of each kind, applied in this order. All are on the instrument's own axis, so that any one
-    can be replaced or revoked without spoiling the others."""
+    """At most one step of each kind, applied in this order.
+
+    All are on the instrument's own axis, so that any one can be replaced or revoked without spoiling the others.
+    """
 
     blank: Blank | None = None
     ripple: Ripple | None = None
@@ -41,19 +44,32 @@ class Pipeline:
                     f"the instrument's {kind} calibration is for an axis in {step.unit} and this scan's is in "
                     f"{spectrum.unit}; send the same kind of axis, or revoke that calibration"
                 )
+        measured, shift = y, self.shift
         if self.blank:
             y = self.blank.apply(x, y)
         if self.ripple:
             y = self.ripple.apply(x, y)
         if self.intensity:
             y = self.intensity.apply(x, y)
-        if shift := self.shift:
+        if shift:
             if self.intensity:  # a measured response takes the place of one that was matched to a reference
                 shift = replace(shift, gain=np.empty(0))
             if shift.resolution:  # once filtered, a cosmic spike would pass for a band
                 y = despike(np.sort(shift.shifts(x)) if unit == "pixel" else x, y)[0]
             (x, y), unit = shift.apply(x, y), "cm-1"
-        return spectrum.replace(x=x, y=y, unit=unit)
+            if shift.true[0] > shift.true[-1]:
+                measured = measured[::-1]
+        return spectrum.replace(x=x, y=_keeping_flaws(y, measured), unit=unit)
+
+
+def _keeping_flaws(y: Floats, measured: Floats) -> Floats:
+    """Padding and saturation are recognised later by being flat, so they stay flat, and saturation stays on top."""
+    y = np.array(y)
+    for corrected, raw in ((y, measured), (y[::-1], measured[::-1])):
+        if raw[0] == raw[1] and (run := int((raw != raw[0]).argmax())) >= MIN_RUN:
+            corrected[:run] = corrected[0]
+    y[saturated(measured)] = y.max()
+    return y
 
 
 def pack(step: Step) -> dict[str, Any]:

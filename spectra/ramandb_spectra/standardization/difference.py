@@ -26,8 +26,7 @@ ROUNDS = 25  # of reweighting; the bands have settled by then
 
 def subtract(bound: Spectrum, free: Spectrum, scale: float | None = None, region: Region | None = None) -> Difference:
     """`bound` less `free`, scaled so that the bands that did not change cancel, and how far each band moved."""
-    first, second = raman_shifts(bound), raman_shifts(free)
-    native_points(bound), native_points(free)
+    first, second = _shifts(bound), _shifts(free)
     axis = shared_axis(first[0], second[0], region)
     own, other = resample(*first, axis), resample(*second, axis)
     bands, ratio = _band_shifts(axis, own, other, band_noise(*second) / np.ptp(second[1]), np.ptp(second[1]), 0)
@@ -37,15 +36,18 @@ def subtract(bound: Spectrum, free: Spectrum, scale: float | None = None, region
 
 
 def shifted_excitation(
-    first: Spectrum, second: Spectrum, shift: float | None = None, region: Region | None = None
+    first: Spectrum,
+    second: Spectrum,
+    shift: float | None = None,
+    scale: float | None = None,
+    region: Region | None = None,
 ) -> Difference:
     """Raman bands follow the laser and fluorescence does not, so it cancels between scans with two lasers.
 
     Scans that name different lasers are put on the first one's axis, and that gives `shift`; otherwise both axes
     must be relative to the same laser, and `shift` (first less second) is measured unless it is given.
     """
-    native_points(first), native_points(second)
-    one, two = raman_shifts(first), raman_shifts(second)
+    one, two = _shifts(first), _shifts(second)
     if first.laser_nm and second.laser_nm and first.laser_nm != second.laser_nm:
         apart = 1e7 / first.laser_nm - 1e7 / second.laser_nm
         two, shift = (two[0] + apart, two[1]), -apart if shift is None else shift
@@ -55,10 +57,11 @@ def shifted_excitation(
         shift = _excitation_shift(own, other)
     if not EXCITATION_RANGE[0] <= abs(shift) <= EXCITATION_RANGE[1]:
         raise InvalidInput(
-            f"the two excitations are {abs(shift):.1f} cm⁻¹ apart, and {EXCITATION_RANGE[0]:g} to "
+            f"the two excitations are {abs(shift):.1f} cm-1 apart, and {EXCITATION_RANGE[0]:g} to "
             f"{EXCITATION_RANGE[1]:g} is needed; check the scans and their lasers, or give the shift"
         )
-    scale = float(own.sum() / other.sum()) if other.sum() > 0 and own.sum() > 0 else 1.0
+    if scale is None:  # the fluorescence bleaches between the scans
+        scale = float(own.sum() / other.sum()) if other.sum() > 0 and own.sum() > 0 else 1.0
     change = own - scale * other
     change -= blur(median_filter(change, BACKGROUND, mode="reflect"), BACKGROUND / 4)
     noise = float(np.hypot(band_noise(*one), scale * band_noise(*two)))
@@ -66,6 +69,10 @@ def shifted_excitation(
     bands, _ = _band_shifts(axis, own, other, band_noise(*two) / np.ptp(two[1]), np.ptp(two[1]), round(shift))
     difference = _on_own_axis(first, one, two, scale, axis)
     return Difference(difference, scale, bands, float(shift), difference.replace(x=axis, y=raman))
+
+
+def _shifts(spectrum: Spectrum) -> Points:
+    return raman_shifts(spectrum) if spectrum.unit == "pixel" else native_points(spectrum)  # the first refuses pixels
 
 
 def _on_own_axis(model: Spectrum, first: Points, second: Points, scale: float, axis: Floats) -> Spectrum:
@@ -115,7 +122,7 @@ def _summits(axis: Floats, trace: Floats, windows: Windows) -> Floats:
 
 
 def _excitation_shift(own: Floats, other: Floats) -> float:
-    """Sharp structure that stays put correlates at no lag; the part of the cross-correlation that is odd is Raman."""
+    """The top of the cross-correlation of the bands."""
     reach = int(EXCITATION_RANGE[1]) + 1
     a, b = (band_pass(y / max(np.ptp(y), 1e-150)) for y in (own, other))
     products = np.correlate(np.pad(a, reach), b, "valid")

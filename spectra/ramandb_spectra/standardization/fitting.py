@@ -123,7 +123,7 @@ def _fit_standards(scans: Sequence[tuple[Points, str]], unit: str) -> Fit:
     first, last = bands.expected[[0, -1]]
     warnings = []
     if rough.min() < first - FAR_PAST or rough.max() > last + FAR_PAST:
-        warnings.append(f"the axis rests on bands from {first:.0f} to {last:.0f} cm⁻¹, and is extrapolated past them")
+        warnings.append(f"the axis rests on bands from {first:.0f} to {last:.0f} cm-1, and is extrapolated past them")
     if len(bands.errors) < SURE_BANDS:
         warnings.append(f"{len(bands.errors)} bands barely fix a pixel axis; add a scan of a second standard")
     return Fit(correction, _residuals(bands, correction), tuple(warnings))

@@ -36,7 +36,7 @@ def black_body(shifts: Floats, laser_nm: float | None, temperature_k: float) -> 
         raise InvalidInput("a black-body lamp needs the laser wavelength in nm; pass --laser-nm (laser_nm=)")
     wavenumbers = 1e7 / laser_nm - shifts
     if wavenumbers.min() <= 0 or wavenumbers.max() > 1e5:
-        raise InvalidInput(f"the axis runs from {shifts.min():g} to {shifts.max():g} cm⁻¹; check it and the laser")
+        raise InvalidInput(f"the axis runs from {shifts.min():g} to {shifts.max():g} cm-1; check it and the laser")
     photons = wavenumbers**2 / np.expm1(SECOND_RADIATION_CONSTANT * wavenumbers / temperature_k)
     return photons / photons.max()
 

@@ -37,8 +37,17 @@ class Standardization:
     passed: bool | None = None
     bands: tuple[BandResidual, ...] = ()
     dropped: tuple[int, ...] = ()  # replicates left out as outliers, counted from 0
-    calibration_ids: tuple[int, ...] = ()
+    calibration: int | None = None  # the instrument's calibration, if any part of it was applied
     warnings: tuple[str, ...] = ()
+
+    def __str__(self) -> str:
+        parts = [f"corrected by {self.method}" if self.corrected else "unchanged"]
+        if self.correlation_after is not None:
+            before = "" if self.correlation_before is None else f"{self.correlation_before:.3f} to "
+            parts.append(f"correlation {before}{self.correlation_after:.3f}")
+        if self.passed is not None:
+            parts.append("pass" if self.passed else "fail")
+        return "; ".join([", ".join(parts), *self.warnings])
 
 
 @dataclass(frozen=True)
@@ -60,3 +69,7 @@ class Difference:
     bands: tuple[BandShift, ...]
     excitation_shift: float | None = None  # cm⁻¹ by which the bands lie higher in the first scan
     reconstructed: Spectrum | None = None
+
+    def __str__(self) -> str:
+        moved = ", ".join(f"{band.center:.0f} by {band.shift:+.2f}" for band in self.bands if band.significant)
+        return f"bands that moved (cm-1): {moved}" if moved else "no band moved"

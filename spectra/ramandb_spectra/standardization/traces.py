@@ -20,8 +20,8 @@ def shared_axis(x: Floats, other: Floats, region: Region | None = None, lowest: 
     start, stop = np.ceil(max(x[0], other[0], low, -HIGHEST_BAND)), np.floor(min(x[-1], other[-1], high, HIGHEST_BAND))
     if not stop - start >= MIN_SHARED:
         raise InvalidInput(
-            f"the spectra cover {x[0]:.0f} to {x[-1]:.0f} and {other[0]:.0f} to {other[-1]:.0f} cm⁻¹, and share less "
-            f"than {MIN_SHARED} cm⁻¹ between {low:g} and {high:g}; check their units, and the region if you gave one"
+            f"the spectra cover {x[0]:.0f} to {x[-1]:.0f} and {other[0]:.0f} to {other[-1]:.0f} cm-1, and share less "
+            f"than {MIN_SHARED} cm-1 between {low:g} and {high:g}; check their units, and the region if you gave one"
         )
     return np.arange(start, stop + 1)
 

@@ -1,0 +1,161 @@
+"""The Instruments service. The fitting code loads scipy, so the handlers import it when it is first needed."""
+
+import math
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, Any
+
+from ramandb_proto.convert import spectrum_of, to_message
+from ramandb_proto.v1 import instruments_pb2 as pb
+from ramandb_server import calibration_log
+from ramandb_server.calls import Call, Role, rpc
+from ramandb_server.engine import Engine
+from ramandb_server.projections.drift_track import Track
+from ramandb_server.teaching import checked_name
+from ramandb_spectra.axis import check_size
+from ramandb_spectra.errors import InvalidInput, NotFound
+from ramandb_spectra.names import name_key
+from ramandb_spectra.spectrum import Spectrum
+from ramandb_spectra.standardization.calibration import Pipeline
+
+if TYPE_CHECKING:
+    from ramandb_server.calibrating import Proposal
+
+
+@rpc(Role.READER, heavy=True)
+def standardize(engine: Engine, request: pb.StandardizeRequest, call: Call) -> pb.Standardization:
+    from ramandb_server.standardizing import standardized
+
+    scans, targets = [spectrum_of(scan) for scan in request.spectra], _targets(request.references)
+    result = standardized(engine.library, scans, targets, request.method, _given(request, "standard"), _region(request))
+    return to_message(result, pb.Standardization)
+
+
+@rpc(Role.READER, heavy=True)
+def subtract(engine: Engine, request: pb.SubtractRequest, call: Call) -> pb.Difference:
+    from ramandb_server.standardizing import calibrated
+    from ramandb_spectra.standardization import difference
+
+    library, scale, shift = engine.library, _given(request, "scale"), _given(request, "excitation_shift")
+    first, second = (calibrated(library, spectrum_of(scan)) for scan in (request.first, request.second))
+    if scale is not None and not 0 < scale < 1e100:
+        raise InvalidInput(f"the scale is {scale:g}; give a positive number, or none to have it fitted")
+    if request.shifted_excitation or shift is not None:
+        return to_message(difference.shifted_excitation(first, second, shift, scale, _region(request)), pb.Difference)
+    return to_message(difference.subtract(first, second, scale, _region(request)), pb.Difference)
+
+
+@rpc(Role.CURATOR, heavy=True)
+def calibrate(engine: Engine, request: pb.CalibrateRequest, call: Call) -> pb.Calibration:
+    from ramandb_server.calibrating import shift
+
+    scans, pipeline = _scans(engine, request)
+    fitted_to = _targets(request.references), list(request.standards)
+    proposal = shift(engine.library, pipeline, scans, *fitted_to, request.method, _region(request))
+    return _stored(engine, request, call, scans, proposal)
+
+
+@rpc(Role.CURATOR, heavy=True)
+def calibrate_blank(engine: Engine, request: pb.CalibrateBlankRequest, call: Call) -> pb.Calibration:
+    from ramandb_server.calibrating import blank
+
+    scans, _ = _scans(engine, request)
+    return _stored(engine, request, call, scans, blank(scans, _given(request, "scale")))
+
+
+@rpc(Role.CURATOR, heavy=True)
+def calibrate_ripple(engine: Engine, request: pb.CalibrateRippleRequest, call: Call) -> pb.Calibration:
+    from ramandb_server.calibrating import ripple
+
+    scans, pipeline = _scans(engine, request)
+    return _stored(engine, request, call, scans, ripple(pipeline, scans, list(request.periods)))
+
+
+@rpc(Role.CURATOR, heavy=True)
+def calibrate_intensity(engine: Engine, request: pb.CalibrateIntensityRequest, call: Call) -> pb.Calibration:
+    from ramandb_server.calibrating import intensity
+
+    scans, pipeline = _scans(engine, request)
+    curve = spectrum_of(request.curve) if request.HasField("curve") else None
+    return _stored(engine, request, call, scans, intensity(pipeline, scans, _given(request, "temperature_k"), curve))
+
+
+@rpc(Role.READER)
+def list_calibrations(engine: Engine, request: pb.ListCalibrationsRequest, call: Call) -> Iterator[pb.Calibration]:
+    library, tracks = engine.library, _tracks(engine, request)
+    for id_, held in library.instruments.calibrations.copy().items():
+        if held["key"] in tracks:
+            call.check()
+            yield to_message(calibration_log.described(library, id_, whole=False), pb.Calibration)
+
+
+@rpc(Role.READER)
+def get_calibration(engine: Engine, request: pb.GetCalibrationRequest, call: Call) -> pb.Calibration:
+    return to_message(calibration_log.described(engine.library, request.id), pb.Calibration)
+
+
+@rpc(Role.CURATOR)
+def revoke_calibration(engine: Engine, request: pb.RevokeCalibrationRequest, call: Call) -> pb.Calibration:
+    engine.write(lambda draft: calibration_log.revoke(draft, request.id, call.actor, request.reason)).result()
+    return to_message(calibration_log.described(engine.library, request.id), pb.Calibration)
+
+
+@rpc(Role.READER)
+def list_instruments(engine: Engine, request: pb.ListInstrumentsRequest, call: Call) -> Iterator[pb.Instrument]:
+    instruments, tolerance = engine.library.instruments, engine.library.settings.drift_tolerance
+    for _, track in sorted(_tracks(engine, request).items()):
+        call.check()
+        drift, drifted = track.drift(tolerance)
+        fields = {
+            **vars(track),
+            "calibrations": list(instruments.in_force(track.name).values()),
+            "drift": drift,
+            "drifted": drifted,
+            "tolerance": tolerance,
+            "history": [run._asdict() for run in track.runs.copy()],
+            "warnings": instruments.warnings(track.name, tolerance),
+        }
+        yield to_message(fields, pb.Instrument)
+
+
+def _given(request: Any, field: str) -> Any:
+    return getattr(request, field) if request.HasField(field) else None
+
+
+def _region(request: Any) -> tuple[float, float] | None:
+    if (region := _given(request, "region")) is None:
+        return None
+    if not -math.inf <= region.low < region.high:
+        raise InvalidInput(f"the region {region.low:g} to {region.high:g} is empty; give the lower shift first")
+    return region.low, region.high
+
+
+def _targets(targets: Iterable[pb.FitTarget]) -> list[Spectrum | str]:
+    return [target.name if target.HasField("name") else spectrum_of(target.spectrum) for target in targets]
+
+
+def _scans(engine: Engine, request: Any) -> tuple[list[Spectrum], Pipeline]:
+    """The scans of a calibration request, as that instrument's, and the calibrations that it has now."""
+    if not name_key(request.instrument):
+        raise InvalidInput("the instrument's name is empty; give the name that its scans will carry")
+    name, instruments = checked_name(request.instrument), engine.library.instruments
+    scans = [spectrum_of(scan).replace(instrument=name) for scan in request.spectra]
+    for scan in scans:
+        check_size(scan)
+    return scans, instruments.pipeline(instruments.current(name))
+
+
+def _stored(engine: Engine, request: Any, call: Call, scans: list[Spectrum], proposal: "Proposal") -> pb.Calibration:
+    body = calibration_log.calibration_body(proposal.step, proposal.report, scans, proposal.references)
+    name = checked_name(request.instrument)
+    call.check()
+    id_ = engine.write(lambda draft: calibration_log.store(draft, name, body, call.actor, request.reason)).result()
+    return to_message(calibration_log.described(engine.library, id_), pb.Calibration)
+
+
+def _tracks(engine: Engine, request: Any) -> dict[str, Track]:
+    tracks = engine.library.instruments.tracks.copy()
+    if (name := _given(request, "instrument")) is None:
+        return tracks
+    if (key := name_key(name)) not in tracks:
+        raise NotFound(f"no instrument is called {name[:200]!r}; `ramandb instruments` lists them")
+    return {key: tracks[key]}

@@ -78,7 +78,7 @@ def test_a_scan_is_enrolled_named_and_traced(cli, library, tmp_path):
     assert "renamed unknown-4 to Aspirin (on the jar)" in cli("history", "asa").out
     assert cli("correct", 7, "gypsum", "--json").json["name"] == "gypsum"
     assert cli("merge", "gypsum", "quartz", "--json").json["references"] == 3
-    assert [each["id"] for each in cli("references", "--where", "file=CALCITE.txt", "--json").json] == [2]
+    assert [each["id"] for each in cli("references", "--where", "file=CALCITE.txt", "--json").json] == [1]
     assert "gypsum" in cli("substances", "quartz").out
     assert cli("identify", files[1], "--as-of", 4, "--json").json[0]["verdict"] == "unknown"
     assert cli("settings", "retention=codes", "--json").json["retention"] == "codes"

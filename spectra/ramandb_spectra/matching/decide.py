@@ -17,6 +17,7 @@ __all__ = ["SHORTLIST", "Decision", "decide"]
 # A scan improves on a reference that has this many times its share of noise, and this much more of it.
 CLEANER_RATIO, CLEANER_BY = 2.0, 0.05
 WIDER_RATIO = 1.5  # or on one whose range is this many times narrower, if it is no noisier
+FAINT = "no band stands out from the ripples of the noise, and nothing clearly fits; check the focus or measure longer"
 CLOSE_LEAD = 0.1  # below this, the reason given for `ambiguous` is the runner-up
 
 
@@ -48,6 +49,8 @@ def decide(
     if query.quality.problem:
         return Decision(Verdict.REJECTED, query.quality.problem, np.empty(0, np.intp), np.empty(0))
     if not len(profiles):
+        if query.faint:
+            return Decision(Verdict.REJECTED, FAINT, np.empty(0, np.intp), np.empty(0))
         reason = "there is no reference that covers this range"
         return Decision(Verdict.UNKNOWN, reason, np.empty(0, np.intp), np.empty(0))
     rows, scores = rank(query, profiles, spans, substances)
@@ -61,6 +64,8 @@ def decide(
         float(scores[0]), rival, noise, reference_noise, sharpness(query, profiles[best], compared), width
     )
     verdict, reason = _judge(evidence, query.quality.signal_to_noise, thresholds)
+    if query.faint and verdict != Verdict.MATCHED:
+        verdict, reason = Verdict.REJECTED, FAINT
     improves = False
     if verdict == Verdict.MATCHED and provisional[best]:
         own = substances == substances[best]
@@ -78,7 +83,7 @@ def _judge(evidence: Evidence, signal_to_noise: float, thresholds: Thresholds) -
                 "measure for longer"
             )
         return Verdict.UNKNOWN, f"nothing fits: the best score is {score}"
-    if lead >= thresholds.lead and evidence.confidence >= thresholds.match:
+    if evidence.fit >= thresholds.fit and lead >= thresholds.lead and evidence.confidence >= thresholds.match:
         return Verdict.MATCHED, f"one substance fits clearly best: it scores {score}"
     if lead < max(thresholds.lead, CLOSE_LEAD):
         return Verdict.AMBIGUOUS, f"two substances fit almost equally well: the first leads by only {lead:.3f}"

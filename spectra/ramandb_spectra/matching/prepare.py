@@ -14,7 +14,7 @@ from ramandb_spectra.matching.extent import lit_part, saturated
 from ramandb_spectra.matching.filters import Singles, blur, resample
 from ramandb_spectra.matching.noise import local_noise
 from ramandb_spectra.matching.profile import band_pass, interleave, pattern_of
-from ramandb_spectra.matching.quality import Quality, problem_of
+from ramandb_spectra.matching.quality import Quality, is_faint, problem_of
 from ramandb_spectra.matching.spikes import despike
 from ramandb_spectra.spectrum import Floats, Spectrum
 
@@ -42,6 +42,7 @@ class Prepared:
     profile: NDArray[np.uint8]  # the row that is stored for a reference
     shifted: NDArray[np.int8]  # (shifts, points): the profile at each trial shift of the axis
     quality: Quality
+    faint: bool  # its bands could be ripples, so only a clear match shows that it is worth anything
     keep: NDArray[np.bool_]  # the points that count in a search
 
 
@@ -72,12 +73,12 @@ def prepare(spectrum: Spectrum, grid: Grid) -> Prepared:
 
     pattern = pattern_of(flat, noise, pitch, grid, low)
     profile, shifted = interleave(pattern, grid)
-    quality = _assess(flat, noise, pitch, grid.step, share_clipped, spikes)
+    quality, faint = _assess(flat, noise, pitch, grid.step, share_clipped, spikes)
     arrays, keep = np.zeros((2, grid.points), np.float32), np.zeros(grid.points, bool)
     arrays[0, low:high], arrays[1, low:high], keep[low:high] = flat, noise, True
     arrays *= min(max(height, SIGNAL_RANGE[0]), SIGNAL_RANGE[1])
     contour = contour_of(pattern.scales, low, high)
-    return Prepared(grid, (low, high), arrays[0], arrays[1], contour, profile, shifted, quality, keep)
+    return Prepared(grid, (low, high), arrays[0], arrays[1], contour, profile, shifted, quality, faint, keep)
 
 
 def _measured(spectrum: Spectrum, grid: Grid) -> tuple[Floats, Floats, int, int]:
@@ -96,13 +97,17 @@ def _measured(spectrum: Spectrum, grid: Grid) -> tuple[Floats, Floats, int, int]
     )
 
 
-def _assess(flat: Singles, noise: Singles, pitch: float, step: float, clipped: float, spikes: int) -> Quality:
+def _assess(
+    flat: Singles, noise: Singles, pitch: float, step: float, clipped: float, spikes: int
+) -> tuple[Quality, bool]:
     band, passed = band_pass(flat, pitch, step)
     sigmas = band / (noise * passed)
     top = int(sigmas.argmax())
     crest = float(sigmas[top]) * len(band) / (float(np.abs(sigmas).sum()) + 1e-30)
-    problem = problem_of(float(sigmas[top]), crest, float(band.max()), clipped)
-    return Quality(max(float(flat[top] / noise[top]), 0.0), clipped, spikes, problem)
+    problem = problem_of(float(sigmas[top]), float(band.max()), clipped)
+    return Quality(max(float(flat[top] / noise[top]), 0.0), clipped, spikes, problem), is_faint(
+        float(sigmas[top]), crest
+    )
 
 
 def restrict(prepared: Prepared, keep: NDArray[np.bool_]) -> Prepared:

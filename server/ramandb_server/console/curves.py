@@ -1,0 +1,42 @@
+"""A spectrum as the plots show it."""
+
+from typing import Any
+
+import numpy as np
+
+from ramandb_spectra.axis import ascending, raman_shifts
+from ramandb_spectra.errors import InvalidInput, LimitExceeded
+from ramandb_spectra.grid import Grid
+from ramandb_spectra.matching.prepare import prepare
+from ramandb_spectra.spectrum import Floats, Spectrum
+
+MAX_DRAWN = 20_000  # points; a stitched high-resolution scan is drawn whole, and the browser stays quick
+
+
+def curves_of(spectrum: Spectrum, grid: Grid) -> dict[str, Any]:
+    """`raw` as measured, and `processed` as compared: on the grid, without spikes or baseline.
+
+    A faulty scan still gives what can be drawn of it, because that is how its fault is seen. `unit` is that of `raw`.
+    """
+    try:
+        (x, y), unit = raman_shifts(spectrum), "cm-1"
+    except (InvalidInput, LimitExceeded):
+        size = min(len(spectrum.x), len(spectrum.y))
+        x, y, unit = spectrum.x[:size], spectrum.y[:size], spectrum.unit
+        finite = (np.abs(x) < 1e100) & (np.abs(y) < 1e100)
+        x, y = ascending(x[finite], y[finite])
+    try:
+        prepared = prepare(spectrum, grid)
+        processed = _curve(grid.axis[prepared.keep], prepared.signal[prepared.keep].astype(float))
+    except (InvalidInput, LimitExceeded):
+        processed = None
+    return {"unit": unit, "raw": _curve(x, y), "processed": processed}
+
+
+def _curve(x: Floats, y: Floats) -> dict[str, list[float]]:
+    if len(x) > MAX_DRAWN:  # keep each stretch's lowest and highest point, so that no band or spike is lost
+        width = -(-2 * len(x) // MAX_DRAWN)
+        stretches = np.pad(y, (0, -len(y) % width), "edge").reshape(-1, width)
+        kept = np.unique(np.stack([stretches.argmin(1), stretches.argmax(1)]) + width * np.arange(len(stretches)))
+        x, y = x[kept], y[kept]
+    return {"x": x.round(3).tolist(), "y": y.tolist()}

@@ -1,0 +1,71 @@
+"""Keep other sites out: check Host and Origin on the way in, and set the browser's policies on the way out."""
+
+import ipaddress
+import socket
+from collections.abc import Collection
+
+from starlette.datastructures import Headers, MutableHeaders
+from starlette.responses import PlainTextResponse
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from ramandb_proto.addresses import host_of, is_loopback
+
+# The hash of no text. plotly.js makes empty <style> elements and fills them through the CSS object model.
+_EMPTY = "'sha256-47DEQpj8HBSa+/TImW+5JCeuQeRkm5NMpJWZG3hSuFU='"
+POLICIES = {
+    "content-security-policy": f"default-src 'none'; script-src 'self'; style-src 'self' {_EMPTY}; img-src 'self'; "
+    "connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'",
+    "cross-origin-opener-policy": "same-origin",
+    "cross-origin-resource-policy": "same-origin",
+    "referrer-policy": "same-origin",
+    "x-content-type-options": "nosniff",
+}
+
+
+def own_names(host: str) -> frozenset[str]:
+    """The names that a server on this address goes by. No name server is asked."""
+    machine = socket.gethostname().lower()
+    return frozenset({"localhost"} if is_loopback(host) else {"localhost", host.lower(), machine, f"{machine}.local"})
+
+
+class Guard:
+    """A site can point a name of its own at this address, so only numeric addresses and `names` are answered.
+
+    Over TLS the browser has already checked the name against the certificate, and any name will do.
+    """
+
+    def __init__(self, app: ASGIApp, names: Collection[str]) -> None:
+        self._app, self._names = app, names
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        async def with_policies(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                headers = MutableHeaders(scope=message)
+                headers.update(POLICIES)
+                # Pages are checked on each load, so that an upgrade never mixes old scripts with new ones.
+                headers["cache-control"] = "no-store" if scope["method"] == "POST" else "no-cache"
+            await send(message)
+
+        refusal = self._refusal(scope)
+        await (PlainTextResponse(refusal, 403) if refusal else self._app)(scope, receive, with_policies)
+
+    def _refusal(self, scope: Scope) -> str | None:
+        headers = Headers(scope=scope)
+        host = headers.get("host", "").lower()
+        name = host_of(host)
+        if scope["scheme"] != "https" and name not in self._names and not _is_address(name):
+            return "the console does not go by that host name; use the server's IP address, or serve it over TLS"
+        if scope["method"] in ("GET", "HEAD"):  # only the static files, which hold no data
+            return None
+        own = headers.get("origin", "").lower() == f"{scope['scheme']}://{host}"
+        if not own or headers.get("sec-fetch-site", "same-origin") != "same-origin":
+            return "only the console's own pages may call it; programs use the gRPC API"
+        return None
+
+
+def _is_address(name: str) -> bool:
+    try:
+        ipaddress.ip_address(name)
+    except ValueError:
+        return False
+    return True

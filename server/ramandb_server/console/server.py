@@ -1,0 +1,91 @@
+"""Serve the console from a thread of the process that holds the database."""
+
+import importlib.util
+import mimetypes
+import socket
+import threading
+from pathlib import Path
+from typing import Any
+
+import uvicorn
+from starlette.applications import Starlette
+from starlette.routing import Mount, Route
+from starlette.staticfiles import StaticFiles
+
+from ramandb_proto.addresses import joined
+from ramandb_server.access import Access
+from ramandb_server.console.api import Api
+from ramandb_server.console.guard import Guard, own_names
+from ramandb_server.listening import Listen
+from ramandb_server.service import Service
+from ramandb_spectra.errors import Conflict, Error
+
+DRAIN_SECONDS = 10
+_STATIC = Path(__file__).with_name("static")
+
+
+class ConsoleServer:
+    """Listens from when it is made until `stop`. Port 0 picks a free one.
+
+    `actor` is who the log says made a change, if the caller has neither a token nor a name.
+    """
+
+    def __init__(self, service: Service, access: Access, listen: Listen, port: int, actor: str = "web console") -> None:
+        config = uvicorn.Config(
+            Guard(Starlette(routes=[*Api(service, access, actor).routes(), *_pages()]), own_names(listen.host)),
+            log_config=None,
+            access_log=False,
+            lifespan="off",
+            ws="none",
+            proxy_headers=False,  # or a local caller could claim to have come over TLS
+            server_header=False,
+            timeout_graceful_shutdown=DRAIN_SECONDS,
+        )
+        config.load()
+        config.ssl = listen.ssl_context()
+        family = socket.AF_INET6 if ":" in listen.host else socket.AF_INET
+        try:
+            listener = socket.create_server((listen.host, port), family=family, dualstack_ipv6=listen.host == "::")
+        except (OSError, ValueError):
+            where = joined(listen.host, port)
+            raise Conflict(f"cannot listen on {where}: it is in use or not this machine's; pass another port") from None
+        listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # or each small reply waits 40 ms for an ACK
+        self.url = listen.url(listener.getsockname()[1])
+        self._server = uvicorn.Server(config)
+        self._thread = threading.Thread(target=self._server.run, args=([listener],), name="ramandb-web", daemon=True)
+        self._thread.start()
+
+    def stop(self) -> None:
+        """Take no new requests, and answer those in hand."""
+        while self._thread.is_alive() and not self._server.started:  # uvicorn closes its sockets only once started
+            self._thread.join(0.01)
+        self._server.should_exit = True
+        self._thread.join()
+
+
+class _OneFile(StaticFiles):
+    def __init__(self, path: Path) -> None:
+        super().__init__(directory=path.parent)
+        self._name = path.name
+
+    def get_path(self, scope: Any) -> str:
+        return self._name
+
+
+def _pages() -> list[Route | Mount]:
+    # Windows takes these from its registry, where they are often wrong, and browsers then refuse the files.
+    for suffix, kind in {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}.items():
+        mimetypes.add_type(kind, suffix)
+    return [
+        Route("/", _OneFile(_STATIC / "index.html")),
+        Route("/static/plotly.min.js", _OneFile(_plotly_bundle())),
+        Mount("/static", StaticFiles(directory=_STATIC)),
+    ]
+
+
+def _plotly_bundle() -> Path:
+    """Found without importing the package, which is slow to load."""
+    spec = importlib.util.find_spec("plotly")
+    if not spec or not spec.origin:
+        raise Error("the console needs the package plotly, which is not installed; reinstall ramandb")
+    return Path(spec.origin).with_name("package_data") / "plotly.min.js"

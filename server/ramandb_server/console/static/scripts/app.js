@@ -1,0 +1,112 @@
+// The frame: which page shows, the bar above it, and the keys that work everywhere.
+
+import { credentials } from "./api.js";
+import { showKeys } from "./dialogs.js";
+import { button, failure, field, fill, h, muted, prose, text } from "./dom.js";
+import { identifyPage } from "./identify/page.js";
+import { libraryPage } from "./library/page.js";
+import { livePage } from "./live/page.js";
+import { reviewPage } from "./review/page.js";
+import { poll, session, signIn } from "./session.js";
+import { count, whole } from "./words.js";
+
+// Each builds {element, enter(parameters), update(), keys}. A page is built once, so it keeps its place.
+const PAGES = { identify: identifyPage, live: livePage, review: reviewPage, library: libraryPage };
+const main = document.querySelector("main");
+const part = (id) => document.getElementById(id);
+const built = {};
+let page = null;
+
+function route() {
+  const [wanted, query] = location.hash.slice(1).split("?");
+  const name = Object.hasOwn(PAGES, wanted) ? wanted : "identify";
+  for (const link of document.querySelectorAll("nav a")) {
+    link.ariaCurrent = link.hash === `#${name}` ? "page" : null;
+    if (link.ariaCurrent) document.title = `${link.firstChild.textContent} · ramandb`;
+  }
+  if (!session.caller || !session.status) return;
+  const next = (built[name] ??= PAGES[name]());
+  if (next !== page) fill(main, (page = next).element).focus({ preventScroll: true });
+  page.enter?.(new URLSearchParams(query));
+}
+
+function askForToken(fault) {
+  const input = h("input", { type: "password", required: true, autocomplete: "off" });
+  const onsubmit = (event) => {
+    event.preventDefault();
+    signIn(input.value.trim());
+  };
+  const form = h(
+    "form.card.sign-in",
+    { onsubmit },
+    h("h1", "Sign in"),
+    h("p", prose("This server asks for a token. Whoever runs it makes one with `ramandb token create`.")),
+    field("Token", input),
+    credentials.token !== "" && failure(fault),
+    h("button.primary", { type: "submit" }, "Sign in"),
+  );
+  page = null;
+  fill(main, form);
+  input.focus();
+}
+
+function signOut() {
+  credentials.token = "";
+  location.reload();
+}
+
+function onStatus() {
+  const { caller, status, fault } = session;
+  const locked = fault?.kind === "Unauthenticated";
+  part("connection").hidden = !fault || locked;
+  if (locked) {
+    for (const id of ["holdings", "caller"]) fill(part(id));
+    return askForToken(fault);
+  }
+  if (fault) return fill(part("connection"), h("b", "error: "), prose(fault.message), ". Trying again…");
+  part("holdings").textContent = `${count(status.substances, "substance")} · ${count(status.references, "reference")}`;
+  Object.assign(part("waiting"), { hidden: !status.provisional, textContent: whole(status.provisional) });
+  if (page) return page.update?.();
+  fill(part("caller"), caller.named_by_token && [text(caller.actor), muted(caller.role), button("Sign out", signOut, "quiet")]);
+  route();
+}
+
+function onKey(event) {
+  const typing = event.target.closest("input, select, textarea") || document.querySelector("dialog[open], .report");
+  if (typing || event.ctrlKey || event.metaKey || event.altKey || event.defaultPrevented) return;
+  const name = Object.keys(PAGES)[event.key - 1];
+  const action = name ? () => (location.hash = name) : event.key === "?" ? showKeys : page?.keys?.[event.key];
+  if (!action) return;
+  event.preventDefault();
+  action();
+}
+
+// `ramandb ui` passes a token after the "#", which the browser sends to nobody. It leaves the address at once.
+function takeToken() {
+  if (!location.hash.startsWith("#token=")) return false;
+  credentials.token = decodeURIComponent(location.hash.slice("#token=".length));
+  history.replaceState(null, "", "#identify");
+  return true;
+}
+
+takeToken();
+session.addEventListener("status", onStatus);
+addEventListener("hashchange", () => (takeToken() ? location.reload() : route()));
+addEventListener("keydown", onKey);
+addEventListener("dragover", (event) => {
+  event.preventDefault();
+  document.body.classList.toggle("dragging", event.dataTransfer.types.includes("Files"));
+});
+addEventListener("dragleave", () => document.body.classList.remove("dragging"));
+addEventListener("drop", (event) => {
+  event.preventDefault();
+  document.body.classList.remove("dragging");
+  if (!page || !event.dataTransfer.files.length) return;
+  if (!page.drop) {
+    history.pushState(null, "", "#identify");
+    route();
+  }
+  page.drop([...event.dataTransfer.files]);
+});
+part("help").onclick = showKeys;
+poll();

@@ -1,0 +1,121 @@
+// Build elements. Strings become text nodes and nothing here parses HTML, so names and metadata stay text.
+
+/** h("button.primary", {onclick}, "Save"). Children may be nested arrays; null and false are left out. */
+export function h(selector, ...children) {
+  const [tag, ...classes] = selector.split(".");
+  const element = document.createElement(tag || "div");
+  element.classList.add(...classes);
+  if (tag === "button") element.type = "button";
+  if (children[0]?.constructor === Object) {
+    for (const [name, value] of Object.entries(children.shift())) {
+      if (name.startsWith("on")) element[name] = value;
+      else if (name === "style") Object.assign(element.style, value);
+      else if (name.startsWith("aria-")) element.setAttribute(name, value);
+      else if (value != null && value !== false) element.setAttribute(name, value === true ? "" : value);
+    }
+  }
+  return fill(element, children);
+}
+
+export function fill(element, ...children) {
+  element.replaceChildren(...children.flat(Infinity).filter((child) => child != null && child !== false));
+  return element;
+}
+
+/** A user's text, set apart so that right-to-left characters in it cannot reorder what stands beside it. */
+export const text = (value) => h("bdi", String(value));
+
+export const button = (label, onclick, kind = "") => h(kind ? `button.${kind}` : "button", { onclick }, label);
+export const field = (label, control) => h("label.field", h("span", label), control);
+export const muted = (...children) => h("span.muted", children);
+export const swatch = (colour, shape = "line") => h(`span.swatch.${shape}`, { style: { color: colour } });
+export const card = (title, tools, ...body) => h("section.card", h("header", h("h2", title), tools), body);
+
+export function select(choices, onchange, label) {
+  const options = Object.entries(choices).map(([value, label]) => h("option", { value }, label));
+  return h("select", { onchange, title: label }, options);
+}
+
+/** Buttons of which one is down. */
+export function switcher(label, choices, chosen, onchange) {
+  const buttons = Object.entries(choices).map(([value, words]) => {
+    const onclick = ({ currentTarget }) => {
+      for (const each of buttons) each.ariaPressed = each === currentTarget;
+      onchange(value);
+    };
+    return h("button", { onclick, "aria-pressed": value === chosen }, words);
+  });
+  return h(".switcher", { role: "group", "aria-label": label }, buttons);
+}
+
+/** A heading that starts with "#" is of a column of numbers. */
+export function table(headings, rows) {
+  const cell = (tag, at) => (headings[at].startsWith("#") ? `${tag}.number` : tag);
+  const head = headings.map((words, at) => h(cell("th", at), { scope: "col" }, words.replace(/^#/, "")));
+  const body = rows.map((cells) => h("tr", cells.map((content, at) => h(cell("td", at), [content]))));
+  return h("table", h("thead", h("tr", head)), h("tbody", body));
+}
+
+/** Let the mouse or the keyboard choose one of a list's children. The list is one stop for the Tab key. */
+export function choosable(list, chosen, onchoose) {
+  const items = [...list.children];
+  const mark = (at) => {
+    items.forEach((item, place) => {
+      item.ariaCurrent = place === at;
+      item.tabIndex = place === Math.max(at, 0) ? 0 : -1;
+    });
+  };
+  items.forEach((item, at) => {
+    item.classList.add("choice");
+    item.onclick = ({ target }) => {
+      if (target.closest("a, button")) return;
+      mark(at);
+      onchoose(at);
+    };
+    item.onkeydown = (event) => {
+      const to = { ArrowDown: at + 1, ArrowUp: at - 1, Home: 0, End: items.length - 1, Enter: at }[event.key];
+      if (event.target !== item || !items[to]) return;
+      event.preventDefault();
+      items[to].focus();
+      items[to].click();
+    };
+  });
+  mark(chosen);
+  return list;
+}
+
+export function choosableTable(headings, rows, chosen, onchoose) {
+  const built = table(headings, rows);
+  choosable(built.tBodies[0], chosen, onchoose);
+  return built;
+}
+
+/** Labels and values; those without a value are left out. */
+export function facts(entries) {
+  const given = entries.filter(([, value]) => value != null && value !== "" && value !== false);
+  return h("dl.facts", given.map(([label, value]) => [h("dt", text(label)), h("dd", [value])]));
+}
+
+/** A message from the server, with what it quotes in backticks set as a command. */
+export const prose = (message) => message.split("`").map((part, at) => (at % 2 ? h("code", part) : part));
+
+export const failure = (error) => h(".notice.error", { role: "alert" }, h("b", "error: "), prose(error.message));
+export const warning = (message) => h(".notice.warning", h("b", "warning: "), prose(message));
+export const working = (doing) => h("p.working", { role: "status" }, doing);
+
+/** Fill an element with what `build` comes to, or with its error. Only the latest call for an element counts. */
+export async function load(element, build) {
+  const turn = (element.turn = Symbol());
+  const current = () => element.turn === turn;
+  element.ariaBusy = true;
+  const content = await build(current).catch(failure);
+  if (!current()) return;
+  if (content !== undefined) fill(element, content);
+  element.ariaBusy = false;
+}
+
+export function toast(...message) {
+  const note = h("p", message);
+  fill(document.getElementById("toast"), note);
+  setTimeout(() => note.remove(), 5000);
+}

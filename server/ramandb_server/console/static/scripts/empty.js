@@ -1,0 +1,26 @@
+// What a page says when it has nothing to show.
+
+import { h } from "./dom.js";
+import { session } from "./session.js";
+
+/** A word of a command line, quoted for a POSIX shell if it needs that. */
+export const quoted = (word) => (/^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`);
+
+/** A command, aimed at this database. */
+export function command(words) {
+  const { folder } = session.caller;
+  return `ramandb ${words} ${folder ? `--db ${quoted(folder)}` : "--server HOST:PORT"}`;
+}
+
+export const nothing = (title, ...content) => h("section.card.empty", h("h2", title), content);
+export const step = (words, line) => [h("p", words), h("pre", line)];
+
+export function emptyLibrary(adding) {
+  return nothing(
+    "The library is empty",
+    h("p", "A scan is named by comparing it with references: spectra whose substance you know. ", adding),
+    step("Or add files, folders and zips from a terminal:", command("add references/")),
+    step("Or stream scans, and each new substance is enrolled for you to name:", command("stream scans/")),
+    step("To look around first, make a database of simulated spectra:", "ramandb demo --db demo\nramandb ui --db demo"),
+  );
+}

@@ -1,0 +1,65 @@
+// Choosing files, saying what they do not say themselves, and sending them.
+
+import { about, call, Upload } from "./api.js";
+import { field, h, select } from "./dom.js";
+import { session } from "./session.js";
+
+const BATCH = 50; // spectra in a request: a fraction of a second, so that progress shows and stopping is prompt
+
+export function filePicker(onfiles) {
+  const onchange = () => {
+    const files = [...input.files];
+    input.value = "";
+    if (files.length) onfiles(files);
+  };
+  const input = h("input", { type: "file", multiple: true, hidden: true, onchange });
+  return input;
+}
+
+/** The command line's --laser-nm, --unit, --x-column, --y-column and --instrument. */
+export function readingOptions(onchange) {
+  const controls = {
+    laser_nm: h("input", { type: "number", step: "any", placeholder: "from the file", onchange }),
+    unit: select({ "": "from the file", "cm-1": "cm⁻¹", nm: "nm", pixel: "pixel" }, onchange),
+    x_column: h("input", { placeholder: "heading or number", onchange }),
+    y_column: h("input", { placeholder: "heading or number", onchange }),
+    instrument: h("input", { placeholder: "from the file", onchange }),
+  };
+  const labels = { laser_nm: "Laser (nm)", unit: "Axis unit", x_column: "X column", y_column: "Y column", instrument: "Instrument" };
+  const element = h(".fields", Object.entries(controls).map(([name, control]) => field(labels[name], control)));
+  const values = () => Object.fromEntries(Object.entries(controls).map(([name, { value }]) => [name, value.trim()]).filter(([, value]) => value));
+  return { element, values };
+}
+
+/** The scans in the files, and an error for each file that cannot be read. The others go on. */
+export async function readFiles(files, options, wanted = () => true) {
+  let scans = [];
+  const errors = [];
+  for (const file of files) {
+    if (!wanted()) break;
+    try {
+      const limit = session.caller.max_file_bytes;
+      if (file.size > limit) {
+        const remedy = "use `ramandb identify` or `ramandb add` for it";
+        throw new Error(`${file.name}: the file is past the console's limit of ${limit >> 20} MiB; ${remedy}`);
+      }
+      await file.slice(0, 1).arrayBuffer().catch(() => {
+        throw new Error(`${file.name}: this is a folder, or it has changed since it was chosen; drop the files themselves, or a zip`);
+      });
+      const read = await new Upload(file, options).send();
+      scans = scans.concat(read.spectra);
+      errors.push(...read.errors.map((message) => new Error(message)));
+    } catch (error) {
+      errors.push(error);
+    }
+  }
+  return { scans, errors };
+}
+
+/** The replies of an RPC that takes a stream of spectra, a batch at a time. */
+export async function* inBatches(rpc, scans, fields) {
+  for (let start = 0; start < scans.length; start += BATCH) {
+    const batch = scans.slice(start, start + BATCH);
+    yield await about(batch, () => call(rpc, batch.map((spectrum) => ({ spectrum, ...fields }))));
+  }
+}

@@ -1,0 +1,30 @@
+// The parts of an answer that the page and the report share.
+
+import { facts, h, prose, text } from "../dom.js";
+import { badge, bands, count, libraryLink, percent, range, scoreBar, sentence, substanceName, whole } from "../words.js";
+
+export function verdictBanner({ verdict, hits, reason }, tools) {
+  const title = {
+    matched: () => substanceName(hits[0]),
+    ambiguous: () => ["Not certain: ", hits.slice(0, 2).map((hit, at) => [at ? " or " : "perhaps ", text(hit.name)])],
+    unknown: () => "Nothing in the library matches",
+    rejected: () => "This scan cannot be used",
+  }[verdict]();
+  return h(`section.card.verdict.${verdict}`, h("div", { role: "status" }, h("h2", badge(verdict), h("span", title)), h("p", prose(sentence(reason)))), tools);
+}
+
+export function evidence({ hits, lead, compared, quality, agreeing_bands, unexplained_bands, calibration, library_position }) {
+  const scan = quality && `signal to noise ${whole(quality.signal_to_noise)}, ${percent(quality.saturated, 1)} saturated, ${count(quality.spikes, "spike")} removed`;
+  return facts([
+    ["Lead", hits.length > 1 && `${lead.toFixed(3)} over the next substance`],
+    ["Compared", compared && range(compared)],
+    ["Scan", scan],
+    ["Bands that agree", hits.length > 0 && bands(agreeing_bands)],
+    ["Unexplained", hits.length > 0 && bands(unexplained_bands)],
+    ["Calibration", calibration && `position ${calibration}`],
+    ["Library as of", `position ${library_position}`],
+  ]);
+}
+
+export const HIT_HEADINGS = ["#Rank", "Substance", "#Score", "#Ref."];
+export const hitRows = (hits) => hits.map((hit, at) => [at + 1, substanceName(hit), scoreBar(hit.score), libraryLink(hit.reference_id, hit.reference_id)]);

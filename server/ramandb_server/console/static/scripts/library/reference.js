@@ -1,0 +1,73 @@
+// One reference: its spectrum, what is known of it, and its substance's history.
+
+import { call, referenceScan } from "../api.js";
+import { button, card, facts, fill, h, load, muted, table, text } from "../dom.js";
+import { Overlay } from "../overlay.js";
+import { merge, rename, restore, retire, teachButton } from "../teaching.js";
+import { count, moment, range, substanceName } from "../words.js";
+
+const HISTORY_SHOWN = 500; // the server gives no more
+
+export class ReferenceView {
+  id = null;
+
+  /** `onchange` hears of a change to the library, and `findBy(key, value)` of a click on a metadata value. */
+  constructor(onchange, findBy) {
+    Object.assign(this, { onchange, findBy });
+    this.overlay = new Overlay("medium", "raw");
+    [this.title, this.problem, this.about, this.actions, this.history] = [h("span"), h("div"), h(".padded"), h("footer.tools"), h(".scroll.history")];
+    this.body = h(".stack", { hidden: true }, card(this.title, this.overlay.tools, this.overlay.element, this.about, this.actions), card("History of the substance", null, this.history));
+    this.element = h("div", this.problem, this.body);
+  }
+
+  show(id) {
+    this.id = id ?? null;
+    load(this.problem, async (current) => {
+      let reference, substance;
+      try {
+        if (!this.id) return null;
+        reference = await call("GetReference", { id });
+        substance = await call("GetSubstance", { name: reference.name });
+      } finally {
+        if (current()) this.body.hidden = !substance;
+      }
+      if (current()) this.#draw(reference, substance);
+      return null;
+    });
+  }
+
+  #draw(reference, substance) {
+    const { id, name, provisional, retired, spectrum, instrument, laser_nm, metadata } = reference;
+    const findable = (key, value) => (`${key}${value}`.includes(";") || key.includes("=") ? text(value) : button(text(value), () => this.findBy(key, value), "link"));
+    const [low, high] = [Math.min, Math.max].map((end) => spectrum.x.reduce((a, b) => end(a, b)));
+    fill(this.title, substanceName(reference), retired && h("span.tag", "retired"));
+    this.overlay.show({ scan: referenceScan(id), name: `reference ${id}` });
+    fill(this.about, facts([
+      ["Substance", `${count(substance.references, "reference")} in use, seen in ${count(substance.times_seen, "streamed scan")}`],
+      ["Also called", substance.aliases.length > 0 && text(substance.aliases.join(", "))],
+      ["Added", [moment(reference.time), " by ", text(reference.actor), muted(`, position ${reference.position}`)]],
+      ["Axis", `${count(spectrum.x.length, "point")}, ${spectrum.unit === "cm-1" ? range({ low, high }) : `${low.toFixed(0)} to ${high.toFixed(0)} ${spectrum.unit}`}`],
+      ["instrument", instrument && findable("instrument", instrument)],
+      ["laser_nm", laser_nm && findable("laser_nm", String(Number(laser_nm.toPrecision(6))))],
+      ...Object.entries(metadata).map(([key, value]) => [key, findable(key, value)]),
+    ]));
+    const action = (label, change) => teachButton(label, async () => {
+      if (!(await change())) return;
+      this.show(id);
+      this.onchange();
+    });
+    fill(
+      this.actions,
+      h("a.button", { href: `#identify?reference=${id}` }, "Open in Identify"),
+      action(provisional ? "Name…" : "Rename…", () => rename(name, provisional)),
+      action("Merge…", () => merge(name)),
+      retired ? action("Restore…", () => restore(name, id)) : action("Retire…", () => retire(name, [id])),
+    );
+    load(this.history, async () => {
+      const events = (await call("History", { substance: name })).reverse();
+      const rows = events.map(({ position, time, actor, summary }) => [position, moment(time), text(actor), text(summary)]);
+      const older = events.length >= HISTORY_SHOWN && h("p.padded.muted", h("code", "ramandb history"), " gives the older events too.");
+      return [table(["#Event", "Time", "Who", "What"], rows), older];
+    });
+  }
+}

@@ -1,0 +1,103 @@
+// Live: scans as they arrive.
+
+import { call, loggedScan } from "../api.js";
+import { button, card, choosableTable, fill, h, load, muted, prose, text, warning } from "../dom.js";
+import { command, nothing, step } from "../empty.js";
+import { Overlay } from "../overlay.js";
+import { session } from "../session.js";
+import { label, teachButton } from "../teaching.js";
+import { badge, count, headline, libraryLink, moment, sentence, signed } from "../words.js";
+import { Feed } from "./feed.js";
+import { Drift, sameName, tile } from "./instruments.js";
+
+const ROWS = 100;
+const HEADINGS = ["Time", "Instrument", "Sample", "Verdict", "Answer", "#Shift"];
+
+function row({ time, instrument, label, identification, enrolled, reference_id, name, shift }) {
+  const answer = enrolled ? [h("span.tag.enrolled", "enrolled"), " as ", libraryLink(reference_id, text(name))] : headline(identification);
+  return [moment(time, false), text(instrument ?? ""), text(label ?? ""), badge(identification.verdict), answer, shift === null ? "" : signed(shift)];
+}
+
+export function livePage() {
+  const feed = new Feed();
+  const overlay = new Overlay("medium");
+  const drift = new Drift();
+  let instruments = [];
+  let only = null; // an instrument's name
+  let held = null; // the scans as they were when the list was paused
+  let shown = null;
+  let reading = false;
+
+  const [problem, tiles, rows, title, notes, actions, total] = [h("div"), h(".tiles"), h(".scroll"), h("span"), h("div"), h("footer.tools"), muted()];
+  const pause = button("Pause", () => hold(!held));
+  const list = card("Scans", [total, pause], rows);
+  const detail = card(title, overlay.tools, notes, overlay.element, actions);
+  const full = h(".stack", { hidden: true }, tiles, h(".columns.live", list, h(".stack", detail, drift.element)));
+  const empty = nothing(
+    "Waiting for scans",
+    h("p", "Each scan that an instrument streams shows here as it arrives, with its verdict and the instrument's drift."),
+    step("Stream the files that an instrument saves to a folder:", command("stream scans/ --watch --instrument probe-1")),
+  );
+  empty.hidden = true;
+
+  function hold(paused, redraw = true) {
+    held = paused ? (held ?? feed.scans) : null;
+    pause.textContent = paused ? "Resume" : "Pause";
+    pause.classList.toggle("primary", paused);
+    if (redraw) draw(true);
+  }
+
+  function showScan(seen) {
+    detail.hidden = !seen;
+    if (!seen || seen === shown) return;
+    shown = seen;
+    const { position, identification: found } = seen;
+    fill(title, `Scan ${position} `, badge(found.verdict));
+    fill(notes, h("p.padded", prose(sentence(found.reason))), seen.warnings.map(warning));
+    const suggested = found.verdict === "matched" && !found.hits[0].provisional ? found.hits[0].name : "";
+    const teach = found.verdict !== "rejected" && teachButton("Confirm or correct…", () => label(position, suggested));
+    fill(actions, h("a.button", { href: `#identify?position=${position}` }, "Open in Identify"), teach);
+    overlay.show({ scan: loggedScan(position), name: seen.label ?? "scan", hit: found.hits[0], found });
+    drift.show(instruments.find(({ name }) => sameName(name, only ?? seen.instrument)));
+  }
+
+  function draw(asked = false) {
+    empty.hidden = feed.scans.length > 0 || instruments.length > 0 || session.status.observations > 0;
+    full.hidden = !empty.hidden;
+    const focused = [...tiles.children].indexOf(document.activeElement);
+    fill(tiles, instruments.map((instrument) => tile(instrument, feed.scans, instrument.name === only, () => {
+      only = only === instrument.name ? null : instrument.name;
+      draw(true);
+    })));
+    tiles.hidden = !instruments.length;
+    tiles.children[focused]?.focus();
+    total.textContent = `${count(session.status.observations, "scan")} in the log`;
+    if (!held || asked) {
+      const scans = (held ?? feed.scans).filter((seen) => only === null || sameName(seen.instrument, only)).slice(0, ROWS);
+      const choose = (at) => {
+        hold(true, false);
+        showScan(scans[at]);
+      };
+      const inList = rows.contains(document.activeElement);
+      const none = h("p.padded.muted", prose("None among the latest events; `ramandb log` goes further back."));
+      fill(rows, scans.length ? choosableTable(HEADINGS, scans.map(row), 0, choose) : none);
+      if (inList) rows.querySelector(".choice")?.focus();
+      showScan(scans[0]);
+    }
+    drift.show(instruments.find(({ name }) => sameName(name, only ?? shown?.instrument)));
+  }
+
+  async function update() {
+    if (reading) return;
+    reading = true;
+    await load(problem, async () => {
+      if (!(await feed.readTo(session.status.position))) return null;
+      instruments = await call("ListInstruments");
+      draw();
+      return null;
+    });
+    reading = false;
+  }
+
+  return { element: h("div", h("h1.unseen", "Live"), problem, empty, full), enter: update, update };
+}

@@ -1,0 +1,72 @@
+// A scan with a reference laid over it, raw or processed.
+
+import { curvesOf, referenceScan } from "./api.js";
+import { button, failure, fill, h, switcher, text } from "./dom.js";
+import { axisTitle, BLUE, extent, INK, mapped, normalized, Plot, VERMILION } from "./plot.js";
+
+/** The figure for `Plot`. `found` marks its bands, and `region` is the range that was searched. */
+export function overlayFigure({ curves, name, reference, hit, found, region }, form) {
+  const raw = form === "raw" || !curves.processed;
+  const own = raw ? curves.raw : curves.processed;
+  const other = reference?.unit === curves.unit && (raw ? reference.raw : reference.processed);
+  const shared = [Math.max(own.x[0], other?.x?.[0] ?? -Infinity), Math.min(own.x.at(-1), other?.x?.at(-1) ?? Infinity)];
+  const scaleOver = region ?? shared;
+  const lines = [{ ...(raw ? own : normalized(own, scaleOver)), colour: INK, label: text(name) }];
+  if (other) {
+    const label = [text(hit.name), `, reference ${hit.reference_id}`, raw ? ", scaled" : ""];
+    lines.push({ ...(raw ? stretched(other, own, scaleOver) : normalized(other, scaleOver)), colour: BLUE, width: 1.5, label });
+  }
+  const first = found?.hits[0];
+  const marks = !first || first.reference_id !== hit?.reference_id ? [] : [
+    { at: found.agreeing_bands, colour: BLUE, symbol: "circle", label: "band agrees" },
+    { at: found.unexplained_bands, colour: VERMILION, symbol: "x", label: "band unexplained" },
+  ];
+  return { lines, marks, shaded: region, xTitle: axisTitle(curves.unit), yTitle: raw ? "Intensity" : "Relative intensity" };
+}
+
+function stretched(curve, onto, between) {
+  const [[low, high], [floor, ceiling]] = [extent(curve, between), extent(onto, between)];
+  return mapped(curve, (y) => floor + ((y - low) * (ceiling - floor)) / (high - low || 1));
+}
+
+export class Overlay {
+  shown = null;
+  #turn = 0;
+
+  constructor(size, form = "processed") {
+    this.form = form;
+    this.plot = new Plot("Spectrum. Plus and minus zoom, the arrow keys pan, and 0 shows all.", size);
+    this.problem = h("div");
+    this.element = h("div", this.problem, this.plot.element);
+    const choose = (chosen) => {
+      this.form = chosen;
+      this.#draw(true);
+    };
+    this.forms = switcher("Form", { processed: "Processed", raw: "Raw" }, form, choose);
+    this.tools = [this.forms, button("Show all", () => this.plot.zoom(null))];
+  }
+
+  /** `scan` under `name`, and the reference of `hit` if there is one. The zoom stays while the scan does. */
+  async show({ scan, name, hit, found, region }) {
+    const turn = ++this.#turn;
+    const same = scan === this.shown?.scan;
+    try {
+      const [curves, reference] = await Promise.all([same ? this.shown.curves : curvesOf(scan), hit && curvesOf(referenceScan(hit.reference_id))]);
+      if (turn !== this.#turn) return;
+      if (!curves.raw.x.length) throw new Error("the scan has no points to draw; check the acquisition or the export");
+      this.shown = { scan, curves, name, reference, hit, found, region };
+      this.forms.hidden = !curves.processed;
+      fill(this.problem);
+    } catch (error) {
+      if (turn !== this.#turn) return;
+      this.shown = null;
+      fill(this.problem, failure(error));
+    }
+    this.plot.element.hidden = !this.shown;
+    this.#draw(same);
+  }
+
+  #draw(keepView) {
+    if (this.shown) this.plot.show(overlayFigure(this.shown, this.form), keepView);
+  }
+}

@@ -1,0 +1,94 @@
+// Review: each provisional substance beside its nearest named neighbours.
+
+import { call, referenceScan } from "../api.js";
+import { card, choosable, choosableTable, facts, fill, h, load, muted, text } from "../dom.js";
+import { nothing } from "../empty.js";
+import { Overlay } from "../overlay.js";
+import { mayTeach, session } from "../session.js";
+import { merge, rename, retire, teachButton } from "../teaching.js";
+import { count, libraryLink, moment, scoreBar, whole } from "../words.js";
+
+const PAGE = 25; // substances; each costs a search
+
+export function reviewPage() {
+  const overlay = new Overlay("tall");
+  let items = [];
+  let offset = 0;
+  let chosen = 0;
+  let waiting = null;
+
+  const [problem, queue, pager, title, about, neighbours] = [h("div"), h("ul.queue.scroll", { "aria-label": "Provisional substances" }), h("footer.pager"), h("h2"), h(".padded"), h("div")];
+  const acting = (change) => async () => {
+    if (!items[chosen] || !mayTeach() || !(await change(items[chosen]))) return;
+    await list();
+    queue.children[chosen]?.focus();
+  };
+  const keys = {
+    n: acting(({ name }) => rename(name, true)),
+    m: acting(({ name }) => merge(name, overlay.shown?.hit?.name)),
+    r: acting(({ name, reference_ids }) => retire(name, reference_ids)),
+  };
+  const tools = h(".tools", teachButton("Name…", keys.n, "primary"), teachButton("Merge…", keys.m), teachButton("Retire…", keys.r));
+  const detail = h(
+    ".stack",
+    h("section.card.verdict.unknown", h("div", title, h("p", "Name it if it is new, merge it if the library has it under a name, or retire it if the scan was a mistake.")), tools),
+    card("Overlay", overlay.tools, overlay.element),
+    h(".columns.halves", card("Nearest named substances", null, neighbours), card("Its best scan", null, about)),
+  );
+  const full = h(".columns.listed", { hidden: true }, card("Waiting for a name", null, queue, pager), detail);
+  const empty = nothing(
+    "Nothing waits for a name",
+    h("p", "When a streamed scan matches nothing in the library, it is enrolled as a provisional substance. It then shows here beside its nearest neighbours, for you to name, merge or retire."),
+  );
+  empty.hidden = true;
+
+  function show(at) {
+    chosen = at;
+    const item = items[at];
+    const id = item.reference_ids.at(-1);
+    const scan = referenceScan(id);
+    const lay = (rank) => overlay.show({ scan, name: item.name, hit: item.neighbours[rank] });
+    const rows = item.neighbours.map((hit) => [text(hit.name), scoreBar(hit.score), libraryLink(hit.reference_id, hit.reference_id)]);
+    fill(title, text(item.name), h("span.tag", "provisional"));
+    fill(neighbours, rows.length ? choosableTable(["Substance", "#Score", "#Ref."], rows, 0, lay) : h("p.padded.muted", "No named substance covers its range."));
+    lay(0);
+    load(about, async () => {
+      const { spectrum, instrument, time, actor, metadata } = await call("GetReference", { id });
+      return facts([
+        ["Sample", spectrum.name && text(spectrum.name)],
+        ["Enrolled", [moment(time), " by ", text(actor)]],
+        ["Instrument", instrument && text(instrument)],
+        ...Object.entries(metadata).map(([key, value]) => [key, text(value)]),
+        ["Reference", [libraryLink(id, id), " · ", h("a", { href: `#identify?reference=${id}` }, "open in Identify")]],
+      ]);
+    });
+  }
+
+  function list(start = offset) {
+    waiting = session.status.provisional;
+    return load(problem, async (current) => {
+      offset = Math.max(Math.min(start, Math.ceil(waiting / PAGE - 1) * PAGE), 0);
+      const page = await call("Review", { offset, limit: PAGE });
+      if (!current()) return;
+      const stayed = page.items.findIndex(({ name }) => name === items[chosen]?.name);
+      items = page.items;
+      chosen = stayed < 0 ? Math.max(Math.min(chosen, items.length - 1), 0) : stayed;
+      [empty.hidden, full.hidden, pager.hidden] = [items.length > 0, !items.length, page.total <= PAGE];
+      const focused = queue.contains(document.activeElement);
+      fill(queue, items.map((item) => h("li", h("b", text(item.name)), muted(`seen ${count(item.times_seen, "time")}`))));
+      choosable(queue, chosen, show);
+      if (focused) queue.children[chosen]?.focus();
+      const turner = (label, to) => h("button", { onclick: () => list(to), disabled: to < 0 || to >= page.total }, label);
+      fill(pager, muted(`${whole(offset + 1)} to ${whole(offset + items.length)}`), turner("Previous", offset - PAGE), turner("Next", offset + PAGE));
+      if (items.length && stayed < 0) show(chosen);
+      return null;
+    });
+  }
+
+  const update = () => waiting !== session.status.provisional && list();
+  const enter = () => {
+    items = []; // names and neighbours may have changed meanwhile
+    list();
+  };
+  return { element: h("div", h("h1.unseen", "Review"), problem, empty, full), enter, update, keys };
+}

@@ -1,0 +1,81 @@
+// Changes to the library. Each asks first, logs who and why, and gives the server's reply if it was made.
+
+import { call, credentials } from "./api.js";
+import { ask } from "./dialogs.js";
+import { field, fill, h, text, toast } from "./dom.js";
+import { mayTeach, refresh, session } from "./session.js";
+import { count } from "./words.js";
+
+const SUGGESTIONS = 12;
+
+/** A button for a change, which is off if the caller's role does not allow it. */
+export function teachButton(label, onclick, kind) {
+  const title = mayTeach() ? null : `This needs the role curator, and this token has ${session.caller.role}`;
+  return h(kind ? `button.${kind}` : "button", { onclick, disabled: !mayTeach(), title }, label);
+}
+
+/** Without tokens, the log has only the caller's word for who they are. */
+export function signature() {
+  if (session.caller.named_by_token) return null;
+  const oninput = ({ target }) => (credentials.actor = target.value.trim());
+  return field("Your name, for the log", h("input", { value: credentials.actor, placeholder: session.caller.actor, oninput }));
+}
+
+async function change(title, verb, content, send, done) {
+  const reason = h("input", { maxlength: 2000 });
+  const form = [content, field("Reason, for the log (optional)", reason), signature()];
+  const reply = await ask(title, verb, form, () => send(reason.value));
+  if (reply) {
+    toast(done(reply));
+    await refresh();
+  }
+  return reply;
+}
+
+/** A box for a name, which suggests the library's own. */
+function nameBox(value = "") {
+  const list = h("datalist", { id: "substance-names" });
+  const oninput = async () => {
+    const page = await call("ListSubstances", { name: input.value, limit: SUGGESTIONS }).catch(() => null);
+    if (page) fill(list, page.substances.map(({ name }) => h("option", { value: name })));
+  };
+  const input = h("input", { value, oninput, required: true, list: list.id, autocomplete: "off" });
+  return [input, list];
+}
+
+export function rename(substance, provisional) {
+  const input = h("input", { value: provisional ? "" : substance, required: true, autocomplete: "off" });
+  const verb = provisional ? "Name" : "Rename";
+  const send = (reason) => call("Rename", { substance, name: input.value, reason });
+  return change(`${verb} ${substance}`, verb, field("New name", input), send, ({ name }) => [text(substance), " is now ", text(name)]);
+}
+
+export function merge(substance, suggested) {
+  const [input, list] = nameBox(suggested);
+  const content = [h("p", "All its references move to the other substance, which is then the answer for them."), field("Merge into", input), list];
+  const send = (reason) => call("Merge", { substance, into: input.value, reason });
+  return change(`Merge ${substance}`, "Merge", content, send, ({ name }) => ["Merged ", text(substance), " into ", text(name)]);
+}
+
+export function retire(substance, ids) {
+  const left = [...ids];
+  const send = async (reason) => {
+    for (; left.length; left.shift()) await call("Retire", { reference_id: left[0], reason });
+    return true;
+  };
+  const what = ids.length === 1 ? `reference ${ids[0]}` : count(ids.length, "reference");
+  const content = h("p", "Searches pass a retired reference over. It stays in the log, and the Library page can restore it.");
+  return change(`Retire ${what} of ${substance}`, "Retire", content, send, () => [`Retired ${what} of `, text(substance)]);
+}
+
+export function restore(substance, id) {
+  const send = (reason) => call("Restore", { reference_id: id, reason });
+  return change(`Restore reference ${id} of ${substance}`, "Restore", null, send, () => `Restored reference ${id}`);
+}
+
+export function label(position, suggested) {
+  const [input, list] = nameBox(suggested);
+  const content = [h("p", "The scan becomes a reference of this substance, which may be a new one."), field("Substance", input), list];
+  const send = (reason) => call("Label", { position, name: input.value, reason });
+  return change(`Say what scan ${position} was`, "Keep", content, send, ({ id, name }) => [`Kept as reference ${id} of `, text(name)]);
+}

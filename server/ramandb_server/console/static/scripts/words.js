@@ -1,0 +1,56 @@
+// Numbers, times and verdicts as people read them.
+
+import { h, muted, prose, text } from "./dom.js";
+
+export const SHIFT = "cm⁻¹";
+// Each verdict has a sign and a word as well as a colour.
+export const VERDICTS = {
+  matched: { sign: "✓", word: "Matched" },
+  ambiguous: { sign: "≈", word: "Ambiguous" },
+  unknown: { sign: "?", word: "Unknown" },
+  rejected: { sign: "✕", word: "Rejected" },
+};
+
+export const whole = (number) => Math.round(number).toLocaleString("en");
+export const count = (number, noun, plural = `${noun}s`) => `${whole(number)} ${number === 1 ? noun : plural}`;
+export const percent = (share, digits = 0) => `${(100 * share).toFixed(digits)}%`;
+export const signed = (number) => `${number <= -0.05 ? "−" : "+"}${Math.abs(number).toFixed(1)}`;
+export const range = ({ low, high }) => `${low.toFixed(0)} to ${high.toFixed(0)} ${SHIFT}`;
+export const sentence = (words) => words.replace(/^(a|an|the|no|it|its|this|only|nothing|too) /, capital);
+const capital = (word) => word[0].toUpperCase() + word.slice(1);
+
+export function bands(positions) {
+  const sorted = [...positions].sort((a, b) => a - b).map((position) => position.toFixed(0));
+  return sorted.length ? `${sorted.join(", ")} ${SHIFT}` : "none";
+}
+
+/** Local time, with the date unless it is today's and `dated` is false. */
+export function moment(iso, dated = true) {
+  const time = new Date(iso);
+  const day = time.toLocaleDateString("sv"); // which writes year-month-day
+  const today = day === new Date().toLocaleDateString("sv");
+  return h("time", { datetime: iso, title: iso }, dated || !today ? `${day} ` : "", time.toLocaleTimeString("en-GB"));
+}
+
+export function badge(verdict) {
+  const { sign, word } = VERDICTS[verdict];
+  return h(`span.badge.${verdict}`, h("span", { "aria-hidden": true }, sign), word);
+}
+
+export const substanceName = ({ name, provisional }) => [text(name), provisional && h("span.tag", "provisional")];
+export const libraryLink = (id, label) => h("a", { href: `#library?reference=${id}` }, label);
+export const blend = (parts) => parts.map((part, at) => [at ? " + " : "", text(part.name), ` ${percent(part.fraction)}`]);
+
+/** An answer in a line. Only a matched name stands alone, so that a guess is never read as an answer. */
+export function headline({ verdict, hits, components, reason }) {
+  if (verdict === "matched") return h("b", substanceName(hits[0]));
+  if (components.length) return [muted("a blend of "), blend(components)];
+  if (verdict === "rejected" || !hits.length) return muted(prose(reason));
+  if (verdict === "unknown") return muted("nearest is ", text(hits[0].name));
+  return muted("perhaps ", text(hits[0].name), hits[1] && [" or ", text(hits[1].name)]);
+}
+
+export function scoreBar(score, digits = score.toFixed(3)) {
+  const width = percent(Math.min(Math.max(score, 0), 1));
+  return h("span.score", h("span.track", h("span", { style: { width } })), digits);
+}

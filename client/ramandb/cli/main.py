@@ -1,5 +1,6 @@
 """The `ramandb` command. Only the module of the command that was asked for is loaded."""
 
+import gc
 import importlib
 import os
 import sys
@@ -63,6 +64,7 @@ COMMANDS = {
         "token": ("token", "Create, list and revoke access tokens."),
     },
 }
+GC_ALLOCATIONS = 100_000  # between collections; at the default of 700 they take a tenth of a short command
 _MODULES = {name: module for group in COMMANDS.values() for name, (module, _) in group.items()}
 
 
@@ -91,6 +93,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
 def _run(name: str, arguments: list[str]) -> None:
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")  # its failures reach the user as our own errors
+    gc.set_threshold(GC_ALLOCATIONS)
     import typer
 
     app = getattr(importlib.import_module(f"ramandb.cli.{_MODULES[name]}"), name.replace("-", "_"))

@@ -4,6 +4,7 @@ Everything is a column, so that a million references load in a moment. Ids count
 unused entry 0 and are indexed by id; reference columns are indexed by row, which is the id less 1.
 """
 
+import functools
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -22,6 +23,7 @@ _COLUMNS = {
 }  # fmt: skip
 
 
+@functools.lru_cache(maxsize=4096)  # most entries, such as the laser, repeat
 def tag_of(key: str, value: str) -> int:
     """Metadata is only ever matched whole, so a hash of each entry stands in for it."""
     return xxhash.xxh3_64_intdigest(f"{name_key(key)}\n{name_key(value)}".encode())

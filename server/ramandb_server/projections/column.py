@@ -10,26 +10,30 @@ class Column:
     """One writer appends and edits while readers keep the views that they took: an edit copies a viewed array first."""
 
     def __init__(self, dtype: DTypeLike, stored: bytes = b"") -> None:
-        self._values = np.frombuffer(stored, dtype).copy()
+        self._own(np.frombuffer(stored, dtype).copy())
         self._length = len(self._values)
-        self._viewed = False
+
+    def _own(self, values: NDArray[Any]) -> None:
+        self._values, self._viewed = values, False
+        self._cells = values.data  # one value goes in or out of a memoryview several times as fast
 
     def __len__(self) -> int:
         return self._length
 
     def __getitem__(self, index: int) -> Any:
-        return self._values[index].item()
+        return self._cells[index]
 
     def __setitem__(self, index: Any, value: Any) -> None:
         if self._viewed:
-            self._values, self._viewed = self._values.copy(), False
+            self._own(self._values.copy())
         self._values[: self._length][index] = value
 
     def append(self, value: Any) -> None:
-        if self._length == len(self._values):
-            self._values = np.concatenate([self._values, np.zeros(self._length // 2 + 64, self._values.dtype)])
-            self._viewed = False
-        self._values[self._length] = value
+        try:
+            self._cells[self._length] = value
+        except IndexError:
+            self._own(np.concatenate([self._values, np.zeros(self._length // 2 + 64, self._values.dtype)]))
+            self._cells[self._length] = value
         self._length += 1
 
     def live(self) -> NDArray[Any]:

@@ -33,12 +33,12 @@ class Rows:
         return len(self._parts[0]) + self._fresh
 
     def append(self, row: bytes) -> None:
-        filed, fresh = self._parts
-        if self._fresh == len(fresh):
+        start = self._fresh * self.width
+        if start == len(self._flat):
+            filed, fresh = self._parts
             grown = self._blank(4 * self._fresh + 256)
             grown[: self._fresh] = fresh
             self._set(filed, grown)
-        start = self._fresh * self.width
         self._flat[start : start + self.width] = row
         self._fresh += 1
 
@@ -82,7 +82,7 @@ class Rows:
                 file.write(fresh[: self._fresh].data)
             mapped = self._map(len(self))
             self._checksum.update(fresh[: self._fresh].data)
-            self._set(mapped, self._blank(0))
+            self._set(mapped, self._blank(self._fresh))
             self._fresh = 0
         return self._checksum.hexdigest()
 

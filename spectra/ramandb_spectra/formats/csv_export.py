@@ -15,7 +15,7 @@ from ramandb_spectra.formats.tables.table import not_a_number
 from ramandb_spectra.formats.units import unit_in
 from ramandb_spectra.spectrum import Spectrum
 
-MARK = re.compile(r"^# ramandb spectrum (\d{1,9}) of (\d{1,9})\W*?$", re.M)
+MARK = re.compile(r"^# ramandb spectrum (\d{1,9}) of (\d{1,9})[,;\t]*$", re.M)
 _HEADINGS = {"cm-1": "Raman shift (cm-1)", "nm": "Wavelength (nm)", "pixel": "Pixel"}
 _TEXT = r'"(?:[^"\\]|\\.)*+"'
 _SETTING = re.compile(rf"# (?:(name|laser_nm|instrument|points)|metadata\.({_TEXT}|[\w ]+)): (.*)")

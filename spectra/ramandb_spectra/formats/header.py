@@ -68,8 +68,8 @@ class Header:
         self, x: ArrayLike, rows: Iterable[ArrayLike], unit: str, places: Iterable[Mapping[str, object]] | None = None
     ) -> list[Spectrum]:
         """One spectrum for each row of intensities; `places` gives each its coordinates."""
-        axis, unit = standard_axis(np.array(x, dtype=np.float64), unit, self.infrared)
-        axis.flags.writeable = False
+        axis, unit = standard_axis(np.asarray(x, dtype=np.float64), unit, self.infrared)
+        axis.flags.writeable = False  # so that the spectra share it
         notes = {**self.notes, "technique": "infrared"} if self.infrared else dict(self.notes)
         where = iter(places or ())
         return [

@@ -10,7 +10,7 @@ from ramandb_spectra.formats.tables.table import Table
 from ramandb_spectra.formats.units import unit_in
 from ramandb_spectra.spectrum import Spectrum
 
-MARK = re.compile(r"^\W*#(?:AxisUnit\[1\]|Acq\. time \(s\))=", re.I | re.M)
+MARK = re.compile(r"^\W{0,4}#(?:AxisUnit\[1\]|Acq\. time \(s\))=", re.I | re.M)
 
 
 def parse(text: str, options: Options) -> list[Spectrum]:

@@ -1,4 +1,4 @@
-"""Horiba LabSpec's XML export: a tree of `LSX` elements known by their ID, and a matrix with a row for each spectrum."""
+"""Horiba LabSpec's XML export: a tree of `LSX` elements known by their ID, and a matrix of spectra."""
 
 import itertools
 import math

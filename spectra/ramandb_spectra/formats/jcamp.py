@@ -31,7 +31,7 @@ def parse(text: str, options: Options) -> list[Spectrum]:
     for block in _blocks(text):
         for fields, form, lines in _tables(block):
             if not form:
-                refusal = peak_list(sum(len(re.findall(r"\S+\s*,\s*\S+", line)) for line in lines) or len(lines))
+                refusal = peak_list(sum(line.count(",") for line in lines) or len(lines))
             elif _OTHER_METHODS.search(kind := fields.get("datatype")) and "raman" not in kind.lower():
                 refusal = FormatError(f"this is {kind[:40]!r} data; give a Raman spectrum")
             else:

@@ -1,6 +1,7 @@
 """Read one file, in whichever format it is."""
 
 import os
+import re
 import stat
 import zipfile
 from collections.abc import Iterator
@@ -18,11 +19,12 @@ from ramandb_spectra.names import printable
 from ramandb_spectra.spectrum import Spectrum
 
 # In a folder or a zip these lie beside the spectra, and are passed over without a word.
-_COMPANION_SUFFIXES = frozenset(
-    ".png .jpg .jpeg .gif .bmp .tif .tiff .svg .pdf .doc .docx .ppt .pptx .md .html .py .ipynb .log .ini .lnk .tmp "
-    ".part .partial .crdownload .lock".split()
-)
-_COMPANION_NAMES = (".", "~$", "__macosx", "thumbs.db", "readme", "license", "licence")
+_COMPANION_SUFFIXES = {
+    ".png", ".jpg", ".jpeg", ".gif", ".bmp", ".tif", ".tiff", ".svg", ".pdf", ".doc", ".docx", ".ppt", ".pptx",
+    ".md", ".html", ".py", ".ipynb", ".log", ".ini", ".lnk", ".tmp", ".part", ".partial", ".crdownload",
+    ".lock",
+}  # fmt: skip
+_COMPANION_NAMES = re.compile(r"\.(?!\.$).*|~\$.*|__macosx|thumbs\.db|(?:readme|licen[sc]e)(?:\.txt)?", re.S)
 
 
 def read(
@@ -114,7 +116,7 @@ def read_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo, label: str, o
 def is_companion(name: str) -> bool:
     """Whether a file or folder of this name is hidden, half written, a picture or a document."""
     name = name.lower()
-    return name != ".." and (name.startswith(_COMPANION_NAMES) or PurePath(name).suffix in _COMPANION_SUFFIXES)
+    return bool(_COMPANION_NAMES.fullmatch(name)) or PurePath(name).suffix in _COMPANION_SUFFIXES
 
 
 @contextmanager

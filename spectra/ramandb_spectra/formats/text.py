@@ -48,6 +48,9 @@ def _unmarked_utf16(head: bytes) -> str | None:
 
 
 def _code_page(head: bytes) -> str:
+    nearly = head.decode("utf-8", "replace")
+    if len(re.findall("[^\x00-\x7f]", nearly)) > 3 * nearly.count("\ufffd"):  # UTF-8 with a stray byte
+        return "utf-8"
     return next((page for page, words in _CODE_PAGES if re.search(words, head.decode(page, "replace"))), "cp1252")
 
 

@@ -9,7 +9,7 @@ from ramandb_spectra.formats.tables import reading
 from ramandb_spectra.formats.tables.table import Table
 from ramandb_spectra.spectrum import Spectrum
 
-MARK = re.compile(r"^\W*enlighten version", re.I | re.M)
+MARK = re.compile(r"^\W{0,4}enlighten version", re.I | re.M)
 
 
 def parse(text: str, options: Options) -> list[Spectrum]:

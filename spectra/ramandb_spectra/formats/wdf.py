@@ -11,10 +11,11 @@ from ramandb_spectra.errors import FormatError
 from ramandb_spectra.formats.header import Header, laser_in, meaningful
 from ramandb_spectra.formats.limits import check_counts, damaged
 from ramandb_spectra.formats.options import Options
+from ramandb_spectra.formats.units import HIGHEST_SHIFT
 from ramandb_spectra.spectrum import Spectrum
 
 _BLOCK_HEAD = 16  # bytes: kind, id and size
-_UNITS = {"RamanShift": "cm-1", "Wavenumber": "cm-1", "Nanometre": "nm", "ElectronVolt": "eV", "Micron": "um"}
+_UNITS = {"RamanShift": "cm-1", "Nanometre": "nm", "ElectronVolt": "eV", "Micron": "um"}
 _PLACES = {"Spatial_X": "x", "Spatial_Y": "y", "Spatial_Z": "z", "Time": "time", "Temperature": "temperature"}
 
 
@@ -38,6 +39,8 @@ def parse(data: bytes, options: Options) -> list[Spectrum]:
     rows = np.frombuffer(data, "<f4", count * points, position + _BLOCK_HEAD).reshape(count, points)
     x = file.xlist()
     unit = _UNITS.get(x.units.name, "pixel")
+    if x.units.name == "Wavenumber":  # documented as "wavenumber (nm)"; absolute wavenumbers and nm do not overlap
+        unit = "cm-1" if min(x) > HIGHEST_SHIFT else "nm"
     notes = {"operator": head.user, "date": head.time_start.isoformat(timespec="seconds") if head.time_start_ else ""}
     header = Header(
         name=meaningful(head.title),
@@ -63,7 +66,7 @@ def _instrument(file: Any) -> str | None:
 
     try:
         settings = file.get_section_properties(wdf.WdfBlockId.INSTRUMENT, -1)
-        serial = settings["System Configuration"].value["InstrumentSerialNumber"].value
+        serial = settings.items["Serial Numbers"].value.items["Instrument"].value
     except Exception:  # the block is optional, and its layout differs between versions of WiRE
         return None
     return f"Renishaw {serial}"[:200] if serial else None

@@ -9,7 +9,7 @@ from ramandb_spectra.formats.tables import reading
 from ramandb_spectra.formats.tables.table import Table
 from ramandb_spectra.spectrum import Spectrum
 
-MARK = re.compile(r"//exported ascii-file|\[witec_truematch|^x-axis\W.*spec\.data", re.I | re.M)
+MARK = re.compile(r"//exported ascii-file|\[witec_truematch|spec\.data \d", re.I)
 _GRID_PLACE = re.compile(r"\((\d+)/(\d+)\)")
 
 

@@ -4,9 +4,9 @@ import numpy as np
 
 from ramandb_spectra.errors import FormatError
 from ramandb_spectra.formats.options import Options
-from ramandb_spectra.formats.tables.headings import Role, axis_rank, coordinate, role, sample_name, treatment
+from ramandb_spectra.formats.tables.headings import Role, axis_rank, coordinate, own_words, role, treatment
 from ramandb_spectra.formats.tables.table import Table
-from ramandb_spectra.formats.units import counts_up, folded, unit_in
+from ramandb_spectra.formats.units import HIGHEST_SHIFT, counts_up, folded, unit_in
 from ramandb_spectra.spectrum import Floats
 
 ORDERED_SHARE = 0.9  # of an axis's steps go one way; the rest are where stitched windows or a map's spectra restart
@@ -30,6 +30,11 @@ def choose(table: Table, options: Options) -> list[tuple[int, list[int]]]:
     usable = np.flatnonzero(~np.isnan(table.values).all(axis=0)).tolist()
     given = _given(table, options.y_column, "--y-column") if folded(str(options.y_column)) != "all" else []
     axes = _given(table, options.x_column, "--x-column")
+    if table.misfit and not (axes and options.y_column):
+        raise FormatError(
+            f"the headings {table.misfit[:60]!r} do not fit the {len(table.headings)} columns, perhaps because a comma "
+            "is both separator and decimal mark; export again with tabs, or pass --x-column and --y-column as numbers"
+        )
     if set(axes) & set(given):
         raise FormatError("--x-column and --y-column name the same column; give two different ones")
     if len(usable) < 2:
@@ -79,6 +84,7 @@ def _axes(table: Table, usable: list[int], unit: str | None) -> list[int]:
     if named:
         best = max(ranks[c] for c in named)
         found = [c for c in named if ranks[c] == best]
+        found = [c for c in found if np.nanmin(values[:, c]) < HIGHEST_SHIFT] or found
         found = [c for c in found if role(headings[c]) == Role.PROCESSED] or found
     else:
         found = [c for c in measured if role(headings[c]) in (Role.UNKNOWN, Role.AUXILIARY)]
@@ -107,30 +113,44 @@ def _intensities(table: Table, x: int, columns: list[int]) -> list[int]:
     def is_axis(c: int) -> bool:
         return counts_up(values[:, c]) or bool(axis_rank(headings[c]) and ordered(values[:, c]))
 
-    left = [c for c in columns if not is_place(c) and not is_axis(c)]
-    if not left and len(columns) == 1 and not axis_rank(headings[columns[0]]):
+    if len(columns) == 1 and not (axis_rank(headings[columns[0]]) and ordered(values[:, columns[0]])):
         return columns
+    left = [c for c in columns if not is_place(c) and not is_axis(c)]
     roles = {c: role(headings[c]) for c in left}
     if Role.AUXILIARY in roles.values():  # beside "Dark" and "Reference", "Sample" is the raw signal
         roles |= {c: Role.RAW for c in left if folded(headings[c]).partition("(")[0].strip() == "sample"}
-    varying = [c for c in left if np.nanmin(values[:, c]) < np.nanmax(values[:, c])]
-    if not left or (len(left) > 1 and max(roles.values()) == Role.AUXILIARY):
+    signals = left if len(left) == 1 else [c for c in left if roles[c] > Role.AUXILIARY]
+    if not signals:
         raise _unclear(table, "the intensities", left or columns, "--y-column")
     # Software writes zeros in the columns that it did not compute.
-    best = max(roles[c] for c in [c for c in varying if roles[c] > Role.AUXILIARY] or left)
-    found = [c for c in left if roles[c] == best]
-    if best > Role.UNKNOWN and any(sample_name(headings[c]) for c in found):
-        found = [c for c in left if roles[c] == best or (roles[c] == Role.UNKNOWN and best != Role.PROCESSED)]
-    if best == Role.UNKNOWN and len(found) <= FEW_COLUMNS:
-        found = [c for c in found if c in varying] or found
+    varying = [c for c in signals if np.nanmin(values[:, c]) < np.nanmax(values[:, c])] or signals
+    samples = {c: tuple(own_words(headings[c])) for c in signals}
+    best = max((roles[c] for c in varying if not samples[c]), default=Role.AUXILIARY)
+    if best > Role.AUXILIARY and any(roles[c] == Role.PROCESSED for c in varying):
+        best = Role.PROCESSED
+    if best > Role.UNKNOWN or not any(samples[c] for c in varying):
+        found = [c for c in signals if roles[c] == best]
+        rivals = best == Role.PROCESSED and len({treatment(headings[c]) for c in found}) > 1
+    else:
+        found = _best_of_each_sample([c for c in signals if samples[c] or roles[c] >= Role.RAW], samples, roles)
+        rivals = best == Role.RAW
+    if len(found) <= FEW_COLUMNS:
+        found = [c for c in found if c in varying or roles[c] > Role.UNKNOWN] or found
     if any("peak" in folded(headings[c]) for c in left if roles[c] == Role.AUXILIARY):  # a fit repeats its curve
         found = sorted({headings[c]: c for c in reversed(found)}.values())
-    nameless = 1 < len(found) <= FEW_COLUMNS and not any(headings[c] for c in found)
-    rivals = best == Role.PROCESSED and len({treatment(headings[c]) for c in found}) > 1
-    raw = [c for c in varying if roles[c] == Role.RAW] if best == Role.UNKNOWN else []
-    if nameless or rivals or raw:
-        raise _unclear(table, "the intensities", sorted(found + raw), "--y-column", " (`all` takes each as a spectrum)")
+    if rivals or (1 < len(found) <= FEW_COLUMNS and not any(headings[c] for c in found)):
+        raise _unclear(table, "the intensities", found, "--y-column", " (`all` takes each as a spectrum)")
     return found
+
+
+def _best_of_each_sample(columns: list[int], samples: dict[int, tuple[str, ...]], roles: dict[int, Role]) -> list[int]:
+    """Of "PET", "PET corrected" and "PVC (counts)", the last two."""
+    standing = {c: Role.INTENSITY if roles[c] == Role.UNKNOWN else roles[c] for c in columns}
+    best: dict[tuple[str, ...], Role] = {}
+    for c in columns:
+        best[samples[c]] = max(standing[c], best.get(samples[c], Role.AUXILIARY))
+    overall = max(best.values())
+    return [c for c in columns if standing[c] == best[samples[c]] and standing[c] >= min(overall, Role.RAW)]
 
 
 def _listed(table: Table, columns: list[int]) -> str:

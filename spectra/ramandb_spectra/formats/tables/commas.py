@@ -31,7 +31,7 @@ def rejoin(text: str, columns_given: bool) -> str | None:
         lines[first - 1] = "\t".join(headings)
     elif width == 4 and any(_NEVER_WHOLE.fullmatch(cell) for row in rows for cell in row[1::2]):
         whole = [False, False]
-    elif width <= 4 and not columns_given:
+    elif not columns_given and (width <= 4 or _has_fractions(rows)):
         raise _unclear()
     else:
         return None
@@ -41,6 +41,11 @@ def rejoin(text: str, columns_given: bool) -> str | None:
         if _DIGITS_ONLY.match(lines[at]):
             lines[at] = _joined(lines[at].rstrip(", ").split(","), whole, at + 1)
     return "\n".join(lines)
+
+
+def _has_fractions(rows: list[list[str]]) -> bool:
+    padded = any(_NEVER_WHOLE.fullmatch(cell) for row in rows for cell in row)
+    return padded or all(len(cell) == 1 for row in rows for cell in row[1::2])
 
 
 def _joined(parts: list[str], whole: list[bool], line: int) -> str:

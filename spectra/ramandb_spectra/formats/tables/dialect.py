@@ -48,12 +48,11 @@ class Dialect:
         if _MISSING.fullmatch(cell):
             return math.nan
         cell = cell.replace("−", "-")
+        grouping = min(".,", key=cell.find) if "." in cell and "," in cell else self.grouping
         if _SPACED.fullmatch(cell):
             cell = re.sub(r"[^-+\d.,]", "", cell)
-        elif self.grouping and _GROUPED[self.grouping].fullmatch(
-            cell.partition("." if self.grouping == "," else ",")[0]
-        ):
-            cell = cell.replace(self.grouping, "")
+        elif grouping and _GROUPED[grouping].fullmatch(cell.partition("." if grouping == "," else ",")[0]):
+            cell = cell.replace(grouping, "")
         try:
             return float(re.sub(r"(?<=\d)[dD](?=[-+]\d)", "e", cell.replace(",", ".")))
         except ValueError:
@@ -84,7 +83,8 @@ def _sample(text: str, pattern: re.Pattern[str]) -> list[str]:
         if not found:
             break
         reached = found.end()
-        lines.append(text[found.start() : min(reached, found.start() + SAMPLED_CHARACTERS)])
+        line = text[found.start() : min(reached, found.start() + SAMPLED_CHARACTERS)]
+        lines.append(line if len(line) < SAMPLED_CHARACTERS else line.rstrip("0123456789.+-eE")[:-1] or line)
     return lines
 
 

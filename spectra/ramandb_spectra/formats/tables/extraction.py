@@ -52,7 +52,9 @@ def extract(table: Table, header: Header, options: Options, places: list[dict[st
                     where["column"] = table.headings[y]
                 if measured.any():
                     named = replace(shared, name=meaningful(label) or names[y] or header.name)
-                    spectra += named.spectra(axis[measured], [intensities[measured]], unit, [where])
+                    spectra += named.spectra(
+                        axis if measured.all() else axis[measured], [intensities[measured]], unit, [where]
+                    )
     return spectra
 
 

@@ -1,6 +1,7 @@
 """What a column holds, going by its heading."""
 
 import enum
+import functools
 import re
 
 from ramandb_spectra.formats.header import meaningful
@@ -33,15 +34,18 @@ _UNCERTAINTY = re.compile(
     r"\b(?:err|error|errors|std|stdev|stddev|sd|sigma|deviation|variance|uncertainty|residuals?|snr|ratio|factor|"
     r"fit|fitted|peak \d+|(?:subtracted|estimated) (?:baseline|background))\b"
 )
-_AUXILIARY_WORDS = frozenset(
-    "dark dunkel background bg bkg baseline reference ref blank noise weight weights flag flags mask saturated "
-    "temperature temp time timestamp index idx no nr id row point points pixel pixels frame channel irradiance "
-    "exposure integration power laser quality fwhm width area unnamed response correction 暗 背景 基线 暗电流".split()
-)
-_FILLER_WORDS = frozenset(
-    "raman spectrum spectra spectral data value values y i ccd detector relative rel units unit for of per s ms sec c "
-    "w cm nm mw number level current measured mean average avg absolute arbitrary axis".split()
-)
+_AUXILIARY_WORDS = {
+    "dark", "dunkel", "background", "bg", "bkg", "baseline", "reference", "ref", "blank", "noise", "weight",
+    "weights", "flag", "flags", "mask", "saturated", "temperature", "temp", "time", "timestamp", "index", "idx",
+    "no", "nr", "id", "row", "point", "points", "pixel", "pixels", "frame", "channel", "irradiance", "exposure",
+    "integration", "power", "laser", "quality", "fwhm", "width", "area", "unnamed", "response", "correction",
+    "暗", "背景", "基线", "暗电流",
+}  # fmt: skip
+_FILLER_WORDS = {
+    "sample", "raman", "spectrum", "spectra", "spectral", "data", "value", "values", "y", "i", "ccd",
+    "detector", "relative", "rel", "units", "unit", "for", "of", "per", "s", "ms", "sec", "c", "w", "cm", "nm",
+    "mw", "number", "level", "current", "measured", "mean", "average", "avg", "absolute", "arbitrary", "axis",
+}  # fmt: skip
 _COORDINATE = re.compile(
     r"(?:stage |pos |position )?([xyz])(?: pos| position| coord\w*)?|(?:elapsed )?(time|t)(?:stamp)?"
 )
@@ -53,14 +57,19 @@ def _words(heading: str) -> str:
     return " ".join(re.findall(r"[^\W_]+|%", folded(heading)))
 
 
-def _own_words(heading: str) -> list[str]:
+def own_words(heading: str) -> list[str]:
     """The words that are no part of the vocabulary: they name a sample."""
     words = _words(_BRACKETS.sub(" ", heading))
-    for pattern in (_RAW, _PROCESSED, _SCALED, re.compile(r"\w*intens\w*"), _INTENSITY):
-        words = pattern.sub(" ", words)
-    return [w for w in words.split() if not (w.isdigit() or w in _AUXILIARY_WORDS or w in _FILLER_WORDS)]
+    vocabulary = (_RAW, _PROCESSED, _SCALED, _INTENSITY, _ABSORPTION)
+    return [
+        word
+        for word in re.sub(r"\b(?:a u|non|not)\b|% ?t\w*|\bt ?%", " ", words).split()
+        if not (word.isdigit() or word in _AUXILIARY_WORDS or word in _FILLER_WORDS)
+        and not any(pattern.search(word) for pattern in vocabulary)
+    ]
 
 
+@functools.lru_cache(maxsize=4096)
 def role(heading: str) -> Role:
     """The kind of column that goes by this heading. "Dark" is auxiliary, and "Dark green glass" a sample."""
     words = _words(heading)
@@ -71,7 +80,7 @@ def role(heading: str) -> Role:
     if _ABSORPTION.search(words):
         return Role.ABSORPTION
     outside_brackets = _words(_BRACKETS.sub(" ", heading)).split()
-    if _AUXILIARY_WORDS.intersection(outside_brackets) and not _own_words(heading):
+    if _AUXILIARY_WORDS.intersection(outside_brackets) and not own_words(heading):
         return Role.AUXILIARY
     for kind, pattern in ((Role.RAW, _RAW), (Role.SCALED, _SCALED), (Role.INTENSITY, _INTENSITY)):
         if pattern.search(words):
@@ -86,12 +95,13 @@ def treatment(heading: str) -> frozenset[str]:
 
 def sample_name(heading: str) -> str | None:
     """The heading as the name of a sample, less any unit; None if it only says what kind of column this is."""
-    if not _own_words(heading) or "spec.data" in heading.lower():
+    if not own_words(heading) or "spec.data" in heading.lower():
         return None
     name = _BRACKETS.sub(lambda found: "" if is_unit(found[0]) else found[0], heading)
     return meaningful(re.sub(r"(?i)[\s_:-]+(?:intensity|counts|processed)\s*$", "", name[:200]))
 
 
+@functools.lru_cache(maxsize=4096)
 def axis_rank(heading: str) -> int:
     """How good an axis the heading promises: 4 for a shift, 3 wavenumber, 2 wavelength or energy, 1 pixel, or 0."""
     unit, label = unit_in(heading), folded(heading)

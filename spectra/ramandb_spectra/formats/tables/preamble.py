@@ -7,7 +7,7 @@ from ramandb_spectra.formats.header import Fields
 from ramandb_spectra.formats.tables.dialect import Dialect
 from ramandb_spectra.formats.tables.headings import axis_rank
 
-_PAIR = re.compile(r'[\s#/%*"]*+([^=:\t;,|"]{1,80}+)"?\s*+([=:\t;,|])(.*)')
+_PAIR = re.compile(r'[\s#/%*"]*+([^=:\t;,|"]{1,80}+)"? *+([=:\t;,|])(.*)')
 _SPACED_PAIR = re.compile(r"[\s#/%*]*+([^\d]{1,80}+)(\d.*)")
 MAX_LINE = 2000  # characters; a longer line is no setting
 

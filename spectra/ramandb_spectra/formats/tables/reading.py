@@ -36,10 +36,9 @@ def any_vendor(fields: Fields, table: Table) -> Header:
 
 def parse(text: str, options: Options, vendor: Vendor = any_vendor) -> list[Spectrum]:
     """The spectra in every table of the text. `vendor` reads the lines around each."""
-    dialect = written = detect(text)
+    dialect = detect(text)
     if dialect.separator == "," and (rejoined := commas.rejoin(text, options.y_column is not None)):
         text, dialect = rejoined, Dialect("\t")
-        written = dialect
     found, footer = runs.split(text, dialect)
     if not found:
         raise NoTable("no table of numbers was found; export the spectrum as two columns, shift and intensity")
@@ -50,7 +49,7 @@ def parse(text: str, options: Options, vendor: Vendor = any_vendor) -> list[Spec
     peaks: PeakList | None = None
     first: Header | None = None
     for table, places in tables:
-        header = vendor(preamble.fields(table.words, written), table)
+        header = vendor(preamble.fields(table.words, dialect), table)
         first = first or header
         header = replace(
             header,
@@ -130,12 +129,13 @@ def _tables(
         else:
             built[at] = build(run, dialect), None
             if after := (found[at + 1].above if at + 1 < len(found) else footer):
-                check_not_a_row(after[0], built[at][0].values[:-3:-1], dialect)
+                check_not_a_row(after[0], built[at][0].values[:-5:-1], dialect)
 
     def standing(table: Table) -> int:
-        if len(table.values) < MIN_POINTS or table.values.shape[1] < 2:
+        ranks = [axis_rank(heading) for heading in table.headings[:16]]
+        if len(table.values) < MIN_POINTS or len(ranks) < 2 or (all(ranks) and all(map(ordered, table.values.T))):
             return 0
-        if any(map(axis_rank, table.headings[:16])):
+        if any(ranks):
             return 3
         return 2 if not table.texts and any(map(ordered, table.values.T[:16])) else 1
 
@@ -145,7 +145,8 @@ def _tables(
     if standings[main] < best and sizes[main] < 4 * max(sizes[at] for at in built if standings[at] == best):
         main = next(at for at in built if standings[at] == best)
     model = built[main][0]
-    tables, carried = [], []
+    tables = []
+    carried: list[str] = []
     for at, (table, places) in built.items():
         alike = table.values.shape[1] == model.values.shape[1] and standings[at] >= min(standings[main], 2)
         if at == main or standings[at] == 3 or (alike and standings[at] and (at > main or standings[main] < 3)):

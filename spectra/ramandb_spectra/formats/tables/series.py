@@ -1,5 +1,8 @@
 """Find where each spectrum starts and ends in a long table that has them one after another."""
 
+import itertools
+from collections.abc import Iterable
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -27,15 +30,15 @@ def split(table: Table, x: int, ys: list[int]) -> list[tuple[Rows, str | None, d
     keys = [c for c in others if not np.isnan(values[rows, c]).any()]
     if ordered(axis) and np.count_nonzero(np.diff(axis)) > 0.75 * len(axis):
         keys = [c for c in keys if stepwise(values[rows, c]) and (c < x or coordinate(table.headings[c]))]
-        groups = _consecutive(axis, values[np.ix_(rows, keys)], labels)
+        groups = _consecutive(axis, (values[rows, c] for c in keys), labels)
     else:
         keys = [c for c in keys if len(np.unique(values[rows, c])) <= len(rows) / MIN_POINTS]
-        groups = _interleaved(axis, values[np.ix_(rows, keys)], labels)
+        groups = _interleaved(axis, values[:, keys][rows], labels)
     check_counts(len(groups), 1)
     lengths = [len(group) for group in groups]
-    if len(groups) > 1 and len(set(lengths[:-1])) == 1 and lengths[-1] < lengths[0]:
-        if np.array_equal(axis[groups[-1]], axis[groups[0]][: lengths[-1]]):
-            raise damaged(f"the last spectrum has {lengths[-1]} points and the others {lengths[0]}")
+    short = len(set(lengths[:-1])) == 1 and lengths[-1] < lengths[0]
+    if short and np.array_equal(axis[groups[-1]], axis[groups[0]][: lengths[-1]]):
+        raise damaged(f"the last spectrum has {lengths[-1]} points and the others {lengths[0]}")
     names = [coordinate(table.headings[c]) or table.headings[c].lower()[:40] for c in keys]
     if not any(names) and len(groups) > 1:
         names = unnamed_coordinates(values[rows[0], keys])
@@ -59,7 +62,7 @@ def _without_strays(rows: Rows, axis: Floats) -> Rows:
         return rows
     steps = np.diff(axis)
     usual = np.median(steps)
-    backward = np.flatnonzero(steps * np.sign(usual) < -10 * abs(usual))
+    backward = np.flatnonzero(steps * np.sign(usual) < -2 * abs(usual))
     if not len(backward) or len(backward) > len(steps) / MIN_POINTS:
         return rows
     start = max((at + 1 for at in backward[backward < STRAY_ROWS]), default=0)
@@ -77,12 +80,14 @@ def _labels(table: Table, rows: Rows) -> list[str]:
     return []
 
 
-def _consecutive(axis: Floats, keys: Floats, labels: list[str]) -> list[Rows]:
+def _consecutive(axis: Floats, keys: Iterable[Floats], labels: list[str]) -> list[Rows]:
     steps = np.diff(axis)
-    back = -steps * np.sign(np.median(steps))
-    changed = (keys[1:] != keys[:-1]).any(axis=1)
+    back = -steps * np.sign(np.sign(steps).sum())
+    changed = np.zeros(len(steps), dtype=bool)
+    for key in keys:
+        changed |= key[1:] != key[:-1]
     if labels:
-        changed |= np.array([a != b for a, b in zip(labels, labels[1:], strict=False)])
+        changed |= np.array([a != b for a, b in itertools.pairwise(labels)])
     # An axis with rounded steps never goes back at all, so a return to the first value is a restart too.
     restarts = (back > RESTART_SHARE * np.ptp(axis)) | ((back > 0) & (changed | (axis[1:] == axis[0])))
     return np.split(np.arange(len(axis)), np.flatnonzero(restarts) + 1)

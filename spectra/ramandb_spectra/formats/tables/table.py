@@ -8,17 +8,12 @@ import numpy as np
 
 from ramandb_spectra.errors import FormatError
 from ramandb_spectra.formats.limits import damaged
+from ramandb_spectra.formats.tables import heading_rows
 from ramandb_spectra.formats.tables.dialect import Dialect
-from ramandb_spectra.formats.tables.headings import axis_rank, is_known, is_unit
 from ramandb_spectra.formats.tables.runs import Run
-from ramandb_spectra.formats.units import counts_up
 from ramandb_spectra.spectrum import Floats
 
-HEADING_ROWS = 4  # names, units, comments and a rule: the most that stand between a preamble and its numbers
-_TWO_WORDS = re.compile(
-    r"(?i)(?:raman|wave|dark|raw|baseline|background|rel\.?) (?:shift|number|length|subtracted|corrected|data|intensity)"
-    r"(?: ?[(\[][^)\]]*[)\]]| #\d+| cm\S+)?|[^\s(\[]+(?: ?[(\[][^)\]]*[)\]]| #\d+| cm\S+)?"
-)
+_RUN_TOGETHER = re.compile(r"[-+]?[\d.,]++(?:[\s;|]++[-+]?[\d.,]++)+")
 
 
 @dataclass(frozen=True)
@@ -26,7 +21,8 @@ class Table:
     """Columns of numbers under their headings ("" where there is none).
 
     `titles` is the row above the headings, which may name the samples. `texts` holds the cells of text by row and
-    column, and `words` the lines before and after the numbers.
+    column, and `words` the lines before and after the numbers. `misfit` is a line of headings that are too few
+    or too many for the columns.
     """
 
     values: Floats
@@ -34,6 +30,7 @@ class Table:
     titles: list[str] = field(default_factory=list)
     texts: dict[int, dict[int, str]] = field(default_factory=dict)
     words: list[str] = field(default_factory=list)
+    misfit: str = ""
 
     def check_numeric(self, columns: list[int]) -> None:
         """Raise if one of these columns has text among its numbers."""
@@ -65,8 +62,15 @@ def build(run: Run, dialect: Dialect) -> Table:
     stop = next((row + 1 for row in range(len(values) - 1, start - 1, -1) if not stray(row)), start)
     words = run.above + [run.lines[row] for row in range(start)]
     if stop > start and words:
-        check_not_a_row(words[-1], values[start : start + 2], dialect)
-    headings, titles, used = _headings(words, values[start:stop, :width], dialect)
+        check_not_a_row(words[-1], values[start : start + 4], dialect)
+    for cell in run.texts.get((start + stop) // 2, {}).values():
+        if _RUN_TOGETHER.fullmatch(cell):
+            raise FormatError(f"the rows mix separators, as in {cell[:40]!r}; export again with one separator")
+    top = heading_rows.find(words, values[start:stop, :width], dialect)
+    if start and not top.headings:  # rows of settings for each column may stand between headings and numbers
+        words = words[len(run.above) :] + run.above
+        top = heading_rows.find(words, values[start:stop, :width], dialect)
+    headings = top.headings
     if values.shape[1] > width >= len(headings):
         longer = ~np.isnan(values[:, width])
         while not headings and start < stop and longer[start]:
@@ -80,79 +84,26 @@ def build(run: Run, dialect: Dialect) -> Table:
     return Table(
         values[start:stop, :width],
         (headings + [""] * width)[:width],
-        (titles + [""] * width)[:width],
+        (top.titles + [""] * width)[:width],
         {row - start: cells for row, cells in run.texts.items() if start <= row < stop},
-        words[: len(words) - used] + [run.lines[row] for row in range(stop, len(values)) if row in run.lines],
+        words[: len(words) - top.lines] + [run.lines[row] for row in range(stop, len(values)) if row in run.lines],
+        top.misfit,
     )
 
 
 def check_not_a_row(line: str, beside: Floats, dialect: Dialect) -> None:
-    """Raise if a line at the edge of a table is one of its rows with a spoilt number, and not a note."""
+    """Raise if a line at the edge of a table is one of its rows with a spoilt number, and not a note.
+
+    `beside` are the nearest rows, going away from the line. It is a row if it carries on an evenly stepped column.
+    """
     cells = dialect.cells(line.rstrip(dialect.separator))
-    texts = [column for column, cell in enumerate(cells) if dialect.number(cell) is None]
-    if len(beside) < 2 or len(texts) != 1 or not 2 <= len(cells) <= beside.shape[1]:
+    texts = [cell for cell in cells if dialect.number(cell) is None]
+    if len(beside) < 4 or len(texts) != 1 or not 2 <= len(cells) <= beside.shape[1]:
         return
-    found = re.search(r"-?\d+(?:[.,]\d+)?", cells[0])
-    first = found and dialect.number(found[0])
-    step = abs(beside[1, 0] - beside[0, 0])
-    if first is not None and 0.5 * step < abs(abs(first) - abs(beside[0, 0])) < 1.5 * step and len(found[0]) > 2:  # type: ignore[index]
-        raise not_a_number(cells[texts[0]], f"column {texts[0] + 1}")
-
-
-def _headings(lines: list[str], values: Floats, dialect: Dialect) -> tuple[list[str], list[str], int]:
-    """The headings, the titles above them, and how many of the last lines are headings."""
-    rows: list[list[str]] = []
-    for line in reversed(lines[-HEADING_ROWS:]):
-        if not re.search(r"\w", line) or re.fullmatch(r"(?i)\W*(?:begin |start )?(?:xy|spectral )?data\W*", line):
-            rows.append([])
-        elif row := _heading_row(line, values, dialect):
-            rows.append(row)
-        else:
-            break
-    filled = [at for at, row in enumerate(rows) if row]
-    if not filled:
-        return [], [], 0
-    top = next((at for at in filled if any(is_known(cell) and not is_unit(cell) for cell in rows[at])), None)
-    if top is None:
-        top = next((at for at in filled if not all(map(is_unit, rows[at]))), filled[0])
-    names = rows[top]
-    below = [row + [""] * len(names) for row in rows[:top] if row]
-    units = [row for row in below if any(cell and is_unit(cell) for cell in row)]
-    headings = [
-        " ".join([name, *(f"({row[at].strip('()[]')})" for row in units if row[at])]) for at, name in enumerate(names)
-    ]
-    if len(rows) > top + 1 and len(rows[top + 1]) > 2:
-        return headings, rows[top + 1], top + 1
-    return headings, next((row for row in below if row not in units), []), top + 1
-
-
-def _heading_row(line: str, values: Floats, dialect: Dialect) -> list[str] | None:
-    """The line as one heading for each column. Headings are often set apart otherwise than the numbers are."""
-    width = values.shape[1]
-    line = re.sub(r"^ *(?:#+|//|%(?![Tt]\b)) *(?=[^\t,;])", "", line)
-    cells = dialect.cells(line)
-    while len(cells) > width and not cells[-1]:
-        cells.pop()
-    if any(dialect.number(cell) == dialect.number(cell) is not None for cell in cells):
-        numbered = width > 2 and len(cells) == width and (axis_rank(cells[0]) or cells[0].lower() == "x")
-        if not numbered and sum(dialect.number(cell) is None for cell in cells) < max(2, len(cells) / 2):
-            return None
-    elif len(cells) <= 2 and re.search(r"[:=]\s*(?:\S|$)", cells[0]) and not re.match(r"(?i)\s*columns?\b", line):
-        return None
-    others = (re.split(r"\t+| {2,}", line.strip()), re.split(r"[,;|]", line), _TWO_WORDS.findall(line[:2000]))
-    for attempt in (cells, [cell for cell in cells if cell] if "\t\t" in line else cells):
-        if len(attempt) == width:
-            return attempt
-    if dialect.separator != " " and len(cells) > 1 and any(map(is_known, cells[:8])):
-        if len(cells) == width - 1 and counts_up(values[:, 0]) and axis_rank(cells[0]) != 1:
-            return ["", *cells]  # R writes no heading over its row numbers
-        if len(cells) < width and dialect.separator == ",":
-            raise FormatError(
-                f"{len(cells)} headings stand over {width} columns, so the comma seems to be both the separator and "
-                "a mark inside numbers; export again with tabs or semicolons"
-            )
-        return cells
-    for attempt in others:
-        if len(attempt) == width and any(map(axis_rank, attempt[:8])):
-            return [cell.strip(' "') for cell in attempt]
-    return None
+    for cell, column in zip(cells[:8], beside.T, strict=False):
+        digits = re.search(r"\d[\d.,]{2,}", cell)
+        value = dialect.number(digits[0]) if digits else None
+        steps = np.diff(column)
+        slack = 0.25 * abs(steps[0])
+        if value is not None and np.ptp(steps) < slack and abs(value - abs(column[0] - steps[0])) < slack:
+            raise not_a_number(texts[0], "at an end of the table")

@@ -1,6 +1,7 @@
 """Tables with the axis in their first row and a spectrum in each row below, as Horiba's maps and series are."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -43,6 +44,9 @@ def turn(run: Run, options: Options, coordinates: list[str]) -> Wide | None:
     if not _lies_in_rows(axis, body[:, 0], filled[0] > 0, corner.get(0, ""), options):
         return None
     check_counts(len(body), len(axis))
+    for column, cell in corner.items():
+        if filled[0] < column < filled[-1] or re.fullmatch(r"\W*\d[\d.,]*\W*", cell):
+            raise not_a_number(cell, f"the row of the axis, column {column + 1}")
     texts = [run.texts.get(row, {}) for row in range(top + 1, len(values))]
     for row, cells in enumerate(texts):
         for column in (c for c in cells if filled[0] <= c <= filled[-1]):
@@ -56,6 +60,8 @@ def turn(run: Run, options: Options, coordinates: list[str]) -> Wide | None:
     table = Table(np.vstack([axis, body[:, filled]]).T, [corner.get(0, ""), *labels], words=words)
     if axis_rank(corner.get(0, "")) and all(labels):
         return Wide(table, None)
+    if all(re.search(r"\d:\d\d", label) for label in labels):
+        return Wide(replace(table, headings=[""] * (1 + len(body))), [{"time": label} for label in labels])
     numeric = [c for c in beside if not np.isnan(body[:, c]).any()]
     keys = [coordinate(corner.get(c, "")) or corner.get(c, "").lower()[:40] for c in numeric]
     if not any(keys) or axis_rank(corner.get(0, "")):

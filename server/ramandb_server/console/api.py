@@ -21,15 +21,18 @@ from ramandb_server.calls import MAX_PAGE, Call, Role
 from ramandb_server.console import uploads
 from ramandb_server.console.curves import curves_of
 from ramandb_server.console.messages import plain, request_of
-from ramandb_server.service import Service
+from ramandb_server.service import Service, Slots
 from ramandb_spectra import errors
 from ramandb_spectra.formats.options import Options
 from ramandb_spectra.spectrum import Spectrum
 
-RPCS = frozenset(
-    "Add FitPeaks GetReference GetStatus GetSubstance History Identify IdentifyMany Label ListInstruments "
-    "ListReferences ListSubstances Merge ReadLog Rename Restore Retire Review Unmix".split()
-)
+RPCS = {
+    "Identify", "IdentifyMany", "Unmix", "FitPeaks",
+    "GetStatus", "ReadLog", "ListInstruments", "Review",
+    "ListReferences", "ListSubstances", "GetReference", "GetSubstance", "History",
+    "Add", "Rename", "Merge", "Retire", "Restore", "Label",
+}  # fmt: skip
+NAMELESS = "web console"  # the actor in the log, for a caller with neither a token nor a name
 DEADLINE_SECONDS = 60.0  # the SDK's default
 UPLOAD_SECONDS = 300.0  # the largest file at 1 MiB/s; a stalled upload then frees its place
 MAX_REQUEST_BYTES = 2**20  # requests name spectra and never carry them
@@ -49,12 +52,12 @@ _STATUS = {
 
 
 class Api:
-    """Each route admits its caller before it reads a byte of the body. `actor` stands for one who gives no name."""
+    """Each route admits its caller before it reads a byte of the body."""
 
-    def __init__(self, service: Service, access: Access, actor: str) -> None:
-        self._service, self._access, self._actor = service, access, actor
+    def __init__(self, service: Service, access: Access) -> None:
+        self._service, self._access = service, access
         self._uploads = uploads.Uploads()
-        self._reading = asyncio.Semaphore(service.limits.heavy_jobs)
+        self._arriving = Slots(service.limits.heavy_jobs, "files are arriving")
 
     def routes(self) -> list[Route]:
         answers = {"session": self._session, "upload": self._upload, "curves": self._curves, "call/{rpc}": self._call}
@@ -63,11 +66,13 @@ class Api:
     def _endpoint(self, answer: Callable[[Request, Call], Awaitable[Any]]) -> Callable[[Request], Awaitable[Response]]:
         async def endpoint(request: Request) -> Response:
             try:
-                actor = urllib.parse.unquote(request.headers.get(ACTOR_HEADER, "")) or self._actor
+                actor = urllib.parse.unquote(request.headers.get(ACTOR_HEADER, "")) or NAMELESS
                 call = self._access.call(bearer(request.headers.get("authorization")), actor)
                 call.deadline = time.monotonic() + DEADLINE_SECONDS
                 return await run_in_threadpool(JSONResponse, await answer(request, call))
             except errors.Error as error:
+                if isinstance(error, errors.Unauthenticated):
+                    self._service.turned_away(request.client.host if request.client else "", error)
                 status = next((code for kind, code in _STATUS.items() if isinstance(error, kind)), 500)
                 return JSONResponse({"message": str(error), "kind": type(error).__name__}, status)
             except ClientDisconnect:
@@ -91,12 +96,10 @@ class Api:
         laser: Any = given.get("laser_nm")
         options = Options(_number(laser) or laser, given.get("unit"), given.get("x_column"), given.get("y_column"))
         changes = {field: given[key] for key, field in _CHANGES.items() if given.get(key)}
-        if self._reading.locked():
-            busy = f"{self._service.limits.heavy_jobs} files are being read, which is the server's limit"
-            raise errors.LimitExceeded(f"{name}: {busy}; try again when one has ended")
 
         def read(data: bytes) -> Any:
-            upload = uploads.read_upload(data, name, options, changes, call.check)
+            with self._service.heavy_jobs:
+                upload = uploads.read_upload(data, name, options, changes, call.check)
             return {
                 "key": self._uploads.keep(upload),
                 "sha256": hashlib.sha256(data).hexdigest(),
@@ -104,7 +107,7 @@ class Api:
                 "errors": upload.errors,
             }
 
-        async with self._reading:
+        with self._arriving:
             data = await _body(request, lambda size: uploads.check_size(name, size))
             call.deadline = time.monotonic() + DEADLINE_SECONDS
             return await run_in_threadpool(read, data)

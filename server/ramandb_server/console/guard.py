@@ -1,8 +1,10 @@
 """Keep other sites out: check Host and Origin on the way in, and set the browser's policies on the way out."""
 
+import base64
+import hashlib
 import ipaddress
 import socket
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Mapping
 
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.responses import PlainTextResponse
@@ -10,16 +12,18 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from ramandb_proto.addresses import host_of, is_loopback
 
-# The hash of no text. plotly.js makes empty <style> elements and fills them through the CSS object model.
-_EMPTY = "'sha256-47DEQpj8HBSa+/TImW+5JCeuQeRkm5NMpJWZG3hSuFU='"
-POLICIES = {
-    "content-security-policy": f"default-src 'none'; script-src 'self'; style-src 'self' {_EMPTY}; img-src 'self'; "
-    "connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'",
-    "cross-origin-opener-policy": "same-origin",
-    "cross-origin-resource-policy": "same-origin",
-    "referrer-policy": "same-origin",
-    "x-content-type-options": "nosniff",
-}
+
+def policies(inline_styles: Iterable[bytes]) -> dict[str, str]:
+    """The headers of every response. The pages load nothing from elsewhere, and nothing inline but these styles."""
+    hashes = " ".join(f"'sha256-{base64.b64encode(hashlib.sha256(css).digest()).decode()}'" for css in inline_styles)
+    return {
+        "content-security-policy": f"default-src 'none'; script-src 'self'; style-src 'self' {hashes}; "
+        "img-src 'self'; connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'",
+        "cross-origin-opener-policy": "same-origin",
+        "cross-origin-resource-policy": "same-origin",
+        "referrer-policy": "same-origin",
+        "x-content-type-options": "nosniff",
+    }
 
 
 def own_names(host: str) -> frozenset[str]:
@@ -34,14 +38,14 @@ class Guard:
     Over TLS the browser has already checked the name against the certificate, and any name will do.
     """
 
-    def __init__(self, app: ASGIApp, names: Collection[str]) -> None:
-        self._app, self._names = app, names
+    def __init__(self, app: ASGIApp, names: Collection[str], policies: Mapping[str, str]) -> None:
+        self._app, self._names, self._policies = app, names, policies
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         async def with_policies(message: Message) -> None:
             if message["type"] == "http.response.start":
                 headers = MutableHeaders(scope=message)
-                headers.update(POLICIES)
+                headers.update(self._policies)
                 # Pages are checked on each load, so that an upgrade never mixes old scripts with new ones.
                 headers["cache-control"] = "no-store" if scope["method"] == "POST" else "no-cache"
             await send(message)

@@ -2,8 +2,10 @@
 
 import importlib.util
 import mimetypes
+import re
 import socket
 import threading
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +17,7 @@ from starlette.staticfiles import StaticFiles
 from ramandb_proto.addresses import joined
 from ramandb_server.access import Access
 from ramandb_server.console.api import Api
-from ramandb_server.console.guard import Guard, own_names
+from ramandb_server.console.guard import Guard, own_names, policies
 from ramandb_server.listening import Listen
 from ramandb_server.service import Service
 from ramandb_spectra.errors import Conflict, Error
@@ -25,14 +27,13 @@ _STATIC = Path(__file__).with_name("static")
 
 
 class ConsoleServer:
-    """Listens from when it is made until `stop`. Port 0 picks a free one.
+    """Listens from when it is made until `stop`. Port 0 picks a free one."""
 
-    `actor` is who the log says made a change, if the caller has neither a token nor a name.
-    """
-
-    def __init__(self, service: Service, access: Access, listen: Listen, port: int, actor: str = "web console") -> None:
+    def __init__(self, service: Service, access: Access, listen: Listen, port: int) -> None:
+        bundle = _plotly_bundle()
+        app = Starlette(routes=[*Api(service, access).routes(), *_pages(bundle)])
         config = uvicorn.Config(
-            Guard(Starlette(routes=[*Api(service, access, actor).routes(), *_pages()]), own_names(listen.host)),
+            Guard(app, own_names(listen.host), policies(_inline_styles(bundle))),
             log_config=None,
             access_log=False,
             lifespan="off",
@@ -48,9 +49,12 @@ class ConsoleServer:
             listener = socket.create_server((listen.host, port), family=family, dualstack_ipv6=listen.host == "::")
         except (OSError, ValueError):
             where = joined(listen.host, port)
-            raise Conflict(f"cannot listen on {where}: it is in use or not this machine's; pass another port") from None
+            raise Conflict(
+                f"cannot listen on {where}: it is in use or not this machine's; pass another --web-port"
+            ) from None
         listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # or each small reply waits 40 ms for an ACK
-        self.url = listen.url(listener.getsockname()[1])
+        reachable = replace(listen, host=socket.gethostname()) if listen.host in ("", "0.0.0.0", "::") else listen
+        self.url = reachable.url(listener.getsockname()[1])
         self._server = uvicorn.Server(config)
         self._thread = threading.Thread(target=self._server.run, args=([listener],), name="ramandb-web", daemon=True)
         self._thread.start()
@@ -72,13 +76,13 @@ class _OneFile(StaticFiles):
         return self._name
 
 
-def _pages() -> list[Route | Mount]:
+def _pages(bundle: Path) -> list[Route | Mount]:
     # Windows takes these from its registry, where they are often wrong, and browsers then refuse the files.
     for suffix, kind in {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}.items():
         mimetypes.add_type(kind, suffix)
     return [
         Route("/", _OneFile(_STATIC / "index.html")),
-        Route("/static/plotly.min.js", _OneFile(_plotly_bundle())),
+        Route("/static/plotly.min.js", _OneFile(bundle)),
         Mount("/static", StaticFiles(directory=_STATIC)),
     ]
 
@@ -89,3 +93,8 @@ def _plotly_bundle() -> Path:
     if not spec or not spec.origin:
         raise Error("the console needs the package plotly, which is not installed; reinstall ramandb")
     return Path(spec.origin).with_name("package_data") / "plotly.min.js"
+
+
+def _inline_styles(bundle: Path) -> list[bytes]:
+    """plotly.js makes empty <style> elements, which it fills rule by rule, and one whole sheet for its maps."""
+    return [b"", *re.findall(rb"textContent='(\.maplibregl-map[^']*)'", bundle.read_bytes())]

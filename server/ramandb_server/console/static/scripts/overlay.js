@@ -2,10 +2,10 @@
 
 import { curvesOf, referenceScan } from "./api.js";
 import { button, failure, fill, h, switcher, text } from "./dom.js";
-import { axisTitle, BLUE, extent, INK, mapped, normalized, Plot, VERMILION } from "./plot.js";
+import { axisTitle, BLUE, extent, INK, mapped, normalized, Plot, SKY, VERMILION } from "./plot.js";
 
 /** The figure for `Plot`. `found` marks its bands, and `region` is the range that was searched. */
-export function overlayFigure({ curves, name, reference, hit, found, region }, form) {
+function overlayFigure({ curves, name, reference, hit, found, region }, form, apart) {
   const raw = form === "raw" || !curves.processed;
   const own = raw ? curves.raw : curves.processed;
   const other = reference?.unit === curves.unit && (raw ? reference.raw : reference.processed);
@@ -14,7 +14,10 @@ export function overlayFigure({ curves, name, reference, hit, found, region }, f
   const lines = [{ ...(raw ? own : normalized(own, scaleOver)), colour: INK, label: text(name) }];
   if (other) {
     const label = [text(hit.name), `, reference ${hit.reference_id}`, raw ? ", scaled" : ""];
-    lines.push({ ...(raw ? stretched(other, own, scaleOver) : normalized(other, scaleOver)), colour: BLUE, width: 1.5, label });
+    const scaled = raw ? stretched(other, own, scaleOver) : normalized(other, scaleOver);
+    const drop = extent(scaled, scaleOver)[1] - extent(lines[0], scaleOver)[0];
+    const placed = apart ? { ...mapped(scaled, (y) => y - 1.05 * drop), colour: BLUE } : { ...scaled, colour: SKY, width: 2.5, area: !raw };
+    lines.push({ ...placed, label });
   }
   const first = found?.hits[0];
   const marks = !first || first.reference_id !== hit?.reference_id ? [] : [
@@ -31,6 +34,7 @@ function stretched(curve, onto, between) {
 
 export class Overlay {
   shown = null;
+  apart = false;
   #turn = 0;
 
   constructor(size, form = "processed") {
@@ -43,7 +47,13 @@ export class Overlay {
       this.#draw(true);
     };
     this.forms = switcher("Form", { processed: "Processed", raw: "Raw" }, form, choose);
-    this.tools = [this.forms, button("Show all", () => this.plot.zoom(null))];
+    const separate = () => {
+      this.apart = !this.apart;
+      this.offset.ariaPressed = this.apart;
+      this.#draw(true);
+    };
+    this.offset = h("button", { onclick: separate, "aria-pressed": false, title: "Draw the reference below the scan" }, "Offset");
+    this.tools = [this.forms, this.offset, button("Show all", () => this.plot.zoom(null))];
   }
 
   /** `scan` under `name`, and the reference of `hit` if there is one. The zoom stays while the scan does. */
@@ -56,6 +66,7 @@ export class Overlay {
       if (!curves.raw.x.length) throw new Error("the scan has no points to draw; check the acquisition or the export");
       this.shown = { scan, curves, name, reference, hit, found, region };
       this.forms.hidden = !curves.processed;
+      this.offset.hidden = !reference;
       fill(this.problem);
     } catch (error) {
       if (turn !== this.#turn) return;
@@ -66,7 +77,11 @@ export class Overlay {
     this.#draw(same);
   }
 
+  figure() {
+    return overlayFigure(this.shown, this.form, this.apart);
+  }
+
   #draw(keepView) {
-    if (this.shown) this.plot.show(overlayFigure(this.shown, this.form), keepView);
+    if (this.shown) this.plot.show(this.figure(), keepView);
   }
 }

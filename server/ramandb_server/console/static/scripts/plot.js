@@ -5,7 +5,7 @@ import { SHIFT } from "./words.js";
 
 // Okabe and Ito's colours, which colour-blind readers can tell apart.
 export const COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442"];
-export const [BLUE, ORANGE, GREEN, , , VERMILION] = COLOURS;
+export const [BLUE, , , , SKY, VERMILION] = COLOURS;
 export const INK = "#1b2430";
 export const GREY = "#8792a2";
 const LABEL_GAP = 13; // pixels between the labels of two marks; a weaker one that is closer shows on zooming in
@@ -46,7 +46,7 @@ export function normalized(curve, between) {
 const sizes = new ResizeObserver((entries) => entries.forEach(({ target }) => target.plot.resized()));
 
 /**
- * A figure is {lines, marks, shaded, levels, xTitle, yTitle, span}. A line is {x, y, colour, label, width, dash, area,
+ * A figure is {lines, marks, shaded, levels, xTitle, yTitle, span}. A line is {x, y, colour, label, width, area,
  * dots}; a set of marks is {at, colour, symbol, label}, and stands over the first line; `shaded` is a range of x;
  * `levels` are values of y. The y axis always fits what is in view. If `ondrag` is set, dragging calls it with a
  * range of x and does not zoom.
@@ -69,7 +69,7 @@ export class Plot {
     this.#figure = { marks: [], levels: [], xTitle: axisTitle("cm-1"), ...figure };
     if (!keepView) this.#view = null;
     const named = [...figure.lines, ...this.#figure.marks.filter(({ at }) => at.length)].filter(({ label }) => label);
-    fill(this.legend, named.map((each) => h("span", swatch(each.colour, each.symbol ?? each.dash ?? "line"), h("span", each.label))));
+    fill(this.legend, named.map((each) => h("span", swatch(each.colour, each.symbol ?? (each.dots ? "circle" : "line")), h("span", each.label))));
     this.#draw();
     return this;
   }
@@ -124,15 +124,15 @@ function compose({ lines, marks, levels, shaded, xTitle, yTitle }, view, width, 
   const ends = [...lines.flatMap((line) => extent(line, view)), ...levels].filter(Number.isFinite);
   const [least, most] = ends.length ? [Math.min(...ends), Math.max(...ends)] : [0, 1];
   const tall = most - least || 1;
-  const traces = lines.map(({ x, y, colour, width = 1.25, dash, area, dots }, at) => ({
-    x, y, mode: dots ? "markers" : "lines", marker: { color: colour, size: 5 }, line: { color: colour, width, dash },
+  const traces = lines.map(({ x, y, colour, width = 1.1, area, dots }, at) => ({
+    x, y, mode: dots ? "markers" : "lines", marker: { color: colour, size: 5 }, line: { color: colour, width },
     fill: area ? "tozeroy" : "none", fillcolor: `${colour}30`,
     ...(at ? { hoverinfo: "skip" } : { hovertemplate: "%{x:.1f}, %{y:.4~g}<extra></extra>" }),
   }));
   traces.reverse(); // the first line lies on top
   const pixel = (view[1] - view[0]) / (width - 80);
   const spots = marks.flatMap(({ at, colour, symbol }) => {
-    const top = (x) => Math.max(...lines.map((line) => extent(line, [x - 4, x + 4])[1]), least) + 0.04 * tall;
+    const top = (x) => Math.max(...lines.map((line) => extent(line, [x - 7, x + 7])[1]), least) + 0.04 * tall;
     traces.push({ x: at, y: at.map(top), mode: "markers", marker: { color: colour, symbol, size: 7 }, hoverinfo: "skip" });
     return at.filter((x) => x >= view[0] && x <= view[1]).map((x) => ({ x, y: top(x), colour }));
   });

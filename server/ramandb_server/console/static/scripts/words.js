@@ -16,8 +16,7 @@ export const count = (number, noun, plural = `${noun}s`) => `${whole(number)} ${
 export const percent = (share, digits = 0) => `${(100 * share).toFixed(digits)}%`;
 export const signed = (number) => `${number <= -0.05 ? "−" : "+"}${Math.abs(number).toFixed(1)}`;
 export const range = ({ low, high }) => `${low.toFixed(0)} to ${high.toFixed(0)} ${SHIFT}`;
-export const sentence = (words) => words.replace(/^(a|an|the|no|it|its|this|only|nothing|too) /, capital);
-const capital = (word) => word[0].toUpperCase() + word.slice(1);
+export const sentence = (words) => `${words.replace(/^[a-z]/, (letter) => letter.toUpperCase())}.`;
 
 export function bands(positions) {
   const sorted = [...positions].sort((a, b) => a - b).map((position) => position.toFixed(0));

@@ -1,7 +1,7 @@
 // The card that an unmixing or a peak fit shows in: its choices, a plot, and a table.
 
 import { button, card, h, load, working } from "../dom.js";
-import { Plot } from "../plot.js";
+import { GREY, Plot } from "../plot.js";
 
 export class Analysis {
   result = null;
@@ -28,5 +28,5 @@ export class Analysis {
 /** What the fit leaves over, set below the curves and clear of them. */
 export function residualBelow(x, residual, floor, height) {
   const highest = residual.reduce((a, b) => Math.max(a, b), 0);
-  return { x, y: residual.map((y) => y + floor - highest - 0.04 * height), colour: "#8792a2", width: 1, label: "residual, set below" };
+  return { x, y: residual.map((y) => y + floor - highest - 0.04 * height), colour: GREY, width: 1, label: "residual, set below" };
 }

@@ -1,7 +1,7 @@
 // One scan's verdict, hits and overlay, and what can be done with it next.
 
 import { analyse } from "../api.js";
-import { button, card, choosableTable, fill, h, load, switcher, working } from "../dom.js";
+import { button, card, choosableTable, fill, h, load, switcher, text, working } from "../dom.js";
 import { Overlay } from "../overlay.js";
 import { SHIFT } from "../words.js";
 import { peaksPanel } from "./peaks.js";
@@ -22,11 +22,12 @@ export class Answer {
     Object.assign(this, { onregion, onrejected });
     this.overlay = new Overlay("tall");
     this.banner = h("div", working("Identifying…"));
+    this.title = h("span");
     this.side = h(".stack");
     this.analyses = h(".stack");
     const chooseDrag = (mode) => (this.overlay.plot.ondrag = mode === "search" ? (ends) => this.#search(ends) : null);
     const drag = switcher("Dragging", { zoom: "Drag to zoom", search: "Drag to search" }, "zoom", chooseDrag);
-    const picture = card("Overlay", [drag, this.overlay.tools], this.overlay.element, this.#regionForm());
+    const picture = card(this.title, [drag, this.overlay.tools], this.overlay.element, this.#regionForm());
     this.body = h(".columns.answer", { hidden: true }, picture, this.side);
     this.element = h(".stack", this.banner, this.body, this.analyses);
   }
@@ -48,6 +49,7 @@ export class Answer {
       const lay = (at) => this.overlay.show({ scan, name: scan.label, hit: found.hits[at], found, region: this.region });
       const hits = found.hits.length > 0 && card("Hits", null, choosableTable(HIT_HEADINGS, hitRows(found.hits), 0, lay));
       fill(this.side, hits, card("Evidence", null, h(".padded", evidence(found))));
+      fill(this.title, this.batch ? text(scan.label) : "Overlay");
       this.body.hidden = false;
       await lay(0);
       const analyses = found.quality && [button("Unmix", () => this.unmix()), button("Fit peaks", () => this.fitPeaks())];

@@ -81,7 +81,7 @@ export class SubstanceMap {
         this.paint();
       };
       const attributes = { onclick, title: "Show only this", "aria-pressed": kind === this.#only };
-      return h("button.quiet", attributes, swatch(colour, "square"), label, muted(percent(size / results.length)));
+      return h("button.quiet", attributes, swatch(colour, "square"), label, muted(100 * size < results.length ? "<1%" : percent(size / results.length)));
     }));
     this.legend.children[focused]?.focus();
   }

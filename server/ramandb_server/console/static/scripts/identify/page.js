@@ -75,5 +75,5 @@ export function identifyPage() {
   }
 
   const keys = { o: () => picker.click(), u: () => answer?.unmix(), f: () => answer?.fitPeaks(), p: () => answer?.report() };
-  return { element: h(".stack", zone, results, hint), enter, update, drop, keys };
+  return { element: h(".stack", zone, hint, results), enter, update, drop, keys };
 }

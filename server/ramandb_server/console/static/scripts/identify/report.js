@@ -2,7 +2,6 @@
 
 import { button, facts, h, table, text } from "../dom.js";
 import { command, quoted } from "../empty.js";
-import { overlayFigure } from "../overlay.js";
 import { Plot } from "../plot.js";
 import { session } from "../session.js";
 import { count, moment, range } from "../words.js";
@@ -33,7 +32,7 @@ export function openReport({ scan, found, region, overlay, panels, batch }) {
       ["Report made", [moment(new Date().toISOString()), session.caller.named_by_token && [" by ", text(session.caller.actor)]]],
     ]),
     verdictBanner(found),
-    overlay.shown && drawn(overlayFigure(overlay.shown, overlay.form)),
+    overlay.shown && drawn(overlay.figure()),
     h(".columns.halves", found.hits.length > 0 && part("Hits", table(HIT_HEADINGS, hitRows(found.hits))), part("Evidence", evidence(found))),
     part(`To reproduce this answer, at log position ${found.library_position}`, h("pre", reproduction(scan, found, region))),
     batch && part("The rest of the batch", batchSummary(batch)),

@@ -3,14 +3,17 @@
 import { facts, h, prose, text } from "../dom.js";
 import { badge, bands, count, libraryLink, percent, range, scoreBar, sentence, substanceName, whole } from "../words.js";
 
-export function verdictBanner({ verdict, hits, reason }, tools) {
+export function verdictBanner({ verdict, hits, reason, unexplained_bands }, tools) {
   const title = {
     matched: () => substanceName(hits[0]),
     ambiguous: () => ["Not certain: ", hits.slice(0, 2).map((hit, at) => [at ? " or " : "perhaps ", text(hit.name)])],
     unknown: () => "Nothing in the library matches",
     rejected: () => "This scan cannot be used",
   }[verdict]();
-  return h(`section.card.verdict.${verdict}`, h("div", { role: "status" }, h("h2", badge(verdict), h("span", title)), h("p", prose(sentence(reason)))), tools);
+  const left = verdict === "matched" && unexplained_bands.length;
+  const caveat = left > 0 && ` It leaves ${count(left, "band")} unexplained, so something else may be present too.`;
+  const words = h("div", { role: "status" }, h("h2", badge(verdict), h("span", title)), h("p", prose(sentence(reason)), caveat));
+  return h(`section.card.verdict.${verdict}`, words, tools);
 }
 
 export function evidence({ hits, lead, compared, quality, agreeing_bands, unexplained_bands, calibration, library_position }) {

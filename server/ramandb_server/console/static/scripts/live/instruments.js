@@ -1,6 +1,6 @@
 // A tile for each instrument, and the plot of one's drift.
 
-import { card, h, muted, text, warning } from "../dom.js";
+import { card, h, muted, text } from "../dom.js";
 import { BLUE, Plot } from "../plot.js";
 import { count, moment, SHIFT, signed, VERDICTS } from "../words.js";
 
@@ -27,15 +27,13 @@ export function tile(instrument, scans, chosen, onclick) {
 export class Drift {
   #plot = new Plot("Drift of confident matches from their references", "low");
   #title = h("span");
-  #notes = h("div");
-  element = card(this.#title, null, this.#notes, this.#plot.element);
+  element = card(this.#title, null, this.#plot.element);
 
   show(instrument) {
     this.element.hidden = !instrument?.history.length;
     if (this.element.hidden) return;
-    const { name, history, tolerance, warnings } = instrument;
+    const { name, history, tolerance } = instrument;
     this.#title.replaceChildren("Drift of ", text(name));
-    this.#notes.replaceChildren(...warnings.map(warning));
     const [x, y] = [history.map(({ position }) => position), history.map(({ shift }) => shift)];
     const margin = Math.max((x.at(-1) - x[0]) / 40, 1);
     this.#plot.show({

@@ -29,10 +29,11 @@ export function livePage() {
   let reading = false;
 
   const [problem, tiles, rows, title, notes, actions, total] = [h("div"), h(".tiles"), h(".scroll"), h("span"), h("div"), h("footer.tools"), muted()];
+  const alerts = h(".stack");
   const pause = button("Pause", () => hold(!held));
   const list = card("Scans", [total, pause], rows);
   const detail = card(title, overlay.tools, notes, overlay.element, actions);
-  const full = h(".stack", { hidden: true }, tiles, h(".columns.live", list, h(".stack", detail, drift.element)));
+  const full = h(".stack", { hidden: true }, tiles, alerts, h(".columns.live", list, h(".stack", detail, drift.element)));
   const empty = nothing(
     "Waiting for scans",
     h("p", "Each scan that an instrument streams shows here as it arrives, with its verdict and the instrument's drift."),
@@ -53,11 +54,11 @@ export function livePage() {
     shown = seen;
     const { position, identification: found } = seen;
     fill(title, `Scan ${position} `, badge(found.verdict));
-    fill(notes, h("p.padded", prose(sentence(found.reason))), seen.warnings.map(warning));
+    fill(notes, h("p.padded", prose(sentence(found.reason))), held && seen.warnings.map(warning));
     const suggested = found.verdict === "matched" && !found.hits[0].provisional ? found.hits[0].name : "";
     const teach = found.verdict !== "rejected" && teachButton("Confirm or correct…", () => label(position, suggested));
     fill(actions, h("a.button", { href: `#identify?position=${position}` }, "Open in Identify"), teach);
-    overlay.show({ scan: loggedScan(position), name: seen.label ?? "scan", hit: found.hits[0], found });
+    overlay.show({ scan: loggedScan(position), name: `scan ${position}`, hit: found.hits[0], found });
     drift.show(instruments.find(({ name }) => sameName(name, only ?? seen.instrument)));
   }
 
@@ -70,6 +71,7 @@ export function livePage() {
       draw(true);
     })));
     tiles.hidden = !instruments.length;
+    alerts.hidden = !fill(alerts, instruments.flatMap(({ warnings }) => warnings).map(warning)).hasChildNodes();
     tiles.children[focused]?.focus();
     total.textContent = `${count(session.status.observations, "scan")} in the log`;
     if (!held || asked) {

@@ -31,7 +31,7 @@ export function reviewPage() {
   const tools = h(".tools", teachButton("Name…", keys.n, "primary"), teachButton("Merge…", keys.m), teachButton("Retire…", keys.r));
   const detail = h(
     ".stack",
-    h("section.card.verdict.unknown", h("div", title, h("p", "Name it if it is new, merge it if the library has it under a name, or retire it if the scan was a mistake.")), tools),
+    h("section.card.verdict", h("div", title, h("p", "Name it if it is new, merge it if the library has it under a name, or retire it if the scan was a mistake.")), tools),
     card("Overlay", overlay.tools, overlay.element),
     h(".columns.halves", card("Nearest named substances", null, neighbours), card("Its best scan", null, about)),
   );

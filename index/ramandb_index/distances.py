@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -52,12 +53,15 @@ def pairwise(
     spans: NDArray[np.int32] | None = None,
     metric: str = "hamming",
     band: int = DEFAULT_BAND,
+    *,
     min_shared: int = partial.MIN_SHARED,
     threads: int | None = None,
+    interrupt: Callable[[], None] = lambda: None,
 ) -> NDArray[np.float64]:
     """The distance per compared bit between every two rows of `codes` (n, bytes), in the order of scipy's `pdist`.
 
     With `spans` (n, 2), a pair is compared where both spans cover, and gets NaN if that is under `min_shared` bits.
+    `interrupt` is called before each row, from any thread, and may raise to stop the work.
     """
     codes = packed(codes, "codes", (2,))
     rows, width = codes.shape
@@ -71,6 +75,7 @@ def pairwise(
     def fill(start: int, stop: int) -> None:
         # Early rows have many later ones to meet, so each goes with its mirror image to even out the shares.
         for row in {row for early in range(start, stop) for row in (early, rows - 1 - early)}:
+            interrupt()
             low, high = template.spans[row]
             keep = template.keep & (points >= low) & (points < high)
             comparison = dataclasses.replace(template, code=template.codes[row], keep=keep)

@@ -1,21 +1,21 @@
-"""Real servers on 127.0.0.1, for tests."""
+"""Real servers on 127.0.0.1, for tests and for the soak and load scripts."""
 
 import contextlib
+import socket
 import subprocess
 import sys
 import time
 
 from ramandb_server.engine import Engine
 from ramandb_server.grpc_server import GrpcServer
-from ramandb_server.log.folder import announced_server
 from ramandb_server.service import Service
 
 
 @contextlib.contextmanager
-def served(folder, port=0, limits=None):
+def served(folder, port=0, limits=None, listen=None):
     """A server in this process; gives its address."""
     with contextlib.closing(Service(Engine(folder), limits)) as service:
-        server = GrpcServer(service, port=port)
+        server = GrpcServer(service, listen, port)
         try:
             yield server.address
         finally:
@@ -23,17 +23,39 @@ def served(folder, port=0, limits=None):
 
 
 @contextlib.contextmanager
-def server_process(folder, *flags, port=0):
-    """`ramandb serve` in a process of its own; gives the process and its address."""
-    command = [sys.executable, "-m", "ramandb", "serve", "--db", str(folder), "--port", str(port), *flags]
-    process = subprocess.Popen(command, stdout=subprocess.PIPE, text=True)
-    try:
-        assert process.stdout.readline(), "the server did not start"
-        while not (notice := announced_server(folder)):
-            assert process.poll() is None, "the server stopped"
-            time.sleep(0.02)
-        yield process, notice["address"]
-    finally:
-        process.terminate()
-        process.wait(30)
-        process.stdout.close()
+def launched(folder, *flags, port=0, **popen):
+    """`ramandb serve` in a process of its own, which may still be starting; gives the process."""
+    command = [sys.executable, "-m", "ramandb", "serve", "--db", str(folder), "--port", str(port), *map(str, flags)]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, **popen) as process:
+        try:
+            yield process
+        finally:
+            process.terminate()
+            try:
+                process.wait(30)
+            finally:
+                process.kill()
+
+
+@contextlib.contextmanager
+def server_process(folder, *flags, port=0, **popen):
+    """As `launched`, once it serves; gives the process and its address."""
+    with launched(folder, *flags, port=port, **popen) as process:
+        first_line = process.stdout.readline()
+        assert first_line.startswith("Serving"), "the server did not start"
+        yield process, first_line.split()[-1]
+
+
+def free_port():
+    """For a server that must come back on the same port."""
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+def eventually(condition, seconds=60):
+    """Wait until the condition gives something true, and give that."""
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "the condition never held"
+        time.sleep(0.02)
+    return result

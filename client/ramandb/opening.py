@@ -1,14 +1,16 @@
 """Open a database folder, or connect to a server."""
 
+import functools
 import getpass
 import os
+from collections.abc import Callable
 from pathlib import Path
 
 from ramandb.database import Database
-from ramandb_spectra.errors import NotFound
+from ramandb.transports.endpoint import Endpoint, File, endpoint_of
+from ramandb_spectra.errors import Conflict
 
 DEFAULT_TIMEOUT = 60.0  # seconds; outlasts a server's restart
-LOCK_WAIT = 5.0  # seconds; outlasts another short command on the same folder
 
 
 def default_folder() -> Path:
@@ -29,33 +31,67 @@ def open(
     If a server holds the folder, this connects to it. `actor` is who the log says made the changes; by default, the
     user's login name.
     """
-    from ramandb_server.log.folder import announced_server
-    from ramandb_server.log.store import FILE_NAME
+    from ramandb_server.log.folder import LOCK_WAIT, require_database
 
     path = default_folder() if folder is None else Path(folder).expanduser().absolute()
-    if notice := announced_server(path):
-        return connect(notice["address"], actor=actor, timeout=timeout)
-    if not create and not (path / FILE_NAME).exists():
-        raise NotFound(f"there is no database in {path}; start one with `ramandb add FILES`, or name another with --db")
+    if endpoint := _owners_endpoint(path):
+        return _connected(endpoint, actor, timeout, functools.partial(_owners_endpoint, path))
+    if not create:
+        require_database(path)
 
     from ramandb.transports.embedded import Embedded
     from ramandb_server.engine import Engine
     from ramandb_server.service import Service
 
-    return Database(Embedded(Service(Engine(path, wait=LOCK_WAIT)), actor or _user()), str(path), timeout)
+    try:
+        engine = Engine(path, wait=LOCK_WAIT)
+    except Conflict:
+        if _owners_endpoint(path):  # the holder was a server that was still starting
+            return open(path, actor=actor, timeout=timeout)
+        raise
+    return Database(Embedded(Service(engine), actor or _user()), str(path), timeout)
 
 
-def connect(address: str, *, actor: str | None = None, timeout: float | None = DEFAULT_TIMEOUT) -> Database:
-    """The database of the server at "host:port". Raises `Unavailable` at once if nothing answers there."""
+def connect(
+    address: str,
+    *,
+    token: str | None = None,
+    tls: bool | None = None,
+    ca: File | None = None,
+    cert: File | None = None,
+    key: File | None = None,
+    actor: str | None = None,
+    timeout: float | None = DEFAULT_TIMEOUT,
+) -> Database:
+    """The database of the server at "host:port". Raises `Unavailable` at once if nothing answers there.
+
+    `ca` is the PEM file of the authority that signed the server's certificate; `cert` and `key` are this client's
+    own, for a server that asks. TLS is used if any of those is given, or if a token would leave this machine, unless
+    `tls` says otherwise. The five default to RAMANDB_TOKEN, RAMANDB_TLS, RAMANDB_CA, RAMANDB_CERT and RAMANDB_KEY.
+    The log names a token's holder as the actor, whatever `actor` is.
+    """
+    return _connected(endpoint_of(address, token, tls, ca, cert, key), actor, timeout)
+
+
+def _connected(
+    endpoint: Endpoint, actor: str | None, timeout: float | None, locate: Callable[[], Endpoint | None] | None = None
+) -> Database:
     from ramandb.transports.remote import Remote
 
-    database = Database(Remote(address, actor or _user()), address, timeout)
+    database = Database(Remote(endpoint, actor or _user(), locate), endpoint.address, timeout)
     try:
-        database.settings()
+        database.settings()  # every role may ask this
     except BaseException:
         database.close()
         raise
     return database
+
+
+def _owners_endpoint(folder: Path) -> Endpoint | None:
+    from ramandb_server.log.folder import announced_server
+
+    notice = announced_server(folder)
+    return Endpoint(notice["address"], notice.get("token")) if notice else None
 
 
 def _user() -> str:

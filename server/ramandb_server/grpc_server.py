@@ -1,9 +1,10 @@
 """Serve the service over gRPC, with the standard health and reflection services."""
 
+import functools
 import time
 import urllib.parse
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -11,16 +12,19 @@ import grpc
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
 
+from ramandb_proto.addresses import joined
 from ramandb_proto.methods import ACTOR_HEADER, MAX_MESSAGE_BYTES, Method, methods
 from ramandb_proto.status_codes import code_of
+from ramandb_server.access import Access, bearer
 from ramandb_server.calls import Call
+from ramandb_server.listening import Listen
 from ramandb_server.service import Service
-from ramandb_spectra.axis import MAX_NAME
-from ramandb_spectra.errors import Conflict, Error
+from ramandb_spectra.errors import Conflict, Error, Unauthenticated
 
 SPARE_WORKERS = 64  # beyond one for each stream, so that health checks and short calls always find one
 DRAIN_SECONDS = 10.0
 MAX_STATUS_TEXT = 600  # characters; percent-encoded, they still fit the 8 KiB that clients allow for trailers
+_HEALTH_CHECK = f"/{health.SERVICE_NAME}/Check"  # the one call that needs no token, for load balancers
 _OPTIONS = {
     "grpc.so_reuseport": 0,  # or a second server would silently share the port
     "grpc.max_receive_message_length": MAX_MESSAGE_BYTES,
@@ -30,14 +34,38 @@ _OPTIONS = {
 }
 
 
-class GrpcServer:
-    """Listens from when it is made until `stop`. Port 0 picks a free one."""
+class _Doorkeeper(grpc.ServerInterceptor):
+    """Refuses a call by its headers, so that a stranger's messages are never read and hold no worker."""
 
-    def __init__(self, service: Service, host: str = "127.0.0.1", port: int = 0) -> None:
-        self._service = service
-        workers = service.limits.streams + SPARE_WORKERS
+    def __init__(self, service: Service, access: Access) -> None:
+        self._service, self._access = service, access
+
+    def intercept_service(self, continuation: Any, details: Any) -> Any:
+        try:
+            if self._access.required and details.method != _HEALTH_CHECK:
+                self._access.call(_token_in(dict(details.invocation_metadata)))
+        except Unauthenticated as error:
+            return grpc.stream_stream_rpc_method_handler(functools.partial(self._refuse, error))
+        return continuation(details)
+
+    def _refuse(self, error: Error, requests: Any, context: grpc.ServicerContext) -> Any:
+        self._service.turned_away(urllib.parse.unquote(context.peer()), error)
+        _abort(context, error)
+
+
+class GrpcServer:
+    """Listens from when it is made until `stop`. Port 0 picks a free one. By default it takes the folder's tokens."""
+
+    def __init__(
+        self, service: Service, listen: Listen | None = None, port: int = 0, access: Access | None = None
+    ) -> None:
+        self._service, self._access = service, access or Access(service.engine.folder.tokens)
+        listen, workers = listen or Listen(), service.limits.streams + SPARE_WORKERS
         self._server = grpc.server(
-            ThreadPoolExecutor(workers, "ramandb-call"), options=list(_OPTIONS.items()), maximum_concurrent_rpcs=workers
+            ThreadPoolExecutor(workers, "ramandb-call"),
+            interceptors=[_Doorkeeper(service, self._access)],
+            options=list(_OPTIONS.items()),
+            maximum_concurrent_rpcs=workers,
         )
         handlers: dict[str, dict[str, Any]] = defaultdict(dict)
         for method in methods().values():
@@ -48,15 +76,23 @@ class GrpcServer:
         reflection.enable_server_reflection([*handlers, health.SERVICE_NAME, reflection.SERVICE_NAME], self._server)
         for name in handlers:
             self._health.set(name, health_pb2.HealthCheckResponse.SERVING)
-        host = f"[{host}]" if ":" in host else host
+        self.address = joined(listen.host, self._bind(listen, port))
+        self._server.start()
+
+    def _bind(self, listen: Listen, port: int) -> int:
+        address = joined(listen.host, port)
         try:
-            self.port = self._server.add_insecure_port(f"{host}:{port}")
+            if not (listen.cert and listen.key):
+                return self._server.add_insecure_port(address)
+            pair = listen.key.read_bytes(), listen.cert.read_bytes()
+            authority = listen.client_ca.read_bytes() if listen.client_ca else None
+            return self._server.add_secure_port(
+                address, grpc.ssl_server_credentials([pair], authority, bool(authority))
+            )
         except RuntimeError:
             raise Conflict(
-                f"cannot listen on {host}:{port}: it is in use or not this machine's; pass another --port"
+                f"cannot listen on {address}: it is in use or not this machine's; pass another --port"
             ) from None
-        self.address = f"{host}:{self.port}"
-        self._server.start()
 
     def stop(self) -> None:
         """Take no new calls, and answer those in hand."""
@@ -67,13 +103,13 @@ class GrpcServer:
     def _handler(self, method: Method) -> Any:
         def unary(request: Any, context: grpc.ServicerContext) -> Any:
             try:
-                return self._service.unary(method, request, _call_of(context))
+                return self._service.unary(method, request, self._call_of(context))
             except Error as error:
                 _abort(context, error)
 
         def stream(request: Any, context: grpc.ServicerContext) -> Iterator[Any]:
             try:
-                yield from self._service.stream(method, request, _call_of(context))
+                yield from self._service.stream(method, request, self._call_of(context))
             except Error as error:
                 _abort(context, error)
 
@@ -81,15 +117,20 @@ class GrpcServer:
             stream if method.response_stream else unary, method.request.FromString, method.response.SerializeToString
         )
 
+    def _call_of(self, context: grpc.ServicerContext) -> Call:
+        headers = dict(context.invocation_metadata())
+        actor = urllib.parse.unquote(str(headers.get(ACTOR_HEADER, "")))
+        certified = [name.decode(errors="replace") for name in context.auth_context().get("x509_common_name", ())]
+        call = self._access.call(_token_in(headers), certified[0] if certified else actor)
+        if (left := context.time_remaining()) is not None:
+            call.deadline = time.monotonic() + left
+        if not context.add_callback(call.cancelled.set):
+            call.cancelled.set()
+        return call
 
-def _call_of(context: grpc.ServicerContext) -> Call:
-    headers = dict(context.invocation_metadata())
-    actor = urllib.parse.unquote(str(headers.get(ACTOR_HEADER, "")))[:MAX_NAME] or "anonymous"
-    left = context.time_remaining()
-    call = Call(actor, deadline=None if left is None else time.monotonic() + left)
-    if not context.add_callback(call.cancelled.set):
-        call.cancelled.set()
-    return call
+
+def _token_in(headers: Mapping[str, Any]) -> str | None:
+    return bearer(headers.get("authorization"))
 
 
 def _abort(context: grpc.ServicerContext, error: Error) -> None:

@@ -26,6 +26,26 @@ class Limits:
     heavy_jobs: int = 4
 
 
+class Slots:
+    """Room for a number of calls of one kind."""
+
+    def __init__(self, limit: int, busy: str) -> None:
+        self.taken, self._limit, self._busy = 0, limit, busy
+        self._lock = threading.Lock()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if self.taken >= self._limit:
+                raise LimitExceeded(
+                    f"{self._limit} {self._busy}, which is the server's limit; try again when one has ended"
+                )
+            self.taken += 1
+
+    def __exit__(self, *failure: object) -> None:
+        with self._lock:
+            self.taken -= 1
+
+
 @functools.cache
 def handler_of(method: Method) -> Callable[..., Any]:
     """GetStatus in library.proto is handled by `rpcs.library.get_status`. Modules load when first called."""
@@ -37,8 +57,8 @@ class Service:
     def __init__(self, engine: Engine, limits: Limits | None = None) -> None:
         self.engine, self.limits = engine, limits or Limits()
         self.stopping = threading.Event()
-        self._streams = threading.Semaphore(self.limits.streams)
-        self._heavy_jobs = threading.Semaphore(self.limits.heavy_jobs)
+        self.streams = Slots(self.limits.streams, "streams are open")
+        self.heavy_jobs = Slots(self.limits.heavy_jobs, "heavy jobs are running")
 
     def unary(self, method: Method, request: Any, call: Call) -> Any:
         """The reply of an RPC that gives one. `request` is an iterator if the RPC takes a stream."""
@@ -51,6 +71,10 @@ class Service:
         with self._admitted(method, request, call) as handler:
             yield from handler(self.engine, request, call)
 
+    def turned_away(self, peer: str, error: Error) -> None:
+        """Note a caller who had no valid token."""
+        logger.warning("refused a caller: %s", error, extra={"peer": peer})
+
     def close(self) -> None:
         self.stopping.set()
         self.engine.close()
@@ -60,14 +84,16 @@ class Service:
         handler = handler_of(method)
         terms = handler.terms  # type: ignore[attr-defined]
         if not call.role.covers(terms.role):
-            raise PermissionDenied(f"{method.name} needs the role {terms.role}, and this token has {call.role}")
+            raise PermissionDenied(
+                f"{method.name} needs the role {terms.role}, and this token has {call.role}; ask the admin for another"
+            )
         call.stopping = self.stopping
         call.check_running()
         with contextlib.ExitStack() as held:
             if method.request_stream or method.response_stream:
-                _take(held, self._streams, f"{self.limits.streams} streams are open")
+                held.enter_context(self.streams)
             if terms.heavy(request):
-                _take(held, self._heavy_jobs, f"{self.limits.heavy_jobs} heavy jobs are running")
+                held.enter_context(self.heavy_jobs)
             try:
                 yield handler
             except Error:
@@ -76,9 +102,3 @@ class Service:
                 call.check()  # a caller that went away shows up as all sorts of errors
                 logger.exception("%s failed", method.name)
                 raise Error(f"{method.name} failed inside ramandb ({error!r}); please report this") from error
-
-
-def _take(held: contextlib.ExitStack, slots: threading.Semaphore, busy: str) -> None:
-    if not slots.acquire(blocking=False):
-        raise LimitExceeded(f"{busy}, which is the server's limit; try again when one has ended")
-    held.callback(slots.release)

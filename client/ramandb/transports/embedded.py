@@ -25,7 +25,9 @@ class Embedded:
 
     def stream(self, method: Method, request: Any, timeout: float | None) -> Replies:
         call = self._call(timeout)
-        return Replies(self.service.stream(method, request, call), call.cancelled.set)
+        if method.response_stream:
+            return Replies(self.service.stream(method, request, call), call.cancelled.set)
+        return Replies((self.service.unary(method, one, call) for one in [request]), call.cancelled.set)
 
     def close(self) -> None:
         self._close()

@@ -1,15 +1,19 @@
 """The database folder, which one process holds at a time."""
 
+import contextlib
 import json
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from filelock import FileLock, Timeout
 
 from ramandb_server.log.durable import PRIVATE, replacing
+from ramandb_server.log.store import FILE_NAME, EventLog
 from ramandb_server.tokens import Tokens
-from ramandb_spectra.errors import Conflict, StorageError
+from ramandb_spectra.errors import Conflict, NotFound, StorageError
 
+LOCK_WAIT = 5.0  # seconds; outlasts another short command on the same folder
 _LOCK = "writer.lock"
 _NOTICE = "server.json"
 
@@ -54,3 +58,18 @@ def announced_server(path: Path) -> dict[str, Any] | None:
         return notice
     except (OSError, ValueError):
         return None
+
+
+def require_database(path: Path) -> None:
+    if not (path / FILE_NAME).exists():
+        raise NotFound(f"there is no database in {path}; start one with `ramandb add FILES`, or name another with --db")
+
+
+@contextlib.contextmanager
+def resting_log(path: Path) -> Iterator[EventLog]:
+    """The log of a folder that nothing holds, to read as it is. Opening the database would repair, or refuse."""
+    require_database(path)
+    with contextlib.ExitStack() as opened:
+        with contextlib.suppress(StorageError):  # on a read-only disk there is no lock to take, and no writer
+            opened.enter_context(contextlib.closing(Folder(path, LOCK_WAIT)))
+        yield opened.enter_context(contextlib.closing(EventLog(path, read_only=True)))

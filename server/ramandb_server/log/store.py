@@ -1,12 +1,17 @@
 """The log in LMDB."""
 
 import contextlib
+import os
+import shutil
+import tempfile
 import threading
+import time
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 import lmdb
 
+from ramandb_server.log.durable import flush_names
 from ramandb_server.log.events import HASH_BYTES, NO_HASH, Event, damaged, key_of, unseal
 from ramandb_spectra.errors import NotFound, StorageError, Unavailable
 
@@ -23,58 +28,90 @@ class EventLog:
     """Sealed events by position. One thread appends; any number read.
 
     Beside the events, and committed with them, is a table from each streamed scan's receipt to its position.
+    A log that is opened `read_only` must have no writer. It is left untouched, and may be damaged at its end.
     """
 
-    def __init__(self, folder: Path) -> None:
-        self.path = folder / FILE_NAME
+    def __init__(self, folder: Path, *, read_only: bool = False) -> None:
+        self.path, self._read_only = folder / FILE_NAME, read_only
+        self.commits = self.failed_commits = 0
+        self.commit_seconds = 0.0
         self._map = threading.Lock()  # growing the map invalidates open readers
         self._grown = threading.Condition()
         self._closed = False
-        with self._translated("opened"):
-            self._env = lmdb.open(
-                str(self.path), subdir=False, map_size=FIRST_MAP_BYTES, max_dbs=8, mode=0o660,
-                max_spare_txns=0, lib_version=LMDB_ENGINE,
-            )  # fmt: skip
-            try:
-                self._open_tables()
-            except BaseException:
-                self._env.close()
-                raise
+        with self._translated("opened"), contextlib.ExitStack() as opened:
+            self._open_file(opened)
+            self._open_tables()
+            self._find_end()
+            self._opened = opened.pop_all()
+
+    def _open_file(self, opened: contextlib.ExitStack) -> None:
+        """LMDB crashes the process on a page past the end of the file, but reports a page of zeros as an error."""
+        self._env = opened.enter_context(self._environment(self.path))
+        size = (self._env.info()["last_pgno"] + 1) * self._env.stat()["psize"]
+        if self.path.stat().st_size < size:
+            self._env.close()
+            padded = self.path
+            if self._read_only:
+                scratch = opened.enter_context(tempfile.TemporaryDirectory(prefix="ramandb-"))
+                padded = shutil.copyfile(self.path, Path(scratch, FILE_NAME))
+            os.truncate(padded, size)
+            self._env = opened.enter_context(self._environment(padded))
+
+    def _environment(self, path: Path) -> lmdb.Environment:
+        return lmdb.open(
+            str(path), subdir=False, map_size=FIRST_MAP_BYTES, max_dbs=8, mode=0o660, max_spare_txns=0,
+            readonly=self._read_only, lock=not self._read_only, lib_version=LMDB_ENGINE,
+        )  # fmt: skip
 
     def _open_tables(self) -> None:
-        about = self._env.open_db(b"about")
+        about = self._env.open_db(b"about", create=not self._read_only)
         with self._env.begin(about) as txn:
             stored = txn.get(b"format")
         if stored is None:
             with self._env.begin(about, write=True) as txn:
                 txn.put(b"format", b"%d" % FORMAT)
+            flush_names(self.path.parent)
         elif stored != b"%d" % FORMAT:
             raise StorageError(
-                f"{self.path} has storage format {stored.decode(errors='replace')} and this ramandb reads format "
-                f"{FORMAT}; upgrade ramandb"
+                f"{self.path} has storage format {bytes(stored).decode(errors='replace')} and this ramandb reads "
+                f"format {FORMAT}; upgrade ramandb"
             )
-        self._events, self._receipts = self._env.open_db(b"events"), self._env.open_db(b"receipts")
+        self._events = self._env.open_db(b"events", create=not self._read_only)
+        self._receipts = self._env.open_db(b"receipts", create=not self._read_only)
+
+    def _find_end(self) -> None:
         with self._env.begin(self._events) as txn:
-            cursor = txn.cursor()
-            found = cursor.last()
-            self.position = int.from_bytes(cursor.key(), "big") if found else 0
-            self.last_hash: bytes = cursor.value()[-HASH_BYTES:] if found else NO_HASH
+            self.position: int = txn.stat(self._events)["entries"]
+            self.last_hash = NO_HASH
+            with contextlib.suppress(*[lmdb.Error] * self._read_only):
+                if (cursor := txn.cursor()).last():
+                    self.position = int.from_bytes(cursor.key(), "big")
+                    self.last_hash = bytes(cursor.value()[-HASH_BYTES:])
 
     def append(self, values: Sequence[bytes], receipts: Mapping[bytes, int]) -> None:
         """Store values sealed for the next positions, all or none, and return once they are on disk."""
-        with self._translated("written"):
-            while True:
-                try:
-                    self._commit(values, receipts)
-                    break
-                except lmdb.MapFullError:
-                    size = self._env.info()["map_size"]
-                    with self._map:
-                        self._env.set_mapsize(size + min(size, MAX_GROWTH_BYTES))
+        started = time.perf_counter()
+        try:
+            with self._translated("written"):
+                self._commit_with_room(values, receipts)
+        except StorageError:
+            self.failed_commits += 1
+            raise
+        self.commits += 1
+        self.commit_seconds += time.perf_counter() - started
         with self._grown:
             self.position += len(values)
             self.last_hash = values[-1][-HASH_BYTES:]
             self._grown.notify_all()
+
+    def _commit_with_room(self, values: Sequence[bytes], receipts: Mapping[bytes, int]) -> None:
+        while True:
+            try:
+                return self._commit(values, receipts)
+            except lmdb.MapFullError:
+                size = self._env.info()["map_size"]
+                with self._map:
+                    self._env.set_mapsize(size + min(size, MAX_GROWTH_BYTES))
 
     def _commit(self, values: Sequence[bytes], receipts: Mapping[bytes, int]) -> None:
         with self._env.begin(self._events, write=True) as txn:
@@ -90,16 +127,26 @@ class EventLog:
         size = 0
         with self._reading() as txn:
             for position in range(after + 1, min(after + limit, self.position) + 1):
-                value = txn.get(key_of(position))
+                try:
+                    value, fault = txn.get(key_of(position)), "is missing"
+                except lmdb.Error as error:
+                    value, fault = None, f"cannot be read ({error})"
                 if value is None:
                     if values:
                         break
-                    raise damaged(position, "is missing")
+                    raise damaged(position, fault)
                 values.append(bytes(value))
                 size += len(value)
                 if size >= PAGE_BYTES:
                     break
         return values
+
+    def values(self, until: int) -> Iterator[bytes]:
+        """The stored values from the first up to a position, unchecked."""
+        after, end = 0, min(until, self.position)
+        while after < end:
+            yield from (page := self.page(after, min(PAGE_EVENTS, end - after)))
+            after += len(page)
 
     def events(self, after: int = 0, until: int | None = None) -> Iterator[Event]:
         """The events after one position, up to another or to today's end, each checked against the chain."""
@@ -134,7 +181,7 @@ class EventLog:
     def close(self) -> None:
         with self._map:
             self._closed = True
-            self._env.close()
+            self._opened.close()
 
     @contextlib.contextmanager
     def _reading(self) -> Iterator[lmdb.Transaction]:

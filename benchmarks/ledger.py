@@ -1,0 +1,130 @@
+"""Simulated instruments that remember what they sent and what they were told, to hold against the log."""
+
+import itertools
+import threading
+import time
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+import ramandb
+from tests.simulated import scan
+
+NEW_SUBSTANCES_FROM = 1_000_000
+SPOT_CHECK_EVERY = 20  # scans; for these, the logged spectrum is fetched and compared
+
+
+class Instrument(threading.Thread):
+    """Streams until `finish`: scans of `known` library substances and, one in `new_every`, of a new one."""
+
+    def __init__(self, address, number, *, known, new_every, rate=None):
+        super().__init__(daemon=True)
+        self.number, self.known, self.new_every, self.rate = number, known, new_every, rate
+        self.sent_at, self.seconds, self.answers = [], [], []
+        self.repeats, self.error = 0, None
+        self._database = ramandb.connect(address, timeout=600)
+        self._finishing = threading.Event()
+        self.start()
+
+    def key(self, take):
+        return f"{self.number}/{take}"
+
+    def spectrum(self, take):
+        # All instruments meet the same new substances, so they race to enrol them.
+        new = take % self.new_every == self.new_every - 1
+        substance = NEW_SUBSTANCES_FROM + take // self.new_every if new else (7 * take + self.number) % self.known
+        return scan(substance, 1_000 * take + self.number, instrument=f"simulated-{self.number}")
+
+    def run(self):
+        try:
+            with self._database as database:
+                for take, seen in enumerate(database.stream(self._scans())):
+                    self.seconds.append(time.perf_counter() - self.sent_at[take])
+                    self.answers.append(_gist(seen))
+                    self.repeats += seen.repeated
+        except ramandb.Error as error:
+            self.error = error
+
+    def finish(self):
+        self._finishing.set()
+
+    def _scans(self):
+        rng, due = np.random.default_rng(self.number), time.perf_counter()
+        for take in itertools.count():
+            spectrum = self.spectrum(take)
+            due += rng.exponential(1 / self.rate) if self.rate else 0
+            if self._finishing.wait(max(due - time.perf_counter(), 0)):
+                return
+            self.sent_at.append(time.perf_counter())
+            yield ramandb.Scan(spectrum, self.key(take))
+
+
+@dataclass(frozen=True)
+class Audit:
+    """Counts of scans, but for the last two. `altered` ones are logged with another answer or other data."""
+
+    sent: int
+    acknowledged: int
+    repeats: int
+    enrolled: int
+    lost: int
+    doubled: int
+    altered: int
+    verified: bool
+    same_digest: bool
+
+    @property
+    def sound(self):
+        faults = self.lost + self.doubled + self.altered
+        return self.sent == self.acknowledged > 0 and not faults and self.verified and self.same_digest
+
+    def __str__(self):
+        return (
+            f"{self.sent:,} scans sent, {self.acknowledged:,} acknowledged ({self.repeats:,} as repeats, "
+            f"{self.enrolled:,} enrolled): {self.lost} lost, {self.doubled} doubled, {self.altered} altered\n"
+            f"verify: {'sound' if self.verified else 'FAILED'}; "
+            f"replayed digest: {'equal' if self.same_digest else 'DIFFERENT'}"
+        )
+
+
+def audit(address, instruments):
+    """End the streams, and compare what each instrument was told with the server's log."""
+    for instrument in instruments:
+        instrument.finish()
+    for instrument in instruments:
+        instrument.join()
+        if instrument.error:
+            raise instrument.error
+    with ramandb.connect(address, timeout=600) as database:
+        times, logged, enrolled = Counter(), {}, 0
+        for event in database.log():
+            if event.observation:
+                times[event.details["key"]] += 1
+                logged[event.details["key"]] = _gist(event.observation)
+                enrolled += event.observation.enrolled
+        lost = altered = 0
+        for instrument in instruments:
+            for take, answer in enumerate(instrument.answers):
+                if (found := logged.get(instrument.key(take))) is None:
+                    lost += 1
+                elif found != answer:
+                    altered += 1
+                elif take % SPOT_CHECK_EVERY == 0:
+                    altered += not np.array_equal(database.logged_spectrum(found[0]).y, instrument.spectrum(take).y)
+        verified, replayed = database.verify().ok, database.replay()
+    return Audit(
+        sent=sum(len(instrument.sent_at) for instrument in instruments),
+        acknowledged=sum(len(instrument.answers) for instrument in instruments),
+        repeats=sum(instrument.repeats for instrument in instruments),
+        enrolled=enrolled,
+        lost=lost,
+        doubled=times.total() - len(times),
+        altered=altered,
+        verified=verified,
+        same_digest=replayed.digest == replayed.live_digest,
+    )
+
+
+def _gist(seen):
+    return seen.position, seen.verdict, seen.reference_id, seen.enrolled

@@ -1,4 +1,5 @@
 import json
+import os
 from dataclasses import dataclass
 
 import pytest
@@ -15,8 +16,9 @@ settings.load_profile("seeded")
 @pytest.fixture(autouse=True)
 def _own_default_folder(tmp_path, monkeypatch):
     """No test may touch the user's own database or server."""
+    for name in [name for name in os.environ if name.startswith("RAMANDB_")]:
+        monkeypatch.delenv(name)
     monkeypatch.setenv("RAMANDB_DB", str(tmp_path / "default"))
-    monkeypatch.delenv("RAMANDB_SERVER", raising=False)
 
 
 @pytest.fixture(params=["embedded", "remote"])

@@ -7,6 +7,7 @@ that it was taken at with that event's hash. Nothing is flushed: whatever a cras
 import logging
 import shutil
 from pathlib import Path
+from typing import Any
 
 import msgpack
 import xxhash
@@ -37,18 +38,23 @@ def write_checkpoint(folder: Path, state: State) -> None:
         logger.warning("no checkpoint was written (%s); the next start will replay more of the log", error)
 
 
-def read_checkpoint(folder: Path, log: EventLog, indexes: Indexes) -> State:
-    """The saved state. Raises ValueError, LookupError or OSError if it is missing, damaged or of another log."""
+def saved_state(folder: Path) -> dict[str, Any]:
+    """What `State.save` gave. Raises ValueError, LookupError or OSError if it is missing or damaged."""
     stored = memoryview((folder / _FILE).read_bytes())
     if xxhash.xxh3_128_digest(stored[_CHECKSUM_BYTES:]) != stored[:_CHECKSUM_BYTES]:
         raise ValueError("it does not match its checksum")
     saved = msgpack.unpackb(stored[_CHECKSUM_BYTES:])
     if saved["layout"] != LAYOUT:
         raise ValueError("another release wrote it")
-    position = saved["state"]["position"]
-    if position > log.position or log.hash_at(position) != saved["state"]["hash"]:
+    return dict(saved["state"])
+
+
+def read_checkpoint(folder: Path, log: EventLog, indexes: Indexes) -> State:
+    """The saved state. Raises as `saved_state` does, and also if its rows are damaged or it is of another log."""
+    saved = saved_state(folder)
+    if saved["position"] > log.position or log.hash_at(saved["position"]) != saved["hash"]:
         raise ValueError("it is not of this log")
-    return State(indexes, saved["state"])
+    return State(indexes, saved)
 
 
 def restored(folder: Path, log: EventLog, indexes: Indexes) -> tuple[State, int]:

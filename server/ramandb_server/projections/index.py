@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from ramandb_index.partial import nearest
 from ramandb_server.correlate import correlate
+from ramandb_server.projections.column import Column
 from ramandb_server.projections.rows import Bytes, Rows
 
 Ids = NDArray[np.int64]
@@ -55,11 +56,14 @@ class ReferenceIndex(Protocol):
 
 
 class Indexes(Protocol):
-    """Where indexes live: in this process, or spread over others."""
+    """Where indexes live: in this process, or spread over others.
 
-    def create(self, widths: Mapping[str, int]) -> ReferenceIndex: ...
+    `positions` has the event that holds each row, and gets its entry before the row is appended.
+    """
 
-    def load(self, widths: Mapping[str, int], saved: Any) -> ReferenceIndex:
+    def create(self, widths: Mapping[str, int], positions: Column) -> ReferenceIndex: ...
+
+    def load(self, widths: Mapping[str, int], positions: Column, saved: Any) -> ReferenceIndex:
         """Raises ValueError, KeyError or OSError if what was saved cannot be used."""
 
 
@@ -136,10 +140,12 @@ class LocalIndexes:
 
     folder: Path
 
-    def create(self, widths: Mapping[str, int]) -> LocalIndex:
+    def create(self, widths: Mapping[str, int], positions: Column) -> LocalIndex:
         return LocalIndex(self.folder / f"index-{uuid.uuid4().hex}", widths)
 
-    def load(self, widths: Mapping[str, int], saved: Any) -> LocalIndex:
+    def load(self, widths: Mapping[str, int], positions: Column, saved: Any) -> LocalIndex:
+        if saved is None:
+            raise ValueError("its index was kept in shards")
         index = LocalIndex(self.folder / saved["folder"], widths)
         index.load(saved["count"], saved["checksums"])
         return index

@@ -31,8 +31,8 @@ class Coded:
     def __init__(self, recipe: Recipe, indexes: Indexes, saved: Mapping[str, Any] | None = None) -> None:
         self.recipe = recipe
         widths = row_widths(recipe)
-        self.index = indexes.load(widths, saved["index"]) if saved else indexes.create(widths)
-        self.positions = Column("<i8", saved["positions"] if saved else b"")
+        self.positions = positions = Column("<i8", saved["positions"] if saved else b"")
+        self.index = indexes.load(widths, positions, saved["index"]) if saved else indexes.create(widths, positions)
         self.digest: bytes = saved["digest"] if saved else b""
 
     def append(self, position: int, row: Body) -> None:

@@ -1,0 +1,1 @@
+"""The index spread over Ray actors. Loaded only by `serve --ray`."""

@@ -15,6 +15,7 @@ from ramandb_server.standardizing import (
     identified,
     matched_spectrum,
     reference_for,
+    rival_match,
     standard_for,
 )
 from ramandb_spectra.errors import InvalidInput, LimitExceeded
@@ -71,6 +72,7 @@ def shift(
             items.append((mean.spectrum, None, standard))
         else:
             items.append((mean.spectrum, reference_for(library, mean.spectrum, named), None))
+            warnings += rival_match(library, mean.spectrum, target)
         warnings += _remarks(mean)
     try:
         fit = fit_spectra(items, method, region, pipeline)

@@ -38,13 +38,15 @@ def standardized(
         result = replace(apply_calibration(scans, pipeline), calibration=calibration)
         found = identified(library, scan)
         return judged(result, scan, matched_spectrum(library, found), region) if _sure(found) else result
-    reference, doubts = None, []
+    reference = None
+    doubts: list[str] = []
     if method == "standard":
         standard = standard_for(library, scan, standard, targets)
         with contextlib.suppress(NotFound):  # a name may be the standard's alone
             reference = reference_for(library, scan, targets) if targets else None
     elif targets:
         reference = reference_for(library, scan, targets)
+        doubts += rival_match(library, scan, targets[0])
     else:
         found = identified(library, scan)
         reference = matched_spectrum(library, found)
@@ -73,6 +75,16 @@ def reference_for(library: Library, scan: Spectrum, targets: Sequence[Target]) -
     elif len(targets) == 1:
         return _library_reference(library, scan, str(targets[0]))
     raise InvalidInput("the reference must be one library name, or spectra of one sample")
+
+
+def rival_match(library: Library, scan: Spectrum, target: Target | None) -> list[str]:
+    """A warning if the scan surely matches another substance than the one named: near kin can pass for a drift."""
+    if not isinstance(target, str) or not _sure(found := identified(library, scan)):
+        return []
+    hit = found.hits[0]
+    if hit.provisional or hit.substance_id == library.find(target):
+        return []
+    return [f"as measured, the scan matches {hit.name} and not {target}; check which it is"]
 
 
 def standard_for(library: Library, scan: Spectrum, standard: str | None, targets: Sequence[Target]) -> str:
@@ -114,5 +126,7 @@ def _library_reference(library: Library, scan: Spectrum, name: str) -> Spectrum:
     rows = library.rows_of(substance)[-MAX_CANDIDATES:]
     if not len(rows):
         raise NotFound(f"all references of {name!r} are retired; restore one, or give a reference spectrum")
-    best = rescore(library, library.prepare(scan)[0], rows).rows if len(rows) > 1 and scan.unit != "pixel" else ()
-    return library.spectrum(int(rows[best[0] if len(best) else -1])).replace(name=library.names[substance])
+    row = rows[-1]
+    if len(rows) > 1 and scan.unit != "pixel" and len(best := rescore(library, library.prepare(scan)[0], rows).rows):
+        row = rows[best[0]]
+    return library.spectrum(int(row)).replace(name=library.names[substance])

@@ -27,7 +27,7 @@ class Run(NamedTuple):
 
 @dataclass
 class Track:
-    """Only the writer changes it. `recent` is replaced whole and `runs` can be copied at once, so any thread may read."""
+    """Only the writer changes it. Any thread may read `recent`, which is replaced whole, and copy `runs`."""
 
     name: str
     scans: int = 0
@@ -38,7 +38,9 @@ class Track:
 
     @classmethod
     def restored(cls, saved: dict[str, Any]) -> "Track":
-        return cls(**saved | {"recent": tuple(saved["recent"]), "runs": [Run(*run) for run in saved["runs"]]})
+        track = cls(**saved)
+        track.recent, track.runs = tuple(track.recent), [Run(*run) for run in track.runs]
+        return track
 
     def save(self) -> dict[str, Any]:
         return vars(self) | {"recent": list(self.recent), "runs": [list(run) for run in self.runs]}

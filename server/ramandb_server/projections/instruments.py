@@ -37,7 +37,7 @@ class Instruments:
         """Take in a calibration, a revocation or an observed scan."""
         body = event.body
         name = (body["spectrum"] or {}).get("instrument") if event.type == Kind.SCAN_OBSERVED else body["instrument"]
-        if not (key := name_key(name or "")):
+        if not name or not (key := name_key(name)):
             return
         track = self.tracks.get(key) or self.tracks.setdefault(key, Track(name))
         shift_calibration = self.in_force(name).get("shift")

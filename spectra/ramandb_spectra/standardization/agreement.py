@@ -9,6 +9,7 @@ from ramandb_spectra.standardization.traces import resample
 
 LOWEST_JUDGED = 250.0  # cm⁻¹; below it instruments differ by their laser filters, which no correction undoes
 BIN = 8  # cm⁻¹; a baseline needs no finer points, and is found that much sooner
+ROUNDS = 10  # of arPLS; more change a correlation in the third decimal
 STIFFNESS = 1e6  # arPLS λ at 1 cm⁻¹ a point: bends over a few hundred cm⁻¹
 
 
@@ -19,7 +20,7 @@ def flattened(points: Points, axis: Floats) -> Floats:
     whole = len(axis) // BIN * BIN
     at, binned = axis[:whole].reshape(-1, BIN).mean(axis=1), y[:whole].reshape(-1, BIN).mean(axis=1)
     if np.ptp(binned) > 0:
-        y = y - np.interp(axis, at, Baseline().arpls(binned, lam=STIFFNESS / BIN**4, max_iter=15, tol=1e-2)[0])
+        y = y - np.interp(axis, at, Baseline().arpls(binned, lam=STIFFNESS / BIN**4, max_iter=ROUNDS, tol=1e-2)[0])
     return y / max(float(np.linalg.norm(y)), 1e-150)
 
 

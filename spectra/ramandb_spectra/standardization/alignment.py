@@ -14,8 +14,9 @@ from ramandb_spectra.standardization.traces import MIN_SHARED, Region, blur, res
 MAX_SHIFT = 30  # cm⁻¹; a 785 nm diode that is 2 nm off
 KNOT_SPACING = 25.0  # cm⁻¹; straight lines between knots stay within 0.02 cm⁻¹ of any curve that is fitted
 MAX_STRETCH = 0.05  # cm⁻¹ per cm⁻¹; keeps the axis monotonic and the bands' widths
+SETTLED = 0.2  # cm⁻¹; after a step this small, the next is under a hundredth
 SMOOTHING = 1.5  # cm⁻¹; tames the derivatives of noisy traces
-BLURS = (0.0, 1.5, 2.5, 3.5, 5.0, 7.0)  # cm⁻¹; tried on the sharper trace, so that doublets merge alike in both
+BLURS = (1.5, 2.5, 3.5, 5.0, 7.0)  # cm⁻¹; tried on the sharper trace, so that doublets merge alike in both
 FINGERPRINT = (180.0, 1900.0)  # cm⁻¹; C–H stretches are alike in most substances, and unlike between lasers
 # Against the largest shift in cm⁻¹. One substance on two instruments reaches 0.8 or more, and similar chemicals 0.75.
 NEEDED_LIKENESS = ((6.0, 15.0), (0.76, 0.88))
@@ -102,7 +103,9 @@ def align(sample: Points, reference: Points, region: Region | None = None) -> Al
         if not len(tops):
             return Alignment(pairs, 0.0)
         true = knots + shift_curve(pairs, knots)
-        source = axis + np.interp(axis, true, knots - true)
+        before, source = source, axis + np.interp(axis, true, knots - true)
+        if np.abs(source - before)[tops].max() < SETTLED:
+            break
     telling = (axis >= FINGERPRINT[0]) & (axis <= FINGERPRINT[1])
     if 2 * np.isin(tops, np.flatnonzero(telling)).sum() < len(tops) or telling.sum() < MIN_SHARED:
         telling[:] = True
@@ -118,4 +121,10 @@ def _common_resolution(own: Floats, target: Floats) -> tuple[float, float]:
         a, b = blur(own, blurs[0]), blur(target, blurs[1])
         return float(a @ b) / max(float(np.sqrt((a @ a) * (b @ b))), 1e-150)
 
-    return max([(sigma, 0.0) for sigma in BLURS] + [(0.0, sigma) for sigma in BLURS[1:]], key=cosine)
+    best, best_cosine = (0.0, 0.0), cosine((0.0, 0.0))
+    for trials in ([(sigma, 0.0) for sigma in BLURS], [(0.0, sigma) for sigma in BLURS]):
+        for trial in trials:
+            if (value := cosine(trial)) <= best_cosine:
+                break
+            best, best_cosine = trial, value
+    return best

@@ -23,14 +23,16 @@ class Prior:
 
 def smooth_curve(x: Floats, values: Floats, errors: Floats, at: Floats, prior: Prior) -> Floats:
     """The mean at `at` of Gaussian processes (a line plus a squared exponential), weighted by their evidence."""
-    bend, length, scatter = np.array(list(product(prior.bends, prior.lengths, prior.scatters))).T[:, :, None, None]
-    middle = x.mean()
+    bend, shape, scatter = np.array(list(product(prior.bends, range(len(prior.lengths)), prior.scatters))).T
+    shape, middle = shape.astype(int), x.mean()
 
-    def covariance(a: Floats) -> Floats:
+    def kernels(a: Floats) -> tuple[Floats, Floats]:
         line = prior.offset**2 + prior.slope**2 * np.outer(a - middle, x - middle) / 1e6
-        return line + bend**2 * np.exp(-0.5 * ((a[:, None] - x) / length) ** 2)
+        return line, np.exp(-0.5 * ((a[:, None] - x) / np.array(prior.lengths)[:, None, None]) ** 2)
 
-    signal, variances = covariance(x) + scatter**2 * np.eye(len(x)), errors**2
+    line, bumps = kernels(x)
+    signal = line + bend[:, None, None] ** 2 * bumps[shape] + scatter[:, None, None] ** 2 * np.eye(len(x))
+    variances = errors**2
     for _ in range(2):
         total = signal + np.diag(variances)
         inverse = np.linalg.inv(total)
@@ -44,4 +46,6 @@ def smooth_curve(x: Floats, values: Floats, errors: Floats, at: Floats, prior: P
         if not outliers.any():
             break
         variances = variances + outliers * miss**2
-    return np.einsum("k,kai,ki->a", weights, covariance(at), pull)
+    line, bumps = kernels(at)
+    by_shape = (np.arange(len(bumps))[:, None] == shape) * weights * bend**2 @ pull
+    return line @ (weights @ pull) + np.einsum("sai,si->a", bumps, by_shape)

@@ -21,6 +21,7 @@ Lags = NDArray[np.intp]
 WINDOW = 70  # points, as published
 SAVITZKY_GOLAY = (9, 2)  # points and degree, as published
 AIRPLS_STIFFNESS = 1e5  # λ; not published. At about 2 cm⁻¹ a point it passes under the broadest bands
+BAND_POINTS = 15  # a broader hump does not fix a shift to within a point
 BAND_SIGMAS = 5.0  # a stretch with nothing this far above the noise has no shift of its own
 WEAKEST = 0.02  # of the strongest band; the same for scans with next to no noise
 
@@ -37,10 +38,10 @@ def synchronize(sample: Points, reference: Points, region: Region | None = None)
     limit = min(int(MAX_SHIFT * len(axis) / (high - low)), WINDOW // 2)
     lags = column_modes(window_lags(own, target, limit), limit)
     level = np.maximum(own / max(own.max(), 1e-150), target / max(target.max(), 1e-150))
-    has_band = np.ones(len(axis), bool)
-    for flat, measured in zip((own, target), raw, strict=True):
-        has_band &= flat - moving_mean(flat, WINDOW) > max(BAND_SIGMAS * noise_level(measured), WEAKEST * flat.max())
-    lags = move_change_points(lags, level, has_band)
+    in_own, in_target = _bands(own, raw[0]), _bands(target, raw[1])
+    lags = move_change_points(
+        lags, level, in_target * (in_own[np.clip(np.arange(len(axis)) + lags, 0, len(axis) - 1)] > 0)
+    )
     # Where the lag falls, a point is repeated (insertion); where it rises, points are skipped (deletion).
     source = np.maximum.accumulate(np.clip(np.arange(len(axis)) + lags, 0, len(axis) - 1))
     moved = np.flatnonzero((np.diff(source, prepend=-1) > 0) & (source == np.arange(len(axis)) + lags))
@@ -56,10 +57,17 @@ def preprocess(y: Floats) -> Floats:
     return savgol_filter(y, *SAVITZKY_GOLAY)
 
 
+def _bands(flat: Floats, measured: Floats) -> Floats:
+    """How far each point stands above its surroundings; 0 where that is no band."""
+    heights = flat - moving_mean(flat, BAND_POINTS)
+    return heights * (heights > max(BAND_SIGMAS * noise_level(measured), WEAKEST * heights.max()))
+
+
 def window_lags(sample: Floats, reference: Floats, limit: int) -> Lags:
     """For each position of the window, the lag of greatest cross-correlation: how many points higher `sample` lies."""
     size = next_fast_len(WINDOW + limit, real=True)
-    own, target = (rfft(sliding_window_view(y, WINDOW), size) for y in (sample, reference))
+    windows = sliding_window_view(np.array([sample, reference]), WINDOW, axis=1)
+    own, target = rfft(windows - windows.mean(axis=2, keepdims=True), size)  # a common level would favour no lag
     lags = np.array(sorted(range(-limit, limit + 1), key=abs))  # a tie goes to the smallest
     return lags[irfft(own * target.conj(), size)[:, lags].argmax(axis=1)]
 
@@ -73,10 +81,10 @@ def column_modes(lags: Lags, limit: int) -> Lags:
     return votes.cumsum(axis=0)[:-1].argmax(axis=1) - limit
 
 
-def move_change_points(lags: Lags, level: Floats, has_band: NDArray[np.bool_]) -> Lags:
-    """Keep the stretches of constant lag that hold a band, and let each change fall where `level` is lowest."""
+def move_change_points(lags: Lags, level: Floats, bands: Floats) -> Lags:
+    """Keep the stretches of constant lag that line up a band, and let each change fall where `level` is lowest."""
     edges = [0, *(np.flatnonzero(np.diff(lags)) + 1), len(lags)]
-    tops = [a + int((level * has_band)[a:b].argmax()) for a, b in pairwise(edges) if has_band[a:b].any()]
+    tops = [a + int(bands[a:b].argmax()) for a, b in pairwise(edges) if bands[a:b].any()]
     if not tops:
         return np.full_like(lags, lags[level.argmax()])
     moved = np.full_like(lags, lags[tops[0]])

@@ -70,5 +70,6 @@ def band_offsets(sample: Floats, reference: Floats, windows: Windows) -> Offsets
         offset, error = b / a, np.sqrt(left / size * CORRELATED * inverse[:, 1, 1]) / np.abs(a)
         overlap = (design[..., 0] * target[..., 0]).sum(axis=1)
         ratio = np.sqrt(whole / (design[..., 0] ** 2).sum(axis=1))
+    error *= np.maximum(size / (4 / 3 * HALF_WINDOW[0]), 1)  # a curved background moves a broad band unseen
     found = (a > 0) & (overlap > 0) & (left < (1 - MIN_EXPLAINED) * whole) & (np.abs(offset) < MAX_OFFSET)
     return Offsets(offset, error, ratio, np.sqrt(whole / size), found)

@@ -9,14 +9,16 @@ from ramandb_spectra.spectrum import Floats
 from ramandb_spectra.standardization.correction import FILTER_SIGMAS, Correction, filter_change
 from ramandb_spectra.standardization.curves import Prior, smooth_curve
 from ramandb_spectra.standardization.likeness import band_noise
-from ramandb_spectra.standardization.native import Points
-from ramandb_spectra.standardization.offsets import band_offsets, band_windows
+from ramandb_spectra.standardization.native import Points, moving_mean
+from ramandb_spectra.standardization.offsets import Windows, band_offsets, band_windows
 from ramandb_spectra.standardization.traces import Region, blur, resample, shared_axis
+
+Target = tuple[Floats, Floats, Windows]  # a reference: the axis, its trace and its bands
 
 LOWEST_CLEAN = 250.0  # cm⁻¹; below it the laser filter sets the intensity, and that is not smooth
 MAX_GAIN = 20.0  # either way; a CCD loses about this much between 1000 and 3000 cm⁻¹ from 785 nm
 MAX_BOOST = 6.0  # the most that sharpening may raise any detail, noise included
-BACKGROUND = 30.0  # cm⁻¹; anything broader is left out of the fit of the line shape
+BACKGROUND = 75.0  # cm⁻¹; anything broader is left out of the fit of the line shape
 BAND_SCATTER = 0.03  # of the log ratio, at the strongest band; polarization and overlap make weak ones worse
 GAIN_PRIOR = Prior(offset=10.0, slope=0.7, bends=(0.03, 0.15, 0.5), lengths=(500.0, 1000.0), scatters=(0.0,))
 
@@ -24,26 +26,23 @@ GAIN_PRIOR = Prior(offset=10.0, slope=0.7, bends=(0.03, 0.15, 0.5), lengths=(500
 def match_response(axis_only: Correction, pairs: Sequence[tuple[Points, Points]], region: Region | None) -> Correction:
     """Add the gain and the resolution filter that bring each sample closest to its reference.
 
-    The two are fitted in turn, twice: a band's height depends on both.
+    A band's height depends on both, so the gain is fitted again once the resolution is known.
     """
-    correction = axis_only
-    targets = []
+    samples, targets = [sample for sample, _ in pairs], []
     for sample, reference in pairs:
-        axis = shared_axis(axis_only.apply(*sample)[0], reference[0], region)
-        targets.append((axis, resample(*reference, axis), band_noise(*reference)))
-    samples = [sample for sample, _ in pairs]
-    for _ in range(2):
-        correction = replace(correction, gain=_gain(replace(correction, gain=np.empty(0)), samples, targets))
-        correction = replace(correction, resolution=_resolution(replace(correction, resolution=()), samples, targets))
-    return correction
+        axis = shared_axis(axis_only.shifts(sample[0]), reference[0], region)
+        trace = resample(*reference, axis)
+        targets.append((axis, trace, band_windows(trace, band_noise(*reference))))
+    rough = replace(axis_only, gain=_gain(axis_only, samples, targets))
+    sharp = replace(axis_only, resolution=_resolution(rough, samples, targets))
+    return replace(sharp, gain=_gain(sharp, samples, targets))
 
 
-def _gain(correction: Correction, samples: list[Points], targets: list[tuple[Floats, Floats, float]]) -> Floats:
+def _gain(correction: Correction, samples: list[Points], targets: list[Target]) -> Floats:
     """A smooth curve through the log ratios of the bands, 1 at the first sample's strongest and flat past the last."""
     at, logs, errors = np.empty((3, 0))
     anchor = 0.0
-    for sample, (axis, target, noise) in zip(samples, targets, strict=True):
-        windows = band_windows(target, noise)
+    for sample, (axis, target, windows) in zip(samples, targets, strict=True):
         bands = band_offsets(blur(resample(*correction.apply(*sample), axis), 3), blur(target, 3), windows)
         use = bands.found & (axis[windows.tops] >= LOWEST_CLEAN)
         if not use.any():
@@ -64,17 +63,17 @@ def _gain(correction: Correction, samples: list[Points], targets: list[tuple[Flo
     return np.clip(np.exp(curve[:-1] - curve[-1]), 1 / MAX_GAIN, MAX_GAIN)
 
 
-def _resolution(
-    correction: Correction, samples: list[Points], targets: list[tuple[Floats, Floats, float]]
-) -> tuple[float, ...]:
+def _resolution(correction: Correction, samples: list[Points], targets: list[Target]) -> tuple[float, ...]:
     """Least squares for the filter, damped until it neither inverts nor over-amplifies any detail."""
     size = len(FILTER_SIGMAS) + 1
     normal, moment = np.zeros((size, size)), np.zeros(size)
     for sample, (axis, target, _) in zip(samples, targets, strict=True):
         x, y = correction.apply(*sample)
         parts = [y, *(filter_change(x, y, tuple(unit)) for unit in np.eye(size - 1))]
-        rows = np.array([target, *(resample(x, part, axis) for part in parts)])
-        rows = (rows - blur(rows, BACKGROUND))[:, axis >= min(LOWEST_CLEAN, axis[len(axis) // 2])]
+        rows = np.vstack([target, resample(x, np.array(parts), axis)])
+        rows = (rows - moving_mean(moving_mean(rows, BACKGROUND), BACKGROUND))[
+            :, axis >= min(LOWEST_CLEAN, axis[len(axis) // 2])
+        ]
         design = rows[1:] / np.linalg.norm(rows[1])
         normal += design @ design.T
         moment += design @ rows[0] / np.linalg.norm(rows[0])

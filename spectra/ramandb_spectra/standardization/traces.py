@@ -27,11 +27,13 @@ def shared_axis(x: Floats, other: Floats, region: Region | None = None, lowest: 
 
 
 def resample(x: Floats, y: Floats, axis: Floats) -> Floats:
-    """`y` at `axis`: a cubic through sparse points, the mean of dense ones. The end values are held."""
+    """`y`, or each row of it, at `axis`: a cubic through sparse points, the mean of dense ones. Ends are held."""
     at = np.clip(axis, x[0], x[-1])
     inside = np.searchsorted(x, at[-1]) - np.searchsorted(x, at[0])
     if inside < 2 * len(axis):
-        return CubicSpline(x, y)(at)
+        return CubicSpline(x, y, axis=-1)(at)
+    if y.ndim > 1:
+        return np.array([resample(x, row, axis) for row in y])
     half = np.gradient(axis) / 2
     low, high = np.clip(at - half, x[0], x[-1]), np.clip(at + half, x[0], x[-1])
     area = np.concatenate([[0], np.cumsum(np.diff(x) * (y[1:] + y[:-1]) / 2)])

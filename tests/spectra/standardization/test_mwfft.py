@@ -10,7 +10,8 @@ def test_the_fft_and_the_vote_equal_the_plain_method():
     sample, reference = rng.random((2, 200)) ** 8
     lags = mwfft.window_lags(sample, reference, limit)
     for start, lag in enumerate(lags):
-        direct = np.correlate(sample[start : start + window], reference[start : start + window], "full")
+        own, target = sample[start : start + window], reference[start : start + window]
+        direct = np.correlate(own - own.mean(), target - target.mean(), "full")
         assert lag == direct[window - 1 - limit : window + limit].argmax() - limit
     for point, mode in enumerate(mwfft.column_modes(lags, limit)):
         assert mode == np.bincount(lags[max(point - window + 1, 0) : point + 1] + limit).argmax() - limit

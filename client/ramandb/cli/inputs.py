@@ -9,7 +9,6 @@ from typing import Any, TypeVar
 import typer
 
 from ramandb.cli.output import progress, warn
-from ramandb_spectra.errors import InvalidInput
 from ramandb_spectra.formats.sources import walk
 from ramandb_spectra.spectrum import Spectrum
 
@@ -32,15 +31,11 @@ class Inputs:
 
     def __iter__(self) -> Iterator[tuple[str, Spectrum]]:
         """Each spectrum with a label: its file, and its number if the file holds several."""
-        found = False
         for source in walk(self.paths, **self.read_options):
-            found = True
             if source.error:
                 self.fail(source.error)
-            for number, spectrum in enumerate(source.spectra, 1):
-                yield f"{source.label}#{number}" if len(source.spectra) > 1 else source.label, self.amended(spectrum)
-        if not found:
-            raise InvalidInput(f"there are no files in {', '.join(map(str, self.paths))}; name some spectrum files")
+            for label, spectrum in source.labelled():
+                yield label, self.amended(spectrum)
 
     @property
     def read_options(self) -> dict[str, Any]:

@@ -21,11 +21,11 @@ def write_results(
     """Write a header and rows as CSV. Numbers stay numbers, None is an empty cell, and text is never a formula.
 
     Text that a spreadsheet would run gets an apostrophe in front. A file is UTF-8 with a byte-order mark, without
-    which Excel garbles accents. Rows are written as they come.
+    which Excel garbles accents. Rows are written as they come, and an empty header not at all.
     """
     if not isinstance(path_or_stream, str | os.PathLike):
         writer = csv.writer(path_or_stream, lineterminator="\n")
-        writer.writerow(map(_cell, header))
+        writer.writerows([map(_cell, header)] if header else [])
         writer.writerows(map(_cell, row) for row in rows)
         return
     try:

@@ -20,6 +20,11 @@ class Source:
     spectra: list[Spectrum]
     error: Error | None = None
 
+    def labelled(self) -> Iterator[tuple[str, Spectrum]]:
+        """Each spectrum with the file's label, and with its number if the file holds several."""
+        for number, spectrum in enumerate(self.spectra, 1):
+            yield f"{self.label}#{number}" if len(self.spectra) > 1 else self.label, spectrum
+
 
 def walk(
     paths: Iterable[str | os.PathLike[str]],

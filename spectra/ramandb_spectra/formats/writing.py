@@ -9,13 +9,12 @@ from pathlib import Path
 import numpy as np
 
 from ramandb_spectra.axis import UNITS
-from ramandb_spectra.errors import InvalidInput
+from ramandb_spectra.errors import Conflict, InvalidInput
 from ramandb_spectra.formats import csv_export, jcamp_export
 from ramandb_spectra.spectrum import Spectrum
 
 _WRITERS = {"csv": csv_export.write, "jcamp": jcamp_export.write}
 _SUFFIXES = {".csv": "csv", ".jdx": "jcamp", ".dx": "jcamp", ".jcamp": "jcamp"}
-_DEVICES = re.compile(r"(?i)con|prn|aux|nul|com\d|lpt\d")  # Windows opens these in place of a file
 MAX_STEM_BYTES = 120  # leaves room for a counter and a folder inside every system's limit
 
 
@@ -36,41 +35,39 @@ def write(path: str | os.PathLike[str], spectra: Spectrum | Iterable[Spectrum]) 
 
 
 def write_folder(folder: str | os.PathLike[str], spectra: Iterable[Spectrum], kind: str = "csv") -> Iterator[Path]:
-    """Write each spectrum to a new file named after it, and yield the paths. No file is overwritten.
+    """Write each spectrum to a file in a new or empty folder, and yield the paths.
 
-    Spectra of one name become `name.csv`, `name~00002.csv` and so on, which sort in the order of writing.
+    The names, such as `0000001-Quartz.csv`, are unique and sort in the order of writing.
     """
     if kind not in _WRITERS:
         raise InvalidInput(f"the format {kind!r} is not known; use csv or jcamp")
     folder, suffix = Path(folder), ".csv" if kind == "csv" else ".jdx"
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        taken = {name.name.casefold() for name in folder.iterdir()}
+        if folder.exists() and any(folder.iterdir()):
+            raise Conflict(f"{folder} is not empty; name a new folder")
+        for number, spectrum in enumerate(spectra, 1):
+            folder.mkdir(parents=True, exist_ok=True)
+            _write_whole(path := folder / f"{number:07}-{_safe_stem(spectrum.name)}{suffix}", [spectrum], kind)
+            yield path
     except OSError as error:
         raise InvalidInput(f"{folder}: cannot be used as a folder ({error.strerror}); choose another path") from None
-    counts: dict[str, int] = {}
-    for spectrum in spectra:
-        stem = safe_stem(spectrum.name)
-        name = stem + suffix
-        while name.casefold() in taken:
-            counts[stem] = counts.get(stem, 1) + 1
-            name = f"{stem}~{counts[stem]:05}{suffix}"
-        taken.add(name.casefold())
-        _write_whole(folder / name, [spectrum], kind)
-        yield folder / name
 
 
-def safe_stem(name: str | None) -> str:
-    """A user's name as a file name that stays in its folder, and means nothing special to any system or shell."""
+def is_writable(spectrum: Spectrum) -> bool:
+    """Whether the spectrum has a known unit, and a finite position and intensity at each point."""
+    x, y = spectrum.x, spectrum.y
+    return spectrum.unit in UNITS and 0 < len(x) == len(y) and bool(np.isfinite([x, y]).all())
+
+
+def _safe_stem(name: str | None) -> str:
+    """A user's name in characters that mean nothing special to any file system or shell."""
     stem = re.sub(r"[^\w+-]+", "_", unicodedata.normalize("NFKC", name or ""))
-    stem = stem.encode()[:MAX_STEM_BYTES].decode(errors="ignore").strip("_+-") or "spectrum"
-    return stem + "_" if _DEVICES.fullmatch(stem) else stem
+    return stem.encode()[:MAX_STEM_BYTES].decode(errors="ignore").strip("_+-") or "spectrum"
 
 
 def _write_whole(path: Path, spectra: Sequence[Spectrum], kind: str) -> None:
-    for s in spectra:
-        if s.unit not in UNITS or not 0 < len(s.x) == len(s.y) or not np.isfinite([s.x, s.y]).all():
-            raise InvalidInput(f"{path}: {s!r} cannot be written; it needs a known unit and a finite value per point")
+    for faulty in (spectrum for spectrum in spectra if not is_writable(spectrum)):
+        raise InvalidInput(f"{path}: {faulty!r} cannot be written; it needs a known unit and a finite value per point")
     partial = path.with_name(f".{os.getpid()}-{id(spectra)}.part")
     try:
         try:

@@ -6,9 +6,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ramandb_spectra.errors import FormatError, InvalidInput
+from ramandb_spectra.errors import Conflict, FormatError, InvalidInput
 from ramandb_spectra.formats.reading import read
 from ramandb_spectra.formats.results import write_results
+from ramandb_spectra.formats.sources import walk
 from ramandb_spectra.formats.writing import write, write_folder
 from ramandb_spectra.spectrum import Spectrum
 from tests.spectra.formats.simulated import X, Y, holds, parse
@@ -72,12 +73,12 @@ def test_export_cut_anywhere_is_refused(tmp_path, suffix):
 
 def test_file_names_are_safe_and_nothing_is_overwritten(tmp_path):
     names = ["../../etc/x", "CON", "PET", "pet", "PET", "-rf", "é" * 200, "...", "README", "photo.png"]
-    for _ in range(2):
-        paths = list(write_folder(tmp_path / "out", [Spectrum(X, Y, name) for name in names], "jcamp"))
-    assert {path.parent for path in paths} == {tmp_path / "out"}
-    assert len({path.name.lower() for path in (tmp_path / "out").iterdir()}) == 20
-    assert [read(path)[0].name for path in paths] == names
-    assert paths[1].name.startswith("CON_") and paths[5].name.startswith("rf")
+    paths = list(write_folder(tmp_path / "out", [Spectrum(X, Y, name) for name in names], "jcamp"))
+    assert paths == sorted((tmp_path / "out").iterdir())
+    assert [source.spectra[0].name for source in walk([tmp_path])] == names
+    assert [paths[0].name, paths[5].name] == ["0000001-etc_x.jdx", "0000006-rf.jdx"]
+    with pytest.raises(Conflict, match="not empty"):
+        list(write_folder(tmp_path / "out", [Spectrum(X, Y)]))
 
 
 def test_failed_write_leaves_the_old_file(tmp_path):

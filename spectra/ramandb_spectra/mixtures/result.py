@@ -4,11 +4,20 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ramandb_spectra.errors import InvalidInput
 from ramandb_spectra.names import printable
 from ramandb_spectra.spectrum import Floats
 
 METHODS = ("best", "canberra", "nnls", "pls")
 NOT_CONCENTRATION = "Shares are of the Raman signal, not concentrations: some substances scatter far more than others."
+
+
+def check_options(method: str, region: tuple[float, float] | None) -> None:
+    """Raise for what would fail whatever the spectrum."""
+    if method not in METHODS:
+        raise InvalidInput(f"the method {method!r} is not known; use one of {', '.join(METHODS)}")
+    if region and not region[0] < region[1]:
+        raise InvalidInput(f"the region {region[0]:g} to {region[1]:g} is empty; give the lower shift first")
 
 
 def _no_points() -> Floats:

@@ -15,7 +15,7 @@ from ramandb_spectra.matching.spikes import despike
 from ramandb_spectra.spectrum import Floats, Spectrum
 
 MIN_OVERLAP = 100.0  # cm⁻¹; a shorter stretch holds too few bands to tell references apart
-BACKGROUND = 25.0  # cm⁻¹ σ; narrower loses the broad bands of liquids, and wider lets fluorescence through
+BACKGROUND = 20.0  # cm⁻¹ σ; narrower loses the broad bands of liquids, and wider lets fluorescence through
 TAPER = 30.0  # cm⁻¹ at each end, where a band cannot be told from the background
 
 

@@ -13,7 +13,7 @@ from ramandb_spectra.mixtures import best, pls, stepwise
 from ramandb_spectra.mixtures.model import SMOOTHING
 from ramandb_spectra.mixtures.pool import Template
 from ramandb_spectra.mixtures.report import Part, report
-from ramandb_spectra.mixtures.result import METHODS, Unmixing
+from ramandb_spectra.mixtures.result import Unmixing, check_options
 from ramandb_spectra.mixtures.source import Interrupt, Source
 from ramandb_spectra.mixtures.traces import MIN_OVERLAP, Trace, Window, flattened, smoothed, trace_of
 from ramandb_spectra.spectrum import Floats, Spectrum
@@ -34,24 +34,27 @@ def unmix(
     interrupt: Interrupt = lambda: None,
 ) -> Unmixing:
     """The references that the spectrum is a sum of, over `region` in cm⁻¹ or the method's own range."""
-    if method not in METHODS:
-        raise InvalidInput(f"the method {method!r} is not known; use one of {', '.join(METHODS)}")
+    check_options(method, region)
     sample = trace_of(spectrum)
     window = window_of(sample, region or (BEST_RANGE if method == "best" else PAPER_RANGE))
-    if problem := prepare(spectrum, Grid()).quality.problem:
+    if obstacle := _obstacle(spectrum, source):
         nothing = report(method, window, flattened(sample, window) * sample.scale, ())
-        return replace(nothing, unexplained_bands=(), warnings=(f"the scan is unusable: {problem}",))
+        return replace(nothing, unexplained_bands=(), warnings=(obstacle,))
     if method == "best":
         return described(best.select(sample, window, source, best.Effort(), interrupt))
     templates = _templates(sample, window, source, interrupt)
     return _as_the_paper(method, sample, replace(window, step=PAPER_STEP), templates, interrupt)
 
 
+def _obstacle(spectrum: Spectrum, source: Source) -> str:
+    if problem := prepare(spectrum, Grid()).quality.problem:
+        return f"the scan is unusable: {problem}"
+    return "" if source.references else "there is no reference to choose from; add some, or widen the search"
+
+
 def window_of(sample: Trace, region: tuple[float, float]) -> Window:
     """The part of the region that the sample covers."""
     low, high = region
-    if math.isnan(low) or math.isnan(high) or low >= high:
-        raise InvalidInput(f"the region runs from {low:g} to {high:g} cm-1; give the lower Raman shift first")
     window = Window(*MAX_RANGE, best.STEP).within(low, high).within(float(sample.x[0]), float(sample.x[-1]))
     if window.high - window.low < MIN_OVERLAP + 2 * best.STEP:
         raise InvalidInput(

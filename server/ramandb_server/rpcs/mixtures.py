@@ -1,0 +1,39 @@
+"""The Mixtures service."""
+
+import numpy as np
+
+from ramandb_proto.convert import spectrum_of, to_message
+from ramandb_proto.v1 import mixtures_pb2 as pb
+from ramandb_server.answering import MAX_CONDITIONS
+from ramandb_server.calls import Call, Role, rpc
+from ramandb_server.engine import Engine
+from ramandb_server.library import Library
+from ramandb_server.projections.index import Scope
+from ramandb_server.templates import Templates
+from ramandb_spectra.errors import LimitExceeded
+
+MAX_CANDIDATES = 1000
+
+
+@rpc(Role.READER, heavy=True)
+def unmix(engine: Engine, request: pb.UnmixRequest, call: Call) -> pb.Unmixing:
+    from ramandb_spectra.mixtures.unmix import unmix as unmixed  # SciPy loads slowly, and most commands do without
+
+    library, spectrum = engine.library, spectrum_of(request.spectrum)
+    source = Templates(library, _scope(library, request))
+    spectrum = library.instruments.correct(spectrum, library.instruments.current(spectrum.instrument))
+    region = (request.region.low, request.region.high) if request.HasField("region") else None
+    return to_message(unmixed(spectrum, source, request.method or "best", region, call.check), pb.Unmixing)
+
+
+def _scope(library: Library, request: pb.UnmixRequest) -> Scope:
+    if len(request.candidates) > MAX_CANDIDATES or len(request.where) > MAX_CONDITIONS:
+        raise LimitExceeded(
+            f"unmixing takes at most {MAX_CANDIDATES:,} candidates and {MAX_CONDITIONS} metadata values; "
+            "give fewer, or none to search the whole library"
+        )
+    scope = library.scope(dict(request.where))
+    if not request.candidates:
+        return scope
+    named = np.isin(library.substance, [library.find(name) for name in request.candidates])
+    return Scope(scope.count, named if scope.allowed is None else named & scope.allowed)

@@ -120,8 +120,8 @@ class GrpcServer:
     def _call_of(self, context: grpc.ServicerContext) -> Call:
         headers = dict(context.invocation_metadata())
         actor = urllib.parse.unquote(str(headers.get(ACTOR_HEADER, "")))
-        certified = [name.decode(errors="replace") for name in context.auth_context().get("x509_common_name", ())]
-        call = self._access.call(_token_in(headers), certified[0] if certified else actor)
+        certified: Any = context.auth_context().get("x509_common_name")
+        call = self._access.call(_token_in(headers), certified[0].decode(errors="replace") if certified else actor)
         if (left := context.time_remaining()) is not None:
             call.deadline = time.monotonic() + left
         if not context.add_callback(call.cancelled.set):

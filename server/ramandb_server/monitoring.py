@@ -48,7 +48,7 @@ class MonitoredService(Service):
             "reply_seconds", "From a request to its reply.", ["method"], buckets=BUCKET_SECONDS, **ours
         )
         ProcessCollector(registry=registry)
-        registry.register(self)  # type: ignore[arg-type]
+        registry.register(self)
 
     def unary(self, method: Method, request: Any, call: Call) -> Any:
         with self._watched(method, call), self._seconds.labels(method.name).time():

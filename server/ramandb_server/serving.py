@@ -72,7 +72,7 @@ def serving(plan: Plan) -> Iterator[Running]:
         engine = parts.enter_context(contextlib.closing(_engine(plan, parts)))
         access = Access(engine.folder.tokens)
         _check_exposure(plan, access.required, warn=True)  # again, now that nothing else can change the tokens
-        if replica := plan.primary and Replica(engine, plan.primary.copy_log):
+        if replica := Replica(engine, plan.primary.copy_log) if plan.primary else None:
             parts.callback(replica.stop)
         service = MonitoredService(engine, plan.limits, replica)
         metrics = web = None

@@ -21,8 +21,9 @@ from ramandb_server.log.events import Event, damaged
 from ramandb_server.log.folder import resting_log
 from ramandb_server.log.store import EventLog
 from ramandb_server.projections import checkpoint
+from ramandb_server.projections.column import Column
 from ramandb_server.projections.index import Indexes, LocalIndexes, ReferenceIndex
-from ramandb_server.projections.state import State
+from ramandb_server.projections.state import Coded, State
 from ramandb_server.replaying import PROGRESS_EVENTS
 from ramandb_server.writer import Draft, Turn
 from ramandb_spectra.errors import InvalidInput, StorageError
@@ -54,7 +55,7 @@ class _RowSums:
     def __init__(self, widths: Mapping[str, int]) -> None:
         self._sums = {part: xxhash.xxh3_128() for part in widths}
 
-    def create(self, widths: Mapping[str, int]) -> "_RowSums":
+    def create(self, widths: Mapping[str, int], positions: Column) -> "_RowSums":
         return _RowSums(widths)
 
     def append(self, row: Mapping[str, Any]) -> None:
@@ -171,10 +172,11 @@ def _checkpoint_claims(folder: Path, problems: list[str]) -> list[_Claim]:
     except (ValueError, LookupError, OSError) as error:
         problems.append(f"the checkpoint cannot be used ({error}); {_REBUILD}")
         return []
-    stored, recipe, claim = saved["coded"]["index"], Recipe(**saved["recipe"]), _claim("the checkpoint", saved)
-    if isinstance(stored, dict) and "checksums" in stored:  # shards keep no row files
+    claim = _claim("the checkpoint", saved)
+    if saved["coded"]["index"] is not None:  # shards keep no row files
         try:
-            claim.sums.update(_sums_of(LocalIndexes(folder).load(row_widths(recipe), stored), recipe, stored["count"]))
+            coded = Coded(Recipe(**saved["recipe"]), LocalIndexes(folder), saved["coded"])
+            claim.sums.update(_sums_of(coded.index, coded.recipe, len(coded.positions)))
         except (ValueError, OSError) as error:
             problems.append(f"the checkpoint's rows cannot be used ({error}); {_REBUILD}")
     return [claim]

@@ -16,10 +16,10 @@ from tests.certificates import certificates
 from tests.serving import served
 from tests.simulated import references, scan
 
-# Every RPC that changes anything, or is for admins. All others must be a reader's.
+# RPCs that change something, or are for admins, with the least role that may call each.
 ABOVE_READER = {
     "instrument": {"Stream"},
-    "curator": {"Add", "Rename", "Alias", "Merge", "Retire", "Restore", "Label"},
+    "curator": {"Add", "Calibrate", "RevokeCalibration", "Rename", "Alias", "Merge", "Retire", "Restore", "Label"},
     "admin": {"ChangeSettings", "Replay", "Verify", "CreateToken", "ListTokens", "RevokeToken"},
 }
 

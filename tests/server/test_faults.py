@@ -14,7 +14,7 @@ import ramandb
 from benchmarks.soak import soak
 from ramandb.transports.remote import CHANNEL_OPTIONS
 from ramandb_proto.convert import to_message
-from ramandb_proto.methods import methods
+from ramandb_proto.methods import MAX_MESSAGE_BYTES, methods
 from ramandb_server.log.folder import announced_server
 from ramandb_server.pipeline import WINDOW
 from ramandb_server.service import Limits
@@ -131,3 +131,23 @@ def test_a_stream_past_the_limit_is_refused_until_one_ends(tmp_path):
                 return list(db.stream([scan(0)]))
 
         assert eventually(admitted)[0].position == 2
+
+
+def test_each_limit_has_its_status(tmp_path):
+    identify, axis = methods()["Identify"].request, np.arange(200_001.0)
+    with (
+        served(tmp_path, limits=Limits(heavy_jobs=0)) as address,
+        grpc.insecure_channel(address, CHANNEL_OPTIONS) as channel,
+    ):
+        for fields, complaint in (
+            ({"k": 101}, "limit is 100"),
+            ({"as_of": 1}, "heavy jobs"),
+            ({"metric": "x" * MAX_MESSAGE_BYTES}, "larger than max"),
+        ):
+            with pytest.raises(grpc.RpcError, match=complaint) as failure:
+                raw(channel, "Identify")(to_message({"spectrum": scan(0), **fields}, identify))
+            assert failure.value.code() == grpc.StatusCode.RESOURCE_EXHAUSTED
+        # Within a stream, one scan that is too large is refused alone.
+        scans = ramandb.Spectrum(axis, axis), scan(0, metadata={str(key): "" for key in range(65)}), scan(0)
+        *refused, taken = raw(channel, "Stream")(map(scan_message, scans))
+        assert all("limit" in reply.identification.reason for reply in refused) and taken.enrolled

@@ -4,7 +4,15 @@ import numpy as np
 
 from ramandb_spectra.errors import FormatError
 from ramandb_spectra.formats.options import Options
-from ramandb_spectra.formats.tables.headings import Role, axis_rank, coordinate, own_words, role, treatment
+from ramandb_spectra.formats.tables.headings import (
+    Role,
+    axis_rank,
+    coordinate,
+    own_words,
+    role,
+    says_nothing,
+    treatment,
+)
 from ramandb_spectra.formats.tables.table import Table
 from ramandb_spectra.formats.units import HIGHEST_SHIFT, counts_up, folded, unit_in
 from ramandb_spectra.spectrum import Floats
@@ -138,7 +146,13 @@ def _intensities(table: Table, x: int, columns: list[int]) -> list[int]:
         found = [c for c in found if c in varying or roles[c] > Role.UNKNOWN] or found
     if any("peak" in folded(headings[c]) for c in left if roles[c] == Role.AUXILIARY):  # a fit repeats its curve
         found = sorted({headings[c]: c for c in reversed(found)}.values())
-    if rivals or (1 < len(found) <= FEW_COLUMNS and not any(headings[c] for c in found)):
+    if 1 < len(found) <= FEW_COLUMNS and all(roles[c] == Role.UNKNOWN for c in found):
+        # Words that are not understood name samples only where nothing suggests the stages of one measurement.
+        stages = any(axis_rank(headings[c]) or "dark" in folded(headings[c]) for c in columns if c not in found)
+        foreign = not axis_rank(headings[x]) and bool(own_words(headings[x])) and not coordinate(headings[x])
+        named = any(samples[c] for c in found) and len({samples[c] for c in found}) > 1
+        rivals |= all(says_nothing(headings[c]) for c in found) or (named and (stages or foreign))
+    if rivals:
         raise _unclear(table, "the intensities", found, "--y-column", " (`all` takes each as a spectrum)")
     return found
 

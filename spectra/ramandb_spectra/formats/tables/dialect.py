@@ -49,7 +49,7 @@ class Dialect:
             return math.nan
         cell = cell.replace("−", "-")
         grouping = min(".,", key=cell.find) if "." in cell and "," in cell else self.grouping
-        if _SPACED.fullmatch(cell):
+        if _SPACED.fullmatch(cell) and not (self.separator == "," and " " in cell):
             cell = re.sub(r"[^-+\d.,]", "", cell)
         elif grouping and _GROUPED[grouping].fullmatch(cell.partition("." if grouping == "," else ",")[0]):
             cell = cell.replace(grouping, "")

@@ -10,7 +10,7 @@ from ramandb_spectra.formats.header import Header, meaningful
 from ramandb_spectra.formats.limits import check_counts, peak_list
 from ramandb_spectra.formats.options import Options
 from ramandb_spectra.formats.tables import columns, series
-from ramandb_spectra.formats.tables.headings import Role, axis_rank, role, sample_name
+from ramandb_spectra.formats.tables.headings import Role, axis_rank, is_other_quantity, role, sample_name
 from ramandb_spectra.formats.tables.table import Table
 from ramandb_spectra.formats.units import symbol_in, unit_in, unlabelled_unit
 from ramandb_spectra.spectrum import Floats, Spectrum
@@ -37,7 +37,9 @@ def extract(table: Table, header: Header, options: Options, places: list[dict[st
         table.check_numeric([x, *ys])
         parts = series.split(table, x, ys)
         check_counts(len(parts) * len(ys), max(len(rows) for rows, _, _ in parts))
-        unit = options.unit or _unit(table.values[parts[0][0], x], table.headings[x], header, options)
+        # Headings over a row that turned out to be settings are the headings of those settings.
+        heading = table.headings[x] if np.isnan(table.values[: min(parts[0][0], default=0), x]).all() else ""
+        unit = options.unit or _unit(table.values[parts[0][0], x], heading, header, options)
         absorption = header.infrared or all(role(table.headings[y]) == Role.ABSORPTION for y in ys)
         shared = replace(header, infrared=absorption and unit in ("cm-1", "um") and axis_rank(table.headings[x]) < 4)
         names = {y: _name(table, x, y) if several or places else None for y in ys}
@@ -67,6 +69,8 @@ def _unit(axis: Floats, heading: str, header: Header, options: Options) -> str:
     """The unit by the heading, else by the preamble, else by the values. Headings are not believed against these."""
     if not len(axis):
         raise FormatError("the column of the axis has no numbers; pass --x-column")
+    if is_other_quantity(heading):
+        raise FormatError(f"the axis is {heading[:40]!r}, not Raman shift; pass --x-column or --unit if that is wrong")
     unit = symbol_in(heading) if axis_rank(heading) or options.x_column else None
     if unit is None:
         unit = unit_in(heading) if axis_rank(heading) else None

@@ -20,11 +20,19 @@ class Role(enum.IntEnum):
     PROCESSED = 6
 
 
+_STEP = r"(?:\w+ )?(?:correction|subtraction|removal|processing)"
 _PROCESSED = re.compile(
-    r"\b(?:processed|preprocessed|corrected|corr|subtracted|sub|minus|removed|calibrated|net|final|baselined|"
-    r"korrigiert\w*|corrig[eé]+|corregid[ao])\b|扣|校正|補正"
+    r"\b(?:processed|preprocessed|proc|result|corrected|corr|subtracted|sub|minus|removed|calibrated|net|final|"
+    rf"baselined|(?:with|after) {_STEP}|without (?:dark|background|baseline)|korrigiert\w*|corrig[eé]+|corregid[ao])\b"
+    r"|扣|校正|補正"
 )
-_RAW = re.compile(r"\b(?:raw|roh\w*|brute?|original|(?:un|non ?|not )(?:processed|corrected|calibrated))\b|原始")
+_RAW = re.compile(
+    rf"\b(?:raw|roh\w*|brute?|original|(?:before|without|no) {_STEP}|with (?:dark|background|baseline)$|"
+    r"(?:un|non ?|not )(?:processed|corrected|calibrated))\b|原始"
+)
+_DIFFERENCE = re.compile(r"(?i)(?<=[a-z)]) ?[-−] ?(?=(?:dark|background|baseline|bg|blank)\W*$)")
+_OTHER_QUANTITY = re.compile(r"\b(?:time|temperature|theta|angle|m z|mass|ppm|[kmg]?hz|kev|voltage|distance)\b|θ")
+_NO_NAME = re.compile(r"(?:[a-z]|(?:col|column|var|v|field|unnamed) ?\d+)?")
 _INTENSITY = re.compile(
     r"intens|\b(?:int|counts?|cnts?|cts|cps|signal|adu|amplitude|scope|a u|au|arb)\b|[强強]度|интенсивн"
 )
@@ -39,12 +47,13 @@ _AUXILIARY_WORDS = {
     "weights", "flag", "flags", "mask", "saturated", "temperature", "temp", "time", "timestamp", "index", "idx",
     "no", "nr", "id", "row", "point", "points", "pixel", "pixels", "frame", "channel", "irradiance", "exposure",
     "integration", "power", "laser", "quality", "fwhm", "width", "area", "unnamed", "response", "correction",
-    "暗", "背景", "基线", "暗电流",
+    "暗", "背景", "基线", "暗电流", "min", "max",
 }  # fmt: skip
 _FILLER_WORDS = {
     "sample", "raman", "spectrum", "spectra", "spectral", "data", "value", "values", "y", "i", "ccd",
     "detector", "relative", "rel", "units", "unit", "for", "of", "per", "s", "ms", "sec", "c", "w", "cm", "nm",
     "mw", "number", "level", "current", "measured", "mean", "average", "avg", "absolute", "arbitrary", "axis",
+    "scan", "reading", "measurement", "adc", "light",
 }  # fmt: skip
 _COORDINATE = re.compile(
     r"(?:stage |pos |position )?([xyz])(?: pos| position| coord\w*)?|(?:elapsed )?(time|t)(?:stamp)?"
@@ -53,7 +62,8 @@ _BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
 
 
 def _words(heading: str) -> str:
-    heading = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=\d)", " ", heading[:200])
+    heading = _DIFFERENCE.sub(" minus ", heading[:200])
+    heading = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=\d)|(?<=\d)(?=[A-Za-z])", " ", heading)
     return " ".join(re.findall(r"[^\W_]+|%", folded(heading)))
 
 
@@ -63,7 +73,9 @@ def own_words(heading: str) -> list[str]:
     vocabulary = (_RAW, _PROCESSED, _SCALED, _INTENSITY, _ABSORPTION)
     return [
         word
-        for word in re.sub(r"\b(?:a u|non|not)\b|% ?t\w*|\bt ?%", " ", words).split()
+        for word in re.sub(
+            rf"\b(?:a u|non|not|(?:before|after|with|without) {_STEP}|with|without)\b|% ?t\w*|\bt ?%", " ", words
+        ).split()
         if not (word.isdigit() or word in _AUXILIARY_WORDS or word in _FILLER_WORDS)
         and not any(pattern.search(word) for pattern in vocabulary)
     ]
@@ -75,13 +87,13 @@ def role(heading: str) -> Role:
     words = _words(heading)
     if _UNCERTAINTY.search(words):
         return Role.AUXILIARY
-    if _PROCESSED.search(words) and not _RAW.search(words):
+    if _PROCESSED.search(words) and (" minus " in words or not _RAW.search(words)):
         return Role.PROCESSED
     if _ABSORPTION.search(words):
         return Role.ABSORPTION
     outside_brackets = _words(_BRACKETS.sub(" ", heading)).split()
     if _AUXILIARY_WORDS.intersection(outside_brackets) and not own_words(heading):
-        return Role.AUXILIARY
+        return Role.RAW if re.search(r"\b(?:with|without|before)\b", words) else Role.AUXILIARY
     for kind, pattern in ((Role.RAW, _RAW), (Role.SCALED, _SCALED), (Role.INTENSITY, _INTENSITY)):
         if pattern.search(words):
             return kind
@@ -110,6 +122,16 @@ def axis_rank(heading: str) -> int:
     if unit == "um" and "wave" not in label:
         return 0
     return 4 if unit == "cm-1" and re.search(SHIFT, label) else {"cm-1": 3, "pixel": 1}.get(unit, 2)
+
+
+def is_other_quantity(heading: str) -> bool:
+    """Whether an axis under this heading is that of another kind of measurement."""
+    return not axis_rank(heading) and bool(_OTHER_QUANTITY.search(_words(heading)))
+
+
+def says_nothing(heading: str) -> bool:
+    """Whether the heading is blank, or one such as "B" or "Column2"."""
+    return bool(_NO_NAME.fullmatch(_words(heading)))
 
 
 def coordinate(heading: str) -> str | None:

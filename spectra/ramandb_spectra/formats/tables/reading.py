@@ -15,7 +15,7 @@ from ramandb_spectra.formats.tables import commas, preamble, runs, wide
 from ramandb_spectra.formats.tables.columns import ordered
 from ramandb_spectra.formats.tables.dialect import Dialect, detect
 from ramandb_spectra.formats.tables.extraction import PeakList, extract
-from ramandb_spectra.formats.tables.headings import axis_rank, coordinate
+from ramandb_spectra.formats.tables.headings import Role, axis_rank, coordinate, own_words, role
 from ramandb_spectra.formats.tables.table import Table, build, check_not_a_row, not_a_number
 from ramandb_spectra.spectrum import Spectrum
 
@@ -156,8 +156,19 @@ def _tables(
             carried = []
         else:
             carried += table.words
+    stages = [_stage(table) for table, _ in tables]
+    lesser = min(max(stages), Role.UNKNOWN)
+    tables = [found for found, stage in zip(tables, stages, strict=True) if stage >= lesser]
     table, places = tables[-1]
     return [*tables[:-1], (replace(table, words=table.words + carried + words + footer), places)]
+
+
+def _stage(table: Table) -> Role:
+    """A file may give the dark, raw and processed spectrum one after another, each under such a title or heading."""
+    labels = [line.strip("[]# ") for line in table.words[-1:] if not re.search("[:=,;\t]", line)]
+    labels += table.headings[1:] if len(table.headings) == 2 else []
+    roles = [role(label) for label in labels if not own_words(label)]
+    return next((found for found in roles if found in (Role.AUXILIARY, Role.RAW)), Role.UNKNOWN)
 
 
 def _coordinates(lines: list[str]) -> list[str]:

@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 from ramandb_spectra.axis import MIN_POINTS
 from ramandb_spectra.formats.limits import check_counts, damaged
 from ramandb_spectra.formats.tables.columns import ordered, stepwise
-from ramandb_spectra.formats.tables.headings import coordinate
+from ramandb_spectra.formats.tables.headings import axis_rank, coordinate
 from ramandb_spectra.formats.tables.table import Table
 from ramandb_spectra.spectrum import Floats
 
 RESTART_SHARE = 0.75  # of the axis's range; stitched windows step back less, and a new spectrum all the way
-STRAY_ROWS = 3  # at the ends of a table without headings, so many may be counts or settings
+STRAY_ROWS = 3  # at each end of a table, so many may be counts or settings
 Rows = NDArray[np.intp]
 
 
@@ -22,8 +22,8 @@ def split(table: Table, x: int, ys: list[int]) -> list[tuple[Rows, str | None, d
     """For each spectrum: its rows, the label that a column of text gives it, and its coordinates."""
     values = table.values
     rows = np.flatnonzero(~np.isnan(values[:, x]))
-    if not any(table.headings):
-        rows = _without_strays(rows, values[rows, x])
+    if ordered(values[rows, x]):
+        rows = _without_strays(rows, values[rows, x], headed=bool(axis_rank(table.headings[x])))
     axis = values[rows, x]
     others = [c for c in range(len(table.headings)) if c != x and c not in ys][:8]
     labels = _labels(table, rows)
@@ -57,17 +57,19 @@ def unnamed_coordinates(first: Floats) -> list[str]:
     return ["time"] if len(first) == 1 and first[0] == 0 else ["x", "y", "z"][: len(first)]
 
 
-def _without_strays(rows: Rows, axis: Floats) -> Rows:
+def _without_strays(rows: Rows, axis: Floats, headed: bool) -> Rows:
+    """Leave out counts or settings at the table's ends: rows out of order, or without headings also out of step."""
     if len(rows) < MIN_POINTS + 2 * STRAY_ROWS:
         return rows
     steps = np.diff(axis)
-    usual = np.median(steps)
-    backward = np.flatnonzero(steps * np.sign(usual) < -2 * abs(usual))
-    if not len(backward) or len(backward) > len(steps) / MIN_POINTS:
-        return rows
-    start = max((at + 1 for at in backward[backward < STRAY_ROWS]), default=0)
-    stop = min((at + 1 for at in backward[backward >= len(steps) - STRAY_ROWS]), default=len(rows))
-    return rows[start : len(rows) if stop < len(rows) and axis[stop] == axis[start] else stop]
+    strays = []
+    for end in (steps[:MIN_POINTS], steps[: -MIN_POINTS - 1 : -1]):
+        ratios = end / np.median(end)
+        odd = ratios < 0 if headed else ~((ratios > 0) & (ratios < 2.5))
+        strays.append(0 if odd[STRAY_ROWS:].any() else int(np.flatnonzero(odd).max(initial=-1)) + 1)
+    stop = len(rows) - strays[1]
+    cut_spectrum = strays[1] and axis[stop] == axis[strays[0]]
+    return rows[strays[0] : len(rows) if cut_spectrum else stop]
 
 
 def _labels(table: Table, rows: Rows) -> list[str]:

@@ -79,7 +79,7 @@ def build(run: Run, dialect: Dialect) -> Table:
             stop -= 1
         if longer[start:stop].any():
             row = int(longer[start:stop].argmax()) + 1
-            raise damaged(f"row {row} of the table has more numbers than the others")
+            raise damaged(f"row {row} of the table has more numbers than the others, or a separator inside one")
     width = max(width, min(len(headings), values.shape[1]), *(c + 1 for c in worded if worded[c] > len(values) / 2))
     return Table(
         values[start:stop, :width],

@@ -10,7 +10,6 @@ from ramandb_spectra.mixtures.pool import Pool, Template
 from ramandb_spectra.mixtures.source import Interrupt, Source
 from ramandb_spectra.mixtures.traces import Trace, Window
 
-STEP = 2.0  # cm⁻¹; two thirds of the smoothing's σ, so no detail is lost
 # A substance stays if the cost rises by this much without it. Among more substances, more fit by chance.
 EVIDENCE, EVIDENCE_PER_E_FOLD, FEW_SUBSTANCES = 20.0, 10.0, 10
 SIBLING_EVIDENCE = 15.0  # more for each further reference of a substance, which adds freedom

@@ -19,7 +19,7 @@ SEED = 0
 
 
 def distance(coefficients: Floats, templates: Floats, sample: Floats) -> float:
-    """Σ |fit − sample| / (|fit| + |sample|), where a point at which both are 0 adds nothing. The kernel's plain twin."""
+    """Σ |fit − sample| / (|fit| + |sample|), where a point at which both are 0 adds nothing."""
     fit = coefficients @ templates
     size = np.abs(fit) + np.abs(sample)
     return float(np.sum(np.abs(fit - sample)[size > 0] / size[size > 0]))

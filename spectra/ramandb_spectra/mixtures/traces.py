@@ -14,8 +14,11 @@ from ramandb_spectra.matching.noise import local_noise
 from ramandb_spectra.matching.spikes import despike
 from ramandb_spectra.spectrum import Floats, Spectrum
 
+BEST_RANGE = (150.0, 3700.0)  # cm⁻¹; lower down, scans show their filter more than their sample
+STEP = 2.0  # cm⁻¹; two thirds of the σ that `best` smooths by, so no detail is lost
 MIN_OVERLAP = 100.0  # cm⁻¹; a shorter stretch holds too few bands to tell references apart
 BACKGROUND = 20.0  # cm⁻¹ σ; narrower loses the broad bands of liquids, and wider lets fluorescence through
+MISFIT = 0.2  # of the fitted bands; the baseline takes this for noise, and so does not dive into a misfit
 TAPER = 30.0  # cm⁻¹ at each end, where a band cannot be told from the background
 
 
@@ -71,13 +74,19 @@ def high_passed(trace: Trace, window: Window) -> Floats:
     return out
 
 
-def flattened(trace: Trace, window: Window) -> Floats:
-    """The trace less its baseline, and 0 where it was not measured. This step is not linear."""
+def flattened(trace: Trace, window: Window, bands: Floats | None = None) -> Floats:
+    """The trace less its baseline, and 0 where it was not measured. This step is not linear.
+
+    Crowded bands lift a baseline, so it is found under the trace less whatever `bands` are known.
+    """
     out, part = np.zeros(len(window.x)), trace.part(window)
     if part.stop > part.start:
         values = resample(trace.x, trace.y, window.x[part], window.step)
         noise = np.maximum(local_noise(values, 3, 100), 1e-4).astype(np.float32)
-        out[part] = values - baseline(values, noise, window.step)
+        rest = values if bands is None else (values - bands[part]).astype(np.float32)
+        if bands is not None:
+            noise += (MISFIT * blur(np.abs(values - rest), BACKGROUND / window.step)).astype(np.float32)
+        out[part] = values - baseline(rest, noise, window.step)
     return out
 
 

@@ -1,6 +1,5 @@
 """Unmix a spectrum by any of the four methods."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -10,15 +9,14 @@ from ramandb_spectra.errors import InvalidInput
 from ramandb_spectra.grid import Grid
 from ramandb_spectra.matching.prepare import prepare
 from ramandb_spectra.mixtures import best, pls, stepwise
-from ramandb_spectra.mixtures.model import SMOOTHING
+from ramandb_spectra.mixtures.drawing import described
 from ramandb_spectra.mixtures.pool import Template
 from ramandb_spectra.mixtures.report import Part, report
 from ramandb_spectra.mixtures.result import Unmixing, check_options
 from ramandb_spectra.mixtures.source import Interrupt, Source
-from ramandb_spectra.mixtures.traces import MIN_OVERLAP, Trace, Window, flattened, smoothed, trace_of
+from ramandb_spectra.mixtures.traces import BEST_RANGE, MIN_OVERLAP, STEP, Trace, Window, flattened, trace_of
 from ramandb_spectra.spectrum import Floats, Spectrum
 
-BEST_RANGE = (150.0, 3700.0)  # cm⁻¹; lower down, scans show their filter more than their sample
 PAPER_RANGE, PAPER_STEP, PAPER_HEIGHT = (300.0, 1700.0), 1.0, 100.0
 DERIVATIVE_POINTS, DERIVATIVE_ORDER = 21, 2  # the paper's Savitzky-Golay filter
 MAX_RANGE = (0.0, 5000.0)  # cm⁻¹; past every fundamental, and bounds the work
@@ -36,7 +34,7 @@ def unmix(
     """The references that the spectrum is a sum of, over `region` in cm⁻¹ or the method's own range."""
     check_options(method, region)
     sample = trace_of(spectrum)
-    window = window_of(sample, region or (BEST_RANGE if method == "best" else PAPER_RANGE))
+    window = _window_of(sample, region or (BEST_RANGE if method == "best" else PAPER_RANGE))
     if obstacle := _obstacle(spectrum, source):
         nothing = report(method, window, flattened(sample, window) * sample.scale, ())
         return replace(nothing, unexplained_bands=(), warnings=(obstacle,))
@@ -52,32 +50,16 @@ def _obstacle(spectrum: Spectrum, source: Source) -> str:
     return "" if source.references else "there is no reference to choose from; add some, or widen the search"
 
 
-def window_of(sample: Trace, region: tuple[float, float]) -> Window:
+def _window_of(sample: Trace, region: tuple[float, float]) -> Window:
     """The part of the region that the sample covers."""
     low, high = region
-    window = Window(*MAX_RANGE, best.STEP).within(low, high).within(float(sample.x[0]), float(sample.x[-1]))
-    if window.high - window.low < MIN_OVERLAP + 2 * best.STEP:
+    window = Window(*MAX_RANGE, STEP).within(low, high).within(float(sample.x[0]), float(sample.x[-1]))
+    if window.high - window.low < MIN_OVERLAP + 2 * STEP:
         raise InvalidInput(
             f"the spectrum covers {sample.x[0]:g} to {sample.x[-1]:g} cm-1 and the region {low:g} to {high:g}, but "
-            f"unmixing needs them to share over {MIN_OVERLAP + 2 * best.STEP:g} cm-1; widen the region or check the axis"
+            f"unmixing needs them to share over {MIN_OVERLAP + 2 * STEP:g} cm-1; widen the region"
         )
     return window
-
-
-def described(found: best.Selection) -> Unmixing:
-    """What `best` fitted to high-passed spectra, drawn with baseline-free ones."""
-    model, guess, sample = found.model, found.fit.guess, found.model.sample
-    window, extra = model.window, model.smoothing - SMOOTHING
-    gain, warp = np.exp(guess.gain @ model.cosines), guess.warp @ model.hats
-    parts = []
-    for k, template in enumerate(found.templates):
-        shape = smoothed(flattened(template.trace, window), math.sqrt(max(extra + guess.width[k], 0)), window.step)
-        curve = np.interp(window.x - guess.shift[k] - warp, window.x, shape) * gain
-        amount = guess.amount[k] / found.pool.heights[guess.rows[k]] * model.height * sample.scale
-        shift = guess.shift[k] + np.average(warp, weights=curve**2 + 1e-30)
-        parts.append(Part(template, amount * curve, float(shift)))
-    measured = smoothed(flattened(sample, window), math.sqrt(extra), window.step) * sample.scale
-    return report("best", window, measured, parts)
 
 
 def _templates(sample: Trace, window: Window, source: Source, interrupt: Interrupt) -> list[Template]:

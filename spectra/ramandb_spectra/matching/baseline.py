@@ -6,30 +6,32 @@ from numba import njit
 from ramandb_spectra.matching.filters import Singles
 from ramandb_spectra.spectrum import Floats
 
-KNOT_SPACING = 7.0  # cm⁻¹; a baseline has no finer detail, and fitting block means is several times quicker
+KNOT_SPACING = 10.5  # cm⁻¹; a baseline has no finer detail, and fitting block means is several times quicker
 STIFFNESS = 45.0  # cm⁻¹; the baseline follows what is much wider than this
-ROUNDS = 10  # of reweighting; the fit has settled by then
+ROUNDS = 8  # of reweighting; the fit has settled by then
 
 
 def baseline(values: Singles, noise: Singles, step: float) -> Singles:
     """A Whittaker smoother (Eilers 2003), refitted with less weight on the points that stand above it."""
     block = max(1, min(round(KNOT_SPACING / step), len(values) // 8))
     knots = len(values) // block
-    means = values[: knots * block].reshape(knots, block).sum(axis=1, dtype=np.float64) / block
-    fit = np.zeros(knots + 2)
-    spread = noise[: knots * block : block].astype(np.float64)
-    _fit(means, spread, (STIFFNESS / (block * step)) ** 4, np.zeros((4, knots + 2)), fit)
-    centres = np.arange(knots) * block + (block - 1) / 2
-    return np.interp(np.arange(len(values)), centres, fit[:knots]).astype(np.float32)
+    out = np.empty(len(values), np.float32)
+    _fit(values, noise, block, (STIFFNESS / (block * step)) ** 4, np.zeros((6, knots + 2)), out)
+    return out
 
 
 @njit(nogil=True, cache=True, error_model="numpy")
-def _fit(y: Floats, noise: Floats, penalty: float, work: Floats, z: Floats) -> None:
-    """Solve (W + penalty · DᵀD) z = W y by an LDLᵀ factorisation of the five diagonals; D is the second difference."""
-    n = len(y)
-    weight, first, second, forward = work[0], work[1], work[2], work[3]
+def _fit(values: Singles, noise: Singles, block: int, penalty: float, work: Floats, out: Singles) -> None:
+    """Solve (W + penalty · DᵀD) z = W y by an LDLᵀ factorisation of the five diagonals; D is the second difference.
+
+    y holds the block means of `values`, and `out` is z interpolated between the blocks' centres.
+    """
+    n = len(values) // block
+    y, z, weight, first, second, forward = work[0], work[1], work[2], work[3], work[4], work[5]
     for i in range(n):
         weight[i] = 1.0
+        for k in range(block):
+            y[i] += values[i * block + k] / block
     for _ in range(ROUNDS):
         d1 = d2 = a1 = b1 = b2 = f1 = f2 = 0.0
         for i in range(n):
@@ -50,5 +52,9 @@ def _fit(y: Floats, noise: Floats, penalty: float, work: Floats, z: Floats) -> N
                 below += z[i] - y[i]
                 count += 1.0
         for i in range(n):
-            height = max(y[i] - z[i], 0.0) / (below / count + noise[i])
+            height = max(y[i] - z[i], 0.0) / (below / count + noise[i * block])
             weight[i] = 1e-4 + 1.0 / (1.0 + height**4)
+    for i in range(len(out)):
+        at = min(max((i + 0.5) * (1.0 / block) - 0.5, 0.0), n - 1.0)
+        knot = int(at)
+        out[i] = z[knot] + (at - knot) * (z[knot + 1] - z[knot])

@@ -17,7 +17,9 @@ __all__ = ["SHORTLIST", "Decision", "decide"]
 # A scan improves on a reference that has this many times its share of noise, and this much more of it.
 CLEANER_RATIO, CLEANER_BY = 2.0, 0.05
 WIDER_RATIO = 1.5  # or on one whose range is this many times narrower, if it is no noisier
-FAINT = "no band stands out from the ripples of the noise, and nothing clearly fits; check the focus or measure longer"
+FAINT = "what stands above the noise could be ripples or a spike, and nothing clearly fits; focus, or measure longer"
+PROVISIONAL_HANDICAP = 0.15  # taken off a provisional runner-up's score, when the first is provisional too
+FAINT_SCORE = 0.45  # the least for a faint scan to match; noise scores up to 0.4 with the best of a large library
 CLOSE_LEAD = 0.1  # below this, the reason given for `ambiguous` is the runner-up
 
 
@@ -55,6 +57,10 @@ def decide(
         return Decision(Verdict.UNKNOWN, reason, np.empty(0, np.intp), np.empty(0))
     rows, scores = rank(query, profiles, spans, substances)
     best, rival = rows[0], float(scores[1]) if len(rows) > 1 else 0.0
+    lead = float(scores[0]) - rival
+    if provisional[best]:  # two provisional substances that both fit are most often one, enrolled twice
+        named = scores[~provisional[rows]]
+        rival = max(float(named[0]) if len(named) else 0.0, rival - PROVISIONAL_HANDICAP)
     compared = np.zeros(query.grid.points, bool)
     shared = slice(*spans[best])
     compared[shared] = query.keep[shared]
@@ -63,18 +69,17 @@ def decide(
     evidence = Evidence(
         float(scores[0]), rival, noise, reference_noise, sharpness(query, profiles[best], compared), width
     )
-    verdict, reason = _judge(evidence, query.quality.signal_to_noise, thresholds)
-    if query.faint and verdict != Verdict.MATCHED:
+    verdict, reason = _judge(evidence, lead, query.quality.signal_to_noise, thresholds)
+    if query.faint and (verdict != Verdict.MATCHED or evidence.score < FAINT_SCORE):
         verdict, reason = Verdict.REJECTED, FAINT
     improves = False
     if verdict == Verdict.MATCHED and provisional[best]:
         own = substances == substances[best]
         improves = _improves(query, profiles[own], spans[own], compared, noise)
-    return Decision(verdict, reason, rows, scores, evidence.score - rival, improves, evidence)
+    return Decision(verdict, reason, rows, scores, lead, improves, evidence)
 
 
-def _judge(evidence: Evidence, signal_to_noise: float, thresholds: Thresholds) -> tuple[Verdict, str]:
-    lead = evidence.score - evidence.rival
+def _judge(evidence: Evidence, lead: float, signal_to_noise: float, thresholds: Thresholds) -> tuple[Verdict, str]:
     score = f"{evidence.score:.2f}, where the noise allows {max(evidence.reach, evidence.score):.2f}"
     if evidence.fit < thresholds.unknown:
         if signal_to_noise < thresholds.signal_to_noise:

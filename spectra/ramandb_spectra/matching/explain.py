@@ -37,7 +37,7 @@ def compare_bands(
     places, heights = places[strongest], heights[strongest]
 
     # A shoulder counts as much as a top, since the reference may have been measured at a lower resolution.
-    relief = theirs - np.maximum(blur(theirs, SURROUNDINGS / grid.step), 0) * 0.5
+    relief = theirs - np.maximum(blur(theirs, SURROUNDINGS / grid.step), 0) / 2
     curved = blur(theirs, 2 * SMOOTHING / grid.step) < theirs
     reach = max(1, round(TOLERANCE / grid.step))
     near = (np.rint(places).astype(np.intp)[:, None] + np.arange(-reach, reach + 1)).clip(0, high - low - 1)

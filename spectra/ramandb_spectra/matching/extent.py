@@ -27,7 +27,7 @@ def _padding(y: Floats) -> int:
         return 0
     run = int((y != y[0]).argmax())
     steps = np.abs(np.diff(y[run - 1 : run + 2 * MIN_RUN]))
-    return run if run >= MIN_RUN and len(steps) > MIN_RUN and steps[0] > JUMP * steps[1:].mean() else 0
+    return run if run >= MIN_RUN and len(steps) > MIN_RUN and 0 < JUMP * np.median(steps[1:]) < steps[0] else 0
 
 
 def _filter_edge(x: Floats, y: Floats) -> int:

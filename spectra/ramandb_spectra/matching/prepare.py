@@ -8,13 +8,15 @@ from numpy.typing import NDArray
 from ramandb_spectra.axis import MIN_POINTS, raman_shifts
 from ramandb_spectra.errors import InvalidInput
 from ramandb_spectra.grid import Grid
+from ramandb_spectra.matching.assess import assess
 from ramandb_spectra.matching.baseline import baseline
 from ramandb_spectra.matching.contour import CONTOUR_STEP, contour_of
 from ramandb_spectra.matching.extent import lit_part, saturated
 from ramandb_spectra.matching.filters import Singles, blur, resample
 from ramandb_spectra.matching.noise import local_noise
-from ramandb_spectra.matching.profile import band_pass, interleave, pattern_of
-from ramandb_spectra.matching.quality import Quality, is_faint, problem_of
+from ramandb_spectra.matching.pattern import pattern_of
+from ramandb_spectra.matching.profile import interleave
+from ramandb_spectra.matching.quality import Quality
 from ramandb_spectra.matching.spikes import despike
 from ramandb_spectra.spectrum import Floats, Spectrum
 
@@ -26,7 +28,9 @@ NOISE_LAG = 5.0  # cm⁻¹; points this far apart have their own noise, even aft
 NOISE_BLOCK = 175.0  # cm⁻¹; wide enough to hold gaps between bands
 MIN_NOISE = 1e-4  # of the scan's range; a simulated scan has none, and would show the baseline's errors as bands
 QUIETEST = 0.15  # of the mean noise; a quieter stretch has been filled in or clipped
-PLATEAU, PLATEAU_NOISE = 40.0, 0.5  # cm⁻¹ σ, and noise; a saturated stretch this wide is background, and shows no band
+# Where this share of the points within σ PLATEAU cm⁻¹ is saturated, it is background and not a band's top.
+# It is given this much noise, so that its corners do not pass for bands.
+PLATEAU, PLATEAU_SHARE, PLATEAU_NOISE = 40.0, 0.25, 0.05
 SIGNAL_RANGE = (1e-15, 1e15)  # intensities are scaled into this, so that their squares fit single precision
 
 
@@ -42,7 +46,7 @@ class Prepared:
     profile: NDArray[np.uint8]  # the row that is stored for a reference
     shifted: NDArray[np.int8]  # (shifts, points): the profile at each trial shift of the axis
     quality: Quality
-    faint: bool  # its bands could be ripples, so only a clear match shows that it is worth anything
+    faint: bool  # its bands could be ripples or a spike, so only a clear match shows that it is worth anything
     keep: NDArray[np.bool_]  # the points that count in a search
 
 
@@ -55,25 +59,24 @@ def prepare(spectrum: Spectrum, grid: Grid) -> Prepared:
     """Despike, resample and flatten a spectrum. Raises `InvalidInput` if it cannot be put on the grid."""
     x, y, low, high = _measured(spectrum, grid)
     clipped = saturated(y)
+    quantum = _quantum(y)
     y, spikes = despike(x, y)
     floor = float(y.min())
     height = float(y.max()) - floor or 1.0
     axis = grid.axis[low:high]
     values = resample(x, (y - floor) / height, axis, grid.step)
 
-    pitch = max(float(x[-1] - x[0]) / (len(x) - 1), grid.step)
-    lag = round(max(NOISE_LAG, 2 * pitch) / grid.step)
-    noise = local_noise(values, lag, max(round(NOISE_BLOCK / grid.step), 10 * lag)).astype(np.float32)
-    np.maximum(noise, max(MIN_NOISE, QUIETEST * float(noise.sum()) / len(noise)), out=noise)
-    share_clipped = np.count_nonzero(clipped) / len(y)
+    pitch = float(x[-1] - x[0]) / (len(x) - 1)
+    noise = _noise_of(values, pitch, grid.step, min(quantum / height, 1.0))
+    share_clipped = int(np.count_nonzero(clipped)) / len(y)
     if share_clipped:
         near = blur(np.interp(axis, x, clipped).astype(np.float32), PLATEAU / grid.step)
-        noise += np.clip(near - 0.25, 0, 0.1) * PLATEAU_NOISE
+        noise += np.clip(near - PLATEAU_SHARE, 0, PLATEAU_NOISE)
     flat = values - baseline(values, noise, grid.step)
 
     pattern = pattern_of(flat, noise, pitch, grid, low)
     profile, shifted = interleave(pattern, grid)
-    quality, faint = _assess(flat, noise, pitch, grid.step, share_clipped, spikes)
+    quality, faint = assess(flat, noise, pitch, grid.step, share_clipped, spikes)
     arrays, keep = np.zeros((2, grid.points), np.float32), np.zeros(grid.points, bool)
     arrays[0, low:high], arrays[1, low:high], keep[low:high] = flat, noise, True
     arrays *= min(max(height, SIGNAL_RANGE[0]), SIGNAL_RANGE[1])
@@ -97,17 +100,16 @@ def _measured(spectrum: Spectrum, grid: Grid) -> tuple[Floats, Floats, int, int]
     )
 
 
-def _assess(
-    flat: Singles, noise: Singles, pitch: float, step: float, clipped: float, spikes: int
-) -> tuple[Quality, bool]:
-    band, passed = band_pass(flat, pitch, step)
-    sigmas = band / (noise * passed)
-    top = int(sigmas.argmax())
-    crest = float(sigmas[top]) * len(band) / (float(np.abs(sigmas).sum()) + 1e-30)
-    problem = problem_of(float(sigmas[top]), float(band.max()), clipped)
-    return Quality(max(float(flat[top] / noise[top]), 0.0), clipped, spikes, problem), is_faint(
-        float(sigmas[top]), crest
-    )
+def _noise_of(values: Singles, pitch: float, step: float, quantum: float) -> Singles:
+    lag = max(1, round(max(NOISE_LAG, 2 * pitch) / step))
+    noise = local_noise(values, lag, max(round(NOISE_BLOCK / step), 10 * lag)).astype(np.float32)
+    return np.maximum(noise, max(MIN_NOISE, QUIETEST * float(noise.sum()) / len(noise), quantum / 2), out=noise)
+
+
+def _quantum(y: Floats) -> float:
+    """One count of a scan that is so weak that its neighbours are often equal, and otherwise 0."""
+    moved = y[1:] != y[:-1]
+    return float(np.abs(np.diff(y)[moved]).min()) if MIN_POINTS < np.count_nonzero(moved) < len(y) // 2 else 0.0
 
 
 def restrict(prepared: Prepared, keep: NDArray[np.bool_]) -> Prepared:

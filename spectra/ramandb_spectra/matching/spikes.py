@@ -12,7 +12,7 @@ from ramandb_spectra.spectrum import Floats
 
 MIN_HEIGHT = 7.0  # standard deviations; noise does not get there in a million points
 # Height over shoulder for a spike 1, 2 and 3 points wide. A Gaussian band 1.5 points wide at half height gives less.
-ABRUPTNESS = (5.0, 12.0, 45.0)
+ABRUPTNESS = (5.0, 16.0, 45.0)
 MAX_WIDTH = 8.0  # cm⁻¹; on a coarser axis, a real band can fall on one point
 MIN_SHARE = 0.01  # of the scan's range; a smaller flaw changes no answer, and is not worth reporting
 NOISE_LAG, NOISE_BLOCK = 3, 128  # points; exports are often interpolated to a few times the detector's pitch
@@ -33,6 +33,11 @@ def despike(x: Floats, y: Floats) -> tuple[Floats, int]:
 def _bridge(y: Floats, noise: Floats, smallest: float, widest: int) -> int:
     """For each run y[i : i + width], set its least height over the chord against the rise of the chord's two ends."""
     n, count = len(y), 0
+    for end, inward in ((0, 1), (n - 1, -1)):
+        slope = abs(y[end + inward] - y[end + 2 * inward])
+        if abs(y[end] - y[end + inward]) > max(MIN_HEIGHT * noise[end] + smallest, ABRUPTNESS[1] * slope):
+            y[end] = y[end + inward]
+            count += 1
     for i in range(1, n - 1):
         least = MIN_HEIGHT * noise[i] + smallest
         if abs(y[i] - y[i - 1]) < 0.5 * least:

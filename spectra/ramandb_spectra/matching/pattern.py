@@ -1,0 +1,125 @@
+"""The pattern of a scan's bands at three scales, with little left of their heights.
+
+Heights change with the laser, the optics and a crystal's orientation; positions do not. So the signal is compressed
+by a root, band-passed, divided by its local contrast, and faded where it is no stronger than its noise.
+"""
+
+import functools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numba import njit
+
+from ramandb_spectra.grid import Grid
+from ramandb_spectra.matching.filters import Singles, blur
+
+
+@dataclass(frozen=True)
+class Scale:
+    """A band-pass: a Gaussian of σ `narrow` less one of σ `wide`, with the contrast taken over σ `reach`, in cm⁻¹.
+
+    `weight` is its share of a clean pattern's energy. A profile holds it at every `stride`-th point from `first`.
+    """
+
+    narrow: float
+    wide: float
+    reach: float
+    weight: float
+    first: int
+    stride: int
+
+
+SCALES = (
+    Scale(1.0, 6.5, 40.0, 1.3, first=0, stride=2),  # splittings and shoulders, which tell isomorphs apart
+    Scale(3.8, 22.0, 40.0, 1.0, first=1, stride=4),  # the bands themselves; survives noise and a poor resolution
+    Scale(9.0, 70.0, 120.0, 0.25, first=3, stride=8),  # groups of bands, and all that a glass or a carbon has
+)
+PRESMOOTH = 1.2  # cm⁻¹ σ before the root, which would otherwise rectify the noise
+ROOT = 0.4  # the power that compresses heights
+KNEE_NOISE, KNEE_SHARE = 1.5, 0.003  # the root is linear below this many σ of noise plus this share of the top band
+CONTRAST_FLOOR = 0.2  # of the mean power; keeps an empty stretch from being raised to the level of the bands
+PEAK_FLOOR = 0.03  # of the highest power; the same for a scan with one band, whose mean power is next to nothing
+FADE = 2.5  # a stretch counts half where its power is this many times that of its noise
+CROWDED_BELOW, CROWDED_POWER = 1000.0, 0.35  # cm⁻¹; lower bands agree more often by chance, and count for less
+END_TAPER = 20.0  # cm⁻¹; the filters see only one side at the ends of a scan
+TRUST, MIN_TRUST = 1.5, 0.05  # a scale's amplitude goes with this power of the share of it that is not noise
+
+
+@dataclass(frozen=True, eq=False)
+class Pattern:
+    """`scales` (3, points) is 0 outside the span. `noise` is the energy that noise adds to a profile, per point."""
+
+    scales: Singles
+    noise: Singles
+
+
+def pattern_of(flat: Singles, noise: Singles, pitch: float, grid: Grid, low: int) -> Pattern:
+    """The pattern of a flattened scan that starts at grid point `low` and was sampled every `pitch` cm⁻¹."""
+    step, span = grid.step, slice(low, low + len(flat))
+    smooth = blur(flat, PRESMOOTH / step)
+    noise = noise * np.float32(math.sqrt(_grain(pitch, step) / step))
+    knee = KNEE_NOISE * noise + KNEE_SHARE * max(float(smooth.max()), 0.0)
+    lifted = np.maximum(smooth, 0) + knee
+    root = lifted ** np.float32(ROOT)
+    slope = ROOT * root / lifted
+    root += np.maximum(np.minimum(smooth, 0), -2 * noise) * slope - knee ** np.float32(ROOT)
+    density = blur(np.square(noise * slope), SCALES[1].wide / step)
+    emphasis = _emphasis(grid)[span] * _taper(len(flat), step)
+
+    scales, noises = np.zeros((len(SCALES), grid.points), np.float32), np.zeros(grid.points, np.float32)
+    for scale, out in zip(SCALES, scales, strict=True):
+        band = blur(root, scale.narrow / step) - blur(root, scale.wide / step)
+        power = blur(band * band, scale.reach / step)
+        floor = max(CONTRAST_FLOOR * float(power.sum()) / len(power), PEAK_FLOOR * float(power.max()))
+        hiss = density * np.float32(_noise_passed(scale, pitch) * step)
+        energy, noisy = _level(band, hiss, power, emphasis, np.float32(floor))
+        trust = max(1 - noisy / energy, MIN_TRUST) ** TRUST
+        size = trust * math.sqrt(scale.weight * scale.stride / energy)
+        np.multiply(band, size, out=out[span])
+        noises[span] += hiss * (size * size / scale.stride)
+    return Pattern(scales, noises)
+
+
+@njit(nogil=True, cache=True, error_model="numpy", fastmath={"reassoc"})
+def _level(band: Singles, hiss: Singles, power: Singles, emphasis: Singles, floor: np.float32) -> tuple[float, float]:
+    """Divide `band` by its contrast and fade it, in place; scale its noise's power `hiss` alike; give both energies."""
+    energy, noisy = 1e-30, 0.0
+    for i in range(len(band)):
+        here = power[i] + np.float32(1e-12)
+        murk = np.float32(FADE) * hiss[i] / here
+        gain = emphasis[i] / (np.sqrt(here + floor) * (np.float32(1) + murk * murk))
+        band[i] *= gain
+        hiss[i] *= gain * gain
+        energy += band[i] * band[i]
+        noisy += hiss[i]
+    return energy, noisy
+
+
+def band_pass(flat: Singles, pitch: float, step: float) -> tuple[Singles, float]:
+    """The flattened scan at the middle scale, and the σ that this leaves of noise whose σ was 1."""
+    middle = SCALES[1]
+    band = (blur(flat, middle.narrow / step) - blur(flat, middle.wide / step)) * _taper(len(flat), step)
+    return band, math.sqrt(_noise_passed(middle, pitch) * _grain(pitch, step))
+
+
+def _grain(pitch: float, step: float) -> float:
+    """The cm⁻¹ over which resampling has averaged the noise. Its variance times this is its density."""
+    return math.hypot(1.5 * pitch, step)
+
+
+def _noise_passed(scale: Scale, pitch: float) -> float:
+    """The integral of the filter's square, in cm: the variance that it passes of noise of unit density."""
+    a, b = (sigma**2 + PRESMOOTH**2 + pitch**2 / 6 for sigma in (scale.narrow, scale.wide))
+    return (a**-0.5 + b**-0.5 - 2 * math.sqrt(2 / (a + b))) / (2 * math.sqrt(math.pi))
+
+
+@functools.lru_cache(maxsize=8)
+def _emphasis(grid: Grid) -> Singles:
+    return (np.minimum(grid.axis / CROWDED_BELOW, 1) ** CROWDED_POWER).astype(np.float32)
+
+
+@functools.lru_cache(maxsize=32)
+def _taper(points: int, step: float) -> Singles:
+    inward = np.minimum(np.arange(points), np.arange(points)[::-1])
+    return np.minimum(inward * step / END_TAPER, 1).astype(np.float32)

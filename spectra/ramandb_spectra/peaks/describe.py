@@ -1,0 +1,116 @@
+"""From fitted terms to the figures and warnings of each peak."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ramandb_spectra.peaks.model import Points
+from ramandb_spectra.peaks.result import Peak
+from ramandb_spectra.peaks.shapes import GAUSSIAN, LORENTZIAN, VOIGT, Measured, PeakTerm, Shape
+from ramandb_spectra.peaks.start import Parameter, PeakStart
+from ramandb_spectra.peaks.uncertainty import propagate
+from ramandb_spectra.spectrum import Floats, Spectrum
+
+SPIKE_STEPS = 1.3  # FWHM in steps of the axis below which a peak rests on one point
+AT_BOUND = 1e-4  # of a parameter's scale; the optimiser stops just inside a bound
+UNRESOLVED = 1e-3  # share of a width that is left when the instrument accounts for all of it
+
+
+def describe(term: PeakTerm, covariance: Floats, change: Callable[[Floats], Floats] = lambda values: values) -> Peak:
+    """The figures of a peak with their errors, after `change` has been made to its parameters."""
+    shape = term.curve
+
+    def measure(figure: Callable[[Floats], float]) -> tuple[float, float]:
+        return propagate(lambda values: float(figure(change(values))), term.values, covariance)
+
+    def parameter(index: int) -> tuple[float, float]:
+        return measure(lambda values: values[index])
+
+    band = term.given.band if term.given else None
+    name = band.name if isinstance(band, Spectrum) else None
+    peak = Peak(shape.name, *parameter(0), *parameter(1), *measure(shape.fwhm), *measure(shape.area), name=name)
+    if shape is not VOIGT:
+        return peak
+    gaussian, lorentzian = parameter(2), parameter(3)
+    peak = replace(peak, gaussian_fwhm=gaussian[0], gaussian_fwhm_error=gaussian[1])
+    return replace(peak, lorentzian_fwhm=lorentzian[0], lorentzian_fwhm_error=lorentzian[1])
+
+
+def deconvolved(term: PeakTerm, covariance: Floats, instrument: Shape, width: float) -> Peak:
+    """The peak as it would be without an instrument function of this shape and FWHM. Its area is unchanged.
+
+    Gaussian widths subtract in quadrature and Lorentzian ones directly, in a Voigt peak too. A peak of the one shape
+    under an instrument of the other is taken for a Voigt profile of the same FWHM, which is an approximation.
+    """
+    shape = term.curve
+    if isinstance(shape, Measured):
+        return replace(describe(term, covariance), warnings=("is a measured band, which cannot be deconvolved",))
+    index = 3 if shape is VOIGT and instrument is LORENTZIAN else 2
+
+    def remaining(whole: float) -> float:
+        if whole <= width:
+            return 0.0
+        if shape is LORENTZIAN and instrument is GAUSSIAN:
+            a, b = 0.5346**2 - 0.2166, 0.5346 * whole  # Olivero and Longbothum's relation, solved for L
+            return (b - math.sqrt(b * b - a * (whole**2 - width**2))) / a
+        if shape is GAUSSIAN and instrument is LORENTZIAN:
+            return math.sqrt(max(0.0, (whole - 0.5346 * width) ** 2 - 0.2166 * width**2))
+        return math.sqrt(whole**2 - width**2) if instrument is GAUSSIAN else whole - width
+
+    def change(values: Floats) -> Floats:
+        narrowed = values.copy()
+        narrowed[index] = max(remaining(values[index]), UNRESOLVED * values[index])
+        narrowed[1] = 1
+        narrowed[1] = shape.area(values) / shape.area(narrowed)
+        return narrowed
+
+    peak = describe(term, covariance, change)
+    if term.values[index] > width:
+        return peak
+    if shape is VOIGT:
+        return replace(peak, warnings=(f"has a {instrument.name} part no wider than the instrument function",))
+    peak = replace(peak, fwhm=0.0, fwhm_error=math.inf, height=math.inf, height_error=math.inf)
+    return replace(peak, warnings=("is no wider than the instrument function",))
+
+
+def cautions(points: Points, term: PeakTerm, peak: Peak, noise: float, widest: float) -> tuple[str, ...]:
+    """Reasons to distrust a peak. `widest` is the FWHM from which the background could take its place."""
+    measured = isinstance(term.curve, Measured)
+    found = []
+    if not measured and not points.x[0] <= peak.center <= points.x[-1]:
+        found.append("has left the fitted range")
+    if peak.height < noise:
+        found.append("has sunk below the noise")
+    elif peak.height < 2 * peak.height_error:
+        found.append("is not determined: its height is within two errors of zero")
+    if not measured and peak.fwhm > widest:
+        found.append("has widened into the background")
+    if not measured and peak.fwhm < SPIKE_STEPS * points.step_at(peak.center):
+        found.append("is one point wide, like a cosmic ray")
+    slack = AT_BOUND * term.curve.scales(term.values, points.intensity)
+    stopped = (term.lower < term.upper) & (np.minimum(term.values - term.lower, term.upper - term.values) < slack)
+    at_top = dict(zip(term.curve.names, term.upper - term.values < slack, strict=True))
+    for name in np.array(term.curve.names)[stopped]:
+        # A Voigt peak that is purely of one kind is a finding, and the other general bounds have warnings above.
+        on_leash = term.unleashed is not None and not found and (name in ("center", "fwhm") or at_top[name])
+        if on_leash or (term.given and term.given.parameter(name).constrained):
+            found.append(f"has its {name} at a bound, so its errors are not reliable")
+    return tuple(found)
+
+
+def as_start(term: PeakTerm) -> PeakStart:
+    """The peak as it ended, still under the user's constraints."""
+    ended = {
+        name: restarted(term.given.parameter(name) if term.given else Parameter(), value)
+        for name, value in zip(term.curve.names, term.values, strict=True)
+    }
+    return PeakStart(**ended, shape=term.curve.name, band=term.given.band if term.given else None)
+
+
+def restarted(parameter: Parameter, value: float) -> Parameter:
+    """The same constraints with a new value."""
+    if parameter.fixed:
+        return parameter
+    return replace(parameter, value=value if parameter.max is None else min(value, parameter.max))

@@ -1,0 +1,199 @@
+"""Fit a spectrum with peaks on a background."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.ndimage import binary_opening
+
+from ramandb_spectra.axis import MIN_POINTS, check
+from ramandb_spectra.errors import InvalidInput, LimitExceeded
+from ramandb_spectra.peaks import optimisers, weights
+from ramandb_spectra.peaks.backgrounds import background_term
+from ramandb_spectra.peaks.describe import as_start, cautions, deconvolved, describe, restarted
+from ramandb_spectra.peaks.locate import locate
+from ramandb_spectra.peaks.model import Points, Term
+from ramandb_spectra.peaks.options import MAX_PEAK_POINTS, MAX_POINTS, FitOptions
+from ramandb_spectra.peaks.request import Centers, FitRequest, Starting, fit_request
+from ramandb_spectra.peaks.result import PeakFit
+from ramandb_spectra.peaks.shapes import BY_NAME
+from ramandb_spectra.peaks.start import Start, as_parameter
+from ramandb_spectra.peaks.uncertainty import covariances
+from ramandb_spectra.processing.baseline import FITTABLE, Background, estimate_background, parse_background
+from ramandb_spectra.processing.noise import estimate_noise, residual_noise
+from ramandb_spectra.processing.points import ordered
+from ramandb_spectra.spectrum import Floats, Spectrum
+
+REWEIGHTINGS = 3  # weights follow the model and the model the weights; a third round moves nothing by 0.01 σ
+CLIPPED_RUN = 4  # neighbouring points at exactly the highest value: a full detector, not chance
+CLIPPED_HEIGHT = 30.0  # noise σ over the median; lower down, coarse digits repeat by chance
+MISFIT = 3.0  # residual over noise from which the user is told that the model does not describe the data
+MIN_STIFFNESS = 3  # a peak wider than the range over this, or over the background's degree, is background
+
+
+def fit_peaks(
+    spectrum: Spectrum,
+    shape: str = "gaussian",
+    background: str | None = None,
+    centers: Centers = None,
+    *,
+    start: Starting = None,
+    interrupt: Callable[[], None] = lambda: None,
+    **options: Any,
+) -> PeakFit:
+    """Fit peaks and background by least squares. With neither `centers` nor `start`, the peaks are found.
+
+    shape: gaussian, lorentzian or voigt, for each peak that has none of its own.
+    background: the start's if there is one, else exponential. none, constant, linear, polynomial:DEGREE,
+        exponential and segments:X1,X2,... are fitted with the peaks. pearson and pybaselines' methods, such as
+        arpls:lam=1e6, are removed first; with `remove_background=True`, any is.
+    centers: the rough position of each peak.
+    start: an earlier fit, the path of a saved one, or `PeakStart`s, which can fix and bound parameters.
+    region: (low, high), to fit only that part.
+    weights: none, poisson (the intensities are counts) or estimated (read and shot noise, from the data).
+    method: marquardt, gauss-newton, gradient or grid, or stages such as "grid,marquardt".
+    window, min_height, shoulders: as in `find_peaks`.
+    add_peaks: whether to add peaks where the residual demands them; by default, only if none were given.
+    max_peaks: how many the search may reach; 60 by default.
+    instrument_fwhm, instrument_shape: the instrument function, gaussian or lorentzian, for `deconvolved`.
+    interrupt: called at every step; whatever it raises ends the fit.
+    """
+    return run_fit(fit_request(spectrum, shape, background, centers, start, options), interrupt)
+
+
+def run_fit(request: FitRequest, interrupt: Callable[[], None]) -> PeakFit:
+    """`fit_peaks` on arguments that have been gathered and checked."""
+    spectrum, options, start = ordered(request.spectrum), request.options, request.start
+    background = parse_background(request.background)
+    x, y, notes = _select(spectrum, options)
+    noise = estimate_noise(y)
+    if options.weights == "poisson":
+        weights.check_counts(y)
+
+    removed = np.zeros(len(x))
+    if options.remove_background or background.method not in FITTABLE:
+        removed, background = estimate_background(x, y, background, interrupt), Background("none")
+    points = Points(x, y - removed, np.ones(len(x)), interrupt)
+    given = start.background_parameters if start and background.method != "none" else {}
+    base = background_term(points, background, given)
+
+    room = min(MAX_PEAK_POINTS // len(x), (len(x) - len(base.values) - 1) // len(BY_NAME[request.shape].names))
+    if start and len(start.peaks) * len(x) > MAX_PEAK_POINTS:
+        raise LimitExceeded(
+            f"{len(start.peaks)} peaks over {len(x):,} points is past the limit of {MAX_PEAK_POINTS:,} for their "
+            "product; fit region by region, or resample"
+        )
+    options = replace(options, max_peaks=max(1, min(options.max_peaks, room)))
+    terms = locate(points, noise, base, start.peaks if start and start.peaks else None, request.shape, options)
+    if _freedom(points, terms) < 1:
+        raise InvalidInput(f"{len(x)} points cannot determine so many parameters; fit fewer peaks or a wider region")
+    if len(terms) > options.max_peaks and (options.add_peaks or not (start and start.peaks)):
+        notes.append(f"the search stopped at {options.max_peaks} peaks; raise max_peaks, or fit a region")
+
+    for stage in options.stages:
+        terms, converged = optimisers.BY_NAME[stage](points, terms)
+    for _ in range(0 if options.weights == "none" else REWEIGHTINGS):
+        fitted = y - points.residual(terms)
+        weight = weights.poisson(fitted) if options.weights == "poisson" else weights.estimated(y, fitted)
+        points = replace(points, weight=weight)
+        terms, converged = optimisers.BY_NAME[options.stages[-1]](points, terms)
+    if not converged:
+        notes.append("the fit stopped short of a minimum; the best fit seen is given, and can be the next one's start")
+    return _result(replace(request, spectrum=spectrum), points, removed, terms, converged, notes)
+
+
+def _select(spectrum: Spectrum, options: FitOptions) -> tuple[Floats, Floats, list[str]]:
+    """The points to fit: those in the region, less any that the detector clipped."""
+    x, y, notes = spectrum.x, spectrum.y, []
+    if options.region is not None:
+        inside = (x >= options.region[0]) & (x <= options.region[1])
+        if inside.sum() < MIN_POINTS:
+            raise InvalidInput(
+                f"the region holds {inside.sum()} points and at least {MIN_POINTS} are needed; "
+                f"the spectrum runs from {x[0]:g} to {x[-1]:g} {spectrum.unit}"
+            )
+        x, y = x[inside], y[inside]
+    if len(x) > MAX_POINTS:
+        raise LimitExceeded(
+            f"a fit takes up to {MAX_POINTS:,} points and this has {len(x):,}; give a region, or resample"
+        )
+    check(Spectrum(x, y))
+    clipped = binary_opening(y == y.max(), np.ones(CLIPPED_RUN))
+    if (
+        clipped.any()
+        and (~clipped).sum() >= MIN_POINTS
+        and y.max() - np.median(y) > CLIPPED_HEIGHT * estimate_noise(y).typical
+    ):
+        notes.append(f"{clipped.sum()} saturated points, the first at {x[clipped][0]:g}, were left out of the fit")
+        x, y = x[~clipped], y[~clipped]
+    return x, y, notes
+
+
+def _freedom(points: Points, terms: Sequence[Term]) -> int:
+    return len(points.x) - sum(int(np.sum(term.lower < term.upper)) for term in terms)
+
+
+def _result(
+    request: FitRequest,
+    points: Points,
+    removed: Floats,
+    terms: Sequence[Term],
+    converged: bool,
+    notes: list[str],
+) -> PeakFit:
+    base, options = terms[0], request.options
+    terms = [base, *sorted(terms[1:], key=lambda term: term.values[0])]
+    residual, chi_square, freedom = points.residual(terms), points.chi_square(terms), _freedom(points, terms)
+    blocks = covariances(
+        points, terms, max(chi_square / freedom, 1e-32 * (points.intensity * points.weight.mean()) ** 2)
+    )
+    noise = residual_noise(residual, points.y)
+    widest = points.span / max(MIN_STIFFNESS, len(base.values) - 1)
+    peaks, sharpened = [], []
+    for term, block in zip(terms[1:], blocks[1:], strict=True):
+        peak = describe(term, block)
+        local_noise = float(np.interp(peak.center, points.x, noise.sigma))
+        peaks.append(replace(peak, warnings=cautions(points, term, peak, local_noise, widest)))
+        if options.instrument_fwhm is not None:
+            sharpened.append(deconvolved(term, block, BY_NAME[options.instrument_shape], options.instrument_fwhm))
+
+    misfit = math.sqrt(np.sum((residual / noise.sigma) ** 2) / freedom)
+    if not peaks:
+        notes.append("no peak stands clear of the noise; lower min_height, or give centers")
+    elif misfit > MISFIT and np.abs(residual).max() > 1e-4 * points.intensity:
+        notes.append(
+            f"the residual is {misfit:.0f} times the noise, so the errors are only a guide; "
+            "a narrower region, or another shape or background, may fit better"
+        )
+    elif noise.correlation > 2:
+        notes.append(
+            f"the noise is smoothed over about {noise.correlation} points, so the errors are too small by about "
+            f"{math.sqrt(noise.correlation):.0f} times; fit the raw spectrum if there is one"
+        )
+    notes += [f"the peak at {peak.center:.6g} {text}" for peak in (*peaks, *sharpened) for text in peak.warnings]
+
+    values = dict(zip(base.curve.names, map(float, base.values), strict=True))
+    given = request.start.background_parameters if request.start else {}
+    ended = {name: restarted(as_parameter(given.get(name)), value) for name, value in values.items()}
+    return PeakFit(
+        peaks=tuple(peaks),
+        deconvolved=tuple(sharpened),
+        background=request.background,
+        background_parameters=values,
+        background_errors=dict(zip(values, map(math.sqrt, np.diag(blocks[0])), strict=True)),
+        chi_square=chi_square,
+        reduced_chi_square=chi_square / freedom,
+        degrees_of_freedom=freedom,
+        noise=noise.typical,
+        converged=converged,
+        warnings=tuple(notes),
+        name=request.spectrum.name,
+        unit=request.spectrum.unit,
+        x=points.x,
+        y=points.y + removed,
+        baseline=base(points.x) + removed,
+        fitted=points.y + removed - residual,
+        start=Start(tuple(map(as_start, terms[1:])), request.background, ended, options.remove_background),
+    )

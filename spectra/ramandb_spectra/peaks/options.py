@@ -1,0 +1,62 @@
+"""The settings of a fit, and its limits."""
+
+from dataclasses import dataclass
+
+from ramandb_spectra.errors import InvalidInput, LimitExceeded
+from ramandb_spectra.peaks.start import SHAPES, number
+
+MAX_PEAKS = 200  # a step's time grows with the square of this
+MAX_POINTS = 50_000
+MAX_PEAK_POINTS = 2_000_000  # peaks × points; the Jacobian and its temporaries then stay near 200 MB
+
+METHODS = ("marquardt", "gauss-newton", "gradient", "grid")
+WEIGHTS = ("none", "poisson", "estimated")
+
+
+@dataclass(frozen=True)
+class FitOptions:
+    """The keyword arguments of `fit_peaks`, which describes them."""
+
+    region: tuple[float, float] | None = None
+    remove_background: bool = False
+    weights: str = "none"
+    method: str = "marquardt"
+    window: float | None = None
+    min_height: float | None = None
+    shoulders: bool = True
+    add_peaks: bool | None = None
+    max_peaks: int = 60
+    instrument_fwhm: float | None = None
+    instrument_shape: str = "gaussian"
+
+    def __post_init__(self) -> None:
+        if self.region is not None:
+            try:
+                low, high = sorted(number(end, "an end of the region") for end in self.region)
+            except (TypeError, ValueError):
+                raise InvalidInput(
+                    f"the region is {self.region!r:.60}; give its two ends, such as (900, 1100)"
+                ) from None
+            object.__setattr__(self, "region", (low, high))
+        for name in ("window", "min_height", "instrument_fwhm"):
+            if getattr(self, name) is not None and number(getattr(self, name), name) <= 0:
+                raise InvalidInput(f"{name} is {getattr(self, name):g}; give a number above 0")
+        one_of(self.weights, WEIGHTS, "weighting")
+        one_of(self.instrument_shape, SHAPES[:2], "instrument shape")
+        if len(self.stages) > len(METHODS):
+            raise InvalidInput(f"the method has {len(self.stages)} stages; give at most {len(METHODS)}")
+        for stage in self.stages:
+            one_of(stage, METHODS, "method")
+        if number(self.max_peaks, "max_peaks") < 1 or self.max_peaks % 1:
+            raise InvalidInput(f"max_peaks is {self.max_peaks}; give a whole number from 1")
+        if self.max_peaks > MAX_PEAKS:
+            raise LimitExceeded(f"max_peaks is {self.max_peaks} and the limit is {MAX_PEAKS}; fit region by region")
+
+    @property
+    def stages(self) -> list[str]:
+        return [stage.strip() for stage in str(self.method).split(",")]
+
+
+def one_of(given: str, known: tuple[str, ...], label: str) -> None:
+    if given not in known:
+        raise InvalidInput(f"the {label} {given!r:.60} is not known; use one of {', '.join(known)}")

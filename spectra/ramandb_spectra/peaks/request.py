@@ -1,0 +1,78 @@
+"""Gather the many forms of `fit_peaks`' arguments into one checked value. It loads no SciPy, so a client can do it."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields, replace
+from os import PathLike
+from typing import Any
+
+from ramandb_spectra.errors import InvalidInput, LimitExceeded
+from ramandb_spectra.peaks.options import MAX_PEAKS, FitOptions, one_of
+from ramandb_spectra.peaks.result import PeakFit
+from ramandb_spectra.peaks.saved import load_start
+from ramandb_spectra.peaks.start import SHAPES, PeakStart, Start, number
+from ramandb_spectra.spectrum import Spectrum
+
+DEFAULT_BACKGROUND = "exponential"
+
+Centers = Iterable[float] | None
+Starting = PeakFit | Start | Iterable[PeakStart] | str | PathLike[str] | None
+
+
+@dataclass(frozen=True)
+class FitRequest:
+    spectrum: Spectrum
+    shape: str
+    background: str
+    start: Start | None
+    options: FitOptions
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.spectrum, Spectrum):
+            raise InvalidInput(f"expected one Spectrum and got a {type(self.spectrum).__name__}; fit each in turn")
+        one_of(self.shape, SHAPES, "shape")
+        if not isinstance(self.background, str):
+            raise InvalidInput(f"the background is {self.background!r:.60}; name one, such as 'linear' or 'none'")
+        if self.start and len(self.start.peaks) > MAX_PEAKS:
+            raise LimitExceeded(f"{len(self.start.peaks)} peaks are given and the limit is {MAX_PEAKS}; fit by region")
+
+
+def fit_request(
+    spectrum: Spectrum,
+    shape: str,
+    background: str | None,
+    centers: Centers,
+    start: Starting,
+    options: Mapping[str, Any],
+) -> FitRequest:
+    """`centers` are added to the peaks of `start`. Its background holds unless another is named."""
+    known = [option.name for option in fields(FitOptions)]
+    for name in options.keys() - known:
+        raise InvalidInput(f"fit_peaks has no option {name!r}; it has start, {', '.join(known)}")
+    model = as_model(start)
+    if centers is not None:
+        extra = [PeakStart(number(center, "a center")) for center in _listed(centers, "centers", "[1001, 1031]")]
+        model = replace(model, peaks=(*model.peaks, *extra))
+    if background is None:
+        background = model.background or DEFAULT_BACKGROUND
+    if model.background in (None, background):
+        options = {**options, "remove_background": options.get("remove_background") or model.remove_background}
+    else:
+        model = Start(model.peaks)
+    return FitRequest(spectrum, shape, background, model, FitOptions(**options))
+
+
+def as_model(start: Starting) -> Start:
+    if isinstance(start, PeakFit):
+        return start.start
+    if isinstance(start, str | PathLike):
+        return load_start(start)
+    if isinstance(start, Start):
+        return start
+    return Start(() if start is None else _listed(start, "start", "[PeakStart(1001)]"))
+
+
+def _listed(values: Any, label: str, example: str) -> tuple[Any, ...]:
+    try:
+        return tuple(values)
+    except TypeError:
+        raise InvalidInput(f"{label} is {values!r:.60}; give a list, such as {example}") from None

@@ -1,0 +1,84 @@
+"""What a fit returns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from os import PathLike
+
+import numpy as np
+
+from ramandb_spectra.peaks.start import Start
+from ramandb_spectra.spectrum import Floats
+
+
+@dataclass(frozen=True)
+class Peak:
+    """A fitted peak. `height` is above the background, and `area` covers the whole shape, past the fitted range too.
+
+    Errors are one standard deviation: 0 for what was fixed, huge or infinite for what the data do not determine.
+    Only a Voigt peak has the Gaussian and Lorentzian parts of its width.
+    """
+
+    shape: str
+    center: float
+    center_error: float
+    height: float
+    height_error: float
+    fwhm: float
+    fwhm_error: float
+    area: float
+    area_error: float
+    gaussian_fwhm: float | None = None
+    gaussian_fwhm_error: float | None = None
+    lorentzian_fwhm: float | None = None
+    lorentzian_fwhm_error: float | None = None
+    name: str | None = None  # of a measured band
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class PeakFit:
+    """The peaks by position, the background, and the quality of the fit. `warnings` includes those of the peaks.
+
+    `x`, `y`, `baseline` and `fitted` are the fitted points, with the background and the whole model at each.
+    `start` is the model as it ended, with what was fixed or bounded, for the next fit to begin from.
+    """
+
+    peaks: tuple[Peak, ...]
+    deconvolved: tuple[Peak, ...]  # the same peaks without the instrument function, if its width was given
+    background: str
+    background_parameters: Mapping[str, float]
+    background_errors: Mapping[str, float]
+    chi_square: float
+    reduced_chi_square: float
+    degrees_of_freedom: int
+    noise: float
+    converged: bool
+    warnings: tuple[str, ...]
+    name: str | None
+    unit: str
+    x: Floats = field(repr=False)
+    y: Floats = field(repr=False)
+    baseline: Floats = field(repr=False)
+    fitted: Floats = field(repr=False)
+    start: Start = field(repr=False)
+
+    @property
+    def residual(self) -> Floats:
+        """Measured minus fitted."""
+        return self.y - self.fitted
+
+    def components(self) -> Floats:
+        """Each peak's curve over `x`, without the background: peaks × points."""
+        from ramandb_spectra.peaks.estimate import shape_of
+
+        curves = np.zeros((len(self.peaks), len(self.x)))
+        for curve, peak, start in zip(curves, self.peaks, self.start.peaks, strict=True):
+            shape = shape_of(start, peak.shape)
+            curve[:] = shape.evaluate(self.x, np.array([[getattr(peak, name) for name in shape.names]]))
+        return curves
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the model as JSON, to be edited or passed as another fit's `start`."""
+        from ramandb_spectra.peaks.saved import save_start
+
+        save_start(self.start, path)

@@ -1,0 +1,112 @@
+"""Find peaks by the zero crossings of the first derivative, and shoulders by the minima of the second."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import signal
+
+from ramandb_spectra.errors import InvalidInput
+from ramandb_spectra.peaks.start import number
+from ramandb_spectra.processing.noise import Noise, estimate_noise
+from ramandb_spectra.processing.points import ordered
+from ramandb_spectra.spectrum import Floats, Spectrum
+
+MIN_HEIGHT = 4.0  # noise σ above its surroundings; smoothed white noise hardly ever gets there
+SHOULDER = 6.0  # σ of the second derivative; it is tested at every point, on both its depth and its prominence
+CLEAR_HEIGHT = 10.0  # noise σ from which a band's width can be read without smoothing
+MIN_WINDOW = 5  # points; the least that smooths under a parabola
+CURVATURE_TO_NOISE = 40.0  # what the default window gives a clear band's second derivative, where it can
+WIDTH_PER_INFLECTION = 1.35  # FWHM over the distance between inflections: 1.18 for a Gaussian, 1.73 for a Lorentzian
+
+
+@dataclass(frozen=True)
+class FoundPeak:
+    """A peak before any fit. `height` is above its surroundings. A `shoulder` has no maximum of its own."""
+
+    center: float
+    height: float
+    fwhm: float
+    shoulder: bool
+
+
+def find_peaks(
+    spectrum: Spectrum, *, window: float | None = None, min_height: float | None = None, shoulders: bool = True
+) -> list[FoundPeak]:
+    """The spectrum's peaks by position, with rough heights and widths.
+
+    `window` is the width, in the axis's unit, over which the derivatives are taken; by default the noisier the
+    spectrum, the wider, up to the width of its narrow bands. `min_height` is by default four times the local noise.
+    """
+    for label, value in (("window", window), ("min_height", min_height)):
+        if value is not None and number(value, label) <= 0:
+            raise InvalidInput(f"{label} is {value:g}; give a number above 0")
+    spectrum = ordered(spectrum)
+    return search(spectrum.x, spectrum.y, estimate_noise(spectrum.y), window, min_height, shoulders)
+
+
+def narrow_bands(y: Floats, noise: Noise) -> tuple[float, float]:
+    """The width in points, and the height in σ, of the narrower among the bands that stand clear of the noise."""
+    for length in (MIN_WINDOW, 15, 45):
+        if length > len(y):
+            break
+        smooth = signal.savgol_filter(y, length, 2)
+        least = CLEAR_HEIGHT * noise.sigma * np.sqrt(min(1, noise.correlation * MIN_WINDOW / length))
+        tops, found = signal.find_peaks(smooth, prominence=least, width=0)
+        if len(tops):
+            return float(np.quantile(found["widths"], 0.25)), float(np.median(found["prominences"] / noise.sigma[tops]))
+    return 2.0 * MIN_WINDOW, CLEAR_HEIGHT
+
+
+def search(
+    x: Floats, y: Floats, noise: Noise, window: float | None, min_height: float | None, shoulders: bool
+) -> list[FoundPeak]:
+    """`find_peaks` on checked arrays. Derivatives are taken by point, so the spacing should vary smoothly."""
+    length = _default_window(y, noise) if window is None else window / np.median(np.diff(x))
+    length = int(np.clip(length, MIN_WINDOW, len(y) - 1)) | 1
+    smooth, slope, curvature = (signal.savgol_filter(y, length, 2, deriv=order) for order in range(3))
+    least = MIN_HEIGHT * noise.sigma if min_height is None else np.full(len(y), min_height)
+    index = np.arange(len(y))
+
+    def in_units(center: float, height: float, width: float, shoulder: bool) -> FoundPeak:
+        step = np.interp(center, index[:-1] + 0.5, np.diff(x))
+        return FoundPeak(float(np.interp(center, index, x)), float(height), float(max(width, 1.5) * step), shoulder)
+
+    falls = np.flatnonzero((slope[:-1] > 0) & (slope[1:] <= 0))
+    crossings = falls + slope[falls] / (slope[falls] - slope[falls + 1])
+    tops, sizes = signal.find_peaks(smooth, prominence=least, width=0)
+    noise_gain = np.linalg.norm(signal.savgol_coeffs(length, 2, deriv=2)) * np.sqrt(noise.correlation)
+    floor = SHOULDER * noise_gain * noise.sigma
+    dips, _ = signal.find_peaks(-curvature, height=floor / 2, prominence=floor)
+    dip_widths = WIDTH_PER_INFLECTION * _concave_lengths(curvature, dips)
+    unclaimed = np.ones(len(dips), dtype=bool)
+
+    peaks = []
+    for top, height, width in zip(tops, sizes["prominences"], sizes["widths"], strict=True):
+        center = float(top)
+        if len(crossings) and np.abs(crossings - top).min() <= length / 2:
+            center = crossings[np.argmin(np.abs(crossings - top))]
+        if len(dips):
+            own = np.argmin(np.abs(dips - center))
+            if abs(dips[own] - center) <= max(width, dip_widths[own]) / 2:
+                # Half the prominence misjudges a band among others, both ways. Its curvature is its own.
+                unclaimed[own], width = False, dip_widths[own]
+        peaks.append(in_units(center, height, width, False))
+    if shoulders:
+        for dip, width in zip(dips[unclaimed], dip_widths[unclaimed], strict=True):
+            height = -curvature[dip] * width**2 / 8
+            if height >= least[dip] and length // 2 < dip < len(y) - 1 - length // 2:
+                peaks.append(in_units(dip, height, width, True))
+    return sorted(peaks, key=lambda peak: peak.center)
+
+
+def _default_window(y: Floats, noise: Noise) -> float:
+    """A band's curvature is about 6 height / width², and a parabola over n points measures it to 27 σ / n^2.5."""
+    width, height = narrow_bands(y, noise)
+    return min((CURVATURE_TO_NOISE * 27 * width**2 / (6 * height)) ** 0.4, width)
+
+
+def _concave_lengths(curvature: Floats, dips: np.ndarray) -> Floats:
+    """How far the curve stays concave around each dip. Dips that share a concave stretch divide it equally."""
+    edges = np.r_[-1, np.flatnonzero(curvature >= 0), len(curvature)]
+    stretch = np.searchsorted(edges, dips)
+    return (edges[stretch] - edges[stretch - 1] - 1) / np.bincount(stretch)[stretch] if len(dips) else np.zeros(0)

@@ -1,0 +1,189 @@
+"""Line shapes with their analytic derivatives. Every shape's first two parameters are center and height."""
+
+import math
+from abc import abstractmethod
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.interpolate import PchipInterpolator
+from scipy.optimize import brentq
+from scipy.signal import peak_widths
+from scipy.special import erfcx, wofz
+
+from ramandb_spectra.errors import InvalidInput
+from ramandb_spectra.peaks.model import Curve, Term
+from ramandb_spectra.spectrum import Floats
+
+ROOT_LN2 = math.sqrt(math.log(2))
+ROOT_PI = math.sqrt(math.pi)
+FAR_EXPONENT = 80.0  # a Gaussian's tail stops falling at e⁻⁸⁰: denormal numbers would slow every product after it
+FAR_FADDEEVA = 12.0  # |z| past which five terms of the asymptotic series give w(z) to 1e-9, several times faster
+
+Complexes = NDArray[np.complex128]
+
+
+class Shape(Curve):
+    """A peak's curve."""
+
+    name: str
+
+    @abstractmethod
+    def fwhm(self, values: Floats) -> float: ...
+
+    @abstractmethod
+    def area(self, values: Floats) -> float: ...
+
+    def rough_fwhm(self, values: Floats) -> float:
+        """The width to a part in a thousand, where that is quicker."""
+        return self.fwhm(values)
+
+    def starting(self, center: float, height: float, fwhm: float) -> Floats:
+        """The parameters of a peak of this size."""
+        return np.array([center, height, fwhm])
+
+    def scales(self, values: Floats, intensity: float) -> Floats:
+        scales = np.full(len(values), self.rough_fwhm(values))
+        scales[1] = max(abs(values[1]), 0.01 * intensity)
+        return scales
+
+
+class Gaussian(Shape):
+    name = "gaussian"
+    names = ("center", "height", "fwhm")
+
+    def evaluate(self, x: Floats, rows: Floats, slopes: Floats | None = None) -> Floats:
+        center, height, fwhm = rows.T[:, :, None]
+        t = (x - center) * (2 * ROOT_LN2 / fwhm)
+        unit = np.exp(-np.minimum(t * t, FAR_EXPONENT))
+        if slopes is not None:
+            np.multiply(unit * t, 4 * ROOT_LN2 * height / fwhm, out=slopes[:, 0])
+            slopes[:, 1] = unit
+            np.multiply(slopes[:, 0], t / (2 * ROOT_LN2), out=slopes[:, 2])
+        return height[:, 0] @ unit
+
+    def fwhm(self, values: Floats) -> float:
+        return float(values[2])
+
+    def area(self, values: Floats) -> float:
+        return float(values[1] * values[2] * ROOT_PI / (2 * ROOT_LN2))
+
+
+class Lorentzian(Shape):
+    name = "lorentzian"
+    names = ("center", "height", "fwhm")
+
+    def evaluate(self, x: Floats, rows: Floats, slopes: Floats | None = None) -> Floats:
+        center, height, fwhm = rows.T[:, :, None]
+        t = (x - center) * (2 / fwhm)
+        unit = 1 / (1 + t * t)
+        if slopes is not None:
+            np.multiply(unit * unit * t, 4 * height / fwhm, out=slopes[:, 0])
+            slopes[:, 1] = unit
+            np.multiply(slopes[:, 0], t / 2, out=slopes[:, 2])
+        return height[:, 0] @ unit
+
+    def fwhm(self, values: Floats) -> float:
+        return float(values[2])
+
+    def area(self, values: Floats) -> float:
+        return float(values[1] * values[2] * math.pi / 2)
+
+
+class Voigt(Shape):
+    """height · Re w(u + iξ) / Re w(iξ), where w is the Faddeeva function.
+
+    With G and L the Gaussian and Lorentzian widths, u = 2√ln2 (x − center) / G and ξ = √ln2 L / G.
+    """
+
+    name = "voigt"
+    names = ("center", "height", "gaussian_fwhm", "lorentzian_fwhm")
+
+    def evaluate(self, x: Floats, rows: Floats, slopes: Floats | None = None) -> Floats:
+        center, height, gaussian, lorentzian = rows.T[:, :, None]
+        u, xi = (x - center) * (2 * ROOT_LN2 / gaussian), ROOT_LN2 * lorentzian / gaussian
+        w, slope = _faddeeva(u + 1j * xi)
+        top, top_slope = _faddeeva(1j * xi)
+        unit = w.real / top.real
+        if slopes is not None:
+            by_u = slope.real * (height / top.real)
+            by_xi = (unit * top_slope.imag - slope.imag) * (height / top.real)
+            slopes[:, 0] = by_u * (-2 * ROOT_LN2 / gaussian)
+            slopes[:, 1] = unit
+            slopes[:, 2] = (by_u * u + by_xi * xi) / -gaussian
+            slopes[:, 3] = by_xi * (ROOT_LN2 / gaussian)
+        return height[:, 0] @ unit
+
+    def rough_fwhm(self, values: Floats) -> float:
+        """Olivero and Longbothum's approximation (1977)."""
+        return float(0.5346 * values[3] + math.hypot(math.sqrt(0.2166) * values[3], values[2]))
+
+    def fwhm(self, values: Floats) -> float:
+        rough, xi = self.rough_fwhm(values), ROOT_LN2 * values[3] / values[2]
+        reach = ROOT_LN2 * rough / values[2]
+        return rough * brentq(lambda k: wofz(k * reach + 1j * xi).real / erfcx(xi) - 0.5, 0.9, 1.1, xtol=1e-14)
+
+    def area(self, values: Floats) -> float:
+        return float(values[1] * values[2] * ROOT_PI / (2 * ROOT_LN2 * erfcx(ROOT_LN2 * values[3] / values[2])))
+
+    def starting(self, center: float, height: float, fwhm: float) -> Floats:
+        part = fwhm / self.rough_fwhm(np.ones(4))
+        return np.array([center, height, part, part])
+
+
+def _faddeeva(z: Complexes) -> tuple[Complexes, Complexes]:
+    """w(z) and w′(z). Far out, w′ = 2i/√π − 2zw would cancel to nothing, so both come from the series there."""
+    near = z.real**2 + z.imag**2 < FAR_FADDEEVA**2
+    inverse = 1 / np.where(near, 1, z)
+    q = inverse * inverse
+    tail = q * (0.5 + q * (0.75 + q * (1.875 + q * 6.5625)))
+    w, slope = (1j / ROOT_PI) * inverse * (1 + tail), (-2j / ROOT_PI) * tail
+    close = z[near]
+    w[near] = exact = wofz(close)
+    slope[near] = 2j / ROOT_PI - 2 * close * exact
+    return w, slope
+
+
+class Measured(Shape):
+    """A measured curve, moved and scaled by its highest point. Past its ends it falls to zero within one step."""
+
+    name = "measured"
+    names = ("center", "height")
+
+    def __init__(self, x: Floats, y: Floats) -> None:
+        top = int(np.argmax(y))
+        if y[top] <= 0:
+            raise InvalidInput("the measured band is nowhere above zero; remove its background first")
+        self.top = float(x[top])
+        offsets = np.r_[2 * x[0] - x[1], x, 2 * x[-1] - x[-2]] - self.top
+        unit = np.r_[0, y / y[top], 0]
+        self._curve = PchipInterpolator(offsets, unit, extrapolate=False)
+        self._area = float(np.trapezoid(unit, offsets))
+        edges = np.interp(np.ravel(peak_widths(unit, [top + 1])[2:]), np.arange(len(unit)), offsets)
+        self._fwhm = float(edges[1] - edges[0])
+
+    def evaluate(self, x: Floats, rows: Floats, slopes: Floats | None = None) -> Floats:
+        center, height = rows.T[:, :, None]
+        unit = np.nan_to_num(self._curve(x - center))
+        if slopes is not None:
+            slopes[:, 0] = -height * np.nan_to_num(self._curve(x - center, 1))
+            slopes[:, 1] = unit
+        return height[:, 0] @ unit
+
+    def fwhm(self, values: Floats) -> float:
+        return self._fwhm
+
+    def area(self, values: Floats) -> float:
+        return float(values[1] * self._area)
+
+    def starting(self, center: float, height: float, fwhm: float) -> Floats:
+        return np.array([center, height])
+
+
+GAUSSIAN, LORENTZIAN, VOIGT = Gaussian(), Lorentzian(), Voigt()
+BY_NAME: dict[str, Shape] = {shape.name: shape for shape in (GAUSSIAN, LORENTZIAN, VOIGT)}
+
+PeakTerm = Term[Shape]
+
+
+def fwhm_of(peak: PeakTerm) -> float:
+    return peak.curve.rough_fwhm(peak.values)

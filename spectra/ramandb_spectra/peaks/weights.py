@@ -1,0 +1,31 @@
+"""Each point's weight, 1/σ, from the fitted model. Taken from the data, weights would favour points that fell low."""
+
+import numpy as np
+from scipy.optimize import nnls
+
+from ramandb_spectra.errors import InvalidInput
+from ramandb_spectra.processing.noise import FLOOR, roughness
+from ramandb_spectra.spectrum import Floats
+
+MIN_COUNTS = 1.0  # the variance of a point where the model expects less than one count
+MIN_VARIANCE = 0.01  # share of the mean variance below which no point's estimate may fall
+
+
+def check_counts(y: Floats) -> None:
+    if np.median(y) < 0 or y.max() <= MIN_COUNTS:
+        raise InvalidInput("Poisson weights need raw counts, and these intensities are not; use estimated weights")
+
+
+def poisson(fitted: Floats) -> Floats:
+    return 1 / np.sqrt(np.maximum(fitted, MIN_COUNTS))
+
+
+def estimated(y: Floats, fitted: Floats) -> Floats:
+    """Read noise plus shot noise: variance = a + b · level, fitted to the residual's point-to-point scatter."""
+    scatter = roughness(y - fitted) ** 2
+    mean = float(scatter.mean()) or 1.0
+    level = (fitted - fitted.min()) / (np.ptp(fitted) or 1.0)
+    basis, variance = np.column_stack([np.ones(len(y)), level]), np.ones(len(y))
+    for _ in range(4):  # a squared deviation scatters in proportion to the variance, so this fit is reweighted too
+        variance = np.maximum(basis @ nnls(basis / variance[:, None], scatter / mean / variance)[0], MIN_VARIANCE)
+    return 1 / np.maximum(np.sqrt(variance * mean), FLOOR * np.ptp(y))

@@ -1,0 +1,1 @@
+"""Operations that turn spectra into spectra. `steps` names them for the command line."""

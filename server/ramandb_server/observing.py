@@ -110,9 +110,10 @@ def _decided(library: Library, scan: Scan) -> tuple[Body, Body | None]:
 
 def _unless_blend(library: Library, found: Answer) -> Answer:
     assert found.query
-    if not (parts := blend_parts(library, found.query)):
+    if not (parts := blend_parts(library, found.query, found.rows)):
         return found
-    reason = f"a blend of {' and '.join(part.name for part in parts)}; `ramandb unmix` gives the fit"
+    shares = ", ".join(f"{part.name} ({part.fraction:.0%})" for part in parts)
+    reason = f"a blend of {shares} by share of the signal; `ramandb unmix` gives the fit"
     blend = dataclasses.replace(found.identification, verdict=Verdict.AMBIGUOUS, reason=reason, components=parts)
     return dataclasses.replace(found, identification=blend)
 

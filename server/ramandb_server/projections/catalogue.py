@@ -30,7 +30,7 @@ def tag_of(key: str, value: str) -> int:
 
 
 def _tags(spectrum: Body) -> Iterator[int]:
-    for key, value in spectrum["metadata"].items():
+    for key, value in sorted(spectrum["metadata"].items()):  # a message keeps no order, and the digest needs one
         yield tag_of(key, value)
     if spectrum["instrument"]:
         yield tag_of("instrument", spectrum["instrument"])

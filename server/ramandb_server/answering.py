@@ -9,6 +9,7 @@ import numpy as np
 from ramandb_proto.values.answers import Identification, Region
 from ramandb_server.coding import code_of
 from ramandb_server.library import Library
+from ramandb_server.projections.index import Ids
 from ramandb_server.projections.rows import Bytes
 from ramandb_server.search import DEFAULT_BAND, METRICS, match_by
 from ramandb_spectra.errors import InvalidInput, LimitExceeded
@@ -59,6 +60,7 @@ class Answer:
     improves: bool = False
     best_signal: np.ndarray | None = None
     best_span: tuple[int, int] = (0, 0)
+    rows: Ids | None = None  # the shortlist
 
 
 def answer(library: Library, spectrum: Spectrum, question: Question) -> Answer:
@@ -92,7 +94,7 @@ def answer(library: Library, spectrum: Spectrum, question: Question) -> Answer:
         library_position=library.revision,
         calibration=calibration,
     )
-    return Answer(identification, query, code, match.improves, signal, span)
+    return Answer(identification, query, code, match.improves, signal, span, match.rows)
 
 
 def _within_regions(query: Prepared, question: Question) -> Prepared:

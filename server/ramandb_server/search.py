@@ -1,6 +1,5 @@
 """Find a prepared scan's best substances: codes shortlist, profiles decide."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,7 +18,7 @@ DEFAULT_BAND = 15  # bits; the widest band that fits one 32-bit lane
 ROWS_PER_HIT = 8  # references fetched for each substance wanted, at first
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Match:
     """A verdict with its hits. `improves` says that the scan is a much better one of its provisional substance."""
 
@@ -28,6 +27,7 @@ class Match:
     hits: tuple[Hit, ...]
     lead: float
     improves: bool = False
+    rows: Ids | None = None  # the shortlist
 
 
 def shortlist(library: Library, query: Prepared, code: Bytes, scope: Scope) -> Ids:
@@ -56,7 +56,7 @@ def best_match(library: Library, query: Prepared, code: Bytes, scope: Scope, k: 
     rows = shortlist(library, query, code, scope)
     decision = rescore(library, query, rows)
     hits = tuple(map(library.hit, rows[decision.rows[:k]].tolist(), decision.scores[:k].tolist()))
-    return Match(decision.verdict, decision.reason, hits, float(decision.lead), bool(decision.improves))
+    return Match(decision.verdict, decision.reason, hits, float(decision.lead), bool(decision.improves), rows)
 
 
 def match_by(library: Library, query: Prepared, code: Bytes, scope: Scope, k: int, metric: str, band: int) -> Match:
@@ -64,22 +64,24 @@ def match_by(library: Library, query: Prepared, code: Bytes, scope: Scope, k: in
     best = best_match(library, query, code, scope, k)
     if metric == "best" or best.verdict == Verdict.REJECTED:
         return best
+    hits = hits_by(library, query, code, scope, max(k, 2), metric, band)
+    lead = hits[0].score - (hits[1].score if len(hits) > 1 else 0.0) if hits else 0.0
+    if best.verdict == Verdict.MATCHED and (not hits or hits[0].substance_id != best.hits[0].substance_id):
+        reason = f"{metric} does not put first the substance that the default metric matches, {best.hits[0].name}"
+        return Match(Verdict.AMBIGUOUS, reason, hits[:k], lead, rows=best.rows)
+    return Match(best.verdict, best.reason, hits[:k], lead, rows=best.rows)
+
+
+def hits_by(
+    library: Library, query: Prepared, code: Bytes, scope: Scope, k: int, metric: str, band: int
+) -> tuple[Hit, ...]:
+    """The first k substances by a metric other than `best`. References are fetched deeper until they hold that many."""
 
     def rank(size: int) -> Ranking:
         if metric == "pearson":
             return library.index.correlate(scope, query.signal, query.keep, size)
         return library.index.nearest(scope, code, query.keep, size, metric, band)
 
-    hits = _per_substance(library, rank, max(k, 2))
-    lead = hits[0].score - (hits[1].score if len(hits) > 1 else 0.0) if hits else 0.0
-    if best.verdict == Verdict.MATCHED and (not hits or hits[0].substance_id != best.hits[0].substance_id):
-        reason = f"{metric} does not put first the substance that the default metric matches, {best.hits[0].name}"
-        return Match(Verdict.AMBIGUOUS, reason, hits[:k], lead)
-    return Match(best.verdict, best.reason, hits[:k], lead)
-
-
-def _per_substance(library: Library, rank: Callable[[int], Ranking], k: int) -> tuple[Hit, ...]:
-    """The first k substances of a ranking of references, which is fetched deeper until it holds that many."""
     size = k * ROWS_PER_HIT
     while True:
         rows, costs = rank(size)

@@ -80,19 +80,23 @@ def decide(
 
 
 def _judge(evidence: Evidence, lead: float, signal_to_noise: float, thresholds: Thresholds) -> tuple[Verdict, str]:
-    score = f"{evidence.score:.2f}, where the noise allows {max(evidence.reach, evidence.score):.2f}"
+    best = f"the best score is {evidence.score:.2f}"
+    short = f"{best}, and a true match would reach about {evidence.reach:.2f} at this noise"
     if evidence.fit < thresholds.unknown:
-        if signal_to_noise < thresholds.signal_to_noise:
-            return Verdict.AMBIGUOUS, (
-                f"nothing fits, but at a signal to noise of {signal_to_noise:.0f} the scan is too weak to call new; "
-                "measure for longer"
-            )
-        return Verdict.UNKNOWN, f"nothing fits: the best score is {score}"
-    if evidence.fit >= thresholds.fit and lead >= thresholds.lead and evidence.confidence >= thresholds.match:
-        return Verdict.MATCHED, f"one substance fits clearly best: it scores {score}"
+        if signal_to_noise >= thresholds.signal_to_noise:
+            return Verdict.UNKNOWN, f"nothing fits: {short}"
+        weak = f"a signal to noise of {signal_to_noise:.0f} is too low to call the scan new"
+        return Verdict.AMBIGUOUS, f"nothing fits, but {weak}; measure for longer"
+    if evidence.fit < thresholds.fit:
+        return Verdict.AMBIGUOUS, f"{short}: it may be a related substance, a mixture or an impure sample"
+    if lead >= thresholds.lead and evidence.confidence >= thresholds.match:
+        return Verdict.MATCHED, f"{best}, a good fit at this noise, and it leads the next substance by {lead:.2f}"
     if lead < max(thresholds.lead, CLOSE_LEAD):
-        return Verdict.AMBIGUOUS, f"two substances fit almost equally well: the first leads by only {lead:.3f}"
-    return Verdict.AMBIGUOUS, f"the best score is {score}: it may be a related substance, a mixture or an impure sample"
+        return Verdict.AMBIGUOUS, f"{best}, but the next substance is only {lead:.3f} behind"
+    return Verdict.AMBIGUOUS, (
+        f"{best}, but its bands and its lead of {lead:.2f} do not rule out a related substance "
+        f"(confidence {evidence.confidence:.2f}; a match needs {thresholds.match:g})"
+    )
 
 
 def _improves(
@@ -100,8 +104,6 @@ def _improves(
 ) -> bool:
     theirs = noise_shares(profiles, compared)
     cleaner = theirs >= max(CLEANER_RATIO * noise, noise + CLEANER_BY)
-    wider = (WIDER_RATIO * (spans[:, 1] - spans[:, 0]) <= query.span[1] - query.span[0]) & (
-        noise <= theirs + CLEANER_BY
-    )
-    covers = np.count_nonzero(query.keep) * WIDER_RATIO > spans[:, 1] - spans[:, 0]
-    return bool(((cleaner & covers) | wider).all())
+    widening = (query.span[1] - query.span[0]) / np.maximum(spans[:, 1] - spans[:, 0], 1)
+    wider = (widening >= WIDER_RATIO) & (noise <= theirs + CLEANER_BY)
+    return bool(((cleaner & (widening > 1 / WIDER_RATIO)) | wider).all())

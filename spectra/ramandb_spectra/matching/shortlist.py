@@ -10,7 +10,7 @@ Ids = NDArray[np.int64]
 SHORTLIST = 256  # references; all of a smaller library
 DEPTH_SHARE, MAX_DEPTH = 32, 4096  # the codes rank one reference in 32: a library grows mostly by repeats
 FRONT_RUNNERS, FRONT_ROWS, OTHER_ROWS = 4, 24, 4  # references kept of each of the first substances, and of the others
-MIN_SUBSTANCES, MAX_SEARCHES = 8, 4  # with fewer substances than this, search again without them
+MIN_SUBSTANCES, MAX_SEARCHES = 8, 5  # with fewer substances than this, search again without them
 
 
 def shortlist_of(nearest: Callable[[int, Ids], Ids], substances: Ids) -> Ids:

@@ -1,0 +1,46 @@
+from ramandb_proto.v1 import identifier_pb2 as _identifier_pb2
+from ramandb_proto.v1 import spectrum_pb2 as _spectrum_pb2
+from google.protobuf import descriptor as _descriptor
+from google.protobuf import message as _message
+from collections.abc import Mapping as _Mapping
+from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
+
+DESCRIPTOR: _descriptor.FileDescriptor
+
+class EvaluateLibraryRequest(_message.Message):
+    __slots__ = ("by", "limit")
+    BY_FIELD_NUMBER: _ClassVar[int]
+    LIMIT_FIELD_NUMBER: _ClassVar[int]
+    by: str
+    limit: int
+    def __init__(self, by: _Optional[str] = ..., limit: _Optional[int] = ...) -> None: ...
+
+class EvaluateScanRequest(_message.Message):
+    __slots__ = ("spectrum",)
+    SPECTRUM_FIELD_NUMBER: _ClassVar[int]
+    spectrum: _spectrum_pb2.Spectrum
+    def __init__(self, spectrum: _Optional[_Union[_spectrum_pb2.Spectrum, _Mapping]] = ...) -> None: ...
+
+class Trial(_message.Message):
+    __slots__ = ("label", "held", "verdict", "reason", "answer", "score", "rank", "pearson_rank", "reference_id", "total")
+    LABEL_FIELD_NUMBER: _ClassVar[int]
+    HELD_FIELD_NUMBER: _ClassVar[int]
+    VERDICT_FIELD_NUMBER: _ClassVar[int]
+    REASON_FIELD_NUMBER: _ClassVar[int]
+    ANSWER_FIELD_NUMBER: _ClassVar[int]
+    SCORE_FIELD_NUMBER: _ClassVar[int]
+    RANK_FIELD_NUMBER: _ClassVar[int]
+    PEARSON_RANK_FIELD_NUMBER: _ClassVar[int]
+    REFERENCE_ID_FIELD_NUMBER: _ClassVar[int]
+    TOTAL_FIELD_NUMBER: _ClassVar[int]
+    label: str
+    held: bool
+    verdict: _identifier_pb2.Verdict
+    reason: str
+    answer: str
+    score: float
+    rank: int
+    pearson_rank: int
+    reference_id: int
+    total: int
+    def __init__(self, label: _Optional[str] = ..., held: bool = ..., verdict: _Optional[_Union[_identifier_pb2.Verdict, str]] = ..., reason: _Optional[str] = ..., answer: _Optional[str] = ..., score: _Optional[float] = ..., rank: _Optional[int] = ..., pearson_rank: _Optional[int] = ..., reference_id: _Optional[int] = ..., total: _Optional[int] = ...) -> None: ...

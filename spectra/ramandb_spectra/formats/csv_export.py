@@ -27,7 +27,7 @@ def write(stream: TextIO, spectra: Sequence[Spectrum]) -> None:
         facts = {"name": spectrum.name, "laser_nm": spectrum.laser_nm, "instrument": spectrum.instrument}
         lines = [f"ramandb spectrum {number} of {len(spectra)}"]
         lines += [f"{key}: {_quoted(str(value))}" for key, value in facts.items() if value is not None]
-        for key, value in spectrum.metadata.items():
+        for key, value in sorted(spectrum.metadata.items()):
             lines.append(f"metadata.{_quoted(key, plain=r'[A-Za-z0-9_ ]+')}: {_quoted(value)}")
         stream.writelines(f"# {line}\n" for line in [*lines, f"points: {len(spectrum.x)}"])
         stream.write(f"{_HEADINGS[spectrum.unit]},Intensity\n")

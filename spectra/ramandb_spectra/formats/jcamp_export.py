@@ -60,7 +60,7 @@ def _packed(spectrum: Spectrum) -> str:
     """What the standard's labels cannot hold exactly, as JSON cut into lines between angle brackets."""
     facts = {"unit": spectrum.unit, "laser_nm": spectrum.laser_nm, "instrument": spectrum.instrument}
     named = {} if spectrum.name and _plain(spectrum.name) == spectrum.name else {"name": spectrum.name}
-    text = json.dumps(facts | named | {"metadata": dict(spectrum.metadata)})
+    text = json.dumps(facts | named | {"metadata": dict(sorted(spectrum.metadata.items()))})
     text = re.sub(r"[$<>#\x7f]", lambda found: f"\\u{ord(found[0]):04x}", text)
     return "".join(f"\n<{text[at : at + _WIDTH]}>" for at in range(0, len(text), _WIDTH))
 

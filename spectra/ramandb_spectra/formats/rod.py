@@ -10,7 +10,7 @@ from ramandb_spectra.spectrum import Spectrum
 
 MARK = re.compile(r"^[ \t]*_raman_spectrum[._]", re.I | re.M)
 _LOOP = re.compile(r"(?:^[ \t]*_raman_spectrum[._]\S+\s*\n)+", re.I | re.M)
-_ITEM = re.compile(r"""^_(\S+)\s+(?:'([^\n]*)'|"([^\n]*)"|;([^;]*);|([^\s_?.]\S*))""", re.M)
+_ITEM = re.compile(r"""^[ \t]*_(\S+)\s+(?:'([^\n]*)'|"([^\n]*)"|;([^;]*);|([^\s_?.]\S*))""", re.M)
 _DEVICE = "ramanmeasurementdevice"
 
 

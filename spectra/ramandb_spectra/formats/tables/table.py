@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ramandb_spectra.axis import MIN_POINTS
 from ramandb_spectra.errors import FormatError
 from ramandb_spectra.formats.limits import damaged
 from ramandb_spectra.formats.tables import heading_rows
@@ -50,7 +51,9 @@ def build(run: Run, dialect: Dialect) -> Table:
     values = run.values()
     filled = (~np.isnan(values)).sum(axis=0)
     worded = Counter(column for cells in run.texts.values() for column in cells)
-    numeric = {c for c, count in enumerate(filled.tolist()) if count >= min(16, len(values) / 2) and count > worded[c]}
+    numeric = {
+        c for c, count in enumerate(filled.tolist()) if count >= min(MIN_POINTS, len(values) / 2) and count > worded[c]
+    }
     if not numeric:
         return Table(values[:0], [""] * values.shape[1], words=run.above)
     width = max(numeric) + 1
@@ -73,7 +76,8 @@ def build(run: Run, dialect: Dialect) -> Table:
     headings = top.headings
     if values.shape[1] > width >= len(headings):
         longer = ~np.isnan(values[:, width])
-        while not headings and start < stop and longer[start]:
+        # A longer first row is settings, unless the table is so wide that it may be a spoilt row of positions.
+        while not headings and width < MIN_POINTS and start < stop and longer[start]:
             start += 1
         while start < stop and longer[stop - 1]:
             stop -= 1

@@ -17,6 +17,7 @@ from ramandb_spectra.formats.tables.table import Table, not_a_number
 from ramandb_spectra.spectrum import Floats
 
 LEADING_COLUMNS = 3  # x, y and z
+USUAL_POINTS = 100  # a first row shorter than this is as likely to be times as an axis
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ def turn(run: Run, options: Options, coordinates: list[str]) -> Wide | None:
     spare = values.shape[1] - 1 - filled[-1]
     if filled[0] == 0 and not corner and 0 < spare <= LEADING_COLUMNS:  # the blank corner was trimmed away
         filled = filled + spare
-    if not _lies_in_rows(axis, body[:, 0], filled[0] > 0, corner.get(0, ""), options):
+    if not coordinates and not _lies_in_rows(axis, body[:, 0], filled[0], corner.get(0, ""), options):
         return None
     check_counts(len(body), len(axis))
     for column, cell in corner.items():
@@ -69,19 +70,17 @@ def turn(run: Run, options: Options, coordinates: list[str]) -> Wide | None:
     return Wide(table, [{k: v for k, v in zip(keys, row, strict=False) if k} for row in body[:, numeric].tolist()])
 
 
-def _lies_in_rows(across: Floats, down: Floats, has_corner: bool, corner: str, options: Options) -> bool:
+def _lies_in_rows(across: Floats, down: Floats, leading: int, corner: str, options: Options) -> bool:
     """When both the first row and the first column run one way, one is the axis and the other times or positions."""
-    if str(options.x_column).lower() == "row":
+    if str(options.x_column).lower() == "row" or len(down) < MIN_POINTS or not ordered(down):
         return True
-    if len(down) < MIN_POINTS or not ordered(down):
-        return True
-    if options.x_column is not None or not has_corner or axis_rank(corner):
+    if options.x_column is not None or not leading or axis_rank(corner):
         return False
-    if coordinate(corner) == "time":
+    if leading > 1 or coordinate(corner) == "time":
         return True
-    from_zero = across[0] in (0, 1), down[0] in (0, 1)
-    if from_zero[0] != from_zero[1]:
-        return from_zero[1]
-    if max(len(across), len(down)) >= 2 * min(len(across), len(down)):
-        return len(across) > len(down)
+    across_from_zero, down_from_zero = across[0] in (0, 1), down[0] in (0, 1)
+    if len(across) >= 2 * len(down) or (down_from_zero and not across_from_zero and len(across) >= USUAL_POINTS):
+        return True
+    if across_from_zero and not down_from_zero and len(down) > len(across):
+        return False
     raise FormatError("the axis could be the first row or the first column; pass --x-column row or --x-column 1")

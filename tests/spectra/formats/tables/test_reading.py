@@ -179,6 +179,22 @@ def test_series_in_columns_under_their_times():
         assert len(spectra) == 20 and holds(spectra[19], y=Y + 19)
 
 
+def test_wide_table_with_more_spectra_than_points():
+    def table(*lead):
+        return across(*[""] * len(lead), values=X[:120]) + rows(*lead, *([y] * 300 for y in Y[:120]), **TAB)
+
+    count = np.arange(300)
+    for text, flags in (
+        (table(count % 50 + 0.5, count // 50), {}),
+        (table(count), {}),
+        (table(count + 70), {"x_column": "row"}),
+    ):
+        spectra = parse(text, **flags)
+        assert len(spectra) == 300 and holds(spectra[-1], X[:120], Y[:120])
+    with pytest.raises(FormatError, match="--x-column row"):
+        parse(table(count + 70))
+
+
 REFUSED = {
     "three bare columns": (rows(X, RAW, Y), "--y-column"),
     "empty headings": ("Column1,Column2,Column3\n" + rows(X, RAW, Y), "--y-column"),

@@ -28,8 +28,8 @@ Where = Annotated[
 ]
 
 Files = Annotated[list[Path], Argument(help="Spectrum files, folders or zips.")]
-LaserNm = Annotated[float | None, Option("--laser-nm", help="The laser's wavelength, if the file lacks it.")]
-Unit = Annotated[str | None, Option("--unit", help="The axis unit, if the file does not say: cm-1, nm or pixel.")]
+LaserNm = Annotated[float | None, Option("--laser-nm", help="The laser's wavelength. It overrides the file's.")]
+Unit = Annotated[str | None, Option("--unit", help="The axis unit: cm-1, nm or pixel. It overrides the file's.")]
 XColumn = Annotated[str | None, Option("--x-column", help="The axis column of a table, by header or number from 1.")]
 YColumn = Annotated[str | None, Option("--y-column", help="The intensity column, by header or number from 1.")]
 Instrument = Annotated[str | None, Option("--instrument", help="The instrument's name; its calibration is applied.")]

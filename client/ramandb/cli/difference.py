@@ -9,6 +9,7 @@ from ramandb.cli import fit_options, options
 from ramandb.cli.figures import check_plot_path
 from ramandb.cli.inputs import Inputs
 from ramandb.cli.output import facts, print_json, say, table
+from ramandb.cli.scratch import database_or_scratch
 from ramandb_spectra.errors import InvalidInput
 from ramandb_spectra.formats.writing import write
 
@@ -43,7 +44,7 @@ def difference(
     inputs.finish()
     if len(spectra) != 2:
         raise InvalidInput(f"the two files hold {len(spectra):,} spectra; give files with one each")
-    with fit_options.any_database(db, server, needed=bool(instrument)) as database:
+    with database_or_scratch(db, server, needed=bool(instrument)) as database:
         result = database.difference(
             *spectra,
             scale=scale,

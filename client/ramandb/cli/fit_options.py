@@ -1,18 +1,15 @@
 """What `standardize`, `calibrate` and `difference` share on the command line."""
 
 import contextlib
-import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
-from ramandb import opening
 from ramandb.cli import options
 from ramandb.cli.output import say, table
-from ramandb.database import Database
-from ramandb_spectra.errors import InvalidInput, NotFound
+from ramandb_spectra.errors import InvalidInput
 from ramandb_spectra.formats.writing import format_of
 from ramandb_spectra.standardization.results import BandResidual
 
@@ -31,19 +28,6 @@ def check_out_path(path: Path | None) -> None:
         raise InvalidInput(f"{path}: the name must end in .csv or .jdx")
     if path and not path.parent.is_dir():
         raise InvalidInput(f"{path}: the folder {path.parent} does not exist; create it, or name another")
-
-
-@contextlib.contextmanager
-def any_database(db: Path | None, server: str | None, *, needed: bool) -> Iterator[Database]:
-    """The database that the options name. If there is none and the work needs none, an empty temporary one."""
-    with contextlib.ExitStack() as stack:
-        try:
-            database = options.database(db, server)
-        except NotFound:
-            if needed:
-                raise
-            database = opening.open(stack.enter_context(tempfile.TemporaryDirectory(prefix="ramandb-")))
-        yield stack.enter_context(database)
 
 
 def is_file(reference: str) -> bool:

@@ -10,6 +10,7 @@ from ramandb.cli.figures import check_plot_path
 from ramandb.cli.fit_options import change, verdict
 from ramandb.cli.inputs import Inputs
 from ramandb.cli.output import as_json, facts, print_json, table, warn
+from ramandb.cli.scratch import database_or_scratch
 from ramandb_spectra.errors import InvalidInput, LimitExceeded
 from ramandb_spectra.formats.reading import read
 from ramandb_spectra.formats.writing import write
@@ -55,7 +56,7 @@ def standardize(
     if replicates and jobs:
         jobs = [(f"{jobs[0][0]} and its replicates", [scans[0] for _, scans in jobs])]
     results: list[tuple[str, list[Spectrum], Standardization]] = []
-    with fit_options.any_database(db, server, needed=bool(instrument) or not (from_file or standard)) as database:
+    with database_or_scratch(db, server, needed=bool(instrument) or not (from_file or standard)) as database:
         for label, scans in jobs:
             try:
                 result = database.standardize(scans, target, method=method, standard=standard, region=within)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ramandb_spectra.spectrum import Floats
 from ramandb_spectra.standardization.curves import Prior, smooth_curve
-from ramandb_spectra.standardization.likeness import band_noise, band_pass, pattern, rough_shifts
+from ramandb_spectra.standardization.likeness import FINE, band_noise, band_pass, patterns, rough_shifts
 from ramandb_spectra.standardization.native import Points
 from ramandb_spectra.standardization.offsets import band_offsets, band_windows
 from ramandb_spectra.standardization.traces import MIN_SHARED, Region, blur, resample, shared_axis
@@ -19,7 +19,7 @@ SMOOTHING = 1.5  # cm⁻¹; tames the derivatives of noisy traces
 BLURS = (1.5, 2.5, 3.5, 5.0, 7.0)  # cm⁻¹; tried on the sharper trace, so that doublets merge alike in both
 FINGERPRINT = (180.0, 1900.0)  # cm⁻¹; C–H stretches are alike in most substances, and unlike between lasers
 # Against the largest shift in cm⁻¹. One substance on two instruments reaches 0.8 or more, and similar chemicals 0.75.
-NEEDED_LIKENESS = ((6.0, 15.0), (0.76, 0.88))
+NEEDED_LIKENESS = ((6.0, 15.0), (0.78, 0.88))
 FEW_BANDS = 4  # fewer line up by chance
 FEW_BANDS_LIKENESS = 0.85
 LARGE_SHIFT = 9.0  # cm⁻¹; more than instruments in working order differ by
@@ -90,8 +90,8 @@ def align(sample: Points, reference: Points, region: Region | None = None) -> Al
     wide = np.arange(axis[0] - MAX_SHIFT, axis[-1] + MAX_SHIFT + 1)
     own, target = resample(*sample, wide), resample(*reference, axis)
     noise, target_noise = band_noise(*sample), band_noise(*reference)
-    wanted = pattern(target, target_noise)
-    source = axis + rough_shifts(pattern(own[MAX_SHIFT:-MAX_SHIFT], noise), wanted, MAX_SHIFT)
+    own_pattern, wanted, _ = patterns((own[MAX_SHIFT:-MAX_SHIFT], target), (noise, target_noise))
+    source = axis + rough_shifts(own_pattern, wanted, MAX_SHIFT)
     own_blur, target_blur = _common_resolution(np.interp(source, wide, own), target)
     own, target = blur(own, np.hypot(own_blur, SMOOTHING)), blur(target, np.hypot(target_blur, SMOOTHING))
     windows = band_windows(target, target_noise)
@@ -109,7 +109,10 @@ def align(sample: Points, reference: Points, region: Region | None = None) -> Al
     telling = (axis >= FINGERPRINT[0]) & (axis <= FINGERPRINT[1])
     if 2 * np.isin(tops, np.flatnonzero(telling)).sum() < len(tops) or telling.sum() < MIN_SHARED:
         telling[:] = True
-    likeness = pattern(np.interp(source[telling], wide, own), noise) @ pattern(target[telling], target_noise)
+    left = [
+        level / (1 + (extra / FINE) ** 2) ** 0.25 for level, extra in ((noise, own_blur), (target_noise, target_blur))
+    ]
+    likeness = patterns((np.interp(source[telling], wide, own), target[telling]), (left[0], left[1]))[2]
     return Alignment(pairs, float(likeness), float(np.abs(source - axis)[tops].max()))
 
 

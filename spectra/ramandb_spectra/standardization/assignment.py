@@ -22,19 +22,21 @@ SEED_TOLERANCE = 10.0  # cm⁻¹, the same for a first guess
 SEED_FALLS = (1e-6, 0.8e-4, 1.6e-4, 2.4e-4, 3.2e-4)  # of the dispersion, for each cm⁻¹; see `grating.FALLS`
 DISPERSION = (0.1, 10.0)  # cm⁻¹ a pixel
 FINGERPRINT_END = 2400.0  # cm⁻¹; past it a near-infrared instrument may see nothing
-MIN_FOUND = {"cm-1": 0.75, "pixel": 0.85}  # of the listed fingerprint bands in range; close pairs may merge
+MIN_FOUND = {"cm-1": 0.6, "pixel": 0.85}  # of the listed fingerprint bands in range; close pairs may merge
 MIN_EXPLAINED = 0.65  # share of the scan's band heights that they must account for; the lists leave some out
 MIN_MARKER = 0.4  # height of the marker, as a share of the strongest fingerprint band
+LEAST_ERROR, WIDTH_ERROR = 0.2, 0.04  # cm⁻¹, and share of a band's width; the listed values are no better
 MAX_MISFIT = 2.0  # root mean square of the residuals, in standard errors
 
 
 @dataclass(frozen=True, eq=False)
 class Peaks:
-    """Ascending positions on the scan's axis, with widths there and prominences."""
+    """Ascending positions on the scan's axis, with widths there, prominences, and the noise under them."""
 
     positions: Floats
     widths: Floats
     heights: Floats
+    noise: float
 
     @property
     def weights(self) -> Floats:
@@ -58,7 +60,7 @@ def pick_peaks(points: Points, unit: str) -> Peaks:
     chosen = np.sort(np.argsort(-found["prominences"])[:MAX_PEAKS])
     middles = (found["left_ips"] + found["right_ips"]) / 2
     chosen = chosen[np.argsort(middles[chosen])]
-    return Peaks(x[0] + step * middles[chosen], step * found["widths"][chosen], found["prominences"][chosen])
+    return Peaks(x[0] + step * middles[chosen], step * found["widths"][chosen], found["prominences"][chosen], noise)
 
 
 def assign(points: Points, unit: str, standard: str) -> Pairs | None:
@@ -121,11 +123,13 @@ def _refine(shifts: Floats, peaks: Peaks, standard: str, unit: str, ends: Floats
         if len(bands) < needed:
             return None, 0.0
         measured, widths = peaks.positions[chosen], peaks.widths[chosen]
-        errors = 0.2 + 0.04 * widths * np.ptp(bands) / np.ptp(measured)  # the listed values are no better than this
+        widths = widths * np.ptp(bands) / np.ptp(measured)
+        noise = 0 if unit == "pixel" else 2 * peaks.noise  # on a free axis, the allowance would let chance fits in
+        errors = LEAST_ERROR + widths * (WIDTH_ERROR + noise / peaks.heights[chosen])
         if unit == "pixel":
             fitted = fit_grating(measured, bands, errors).shifts(at)
         else:
-            curve = np.polyfit(measured, bands - measured, 1 + (len(bands) > 5) + (len(bands) > 9), w=1 / errors)
+            curve = np.polyfit(measured, bands - measured, 1 + (len(bands) > 5) + (len(bands) > 7), w=1 / errors)
             fitted = at + np.polyval(curve, np.clip(at, measured.min() - 300, measured.max() + 300))
         shifts, (low, high) = fitted[:-2], np.sort(fitted[-2:])
     misses, marker = shifts[chosen] - bands, MARKERS[standard]
@@ -135,6 +139,7 @@ def _refine(shifts: Floats, peaks: Peaks, standard: str, unit: str, ends: Floats
     if (
         np.isin(due, bands).sum() < MIN_FOUND[unit] * len(due)
         or peaks.heights[chosen].sum() < MIN_EXPLAINED * among.sum()
+        or (among >= np.median(peaks.heights[chosen])).sum() > 2 * len(bands)  # ripples that happen to line up
         or np.sqrt(np.mean((misses / errors) ** 2)) > MAX_MISFIT
         or (marker in due and peaks.heights[chosen][bands == marker].sum() < MIN_MARKER * rivals.max(initial=0))
         or (unit == "pixel" and low < -high)

@@ -104,7 +104,7 @@ def _fit_standards(scans: Sequence[tuple[Points, str]], unit: str) -> Fit:
     for points, standard in scans:
         pairs = assign(_unit_height(points), unit, standard)
         if pairs is None:
-            raise Mismatch(f"the scan does not show the bands of {standard}")
+            raise Mismatch(f"the scan does not show the bands of {standard}, or is too noisy to show enough of them")
         found.append(pairs)
     bands = _pooled(found)
     low, high = min(points[0][0] for points, _ in scans), max(points[0][-1] for points, _ in scans)

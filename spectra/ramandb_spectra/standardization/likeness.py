@@ -10,6 +10,8 @@ from ramandb_spectra.standardization.traces import blur
 FINE, BROAD, SURROUNDINGS = 3.0, 14.0, 45.0  # cm⁻¹: hides line shape; drops the baseline; sets local contrast
 FAINTEST = 0.03  # of the strongest band: weaker structure differs between instruments
 NOISE_SIGMAS = 3.0  # structure below this is not raised to full contrast
+NOISE_PASSED = 0.6  # of the variance that `band_noise` gives; the rest leaves with the baseline
+MAX_NOISE_SHARE = 0.25  # of a pattern's power that is excused as noise; with more, anything would pass
 SEGMENT = 50  # cm⁻¹ over which the rough shift is constant
 MAX_STEP = 2  # cm⁻¹ from one segment to the next: a stretch of 4 %
 STEP_COST = 0.003  # of the whole correlation, for a step of 1 cm⁻¹: the path bends only for a band
@@ -23,17 +25,28 @@ def band_pass(trace: Floats) -> Floats:
 
 
 def band_noise(x: Floats, y: Floats) -> float:
-    """The noise that is left of a spectrum after `band_pass`."""
+    """The standard deviation of a spectrum's noise after the smoothing in `band_pass`."""
     spacing = min(float(np.median(np.diff(x))), 4 * FINE)
     return noise_level(y) * np.sqrt(spacing / (2 * np.sqrt(np.pi) * FINE))
 
 
-def pattern(trace: Floats, noise: float) -> Floats:
-    """The bands at even contrast and unit length, so that weak bands count and the intensity response does not."""
-    bands = band_pass(trace)
-    floor = max(NOISE_SIGMAS * noise, FAINTEST * bands.max(), 1e-9 * np.abs(trace).max(), 1e-150)
-    even = bands / np.sqrt(blur(bands**2, SURROUNDINGS) + floor**2)
-    return even / max(float(np.linalg.norm(even)), 1e-150)
+def patterns(traces: tuple[Floats, Floats], noises: tuple[float, float]) -> tuple[Floats, Floats, float]:
+    """Each trace's bands at even contrast and unit length, and the two's likeness: their cosine, less noise's part.
+
+    Even contrast makes weak bands count and the intensity response not. A band that the noise hides in either trace
+    is played down in both.
+    """
+    bands = [band_pass(trace) for trace in traces]
+    tops = [max(band.max(), 1e-9 * np.abs(trace).max(), 1e-100) for band, trace in zip(bands, traces, strict=True)]
+    floor = max(FAINTEST, *(min(NOISE_SIGMAS * noise / top, 0.5) for noise, top in zip(noises, tops, strict=True)))
+    found, real = [], 1.0
+    for band, top, noise in zip(bands, tops, noises, strict=True):
+        contrast = blur((band / top) ** 2, SURROUNDINGS) + floor**2
+        even = band / top / np.sqrt(contrast)
+        power = max(float(even @ even), 1e-100)
+        real *= 1 - min(NOISE_PASSED * (noise / top) ** 2 * float((1 / contrast).sum()) / power, MAX_NOISE_SHARE)
+        found.append(even / np.sqrt(power))
+    return found[0], found[1], min(float(found[0] @ found[1]) / np.sqrt(real), 1.0)
 
 
 def rough_shifts(sample: Floats, reference: Floats, limit: int) -> Floats:

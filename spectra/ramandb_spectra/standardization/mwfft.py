@@ -7,6 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from pybaselines import Baseline
 from scipy.fft import irfft, next_fast_len, rfft
+from scipy.ndimage import maximum_filter1d
 from scipy.signal import savgol_filter
 
 from ramandb_spectra.errors import InvalidInput
@@ -22,6 +23,7 @@ WINDOW = 70  # points, as published
 SAVITZKY_GOLAY = (9, 2)  # points and degree, as published
 AIRPLS_STIFFNESS = 1e5  # λ; not published. At about 2 cm⁻¹ a point it passes under the broadest bands
 BAND_POINTS = 15  # a broader hump does not fix a shift to within a point
+SHARPNESS = 0.2  # of its height that a band must lose in those points; a hump on a slope correlates best at no lag
 BAND_SIGMAS = 5.0  # a stretch with nothing this far above the noise has no shift of its own
 WEAKEST = 0.02  # of the strongest band; the same for scans with next to no noise
 
@@ -60,6 +62,8 @@ def preprocess(y: Floats) -> Floats:
 def _bands(flat: Floats, measured: Floats) -> Floats:
     """How far each point stands above its surroundings; 0 where that is no band."""
     heights = flat - moving_mean(flat, BAND_POINTS)
+    heights[: WINDOW // 2] = heights[-WINDOW // 2 :] = 0  # few windows vote there, and the baseline is unsure
+    heights[heights < SHARPNESS * flat] = 0
     return heights * (heights > max(BAND_SIGMAS * noise_level(measured), WEAKEST * heights.max()))
 
 
@@ -82,17 +86,13 @@ def column_modes(lags: Lags, limit: int) -> Lags:
 
 
 def move_change_points(lags: Lags, level: Floats, bands: Floats) -> Lags:
-    """Keep the stretches of constant lag that line up a band, and let each change fall where `level` is lowest."""
-    edges = [0, *(np.flatnonzero(np.diff(lags)) + 1), len(lags)]
-    tops = [a + int(bands[a:b].argmax()) for a, b in pairwise(edges) if bands[a:b].any()]
-    if not tops:
+    """Each band keeps the lag at its top, and between two bands the lag changes where `level` is lowest."""
+    tops = np.flatnonzero((bands > 0) & (bands == maximum_filter1d(bands, BAND_POINTS)))
+    if not len(tops):
         return np.full_like(lags, lags[level.argmax()])
     moved = np.full_like(lags, lags[tops[0]])
     quiet = moving_mean(level, 5)
     for left, right in pairwise(tops):
-        others = np.flatnonzero(lags[left:right] != lags[left])
-        if lags[left] == lags[right] or not len(others):
-            others = np.array([right - left])
-        start, stop = max(left + 1, left + others[0] - WINDOW // 2), min(right, left + others[-1] + WINDOW // 2) + 1
-        moved[start + quiet[start:stop].argmin() :] = lags[right]
+        if lags[left] != lags[right]:
+            moved[left + 1 + quiet[left + 1 : right + 1].argmin() :] = lags[right]
     return moved

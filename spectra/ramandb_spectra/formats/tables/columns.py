@@ -14,6 +14,7 @@ from ramandb_spectra.formats.tables.headings import (
     treatment,
 )
 from ramandb_spectra.formats.tables.table import Table
+from ramandb_spectra.formats.tables.wrapped import check_not_wrapped
 from ramandb_spectra.formats.units import HIGHEST_SHIFT, counts_up, folded, unit_in
 from ramandb_spectra.spectrum import Floats
 
@@ -57,6 +58,8 @@ def choose(table: Table, options: Options) -> list[tuple[int, list[int]]]:
             chosen.append((x, beside if options.y_column is not None else _intensities(table, x, beside)))
     if not chosen:
         raise _unclear(table, "the intensities", usable, "--y-column")
+    if options.y_column is None and not any(table.headings):
+        check_not_wrapped(table.values, chosen)
     return chosen
 
 

@@ -16,7 +16,7 @@ STEPS = 9  # one more than the largest blend that the check is meant for
 SEARCH_AT = (1, 3)  # the steps before which the residual is searched for references that the shortlist lacks
 RIVALS = 3  # references handed on from each step
 # A blend's residual collapses once its parts are in. A new substance's only dwindles as look-alikes pile up.
-MAX_LEFT, MAX_LEFT_OF_FIRST = 0.1, 0.15  # of the scan's energy, and of what the first reference left
+MAX_LEFT, MAX_LEFT_OF_FIRST = 0.1, 0.12  # of the scan's energy, and of what the first reference left
 MIN_STEP = 0.1  # of the residual's energy; a step that takes less ends the pursuit
 
 

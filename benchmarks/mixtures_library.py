@@ -1,0 +1,89 @@
+"""Unmixing in a large library: its time, its effect on the stream, pure samples, and the stream's blend check."""
+
+import threading
+import time
+
+import numpy as np
+
+from benchmarks.libraries import perturbed
+from benchmarks.mixtures_sets import blends, errors, holding, measured, renamed
+from tests.measured import load
+
+REFERENCES = 10_000
+
+
+def timed(work, *arguments):
+    start = time.perf_counter()
+    result = work(*arguments)
+    return time.perf_counter() - start, result
+
+
+def large_library():
+    solvents, mixtures = measured("solvents-38")
+    with holding([*solvents, *map(perturbed, range(REFERENCES - len(solvents)))]) as db:
+        db.unmix(mixtures[0])
+        identify = np.median([timed(db.identify, mixture)[0] for mixture in mixtures])
+        eights = blends(solvents, solvents, [8], 10, disturbed=True)
+        for title, samples in (("solvents-38", mixtures), ("simulated blends of 8, disturbed", eights)):
+            seconds, results = zip(*(timed(db.unmix, sample) for sample in samples), strict=True)
+            missed, false, total = errors(samples, results)
+            print(
+                f"{title} among {REFERENCES:,} references: {missed} missed and {false} false of {total}; "
+                f"median {np.median(seconds):.2f} s ({np.median(seconds) / identify:.0f} searches), "
+                f"longest {max(seconds):.2f} s"
+            )
+        beside_the_stream(db, solvents, mixtures[8])
+
+
+def beside_the_stream(db, scans, mixture):
+    def latency():
+        return np.median([timed(list, db.stream([scan]))[0] for scan in scans * 3]) * 1e3
+
+    def unmix_until(done, method):
+        while not done.is_set():
+            db.unmix(mixture, method)
+
+    alone = latency()
+    for method in ("best", "canberra"):
+        done = threading.Event()
+        worker = threading.Thread(target=unmix_until, args=(done, method))
+        worker.start()
+        beside = latency()
+        done.set()
+        worker.join()
+        print(f"a streamed scan takes {alone:.1f} ms alone and {beside:.1f} ms beside {method} ({beside / alone:.1f}×)")
+
+
+def pure_samples(db, title, samples):
+    counts = np.array([len(db.unmix(sample).components) for sample in samples])
+    print(
+        f"{len(samples)} {title}: {sum(counts == 1)} give one component, {sum(counts == 0)} none, {sum(counts > 1)} more"
+    )
+
+
+def blend_check(db, title, scans):
+    """Whatever is enrolled is retired again, so each scan meets the same library."""
+    enrolled = stopped = 0
+    for scan in scans:
+        (seen,) = db.stream([scan.replace(name=None)])
+        enrolled, stopped = enrolled + seen.enrolled, stopped + bool(seen.components)
+        if seen.enrolled:
+            db.retire(seen.reference_id, reason="benchmark")
+    print(f"{len(scans)} {title}: {stopped} reported as blends, {enrolled} enrolled")
+
+
+if __name__ == "__main__":
+    large_library()
+    with holding(load("minerals/library")) as minerals:
+        pure_samples(minerals, "other specimens of library minerals", load("minerals/known")[3::7])
+        blend_check(minerals, "minerals that the library lacks", load("minerals/absent"))
+    chemicals, (solvents, mixtures) = renamed("chemicals"), measured("solvents-38")
+    for half in (0, 1):
+        with holding(chemicals[half::2]) as some:
+            blend_check(some, "chemicals against the other 40", chemicals[1 - half :: 2])
+    with holding(chemicals) as every:
+        blend_check(
+            every, "simulated blends of 2 to 8", blends(chemicals, chemicals, [2, 3, 4, 6, 8], 50, disturbed=True)
+        )
+    with holding(solvents) as thirty_eight:
+        blend_check(thirty_eight, "solvents-38 mixtures", mixtures)

@@ -3,6 +3,7 @@
 import asyncio
 import hashlib
 import json
+import logging
 import time
 import urllib.parse
 from collections import deque
@@ -16,10 +17,11 @@ from starlette.routing import Route
 
 from ramandb_proto.convert import spectrum_of
 from ramandb_proto.methods import ACTOR_HEADER, methods
+from ramandb_proto.values.peaks import fit_of
 from ramandb_server.access import Access, bearer
 from ramandb_server.calls import MAX_PAGE, Call, Role
 from ramandb_server.console import uploads
-from ramandb_server.console.curves import curves_of
+from ramandb_server.console.curves import curves_of, peak_curves
 from ramandb_server.console.messages import plain, request_of
 from ramandb_server.service import Service, Slots
 from ramandb_spectra import errors
@@ -50,6 +52,8 @@ _STATUS = {
     errors.DeadlineExceeded: 504,
 }
 
+logger = logging.getLogger("ramandb")
+
 
 class Api:
     """Each route admits its caller before it reads a byte of the body."""
@@ -77,6 +81,10 @@ class Api:
                 return JSONResponse({"message": str(error), "kind": type(error).__name__}, status)
             except ClientDisconnect:
                 return Response(status_code=400)
+            except Exception as error:
+                logger.exception("the console failed")
+                message = f"the console failed inside ramandb ({error!r}); please report this"
+                return JSONResponse({"message": message, "kind": "Error"}, 500)
 
         return endpoint
 
@@ -144,7 +152,8 @@ class Api:
         request = iter(requests) if method.request_stream else requests[0]
         if method.response_stream:
             return list(map(plain, deque(self._service.stream(method, request, call), MAX_REPLIES)))
-        return plain(self._service.unary(method, request, call))
+        reply = self._service.unary(method, request, call)
+        return plain(reply) | ({"curves": peak_curves(fit_of(reply))} if name == "FitPeaks" else {})
 
     def _find(self, source: Any, call: Call) -> Spectrum:
         """The spectrum, as it was received, that a page names: in an upload, in the library or in the log."""
@@ -195,6 +204,8 @@ async def _json(request: Request) -> Any:
 
     body = await _body(request, check_size)
     try:
-        return json.loads(body)
+        value = json.loads(body)
+        json.dumps(value, ensure_ascii=False).encode()  # JSON can spell half a character, which no message can carry
     except (ValueError, RecursionError):
-        raise errors.InvalidInput("the request is not JSON; reload the page") from None
+        raise errors.InvalidInput("the request is not valid JSON text; check what was typed") from None
+    return value

@@ -1,4 +1,4 @@
-"""A spectrum as the plots show it."""
+"""Spectra and fitted peaks as the plots show them."""
 
 from typing import Any
 
@@ -8,9 +8,11 @@ from ramandb_spectra.axis import ascending, raman_shifts
 from ramandb_spectra.errors import InvalidInput, LimitExceeded
 from ramandb_spectra.grid import Grid
 from ramandb_spectra.matching.prepare import prepare
+from ramandb_spectra.peaks.result import PeakFit
 from ramandb_spectra.spectrum import Floats, Spectrum
 
 MAX_DRAWN = 20_000  # points; a stitched high-resolution scan is drawn whole, and the browser stays quick
+PEAK_REACH = 4.0  # widths each side of its centre; a Lorentzian has fallen below 2 % there
 
 
 def curves_of(spectrum: Spectrum, grid: Grid) -> dict[str, Any]:
@@ -23,6 +25,8 @@ def curves_of(spectrum: Spectrum, grid: Grid) -> dict[str, Any]:
     except (InvalidInput, LimitExceeded):
         size = min(len(spectrum.x), len(spectrum.y))
         x, y, unit = spectrum.x[:size], spectrum.y[:size], spectrum.unit
+        if unit == "cm-1" and spectrum.metadata.get("technique") == "infrared":
+            unit = "wavenumber"
         finite = (np.abs(x) < 1e100) & (np.abs(y) < 1e100)
         x, y = ascending(x[finite], y[finite])
     try:
@@ -31,6 +35,12 @@ def curves_of(spectrum: Spectrum, grid: Grid) -> dict[str, Any]:
     except (InvalidInput, LimitExceeded):
         processed = None
     return {"unit": unit, "raw": _curve(x, y), "processed": processed}
+
+
+def peak_curves(fit: PeakFit) -> list[dict[str, list[float]]]:
+    """Each peak by itself, standing on the background."""
+    near = [np.abs(fit.x - peak.center) <= PEAK_REACH * peak.fwhm for peak in fit.peaks]
+    return [_curve(fit.x[at], (fit.baseline + y)[at]) for at, y in zip(near, fit.components(), strict=True)]
 
 
 def _curve(x: Floats, y: Floats) -> dict[str, list[float]]:

@@ -9,10 +9,18 @@ export class Refusal extends Error {
 
 // The token stays in this tab, and is never a cookie: the browser would send a cookie on other pages' behalf.
 export const credentials = {
-  get token() { return sessionStorage.getItem("token") ?? ""; },
-  set token(value) { sessionStorage.setItem("token", value); },
-  get actor() { return localStorage.getItem("actor") ?? ""; },
-  set actor(value) { localStorage.setItem("actor", value); },
+  get token() {
+    return sessionStorage.getItem("token") ?? "";
+  },
+  set token(value) {
+    sessionStorage.setItem("token", value);
+  },
+  get actor() {
+    return localStorage.getItem("actor") ?? "";
+  },
+  set actor(value) {
+    localStorage.setItem("actor", value);
+  },
 };
 
 export async function post(route, body = {}) {
@@ -20,10 +28,17 @@ export async function post(route, body = {}) {
   if (credentials.token) headers.authorization = `Bearer ${credentials.token.replace(/[^!-~]/g, "?")}`;
   let response, content;
   try {
-    response = await fetch(`api/${route}`, { method: "POST", headers, body: body instanceof Blob ? body : JSON.stringify(body) });
+    response = await fetch(`api/${route}`, {
+      method: "POST",
+      headers,
+      body: body instanceof Blob ? body : JSON.stringify(body),
+    });
     content = await response.text();
   } catch {
-    throw new Refusal(`nothing answers at ${location.host}; check that \`ramandb ui\` or \`ramandb serve\` still runs`, "Unavailable");
+    throw new Refusal(
+      `nothing answers at ${location.host}; check that \`ramandb ui\` or \`ramandb serve\` still runs`,
+      "Unavailable",
+    );
   }
   if (response.ok) return JSON.parse(content);
   if (!response.headers.get("content-type")?.includes("json")) throw new Refusal(content, "Error");
@@ -66,5 +81,6 @@ export async function about(scans, request) {
   }
 }
 
+export const regionMessage = (ends) => ends && { low: ends[0], high: ends[1] };
 export const analyse = (rpc, scan, fields) => about([scan], () => call(rpc, { spectrum: scan, ...fields }));
 export const curvesOf = (scan) => about([scan], () => post("curves", scan));

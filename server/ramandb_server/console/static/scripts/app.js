@@ -14,7 +14,7 @@ import { count, whole } from "./words.js";
 const PAGES = { identify: identifyPage, live: livePage, review: reviewPage, library: libraryPage };
 const main = document.querySelector("main");
 const part = (id) => document.getElementById(id);
-const built = {};
+let built = {};
 let page = null;
 
 function route() {
@@ -26,7 +26,11 @@ function route() {
   }
   if (!session.caller || !session.status) return;
   const next = (built[name] ??= PAGES[name]());
-  if (next !== page) fill(main, (page = next).element).focus({ preventScroll: true });
+  if (next !== page) {
+    page = next;
+    fill(main, page.element).focus();
+    scrollTo(0, 0);
+  }
   page.enter?.(new URLSearchParams(query));
 }
 
@@ -45,7 +49,7 @@ function askForToken(fault) {
     credentials.token !== "" && failure(fault),
     h("button.primary", { type: "submit" }, "Sign in"),
   );
-  page = null;
+  [page, built] = [null, {}];
   fill(main, form);
   input.focus();
 }
@@ -61,13 +65,17 @@ function onStatus() {
   part("connection").hidden = !fault || locked;
   if (locked) {
     for (const id of ["holdings", "caller"]) fill(part(id));
+    part("waiting").hidden = true;
     return askForToken(fault);
   }
   if (fault) return fill(part("connection"), h("b", "error: "), prose(fault.message), ". Trying again…");
   part("holdings").textContent = `${count(status.substances, "substance")} · ${count(status.references, "reference")}`;
   Object.assign(part("waiting"), { hidden: !status.provisional, textContent: whole(status.provisional) });
   if (page) return page.update?.();
-  fill(part("caller"), caller.named_by_token && [text(caller.actor), muted(caller.role), button("Sign out", signOut, "quiet")]);
+  fill(
+    part("caller"),
+    caller.named_by_token && [text(caller.actor), muted(caller.role), button("Sign out", signOut, "quiet")],
+  );
   route();
 }
 

@@ -25,7 +25,11 @@ export function ask(title, verb, content, submit) {
         confirm.disabled = false;
       }
     };
-    const buttons = h("footer", button("Cancel", () => dialog.close()), confirm);
+    const buttons = h(
+      "footer",
+      button("Cancel", () => dialog.close()),
+      confirm,
+    );
     const dialog = openDialog(title, h("form.stack", { onsubmit }, content, problem, buttons));
     dialog.addEventListener("close", () => resolve(undefined));
   });
@@ -43,5 +47,12 @@ export function showKeys() {
     ["/", "Library: find"],
     ["Esc", "Close a dialog or the report"],
   ];
-  const dialog = openDialog("Keys", facts(keys), h("footer", button("Close", () => dialog.close())));
+  const dialog = openDialog(
+    "Keys",
+    facts(keys),
+    h(
+      "footer",
+      button("Close", () => dialog.close()),
+    ),
+  );
 }

@@ -52,7 +52,12 @@ export function switcher(label, choices, chosen, onchange) {
 export function table(headings, rows) {
   const cell = (tag, at) => (headings[at].startsWith("#") ? `${tag}.number` : tag);
   const head = headings.map((words, at) => h(cell("th", at), { scope: "col" }, words.replace(/^#/, "")));
-  const body = rows.map((cells) => h("tr", cells.map((content, at) => h(cell("td", at), [content]))));
+  const body = rows.map((cells) =>
+    h(
+      "tr",
+      cells.map((content, at) => h(cell("td", at), [content])),
+    ),
+  );
   return h("table", h("thead", h("tr", head)), h("tbody", body));
 }
 
@@ -93,7 +98,10 @@ export function choosableTable(headings, rows, chosen, onchoose) {
 /** Labels and values; those without a value are left out. */
 export function facts(entries) {
   const given = entries.filter(([, value]) => value != null && value !== "" && value !== false);
-  return h("dl.facts", given.map(([label, value]) => [h("dt", text(label)), h("dd", [value])]));
+  return h(
+    "dl.facts",
+    given.map(([label, value]) => [h("dt", text(label)), h("dd", [value])]),
+  );
 }
 
 /** A message from the server, with what it quotes in backticks set as a command. */

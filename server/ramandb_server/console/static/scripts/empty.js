@@ -3,8 +3,12 @@
 import { h } from "./dom.js";
 import { session } from "./session.js";
 
-/** A word of a command line, quoted for a POSIX shell if it needs that. */
-export const quoted = (word) => (/^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`);
+/** A word of a command line: in double quotes where every shell reads those alike, and else quoted for POSIX. */
+export function quoted(word) {
+  if (/^[\w+=:./-]+$/.test(word)) return word;
+  if (/^([\p{L}\p{N} _+=:,.'()#/-]|\\(?=[\p{L}\p{N}_.]))+$/u.test(word)) return `"${word}"`;
+  return `'${word.replaceAll("'", "'\\''")}'`;
+}
 
 /** A command, aimed at this database. */
 export function command(words) {

@@ -25,9 +25,23 @@ export function readingOptions(onchange) {
     y_column: h("input", { placeholder: "heading or number", onchange }),
     instrument: h("input", { placeholder: "from the file", onchange }),
   };
-  const labels = { laser_nm: "Laser (nm)", unit: "Axis unit", x_column: "X column", y_column: "Y column", instrument: "Instrument" };
-  const element = h(".fields", Object.entries(controls).map(([name, control]) => field(labels[name], control)));
-  const values = () => Object.fromEntries(Object.entries(controls).map(([name, { value }]) => [name, value.trim()]).filter(([, value]) => value));
+  const labels = {
+    laser_nm: "Laser (nm)",
+    unit: "Axis unit",
+    x_column: "X column",
+    y_column: "Y column",
+    instrument: "Instrument",
+  };
+  const element = h(
+    ".fields",
+    Object.entries(controls).map(([name, control]) => field(labels[name], control)),
+  );
+  const values = () =>
+    Object.fromEntries(
+      Object.entries(controls)
+        .map(([name, { value }]) => [name, value.trim()])
+        .filter(([, value]) => value),
+    );
   return { element, values };
 }
 
@@ -43,9 +57,14 @@ export async function readFiles(files, options, wanted = () => true) {
         const remedy = "use `ramandb identify` or `ramandb add` for it";
         throw new Error(`${file.name}: the file is past the console's limit of ${limit >> 20} MiB; ${remedy}`);
       }
-      await file.slice(0, 1).arrayBuffer().catch(() => {
-        throw new Error(`${file.name}: this is a folder, or it has changed since it was chosen; drop the files themselves, or a zip`);
-      });
+      await file
+        .slice(0, 1)
+        .arrayBuffer()
+        .catch(() => {
+          throw new Error(
+            `${file.name}: this is a folder, or it has changed since it was chosen; drop the files themselves, or a zip`,
+          );
+        });
       const read = await new Upload(file, options).send();
       scans = scans.concat(read.spectra);
       errors.push(...read.errors.map((message) => new Error(message)));
@@ -60,6 +79,11 @@ export async function readFiles(files, options, wanted = () => true) {
 export async function* inBatches(rpc, scans, fields) {
   for (let start = 0; start < scans.length; start += BATCH) {
     const batch = scans.slice(start, start + BATCH);
-    yield await about(batch, () => call(rpc, batch.map((spectrum) => ({ spectrum, ...fields }))));
+    yield await about(batch, () =>
+      call(
+        rpc,
+        batch.map((spectrum) => ({ spectrum, ...fields })),
+      ),
+    );
   }
 }

@@ -16,15 +16,26 @@ function overlayFigure({ curves, name, reference, hit, found, region }, form, ap
     const label = [text(hit.name), `, reference ${hit.reference_id}`, raw ? ", scaled" : ""];
     const scaled = raw ? stretched(other, own, scaleOver) : normalized(other, scaleOver);
     const drop = extent(scaled, scaleOver)[1] - extent(lines[0], scaleOver)[0];
-    const placed = apart ? { ...mapped(scaled, (y) => y - 1.05 * drop), colour: BLUE } : { ...scaled, colour: SKY, width: 2.5, area: !raw };
+    const placed = apart
+      ? { ...mapped(scaled, (y) => y - 1.05 * drop), colour: BLUE }
+      : { ...scaled, colour: SKY, width: 2.5, area: !raw };
     lines.push({ ...placed, label });
   }
   const first = found?.hits[0];
-  const marks = !first || first.reference_id !== hit?.reference_id ? [] : [
-    { at: found.agreeing_bands, colour: BLUE, symbol: "circle", label: "band agrees" },
-    { at: found.unexplained_bands, colour: VERMILION, symbol: "x", label: "band unexplained" },
-  ];
-  return { lines, marks, shaded: region, xTitle: axisTitle(curves.unit), yTitle: raw ? "Intensity" : "Relative intensity" };
+  const marks =
+    !first || first.reference_id !== hit?.reference_id
+      ? []
+      : [
+          { at: found.agreeing_bands, colour: BLUE, symbol: "circle", label: "band agrees" },
+          { at: found.unexplained_bands, colour: VERMILION, symbol: "x", label: "band unexplained" },
+        ];
+  return {
+    lines,
+    marks,
+    shaded: region,
+    xTitle: axisTitle(curves.unit),
+    yTitle: raw ? "Intensity" : "Relative intensity",
+  };
 }
 
 function stretched(curve, onto, between) {
@@ -52,7 +63,11 @@ export class Overlay {
       this.offset.ariaPressed = this.apart;
       this.#draw(true);
     };
-    this.offset = h("button", { onclick: separate, "aria-pressed": false, title: "Draw the reference below the scan" }, "Offset");
+    this.offset = h(
+      "button",
+      { onclick: separate, "aria-pressed": false, title: "Draw the reference below the scan" },
+      "Offset",
+    );
     this.tools = [this.forms, this.offset, button("Show all", () => this.plot.zoom(null))];
   }
 
@@ -61,7 +76,10 @@ export class Overlay {
     const turn = ++this.#turn;
     const same = scan === this.shown?.scan;
     try {
-      const [curves, reference] = await Promise.all([same ? this.shown.curves : curvesOf(scan), hit && curvesOf(referenceScan(hit.reference_id))]);
+      const [curves, reference] = await Promise.all([
+        same ? this.shown.curves : curvesOf(scan),
+        hit && curvesOf(referenceScan(hit.reference_id)),
+      ]);
       if (turn !== this.#turn) return;
       if (!curves.raw.x.length) throw new Error("the scan has no points to draw; check the acquisition or the export");
       this.shown = { scan, curves, name, reference, hit, found, region };
@@ -71,7 +89,8 @@ export class Overlay {
     } catch (error) {
       if (turn !== this.#turn) return;
       this.shown = null;
-      fill(this.problem, failure(error));
+      const unkept = error.kind === "NotFound" && scan.toJSON().position;
+      fill(this.problem, unkept ? h("p.padded.muted", "The log did not keep this scan's spectrum.") : failure(error));
     }
     this.plot.element.hidden = !this.shown;
     this.#draw(same);

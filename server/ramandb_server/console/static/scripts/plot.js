@@ -5,12 +5,19 @@ import { SHIFT } from "./words.js";
 
 // Okabe and Ito's colours, which colour-blind readers can tell apart.
 export const COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442"];
-export const [BLUE, , , , SKY, VERMILION] = COLOURS;
+export const [BLUE, ORANGE, , , SKY, VERMILION] = COLOURS;
 export const INK = "#1b2430";
 export const GREY = "#8792a2";
 const LABEL_GAP = 13; // pixels between the labels of two marks; a weaker one that is closer shows on zooming in
 const FONT = { family: getComputedStyle(document.documentElement).fontFamily, size: 12, color: "#566173" };
-const AXIS = { zeroline: false, showline: true, linecolor: "#c5ccd6", ticks: "outside", tickcolor: "#c5ccd6", gridcolor: "#eef1f5" };
+const AXIS = {
+  zeroline: false,
+  showline: true,
+  linecolor: "#c5ccd6",
+  ticks: "outside",
+  tickcolor: "#c5ccd6",
+  gridcolor: "#eef1f5",
+};
 
 let plotly;
 export function loadPlotly() {
@@ -23,7 +30,10 @@ export function loadPlotly() {
   }));
 }
 
-export const axisTitle = (unit) => ({ "cm-1": `Raman shift (${SHIFT})`, nm: "Wavelength (nm)", pixel: "Pixel" })[unit] ?? "Axis";
+export const axisTitle = (unit) =>
+  ({ "cm-1": `Raman shift (${SHIFT})`, wavenumber: `Wavenumber (${SHIFT})`, nm: "Wavelength (nm)", pixel: "Pixel" })[
+    unit
+  ] ?? "Axis";
 
 /** The least and the greatest y of a curve between two x. */
 export function extent({ x, y }, [low, high] = [-Infinity, Infinity]) {
@@ -69,7 +79,12 @@ export class Plot {
     this.#figure = { marks: [], levels: [], xTitle: axisTitle("cm-1"), ...figure };
     if (!keepView) this.#view = null;
     const named = [...figure.lines, ...this.#figure.marks.filter(({ at }) => at.length)].filter(({ label }) => label);
-    fill(this.legend, named.map((each) => h("span", swatch(each.colour, each.symbol ?? (each.dots ? "circle" : "line")), h("span", each.label))));
+    fill(
+      this.legend,
+      named.map((each) =>
+        h("span", swatch(each.colour, each.symbol ?? (each.dots ? "circle" : "line")), h("span", each.label)),
+      ),
+    );
     this.#draw();
     return this;
   }
@@ -95,7 +110,12 @@ export class Plot {
     if (!this.#width) return Plotly.purge(this.canvas);
     const view = [...(this.#view ?? this.#whole())];
     const { traces, layout } = compose(this.#figure, view, this.#width, this.canvas.clientHeight);
-    await Plotly.react(this.canvas, traces, layout, { displayModeBar: false, doubleClick: false, showTips: false, showAxisRangeEntryBoxes: false });
+    await Plotly.react(this.canvas, traces, layout, {
+      displayModeBar: false,
+      doubleClick: false,
+      showTips: false,
+      showAxisRangeEntryBoxes: false,
+    });
     this.canvas.ondblclick = () => this.zoom(null);
     this.canvas.removeAllListeners?.("plotly_relayout");
     this.canvas.on?.("plotly_relayout", (change) => {
@@ -112,7 +132,14 @@ export class Plot {
     if (!this.#figure || event.ctrlKey || event.metaKey || event.altKey) return;
     const [low, high] = this.#view ?? this.#whole();
     const step = (high - low) / 5;
-    const moves = { "+": [1, -1], "=": [1, -1], "-": [-5 / 3, 5 / 3], ArrowLeft: [-1, -1], ArrowRight: [1, 1], 0: null };
+    const moves = {
+      "+": [1, -1],
+      "=": [1, -1],
+      "-": [-5 / 3, 5 / 3],
+      ArrowLeft: [-1, -1],
+      ArrowRight: [1, 1],
+      0: null,
+    };
     const move = moves[event.key];
     if (move === undefined) return;
     event.preventDefault();
@@ -125,28 +152,75 @@ function compose({ lines, marks, levels, shaded, xTitle, yTitle }, view, width, 
   const [least, most] = ends.length ? [Math.min(...ends), Math.max(...ends)] : [0, 1];
   const tall = most - least || 1;
   const traces = lines.map(({ x, y, colour, width = 1.1, area, dots }, at) => ({
-    x, y, mode: dots ? "markers" : "lines", marker: { color: colour, size: 5 }, line: { color: colour, width },
-    fill: area ? "tozeroy" : "none", fillcolor: `${colour}30`,
+    x,
+    y,
+    mode: dots ? "markers" : "lines",
+    marker: { color: colour, size: 5 },
+    line: { color: colour, width },
+    fill: area ? "tozeroy" : "none",
+    fillcolor: `${colour}30`,
     ...(at ? { hoverinfo: "skip" } : { hovertemplate: "%{x:.1f}, %{y:.4~g}<extra></extra>" }),
   }));
   traces.reverse(); // the first line lies on top
   const pixel = (view[1] - view[0]) / (width - 80);
   const spots = marks.flatMap(({ at, colour, symbol }) => {
     const top = (x) => Math.max(...lines.map((line) => extent(line, [x - 7, x + 7])[1]), least) + 0.04 * tall;
-    traces.push({ x: at, y: at.map(top), mode: "markers", marker: { color: colour, symbol, size: 7 }, hoverinfo: "skip" });
+    traces.push({
+      x: at,
+      y: at.map(top),
+      mode: "markers",
+      marker: { color: colour, symbol, size: 7 },
+      hoverinfo: "skip",
+    });
     return at.filter((x) => x >= view[0] && x <= view[1]).map((x) => ({ x, y: top(x), colour }));
   });
   const annotations = [];
   for (const { x, y, colour } of spots.sort((a, b) => b.y - a.y)) {
     if (annotations.some((other) => Math.abs(other.x - x) < LABEL_GAP * pixel)) continue;
-    annotations.push({ x, y, text: x.toFixed(0), textangle: -90, yanchor: "bottom", yshift: 5, showarrow: false, font: { size: 11, color: colour } });
+    annotations.push({
+      x,
+      y,
+      text: x.toFixed(0),
+      textangle: -90,
+      yanchor: "bottom",
+      yshift: 5,
+      showarrow: false,
+      font: { size: 11, color: colour },
+    });
   }
-  const shapes = levels.map((y) => ({ type: "line", xref: "paper", x0: 0, x1: 1, y0: y, y1: y, line: { color: y ? VERMILION : GREY, width: 1, dash: y ? "dot" : "solid" } }));
-  if (shaded) shapes.push({ type: "rect", yref: "paper", x0: shaded[0], x1: shaded[1], y0: 0, y1: 1, fillcolor: "#f0e44238", line: { width: 0 }, layer: "below" });
+  const shapes = levels.map((y) => ({
+    type: "line",
+    xref: "paper",
+    x0: 0,
+    x1: 1,
+    y0: y,
+    y1: y,
+    line: { color: y ? VERMILION : GREY, width: 1, dash: y ? "dot" : "solid" },
+  }));
+  if (shaded)
+    shapes.push({
+      type: "rect",
+      yref: "paper",
+      x0: shaded[0],
+      x1: shaded[1],
+      y0: 0,
+      y1: 1,
+      fillcolor: "#f0e44238",
+      line: { width: 0 },
+      layer: "below",
+    });
   const headroom = spots.length ? 56 / (height - 110) : 0.06;
   const layout = {
-    width, height, annotations, shapes, font: FONT, showlegend: false, dragmode: "zoom", hovermode: "x",
-    margin: { l: 62, r: 14, t: 6, b: 44 }, hoverlabel: { bgcolor: "#fff", bordercolor: "#c5ccd6", font: FONT },
+    width,
+    height,
+    annotations,
+    shapes,
+    font: FONT,
+    showlegend: false,
+    dragmode: "zoom",
+    hovermode: "x",
+    margin: { l: 62, r: 14, t: 6, b: 44 },
+    hoverlabel: { bgcolor: "#fff", bordercolor: "#c5ccd6", font: FONT },
     xaxis: { ...AXIS, range: [...view], title: { text: xTitle, standoff: 8 }, showgrid: false, exponentformat: "none" },
     yaxis: { ...AXIS, range: [least - 0.04 * tall, most + headroom * tall], title: { text: yTitle }, fixedrange: true },
   };

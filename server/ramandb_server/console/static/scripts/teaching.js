@@ -18,7 +18,10 @@ export function teachButton(label, onclick, kind) {
 export function signature() {
   if (session.caller.named_by_token) return null;
   const oninput = ({ target }) => (credentials.actor = target.value.trim());
-  return field("Your name, for the log", h("input", { value: credentials.actor, placeholder: session.caller.actor, oninput }));
+  return field(
+    "Your name, for the log",
+    h("input", { value: credentials.actor, placeholder: session.caller.actor, oninput }),
+  );
 }
 
 async function change(title, verb, content, send, done) {
@@ -37,7 +40,11 @@ function nameBox(value = "") {
   const list = h("datalist", { id: "substance-names" });
   const oninput = async () => {
     const page = await call("ListSubstances", { name: input.value, limit: SUGGESTIONS }).catch(() => null);
-    if (page) fill(list, page.substances.map(({ name }) => h("option", { value: name })));
+    if (page)
+      fill(
+        list,
+        page.substances.map(({ name }) => h("option", { value: name })),
+      );
   };
   const input = h("input", { value, oninput, required: true, list: list.id, autocomplete: "off" });
   return [input, list];
@@ -47,14 +54,27 @@ export function rename(substance, provisional) {
   const input = h("input", { value: provisional ? "" : substance, required: true, autocomplete: "off" });
   const verb = provisional ? "Name" : "Rename";
   const send = (reason) => call("Rename", { substance, name: input.value, reason });
-  return change(`${verb} ${substance}`, verb, field("New name", input), send, ({ name }) => [text(substance), " is now ", text(name)]);
+  return change(`${verb} ${substance}`, verb, field("New name", input), send, ({ name }) => [
+    text(substance),
+    " is now ",
+    text(name),
+  ]);
 }
 
 export function merge(substance, suggested) {
   const [input, list] = nameBox(suggested);
-  const content = [h("p", "All its references move to the other substance, which is then the answer for them."), field("Merge into", input), list];
+  const content = [
+    h("p", "All its references move to the other substance, which is then the answer for them. There is no undo."),
+    field("Merge into", input),
+    list,
+  ];
   const send = (reason) => call("Merge", { substance, into: input.value, reason });
-  return change(`Merge ${substance}`, "Merge", content, send, ({ name }) => ["Merged ", text(substance), " into ", text(name)]);
+  return change(`Merge ${substance}`, "Merge", content, send, ({ name }) => [
+    "Merged ",
+    text(substance),
+    " into ",
+    text(name),
+  ]);
 }
 
 export function retire(substance, ids) {
@@ -64,8 +84,14 @@ export function retire(substance, ids) {
     return true;
   };
   const what = ids.length === 1 ? `reference ${ids[0]}` : count(ids.length, "reference");
-  const content = h("p", "Searches pass a retired reference over. It stays in the log, and the Library page can restore it.");
-  return change(`Retire ${what} of ${substance}`, "Retire", content, send, () => [`Retired ${what} of `, text(substance)]);
+  const content = h(
+    "p",
+    "Searches pass a retired reference over. It stays in the log, and the Library page can restore it.",
+  );
+  return change(`Retire ${what} of ${substance}`, "Retire", content, send, () => [
+    `Retired ${what} of `,
+    text(substance),
+  ]);
 }
 
 export function restore(substance, id) {
@@ -75,7 +101,15 @@ export function restore(substance, id) {
 
 export function label(position, suggested) {
   const [input, list] = nameBox(suggested);
-  const content = [h("p", "The scan becomes a reference of this substance, which may be a new one."), field("Substance", input), list];
-  const send = (reason) => call("Label", { position, name: input.value, reason });
-  return change(`Say what scan ${position} was`, "Keep", content, send, ({ id, name }) => [`Kept as reference ${id} of `, text(name)]);
+  const content = [
+    h("p", "The scan becomes a reference of this substance, which may be a new one."),
+    field("Substance", input),
+    list,
+  ];
+  // With no name, the log says that the answer was confirmed rather than corrected.
+  const send = (reason) => call("Label", { position, name: input.value === suggested ? null : input.value, reason });
+  return change(`Say what scan ${position} was`, "Keep", content, send, ({ id, name }) => [
+    `Kept as reference ${id} of `,
+    text(name),
+  ]);
 }

@@ -38,7 +38,8 @@ export function badge(verdict) {
 
 export const substanceName = ({ name, provisional }) => [text(name), provisional && h("span.tag", "provisional")];
 export const libraryLink = (id, label) => h("a", { href: `#library?reference=${id}` }, label);
-export const blend = (parts) => parts.map((part, at) => [at ? " + " : "", text(part.name), ` ${percent(part.fraction)}`]);
+export const blend = (parts) =>
+  parts.map((part, at) => [at ? " + " : "", text(part.name), ` ${percent(part.fraction)}`]);
 
 /** An answer in a line. Only a matched name stands alone, so that a guess is never read as an answer. */
 export function headline({ verdict, hits, components, reason }) {

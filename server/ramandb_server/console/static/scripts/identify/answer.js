@@ -1,6 +1,6 @@
 // One scan's verdict, hits and overlay, and what can be done with it next.
 
-import { analyse } from "../api.js";
+import { analyse, regionMessage } from "../api.js";
 import { button, card, choosableTable, fill, h, load, switcher, text, working } from "../dom.js";
 import { Overlay } from "../overlay.js";
 import { SHIFT } from "../words.js";
@@ -38,7 +38,7 @@ export class Answer {
     this.panels = {};
     fill(this.analyses);
     load(this.banner, async (current) => {
-      const regions = this.region ? [{ low: this.region[0], high: this.region[1] }] : [];
+      const regions = this.region ? [regionMessage(this.region)] : [];
       const found = await analyse("Identify", scan, { k: HITS, regions }).catch((error) => {
         if (current()) fill(this.side);
         throw error;
@@ -46,14 +46,26 @@ export class Answer {
       if (!current()) return;
       this.found = found;
       if (found.verdict === "rejected") this.onrejected(found.reason);
-      const lay = (at) => this.overlay.show({ scan, name: scan.label, hit: found.hits[at], found, region: this.region });
-      const hits = found.hits.length > 0 && card("Hits", null, choosableTable(HIT_HEADINGS, hitRows(found.hits), 0, lay));
+      const lay = (at) =>
+        this.overlay.show({ scan, name: scan.label, hit: found.hits[at], found, region: this.region });
+      const hits =
+        found.hits.length > 0 && card("Hits", null, choosableTable(HIT_HEADINGS, hitRows(found.hits), 0, lay));
       fill(this.side, hits, card("Evidence", null, h(".padded", evidence(found))));
       fill(this.title, this.batch ? text(scan.label) : "Overlay");
       this.body.hidden = false;
       await lay(0);
-      const analyses = found.quality && [button("Unmix", () => this.unmix()), button("Fit peaks", () => this.fitPeaks())];
-      return verdictBanner(found, h(".tools", analyses, button("Report", () => this.report())));
+      const analyses = found.quality && [
+        button("Unmix", () => this.unmix()),
+        button("Fit peaks", () => this.fitPeaks()),
+      ];
+      return verdictBanner(
+        found,
+        h(
+          ".tools",
+          analyses,
+          button("Report", () => this.report()),
+        ),
+      );
     });
   }
 
@@ -86,7 +98,17 @@ export class Answer {
       this.#search(this.ends.map((input) => input.valueAsNumber));
     };
     const submit = h("button", { type: "submit" }, "Search");
-    return h("form.region", { onsubmit }, "Search only from", this.ends[0], "to", this.ends[1], SHIFT, submit, this.clear);
+    return h(
+      "form.region",
+      { onsubmit },
+      "Search only from",
+      this.ends[0],
+      "to",
+      this.ends[1],
+      SHIFT,
+      submit,
+      this.clear,
+    );
   }
 
   #search(ends) {

@@ -1,5 +1,6 @@
 // Many scans at once: a table of their answers, and a picture if they have places.
 
+import { regionMessage } from "../api.js";
 import { button, card, choosableTable, failure, fill, h, muted, text } from "../dom.js";
 import { inBatches } from "../files.js";
 import { badge, count, headline, VERDICTS, whole } from "../words.js";
@@ -8,8 +9,14 @@ import { SubstanceMap } from "./map.js";
 const PAGE = 50; // rows
 
 export function tally(results) {
-  const counts = Object.keys(VERDICTS).map((verdict) => [verdict, results.filter((found) => found.verdict === verdict).length]);
-  return counts.filter(([, number]) => number).map(([verdict, number]) => `${whole(number)} ${verdict}`).join(", ");
+  const counts = Object.keys(VERDICTS).map((verdict) => [
+    verdict,
+    results.filter((found) => found.verdict === verdict).length,
+  ]);
+  return counts
+    .filter(([, number]) => number)
+    .map(([verdict, number]) => `${whole(number)} ${verdict}`)
+    .join(", ");
 }
 
 export class Batch {
@@ -26,7 +33,12 @@ export class Batch {
     this.rows = h(".scroll");
     this.pager = h("footer.pager");
     const list = h(".list", this.rows, this.pager);
-    this.element = card(count(scans.length, "spectrum", "spectra"), this.progress, this.problem, this.map ? h(".columns.mapped", this.map.element, list) : list);
+    this.element = card(
+      count(scans.length, "spectrum", "spectra"),
+      this.progress,
+      this.problem,
+      this.map ? h(".columns.mapped", this.map.element, list) : list,
+    );
     this.element.classList.add("batch");
     onchoose(scans[0]);
     this.run(null);
@@ -34,7 +46,7 @@ export class Batch {
 
   async run(region) {
     const turn = (this.#running = Symbol());
-    const regions = region ? [{ low: region[0], high: region[1] }] : [];
+    const regions = region ? [regionMessage(region)] : [];
     this.results = [];
     fill(this.problem);
     this.#showProgress();
@@ -62,11 +74,16 @@ export class Batch {
     const [done, total] = [this.results.length, this.scans.length];
     const short = done < total && `${whole(done)} of ${whole(total)} done${done ? ": " : ""}`;
     const words = muted(short, tally(this.results));
-    if (this.#running && this.progress.children.length > 1) { // a button that is rebuilt loses the click on it
+    if (this.#running && this.progress.children.length > 1) {
+      // a button that is rebuilt loses the click on it
       this.progress.firstChild.replaceWith(words);
       this.progress.children[1].value = done;
     } else {
-      fill(this.progress, words, this.#running && [h("progress", { max: total, value: done }), button("Stop", () => this.stop())]);
+      fill(
+        this.progress,
+        words,
+        this.#running && [h("progress", { max: total, value: done }), button("Stop", () => this.stop())],
+      );
     }
     this.map?.paint(this.results, this.#chosen);
   }
@@ -87,11 +104,24 @@ export class Batch {
     const rows = shown.map(({ label }, at) => {
       const found = this.results[start + at];
       const name = text(this.map ? label.slice(label.lastIndexOf("#")) : label);
-      return found ? [name, badge(found.verdict), headline(found), found.hits[0]?.score.toFixed(3)] : [name, muted("…"), "", ""];
+      return found
+        ? [name, badge(found.verdict), headline(found), found.hits[0]?.score.toFixed(3)]
+        : [name, muted("…"), "", ""];
     });
-    fill(this.rows, choosableTable(["Spectrum", "Verdict", "Answer", "#Score"], rows, this.#chosen - start, (at) => this.#choose(start + at)));
-    const turner = (label, to) => h("button", { onclick: () => this.#list(to), disabled: to < 0 || to >= this.scans.length }, label);
+    fill(
+      this.rows,
+      choosableTable(["Spectrum", "Verdict", "Answer", "#Score"], rows, this.#chosen - start, (at) =>
+        this.#choose(start + at),
+      ),
+    );
+    const turner = (label, to) =>
+      h("button", { onclick: () => this.#list(to), disabled: to < 0 || to >= this.scans.length }, label);
     this.pager.hidden = this.scans.length <= PAGE;
-    fill(this.pager, muted(`${whole(start + 1)} to ${whole(start + shown.length)}`), turner("Previous", start - PAGE), turner("Next", start + PAGE));
+    fill(
+      this.pager,
+      muted(`${whole(start + 1)} to ${whole(start + shown.length)}`),
+      turner("Previous", start - PAGE),
+      turner("Next", start + PAGE),
+    );
   }
 }

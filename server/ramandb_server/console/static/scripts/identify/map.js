@@ -22,7 +22,8 @@ export class SubstanceMap {
   static of(scans, onchoose) {
     const file = (scan) => scan.label.slice(0, scan.label.lastIndexOf("#"));
     if (scans.some((scan) => scan.upload !== scans[0].upload || file(scan) !== file(scans[0]))) return null;
-    const varies = (key) => scans.every((scan) => scan[key] !== null) && scans.some((scan) => scan[key] !== scans[0][key]);
+    const varies = (key) =>
+      scans.every((scan) => scan[key] !== null) && scans.some((scan) => scan[key] !== scans[0][key]);
     const spatial = ["x", "y", "z"].filter(varies).slice(0, 2);
     const keys = spatial.length ? spatial : ["time"].filter(varies);
     return keys.length ? new SubstanceMap(scans, keys, onchoose) : null;
@@ -34,26 +35,39 @@ export class SubstanceMap {
     const step = median(moves[0].map((move, at) => Math.hypot(move, moves[1][at])).filter(Boolean));
     const [across, down] = places.map((along, axis) => {
       const [low, high] = [along.reduce((a, b) => Math.min(a, b)), along.reduce((a, b) => Math.max(a, b))];
-      const pitch = Math.min(median(moves[axis].filter((move) => move > JITTER * step)) ?? step, 1 / JITTER * step);
+      const pitch = Math.min(median(moves[axis].filter((move) => move > JITTER * step)) ?? step, (1 / JITTER) * step);
       return { low, high, pitch, size: high - low + pitch, along };
     });
     const scale = Math.min(WIDTH / across.size, HEIGHT / down.size);
     const [width, height] = [across, down].map(({ size }) => Math.max(Math.round(size * scale), MIN_SIDE));
-    const edges = ({ low, pitch, size, along }, pixels, at) => [0, pitch].map((side) => Math.round(((along[at] - low + side) / size) * pixels));
+    const edges = ({ low, pitch, size, along }, pixels, at) =>
+      [0, pitch].map((side) => Math.round(((along[at] - low + side) / size) * pixels));
     this.cells = scans.map((_, at) => {
       const [[left, right], [top, bottom]] = [edges(across, width, at), edges(down, height, at)];
       return { left, top, width: Math.max(right - left, 2), height: Math.max(bottom - top, 2) };
     });
     this.onchoose = onchoose;
     const label = "Map of substances. The arrow keys move from spectrum to spectrum.";
-    this.canvas = h("canvas", { width, height, tabindex: 0, role: "img", "aria-label": label, style: { width: `${width / 2}px` } });
+    this.canvas = h("canvas", {
+      width,
+      height,
+      tabindex: 0,
+      role: "img",
+      "aria-label": label,
+      style: { width: `${width / 2}px` },
+    });
     this.canvas.onclick = ({ offsetX, offsetY }) => {
       const zoom = width / this.canvas.clientWidth;
-      this.#chooseNearest(({ left, top, width, height }) => Math.hypot(left + width / 2 - offsetX * zoom, top + height / 2 - offsetY * zoom));
+      this.#chooseNearest(({ left, top, width, height }) =>
+        Math.hypot(left + width / 2 - offsetX * zoom, top + height / 2 - offsetY * zoom),
+      );
     };
     this.canvas.onkeydown = (event) => this.#onKey(event);
     this.legend = h(".legend");
-    const ends = keys.map((key, axis) => `${key} ${tidy([across, down][axis].low)} to ${tidy([across, down][axis].high)} ${axis ? "downwards" : "across"}`);
+    const ends = keys.map(
+      (key, axis) =>
+        `${key} ${tidy([across, down][axis].low)} to ${tidy([across, down][axis].high)} ${axis ? "downwards" : "across"}`,
+    );
     this.caption = ends.join(", ");
     this.element = h("figure.map", this.canvas, h("figcaption", muted(this.caption)), this.legend);
   }
@@ -71,18 +85,30 @@ export class SubstanceMap {
       pen.fillRect(left + seam, top + seam, width - 2 * seam, height - 2 * seam);
     });
     const { left, top, width, height } = this.cells[chosen];
-    for (const [colour, thickness] of [["#fff", 9], [INK, 4]]) {
+    for (const [colour, thickness] of [
+      ["#fff", 9],
+      [INK, 4],
+    ]) {
       Object.assign(pen, { strokeStyle: colour, lineWidth: thickness }).strokeRect(left, top, width, height);
     }
     const focused = [...this.legend.children].indexOf(document.activeElement);
-    fill(this.legend, [...groups].map(([kind, { label, colour, size }]) => {
-      const onclick = () => {
-        this.#only = this.#only === kind ? null : kind;
-        this.paint();
-      };
-      const attributes = { onclick, title: "Show only this", "aria-pressed": kind === this.#only };
-      return h("button.quiet", attributes, swatch(colour, "square"), label, muted(100 * size < results.length ? "<1%" : percent(size / results.length)));
-    }));
+    fill(
+      this.legend,
+      [...groups].map(([kind, { label, colour, size }]) => {
+        const onclick = () => {
+          this.#only = this.#only === kind ? null : kind;
+          this.paint();
+        };
+        const attributes = { onclick, title: "Show only this", "aria-pressed": kind === this.#only };
+        return h(
+          "button.quiet",
+          attributes,
+          swatch(colour, "square"),
+          label,
+          muted(100 * size < results.length ? "<1%" : percent(size / results.length)),
+        );
+      }),
+    );
     this.legend.children[focused]?.focus();
   }
 
@@ -108,10 +134,16 @@ export class SubstanceMap {
 function grouped(results) {
   const matches = new Map();
   for (const { verdict, hits } of results) {
-    if (verdict === "matched") matches.set(hits[0].substance_id, { name: hits[0].name, size: (matches.get(hits[0].substance_id)?.size ?? 0) + 1 });
+    if (verdict === "matched")
+      matches.set(hits[0].substance_id, {
+        name: hits[0].name,
+        size: (matches.get(hits[0].substance_id)?.size ?? 0) + 1,
+      });
   }
   const commonest = [...matches].sort((a, b) => b[1].size - a[1].size).slice(0, COLOURS.length);
-  const groups = new Map(commonest.map(([id, { name, size }], at) => [id, { label: text(name), colour: COLOURS[at], size }]));
+  const groups = new Map(
+    commonest.map(([id, { name, size }], at) => [id, { label: text(name), colour: COLOURS[at], size }]),
+  );
   const kinds = results.map(({ verdict, hits }) => {
     if (verdict !== "matched") return verdict;
     return groups.has(hits[0].substance_id) ? hits[0].substance_id : "other substances";

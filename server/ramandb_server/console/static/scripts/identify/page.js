@@ -17,14 +17,31 @@ export function identifyPage() {
   let answer = null;
   let batch = null;
   const picker = filePicker(drop);
-  const options = readingOptions(() => files.length && drop(files));
+  const summary = h("summary", "Reading options");
+  const options = readingOptions(() => {
+    const given = Object.values(options.values()); // they hold for later files too, so they stay in sight
+    fill(summary, "Reading options", given.length > 0 && [": ", h("b", given.join(", "))]);
+    if (files.length) drop(files);
+  });
   const chosen = h("span.chosen");
-  const more = h("details", h("summary", "Reading options"), options.element);
+  const more = h("details", summary, options.element);
   const zone = h(
     "section.card.dropzone",
-    h(".invitation", h("img", { src: "static/icon.svg", alt: "", width: 44, height: 44 }), h("h1", "Drop spectra here"),
-      h("p", muted("A scan, a map, many files or a zip. Text, CSV, JCAMP-DX, SPC, WDF and other vendors' formats. Nothing is written to the database."))),
-    chosen, button("Open files…", () => picker.click(), "primary"), picker, more,
+    h(
+      ".invitation",
+      h("img", { src: "static/icon.svg", alt: "", width: 44, height: 44 }),
+      h("h1", "Drop spectra here"),
+      h(
+        "p",
+        muted(
+          "A scan, a map, many files or a zip. Text, CSV, JCAMP-DX, SPC, WDF and other vendors' formats. Nothing is written to the database.",
+        ),
+      ),
+    ),
+    chosen,
+    button("Open files…", () => picker.click(), "primary"),
+    picker,
+    more,
   );
   const hint = h("div");
   const results = h(".stack");
@@ -49,7 +66,9 @@ export function identifyPage() {
       if (scans.length > 1) answer.batch = batch = new Batch(scans, (scan) => answer.show(scan));
       else answer?.show(scans[0]);
       const rest = errors.slice(ERRORS_SHOWN);
-      const folded = rest.length > 0 && h("details", h("summary", `${count(rest.length, "more error")}`), h(".stack", rest.map(failure)));
+      const folded =
+        rest.length > 0 &&
+        h("details", h("summary", `${count(rest.length, "more error")}`), h(".stack", rest.map(failure)));
       return [errors.slice(0, ERRORS_SHOWN).map(failure), folded, batch?.element, answer?.element];
     });
   }
@@ -70,10 +89,16 @@ export function identifyPage() {
 
   function update() {
     const empty = !session.status.references;
-    if (empty !== hint.hasChildNodes()) fill(hint, empty && emptyLibrary([h("a", { href: "#library" }, "Add some on the Library page"), "."]));
+    if (empty !== hint.hasChildNodes())
+      fill(hint, empty && emptyLibrary([h("a", { href: "#library" }, "Add some on the Library page"), "."]));
     hint.hidden = !empty;
   }
 
-  const keys = { o: () => picker.click(), u: () => answer?.unmix(), f: () => answer?.fitPeaks(), p: () => answer?.report() };
+  const keys = {
+    o: () => picker.click(),
+    u: () => answer?.unmix(),
+    f: () => answer?.fitPeaks(),
+    p: () => answer?.report(),
+  };
   return { element: h(".stack", zone, hint, results), enter, update, drop, keys };
 }

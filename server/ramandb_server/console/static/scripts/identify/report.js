@@ -1,5 +1,6 @@
 // A sheet to print, with the command that gives the same answer again.
 
+import { regionMessage } from "../api.js";
 import { button, facts, h, table, text } from "../dom.js";
 import { command, quoted } from "../empty.js";
 import { Plot } from "../plot.js";
@@ -28,15 +29,27 @@ export function openReport({ scan, found, region, overlay, panels, batch }) {
       ["File's SHA-256", scan.upload && h("code", scan.upload.sha256)],
       ["Instrument", scan.instrument && text(scan.instrument)],
       ["Laser", scan.laser_nm && `${scan.laser_nm} nm`],
-      ["Region searched", region && range({ low: region[0], high: region[1] })],
-      ["Report made", [moment(new Date().toISOString()), session.caller.named_by_token && [" by ", text(session.caller.actor)]]],
+      ["Region searched", region && range(regionMessage(region))],
+      [
+        "Report made",
+        [moment(new Date().toISOString()), session.caller.named_by_token && [" by ", text(session.caller.actor)]],
+      ],
     ]),
     verdictBanner(found),
     overlay.shown && drawn(overlay.figure()),
-    h(".columns.halves", found.hits.length > 0 && part("Hits", table(HIT_HEADINGS, hitRows(found.hits))), part("Evidence", evidence(found))),
-    part(`To reproduce this answer, at log position ${found.library_position}`, h("pre", reproduction(scan, found, region))),
+    h(
+      ".columns.halves",
+      found.hits.length > 0 && part("Hits", table(HIT_HEADINGS, hitRows(found.hits))),
+      part("Evidence", evidence(found)),
+    ),
+    part(
+      `To reproduce this answer, at log position ${found.library_position}`,
+      h("pre", reproduction(scan, found, region)),
+    ),
     batch && part("The rest of the batch", batchSummary(batch)),
-    Object.values(panels).filter(({ result }) => result).map(({ title, result }) => part(title, drawn(result.figure()), result.details())),
+    Object.values(panels)
+      .filter(({ result }) => result)
+      .map(({ title, result }) => part(title, drawn(result.figure()), result.details())),
   );
   const report = h(".report", h(".tools", button("Back", close), print), sheet);
   document.body.append(report);
@@ -53,7 +66,9 @@ function reproduction(scan, found, region) {
     return `${saving}\n${command(`identify scan.jdx${search}`)}`;
   }
   const { file, options } = scan.upload;
-  const reading = Object.entries(options).map(([name, value]) => ` --${name.replace("_", "-")} ${quoted(value)}`).join("");
+  const reading = Object.entries(options)
+    .map(([name, value]) => ` --${name.replace("_", "-")} ${quoted(value)}`)
+    .join("");
   return command(`identify ${quoted(file.name.replace(/^-/, "./-"))}${reading}${search}`);
 }
 
@@ -61,7 +76,11 @@ function batchSummary({ scans, results, map }) {
   const positions = new Set(results.map((found) => found.library_position));
   const [first, last] = [Math.min(...positions), Math.max(...positions)];
   const when = first === last ? `position ${first}` : `positions ${first} to ${last}`;
-  const words = h("p", `${results.length} of ${count(scans.length, "spectrum", "spectra")} answered`, results.length > 0 && `, at log ${when}: ${tally(results)}.`);
+  const words = h(
+    "p",
+    `${results.length} of ${count(scans.length, "spectrum", "spectra")} answered`,
+    results.length > 0 && `, at log ${when}: ${tally(results)}.`,
+  );
   if (!map) return words;
   const copy = map.element.cloneNode(true);
   copy.inert = true;

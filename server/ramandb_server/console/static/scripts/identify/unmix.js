@@ -1,41 +1,56 @@
 // A scan as a sum of library substances.
 
-import { analyse } from "../api.js";
+import { analyse, regionMessage } from "../api.js";
 import { facts, h, select, swatch, table, text, warning } from "../dom.js";
-import { COLOURS, extent, INK, VERMILION } from "../plot.js";
+import { COLOURS, GREY, INK, VERMILION } from "../plot.js";
 import { bands, libraryLink, percent, scoreBar } from "../words.js";
-import { Analysis, residualBelow } from "./analysis.js";
+import { Analysis, stacked } from "./analysis.js";
 
-const NOT_CONCENTRATION = "Shares are of the Raman signal, not concentrations: some substances scatter far more than others.";
+const NOT_CONCENTRATION =
+  "Shares are of the Raman signal, not concentrations: some substances scatter far more than others.";
 const colour = (at) => COLOURS[at % COLOURS.length];
 
 export function unmixPanel(scan, region) {
   const method = select({ best: "best", nnls: "nnls", canberra: "canberra", pls: "pls" }, null, "Method");
   return new Analysis("Unmixing", [method], async () => {
-    const regions = region ? [{ low: region[0], high: region[1] }] : [];
-    const unmixing = await analyse("Unmix", scan, { method: method.value, regions });
+    const unmixing = await analyse("Unmix", scan, { method: method.value, region: regionMessage(region) });
     return { figure: () => figure(unmixing), details: () => details(unmixing) };
   });
 }
 
 function figure({ x, measured, residual, components, unexplained_bands }) {
-  const [least, most] = extent({ x, y: measured });
-  const parts = components.map(({ name, curve }, at) => ({ x, y: curve, colour: colour(at), area: true, label: text(name) }));
+  const parts = components.map(({ name, curve }, at) => ({
+    x,
+    y: curve,
+    colour: colour(at),
+    width: 1.4,
+    label: text(name),
+  }));
+  const scan = { x, y: measured, colour: INK, label: "scan, less its baseline" };
   return {
-    lines: [{ x, y: measured, colour: INK, width: 1, label: "scan, less its baseline" }, ...parts, residualBelow(x, residual, least, most - least)],
+    lines: stacked([scan, ...parts, { x, y: residual, colour: GREY, label: "residual" }]),
     marks: [{ at: unexplained_bands, colour: VERMILION, symbol: "x", label: "band unexplained" }],
-    yTitle: "Intensity",
+    yTitle: "Intensity, offset",
   };
 }
 
 function details({ method, components, explained, unexplained_bands, warnings }) {
   const rows = components.map(({ name, fraction, reference_id }, at) => [
-    [swatch(colour(at), "square"), " ", text(name)], scoreBar(fraction, percent(fraction, 1)), libraryLink(reference_id, reference_id),
+    [swatch(colour(at), "square"), " ", text(name)],
+    scoreBar(fraction, percent(fraction, 1)),
+    libraryLink(reference_id, reference_id),
   ]);
   return [
     rows.length ? table(["Substance", "#Share", "#Ref."], rows) : h("p.padded", "No component found."),
     warnings.map(warning),
-    h(".padded", facts([["Explained", percent(explained, 1)], ["Unexplained", bands(unexplained_bands)], ["Method", method]])),
+    h(
+      ".padded",
+      facts([
+        ["Explained", percent(explained, 1)],
+        ["Unexplained", bands(unexplained_bands)],
+        ["Method", method],
+      ]),
+    ),
     h("p.padded.muted", NOT_CONCENTRATION),
   ];
 }

@@ -1,7 +1,18 @@
 // The parts of an answer that the page and the report share.
 
 import { facts, h, prose, text } from "../dom.js";
-import { badge, bands, count, libraryLink, percent, range, scoreBar, sentence, substanceName, whole } from "../words.js";
+import {
+  badge,
+  bands,
+  count,
+  libraryLink,
+  percent,
+  range,
+  scoreBar,
+  sentence,
+  substanceName,
+  whole,
+} from "../words.js";
 
 export function verdictBanner({ verdict, hits, reason, unexplained_bands }, tools) {
   const title = {
@@ -12,12 +23,28 @@ export function verdictBanner({ verdict, hits, reason, unexplained_bands }, tool
   }[verdict]();
   const left = verdict === "matched" && unexplained_bands.length;
   const caveat = left > 0 && ` It leaves ${count(left, "band")} unexplained, so something else may be present too.`;
-  const words = h("div", { role: "status" }, h("h2", badge(verdict), h("span", title)), h("p", prose(sentence(reason)), caveat));
+  const words = h(
+    "div",
+    { role: "status" },
+    h("h2", badge(verdict), h("span", title)),
+    h("p", prose(sentence(reason)), caveat),
+  );
   return h(`section.card.verdict.${verdict}`, words, tools);
 }
 
-export function evidence({ hits, lead, compared, quality, agreeing_bands, unexplained_bands, calibration, library_position }) {
-  const scan = quality && `signal to noise ${whole(quality.signal_to_noise)}, ${percent(quality.saturated, 1)} saturated, ${count(quality.spikes, "spike")} removed`;
+export function evidence({
+  hits,
+  lead,
+  compared,
+  quality,
+  agreeing_bands,
+  unexplained_bands,
+  calibration,
+  library_position,
+}) {
+  const scan =
+    quality &&
+    `signal to noise ${whole(quality.signal_to_noise)}, ${percent(quality.saturated, 1)} saturated, ${count(quality.spikes, "spike")} removed`;
   return facts([
     ["Lead", hits.length > 1 && `${lead.toFixed(3)} over the next substance`],
     ["Compared", compared && range(compared)],
@@ -30,4 +57,10 @@ export function evidence({ hits, lead, compared, quality, agreeing_bands, unexpl
 }
 
 export const HIT_HEADINGS = ["#Rank", "Substance", "#Score", "#Ref."];
-export const hitRows = (hits) => hits.map((hit, at) => [at + 1, substanceName(hit), scoreBar(hit.score), libraryLink(hit.reference_id, hit.reference_id)]);
+export const hitRows = (hits) =>
+  hits.map((hit, at) => [
+    at + 1,
+    substanceName(hit),
+    scoreBar(hit.score),
+    libraryLink(hit.reference_id, hit.reference_id),
+  ]);

@@ -15,17 +15,28 @@ const TYPING_MS = 150; // a pause this long starts the search
 
 /** "origin=simulated; laser_nm=785" as {origin: "simulated", laser_nm: "785"}. */
 function conditions(typed) {
-  return Object.fromEntries(typed.split(";").filter((pair) => pair.trim()).map((pair) => {
-    const [key, ...value] = pair.split("=");
-    if (!value.length || !key.trim()) throw new Error(`metadata takes KEY=VALUE, not '${pair.trim()}'; put ; between several`);
-    return [key.trim(), value.join("=").trim()];
-  }));
+  return Object.fromEntries(
+    typed
+      .split(";")
+      .filter((pair) => pair.trim())
+      .map((pair) => {
+        const [key, ...value] = pair.split("=");
+        if (!value.length || !key.trim())
+          throw new Error(`metadata takes KEY=VALUE, not '${pair.trim()}'; put ; between several`);
+        return [key.trim(), value.join("=").trim()];
+      }),
+  );
 }
 
 function row(reference) {
   const { id, retired, instrument, laser_nm, metadata } = reference;
   const source = metadata.specimen ?? instrument ?? metadata.file ?? "";
-  return [id, [substanceName(reference), retired && h("span.tag", "retired")], muted(text(source)), laser_nm ? whole(laser_nm).replace(",", "") : ""];
+  return [
+    id,
+    [substanceName(reference), retired && h("span.tag", "retired")],
+    muted(text(source)),
+    laser_nm ? whole(laser_nm).replace(",", "") : "",
+  ];
 }
 
 export function libraryPage() {
@@ -42,15 +53,35 @@ export function libraryPage() {
     typing = setTimeout(find, TYPING_MS);
   };
   const name = h("input", { type: "search", placeholder: "any part of a name or alias", oninput });
-  const where = h("input", { type: "search", placeholder: "key=value; key=value", oninput: () => /^$|=/.test(where.value) && oninput(), onchange: oninput });
+  const where = h("input", {
+    type: "search",
+    placeholder: "key=value; key=value",
+    oninput: () => /^$|=/.test(where.value) && oninput(),
+    onchange: oninput,
+  });
   const retired = h("input", { type: "checkbox", onchange: find });
   const [rows, position] = [h(".scroll"), muted()];
   const [previous, next] = [h("button", { onclick: () => turn(trail.slice(0, -1)) }, "Previous"), h("button", "Next")];
   const picker = filePicker(drop);
   const adder = (kind) => teachButton("Add references…", () => picker.click(), kind);
-  const search = h(".search", { role: "search" }, field("Name", name), field("Metadata", where), h("label.check", retired, "Include retired"), adder());
-  const full = h(".stack", { hidden: true }, search, h(".columns.library", h("section.card", rows, h("footer.pager", position, previous, next)), view.element));
-  const empty = emptyLibrary(["Drop their files on this page, and each is named by its header or its file name.", h("span.own-line", adder("primary"))]);
+  const search = h(
+    ".search",
+    { role: "search" },
+    field("Name", name),
+    field("Metadata", where),
+    h("label.check", retired, "Include retired"),
+    adder(),
+  );
+  const full = h(
+    ".stack",
+    { hidden: true },
+    search,
+    h(".columns.library", h("section.card", rows, h("footer.pager", position, previous, next)), view.element),
+  );
+  const empty = emptyLibrary([
+    "Drop their files on this page, and each is named by its header or its file name.",
+    h("span.own-line", adder("primary")),
+  ]);
   empty.hidden = true;
 
   function findBy(key, value) {
@@ -68,20 +99,43 @@ export function libraryPage() {
     known = session.status.references;
     return load(rows, async (current) => {
       previous.disabled = next.disabled = true;
-      const ask = async () => call("ListReferences", { name: name.value, where: conditions(where.value), retired: retired.checked, after: trail.at(-1), limit: PAGE });
-      const [{ references, next_after, total }, ever] = await Promise.all([ask(), known || call("ListReferences", { retired: true, limit: 1 }).then(({ total }) => total)]).catch((error) => {
+      const ask = async () =>
+        call("ListReferences", {
+          name: name.value,
+          where: conditions(where.value),
+          retired: retired.checked,
+          after: trail.at(-1),
+          limit: PAGE,
+        });
+      const [{ references, next_after, total }, ever] = await Promise.all([
+        ask(),
+        known || call("ListReferences", { retired: true, limit: 1 }).then(({ total }) => total),
+      ]).catch((error) => {
         if (current()) [full.hidden, position.textContent] = [false, ""];
         throw error;
       });
       if (!current()) return;
       [empty.hidden, full.hidden] = [ever > 0, !ever];
       const first = (trail.length - 1) * PAGE;
-      position.textContent = references.length < total ? `${whole(first + 1)} to ${whole(first + references.length)} of ${whole(total)}` : count(total, "reference");
-      [previous.disabled, next.disabled, next.onclick] = [trail.length === 1, !next_after, () => turn([...trail, next_after])];
+      position.textContent =
+        references.length < total
+          ? `${whole(first + 1)} to ${whole(first + references.length)} of ${whole(total)}`
+          : count(total, "reference");
+      [previous.disabled, next.disabled, next.onclick] = [
+        trail.length === 1,
+        !next_after,
+        () => turn([...trail, next_after]),
+      ];
       if (showFirst || !view.id) view.show(references[0]?.id);
-      if (!references.length) return h("p.padded.muted", "No reference fits. A name may be given in part, but a metadata value must be whole.");
+      if (!references.length)
+        return h(
+          "p.padded.muted",
+          "No reference fits. A name may be given in part, but a metadata value must be whole.",
+        );
       const chosen = references.findIndex(({ id }) => id === view.id);
-      return choosableTable(["#Ref.", "Substance", "Source", "#Laser"], references.map(row), chosen, (at) => view.show(references[at].id));
+      return choosableTable(["#Ref.", "Substance", "Source", "#Laser"], references.map(row), chosen, (at) =>
+        view.show(references[at].id),
+      );
     });
   }
 

@@ -15,8 +15,19 @@ export class ReferenceView {
   constructor(onchange, findBy) {
     Object.assign(this, { onchange, findBy });
     this.overlay = new Overlay("medium", "raw");
-    [this.title, this.problem, this.about, this.actions, this.history] = [h("span"), h("div"), h(".padded"), h("footer.tools"), h(".scroll.history")];
-    this.body = h(".stack", { hidden: true }, card(this.title, this.overlay.tools, this.overlay.element, this.about, this.actions), card("History of the substance", null, this.history));
+    [this.title, this.problem, this.about, this.actions, this.history] = [
+      h("span"),
+      h("div"),
+      h(".padded"),
+      h("footer.tools"),
+      h(".scroll.history"),
+    ];
+    this.body = h(
+      ".stack",
+      { hidden: true },
+      card(this.title, this.overlay.tools, this.overlay.element, this.about, this.actions),
+      card("History of the substance", null, this.history),
+    );
     this.element = h("div", this.problem, this.body);
   }
 
@@ -38,24 +49,37 @@ export class ReferenceView {
 
   #draw(reference, substance) {
     const { id, name, provisional, retired, spectrum, instrument, laser_nm, metadata } = reference;
-    const findable = (key, value) => (`${key}${value}`.includes(";") || key.includes("=") ? text(value) : button(text(value), () => this.findBy(key, value), "link"));
+    const findable = (key, value) =>
+      `${key}${value}`.includes(";") || key.includes("=")
+        ? text(value)
+        : button(text(value), () => this.findBy(key, value), "link");
     const [low, high] = [Math.min, Math.max].map((end) => spectrum.x.reduce((a, b) => end(a, b)));
     fill(this.title, substanceName(reference), retired && h("span.tag", "retired"));
     this.overlay.show({ scan: referenceScan(id), name: `reference ${id}` });
-    fill(this.about, facts([
-      ["Substance", `${count(substance.references, "reference")} in use, seen in ${count(substance.times_seen, "streamed scan")}`],
-      ["Also called", substance.aliases.length > 0 && text(substance.aliases.join(", "))],
-      ["Added", [moment(reference.time), " by ", text(reference.actor), muted(`, position ${reference.position}`)]],
-      ["Axis", `${count(spectrum.x.length, "point")}, ${spectrum.unit === "cm-1" ? range({ low, high }) : `${low.toFixed(0)} to ${high.toFixed(0)} ${spectrum.unit}`}`],
-      ["instrument", instrument && findable("instrument", instrument)],
-      ["laser_nm", laser_nm && findable("laser_nm", String(Number(laser_nm.toPrecision(6))))],
-      ...Object.entries(metadata).map(([key, value]) => [key, findable(key, value)]),
-    ]));
-    const action = (label, change) => teachButton(label, async () => {
-      if (!(await change())) return;
-      this.show(id);
-      this.onchange();
-    });
+    fill(
+      this.about,
+      facts([
+        [
+          "Substance",
+          `${count(substance.references, "reference")} in use, seen in ${count(substance.times_seen, "streamed scan")}`,
+        ],
+        ["Also called", substance.aliases.length > 0 && text(substance.aliases.join(", "))],
+        ["Added", [moment(reference.time), " by ", text(reference.actor), muted(`, position ${reference.position}`)]],
+        [
+          "Axis",
+          `${count(spectrum.x.length, "point")}, ${spectrum.unit === "cm-1" ? range({ low, high }) : `${low.toFixed(0)} to ${high.toFixed(0)} ${spectrum.unit}`}`,
+        ],
+        ["instrument", instrument && findable("instrument", instrument)],
+        ["laser_nm", laser_nm && findable("laser_nm", String(Number(laser_nm.toPrecision(6))))],
+        ...Object.entries(metadata).map(([key, value]) => [key, findable(key, value)]),
+      ]),
+    );
+    const action = (label, change) =>
+      teachButton(label, async () => {
+        if (!(await change())) return;
+        this.show(id);
+        this.onchange();
+      });
     fill(
       this.actions,
       h("a.button", { href: `#identify?reference=${id}` }, "Open in Identify"),
@@ -65,8 +89,15 @@ export class ReferenceView {
     );
     load(this.history, async () => {
       const events = (await call("History", { substance: name })).reverse();
-      const rows = events.map(({ position, time, actor, summary }) => [position, moment(time), text(actor), text(summary)]);
-      const older = events.length >= HISTORY_SHOWN && h("p.padded.muted", h("code", "ramandb history"), " gives the older events too.");
+      const rows = events.map(({ position, time, actor, summary }) => [
+        position,
+        moment(time),
+        text(actor),
+        text(summary),
+      ]);
+      const older =
+        events.length >= HISTORY_SHOWN &&
+        h("p.padded.muted", h("code", "ramandb history"), " gives the older events too.");
       return [table(["#Event", "Time", "Who", "What"], rows), older];
     });
   }

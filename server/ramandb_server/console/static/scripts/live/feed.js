@@ -4,15 +4,14 @@ import { call } from "../api.js";
 
 const PAGE = 200; // events; the most that one request gives
 const BACKLOG = 1000; // events; further back than this, `ramandb log` is the tool
-export const KEPT = 500; // scans
+const KEPT = 500; // scans
 
 export class Feed {
   scans = []; // newest first
   #position = 0;
 
-  /** Read up to `end`, and say whether there was anything. A page that fell far behind skips ahead. */
+  /** Read up to `end`. A page that fell far behind skips ahead. */
   async readTo(end) {
-    if (end === this.#position) return false;
     if (end < this.#position || end - this.#position > BACKLOG) {
       this.scans = [];
       this.#position = Math.max(end - BACKLOG, 0);
@@ -24,6 +23,5 @@ export class Feed {
       const seen = events.map(({ observation }) => observation).filter(Boolean);
       this.scans = [...seen.reverse(), ...this.scans].slice(0, KEPT);
     }
-    return true;
   }
 }

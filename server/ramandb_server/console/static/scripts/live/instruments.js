@@ -12,14 +12,21 @@ const nameKey = (name) => (name ?? "").normalize("NFKC").toLowerCase().replace(/
 
 export function tile(instrument, scans, chosen, onclick) {
   const { name, drift, drifted, calibrations, last_seen } = instrument;
-  const latest = scans.filter((seen) => sameName(seen.instrument, name)).slice(0, STRIP).reverse();
+  const latest = scans
+    .filter((seen) => sameName(seen.instrument, name))
+    .slice(0, STRIP)
+    .reverse();
   const strip = latest.map(({ identification: { verdict } }) => h(`span.${verdict}`, VERDICTS[verdict].sign));
   const reading = drift === null ? muted("no drift reading yet") : `drift ${signed(drift)} ${SHIFT}`;
   return h(
     "button.card.tile",
     { onclick, "aria-pressed": chosen },
     h("span.title", h("b", text(name)), drifted ? h("span.badge.ambiguous", "! ", reading) : h("span", reading)),
-    muted(count(instrument.scans, "scan"), last_seen && [" · last ", moment(last_seen, false)], calibrations.length ? " · calibrated" : " · not calibrated"),
+    muted(
+      count(instrument.scans, "scan"),
+      last_seen && [" · last ", moment(last_seen, false)],
+      calibrations.length ? " · calibrated" : " · not calibrated",
+    ),
     h("span.strip", { "aria-hidden": true }, h("span", strip)),
   );
 }
@@ -35,9 +42,17 @@ export class Drift {
     const { name, history, tolerance } = instrument;
     this.#title.replaceChildren("Drift of ", text(name));
     const [x, y] = [history.map(({ position }) => position), history.map(({ shift }) => shift)];
-    const margin = Math.max((x.at(-1) - x[0]) / 40, 1);
+    const margin = Math.max((x.at(-1) - x[0]) / 40, 3);
     this.#plot.show({
-      lines: [{ x, y, colour: BLUE, dots: true, label: `confident matches against their references; the dotted lines are the tolerance of ${tolerance} ${SHIFT}` }],
+      lines: [
+        {
+          x,
+          y,
+          colour: BLUE,
+          dots: true,
+          label: `confident matches against their references; the dotted lines are the tolerance of ${tolerance} ${SHIFT}`,
+        },
+      ],
       levels: [-tolerance, 0, tolerance],
       span: [x[0] - margin, x.at(-1) + margin],
       xTitle: "Log position",

@@ -14,8 +14,17 @@ const ROWS = 100;
 const HEADINGS = ["Time", "Instrument", "Sample", "Verdict", "Answer", "#Shift"];
 
 function row({ time, instrument, label, identification, enrolled, reference_id, name, shift }) {
-  const answer = enrolled ? [h("span.tag.enrolled", "enrolled"), " as ", libraryLink(reference_id, text(name))] : headline(identification);
-  return [moment(time, false), text(instrument ?? ""), text(label ?? ""), badge(identification.verdict), answer, shift === null ? "" : signed(shift)];
+  const answer = enrolled
+    ? [h("span.tag.enrolled", "enrolled"), " as ", libraryLink(reference_id, text(name))]
+    : headline(identification);
+  return [
+    moment(time, false),
+    text(instrument ?? ""),
+    text(label ?? ""),
+    badge(identification.verdict),
+    answer,
+    shift === null ? "" : signed(shift),
+  ];
 }
 
 export function livePage() {
@@ -27,17 +36,38 @@ export function livePage() {
   let held = null; // the scans as they were when the list was paused
   let shown = null;
   let reading = false;
+  let drawnAt = null; // a log position
 
-  const [problem, tiles, rows, title, notes, actions, total] = [h("div"), h(".tiles"), h(".scroll"), h("span"), h("div"), h("footer.tools"), muted()];
+  const [problem, tiles, rows, title, notes, actions, total] = [
+    h("div"),
+    h(".tiles"),
+    h(".scroll"),
+    h("span"),
+    h("div"),
+    h("footer.tools"),
+    muted(),
+  ];
   const alerts = h(".stack");
   const pause = button("Pause", () => hold(!held));
   const list = card("Scans", [total, pause], rows);
   const detail = card(title, overlay.tools, notes, overlay.element, actions);
-  const full = h(".stack", { hidden: true }, tiles, alerts, h(".columns.live", list, h(".stack", detail, drift.element)));
+  const full = h(
+    ".stack",
+    { hidden: true },
+    tiles,
+    alerts,
+    h(".columns.live", list, h(".stack", detail, drift.element)),
+  );
   const empty = nothing(
     "Waiting for scans",
-    h("p", "Each scan that an instrument streams shows here as it arrives, with its verdict and the instrument's drift."),
-    step("Stream the files that an instrument saves to a folder:", command("stream scans/ --watch --instrument probe-1")),
+    h(
+      "p",
+      "Each scan that an instrument streams shows here as it arrives, with its verdict and the instrument's drift.",
+    ),
+    step(
+      "Stream the files that an instrument saves to a folder:",
+      command("stream scans/ --watch --instrument probe-1"),
+    ),
   );
   empty.hidden = true;
 
@@ -66,16 +96,23 @@ export function livePage() {
     empty.hidden = feed.scans.length > 0 || instruments.length > 0 || session.status.observations > 0;
     full.hidden = !empty.hidden;
     const focused = [...tiles.children].indexOf(document.activeElement);
-    fill(tiles, instruments.map((instrument) => tile(instrument, feed.scans, instrument.name === only, () => {
-      only = only === instrument.name ? null : instrument.name;
-      draw(true);
-    })));
+    fill(
+      tiles,
+      instruments.map((instrument) =>
+        tile(instrument, feed.scans, instrument.name === only, () => {
+          only = only === instrument.name ? null : instrument.name;
+          draw(true);
+        }),
+      ),
+    );
     tiles.hidden = !instruments.length;
     alerts.hidden = !fill(alerts, instruments.flatMap(({ warnings }) => warnings).map(warning)).hasChildNodes();
     tiles.children[focused]?.focus();
     total.textContent = `${count(session.status.observations, "scan")} in the log`;
     if (!held || asked) {
-      const scans = (held ?? feed.scans).filter((seen) => only === null || sameName(seen.instrument, only)).slice(0, ROWS);
+      const scans = (held ?? feed.scans)
+        .filter((seen) => only === null || sameName(seen.instrument, only))
+        .slice(0, ROWS);
       const choose = (at) => {
         hold(true, false);
         showScan(scans[at]);
@@ -90,12 +127,14 @@ export function livePage() {
   }
 
   async function update() {
-    if (reading) return;
+    if (reading || drawnAt === session.status.position) return;
     reading = true;
     await load(problem, async () => {
-      if (!(await feed.readTo(session.status.position))) return null;
+      const { position } = session.status;
+      await feed.readTo(position);
       instruments = await call("ListInstruments");
       draw();
+      drawnAt = position;
       return null;
     });
     reading = false;

@@ -17,7 +17,14 @@ export function reviewPage() {
   let chosen = 0;
   let waiting = null;
 
-  const [problem, queue, pager, title, about, neighbours] = [h("div"), h("ul.queue.scroll", { "aria-label": "Provisional substances" }), h("footer.pager"), h("h2"), h(".padded"), h("div")];
+  const [problem, queue, pager, title, about, neighbours] = [
+    h("div"),
+    h("ul.queue.scroll", { "aria-label": "Provisional substances" }),
+    h("footer.pager"),
+    h("h2"),
+    h(".padded"),
+    h("div"),
+  ];
   const acting = (change) => async () => {
     if (!items[chosen] || !mayTeach() || !(await change(items[chosen]))) return;
     await list();
@@ -28,17 +35,36 @@ export function reviewPage() {
     m: acting(({ name }) => merge(name, overlay.shown?.hit?.name)),
     r: acting(({ name, reference_ids }) => retire(name, reference_ids)),
   };
-  const tools = h(".tools", teachButton("Name…", keys.n, "primary"), teachButton("Merge…", keys.m), teachButton("Retire…", keys.r));
+  const tools = h(
+    ".tools",
+    teachButton("Name…", keys.n, "primary"),
+    teachButton("Merge…", keys.m),
+    teachButton("Retire…", keys.r),
+  );
   const detail = h(
     ".stack",
-    h("section.card.verdict", h("div", title, h("p", "Name it if it is new, merge it if the library has it under a name, or retire it if the scan was a mistake.")), tools),
+    h(
+      "section.card.verdict",
+      h(
+        "div",
+        title,
+        h(
+          "p",
+          "Name it if it is new, merge it if the library has it under a name, or retire it if the scan was a mistake.",
+        ),
+      ),
+      tools,
+    ),
     card("Overlay", overlay.tools, overlay.element),
     h(".columns.halves", card("Nearest named substances", null, neighbours), card("Its best scan", null, about)),
   );
   const full = h(".columns.listed", { hidden: true }, card("Waiting for a name", null, queue, pager), detail);
   const empty = nothing(
     "Nothing waits for a name",
-    h("p", "When a streamed scan matches nothing in the library, it is enrolled as a provisional substance. It then shows here beside its nearest neighbours, for you to name, merge or retire."),
+    h(
+      "p",
+      "When a streamed scan matches nothing in the library, it is enrolled as a provisional substance. It then shows here beside its nearest neighbours, for you to name, merge or retire.",
+    ),
   );
   empty.hidden = true;
 
@@ -48,9 +74,18 @@ export function reviewPage() {
     const id = item.reference_ids.at(-1);
     const scan = referenceScan(id);
     const lay = (rank) => overlay.show({ scan, name: item.name, hit: item.neighbours[rank] });
-    const rows = item.neighbours.map((hit) => [text(hit.name), scoreBar(hit.score), libraryLink(hit.reference_id, hit.reference_id)]);
+    const rows = item.neighbours.map((hit) => [
+      text(hit.name),
+      scoreBar(hit.score),
+      libraryLink(hit.reference_id, hit.reference_id),
+    ]);
     fill(title, text(item.name), h("span.tag", "provisional"));
-    fill(neighbours, rows.length ? choosableTable(["Substance", "#Score", "#Ref."], rows, 0, lay) : h("p.padded.muted", "No named substance covers its range."));
+    fill(
+      neighbours,
+      rows.length
+        ? choosableTable(["Substance", "#Score", "#Ref."], rows, 0, lay)
+        : h("p.padded.muted", "No named substance covers its range."),
+    );
     lay(0);
     load(about, async () => {
       const { spectrum, instrument, time, actor, metadata } = await call("GetReference", { id });
@@ -75,11 +110,20 @@ export function reviewPage() {
       chosen = stayed < 0 ? Math.max(Math.min(chosen, items.length - 1), 0) : stayed;
       [empty.hidden, full.hidden, pager.hidden] = [items.length > 0, !items.length, page.total <= PAGE];
       const focused = queue.contains(document.activeElement);
-      fill(queue, items.map((item) => h("li", h("b", text(item.name)), muted(`seen ${count(item.times_seen, "time")}`))));
+      fill(
+        queue,
+        items.map((item) => h("li", h("b", text(item.name)), muted(`seen ${count(item.times_seen, "time")}`))),
+      );
       choosable(queue, chosen, show);
       if (focused) queue.children[chosen]?.focus();
-      const turner = (label, to) => h("button", { onclick: () => list(to), disabled: to < 0 || to >= page.total }, label);
-      fill(pager, muted(`${whole(offset + 1)} to ${whole(offset + items.length)}`), turner("Previous", offset - PAGE), turner("Next", offset + PAGE));
+      const turner = (label, to) =>
+        h("button", { onclick: () => list(to), disabled: to < 0 || to >= page.total }, label);
+      fill(
+        pager,
+        muted(`${whole(offset + 1)} to ${whole(offset + items.length)}`),
+        turner("Previous", offset - PAGE),
+        turner("Next", offset + PAGE),
+      );
       if (items.length && stayed < 0) show(chosen);
       return null;
     });

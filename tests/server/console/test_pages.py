@@ -1,0 +1,287 @@
+"""The console's pages in headless Chromium."""
+
+import http.server
+import re
+import shlex
+import threading
+import zipfile
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+import ramandb
+from ramandb_server.console import uploads
+from tests import simulated
+from tests.browsing import CHROMIUM, chromium, console_of, drop
+from tests.measured import DATA, load, needs_data
+
+pytestmark = pytest.mark.skipif(not CHROMIUM, reason="there is no chromium on PATH")
+PATIENCE_MS = 60_000  # for a busy machine and cold kernels; nothing waits this long when all is well
+MARKUP = "<img src=x onerror=alert(1)><b>%{x} $a$"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    expect.set_options(timeout=PATIENCE_MS)
+    with chromium() as opened:
+        yield opened
+
+
+@pytest.fixture
+def console(tmp_path):
+    with console_of(tmp_path / "db") as running:
+        yield running
+
+
+@pytest.fixture
+def page(browser, console):
+    """Fails the test if a script throws, breaks the content security policy, or asks anything of another machine."""
+    opened, faults = browser.new_page(viewport={"width": 1280, "height": 900}), []
+    opened.set_default_timeout(PATIENCE_MS)
+    opened.on("pageerror", lambda error: faults.append(error.stack))
+    opened.on("console", lambda line: "Content Security Policy" in line.text and faults.append(line.text))
+    opened.on("request", lambda sent: sent.url.startswith("http://127.0.0.1:") or faults.append(sent.url))
+    yield opened
+    opened.close()
+    assert not faults
+
+
+def press(page, name):
+    page.get_by_role("button", name=name, exact=True).click()
+
+
+def drag(page, start, end):
+    """Across the first plot, between two Raman shifts."""
+    low, high = page.evaluate("document.querySelector('.plot').layout.xaxis.range")
+    box = page.locator(".nsewdrag").first.bounding_box()
+    left, right = (box["x"] + box["width"] * (shift - low) / (high - low) for shift in (start, end))
+    page.mouse.move(left, box["y"] + 50)
+    page.mouse.down()
+    page.mouse.move(right, box["y"] + 50, steps=2)
+    page.mouse.up()
+
+
+@needs_data
+def test_a_dropped_measured_file_is_identified(page, console):
+    console.db.add(load("chemicals"))
+    path = DATA / "formats/wasatch/cyclohexane.csv"
+    found = console.db.identify(ramandb.read(path)[0], k=8)
+    page.goto(console.url)
+    drop(page, path)
+    expect(page.locator(".verdict h2")).to_have_text(re.compile("Matched.*cyclohexane", re.IGNORECASE))
+    expect(page.locator(".answer tbody td:nth-child(2)")).to_have_text([hit.name for hit in found.hits])
+    expect(page.locator(".answer .js-line")).to_have_count(2)
+    expect(page.locator(".answer .point")).to_have_count(len(found.agreeing_bands + found.unexplained_bands))
+    press(page, "Raw")
+    expect(page.locator(".ytitle")).to_have_text("Intensity")
+    page.locator(".answer .choice").first.press("ArrowDown")
+    expect(page.locator(".legend")).to_contain_text(found.hits[1].name)
+
+
+def test_a_region_is_searched_and_the_report_reproduces_it(page, console, tmp_path, cli, monkeypatch):
+    console.db.add(simulated.references(4))
+    page.goto(console.url)
+    drop(page, simulated.write(tmp_path / "my scan's.txt", simulated.scan(1)))
+    expect(page.locator(".verdict h2")).to_contain_text("substance 1")
+    page.locator(".nsewdrag").wait_for()
+    drag(page, 400, 1700)
+    expect(page.locator(".xtick").first).not_to_have_text("200")
+    press(page, "Drag to search")
+    drag(page, 600, 1500)
+    expect(page.locator(".facts")).to_contain_text(re.compile(r"Compared(59|60)\d to 1(49|50)\d"))
+    expect(page.locator("[aria-busy=true]")).to_have_count(0)
+    press(page, "Report")
+    expect(page.locator(".report .js-line")).to_have_count(2)
+    command = shlex.split(page.locator(".report pre").inner_text())
+    scores = page.locator(".report .score").all_inner_texts()
+    console.db.add([simulated.scan(1, name="a later and closer reference")])
+    console.db.close()
+    monkeypatch.chdir(tmp_path)
+    (again,) = cli(*command[1:], "--json").json
+    assert [f"{hit['score']:.3f}" for hit in again["hits"]] == scores
+    assert again["hits"][0]["name"] == "substance 1"
+
+
+def test_one_click_unmixes_and_one_fits_peaks(page, console, tmp_path):
+    console.db.add(simulated.references(4))
+    blend = ramandb.Spectrum(simulated.AXIS, simulated.scan(0).y + 0.5 * simulated.scan(3).y)
+    page.goto(console.url)
+    drop(page, simulated.write(tmp_path / "blend.txt", blend))
+    press(page, "Unmix")
+    expect(page.locator(".analysis tbody td:first-child")).to_have_text(["substance 0", "substance 3"])
+    press(page, "Fit peaks")
+    rows = page.locator(".card", has_text="Peak fit").locator("tbody td:first-child")
+    rows.first.wait_for()
+    centres = np.array([float(cell.split()[-3]) for cell in rows.all_inner_texts()])
+    assert np.abs(centres - blend.x[blend.y.argmax()]).min() < 3
+
+
+def test_a_map_is_coloured_by_substance(page, console, tmp_path):
+    console.db.add(simulated.references(2))
+    rows = [
+        f"{x}\t{y}\t{shift:.2f}\t{count:.1f}"
+        for y in range(2)
+        for x, substance in enumerate([0, 0, 1, 9])
+        for shift, count in zip(simulated.AXIS, simulated.scan(substance, 4 * y + x).y, strict=True)
+    ]
+    (path := tmp_path / "map.txt").write_text("\n".join(["#X\t#Y\t#Wave\t#Intensity", *rows]))
+    page.goto(console.url)
+    drop(page, path)
+    expect(page.locator(".map button")).to_have_text(["substance 050%", "substance 125%", "unknown25%"])
+    colours = page.locator("canvas").evaluate(
+        """canvas => [1, 3, 5, 7].map((eighths) => {
+            const [x, y] = [canvas.width * eighths / 8, canvas.height * 0.75];
+            const { data } = canvas.getContext("2d").getImageData(x, y, 1, 1);
+            return `rgb(${data.slice(0, 3).join(", ")})`;
+        })"""
+    )
+    legend = page.locator(".map .swatch").evaluate_all("swatches => swatches.map((swatch) => swatch.style.color)")
+    assert colours == [legend[0], *legend] and len(set(legend)) == 3
+    for _ in range(2):
+        page.locator("canvas").press("ArrowRight")
+    expect(page.locator(".verdict h2")).to_contain_text("substance 1")
+
+
+def test_a_file_that_the_server_has_let_go_is_sent_again(page, console, tmp_path, monkeypatch):
+    monkeypatch.setattr(uploads, "SPECTRUM_BYTES", uploads.MAX_HELD_BYTES // 2)  # so that only one is held
+    console.db.add(simulated.references(2))
+    page.goto(console.url)
+    drop(page, path := simulated.write(tmp_path / "scan.txt", simulated.scan(1)))
+    expect(page.locator(".verdict h2")).to_contain_text("substance 1")
+    assert page.evaluate("async body => (await fetch('api/upload', { method: 'POST', body })).ok", path.read_text())
+    page.get_by_label("Lowest shift").fill("500")
+    page.get_by_label("Highest shift").fill("1500")
+    with page.expect_request("**/api/upload?*"):
+        press(page, "Search")
+    expect(page.locator(".facts")).to_contain_text(re.compile(r"Compared50\d"))
+
+
+def test_the_live_view_shows_scans_enrolments_and_drift(page, console):
+    console.db.add(simulated.references(2))
+    page.goto(f"{console.url}/#live")
+    expect(page.get_by_text("Waiting for scans")).to_be_visible()
+    drifting = [simulated.scan(0, take, shift=4, instrument="probe-2") for take in range(4)]
+    list(console.db.stream([*drifting, simulated.scan(7, instrument="bench")]))
+    rows = page.locator(".live tbody tr")
+    expect(rows).to_have_count(5)
+    expect(rows.first).to_contain_text(re.compile("bench.*Unknown.*enrolled as unknown-"))
+    expect(page.locator("main")).to_contain_text("past the tolerance")
+    expect(page.locator(".tile", has_text="probe-2")).to_contain_text(re.compile(r"drift \+(3\.[89]|4\.[012])"))
+    page.locator(".tile", has_text="probe-2").click()
+    expect(rows).to_have_count(4)
+    expect(page.locator(".plot.low .point")).to_have_count(4)
+    press(page, "Confirm or correct…")
+    press(page, "Keep")
+    expect(page.locator("#toast")).to_contain_text("Kept as reference 4 of substance 0")
+    assert list(console.db.history("substance 0"))[-1].summary.startswith("confirmed")
+    console.server.stop()
+    expect(page.locator("#connection")).to_contain_text("nothing answers")
+
+
+def test_unknowns_are_named_merged_and_retired_from_the_keyboard(page, console):
+    console.db.add(simulated.references(2))
+    seen = list(console.db.stream([simulated.scan(number) for number in (7, 8, 9)]))
+    page.goto(f"{console.url}/#review")
+    expect(page.locator(".verdict h2")).to_contain_text(seen[0].name)
+    expect(page.locator(".js-line")).to_have_count(2)
+    page.keyboard.press("n")
+    page.keyboard.type("substance 0\n")
+    expect(page.locator("dialog .error")).to_contain_text("already names substance 0")
+    page.get_by_label("Your name").fill("Zoë")
+    page.get_by_label("New name").fill("calcite")
+    page.keyboard.press("Enter")
+    expect(page.locator(".verdict h2")).to_contain_text(seen[1].name)
+    assert console.db.identify(simulated.scan(7, 1)).hits[0].name == "calcite"
+    assert list(console.db.history("calcite"))[-1].actor == "Zoë"
+    page.keyboard.press("m")
+    page.get_by_label("Merge into").fill("substance 1")
+    page.keyboard.press("Enter")
+    expect(page.locator(".verdict h2")).to_contain_text(seen[2].name)
+    page.keyboard.press("r")
+    page.keyboard.press("Enter")
+    expect(page.get_by_text("Nothing waits for a name")).to_be_visible()
+    assert console.db.reference(seen[1].reference_id).name == "substance 1"
+    assert console.db.reference(seen[2].reference_id).retired
+
+
+def test_the_library_is_paged_and_searched_and_its_text_stays_text(page, console):
+    odd = simulated.scan(99, name=MARKUP, instrument=MARKUP, metadata={MARKUP: MARKUP, "lot": "7"})
+    console.db.add([*simulated.references(55), odd])
+    list(console.db.stream([odd]))
+    page.goto(f"{console.url}/#library")
+    expect(page.locator(".pager")).to_contain_text("1 to 50 of 56")
+    press(page, "Next")
+    expect(page.locator(".pager")).to_contain_text("51 to 56 of 56")
+    page.get_by_label("Name").fill("STANCE 42")
+    expect(page.locator(".history")).to_contain_text("added reference 43 of substance 42")
+    page.get_by_label("Name").fill("")
+    page.get_by_label("Metadata").fill("lot=7")
+    expect(page.locator(".facts dd").last).to_have_text("7")
+    expect(page.locator(".facts")).to_contain_text(MARKUP * 2)
+    for link in ("Open in Identify", "Live"):
+        expect(page.locator("main img:visible, main bdi *")).to_have_count(0)
+        page.get_by_role("link", name=link).click()
+        expect(page.locator(".legend").first).to_contain_text(MARKUP)
+    expect(page.locator("main img, main bdi *")).to_have_count(0)
+
+
+def test_an_empty_database_is_filled_and_errors_read_as_on_the_command_line(page, console, tmp_path, cli, monkeypatch):
+    page.goto(f"{console.url}/#library")
+    expect(page.locator(".empty")).to_contain_text("ramandb add")
+    with zipfile.ZipFile(path := tmp_path / "references.zip", "w") as archive:
+        archive.write(simulated.write(tmp_path / "quartz.txt", simulated.scan(0)), "quartz.txt")
+    drop(page, path)
+    press(page, "Add")
+    expect(page.locator(".library .choice")).to_contain_text("quartz")
+    (damaged := tmp_path / "damaged.wdf").write_bytes(b"WDF1" + bytes(100))
+    page.get_by_role("link", name="Identify", exact=True).click()
+    expect(page.get_by_text("Drop spectra here")).to_be_visible()
+    drop(page, damaged)
+    monkeypatch.chdir(tmp_path)
+    expect(page.locator("main .error")).to_have_text(cli("add", damaged.name).err.strip())
+    in_nm = simulated.scan(0, 1)
+    (path := tmp_path / "nm.csv").write_text(
+        "Wavelength (nm),Counts\n" + "".join(map("{},{}\n".format, 1e7 / (1e7 / 532 - in_nm.x), in_nm.y))
+    )
+    drop(page, path)
+    expect(page.locator("main")).to_contain_text("--laser-nm")
+    page.get_by_label("Laser (nm)").fill("532")
+    page.keyboard.press("Enter")
+    expect(page.locator(".verdict h2")).to_have_text(re.compile("Matched.*quartz"))
+
+
+def test_a_token_is_asked_for_and_a_reader_cannot_teach(page, console):
+    list(console.db.stream([simulated.scan(0)]))
+    token = console.token("rita", "reader")
+    page.goto(f"{console.url}/#review")
+    page.get_by_label("Token").fill("wrong")
+    press(page, "Sign in")
+    expect(page.locator("main .error")).to_contain_text("does not know that token")
+    page.get_by_label("Token").fill(token)
+    press(page, "Sign in")
+    expect(page.get_by_role("button", name="Name…")).to_be_disabled()
+    console.service.engine.folder.tokens.revoke("rita", "tester")
+    expect(page.locator("main .error")).to_contain_text("was revoked")
+
+
+def test_another_page_in_the_same_browser_can_neither_read_nor_write(browser, console):
+    class Blank(http.server.BaseHTTPRequestHandler):
+        def do_GET(self):
+            self.send_response(200)
+            self.send_header("content-type", "text/html")
+            self.end_headers()
+
+    console.db.add(simulated.references(1))
+    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Blank) as other, browser.new_page() as page:
+        threading.Thread(target=other.serve_forever, args=(0.01,), daemon=True).start()
+        page.goto(f"http://127.0.0.1:{other.server_port}/")
+        attempts = """url => Promise.allSettled([
+            fetch(`${url}/api/call/GetStatus`, { method: "POST", body: "{}" }),
+            fetch(`${url}/api/call/Rename`, { method: "POST", mode: "no-cors",
+                                              body: '{"substance": "substance 0", "name": "x"}' }),
+        ])"""
+        read, _ = page.evaluate(attempts, console.url)
+        other.shutdown()
+    assert read["status"] == "rejected"
+    assert console.db.reference(1).name == "substance 0"

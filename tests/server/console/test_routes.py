@@ -1,0 +1,196 @@
+"""The console's routes over real HTTP, without a browser."""
+
+import contextlib
+import io
+import ssl
+import zipfile
+
+import httpx
+import numpy as np
+import pytest
+import trustme
+
+import ramandb
+from ramandb_proto.methods import methods
+from ramandb_server.access import Access
+from ramandb_server.console import api, uploads
+from ramandb_server.console.curves import MAX_DRAWN, curves_of
+from ramandb_server.console.server import ConsoleServer
+from ramandb_server.listening import Listen
+from ramandb_server.service import Limits
+from ramandb_spectra.grid import Grid
+from tests import simulated
+from tests.browsing import console_of
+
+
+def client_of(console, verify=False):
+    return httpx.Client(base_url=console.url, headers={"origin": console.url}, trust_env=False, verify=verify)
+
+
+def text_of(spectrum):
+    return "\n".join(f"{x} {y}" for x, y in zip(spectrum.x, spectrum.y, strict=True)).encode()
+
+
+@pytest.fixture(scope="module")
+def console(tmp_path_factory):
+    """No test changes this one."""
+    with console_of(tmp_path_factory.mktemp("console"), limits=Limits(heavy_jobs=1)) as running:
+        running.db.add(simulated.references(3))
+        yield running
+
+
+@pytest.fixture
+def web(console):
+    with client_of(console) as client:
+        yield client
+
+
+@pytest.mark.parametrize(
+    "headers",
+    [
+        {"origin": "http://elsewhere.test"},
+        {"origin": "http://127.0.0.1:1"},
+        {"origin": "null"},
+        {"origin": ""},
+        {"sec-fetch-site": "same-site"},
+        {"host": "elsewhere.test", "origin": "http://elsewhere.test"},
+        {"host": "127.0.0.1.elsewhere.test", "origin": "http://127.0.0.1.elsewhere.test"},
+        {"host": "elsewhere.test", "origin": "https://elsewhere.test", "x-forwarded-proto": "https"},
+    ],
+)
+def test_another_site_can_neither_read_nor_write(console, web, headers):
+    position = console.db.status().position
+    for rpc, request in {"GetStatus": {}, "Rename": {"substance": "substance 0", "name": "taken"}}.items():
+        assert web.post(f"/api/call/{rpc}", json=request, headers=headers).status_code == 403
+    assert console.db.status().position == position
+
+
+def test_only_the_servers_own_names_are_answered(web):
+    assert web.get("/", headers={"host": "elsewhere.test"}).status_code == 403
+    for host in ("localhost:9", "[::1]:9"):  # as through a tunnel
+        assert web.post("/api/session", headers={"host": host, "origin": f"http://{host}"}).status_code == 200
+
+
+def test_data_is_never_given_to_a_get_and_pages_carry_a_strict_policy(web):
+    assert web.get("/api/call/GetStatus").status_code == 405
+    for path in ("/", "/static/plotly.min.js", "/static/scripts/app.js"):
+        reply = web.head(path)
+        policy = reply.headers["content-security-policy"]
+        assert reply.status_code == 200 and "frame-ancestors 'none'" in policy and "unsafe" not in policy
+        assert "access-control-allow-origin" not in reply.headers
+    assert web.get("/static/%2e%2e/server.py").status_code == 404
+
+
+def test_the_console_calls_only_what_its_pages_need(web):
+    assert api.RPCS.issubset(methods())
+    assert web.post("/api/call/Replay", json={}).status_code == 404
+
+
+def test_an_error_is_the_one_that_the_sdk_raises(console, web):
+    with pytest.raises(ramandb.Error) as raised:
+        console.db.rename("absent", "other")
+    reply = web.post("/api/call/Rename", json={"substance": "absent", "name": "other"})
+    assert (reply.status_code, reply.json()["message"]) == (404, str(raised.value))
+
+
+@pytest.mark.parametrize(
+    ("route", "body"),
+    [
+        ("call/Identify", b"not json"),
+        ("call/Identify", b"[" * 100_000),
+        ("call/Identify", b"[]"),
+        ("call/Identify", b'{"k": "many"}'),
+        ("call/Identify", b'{"\\ud800": 1}'),
+        ("call/Identify", b'{"spectrum": {"x": [1]}}'),
+        ("call/Identify", b'{"spectrum": {"reference": 100000000000000000000}}'),
+        ("call/GetStatus", b'{"spectrum": {"reference": 1}}'),
+        ("call/Rename", b'{"substance": "\\ud800"}'),
+        ("call/IdentifyMany", b"{}"),
+        ("curves", b"3"),
+        ("upload?laser_nm=green", b"1 2"),
+        ("upload?name=empty.txt", b""),
+    ],
+    ids=lambda value: repr(value[:24]),
+)
+def test_a_malformed_request_gets_a_message(web, route, body):
+    reply = web.post(f"/api/{route}", content=body)
+    assert reply.status_code == 400 and ";" in reply.json()["message"]
+
+
+def test_a_zip_goes_on_past_a_bad_member(web):
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w") as archive:
+        archive.writestr("a.txt", "no numbers here")
+        archive.writestr("b.txt", text_of(simulated.scan(2)))
+    upload = web.post("/api/upload?name=day.zip", content=packed.getvalue()).json()
+    assert [each["label"] for each in upload["spectra"]] == ["day.zip/b.txt"]
+    assert len(upload["errors"]) == 1 and upload["errors"][0].startswith("day.zip/a.txt: ")
+    (found,) = web.post("/api/call/IdentifyMany", json=[{"spectrum": {"upload": upload["key"], "index": 0}}]).json()
+    assert (found["verdict"], found["hits"][0]["name"]) == ("matched", "substance 2")
+
+
+def test_limits_apply(console, web, monkeypatch):
+    data = text_of(simulated.scan(0))
+    with console.service.heavy_jobs:
+        assert "heavy jobs" in web.post("/api/upload", content=data).json()["message"]
+    assert web.post("/api/call/ListReferences", json={"limit": 201}).status_code == 413
+    assert web.post("/api/call/Rename", json={"name": "x" * api.MAX_REQUEST_BYTES}).status_code == 413
+    monkeypatch.setattr(uploads, "MAX_FILE_BYTES", len(data) - 1)
+    assert web.post("/api/upload", content=data).status_code == 413
+    assert web.post("/api/upload", content=iter([data])).status_code == 413  # with no length given
+
+
+def test_the_upload_that_was_used_longest_ago_makes_room():
+    held = uploads.Uploads(room=25)
+    first, second = (held.keep(uploads.Upload(spectra=[simulated.scan(n)], size=10)) for n in range(2))
+    held.spectrum(first, 0)
+    held.keep(uploads.Upload(spectra=[simulated.scan(2)], size=10))
+    assert held.spectrum(first, 0) == simulated.scan(0)
+    with pytest.raises(uploads.Forgotten):
+        held.spectrum(second, 0)
+
+
+def test_a_long_or_faulty_scan_is_drawn_without_losing_a_spike():
+    x, y = np.linspace(500, 600, 150_001), np.zeros(150_001)
+    y[[777, 90_001]] = np.nan, 9.0
+    curves = curves_of(ramandb.Spectrum(x, y, unit="nm"), Grid())
+    assert (curves["unit"], curves["processed"], max(curves["raw"]["y"])) == ("nm", None, 9.0)
+    assert len(curves["raw"]["x"]) <= MAX_DRAWN
+
+
+def test_tokens_and_roles_apply(tmp_path):
+    with console_of(tmp_path) as console, client_of(console) as web:
+        console.db.add(simulated.references(1))
+        reader, curator = (
+            {"authorization": f"Bearer {console.token(name, role)}", "ramandb-actor": "somebody else"}
+            for name, role in (("rita", "reader"), ("carl", "curator"))
+        )
+        for route in ("session", "upload", "curves", "call/GetStatus"):
+            assert web.post(f"/api/{route}", json={"reference": 1}).status_code == 401
+        assert web.post("/api/session", headers=reader).json()["folder"] is None
+        renaming = {"substance": "substance 0", "name": "quartz"}
+        assert web.post("/api/call/Rename", json=renaming, headers=reader).status_code == 403
+        assert web.post("/api/call/Add", json=[{"spectrum": {"reference": 1}}], headers=reader).status_code == 403
+        assert web.post("/api/call/Rename", json=renaming, headers=curator).status_code == 200
+        assert list(console.db.history("quartz"))[-1].actor == "carl"
+        console.service.engine.folder.tokens.revoke("carl", "tester")
+        assert web.post("/api/session", headers=curator).status_code == 401
+
+
+def test_tls_and_client_certificates_apply(tmp_path):
+    authority, context = trustme.CA(), ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    authority.configure_trust(context)
+    authority.cert_pem.write_to_path(ca := tmp_path / "ca.pem")
+    authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(pem := tmp_path / "server.pem")
+    with console_of(tmp_path / "db", Listen(cert=pem, key=pem, client_ca=ca)) as console:
+        assert console.url.startswith("https://")
+        with client_of(console, context) as web, pytest.raises(httpx.TransportError):
+            web.post("/api/session")
+        authority.issue_cert("bench.test").configure_cert(context)
+        with client_of(console, context) as web:
+            assert web.post("/api/session").json()["role"] == "admin"
+
+
+def test_a_port_in_use_is_refused(console):
+    with pytest.raises(ramandb.Error, match="--web-port"), contextlib.ExitStack() as started:
+        started.callback(ConsoleServer(console.service, Access(None), Listen(), httpx.URL(console.url).port).stop)

@@ -11,7 +11,7 @@ SMOOTHING, SURROUNDINGS = 2.5, 30.0  # cm⁻¹ σ; a band is what stands above t
 MIN_SIGMAS = 3.5  # a top must stand this far above the dips beside it, in σ of the unsmoothed noise
 MIN_SHARE = 0.03  # and by this share of the strongest band
 MOST_BANDS = 24  # the strongest are listed; nobody reads more
-TOLERANCE = 7.0  # cm⁻¹ between a band and the reference's: the shift allowed in scoring, and a grid step
+TOLERANCE = 5.5  # cm⁻¹ between a band and the crest of the reference's: the shift that scoring allows
 WEAKEST_ECHO = 0.1  # of a band's relative height; orientation and optics seldom weaken the reference's band more
 MIN_ECHO = 0.5  # of the strongest band of the reference: the yardstick when none of the bands meets a strong one
 

@@ -1,0 +1,37 @@
+import numpy as np
+import pytest
+
+from ramandb_index.coders import encode
+from ramandb_spectra.grid import Grid
+from ramandb_spectra.matching.prepare import CONTOUR_STEP, prepare
+from ramandb_spectra.matching.shortlist import SHORTLIST, shortlist_of
+from tests.simulated import references, scan
+
+
+def shortlisted(substances):
+    """In a library whose rows are in order of distance."""
+    return shortlist_of(lambda k, without: np.flatnonzero(~np.isin(substances, without))[:k], substances)
+
+
+@pytest.mark.parametrize("size", [0, 1, SHORTLIST - 1, SHORTLIST])
+def test_a_small_library_is_rescored_whole(size):
+    assert list(shortlisted(np.zeros(size, np.int64))) == list(range(size))
+
+
+@pytest.mark.parametrize("copies", [1, 50, 2000, 20_000])
+def test_copies_of_one_substance_do_not_hide_its_rivals(copies):
+    substances = np.arange(100_000) // copies
+    rows = shortlisted(substances)
+    assert len(rows) <= SHORTLIST
+    assert {0, 1, 2, 3, 4} <= set(substances[rows])
+    assert rows[0] == 0
+    assert (np.diff(rows) > 0).all()
+
+
+def test_the_codes_alone_put_a_noisy_scans_substance_first():
+    def bits(spectrum):
+        return np.unpackbits(encode(prepare(spectrum, Grid()).contour, "ldm", CONTOUR_STEP))
+
+    library = np.array([bits(each) for each in references(40)])
+    for substance in range(10):
+        assert (library != bits(scan(substance, noise=50, shift=2))).sum(axis=1).argmin() == substance

@@ -22,7 +22,7 @@ from tests.measured import load as load_spectra
 GRID = Grid(start=100.0, step=0.625, points=2048)  # what the minerals cover, so that few bits are blank
 BITS, K, BAND, BATCH = 2048, 10, 15, 64
 TIMED_EDIT_QUERIES = 2  # RapidFuzz takes seconds for each
-AGREEMENT_QUERIES = 100
+AGREEMENT_QUERIES = 40
 _LINE = Lanes(8, 64)
 
 

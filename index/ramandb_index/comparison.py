@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 METRICS = ("hamming", "levenshtein", "damerau")
-DEFAULT_BAND = 15  # bits; the widest whose 31 diagonals fit one 32-bit lane
-MOST_BITS = 1 << 24  # keeps every position and count well inside a 32-bit lane
+DEFAULT_BAND = 15  # bits; allows more shift than a calibrated instrument has, and the time grows with the band
+MOST_BITS = 1 << 24  # far past any spectrum; keeps every position well inside 32 bits
 WORD_BYTES = 8  # the kernels read rows in whole words
 
 

@@ -117,22 +117,6 @@ def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
 
 
 @intrinsic
-def gather(typing: Any, kind: Any, array: Any, indices: Any, offset: Any) -> Any:
-    """Lane i is the big-endian integer at byte `indices[i] + offset`: its top bit is the first that packbits packed."""
-
-    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector = context.get_value_type(signature.return_type)
-        result = vector(None)
-        for lane in range(vector.count):
-            index = builder.load(_address(context, builder, indices, arguments[2], _INT32(lane), ir.IntType(64)))
-            address = _address(context, builder, array, arguments[1], builder.add(index, arguments[3]), vector.element)
-            result = builder.insert_element(result, builder.load(address, align=1), _INT32(lane))
-        return _call(builder, "bswap", vector, result)  # every CPU that numba supports is little-endian
-
-    return kind.instance_type(kind, array, indices, types.intp), lower
-
-
-@intrinsic
 def prefetch(typing: Any, array: Any, index: Any) -> Any:
     """Ask for the cache line at the flat `index`. An index past the end is harmless."""
 
@@ -167,11 +151,10 @@ def total(typing: Any, value: Any) -> Any:
 
 @intrinsic
 def below(typing: Any, left: Any, right: Any) -> Any:
-    """All ones in the lanes where `left < right` as signed numbers, zero in the others. `right` may be an integer."""
+    """All ones in the lanes where `left < right` as signed numbers, and zero in the others."""
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector = arguments[0].type
-        return builder.sext(builder.icmp_signed("<", arguments[0], _spread(builder, arguments[1], vector)), vector)
+        return builder.sext(builder.icmp_signed("<", *arguments), arguments[0].type)
 
     return left(left, right), lower
 
@@ -187,10 +170,13 @@ def any_below(typing: Any, left: Any, right: Any) -> Any:
 
 
 @intrinsic
-def reverse_bits(typing: Any, value: Any) -> Any:
-    """An integer with its bits in the opposite order."""
+def opaque(typing: Any, value: Any) -> Any:
+    """The same 64-bit lanes at no cost, but the optimiser forgets how they were made and so rewrites no formula."""
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.bitreverse(arguments[0])
+        floats = ir.VectorType(ir.DoubleType(), value.count)  # LLVM has this fence for floats only; it moves no bit
+        name = f"llvm.arithmetic.fence.v{value.count}f64"
+        fence = cgutils.get_or_insert_function(builder.module, ir.FunctionType(floats, [floats]), name)
+        return builder.bitcast(builder.call(fence, [builder.bitcast(arguments[0], floats)]), arguments[0].type)
 
     return value(value), lower

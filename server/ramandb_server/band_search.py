@@ -15,7 +15,7 @@ from ramandb_spectra.spectrum import Floats
 
 DEFAULT_TOLERANCE, MAX_TOLERANCE = 5.0, 50.0  # cm⁻¹; two instruments in fair calibration differ by under the first
 MAX_POSITIONS = 64
-SHORTLIST = 500  # references whose bands are picked, at about 0.1 ms each
+SHORTLIST = 250  # references whose bands are picked; more would change the first hit for 1 mineral in 100
 RANKED, PER_SUBSTANCE = 20_000, 10  # references; keeps one much-measured substance from filling the shortlist
 BAND_WIDTH = 4.0  # cm⁻¹ σ of a typical band
 STRONG = 0.5  # of the strongest band; whoever lists a spectrum's bands would list such a one
@@ -27,7 +27,7 @@ def search_bands(
     """The `k` substances whose bands best fit the positions, each by its best reference, with ties by id."""
     question = Question(k=k, where=where)
     positions = _checked(positions, tolerance, library.grid.axis)
-    rows = _shortlist(library, positions, tolerance, library.scope(question.where))
+    rows = _ranked(library, positions, tolerance, library.scope(question.where))[: max(SHORTLIST, k * PER_SUBSTANCE)]
     signals, spans = library.signals(rows)
     bands = [bands_of(signal, span, library.grid) for signal, span in zip(signals, spans.tolist(), strict=True)]
     scores = np.array([match_bands(positions, each, tolerance)[0] for each in bands])
@@ -55,8 +55,8 @@ def _checked(positions: Floats, tolerance: float, axis: Floats) -> Floats:
     return np.unique(positions)
 
 
-def _shortlist(library: Library, positions: Floats, tolerance: float, scope: Scope) -> Ids:
-    """The rows that correlate best with a spectrum that has an equal band at each position."""
+def _ranked(library: Library, positions: Floats, tolerance: float, scope: Scope) -> Ids:
+    """Rows by their correlation with a spectrum that has an equal band at each position, best first."""
     width = np.hypot(max(BAND_WIDTH, library.grid.step), tolerance / 2)
     drawn = np.exp(-0.5 * ((library.grid.axis - positions[:, None]) / width) ** 2).max(axis=0)
     ranked = library.index.correlate(scope, drawn.astype(np.float32), np.ones(len(drawn), bool), RANKED)[0]
@@ -66,7 +66,7 @@ def _shortlist(library: Library, positions: Floats, tolerance: float, scope: Sco
         seen[substance] += 1
         if seen[substance] <= PER_SUBSTANCE:
             rows.append(row)
-    return np.array(rows[:SHORTLIST], np.int64)
+    return np.array(rows, np.int64)
 
 
 def _hit(library: Library, row: int, span: Ids, bands: Bands, positions: Floats, tolerance: float) -> BandHit:

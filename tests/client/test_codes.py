@@ -94,9 +94,9 @@ def test_band_search_explains_each_position(db):
 
 
 def test_a_much_measured_substance_does_not_crowd_out_the_others(db, monkeypatch):
-    monkeypatch.setattr(band_search, "SHORTLIST", 12)
-    db.add([*(with_bands("a", {464: 1}, take=take) for take in range(12)), with_bands("b", {464: 0.5, 900: 1})])
-    assert [hit.name for hit in db.search_bands([464]).hits] == ["a", "b"]
+    monkeypatch.setattr(band_search, "SHORTLIST", 20)
+    db.add([*(with_bands("a", {464: 1}, take=take) for take in range(20)), with_bands("b", {464: 0.5, 900: 1})])
+    assert [hit.name for hit in db.search_bands([464], k=2).hits] == ["a", "b"]
 
 
 def test_bad_requests_are_explained(db, monkeypatch):

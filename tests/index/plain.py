@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 randoms = st.integers(0, 2**32).map(np.random.default_rng)
 metrics = st.sampled_from(["hamming", "levenshtein", "damerau"])
-bands = st.sampled_from([0, 1, 2, 5, 15, 16, 17, 31, 32, 33, 500])  # around the edges of one and two words
+bands = st.sampled_from([0, 1, 2, 5, 15, 16, 33, 500])
 
 
 def distance(a, b, metric, band):

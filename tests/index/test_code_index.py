@@ -49,7 +49,7 @@ def test_a_hamming_batch_equals_a_plain_count(random, bits, count):
 
 @pytest.mark.parametrize(("metric", "peer"), [("levenshtein", Levenshtein), ("damerau", OSA)])
 def test_a_full_band_finds_what_rapidfuzz_finds(metric, peer):
-    rows = plain.relatives(np.random.default_rng(1), 2048, 200)
+    rows = plain.relatives(np.random.default_rng(1), 2048, 1100)
     texts = [row.tobytes() for row in rows]
     ids, distances = indexed(rows).search(np.packbits(rows[:4], axis=1), 10, metric, band=2048)
     for query, found in enumerate(zip(ids, distances, strict=True)):

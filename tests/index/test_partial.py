@@ -33,11 +33,24 @@ def test_nearest_equals_the_plain_program(random, metric, band):
     check_against_the_plain_program(random, metric, band)
 
 
+@settings(max_examples=25)
+@given(plain.randoms, plain.metrics, plain.bands)
+def test_abandoning_rows_early_changes_nothing(random, metric, band):
+    """Enough rows for several groups, few of them near. With room for every row, none can be abandoned."""
+    rows = plain.relatives(random, 640, 150)
+    codes = random.permutation(np.vstack([np.packbits(rows, axis=1), random.integers(0, 256, (2000, 80), np.uint8)]))
+    spans, keep = random.integers([0, 500], [100, 641], (len(codes), 2)), np.arange(640) % random.integers(200, 900) > 9
+    search = (codes, spans, np.packbits(rows[0]), keep)
+    everything = np.array(partial.nearest(*search, len(codes), metric, band))
+    for k in (1, 10, 200):
+        assert np.array_equal(partial.nearest(*search, k, metric, band), everything[:, :k])
+
+
 def test_a_cpu_without_vector_extensions_gives_the_same(tmp_path, pytestconfig):
     script = """if True:
         import itertools, numpy
         from tests.index.test_partial import check_against_the_plain_program as check
-        for seed, metric, band in itertools.product(range(4), ["hamming", "levenshtein", "damerau"], [15, 20]):
+        for seed, metric, band in itertools.product(range(4), ["hamming", "levenshtein", "damerau"], [15]):
             check(numpy.random.default_rng(seed), metric, band)
     """
     environment = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path)}

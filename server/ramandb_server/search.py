@@ -10,7 +10,7 @@ from ramandb_server.projections.index import Ids, Ranking, Scope
 from ramandb_server.projections.rows import Bytes
 from ramandb_spectra.matching.decide import Decision, decide
 from ramandb_spectra.matching.prepare import Prepared
-from ramandb_spectra.matching.shortlist import shortlist_of
+from ramandb_spectra.matching.shortlist import candidates_of, second_round, shortlist_of
 from ramandb_spectra.matching.verdict import Verdict
 
 METRICS = ("best", "hamming", "levenshtein", "damerau", "pearson")
@@ -32,6 +32,10 @@ class Match:
 
 def shortlist(library: Library, query: Prepared, code: Bytes, scope: Scope) -> Ids:
     """The rows whose codes are nearest the query's, with room for several substances, in ascending order."""
+    return shortlist_of(_candidates(library, query, code, scope), library.substance)
+
+
+def _candidates(library: Library, query: Prepared, code: Bytes, scope: Scope) -> Ids:
     substances = library.substance[: scope.count]
 
     def nearest(k: int, without: Ids) -> Ids:
@@ -41,7 +45,7 @@ def shortlist(library: Library, query: Prepared, code: Bytes, scope: Scope) -> I
             within = Scope(scope.count, others if scope.allowed is None else others & scope.allowed[: scope.count])
         return library.index.nearest(within, code, query.keep, k, "hamming", DEFAULT_BAND)[0]
 
-    return shortlist_of(nearest, substances)
+    return candidates_of(nearest, substances)
 
 
 def rescore(library: Library, query: Prepared, rows: Ids) -> Decision:
@@ -53,10 +57,13 @@ def rescore(library: Library, query: Prepared, rows: Ids) -> Decision:
 
 
 def best_match(library: Library, query: Prepared, code: Bytes, scope: Scope, k: int) -> Match:
-    rows = shortlist(library, query, code, scope)
+    candidates = _candidates(library, query, code, scope)
+    rows = first_round = shortlist_of(candidates, library.substance)
     decision = rescore(library, query, rows)
+    if (more := second_round(candidates, library.substance, rows[decision.rows], decision.scores)) is not None:
+        rows, decision = more, rescore(library, query, more)
     hits = tuple(map(library.hit, rows[decision.rows[:k]].tolist(), decision.scores[:k].tolist()))
-    return Match(decision.verdict, decision.reason, hits, float(decision.lead), bool(decision.improves), rows)
+    return Match(decision.verdict, decision.reason, hits, float(decision.lead), bool(decision.improves), first_round)
 
 
 def match_by(library: Library, query: Prepared, code: Bytes, scope: Scope, k: int, metric: str, band: int) -> Match:

@@ -4,13 +4,14 @@ import pytest
 from ramandb_index.coders import encode
 from ramandb_spectra.grid import Grid
 from ramandb_spectra.matching.prepare import CONTOUR_STEP, prepare
-from ramandb_spectra.matching.shortlist import SHORTLIST, shortlist_of
+from ramandb_spectra.matching.shortlist import SHORTLIST, candidates_of, second_round, shortlist_of
 from tests.simulated import references, scan
 
 
 def shortlisted(substances):
     """In a library whose rows are in order of distance."""
-    return shortlist_of(lambda k, without: np.flatnonzero(~np.isin(substances, without))[:k], substances)
+    candidates = candidates_of(lambda k, without: np.flatnonzero(~np.isin(substances, without))[:k], substances)
+    return shortlist_of(candidates, substances)
 
 
 @pytest.mark.parametrize("size", [0, 1, SHORTLIST - 1, SHORTLIST])
@@ -26,6 +27,13 @@ def test_copies_of_one_substance_do_not_hide_its_rivals(copies):
     assert {0, 1, 2, 3, 4} <= set(substances[rows])
     assert rows[0] == 0
     assert (np.diff(rows) > 0).all()
+
+
+def test_only_a_close_race_has_more_of_its_references_rescored():
+    rows, best = np.arange(1000), np.array([110, 0, 500])
+    assert second_round(rows, rows // 50, best, np.array([0.9, 0.7, 0.6])) is None
+    again = second_round(rows, rows // 50, best, np.array([0.9, 0.88, 0.6]))
+    assert list(again) == [*range(50), *range(100, 150), 500]
 
 
 def test_the_codes_alone_put_a_noisy_scans_substance_first():

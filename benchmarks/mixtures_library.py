@@ -57,7 +57,7 @@ def beside_the_stream(db, scans, mixture):
 def pure_samples(db, title, samples):
     counts = np.array([len(db.unmix(sample).components) for sample in samples])
     print(
-        f"{len(samples)} {title}: {sum(counts == 1)} give one component, {sum(counts == 0)} none, {sum(counts > 1)} more"
+        f"{len(samples)} {title}: {sum(counts == 1)} give 1 component, {sum(counts == 0)} none, {sum(counts > 1)} more"
     )
 
 

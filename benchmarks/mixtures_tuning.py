@@ -17,7 +17,7 @@ def cross_validate():
     """Each set is scored at the evidence that does best on the other sets."""
     counts = {}
     for title, (library, mixtures) in sets().items():
-        mixtures = mixtures[:: 1 + len(mixtures) // 20]
+        mixtures = mixtures[:: len(mixtures) // 20 or 1]
         with holding(library) as db:
             rows = []
             for evidence in EVIDENCE:

@@ -13,6 +13,7 @@ from ramandb_spectra.mixtures.traces import Trace, Window
 # A substance stays if the cost rises by this much without it. Among more substances, more fit by chance.
 EVIDENCE, EVIDENCE_PER_E_FOLD, FEW_SUBSTANCES = 20.0, 10.0, 10
 SIBLING_EVIDENCE = 15.0  # more for each further reference of a substance, which adds freedom
+ENTRY_SHARE = 0.25  # of that evidence lets a template in; less only piles up look-alikes to be dropped again
 STEPS = 3  # of Gauss-Newton for each trial; more changed no result
 SHARPER, MAX_SMOOTHING = 0.4, 40.0  # once templates are sharpened by this share of the smoothing, smooth more; cm⁻²
 MAJOR = 0.15  # of the fitted signal; a reference with this much has to cover the window
@@ -25,7 +26,7 @@ class Effort:
     """How hard to look."""
 
     whole: int = 100  # a library of up to this many references is read whole
-    searched: int = 40  # references read for each residual otherwise
+    searched: int = 32  # references read for each residual otherwise
     trials: int = 2  # fitted in each round
     rounds: int = 16  # the most templates in a fit
     entry: float = 10.0  # fall in cost for a template to be let in; low, as one of eight gains little at first
@@ -44,25 +45,31 @@ class Selection:
 
 def select(sample: Trace, window: Window, source: Source, effort: Effort, interrupt: Interrupt) -> Selection:
     """The templates that the sample is made of, over as much of the window as its main references cover."""
-    found = _pruned(_grown(Model(sample, window), source, effort, interrupt), source, interrupt)
-    sizes = np.abs(found.fit.parts).sum(axis=1)
-    narrowed = window
+    model = Model(sample, window)
+    found = _grown(model, Pool(source, model, interrupt), source, effort, interrupt)
+    if narrowed := _covered(found):
+        model = Model(sample, narrowed)
+        found = _grown(model, found.pool.for_model(model), source, effort, interrupt)
+    return _pruned(found, source, interrupt)
+
+
+def _covered(found: Selection) -> Window | None:
+    """The part of the window that the main references cover, if the sample has bands outside it."""
+    sizes, narrowed = np.abs(found.fit.parts).sum(axis=1), found.model.window
     for template, size in zip(found.templates, sizes, strict=True):
         cut = narrowed.within(template.trace.x[0], template.trace.x[-1])
         if size >= MAJOR * sizes.sum() and cut.high - cut.low >= MIN_NARROWED:
             narrowed = cut
-    energy = found.model.y**2
-    if energy[(window.x < narrowed.low) | (window.x > narrowed.high)].sum() <= UNCOVERED * energy.sum():
-        return found
-    return _pruned(_grown(Model(sample, narrowed), source, effort, interrupt), source, interrupt)
+    x, energy = found.model.window.x, found.model.y**2
+    return narrowed if energy[(x < narrowed.low) | (x > narrowed.high)].sum() > UNCOVERED * energy.sum() else None
 
 
-def evidence_needed(substances: int) -> float:
+def _evidence_needed(substances: int) -> float:
     return EVIDENCE + EVIDENCE_PER_E_FOLD * math.log(max(substances / FEW_SUBSTANCES, 1))
 
 
-def _grown(model: Model, source: Source, effort: Effort, interrupt: Interrupt) -> Selection:
-    pool, fit = Pool(source, model, interrupt), model.empty()
+def _grown(model: Model, pool: Pool, source: Source, effort: Effort, interrupt: Interrupt) -> Selection:
+    fit, entry = model.empty(), max(effort.entry, ENTRY_SHARE * _evidence_needed(source.substances))
     if source.references <= effort.whole:
         pool.read(list(source.ids()))
     for _ in range(effort.rounds):
@@ -74,7 +81,7 @@ def _grown(model: Model, source: Source, effort: Effort, interrupt: Interrupt) -
             guess = fit.guess.plus(proposal.row, proposal.amount, proposal.shift)
             trials.append(model.refine(pool.transforms, guess, STEPS))
         best = min(trials, key=lambda trial: trial.cost, default=None)
-        if best is None or (len(fit.guess.rows) and fit.cost - best.cost < effort.entry):
+        if best is None or (len(fit.guess.rows) and fit.cost - best.cost < entry):
             break
         width = float(best.guess.say @ best.guess.width)
         if width < -SHARPER * model.smoothing and model.smoothing < MAX_SMOOTHING:
@@ -84,7 +91,7 @@ def _grown(model: Model, source: Source, effort: Effort, interrupt: Interrupt) -
 
 
 def _pruned(found: Selection, source: Source, interrupt: Interrupt) -> Selection:
-    needed = evidence_needed(source.substances)
+    needed = _evidence_needed(source.substances)
     while len(found.fit.guess.rows):
         spare, without = min(
             (_without(found, dropped, needed, interrupt) for dropped in _weakest(found)), key=lambda trial: trial[0]

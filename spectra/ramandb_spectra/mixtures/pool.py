@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ramandb_spectra.mixtures.model import Fit, Model, Transforms
+from ramandb_spectra.mixtures.model import SMOOTHING, Fit, Model, Transforms
 from ramandb_spectra.mixtures.source import Interrupt, Source
 from ramandb_spectra.mixtures.traces import BACKGROUND, Trace, high_passed, smoothed, trace_of
 from ramandb_spectra.spectrum import Floats
 
 FIRST_SHIFTS = (-6.0, -3.0, 0.0, 3.0, 6.0)  # cm⁻¹ tried for the first template; later ones start at the common shift
-LEVELLING, LEVELLED = 30.0, 0.5  # cm⁻¹ σ, and the power; else the misfit of a tall band would decide every search
+LEVELLING = 30.0  # cm⁻¹ σ over which the residual is levelled; else the misfit of a tall band would decide every search
 OVERSEARCH = 8  # times as many references are ranked as are read, since one substance may fill the top
 PER_SUBSTANCE = 3  # references read from one search
 MIN_PROMISE = 1.5  # standard errors; a template whose amount is less is not worth a fit
@@ -41,6 +41,13 @@ class Pool:
         self.promise: dict[int, float] = {}  # by row, the most standard errors that its amount ever reached
         self._source, self._model, self._interrupt = source, model, interrupt
         self._read: set[int] = set()
+        self._traces: dict[int, Trace] = {}
+
+    def for_model(self, model: Model) -> "Pool":
+        """An empty pool for another window, which need not fetch these references again."""
+        pool = Pool(self._source, model, self._interrupt)
+        pool._traces = self._traces
+        return pool
 
     def read(self, reference_ids: list[int]) -> None:
         """Take in the references that are new, unless they have nothing in the window."""
@@ -48,7 +55,9 @@ class Pool:
         for reference_id in (id_ for id_ in reference_ids if id_ not in self._read):
             self._interrupt()
             self._read.add(reference_id)
-            trace = trace_of(self._source.spectrum(reference_id))
+            if reference_id not in self._traces:
+                self._traces[reference_id] = trace_of(self._source.spectrum(reference_id))
+            trace = self._traces[reference_id]
             values = high_passed(trace, self._model.window)
             if (height := float(np.abs(values).max())) > 1e-6:
                 self.templates.append(Template(reference_id, self._source.name(reference_id), trace))
@@ -61,7 +70,7 @@ class Pool:
         """Read up to k references that resemble the residual, with its loud stretches turned down."""
         window, energy = self._model.window, fit.residual**2
         loudness = smoothed(energy, LEVELLING, window.step) + 0.1 * energy.mean() + 1e-12
-        weights = smoothed(fit.residual / loudness**LEVELLED, 3.0, window.step)
+        weights = smoothed(fit.residual / np.sqrt(loudness), np.sqrt(SMOOTHING), window.step)
         # The filter is symmetric, so filtering the weights is the same as filtering every reference.
         weights -= smoothed(weights, BACKGROUND, window.step)
         ranked = self._source.resembling(window.x - fit.guess.say @ fit.guess.shift, weights, OVERSEARCH * k)

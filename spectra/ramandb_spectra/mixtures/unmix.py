@@ -65,7 +65,11 @@ def _window_of(sample: Trace, region: tuple[float, float]) -> Window:
 def _templates(sample: Trace, window: Window, source: Source, interrupt: Interrupt) -> list[Template]:
     """All of a small library. From a large one, what `best` finds, and then the substances that came closest."""
     if source.references <= MAX_TEMPLATES:
-        return [Template(id_, source.name(id_), trace_of(source.spectrum(id_))) for id_ in source.ids()]
+        templates = []
+        for id_ in source.ids():
+            interrupt()
+            templates.append(Template(id_, source.name(id_), trace_of(source.spectrum(id_))))
+        return templates
     found = best.select(sample, window, source, best.Effort(), interrupt)
     close = [found.pool.templates[row] for row in sorted(found.pool.promise, key=lambda row: -found.pool.promise[row])]
     by_name: dict[str, Template] = {}

@@ -21,8 +21,8 @@ from tests.measured import load as load_spectra
 
 GRID = Grid(start=100.0, step=0.625, points=2048)  # what the minerals cover, so that few bits are blank
 BITS, K, BAND, BATCH = 2048, 10, 15, 64
-TIMED_EDIT_QUERIES = 2  # RapidFuzz takes seconds for each
-AGREEMENT_QUERIES = 40
+TIMED_EDIT_QUERIES = 5  # RapidFuzz takes seconds for each
+AGREEMENT_QUERIES = 100
 _LINE = Lanes(8, 64)
 
 
@@ -98,26 +98,26 @@ def edit(codes, queries, metric, scorer):
     """On one thread, as `process.extract` has no more."""
     single, every, texts = indexed(codes, 1), indexed(codes, cores()), as_text(codes)
     runners = [lambda q: single.search(q, K, metric, BAND), lambda q: every.search(q, K, metric, BAND)]
-    mine, parallel = race(runners, queries[:25])
-    peers, ratios = [], []
-    for query, text in zip(queries[:TIMED_EDIT_QUERIES], as_text(queries), strict=False):
-        start = time.perf_counter()
+    seconds = []
+    for query in queries[:: len(queries) // TIMED_EDIT_QUERIES][:TIMED_EDIT_QUERIES]:
+        (text,), start = as_text(query[None]), time.perf_counter()
         found = process.extract(text, texts, scorer=scorer, limit=K)
-        peers.append(time.perf_counter() - start)
-        ratios.append(peers[-1] / race(runners[:1], [query] * 5)[0])
+        seconds.append((time.perf_counter() - start, *race(runners, [query] * 7)))
         assert [d for _, d, _ in found] == list(every.search(query, K, metric, BITS)[1])
+    (peer, mine, parallel), ratios = np.mean(seconds, axis=0), [row[0] / row[1] for row in seconds]
     print(
-        f"  {metric}: {mine * 1e3:.1f} ms on 1 thread, {parallel * 1e3:.1f} ms on {cores()}; "
-        f"RapidFuzz {np.mean(peers):.1f} s: at least {min(ratios):.0f}x on the same query and 1 thread"
+        f"  {metric}: {mine * 1e3:.1f} ms, RapidFuzz {peer * 1e3:,.0f} ms: {peer / mine:.0f}x on 1 thread "
+        f"({min(ratios):.0f}x to {max(ratios):.0f}x by query); {parallel * 1e3:.1f} ms on {cores()}"
     )
+    sample = queries[:: len(queries) // AGREEMENT_QUERIES][:AGREEMENT_QUERIES]
     # The full band has just been held equal to RapidFuzz, and is quick enough to stand in for it on many queries.
     start = time.perf_counter()
-    full_ids, full = every.search(queries[:AGREEMENT_QUERIES], K, metric, BITS)
-    seconds = (time.perf_counter() - start) / AGREEMENT_QUERIES
-    ids, banded = every.search(queries[:AGREEMENT_QUERIES], K, metric, BAND)
+    full_ids, full = every.search(sample, K, metric, BITS)
+    unbanded = (time.perf_counter() - start) / AGREEMENT_QUERIES
+    ids, banded = every.search(sample, K, metric, BAND)
     shared = np.mean([np.isin(a, b) for a, b in zip(ids, full_ids, strict=True)])
     print(
-        f"    against no band ({seconds * 1e3:.0f} ms), {AGREEMENT_QUERIES} queries: same first hit "
+        f"    against no band ({unbanded * 1e3:.0f} ms), {AGREEMENT_QUERIES} queries: same first hit "
         f"{np.mean(ids[:, 0] == full_ids[:, 0]):.0%}, top {K} shared {shared:.0%}, "
         f"same ids and distances throughout {np.mean(((ids == full_ids) & (banded == full)).all(axis=1)):.0%}"
     )

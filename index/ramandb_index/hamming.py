@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from numba import njit
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from ramandb_index.comparison import Comparison
@@ -108,7 +109,7 @@ def _scan(
     return found
 
 
-@njit
+@register_jitable
 def _count(
     kind: Any,
     size: int,
@@ -135,7 +136,7 @@ def _count(
     return size
 
 
-@njit
+@register_jitable
 def _span(spans: NDArray[np.int32], row: int, width: int) -> tuple[int, int]:
     """A row's span, clipped to the code."""
     if len(spans) == 0:

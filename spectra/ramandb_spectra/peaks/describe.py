@@ -11,7 +11,7 @@ from ramandb_spectra.peaks.result import Peak
 from ramandb_spectra.peaks.shapes import GAUSSIAN, LORENTZIAN, VOIGT, Measured, PeakTerm, Shape
 from ramandb_spectra.peaks.start import Parameter, PeakStart
 from ramandb_spectra.peaks.uncertainty import propagate
-from ramandb_spectra.spectrum import Floats, Spectrum
+from ramandb_spectra.spectrum import Floats
 
 SPIKE_STEPS = 1.3  # FWHM in steps of the axis below which a peak rests on one point
 AT_BOUND = 1e-4  # of a parameter's scale; the optimiser stops just inside a bound
@@ -28,9 +28,10 @@ def describe(term: PeakTerm, covariance: Floats, change: Callable[[Floats], Floa
     def parameter(index: int) -> tuple[float, float]:
         return measure(lambda values: values[index])
 
-    band = term.given.band if term.given else None
-    name = band.name if isinstance(band, Spectrum) else None
-    peak = Peak(shape.name, *parameter(0), *parameter(1), *measure(shape.fwhm), *measure(shape.area), name=name)
+    peak = Peak(shape.name, *parameter(0), *parameter(1), *measure(shape.fwhm), *measure(shape.area))
+    if isinstance(shape, Measured) and term.given and term.given.band:
+        scale, error = peak.height / shape.top_height, peak.height_error / shape.top_height
+        return replace(peak, name=term.given.band.name, scale=scale, scale_error=error)
     if shape is not VOIGT:
         return peak
     gaussian, lorentzian = parameter(2), parameter(3)

@@ -15,7 +15,7 @@ from ramandb_spectra.peaks.search import MIN_WINDOW, FoundPeak
 from ramandb_spectra.peaks.shapes import BY_NAME, VOIGT, Measured, PeakTerm, Shape
 from ramandb_spectra.peaks.start import PARAMETERS, PeakStart
 from ramandb_spectra.processing.points import ordered
-from ramandb_spectra.spectrum import Floats, Spectrum
+from ramandb_spectra.spectrum import Floats
 
 MIN_FWHM = 0.5  # steps of the axis; a narrower peak can hide between two points at any height
 MIN_GAUSSIAN_PART = 0.05  # steps of the axis; a Voigt peak is then a Lorentzian to all purposes
@@ -104,10 +104,10 @@ def _with_height(peak: PeakTerm, height: float) -> Floats:
 
 
 def shape_of(start: PeakStart, default: str) -> Shape:
+    if start.substance is not None:
+        raise InvalidInput(f"the substance {start.substance!r:.60} has to come from a database; use db.fit_peaks")
     if start.band is None:
         return BY_NAME[start.shape or default]
-    if not isinstance(start.band, Spectrum):
-        raise InvalidInput(f"the band {start.band!r:.60} is a name, which needs a database; use db.fit_peaks")
     band = ordered(start.band)
     return Measured(band.x, band.y)
 

@@ -21,6 +21,7 @@ from ramandb_spectra.peaks.result import PeakFit
 from ramandb_spectra.peaks.shapes import BY_NAME
 from ramandb_spectra.peaks.start import Start, as_parameter
 from ramandb_spectra.peaks.uncertainty import covariances
+from ramandb_spectra.processing.axes import crop
 from ramandb_spectra.processing.baseline import FITTABLE, Background, estimate_background, parse_background
 from ramandb_spectra.processing.noise import estimate_noise, residual_noise
 from ramandb_spectra.processing.points import ordered
@@ -67,6 +68,9 @@ def run_fit(request: FitRequest, interrupt: Callable[[], None]) -> PeakFit:
     """`fit_peaks` on arguments that have been gathered and checked."""
     spectrum, options, start = ordered(request.spectrum), request.options, request.start
     background = parse_background(request.background)
+    for band in (ordered(peak.band) for peak in start.peaks if peak.band is not None):
+        if band.unit != spectrum.unit:
+            raise InvalidInput(f"a measured band is in {band.unit} and the spectrum in {spectrum.unit}; use one unit")
     x, y, notes = _select(spectrum, options)
     noise = estimate_noise(y)
     if options.weights == "poisson":
@@ -76,20 +80,20 @@ def run_fit(request: FitRequest, interrupt: Callable[[], None]) -> PeakFit:
     if options.remove_background or background.method not in FITTABLE:
         removed, background = estimate_background(x, y, background, interrupt), Background("none")
     points = Points(x, y - removed, np.ones(len(x)), interrupt)
-    given = start.background_parameters if start and background.method != "none" else {}
+    given = start.background_parameters if background.method != "none" else {}
     base = background_term(points, background, given)
 
     room = min(MAX_PEAK_POINTS // len(x), (len(x) - len(base.values) - 1) // len(BY_NAME[request.shape].names))
-    if start and len(start.peaks) * len(x) > MAX_PEAK_POINTS:
+    if len(start.peaks) * len(x) > MAX_PEAK_POINTS:
         raise LimitExceeded(
             f"{len(start.peaks)} peaks over {len(x):,} points is past the limit of {MAX_PEAK_POINTS:,} for their "
             "product; fit region by region, or resample"
         )
     options = replace(options, max_peaks=max(1, min(options.max_peaks, room)))
-    terms = locate(points, noise, base, start.peaks if start and start.peaks else None, request.shape, options)
+    terms = locate(points, noise, base, start.peaks or None, request.shape, options)
     if _freedom(points, terms) < 1:
         raise InvalidInput(f"{len(x)} points cannot determine so many parameters; fit fewer peaks or a wider region")
-    if len(terms) > options.max_peaks and (options.add_peaks or not (start and start.peaks)):
+    if len(terms) > options.max_peaks and (options.add_peaks or not start.peaks):
         notes.append(f"the search stopped at {options.max_peaks} peaks; raise max_peaks, or fit a region")
 
     for stage in options.stages:
@@ -106,15 +110,8 @@ def run_fit(request: FitRequest, interrupt: Callable[[], None]) -> PeakFit:
 
 def _select(spectrum: Spectrum, options: FitOptions) -> tuple[Floats, Floats, list[str]]:
     """The points to fit: those in the region, less any that the detector clipped."""
-    x, y, notes = spectrum.x, spectrum.y, []
-    if options.region is not None:
-        inside = (x >= options.region[0]) & (x <= options.region[1])
-        if inside.sum() < MIN_POINTS:
-            raise InvalidInput(
-                f"the region holds {inside.sum()} points and at least {MIN_POINTS} are needed; "
-                f"the spectrum runs from {x[0]:g} to {x[-1]:g} {spectrum.unit}"
-            )
-        x, y = x[inside], y[inside]
+    part = spectrum if options.region is None else crop(spectrum, *options.region)
+    x, y, notes = part.x, part.y, []
     if len(x) > MAX_POINTS:
         raise LimitExceeded(
             f"a fit takes up to {MAX_POINTS:,} points and this has {len(x):,}; give a region, or resample"
@@ -175,7 +172,7 @@ def _result(
     notes += [f"the peak at {peak.center:.6g} {text}" for peak in (*peaks, *sharpened) for text in peak.warnings]
 
     values = dict(zip(base.curve.names, map(float, base.values), strict=True))
-    given = request.start.background_parameters if request.start else {}
+    given = request.start.background_parameters
     ended = {name: restarted(as_parameter(given.get(name)), value) for name, value in values.items()}
     return PeakFit(
         peaks=tuple(peaks),

@@ -3,11 +3,13 @@
 from dataclasses import dataclass
 
 from ramandb_spectra.errors import InvalidInput, LimitExceeded
-from ramandb_spectra.peaks.start import SHAPES, number
+from ramandb_spectra.peaks.start import SHAPES
+from ramandb_spectra.processing.points import number, positive
 
 MAX_PEAKS = 200  # a step's time grows with the square of this
 MAX_POINTS = 50_000
 MAX_PEAK_POINTS = 2_000_000  # peaks × points; the Jacobian and its temporaries then stay near 200 MB
+MAX_BAND_POINTS = 400_000  # in all the measured bands of a fit, which its result repeats
 
 METHODS = ("marquardt", "gauss-newton", "gradient", "grid")
 WEIGHTS = ("none", "poisson", "estimated")
@@ -39,8 +41,8 @@ class FitOptions:
                 ) from None
             object.__setattr__(self, "region", (low, high))
         for name in ("window", "min_height", "instrument_fwhm"):
-            if getattr(self, name) is not None and number(getattr(self, name), name) <= 0:
-                raise InvalidInput(f"{name} is {getattr(self, name):g}; give a number above 0")
+            if getattr(self, name) is not None:
+                positive(getattr(self, name), name)
         one_of(self.weights, WEIGHTS, "weighting")
         one_of(self.instrument_shape, SHAPES[:2], "instrument shape")
         if len(self.stages) > len(METHODS):

@@ -6,10 +6,11 @@ from os import PathLike
 from typing import Any
 
 from ramandb_spectra.errors import InvalidInput, LimitExceeded
-from ramandb_spectra.peaks.options import MAX_PEAKS, FitOptions, one_of
+from ramandb_spectra.peaks.options import MAX_BAND_POINTS, MAX_PEAKS, FitOptions, one_of
 from ramandb_spectra.peaks.result import PeakFit
 from ramandb_spectra.peaks.saved import load_start
-from ramandb_spectra.peaks.start import SHAPES, PeakStart, Start, number
+from ramandb_spectra.peaks.start import SHAPES, PeakStart, Start
+from ramandb_spectra.processing.points import number
 from ramandb_spectra.spectrum import Spectrum
 
 DEFAULT_BACKGROUND = "exponential"
@@ -23,7 +24,7 @@ class FitRequest:
     spectrum: Spectrum
     shape: str
     background: str
-    start: Start | None
+    start: Start
     options: FitOptions
 
     def __post_init__(self) -> None:
@@ -32,7 +33,11 @@ class FitRequest:
         one_of(self.shape, SHAPES, "shape")
         if not isinstance(self.background, str):
             raise InvalidInput(f"the background is {self.background!r:.60}; name one, such as 'linear' or 'none'")
-        if self.start and len(self.start.peaks) > MAX_PEAKS:
+        if sum(len(peak.band.x) for peak in self.start.peaks if peak.band is not None) > MAX_BAND_POINTS:
+            raise LimitExceeded(
+                f"the measured bands have over {MAX_BAND_POINTS:,} points in all; crop or resample them"
+            )
+        if len(self.start.peaks) > MAX_PEAKS:
             raise LimitExceeded(f"{len(self.start.peaks)} peaks are given and the limit is {MAX_PEAKS}; fit by region")
 
 

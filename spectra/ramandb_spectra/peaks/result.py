@@ -1,11 +1,13 @@
 """What a fit returns."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from os import PathLike
 
 import numpy as np
 
+from ramandb_spectra.names import printable
 from ramandb_spectra.peaks.start import Start
 from ramandb_spectra.spectrum import Floats
 
@@ -15,7 +17,8 @@ class Peak:
     """A fitted peak. `height` is above the background, and `area` covers the whole shape, past the fitted range too.
 
     Errors are one standard deviation: 0 for what was fixed, huge or infinite for what the data do not determine.
-    Only a Voigt peak has the Gaussian and Lorentzian parts of its width.
+    Only a Voigt peak has the Gaussian and Lorentzian parts of its width. Only a measured band has a `name`, and a
+    `scale`: the factor by which its spectrum was multiplied.
     """
 
     shape: str
@@ -31,8 +34,31 @@ class Peak:
     gaussian_fwhm_error: float | None = None
     lorentzian_fwhm: float | None = None
     lorentzian_fwhm_error: float | None = None
-    name: str | None = None  # of a measured band
+    name: str | None = None
+    scale: float | None = None
+    scale_error: float | None = None
     warnings: tuple[str, ...] = ()
+
+    def __str__(self) -> str:
+        figures = (f"{name} {self.shown(name)}" for name in ("center", "height", "fwhm", "area"))
+        return f"{printable(self.name or self.shape)}: {', '.join(figures)}"
+
+    def shown(self, name: str) -> str:
+        """A figure with its error, such as "1001.42 ± 0.13"; empty if the peak has no such figure."""
+        value = getattr(self, name)
+        return "" if value is None else with_error(value, getattr(self, f"{name}_error"))
+
+
+def with_error(value: float, error: float) -> str:
+    """Both to the error's second digit."""
+    if error == 0 or not math.isfinite(value):
+        return f"{value:.6g}"
+    if not math.isfinite(error) or error > 100 * abs(value) > 0:
+        return f"{value:.4g} ± {error:.0e}"
+    decimals = 1 - math.floor(math.log10(error))
+    if decimals > 7 or abs(value) > 1e10:
+        return f"{value:.7g} ± {error:.1e}"
+    return f"{round(value, decimals):.{max(decimals, 0)}f} ± {round(error, decimals):.{max(decimals, 0)}f}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +87,10 @@ class PeakFit:
     baseline: Floats = field(repr=False)
     fitted: Floats = field(repr=False)
     start: Start = field(repr=False)
+
+    def __str__(self) -> str:
+        head = f"{len(self.peaks)} peaks, background {self.background}, reduced χ² {self.reduced_chi_square:.4g}"
+        return "\n".join([head, *(f"  {peak}" for peak in self.peaks), *(f"warning: {text}" for text in self.warnings)])
 
     @property
     def residual(self) -> Floats:

@@ -60,6 +60,7 @@ def _plain_peak(peak: PeakStart) -> dict[str, Any]:
     if isinstance(band, Spectrum):
         band = {"name": band.name, "unit": band.unit, "laser_nm": band.laser_nm, "x": list(band.x), "y": list(band.y)}
     entries = {"shape": peak.shape, **{name: _plain(peak.parameter(name)) for name in PARAMETERS}, "band": band}
+    entries["substance"] = peak.substance
     return {key: value for key, value in entries.items() if value is not None}
 
 

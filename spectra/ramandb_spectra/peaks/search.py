@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import signal
 
-from ramandb_spectra.errors import InvalidInput
-from ramandb_spectra.peaks.start import number
+from ramandb_spectra.processing.calculus import MAX_WINDOW_POINTS
 from ramandb_spectra.processing.noise import Noise, estimate_noise
-from ramandb_spectra.processing.points import ordered
+from ramandb_spectra.processing.points import ordered, positive
 from ramandb_spectra.spectrum import Floats, Spectrum
 
 MIN_HEIGHT = 4.0  # noise σ above its surroundings; smoothed white noise hardly ever gets there
@@ -38,8 +37,8 @@ def find_peaks(
     spectrum, the wider, up to the width of its narrow bands. `min_height` is by default four times the local noise.
     """
     for label, value in (("window", window), ("min_height", min_height)):
-        if value is not None and number(value, label) <= 0:
-            raise InvalidInput(f"{label} is {value:g}; give a number above 0")
+        if value is not None:
+            positive(value, label)
     spectrum = ordered(spectrum)
     return search(spectrum.x, spectrum.y, estimate_noise(spectrum.y), window, min_height, shoulders)
 
@@ -62,7 +61,7 @@ def search(
 ) -> list[FoundPeak]:
     """`find_peaks` on checked arrays. Derivatives are taken by point, so the spacing should vary smoothly."""
     length = _default_window(y, noise) if window is None else window / np.median(np.diff(x))
-    length = int(np.clip(length, MIN_WINDOW, len(y) - 1)) | 1
+    length = int(np.clip(length, MIN_WINDOW, min(len(y) - 2, MAX_WINDOW_POINTS))) | 1
     smooth, slope, curvature = (signal.savgol_filter(y, length, 2, deriv=order) for order in range(3))
     least = MIN_HEIGHT * noise.sigma if min_height is None else np.full(len(y), min_height)
     index = np.arange(len(y))

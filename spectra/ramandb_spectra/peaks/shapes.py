@@ -153,7 +153,7 @@ class Measured(Shape):
         top = int(np.argmax(y))
         if y[top] <= 0:
             raise InvalidInput("the measured band is nowhere above zero; remove its background first")
-        self.top = float(x[top])
+        self.top, self.top_height = float(x[top]), float(y[top])
         offsets = np.r_[2 * x[0] - x[1], x, 2 * x[-1] - x[-2]] - self.top
         unit = np.r_[0, y / y[top], 0]
         self._curve = PchipInterpolator(offsets, unit, extrapolate=False)

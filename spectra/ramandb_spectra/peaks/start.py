@@ -3,22 +3,14 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from numbers import Real
 
-from ramandb_spectra.axis import MAX_MAGNITUDE
 from ramandb_spectra.errors import InvalidInput
+from ramandb_spectra.processing.points import number
 from ramandb_spectra.spectrum import Spectrum
 
 SHAPES = ("gaussian", "lorentzian", "voigt")
 MEASURED = "measured"
 PARAMETERS = ("center", "height", "fwhm", "gaussian_fwhm", "lorentzian_fwhm")
-
-
-def number(value: object, label: str) -> float:
-    """The value as a finite float, or an error that names it."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < MAX_MAGNITUDE:  # type: ignore[operator]
-        raise InvalidInput(f"{label} is {value!r:.60}; give a finite number")
-    return float(value)
 
 
 @dataclass(frozen=True)
@@ -59,8 +51,8 @@ class PeakStart:
     """One peak of a model. Each parameter is a number to start from, a `Parameter`, or None to have it estimated.
 
     `shape` is the fit's unless given. A Voigt peak is held or bounded by `gaussian_fwhm` and `lorentzian_fwhm`.
-    With `band`, a measured spectrum or the name of a library substance, that curve is the shape; `center` and
-    `height` are then those of its highest point.
+    With `band`, a measured spectrum, or `substance`, the name of one in a database, that curve is the shape;
+    `center` and `height` are then those of its highest point.
     """
 
     center: Parameter | float | None = None
@@ -69,7 +61,8 @@ class PeakStart:
     gaussian_fwhm: Parameter | float | None = None
     lorentzian_fwhm: Parameter | float | None = None
     shape: str | None = None
-    band: Spectrum | str | None = None
+    band: Spectrum | None = None
+    substance: str | None = None
 
     def __post_init__(self) -> None:
         for name in PARAMETERS:
@@ -77,9 +70,11 @@ class PeakStart:
             object.__setattr__(self, name, given)
             if name.endswith("fwhm") and any(v is not None and v < 0 for v in (given.value, given.min, given.max)):
                 raise InvalidInput(f"a peak's {name} is negative; give a width above 0")
-        if self.band is not None:
-            if not isinstance(self.band, Spectrum | str) or self.shape not in (None, MEASURED):
-                raise InvalidInput("band is a Spectrum or a substance's name, and takes the place of shape; give one")
+        if not isinstance(self.band, Spectrum | None):
+            raise InvalidInput(f"band is a {type(self.band).__name__}; give a Spectrum, or a name as substance=")
+        if self.band is not None or self.substance is not None:
+            if self.shape not in (None, MEASURED) or (self.band is not None and self.substance is not None):
+                raise InvalidInput("a peak has more than one of shape, band and substance; give one")
         elif self.shape not in (None, *SHAPES):
             raise InvalidInput(f"the shape {self.shape!r:.60} is not known; use {', '.join(SHAPES)}, or give a band")
         elif self.parameter("center").value is None:

@@ -38,6 +38,8 @@ PEARSON_U = 3.0  # σ within which a point counts towards σ; Pearson's 4 lets t
 PEARSON_V = 2.0  # σ within which a point counts as background
 PEARSON_ROUNDS = 100  # it settles in about 20
 KNOT_POINTS = 5  # a segment's end is the mean of this many points, so that one noisy point does not tilt it
+LAM_POINTS = 2000  # pybaselines' default stiffness suits this many; the same curve needs lam ∝ points⁴ on more
+MAX_STIFFENING = 1e6  # beyond it, the banded solver runs out of digits
 MAX_DECAYS = 100.0  # e-foldings of an exponential background over the range; keeps its square finite
 
 
@@ -184,6 +186,9 @@ def _by_pybaselines(x: Floats, y: Floats, background: Background) -> Floats:
     for key in background.options.keys() - known:
         raise InvalidInput(f"the background {background.method} has no option {key!r}; it takes {', '.join(known)}")
     options = {key: int(value) if value % 1 == 0 else value for key, value in background.options.items()}
+    parameters = inspect.signature(method).parameters
+    if "lam" in parameters and "num_knots" not in parameters and parameters["lam"].default:
+        options.setdefault("lam", parameters["lam"].default * min(max(1, len(x) / LAM_POINTS) ** 4, MAX_STIFFENING))
     try:
         with np.errstate(all="ignore"):
             curve = np.asarray(method(y, **options)[0], dtype=np.float64)

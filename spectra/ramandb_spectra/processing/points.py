@@ -1,10 +1,13 @@
-"""The points of a spectrum as peak fitting and processing see them."""
+"""Checks on the spectra and numbers that peak fitting and processing are given."""
+
+from numbers import Real
+from typing import Any, cast
 
 import numpy as np
 
-from ramandb_spectra.axis import ascending, check, raman_shifts
+from ramandb_spectra.axis import MAX_MAGNITUDE, ascending, check, raman_shifts
 from ramandb_spectra.errors import InvalidInput
-from ramandb_spectra.spectrum import Spectrum
+from ramandb_spectra.spectrum import Floats, Spectrum
 
 
 def ordered(spectrum: Spectrum) -> Spectrum:
@@ -27,3 +30,30 @@ def ordered(spectrum: Spectrum) -> Spectrum:
     if len(x) < len(y):
         check(result.replace(y=x))  # repeated positions were merged, and too few may be left
     return result
+
+
+def with_intensities(spectrum: Spectrum, y: Floats, label: str, remedy: str) -> Spectrum:
+    """The spectrum with new intensities, unless one of them is not a usable number."""
+    bad = np.flatnonzero(~(np.abs(y) < MAX_MAGNITUDE))
+    if len(bad):
+        raise InvalidInput(
+            f"{label} is not finite at {len(bad)} of {len(y)} points, first at {spectrum.x[bad[0]]:g}; {remedy}"
+        )
+    return spectrum.replace(y=y)
+
+
+def number(value: Any, label: str) -> float:
+    """The value as a finite float, or an error that names it."""
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Real)
+        or not -MAX_MAGNITUDE < cast(float, value) < MAX_MAGNITUDE
+    ):
+        raise InvalidInput(f"{label} is {value!r:.60}; give a finite number")
+    return float(value)
+
+
+def positive(value: Any, label: str) -> float:
+    if number(value, label) <= 0:
+        raise InvalidInput(f"{label} is {value:g}; give a number above 0")
+    return float(value)

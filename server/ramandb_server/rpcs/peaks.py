@@ -1,0 +1,34 @@
+"""The Peaks service."""
+
+from dataclasses import replace
+
+from ramandb_proto.v1 import peaks_pb2 as pb
+from ramandb_proto.values.peaks import fit_message, request_of
+from ramandb_server.calls import Call, Role, rpc
+from ramandb_server.engine import Engine
+from ramandb_server.library import Library
+from ramandb_spectra.errors import NotFound
+from ramandb_spectra.peaks.start import PeakStart
+
+
+@rpc(Role.READER, heavy=True)
+def fit_peaks(engine: Engine, request: pb.FitPeaksRequest, call: Call) -> pb.PeakFit:
+    from ramandb_spectra.peaks.fitting import run_fit  # SciPy loads only when it is needed
+
+    library, asked = engine.library, request_of(request)
+    instruments = library.instruments
+    spectrum = instruments.correct(asked.spectrum, instruments.current(asked.spectrum.instrument))
+    start = replace(asked.start, peaks=tuple(_with_band(library, peak, call) for peak in asked.start.peaks))
+    return fit_message(run_fit(replace(asked, spectrum=spectrum, start=start), call.check))
+
+
+def _with_band(library: Library, peak: PeakStart, call: Call) -> PeakStart:
+    if peak.substance is None:
+        return peak
+    call.check()
+    substance = library.find(peak.substance)
+    rows = library.rows_of(substance)
+    if len(rows) == 0:
+        raise NotFound(f"{peak.substance!r} has no reference in use; add or restore one")
+    band = library.spectrum(int(rows[0])).replace(name=library.names[substance], instrument=None, metadata={})
+    return replace(peak, band=band, substance=None)

@@ -12,7 +12,7 @@ from ramandb_proto.values.operations import Copy
 from ramandb_server.engine import Engine
 from ramandb_server.log.durable import move, replacing
 from ramandb_server.log.events import Event, now, unseal
-from ramandb_server.log.folder import Folder
+from ramandb_server.log.folder import LOCK_NAME, Folder
 from ramandb_server.log.store import FILE_NAME, FORMAT, EventLog
 from ramandb_server.projections.checkpoint import FOLDER_NAME
 from ramandb_server.replaying import status_of
@@ -58,8 +58,7 @@ def back_up(values: Iterable[bytes], into: Path) -> Copy:
         manifest = {"format": FORMAT, "position": position, "hash": last_hash.hex(), "time": now()}
         with replacing(into / MANIFEST) as file:
             file.write(json.dumps(manifest, indent=2).encode() + b"\n")
-    for lock in ("writer.lock", f"{FILE_NAME}-lock"):
-        (into / lock).unlink(missing_ok=True)
+    (into / LOCK_NAME).unlink(missing_ok=True)
     return Copy(str(into), position, last_hash.hex())
 
 

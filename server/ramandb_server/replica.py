@@ -30,8 +30,8 @@ class Pages(Protocol):
 class Replica:
     """Follows from when it is made until `stop`, across any break. The engine must be read-only.
 
-    Making one raises if the primary refuses, or has another history. That it is down stops only a replica that has
-    nothing yet, because that is when a replica is needed most.
+    Making one first catches up, so that no answer comes from half a library. It raises if the primary refuses, or
+    has another history. That the primary is down stops only a replica that has nothing yet.
     """
 
     def __init__(self, engine: Engine, copy_log: Callable[[CopyLogRequest], Pages]) -> None:
@@ -43,9 +43,9 @@ class Replica:
         self._complaint = ""
         try:
             with contextlib.closing(self._copy()) as pages:
-                for _ in pages:
-                    if engine.log.position:
-                        break
+                goal = next(pages)
+                while engine.log.position < goal:
+                    next(pages)
         except Unavailable as error:
             if not engine.log.position:
                 raise
@@ -76,8 +76,8 @@ class Replica:
             self.connected = False
             self._stopping.wait(RETRY_SECONDS)
 
-    def _copy(self) -> Generator[None, None, None]:
-        """One call's pages, with a pause after each is on disk."""
+    def _copy(self) -> Generator[int, None, None]:
+        """Takes in one call's pages, and gives the primary's position as each is on disk."""
         log = self._engine.log
         pages = self._copy_log(CopyLogRequest(after=log.position, after_hash=log.last_hash, follow=True))
         self._cancel = pages.cancel
@@ -86,7 +86,8 @@ class Replica:
                 self.primary_position = page.end
                 if page.values:
                     self._adopt(list(page.values))
-                yield
+                yield page.end
+            raise Unavailable("the primary ended the stream")
         finally:
             pages.cancel()
 

@@ -91,6 +91,11 @@ def verify_folder(folder: Path, anchor: str = "", progress: Callable[[int, int],
             log = opened.enter_context(resting_log(folder))
         except StorageError as error:
             return Verification(False, 0, "", "", None, (str(error),))
+        if log.structural_fault:
+            problems.append(
+                f"the structure of {log.path} is damaged ({log.structural_fault}); restore a backup, or copy its "
+                "sound events with `ramandb replay --into NEW_FOLDER`"
+            )
         claims = _checkpoint_claims(folder / checkpoint.FOLDER_NAME, problems)
         for step in _verify(log, log.position, claims, anchor, problems):
             if progress:
@@ -124,14 +129,14 @@ def _replay(
     log: EventLog, end: int, state: State, claims: list[_Claim], anchor: bytes, problems: list[str]
 ) -> Generator[Progress, None, bool]:
     """Gives whether the anchor was met. Raises StorageError for the event after the state's position."""
-    anchored, receipts_sound = not anchor, True
+    anchored, check_receipts = not anchor, not log.structural_fault
     for event in log.events(0, end):
         try:
             state.apply(event)
         except Exception as error:
             raise damaged(event.position, f"does not fit the events before it ({error!r})") from error
         anchored = anchored or event.hash == anchor
-        if receipts_sound and not (receipts_sound := _receipted(log, event)):
+        if check_receipts and not (check_receipts := _receipted(log, event)):
             problems.append(
                 f"the receipt of event {event.position} is lost, so a repeat of that scan would be logged again; "
                 "`ramandb replay --into NEW_FOLDER` makes a sound copy"

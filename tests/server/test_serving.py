@@ -4,6 +4,7 @@ import ssl
 import stat
 import subprocess
 from http.client import HTTPConnection, HTTPSConnection
+from pathlib import Path
 from urllib.parse import urlsplit
 
 import pytest
@@ -170,3 +171,8 @@ def test_a_taken_port_or_folder_is_refused_and_nothing_stays_held(quick, tmp_pat
         with pytest.raises(ramandb.Conflict, match="already holds"), quick(tmp_path / "second"):
             pass
         assert eventually(lambda: announced_server(tmp_path / "second"))["address"] == running.address
+
+
+def test_the_sample_settings_are_understood(plan_of):
+    sample = Path(__file__).parents[2] / "deploy" / "ramandb.toml"
+    assert "0.0.0.0, so serving there needs tokens" in plan_of("--config", sample)

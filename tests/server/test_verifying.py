@@ -1,5 +1,7 @@
 import contextlib
+import mmap
 import os
+import random
 import shutil
 
 import lmdb
@@ -157,3 +159,42 @@ def test_projections_that_drifted_from_the_log_are_reported_live_and_in_the_chec
 def test_a_mistyped_folder_is_not_made(cli, tmp_path):
     assert "no database" in cli("verify", "--db", tmp_path / "typo").err
     assert not (tmp_path / "typo").exists()
+
+
+def test_no_damaged_page_crashes_verify(folder):
+    file, rng = folder / "events.lmdb", random.Random(0)
+    sound = file.read_bytes()
+    starts = [
+        at
+        for at in range(0, len(sound), mmap.PAGESIZE)
+        if sound[at : at + 8] == (at // mmap.PAGESIZE).to_bytes(8, "little")
+    ]
+    results = []
+    for start in starts[2:]:
+        file.write_bytes(sound[: start + 16] + rng.randbytes(32) + sound[start + 48 :])
+        results.append(verify_folder(folder))
+    assert all(result.position == END for result in results if result.ok)  # a free page may hold anything
+    assert any("structure" in str(result) for result in results)
+
+
+def test_events_are_salvaged_when_the_top_of_the_tree_is_lost(cli, folder, tmp_path):
+    sound, file = verify_folder(folder), folder / "events.lmdb"
+    file.write_bytes(bytes(2 * mmap.PAGESIZE) + file.read_bytes()[2 * mmap.PAGESIZE :])
+    assert cli("status", "--db", folder).code == 1
+    ran = cli("replay", "--db", folder, "--into", tmp_path / "kept")
+    assert "may be missing" in ran.err
+    assert verify_folder(tmp_path / "kept") == sound
+
+
+def test_the_start_of_a_file_that_was_cut_short_is_salvaged(cli, tmp_path):
+    folder = tmp_path / "default"
+    with ramandb.open(folder) as db:
+        db.configure(retention="codes")
+        db.add(references(1))
+        list(db.stream(scan(0, take) for take in range(100)))
+        hashes = [event.hash for event in db.log()]
+    os.truncate(folder / "events.lmdb", (folder / "events.lmdb").stat().st_size // 2)
+    assert cli("status").code == 1
+    result = verify_folder(folder)
+    assert (result.first_bad_event, result.hash) == (result.position + 1, hashes[result.position - 1])
+    assert cli("replay", "--until", result.position, "--into", tmp_path / "kept", "--json").json["position"] > 3

@@ -72,6 +72,8 @@ def _stored_events(db: Path | None, server: str | None, until: int | None) -> It
         from ramandb_server.log.folder import resting_log
 
         with resting_log(folder) as log:
+            if log.structural_fault and not until:
+                warn(f"{log.path} is damaged ({log.structural_fault}), so its last events may be missing from the copy")
             check(log.position)
             yield from log.values(until or log.position)
     else:

@@ -22,6 +22,7 @@ CHANNEL_OPTIONS = [
     ("grpc.max_reconnect_backoff_ms", 1_000),
     ("grpc.use_local_subchannel_pool", 1),  # a new client does not inherit another's wait to reconnect
 ]
+SERVER_CANCELLED = ("CANCELLED", "Cancelling all calls")  # gRPC's own words for a call that met a server shutting down
 
 
 class Remote:
@@ -73,6 +74,8 @@ class Remote:
 
     def _error(self, failure: Any, endpoint: Endpoint) -> Error:
         error = error_of(failure.code().name, failure.details() or "")
+        if isinstance(error, Cancelled) and str(error) in SERVER_CANCELLED:
+            error = Unavailable("the server is stopping")
         if self._locate and isinstance(error, Unavailable | Unauthenticated):
             self._move(self._locate())
             return Unavailable(f"the folder's server has stopped or restarted; try again ({error})")

@@ -14,7 +14,7 @@ from ramandb_server.tokens import Tokens
 from ramandb_spectra.errors import Conflict, NotFound, StorageError
 
 LOCK_WAIT = 5.0  # seconds; outlasts another short command on the same folder
-_LOCK = "writer.lock"
+LOCK_NAME = "writer.lock"
 _NOTICE = "server.json"
 
 
@@ -23,7 +23,7 @@ class Folder:
 
     def __init__(self, path: Path, wait: float = 0.0) -> None:
         self.path, self.tokens = path, Tokens(path)
-        self._lock = FileLock(path / _LOCK, thread_local=False)
+        self._lock = FileLock(path / LOCK_NAME, thread_local=False)
         try:
             path.mkdir(parents=True, exist_ok=True)
             self._lock.acquire(timeout=wait)
@@ -52,7 +52,7 @@ def announced_server(path: Path) -> dict[str, Any] | None:
     """The notice of the server that holds the folder now, if one does."""
     try:
         notice: dict[str, Any] = json.loads((path / _NOTICE).read_text(encoding="utf-8"))
-        with FileLock(path / _LOCK, timeout=0):
+        with FileLock(path / LOCK_NAME, timeout=0):
             return None
     except Timeout:
         return notice

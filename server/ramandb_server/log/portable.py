@@ -16,7 +16,7 @@ import msgpack
 from ramandb_proto.values.operations import Copy
 from ramandb_server.log.durable import replacing
 from ramandb_server.log.events import HASH_BYTES, NO_HASH, chained_hash, unseal
-from ramandb_spectra.errors import Conflict, FormatError
+from ramandb_spectra.errors import Conflict, FormatError, StorageError
 
 NAME, VERSION = "ramandb-log", 1
 MAX_LINE_BYTES = 64 * 2**20  # several times the largest event
@@ -28,6 +28,15 @@ def write_portable(values: Iterable[bytes], path: Path) -> Copy:
     """Compressed if the name ends in .gz. The file appears only once it is whole."""
     if path.exists():
         raise Conflict(f"{path} is there already, and is never replaced; name a new file")
+    try:
+        return _write(values, path)
+    except OSError as error:
+        raise StorageError(
+            f"{path} cannot be written ({error.strerror}); check its folder and the free space"
+        ) from error
+
+
+def _write(values: Iterable[bytes], path: Path) -> Copy:
     position, previous = 0, NO_HASH
     with replacing(path) as raw, contextlib.ExitStack() as stack:
         file: Any = stack.enter_context(gzip.GzipFile("", "wb", 1, raw)) if path.suffix == ".gz" else raw

@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import shutil
 import tempfile
 import threading
 import time
@@ -11,12 +10,15 @@ from pathlib import Path
 
 import lmdb
 
-from ramandb_server.log.durable import flush_names
+from ramandb_server.log import salvage
+from ramandb_server.log.durable import flush_names, replacing
 from ramandb_server.log.events import HASH_BYTES, NO_HASH, Event, damaged, key_of, unseal
 from ramandb_spectra.errors import NotFound, StorageError, Unavailable
 
 FORMAT = 1
 FILE_NAME = "events.lmdb"
+FILE_MODE = 0o660
+READERS_NAME, READERS_BYTES = f"{FILE_NAME}-lock", 8_192  # LMDB's table of readers, at its default size
 LMDB_ENGINE = 0  # the 0.9 file format, which every LMDB tool reads; py-lmdb can also write another
 FIRST_MAP_BYTES = 16 * 2**20  # Windows allocates the whole map, so start small
 MAX_GROWTH_BYTES = 2**30  # the map doubles until it grows by this much a time
@@ -28,7 +30,8 @@ class EventLog:
     """Sealed events by position. One thread appends; any number read.
 
     Beside the events, and committed with them, is a table from each streamed scan's receipt to its position.
-    A log that is opened `read_only` must have no writer. It is left untouched, and may be damaged at its end.
+    A log that is opened `read_only` must have no writer. It is left untouched. If it has a `structural_fault`, the
+    events that can be salvaged are read from a scratch copy.
     """
 
     def __init__(self, folder: Path, *, read_only: bool = False) -> None:
@@ -39,27 +42,38 @@ class EventLog:
         self._grown = threading.Condition()
         self._closed = False
         with self._translated("opened"), contextlib.ExitStack() as opened:
-            self._open_file(opened)
+            self.structural_fault = salvage.structural_fault(self.path) if read_only else None
+            path, more = self._salvaged(opened) if self.structural_fault else (self.path, False)
+            self._env = opened.enter_context(self._environment(path))
+            if not read_only:
+                self._pad()
             self._open_tables()
             self._find_end()
+            self.position += more  # so that reading on names the first event that is lost
             self._opened = opened.pop_all()
 
-    def _open_file(self, opened: contextlib.ExitStack) -> None:
+    def _salvaged(self, opened: contextlib.ExitStack) -> tuple[Path, bool]:
+        """A scratch log of the events that can still be found, without receipts, and whether there were more."""
+        scratch = Path(opened.enter_context(tempfile.TemporaryDirectory(prefix="ramandb-")))
+        with self.path.open("rb") as file, contextlib.closing(EventLog(scratch)) as copy:
+            extents, more = salvage.salvageable(file)
+            for start in range(0, len(extents), PAGE_EVENTS):
+                copy.append([salvage.read(file, extent) for extent in extents[start : start + PAGE_EVENTS]], {})
+        return copy.path, more or not extents
+
+    def _pad(self) -> None:
         """LMDB crashes the process on a page past the end of the file, but reports a page of zeros as an error."""
-        self._env = opened.enter_context(self._environment(self.path))
         size = (self._env.info()["last_pgno"] + 1) * self._env.stat()["psize"]
         if self.path.stat().st_size < size:
-            self._env.close()
-            padded = self.path
-            if self._read_only:
-                scratch = opened.enter_context(tempfile.TemporaryDirectory(prefix="ramandb-"))
-                padded = shutil.copyfile(self.path, Path(scratch, FILE_NAME))
-            os.truncate(padded, size)
-            self._env = opened.enter_context(self._environment(padded))
+            os.truncate(self.path, size)
 
     def _environment(self, path: Path) -> lmdb.Environment:
+        # LMDB would make this file sparse and map it, which on a full disk crashes the process.
+        if not self._read_only and not (readers := path.with_name(READERS_NAME)).exists():
+            with replacing(readers, FILE_MODE) as file:
+                file.write(bytes(READERS_BYTES))
         return lmdb.open(
-            str(path), subdir=False, map_size=FIRST_MAP_BYTES, max_dbs=8, mode=0o660, max_spare_txns=0,
+            str(path), subdir=False, map_size=FIRST_MAP_BYTES, max_dbs=8, mode=FILE_MODE, max_spare_txns=0,
             readonly=self._read_only, lock=not self._read_only, lib_version=LMDB_ENGINE,
         )  # fmt: skip
 
@@ -81,12 +95,10 @@ class EventLog:
 
     def _find_end(self) -> None:
         with self._env.begin(self._events) as txn:
-            self.position: int = txn.stat(self._events)["entries"]
-            self.last_hash = NO_HASH
-            with contextlib.suppress(*[lmdb.Error] * self._read_only):
-                if (cursor := txn.cursor()).last():
-                    self.position = int.from_bytes(cursor.key(), "big")
-                    self.last_hash = bytes(cursor.value()[-HASH_BYTES:])
+            cursor = txn.cursor()
+            found = cursor.last()
+            self.position = int.from_bytes(cursor.key(), "big") if found else 0
+            self.last_hash = bytes(cursor.value()[-HASH_BYTES:]) if found else NO_HASH
 
     def append(self, values: Sequence[bytes], receipts: Mapping[bytes, int]) -> None:
         """Store values sealed for the next positions, all or none, and return once they are on disk."""
@@ -196,9 +208,10 @@ class EventLog:
         try:
             yield
         except (lmdb.Error, OSError) as error:
-            remedy = (
-                "the disk is probably full: free some space and send again what was not answered"
-                if action == "written"
-                else "check the folder's permissions and free space, or restore a backup"
-            )
+            if isinstance(error, lmdb.CorruptedError | lmdb.PageNotFoundError | lmdb.InvalidError):
+                remedy = "the file is damaged: restore a backup, or see what is left with `ramandb verify`"
+            elif action == "written":
+                remedy = "the disk is probably full: free some space and send again what was not answered"
+            else:
+                remedy = "check the folder's permissions and free space, or restore a backup"
             raise StorageError(f"{self.path} cannot be {action} ({error}); {remedy}") from error

@@ -90,7 +90,7 @@ def _show(label: str, found: Unmixing, rounds: bool) -> None:
 
 def _show_round(number: int, one: Round) -> None:
     say(f"Round {number}: " + (f"stopped, as {one.stop}" if one.stop else f"accepted {one.trials[0].name}"))
-    columns = {
+    columns: dict[str, list[str | None]] = {
         "Distance": [None if t.distance is None else f"{t.distance:.1f}" for t in one.trials],
         "From worst": [None if t.difference is None else f"{t.difference:.1f}%" for t in one.trials],
         "Fit so far ×": [None if t.carried is None else f"{t.carried:.3f}" for t in one.trials],
@@ -103,6 +103,6 @@ def _show_round(number: int, one: Round) -> None:
 
 def _csv_rows(label: str, found: Unmixing) -> Iterator[tuple[object, ...]]:
     """A row for each component, or one with those cells empty."""
-    parts = [(c.name, c.fraction, c.coefficient, c.reference_id) for c in found.components]
+    parts: list[tuple[object, ...]] = [(c.name, c.fraction, c.coefficient, c.reference_id) for c in found.components]
     for part in parts or [(None,) * 4]:
         yield (label, found.method, *part, found.explained, " | ".join(found.warnings))

@@ -22,5 +22,5 @@ def described(found: Selection) -> Unmixing:
         curves[k] = amount * gain * np.interp(window.x - guess.shift[k] - warp, window.x, shape)
         shifts.append(float(guess.shift[k] + np.average(warp, weights=curves[k] ** 2 + 1e-30)))
     measured = smoothed(flattened(sample, window, curves.sum(axis=0)), math.sqrt(extra), window.step)
-    parts = list(map(Part, found.templates, curves * sample.scale, shifts))
-    return report("best", window, measured * sample.scale, parts)
+    parts = list(map(Part, found.templates, curves, shifts))
+    return report("best", window, measured, sample.scale, parts)

@@ -9,7 +9,7 @@ from ramandb_spectra.spectrum import Floats
 
 Singles = NDArray[np.float32]
 
-MAX_COEFFICIENT = 5.0  # the largest in the paper's tables is 2.96
+MAX_COEFFICIENT = 10.0  # the search needs a bound; the largest in the paper's tables is 2.96
 MEMBERS = 15  # of the population for each coefficient, as in SciPy
 CROSSOVER = 0.7  # as in SciPy
 TOLERANCE = 1e-4  # the population has settled when its distances differ by this share
@@ -62,7 +62,7 @@ def _distance(coefficients: Floats, rows: Singles, sample: Singles, fit: Singles
     total = np.float32(0)
     for i in range(len(fit)):
         total += abs(fit[i] - sample[i]) / (abs(fit[i]) + abs(sample[i]) + np.float32(1e-30))
-    return total
+    return np.float64(total)
 
 
 @njit(nogil=True, cache=True)

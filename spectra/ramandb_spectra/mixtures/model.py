@@ -10,7 +10,7 @@ variance. A weak component that clears its bands then gains as much as a strong 
 fits costs little more for being tall. Gauss-Newton steps with the weights 1 / variance lower it.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -52,8 +52,9 @@ class Guess:
         return root / (root.sum() or 1.0)
 
     def plus(self, row: int, amount: float, shift: float) -> "Guess":
-        added = {"rows": row, "amount": amount, "shift": shift, "width": self.say @ self.width}
-        return replace(self, **{name: np.append(getattr(self, name), value) for name, value in added.items()})
+        rows, amounts = np.append(self.rows, row), np.append(self.amount, amount)
+        shifts, widths = np.append(self.shift, shift), np.append(self.width, self.say @ self.width)
+        return Guess(rows, amounts, shifts, widths, self.gain, self.warp)
 
     def only(self, kept: NDArray[np.bool_]) -> "Guess":
         return Guess(self.rows[kept], self.amount[kept], self.shift[kept], self.width[kept], self.gain, self.warp)
@@ -149,7 +150,7 @@ class Model:
         prior[2 * n : 3 * n, 2 * n : 3 * n] += own / OWN_WIDTH**2 + common / COMMON_WIDTH**2
         return prior
 
-    def _moved(self, guess: Guess, step: Floats) -> Guess:
+    def _moved(self, guess: Guess, step: NDArray[np.floating]) -> Guess:
         """A step, cut to where the linearisation holds. An amount shrinks towards 0 and never passes it."""
         n = len(guess.rows)
         gains = 3 * n + len(guess.gain)

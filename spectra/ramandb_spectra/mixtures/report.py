@@ -29,18 +29,20 @@ class Part:
 
 
 def report(
-    method: str, window: Window, measured: Floats, parts: Sequence[Part], rounds: Sequence[Round] = ()
+    method: str, window: Window, measured: Floats, scale: float, parts: Sequence[Part], rounds: Sequence[Round] = ()
 ) -> Unmixing:
+    """The curves come in near 1, where their squares are safe, and go out times `scale`, in the scan's own unit."""
     fit = sum((part.curve for part in parts), np.zeros(len(measured)))
     residual = measured - fit
     explained = max(0.0, 1 - float(residual @ residual) / (float(measured @ measured) or 1.0)) if parts else 0.0
-    components = _components(parts, float(measured.max()))
+    components = _components(parts, float(measured.max()) or 1.0, scale)
     bands = _unexplained_bands(window, measured, fit)
     warnings = _warnings(components, explained, bands)
-    return Unmixing(method, components, explained, bands, warnings, window.x, measured, fit, residual, tuple(rounds))
+    curves = measured * scale, fit * scale, residual * scale
+    return Unmixing(method, components, explained, bands, warnings, window.x, *curves, tuple(rounds))
 
 
-def _components(parts: Sequence[Part], height: float) -> tuple[Component, ...]:
+def _components(parts: Sequence[Part], height: float, scale: float) -> tuple[Component, ...]:
     by_name: dict[str, list[Part]] = {}
     for part in sorted(parts, key=lambda part: -_area(part)):
         by_name.setdefault(part.template.name, []).append(part)
@@ -48,8 +50,8 @@ def _components(parts: Sequence[Part], height: float) -> tuple[Component, ...]:
     for name, own in by_name.items():
         curve, area, main = np.sum([part.curve for part in own], axis=0), sum(map(_area, own)), own[0]
         if area > 0:
-            coefficient = float(curve.max()) / height
-            found.append(Component(name, coefficient, area / whole, main.template.reference_id, main.shift, curve))
+            coefficient, reference_id = float(curve.max()) / height, main.template.reference_id
+            found.append(Component(name, coefficient, area / whole, reference_id, main.shift, curve * scale))
     return tuple(sorted(found, key=lambda component: -component.fraction))
 
 

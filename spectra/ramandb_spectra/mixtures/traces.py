@@ -32,7 +32,8 @@ class Window:
 
     @functools.cached_property
     def x(self) -> Floats:
-        return self.step * np.arange(math.ceil(self.low / self.step), math.floor(self.high / self.step) + 1)
+        first, last = math.ceil(self.low / self.step), math.floor(self.high / self.step)
+        return np.arange(first, last + 1, dtype=np.float64) * self.step
 
     def within(self, low: float, high: float) -> "Window":
         return Window(max(self.low, low), min(self.high, high), self.step)

@@ -36,7 +36,7 @@ def unmix(
     sample = trace_of(spectrum)
     window = _window_of(sample, region or (BEST_RANGE if method == "best" else PAPER_RANGE))
     if obstacle := _obstacle(spectrum, source):
-        nothing = report(method, window, flattened(sample, window) * sample.scale, ())
+        nothing = report(method, window, flattened(sample, window), sample.scale, ())
         return replace(nothing, unexplained_bands=(), warnings=(obstacle,))
     if method == "best":
         return described(best.select(sample, window, source, best.Effort(), interrupt))
@@ -84,7 +84,7 @@ def _as_the_paper(
     measured = flattened(sample, window)
     flats = {template: flat for template in templates if (flat := flattened(template.trace, window)).max() > 1e-6}
     if not flats or measured.max() <= 0:
-        return report(method, window, measured * sample.scale, ())
+        return report(method, window, measured, sample.scale, ())
     templates, scale = list(flats), PAPER_HEIGHT / measured.max()
     scales = PAPER_HEIGHT / np.array([flat.max() for flat in flats.values()])[:, None]
     rows = scales * np.array(list(flats.values()))
@@ -96,8 +96,8 @@ def _as_the_paper(
         accepted, rounds = stepwise.resolve(scale * measured, rows, templates, stepwise.LEAST_SQUARES, interrupt)
     else:
         accepted, rounds = pls.resolve(scale * measured, rows, templates, interrupt)
-    parts = [Part(templates[row], amount * rows[row] * (sample.scale / scale)) for row, amount in accepted.items()]
-    return report(method, window, measured * sample.scale, parts, rounds)
+    parts = [Part(templates[row], amount * rows[row] / scale) for row, amount in accepted.items()]
+    return report(method, window, measured, sample.scale, parts, rounds)
 
 
 def _second_derivative(trace: Trace, window: Window) -> Floats:

@@ -38,8 +38,9 @@ def test_eight_components():
 
 def test_the_unit_of_intensity_does_not_matter():
     sample = blend(AMOUNTS)
-    shares = [[c.fraction for c in unmix(sample.replace(y=sample.y * k), LIBRARY).components] for k in (1e-30, 1e30)]
-    assert len(shares[0]) == 3 and shares[0] == pytest.approx(shares[1], abs=1e-3)
+    tiny, huge = (unmix(sample.replace(y=sample.y * scale), LIBRARY) for scale in (1e-200, 1e90))
+    assert found(tiny) == found(huge) == list(AMOUNTS) and tiny.explained == pytest.approx(huge.explained, abs=1e-5)
+    assert huge.fit.max() == pytest.approx(1e90 * signal(2).max(), rel=0.2)
 
 
 def test_an_unlisted_component_is_warned_of_with_its_bands():

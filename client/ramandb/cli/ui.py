@@ -52,7 +52,7 @@ def ui(
         with contextlib.suppress(KeyboardInterrupt):
             _present(folder, announced_server(folder) or vars(running), browser, json)
             if not json:
-                say(f"Commands can use the folder meanwhile, and instruments {running.address}. Ctrl-C stops it.")
+                say(f"Commands can use the folder, and instruments can send to {running.address}. Ctrl-C stops it.")
             while True:
                 time.sleep(60)
 

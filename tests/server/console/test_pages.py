@@ -18,13 +18,17 @@ from tests.measured import DATA, load, needs_data
 
 pytestmark = pytest.mark.skipif(not CHROMIUM, reason="there is no chromium on PATH")
 PATIENCE_MS = 60_000  # for a busy machine and cold kernels; nothing waits this long when all is well
+AXIS_RANGE = "document.querySelector('.plot').layout.xaxis.range"
 MARKUP = "<img src=x onerror=alert(1)><b>%{x} $a$"
 
 
 @pytest.fixture(scope="module")
-def browser():
+def window():
+    """One for all tests, since a window is slow to open. Each console has its own port, and so its own storage."""
     expect.set_options(timeout=PATIENCE_MS)
-    with chromium() as opened:
+    with chromium() as browser:
+        opened = browser.new_context(viewport={"width": 1280, "height": 900})
+        opened.new_page()  # keeps the window open between tests
         yield opened
 
 
@@ -35,9 +39,9 @@ def console(tmp_path):
 
 
 @pytest.fixture
-def page(browser, console):
+def page(window, console):
     """Fails the test if a script throws, breaks the content security policy, or asks anything of another machine."""
-    opened, faults = browser.new_page(viewport={"width": 1280, "height": 900}), []
+    opened, faults = window.new_page(), []
     opened.set_default_timeout(PATIENCE_MS)
     opened.on("pageerror", lambda error: faults.append(error.stack))
     opened.on("console", lambda line: "Content Security Policy" in line.text and faults.append(line.text))
@@ -53,7 +57,7 @@ def press(page, name):
 
 def drag(page, start, end):
     """Across the first plot, between two Raman shifts."""
-    low, high = page.evaluate("document.querySelector('.plot').layout.xaxis.range")
+    low, high = page.evaluate(AXIS_RANGE)
     box = page.locator(".nsewdrag").first.bounding_box()
     left, right = (box["x"] + box["width"] * (shift - low) / (high - low) for shift in (start, end))
     page.mouse.move(left, box["y"] + 50)
@@ -86,7 +90,9 @@ def test_a_region_is_searched_and_the_report_reproduces_it(page, console, tmp_pa
     expect(page.locator(".verdict h2")).to_contain_text("substance 1")
     page.locator(".nsewdrag").wait_for()
     drag(page, 400, 1700)
-    expect(page.locator(".xtick").first).not_to_have_text("200")
+    page.wait_for_function(f"() => {AXIS_RANGE}[0] > 350")
+    page.locator(".plot").press("0")
+    page.wait_for_function(f"() => {AXIS_RANGE}[0] < 250")
     press(page, "Drag to search")
     drag(page, 600, 1500)
     expect(page.locator(".facts")).to_contain_text(re.compile(r"Compared(59|60)\d to 1(49|50)\d"))
@@ -265,7 +271,7 @@ def test_a_token_is_asked_for_and_a_reader_cannot_teach(page, console):
     expect(page.locator("main .error")).to_contain_text("was revoked")
 
 
-def test_another_page_in_the_same_browser_can_neither_read_nor_write(browser, console):
+def test_another_page_in_the_same_browser_can_neither_read_nor_write(window, console):
     class Blank(http.server.BaseHTTPRequestHandler):
         def do_GET(self):
             self.send_response(200)
@@ -273,7 +279,7 @@ def test_another_page_in_the_same_browser_can_neither_read_nor_write(browser, co
             self.end_headers()
 
     console.db.add(simulated.references(1))
-    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Blank) as other, browser.new_page() as page:
+    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Blank) as other, window.new_page() as page:
         threading.Thread(target=other.serve_forever, args=(0.01,), daemon=True).start()
         page.goto(f"http://127.0.0.1:{other.server_port}/")
         attempts = """url => Promise.allSettled([

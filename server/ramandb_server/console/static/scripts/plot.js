@@ -116,8 +116,8 @@ export class Plot {
       showTips: false,
       showAxisRangeEntryBoxes: false,
     });
-    this.canvas.ondblclick = () => this.zoom(null);
-    this.canvas.removeAllListeners?.("plotly_relayout");
+    for (const name of ["plotly_relayout", "plotly_doubleclick"]) this.canvas.removeAllListeners?.(name);
+    this.canvas.on?.("plotly_doubleclick", () => this.zoom(null));
     this.canvas.on?.("plotly_relayout", (change) => {
       const dragged = [change["xaxis.range[0]"], change["xaxis.range[1]"]];
       if (dragged.includes(undefined)) return;

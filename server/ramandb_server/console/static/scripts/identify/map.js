@@ -81,7 +81,7 @@ export class SubstanceMap {
     kinds.forEach((kind, at) => {
       const { left, top, width, height } = this.cells[at];
       pen.fillStyle = this.#only === null ? groups.get(kind).colour : kind === this.#only ? INK : OTHERS.rejected;
-      const seam = Math.min(width, height) > 16 ? 1 : 0;
+      const seam = Math.min(width, height) > 16 ? 1 : -0.75; // small cells overlap, to hide the stage's jitter
       pen.fillRect(left + seam, top + seam, width - 2 * seam, height - 2 * seam);
     });
     const { left, top, width, height } = this.cells[chosen];

@@ -33,6 +33,9 @@ if TYPE_CHECKING:
     from ramandb_spectra.formats.reading import read
     from ramandb_spectra.formats.writing import write
     from ramandb_spectra.matching.verdict import Verdict
+    from ramandb_spectra.peaks.fitting import fit_peaks
+    from ramandb_spectra.peaks.search import find_peaks
+    from ramandb_spectra.peaks.start import Parameter, PeakStart
     from ramandb_spectra.spectrum import Spectrum
 
 _HOMES = {
@@ -40,10 +43,14 @@ _HOMES = {
     "Hit": "ramandb_proto.values.answers",
     "Identification": "ramandb_proto.values.answers",
     "Observation": "ramandb_proto.values.answers",
+    "Parameter": "ramandb_spectra.peaks.start",
+    "PeakStart": "ramandb_spectra.peaks.start",
     "Scan": "ramandb.calls.identifying",
     "Spectrum": "ramandb_spectra.spectrum",
     "Verdict": "ramandb_spectra.matching.verdict",
     "connect": "ramandb.opening",
+    "find_peaks": "ramandb_spectra.peaks.search",
+    "fit_peaks": "ramandb_spectra.peaks.fitting",
     "open": "ramandb.opening",
     "read": "ramandb_spectra.formats.reading",
     "write": "ramandb_spectra.formats.writing",
@@ -62,6 +69,8 @@ __all__ = [
     "LimitExceeded",
     "NotFound",
     "Observation",
+    "Parameter",
+    "PeakStart",
     "PermissionDenied",
     "Scan",
     "Spectrum",
@@ -70,6 +79,8 @@ __all__ = [
     "Unavailable",
     "Verdict",
     "connect",
+    "find_peaks",
+    "fit_peaks",
     "open",
     "read",
     "write",

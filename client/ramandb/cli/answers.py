@@ -25,7 +25,7 @@ def headline(found: Identification) -> str:
         return f"{found.hits[0].name} ({found.hits[0].score:.3f})"
     if found.components:
         return "a blend of " + " + ".join(f"{part.name} {part.fraction:.0%}" for part in found.components)
-    if not found.hits:
+    if not found.hits or found.verdict == Verdict.REJECTED:
         return found.reason
     if found.verdict == Verdict.AMBIGUOUS:
         rivals = [hit for hit in found.hits[:2] if hit.score >= found.hits[0].score - RIVAL_GAP]

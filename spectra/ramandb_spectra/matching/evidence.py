@@ -11,7 +11,7 @@ FULL_LEAD = 0.3  # a greater lead adds no more certainty
 WIDTHS = (500.0, 3000.0)  # cm⁻¹ compared, between which the weight of the width was fitted
 IDENTICAL = 0.999  # only the same measurement scores this
 # Logistic regression of "the first hit is right" on `Evidence.terms`; `python -m benchmarks.confidence` refits it.
-WEIGHTS = (-7.2, 2.98, 7.1, 12.36, 1.52)
+WEIGHTS = (-7.18, 3.23, 6.9, 11.89, 1.35)
 
 
 @dataclass(frozen=True)

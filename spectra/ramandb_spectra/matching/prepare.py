@@ -26,6 +26,9 @@ METHOD = 1  # the version of this preprocessing, logged in the recipe
 MIN_SPAN = 64  # grid points; the index compares no fewer bits, so a narrower reference could never be found
 NOISE_LAG = 5.0  # cm⁻¹; points this far apart have their own noise, even after a vendor's smoothing
 NOISE_BLOCK = 175.0  # cm⁻¹; wide enough to hold gaps between bands
+# No band points down, so dips under the baseline show fringes, and noise that was smoothed past NOISE_LAG.
+# The noise is at least this many times their mean over σ DIP_REACH cm⁻¹.
+DIP_NOISE, DIP_REACH = 3.0, 250.0
 MIN_NOISE = 1e-4  # of the scan's range; a simulated scan has none, and would show the baseline's errors as bands
 QUIETEST = 0.15  # of the mean noise; a quieter stretch has been filled in or clipped
 # Where this share of the points within σ PLATEAU cm⁻¹ is saturated, it is background and not a band's top.
@@ -73,6 +76,7 @@ def prepare(spectrum: Spectrum, grid: Grid) -> Prepared:
         near = blur(np.interp(axis, x, clipped).astype(np.float32), PLATEAU / grid.step)
         noise += np.clip(near - PLATEAU_SHARE, 0, PLATEAU_NOISE)
     flat = values - baseline(values, noise, grid.step)
+    np.maximum(noise, blur(np.minimum(flat, 0), DIP_REACH / grid.step) * -DIP_NOISE, out=noise)
 
     pattern = pattern_of(flat, noise, pitch, grid, low)
     profile, shifted = interleave(pattern, grid)

@@ -31,7 +31,7 @@ def rank(
     A substance scores as its best reference or, if that is higher, as the weighted mean of its references.
     The mean has less noise than any one of them, and less of what is peculiar to one specimen.
     """
-    levels, spans = np.require(profiles, requirements="CW").view(np.int8), np.array(spans, np.int32)
+    levels, spans = np.require(profiles, requirements=["C", "W"]).view(np.int8), np.array(spans, np.int32)
     counted = (query.keep & _signal_slots(query.grid)).view(np.int8)
     shifted, costs = query.shifted * counted, _costs(query.grid)
     energy = np.zeros((len(shifted), query.grid.points // CELL + 1))
@@ -121,7 +121,7 @@ def _cosines(
                 dot = np.int32(dot + row[i] * query[i])
             covered = max(energy[s, last] - energy[s, first], MIN_COVER * energy[s, -1])
             best = max(best, costs[s] * dot / np.sqrt(max(size * covered, 1.0)))
-        out[r], sizes[r] = best, max(size, 1)
+        out[r], sizes[r] = best, max(float(size), 1.0)
 
 
 @njit(nogil=True, cache=True, error_model="numpy")

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 import ramandb
+from benchmarks.ledger import Instrument, audit
 from benchmarks.soak import soak
 from ramandb.transports.remote import CHANNEL_OPTIONS
 from ramandb_proto.convert import to_message
@@ -37,6 +38,17 @@ def scan_message(spectrum):
 def test_kill_9_under_streams_loses_and_doubles_nothing(tmp_path):
     result = soak(tmp_path, kills=3)
     assert result.sound, result
+
+
+def test_the_soaks_audit_notices_each_kind_of_fault(tmp_path):
+    with served(tmp_path) as address, ramandb.connect(address) as db:
+        instrument = Instrument(address, 0, known=2, new_every=5, rate=50)
+        eventually(lambda: len(instrument.answers) > 2)
+        assert audit(address, [instrument]).sound
+        list(db.stream([ramandb.Scan(scan(77), instrument.key(1))]))
+        instrument.answers.append(instrument.answers[0])
+        result = audit(address, [instrument])
+    assert (result.lost, result.doubled, result.altered, result.sound) == (1, 1, 1, False)
 
 
 def test_a_full_disk_fails_writes_clearly_while_reads_go_on_and_writes_resume(tmp_path):

@@ -2,23 +2,24 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ramandb_proto.values.answers import Identification, Region
 from ramandb_server.coding import code_of
 from ramandb_server.library import Library
-from ramandb_server.projections.index import Ids
+from ramandb_server.projections.index import Ids, Scope
 from ramandb_server.projections.rows import Bytes
-from ramandb_server.search import DEFAULT_BAND, METRICS, match_by
+from ramandb_server.search import DEFAULT_BAND, METRICS, Match, match_by
 from ramandb_spectra.errors import InvalidInput, LimitExceeded
-from ramandb_spectra.matching.explain import compare_bands
+from ramandb_spectra.matching.explain import compare_bands, unexplained_share
 from ramandb_spectra.matching.prepare import Prepared, restrict
-from ramandb_spectra.matching.verdict import Verdict
+from ramandb_spectra.matching.verdict import Thresholds, Verdict
 from ramandb_spectra.spectrum import Spectrum
 
 MAX_HITS = 100
+NOTABLE_SHARE = 0.1  # of the band height; less is left unexplained by most right answers
 MAX_CONDITIONS = 64  # regions, or metadata values, in one search
 MIN_REGION_POINTS = 64  # grid points; the index compares no fewer bits than this
 
@@ -71,7 +72,13 @@ def answer(library: Library, spectrum: Spectrum, question: Question) -> Answer:
         query = _within_regions(query, question)
     except (InvalidInput, LimitExceeded) as fault:
         return Answer(Identification(Verdict.REJECTED, str(fault), library_position=library.revision))
-    scope = library.scope(question.where)
+    return answer_within(library, library.scope(question.where), query, code, question, calibration)
+
+
+def answer_within(
+    library: Library, scope: Scope, query: Prepared, code: Bytes, question: Question, calibration: int | None = None
+) -> Answer:
+    """The answer for a prepared scan among the references in `scope`."""
     match = match_by(library, query, code, scope, question.k, question.metric, question.band)
     signal, span, compared = None, (0, 0), None
     agreeing: tuple[float, ...] = ()
@@ -82,6 +89,8 @@ def answer(library: Library, spectrum: Spectrum, question: Question) -> Answer:
         shared = library.grid.axis[span[0] : span[1]][query.keep[span[0] : span[1]]]
         compared = Region(float(shared[0]), float(shared[-1]))
         agreeing, unexplained = compare_bands(query, signal, span)
+        if unexplained and match.verdict == Verdict.MATCHED and not match.hits[0].provisional:
+            match = _qualified(match, unexplained_share(query, agreeing, unexplained), library.settings.thresholds)
     identification = Identification(
         verdict=match.verdict,
         reason=match.reason,
@@ -95,6 +104,15 @@ def answer(library: Library, spectrum: Spectrum, question: Question) -> Answer:
         calibration=calibration,
     )
     return Answer(identification, query, code, match.improves, signal, span, match.rows)
+
+
+def _qualified(match: Match, share: float, thresholds: Thresholds) -> Match:
+    """A substance can lead every other and still be only a part of the sample."""
+    rest = f"{share:.0%} of the scan's band height is unexplained"
+    if share > thresholds.unexplained:
+        reason = f"{match.hits[0].name} fits best, but {rest}: it may be a mixture; try `ramandb unmix`"
+        return replace(match, verdict=Verdict.AMBIGUOUS, reason=reason)
+    return replace(match, reason=f"{match.reason}; {rest}") if share > NOTABLE_SHARE else match
 
 
 def _within_regions(query: Prepared, question: Question) -> Prepared:

@@ -7,10 +7,11 @@ import numpy as np
 
 from ramandb_proto.values.answers import Hit
 from ramandb_proto.values.evaluation import Trial
+from ramandb_server.answering import Question, answer_within
 from ramandb_server.coding import code_of
 from ramandb_server.library import Library
 from ramandb_server.projections.index import Flags, Ids, Scope
-from ramandb_server.search import DEFAULT_BAND, best_match, hits_by
+from ramandb_server.search import DEFAULT_BAND, hits_by
 from ramandb_spectra.errors import InvalidInput, LimitExceeded, NotFound
 from ramandb_spectra.matching.prepare import Prepared, prepare
 from ramandb_spectra.matching.verdict import Verdict
@@ -69,7 +70,7 @@ def _try(library: Library, prepared: Callable[[], Prepared], label: str, substan
     except (InvalidInput, LimitExceeded) as fault:
         return Trial(label, held, Verdict.REJECTED, str(fault))
     scope, code = Scope(library.count, allowed), code_of(query, library.recipe)
-    match = best_match(library, query, code, scope, HITS)
+    match = answer_within(library, scope, query, code, Question(k=HITS)).identification
     usual = hits_by(library, query, code, scope, HITS, "pearson", DEFAULT_BAND) if held else ()
 
     def place(hits: tuple[Hit, ...]) -> int | None:

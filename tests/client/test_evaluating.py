@@ -86,3 +86,14 @@ def test_measured_spectra_are_named_better_than_by_correlation(tmp_path, kind, o
     assert result.matched_wrong <= 0.02
     assert result.absent_verdicts["matched"] <= 0.12
     assert result.absent_verdicts["unknown"] >= 0.4
+
+
+def test_a_blend_is_not_matched_to_one_of_its_parts(db):
+    db.add(references(3))
+    blend = ramandb.Spectrum(AXIS, scan(0).y + 0.5 * scan(9).y, name="substance 0")
+    found = db.identify(blend)
+    assert (found.verdict, found.hits[0].name, "unmix" in found.reason) == ("ambiguous", "substance 0", True)
+    assert db.evaluate(blend).trials[0].reason == found.reason
+    db.configure(unexplained=1)
+    found = db.identify(blend)
+    assert (found.verdict, "unexplained" in found.reason) == ("matched", True)

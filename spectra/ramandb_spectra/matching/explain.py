@@ -47,6 +47,13 @@ def compare_bands(
     return tuple(shifts[agree].tolist()), tuple(shifts[~agree].tolist())
 
 
+def unexplained_share(query: Prepared, agreeing: tuple[float, ...], unexplained: tuple[float, ...]) -> float:
+    """The unexplained bands' share of the summed heights of all the bands."""
+    points = np.rint((np.array(unexplained + agreeing) - query.grid.start) / query.grid.step).astype(np.intp)
+    heights = np.maximum(query.signal.take(points, mode="clip"), 0)
+    return float(heights[: len(unexplained)].sum()) / (float(heights.sum()) or 1.0)
+
+
 @njit(nogil=True, cache=True, error_model="numpy")
 def _tops(values: Singles, least: Singles, found: Floats) -> int:
     """Write the position and height of each top that is reached by a rise, and left by a fall, of `least`."""

@@ -24,6 +24,7 @@ class Thresholds:
     match: float = 0.75  # the least confidence for `matched`; at most one absent mineral in ten passes for a relative
     fit: float = 0.75  # the least fit for `matched`; in a small library, a chemical relative leads easily with less
     lead: float = 0.02  # the least lead for `matched`; two scans of one specimen differ by more
+    unexplained: float = 0.25  # the most for `matched`, of the height of the scan's bands; an even blend leaves more
     unknown: float = 0.62  # a fit below this is `unknown`; few known substances fall under it, and most absent ones do
     signal_to_noise: float = 12.0  # the least for `unknown`; a weaker scan would make a useless reference
 

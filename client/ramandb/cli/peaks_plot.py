@@ -37,7 +37,9 @@ def plot_fit(path: Path, label: str, fit: PeakFit) -> None:
                 text = f"{peak.center:.1f}"
                 top.annotate(text, at, (0, 5), textcoords="offset points", rotation=90, ha="center", fontsize=8)
         top.margins(x=0.01, y=0.1)
-        top.set(ylabel="Intensity", title=f"{printable(label)[-90:]}    reduced χ² {fit.reduced_chi_square:.4g}")
+        top.set(
+            ylabel="Intensity", title=f"{printable(Path(label).name)[-70:]}    reduced χ² {fit.reduced_chi_square:.4g}"
+        )
         top.legend(frameon=False, loc="upper right")
         bottom.axhspan(-fit.noise, fit.noise, color="0.85", label="± noise")
         bottom.plot(x, fit.residual, color=COLOURS[0], linewidth=0.7)

@@ -95,7 +95,7 @@ def process(
 def _from_library(name: str, db: Path | None, server: str | None) -> Spectrum:
     with options.database(db, server) as database:
         first = next(database.references(substance=database.substance(name).name), None)
-        spectrum = first and database.reference(first.id).spectrum
+        spectrum = None if first is None else database.reference(first.id).spectrum
         if spectrum is None:
             raise NotFound(f"{name!r} has no reference in use; add or restore one")
         return spectrum
@@ -122,7 +122,7 @@ def _plot(path: Path, before: Labelled, after: Labelled) -> None:
             for label, spectrum in spectra[:MAX_PLOTTED]:
                 with contextlib.suppress(InvalidInput, LimitExceeded):  # it has been reported
                     shown = ordered(spectrum)
-                    axes.plot(shown.x, shown.y, label=f" {printable(label)[-50:]}")
+                    axes.plot(shown.x, shown.y, label=f" {printable(Path(label).name)[-50:]}")
                     axes.set_xlabel(axis_label(shown.unit))
             axes.set(title=title, ylabel="Intensity")
             axes.legend(frameon=False, fontsize=8)

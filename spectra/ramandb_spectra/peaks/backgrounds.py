@@ -39,7 +39,7 @@ class Polynomial(Linear):
         self._middle, self._half = (low + high) / 2, (high - low) / 2
 
     def basis(self, x: Floats) -> Floats:
-        return np.polynomial.polynomial.polyvander((x - self._middle) / self._half, len(self.names) - 1).T
+        return np.vander((x - self._middle) / self._half, len(self.names), increasing=True).T.astype(float)
 
 
 class Segments(Linear):
@@ -80,7 +80,9 @@ def bounded(term: Term, given: Mapping[str, Parameter]) -> Term:
         i = term.curve.names.index(name)
         if parameter.value is not None:
             values[i] = parameter.value
-            lower[i], upper[i] = min(lower[i], values[i]), max(upper[i], values[i])
+            # A start past a general bound, such as the negative height of a dip, lifts that bound.
+            lower[i] = lower[i] if lower[i] <= values[i] else -np.inf
+            upper[i] = upper[i] if upper[i] >= values[i] else np.inf
         if parameter.min is not None:
             lower[i], upper[i] = parameter.min, upper[i] if upper[i] > parameter.min else np.inf
         if parameter.max is not None:

@@ -1,8 +1,9 @@
 """From fitted terms to the figures and warnings of each peak."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -18,17 +19,20 @@ AT_BOUND = 1e-4  # of a parameter's scale; the optimiser stops just inside a bou
 UNRESOLVED = 1e-3  # share of a width that is left when the instrument accounts for all of it
 
 
-def describe(term: PeakTerm, covariance: Floats, change: Callable[[Floats], Floats] = lambda values: values) -> Peak:
-    """The figures of a peak with their errors, after `change` has been made to its parameters."""
+def describe(term: PeakTerm, covariance: Floats, change: Callable[[Floats], Floats] | None = None) -> Peak:
+    """The figures of a peak with their errors, after any `change` has been made to its parameters."""
     shape = term.curve
 
     def measure(figure: Callable[[Floats], float]) -> tuple[float, float]:
-        return propagate(lambda values: float(figure(change(values))), term.values, covariance)
+        return propagate(lambda values: float(figure(change(values) if change else values)), term.values, covariance)
 
     def parameter(index: int) -> tuple[float, float]:
+        if change is None:
+            return float(term.values[index]), math.sqrt(covariance[index, index])
         return measure(lambda values: values[index])
 
-    peak = Peak(shape.name, *parameter(0), *parameter(1), *measure(shape.fwhm), *measure(shape.area))
+    fwhm = parameter(2) if "fwhm" in shape.names else measure(shape.fwhm)
+    peak = Peak(shape.name, *parameter(0), *parameter(1), *fwhm, *measure(shape.area))
     if isinstance(shape, Measured) and term.given and term.given.band:
         scale, error = peak.height / shape.top_height, peak.height_error / shape.top_height
         return replace(peak, name=term.given.band.name, scale=scale, scale_error=error)
@@ -82,9 +86,9 @@ def cautions(points: Points, term: PeakTerm, peak: Peak, noise: float, widest: f
     found = []
     if not measured and not points.x[0] <= peak.center <= points.x[-1]:
         found.append("has left the fitted range")
-    if peak.height < noise:
+    if abs(peak.height) < noise:
         found.append("has sunk below the noise")
-    elif peak.height < 2 * peak.height_error:
+    elif abs(peak.height) < 2 * peak.height_error:
         found.append("is not determined: its height is within two errors of zero")
     if not measured and peak.fwhm > widest:
         found.append("has widened into the background")
@@ -101,9 +105,18 @@ def cautions(points: Points, term: PeakTerm, peak: Peak, noise: float, widest: f
     return tuple(found)
 
 
+def gathered(peaks: Sequence[Peak]) -> list[str]:
+    """One sentence for each kind of warning, naming the peaks that have it."""
+    places: dict[str, list[str]] = {}
+    for peak in peaks:
+        for text in peak.warnings:
+            places.setdefault(text, []).append(f"{peak.center:.5g}")
+    return [f"{'each' if at[1:] else 'the'} peak at {', '.join(at)} {text}" for text, at in places.items()]
+
+
 def as_start(term: PeakTerm) -> PeakStart:
     """The peak as it ended, still under the user's constraints."""
-    ended = {
+    ended: dict[str, Any] = {
         name: restarted(term.given.parameter(name) if term.given else Parameter(), value)
         for name, value in zip(term.curve.names, term.values, strict=True)
     }

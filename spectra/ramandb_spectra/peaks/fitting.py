@@ -12,14 +12,14 @@ from ramandb_spectra.axis import MIN_POINTS, check
 from ramandb_spectra.errors import InvalidInput, LimitExceeded
 from ramandb_spectra.peaks import optimisers, weights
 from ramandb_spectra.peaks.backgrounds import background_term
-from ramandb_spectra.peaks.describe import as_start, cautions, deconvolved, describe, restarted
+from ramandb_spectra.peaks.describe import as_start, cautions, deconvolved, describe, gathered, restarted
 from ramandb_spectra.peaks.locate import locate
 from ramandb_spectra.peaks.model import Points, Term
 from ramandb_spectra.peaks.options import MAX_PEAK_POINTS, MAX_POINTS, FitOptions
 from ramandb_spectra.peaks.request import Centers, FitRequest, Starting, fit_request
 from ramandb_spectra.peaks.result import PeakFit
 from ramandb_spectra.peaks.shapes import BY_NAME
-from ramandb_spectra.peaks.start import Start, as_parameter
+from ramandb_spectra.peaks.start import PARAMETERS, PeakStart, Start, as_parameter
 from ramandb_spectra.peaks.uncertainty import covariances
 from ramandb_spectra.processing.axes import crop
 from ramandb_spectra.processing.baseline import FITTABLE, Background, estimate_background, parse_background
@@ -89,10 +89,10 @@ def run_fit(request: FitRequest, interrupt: Callable[[], None]) -> PeakFit:
             f"{len(start.peaks)} peaks over {len(x):,} points is past the limit of {MAX_PEAK_POINTS:,} for their "
             "product; fit region by region, or resample"
         )
+    _check_freedom(points, _freedom(points, [base]) - sum(map(_free_parameters, start.peaks)))
     options = replace(options, max_peaks=max(1, min(options.max_peaks, room)))
     terms = locate(points, noise, base, start.peaks or None, request.shape, options)
-    if _freedom(points, terms) < 1:
-        raise InvalidInput(f"{len(x)} points cannot determine so many parameters; fit fewer peaks or a wider region")
+    _check_freedom(points, _freedom(points, terms))
     if len(terms) > options.max_peaks and (options.add_peaks or not start.peaks):
         notes.append(f"the search stopped at {options.max_peaks} peaks; raise max_peaks, or fit a region")
 
@@ -126,6 +126,18 @@ def _select(spectrum: Spectrum, options: FitOptions) -> tuple[Floats, Floats, li
         notes.append(f"{clipped.sum()} saturated points, the first at {x[clipped][0]:g}, were left out of the fit")
         x, y = x[~clipped], y[~clipped]
     return x, y, notes
+
+
+def _free_parameters(peak: PeakStart) -> int:
+    """At least this many, whatever its shape."""
+    return (3 if peak.band is None else 2) - sum(peak.parameter(name).constrained for name in PARAMETERS)
+
+
+def _check_freedom(points: Points, freedom: int) -> None:
+    if freedom < 1:
+        raise InvalidInput(
+            f"{len(points.x)} points cannot determine so many parameters; fit fewer peaks or more points"
+        )
 
 
 def _freedom(points: Points, terms: Sequence[Term]) -> int:
@@ -169,7 +181,7 @@ def _result(
             f"the noise is smoothed over about {noise.correlation} points, so the errors are too small by about "
             f"{math.sqrt(noise.correlation):.0f} times; fit the raw spectrum if there is one"
         )
-    notes += [f"the peak at {peak.center:.6g} {text}" for peak in (*peaks, *sharpened) for text in peak.warnings]
+    notes += gathered([*peaks, *sharpened])
 
     values = dict(zip(base.curve.names, map(float, base.values), strict=True))
     given = request.start.background_parameters

@@ -10,13 +10,16 @@ from ramandb_spectra.peaks.leash import is_rough, leashed, released
 from ramandb_spectra.peaks.model import Points, Term
 from ramandb_spectra.peaks.optimisers import marquardt
 from ramandb_spectra.peaks.options import FitOptions
-from ramandb_spectra.peaks.refine import ROUGH, ROUND_STEPS, Refiner, at_noise
+from ramandb_spectra.peaks.refine import ROUGH, ROUND_STEPS, Refiner
+from ramandb_spectra.peaks.residuals import at_noise
 from ramandb_spectra.peaks.search import narrow_bands, search
 from ramandb_spectra.peaks.shapes import BY_NAME, fwhm_of
 from ramandb_spectra.peaks.start import PeakStart
 from ramandb_spectra.processing.noise import Noise, estimate_noise, residual_noise
 
 POINTS_PER_BAND = 6  # across a narrow band's FWHM; more only slow the search, so they are binned
+FEW_PEAKS = 10  # up to this many, a second start costs too little to pass over
+CLEARLY = 0.98  # share of the χ² from the user's centers that other positions have to get under
 MIN_BINNED = 600  # points; fewer are searched quickly as they are
 
 
@@ -72,11 +75,13 @@ def _from_starts(
     held = settle([background, *map(leashed, snapped)])
     if options.add_peaks:
         return held
-    best = min(settle([released(term) for term in held]), settle([background, *plain]), key=points.chi_square)
-    if not explains(best):
+    best = settle([released(term) for term in held])
+    if len(starts) <= FEW_PEAKS or not explains(best):
+        best = min(best, settle([background, *plain]), key=points.chi_square)
+    if all(map(is_rough, plain)) and (len(starts) <= FEW_PEAKS or not explains(best)):
         # The centers may be too rough to lie on their bands. Then the bands are sought afresh, and handed out in order.
         own = locate(points, noise, background, None, shape, replace(options, max_peaks=len(starts) + 1))
-        if len(own) == len(best) and all(map(is_rough, plain)) and explains(own):
+        if len(own) == len(best) and explains(own) and points.chi_square(own) < CLEARLY * points.chi_square(best):
             pairs = zip(*(sorted(peaks, key=lambda peak: peak.values[0]) for peaks in (plain, own[1:])), strict=True)
             best = settle([own[0], *(ours.at(ours.curve.starting(*it.values[:2], fwhm_of(it))) for ours, it in pairs)])
     return best if explains(best) else held

@@ -31,7 +31,7 @@ C = TypeVar("C", bound=Curve, covariant=True)
 
 @dataclass(frozen=True, eq=False)
 class Term(Generic[C]):
-    """One peak, or the background. A parameter whose bounds meet is fixed. `given` is None for a peak that was found."""
+    """One peak, or the background. A parameter whose bounds meet is fixed. A found peak has no `given`."""
 
     curve: C
     values: Floats

@@ -11,9 +11,9 @@ from scipy.optimize import Bounds, least_squares, lsq_linear, minimize
 from ramandb_spectra.peaks.model import Objective, Points, Term
 from ramandb_spectra.spectrum import Floats
 
-TOLERANCE = 1e-10  # relative fall of χ² at which to stop: parameters are then within about 0.001 σ of the minimum
+TOLERANCE = 1e-9  # relative fall of χ² at which to stop: parameters are then within 0.001 σ of the minimum
 MAX_STEPS = 300  # well-posed fits take under 30; more only creep along a valley of equal χ²
-STALL_STEPS = 25
+RESCALE_STEPS = 20  # after which the scales are taken afresh: a peak that has grown tenfold would creep on its old ones
 STALL = 0.02  # fall of χ² over that many steps, in units of its reduced value, that no longer means anything
 RIDGE = 1e-12  # share added to the curvature's diagonal, so that twin parameters leave it positive definite
 EXACT = 1e-13  # residual, as a share of the intensity range, that is only rounding
@@ -25,12 +25,19 @@ GRADIENT_STEPS = 40  # the gradient search is a rough stage, and slow near the m
 Outcome = tuple[list[Term], bool]
 
 
-class _Stalled(Exception):
-    """Ends SciPy's loop."""
-
-
 def marquardt(points: Points, terms: Sequence[Term], tolerance: float = TOLERANCE, steps: int = MAX_STEPS) -> Outcome:
-    """Levenberg-Marquardt in its bounded trust-region form, by SciPy's `least_squares`.
+    """Levenberg-Marquardt in its bounded trust-region form."""
+    before = math.inf
+    for done in range(0, steps, RESCALE_STEPS):
+        terms, converged = _trust_region(points, terms, tolerance, min(RESCALE_STEPS, steps - done))
+        if converged or before - (after := points.chi_square(terms)) < STALL * after / len(points.x):
+            return terms, True
+        before = after
+    return list(terms), False
+
+
+def _trust_region(points: Points, terms: Sequence[Term], tolerance: float, steps: int) -> Outcome:
+    """One run of SciPy's `least_squares`.
 
     A step depends on the residual r and Jacobian J only through their inner products. So SciPy is handed the
     triangular factor of [r J], which has a row for each parameter where J has one for each point. The steps are the
@@ -46,29 +53,21 @@ def marquardt(points: Points, terms: Sequence[Term], tolerance: float = TOLERANC
     # it by a hair. Counting from a vector of length 1 keeps that radius at one scale.
     origin = np.full(size, 1 / math.sqrt(size))
 
-    history: list[float] = []
-
     def residual(at: Floats) -> Floats:
         rotated = np.zeros(size + 1)
         rotated[0] = math.sqrt(objective.chi_square(at - origin)) / unit
-        history.append(objective.least)
-        if len(history) > STALL_STEPS and history[-STALL_STEPS] - history[-1] < STALL * history[-1] / len(points.x):
-            raise _Stalled
         return rotated
 
-    try:
-        solution = least_squares(
-            residual,
-            origin,
-            lambda at: _factor(objective.products(at - origin))[:, 1:] / unit,
-            bounds=(objective.lower + origin, objective.upper + origin),
-            ftol=tolerance,
-            xtol=EXACT,
-            gtol=1e-15,
-            max_nfev=steps,
-        )
-    except _Stalled:
-        return objective.best_terms(), True
+    solution = least_squares(
+        residual,
+        origin,
+        lambda at: _factor(objective.products(at - origin))[:, 1:] / unit,
+        bounds=(objective.lower + origin, objective.upper + origin),
+        ftol=tolerance,
+        xtol=EXACT,
+        gtol=1e-15,
+        max_nfev=steps,
+    )
     return objective.best_terms(), solution.status > 0
 
 

@@ -1,19 +1,19 @@
 """Settle how many peaks there are: add one where the residual demands it, and drop one that it does not."""
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
-from scipy import signal
 
 from ramandb_spectra.peaks.estimate import new_peak, with_heights
 from ramandb_spectra.peaks.leash import leashed, released
 from ramandb_spectra.peaks.model import Points, Term
 from ramandb_spectra.peaks.optimisers import marquardt
-from ramandb_spectra.peaks.shapes import VOIGT, Measured, PeakTerm, Shape, fwhm_of
+from ramandb_spectra.peaks.residuals import UNLIKE, Bump, alike, at_noise, bands_around, concentric, find_bumps
+from ramandb_spectra.peaks.shapes import VOIGT, PeakTerm, Shape, fwhm_of
 from ramandb_spectra.peaks.uncertainty import covariances
-from ramandb_spectra.processing.noise import Noise, residual_noise, roughness
+from ramandb_spectra.processing.noise import residual_noise, roughness
 from ramandb_spectra.spectrum import Floats
 
 ROUNDS = 8  # each adds or drops peaks all over the spectrum; crowded measured spectra settle in about five
@@ -25,37 +25,11 @@ TRIAL_STEPS = 20
 TRIAL_ROUGH = 2e-3  # the same within a trial's own stretch, where χ² is far smaller
 TRIAL_REACH = 3.0  # FWHM either side of its peaks that a trial looks at
 EVIDENCE = 14.0  # fall of χ², beyond 2 ln(points), that makes a peak; noise gets there in under 1 spectrum in 100
-HINT = 2.5  # σ of a bump in the residual that earns a trial; a hidden peak's neighbours absorb most of its signal
 DOUBT = 5.0  # height over its error below which a peak has to show that it is needed
 NEIGHBOURS = 4  # peaks that may move in a trial
 MAX_EVENED = 10  # peaks; a spectrum with more has no one typical width
 TRIALS = 40  # in a round
 SHAPE_ERROR = 0.25  # share of a band's height by which a real band may differ from its ideal shape
-SHAPE_REACH = 1.5  # FWHM from the center at which that allowance has halved
-APART = 0.17  # of the wider FWHM, and up to twice that as widths differ; closer peaks are one band of another shape...
-UNLIKE = 5.0  # ...unless one is this many times wider
-AT_NOISE = 1.5  # variance of a residual over that of its own noise, up to which nothing is left to explain
-SHOT_NOISE = 3.0  # times the variance around it that a band's own noise may reach; a rougher residual is misfit
-WIDTH_RATIO = 1.6  # between the widths at which the residual is searched
-
-
-@dataclass(frozen=True)
-class Bump:
-    """A place where the residual looks like a peak, `evidence` σ strong."""
-
-    center: float
-    height: float
-    fwhm: float
-    evidence: float
-
-
-def at_noise(residual: Floats, noise: Noise, part: slice = slice(None)) -> bool:
-    """Whether this part of the residual varies no more than its own point-to-point noise explains."""
-    values = residual[part]
-    chance = 1 + 2 * math.sqrt(noise.correlation / len(values))
-    expected = np.mean(noise.sigma[part] ** 2)
-    variance = np.clip(np.mean(roughness(residual, noise.correlation)[part] ** 2), expected / 2, SHOT_NOISE * expected)
-    return bool(np.mean(values**2) <= AT_NOISE * chance * variance)
 
 
 class Refiner:
@@ -118,25 +92,29 @@ class Refiner:
     def _unwanted(self, peak: PeakTerm) -> bool:
         """Too low, or the lesser part of one band that has been fitted as two."""
         return peak.values[1] < self._min_height or any(
-            other is not peak and other.values[1] > peak.values[1] and self._one_band(peak, other, self._residual)
+            other is not peak
+            and other.values[1] > peak.values[1]
+            and self._one_band(peak, other, self._terms[1:], self._residual)
             for other in self._terms[1:]
         )
 
-    def _one_band(self, one: PeakTerm, other: PeakTerm, residual: Floats) -> bool:
+    def _one_band(self, one: PeakTerm, other: PeakTerm, company: Sequence[PeakTerm], residual: Floats) -> bool:
         """Whether two peaks lie so close that they are better read as one band whose shape is not the model's.
 
         They count as two after all if they bring the whole spectrum down to the noise, and one Voigt peak cannot.
         """
-        narrow, wide = sorted((fwhm_of(one), fwhm_of(other)))
-        if isinstance(one.curve, Measured) or isinstance(other.curve, Measured) or wide > UNLIKE * narrow:
-            return False
-        if abs(one.values[0] - other.values[0]) > APART * wide * min(wide / narrow, 2):
+        if not concentric(one, other):
             return False
         if not at_noise(residual, self._noise):
             return True
-        points, (center, height) = self._points, (one.values[:2] + other.values[:2]) / (2, 1)
-        base = self._terms[0]
-        pair = replace(points, y=residual + one(points.x) + other(points.x) + base(points.x))
+        points, base = self._points, self._terms[0]
+        group = [
+            one,
+            *(peak for peak in company if peak is not one and (concentric(peak, one) or concentric(peak, other))),
+        ]
+        center, height = other.values[0], sum(peak.values[1] for peak in group)
+        narrow, wide = sorted((fwhm_of(one), fwhm_of(other)))
+        pair = replace(points, y=residual + sum(term(points.x) for term in (base, *group)))
         single = marquardt(pair, [base, new_peak(points, VOIGT, center, height, narrow)], ROUGH, TRIAL_STEPS)[0]
         variance = np.mean(self._noise.sigma[self._around(center, wide)] ** 2) * self._noise.correlation
         return bool(pair.chi_square(single) - residual @ residual < self._needed * variance)
@@ -163,10 +141,10 @@ class Refiner:
     def _add(self) -> bool:
         changed: list[Bump] = []
         trials = 0
-        for bump in self._bumps():
+        for bump in find_bumps(self._points, self._residual, self._noise):
             if len(self._terms) > self._max_peaks or trials == TRIALS:
                 break
-            if any(_alike(bump, old) and bump.evidence < 1.5 * old.evidence for old in self._refused):
+            if any(alike(bump, old) and bump.evidence < 1.5 * old.evidence for old in self._refused):
                 continue
             if any(abs(bump.center - new.center) < 2 * max(bump.fwhm, new.fwhm) for new in changed):
                 continue
@@ -193,7 +171,7 @@ class Refiner:
         kept = [self._terms[i] for i in near]
         new = new_peak(self._points, self._shape, bump.center, bump.height, bump.fwhm)
         outcomes = []
-        if bump.height > SHAPE_ERROR * self._bands_around(bump):
+        if bump.height > SHAPE_ERROR * bands_around(bump, self._terms[1:]):
             outcomes.append(self._outcome(near, [*kept, leashed(new)], hidden=False))
         if not any(outcomes):
             free = [released(term) for term in kept]
@@ -215,7 +193,7 @@ class Refiner:
         return True
 
     def _outcome(self, near: Sequence[int], start: Sequence[Term], hidden: bool) -> tuple[list[Term], Floats] | None:
-        """The fit of `start`, whose last term is the new peak, in place of the terms at `near`; None if it is no good."""
+        """The fit of `start`, which ends with the new peak, in place of the terms at `near`; or None."""
         moved, residual = self._trial(near, start)
         new = moved[-1]
         center, width = new.values[0], fwhm_of(new)
@@ -223,41 +201,10 @@ class Refiner:
         good = (
             self._gain(residual, center, width) >= self._needed
             and new.values[1] >= self._min_height
-            and not any(self._one_band(new, old, residual) for old in others)
+            and not any(self._one_band(new, old, others, residual) for old in others)
             and (not hidden or at_noise(residual, self._noise, self._around(center, 2.5 * width)))
         )
         return (moved, residual) if good else None
-
-    def _bands_around(self, bump: Bump) -> float:
-        """The height of the bands whose imperfect shapes could have left this bump, each by its nearness."""
-        total = 0.0
-        for peak in self._terms[1:]:
-            width = fwhm_of(peak)
-            if width < UNLIKE * bump.fwhm:
-                reach = max(SHAPE_REACH * width, bump.fwhm / 2)
-                spread = min(1, 2 * width / bump.fwhm)  # a narrow band's wings can fill a wide bump only thinly
-                total += spread * peak.values[1] / (1 + ((bump.center - peak.values[0]) / reach) ** 2)
-        return total
-
-    def _bumps(self) -> Iterator[Bump]:
-        """Maxima of the residual under Gaussian matched filters of all widths, strongest first."""
-        x, count = self._points.x, len(self._points.x)
-        bumps, width = [], 2.5
-        while width < count / 3:
-            reach = math.ceil(1.5 * width)
-            kernel = np.exp(-4 * math.log(2) * (np.arange(-reach, reach + 1) / width) ** 2)
-            overlap = signal.fftconvolve(self._residual, kernel, "same")
-            power = signal.fftconvolve(self._noise.sigma**2, kernel**2, "same") * self._noise.correlation
-            evidence = overlap / np.sqrt(np.maximum(power, self._noise.sigma.min() ** 2))
-            for at in signal.find_peaks(np.r_[0, evidence, 0], height=HINT, distance=width)[0] - 1:
-                height = overlap[at] / (kernel @ kernel)
-                bumps.append(Bump(x[at], height, width * self._points.steps[at], evidence[at]))
-            width *= WIDTH_RATIO
-        taken: list[Bump] = []
-        for bump in sorted(bumps, key=lambda bump: -bump.evidence):
-            if not any(_alike(bump, other) for other in taken):
-                taken.append(bump)
-                yield bump
 
     def _near(self, center: float, width: float) -> list[int]:
         """The background, then the peaks that are most like one at this place."""
@@ -301,8 +248,3 @@ class Refiner:
     def _around(self, center: float, reach: float) -> slice:
         first, last = np.searchsorted(self._points.x, [center - reach, center + reach])
         return slice(max(0, first - 8), last + 8)
-
-
-def _alike(one: Bump, other: Bump) -> bool:
-    narrow, wide = sorted((one.fwhm, other.fwhm))
-    return abs(one.center - other.center) < wide / 2 and wide < UNLIKE * narrow

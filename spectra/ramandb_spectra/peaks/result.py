@@ -53,12 +53,12 @@ def with_error(value: float, error: float) -> str:
     """Both to the error's second digit."""
     if error == 0 or not math.isfinite(value):
         return f"{value:.6g}"
-    if not math.isfinite(error) or error > 100 * abs(value) > 0:
+    if not error < 1e10:
         return f"{value:.4g} ± {error:.0e}"
     decimals = 1 - math.floor(math.log10(error))
     if decimals > 7 or abs(value) > 1e10:
         return f"{value:.7g} ± {error:.1e}"
-    return f"{round(value, decimals):.{max(decimals, 0)}f} ± {round(error, decimals):.{max(decimals, 0)}f}"
+    return f"{round(value, decimals) + 0.0:.{max(decimals, 0)}f} ± {round(error, decimals):.{max(decimals, 0)}f}"
 
 
 @dataclass(frozen=True, eq=False)

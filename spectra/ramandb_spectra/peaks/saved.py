@@ -71,4 +71,5 @@ def _parameter(given: Any) -> Parameter:
 def _peak(entries: dict[str, Any]) -> PeakStart:
     if isinstance(entries.get("band"), dict):
         entries["band"] = Spectrum(**entries["band"])
-    return PeakStart(**entries | {name: _parameter(entries.get(name)) for name in PARAMETERS})
+    entries.update({name: _parameter(entries.get(name)) for name in PARAMETERS})
+    return PeakStart(**entries)

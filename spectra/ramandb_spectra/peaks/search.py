@@ -10,11 +10,11 @@ from ramandb_spectra.processing.noise import Noise, estimate_noise
 from ramandb_spectra.processing.points import ordered, positive
 from ramandb_spectra.spectrum import Floats, Spectrum
 
-MIN_HEIGHT = 4.0  # noise σ above its surroundings; smoothed white noise hardly ever gets there
+MIN_HEIGHT = 5.0  # noise σ above its surroundings; smoothed white noise hardly ever gets there
 SHOULDER = 6.0  # σ of the second derivative; it is tested at every point, on both its depth and its prominence
 CLEAR_HEIGHT = 10.0  # noise σ from which a band's width can be read without smoothing
 MIN_WINDOW = 5  # points; the least that smooths under a parabola
-CURVATURE_TO_NOISE = 40.0  # what the default window gives a clear band's second derivative, where it can
+CURVATURE_TO_NOISE = 120.0  # what the default window gives a clear band's second derivative, where it can
 WIDTH_PER_INFLECTION = 1.35  # FWHM over the distance between inflections: 1.18 for a Gaussian, 1.73 for a Lorentzian
 
 
@@ -34,7 +34,7 @@ def find_peaks(
     """The spectrum's peaks by position, with rough heights and widths.
 
     `window` is the width, in the axis's unit, over which the derivatives are taken; by default the noisier the
-    spectrum, the wider, up to the width of its narrow bands. `min_height` is by default four times the local noise.
+    spectrum, the wider, up to the width of its narrow bands. `min_height` is by default five times the local noise.
     """
     for label, value in (("window", window), ("min_height", min_height)):
         if value is not None:

@@ -140,7 +140,7 @@ def _faddeeva(z: Complexes) -> tuple[Complexes, Complexes]:
     close = z[near]
     w[near] = exact = wofz(close)
     slope[near] = 2j / ROOT_PI - 2 * close * exact
-    return w, slope
+    return w, np.asarray(slope, np.complex128)
 
 
 class Measured(Shape):

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from ramandb_spectra.errors import InvalidInput
-from ramandb_spectra.processing.noise import FLOOR, roughness
+from ramandb_spectra.processing.noise import FLOOR
 from ramandb_spectra.spectrum import Floats
 
 MIN_COUNTS = 1.0  # the variance of a point where the model expects less than one count
@@ -22,7 +22,8 @@ def poisson(fitted: Floats) -> Floats:
 
 def estimated(y: Floats, fitted: Floats) -> Floats:
     """Read noise plus shot noise: variance = a + b · level, fitted to the residual's point-to-point scatter."""
-    scatter = roughness(y - fitted) ** 2
+    scatter = np.diff(y - fitted) ** 2 / 2
+    scatter = (np.r_[scatter[0], scatter] + np.r_[scatter, scatter[-1]]) / 2
     mean = float(scatter.mean()) or 1.0
     level = (fitted - fitted.min()) / (np.ptp(fitted) or 1.0)
     basis, variance = np.column_stack([np.ones(len(y)), level]), np.ones(len(y))

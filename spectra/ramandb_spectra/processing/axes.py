@@ -45,7 +45,7 @@ def resample(spectrum: Spectrum, to: float | Spectrum | ArrayLike) -> Spectrum:
     x = spectrum.x
     if isinstance(to, Spectrum):
         axis = _same_unit([spectrum, to])[1].x
-    elif np.ndim(to) == 0:  # type: ignore[arg-type]
+    elif np.ndim(to) == 0:
         step = positive(to, "the step")
         if x[-1] - x[0] > step * (MAX_POINTS - 1):
             raise LimitExceeded(f"a step of {step:g} gives more than {MAX_POINTS:,} points; use a larger one, or crop")

@@ -55,7 +55,7 @@ def integrate(spectrum: Spectrum, low: float | None = None, high: float | None =
     if low < x[0] or high > x[-1]:
         raise InvalidInput(f"{low:g} to {high:g} is not all measured; give limits between {x[0]:g} and {x[-1]:g}")
     positions = np.r_[low, x[(x > low) & (x < high)], high]
-    y = np.interp(positions, x, spectrum.y)
+    y = np.asarray(np.interp(positions, x, spectrum.y))
     return float(np.trapezoid(y, positions) - (chord * (y[0] + y[-1]) / 2 * (high - low)))
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 import numpy as np
+from scipy.interpolate import PchipInterpolator
 from scipy.signal import find_peaks
 
 from ramandb_spectra.axis import LASER_RANGE_NM
@@ -33,7 +34,7 @@ def remove_background(spectrum: Spectrum, method: str = "arpls") -> Spectrum:
 def remove_plasma_lines(
     spectrum: Spectrum, positions: Iterable[float] | None = None, fwhm: float | None = None
 ) -> Spectrum:
-    """Bridge lines of this FWHM by straight segments: those at `positions`, or else every maximum that is no wider.
+    """Bridge lines of this FWHM from either side: those at `positions`, or else every maximum that is no wider.
 
     A plasma line has the instrument's own width, and Raman bands are wider. Cosmic rays go the same way.
     """
@@ -55,7 +56,7 @@ def remove_plasma_lines(
         keep[first:last] = False
     if keep.sum() < 2:
         raise InvalidInput("the lines cover the whole spectrum; give a smaller fwhm")
-    return spectrum.replace(y=np.interp(x, x[keep], y[keep]))
+    return spectrum.replace(y=PchipInterpolator(x[keep], y[keep])(np.clip(x, *x[keep][[0, -1]])))
 
 
 def correct_sensitivity(spectrum: Spectrum, lamp: Spectrum, kelvin: float) -> Spectrum:

@@ -100,7 +100,8 @@ def parse_step(text: str, load: Callable[[str], Spectrum]) -> Step:
     if name.endswith("background") and rest:
         parse_background(rest)
         return Step(text, name, {"method": rest})
-    usage = f"write {name}{':' * bool(names)}{','.join(n.upper() if i < required else f'[{n}]' for i, n in enumerate(names))}"
+    listed = ",".join(each.upper() if place < required else f"[{each}]" for place, each in enumerate(names))
+    usage = f"write {name}:{listed}".rstrip(":")
     if name in ("crop", "integrate"):
         rest = rest.replace(":", ",")  # as --region is written
     arguments: dict[str, Any] = {}

@@ -20,6 +20,7 @@ from ramandb_server.projections.index import Indexes
 from ramandb_server.replica import Pages, Replica
 from ramandb_server.service import Limits
 from ramandb_server.tokens import Tokens
+from ramandb_server.trimming import trimming
 from ramandb_server.warming import warm
 from ramandb_spectra.errors import Conflict, InvalidInput
 
@@ -68,7 +69,7 @@ def serving(plan: Plan) -> Iterator[Running]:
     """Serves inside the block. On leaving it, calls in hand are answered and a checkpoint is written."""
     _refuse_early(plan)
     warm()
-    with contextlib.ExitStack() as parts:
+    with trimming(), contextlib.ExitStack() as parts:
         engine = parts.enter_context(contextlib.closing(_engine(plan, parts)))
         access = Access(engine.folder.tokens)
         _check_exposure(plan, access.required, warn=True)  # again, now that nothing else can change the tokens

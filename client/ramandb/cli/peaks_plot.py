@@ -40,8 +40,7 @@ def plot_fit(path: Path, label: str, fit: PeakFit) -> None:
         top.set(
             ylabel="Intensity", title=f"{printable(Path(label).name)[-70:]}    reduced χ² {fit.reduced_chi_square:.4g}"
         )
-        top.legend(frameon=False, loc="upper right")
         bottom.axhspan(-fit.noise, fit.noise, color="0.85", label="± noise")
         bottom.plot(x, fit.residual, color=COLOURS[0], linewidth=0.7)
         bottom.set(xlabel=axis_label(fit.unit), ylabel="Residual")
-        bottom.legend(frameon=False, loc="upper right")
+        drawing.legend(frameon=False, loc="outside lower center", ncols=5)

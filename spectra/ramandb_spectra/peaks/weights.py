@@ -8,6 +8,7 @@ from ramandb_spectra.processing.noise import FLOOR
 from ramandb_spectra.spectrum import Floats
 
 MIN_COUNTS = 1.0  # the variance of a point where the model expects less than one count
+VARIANCE_ROUNDS = 12  # each halves what is left of the way
 MIN_VARIANCE = 0.01  # share of the mean variance below which no point's estimate may fall
 
 
@@ -27,6 +28,9 @@ def estimated(y: Floats, fitted: Floats) -> Floats:
     mean = float(scatter.mean()) or 1.0
     level = (fitted - fitted.min()) / (np.ptp(fitted) or 1.0)
     basis, variance = np.column_stack([np.ones(len(y)), level]), np.ones(len(y))
-    for _ in range(4):  # a squared deviation scatters in proportion to the variance, so this fit is reweighted too
-        variance = np.maximum(basis @ nnls(basis / variance[:, None], scatter / mean / variance)[0], MIN_VARIANCE)
+    # A squared deviation scatters in proportion to the variance, so this fit is reweighted too. Half steps keep it
+    # from swinging between all read noise and all shot noise.
+    for _ in range(VARIANCE_ROUNDS):
+        proposed = basis @ nnls(basis / variance[:, None], scatter / mean / variance)[0]
+        variance = np.sqrt(variance * np.maximum(proposed, MIN_VARIANCE))
     return 1 / np.maximum(np.sqrt(variance * mean), FLOOR * np.ptp(y))

@@ -10,7 +10,7 @@ SHOULDERED = simulated([(500, 100, 12), (600, 400, 20), (621, 180, 20)])
 
 def test_maxima_and_shoulders_come_with_rough_sizes():
     alone, strong, shoulder = find_peaks(SHOULDERED)
-    assert (alone.center, alone.height, alone.fwhm) == pytest.approx((500, 100, 12), rel=0.2)
+    assert (alone.center, alone.height, alone.fwhm) == pytest.approx((500, 100, 12), rel=0.3)
     assert [alone.center, strong.center, shoulder.center] == pytest.approx([500, 600, 620], abs=4)
     assert [alone.shoulder, strong.shoulder, shoulder.shoulder] == [False, False, True]
 

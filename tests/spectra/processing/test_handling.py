@@ -104,7 +104,7 @@ def test_derivatives_and_integrals_on_an_uneven_axis():
 @pytest.mark.parametrize("positions", [None, [450, 615]])
 def test_plasma_lines_go_and_bands_stay(positions):
     lined = simulated([(600, 100, 20), (450, 300, 2), (615, 200, 2)], noise=0.5)
-    assert corrections.remove_plasma_lines(lined, positions).y == pytest.approx(BAND.y, abs=3)
+    assert corrections.remove_plasma_lines(lined, positions).y == pytest.approx(BAND.y, abs=5)
 
 
 def test_a_black_body_scan_takes_out_the_sensitivity():

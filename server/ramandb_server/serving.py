@@ -68,8 +68,8 @@ class Running:
 def serving(plan: Plan) -> Iterator[Running]:
     """Serves inside the block. On leaving it, calls in hand are answered and a checkpoint is written."""
     _refuse_early(plan)
-    warm()
     with trimming(), contextlib.ExitStack() as parts:
+        warm()
         engine = parts.enter_context(contextlib.closing(_engine(plan, parts)))
         access = Access(engine.folder.tokens)
         _check_exposure(plan, access.required, warn=True)  # again, now that nothing else can change the tokens

@@ -1,4 +1,8 @@
-"""Give freed memory back to the system. glibc keeps each thread arena's peak, so every burst would add to the last."""
+"""Give freed memory back to the system.
+
+glibc gives threads arenas of their own and keeps the peak of each, so every burst of work on another thread would add
+to the server's memory. Only its first arena can be trimmed fully.
+"""
 
 import contextlib
 import ctypes
@@ -6,20 +10,22 @@ import sys
 import threading
 from collections.abc import Iterator
 
-TRIM_SECONDS = 10.0  # rare enough that paging the memory in again costs nothing that shows
+TRIM_SECONDS = 10.0  # rare enough that paging the memory in again costs little
+_M_ARENA_MAX = -8  # from malloc.h
 
 
 @contextlib.contextmanager
 def trimming() -> Iterator[None]:
-    """Trims inside the block. With another allocator it does nothing."""
-    trim = getattr(ctypes.CDLL(None), "malloc_trim", None) if sys.platform == "linux" else None
+    """Enter it before threads start; they share one arena from then on. Without glibc it does nothing."""
     over = threading.Event()
 
     def keep_trimming() -> None:
-        while trim and not over.wait(TRIM_SECONDS):
-            trim(ctypes.c_size_t(0))
+        while not over.wait(TRIM_SECONDS):
+            libc.malloc_trim(ctypes.c_size_t(0))
 
-    threading.Thread(target=keep_trimming, name="ramandb-trim", daemon=True).start()
+    if sys.platform == "linux" and hasattr(libc := ctypes.CDLL(None), "malloc_trim"):
+        libc.mallopt(_M_ARENA_MAX, 1)
+        threading.Thread(target=keep_trimming, name="ramandb-trim", daemon=True).start()
     try:
         yield
     finally:

@@ -23,6 +23,7 @@ from ramandb_spectra.errors import Conflict, Error, Unauthenticated
 
 SPARE_WORKERS = 64  # beyond one for each stream, so that health checks and short calls always find one
 DRAIN_SECONDS = 10.0
+LINGER_SECONDS = 0.3  # closing on a client that is still sending resets the connection, and loses its last replies
 MAX_STATUS_TEXT = 600  # characters; percent-encoded, they still fit the 8 KiB that clients allow for trailers
 _HEALTH_CHECK = f"/{health.SERVICE_NAME}/Check"  # the one call that needs no token, for load balancers
 _OPTIONS = {
@@ -97,8 +98,13 @@ class GrpcServer:
     def stop(self) -> None:
         """Take no new calls, and answer those in hand."""
         self._health.enter_graceful_shutdown()
+        had_streams, deadline = self._service.streams.taken, time.monotonic() + DRAIN_SECONDS
         self._service.stopping.set()
-        self._server.stop(DRAIN_SECONDS).wait()
+        while self._service.streams.taken and time.monotonic() < deadline:
+            time.sleep(0.01)
+        if had_streams:
+            time.sleep(LINGER_SECONDS)
+        self._server.stop(max(deadline - time.monotonic(), 0)).wait()
 
     def _handler(self, method: Method) -> Any:
         def unary(request: Any, context: grpc.ServicerContext) -> Any:

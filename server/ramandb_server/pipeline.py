@@ -1,4 +1,4 @@
-"""Work on a stream's next requests while the earlier ones wait for the disk."""
+"""Receive a stream's next requests, and work on them, while the earlier ones wait for the disk."""
 
 import queue
 import threading
@@ -19,24 +19,39 @@ def finished(result: T) -> Future[T]:
     return future
 
 
-def pipelined(requests: Iterable[Q], start: Callable[[Q], Future[T]], call: Call) -> Iterator[T]:
-    """Each request's result, in order. When the server stops, what was started is answered first."""
+def pipelined(requests: Iterable[Q], start: Callable[[Q, bool], Future[T]], call: Call) -> Iterator[T]:
+    """Each request's result, in order. When the server stops, what was started is answered first.
+
+    `start` is also told whether another request is already waiting.
+    """
+    received: queue.SimpleQueue[Q | Exception | None] = queue.SimpleQueue()
     started: queue.SimpleQueue[Future[T] | Exception | None] = queue.SimpleQueue()
     room, over = threading.Semaphore(WINDOW), threading.Event()
 
-    def read() -> None:
+    def receive() -> None:
         try:
             for request in requests:
                 room.acquire()
                 if over.is_set():
                     return
+                received.put(request)
+            received.put(None)
+        except Exception as error:
+            received.put(error)
+
+    def work() -> None:
+        try:
+            while (request := received.get()) is not None and not over.is_set():
+                if isinstance(request, Exception):
+                    raise request
                 call.check_running()
-                started.put(start(request))
+                started.put(start(request, not received.empty()))
             started.put(None)
         except Exception as error:
             started.put(error)
 
-    threading.Thread(target=read, name="ramandb-stream", daemon=True).start()
+    for stage in (receive, work):
+        threading.Thread(target=stage, name=f"ramandb-stream-{stage.__name__}", daemon=True).start()
     try:
         while True:
             try:
@@ -53,3 +68,4 @@ def pipelined(requests: Iterable[Q], start: Callable[[Q], Future[T]], call: Call
     finally:
         over.set()
         room.release()
+        received.put(None)

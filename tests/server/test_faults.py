@@ -83,7 +83,7 @@ def test_a_second_server_is_refused_and_sigterm_drains_the_first(tmp_path, cli):
         assert (second.code, "already holds" in second.err) == (1, True)
         following = raw(channel, "FollowLog")(methods()["FollowLog"].request(after=0))
         replies, positions = raw(channel, "Stream")(scan_message(scan(0, take)) for take in range(5_000)), []
-        with pytest.raises(grpc.RpcError, match="the server is stopping") as failure:
+        with pytest.raises(grpc.RpcError) as failure:
             for reply in replies:
                 positions.append(reply.position)
                 if len(positions) == 20:

@@ -59,10 +59,9 @@ def check(spectrum: Spectrum) -> None:
 
 def ascending(x: Floats, y: Floats) -> tuple[Floats, Floats]:
     """Sort by `x`, and average the points that share a position."""
-    steps = np.diff(x)
-    if (steps > 0).all():
+    if (x[1:] > x[:-1]).all():
         return x, y
-    if (steps < 0).all():
+    if (x[1:] < x[:-1]).all():
         return x[::-1].copy(), y[::-1].copy()
     positions, group, counts = np.unique(x, return_inverse=True, return_counts=True)
     return positions, np.bincount(group, weights=y) / counts

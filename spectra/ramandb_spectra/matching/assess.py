@@ -1,6 +1,6 @@
 """Whether a scan shows any band at all."""
 
-import numpy as np
+from numba import njit
 
 from ramandb_spectra.matching.filters import Singles
 from ramandb_spectra.matching.pattern import band_pass
@@ -21,20 +21,31 @@ def assess(
 ) -> tuple[Quality, bool]:
     """The quality of a flattened scan whose range was 1, and whether it is faint: its bands could be artefacts."""
     band, passed = band_pass(flat, pitch, step)
-    sigmas = band / (noise * passed)
-    top, squares = int(sigmas.argmax()), sigmas * sigmas
-    skew = float(squares @ sigmas) * len(band) ** 0.5 / (float(squares.sum()) ** 1.5 + 1e-30)
+    top, significance, skew, longest = _standing(band, flat, noise, passed)
     problem, end = "", max(1, round(END / step))
     if saturated > MAX_SATURATED:
         problem = f"the detector is saturated at {saturated:.0%} of the points; shorten the exposure or lower the power"
     elif band[end:-end].max(initial=0) < MIN_HEIGHT and band.max() < MIN_END_HEIGHT:
         problem = "the scan is a smooth background with no bands; check the focus, or try a redder laser"
-    elif sigmas[top] < MIN_SIGNIFICANCE:
+    elif significance < MIN_SIGNIFICANCE:
         problem = "no band stands above the noise, as in a dark frame; check the laser and the focus, or measure longer"
     quality = Quality(max(float(flat[top] / noise[top]), 0.0), saturated, spikes, problem)
-    ripples = sigmas[top] < SURE_SIGNIFICANCE and skew < MIN_SKEW
-    unlit = np.flatnonzero(flat <= LIT * noise)
-    longest = max(np.diff(unlit).max(initial=0), unlit[0], len(flat) - unlit[-1]) if len(unlit) else len(flat)
+    ripples = significance < SURE_SIGNIFICANCE and skew < MIN_SKEW
     widest = (longest - 2) * step - pitch  # resampling has widened it
     spike = quality.signal_to_noise > 3 * LIT and widest < min(SPIKE_POINTS * pitch, SPIKE_WIDTH)
     return quality, bool(ripples or spike)
+
+
+@njit(nogil=True, cache=True, error_model="numpy")
+def _standing(band: Singles, flat: Singles, noise: Singles, passed: float) -> tuple[int, float, float, int]:
+    """The band-passed scan in σ: where it is highest, how high, and its skew. Then the longest gap of unlit points."""
+    top, highest, squares, cubes, unlit, longest = 0, -1e300, 0.0, 0.0, 0, 0
+    for i in range(len(band)):
+        sigmas = band[i] / (noise[i] * passed)
+        if sigmas > highest:
+            top, highest = i, sigmas
+        squares += sigmas * sigmas
+        cubes += sigmas * sigmas * sigmas
+        if flat[i] <= LIT * noise[i]:
+            longest, unlit = max(longest, i - unlit), i
+    return top, highest, cubes * len(band) ** 0.5 / (squares**1.5 + 1e-30), max(longest, len(band) - unlit)

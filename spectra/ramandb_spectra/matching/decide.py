@@ -64,7 +64,7 @@ def decide(
     compared = np.zeros(query.grid.points, bool)
     shared = slice(*spans[best])
     compared[shared] = query.keep[shared]
-    noise, reference_noise = noise_shares(np.stack([query.profile, profiles[best]]), compared).tolist()
+    noise, reference_noise = noise_shares((query.profile, profiles[best]), compared)
     width = np.count_nonzero(compared) * query.grid.step
     evidence = Evidence(
         float(scores[0]), rival, noise, reference_noise, sharpness(query, profiles[best], compared), width
@@ -102,7 +102,7 @@ def _judge(evidence: Evidence, lead: float, signal_to_noise: float, thresholds: 
 def _improves(
     query: Prepared, profiles: NDArray[np.uint8], spans: Spans, compared: NDArray[np.bool_], noise: float
 ) -> bool:
-    theirs = noise_shares(profiles, compared)
+    theirs = np.array(noise_shares(profiles, compared))
     cleaner = theirs >= max(CLEANER_RATIO * noise, noise + CLEANER_BY)
     widening = (query.span[1] - query.span[0]) / np.maximum(spans[:, 1] - spans[:, 0], 1)
     wider = (widening >= WIDER_RATIO) & (noise <= theirs + CLEANER_BY)

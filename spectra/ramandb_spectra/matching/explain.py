@@ -2,6 +2,7 @@
 
 import numpy as np
 from numba import njit
+from numba.extending import register_jitable
 
 from ramandb_spectra.matching.filters import Singles, blur
 from ramandb_spectra.matching.prepare import Prepared
@@ -27,24 +28,19 @@ def compare_bands(
     low, high = max(query.span[0], reference_span[0]), min(query.span[1], reference_span[1])
     if high - low < 3:
         return (), ()
-    ours, theirs = (blur(signal[low:high], SMOOTHING / grid.step) for signal in (query.signal, reference_signal))
-    found = np.empty((2, high - low))
-    places, heights = found[:, : _tops(ours, MIN_SIGMAS * query.noise[low:high] + MIN_SHARE * ours.max(), found)]
-    counted = np.flatnonzero(query.keep[low + np.rint(places).astype(np.intp)])
-    strongest = np.sort(counted[np.argsort(-heights[counted], kind="stable")[:MOST_BANDS]])
-    if not len(strongest):
+    span, found = slice(low, high), np.empty((3, high - low))
+    count, strongest_there = _bands(query.signal[span], query.noise[span], reference_signal[span], grid.step, found)
+    counted = [band for band in found[:, :count].T.tolist() if query.keep[low + round(band[0])]]
+    bands = sorted(sorted(counted, key=lambda band: -band[1])[:MOST_BANDS])
+    if not bands:
         return (), ()
-    places, heights = places[strongest], heights[strongest]
-
-    # A shoulder counts as much as a top, since the reference may have been measured at a lower resolution.
-    relief = theirs - np.maximum(blur(theirs, SURROUNDINGS / grid.step), 0) / 2
-    curved = blur(theirs, 2 * SMOOTHING / grid.step) < theirs
-    reach = max(1, round(TOLERANCE / grid.step))
-    near = (np.rint(places).astype(np.intp)[:, None] + np.arange(-reach, reach + 1)).clip(0, high - low - 1)
-    echoes = (relief * curved)[near].max(axis=1)
-    agree = echoes > WEAKEST_ECHO * heights / heights.max() * max(float(echoes.max()), MIN_ECHO * float(theirs.max()))
-    shifts = np.round(grid.start + (low + places) * grid.step, 1)
-    return tuple(shifts[agree].tolist()), tuple(shifts[~agree].tolist())
+    _, heights, echoes = zip(*bands, strict=True)
+    least = WEAKEST_ECHO * max(*echoes, MIN_ECHO * strongest_there) / max(heights)
+    agreeing: list[float] = []
+    unexplained: list[float] = []
+    for place, height, echo in bands:
+        (agreeing if echo > least * height else unexplained).append(round(grid.start + (low + place) * grid.step, 1))
+    return tuple(agreeing), tuple(unexplained)
 
 
 def unexplained_share(query: Prepared, agreeing: tuple[float, ...], unexplained: tuple[float, ...]) -> float:
@@ -55,6 +51,28 @@ def unexplained_share(query: Prepared, agreeing: tuple[float, ...], unexplained:
 
 
 @njit(nogil=True, cache=True, error_model="numpy")
+def _bands(signal: Singles, noise: Singles, reference: Singles, step: float, found: Floats) -> tuple[int, float]:
+    """Write each band's position, height and echo in the reference. Give their number, and the reference's top."""
+    ours, theirs = blur(signal, SMOOTHING / step), blur(reference, SMOOTHING / step)
+    our_top = their_top = np.float32(-np.inf)
+    for i in range(len(ours)):
+        our_top, their_top = max(our_top, ours[i]), max(their_top, theirs[i])
+    least = np.empty(len(ours), np.float32)
+    for i in range(len(ours)):
+        least[i] = MIN_SIGMAS * noise[i] + MIN_SHARE * our_top
+    count = _tops(ours, least, found)
+    # A shoulder counts as much as a top, since the reference may have been measured at a lower resolution.
+    around, rounded = blur(theirs, SURROUNDINGS / step), blur(theirs, 2 * SMOOTHING / step)
+    reach = max(1, round(TOLERANCE / step))
+    for band in range(count):
+        at, echo = round(found[0, band]), -np.inf
+        for i in range(max(at - reach, 0), min(at + reach + 1, len(theirs))):
+            echo = max(echo, theirs[i] - max(around[i], 0) / 2 if rounded[i] < theirs[i] else 0.0)
+        found[2, band] = echo
+    return count, float(their_top)
+
+
+@register_jitable
 def _tops(values: Singles, least: Singles, found: Floats) -> int:
     """Write the position and height of each top that is reached by a rise, and left by a fall, of `least`."""
     count, top, dip, rising = 0, 0, values[0], False

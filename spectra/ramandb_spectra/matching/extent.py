@@ -35,15 +35,15 @@ def _filter_edge(x: Floats, y: Floats) -> int:
     early, held = x.searchsorted((LAST_FILTER_EDGE, EDGE_HOLD))
     if early < MIN_RUN or held == len(x):
         return 0
-    floor = np.minimum.accumulate(y[held::-1])[::-1]
-    rise = floor[early] - floor[0]
-    if rise <= EDGE_SHARE * np.ptp(y):
+    least, rise = EDGE_SHARE * (y.max() - y.min()), y[early : held + 1].min() - y[:early].min()
+    if rise <= least:
         return 0
+    floor = np.minimum.accumulate(y[held::-1])[::-1]
     ends = np.minimum(x.searchsorted(x[:early] + EDGE_WIDTH), held)
     steps = floor[ends] - floor[:early]
     foot = int(steps.argmax())
     jitter = np.median(np.abs(y[MIN_RUN:] - y[:-MIN_RUN]))
-    if steps[foot] < max(0.6 * rise, EDGE_SHARE * np.ptp(y), JUMP * jitter):
+    if steps[foot] < max(0.6 * rise, least, JUMP * jitter):
         return 0
     return int(floor.searchsorted(floor[foot] + 0.95 * steps[foot]))
 

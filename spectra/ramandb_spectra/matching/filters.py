@@ -1,6 +1,5 @@
 """Resampling and smoothing kernels."""
 
-import functools
 import math
 
 import numpy as np
@@ -15,29 +14,18 @@ GAUSSIAN_REACH = 3.0  # standard deviations; the tails beyond hold 0.3 % of the 
 SIGMA_IN_BLOCKS = 3.0  # a wide Gaussian runs over block means, and is still this many blocks wide
 
 
+@njit(nogil=True, cache=True, error_model="numpy")
 def blur(values: Singles, sigma: float) -> Singles:
-    """Gaussian smoothing by `sigma` points, with the ends mirrored."""
-    out = np.empty(len(values), np.float32)
+    """Gaussian smoothing by `sigma` points, with the ends mirrored. Other kernels call it too.
+
+    Block means are padded by their mirror image, convolved and interpolated. The inner loops run along the points.
+    """
     block = max(1, int(sigma / SIGMA_IN_BLOCKS))
     # Taking block means and interpolating them again each add to the width.
-    taps = _gaussian(sigma if block == 1 else math.sqrt((sigma / block) ** 2 - 0.25))
-    _convolve(values, block, taps, np.empty((2, len(values) // block + len(taps) + 1), np.float32), out)
-    return out
-
-
-@functools.lru_cache(maxsize=256)
-def _gaussian(sigma: float) -> Singles:
-    """The taps of a Gaussian of `sigma` points, which sum to 1."""
-    reach = int(GAUSSIAN_REACH * sigma + 0.5)
-    taps = np.exp(-0.5 * (np.arange(-reach, reach + 1) / max(sigma, 1e-3)) ** 2)
-    return (taps / taps.sum()).astype(np.float32)
-
-
-@njit(nogil=True, cache=True, error_model="numpy")
-def _convolve(values: Singles, block: int, taps: Singles, work: Singles, out: Singles) -> None:
-    """Block means, padded by their mirror image, convolved and interpolated. The inner loops run along the points."""
-    n, reach = (len(values) + block - 1) // block, len(taps) // 2
-    padded, means, sums = work[0], work[0, reach:], out if block == 1 else work[1]
+    width = sigma if block == 1 else math.sqrt((sigma / block) ** 2 - 0.25)
+    n, reach = (len(values) + block - 1) // block, int(GAUSSIAN_REACH * width + 0.5)
+    out, padded = np.empty(len(values), np.float32), np.empty(n + 2 * reach, np.float32)
+    means, sums = padded[reach:], out if block == 1 else np.empty(n, np.float32)
     if block == 1:
         for i in range(n):
             means[i] = values[i]
@@ -52,8 +40,11 @@ def _convolve(values: Singles, block: int, taps: Singles, work: Singles, out: Si
         means[n + i] = means[max(n - 1 - i, 0)]
     for i in range(n):
         sums[i] = 0
-    for t in range(len(taps)):
-        tap, window = taps[t], padded[t:]
+    area, falloff = 0.0, -0.5 / max(width, 1e-3) ** 2
+    for t in range(-reach, reach + 1):
+        area += math.exp(falloff * t * t)
+    for t in range(-reach, reach + 1):
+        tap, window = np.float32(math.exp(falloff * t * t) / area), padded[reach + t :]
         for i in range(n):
             sums[i] += tap * window[i]
     if block > 1:
@@ -63,6 +54,7 @@ def _convolve(values: Singles, block: int, taps: Singles, work: Singles, out: Si
             part, offset = out[max(first, 0) : first + block], max(first, 0) - centre
             for k in range(len(part)):
                 part[k] = left + slope * (k + offset)
+    return out
 
 
 def resample(x: Floats, y: Floats, axis: Floats, step: float) -> Singles:

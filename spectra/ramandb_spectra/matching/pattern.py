@@ -68,32 +68,53 @@ def pattern_of(flat: Singles, noise: Singles, pitch: float, grid: Grid, low: int
     emphasis = _emphasis(grid)[span] * _taper(len(flat), step)
 
     scales, noises = np.zeros((len(SCALES), grid.points), np.float32), np.zeros(grid.points, np.float32)
-    for scale, out in zip(SCALES, scales, strict=True):
-        band = blur(root, scale.narrow / step) - blur(root, scale.wide / step)
-        power = blur(band * band, scale.reach / step)
-        floor = max(CONTRAST_FLOOR * float(power.sum()) / len(power), PEAK_FLOOR * float(power.max()))
-        hiss = density * np.float32(_noise_passed(scale, pitch) * step)
-        energy, noisy = _level(band, hiss, power, emphasis, np.float32(floor))
-        trust = max(1 - noisy / energy, MIN_TRUST) ** TRUST
-        size = trust * math.sqrt(scale.weight * scale.stride / energy)
-        np.multiply(band, size, out=out[span])
-        noises[span] += hiss * (size * size / scale.stride)
+    _fill(root, density, emphasis, _widths(pitch, step), scales, noises, low)
     return Pattern(scales, noises)
 
 
+@functools.lru_cache(maxsize=64)
+def _widths(pitch: float, step: float) -> np.ndarray:
+    """For each scale: its three widths in points, the noise that it passes, its weight and its stride."""
+    return np.array(
+        [
+            (s.narrow / step, s.wide / step, s.reach / step, _noise_passed(s, pitch) * step, s.weight, s.stride)
+            for s in SCALES
+        ]
+    )
+
+
 @njit(nogil=True, cache=True, error_model="numpy", fastmath={"reassoc"})
-def _level(band: Singles, hiss: Singles, power: Singles, emphasis: Singles, floor: np.float32) -> tuple[float, float]:
-    """Divide `band` by its contrast and fade it, in place; scale its noise's power `hiss` alike; give both energies."""
-    energy, noisy = 1e-30, 0.0
-    for i in range(len(band)):
-        here = power[i] + np.float32(1e-12)
-        murk = np.float32(FADE) * hiss[i] / here
-        gain = emphasis[i] / (np.sqrt(here + floor) * (np.float32(1) + murk * murk))
-        band[i] *= gain
-        hiss[i] *= gain * gain
-        energy += band[i] * band[i]
-        noisy += hiss[i]
-    return energy, noisy
+def _fill(
+    root: Singles, density: Singles, emphasis: Singles, widths: np.ndarray, scales: Singles, noises: Singles, low: int
+) -> None:
+    """Band-pass `root` at each scale, divide by the contrast and fade; scale the noise's power, `hiss`, alike."""
+    n = len(root)
+    for s in range(len(widths)):
+        passed, weight, stride = np.float32(widths[s, 3]), widths[s, 4], widths[s, 5]
+        band, hiss = blur(root, widths[s, 0]), blur(root, widths[s, 1])
+        for i in range(n):
+            band[i] -= hiss[i]
+            hiss[i] = band[i] * band[i]
+        power = blur(hiss, widths[s, 2])
+        total, highest = 0.0, np.float32(0)
+        for i in range(n):
+            total += power[i]
+            highest = max(highest, power[i])
+        floor = np.float32(max(CONTRAST_FLOOR * total / n, PEAK_FLOOR * float(highest)))
+        energy, noisy = 1e-30, 0.0
+        for i in range(n):
+            here, raw = power[i] + np.float32(1e-12), density[i] * passed
+            murk = np.float32(FADE) * raw / here
+            gain = emphasis[i] / (np.sqrt(here + floor) * (np.float32(1) + murk * murk))
+            band[i] *= gain
+            hiss[i] = raw * gain * gain
+            energy += band[i] * band[i]
+            noisy += hiss[i]
+        size = max(1 - noisy / energy, MIN_TRUST) ** TRUST * math.sqrt(weight * stride / energy)
+        out, added = scales[s, low:], noises[low:]
+        for i in range(n):
+            out[i] = band[i] * np.float32(size)
+            added[i] += hiss[i] * np.float32(size * size / stride)
 
 
 def band_pass(flat: Singles, pitch: float, step: float) -> tuple[Singles, float]:

@@ -12,10 +12,14 @@ The square of a noise byte, over NOISE_GAIN², is the energy that noise is expec
 import functools
 
 import numpy as np
+from numba import njit
 from numpy.typing import NDArray
 
 from ramandb_spectra.grid import Grid
+from ramandb_spectra.matching.filters import Singles
 from ramandb_spectra.matching.pattern import SCALES, Pattern
+
+Levels = NDArray[np.int8]
 
 CELL, NOISE_SLOT = 8, 7
 NOISE_GAIN = 0.5  # lets a byte hold the noise of a cell that is all noise
@@ -31,21 +35,39 @@ def shifts_of(grid: Grid) -> range:
 
 def interleave(pattern: Pattern, grid: Grid) -> tuple[NDArray[np.uint8], NDArray[np.int8]]:
     """The profile, and the profile at each of `shifts_of(grid)` with its noise bytes zero."""
-    unit = np.float32(127 / max(float(np.abs(pattern.scales).max()), 1e-20))
-    levels = np.append(np.rint(pattern.scales * unit).astype(np.int8), np.int8(0))
-    shifted = levels.take(_sources(grid))
-    profile = shifted[len(shifted) // 2].copy()
-    noise = np.sqrt(CELL * pattern.noise[CELL // 2 :: CELL]) * (unit * NOISE_GAIN)
-    profile[NOISE_SLOT::CELL] = np.rint(np.minimum(noise, 127))
+    profile, shifted = np.empty(grid.points, np.int8), np.empty(_sources(grid).shape, np.int8)
+    levels = np.zeros(pattern.scales.size + 1, np.int8)
+    _interleave(pattern.scales.ravel(), pattern.noise, _sources(grid), levels, profile, shifted)
     return profile.view(np.uint8), shifted
 
 
+@njit(nogil=True, cache=True, error_model="numpy")
+def _interleave(
+    scales: Singles, noise: Singles, sources: NDArray[np.uint16], levels: Levels, profile: Levels, shifted: Levels
+) -> None:
+    """Round the flattened scales to `levels`, the largest at 127, and gather each shifted profile from those."""
+    largest = np.float32(1e-20)
+    for i in range(len(scales)):
+        largest = max(largest, abs(scales[i]))
+    unit = np.float32(127 / largest)
+    for i in range(len(scales)):
+        levels[i] = np.int8(np.rint(scales[i] * unit))
+    for s in range(len(shifted)):
+        for i in range(len(profile)):
+            shifted[s, i] = levels[sources[s, i]]
+    for i in range(len(profile)):
+        profile[i] = shifted[len(shifted) // 2, i]
+    for i in range(0, len(profile), CELL):
+        profile[i + NOISE_SLOT] = np.int8(np.rint(min(np.sqrt(CELL * noise[i + CELL // 2]) * unit * NOISE_GAIN, 127)))
+
+
 @functools.lru_cache(maxsize=8)
-def _sources(grid: Grid) -> NDArray[np.intp]:
-    """Where each byte of each shifted profile is in the flattened scales; −1 for the zero that follows them."""
-    sources = np.full((len(shifts_of(grid)), grid.points), -1, np.intp)
+def _sources(grid: Grid) -> NDArray[np.uint16]:
+    """Where each byte of each shifted profile is in the flattened scales, or at the zero that follows them."""
+    zero = len(SCALES) * grid.points  # at most 49,152
+    sources = np.full((len(shifts_of(grid)), grid.points), zero, np.uint16)
     for row, shift in zip(sources, shifts_of(grid), strict=True):
         for number, scale in enumerate(SCALES):
             at = np.arange(scale.first, grid.points, scale.stride) + shift
-            row[scale.first :: scale.stride] = np.where((at >= 0) & (at < grid.points), number * grid.points + at, -1)
+            row[scale.first :: scale.stride] = np.where((at >= 0) & (at < grid.points), number * grid.points + at, zero)
     return sources

@@ -29,8 +29,9 @@ def candidates_of(nearest: Callable[[int, Ids], Ids], substances: Ids) -> Ids:
         rows = np.concatenate([rows, found])
         if len(found) < depth or len(rows) == len(substances):
             break
-        if len(seen := np.unique(substances[rows])) >= MIN_SUBSTANCES:
+        if len(distinct := set(substances[rows].tolist())) >= MIN_SUBSTANCES:
             break
+        seen = np.array(sorted(distinct))
     return rows
 
 

@@ -1,6 +1,7 @@
 """Cosines between a query's profile and stored profiles, over the points that both cover."""
 
 import functools
+from collections.abc import Iterable
 
 import numpy as np
 from numba import njit
@@ -8,10 +9,9 @@ from numpy.typing import NDArray
 
 from ramandb_spectra.grid import Grid
 from ramandb_spectra.matching.prepare import Prepared
-from ramandb_spectra.matching.profile import CELL, NOISE_GAIN, NOISE_SLOT, shifts_of
+from ramandb_spectra.matching.profile import CELL, NOISE_GAIN, NOISE_SLOT, Levels, shifts_of
 from ramandb_spectra.spectrum import Floats
 
-Levels = NDArray[np.int8]
 Spans = NDArray[np.int32]
 Rows = NDArray[np.intp]
 
@@ -40,36 +40,62 @@ def rank(
     _cosines(shifted, energy, costs, counted, levels, spans, each, sizes)
     order = np.argsort(-each, kind="stable")
     ranked = substances[order]
-    rows = order[np.sort(np.unique(ranked, return_index=True)[1])]
+    rows = order[firsts(ranked)]
     scores = each[rows]
     if len(rows) == len(levels):
         return rows, scores
 
     first = rows[:POOLED_SUBSTANCES]
-    pools, pooled = np.empty((len(first), levels.shape[1]), np.int8), np.empty(len(first))
-    for pool, row in zip(pools, first.tolist(), strict=True):
-        members = order[ranked == substances[row]][:POOLED_REFERENCES]
-        _pool(levels, spans, members, each, sizes, np.zeros((2, levels.shape[1]), np.float32), pool)
-    _cosines(shifted, energy, costs, counted, pools, spans[first], pooled, np.empty(len(first)))
-    scores[: len(first)] = np.maximum(scores[: len(first)], pooled)
+    pools, pooled = np.empty((len(first), levels.shape[1]), np.int8), np.empty((2, len(first)))
+    _pool(
+        levels, spans, order, ranked, substances[first], each, sizes, np.empty((2, levels.shape[1]), np.float32), pools
+    )
+    _cosines(shifted, energy, costs, counted, pools, spans[first], pooled[0], pooled[1])
+    scores[: len(first)] = np.maximum(scores[: len(first)], pooled[0])
     order = np.argsort(-scores, kind="stable")
     return rows[order], scores[order]
 
 
-def noise_shares(profiles: NDArray[np.uint8], compared: NDArray[np.bool_]) -> Floats:
+def firsts(values: NDArray[np.int64]) -> list[int]:
+    """Where each distinct value first stands, in order. For a few hundred, a dict is quicker than `numpy.unique`."""
+    return sorted(dict(zip(values[::-1].tolist(), range(len(values) - 1, -1, -1), strict=True)).values())
+
+
+def noise_shares(profiles: Iterable[NDArray[np.uint8]], compared: NDArray[np.bool_]) -> list[float]:
     """For each profile, the share of its energy at the compared points that is noise."""
-    squares = np.square(profiles.view(np.int8) * compared, dtype=np.int32)
-    noise = squares[:, NOISE_SLOT::CELL].sum(axis=1)
-    return np.minimum(noise / NOISE_GAIN**2 / np.maximum(squares.sum(axis=1) - noise, 1), 1.0)
+    return [_noise_share(np.array(profile).view(np.int8), compared) for profile in profiles]
 
 
 def sharpness(query: Prepared, profile: NDArray[np.uint8], compared: NDArray[np.bool_]) -> float:
     """How much the cosine falls, on average, when the query is moved SHARPNESS_SHIFT to either side of its best."""
-    counted = compared & _signal_slots(query.grid)
-    ours, theirs = (query.shifted * counted).astype(np.float64), (profile.view(np.int8) * counted).astype(np.float64)
-    cosines = ours @ theirs / np.sqrt(np.maximum(np.einsum("ij,ij->i", ours, ours) * (theirs @ theirs), 1.0))
-    best, away = int(cosines.argmax()), round(SHARPNESS_SHIFT / (shifts_of(query.grid).step * query.grid.step))
-    return float(cosines[best] - (cosines[max(best - away, 0)] + cosines[min(best + away, len(cosines) - 1)]) / 2)
+    counted, found = (compared & _signal_slots(query.grid)).view(np.int8), np.empty(len(query.shifted))
+    _each_shift(query.shifted, profile.view(np.int8) * counted, counted, found)
+    cosines: list[float] = found.tolist()
+    best, away = cosines.index(max(cosines)), round(SHARPNESS_SHIFT / (shifts_of(query.grid).step * query.grid.step))
+    return cosines[best] - (cosines[max(best - away, 0)] + cosines[min(best + away, len(cosines) - 1)]) / 2
+
+
+@njit(nogil=True, cache=True, error_model="numpy")
+def _noise_share(levels: Levels, compared: NDArray[np.bool_]) -> float:
+    total = noise = 0
+    for i in range(len(levels)):
+        total += levels[i] * levels[i] * compared[i]
+    for i in range(NOISE_SLOT, len(levels), CELL):
+        noise += levels[i] * levels[i] * compared[i]
+    return min(noise / NOISE_GAIN**2 / max(total - noise, 1), 1.0)
+
+
+@njit(nogil=True, cache=True, error_model="numpy")
+def _each_shift(shifted: Levels, theirs: Levels, counted: Levels, out: Floats) -> None:
+    """The cosine of each shifted query with one profile, which is 0 where it is not counted."""
+    for s in range(len(shifted)):
+        dot = our_size = their_size = np.int32(0)
+        for i in range(len(theirs)):
+            ours = np.int8(shifted[s, i] & -counted[i])
+            dot = np.int32(dot + ours * theirs[i])
+            our_size = np.int32(our_size + ours * ours)
+            their_size = np.int32(their_size + theirs[i] * theirs[i])
+        out[s] = dot / np.sqrt(max(float(our_size) * their_size, 1.0))
 
 
 @functools.lru_cache(maxsize=8)
@@ -126,19 +152,36 @@ def _cosines(
 
 @njit(nogil=True, cache=True, error_model="numpy")
 def _pool(
-    levels: Levels, spans: Spans, members: Rows, scores: Floats, sizes: Floats, work: NDArray[np.float32], out: Levels
+    levels: Levels,
+    spans: Spans,
+    order: Rows,
+    ranked: NDArray[np.int64],
+    wanted: NDArray[np.int64],
+    scores: Floats,
+    sizes: Floats,
+    work: NDArray[np.float32],
+    out: Levels,
 ) -> None:
-    """The weighted mean, at each point, of the members that cover it, each brought to the size of the smallest."""
-    smallest = np.inf
-    for r in members:
-        smallest = min(smallest, sizes[r])
-    for r in members:
-        low, high = spans[r, 0], spans[r, 1]
-        row, total, weights = levels[r, low:high], work[0, low:high], work[1, low:high]
-        weight = np.float32(np.exp((scores[r] - scores[members[0]]) / POOL_WIDTH))
-        gain = np.float32(weight * np.sqrt(smallest / sizes[r]))
-        for i in range(len(row)):
-            total[i] += gain * row[i]
-            weights[i] += weight
-    for i in range(len(out)):
-        out[i] = np.int8(np.rint(work[0, i] / (work[1, i] + np.float32(1e-9))))
+    """For each wanted substance, the weighted mean of its first rows in `order`, whose substances are `ranked`.
+
+    A point takes the members that cover it, each brought to the size of the smallest.
+    """
+    members = np.empty(POOLED_REFERENCES, np.intp)
+    for pool in range(len(wanted)):
+        count, smallest = 0, np.inf
+        for place in range(len(order)):
+            if ranked[place] == wanted[pool] and count < POOLED_REFERENCES:
+                members[count], smallest = order[place], min(smallest, sizes[order[place]])
+                count += 1
+        for i in range(work.shape[1]):
+            work[0, i] = work[1, i] = 0
+        for r in members[:count]:
+            low, high = spans[r, 0], spans[r, 1]
+            row, total, weights = levels[r, low:high], work[0, low:high], work[1, low:high]
+            weight = np.float32(np.exp((scores[r] - scores[members[0]]) / POOL_WIDTH))
+            gain = np.float32(weight * np.sqrt(smallest / sizes[r]))
+            for i in range(len(row)):
+                total[i] += gain * row[i]
+                weights[i] += weight
+        for i in range(work.shape[1]):
+            out[pool, i] = np.int8(np.rint(work[0, i] / (work[1, i] + np.float32(1e-9))))

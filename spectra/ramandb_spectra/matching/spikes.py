@@ -23,7 +23,7 @@ def despike(x: Floats, y: Floats) -> tuple[Floats, int]:
     mended = np.array(y)
     widest = min(len(ABRUPTNESS), int(MAX_WIDTH * (len(x) - 1) / (x[-1] - x[0])))
     noise = local_noise(mended, NOISE_LAG, NOISE_BLOCK)
-    count = _bridge(mended, noise, MIN_SHARE * np.ptp(mended), widest)
+    count = _bridge(mended, noise, MIN_SHARE * (mended.max() - mended.min()), widest)
     if count:  # one huge spike sets the range, and hides the others
         count += _bridge(mended, noise, MIN_SHARE * np.ptp(mended), widest)
     return mended, count

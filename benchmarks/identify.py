@@ -38,7 +38,6 @@ def main(folder):
         ours, peer = race([db.identify, correlation], queries[:TIMED])
         print(f"{library.count:,} references, {matrix.shape[1]} points, {matrix.dtype}; medians of {TIMED} queries")
         print(f"identify {ours * 1e3:.2f} ms, NumPy {peer * 1e3:.1f} ms: {peer / ours:.1f}x")
-        del matrix
 
         def everything(query):
             decision = rescore(library, prepare(query, library.grid), rows)

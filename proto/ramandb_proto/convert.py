@@ -69,9 +69,10 @@ def spectrum_message(spectrum: Spectrum) -> spectrum_pb2.Spectrum:
 
 
 def spectrum_of(message: spectrum_pb2.Spectrum) -> Spectrum:
+    x, y = _points(message)
     return Spectrum(
-        np.asarray(message.x),
-        np.asarray(message.y),
+        x,
+        y,
         name=message.name if message.HasField("name") else None,
         unit=message.unit or "cm-1",
         laser_nm=message.laser_nm if message.HasField("laser_nm") else None,
@@ -82,13 +83,29 @@ def spectrum_of(message: spectrum_pb2.Spectrum) -> Spectrum:
 
 def _packed(number: int, values: Floats) -> bytes:
     """A packed repeated double field on the wire. Parsing it is many times quicker than extending from a list."""
-    data = values[: axis.MAX_POINTS + 1].astype("<f8", copy=False).tobytes()
-    head, size = bytearray([number << 3 | 2]), len(data)
+    values = values[: axis.MAX_POINTS + 1]
+    return _field_head(number, len(values)) + values.astype("<f8", copy=False).tobytes()
+
+
+def _points(message: spectrum_pb2.Spectrum) -> list[Floats]:
+    """x and y, copied off the wire where they lead it as usual: that is ten times quicker than value by value."""
+    wire, start, columns = message.SerializeToString(), 0, []
+    for number, values in enumerate((message.x, message.y), 1):
+        head = _field_head(number, len(values))
+        if not wire.startswith(head, start):
+            return [np.asarray(message.x), np.asarray(message.y)]
+        columns.append(np.frombuffer(wire, "<f8", len(values), start + len(head)))
+        start += len(head) + columns[-1].nbytes
+    return columns
+
+
+def _field_head(number: int, doubles: int) -> bytes:
+    head, size = bytearray([number << 3 | 2]), 8 * doubles
     while size > 0x7F:
         head.append(size & 0x7F | 0x80)
         size >>= 7
     head.append(size)
-    return bytes(head) + data
+    return bytes(head)
 
 
 def _arguments(descriptor: Any, value: Any) -> dict[str, Any]:

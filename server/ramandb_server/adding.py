@@ -15,7 +15,7 @@ from ramandb_spectra.errors import InvalidInput, LimitExceeded
 from ramandb_spectra.spectrum import Spectrum
 
 
-def add(engine: Engine, spectrum: Spectrum, actor: str) -> Future[Addition]:
+def add(engine: Engine, spectrum: Spectrum, actor: str, more: bool = False) -> Future[Addition]:
     """What became of the spectrum. A fault in it gives a failed addition, never an error."""
     library = engine.library
     try:
@@ -45,7 +45,7 @@ def add(engine: Engine, spectrum: Spectrum, actor: str) -> Future[Addition]:
 
     # Naming an enrolled scan changes more than an addition does, so it cannot share a commit with additions.
     known = measured in library.catalogue.by_fingerprint
-    return engine.write(add_it, Turn.SETTLED if known else Turn.ADDITION)
+    return engine.write(add_it, Turn.SETTLED if known else Turn.ADDITION, more=more)
 
 
 def _coded(library: Library, spectrum: Spectrum) -> tuple[Body, int | None, str]:

@@ -64,11 +64,11 @@ class Engine:
     def library(self) -> Library:
         return self.writer.library
 
-    def write(self, job: Callable[[Draft], T], turn: Turn = Turn.SETTLED) -> Future[T]:
+    def write(self, job: Callable[[Draft], T], turn: Turn = Turn.SETTLED, *, more: bool = False) -> Future[T]:
         """Run a job in the writer. Its result comes once its events are on disk and in `library`."""
         if self.read_only:
             raise Conflict(self.read_only)
-        return self.writer.submit(job, turn)
+        return self.writer.submit(job, turn, more=more)
 
     def library_as_of(self, position: int, interrupt: Callable[[], None]) -> Library:
         """The library as it was at a position, replayed from the start. The last one asked for is kept."""

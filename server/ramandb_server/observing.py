@@ -40,7 +40,7 @@ class Logged:
     repeated: bool = False
 
 
-def observe(engine: Engine, scan: Scan) -> Future[Logged]:
+def observe(engine: Engine, scan: Scan, more: bool = False) -> Future[Logged]:
     """The scan's event, once it is on disk: a new one, or the first one if the scan has come before."""
     if len(scan.key) > MAX_NAME:
         raise LimitExceeded(f"the scan's key is longer than {MAX_NAME} characters, which is the limit; shorten it")
@@ -60,7 +60,7 @@ def observe(engine: Engine, scan: Scan) -> Future[Logged]:
             final |= {"reference": reference, "reference_id": reference["id"], "name": reference["name"]}
         return Logged(draft.record(Kind.SCAN_OBSERVED, scan.actor, final | {"key": scan.key, "receipt": receipt}))
 
-    future = engine.write(log_it)
+    future = engine.write(log_it, more=more and not row)
     if row:
         future.exception()  # wait, or the stream's next scan would have to be searched twice
     return future

@@ -11,10 +11,11 @@ from ramandb_server.projections.rows import Bytes
 from ramandb_spectra.matching.decide import Decision, decide
 from ramandb_spectra.matching.prepare import Prepared
 from ramandb_spectra.matching.shortlist import candidates_of, second_round, shortlist_of
+from ramandb_spectra.matching.similarity import firsts
 from ramandb_spectra.matching.verdict import Verdict
 
 METRICS = ("best", "hamming", "levenshtein", "damerau", "pearson")
-DEFAULT_BAND = 15  # bits; the widest band that fits one 32-bit lane
+DEFAULT_BAND = 15  # bits; 26 cm⁻¹ on the default grid, more than any usable axis is off
 ROWS_PER_HIT = 8  # references fetched for each substance wanted, at first
 
 
@@ -92,7 +93,7 @@ def hits_by(
     size = k * ROWS_PER_HIT
     while True:
         rows, costs = rank(size)
-        firsts = np.sort(np.unique(library.substance[rows], return_index=True)[1])[:k]
-        if len(firsts) == k or len(rows) < size:
-            return tuple(library.hit(rows[first], 1 - costs[first]) for first in firsts)
+        best = firsts(library.substance[rows])[:k]
+        if len(best) == k or len(rows) < size:
+            return tuple(library.hit(rows[place], 1 - costs[place]) for place in best)
         size *= ROWS_PER_HIT

@@ -17,6 +17,7 @@ from ramandb_spectra.names import name_key
 
 T = TypeVar("T")
 GROUP_JOBS = 256  # a commit takes at most this many jobs, so that the first of them is not kept waiting
+LINGER_SECONDS = 0.02  # a sender with a backlog then pays for one fsync in about ten scans
 
 logger = logging.getLogger("ramandb")
 
@@ -86,6 +87,9 @@ class Turn(enum.Enum):
     ALONE = enum.auto()  # nothing is waiting in it, so the state is that of the whole log
 
 
+_Waiting = tuple[Callable[[Draft], Any], Turn, Future[Any]]
+
+
 class Writer:
     """Runs jobs in order. Those that wait are committed together, and each gets its result only after the fsync."""
 
@@ -95,20 +99,26 @@ class Writer:
         self._after_commit = after_commit
         self._draft = Draft(log, self.library)
         self._done: list[tuple[Future[Any], Any]] = []
-        self._jobs: queue.SimpleQueue[tuple[Callable[[Draft], Any], Turn, Future[Any]] | None] = queue.SimpleQueue()
+        self._jobs: queue.SimpleQueue[_Waiting | None] = queue.SimpleQueue()
+        self._urgent = threading.Event()
         self._door = threading.Lock()
         self._open = True
         self.fault: StorageError | None = None  # set when the state no longer follows the log
         self._thread = threading.Thread(target=self._run, name="ramandb-writer", daemon=True)
         self._thread.start()
 
-    def submit(self, job: Callable[[Draft], T], turn: Turn = Turn.SETTLED) -> Future[T]:
-        """Each caller bounds how many jobs it has waiting, which bounds the queue."""
+    def submit(self, job: Callable[[Draft], T], turn: Turn = Turn.SETTLED, *, more: bool = False) -> Future[T]:
+        """`more` says that another job is on its way, and is worth a short wait so that they share a commit.
+
+        Each caller bounds how many jobs it has waiting, which bounds the queue.
+        """
         future: Future[T] = Future()
         with self._door:
             if not self._open:
                 raise Unavailable("the database is closed; open it again")
             self._jobs.put((job, turn, future))
+        if not more:
+            self._urgent.set()
         return future
 
     def swap(self, state: State) -> None:
@@ -120,10 +130,11 @@ class Writer:
         with self._door:
             self._open = False
             self._jobs.put(None)
+        self._urgent.set()
         self._thread.join()
 
     def _run(self) -> None:
-        while waiting := self._jobs.get():
+        while waiting := self._next():
             job, turn, future = waiting
             if turn is Turn.ALONE or (turn is Turn.SETTLED and self._draft.references):
                 self._commit()
@@ -139,6 +150,15 @@ class Writer:
             if changed or turn is Turn.ALONE or self._jobs.empty() or len(self._done) >= GROUP_JOBS:
                 self._commit()
         self._commit()
+
+    def _next(self) -> _Waiting | None:
+        """After idling, wait a little for a job that nothing follows: waking for each would slow their sender."""
+        if not self._jobs.empty():
+            return self._jobs.get()
+        waiting = self._jobs.get()
+        self._urgent.wait(LINGER_SECONDS)
+        self._urgent.clear()
+        return waiting
 
     def _commit(self) -> None:
         draft, done, self._done = self._draft, self._done, []

@@ -1,6 +1,7 @@
 """How spectra and results are held inside events."""
 
 import dataclasses
+import math
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,17 @@ from ramandb_server.log.events import Body
 from ramandb_spectra.spectrum import Floats, Spectrum
 
 _NARROW_TYPES = ("<u2", "<f4")  # detector counts, and what most vendors store
+_PLAIN = frozenset({type(None), str, float, int, bool})
+_SINGLE_BITS = 24  # in the significand of a float32
 
 
 def pack_array(values: Floats) -> Body:
     """The values in the narrowest type that gives back the very same bits."""
     wide = np.asarray(values, "<f8")
     exact = wide.tobytes()
+    middle = float(wide[len(wide) // 2]) if len(wide) else 0.0
+    if math.ldexp(math.frexp(middle)[0], _SINGLE_BITS) % 1 > 0:  # one value can rule both types out, at no cost
+        return {"dtype": "<f8", "data": exact}
     with np.errstate(all="ignore"):
         for dtype in _NARROW_TYPES:
             narrow = wide.astype(dtype)
@@ -52,10 +58,10 @@ def fingerprint(spectrum: Spectrum) -> bytes:
 def plain(value: Any) -> Any:
     """A result as the dicts, lists and built-in scalars that msgpack takes."""
     kind = type(value)
-    if value is None or kind in (str, float, int, bool):
+    if kind in _PLAIN:
         return value
     if kind in (tuple, list):
-        return [plain(item) for item in value]
+        return [item if type(item) in _PLAIN else plain(item) for item in value]
     if dataclasses.is_dataclass(value):
-        return {name: plain(item) for name, item in vars(value).items()}
+        return {name: item if type(item) in _PLAIN else plain(item) for name, item in vars(value).items()}
     return value.item() if isinstance(value, np.generic) else str(value)

@@ -75,7 +75,7 @@ def seal(previous: bytes, position: int, kind: Kind, actor: str, body: Body) -> 
     head: dict[str, Any] = {"type": kind.value, "version": len(UPCASTS[kind]) + 1, "time": now(), "actor": actor}
     value = msgpack.packb({**head, "body": body, "hash": NO_HASH})
     digest = chained_hash(previous, position, value)
-    return Event(position, **head, body=body, hash=digest), value[:-HASH_BYTES] + digest
+    return Event(position, **head, body=body, hash=digest), b"".join((memoryview(value)[:-HASH_BYTES], digest))
 
 
 def unseal(position: int, value: bytes, previous: bytes | None = None) -> Event:

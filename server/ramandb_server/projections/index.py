@@ -20,6 +20,7 @@ Ids = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 Ranking = tuple[Ids, NDArray[np.float64]]
 
+SCANNED = ("code", "span")  # every search reads all of these
 SPILL_ROWS = 16_384  # about 70 MB of rows at the default grid
 SCAN_ROWS = 32_768  # signals are scanned this many at a time, and their pages given back in between
 RELEASE_AFTER_TAKES = 256  # each take can map in a few pages of signals that nobody will want again
@@ -83,7 +84,9 @@ class LocalIndex:
 
     def __init__(self, folder: Path, widths: Mapping[str, int]) -> None:
         self.folder = folder
-        self._parts = {part: Rows(folder / f"{part}.rows", width) for part, width in widths.items()}
+        self._parts = {
+            part: Rows(folder / f"{part}.rows", width, resident=part in SCANNED) for part, width in widths.items()
+        }
         self._takes = 0
         self.count = 0
 
@@ -96,12 +99,8 @@ class LocalIndex:
                 self.save()
 
     def nearest(self, scope: Scope, code: Bytes, keep: Flags, k: int, metric: str, band: int) -> Ranking:
-        def search(start: int, codes: Bytes) -> Ranking:
-            stop = start + len(codes)
-            rows, costs = nearest(codes, self._spans(start, stop), code, keep, k, metric, band, scope.part(start, stop))
-            return rows + start, costs
-
-        return merged((search(*segment) for segment in self._parts["code"].segments(scope.count)), k)
+        codes, spans = self._parts["code"].between(0, scope.count), self._spans(0, scope.count)
+        return nearest(codes, spans, code, keep, k, metric, band, scope.part(0, scope.count))
 
     def correlate(self, scope: Scope, weights: NDArray[np.float32], keep: Flags, k: int) -> Ranking:
         signals, rankings = self._parts["signal"], []

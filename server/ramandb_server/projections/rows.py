@@ -1,29 +1,33 @@
 """Fixed-width rows: the older ones in a memory-mapped file, the newest in memory."""
 
 import mmap
-from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 import xxhash
 from numpy.typing import NDArray
 
+from ramandb_index.comparison import aligned_bytes
+
 Bytes = NDArray[np.uint8]
 READ_BYTES = 2**20  # fits the processor's cache, where hashing is quickest
 
 
 class Rows:
-    """One thread appends and spills while others read. Appending cannot fail, whatever the disk does."""
+    """One thread appends and spills while others read. Appending cannot fail, whatever the disk does.
 
-    def __init__(self, path: Path, width: int) -> None:
-        self.path, self.width = path, width
+    `resident` rows stay in memory after they are spilled, so that a scan of them all is one pass over one array.
+    """
+
+    def __init__(self, path: Path, width: int, *, resident: bool = False) -> None:
+        self.path, self.width, self._resident = path, width, resident
         self._checksum = xxhash.xxh3_128()
         self._mapping: mmap.mmap | None = None
         self._set(self._blank(0), self._blank(0))
-        self._fresh = 0
+        self._fresh = self._spilled = 0
 
     def _blank(self, rows: int) -> Bytes:
-        return np.empty((rows, self.width), np.uint8)
+        return aligned_bytes(rows * self.width).reshape(rows, self.width)
 
     def _set(self, filed: Bytes, fresh: Bytes) -> None:
         self._parts = filed, fresh  # one assignment, so that a reader sees a matching pair
@@ -36,19 +40,11 @@ class Rows:
         start = self._fresh * self.width
         if start == len(self._flat):
             filed, fresh = self._parts
-            grown = self._blank(4 * self._fresh + 256)
+            grown = self._blank(2 * self._fresh + 256)
             grown[: self._fresh] = fresh
             self._set(filed, grown)
         self._flat[start : start + self.width] = row
         self._fresh += 1
-
-    def segments(self, count: int) -> Iterator[tuple[int, Bytes]]:
-        """The first `count` rows as contiguous pieces, each with the number of its first row."""
-        filed, fresh = self._parts
-        if count and len(filed):
-            yield 0, filed[:count]
-        if count > len(filed):
-            yield len(filed), fresh[: count - len(filed)]
 
     def between(self, start: int, stop: int) -> Bytes:
         """Rows `start` to `stop`, without a copy unless they lie both in the file and in memory."""
@@ -62,42 +58,49 @@ class Rows:
 
     def take(self, rows: NDArray[np.int64]) -> Bytes:
         filed, fresh = self._parts
+        if not len(filed):
+            return fresh.take(rows, axis=0)
         old = rows < len(filed)
         if old.all():
             return filed.take(rows, axis=0)
-        if not old.any():
-            return fresh.take(rows - len(filed), axis=0)
-        taken = self._blank(len(rows))
-        taken[old], taken[~old] = filed[rows[old]], fresh[rows[~old] - len(filed)]
+        taken = filed.take(rows, axis=0, mode="clip")
+        taken[~old] = fresh[rows[~old] - len(filed)]
         return taken
 
     def spill(self) -> str:
-        """Move the rows in memory to the file, and give its checksum. After an OSError they are still in memory."""
-        filed, fresh = self._parts
-        if self._fresh:
+        """Write the new rows to the file, and give its checksum. After an OSError they are still in memory."""
+        count = len(self)
+        if count > self._spilled:
+            new = self.between(self._spilled, count).data
             self.path.parent.mkdir(parents=True, exist_ok=True)
             self.path.touch()
             with self.path.open("r+b") as file:
-                file.seek(filed.nbytes)
-                file.write(fresh[: self._fresh].data)
-            mapped = self._map(len(self))
-            self._checksum.update(fresh[: self._fresh].data)
-            self._set(mapped, self._blank(self._fresh))
-            self._fresh = 0
+                file.seek(self._spilled * self.width)
+                file.write(new)
+            if not self._resident:
+                self._set(self._map(count), self._blank(self._fresh))
+                self._fresh = 0
+            self._checksum.update(new)
+            self._spilled = count
         return self._checksum.hexdigest()
 
     def load(self, count: int, checksum: str) -> None:
-        """Map the file's first `count` rows. Raises ValueError or OSError unless they are as they were spilled."""
+        """Take the file's first `count` rows. Raises ValueError or OSError unless they are as they were spilled."""
         if not count:
             return
         left, buffer = count * self.width, memoryview(bytearray(READ_BYTES))
+        kept = self._blank(2 * count if self._resident else 0)  # the room to grow costs nothing until it is used
         with self.path.open("rb", buffering=0) as file:  # read, not mapped, so that checking costs no memory
             while left and (size := file.readinto(buffer[:left])):
                 self._checksum.update(buffer[:size])
+                if self._resident:
+                    start = count * self.width - left
+                    kept.reshape(-1)[start : start + size] = buffer[:size]
                 left -= size
         if left or self._checksum.hexdigest() != checksum:
             raise ValueError(f"{self.path.name} does not match its checksum")
-        self._set(self._map(count), self._blank(0))
+        self._set(self._blank(0) if self._resident else self._map(count), kept)
+        self._fresh, self._spilled = count * self._resident, count
 
     def release(self) -> None:
         """Give back the memory of the file's pages. They are read in again when needed."""

@@ -23,7 +23,7 @@ def evaluate_library(engine: Engine, request: pb.EvaluateLibraryRequest, call: C
 
 @rpc(Role.READER)
 def evaluate_scans(engine: Engine, requests: Iterable[pb.EvaluateScanRequest], call: Call) -> Iterator[pb.Trial]:
-    def start(request: pb.EvaluateScanRequest) -> Future[pb.Trial]:
+    def start(request: pb.EvaluateScanRequest, _more: bool) -> Future[pb.Trial]:
         return finished(to_message(try_scan(engine.library, spectrum_of(request.spectrum)), pb.Trial))
 
     return pipelined(requests, start, call)

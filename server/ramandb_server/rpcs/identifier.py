@@ -28,15 +28,15 @@ def identify(engine: Engine, request: pb.IdentifyRequest, call: Call) -> pb.Iden
 
 @rpc(Role.READER)
 def identify_many(engine: Engine, requests: Iterable[pb.IdentifyRequest], call: Call) -> Iterator[pb.Identification]:
-    return pipelined(requests, lambda request: finished(identify(engine, request, call)), call)
+    return pipelined(requests, lambda request, _: finished(identify(engine, request, call)), call)
 
 
 @rpc(Role.INSTRUMENT)
 def stream(engine: Engine, requests: Iterable[pb.Scan], call: Call) -> Iterator[pb.Observation]:
-    def start(request: pb.Scan) -> Future[Logged]:
+    def start(request: pb.Scan, more: bool) -> Future[Logged]:
         question = Question(k=request.k) if request.HasField("k") else Question()
         enrol = request.enrol or not request.HasField("enrol")
-        return observe(engine, Scan(spectrum_of(request.spectrum), question, request.key, enrol, call.actor))
+        return observe(engine, Scan(spectrum_of(request.spectrum), question, request.key, enrol, call.actor), more)
 
     for logged in pipelined(requests, start, call):
         yield to_message(observation_fields(logged.event, repeated=logged.repeated), pb.Observation)

@@ -1,11 +1,13 @@
 """The Library service."""
 
 from collections.abc import Iterable, Iterator
+from concurrent.futures import Future
 
 import numpy as np
 
 from ramandb_proto.convert import spectrum_of, to_message
 from ramandb_proto.v1 import library_pb2 as pb
+from ramandb_proto.values.holdings import Addition
 from ramandb_server import adding
 from ramandb_server.calls import Call, Role, page_size, rpc
 from ramandb_server.engine import Engine
@@ -18,7 +20,10 @@ from ramandb_server.replaying import status_of
 
 @rpc(Role.CURATOR)
 def add(engine: Engine, requests: Iterable[pb.AddRequest], call: Call) -> Iterator[pb.Addition]:
-    for addition in pipelined(requests, lambda sent: adding.add(engine, spectrum_of(sent.spectrum), call.actor), call):
+    def start(request: pb.AddRequest, more: bool) -> Future[Addition]:
+        return adding.add(engine, spectrum_of(request.spectrum), call.actor, more)
+
+    for addition in pipelined(requests, start, call):
         yield to_message(addition, pb.Addition)
 
 

@@ -1,6 +1,6 @@
 """Time and memory at each tenfold size: python -m benchmarks.scale [FOLDER [SIZE...]]
 
-The references are perturbed copies of measured minerals. A million take about 30 GB of disk and a quarter of an hour.
+The references are perturbed copies of measured minerals. A million take about 30 GB of disk and 20 minutes.
 Each size is measured in a new `ramandb serve` process, through gRPC.
 """
 
@@ -46,7 +46,7 @@ def enrolment(db):
 def measure(folder):
     queries = load("minerals/known")
     start = time.perf_counter()
-    with server_process(folder) as (process, address), ramandb.connect(address) as db:
+    with server_process(folder, "--log-level", "warning") as (process, address), ramandb.connect(address) as db:
         db.identify(queries[0])
         restart = time.perf_counter() - start
         search = np.median([timed(db.identify, query)[0] for query in queries])

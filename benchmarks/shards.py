@@ -26,7 +26,7 @@ SHARDS, QUERIES, SLOW_QUERIES = 2, 300, 5
 def measure(folder, label, *flags):
     queries = load("minerals/known")[:QUERIES]
     start = time.perf_counter()
-    with server_process(folder, *flags) as (server, address), ramandb.connect(address) as db:
+    with server_process(folder, "--log-level", "warning", *flags) as (server, address), ramandb.connect(address) as db:
         db.identify(queries[0])
         ready = time.perf_counter() - start
         seconds, answers = zip(*(timed(db.identify, query) for query in queries), strict=True)

@@ -45,7 +45,7 @@ def rate(replies):
 def main(folder):
     grow(folder, SIZE)
     scans = load("minerals/known") * REPEATS
-    with server_process(folder) as (_, address), ramandb.connect(address) as db:
+    with server_process(folder, "--log-level", "warning") as (_, address), ramandb.connect(address) as db:
         first = next(db._exchange("Stream", scan_fields(scans[:1], 5, True)))
         ours, theirs = multiprocessing.Pipe()
         echo = multiprocessing.get_context("spawn").Process(

@@ -9,6 +9,7 @@ from ramandb_proto.values.logged import Replayed
 from ramandb_server.coding import amended, code_of, empty_row, grid_of, row_of
 from ramandb_server.engine import Engine
 from ramandb_server.library import Library
+from ramandb_server.log.checker import checked_events
 from ramandb_server.log.events import Body, Kind
 from ramandb_server.projections.checkpoint import caught_up, remove_unused
 from ramandb_server.projections.state import State
@@ -17,7 +18,7 @@ from ramandb_spectra.errors import Conflict, InvalidInput
 from ramandb_spectra.matching.prepare import prepare
 
 RECODE_BYTES = 2**20  # of rows in one event
-PROGRESS_EVENTS = 1_000
+PROGRESS_EVENTS = 4_000  # about a tenth of a second
 
 
 @dataclasses.dataclass(frozen=True)
@@ -51,10 +52,12 @@ def replay(engine: Engine, changes: Mapping[str, Any], actor: str, interrupt: Ca
         if recipe != engine.library.recipe:
             uncoded = yield from _recode(engine, recipe, actor, interrupt)
         state, total = State(engine.indexes), engine.log.position
-        while state.position < total:
-            interrupt()
-            caught_up(state, engine.log, min(state.position + PROGRESS_EVENTS, total))
-            yield Progress("replaying", state.position, total)
+        with checked_events(engine.log, 0, total) as events:
+            for event in events:
+                state.apply(event)
+                if event.position % PROGRESS_EVENTS == 0:
+                    interrupt()
+                    yield Progress("replaying", event.position, total)
 
         def swap(draft: Draft) -> Replayed:
             live_digest = draft.library.digest

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ramandb_server.log import events
+from ramandb_server.log import checker, events
 from ramandb_server.log.bodies import pack_array, unpack_array
 from ramandb_server.log.events import Kind, key_of, seal
 from ramandb_server.log.folder import Folder, announced_server
@@ -68,6 +68,27 @@ def test_tampering_is_noticed_at_the_event(tmp_path, fault):
         txn.delete(key_of(2)) if fault == "removed" else txn.put(key_of(2), txn.get(key_of(2)).replace(b"two", b"TWO"))
     with opened(tmp_path) as log, pytest.raises(StorageError, match="event 2 "):
         list(log.events())
+
+
+@pytest.mark.parametrize("after", [0, 1])
+def test_a_long_replay_is_checked_by_another_process(tmp_path, monkeypatch, after):
+    monkeypatch.setattr(checker, "LEAST_EVENTS", 1)
+    with opened(tmp_path) as log:
+        for name in ("one", "two", "three"):
+            append(log, {"name": name})
+        with monkeypatch.context() as not_here:
+            not_here.delattr(EventLog, "events")
+            with checker.checked_events(log, after, 3) as read:
+                assert [event.body["name"] for event in read] == ["one", "two", "three"][after:]
+    with raw(tmp_path, b"events") as txn:
+        txn.put(key_of(2), txn.get(key_of(2)).replace(b"two", b"TWO"))
+    for apply in (str, lambda event: {"one": 1, "two": 2, "three": 3}[event.body["name"]]):
+        with (
+            opened(tmp_path) as log,
+            pytest.raises(StorageError, match="event 2 does not match"),
+            checker.checked_events(log, after, 3) as read,
+        ):
+            list(map(apply, read))
 
 
 def test_old_versions_are_upcast_and_newer_ones_refused(tmp_path, monkeypatch):

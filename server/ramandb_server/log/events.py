@@ -63,7 +63,7 @@ def key_of(position: int) -> bytes:
     return position.to_bytes(8, "big")
 
 
-def chained_hash(previous: bytes, position: int, value: bytes) -> bytes:
+def chained_hash(previous: bytes, position: int, value: bytes | memoryview) -> bytes:
     """The hash that the value must end with, to follow the event whose hash is `previous`."""
     digest = hashlib.sha256(previous + key_of(position))
     digest.update(memoryview(value)[:-HASH_BYTES])

@@ -12,6 +12,7 @@ from typing import Any
 import msgpack
 import xxhash
 
+from ramandb_server.log.checker import checked_events
 from ramandb_server.log.store import EventLog
 from ramandb_server.projections.index import Indexes, LocalIndex
 from ramandb_server.projections.state import MissingHistory, State
@@ -75,8 +76,9 @@ def restored(folder: Path, log: EventLog, indexes: Indexes) -> tuple[State, int]
 
 
 def caught_up(state: State, log: EventLog, until: int | None = None) -> State:
-    for event in log.events(state.position, until):
-        state.apply(event)
+    with checked_events(log, state.position, log.position if until is None else min(until, log.position)) as events:
+        for event in events:
+            state.apply(event)
     return state
 
 

@@ -23,7 +23,6 @@ Ranking = tuple[Ids, NDArray[np.float64]]
 SCANNED = ("code", "span")  # every search reads all of these
 SPILL_ROWS = 16_384  # about 70 MB of rows at the default grid
 SCAN_ROWS = 32_768  # signals are scanned this many at a time, and their pages given back in between
-RELEASE_AFTER_TAKES = 256  # each take can map in a few pages of signals that nobody will want again
 
 
 @dataclass(frozen=True)
@@ -87,7 +86,6 @@ class LocalIndex:
         self._parts = {
             part: Rows(folder / f"{part}.rows", width, resident=part in SCANNED) for part, width in widths.items()
         }
-        self._takes = 0
         self.count = 0
 
     def append(self, row: Mapping[str, bytes]) -> None:
@@ -115,10 +113,8 @@ class LocalIndex:
         return merged(rankings, k)
 
     def take(self, rows: Ids, *parts: str) -> list[Bytes]:
-        self._takes += 1
-        if self._takes % RELEASE_AFTER_TAKES == 0 and self.count > SCAN_ROWS:
-            self._parts["signal"].release()
-        return [self._parts[part].take(rows) for part in parts]
+        unmapped = "signal" if self.count > SCAN_ROWS else None  # half of a large index, and seldom wanted twice
+        return [self._parts[part].read(rows) if part == unmapped else self._parts[part].take(rows) for part in parts]
 
     def save(self) -> Any:
         checksums = {part: rows.spill() for part, rows in self._parts.items()}

@@ -1,7 +1,10 @@
 """Fixed-width rows: the older ones in a memory-mapped file, the newest in memory."""
 
 import mmap
+import os
+import weakref
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 import xxhash
@@ -22,6 +25,7 @@ class Rows:
     def __init__(self, path: Path, width: int, *, resident: bool = False) -> None:
         self.path, self.width, self._resident = path, width, resident
         self._checksum = xxhash.xxh3_128()
+        self._file: BinaryIO | None = None
         self._mapping: mmap.mmap | None = None
         self._set(self._blank(0), self._blank(0))
         self._fresh = self._spilled = 0
@@ -67,6 +71,19 @@ class Rows:
         taken[~old] = fresh[rows[~old] - len(filed)]
         return taken
 
+    def read(self, rows: NDArray[np.int64]) -> Bytes:
+        """As `take`, but from the file and not through its mapping, whose pages would count as the process's memory."""
+        filed, fresh = self._parts
+        if self._file is None or not hasattr(os, "preadv"):
+            return self.take(rows)
+        taken = np.empty((len(rows), self.width), np.uint8)
+        for out, row in zip(taken, rows.tolist(), strict=True):
+            if row < len(filed):
+                os.preadv(self._file.fileno(), [out.data], row * self.width)
+            else:
+                out[:] = fresh[row - len(filed)]
+        return taken
+
     def spill(self) -> str:
         """Write the new rows to the file, and give its checksum. After an OSError they are still in memory."""
         count = len(self)
@@ -108,6 +125,8 @@ class Rows:
             self._mapping.madvise(mmap.MADV_DONTNEED)
 
     def _map(self, count: int) -> Bytes:
-        with self.path.open("rb") as file:
-            self._mapping = mmap.mmap(file.fileno(), count * self.width, access=mmap.ACCESS_READ)
+        if self._file is None:  # kept open, so that a search can outlast a replay that deletes the file
+            self._file = self.path.open("rb", buffering=0)
+            weakref.finalize(self, self._file.close)
+        self._mapping = mmap.mmap(self._file.fileno(), count * self.width, access=mmap.ACCESS_READ)
         return np.frombuffer(self._mapping, np.uint8).reshape(count, self.width)

@@ -44,8 +44,8 @@ def by_residual(spectrum, starts):
 
 
 def timed(work):
-    began = time.process_time()
-    return work(), time.process_time() - began
+    began = time.perf_counter()
+    return work(), time.perf_counter() - began
 
 
 def main():
@@ -63,7 +63,7 @@ def main():
         given = [PeakStart(*start) for start in starts]
         ours(start=given)  # loads SciPy
         chi_square, seconds = min((timed(lambda: ours(start=given)) for _ in range(3)), key=lambda run: run[1])
-        print(f"{'db.fit_peaks':<32}χ² {chi_square:.4f} {seconds:8.3f} s of CPU")
+        print(f"{'db.fit_peaks':<32}χ² {chi_square:.4f} {seconds:8.3f} s")
         for label, work in {
             "db.fit_peaks, centers only": lambda: ours(centers=starts[:, 0]),
             "db.fit_peaks, no start": ours,

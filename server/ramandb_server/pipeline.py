@@ -27,25 +27,30 @@ def pipelined(requests: Iterable[Q], start: Callable[[Q, bool], Future[T]], call
     received: queue.SimpleQueue[Q | Exception | None] = queue.SimpleQueue()
     started: queue.SimpleQueue[Future[T] | Exception | None] = queue.SimpleQueue()
     room, over = threading.Semaphore(WINDOW), threading.Event()
+    sent = 0
 
     def receive() -> None:
+        nonlocal sent
         try:
             for request in requests:
                 room.acquire()
                 if over.is_set():
                     return
+                sent += 1
                 received.put(request)
             received.put(None)
         except Exception as error:
             received.put(error)
 
     def work() -> None:
+        taken = 0
         try:
             while (request := received.get()) is not None and not over.is_set():
                 if isinstance(request, Exception):
                     raise request
                 call.check_running()
-                started.put(start(request, not received.empty()))
+                taken += 1
+                started.put(start(request, taken < sent))
             started.put(None)
         except Exception as error:
             started.put(error)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.signal import savgol_filter
 
+from ramandb_spectra.blas import one_blas_thread
 from ramandb_spectra.errors import InvalidInput
 from ramandb_spectra.grid import Grid
 from ramandb_spectra.matching.prepare import prepare
@@ -24,6 +25,7 @@ MAX_TEMPLATES = 100  # that the paper's methods try in each round
 PRESELECTED = 20  # templates for them from a larger library: as many as the paper tuned its stop rules on
 
 
+@one_blas_thread()
 def unmix(
     spectrum: Spectrum,
     source: Source,

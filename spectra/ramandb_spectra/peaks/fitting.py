@@ -9,6 +9,7 @@ import numpy as np
 from scipy.ndimage import binary_opening
 
 from ramandb_spectra.axis import MIN_POINTS, check
+from ramandb_spectra.blas import one_blas_thread
 from ramandb_spectra.errors import InvalidInput, LimitExceeded
 from ramandb_spectra.peaks import optimisers, weights
 from ramandb_spectra.peaks.backgrounds import background_term
@@ -64,6 +65,7 @@ def fit_peaks(
     return run_fit(fit_request(spectrum, shape, background, centers, start, options), interrupt)
 
 
+@one_blas_thread()
 def run_fit(request: FitRequest, interrupt: Callable[[], None]) -> PeakFit:
     """`fit_peaks` on arguments that have been gathered and checked."""
     spectrum, options, start = ordered(request.spectrum), request.options, request.start

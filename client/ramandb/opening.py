@@ -16,7 +16,7 @@ DEFAULT_TIMEOUT = 60.0  # seconds; outlasts a server's restart
 def default_folder() -> Path:
     import platformdirs
 
-    return platformdirs.user_data_path("ramandb", appauthor=False)
+    return Path(os.environ.get("RAMANDB_DB") or platformdirs.user_data_path("ramandb", appauthor=False)).expanduser()
 
 
 def open(
@@ -26,14 +26,14 @@ def open(
     actor: str | None = None,
     timeout: float | None = DEFAULT_TIMEOUT,
 ) -> Database:
-    """The database in a folder (by default the user's data folder), made if it is not there and `create` is true.
+    """The database in a folder (by default $RAMANDB_DB, or the user's data folder), made if need be and `create`.
 
     If a server holds the folder, this connects to it. `actor` is who the log says made the changes; by default, the
     user's login name.
     """
     from ramandb_server.log.folder import LOCK_WAIT, require_database
 
-    path = default_folder() if folder is None else Path(folder).expanduser().absolute()
+    path = (default_folder() if folder is None else Path(folder).expanduser()).absolute()
     if endpoint := _owners_endpoint(path):
         return _connected(endpoint, actor, timeout, functools.partial(_owners_endpoint, path))
     if not create:

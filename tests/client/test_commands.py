@@ -60,6 +60,11 @@ def test_a_bad_file_is_reported_and_the_rest_go_on(cli, library, tmp_path):
         assert "1 added" in ran.out if command == "add" else "gypsum" in ran.out
 
 
+def test_the_sdk_and_the_commands_have_one_default_folder(library):
+    with ramandb.open() as db:
+        assert db.status().references == 3
+
+
 def test_a_mistyped_folder_is_not_created(cli, tmp_path):
     ran = cli("status", "--db", tmp_path / "typo")
     assert ran.code == 1 and "no database in" in ran.err and not (tmp_path / "typo").exists()

@@ -45,7 +45,7 @@ def database(db: Path | None, server: str | None, *, create: bool = False) -> Da
 
 
 def folder(db: Path | None) -> Path:
-    return Path(db or os.environ.get("RAMANDB_DB") or opening.default_folder()).expanduser()
+    return db.expanduser() if db else opening.default_folder()
 
 
 def pairs(given: Iterable[str] | None, flag: str) -> dict[str, str]:

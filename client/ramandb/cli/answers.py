@@ -37,6 +37,8 @@ def show_in_full(label: str, found: Identification) -> None:
     name = f" {found.hits[0].name}" if found.verdict == Verdict.MATCHED else ""
     say(f"{label}: {found.verdict.upper()}{name}")
     say(found.reason)
+    if found.verdict == Verdict.UNKNOWN and found.agreeing_bands and found.unexplained_bands:
+        say("If it may be a mixture of known substances, try `ramandb unmix`.")
     if found.hits:
         say()
         rows = [

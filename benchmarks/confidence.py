@@ -12,10 +12,11 @@ from ramandb_index.coders import encode
 from ramandb_index.partial import nearest
 from ramandb_spectra.axis import raman_shifts
 from ramandb_spectra.grid import Grid
-from ramandb_spectra.matching.decide import SHORTLIST, decide
+from ramandb_spectra.matching.decide import decide
 from ramandb_spectra.matching.evidence import WEIGHTS
 from ramandb_spectra.matching.filters import blur
 from ramandb_spectra.matching.prepare import CONTOUR_STEP, prepare
+from ramandb_spectra.matching.shortlist import SHORTLIST
 from ramandb_spectra.matching.verdict import Thresholds
 from tests.measured import load
 

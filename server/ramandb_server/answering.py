@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ramandb_index.partial import MIN_SHARED
 from ramandb_proto.values.answers import Identification, Region
 from ramandb_server.coding import code_of
 from ramandb_server.library import Library
@@ -21,7 +22,6 @@ from ramandb_spectra.spectrum import Spectrum
 MAX_HITS = 100
 NOTABLE_SHARE = 0.1  # of the band height; less is left unexplained by most right answers
 MAX_CONDITIONS = 64  # regions, or metadata values, in one search
-MIN_REGION_POINTS = 64  # grid points; the index compares no fewer bits than this
 
 
 @dataclass(frozen=True)
@@ -123,9 +123,9 @@ def _within_regions(query: Prepared, question: Question) -> Prepared:
     for regions, counts in ((question.regions, True), (question.excluded, False)):
         for region in regions:
             keep[(axis >= region.low) & (axis <= region.high)] = counts
-    if (points := np.count_nonzero(keep & query.keep)) < MIN_REGION_POINTS:
+    if (points := np.count_nonzero(keep & query.keep)) < MIN_SHARED:
         raise InvalidInput(
             f"the regions leave {points * query.grid.step:.0f} cm-1 of this scan, and a search needs "
-            f"{MIN_REGION_POINTS * query.grid.step:.0f}; widen them, or look for single bands with `ramandb bands`"
+            f"{MIN_SHARED * query.grid.step:.0f}; widen them, or look for single bands with `ramandb bands`"
         )
     return restrict(query, keep)

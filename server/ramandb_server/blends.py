@@ -5,10 +5,8 @@ import functools
 import numpy as np
 
 from ramandb_proto.values.answers import BlendPart
-from ramandb_server.coding import code_of
 from ramandb_server.library import Library
 from ramandb_server.projections.index import Ids, Scope
-from ramandb_server.search import shortlist
 from ramandb_server.templates import Templates
 from ramandb_spectra.matching.prepare import Prepared
 from ramandb_spectra.mixtures.screen import Signals, suspects
@@ -19,15 +17,13 @@ MAX_SCANNED = 20_000  # references; scanning more signals for a residual would h
 SEARCHED = 32  # references taken for each residual
 
 
-def blend_parts(library: Library, query: Prepared, rows: Ids | None = None) -> tuple[BlendPart, ...]:
+def blend_parts(library: Library, query: Prepared, rows: Ids) -> tuple[BlendPart, ...]:
     """The named substances that together explain an unknown scan, or nothing if it is not such a blend.
 
-    `rows` is the shortlist that the scan's own search made. Without it, the codes are searched again.
+    `rows` is the shortlist that the scan's own search made.
     """
     if np.count_nonzero(~library.provisional[1:]) < 2:
         return ()
-    if rows is None:
-        rows = shortlist(library, query, code_of(query, library.recipe), library.scope())
     rows = rows[~library.provisional[library.substance[rows]]]
     signals, spans = library.signals(rows)
     low, high = np.median(spans, axis=0).astype(int) if len(rows) else query.span

@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ramandb_index.coders import encode
+from ramandb_index.coders import CODERS, encode
 from ramandb_proto.values.holdings import Recipe
 from ramandb_server.log.events import Body
 from ramandb_spectra.errors import InvalidInput, StorageError
 from ramandb_spectra.grid import Grid
 from ramandb_spectra.matching.prepare import CONTOUR_STEP, METHOD, Prepared, profile_bytes
 
-CODERS = ("ldm", "cfdm", "cvsd")
 SIGNAL_ZERO = 55  # the byte that means no signal; the bytes below it hold the noise under the baseline
 SIGNAL_LEVELS = 255 - SIGNAL_ZERO  # square-root steps up to the strongest band, so that weak bands keep their detail
 _ROOTS = (np.arange(256) - SIGNAL_ZERO) / SIGNAL_LEVELS

@@ -4,6 +4,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from ramandb_index.comparison import frozen
 from ramandb_server.coding import SIGNAL_LEVELS, SIGNAL_ZERO
 
 MIN_SHARED = 16  # grid points; over fewer, anything correlates with anything
@@ -24,19 +25,12 @@ def correlate(
     running = np.zeros((3, len(keep) + 1))
     running[:, 1:] = np.stack([counted, kept, kept * kept]).cumsum(axis=1, dtype=np.float64)
     costs = np.empty(len(signals))
-    _costs(_read_only(signals), _read_only(spans), kept, counted, running, costs)
+    _costs(frozen(signals), frozen(spans), kept, counted, running, costs)
     rows = np.flatnonzero((costs < np.inf) if allowed is None else (costs < np.inf) & allowed)
     if len(rows) > k:
         rows = rows[costs[rows] <= np.partition(costs[rows], k - 1)[k - 1]]
     rows = rows[np.argsort(costs[rows], kind="stable")[:k]]
     return rows, costs[rows]
-
-
-def _read_only(array: np.ndarray) -> np.ndarray:
-    """Mapped and fresh rows then have one type, and the kernel is compiled once."""
-    view = array.view()
-    view.flags.writeable = False
-    return view
 
 
 @numba.njit(nogil=True, cache=True, fastmath={"reassoc", "contract"})

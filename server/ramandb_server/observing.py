@@ -109,7 +109,7 @@ def _decided(library: Library, scan: Scan) -> tuple[Body, Body | None]:
 
 
 def _unless_blend(library: Library, found: Answer) -> Answer:
-    assert found.query
+    assert found.query and found.rows is not None
     if not (parts := blend_parts(library, found.query, found.rows)):
         return found
     shares = ", ".join(f"{part.name} ({part.fraction:.0%})" for part in parts)

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ramandb_index.comparison import DEFAULT_BAND
+from ramandb_index.comparison import METRICS as CODE_METRICS
 from ramandb_proto.values.answers import Hit
 from ramandb_server.library import Library
 from ramandb_server.projections.index import Ids, Ranking, Scope
@@ -14,8 +16,7 @@ from ramandb_spectra.matching.shortlist import candidates_of, second_round, shor
 from ramandb_spectra.matching.similarity import firsts
 from ramandb_spectra.matching.verdict import Verdict
 
-METRICS = ("best", "hamming", "levenshtein", "damerau", "pearson")
-DEFAULT_BAND = 15  # bits; 26 cm⁻¹ on the default grid, more than any usable axis is off
+METRICS = ("best", *CODE_METRICS, "pearson")
 ROWS_PER_HIT = 8  # references fetched for each substance wanted, at first
 
 
@@ -29,11 +30,6 @@ class Match:
     lead: float
     improves: bool = False
     rows: Ids | None = None  # the shortlist
-
-
-def shortlist(library: Library, query: Prepared, code: Bytes, scope: Scope) -> Ids:
-    """The rows whose codes are nearest the query's, with room for several substances, in ascending order."""
-    return shortlist_of(_candidates(library, query, code, scope), library.substance)
 
 
 def _candidates(library: Library, query: Prepared, code: Bytes, scope: Scope) -> Ids:

@@ -152,7 +152,7 @@ class Writer:
         self._commit()
 
     def _next(self) -> _Waiting | None:
-        """After idling, wait a little for a job that nothing follows: waking for each would slow their sender."""
+        """After idling, let jobs gather until one comes without `more`: waking for each would slow their sender."""
         if not self._jobs.empty():
             return self._jobs.get()
         waiting = self._jobs.get()

@@ -5,6 +5,7 @@ runs ahead of the replay, so it also brings the file into the cache.
 """
 
 import contextlib
+import itertools
 import subprocess
 import sys
 from collections import deque
@@ -26,7 +27,7 @@ def checked_events(log: EventLog, after: int, until: int) -> Iterator[Iterator[E
         yield log.events(after, until)
         return
     try:
-        yield _unchecked(log, after, until)
+        yield itertools.starmap(unseal, enumerate(log.values(until, after=after), after + 1))
         if checker.wait():  # a fault, or just a checker that failed: checking here tells which
             deque(log.events(after, until), maxlen=0)
     except Exception as error:
@@ -45,13 +46,6 @@ def _started(log: EventLog, after: int, until: int) -> subprocess.Popen[bytes] |
     with contextlib.suppress(OSError):
         return subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     return None
-
-
-def _unchecked(log: EventLog, after: int, until: int) -> Iterator[Event]:
-    while after < until:
-        for value in log.page(after, min(PAGE_EVENTS, until - after)):
-            after += 1
-            yield unseal(after, value)
 
 
 def _chain_holds(path: str, after: int, until: int) -> bool:

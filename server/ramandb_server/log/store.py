@@ -153,9 +153,9 @@ class EventLog:
                     break
         return values
 
-    def values(self, until: int) -> Iterator[bytes]:
-        """The stored values from the first up to a position, unchecked."""
-        after, end = 0, min(until, self.position)
+    def values(self, until: int, *, after: int = 0) -> Iterator[bytes]:
+        """The stored values after one position up to another, unchecked."""
+        end = min(until, self.position)
         while after < end:
             yield from (page := self.page(after, min(PAGE_EVENTS, end - after)))
             after += len(page)
@@ -164,12 +164,10 @@ class EventLog:
         """The events after one position, up to another or to today's end, each checked against the chain."""
         end = self.position if until is None else min(until, self.position)
         previous = self.hash_at(min(after, end))
-        while after < end:
-            for value in self.page(after, min(PAGE_EVENTS, end - after)):
-                after += 1
-                event = unseal(after, value, previous)
-                previous = event.hash
-                yield event
+        for position, value in enumerate(self.values(end, after=after), after + 1):
+            event = unseal(position, value, previous)
+            previous = event.hash
+            yield event
 
     def event(self, position: int) -> Event:
         if not 1 <= position <= self.position:

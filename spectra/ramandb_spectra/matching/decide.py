@@ -7,12 +7,9 @@ from numpy.typing import NDArray
 
 from ramandb_spectra.matching.evidence import Evidence
 from ramandb_spectra.matching.prepare import Prepared
-from ramandb_spectra.matching.shortlist import SHORTLIST
 from ramandb_spectra.matching.similarity import Rows, Spans, noise_shares, rank, sharpness
 from ramandb_spectra.matching.verdict import Thresholds, Verdict
 from ramandb_spectra.spectrum import Floats
-
-__all__ = ["SHORTLIST", "Decision", "decide"]
 
 # A scan improves on a reference that has this many times its share of noise, and this much more of it.
 CLEANER_RATIO, CLEANER_BY = 2.0, 0.05

@@ -11,7 +11,7 @@ import numpy as np
 import ramandb
 from benchmarks.kernels import race
 from benchmarks.libraries import grow
-from ramandb_server.search import rescore
+from ramandb_server.queries.rank import rescore
 from ramandb_spectra.matching.prepare import prepare
 from tests.measured import load
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 import ramandb
-from ramandb_server.log.folder import resting_log
+from ramandb_server.database.folder import resting_log
 from tests.simulated import references, scan
 
 SUBSTANCES, SCANS = 20, 1_000

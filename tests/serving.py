@@ -6,8 +6,8 @@ import subprocess
 import sys
 import time
 
-from ramandb_server.engine import Engine
-from ramandb_server.grpc_server import GrpcServer
+from ramandb_server.database.engine import Engine
+from ramandb_server.serve.grpc_server import GrpcServer
 from ramandb_server.service import Service
 
 

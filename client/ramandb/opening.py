@@ -31,7 +31,7 @@ def open(
     If a server holds the folder, this connects to it. `actor` is who the log says made the changes; by default, the
     user's login name.
     """
-    from ramandb_server.log.folder import LOCK_WAIT, require_database
+    from ramandb_server.database.folder import LOCK_WAIT, require_database
 
     path = (default_folder() if folder is None else Path(folder).expanduser()).absolute()
     if endpoint := _owners_endpoint(path):
@@ -40,7 +40,7 @@ def open(
         require_database(path)
 
     from ramandb.transports.embedded import Embedded
-    from ramandb_server.engine import Engine
+    from ramandb_server.database.engine import Engine
     from ramandb_server.service import Service
 
     try:
@@ -88,7 +88,7 @@ def _connected(
 
 
 def _owners_endpoint(folder: Path) -> Endpoint | None:
-    from ramandb_server.log.folder import announced_server
+    from ramandb_server.database.folder import announced_server
 
     notice = announced_server(folder)
     return Endpoint(notice["address"], notice.get("token")) if notice else None

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from ramandb_proto.methods import Method
-from ramandb_server.calls import Call
-from ramandb_server.engine import Engine
+from ramandb_server.access.call import Call
+from ramandb_server.database.engine import Engine
 from ramandb_spectra.errors import Error, LimitExceeded, PermissionDenied
 
 logger = logging.getLogger("ramandb")

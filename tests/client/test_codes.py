@@ -9,7 +9,7 @@ import ramandb
 from ramandb.cli.dendrogram import draw_dendrogram
 from ramandb_index import decode, distance
 from ramandb_proto.values.codes import Clustering, ClusterJoin, ClusterMember
-from ramandb_server import band_search, clustering
+from ramandb_server.queries import cluster, search_bands
 from ramandb_server.rpcs import codes
 from tests.measured import load, needs_data
 from tests.simulated import AXIS, references, scan, write
@@ -94,7 +94,7 @@ def test_band_search_explains_each_position(db):
 
 
 def test_a_much_measured_substance_does_not_crowd_out_the_others(db, monkeypatch):
-    monkeypatch.setattr(band_search, "SHORTLIST", 20)
+    monkeypatch.setattr(search_bands, "SHORTLIST", 20)
     db.add([*(with_bands("a", {464: 1}, take=take) for take in range(20)), with_bands("b", {464: 0.5, 900: 1})])
     assert [hit.name for hit in db.search_bands([464], k=2).hits] == ["a", "b"]
 
@@ -120,7 +120,7 @@ def test_bad_requests_are_explained(db, monkeypatch):
             call()
     with pytest.raises(ramandb.LimitExceeded, match="64"):
         db.search_bands(np.arange(300, 400))
-    monkeypatch.setattr(clustering, "MAX_REFERENCES", 2)
+    monkeypatch.setattr(cluster, "MAX_REFERENCES", 2)
     with pytest.raises(ramandb.LimitExceeded, match="--where"):
         db.cluster()
 

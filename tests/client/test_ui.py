@@ -5,7 +5,7 @@ import webbrowser
 
 import httpx
 
-from ramandb_server.serving import Plan, serving
+from ramandb_server.serve.run import Plan, serving
 from tests import simulated
 
 

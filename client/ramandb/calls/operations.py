@@ -25,7 +25,7 @@ class OperationCalls(Caller):
 
     def backup(self, folder: str | os.PathLike[str], *, progress: Progress = None) -> Copy:
         """Copy the log, as it is when the call begins, into a new folder on this machine. Writes go on meanwhile."""
-        from ramandb_server.copying import back_up
+        from ramandb_server.database.backup import back_up
 
         return back_up(self._stored_events(progress), Path(folder).expanduser())
 

@@ -32,7 +32,7 @@ def restore(
 
     A backup holds no tokens: make them again, or copy tokens.json from the old folder.
     """
-    from ramandb_server.copying import backed_up
+    from ramandb_server.database.backup import backed_up
 
     build_database(backed_up(source.expanduser()), options.folder(db), json)
 

@@ -69,7 +69,7 @@ def _stored_events(db: Path | None, server: str | None, until: int | None) -> It
             raise InvalidInput(f"there is no position {until}; the log runs from 1 to {end}")
 
     if folder := resting_folder(db, server):
-        from ramandb_server.log.folder import resting_log
+        from ramandb_server.database.folder import resting_log
 
         with resting_log(folder) as log:
             if log.structural_fault and not until:

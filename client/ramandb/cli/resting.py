@@ -11,7 +11,7 @@ from ramandb.cli.output import count, print_json, progress, say
 
 def resting_folder(db: Path | None, server: str | None) -> Path | None:
     """The folder that the options name, unless they name a server or one holds it."""
-    from ramandb_server.log.folder import announced_server
+    from ramandb_server.database.folder import announced_server
 
     if server or (not db and os.environ.get("RAMANDB_SERVER")) or announced_server(folder := options.folder(db)):
         return None
@@ -20,7 +20,7 @@ def resting_folder(db: Path | None, server: str | None) -> Path | None:
 
 def build_database(values: Iterable[bytes], into: Path, json: bool) -> None:
     """Make a database of stored events, and say what it holds."""
-    from ramandb_server.copying import build
+    from ramandb_server.database.backup import build
 
     with progress("Copying events") as show:
 

@@ -17,7 +17,7 @@ from ramandb.cli.serve_config import Config
 from ramandb_spectra.errors import InvalidInput
 
 if TYPE_CHECKING:
-    from ramandb_server.serving import Primary, Running
+    from ramandb_server.serve.run import Primary, Running
 
 LogFormat = StrEnum("LogFormat", ["text", "json"])
 LogLevel = StrEnum("LogLevel", ["debug", "info", "warning", "error"])
@@ -67,10 +67,10 @@ def serve(
     A flag overrides its environment variable, which overrides the --config file. Listening beyond loopback needs
     both TLS and tokens (`ramandb token`).
     """
-    from ramandb_server.listening import Listen
-    from ramandb_server.log_lines import logging_to_stderr
+    from ramandb_server.access.listen import Listen
+    from ramandb_server.serve.run import Plan, serving
+    from ramandb_server.serve.stderr_logging import logging_to_stderr
     from ramandb_server.service import Limits
-    from ramandb_server.serving import Plan, serving
 
     if shards and not ray:
         raise InvalidInput("--shards needs a cluster to put them on; pass --ray ADDRESS too")
@@ -111,7 +111,7 @@ def _primary(address: str, parts: contextlib.ExitStack) -> "Primary":
     from ramandb.transports.endpoint import endpoint_of
     from ramandb.transports.remote import Remote
     from ramandb_proto.methods import methods
-    from ramandb_server.serving import Primary
+    from ramandb_server.serve.run import Primary
 
     remote = parts.enter_context(contextlib.closing(Remote(endpoint_of(address), "replica")))
     return Primary(address, lambda request: remote.stream(methods()["CopyLog"], request, None))

@@ -36,8 +36,8 @@ def ui(
 
     It listens on 127.0.0.1. For other computers, run `ramandb serve --web-port N`.
     """
-    from ramandb_server.log.folder import announced_server
-    from ramandb_server.serving import Plan, serving
+    from ramandb_server.database.folder import announced_server
+    from ramandb_server.serve.run import Plan, serving
 
     folder = options.folder(db).absolute()
     if not db and (address := os.environ.get("RAMANDB_SERVER")):
@@ -58,8 +58,8 @@ def ui(
 
 
 def _present(folder: Path, notice: dict[str, Any], browser: bool, as_json: bool) -> None:
-    from ramandb_server.access import Access
-    from ramandb_server.tokens import Tokens
+    from ramandb_server.access.authenticate import Access
+    from ramandb_server.access.tokens import Tokens
 
     url, key = notice["web"], Access(Tokens(folder)).required and notice.get("token")
     # The key is printed and never handed to the browser, whose command line other users of the machine can read.

@@ -24,7 +24,7 @@ def verify(
     """
     with progress("Verifying") as show:
         if folder := resting_folder(db, server):
-            from ramandb_server.verifying import verify_folder
+            from ramandb_server.database.verify import verify_folder
 
             result = verify_folder(folder, anchor, show)
         else:

@@ -6,7 +6,7 @@ from typing import Any
 
 from ramandb.transports.transport import Replies
 from ramandb_proto.methods import Method
-from ramandb_server.calls import Call
+from ramandb_server.access.call import Call
 from ramandb_server.service import Service
 from ramandb_spectra.errors import Unavailable
 

@@ -18,8 +18,8 @@ from starlette.routing import Route
 from ramandb_proto.convert import spectrum_of
 from ramandb_proto.methods import ACTOR_HEADER, methods
 from ramandb_proto.values.peaks import fit_of
-from ramandb_server.access import Access, bearer
-from ramandb_server.calls import MAX_PAGE, Call, Role
+from ramandb_server.access.authenticate import Access, bearer
+from ramandb_server.access.call import MAX_PAGE, Call, Role
 from ramandb_server.console import uploads
 from ramandb_server.console.curves import curves_of, peak_curves
 from ramandb_server.console.messages import plain, request_of

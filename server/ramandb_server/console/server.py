@@ -15,10 +15,10 @@ from starlette.routing import Mount, Route
 from starlette.staticfiles import StaticFiles
 
 from ramandb_proto.addresses import joined
-from ramandb_server.access import Access
+from ramandb_server.access.authenticate import Access
+from ramandb_server.access.listen import Listen
 from ramandb_server.console.api import Api
 from ramandb_server.console.guard import Guard, own_names, policies
-from ramandb_server.listening import Listen
 from ramandb_server.service import Service
 from ramandb_spectra.errors import Conflict, Error
 

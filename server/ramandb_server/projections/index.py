@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ramandb_index.partial import nearest
-from ramandb_server.correlate import correlate
 from ramandb_server.projections.column import Column
+from ramandb_server.projections.pearson import correlate
 from ramandb_server.projections.rows import Bytes, Rows
 
 Ids = NDArray[np.int64]

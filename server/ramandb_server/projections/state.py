@@ -7,12 +7,12 @@ from typing import Any
 import xxhash
 
 from ramandb_proto.values.holdings import Recipe
-from ramandb_server.coding import default_recipe, row_widths
 from ramandb_server.log.events import NO_HASH, Body, Event, Kind
 from ramandb_server.projections.catalogue import Catalogue
 from ramandb_server.projections.column import Column
 from ramandb_server.projections.index import Indexes
 from ramandb_server.projections.instruments import Instruments
+from ramandb_server.projections.recipe import default_recipe, row_widths
 from ramandb_server.projections.settings import settings_of
 
 

@@ -9,8 +9,8 @@ from ramandb_index.coders import decode, default_step, encode
 from ramandb_proto.convert import spectrum_of, to_message
 from ramandb_proto.v1 import codes_pb2 as pb
 from ramandb_proto.values.codes import DeltaCode
-from ramandb_server.calls import Call, Role, rpc
-from ramandb_server.engine import Engine
+from ramandb_server.access.call import Call, Role, rpc
+from ramandb_server.database.engine import Engine
 from ramandb_spectra.errors import InvalidInput
 
 DISTANCES_PER_REPLY = 250_000  # 2 MB, which fits a client's default message size
@@ -41,12 +41,12 @@ def code(engine: Engine, request: pb.CodeRequest, call: Call) -> pb.DeltaCode:
 
 @rpc(Role.READER, heavy=True)
 def cluster(engine: Engine, request: pb.ClusterRequest, call: Call) -> Iterator[pb.Clustering]:
-    from ramandb_server import clustering
+    from ramandb_server.queries.cluster import cluster_references
 
     library = engine.library
     wanted = library.active & library.containing(request.name)[library.substance] & library.tagged(request.where)
     options = _given(request, "linkage", "metric", "band", "duplicate_score")
-    found = clustering.cluster(library, np.flatnonzero(wanted), call.check, **options)
+    found = cluster_references(library, np.flatnonzero(wanted), call.check, **options)
     yield to_message(vars(found) | {"distances": None}, pb.Clustering)
     if request.with_distances:
         for start in range(0, len(found.distances), DISTANCES_PER_REPLY):
@@ -55,10 +55,10 @@ def cluster(engine: Engine, request: pb.ClusterRequest, call: Call) -> Iterator[
 
 @rpc(Role.READER, heavy=True)
 def search_bands(engine: Engine, request: pb.SearchBandsRequest, call: Call) -> pb.BandSearch:
-    from ramandb_server import band_search
+    from ramandb_server.queries.search_bands import search_by_bands
 
     options = _given(request, "tolerance", "k")
-    found = band_search.search_bands(engine.library, np.array(request.positions), dict(request.where), **options)
+    found = search_by_bands(engine.library, np.array(request.positions), dict(request.where), **options)
     return to_message(found, pb.BandSearch)
 
 

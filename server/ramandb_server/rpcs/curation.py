@@ -10,15 +10,15 @@ from ramandb_proto.v1 import curation_pb2 as pb
 from ramandb_proto.v1 import library_pb2, log_pb2
 from ramandb_proto.values.answers import Hit
 from ramandb_proto.values.holdings import ReviewItem
-from ramandb_server import teaching
-from ramandb_server.calls import Call, Role, page_size, rpc
-from ramandb_server.coding import code_of
-from ramandb_server.engine import Engine
-from ramandb_server.library import Library
+from ramandb_server.access.call import Call, Role, page_size, rpc
+from ramandb_server.changes import curate
+from ramandb_server.database.engine import Engine
 from ramandb_server.projections.index import Scope
+from ramandb_server.projections.library import Library
+from ramandb_server.projections.recipe import code_of
+from ramandb_server.queries.rank import best_match
+from ramandb_server.rpcs._event_messages import event_message
 from ramandb_server.rpcs.library import reference_message, substance_message
-from ramandb_server.search import best_match
-from ramandb_server.telling import event_message
 from ramandb_spectra.errors import InvalidInput
 from ramandb_spectra.matching.prepare import prepare
 
@@ -27,39 +27,39 @@ NEIGHBOURS = 3
 
 @rpc(Role.CURATOR)
 def rename(engine: Engine, request: pb.RenameRequest, call: Call) -> library_pb2.Substance:
-    changed = _teach(engine, teaching.rename, request.substance, request.name, call.actor, request.reason)
+    changed = _teach(engine, curate.rename, request.substance, request.name, call.actor, request.reason)
     return substance_message(engine.library, changed)
 
 
 @rpc(Role.CURATOR)
 def alias(engine: Engine, request: pb.AliasRequest, call: Call) -> library_pb2.Substance:
     arguments = request.substance, request.alias, request.remove, call.actor, request.reason
-    changed = _teach(engine, teaching.alias, *arguments)
+    changed = _teach(engine, curate.alias, *arguments)
     return substance_message(engine.library, changed)
 
 
 @rpc(Role.CURATOR)
 def merge(engine: Engine, request: pb.MergeRequest, call: Call) -> library_pb2.Substance:
-    changed = _teach(engine, teaching.merge, request.substance, request.into, call.actor, request.reason)
+    changed = _teach(engine, curate.merge, request.substance, request.into, call.actor, request.reason)
     return substance_message(engine.library, changed)
 
 
 @rpc(Role.CURATOR)
 def retire(engine: Engine, request: pb.ReferenceChange, call: Call) -> library_pb2.Reference:
-    changed = _teach(engine, teaching.set_active, request.reference_id, False, call.actor, request.reason)
+    changed = _teach(engine, curate.set_active, request.reference_id, False, call.actor, request.reason)
     return reference_message(engine.library, changed)
 
 
 @rpc(Role.CURATOR)
 def restore(engine: Engine, request: pb.ReferenceChange, call: Call) -> library_pb2.Reference:
-    changed = _teach(engine, teaching.set_active, request.reference_id, True, call.actor, request.reason)
+    changed = _teach(engine, curate.set_active, request.reference_id, True, call.actor, request.reason)
     return reference_message(engine.library, changed)
 
 
 @rpc(Role.CURATOR)
 def label(engine: Engine, request: pb.LabelRequest, call: Call) -> library_pb2.Reference:
     name = request.name if request.HasField("name") else None
-    changed = _teach(engine, teaching.label, request.position, name, call.actor, request.reason)
+    changed = _teach(engine, curate.label, request.position, name, call.actor, request.reason)
     return reference_message(engine.library, changed)
 
 
@@ -97,7 +97,7 @@ def get_settings(engine: Engine, request: object, call: Call) -> pb.Settings:
 @rpc(Role.ADMIN)
 def change_settings(engine: Engine, request: pb.ChangeSettingsRequest, call: Call) -> pb.Settings:
     arguments = dict(request.changes), call.actor, request.reason
-    engine.write(lambda draft: teaching.change_settings(draft, engine.writer.state.chosen, *arguments)).result()
+    engine.write(lambda draft: curate.change_settings(draft, engine.writer.state.chosen, *arguments)).result()
     return get_settings(engine, None, call)
 
 

@@ -5,10 +5,10 @@ from concurrent.futures import Future
 
 from ramandb_proto.convert import spectrum_of, to_message
 from ramandb_proto.v1 import evaluation_pb2 as pb
-from ramandb_server.calls import Call, Role, rpc
-from ramandb_server.engine import Engine
-from ramandb_server.evaluating import DEFAULT_LIMIT, rows_to_try, try_reference, try_scan
-from ramandb_server.pipeline import finished, pipelined
+from ramandb_server.access.call import Call, Role, rpc
+from ramandb_server.database.engine import Engine
+from ramandb_server.database.read_ahead import finished, pipelined
+from ramandb_server.queries.evaluate import DEFAULT_LIMIT, rows_to_try, try_reference, try_scan
 
 
 @rpc(Role.READER, heavy=True)

@@ -6,11 +6,11 @@ from concurrent.futures import Future
 from ramandb_proto.convert import spectrum_of, to_message
 from ramandb_proto.v1 import identifier_pb2 as pb
 from ramandb_proto.values.answers import Region
-from ramandb_server.answering import Question, answer
-from ramandb_server.calls import Call, Role, rpc
-from ramandb_server.engine import Engine
-from ramandb_server.observing import Logged, Scan, observation_fields, observe
-from ramandb_server.pipeline import finished, pipelined
+from ramandb_server.access.call import Call, Role, rpc
+from ramandb_server.changes.observe import Logged, Scan, observation_fields, observe
+from ramandb_server.database.engine import Engine
+from ramandb_server.database.read_ahead import finished, pipelined
+from ramandb_server.queries.identify import Question, answer
 
 
 @rpc(Role.READER, heavy=lambda request: request.HasField("as_of") or request.HasField("band"))

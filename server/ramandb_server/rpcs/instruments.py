@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 from ramandb_proto.convert import spectrum_of, to_message
 from ramandb_proto.v1 import instruments_pb2 as pb
-from ramandb_server import calibration_log
-from ramandb_server.calls import Call, Role, rpc
-from ramandb_server.engine import Engine
+from ramandb_server.access.call import Call, Role, rpc
+from ramandb_server.changes.calibrate import calibration_body, describe_calibration, log_calibration, log_revocation
+from ramandb_server.changes.curate import checked_name
+from ramandb_server.database.engine import Engine
 from ramandb_server.projections.drift_track import Track
-from ramandb_server.teaching import checked_name
 from ramandb_spectra.axis import check_size
 from ramandb_spectra.errors import InvalidInput, NotFound
 from ramandb_spectra.names import name_key
@@ -18,12 +18,12 @@ from ramandb_spectra.spectrum import Spectrum
 from ramandb_spectra.standardization.calibration import Pipeline
 
 if TYPE_CHECKING:
-    from ramandb_server.calibrating import Proposal
+    from ramandb_server.queries.fit_calibration import Proposal
 
 
 @rpc(Role.READER, heavy=True)
 def standardize(engine: Engine, request: pb.StandardizeRequest, call: Call) -> pb.Standardization:
-    from ramandb_server.standardizing import standardized
+    from ramandb_server.queries.standardize import standardized
 
     scans, targets = [spectrum_of(scan) for scan in request.spectra], _targets(request.references)
     result = standardized(engine.library, scans, targets, request.method, _given(request, "standard"), _region(request))
@@ -32,7 +32,7 @@ def standardize(engine: Engine, request: pb.StandardizeRequest, call: Call) -> p
 
 @rpc(Role.READER, heavy=True)
 def subtract(engine: Engine, request: pb.SubtractRequest, call: Call) -> pb.Difference:
-    from ramandb_server.standardizing import calibrated
+    from ramandb_server.queries.standardize import calibrated
     from ramandb_spectra.standardization import difference
 
     library, scale, shift = engine.library, _given(request, "scale"), _given(request, "excitation_shift")
@@ -46,7 +46,7 @@ def subtract(engine: Engine, request: pb.SubtractRequest, call: Call) -> pb.Diff
 
 @rpc(Role.CURATOR, heavy=True)
 def calibrate(engine: Engine, request: pb.CalibrateRequest, call: Call) -> pb.Calibration:
-    from ramandb_server.calibrating import shift
+    from ramandb_server.queries.fit_calibration import shift
 
     scans, pipeline = _scans(engine, request)
     fitted_to = _targets(request.references), list(request.standards)
@@ -56,7 +56,7 @@ def calibrate(engine: Engine, request: pb.CalibrateRequest, call: Call) -> pb.Ca
 
 @rpc(Role.CURATOR, heavy=True)
 def calibrate_blank(engine: Engine, request: pb.CalibrateBlankRequest, call: Call) -> pb.Calibration:
-    from ramandb_server.calibrating import blank
+    from ramandb_server.queries.fit_calibration import blank
 
     scans, _ = _scans(engine, request)
     return _stored(engine, request, call, scans, blank(scans, _given(request, "scale")))
@@ -64,7 +64,7 @@ def calibrate_blank(engine: Engine, request: pb.CalibrateBlankRequest, call: Cal
 
 @rpc(Role.CURATOR, heavy=True)
 def calibrate_ripple(engine: Engine, request: pb.CalibrateRippleRequest, call: Call) -> pb.Calibration:
-    from ramandb_server.calibrating import ripple
+    from ramandb_server.queries.fit_calibration import ripple
 
     scans, pipeline = _scans(engine, request)
     return _stored(engine, request, call, scans, ripple(pipeline, scans, list(request.periods)))
@@ -72,7 +72,7 @@ def calibrate_ripple(engine: Engine, request: pb.CalibrateRippleRequest, call: C
 
 @rpc(Role.CURATOR, heavy=True)
 def calibrate_intensity(engine: Engine, request: pb.CalibrateIntensityRequest, call: Call) -> pb.Calibration:
-    from ramandb_server.calibrating import intensity
+    from ramandb_server.queries.fit_calibration import intensity
 
     scans, pipeline = _scans(engine, request)
     curve = spectrum_of(request.curve) if request.HasField("curve") else None
@@ -85,18 +85,18 @@ def list_calibrations(engine: Engine, request: pb.ListCalibrationsRequest, call:
     for id_, held in library.instruments.calibrations.copy().items():
         if held["key"] in tracks:
             call.check()
-            yield to_message(calibration_log.described(library, id_, whole=False), pb.Calibration)
+            yield to_message(describe_calibration(library, id_, whole=False), pb.Calibration)
 
 
 @rpc(Role.READER)
 def get_calibration(engine: Engine, request: pb.GetCalibrationRequest, call: Call) -> pb.Calibration:
-    return to_message(calibration_log.described(engine.library, request.id), pb.Calibration)
+    return to_message(describe_calibration(engine.library, request.id), pb.Calibration)
 
 
 @rpc(Role.CURATOR)
 def revoke_calibration(engine: Engine, request: pb.RevokeCalibrationRequest, call: Call) -> pb.Calibration:
-    engine.write(lambda draft: calibration_log.revoke(draft, request.id, call.actor, request.reason)).result()
-    return to_message(calibration_log.described(engine.library, request.id), pb.Calibration)
+    engine.write(lambda draft: log_revocation(draft, request.id, call.actor, request.reason)).result()
+    return to_message(describe_calibration(engine.library, request.id), pb.Calibration)
 
 
 @rpc(Role.READER)
@@ -145,11 +145,11 @@ def _scans(engine: Engine, request: Any) -> tuple[list[Spectrum], Pipeline]:
 
 
 def _stored(engine: Engine, request: Any, call: Call, scans: list[Spectrum], proposal: "Proposal") -> pb.Calibration:
-    body = calibration_log.calibration_body(proposal.step, proposal.report, scans, proposal.references)
+    body = calibration_body(proposal.step, proposal.report, scans, proposal.references)
     name = checked_name(request.instrument)
     call.check()
-    id_ = engine.write(lambda draft: calibration_log.store(draft, name, body, call.actor, request.reason)).result()
-    return to_message(calibration_log.described(engine.library, id_), pb.Calibration)
+    id_ = engine.write(lambda draft: log_calibration(draft, name, body, call.actor, request.reason)).result()
+    return to_message(describe_calibration(engine.library, id_), pb.Calibration)
 
 
 def _tracks(engine: Engine, request: Any) -> dict[str, Track]:

@@ -8,20 +8,20 @@ import numpy as np
 from ramandb_proto.convert import spectrum_of, to_message
 from ramandb_proto.v1 import library_pb2 as pb
 from ramandb_proto.values.holdings import Addition
-from ramandb_server import adding
-from ramandb_server.calls import Call, Role, page_size, rpc
-from ramandb_server.engine import Engine
-from ramandb_server.library import Library
+from ramandb_server.access.call import Call, Role, page_size, rpc
+from ramandb_server.changes.add import add_reference
+from ramandb_server.database.engine import Engine
+from ramandb_server.database.read_ahead import pipelined
+from ramandb_server.database.replay import status_of
 from ramandb_server.log.bodies import unpack_spectrum
-from ramandb_server.pipeline import pipelined
 from ramandb_server.projections.index import Flags
-from ramandb_server.replaying import status_of
+from ramandb_server.projections.library import Library
 
 
 @rpc(Role.CURATOR)
 def add(engine: Engine, requests: Iterable[pb.AddRequest], call: Call) -> Iterator[pb.Addition]:
     def start(request: pb.AddRequest, more: bool) -> Future[Addition]:
-        return adding.add(engine, spectrum_of(request.spectrum), call.actor, more)
+        return add_reference(engine, spectrum_of(request.spectrum), call.actor, more)
 
     for addition in pipelined(requests, start, call):
         yield to_message(addition, pb.Addition)

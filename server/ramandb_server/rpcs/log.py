@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from ramandb_proto.convert import spectrum_message, to_message
 from ramandb_proto.v1 import log_pb2 as pb
 from ramandb_proto.v1 import spectrum_pb2
-from ramandb_server import replaying
-from ramandb_server.calls import POLL_SECONDS, Call, Role, page_size, rpc
-from ramandb_server.engine import Engine
+from ramandb_server.access.call import POLL_SECONDS, Call, Role, page_size, rpc
+from ramandb_server.database.engine import Engine
+from ramandb_server.database.replay import replay_log
 from ramandb_server.log.bodies import holds_spectrum, unpack_spectrum
 from ramandb_server.log.store import PAGE_BYTES
-from ramandb_server.telling import event_message
+from ramandb_server.rpcs._event_messages import event_message
 from ramandb_spectra.errors import InvalidInput, NotFound
 
 
@@ -51,5 +51,5 @@ def get_logged_spectrum(engine: Engine, request: pb.GetLoggedSpectrumRequest, ca
 @rpc(Role.ADMIN, heavy=True)
 def replay(engine: Engine, request: pb.ReplayRequest, call: Call) -> Iterator[pb.ReplayProgress]:
     changes = {field.name: value for field, value in request.ListFields()}
-    for progress in replaying.replay(engine, changes, call.actor, call.check_running):
+    for progress in replay_log(engine, changes, call.actor, call.check_running):
         yield to_message(progress, pb.ReplayProgress)

@@ -4,12 +4,12 @@ import numpy as np
 
 from ramandb_proto.convert import spectrum_of, to_message
 from ramandb_proto.v1 import mixtures_pb2 as pb
-from ramandb_server.answering import MAX_CONDITIONS
-from ramandb_server.calls import Call, Role, rpc
-from ramandb_server.engine import Engine
-from ramandb_server.library import Library
+from ramandb_server.access.call import Call, Role, rpc
+from ramandb_server.database.engine import Engine
 from ramandb_server.projections.index import Scope
-from ramandb_server.templates import Templates
+from ramandb_server.projections.library import Library
+from ramandb_server.queries.identify import MAX_CONDITIONS
+from ramandb_server.queries.mixture_templates import Templates
 from ramandb_spectra.errors import LimitExceeded
 
 MAX_CANDIDATES = 1000

@@ -4,16 +4,16 @@ from collections.abc import Iterator
 
 from ramandb_proto.convert import to_message
 from ramandb_proto.v1 import operations_pb2 as pb
-from ramandb_server import verifying
-from ramandb_server.calls import POLL_SECONDS, Call, Role, rpc
-from ramandb_server.engine import Engine
+from ramandb_server.access.call import POLL_SECONDS, Call, Role, rpc
+from ramandb_server.database.engine import Engine
+from ramandb_server.database.verify import verify_open
 from ramandb_server.log.store import PAGE_EVENTS
 from ramandb_spectra.errors import Conflict, InvalidInput
 
 
 @rpc(Role.ADMIN, heavy=True)
 def verify(engine: Engine, request: pb.VerifyRequest, call: Call) -> Iterator[pb.VerifyProgress]:
-    for progress in verifying.verify_open(engine, request.anchor):
+    for progress in verify_open(engine, request.anchor):
         call.check_running()
         yield to_message(progress, pb.VerifyProgress)
 

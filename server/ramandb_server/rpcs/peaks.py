@@ -4,9 +4,9 @@ from dataclasses import replace
 
 from ramandb_proto.v1 import peaks_pb2 as pb
 from ramandb_proto.values.peaks import fit_message, request_of
-from ramandb_server.calls import Call, Role, rpc
-from ramandb_server.engine import Engine
-from ramandb_server.library import Library
+from ramandb_server.access.call import Call, Role, rpc
+from ramandb_server.database.engine import Engine
+from ramandb_server.projections.library import Library
 from ramandb_spectra.errors import NotFound
 from ramandb_spectra.peaks.start import PeakStart
 

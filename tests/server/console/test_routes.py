@@ -12,11 +12,11 @@ import trustme
 
 import ramandb
 from ramandb_proto.methods import methods
-from ramandb_server.access import Access
+from ramandb_server.access.authenticate import Access
+from ramandb_server.access.listen import Listen
 from ramandb_server.console import api, uploads
 from ramandb_server.console.curves import MAX_DRAWN, curves_of
 from ramandb_server.console.server import ConsoleServer
-from ramandb_server.listening import Listen
 from ramandb_server.service import Limits
 from ramandb_spectra.grid import Grid
 from tests import simulated

@@ -1,0 +1,1 @@
+"""Who may call, in what role, and from where."""

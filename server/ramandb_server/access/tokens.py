@@ -1,0 +1,94 @@
+"""A database's access tokens. Only their hashes are stored, beside the log, so no copy of the log carries them."""
+
+import dataclasses
+import hashlib
+import json
+import secrets
+import threading
+from pathlib import Path
+
+from ramandb_proto.values.operations import Token
+from ramandb_server.access.call import Role
+from ramandb_server.log.durable import PRIVATE, replacing
+from ramandb_server.log.events import now
+from ramandb_spectra.axis import MAX_NAME
+from ramandb_spectra.errors import Conflict, InvalidInput, NotFound, StorageError
+from ramandb_spectra.names import name_key
+
+FILE_NAME = "tokens.json"
+SECRET_BYTES = 32  # too many to guess, so a fast hash without a salt is enough
+
+
+def new_secret() -> str:
+    return f"rdb_{secrets.token_urlsafe(SECRET_BYTES)}"
+
+
+def hash_of(secret: str) -> str:
+    return hashlib.sha256(secret.encode(errors="replace")).hexdigest()
+
+
+class Tokens:
+    """Only the process that holds the folder changes them. A revoked token stays on record."""
+
+    def __init__(self, folder: Path) -> None:
+        self._path = folder / FILE_NAME
+        self._changing = threading.RLock()
+        self._read: dict[str, Token] | None = None
+
+    @property
+    def by_hash(self) -> dict[str, Token]:
+        """Oldest first. It is replaced, never edited. Read on first use, so a damaged file stops only a server."""
+        if self._read is None:
+            with self._changing:
+                self._read = self._load() if self._read is None else self._read
+        return self._read
+
+    def create(self, name: str, role: str, actor: str) -> Token:
+        name = name.strip()
+        if not 0 < len(name) <= MAX_NAME or not name.isprintable():
+            raise InvalidInput(f"a token needs a name of 1 to {MAX_NAME} printable characters; name its holder")
+        if role not in list(Role):
+            raise InvalidInput(f"there is no role {role!r}; use one of {', '.join(Role)}")
+        with self._changing:
+            if self._live(name):
+                raise Conflict(f"there is a token called {name!r} already; revoke it first, or choose another name")
+            secret, token = new_secret(), Token(name, role, now(), actor)
+            tokens = self.by_hash | {hash_of(secret): token}
+            self._save(tokens, "no token was made")
+            self._read = tokens
+        return dataclasses.replace(token, secret=secret)
+
+    def revoke(self, name: str, actor: str) -> Token:
+        with self._changing:
+            if not (hashed := self._live(name)):
+                raise NotFound(f"no token in use is called {name!r}; `ramandb token list` shows them")
+            token = dataclasses.replace(self.by_hash[hashed], revoked=now(), revoked_by=actor)
+            tokens = self.by_hash | {hashed: token}
+            self._save(tokens, "the token is still valid")
+            self._read = tokens
+        return token
+
+    def _live(self, name: str) -> str | None:
+        key = name_key(name)
+        return next((h for h, token in self.by_hash.items() if name_key(token.name) == key and not token.revoked), None)
+
+    def _load(self) -> dict[str, Token]:
+        try:
+            stored = json.loads(self._path.read_bytes())["tokens"]
+            return {hashed: Token(**entry | {"role": Role(entry["role"]).value}) for hashed, entry in stored.items()}
+        except (FileNotFoundError, NotADirectoryError):
+            return {}
+        except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:
+            raise StorageError(
+                f"{self._path} cannot be read ({error}); mend its permissions, or delete it and make the tokens again"
+            ) from error
+
+    def _save(self, tokens: dict[str, Token], otherwise: str) -> None:
+        stored = {hashed: {k: v for k, v in vars(token).items() if k != "secret"} for hashed, token in tokens.items()}
+        try:
+            with replacing(self._path, PRIVATE) as file:
+                file.write(json.dumps({"tokens": stored}, indent=2).encode())
+        except OSError as error:
+            raise StorageError(
+                f"{self._path} cannot be written ({error.strerror}), so {otherwise}; free some space and try again"
+            ) from error

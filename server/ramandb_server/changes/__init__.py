@@ -1,0 +1,1 @@
+"""What changes a database. Each is a job for the writer."""

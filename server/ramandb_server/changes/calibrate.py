@@ -1,0 +1,88 @@
+"""Calibrations as events: record them, revoke them, and read them back."""
+
+from collections.abc import Sequence
+
+from ramandb_server.changes.curate import record
+from ramandb_server.database.writer import Draft
+from ramandb_server.log.bodies import pack_spectrum
+from ramandb_server.log.events import Body, Kind
+from ramandb_server.projections.library import Library
+from ramandb_spectra.errors import Conflict, NotFound
+from ramandb_spectra.names import name_key
+from ramandb_spectra.spectrum import Spectrum
+from ramandb_spectra.standardization.blank import Blank
+from ramandb_spectra.standardization.calibration import KINDS, Step, pack, unpack
+from ramandb_spectra.standardization.correction import Correction
+from ramandb_spectra.standardization.intensity import Intensity
+
+
+def calibration_body(step: Step, report: Body, scans: Sequence[Spectrum], references: Sequence[Spectrum]) -> Body:
+    """The event's body, but for the instrument and the reason."""
+    return {
+        "step_kind": next(kind for kind, type_ in KINDS.items() if isinstance(step, type_)),
+        "step": pack(step),
+        "report": report,
+        "scans": [pack_spectrum(scan) for scan in scans],
+        "references": [pack_spectrum(reference) for reference in references],
+    }
+
+
+def log_calibration(draft: Draft, instrument: str, body: Body, actor: str, reason: str) -> int:
+    """Log a calibration under the instrument's first spelling, and give its id."""
+    instruments, unit = draft.library.instruments, body["step"]["unit"]
+    for kind, id_ in instruments.in_force(instrument).items():
+        if kind != body["step_kind"] and (other := instruments.calibrations[id_]["step"]["unit"]) != unit:
+            raise Conflict(
+                f"these scans have an axis in {unit}, and the instrument's {kind} calibration is for one in {other}; "
+                f"revoke calibration {id_} first, or use another instrument name"
+            )
+    track = instruments.tracks.get(name_key(instrument))
+    record(draft, Kind.INSTRUMENT_CALIBRATED, actor, reason, instrument=track.name if track else instrument, **body)
+    return draft.events[-1].position
+
+
+def log_revocation(draft: Draft, id_: int, actor: str, reason: str) -> None:
+    held = _held(draft.library, id_)
+    if held["revoked"]:
+        raise Conflict(f"calibration {id_} is already revoked; to bring it back, calibrate again")
+    name = draft.library.instruments.tracks[held["key"]].name
+    record(draft, Kind.CALIBRATION_REVOKED, actor, reason, instrument=name, revoked=id_)
+
+
+def describe_calibration(library: Library, id_: int, *, whole: bool = True) -> Body:
+    """The fields of the Calibration message; the bands and the curve only if `whole`."""
+    held, event = _held(library, id_), library.log.event(id_)
+    body = event.body
+    active = id_ in library.instruments.in_force(body["instrument"]).values()
+    fields = {
+        **body["report"],
+        **{name: body[name] for name in ("instrument", "reason")},
+        "kind": held["kind"],
+        "id": id_,
+        "state": "revoked" if held["revoked"] else "active" if active else "superseded",
+        "time": event.time,
+        "actor": event.actor,
+        "unit": held["step"]["unit"],
+        "together_with": [other for other in library.instruments.combinations.get(id_, {}).values() if other != id_],
+    }
+    return fields | (_curve(unpack(held["kind"], held["step"])) if whole else {"bands": ()})
+
+
+def _curve(step: Step) -> Body:
+    match step:
+        case Correction():
+            return {"curve_x": step.measured, "curve_y": step.true - (0 if step.unit == "pixel" else step.measured)}
+        case Blank():
+            return {"curve_x": step.x, "curve_y": step.y}
+        case Intensity():
+            return {"curve_x": step.x, "curve_y": step.factor}
+    return {}
+
+
+def _held(library: Library, id_: int) -> Body:
+    if held := library.instruments.calibrations.get(id_):
+        return held
+    if left := library.instruments.combinations.get(id_):
+        ids = ", ".join(map(str, left.values()))
+        raise NotFound(f"position {id_} is a revocation, which left these calibrations in force: {ids}; ask for those")
+    raise NotFound(f"there is no calibration {id_}; `ramandb calibrations` lists them")

@@ -1,0 +1,126 @@
+"""Corrections to the library. Each is a job for the writer, and gives the id of what it changed."""
+
+from ramandb_server.database.writer import Draft
+from ramandb_server.log.bodies import fingerprint, holds_spectrum, unpack_spectrum
+from ramandb_server.log.events import Body, Kind
+from ramandb_server.projections.recipe import code_of, row_of
+from ramandb_server.projections.settings import parsed, settings_of
+from ramandb_spectra.axis import MAX_NAME
+from ramandb_spectra.errors import Conflict, InvalidInput, LimitExceeded, NotFound
+from ramandb_spectra.matching.prepare import prepare
+from ramandb_spectra.names import name_key
+
+MAX_REASON = 2_000  # characters
+MAX_ALIASES = 200  # for one substance
+
+
+def checked_name(name: str) -> str:
+    """The name with its spacing tidied."""
+    if len(name) > MAX_NAME:
+        raise LimitExceeded(f"the name is longer than {MAX_NAME} characters, which is the limit; shorten it")
+    if not name_key(name):
+        raise InvalidInput("the name is empty; give the substance's name")
+    return " ".join(name.split())
+
+
+def record(draft: Draft, kind: Kind, actor: str, reason: str, **body: object) -> None:
+    """Log a change with the reason for it."""
+    if len(reason) > MAX_REASON:
+        raise LimitExceeded(f"the reason is longer than {MAX_REASON:,} characters, which is the limit; shorten it")
+    draft.record(kind, actor, {**body, "reason": reason})
+
+
+def rename(draft: Draft, substance: str, name: str, actor: str, reason: str) -> int:
+    id_, name = draft.library.find(substance), checked_name(name)
+    _refuse_if_taken(draft, name, id_)
+    record(draft, Kind.SUBSTANCE_RENAMED, actor, reason, substance=id_, name=name, was=draft.library.names[id_])
+    return id_
+
+
+def alias(draft: Draft, substance: str, other: str, remove: bool, actor: str, reason: str) -> int:
+    id_, other = draft.library.find(substance), checked_name(other)
+    name, aliases = draft.library.names[id_], draft.library.aliases.get(id_, ())
+    held = name_key(other) in map(name_key, aliases)
+    if remove and not held:
+        raise NotFound(f"{other!r} is not an alias of {name}; its aliases are: {', '.join(aliases) or 'none'}")
+    if not remove:
+        _refuse_if_taken(draft, other, id_)
+        if held or name_key(other) == name_key(name):
+            return id_
+        if len(aliases) >= MAX_ALIASES:
+            raise LimitExceeded(f"{name} has {MAX_ALIASES} aliases, which is the limit; remove one first")
+    kind = Kind.ALIAS_REMOVED if remove else Kind.ALIAS_ADDED
+    record(draft, kind, actor, reason, substance=id_, name=name, alias=other)
+    return id_
+
+
+def merge(draft: Draft, substance: str, into: str, actor: str, reason: str) -> int:
+    library = draft.library
+    source, target = library.find(substance), library.find(into)
+    was, name = library.names[source], library.names[target]
+    if source == target:
+        raise Conflict(f"{substance!r} and {into!r} are one substance already")
+    if library.provisional[target] and not library.provisional[source]:
+        raise Conflict(f"{name} is provisional and {was} is not; merge {name} into {was} instead")
+    record(draft, Kind.SUBSTANCES_MERGED, actor, reason, substance=source, into=target, was=was, name=name)
+    return target
+
+
+def set_active(draft: Draft, reference_id: int, active: bool, actor: str, reason: str) -> int:
+    library = draft.library
+    row = library.row(reference_id)
+    if library.active[row] == active:
+        raise Conflict(f"reference {reference_id} is {'not' if active else 'already'} retired")
+    substance = int(library.substance[row])
+    kind = Kind.REFERENCE_RESTORED if active else Kind.REFERENCE_RETIRED
+    record(draft, kind, actor, reason, reference_id=reference_id, substance=substance, name=library.names[substance])
+    return reference_id
+
+
+def label(draft: Draft, position: int, name: str | None, actor: str, reason: str) -> int:
+    """Make an observed scan a reference of the named substance. If it is a reference already, it moves there."""
+    library, event = draft.library, draft.log.event(position)
+    if event.type != Kind.SCAN_OBSERVED:
+        raise InvalidInput(f"event {position} is {event.type}, not a streamed scan; `ramandb log` shows positions")
+    if not holds_spectrum(event.body):
+        raise Conflict(f"the log did not keep the spectrum of scan {position}; add its file with `ramandb add`")
+    substance, spelling = draft.substance_named(_answered(draft, event.body) if name is None else checked_name(name))
+    spectrum, calibration = unpack_spectrum(event.body["spectrum"]), event.body["calibration"]
+    measured = fingerprint(spectrum)
+    body: Body = {"observation": position, "confirmed": name is None, "substance": substance, "name": spelling}
+    if held := library.catalogue.by_fingerprint.get(measured):
+        body |= {"reference_id": held, "reference": None}
+    else:
+        prepared = prepare(library.instruments.correct(spectrum, calibration), library.grid)
+        if prepared.quality.problem:
+            raise Conflict(f"scan {position} is too poor to be a reference: {prepared.quality.problem}")
+        reference = draft.reference(spelling, measured, row_of(prepared, code_of(prepared, library.recipe)))
+        body |= {"reference_id": reference["id"], "reference": reference}
+        body |= {"spectrum": event.body["spectrum"], "calibration": calibration}
+    record(draft, Kind.OBSERVATION_LABELLED, actor, reason, **body)
+    return int(body["reference_id"])
+
+
+def change_settings(draft: Draft, chosen: Body, changes: dict[str, str], actor: str, reason: str) -> None:
+    if not changes:
+        raise InvalidInput("no setting was given; name one and its new value")
+    values = parsed(changes)
+    settings_of(chosen | values)
+    record(draft, Kind.SETTINGS_CHANGED, actor, reason, changes=values)
+
+
+def _answered(draft: Draft, observed: Body) -> str:
+    """Today's name of the substance that an observation matched, became, or had first among its hits."""
+    found = observed["identification"]
+    first = found["hits"][0]["reference_id"] if found["verdict"] == "ambiguous" and found["hits"] else None
+    if not (reference_id := observed["reference_id"] or (None if found["components"] else first)):
+        raise Conflict(f"that scan was {found['verdict']}, with no name to confirm; give one with `ramandb correct`")
+    return draft.library.names[draft.library.substance[reference_id - 1]]
+
+
+def _refuse_if_taken(draft: Draft, name: str, substance: int) -> None:
+    holder = draft.library.catalogue.by_name.get(name_key(name), substance)
+    if holder != substance:
+        raise Conflict(
+            f"{name!r} already names {draft.library.names[holder]}; if the two are one substance, use `ramandb merge`"
+        )

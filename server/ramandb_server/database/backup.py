@@ -1,0 +1,125 @@
+"""Make a database, or a backup, from another log's events. Each is checked against the chain on its way in."""
+
+import contextlib
+import itertools
+import json
+import shutil
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+
+from ramandb_proto.values.holdings import Status
+from ramandb_proto.values.operations import Copy
+from ramandb_server.database.engine import Engine
+from ramandb_server.database.folder import LOCK_NAME, Folder
+from ramandb_server.database.replay import status_of
+from ramandb_server.log.durable import move, replacing
+from ramandb_server.log.events import Event, now, unseal
+from ramandb_server.log.store import FILE_NAME, FORMAT, EventLog
+from ramandb_server.projections.checkpoint import FOLDER_NAME
+from ramandb_spectra.errors import Conflict, Error, InvalidInput, NotFound, StorageError
+
+MANIFEST = "backup.json"
+COMMIT_BYTES = 16 * 2**20  # enough to make the fsyncs a small part of the time
+_STAGING = "incoming.partial"
+
+
+def checked(values: Sequence[bytes], log: EventLog) -> list[Event]:
+    """The events in values that are to follow the log's last one. Raises StorageError unless they do."""
+    events, previous = [], log.last_hash
+    for position, value in enumerate(values, log.position + 1):
+        events.append(unseal(position, value, previous))
+        previous = events[-1].hash
+    return events
+
+
+def build(values: Iterable[bytes], into: Path) -> Status:
+    """A database of these events, with its projections. After a failure there is no database there."""
+    with _staging(into) as staged:
+        try:
+            _fill(staged, values)
+            with contextlib.closing(Engine(staged, read_only="it is being built")) as engine:
+                status = status_of(engine.library, engine.writer.state)
+        except (Error, OSError):
+            raise
+        except Exception as error:
+            raise StorageError(
+                f"the events do not make a library ({error!r}); `ramandb verify` on their source names the bad one"
+            ) from error
+        shutil.rmtree(into / FOLDER_NAME, ignore_errors=True)
+        if (staged / FOLDER_NAME).exists():
+            move(staged / FOLDER_NAME, into / FOLDER_NAME)
+    return status
+
+
+def back_up(values: Iterable[bytes], into: Path) -> Copy:
+    """A backup is a log, and a note of where that ends."""
+    with _staging(into) as staged:
+        position, last_hash = _fill(staged, values)
+        manifest = {"format": FORMAT, "position": position, "hash": last_hash.hex(), "time": now()}
+        with replacing(into / MANIFEST) as file:
+            file.write(json.dumps(manifest, indent=2).encode() + b"\n")
+    (into / LOCK_NAME).unlink(missing_ok=True)
+    return Copy(str(into), position, last_hash.hex())
+
+
+def backed_up(folder: Path) -> Iterator[bytes]:
+    """The stored values of a backup, which may be on a read-only disk."""
+    try:
+        manifest = json.loads((folder / MANIFEST).read_bytes())
+        end, last_hash = int(manifest["position"]), bytes.fromhex(manifest["hash"])
+    except (FileNotFoundError, NotADirectoryError):
+        raise NotFound(
+            f"{folder} is not a backup, since it has no {MANIFEST}; give a folder that `ramandb backup` made, "
+            "or copy a database with `ramandb replay --into`"
+        ) from None
+    except (ValueError, LookupError, TypeError) as error:
+        raise StorageError(f"{folder / MANIFEST} is damaged; use another backup") from error
+    with contextlib.closing(EventLog(folder, read_only=True)) as log:
+        if log.position < end or log.hash_at(end) != last_hash:
+            raise StorageError(f"{folder} lacks the event {end} that its {MANIFEST} names; use another backup")
+        yield from log.values(end)
+
+
+@contextlib.contextmanager
+def _staging(into: Path) -> Iterator[Path]:
+    """A folder inside `into`, whose log becomes that of `into` if the block ends well."""
+
+    def refuse_if_taken() -> None:
+        if (into / FILE_NAME).exists():
+            raise Conflict(f"{into} already holds a database or a backup, and none is ever replaced; name a new folder")
+
+    refuse_if_taken()
+    new, staged = not into.exists(), into / _STAGING
+    with contextlib.closing(Folder(into)):
+        refuse_if_taken()
+        shutil.rmtree(staged, ignore_errors=True)  # left by a copy that was killed
+        try:
+            staged.mkdir()
+            yield staged
+            move(staged / FILE_NAME, into / FILE_NAME)
+        except BaseException:
+            if new:
+                shutil.rmtree(into, ignore_errors=True)
+            raise
+        finally:
+            shutil.rmtree(staged, ignore_errors=True)
+
+
+def _fill(folder: Path, values: Iterable[bytes]) -> tuple[int, bytes]:
+    with contextlib.closing(EventLog(folder)) as log:
+        for batch in _batches(iter(values)):
+            events = checked(batch, log)
+            log.append(batch, {event.body["receipt"]: event.position for event in events if event.body.get("receipt")})
+        if not log.position:
+            raise InvalidInput("there are no events to copy; check the source")
+        return log.position, log.last_hash
+
+
+def _batches(values: Iterator[bytes]) -> Iterator[list[bytes]]:
+    for first in values:
+        batch, size = [], 0
+        for value in itertools.chain([first], values):
+            batch.append(value)
+            if (size := size + len(value)) >= COMMIT_BYTES:
+                break
+        yield batch

@@ -1,0 +1,75 @@
+"""The database folder, which one process holds at a time."""
+
+import contextlib
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from ramandb_server.access.tokens import Tokens
+from ramandb_server.log.durable import PRIVATE, replacing
+from ramandb_server.log.store import FILE_NAME, EventLog
+from ramandb_spectra.errors import Conflict, NotFound, StorageError
+
+LOCK_WAIT = 5.0  # seconds; outlasts another short command on the same folder
+LOCK_NAME = "writer.lock"
+_NOTICE = "server.json"
+
+
+class Folder:
+    """Holds the folder's lock until closed. The operating system frees it if the process dies."""
+
+    def __init__(self, path: Path, wait: float = 0.0) -> None:
+        self.path, self.tokens = path, Tokens(path)
+        self._lock = FileLock(path / LOCK_NAME, thread_local=False)
+        try:
+            path.mkdir(parents=True, exist_ok=True)
+            self._lock.acquire(timeout=wait)
+            (path / _NOTICE).unlink(missing_ok=True)  # left by a server that was killed
+        except Timeout:
+            raise Conflict(
+                f"{path} is already open, in this process or another; close that one, "
+                "or run `ramandb serve` on the folder so that many can use it at once"
+            ) from None
+        except OSError as error:
+            raise StorageError(
+                f"{path} cannot be used as a database ({error.strerror}); give a folder that you can write to"
+            ) from error
+
+    def announce(self, notice: dict[str, Any]) -> None:
+        """Tell other processes how to reach the server that holds this folder. Only its owner may read the notice."""
+        with replacing(self.path / _NOTICE, PRIVATE) as file:
+            file.write(json.dumps(notice).encode())
+
+    def close(self) -> None:
+        (self.path / _NOTICE).unlink(missing_ok=True)
+        self._lock.release()
+
+
+def announced_server(path: Path) -> dict[str, Any] | None:
+    """The notice of the server that holds the folder now, if one does."""
+    try:
+        notice: dict[str, Any] = json.loads((path / _NOTICE).read_text(encoding="utf-8"))
+        with FileLock(path / LOCK_NAME, timeout=0):
+            return None
+    except Timeout:
+        return notice
+    except (OSError, ValueError):
+        return None
+
+
+def require_database(path: Path) -> None:
+    if not (path / FILE_NAME).exists():
+        raise NotFound(f"there is no database in {path}; start one with `ramandb add FILES`, or name another with --db")
+
+
+@contextlib.contextmanager
+def resting_log(path: Path) -> Iterator[EventLog]:
+    """The log of a folder that nothing holds, to read as it is. Opening the database would repair, or refuse."""
+    require_database(path)
+    with contextlib.ExitStack() as opened:
+        with contextlib.suppress(StorageError):  # on a read-only disk there is no lock to take, and no writer
+            opened.enter_context(contextlib.closing(Folder(path, LOCK_WAIT)))
+        yield opened.enter_context(contextlib.closing(EventLog(path, read_only=True)))

@@ -1,0 +1,116 @@
+"""Rebuild the projections beside the live ones, and code the references again under a new recipe."""
+
+import dataclasses
+from collections.abc import Callable, Generator, Iterator, Mapping
+from typing import Any
+
+from ramandb_proto.values.holdings import Recipe, Status
+from ramandb_proto.values.logged import Replayed
+from ramandb_server.database.engine import Engine
+from ramandb_server.database.writer import Draft, Turn
+from ramandb_server.log.checker import checked_events
+from ramandb_server.log.events import Body, Kind
+from ramandb_server.projections.checkpoint import caught_up, remove_unused
+from ramandb_server.projections.library import Library
+from ramandb_server.projections.recipe import amended, code_of, empty_row, grid_of, row_of
+from ramandb_server.projections.state import State
+from ramandb_spectra.errors import Conflict, InvalidInput
+from ramandb_spectra.matching.prepare import prepare
+
+RECODE_BYTES = 2**20  # of rows in one event
+PROGRESS_EVENTS = 4_000  # about a tenth of a second
+
+
+@dataclasses.dataclass(frozen=True)
+class Progress:
+    stage: str
+    done: int
+    total: int
+    result: Replayed | None = None
+
+
+def status_of(library: Library, state: State) -> Status:
+    held = library.reference_counts > 0
+    return Status(
+        position=max(state.position, library.revision),
+        references=int(library.reference_counts.sum()),
+        substances=int(held.sum()),
+        digest=library.digest,
+        provisional=int((held & library.provisional).sum()),
+        observations=state.observations,
+        recipe=library.recipe,
+    )
+
+
+def replay_log(
+    engine: Engine, changes: Mapping[str, Any], actor: str, interrupt: Callable[[], None]
+) -> Iterator[Progress]:
+    """Reads and writes go on meanwhile. Stopped part way, it leaves the live state and its recipe as they were."""
+    if not engine.rebuilding.acquire(blocking=False):
+        raise Conflict("a replay is already running; wait for it to end")
+    try:
+        uncoded: list[int] = []
+        recipe = amended(engine.library.recipe, **changes)
+        if recipe != engine.library.recipe:
+            uncoded = yield from _recode(engine, recipe, actor, interrupt)
+        state, total = State(engine.indexes), engine.log.position
+        with checked_events(engine.log, 0, total) as events:
+            for event in events:
+                state.apply(event)
+                if event.position % PROGRESS_EVENTS == 0:
+                    interrupt()
+                    yield Progress("replaying", event.position, total)
+
+        def swap(draft: Draft) -> Replayed:
+            live_digest = draft.library.digest
+            engine.writer.swap(caught_up(state, engine.log))
+            engine.save_checkpoint()
+            remove_unused(engine.projections, state)
+            return Replayed(status_of(engine.library, state), live_digest, tuple(uncoded))
+
+        result = engine.writer.submit(swap, Turn.ALONE).result()
+        yield Progress("replaying", result.status.position, result.status.position, result)
+    finally:
+        engine.rebuilding.release()
+
+
+def _recode(
+    engine: Engine, recipe: Recipe, actor: str, interrupt: Callable[[], None]
+) -> Generator[Progress, None, list[int]]:
+    """The new rows are logged too, so that later replays copy them and never depend on a machine's arithmetic."""
+    described, uncoded = dataclasses.asdict(recipe), []
+    batch = max(RECODE_BYTES // sum(map(len, empty_row(recipe).values())), 1)
+
+    def recoded(library: Library, start: int, stop: int) -> Body:
+        rows = []
+        for row in range(start, stop):
+            try:
+                prepared = prepare(library.spectrum(row), grid_of(recipe))
+                rows.append(row_of(prepared, code_of(prepared, recipe)))
+            except InvalidInput:
+                rows.append(empty_row(recipe))
+                uncoded.append(row + 1)
+        return {"first": start + 1, "rows": rows}
+
+    def log(kind: Kind, body: Body) -> None:
+        engine.write(lambda draft: draft.record(kind, actor, body)).result()
+
+    log(Kind.RECODING_STARTED, {"recipe": described})
+    done = 0
+    while (library := engine.library).count - done > batch:
+        interrupt()
+        log(Kind.REFERENCES_RECODED, recoded(library, done, done + batch))
+        done += batch
+        yield Progress("coding", done, library.count)
+
+    def finish(draft: Draft) -> None:
+        rest = recoded(draft.library, done, draft.library.count)
+        if uncoded and len(uncoded) == draft.library.count:
+            raise InvalidInput(
+                "no reference overlaps that grid, so the recipe stays as it was; check its start and step"
+            )
+        draft.record(Kind.REFERENCES_RECODED, actor, rest)
+        draft.record(Kind.RECIPE_CHANGED, actor, {"recipe": described, "reason": "replay"})
+
+    engine.write(finish).result()
+    return uncoded

@@ -1,0 +1,105 @@
+"""Keep a database's log equal to another server's."""
+
+import contextlib
+import logging
+import threading
+from collections.abc import Callable, Generator, Sequence
+from typing import Protocol
+
+from ramandb_proto.v1.operations_pb2 import CopyLogRequest, SealedEvents
+from ramandb_server.database.backup import checked
+from ramandb_server.database.engine import Engine
+from ramandb_server.database.writer import Draft, Turn
+from ramandb_spectra.errors import Error, Unavailable
+
+RETRY_SECONDS = 0.5
+
+logger = logging.getLogger("ramandb")
+
+
+class Pages(Protocol):
+    """The replies of a CopyLog call, which any thread may cancel."""
+
+    @property
+    def messages(self) -> Generator[SealedEvents, None, None]: ...
+
+    @property
+    def cancel(self) -> Callable[[], object]: ...
+
+
+class Replica:
+    """Follows from when it is made until `stop`, across any break. The engine must be read-only.
+
+    Making one first catches up, so that no answer comes from half a library. It raises if the primary refuses, or
+    has another history. That the primary is down stops only a replica that has nothing yet.
+    """
+
+    def __init__(self, engine: Engine, copy_log: Callable[[CopyLogRequest], Pages]) -> None:
+        self.connected = False
+        self.primary_position = engine.log.position  # as last heard
+        self._engine, self._copy_log = engine, copy_log
+        self._stopping = threading.Event()
+        self._cancel: Callable[[], object] = lambda: None
+        self._complaint = ""
+        try:
+            with contextlib.closing(self._copy()) as pages:
+                goal = next(pages)
+                while engine.log.position < goal:
+                    next(pages)
+        except Unavailable as error:
+            if not engine.log.position:
+                raise
+            self._complain(error)
+        self._thread = threading.Thread(target=self._follow, name="ramandb-replica", daemon=True)
+        self._thread.start()
+
+    @property
+    def lag(self) -> int:
+        """Events that the primary is known to have and this log has not."""
+        return max(self.primary_position - self._engine.log.position, 0)
+
+    def stop(self) -> None:
+        self._stopping.set()
+        while self._thread.is_alive():
+            self._cancel()
+            self._thread.join(RETRY_SECONDS)
+
+    def _follow(self) -> None:
+        while not self._stopping.is_set():
+            try:
+                for _ in self._copy():
+                    if not self.connected:
+                        logger.info("following the primary", extra={"position": self._engine.log.position})
+                    self.connected, self._complaint = True, ""
+            except Error as error:
+                self._complain(error)
+            self.connected = False
+            self._stopping.wait(RETRY_SECONDS)
+
+    def _copy(self) -> Generator[int, None, None]:
+        """Takes in one call's pages, and gives the primary's position as each is on disk."""
+        log = self._engine.log
+        pages = self._copy_log(CopyLogRequest(after=log.position, after_hash=log.last_hash, follow=True))
+        self._cancel = pages.cancel
+        try:
+            for page in pages.messages:
+                self.primary_position = page.end
+                if page.values:
+                    self._adopt(list(page.values))
+                yield page.end
+            raise Unavailable("the primary ended the stream")
+        finally:
+            pages.cancel()
+
+    def _adopt(self, values: Sequence[bytes]) -> None:
+        def adopt(draft: Draft) -> None:
+            for event, value in zip(checked(values, draft.log), values, strict=True):
+                draft.adopt(event, value)
+
+        self._engine.writer.submit(adopt, Turn.ALONE).result()
+
+    def _complain(self, error: Error) -> None:
+        """Once for each kind of trouble, not at every try."""
+        if type(error).__name__ != self._complaint and not self._stopping.is_set():
+            logger.warning("not following the primary, and trying again: %s", error)
+        self._complaint = type(error).__name__

@@ -1,0 +1,202 @@
+"""Check the hash chain, and the projections against a replay. Nothing is changed or repaired."""
+
+import contextlib
+import copy
+import re
+from collections.abc import Callable, Generator, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, cast
+
+import msgpack
+import numpy as np
+import xxhash
+
+from ramandb_proto.values.holdings import Recipe
+from ramandb_proto.values.operations import Verification
+from ramandb_server.database.engine import Engine
+from ramandb_server.database.folder import resting_log
+from ramandb_server.database.replay import PROGRESS_EVENTS
+from ramandb_server.database.writer import Draft, Turn
+from ramandb_server.log.events import Event, damaged
+from ramandb_server.log.store import EventLog
+from ramandb_server.projections import checkpoint
+from ramandb_server.projections.column import Column
+from ramandb_server.projections.index import Indexes, LocalIndexes, ReferenceIndex
+from ramandb_server.projections.library import Library
+from ramandb_server.projections.recipe import row_widths
+from ramandb_server.projections.state import Coded, State
+from ramandb_spectra.errors import InvalidInput, StorageError
+
+BATCH_ROWS = 2_048  # about 9 MB of rows at the default grid
+_REBUILD = "`ramandb replay` rebuilds it from the log"
+
+
+@dataclass(frozen=True)
+class Progress:
+    done: int
+    total: int
+    result: Verification | None = None
+
+
+@dataclass(frozen=True)
+class _Claim:
+    """What a projection says that the state is at a position, as a checksum for each part of it."""
+
+    source: str
+    position: int
+    hash: bytes
+    sums: dict[str, bytes]
+
+
+class _RowSums:
+    """Stands in for an index, and for the place that makes one, so that a replay stores no rows."""
+
+    def __init__(self, widths: Mapping[str, int]) -> None:
+        self._sums = {part: xxhash.xxh3_128() for part in widths}
+
+    def create(self, widths: Mapping[str, int], positions: Column) -> "_RowSums":
+        return _RowSums(widths)
+
+    def append(self, row: Mapping[str, Any]) -> None:
+        for part, checksum in self._sums.items():
+            checksum.update(row[part])
+
+    def save(self) -> dict[str, bytes]:
+        return {f"{part} rows": checksum.digest() for part, checksum in self._sums.items()}
+
+
+def verify_open(engine: Engine, anchor: str = "") -> Iterator[Progress]:
+    """Verify up to where the log ends now, while reads and writes go on."""
+
+    def live(draft: Draft) -> tuple[Library, _Claim]:
+        state = copy.copy(engine.writer.state)
+        state.coded = copy.copy(state.coded)
+        state.coded.index = cast(ReferenceIndex, _RowSums({}))  # saving the real one would write to the disk
+        return draft.library, _claim("the live state", state.save())
+
+    problems: list[str] = []
+    claims = _checkpoint_claims(engine.projections, problems)
+    library, claim = engine.writer.submit(live, Turn.ALONE).result()
+    claim.sums.update(_sums_of(library.index, library.recipe, library.count))
+    claims.append(claim)
+    yield from _verify(engine.log, claim.position, claims, anchor, problems)
+
+
+def verify_folder(folder: Path, anchor: str = "", progress: Callable[[int, int], object] | None = None) -> Verification:
+    """Verify a folder that nothing holds. It need not be sound enough to open."""
+    problems: list[str] = []
+    with contextlib.ExitStack() as opened:
+        try:
+            log = opened.enter_context(resting_log(folder))
+        except StorageError as error:
+            return Verification(False, 0, "", "", None, (str(error),))
+        if log.structural_fault:
+            problems.append(
+                f"the structure of {log.path} is damaged ({log.structural_fault}); restore a backup, or copy its "
+                "sound events with `ramandb replay --into NEW_FOLDER`"
+            )
+        claims = _checkpoint_claims(folder / checkpoint.FOLDER_NAME, problems)
+        for step in _verify(log, log.position, claims, anchor, problems):
+            if progress:
+                progress(step.done, step.total)
+    assert step.result
+    return step.result
+
+
+def _verify(log: EventLog, end: int, claims: list[_Claim], anchor: str, problems: list[str]) -> Iterator[Progress]:
+    if anchor and not re.fullmatch("[0-9a-fA-F]{64}", anchor):
+        raise InvalidInput("an anchor is an event's hash, 64 hex digits; `verify` and `backup` print the last one")
+    state, first_bad = State(cast(Indexes, _RowSums({}))), None
+    try:
+        anchored = yield from _replay(log, end, state, claims, bytes.fromhex(anchor), problems)
+        if lost := [claim for claim in claims if claim.position > end]:
+            raise StorageError(
+                f"event {end + 1} is missing: the log ends at {end}, but had reached {lost[0].position} when "
+                f"{lost[0].source} was written; restore a backup"
+            )
+        if not anchored:
+            problems.append("no event has the anchor's hash, so the log was cut short or rewritten; restore a backup")
+    except StorageError as error:
+        first_bad = state.position + 1
+        problems.insert(0, str(error))
+    digest = Library(state, log).digest
+    result = Verification(not problems, state.position, state.hash.hex(), digest, first_bad, tuple(problems))
+    yield Progress(state.position, end, result)
+
+
+def _replay(
+    log: EventLog, end: int, state: State, claims: list[_Claim], anchor: bytes, problems: list[str]
+) -> Generator[Progress, None, bool]:
+    """Gives whether the anchor was met. Raises StorageError for the event after the state's position."""
+    anchored, check_receipts = not anchor, not log.structural_fault
+    for event in log.events(0, end):
+        try:
+            state.apply(event)
+        except Exception as error:
+            raise damaged(event.position, f"does not fit the events before it ({error!r})") from error
+        anchored = anchored or event.hash == anchor
+        if check_receipts and not (check_receipts := _receipted(log, event)):
+            problems.append(
+                f"the receipt of event {event.position} is lost, so a repeat of that scan would be logged again; "
+                "`ramandb replay --into NEW_FOLDER` makes a sound copy"
+            )
+        for claim in claims:
+            if claim.position == event.position:
+                problems += _differences(claim, state)
+        if event.position % PROGRESS_EVENTS == 0:
+            yield Progress(event.position, end)
+    return anchored
+
+
+def _receipted(log: EventLog, event: Event) -> bool:
+    receipt = event.body.get("receipt")
+    try:
+        return not receipt or log.position_of(receipt) == event.position
+    except StorageError:
+        return False
+
+
+def _differences(claim: _Claim, state: State) -> list[str]:
+    if claim.hash != state.hash:
+        return [
+            f"{claim.source} knew event {claim.position} by another hash, so the log was rewritten or "
+            "replaced; compare it with a backup"
+        ]
+    right = {**_claim("the log", state.save()).sums, **state.coded.index.save()}
+    wrong = ", ".join(part for part, checksum in claim.sums.items() if checksum != right.get(part))
+    return [f"{claim.source} differs from the log at event {claim.position} in its {wrong}; {_REBUILD}"] * bool(wrong)
+
+
+def _checkpoint_claims(folder: Path, problems: list[str]) -> list[_Claim]:
+    """Having no checkpoint is no fault."""
+    try:
+        saved = checkpoint.saved_state(folder)
+    except FileNotFoundError:
+        return []
+    except (ValueError, LookupError, OSError) as error:
+        problems.append(f"the checkpoint cannot be used ({error}); {_REBUILD}")
+        return []
+    claim = _claim("the checkpoint", saved)
+    if saved["coded"]["index"] is not None:  # shards keep no row files
+        try:
+            coded = Coded(Recipe(**saved["recipe"]), LocalIndexes(folder), saved["coded"])
+            claim.sums.update(_sums_of(coded.index, coded.recipe, len(coded.positions)))
+        except (ValueError, OSError) as error:
+            problems.append(f"the checkpoint's rows cannot be used ({error}); {_REBUILD}")
+    return [claim]
+
+
+def _claim(source: str, saved: Mapping[str, Any]) -> _Claim:
+    parts = {**saved, "coded": {**saved["coded"], "index": None}}
+    sums = {name: xxhash.xxh3_128_digest(msgpack.packb(part)) for name, part in parts.items()}
+    return _Claim(source, saved["position"], saved["hash"], sums)
+
+
+def _sums_of(index: ReferenceIndex, recipe: Recipe, count: int) -> dict[str, bytes]:
+    widths = row_widths(recipe)
+    sums = _RowSums(widths)
+    for start in range(0, count, BATCH_ROWS):
+        taken = index.take(np.arange(start, min(start + BATCH_ROWS, count)), *widths)
+        sums.append({part: rows.tobytes() for part, rows in zip(widths, taken, strict=True)})
+    return sums.save()

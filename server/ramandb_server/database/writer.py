@@ -1,0 +1,190 @@
+"""The one thread that decides and appends."""
+
+import enum
+import logging
+import queue
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future
+from typing import Any, TypeVar
+
+from ramandb_server.log.events import Body, Event, Kind, seal
+from ramandb_server.log.store import EventLog
+from ramandb_server.projections.library import Library
+from ramandb_server.projections.state import State, changes_library
+from ramandb_spectra.errors import StorageError, Unavailable
+from ramandb_spectra.names import name_key
+
+T = TypeVar("T")
+GROUP_JOBS = 256  # a commit takes at most this many jobs, so that the first of them is not kept waiting
+LINGER_SECONDS = 0.02  # a sender with a backlog then pays for one fsync in about ten scans
+
+logger = logging.getLogger("ramandb")
+
+
+class Draft:
+    """The events of the next commit. A job sees `library`, which is all that was committed before it."""
+
+    def __init__(self, log: EventLog, library: Library) -> None:
+        self.log, self.library = log, library
+        self.events: list[Event] = []
+        self.values: list[bytes] = []
+        self.receipts: dict[bytes, int] = {}
+        # References and substances that this commit brings, so that additions can share it.
+        self.references: dict[bytes, Body] = {}
+        self.substances: dict[str, tuple[int, str]] = {}
+
+    def record(self, kind: Kind, actor: str, body: Body) -> Event:
+        """Add an event. A job does this last: once it has recorded, it must not fail."""
+        previous = self.events[-1].hash if self.events else self.log.last_hash
+        return self.adopt(*seal(previous, self.log.position + len(self.events) + 1, kind, actor, body))
+
+    def adopt(self, event: Event, value: bytes) -> Event:
+        """Add an event that is already sealed for the next position."""
+        self.events.append(event)
+        self.values.append(value)
+        if receipt := event.body.get("receipt"):
+            self.receipts[receipt] = event.position
+        if reference := event.body.get("reference"):
+            self.references[reference["fingerprint"]] = reference
+            if reference["substance"] >= len(self.library.provisional):
+                self.substances[name_key(reference["name"])] = reference["substance"], reference["name"]
+        return event
+
+    def logged(self, receipt: bytes) -> Event | None:
+        """The event of the scan with this receipt, in this commit or an earlier one."""
+        if position := self.receipts.get(receipt):
+            return self.events[position - self.log.position - 1]
+        position = self.log.position_of(receipt)
+        return self.log.event(position) if position else None
+
+    def substance_named(self, name: str) -> tuple[int, str]:
+        """The id and spelling of the substance with this name, or those that a new one would get."""
+        key = name_key(name)
+        if known := self.library.catalogue.by_name.get(key):
+            return known, self.library.names[known]
+        return self.substances.get(key) or (len(self.library.provisional) + len(self.substances), name)
+
+    def reference(self, name: str, fingerprint: bytes, row: Body, *, provisional: bool = False) -> Body:
+        """The part of an event that makes its spectrum the next reference, of the substance with this name."""
+        substance, spelling = self.substance_named(name)
+        known = substance < len(self.library.provisional)
+        return {
+            "id": self.library.count + len(self.references) + 1,
+            "substance": substance,
+            "name": spelling,
+            "provisional": bool(self.library.provisional[substance]) if known else provisional,
+            "fingerprint": fingerprint,
+            "row": row,
+        }
+
+
+class Turn(enum.Enum):
+    """What a job needs of the commit that it joins."""
+
+    SETTLED = enum.auto()  # no change to the library is waiting in it
+    ADDITION = enum.auto()  # other additions may be waiting in it
+    ALONE = enum.auto()  # nothing is waiting in it, so the state is that of the whole log
+
+
+_Waiting = tuple[Callable[[Draft], Any], Turn, Future[Any]]
+
+
+class Writer:
+    """Runs jobs in order. Those that wait are committed together, and each gets its result only after the fsync."""
+
+    def __init__(self, log: EventLog, state: State, after_commit: Callable[[], None]) -> None:
+        self.log, self.state = log, state
+        self.library = Library(state, log)
+        self._after_commit = after_commit
+        self._draft = Draft(log, self.library)
+        self._done: list[tuple[Future[Any], Any]] = []
+        self._jobs: queue.SimpleQueue[_Waiting | None] = queue.SimpleQueue()
+        self._urgent = threading.Event()
+        self._door = threading.Lock()
+        self._open = True
+        self.fault: StorageError | None = None  # set when the state no longer follows the log
+        self._thread = threading.Thread(target=self._run, name="ramandb-writer", daemon=True)
+        self._thread.start()
+
+    def submit(self, job: Callable[[Draft], T], turn: Turn = Turn.SETTLED, *, more: bool = False) -> Future[T]:
+        """`more` says that another job is on its way, and is worth a short wait so that they share a commit.
+
+        Each caller bounds how many jobs it has waiting, which bounds the queue.
+        """
+        future: Future[T] = Future()
+        with self._door:
+            if not self._open:
+                raise Unavailable("the database is closed; open it again")
+            self._jobs.put((job, turn, future))
+        if not more:
+            self._urgent.set()
+        return future
+
+    def swap(self, state: State) -> None:
+        """Put a rebuilt state in place. Only a job that runs alone may call this."""
+        self.state, self.library = state, Library(state, self.log)
+
+    def close(self) -> None:
+        """Finish the jobs that wait, and take no more."""
+        with self._door:
+            self._open = False
+            self._jobs.put(None)
+        self._urgent.set()
+        self._thread.join()
+
+    def _run(self) -> None:
+        while waiting := self._next():
+            job, turn, future = waiting
+            if turn is Turn.ALONE or (turn is Turn.SETTLED and self._draft.references):
+                self._commit()
+            recorded = len(self._draft.events)
+            try:
+                if self.fault:
+                    raise self.fault
+                self._done.append((future, job(self._draft)))
+            except Exception as error:
+                future.set_exception(error)
+            news = self._draft.events[recorded:]
+            changed = any(changes_library(event) and event.type != Kind.REFERENCE_ADDED for event in news)
+            if changed or turn is Turn.ALONE or self._jobs.empty() or len(self._done) >= GROUP_JOBS:
+                self._commit()
+        self._commit()
+
+    def _next(self) -> _Waiting | None:
+        """After idling, let jobs gather until one comes without `more`: waking for each would slow their sender."""
+        if not self._jobs.empty():
+            return self._jobs.get()
+        waiting = self._jobs.get()
+        self._urgent.wait(LINGER_SECONDS)
+        self._urgent.clear()
+        return waiting
+
+    def _commit(self) -> None:
+        draft, done, self._done = self._draft, self._done, []
+        try:
+            if draft.events:
+                self.log.append(draft.values, draft.receipts)
+                self._apply(draft.events)
+        except StorageError as error:
+            for future, _ in done:
+                future.set_exception(error)
+        else:
+            for future, result in done:
+                future.set_result(result)
+        self._draft = Draft(self.log, self.library)
+        if draft.events and not self.fault:
+            self._after_commit()
+
+    def _apply(self, events: list[Event]) -> None:
+        try:
+            for event in events:
+                self.state.apply(event)
+            if self.state.revision != self.library.revision:
+                self.library = Library(self.state, self.log)
+        except Exception as error:
+            logger.exception("event %d is in the log but could not be applied", self.state.position + 1)
+            self.fault = StorageError(
+                f"a logged event could not be applied ({error!r}); restart to rebuild from the log"
+            )
+            raise self.fault from error

@@ -1,0 +1,117 @@
+"""The library at one revision. It never changes, so searches need no lock and never hold up the writer."""
+
+import functools
+import hashlib
+from collections.abc import Mapping
+
+import msgpack
+import numpy as np
+from numpy.typing import NDArray
+
+from ramandb_proto.values.answers import Hit
+from ramandb_server.log.bodies import unpack_spectrum
+from ramandb_server.log.store import EventLog
+from ramandb_server.projections.catalogue import tag_of
+from ramandb_server.projections.index import Flags, Ids, Scope
+from ramandb_server.projections.recipe import SIGNAL_OF_BYTE, grid_of
+from ramandb_server.projections.state import State
+from ramandb_spectra.errors import NotFound
+from ramandb_spectra.matching.prepare import Prepared, prepare
+from ramandb_spectra.names import name_key
+from ramandb_spectra.spectrum import Spectrum
+
+
+class Library:
+    """Made by whichever thread owns the state. A row is a reference's id less 1.
+
+    `substance`, `active` and `position` are indexed by row; `names` and `provisional` by substance id.
+    """
+
+    def __init__(self, state: State, log: EventLog) -> None:
+        catalogue, coded = state.catalogue, state.coded
+        self.log, self.catalogue, self.instruments = log, catalogue, state.instruments
+        self.revision, self.settings = state.revision, state.settings
+        self.recipe, self.index, self.grid = coded.recipe, coded.index, grid_of(coded.recipe)
+        self.substance: Ids = catalogue.substance.view()
+        self.active: Flags = catalogue.active.view()
+        self.position: Ids = catalogue.position.view()
+        self.provisional: Flags = catalogue.provisional.view()
+        self.names, self.aliases = catalogue.names, catalogue.aliases
+        self.count = len(self.substance)
+        self._tags = catalogue.tag.view(), catalogue.tag_row.view()
+        self._any_retired, self._codes_digest = catalogue.retired > 0, coded.digest
+
+    def prepare(self, spectrum: Spectrum) -> tuple[Prepared, int | None]:
+        """A scan on the grid, after its instrument's calibration, with that calibration's position."""
+        calibration = self.instruments.current(spectrum.instrument)
+        return prepare(self.instruments.correct(spectrum, calibration), self.grid), calibration
+
+    def scope(self, where: Mapping[str, str] | None = None, *, named_only: bool = False) -> Scope:
+        """The references in use whose metadata has all the given values."""
+        allowed = self.active if self._any_retired else None
+        if where:
+            allowed = self.active & self.tagged(where)
+        if named_only:
+            allowed = (self.active if allowed is None else allowed) & ~self.provisional[self.substance]
+        return Scope(self.count, allowed)
+
+    def tagged(self, where: Mapping[str, str]) -> Flags:
+        tags, rows = self._tags
+        found = np.ones(self.count, bool)
+        for key, value in where.items():
+            has = np.zeros(self.count, bool)
+            has[rows[tags == np.uint64(tag_of(key, value))]] = True
+            found &= has
+        return found
+
+    def find(self, name: str) -> int:
+        """The id of the substance with this name or alias."""
+        substance = self.catalogue.by_name.get(name_key(name))
+        if substance is None or substance >= len(self.provisional):
+            raise NotFound(f"no substance is called {name!r}; `ramandb substances` lists them")
+        return substance
+
+    def containing(self, text: str) -> Flags:
+        """By substance id, whether its name or an alias contains the text."""
+        key, size = name_key(text), len(self.provisional)
+        if not key:
+            return np.ones(size, bool)
+        found = np.zeros(size, bool)
+        found[[id_ for name, id_ in self.catalogue.by_name.copy().items() if key in name and id_ < size]] = True
+        return found
+
+    def rows_of(self, substance: int) -> Ids:
+        """The rows of a substance's references in use."""
+        return np.flatnonzero((self.substance == substance) & self.active)
+
+    def row(self, reference_id: int) -> int:
+        if not 1 <= reference_id <= self.count:
+            raise NotFound(f"there is no reference {reference_id}; `ramandb references` lists them")
+        return reference_id - 1
+
+    def hit(self, row: int, score: float) -> Hit:
+        substance = int(self.substance[row])
+        return Hit(self.names[substance], float(score), int(row) + 1, substance, bool(self.provisional[substance]))
+
+    def signals(self, rows: Ids) -> tuple[NDArray[np.float32], NDArray[np.int32]]:
+        """The baseline-removed signals on the grid, with the strongest band at 1, and their spans."""
+        stored, spans = self.index.take(rows, "signal", "span")
+        return SIGNAL_OF_BYTE.take(stored), spans.view("<i4")
+
+    def spectrum(self, row: int) -> Spectrum:
+        """A reference's spectrum from the log, after the calibration that it came in under."""
+        body = self.log.event(int(self.position[row])).body
+        return self.instruments.correct(unpack_spectrum(body["spectrum"]), body["calibration"])
+
+    @functools.cached_property
+    def reference_counts(self) -> Ids:
+        """By substance id, how many references it has in use."""
+        return np.bincount(self.substance[self.active], minlength=len(self.provisional))
+
+    @functools.cached_property
+    def digest(self) -> str:
+        names = self.names[: len(self.provisional)]
+        digest = hashlib.sha256(msgpack.packb([self._codes_digest, names, sorted(self.aliases.items())]))
+        for column in (self.substance, self.active, self.provisional, *self._tags):
+            digest.update(column.data)
+        return digest.hexdigest()[:32]

@@ -1,0 +1,178 @@
+"""Work out an instrument's calibrations from its scans. Nothing here writes."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ramandb_server.log.bodies import plain
+from ramandb_server.log.events import Body
+from ramandb_server.projections.library import Library
+from ramandb_server.queries.standardize import (
+    Target,
+    checked_method,
+    identified,
+    matched_spectrum,
+    reference_for,
+    rival_match,
+    standard_for,
+)
+from ramandb_spectra.errors import InvalidInput, LimitExceeded
+from ramandb_spectra.matching.verdict import Verdict
+from ramandb_spectra.spectrum import Spectrum
+from ramandb_spectra.standardization.blank import Blank
+from ramandb_spectra.standardization.calibration import Pipeline, Step
+from ramandb_spectra.standardization.fitting import Fit, Mismatch, fit_spectra
+from ramandb_spectra.standardization.intensity import black_body, fit_intensity
+from ramandb_spectra.standardization.native import native_points, native_unit
+from ramandb_spectra.standardization.replicates import MAX_REPLICATES, Average, average
+from ramandb_spectra.standardization.results import PASS_CORRELATION
+from ramandb_spectra.standardization.ripple import MAX_PERIODS, Ripple, find_periods
+from ramandb_spectra.standardization.standardize import corrected_by
+from ramandb_spectra.standardization.traces import Region
+
+MAX_SUBSTANCES = 8  # in one shift calibration; as many as ASTM E1840 lists
+PERIOD_RANGE = (2.0, 1000.0)  # cm⁻¹ or pixels; from two points to a baseline
+MAX_SCALE = 1e6  # of a blank; past any ratio of exposures
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """A step with what the log says about it: `report` holds fields of the Calibration message."""
+
+    step: Step
+    report: Body
+    references: Sequence[Spectrum] = field(default_factory=list)
+
+
+def shift(
+    library: Library,
+    pipeline: Pipeline,
+    scans: Sequence[Spectrum],
+    targets: Sequence[Target],
+    standards: Sequence[str],
+    method: str,
+    region: Region | None,
+) -> Proposal:
+    """One correction from scans of one or more substances."""
+    method = checked_method(method, bool(standards))
+    if targets and standards:
+        raise InvalidInput("both references and a standard are given; a calibration is fitted to one or the other")
+    given = list(targets or standards)
+    if method != "standard" and not given and len(scans) <= MAX_REPLICATES:
+        given = [_sure_match(library, scan) for scan in scans]
+    items: list[tuple[Spectrum, Spectrum | None, str | None]] = []
+    warnings: list[str] = []
+    for target, group in _grouped(scans, given):
+        mean = average(group)
+        named = [] if target is None else [target]
+        if method == "standard":
+            standard = standard_for(library, mean.spectrum, str(target) if standards else None, named)
+            items.append((mean.spectrum, None, standard))
+        else:
+            items.append((mean.spectrum, reference_for(library, mean.spectrum, named), None))
+            warnings += rival_match(library, mean.spectrum, target)
+        warnings += _remarks(mean)
+    try:
+        fit = fit_spectra(items, method, region, pipeline)
+    except Mismatch as error:
+        raise InvalidInput(f"{error}; nothing is stored, so check the sample and scan it again") from None
+    results = [corrected_by(fit, scan, reference, method, region, pipeline) for scan, reference, _ in items]
+    worst = min(results, key=lambda result: result.correlation_after or 0)
+    if worst.correlation_after is not None and not worst.passed:
+        warnings.append(f"the correlation is still below {PASS_CORRELATION}; a longer scan of a clean sample may help")
+    sources = [standard or (reference and reference.name) or "a reference" for _, reference, standard in items]
+    report = {
+        "summary": f"{_effect(fit)}, by {method} on {', '.join(sources)}",
+        "method": method,
+        **{name: getattr(worst, name) for name in ("correlation_before", "correlation_after", "passed")},
+        "bands": plain(fit.bands),
+        "warnings": [*warnings, *fit.warnings],
+    }
+    return Proposal(fit.correction, report, [reference for _, reference, _ in items if reference])
+
+
+def blank(scans: Sequence[Spectrum], scale: float | None) -> Proposal:
+    if scale is not None and not 0 < scale < MAX_SCALE:
+        raise InvalidInput(f"the blank's scale is {scale:g}; give a positive number, or none to fit it to each scan")
+    mean = average(scans)
+    step = Blank(*native_points(mean.spectrum), native_unit(mean.spectrum), scale)
+    how = "scaled to each scan" if scale is None else f"times {scale:g}"
+    return Proposal(
+        step, {"summary": f"subtracts {mean.spectrum.name or 'a blank'}, {how}", "warnings": _remarks(mean)}
+    )
+
+
+def ripple(pipeline: Pipeline, scans: Sequence[Spectrum], periods: Sequence[float]) -> Proposal:
+    if len(periods) > MAX_PERIODS or not all(PERIOD_RANGE[0] <= period <= PERIOD_RANGE[1] for period in periods):
+        raise InvalidInput(f"give at most {MAX_PERIODS} periods, each {PERIOD_RANGE[0]:g} to {PERIOD_RANGE[1]:g}")
+    if scans:
+        scan = average(scans).spectrum
+        step = Ripple(tuple(periods) or find_periods(*native_points(scan)), native_unit(scan))
+    elif periods:
+        step = Ripple(tuple(periods), pipeline.shift.unit if pipeline.shift else "cm-1")
+    else:
+        raise InvalidInput("give a scan that shows the ripple, or its period")
+    listed = " and ".join(f"{period:.1f}" for period in step.periods)
+    return Proposal(step, {"summary": f"filters ripple with a period of {listed} {step.unit}"})
+
+
+def intensity(
+    pipeline: Pipeline, scans: Sequence[Spectrum], temperature_k: float | None, curve: Spectrum | None
+) -> Proposal:
+    mean = average(scans)
+    scan = mean.spectrum
+    (x, counts), unit = native_points(scan), native_unit(scan)
+    if unit == "pixel" and not (pipeline.shift and pipeline.shift.unit == unit):
+        raise InvalidInput("the axis is in pixels; calibrate it on a shift standard first, such as polystyrene")
+    shifts = pipeline.shift.shifts(x) if pipeline.shift else x
+    if pipeline.ripple:
+        counts = pipeline.ripple.apply(x, counts)
+    if temperature_k is not None and curve is None:
+        true, source = black_body(shifts, scan.laser_nm, temperature_k), f"a black body at {temperature_k:g} K"
+    elif curve is not None and temperature_k is None and curve.unit != "pixel":
+        certified = native_points(curve.replace(laser_nm=scan.laser_nm or curve.laser_nm))
+        true, source = np.interp(shifts, *certified, left=math.nan, right=math.nan), curve.name or "a certified curve"
+    else:
+        raise InvalidInput("give either the lamp's temperature, or the source's certified curve in cm-1 or nm")
+    step = fit_intensity(x, counts, true, unit)
+    summary = f"multiplies by {step.factor.min():.2g} to {step.factor.max():.2g}, from {source}"
+    return Proposal(step, {"summary": summary, "warnings": _remarks(mean)}, [curve] if curve else [])
+
+
+def _sure_match(library: Library, scan: Spectrum) -> str:
+    found = identified(library, scan)
+    name = matched_spectrum(library, found).name
+    if found.verdict != Verdict.MATCHED:
+        raise InvalidInput(f"the scan is no sure match (the nearest is {name}); say what it is, with a reference")
+    return found.hits[0].name
+
+
+def _grouped(scans: Sequence[Spectrum], given: Sequence[Target]) -> list[tuple[Target | None, list[Spectrum]]]:
+    """The scans by what they are fitted to."""
+    if len(scans) > MAX_REPLICATES:
+        raise LimitExceeded(f"{len(scans)} scans are given and the limit is {MAX_REPLICATES}; give fewer")
+    if len(given) <= 1 or not scans:
+        return [(given[0] if given else None, list(scans))]
+    if len(given) != len(scans):
+        raise InvalidInput(
+            f"there are {len(scans)} scans and {len(given)} references; give one for all, or one for each"
+        )
+    distinct = [target for place, target in enumerate(given) if target not in given[:place]]
+    if len(distinct) > MAX_SUBSTANCES:
+        raise LimitExceeded(f"a calibration takes at most {MAX_SUBSTANCES} different references; give fewer")
+    return [(target, [scan for scan, own in zip(scans, given, strict=True) if own == target]) for target in distinct]
+
+
+def _remarks(mean: Average) -> list[str]:
+    numbers = ", ".join(str(index + 1) for index in mean.dropped)
+    return [*mean.warnings, *([f"left out as outliers: replicate {numbers}"] if numbers else [])]
+
+
+def _effect(fit: Fit) -> str:
+    correction = fit.correction
+    if correction.unit == "pixel":
+        return f"turns pixels into {correction.true.min():.0f} to {correction.true.max():.0f} cm-1"
+    moves = [band.expected + band.residual - band.measured for band in fit.bands]
+    return f"moves bands by {min(moves):+.1f} to {max(moves):+.1f} cm-1"

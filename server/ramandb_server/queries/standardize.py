@@ -1,0 +1,132 @@
+"""Choose what a scan is standardized against: a given spectrum, a standard, its calibration, or the library."""
+
+import contextlib
+from collections.abc import Sequence
+from dataclasses import replace
+
+from ramandb_proto.values.answers import Identification
+from ramandb_server.projections.library import Library
+from ramandb_server.queries.identify import Question, answer
+from ramandb_server.queries.rank import rescore
+from ramandb_spectra.errors import InvalidInput, NotFound
+from ramandb_spectra.matching.verdict import Verdict
+from ramandb_spectra.spectrum import Spectrum
+from ramandb_spectra.standardization.replicates import average
+from ramandb_spectra.standardization.results import METHODS, Standardization
+from ramandb_spectra.standardization.standardize import apply_calibration, judged, standardize
+from ramandb_spectra.standardization.standards import find_standard, standard_named
+from ramandb_spectra.standardization.traces import Region
+
+Target = Spectrum | str  # a reference spectrum, or the name of a library substance
+
+MAX_CANDIDATES = 200  # of a substance's references, the newest, from which the one most like the scan is chosen
+
+
+def standardized(
+    library: Library,
+    scans: Sequence[Spectrum],
+    targets: Sequence[Target],
+    method: str,
+    standard: str | None,
+    region: Region | None,
+) -> Standardization:
+    """Asking for a reference, a standard or another method means a new fit, in place of the instrument's own shift."""
+    method, scan = checked_method(method, standard is not None), average(scans).spectrum
+    calibration = library.instruments.current(scan.instrument)
+    pipeline = library.instruments.pipeline(calibration)
+    if calibration and not targets and method == "best":
+        result = replace(apply_calibration(scans, pipeline), calibration=calibration)
+        found = identified(library, scan)
+        return judged(result, scan, matched_spectrum(library, found), region) if _sure(found) else result
+    reference = None
+    doubts: list[str] = []
+    if method == "standard":
+        standard = standard_for(library, scan, standard, targets)
+        with contextlib.suppress(NotFound):  # a name may be the standard's alone
+            reference = reference_for(library, scan, targets) if targets else None
+    elif targets:
+        reference = reference_for(library, scan, targets)
+        doubts += rival_match(library, scan, targets[0])
+    else:
+        found = identified(library, scan)
+        reference = matched_spectrum(library, found)
+        if not _sure(found):
+            doubts.append(f"the reference is {reference.name}, the nearest in the library but not a sure match")
+    result = standardize(scans, reference, method, standard, region, pipeline)
+    used = result.corrected and (pipeline.blank or pipeline.ripple or pipeline.intensity or scan.unit == "pixel")
+    return replace(result, calibration=calibration if used else None, warnings=(*doubts, *result.warnings))
+
+
+def checked_method(method: str, has_standard: bool) -> str:
+    """The method that is meant. Naming a standard selects method standard."""
+    method = method or "best"
+    if method not in METHODS:
+        raise InvalidInput(f"the method {method[:40]!r} is not known; use one of {', '.join(METHODS)}")
+    if has_standard and method == "mwfft":
+        raise InvalidInput("mwfft needs a reference spectrum, not a standard's band list; give a reference")
+    return "standard" if has_standard else method
+
+
+def reference_for(library: Library, scan: Spectrum, targets: Sequence[Target]) -> Spectrum:
+    """The mean of the given spectra, or the named substance's reference that is most like the scan."""
+    if spectra := [target for target in targets if isinstance(target, Spectrum)]:
+        if len(spectra) == len(targets):
+            return calibrated(library, average(spectra).spectrum)
+    elif len(targets) == 1:
+        return _library_reference(library, scan, str(targets[0]))
+    raise InvalidInput("the reference must be one library name, or spectra of one sample")
+
+
+def rival_match(library: Library, scan: Spectrum, target: Target | None) -> list[str]:
+    """A warning if the scan surely matches another substance than the one named: near kin can pass for a drift."""
+    if not isinstance(target, str) or not _sure(found := identified(library, scan)):
+        return []
+    hit = found.hits[0]
+    if hit.provisional or hit.substance_id == library.find(target):
+        return []
+    return [f"as measured, the scan matches {hit.name} and not {target}; check which it is"]
+
+
+def standard_for(library: Library, scan: Spectrum, standard: str | None, targets: Sequence[Target]) -> str:
+    """The standard that was named; else the one that the reference, the scan's name or its library match names."""
+    if standard is not None:
+        return standard_named(standard[:200])
+    names = [target if isinstance(target, str) else target.name for target in targets] + [scan.name]
+    if not any(find_standard(name or "") for name in names) and _sure(found := identified(library, scan)):
+        names.append(found.hits[0].name)
+    if key := next(filter(None, (find_standard(name or "") for name in names)), None):
+        return key
+    raise InvalidInput("method standard must know which standard was scanned; pass --standard (standard=)")
+
+
+def calibrated(library: Library, spectrum: Spectrum) -> Spectrum:
+    """The spectrum after its instrument's calibration, if there is one."""
+    return library.instruments.correct(spectrum, library.instruments.current(spectrum.instrument))
+
+
+def identified(library: Library, scan: Spectrum) -> Identification:
+    return answer(library, scan, Question(k=1)).identification
+
+
+def matched_spectrum(library: Library, found: Identification) -> Spectrum:
+    """The reference of the first hit, under its substance's present name."""
+    if found.verdict == Verdict.REJECTED:
+        raise InvalidInput(found.reason)
+    if not found.hits:
+        raise NotFound("the library has nothing to compare the scan with; give a reference or a standard")
+    return library.spectrum(found.hits[0].reference_id - 1).replace(name=found.hits[0].name)
+
+
+def _sure(found: Identification) -> bool:
+    return found.verdict == Verdict.MATCHED
+
+
+def _library_reference(library: Library, scan: Spectrum, name: str) -> Spectrum:
+    substance = library.find(name[:201])
+    rows = library.rows_of(substance)[-MAX_CANDIDATES:]
+    if not len(rows):
+        raise NotFound(f"all references of {name!r} are retired; restore one, or give a reference spectrum")
+    row = rows[-1]
+    if len(rows) > 1 and scan.unit != "pixel" and len(best := rescore(library, library.prepare(scan)[0], rows).rows):
+        row = rows[best[0]]
+    return library.spectrum(int(row)).replace(name=library.names[substance])

@@ -1,0 +1,1 @@
+"""Run a server: its listeners, metrics, logging and warm-up."""

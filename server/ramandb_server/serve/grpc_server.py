@@ -1,0 +1,143 @@
+"""Serve the service over gRPC, with the standard health and reflection services."""
+
+import functools
+import time
+import urllib.parse
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import grpc
+from grpc_health.v1 import health, health_pb2, health_pb2_grpc
+from grpc_reflection.v1alpha import reflection
+
+from ramandb_proto.addresses import joined
+from ramandb_proto.methods import ACTOR_HEADER, MAX_MESSAGE_BYTES, Method, methods
+from ramandb_proto.status_codes import code_of
+from ramandb_server.access.authenticate import Access, bearer
+from ramandb_server.access.call import Call
+from ramandb_server.access.listen import Listen
+from ramandb_server.service import Service
+from ramandb_spectra.errors import Conflict, Error, Unauthenticated
+
+SPARE_WORKERS = 64  # beyond one for each stream, so that health checks and short calls always find one
+DRAIN_SECONDS = 10.0
+LINGER_SECONDS = 0.3  # closing on a client that is still sending resets the connection, and loses its last replies
+MAX_STATUS_TEXT = 600  # characters; percent-encoded, they still fit the 8 KiB that clients allow for trailers
+_HEALTH_CHECK = f"/{health.SERVICE_NAME}/Check"  # the one call that needs no token, for load balancers
+_OPTIONS = {
+    "grpc.so_reuseport": 0,  # or a second server would silently share the port
+    "grpc.max_receive_message_length": MAX_MESSAGE_BYTES,
+    "grpc.keepalive_time_ms": 60_000,  # frees the streams of instruments that vanished
+    "grpc.http2.max_pings_without_data": 0,
+    "grpc.http2.min_ping_interval_without_data_ms": 5_000,
+}
+
+
+class _Doorkeeper(grpc.ServerInterceptor):
+    """Refuses a call by its headers, so that a stranger's messages are never read and hold no worker."""
+
+    def __init__(self, service: Service, access: Access) -> None:
+        self._service, self._access = service, access
+
+    def intercept_service(self, continuation: Any, details: Any) -> Any:
+        try:
+            if self._access.required and details.method != _HEALTH_CHECK:
+                self._access.call(_token_in(dict(details.invocation_metadata)))
+        except Unauthenticated as error:
+            return grpc.stream_stream_rpc_method_handler(functools.partial(self._refuse, error))
+        return continuation(details)
+
+    def _refuse(self, error: Error, requests: Any, context: grpc.ServicerContext) -> Any:
+        self._service.turned_away(urllib.parse.unquote(context.peer()), error)
+        _abort(context, error)
+
+
+class GrpcServer:
+    """Listens from when it is made until `stop`. Port 0 picks a free one. By default it takes the folder's tokens."""
+
+    def __init__(
+        self, service: Service, listen: Listen | None = None, port: int = 0, access: Access | None = None
+    ) -> None:
+        self._service, self._access = service, access or Access(service.engine.folder.tokens)
+        listen, workers = listen or Listen(), service.limits.streams + SPARE_WORKERS
+        self._server = grpc.server(
+            ThreadPoolExecutor(workers, "ramandb-call"),
+            interceptors=[_Doorkeeper(service, self._access)],
+            options=list(_OPTIONS.items()),
+            maximum_concurrent_rpcs=workers,
+        )
+        handlers: dict[str, dict[str, Any]] = defaultdict(dict)
+        for method in methods().values():
+            handlers[method.service][method.name] = self._handler(method)
+        self._server.add_generic_rpc_handlers([grpc.method_handlers_generic_handler(*of) for of in handlers.items()])
+        self._health = health.HealthServicer()
+        health_pb2_grpc.add_HealthServicer_to_server(self._health, self._server)
+        reflection.enable_server_reflection([*handlers, health.SERVICE_NAME, reflection.SERVICE_NAME], self._server)
+        for name in handlers:
+            self._health.set(name, health_pb2.HealthCheckResponse.SERVING)
+        self.address = joined(listen.host, self._bind(listen, port))
+        self._server.start()
+
+    def _bind(self, listen: Listen, port: int) -> int:
+        address = joined(listen.host, port)
+        try:
+            if not (listen.cert and listen.key):
+                return self._server.add_insecure_port(address)
+            pair = listen.key.read_bytes(), listen.cert.read_bytes()
+            authority = listen.client_ca.read_bytes() if listen.client_ca else None
+            return self._server.add_secure_port(
+                address, grpc.ssl_server_credentials([pair], authority, bool(authority))
+            )
+        except RuntimeError:
+            raise Conflict(
+                f"cannot listen on {address}: it is in use or not this machine's; pass another --port"
+            ) from None
+
+    def stop(self) -> None:
+        """Take no new calls, and answer those in hand."""
+        self._health.enter_graceful_shutdown()
+        had_streams, deadline = self._service.streams.taken, time.monotonic() + DRAIN_SECONDS
+        self._service.stopping.set()
+        while self._service.streams.taken and time.monotonic() < deadline:
+            time.sleep(0.01)
+        if had_streams:
+            time.sleep(LINGER_SECONDS)
+        self._server.stop(max(deadline - time.monotonic(), 0)).wait()
+
+    def _handler(self, method: Method) -> Any:
+        def unary(request: Any, context: grpc.ServicerContext) -> Any:
+            try:
+                return self._service.unary(method, request, self._call_of(context))
+            except Error as error:
+                _abort(context, error)
+
+        def stream(request: Any, context: grpc.ServicerContext) -> Iterator[Any]:
+            try:
+                yield from self._service.stream(method, request, self._call_of(context))
+            except Error as error:
+                _abort(context, error)
+
+        return getattr(grpc, f"{method.shape}_rpc_method_handler")(
+            stream if method.response_stream else unary, method.request.FromString, method.response.SerializeToString
+        )
+
+    def _call_of(self, context: grpc.ServicerContext) -> Call:
+        headers = dict(context.invocation_metadata())
+        actor = urllib.parse.unquote(str(headers.get(ACTOR_HEADER, "")))
+        certified: Any = context.auth_context().get("x509_common_name")
+        call = self._access.call(_token_in(headers), certified[0].decode(errors="replace") if certified else actor)
+        if (left := context.time_remaining()) is not None:
+            call.deadline = time.monotonic() + left
+        if not context.add_callback(call.cancelled.set):
+            call.cancelled.set()
+        return call
+
+
+def _token_in(headers: Mapping[str, Any]) -> str | None:
+    return bearer(headers.get("authorization"))
+
+
+def _abort(context: grpc.ServicerContext, error: Error) -> None:
+    context.abort(grpc.StatusCode[code_of(error)], str(error)[:MAX_STATUS_TEXT])

@@ -1,0 +1,143 @@
+"""Put a server together from its settings, and take it apart in order."""
+
+import contextlib
+import logging
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from importlib.util import find_spec
+from pathlib import Path
+
+from ramandb_proto.v1.operations_pb2 import CopyLogRequest
+from ramandb_server.access.authenticate import Access
+from ramandb_server.access.listen import Listen
+from ramandb_server.access.tokens import Tokens
+from ramandb_server.database.engine import Engine
+from ramandb_server.database.folder import announced_server
+from ramandb_server.database.replica import Pages, Replica
+from ramandb_server.log.store import EventLog
+from ramandb_server.projections.index import Indexes
+from ramandb_server.serve.grpc_server import GrpcServer
+from ramandb_server.serve.metrics_server import MetricsServer
+from ramandb_server.serve.monitored_service import MonitoredService
+from ramandb_server.serve.trim_memory import trimming
+from ramandb_server.serve.warm_up import warm
+from ramandb_server.service import Limits
+from ramandb_spectra.errors import Conflict, InvalidInput
+
+LOCK_WAIT = 2.0  # seconds; outlasts a client that is looking for a server on the folder
+
+logger = logging.getLogger("ramandb")
+
+
+@dataclass(frozen=True)
+class Primary:
+    """The server that a replica follows."""
+
+    address: str
+    copy_log: Callable[[CopyLogRequest], Pages]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A port of 0 is any free one, and None is none."""
+
+    folder: Path
+    listen: Listen = field(default_factory=Listen)
+    port: int = 0
+    web_port: int | None = None
+    metrics_port: int | None = None
+    allow_insecure: bool = False
+    limits: Limits = field(default_factory=Limits)
+    primary: Primary | None = None
+    ray: str | None = None
+    shards: int = 2
+
+
+@dataclass(frozen=True)
+class Running:
+    folder: str
+    address: str
+    web: str | None
+    metrics: str | None
+    tls: bool
+    tokens: bool
+    follows: str | None
+
+
+@contextlib.contextmanager
+def serving(plan: Plan) -> Iterator[Running]:
+    """Serves inside the block. On leaving it, calls in hand are answered and a checkpoint is written."""
+    _refuse_early(plan)
+    with trimming(), contextlib.ExitStack() as parts:
+        warm()
+        engine = parts.enter_context(contextlib.closing(_engine(plan, parts)))
+        access = Access(engine.folder.tokens)
+        _check_exposure(plan, access.required, warn=True)  # again, now that nothing else can change the tokens
+        if replica := Replica(engine, plan.primary.copy_log) if plan.primary else None:
+            parts.callback(replica.stop)
+        service = MonitoredService(engine, plan.limits, replica)
+        metrics = web = None
+        if plan.metrics_port is not None:
+            metrics = MetricsServer(service, access, plan.listen, plan.metrics_port)
+            parts.callback(metrics.stop)
+        if plan.web_port is not None:
+            from ramandb_server.console.server import ConsoleServer
+
+            web = ConsoleServer(service, access, plan.listen, plan.web_port)
+            parts.callback(web.stop)
+        public = local = GrpcServer(service, plan.listen, plan.port, access)
+        parts.callback(public.stop)
+        if plan.listen.tls or not plan.listen.loopback:
+            # The folder's owner may have no certificate, so has a loopback port that takes the owner's key alone.
+            local = GrpcServer(service, access=Access(None, access.owner_key))
+            parts.callback(local.stop)
+        running = Running(
+            folder=str(plan.folder),
+            address=public.address,
+            web=web.url if web else None,
+            metrics=metrics.url if metrics else None,
+            tls=plan.listen.tls,
+            tokens=access.required,
+            follows=plan.primary.address if plan.primary else None,
+        )
+        try:
+            engine.folder.announce({"address": local.address, "token": access.owner_key, "web": running.web})
+        except OSError as error:
+            logger.warning("commands need --server, since the folder has no room for a notice (%s)", error.strerror)
+        logger.info("serving", extra={**vars(running), "position": engine.log.position})
+        yield running
+        logger.info("draining")
+    logger.info("stopped", extra={"position": engine.log.position})
+
+
+def _refuse_early(plan: Plan) -> None:
+    """What can be refused before anything is made or bound."""
+    _check_exposure(plan, Access(Tokens(plan.folder)).required)
+    plan.listen.ssl_context()
+    if announced_server(plan.folder):
+        raise Conflict(f"a server already holds {plan.folder}; stop it first, or serve another folder")
+    if plan.ray and not find_spec("ray"):
+        raise InvalidInput("--ray needs Ray, which is not installed; run `pip install 'ramandb[ray]'`")
+
+
+def _check_exposure(plan: Plan, tokens: bool, *, warn: bool = False) -> None:
+    try:
+        plan.listen.refuse_exposure(tokens=tokens)
+    except InvalidInput:
+        if not plan.allow_insecure:
+            raise
+        if warn:
+            logger.warning("serving beyond loopback without both TLS and tokens, as --allow-insecure says")
+
+
+def _engine(plan: Plan, parts: contextlib.ExitStack) -> Engine:
+    def sharded(log: EventLog) -> Indexes:
+        from ramandb_server.shards.cluster import RayIndexes
+
+        assert plan.ray
+        return parts.enter_context(contextlib.closing(RayIndexes(log, plan.ray, plan.shards)))
+
+    refusal = (
+        f"this is a read-only replica; send writes to its primary, {plan.primary.address}" if plan.primary else None
+    )
+    return Engine(plan.folder, wait=LOCK_WAIT, indexes=sharded if plan.ray else None, read_only=refusal)

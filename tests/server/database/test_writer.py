@@ -1,0 +1,65 @@
+import contextlib
+import threading
+
+import pytest
+
+from ramandb_server.changes import curate
+from ramandb_server.changes.add import add_reference
+from ramandb_server.changes.observe import Scan, observe
+from ramandb_server.database.engine import Engine
+from ramandb_server.queries.identify import Question
+from ramandb_spectra.errors import NotFound
+from tests.simulated import references, scan
+
+
+@pytest.fixture
+def engine(tmp_path):
+    with contextlib.closing(Engine(tmp_path)) as opened:
+        yield opened
+
+
+@contextlib.contextmanager
+def held(engine):
+    """Keep the writer busy, so that jobs wait."""
+    release = threading.Event()
+    engine.write(lambda _: release.wait(60))
+    try:
+        yield
+    finally:
+        release.set()
+
+
+def test_waiting_requests_share_a_commit_and_are_answered_only_after_it(engine, monkeypatch):
+    commits, append = [], engine.log.append
+
+    def spy(values, receipts):
+        append(values, receipts)
+        commits.append((len(values), sum(future.done() for future in futures)))
+
+    monkeypatch.setattr(engine.log, "append", spy)
+    with held(engine):
+        futures = [add_reference(engine, each, "tester") for each in references(10)]
+        futures += [observe(engine, Scan(scan(3, take), Question(), "", False, "tester")) for take in range(5)]
+    results = [future.result() for future in futures]
+    assert commits == [(10, 0), (5, 10)]
+    assert [logged.event.body["name"] for logged in results[10:]] == ["substance 3"] * 5
+
+
+def test_a_failing_job_does_not_spoil_its_group(engine):
+    with held(engine):
+        before = add_reference(engine, scan(1, name="a"), "tester")
+        failing = engine.write(lambda draft: draft.library.find("nobody"))
+        after = add_reference(engine, scan(2, name="b"), "tester")
+    assert isinstance(failing.exception(), NotFound)
+    assert [future.result().reference_id for future in (before, after)] == [1, 2]
+
+
+def test_a_view_of_the_library_never_changes(engine):
+    for each in references(3):
+        add_reference(engine, each, "tester").result()
+    view = engine.library
+    engine.write(lambda draft: curate.rename(draft, "substance 0", "zero", "tester", "")).result()
+    engine.write(lambda draft: curate.merge(draft, "substance 1", "zero", "tester", "")).result()
+    engine.write(lambda draft: curate.set_active(draft, 3, False, "tester", "")).result()
+    assert (view.names[1], view.substance.tolist(), view.active.all()) == ("substance 0", [1, 2, 3], True)
+    assert (engine.library.names[1], engine.library.substance.tolist()) == ("zero", [1, 1, 3])

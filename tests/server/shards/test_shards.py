@@ -1,0 +1,35 @@
+import importlib.util
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from ramandb_server.shards.shard import Behind, Shard
+from tests.ray_cluster import run_isolated
+
+
+@pytest.mark.skipif(not importlib.util.find_spec("ray"), reason="the [ray] extra is not installed")
+def test_on_a_real_cluster():
+    ran = run_isolated(
+        "-m", "pytest", "-q", "-p", "no:cacheprovider", "tests/server/shards/on_ray.py", capture_output=True, text=True
+    )
+    assert ran.returncode == 0, ran.stdout + ran.stderr
+
+
+def test_a_shard_applies_each_row_once_and_leaves_no_gap(tmp_path):
+    shard, rows = Shard(str(tmp_path / "shard")), [{"code": bytes([number])} for number in range(6)]
+    held = [
+        shard.append("index", {"code": 1}, first, rows[first:stop]) for first, stop in ((0, 2), (0, 2), (4, 6), (1, 5))
+    ]
+    assert held == [2, 2, 2, 5]
+    assert shard.take("index", 5, np.arange(5), "code")[0].ravel().tolist() == [0, 1, 2, 3, 4]
+    assert shard.take("index", 6, np.arange(6), "code") == Behind(5)
+
+
+def test_ray_is_not_imported_without_the_flag(tmp_path):
+    code = (
+        "import sys, ramandb, ramandb.cli.serve, ramandb_server.serve.grpc_server;"
+        f"ramandb.open({str(tmp_path)!r}).status(); print('ray' in sys.modules)"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False\n"

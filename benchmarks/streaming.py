@@ -16,7 +16,7 @@ import numpy as np
 
 import ramandb
 from benchmarks.libraries import grow
-from ramandb.calls.identifying import scan_fields
+from ramandb.calls.identifier import scan_fields
 from ramandb_proto.convert import to_message
 from ramandb_proto.v1.identifier_pb2 import Observation, Scan
 from tests.measured import load

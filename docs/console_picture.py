@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ramandb.cli.demo import demo
+from ramandb.cli.commands.demo import demo
 from ramandb.demo import simulation
 from ramandb_spectra.axis import raman_shifts
 from tests.browsing import chromium, console_of, drop

@@ -26,7 +26,7 @@ from ramandb_spectra.errors import (
 )
 
 if TYPE_CHECKING:
-    from ramandb.calls.identifying import Scan
+    from ramandb.calls.identifier import Scan
     from ramandb.database import Database
     from ramandb.opening import connect, open
     from ramandb_proto.values.answers import Hit, Identification, Observation
@@ -45,7 +45,7 @@ _HOMES = {
     "Observation": "ramandb_proto.values.answers",
     "Parameter": "ramandb_spectra.peaks.start",
     "PeakStart": "ramandb_spectra.peaks.start",
-    "Scan": "ramandb.calls.identifying",
+    "Scan": "ramandb.calls.identifier",
     "Spectrum": "ramandb_spectra.spectrum",
     "Verdict": "ramandb_spectra.matching.verdict",
     "connect": "ramandb.opening",

@@ -3,24 +3,24 @@
 from typing import Self
 
 from ramandb.calls.codes import CodeCalls
-from ramandb.calls.evaluating import EvaluatingCalls
-from ramandb.calls.holding import HoldingCalls
-from ramandb.calls.identifying import IdentifyingCalls
+from ramandb.calls.curation import CurationCalls
+from ramandb.calls.evaluation import EvaluationCalls
+from ramandb.calls.identifier import IdentifierCalls
 from ramandb.calls.instruments import InstrumentCalls
-from ramandb.calls.logged import LogCalls
+from ramandb.calls.library import LibraryCalls
+from ramandb.calls.log import LogCalls
 from ramandb.calls.mixtures import MixtureCalls
 from ramandb.calls.operations import OperationCalls
 from ramandb.calls.peaks import PeakCalls
-from ramandb.calls.teaching import TeachingCalls
 from ramandb.transports.transport import Transport
 
 
 class Database(
-    IdentifyingCalls,
-    HoldingCalls,
-    TeachingCalls,
+    IdentifierCalls,
+    LibraryCalls,
+    CurationCalls,
     LogCalls,
-    EvaluatingCalls,
+    EvaluationCalls,
     CodeCalls,
     MixtureCalls,
     InstrumentCalls,

@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from ramandb.calls.identifying import Scan
+from ramandb.calls.identifier import Scan
 from ramandb_spectra.errors import InvalidInput
 from ramandb_spectra.formats.options import Options
 from ramandb_spectra.formats.sources import Source, files_under, sources_in

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ramandb.calls.caller import Caller, as_text
-from ramandb.calls.identifying import required
+from ramandb.calls.identifier import required
 from ramandb_proto.convert import from_message
 from ramandb_proto.values.codes import BandSearch, Clustering, DeltaCode
 from ramandb_spectra.errors import InvalidInput

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 
 from ramandb.calls.caller import Caller, as_text, one_or_many
-from ramandb.calls.identifying import region_fields, required
+from ramandb.calls.identifier import region_fields, required
 from ramandb_proto.convert import from_message
 from ramandb_spectra.errors import InvalidInput
 from ramandb_spectra.mixtures.result import Unmixing

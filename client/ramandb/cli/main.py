@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from ramandb_spectra.errors import Error
 from ramandb_spectra.names import printable
 
-# heading -> command -> (module in this package, summary). The module has a function or a Typer of the command's name.
+# heading -> command -> (module in commands/, summary). The module has a function or a Typer of the command's name.
 COMMANDS = {
     "Start": {
         "demo": ("demo", "See it all work on simulated spectra."),
@@ -34,33 +34,33 @@ COMMANDS = {
         "difference": ("difference", "Subtract two spectra and report band shifts."),
     },
     "Library": {
-        "status": ("holdings", "Show the library's size and digest."),
-        "substances": ("holdings", "List substances."),
-        "references": ("holdings", "Find references by name and metadata."),
+        "status": ("library", "Show the library's size and digest."),
+        "substances": ("library", "List substances."),
+        "references": ("library", "Find references by name and metadata."),
         "export": ("export", "Write spectra or the library as CSV or JCAMP-DX."),
         "evaluate": ("evaluate", "Measure how well the library identifies."),
         "cluster": ("cluster", "Group references and find likely duplicates."),
     },
     "Teach": {
-        "review": ("teaching", "List the provisional substances that wait for a name."),
-        "rename": ("teaching", "Name or rename a substance."),
-        "alias": ("teaching", "Give a substance another name."),
-        "merge": ("teaching", "Make two substances one."),
-        "confirm": ("teaching", "Agree with an observation, and keep its scan."),
-        "correct": ("teaching", "Say what a scan really was, and keep it."),
-        "retire": ("teaching", "Take a reference out of searches."),
-        "restore-reference": ("teaching", "Put a retired reference back."),
-        "history": ("logged", "Tell a substance's story from the log."),
+        "review": ("curation", "List the provisional substances that wait for a name."),
+        "rename": ("curation", "Name or rename a substance."),
+        "alias": ("curation", "Give a substance another name."),
+        "merge": ("curation", "Make two substances one."),
+        "confirm": ("curation", "Agree with an observation, and keep its scan."),
+        "correct": ("curation", "Say what a scan really was, and keep it."),
+        "retire": ("curation", "Take a reference out of searches."),
+        "restore-reference": ("curation", "Put a retired reference back."),
+        "history": ("log", "Tell a substance's story from the log."),
         "settings": ("settings", "Show or change thresholds and retention."),
     },
     "Operate": {
-        "log": ("logged", "Show or follow the event log."),
+        "log": ("log", "Show or follow the event log."),
         "replay": ("replay", "Rebuild the index from the log, or change the recipe."),
         "verify": ("verify", "Check the hash chain and the projections."),
         "backup": ("backup", "Copy the database, even while it is serving."),
         "restore": ("backup", "Make a database from a backup."),
-        "export-log": ("portable", "Write the log in its portable form."),
-        "import-log": ("portable", "Make a database from a portable log."),
+        "export-log": ("export_log", "Write the log in its portable form."),
+        "import-log": ("export_log", "Make a database from a portable log."),
         "token": ("token", "Create, list and revoke access tokens."),
     },
 }
@@ -96,7 +96,7 @@ def _run(name: str, arguments: list[str]) -> None:
     gc.set_threshold(GC_ALLOCATIONS)
     import typer
 
-    app = getattr(importlib.import_module(f"ramandb.cli.{_MODULES[name]}"), name.replace("-", "_"))
+    app = getattr(importlib.import_module(f"ramandb.cli.commands.{_MODULES[name]}"), name.replace("-", "_"))
     if not isinstance(app, typer.Typer):
         command, app = app, typer.Typer(add_completion=False, rich_markup_mode=None)
         app.command()(command)

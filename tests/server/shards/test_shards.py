@@ -29,7 +29,7 @@ def test_a_shard_applies_each_row_once_and_leaves_no_gap(tmp_path):
 
 def test_ray_is_not_imported_without_the_flag(tmp_path):
     code = (
-        "import sys, ramandb, ramandb.cli.serve, ramandb_server.serve.grpc_server;"
+        "import sys, ramandb, ramandb.cli.commands.serve, ramandb_server.serve.grpc_server;"
         f"ramandb.open({str(tmp_path)!r}).status(); print('ray' in sys.modules)"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False\n"

@@ -1,0 +1,1 @@
+"""The commands. Each reads its arguments, makes public SDK calls, and hands the results to a report."""

@@ -1,0 +1,92 @@
+"""`ramandb calibrate`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from ramandb.cli.arguments import options
+from ramandb.cli.arguments.inputs import Inputs
+from ramandb.cli.commands.calibrations import report
+from ramandb.cli.reports import instruments as fit_options
+from ramandb.plots.figure import check_plot_path
+from ramandb_spectra.errors import InvalidInput
+from ramandb_spectra.formats.reading import read
+from ramandb_spectra.spectrum import Spectrum
+
+
+def calibrate(
+    instrument: Annotated[str, Argument(metavar="INSTRUMENT", help="The name that its scans will carry.")],
+    files: Annotated[
+        list[Path] | None, Argument(metavar="FILES...", help="Its raw scans; repeats are averaged.")
+    ] = None,
+    reference: Annotated[
+        list[str] | None,
+        Option(
+            metavar="FILE|NAME", help="The same substance, as a file or a library name. Once, or once for each scan."
+        ),
+    ] = None,
+    standard: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="An ASTM E1840 standard, such as polystyrene. Once, or once for each scan."),
+    ] = None,
+    method: fit_options.Method = "best",
+    region: fit_options.Region = None,
+    blank: Annotated[bool, Option("--blank", help="The scans are of a blank or buffer, to be subtracted.")] = False,
+    scale: Annotated[float | None, Option(help="The factor on the blank. Default: fitted to each scan.")] = None,
+    ripple: Annotated[bool, Option("--ripple", help="The scans show ripple, to be filtered out.")] = False,
+    period: Annotated[list[float] | None, Option(help="A ripple's period in cm-1, if known. Repeatable.")] = None,
+    lamp: Annotated[
+        float | None, Option(metavar="KELVIN", help="The scans are of a black-body lamp: correct intensities.")
+    ] = None,
+    certified: Annotated[
+        Path | None, Option(metavar="FILE", help="The scans are of a source with this curve: correct intensities.")
+    ] = None,
+    plot: options.Plot = None,
+    reason: options.Reason = "",
+    laser_nm: options.LaserNm = None,
+    unit: options.Unit = None,
+    x_column: options.XColumn = None,
+    y_column: options.YColumn = None,
+    db: options.Db = None,
+    server: options.Server = None,
+    json: options.Json = False,
+) -> None:
+    """Store a correction that is applied to all that an instrument sends from now on.
+
+    By default it corrects the shift axis; --blank, --ripple, --lamp and --certified store the other kinds.
+    """
+    check_plot_path(plot)
+    blank, ripple = blank or scale is not None, ripple or bool(period)
+    shift, intensity = bool(reference or standard or region or method != "best"), lamp is not None or bool(certified)
+    if shift + blank + ripple + intensity > 1:
+        raise InvalidInput("these options ask for more than one kind of calibration; run the command once for each")
+    if not files and not period:
+        raise InvalidInput("no scans are given; use `ramandb calibrate INSTRUMENT FILES...`")
+    inputs = Inputs(files or [], laser_nm, unit, x_column, y_column)
+    scans = [spectrum for _, spectrum in inputs] if files else []
+    inputs.finish()  # a calibration from only some of the files would pass for the one that was asked for
+    references = [_reference(text, laser_nm) for text in reference or ()]
+    curve = read(certified, laser_nm=laser_nm)[0] if certified else None
+    within = fit_options.region_of(region)
+    with options.database(db, server, create=True) as database:
+        if blank:
+            made = database.calibrate_blank(instrument, scans, scale=scale, reason=reason)
+        elif ripple:
+            made = database.calibrate_ripple(instrument, scans, periods=period or (), reason=reason)
+        elif intensity:
+            made = database.calibrate_intensity(instrument, scans, temperature_k=lamp, curve=curve, reason=reason)
+        else:
+            made = database.calibrate(
+                instrument, scans, references, standard=standard, method=method, region=within, reason=reason
+            )
+    report(made, plot, json)
+
+
+def _reference(text: str, laser_nm: float | None) -> Spectrum | str:
+    if not fit_options.is_file(text):
+        return text
+    spectra = read(text, laser_nm=laser_nm)
+    if len(spectra) > 1:
+        raise InvalidInput(f"{text}: it holds {len(spectra):,} spectra; give a file with one, or a library name")
+    return spectra[0]

@@ -1,0 +1,107 @@
+"""`ramandb export`."""
+
+from collections.abc import Iterable, Iterator
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from ramandb.cli.arguments import options
+from ramandb.cli.arguments.inputs import Inputs
+from ramandb.cli.output import print_json, progress, say, warn
+from ramandb.database import Database
+from ramandb_spectra.errors import Conflict, InvalidInput, NotFound
+from ramandb_spectra.formats import writing
+from ramandb_spectra.spectrum import Spectrum
+
+Format = StrEnum("Format", ["csv", "jcamp"])
+
+
+def export(
+    destination: Annotated[
+        Path, Argument(help="A .csv or .jdx file for all the spectra, or a new folder for one file each.")
+    ],
+    substance: Annotated[list[str] | None, Option(metavar="NAME", help="Only this substance. Repeatable.")] = None,
+    where: options.Where = None,
+    reference: Annotated[list[int] | None, Option(metavar="ID", help="Only this reference. Repeatable.")] = None,
+    position: Annotated[list[int] | None, Option(metavar="N", help="The scan logged here. Repeatable.")] = None,
+    source: Annotated[
+        list[Path] | None, Option("--from", metavar="PATH", help="Convert this file, folder or zip. Repeatable.")
+    ] = None,
+    kind: Annotated[Format | None, Option("--format", help="The format of a folder's files. Default: csv.")] = None,
+    force: Annotated[bool, Option("--force", help="Replace the file if it exists.")] = False,
+    laser_nm: options.LaserNm = None,
+    unit: options.Unit = None,
+    x_column: options.XColumn = None,
+    y_column: options.YColumn = None,
+    db: options.Db = None,
+    server: options.Server = None,
+    json: options.Json = False,
+) -> None:
+    """Write the whole library, or chosen spectra, as CSV or JCAMP-DX. `ramandb add` reads them back the same."""
+    _check_destination(destination, kind, force)
+    if source and (substance or where or reference or position):
+        raise InvalidInput("--from converts files, and the other choices take from the library; use one or the other")
+    inputs = Inputs(source or [], laser_nm, unit, x_column, y_column)
+    if source:
+        written, paths = _write(destination, _writable(inputs, inputs), kind)
+    else:
+        with options.database(db, server) as database:
+            ids = list(reference or ())
+            if substance or where or not (reference or position):
+                tags = options.pairs(where, "--where")
+                ids += (
+                    found.id for name in substance or [""] for found in database.references(substance=name, where=tags)
+                )
+            chosen = _from_library(database, list(dict.fromkeys(ids)), position or [])
+            written, paths = _write(destination, _writable(chosen, inputs), kind)
+    if json:
+        print_json({"spectra": written, "files": [str(path) for path in paths]})
+    else:
+        say(f"{written:,} {'spectrum' if written == 1 else 'spectra'} written to {destination}.")
+    inputs.finish()
+
+
+def _check_destination(destination: Path, kind: Format | None, force: bool) -> None:
+    by_name = writing.format_of(destination)
+    if by_name and kind and by_name != kind:
+        raise InvalidInput(f"{destination} has the extension of {by_name}, and --format says {kind}; drop one")
+    if by_name and destination.exists() and not force:
+        raise Conflict(f"{destination} exists; choose another name, or pass --force to replace it")
+    if not by_name and destination.suffix.lower() in (".txt", ".tsv", ".zip", ".xlsx", ".json", ".spc"):
+        raise InvalidInput(f"{destination.suffix} files cannot be written; name a .csv or .jdx file, or a folder")
+
+
+def _from_library(database: Database, ids: list[int], positions: list[int]) -> Iterator[tuple[str, Spectrum]]:
+    """References go by their substance's present name, and scans by the name that they came with."""
+    provisional = set()
+    for found in map(database.reference, ids):
+        assert found.spectrum
+        if found.provisional:
+            provisional.add(found.name)
+        yield f"reference {found.id}", found.spectrum.replace(name=found.name)
+    for position in positions:
+        yield f"position {position}", database.logged_spectrum(position)
+    if provisional:
+        warn(f"`ramandb add` will take provisional names, such as {min(provisional)}, as real ones", "note")
+
+
+def _writable(labelled: Iterable[tuple[str, Spectrum]], inputs: Inputs) -> Iterator[Spectrum]:
+    with progress("Exporting") as show:
+        for done, (label, spectrum) in enumerate(labelled, 1):
+            show(done)
+            if writing.is_writable(spectrum):
+                yield spectrum
+            else:
+                inputs.fail(f"{label}: left out, because it lacks a known unit or a finite value at each point")
+
+
+def _write(destination: Path, spectra: Iterator[Spectrum], kind: Format | None) -> tuple[int, list[Path]]:
+    if writing.format_of(destination):
+        if listed := list(spectra):
+            writing.write(destination, listed)
+            return len(listed), [destination]
+    elif paths := list(writing.write_folder(destination, spectra, kind or Format.csv)):
+        return len(paths), paths
+    raise NotFound("there are no spectra to export; `ramandb references` lists what the library holds")

@@ -1,0 +1,34 @@
+"""`ramandb export-log` and `import-log`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+from ramandb.cli.arguments import options
+from ramandb.cli.commands.backup import show_copy
+from ramandb.cli.commands.build_database import build_database
+from ramandb.cli.output import progress
+
+
+def export_log(
+    file: Annotated[Path, Argument(help="A new file, such as lab.jsonl, or lab.jsonl.gz to compress it.")],
+    db: options.Db = None,
+    server: options.Server = None,
+    json: options.Json = False,
+) -> None:
+    """Write the whole log as JSON lines, with its spectra and hashes. A running server goes on meanwhile."""
+    with options.database(db, server) as database, progress("Exporting") as show:
+        made = database.export_log(file, progress=show)
+    show_copy(made, json)
+
+
+def import_log(
+    file: Annotated[Path, Argument(help="A file that `ramandb export-log` wrote.")],
+    db: options.Db = None,
+    json: options.Json = False,
+) -> None:
+    """Make a database in --db from a portable log, checking each event. A database that is there is never replaced."""
+    from ramandb_server.log.portable import read_portable
+
+    build_database(read_portable(file.expanduser()), options.folder(db), json)

@@ -1,0 +1,128 @@
+"""`ramandb process`."""
+
+import contextlib
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from ramandb.cli.arguments import options
+from ramandb.cli.arguments.inputs import Inputs
+from ramandb.cli.arguments.paths import check_outputs, one_spectrum
+from ramandb.cli.output import count, print_json, say, table, warn
+from ramandb.plots.figure import check_plot_path, figure
+from ramandb.plots.peaks import axis_label
+from ramandb_spectra.errors import InvalidInput, LimitExceeded, NotFound
+from ramandb_spectra.formats.writing import format_of, write, write_folder
+from ramandb_spectra.names import printable
+from ramandb_spectra.spectrum import Spectrum
+
+MAX_PLOTTED = 12  # more curves than this cannot be told apart
+Labelled = list[tuple[str, Spectrum]]
+
+
+def process(
+    files: options.Files,
+    step: Annotated[list[str], Option("--step", "-s", metavar="STEP", help="A step. Repeatable, in order.")],
+    output: Annotated[
+        Path | None, Option("--output", "--out", "-o", metavar="PATH", help="A .csv or .jdx file, or a new folder.")
+    ] = None,
+    plot: options.Plot = None,
+    laser_nm: options.LaserNm = None,
+    unit: options.Unit = None,
+    x_column: options.XColumn = None,
+    y_column: options.YColumn = None,
+    db: options.Db = None,
+    server: options.Server = None,
+    json: options.Json = False,
+) -> None:
+    """Put spectra through steps, such as: -s crop:400,1800 -s remove-background -s smooth:8 -o out.csv
+
+    Positions and widths are in the axis's unit. OTHER is a number, a file, or @NAME for a library substance, which
+    is all that needs a database.
+
+    \b
+      add:OTHER[,times]   subtract:OTHER[,times]   multiply:OTHER   divide:OTHER
+      square   root   log[:base]   inverse   normalize
+      shift:BY   crop:LOW,HIGH   resample:STEP or FILE
+      average   glue[:offset|scale|none]           (all the spectra become one)
+      smooth:WINDOW[,savgol|gaussian|mean|median]   derivative[:order,window]
+      integrate[:low,high,zero|chord]   integral   (an area; the running integral)
+      remove-background[:method]   background[:method]   (as in `ramandb peaks`)
+      remove-plasma-lines[:X1,X2,...,fwhm=W]   sensitivity:LAMP_FILE,KELVIN
+      deconvolve:FWHM or FILE[,gaussian|lorentzian,max_iterations]
+    """
+    from ramandb_spectra.processing.steps import parse_step
+
+    check_plot_path(plot)
+    check_outputs(files, output)
+    if output and output.suffix and not format_of(output) and not output.is_dir():
+        raise InvalidInput(f"{output}: the extension does not say which format to write; use .csv or .jdx")
+
+    def load(name: str) -> Spectrum:
+        if name.startswith("@"):
+            return _from_library(name[1:], db, server)
+        check_outputs([Path(name)], output)
+        return one_spectrum(Path(name), laser_nm=laser_nm)
+
+    steps = [parse_step(text, load) for text in step]
+    inputs = Inputs(files, laser_nm, unit, x_column, y_column)
+    before = spectra = list(inputs)
+    for each in steps:
+        if each.combines and spectra:
+            if inputs.failures:
+                warn(f"{each.name} goes on without the {count(inputs.failures, 'input')} that failed")
+            spectra = [(f"{each.name} of {len(spectra):,}", each([spectrum for _, spectrum in spectra]))]
+            continue
+        spectra, waiting = [], spectra
+        for label, spectrum in waiting:
+            try:
+                spectra.append((label, each(spectrum)))
+            except (InvalidInput, LimitExceeded) as error:
+                inputs.fail(f"{label}: {error}")
+    if spectra and output:
+        results = [spectrum for _, spectrum in spectra]
+        write(output, results) if format_of(output) else list(write_folder(output, results))
+    if spectra and plot:
+        _plot(plot, before, spectra)
+    if json:
+        print_json([{"source": label, **vars(spectrum)} for label, spectrum in spectra])
+    elif spectra:
+        _show(spectra, output)
+    inputs.finish()
+
+
+def _from_library(name: str, db: Path | None, server: str | None) -> Spectrum:
+    with options.database(db, server) as database:
+        first = next(database.references(substance=database.substance(name).name), None)
+        spectrum = None if first is None else database.reference(first.id).spectrum
+        if spectrum is None:
+            raise NotFound(f"{name!r} has no reference in use; add or restore one")
+        return spectrum
+
+
+def _show(spectra: Labelled, output: Path | None) -> None:
+    noted = [key for key in spectra[0][1].metadata if key == "deconvolution" or key.split(" ")[0] == "area"]
+    rows = [
+        (label, len(s.x), f"{s.x.min():g} to {s.x.max():g} {s.unit}", *(s.metadata.get(key) for key in noted))
+        for label, s in spectra
+    ]
+    table(("Spectrum", "Points", "Range", *(key.capitalize() for key in noted)), rows)
+    say()
+    say(f"Wrote {output}." if output else "No spectrum was written; give -o FILE.csv for that.")
+
+
+def _plot(path: Path, before: Labelled, after: Labelled) -> None:
+    from ramandb_spectra.processing.points import ordered
+
+    if len(before) > MAX_PLOTTED:
+        warn(f"{path} shows only the first {MAX_PLOTTED} spectra", "note")
+    with figure(path, (10, 7)) as drawing:
+        for axes, title, spectra in zip(drawing.subplots(2), ("Before", "After"), (before, after), strict=True):
+            for label, spectrum in spectra[:MAX_PLOTTED]:
+                with contextlib.suppress(InvalidInput, LimitExceeded):  # it has been reported
+                    shown = ordered(spectrum)
+                    axes.plot(shown.x, shown.y, label=f" {printable(Path(label).name)[-50:]}")
+                    axes.set_xlabel(axis_label(shown.unit))
+            axes.set(title=title, ylabel="Intensity")
+            axes.legend(frameon=False, fontsize=8)

@@ -1,0 +1,82 @@
+"""`ramandb replay`."""
+
+import itertools
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from ramandb.cli.arguments import options
+from ramandb.cli.commands.build_database import build_database, resting_folder
+from ramandb.cli.commands.library import show_status
+from ramandb.cli.output import as_json, count, print_json, progress, say, warn
+from ramandb_spectra.errors import InvalidInput, StorageError
+
+
+def replay(
+    coder: Annotated[str | None, Option(help="Code every reference again with ldm, cfdm or cvsd.")] = None,
+    coder_step: Annotated[float | None, Option(help="The coder's step.")] = None,
+    grid_start: Annotated[float | None, Option(help="The grid's first shift, in cm-1.")] = None,
+    grid_step: Annotated[float | None, Option(help="The grid's spacing, in cm-1.")] = None,
+    grid_points: Annotated[int | None, Option(help="The grid's length: a multiple of 64.")] = None,
+    into: Annotated[
+        Path | None, Option(metavar="DIR", help="Replay into a new database here, and leave this one as it is.")
+    ] = None,
+    until: Annotated[int | None, Option(min=1, metavar="POSITION", help="With --into: the last event to take.")] = None,
+    db: options.Db = None,
+    server: options.Server = None,
+    json: options.Json = False,
+) -> None:
+    """Throw the catalogue and the index away, rebuild them from the log, and print the digest.
+
+    With a coder or grid option, the new recipe is logged and every reference is coded again from its stored spectrum.
+    A running server answers from the old index until the new one is ready. With --into, the log may be damaged after
+    the position that --until gives.
+    """
+    if until and not into:
+        raise InvalidInput("the log is never cut short in place; pass --into NEW_FOLDER with --until")
+    if into:
+        if any(part is not None for part in (coder, coder_step, grid_start, grid_step, grid_points)):
+            raise InvalidInput("--into copies the log as it is; change the recipe afterwards, in the new folder")
+        build_database(_stored_events(db, server, until), into, json)
+        return
+    with options.database(db, server) as database, progress("Replaying") as show:
+        result = database.replay(
+            coder=coder,
+            coder_step=coder_step,
+            grid_start=grid_start,
+            grid_step=grid_step,
+            grid_points=grid_points,
+            progress=lambda stage, done, total: show(done, total, stage.capitalize()),
+        )
+    if json:
+        print_json({"digest": result.digest, **as_json(result)})
+    else:
+        say(f"Replayed {count(result.status.position, 'event')}.")
+        show_status(result.status)
+    if result.uncoded:
+        warn(f"{count(len(result.uncoded), 'reference')} outside the new grid cannot be found until it is widened")
+    if result.digest != result.live_digest:
+        raise StorageError(f"the live digest was {result.live_digest}; the rebuilt state, which is right, replaced it")
+    if not json:
+        say("The digest equals the live one.")
+
+
+def _stored_events(db: Path | None, server: str | None, until: int | None) -> Iterator[bytes]:
+    def check(end: int) -> None:
+        if until and until > end:
+            raise InvalidInput(f"there is no position {until}; the log runs from 1 to {end}")
+
+    if folder := resting_folder(db, server):
+        from ramandb_server.database.folder import resting_log
+
+        with resting_log(folder) as log:
+            if log.structural_fault and not until:
+                warn(f"{log.path} is damaged ({log.structural_fault}), so its last events may be missing from the copy")
+            check(log.position)
+            yield from log.values(until or log.position)
+    else:
+        with options.database(db, server) as database:
+            check(database.status().position)
+            yield from itertools.islice(database._stored_events(None), until)

@@ -1,0 +1,82 @@
+"""The loop behind `ramandb stream --watch`."""
+
+import contextlib
+import signal
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Generator, Iterator
+from pathlib import Path
+
+from ramandb.calls.identifier import Scan
+from ramandb.cli.output import warn
+from ramandb.database import Database
+from ramandb.watching import Watcher
+from ramandb_proto.values.answers import Observation
+from ramandb_spectra.errors import Conflict, DeadlineExceeded, LimitExceeded, Unavailable
+from ramandb_spectra.spectrum import Spectrum
+
+POLL_SECONDS = 0.25
+RETRY_SECONDS = 2.0
+RELEASE_SECONDS = 1.0  # idle so long, the database is closed, so that other commands and a server can open it
+IDLE_SHARE = 0.1  # of the time goes on looking through a folder so large that this takes long
+_PASSING = Unavailable, DeadlineExceeded, Conflict, LimitExceeded
+
+
+def observations(
+    watcher: Watcher, connect: Callable[[], Database], amend: Callable[[Spectrum], Spectrum], enrol: bool
+) -> Generator[tuple[str, Observation], None, None]:
+    """Each scan that is newly logged, without end. While the database is away, the files wait."""
+    database: Database | None = None
+    busy, trouble = 0.0, ""
+    try:
+        while True:
+            start = time.monotonic()
+            if not (paths := watcher.ready()):
+                if database and start - busy > RELEASE_SECONDS:
+                    database.close()
+                    database = None
+                time.sleep(max(POLL_SECONDS, (time.monotonic() - start) / IDLE_SHARE))
+                continue
+            try:
+                database = database or connect()
+                yield from _send(watcher, paths, database, amend, enrol)
+                busy, trouble = time.monotonic(), ""
+            except _PASSING as error:
+                if str(error) != trouble:
+                    warn(f"{(trouble := str(error))} (the files wait, and are sent again)")
+                if database:
+                    database.close()
+                    database = None
+                time.sleep(RETRY_SECONDS)
+    finally:
+        if database:
+            database.close()
+
+
+def _send(
+    watcher: Watcher, paths: list[Path], database: Database, amend: Callable[[Spectrum], Spectrum], enrol: bool
+) -> Iterator[tuple[str, Observation]]:
+    labels: deque[str] = deque()
+
+    def scans() -> Iterator[Scan]:
+        for path in paths:
+            for label, scan in watcher.scans(path):
+                labels.append(label)
+                yield Scan(amend(scan.spectrum), scan.key)
+
+    for seen in database.stream(scans(), enrol=enrol):
+        label = labels.popleft()
+        if not seen.repeated:
+            yield label, seen
+    watcher.done(paths)
+
+
+@contextlib.contextmanager
+def until_stopped() -> Iterator[None]:
+    """Ctrl-C, or a service manager's SIGTERM, ends the block without an error."""
+    with contextlib.suppress(KeyboardInterrupt), contextlib.ExitStack() as restore:
+        if threading.current_thread() is threading.main_thread():
+            for number in (signal.SIGINT, signal.SIGTERM):
+                restore.callback(signal.signal, number, signal.signal(number, signal.default_int_handler))
+        yield

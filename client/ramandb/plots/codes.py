@@ -1,0 +1,46 @@
+"""Draw a clustering. SciPy's own drawing recurses, and single linkage makes chains too deep for that."""
+
+from pathlib import Path
+
+from ramandb.plots.figure import COLOURS, figure
+from ramandb_proto.values.codes import Clustering
+from ramandb_spectra.names import printable
+
+MOST_LABELS = 400  # at LINE_INCHES each, the tallest picture that viewers still open comfortably
+LINE_INCHES = 0.15
+UNLABELLED_INCHES = 12
+
+
+def draw_dendrogram(path: Path, found: Clustering, cut: float | None) -> None:
+    """Leaves run down the left side. Likely duplicates are in colour, and a dashed line marks the cut."""
+    leaves = [member for member, _ in found.leaves()]
+    line_of = {member: line for line, member in enumerate(leaves)}
+    nodes: list[tuple[float, float]] = [(0.0, line_of[member]) for member in found.members]
+    links = []
+    for join in found.joins:
+        first, second = nodes[join.first], nodes[join.second]
+        links.append([first, (join.distance, first[1]), (join.distance, second[1]), second])
+        nodes.append((join.distance, (first[1] + second[1]) / 2))
+    duplicates = sorted({line_of[member] for pair in found.duplicates for member in (pair.first, pair.second)})
+
+    labelled = len(leaves) <= MOST_LABELS
+    with figure(path, (10, 2 + LINE_INCHES * len(leaves) if labelled else UNLABELLED_INCHES)) as drawing:
+        from matplotlib.collections import LineCollection
+
+        axes = drawing.subplots()
+        axes.add_collection(LineCollection(links, color=COLOURS[0], linewidth=1.0 if labelled else 0.3))
+        if duplicates:
+            size = 18 if labelled else 3
+            axes.scatter(
+                [0] * len(duplicates), duplicates, size, COLOURS[1], clip_on=False, zorder=3, label="likely duplicate"
+            )
+            drawing.legend(loc="outside lower right", frameon=False)
+        if cut is not None:
+            axes.axvline(cut, color="0.4", linestyle="--")
+        labels = [f"{printable(member.name)[:40]} ({member.reference_id})" for member in leaves] if labelled else []
+        axes.set_yticks(range(len(labels)), labels, size=8)
+        axes.tick_params(axis="y", length=0, pad=6)
+        axes.spines["left"].set_visible(False)
+        axes.set(xlim=(0, 1.05 * max(nodes[-1][0], cut or 0, 0.01)), ylim=(len(leaves) - 0.5, -0.5))
+        axes.set_xlabel(f"{found.metric.capitalize()} distance per compared bit")
+        axes.set_title(f"{len(leaves):,} references, {found.linkage} linkage", loc="left")

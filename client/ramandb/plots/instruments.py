@@ -1,0 +1,106 @@
+"""The plots of `standardize`, `calibrations`, `instruments` and `difference`."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ramandb.plots.figure import COLOURS, SHIFT_LABEL, figure
+from ramandb_proto.values.instruments import Calibration, Instrument
+from ramandb_spectra.names import printable
+from ramandb_spectra.spectrum import Floats, Spectrum
+from ramandb_spectra.standardization.agreement import LOWEST_JUDGED, flattened
+from ramandb_spectra.standardization.native import native_points
+from ramandb_spectra.standardization.results import BandResidual, Difference, Standardization
+
+ADDED_LABEL = "Added to the axis (cm⁻¹)"
+ZOOM = 50  # cm⁻¹ to each side of the strongest band, where a shift can be seen
+MAX_DRIFT_LINES = len(COLOURS)
+
+
+def plot_standardization(path: Path, label: str, scan: Spectrum, result: Standardization) -> None:
+    """The spectra without baselines, their strongest band close up, and the shift profile."""
+    traces = [("reference", result.reference, "0.2"), ("measured", scan, COLOURS[1])]
+    traces += [("corrected", result.spectrum, COLOURS[0])] * result.corrected
+    shown = [(name, native_points(s), colour) for name, s, colour in traces if s and s.unit != "pixel"]
+    with figure(path, (11, 6.5)) as drawing:
+        axes = drawing.subplot_mosaic("AAAB;CCC.", height_ratios=(2, 1))
+        drawing.suptitle(printable(f"{label[-70:]}: {str(result).split(';')[0]}"))
+        low = max([points[0][0] for _, points, _ in shown] or [0])
+        high = min([points[0][-1] for _, points, _ in shown] or [0])
+        axis = np.arange(max(low, min(LOWEST_JUDGED, high - 200)), min(high, low + 9000))
+        for place, (name, points, colour) in enumerate(shown if len(axis) > 2 * ZOOM else ()):
+            y = flattened(points, axis)
+            if place == 0:
+                axes["B"].set_xlim(axis[y.argmax()] - ZOOM, axis[y.argmax()] + ZOOM)
+            for panel in "AB":
+                axes[panel].plot(axis, y, color=colour, label=name)
+            axes["A"].legend(frameon=False)
+        axes["A"].set_ylabel("Intensity, baseline removed")
+        axes["B"].set(xlabel=SHIFT_LABEL, yticks=[])
+        axes["C"].set_xlabel(SHIFT_LABEL)
+        axes["C"].sharex(axes["A"])
+        if len(result.shift_profile) and result.corrected:
+            _draw_shifts(axes["C"], result.spectrum.x, result.shift_profile, result.bands)
+        else:
+            axes["C"].plot([b.expected for b in result.bands], [b.residual for b in result.bands], "o")
+            axes["C"].set_ylabel("Residual (cm⁻¹)")
+
+
+def plot_calibration(path: Path, calibration: Calibration) -> None:
+    """Its curve along the instrument's own axis."""
+    x, y, pixels = np.array(calibration.curve_x), np.array(calibration.curve_y), calibration.unit == "pixel"
+    with figure(path, (9, 4.5)) as drawing:
+        axes = drawing.subplots()
+        title = f"Calibration {calibration.id} of {calibration.instrument}: {calibration.kind}"
+        axes.set(title=printable(title), xlabel="Pixel" if pixels else SHIFT_LABEL)
+        if calibration.kind == "shift" and not pixels:
+            _draw_shifts(axes, x, y, calibration.bands)
+            return
+        axes.plot(x, y)
+        axes.plot([band.measured for band in calibration.bands], [band.expected for band in calibration.bands], "o")
+        axes.set_ylabel({"shift": SHIFT_LABEL, "blank": "Intensity"}.get(calibration.kind, "Factor on the intensity"))
+
+
+def plot_drift(path: Path, instruments: Sequence[Instrument]) -> None:
+    """The shift over time of the instruments that are furthest off, against the tolerance."""
+    from matplotlib.dates import ConciseDateFormatter
+
+    tracked = sorted((i for i in instruments if i.history), key=lambda i: -abs(i.drift or 0))[:MAX_DRIFT_LINES]
+    with figure(path, (9, 4.5)) as drawing:
+        axes = drawing.subplots()
+        axes.set(title="Drift", xlabel="Time (UTC)", ylabel="Shift above the library (cm⁻¹)")
+        lines = []
+        for instrument in tracked:
+            times: Any = [datetime.fromisoformat(point.time) for point in instrument.history]
+            lines += axes.plot(times, [point.shift for point in instrument.history], ".-")
+        if tracked:
+            band = axes.axhspan(-tracked[0].tolerance, tracked[0].tolerance, color="0.92")
+            axes.legend([*lines, band], [*(printable(i.name[:40]) for i in tracked), "tolerance"])
+            axes.xaxis.set_major_formatter(ConciseDateFormatter(axes.xaxis.get_major_locator()))
+
+
+def plot_difference(path: Path, title: str, result: Difference) -> None:
+    """The difference, then the reconstructed spectrum if there is one, then each band's shift."""
+    spectra = {"Difference": result.spectrum, "Reconstructed": result.reconstructed}
+    shown = {name: spectrum for name, spectrum in spectra.items() if spectrum}
+    with figure(path, (10, 6.5)) as drawing:
+        *upper, lower = drawing.subplots(len(shown) + 1, sharex=True)
+        drawing.suptitle(printable(title))
+        for axes, (name, spectrum) in zip(upper, shown.items(), strict=True):
+            axes.plot(spectrum.x, spectrum.y)
+            axes.set_ylabel(name)
+        for significant, colour, name in ((True, COLOURS[1], "moved"), (False, "0.5", "within its error")):
+            if bands := [(b.center, b.shift, b.error) for b in result.bands if b.significant == significant]:
+                lower.errorbar(*zip(*bands, strict=True), fmt="o", color=colour, label=name)
+                lower.legend()
+        lower.set(xlabel=SHIFT_LABEL, ylabel="Band shift (cm⁻¹)")
+
+
+def _draw_shifts(axes: Any, x: Floats, added: Floats, bands: Sequence[BandResidual]) -> None:
+    axes.plot(x, added, label="correction")
+    axes.plot([b.expected for b in bands], [b.expected - b.measured for b in bands], "o", markersize=3, label="bands")
+    axes.set_ylabel(ADDED_LABEL)
+    axes.legend(frameon=False)

@@ -14,7 +14,7 @@ from ramandb_spectra.axis import raman_shifts
 from ramandb_spectra.grid import Grid
 from ramandb_spectra.matching.decide import decide
 from ramandb_spectra.matching.evidence import WEIGHTS
-from ramandb_spectra.matching.filters import blur
+from ramandb_spectra.matching.filters import gaussian_blur
 from ramandb_spectra.matching.prepare import CONTOUR_STEP, prepare
 from ramandb_spectra.matching.shortlist import SHORTLIST
 from ramandb_spectra.matching.verdict import Thresholds
@@ -40,7 +40,7 @@ def damaged(spectrum, rng):
     """As a worse instrument would see it: blurred, resampled, shifted, tilted, fluorescent and noisy."""
     x, y = raman_shifts(spectrum)
     fine, axis = np.arange(x[0], x[-1]), np.arange(x[0], x[-1], rng.uniform(1.5, 4))
-    blurred = blur(np.interp(fine, x, y).astype(np.float32), rng.uniform(1, 4.5))
+    blurred = gaussian_blur(np.interp(fine, x, y).astype(np.float32), rng.uniform(1, 4.5))
     along = (axis - axis[0]) / 3000
     bands = np.interp(axis + rng.normal(0, 3) + rng.normal(0, 2) * (2 * along - 1), fine, blurred)
     bands *= np.exp(rng.normal() * (along - along.mean())) / np.ptp(blurred[fine > 200])

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import differential_evolution
 
 from benchmarks.mixtures_sets import errors, holding, measured, sets
-from ramandb_spectra.mixtures import best, evolution, stepwise
+from ramandb_spectra.mixtures import best, canberra, stepwise
 
 EVIDENCE = (5.0, 10.0, 20.0, 40.0, 80.0)
 
@@ -35,7 +35,7 @@ def cross_validate():
 
 def against_scipy():
     """Problems that `canberra` meets on solvents-13, solved again by SciPy at a tolerance as tight as ours."""
-    problems, minimise = [], evolution.minimise
+    problems, minimise = [], canberra.minimise
 
     def recorded(templates, sample, interrupt, start=None):
         began = time.perf_counter()
@@ -52,8 +52,8 @@ def against_scipy():
     chosen = problems[::4] + [problem for n, problem in enumerate(problems) if n % 4 and len(problem[0]) > 2]
     excess, start = [], time.perf_counter()
     for templates, sample, ours, _ in chosen:
-        bounds = [(0, evolution.MAX_COEFFICIENT)] * len(templates)
-        theirs = differential_evolution(evolution.distance, bounds, (templates, sample), seed=0, tol=1e-4).fun
+        bounds = [(0, canberra.MAX_COEFFICIENT)] * len(templates)
+        theirs = differential_evolution(canberra.canberra_distance, bounds, (templates, sample), seed=0, tol=1e-4).fun
         excess.append(100 * (ours / theirs - 1))
     ratio = (time.perf_counter() - start) / sum(problem[3] for problem in chosen)
     print(

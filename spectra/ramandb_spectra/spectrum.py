@@ -10,6 +10,9 @@ from numpy.typing import ArrayLike, NDArray
 from ramandb_spectra.errors import InvalidInput
 
 Floats = NDArray[np.float64]
+Singles = NDArray[np.float32]
+Ids = NDArray[np.int64]  # of references or substances
+Flags = NDArray[np.bool_]
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)

@@ -2,9 +2,9 @@
 
 from numba import njit
 
-from ramandb_spectra.matching.filters import Singles
-from ramandb_spectra.matching.pattern import band_pass
+from ramandb_spectra.matching.pattern import band_pass_middle_scale
 from ramandb_spectra.matching.quality import Quality
+from ramandb_spectra.spectrum import Singles
 
 MIN_SIGNIFICANCE = 4.5  # σ of band-passed noise; the highest ripple of a dark frame is about 3
 SURE_SIGNIFICANCE = 40.0  # σ; a smoothed dark frame, or the fringes on a strong fluorescence, can reach 30
@@ -20,8 +20,8 @@ def assess(
     flat: Singles, noise: Singles, pitch: float, step: float, saturated: float, spikes: int
 ) -> tuple[Quality, bool]:
     """The quality of a flattened scan whose range was 1, and whether it is faint: its bands could be artefacts."""
-    band, passed = band_pass(flat, pitch, step)
-    top, significance, skew, longest = _standing(band, flat, noise, passed)
+    band, passed = band_pass_middle_scale(flat, pitch, step)
+    top, significance, skew, longest = _band_statistics(band, flat, noise, passed)
     problem, end = "", max(1, round(END / step))
     if saturated > MAX_SATURATED:
         problem = f"the detector is saturated at {saturated:.0%} of the points; shorten the exposure or lower the power"
@@ -37,8 +37,8 @@ def assess(
 
 
 @njit(nogil=True, cache=True, error_model="numpy")
-def _standing(band: Singles, flat: Singles, noise: Singles, passed: float) -> tuple[int, float, float, int]:
-    """The band-passed scan in σ: where it is highest, how high, and its skew. Then the longest gap of unlit points."""
+def _band_statistics(band: Singles, flat: Singles, noise: Singles, passed: float) -> tuple[int, float, float, int]:
+    """The band-passed scan in σ: where it is highest, how high, and its skew. Then the longest run of lit points."""
     top, highest, squares, cubes, unlit, longest = 0, -1e300, 0.0, 0.0, 0, 0
     for i in range(len(band)):
         sigmas = band[i] / (noise[i] * passed)

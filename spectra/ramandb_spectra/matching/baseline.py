@@ -3,15 +3,14 @@
 import numpy as np
 from numba import njit
 
-from ramandb_spectra.matching.filters import Singles
-from ramandb_spectra.spectrum import Floats
+from ramandb_spectra.spectrum import Floats, Singles
 
 KNOT_SPACING = 10.5  # cm⁻¹; a baseline has no finer detail, and fitting block means is several times quicker
 STIFFNESS = 45.0  # cm⁻¹; the baseline follows what is much wider than this
 ROUNDS = 8  # of reweighting; the fit has settled by then
 
 
-def baseline(values: Singles, noise: Singles, step: float) -> Singles:
+def whittaker_baseline(values: Singles, noise: Singles, step: float) -> Singles:
     """A Whittaker smoother (Eilers 2003), refitted with less weight on the points that stand above it."""
     block = max(1, min(round(KNOT_SPACING / step), len(values) // 8))
     knots = len(values) // block

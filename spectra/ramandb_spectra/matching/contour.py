@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from ramandb_spectra.matching.filters import Singles
+from ramandb_spectra.spectrum import Singles
 
 CONTOUR_STEP = 1e-4  # of the contour's RMS; so small that a bit says which side of zero the contour is on
 # RMS; taken off the points in turn. Four neighbouring bits then compare the profile with four levels, where one

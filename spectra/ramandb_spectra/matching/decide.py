@@ -9,7 +9,7 @@ from ramandb_spectra.matching.evidence import Evidence
 from ramandb_spectra.matching.prepare import Prepared
 from ramandb_spectra.matching.similarity import Rows, Spans, noise_shares, rank, sharpness
 from ramandb_spectra.matching.verdict import Thresholds, Verdict
-from ramandb_spectra.spectrum import Floats
+from ramandb_spectra.spectrum import Flags, Floats, Ids
 
 # A scan improves on a reference that has this many times its share of noise, and this much more of it.
 CLEANER_RATIO, CLEANER_BY = 2.0, 0.05
@@ -40,8 +40,8 @@ def decide(
     query: Prepared,
     profiles: NDArray[np.uint8],
     spans: Spans,
-    substances: NDArray[np.int64],
-    provisional: NDArray[np.bool_],
+    substances: Ids,
+    provisional: Flags,
     thresholds: Thresholds,
 ) -> Decision:
     """Judge `query` against shortlisted references, given in ascending order of id. Nothing else bears on it."""
@@ -96,9 +96,7 @@ def _judge(evidence: Evidence, lead: float, signal_to_noise: float, thresholds: 
     )
 
 
-def _improves(
-    query: Prepared, profiles: NDArray[np.uint8], spans: Spans, compared: NDArray[np.bool_], noise: float
-) -> bool:
+def _improves(query: Prepared, profiles: NDArray[np.uint8], spans: Spans, compared: Flags, noise: float) -> bool:
     theirs = np.array(noise_shares(profiles, compared))
     cleaner = theirs >= max(CLEANER_RATIO * noise, noise + CLEANER_BY)
     widening = (query.span[1] - query.span[0]) / np.maximum(spans[:, 1] - spans[:, 0], 1)

@@ -4,18 +4,15 @@ import math
 
 import numpy as np
 from numba import njit
-from numpy.typing import NDArray
 
-from ramandb_spectra.spectrum import Floats
-
-Singles = NDArray[np.float32]
+from ramandb_spectra.spectrum import Floats, Singles
 
 GAUSSIAN_REACH = 3.0  # standard deviations; the tails beyond hold 0.3 % of the weight
 SIGMA_IN_BLOCKS = 3.0  # a wide Gaussian runs over block means, and is still this many blocks wide
 
 
 @njit(nogil=True, cache=True, error_model="numpy")
-def blur(values: Singles, sigma: float) -> Singles:
+def gaussian_blur(values: Singles, sigma: float) -> Singles:
     """Gaussian smoothing by `sigma` points, with the ends mirrored. Other kernels call it too.
 
     Block means are padded by their mirror image, convolved and interpolated. The inner loops run along the points.
@@ -57,7 +54,7 @@ def blur(values: Singles, sigma: float) -> Singles:
     return out
 
 
-def resample(x: Floats, y: Floats, axis: Floats, step: float) -> Singles:
+def resample_by_cell_means(x: Floats, y: Floats, axis: Floats, step: float) -> Singles:
     """The mean of the straight-line interpolant over each cell of `axis`, so that no sample of a fine scan is lost."""
     out = np.empty(len(axis), np.float32)
     _cell_means(x, y, float(axis[0]), float(step), out)

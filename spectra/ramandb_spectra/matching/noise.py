@@ -3,8 +3,7 @@
 import numpy as np
 from numba import njit
 
-from ramandb_spectra.matching.filters import Singles
-from ramandb_spectra.spectrum import Floats
+from ramandb_spectra.spectrum import Floats, Singles
 
 FOURTH_DIFFERENCE = np.array([1, -4, 6, -4, 1]) / np.sqrt(70)  # passes white noise unchanged, and little of a band
 CLIP = 3.0  # mean absolute values; a difference beyond this belongs to a band or a spike
@@ -12,7 +11,7 @@ CLIPPED_MEAN = 0.73  # what the clipped mean absolute value of normal noise sett
 ROUNDS = 5  # of clipping
 
 
-def local_noise(values: Floats | Singles, lag: int, block: int) -> Floats:
+def noise_by_fourth_differences(values: Floats | Singles, lag: int, block: int) -> Floats:
     """The standard deviation at each point, from differences of points `lag` apart, in blocks of about `block`.
 
     Interpolated and smoothed scans share noise between neighbours, which a lag of 1 would not see.
@@ -21,12 +20,12 @@ def local_noise(values: Floats | Singles, lag: int, block: int) -> Floats:
     lag = max(1, min(lag, n // 8))
     blocks = max(1, (n - 4 * lag) // block)
     spread, out = np.empty(blocks), np.empty(n)
-    _spread(np.asarray(values, np.float64), lag, np.empty(n - 4 * lag), spread, out)
+    _fill_noise(np.asarray(values, np.float64), lag, np.empty(n - 4 * lag), spread, out)
     return out
 
 
 @njit(nogil=True, cache=True, error_model="numpy", fastmath={"reassoc"})
-def _spread(y: Floats, lag: int, size: Floats, spread: Floats, out: Floats) -> None:
+def _fill_noise(y: Floats, lag: int, size: Floats, spread: Floats, out: Floats) -> None:
     """Each block's clipped mean of |fourth difference|; then a running median of three blocks, interpolated."""
     n, blocks = len(size), len(spread)
     for i in range(n):

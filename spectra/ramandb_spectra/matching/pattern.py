@@ -12,7 +12,8 @@ import numpy as np
 from numba import njit
 
 from ramandb_spectra.grid import Grid
-from ramandb_spectra.matching.filters import Singles, blur
+from ramandb_spectra.matching.filters import gaussian_blur
+from ramandb_spectra.spectrum import Singles
 
 
 @dataclass(frozen=True)
@@ -57,18 +58,18 @@ class Pattern:
 def pattern_of(flat: Singles, noise: Singles, pitch: float, grid: Grid, low: int) -> Pattern:
     """The pattern of a flattened scan that starts at grid point `low` and was sampled every `pitch` cm⁻¹."""
     step, span = grid.step, slice(low, low + len(flat))
-    smooth = blur(flat, PRESMOOTH / step)
-    noise = noise * np.float32(math.sqrt(_grain(pitch, step) / step))
+    smooth = gaussian_blur(flat, PRESMOOTH / step)
+    noise = noise * np.float32(math.sqrt(_noise_width(pitch, step) / step))
     knee = KNEE_NOISE * noise + KNEE_SHARE * max(float(smooth.max()), 0.0)
     lifted = np.maximum(smooth, 0) + knee
     root = lifted ** np.float32(ROOT)
     slope = ROOT * root / lifted
     root += np.maximum(np.minimum(smooth, 0), -2 * noise) * slope - knee ** np.float32(ROOT)
-    density = blur(np.square(noise * slope), SCALES[1].wide / step)
-    emphasis = _emphasis(grid)[span] * _taper(len(flat), step)
+    density = gaussian_blur(np.square(noise * slope), SCALES[1].wide / step)
+    emphasis = _low_shift_weights(grid)[span] * _linear_taper(len(flat), step)
 
     scales, noises = np.zeros((len(SCALES), grid.points), np.float32), np.zeros(grid.points, np.float32)
-    _fill(root, density, emphasis, _widths(pitch, step), scales, noises, low)
+    _fill_scales(root, density, emphasis, _widths(pitch, step), scales, noises, low)
     return Pattern(scales, noises)
 
 
@@ -84,18 +85,18 @@ def _widths(pitch: float, step: float) -> np.ndarray:
 
 
 @njit(nogil=True, cache=True, error_model="numpy", fastmath={"reassoc"})
-def _fill(
+def _fill_scales(
     root: Singles, density: Singles, emphasis: Singles, widths: np.ndarray, scales: Singles, noises: Singles, low: int
 ) -> None:
-    """Band-pass `root` at each scale, divide by the contrast and fade; scale the noise's power, `hiss`, alike."""
+    """Band-pass `root` at each scale, divide by the contrast and fade; scale the noise's power alike."""
     n = len(root)
     for s in range(len(widths)):
         passed, weight, stride = np.float32(widths[s, 3]), widths[s, 4], widths[s, 5]
-        band, hiss = blur(root, widths[s, 0]), blur(root, widths[s, 1])
+        band, noise_power = gaussian_blur(root, widths[s, 0]), gaussian_blur(root, widths[s, 1])
         for i in range(n):
-            band[i] -= hiss[i]
-            hiss[i] = band[i] * band[i]
-        power = blur(hiss, widths[s, 2])
+            band[i] -= noise_power[i]
+            noise_power[i] = band[i] * band[i]
+        power = gaussian_blur(noise_power, widths[s, 2])
         total, highest = 0.0, np.float32(0)
         for i in range(n):
             total += power[i]
@@ -104,27 +105,29 @@ def _fill(
         energy, noisy = 1e-30, 0.0
         for i in range(n):
             here, raw = power[i] + np.float32(1e-12), density[i] * passed
-            murk = np.float32(FADE) * raw / here
-            gain = emphasis[i] / (np.sqrt(here + floor) * (np.float32(1) + murk * murk))
+            noise_ratio = np.float32(FADE) * raw / here
+            gain = emphasis[i] / (np.sqrt(here + floor) * (np.float32(1) + noise_ratio * noise_ratio))
             band[i] *= gain
-            hiss[i] = raw * gain * gain
+            noise_power[i] = raw * gain * gain
             energy += band[i] * band[i]
-            noisy += hiss[i]
+            noisy += noise_power[i]
         size = max(1 - noisy / energy, MIN_TRUST) ** TRUST * math.sqrt(weight * stride / energy)
         out, added = scales[s, low:], noises[low:]
         for i in range(n):
             out[i] = band[i] * np.float32(size)
-            added[i] += hiss[i] * np.float32(size * size / stride)
+            added[i] += noise_power[i] * np.float32(size * size / stride)
 
 
-def band_pass(flat: Singles, pitch: float, step: float) -> tuple[Singles, float]:
+def band_pass_middle_scale(flat: Singles, pitch: float, step: float) -> tuple[Singles, float]:
     """The flattened scan at the middle scale, and the σ that this leaves of noise whose σ was 1."""
     middle = SCALES[1]
-    band = (blur(flat, middle.narrow / step) - blur(flat, middle.wide / step)) * _taper(len(flat), step)
-    return band, math.sqrt(_noise_passed(middle, pitch) * _grain(pitch, step))
+    band = (gaussian_blur(flat, middle.narrow / step) - gaussian_blur(flat, middle.wide / step)) * _linear_taper(
+        len(flat), step
+    )
+    return band, math.sqrt(_noise_passed(middle, pitch) * _noise_width(pitch, step))
 
 
-def _grain(pitch: float, step: float) -> float:
+def _noise_width(pitch: float, step: float) -> float:
     """The cm⁻¹ over which resampling has averaged the noise. Its variance times this is its density."""
     return math.hypot(1.5 * pitch, step)
 
@@ -136,11 +139,11 @@ def _noise_passed(scale: Scale, pitch: float) -> float:
 
 
 @functools.lru_cache(maxsize=8)
-def _emphasis(grid: Grid) -> Singles:
+def _low_shift_weights(grid: Grid) -> Singles:
     return (np.minimum(grid.axis / CROWDED_BELOW, 1) ** CROWDED_POWER).astype(np.float32)
 
 
 @functools.lru_cache(maxsize=32)
-def _taper(points: int, step: float) -> Singles:
+def _linear_taper(points: int, step: float) -> Singles:
     inward = np.minimum(np.arange(points), np.arange(points)[::-1])
     return np.minimum(inward * step / END_TAPER, 1).astype(np.float32)

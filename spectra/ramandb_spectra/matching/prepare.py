@@ -9,16 +9,16 @@ from ramandb_spectra.axis import MIN_POINTS, raman_shifts
 from ramandb_spectra.errors import InvalidInput
 from ramandb_spectra.grid import Grid
 from ramandb_spectra.matching.assess import assess
-from ramandb_spectra.matching.baseline import baseline
+from ramandb_spectra.matching.baseline import whittaker_baseline
 from ramandb_spectra.matching.contour import CONTOUR_STEP, contour_of
-from ramandb_spectra.matching.extent import lit_part, saturated
-from ramandb_spectra.matching.filters import Singles, blur, resample
-from ramandb_spectra.matching.noise import local_noise
+from ramandb_spectra.matching.filters import gaussian_blur, resample_by_cell_means
+from ramandb_spectra.matching.noise import noise_by_fourth_differences
 from ramandb_spectra.matching.pattern import pattern_of
 from ramandb_spectra.matching.profile import interleave
 from ramandb_spectra.matching.quality import Quality
 from ramandb_spectra.matching.spikes import despike
-from ramandb_spectra.spectrum import Floats, Spectrum
+from ramandb_spectra.matching.usable_range import find_saturated, usable_range
+from ramandb_spectra.spectrum import Flags, Floats, Singles, Spectrum
 
 __all__ = ["CONTOUR_STEP", "METHOD", "Prepared", "prepare", "profile_bytes", "restrict"]
 
@@ -50,7 +50,7 @@ class Prepared:
     shifted: NDArray[np.int8]  # (shifts, points): the profile at each trial shift of the axis
     quality: Quality
     faint: bool  # its bands could be ripples or a spike, so only a clear match shows that it is worth anything
-    keep: NDArray[np.bool_]  # the points that count in a search
+    keep: Flags  # the points that count in a search
 
 
 def profile_bytes(grid: Grid) -> int:
@@ -60,23 +60,23 @@ def profile_bytes(grid: Grid) -> int:
 
 def prepare(spectrum: Spectrum, grid: Grid) -> Prepared:
     """Despike, resample and flatten a spectrum. Raises `InvalidInput` if it cannot be put on the grid."""
-    x, y, low, high = _measured(spectrum, grid)
-    clipped = saturated(y)
-    quantum = _quantum(y)
+    x, y, low, high = _crop_to_grid(spectrum, grid)
+    clipped = find_saturated(y)
+    count_size = _count_size(y)
     y, spikes = despike(x, y)
     floor = float(y.min())
     height = float(y.max()) - floor or 1.0
     axis = grid.axis[low:high]
-    values = resample(x, (y - floor) / height, axis, grid.step)
+    values = resample_by_cell_means(x, (y - floor) / height, axis, grid.step)
 
     pitch = float(x[-1] - x[0]) / (len(x) - 1)
-    noise = _noise_of(values, pitch, grid.step, min(quantum / height, 1.0))
+    noise = _noise_with_floor(values, pitch, grid.step, min(count_size / height, 1.0))
     share_clipped = int(np.count_nonzero(clipped)) / len(y)
     if share_clipped:
-        near = blur(np.interp(axis, x, clipped).astype(np.float32), PLATEAU / grid.step)
+        near = gaussian_blur(np.interp(axis, x, clipped).astype(np.float32), PLATEAU / grid.step)
         noise += np.clip(near - PLATEAU_SHARE, 0, PLATEAU_NOISE)
-    flat = values - baseline(values, noise, grid.step)
-    np.maximum(noise, blur(np.minimum(flat, 0), DIP_REACH / grid.step) * -DIP_NOISE, out=noise)
+    flat = values - whittaker_baseline(values, noise, grid.step)
+    np.maximum(noise, gaussian_blur(np.minimum(flat, 0), DIP_REACH / grid.step) * -DIP_NOISE, out=noise)
 
     pattern = pattern_of(flat, noise, pitch, grid, low)
     profile, shifted = interleave(pattern, grid)
@@ -88,11 +88,11 @@ def prepare(spectrum: Spectrum, grid: Grid) -> Prepared:
     return Prepared(grid, (low, high), arrays[0], arrays[1], contour, profile, shifted, quality, faint, keep)
 
 
-def _measured(spectrum: Spectrum, grid: Grid) -> tuple[Floats, Floats, int, int]:
+def _crop_to_grid(spectrum: Spectrum, grid: Grid) -> tuple[Floats, Floats, int, int]:
     """The usable samples that bear on the grid, and the span of grid points between them."""
     shifts, intensities = raman_shifts(spectrum)
-    lit = lit_part(shifts, intensities) if len(shifts) >= MIN_POINTS else slice(0)
-    x, y, axis = shifts[lit], intensities[lit], grid.axis
+    usable = usable_range(shifts, intensities) if len(shifts) >= MIN_POINTS else slice(0)
+    x, y, axis = shifts[usable], intensities[usable], grid.axis
     low, high = (int(axis.searchsorted(x[0])), int(axis.searchsorted(x[-1], "right"))) if len(x) else (0, 0)
     if high - low >= MIN_SPAN:
         near = slice(max(int(x.searchsorted(axis[low])) - 1, 0), int(x.searchsorted(axis[high - 1])) + 1)
@@ -104,18 +104,18 @@ def _measured(spectrum: Spectrum, grid: Grid) -> tuple[Floats, Floats, int, int]
     )
 
 
-def _noise_of(values: Singles, pitch: float, step: float, quantum: float) -> Singles:
+def _noise_with_floor(values: Singles, pitch: float, step: float, count_size: float) -> Singles:
     lag = max(1, round(max(NOISE_LAG, 2 * pitch) / step))
-    noise = local_noise(values, lag, max(round(NOISE_BLOCK / step), 10 * lag)).astype(np.float32)
-    return np.maximum(noise, max(MIN_NOISE, QUIETEST * float(noise.sum()) / len(noise), quantum / 2), out=noise)
+    noise = noise_by_fourth_differences(values, lag, max(round(NOISE_BLOCK / step), 10 * lag)).astype(np.float32)
+    return np.maximum(noise, max(MIN_NOISE, QUIETEST * float(noise.sum()) / len(noise), count_size / 2), out=noise)
 
 
-def _quantum(y: Floats) -> float:
+def _count_size(y: Floats) -> float:
     """One count of a scan that is so weak that its neighbours are often equal, and otherwise 0."""
     moved = y[1:] != y[:-1]
     return float(np.abs(np.diff(y)[moved]).min()) if MIN_POINTS < np.count_nonzero(moved) < len(y) // 2 else 0.0
 
 
-def restrict(prepared: Prepared, keep: NDArray[np.bool_]) -> Prepared:
+def restrict(prepared: Prepared, keep: Flags) -> Prepared:
     """The same scan, with only the measured points in `keep` counting in a search."""
     return replace(prepared, keep=prepared.keep & keep)

@@ -16,8 +16,8 @@ from numba import njit
 from numpy.typing import NDArray
 
 from ramandb_spectra.grid import Grid
-from ramandb_spectra.matching.filters import Singles
 from ramandb_spectra.matching.pattern import SCALES, Pattern
+from ramandb_spectra.spectrum import Singles
 
 Levels = NDArray[np.int8]
 

@@ -3,11 +3,8 @@
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ramandb_spectra.spectrum import Floats
-
-Ids = NDArray[np.int64]
+from ramandb_spectra.spectrum import Flags, Floats, Ids
 
 SHORTLIST = 256  # references; all of a smaller library
 DEPTH_SHARE, MAX_DEPTH = 64, 4096  # the codes rank one reference in 64: a library grows mostly by repeats
@@ -55,7 +52,7 @@ def second_round(candidates: Ids, substances: Ids, best_rows: Ids, scores: Float
     return rows if len(rows) > len(best_rows) else None
 
 
-def _within_quota(ranked: Ids) -> NDArray[np.bool_]:
+def _within_quota(ranked: Ids) -> Flags:
     """Whether each entry of a ranking is among the first few of its substance."""
     order = np.argsort(ranked, kind="stable")
     starts = np.flatnonzero(np.diff(ranked[order], prepend=-1))

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ramandb_spectra.grid import Grid
 from ramandb_spectra.matching.prepare import Prepared
 from ramandb_spectra.matching.profile import CELL, NOISE_GAIN, NOISE_SLOT, Levels, shifts_of
-from ramandb_spectra.spectrum import Floats
+from ramandb_spectra.spectrum import Flags, Floats, Ids, Singles
 
 Spans = NDArray[np.int32]
 Rows = NDArray[np.intp]
@@ -23,9 +23,7 @@ POOLED_REFERENCES = 8  # of each; more would average little more away
 POOL_WIDTH = 0.3  # a reference that scores this much below its substance's best weighs 1/e as much
 
 
-def rank(
-    query: Prepared, profiles: NDArray[np.uint8], spans: Spans, substances: NDArray[np.int64]
-) -> tuple[Rows, Floats]:
+def rank(query: Prepared, profiles: NDArray[np.uint8], spans: Spans, substances: Ids) -> tuple[Rows, Floats]:
     """Each substance's best row and its score, best first.
 
     A substance scores as its best reference or, if that is higher, as the weighted mean of its references.
@@ -33,10 +31,10 @@ def rank(
     """
     levels, spans = np.require(profiles, requirements=["C", "W"]).view(np.int8), np.array(spans, np.int32)
     counted = (query.keep & _signal_slots(query.grid)).view(np.int8)
-    shifted, costs = query.shifted * counted, _costs(query.grid)
+    shifted, costs = query.shifted * counted, _shift_factors(query.grid)
     energy = np.zeros((len(shifted), query.grid.points // CELL + 1))
     each, sizes = np.empty(len(levels)), np.empty(len(levels))
-    _accumulate(shifted, energy)
+    _cumulative_energy(shifted, energy)
     _cosines(shifted, energy, costs, counted, levels, spans, each, sizes)
     order = np.argsort(-each, kind="stable")
     ranked = substances[order]
@@ -47,7 +45,7 @@ def rank(
 
     first = rows[:POOLED_SUBSTANCES]
     pools, pooled = np.empty((len(first), levels.shape[1]), np.int8), np.empty((2, len(first)))
-    _pool(
+    _pool_references(
         levels, spans, order, ranked, substances[first], each, sizes, np.empty((2, levels.shape[1]), np.float32), pools
     )
     _cosines(shifted, energy, costs, counted, pools, spans[first], pooled[0], pooled[1])
@@ -56,27 +54,27 @@ def rank(
     return rows[order], scores[order]
 
 
-def firsts(values: NDArray[np.int64]) -> list[int]:
+def firsts(values: Ids) -> list[int]:
     """Where each distinct value first stands, in order. For a few hundred, a dict is quicker than `numpy.unique`."""
     return sorted(dict(zip(values[::-1].tolist(), range(len(values) - 1, -1, -1), strict=True)).values())
 
 
-def noise_shares(profiles: Iterable[NDArray[np.uint8]], compared: NDArray[np.bool_]) -> list[float]:
+def noise_shares(profiles: Iterable[NDArray[np.uint8]], compared: Flags) -> list[float]:
     """For each profile, the share of its energy at the compared points that is noise."""
     return [_noise_share(np.array(profile).view(np.int8), compared) for profile in profiles]
 
 
-def sharpness(query: Prepared, profile: NDArray[np.uint8], compared: NDArray[np.bool_]) -> float:
+def sharpness(query: Prepared, profile: NDArray[np.uint8], compared: Flags) -> float:
     """How much the cosine falls, on average, when the query is moved SHARPNESS_SHIFT to either side of its best."""
     counted, found = (compared & _signal_slots(query.grid)).view(np.int8), np.empty(len(query.shifted))
-    _each_shift(query.shifted, profile.view(np.int8) * counted, counted, found)
+    _cosine_at_each_shift(query.shifted, profile.view(np.int8) * counted, counted, found)
     cosines: list[float] = found.tolist()
     best, away = cosines.index(max(cosines)), round(SHARPNESS_SHIFT / (shifts_of(query.grid).step * query.grid.step))
     return cosines[best] - (cosines[max(best - away, 0)] + cosines[min(best + away, len(cosines) - 1)]) / 2
 
 
 @njit(nogil=True, cache=True, error_model="numpy")
-def _noise_share(levels: Levels, compared: NDArray[np.bool_]) -> float:
+def _noise_share(levels: Levels, compared: Flags) -> float:
     total = noise = 0
     for i in range(len(levels)):
         total += levels[i] * levels[i] * compared[i]
@@ -86,7 +84,7 @@ def _noise_share(levels: Levels, compared: NDArray[np.bool_]) -> float:
 
 
 @njit(nogil=True, cache=True, error_model="numpy")
-def _each_shift(shifted: Levels, theirs: Levels, counted: Levels, out: Floats) -> None:
+def _cosine_at_each_shift(shifted: Levels, theirs: Levels, counted: Levels, out: Floats) -> None:
     """The cosine of each shifted query with one profile, which is 0 where it is not counted."""
     for s in range(len(shifted)):
         dot = our_size = their_size = np.int32(0)
@@ -99,17 +97,17 @@ def _each_shift(shifted: Levels, theirs: Levels, counted: Levels, out: Floats) -
 
 
 @functools.lru_cache(maxsize=8)
-def _signal_slots(grid: Grid) -> NDArray[np.bool_]:
+def _signal_slots(grid: Grid) -> Flags:
     return np.arange(grid.points) % CELL != NOISE_SLOT
 
 
 @functools.lru_cache(maxsize=8)
-def _costs(grid: Grid) -> Floats:
+def _shift_factors(grid: Grid) -> Floats:
     return 1 - SHIFT_COST * (np.array(shifts_of(grid)) * grid.step) ** 2
 
 
 @njit(nogil=True, cache=True)
-def _accumulate(shifted: Levels, energy: Floats) -> None:
+def _cumulative_energy(shifted: Levels, energy: Floats) -> None:
     """energy[s, c] is the sum of the squares of shifted[s] in the cells before c."""
     for s in range(len(shifted)):
         total = 0
@@ -151,15 +149,15 @@ def _cosines(
 
 
 @njit(nogil=True, cache=True, error_model="numpy")
-def _pool(
+def _pool_references(
     levels: Levels,
     spans: Spans,
     order: Rows,
-    ranked: NDArray[np.int64],
-    wanted: NDArray[np.int64],
+    ranked: Ids,
+    wanted: Ids,
     scores: Floats,
     sizes: Floats,
-    work: NDArray[np.float32],
+    work: Singles,
     out: Levels,
 ) -> None:
     """For each wanted substance, the weighted mean of its first rows in `order`, whose substances are `ranked`.

@@ -7,7 +7,7 @@ A particle strikes the detector itself and leaves none. Height alone would not t
 import numpy as np
 from numba import njit
 
-from ramandb_spectra.matching.noise import local_noise
+from ramandb_spectra.matching.noise import noise_by_fourth_differences
 from ramandb_spectra.spectrum import Floats
 
 MIN_HEIGHT = 7.0  # standard deviations; noise does not get there in a million points
@@ -22,7 +22,7 @@ def despike(x: Floats, y: Floats) -> tuple[Floats, int]:
     """The intensities with each spike bridged by a straight line, and the number of spikes."""
     mended = np.array(y)
     widest = min(len(ABRUPTNESS), int(MAX_WIDTH * (len(x) - 1) / (x[-1] - x[0])))
-    noise = local_noise(mended, NOISE_LAG, NOISE_BLOCK)
+    noise = noise_by_fourth_differences(mended, NOISE_LAG, NOISE_BLOCK)
     count = _bridge(mended, noise, MIN_SHARE * (mended.max() - mended.min()), widest)
     if count:  # one huge spike sets the range, and hides the others
         count += _bridge(mended, noise, MIN_SHARE * np.ptp(mended), widest)

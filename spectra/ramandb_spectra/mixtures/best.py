@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ramandb_spectra.mixtures.model import Fit, Model
+from ramandb_spectra.mixtures.model import Model, TemplateFit
 from ramandb_spectra.mixtures.pool import Pool, Template
-from ramandb_spectra.mixtures.source import Interrupt, Source
+from ramandb_spectra.mixtures.source import Interrupt, ReferenceSource
 from ramandb_spectra.mixtures.traces import Trace, Window
 
 # A substance stays if the cost rises by this much without it. Among more substances, more fit by chance.
 EVIDENCE, EVIDENCE_PER_E_FOLD, FEW_SUBSTANCES = 20.0, 10.0, 10
 SIBLING_EVIDENCE = 15.0  # more for each further reference of a substance, which adds freedom
-ENTRY_SHARE = 0.25  # of that evidence lets a template in; less only piles up look-alikes to be dropped again
+ENTRY_SHARE = 0.25  # of that evidence lets a template in; less only adds similar ones that are dropped again
 STEPS = 3  # of Gauss-Newton for each trial; more changed no result
 SHARPER, MAX_SMOOTHING = 0.4, 40.0  # once templates are sharpened by this share of the smoothing, smooth more; cm⁻²
 MAJOR = 0.15  # of the fitted signal; a reference with this much has to cover the window
@@ -36,24 +36,26 @@ class Effort:
 class Selection:
     model: Model
     pool: Pool
-    fit: Fit
+    fit: TemplateFit
 
     @property
     def templates(self) -> list[Template]:
-        return [self.pool.templates[row] for row in self.fit.guess.rows]
+        return [self.pool.templates[row] for row in self.fit.parameters.rows]
 
 
-def select(sample: Trace, window: Window, source: Source, effort: Effort, interrupt: Interrupt) -> Selection:
+def select_templates(
+    sample: Trace, window: Window, source: ReferenceSource, effort: Effort, interrupt: Interrupt
+) -> Selection:
     """The templates that the sample is made of, over as much of the window as its main references cover."""
     model = Model(sample, window)
-    found = _grown(model, Pool(source, model, interrupt), source, effort, interrupt)
-    if narrowed := _covered(found):
+    found = _add_templates(model, Pool(source, model, interrupt), source, effort, interrupt)
+    if narrowed := _covered_window(found):
         model = Model(sample, narrowed)
-        found = _grown(model, found.pool.for_model(model), source, effort, interrupt)
-    return _pruned(found, source, interrupt)
+        found = _add_templates(model, found.pool.for_model(model), source, effort, interrupt)
+    return _drop_templates(found, source, interrupt)
 
 
-def _covered(found: Selection) -> Window | None:
+def _covered_window(found: Selection) -> Window | None:
     """The part of the window that the main references cover, if the sample has bands outside it."""
     sizes, narrowed = np.abs(found.fit.parts).sum(axis=1), found.model.window
     for template, size in zip(found.templates, sizes, strict=True):
@@ -68,7 +70,9 @@ def _evidence_needed(substances: int) -> float:
     return EVIDENCE + EVIDENCE_PER_E_FOLD * math.log(max(substances / FEW_SUBSTANCES, 1))
 
 
-def _grown(model: Model, pool: Pool, source: Source, effort: Effort, interrupt: Interrupt) -> Selection:
+def _add_templates(
+    model: Model, pool: Pool, source: ReferenceSource, effort: Effort, interrupt: Interrupt
+) -> Selection:
     fit, entry = model.empty(), max(effort.entry, ENTRY_SHARE * _evidence_needed(source.substances))
     if source.references <= effort.whole:
         pool.read(list(source.ids()))
@@ -78,23 +82,24 @@ def _grown(model: Model, pool: Pool, source: Source, effort: Effort, interrupt: 
         trials = []
         for proposal in pool.propose(model, fit, effort.trials):
             interrupt()
-            guess = fit.guess.plus(proposal.row, proposal.amount, proposal.shift)
-            trials.append(model.refine(pool.transforms, guess, STEPS))
+            parameters = fit.parameters.plus(proposal.row, proposal.amount, proposal.shift)
+            trials.append(model.refine(pool.transforms, parameters, STEPS))
         best = min(trials, key=lambda trial: trial.cost, default=None)
-        if best is None or (len(fit.guess.rows) and fit.cost - best.cost < entry):
+        if best is None or (len(fit.parameters.rows) and fit.cost - best.cost < entry):
             break
-        width = float(best.guess.say @ best.guess.width)
+        width = float(best.parameters.influence @ best.parameters.width)
         if width < -SHARPER * model.smoothing and model.smoothing < MAX_SMOOTHING:
             model = Model(model.sample, model.window, model.smoothing - width)
-        fit = model.refine(pool.transforms, best.guess, STEPS - 1)
+        fit = model.refine(pool.transforms, best.parameters, STEPS - 1)
     return Selection(model, pool, fit)
 
 
-def _pruned(found: Selection, source: Source, interrupt: Interrupt) -> Selection:
+def _drop_templates(found: Selection, source: ReferenceSource, interrupt: Interrupt) -> Selection:
     needed = _evidence_needed(source.substances)
-    while len(found.fit.guess.rows):
+    while len(found.fit.parameters.rows):
         spare, without = min(
-            (_without(found, dropped, needed, interrupt) for dropped in _weakest(found)), key=lambda trial: trial[0]
+            (_refit_without(found, dropped, needed, interrupt) for dropped in _least_certain(found)),
+            key=lambda trial: trial[0],
         )
         if spare >= 0:
             break
@@ -102,10 +107,10 @@ def _pruned(found: Selection, source: Source, interrupt: Interrupt) -> Selection
     return found
 
 
-def _weakest(found: Selection) -> list[np.ndarray]:
+def _least_certain(found: Selection) -> list[np.ndarray]:
     """What to try dropping: the three substances whose amounts are least sure, and the least sure spare reference."""
     names = np.array([template.name for template in found.templates], object)
-    amounts, covariance = found.fit.guess.amount, np.linalg.inv(found.fit.normal)[: len(names), : len(names)]
+    amounts, covariance = found.fit.parameters.amount, np.linalg.inv(found.fit.normal)[: len(names), : len(names)]
 
     def sureness(group: np.ndarray) -> float:
         return float(amounts[group] @ np.linalg.solve(covariance[np.ix_(group, group)], amounts[group]))
@@ -115,11 +120,13 @@ def _weakest(found: Selection) -> list[np.ndarray]:
     return sorted(substances, key=sureness)[:3] + sorted(spares, key=sureness)[:1]
 
 
-def _without(found: Selection, dropped: np.ndarray, needed: float, interrupt: Interrupt) -> tuple[float, Fit]:
+def _refit_without(
+    found: Selection, dropped: np.ndarray, needed: float, interrupt: Interrupt
+) -> tuple[float, TemplateFit]:
     """The evidence that the dropped templates have to spare, and the fit without them."""
     interrupt()
     model, names = found.model, np.array([template.name for template in found.templates], object)
-    guess = found.fit.guess.only(~dropped)
-    fit = model.refine(found.pool.transforms, guess, STEPS + 1) if len(guess.rows) else model.empty()
+    parameters = found.fit.parameters.only(~dropped)
+    fit = model.refine(found.pool.transforms, parameters, STEPS + 1) if len(parameters.rows) else model.empty()
     gone = len(set(names[dropped]) - set(names[~dropped]))
     return fit.cost - found.fit.cost - gone * needed - (dropped.sum() - gone) * SIBLING_EVIDENCE, fit

@@ -16,8 +16,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from ramandb_spectra.mixtures.traces import Trace, Window, high_passed, smoothed
-from ramandb_spectra.spectrum import Floats
+from ramandb_spectra.mixtures.traces import Trace, Window, blur_in_wavenumbers, high_pass
+from ramandb_spectra.spectrum import Flags, Floats
 
 Transforms = NDArray[np.complex128]
 
@@ -35,7 +35,7 @@ PADDING = 16  # points, so that a shifted template does not wrap round
 
 
 @dataclass(frozen=True, eq=False)
-class Guess:
+class ModelParameters:
     """The parameters. The first four have one entry for each template in use; `rows` index the pool."""
 
     rows: NDArray[np.intp]
@@ -46,25 +46,27 @@ class Guess:
     warp: Floats
 
     @property
-    def say(self) -> Floats:
+    def influence(self) -> Floats:
         """Each template's weight in the common shift and width."""
         root = np.sqrt(self.amount + 1e-12)
         return root / (root.sum() or 1.0)
 
-    def plus(self, row: int, amount: float, shift: float) -> "Guess":
+    def plus(self, row: int, amount: float, shift: float) -> "ModelParameters":
         rows, amounts = np.append(self.rows, row), np.append(self.amount, amount)
-        shifts, widths = np.append(self.shift, shift), np.append(self.width, self.say @ self.width)
-        return Guess(rows, amounts, shifts, widths, self.gain, self.warp)
+        shifts, widths = np.append(self.shift, shift), np.append(self.width, self.influence @ self.width)
+        return ModelParameters(rows, amounts, shifts, widths, self.gain, self.warp)
 
-    def only(self, kept: NDArray[np.bool_]) -> "Guess":
-        return Guess(self.rows[kept], self.amount[kept], self.shift[kept], self.width[kept], self.gain, self.warp)
+    def only(self, kept: Flags) -> "ModelParameters":
+        return ModelParameters(
+            self.rows[kept], self.amount[kept], self.shift[kept], self.width[kept], self.gain, self.warp
+        )
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
-    """A guess and how it fares. `normal` is JᵀWJ plus the priors, and `weighted` is JᵀW, amounts first."""
+class TemplateFit:
+    """Parameters and how well they fit. `normal` is JᵀWJ plus the priors, and `weighted` is JᵀW, amounts first."""
 
-    guess: Guess
+    parameters: ModelParameters
     cost: float
     parts: Floats
     residual: Floats
@@ -87,10 +89,10 @@ class Model:
         self.hats = np.maximum(0, 1 - np.abs(along * knots - np.arange(knots + 1)[:, None]))
         self.cosines = np.cos(np.pi * cosines[:, None] * along)
         self._stiffness = np.concatenate([(cosines / GAIN) ** 2, np.full(knots + 1, WARP**-2)])
-        y = self.curves(self.transform(high_passed(sample, window)), 0.0, 0.0)
+        y = self.curves(self.transform(high_pass(sample, window)), 0.0, 0.0)
         self.height = float(np.abs(y).max()) or 1.0
         self.y = y / self.height
-        self._floor = FLOOR**2 + BAND_ERROR**2 * smoothed(self.y**2, LOCALITY / 2, window.step)
+        self._floor = FLOOR**2 + BAND_ERROR**2 * blur_in_wavenumbers(self.y**2, LOCALITY / 2, window.step)
 
     def transform(self, values: Floats) -> Transforms:
         return fft.rfft(values, self._size)
@@ -99,66 +101,80 @@ class Model:
         """The transforms back on the axis, all with one shift and width."""
         return fft.irfft(transforms * self._kernel(shift, width), self._size)[..., : self.points]
 
-    def empty(self) -> Fit:
+    def empty(self) -> TemplateFit:
         none = np.empty(0)
-        guess = Guess(np.empty(0, np.intp), none, none, none, np.zeros(len(self.cosines)), np.zeros(len(self.hats)))
-        return self.refine(np.empty((0, len(self._omega)), complex), guess, 0)
+        parameters = ModelParameters(
+            np.empty(0, np.intp), none, none, none, np.zeros(len(self.cosines)), np.zeros(len(self.hats))
+        )
+        return self.refine(np.empty((0, len(self._omega)), complex), parameters, 0)
 
-    def refine(self, pool: Transforms, guess: Guess, steps: int) -> Fit:
-        prior = self._prior(guess.say)
+    def refine(self, pool: Transforms, parameters: ModelParameters, steps: int) -> TemplateFit:
+        prior = self._prior(parameters.influence)
         for _ in range(steps):
-            fit, values = self._evaluate(pool, guess, prior)
-            guess = self._moved(guess, np.linalg.solve(fit.normal, fit.weighted @ fit.residual - prior @ values))
-        return self._evaluate(pool, guess, prior)[0]
+            fit, values = self._evaluate(pool, parameters, prior)
+            parameters = self._take_step(
+                parameters, np.linalg.solve(fit.normal, fit.weighted @ fit.residual - prior @ values)
+            )
+        return self._evaluate(pool, parameters, prior)[0]
 
     def _kernel(self, shift: float | Floats, width: float | Floats) -> Transforms:
         spread = np.multiply.outer(self.smoothing + width, self._omega**2 / 2)
         return np.exp(-spread - 1j * np.multiply.outer(shift, self._omega))
 
-    def _evaluate(self, pool: Transforms, guess: Guess, prior: Floats) -> tuple[Fit, Floats]:
-        moved = pool[guess.rows] * self._kernel(guess.shift, guess.width)
-        shapes = fft.irfft(self._orders * moved, self._size)[..., : self.points] * np.exp(guess.gain @ self.cosines)
+    def _evaluate(self, pool: Transforms, parameters: ModelParameters, prior: Floats) -> tuple[TemplateFit, Floats]:
+        moved = pool[parameters.rows] * self._kernel(parameters.shift, parameters.width)
+        shapes = fft.irfft(self._orders * moved, self._size)[..., : self.points] * np.exp(
+            parameters.gain @ self.cosines
+        )
         plain, by_shift, by_width = shapes
         # The warp is small, so a second-order Taylor series applies it.
-        warp = guess.warp @ self.hats
+        warp = parameters.warp @ self.hats
         bend = warp * by_width
         plain += warp * (by_shift + bend)
         by_shift += 2 * bend
-        amount, step = guess.amount[:, None], self.window.step
-        total = guess.amount @ plain
+        amount, step = parameters.amount[:, None], self.window.step
+        total = parameters.amount @ plain
         residual = self.y - total
-        variance = self._floor + smoothed(residual**2, LOCALITY, step)
+        variance = self._floor + blur_in_wavenumbers(residual**2, LOCALITY, step)
         overall = residual @ residual + self._floor.sum()
-        weights = smoothed(1 / variance, LOCALITY, step) * (step / INDEPENDENT) + OVERALL / overall
+        weights = blur_in_wavenumbers(1 / variance, LOCALITY, step) * (step / INDEPENDENT) + OVERALL / overall
         jacobian = np.concatenate(
-            [plain, amount * by_shift, amount * by_width, self.cosines * total, self.hats * (guess.amount @ by_shift)]
+            [
+                plain,
+                amount * by_shift,
+                amount * by_width,
+                self.cosines * total,
+                self.hats * (parameters.amount @ by_shift),
+            ]
         )
         weighted = jacobian * weights
-        values = np.concatenate([guess.amount, guess.shift, guess.width, guess.gain, guess.warp])
+        values = np.concatenate(
+            [parameters.amount, parameters.shift, parameters.width, parameters.gain, parameters.warp]
+        )
         cost = np.log(variance).sum() * step / INDEPENDENT + OVERALL * np.log(overall) + values @ prior @ values
-        return Fit(
-            guess, float(cost), amount * plain, residual, weights, weighted @ jacobian.T + prior, weighted
+        return TemplateFit(
+            parameters, float(cost), amount * plain, residual, weights, weighted @ jacobian.T + prior, weighted
         ), values
 
-    def _prior(self, say: Floats) -> Floats:
+    def _prior(self, influence: Floats) -> Floats:
         """The precision of the parameters, in the order of the Jacobian's rows."""
-        n = len(say)
+        n = len(influence)
         prior = np.diag(np.concatenate([np.full(3 * n, 1e-6), self._stiffness]))
-        centred, common = np.eye(n) - say, np.outer(say, say)
+        centred, common = np.eye(n) - influence, np.outer(influence, influence)
         own = centred.T @ centred
         prior[n : 2 * n, n : 2 * n] += own / OWN_SHIFT**2 + common / COMMON_SHIFT**2
         prior[2 * n : 3 * n, 2 * n : 3 * n] += own / OWN_WIDTH**2 + common / COMMON_WIDTH**2
         return prior
 
-    def _moved(self, guess: Guess, step: NDArray[np.floating]) -> Guess:
+    def _take_step(self, parameters: ModelParameters, step: NDArray[np.floating]) -> ModelParameters:
         """A step, cut to where the linearisation holds. An amount shrinks towards 0 and never passes it."""
-        n = len(guess.rows)
-        gains = 3 * n + len(guess.gain)
-        return Guess(
-            guess.rows,
-            np.maximum(guess.amount + step[:n], 0.1 * guess.amount),
-            (guess.shift + step[n : 2 * n].clip(-3, 3)).clip(-MAX_SHIFT, MAX_SHIFT),
-            (guess.width + step[2 * n : 3 * n].clip(-15, 15)).clip(-0.8 * self.smoothing, MAX_WIDTH),
-            (guess.gain + step[3 * n : gains]).clip(-5 * GAIN, 5 * GAIN),
-            (guess.warp + step[gains:]).clip(-3 * WARP, 3 * WARP),
+        n = len(parameters.rows)
+        gains = 3 * n + len(parameters.gain)
+        return ModelParameters(
+            parameters.rows,
+            np.maximum(parameters.amount + step[:n], 0.1 * parameters.amount),
+            (parameters.shift + step[n : 2 * n].clip(-3, 3)).clip(-MAX_SHIFT, MAX_SHIFT),
+            (parameters.width + step[2 * n : 3 * n].clip(-15, 15)).clip(-0.8 * self.smoothing, MAX_WIDTH),
+            (parameters.gain + step[3 * n : gains]).clip(-5 * GAIN, 5 * GAIN),
+            (parameters.warp + step[gains:]).clip(-3 * WARP, 3 * WARP),
         )

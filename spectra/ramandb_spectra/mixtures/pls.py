@@ -7,7 +7,7 @@ import numpy as np
 from ramandb_spectra.mixtures.pool import Template
 from ramandb_spectra.mixtures.result import Round, Trial
 from ramandb_spectra.mixtures.source import Interrupt
-from ramandb_spectra.mixtures.stepwise import MAX_ROUNDS, too_small
+from ramandb_spectra.mixtures.stepwise import MAX_ROUNDS, stop_if_too_small
 from ramandb_spectra.spectrum import Floats
 
 FACTORS = 4  # the paper's best, on data that is not centred
@@ -29,7 +29,7 @@ def regression(rows: Floats, target: Floats) -> Floats:
     return np.linalg.lstsq(rows @ basis.T, target)[0] @ basis
 
 
-def resolve(
+def select_by_pls(
     sample: Floats, rows: Floats, templates: Sequence[Template], interrupt: Interrupt
 ) -> tuple[dict[int, float], list[Round]]:
     """The contribution of each accepted row, and each round's predictions. A substance is accepted once."""
@@ -47,7 +47,7 @@ def resolve(
         }
         order = sorted(predicted, key=lambda row: -predicted[row])
         trials = tuple(Trial(names[row], templates[row].reference_id, predicted[row]) for row in order)
-        rounds.append(Round(trials, too_small(trials[0])))
+        rounds.append(Round(trials, stop_if_too_small(trials[0])))
         if rounds[-1].stop:
             break
         rest = rest - trials[0].coefficient * rows[order[0]]

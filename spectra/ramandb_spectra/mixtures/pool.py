@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ramandb_spectra.mixtures.model import SMOOTHING, Fit, Model, Transforms
-from ramandb_spectra.mixtures.source import Interrupt, Source
-from ramandb_spectra.mixtures.traces import BACKGROUND, Trace, high_passed, smoothed, trace_of
+from ramandb_spectra.mixtures.model import SMOOTHING, Model, TemplateFit, Transforms
+from ramandb_spectra.mixtures.source import Interrupt, ReferenceSource
+from ramandb_spectra.mixtures.traces import BACKGROUND, Trace, blur_in_wavenumbers, high_pass, trace_of
 from ramandb_spectra.spectrum import Floats
 
 FIRST_SHIFTS = (-6.0, -3.0, 0.0, 3.0, 6.0)  # cm⁻¹ tried for the first template; later ones start at the common shift
@@ -34,7 +34,7 @@ class Proposal:
 class Pool:
     """Row i of `transforms` is template i, high-passed and divided by `heights[i]`."""
 
-    def __init__(self, source: Source, model: Model, interrupt: Interrupt) -> None:
+    def __init__(self, source: ReferenceSource, model: Model, interrupt: Interrupt) -> None:
         self.templates: list[Template] = []
         self.heights: list[float] = []
         self.transforms: Transforms = model.transform(np.empty((0, model.points)))
@@ -58,7 +58,7 @@ class Pool:
             if reference_id not in self._traces:
                 self._traces[reference_id] = trace_of(self._source.spectrum(reference_id))
             trace = self._traces[reference_id]
-            values = high_passed(trace, self._model.window)
+            values = high_pass(trace, self._model.window)
             if (height := float(np.abs(values).max())) > 1e-6:
                 self.templates.append(Template(reference_id, self._source.name(reference_id), trace))
                 self.heights.append(height)
@@ -66,14 +66,16 @@ class Pool:
         if found:
             self.transforms = np.concatenate([self.transforms, self._model.transform(np.array(found))])
 
-    def search(self, fit: Fit, k: int) -> None:
-        """Read up to k references that resemble the residual, with its loud stretches turned down."""
+    def search(self, fit: TemplateFit, k: int) -> None:
+        """Read up to k references that resemble the residual, with its strongest stretches scaled down."""
         window, energy = self._model.window, fit.residual**2
-        loudness = smoothed(energy, LEVELLING, window.step) + 0.1 * energy.mean() + 1e-12
-        weights = smoothed(fit.residual / np.sqrt(loudness), np.sqrt(SMOOTHING), window.step)
+        loudness = blur_in_wavenumbers(energy, LEVELLING, window.step) + 0.1 * energy.mean() + 1e-12
+        weights = blur_in_wavenumbers(fit.residual / np.sqrt(loudness), np.sqrt(SMOOTHING), window.step)
         # The filter is symmetric, so filtering the weights is the same as filtering every reference.
-        weights -= smoothed(weights, BACKGROUND, window.step)
-        ranked = self._source.resembling(window.x - fit.guess.say @ fit.guess.shift, weights, OVERSEARCH * k)
+        weights -= blur_in_wavenumbers(weights, BACKGROUND, window.step)
+        ranked = self._source.resembling(
+            window.x - fit.parameters.influence @ fit.parameters.shift, weights, OVERSEARCH * k
+        )
         taken, chosen = Counter[str](), []
         for reference_id in ranked:
             taken[name := self._source.name(reference_id)] += 1
@@ -81,16 +83,16 @@ class Pool:
                 chosen.append(reference_id)
         self.read(chosen[:k])
 
-    def propose(self, model: Model, fit: Fit, count: int) -> list[Proposal]:
+    def propose(self, model: Model, fit: TemplateFit, count: int) -> list[Proposal]:
         """The templates that promise most by the cost, and the one that would take most off the plain residual."""
-        guess, rows = fit.guess, np.arange(len(self.templates))
-        if len(rows) == len(guess.rows):
+        parameters, rows = fit.parameters, np.arange(len(self.templates))
+        if len(rows) == len(parameters.rows):
             return []
-        shifts = np.array([guess.say @ guess.shift] if len(guess.rows) else FIRST_SHIFTS)
-        gain, width = np.exp(guess.gain @ model.cosines), float(guess.say @ guess.width)
+        shifts = np.array([parameters.influence @ parameters.shift] if len(parameters.rows) else FIRST_SHIFTS)
+        gain, width = np.exp(parameters.gain @ model.cosines), float(parameters.influence @ parameters.width)
         # Indexed by shift, then by robust or plain, then amount or promise, then row.
         scores = np.array([_scores(model.curves(self.transforms, shift, width) * gain, fit) for shift in shifts])
-        scores[:, :, 1, guess.rows] = -np.inf
+        scores[:, :, 1, parameters.rows] = -np.inf
         proposals = []
         for kind, wanted, least in ((0, count, MIN_PROMISE), (1, 1, 0.0)):
             at = scores[:, kind, 1].argmax(axis=0)
@@ -99,11 +101,13 @@ class Pool:
             proposals += [Proposal(row, amounts[row], shifts[at[row]]) for row in best]
         for row, promised in enumerate(scores[:, 0, 1].max(axis=0).tolist()):
             self.promise[row] = max(promised, self.promise.get(row, -np.inf))
-        return [one for i, one in enumerate(proposals) if not any(_alike(one, other) for other in proposals[:i])]
+        return [
+            one for i, one in enumerate(proposals) if not any(_same_proposal(one, other) for other in proposals[:i])
+        ]
 
 
-def _scores(curves: Floats, fit: Fit) -> tuple[tuple[Floats, Floats], tuple[Floats, Floats]]:
-    """Each curve's amount and its ratio to its standard error: weighted and beside the fit's freedoms, then plain."""
+def _scores(curves: Floats, fit: TemplateFit) -> tuple[tuple[Floats, Floats], tuple[Floats, Floats]]:
+    """Each curve's amount and its ratio to its standard error: first weighted and allowing for the fit, then plain."""
     squares, shared = curves * curves, fit.weighted @ curves.T
     own = np.maximum(squares @ fit.weights - (shared * np.linalg.solve(fit.normal, shared)).sum(axis=0), 1e-6)
     size = squares.sum(axis=1) + 1e-12
@@ -111,5 +115,5 @@ def _scores(curves: Floats, fit: Fit) -> tuple[tuple[Floats, Floats], tuple[Floa
     return (robust / own, robust / np.sqrt(own)), (plain / size, plain / np.sqrt(size))
 
 
-def _alike(one: Proposal, other: Proposal) -> bool:
+def _same_proposal(one: Proposal, other: Proposal) -> bool:
     return one.row == other.row and 0.5 < one.amount / other.amount < 2

@@ -8,7 +8,7 @@ from scipy.ndimage import maximum_filter1d
 
 from ramandb_spectra.mixtures.pool import Template
 from ramandb_spectra.mixtures.result import Component, Round, Unmixing
-from ramandb_spectra.mixtures.traces import BACKGROUND, TAPER, Window, smoothed
+from ramandb_spectra.mixtures.traces import BACKGROUND, TAPER, Window, blur_in_wavenumbers
 from ramandb_spectra.spectrum import Floats
 
 BAND_SMOOTHING = 3.0  # cm⁻¹ σ
@@ -36,7 +36,7 @@ def report(
     residual = measured - fit
     explained = max(0.0, 1 - float(residual @ residual) / (float(measured @ measured) or 1.0)) if parts else 0.0
     components = _components(parts, float(measured.max()) or 1.0, scale)
-    bands = _unexplained_bands(window, measured, fit)
+    bands = _residual_peaks(window, measured, fit)
     warnings = _warnings(components, explained, bands)
     curves = measured * scale, fit * scale, residual * scale
     return Unmixing(method, components, explained, bands, warnings, window.x, *curves, tuple(rounds))
@@ -59,10 +59,13 @@ def _area(part: Part) -> float:
     return float(np.maximum(part.curve, 0).sum())
 
 
-def _unexplained_bands(window: Window, measured: Floats, fit: Floats) -> tuple[float, ...]:
+def _residual_peaks(window: Window, measured: Floats, fit: Floats) -> tuple[float, ...]:
     """The peaks of the residual that stand clear of its noise and of the fitted bands beside them."""
-    fine = smoothed(measured, BAND_SMOOTHING, window.step), smoothed(fit, BAND_SMOOTHING, window.step)
-    sample, fitted = (curve - smoothed(curve, BACKGROUND, window.step) for curve in fine)
+    fine = (
+        blur_in_wavenumbers(measured, BAND_SMOOTHING, window.step),
+        blur_in_wavenumbers(fit, BAND_SMOOTHING, window.step),
+    )
+    sample, fitted = (curve - blur_in_wavenumbers(curve, BACKGROUND, window.step) for curve in fine)
     left = sample - fitted
     reach = 2 * round(NEARBY / window.step) + 1
     least = max(MIN_BAND * sample.max(), MIN_BAND_NOISE * 1.4826 * float(np.median(np.abs(left))))

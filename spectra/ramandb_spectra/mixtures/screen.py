@@ -3,19 +3,18 @@
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ramandb_spectra.matching.filters import Singles, blur
-from ramandb_spectra.spectrum import Floats
+from ramandb_spectra.matching.filters import gaussian_blur
+from ramandb_spectra.spectrum import Floats, Ids, Singles
 
-Signals = tuple[NDArray[np.int64], Singles]  # reference ids, and a baseline-free signal for each
+Signals = tuple[Ids, Singles]  # reference ids, and a baseline-free signal for each
 
 FINE, COARSE = 3.5, 20.0  # cm⁻¹ σ of the band-pass
 SHIFT = 3.5  # cm⁻¹ that the scan is tried to either side
 STEPS = 9  # one more than the largest blend that the check is meant for
 SEARCH_AT = (1, 3)  # the steps before which the residual is searched for references that the shortlist lacks
 RIVALS = 3  # references handed on from each step
-# A blend's residual collapses once its parts are in. A new substance's only dwindles as look-alikes pile up.
+# A blend's residual drops sharply once its parts are in. A new substance's falls slowly as similar ones are added.
 MAX_LEFT, MAX_LEFT_OF_FIRST = 0.1, 0.12  # of the scan's energy, and of what the first reference left
 MIN_STEP = 0.1  # of the residual's energy; a step that takes less ends the pursuit
 
@@ -56,6 +55,6 @@ def _unit_bands(signals: Singles, step: float) -> Singles:
     """Each row band-passed and of length 1. The rows are filtered end to end, which blurs only their very ends."""
     if not signals.size:
         return signals
-    fine = blur(signals.ravel(), FINE / step)
-    bands = (fine - blur(fine, COARSE / step)).reshape(signals.shape)
+    fine = gaussian_blur(signals.ravel(), FINE / step)
+    bands = (fine - gaussian_blur(fine, COARSE / step)).reshape(signals.shape)
     return bands / (np.sqrt(np.einsum("ij,ij->i", bands, bands))[:, None] + np.float32(1e-12))

@@ -8,7 +8,7 @@ from ramandb_spectra.spectrum import Floats, Spectrum
 Interrupt = Callable[[], None]  # called every few milliseconds; it raises to stop the work
 
 
-class Source(Protocol):
+class ReferenceSource(Protocol):
     """The references that may be used. Those with one name are one substance."""
 
     @property

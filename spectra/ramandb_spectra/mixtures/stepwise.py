@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import nnls
 
-from ramandb_spectra.mixtures import evolution
+from ramandb_spectra.mixtures import canberra
 from ramandb_spectra.mixtures.pool import Template
 from ramandb_spectra.mixtures.result import Round, Trial
 from ramandb_spectra.mixtures.source import Interrupt
@@ -21,7 +21,7 @@ MAX_ROUNDS = 16  # twice the paper's largest mixture; bounds the time of the joi
 
 
 @dataclass(frozen=True)
-class Objective:
+class Criterion:
     """`min_spread` is the paper's least difference between a round's best and worst, in per cent of the worst."""
 
     minimise: Callable[[Floats, Floats, Interrupt, Floats | None], tuple[Floats, float]]
@@ -34,32 +34,32 @@ def _least_squares(rows: Floats, sample: Floats, interrupt: Interrupt, _: Floats
     return coefficients, float(norm) ** 2
 
 
-CANBERRA = Objective(evolution.minimise, 2.4)
-LEAST_SQUARES = Objective(_least_squares, 11.0)
+CANBERRA = Criterion(canberra.minimise, 2.4)
+LEAST_SQUARES = Criterion(_least_squares, 11.0)
 
 
-def resolve(
-    sample: Floats, rows: Floats, templates: Sequence[Template], objective: Objective, interrupt: Interrupt
+def select_stepwise(
+    sample: Floats, rows: Floats, templates: Sequence[Template], criterion: Criterion, interrupt: Interrupt
 ) -> tuple[dict[int, float], list[Round]]:
     """The coefficient of each accepted row, and the table of each round. A substance is accepted once."""
     accepted: list[int] = []
     coefficients, rounds, left, reached = np.empty(0), list[Round](), list(range(len(rows))), 0.0
     while left and len(accepted) < MAX_ROUNDS:
         so_far = [coefficients @ rows[accepted]] if accepted else []
-        fits = {row: objective.minimise(np.array([*so_far, rows[row]]), sample, interrupt, None) for row in left}
+        fits = {row: criterion.minimise(np.array([*so_far, rows[row]]), sample, interrupt, None) for row in left}
         order = sorted(left, key=lambda row: fits[row][1])
         worst = fits[order[-1]][1]
         if accepted and len({templates[row].name for row in left}) == 1:
             worst = max(worst, reached)  # the last substance has no rival, so it is set against adding nothing
         trials = tuple(_trial(templates[row], *fits[row], worst) for row in order)
-        rounds.append(Round(trials, _stop(trials[0], objective) if accepted else ""))
+        rounds.append(Round(trials, _stop_reason(trials[0], criterion) if accepted else ""))
         if rounds[-1].stop:
             break
         pair, reached = fits[order[0]]
         accepted.append(order[0])
         coefficients = np.append(coefficients * pair[0], pair[-1])
         if len(accepted) > 1:
-            coefficients, reached = objective.minimise(rows[accepted], sample, interrupt, coefficients)
+            coefficients, reached = criterion.minimise(rows[accepted], sample, interrupt, coefficients)
         left = [row for row in left if templates[row].name != trials[0].name]
     return dict(zip(accepted, coefficients.tolist(), strict=True)), rounds
 
@@ -70,13 +70,13 @@ def _trial(template: Template, pair: Floats, distance: float, worst: float) -> T
     return Trial(template.name, template.reference_id, float(pair[-1]), distance, difference, carried)
 
 
-def _stop(best: Trial, objective: Objective) -> str:
-    if (spread := abs(best.difference or 0.0)) < objective.min_spread:
-        return f"the best and the worst differ by {spread:.2f} %, less than {objective.min_spread:g} %"
-    return too_small(best)
+def _stop_reason(best: Trial, criterion: Criterion) -> str:
+    if (spread := abs(best.difference or 0.0)) < criterion.min_spread:
+        return f"the best and the worst differ by {spread:.2f} %, less than {criterion.min_spread:g} %"
+    return stop_if_too_small(best)
 
 
-def too_small(best: Trial) -> str:
+def stop_if_too_small(best: Trial) -> str:
     """The stop rule on the coefficient, in words if it holds."""
     if best.coefficient < MIN_COEFFICIENT:
         return f"the best coefficient is {best.coefficient:.3f}, less than {MIN_COEFFICIENT:g}"

@@ -7,18 +7,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from ramandb_spectra.axis import raman_shifts
-from ramandb_spectra.matching.baseline import baseline
-from ramandb_spectra.matching.extent import lit_part
-from ramandb_spectra.matching.filters import blur, resample
-from ramandb_spectra.matching.noise import local_noise
+from ramandb_spectra.matching.baseline import whittaker_baseline
+from ramandb_spectra.matching.filters import gaussian_blur, resample_by_cell_means
+from ramandb_spectra.matching.noise import noise_by_fourth_differences
 from ramandb_spectra.matching.spikes import despike
+from ramandb_spectra.matching.usable_range import usable_range
 from ramandb_spectra.spectrum import Floats, Spectrum
 
 BEST_RANGE = (150.0, 3700.0)  # cm⁻¹; lower down, scans show their filter more than their sample
 STEP = 2.0  # cm⁻¹; two thirds of the σ that `best` smooths by, so no detail is lost
 MIN_OVERLAP = 100.0  # cm⁻¹; a shorter stretch holds too few bands to tell references apart
 BACKGROUND = 20.0  # cm⁻¹ σ; narrower loses the broad bands of liquids, and wider lets fluorescence through
-MISFIT = 0.2  # of the fitted bands; the baseline takes this for noise, and so does not dive into a misfit
+MISFIT = 0.2  # of the fitted bands; the baseline takes this for noise, and so does not follow a misfit down
 TAPER = 30.0  # cm⁻¹ at each end, where a band cannot be told from the background
 
 
@@ -41,7 +41,7 @@ class Window:
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """The lit part of a spectrum without spikes. The intensities are `y` × `scale`, less an offset."""
+    """The usable range of a spectrum without spikes. The intensities are `y` × `scale`, less an offset."""
 
     x: Floats
     y: Floats
@@ -55,48 +55,48 @@ class Trace:
 
 def trace_of(spectrum: Spectrum) -> Trace:
     x, y = raman_shifts(spectrum)
-    lit = lit_part(x, y)
-    if len(x[lit]) >= len(x) // 4 + 8:
-        x, y = x[lit], y[lit]
+    usable = usable_range(x, y)
+    if len(x[usable]) >= len(x) // 4 + 8:
+        x, y = x[usable], y[usable]
     y = despike(x, y)[0]
     scale = float(np.ptp(y)) or 1.0
     return Trace(x, (y - y.min()) / scale, scale)
 
 
-def high_passed(trace: Trace, window: Window) -> Floats:
+def high_pass(trace: Trace, window: Window) -> Floats:
     """The trace less its own blur, fading to 0 at its ends. Point reflection there keeps a slope from showing."""
     out, part = np.zeros(len(window.x)), trace.part(window)
     if points := part.stop - part.start:
-        values = resample(trace.x, trace.y, window.x[part], window.step)
+        values = resample_by_cell_means(trace.x, trace.y, window.x[part], window.step)
         reach = min(round(3 * BACKGROUND / window.step), points - 1)
         before, after = 2 * values[0] - values[reach:0:-1], 2 * values[-1] - values[-2 : -reach - 2 : -1]
-        background = blur(np.concatenate([before, values, after]), BACKGROUND / window.step)[reach:-reach]
-        out[part] = (values - background) * _taper(points, window.step)
+        background = gaussian_blur(np.concatenate([before, values, after]), BACKGROUND / window.step)[reach:-reach]
+        out[part] = (values - background) * _quadratic_taper(points, window.step)
     return out
 
 
-def flattened(trace: Trace, window: Window, bands: Floats | None = None) -> Floats:
+def remove_baseline(trace: Trace, window: Window, bands: Floats | None = None) -> Floats:
     """The trace less its baseline, and 0 where it was not measured. This step is not linear.
 
     Crowded bands lift a baseline, so it is found under the trace less whatever `bands` are known.
     """
     out, part = np.zeros(len(window.x)), trace.part(window)
     if part.stop > part.start:
-        values = resample(trace.x, trace.y, window.x[part], window.step)
-        noise = np.maximum(local_noise(values, 3, 100), 1e-4).astype(np.float32)
+        values = resample_by_cell_means(trace.x, trace.y, window.x[part], window.step)
+        noise = np.maximum(noise_by_fourth_differences(values, 3, 100), 1e-4).astype(np.float32)
         rest = values if bands is None else (values - bands[part]).astype(np.float32)
         if bands is not None:
-            noise += (MISFIT * blur(np.abs(values - rest), BACKGROUND / window.step)).astype(np.float32)
-        out[part] = values - baseline(rest, noise, window.step)
+            noise += (MISFIT * gaussian_blur(np.abs(values - rest), BACKGROUND / window.step)).astype(np.float32)
+        out[part] = values - whittaker_baseline(rest, noise, window.step)
     return out
 
 
-def smoothed(values: Floats, sigma: float, step: float) -> Floats:
+def blur_in_wavenumbers(values: Floats, sigma: float, step: float) -> Floats:
     """Gaussian smoothing by `sigma` cm⁻¹."""
-    return blur(values.astype(np.float32), round(sigma / step, 2)).astype(np.float64)
+    return gaussian_blur(values.astype(np.float32), round(sigma / step, 2)).astype(np.float64)
 
 
 @functools.lru_cache(maxsize=64)
-def _taper(points: int, step: float) -> Floats:
+def _quadratic_taper(points: int, step: float) -> Floats:
     inward = np.minimum(np.arange(points), np.arange(points)[::-1])
     return np.minimum(inward * step / TAPER, 1.0) ** 2

@@ -10,12 +10,12 @@ from ramandb_spectra.errors import InvalidInput
 from ramandb_spectra.grid import Grid
 from ramandb_spectra.matching.prepare import prepare
 from ramandb_spectra.mixtures import best, pls, stepwise
-from ramandb_spectra.mixtures.drawing import described
+from ramandb_spectra.mixtures.best_report import report_selection
 from ramandb_spectra.mixtures.pool import Template
 from ramandb_spectra.mixtures.report import Part, report
 from ramandb_spectra.mixtures.result import Unmixing, check_options
-from ramandb_spectra.mixtures.source import Interrupt, Source
-from ramandb_spectra.mixtures.traces import BEST_RANGE, MIN_OVERLAP, STEP, Trace, Window, flattened, trace_of
+from ramandb_spectra.mixtures.source import Interrupt, ReferenceSource
+from ramandb_spectra.mixtures.traces import BEST_RANGE, MIN_OVERLAP, STEP, Trace, Window, remove_baseline, trace_of
 from ramandb_spectra.spectrum import Floats, Spectrum
 
 PAPER_RANGE, PAPER_STEP, PAPER_HEIGHT = (300.0, 1700.0), 1.0, 100.0
@@ -28,7 +28,7 @@ PRESELECTED = 20  # templates for them from a larger library: as many as the pap
 @one_blas_thread()
 def unmix(
     spectrum: Spectrum,
-    source: Source,
+    source: ReferenceSource,
     method: str = "best",
     region: tuple[float, float] | None = None,
     interrupt: Interrupt = lambda: None,
@@ -37,16 +37,16 @@ def unmix(
     check_options(method, region)
     sample = trace_of(spectrum)
     window = _window_of(sample, region or (BEST_RANGE if method == "best" else PAPER_RANGE))
-    if obstacle := _obstacle(spectrum, source):
-        nothing = report(method, window, flattened(sample, window), sample.scale, ())
+    if obstacle := _why_impossible(spectrum, source):
+        nothing = report(method, window, remove_baseline(sample, window), sample.scale, ())
         return replace(nothing, unexplained_bands=(), warnings=(obstacle,))
     if method == "best":
-        return described(best.select(sample, window, source, best.Effort(), interrupt))
-    templates = _templates(sample, window, source, interrupt)
-    return _as_the_paper(method, sample, replace(window, step=PAPER_STEP), templates, interrupt)
+        return report_selection(best.select_templates(sample, window, source, best.Effort(), interrupt))
+    templates = _templates_for_paper_methods(sample, window, source, interrupt)
+    return _unmix_by_paper_method(method, sample, replace(window, step=PAPER_STEP), templates, interrupt)
 
 
-def _obstacle(spectrum: Spectrum, source: Source) -> str:
+def _why_impossible(spectrum: Spectrum, source: ReferenceSource) -> str:
     if problem := prepare(spectrum, Grid()).quality.problem:
         return f"the scan is unusable: {problem}"
     return "" if source.references else "there is no reference to choose from; add some, or widen the search"
@@ -64,7 +64,9 @@ def _window_of(sample: Trace, region: tuple[float, float]) -> Window:
     return window
 
 
-def _templates(sample: Trace, window: Window, source: Source, interrupt: Interrupt) -> list[Template]:
+def _templates_for_paper_methods(
+    sample: Trace, window: Window, source: ReferenceSource, interrupt: Interrupt
+) -> list[Template]:
     """All of a small library. From a large one, what `best` finds, and then the substances that came closest."""
     if source.references <= MAX_TEMPLATES:
         templates = []
@@ -72,7 +74,7 @@ def _templates(sample: Trace, window: Window, source: Source, interrupt: Interru
             interrupt()
             templates.append(Template(id_, source.name(id_), trace_of(source.spectrum(id_))))
         return templates
-    found = best.select(sample, window, source, best.Effort(), interrupt)
+    found = best.select_templates(sample, window, source, best.Effort(), interrupt)
     close = [found.pool.templates[row] for row in sorted(found.pool.promise, key=lambda row: -found.pool.promise[row])]
     by_name: dict[str, Template] = {}
     for template in found.templates + close:
@@ -80,11 +82,11 @@ def _templates(sample: Trace, window: Window, source: Source, interrupt: Interru
     return list(by_name.values())[:PRESELECTED]
 
 
-def _as_the_paper(
+def _unmix_by_paper_method(
     method: str, sample: Trace, window: Window, templates: list[Template], interrupt: Interrupt
 ) -> Unmixing:
-    measured = flattened(sample, window)
-    flats = {template: flat for template in templates if (flat := flattened(template.trace, window)).max() > 1e-6}
+    measured = remove_baseline(sample, window)
+    flats = {template: flat for template in templates if (flat := remove_baseline(template.trace, window)).max() > 1e-6}
     if not flats or measured.max() <= 0:
         return report(method, window, measured, sample.scale, ())
     templates, scale = list(flats), PAPER_HEIGHT / measured.max()
@@ -93,11 +95,13 @@ def _as_the_paper(
     if method == "canberra":
         bends = scales * np.array([_second_derivative(template.trace, window) for template in templates])
         target = scale * _second_derivative(sample, window)
-        accepted, rounds = stepwise.resolve(target, bends, templates, stepwise.CANBERRA, interrupt)
+        accepted, rounds = stepwise.select_stepwise(target, bends, templates, stepwise.CANBERRA, interrupt)
     elif method == "nnls":
-        accepted, rounds = stepwise.resolve(scale * measured, rows, templates, stepwise.LEAST_SQUARES, interrupt)
+        accepted, rounds = stepwise.select_stepwise(
+            scale * measured, rows, templates, stepwise.LEAST_SQUARES, interrupt
+        )
     else:
-        accepted, rounds = pls.resolve(scale * measured, rows, templates, interrupt)
+        accepted, rounds = pls.select_by_pls(scale * measured, rows, templates, interrupt)
     parts = [Part(templates[row], amount * rows[row] / scale) for row, amount in accepted.items()]
     return report(method, window, measured, sample.scale, parts, rounds)
 

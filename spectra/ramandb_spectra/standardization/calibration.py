@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ramandb_spectra.errors import InvalidInput
-from ramandb_spectra.matching.extent import MIN_RUN, saturated
 from ramandb_spectra.matching.spikes import despike
+from ramandb_spectra.matching.usable_range import MIN_RUN, find_saturated
 from ramandb_spectra.spectrum import Floats, Spectrum
 from ramandb_spectra.standardization.blank import Blank
 from ramandb_spectra.standardization.correction import Correction
@@ -68,7 +68,7 @@ def _keeping_flaws(y: Floats, measured: Floats) -> Floats:
     for corrected, raw in ((y, measured), (y[::-1], measured[::-1])):
         if raw[0] == raw[1] and (run := int((raw != raw[0]).argmax())) >= MIN_RUN:
             corrected[:run] = corrected[0]
-    y[saturated(measured)] = y.max()
+    y[find_saturated(measured)] = y.max()
     return y
 
 

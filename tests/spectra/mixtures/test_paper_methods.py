@@ -3,7 +3,7 @@ import pytest
 from scipy.optimize import differential_evolution
 from scipy.signal import savgol_filter
 
-from ramandb_spectra.mixtures import evolution, pls
+from ramandb_spectra.mixtures import canberra, pls
 from ramandb_spectra.mixtures.unmix import unmix
 from tests.blends import Listed, blend, found
 from tests.simulated import references
@@ -17,15 +17,15 @@ def bends(spectrum):
 
 def test_the_distance_is_canberras_and_two_zeros_add_nothing():
     templates, sample = np.array([[1.0, -1, 0, 1], [0, 0, 0, 1]]), np.array([1.0, 5, 0, 1])
-    assert evolution.distance(np.array([1.0, 2]), templates, sample) == 0 + 1 + 0 + 0.5
+    assert canberra.canberra_distance(np.array([1.0, 2]), templates, sample) == 0 + 1 + 0 + 0.5
 
 
 @pytest.mark.parametrize("chosen", [[1], [5], [1, 2], [1, 5], [1, 2, 3]])
 def test_the_search_reaches_scipys_minimum(chosen):
     sample, templates = bends(blend({1: 1.0, 2: 0.6, 3: 0.3})), np.array([bends(LIBRARY.spectra[i]) for i in chosen])
-    bounds = [(0, evolution.MAX_COEFFICIENT)] * len(chosen)
-    theirs = differential_evolution(evolution.distance, bounds, (templates, sample), seed=0, tol=1e-3)
-    assert evolution.minimise(templates, sample, lambda: None)[1] <= theirs.fun * 1.001
+    bounds = [(0, canberra.MAX_COEFFICIENT)] * len(chosen)
+    theirs = differential_evolution(canberra.canberra_distance, bounds, (templates, sample), seed=0, tol=1e-3)
+    assert canberra.minimise(templates, sample, lambda: None)[1] <= theirs.fun * 1.001
 
 
 def test_canberras_rounds_are_the_papers_tables_and_are_repeatable():
@@ -39,7 +39,9 @@ def test_canberras_rounds_are_the_papers_tables_and_are_repeatable():
     assert distances == sorted(distances) and distances[-1] <= 1401
     assert [t.difference for t in second.trials] == pytest.approx([100 * (d / distances[-1] - 1) for d in distances])
     winner = bends(LIBRARY.spectrum(first.trials[0].reference_id))
-    scanned = min(evolution.distance(np.array([c]), winner[None], bends(sample)) for c in np.linspace(0.01, 3, 1500))
+    scanned = min(
+        canberra.canberra_distance(np.array([c]), winner[None], bends(sample)) for c in np.linspace(0.01, 3, 1500)
+    )
     assert first.trials[0].distance == pytest.approx(scanned, rel=1e-3)
 
 

@@ -1,9 +1,8 @@
 """Which part of a scan holds Raman light: not the laser line, the filter's stop band, padding or a full detector."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ramandb_spectra.spectrum import Floats
+from ramandb_spectra.spectrum import Flags, Floats
 
 LASER_LINE = 50.0  # cm⁻¹; below this, an ordinary filter passes only the laser's own wing
 LAST_FILTER_EDGE = 350.0  # cm⁻¹; the filters of handheld instruments open by here
@@ -14,7 +13,7 @@ MIN_RUN = 4  # points of one value, which noise does not give
 JUMP = 10.0  # an edge is this many times the scan's usual steps
 
 
-def lit_part(x: Floats, y: Floats) -> slice:
+def usable_range(x: Floats, y: Floats) -> slice:
     """The points between the filter's edge and any constant padding."""
     first = max(int(x.searchsorted(LASER_LINE)), _padding(y))
     last = len(y) - _padding(y[::-1])
@@ -48,7 +47,7 @@ def _filter_edge(x: Floats, y: Floats) -> int:
     return int(floor.searchsorted(floor[foot] + 0.95 * steps[foot]))
 
 
-def saturated(y: Floats) -> NDArray[np.bool_]:
+def find_saturated(y: Floats) -> Flags:
     """The points at the detector's ceiling: the highest value, if neighbours share it as a smooth top would not."""
     top = y == y.max()
     return top if np.count_nonzero(top[2:] & top[1:-1] & top[:-2]) else np.zeros(len(y), bool)

@@ -2,12 +2,9 @@
 
 import numpy as np
 from numba import njit
-from numpy.typing import NDArray
 
 from ramandb_spectra.mixtures.source import Interrupt
-from ramandb_spectra.spectrum import Floats
-
-Singles = NDArray[np.float32]
+from ramandb_spectra.spectrum import Floats, Singles
 
 MAX_COEFFICIENT = 10.0  # the search needs a bound; the largest in the paper's tables is 2.96
 MEMBERS = 15  # of the population for each coefficient, as in SciPy
@@ -18,7 +15,7 @@ GENERATIONS_AT_ONCE = 25  # between two chances to interrupt
 SEED = 0
 
 
-def distance(coefficients: Floats, templates: Floats, sample: Floats) -> float:
+def canberra_distance(coefficients: Floats, templates: Floats, sample: Floats) -> float:
     """Σ |fit − sample| / (|fit| + |sample|), where a point at which both are 0 adds nothing."""
     fit = coefficients @ templates
     size = np.abs(fit) + np.abs(sample)
@@ -47,11 +44,11 @@ def minimise(
         if _evolve(rows, target, population, distances, draws, trial, work):
             break
     best = population[distances.argmin()]
-    return best, distance(best, templates, sample)
+    return best, canberra_distance(best, templates, sample)
 
 
 @njit(nogil=True, cache=True, error_model="numpy", fastmath={"reassoc", "contract"})
-def _distance(coefficients: Floats, rows: Singles, sample: Singles, fit: Singles) -> float:
+def _canberra_kernel(coefficients: Floats, rows: Singles, sample: Singles, fit: Singles) -> float:
     """`rows` has a template in each row. Every inner loop runs along the points, so that it vectorises."""
     for i in range(len(fit)):
         fit[i] = 0
@@ -77,7 +74,7 @@ def _evolve(
     members, count = population.shape
     for m in range(members):
         if distances[m] == np.inf:
-            distances[m] = _distance(population[m], rows, sample, work)
+            distances[m] = _canberra_kernel(population[m], rows, sample, work)
     for generation in range(len(draws)):
         low, high = np.inf, 0.0
         for m in range(members):
@@ -91,7 +88,7 @@ def _evolve(
                 if draw[5 + k] < CROSSOVER or k == int(draw[3] * count):
                     value = population[base, k] + (0.5 + 0.5 * draw[4]) * (population[a, k] - population[b, k])
                     trial[k] = min(abs(value), MAX_COEFFICIENT)
-            challenger = _distance(trial, rows, sample, work)
+            challenger = _canberra_kernel(trial, rows, sample, work)
             if challenger <= distances[m]:
                 distances[m] = challenger
                 for k in range(count):

@@ -21,6 +21,7 @@ from typing import Any, TypeVar
 import numpy as np
 from google.protobuf.descriptor import FieldDescriptor
 from google.protobuf.message import Message
+from google.protobuf.unknown_fields import UnknownFieldSet
 
 from ramandb_proto.v1 import spectrum_pb2
 from ramandb_spectra import axis
@@ -33,7 +34,7 @@ _Convert = Callable[[Any], Any]
 
 
 def to_message(value: Any, kind: type[M]) -> M:
-    """The message for a dataclass or a mapping. What is None, or what the message has no field for, is left out."""
+    """The message for a dataclass or a mapping. What is None is left out, and an unknown field is an error."""
     try:
         return kind(**_arguments(kind.DESCRIPTOR, value))
     except (TypeError, ValueError) as error:
@@ -46,6 +47,20 @@ def from_message(message: Message, kind: type[T], **given: Any) -> T:
         if name not in given:
             given[name] = None if optional and not message.HasField(name) else read(getattr(message, name))
     return kind(**given)
+
+
+def refuse_unknown_fields(request: M) -> M:
+    """Protobuf skips the fields that it does not know, so a newer client's option would be ignored in silence."""
+    if len(unknown := UnknownFieldSet(request)):
+        raise InvalidInput(
+            f"{request.DESCRIPTOR.name} came with field {unknown[0].field_number}, which this server does not know; "
+            "upgrade the server, or leave that option out"
+        )
+    for field, value in request.ListFields():
+        if field.message_type and not _is_map(field):
+            for part in value if field.is_repeated else [value]:
+                refuse_unknown_fields(part)
+    return request
 
 
 def spectrum_message(spectrum: Spectrum) -> spectrum_pb2.Spectrum:
@@ -109,17 +124,20 @@ def _field_head(number: int, doubles: int) -> bytes:
 
 
 def _arguments(descriptor: Any, value: Any) -> dict[str, Any]:
-    fields = value if isinstance(value, dict) else vars(value)
+    fields, writers = value if isinstance(value, dict) else vars(value), _writers(descriptor)
+    if not fields.keys() <= writers.keys():
+        unknown = ", ".join(sorted(map(repr, fields.keys() - writers.keys())))
+        raise InvalidInput(f"{descriptor.name} has no field {unknown}; its fields are {', '.join(writers)}")
     return {
-        name: found if write is None else write(found)
-        for name, write in _writers(descriptor)
-        if (found := fields.get(name)) is not None
+        name: found if (write := writers[name]) is None else write(found)
+        for name, found in fields.items()
+        if found is not None
     }
 
 
 @functools.cache
-def _writers(descriptor: Any) -> list[tuple[str, _Convert | None]]:
-    return [(field.name, _writer(field)) for field in descriptor.fields]
+def _writers(descriptor: Any) -> dict[str, _Convert | None]:
+    return {field.name: _writer(field) for field in descriptor.fields}
 
 
 def _writer(field: Any) -> _Convert | None:

@@ -5,12 +5,13 @@ from concurrent.futures import Future
 from ramandb_proto.values.holdings import Addition, Outcome
 from ramandb_server.changes import curate
 from ramandb_server.database.engine import Engine
-from ramandb_server.database.read_ahead import finished
+from ramandb_server.database.read_ahead import future_of
 from ramandb_server.database.writer import Draft, Turn
-from ramandb_server.log.bodies import fingerprint, pack_spectrum
-from ramandb_server.log.events import Body, Kind
+from ramandb_server.log.bodies import Kind, ReferenceAdded, StoredRow
+from ramandb_server.log.packing import fingerprint, pack_spectrum
 from ramandb_server.projections.library import Library
-from ramandb_server.projections.recipe import code_of, row_of
+from ramandb_server.projections.numbering import row_of
+from ramandb_server.projections.recipe import build_row, delta_code
 from ramandb_spectra.errors import InvalidInput, LimitExceeded
 from ramandb_spectra.spectrum import Spectrum
 
@@ -21,10 +22,10 @@ def add_reference(engine: Engine, spectrum: Spectrum, actor: str, more: bool = F
     try:
         if not (spectrum.name or "").strip():
             raise InvalidInput("a reference needs the name of its substance; pass --name (name=)")
-        name = curate.checked_name(spectrum.name or "")
-        coded = _coded(library, spectrum)
+        name = curate.check_name(spectrum.name or "")
+        coded = _code_reference(library, spectrum)
     except (InvalidInput, LimitExceeded) as fault:
-        return finished(Addition(Outcome.FAILED, spectrum.name or "", note=str(fault)))
+        return future_of(Addition(Outcome.FAILED, spectrum.name or "", note=str(fault)))
     measured, packed = fingerprint(spectrum), pack_spectrum(spectrum)
 
     def add_it(draft: Draft) -> Addition:
@@ -32,14 +33,14 @@ def add_reference(engine: Engine, spectrum: Spectrum, actor: str, more: bool = F
         if waiting := draft.references.get(measured):
             return _duplicate(draft, name, waiting["id"], waiting["substance"], waiting["name"])
         if held := now.catalogue.by_fingerprint.get(measured):
-            return _held(draft, name, held, actor)
+            return _add_again(draft, name, held, actor)
         try:
             same = now.recipe == library.recipe and now.instruments.current(spectrum.instrument) == coded[1]
-            row, calibration, note = coded if same else _coded(now, spectrum)
+            row, calibration, note = coded if same else _code_reference(now, spectrum)
         except InvalidInput as fault:
             return Addition(Outcome.FAILED, name, note=str(fault))
         reference = draft.reference(name, measured, row)
-        body = {"spectrum": packed, "calibration": calibration, "reference": reference}
+        body = ReferenceAdded(spectrum=packed, calibration=calibration, reference=reference)
         draft.record(Kind.REFERENCE_ADDED, actor, body)
         return Addition(Outcome.ADDED, reference["name"], reference["id"], note)
 
@@ -48,19 +49,19 @@ def add_reference(engine: Engine, spectrum: Spectrum, actor: str, more: bool = F
     return engine.write(add_it, Turn.SETTLED if known else Turn.ADDITION, more=more)
 
 
-def _coded(library: Library, spectrum: Spectrum) -> tuple[Body, int | None, str]:
+def _code_reference(library: Library, spectrum: Spectrum) -> tuple[StoredRow, int | None, str]:
     prepared, calibration = library.prepare(spectrum)
     problem = prepared.quality.problem
-    row = row_of(prepared, code_of(prepared, library.recipe))
+    row = build_row(prepared, delta_code(prepared, library.recipe))
     return row, calibration, problem and f"a poor reference: {problem}"
 
 
-def _held(draft: Draft, name: str, reference_id: int, actor: str) -> Addition:
+def _add_again(draft: Draft, name: str, reference_id: int, actor: str) -> Addition:
     """Data that the library has already. If it was enrolled from a stream, this is where it learns its name."""
     library = draft.library
-    substance = int(library.substance[reference_id - 1])
+    substance = int(library.substance[row_of(reference_id)])
     current = library.names[substance]
-    if not library.active[reference_id - 1]:
+    if not library.active[row_of(reference_id)]:
         note = (
             f"already reference {reference_id} of {current}, which is retired; `ramandb restore-reference` puts it back"
         )

@@ -1,11 +1,13 @@
 """Calibrations as events: record them, revoke them, and read them back."""
 
 from collections.abc import Sequence
+from typing import Any
 
-from ramandb_server.changes.curate import record
+from ramandb_server.changes.curate import check_reason
 from ramandb_server.database.writer import Draft
-from ramandb_server.log.bodies import pack_spectrum
-from ramandb_server.log.events import Body, Kind
+from ramandb_server.log.bodies import CalibrationRevoked, InstrumentCalibrated, Kind, StoredReport
+from ramandb_server.log.packing import pack_spectrum
+from ramandb_server.projections.instruments import HeldCalibration
 from ramandb_server.projections.library import Library
 from ramandb_spectra.errors import Conflict, NotFound
 from ramandb_spectra.names import name_key
@@ -16,47 +18,58 @@ from ramandb_spectra.standardization.correction import Correction
 from ramandb_spectra.standardization.intensity import Intensity
 
 
-def calibration_body(step: Step, report: Body, scans: Sequence[Spectrum], references: Sequence[Spectrum]) -> Body:
-    """The event's body, but for the instrument and the reason."""
-    return {
-        "step_kind": next(kind for kind, type_ in KINDS.items() if isinstance(step, type_)),
-        "step": pack(step),
-        "report": report,
-        "scans": [pack_spectrum(scan) for scan in scans],
-        "references": [pack_spectrum(reference) for reference in references],
-    }
+def calibration_body(
+    instrument: str,
+    step: Step,
+    report: StoredReport,
+    scans: Sequence[Spectrum],
+    references: Sequence[Spectrum],
+    reason: str,
+) -> InstrumentCalibrated:
+    return InstrumentCalibrated(
+        instrument=instrument,
+        step_kind=next(kind for kind, type_ in KINDS.items() if isinstance(step, type_)),
+        step=pack(step),
+        report=report,
+        scans=[pack_spectrum(scan) for scan in scans],
+        references=[pack_spectrum(reference) for reference in references],
+        reason=check_reason(reason),
+    )
 
 
-def log_calibration(draft: Draft, instrument: str, body: Body, actor: str, reason: str) -> int:
+def log_calibration(draft: Draft, body: InstrumentCalibrated, actor: str) -> int:
     """Log a calibration under the instrument's first spelling, and give its id."""
     instruments, unit = draft.library.instruments, body["step"]["unit"]
-    for kind, id_ in instruments.in_force(instrument).items():
+    for kind, id_ in instruments.in_force(body["instrument"]).items():
         if kind != body["step_kind"] and (other := instruments.calibrations[id_]["step"]["unit"]) != unit:
             raise Conflict(
                 f"these scans have an axis in {unit}, and the instrument's {kind} calibration is for one in {other}; "
                 f"revoke calibration {id_} first, or use another instrument name"
             )
-    track = instruments.tracks.get(name_key(instrument))
-    record(draft, Kind.INSTRUMENT_CALIBRATED, actor, reason, instrument=track.name if track else instrument, **body)
-    return draft.events[-1].position
+    if track := instruments.tracks.get(name_key(body["instrument"])):
+        body = {**body, "instrument": track.name}
+    return draft.record(Kind.INSTRUMENT_CALIBRATED, actor, body).position
 
 
 def log_revocation(draft: Draft, id_: int, actor: str, reason: str) -> None:
-    held = _held(draft.library, id_)
+    held = _find(draft.library, id_)
     if held["revoked"]:
         raise Conflict(f"calibration {id_} is already revoked; to bring it back, calibrate again")
     name = draft.library.instruments.tracks[held["key"]].name
-    record(draft, Kind.CALIBRATION_REVOKED, actor, reason, instrument=name, revoked=id_)
+    draft.record(
+        Kind.CALIBRATION_REVOKED, actor, CalibrationRevoked(instrument=name, revoked=id_, reason=check_reason(reason))
+    )
 
 
-def describe_calibration(library: Library, id_: int, *, whole: bool = True) -> Body:
+def describe_calibration(library: Library, id_: int, *, whole: bool = True) -> dict[str, Any]:
     """The fields of the Calibration message; the bands and the curve only if `whole`."""
-    held, event = _held(library, id_), library.log.event(id_)
-    body = event.body
+    held, event = _find(library, id_), library.log.event(id_)
+    body = event.body_as(InstrumentCalibrated)
     active = id_ in library.instruments.in_force(body["instrument"]).values()
     fields = {
         **body["report"],
-        **{name: body[name] for name in ("instrument", "reason")},
+        "instrument": body["instrument"],
+        "reason": body["reason"],
         "kind": held["kind"],
         "id": id_,
         "state": "revoked" if held["revoked"] else "active" if active else "superseded",
@@ -68,7 +81,7 @@ def describe_calibration(library: Library, id_: int, *, whole: bool = True) -> B
     return fields | (_curve(unpack(held["kind"], held["step"])) if whole else {"bands": ()})
 
 
-def _curve(step: Step) -> Body:
+def _curve(step: Step) -> dict[str, Any]:
     match step:
         case Correction():
             return {"curve_x": step.measured, "curve_y": step.true - (0 if step.unit == "pixel" else step.measured)}
@@ -79,7 +92,7 @@ def _curve(step: Step) -> Body:
     return {}
 
 
-def _held(library: Library, id_: int) -> Body:
+def _find(library: Library, id_: int) -> HeldCalibration:
     if held := library.instruments.calibrations.get(id_):
         return held
     if left := library.instruments.combinations.get(id_):

@@ -1,10 +1,20 @@
 """Corrections to the library. Each is a job for the writer, and gives the id of what it changed."""
 
 from ramandb_server.database.writer import Draft
-from ramandb_server.log.bodies import fingerprint, holds_spectrum, unpack_spectrum
-from ramandb_server.log.events import Body, Kind
-from ramandb_server.projections.recipe import code_of, row_of
-from ramandb_server.projections.settings import parsed, settings_of
+from ramandb_server.log.bodies import (
+    AliasChanged,
+    Kind,
+    ObservationLabelled,
+    RetirementChanged,
+    ScanObserved,
+    SettingsChanged,
+    SubstanceRenamed,
+    SubstancesMerged,
+)
+from ramandb_server.log.packing import fingerprint, unpack_spectrum
+from ramandb_server.projections.numbering import row_of
+from ramandb_server.projections.recipe import build_row, delta_code
+from ramandb_server.projections.settings import Changes, parse_changes, settings_of
 from ramandb_spectra.axis import MAX_NAME
 from ramandb_spectra.errors import Conflict, InvalidInput, LimitExceeded, NotFound
 from ramandb_spectra.matching.prepare import prepare
@@ -14,7 +24,7 @@ MAX_REASON = 2_000  # characters
 MAX_ALIASES = 200  # for one substance
 
 
-def checked_name(name: str) -> str:
+def check_name(name: str) -> str:
     """The name with its spacing tidied."""
     if len(name) > MAX_NAME:
         raise LimitExceeded(f"the name is longer than {MAX_NAME} characters, which is the limit; shorten it")
@@ -23,22 +33,22 @@ def checked_name(name: str) -> str:
     return " ".join(name.split())
 
 
-def record(draft: Draft, kind: Kind, actor: str, reason: str, **body: object) -> None:
-    """Log a change with the reason for it."""
+def check_reason(reason: str) -> str:
     if len(reason) > MAX_REASON:
         raise LimitExceeded(f"the reason is longer than {MAX_REASON:,} characters, which is the limit; shorten it")
-    draft.record(kind, actor, {**body, "reason": reason})
+    return reason
 
 
 def rename(draft: Draft, substance: str, name: str, actor: str, reason: str) -> int:
-    id_, name = draft.library.find(substance), checked_name(name)
+    id_, name = draft.library.find(substance), check_name(name)
     _refuse_if_taken(draft, name, id_)
-    record(draft, Kind.SUBSTANCE_RENAMED, actor, reason, substance=id_, name=name, was=draft.library.names[id_])
+    body = SubstanceRenamed(substance=id_, name=name, was=draft.library.names[id_], reason=check_reason(reason))
+    draft.record(Kind.SUBSTANCE_RENAMED, actor, body)
     return id_
 
 
 def alias(draft: Draft, substance: str, other: str, remove: bool, actor: str, reason: str) -> int:
-    id_, other = draft.library.find(substance), checked_name(other)
+    id_, other = draft.library.find(substance), check_name(other)
     name, aliases = draft.library.names[id_], draft.library.aliases.get(id_, ())
     held = name_key(other) in map(name_key, aliases)
     if remove and not held:
@@ -50,7 +60,7 @@ def alias(draft: Draft, substance: str, other: str, remove: bool, actor: str, re
         if len(aliases) >= MAX_ALIASES:
             raise LimitExceeded(f"{name} has {MAX_ALIASES} aliases, which is the limit; remove one first")
     kind = Kind.ALIAS_REMOVED if remove else Kind.ALIAS_ADDED
-    record(draft, kind, actor, reason, substance=id_, name=name, alias=other)
+    draft.record(kind, actor, AliasChanged(substance=id_, name=name, alias=other, reason=check_reason(reason)))
     return id_
 
 
@@ -62,7 +72,8 @@ def merge(draft: Draft, substance: str, into: str, actor: str, reason: str) -> i
         raise Conflict(f"{substance!r} and {into!r} are one substance already")
     if library.provisional[target] and not library.provisional[source]:
         raise Conflict(f"{name} is provisional and {was} is not; merge {name} into {was} instead")
-    record(draft, Kind.SUBSTANCES_MERGED, actor, reason, substance=source, into=target, was=was, name=name)
+    body = SubstancesMerged(substance=source, into=target, was=was, name=name, reason=check_reason(reason))
+    draft.record(Kind.SUBSTANCES_MERGED, actor, body)
     return target
 
 
@@ -73,49 +84,58 @@ def set_active(draft: Draft, reference_id: int, active: bool, actor: str, reason
         raise Conflict(f"reference {reference_id} is {'not' if active else 'already'} retired")
     substance = int(library.substance[row])
     kind = Kind.REFERENCE_RESTORED if active else Kind.REFERENCE_RETIRED
-    record(draft, kind, actor, reason, reference_id=reference_id, substance=substance, name=library.names[substance])
+    name, reason = library.names[substance], check_reason(reason)
+    draft.record(
+        kind, actor, RetirementChanged(reference_id=reference_id, substance=substance, name=name, reason=reason)
+    )
     return reference_id
 
 
 def label(draft: Draft, position: int, name: str | None, actor: str, reason: str) -> int:
     """Make an observed scan a reference of the named substance. If it is a reference already, it moves there."""
     library, event = draft.library, draft.log.event(position)
-    if event.type != Kind.SCAN_OBSERVED:
+    if not (scan := event.body_if(ScanObserved)):
         raise InvalidInput(f"event {position} is {event.type}, not a streamed scan; `ramandb log` shows positions")
-    if not holds_spectrum(event.body):
+    if not scan["spectrum"] or not (spectrum := unpack_spectrum(scan["spectrum"])):
         raise Conflict(f"the log did not keep the spectrum of scan {position}; add its file with `ramandb add`")
-    substance, spelling = draft.substance_named(_answered(draft, event.body) if name is None else checked_name(name))
-    spectrum, calibration = unpack_spectrum(event.body["spectrum"]), event.body["calibration"]
-    measured = fingerprint(spectrum)
-    body: Body = {"observation": position, "confirmed": name is None, "substance": substance, "name": spelling}
-    if held := library.catalogue.by_fingerprint.get(measured):
-        body |= {"reference_id": held, "reference": None}
-    else:
-        prepared = prepare(library.instruments.correct(spectrum, calibration), library.grid)
+    substance, spelling = draft.substance_named(_name_given(draft, scan) if name is None else check_name(name))
+    measured, reference = fingerprint(spectrum), None
+    if not (reference_id := library.catalogue.by_fingerprint.get(measured)):
+        prepared = prepare(library.instruments.correct(spectrum, scan["calibration"]), library.grid)
         if prepared.quality.problem:
             raise Conflict(f"scan {position} is too poor to be a reference: {prepared.quality.problem}")
-        reference = draft.reference(spelling, measured, row_of(prepared, code_of(prepared, library.recipe)))
-        body |= {"reference_id": reference["id"], "reference": reference}
-        body |= {"spectrum": event.body["spectrum"], "calibration": calibration}
-    record(draft, Kind.OBSERVATION_LABELLED, actor, reason, **body)
-    return int(body["reference_id"])
+        reference = draft.reference(spelling, measured, build_row(prepared, delta_code(prepared, library.recipe)))
+        reference_id = reference["id"]
+    body = ObservationLabelled(
+        observation=position,
+        confirmed=name is None,
+        substance=substance,
+        name=spelling,
+        reference_id=reference_id,
+        reference=reference,
+        reason=check_reason(reason),
+    )
+    if reference:
+        body["spectrum"], body["calibration"] = scan["spectrum"], scan["calibration"]
+    draft.record(Kind.OBSERVATION_LABELLED, actor, body)
+    return reference_id
 
 
-def change_settings(draft: Draft, chosen: Body, changes: dict[str, str], actor: str, reason: str) -> None:
+def change_settings(draft: Draft, chosen: Changes, changes: dict[str, str], actor: str, reason: str) -> None:
     if not changes:
         raise InvalidInput("no setting was given; name one and its new value")
-    values = parsed(changes)
-    settings_of(chosen | values)
-    record(draft, Kind.SETTINGS_CHANGED, actor, reason, changes=values)
+    values = parse_changes(changes)
+    settings_of({**chosen, **values})
+    draft.record(Kind.SETTINGS_CHANGED, actor, SettingsChanged(changes=values, reason=check_reason(reason)))
 
 
-def _answered(draft: Draft, observed: Body) -> str:
+def _name_given(draft: Draft, observed: ScanObserved) -> str:
     """Today's name of the substance that an observation matched, became, or had first among its hits."""
     found = observed["identification"]
     first = found["hits"][0]["reference_id"] if found["verdict"] == "ambiguous" and found["hits"] else None
     if not (reference_id := observed["reference_id"] or (None if found["components"] else first)):
         raise Conflict(f"that scan was {found['verdict']}, with no name to confirm; give one with `ramandb correct`")
-    return draft.library.names[draft.library.substance[reference_id - 1]]
+    return draft.library.name(row_of(reference_id))
 
 
 def _refuse_if_taken(draft: Draft, name: str, substance: int) -> None:

@@ -11,10 +11,11 @@ from dataclasses import dataclass
 
 from ramandb_server.database.engine import Engine
 from ramandb_server.database.writer import Draft
-from ramandb_server.log.bodies import fingerprint, pack_spectrum, plain
-from ramandb_server.log.events import Body, Event, Kind
+from ramandb_server.log.bodies import Kind, ScanObserved, StoredRow, StoredSpectrum
+from ramandb_server.log.events import Event
+from ramandb_server.log.packing import fingerprint, pack_description, pack_identification, pack_spectrum
 from ramandb_server.projections.library import Library
-from ramandb_server.projections.recipe import row_of
+from ramandb_server.projections.recipe import build_row
 from ramandb_server.queries.blend_check import blend_parts
 from ramandb_server.queries.identify import Answer, Question, answer
 from ramandb_spectra.axis import MAX_NAME, check_size
@@ -26,7 +27,7 @@ from ramandb_spectra.standardization.drift import measure_shift
 
 
 @dataclass(frozen=True)
-class Scan:
+class StreamedScan:
     spectrum: Spectrum
     question: Question
     key: str
@@ -40,7 +41,7 @@ class Logged:
     repeated: bool = False
 
 
-def observe(engine: Engine, scan: Scan, more: bool = False) -> Future[Logged]:
+def observe(engine: Engine, scan: StreamedScan, more: bool = False) -> Future[Logged]:
     """The scan's event, once it is on disk: a new one, or the first one if the scan has come before."""
     if len(scan.key) > MAX_NAME:
         raise LimitExceeded(f"the scan's key is longer than {MAX_NAME} characters, which is the limit; shorten it")
@@ -48,17 +49,17 @@ def observe(engine: Engine, scan: Scan, more: bool = False) -> Future[Logged]:
     # The data is part of the receipt, so that a key that is used twice by mistake cannot lose a scan.
     receipt = hashlib.sha256(measured + scan.key.encode()).digest()[:16] if scan.key else None
     library = engine.library
-    body, row = _decided(library, scan)
+    body, row = _decide(library, scan, receipt)
 
     def log_it(draft: Draft) -> Logged:
         if receipt and (first := draft.logged(receipt)):
             return Logged(first, repeated=True)
-        final, final_row = (body, row) if draft.library is library else _decided(draft.library, scan)
+        final, final_row = (body, row) if draft.library is library else _decide(draft.library, scan, receipt)
         if final_row:
             name = final["name"] or _provisional_name(draft.library)
             reference = draft.reference(name, measured, final_row, provisional=True)
-            final |= {"reference": reference, "reference_id": reference["id"], "name": reference["name"]}
-        return Logged(draft.record(Kind.SCAN_OBSERVED, scan.actor, final | {"key": scan.key, "receipt": receipt}))
+            final = {**final, "reference": reference, "reference_id": reference["id"], "name": reference["name"]}
+        return Logged(draft.record(Kind.SCAN_OBSERVED, scan.actor, final))
 
     future = engine.write(log_it, more=more and not row)
     if row:
@@ -66,22 +67,7 @@ def observe(engine: Engine, scan: Scan, more: bool = False) -> Future[Logged]:
     return future
 
 
-def observation_fields(event: Event, *, repeated: bool = False) -> Body:
-    """The fields of the Observation message for a logged scan."""
-    body = event.body
-    spectrum = body["spectrum"] or {}
-    return {
-        **body,
-        "position": event.position,
-        "time": event.time,
-        "enrolled": body["reference"] is not None,
-        "label": spectrum.get("name"),
-        "instrument": spectrum.get("instrument"),
-        "repeated": repeated,
-    }
-
-
-def _decided(library: Library, scan: Scan) -> tuple[Body, Body | None]:
+def _decide(library: Library, scan: StreamedScan, receipt: bytes | None) -> tuple[ScanObserved, StoredRow | None]:
     """The event's body, and the row to enrol the scan with if it is to become a reference."""
     found = answer(library, scan.spectrum, scan.question)
     if scan.enrol and found.identification.verdict == Verdict.UNKNOWN:
@@ -91,20 +77,22 @@ def _decided(library: Library, scan: Scan) -> tuple[Body, Body | None]:
     row = None
     if scan.enrol and (verdict == Verdict.UNKNOWN or (hit and hit.provisional and found.improves)):
         assert found.query and found.code is not None
-        row = row_of(found.query, found.code)
+        row = build_row(found.query, found.code)
     routine = hit is not None and not hit.provisional
-    body = {
-        "spectrum": _kept(scan.spectrum, whole=not routine or library.settings.retention == "spectra"),
-        "calibration": found.identification.calibration,
-        "code": None if found.code is None else found.code.tobytes(),
-        "span": plain(found.query.span) if found.query else None,
-        "identification": plain(found.identification),
-        "reference": None,
-        "reference_id": hit.reference_id if hit else None,
-        "name": hit.name if hit else None,
-        "shift": shift_of(found) if hit and instrument else None,
-        "warnings": library.instruments.warnings(instrument, library.settings.drift_tolerance),
-    }
+    body = ScanObserved(
+        spectrum=_pack_for_log(scan.spectrum, whole=not routine or library.settings.retention == "spectra"),
+        calibration=found.identification.calibration,
+        code=None if found.code is None else found.code.tobytes(),
+        span=list(map(int, found.query.span)) if found.query else None,
+        identification=pack_identification(found.identification),
+        reference=None,
+        reference_id=hit.reference_id if hit else None,
+        name=hit.name if hit else None,
+        shift=_shift_of(found) if hit and instrument else None,
+        warnings=library.instruments.warnings(instrument, library.settings.drift_tolerance),
+        key=scan.key,
+        receipt=receipt,
+    )
     return body, row
 
 
@@ -118,15 +106,13 @@ def _unless_blend(library: Library, found: Answer) -> Answer:
     return dataclasses.replace(found, identification=blend)
 
 
-def _kept(spectrum: Spectrum, *, whole: bool) -> Body | None:
+def _pack_for_log(spectrum: Spectrum, *, whole: bool) -> StoredSpectrum | None:
     """What the log keeps: the spectrum, its description alone, or nothing if it is past the limits."""
     try:
         check_size(spectrum)
     except LimitExceeded:
         return None
-    if whole:
-        return pack_spectrum(spectrum)
-    return {name: value for name, value in vars(spectrum).items() if name not in ("x", "y")}
+    return pack_spectrum(spectrum) if whole else pack_description(spectrum)
 
 
 def _provisional_name(library: Library) -> str:
@@ -136,7 +122,7 @@ def _provisional_name(library: Library) -> str:
     return name
 
 
-def shift_of(answer: Answer) -> float | None:
+def _shift_of(answer: Answer) -> float | None:
     """The scan's shift above its reference in cm⁻¹, or None if this answer cannot tell."""
     query = answer.query
     if query is None or answer.best_signal is None:

@@ -22,7 +22,7 @@ from ramandb_server.access.authenticate import Access, bearer
 from ramandb_server.access.call import MAX_PAGE, Call, Role
 from ramandb_server.console import uploads
 from ramandb_server.console.curves import curves_of, peak_curves
-from ramandb_server.console.messages import plain, request_of
+from ramandb_server.console.messages import json_fields, request_of
 from ramandb_server.service import Service, Slots
 from ramandb_spectra import errors
 from ramandb_spectra.formats.options import Options
@@ -111,12 +111,12 @@ class Api:
             return {
                 "key": self._uploads.keep(upload),
                 "sha256": hashlib.sha256(data).hexdigest(),
-                "spectra": list(map(_described, upload.labels, upload.spectra)),
+                "spectra": list(map(_describe, upload.labels, upload.spectra)),
                 "errors": upload.errors,
             }
 
         with self._arriving:
-            data = await _body(request, lambda size: uploads.check_size(name, size))
+            data = await _body(request, lambda size: uploads.check_file_size(name, size))
             call.deadline = time.monotonic() + DEADLINE_SECONDS
             return await run_in_threadpool(read, data)
 
@@ -127,7 +127,7 @@ class Api:
                 calibration = library.instruments.current(spectrum.instrument)
             else:  # the one that it came in under
                 position = source.get("position") or library.position[library.row(source["reference"])]
-                calibration = library.log.event(int(position)).body.get("calibration")
+                calibration = library.log.event(int(position)).calibration
             try:
                 spectrum = library.instruments.correct(spectrum, calibration)
             except (errors.InvalidInput, errors.LimitExceeded):
@@ -151,9 +151,9 @@ class Api:
         ]
         request = iter(requests) if method.request_stream else requests[0]
         if method.response_stream:
-            return list(map(plain, deque(self._service.stream(method, request, call), MAX_REPLIES)))
+            return list(map(json_fields, deque(self._service.stream(method, request, call), MAX_REPLIES)))
         reply = self._service.unary(method, request, call)
-        return plain(reply) | ({"curves": peak_curves(fit_of(reply))} if name == "FitPeaks" else {})
+        return json_fields(reply) | ({"curves": peak_curves(fit_of(reply))} if name == "FitPeaks" else {})
 
     def _find(self, source: Any, call: Call) -> Spectrum:
         """The spectrum, as it was received, that a page names: in an upload, in the library or in the log."""
@@ -172,7 +172,7 @@ class Api:
         raise errors.InvalidInput("the request names no upload, reference or logged scan; reload the page")
 
 
-def _described(label: str, spectrum: Spectrum) -> dict[str, Any]:
+def _describe(label: str, spectrum: Spectrum) -> dict[str, Any]:
     place = {key: _number(spectrum.metadata.get(key)) for key in _PLACE_KEYS}
     return {"label": label, "instrument": spectrum.instrument, "laser_nm": _number(spectrum.laser_nm), **place}
 

@@ -25,7 +25,7 @@ def request_of(fields: Any, kind: type[Message], find: Callable[[Any], Spectrum]
     return request
 
 
-def plain(message: Message) -> dict[str, Any]:
+def json_fields(message: Message) -> dict[str, Any]:
     """Unlike protobuf's own JSON: integers are numbers, enums are the SDK's words, and absent or infinite is null."""
     fields: dict[str, Any] = {}
     for field in message.DESCRIPTOR.fields:
@@ -44,7 +44,7 @@ def _one(value: Any, enum: Any) -> Any:
     if isinstance(value, float):
         return value if math.isfinite(value) else None
     if isinstance(value, Message):
-        return plain(value)
+        return json_fields(value)
     if enum:
         return enum.values_by_number[value].name.removeprefix(enum.values[0].name.removesuffix("UNSPECIFIED")).lower()
     return value.hex() if isinstance(value, bytes) else value

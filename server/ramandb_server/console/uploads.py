@@ -33,7 +33,7 @@ class Upload:
     size: int = 0
 
 
-def check_size(name: str, size: int) -> None:
+def check_file_size(name: str, size: int) -> None:
     if size > MAX_FILE_BYTES:
         raise LimitExceeded(f"{name}: the file is past the console's limit of {MAX_FILE_BYTES >> 20} MiB; {_REMEDY}")
 
@@ -68,7 +68,7 @@ def _files(data: bytes, name: str, options: Options) -> Iterator[tuple[str, list
     for member in reading.members(archive, name):
         label = f"{name}/{member.filename}"
         try:
-            check_size(label, member.file_size)
+            check_file_size(label, member.file_size)
             yield label, reading.read_member(archive, member, name, options)
         except Error as error:
             yield label, error

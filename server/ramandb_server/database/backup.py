@@ -23,7 +23,7 @@ COMMIT_BYTES = 16 * 2**20  # enough to make the fsyncs a small part of the time
 _STAGING = "incoming.partial"
 
 
-def checked(values: Sequence[bytes], log: EventLog) -> list[Event]:
+def unseal_following(values: Sequence[bytes], log: EventLog) -> list[Event]:
     """The events in values that are to follow the log's last one. Raises StorageError unless they do."""
     events, previous = [], log.last_hash
     for position, value in enumerate(values, log.position + 1):
@@ -108,8 +108,8 @@ def _staging(into: Path) -> Iterator[Path]:
 def _fill(folder: Path, values: Iterable[bytes]) -> tuple[int, bytes]:
     with contextlib.closing(EventLog(folder)) as log:
         for batch in _batches(iter(values)):
-            events = checked(batch, log)
-            log.append(batch, {event.body["receipt"]: event.position for event in events if event.body.get("receipt")})
+            events = unseal_following(batch, log)
+            log.append(batch, {event.receipt: event.position for event in events if event.receipt})
         if not log.position:
             raise InvalidInput("there are no events to copy; check the source")
         return log.position, log.last_hash

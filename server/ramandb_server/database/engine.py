@@ -1,7 +1,6 @@
 """An open database: its folder, log, projections and writer."""
 
 import contextlib
-import dataclasses
 import shutil
 import tempfile
 import threading
@@ -13,7 +12,8 @@ from typing import TypeVar
 
 from ramandb_server.database.folder import Folder
 from ramandb_server.database.writer import Draft, Turn, Writer
-from ramandb_server.log.events import Kind
+from ramandb_server.log.bodies import Kind, RecipeChanged
+from ramandb_server.log.packing import pack_recipe
 from ramandb_server.log.store import EventLog
 from ramandb_server.projections import checkpoint
 from ramandb_server.projections.index import Indexes, LocalIndexes
@@ -50,13 +50,13 @@ class Engine:
             self.folder = opened.enter_context(contextlib.closing(Folder(path, wait)))
             self.log = opened.enter_context(contextlib.closing(EventLog(path)))
             self.indexes = indexes(self.log) if indexes else LocalIndexes(self.projections)
-            state, self._saved_at = checkpoint.restored(self.projections, self.log, self.indexes)
+            state, self._saved_at = checkpoint.restore_state(self.projections, self.log, self.indexes)
             checkpoint.remove_unused(self.projections, state)
             self.writer = Writer(self.log, state, self._checkpoint_if_due)
             opened.callback(self._finish)
             self._checkpoint_if_due()
             if not self.log.position and not read_only:
-                body = {"recipe": dataclasses.asdict(default_recipe()), "reason": "a new database"}
+                body = RecipeChanged(recipe=pack_recipe(default_recipe()), reason="a new database")
                 self.write(lambda draft: draft.record(Kind.RECIPE_CHANGED, "ramandb", body)).result()
             self._opened = opened.pop_all()
 

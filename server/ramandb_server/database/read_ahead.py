@@ -13,13 +13,13 @@ T = TypeVar("T")
 WINDOW = 32  # requests in hand for one stream; past it nothing more is read, which slows the sender down
 
 
-def finished(result: T) -> Future[T]:
+def future_of(result: T) -> Future[T]:
     future: Future[T] = Future()
     future.set_result(result)
     return future
 
 
-def pipelined(requests: Iterable[Q], start: Callable[[Q, bool], Future[T]], call: Call) -> Iterator[T]:
+def read_ahead(requests: Iterable[Q], start: Callable[[Q, bool], Future[T]], call: Call) -> Iterator[T]:
     """Each request's result, in order. When the server stops, what was started is answered first.
 
     `start` is also told whether another request is already waiting.

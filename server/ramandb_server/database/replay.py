@@ -8,11 +8,13 @@ from ramandb_proto.values.holdings import Recipe, Status
 from ramandb_proto.values.logged import Replayed
 from ramandb_server.database.engine import Engine
 from ramandb_server.database.writer import Draft, Turn
+from ramandb_server.log.bodies import Kind, RecipeChanged, RecodingStarted, ReferencesRecoded
 from ramandb_server.log.checker import checked_events
-from ramandb_server.log.events import Body, Kind
-from ramandb_server.projections.checkpoint import caught_up, remove_unused
+from ramandb_server.log.packing import pack_recipe
+from ramandb_server.projections.checkpoint import catch_up, remove_unused
 from ramandb_server.projections.library import Library
-from ramandb_server.projections.recipe import amended, code_of, empty_row, grid_of, row_of
+from ramandb_server.projections.numbering import id_of
+from ramandb_server.projections.recipe import amend_recipe, build_row, delta_code, empty_row, grid_of, row_widths
 from ramandb_server.projections.state import State
 from ramandb_spectra.errors import Conflict, InvalidInput
 from ramandb_spectra.matching.prepare import prepare
@@ -22,7 +24,7 @@ PROGRESS_EVENTS = 4_000  # about a tenth of a second
 
 
 @dataclasses.dataclass(frozen=True)
-class Progress:
+class ReplayProgress:
     stage: str
     done: int
     total: int
@@ -44,13 +46,13 @@ def status_of(library: Library, state: State) -> Status:
 
 def replay_log(
     engine: Engine, changes: Mapping[str, Any], actor: str, interrupt: Callable[[], None]
-) -> Iterator[Progress]:
+) -> Iterator[ReplayProgress]:
     """Reads and writes go on meanwhile. Stopped part way, it leaves the live state and its recipe as they were."""
     if not engine.rebuilding.acquire(blocking=False):
         raise Conflict("a replay is already running; wait for it to end")
     try:
         uncoded: list[int] = []
-        recipe = amended(engine.library.recipe, **changes)
+        recipe = amend_recipe(engine.library.recipe, **changes)
         if recipe != engine.library.recipe:
             uncoded = yield from _recode(engine, recipe, actor, interrupt)
         state, total = State(engine.indexes), engine.log.position
@@ -59,58 +61,58 @@ def replay_log(
                 state.apply(event)
                 if event.position % PROGRESS_EVENTS == 0:
                     interrupt()
-                    yield Progress("replaying", event.position, total)
+                    yield ReplayProgress("replaying", event.position, total)
 
         def swap(draft: Draft) -> Replayed:
             live_digest = draft.library.digest
-            engine.writer.swap(caught_up(state, engine.log))
+            engine.writer.swap(catch_up(state, engine.log))
             engine.save_checkpoint()
             remove_unused(engine.projections, state)
             return Replayed(status_of(engine.library, state), live_digest, tuple(uncoded))
 
         result = engine.writer.submit(swap, Turn.ALONE).result()
-        yield Progress("replaying", result.status.position, result.status.position, result)
+        yield ReplayProgress("replaying", result.status.position, result.status.position, result)
     finally:
         engine.rebuilding.release()
 
 
 def _recode(
     engine: Engine, recipe: Recipe, actor: str, interrupt: Callable[[], None]
-) -> Generator[Progress, None, list[int]]:
+) -> Generator[ReplayProgress, None, list[int]]:
     """The new rows are logged too, so that later replays copy them and never depend on a machine's arithmetic."""
-    described, uncoded = dataclasses.asdict(recipe), []
-    batch = max(RECODE_BYTES // sum(map(len, empty_row(recipe).values())), 1)
+    described, uncoded = pack_recipe(recipe), []
+    batch = max(RECODE_BYTES // sum(row_widths(recipe).values()), 1)
 
-    def recoded(library: Library, start: int, stop: int) -> Body:
+    def recode(library: Library, start: int, stop: int) -> ReferencesRecoded:
         rows = []
         for row in range(start, stop):
             try:
                 prepared = prepare(library.spectrum(row), grid_of(recipe))
-                rows.append(row_of(prepared, code_of(prepared, recipe)))
+                rows.append(build_row(prepared, delta_code(prepared, recipe)))
             except InvalidInput:
                 rows.append(empty_row(recipe))
-                uncoded.append(row + 1)
-        return {"first": start + 1, "rows": rows}
+                uncoded.append(id_of(row))
+        return ReferencesRecoded(first=id_of(start), rows=rows)
 
-    def log(kind: Kind, body: Body) -> None:
+    def log(kind: Kind, body: Mapping[str, object]) -> None:
         engine.write(lambda draft: draft.record(kind, actor, body)).result()
 
-    log(Kind.RECODING_STARTED, {"recipe": described})
+    log(Kind.RECODING_STARTED, RecodingStarted(recipe=described))
     done = 0
     while (library := engine.library).count - done > batch:
         interrupt()
-        log(Kind.REFERENCES_RECODED, recoded(library, done, done + batch))
+        log(Kind.REFERENCES_RECODED, recode(library, done, done + batch))
         done += batch
-        yield Progress("coding", done, library.count)
+        yield ReplayProgress("coding", done, library.count)
 
     def finish(draft: Draft) -> None:
-        rest = recoded(draft.library, done, draft.library.count)
+        rest = recode(draft.library, done, draft.library.count)
         if uncoded and len(uncoded) == draft.library.count:
             raise InvalidInput(
                 "no reference overlaps that grid, so the recipe stays as it was; check its start and step"
             )
         draft.record(Kind.REFERENCES_RECODED, actor, rest)
-        draft.record(Kind.RECIPE_CHANGED, actor, {"recipe": described, "reason": "replay"})
+        draft.record(Kind.RECIPE_CHANGED, actor, RecipeChanged(recipe=described, reason="replay"))
 
     engine.write(finish).result()
     return uncoded

@@ -7,7 +7,7 @@ from collections.abc import Callable, Generator, Sequence
 from typing import Protocol
 
 from ramandb_proto.v1.operations_pb2 import CopyLogRequest, SealedEvents
-from ramandb_server.database.backup import checked
+from ramandb_server.database.backup import unseal_following
 from ramandb_server.database.engine import Engine
 from ramandb_server.database.writer import Draft, Turn
 from ramandb_spectra.errors import Error, Unavailable
@@ -93,7 +93,7 @@ class Replica:
 
     def _adopt(self, values: Sequence[bytes]) -> None:
         def adopt(draft: Draft) -> None:
-            for event, value in zip(checked(values, draft.log), values, strict=True):
+            for event, value in zip(unseal_following(values, draft.log), values, strict=True):
                 draft.adopt(event, value)
 
         self._engine.writer.submit(adopt, Turn.ALONE).result()

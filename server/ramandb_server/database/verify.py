@@ -19,6 +19,7 @@ from ramandb_server.database.folder import resting_log
 from ramandb_server.database.replay import PROGRESS_EVENTS
 from ramandb_server.database.writer import Draft, Turn
 from ramandb_server.log.events import Event, damaged
+from ramandb_server.log.packing import unpack_recipe
 from ramandb_server.log.store import EventLog
 from ramandb_server.projections import checkpoint
 from ramandb_server.projections.column import Column
@@ -33,7 +34,7 @@ _REBUILD = "`ramandb replay` rebuilds it from the log"
 
 
 @dataclass(frozen=True)
-class Progress:
+class VerifyProgress:
     done: int
     total: int
     result: Verification | None = None
@@ -66,7 +67,7 @@ class _RowSums:
         return {f"{part} rows": checksum.digest() for part, checksum in self._sums.items()}
 
 
-def verify_open(engine: Engine, anchor: str = "") -> Iterator[Progress]:
+def verify_open(engine: Engine, anchor: str = "") -> Iterator[VerifyProgress]:
     """Verify up to where the log ends now, while reads and writes go on."""
 
     def live(draft: Draft) -> tuple[Library, _Claim]:
@@ -104,7 +105,9 @@ def verify_folder(folder: Path, anchor: str = "", progress: Callable[[int, int],
     return step.result
 
 
-def _verify(log: EventLog, end: int, claims: list[_Claim], anchor: str, problems: list[str]) -> Iterator[Progress]:
+def _verify(
+    log: EventLog, end: int, claims: list[_Claim], anchor: str, problems: list[str]
+) -> Iterator[VerifyProgress]:
     if anchor and not re.fullmatch("[0-9a-fA-F]{64}", anchor):
         raise InvalidInput("an anchor is an event's hash, 64 hex digits; `verify` and `backup` print the last one")
     state, first_bad = State(cast(Indexes, _RowSums({}))), None
@@ -122,12 +125,12 @@ def _verify(log: EventLog, end: int, claims: list[_Claim], anchor: str, problems
         problems.insert(0, str(error))
     digest = Library(state, log).digest
     result = Verification(not problems, state.position, state.hash.hex(), digest, first_bad, tuple(problems))
-    yield Progress(state.position, end, result)
+    yield VerifyProgress(state.position, end, result)
 
 
 def _replay(
     log: EventLog, end: int, state: State, claims: list[_Claim], anchor: bytes, problems: list[str]
-) -> Generator[Progress, None, bool]:
+) -> Generator[VerifyProgress, None, bool]:
     """Gives whether the anchor was met. Raises StorageError for the event after the state's position."""
     anchored, check_receipts = not anchor, not log.structural_fault
     for event in log.events(0, end):
@@ -136,7 +139,7 @@ def _replay(
         except Exception as error:
             raise damaged(event.position, f"does not fit the events before it ({error!r})") from error
         anchored = anchored or event.hash == anchor
-        if check_receipts and not (check_receipts := _receipted(log, event)):
+        if check_receipts and not (check_receipts := _has_receipt(log, event)):
             problems.append(
                 f"the receipt of event {event.position} is lost, so a repeat of that scan would be logged again; "
                 "`ramandb replay --into NEW_FOLDER` makes a sound copy"
@@ -145,14 +148,13 @@ def _replay(
             if claim.position == event.position:
                 problems += _differences(claim, state)
         if event.position % PROGRESS_EVENTS == 0:
-            yield Progress(event.position, end)
+            yield VerifyProgress(event.position, end)
     return anchored
 
 
-def _receipted(log: EventLog, event: Event) -> bool:
-    receipt = event.body.get("receipt")
+def _has_receipt(log: EventLog, event: Event) -> bool:
     try:
-        return not receipt or log.position_of(receipt) == event.position
+        return not event.receipt or log.position_of(event.receipt) == event.position
     except StorageError:
         return False
 
@@ -180,7 +182,7 @@ def _checkpoint_claims(folder: Path, problems: list[str]) -> list[_Claim]:
     claim = _claim("the checkpoint", saved)
     if saved["coded"]["index"] is not None:  # shards keep no row files
         try:
-            coded = Coded(Recipe(**saved["recipe"]), LocalIndexes(folder), saved["coded"])
+            coded = Coded(unpack_recipe(saved["recipe"]), LocalIndexes(folder), saved["coded"])
             claim.sums.update(_sums_of(coded.index, coded.recipe, len(coded.positions)))
         except (ValueError, OSError) as error:
             problems.append(f"the checkpoint's rows cannot be used ({error}); {_REBUILD}")

@@ -4,13 +4,15 @@ import enum
 import logging
 import queue
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import Future
 from typing import Any, TypeVar
 
-from ramandb_server.log.events import Body, Event, Kind, seal
+from ramandb_server.log.bodies import Kind, StoredReference, StoredRow
+from ramandb_server.log.events import Event, seal
 from ramandb_server.log.store import EventLog
 from ramandb_server.projections.library import Library
+from ramandb_server.projections.numbering import id_of
 from ramandb_server.projections.state import State, changes_library
 from ramandb_spectra.errors import StorageError, Unavailable
 from ramandb_spectra.names import name_key
@@ -31,10 +33,10 @@ class Draft:
         self.values: list[bytes] = []
         self.receipts: dict[bytes, int] = {}
         # References and substances that this commit brings, so that additions can share it.
-        self.references: dict[bytes, Body] = {}
+        self.references: dict[bytes, StoredReference] = {}
         self.substances: dict[str, tuple[int, str]] = {}
 
-    def record(self, kind: Kind, actor: str, body: Body) -> Event:
+    def record(self, kind: Kind, actor: str, body: Mapping[str, object]) -> Event:
         """Add an event. A job does this last: once it has recorded, it must not fail."""
         previous = self.events[-1].hash if self.events else self.log.last_hash
         return self.adopt(*seal(previous, self.log.position + len(self.events) + 1, kind, actor, body))
@@ -43,9 +45,9 @@ class Draft:
         """Add an event that is already sealed for the next position."""
         self.events.append(event)
         self.values.append(value)
-        if receipt := event.body.get("receipt"):
+        if receipt := event.receipt:
             self.receipts[receipt] = event.position
-        if reference := event.body.get("reference"):
+        if reference := event.reference:
             self.references[reference["fingerprint"]] = reference
             if reference["substance"] >= len(self.library.provisional):
                 self.substances[name_key(reference["name"])] = reference["substance"], reference["name"]
@@ -65,12 +67,12 @@ class Draft:
             return known, self.library.names[known]
         return self.substances.get(key) or (len(self.library.provisional) + len(self.substances), name)
 
-    def reference(self, name: str, fingerprint: bytes, row: Body, *, provisional: bool = False) -> Body:
+    def reference(self, name: str, fingerprint: bytes, row: StoredRow, *, provisional: bool = False) -> StoredReference:
         """The part of an event that makes its spectrum the next reference, of the substance with this name."""
         substance, spelling = self.substance_named(name)
         known = substance < len(self.library.provisional)
         return {
-            "id": self.library.count + len(self.references) + 1,
+            "id": id_of(self.library.count + len(self.references)),
             "substance": substance,
             "name": spelling,
             "provisional": bool(self.library.provisional[substance]) if known else provisional,
@@ -101,7 +103,7 @@ class Writer:
         self._done: list[tuple[Future[Any], Any]] = []
         self._jobs: queue.SimpleQueue[_Waiting | None] = queue.SimpleQueue()
         self._urgent = threading.Event()
-        self._door = threading.Lock()
+        self._submitting = threading.Lock()
         self._open = True
         self.fault: StorageError | None = None  # set when the state no longer follows the log
         self._thread = threading.Thread(target=self._run, name="ramandb-writer", daemon=True)
@@ -113,7 +115,7 @@ class Writer:
         Each caller bounds how many jobs it has waiting, which bounds the queue.
         """
         future: Future[T] = Future()
-        with self._door:
+        with self._submitting:
             if not self._open:
                 raise Unavailable("the database is closed; open it again")
             self._jobs.put((job, turn, future))
@@ -127,7 +129,7 @@ class Writer:
 
     def close(self) -> None:
         """Finish the jobs that wait, and take no more."""
-        with self._door:
+        with self._submitting:
             self._open = False
             self._jobs.put(None)
         self._urgent.set()

@@ -1,67 +1,248 @@
-"""How spectra and results are held inside events."""
+"""The event types and their bodies. These keys are the format on disk: docs/reference/storage.md describes them.
 
-import dataclasses
-import math
-from typing import Any
+To change a body, change its type here and add an upcast in `events.py`.
+"""
 
-import numpy as np
-import xxhash
-
-from ramandb_server.log.events import Body
-from ramandb_spectra.spectrum import Floats, Spectrum
-
-_NARROW_TYPES = ("<u2", "<f4")  # detector counts, and what most vendors store
-_PLAIN = frozenset({type(None), str, float, int, bool})
-_SINGLE_BITS = 24  # in the significand of a float32
+from enum import StrEnum
+from typing import NotRequired, TypedDict
 
 
-def pack_array(values: Floats) -> Body:
-    """The values in the narrowest type that gives back the very same bits."""
-    wide = np.asarray(values, "<f8")
-    exact = wide.tobytes()
-    middle = float(wide[len(wide) // 2]) if len(wide) else 0.0
-    if math.ldexp(math.frexp(middle)[0], _SINGLE_BITS) % 1 > 0:  # one value can rule both types out, at no cost
-        return {"dtype": "<f8", "data": exact}
-    with np.errstate(all="ignore"):
-        for dtype in _NARROW_TYPES:
-            narrow = wide.astype(dtype)
-            if narrow.astype("<f8").tobytes() == exact:
-                return {"dtype": dtype, "data": narrow.tobytes()}
-    return {"dtype": "<f8", "data": exact}
+class StoredArray(TypedDict):
+    dtype: str
+    data: bytes
 
 
-def unpack_array(packed: Body) -> Floats:
-    return np.frombuffer(packed["data"], packed["dtype"]).astype(np.float64)
+class StoredSpectrum(TypedDict):
+    """`x` and `y` are absent where retention dropped them."""
+
+    x: NotRequired[StoredArray]
+    y: NotRequired[StoredArray]
+    name: str | None
+    unit: str
+    laser_nm: float | None
+    instrument: str | None
+    metadata: dict[str, str]
 
 
-def pack_spectrum(spectrum: Spectrum) -> Body:
-    return {**vars(spectrum), "x": pack_array(spectrum.x), "y": pack_array(spectrum.y)}
+class StoredRecipe(TypedDict):
+    coder: str
+    coder_step: float
+    grid_start: float
+    grid_step: float
+    grid_points: int
+    method: int
 
 
-def unpack_spectrum(packed: Body) -> Spectrum:
-    return Spectrum(**{**packed, "x": unpack_array(packed["x"]), "y": unpack_array(packed["y"])})
+class StoredRow(TypedDict):
+    """All that the index holds of a reference."""
+
+    code: bytes
+    span: bytes
+    profile: bytes
+    signal: bytes
 
 
-def holds_spectrum(body: Body) -> bool:
-    """Whether the event has a spectrum's points, and not just its description or nothing."""
-    return "y" in (body.get("spectrum") or ())
+class StoredReference(TypedDict):
+    """Makes the event's spectrum the next reference. A `substance` id that is new starts a substance of that `name`."""
+
+    id: int
+    substance: int
+    name: str
+    provisional: bool
+    fingerprint: bytes
+    row: StoredRow
 
 
-def fingerprint(spectrum: Spectrum) -> bytes:
-    """16 bytes that are equal for equal measurements, whatever they are called."""
-    digest = xxhash.xxh3_128(f"{spectrum.laser_nm if spectrum.unit == 'nm' else ''} {len(spectrum.x)}".encode())
-    for values in (spectrum.x, spectrum.y):
-        digest.update(values.astype("<f8", copy=False).tobytes())
-    return digest.digest()
+class StoredHit(TypedDict):
+    name: str
+    score: float
+    reference_id: int
+    substance_id: int
+    provisional: bool
 
 
-def plain(value: Any) -> Any:
-    """A result as the dicts, lists and built-in scalars that msgpack takes."""
-    kind = type(value)
-    if kind in _PLAIN:
-        return value
-    if kind in (tuple, list):
-        return [item if type(item) in _PLAIN else plain(item) for item in value]
-    if dataclasses.is_dataclass(value):
-        return {name: item if type(item) in _PLAIN else plain(item) for name, item in vars(value).items()}
-    return value.item() if isinstance(value, np.generic) else str(value)
+class StoredRegion(TypedDict):
+    low: float
+    high: float
+
+
+class StoredQuality(TypedDict):
+    signal_to_noise: float
+    saturated: float
+    spikes: int
+    problem: str
+
+
+class StoredComponent(TypedDict):
+    name: str
+    fraction: float
+
+
+class StoredIdentification(TypedDict):
+    verdict: str
+    reason: str
+    hits: list[StoredHit]
+    lead: float
+    compared: StoredRegion | None
+    quality: StoredQuality | None
+    agreeing_bands: list[float]
+    unexplained_bands: list[float]
+    components: list[StoredComponent]
+    library_position: int
+    calibration: int | None
+
+
+class StoredBandResidual(TypedDict):
+    expected: float
+    measured: float
+    residual: float
+
+
+class StoredReport(TypedDict):
+    """How a calibration's fit went. Only a shift calibration has all the keys."""
+
+    summary: str
+    method: NotRequired[str]
+    correlation_before: NotRequired[float | None]
+    correlation_after: NotRequired[float | None]
+    passed: NotRequired[bool | None]
+    bands: NotRequired[list[StoredBandResidual]]
+    warnings: NotRequired[list[str]]
+
+
+class RecipeChanged(TypedDict):
+    recipe: StoredRecipe
+    reason: str
+
+
+class RecodingStarted(TypedDict):
+    recipe: StoredRecipe
+
+
+class ReferencesRecoded(TypedDict):
+    first: int  # a reference id
+    rows: list[StoredRow]
+
+
+class SettingsChanged(TypedDict):
+    changes: dict[str, float | str | None]
+    reason: str
+
+
+class ReferenceAdded(TypedDict):
+    spectrum: StoredSpectrum
+    calibration: int | None
+    reference: StoredReference
+
+
+class ScanObserved(TypedDict):
+    spectrum: StoredSpectrum | None
+    calibration: int | None
+    code: bytes | None
+    span: list[int] | None
+    identification: StoredIdentification
+    reference: StoredReference | None
+    reference_id: int | None
+    name: str | None
+    shift: float | None
+    warnings: list[str]
+    key: str
+    receipt: bytes | None
+
+
+class ObservationLabelled(TypedDict):
+    """`reference` is None, and there is no spectrum, if the scan was a reference already."""
+
+    observation: int
+    confirmed: bool
+    substance: int
+    name: str
+    reference_id: int
+    reference: StoredReference | None
+    spectrum: NotRequired[StoredSpectrum]
+    calibration: NotRequired[int | None]
+    reason: str
+
+
+class SubstanceRenamed(TypedDict):
+    substance: int
+    name: str
+    was: str
+    reason: str
+
+
+class AliasChanged(TypedDict):
+    substance: int
+    name: str
+    alias: str
+    reason: str
+
+
+class SubstancesMerged(TypedDict):
+    substance: int
+    into: int
+    was: str
+    name: str
+    reason: str
+
+
+class RetirementChanged(TypedDict):
+    reference_id: int
+    substance: int
+    name: str
+    reason: str
+
+
+class InstrumentCalibrated(TypedDict):
+    """The keys of `step` depend on `step_kind`; `ramandb_spectra.standardization.calibration` lists them."""
+
+    instrument: str
+    step_kind: str
+    step: dict[str, object]
+    report: StoredReport
+    scans: list[StoredSpectrum]
+    references: list[StoredSpectrum]
+    reason: str
+
+
+class CalibrationRevoked(TypedDict):
+    instrument: str
+    revoked: int
+    reason: str
+
+
+class Kind(StrEnum):
+    RECIPE_CHANGED = "recipe_changed"
+    RECODING_STARTED = "recoding_started"
+    REFERENCES_RECODED = "references_recoded"
+    SETTINGS_CHANGED = "settings_changed"
+    REFERENCE_ADDED = "reference_added"
+    SCAN_OBSERVED = "scan_observed"
+    OBSERVATION_LABELLED = "observation_labelled"
+    SUBSTANCE_RENAMED = "substance_renamed"
+    ALIAS_ADDED = "alias_added"
+    ALIAS_REMOVED = "alias_removed"
+    SUBSTANCES_MERGED = "substances_merged"
+    REFERENCE_RETIRED = "reference_retired"
+    REFERENCE_RESTORED = "reference_restored"
+    INSTRUMENT_CALIBRATED = "instrument_calibrated"
+    CALIBRATION_REVOKED = "calibration_revoked"
+
+
+BODY_TYPES: dict[str, type] = {
+    Kind.RECIPE_CHANGED: RecipeChanged,
+    Kind.RECODING_STARTED: RecodingStarted,
+    Kind.REFERENCES_RECODED: ReferencesRecoded,
+    Kind.SETTINGS_CHANGED: SettingsChanged,
+    Kind.REFERENCE_ADDED: ReferenceAdded,
+    Kind.SCAN_OBSERVED: ScanObserved,
+    Kind.OBSERVATION_LABELLED: ObservationLabelled,
+    Kind.SUBSTANCE_RENAMED: SubstanceRenamed,
+    Kind.ALIAS_ADDED: AliasChanged,
+    Kind.ALIAS_REMOVED: AliasChanged,
+    Kind.SUBSTANCES_MERGED: SubstancesMerged,
+    Kind.REFERENCE_RETIRED: RetirementChanged,
+    Kind.REFERENCE_RESTORED: RetirementChanged,
+    Kind.INSTRUMENT_CALIBRATED: InstrumentCalibrated,
+    Kind.CALIBRATION_REVOKED: CalibrationRevoked,
+}

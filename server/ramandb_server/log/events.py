@@ -4,55 +4,65 @@ A value is a msgpack map of type, version, time, actor, body and hash, in that o
 32 bytes: the SHA-256 of the previous event's hash, the 8-byte key, and all of the value that comes before the hash.
 """
 
+import builtins
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from enum import StrEnum
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import msgpack
 
+from ramandb_server.log.bodies import BODY_TYPES, Kind, StoredReference, StoredSpectrum
 from ramandb_spectra.errors import StorageError
 
-Body = dict[str, Any]
+B = TypeVar("B")
 HASH_BYTES = 32
 NO_HASH = bytes(HASH_BYTES)  # what the first event chains to
 
 
-class Kind(StrEnum):
-    """The event types. The values are on disk, so they never change."""
-
-    RECIPE_CHANGED = "recipe_changed"
-    RECODING_STARTED = "recoding_started"
-    REFERENCES_RECODED = "references_recoded"
-    SETTINGS_CHANGED = "settings_changed"
-    REFERENCE_ADDED = "reference_added"
-    SCAN_OBSERVED = "scan_observed"
-    OBSERVATION_LABELLED = "observation_labelled"
-    SUBSTANCE_RENAMED = "substance_renamed"
-    ALIAS_ADDED = "alias_added"
-    ALIAS_REMOVED = "alias_removed"
-    SUBSTANCES_MERGED = "substances_merged"
-    REFERENCE_RETIRED = "reference_retired"
-    REFERENCE_RESTORED = "reference_restored"
-    INSTRUMENT_CALIBRATED = "instrument_calibrated"
-    CALIBRATION_REVOKED = "calibration_revoked"
-
-
 # To change a body, append a function that turns the last version into the new one. Version = length + 1.
-UPCASTS: dict[str, list[Callable[[Body], Body]]] = {kind.value: [] for kind in Kind}
+UPCASTS: dict[str, list[Callable[[Any], Any]]] = {kind.value: [] for kind in Kind}
 
 
 @dataclass(frozen=True, slots=True)
 class Event:
+    """Read `body` through its type, with `body_as` or `body_if`. The properties are for keys that types share."""
+
     position: int
     type: str
     version: int
     time: str
     actor: str
-    body: Body
+    body: Mapping[str, Any]
     hash: bytes
+
+    def body_if(self, body_type: builtins.type[B]) -> B | None:
+        """The body, if it is of this type."""
+        return cast(B, self.body) if BODY_TYPES[self.type] is body_type else None
+
+    def body_as(self, body_type: builtins.type[B]) -> B:
+        if BODY_TYPES[self.type] is not body_type:
+            raise TypeError(f"event {self.position} is {self.type}, which has no {body_type.__name__} body")
+        return cast(B, self.body)
+
+    @property
+    def reference(self) -> StoredReference | None:
+        """The reference that the event brings into the library."""
+        return self.body.get("reference")
+
+    @property
+    def spectrum(self) -> StoredSpectrum | None:
+        return self.body.get("spectrum")
+
+    @property
+    def calibration(self) -> int | None:
+        """The position of the calibration that its spectrum came in under."""
+        return self.body.get("calibration")
+
+    @property
+    def receipt(self) -> bytes | None:
+        return self.body.get("receipt")
 
 
 def now() -> str:
@@ -70,7 +80,7 @@ def chained_hash(previous: bytes, position: int, value: bytes | memoryview) -> b
     return digest.digest()
 
 
-def seal(previous: bytes, position: int, kind: Kind, actor: str, body: Body) -> tuple[Event, bytes]:
+def seal(previous: bytes, position: int, kind: Kind, actor: str, body: Mapping[str, Any]) -> tuple[Event, bytes]:
     """A new event that follows the hash `previous`, and its value on disk."""
     head: dict[str, Any] = {"type": kind.value, "version": len(UPCASTS[kind]) + 1, "time": now(), "actor": actor}
     value = msgpack.packb({**head, "body": body, "hash": NO_HASH})

@@ -1,7 +1,7 @@
 """Which references there are, which substances they belong to, and what those are called.
 
 Everything is a column, so that a million references load in a moment. Ids count from 1. Substance columns have an
-unused entry 0 and are indexed by id; reference columns are indexed by row, which is the id less 1.
+unused entry 0 and are indexed by id; reference columns are indexed by row.
 """
 
 import functools
@@ -11,8 +11,20 @@ from typing import Any
 import numpy as np
 import xxhash
 
-from ramandb_server.log.events import Body, Event, Kind
+from ramandb_server.log.bodies import (
+    AliasChanged,
+    Kind,
+    ObservationLabelled,
+    RetirementChanged,
+    ScanObserved,
+    StoredReference,
+    StoredSpectrum,
+    SubstanceRenamed,
+    SubstancesMerged,
+)
+from ramandb_server.log.events import Event
 from ramandb_server.projections.column import Column
+from ramandb_server.projections.numbering import row_of
 from ramandb_spectra.names import name_key
 
 _COLUMNS = {
@@ -29,7 +41,7 @@ def tag_of(key: str, value: str) -> int:
     return xxhash.xxh3_64_intdigest(f"{name_key(key)}\n{name_key(value)}".encode())
 
 
-def _tags(spectrum: Body) -> Iterator[int]:
+def _tags(spectrum: StoredSpectrum) -> Iterator[int]:
     for key, value in sorted(spectrum["metadata"].items()):  # a message keeps no order, and the digest needs one
         yield tag_of(key, value)
     if spectrum["instrument"]:
@@ -71,36 +83,39 @@ class Catalogue:
         }
 
     def apply(self, event: Event) -> None:
-        body = event.body
-        if reference := body.get("reference"):
-            self._add(event.position, reference, body["spectrum"])
-        match event.type:
-            case Kind.REFERENCE_ADDED:
-                return
-            case Kind.SCAN_OBSERVED:
-                if body["reference_id"]:
-                    self.times_seen[self.substance[body["reference_id"] - 1]] += 1
-                return
-            case Kind.OBSERVATION_LABELLED if not reference:
-                self._touch(event, self.substance[body["reference_id"] - 1])
-                self._ensure(body["substance"], body["name"], provisional=False)
-                self.substance[body["reference_id"] - 1] = body["substance"]
-                self._set_active(body["reference_id"], True)
-            case Kind.SUBSTANCE_RENAMED:
-                self._rename(body["substance"], body["name"])
-            case Kind.ALIAS_ADDED:
-                self._set_aliases(body["substance"], (*self.aliases.get(body["substance"], ()), body["alias"]))
-            case Kind.ALIAS_REMOVED:
-                self._set_aliases(body["substance"], self._aliases_but(body["substance"], body["alias"]))
-            case Kind.SUBSTANCES_MERGED:
-                self._merge(body["substance"], body["into"])
-            case Kind.REFERENCE_RETIRED | Kind.REFERENCE_RESTORED:
-                self._set_active(body["reference_id"], event.type == Kind.REFERENCE_RESTORED)
-            case _:
-                return
-        self._touch(event, body["substance"])
+        if (reference := event.reference) and (spectrum := event.spectrum):
+            self._add(event.position, reference, spectrum)
+        if event.type == Kind.REFERENCE_ADDED:
+            return
+        if scan := event.body_if(ScanObserved):
+            if scan["reference_id"]:
+                self.times_seen[self.substance[row_of(scan["reference_id"])]] += 1
+        elif labelled := event.body_if(ObservationLabelled):
+            if not reference:
+                row = row_of(labelled["reference_id"])
+                self._touch(event, self.substance[row])
+                self._ensure(labelled["substance"], labelled["name"], provisional=False)
+                self.substance[row] = labelled["substance"]
+                self._set_active(row, True)
+                self._touch(event, labelled["substance"])
+        elif renamed := event.body_if(SubstanceRenamed):
+            self._rename(renamed["substance"], renamed["name"])
+            self._touch(event, renamed["substance"])
+        elif aliased := event.body_if(AliasChanged):
+            substance, alias = aliased["substance"], aliased["alias"]
+            with_alias = (*self.aliases.get(substance, ()), alias)
+            self._set_aliases(
+                substance, with_alias if event.type == Kind.ALIAS_ADDED else self._aliases_but(substance, alias)
+            )
+            self._touch(event, substance)
+        elif merged := event.body_if(SubstancesMerged):
+            self._merge(merged["substance"], merged["into"])
+            self._touch(event, merged["substance"])
+        elif retired := event.body_if(RetirementChanged):
+            self._set_active(row_of(retired["reference_id"]), event.type == Kind.REFERENCE_RESTORED)
+            self._touch(event, retired["substance"])
 
-    def _add(self, position: int, reference: Body, spectrum: Body) -> None:
+    def _add(self, position: int, reference: StoredReference, spectrum: StoredSpectrum) -> None:
         self._ensure(reference["substance"], reference["name"], reference["provisional"])
         row = len(self.position)
         self.position.append(position)
@@ -150,9 +165,9 @@ class Catalogue:
         others = {id_: of for id_, of in self.aliases.items() if id_ != substance}
         self.aliases = others | {substance: aliases} if aliases else others
 
-    def _set_active(self, reference: int, active: bool) -> None:
-        self.retired += self.active[reference - 1] - active
-        self.active[reference - 1] = active
+    def _set_active(self, row: int, active: bool) -> None:
+        self.retired += self.active[row] - active
+        self.active[row] = active
 
     def _touch(self, event: Event, substance: int) -> None:
         self.story_position.append(event.position)

@@ -58,7 +58,7 @@ def read_checkpoint(folder: Path, log: EventLog, indexes: Indexes) -> State:
     return State(indexes, saved)
 
 
-def restored(folder: Path, log: EventLog, indexes: Indexes) -> tuple[State, int]:
+def restore_state(folder: Path, log: EventLog, indexes: Indexes) -> tuple[State, int]:
     """The state at the end of the log, and the position of the checkpoint that it came from, or 0."""
     try:
         state = read_checkpoint(folder, log, indexes)
@@ -68,14 +68,14 @@ def restored(folder: Path, log: EventLog, indexes: Indexes) -> tuple[State, int]
     else:
         start = state.position
         try:
-            return caught_up(state, log), start
+            return catch_up(state, log), start
         except MissingHistory as error:
             logger.warning("%s; rebuilding it from the log", error)
     remove_unused(folder, None)
-    return caught_up(State(indexes), log), 0
+    return catch_up(State(indexes), log), 0
 
 
-def caught_up(state: State, log: EventLog, until: int | None = None) -> State:
+def catch_up(state: State, log: EventLog, until: int | None = None) -> State:
     with checked_events(log, state.position, log.position if until is None else min(until, log.position)) as events:
         for event in events:
             state.apply(event)

@@ -18,7 +18,7 @@ class Run(NamedTuple):
     matches: int
     calibration: int | None
 
-    def joined(self, later: "Run") -> "Run":
+    def join(self, later: "Run") -> "Run":
         matches = self.matches + later.matches
         return later._replace(
             shift=(self.shift * self.matches + later.shift * later.matches) / matches, matches=matches
@@ -37,7 +37,7 @@ class Track:
     run_length: int = 1
 
     @classmethod
-    def restored(cls, saved: dict[str, Any]) -> "Track":
+    def from_saved(cls, saved: dict[str, Any]) -> "Track":
         track = cls(**saved)
         track.recent, track.runs = tuple(track.recent), [Run(*run) for run in track.runs]
         return track
@@ -68,6 +68,6 @@ class Track:
 
     def _extend(self, runs: list[Run], run: Run) -> None:
         if runs and runs[-1].calibration == run.calibration and runs[-1].matches + run.matches <= self.run_length:
-            runs[-1] = runs[-1].joined(run)
+            runs[-1] = runs[-1].join(run)
         else:
             runs.append(run)

@@ -1,4 +1,4 @@
-"""The rows of all references, and the searches over them. Row numbers count from 0: reference id less 1."""
+"""The rows of all references, and the searches over them."""
 
 import contextlib
 import uuid
@@ -39,7 +39,7 @@ class Scope:
 class ReferenceIndex(Protocol):
     """One thread appends and saves while others search. Rankings are exact, lowest first, with ties by row."""
 
-    def append(self, row: Mapping[str, bytes]) -> None:
+    def append(self, row: Mapping[str, Any]) -> None:
         """Add a row, which every search that starts later sees. Never fails: the event is already in the log."""
 
     def nearest(self, scope: Scope, code: Bytes, keep: Flags, k: int, metric: str, band: int) -> Ranking:
@@ -67,7 +67,7 @@ class Indexes(Protocol):
         """Raises ValueError, KeyError or OSError if what was saved cannot be used."""
 
 
-def merged(rankings: Iterable[Ranking], k: int) -> Ranking:
+def merge_rankings(rankings: Iterable[Ranking], k: int) -> Ranking:
     """The best k of several rankings."""
     found = list(rankings)
     if len(found) == 1:
@@ -88,7 +88,7 @@ class LocalIndex:
         }
         self.count = 0
 
-    def append(self, row: Mapping[str, bytes]) -> None:
+    def append(self, row: Mapping[str, Any]) -> None:
         for part, rows in self._parts.items():
             rows.append(row[part])
         self.count += 1
@@ -110,7 +110,7 @@ class LocalIndex:
             rankings.append((rows + start, costs))
             if scope.count > SCAN_ROWS:
                 signals.release()
-        return merged(rankings, k)
+        return merge_rankings(rankings, k)
 
     def take(self, rows: Ids, *parts: str) -> list[Bytes]:
         unmapped = "signal" if self.count > SCAN_ROWS else None  # half of a large index, and seldom wanted twice

@@ -1,12 +1,20 @@
 """Each instrument's calibrations and drift."""
 
-from typing import Any
+from typing import Any, TypedDict
 
-from ramandb_server.log.events import Body, Event, Kind
+from ramandb_server.log.bodies import CalibrationRevoked, InstrumentCalibrated, ScanObserved
+from ramandb_server.log.events import Event
 from ramandb_server.projections.drift_track import Run, Track
 from ramandb_spectra.names import name_key
 from ramandb_spectra.spectrum import Spectrum
 from ramandb_spectra.standardization.calibration import KINDS, Pipeline, unpack
+
+
+class HeldCalibration(TypedDict):
+    key: str  # of the instrument's name
+    kind: str
+    step: dict[str, object]
+    revoked: bool
 
 
 class Instruments:
@@ -18,9 +26,9 @@ class Instruments:
 
     def __init__(self, saved: Any = None) -> None:
         saved = saved or {}
-        self.calibrations: dict[int, Body] = dict(saved.get("calibrations", ()))
+        self.calibrations: dict[int, HeldCalibration] = dict(saved.get("calibrations", ()))
         self.combinations: dict[int, dict[str, int]] = dict(saved.get("combinations", ()))
-        self.tracks = {key: Track.restored(track) for key, track in saved.get("tracks", {}).items()}
+        self.tracks = {key: Track.from_saved(track) for key, track in saved.get("tracks", {}).items()}
         self._current: dict[str, int | None] = dict(saved.get("current", {}))
         self._pipelines: dict[int, Pipeline] = {}
 
@@ -35,27 +43,20 @@ class Instruments:
 
     def apply(self, event: Event) -> None:
         """Take in a calibration, a revocation or an observed scan."""
-        body = event.body
-        name = (body["spectrum"] or {}).get("instrument") if event.type == Kind.SCAN_OBSERVED else body["instrument"]
-        if not name or not (key := name_key(name)):
+        if scan := event.body_if(ScanObserved):
+            self._note_scan(event, scan)
             return
-        track = self.tracks.get(key) or self.tracks.setdefault(key, Track(name))
-        shift_calibration = self.in_force(name).get("shift")
-        if event.type == Kind.SCAN_OBSERVED:
-            track.scans, track.last_seen = track.scans + 1, event.time
-            if body["shift"] is not None:
-                track.add(Run(event.time, event.position, body["shift"], 1, shift_calibration))
-            return
-        if event.type == Kind.INSTRUMENT_CALIBRATED:
-            self.calibrations[event.position] = {
-                "key": key,
-                "kind": body["step_kind"],
-                "step": body["step"],
-                "revoked": False,
-            }
+        if calibrated := event.body_if(InstrumentCalibrated):
+            name = calibrated["instrument"]
+            self.calibrations[event.position] = HeldCalibration(
+                key=name_key(name), kind=calibrated["step_kind"], step=calibrated["step"], revoked=False
+            )
         else:
-            self.calibrations[body["revoked"]] = self.calibrations[body["revoked"]] | {"revoked": True}
-        self._settle(key, event.position)
+            revocation = event.body_as(CalibrationRevoked)
+            name, id_ = revocation["instrument"], revocation["revoked"]
+            self.calibrations[id_] = {**self.calibrations[id_], "revoked": True}
+        track, shift_calibration = self._track(name), self.in_force(name).get("shift")
+        self._settle(name_key(name), event.position)
         if self.in_force(name).get("shift") != shift_calibration:
             track.recent = ()
 
@@ -73,13 +74,17 @@ class Instruments:
             return Pipeline()
         if calibration not in self._pipelines:
             ids = self.combinations[calibration]
-            steps: Body = {kind: unpack(kind, self.calibrations[id_]["step"]) for kind, id_ in ids.items()}
+            steps: dict[str, Any] = {kind: unpack(kind, self.calibrations[id_]["step"]) for kind, id_ in ids.items()}
             self._pipelines[calibration] = Pipeline(**steps)
         return self._pipelines[calibration]
 
     def correct(self, spectrum: Spectrum, calibration: int | None) -> Spectrum:
         """The spectrum after the calibration at that position, revoked or not."""
         return spectrum if calibration is None else self.pipeline(calibration).apply(spectrum)
+
+    def correct_as_now(self, spectrum: Spectrum) -> Spectrum:
+        """The spectrum after the calibration that its instrument has now, if it has one."""
+        return self.correct(spectrum, self.current(spectrum.instrument))
 
     def warnings(self, instrument: str | None, tolerance: float) -> list[str]:
         """What the instrument's operator should know now."""
@@ -92,6 +97,19 @@ class Instruments:
             f"{track.name} reads {abs(drift):.1f} cm-1 {'high' if drift > 0 else 'low'}, past the tolerance of "
             f"{tolerance:g}; scan a standard and run `ramandb calibrate`"
         ]
+
+    def _note_scan(self, event: Event, scan: ScanObserved) -> None:
+        name = scan["spectrum"]["instrument"] if scan["spectrum"] else None
+        if not name or not name_key(name):
+            return
+        track = self._track(name)
+        track.scans, track.last_seen = track.scans + 1, event.time
+        if scan["shift"] is not None:
+            track.add(Run(event.time, event.position, scan["shift"], 1, self.in_force(name).get("shift")))
+
+    def _track(self, name: str) -> Track:
+        key = name_key(name)
+        return self.tracks.get(key) or self.tracks.setdefault(key, Track(name))
 
     def _settle(self, key: str, position: int) -> None:
         newest = {c["kind"]: id_ for id_, c in self.calibrations.items() if c["key"] == key and not c["revoked"]}

@@ -9,10 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ramandb_proto.values.answers import Hit
-from ramandb_server.log.bodies import unpack_spectrum
+from ramandb_server.log.events import Event
+from ramandb_server.log.packing import unpack_spectrum
 from ramandb_server.log.store import EventLog
 from ramandb_server.projections.catalogue import tag_of
 from ramandb_server.projections.index import Flags, Ids, Scope
+from ramandb_server.projections.numbering import id_of, row_of
 from ramandb_server.projections.recipe import SIGNAL_OF_BYTE, grid_of
 from ramandb_server.projections.state import State
 from ramandb_spectra.errors import NotFound
@@ -22,7 +24,7 @@ from ramandb_spectra.spectrum import Spectrum
 
 
 class Library:
-    """Made by whichever thread owns the state. A row is a reference's id less 1.
+    """Made by whichever thread owns the state.
 
     `substance`, `active` and `position` are indexed by row; `names` and `provisional` by substance id.
     """
@@ -87,11 +89,11 @@ class Library:
     def row(self, reference_id: int) -> int:
         if not 1 <= reference_id <= self.count:
             raise NotFound(f"there is no reference {reference_id}; `ramandb references` lists them")
-        return reference_id - 1
+        return row_of(reference_id)
 
     def hit(self, row: int, score: float) -> Hit:
         substance = int(self.substance[row])
-        return Hit(self.names[substance], float(score), int(row) + 1, substance, bool(self.provisional[substance]))
+        return Hit(self.names[substance], float(score), id_of(int(row)), substance, bool(self.provisional[substance]))
 
     def signals(self, rows: Ids) -> tuple[NDArray[np.float32], NDArray[np.int32]]:
         """The baseline-removed signals on the grid, with the strongest band at 1, and their spans."""
@@ -100,8 +102,18 @@ class Library:
 
     def spectrum(self, row: int) -> Spectrum:
         """A reference's spectrum from the log, after the calibration that it came in under."""
-        body = self.log.event(int(self.position[row])).body
-        return self.instruments.correct(unpack_spectrum(body["spectrum"]), body["calibration"])
+        event = self.event(row)
+        spectrum = unpack_spectrum(event.spectrum)
+        assert spectrum, "the points of a reference are always kept"
+        return self.instruments.correct(spectrum, event.calibration)
+
+    def event(self, row: int) -> Event:
+        """The event that brought a reference."""
+        return self.log.event(int(self.position[row]))
+
+    def name(self, row: int) -> str:
+        """The present name of a reference's substance."""
+        return self.names[self.substance[row]]
 
     @functools.cached_property
     def reference_counts(self) -> Ids:

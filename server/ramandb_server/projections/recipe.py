@@ -3,14 +3,14 @@
 import dataclasses
 import functools
 import math
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ramandb_index.coders import CODERS, encode
 from ramandb_proto.values.holdings import Recipe
-from ramandb_server.log.events import Body
+from ramandb_server.log.bodies import StoredRow
 from ramandb_spectra.errors import InvalidInput, StorageError
 from ramandb_spectra.grid import Grid
 from ramandb_spectra.matching.prepare import CONTOUR_STEP, METHOD, Prepared, profile_bytes
@@ -26,7 +26,7 @@ def default_recipe() -> Recipe:
     return Recipe("ldm", float(CONTOUR_STEP), grid.start, grid.step, grid.points, METHOD)
 
 
-def amended(recipe: Recipe, **changes: Any) -> Recipe:
+def amend_recipe(recipe: Recipe, **changes: Any) -> Recipe:
     """The recipe with the given parts changed, checked."""
     recipe = dataclasses.replace(recipe, **changes, method=METHOD)
     if recipe.coder not in CODERS:
@@ -50,12 +50,11 @@ def row_widths(recipe: Recipe) -> dict[str, int]:
     return {"code": points // 8, "span": 8, "profile": profile_bytes(grid_of(recipe)), "signal": points}
 
 
-def code_of(prepared: Prepared, recipe: Recipe) -> NDArray[np.uint8]:
+def delta_code(prepared: Prepared, recipe: Recipe) -> NDArray[np.uint8]:
     return encode(prepared.contour, recipe.coder, recipe.coder_step)
 
 
-def row_of(prepared: Prepared, code: NDArray[np.uint8]) -> Body:
-    """All that the index holds of a reference, as bytes by part."""
+def build_row(prepared: Prepared, code: NDArray[np.uint8]) -> StoredRow:
     scaled = prepared.signal / max(float(prepared.signal.max()), float(np.finfo(np.float32).tiny))
     levels = np.rint(np.copysign(np.sqrt(np.abs(scaled)), scaled) * SIGNAL_LEVELS) + SIGNAL_ZERO
     return {
@@ -66,6 +65,6 @@ def row_of(prepared: Prepared, code: NDArray[np.uint8]) -> Body:
     }
 
 
-def empty_row(recipe: Recipe) -> Body:
+def empty_row(recipe: Recipe) -> StoredRow:
     """The row of a reference that lies outside the grid. Its span is empty, so no search finds it."""
-    return {part: bytes(width) for part, width in row_widths(recipe).items()}
+    return cast(StoredRow, {part: bytes(width) for part, width in row_widths(recipe).items()})

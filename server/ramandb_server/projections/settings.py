@@ -27,7 +27,7 @@ def settings_of(chosen: Changes) -> Settings:
     return Settings(thresholds, **values)  # type: ignore[arg-type]
 
 
-def parsed(changes: Mapping[str, str]) -> dict[str, float | str | None]:
+def parse_changes(changes: Mapping[str, str]) -> dict[str, float | str | None]:
     """Typed values for changes given as text."""
     return {name: _value(name, text.strip()) for name, text in sorted(changes.items())}
 

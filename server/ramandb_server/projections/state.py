@@ -1,13 +1,21 @@
 """All the projections together, at one position in the log."""
 
-import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
 import xxhash
 
 from ramandb_proto.values.holdings import Recipe
-from ramandb_server.log.events import NO_HASH, Body, Event, Kind
+from ramandb_server.log.bodies import (
+    Kind,
+    RecipeChanged,
+    RecodingStarted,
+    ReferencesRecoded,
+    SettingsChanged,
+    StoredRow,
+)
+from ramandb_server.log.events import NO_HASH, Event
+from ramandb_server.log.packing import pack_recipe, unpack_recipe
 from ramandb_server.projections.catalogue import Catalogue
 from ramandb_server.projections.column import Column
 from ramandb_server.projections.index import Indexes
@@ -22,7 +30,7 @@ class MissingHistory(LookupError):
 
 def changes_library(event: Event) -> bool:
     """Whether any later answer could depend on the event."""
-    return event.type != Kind.SCAN_OBSERVED or event.body["reference"] is not None
+    return event.type != Kind.SCAN_OBSERVED or event.reference is not None
 
 
 class Coded:
@@ -35,7 +43,7 @@ class Coded:
         self.index = indexes.load(widths, positions, saved["index"]) if saved else indexes.create(widths, positions)
         self.digest: bytes = saved["digest"] if saved else b""
 
-    def append(self, position: int, row: Body) -> None:
+    def append(self, position: int, row: StoredRow) -> None:
         self.positions.append(position)
         self.digest = xxhash.xxh3_128_digest(self.digest + row["code"] + row["span"] + row["profile"])
         self.index.append(row)
@@ -61,19 +69,18 @@ class State:
         self.settings = settings_of(self.chosen)
         self.catalogue = Catalogue(saved.get("catalogue"))
         self.instruments = Instruments(saved.get("instruments"))
-        self.coded = Coded(Recipe(**saved["recipe"]) if saved else default_recipe(), indexes, saved.get("coded"))
+        self.coded = Coded(unpack_recipe(saved["recipe"]) if saved else default_recipe(), indexes, saved.get("coded"))
         self.recoded: Coded | None = None  # the next recipe's rows, while they are being made; never saved
 
     def save(self) -> dict[str, Any]:
         return {
             **{name: getattr(self, name) for name in ("position", "hash", "revision", "observations", "chosen")},
             **{name: getattr(self, name).save() for name in ("catalogue", "instruments", "coded")},
-            "recipe": dataclasses.asdict(self.coded.recipe),
+            "recipe": pack_recipe(self.coded.recipe),
         }
 
     def apply(self, event: Event) -> None:
-        body = event.body
-        if reference := body.get("reference"):
+        if reference := event.reference:
             self.coded.append(event.position, reference["row"])
         self.catalogue.apply(event)
         match event.type:
@@ -83,17 +90,17 @@ class State:
             case Kind.INSTRUMENT_CALIBRATED | Kind.CALIBRATION_REVOKED:
                 self.instruments.apply(event)
             case Kind.SETTINGS_CHANGED:
-                self.chosen = self.chosen | body["changes"]
+                self.chosen = self.chosen | event.body_as(SettingsChanged)["changes"]
                 self.settings = settings_of(self.chosen)
             case Kind.RECODING_STARTED:
-                self.recoded = Coded(Recipe(**body["recipe"]), self.indexes)
+                self.recoded = Coded(unpack_recipe(event.body_as(RecodingStarted)["recipe"]), self.indexes)
             case Kind.REFERENCES_RECODED:
                 recoded = self._recoding()
-                for row in body["rows"]:
+                for row in event.body_as(ReferencesRecoded)["rows"]:
                     recoded.append(event.position, row)
             case Kind.RECIPE_CHANGED:
-                first = event.position == 1
-                self.coded = Coded(Recipe(**body["recipe"]), self.indexes) if first else self._recoding()
+                recipe = unpack_recipe(event.body_as(RecipeChanged)["recipe"])
+                self.coded = Coded(recipe, self.indexes) if event.position == 1 else self._recoding()
                 self.recoded = None
         if changes_library(event):
             self.revision = event.position

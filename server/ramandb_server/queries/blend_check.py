@@ -7,6 +7,7 @@ import numpy as np
 from ramandb_proto.values.answers import BlendPart
 from ramandb_server.projections.index import Ids, Scope
 from ramandb_server.projections.library import Library
+from ramandb_server.projections.numbering import id_of, row_of
 from ramandb_server.queries.mixture_templates import Templates
 from ramandb_spectra.matching.prepare import Prepared
 from ramandb_spectra.mixtures.screen import Signals, suspects
@@ -33,7 +34,7 @@ def blend_parts(library: Library, query: Prepared, rows: Ids) -> tuple[BlendPart
         return ()
     signal = signal / signal.max()
     search = functools.partial(_search, library, part, len(rows))
-    if not (found := suspects(signal, library.grid.step, (rows + 1, signals[:, part]), search)):
+    if not (found := suspects(signal, library.grid.step, (id_of(rows), signals[:, part]), search)):
         return ()
     from ramandb_spectra.mixtures.blend import blend_components  # SciPy loads slowly, and few scans get this far
 
@@ -47,7 +48,7 @@ def _search(library: Library, part: slice, shortlisted: int, residual: Floats) -
     if shortlisted < library.count <= MAX_SCANNED:
         named = Templates(library, library.scope(named_only=True))
         ids = np.array(named.resembling(library.grid.axis[part], residual, SEARCHED), np.int64)
-    return ids, library.signals(ids - 1)[0][:, part]
+    return ids, library.signals(row_of(ids))[0][:, part]
 
 
 class _Suspects(Templates):
@@ -62,5 +63,5 @@ class _Suspects(Templates):
         return self._ids
 
     def spectrum(self, reference_id: int) -> Spectrum:
-        (signal,), ((low, high),) = self.library.signals(np.array([reference_id - 1]))
+        (signal,), ((low, high),) = self.library.signals(np.array([row_of(reference_id)]))
         return Spectrum(self.library.grid.axis[low:high], signal[low:high])

@@ -10,6 +10,7 @@ from ramandb_index.distances import pairwise
 from ramandb_proto.values.codes import Clustering, ClusterJoin, ClusterMember, DuplicatePair
 from ramandb_server.projections.index import Ids
 from ramandb_server.projections.library import Library
+from ramandb_server.projections.numbering import id_of
 from ramandb_server.queries.rank import DEFAULT_BAND, rescore
 from ramandb_spectra.errors import InvalidInput, LimitExceeded
 from ramandb_spectra.matching.prepare import prepare
@@ -50,7 +51,7 @@ def cluster_references(
         raise InvalidInput(str(error)) from None
     tree = hierarchy.linkage(np.nan_to_num(distances, nan=UNRELATED), linkage)
     joins = tuple(ClusterJoin(int(first), int(second), height, int(size)) for first, second, height, size in tree)
-    members = tuple(ClusterMember(row + 1, library.names[library.substance[row]]) for row in rows.tolist())
+    members = tuple(ClusterMember(id_of(row), library.name(row)) for row in rows.tolist())
     scores = _neighbour_scores(library, rows, distances, interrupt)
     duplicates = tuple(
         DuplicatePair(members[first], members[second], score, distances[_place(first, second, len(rows))])

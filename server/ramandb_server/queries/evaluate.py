@@ -9,7 +9,8 @@ from ramandb_proto.values.answers import Hit
 from ramandb_proto.values.evaluation import Trial
 from ramandb_server.projections.index import Flags, Ids, Scope
 from ramandb_server.projections.library import Library
-from ramandb_server.projections.recipe import code_of
+from ramandb_server.projections.numbering import id_of
+from ramandb_server.projections.recipe import delta_code
 from ramandb_server.queries.identify import Question, answer_within
 from ramandb_server.queries.rank import DEFAULT_BAND, hits_by
 from ramandb_spectra.errors import InvalidInput, LimitExceeded, NotFound
@@ -43,7 +44,7 @@ def try_reference(library: Library, row: int, by: str) -> Trial:
             allowed &= ~(library.tagged({key: value}) & (library.substance == substance))
     # The spectrum from the log has had its calibration already.
     trial = _try(library, lambda: prepare(spectrum, library.grid), library.names[substance], substance, allowed)
-    return dataclasses.replace(trial, reference_id=row + 1)
+    return dataclasses.replace(trial, reference_id=id_of(row))
 
 
 def try_scan(library: Library, spectrum: Spectrum) -> Trial:
@@ -69,7 +70,7 @@ def _try(library: Library, prepared: Callable[[], Prepared], label: str, substan
         query = prepared()
     except (InvalidInput, LimitExceeded) as fault:
         return Trial(label, held, Verdict.REJECTED, str(fault))
-    scope, code = Scope(library.count, allowed), code_of(query, library.recipe)
+    scope, code = Scope(library.count, allowed), delta_code(query, library.recipe)
     match = answer_within(library, scope, query, code, Question(k=HITS)).identification
     usual = hits_by(library, query, code, scope, HITS, "pearson", DEFAULT_BAND) if held else ()
 

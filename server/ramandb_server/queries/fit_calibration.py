@@ -6,13 +6,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ramandb_server.log.bodies import plain
-from ramandb_server.log.events import Body
+from ramandb_server.log.bodies import StoredBandResidual, StoredReport
 from ramandb_server.projections.library import Library
 from ramandb_server.queries.standardize import (
-    Target,
-    checked_method,
-    identified,
+    FitTarget,
+    check_method,
+    first_answer,
     matched_spectrum,
     reference_for,
     rival_match,
@@ -39,24 +38,24 @@ MAX_SCALE = 1e6  # of a blank; past any ratio of exposures
 
 @dataclass(frozen=True)
 class Proposal:
-    """A step with what the log says about it: `report` holds fields of the Calibration message."""
+    """A step with what the log says about it."""
 
     step: Step
-    report: Body
+    report: StoredReport
     references: Sequence[Spectrum] = field(default_factory=list)
 
 
-def shift(
+def propose_shift(
     library: Library,
     pipeline: Pipeline,
     scans: Sequence[Spectrum],
-    targets: Sequence[Target],
+    targets: Sequence[FitTarget],
     standards: Sequence[str],
     method: str,
     region: Region | None,
 ) -> Proposal:
     """One correction from scans of one or more substances."""
-    method = checked_method(method, bool(standards))
+    method = check_method(method, bool(standards))
     if targets and standards:
         raise InvalidInput("both references and a standard are given; a calibration is fitted to one or the other")
     given = list(targets or standards)
@@ -64,7 +63,7 @@ def shift(
         given = [_sure_match(library, scan) for scan in scans]
     items: list[tuple[Spectrum, Spectrum | None, str | None]] = []
     warnings: list[str] = []
-    for target, group in _grouped(scans, given):
+    for target, group in _group_by_target(scans, given):
         mean = average(group)
         named = [] if target is None else [target]
         if method == "standard":
@@ -83,17 +82,24 @@ def shift(
     if worst.correlation_after is not None and not worst.passed:
         warnings.append(f"the correlation is still below {PASS_CORRELATION}; a longer scan of a clean sample may help")
     sources = [standard or (reference and reference.name) or "a reference" for _, reference, standard in items]
-    report = {
-        "summary": f"{_effect(fit)}, by {method} on {', '.join(sources)}",
-        "method": method,
-        **{name: getattr(worst, name) for name in ("correlation_before", "correlation_after", "passed")},
-        "bands": plain(fit.bands),
-        "warnings": [*warnings, *fit.warnings],
-    }
+    report = StoredReport(
+        summary=f"{_effect(fit)}, by {method} on {', '.join(sources)}",
+        method=method,
+        correlation_before=worst.correlation_before,
+        correlation_after=worst.correlation_after,
+        passed=worst.passed,
+        bands=[
+            StoredBandResidual(
+                expected=float(band.expected), measured=float(band.measured), residual=float(band.residual)
+            )
+            for band in fit.bands
+        ],
+        warnings=[*warnings, *fit.warnings],
+    )
     return Proposal(fit.correction, report, [reference for _, reference, _ in items if reference])
 
 
-def blank(scans: Sequence[Spectrum], scale: float | None) -> Proposal:
+def propose_blank(scans: Sequence[Spectrum], scale: float | None) -> Proposal:
     if scale is not None and not 0 < scale < MAX_SCALE:
         raise InvalidInput(f"the blank's scale is {scale:g}; give a positive number, or none to fit it to each scan")
     mean = average(scans)
@@ -104,7 +110,7 @@ def blank(scans: Sequence[Spectrum], scale: float | None) -> Proposal:
     )
 
 
-def ripple(pipeline: Pipeline, scans: Sequence[Spectrum], periods: Sequence[float]) -> Proposal:
+def propose_ripple(pipeline: Pipeline, scans: Sequence[Spectrum], periods: Sequence[float]) -> Proposal:
     if len(periods) > MAX_PERIODS or not all(PERIOD_RANGE[0] <= period <= PERIOD_RANGE[1] for period in periods):
         raise InvalidInput(f"give at most {MAX_PERIODS} periods, each {PERIOD_RANGE[0]:g} to {PERIOD_RANGE[1]:g}")
     if scans:
@@ -118,7 +124,7 @@ def ripple(pipeline: Pipeline, scans: Sequence[Spectrum], periods: Sequence[floa
     return Proposal(step, {"summary": f"filters ripple with a period of {listed} {step.unit}"})
 
 
-def intensity(
+def propose_intensity(
     pipeline: Pipeline, scans: Sequence[Spectrum], temperature_k: float | None, curve: Spectrum | None
 ) -> Proposal:
     mean = average(scans)
@@ -142,14 +148,16 @@ def intensity(
 
 
 def _sure_match(library: Library, scan: Spectrum) -> str:
-    found = identified(library, scan)
+    found = first_answer(library, scan)
     name = matched_spectrum(library, found).name
     if found.verdict != Verdict.MATCHED:
         raise InvalidInput(f"the scan is no sure match (the nearest is {name}); say what it is, with a reference")
     return found.hits[0].name
 
 
-def _grouped(scans: Sequence[Spectrum], given: Sequence[Target]) -> list[tuple[Target | None, list[Spectrum]]]:
+def _group_by_target(
+    scans: Sequence[Spectrum], given: Sequence[FitTarget]
+) -> list[tuple[FitTarget | None, list[Spectrum]]]:
     """The scans by what they are fitted to."""
     if len(scans) > MAX_REPLICATES:
         raise LimitExceeded(f"{len(scans)} scans are given and the limit is {MAX_REPLICATES}; give fewer")

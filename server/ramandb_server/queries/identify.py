@@ -10,7 +10,8 @@ from ramandb_index.partial import MIN_SHARED
 from ramandb_proto.values.answers import Identification, Region
 from ramandb_server.projections.index import Ids, Scope
 from ramandb_server.projections.library import Library
-from ramandb_server.projections.recipe import code_of
+from ramandb_server.projections.numbering import row_of
+from ramandb_server.projections.recipe import delta_code
 from ramandb_server.projections.rows import Bytes
 from ramandb_server.queries.rank import DEFAULT_BAND, METRICS, Match, match_by
 from ramandb_spectra.errors import InvalidInput, LimitExceeded
@@ -68,7 +69,7 @@ def answer(library: Library, spectrum: Spectrum, question: Question) -> Answer:
     """A fault in the spectrum gives a `rejected` verdict, never an error."""
     try:
         query, calibration = library.prepare(spectrum)
-        code = code_of(query, library.recipe)
+        code = delta_code(query, library.recipe)
         query = _within_regions(query, question)
     except (InvalidInput, LimitExceeded) as fault:
         return Answer(Identification(Verdict.REJECTED, str(fault), library_position=library.revision))
@@ -84,7 +85,7 @@ def answer_within(
     agreeing: tuple[float, ...] = ()
     unexplained: tuple[float, ...] = ()
     if match.hits:
-        signals, spans = library.signals(np.array([match.hits[0].reference_id - 1]))
+        signals, spans = library.signals(np.array([row_of(match.hits[0].reference_id)]))
         signal, span = signals[0], (int(spans[0, 0]), int(spans[0, 1]))
         shared = library.grid.axis[span[0] : span[1]][query.keep[span[0] : span[1]]]
         compared = Region(float(shared[0]), float(shared[-1]))

@@ -6,6 +6,7 @@ import numpy as np
 
 from ramandb_server.projections.index import Scope
 from ramandb_server.projections.library import Library
+from ramandb_server.projections.numbering import id_of, row_of
 from ramandb_spectra.spectrum import Floats, Spectrum
 
 
@@ -24,15 +25,15 @@ class Templates:
 
     def ids(self) -> list[int]:
         rows = np.arange(self.scope.count) if self.scope.allowed is None else np.flatnonzero(self.scope.allowed)
-        return (rows + 1).tolist()
+        return id_of(rows).tolist()
 
     def resembling(self, x: Floats, weights: Floats, k: int) -> list[int]:
         axis = self.library.grid.axis
         on_grid, keep = np.interp(axis, x, weights).astype(np.float32), (axis >= x[0]) & (axis <= x[-1])
-        return (self.library.index.correlate(self.scope, on_grid, keep, k)[0] + 1).tolist()
+        return id_of(self.library.index.correlate(self.scope, on_grid, keep, k)[0]).tolist()
 
     def name(self, reference_id: int) -> str:
-        return self.library.names[self.library.substance[reference_id - 1]]
+        return self.library.name(row_of(reference_id))
 
     def spectrum(self, reference_id: int) -> Spectrum:
-        return self.library.spectrum(reference_id - 1)
+        return self.library.spectrum(row_of(reference_id))

@@ -26,8 +26,8 @@ def search_by_bands(
 ) -> BandSearch:
     """The `k` substances whose bands best fit the positions, each by its best reference, with ties by id."""
     question = Question(k=k, where=where)
-    positions = _checked(positions, tolerance, library.grid.axis)
-    rows = _ranked(library, positions, tolerance, library.scope(question.where))[: max(SHORTLIST, k * PER_SUBSTANCE)]
+    positions = _check_positions(positions, tolerance, library.grid.axis)
+    rows = _rank_rows(library, positions, tolerance, library.scope(question.where))[: max(SHORTLIST, k * PER_SUBSTANCE)]
     signals, spans = library.signals(rows)
     bands = [bands_of(signal, span, library.grid) for signal, span in zip(signals, spans.tolist(), strict=True)]
     scores = np.array([match_bands(positions, each, tolerance)[0] for each in bands])
@@ -38,7 +38,7 @@ def search_by_bands(
     )
 
 
-def _checked(positions: Floats, tolerance: float, axis: Floats) -> Floats:
+def _check_positions(positions: Floats, tolerance: float, axis: Floats) -> Floats:
     if not len(positions):
         raise InvalidInput("no band positions are given; list at least one, in cm-1")
     if len(positions) > MAX_POSITIONS:
@@ -55,7 +55,7 @@ def _checked(positions: Floats, tolerance: float, axis: Floats) -> Floats:
     return np.unique(positions)
 
 
-def _ranked(library: Library, positions: Floats, tolerance: float, scope: Scope) -> Ids:
+def _rank_rows(library: Library, positions: Floats, tolerance: float, scope: Scope) -> Ids:
     """Rows by their correlation with a spectrum that has an equal band at each position, best first."""
     width = np.hypot(max(BAND_WIDTH, library.grid.step), tolerance / 2)
     drawn = np.exp(-0.5 * ((library.grid.axis - positions[:, None]) / width) ** 2).max(axis=0)

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from ramandb_proto.values.answers import Identification
 from ramandb_server.projections.library import Library
+from ramandb_server.projections.numbering import row_of
 from ramandb_server.queries.identify import Question, answer
 from ramandb_server.queries.rank import rescore
 from ramandb_spectra.errors import InvalidInput, NotFound
@@ -17,26 +18,26 @@ from ramandb_spectra.standardization.standardize import apply_calibration, judge
 from ramandb_spectra.standardization.standards import find_standard, standard_named
 from ramandb_spectra.standardization.traces import Region
 
-Target = Spectrum | str  # a reference spectrum, or the name of a library substance
+FitTarget = Spectrum | str  # a reference spectrum, or the name of a library substance
 
 MAX_CANDIDATES = 200  # of a substance's references, the newest, from which the one most like the scan is chosen
 
 
-def standardized(
+def standardize_scans(
     library: Library,
     scans: Sequence[Spectrum],
-    targets: Sequence[Target],
+    targets: Sequence[FitTarget],
     method: str,
     standard: str | None,
     region: Region | None,
 ) -> Standardization:
     """Asking for a reference, a standard or another method means a new fit, in place of the instrument's own shift."""
-    method, scan = checked_method(method, standard is not None), average(scans).spectrum
+    method, scan = check_method(method, standard is not None), average(scans).spectrum
     calibration = library.instruments.current(scan.instrument)
     pipeline = library.instruments.pipeline(calibration)
     if calibration and not targets and method == "best":
         result = replace(apply_calibration(scans, pipeline), calibration=calibration)
-        found = identified(library, scan)
+        found = first_answer(library, scan)
         return judged(result, scan, matched_spectrum(library, found), region) if _sure(found) else result
     reference = None
     doubts: list[str] = []
@@ -48,7 +49,7 @@ def standardized(
         reference = reference_for(library, scan, targets)
         doubts += rival_match(library, scan, targets[0])
     else:
-        found = identified(library, scan)
+        found = first_answer(library, scan)
         reference = matched_spectrum(library, found)
         if not _sure(found):
             doubts.append(f"the reference is {reference.name}, the nearest in the library but not a sure match")
@@ -57,7 +58,7 @@ def standardized(
     return replace(result, calibration=calibration if used else None, warnings=(*doubts, *result.warnings))
 
 
-def checked_method(method: str, has_standard: bool) -> str:
+def check_method(method: str, has_standard: bool) -> str:
     """The method that is meant. Naming a standard selects method standard."""
     method = method or "best"
     if method not in METHODS:
@@ -67,19 +68,19 @@ def checked_method(method: str, has_standard: bool) -> str:
     return "standard" if has_standard else method
 
 
-def reference_for(library: Library, scan: Spectrum, targets: Sequence[Target]) -> Spectrum:
+def reference_for(library: Library, scan: Spectrum, targets: Sequence[FitTarget]) -> Spectrum:
     """The mean of the given spectra, or the named substance's reference that is most like the scan."""
     if spectra := [target for target in targets if isinstance(target, Spectrum)]:
         if len(spectra) == len(targets):
-            return calibrated(library, average(spectra).spectrum)
+            return library.instruments.correct_as_now(average(spectra).spectrum)
     elif len(targets) == 1:
         return _library_reference(library, scan, str(targets[0]))
     raise InvalidInput("the reference must be one library name, or spectra of one sample")
 
 
-def rival_match(library: Library, scan: Spectrum, target: Target | None) -> list[str]:
+def rival_match(library: Library, scan: Spectrum, target: FitTarget | None) -> list[str]:
     """A warning if the scan surely matches another substance than the one named: near kin can pass for a drift."""
-    if not isinstance(target, str) or not _sure(found := identified(library, scan)):
+    if not isinstance(target, str) or not _sure(found := first_answer(library, scan)):
         return []
     hit = found.hits[0]
     if hit.provisional or hit.substance_id == library.find(target):
@@ -87,24 +88,19 @@ def rival_match(library: Library, scan: Spectrum, target: Target | None) -> list
     return [f"as measured, the scan matches {hit.name} and not {target}; check which it is"]
 
 
-def standard_for(library: Library, scan: Spectrum, standard: str | None, targets: Sequence[Target]) -> str:
+def standard_for(library: Library, scan: Spectrum, standard: str | None, targets: Sequence[FitTarget]) -> str:
     """The standard that was named; else the one that the reference, the scan's name or its library match names."""
     if standard is not None:
         return standard_named(standard[:200])
     names = [target if isinstance(target, str) else target.name for target in targets] + [scan.name]
-    if not any(find_standard(name or "") for name in names) and _sure(found := identified(library, scan)):
+    if not any(find_standard(name or "") for name in names) and _sure(found := first_answer(library, scan)):
         names.append(found.hits[0].name)
     if key := next(filter(None, (find_standard(name or "") for name in names)), None):
         return key
     raise InvalidInput("method standard must know which standard was scanned; pass --standard (standard=)")
 
 
-def calibrated(library: Library, spectrum: Spectrum) -> Spectrum:
-    """The spectrum after its instrument's calibration, if there is one."""
-    return library.instruments.correct(spectrum, library.instruments.current(spectrum.instrument))
-
-
-def identified(library: Library, scan: Spectrum) -> Identification:
+def first_answer(library: Library, scan: Spectrum) -> Identification:
     return answer(library, scan, Question(k=1)).identification
 
 
@@ -114,7 +110,7 @@ def matched_spectrum(library: Library, found: Identification) -> Spectrum:
         raise InvalidInput(found.reason)
     if not found.hits:
         raise NotFound("the library has nothing to compare the scan with; give a reference or a standard")
-    return library.spectrum(found.hits[0].reference_id - 1).replace(name=found.hits[0].name)
+    return library.spectrum(row_of(found.hits[0].reference_id)).replace(name=found.hits[0].name)
 
 
 def _sure(found: Identification) -> bool:
@@ -129,4 +125,4 @@ def _library_reference(library: Library, scan: Spectrum, name: str) -> Spectrum:
     row = rows[-1]
     if len(rows) > 1 and scan.unit != "pixel" and len(best := rescore(library, library.prepare(scan)[0], rows).rows):
         row = rows[best[0]]
-    return library.spectrum(int(row)).replace(name=library.names[substance])
+    return library.spectrum(int(row)).replace(name=library.name(row))

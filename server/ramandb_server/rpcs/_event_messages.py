@@ -4,10 +4,25 @@ import json
 from typing import Any
 
 from ramandb_proto.convert import to_message
-from ramandb_proto.v1 import log_pb2
-from ramandb_proto.values.holdings import Recipe
-from ramandb_server.changes.observe import observation_fields
-from ramandb_server.log.events import Body, Event, Kind
+from ramandb_proto.v1 import identifier_pb2, log_pb2
+from ramandb_server.log.bodies import (
+    AliasChanged,
+    CalibrationRevoked,
+    InstrumentCalibrated,
+    Kind,
+    ObservationLabelled,
+    RecipeChanged,
+    RecodingStarted,
+    ReferenceAdded,
+    ReferencesRecoded,
+    RetirementChanged,
+    ScanObserved,
+    SettingsChanged,
+    SubstanceRenamed,
+    SubstancesMerged,
+)
+from ramandb_server.log.events import Event
+from ramandb_server.log.packing import unpack_recipe
 
 _BULK = {"x", "y", "row", "rows", "identification"}  # the observation carries the last
 
@@ -21,52 +36,70 @@ def event_message(event: Event) -> log_pb2.Event:
         "version": event.version,
         "time": event.time,
         "actor": event.actor,
-        "summary": _summary(event.type, body) + reason,
+        "summary": _summary(event) + reason,
         "details_json": json.dumps(_details(body)),
         "hash": event.hash.hex(),
-        "observation": observation_fields(event) if event.type == Kind.SCAN_OBSERVED else None,
+        "observation": observation_message(event) if event.type == Kind.SCAN_OBSERVED else None,
     }
     return to_message(fields, log_pb2.Event)
 
 
-def _summary(kind: str, body: Body) -> str:
-    match kind:
-        case Kind.RECIPE_CHANGED:
-            return f"set the recipe: {Recipe(**body['recipe'])}"
-        case Kind.RECODING_STARTED:
-            return f"began coding the references again: {Recipe(**body['recipe'])}"
-        case Kind.REFERENCES_RECODED:
-            return f"coded {len(body['rows'])} references again, from reference {body['first']}"
-        case Kind.SETTINGS_CHANGED:
-            return "set " + ", ".join(
-                f"{name} to {'its default' if value is None else value}" for name, value in body["changes"].items()
-            )
-        case Kind.REFERENCE_ADDED:
-            return f"added reference {body['reference']['id']} of {body['reference']['name']}"
-        case Kind.SCAN_OBSERVED:
-            return _scan_summary(body)
-        case Kind.OBSERVATION_LABELLED:
-            verb = "confirmed scan {} as {}" if body["confirmed"] else "corrected scan {} to {}"
-            return f"{verb.format(body['observation'], body['name'])}, reference {body['reference_id']}"
-        case Kind.SUBSTANCE_RENAMED:
-            return f"renamed {body['was']} to {body['name']}"
-        case Kind.ALIAS_ADDED:
-            return f"gave {body['name']} the alias {body['alias']}"
-        case Kind.ALIAS_REMOVED:
-            return f"took the alias {body['alias']} from {body['name']}"
-        case Kind.SUBSTANCES_MERGED:
-            return f"merged {body['was']} into {body['name']}"
-        case Kind.REFERENCE_RETIRED | Kind.REFERENCE_RESTORED:
-            return f"{kind.removeprefix('reference_')} reference {body['reference_id']} of {body['name']}"
-        case Kind.INSTRUMENT_CALIBRATED:
-            return f"calibrated {body['instrument']}"
-        case Kind.CALIBRATION_REVOKED:
-            return f"revoked calibration {body['revoked']} of {body['instrument']}"
-    return kind
+def observation_message(event: Event, *, repeated: bool = False) -> identifier_pb2.Observation:
+    scan = event.body_as(ScanObserved)
+    spectrum = scan["spectrum"]
+    fields = {
+        "identification": scan["identification"],
+        "position": event.position,
+        "enrolled": scan["reference"] is not None,
+        "reference_id": scan["reference_id"],
+        "name": scan["name"],
+        "instrument": spectrum and spectrum["instrument"],
+        "time": event.time,
+        "repeated": repeated,
+        "shift": scan["shift"],
+        "warnings": scan["warnings"],
+        "label": spectrum and spectrum["name"],
+    }
+    return to_message(fields, identifier_pb2.Observation)
 
 
-def _scan_summary(body: Body) -> str:
-    found, instrument = body["identification"], (body["spectrum"] or {}).get("instrument")
+def _summary(event: Event) -> str:
+    if scan := event.body_if(ScanObserved):
+        return _scan_summary(scan)
+    if added := event.body_if(ReferenceAdded):
+        return f"added reference {added['reference']['id']} of {added['reference']['name']}"
+    if changed := event.body_if(RecipeChanged):
+        return f"set the recipe: {unpack_recipe(changed['recipe'])}"
+    if started := event.body_if(RecodingStarted):
+        return f"began coding the references again: {unpack_recipe(started['recipe'])}"
+    if recoded := event.body_if(ReferencesRecoded):
+        return f"coded {len(recoded['rows'])} references again, from reference {recoded['first']}"
+    if settings := event.body_if(SettingsChanged):
+        return "set " + ", ".join(
+            f"{name} to {'its default' if value is None else value}" for name, value in settings["changes"].items()
+        )
+    if labelled := event.body_if(ObservationLabelled):
+        verb = "confirmed scan {} as {}" if labelled["confirmed"] else "corrected scan {} to {}"
+        return f"{verb.format(labelled['observation'], labelled['name'])}, reference {labelled['reference_id']}"
+    if renamed := event.body_if(SubstanceRenamed):
+        return f"renamed {renamed['was']} to {renamed['name']}"
+    if aliased := event.body_if(AliasChanged):
+        if event.type == Kind.ALIAS_ADDED:
+            return f"gave {aliased['name']} the alias {aliased['alias']}"
+        return f"took the alias {aliased['alias']} from {aliased['name']}"
+    if merged := event.body_if(SubstancesMerged):
+        return f"merged {merged['was']} into {merged['name']}"
+    if retired := event.body_if(RetirementChanged):
+        return f"{event.type.removeprefix('reference_')} reference {retired['reference_id']} of {retired['name']}"
+    if calibrated := event.body_if(InstrumentCalibrated):
+        return f"calibrated {calibrated['instrument']}"
+    if revoked := event.body_if(CalibrationRevoked):
+        return f"revoked calibration {revoked['revoked']} of {revoked['instrument']}"
+    return event.type
+
+
+def _scan_summary(body: ScanObserved) -> str:
+    found, instrument = body["identification"], body["spectrum"] and body["spectrum"]["instrument"]
     scan = f"scan from {instrument}" if instrument else "scan"
     if body["reference"]:
         return f"{scan} {found['verdict']}, enrolled as reference {body['reference_id']} of {body['name']}"

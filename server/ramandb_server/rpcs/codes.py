@@ -45,7 +45,7 @@ def cluster(engine: Engine, request: pb.ClusterRequest, call: Call) -> Iterator[
 
     library = engine.library
     wanted = library.active & library.containing(request.name)[library.substance] & library.tagged(request.where)
-    options = _given(request, "linkage", "metric", "band", "duplicate_score")
+    options = _fields_set(request, "linkage", "metric", "band", "duplicate_score")
     found = cluster_references(library, np.flatnonzero(wanted), call.check, **options)
     yield to_message(vars(found) | {"distances": None}, pb.Clustering)
     if request.with_distances:
@@ -57,11 +57,11 @@ def cluster(engine: Engine, request: pb.ClusterRequest, call: Call) -> Iterator[
 def search_bands(engine: Engine, request: pb.SearchBandsRequest, call: Call) -> pb.BandSearch:
     from ramandb_server.queries.search_bands import search_by_bands
 
-    options = _given(request, "tolerance", "k")
+    options = _fields_set(request, "tolerance", "k")
     found = search_by_bands(engine.library, np.array(request.positions), dict(request.where), **options)
     return to_message(found, pb.BandSearch)
 
 
-def _given(request: Any, *names: str) -> dict[str, Any]:
+def _fields_set(request: Any, *names: str) -> dict[str, Any]:
     """Those of these fields that the caller set."""
     return {field.name: value for field, value in request.ListFields() if field.name in names}

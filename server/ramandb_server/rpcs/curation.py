@@ -15,7 +15,8 @@ from ramandb_server.changes import curate
 from ramandb_server.database.engine import Engine
 from ramandb_server.projections.index import Scope
 from ramandb_server.projections.library import Library
-from ramandb_server.projections.recipe import code_of
+from ramandb_server.projections.numbering import id_of
+from ramandb_server.projections.recipe import delta_code
 from ramandb_server.queries.rank import best_match
 from ramandb_server.rpcs._event_messages import event_message
 from ramandb_server.rpcs.library import reference_message, substance_message
@@ -27,39 +28,39 @@ NEIGHBOURS = 3
 
 @rpc(Role.CURATOR)
 def rename(engine: Engine, request: pb.RenameRequest, call: Call) -> library_pb2.Substance:
-    changed = _teach(engine, curate.rename, request.substance, request.name, call.actor, request.reason)
+    changed = _change(engine, curate.rename, request.substance, request.name, call.actor, request.reason)
     return substance_message(engine.library, changed)
 
 
 @rpc(Role.CURATOR)
 def alias(engine: Engine, request: pb.AliasRequest, call: Call) -> library_pb2.Substance:
     arguments = request.substance, request.alias, request.remove, call.actor, request.reason
-    changed = _teach(engine, curate.alias, *arguments)
+    changed = _change(engine, curate.alias, *arguments)
     return substance_message(engine.library, changed)
 
 
 @rpc(Role.CURATOR)
 def merge(engine: Engine, request: pb.MergeRequest, call: Call) -> library_pb2.Substance:
-    changed = _teach(engine, curate.merge, request.substance, request.into, call.actor, request.reason)
+    changed = _change(engine, curate.merge, request.substance, request.into, call.actor, request.reason)
     return substance_message(engine.library, changed)
 
 
 @rpc(Role.CURATOR)
 def retire(engine: Engine, request: pb.ReferenceChange, call: Call) -> library_pb2.Reference:
-    changed = _teach(engine, curate.set_active, request.reference_id, False, call.actor, request.reason)
+    changed = _change(engine, curate.set_active, request.reference_id, False, call.actor, request.reason)
     return reference_message(engine.library, changed)
 
 
 @rpc(Role.CURATOR)
 def restore(engine: Engine, request: pb.ReferenceChange, call: Call) -> library_pb2.Reference:
-    changed = _teach(engine, curate.set_active, request.reference_id, True, call.actor, request.reason)
+    changed = _change(engine, curate.set_active, request.reference_id, True, call.actor, request.reason)
     return reference_message(engine.library, changed)
 
 
 @rpc(Role.CURATOR)
 def label(engine: Engine, request: pb.LabelRequest, call: Call) -> library_pb2.Reference:
     name = request.name if request.HasField("name") else None
-    changed = _teach(engine, curate.label, request.position, name, call.actor, request.reason)
+    changed = _change(engine, curate.label, request.position, name, call.actor, request.reason)
     return reference_message(engine.library, changed)
 
 
@@ -74,7 +75,7 @@ def review(engine: Engine, request: pb.ReviewRequest, call: Call) -> pb.ReviewPa
         rows = library.rows_of(waiting[place])
         neighbours = _neighbours(library, rows[-1], named)  # the newest reference is the best scan
         items.append(
-            ReviewItem(library.names[waiting[place]], int(seen[place]), tuple((rows + 1).tolist()), neighbours)
+            ReviewItem(library.names[waiting[place]], int(seen[place]), tuple(id_of(rows).tolist()), neighbours)
         )
     return to_message({"items": items, "total": len(waiting)}, pb.ReviewPage)
 
@@ -101,8 +102,8 @@ def change_settings(engine: Engine, request: pb.ChangeSettingsRequest, call: Cal
     return get_settings(engine, None, call)
 
 
-def _teach(engine: Engine, lesson: Callable[..., int], *arguments: Any) -> int:
-    return engine.write(lambda draft: lesson(draft, *arguments)).result()
+def _change(engine: Engine, job: Callable[..., int], *arguments: Any) -> int:
+    return engine.write(lambda draft: job(draft, *arguments)).result()
 
 
 def _neighbours(library: Library, row: int, named: Scope) -> tuple[Hit, ...]:
@@ -110,4 +111,4 @@ def _neighbours(library: Library, row: int, named: Scope) -> tuple[Hit, ...]:
         query = prepare(library.spectrum(row), library.grid)
     except InvalidInput:  # it lies outside the grid of a later recipe
         return ()
-    return best_match(library, query, code_of(query, library.recipe), named, NEIGHBOURS).hits
+    return best_match(library, query, delta_code(query, library.recipe), named, NEIGHBOURS).hits

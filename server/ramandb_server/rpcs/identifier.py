@@ -7,10 +7,11 @@ from ramandb_proto.convert import spectrum_of, to_message
 from ramandb_proto.v1 import identifier_pb2 as pb
 from ramandb_proto.values.answers import Region
 from ramandb_server.access.call import Call, Role, rpc
-from ramandb_server.changes.observe import Logged, Scan, observation_fields, observe
+from ramandb_server.changes.observe import Logged, StreamedScan, observe
 from ramandb_server.database.engine import Engine
-from ramandb_server.database.read_ahead import finished, pipelined
+from ramandb_server.database.read_ahead import future_of, read_ahead
 from ramandb_server.queries.identify import Question, answer
+from ramandb_server.rpcs._event_messages import observation_message
 
 
 @rpc(Role.READER, heavy=lambda request: request.HasField("as_of") or request.HasField("band"))
@@ -28,7 +29,7 @@ def identify(engine: Engine, request: pb.IdentifyRequest, call: Call) -> pb.Iden
 
 @rpc(Role.READER)
 def identify_many(engine: Engine, requests: Iterable[pb.IdentifyRequest], call: Call) -> Iterator[pb.Identification]:
-    return pipelined(requests, lambda request, _: finished(identify(engine, request, call)), call)
+    return read_ahead(requests, lambda request, _: future_of(identify(engine, request, call)), call)
 
 
 @rpc(Role.INSTRUMENT)
@@ -36,7 +37,9 @@ def stream(engine: Engine, requests: Iterable[pb.Scan], call: Call) -> Iterator[
     def start(request: pb.Scan, more: bool) -> Future[Logged]:
         question = Question(k=request.k) if request.HasField("k") else Question()
         enrol = request.enrol or not request.HasField("enrol")
-        return observe(engine, Scan(spectrum_of(request.spectrum), question, request.key, enrol, call.actor), more)
+        return observe(
+            engine, StreamedScan(spectrum_of(request.spectrum), question, request.key, enrol, call.actor), more
+        )
 
-    for logged in pipelined(requests, start, call):
-        yield to_message(observation_fields(logged.event, repeated=logged.repeated), pb.Observation)
+    for logged in read_ahead(requests, start, call):
+        yield observation_message(logged.event, repeated=logged.repeated)

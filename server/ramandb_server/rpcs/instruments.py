@@ -8,7 +8,7 @@ from ramandb_proto.convert import spectrum_of, to_message
 from ramandb_proto.v1 import instruments_pb2 as pb
 from ramandb_server.access.call import Call, Role, rpc
 from ramandb_server.changes.calibrate import calibration_body, describe_calibration, log_calibration, log_revocation
-from ramandb_server.changes.curate import checked_name
+from ramandb_server.changes.curate import check_name
 from ramandb_server.database.engine import Engine
 from ramandb_server.projections.drift_track import Track
 from ramandb_spectra.axis import check_size
@@ -23,20 +23,25 @@ if TYPE_CHECKING:
 
 @rpc(Role.READER, heavy=True)
 def standardize(engine: Engine, request: pb.StandardizeRequest, call: Call) -> pb.Standardization:
-    from ramandb_server.queries.standardize import standardized
+    from ramandb_server.queries.standardize import standardize_scans
 
     scans, targets = [spectrum_of(scan) for scan in request.spectra], _targets(request.references)
-    result = standardized(engine.library, scans, targets, request.method, _given(request, "standard"), _region(request))
+    result = standardize_scans(
+        engine.library, scans, targets, request.method, _field_or_none(request, "standard"), _region(request)
+    )
     return to_message(result, pb.Standardization)
 
 
 @rpc(Role.READER, heavy=True)
 def subtract(engine: Engine, request: pb.SubtractRequest, call: Call) -> pb.Difference:
-    from ramandb_server.queries.standardize import calibrated
     from ramandb_spectra.standardization import difference
 
-    library, scale, shift = engine.library, _given(request, "scale"), _given(request, "excitation_shift")
-    first, second = (calibrated(library, spectrum_of(scan)) for scan in (request.first, request.second))
+    library, scale, shift = (
+        engine.library,
+        _field_or_none(request, "scale"),
+        _field_or_none(request, "excitation_shift"),
+    )
+    first, second = (library.instruments.correct_as_now(spectrum_of(scan)) for scan in (request.first, request.second))
     if scale is not None and not 0 < scale < 1e100:
         raise InvalidInput(f"the scale is {scale:g}; give a positive number, or none to have it fitted")
     if request.shifted_excitation or shift is not None:
@@ -46,37 +51,43 @@ def subtract(engine: Engine, request: pb.SubtractRequest, call: Call) -> pb.Diff
 
 @rpc(Role.CURATOR, heavy=True)
 def calibrate(engine: Engine, request: pb.CalibrateRequest, call: Call) -> pb.Calibration:
-    from ramandb_server.queries.fit_calibration import shift
+    from ramandb_server.queries.fit_calibration import propose_shift
 
     scans, pipeline = _scans(engine, request)
     fitted_to = _targets(request.references), list(request.standards)
-    proposal = shift(engine.library, pipeline, scans, *fitted_to, request.method, _region(request))
-    return _stored(engine, request, call, scans, proposal)
+    proposal = propose_shift(engine.library, pipeline, scans, *fitted_to, request.method, _region(request))
+    return _log_proposal(engine, request, call, scans, proposal)
 
 
 @rpc(Role.CURATOR, heavy=True)
 def calibrate_blank(engine: Engine, request: pb.CalibrateBlankRequest, call: Call) -> pb.Calibration:
-    from ramandb_server.queries.fit_calibration import blank
+    from ramandb_server.queries.fit_calibration import propose_blank
 
     scans, _ = _scans(engine, request)
-    return _stored(engine, request, call, scans, blank(scans, _given(request, "scale")))
+    return _log_proposal(engine, request, call, scans, propose_blank(scans, _field_or_none(request, "scale")))
 
 
 @rpc(Role.CURATOR, heavy=True)
 def calibrate_ripple(engine: Engine, request: pb.CalibrateRippleRequest, call: Call) -> pb.Calibration:
-    from ramandb_server.queries.fit_calibration import ripple
+    from ramandb_server.queries.fit_calibration import propose_ripple
 
     scans, pipeline = _scans(engine, request)
-    return _stored(engine, request, call, scans, ripple(pipeline, scans, list(request.periods)))
+    return _log_proposal(engine, request, call, scans, propose_ripple(pipeline, scans, list(request.periods)))
 
 
 @rpc(Role.CURATOR, heavy=True)
 def calibrate_intensity(engine: Engine, request: pb.CalibrateIntensityRequest, call: Call) -> pb.Calibration:
-    from ramandb_server.queries.fit_calibration import intensity
+    from ramandb_server.queries.fit_calibration import propose_intensity
 
     scans, pipeline = _scans(engine, request)
     curve = spectrum_of(request.curve) if request.HasField("curve") else None
-    return _stored(engine, request, call, scans, intensity(pipeline, scans, _given(request, "temperature_k"), curve))
+    return _log_proposal(
+        engine,
+        request,
+        call,
+        scans,
+        propose_intensity(pipeline, scans, _field_or_none(request, "temperature_k"), curve),
+    )
 
 
 @rpc(Role.READER)
@@ -106,7 +117,9 @@ def list_instruments(engine: Engine, request: pb.ListInstrumentsRequest, call: C
         call.check()
         drift, drifted = track.drift(tolerance)
         fields = {
-            **vars(track),
+            "name": track.name,
+            "scans": track.scans,
+            "last_seen": track.last_seen,
             "calibrations": list(instruments.in_force(track.name).values()),
             "drift": drift,
             "drifted": drifted,
@@ -117,12 +130,12 @@ def list_instruments(engine: Engine, request: pb.ListInstrumentsRequest, call: C
         yield to_message(fields, pb.Instrument)
 
 
-def _given(request: Any, field: str) -> Any:
+def _field_or_none(request: Any, field: str) -> Any:
     return getattr(request, field) if request.HasField(field) else None
 
 
 def _region(request: Any) -> tuple[float, float] | None:
-    if (region := _given(request, "region")) is None:
+    if (region := _field_or_none(request, "region")) is None:
         return None
     if not -math.inf <= region.low < region.high:
         raise InvalidInput(f"the region {region.low:g} to {region.high:g} is empty; give the lower shift first")
@@ -137,24 +150,26 @@ def _scans(engine: Engine, request: Any) -> tuple[list[Spectrum], Pipeline]:
     """The scans of a calibration request, as that instrument's, and the calibrations that it has now."""
     if not name_key(request.instrument):
         raise InvalidInput("the instrument's name is empty; give the name that its scans will carry")
-    name, instruments = checked_name(request.instrument), engine.library.instruments
+    name, instruments = check_name(request.instrument), engine.library.instruments
     scans = [spectrum_of(scan).replace(instrument=name) for scan in request.spectra]
     for scan in scans:
         check_size(scan)
     return scans, instruments.pipeline(instruments.current(name))
 
 
-def _stored(engine: Engine, request: Any, call: Call, scans: list[Spectrum], proposal: "Proposal") -> pb.Calibration:
-    body = calibration_body(proposal.step, proposal.report, scans, proposal.references)
-    name = checked_name(request.instrument)
+def _log_proposal(
+    engine: Engine, request: Any, call: Call, scans: list[Spectrum], proposal: "Proposal"
+) -> pb.Calibration:
+    name = check_name(request.instrument)
+    body = calibration_body(name, proposal.step, proposal.report, scans, proposal.references, request.reason)
     call.check()
-    id_ = engine.write(lambda draft: log_calibration(draft, name, body, call.actor, request.reason)).result()
+    id_ = engine.write(lambda draft: log_calibration(draft, body, call.actor)).result()
     return to_message(describe_calibration(engine.library, id_), pb.Calibration)
 
 
 def _tracks(engine: Engine, request: Any) -> dict[str, Track]:
     tracks = engine.library.instruments.tracks.copy()
-    if (name := _given(request, "instrument")) is None:
+    if (name := _field_or_none(request, "instrument")) is None:
         return tracks
     if (key := name_key(name)) not in tracks:
         raise NotFound(f"no instrument is called {name[:200]!r}; `ramandb instruments` lists them")

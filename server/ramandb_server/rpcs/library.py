@@ -11,11 +11,12 @@ from ramandb_proto.values.holdings import Addition
 from ramandb_server.access.call import Call, Role, page_size, rpc
 from ramandb_server.changes.add import add_reference
 from ramandb_server.database.engine import Engine
-from ramandb_server.database.read_ahead import pipelined
+from ramandb_server.database.read_ahead import read_ahead
 from ramandb_server.database.replay import status_of
-from ramandb_server.log.bodies import unpack_spectrum
-from ramandb_server.projections.index import Flags
+from ramandb_server.log.packing import unpack_spectrum
+from ramandb_server.projections.index import Ids
 from ramandb_server.projections.library import Library
+from ramandb_server.projections.numbering import id_of
 
 
 @rpc(Role.CURATOR)
@@ -23,7 +24,7 @@ def add(engine: Engine, requests: Iterable[pb.AddRequest], call: Call) -> Iterat
     def start(request: pb.AddRequest, more: bool) -> Future[Addition]:
         return add_reference(engine, spectrum_of(request.spectrum), call.actor, more)
 
-    for addition in pipelined(requests, start, call):
+    for addition in read_ahead(requests, start, call):
         yield to_message(addition, pb.Addition)
 
 
@@ -40,7 +41,7 @@ def list_references(engine: Engine, request: pb.ListReferencesRequest, call: Cal
         wanted &= library.substance == library.find(request.substance)
     if not request.retired:
         wanted &= library.active
-    ids, paging = _page(np.concatenate([[False], wanted]), request.after, request.limit)
+    ids, paging = _page(id_of(np.flatnonzero(wanted)), request.after, request.limit)
     return pb.ReferencePage(references=[reference_message(library, id_) for id_ in ids], **paging)
 
 
@@ -53,7 +54,8 @@ def get_substance(engine: Engine, request: pb.GetSubstanceRequest, call: Call) -
 @rpc(Role.READER)
 def list_substances(engine: Engine, request: pb.ListSubstancesRequest, call: Call) -> pb.SubstancePage:
     library = engine.library
-    ids, paging = _page(library.containing(request.name) & (library.reference_counts > 0), request.after, request.limit)
+    wanted = library.containing(request.name) & (library.reference_counts > 0)
+    ids, paging = _page(np.flatnonzero(wanted), request.after, request.limit)
     return pb.SubstancePage(substances=[substance_message(library, id_) for id_ in ids], **paging)
 
 
@@ -64,10 +66,13 @@ def get_status(engine: Engine, request: pb.GetStatusRequest, call: Call) -> pb.S
 
 def reference_message(library: Library, reference_id: int, *, with_spectrum: bool = False) -> pb.Reference:
     row = library.row(reference_id)
-    event, substance = library.log.event(int(library.position[row])), int(library.substance[row])
-    stored = event.body["spectrum"]
+    event, substance = library.event(row), int(library.substance[row])
+    stored = event.spectrum
+    assert stored
     fields = {
-        **stored,
+        "instrument": stored["instrument"],
+        "laser_nm": stored["laser_nm"],
+        "metadata": stored["metadata"],
         "id": reference_id,
         "name": library.names[substance],
         "substance_id": substance,
@@ -92,8 +97,8 @@ def substance_message(library: Library, substance: int) -> pb.Substance:
     )
 
 
-def _page(wanted: Flags, after: int, limit: int) -> tuple[list[int], dict[str, int]]:
-    """The ids on a page, out of flags by id, and the page's own fields."""
-    size, ids = page_size(limit, after), np.flatnonzero(wanted)
+def _page(ids: Ids, after: int, limit: int) -> tuple[list[int], dict[str, int]]:
+    """Those of the ascending ids that are on a page, and the page's own fields."""
+    size = page_size(limit, after)
     rest = ids[ids.searchsorted(after, "right") :]
     return rest[:size].tolist(), {"next_after": int(rest[size - 1]) if len(rest) > size else 0, "total": len(ids)}

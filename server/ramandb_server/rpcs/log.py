@@ -8,7 +8,7 @@ from ramandb_proto.v1 import spectrum_pb2
 from ramandb_server.access.call import POLL_SECONDS, Call, Role, page_size, rpc
 from ramandb_server.database.engine import Engine
 from ramandb_server.database.replay import replay_log
-from ramandb_server.log.bodies import holds_spectrum, unpack_spectrum
+from ramandb_server.log.packing import unpack_spectrum
 from ramandb_server.log.store import PAGE_BYTES
 from ramandb_server.rpcs._event_messages import event_message
 from ramandb_spectra.errors import InvalidInput, NotFound
@@ -43,9 +43,9 @@ def follow_log(engine: Engine, request: pb.FollowLogRequest, call: Call) -> Iter
 @rpc(Role.READER)
 def get_logged_spectrum(engine: Engine, request: pb.GetLoggedSpectrumRequest, call: Call) -> spectrum_pb2.Spectrum:
     event = engine.log.event(request.position)
-    if not holds_spectrum(event.body):
+    if not (spectrum := unpack_spectrum(event.spectrum)):
         raise NotFound(f"event {event.position} ({event.type}) holds no spectrum; `ramandb log` shows which do")
-    return spectrum_message(unpack_spectrum(event.body["spectrum"]))
+    return spectrum_message(spectrum)
 
 
 @rpc(Role.ADMIN, heavy=True)

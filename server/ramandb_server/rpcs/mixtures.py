@@ -21,7 +21,7 @@ def unmix(engine: Engine, request: pb.UnmixRequest, call: Call) -> pb.Unmixing:
 
     library, spectrum = engine.library, spectrum_of(request.spectrum)
     source = Templates(library, _scope(library, request))
-    spectrum = library.instruments.correct(spectrum, library.instruments.current(spectrum.instrument))
+    spectrum = library.instruments.correct_as_now(spectrum)
     region = (request.region.low, request.region.high) if request.HasField("region") else None
     return to_message(unmixed(spectrum, source, request.method or "best", region, call.check), pb.Unmixing)
 

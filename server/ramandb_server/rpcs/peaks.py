@@ -16,8 +16,7 @@ def fit_peaks(engine: Engine, request: pb.FitPeaksRequest, call: Call) -> pb.Pea
     from ramandb_spectra.peaks.fitting import run_fit  # SciPy loads only when it is needed
 
     library, asked = engine.library, request_of(request)
-    instruments = library.instruments
-    spectrum = instruments.correct(asked.spectrum, instruments.current(asked.spectrum.instrument))
+    spectrum = library.instruments.correct_as_now(asked.spectrum)
     start = replace(asked.start, peaks=tuple(_with_band(library, peak, call) for peak in asked.start.peaks))
     return fit_message(run_fit(replace(asked, spectrum=spectrum, start=start), call.check))
 

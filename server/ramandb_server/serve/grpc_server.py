@@ -13,6 +13,7 @@ from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
 
 from ramandb_proto.addresses import joined
+from ramandb_proto.convert import refuse_unknown_fields
 from ramandb_proto.methods import ACTOR_HEADER, MAX_MESSAGE_BYTES, Method, methods
 from ramandb_proto.status_codes import code_of
 from ramandb_server.access.authenticate import Access, bearer
@@ -35,7 +36,7 @@ _OPTIONS = {
 }
 
 
-class _Doorkeeper(grpc.ServerInterceptor):
+class _TokenCheck(grpc.ServerInterceptor):
     """Refuses a call by its headers, so that a stranger's messages are never read and hold no worker."""
 
     def __init__(self, service: Service, access: Access) -> None:
@@ -64,7 +65,7 @@ class GrpcServer:
         listen, workers = listen or Listen(), service.limits.streams + SPARE_WORKERS
         self._server = grpc.server(
             ThreadPoolExecutor(workers, "ramandb-call"),
-            interceptors=[_Doorkeeper(service, self._access)],
+            interceptors=[_TokenCheck(service, self._access)],
             options=list(_OPTIONS.items()),
             maximum_concurrent_rpcs=workers,
         )
@@ -109,13 +110,13 @@ class GrpcServer:
     def _handler(self, method: Method) -> Any:
         def unary(request: Any, context: grpc.ServicerContext) -> Any:
             try:
-                return self._service.unary(method, request, self._call_of(context))
+                return self._service.unary(method, _known_fields_only(method, request), self._call_of(context))
             except Error as error:
                 _abort(context, error)
 
         def stream(request: Any, context: grpc.ServicerContext) -> Iterator[Any]:
             try:
-                yield from self._service.stream(method, request, self._call_of(context))
+                yield from self._service.stream(method, _known_fields_only(method, request), self._call_of(context))
             except Error as error:
                 _abort(context, error)
 
@@ -133,6 +134,10 @@ class GrpcServer:
         if not context.add_callback(call.cancelled.set):
             call.cancelled.set()
         return call
+
+
+def _known_fields_only(method: Method, request: Any) -> Any:
+    return map(refuse_unknown_fields, request) if method.request_stream else refuse_unknown_fields(request)
 
 
 def _token_in(headers: Mapping[str, Any]) -> str | None:

@@ -20,7 +20,7 @@ from ramandb_server.serve.grpc_server import GrpcServer
 from ramandb_server.serve.metrics_server import MetricsServer
 from ramandb_server.serve.monitored_service import MonitoredService
 from ramandb_server.serve.trim_memory import trimming
-from ramandb_server.serve.warm_up import warm
+from ramandb_server.serve.warm_up import warm_up
 from ramandb_server.service import Limits
 from ramandb_spectra.errors import Conflict, InvalidInput
 
@@ -69,7 +69,7 @@ def serving(plan: Plan) -> Iterator[Running]:
     """Serves inside the block. On leaving it, calls in hand are answered and a checkpoint is written."""
     _refuse_early(plan)
     with trimming(), contextlib.ExitStack() as parts:
-        warm()
+        warm_up()
         engine = parts.enter_context(contextlib.closing(_engine(plan, parts)))
         access = Access(engine.folder.tokens)
         _check_exposure(plan, access.required, warn=True)  # again, now that nothing else can change the tokens

@@ -18,7 +18,7 @@ from ramandb_spectra.spectrum import Spectrum
 logger = logging.getLogger("ramandb")
 
 
-def warm() -> None:
+def warm_up() -> None:
     """Stream a match, a blend and an unknown into a scratch database. A failure costs only time later."""
     try:
         with tempfile.TemporaryDirectory(prefix="ramandb-") as scratch:

@@ -9,9 +9,11 @@ from typing import Any
 
 import ray
 
-from ramandb_server.log.events import Body, Event, Kind
+from ramandb_server.log.bodies import ReferencesRecoded, StoredRow
+from ramandb_server.log.events import Event
 from ramandb_server.log.store import EventLog
 from ramandb_server.projections.column import Column
+from ramandb_server.projections.numbering import row_of
 from ramandb_spectra.errors import StorageError, Unavailable
 
 BATCH_ROWS = 512  # about 2 MB a call
@@ -86,13 +88,14 @@ class Feed:
             except Unavailable:  # the log was closed
                 return
 
-    def _rows(self, first: int) -> list[Body]:
-        rows: list[Body] = []
+    def _rows(self, first: int) -> list[StoredRow]:
+        rows: list[StoredRow] = []
         event: Event | None = None
         for row in range(self.number, len(self._positions), self.of)[first : first + BATCH_ROWS]:
             if event is None or event.position != self._positions[row]:
                 event = self._log.event(self._positions[row])
-            body = event.body
-            recoded = event.type == Kind.REFERENCES_RECODED
-            rows.append(body["rows"][row + 1 - body["first"]] if recoded else body["reference"]["row"])
+            if recoded := event.body_if(ReferencesRecoded):
+                rows.append(recoded["rows"][row - row_of(recoded["first"])])
+            elif reference := event.reference:
+                rows.append(reference["row"])
         return rows

@@ -13,7 +13,7 @@ import numpy as np
 import ray
 from numpy.typing import NDArray
 
-from ramandb_server.projections.index import Flags, Ids, Ranking, Scope, merged
+from ramandb_server.projections.index import Flags, Ids, Ranking, Scope, merge_rankings
 from ramandb_server.projections.rows import Bytes
 from ramandb_server.shards.feed import RETRY_SECONDS, Feed
 from ramandb_server.shards.shard import Behind
@@ -30,15 +30,15 @@ class ShardedIndex:
         for feed in feeds:
             weakref.finalize(self, feed.stop)
 
-    def append(self, row: Mapping[str, bytes]) -> None:
+    def append(self, row: Mapping[str, Any]) -> None:
         self._feeds[self._count % len(self._feeds)].wake()
         self._count += 1
 
     def nearest(self, scope: Scope, code: Bytes, keep: Flags, k: int, metric: str, band: int) -> Ranking:
-        return merged(self._search(scope, "nearest", code, keep, k, metric, band), k)
+        return merge_rankings(self._search(scope, "nearest", code, keep, k, metric, band), k)
 
     def correlate(self, scope: Scope, weights: NDArray[np.float32], keep: Flags, k: int) -> Ranking:
-        return merged(self._search(scope, "correlate", weights, keep, k), k)
+        return merge_rankings(self._search(scope, "correlate", weights, keep, k), k)
 
     def take(self, rows: Ids, *parts: str) -> list[Bytes]:
         local, owners = np.divmod(rows, len(self._feeds))

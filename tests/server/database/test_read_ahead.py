@@ -1,7 +1,7 @@
 import threading
 
 from ramandb_server.access.call import Call
-from ramandb_server.database.read_ahead import finished, pipelined
+from ramandb_server.database.read_ahead import future_of, read_ahead
 
 
 def test_only_a_request_with_another_behind_it_is_told_that_more_come():
@@ -13,6 +13,6 @@ def test_only_a_request_with_another_behind_it_is_told_that_more_come():
 
     def start(request, more):
         all_sent.wait(60)
-        return finished((request, more))
+        return future_of((request, more))
 
-    assert list(pipelined(requests(), start, Call("tester")))[1:] == [(1, True), (2, False)]
+    assert list(read_ahead(requests(), start, Call("tester")))[1:] == [(1, True), (2, False)]

@@ -14,7 +14,7 @@ from tests.simulated import references, scan
 @pytest.fixture
 def replica_of(monkeypatch):
     """Serves a folder as a replica in this process; gives a connection to it."""
-    monkeypatch.setattr(run, "warm", lambda: None)
+    monkeypatch.setattr(run, "warm_up", lambda: None)
 
     @contextlib.contextmanager
     def follow(address, folder):

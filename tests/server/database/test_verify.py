@@ -10,7 +10,8 @@ import pytest
 import ramandb
 from ramandb_server.database.engine import Engine
 from ramandb_server.database.verify import verify_folder, verify_open
-from ramandb_server.log.events import Kind, key_of, seal, unseal
+from ramandb_server.log.bodies import Kind
+from ramandb_server.log.events import key_of, seal, unseal
 from ramandb_server.log.store import LMDB_ENGINE, EventLog
 from tests.simulated import references, scan
 

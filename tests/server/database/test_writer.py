@@ -5,7 +5,7 @@ import pytest
 
 from ramandb_server.changes import curate
 from ramandb_server.changes.add import add_reference
-from ramandb_server.changes.observe import Scan, observe
+from ramandb_server.changes.observe import StreamedScan, observe
 from ramandb_server.database.engine import Engine
 from ramandb_server.queries.identify import Question
 from ramandb_spectra.errors import NotFound
@@ -39,7 +39,7 @@ def test_waiting_requests_share_a_commit_and_are_answered_only_after_it(engine, 
     monkeypatch.setattr(engine.log, "append", spy)
     with held(engine):
         futures = [add_reference(engine, each, "tester") for each in references(10)]
-        futures += [observe(engine, Scan(scan(3, take), Question(), "", False, "tester")) for take in range(5)]
+        futures += [observe(engine, StreamedScan(scan(3, take), Question(), "", False, "tester")) for take in range(5)]
     results = [future.result() for future in futures]
     assert commits == [(10, 0), (5, 10)]
     assert [logged.event.body["name"] for logged in results[10:]] == ["substance 3"] * 5

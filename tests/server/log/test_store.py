@@ -10,8 +10,9 @@ from hypothesis import strategies as st
 
 from ramandb_server.database.folder import Folder, announced_server
 from ramandb_server.log import checker, events
-from ramandb_server.log.bodies import pack_array, unpack_array
-from ramandb_server.log.events import Kind, key_of, seal
+from ramandb_server.log.bodies import Kind
+from ramandb_server.log.events import key_of, seal
+from ramandb_server.log.packing import pack_array, unpack_array
 from ramandb_server.log.store import FILE_NAME, FIRST_MAP_BYTES, EventLog
 from ramandb_spectra.errors import Conflict, StorageError
 

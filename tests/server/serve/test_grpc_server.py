@@ -52,3 +52,15 @@ def test_errors_have_their_status_codes(channel):
     with pytest.raises(grpc.RpcError) as failure:
         get(library_pb2.GetReferenceRequest(id=7))
     assert failure.value.code() == grpc.StatusCode.NOT_FOUND and "no reference 7" in failure.value.details()
+
+
+@pytest.mark.parametrize("nested", [False, True])
+def test_a_field_that_the_server_does_not_know_is_refused(channel, nested):
+    request = identifier_pb2.IdentifyRequest(spectrum={"x": AXIS.tolist(), "y": scan(1).y.tolist()})
+    (request.spectrum if nested else request).MergeFromString(b"\x98\x06\x01")  # field 99 is 1
+    one = channel.unary_unary("/ramandb.v1.Identifier/Identify", type(request).SerializeToString)
+    many = channel.stream_stream("/ramandb.v1.Identifier/IdentifyMany", type(request).SerializeToString)
+    for send in (lambda: one(request), lambda: list(many(iter([request])))):
+        with pytest.raises(grpc.RpcError) as failure:
+            send()
+        assert failure.value.code() == grpc.StatusCode.INVALID_ARGUMENT and "field 99" in failure.value.details()

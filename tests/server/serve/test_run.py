@@ -29,7 +29,7 @@ def plan_of(cli, monkeypatch):
     def stop_here(plan, parts):
         raise Reached(plan)
 
-    monkeypatch.setattr(run, "warm", lambda: None)
+    monkeypatch.setattr(run, "warm_up", lambda: None)
     monkeypatch.setattr(run, "_engine", stop_here)
 
     def plan_for(*flags):
@@ -44,7 +44,7 @@ def plan_of(cli, monkeypatch):
 @pytest.fixture
 def quick(monkeypatch):
     """`serving` without the warm-up."""
-    monkeypatch.setattr(run, "warm", lambda: None)
+    monkeypatch.setattr(run, "warm_up", lambda: None)
     return lambda folder, **plan: run.serving(run.Plan(folder, **plan))
 
 

@@ -27,9 +27,20 @@ def test_a_shard_applies_each_row_once_and_leaves_no_gap(tmp_path):
     assert shard.take("index", 6, np.arange(6), "code") == Behind(5)
 
 
+SERVE_WITHOUT_RAY = """
+import importlib, pathlib, pkgutil, sys
+import ramandb, ramandb_server
+from ramandb_server.serve.run import Plan, serving
+
+for package in (ramandb, ramandb_server):
+    for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
+        if not module.name.startswith("ramandb_server.shards.") and module.name != "ramandb.__main__":
+            importlib.import_module(module.name)
+with serving(Plan(pathlib.Path(sys.argv[1]))) as running, ramandb.connect(running.address) as db:
+    db.status()
+print("ray" in sys.modules)
+"""
+
+
 def test_ray_is_not_imported_without_the_flag(tmp_path):
-    code = (
-        "import sys, ramandb, ramandb.cli.commands.serve, ramandb_server.serve.grpc_server;"
-        f"ramandb.open({str(tmp_path)!r}).status(); print('ray' in sys.modules)"
-    )
-    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False\n"
+    assert subprocess.check_output([sys.executable, "-c", SERVE_WITHOUT_RAY, tmp_path], text=True) == "False\n"

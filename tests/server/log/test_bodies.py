@@ -1,0 +1,91 @@
+"""The stored keys are the format on disk. A key may be added to a type, but none of these may go or change."""
+
+import shutil
+import types
+import typing
+from pathlib import Path
+
+import msgpack
+
+import ramandb
+from ramandb_server.database.folder import resting_log
+from ramandb_server.log import bodies
+from ramandb_server.log.bodies import BODY_TYPES, Kind
+from tests.fixtures.make_database import fill
+
+FIXTURE = Path(__file__).parents[2] / "fixtures/format-1"
+BODY_KEYS = {
+    "recipe_changed": "recipe reason",
+    "recoding_started": "recipe",
+    "references_recoded": "first rows",
+    "settings_changed": "changes reason",
+    "reference_added": "spectrum calibration reference",
+    "scan_observed": "spectrum calibration code span identification reference reference_id name shift warnings key "
+    "receipt",
+    "observation_labelled": "observation confirmed substance name reference_id reference spectrum calibration reason",
+    "substance_renamed": "substance name was reason",
+    "alias_added": "substance name alias reason",
+    "alias_removed": "substance name alias reason",
+    "substances_merged": "substance into was name reason",
+    "reference_retired": "reference_id substance name reason",
+    "reference_restored": "reference_id substance name reason",
+    "instrument_calibrated": "instrument step_kind step report scans references reason",
+    "calibration_revoked": "instrument revoked reason",
+}
+PART_KEYS = {
+    "StoredArray": "dtype data",
+    "StoredSpectrum": "x y name unit laser_nm instrument metadata",
+    "StoredRecipe": "coder coder_step grid_start grid_step grid_points method",
+    "StoredRow": "code span profile signal",
+    "StoredReference": "id substance name provisional fingerprint row",
+    "StoredHit": "name score reference_id substance_id provisional",
+    "StoredRegion": "low high",
+    "StoredQuality": "signal_to_noise saturated spikes problem",
+    "StoredComponent": "name fraction",
+    "StoredIdentification": "verdict reason hits lead compared quality agreeing_bands unexplained_bands components "
+    "library_position calibration",
+    "StoredBandResidual": "expected measured residual",
+    "StoredReport": "summary method correlation_before correlation_after passed bands warnings",
+}
+
+
+def keys_of(stored_type):
+    return " ".join(stored_type.__annotations__)
+
+
+def fits(value, hint):
+    origin, parts = typing.get_origin(hint), typing.get_args(hint)
+    if typing.is_typeddict(hint):
+        hints = typing.get_type_hints(hint)
+        whole = isinstance(value, dict) and hint.__required_keys__ <= value.keys() <= hints.keys()
+        return whole and all(fits(item, hints[key]) for key, item in value.items())
+    if origin in (types.UnionType, typing.Union):
+        return any(fits(value, part) for part in parts)
+    if origin is list:
+        return isinstance(value, list) and all(fits(item, parts[0]) for item in value)
+    if origin is dict:
+        return isinstance(value, dict) and all(fits(item, parts[1]) for item in value.values())
+    return isinstance(value, hint)
+
+
+def misfits(folder):
+    """The events on disk that their types do not describe. The log must have every kind."""
+    with resting_log(folder) as log:
+        stored = [msgpack.unpackb(value) for value in log.values(log.position)]
+    assert {event["type"] for event in stored} == set(Kind)
+    return [event["type"] for event in stored if not fits(event["body"], BODY_TYPES[event["type"]])]
+
+
+def test_the_stored_keys_are_pinned():
+    assert {kind.value: keys_of(BODY_TYPES[kind]) for kind in Kind} == BODY_KEYS
+    assert {name: keys_of(part) for name, part in vars(bodies).items() if name.startswith("Stored")} == PART_KEYS
+
+
+def test_the_types_describe_what_format_1_wrote(tmp_path):
+    assert misfits(shutil.copytree(FIXTURE, tmp_path / "db")) == []
+
+
+def test_the_types_describe_what_is_written_today(tmp_path):
+    with ramandb.open(tmp_path / "db") as db:
+        fill(db)
+    assert misfits(tmp_path / "db") == []

@@ -27,7 +27,7 @@ Words = NDArray[np.int64]
 
 GROUP = 512  # rows
 # The parts of a group's table. The first five have a word for each row: where it starts among the words of all
-# rows, its span, the count at which it is out of the running, and its count so far. The rest is scratch.
+# rows, its span, the count at which it is abandoned, and its count so far. The rest is scratch.
 OFFSET, LOW, HIGH, BOUND, EDITS, _STEPS, _CHOICES, _TEXT = range(8)
 _LANES = 8  # words in a vector, and in a cache line
 _CELL = 3 * _LANES
@@ -50,7 +50,7 @@ def query_of(code: NDArray[np.uint8], extra: int, swaps: bool) -> tuple[Any, ...
 
 
 @register_jitable
-def align(
+def add_edit_distances(
     words: Words, width: int, count: int, table: Words, cells: Words, query: Any, run: Any, band: int, few: int
 ) -> bool:
     """Add the distance over a half-open `run` of columns to the edits of `count` rows of `width` words.
@@ -80,14 +80,14 @@ def align(
         for column in range(start, stop):
             prefetch(words, next_group + (column & (GROUP - 1)) * width)
             bit = load(_VECTOR, table, text * _STRIDE + _LANES * (column & 63 ^ 7))  # packbits starts at the top bit
-            _offer(table, 0b00, ~bit, none)
-            _offer(table, 0b01, bit, previous & ~bit)
-            _offer(table, 0b10, ~bit, bit & ~previous)
-            _offer(table, 0b11, bit, none)
+            _match_query_pair(table, 0b00, ~bit, none)
+            _match_query_pair(table, 0b01, bit, previous & ~bit)
+            _match_query_pair(table, 0b10, ~bit, bit & ~previous)
+            _match_query_pair(table, 0b11, bit, none)
             top, middle, bottom = max(column - band, begin), column + extra + 1, min(column + band + 1, end + extra)
-            flags = _descend(cells, table, pairs, column - band, top, middle, (~none, none, none), swaps)
+            flags = _fill_column(cells, table, pairs, column - band, top, middle, (~none, none, none), swaps)
             store(table, _STEPS * _STRIDE + _LANES * (column & 63), ~flags[2])
-            _descend(cells, table, pairs, column - band, middle, bottom, flags, swaps)
+            _fill_column(cells, table, pairs, column - band, middle, bottom, flags, swaps)
             previous = bit
         if _add_steps(table) <= (few if 4 * (end - stop) > end - begin else 0):  # near the end, finishing is cheaper
             return False
@@ -113,14 +113,14 @@ def _fill_outside_spans(count: int, table: Words, text: int, column: int, fillin
 
 
 @register_jitable
-def _offer(table: Words, pair: int, equal: Any, swapped: Any) -> None:
+def _match_query_pair(table: Words, pair: int, equal: Any, swapped: Any) -> None:
     """Note, for a pair of query bits, the rows that equal its second bit and the rows that have the two swapped."""
     store(table, _CHOICES * _STRIDE + 2 * _LANES * pair, equal)
     store(table, _CHOICES * _STRIDE + 2 * _LANES * pair + _LANES, swapped)
 
 
 @register_jitable
-def _descend(
+def _fill_column(
     cells: Words, table: Words, pairs: NDArray[np.uint8], origin: int, top: int, bottom: int, above: Any, swaps: bool
 ) -> Any:
     """Work out a column's cells for query bits `top` to `bottom`, from the flags of the cell `above` to the last's.

@@ -16,10 +16,10 @@ from ramandb_index.comparison import (
     WORD_BYTES,
     Comparison,
     aligned_bytes,
+    check_packed,
     frozen,
-    packed,
+    pad_to_words,
     whole_number,
-    whole_words,
 )
 
 Found = tuple[NDArray[np.int64], NDArray[Any]]
@@ -40,7 +40,7 @@ class CodeIndex:
         if self._bits > MOST_BITS:
             raise ValueError(f"bits is {self._bits:,}; the most is {MOST_BITS:,}")
         self._threads = None if threads is None else whole_number(threads, "threads", 1)
-        self._keep = whole_words(np.ones(self._bits, np.bool_), 8 * WORD_BYTES)
+        self._keep = pad_to_words(np.ones(self._bits, np.bool_), 8 * WORD_BYTES)
         self._mask = np.packbits(self._keep)[: -(-self._bits // 8)]
         self._store = np.empty((0, len(self._keep) // 8), np.uint8)
         self._codes = frozen(self._store)  # the filled rows; replaced whole, so that a search needs no lock
@@ -56,7 +56,7 @@ class CodeIndex:
 
     def add(self, codes: ArrayLike) -> None:
         """Copy in uint8 codes of shape (n, bytes), or one of shape (bytes,). Bits past `bits` are ignored."""
-        new = np.atleast_2d(packed(codes, "codes", (2, 1), len(self._mask)))
+        new = np.atleast_2d(check_packed(codes, "codes", (2, 1), len(self._mask)))
         with self._adding:
             start, stop, width = len(self), len(self) + len(new), self._store.shape[1]
             if stop > len(self._store):
@@ -78,8 +78,8 @@ class CodeIndex:
 
         One query of shape (bytes,) gives flat arrays. A batch of shape (queries, bytes) gives a row for each query.
         """
-        given = packed(code, "the query", (1, 2), len(self._mask))
-        codes, queries = self._codes, whole_words(np.atleast_2d(given) & self._mask)
+        given = check_packed(code, "the query", (1, 2), len(self._mask))
+        codes, queries = self._codes, pad_to_words(np.atleast_2d(given) & self._mask)
         k = min(whole_number(k, "k", 0), len(codes))
         ids, distances = np.empty((len(queries), k), np.int64), np.empty((len(queries), k))
         for first in range(0, len(queries), hamming_batch.MOST_QUERIES):
@@ -99,13 +99,13 @@ class CodeIndex:
         normalized: bool = False,
     ) -> Found:
         """The ids and distances of every code at most `radius` from one query. `normalized` applies to `radius` too."""
-        query = whole_words(packed(code, "the query", (1,), len(self._mask)) & self._mask)
+        query = pad_to_words(check_packed(code, "the query", (1,), len(self._mask)) & self._mask)
         if not radius >= 0:
             raise ValueError(f"radius is {radius}; give 0 or more")
         # The product may round to just under a count whose quotient is within the radius, so look one further.
         reach = min(radius * self._bits + 1 if normalized else radius, self._bits)
         codes = self._codes
-        ids, counts = search.nearest(self._compare(codes, query, metric, band), len(codes), self._threads, reach)
+        ids, counts = search.run_comparison(self._compare(codes, query, metric, band), len(codes), self._threads, reach)
         distances = self._scaled(counts, normalized)
         return ids[distances <= radius], distances[distances <= radius]
 
@@ -114,9 +114,9 @@ class CodeIndex:
     ) -> list[ranking.Hits]:
         comparisons = [self._compare(codes, query, metric, band) for query in queries]
         if metric != "hamming" or len(queries) < hamming_batch.FEWEST_QUERIES or k == 0:
-            return [search.nearest(comparison, k, self._threads) for comparison in comparisons]
+            return [search.run_comparison(comparison, k, self._threads) for comparison in comparisons]
         task = functools.partial(hamming_batch.scan, codes, queries, k)
-        shares = workers.spread(task, len(codes), hamming_batch.BYTE_NS * queries.size, self._threads)
+        shares = workers.map_over_rows(task, len(codes), hamming_batch.BYTE_NS * queries.size, self._threads)
         return [ranking.best(ranking.join(parts), k) for parts in zip(*shares, strict=True)]
 
     def _compare(self, codes: NDArray[np.uint8], query: NDArray[np.uint8], metric: str, band: int) -> Comparison:

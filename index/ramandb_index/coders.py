@@ -1,4 +1,4 @@
-"""Delta modulation: a signal becomes one bit a point, 1 where a staircase that chases it steps up.
+"""Delta modulation: a signal becomes one bit a point, 1 where a staircase that follows it steps up.
 
 The staircase starts at 0. At each point it moves one step towards the signal, and down on a tie. The coders
 differ only in the size of that step, which depends on the bits alone, so that a decoder can repeat it:
@@ -36,7 +36,7 @@ def encode(signal: ArrayLike, coder: str = "ldm", step: float | None = None) -> 
     values = _checked_signal(signal)
     step = default_step(values) if step is None else step
     bits = np.empty(len(values), np.uint8)
-    _chase(values, bits, _number(coder), _checked_step(step), False)
+    _run_staircase(values, bits, _coder_number(coder), _checked_step(step), False)
     return np.packbits(bits)
 
 
@@ -49,12 +49,14 @@ def decode(code: ArrayLike, coder: str, step: float, points: int | None = None) 
         raise ValueError(f"points is {points}, but the code holds {8 * len(packed)} bits")
     bits = np.unpackbits(packed, count=points)
     staircase = np.empty(len(bits))
-    _chase(staircase, bits, _number(coder), _checked_step(step), True)
+    _run_staircase(staircase, bits, _coder_number(coder), _checked_step(step), True)
     return staircase
 
 
 @njit(nogil=True, cache=True)
-def _chase(values: NDArray[np.float64], bits: NDArray[np.uint8], coder: int, step: float, decoding: bool) -> None:
+def _run_staircase(
+    values: NDArray[np.float64], bits: NDArray[np.uint8], coder: int, step: float, decoding: bool
+) -> None:
     """Fill `bits` from the signal in `values` or, when decoding, fill `values` with the staircase of `bits`.
 
     The height is counted in steps, so that LDM and CVSD add whole numbers and gather no rounding error.
@@ -77,7 +79,7 @@ def _chase(values: NDArray[np.float64], bits: NDArray[np.uint8], coder: int, ste
             bits[i] = up
 
 
-def _number(coder: str) -> int:
+def _coder_number(coder: str) -> int:
     if coder not in CODERS:
         raise ValueError(f"the coder is {coder!r}; choose one of {', '.join(CODERS)}")
     return CODERS.index(coder)

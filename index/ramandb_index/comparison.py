@@ -1,4 +1,4 @@
-"""What the kernels are given: which rows, which of their bits, and by which distance. It checks what they cannot."""
+"""The kernels' arguments: which rows, which of their bits, and which distance. Checked here, as kernels do not."""
 
 import operator
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ class Comparison:
     are also in the row's span, and divided by their number; rows that have fewer than `min_shared` are left out.
     """
 
-    codes: NDArray[np.uint8]  # (rows, width), as `whole_words` returns
+    codes: NDArray[np.uint8]  # (rows, width), as `pad_to_words` returns
     code: NDArray[np.uint8]  # likewise; as wide as a row, unless `extra` makes it longer
     keep: NDArray[np.bool_]  # (8 * width,)
     spans: NDArray[np.int32]  # (rows, 2), or NO_SPANS
@@ -47,7 +47,9 @@ def whole_number(value: Any, name: str, least: int) -> int:
     raise ValueError(f"{name} is {value!r}; give a whole number, {least} or more")
 
 
-def packed(codes: ArrayLike, name: str, dimensions: tuple[int, ...], width: int | None = None) -> NDArray[np.uint8]:
+def check_packed(
+    codes: ArrayLike, name: str, dimensions: tuple[int, ...], width: int | None = None
+) -> NDArray[np.uint8]:
     """`codes` as an array, if it holds packed codes of `width` bytes in one of the given numbers of dimensions."""
     array = np.asarray(codes)
     if array.dtype != np.uint8 or array.ndim not in dimensions or width not in (None, array.shape[-1]):
@@ -60,7 +62,7 @@ def packed(codes: ArrayLike, name: str, dimensions: tuple[int, ...], width: int 
     return array
 
 
-def whole_words(array: NDArray[Any], unit: int = WORD_BYTES) -> NDArray[Any]:
+def pad_to_words(array: NDArray[Any], unit: int = WORD_BYTES) -> NDArray[Any]:
     """A `frozen` array whose last axis is padded with zeros to a multiple of `unit`. It is copied only if need be."""
     if missing := -array.shape[-1] % unit:
         array = np.pad(array, [(0, 0)] * (array.ndim - 1) + [(0, missing)])

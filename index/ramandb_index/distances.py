@@ -15,8 +15,8 @@ from ramandb_index.comparison import (
     NO_SPANS,
     WORD_BYTES,
     Comparison,
-    packed,
-    whole_words,
+    check_packed,
+    pad_to_words,
 )
 
 
@@ -32,9 +32,9 @@ def distance(
     short, long = sorted((_bits(a, "a"), _bits(b, "b")), key=len)
     extra = len(long) - len(short)
     comparison = Comparison(
-        whole_words(np.packbits(short)[None]),
-        whole_words(np.packbits(long)),
-        whole_words(np.ones(len(short), np.bool_), 8 * WORD_BYTES),
+        pad_to_words(np.packbits(short)[None]),
+        pad_to_words(np.packbits(long)),
+        pad_to_words(np.ones(len(short), np.bool_), 8 * WORD_BYTES),
         NO_SPANS,
         ALL_ROWS,
         metric,
@@ -44,7 +44,7 @@ def distance(
     if metric == "hamming" or len(short) == 0:
         count = int(np.count_nonzero(short != long[: len(short)])) + extra
     else:
-        count = int(search.nearest(comparison, 1, threads=1)[1][0])
+        count = int(search.run_comparison(comparison, 1, threads=1)[1][0])
     return count / max(len(long), 1) if normalized else count
 
 
@@ -63,7 +63,7 @@ def pairwise(
     With `spans` (n, 2), a pair is compared where both spans cover, and gets NaN if that is under `min_shared` bits.
     `interrupt` is called before each row, from any thread, and may raise to stop the work.
     """
-    codes = packed(codes, "codes", (2,))
+    codes = check_packed(codes, "codes", (2,))
     rows, width = codes.shape
     if spans is None:
         spans, min_shared = np.tile(np.array([0, 8 * width], np.int32), (rows, 1)), 1
@@ -82,7 +82,7 @@ def pairwise(
             ids, distances = kernel.scan(comparison, rows, math.inf, row + 1, rows)
             condensed[row * (2 * rows - row - 3) // 2 - 1 + ids] = distances
 
-    workers.spread(fill, (rows + 1) // 2, rows * kernel.row_ns(template), threads)
+    workers.map_over_rows(fill, (rows + 1) // 2, rows * kernel.row_ns(template), threads)
     return condensed
 
 

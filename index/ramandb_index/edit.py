@@ -11,7 +11,18 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from ramandb_index.alignment import BOUND, EDITS, GROUP, HIGH, LOW, OFFSET, Words, align, query_of, workspace
+from ramandb_index.alignment import (
+    BOUND,
+    EDITS,
+    GROUP,
+    HIGH,
+    LOW,
+    OFFSET,
+    Words,
+    add_edit_distances,
+    query_of,
+    workspace,
+)
 from ramandb_index.comparison import Comparison
 from ramandb_index.ranking import Hits, capacity, tighten
 
@@ -77,7 +88,7 @@ def _scan(
         for run in range(len(runs)):
             begin, end = max(runs[run, 0], first), min(runs[run, 1], last)
             if begin < end and finished:
-                finished = align(words, width, count, table, cells, query, (begin, end), reach, few)
+                finished = add_edit_distances(words, width, count, table, cells, query, (begin, end), reach, few)
         aligned, count = count, 0
         for slot in range(aligned):
             if table[EDITS, slot] >= table[BOUND, slot]:

@@ -30,7 +30,7 @@ class _Model(models.PrimitiveModel):
         super().__init__(manager, kind, ir.VectorType(ir.IntType(kind.bits), kind.count))
 
 
-def _spread(builder: Any, value: Any, vector: Any) -> Any:
+def _broadcast(builder: Any, value: Any, vector: Any) -> Any:
     """`value` itself if it is a vector, else that integer in every lane."""
     if isinstance(value.type, ir.VectorType):
         return value
@@ -62,7 +62,7 @@ def _define(operation: Callable[..., Any], instruction: str) -> None:
     @lower_builtin(operation, Lanes, types.Integer)
     def _lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         left, right = arguments
-        return getattr(builder, instruction)(left, _spread(builder, right, left.type))
+        return getattr(builder, instruction)(left, _broadcast(builder, right, left.type))
 
 
 _define(operator.and_, "and_")
@@ -81,7 +81,7 @@ def _type_invert(context: Any) -> Any:
 
 @lower_builtin(operator.invert, Lanes)
 def _lower_invert(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    return builder.xor(arguments[0], _spread(builder, ir.IntType(64)(-1), arguments[0].type))
+    return builder.xor(arguments[0], _broadcast(builder, ir.IntType(64)(-1), arguments[0].type))
 
 
 @intrinsic
@@ -89,7 +89,7 @@ def splat(typing: Any, kind: Any, value: Any) -> Any:
     """A vector of that kind with `value` in every lane."""
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _spread(builder, arguments[1], context.get_value_type(signature.return_type))
+        return _broadcast(builder, arguments[1], context.get_value_type(signature.return_type))
 
     return kind.instance_type(kind, types.int64), lower
 

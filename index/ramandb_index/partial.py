@@ -10,10 +10,10 @@ from ramandb_index.comparison import (
     MOST_BITS,
     WORD_BYTES,
     Comparison,
+    check_packed,
     frozen,
-    packed,
+    pad_to_words,
     whole_number,
-    whole_words,
 )
 from ramandb_index.ranking import Hits
 
@@ -39,7 +39,7 @@ def nearest(
     share fewer than `min_shared` bits, or are not `allowed` (n,), are left out, so fewer than `k` may come back.
     """
     comparison = compare(codes, spans, code, keep, metric, band, allowed, min_shared)
-    return search.nearest(comparison, whole_number(k, "k", 0), threads)
+    return search.run_comparison(comparison, whole_number(k, "k", 0), threads)
 
 
 def compare(
@@ -53,12 +53,12 @@ def compare(
     min_shared: int,
 ) -> Comparison:
     """The arguments of `nearest`, checked and laid out for the kernels."""
-    codes = packed(codes, "codes", (2,))
+    codes = check_packed(codes, "codes", (2,))
     rows, width = codes.shape
     return Comparison(
-        whole_words(codes),
-        whole_words(packed(code, "the query", (1,), width)),
-        whole_words(_shaped(keep, "keep", np.bool_, (8 * width,)), 8 * WORD_BYTES),
+        pad_to_words(codes),
+        pad_to_words(check_packed(code, "the query", (1,), width)),
+        pad_to_words(_shaped(keep, "keep", np.bool_, (8 * width,)), 8 * WORD_BYTES),
         _shaped(spans, "spans", np.int32, (rows, 2)),
         ALL_ROWS if allowed is None else _shaped(allowed, "allowed", np.bool_, (rows,)),
         metric,

@@ -18,15 +18,15 @@ def cores() -> int:
 
 
 @functools.cache
-def _pool() -> ThreadPoolExecutor:
+def _thread_pool() -> ThreadPoolExecutor:
     return ThreadPoolExecutor(cores(), thread_name_prefix="ramandb-index")
 
 
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_pool.cache_clear)  # a child has none of its parent's threads
+    os.register_at_fork(after_in_child=_thread_pool.cache_clear)  # a child has none of its parent's threads
 
 
-def spread(task: Callable[[int, int], T], rows: int, row_ns: float, threads: int | None) -> list[T]:
+def map_over_rows(task: Callable[[int, int], T], rows: int, row_ns: float, threads: int | None) -> list[T]:
     """The results of `task(start, stop)` over consecutive ranges that cover `rows`, each row costing about `row_ns`.
 
     The caller works too, and takes back any share that the pool has not begun, so a busy pool never holds it up.
@@ -36,7 +36,7 @@ def spread(task: Callable[[int, int], T], rows: int, row_ns: float, threads: int
         return [task(0, rows)]
     first, *others = [(rows * i // shares, rows * (i + 1) // shares) for i in range(shares)]
     try:
-        futures = [_pool().submit(task, *share) for share in others]
+        futures = [_thread_pool().submit(task, *share) for share in others]
     except RuntimeError:  # the interpreter is shutting down, or may start no more threads
         return [task(0, rows)]
     results = [task(*first)]

@@ -2,15 +2,15 @@
 
 
 class Error(Exception):
-    """The root of all ramandb errors. The message names the cause and the remedy."""
+    """The root of all ramandb errors. Its one argument is a message that names the cause and the remedy."""
 
 
 class InvalidInput(Error, ValueError):
-    """A spectrum or an argument cannot be used as given."""
+    """A spectrum or an argument cannot be used as given. It is also a `ValueError`."""
 
 
 class FormatError(InvalidInput):
-    """A file cannot be read as spectra."""
+    """A file cannot be read as spectra, or as a saved fit. It is a kind of `InvalidInput`."""
 
 
 class LimitExceeded(Error):
@@ -18,7 +18,7 @@ class LimitExceeded(Error):
 
 
 class NotFound(Error, LookupError):
-    """No substance, reference, event or calibration goes by that name or number."""
+    """No substance, reference, event or calibration goes by that name or number. It is also a `LookupError`."""
 
 
 class Conflict(Error):
@@ -38,11 +38,11 @@ class DeadlineExceeded(Error):
 
 
 class Cancelled(Error):
-    """The caller gave the call up."""
+    """The caller cancelled the call."""
 
 
 class Unauthenticated(Error):
-    """The server wants a valid token."""
+    """The server requires a token, and none was given or it is not valid."""
 
 
 class PermissionDenied(Error):

@@ -1,4 +1,4 @@
-"""The value that everything else passes around."""
+"""`Spectrum`, and the type aliases that the packages share."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -13,14 +13,27 @@ Floats = NDArray[np.float64]
 Singles = NDArray[np.float32]
 Ids = NDArray[np.int64]  # of references or substances
 Flags = NDArray[np.bool_]
+Interval = tuple[float, float]  # (low, high) along an axis, as a `region` argument is given
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Spectrum:
-    """Intensities `y` over an axis `x` in `unit` (cm-1, nm or pixel), in any order and at any spacing.
+    """Intensities over an axis, with what is known about the measurement. It cannot be changed; see `replace`.
 
     A faulty scan (NaN, unequal lengths, no points) can be built, so that it gets its own `rejected` verdict and
-    does not end the batch that it is in. `metadata` is free text by key.
+    does not end the batch that it is in.
+
+    Args:
+        x: The axis, of shape (points,), in `unit`; in any order and at any spacing.
+        y: The intensity at each point, of shape (points,), in any unit.
+        name: The name of the substance or the sample.
+        unit: `cm-1` for Raman shifts, `nm` for wavelengths, or `pixel`.
+        laser_nm: The laser's wavelength in nm. It is needed to turn an axis in nm into Raman shifts.
+        instrument: The name of the instrument. A database applies that instrument's calibration, if it has one.
+        metadata: Free text by key. Keys and values are turned into strings.
+
+    Raises:
+        InvalidInput: `x` or `y` is not one flat sequence of numbers, or `laser_nm` is not a number.
     """
 
     x: Floats
@@ -56,7 +69,17 @@ class Spectrum:
         )
 
     def replace(self, **changes: Any) -> "Spectrum":
-        """A copy with the given fields changed."""
+        """Make a copy with some fields changed.
+
+        Args:
+            **changes: New values for any of the arguments of `Spectrum`.
+
+        Returns:
+            The new spectrum.
+
+        Raises:
+            InvalidInput: As for `Spectrum`.
+        """
         return replace(self, **changes)
 
     def __eq__(self, other: object) -> bool:

@@ -19,13 +19,15 @@ def open_zip(file: Path | BinaryIO) -> zipfile.ZipFile:
     members = archive.infolist()
     unpacked, packed = sum(member.file_size for member in members), sum(member.compress_size for member in members)
     # Members that are refused singly are never unpacked.
-    plausible = sum(member.file_size for member in members if not _overpacked(member.file_size, member.compress_size))
+    plausible = sum(
+        member.file_size for member in members if not _is_overpacked(member.file_size, member.compress_size)
+    )
     problem = None
     if len(members) > limits.MAX_MEMBERS:
         problem = f"has {len(members):,} files and the limit is {limits.MAX_MEMBERS:,}"
     elif unpacked > limits.MAX_UNPACKED_BYTES:
         problem = f"unpacks to {unpacked:,} bytes and the limit is {limits.MAX_UNPACKED_BYTES:,}"
-    elif _overpacked(plausible, packed):
+    elif _is_overpacked(plausible, packed):
         problem = f"unpacks to {unpacked:,} bytes, past the limit of {limits.MAX_PACKING_RATIO} times its size"
     if problem:
         archive.close()
@@ -41,14 +43,14 @@ def is_workbook(archive: zipfile.ZipFile) -> bool:
 def check_member(member: zipfile.ZipInfo) -> None:
     """Raise if the member is too large to unpack."""
     limits.check_bytes(member.file_size)
-    if _overpacked(member.file_size, member.compress_size):
+    if _is_overpacked(member.file_size, member.compress_size):
         raise LimitExceeded(
             f"it unpacks to {member.file_size:,} bytes, past the limit of {limits.MAX_PACKING_RATIO} times its "
             "packed size; if it is a real spectrum, unpack it and give the file"
         )
 
 
-def unpack(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:
+def extract_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:
     """One member's content."""
     check_member(member)
     if member.flag_bits & 1:
@@ -62,5 +64,5 @@ def unpack(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:
         raise limits.damaged(f"it cannot be unpacked: {error}") from None
 
 
-def _overpacked(size: int, packed: int) -> bool:
+def _is_overpacked(size: int, packed: int) -> bool:
     return size > max(limits.FREELY_PACKED_BYTES, limits.MAX_PACKING_RATIO * packed)

@@ -43,13 +43,13 @@ def plain_numbers(line: str) -> list[float]:
     return [math.nan if item == "?" else float(item) for item in _items(line, _PLAIN)]
 
 
-def decode(lines: list[str], plain: bool, checked: bool = True) -> Decoded:
+def decode_table(lines: list[str], plain: bool, checked: bool = True) -> Decoded:
     """Decode an `(X++(Y..Y))` table. Without `checked`, lines are taken not to repeat the value before."""
     y: list[float] = []
     starts, abscissae, failed = [], [], 0
     repeats = False
     for number, line in enumerate(lines, 1):
-        values, ends_in_difference = (plain_numbers(line), False) if plain else _expanded(line)
+        values, ends_in_difference = (plain_numbers(line), False) if plain else _expand(line)
         if len(values) < 2:
             continue
         skip = repeats and checked
@@ -70,7 +70,7 @@ def _items(line: str, form: re.Pattern[str]) -> list[str]:
     return form.findall(line)
 
 
-def _expanded(line: str) -> tuple[list[float], bool]:
+def _expand(line: str) -> tuple[list[float], bool]:
     values: list[float] = []
     difference: float | None = None
     for item in _items(line, _COMPRESSED):

@@ -3,7 +3,7 @@
 import re
 from dataclasses import replace
 
-from ramandb_spectra.formats.header import Fields, Header, instrument_name, meaningful
+from ramandb_spectra.formats.header import Fields, Header, instrument_name, name_from_title
 from ramandb_spectra.formats.limits import damaged
 from ramandb_spectra.formats.options import Options
 from ramandb_spectra.formats.tables import reading
@@ -31,6 +31,6 @@ def _header(fields: Fields, table: Table) -> Header:
     # "title" is the instrument's model here, and "c code" identifies the unit.
     return replace(
         fields.header(),
-        name=meaningful(fields.get("productname", "samplename", "runname")),
+        name=name_from_title(fields.get("productname", "samplename", "runname")),
         instrument=instrument_name(fields.get("title", "model"), fields.get("ccode")),
     )

@@ -26,15 +26,15 @@ def write(stream: TextIO, spectra: Sequence[Spectrum]) -> None:
     for number, spectrum in enumerate(spectra, 1):
         facts = {"name": spectrum.name, "laser_nm": spectrum.laser_nm, "instrument": spectrum.instrument}
         lines = [f"ramandb spectrum {number} of {len(spectra)}"]
-        lines += [f"{key}: {_quoted(str(value))}" for key, value in facts.items() if value is not None]
+        lines += [f"{key}: {_quote(str(value))}" for key, value in facts.items() if value is not None]
         for key, value in sorted(spectrum.metadata.items()):
-            lines.append(f"metadata.{_quoted(key, plain=r'[A-Za-z0-9_ ]+')}: {_quoted(value)}")
+            lines.append(f"metadata.{_quote(key, plain=r'[A-Za-z0-9_ ]+')}: {_quote(value)}")
         stream.writelines(f"# {line}\n" for line in [*lines, f"points: {len(spectrum.x)}"])
         stream.write(f"{_HEADINGS[spectrum.unit]},Intensity\n")
         stream.writelines(f"{x!r},{y!r}\n" for x, y in zip(spectrum.x.tolist(), spectrum.y.tolist(), strict=True))
 
 
-def _quoted(text: str, plain: str = r'[^\s",;](?:[^",;]*[^\s",;])?') -> str:
+def _quote(text: str, plain: str = r'[^\s",;](?:[^",;]*[^\s",;])?') -> str:
     """The text as it is, or as a JSON string in which no separator is left to start a cell with a formula."""
     if text.isprintable() and re.fullmatch(plain, text):
         return text
@@ -73,7 +73,7 @@ def _spectrum(text: str) -> Spectrum:
     except ValueError:
         raise damaged("a `#` line is not as it was written") from None
     rows = text[head.end() + 1 :]
-    tables, words = runs.split(rows, detect(rows))
+    tables, words = runs.split_runs(rows, detect(rows))
     if spoilt := words + [line for run in tables for line in run.above]:
         raise not_a_number(spoilt[0], "a row of the table")
     values = tables[0].values() if tables else np.empty((0, 2))

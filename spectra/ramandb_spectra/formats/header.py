@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ramandb_spectra.axis import LASER_RANGE_NM
-from ramandb_spectra.formats.units import folded, standard_axis, unit_in
+from ramandb_spectra.formats.units import fold_text, standard_axis, unit_in
 from ramandb_spectra.spectrum import Spectrum
 
 MAX_TEXT = 200  # characters of a name or a note: what the server takes for a name
@@ -89,7 +89,7 @@ class Fields:
         self._found: dict[str, tuple[str, str]] = {}
         for key, value in pairs:
             if value := value.strip():
-                self._found.setdefault(re.sub(r"[\W_]", "", folded(key)), (key.strip(), value))
+                self._found.setdefault(re.sub(r"[\W_]", "", fold_text(key)), (key.strip(), value))
 
     def get(self, *keys: str) -> str:
         """The value of the first of these keys (lower-case letters and digits) that is there, or ""."""
@@ -98,9 +98,9 @@ class Fields:
     def header(self) -> Header:
         """The header, read by the keys that vendors commonly use."""
         lasers = (laser_in(value) for key, (_, value) in self._found.items() if _LASER_KEY.fullmatch(key))
-        kind = folded(" ".join(map(self.get, _KIND_KEYS + _UNIT_KEYS)))
+        kind = fold_text(" ".join(map(self.get, _KIND_KEYS + _UNIT_KEYS)))
         return Header(
-            name=next(filter(None, (meaningful(self.get(key)) for key in _NAME_KEYS)), None),
+            name=next(filter(None, (name_from_title(self.get(key)) for key in _NAME_KEYS)), None),
             laser_nm=next(filter(None, lasers), None),
             instrument=instrument_name(self.get(*_INSTRUMENT_KEYS), self.get(*_SERIAL_KEYS)),
             unit=next(filter(None, (unit_in(self.get(key)) for key in _UNIT_KEYS)), None),
@@ -111,13 +111,13 @@ class Fields:
     def _notes(self) -> dict[str, str]:
         notes: dict[str, str] = {}
         for written, value in self._found.values():
-            key = folded(written).replace("_", " ")
+            key = fold_text(written).replace("_", " ")
             if len(notes) < MAX_NOTES and len(key) <= 40 and key not in _OWN_KEYS and _NOTE_KEY.search(key):
                 notes[key] = " ".join(value[:MAX_TEXT].split())
         return notes
 
 
-def meaningful(title: str | None) -> str | None:
+def name_from_title(title: str | None) -> str | None:
     """The title as a name, or None if it is one that the software made up."""
     title = " ".join((title or "")[:MAX_TEXT].split())
     return None if _PLACEHOLDER.fullmatch(title.lower()) else title
@@ -125,14 +125,14 @@ def meaningful(title: str | None) -> str | None:
 
 def instrument_name(model: str, serial: str = "") -> str | None:
     """Model and serial number together, since a calibration belongs to one instrument and not to its model."""
-    model = "" if folded(model) in ("unknown", "none", "n/a") else model
+    model = "" if fold_text(model) in ("unknown", "none", "n/a") else model
     return " ".join(f"{model} {'' if serial in model else serial}"[:MAX_TEXT].split()) or None
 
 
 def laser_in(value: str | float | None) -> float | None:
     """The wavelength in nm of a laser given in nm or cm⁻¹, or None if the value is neither."""
     if isinstance(value, str):
-        found = re.search(r"(?<![\d.])(\d{3,5}+(?:[.,]\d++)?+(?:e\+?\d\d?)?+)(?! ?(?:m?w|%|\d))", folded(value[:80]))
+        found = re.search(r"(?<![\d.])(\d{3,5}+(?:[.,]\d++)?+(?:e\+?\d\d?)?+)(?! ?(?:m?w|%|\d))", fold_text(value[:80]))
         value = float(found[1].replace(",", ".")) if found else None
     if value is None or not value > 0:
         return None

@@ -7,9 +7,9 @@ from dataclasses import replace
 from xml.etree.ElementTree import Element
 
 from ramandb_spectra.errors import FormatError
-from ramandb_spectra.formats.header import Fields, Header, laser_in, meaningful
+from ramandb_spectra.formats.header import Fields, Header, laser_in, name_from_title
 from ramandb_spectra.formats.limits import check_counts, damaged
-from ramandb_spectra.formats.markup import numbers, tree
+from ramandb_spectra.formats.markup import numbers, parse_xml
 from ramandb_spectra.formats.options import Options
 from ramandb_spectra.formats.tables.headings import coordinate
 from ramandb_spectra.formats.units import unit_in
@@ -21,7 +21,7 @@ _TITLE, _NAME, _VALUE, _EXACT_VALUE = "0x6c7469d9", "0x6d6d616e", "0x7d6c61db", 
 
 def parse(text: str, options: Options) -> list[Spectrum]:
     """A spectrum, line scan, map or series. The last of a map's axes varies fastest."""
-    root = tree(text)
+    root = parse_xml(text)
     listed = next((element for element in root.iter() if element.get("ID", "").lower() == _AXES), ())
     axes = [parts for axis in listed if _ARRAY in (parts := _parts(axis))]
     spectral = next((axis for axis in axes if axis.get(_KIND, "").startswith("Spectr")), None)
@@ -57,5 +57,5 @@ def _header(root: Element) -> Header:
     exact = (parts.get(_EXACT_VALUE) for parts in settings if re.fullmatch(r"Laser(?: \(nm\))?", parts[_NAME]))
     title = next((_parts(top).get(_TITLE) for top in root.iter("LSX_Tree")), None)
     return replace(
-        header, name=meaningful(title) or header.name, laser_nm=laser_in(next(exact, None)) or header.laser_nm
+        header, name=name_from_title(title) or header.name, laser_nm=laser_in(next(exact, None)) or header.laser_nm
     )

@@ -175,14 +175,14 @@ def _even(fields: Fields, lines: list[str], promised: float | None) -> tuple[Flo
         lines = [re.sub(r"(?<=\d),(?=\d)", ".", line) for line in lines]
     plain = asdf.is_plain(lines)
     try:
-        table = asdf.decode(lines, plain)
+        table = asdf.decode_table(lines, plain)
     except FormatError:
         if not plain:
             raise
-        table = asdf.decode(lines, False)
+        table = asdf.decode_table(lines, False)
     if promised and len(table.y) < promised:
         with contextlib.suppress(FormatError):
-            other = asdf.decode(lines, False, checked=plain)
+            other = asdf.decode_table(lines, False, checked=plain)
             table = other if len(other.y) == promised and (plain or table.failed_checks > len(lines) / 2) else table
     if table.failed_checks:
         raise damaged("a line does not start with the value that the line before ended on")

@@ -27,15 +27,15 @@ def _write_block(stream: TextIO, spectrum: Spectrum, number: int | None) -> None
     x, y = spectrum.x.tolist(), spectrum.y.tolist()
     infrared = spectrum.metadata.get("technique") == "infrared"
     records = {
-        "TITLE": _plain(spectrum.name or ""),
+        "TITLE": _record_text(spectrum.name or ""),
         "JCAMP-DX": "5.01",
         "DATA TYPE": "INFRARED SPECTRUM" if infrared else "RAMAN SPECTRUM",
         "BLOCK_ID": number,
-        "ORIGIN": _plain(spectrum.metadata.get("origin", "ramandb")),
-        "OWNER": _plain(spectrum.metadata.get("owner", "")),
-        "SPECTROMETER/DATA SYSTEM": spectrum.instrument and _plain(spectrum.instrument, 50),
+        "ORIGIN": _record_text(spectrum.metadata.get("origin", "ramandb")),
+        "OWNER": _record_text(spectrum.metadata.get("owner", "")),
+        "SPECTROMETER/DATA SYSTEM": spectrum.instrument and _record_text(spectrum.instrument, 50),
         "$LASER WAVELENGTH": spectrum.laser_nm,
-        "$RAMANDB": _packed(spectrum),
+        "$RAMANDB": _exact_fields_as_json(spectrum),
         "XUNITS": _X_UNITS[spectrum.unit],
         "YUNITS": "ARBITRARY UNITS",
         "XFACTOR": 1,
@@ -51,15 +51,15 @@ def _write_block(stream: TextIO, spectrum: Spectrum, number: int | None) -> None
     stream.write("##END=\n")
 
 
-def _plain(text: str, width: int = _WIDTH) -> str:
+def _record_text(text: str, width: int = _WIDTH) -> str:
     """As much of the text as a record can hold: printable ASCII on one line, with no comment mark."""
     return re.sub(r"\$+", "$", re.sub(r"[^ -~]", "?", text[:width])).strip()
 
 
-def _packed(spectrum: Spectrum) -> str:
+def _exact_fields_as_json(spectrum: Spectrum) -> str:
     """What the standard's labels cannot hold exactly, as JSON cut into lines between angle brackets."""
     facts = {"unit": spectrum.unit, "laser_nm": spectrum.laser_nm, "instrument": spectrum.instrument}
-    named = {} if spectrum.name and _plain(spectrum.name) == spectrum.name else {"name": spectrum.name}
+    named = {} if spectrum.name and _record_text(spectrum.name) == spectrum.name else {"name": spectrum.name}
     text = json.dumps(facts | named | {"metadata": dict(sorted(spectrum.metadata.items()))})
     text = re.sub(r"[$<>#\x7f]", lambda found: f"\\u{ord(found[0]):04x}", text)
     return "".join(f"\n<{text[at : at + _WIDTH]}>" for at in range(0, len(text), _WIDTH))

@@ -9,7 +9,7 @@ from ramandb_spectra.formats.limits import damaged
 from ramandb_spectra.spectrum import Floats
 
 
-def tree(text: str) -> Element:
+def parse_xml(text: str) -> Element:
     """The root element."""
     try:
         root: Element = ElementTree.fromstring(text.strip())

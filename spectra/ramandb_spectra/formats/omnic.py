@@ -5,10 +5,10 @@ import struct
 from typing import Any, BinaryIO
 
 from ramandb_spectra.errors import FormatError
-from ramandb_spectra.formats.header import Header, laser_in, meaningful
+from ramandb_spectra.formats.header import Header, laser_in, name_from_title
 from ramandb_spectra.formats.limits import check_counts, damaged
 from ramandb_spectra.formats.options import Options
-from ramandb_spectra.formats.text import terminated
+from ramandb_spectra.formats.text import fixed_width_text
 from ramandb_spectra.spectrum import Spectrum
 
 _DIRECTORY, _ENTRY = 304, 16  # bytes
@@ -32,7 +32,7 @@ def parse(data: bytes, options: Options) -> list[Spectrum]:
     spectra = []
     for at, row in enumerate(file.data):
         header = Header(
-            name=meaningful(file.name if series else file.y_labels[1][at]),
+            name=name_from_title(file.name if series else file.y_labels[1][at]),
             laser_nm=file.laser_nm if raman else None,
             infrared=not raman,
             notes={} if series else {"date": file.y_labels[0][at].isoformat()},
@@ -66,7 +66,7 @@ def _library_reader(data: bytes, suffix: str) -> Any:
 
         @staticmethod
         def _readbtext(fid: BinaryIO, pos: int, size: int | None) -> str:
-            return terminated(data[pos : pos + (size or 4096)])
+            return fixed_width_text(data[pos : pos + (size or 4096)])
 
         def _read_header(self, fid: BinaryIO, pos: int, is_first_spectrum: bool = True) -> dict[str, Any]:
             found: dict[str, Any] = super()._read_header(fid, pos, is_first_spectrum)

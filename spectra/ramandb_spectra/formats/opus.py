@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ramandb_spectra.errors import FormatError
-from ramandb_spectra.formats.header import Header, instrument_name, laser_in, meaningful
+from ramandb_spectra.formats.header import Header, instrument_name, laser_in, name_from_title
 from ramandb_spectra.formats.limits import check_counts, damaged
 from ramandb_spectra.formats.options import Options
 from ramandb_spectra.spectrum import Spectrum
@@ -38,7 +38,7 @@ def parse(data: bytes, options: Options) -> list[Spectrum]:
     )
     notes = {"operator": settings.get("cnm"), "description": settings.get("sfm")}
     header = Header(
-        name=meaningful(settings.get("snm")),
+        name=name_from_title(settings.get("snm")),
         laser_nm=laser_in(settings.get("rlw")) if raman else None,
         instrument=instrument_name(settings.get("ins", ""), settings.get("srn", "")),
         infrared=not raman,

@@ -35,16 +35,29 @@ def read(
     x_column: int | str | None = None,
     y_column: int | str | None = None,
 ) -> list[Spectrum]:
-    """The spectra in a file or a zip of files, with the axis as stored. The format is told from the content.
+    """Read the spectra in a file, or in a zip of files. The format is told from the content.
 
-    `laser_nm` and `unit` ("cm-1", "nm" or "pixel") take the place of what the file says. `x_column` and `y_column`
-    choose among a table's columns, by heading or by number from 1; `y_column="all"` takes every column as a spectrum.
-    Raises `FormatError` or `LimitExceeded`, naming the file.
+    Args:
+        path: The file.
+        laser_nm: The laser's wavelength in nm, in place of what the file says.
+        unit: The axis's unit, `cm-1`, `nm` or `pixel`, in place of what the file says.
+        x_column: The column of a table that holds the axis, by heading or by number from 1.
+        y_column: The column that holds the intensities, likewise; `"all"` takes every column as a spectrum.
+
+    Returns:
+        One or more spectra, with the axis as stored. One that the file does not name is named after the file, and
+        each has the file's name in `metadata["file"]`.
+
+    Raises:
+        FormatError: The file is missing, damaged or in no known format, or its columns cannot be told apart. The
+            message names the file.
+        LimitExceeded: The file or the zip is past a stated size.
+        InvalidInput: `unit` is not known, or `laser_nm` is not from 150 to 2,000.
     """
     options, label = Options(laser_nm, unit, x_column, y_column), os.fspath(path)
     archive = open_if_zip(Path(path), label)
     if archive is None:
-        return read_bytes(load(Path(path), label), label, options)
+        return read_bytes(load_file(Path(path), label), label, options)
     with archive:
         return [
             spectrum for member in members(archive, label) for spectrum in read_member(archive, member, label, options)
@@ -54,7 +67,7 @@ def read(
 def read_bytes(data: bytes, label: str, options: Options) -> list[Spectrum]:
     """The spectra in a file's content. `label` is the file's name or path."""
     name = PurePath(label)
-    with _naming(label), np.errstate(all="ignore"):
+    with _errors_naming(label), np.errstate(all="ignore"):
         check_bytes(len(data))
         spectra = recognition.parse(data, name.name, options)
         if not spectra:
@@ -69,9 +82,9 @@ def read_bytes(data: bytes, label: str, options: Options) -> list[Spectrum]:
         return spectra
 
 
-def load(path: Path, label: str) -> bytes:
+def load_file(path: Path, label: str) -> bytes:
     """A file's content, if it is inside the limit."""
-    with _naming(label):
+    with _errors_naming(label):
         status = path.stat()
         if stat.S_ISDIR(status.st_mode):
             raise FormatError("this is a folder; read its files one by one")
@@ -83,7 +96,7 @@ def load(path: Path, label: str) -> bytes:
 
 def open_if_zip(path: Path, label: str) -> zipfile.ZipFile | None:
     """The file as an open archive, or None if it is anything else, a workbook included."""
-    with _naming(label):
+    with _errors_naming(label):
         if not path.is_file():
             return None
         with path.open("rb") as file:
@@ -108,8 +121,8 @@ def members(archive: zipfile.ZipFile, label: str) -> list[zipfile.ZipInfo]:
 def read_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo, label: str, options: Options) -> list[Spectrum]:
     """The spectra in one member of the zip at `label`."""
     label = f"{label}/{member.filename}"
-    with _naming(label):
-        data = archives.unpack(archive, member)
+    with _errors_naming(label):
+        data = archives.extract_member(archive, member)
     return read_bytes(data, label, options)
 
 
@@ -120,7 +133,7 @@ def is_companion(name: str) -> bool:
 
 
 @contextmanager
-def _naming(label: str) -> Iterator[None]:
+def _errors_naming(label: str) -> Iterator[None]:
     """Make any failure one line that starts with the file's name."""
     try:
         yield

@@ -25,7 +25,7 @@ from ramandb_spectra.formats import (
 )
 from ramandb_spectra.formats.options import Options
 from ramandb_spectra.formats.tables import reading
-from ramandb_spectra.formats.text import decode
+from ramandb_spectra.formats.text import decode_text
 from ramandb_spectra.spectrum import Spectrum
 
 HEAD_CHARACTERS = 65536  # a vendor's mark is looked for in so many
@@ -54,7 +54,7 @@ def parse(data: bytes, file_name: str, options: Options) -> list[Spectrum]:
     if spc.recognises(data):
         return spc.parse(data, options)
     try:
-        text = decode(data)
+        text = decode_text(data)
     except FormatError as error:
         raise FormatError(unreadable.known_by_extension(file_name) or str(error)) from None
     return _parse_text(text, file_name, options)

@@ -3,7 +3,7 @@
 import re
 from dataclasses import replace
 
-from ramandb_spectra.formats.header import Fields, Header, instrument_name, laser_in, meaningful
+from ramandb_spectra.formats.header import Fields, Header, instrument_name, laser_in, name_from_title
 from ramandb_spectra.formats.options import Options
 from ramandb_spectra.formats.tables import reading
 from ramandb_spectra.spectrum import Spectrum
@@ -19,7 +19,7 @@ def parse(text: str, options: Options) -> list[Spectrum]:
     fields = Fields((key, "".join(values)) for key, *values in _ITEM.findall(text))
     notes = {"specimen": fields.get("roddatabasecode"), "formula": fields.get("chemicalformulasum")}
     header = Header(
-        name=meaningful(fields.get(*(f"chemicalname{kind}" for kind in ("mineral", "common", "systematic")))),
+        name=name_from_title(fields.get(*(f"chemicalname{kind}" for kind in ("mineral", "common", "systematic")))),
         laser_nm=laser_in(fields.get(_DEVICE + "excitationlaserwavelength")),
         instrument=instrument_name(f"{fields.get(_DEVICE + 'company')} {fields.get(_DEVICE + 'model')}"),
         notes={key: value[:200] for key, value in notes.items() if value},

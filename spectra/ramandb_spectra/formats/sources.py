@@ -45,7 +45,7 @@ def walk(
             empty = False
             yield from [found] if isinstance(found, Source) else sources_in(found, options)
         if empty:
-            yield _failed(given, "the folder has no files of spectra")
+            yield _failed_source(given, "the folder has no files of spectra")
 
 
 def files_under(folder: Path) -> Iterator[Path | Source]:
@@ -60,7 +60,7 @@ def files_under(folder: Path) -> Iterator[Path | Source]:
                 visited.add(real)
                 pending += sorted((p for p in path.iterdir() if not reading.is_companion(p.name)), reverse=True)
         except OSError as error:
-            yield _failed(path, f"{error.strerror}; check the path and its permissions")
+            yield _failed_source(path, f"{error.strerror}; check the path and its permissions")
 
 
 def sources_in(path: Path, options: Options) -> Iterator[Source]:
@@ -69,7 +69,7 @@ def sources_in(path: Path, options: Options) -> Iterator[Source]:
     try:
         archive = reading.open_if_zip(path, label)
         if archive is None:
-            yield Source(label, reading.read_bytes(reading.load(path, label), label, options))
+            yield Source(label, reading.read_bytes(reading.load_file(path, label), label, options))
             return
         with archive:
             for member in reading.members(archive, label):
@@ -81,5 +81,5 @@ def sources_in(path: Path, options: Options) -> Iterator[Source]:
         yield Source(label, [], error)
 
 
-def _failed(path: Path, problem: str) -> Source:
+def _failed_source(path: Path, problem: str) -> Source:
     return Source(str(path), [], FormatError(printable(f"{path}: {problem}")))

@@ -8,10 +8,10 @@ from dataclasses import replace
 import numpy as np
 
 from ramandb_spectra.errors import FormatError
-from ramandb_spectra.formats.header import Fields, Header, instrument_name, meaningful
+from ramandb_spectra.formats.header import Fields, Header, instrument_name, name_from_title
 from ramandb_spectra.formats.limits import check_counts, damaged
 from ramandb_spectra.formats.options import Options
-from ramandb_spectra.formats.text import terminated
+from ramandb_spectra.formats.text import fixed_width_text
 from ramandb_spectra.formats.units import unit_in, unlabelled_unit
 from ramandb_spectra.spectrum import Spectrum
 
@@ -33,13 +33,13 @@ def parse(data: bytes, options: Options) -> list[Spectrum]:
     """The file's subfiles, in the order stored."""
     if data[1] != ord("K"):
         raise FormatError("this is an SPC file of the old or the big-endian kind; save it as new SPC, or as text")
-    prepared = _prepared(data)
+    prepared = _normalize_subfiles(data)
     import spc_io
 
     raw = spc_io.SpcRaw.from_bytes_io(io.BytesIO(prepared))
     points, first, last = struct.unpack_from("<Idd", data, 4)
     flags, method, x_kind, y_kind, z_kind = data[0], data[2], *data[28:31]
-    label = terminated(data[218:248]) if flags & _OWN_LABELS else ""
+    label = fixed_width_text(data[218:248]) if flags & _OWN_LABELS else ""
     unit = options.unit or unit_in(label) or _UNITS.get(x_kind)
     if unit is None and x_kind:
         raise FormatError(f"the axis is not in cm-1 or nm (SPC unit {x_kind}); pass --unit if that label is wrong")
@@ -58,7 +58,7 @@ def parse(data: bytes, options: Options) -> list[Spectrum]:
     return spectra
 
 
-def _prepared(data: bytes) -> bytearray:
+def _normalize_subfiles(data: bytes) -> bytearray:
     """The subfiles, checked against the file's size and restated in the one way that the library reads rightly.
 
     It trusts the counts, takes the log to follow the data directly, refuses unordered z values, and scales a single
@@ -95,14 +95,14 @@ def _header(data: bytes) -> Header:
     log = ""
     if 0 < start <= len(data) - 64:
         start += struct.unpack_from("<I", data, start + 8)[0]
-        log = terminated(data[start : start + 65536])
+        log = fixed_width_text(data[start : start + 65536])
     header = Fields(re.findall(r"(?m)^([^=\r\n]+)=([^\r\n]*)", log)).header()
     # The comment is free text, and often describes the settings in place of the sample.
-    comment = terminated(data[88:218])
-    name = None if re.search(r"[=:;\r\n]", comment) else meaningful(comment)
+    comment = fixed_width_text(data[88:218])
+    name = None if re.search(r"[=:;\r\n]", comment) else name_from_title(comment)
     return replace(
         header,
         name=header.name or name,
-        instrument=header.instrument or instrument_name(terminated(data[45:54])),
+        instrument=header.instrument or instrument_name(fixed_width_text(data[45:54])),
         notes={**header.notes, "comment": comment} if comment and not name else header.notes,
     )

@@ -8,9 +8,9 @@ import numpy as np
 
 from ramandb_spectra.formats.header import Header, instrument_name, laser_in
 from ramandb_spectra.formats.limits import check_counts, damaged
-from ramandb_spectra.formats.markup import numbers, tree
+from ramandb_spectra.formats.markup import numbers, parse_xml
 from ramandb_spectra.formats.options import Options
-from ramandb_spectra.formats.text import terminated
+from ramandb_spectra.formats.text import fixed_width_text
 from ramandb_spectra.spectrum import Floats, Spectrum
 
 HEADER_BYTES = 4100
@@ -20,7 +20,7 @@ _POLYNOMIAL_UNITS = {4: "nm", 5: "cm-1", 6: "cm-1", 7: "eV"}  # 5 is absolute an
 
 
 @dataclass(frozen=True)
-class _Region:
+class _SensorArea:
     """A part of the sensor, `offset` bytes into each frame. Without `x` it is not calibrated."""
 
     offset: int
@@ -45,7 +45,7 @@ def parse(data: bytes, options: Options) -> list[Spectrum]:
         return _parse_version_2(data)
     if not HEADER_BYTES <= footer < len(data):
         raise damaged("the description at its end is missing")
-    return _parse_version_3(data[:footer], tree(data[footer:].rstrip(b"\0").decode("utf-8-sig", "replace")))
+    return _parse_version_3(data[:footer], parse_xml(data[footer:].rstrip(b"\0").decode("utf-8-sig", "replace")))
 
 
 def _parse_version_2(data: bytes) -> list[Spectrum]:
@@ -59,10 +59,10 @@ def _parse_version_2(data: bytes) -> list[Spectrum]:
     terms = struct.unpack_from("<6d", data, 3263)[: order + 1]
     x = np.polynomial.polynomial.polyval(np.arange(1.0, width + 1), terms)
     calibrated = any(terms[1:]) and np.isfinite(x).all() and not np.array_equal(x, np.arange(1, width + 1))
-    date = terminated(data[20:30])
+    date = fixed_width_text(data[20:30])
     header = Header(laser_nm=laser_in(laser), notes={"date": date} if date else {})
     pixel = np.dtype(_PIXEL_TYPES[kind])
-    region = _Region(0, width, height, x if calibrated else None, unit)
+    region = _SensorArea(0, width, height, x if calibrated else None, unit)
     return _spectra(data, header, pixel, frames, width * height * pixel.itemsize, [region], None)
 
 
@@ -77,7 +77,9 @@ def _parse_version_3(data: bytes, root: Element) -> list[Spectrum]:
     for block in frame.findall("DataBlock"):
         width = _count(block, "width")
         sensor = next((sensors[key] for key in block.get("calibrations", "").split(",") if key in sensors), None)
-        regions.append(_Region(offset, width, _count(block, "height"), _cropped(wavelengths, width, sensor)))
+        regions.append(
+            _SensorArea(offset, width, _count(block, "height"), _crop_wavelengths(wavelengths, width, sensor))
+        )
         offset += _count(block, "stride")
     device = next((e for tag in ("Spectrometer", "Camera") for e in root.iter(tag) if e.get("model")), None)
     origin = next((element.get("created") for element in root.iter("Origin")), None)
@@ -110,7 +112,7 @@ def _wavelengths(mapping: Element | None) -> Floats | None:
     return None
 
 
-def _cropped(wavelengths: Floats | None, width: int, sensor: Element | None) -> Floats | None:
+def _crop_wavelengths(wavelengths: Floats | None, width: int, sensor: Element | None) -> Floats | None:
     """The mapping may cover the whole sensor, and a region only some binned columns of it."""
     if wavelengths is None or len(wavelengths) == width:
         return wavelengths
@@ -126,7 +128,7 @@ def _spectra(
     pixel: np.dtype,
     frames: int,
     stride: int,
-    regions: list[_Region],
+    regions: list[_SensorArea],
     clock: tuple[int, int] | None,
 ) -> list[Spectrum]:
     if frames < 1 or not regions or HEADER_BYTES + frames * stride > len(data):

@@ -23,7 +23,7 @@ _HEAD = 65536  # bytes that are looked at to choose
 _CONTROLS = re.compile("[\x00-\x08\x0e-\x19]")
 
 
-def decode(data: bytes) -> str:
+def decode_text(data: bytes) -> str:
     """The text, with "\\n" as its only line end."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None) or _unmarked_utf16(data[:_HEAD])
     try:
@@ -54,7 +54,7 @@ def _code_page(head: bytes) -> str:
     return next((page for page, words in _CODE_PAGES if re.search(words, head.decode(page, "replace"))), "cp1252")
 
 
-def terminated(field: bytes) -> str:
+def fixed_width_text(field: bytes) -> str:
     """The text in a fixed-width field of a binary header."""
     field = field.partition(b"\0")[0]
     try:

@@ -27,7 +27,7 @@ _QUANTITIES = (
 )
 
 
-def folded(text: str) -> str:
+def fold_text(text: str) -> str:
     """The text in lower case, with superscripts and typographic dashes as plain characters."""
     if not text.isascii():
         text = re.sub("[\u2010-\u2015\u2212]", "-", unicodedata.normalize("NFKC", text))
@@ -36,13 +36,13 @@ def folded(text: str) -> str:
 
 def symbol_in(label: str) -> str | None:
     """The unit that a label spells out: cm-1, nm, eV or um."""
-    label = folded(label)
+    label = fold_text(label)
     return next((unit for unit, pattern in _SYMBOLS if re.search(pattern, label)), None)
 
 
 def unit_in(label: str) -> str | None:
     """The unit that a label spells out, or else the usual one of the quantity that it names."""
-    label = folded(label)
+    label = fold_text(label)
     return symbol_in(label) or next((unit for unit, pattern in _QUANTITIES if re.search(pattern, label)), None)
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ramandb_spectra.errors import FormatError
-from ramandb_spectra.formats.header import Header, laser_in, meaningful
+from ramandb_spectra.formats.header import Header, laser_in, name_from_title
 from ramandb_spectra.formats.limits import check_counts, damaged
 from ramandb_spectra.formats.options import Options
 from ramandb_spectra.formats.units import HIGHEST_SHIFT
@@ -43,7 +43,7 @@ def parse(data: bytes, options: Options) -> list[Spectrum]:
         unit = "cm-1" if min(x) > HIGHEST_SHIFT else "nm"
     notes = {"operator": head.user, "date": head.time_start.isoformat(timespec="seconds") if head.time_start_ else ""}
     header = Header(
-        name=meaningful(head.title),
+        name=name_from_title(head.title),
         laser_nm=laser_in(head.laser_wavenumber),
         instrument=_instrument(file),
         notes={key: value for key, value in notes.items() if value},

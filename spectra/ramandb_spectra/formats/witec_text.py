@@ -3,7 +3,7 @@
 import re
 from dataclasses import replace
 
-from ramandb_spectra.formats.header import Fields, Header, meaningful
+from ramandb_spectra.formats.header import Fields, Header, name_from_title
 from ramandb_spectra.formats.options import Options
 from ramandb_spectra.formats.tables import reading
 from ramandb_spectra.formats.tables.table import Table
@@ -24,7 +24,7 @@ def parse(text: str, options: Options) -> list[Spectrum]:
 
 def graph_name(caption: str) -> str | None:
     """A graph's caption without the counter that the software adds."""
-    return meaningful(re.sub(r"(?i)[-_ \d]*spec\.data.*", "", caption[:400]))
+    return name_from_title(re.sub(r"(?i)[-_ \d]*spec\.data.*", "", caption[:400]))
 
 
 def _header(fields: Fields, table: Table) -> Header:

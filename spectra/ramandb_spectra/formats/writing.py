@@ -24,7 +24,17 @@ def format_of(path: str | os.PathLike[str]) -> str | None:
 
 
 def write(path: str | os.PathLike[str], spectra: Spectrum | Iterable[Spectrum]) -> None:
-    """Write spectra to one `.csv` or `.jdx` file, which is replaced only once the new one is whole."""
+    """Write spectra to one file, which `read` gives back without loss.
+
+    Args:
+        path: The file. Its extension chooses the format: `.csv` for CSV, or `.jdx`, `.dx` or `.jcamp` for JCAMP-DX
+            5.01. An existing file is replaced only once the new one is whole.
+        spectra: A spectrum, or several.
+
+    Raises:
+        InvalidInput: The extension is not one of those, there are no spectra, a spectrum has an unknown unit or lacks
+            a finite value at some point, or the file cannot be written.
+    """
     kind = format_of(path)
     if kind is None:
         raise InvalidInput(f"{path}: the extension does not say which format to write; use .csv or .jdx")

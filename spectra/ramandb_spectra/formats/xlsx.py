@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Iterable
 
 from ramandb_spectra.errors import FormatError, LimitExceeded
-from ramandb_spectra.formats.header import meaningful
+from ramandb_spectra.formats.header import name_from_title
 from ramandb_spectra.formats.options import Options
 from ramandb_spectra.formats.tables import reading
 from ramandb_spectra.formats.tables.extraction import PeakList
@@ -39,7 +39,9 @@ def parse(data: bytes, options: Options) -> list[Spectrum]:
     if len(sheets) == 1:
         return sheets.popitem()[1]
     return [
-        spectrum.replace(name=spectrum.name or meaningful(title), metadata={**spectrum.metadata, "sheet": title[:200]})
+        spectrum.replace(
+            name=spectrum.name or name_from_title(title), metadata={**spectrum.metadata, "sheet": title[:200]}
+        )
         for title, spectra in sheets.items()
         for spectrum in spectra
     ]

@@ -6,13 +6,13 @@ import numpy as np
 
 from ramandb_spectra.errors import InvalidInput
 from ramandb_spectra.names import printable
-from ramandb_spectra.spectrum import Floats
+from ramandb_spectra.spectrum import Floats, Interval
 
 METHODS = ("best", "canberra", "nnls", "pls")
 NOT_CONCENTRATION = "Shares are of the Raman signal, not concentrations: some substances scatter far more than others."
 
 
-def check_options(method: str, region: tuple[float, float] | None) -> None:
+def check_options(method: str, region: Interval | None) -> None:
     """Raise for what would fail whatever the spectrum."""
     if method not in METHODS:
         raise InvalidInput(f"the method {method!r} is not known; use one of {', '.join(METHODS)}")

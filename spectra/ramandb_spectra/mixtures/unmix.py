@@ -16,7 +16,7 @@ from ramandb_spectra.mixtures.report import Part, report
 from ramandb_spectra.mixtures.result import Unmixing, check_options
 from ramandb_spectra.mixtures.source import Interrupt, ReferenceSource
 from ramandb_spectra.mixtures.traces import BEST_RANGE, MIN_OVERLAP, STEP, Trace, Window, remove_baseline, trace_of
-from ramandb_spectra.spectrum import Floats, Spectrum
+from ramandb_spectra.spectrum import Floats, Interval, Spectrum
 
 PAPER_RANGE, PAPER_STEP, PAPER_HEIGHT = (300.0, 1700.0), 1.0, 100.0
 DERIVATIVE_POINTS, DERIVATIVE_ORDER = 21, 2  # the paper's Savitzky-Golay filter
@@ -30,7 +30,7 @@ def unmix(
     spectrum: Spectrum,
     source: ReferenceSource,
     method: str = "best",
-    region: tuple[float, float] | None = None,
+    region: Interval | None = None,
     interrupt: Interrupt = lambda: None,
 ) -> Unmixing:
     """The references that the spectrum is a sum of, over `region` in cm⁻¹ or the method's own range."""
@@ -52,7 +52,7 @@ def _why_impossible(spectrum: Spectrum, source: ReferenceSource) -> str:
     return "" if source.references else "there is no reference to choose from; add some, or widen the search"
 
 
-def _window_of(sample: Trace, region: tuple[float, float]) -> Window:
+def _window_of(sample: Trace, region: Interval) -> Window:
     """The part of the region that the sample covers."""
     low, high = region
     window = Window(*MAX_RANGE, STEP).within(low, high).within(float(sample.x[0]), float(sample.x[-1]))

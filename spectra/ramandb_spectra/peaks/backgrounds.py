@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ramandb_spectra.errors import InvalidInput
-from ramandb_spectra.peaks.model import Curve, Points, Term
+from ramandb_spectra.peaks.model import Curve, FitPoints, Term
 from ramandb_spectra.peaks.start import Parameter, as_parameter
 from ramandb_spectra.processing.baseline import MAX_DECAYS, Background, estimate_background
 from ramandb_spectra.spectrum import Floats
@@ -73,7 +73,7 @@ class Exponential(Curve):
         return np.array([max(abs(values[0]), least), max(abs(values[1]) / 2, 1 / self._span), 1])
 
 
-def bounded(term: Term, given: Mapping[str, Parameter]) -> Term:
+def apply_constraints(term: Term, given: Mapping[str, Parameter]) -> Term:
     """The term with the user's values and bounds in place of its own."""
     values, lower, upper = term.values.copy(), term.lower.copy(), term.upper.copy()
     for name, parameter in given.items():
@@ -93,7 +93,7 @@ def bounded(term: Term, given: Mapping[str, Parameter]) -> Term:
     return Term(term.curve, np.clip(values, lower, upper), lower, upper, term.given)
 
 
-def background_term(points: Points, background: Background, given: Mapping[str, Parameter | float]) -> Term:
+def background_term(points: FitPoints, background: Background, given: Mapping[str, Parameter | float]) -> Term:
     """The background at its starting values: beneath the peaks, unless values are given."""
     x, parameters = points.x, {name: as_parameter(parameter) for name, parameter in given.items()}
     beneath = estimate_background(x, points.y, background, points.interrupt)
@@ -119,4 +119,4 @@ def background_term(points: Points, background: Background, given: Mapping[str, 
         lower, upper = np.full(len(values), -np.inf), np.full(len(values), np.inf)
     for name in parameters.keys() - curve.names:
         raise InvalidInput(f"the background has no parameter {name!r:.60}; it has {', '.join(curve.names) or 'none'}")
-    return bounded(Term(curve, values, lower, upper), parameters)
+    return apply_constraints(Term(curve, values, lower, upper), parameters)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ramandb_spectra.peaks.model import Points
+from ramandb_spectra.peaks.model import FitPoints
 from ramandb_spectra.peaks.result import Peak
 from ramandb_spectra.peaks.shapes import GAUSSIAN, LORENTZIAN, VOIGT, Measured, PeakTerm, Shape
 from ramandb_spectra.peaks.start import Parameter, PeakStart
@@ -19,7 +19,7 @@ AT_BOUND = 1e-4  # of a parameter's scale; the optimiser stops just inside a bou
 UNRESOLVED = 1e-3  # share of a width that is left when the instrument accounts for all of it
 
 
-def describe(term: PeakTerm, covariance: Floats, change: Callable[[Floats], Floats] | None = None) -> Peak:
+def describe_peak(term: PeakTerm, covariance: Floats, change: Callable[[Floats], Floats] | None = None) -> Peak:
     """The figures of a peak with their errors, after any `change` has been made to its parameters."""
     shape = term.curve
 
@@ -43,7 +43,7 @@ def describe(term: PeakTerm, covariance: Floats, change: Callable[[Floats], Floa
     return replace(peak, lorentzian_fwhm=lorentzian[0], lorentzian_fwhm_error=lorentzian[1])
 
 
-def deconvolved(term: PeakTerm, covariance: Floats, instrument: Shape, width: float) -> Peak:
+def deconvolve_peak(term: PeakTerm, covariance: Floats, instrument: Shape, width: float) -> Peak:
     """The peak as it would be without an instrument function of this shape and FWHM. Its area is unchanged.
 
     Gaussian widths subtract in quadrature and Lorentzian ones directly, in a Voigt peak too. A peak of the one shape
@@ -51,7 +51,7 @@ def deconvolved(term: PeakTerm, covariance: Floats, instrument: Shape, width: fl
     """
     shape = term.curve
     if isinstance(shape, Measured):
-        return replace(describe(term, covariance), warnings=("is a measured band, which cannot be deconvolved",))
+        return replace(describe_peak(term, covariance), warnings=("is a measured band, which cannot be deconvolved",))
     index = 3 if shape is VOIGT and instrument is LORENTZIAN else 2
 
     def remaining(whole: float) -> float:
@@ -71,7 +71,7 @@ def deconvolved(term: PeakTerm, covariance: Floats, instrument: Shape, width: fl
         narrowed[1] = shape.area(values) / shape.area(narrowed)
         return narrowed
 
-    peak = describe(term, covariance, change)
+    peak = describe_peak(term, covariance, change)
     if term.values[index] > width:
         return peak
     if shape is VOIGT:
@@ -80,7 +80,7 @@ def deconvolved(term: PeakTerm, covariance: Floats, instrument: Shape, width: fl
     return replace(peak, warnings=("is no wider than the instrument function",))
 
 
-def cautions(points: Points, term: PeakTerm, peak: Peak, noise: float, widest: float) -> tuple[str, ...]:
+def peak_warnings(points: FitPoints, term: PeakTerm, peak: Peak, noise: float, widest: float) -> tuple[str, ...]:
     """Reasons to distrust a peak. `widest` is the FWHM from which the background could take its place."""
     measured = isinstance(term.curve, Measured)
     found = []
@@ -99,13 +99,15 @@ def cautions(points: Points, term: PeakTerm, peak: Peak, noise: float, widest: f
     at_top = dict(zip(term.curve.names, term.upper - term.values < slack, strict=True))
     for name in np.array(term.curve.names)[stopped]:
         # A Voigt peak that is purely of one kind is a finding, and the other general bounds have warnings above.
-        on_leash = term.unleashed is not None and not found and (name in ("center", "fwhm") or at_top[name])
-        if on_leash or (term.given and term.given.parameter(name).constrained):
+        at_narrowed_bound = (
+            term.original_bounds is not None and not found and (name in ("center", "fwhm") or at_top[name])
+        )
+        if at_narrowed_bound or (term.given and term.given.parameter(name).constrained):
             found.append(f"has its {name} at a bound, so its errors are not reliable")
     return tuple(found)
 
 
-def gathered(peaks: Sequence[Peak]) -> list[str]:
+def summarize_warnings(peaks: Sequence[Peak]) -> list[str]:
     """One sentence for each kind of warning, naming the peaks that have it."""
     places: dict[str, list[str]] = {}
     for peak in peaks:
@@ -117,13 +119,13 @@ def gathered(peaks: Sequence[Peak]) -> list[str]:
 def as_start(term: PeakTerm) -> PeakStart:
     """The peak as it ended, still under the user's constraints."""
     ended: dict[str, Any] = {
-        name: restarted(term.given.parameter(name) if term.given else Parameter(), value)
+        name: with_value(term.given.parameter(name) if term.given else Parameter(), value)
         for name, value in zip(term.curve.names, term.values, strict=True)
     }
     return PeakStart(**ended, shape=term.curve.name, band=term.given.band if term.given else None)
 
 
-def restarted(parameter: Parameter, value: float) -> Parameter:
+def with_value(parameter: Parameter, value: float) -> Parameter:
     """The same constraints with a new value."""
     if parameter.fixed:
         return parameter

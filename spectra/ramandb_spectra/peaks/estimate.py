@@ -9,8 +9,8 @@ from scipy.optimize import nnls
 from scipy.signal import savgol_filter
 
 from ramandb_spectra.errors import InvalidInput
-from ramandb_spectra.peaks.backgrounds import bounded
-from ramandb_spectra.peaks.model import Points, Term
+from ramandb_spectra.peaks.backgrounds import apply_constraints
+from ramandb_spectra.peaks.model import FitPoints, Term
 from ramandb_spectra.peaks.search import MIN_WINDOW, FoundPeak
 from ramandb_spectra.peaks.shapes import BY_NAME, VOIGT, Measured, PeakTerm, Shape
 from ramandb_spectra.peaks.start import PARAMETERS, PeakStart
@@ -21,10 +21,12 @@ MIN_FWHM = 0.5  # steps of the axis; a narrower peak can hide between two points
 MIN_GAUSSIAN_PART = 0.05  # steps of the axis; a Voigt peak is then a Lorentzian to all purposes
 MAX_FWHM = 2.0  # ranges; a wider peak is a constant
 OVERSHOOT = 0.1  # share of the range by which a center may leave it; further out only a tail is seen
-FAINT = 0.02  # least starting height, as a share of the signal there: a peak of no height feels no pull on its center
+FAINT = (
+    0.02  # least starting height, as a share of the signal there: at a height of 0, χ² does not depend on the center
+)
 
 
-def new_peak(points: Points, shape: Shape, center: float, height: float, fwhm: float) -> PeakTerm:
+def new_peak(points: FitPoints, shape: Shape, center: float, height: float, fwhm: float) -> PeakTerm:
     """A peak with the bounds that hold for every peak."""
     step, margin = points.step_at(center), OVERSHOOT * points.span
     widths = [MIN_GAUSSIAN_PART * step, 0] if shape is VOIGT else [MIN_FWHM * step] * (len(shape.names) - 2)
@@ -36,7 +38,7 @@ def new_peak(points: Points, shape: Shape, center: float, height: float, fwhm: f
 
 
 def given_peaks(
-    points: Points, signal: Floats, starts: Sequence[PeakStart], shape: str, found: Sequence[FoundPeak]
+    points: FitPoints, signal: Floats, starts: Sequence[PeakStart], shape: str, found: Sequence[FoundPeak]
 ) -> list[PeakTerm]:
     """The user's peaks, with what they left out estimated from `signal`, the spectrum less its background.
 
@@ -72,7 +74,7 @@ def given_peaks(
         for name in given.keys() - curve.names:
             if given.pop(name).constrained:
                 raise InvalidInput(f"a {curve.name} peak cannot hold or bound {name}; it has {', '.join(curve.names)}")
-        peak = replace(bounded(new_peak(points, curve, center, 0, fwhm), given), given=start)
+        peak = replace(apply_constraints(new_peak(points, curve, center, 0, fwhm), given), given=start)
         if len(peak.values) > 2 and peak.lower[2] <= 0:
             least = MIN_GAUSSIAN_PART * points.step_at(center) * 1e-3
             floor = np.where(np.arange(len(peak.values)) == 2, least, -np.inf)
@@ -81,7 +83,7 @@ def given_peaks(
     return with_heights(points, signal, peaks)
 
 
-def with_heights(points: Points, signal: Floats, peaks: Sequence[PeakTerm]) -> list[PeakTerm]:
+def with_heights(points: FitPoints, signal: Floats, peaks: Sequence[PeakTerm]) -> list[PeakTerm]:
     """Share `signal` out among the peaks that were given no height, by non-negative least squares."""
     peaks = list(peaks)
     open_ = [i for i, peak in enumerate(peaks) if peak.given is None or peak.given.parameter("height").value is None]
@@ -112,7 +114,7 @@ def shape_of(start: PeakStart, default: str) -> Shape:
     return Measured(band.x, band.y)
 
 
-def _share_of_band(points: Points, smooth: Floats, center: float, centers: Floats) -> float:
+def _share_of_band(points: FitPoints, smooth: Floats, center: float, centers: Floats) -> float:
     """The stretch around `center` that stays above half the signal there, divided among the centers in it."""
     x = points.x
     at = min(int(np.searchsorted(x, center)), len(x) - 1)

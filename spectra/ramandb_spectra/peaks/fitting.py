@@ -1,9 +1,11 @@
 """Fit a spectrum with peaks on a background."""
 
+import functools
+import inspect
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import ParamSpec
 
 import numpy as np
 from scipy.ndimage import binary_opening
@@ -11,22 +13,30 @@ from scipy.ndimage import binary_opening
 from ramandb_spectra.axis import MIN_POINTS, check
 from ramandb_spectra.blas import one_blas_thread
 from ramandb_spectra.errors import InvalidInput, LimitExceeded
-from ramandb_spectra.peaks import optimisers, weights
+from ramandb_spectra.peaks import optimisers
 from ramandb_spectra.peaks.backgrounds import background_term
-from ramandb_spectra.peaks.describe import as_start, cautions, deconvolved, describe, gathered, restarted
-from ramandb_spectra.peaks.locate import locate
-from ramandb_spectra.peaks.model import Points, Term
+from ramandb_spectra.peaks.describe import (
+    as_start,
+    deconvolve_peak,
+    describe_peak,
+    peak_warnings,
+    summarize_warnings,
+    with_value,
+)
+from ramandb_spectra.peaks.locate import locate_peaks
+from ramandb_spectra.peaks.model import FitPoints, Term
 from ramandb_spectra.peaks.options import MAX_PEAK_POINTS, MAX_POINTS, FitOptions
-from ramandb_spectra.peaks.request import Centers, FitRequest, Starting, fit_request
+from ramandb_spectra.peaks.request import Centers, FitRequest, Starting, check_option_names, fit_request
 from ramandb_spectra.peaks.result import PeakFit
 from ramandb_spectra.peaks.shapes import BY_NAME
 from ramandb_spectra.peaks.start import PARAMETERS, PeakStart, Start, as_parameter
 from ramandb_spectra.peaks.uncertainty import covariances
+from ramandb_spectra.peaks.weights import check_raw_counts, poisson_weights, read_and_shot_weights
 from ramandb_spectra.processing.axes import crop
 from ramandb_spectra.processing.baseline import FITTABLE, Background, estimate_background, parse_background
-from ramandb_spectra.processing.noise import estimate_noise, residual_noise
+from ramandb_spectra.processing.noise import noise_by_running_median, noise_from_residual
 from ramandb_spectra.processing.points import ordered
-from ramandb_spectra.spectrum import Floats, Spectrum
+from ramandb_spectra.spectrum import Floats, Interval, Spectrum
 
 REWEIGHTINGS = 3  # weights follow the model and the model the weights; a third round moves nothing by 0.01 σ
 CLIPPED_RUN = 4  # neighbouring points at exactly the highest value: a full detector, not chance
@@ -34,7 +44,22 @@ CLIPPED_HEIGHT = 30.0  # noise σ over the median; lower down, coarse digits rep
 MISFIT = 3.0  # residual over noise from which the user is told that the model does not describe the data
 MIN_STIFFNESS = 3  # a peak wider than the range over this, or over the background's degree, is background
 
+P = ParamSpec("P")
 
+
+def _check_keywords(function: Callable[P, PeakFit]) -> Callable[P, PeakFit]:
+    """Make an unknown keyword an `InvalidInput` that lists the options, where Python would raise a `TypeError`."""
+    parameters = inspect.signature(function).parameters
+
+    @functools.wraps(function)
+    def checked(*args: P.args, **keywords: P.kwargs) -> PeakFit:
+        check_option_names(name for name in keywords if name not in parameters)
+        return function(*args, **keywords)
+
+    return checked
+
+
+@_check_keywords
 def fit_peaks(
     spectrum: Spectrum,
     shape: str = "gaussian",
@@ -42,26 +67,78 @@ def fit_peaks(
     centers: Centers = None,
     *,
     start: Starting = None,
+    region: Interval | None = None,
+    remove_background: bool = False,
+    weights: str = "none",
+    method: str = "marquardt",
+    window: float | None = None,
+    min_height: float | None = None,
+    shoulders: bool = True,
+    add_peaks: bool | None = None,
+    max_peaks: int = 60,
+    instrument_fwhm: float | None = None,
+    instrument_shape: str = "gaussian",
     interrupt: Callable[[], None] = lambda: None,
-    **options: Any,
 ) -> PeakFit:
-    """Fit peaks and background by least squares. With neither `centers` nor `start`, the peaks are found.
+    """Fit peaks and a background to a spectrum by least squares.
 
-    shape: gaussian, lorentzian or voigt, for each peak that has none of its own.
-    background: the start's if there is one, else exponential. none, constant, linear, polynomial:DEGREE,
-        exponential and segments:X1,X2,... are fitted with the peaks. pearson and pybaselines' methods, such as
-        arpls:lam=1e6, are removed first; with `remove_background=True`, any is.
-    centers: the rough position of each peak.
-    start: an earlier fit, the path of a saved one, or `PeakStart`s, which can fix and bound parameters.
-    region: (low, high), to fit only that part.
-    weights: none, poisson (the intensities are counts) or estimated (read and shot noise, from the data).
-    method: marquardt, gauss-newton, gradient or grid, or stages such as "grid,marquardt".
-    window, min_height, shoulders: as in `find_peaks`.
-    add_peaks: whether to add peaks where the residual demands them; by default, only if none were given.
-    max_peaks: how many the search may reach; 60 by default.
-    instrument_fwhm, instrument_shape: the instrument function, gaussian or lorentzian, for `deconvolved`.
-    interrupt: called at every step; whatever it raises ends the fit.
+    With neither `centers` nor `start`, the peaks are found. The method follows de Mul and Greve's RAMPAC.
+    Positions and widths are in the axis's unit; an axis in nm first becomes Raman shifts if the laser is known.
+
+    Args:
+        spectrum: The spectrum to fit.
+        shape: `gaussian`, `lorentzian` or `voigt`, for each peak that has no shape of its own.
+        background: By default the start's if it has one, else `exponential`. `none`, `constant`, `linear`,
+            `polynomial:DEGREE`, `exponential` and `segments:X1,X2,...` are fitted with the peaks. `pearson` and
+            pybaselines' methods, such as `arpls:lam=1e6`, are removed first.
+        centers: The rough position of each peak. They are added to the peaks of `start`.
+        start: An earlier fit, the path of a saved one, a `Start`, or `PeakStart`s, which can fix and bound parameters.
+        region: `(low, high)`, to fit only that part of the axis.
+        remove_background: Remove the background first, even if it could be fitted with the peaks.
+        weights: `none`, `poisson` (the intensities are raw counts) or `estimated` (read and shot noise, from the data).
+        method: `marquardt`, `gauss-newton`, `gradient` or `grid`, or stages such as `grid,marquardt`.
+        window: The width over which the search takes derivatives; by default chosen from the noise.
+        min_height: The least height of a found peak, in the unit of the intensities; by default five times the noise.
+        shoulders: Whether to look for shoulders and hidden peaks too.
+        add_peaks: Whether to add peaks where the residual demands them; by default, only if none were given.
+        max_peaks: The number of peaks at which the search stops, at most 200.
+        instrument_fwhm: The width of the instrument function. If given, the result's `deconvolved` holds each peak
+            without it.
+        instrument_shape: The shape of the instrument function, `gaussian` or `lorentzian`.
+        interrupt: Called at every step; whatever it raises ends the fit.
+
+    Returns:
+        A `PeakFit`: the peaks by position, each figure with its standard error, and the background, the fitted curves,
+        χ² and any warnings. A fit that does not converge is returned too, with `converged` false.
+
+    Raises:
+        InvalidInput: The spectrum or an argument cannot be used, a keyword is not known, or there are too few points
+            for so many parameters.
+        FormatError: `start` is a path, and the file is not a saved fit.
+        LimitExceeded: There are over 200 peaks or 50,000 points, their product is over 2,000,000, or the measured
+            bands have over 400,000 points.
+
+    Examples:
+        >>> import numpy as np, ramandb
+        >>> x = np.arange(950.0, 1050.0)
+        >>> scan = ramandb.Spectrum(x, 10 + 100 * np.exp(-(((x - 1001) / 4) ** 2)))
+        >>> fit = ramandb.fit_peaks(scan, background="constant", centers=[1000])
+        >>> round(fit.peaks[0].center, 1)
+        1001.0
     """
+    options = {
+        "region": region,
+        "remove_background": remove_background,
+        "weights": weights,
+        "method": method,
+        "window": window,
+        "min_height": min_height,
+        "shoulders": shoulders,
+        "add_peaks": add_peaks,
+        "max_peaks": max_peaks,
+        "instrument_fwhm": instrument_fwhm,
+        "instrument_shape": instrument_shape,
+    }
     return run_fit(fit_request(spectrum, shape, background, centers, start, options), interrupt)
 
 
@@ -73,15 +150,15 @@ def run_fit(request: FitRequest, interrupt: Callable[[], None]) -> PeakFit:
     for band in (ordered(peak.band) for peak in start.peaks if peak.band is not None):
         if band.unit != spectrum.unit:
             raise InvalidInput(f"a measured band is in {band.unit} and the spectrum in {spectrum.unit}; use one unit")
-    x, y, notes = _select(spectrum, options)
-    noise = estimate_noise(y)
+    x, y, notes = _points_to_fit(spectrum, options)
+    noise = noise_by_running_median(y)
     if options.weights == "poisson":
-        weights.check_counts(y)
+        check_raw_counts(y)
 
     removed = np.zeros(len(x))
     if options.remove_background or background.method not in FITTABLE:
         removed, background = estimate_background(x, y, background, interrupt), Background("none")
-    points = Points(x, y - removed, np.ones(len(x)), interrupt)
+    points = FitPoints(x, y - removed, np.ones(len(x)), interrupt)
     given = start.background_parameters if background.method != "none" else {}
     base = background_term(points, background, given)
 
@@ -91,10 +168,10 @@ def run_fit(request: FitRequest, interrupt: Callable[[], None]) -> PeakFit:
             f"{len(start.peaks)} peaks over {len(x):,} points is past the limit of {MAX_PEAK_POINTS:,} for their "
             "product; fit region by region, or resample"
         )
-    _check_freedom(points, _freedom(points, [base]) - sum(map(_free_parameters, start.peaks)))
+    _check_freedom(points, _degrees_of_freedom(points, [base]) - sum(map(_free_parameters, start.peaks)))
     options = replace(options, max_peaks=max(1, min(options.max_peaks, room)))
-    terms = locate(points, noise, base, start.peaks or None, request.shape, options)
-    _check_freedom(points, _freedom(points, terms))
+    terms = locate_peaks(points, noise, base, start.peaks or None, request.shape, options)
+    _check_freedom(points, _degrees_of_freedom(points, terms))
     if len(terms) > options.max_peaks and (options.add_peaks or not start.peaks):
         notes.append(f"the search stopped at {options.max_peaks} peaks; raise max_peaks, or fit a region")
 
@@ -102,15 +179,15 @@ def run_fit(request: FitRequest, interrupt: Callable[[], None]) -> PeakFit:
         terms, converged = optimisers.BY_NAME[stage](points, terms)
     for _ in range(0 if options.weights == "none" else REWEIGHTINGS):
         fitted = y - points.residual(terms)
-        weight = weights.poisson(fitted) if options.weights == "poisson" else weights.estimated(y, fitted)
+        weight = poisson_weights(fitted) if options.weights == "poisson" else read_and_shot_weights(y, fitted)
         points = replace(points, weight=weight)
         terms, converged = optimisers.BY_NAME[options.stages[-1]](points, terms)
     if not converged:
         notes.append("the fit stopped short of a minimum; the best fit seen is given, and can be the next one's start")
-    return _result(replace(request, spectrum=spectrum), points, removed, terms, converged, notes)
+    return _build_result(replace(request, spectrum=spectrum), points, removed, terms, converged, notes)
 
 
-def _select(spectrum: Spectrum, options: FitOptions) -> tuple[Floats, Floats, list[str]]:
+def _points_to_fit(spectrum: Spectrum, options: FitOptions) -> tuple[Floats, Floats, list[str]]:
     """The points to fit: those in the region, less any that the detector clipped."""
     part = spectrum if options.region is None else crop(spectrum, *options.region)
     x, y, notes = part.x, part.y, []
@@ -123,7 +200,7 @@ def _select(spectrum: Spectrum, options: FitOptions) -> tuple[Floats, Floats, li
     if (
         clipped.any()
         and (~clipped).sum() >= MIN_POINTS
-        and y.max() - np.median(y) > CLIPPED_HEIGHT * estimate_noise(y).typical
+        and y.max() - np.median(y) > CLIPPED_HEIGHT * noise_by_running_median(y).typical
     ):
         notes.append(f"{clipped.sum()} saturated points, the first at {x[clipped][0]:g}, were left out of the fit")
         x, y = x[~clipped], y[~clipped]
@@ -135,20 +212,20 @@ def _free_parameters(peak: PeakStart) -> int:
     return (3 if peak.band is None else 2) - sum(peak.parameter(name).constrained for name in PARAMETERS)
 
 
-def _check_freedom(points: Points, freedom: int) -> None:
+def _check_freedom(points: FitPoints, freedom: int) -> None:
     if freedom < 1:
         raise InvalidInput(
             f"{len(points.x)} points cannot determine so many parameters; fit fewer peaks or more points"
         )
 
 
-def _freedom(points: Points, terms: Sequence[Term]) -> int:
+def _degrees_of_freedom(points: FitPoints, terms: Sequence[Term]) -> int:
     return len(points.x) - sum(int(np.sum(term.lower < term.upper)) for term in terms)
 
 
-def _result(
+def _build_result(
     request: FitRequest,
-    points: Points,
+    points: FitPoints,
     removed: Floats,
     terms: Sequence[Term],
     converged: bool,
@@ -156,19 +233,19 @@ def _result(
 ) -> PeakFit:
     base, options = terms[0], request.options
     terms = [base, *sorted(terms[1:], key=lambda term: term.values[0])]
-    residual, chi_square, freedom = points.residual(terms), points.chi_square(terms), _freedom(points, terms)
+    residual, chi_square, freedom = points.residual(terms), points.chi_square(terms), _degrees_of_freedom(points, terms)
     blocks = covariances(
         points, terms, max(chi_square / freedom, 1e-32 * (points.intensity * points.weight.mean()) ** 2)
     )
-    noise = residual_noise(residual, points.y)
+    noise = noise_from_residual(residual, points.y)
     widest = points.span / max(MIN_STIFFNESS, len(base.values) - 1)
     peaks, sharpened = [], []
     for term, block in zip(terms[1:], blocks[1:], strict=True):
-        peak = describe(term, block)
+        peak = describe_peak(term, block)
         local_noise = float(np.interp(peak.center, points.x, noise.sigma))
-        peaks.append(replace(peak, warnings=cautions(points, term, peak, local_noise, widest)))
+        peaks.append(replace(peak, warnings=peak_warnings(points, term, peak, local_noise, widest)))
         if options.instrument_fwhm is not None:
-            sharpened.append(deconvolved(term, block, BY_NAME[options.instrument_shape], options.instrument_fwhm))
+            sharpened.append(deconvolve_peak(term, block, BY_NAME[options.instrument_shape], options.instrument_fwhm))
 
     misfit = math.sqrt(np.sum((residual / noise.sigma) ** 2) / freedom)
     if not peaks:
@@ -183,11 +260,11 @@ def _result(
             f"the noise is smoothed over about {noise.correlation} points, so the errors are too small by about "
             f"{math.sqrt(noise.correlation):.0f} times; fit the raw spectrum if there is one"
         )
-    notes += gathered([*peaks, *sharpened])
+    notes += summarize_warnings([*peaks, *sharpened])
 
     values = dict(zip(base.curve.names, map(float, base.values), strict=True))
     given = request.start.background_parameters
-    ended = {name: restarted(as_parameter(given.get(name)), value) for name, value in values.items()}
+    ended = {name: with_value(as_parameter(given.get(name)), value) for name, value in values.items()}
     return PeakFit(
         peaks=tuple(peaks),
         deconvolved=tuple(sharpened),

@@ -38,7 +38,7 @@ class Term(Generic[C]):
     lower: Floats
     upper: Floats
     given: PeakStart | None = None
-    unleashed: tuple[Floats, Floats] | None = None  # the bounds to return to, while a leash narrows them
+    original_bounds: tuple[Floats, Floats] | None = None  # set while `narrow_bounds` is in force
 
     def at(self, values: Floats) -> "Term[C]":
         return replace(self, values=np.clip(values, self.lower, self.upper))
@@ -48,7 +48,7 @@ class Term(Generic[C]):
 
 
 @dataclass(frozen=True, eq=False)
-class Points:
+class FitPoints:
     """What is fitted: ascending `x`, `y`, and each point's weight 1/σ. `interrupt` raises to end the work."""
 
     x: Floats
@@ -85,7 +85,7 @@ class Objective:
     It remembers the best point at which it was evaluated, so no optimiser can hand back a worse fit than it saw.
     """
 
-    def __init__(self, points: Points, terms: Sequence[Term]) -> None:
+    def __init__(self, points: FitPoints, terms: Sequence[Term]) -> None:
         self.points, self._terms = points, terms
         groups: dict[Curve, list[int]] = {}
         for index, term in enumerate(terms):
@@ -111,7 +111,7 @@ class Objective:
 
     def chi_square(self, moves: Floats) -> float:
         residual = self._residual(moves, with_slopes=False)
-        return self._seen(moves, float(residual @ residual))
+        return self._keep_if_best(moves, float(residual @ residual))
 
     def products(self, moves: Floats) -> Floats:
         """The Gram matrix of the weighted residual r and Jacobian J: [[χ², rᵀJ], [Jᵀr, the curvature matrix JᵀJ]]."""
@@ -119,7 +119,7 @@ class Objective:
         self._rows[1:] *= self.points.weight
         keep, scales = np.r_[0, self.free + 1], np.r_[1, self.scales]
         gram = (self._rows @ self._rows.T)[np.ix_(keep, keep)] * np.outer(scales, scales)
-        self._seen(moves, float(gram[0, 0]))
+        self._keep_if_best(moves, float(gram[0, 0]))
         return gram
 
     def best_terms(self) -> list[Term]:
@@ -140,7 +140,7 @@ class Objective:
             residual += curve.evaluate(x, values[block].reshape(shape), slopes)
         return residual * self.points.weight
 
-    def _seen(self, moves: Floats, chi_square: float) -> float:
+    def _keep_if_best(self, moves: Floats, chi_square: float) -> float:
         if chi_square < self.least:
             self.best, self.least = moves.copy(), chi_square
         return chi_square

@@ -28,13 +28,13 @@ def parse_peak(text: str) -> PeakStart:
         if name in ("shape", "substance"):
             fields[name] = value
         elif name in PARAMETERS:
-            fields[name] = _parameter(value)
+            fields[name] = _parse_parameter(value)
         else:
             raise InvalidInput(f"a peak has no {name!r:.60}; it has {', '.join(PARAMETERS)}, shape and substance")
     return PeakStart(**fields)
 
 
-def _parameter(text: str) -> Parameter:
+def _parse_parameter(text: str) -> Parameter:
     fields: dict[str, Any] = {}
     try:
         for piece in text.split(":"):

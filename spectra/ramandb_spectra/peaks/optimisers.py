@@ -1,4 +1,4 @@
-"""The four ways down χ². Each returns the best terms that it saw, and whether it came to rest."""
+"""Four ways to minimise χ². Each returns the best terms that it saw, and whether it converged."""
 
 import itertools
 import math
@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import cholesky
 from scipy.optimize import Bounds, least_squares, lsq_linear, minimize
 
-from ramandb_spectra.peaks.model import Objective, Points, Term
+from ramandb_spectra.peaks.model import FitPoints, Objective, Term
 from ramandb_spectra.spectrum import Floats
 
 TOLERANCE = 1e-9  # relative fall of χ² at which to stop: parameters are then within 0.001 σ of the minimum
@@ -25,7 +25,9 @@ GRADIENT_STEPS = 40  # the gradient search is a rough stage, and slow near the m
 Outcome = tuple[list[Term], bool]
 
 
-def marquardt(points: Points, terms: Sequence[Term], tolerance: float = TOLERANCE, steps: int = MAX_STEPS) -> Outcome:
+def marquardt(
+    points: FitPoints, terms: Sequence[Term], tolerance: float = TOLERANCE, steps: int = MAX_STEPS
+) -> Outcome:
     """Levenberg-Marquardt in its bounded trust-region form."""
     before = math.inf
     for done in range(0, steps, RESCALE_STEPS):
@@ -36,7 +38,7 @@ def marquardt(points: Points, terms: Sequence[Term], tolerance: float = TOLERANC
     return list(terms), False
 
 
-def _trust_region(points: Points, terms: Sequence[Term], tolerance: float, steps: int) -> Outcome:
+def _trust_region(points: FitPoints, terms: Sequence[Term], tolerance: float, steps: int) -> Outcome:
     """One run of SciPy's `least_squares`.
 
     A step depends on the residual r and Jacobian J only through their inner products. So SciPy is handed the
@@ -71,7 +73,7 @@ def _trust_region(points: Points, terms: Sequence[Term], tolerance: float, steps
     return objective.best_terms(), solution.status > 0
 
 
-def gauss_newton(points: Points, terms: Sequence[Term]) -> Outcome:
+def gauss_newton(points: FitPoints, terms: Sequence[Term]) -> Outcome:
     """Solve the linearised problem within the bounds, and halve the step for as long as it makes the fit worse."""
     objective = Objective(points, terms)
     if len(objective.free) == 0:
@@ -92,7 +94,7 @@ def gauss_newton(points: Points, terms: Sequence[Term]) -> Outcome:
     return objective.best_terms(), False
 
 
-def gradient(points: Points, terms: Sequence[Term]) -> Outcome:
+def gradient(points: FitPoints, terms: Sequence[Term]) -> Outcome:
     """Line searches that use the gradient alone, by SciPy's L-BFGS-B."""
     objective = Objective(points, terms)
     if len(objective.free) == 0:
@@ -109,7 +111,7 @@ def gradient(points: Points, terms: Sequence[Term]) -> Outcome:
     return objective.best_terms(), bool(solution.success)
 
 
-def grid(points: Points, terms: Sequence[Term]) -> Outcome:
+def grid(points: FitPoints, terms: Sequence[Term]) -> Outcome:
     """The cubic grid search: try each term one step either way in all its parameters, against the others' residue.
 
     A term with more than four parameters, which is a background, is tried one parameter at a time.
@@ -143,7 +145,7 @@ def _factor(gram: Floats) -> Floats:
     return cholesky(correlations, check_finite=False) * norms
 
 
-BY_NAME: dict[str, Callable[[Points, Sequence[Term]], Outcome]] = {
+BY_NAME: dict[str, Callable[[FitPoints, Sequence[Term]], Outcome]] = {
     "marquardt": marquardt,
     "gauss-newton": gauss_newton,
     "gradient": gradient,

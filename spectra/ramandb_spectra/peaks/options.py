@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from ramandb_spectra.errors import InvalidInput, LimitExceeded
 from ramandb_spectra.peaks.start import SHAPES
 from ramandb_spectra.processing.points import number, positive
+from ramandb_spectra.spectrum import Interval
 
 MAX_PEAKS = 200  # a step's time grows with the square of this
 MAX_POINTS = 50_000
@@ -19,7 +20,7 @@ WEIGHTS = ("none", "poisson", "estimated")
 class FitOptions:
     """The keyword arguments of `fit_peaks`, which describes them."""
 
-    region: tuple[float, float] | None = None
+    region: Interval | None = None
     remove_background: bool = False
     weights: str = "none"
     method: str = "marquardt"

@@ -7,13 +7,21 @@ from dataclasses import replace
 import numpy as np
 
 from ramandb_spectra.peaks.estimate import new_peak, with_heights
-from ramandb_spectra.peaks.leash import leashed, released
-from ramandb_spectra.peaks.model import Points, Term
+from ramandb_spectra.peaks.model import FitPoints, Term
+from ramandb_spectra.peaks.narrow_bounds import narrow_bounds, restore_bounds
 from ramandb_spectra.peaks.optimisers import marquardt
-from ramandb_spectra.peaks.residuals import UNLIKE, Bump, alike, at_noise, bands_around, concentric, find_bumps
+from ramandb_spectra.peaks.residuals import (
+    UNLIKE,
+    Bump,
+    bands_around,
+    bumps_by_matched_filter,
+    concentric,
+    is_only_noise,
+    same_bump,
+)
 from ramandb_spectra.peaks.shapes import VOIGT, PeakTerm, Shape, fwhm_of
 from ramandb_spectra.peaks.uncertainty import covariances
-from ramandb_spectra.processing.noise import residual_noise, roughness
+from ramandb_spectra.processing.noise import noise_from_residual, roughness
 from ramandb_spectra.spectrum import Floats
 
 ROUNDS = 8  # each adds or drops peaks all over the spectrum; crowded measured spectra settle in about five
@@ -25,7 +33,7 @@ TRIAL_STEPS = 20
 TRIAL_ROUGH = 2e-3  # the same within a trial's own stretch, where χ² is far smaller
 TRIAL_REACH = 3.0  # FWHM either side of its peaks that a trial looks at
 EVIDENCE = 14.0  # fall of χ², beyond 2 ln(points), that makes a peak; noise gets there in under 1 spectrum in 100
-DOUBT = 5.0  # height over its error below which a peak has to show that it is needed
+DOUBTFUL_BELOW = 5.0  # height over its error below which a peak has to show that it is needed
 NEIGHBOURS = 4  # peaks that may move in a trial
 MAX_EVENED = 10  # peaks; a spectrum with more has no one typical width
 TRIALS = 40  # in a round
@@ -35,7 +43,7 @@ SHAPE_ERROR = 0.25  # share of a band's height by which a real band may differ f
 class Refiner:
     """Holds the model while peaks come and go. Peaks that the user gave are never dropped."""
 
-    def __init__(self, points: Points, shape: Shape, max_peaks: int, min_height: float | None) -> None:
+    def __init__(self, points: FitPoints, shape: Shape, max_peaks: int, min_height: float | None) -> None:
         self._points, self._shape = points, shape
         self._max_peaks, self._min_height = max_peaks, min_height or 0.0
         self._needed = EVIDENCE + 2 * math.log(len(points.x))
@@ -51,20 +59,20 @@ class Refiner:
                 break
             self._refit(self._terms)
         self._refit(self._terms, FINE)
-        self._even_out()
+        self._retry_from_equal_widths()
         while self._drop():  # peaks that were still sliding may have ended under others
             self._refit(self._terms, FINE)
-        return [released(term) for term in self._terms] if self._explained else self._terms
+        return [restore_bounds(term) for term in self._terms] if self._explained else self._terms
 
     def _refit(self, terms: Sequence[Term], tolerance: float = ROUGH) -> None:
-        """Fit everything. The leashes are renewed where the peaks end if, without them, the fit reaches the noise."""
+        """Fit everything. If the fit reaches the noise with the original bounds, narrow them around its peaks."""
         points = self._points
         self._terms = marquardt(points, terms, tolerance, ROUND_STEPS)[0]
-        self._noise = residual_noise(points.residual(self._terms), points.y)
-        free = marquardt(points, [released(term) for term in self._terms], ROUGH, RELEASE_STEPS)[0]
-        self._explained = at_noise(points.residual(free), self._noise)
+        self._noise = noise_from_residual(points.residual(self._terms), points.y)
+        free = marquardt(points, [restore_bounds(term) for term in self._terms], ROUGH, RELEASE_STEPS)[0]
+        self._explained = is_only_noise(points.residual(free), self._noise)
         if self._explained:
-            self._terms = [leashed(term) for term in free]
+            self._terms = [narrow_bounds(term) for term in free]
         self._residual = points.residual(self._terms)
 
     def _drop(self) -> bool:
@@ -73,39 +81,39 @@ class Refiner:
         doubts = {}
         for peak, block in zip(self._terms[1:], blocks[1:], strict=True):
             if peak.given is None:
-                doubts[peak] = 0 if self._unwanted(peak) else peak.values[1] / math.sqrt(block[1, 1] or math.inf)
+                doubts[peak] = 0 if self._is_unwanted(peak) else peak.values[1] / math.sqrt(block[1, 1] or math.inf)
         count = len(self._terms)
         slots = {peak: index for index, peak in enumerate(self._terms)}
         gone: list[int] = []
-        for doubted in sorted((peak for peak in doubts if doubts[peak] < DOUBT), key=doubts.__getitem__):
+        for doubted in sorted((peak for peak in doubts if doubts[peak] < DOUBTFUL_BELOW), key=doubts.__getitem__):
             index = slots[doubted] - sum(slot < slots[doubted] for slot in gone)
             peak = self._terms[index]
             near = [i for i in self._near(peak.values[0], fwhm_of(peak)) if i != index]
             moved, residual = self._trial([*near, index], [self._terms[i] for i in near])
             loss = -self._gain(residual, peak.values[0], fwhm_of(peak))
-            if loss < self._needed or self._unwanted(peak):
+            if loss < self._needed or self._is_unwanted(peak):
                 self._accept(near, moved, residual)
                 del self._terms[index]
                 gone.append(slots[doubted])
         return len(self._terms) < count
 
-    def _unwanted(self, peak: PeakTerm) -> bool:
+    def _is_unwanted(self, peak: PeakTerm) -> bool:
         """Too low, or the lesser part of one band that has been fitted as two."""
         return peak.values[1] < self._min_height or any(
             other is not peak
             and other.values[1] > peak.values[1]
-            and self._one_band(peak, other, self._terms[1:], self._residual)
+            and self._are_one_band(peak, other, self._terms[1:], self._residual)
             for other in self._terms[1:]
         )
 
-    def _one_band(self, one: PeakTerm, other: PeakTerm, company: Sequence[PeakTerm], residual: Floats) -> bool:
+    def _are_one_band(self, one: PeakTerm, other: PeakTerm, company: Sequence[PeakTerm], residual: Floats) -> bool:
         """Whether two peaks lie so close that they are better read as one band whose shape is not the model's.
 
         They count as two after all if they bring the whole spectrum down to the noise, and one Voigt peak cannot.
         """
         if not concentric(one, other):
             return False
-        if not at_noise(residual, self._noise):
+        if not is_only_noise(residual, self._noise):
             return True
         points, base = self._points, self._terms[0]
         group = [
@@ -119,7 +127,7 @@ class Refiner:
         variance = np.mean(self._noise.sigma[self._around(center, wide)] ** 2) * self._noise.correlation
         return bool(pair.chi_square(single) - residual @ residual < self._needed * variance)
 
-    def _even_out(self) -> None:
+    def _retry_from_equal_widths(self) -> None:
         """Start again from equal widths, and keep the result if it is better.
 
         In a chain of blended bands, one peak can settle across two of them and squeeze its neighbours.
@@ -133,18 +141,18 @@ class Refiner:
             even = [new_peak(points, self._shape, center, 0, 0.8 * width) for center in positions]
             even = marquardt(points, [base, *with_heights(points, points.residual([base]), even)], FINE, ROUND_STEPS)[0]
             residual = points.residual(even)
-            if residual @ residual < (1 - 10 * FINE) * (self._residual @ self._residual) and at_noise(
+            if residual @ residual < (1 - 10 * FINE) * (self._residual @ self._residual) and is_only_noise(
                 residual, self._noise
             ):
-                self._refit([leashed(term) for term in even], FINE)
+                self._refit([narrow_bounds(term) for term in even], FINE)
 
     def _add(self) -> bool:
         changed: list[Bump] = []
         trials = 0
-        for bump in find_bumps(self._points, self._residual, self._noise):
+        for bump in bumps_by_matched_filter(self._points, self._residual, self._noise):
             if len(self._terms) > self._max_peaks or trials == TRIALS:
                 break
-            if any(alike(bump, old) and bump.evidence < 1.5 * old.evidence for old in self._refused):
+            if any(same_bump(bump, old) and bump.evidence < 1.5 * old.evidence for old in self._refused):
                 continue
             if any(abs(bump.center - new.center) < 2 * max(bump.fwhm, new.fwhm) for new in changed):
                 continue
@@ -164,17 +172,17 @@ class Refiner:
         """Add a peak for this bump, if the fit with one bears it out.
 
         A bump too high to be a flaw of its neighbours' shapes only has to be significant. A lower one may be a hidden
-        peak. It is tried off the leash, where a flaw of shape shows itself by sliding under its band, and it has to
-        explain the residual around it.
+        peak. It is tried with the original bounds, so that a flaw of shape shows itself by sliding under its band,
+        and it has to explain the residual around it.
         """
         near = self._near(bump.center, bump.fwhm)
         kept = [self._terms[i] for i in near]
         new = new_peak(self._points, self._shape, bump.center, bump.height, bump.fwhm)
         outcomes = []
         if bump.height > SHAPE_ERROR * bands_around(bump, self._terms[1:]):
-            outcomes.append(self._outcome(near, [*kept, leashed(new)], hidden=False))
+            outcomes.append(self._outcome(near, [*kept, narrow_bounds(new)], hidden=False))
         if not any(outcomes):
-            free = [released(term) for term in kept]
+            free = [restore_bounds(term) for term in kept]
             outcomes.append(self._outcome(near, [*free, new], hidden=True))
             host = kept[1] if len(kept) > 1 and kept[1].given is None else None
             if host and abs(host.values[0] - bump.center) < 1.5 * fwhm_of(host):
@@ -187,7 +195,7 @@ class Refiner:
         if not any(outcomes):
             return False
         moved, residual = min(filter(None, outcomes), key=lambda outcome: outcome[1] @ outcome[1])
-        moved = [term if term.unleashed else leashed(term) for term in moved]
+        moved = [term if term.original_bounds else narrow_bounds(term) for term in moved]
         self._accept(near, moved[:-1], residual)
         self._terms.append(moved[-1])
         return True
@@ -201,8 +209,8 @@ class Refiner:
         good = (
             self._gain(residual, center, width) >= self._needed
             and new.values[1] >= self._min_height
-            and not any(self._one_band(new, old, others, residual) for old in others)
-            and (not hidden or at_noise(residual, self._noise, self._around(center, 2.5 * width)))
+            and not any(self._are_one_band(new, old, others, residual) for old in others)
+            and (not hidden or is_only_noise(residual, self._noise, self._around(center, 2.5 * width)))
         )
         return (moved, residual) if good else None
 
@@ -225,7 +233,7 @@ class Refiner:
         crop = self._around((min(ends) + max(ends)) / 2, (max(ends) - min(ends)) / 2) if ends else slice(None)
         if len(self._terms) > len(start) + NEIGHBOURS and len(points.x[crop]) < len(points.x) / 2:
             # The rest of the spectrum holds the background in place, so it need not be looked at.
-            part = Points(points.x[crop], (rest - start[0](points.x))[crop], points.weight[crop], points.interrupt)
+            part = FitPoints(points.x[crop], (rest - start[0](points.x))[crop], points.weight[crop], points.interrupt)
             moved = [start[0], *marquardt(part, start[1:], TRIAL_ROUGH, TRIAL_STEPS)[0]]
         else:
             moved = marquardt(replace(points, y=rest), start, ROUGH, TRIAL_STEPS)[0]

@@ -50,12 +50,10 @@ def fit_request(
     options: Mapping[str, Any],
 ) -> FitRequest:
     """`centers` are added to the peaks of `start`. Its background holds unless another is named."""
-    known = [option.name for option in fields(FitOptions)]
-    for name in options.keys() - known:
-        raise InvalidInput(f"fit_peaks has no option {name!r}; it has start, {', '.join(known)}")
+    check_option_names(options)
     model = as_model(start)
     if centers is not None:
-        extra = [PeakStart(number(center, "a center")) for center in _listed(centers, "centers", "[1001, 1031]")]
+        extra = [PeakStart(number(center, "a center")) for center in _as_tuple(centers, "centers", "[1001, 1031]")]
         model = replace(model, peaks=(*model.peaks, *extra))
     if background is None:
         background = model.background or DEFAULT_BACKGROUND
@@ -66,6 +64,14 @@ def fit_request(
     return FitRequest(spectrum, shape, background, model, FitOptions(**options))
 
 
+def check_option_names(names: Iterable[str]) -> None:
+    """Raise for a name that is not a field of `FitOptions`."""
+    known = [option.name for option in fields(FitOptions)]
+    for name in names:
+        if name not in known:
+            raise InvalidInput(f"fit_peaks has no option {name!r}; it has start, {', '.join(known)}")
+
+
 def as_model(start: Starting) -> Start:
     if isinstance(start, PeakFit):
         return start.start
@@ -73,10 +79,10 @@ def as_model(start: Starting) -> Start:
         return load_start(start)
     if isinstance(start, Start):
         return start
-    return Start(() if start is None else _listed(start, "start", "[PeakStart(1001)]"))
+    return Start(() if start is None else _as_tuple(start, "start", "[PeakStart(1001)]"))
 
 
-def _listed(values: Any, label: str, example: str) -> tuple[Any, ...]:
+def _as_tuple(values: Any, label: str, example: str) -> tuple[Any, ...]:
     try:
         return tuple(values)
     except TypeError:

@@ -7,19 +7,20 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import signal
 
-from ramandb_spectra.peaks.model import Points
+from ramandb_spectra.peaks.model import FitPoints
 from ramandb_spectra.peaks.shapes import Measured, PeakTerm, fwhm_of
 from ramandb_spectra.processing.noise import Noise, roughness
 from ramandb_spectra.spectrum import Floats
 
-HINT = 2.5  # σ of a bump in the residual that earns a trial; a hidden peak's neighbours absorb most of its signal
+MIN_BUMP = 2.5  # σ of a bump from which a peak is tried; a hidden peak's neighbours absorb most of its signal
 WIDTH_RATIO = 1.6  # between the widths at which the residual is searched
-SHAPE_REACH = 1.5  # FWHM from the center at which that allowance has halved
-APART = 0.17  # of the wider FWHM, and up to twice that as widths differ; closer peaks are one band of another shape...
-UNLIKE = 5.0  # ...unless one is this many times wider
-PERCHED = 2.5  # ...or this many, if the wider is also the taller: wings are never that
-WINGS = 0.25  # share of a band's height under which a far wider peak centred on it is still only its wings...
-WINGS_WIDTH = 15.0  # ...up to this many times its width
+SHAPE_REACH = 1.5  # FWHM from a band's center at which the allowance for its flaws of shape halves
+# Two peaks closer than this share of the wider FWHM (up to twice that as widths differ) are one band of another shape.
+APART = 0.17
+UNLIKE = 5.0  # ratio of widths from which they are two bands after all
+UNLIKE_IF_TALLER = 2.5  # the same ratio if the wider is also the taller, which a band's wings never are
+WINGS = 0.25  # share of a band's height under which a far wider peak centred on it is still only its wings
+WINGS_WIDTH = 15.0  # the greatest width of such wings, in widths of the band
 AT_NOISE = 1.5  # variance of a residual over that of its own noise, up to which nothing is left to explain
 SHOT_NOISE = 3.0  # times the variance around it that a band's own noise may reach; a rougher residual is misfit
 
@@ -34,7 +35,7 @@ class Bump:
     evidence: float
 
 
-def at_noise(residual: Floats, noise: Noise, part: slice = slice(None)) -> bool:
+def is_only_noise(residual: Floats, noise: Noise, part: slice = slice(None)) -> bool:
     """Whether this part of the residual varies no more than its own point-to-point noise explains."""
     values = residual[part]
     chance = 1 + 2 * math.sqrt(noise.correlation / len(values))
@@ -43,7 +44,7 @@ def at_noise(residual: Floats, noise: Noise, part: slice = slice(None)) -> bool:
     return bool(np.mean(values**2) <= AT_NOISE * chance * variance)
 
 
-def find_bumps(points: Points, residual: Floats, noise: Noise) -> Iterator[Bump]:
+def bumps_by_matched_filter(points: FitPoints, residual: Floats, noise: Noise) -> Iterator[Bump]:
     """Maxima of the residual under Gaussian matched filters of all widths, strongest first."""
     x, count = points.x, len(points.x)
     bumps, width = [], 2.5
@@ -53,13 +54,13 @@ def find_bumps(points: Points, residual: Floats, noise: Noise) -> Iterator[Bump]
         overlap = signal.fftconvolve(residual, kernel, "same")
         power = signal.fftconvolve(noise.sigma**2, kernel**2, "same") * noise.correlation
         evidence = overlap / np.sqrt(np.maximum(power, noise.sigma.min() ** 2))
-        for at in signal.find_peaks(np.r_[0, evidence, 0], height=HINT, distance=width)[0] - 1:
+        for at in signal.find_peaks(np.r_[0, evidence, 0], height=MIN_BUMP, distance=width)[0] - 1:
             height = overlap[at] / (kernel @ kernel)
             bumps.append(Bump(x[at], height, width * points.steps[at], evidence[at]))
         width *= WIDTH_RATIO
     taken: list[Bump] = []
     for bump in sorted(bumps, key=lambda bump: -bump.evidence):
-        if not any(alike(bump, other) for other in taken):
+        if not any(same_bump(bump, other) for other in taken):
             taken.append(bump)
             yield bump
 
@@ -76,7 +77,7 @@ def bands_around(bump: Bump, peaks: Sequence[PeakTerm]) -> float:
     return total
 
 
-def alike(one: Bump, other: Bump) -> bool:
+def same_bump(one: Bump, other: Bump) -> bool:
     narrow, wide = sorted((one.fwhm, other.fwhm))
     return abs(one.center - other.center) < wide / 2 and wide < UNLIKE * narrow
 
@@ -89,4 +90,4 @@ def concentric(one: PeakTerm, other: PeakTerm) -> bool:
     ratio, distance = fwhm_of(wide) / fwhm_of(narrow), abs(one.values[0] - other.values[0]) / fwhm_of(wide)
     if ratio > UNLIKE:
         return ratio < WINGS_WIDTH and wide.values[1] < WINGS * narrow.values[1] and distance * ratio < 0.5
-    return distance < APART * min(ratio, 2) and not (ratio > PERCHED and wide.values[1] > narrow.values[1])
+    return distance < APART * min(ratio, 2) and not (ratio > UNLIKE_IF_TALLER and wide.values[1] > narrow.values[1])

@@ -19,8 +19,10 @@ def save_start(start: Start, path: str | PathLike[str]) -> None:
         "version": VERSION,
         "background": start.background,
         "remove_background": start.remove_background,
-        "background_parameters": {name: _plain(given) for name, given in start.background_parameters.items()},
-        "peaks": [_plain_peak(peak) for peak in start.peaks],
+        "background_parameters": {
+            name: _parameter_to_json(given) for name, given in start.background_parameters.items()
+        },
+        "peaks": [_peak_to_json(peak) for peak in start.peaks],
     }
     try:
         Path(path).write_text(json.dumps(document, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
@@ -37,8 +39,10 @@ def load_start(path: str | PathLike[str]) -> Start:
         document = dict(json.loads(text))
         if document.pop("version", VERSION) != VERSION:
             raise ValueError("it is of a newer version")
-        peaks = tuple(_peak(dict(peak)) for peak in document.pop("peaks"))
-        parameters = {name: _parameter(given) for name, given in document.pop("background_parameters", {}).items()}
+        peaks = tuple(_peak_from_json(dict(peak)) for peak in document.pop("peaks"))
+        parameters = {
+            name: _parameter_from_json(given) for name, given in document.pop("background_parameters", {}).items()
+        }
         return Start(peaks, background_parameters=parameters, **document)
     except OSError as error:
         raise FormatError(f"{path}: cannot be read ({error.strerror}); check the path") from None
@@ -48,28 +52,32 @@ def load_start(path: str | PathLike[str]) -> Start:
         raise FormatError(f"{path}: not a saved fit ({error!s:.200}); write one with --save, and edit that") from None
 
 
-def _plain(given: Parameter | float) -> Any:
+def _parameter_to_json(given: Parameter | float) -> Any:
     parameter = as_parameter(given)
     if not parameter.constrained:
         return parameter.value
     return {key: value for key, value in asdict(parameter).items() if value is not None and value is not False}
 
 
-def _plain_peak(peak: PeakStart) -> dict[str, Any]:
+def _peak_to_json(peak: PeakStart) -> dict[str, Any]:
     band: Any = peak.band
     if isinstance(band, Spectrum):
         band = {"name": band.name, "unit": band.unit, "laser_nm": band.laser_nm, "x": list(band.x), "y": list(band.y)}
-    entries = {"shape": peak.shape, **{name: _plain(peak.parameter(name)) for name in PARAMETERS}, "band": band}
+    entries = {
+        "shape": peak.shape,
+        **{name: _parameter_to_json(peak.parameter(name)) for name in PARAMETERS},
+        "band": band,
+    }
     entries["substance"] = peak.substance
     return {key: value for key, value in entries.items() if value is not None}
 
 
-def _parameter(given: Any) -> Parameter:
+def _parameter_from_json(given: Any) -> Parameter:
     return Parameter(**given) if isinstance(given, dict) else Parameter(given)
 
 
-def _peak(entries: dict[str, Any]) -> PeakStart:
+def _peak_from_json(entries: dict[str, Any]) -> PeakStart:
     if isinstance(entries.get("band"), dict):
         entries["band"] = Spectrum(**entries["band"])
-    entries.update({name: _parameter(entries.get(name)) for name in PARAMETERS})
+    entries.update({name: _parameter_from_json(entries.get(name)) for name in PARAMETERS})
     return PeakStart(**entries)

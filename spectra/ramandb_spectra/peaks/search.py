@@ -6,7 +6,7 @@ import numpy as np
 from scipy import signal
 
 from ramandb_spectra.processing.calculus import MAX_WINDOW_POINTS
-from ramandb_spectra.processing.noise import Noise, estimate_noise
+from ramandb_spectra.processing.noise import Noise, noise_by_running_median
 from ramandb_spectra.processing.points import ordered, positive
 from ramandb_spectra.spectrum import Floats, Spectrum
 
@@ -31,19 +31,36 @@ class FoundPeak:
 def find_peaks(
     spectrum: Spectrum, *, window: float | None = None, min_height: float | None = None, shoulders: bool = True
 ) -> list[FoundPeak]:
-    """The spectrum's peaks by position, with rough heights and widths.
+    """Find a spectrum's peaks, with rough heights and widths and without a fit.
 
-    `window` is the width, in the axis's unit, over which the derivatives are taken; by default the noisier the
-    spectrum, the wider, up to the width of its narrow bands. `min_height` is by default five times the local noise.
+    Maxima are zero crossings of the Savitzky-Golay first derivative, and shoulders are minima of the second. This is
+    the first step of `fit_peaks`, which follows de Mul and Greve's RAMPAC.
+
+    Args:
+        spectrum: The spectrum to search. An axis in nm first becomes Raman shifts if the laser is known.
+        window: The width, in the axis's unit, over which the derivatives are taken. By default the noisier the
+            spectrum, the wider, up to the width of its narrow bands.
+        min_height: The least height above a peak's surroundings, in the unit of the intensities; by default five
+            times the local noise.
+        shoulders: Whether to include peaks that have no maximum of their own.
+
+    Returns:
+        A `FoundPeak` for each peak, by position: `center` and `fwhm` in the axis's unit, `height` and `shoulder`.
+
+    Raises:
+        InvalidInput: The spectrum cannot be used, or `window` or `min_height` is not a number above 0.
+        LimitExceeded: The spectrum has over 200,000 points, or too long a name or metadata.
     """
     for label, value in (("window", window), ("min_height", min_height)):
         if value is not None:
             positive(value, label)
     spectrum = ordered(spectrum)
-    return search(spectrum.x, spectrum.y, estimate_noise(spectrum.y), window, min_height, shoulders)
+    return peaks_by_derivatives(
+        spectrum.x, spectrum.y, noise_by_running_median(spectrum.y), window, min_height, shoulders
+    )
 
 
-def narrow_bands(y: Floats, noise: Noise) -> tuple[float, float]:
+def narrow_band_size(y: Floats, noise: Noise) -> tuple[float, float]:
     """The width in points, and the height in σ, of the narrower among the bands that stand clear of the noise."""
     for length in (MIN_WINDOW, 15, 45):
         if length > len(y):
@@ -56,7 +73,7 @@ def narrow_bands(y: Floats, noise: Noise) -> tuple[float, float]:
     return 2.0 * MIN_WINDOW, CLEAR_HEIGHT
 
 
-def search(
+def peaks_by_derivatives(
     x: Floats, y: Floats, noise: Noise, window: float | None, min_height: float | None, shoulders: bool
 ) -> list[FoundPeak]:
     """`find_peaks` on checked arrays. Derivatives are taken by point, so the spacing should vary smoothly."""
@@ -100,7 +117,7 @@ def search(
 
 def _default_window(y: Floats, noise: Noise) -> float:
     """A band's curvature is about 6 height / width², and a parabola over n points measures it to 27 σ / n^2.5."""
-    width, height = narrow_bands(y, noise)
+    width, height = narrow_band_size(y, noise)
     return min((CURVATURE_TO_NOISE * 27 * width**2 / (6 * height)) ** 0.4, width)
 
 

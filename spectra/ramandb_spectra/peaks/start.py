@@ -15,7 +15,20 @@ PARAMETERS = ("center", "height", "fwhm", "gaussian_fwhm", "lorentzian_fwhm")
 
 @dataclass(frozen=True)
 class Parameter:
-    """A starting value (estimated if None) that is `fixed`, or else free between `min` and `max`."""
+    """One parameter of a peak or a background: where it starts, and how far a fit may change it.
+
+    Positions and widths are in the axis's unit, and heights in that of the intensities.
+
+    Args:
+        value: The starting value, or None to have it estimated.
+        fixed: Whether to hold the parameter at `value`.
+        min: The lower bound, or None for the fit's own.
+        max: The upper bound, or None for the fit's own.
+
+    Raises:
+        InvalidInput: A number is not finite, `min` is above `max`, `value` is outside them, or the parameter is
+            fixed and has no value.
+    """
 
     value: float | None = None
     fixed: bool = False
@@ -48,11 +61,24 @@ def as_parameter(given: "Parameter | float | None") -> Parameter:
 
 @dataclass(frozen=True)
 class PeakStart:
-    """One peak of a model. Each parameter is a number to start from, a `Parameter`, or None to have it estimated.
+    """One peak of the model that a fit starts from.
 
-    `shape` is the fit's unless given. A Voigt peak is held or bounded by `gaussian_fwhm` and `lorentzian_fwhm`.
-    With `band`, a measured spectrum, or `substance`, the name of one in a database, that curve is the shape;
-    `center` and `height` are then those of its highest point.
+    Each of the five parameters is a number to start from, a `Parameter` to fix or bound it, or None to have it
+    estimated.
+
+    Args:
+        center: The position, in the axis's unit. Required, unless `band` or `substance` is given.
+        height: The height above the background, in the unit of the intensities.
+        fwhm: The full width at half maximum, in the axis's unit. A Voigt peak can only start from it.
+        gaussian_fwhm: The Gaussian part of a Voigt peak's width.
+        lorentzian_fwhm: The Lorentzian part of a Voigt peak's width.
+        shape: `gaussian`, `lorentzian` or `voigt`; by default the fit's.
+        band: A measured spectrum to use as the shape. `center` and `height` are then those of its highest point.
+        substance: The name of a library substance whose first reference is used as `band`; only for `db.fit_peaks`.
+
+    Raises:
+        InvalidInput: The center is missing, a width is negative, the shape is not known, or more than one of `shape`,
+            `band` and `substance` is given.
     """
 
     center: Parameter | float | None = None
@@ -86,7 +112,17 @@ class PeakStart:
 
 @dataclass(frozen=True)
 class Start:
-    """A whole model: its peaks, its background, and any of the background's parameters by name."""
+    """A whole model for a fit to start from.
+
+    Args:
+        peaks: A `PeakStart` for each peak.
+        background: The background's name, as `fit_peaks` takes it, or None to leave it to the fit.
+        background_parameters: Starting values or `Parameter`s for the background, by name, such as `c0` or `rate`.
+        remove_background: Whether to remove the background first, and not fit it with the peaks.
+
+    Raises:
+        InvalidInput: `peaks` holds something other than a `PeakStart`, or a parameter is not a finite number.
+    """
 
     peaks: tuple[PeakStart, ...] = ()
     background: str | None = None

@@ -5,19 +5,19 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ramandb_spectra.peaks.model import Objective, Points, Term
+from ramandb_spectra.peaks.model import FitPoints, Objective, Term
 from ramandb_spectra.spectrum import Floats
 
 SINGULAR = 1e-13  # eigenvalue of the normalised curvature below which a direction is taken as undetermined
 NUDGE = 1e-6  # of a parameter's size, for the slopes of a derived figure
 
 
-def covariances(points: Points, terms: Sequence[Term], variance: Floats | float) -> list[Floats]:
+def covariances(points: FitPoints, terms: Sequence[Term], variance: Floats | float) -> list[Floats]:
     """For each term, the covariance of its parameters, given the variance of the weighted residuals.
 
     Fixed parameters have none. One that the data do not determine has a huge or an infinite variance.
     """
-    objective = Objective(Points(points.x, points.y, points.weight / np.sqrt(variance), points.interrupt), terms)
+    objective = Objective(FitPoints(points.x, points.y, points.weight / np.sqrt(variance), points.interrupt), terms)
     curvature = objective.products(objective.best)[1:, 1:]
     norms = np.sqrt(np.diag(curvature))
     unseen = norms < 1e-100

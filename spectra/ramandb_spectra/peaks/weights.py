@@ -12,16 +12,16 @@ VARIANCE_ROUNDS = 12  # each halves what is left of the way
 MIN_VARIANCE = 0.01  # share of the mean variance below which no point's estimate may fall
 
 
-def check_counts(y: Floats) -> None:
+def check_raw_counts(y: Floats) -> None:
     if np.median(y) < 0 or y.max() <= MIN_COUNTS:
         raise InvalidInput("Poisson weights need raw counts, and these intensities are not; use estimated weights")
 
 
-def poisson(fitted: Floats) -> Floats:
+def poisson_weights(fitted: Floats) -> Floats:
     return 1 / np.sqrt(np.maximum(fitted, MIN_COUNTS))
 
 
-def estimated(y: Floats, fitted: Floats) -> Floats:
+def read_and_shot_weights(y: Floats, fitted: Floats) -> Floats:
     """Read noise plus shot noise: variance = a + b · level, fitted to the residual's point-to-point scatter."""
     scatter = np.diff(y - fitted) ** 2 / 2
     scatter = (np.r_[scatter[0], scatter] + np.r_[scatter, scatter[-1]]) / 2

@@ -14,54 +14,60 @@ from ramandb_spectra.spectrum import Floats, Spectrum
 
 
 def add(spectrum: Spectrum, other: Spectrum | float) -> Spectrum:
-    return _between(np.add, spectrum, other, "the sum")
+    return _combine(np.add, spectrum, other, "the sum")
 
 
 def subtract(spectrum: Spectrum, other: Spectrum | float) -> Spectrum:
-    return _between(np.subtract, spectrum, other, "the difference")
+    return _combine(np.subtract, spectrum, other, "the difference")
 
 
 def multiply(spectrum: Spectrum, other: Spectrum | float) -> Spectrum:
-    return _between(np.multiply, spectrum, other, "the product")
+    return _combine(np.multiply, spectrum, other, "the product")
 
 
 def divide(spectrum: Spectrum, other: Spectrum | float) -> Spectrum:
-    return _between(np.divide, spectrum, other, "the quotient", "the divisor is 0 there, so crop that part away")
+    return _combine(np.divide, spectrum, other, "the quotient", "the divisor is 0 there, so crop that part away")
 
 
 def square(spectrum: Spectrum) -> Spectrum:
-    return _each(np.square, spectrum, "the square", "scale the spectrum down first")
+    return _apply_to_intensities(np.square, spectrum, "the square", "scale the spectrum down first")
 
 
 def root(spectrum: Spectrum) -> Spectrum:
     """The square root. A negative intensity keeps its sign, so the noise around a removed background stays centred."""
-    return _each(lambda y: np.sign(y) * np.sqrt(np.abs(y)), spectrum, "the root", "")
+    return _apply_to_intensities(lambda y: np.sign(y) * np.sqrt(np.abs(y)), spectrum, "the root", "")
 
 
 def log(spectrum: Spectrum, base: float = np.e) -> Spectrum:
     if number(base, "the base") <= 1:
         raise InvalidInput(f"the logarithm's base is {base:g}; give one above 1")
     remedy = "the intensity is not above 0 there, so add an offset or crop first"
-    return _each(lambda y: np.log(y) / np.log(base), spectrum, "the logarithm", remedy)
+    return _apply_to_intensities(lambda y: np.log(y) / np.log(base), spectrum, "the logarithm", remedy)
 
 
 def inverse(spectrum: Spectrum) -> Spectrum:
     """1 / intensity."""
-    return _each(np.reciprocal, spectrum, "the inverse", "the intensity is 0 there, so add an offset or crop first")
+    return _apply_to_intensities(
+        np.reciprocal, spectrum, "the inverse", "the intensity is 0 there, so add an offset or crop first"
+    )
 
 
 def normalize(spectrum: Spectrum) -> Spectrum:
     """Scaled so that the largest magnitude is 1."""
-    return _each(lambda y: y / np.abs(y).max(), spectrum, "the normalized spectrum", "the spectrum is all zeros")
+    return _apply_to_intensities(
+        lambda y: y / np.abs(y).max(), spectrum, "the normalized spectrum", "the spectrum is all zeros"
+    )
 
 
-def _each(function: Callable[[Floats], Floats], spectrum: Spectrum, label: str, remedy: str) -> Spectrum:
+def _apply_to_intensities(
+    function: Callable[[Floats], Floats], spectrum: Spectrum, label: str, remedy: str
+) -> Spectrum:
     spectrum = ordered(spectrum)
     with np.errstate(all="ignore"):
         return with_intensities(spectrum, function(spectrum.y), label, remedy)
 
 
-def _between(
+def _combine(
     operation: np.ufunc, spectrum: Spectrum, other: Spectrum | float, label: str, remedy: str = "scale it down first"
 ) -> Spectrum:
     operand: Floats | float
@@ -69,4 +75,4 @@ def _between(
         spectrum, (_, operand) = overlap([spectrum, other])
     else:
         operand = number(other, "the operand")
-    return _each(lambda y: operation(y, operand), spectrum, label, remedy)
+    return _apply_to_intensities(lambda y: operation(y, operand), spectrum, label, remedy)

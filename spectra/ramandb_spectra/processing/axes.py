@@ -44,7 +44,7 @@ def resample(spectrum: Spectrum, to: float | Spectrum | ArrayLike) -> Spectrum:
     spectrum = ordered(spectrum)
     x = spectrum.x
     if isinstance(to, Spectrum):
-        axis = _same_unit([spectrum, to])[1].x
+        axis = _order_in_one_unit([spectrum, to])[1].x
     elif np.ndim(to) == 0:
         step = positive(to, "the step")
         if x[-1] - x[0] > step * (MAX_POINTS - 1):
@@ -68,12 +68,12 @@ def resample(spectrum: Spectrum, to: float | Spectrum | ArrayLike) -> Spectrum:
 
 def overlap(spectra: Iterable[Spectrum]) -> tuple[Spectrum, list[Floats]]:
     """The first spectrum over the range that all cover, and the intensities of each on its axis."""
-    listed = _same_unit(spectra)
+    listed = _order_in_one_unit(spectra)
     low, high = max(each.x[0] for each in listed), min(each.x[-1] for each in listed)
     if np.sum((listed[0].x >= low) & (listed[0].x <= high)) < MIN_POINTS:
         raise InvalidInput(f"the spectra share fewer than {MIN_POINTS} points; check their axes, or glue them")
     first = crop(listed[0], low, high)
-    return first, [_on(each, first.x) for each in listed]
+    return first, [_interpolate_to(each, first.x) for each in listed]
 
 
 def average(runs: Iterable[Spectrum]) -> Spectrum:
@@ -90,12 +90,12 @@ def glue(regions: Iterable[Spectrum], join: str = "offset") -> Spectrum:
     """
     if join not in JOINS:
         raise InvalidInput(f"the join {join!r:.60} is not known; use one of {', '.join(JOINS)}")
-    whole, *rest = sorted(_same_unit(regions), key=lambda region: region.x[0])
+    whole, *rest = sorted(_order_in_one_unit(regions), key=lambda region: region.x[0])
     for region in rest:
         x, y, added = whole.x, whole.y.copy(), region.y
         shared = (x >= region.x[0]) & (x <= region.x[-1])
         if shared.any():
-            theirs = _on(region, x[shared])
+            theirs = _interpolate_to(region, x[shared])
             if join == "scale" and not theirs.mean() * y[shared].mean() > 0:
                 raise InvalidInput("the regions' overlap has no common level to scale by; join them by offset")
             factor = y[shared].mean() / theirs.mean() if join == "scale" else 1.0
@@ -108,13 +108,13 @@ def glue(regions: Iterable[Spectrum], join: str = "offset") -> Spectrum:
     return whole
 
 
-def _on(spectrum: Spectrum, x: Floats) -> Floats:
+def _interpolate_to(spectrum: Spectrum, x: Floats) -> Floats:
     first = int(np.searchsorted(spectrum.x, x[0]))
     same = slice(first, first + len(x))
     return spectrum.y[same] if np.array_equal(spectrum.x[same], x) else CubicSpline(spectrum.x, spectrum.y)(x)
 
 
-def _same_unit(spectra: Iterable[Spectrum]) -> list[Spectrum]:
+def _order_in_one_unit(spectra: Iterable[Spectrum]) -> list[Spectrum]:
     listed = [ordered(each) for each in ([spectra] if isinstance(spectra, Spectrum) else spectra)]
     if not listed:
         raise InvalidInput("there are no spectra; give one or more")

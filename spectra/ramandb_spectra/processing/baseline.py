@@ -11,7 +11,7 @@ from scipy.ndimage import maximum_filter1d
 from scipy.optimize import least_squares
 
 from ramandb_spectra.errors import InvalidInput, LimitExceeded
-from ramandb_spectra.processing.noise import estimate_noise
+from ramandb_spectra.processing.noise import noise_by_running_median
 from ramandb_spectra.spectrum import Floats
 
 MAX_DEGREE = 10  # higher polynomials ring between the bands
@@ -145,7 +145,7 @@ def pearson(
     Two changes suit it to crowded spectra. Points below the curve always count, as bands only add light. And σ is
     taken from those points, so that it goes on shrinking while the curve lies among the bands, down to the noise.
     """
-    noise = estimate_noise(y).typical
+    noise = noise_by_running_median(y).typical
     keep = np.ones(len(y), dtype=bool)
     for round_ in itertools.count():
         interrupt()

@@ -3,21 +3,21 @@
 from collections.abc import Iterable
 
 import numpy as np
+from scipy import signal
 from scipy.interpolate import PchipInterpolator
-from scipy.signal import find_peaks
 
 from ramandb_spectra.axis import LASER_RANGE_NM
 from ramandb_spectra.errors import InvalidInput
+from ramandb_spectra.planck import black_body_photons
 from ramandb_spectra.processing.axes import overlap
 from ramandb_spectra.processing.baseline import estimate_background, parse_background
-from ramandb_spectra.processing.noise import estimate_noise
+from ramandb_spectra.processing.noise import noise_by_running_median
 from ramandb_spectra.processing.points import number, ordered, positive, with_intensities
 from ramandb_spectra.spectrum import Spectrum
 
 LINE_HEIGHT = 6.0  # noise σ from which a narrow maximum is a line
 LINE_REACH = 1.5  # FWHM either side of a line that are bridged; a Gaussian has fallen to 0.2 % there
 LINE_STEPS = 2.5  # the default FWHM of a line, in steps of the axis: what a matched slit gives
-SECOND_RADIATION = 1.438776877  # hc/k in cm K
 
 
 def background(spectrum: Spectrum, method: str = "arpls") -> Spectrum:
@@ -44,8 +44,8 @@ def remove_plasma_lines(
     if positions is None:
         # Prominence is taken close by, or a line on top of a band would be given the band's width.
         reach = max(5, int(4 * LINE_REACH * np.median(widths / steps)))
-        least = LINE_HEIGHT * estimate_noise(y).sigma
-        near, found = find_peaks(y, prominence=least, width=(None, widths / steps), wlen=min(reach, len(x)))
+        least = LINE_HEIGHT * noise_by_running_median(y).sigma
+        near, found = signal.find_peaks(y, prominence=least, width=(None, widths / steps), wlen=min(reach, len(x)))
         centers = x[near]
         extents = np.maximum(LINE_REACH * found["widths"], 1.01) * steps[near]
     else:
@@ -72,7 +72,7 @@ def correct_sensitivity(spectrum: Spectrum, lamp: Spectrum, kelvin: float) -> Sp
         raise InvalidInput("the lamp's scan is not above 0 everywhere; crop the spectrum to where the lamp is seen")
     wavenumbers = 1e7 / laser - spectrum.x
     with np.errstate(all="ignore"):
-        planck = wavenumbers**2 / np.expm1(SECOND_RADIATION * wavenumbers / positive(kelvin, "the temperature"))
+        planck = black_body_photons(wavenumbers, positive(kelvin, "the temperature"))
         sensitivity = measured / planck
         corrected = y / (sensitivity / sensitivity.mean())
     return with_intensities(spectrum, corrected, "the corrected spectrum", "give the lamp's temperature in kelvin")

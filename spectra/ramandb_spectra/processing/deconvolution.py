@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ramandb_spectra.errors import InvalidInput, LimitExceeded
-from ramandb_spectra.processing.noise import estimate_noise
+from ramandb_spectra.processing.noise import noise_by_running_median
 from ramandb_spectra.processing.points import number, ordered, positive
 from ramandb_spectra.spectrum import Floats, Spectrum
 
@@ -45,7 +45,10 @@ def deconvolve(
     if not 1 <= number(max_iterations, "max_iterations") <= MAX_ITERATIONS:
         raise InvalidInput(f"max_iterations is {max_iterations}; give 1 to {MAX_ITERATIONS:,}")
     spectrum = ordered(spectrum)
-    blur, sigma = _blur(spectrum.x, *_profile(instrument, shape)), estimate_noise(spectrum.y).sigma
+    blur, sigma = (
+        _blur_matrix(spectrum.x, *_instrument_function(instrument, shape)),
+        noise_by_running_median(spectrum.y).sigma,
+    )
     back = csr_array(blur.T)
     seen = back @ np.ones(len(sigma))
     offset = spectrum.y.min() - FLOOR * np.median(sigma)
@@ -63,7 +66,7 @@ def deconvolve(
     return Deconvolution(spectrum.replace(y=estimate + offset), iterations, stopped)
 
 
-def _profile(instrument: float | Spectrum, shape: str) -> tuple[Callable[[Floats], Floats], float]:
+def _instrument_function(instrument: float | Spectrum, shape: str) -> tuple[Callable[[Floats], Floats], float]:
     """The instrument function of the distance from a line, and how far it reaches."""
     if isinstance(instrument, Spectrum):
         line = ordered(instrument)
@@ -80,7 +83,7 @@ def _profile(instrument: float | Spectrum, shape: str) -> tuple[Callable[[Floats
     return lambda distance: 1 / (1 + 4 * (distance / fwhm) ** 2), REACH[shape] * fwhm
 
 
-def _blur(x: Floats, profile: Callable[[Floats], Floats], reach: float) -> csr_array:
+def _blur_matrix(x: Floats, profile: Callable[[Floats], Floats], reach: float) -> csr_array:
     """K, for any spacing. Each row sums to 1, so a level background stays level up to the ends."""
     first, last = np.searchsorted(x, x - reach), np.searchsorted(x, x + reach, "right")
     starts = np.r_[0, np.cumsum(last - first)]

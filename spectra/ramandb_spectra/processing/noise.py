@@ -41,12 +41,12 @@ def roughness(y: Floats, lag: int = 1) -> Floats:
     return np.pad(y / math.sqrt(70), 2 * lag, mode="symmetric")
 
 
-def estimate_noise(y: Floats) -> Noise:
+def noise_by_running_median(y: Floats) -> Noise:
     """The local median of the roughness, at the lag where it stops growing: smoothed noise hides at shorter ones."""
-    return _at_lag(y, _plateau(y), float(np.ptp(y)))
+    return _noise_at_lag(y, _uncorrelated_lag(y), float(np.ptp(y)))
 
 
-def residual_noise(residual: Floats, y: Floats) -> Noise:
+def noise_from_residual(residual: Floats, y: Floats) -> Noise:
     """The noise of `y` from the residual of its fit, where no bands disguise smoothing."""
     scatter, intensity = float(np.std(residual)), float(np.ptp(y))
     if 0 < scatter < MAX_SMOOTHED * intensity:
@@ -54,11 +54,11 @@ def residual_noise(residual: Floats, y: Floats) -> Noise:
         if np.mean(unit**4) < MAX_KURTOSIS and np.std(roughness(unit)) < SMOOTH:
             for lag in LAGS:
                 if len(y) >= 2 * BLOCK_LAGS * lag and np.std(roughness(unit, lag)) > SETTLED:
-                    return _at_lag(residual, lag, intensity)
-    return _at_lag(residual, _plateau(y), intensity)
+                    return _noise_at_lag(residual, lag, intensity)
+    return _noise_at_lag(residual, _uncorrelated_lag(y), intensity)
 
 
-def _at_lag(y: Floats, lag: int, intensity: float) -> Noise:
+def _noise_at_lag(y: Floats, lag: int, intensity: float) -> Noise:
     rough = np.abs(roughness(y, lag))
     # Coarsely digitised data repeat their values, and most differences are then zero.
     overall = float(np.median(rough)) or float(np.mean(rough))
@@ -67,7 +67,7 @@ def _at_lag(y: Floats, lag: int, intensity: float) -> Noise:
     return Noise(np.maximum(sigma, FLOOR * (intensity or 1.0)), lag)
 
 
-def _plateau(y: Floats) -> int:
+def _uncorrelated_lag(y: Floats) -> int:
     """The first lag at which doubling it adds little roughness in the quieter blocks. With no such lag, 1."""
     for lag in LAGS:
         size = BLOCK_LAGS * lag

@@ -1,4 +1,4 @@
-"""The handling functions as text, such as `crop:400,1800` or `smooth:9,method=median`, for the command line."""
+"""The processing functions as text, such as `crop:400,1800` or `smooth:9,method=median`, for the command line."""
 
 import difflib
 from collections.abc import Callable, Mapping
@@ -15,26 +15,26 @@ SPECTRUM_ARGUMENTS = ("other", "to", "instrument", "lamp")
 WORD_ARGUMENTS = ("method", "shape", "join", "above")
 
 
-def _noted(spectrum: Spectrum, key: str, value: str) -> Spectrum:
+def _add_metadata(spectrum: Spectrum, key: str, value: str) -> Spectrum:
     return spectrum.replace(metadata={**spectrum.metadata, key: value})
 
 
-def _integrate(
+def _integrate_step(
     spectrum: Spectrum, low: float | None = None, high: float | None = None, above: str = "zero"
 ) -> Spectrum:
     if above not in ("zero", "chord"):
         raise InvalidInput(f"an area is above zero or chord, not {above!r:.60}")
     area = calculus.integrate(spectrum, low, high, chord=above == "chord")
     limits = "" if low is None else f" from {low:g}" if high is None else f" {low:g} to {high:g}"
-    return _noted(spectrum, f"area{limits}{' above chord' * (above == 'chord')}", f"{area:.10g}")
+    return _add_metadata(spectrum, f"area{limits}{' above chord' * (above == 'chord')}", f"{area:.10g}")
 
 
-def _deconvolve(spectrum: Spectrum, **arguments: Any) -> Spectrum:
+def _deconvolve_step(spectrum: Spectrum, **arguments: Any) -> Spectrum:
     done = deconvolution.deconvolve(spectrum, **arguments)
-    return _noted(done.spectrum, "deconvolution", f"{done.iterations} iterations ({done.stopped})")
+    return _add_metadata(done.spectrum, "deconvolution", f"{done.iterations} iterations ({done.stopped})")
 
 
-def _scaled(operation: Callable[[Spectrum, Spectrum | float], Spectrum]) -> Callable[..., Spectrum]:
+def _with_factor(operation: Callable[[Spectrum, Spectrum | float], Spectrum]) -> Callable[..., Spectrum]:
     def apply(spectrum: Spectrum, other: Spectrum | float, times: float = 1.0) -> Spectrum:
         return operation(spectrum, arithmetic.multiply(other, times) if isinstance(other, Spectrum) else other * times)
 
@@ -43,8 +43,8 @@ def _scaled(operation: Callable[[Spectrum, Spectrum | float], Spectrum]) -> Call
 
 # name -> function, its arguments in order, and how many of them are required
 STEPS: dict[str, tuple[Callable[..., Spectrum], tuple[str, ...], int]] = {
-    "add": (_scaled(arithmetic.add), ("other", "times"), 1),
-    "subtract": (_scaled(arithmetic.subtract), ("other", "times"), 1),
+    "add": (_with_factor(arithmetic.add), ("other", "times"), 1),
+    "subtract": (_with_factor(arithmetic.subtract), ("other", "times"), 1),
     "multiply": (arithmetic.multiply, ("other",), 1),
     "divide": (arithmetic.divide, ("other",), 1),
     "square": (arithmetic.square, (), 0),
@@ -60,17 +60,17 @@ STEPS: dict[str, tuple[Callable[..., Spectrum], tuple[str, ...], int]] = {
     "smooth": (calculus.smooth, ("window", "method"), 1),
     "derivative": (calculus.derivative, ("order", "window"), 0),
     "integral": (calculus.integral, (), 0),
-    "integrate": (_integrate, ("low", "high", "above"), 0),
+    "integrate": (_integrate_step, ("low", "high", "above"), 0),
     "background": (corrections.background, ("method",), 0),
     "remove-background": (corrections.remove_background, ("method",), 0),
     "remove-plasma-lines": (corrections.remove_plasma_lines, ("positions", "fwhm"), 0),
     "sensitivity": (corrections.correct_sensitivity, ("lamp", "kelvin"), 2),
-    "deconvolve": (_deconvolve, ("instrument", "shape", "max_iterations"), 1),
+    "deconvolve": (_deconvolve_step, ("instrument", "shape", "max_iterations"), 1),
 }
 
 
 @dataclass(frozen=True)
-class Step:
+class ProcessingStep:
     """Call it with a spectrum, or with a list if it `combines`. The result's metadata lists the steps taken."""
 
     text: str
@@ -86,10 +86,12 @@ class Step:
             result = STEPS[self.name][0](given, **self.arguments)
         except InvalidInput as error:
             raise InvalidInput(f"{self.name}: {error}") from None
-        return _noted(result, "processing", " | ".join(filter(None, [result.metadata.get("processing"), self.text])))
+        return _add_metadata(
+            result, "processing", " | ".join(filter(None, [result.metadata.get("processing"), self.text]))
+        )
 
 
-def parse_step(text: str, load: Callable[[str], Spectrum]) -> Step:
+def parse_step(text: str, load: Callable[[str], Spectrum]) -> ProcessingStep:
     """Read `name:argument,argument,name=argument`. `load` gives the spectrum that an argument names."""
     name, _, rest = text.strip().partition(":")
     if name not in STEPS:
@@ -99,7 +101,7 @@ def parse_step(text: str, load: Callable[[str], Spectrum]) -> Step:
     _, names, required = STEPS[name]
     if name.endswith("background") and rest:
         parse_background(rest)
-        return Step(text, name, {"method": rest})
+        return ProcessingStep(text, name, {"method": rest})
     listed = ",".join(each.upper() if place < required else f"[{each}]" for place, each in enumerate(names))
     usage = f"write {name}:{listed}".rstrip(":")
     if name in ("crop", "integrate"):
@@ -120,4 +122,4 @@ def parse_step(text: str, load: Callable[[str], Spectrum]) -> Step:
         arguments[key] = [*arguments.get(key, []), read] if key == "positions" else read
     if not arguments.keys() >= set(names[:required]):
         raise InvalidInput(f"{text!r:.100} lacks an argument; {usage}")
-    return Step(text, name, arguments)
+    return ProcessingStep(text, name, arguments)

@@ -5,7 +5,7 @@ from pybaselines import Baseline
 
 from ramandb_spectra.spectrum import Floats
 from ramandb_spectra.standardization.native import Points
-from ramandb_spectra.standardization.traces import resample
+from ramandb_spectra.standardization.traces import resample_spline_or_mean
 
 LOWEST_JUDGED = 250.0  # cm⁻¹; below it instruments differ by their laser filters, which no correction undoes
 BIN = 8  # cm⁻¹; a baseline needs no finer points, and is found that much sooner
@@ -15,7 +15,7 @@ STIFFNESS = 1e6  # arPLS λ at 1 cm⁻¹ a point: bends over a few hundred cm⁻
 
 def flattened(points: Points, axis: Floats) -> Floats:
     """The spectrum on an axis of 1 cm⁻¹ a point, less an arPLS baseline, at unit length."""
-    y = resample(*points, axis)
+    y = resample_spline_or_mean(*points, axis)
     y = (y - y.min()) / max(np.ptp(y), 1e-150)
     whole = len(axis) // BIN * BIN
     at, binned = axis[:whole].reshape(-1, BIN).mean(axis=1), y[:whole].reshape(-1, BIN).mean(axis=1)
@@ -24,7 +24,7 @@ def flattened(points: Points, axis: Floats) -> Floats:
     return y / max(float(np.linalg.norm(y)), 1e-150)
 
 
-def agreement(a: Floats, b: Floats) -> tuple[float, float]:
+def correlation_and_distance(a: Floats, b: Floats) -> tuple[float, float]:
     """Pearson's correlation and the Euclidean distance of two flattened spectra."""
     u, v = a - a.mean(), b - b.mean()
     return float(u @ v / max(np.sqrt((u @ u) * (v @ v)), 1e-150)), float(np.linalg.norm(a - b))

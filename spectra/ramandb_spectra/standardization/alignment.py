@@ -4,18 +4,24 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ramandb_spectra.spectrum import Floats
-from ramandb_spectra.standardization.curves import Prior, smooth_curve
-from ramandb_spectra.standardization.likeness import FINE, band_noise, band_pass, patterns, rough_shifts
+from ramandb_spectra.spectrum import Floats, Interval
+from ramandb_spectra.standardization.band_offsets import fit_band_offsets, windows_around_bands
+from ramandb_spectra.standardization.band_patterns import (
+    FINE,
+    band_pass,
+    band_patterns,
+    noise_after_band_pass,
+    rough_shifts,
+)
+from ramandb_spectra.standardization.gaussian_process import Prior, gaussian_process_mean
 from ramandb_spectra.standardization.native import Points
-from ramandb_spectra.standardization.offsets import band_offsets, band_windows
-from ramandb_spectra.standardization.traces import MIN_SHARED, Region, blur, resample, shared_axis
+from ramandb_spectra.standardization.traces import MIN_SHARED, blur_holding_ends, resample_spline_or_mean, shared_axis
 
 MAX_SHIFT = 30  # cm⁻¹; a 785 nm diode that is 2 nm off
 KNOT_SPACING = 25.0  # cm⁻¹; straight lines between knots stay within 0.02 cm⁻¹ of any curve that is fitted
 MAX_STRETCH = 0.05  # cm⁻¹ per cm⁻¹; keeps the axis monotonic and the bands' widths
 SETTLED = 0.2  # cm⁻¹; after a step this small, the next is under a hundredth
-SMOOTHING = 1.5  # cm⁻¹; tames the derivatives of noisy traces
+SMOOTHING = 1.5  # cm⁻¹; reduces the noise in the traces' derivatives
 BLURS = (1.5, 2.5, 3.5, 5.0, 7.0)  # cm⁻¹; tried on the sharper trace, so that doublets merge alike in both
 FINGERPRINT = (180.0, 1900.0)  # cm⁻¹; C–H stretches are alike in most substances, and unlike between lasers
 # Against the largest shift in cm⁻¹. One substance on two instruments reaches 0.8 or more, and similar chemicals 0.75.
@@ -78,26 +84,29 @@ def knots_over(low: float, high: float) -> Floats:
 
 def shift_curve(pairs: Pairs, knots: Floats) -> Floats:
     """What to add to the measured axis at `knots`: smooth, bounded and never steep."""
-    curve = smooth_curve(pairs.measured, pairs.expected - pairs.measured, pairs.errors, knots, SHIFT_PRIOR)
+    curve = gaussian_process_mean(pairs.measured, pairs.expected - pairs.measured, pairs.errors, knots, SHIFT_PRIOR)
     steepest = MAX_STRETCH * np.diff(knots)
     gentle = np.concatenate([[0], np.cumsum(np.clip(np.diff(curve), -steepest, steepest))])
     return np.clip(gentle + np.median(curve - gentle), -MAX_SHIFT, MAX_SHIFT)
 
 
-def align(sample: Points, reference: Points, region: Region | None = None) -> Alignment:
+def align_bands(sample: Points, reference: Points, region: Interval | None = None) -> Alignment:
     """Find the rough shifts, then measure each band and refit the curve until they settle."""
     axis = shared_axis(sample[0], reference[0], region)
     wide = np.arange(axis[0] - MAX_SHIFT, axis[-1] + MAX_SHIFT + 1)
-    own, target = resample(*sample, wide), resample(*reference, axis)
-    noise, target_noise = band_noise(*sample), band_noise(*reference)
-    own_pattern, wanted, _ = patterns((own[MAX_SHIFT:-MAX_SHIFT], target), (noise, target_noise))
+    own, target = resample_spline_or_mean(*sample, wide), resample_spline_or_mean(*reference, axis)
+    noise, target_noise = noise_after_band_pass(*sample), noise_after_band_pass(*reference)
+    own_pattern, wanted, _ = band_patterns((own[MAX_SHIFT:-MAX_SHIFT], target), (noise, target_noise))
     source = axis + rough_shifts(own_pattern, wanted, MAX_SHIFT)
     own_blur, target_blur = _common_resolution(np.interp(source, wide, own), target)
-    own, target = blur(own, np.hypot(own_blur, SMOOTHING)), blur(target, np.hypot(target_blur, SMOOTHING))
-    windows = band_windows(target, target_noise)
+    own, target = (
+        blur_holding_ends(own, np.hypot(own_blur, SMOOTHING)),
+        blur_holding_ends(target, np.hypot(target_blur, SMOOTHING)),
+    )
+    windows = windows_around_bands(target, target_noise)
     knots = knots_over(wide[0], wide[-1])
     for _ in range(3):
-        bands = band_offsets(np.interp(source, wide, own), target, windows)
+        bands = fit_band_offsets(np.interp(source, wide, own), target, windows)
         tops = windows.tops[bands.found]
         pairs = Pairs(source[tops] + bands.offset[bands.found], axis[tops], bands.error[bands.found])
         if not len(tops):
@@ -106,13 +115,13 @@ def align(sample: Points, reference: Points, region: Region | None = None) -> Al
         before, source = source, axis + np.interp(axis, true, knots - true)
         if np.abs(source - before)[tops].max() < SETTLED:
             break
-    telling = (axis >= FINGERPRINT[0]) & (axis <= FINGERPRINT[1])
-    if 2 * np.isin(tops, np.flatnonzero(telling)).sum() < len(tops) or telling.sum() < MIN_SHARED:
-        telling[:] = True
+    fingerprint = (axis >= FINGERPRINT[0]) & (axis <= FINGERPRINT[1])
+    if 2 * np.isin(tops, np.flatnonzero(fingerprint)).sum() < len(tops) or fingerprint.sum() < MIN_SHARED:
+        fingerprint[:] = True
     left = [
         level / (1 + (extra / FINE) ** 2) ** 0.25 for level, extra in ((noise, own_blur), (target_noise, target_blur))
     ]
-    likeness = patterns((np.interp(source[telling], wide, own), target[telling]), (left[0], left[1]))[2]
+    likeness = band_patterns((np.interp(source[fingerprint], wide, own), target[fingerprint]), (left[0], left[1]))[2]
     return Alignment(pairs, float(likeness), float(np.abs(source - axis)[tops].max()))
 
 
@@ -121,7 +130,7 @@ def _common_resolution(own: Floats, target: Floats) -> tuple[float, float]:
     own, target = band_pass(own), band_pass(target)
 
     def cosine(blurs: tuple[float, float]) -> float:
-        a, b = blur(own, blurs[0]), blur(target, blurs[1])
+        a, b = blur_holding_ends(own, blurs[0]), blur_holding_ends(target, blurs[1])
         return float(a @ b) / max(float(np.sqrt((a @ a) * (b @ b))), 1e-150)
 
     best, best_cosine = (0.0, 0.0), cosine((0.0, 0.0))

@@ -5,14 +5,14 @@ from itertools import permutations
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.signal import find_peaks
+from scipy import signal
 
 from ramandb_spectra.spectrum import Floats
 from ramandb_spectra.standardization.alignment import MAX_SHIFT, Pairs
 from ramandb_spectra.standardization.grating import fit_grating
-from ramandb_spectra.standardization.native import Points, noise_level
+from ramandb_spectra.standardization.native import Points, noise_by_second_differences
 from ramandb_spectra.standardization.standards import BANDS, MARKERS
-from ramandb_spectra.standardization.traces import blur, resample
+from ramandb_spectra.standardization.traces import blur_holding_ends, resample_spline_or_mean
 
 MAX_PEAKS = 40  # the most prominent; the longest list has 24 bands
 SEED_PEAKS = 8  # among these strongest are the marker and at least one more listed band
@@ -49,24 +49,24 @@ class Peaks:
         return self.positions[np.argsort(-self.heights)[:SEED_PEAKS]]
 
 
-def pick_peaks(points: Points, unit: str) -> Peaks:
+def peaks_by_prominence(points: Points, unit: str) -> Peaks:
     """The prominent maxima. A position is the middle of the band at 70 % of its height."""
     x, y = points
     step = max((x[-1] - x[0]) / 16_000, 0.5 if unit == "pixel" else 1.0)
     axis = np.arange(x[0], x[-1], step)
-    smooth = blur(resample(x, y, axis), 1.5)
-    noise = noise_level(y) * min(np.sqrt(np.median(np.diff(x)) / (5 * step)), 1)
-    _, found = find_peaks(smooth, prominence=max(7 * noise, 1e-3 * np.ptp(y)), width=0, rel_height=0.3, wlen=121)
+    smooth = blur_holding_ends(resample_spline_or_mean(x, y, axis), 1.5)
+    noise = noise_by_second_differences(y) * min(np.sqrt(np.median(np.diff(x)) / (5 * step)), 1)
+    _, found = signal.find_peaks(smooth, prominence=max(7 * noise, 1e-3 * np.ptp(y)), width=0, rel_height=0.3, wlen=121)
     chosen = np.sort(np.argsort(-found["prominences"])[:MAX_PEAKS])
     middles = (found["left_ips"] + found["right_ips"]) / 2
     chosen = chosen[np.argsort(middles[chosen])]
     return Peaks(x[0] + step * middles[chosen], step * found["widths"][chosen], found["prominences"][chosen], noise)
 
 
-def assign(points: Points, unit: str, standard: str) -> Pairs | None:
+def assign_bands(points: Points, unit: str, standard: str) -> Pairs | None:
     """The listed bands with their measured positions, or None if the scan is not of that standard."""
     listed, marker = np.array(BANDS[standard]), MARKERS[standard]
-    peaks = pick_peaks(points, unit)
+    peaks = peaks_by_prominence(points, unit)
     if len(peaks.positions) < 3:
         return None
     guesses = _pixel_guesses(peaks, listed, marker) if unit == "pixel" else _shift_guesses(peaks, listed)
@@ -105,7 +105,9 @@ def _pixel_guesses(peaks: Peaks, listed: Floats, marker: float) -> Floats:
     return marker + np.concatenate(rows)
 
 
-def _nearest(shifts: Floats, weights: Floats, listed: Floats, tolerance: float) -> tuple[NDArray[np.intp], Floats]:
+def _pair_with_bands(
+    shifts: Floats, weights: Floats, listed: Floats, tolerance: float
+) -> tuple[NDArray[np.intp], Floats]:
     """The peak for each band that has one, and those bands."""
     merit = weights * np.clip(1 - ((shifts - listed[:, None]) / tolerance) ** 2, 0, None)
     merit *= merit == merit.max(axis=0)  # a peak serves one band
@@ -119,7 +121,7 @@ def _refine(shifts: Floats, peaks: Peaks, standard: str, unit: str, ends: Floats
     # A pixel axis has three unknowns, so only bands beyond those are evidence. Sulfur lists four in all.
     least = min(6, len(listed)) if unit == "pixel" else 3
     for tolerance, needed in ((2 * SEED_TOLERANCE, 3), (SEED_TOLERANCE, 3), (TOLERANCE, least)):
-        chosen, bands = _nearest(shifts, peaks.weights, listed, tolerance)
+        chosen, bands = _pair_with_bands(shifts, peaks.weights, listed, tolerance)
         if len(bands) < needed:
             return None, 0.0
         measured, widths = peaks.positions[chosen], peaks.widths[chosen]

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ramandb_spectra.spectrum import Floats
-from ramandb_spectra.standardization.native import moving_mean, noise_level
+from ramandb_spectra.standardization.native import moving_mean, noise_by_second_differences
 
-SMOOTHING = 5  # points; tames the noise, and keeps a sharp band
+SMOOTHING = 5  # points; reduces the noise, and keeps a sharp band
 # Shares of the points, to each side, over which curvature is taken: from a solvent's sharp bands to water's.
 # The least that sees the blank's bands is used, since it sees least of the sample's.
 REACHES = (1 / 400, 1 / 200, 1 / 100, 1 / 50)
@@ -51,7 +51,7 @@ class Blank:
         tops = [_curvature(self.y, reach).max() for reach in reaches]
         reach = next(reach for reach, top in zip(reaches, tops, strict=True) if top >= SEEN * tops[-1])
         bends = _curvature(self.y, reach)
-        least = FEATURE_SIGMAS * noise_level(self.y) * np.sqrt(1.5 / SMOOTHING)
+        least = FEATURE_SIGMAS * noise_by_second_differences(self.y) * np.sqrt(1.5 / SMOOTHING)
         at = np.flatnonzero(np.abs(bends) > max(least, 0.02 * np.abs(bends).max(), 1e-9 * np.abs(self.y).max()))
         return reach, at, bends[at]
 

@@ -1,7 +1,7 @@
 """Everything that is done to an instrument's scans before they are compared."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -59,10 +59,10 @@ class Pipeline:
             (x, y), unit = shift.apply(x, y), "cm-1"
             if shift.true[0] > shift.true[-1]:
                 measured = measured[::-1]
-        return spectrum.replace(x=x, y=_keeping_flaws(y, measured), unit=unit)
+        return spectrum.replace(x=x, y=_keep_flat_parts(y, measured), unit=unit)
 
 
-def _keeping_flaws(y: Floats, measured: Floats) -> Floats:
+def _keep_flat_parts(y: Floats, measured: Floats) -> Floats:
     """Padding and saturation are recognised later by being flat, so they stay flat, and saturation stays on top."""
     y = np.array(y)
     for corrected, raw in ((y, measured), (y[::-1], measured[::-1])):
@@ -73,17 +73,50 @@ def _keeping_flaws(y: Floats, measured: Floats) -> Floats:
 
 
 def pack(step: Step) -> dict[str, Any]:
-    """The step as plain data for the log; arrays become little-endian float64 bytes."""
-    values = {field.name: getattr(step, field.name) for field in fields(step)}
-    return {name: v.astype("<f8").tobytes() if isinstance(v, np.ndarray) else v for name, v in values.items()}
+    """The step as the event log stores it. Arrays become little-endian float64 bytes.
+
+    These keys are the disk format. They stay as they are when an attribute is renamed.
+    """
+    match step:
+        case Blank():
+            return {"x": _to_bytes(step.x), "y": _to_bytes(step.y), "unit": step.unit, "scale": step.scale}
+        case Ripple():
+            return {"periods": step.periods, "unit": step.unit}
+        case Intensity():
+            return {"x": _to_bytes(step.x), "factor": _to_bytes(step.factor), "unit": step.unit}
+        case Correction():
+            return {
+                "measured": _to_bytes(step.measured),
+                "true": _to_bytes(step.true),
+                "unit": step.unit,
+                "resolution": step.resolution,
+                "gain": _to_bytes(step.gain),
+            }
 
 
-def unpack(kind: str, packed: Mapping[str, Any]) -> Step:
-    """The inverse of `pack`."""
+def unpack(kind: str, stored: Mapping[str, Any]) -> Step:
+    """The inverse of `pack`, for a step of one of the `KINDS`."""
+    match kind:
+        case "blank":
+            return Blank(_from_bytes(stored["x"]), _from_bytes(stored["y"]), stored["unit"], stored["scale"])
+        case "ripple":
+            return Ripple(tuple(stored["periods"]), stored["unit"])
+        case "intensity":
+            return Intensity(_from_bytes(stored["x"]), _from_bytes(stored["factor"]), stored["unit"])
+        case "shift":
+            return Correction(
+                measured=_from_bytes(stored["measured"]),
+                true=_from_bytes(stored["true"]),
+                unit=stored["unit"],
+                resolution=tuple(stored["resolution"]),
+                gain=_from_bytes(stored["gain"]),
+            )
+    raise KeyError(kind)
 
-    def restored(value: Any) -> Any:
-        if isinstance(value, bytes):
-            return np.frombuffer(value, "<f8").astype(np.float64)
-        return tuple(value) if isinstance(value, list) else value
 
-    return KINDS[kind](**{name: restored(value) for name, value in packed.items()})
+def _to_bytes(values: Floats) -> bytes:
+    return values.astype("<f8").tobytes()
+
+
+def _from_bytes(stored: bytes) -> Floats:
+    return np.frombuffer(stored, "<f8").astype(np.float64)

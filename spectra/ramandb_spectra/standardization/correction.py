@@ -1,4 +1,4 @@
-"""What a fit yields: a new axis, and optionally a line shape and a gain. Quick to apply, and plain to store."""
+"""The shift step of a calibration: a new axis, and optionally a resolution filter and a gain."""
 
 from dataclasses import dataclass, field
 
@@ -8,11 +8,11 @@ from ramandb_spectra.spectrum import Floats
 
 # Widths of the Gaussians from which the resolution filter is built, in cm⁻¹: half a sharp band to a broad slit.
 FILTER_SIGMAS = (2.0, 3.5, 6.0)
-RINGING_REACH = 12.0  # cm⁻¹; from the dip that sharpening digs beside a band to the baseline past it
+RINGING_REACH = 12.0  # cm⁻¹; from the dip that sharpening leaves beside a band to the baseline past it
 FINEST_STEP = 0.2  # cm⁻¹; the filter's narrowest Gaussian needs no closer points
 
 
-def _nothing() -> Floats:
+def _no_gain() -> Floats:
     return np.empty(0)
 
 
@@ -28,7 +28,7 @@ class Correction:
     true: Floats
     unit: str = "cm-1"  # of `measured`: cm-1 or pixel
     resolution: tuple[float, ...] = ()
-    gain: Floats = field(default_factory=_nothing)
+    gain: Floats = field(default_factory=_no_gain)
 
     def shifts(self, x: Floats) -> Floats:
         """True shifts at `x`. Past the knots a pixel axis keeps its last dispersion, a shift axis its last offset."""
@@ -63,7 +63,7 @@ def filter_change(x: Floats, y: Floats, resolution: tuple[float, ...]) -> Floats
 
 
 def _local_floor(x: Floats, y: Floats) -> Floats:
-    """The least `y` within about `RINGING_REACH`. Sharpening may not dig below it: a dip there would be an artefact."""
+    """The least `y` within about `RINGING_REACH`. Sharpening may not go below it: a dip there would be an artefact."""
     reach = int(min(RINGING_REACH * len(x) / (x[-1] - x[0]), len(x))) + 1
     floor, covered = np.concatenate([np.full(reach, y[0]), y, np.full(reach, y[-1])]), 1
     while covered <= 2 * reach:

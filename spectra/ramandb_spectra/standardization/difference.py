@@ -6,33 +6,35 @@ from scipy.ndimage import median_filter
 
 from ramandb_spectra.axis import raman_shifts
 from ramandb_spectra.errors import InvalidInput
-from ramandb_spectra.spectrum import Floats, Spectrum
+from ramandb_spectra.spectrum import Floats, Interval, Spectrum
+from ramandb_spectra.standardization.band_offsets import BandWindows, fit_band_offsets, windows_around_bands
+from ramandb_spectra.standardization.band_patterns import band_pass, noise_after_band_pass
 from ramandb_spectra.standardization.blank import Blank
-from ramandb_spectra.standardization.likeness import band_noise, band_pass
 from ramandb_spectra.standardization.native import Points, native_points
-from ramandb_spectra.standardization.offsets import Windows, band_offsets, band_windows
 from ramandb_spectra.standardization.results import BandShift, Difference
-from ramandb_spectra.standardization.traces import Region, blur, resample, shared_axis
+from ramandb_spectra.standardization.traces import blur_holding_ends, resample_spline_or_mean, shared_axis
 
 MAX_BAND_SHIFT = 15  # cm⁻¹; further off, a band cannot be told from its neighbour
 EXCITATION_RANGE = (2.0, 60.0)  # cm⁻¹; shifted lasers are a band's width or a few apart
 SIGNIFICANT_SIGMAS = 4.0  # dozens of bands are tested at once, and their errors are themselves estimates
 LEAST_SHIFT = 0.05  # cm⁻¹; interpolation alone accounts for less
-SMOOTHING = 1.5  # cm⁻¹; tames the derivatives of noisy traces
+SMOOTHING = 1.5  # cm⁻¹; reduces the noise in the traces' derivatives
 BACKGROUND = 201  # cm⁻¹; what bleaching leaves in a difference is broader than this
 SPARSITY = 0.3  # times the noise: the cost of intensity in a reconstruction, which keeps echoes of bands out
 ROUNDS = 25  # of reweighting; the bands have settled by then
 
 
-def subtract(bound: Spectrum, free: Spectrum, scale: float | None = None, region: Region | None = None) -> Difference:
+def subtract(bound: Spectrum, free: Spectrum, scale: float | None = None, region: Interval | None = None) -> Difference:
     """`bound` less `free`, scaled so that the bands that did not change cancel, and how far each band moved."""
-    first, second = _shifts(bound), _shifts(free)
+    first, second = _raman_points(bound), _raman_points(free)
     axis = shared_axis(first[0], second[0], region)
-    own, other = resample(*first, axis), resample(*second, axis)
-    bands, ratio = _band_shifts(axis, own, other, band_noise(*second) / np.ptp(second[1]), np.ptp(second[1]), 0)
+    own, other = resample_spline_or_mean(*first, axis), resample_spline_or_mean(*second, axis)
+    bands, ratio = _band_shifts(
+        axis, own, other, noise_after_band_pass(*second) / np.ptp(second[1]), np.ptp(second[1]), 0
+    )
     if scale is None:
         scale = Blank(axis, other).scale_for(axis, own) if ratio is None else ratio
-    return Difference(_on_own_axis(bound, first, second, scale, axis), scale, bands)
+    return Difference(_subtract_on_first_axis(bound, first, second, scale, axis), scale, bands)
 
 
 def shifted_excitation(
@@ -40,19 +42,19 @@ def shifted_excitation(
     second: Spectrum,
     shift: float | None = None,
     scale: float | None = None,
-    region: Region | None = None,
+    region: Interval | None = None,
 ) -> Difference:
     """Raman bands follow the laser and fluorescence does not, so it cancels between scans with two lasers.
 
     Scans that name different lasers are put on the first one's axis, and that gives `shift`; otherwise both axes
     must be relative to the same laser, and `shift` (first less second) is measured unless it is given.
     """
-    one, two = _shifts(first), _shifts(second)
+    one, two = _raman_points(first), _raman_points(second)
     if first.laser_nm and second.laser_nm and first.laser_nm != second.laser_nm:
         apart = 1e7 / first.laser_nm - 1e7 / second.laser_nm
         two, shift = (two[0] + apart, two[1]), -apart if shift is None else shift
     axis = shared_axis(one[0], two[0], region)
-    own, other = resample(*one, axis), resample(*two, axis)
+    own, other = resample_spline_or_mean(*one, axis), resample_spline_or_mean(*two, axis)
     if shift is None:
         shift = _excitation_shift(own, other)
     if not EXCITATION_RANGE[0] <= abs(shift) <= EXCITATION_RANGE[1]:
@@ -63,24 +65,28 @@ def shifted_excitation(
     if scale is None:  # the fluorescence bleaches between the scans
         scale = float(own.sum() / other.sum()) if other.sum() > 0 and own.sum() > 0 else 1.0
     change = own - scale * other
-    change -= blur(median_filter(change, BACKGROUND, mode="reflect"), BACKGROUND / 4)
-    noise = float(np.hypot(band_noise(*one), scale * band_noise(*two)))
+    change -= blur_holding_ends(median_filter(change, BACKGROUND, mode="reflect"), BACKGROUND / 4)
+    noise = float(np.hypot(noise_after_band_pass(*one), scale * noise_after_band_pass(*two)))
     raman = _reconstruct(change, shift, noise)
-    bands, _ = _band_shifts(axis, own, other, band_noise(*two) / np.ptp(two[1]), np.ptp(two[1]), round(shift))
-    difference = _on_own_axis(first, one, two, scale, axis)
+    bands, _ = _band_shifts(
+        axis, own, other, noise_after_band_pass(*two) / np.ptp(two[1]), np.ptp(two[1]), round(shift)
+    )
+    difference = _subtract_on_first_axis(first, one, two, scale, axis)
     return Difference(difference, scale, bands, float(shift), difference.replace(x=axis, y=raman))
 
 
-def _shifts(spectrum: Spectrum) -> Points:
+def _raman_points(spectrum: Spectrum) -> Points:
     return raman_shifts(spectrum) if spectrum.unit == "pixel" else native_points(spectrum)  # the first refuses pixels
 
 
-def _on_own_axis(model: Spectrum, first: Points, second: Points, scale: float, axis: Floats) -> Spectrum:
+def _subtract_on_first_axis(model: Spectrum, first: Points, second: Points, scale: float, axis: Floats) -> Spectrum:
     inside = (first[0] >= axis[0]) & (first[0] <= axis[-1])
     x = first[0][inside]
     if len(x) < 2:
         raise InvalidInput("the first spectrum has no points in the shared range; check the axes and the region")
-    return model.replace(x=x, y=first[1][inside] - scale * resample(*second, x), unit="cm-1", instrument=None)
+    return model.replace(
+        x=x, y=first[1][inside] - scale * resample_spline_or_mean(*second, x), unit="cm-1", instrument=None
+    )
 
 
 def _band_shifts(
@@ -88,8 +94,8 @@ def _band_shifts(
 ) -> tuple[tuple[BandShift, ...], float | None]:
     """For each band of `other`, the best whole lag near `expected`, then the fraction. Also their median ratio."""
     own_height = max(np.ptp(own), 1e-150)
-    own, other = blur(own / own_height, SMOOTHING), blur(other / height, SMOOTHING)
-    windows = band_windows(other, noise)
+    own, other = blur_holding_ends(own / own_height, SMOOTHING), blur_holding_ends(other / height, SMOOTHING)
+    windows = windows_around_bands(other, noise)
     count, width = windows.points.shape
     if not count:
         return (), None
@@ -100,15 +106,17 @@ def _band_shifts(
     shifts = lags[(fits * (1 - 2e-4 * (lags[:, None] - expected) ** 2)).argmax(axis=0)].astype(float)
     # Laid end to end, each window can be moved by its own amount.
     points = np.arange(count * width).reshape(count, width)
-    apart = Windows(points[:, width // 2], points, windows.weights)
+    apart = BandWindows(points[:, width // 2], points, windows.weights)
     for _ in range(3):
         laid = np.interp(windows.points + shifts[:, None], np.arange(len(axis)), own)
-        fitted = band_offsets(laid.ravel(), other[windows.points].ravel(), apart)
+        fitted = fit_band_offsets(laid.ravel(), other[windows.points].ravel(), apart)
         shifts += np.where(fitted.found, fitted.offset, 0)
     found = fitted.found
     bands = tuple(
         BandShift(center, shift, error, abs(shift) > max(SIGNIFICANT_SIGMAS * error, LEAST_SHIFT))
-        for center, shift, error in np.array([_summits(axis, other, windows), shifts, fitted.error]).T[found].tolist()
+        for center, shift, error in np.array([_tops_by_parabola(axis, other, windows), shifts, fitted.error])
+        .T[found]
+        .tolist()
     )
     if not bands:
         return (), None
@@ -116,7 +124,7 @@ def _band_shifts(
     return bands, float(ratio * own_height / height)
 
 
-def _summits(axis: Floats, trace: Floats, windows: Windows) -> Floats:
+def _tops_by_parabola(axis: Floats, trace: Floats, windows: BandWindows) -> Floats:
     before, top, after = band_pass(trace)[windows.tops + np.array([[-1], [0], [1]])]
     return axis[windows.tops] + (after - before) / (2 * np.maximum(2 * top - before - after, 1e-300))
 
@@ -151,6 +159,6 @@ def _reconstruct(change: Floats, shift: float, noise: float) -> Floats:
     raman = np.ones(len(moment))
     for _ in range(ROUNDS):
         system = normal.copy()
-        system[0] += cost / (blur(np.maximum(raman, 0), 2) + 1e-3 * cost)
+        system[0] += cost / (blur_holding_ends(np.maximum(raman, 0), 2) + 1e-3 * cost)
         raman = solveh_banded(system, moment, lower=True)
     return np.maximum(raman[:size], 0) * height

@@ -1,9 +1,9 @@
 """How far a matched scan lies from its reference: quick enough for every scan of a stream."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ramandb_spectra.grid import Grid
+from ramandb_spectra.spectrum import Singles
 
 REACH = 16.0  # cm⁻¹; a scan further off than this is not matched in the first place
 LOWEST = 200.0  # cm⁻¹; the laser filter's edge below it does not move with the bands
@@ -12,9 +12,9 @@ MIN_CORRELATION = 0.6  # of the slopes; below it the top of the cross-correlatio
 
 
 def measure_shift(
-    signal: NDArray[np.float32],
+    signal: Singles,
     span: tuple[int, int],
-    reference: NDArray[np.float32],
+    reference: Singles,
     reference_span: tuple[int, int],
     grid: Grid,
 ) -> float | None:

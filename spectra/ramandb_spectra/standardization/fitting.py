@@ -7,9 +7,9 @@ import numpy as np
 
 from ramandb_spectra.errors import InvalidInput
 from ramandb_spectra.matching.spikes import despike
-from ramandb_spectra.spectrum import Floats, Spectrum
-from ramandb_spectra.standardization.alignment import Pairs, align, knots_over, shift_curve
-from ramandb_spectra.standardization.assignment import assign
+from ramandb_spectra.spectrum import Floats, Interval, Spectrum
+from ramandb_spectra.standardization.alignment import Pairs, align_bands, knots_over, shift_curve
+from ramandb_spectra.standardization.assignment import assign_bands
 from ramandb_spectra.standardization.calibration import Pipeline
 from ramandb_spectra.standardization.correction import Correction
 from ramandb_spectra.standardization.grating import fit_grating
@@ -18,7 +18,6 @@ from ramandb_spectra.standardization.native import Points, native_points, native
 from ramandb_spectra.standardization.response import match_response
 from ramandb_spectra.standardization.results import METHODS, BandResidual
 from ramandb_spectra.standardization.standards import standard_named
-from ramandb_spectra.standardization.traces import Region
 
 FAR_PAST = 500.0  # cm⁻¹ beyond the outermost band, where a pixel axis can be several cm⁻¹ off
 SURE_BANDS = 6  # twice the unknowns of a pixel axis
@@ -43,7 +42,7 @@ class Fit:
 def fit_spectra(
     items: Sequence[tuple[Spectrum, Spectrum | None, str | None]],
     method: str,
-    region: Region | None,
+    region: Interval | None,
     pipeline: Pipeline,
 ) -> Fit:
     """A shift step for `pipeline`, from raw scans that each have a reference, or with method standard a standard."""
@@ -55,7 +54,7 @@ def fit_spectra(
     # A reference cannot place pixels, so a fit to one refines the axis that a standard gave.
     pixels = pipeline.shift if unit == "pixel" and method != "standard" else None
     first = replace(pipeline, shift=pixels and Correction(pixels.measured, pixels.true, pixels.unit))
-    scans = [_cleaned(first.apply(scan)) for scan, _, _ in items]
+    scans = [_despiked_points(first.apply(scan)) for scan, _, _ in items]
     if method == "standard":
         return _fit_standards([(s, standard_named(item[2] or "")) for s, item in zip(scans, items, strict=True)], unit)
     if unit == "pixel" and not pixels:
@@ -63,7 +62,7 @@ def fit_spectra(
     references = [reference for _, reference, _ in items if reference is not None]
     if len(references) < len(scans) or any(reference.unit == "pixel" for reference in references):
         raise InvalidInput(f"method {method} needs a reference spectrum whose axis is in cm-1 or nm")
-    fit = _fit_references(list(zip(scans, map(_cleaned, references), strict=True)), method, region)
+    fit = _fit_references(list(zip(scans, map(_despiked_points, references), strict=True)), method, region)
     if not pixels:
         return fit
     fitted = fit.correction
@@ -73,23 +72,23 @@ def fit_spectra(
     )
 
 
-def _cleaned(spectrum: Spectrum) -> Points:
+def _despiked_points(spectrum: Spectrum) -> Points:
     x, y = native_points(spectrum)
     return x, despike(x * TYPICAL_DISPERSION if spectrum.unit == "pixel" else x, y)[0]
 
 
-def _fit_references(pairs: Sequence[tuple[Points, Points]], method: str, region: Region | None) -> Fit:
+def _fit_references(pairs: Sequence[tuple[Points, Points]], method: str, region: Interval | None) -> Fit:
     """Method best or mwfft, for (sample, reference) pairs. Raises `Mismatch` if a pair is not one substance."""
     if method == "mwfft" and len(pairs) > 1:
         raise InvalidInput("mwfft fits one substance at a time; give one reference, or use method best")
-    scaled = [(_unit_height(sample), _unit_height(reference)) for sample, reference in pairs]
-    alignments = [align(sample, reference, region) for sample, reference in scaled]
+    scaled = [(_scale_to_unit_height(sample), _scale_to_unit_height(reference)) for sample, reference in pairs]
+    alignments = [align_bands(sample, reference, region) for sample, reference in scaled]
     for number, alignment in enumerate(alignments, 1):
         if refusal := alignment.refusal():
             which = f"reference {number}" if len(pairs) > 1 else "the reference"
             raise Mismatch(f"the scan and {which} do not look like the same substance: {refusal}")
     warnings = tuple(filter(None, (alignment.caution() for alignment in alignments)))
-    bands = _pooled([alignment.pairs for alignment in alignments])
+    bands = _pool_pairs([alignment.pairs for alignment in alignments])
     if method == "mwfft":
         points, profile, correction = synchronize(*pairs[0], region)
         return Fit(correction, _residuals(bands, correction), warnings, (points, profile))
@@ -102,11 +101,11 @@ def _fit_standards(scans: Sequence[tuple[Points, str]], unit: str) -> Fit:
     """Method standard, for (scan, key in `BANDS`) pairs. Raises `Mismatch` if a scan lacks its standard's bands."""
     found = []
     for points, standard in scans:
-        pairs = assign(_unit_height(points), unit, standard)
+        pairs = assign_bands(_scale_to_unit_height(points), unit, standard)
         if pairs is None:
             raise Mismatch(f"the scan does not show the bands of {standard}, or is too noisy to show enough of them")
         found.append(pairs)
-    bands = _pooled(found)
+    bands = _pool_pairs(found)
     low, high = min(points[0][0] for points, _ in scans), max(points[0][-1] for points, _ in scans)
     if unit != "pixel":
         knots = knots_over(low, high)
@@ -129,12 +128,12 @@ def _fit_standards(scans: Sequence[tuple[Points, str]], unit: str) -> Fit:
     return Fit(correction, _residuals(bands, correction), tuple(warnings))
 
 
-def _unit_height(points: Points) -> Points:
+def _scale_to_unit_height(points: Points) -> Points:
     x, y = points
     return x, (y - y.min()) / max(np.ptp(y), 1e-300)
 
 
-def _pooled(found: list[Pairs]) -> Pairs:
+def _pool_pairs(found: list[Pairs]) -> Pairs:
     columns = np.hstack([[pairs.measured, pairs.expected, pairs.errors] for pairs in found])
     return Pairs(*columns[:, np.argsort(columns[1])])
 

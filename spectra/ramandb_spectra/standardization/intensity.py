@@ -6,10 +6,10 @@ import numpy as np
 
 from ramandb_spectra.axis import LASER_RANGE_NM
 from ramandb_spectra.errors import InvalidInput
+from ramandb_spectra.planck import black_body_photons
 from ramandb_spectra.spectrum import Floats
 from ramandb_spectra.standardization.native import moving_mean
 
-SECOND_RADIATION_CONSTANT = 1.438776877  # hc/k, cm·K
 TEMPERATURE_RANGE = (800.0, 10_000.0)  # K; from a dull glow to past any arc lamp
 SMOOTHING = 5  # points, twice: halves the lamp's noise, and keeps the structure of filters
 DIMMEST = 0.01  # of the brightest point; below it the scan is noise and stray light
@@ -29,7 +29,7 @@ class Intensity:
 
 
 def black_body(shifts: Floats, laser_nm: float | None, temperature_k: float) -> Floats:
-    """Planck's law in photons per cm⁻¹, which is what a CCD counts, at Raman shifts from the laser; at most 1."""
+    """A black-body lamp's photons per cm⁻¹ at Raman shifts from the laser, scaled so that the greatest is 1."""
     if not TEMPERATURE_RANGE[0] <= temperature_k <= TEMPERATURE_RANGE[1]:
         raise InvalidInput(f"the lamp's temperature is {temperature_k:g}; give it in kelvin, such as 2856")
     if laser_nm is None or not LASER_RANGE_NM[0] <= laser_nm <= LASER_RANGE_NM[1]:
@@ -37,7 +37,7 @@ def black_body(shifts: Floats, laser_nm: float | None, temperature_k: float) -> 
     wavenumbers = 1e7 / laser_nm - shifts
     if wavenumbers.min() <= 0 or wavenumbers.max() > 1e5:
         raise InvalidInput(f"the axis runs from {shifts.min():g} to {shifts.max():g} cm-1; check it and the laser")
-    photons = wavenumbers**2 / np.expm1(SECOND_RADIATION_CONSTANT * wavenumbers / temperature_k)
+    photons = black_body_photons(wavenumbers, temperature_k)
     return photons / photons.max()
 
 

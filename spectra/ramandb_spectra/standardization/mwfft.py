@@ -11,11 +11,11 @@ from scipy.ndimage import maximum_filter1d
 from scipy.signal import savgol_filter
 
 from ramandb_spectra.errors import InvalidInput
-from ramandb_spectra.spectrum import Floats
+from ramandb_spectra.spectrum import Floats, Interval
 from ramandb_spectra.standardization.alignment import MAX_SHIFT
 from ramandb_spectra.standardization.correction import Correction
-from ramandb_spectra.standardization.native import Points, moving_mean, noise_level
-from ramandb_spectra.standardization.traces import Region, resample, shared_axis
+from ramandb_spectra.standardization.native import Points, moving_mean, noise_by_second_differences
+from ramandb_spectra.standardization.traces import resample_spline_or_mean, shared_axis
 
 Lags = NDArray[np.intp]
 
@@ -28,19 +28,19 @@ BAND_SIGMAS = 5.0  # a stretch with nothing this far above the noise has no shif
 WEAKEST = 0.02  # of the strongest band; the same for scans with next to no noise
 
 
-def synchronize(sample: Points, reference: Points, region: Region | None = None) -> tuple[Points, Floats, Correction]:
+def synchronize(sample: Points, reference: Points, region: Interval | None = None) -> tuple[Points, Floats, Correction]:
     """The preprocessed sample on the reference's axis, each point's shift in cm⁻¹, and the same as a correction."""
     low, high = shared_axis(sample[0], reference[0], region)[[0, -1]]
     axis = reference[0][(reference[0] >= low) & (reference[0] <= high)]
     axis = axis[:: max(round(len(axis) / (high - low)), 1)]  # on a finer axis the window would not hold a band
     if len(axis) < WINDOW:
         raise InvalidInput(f"mwfft needs {WINDOW} shared points and these spectra have {len(axis)}; use method best")
-    raw = [resample(*points, axis) for points in (sample, reference)]
+    raw = [resample_spline_or_mean(*points, axis) for points in (sample, reference)]
     own, target = map(preprocess, raw)
     limit = min(int(MAX_SHIFT * len(axis) / (high - low)), WINDOW // 2)
     lags = column_modes(window_lags(own, target, limit), limit)
     level = np.maximum(own / max(own.max(), 1e-150), target / max(target.max(), 1e-150))
-    in_own, in_target = _bands(own, raw[0]), _bands(target, raw[1])
+    in_own, in_target = _heights_above_moving_mean(own, raw[0]), _heights_above_moving_mean(target, raw[1])
     lags = move_change_points(
         lags, level, in_target * (in_own[np.clip(np.arange(len(axis)) + lags, 0, len(axis) - 1)] > 0)
     )
@@ -59,12 +59,12 @@ def preprocess(y: Floats) -> Floats:
     return savgol_filter(y, *SAVITZKY_GOLAY)
 
 
-def _bands(flat: Floats, measured: Floats) -> Floats:
+def _heights_above_moving_mean(flat: Floats, measured: Floats) -> Floats:
     """How far each point stands above its surroundings; 0 where that is no band."""
     heights = flat - moving_mean(flat, BAND_POINTS)
-    heights[: WINDOW // 2] = heights[-WINDOW // 2 :] = 0  # few windows vote there, and the baseline is unsure
+    heights[: WINDOW // 2] = heights[-WINDOW // 2 :] = 0  # few windows cover the ends, and the baseline is unsure
     heights[heights < SHARPNESS * flat] = 0
-    return heights * (heights > max(BAND_SIGMAS * noise_level(measured), WEAKEST * heights.max()))
+    return heights * (heights > max(BAND_SIGMAS * noise_by_second_differences(measured), WEAKEST * heights.max()))
 
 
 def window_lags(sample: Floats, reference: Floats, limit: int) -> Lags:

@@ -31,7 +31,7 @@ def native_points(spectrum: Spectrum) -> Points:
     return x, y
 
 
-def noise_level(y: Floats) -> float:
+def noise_by_second_differences(y: Floats) -> float:
     """The standard deviation of the noise, from second differences, which bands barely touch."""
     return float(np.median(np.abs(np.diff(y, 2)))) * 1.4826 / np.sqrt(6)
 

@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ramandb_spectra.spectrum import Floats
+from ramandb_spectra.spectrum import Floats, Interval
+from ramandb_spectra.standardization.band_offsets import BandWindows, fit_band_offsets, windows_around_bands
+from ramandb_spectra.standardization.band_patterns import noise_after_band_pass
 from ramandb_spectra.standardization.correction import FILTER_SIGMAS, Correction, filter_change
-from ramandb_spectra.standardization.curves import Prior, smooth_curve
-from ramandb_spectra.standardization.likeness import band_noise
+from ramandb_spectra.standardization.gaussian_process import Prior, gaussian_process_mean
 from ramandb_spectra.standardization.native import Points, moving_mean
-from ramandb_spectra.standardization.offsets import Windows, band_offsets, band_windows
-from ramandb_spectra.standardization.traces import Region, blur, resample, shared_axis
+from ramandb_spectra.standardization.traces import blur_holding_ends, resample_spline_or_mean, shared_axis
 
-Target = tuple[Floats, Floats, Windows]  # a reference: the axis, its trace and its bands
+ReferenceTrace = tuple[Floats, Floats, BandWindows]  # a reference: the axis, its trace and its bands
 
 LOWEST_CLEAN = 250.0  # cm⁻¹; below it the laser filter sets the intensity, and that is not smooth
 MAX_GAIN = 20.0  # either way; a CCD loses about this much between 1000 and 3000 cm⁻¹ from 785 nm
@@ -23,7 +23,9 @@ BAND_SCATTER = 0.03  # of the log ratio, at the strongest band; polarization and
 GAIN_PRIOR = Prior(offset=10.0, slope=0.7, bends=(0.03, 0.15, 0.5), lengths=(500.0, 1000.0), scatters=(0.0,))
 
 
-def match_response(axis_only: Correction, pairs: Sequence[tuple[Points, Points]], region: Region | None) -> Correction:
+def match_response(
+    axis_only: Correction, pairs: Sequence[tuple[Points, Points]], region: Interval | None
+) -> Correction:
     """Add the gain and the resolution filter that bring each sample closest to its reference.
 
     A band's height depends on both, so the gain is fitted again once the resolution is known.
@@ -31,26 +33,30 @@ def match_response(axis_only: Correction, pairs: Sequence[tuple[Points, Points]]
     samples, targets = [sample for sample, _ in pairs], []
     for sample, reference in pairs:
         axis = shared_axis(axis_only.shifts(sample[0]), reference[0], region)
-        trace = resample(*reference, axis)
-        targets.append((axis, trace, band_windows(trace, band_noise(*reference))))
-    rough = replace(axis_only, gain=_gain(axis_only, samples, targets))
-    sharp = replace(axis_only, resolution=_resolution(rough, samples, targets))
-    return replace(sharp, gain=_gain(sharp, samples, targets))
+        trace = resample_spline_or_mean(*reference, axis)
+        targets.append((axis, trace, windows_around_bands(trace, noise_after_band_pass(*reference))))
+    rough = replace(axis_only, gain=_fit_gain(axis_only, samples, targets))
+    sharp = replace(axis_only, resolution=_fit_resolution(rough, samples, targets))
+    return replace(sharp, gain=_fit_gain(sharp, samples, targets))
 
 
-def _gain(correction: Correction, samples: list[Points], targets: list[Target]) -> Floats:
+def _fit_gain(correction: Correction, samples: list[Points], targets: list[ReferenceTrace]) -> Floats:
     """A smooth curve through the log ratios of the bands, 1 at the first sample's strongest and flat past the last."""
     at, logs, errors = np.empty((3, 0))
     anchor = 0.0
     for sample, (axis, target, windows) in zip(samples, targets, strict=True):
-        bands = band_offsets(blur(resample(*correction.apply(*sample), axis), 3), blur(target, 3), windows)
+        bands = fit_band_offsets(
+            blur_holding_ends(resample_spline_or_mean(*correction.apply(*sample), axis), 3),
+            blur_holding_ends(target, 3),
+            windows,
+        )
         use = bands.found & (axis[windows.tops] >= LOWEST_CLEAN)
         if not use.any():
             continue
         where, ratios, heights = axis[windows.tops[use]], np.log(bands.ratio[use]), bands.height[use]
         # Each pair has its own exposure, so only the ratios within it say anything.
         if len(at):
-            known = smooth_curve(at, logs, errors, where, GAIN_PRIOR)
+            known = gaussian_process_mean(at, logs, errors, where, GAIN_PRIOR)
             ratios -= np.average(ratios - known, weights=heights)
         else:
             anchor = where[heights.argmax()]
@@ -59,18 +65,20 @@ def _gain(correction: Correction, samples: list[Points], targets: list[Target]) 
         at, logs, errors = np.append(at, where), np.append(logs, ratios), np.append(errors, own_errors)
     if not len(at):
         return np.empty(0)
-    curve = smooth_curve(at, logs, errors, np.append(np.clip(correction.true, at.min(), at.max()), anchor), GAIN_PRIOR)
+    curve = gaussian_process_mean(
+        at, logs, errors, np.append(np.clip(correction.true, at.min(), at.max()), anchor), GAIN_PRIOR
+    )
     return np.clip(np.exp(curve[:-1] - curve[-1]), 1 / MAX_GAIN, MAX_GAIN)
 
 
-def _resolution(correction: Correction, samples: list[Points], targets: list[Target]) -> tuple[float, ...]:
+def _fit_resolution(correction: Correction, samples: list[Points], targets: list[ReferenceTrace]) -> tuple[float, ...]:
     """Least squares for the filter, damped until it neither inverts nor over-amplifies any detail."""
     size = len(FILTER_SIGMAS) + 1
     normal, moment = np.zeros((size, size)), np.zeros(size)
     for sample, (axis, target, _) in zip(samples, targets, strict=True):
         x, y = correction.apply(*sample)
         parts = [y, *(filter_change(x, y, tuple(unit)) for unit in np.eye(size - 1))]
-        rows = np.vstack([target, resample(x, np.array(parts), axis)])
+        rows = np.vstack([target, resample_spline_or_mean(x, np.array(parts), axis)])
         rows = (rows - moving_mean(moving_mean(rows, BACKGROUND), BACKGROUND))[
             :, axis >= min(LOWEST_CLEAN, axis[len(axis) // 2])
         ]

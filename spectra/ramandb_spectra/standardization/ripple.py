@@ -1,4 +1,4 @@
-"""A Fourier filter for the fringes that a filter, a window or a thinned detector prints on every scan."""
+"""A Fourier filter for the fringes that a filter, a window or a thinned detector adds to every scan."""
 
 from dataclasses import dataclass
 

@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from ramandb_spectra.errors import InvalidInput
-from ramandb_spectra.spectrum import Floats, Spectrum
-from ramandb_spectra.standardization.agreement import LOWEST_JUDGED, agreement, flattened
+from ramandb_spectra.spectrum import Floats, Interval, Spectrum
+from ramandb_spectra.standardization.agreement import LOWEST_JUDGED, correlation_and_distance, flattened
 from ramandb_spectra.standardization.calibration import Pipeline
 from ramandb_spectra.standardization.fitting import Fit, Mismatch, fit_spectra
 from ramandb_spectra.standardization.native import native_points, native_unit
 from ramandb_spectra.standardization.replicates import average
 from ramandb_spectra.standardization.results import PASS_CORRELATION, Standardization
-from ramandb_spectra.standardization.traces import MIN_SHARED, Region, resample, shared_axis
+from ramandb_spectra.standardization.traces import MIN_SHARED, resample_spline_or_mean, shared_axis
 
 PASS_RESIDUAL = 2.0  # cm⁻¹, root mean square over a standard's bands; about twice the spread of the listed values
 
@@ -23,7 +23,7 @@ def standardize(
     reference: Spectrum | None,
     method: str = "best",
     standard: str | None = None,
-    region: Region | None = None,
+    region: Interval | None = None,
     pipeline: Pipeline | None = None,
 ) -> Standardization:
     """Average the replicates and fit them to `reference`, or with method standard to the bands of `standard`.
@@ -35,28 +35,32 @@ def standardize(
     try:
         fit = fit_spectra([(mean.spectrum, reference, standard)], method, region, pipeline)
     except Mismatch as error:
-        still = np.zeros(0 if mean.spectrum.unit == "pixel" else len(mean.spectrum.x))
+        no_shifts = np.zeros(0 if mean.spectrum.unit == "pixel" else len(mean.spectrum.x))
         warnings = (*mean.warnings, f"{error}; the spectrum is returned unchanged")
-        result = Standardization(mean.spectrum, method, False, still, dropped=mean.dropped, warnings=warnings)
+        result = Standardization(mean.spectrum, method, False, no_shifts, dropped=mean.dropped, warnings=warnings)
         return replace(judged(result, mean.spectrum, reference, region), passed=False)
     result = corrected_by(fit, mean.spectrum, reference, method, region, pipeline)
     return replace(result, dropped=mean.dropped, warnings=mean.warnings + result.warnings)
 
 
 def corrected_by(
-    fit: Fit, scan: Spectrum, reference: Spectrum | None, method: str, region: Region | None, pipeline: Pipeline
+    fit: Fit, scan: Spectrum, reference: Spectrum | None, method: str, region: Interval | None, pipeline: Pipeline
 ) -> Standardization:
-    """What `fit` makes of the scan that it was fitted to."""
+    """Correct the scan that `fit` was fitted to, and measure how well it then agrees with its reference."""
     if fit.synchronized:
         (x, y), profile = fit.synchronized
     else:
         x, y = native_points(replace(pipeline, shift=fit.correction).apply(scan))
-        profile = _profile(scan, x)
+        profile = _shift_profile(scan, x)
         if reference and method == "best":
             axis = _reference_axis(x, native_points(reference)[0])
-            x, y, profile = axis, resample(x, y, axis), np.interp(axis, x, profile) if len(profile) else profile
+            x, y, profile = (
+                axis,
+                resample_spline_or_mean(x, y, axis),
+                np.interp(axis, x, profile) if len(profile) else profile,
+            )
     result = Standardization(
-        _finished(scan, x, y, method), method, True, profile, bands=fit.bands, warnings=fit.warnings
+        _mark_standardized(scan, x, y, method), method, True, profile, bands=fit.bands, warnings=fit.warnings
     )
     if reference is None:
         return replace(result, passed=bool(np.sqrt(np.mean([b.residual**2 for b in fit.bands])) <= PASS_RESIDUAL))
@@ -69,14 +73,14 @@ def apply_calibration(scans: Sequence[Spectrum], pipeline: Pipeline) -> Standard
     x, y = native_points(done := pipeline.apply(mean.spectrum))
     if done.unit == "pixel":
         raise InvalidInput("the axis is in pixels and its instrument has no shift calibration; give a standard")
-    spectrum, profile = _finished(mean.spectrum, x, y, "calibration"), _profile(mean.spectrum, x)
+    spectrum, profile = _mark_standardized(mean.spectrum, x, y, "calibration"), _shift_profile(mean.spectrum, x)
     return Standardization(spectrum, "calibration", True, profile, dropped=mean.dropped, warnings=mean.warnings)
 
 
 def judged(
-    result: Standardization, scan: Spectrum, reference: Spectrum | None, region: Region | None
+    result: Standardization, scan: Spectrum, reference: Spectrum | None, region: Interval | None
 ) -> Standardization:
-    """The result with its agreement before and after, both over the same range. A pixel axis has no before."""
+    """Add the agreement before and after, both over the same range. A scan in pixels gets only the one after."""
     if reference is None or result.spectrum.unit == "pixel":
         return replace(result, reference=reference)
     target, after = native_points(reference), native_points(result.spectrum)
@@ -85,8 +89,8 @@ def judged(
     lowest = min(LOWEST_JUDGED, min(ends[-1], target[0][-1]) - 2 * MIN_SHARED)
     axis = shared_axis(ends, target[0], region, lowest)
     wanted = flattened(target, axis)
-    correlation, distance = agreement(flattened(after, axis), wanted)
-    was = (None, None) if before is None else agreement(flattened(before, axis), wanted)
+    correlation, distance = correlation_and_distance(flattened(after, axis), wanted)
+    was = (None, None) if before is None else correlation_and_distance(flattened(before, axis), wanted)
     return replace(
         result,
         reference=reference,
@@ -98,7 +102,7 @@ def judged(
     )
 
 
-def _profile(scan: Spectrum, shifts: Floats) -> Floats:
+def _shift_profile(scan: Spectrum, shifts: Floats) -> Floats:
     return np.empty(0) if native_unit(scan) == "pixel" else shifts - native_points(scan)[0]
 
 
@@ -110,7 +114,7 @@ def _reference_axis(own: Floats, reference: Floats) -> Floats:
     return np.concatenate([own[own < inside[0] - 0.1], inside, own[own > inside[-1] + 0.1]])
 
 
-def _finished(scan: Spectrum, x: Floats, y: Floats, method: str) -> Spectrum:
-    """Without its instrument's name, or sending it on would correct it a second time."""
+def _mark_standardized(scan: Spectrum, x: Floats, y: Floats, method: str) -> Spectrum:
+    """The corrected scan. It loses its instrument's name, or sending it on would correct it a second time."""
     notes = {"standardized": method} | ({"standardized_from": scan.instrument} if scan.instrument else {})
     return scan.replace(x=x, y=y, unit="cm-1", instrument=None, metadata={**scan.metadata, **notes})

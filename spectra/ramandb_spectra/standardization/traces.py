@@ -1,20 +1,20 @@
-"""Spectra on an even axis of 1 cm⁻¹ a point, where the fits work."""
+"""Put spectra on an even axis of 1 cm⁻¹ a point. The fits work on these, and call them traces."""
 
 import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.ndimage import gaussian_filter1d
 
 from ramandb_spectra.errors import InvalidInput
-from ramandb_spectra.spectrum import Floats
+from ramandb_spectra.spectrum import Floats, Interval
 
-Region = tuple[float, float]
+Region = Interval  # the name under which the server imports it
 
 LOWEST_BAND = 130.0  # cm⁻¹; below it are the laser line and the filter's edge, which belong to the instrument
 HIGHEST_BAND = 4500.0  # cm⁻¹; past the H₂ stretch, the highest fundamental
 MIN_SHARED = 100  # cm⁻¹; a few bands and their surroundings
 
 
-def shared_axis(x: Floats, other: Floats, region: Region | None = None, lowest: float = LOWEST_BAND) -> Floats:
+def shared_axis(x: Floats, other: Floats, region: Interval | None = None, lowest: float = LOWEST_BAND) -> Floats:
     """Whole wavenumbers over the range that both ascending axes cover, within `region`."""
     low, high = region or (lowest, HIGHEST_BAND)
     start, stop = np.ceil(max(x[0], other[0], low, -HIGHEST_BAND)), np.floor(min(x[-1], other[-1], high, HIGHEST_BAND))
@@ -26,20 +26,20 @@ def shared_axis(x: Floats, other: Floats, region: Region | None = None, lowest: 
     return np.arange(start, stop + 1)
 
 
-def resample(x: Floats, y: Floats, axis: Floats) -> Floats:
+def resample_spline_or_mean(x: Floats, y: Floats, axis: Floats) -> Floats:
     """`y`, or each row of it, at `axis`: a cubic through sparse points, the mean of dense ones. Ends are held."""
     at = np.clip(axis, x[0], x[-1])
     inside = np.searchsorted(x, at[-1]) - np.searchsorted(x, at[0])
     if inside < 2 * len(axis):
         return CubicSpline(x, y, axis=-1)(at)
     if y.ndim > 1:
-        return np.array([resample(x, row, axis) for row in y])
+        return np.array([resample_spline_or_mean(x, row, axis) for row in y])
     half = np.gradient(axis) / 2
     low, high = np.clip(at - half, x[0], x[-1]), np.clip(at + half, x[0], x[-1])
     area = np.concatenate([[0], np.cumsum(np.diff(x) * (y[1:] + y[:-1]) / 2)])
     return (np.interp(high, x, area) - np.interp(low, x, area)) / (high - low)
 
 
-def blur(y: Floats, sigma: float) -> Floats:
-    """Gaussian smoothing along the last axis; `sigma` is in points."""
+def blur_holding_ends(y: Floats, sigma: float) -> Floats:
+    """Gaussian smoothing along the last axis by `sigma` points, with the end values repeated past the ends."""
     return gaussian_filter1d(y, sigma, mode="nearest", truncate=3.5) if sigma > 0 else y

@@ -1,8 +1,12 @@
+import dataclasses
+import inspect
+
 import numpy as np
 import pytest
 
 from ramandb_spectra.errors import Cancelled, FormatError, InvalidInput, LimitExceeded
 from ramandb_spectra.peaks.fitting import fit_peaks
+from ramandb_spectra.peaks.options import FitOptions
 from ramandb_spectra.peaks.start import Parameter, PeakStart, Start
 from ramandb_spectra.spectrum import Spectrum
 from tests.peak_data import AXIS, gaussian, lorentzian, simulated, voigt
@@ -186,6 +190,13 @@ def test_an_interrupt_ends_the_fit():
 def test_bad_arguments_name_the_remedy(arguments, message):
     with pytest.raises(InvalidInput, match=message):
         fit_peaks(SPECTRUM, **arguments)
+
+
+def test_the_signature_lists_every_option_with_its_default():
+    parameters = inspect.signature(fit_peaks).parameters
+    assert all(parameter.kind is not parameter.VAR_KEYWORD for parameter in parameters.values())
+    defaults = dataclasses.asdict(FitOptions())
+    assert {name: parameters[name].default for name in defaults} == defaults
 
 
 @pytest.mark.parametrize(("points", "peaks"), [(400, 201), (50_001, 1), (40_000, 60)])

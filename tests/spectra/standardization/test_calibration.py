@@ -43,6 +43,40 @@ def test_steps_survive_the_log():
     assert again.apply(scan("polystyrene")) == pipeline.apply(scan("polystyrene"))
 
 
+ONE_TWO, ONE_TWO_STORED = np.array([1.0, 2.0]), bytes.fromhex("000000000000f03f 0000000000000040")
+THREE_FOUR, THREE_FOUR_STORED = np.array([3.0, 4.0]), bytes.fromhex("0000000000000840 0000000000001040")
+STORED_STEPS = {
+    "blank": (
+        Blank(ONE_TWO, THREE_FOUR, "pixel", 0.5),
+        {"x": ONE_TWO_STORED, "y": THREE_FOUR_STORED, "unit": "pixel", "scale": 0.5},
+    ),
+    "ripple": (Ripple((30.0, 15.0), "pixel"), {"periods": [30.0, 15.0], "unit": "pixel"}),
+    "intensity": (
+        Intensity(ONE_TWO, THREE_FOUR, "pixel"),
+        {"x": ONE_TWO_STORED, "factor": THREE_FOUR_STORED, "unit": "pixel"},
+    ),
+    "shift": (
+        Correction(ONE_TWO, THREE_FOUR, "pixel", (0.2, -0.1, 0.0)),
+        {
+            "measured": ONE_TWO_STORED,
+            "true": THREE_FOUR_STORED,
+            "unit": "pixel",
+            "resolution": [0.2, -0.1, 0.0],
+            "gain": b"",
+        },
+    ),
+}
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_stored_form_of_a_step_is_fixed(kind):
+    step, stored = STORED_STEPS[kind]
+    assert msgpack.packb(pack(step)) == msgpack.packb(stored)
+    restored = unpack(kind, stored)
+    assert type(restored) is KINDS[kind] is type(step)
+    np.testing.assert_equal(vars(restored), vars(step))
+
+
 def test_a_spike_is_removed_before_the_filter_could_turn_it_into_a_band():
     y = np.array(scan("polystyrene").y)
     y[1300] += 5000

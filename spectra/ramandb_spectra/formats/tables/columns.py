@@ -15,21 +15,21 @@ from ramandb_spectra.formats.tables.headings import (
 )
 from ramandb_spectra.formats.tables.table import Table
 from ramandb_spectra.formats.tables.wrapped import check_not_wrapped
-from ramandb_spectra.formats.units import HIGHEST_SHIFT, counts_up, folded, unit_in
+from ramandb_spectra.formats.units import HIGHEST_SHIFT, counts_up, fold_text, unit_in
 from ramandb_spectra.spectrum import Floats
 
 ORDERED_SHARE = 0.9  # of an axis's steps go one way; the rest are where stitched windows or a map's spectra restart
 FEW_COLUMNS = 4  # up to this many without headings may be raw, dark and so on; more are a series
 
 
-def ordered(column: Floats) -> bool:
+def is_monotonic(column: Floats) -> bool:
     """Whether the column runs one way, as an axis does."""
     steps = np.diff(column[np.isfinite(column)])
     fewer, more = sorted((np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)))
     return bool(more > 0 and more >= ORDERED_SHARE * (more + fewer) and more >= 0.3 * len(steps))
 
 
-def stepwise(column: Floats) -> bool:
+def is_stepwise(column: Floats) -> bool:
     """Whether the column keeps each value for many rows, as a coordinate does in a long map."""
     return bool(np.count_nonzero(column[1:] != column[:-1]) <= len(column) / 16)
 
@@ -37,7 +37,7 @@ def stepwise(column: Floats) -> bool:
 def choose(table: Table, options: Options) -> list[tuple[int, list[int]]]:
     """Each axis column with its columns of intensities."""
     usable = np.flatnonzero(~np.isnan(table.values).all(axis=0)).tolist()
-    given = _given(table, options.y_column, "--y-column") if folded(str(options.y_column)) != "all" else []
+    given = _given(table, options.y_column, "--y-column") if fold_text(str(options.y_column)) != "all" else []
     axes = _given(table, options.x_column, "--x-column")
     if table.misfit and not (axes and options.y_column):
         raise FormatError(
@@ -57,7 +57,7 @@ def choose(table: Table, options: Options) -> list[tuple[int, list[int]]]:
         if beside:
             chosen.append((x, beside if options.y_column is not None else _intensities(table, x, beside)))
     if not chosen:
-        raise _unclear(table, "the intensities", usable, "--y-column")
+        raise _ambiguity_error(table, "the intensities", usable, "--y-column")
     if options.y_column is None and not any(table.headings):
         check_not_wrapped(table.values, chosen)
     return chosen
@@ -66,7 +66,7 @@ def choose(table: Table, options: Options) -> list[tuple[int, list[int]]]:
 def _given(table: Table, column: int | str | None, flag: str) -> list[int]:
     if column is None:
         return []
-    wanted, headings = folded(str(column)), [folded(heading).lstrip("#") for heading in table.headings]
+    wanted, headings = fold_text(str(column)), [fold_text(heading).lstrip("#") for heading in table.headings]
     if wanted.isdecimal() and len(wanted) < 9 and 1 <= int(wanted) <= len(headings):
         return [int(wanted) - 1]
     wanted = wanted.lstrip("#")
@@ -81,7 +81,7 @@ def _given(table: Table, column: int | str | None, flag: str) -> list[int]:
 
 def _axes(table: Table, usable: list[int], unit: str | None) -> list[int]:
     values, headings = table.values, table.headings
-    running = [c for c in usable if ordered(values[:, c])]
+    running = [c for c in usable if is_monotonic(values[:, c])]
     measured = [c for c in running if not counts_up(values[:, c])]
     ranks = {c: axis_rank(headings[c]) for c in usable}
     named = [c for c in running if ranks[c]]
@@ -107,7 +107,7 @@ def _axes(table: Table, usable: list[int], unit: str | None) -> list[int]:
     apart = (np.diff([*places, len(usable)]) > 1).all()
     if len(found) == 1 or (found and apart and (named or places == list(range(0, len(usable), 2)))):
         return found
-    raise _unclear(table, "the axis", found or usable, "--x-column")
+    raise _ambiguity_error(table, "the axis", found or usable, "--x-column")
 
 
 def _strict(column: Floats) -> bool:
@@ -119,20 +119,22 @@ def _intensities(table: Table, x: int, columns: list[int]) -> list[int]:
     values, headings = table.values, table.headings
 
     def is_place(c: int) -> bool:
-        return bool(coordinate(headings[c]) or (c < x and role(headings[c]) <= Role.UNKNOWN)) and stepwise(values[:, c])
+        return bool(coordinate(headings[c]) or (c < x and role(headings[c]) <= Role.UNKNOWN)) and is_stepwise(
+            values[:, c]
+        )
 
     def is_axis(c: int) -> bool:
-        return counts_up(values[:, c]) or bool(axis_rank(headings[c]) and ordered(values[:, c]))
+        return counts_up(values[:, c]) or bool(axis_rank(headings[c]) and is_monotonic(values[:, c]))
 
-    if len(columns) == 1 and not (axis_rank(headings[columns[0]]) and ordered(values[:, columns[0]])):
+    if len(columns) == 1 and not (axis_rank(headings[columns[0]]) and is_monotonic(values[:, columns[0]])):
         return columns
     left = [c for c in columns if not is_place(c) and not is_axis(c)]
     roles = {c: role(headings[c]) for c in left}
     if Role.AUXILIARY in roles.values():  # beside "Dark" and "Reference", "Sample" is the raw signal
-        roles |= {c: Role.RAW for c in left if folded(headings[c]).partition("(")[0].strip() == "sample"}
+        roles |= {c: Role.RAW for c in left if fold_text(headings[c]).partition("(")[0].strip() == "sample"}
     signals = left if len(left) == 1 else [c for c in left if roles[c] > Role.AUXILIARY]
     if not signals:
-        raise _unclear(table, "the intensities", left or columns, "--y-column")
+        raise _ambiguity_error(table, "the intensities", left or columns, "--y-column")
     # Software writes zeros in the columns that it did not compute.
     varying = [c for c in signals if np.nanmin(values[:, c]) < np.nanmax(values[:, c])] or signals
     samples = {c: tuple(own_words(headings[c])) for c in signals}
@@ -147,16 +149,16 @@ def _intensities(table: Table, x: int, columns: list[int]) -> list[int]:
         rivals = best == Role.RAW
     if len(found) <= FEW_COLUMNS:
         found = [c for c in found if c in varying or roles[c] > Role.UNKNOWN] or found
-    if any("peak" in folded(headings[c]) for c in left if roles[c] == Role.AUXILIARY):  # a fit repeats its curve
+    if any("peak" in fold_text(headings[c]) for c in left if roles[c] == Role.AUXILIARY):  # a fit repeats its curve
         found = sorted({headings[c]: c for c in reversed(found)}.values())
     if 1 < len(found) <= FEW_COLUMNS and all(roles[c] == Role.UNKNOWN for c in found):
         # Words that are not understood name samples only where nothing suggests the stages of one measurement.
-        stages = any(axis_rank(headings[c]) or "dark" in folded(headings[c]) for c in columns if c not in found)
+        stages = any(axis_rank(headings[c]) or "dark" in fold_text(headings[c]) for c in columns if c not in found)
         foreign = not axis_rank(headings[x]) and bool(own_words(headings[x])) and not coordinate(headings[x])
         named = any(samples[c] for c in found) and len({samples[c] for c in found}) > 1
         rivals |= all(says_nothing(headings[c]) for c in found) or (named and (stages or foreign))
     if rivals:
-        raise _unclear(table, "the intensities", found, "--y-column", " (`all` takes each as a spectrum)")
+        raise _ambiguity_error(table, "the intensities", found, "--y-column", " (`all` takes each as a spectrum)")
     return found
 
 
@@ -175,7 +177,7 @@ def _listed(table: Table, columns: list[int]) -> str:
     return "columns " + ", ".join(shown) + (" and more" if len(columns) > 8 else "")
 
 
-def _unclear(table: Table, what: str, columns: list[int], flag: str, more: str = "") -> FormatError:
+def _ambiguity_error(table: Table, what: str, columns: list[int], flag: str, more: str = "") -> FormatError:
     return FormatError(
         f"it is unclear which of {_listed(table, columns)} holds {what}; pass {flag} with its number or heading{more}"
     )

@@ -32,11 +32,11 @@ def rejoin(text: str, columns_given: bool) -> str | None:
     elif width == 4 and any(_NEVER_WHOLE.fullmatch(cell) for row in rows for cell in row[1::2]):
         whole = [False, False]
     elif not columns_given and (width <= 4 or _has_fractions(rows)):
-        raise _unclear()
+        raise _ambiguity_error()
     else:
         return None
     if 2 * len(whole) - sum(whole) != width:
-        raise _unclear()
+        raise _ambiguity_error()
     for at in range(first, len(lines)):
         if _DIGITS_ONLY.match(lines[at]):
             lines[at] = _joined(lines[at].rstrip(", ").split(","), whole, at + 1)
@@ -62,7 +62,7 @@ def _joined(parts: list[str], whole: list[bool], line: int) -> str:
     return "\t".join(cells)
 
 
-def _unclear() -> FormatError:
+def _ambiguity_error() -> FormatError:
     return FormatError(
         "the comma may be both the separator and the decimal mark; export again with tabs or semicolons, "
         "or pass --x-column and --y-column if it only separates"

@@ -6,7 +6,7 @@ import numpy as np
 
 from ramandb_spectra.axis import MIN_POINTS
 from ramandb_spectra.errors import FormatError
-from ramandb_spectra.formats.header import Header, meaningful
+from ramandb_spectra.formats.header import Header, name_from_title
 from ramandb_spectra.formats.limits import check_counts, peak_list
 from ramandb_spectra.formats.options import Options
 from ramandb_spectra.formats.tables import columns, series
@@ -35,7 +35,7 @@ def extract(table: Table, header: Header, options: Options, places: list[dict[st
     spectra = []
     for x, ys in chosen:
         table.check_numeric([x, *ys])
-        parts = series.split(table, x, ys)
+        parts = series.split_spectra(table, x, ys)
         check_counts(len(parts) * len(ys), max(len(rows) for rows, _, _ in parts))
         # Headings over a row that turned out to be settings are the headings of those settings.
         heading = table.headings[x] if np.isnan(table.values[: min(parts[0][0], default=0), x]).all() else ""
@@ -53,7 +53,7 @@ def extract(table: Table, header: Header, options: Options, places: list[dict[st
                 if several and table.headings[y] and not places:
                     where["column"] = table.headings[y]
                 if measured.any():
-                    named = replace(shared, name=meaningful(label) or names[y] or header.name)
+                    named = replace(shared, name=name_from_title(label) or names[y] or header.name)
                     spectra += named.spectra(
                         axis if measured.all() else axis[measured], [intensities[measured]], unit, [where]
                     )

@@ -4,8 +4,8 @@ import enum
 import functools
 import re
 
-from ramandb_spectra.formats.header import meaningful
-from ramandb_spectra.formats.units import SHIFT, folded, symbol_in, unit_in
+from ramandb_spectra.formats.header import name_from_title
+from ramandb_spectra.formats.units import SHIFT, fold_text, symbol_in, unit_in
 
 
 class Role(enum.IntEnum):
@@ -64,7 +64,7 @@ _BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
 def _words(heading: str) -> str:
     heading = _DIFFERENCE.sub(" minus ", heading[:200])
     heading = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=\d)|(?<=\d)(?=[A-Za-z])", " ", heading)
-    return " ".join(re.findall(r"[^\W_]+|%", folded(heading)))
+    return " ".join(re.findall(r"[^\W_]+|%", fold_text(heading)))
 
 
 def own_words(heading: str) -> list[str]:
@@ -110,13 +110,13 @@ def sample_name(heading: str) -> str | None:
     if not own_words(heading) or "spec.data" in heading.lower():
         return None
     name = _BRACKETS.sub(lambda found: "" if is_unit(found[0]) else found[0], heading)
-    return meaningful(re.sub(r"(?i)[\s_:-]+(?:intensity|counts|processed)\s*$", "", name[:200]))
+    return name_from_title(re.sub(r"(?i)[\s_:-]+(?:intensity|counts|processed)\s*$", "", name[:200]))
 
 
 @functools.lru_cache(maxsize=4096)
 def axis_rank(heading: str) -> int:
     """How good an axis the heading promises: 4 for a shift, 3 wavenumber, 2 wavelength or energy, 1 pixel, or 0."""
-    unit, label = unit_in(heading), folded(heading)
+    unit, label = unit_in(heading), fold_text(heading)
     if unit is None or re.search(r"\d ?nm|laser|excitation|fwhm|width", label) or _INTENSITY.search(_words(heading)):
         return 3 if unit is None and re.fullmatch(r"\W*wave\W*", label) else 0
     if unit == "um" and "wave" not in label:
@@ -142,7 +142,7 @@ def coordinate(heading: str) -> str | None:
 
 def is_unit(cell: str) -> bool:
     """Whether the cell is a unit and nothing else."""
-    bare = re.sub(r"[\W\d_]|rel|ccd|units?", "", folded(cell))
+    bare = re.sub(r"[\W\d_]|rel|ccd|units?", "", fold_text(cell))
     return bare in (
         "",
         "cm",

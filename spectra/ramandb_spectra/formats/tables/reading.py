@@ -12,7 +12,7 @@ from ramandb_spectra.formats.header import Fields, Header
 from ramandb_spectra.formats.limits import check_counts, damaged
 from ramandb_spectra.formats.options import Options
 from ramandb_spectra.formats.tables import commas, preamble, runs, wide
-from ramandb_spectra.formats.tables.columns import ordered
+from ramandb_spectra.formats.tables.columns import is_monotonic
 from ramandb_spectra.formats.tables.dialect import Dialect, detect
 from ramandb_spectra.formats.tables.extraction import PeakList, extract
 from ramandb_spectra.formats.tables.headings import Role, axis_rank, coordinate, own_words, role
@@ -39,12 +39,12 @@ def parse(text: str, options: Options, vendor: Vendor = any_vendor) -> list[Spec
     dialect = detect(text)
     if dialect.separator == "," and (rejoined := commas.rejoin(text, options.y_column is not None)):
         text, dialect = rejoined, Dialect("\t")
-    found, footer = runs.split(text, dialect)
+    found, footer = runs.split_runs(text, dialect)
     if not found:
         raise NoTable("no table of numbers was found; export the spectrum as two columns, shift and intensity")
     if not footer:
         _check_last_line(text, dialect)
-    tables = _tables(_mended(found, dialect), footer, dialect, options)
+    tables = _tables(_join_runs(found, dialect), footer, dialect, options)
     spectra: list[Spectrum] = []
     peaks: PeakList | None = None
     first: Header | None = None
@@ -78,7 +78,7 @@ def _check_last_line(text: str, dialect: Dialect) -> None:
         raise damaged("it ends in the middle of a row")
 
 
-def _mended(found: list[runs.Run], dialect: Dialect) -> list[runs.Run]:
+def _join_runs(found: list[runs.Run], dialect: Dialect) -> list[runs.Run]:
     """Join the runs that a comment or a repeated heading cut apart. Any other line inside a table is a fault."""
     mended = found[:1]
     for run in found[1:]:
@@ -133,11 +133,11 @@ def _tables(
 
     def standing(table: Table) -> int:
         ranks = [axis_rank(heading) for heading in table.headings[:16]]
-        if len(table.values) < MIN_POINTS or len(ranks) < 2 or (all(ranks) and all(map(ordered, table.values.T))):
+        if len(table.values) < MIN_POINTS or len(ranks) < 2 or (all(ranks) and all(map(is_monotonic, table.values.T))):
             return 0
         if any(ranks):
             return 3
-        return 2 if not table.texts and any(map(ordered, table.values.T[:16])) else 1
+        return 2 if not table.texts and any(map(is_monotonic, table.values.T[:16])) else 1
 
     standings = {at: standing(table) for at, (table, _) in built.items()}
     main = max(built, key=lambda at: (min(standings[at], 2), sizes[at]))

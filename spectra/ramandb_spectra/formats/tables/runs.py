@@ -48,7 +48,7 @@ class Run:
         return values
 
 
-def split(text: str, dialect: Dialect) -> tuple[list[Run], list[str]]:
+def split_runs(text: str, dialect: Dialect) -> tuple[list[Run], list[str]]:
     """The runs, and the lines of words after the last. Blank rows and `#` comments do not end a run."""
     runs: list[Run] = []
     words: list[str] = []
@@ -101,7 +101,7 @@ def _batches(text: str, dialect: Dialect) -> Iterator[tuple[int, list[str], Floa
 
 
 def _halves(number: int, lines: list[str], dialect: Dialect) -> Iterator[tuple[int, list[str], Floats | None]]:
-    block = _plain_numbers(lines, dialect)
+    block = _parse_batch(lines, dialect)
     if block is not None or len(lines) <= SMALLEST_BATCH:
         yield number, lines, block
     else:
@@ -110,7 +110,7 @@ def _halves(number: int, lines: list[str], dialect: Dialect) -> Iterator[tuple[i
         yield from _halves(number + half, lines[half:], dialect)
 
 
-def _plain_numbers(lines: list[str], dialect: Dialect) -> Floats | None:
+def _parse_batch(lines: list[str], dialect: Dialect) -> Floats | None:
     separator = dialect.separator
     if len(separator) > 1 or not lines[0].strip(separator + " \t"):
         return None

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ramandb_spectra.axis import MIN_POINTS
 from ramandb_spectra.formats.limits import check_counts, damaged
-from ramandb_spectra.formats.tables.columns import ordered, stepwise
+from ramandb_spectra.formats.tables.columns import is_monotonic, is_stepwise
 from ramandb_spectra.formats.tables.headings import axis_rank, coordinate
 from ramandb_spectra.formats.tables.table import Table
 from ramandb_spectra.spectrum import Floats
@@ -18,18 +18,18 @@ STRAY_ROWS = 3  # at each end of a table, so many may be counts or settings
 Rows = NDArray[np.intp]
 
 
-def split(table: Table, x: int, ys: list[int]) -> list[tuple[Rows, str | None, dict[str, object]]]:
+def split_spectra(table: Table, x: int, ys: list[int]) -> list[tuple[Rows, str | None, dict[str, object]]]:
     """For each spectrum: its rows, the label that a column of text gives it, and its coordinates."""
     values = table.values
     rows = np.flatnonzero(~np.isnan(values[:, x]))
-    if ordered(values[rows, x]):
+    if is_monotonic(values[rows, x]):
         rows = _without_strays(rows, values[rows, x], headed=bool(axis_rank(table.headings[x])))
     axis = values[rows, x]
     others = [c for c in range(len(table.headings)) if c != x and c not in ys][:8]
     labels = _labels(table, rows)
     keys = [c for c in others if not np.isnan(values[rows, c]).any()]
-    if ordered(axis) and np.count_nonzero(np.diff(axis)) > 0.75 * len(axis):
-        keys = [c for c in keys if stepwise(values[rows, c]) and (c < x or coordinate(table.headings[c]))]
+    if is_monotonic(axis) and np.count_nonzero(np.diff(axis)) > 0.75 * len(axis):
+        keys = [c for c in keys if is_stepwise(values[rows, c]) and (c < x or coordinate(table.headings[c]))]
         groups = _consecutive(axis, (values[rows, c] for c in keys), labels)
     else:
         keys = [c for c in keys if len(np.unique(values[rows, c])) <= len(rows) / MIN_POINTS]

@@ -9,7 +9,7 @@ from ramandb_spectra.axis import MIN_POINTS
 from ramandb_spectra.errors import FormatError
 from ramandb_spectra.formats.limits import check_counts, damaged
 from ramandb_spectra.formats.options import Options
-from ramandb_spectra.formats.tables.columns import ordered
+from ramandb_spectra.formats.tables.columns import is_monotonic
 from ramandb_spectra.formats.tables.headings import axis_rank, coordinate
 from ramandb_spectra.formats.tables.runs import Run
 from ramandb_spectra.formats.tables.series import unnamed_coordinates
@@ -37,7 +37,7 @@ def turn(run: Run, options: Options, coordinates: list[str]) -> Wide | None:
     top = int((counts >= counts.max() / 2).argmax())
     filled = np.flatnonzero(~np.isnan(values[top]))
     axis, body, corner = values[top, filled], values[top + 1 :], run.texts.get(top, {})
-    if len(axis) < MIN_POINTS or not len(body) or not ordered(axis):
+    if len(axis) < MIN_POINTS or not len(body) or not is_monotonic(axis):
         return None
     spare = values.shape[1] - 1 - filled[-1]
     if filled[0] == 0 and not corner and 0 < spare <= LEADING_COLUMNS:  # the blank corner was trimmed away
@@ -72,7 +72,7 @@ def turn(run: Run, options: Options, coordinates: list[str]) -> Wide | None:
 
 def _lies_in_rows(across: Floats, down: Floats, leading: int, corner: str, options: Options) -> bool:
     """When both the first row and the first column run one way, one is the axis and the other times or positions."""
-    if str(options.x_column).lower() == "row" or len(down) < MIN_POINTS or not ordered(down):
+    if str(options.x_column).lower() == "row" or len(down) < MIN_POINTS or not is_monotonic(down):
         return True
     if options.x_column is not None or not leading or axis_rank(corner):
         return False

@@ -21,7 +21,7 @@ class Prior:
     scatters: tuple[float, ...]  # candidate sizes of what single bands do that no curve should follow
 
 
-def smooth_curve(x: Floats, values: Floats, errors: Floats, at: Floats, prior: Prior) -> Floats:
+def gaussian_process_mean(x: Floats, values: Floats, errors: Floats, at: Floats, prior: Prior) -> Floats:
     """The mean at `at` of Gaussian processes (a line plus a squared exponential), weighted by their evidence."""
     bend, shape, scatter = np.array(list(product(prior.bends, range(len(prior.lengths)), prior.scatters))).T
     shape, middle = shape.astype(int), x.mean()

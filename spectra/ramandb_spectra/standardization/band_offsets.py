@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.signal import find_peaks
+from scipy import signal
 
-from ramandb_spectra.spectrum import Floats
-from ramandb_spectra.standardization.likeness import band_pass
+from ramandb_spectra.spectrum import Flags, Floats
+from ramandb_spectra.standardization.band_patterns import band_pass
 
 MAX_BANDS = 40  # the strongest; more add time and no accuracy
 WEAKEST = 0.004  # of the strongest band
@@ -19,7 +19,7 @@ MAX_OFFSET = 5.0  # cm⁻¹; a linearised fit means nothing further out
 
 
 @dataclass(frozen=True, eq=False)
-class Windows:
+class BandWindows:
     """The stretch of a trace around each band: `points` and `weights` are (bands, window), `tops` is (bands,)."""
 
     tops: NDArray[np.intp]
@@ -28,31 +28,31 @@ class Windows:
 
 
 @dataclass(frozen=True, eq=False)
-class Offsets:
+class BandOffsets:
     """For each band: the sample's position less the reference's, and the reference's strength over the sample's."""
 
     offset: Floats
     error: Floats
     ratio: Floats
     height: Floats  # in the reference
-    found: NDArray[np.bool_]
+    found: Flags
 
 
-def band_windows(trace: Floats, noise: float) -> Windows:
+def windows_around_bands(trace: Floats, noise: float) -> BandWindows:
     """A tapered window on each band that stands out of the noise."""
     bands = band_pass(trace)
     least = max(NOISE_SIGMAS * noise, WEAKEST * bands.max())
-    tops, found = find_peaks(bands, height=least / 2, prominence=least, width=0, distance=8, wlen=121)
+    tops, found = signal.find_peaks(bands, height=least / 2, prominence=least, width=0, distance=8, wlen=121)
     inside = np.flatnonzero((tops >= HALF_WINDOW[0]) & (tops < len(trace) - HALF_WINDOW[0]))
     chosen = np.sort(inside[np.argsort(-found["prominences"][inside])[:MAX_BANDS]])
     reach = np.arange(-HALF_WINDOW[1], HALF_WINDOW[1] + 1)
     half = np.clip(1.8 * found["widths"][chosen], *HALF_WINDOW)
     points = tops[chosen, None] + reach
     weights = np.clip(1 - (reach / half[:, None]) ** 2, 0, None) * (points >= 0) * (points < len(trace))
-    return Windows(tops[chosen], np.clip(points, 0, len(trace) - 1), weights)
+    return BandWindows(tops[chosen], np.clip(points, 0, len(trace) - 1), weights)
 
 
-def band_offsets(sample: Floats, reference: Floats, windows: Windows) -> Offsets:
+def fit_band_offsets(sample: Floats, reference: Floats, windows: BandWindows) -> BandOffsets:
     """Fit reference ≈ a·s + b·s′ + c·s″ + a line in each window. b/a is the offset; c absorbs a change of width."""
     slope = np.gradient(sample)
     root = np.sqrt(windows.weights)
@@ -72,4 +72,4 @@ def band_offsets(sample: Floats, reference: Floats, windows: Windows) -> Offsets
         ratio = np.sqrt(whole / (design[..., 0] ** 2).sum(axis=1))
     error *= np.maximum(size / (4 / 3 * HALF_WINDOW[0]), 1)  # a curved background moves a broad band unseen
     found = (a > 0) & (overlap > 0) & (left < (1 - MIN_EXPLAINED) * whole) & (np.abs(offset) < MAX_OFFSET)
-    return Offsets(offset, error, ratio, np.sqrt(whole / size), found)
+    return BandOffsets(offset, error, ratio, np.sqrt(whole / size), found)

@@ -38,6 +38,8 @@ if TYPE_CHECKING:
     from ramandb_spectra.peaks.start import Parameter, PeakStart
     from ramandb_spectra.spectrum import Spectrum
 
+    __version__: str
+
 _HOMES = {
     "Database": "ramandb.database",
     "Hit": "ramandb_proto.values.answers",
@@ -90,6 +92,10 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     if name == "aio":
         return importlib.import_module("ramandb.aio")
+    if name == "__version__":
+        from importlib.metadata import version
+
+        return version("ramandb")
     if name not in _HOMES:
         raise AttributeError(f"module 'ramandb' has no attribute {name!r}")
     value = globals()[name] = getattr(importlib.import_module(_HOMES[name]), name)

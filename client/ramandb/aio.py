@@ -5,21 +5,18 @@
         async for seen in db.stream(scans):  # any iterable, or an async one
             ...
 
-Each method of `Database` is here under its own name and arguments: one that gives an iterator gives an async iterator,
-and any other is a coroutine. The blocking code runs in threads, so both clients send the same requests and resend
-alike, and the event loop is never held up. Cancelling a task cancels its call on the server.
+Each method of `Database` is here with the same name, arguments and documentation: one that gives an iterator gives an
+async iterator, and any other is a coroutine. The blocking code runs in threads, so both clients send the same requests
+and resend alike, and the event loop is never held up. Cancelling a task cancels its call on the server.
 """
 
 import asyncio
-import collections.abc
 import concurrent.futures
 import contextlib
 import functools
-import inspect
 import sys
-import typing
-from collections.abc import AsyncGenerator, AsyncIterable, Callable, Generator, Iterator
-from typing import TYPE_CHECKING, Any, ParamSpec, Self
+from collections.abc import AsyncGenerator, AsyncIterable, Callable, Coroutine, Generator, Iterator
+from typing import Any, Concatenate, ParamSpec, Protocol, Self, TypeVar, cast
 
 from ramandb import opening
 from ramandb.database import Database
@@ -28,6 +25,9 @@ from ramandb.transports.cancellable import Cancellable
 __all__ = ["AsyncDatabase", "connect", "open"]
 
 P = ParamSpec("P")
+T = TypeVar("T")
+Source = TypeVar("Source", contravariant=True)
+Result = TypeVar("Result", covariant=True)
 _END = object()
 
 
@@ -40,8 +40,11 @@ class _Bridge:
         self._over = False
         self.database = Database(Cancellable(database._transport), database._place, database.timeout)
 
-    def bound(self, method: Callable[..., Any], args: Any, kwargs: Any) -> Callable[[], Any]:
-        args, kwargs = map(self._blocking, args), {name: self._blocking(value) for name, value in kwargs.items()}
+    def bind(self, method: Callable[..., Any], args: Any, kwargs: Any) -> Callable[[], Any]:
+        args, kwargs = (
+            map(self._make_blocking, args),
+            {name: self._make_blocking(value) for name, value in kwargs.items()},
+        )
         return functools.partial(method, self.database, *args, **kwargs)
 
     def close(self) -> None:
@@ -50,10 +53,10 @@ class _Bridge:
         for pull in self._pulls.copy():
             pull.cancel()
 
-    def _blocking(self, argument: Any) -> Any:
-        return self._pulled(aiter(argument)) if isinstance(argument, AsyncIterable) else argument
+    def _make_blocking(self, argument: Any) -> Any:
+        return self._pull(aiter(argument)) if isinstance(argument, AsyncIterable) else argument
 
-    def _pulled(self, source: Any) -> Iterator[Any]:
+    def _pull(self, source: Any) -> Iterator[Any]:
         async def take() -> Any:
             return _END if self._over else await anext(source, _END)
 
@@ -66,6 +69,41 @@ class _Bridge:
             yield item
 
 
+def _as_coroutine(
+    method: Callable[Concatenate[Database, P], T],
+) -> Callable[Concatenate["AsyncDatabase", P], Coroutine[Any, Any, T]]:
+    """The async form of a method, with its signature and docstring."""
+
+    async def call(self: "AsyncDatabase", /, *args: P.args, **kwargs: P.kwargs) -> T:
+        with self._bridge() as bridge:
+            return await self._in_thread(bridge.bind(method, args, kwargs))
+
+    return functools.wraps(method)(call)
+
+
+def _as_generator(
+    method: Callable[Concatenate[Database, P], Iterator[T]],
+) -> Callable[Concatenate["AsyncDatabase", P], AsyncGenerator[T, None]]:
+    """The async form of a method that gives an iterator, with its signature and docstring."""
+
+    async def call(self: "AsyncDatabase", /, *args: P.args, **kwargs: P.kwargs) -> AsyncGenerator[T, None]:
+        with self._bridge() as bridge:
+            items = await self._in_thread(bridge.bind(method, args, kwargs))
+            while (item := await self._in_thread(next, items, _END)) is not _END:
+                yield item
+
+    return functools.wraps(method)(call)
+
+
+class _TakesSpectra(Protocol[Source, P, Result]):
+    def __call__(self, spectra: Source | AsyncIterable[Any], *args: P.args, **kwargs: P.kwargs) -> Result: ...
+
+
+def _accept_async(method: Callable[Concatenate["AsyncDatabase", Source, P], T]) -> _TakesSpectra[Source, P, T]:
+    """Tell type checkers that the first argument, `spectra`, may be an async iterable too."""
+    return cast(Any, method)
+
+
 class AsyncDatabase:
     """Get one from `ramandb.aio.open` or `ramandb.aio.connect`. Tasks may share it."""
 
@@ -75,8 +113,73 @@ class AsyncDatabase:
         self._threads = concurrent.futures.ThreadPoolExecutor(sys.maxsize, "ramandb-aio")
         self._bridges: set[_Bridge] = set()
 
+    # identifier
+    identify = _as_coroutine(Database.identify)
+    identify_many = _accept_async(_as_coroutine(Database.identify_many))
+    identify_each = _accept_async(_as_generator(Database.identify_each))
+    stream = _accept_async(_as_generator(Database.stream))
+    # library
+    add = _accept_async(_as_coroutine(Database.add))
+    add_each = _accept_async(_as_generator(Database.add_each))
+    reference = _as_coroutine(Database.reference)
+    references = _as_generator(Database.references)
+    substance = _as_coroutine(Database.substance)
+    substances = _as_generator(Database.substances)
+    status = _as_coroutine(Database.status)
+    # curation
+    rename = _as_coroutine(Database.rename)
+    alias = _as_coroutine(Database.alias)
+    merge = _as_coroutine(Database.merge)
+    retire = _as_coroutine(Database.retire)
+    restore = _as_coroutine(Database.restore)
+    confirm = _as_coroutine(Database.confirm)
+    correct = _as_coroutine(Database.correct)
+    review = _as_coroutine(Database.review)
+    history = _as_coroutine(Database.history)
+    settings = _as_coroutine(Database.settings)
+    configure = _as_coroutine(Database.configure)
+    # log
+    log = _as_generator(Database.log)
+    logged_spectrum = _as_coroutine(Database.logged_spectrum)
+    replay = _as_coroutine(Database.replay)
+    # evaluation
+    evaluate = _as_coroutine(Database.evaluate)
+    # codes
+    code = _as_coroutine(Database.code)
+    cluster = _as_coroutine(Database.cluster)
+    search_bands = _as_coroutine(Database.search_bands)
+    # mixtures
+    unmix = _as_coroutine(Database.unmix)
+    # instruments
+    standardize = _as_coroutine(Database.standardize)
+    difference = _as_coroutine(Database.difference)
+    calibrate = _as_coroutine(Database.calibrate)
+    calibrate_blank = _as_coroutine(Database.calibrate_blank)
+    calibrate_ripple = _as_coroutine(Database.calibrate_ripple)
+    calibrate_intensity = _as_coroutine(Database.calibrate_intensity)
+    calibrations = _as_coroutine(Database.calibrations)
+    calibration = _as_coroutine(Database.calibration)
+    revoke_calibration = _as_coroutine(Database.revoke_calibration)
+    instruments = _as_coroutine(Database.instruments)
+    # peaks
+    fit_peaks = _as_coroutine(Database.fit_peaks)
+    # operations
+    verify = _as_coroutine(Database.verify)
+    backup = _as_coroutine(Database.backup)
+    export_log = _as_coroutine(Database.export_log)
+    stored_events = _as_generator(Database.stored_events)
+    create_token = _as_coroutine(Database.create_token)
+    tokens = _as_coroutine(Database.tokens)
+    revoke_token = _as_coroutine(Database.revoke_token)
+
+    @property
+    def remote(self) -> bool:
+        """Whether a server answers the calls."""
+        return self._database.remote
+
     @property
     def timeout(self) -> float | None:
+        """The seconds that a call, or one scan of a stream, may wait for its reply. None is for ever."""
         return self._database.timeout
 
     @timeout.setter
@@ -98,10 +201,6 @@ class AsyncDatabase:
     def __repr__(self) -> str:
         return f"<ramandb.aio.AsyncDatabase at {self._database._place}>"
 
-    if TYPE_CHECKING:
-
-        def __getattr__(self, name: str) -> Callable[..., Any]: ...
-
     @contextlib.contextmanager
     def _bridge(self) -> Iterator[_Bridge]:
         self._bridges.add(bridge := _Bridge(self._database))
@@ -113,31 +212,6 @@ class AsyncDatabase:
 
     async def _in_thread(self, work: Callable[..., Any], *args: Any) -> Any:
         return await asyncio.get_running_loop().run_in_executor(self._threads, work, *args)
-
-
-def _awaited(method: Callable[..., Any]) -> Callable[..., Any]:
-    async def call(self: AsyncDatabase, *args: Any, **kwargs: Any) -> Any:
-        with self._bridge() as bridge:
-            return await self._in_thread(bridge.bound(method, args, kwargs))
-
-    return functools.wraps(method)(call)
-
-
-def _iterated(method: Callable[..., Any]) -> Callable[..., Any]:
-    async def call(self: AsyncDatabase, *args: Any, **kwargs: Any) -> AsyncGenerator[Any, None]:
-        with self._bridge() as bridge:
-            items = await self._in_thread(bridge.bound(method, args, kwargs))
-            while (item := await self._in_thread(next, items, _END)) is not _END:
-                yield item
-
-    return functools.wraps(method)(call)
-
-
-for _name, _method in inspect.getmembers(Database, inspect.isfunction):
-    if not _name.startswith("_") and not hasattr(AsyncDatabase, _name):
-        _gives = typing.get_origin(inspect.signature(_method).return_annotation)
-        _lazy = _gives in (collections.abc.Iterator, collections.abc.Generator)
-        setattr(AsyncDatabase, _name, (_iterated if _lazy else _awaited)(_method))
 
 
 class _Opening:
@@ -157,7 +231,7 @@ class _Opening:
         await self._database.close()
 
 
-def _opener(blocking: Callable[P, Database]) -> Callable[P, _Opening]:
+def _make_opener(blocking: Callable[P, Database]) -> Callable[P, _Opening]:
     @functools.wraps(blocking)
     def opener(*args: P.args, **kwargs: P.kwargs) -> _Opening:
         return _Opening(functools.partial(blocking, *args, **kwargs))
@@ -165,5 +239,5 @@ def _opener(blocking: Callable[P, Database]) -> Callable[P, _Opening]:
     return opener
 
 
-open = _opener(opening.open)
-connect = _opener(opening.connect)
+open = _make_opener(opening.open)
+connect = _make_opener(opening.connect)

@@ -27,13 +27,25 @@ class Database(
     PeakCalls,
     OperationCalls,
 ):
-    """Get one from `ramandb.open` or `ramandb.connect`. Threads may share it.
+    """A database, in this process or on a server. Get one from `ramandb.open` or `ramandb.connect`.
 
-    `timeout` is the seconds that a call, or one scan of a stream, may wait for its reply; None is for ever.
+    Threads may share it. Beside the errors that each method lists, any call can raise `Unavailable` (the database is
+    closed, or its server cannot be reached), `DeadlineExceeded`, `Unauthenticated`, `PermissionDenied` (the token's
+    role is too low), `LimitExceeded` (the request is too large, or the server too busy) and `StorageError`. A replica
+    refuses every change with `Conflict`. A method that returns an iterator may raise only as you iterate.
+
+    Attributes:
+        timeout: The seconds that a call, or one scan of a stream, may wait for its reply. None is for ever.
     """
 
     def __init__(self, transport: Transport, place: str, timeout: float | None) -> None:
         self._transport, self._place, self.timeout = transport, place, timeout
+        self._remote = transport.reconnects
+
+    @property
+    def remote(self) -> bool:
+        """Whether a server answers the calls, as it does after `connect`, or `open` on a folder that one holds."""
+        return self._remote
 
     def close(self) -> None:
         """Let the folder or the connection go. Everything that was answered is on disk already."""

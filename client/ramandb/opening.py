@@ -26,16 +26,33 @@ def open(
     actor: str | None = None,
     timeout: float | None = DEFAULT_TIMEOUT,
 ) -> Database:
-    """The database in a folder (by default $RAMANDB_DB, or the user's data folder), made if need be and `create`.
+    """Open the database in a folder, in this process. If a server holds the folder, connect to that server.
 
-    If a server holds the folder, this connects to it. `actor` is who the log says made the changes; by default, the
-    user's login name.
+    Args:
+        folder: The database's folder; by default $RAMANDB_DB, or else the user's data folder.
+        create: Whether to make a database if the folder has none.
+        actor: Who the log says made the changes; by default, the user's login name.
+        timeout: The seconds that a call may wait for its reply. None is for ever.
+
+    Returns:
+        The database. Close it, or use it in a `with` statement.
+
+    Raises:
+        NotFound: The folder has no database, and `create` is false.
+        Conflict: Another process that is not a server has the folder open.
+        StorageError: The folder cannot be used: it is damaged, not writable, or of a newer format.
+
+    Example:
+        ```python
+        with ramandb.open("lab") as db:
+            print(db.status())
+        ```
     """
     from ramandb_server.database.folder import LOCK_WAIT, require_database
 
     path = (default_folder() if folder is None else Path(folder).expanduser()).absolute()
     if endpoint := _owners_endpoint(path):
-        return _connected(endpoint, actor, timeout, functools.partial(_owners_endpoint, path))
+        return _connect_endpoint(endpoint, actor, timeout, functools.partial(_owners_endpoint, path))
     if not create:
         require_database(path)
 
@@ -63,17 +80,38 @@ def connect(
     actor: str | None = None,
     timeout: float | None = DEFAULT_TIMEOUT,
 ) -> Database:
-    """The database of the server at "host:port". Raises `Unavailable` at once if nothing answers there.
+    """Connect to the database of a server.
 
-    `ca` is the PEM file of the authority that signed the server's certificate; `cert` and `key` are this client's
-    own, for a server that asks. TLS is used if any of those is given, or if a token would leave this machine, unless
-    `tls` says otherwise. The five default to RAMANDB_TOKEN, RAMANDB_TLS, RAMANDB_CA, RAMANDB_CERT and RAMANDB_KEY.
-    The log names a token's holder as the actor, whatever `actor` is.
+    Args:
+        address: The server, as "host:port".
+        token: An access token's secret; by default $RAMANDB_TOKEN.
+        tls: Whether to use TLS; by default $RAMANDB_TLS. Failing that, it is used if `ca`, `cert` or `key` is given, or
+            if a token would leave this machine.
+        ca: The PEM file of the authority that signed the server's certificate; by default $RAMANDB_CA, or else the
+            public authorities.
+        cert: This client's certificate as a PEM file, for a server that asks; by default $RAMANDB_CERT.
+        key: That certificate's private key as a PEM file; by default $RAMANDB_KEY.
+        actor: Who the log says made the changes; by default, the user's login name. A token's holder overrides it.
+        timeout: The seconds that a call may wait for its reply. None is for ever.
+
+    Returns:
+        The database. Close it, or use it in a `with` statement.
+
+    Raises:
+        Unavailable: Nothing answers at the address. This is raised at once.
+        Unauthenticated: The server wants a valid token.
+        InvalidInput: The token is malformed, or a PEM file cannot be used.
+
+    Example:
+        ```python
+        with ramandb.connect("127.0.0.1:50051") as db:
+            print(db.status())
+        ```
     """
-    return _connected(endpoint_of(address, token, tls, ca, cert, key), actor, timeout)
+    return _connect_endpoint(endpoint_of(address, token, tls, ca, cert, key), actor, timeout)
 
 
-def _connected(
+def _connect_endpoint(
     endpoint: Endpoint, actor: str | None, timeout: float | None, locate: Callable[[], Endpoint | None] | None = None
 ) -> Database:
     from ramandb.transports.remote import Remote

@@ -1,6 +1,7 @@
 import asyncio
 import contextlib
 import inspect
+import textwrap
 import threading
 
 import pytest
@@ -38,9 +39,44 @@ def test_every_method_of_the_blocking_client_is_there():
     for name, blocking in inspect.getmembers(ramandb.Database, inspect.isfunction):
         if not name.startswith("_"):
             method = getattr(ramandb.aio.AsyncDatabase, name)
-            assert list(inspect.signature(method).parameters) == list(inspect.signature(blocking).parameters)
+            assert inspect.signature(method).parameters == inspect.signature(blocking).parameters, name
+            assert method.__doc__ and (name == "close" or method.__doc__ is blocking.__doc__), name
             lazy = "Iterator" in str(inspect.signature(blocking).return_annotation)
             assert inspect.isasyncgenfunction(method) if lazy else inspect.iscoroutinefunction(method), name
+
+
+def test_the_two_clients_have_the_same_public_names():
+    blocking, awaited = (
+        {name for name in dir(client) if not name.startswith("_")}
+        for client in (ramandb.Database, ramandb.aio.AsyncDatabase)
+    )
+    assert awaited == blocking | {"timeout"}
+
+
+def test_a_type_checker_sees_the_signatures(tmp_path):
+    api = pytest.importorskip("mypy.api")
+    program = """
+        from collections.abc import AsyncIterator
+        from typing import assert_type
+
+        import ramandb
+        import ramandb.aio
+
+        async def main(scan: ramandb.Spectrum, scans: AsyncIterator[ramandb.Spectrum]) -> None:
+            async with ramandb.aio.connect("lab:50051", timeout=5) as db:
+                assert_type(await db.identify(scan, k=3), ramandb.Identification)
+                assert_type(await db.identify_many(spectra=scans, k=3), list[ramandb.Identification])
+                async for seen in db.stream(scans, enrol=False):
+                    assert_type(seen, ramandb.Observation)
+                await db.identify(scan, k="three")  # type: ignore[arg-type]
+                await db.fit_peaks(scan, max_peak=3)  # type: ignore[call-arg]
+                await db.configure(mach=0.8)  # type: ignore[call-arg]
+                db.stream(scans, enroll=False)  # type: ignore[call-arg]
+                db.identfy  # type: ignore[attr-defined]
+    """
+    (file := tmp_path / "program.py").write_text(textwrap.dedent(program))
+    report, _, status = api.run([str(file), "--warn-unused-ignores", "--follow-imports=silent"])
+    assert status == 0, report
 
 
 def test_calls_streams_and_errors(run):

@@ -1,1 +1,1 @@
-"""The methods of `Database`, a module for each subject."""
+"""The methods of `Database`, a module for each service, named as its .proto file is."""

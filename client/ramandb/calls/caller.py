@@ -7,7 +7,6 @@ from ramandb.transports.exchange import Exchange
 from ramandb.transports.transport import Transport
 from ramandb_proto.convert import to_message
 from ramandb_proto.methods import methods
-from ramandb_spectra.spectrum import Spectrum
 
 
 class Caller:
@@ -39,16 +38,3 @@ class Caller:
         method = methods()[rpc]
         messages = (to_message(fields, method.request) for fields in requests)
         return iter(Exchange(self._transport, method, messages, self.timeout))
-
-
-def one_or_many(spectra: Any) -> Iterable[Any]:
-    """Let a lone spectrum stand for a list of one. A lone path would otherwise be taken letter by letter."""
-    return spectra if isinstance(spectra, Iterable) and not isinstance(spectra, Spectrum | str) else [spectra]
-
-
-def as_text(values: Mapping[str, object] | None) -> dict[str, str]:
-    """Metadata or settings as a message carries them; 785.0 is written as 785."""
-    return {
-        key: str(int(value) if isinstance(value, float) and value.is_integer() else value)
-        for key, value in (values or {}).items()
-    }

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ramandb.calls.caller import Caller, as_text
-from ramandb.calls.identifier import required
+from ramandb.calls.caller import Caller
+from ramandb.calls.fields import as_text, require_spectrum
 from ramandb_proto.convert import from_message
 from ramandb_proto.values.codes import BandSearch, Clustering, DeltaCode
 from ramandb_spectra.errors import InvalidInput
@@ -17,12 +17,24 @@ class CodeCalls(Caller):
     def code(
         self, spectrum: Spectrum, coder: str | None = None, step: float | None = None, *, as_indexed: bool = False
     ) -> DeltaCode:
-        """The delta code of a spectrum without its baseline, with its staircase and approximation error.
+        """Delta-code a spectrum without its baseline. Writes nothing.
 
-        `coder` is ldm (the default), cfdm or cvsd; `step` defaults to the RMS of the signal's first difference.
-        `as_indexed` gives the code that searches use instead: that of a contour, by the library's coder and step.
+        In delta modulation a staircase follows the signal, and each bit says whether it steps up or down.
+
+        Args:
+            spectrum: The spectrum to code.
+            coder: "ldm" (linear, the default), "cfdm" (constant factor) or "cvsd" (continuously variable slope).
+            step: The coder's step, in the unit of the signal; by default the RMS of the signal's first difference.
+            as_indexed: Whether to give the code that searches use instead: that of a contour of the bands, by default
+                with the library's coder and step.
+
+        Returns:
+            The bits, the signal and the staircase at each shift, and the approximation error.
+
+        Raises:
+            InvalidInput: The spectrum cannot be used, the coder is not known, or the step is not above 0.
         """
-        reply = self._call("Code", spectrum=required(spectrum), coder=coder, step=step, as_indexed=as_indexed)
+        reply = self._call("Code", spectrum=require_spectrum(spectrum), coder=coder, step=step, as_indexed=as_indexed)
         return from_message(reply, DeltaCode)
 
     def cluster(
@@ -36,10 +48,25 @@ class CodeCalls(Caller):
         duplicate_score: float | None = None,
         with_distances: bool = False,
     ) -> Clustering:
-        """A tree of up to 5,000 references by the distances between their codes, and the likely duplicates.
+        """Group references by the distances between their codes, and find likely duplicates. Writes nothing.
 
-        `linkage` is single or average; `metric` is hamming, levenshtein or damerau. `name` (a part of one) and
-        `where` select the references. A pair that scores `duplicate_score` (0.95 by default) is a likely duplicate.
+        Args:
+            linkage: The distance between two groups: "single" for their nearest pair, or "average" for the mean of all
+                pairs.
+            metric: "hamming", "levenshtein" or "damerau".
+            band: For the edit distances, how many bits an alignment may stray; 15 by default.
+            name: Any part of a substance's name or alias, to take only its references.
+            where: Metadata that a reference must have to be considered, by key. Case and spacing are ignored.
+            duplicate_score: The least score of a likely duplicate, from 0 to 1; 0.95 by default.
+            with_distances: Whether to fetch the distance of every pair too, in SciPy's condensed order.
+
+        Returns:
+            The members, their joins as in a SciPy linkage matrix, and the likely duplicates. Distances are per compared
+            bit, from 0 to 1.
+
+        Raises:
+            InvalidInput: An option is not valid, or fewer than two references are selected.
+            LimitExceeded: More than 5,000 references are selected.
         """
         replies = self._replies(
             "Cluster",
@@ -63,7 +90,28 @@ class CodeCalls(Caller):
         *,
         where: Mapping[str, object] | None = None,
     ) -> BandSearch:
-        """The `k` substances whose bands best fit these positions, to within `tolerance` (5 by default), in cm⁻¹."""
+        """Find the substances that have bands at given positions. Writes nothing.
+
+        Args:
+            positions: 1 to 64 Raman shifts, in cm⁻¹. A spectrum's strongest bands work best.
+            tolerance: How far a band may lie from its position, in cm⁻¹: at most 50, and 5 by default.
+            k: How many substances to list, from 1 to 100.
+            where: Metadata that a reference must have to be considered, by key. Case and spacing are ignored.
+
+        Returns:
+            The hits, best first, with the bands that each has and lacks. There is no verdict, since a few positions
+            cannot establish an identity.
+
+        Raises:
+            InvalidInput: The positions are not numbers on the library's grid, or an option is not valid.
+            LimitExceeded: There are more than 64 positions.
+
+        Example:
+            ```python
+            for hit in db.search_bands([464, 206, 128]).hits:
+                print(hit.name, hit.score)
+            ```
+        """
         try:
             shifts = np.asarray(positions, float).ravel()
         except (TypeError, ValueError):

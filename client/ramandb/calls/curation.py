@@ -1,43 +1,168 @@
-"""Teach the library. Each change is logged with its actor and its reason."""
+"""Curate the library. Each change is logged with its actor and its reason."""
 
-from ramandb.calls.caller import Caller, as_text
+from typing import TypedDict, Unpack
+
+from ramandb.calls.caller import Caller
+from ramandb.calls.fields import as_text
 from ramandb_proto.convert import from_message
 from ramandb_proto.values.holdings import Reference, ReviewItem, Settings, Substance
 from ramandb_proto.values.logged import Event, event_of
 
 
+class SettingChanges(TypedDict, total=False):
+    """The keywords of `configure`. The server checks the names, so a newer one may take more."""
+
+    match: float | str | None
+    fit: float | str | None
+    lead: float | str | None
+    unexplained: float | str | None
+    unknown: float | str | None
+    signal_to_noise: float | str | None
+    retention: str | None
+    drift_tolerance: float | str | None
+
+
 class CurationCalls(Caller):
     def rename(self, substance: str, name: str, *, reason: str = "") -> Substance:
-        """Name a provisional substance, or rename any. The old name becomes free."""
+        """Name a provisional substance, or rename any. The old name becomes free.
+
+        Args:
+            substance: Its name or an alias.
+            name: The new name.
+            reason: Why, for the log.
+
+        Returns:
+            The substance under its new name.
+
+        Raises:
+            NotFound: No substance has that name or alias.
+            Conflict: Another substance has the new name; `merge` makes two one.
+            InvalidInput: The new name is empty.
+
+        Example:
+            ```python
+            for waiting in db.review(1):
+                db.rename(waiting.name, "aspirin", reason="on the jar")
+            ```
+        """
         return from_message(self._call("Rename", substance=substance, name=name, reason=reason), Substance)
 
     def alias(self, substance: str, alias: str, *, remove: bool = False, reason: str = "") -> Substance:
-        """Give a substance another name that it also goes by, or with `remove` take that name away."""
+        """Give a substance another name that it also goes by, or take one away.
+
+        Args:
+            substance: Its name or an alias.
+            alias: The other name. Spectra that are added under it join the substance.
+            remove: Whether to take the alias away.
+            reason: Why, for the log.
+
+        Returns:
+            The substance, with its aliases as they are now.
+
+        Raises:
+            NotFound: There is no such substance, or it lacks the alias to be removed.
+            Conflict: Another substance has that name.
+            InvalidInput: The alias is empty.
+        """
         reply = self._call("Alias", substance=substance, alias=alias, remove=remove, reason=reason)
         return from_message(reply, Substance)
 
     def merge(self, substance: str, into: str, *, reason: str = "") -> Substance:
-        """Move all references of one substance into another, which keeps the first one's names as aliases."""
+        """Move all references of one substance into another, which keeps the first one's names as aliases.
+
+        Args:
+            substance: The name or alias of the substance that goes.
+            into: That of the substance that stays.
+            reason: Why, for the log.
+
+        Returns:
+            The substance that stays.
+
+        Raises:
+            NotFound: No substance has that name or alias.
+            Conflict: The two are one already, or `into` is provisional and `substance` is not.
+        """
         return from_message(self._call("Merge", substance=substance, into=into, reason=reason), Substance)
 
     def retire(self, reference_id: int, *, reason: str = "") -> Reference:
-        """Take a reference out of searches."""
+        """Take a reference out of searches. It stays in the log, and `restore` puts it back.
+
+        Args:
+            reference_id: The reference's id, as hits and `references` give it.
+            reason: Why, for the log.
+
+        Returns:
+            The reference, now retired.
+
+        Raises:
+            NotFound: There is no such reference.
+            Conflict: It is retired already.
+        """
         return from_message(self._call("Retire", reference_id=reference_id, reason=reason), Reference)
 
     def restore(self, reference_id: int, *, reason: str = "") -> Reference:
-        """Put a retired reference back."""
+        """Put a retired reference back into searches.
+
+        Args:
+            reference_id: The reference's id, as `references(retired=True)` gives it.
+            reason: Why, for the log.
+
+        Returns:
+            The reference, now in use.
+
+        Raises:
+            NotFound: There is no such reference.
+            Conflict: It is not retired.
+        """
         return from_message(self._call("Restore", reference_id=reference_id, reason=reason), Reference)
 
     def confirm(self, position: int, *, reason: str = "") -> Reference:
-        """Agree with the observation at a log position, which makes its scan a reference of its first hit."""
+        """Agree with a streamed scan's answer, which makes the scan a reference of its first hit.
+
+        Args:
+            position: The scan's position in the log, as its `Observation` gives it.
+            reason: Why, for the log.
+
+        Returns:
+            The reference that the scan now is.
+
+        Raises:
+            NotFound: The log has no such position.
+            InvalidInput: The event there is not a streamed scan.
+            Conflict: The answer had no name to confirm, the log did not keep the spectrum, or the scan is too poor.
+        """
         return from_message(self._call("Label", position=position, reason=reason), Reference)
 
     def correct(self, position: int, name: str, *, reason: str = "") -> Reference:
-        """Say what the scan at a log position really was, which makes it a reference of that substance."""
+        """Say what a streamed scan really was, which makes it a reference of that substance.
+
+        Args:
+            position: The scan's position in the log, as its `Observation` gives it.
+            name: A substance in the library, or a new one.
+            reason: Why, for the log.
+
+        Returns:
+            The reference that the scan now is.
+
+        Raises:
+            NotFound: The log has no such position.
+            InvalidInput: The event there is not a streamed scan, or the name is empty.
+            Conflict: The log did not keep the spectrum, or the scan is too poor to be a reference.
+        """
         return from_message(self._call("Label", position=position, name=name, reason=reason), Reference)
 
     def review(self, limit: int | None = None) -> list[ReviewItem]:
-        """The provisional substances, most often seen first, each with its nearest named neighbours."""
+        """List the provisional substances, which wait for a name.
+
+        Args:
+            limit: The most to list; by default, all.
+
+        Returns:
+            The substances, most often seen first, each with its nearest named neighbours.
+
+        Raises:
+            Unavailable: The database is closed, or its server cannot be reached.
+        """
         items: list[ReviewItem] = []
         while limit is None or len(items) < limit:
             page = self._call(
@@ -49,14 +174,51 @@ class CurationCalls(Caller):
         return items
 
     def history(self, substance: str) -> list[Event]:
-        """The events that made a substance what it is, oldest first."""
+        """Tell how a substance came to be what it is.
+
+        Args:
+            substance: Its name or an alias.
+
+        Returns:
+            Its events, and those of the substances that were merged into it, oldest first.
+
+        Raises:
+            NotFound: No substance has that name or alias.
+        """
         return [event_of(reply) for reply in self._replies("History", substance=substance)]
 
     def settings(self) -> Settings:
-        """The verdict's thresholds and the other logged settings."""
+        """Fetch the settings, which `configure` describes and changes.
+
+        Returns:
+            The verdict's thresholds, the retention, and the drift tolerance in cm⁻¹.
+
+        Raises:
+            Unavailable: The database is closed, or its server cannot be reached.
+        """
         return from_message(self._call("GetSettings"), Settings)
 
-    def configure(self, *, reason: str = "", **changes: float | str | None) -> Settings:
-        """Change settings by name, such as `retention="codes"`. None puts one back to its default."""
+    def configure(self, *, reason: str = "", **changes: Unpack[SettingChanges]) -> Settings:
+        """Change the settings that are named, and log the change. None puts one back to its default.
+
+        Args:
+            reason: Why, for the log.
+            **changes: The new values. The verdict matched needs a confidence of `match`, a fit of `fit`, a lead of
+                `lead` over the next substance, and at most `unexplained` of the height of the scan's bands left over. A
+                fit below `unknown` is unknown. All five run from 0 to 1. `signal_to_noise` is the least for the verdict
+                unknown. `retention` is "spectra" to keep every streamed spectrum in the log, or "codes" to drop the
+                routine ones. `drift_tolerance` is the drift, in cm⁻¹, past which an instrument is warned of.
+
+        Returns:
+            All the settings as they are now.
+
+        Raises:
+            InvalidInput: No setting is given, a name is not known, or a value is out of range.
+
+        Example:
+            ```python
+            db.configure(match=0.8, retention=None, reason="fewer false matches")
+            ```
+        """
         given = as_text({name: "default" if value is None else value for name, value in changes.items()})
         return from_message(self._call("ChangeSettings", changes=given, reason=reason), Settings)

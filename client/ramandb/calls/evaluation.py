@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Iterable
 
-from ramandb.calls.caller import Caller, one_or_many
-from ramandb.calls.identifier import required
+from ramandb.calls.caller import Caller
+from ramandb.calls.fields import one_or_many, require_spectrum
 from ramandb_proto.convert import from_message
 from ramandb_proto.values.evaluation import Evaluation, Trial, evaluation_of
 from ramandb_spectra.errors import InvalidInput
@@ -19,16 +19,34 @@ class EvaluationCalls(Caller):
         limit: int | None = None,
         progress: Callable[[int, int | None], object] | None = None,
     ) -> Evaluation:
-        """Accuracy, verdict rates and the most confused pairs, beside a Pearson search. Writes nothing.
+        """Measure how well the library identifies, beside a Pearson search. Writes nothing.
 
-        The names of `spectra` are the right answers. Without spectra, each named reference is identified with its
-        specimen left out: the references of its substance with the same value of the metadata `by` ("specimen").
-        At most `limit` (5,000) are tried. `progress` is called with the trials done and their total, if known.
+        Args:
+            spectra: Scans whose names are the right answers. Without them, each named reference is identified with its
+                own specimen left out.
+            by: Without `spectra`, the metadata key whose value the references of one specimen share; "specimen" by
+                default.
+            limit: Without `spectra`, the most references to try; 5,000 by default.
+            progress: Called with the number of trials done and their total, which is None if it is not known.
+
+        Returns:
+            The accuracy and the rate of each verdict, as shares from 0 to 1; the most confused pairs; and each trial.
+
+        Raises:
+            InvalidInput: `by` or `limit` is given with `spectra`, `limit` is under 1, or there is no named reference to
+                try.
+
+        Example:
+            ```python
+            print(db.evaluate(limit=500))
+            ```
         """
         if spectra is None:
             replies = self._replies("EvaluateLibrary", by=by, limit=limit)
         elif by is None and limit is None:
-            replies = self._exchange("EvaluateScans", ({"spectrum": required(scan)} for scan in one_or_many(spectra)))
+            replies = self._exchange(
+                "EvaluateScans", ({"spectrum": require_spectrum(scan)} for scan in one_or_many(spectra))
+            )
         else:
             raise InvalidInput("`by` and `limit` choose among the library's own references; with spectra, omit them")
         trials = []

@@ -1,24 +1,25 @@
 """Name scans."""
 
 import uuid
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from ramandb.calls.caller import Caller, as_text, one_or_many
+from ramandb.calls.caller import Caller
+from ramandb.calls.fields import Regions, as_text, one_or_many, region_fields, require_spectrum
 from ramandb_proto.convert import from_message
 from ramandb_proto.values.answers import Identification, Observation, observation_of
-from ramandb_spectra.errors import InvalidInput
 from ramandb_spectra.spectrum import Spectrum
-
-Regions = Sequence[float] | Sequence[Sequence[float]] | None
 
 
 @dataclass(frozen=True)
 class Scan:
-    """A spectrum for `stream` with a key of your own. However often it is sent with that key, it is logged once."""
+    """A spectrum for `stream` with a key of your own. However often it is sent with that key, it is logged once.
+
+    Attributes:
+        spectrum: The scan.
+        key: Text that no other scan has. With an empty one, `stream` makes up a key.
+    """
 
     spectrum: Spectrum
     key: str
@@ -37,14 +38,38 @@ class IdentifierCalls(Caller):
         as_of: int | None = None,
         band: int | None = None,
     ) -> Identification:
-        """The `k` substances most like the spectrum, and a verdict on the first. Writes nothing.
+        """Name the substance in a scan. Writes nothing.
 
-        `metric` is best, hamming, levenshtein, damerau or pearson; `band` is the edit distances' band in bits.
-        `region` and `exclude` are each (low, high) in cm⁻¹, or a list of those. `where` keeps to references with
-        this metadata. `as_of` answers as the library would have at that log position.
+        Candidates are found by the distances between delta-modulation codes: one bit for each point, up or down.
+
+        Args:
+            spectrum: The scan, raw or processed. The calibration of its instrument is applied, if there is one.
+            k: How many substances to list, from 1 to 100.
+            metric: "best" rescores the nearest codes on the spectra themselves. "hamming", "levenshtein" and "damerau"
+                rank by that distance between delta codes alone, and "pearson" by correlation.
+            region: Compare only here: (low, high) in cm⁻¹, or a list of those.
+            exclude: Leave this out of the comparison, in the same form.
+            where: Metadata that a reference must have to be considered, by key. Case and spacing are ignored.
+            as_of: A log position, to answer as the library would have then.
+            band: For the edit distances, how many bits an alignment may stray; 15 by default.
+
+        Returns:
+            The hits, best first, and a verdict on the first: matched, ambiguous, unknown or rejected. Hits are listed
+            whatever the verdict, so check it first. A faulty scan is rejected with a `reason`, and raises nothing.
+
+        Raises:
+            InvalidInput: An option is not valid, or a scan is not a `Spectrum`.
+            LimitExceeded: `k` is over 100, or there are too many regions or conditions.
+
+        Example:
+            ```python
+            found = db.identify(scan, region=(400, 1800))
+            if found.verdict == "matched":
+                print(found.hits[0].name, found.hits[0].score)
+            ```
         """
-        options = search_fields(k, metric, region, exclude, where, as_of, band)
-        return from_message(self._call("Identify", spectrum=required(spectrum), **options), Identification)
+        options = _search_fields(k, metric, region, exclude, where, as_of, band)
+        return from_message(self._call("Identify", spectrum=require_spectrum(spectrum), **options), Identification)
 
     def identify_many(
         self,
@@ -58,18 +83,92 @@ class IdentifierCalls(Caller):
         as_of: int | None = None,
         band: int | None = None,
     ) -> list[Identification]:
-        """`identify` for each spectrum, in order, without waiting for one reply before sending the next."""
-        return list(self._identify_each(spectra, search_fields(k, metric, region, exclude, where, as_of, band)))
+        """Name many scans as `identify` does, without waiting for one reply before sending the next. Writes nothing.
 
-    def _identify_each(self, spectra: Iterable[Spectrum], options: Mapping[str, Any]) -> Iterator[Identification]:
-        requests = ({"spectrum": required(spectrum), **options} for spectrum in one_or_many(spectra))
+        Args:
+            spectra: The scans.
+            k: How many substances to list, from 1 to 100.
+            metric: "best" rescores the nearest codes on the spectra themselves. "hamming", "levenshtein" and "damerau"
+                rank by that distance between delta codes alone, and "pearson" by correlation.
+            region: Compare only here: (low, high) in cm⁻¹, or a list of those.
+            exclude: Leave this out of the comparison, in the same form.
+            where: Metadata that a reference must have to be considered, by key. Case and spacing are ignored.
+            as_of: A log position, to answer as the library would have then.
+            band: For the edit distances, how many bits an alignment may stray; 15 by default.
+
+        Returns:
+            An identification for each scan, in order.
+
+        Raises:
+            InvalidInput: An option is not valid, or a scan is not a `Spectrum`.
+            LimitExceeded: `k` is over 100, or there are too many regions or conditions.
+        """
+        return list(
+            self.identify_each(spectra, k, metric, region, exclude=exclude, where=where, as_of=as_of, band=band)
+        )
+
+    def identify_each(
+        self,
+        spectra: Iterable[Spectrum],
+        k: int = 5,
+        metric: str = "best",
+        region: Regions = None,
+        *,
+        exclude: Regions = None,
+        where: Mapping[str, object] | None = None,
+        as_of: int | None = None,
+        band: int | None = None,
+    ) -> Iterator[Identification]:
+        """Name many scans as `identify_many` does, and give each answer as it comes. Nothing is sent until you iterate.
+
+        Args:
+            spectra: The scans, which may be endless. Another thread reads them, up to 64 ahead.
+            k: How many substances to list, from 1 to 100.
+            metric: "best" rescores the nearest codes on the spectra themselves. "hamming", "levenshtein" and "damerau"
+                rank by that distance between delta codes alone, and "pearson" by correlation.
+            region: Compare only here: (low, high) in cm⁻¹, or a list of those.
+            exclude: Leave this out of the comparison, in the same form.
+            where: Metadata that a reference must have to be considered, by key. Case and spacing are ignored.
+            as_of: A log position, to answer as the library would have then.
+            band: For the edit distances, how many bits an alignment may stray; 15 by default.
+
+        Returns:
+            An iterator with an identification for each scan, in order.
+
+        Raises:
+            InvalidInput: An option is not valid, or a scan is not a `Spectrum`.
+            LimitExceeded: `k` is over 100, or there are too many regions or conditions.
+        """
+        options = _search_fields(k, metric, region, exclude, where, as_of, band)
+        requests = ({"spectrum": require_spectrum(spectrum), **options} for spectrum in one_or_many(spectra))
         return (from_message(reply, Identification) for reply in self._exchange("IdentifyMany", requests))
 
     def stream(self, spectra: Iterable[Spectrum | Scan], k: int = 5, *, enrol: bool = True) -> Iterator[Observation]:
         """Log each scan, name it, and enrol it if it is unknown. Nothing is sent until you iterate.
 
-        An observation comes only once its scan is on disk. After a broken connection the unanswered scans are sent
-        again, and none is logged twice. `spectra` may be endless; another thread reads it, up to 64 scans ahead.
+        After a broken connection the unanswered scans are sent again, and none is logged twice. If you stop iterating,
+        scans that were already sent may still be logged.
+
+        Args:
+            spectra: The scans, which may be endless. Another thread reads them, up to 64 ahead. Give a `Scan` with a
+                key of your own to have it logged once even across runs of your program.
+            k: How many substances to list, from 1 to 100.
+            enrol: Whether an unknown scan becomes the reference of a new provisional substance.
+
+        Returns:
+            An iterator with an observation for each scan, in order. Each comes only once its scan is on disk. A faulty
+            scan is rejected with a `reason`, and the stream goes on.
+
+        Raises:
+            InvalidInput: `k` is not valid, or a scan is not a `Spectrum` or a `Scan`.
+            DeadlineExceeded: A scan waited longer than `timeout` for its reply.
+            Unavailable: The server stayed away for longer than `timeout`.
+
+        Example:
+            ```python
+            for seen in db.stream([scan]):
+                print(seen.position, seen.verdict, seen.name, seen.enrolled)
+            ```
         """
         return map(observation_of, self._exchange("Stream", scan_fields(one_or_many(spectra), k, enrol)))
 
@@ -79,16 +178,15 @@ def scan_fields(scans: Iterable[Spectrum | Scan], k: int, enrol: bool) -> Iterat
     prefix = uuid.uuid4().hex
     for number, scan in enumerate(scans):
         keyed = scan if isinstance(scan, Scan) else Scan(scan, "")
-        yield {"spectrum": required(keyed.spectrum), "key": keyed.key or f"{prefix}-{number}", "k": k, "enrol": enrol}
+        yield {
+            "spectrum": require_spectrum(keyed.spectrum),
+            "key": keyed.key or f"{prefix}-{number}",
+            "k": k,
+            "enrol": enrol,
+        }
 
 
-def required(spectrum: Spectrum) -> Spectrum:
-    if spectrum is None:
-        raise InvalidInput("expected a Spectrum, got None")
-    return spectrum
-
-
-def search_fields(
+def _search_fields(
     k: int,
     metric: str,
     region: Regions,
@@ -99,13 +197,3 @@ def search_fields(
 ) -> dict[str, Any]:
     regions = {"regions": region_fields(region), "excluded": region_fields(exclude)}
     return {"k": k, "metric": metric, "where": as_text(where), "as_of": as_of, "band": band, **regions}
-
-
-def region_fields(regions: Regions) -> list[dict[str, float]]:
-    if regions is None:
-        return []
-    try:
-        pairs = np.atleast_2d(np.asarray(regions, dtype=float))
-        return [{"low": low, "high": high} for low, high in pairs.tolist()] if pairs.size else []
-    except (TypeError, ValueError):
-        raise InvalidInput(f"{regions!r} is not a region; give (low, high) in cm-1, or a list of those") from None

@@ -1,9 +1,10 @@
-"""Standardize and calibrate instruments. docs/instruments.md explains the methods."""
+"""Standardize and calibrate instruments."""
 
 from collections.abc import Iterable
 from typing import Any
 
-from ramandb.calls.caller import Caller, one_or_many
+from ramandb.calls.caller import Caller
+from ramandb.calls.fields import one_or_many
 from ramandb_proto.convert import from_message
 from ramandb_proto.values.instruments import Calibration, Instrument
 from ramandb_spectra.errors import InvalidInput
@@ -24,13 +25,38 @@ class InstrumentCalls(Caller):
         standard: str | None = None,
         region: tuple[float, float] | None = None,
     ) -> Standardization:
-        """Make a scan, or the mean of replicates, agree with a reference. Writes nothing.
+        """Make a scan agree with a reference. Writes nothing.
 
-        `reference` is a spectrum or a library name; `standard` is an ASTM E1840 substance such as "polystyrene".
-        With neither, the calibration of the scan's instrument is applied, or else the best library match is used.
-        `method` is "best", "mwfft" or "standard". A scan of another substance comes back unchanged, with a warning.
+        With neither `reference` nor `standard`, the calibration of the scan's instrument is applied, or else the best
+        library match is used.
+
+        Args:
+            spectrum: One scan, or up to 100 replicates, whose outliers are dropped and the rest averaged.
+            reference: A spectrum of the same substance, replicates of one, or a library name.
+            method: "best" corrects shift, resolution and response. "mwfft" shifts by whole points, by moving-window FFT
+                cross-correlation. "standard" fits the listed band positions of a standard.
+            standard: A substance of ASTM E1840, such as "polystyrene". It selects the method "standard".
+            region: Fit and judge only here, as (low, high) in cm⁻¹.
+
+        Returns:
+            The corrected spectrum, with how far it was moved and its agreement before and after. A scan of another
+            substance comes back unchanged, with a warning.
+
+        Raises:
+            InvalidInput: A spectrum cannot be used, or an option is not valid.
+            NotFound: The library lacks the named substance, or has nothing to compare the scan with.
+
+        Example:
+            ```python
+            corrected = db.standardize(scan, standard="polystyrene").spectrum
+            ```
         """
-        fields = {"references": _targets(reference), "method": method, "standard": standard, "region": _region(region)}
+        fields = {
+            "references": _target_fields(reference),
+            "method": method,
+            "standard": standard,
+            "region": _region_field(region),
+        }
         return from_message(self._call("Standardize", spectra=one_or_many(spectrum), **fields), Standardization)
 
     def difference(
@@ -43,13 +69,28 @@ class InstrumentCalls(Caller):
         excitation_shift: float | None = None,
         region: tuple[float, float] | None = None,
     ) -> Difference:
-        """`first` less `scale` times `second`, such as bound less free, with how far each band moved.
+        """Subtract one spectrum from another, and measure how far each band moved. Writes nothing.
 
-        With `shifted_excitation` the two are one sample under two lasers, and the result also has the Raman spectrum
-        without fluorescence. `scale` and `excitation_shift` (cm⁻¹) are found from the spectra unless they are given.
+        Args:
+            first: The spectrum to subtract from, such as the bound form.
+            second: The spectrum to subtract, such as the free form.
+            scale: The factor on `second`; by default, what cancels the bands that did not change.
+            shifted_excitation: Whether the two are one sample under two lasers, 2 to 60 cm⁻¹ apart.
+            excitation_shift: How much higher the bands then lie in `first`, in cm⁻¹; by default from the lasers, or
+                else measured.
+            region: Use only this range, as (low, high) in cm⁻¹.
+
+        Returns:
+            The difference, the scale, and each band's shift with its error. With shifted excitation, `reconstructed` is
+            the Raman spectrum without fluorescence.
+
+        Raises:
+            InvalidInput: A spectrum cannot be used, or an option is not valid.
         """
         excitation = {"shifted_excitation": shifted_excitation, "excitation_shift": excitation_shift}
-        reply = self._call("Subtract", first=first, second=second, scale=scale, region=_region(region), **excitation)
+        reply = self._call(
+            "Subtract", first=first, second=second, scale=scale, region=_region_field(region), **excitation
+        )
         return from_message(reply, Difference)
 
     def calibrate(
@@ -63,26 +104,77 @@ class InstrumentCalls(Caller):
         region: tuple[float, float] | None = None,
         reason: str = "",
     ) -> Calibration:
-        """Fit a correction to the instrument's raw scans, and apply it to all that it sends from now on.
+        """Fit a correction of the shift axis, and apply it to all that an instrument sends from now on.
 
-        Give one reference (a spectrum or a library name) or one standard for all the scans, or one for each.
-        Raises `InvalidInput`, and stores nothing, if a scan is not of that substance.
+        With neither `references` nor `standard`, each scan must be a confident library match.
+
+        Args:
+            instrument: The name that its scans carry as `Spectrum.instrument`.
+            spectra: Its raw scans. Those with the same reference or standard are replicates.
+            references: A spectrum or a library name to agree with: one for all the scans, or one for each.
+            standard: In their place, a substance of ASTM E1840, such as "polystyrene": one for all the scans, or one
+                for each.
+            method: "best", "mwfft" or "standard", as for `standardize`.
+            region: Fit and judge only here, as (low, high) in cm⁻¹.
+            reason: Why, for the log.
+
+        Returns:
+            The stored calibration. Its `id` is its position in the log.
+
+        Raises:
+            InvalidInput: A scan is not of its reference's substance, or an option is not valid. Nothing is stored.
+            NotFound: The library lacks a named substance.
+            Conflict: The instrument has a calibration of another kind for another axis unit.
+
+        Example:
+            ```python
+            db.calibrate("probe-2", scan, standard="polystyrene")
+            ```
         """
         standards = None if standard is None else one_or_many(standard)
-        fields = {"references": _targets(references), "standards": standards, "method": method}
-        return self._calibrated("Calibrate", instrument, spectra, reason, region=_region(region), **fields)
+        fields = {"references": _target_fields(references), "standards": standards, "method": method}
+        return self._store_calibration("Calibrate", instrument, spectra, reason, region=_region_field(region), **fields)
 
     def calibrate_blank(
         self, instrument: str, spectra: Scans, *, scale: float | None = None, reason: str = ""
     ) -> Calibration:
-        """Subtract this blank or buffer from the instrument's scans: times `scale`, or else scaled to each scan."""
-        return self._calibrated("CalibrateBlank", instrument, spectra, reason, scale=scale)
+        """Store a blank or buffer, to be subtracted from all that an instrument sends from now on.
+
+        Args:
+            instrument: The name that its scans carry as `Spectrum.instrument`.
+            spectra: Raw scans of the buffer, the empty container or the dark.
+            scale: The factor on the blank. By default it is fitted to each scan, and is 1 for a blank without bands.
+            reason: Why, for the log.
+
+        Returns:
+            The stored calibration. Its `id` is its position in the log.
+
+        Raises:
+            InvalidInput: A scan cannot be used, or the scale is not valid.
+            Conflict: The instrument has a calibration of another kind for another axis unit.
+        """
+        return self._store_calibration("CalibrateBlank", instrument, spectra, reason, scale=scale)
 
     def calibrate_ripple(
         self, instrument: str, spectra: Scans = (), *, periods: float | Iterable[float] = (), reason: str = ""
     ) -> Calibration:
-        """Filter ripple from the instrument's scans. Its periods are given, or found in scans with few bands."""
-        return self._calibrated("CalibrateRipple", instrument, spectra, reason, periods=one_or_many(periods))
+        """Store the periods of an instrument's ripple, to be filtered from all that it sends from now on.
+
+        Args:
+            instrument: The name that its scans carry as `Spectrum.instrument`.
+            spectra: Raw scans that show the ripple and few bands, such as of a lamp. They are not needed with
+                `periods`.
+            periods: Up to three periods, in cm⁻¹, or in pixels for an instrument that sends pixels.
+            reason: Why, for the log.
+
+        Returns:
+            The stored calibration. Its `id` is its position in the log.
+
+        Raises:
+            InvalidInput: A scan cannot be used or shows no ripple, or a period is not valid.
+            Conflict: The instrument has a calibration of another kind for another axis unit.
+        """
+        return self._store_calibration("CalibrateRipple", instrument, spectra, reason, periods=one_or_many(periods))
 
     def calibrate_intensity(
         self,
@@ -93,40 +185,96 @@ class InstrumentCalls(Caller):
         curve: Spectrum | None = None,
         reason: str = "",
     ) -> Calibration:
-        """Correct the instrument's response, from dark-subtracted scans of a source whose true spectrum is known.
+        """Correct an instrument's response from now on, by scans of a source whose true spectrum is known.
 
-        That is a black-body lamp at `temperature_k`, or a source with a certified `curve` in photons per cm⁻¹.
+        Args:
+            instrument: The name that its scans carry as `Spectrum.instrument`.
+            spectra: Dark-subtracted scans of the source.
+            temperature_k: The colour temperature of a black-body lamp, in kelvin, for Planck's law. The scans then need
+                `laser_nm`.
+            curve: In its place, the source's certified output, in relative photons per cm⁻¹.
+            reason: Why, for the log.
+
+        Returns:
+            The stored calibration. Its `id` is its position in the log.
+
+        Raises:
+            InvalidInput: A scan cannot be used, or not exactly one of `temperature_k` and `curve` is given.
+            Conflict: The instrument has a calibration of another kind for another axis unit.
         """
         source: dict[str, Any] = {"temperature_k": temperature_k, "curve": curve}
-        return self._calibrated("CalibrateIntensity", instrument, spectra, reason, **source)
+        return self._store_calibration("CalibrateIntensity", instrument, spectra, reason, **source)
 
     def calibrations(self, instrument: str | None = None) -> list[Calibration]:
-        """All calibrations, or one instrument's, oldest first and without their bands and curves."""
+        """List calibrations, whether active, superseded or revoked.
+
+        Args:
+            instrument: An instrument's name, to list only its own.
+
+        Returns:
+            The calibrations, oldest first and without their bands and curves, which `calibration` fetches.
+
+        Raises:
+            Unavailable: The database is closed, or its server cannot be reached.
+        """
         return [from_message(reply, Calibration) for reply in self._replies("ListCalibrations", instrument=instrument)]
 
     def calibration(self, calibration_id: int) -> Calibration:
-        """One calibration, with its bands and its curve."""
+        """Fetch one calibration.
+
+        Args:
+            calibration_id: Its id, as `calibrations` gives it.
+
+        Returns:
+            The calibration, with its bands and its curve.
+
+        Raises:
+            NotFound: There is no such calibration.
+        """
         return from_message(self._call("GetCalibration", id=calibration_id), Calibration)
 
     def revoke_calibration(self, calibration_id: int, *, reason: str = "") -> Calibration:
-        """Stop applying a calibration. The one of its kind before it, if any, comes back into force."""
+        """Stop applying a calibration. The one of its kind before it, if any, comes back into force.
+
+        Args:
+            calibration_id: Its id, as `calibrations` gives it.
+            reason: Why, for the log.
+
+        Returns:
+            The calibration, now revoked.
+
+        Raises:
+            NotFound: There is no such calibration.
+            Conflict: It is revoked already.
+        """
         return from_message(self._call("RevokeCalibration", id=calibration_id, reason=reason), Calibration)
 
     def instruments(self, instrument: str | None = None) -> list[Instrument]:
-        """Each instrument that has streamed or been calibrated, or just the named one, with its drift over time."""
+        """List the instruments that have streamed a scan or been calibrated.
+
+        Args:
+            instrument: An instrument's name, to list only that one.
+
+        Returns:
+            Each instrument, with its calibrations in force and its drift over time: how far, in cm⁻¹, its confident
+            matches lie above the library.
+
+        Raises:
+            NotFound: No instrument has that name.
+        """
         return [from_message(reply, Instrument) for reply in self._replies("ListInstruments", instrument=instrument)]
 
-    def _calibrated(self, rpc: str, instrument: str, spectra: Scans, reason: str, **fields: Any) -> Calibration:
+    def _store_calibration(self, rpc: str, instrument: str, spectra: Scans, reason: str, **fields: Any) -> Calibration:
         reply = self._call(rpc, instrument=instrument, spectra=one_or_many(spectra), reason=reason, **fields)
         return from_message(reply, Calibration)
 
 
-def _targets(references: References) -> list[dict[str, Any]]:
+def _target_fields(references: References) -> list[dict[str, Any]]:
     given = () if references is None else one_or_many(references)
     return [{"name" if isinstance(reference, str) else "spectrum": reference} for reference in given]
 
 
-def _region(region: tuple[float, float] | None) -> dict[str, float] | None:
+def _region_field(region: tuple[float, float] | None) -> dict[str, float] | None:
     if region is None:
         return None
     try:

@@ -10,7 +10,24 @@ from ramandb_spectra.spectrum import Spectrum
 
 class LogCalls(Caller):
     def log(self, after: int = 0, *, follow: bool = False) -> Iterator[Event]:
-        """The events after a position. With `follow`, it goes on to wait for new ones."""
+        """Read the log.
+
+        Args:
+            after: The position to start after; 0 is the beginning.
+            follow: Whether to go on and wait for new events, without end.
+
+        Returns:
+            An iterator over the events, in order.
+
+        Raises:
+            InvalidInput: `after` is negative.
+
+        Example:
+            ```python
+            for event in db.log():
+                print(event.position, event.actor, event.summary)
+            ```
+        """
         if follow:
             yield from map(event_of, self._replies("FollowLog", after=after))
             return
@@ -19,7 +36,17 @@ class LogCalls(Caller):
             after = events[-1].position
 
     def logged_spectrum(self, position: int) -> Spectrum:
-        """The spectrum in the event at a position, as it was received."""
+        """Fetch the spectrum that an event holds.
+
+        Args:
+            position: The event's position in the log.
+
+        Returns:
+            The spectrum, as it was received.
+
+        Raises:
+            NotFound: There is no such event, or it holds no spectrum.
+        """
         return spectrum_of(self._call("GetLoggedSpectrum", position=position))
 
     def replay(
@@ -35,7 +62,23 @@ class LogCalls(Caller):
         """Rebuild the catalogue and the index from the log. The old ones answer until the new ones are ready.
 
         Any part of the recipe that is given is logged, and every reference is coded again from its stored spectrum.
-        `progress` is called with the stage, how much of it is done, and its total.
+        There is no deadline.
+
+        Args:
+            coder: The recipe's coder: "ldm", "cfdm" or "cvsd".
+            coder_step: The coder's step, in the unit of the contour that it codes.
+            grid_start: The grid's first shift, in cm⁻¹.
+            grid_step: The grid's spacing, in cm⁻¹.
+            grid_points: The grid's length, a multiple of 64.
+            progress: Called with the stage ("coding" or "replaying"), how much of it is done, and its total.
+
+        Returns:
+            The rebuilt status, the digest of the state that it replaced, and the references that lie outside a new
+            grid.
+
+        Raises:
+            InvalidInput: The recipe is not valid. Nothing is changed.
+            Conflict: A replay is running already.
         """
         grid = {"grid_start": grid_start, "grid_step": grid_step, "grid_points": grid_points}
         for reply in self._replies("Replay", coder=coder, coder_step=coder_step, **grid):

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable, Mapping
 
-from ramandb.calls.caller import Caller, as_text, one_or_many
-from ramandb.calls.identifier import region_fields, required
+from ramandb.calls.caller import Caller
+from ramandb.calls.fields import as_text, one_or_many, region_fields, require_spectrum
 from ramandb_proto.convert import from_message
 from ramandb_spectra.errors import InvalidInput
 from ramandb_spectra.mixtures.result import Unmixing
@@ -20,12 +20,33 @@ class MixtureCalls(Caller):
         *,
         where: Mapping[str, object] | None = None,
     ) -> Unmixing:
-        """The library substances that the spectrum is a mixture of. Writes nothing.
+        """Resolve a mixture into library substances. Writes nothing.
 
-        Each component's `fraction` is its share of the signal, which is not a concentration. Read `warnings` too:
-        they say when an unlisted component remains. `method` is best, canberra, nnls or pls. `candidates` names the
-        substances to choose from, and `where` the references' metadata. `region` is (low, high) in cm⁻¹; by default
-        150 to 3700 for best, and 300 to 1700 for the others.
+        The method "canberra" is that of Roliński, Gawinkowski, Kamińska and Waluk, "New algorithm for identification
+        of components in a mixture: application to Raman spectra of solid amino acids" (Analyst).
+
+        Args:
+            spectrum: The scan of the mixture.
+            method: "best", or one of three that accept a component in each round: "canberra" (the Canberra distance
+                between second derivatives), "nnls" (non-negative least squares) or "pls" (partial least squares).
+            candidates: The names of the substances to choose from; by default, the whole library.
+            region: The range to fit, as (low, high) in cm⁻¹; by default 150 to 3700 for "best", and 300 to 1700 for the
+                others.
+            where: Metadata that a reference must have to be considered, by key. Case and spacing are ignored.
+
+        Returns:
+            The components, the fit and its residual. A component's `fraction` is its share of the signal, which is not
+            a concentration. Read `warnings` too: they say when an unlisted component remains.
+
+        Raises:
+            InvalidInput: The spectrum cannot be used, `candidates` is empty, or an option is not valid.
+            NotFound: A candidate is not in the library.
+
+        Example:
+            ```python
+            for part in db.unmix(scan).components:
+                print(part.name, part.fraction)
+            ```
         """
         names = None if candidates is None else list(one_or_many(candidates))
         if names == []:
@@ -34,4 +55,4 @@ class MixtureCalls(Caller):
         if len(regions) > 1:
             raise InvalidInput(f"{len(regions)} regions are given, and unmixing takes one; give (low, high) in cm-1")
         fields = {"method": method, "candidates": names, "region": next(iter(regions), None), "where": as_text(where)}
-        return from_message(self._call("Unmix", spectrum=required(spectrum), **fields), Unmixing)
+        return from_message(self._call("Unmix", spectrum=require_spectrum(spectrum), **fields), Unmixing)

@@ -13,10 +13,17 @@ Progress = Callable[[int, int], object] | None
 
 class OperationCalls(Caller):
     def verify(self, *, anchor: str = "", progress: Progress = None) -> Verification:
-        """Check the hash chain, and the projections against a replay. A fault is in the result, and is not raised.
+        """Check every event against the hash chain, and the projections against a replay. Changes nothing.
 
-        `anchor` is the hash from an earlier result or backup, which the log must still hold. `progress` is called
-        with the events done and their total.
+        Args:
+            anchor: The hash from an earlier verification or backup, which the log must still hold.
+            progress: Called with the number of events done and their total.
+
+        Returns:
+            Whether all is sound, the last sound event with its hash, and each problem. A fault is not raised.
+
+        Raises:
+            PermissionDenied: The token is not an admin's.
         """
         for reply in self._replies("Verify", anchor=anchor):
             if progress:
@@ -24,33 +31,96 @@ class OperationCalls(Caller):
         return from_message(reply.result, Verification)
 
     def backup(self, folder: str | os.PathLike[str], *, progress: Progress = None) -> Copy:
-        """Copy the log, as it is when the call begins, into a new folder on this machine. Writes go on meanwhile."""
+        """Copy the log as it is when the call begins, checking each event. Writes go on meanwhile.
+
+        Args:
+            folder: A new folder on this machine. `ramandb restore` makes a database of it.
+            progress: Called with the number of events done and their total.
+
+        Returns:
+            The copy's path, and the position and hash of its last event.
+
+        Raises:
+            Conflict: The folder holds a database or a backup already.
+            StorageError: An event is damaged, or the copy cannot be written.
+        """
         from ramandb_server.database.backup import back_up
 
-        return back_up(self._stored_events(progress), Path(folder).expanduser())
+        return back_up(self.stored_events(progress=progress), Path(folder).expanduser())
 
     def export_log(self, file: str | os.PathLike[str], *, progress: Progress = None) -> Copy:
-        """Write the log as JSON lines to a new file on this machine, compressed if its name ends in .gz."""
+        """Write the log in its portable form, JSON lines. Writes go on meanwhile.
+
+        Args:
+            file: A new file on this machine, compressed if its name ends in .gz. `ramandb import-log` makes a database
+                of it.
+            progress: Called with the number of events done and their total.
+
+        Returns:
+            The file's path, and the position and hash of its last event.
+
+        Raises:
+            Conflict: The file exists.
+            StorageError: An event is damaged, or the file cannot be written.
+        """
         from ramandb_server.log.portable import write_portable
 
-        return write_portable(self._stored_events(progress), Path(file).expanduser())
+        return write_portable(self.stored_events(progress=progress), Path(file).expanduser())
 
     def create_token(self, name: str, role: str) -> Token:
-        """A token for a reader, instrument, curator or admin. Its `secret` cannot be had again.
+        """Make an access token. From the first one on, the database's server refuses callers who have none.
 
-        From the first token on, the database's server refuses callers who have none.
+        Args:
+            name: The holder, a person or an instrument, whom the log names as the actor.
+            role: "reader", "instrument", "curator" or "admin". Each may do all that those before it may.
+
+        Returns:
+            The token with its `secret`, which cannot be had again.
+
+        Raises:
+            InvalidInput: The name or the role is not valid.
+            Conflict: A token in use has that name.
         """
         return from_message(self._call("CreateToken", name=name, role=role), Token)
 
     def tokens(self) -> list[Token]:
-        """All tokens, revoked ones too, oldest first."""
+        """List the access tokens, revoked ones too.
+
+        Returns:
+            The tokens, oldest first and without their secrets.
+
+        Raises:
+            PermissionDenied: The caller's token is not an admin's.
+        """
         return [from_message(token, Token) for token in self._call("ListTokens").tokens]
 
     def revoke_token(self, name: str) -> Token:
-        """Refuse the token from now on, and end its open streams."""
+        """Refuse a token from now on, and end its open streams.
+
+        Args:
+            name: The token's holder.
+
+        Returns:
+            The token, now revoked.
+
+        Raises:
+            NotFound: No token in use has that name.
+        """
         return from_message(self._call("RevokeToken", name=name), Token)
 
-    def _stored_events(self, progress: Progress) -> Iterator[bytes]:
+    def stored_events(self, *, progress: Progress = None) -> Iterator[bytes]:
+        """Read the log as it is stored, to copy it. `log` gives events to read, and `backup` makes a checked copy.
+
+        Args:
+            progress: Called with the number of events done and their total.
+
+        Returns:
+            An iterator over the bytes of each event, from the first to where the log ended when the call began. They
+            are not checked against the hash chain.
+
+        Raises:
+            Unavailable: The database is closed, or its server cannot be reached.
+        """
         for page in self._replies("CopyLog"):
             yield from page.values
             if progress:

@@ -6,6 +6,7 @@ import os
 import sys
 from collections.abc import Sequence
 
+import ramandb
 from ramandb_spectra.errors import Error
 from ramandb_spectra.names import printable
 
@@ -77,9 +78,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     if name in ("-h", "--help", "help"):
         print(_overview())
     elif name == "--version":
-        from importlib.metadata import version
-
-        print("ramandb", version("ramandb"))
+        print("ramandb", ramandb.__version__)
     elif name in _MODULES:
         _run(name, rest)
     else:

@@ -24,7 +24,7 @@ def warn(text: object, label: str = "warning") -> None:
     print(f"{label}: {printable(str(text))}", file=sys.stderr, flush=True)
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Columns that hold only numbers are set to the right."""
     from rich import box
     from rich.console import Console
@@ -47,7 +47,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     )
 
 
-def facts(entries: Mapping[str, object]) -> None:
+def print_facts(entries: Mapping[str, object]) -> None:
     """Labels and values, a line each. Empty values are left out."""
     width = max(map(len, entries))
     for label, value in entries.items():
@@ -87,7 +87,7 @@ def print_json_items(items: Iterable[Any], *, endless: bool = False) -> None:
 
 
 @contextlib.contextmanager
-def progress(label: str) -> Iterator[Callable[..., None]]:
+def progress_bar(label: str) -> Iterator[Callable[..., None]]:
     """Gives `show(done, total=None, label=None)`, which draws a bar if standard error is a terminal."""
     if not sys.stderr.isatty():
         yield lambda *_: None

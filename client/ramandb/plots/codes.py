@@ -1,18 +1,22 @@
-"""Draw a clustering. SciPy's own drawing recurses, and single linkage makes chains too deep for that."""
+"""Draw a clustering, and a delta code."""
 
 from pathlib import Path
 
-from ramandb.plots.figure import COLOURS, figure
-from ramandb_proto.values.codes import Clustering
+from ramandb.plots.figure import COLOURS, SHIFT_LABEL, figure
+from ramandb_proto.values.codes import Clustering, DeltaCode
 from ramandb_spectra.names import printable
 
 MOST_LABELS = 400  # at LINE_INCHES each, the tallest picture that viewers still open comfortably
 LINE_INCHES = 0.15
 UNLABELLED_INCHES = 12
+CLOSE_UP = 40  # points on each side of the strongest band; few enough to see each step
 
 
-def draw_dendrogram(path: Path, found: Clustering, cut: float | None) -> None:
-    """Leaves run down the left side. Likely duplicates are in colour, and a dashed line marks the cut."""
+def plot_dendrogram(path: Path, found: Clustering, cut: float | None) -> None:
+    """Leaves run down the left side. Likely duplicates are in colour, and a dashed line marks the cut.
+
+    SciPy's own drawing recurses, and single linkage makes chains too deep for that.
+    """
     leaves = [member for member, _ in found.leaves()]
     line_of = {member: line for line, member in enumerate(leaves)}
     nodes: list[tuple[float, float]] = [(0.0, line_of[member]) for member in found.members]
@@ -44,3 +48,22 @@ def draw_dendrogram(path: Path, found: Clustering, cut: float | None) -> None:
         axes.set(xlim=(0, 1.05 * max(nodes[-1][0], cut or 0, 0.01)), ylim=(len(leaves) - 0.5, -0.5))
         axes.set_xlabel(f"{found.metric.capitalize()} distance per compared bit")
         axes.set_title(f"{len(leaves):,} references, {found.linkage} linkage", loc="left")
+
+
+def plot_code(path: Path, label: str, found: DeltaCode, quantity: str) -> None:
+    """The whole staircase over the signal, and below it the strongest band with each bit."""
+    top = int(found.signal.argmax())
+    near = slice(max(top - CLOSE_UP, 0), top + CLOSE_UP)
+    with figure(path, (10, 7)) as drawing:
+        whole, close = drawing.subplots(2)
+        for axes, part in ((whole, slice(None)), (close, near)):
+            x = found.shifts[part]
+            axes.plot(x, found.signal[part], color="black", label="signal")
+            axes.step(x, found.staircase[part], where="mid", color=COLOURS[1], linewidth=0.8, label="staircase")
+            axes.set(xlabel=SHIFT_LABEL, ylabel=quantity)
+            axes.margins(x=0.01)
+        whole.axvspan(found.shifts[near][0], found.shifts[near][-1], color="0.92", zorder=0)
+        whole.set_title(f"{printable(Path(label).name)[:60]}\n{found}", loc="left")
+        whole.legend(frameon=False)
+        for shift, bit in zip(found.shifts[near], found.bits[near], strict=True):
+            close.text(shift, 1.01, bit, transform=close.get_xaxis_transform(), ha="center", size=8)

@@ -1,4 +1,4 @@
-"""Plots. Names in them stay text, and colour-blind readers can tell the colours apart."""
+"""What all plots share. Names in them stay text, and colour-blind readers can tell the colours apart."""
 
 import contextlib
 import warnings
@@ -44,3 +44,7 @@ def figure(path: Path, size: tuple[float, float] = (10, 6)) -> Iterator["Figure"
         drawing = Figure(figsize=size, layout="constrained")
         yield drawing
         drawing.savefig(path, dpi=120)
+
+
+def axis_label(unit: str) -> str:
+    return {"cm-1": SHIFT_LABEL, "nm": "Wavelength (nm)"}.get(unit, "Pixel")

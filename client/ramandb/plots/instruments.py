@@ -1,4 +1,4 @@
-"""The plots of `standardize`, `calibrations`, `instruments` and `difference`."""
+"""Draw standardizations, calibrations, drift and differences."""
 
 from collections.abc import Sequence
 from datetime import datetime

@@ -4,16 +4,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ramandb.plots.figure import COLOURS, SHIFT_LABEL, figure
+from ramandb.plots.figure import COLOURS, axis_label, figure
 from ramandb_spectra.names import printable
 from ramandb_spectra.peaks.result import PeakFit
 
 LABEL_SPACING = 0.014  # share of the axis that an upright label takes
 VISIBLE = 0.005  # share of its height below which a component is not drawn, so that it does not hide the background
-
-
-def axis_label(unit: str) -> str:
-    return {"cm-1": SHIFT_LABEL, "nm": "Wavelength (nm)"}.get(unit, "Pixel")
 
 
 def plot_fit(path: Path, label: str, fit: PeakFit) -> None:

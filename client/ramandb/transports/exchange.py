@@ -65,7 +65,7 @@ class Exchange:
                 raise Unavailable("the server ended the stream early; send again what was not answered")
             return True
         except Cancelled as error:
-            if self._overdue():
+            if self._is_overdue():
                 raise DeadlineExceeded(f"no reply came for {self._patience:g} s; pass a longer timeout") from None
             self._retry_or_raise(error)  # a server that ran out of time to drain cancels its calls
         except Unavailable as error:
@@ -78,16 +78,16 @@ class Exchange:
         return False
 
     def _retry_or_raise(self, error: Exception) -> None:
-        if not self._transport.reconnects or self._overdue(margin=2 * RETRY_SECONDS):
+        if not self._transport.reconnects or self._is_overdue(margin=2 * RETRY_SECONDS):
             raise error
 
-    def _overdue(self, margin: float = 0.0) -> bool:
+    def _is_overdue(self, margin: float = 0.0) -> bool:
         waiting = bool(self._unanswered) and not self._consuming
         return waiting and self._patience is not None and time.monotonic() - self._since > self._patience - margin
 
     def _watch(self) -> None:
         while not self._over.wait(RETRY_SECONDS):
-            if self._overdue() and self._replies:
+            if self._is_overdue() and self._replies:
                 self._replies.cancel()
 
     def _requests(self, connection: int) -> Iterator[Any]:

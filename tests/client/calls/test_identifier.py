@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 
@@ -104,3 +106,11 @@ def test_a_closed_database_says_so(db):
     db.close()
     with pytest.raises(ramandb.Unavailable, match="closed"):
         db.status()
+
+
+def test_an_endless_source_is_answered_one_by_one(db):
+    db.add(references(3))
+    answers = db.identify_each((scan(take % 3, take) for take in itertools.count()), k=1)
+    assert [[hit.name for hit in found.hits] for found in itertools.islice(answers, 3)] == [
+        [f"substance {number}"] for number in range(3)
+    ]

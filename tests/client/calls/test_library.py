@@ -42,3 +42,10 @@ def test_listings_page_and_filter(db):
     assert len(list(db.substances())) == 230
     assert [each.name for each in db.references("EM 22", where={"odd": 1})] == [f"item {n}" for n in range(221, 230, 2)]
     assert [each.id for each in db.references(substance="item 22")] == [23]
+
+
+def test_each_result_comes_as_it_is_ready_and_a_failure_does_not_warn(db, recwarn):
+    results = db.add_each([*references(1), *references(1), scan(2).replace(name=None)])
+    assert db.status().references == 0
+    assert [result.outcome for result in results] == ["added", "duplicate", "failed"]
+    assert not [warning for warning in recwarn if "not added" in str(warning.message)]

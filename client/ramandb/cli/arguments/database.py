@@ -1,14 +1,14 @@
-"""A database for a command that needs none of the user's references."""
+"""The database that --db and --server name, or a scratch one for a command that needs no references."""
 
 import contextlib
+import os
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
 from ramandb import opening
-from ramandb.cli.arguments import options
 from ramandb.database import Database
-from ramandb_spectra.errors import NotFound
+from ramandb_spectra.errors import InvalidInput, NotFound
 
 
 @contextlib.contextmanager
@@ -26,8 +26,30 @@ def database_or_scratch(
     With `needed`, as when an instrument's calibration is asked for, a missing database is an error.
     """
     try:
-        return options.database(db, server)
+        return open_database(db, server)
     except NotFound:
         if needed:
             raise
         return scratch_database()
+
+
+def open_database(db: Path | None, server: str | None, *, create: bool = False) -> Database:
+    """The database that the options name. Only commands that fill one create it, so a mistyped folder is noticed."""
+    if db and server:
+        raise InvalidInput("both --db and --server are given; use one")
+    if not db and (address := server or os.environ.get("RAMANDB_SERVER")):
+        return opening.connect(address)
+    return opening.open(database_folder(db), create=create)
+
+
+def database_folder(db: Path | None) -> Path:
+    return db.expanduser() if db else opening.default_folder()
+
+
+def unserved_folder(db: Path | None, server: str | None) -> Path | None:
+    """The folder that the options name, unless they name a server or one holds it."""
+    from ramandb_server.database.folder import announced_server
+
+    if server or (not db and os.environ.get("RAMANDB_SERVER")) or announced_server(folder := database_folder(db)):
+        return None
+    return folder

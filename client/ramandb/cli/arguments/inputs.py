@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import typer
 
-from ramandb.cli.output import progress, warn
+from ramandb.cli.output import progress_bar, warn
 from ramandb_spectra.formats.sources import walk
 from ramandb_spectra.spectrum import Spectrum
 
@@ -35,13 +35,13 @@ class Inputs:
             if source.error:
                 self.fail(source.error)
             for label, spectrum in source.labelled():
-                yield label, self.amended(spectrum)
+                yield label, self.amend(spectrum)
 
     @property
     def read_options(self) -> dict[str, Any]:
         return {"laser_nm": self.laser_nm, "unit": self.unit, "x_column": self.x_column, "y_column": self.y_column}
 
-    def amended(self, spectrum: Spectrum) -> Spectrum:
+    def amend(self, spectrum: Spectrum) -> Spectrum:
         """The spectrum with what the command line says of it."""
         if not (self.instrument or self.name or self.metadata):
             return spectrum
@@ -51,9 +51,7 @@ class Inputs:
             metadata={**spectrum.metadata, **self.metadata},
         )
 
-    def through(
-        self, call: Callable[[Iterable[Spectrum]], Iterable[T]], doing: str
-    ) -> Iterator[tuple[str, Spectrum, T]]:
+    def send(self, call: Callable[[Iterable[Spectrum]], Iterable[T]], doing: str) -> Iterator[tuple[str, Spectrum, T]]:
         """Each label and spectrum with its result from a streaming call, under a progress bar."""
         sent: deque[tuple[str, Spectrum]] = deque()
 
@@ -62,7 +60,7 @@ class Inputs:
                 sent.append(item)
                 yield item[1]
 
-        with progress(doing) as show:
+        with progress_bar(doing) as show:
             for done, result in enumerate(call(spectra()), 1):
                 show(done)
                 yield *sent.popleft(), result

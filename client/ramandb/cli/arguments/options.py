@@ -1,6 +1,5 @@
 """The options that many commands share."""
 
-import os
 import re
 from collections.abc import Iterable
 from pathlib import Path
@@ -8,8 +7,6 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from ramandb import opening
-from ramandb.database import Database
 from ramandb_spectra.errors import InvalidInput
 
 Db = Annotated[
@@ -33,22 +30,14 @@ Unit = Annotated[str | None, Option("--unit", help="The axis unit: cm-1, nm or p
 XColumn = Annotated[str | None, Option("--x-column", help="The axis column of a table, by header or number from 1.")]
 YColumn = Annotated[str | None, Option("--y-column", help="The intensity column, by header or number from 1.")]
 Instrument = Annotated[str | None, Option("--instrument", help="The instrument's name; its calibration is applied.")]
+StandardizeMethod = Annotated[str, Option(help="best (shift, resolution and response), mwfft, or standard.")]
+RegionRange = Annotated[str | None, Option(metavar="LOW:HIGH", help="Use only this range, in cm-1.")]
+SpectrumOut = Annotated[
+    Path | None, Option(metavar="FILE", help="Write the resulting spectrum to a .csv or .jdx file.")
+]
 
 
-def database(db: Path | None, server: str | None, *, create: bool = False) -> Database:
-    """The database that the options name. Only commands that fill one create it, so a mistyped folder is noticed."""
-    if db and server:
-        raise InvalidInput("both --db and --server are given; use one")
-    if not db and (address := server or os.environ.get("RAMANDB_SERVER")):
-        return opening.connect(address)
-    return opening.open(folder(db), create=create)
-
-
-def folder(db: Path | None) -> Path:
-    return db.expanduser() if db else opening.default_folder()
-
-
-def pairs(given: Iterable[str] | None, flag: str) -> dict[str, str]:
+def parse_pairs(given: Iterable[str] | None, flag: str) -> dict[str, str]:
     """KEY=VALUE arguments as a mapping."""
     found = {}
     for text in given or ():
@@ -59,7 +48,7 @@ def pairs(given: Iterable[str] | None, flag: str) -> dict[str, str]:
     return found
 
 
-def regions(given: Iterable[str] | None, flag: str) -> list[tuple[float, float]]:
+def parse_regions(given: Iterable[str] | None, flag: str) -> list[tuple[float, float]]:
     """LOW:HIGH arguments as pairs of shifts. A dash or a comma does as well as the colon."""
     found = []
     for text in given or ():
@@ -67,3 +56,7 @@ def regions(given: Iterable[str] | None, flag: str) -> list[tuple[float, float]]
             raise InvalidInput(f"{flag} takes LOW:HIGH in cm-1, such as 400:1800, not {text!r}")
         found.append((float(ends[1]), float(ends[2])))
     return found
+
+
+def parse_region(text: str | None) -> tuple[float, float] | None:
+    return parse_regions([text], "--region")[0] if text else None

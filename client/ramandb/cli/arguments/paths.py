@@ -1,14 +1,16 @@
-"""The files that `peaks` and `process` read and write beside their main inputs."""
+"""The files that options name, beside a command's main inputs."""
 
+import contextlib
 from collections.abc import Sequence
 from pathlib import Path
 
 from ramandb_spectra.errors import InvalidInput
 from ramandb_spectra.formats.reading import read
+from ramandb_spectra.formats.writing import format_of
 from ramandb_spectra.spectrum import Spectrum
 
 
-def one_spectrum(path: Path, laser_nm: float | None) -> Spectrum:
+def read_one_spectrum(path: Path, laser_nm: float | None) -> Spectrum:
     spectra = read(path, laser_nm=laser_nm)
     if len(spectra) != 1:
         raise InvalidInput(
@@ -24,3 +26,18 @@ def check_outputs(files: Sequence[Path], *outputs: Path | None) -> None:
             raise InvalidInput(f"{path}: the folder {path.parent} does not exist; create it, or name another")
         if path.resolve() in (file.resolve() for file in files):
             raise InvalidInput(f"{path} is also an input, and would be overwritten; name another file")
+
+
+def check_spectrum_path(path: Path | None) -> None:
+    """Refuse a file that could not be written, before the work is done."""
+    if path and not format_of(path):
+        raise InvalidInput(f"{path}: the name must end in .csv or .jdx")
+    if path and not path.parent.is_dir():
+        raise InvalidInput(f"{path}: the folder {path.parent} does not exist; create it, or name another")
+
+
+def names_file(reference: str) -> bool:
+    """Whether --reference means a file, and not a library name."""
+    with contextlib.suppress(OSError, ValueError):
+        return Path(reference).is_file() or format_of(reference) is not None or reference.lower().endswith(".txt")
+    return False

@@ -6,9 +6,10 @@ from typing import Annotated
 from typer import Argument
 
 from ramandb.cli.arguments import options
+from ramandb.cli.arguments.database import database_folder, open_database
 from ramandb.cli.commands.build_database import build_database
-from ramandb.cli.output import count, facts, print_json, progress, say
-from ramandb_proto.values.operations import Copy
+from ramandb.cli.output import progress_bar
+from ramandb.cli.reports.operations import report_copy
 
 
 def backup(
@@ -18,9 +19,9 @@ def backup(
     json: options.Json = False,
 ) -> None:
     """Copy the log as it is now, checking each event. A running server goes on reading and writing."""
-    with options.database(db, server) as database, progress("Backing up") as show:
+    with open_database(db, server) as database, progress_bar("Backing up") as show:
         made = database.backup(destination, progress=show)
-    show_copy(made, json)
+    report_copy(made, json)
 
 
 def restore(
@@ -34,12 +35,4 @@ def restore(
     """
     from ramandb_server.database.backup import backed_up
 
-    build_database(backed_up(source.expanduser()), options.folder(db), json)
-
-
-def show_copy(made: Copy, json: bool) -> None:
-    if json:
-        print_json(made)
-    else:
-        say(f"Copied {count(made.position, 'event')} to {made.path}.")
-        facts({"last hash": made.hash})
+    build_database(backed_up(source.expanduser()), database_folder(db), json)

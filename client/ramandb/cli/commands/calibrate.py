@@ -6,9 +6,10 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ramandb.cli.arguments import options
+from ramandb.cli.arguments.database import open_database
 from ramandb.cli.arguments.inputs import Inputs
-from ramandb.cli.commands.calibrations import report
-from ramandb.cli.reports import instruments as fit_options
+from ramandb.cli.arguments.paths import names_file
+from ramandb.cli.reports.instruments import report_calibration
 from ramandb.plots.figure import check_plot_path
 from ramandb_spectra.errors import InvalidInput
 from ramandb_spectra.formats.reading import read
@@ -30,8 +31,8 @@ def calibrate(
         list[str] | None,
         Option(metavar="NAME", help="An ASTM E1840 standard, such as polystyrene. Once, or once for each scan."),
     ] = None,
-    method: fit_options.Method = "best",
-    region: fit_options.Region = None,
+    method: options.StandardizeMethod = "best",
+    region: options.RegionRange = None,
     blank: Annotated[bool, Option("--blank", help="The scans are of a blank or buffer, to be subtracted.")] = False,
     scale: Annotated[float | None, Option(help="The factor on the blank. Default: fitted to each scan.")] = None,
     ripple: Annotated[bool, Option("--ripple", help="The scans show ripple, to be filtered out.")] = False,
@@ -66,10 +67,10 @@ def calibrate(
     inputs = Inputs(files or [], laser_nm, unit, x_column, y_column)
     scans = [spectrum for _, spectrum in inputs] if files else []
     inputs.finish()  # a calibration from only some of the files would pass for the one that was asked for
-    references = [_reference(text, laser_nm) for text in reference or ()]
+    references = [_read_reference(text, laser_nm) for text in reference or ()]
     curve = read(certified, laser_nm=laser_nm)[0] if certified else None
-    within = fit_options.region_of(region)
-    with options.database(db, server, create=True) as database:
+    within = options.parse_region(region)
+    with open_database(db, server, create=True) as database:
         if blank:
             made = database.calibrate_blank(instrument, scans, scale=scale, reason=reason)
         elif ripple:
@@ -80,11 +81,11 @@ def calibrate(
             made = database.calibrate(
                 instrument, scans, references, standard=standard, method=method, region=within, reason=reason
             )
-    report(made, plot, json)
+    report_calibration(made, plot, json)
 
 
-def _reference(text: str, laser_nm: float | None) -> Spectrum | str:
-    if not fit_options.is_file(text):
+def _read_reference(text: str, laser_nm: float | None) -> Spectrum | str:
+    if not names_file(text):
         return text
     spectra = read(text, laser_nm=laser_nm)
     if len(spectra) > 1:

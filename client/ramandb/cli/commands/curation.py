@@ -1,4 +1,4 @@
-"""The commands that teach the library."""
+"""The commands that name, merge, correct and retire what the library holds."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -6,12 +6,13 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from ramandb.cli.arguments import options
+from ramandb.cli.arguments.database import open_database
 from ramandb.cli.arguments.options import Db, Json, Reason, Server
-from ramandb.cli.output import print_json, say, table
+from ramandb.cli.output import print_json, say
+from ramandb.cli.reports.curation import report_review
 from ramandb.database import Database
 
-Substance = Annotated[str, Argument(help="A substance's name or alias.")]
+SubstanceName = Annotated[str, Argument(help="A substance's name or alias.")]
 Position = Annotated[int, Argument(help="The scan's position in the log, as `stream` and `log` print it.")]
 ReferenceId = Annotated[int, Argument(help="The reference's id, as `identify` and `references` print it.")]
 
@@ -23,36 +24,20 @@ def review(
     json: Json = False,
 ) -> None:
     """List the provisional substances, most often seen first, with their nearest named neighbours."""
-    with options.database(db, server) as database:
+    with open_database(db, server) as database:
         items = database.review(limit)
-    if json:
-        print_json(items)
-    elif not items:
-        say("No substance waits for a name.")
-    else:
-        rows = [
-            (
-                item.name,
-                item.times_seen,
-                " ".join(map(str, item.reference_ids)),
-                ", ".join(f"{hit.name} {hit.score:.2f}" for hit in item.neighbours),
-            )
-            for item in items
-        ]
-        table(("Substance", "Times seen", "References", "Nearest named"), rows)
-        say()
-        say(f"Name one with `ramandb rename {items[0].name} NAME`, or join it to a known one with `ramandb merge`.")
+    report_review(items, json)
 
 
 def rename(
-    substance: Substance, name: str, reason: Reason = "", db: Db = None, server: Server = None, json: Json = False
+    substance: SubstanceName, name: str, reason: Reason = "", db: Db = None, server: Server = None, json: Json = False
 ) -> None:
     """Give SUBSTANCE the name NAME. Its old name becomes free."""
-    _teach(db, server, json, "Renamed", lambda database: database.rename(substance, name, reason=reason))
+    _curate(db, server, json, "Renamed", lambda database: database.rename(substance, name, reason=reason))
 
 
 def alias(
-    substance: Substance,
+    substance: SubstanceName,
     alias: str,
     remove: Annotated[bool, Option("--remove", help="Take the alias away.")] = False,
     reason: Reason = "",
@@ -61,43 +46,48 @@ def alias(
     json: Json = False,
 ) -> None:
     """Let SUBSTANCE also go by ALIAS: spectra added under it join the substance."""
-    _teach(db, server, json, "Done", lambda database: database.alias(substance, alias, remove=remove, reason=reason))
+    _curate(db, server, json, "Done", lambda database: database.alias(substance, alias, remove=remove, reason=reason))
 
 
 def merge(
-    substance: Substance, into: Substance, reason: Reason = "", db: Db = None, server: Server = None, json: Json = False
+    substance: SubstanceName,
+    into: SubstanceName,
+    reason: Reason = "",
+    db: Db = None,
+    server: Server = None,
+    json: Json = False,
 ) -> None:
     """Move all references of SUBSTANCE to INTO, which keeps its names as aliases."""
-    _teach(db, server, json, "Merged", lambda database: database.merge(substance, into, reason=reason))
+    _curate(db, server, json, "Merged", lambda database: database.merge(substance, into, reason=reason))
 
 
 def retire(
     reference: ReferenceId, reason: Reason = "", db: Db = None, server: Server = None, json: Json = False
 ) -> None:
     """Take a reference out of searches. It stays in the log, and `restore-reference` puts it back."""
-    _teach(db, server, json, "Done", lambda database: database.retire(reference, reason=reason))
+    _curate(db, server, json, "Done", lambda database: database.retire(reference, reason=reason))
 
 
 def restore_reference(
     reference: ReferenceId, reason: Reason = "", db: Db = None, server: Server = None, json: Json = False
 ) -> None:
     """Put a retired reference back into searches."""
-    _teach(db, server, json, "Restored", lambda database: database.restore(reference, reason=reason))
+    _curate(db, server, json, "Restored", lambda database: database.restore(reference, reason=reason))
 
 
 def confirm(position: Position, reason: Reason = "", db: Db = None, server: Server = None, json: Json = False) -> None:
     """Agree with a scan's first hit. The scan becomes a reference of that substance."""
-    _teach(db, server, json, "The scan is now", lambda database: database.confirm(position, reason=reason))
+    _curate(db, server, json, "The scan is now", lambda database: database.confirm(position, reason=reason))
 
 
 def correct(
     position: Position, name: str, reason: Reason = "", db: Db = None, server: Server = None, json: Json = False
 ) -> None:
     """Say that a scan was really NAME, a known substance or a new one. The scan becomes a reference of it."""
-    _teach(db, server, json, "The scan is now", lambda database: database.correct(position, name, reason=reason))
+    _curate(db, server, json, "The scan is now", lambda database: database.correct(position, name, reason=reason))
 
 
-def _teach(db: Path | None, server: str | None, json: bool, done: str, lesson: Callable[[Database], object]) -> None:
-    with options.database(db, server) as database:
-        result = lesson(database)
+def _curate(db: Path | None, server: str | None, json: bool, done: str, change: Callable[[Database], object]) -> None:
+    with open_database(db, server) as database:
+        result = change(database)
     print_json(result) if json else say(f"{done}: {result}")

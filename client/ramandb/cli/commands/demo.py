@@ -13,8 +13,8 @@ from typing import Annotated
 from typer import Option
 
 from ramandb import opening
-from ramandb.cli.output import count, say, table
-from ramandb.cli.reports.identifier import headline
+from ramandb.cli.output import count, print_table, say
+from ramandb.cli.reports.identifier import format_answer
 from ramandb.database import Database
 from ramandb.demo import simulation
 from ramandb_spectra.errors import Conflict, Error
@@ -28,11 +28,11 @@ def demo(
     if db and db.exists() and any(db.iterdir()):
         raise Conflict(f"{db} is not empty, and simulated spectra must not mix with real ones; name a new folder")
     say("All spectra in this demo are simulated, from the band positions of ASTM E1840.")
-    _step("1. Start a server (the first run compiles its kernels, which can take a minute)")
-    with tempfile.TemporaryDirectory() as scratch, _served(db or Path(scratch)) as database:
-        _tour(database)
-    command = _command()
-    _step("Now with your own files")
+    _announce("1. Start a server (the first run compiles its kernels, which can take a minute)")
+    with tempfile.TemporaryDirectory() as scratch, _run_server(db or Path(scratch)) as database:
+        _give_tour(database)
+    command = _command_to_type()
+    _announce("Now with your own files")
     say(f"  {command} add my-references/      files, folders or zips; named by header or file name")
     say(f"  {command} identify scan.txt --plot scan.png")
     say(f"  {command} stream todays-scans/    log them, and enrol what is unknown")
@@ -40,24 +40,24 @@ def demo(
     say(f"  {command} serve                   for instruments, over gRPC")
 
 
-def _tour(database: Database) -> None:
+def _give_tour(database: Database) -> None:
     spectrometer, stranger = simulation.Spectrometer(), simulation.STRANGER
-    _step("2. Load a library")
+    _announce("2. Load a library")
     say(f"{database.add(simulation.library())}: {', '.join(simulation.KNOWN)}")
 
-    _step("3. Stream raw scans: an axis in nm, fluorescence, noise and cosmic spikes")
+    _announce("3. Stream raw scans: an axis in nm, fluorescence, noise and cosmic spikes")
     samples = [("polystyrene",), ("cyclohexane",), ("naphthalene",), ("sulfur",), ()]
     _stream(database, [spectrometer.scan(*sample) for sample in samples])
 
-    _step("4. Stream a substance that the library has never seen, twice")
+    _announce("4. Stream a substance that the library has never seen, twice")
     _stream(database, [spectrometer.scan(stranger), spectrometer.scan(stranger)])
 
-    _step("5. Give it its name, and scan it again")
+    _announce("5. Give it its name, and scan it again")
     for waiting in database.review(1):
         say(f"Renamed {waiting.name} to {database.rename(waiting.name, stranger, reason='the demo').name}.")
     _stream(database, [spectrometer.scan(stranger)])
 
-    _step("6. Throw the index away, and rebuild it from the log")
+    _announce("6. Throw the index away, and rebuild it from the log")
     replayed = database.replay()
     say(f"Live digest      {replayed.live_digest}")
     say(f"Replayed digest  {replayed.digest} ({count(replayed.status.position, 'event')})")
@@ -67,19 +67,19 @@ def _tour(database: Database) -> None:
 
 def _stream(database: Database, scans: list[Spectrum]) -> None:
     rows = [
-        (seen.position, seen.label, seen.verdict, f"enrolled as {seen.name}" if seen.enrolled else headline(seen))
+        (seen.position, seen.label, seen.verdict, f"enrolled as {seen.name}" if seen.enrolled else format_answer(seen))
         for seen in database.stream(scans)
     ]
-    table(("Event", "Sample", "Verdict", "Answer"), rows)
+    print_table(("Event", "Sample", "Verdict", "Answer"), rows)
 
 
-def _step(title: str) -> None:
+def _announce(title: str) -> None:
     say()
     say(title)
 
 
 @contextlib.contextmanager
-def _served(folder: Path) -> Iterator[Database]:
+def _run_server(folder: Path) -> Iterator[Database]:
     command = [sys.executable, "-m", "ramandb", "serve", "--db", str(folder), "--port", "0"]
     plain = {name: value for name, value in os.environ.items() if not name.startswith("RAMANDB_")}
     with (
@@ -97,7 +97,7 @@ def _served(folder: Path) -> Iterator[Database]:
             server.terminate()
 
 
-def _command() -> str:
+def _command_to_type() -> str:
     """What to type for this installation, which may be in a virtual environment that is not active."""
     folder = Path(sys.executable).parent
     installed = shutil.which("ramandb", path=folder)

@@ -8,8 +8,8 @@ from typer import Argument, Option
 from ramandb.cli.arguments import options
 from ramandb.cli.arguments.database import database_or_scratch
 from ramandb.cli.arguments.inputs import Inputs
-from ramandb.cli.output import facts, print_json, say, table
-from ramandb.cli.reports import instruments as fit_options
+from ramandb.cli.arguments.paths import check_spectrum_path
+from ramandb.cli.reports.instruments import report_difference
 from ramandb.plots.figure import check_plot_path
 from ramandb_spectra.errors import InvalidInput
 from ramandb_spectra.formats.writing import write
@@ -25,8 +25,8 @@ def difference(
     excitation_shift: Annotated[
         float | None, Option(help="How many cm-1 higher the bands lie in FIRST. Default: from the lasers, or measured.")
     ] = None,
-    region: fit_options.Region = None,
-    out: fit_options.Out = None,
+    region: options.RegionRange = None,
+    out: options.SpectrumOut = None,
     plot: options.Plot = None,
     instrument: options.Instrument = None,
     laser_nm: options.LaserNm = None,
@@ -39,7 +39,7 @@ def difference(
 ) -> None:
     """Subtract SECOND from FIRST, and report how far each band moved."""
     check_plot_path(plot)
-    fit_options.check_out_path(out)
+    check_spectrum_path(out)
     inputs = Inputs([first, second], laser_nm, unit, x_column, y_column, instrument)
     spectra = [spectrum for _, spectrum in inputs]
     inputs.finish()
@@ -51,19 +51,9 @@ def difference(
             scale=scale,
             shifted_excitation=shifted_excitation,
             excitation_shift=excitation_shift,
-            region=fit_options.region_of(region),
+            region=options.parse_region(region),
         )
-    if json:
-        print_json(result)
-    else:
-        apart = result.excitation_shift
-        facts({"Scale": f"{result.scale:.4g}", "Excitation shift": None if apart is None else f"{apart:+.2f} cm-1"})
-        say()
-        rows = [(f"{b.center:.1f}", f"{b.shift:+.2f}", f"{b.error:.2f}", "yes" * b.significant) for b in result.bands]
-        if rows:
-            table(("Band (cm-1)", "Shift", "Error", "Moved"), rows)
-        else:
-            say("The two spectra have no band in common.")
+    report_difference(result, json)
     if out:
         write(out, result.reconstructed or result.spectrum)
     if plot:

@@ -7,16 +7,12 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ramandb.cli.arguments import options
+from ramandb.cli.arguments.database import open_database
 from ramandb.cli.arguments.inputs import Inputs
-from ramandb.cli.output import print_json, progress, say, table
-from ramandb_proto.values.evaluation import Evaluation
+from ramandb.cli.output import print_json, progress_bar
+from ramandb.cli.reports.evaluation import show_evaluation, write_trials
 from ramandb_spectra.errors import InvalidInput
-from ramandb_spectra.formats.results import write_results
-from ramandb_spectra.matching.verdict import Verdict
 from ramandb_spectra.spectrum import Spectrum
-
-SHOWN_PAIRS = 10
-CSV_FIELDS = ("label", "held", "verdict", "answer", "score", "rank", "pearson_rank", "reason")
 
 
 def evaluate(
@@ -51,51 +47,12 @@ def evaluate(
             sources.append(source)
             yield spectrum
 
-    with options.database(db, server) as database, progress("Evaluating") as show:
+    with open_database(db, server) as database, progress_bar("Evaluating") as show:
         result = database.evaluate(spectra() if files else None, by=by, limit=limit, progress=show)
     if json:
         print_json(result)
     elif result.trials:
-        _show(result, labelled=bool(files))
+        show_evaluation(result, labelled=bool(files))
     if csv:
-        sources = sources or [f"reference {trial.reference_id}" for trial in result.trials]
-        rows = ([getattr(trial, field) for field in CSV_FIELDS] for trial in result.trials)
-        write_results(csv, ("source", *CSV_FIELDS), [(source, *row) for source, row in zip(sources, rows, strict=True)])
+        write_trials(csv, sources, result)
     inputs.finish()
-
-
-def _show(result: Evaluation, *, labelled: bool) -> None:
-    if labelled:
-        say(f"Known: {result.known:,} whose name is a substance in the library. Absent: {result.absent:,} others.")
-    else:
-        say("Each reference was identified with its own specimen left out.")
-        say(f"Known: {result.known:,} whose substance has another specimen. Absent: {result.absent:,} whose has none.")
-    if result.known:
-        say()
-        table(
-            ("Right substance", "ramandb", "Pearson"),
-            [
-                ("first", _percent(result.top1), _percent(result.pearson_top1)),
-                ("in the first five", _percent(result.top5), _percent(result.pearson_top5)),
-            ],
-        )
-    elif labelled:
-        say("Accuracy needs spectra named as the library's substances are; check the names, or pass --name.")
-    else:
-        say("Accuracy needs two specimens of a substance: add more under one name, or evaluate labelled files.")
-    known, absent = result.known_verdicts, result.absent_verdicts
-    rows = [
-        ("matched, right", result.matched_right, None),
-        ("matched, wrong", result.matched_wrong, absent.get("matched")),
-    ]
-    rows += [(verdict, known.get(verdict), absent.get(verdict)) for verdict in Verdict if verdict != Verdict.MATCHED]
-    say()
-    table(("Verdict", "Known", "Absent"), [(verdict, *map(_percent, shares)) for verdict, *shares in rows])
-    if result.confusions:
-        say()
-        pairs = [(pair.label, pair.answer, pair.count, pair.matched) for pair in result.confusions[:SHOWN_PAIRS]]
-        table(("Most confused", "Taken for", "Times", "Called matched"), pairs)
-
-
-def _percent(share: float | None) -> str:
-    return "" if share is None else f"{share:.1%}"

@@ -8,8 +8,9 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ramandb.cli.arguments import options
+from ramandb.cli.arguments.database import open_database
 from ramandb.cli.arguments.inputs import Inputs
-from ramandb.cli.output import print_json, progress, say, warn
+from ramandb.cli.output import print_json, progress_bar, say, warn
 from ramandb.database import Database
 from ramandb_spectra.errors import Conflict, InvalidInput, NotFound
 from ramandb_spectra.formats import writing
@@ -45,17 +46,17 @@ def export(
         raise InvalidInput("--from converts files, and the other choices take from the library; use one or the other")
     inputs = Inputs(source or [], laser_nm, unit, x_column, y_column)
     if source:
-        written, paths = _write(destination, _writable(inputs, inputs), kind)
+        written, paths = _write(destination, _keep_writable(inputs, inputs), kind)
     else:
-        with options.database(db, server) as database:
+        with open_database(db, server) as database:
             ids = list(reference or ())
             if substance or where or not (reference or position):
-                tags = options.pairs(where, "--where")
+                tags = options.parse_pairs(where, "--where")
                 ids += (
                     found.id for name in substance or [""] for found in database.references(substance=name, where=tags)
                 )
-            chosen = _from_library(database, list(dict.fromkeys(ids)), position or [])
-            written, paths = _write(destination, _writable(chosen, inputs), kind)
+            chosen = _fetch_spectra(database, list(dict.fromkeys(ids)), position or [])
+            written, paths = _write(destination, _keep_writable(chosen, inputs), kind)
     if json:
         print_json({"spectra": written, "files": [str(path) for path in paths]})
     else:
@@ -73,7 +74,7 @@ def _check_destination(destination: Path, kind: Format | None, force: bool) -> N
         raise InvalidInput(f"{destination.suffix} files cannot be written; name a .csv or .jdx file, or a folder")
 
 
-def _from_library(database: Database, ids: list[int], positions: list[int]) -> Iterator[tuple[str, Spectrum]]:
+def _fetch_spectra(database: Database, ids: list[int], positions: list[int]) -> Iterator[tuple[str, Spectrum]]:
     """References go by their substance's present name, and scans by the name that they came with."""
     provisional = set()
     for found in map(database.reference, ids):
@@ -87,8 +88,8 @@ def _from_library(database: Database, ids: list[int], positions: list[int]) -> I
         warn(f"`ramandb add` will take provisional names, such as {min(provisional)}, as real ones", "note")
 
 
-def _writable(labelled: Iterable[tuple[str, Spectrum]], inputs: Inputs) -> Iterator[Spectrum]:
-    with progress("Exporting") as show:
+def _keep_writable(labelled: Iterable[tuple[str, Spectrum]], inputs: Inputs) -> Iterator[Spectrum]:
+    with progress_bar("Exporting") as show:
         for done, (label, spectrum) in enumerate(labelled, 1):
             show(done)
             if writing.is_writable(spectrum):

@@ -6,9 +6,10 @@ from typing import Annotated
 from typer import Argument
 
 from ramandb.cli.arguments import options
-from ramandb.cli.commands.backup import show_copy
+from ramandb.cli.arguments.database import database_folder, open_database
 from ramandb.cli.commands.build_database import build_database
-from ramandb.cli.output import progress
+from ramandb.cli.output import progress_bar
+from ramandb.cli.reports.operations import report_copy
 
 
 def export_log(
@@ -18,9 +19,9 @@ def export_log(
     json: options.Json = False,
 ) -> None:
     """Write the whole log as JSON lines, with its spectra and hashes. A running server goes on meanwhile."""
-    with options.database(db, server) as database, progress("Exporting") as show:
+    with open_database(db, server) as database, progress_bar("Exporting") as show:
         made = database.export_log(file, progress=show)
-    show_copy(made, json)
+    report_copy(made, json)
 
 
 def import_log(
@@ -31,4 +32,4 @@ def import_log(
     """Make a database in --db from a portable log, checking each event. A database that is there is never replaced."""
     from ramandb_server.log.portable import read_portable
 
-    build_database(read_portable(file.expanduser()), options.folder(db), json)
+    build_database(read_portable(file.expanduser()), database_folder(db), json)

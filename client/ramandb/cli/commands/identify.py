@@ -1,19 +1,19 @@
 """`ramandb identify`."""
 
+import functools
 from typing import Annotated
 
 from typer import Option
 
-from ramandb.calls.identifier import search_fields
 from ramandb.cli.arguments import options
+from ramandb.cli.arguments.database import open_database
 from ramandb.cli.arguments.inputs import Inputs
-from ramandb.cli.output import as_json, print_json, say, table, warn
-from ramandb.cli.reports import identifier as answers
+from ramandb.cli.output import warn
+from ramandb.cli.reports.identifier import report_identifications
 from ramandb.plots.figure import check_plot_path
-from ramandb_spectra.formats.results import write_results
 from ramandb_spectra.matching.verdict import Verdict
 
-Regions = list[str] | None
+Texts = list[str] | None
 
 
 def identify(
@@ -21,8 +21,8 @@ def identify(
     k: Annotated[int, Option("-k", "--k", help="How many substances to list.")] = 5,
     metric: Annotated[str, Option(help="best, hamming, levenshtein, damerau or pearson.")] = "best",
     band: Annotated[int | None, Option(help="The edit distances' band, in bits. Default: 15.")] = None,
-    region: Annotated[Regions, Option(metavar="LOW:HIGH", help="Compare only here, in cm-1. Repeatable.")] = None,
-    exclude: Annotated[Regions, Option(metavar="LOW:HIGH", help="Leave this region out. Repeatable.")] = None,
+    region: Annotated[Texts, Option(metavar="LOW:HIGH", help="Compare only here, in cm-1. Repeatable.")] = None,
+    exclude: Annotated[Texts, Option(metavar="LOW:HIGH", help="Leave this region out. Repeatable.")] = None,
     where: options.Where = None,
     as_of: Annotated[int | None, Option(metavar="POSITION", help="Answer as the library would have then.")] = None,
     plot: options.Plot = None,
@@ -38,12 +38,22 @@ def identify(
 ) -> None:
     """Name the substance in each file. Writes nothing to the database. Exits with 1 if a scan is unusable."""
     check_plot_path(plot)
-    regions = options.regions(region, "--region"), options.regions(exclude, "--exclude")
-    search = search_fields(k, metric, *regions, options.pairs(where, "--where"), as_of, band)
+    included, excluded = options.parse_regions(region, "--region"), options.parse_regions(exclude, "--exclude")
+    metadata = options.parse_pairs(where, "--where")
     inputs = Inputs(files, laser_nm, unit, x_column, y_column, instrument)
     results = []
-    with options.database(db, server) as database:
-        for label, spectrum, found in inputs.through(lambda each: database._identify_each(each, search), "Identifying"):
+    with open_database(db, server) as database:
+        search = functools.partial(
+            database.identify_each,
+            k=k,
+            metric=metric,
+            region=included,
+            exclude=excluded,
+            where=metadata,
+            as_of=as_of,
+            band=band,
+        )
+        for label, spectrum, found in inputs.send(search, "Identifying"):
             results.append((label, found))
             inputs.failures += found.verdict == Verdict.REJECTED
             if plot and len(results) == 1 and found.quality is None:
@@ -54,16 +64,5 @@ def identify(
                 plot_hits(plot, database, label, spectrum, found)
     if plot and len(results) > 1:
         warn(f"{plot} shows only the first of the {len(results):,} spectra", "note")
-    if json:
-        print_json([{"source": label, **as_json(found)} for label, found in results])
-    elif len(results) == 1:
-        answers.show_in_full(*results[0])
-    elif results:
-        table(
-            ("File", "Verdict", "Answer"), [(label, found.verdict, answers.headline(found)) for label, found in results]
-        )
-        say()
-        say(answers.summary(found.verdict for _, found in results))
-    if csv:
-        write_results(csv, answers.CSV_HEADER, [answers.csv_row(*result) for result in results])
+    report_identifications(results, csv, json)
     inputs.finish()

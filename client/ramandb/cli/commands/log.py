@@ -1,14 +1,14 @@
 """`ramandb log` and `history`."""
 
 import itertools
-from collections.abc import Iterable
 from typing import Annotated
 
 from typer import Argument, Option
 
 from ramandb.cli.arguments import options
+from ramandb.cli.arguments.database import open_database
 from ramandb.cli.output import count, print_json, print_json_items, say
-from ramandb_proto.values.logged import Event
+from ramandb.cli.reports.log import show_events
 from ramandb_spectra.errors import Conflict
 
 LAST_EVENTS = 20
@@ -23,13 +23,13 @@ def log(
     json: options.Json = False,
 ) -> None:
     """Show the last 20 events of the log, or those after a position."""
-    with options.database(db, server) as database:
-        if follow and not database._transport.reconnects:
+    with open_database(db, server) as database:
+        if follow and not database.remote:
             raise Conflict("no server holds this database, so nothing new can come; start `ramandb serve` first")
         if after is None:
             after = max(database.status().position - (limit or LAST_EVENTS), 0)
         events = itertools.islice(database.log(after, follow=follow), limit)
-        print_json_items(events, endless=follow) if json else _show(events)
+        print_json_items(events, endless=follow) if json else show_events(events)
 
 
 def history(
@@ -39,15 +39,10 @@ def history(
     json: options.Json = False,
 ) -> None:
     """Tell a substance's story: who added, named, merged and corrected what, when and why."""
-    with options.database(db, server) as database:
+    with open_database(db, server) as database:
         events, now = database.history(substance), database.substance(substance)
     if json:
         print_json(events)
         return
-    _show(events)
+    show_events(events)
     say(f"{now.name} now has {count(now.references, 'reference')}, and was seen in {count(now.times_seen, 'scan')}.")
-
-
-def _show(events: Iterable[Event]) -> None:
-    for event in events:
-        say(f"#{event.position:<6} {event.time[:19]}Z  {event.actor}: {event.summary}")

@@ -11,10 +11,11 @@ from typing import Annotated, Any
 from typer import Option
 
 from ramandb.cli.arguments import options
+from ramandb.cli.arguments.database import database_folder, open_database
 from ramandb.cli.arguments.inputs import Inputs
-from ramandb.cli.arguments.paths import check_outputs, one_spectrum
+from ramandb.cli.arguments.paths import check_outputs, read_one_spectrum
 from ramandb.cli.output import warn
-from ramandb.cli.reports import peaks as peaks_report
+from ramandb.cli.reports.peaks import report_fits, report_found, write_curves
 from ramandb.plots.figure import check_plot_path
 from ramandb_spectra.errors import DeadlineExceeded, InvalidInput, LimitExceeded
 from ramandb_spectra.peaks.notation import parse_centers, parse_peak
@@ -78,7 +79,7 @@ def peaks(
     check_plot_path(plot)
     check_outputs([*files, *(band or ())], save, csv, curves)
     settings = FitOptions(
-        region=options.regions([region], "--region")[0] if region else None,
+        region=options.parse_region(region),
         remove_background=remove_background,
         weights=weights,
         method=method,
@@ -94,7 +95,7 @@ def peaks(
     if search_only:
         if plot or save or curves or instrument:
             raise InvalidInput("--plot, --save, --curves and --instrument need a fit; leave out --search-only")
-        peaks_report.report_found(_each(inputs, lambda spectrum: _search(spectrum, settings)), csv, json)
+        report_found(_apply_to_each(inputs, lambda spectrum: _search(spectrum, settings)), csv, json)
         return inputs.finish()
 
     model = as_model(start)
@@ -102,23 +103,23 @@ def peaks(
         *model.peaks,
         *parse_centers(centers or ()),
         *map(parse_peak, peak or ()),
-        *(PeakStart(band=one_spectrum(path, laser_nm=laser_nm)) for path in band or ()),
+        *(PeakStart(band=read_one_spectrum(path, laser_nm=laser_nm)) for path in band or ()),
         *(PeakStart(substance=name) for name in substance or ()),
     ]
     model = replace(model, peaks=tuple(given))
     needed = server or instrument or any(each.substance for each in given) or (not db and os.getenv("RAMANDB_SERVER"))
     with contextlib.ExitStack() as stack:
-        database = functools.cache(lambda: stack.enter_context(options.database(db, server)))
+        database = functools.cache(lambda: stack.enter_context(open_database(db, server)))
 
         def fit(spectrum: Spectrum) -> Any:
-            if needed or (spectrum.instrument and any(options.folder(db).glob("*"))):
+            if needed or (spectrum.instrument and any(database_folder(db).glob("*"))):
                 return database().fit_peaks(spectrum, shape, background, start=model, **vars(settings))
             from ramandb_spectra.peaks.fitting import fit_peaks
 
             return fit_peaks(spectrum, shape, background, start=model, **vars(settings))
 
-        fits = _each(inputs, fit)
-    peaks_report.report_fits(fits, csv, json)
+        fits = _apply_to_each(inputs, fit)
+    report_fits(fits, csv, json)
     if fits and (save or curves or plot):
         label, first = fits[0]
         if len(fits) > 1:
@@ -126,7 +127,7 @@ def peaks(
         if save:
             first.save(save)
         if curves:
-            peaks_report.write_curves(curves, first)
+            write_curves(curves, first)
         if plot:
             from ramandb.plots.peaks import plot_fit
 
@@ -134,10 +135,10 @@ def peaks(
     inputs.finish()
 
 
-def _each(inputs: Inputs, work: Callable[[Spectrum], Any]) -> list[tuple[str, Any]]:
+def _apply_to_each(inputs: Inputs, work: Callable[[Spectrum], Any]) -> list[tuple[str, Any]]:
     """Each label with its result. A spectrum that fails is reported, and the rest go on."""
     results = []
-    for label, _, result in inputs.through(lambda spectra: (_tried(work, each) for each in spectra), "Fitting"):
+    for label, _, result in inputs.send(lambda spectra: (_attempt(work, each) for each in spectra), "Fitting"):
         if isinstance(result, Exception):
             inputs.fail(f"{label}: {result}")
         else:
@@ -145,7 +146,7 @@ def _each(inputs: Inputs, work: Callable[[Spectrum], Any]) -> list[tuple[str, An
     return results
 
 
-def _tried(work: Callable[[Spectrum], Any], spectrum: Spectrum) -> Any:
+def _attempt(work: Callable[[Spectrum], Any], spectrum: Spectrum) -> Any:
     try:
         return work(spectrum)
     except (InvalidInput, LimitExceeded, DeadlineExceeded) as error:

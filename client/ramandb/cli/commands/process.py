@@ -1,24 +1,21 @@
 """`ramandb process`."""
 
-import contextlib
 from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
 from ramandb.cli.arguments import options
+from ramandb.cli.arguments.database import open_database
 from ramandb.cli.arguments.inputs import Inputs
-from ramandb.cli.arguments.paths import check_outputs, one_spectrum
-from ramandb.cli.output import count, print_json, say, table, warn
-from ramandb.plots.figure import check_plot_path, figure
-from ramandb.plots.peaks import axis_label
+from ramandb.cli.arguments.paths import check_outputs, read_one_spectrum
+from ramandb.cli.output import count, print_json, warn
+from ramandb.cli.reports.process import show_processed
+from ramandb.plots.figure import check_plot_path
+from ramandb.plots.process import MAX_PLOTTED, plot_processing
 from ramandb_spectra.errors import InvalidInput, LimitExceeded, NotFound
 from ramandb_spectra.formats.writing import format_of, write, write_folder
-from ramandb_spectra.names import printable
 from ramandb_spectra.spectrum import Spectrum
-
-MAX_PLOTTED = 12  # more curves than this cannot be told apart
-Labelled = list[tuple[str, Spectrum]]
 
 
 def process(
@@ -61,9 +58,9 @@ def process(
 
     def load(name: str) -> Spectrum:
         if name.startswith("@"):
-            return _from_library(name[1:], db, server)
+            return _fetch_reference(name[1:], db, server)
         check_outputs([Path(name)], output)
-        return one_spectrum(Path(name), laser_nm=laser_nm)
+        return read_one_spectrum(Path(name), laser_nm=laser_nm)
 
     steps = [parse_step(text, load) for text in step]
     inputs = Inputs(files, laser_nm, unit, x_column, y_column)
@@ -84,45 +81,20 @@ def process(
         results = [spectrum for _, spectrum in spectra]
         write(output, results) if format_of(output) else list(write_folder(output, results))
     if spectra and plot:
-        _plot(plot, before, spectra)
+        if len(before) > MAX_PLOTTED:
+            warn(f"{plot} shows only the first {MAX_PLOTTED} spectra", "note")
+        plot_processing(plot, before, spectra)
     if json:
         print_json([{"source": label, **vars(spectrum)} for label, spectrum in spectra])
     elif spectra:
-        _show(spectra, output)
+        show_processed(spectra, output)
     inputs.finish()
 
 
-def _from_library(name: str, db: Path | None, server: str | None) -> Spectrum:
-    with options.database(db, server) as database:
+def _fetch_reference(name: str, db: Path | None, server: str | None) -> Spectrum:
+    with open_database(db, server) as database:
         first = next(database.references(substance=database.substance(name).name), None)
         spectrum = None if first is None else database.reference(first.id).spectrum
         if spectrum is None:
             raise NotFound(f"{name!r} has no reference in use; add or restore one")
         return spectrum
-
-
-def _show(spectra: Labelled, output: Path | None) -> None:
-    noted = [key for key in spectra[0][1].metadata if key == "deconvolution" or key.split(" ")[0] == "area"]
-    rows = [
-        (label, len(s.x), f"{s.x.min():g} to {s.x.max():g} {s.unit}", *(s.metadata.get(key) for key in noted))
-        for label, s in spectra
-    ]
-    table(("Spectrum", "Points", "Range", *(key.capitalize() for key in noted)), rows)
-    say()
-    say(f"Wrote {output}." if output else "No spectrum was written; give -o FILE.csv for that.")
-
-
-def _plot(path: Path, before: Labelled, after: Labelled) -> None:
-    from ramandb_spectra.processing.points import ordered
-
-    if len(before) > MAX_PLOTTED:
-        warn(f"{path} shows only the first {MAX_PLOTTED} spectra", "note")
-    with figure(path, (10, 7)) as drawing:
-        for axes, title, spectra in zip(drawing.subplots(2), ("Before", "After"), (before, after), strict=True):
-            for label, spectrum in spectra[:MAX_PLOTTED]:
-                with contextlib.suppress(InvalidInput, LimitExceeded):  # it has been reported
-                    shown = ordered(spectrum)
-                    axes.plot(shown.x, shown.y, label=f" {printable(Path(label).name)[-50:]}")
-                    axes.set_xlabel(axis_label(shown.unit))
-            axes.set(title=title, ylabel="Intensity")
-            axes.legend(frameon=False, fontsize=8)

@@ -8,9 +8,10 @@ from typing import Annotated
 from typer import Option
 
 from ramandb.cli.arguments import options
-from ramandb.cli.commands.build_database import build_database, resting_folder
-from ramandb.cli.commands.library import show_status
-from ramandb.cli.output import as_json, count, print_json, progress, say, warn
+from ramandb.cli.arguments.database import open_database, unserved_folder
+from ramandb.cli.commands.build_database import build_database
+from ramandb.cli.output import progress_bar, say, warn
+from ramandb.cli.reports.log import report_replay
 from ramandb_spectra.errors import InvalidInput, StorageError
 
 
@@ -41,7 +42,7 @@ def replay(
             raise InvalidInput("--into copies the log as it is; change the recipe afterwards, in the new folder")
         build_database(_stored_events(db, server, until), into, json)
         return
-    with options.database(db, server) as database, progress("Replaying") as show:
+    with open_database(db, server) as database, progress_bar("Replaying") as show:
         result = database.replay(
             coder=coder,
             coder_step=coder_step,
@@ -50,13 +51,7 @@ def replay(
             grid_points=grid_points,
             progress=lambda stage, done, total: show(done, total, stage.capitalize()),
         )
-    if json:
-        print_json({"digest": result.digest, **as_json(result)})
-    else:
-        say(f"Replayed {count(result.status.position, 'event')}.")
-        show_status(result.status)
-    if result.uncoded:
-        warn(f"{count(len(result.uncoded), 'reference')} outside the new grid cannot be found until it is widened")
+    report_replay(result, json)
     if result.digest != result.live_digest:
         raise StorageError(f"the live digest was {result.live_digest}; the rebuilt state, which is right, replaced it")
     if not json:
@@ -68,7 +63,7 @@ def _stored_events(db: Path | None, server: str | None, until: int | None) -> It
         if until and until > end:
             raise InvalidInput(f"there is no position {until}; the log runs from 1 to {end}")
 
-    if folder := resting_folder(db, server):
+    if folder := unserved_folder(db, server):
         from ramandb_server.database.folder import resting_log
 
         with resting_log(folder) as log:
@@ -77,6 +72,6 @@ def _stored_events(db: Path | None, server: str | None, until: int | None) -> It
             check(log.position)
             yield from log.values(until or log.position)
     else:
-        with options.database(db, server) as database:
+        with open_database(db, server) as database:
             check(database.status().position)
-            yield from itertools.islice(database._stored_events(None), until)
+            yield from itertools.islice(database.stored_events(), until)

@@ -12,12 +12,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from ramandb.cli.arguments import options
+from ramandb.cli.arguments.database import database_folder
 from ramandb.cli.arguments.serve_config import Config
 from ramandb.cli.output import print_json_items, say
 from ramandb_spectra.errors import InvalidInput
 
 if TYPE_CHECKING:
-    from ramandb_server.serve.run import Primary, Running
+    from ramandb_server.serve.run import Running
 
 LogFormat = StrEnum("LogFormat", ["text", "json"])
 LogLevel = StrEnum("LogLevel", ["debug", "info", "warning", "error"])
@@ -67,6 +68,7 @@ def serve(
     A flag overrides its environment variable, which overrides the --config file. Listening beyond loopback needs
     both TLS and tokens (`ramandb token`).
     """
+    from ramandb.replica import connect_primary
     from ramandb_server.access.listen import Listen
     from ramandb_server.serve.run import Plan, serving
     from ramandb_server.serve.stderr_logging import logging_to_stderr
@@ -82,14 +84,14 @@ def serve(
         as_json = log_format == LogFormat.json if log_format else not sys.stderr.isatty()
         parts.enter_context(logging_to_stderr(log_level, as_json=as_json))
         plan = Plan(
-            folder=options.folder(db).absolute(),
+            folder=database_folder(db).absolute(),
             listen=Listen(host, tls_cert, tls_key, client_ca),
             port=port,
             web_port=web_port,
             metrics_port=metrics_port,
             allow_insecure=allow_insecure,
             limits=Limits(max_streams, max_heavy_jobs),
-            primary=_primary(follow, parts) if follow else None,
+            primary=parts.enter_context(connect_primary(follow)) if follow else None,
             ray=ray,
             shards=shards or DEFAULT_SHARDS,
         )
@@ -105,16 +107,6 @@ def serve(
 def _on_stop_signals(action: Callable[[], object]) -> None:
     for number in STOP_SIGNALS:
         signal.signal(number, lambda *_: action())
-
-
-def _primary(address: str, parts: contextlib.ExitStack) -> "Primary":
-    from ramandb.transports.endpoint import endpoint_of
-    from ramandb.transports.remote import Remote
-    from ramandb_proto.methods import methods
-    from ramandb_server.serve.run import Primary
-
-    remote = parts.enter_context(contextlib.closing(Remote(endpoint_of(address), "replica")))
-    return Primary(address, lambda request: remote.stream(methods()["CopyLog"], request, None))
 
 
 def _describe(running: "Running") -> None:

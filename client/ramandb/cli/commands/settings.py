@@ -5,7 +5,8 @@ from typing import Annotated
 from typer import Argument
 
 from ramandb.cli.arguments import options
-from ramandb.cli.output import facts, print_json
+from ramandb.cli.arguments.database import open_database
+from ramandb.cli.output import print_facts, print_json
 
 
 def settings(
@@ -16,10 +17,10 @@ def settings(
     json: options.Json = False,
 ) -> None:
     """Show the verdict's thresholds, retention and drift tolerance, or change some. A change is logged."""
-    given = options.pairs(changes, "settings")
-    with options.database(db, server) as database:
+    given = options.parse_pairs(changes, "settings")
+    with open_database(db, server) as database:
         found = database.configure(**{"reason": reason, **given}) if given else database.settings()
     if json:
         print_json(found)
     else:
-        facts({**found.thresholds, "retention": found.retention, "drift_tolerance": found.drift_tolerance})
+        print_facts({**found.thresholds, "retention": found.retention, "drift_tolerance": found.drift_tolerance})

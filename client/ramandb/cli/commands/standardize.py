@@ -8,15 +8,15 @@ from typer import Option
 from ramandb.cli.arguments import options
 from ramandb.cli.arguments.database import database_or_scratch
 from ramandb.cli.arguments.inputs import Inputs
-from ramandb.cli.output import as_json, facts, print_json, table, warn
-from ramandb.cli.reports import instruments as fit_options
-from ramandb.cli.reports.instruments import change, verdict
+from ramandb.cli.arguments.paths import check_spectrum_path, names_file
+from ramandb.cli.output import warn
+from ramandb.cli.reports.instruments import report_standardizations
 from ramandb.plots.figure import check_plot_path
 from ramandb_spectra.errors import InvalidInput, LimitExceeded
 from ramandb_spectra.formats.reading import read
 from ramandb_spectra.formats.writing import write
 from ramandb_spectra.spectrum import Spectrum
-from ramandb_spectra.standardization.results import PASS_CORRELATION, Standardization
+from ramandb_spectra.standardization.results import Standardization
 
 
 def standardize(
@@ -27,12 +27,12 @@ def standardize(
     standard: Annotated[
         str | None, Option(metavar="NAME", help="Fit to the ASTM E1840 bands of polystyrene, cyclohexane and so on.")
     ] = None,
-    method: fit_options.Method = "best",
+    method: options.StandardizeMethod = "best",
     replicates: Annotated[
         bool, Option("--replicates", help="The scans are of one sample: drop outliers and average the rest.")
     ] = False,
-    region: fit_options.Region = None,
-    out: fit_options.Out = None,
+    region: options.RegionRange = None,
+    out: options.SpectrumOut = None,
     plot: options.Plot = None,
     instrument: options.Instrument = None,
     laser_nm: options.LaserNm = None,
@@ -48,9 +48,9 @@ def standardize(
     Without --reference or --standard, it applies the instrument's calibration, or else uses the best library match.
     """
     check_plot_path(plot)
-    fit_options.check_out_path(out)
-    within = fit_options.region_of(region)
-    from_file = reference is not None and fit_options.is_file(reference)
+    check_spectrum_path(out)
+    within = options.parse_region(region)
+    from_file = reference is not None and names_file(reference)
     target = read(Path(reference), laser_nm=laser_nm) if reference and from_file else reference
     inputs = Inputs(files, laser_nm, unit, x_column, y_column, instrument)
     jobs = [(label, [spectrum]) for label, spectrum in inputs]
@@ -67,14 +67,7 @@ def standardize(
             results.append((label, scans, result))
             for warning in result.warnings:
                 warn(f"{label}: {warning}")
-    if json:
-        print_json([{"source": label, **as_json(result)} for label, _, result in results])
-    elif len(results) == 1:
-        _show_in_full(*results[0])
-    elif results:
-        table(
-            ("File", "Method", "Shift (cm-1)", "Correlation", "Distance", "Result"), [_row(a, c) for a, _, c in results]
-        )
+    report_standardizations(results, json)
     if out and results:
         write(out, [result.spectrum for _, _, result in results])
     if plot and results:
@@ -86,34 +79,3 @@ def standardize(
         if len(results) > 1:
             warn(f"{plot} shows only the first of the {len(results):,} spectra", "note")
     inputs.finish()
-
-
-def _row(label: str, result: Standardization) -> tuple[str, ...]:
-    profile = result.shift_profile
-    return (
-        label,
-        result.method if result.corrected else "unchanged",
-        f"{profile.min():+.1f} to {profile.max():+.1f}" if len(profile) and result.corrected else "",
-        change(result.correlation_before, result.correlation_after),
-        change(result.distance_before, result.distance_after),
-        verdict(result.passed),
-    )
-
-
-def _show_in_full(label: str, scans: list[Spectrum], result: Standardization) -> None:
-    _, method, shift, correlation, distance, outcome = _row(label, result)
-    facts(
-        {
-            "File": label,
-            "Left out": ", ".join(f"replicate {index + 1}" for index in result.dropped),
-            "Method": method,
-            "Reference": result.reference and result.reference.name,
-            "Calibration": result.calibration,
-            "Shift": shift and f"{shift} cm-1",
-            "Correlation": correlation,
-            "Distance": distance,
-            "Result": outcome + (f" (the bar is {PASS_CORRELATION})" if correlation else ""),
-        }
-    )
-    if result.method == "standard":
-        fit_options.show_bands(result.bands, "pixel" if scans[0].unit == "pixel" else "cm-1")

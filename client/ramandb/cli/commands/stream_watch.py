@@ -8,7 +8,7 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from pathlib import Path
 
-from ramandb.calls.identifier import Scan
+from ramandb import Scan
 from ramandb.cli.output import warn
 from ramandb.database import Database
 from ramandb.watching import Watcher
@@ -18,12 +18,12 @@ from ramandb_spectra.spectrum import Spectrum
 
 POLL_SECONDS = 0.25
 RETRY_SECONDS = 2.0
-RELEASE_SECONDS = 1.0  # idle so long, the database is closed, so that other commands and a server can open it
-IDLE_SHARE = 0.1  # of the time goes on looking through a folder so large that this takes long
-_PASSING = Unavailable, DeadlineExceeded, Conflict, LimitExceeded
+RELEASE_SECONDS = 1.0  # of idling, after which the database is closed so that others can open it
+IDLE_SHARE = 0.1  # the most of the time to spend on polling, which is slow in a large folder
+_TRANSIENT_ERRORS = Unavailable, DeadlineExceeded, Conflict, LimitExceeded
 
 
-def observations(
+def stream_watched(
     watcher: Watcher, connect: Callable[[], Database], amend: Callable[[Spectrum], Spectrum], enrol: bool
 ) -> Generator[tuple[str, Observation], None, None]:
     """Each scan that is newly logged, without end. While the database is away, the files wait."""
@@ -42,7 +42,7 @@ def observations(
                 database = database or connect()
                 yield from _send(watcher, paths, database, amend, enrol)
                 busy, trouble = time.monotonic(), ""
-            except _PASSING as error:
+            except _TRANSIENT_ERRORS as error:
                 if str(error) != trouble:
                     warn(f"{(trouble := str(error))} (the files wait, and are sent again)")
                 if database:

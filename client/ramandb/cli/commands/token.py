@@ -5,7 +5,9 @@ from typing import Annotated
 from typer import Argument, Option, Typer
 
 from ramandb.cli.arguments import options
-from ramandb.cli.output import print_json, say, table, warn
+from ramandb.cli.arguments.database import open_database
+from ramandb.cli.output import print_json, say, warn
+from ramandb.cli.reports.operations import report_tokens
 
 token = Typer(
     add_completion=False,
@@ -27,7 +29,7 @@ def create(
     json: options.Json = False,
 ) -> None:
     """Make a token and print it. Only its hash is stored, so it cannot be shown again."""
-    with options.database(db, server, create=True) as database:
+    with open_database(db, server, create=True) as database:
         made = database.create_token(name, role)
     if json:
         print_json(made)
@@ -39,24 +41,14 @@ def create(
 @token.command("list")
 def list_(db: options.Db = None, server: options.Server = None, json: options.Json = False) -> None:
     """List the tokens, revoked ones too."""
-    with options.database(db, server) as database:
+    with open_database(db, server) as database:
         tokens = database.tokens()
-    if json:
-        print_json(tokens)
-    elif tokens:
-        rows = [(t.name, t.role, _when(t.created, t.created_by), _when(t.revoked, t.revoked_by)) for t in tokens]
-        table(("name", "role", "created", "revoked"), rows)
-    else:
-        say("There are no tokens, so whoever reaches the server is an admin; `ramandb token create` makes one.")
+    report_tokens(tokens, json)
 
 
 @token.command()
 def revoke(name: Name, db: options.Db = None, server: options.Server = None, json: options.Json = False) -> None:
     """Refuse a token from now on, and end its open streams."""
-    with options.database(db, server) as database:
+    with open_database(db, server) as database:
         revoked = database.revoke_token(name)
     print_json(revoked) if json else say(f"Revoked the {revoked.role} token of {revoked.name}.")
-
-
-def _when(time: str | None, actor: str | None) -> str:
-    return f"{time[:19]}Z by {actor}" if time else ""

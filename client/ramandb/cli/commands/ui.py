@@ -15,6 +15,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from ramandb.cli.arguments import options
+from ramandb.cli.arguments.database import database_folder
 from ramandb.cli.output import print_json_items, say, warn
 from ramandb_spectra.errors import Conflict
 
@@ -39,7 +40,7 @@ def ui(
     from ramandb_server.database.folder import announced_server
     from ramandb_server.serve.run import Plan, serving
 
-    folder = options.folder(db).absolute()
+    folder = database_folder(db).absolute()
     if not db and (address := os.environ.get("RAMANDB_SERVER")):
         warn(f"this opens a folder, not {address}; that server has its own console if it runs with --web-port", "note")
     if notice := announced_server(folder):

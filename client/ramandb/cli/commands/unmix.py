@@ -1,19 +1,18 @@
 """`ramandb unmix`."""
 
-from collections.abc import Iterator
 from typing import Annotated
 
 from typer import Option
 
 from ramandb.cli.arguments import options
+from ramandb.cli.arguments.database import open_database
 from ramandb.cli.arguments.inputs import Inputs
-from ramandb.cli.output import as_json, print_json, say, table, warn
+from ramandb.cli.output import warn
+from ramandb.cli.reports.mixtures import report_unmixings, show_unmixing
 from ramandb.plots.figure import check_plot_path
 from ramandb_spectra.errors import InvalidInput, LimitExceeded
-from ramandb_spectra.formats.results import write_results
-from ramandb_spectra.mixtures.result import NOT_CONCENTRATION, Round, Unmixing, check_options
+from ramandb_spectra.mixtures.result import Unmixing, check_options
 
-CSV_HEADER = ("source", "method", "name", "fraction", "coefficient", "reference_id", "explained", "warnings")
 Candidates = Annotated[
     list[str] | None,
     Option("--candidate", "--candidates", "-c", metavar="NAME", help="Choose only among these substances. Repeatable."),
@@ -40,14 +39,14 @@ def unmix(
 ) -> None:
     """Resolve each file's spectrum into library substances. Shares are of the signal, not concentrations."""
     check_plot_path(plot)
-    span = options.regions([region], "--region")[0] if region else None
+    span = options.parse_region(region)
     check_options(method, span)
     if rounds and method == "best":
         raise InvalidInput("the method best has no rounds to print; add --method canberra, nnls or pls")
-    metadata = options.pairs(where, "--where")
+    metadata = options.parse_pairs(where, "--where")
     inputs = Inputs(files, laser_nm, unit, x_column, y_column, instrument)
     results: list[tuple[str, Unmixing]] = []
-    with options.database(db, server) as database:
+    with open_database(db, server) as database:
         for label, spectrum in inputs:
             try:
                 found = database.unmix(spectrum, method, candidates or None, span, where=metadata)
@@ -56,13 +55,8 @@ def unmix(
                 continue
             results.append((label, found))
             if not json:
-                _show(label, found, rounds)
-    if json:
-        print_json([{"source": label, **as_json(found)} for label, found in results])
-    elif any(found.components for _, found in results):
-        say(NOT_CONCENTRATION)
-    if csv:
-        write_results(csv, CSV_HEADER, [row for result in results for row in _csv_rows(*result)])
+                show_unmixing(label, found, rounds)
+    report_unmixings(results, csv, json)
     if plot and results:
         from ramandb.plots.mixtures import plot_unmixing
 
@@ -70,39 +64,3 @@ def unmix(
         if len(results) > 1:
             warn(f"{plot} shows only the first of the {len(results):,} spectra", "note")
     inputs.finish()
-
-
-def _show(label: str, found: Unmixing, rounds: bool) -> None:
-    for number, one in enumerate(found.rounds if rounds else (), 1):
-        _show_round(number, one)
-    if found.components:
-        say(
-            f"{label}: {found.explained:.1%} explained from {found.x[0]:.0f} to {found.x[-1]:.0f} cm-1 ({found.method})"
-        )
-        rows = [(c.name, f"{c.fraction:.1%}", f"{c.coefficient:.3f}", c.reference_id) for c in found.components]
-        table(("Substance", "Share of signal", "Coefficient", "Reference"), rows)
-    else:
-        say(f"{label}: no component found")
-    for warning in found.warnings:
-        say(f"Warning: {warning}")
-    say()
-
-
-def _show_round(number: int, one: Round) -> None:
-    say(f"Round {number}: " + (f"stopped, as {one.stop}" if one.stop else f"accepted {one.trials[0].name}"))
-    columns: dict[str, list[str | None]] = {
-        "Distance": [None if t.distance is None else f"{t.distance:.1f}" for t in one.trials],
-        "From worst": [None if t.difference is None else f"{t.difference:.1f}%" for t in one.trials],
-        "Fit so far ×": [None if t.carried is None else f"{t.carried:.3f}" for t in one.trials],
-        "Coefficient": [f"{t.coefficient:.3f}" for t in one.trials],
-    }
-    filled = {title: cells for title, cells in columns.items() if any(cells)}
-    table(("Substance", *filled), zip([t.name for t in one.trials], *filled.values(), strict=True))
-    say()
-
-
-def _csv_rows(label: str, found: Unmixing) -> Iterator[tuple[object, ...]]:
-    """A row for each component, or one with those cells empty."""
-    parts: list[tuple[object, ...]] = [(c.name, c.fraction, c.coefficient, c.reference_id) for c in found.components]
-    for part in parts or [(None,) * 4]:
-        yield (label, found.method, *part, found.explained, " | ".join(found.warnings))

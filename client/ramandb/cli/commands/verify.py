@@ -6,8 +6,9 @@ from typing import Annotated
 from typer import Option
 
 from ramandb.cli.arguments import options
-from ramandb.cli.commands.build_database import resting_folder
-from ramandb.cli.output import count, facts, print_json, progress, say, warn
+from ramandb.cli.arguments.database import open_database, unserved_folder
+from ramandb.cli.output import progress_bar
+from ramandb.cli.reports.operations import report_verification
 
 
 def verify(
@@ -22,24 +23,14 @@ def verify(
 
     It changes nothing, and works on a running server, a backup, or a database too damaged to open.
     """
-    with progress("Verifying") as show:
-        if folder := resting_folder(db, server):
+    with progress_bar("Verifying") as show:
+        if folder := unserved_folder(db, server):
             from ramandb_server.database.verify import verify_folder
 
             result = verify_folder(folder, anchor, show)
         else:
-            with options.database(db, server) as database:
+            with open_database(db, server) as database:
                 result = database.verify(anchor=anchor, progress=show)
-    if json:
-        print_json(result)
-    elif result.ok:
-        say(f"The hash chain of {count(result.position, 'event')} is whole, and the projections agree with it.")
-        facts({"last hash": result.hash, "digest": result.digest})
-    elif result.first_bad_event:
-        say(f"The first bad event is {result.first_bad_event}.")
-    elif result.position:
-        say(f"The hash chain of {count(result.position, 'event')} is whole, but something else is wrong.")
-    for problem in result.problems:
-        warn(problem, "error")
+    report_verification(result, json)
     if not result.ok:
         sys.exit(1)

@@ -1,26 +1,21 @@
-"""Show identifications: in full, in a line, or as rows of a spreadsheet."""
+"""Identifications and streamed observations: in full, in a line, or as rows of a spreadsheet."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
 
-from ramandb.cli.output import count, facts, say, table
-from ramandb_proto.values.answers import Identification
+from ramandb.cli.output import as_json, count, print_facts, print_json, print_json_items, print_table, say, warn
+from ramandb_proto.values.answers import Identification, Observation
+from ramandb_spectra.formats.results import write_results
 from ramandb_spectra.matching.verdict import Verdict
 
 RIVAL_GAP = 0.15  # of score; a second hit further behind than this is not why a scan is ambiguous
 CSV_HEADER = ("source", "verdict", "match", "first_hit", "score", "lead", "second_hit", "signal_to_noise", "reason")
+Seen = tuple[str, Observation]
+STREAM_CSV_HEADER = (*CSV_HEADER, "position", "enrolled_as")
 
 
-def csv_row(label: str, found: Identification) -> tuple[object, ...]:
-    """`match` is filled only for a matched scan, so that a guess is never read as an answer."""
-    first, second = [*(hit.name for hit in found.hits), "", ""][:2]
-    score = "" if found.score is None else round(found.score, 4)
-    noise = round(found.quality.signal_to_noise, 1) if found.quality else ""
-    match = first if found.verdict == Verdict.MATCHED else ""
-    return label, str(found.verdict), match, first, score, round(found.lead, 4), second, noise, found.reason
-
-
-def headline(found: Identification) -> str:
+def format_answer(found: Identification) -> str:
     if found.verdict == Verdict.MATCHED:
         return f"{found.hits[0].name} ({found.hits[0].score:.3f})"
     if found.components:
@@ -33,7 +28,72 @@ def headline(found: Identification) -> str:
     return f"nearest is {found.hits[0].name} ({found.hits[0].score:.3f})"
 
 
-def show_in_full(label: str, found: Identification) -> None:
+def report_identifications(results: Sequence[tuple[str, Identification]], csv: Path | None, json: bool) -> None:
+    if json:
+        print_json([{"source": label, **as_json(found)} for label, found in results])
+    elif len(results) == 1:
+        _show_in_full(*results[0])
+    elif results:
+        print_table(
+            ("File", "Verdict", "Answer"), [(label, found.verdict, format_answer(found)) for label, found in results]
+        )
+        say()
+        say(_format_verdicts(found.verdict for _, found in results))
+    if csv:
+        write_results(csv, CSV_HEADER, [_identification_row(*result) for result in results])
+
+
+def report_observations(results: Iterable[Seen], json: bool, *, endless: bool = False) -> None:
+    """Print each observation as it comes. A warning is printed when it is new."""
+    if json:
+        print_json_items(({"source": label, **as_json(seen)} for label, seen in results), endless=endless)
+        return
+    warned = False
+    for label, seen in results:
+        outcome = f"enrolled as {seen.name}" if seen.enrolled else format_answer(seen)
+        say(f"#{seen.position:<6} {seen.verdict:<9}  {outcome}  [{label}]")
+        if not warned:
+            for warning in seen.warnings:
+                warn(warning)
+        warned = bool(seen.warnings)
+
+
+def append_observations(results: Iterable[Seen], path: Path | None) -> Iterator[Seen]:
+    """Add each result to the table as it comes, below those of earlier runs."""
+    if path is None:
+        yield from results
+        return
+    with path.open("a", buffering=1, encoding="utf-8-sig", errors="replace", newline="") as file:
+        write_results(file, () if file.tell() else STREAM_CSV_HEADER, ())
+        for result in results:
+            write_results(file, (), [_observation_row(result)])
+            yield result
+
+
+def report_stream_totals(results: Sequence[Seen], csv: Path | None, json: bool) -> None:
+    if not json:
+        enrolled = sum(seen.enrolled for _, seen in results)
+        hint = " `ramandb review` lists what waits for a name." if enrolled else ""
+        say(f"{_format_verdicts(seen.verdict for _, seen in results)}; {enrolled:,} enrolled.{hint}")
+    if csv:
+        write_results(csv, STREAM_CSV_HEADER, map(_observation_row, results))
+
+
+def _observation_row(result: Seen) -> tuple[object, ...]:
+    label, seen = result
+    return *_identification_row(label, seen), seen.position, seen.name if seen.enrolled else ""
+
+
+def _identification_row(label: str, found: Identification) -> tuple[object, ...]:
+    """`match` is filled only for a matched scan, so that a guess is never read as an answer."""
+    first, second = [*(hit.name for hit in found.hits), "", ""][:2]
+    score = "" if found.score is None else round(found.score, 4)
+    noise = round(found.quality.signal_to_noise, 1) if found.quality else ""
+    match = first if found.verdict == Verdict.MATCHED else ""
+    return label, str(found.verdict), match, first, score, round(found.lead, 4), second, noise, found.reason
+
+
+def _show_in_full(label: str, found: Identification) -> None:
     name = f" {found.hits[0].name}" if found.verdict == Verdict.MATCHED else ""
     say(f"{label}: {found.verdict.upper()}{name}")
     say(found.reason)
@@ -45,28 +105,28 @@ def show_in_full(label: str, found: Identification) -> None:
             (rank, hit.name + " (provisional)" * hit.provisional, f"{hit.score:.3f}", hit.reference_id)
             for rank, hit in enumerate(found.hits, 1)
         ]
-        table(("#", "Substance", "Score", "Reference"), rows)
+        print_table(("#", "Substance", "Score", "Reference"), rows)
     if quality := found.quality:
         say()
-        facts(
+        print_facts(
             {
                 "Lead": f"{found.lead:.3f} over the next substance" if len(found.hits) > 1 else None,
                 "Compared": found.compared,
                 "Scan": f"signal to noise {quality.signal_to_noise:,.0f}, {quality.saturated:.1%} saturated, "
                 f"{count(quality.spikes, 'spike')} removed",
-                "Bands that agree": _bands(found.agreeing_bands) if found.hits else None,
-                "Unexplained": _bands(found.unexplained_bands) if found.hits else None,
+                "Bands that agree": _format_bands(found.agreeing_bands) if found.hits else None,
+                "Unexplained": _format_bands(found.unexplained_bands) if found.hits else None,
                 "Calibration": found.calibration,
                 "Library as of": f"position {found.library_position}",
             }
         )
 
 
-def summary(verdicts: Iterable[Verdict]) -> str:
+def _format_verdicts(verdicts: Iterable[Verdict]) -> str:
     counts = Counter(verdicts)
     parts = ", ".join(f"{counts[verdict]:,} {verdict}" for verdict in Verdict if counts[verdict])
     return count(counts.total(), "scan") + (f": {parts}" if parts else "")
 
 
-def _bands(positions: Sequence[float]) -> str:
+def _format_bands(positions: Sequence[float]) -> str:
     return ", ".join(f"{position:.0f}" for position in sorted(positions)) + " cm-1" if positions else "none"

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ramandb.cli.output import as_json, count, facts, print_json, say, table, warn
+from ramandb.cli.output import as_json, count, print_facts, print_json, print_table, say, warn
 from ramandb_spectra.formats.results import write_results
 from ramandb_spectra.peaks.result import Peak, PeakFit, with_error
 
@@ -33,7 +33,7 @@ def report_fits(fits: Sequence[tuple[str, PeakFit]], csv: Path | None, json: boo
         for place, (label, fit) in enumerate(fits):
             if place:
                 say()
-            _show(label, fit)
+            _show_fit(label, fit)
     if csv and fits:
         names = [field.name for field in fields(Peak) if field.name != "warnings"]
         extra = DECONVOLVED if any(fit.deconvolved for _, fit in fits) else ()
@@ -58,7 +58,7 @@ def report_found(found: Sequence[tuple[str, Any]], csv: Path | None, json: bool)
         print_json([{"source": label, "peaks": as_json(peaks)} for label, peaks in found])
     elif rows:
         shown = [(label, f"{c:.1f}", f"{h:.5g}", f"{w:.1f}", "shoulder" * s) for label, c, h, w, s in rows]
-        table(("File", "Center", "Height", "FWHM", ""), shown)
+        print_table(("File", "Center", "Height", "FWHM", ""), shown)
     elif found:
         say("No peak stands clear of the noise; try a lower --min-height.")
     if csv:
@@ -71,18 +71,18 @@ def write_curves(path: Path, fit: PeakFit) -> None:
     write_results(path, [fit.unit, "measured", "fitted", "background", "residual", *names], columns.T.tolist())
 
 
-def _show(label: str, fit: PeakFit) -> None:
+def _show_fit(label: str, fit: PeakFit) -> None:
     say(f"{label}: {count(len(fit.peaks), 'peak')} from {fit.x[0]:g} to {fit.x[-1]:g} {fit.unit}")
-    _peak_table(fit.peaks)
+    _show_peaks(fit.peaks)
     if fit.deconvolved:
         say()
         say("Without the instrument function:")
-        _peak_table(fit.deconvolved)
+        _show_peaks(fit.deconvolved)
     say()
     values = [
         f"{name} {with_error(value, fit.background_errors[name])}" for name, value in fit.background_parameters.items()
     ]
-    facts(
+    print_facts(
         {
             "Background": f"{fit.background}: {', '.join(values)}" if values else fit.background,
             "Reduced χ²": f"{fit.reduced_chi_square:.5g} on {fit.degrees_of_freedom:,} degrees of freedom",
@@ -93,7 +93,7 @@ def _show(label: str, fit: PeakFit) -> None:
         warn(text)
 
 
-def _peak_table(peaks: Sequence[Peak]) -> None:
+def _show_peaks(peaks: Sequence[Peak]) -> None:
     if not peaks:
         return
     columns = [name for name in COLUMNS if any(getattr(peak, name) is not None for peak in peaks)]
@@ -102,4 +102,4 @@ def _peak_table(peaks: Sequence[Peak]) -> None:
         for number, peak in enumerate(peaks, 1)
     ]
     say()
-    table(("#", "Shape", *(COLUMNS[name] for name in columns), ""), rows)
+    print_table(("#", "Shape", *(COLUMNS[name] for name in columns), ""), rows)

@@ -1,0 +1,56 @@
+"""How well the library identifies."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from ramandb.cli.output import print_table, say
+from ramandb_proto.values.evaluation import Evaluation
+from ramandb_spectra.formats.results import write_results
+from ramandb_spectra.matching.verdict import Verdict
+
+SHOWN_PAIRS = 10
+CSV_FIELDS = ("label", "held", "verdict", "answer", "score", "rank", "pearson_rank", "reason")
+
+
+def show_evaluation(result: Evaluation, *, labelled: bool) -> None:
+    if labelled:
+        say(f"Known: {result.known:,} whose name is a substance in the library. Absent: {result.absent:,} others.")
+    else:
+        say("Each reference was identified with its own specimen left out.")
+        say(f"Known: {result.known:,} whose substance has another specimen. Absent: {result.absent:,} whose has none.")
+    if result.known:
+        say()
+        print_table(
+            ("Right substance", "ramandb", "Pearson"),
+            [
+                ("first", _format_percent(result.top1), _format_percent(result.pearson_top1)),
+                ("in the first five", _format_percent(result.top5), _format_percent(result.pearson_top5)),
+            ],
+        )
+    elif labelled:
+        say("Accuracy needs spectra named as the library's substances are; check the names, or pass --name.")
+    else:
+        say("Accuracy needs two specimens of a substance: add more under one name, or evaluate labelled files.")
+    known, absent = result.known_verdicts, result.absent_verdicts
+    rows = [
+        ("matched, right", result.matched_right, None),
+        ("matched, wrong", result.matched_wrong, absent.get("matched")),
+    ]
+    rows += [(verdict, known.get(verdict), absent.get(verdict)) for verdict in Verdict if verdict != Verdict.MATCHED]
+    say()
+    print_table(("Verdict", "Known", "Absent"), [(verdict, *map(_format_percent, shares)) for verdict, *shares in rows])
+    if result.confusions:
+        say()
+        pairs = [(pair.label, pair.answer, pair.count, pair.matched) for pair in result.confusions[:SHOWN_PAIRS]]
+        print_table(("Most confused", "Taken for", "Times", "Called matched"), pairs)
+
+
+def write_trials(path: Path, sources: Sequence[str], result: Evaluation) -> None:
+    """A row for each trial. Without `sources`, the trials were of the library's own references."""
+    sources = sources or [f"reference {trial.reference_id}" for trial in result.trials]
+    rows = ([getattr(trial, field) for field in CSV_FIELDS] for trial in result.trials)
+    write_results(path, ("source", *CSV_FIELDS), [(source, *row) for source, row in zip(sources, rows, strict=True)])
+
+
+def _format_percent(share: float | None) -> str:
+    return "" if share is None else f"{share:.1%}"

@@ -3,7 +3,7 @@ PYTHON ?= python3
 # The oldest toolchain that we support: generated code refuses an older runtime.
 GRPC_TOOLS = grpcio-tools==1.75.1
 
-.PHONY: demo test lint stubs check-stubs clean
+.PHONY: demo test lint docs site stubs check-stubs clean
 
 demo: .venv-demo/ready
 	@.venv-demo/bin/ramandb demo
@@ -17,6 +17,13 @@ lint: .venv/ready
 	.venv/bin/mypy
 	.venv/bin/lint-imports
 
+docs: .venv/ready
+	.venv/bin/python -m docs.generate
+	$(MAKE) site
+
+site: .venv/ready
+	.venv/bin/mkdocs build --strict
+
 stubs: .venv-stubs/ready
 	.venv-stubs/bin/python proto/generate.py
 
@@ -24,10 +31,10 @@ check-stubs: .venv-stubs/ready
 	.venv-stubs/bin/python proto/generate.py --check
 
 clean:
-	rm -rf .venv .venv-demo .venv-stubs
+	rm -rf .venv .venv-demo .venv-stubs site
 
 .venv-demo/ready: PACKAGES = -e .
-.venv/ready: PACKAGES = -e '.[test,lint,ray]'
+.venv/ready: PACKAGES = -e '.[test,lint,docs,ray]'
 .venv-stubs/ready: PACKAGES = $(GRPC_TOOLS)
 
 %/ready: pyproject.toml Makefile

@@ -1,0 +1,49 @@
+"""Simulated files under the names that the docs' examples use."""
+
+import shutil
+
+import numpy as np
+
+import ramandb
+from ramandb.demo.simulation import bands
+from tests.simulated import write
+
+AXIS = np.arange(200.0, 1900, 1.3)
+LIBRARY = ("polystyrene", "naphthalene", "sulfur", "benzonitrile", "cyclohexane")
+
+
+def write_all(folder):
+    """Only the shift standards can be simulated, so a file need not hold what its name says."""
+    rng = np.random.default_rng(0)
+
+    def scan(*substances, x=AXIS, off=0.0, **fields):
+        light = sum(5000 * bands(substance, x - off) for substance in substances)
+        return ramandb.Spectrum(x, light + 400 + 0.05 * x + rng.normal(0, 8, len(x)), **fields)
+
+    files = {
+        **{f"references/{name}.txt": scan(name) for name in LIBRARY},
+        **{f"labelled/{name}.txt": scan(name) for name in LIBRARY[:2]},
+        **{f"{place}/{n}.txt": scan("polystyrene") for place in ("series", "runs", "day3") for n in (1, 2)},
+        "more/bis-msb.txt": scan("bis-msb"),
+        "calcite.txt": scan("toluene-acetonitrile"),
+        "scans/1.txt": scan("polystyrene"),
+        "scans/2.txt": scan("acetaminophen"),
+        "scans/3.txt": scan("naphthalene"),
+        "scan.txt": scan("polystyrene", off=1),
+        "scan-17.txt": scan("sulfur"),
+        "mix.txt": scan("cyclohexane", "benzonitrile"),
+        "solvent.txt": scan("cyclohexane"),
+        "blank.txt": scan(),
+        "low.txt": scan("polystyrene", x=AXIS[:700]),
+        "high.txt": scan("polystyrene", x=AXIS[600:]),
+        "primary.txt": scan("polystyrene"),
+        "polystyrene.txt": scan("polystyrene", off=2),
+        "free.txt": scan("benzonitrile"),
+        "bound.txt": scan("benzonitrile", off=0.8),
+        "784.txt": scan("naphthalene"),
+        "785.txt": scan("naphthalene", off=16),
+    }
+    for name, spectrum in files.items():
+        write(folder / name, spectrum)
+    shutil.make_archive(folder / "more", "zip", folder / "more")
+    ramandb.write(folder / "series.jdx", [scan("polystyrene"), scan("sulfur")])

@@ -8,6 +8,7 @@ from hypothesis import settings
 import ramandb
 from ramandb.cli.main import main
 from tests.serving import served
+from tests.skip_guard import pytest_addoption, pytest_make_collect_report, pytest_runtest_makereport  # noqa: F401
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 import ramandb
-from ramandb_server.database.folder import resting_log
+from ramandb_server.database.folder import read_only_log
 from tests.simulated import references, scan
 
 SUBSTANCES, SCANS = 20, 1_000
@@ -29,7 +29,7 @@ def measure(stored_as, retention):
             before = file.stat().st_size
             scans = (stored_as(scan(take % SUBSTANCES, take, instrument="probe-1")) for take in range(SCANS))
             assert all(seen.verdict == "matched" for seen in database.stream(scans))
-        with resting_log(Path(scratch)) as log:
+        with read_only_log(Path(scratch)) as log:
             sizes = [len(value) for value in log.values(log.position)]
         return np.mean(sizes[-SCANS:]), (file.stat().st_size - before) / SCANS, np.mean(sizes[1 : SUBSTANCES + 1])
 

@@ -26,7 +26,7 @@ class Bands:
     heights: Floats
 
 
-def bands_of(signal: Singles, span: tuple[int, int], grid: Grid) -> Bands:
+def bands_by_prominence(signal: Singles, span: tuple[int, int], grid: Grid) -> Bands:
     """The bands of a baseline-removed signal on the grid. Each top is placed by a parabola through three points."""
     smooth = gaussian_blur(signal[span[0] : span[1]], SMOOTHING / grid.step).astype(np.float64)
     least = max(LEAST_PROMINENCE * smooth.max(), LEAST_SIGMAS * _noise_from_dips(smooth), 1e-12)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from ramandb_spectra.band_lists import Bands, bands_of, match_bands
+from ramandb_spectra.band_lists import Bands, bands_by_prominence, match_bands
 from ramandb_spectra.grid import Grid
 
 GRID = Grid()
@@ -16,13 +16,13 @@ def score(*positions):
 def test_bands_are_placed_between_grid_points_and_noise_is_not_a_band():
     signal = sum(height * np.exp(-0.5 * ((GRID.axis - at) / 4) ** 2) for at, height in [(500.3, 0.3), (1001.4, 1)])
     noise = np.random.default_rng(0).normal(0, 0.01, GRID.points)
-    found = bands_of((signal + noise).astype(np.float32), WHOLE, GRID)
+    found = bands_by_prominence((signal + noise).astype(np.float32), WHOLE, GRID)
     assert found.positions == pytest.approx([1001.4, 500.3], abs=0.4)
     assert found.heights == pytest.approx([1, 0.3], abs=0.03)
 
 
 def test_a_blank_has_no_bands_and_matches_nothing():
-    blank = bands_of(np.zeros(GRID.points, np.float32), WHOLE, GRID)
+    blank = bands_by_prominence(np.zeros(GRID.points, np.float32), WHOLE, GRID)
     total, partners = match_bands(np.array([500.0]), blank, 5)
     assert (total, partners.tolist()) == (0, [-1])
 

@@ -2,12 +2,13 @@
 
 from ramandb.calls.caller import Caller
 from ramandb_proto.values.peaks import fit_of, request_fields
-from ramandb_spectra.peaks.request import Centers, Starting, fit_request
+from ramandb_spectra.peaks.request import Centers, Starting, check_keywords, fit_request
 from ramandb_spectra.peaks.result import PeakFit
 from ramandb_spectra.spectrum import Spectrum
 
 
 class PeakCalls(Caller):
+    @check_keywords
     def fit_peaks(
         self,
         spectrum: Spectrum,

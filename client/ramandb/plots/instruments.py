@@ -11,7 +11,7 @@ from ramandb.plots.figure import COLOURS, SHIFT_LABEL, figure
 from ramandb_proto.values.instruments import Calibration, Instrument
 from ramandb_spectra.names import printable
 from ramandb_spectra.spectrum import Floats, Spectrum
-from ramandb_spectra.standardization.agreement import LOWEST_JUDGED, flattened
+from ramandb_spectra.standardization.agreement import LOWEST_JUDGED, remove_arpls_baseline
 from ramandb_spectra.standardization.native import native_points
 from ramandb_spectra.standardization.results import BandResidual, Difference, Standardization
 
@@ -32,7 +32,7 @@ def plot_standardization(path: Path, label: str, scan: Spectrum, result: Standar
         high = min([points[0][-1] for _, points, _ in shown] or [0])
         axis = np.arange(max(low, min(LOWEST_JUDGED, high - 200)), min(high, low + 9000))
         for place, (name, points, colour) in enumerate(shown if len(axis) > 2 * ZOOM else ()):
-            y = flattened(points, axis)
+            y = remove_arpls_baseline(points, axis)
             if place == 0:
                 axes["B"].set_xlim(axis[y.argmax()] - ZOOM, axis[y.argmax()] + ZOOM)
             for panel in "AB":

@@ -13,13 +13,13 @@ MAX_PLOTTED = 12  # more curves than this cannot be told apart
 
 
 def plot_processing(path: Path, before: Sequence[tuple[str, Spectrum]], after: Sequence[tuple[str, Spectrum]]) -> None:
-    from ramandb_spectra.processing.points import ordered
+    from ramandb_spectra.processing.points import sort_and_check
 
     with figure(path, (10, 7)) as drawing:
         for axes, title, spectra in zip(drawing.subplots(2), ("Before", "After"), (before, after), strict=True):
             for label, spectrum in spectra[:MAX_PLOTTED]:
                 with contextlib.suppress(InvalidInput, LimitExceeded):  # a faulty spectrum is left out
-                    shown = ordered(spectrum)
+                    shown = sort_and_check(spectrum)
                     axes.plot(shown.x, shown.y, label=f" {printable(Path(label).name)[-50:]}")
                     axes.set_xlabel(axis_label(shown.unit))
             axes.set(title=title, ylabel="Intensity")

@@ -62,7 +62,7 @@ def back_up(values: Iterable[bytes], into: Path) -> Copy:
     return Copy(str(into), position, last_hash.hex())
 
 
-def backed_up(folder: Path) -> Iterator[bytes]:
+def read_backup(folder: Path) -> Iterator[bytes]:
     """The stored values of a backup, which may be on a read-only disk."""
     try:
         manifest = json.loads((folder / MANIFEST).read_bytes())

@@ -66,7 +66,7 @@ def require_database(path: Path) -> None:
 
 
 @contextlib.contextmanager
-def resting_log(path: Path) -> Iterator[EventLog]:
+def read_only_log(path: Path) -> Iterator[EventLog]:
     """The log of a folder that nothing holds, to read as it is. Opening the database would repair, or refuse."""
     require_database(path)
     with contextlib.ExitStack() as opened:

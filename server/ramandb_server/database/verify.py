@@ -15,7 +15,7 @@ import xxhash
 from ramandb_proto.values.holdings import Recipe
 from ramandb_proto.values.operations import Verification
 from ramandb_server.database.engine import Engine
-from ramandb_server.database.folder import resting_log
+from ramandb_server.database.folder import read_only_log
 from ramandb_server.database.replay import PROGRESS_EVENTS
 from ramandb_server.database.writer import Draft, Turn
 from ramandb_server.log.events import Event, damaged
@@ -89,7 +89,7 @@ def verify_folder(folder: Path, anchor: str = "", progress: Callable[[int, int],
     problems: list[str] = []
     with contextlib.ExitStack() as opened:
         try:
-            log = opened.enter_context(resting_log(folder))
+            log = opened.enter_context(read_only_log(folder))
         except StorageError as error:
             return Verification(False, 0, "", "", None, (str(error),))
         if log.structural_fault:

@@ -1,4 +1,4 @@
-"""The log as JSON lines, which give back the stored bytes exactly. docs/storage.md defines the form."""
+"""The log as JSON lines, which give back the stored bytes exactly. docs/reference/storage.md defines the form."""
 
 import base64
 import contextlib

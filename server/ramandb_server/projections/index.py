@@ -15,9 +15,8 @@ from ramandb_index.partial import nearest
 from ramandb_server.projections.column import Column
 from ramandb_server.projections.pearson import correlate
 from ramandb_server.projections.rows import Bytes, Rows
+from ramandb_spectra.spectrum import Flags, Ids
 
-Ids = NDArray[np.int64]
-Flags = NDArray[np.bool_]
 Ranking = tuple[Ids, NDArray[np.float64]]
 
 SCANNED = ("code", "span")  # every search reads all of these

@@ -5,14 +5,14 @@ import functools
 import numpy as np
 
 from ramandb_proto.values.answers import BlendPart
-from ramandb_server.projections.index import Ids, Scope
+from ramandb_server.projections.index import Scope
 from ramandb_server.projections.library import Library
 from ramandb_server.projections.numbering import id_of, row_of
 from ramandb_server.queries.mixture_templates import Templates
 from ramandb_spectra.matching.prepare import Prepared
 from ramandb_spectra.mixtures.screen import Signals, suspects
 from ramandb_spectra.mixtures.traces import BEST_RANGE, MIN_OVERLAP, STEP, Trace, Window
-from ramandb_spectra.spectrum import Floats, Spectrum
+from ramandb_spectra.spectrum import Floats, Ids, Spectrum
 
 MAX_SCANNED = 20_000  # references; scanning more signals for a residual would hold up the stream
 SEARCHED = 32  # references taken for each residual

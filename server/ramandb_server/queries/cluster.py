@@ -8,13 +8,12 @@ from scipy.cluster import hierarchy
 
 from ramandb_index.distances import pairwise
 from ramandb_proto.values.codes import Clustering, ClusterJoin, ClusterMember, DuplicatePair
-from ramandb_server.projections.index import Ids
 from ramandb_server.projections.library import Library
 from ramandb_server.projections.numbering import id_of
 from ramandb_server.queries.rank import DEFAULT_BAND, rescore
 from ramandb_spectra.errors import InvalidInput, LimitExceeded
 from ramandb_spectra.matching.prepare import prepare
-from ramandb_spectra.spectrum import Floats
+from ramandb_spectra.spectrum import Floats, Ids
 
 LINKAGES = ("single", "average")
 MAX_REFERENCES = 5_000  # their 12.5 million distances take 100 MB, and linkage needs two copies more

@@ -7,7 +7,7 @@ import numpy as np
 
 from ramandb_proto.values.answers import Hit
 from ramandb_proto.values.evaluation import Trial
-from ramandb_server.projections.index import Flags, Ids, Scope
+from ramandb_server.projections.index import Scope
 from ramandb_server.projections.library import Library
 from ramandb_server.projections.numbering import id_of
 from ramandb_server.projections.recipe import delta_code
@@ -17,7 +17,7 @@ from ramandb_spectra.errors import InvalidInput, LimitExceeded, NotFound
 from ramandb_spectra.matching.prepare import Prepared, prepare
 from ramandb_spectra.matching.verdict import Verdict
 from ramandb_spectra.names import name_key
-from ramandb_spectra.spectrum import Spectrum
+from ramandb_spectra.spectrum import Flags, Ids, Spectrum
 
 HITS = 5
 DEFAULT_LIMIT = 5_000  # references; enough to know a share to about one point

@@ -19,17 +19,16 @@ from ramandb_server.queries.standardize import (
 )
 from ramandb_spectra.errors import InvalidInput, LimitExceeded
 from ramandb_spectra.matching.verdict import Verdict
-from ramandb_spectra.spectrum import Spectrum
+from ramandb_spectra.spectrum import Interval, Spectrum
 from ramandb_spectra.standardization.blank import Blank
 from ramandb_spectra.standardization.calibration import Pipeline, Step
-from ramandb_spectra.standardization.fitting import Fit, Mismatch, fit_spectra
+from ramandb_spectra.standardization.fitting import CalibrationFit, Mismatch, fit_spectra
 from ramandb_spectra.standardization.intensity import black_body, fit_intensity
 from ramandb_spectra.standardization.native import native_points, native_unit
-from ramandb_spectra.standardization.replicates import MAX_REPLICATES, Average, average
+from ramandb_spectra.standardization.replicates import MAX_REPLICATES, Average, average_replicates
 from ramandb_spectra.standardization.results import PASS_CORRELATION
 from ramandb_spectra.standardization.ripple import MAX_PERIODS, Ripple, find_periods
-from ramandb_spectra.standardization.standardize import corrected_by
-from ramandb_spectra.standardization.traces import Region
+from ramandb_spectra.standardization.standardize import apply_fit
 
 MAX_SUBSTANCES = 8  # in one shift calibration; as many as ASTM E1840 lists
 PERIOD_RANGE = (2.0, 1000.0)  # cm⁻¹ or pixels; from two points to a baseline
@@ -52,7 +51,7 @@ def propose_shift(
     targets: Sequence[FitTarget],
     standards: Sequence[str],
     method: str,
-    region: Region | None,
+    region: Interval | None,
 ) -> Proposal:
     """One correction from scans of one or more substances."""
     method = check_method(method, bool(standards))
@@ -64,7 +63,7 @@ def propose_shift(
     items: list[tuple[Spectrum, Spectrum | None, str | None]] = []
     warnings: list[str] = []
     for target, group in _group_by_target(scans, given):
-        mean = average(group)
+        mean = average_replicates(group)
         named = [] if target is None else [target]
         if method == "standard":
             standard = standard_for(library, mean.spectrum, str(target) if standards else None, named)
@@ -77,7 +76,7 @@ def propose_shift(
         fit = fit_spectra(items, method, region, pipeline)
     except Mismatch as error:
         raise InvalidInput(f"{error}; nothing is stored, so check the sample and scan it again") from None
-    results = [corrected_by(fit, scan, reference, method, region, pipeline) for scan, reference, _ in items]
+    results = [apply_fit(fit, scan, reference, method, region, pipeline) for scan, reference, _ in items]
     worst = min(results, key=lambda result: result.correlation_after or 0)
     if worst.correlation_after is not None and not worst.passed:
         warnings.append(f"the correlation is still below {PASS_CORRELATION}; a longer scan of a clean sample may help")
@@ -102,7 +101,7 @@ def propose_shift(
 def propose_blank(scans: Sequence[Spectrum], scale: float | None) -> Proposal:
     if scale is not None and not 0 < scale < MAX_SCALE:
         raise InvalidInput(f"the blank's scale is {scale:g}; give a positive number, or none to fit it to each scan")
-    mean = average(scans)
+    mean = average_replicates(scans)
     step = Blank(*native_points(mean.spectrum), native_unit(mean.spectrum), scale)
     how = "scaled to each scan" if scale is None else f"times {scale:g}"
     return Proposal(
@@ -114,7 +113,7 @@ def propose_ripple(pipeline: Pipeline, scans: Sequence[Spectrum], periods: Seque
     if len(periods) > MAX_PERIODS or not all(PERIOD_RANGE[0] <= period <= PERIOD_RANGE[1] for period in periods):
         raise InvalidInput(f"give at most {MAX_PERIODS} periods, each {PERIOD_RANGE[0]:g} to {PERIOD_RANGE[1]:g}")
     if scans:
-        scan = average(scans).spectrum
+        scan = average_replicates(scans).spectrum
         step = Ripple(tuple(periods) or find_periods(*native_points(scan)), native_unit(scan))
     elif periods:
         step = Ripple(tuple(periods), pipeline.shift.unit if pipeline.shift else "cm-1")
@@ -127,7 +126,7 @@ def propose_ripple(pipeline: Pipeline, scans: Sequence[Spectrum], periods: Seque
 def propose_intensity(
     pipeline: Pipeline, scans: Sequence[Spectrum], temperature_k: float | None, curve: Spectrum | None
 ) -> Proposal:
-    mean = average(scans)
+    mean = average_replicates(scans)
     scan = mean.spectrum
     (x, counts), unit = native_points(scan), native_unit(scan)
     if unit == "pixel" and not (pipeline.shift and pipeline.shift.unit == unit):
@@ -178,7 +177,7 @@ def _remarks(mean: Average) -> list[str]:
     return [*mean.warnings, *([f"left out as outliers: replicate {numbers}"] if numbers else [])]
 
 
-def _effect(fit: Fit) -> str:
+def _effect(fit: CalibrationFit) -> str:
     correction = fit.correction
     if correction.unit == "pixel":
         return f"turns pixels into {correction.true.min():.0f} to {correction.true.max():.0f} cm-1"

@@ -8,7 +8,7 @@ import numpy as np
 
 from ramandb_index.partial import MIN_SHARED
 from ramandb_proto.values.answers import Identification, Region
-from ramandb_server.projections.index import Ids, Scope
+from ramandb_server.projections.index import Scope
 from ramandb_server.projections.library import Library
 from ramandb_server.projections.numbering import row_of
 from ramandb_server.projections.recipe import delta_code
@@ -18,7 +18,7 @@ from ramandb_spectra.errors import InvalidInput, LimitExceeded
 from ramandb_spectra.matching.explain import compare_bands, unexplained_share
 from ramandb_spectra.matching.prepare import Prepared, restrict
 from ramandb_spectra.matching.verdict import Thresholds, Verdict
-from ramandb_spectra.spectrum import Spectrum
+from ramandb_spectra.spectrum import Ids, Spectrum
 
 MAX_HITS = 100
 NOTABLE_SHARE = 0.1  # of the band height; less is left unexplained by most right answers

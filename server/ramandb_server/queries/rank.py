@@ -7,14 +7,15 @@ import numpy as np
 from ramandb_index.comparison import DEFAULT_BAND
 from ramandb_index.comparison import METRICS as CODE_METRICS
 from ramandb_proto.values.answers import Hit
-from ramandb_server.projections.index import Ids, Ranking, Scope
+from ramandb_server.projections.index import Ranking, Scope
 from ramandb_server.projections.library import Library
 from ramandb_server.projections.rows import Bytes
 from ramandb_spectra.matching.decide import Decision, decide
 from ramandb_spectra.matching.prepare import Prepared
 from ramandb_spectra.matching.shortlist import candidates_of, second_round, shortlist_of
-from ramandb_spectra.matching.similarity import firsts
+from ramandb_spectra.matching.similarity import first_occurrences
 from ramandb_spectra.matching.verdict import Verdict
+from ramandb_spectra.spectrum import Ids
 
 METRICS = ("best", *CODE_METRICS, "pearson")
 ROWS_PER_HIT = 8  # references fetched for each substance wanted, at first
@@ -89,7 +90,7 @@ def hits_by(
     size = k * ROWS_PER_HIT
     while True:
         rows, costs = rank(size)
-        best = firsts(library.substance[rows])[:k]
+        best = first_occurrences(library.substance[rows])[:k]
         if len(best) == k or len(rows) < size:
             return tuple(library.hit(rows[place], 1 - costs[place]) for place in best)
         size *= ROWS_PER_HIT

@@ -6,12 +6,12 @@ from collections.abc import Mapping
 import numpy as np
 
 from ramandb_proto.values.codes import BandHit, BandSearch, MatchedBand
-from ramandb_server.projections.index import Ids, Scope
+from ramandb_server.projections.index import Scope
 from ramandb_server.projections.library import Library
 from ramandb_server.queries.identify import Question
-from ramandb_spectra.band_lists import Bands, bands_of, match_bands
+from ramandb_spectra.band_lists import Bands, bands_by_prominence, match_bands
 from ramandb_spectra.errors import InvalidInput, LimitExceeded
-from ramandb_spectra.spectrum import Floats
+from ramandb_spectra.spectrum import Floats, Ids
 
 DEFAULT_TOLERANCE, MAX_TOLERANCE = 5.0, 50.0  # cm⁻¹; two instruments in fair calibration differ by under the first
 MAX_POSITIONS = 64
@@ -29,7 +29,9 @@ def search_by_bands(
     positions = _check_positions(positions, tolerance, library.grid.axis)
     rows = _rank_rows(library, positions, tolerance, library.scope(question.where))[: max(SHORTLIST, k * PER_SUBSTANCE)]
     signals, spans = library.signals(rows)
-    bands = [bands_of(signal, span, library.grid) for signal, span in zip(signals, spans.tolist(), strict=True)]
+    bands = [
+        bands_by_prominence(signal, span, library.grid) for signal, span in zip(signals, spans.tolist(), strict=True)
+    ]
     scores = np.array([match_bands(positions, each, tolerance)[0] for each in bands])
     order = np.lexsort((rows, -scores))[: np.count_nonzero(scores)]
     firsts = order[np.sort(np.unique(library.substance[rows[order]], return_index=True)[1])[:k]]

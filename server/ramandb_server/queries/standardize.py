@@ -11,12 +11,11 @@ from ramandb_server.queries.identify import Question, answer
 from ramandb_server.queries.rank import rescore
 from ramandb_spectra.errors import InvalidInput, NotFound
 from ramandb_spectra.matching.verdict import Verdict
-from ramandb_spectra.spectrum import Spectrum
-from ramandb_spectra.standardization.replicates import average
+from ramandb_spectra.spectrum import Interval, Spectrum
+from ramandb_spectra.standardization.replicates import average_replicates
 from ramandb_spectra.standardization.results import METHODS, Standardization
-from ramandb_spectra.standardization.standardize import apply_calibration, judged, standardize
+from ramandb_spectra.standardization.standardize import add_agreement, apply_calibration, standardize
 from ramandb_spectra.standardization.standards import find_standard, standard_named
-from ramandb_spectra.standardization.traces import Region
 
 FitTarget = Spectrum | str  # a reference spectrum, or the name of a library substance
 
@@ -29,16 +28,16 @@ def standardize_scans(
     targets: Sequence[FitTarget],
     method: str,
     standard: str | None,
-    region: Region | None,
+    region: Interval | None,
 ) -> Standardization:
     """Asking for a reference, a standard or another method means a new fit, in place of the instrument's own shift."""
-    method, scan = check_method(method, standard is not None), average(scans).spectrum
+    method, scan = check_method(method, standard is not None), average_replicates(scans).spectrum
     calibration = library.instruments.current(scan.instrument)
     pipeline = library.instruments.pipeline(calibration)
     if calibration and not targets and method == "best":
         result = replace(apply_calibration(scans, pipeline), calibration=calibration)
         found = first_answer(library, scan)
-        return judged(result, scan, matched_spectrum(library, found), region) if _sure(found) else result
+        return add_agreement(result, scan, matched_spectrum(library, found), region) if _sure(found) else result
     reference = None
     doubts: list[str] = []
     if method == "standard":
@@ -72,7 +71,7 @@ def reference_for(library: Library, scan: Spectrum, targets: Sequence[FitTarget]
     """The mean of the given spectra, or the named substance's reference that is most like the scan."""
     if spectra := [target for target in targets if isinstance(target, Spectrum)]:
         if len(spectra) == len(targets):
-            return library.instruments.correct_as_now(average(spectra).spectrum)
+            return library.instruments.correct_as_now(average_replicates(spectra).spectrum)
     elif len(targets) == 1:
         return _library_reference(library, scan, str(targets[0]))
     raise InvalidInput("the reference must be one library name, or spectra of one sample")

@@ -14,9 +14,9 @@ from ramandb_server.database.engine import Engine
 from ramandb_server.database.read_ahead import read_ahead
 from ramandb_server.database.replay import status_of
 from ramandb_server.log.packing import unpack_spectrum
-from ramandb_server.projections.index import Ids
 from ramandb_server.projections.library import Library
 from ramandb_server.projections.numbering import id_of
+from ramandb_spectra.spectrum import Ids
 
 
 @rpc(Role.CURATOR)

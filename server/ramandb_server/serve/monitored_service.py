@@ -1,4 +1,4 @@
-"""A service that counts, times and logs its calls. docs/operations.md lists the metrics."""
+"""A service that counts, times and logs its calls. docs/reference/server.md lists the metrics."""
 
 import contextlib
 import logging

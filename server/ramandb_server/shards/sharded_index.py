@@ -13,11 +13,12 @@ import numpy as np
 import ray
 from numpy.typing import NDArray
 
-from ramandb_server.projections.index import Flags, Ids, Ranking, Scope, merge_rankings
+from ramandb_server.projections.index import Ranking, Scope, merge_rankings
 from ramandb_server.projections.rows import Bytes
 from ramandb_server.shards.feed import RETRY_SECONDS, Feed
 from ramandb_server.shards.shard import Behind
 from ramandb_spectra.errors import Error, Unavailable
+from ramandb_spectra.spectrum import Flags, Ids
 
 WAIT_SECONDS = 20.0  # for a shard that is restarting or catching up; well inside a client's default deadline
 

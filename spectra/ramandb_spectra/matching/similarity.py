@@ -38,7 +38,7 @@ def rank(query: Prepared, profiles: NDArray[np.uint8], spans: Spans, substances:
     _cosines(shifted, energy, costs, counted, levels, spans, each, sizes)
     order = np.argsort(-each, kind="stable")
     ranked = substances[order]
-    rows = order[firsts(ranked)]
+    rows = order[first_occurrences(ranked)]
     scores = each[rows]
     if len(rows) == len(levels):
         return rows, scores
@@ -54,7 +54,7 @@ def rank(query: Prepared, profiles: NDArray[np.uint8], spans: Spans, substances:
     return rows[order], scores[order]
 
 
-def firsts(values: Ids) -> list[int]:
+def first_occurrences(values: Ids) -> list[int]:
     """Where each distinct value first stands, in order. For a few hundred, a dict is quicker than `numpy.unique`."""
     return sorted(dict(zip(values[::-1].tolist(), range(len(values) - 1, -1, -1), strict=True)).values())
 

@@ -19,7 +19,7 @@ class Verdict(StrEnum):
 
 @dataclass(frozen=True)
 class Thresholds:
-    """Where one verdict ends and the next begins. docs/identification.md gives the rates at these defaults."""
+    """Where one verdict ends and the next begins. docs/methods/identification.md gives the rates at these defaults."""
 
     match: float = 0.75  # the least confidence for `matched`; at most one absent mineral in ten passes for a relative
     fit: float = 0.75  # the least fit for `matched`; in a small library, a chemical relative leads easily with less

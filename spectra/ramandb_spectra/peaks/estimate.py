@@ -14,7 +14,7 @@ from ramandb_spectra.peaks.model import FitPoints, Term
 from ramandb_spectra.peaks.search import MIN_WINDOW, FoundPeak
 from ramandb_spectra.peaks.shapes import BY_NAME, VOIGT, Measured, PeakTerm, Shape
 from ramandb_spectra.peaks.start import PARAMETERS, PeakStart
-from ramandb_spectra.processing.points import ordered
+from ramandb_spectra.processing.points import sort_and_check
 from ramandb_spectra.spectrum import Floats
 
 MIN_FWHM = 0.5  # steps of the axis; a narrower peak can hide between two points at any height
@@ -110,7 +110,7 @@ def shape_of(start: PeakStart, default: str) -> Shape:
         raise InvalidInput(f"the substance {start.substance!r:.60} has to come from a database; use db.fit_peaks")
     if start.band is None:
         return BY_NAME[start.shape or default]
-    band = ordered(start.band)
+    band = sort_and_check(start.band)
     return Measured(band.x, band.y)
 
 

@@ -1,11 +1,8 @@
 """Fit a spectrum with peaks on a background."""
 
-import functools
-import inspect
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import ParamSpec
 
 import numpy as np
 from scipy.ndimage import binary_opening
@@ -26,7 +23,7 @@ from ramandb_spectra.peaks.describe import (
 from ramandb_spectra.peaks.locate import locate_peaks
 from ramandb_spectra.peaks.model import FitPoints, Term
 from ramandb_spectra.peaks.options import MAX_PEAK_POINTS, MAX_POINTS, FitOptions
-from ramandb_spectra.peaks.request import Centers, FitRequest, Starting, check_option_names, fit_request
+from ramandb_spectra.peaks.request import Centers, FitRequest, Starting, check_keywords, fit_request
 from ramandb_spectra.peaks.result import PeakFit
 from ramandb_spectra.peaks.shapes import BY_NAME
 from ramandb_spectra.peaks.start import PARAMETERS, PeakStart, Start, as_parameter
@@ -35,7 +32,7 @@ from ramandb_spectra.peaks.weights import check_raw_counts, poisson_weights, rea
 from ramandb_spectra.processing.axes import crop
 from ramandb_spectra.processing.baseline import FITTABLE, Background, estimate_background, parse_background
 from ramandb_spectra.processing.noise import noise_by_running_median, noise_from_residual
-from ramandb_spectra.processing.points import ordered
+from ramandb_spectra.processing.points import sort_and_check
 from ramandb_spectra.spectrum import Floats, Interval, Spectrum
 
 REWEIGHTINGS = 3  # weights follow the model and the model the weights; a third round moves nothing by 0.01 σ
@@ -44,22 +41,8 @@ CLIPPED_HEIGHT = 30.0  # noise σ over the median; lower down, coarse digits rep
 MISFIT = 3.0  # residual over noise from which the user is told that the model does not describe the data
 MIN_STIFFNESS = 3  # a peak wider than the range over this, or over the background's degree, is background
 
-P = ParamSpec("P")
 
-
-def _check_keywords(function: Callable[P, PeakFit]) -> Callable[P, PeakFit]:
-    """Make an unknown keyword an `InvalidInput` that lists the options, where Python would raise a `TypeError`."""
-    parameters = inspect.signature(function).parameters
-
-    @functools.wraps(function)
-    def checked(*args: P.args, **keywords: P.kwargs) -> PeakFit:
-        check_option_names(name for name in keywords if name not in parameters)
-        return function(*args, **keywords)
-
-    return checked
-
-
-@_check_keywords
+@check_keywords
 def fit_peaks(
     spectrum: Spectrum,
     shape: str = "gaussian",
@@ -145,9 +128,9 @@ def fit_peaks(
 @one_blas_thread()
 def run_fit(request: FitRequest, interrupt: Callable[[], None]) -> PeakFit:
     """`fit_peaks` on arguments that have been gathered and checked."""
-    spectrum, options, start = ordered(request.spectrum), request.options, request.start
+    spectrum, options, start = sort_and_check(request.spectrum), request.options, request.start
     background = parse_background(request.background)
-    for band in (ordered(peak.band) for peak in start.peaks if peak.band is not None):
+    for band in (sort_and_check(peak.band) for peak in start.peaks if peak.band is not None):
         if band.unit != spectrum.unit:
             raise InvalidInput(f"a measured band is in {band.unit} and the spectrum in {spectrum.unit}; use one unit")
     x, y, notes = _points_to_fit(spectrum, options)

@@ -1,9 +1,11 @@
 """Gather the many forms of `fit_peaks`' arguments into one checked value. It loads no SciPy, so a client can do it."""
 
-from collections.abc import Iterable, Mapping
+import functools
+import inspect
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, fields, replace
 from os import PathLike
-from typing import Any
+from typing import Any, ParamSpec, TypeVar
 
 from ramandb_spectra.errors import InvalidInput, LimitExceeded
 from ramandb_spectra.peaks.options import MAX_BAND_POINTS, MAX_PEAKS, FitOptions, one_of
@@ -15,6 +17,8 @@ from ramandb_spectra.spectrum import Spectrum
 
 DEFAULT_BACKGROUND = "exponential"
 
+_P = ParamSpec("_P")
+_R = TypeVar("_R")
 Centers = Iterable[float] | None
 Starting = PeakFit | Start | Iterable[PeakStart] | str | PathLike[str] | None
 
@@ -87,3 +91,15 @@ def _as_tuple(values: Any, label: str, example: str) -> tuple[Any, ...]:
         return tuple(values)
     except TypeError:
         raise InvalidInput(f"{label} is {values!r:.60}; give a list, such as {example}") from None
+
+
+def check_keywords(function: Callable[_P, _R]) -> Callable[_P, _R]:
+    """Make an unknown keyword an `InvalidInput` that lists the options, where Python would raise a `TypeError`."""
+    parameters = inspect.signature(function).parameters
+
+    @functools.wraps(function)
+    def checked(*args: _P.args, **keywords: _P.kwargs) -> _R:
+        check_option_names(name for name in keywords if name not in parameters)
+        return function(*args, **keywords)
+
+    return checked

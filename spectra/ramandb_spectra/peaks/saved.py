@@ -1,4 +1,4 @@
-"""A model as a JSON file that people can edit. docs/peaks.md gives the format."""
+"""A model as a JSON file that people can edit. docs/reference/peaks.md gives the format."""
 
 import json
 from dataclasses import asdict

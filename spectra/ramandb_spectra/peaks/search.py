@@ -7,7 +7,7 @@ from scipy import signal
 
 from ramandb_spectra.processing.calculus import MAX_WINDOW_POINTS
 from ramandb_spectra.processing.noise import Noise, noise_by_running_median
-from ramandb_spectra.processing.points import ordered, positive
+from ramandb_spectra.processing.points import positive, sort_and_check
 from ramandb_spectra.spectrum import Floats, Spectrum
 
 MIN_HEIGHT = 5.0  # noise σ above its surroundings; smoothed white noise hardly ever gets there
@@ -54,7 +54,7 @@ def find_peaks(
     for label, value in (("window", window), ("min_height", min_height)):
         if value is not None:
             positive(value, label)
-    spectrum = ordered(spectrum)
+    spectrum = sort_and_check(spectrum)
     return peaks_by_derivatives(
         spectrum.x, spectrum.y, noise_by_running_median(spectrum.y), window, min_height, shoulders
     )

@@ -9,7 +9,7 @@ import numpy as np
 
 from ramandb_spectra.errors import InvalidInput
 from ramandb_spectra.processing.axes import overlap
-from ramandb_spectra.processing.points import number, ordered, with_intensities
+from ramandb_spectra.processing.points import number, sort_and_check, with_intensities
 from ramandb_spectra.spectrum import Floats, Spectrum
 
 
@@ -62,7 +62,7 @@ def normalize(spectrum: Spectrum) -> Spectrum:
 def _apply_to_intensities(
     function: Callable[[Floats], Floats], spectrum: Spectrum, label: str, remedy: str
 ) -> Spectrum:
-    spectrum = ordered(spectrum)
+    spectrum = sort_and_check(spectrum)
     with np.errstate(all="ignore"):
         return with_intensities(spectrum, function(spectrum.y), label, remedy)
 

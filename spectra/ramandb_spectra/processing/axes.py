@@ -9,7 +9,7 @@ from scipy.interpolate import CubicSpline
 
 from ramandb_spectra.axis import MAX_POINTS, MIN_POINTS
 from ramandb_spectra.errors import InvalidInput, LimitExceeded
-from ramandb_spectra.processing.points import number, ordered, positive
+from ramandb_spectra.processing.points import number, positive, sort_and_check
 from ramandb_spectra.spectrum import Floats, Spectrum
 
 COARSER = 1.5  # old steps in a new one, from which points are averaged; interpolation would skip some
@@ -18,13 +18,13 @@ JOINS = ("offset", "scale", "none")
 
 def shift(spectrum: Spectrum, by: float) -> Spectrum:
     """Moved along its axis."""
-    spectrum = ordered(spectrum)
-    return ordered(spectrum.replace(x=spectrum.x + number(by, "the shift")))
+    spectrum = sort_and_check(spectrum)
+    return sort_and_check(spectrum.replace(x=spectrum.x + number(by, "the shift")))
 
 
 def crop(spectrum: Spectrum, low: float, high: float) -> Spectrum:
     """The points from `low` to `high`, ends included."""
-    spectrum = ordered(spectrum)
+    spectrum = sort_and_check(spectrum)
     low, high = sorted(number(end, "an end of the region") for end in (low, high))
     x = spectrum.x
     inside = (x >= low) & (x <= high)
@@ -41,7 +41,7 @@ def resample(spectrum: Spectrum, to: float | Spectrum | ArrayLike) -> Spectrum:
 
     A cubic spline gives the values. Where the new axis is coarser, each is the spline's mean over its step.
     """
-    spectrum = ordered(spectrum)
+    spectrum = sort_and_check(spectrum)
     x = spectrum.x
     if isinstance(to, Spectrum):
         axis = _order_in_one_unit([spectrum, to])[1].x
@@ -63,7 +63,7 @@ def resample(spectrum: Spectrum, to: float | Spectrum | ArrayLike) -> Spectrum:
     coarse = 2 * half > COARSER * np.interp(axis, x, np.gradient(x))
     y, area = spline(axis), spline.antiderivative()
     y[coarse] = (area(axis + half) - area(axis - half))[coarse] / (2 * half[coarse])
-    return ordered(spectrum.replace(x=axis, y=y))
+    return sort_and_check(spectrum.replace(x=axis, y=y))
 
 
 def overlap(spectra: Iterable[Spectrum]) -> tuple[Spectrum, list[Floats]]:
@@ -104,7 +104,7 @@ def glue(regions: Iterable[Spectrum], join: str = "offset") -> Spectrum:
             y[shared] += fade * (factor * theirs + offset - y[shared])
             added = factor * added + offset
         beyond = region.x > x[-1]
-        whole = ordered(whole.replace(x=np.r_[x, region.x[beyond]], y=np.r_[y, added[beyond]]))
+        whole = sort_and_check(whole.replace(x=np.r_[x, region.x[beyond]], y=np.r_[y, added[beyond]]))
     return whole
 
 
@@ -115,7 +115,7 @@ def _interpolate_to(spectrum: Spectrum, x: Floats) -> Floats:
 
 
 def _order_in_one_unit(spectra: Iterable[Spectrum]) -> list[Spectrum]:
-    listed = [ordered(each) for each in ([spectra] if isinstance(spectra, Spectrum) else spectra)]
+    listed = [sort_and_check(each) for each in ([spectra] if isinstance(spectra, Spectrum) else spectra)]
     if not listed:
         raise InvalidInput("there are no spectra; give one or more")
     if len(units := sorted({each.unit for each in listed})) > 1:

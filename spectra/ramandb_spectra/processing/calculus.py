@@ -6,7 +6,7 @@ from scipy.ndimage import gaussian_filter1d, median_filter, uniform_filter1d
 from scipy.signal import savgol_filter
 
 from ramandb_spectra.errors import InvalidInput, LimitExceeded
-from ramandb_spectra.processing.points import number, ordered, positive
+from ramandb_spectra.processing.points import number, positive, sort_and_check
 from ramandb_spectra.spectrum import Spectrum
 
 SMOOTHERS = ("savgol", "gaussian", "mean", "median")
@@ -18,7 +18,7 @@ def smooth(spectrum: Spectrum, window: float, method: str = "savgol") -> Spectru
     """Savitzky-Golay parabolas, which keep bands' heights best; or a gaussian of that FWHM, a mean or a median."""
     if method not in SMOOTHERS:
         raise InvalidInput(f"the smoother {method!r:.60} is not known; use one of {', '.join(SMOOTHERS)}")
-    spectrum = ordered(spectrum)
+    spectrum = sort_and_check(spectrum)
     y, points = spectrum.y, _window_points(spectrum, window)
     odd = max(3, int(points) | 1)
     if method == "savgol":
@@ -32,7 +32,7 @@ def derivative(spectrum: Spectrum, order: int = 1, window: float | None = None) 
     """The first or second derivative by the axis, at any spacing, after smoothing over `window` if that is given."""
     if order not in (1, 2):
         raise InvalidInput(f"the derivative's order is {order!r:.60}; give 1 or 2")
-    spectrum = ordered(spectrum) if window is None else smooth(spectrum, window)
+    spectrum = sort_and_check(spectrum) if window is None else smooth(spectrum, window)
     y = spectrum.y
     for _ in range(int(order)):
         y = np.gradient(y, spectrum.x, edge_order=2)
@@ -41,13 +41,13 @@ def derivative(spectrum: Spectrum, order: int = 1, window: float | None = None) 
 
 def integral(spectrum: Spectrum) -> Spectrum:
     """The running integral from the low end."""
-    spectrum = ordered(spectrum)
+    spectrum = sort_and_check(spectrum)
     return spectrum.replace(y=cumulative_trapezoid(spectrum.y, spectrum.x, initial=0))
 
 
 def integrate(spectrum: Spectrum, low: float | None = None, high: float | None = None, *, chord: bool = False) -> float:
     """The area from `low` to `high` (the ends by default), above zero or above the `chord` between those two points."""
-    spectrum = ordered(spectrum)
+    spectrum = sort_and_check(spectrum)
     x = spectrum.x
     low, high = sorted(
         number(end, "a limit") for end in (x[0] if low is None else low, x[-1] if high is None else high)

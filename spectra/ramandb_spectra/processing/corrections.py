@@ -12,7 +12,7 @@ from ramandb_spectra.planck import black_body_photons
 from ramandb_spectra.processing.axes import overlap
 from ramandb_spectra.processing.baseline import estimate_background, parse_background
 from ramandb_spectra.processing.noise import noise_by_running_median
-from ramandb_spectra.processing.points import number, ordered, positive, with_intensities
+from ramandb_spectra.processing.points import number, positive, sort_and_check, with_intensities
 from ramandb_spectra.spectrum import Spectrum
 
 LINE_HEIGHT = 6.0  # noise σ from which a narrow maximum is a line
@@ -22,12 +22,12 @@ LINE_STEPS = 2.5  # the default FWHM of a line, in steps of the axis: what a mat
 
 def background(spectrum: Spectrum, method: str = "arpls") -> Spectrum:
     """The background alone. `method` is any that `fit_peaks` takes."""
-    spectrum = ordered(spectrum)
+    spectrum = sort_and_check(spectrum)
     return spectrum.replace(y=estimate_background(spectrum.x, spectrum.y, parse_background(method), lambda: None))
 
 
 def remove_background(spectrum: Spectrum, method: str = "arpls") -> Spectrum:
-    spectrum = ordered(spectrum)
+    spectrum = sort_and_check(spectrum)
     return spectrum.replace(y=spectrum.y - background(spectrum, method).y)
 
 
@@ -38,7 +38,7 @@ def remove_plasma_lines(
 
     A plasma line has the instrument's own width, and Raman bands are wider. Cosmic rays go the same way.
     """
-    spectrum = ordered(spectrum)
+    spectrum = sort_and_check(spectrum)
     x, y, steps = spectrum.x, spectrum.y, np.gradient(spectrum.x)
     widths = LINE_STEPS * steps if fwhm is None else np.full(len(x), positive(fwhm, "the lines' fwhm"))
     if positions is None:

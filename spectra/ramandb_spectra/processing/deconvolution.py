@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 
 from ramandb_spectra.errors import InvalidInput, LimitExceeded
 from ramandb_spectra.processing.noise import noise_by_running_median
-from ramandb_spectra.processing.points import number, ordered, positive
+from ramandb_spectra.processing.points import number, positive, sort_and_check
 from ramandb_spectra.spectrum import Floats, Spectrum
 
 REACH = {"gaussian": 2.5, "lorentzian": 25.0}  # FWHM either side that hold all but 4e-9 and 1.3 % of the area
@@ -44,7 +44,7 @@ def deconvolve(
     """
     if not 1 <= number(max_iterations, "max_iterations") <= MAX_ITERATIONS:
         raise InvalidInput(f"max_iterations is {max_iterations}; give 1 to {MAX_ITERATIONS:,}")
-    spectrum = ordered(spectrum)
+    spectrum = sort_and_check(spectrum)
     blur, sigma = (
         _blur_matrix(spectrum.x, *_instrument_function(instrument, shape)),
         noise_by_running_median(spectrum.y).sigma,
@@ -69,7 +69,7 @@ def deconvolve(
 def _instrument_function(instrument: float | Spectrum, shape: str) -> tuple[Callable[[Floats], Floats], float]:
     """The instrument function of the distance from a line, and how far it reaches."""
     if isinstance(instrument, Spectrum):
-        line = ordered(instrument)
+        line = sort_and_check(instrument)
         heights = np.maximum(line.y - max(line.y[:3].mean(), line.y[-3:].mean()), 0)
         if heights.max() <= 0:
             raise InvalidInput("the instrument function has no line above its ends; crop its scan to one line")

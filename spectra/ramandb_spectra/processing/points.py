@@ -10,7 +10,7 @@ from ramandb_spectra.errors import InvalidInput
 from ramandb_spectra.spectrum import Floats, Spectrum
 
 
-def ordered(spectrum: Spectrum) -> Spectrum:
+def sort_and_check(spectrum: Spectrum) -> Spectrum:
     """The checked spectrum on a strictly ascending axis.
 
     Wavelengths become Raman shifts where the laser is known. Any other axis keeps its unit, so lamp lines can be

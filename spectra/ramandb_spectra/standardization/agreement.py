@@ -13,7 +13,7 @@ ROUNDS = 10  # of arPLS; more change a correlation in the third decimal
 STIFFNESS = 1e6  # arPLS λ at 1 cm⁻¹ a point: bends over a few hundred cm⁻¹
 
 
-def flattened(points: Points, axis: Floats) -> Floats:
+def remove_arpls_baseline(points: Points, axis: Floats) -> Floats:
     """The spectrum on an axis of 1 cm⁻¹ a point, less an arPLS baseline, at unit length."""
     y = resample_spline_or_mean(*points, axis)
     y = (y - y.min()) / max(np.ptp(y), 1e-150)

@@ -30,7 +30,7 @@ class Mismatch(InvalidInput):
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class CalibrationFit:
     """A correction, and the bands that it rests on. `synchronized` is mwfft's own output with its shift profile."""
 
     correction: Correction
@@ -44,7 +44,7 @@ def fit_spectra(
     method: str,
     region: Interval | None,
     pipeline: Pipeline,
-) -> Fit:
+) -> CalibrationFit:
     """A shift step for `pipeline`, from raw scans that each have a reference, or with method standard a standard."""
     if method not in METHODS:
         raise InvalidInput(f"the method {method!r} is not known; use one of {', '.join(METHODS)}")
@@ -77,7 +77,7 @@ def _despiked_points(spectrum: Spectrum) -> Points:
     return x, despike(x * TYPICAL_DISPERSION if spectrum.unit == "pixel" else x, y)[0]
 
 
-def _fit_references(pairs: Sequence[tuple[Points, Points]], method: str, region: Interval | None) -> Fit:
+def _fit_references(pairs: Sequence[tuple[Points, Points]], method: str, region: Interval | None) -> CalibrationFit:
     """Method best or mwfft, for (sample, reference) pairs. Raises `Mismatch` if a pair is not one substance."""
     if method == "mwfft" and len(pairs) > 1:
         raise InvalidInput("mwfft fits one substance at a time; give one reference, or use method best")
@@ -91,13 +91,13 @@ def _fit_references(pairs: Sequence[tuple[Points, Points]], method: str, region:
     bands = _pool_pairs([alignment.pairs for alignment in alignments])
     if method == "mwfft":
         points, profile, correction = synchronize(*pairs[0], region)
-        return Fit(correction, _residuals(bands, correction), warnings, (points, profile))
+        return CalibrationFit(correction, _residuals(bands, correction), warnings, (points, profile))
     knots = knots_over(min(sample[0][0] for sample, _ in pairs), max(sample[0][-1] for sample, _ in pairs))
     correction = match_response(Correction(knots, knots + shift_curve(bands, knots)), scaled, region)
-    return Fit(correction, _residuals(bands, correction), warnings)
+    return CalibrationFit(correction, _residuals(bands, correction), warnings)
 
 
-def _fit_standards(scans: Sequence[tuple[Points, str]], unit: str) -> Fit:
+def _fit_standards(scans: Sequence[tuple[Points, str]], unit: str) -> CalibrationFit:
     """Method standard, for (scan, key in `BANDS`) pairs. Raises `Mismatch` if a scan lacks its standard's bands."""
     found = []
     for points, standard in scans:
@@ -110,7 +110,7 @@ def _fit_standards(scans: Sequence[tuple[Points, str]], unit: str) -> Fit:
     if unit != "pixel":
         knots = knots_over(low, high)
         correction = Correction(knots, knots + shift_curve(bands, knots))
-        return Fit(correction, _residuals(bands, correction))
+        return CalibrationFit(correction, _residuals(bands, correction))
     grating = fit_grating(bands.measured, bands.expected, bands.errors)
     knots = np.linspace(low, high, PIXEL_KNOTS)
     rough = grating.shifts(knots)
@@ -125,7 +125,7 @@ def _fit_standards(scans: Sequence[tuple[Points, str]], unit: str) -> Fit:
         warnings.append(f"the axis rests on bands from {first:.0f} to {last:.0f} cm-1, and is extrapolated past them")
     if len(bands.errors) < SURE_BANDS:
         warnings.append(f"{len(bands.errors)} bands barely fix a pixel axis; add a scan of a second standard")
-    return Fit(correction, _residuals(bands, correction), tuple(warnings))
+    return CalibrationFit(correction, _residuals(bands, correction), tuple(warnings))
 
 
 def _scale_to_unit_height(points: Points) -> Points:

@@ -25,7 +25,7 @@ class Average:
     warnings: tuple[str, ...] = ()
 
 
-def average(scans: Sequence[Spectrum]) -> Average:
+def average_replicates(scans: Sequence[Spectrum]) -> Average:
     """The mean on the first scan's axis, over the range that all cover. It takes three scans to tell an outlier."""
     if not scans:
         raise InvalidInput("no spectrum is given; give a scan, or several replicates of one sample")

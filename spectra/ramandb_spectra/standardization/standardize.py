@@ -7,11 +7,11 @@ import numpy as np
 
 from ramandb_spectra.errors import InvalidInput
 from ramandb_spectra.spectrum import Floats, Interval, Spectrum
-from ramandb_spectra.standardization.agreement import LOWEST_JUDGED, correlation_and_distance, flattened
+from ramandb_spectra.standardization.agreement import LOWEST_JUDGED, correlation_and_distance, remove_arpls_baseline
 from ramandb_spectra.standardization.calibration import Pipeline
-from ramandb_spectra.standardization.fitting import Fit, Mismatch, fit_spectra
+from ramandb_spectra.standardization.fitting import CalibrationFit, Mismatch, fit_spectra
 from ramandb_spectra.standardization.native import native_points, native_unit
-from ramandb_spectra.standardization.replicates import average
+from ramandb_spectra.standardization.replicates import average_replicates
 from ramandb_spectra.standardization.results import PASS_CORRELATION, Standardization
 from ramandb_spectra.standardization.traces import MIN_SHARED, resample_spline_or_mean, shared_axis
 
@@ -31,20 +31,25 @@ def standardize(
     The instrument's `pipeline` is applied first, all but its shift, which the fit replaces. If the scan is not of
     that substance it comes back as it is, with a warning.
     """
-    mean, pipeline = average(scans), pipeline or Pipeline()
+    mean, pipeline = average_replicates(scans), pipeline or Pipeline()
     try:
         fit = fit_spectra([(mean.spectrum, reference, standard)], method, region, pipeline)
     except Mismatch as error:
         no_shifts = np.zeros(0 if mean.spectrum.unit == "pixel" else len(mean.spectrum.x))
         warnings = (*mean.warnings, f"{error}; the spectrum is returned unchanged")
         result = Standardization(mean.spectrum, method, False, no_shifts, dropped=mean.dropped, warnings=warnings)
-        return replace(judged(result, mean.spectrum, reference, region), passed=False)
-    result = corrected_by(fit, mean.spectrum, reference, method, region, pipeline)
+        return replace(add_agreement(result, mean.spectrum, reference, region), passed=False)
+    result = apply_fit(fit, mean.spectrum, reference, method, region, pipeline)
     return replace(result, dropped=mean.dropped, warnings=mean.warnings + result.warnings)
 
 
-def corrected_by(
-    fit: Fit, scan: Spectrum, reference: Spectrum | None, method: str, region: Interval | None, pipeline: Pipeline
+def apply_fit(
+    fit: CalibrationFit,
+    scan: Spectrum,
+    reference: Spectrum | None,
+    method: str,
+    region: Interval | None,
+    pipeline: Pipeline,
 ) -> Standardization:
     """Correct the scan that `fit` was fitted to, and measure how well it then agrees with its reference."""
     if fit.synchronized:
@@ -64,12 +69,12 @@ def corrected_by(
     )
     if reference is None:
         return replace(result, passed=bool(np.sqrt(np.mean([b.residual**2 for b in fit.bands])) <= PASS_RESIDUAL))
-    return judged(result, scan, reference, region)
+    return add_agreement(result, scan, reference, region)
 
 
 def apply_calibration(scans: Sequence[Spectrum], pipeline: Pipeline) -> Standardization:
     """Average the replicates, and correct them as their instrument's scans are corrected in a stream."""
-    mean = average(scans)
+    mean = average_replicates(scans)
     x, y = native_points(done := pipeline.apply(mean.spectrum))
     if done.unit == "pixel":
         raise InvalidInput("the axis is in pixels and its instrument has no shift calibration; give a standard")
@@ -77,7 +82,7 @@ def apply_calibration(scans: Sequence[Spectrum], pipeline: Pipeline) -> Standard
     return Standardization(spectrum, "calibration", True, profile, dropped=mean.dropped, warnings=mean.warnings)
 
 
-def judged(
+def add_agreement(
     result: Standardization, scan: Spectrum, reference: Spectrum | None, region: Interval | None
 ) -> Standardization:
     """Add the agreement before and after, both over the same range. A scan in pixels gets only the one after."""
@@ -88,9 +93,9 @@ def judged(
     ends = after[0] if before is None else np.array([max(before[0][0], after[0][0]), min(before[0][-1], after[0][-1])])
     lowest = min(LOWEST_JUDGED, min(ends[-1], target[0][-1]) - 2 * MIN_SHARED)
     axis = shared_axis(ends, target[0], region, lowest)
-    wanted = flattened(target, axis)
-    correlation, distance = correlation_and_distance(flattened(after, axis), wanted)
-    was = (None, None) if before is None else correlation_and_distance(flattened(before, axis), wanted)
+    wanted = remove_arpls_baseline(target, axis)
+    correlation, distance = correlation_and_distance(remove_arpls_baseline(after, axis), wanted)
+    was = (None, None) if before is None else correlation_and_distance(remove_arpls_baseline(before, axis), wanted)
     return replace(
         result,
         reference=reference,

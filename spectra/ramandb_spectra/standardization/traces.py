@@ -7,8 +7,6 @@ from scipy.ndimage import gaussian_filter1d
 from ramandb_spectra.errors import InvalidInput
 from ramandb_spectra.spectrum import Floats, Interval
 
-Region = Interval  # the name under which the server imports it
-
 LOWEST_BAND = 130.0  # cm⁻¹; below it are the laser line and the filter's edge, which belong to the instrument
 HIGHEST_BAND = 4500.0  # cm⁻¹; past the H₂ stretch, the highest fundamental
 MIN_SHARED = 100  # cm⁻¹; a few bands and their surroundings

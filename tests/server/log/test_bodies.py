@@ -8,7 +8,7 @@ from pathlib import Path
 import msgpack
 
 import ramandb
-from ramandb_server.database.folder import resting_log
+from ramandb_server.database.folder import read_only_log
 from ramandb_server.log import bodies
 from ramandb_server.log.bodies import BODY_TYPES, Kind
 from tests.fixtures.make_database import fill
@@ -70,7 +70,7 @@ def fits(value, hint):
 
 def misfits(folder):
     """The events on disk that their types do not describe. The log must have every kind."""
-    with resting_log(folder) as log:
+    with read_only_log(folder) as log:
         stored = [msgpack.unpackb(value) for value in log.values(log.position)]
     assert {event["type"] for event in stored} == set(Kind)
     return [event["type"] for event in stored if not fits(event["body"], BODY_TYPES[event["type"]])]

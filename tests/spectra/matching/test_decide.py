@@ -12,7 +12,7 @@ from tests.simulated import AXIS, references, scan, signal
 GRID = Grid()
 
 
-def judged(query, library, substances=None, *, provisional=False, grid=GRID, keep=None, **thresholds):
+def decide_among(query, library, substances=None, *, provisional=False, grid=GRID, keep=None, **thresholds):
     held, asked = [prepare(each, grid) for each in library], prepare(query, grid)
     return decide(
         asked if keep is None else restrict(asked, keep),
@@ -27,24 +27,24 @@ def judged(query, library, substances=None, *, provisional=False, grid=GRID, kee
 @pytest.mark.parametrize("size", [1, 5, 60])
 @pytest.mark.parametrize("damage", [{}, {"noise": 70}, {"shift": 4}, {"x": np.arange(500, 1500, 3.5)}], ids=list)
 def test_another_scan_matches_in_a_library_of_any_size(size, damage):
-    decision = judged(scan(0, **damage), references(size))
+    decision = decide_among(scan(0, **damage), references(size))
     assert (decision.verdict, decision.rows[0]) == ("matched", 0)
     assert list(decision.scores) == sorted(decision.scores, reverse=True)
 
 
 @pytest.mark.parametrize("size", [0, 1, 5, 60])
 def test_a_new_substance_is_unknown(size):
-    assert judged(scan(99), references(size)).verdict == "unknown"
+    assert decide_among(scan(99), references(size)).verdict == "unknown"
 
 
 @pytest.mark.parametrize("grid", [Grid(0, 0.5, 4096), Grid(200, 8, 256)], ids=str)
 def test_other_grids_work(grid):
-    assert judged(scan(2), references(4), grid=grid).verdict == "matched"
-    assert judged(scan(9), references(4), grid=grid).verdict == "unknown"
+    assert decide_among(scan(2), references(4), grid=grid).verdict == "matched"
+    assert decide_among(scan(9), references(4), grid=grid).verdict == "unknown"
 
 
 def test_the_same_measurement_scores_one():
-    assert judged(scan(1), [scan(0), scan(1)]).scores[0] == pytest.approx(1)
+    assert decide_among(scan(1), [scan(0), scan(1)]).scores[0] == pytest.approx(1)
 
 
 @pytest.mark.parametrize("noise", [0.001, 0.01, 0.04])
@@ -53,32 +53,32 @@ def test_one_band_in_a_long_empty_scan_is_enough(noise):
     silicon, again, diamond = (
         Spectrum(x, 1 / (1 + ((x - at) / 3) ** 2) + rng.normal(0, noise, len(x))) for at in (520, 520, 1332)
     )
-    assert judged(again, [silicon]).verdict == "matched"
-    assert judged(diamond, [silicon]).verdict == "unknown"
+    assert decide_among(again, [silicon]).verdict == "matched"
+    assert decide_among(diamond, [silicon]).verdict == "unknown"
 
 
 def test_two_names_for_one_spectrum_are_ambiguous_and_two_references_of_one_name_are_not():
     twins = [scan(0, 1), scan(0, 2), scan(1)]
-    decision = judged(scan(0), twins)
+    decision = decide_among(scan(0), twins)
     assert decision.verdict == "ambiguous"
     assert "next substance" in decision.reason
-    assert judged(scan(0), twins, [7, 7, 8]).verdict == "matched"
+    assert decide_among(scan(0), twins, [7, 7, 8]).verdict == "matched"
 
 
 def test_noisy_references_of_one_substance_score_better_together():
     noisy = [scan(0, take, noise=80) for take in range(1, 7)]
-    assert judged(scan(0), noisy, [0] * 6).scores[0] > judged(scan(0), noisy).scores[0] + 0.03
+    assert decide_among(scan(0), noisy, [0] * 6).scores[0] > decide_among(scan(0), noisy).scores[0] + 0.03
 
 
 def test_a_reference_that_covers_one_band_does_not_win_by_it():
     top = AXIS[signal(0).argmax()]
     sliver = scan(0, x=np.arange(top - 60, top + 60))
-    assert judged(scan(0), [sliver, scan(0, 1, noise=40)]).rows[0] == 1
+    assert decide_among(scan(0), [sliver, scan(0, 1, noise=40)]).rows[0] == 1
 
 
 def test_a_region_leaves_a_contaminant_out():
     dirty = Spectrum(AXIS, scan(0).y + 3 * (signal(5) + signal(6)) * np.clip((AXIS - 1100) / 100, 0, 1))
-    whole, part = (judged(dirty, references(3), keep=keep) for keep in (None, GRID.axis < 1000))
+    whole, part = (decide_among(dirty, references(3), keep=keep) for keep in (None, GRID.axis < 1000))
     assert (part.verdict, part.rows[0]) == ("matched", 0)
     assert part.scores[0] > 0.9 > whole.scores[0]
 
@@ -96,27 +96,27 @@ def junk():
 
 @pytest.mark.parametrize("size", [0, 5])
 def test_dark_frames_spikes_and_fringes_are_rejected(size):
-    assert {judged(Spectrum(AXIS, y), references(size)).verdict for y in junk()} == {"rejected"}
+    assert {decide_among(Spectrum(AXIS, y), references(size)).verdict for y in junk()} == {"rejected"}
 
 
 def test_a_weak_scan_of_something_new_is_not_called_new():
-    decision = judged(scan(99, noise=40), references(3), signal_to_noise=100)
+    decision = decide_among(scan(99, noise=40), references(3), signal_to_noise=100)
     assert decision.verdict == "ambiguous"
     assert "measure for longer" in decision.reason
 
 
 def test_only_a_much_better_scan_improves_and_only_a_provisional_substance():
     noisy, narrow = scan(0, 1, noise=60), scan(0, 1, x=np.arange(400.0, 1200))
-    assert judged(scan(0), [noisy], provisional=True).improves
-    assert judged(scan(0), [narrow], provisional=True).improves
-    assert not judged(scan(0), [noisy]).improves
-    assert not judged(scan(0, noise=50), [noisy], provisional=True).improves
-    assert not judged(scan(0), [noisy, scan(0, 2)], [0, 0], provisional=True).improves
+    assert decide_among(scan(0), [noisy], provisional=True).improves
+    assert decide_among(scan(0), [narrow], provisional=True).improves
+    assert not decide_among(scan(0), [noisy]).improves
+    assert not decide_among(scan(0, noise=50), [noisy], provisional=True).improves
+    assert not decide_among(scan(0), [noisy, scan(0, 2)], [0, 0], provisional=True).improves
 
 
 @pytest.mark.parametrize("stricter", [{"match": 0.9999}, {"lead": 0.99}])
 def test_thresholds_move_the_verdict(stricter):
-    assert judged(scan(0), references(3), **stricter).verdict == "ambiguous"
+    assert decide_among(scan(0), references(3), **stricter).verdict == "ambiguous"
 
 
 @pytest.mark.parametrize("fields", [{"match": 1.5}, {"lead": -1}, {"fit": "high"}, {"signal_to_noise": float("inf")}])

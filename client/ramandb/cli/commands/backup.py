@@ -33,6 +33,6 @@ def restore(
 
     A backup holds no tokens: make them again, or copy tokens.json from the old folder.
     """
-    from ramandb_server.database.backup import backed_up
+    from ramandb_server.database.backup import read_backup
 
-    build_database(backed_up(source.expanduser()), database_folder(db), json)
+    build_database(read_backup(source.expanduser()), database_folder(db), json)

@@ -64,9 +64,9 @@ def _stored_events(db: Path | None, server: str | None, until: int | None) -> It
             raise InvalidInput(f"there is no position {until}; the log runs from 1 to {end}")
 
     if folder := unserved_folder(db, server):
-        from ramandb_server.database.folder import resting_log
+        from ramandb_server.database.folder import read_only_log
 
-        with resting_log(folder) as log:
+        with read_only_log(folder) as log:
             if log.structural_fault and not until:
                 warn(f"{log.path} is damaged ({log.structural_fault}), so its last events may be missing from the copy")
             check(log.position)

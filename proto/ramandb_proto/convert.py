@@ -125,14 +125,11 @@ def _field_head(number: int, doubles: int) -> bytes:
 
 def _arguments(descriptor: Any, value: Any) -> dict[str, Any]:
     fields, writers = value if isinstance(value, dict) else vars(value), _writers(descriptor)
-    if not fields.keys() <= writers.keys():
-        unknown = ", ".join(sorted(map(repr, fields.keys() - writers.keys())))
+    given = {name: found for name, found in fields.items() if found is not None}
+    if not given.keys() <= writers.keys():
+        unknown = ", ".join(sorted(map(repr, given.keys() - writers.keys())))
         raise InvalidInput(f"{descriptor.name} has no field {unknown}; its fields are {', '.join(writers)}")
-    return {
-        name: found if (write := writers[name]) is None else write(found)
-        for name, found in fields.items()
-        if found is not None
-    }
+    return {name: found if (write := writers[name]) is None else write(found) for name, found in given.items()}
 
 
 @functools.cache

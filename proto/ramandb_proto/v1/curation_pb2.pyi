@@ -68,16 +68,22 @@ class ReviewRequest(_message.Message):
     def __init__(self, offset: _Optional[int] = ..., limit: _Optional[int] = ...) -> None: ...
 
 class ReviewItem(_message.Message):
-    __slots__ = ("name", "times_seen", "reference_ids", "neighbours")
+    __slots__ = ("name", "times_seen", "reference_ids", "neighbours", "component", "merge_with", "split_off")
     NAME_FIELD_NUMBER: _ClassVar[int]
     TIMES_SEEN_FIELD_NUMBER: _ClassVar[int]
     REFERENCE_IDS_FIELD_NUMBER: _ClassVar[int]
     NEIGHBOURS_FIELD_NUMBER: _ClassVar[int]
+    COMPONENT_FIELD_NUMBER: _ClassVar[int]
+    MERGE_WITH_FIELD_NUMBER: _ClassVar[int]
+    SPLIT_OFF_FIELD_NUMBER: _ClassVar[int]
     name: str
     times_seen: int
     reference_ids: _containers.RepeatedScalarFieldContainer[int]
     neighbours: _containers.RepeatedCompositeFieldContainer[_identifier_pb2.Hit]
-    def __init__(self, name: _Optional[str] = ..., times_seen: _Optional[int] = ..., reference_ids: _Optional[_Iterable[int]] = ..., neighbours: _Optional[_Iterable[_Union[_identifier_pb2.Hit, _Mapping]]] = ...) -> None: ...
+    component: bool
+    merge_with: _containers.RepeatedCompositeFieldContainer[_identifier_pb2.Hit]
+    split_off: _containers.RepeatedScalarFieldContainer[int]
+    def __init__(self, name: _Optional[str] = ..., times_seen: _Optional[int] = ..., reference_ids: _Optional[_Iterable[int]] = ..., neighbours: _Optional[_Iterable[_Union[_identifier_pb2.Hit, _Mapping]]] = ..., component: bool = ..., merge_with: _Optional[_Iterable[_Union[_identifier_pb2.Hit, _Mapping]]] = ..., split_off: _Optional[_Iterable[int]] = ...) -> None: ...
 
 class ReviewPage(_message.Message):
     __slots__ = ("items", "total")

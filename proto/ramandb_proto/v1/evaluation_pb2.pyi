@@ -1,8 +1,9 @@
 from ramandb_proto.v1 import identifier_pb2 as _identifier_pb2
 from ramandb_proto.v1 import spectrum_pb2 as _spectrum_pb2
+from google.protobuf.internal import containers as _containers
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
-from collections.abc import Mapping as _Mapping
+from collections.abc import Iterable as _Iterable, Mapping as _Mapping
 from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 
 DESCRIPTOR: _descriptor.FileDescriptor
@@ -22,7 +23,7 @@ class EvaluateScanRequest(_message.Message):
     def __init__(self, spectrum: _Optional[_Union[_spectrum_pb2.Spectrum, _Mapping]] = ...) -> None: ...
 
 class Trial(_message.Message):
-    __slots__ = ("label", "held", "verdict", "reason", "answer", "score", "rank", "pearson_rank", "reference_id", "total")
+    __slots__ = ("label", "held", "verdict", "reason", "answer", "score", "rank", "pearson_rank", "reference_id", "total", "probability", "candidates")
     LABEL_FIELD_NUMBER: _ClassVar[int]
     HELD_FIELD_NUMBER: _ClassVar[int]
     VERDICT_FIELD_NUMBER: _ClassVar[int]
@@ -33,6 +34,8 @@ class Trial(_message.Message):
     PEARSON_RANK_FIELD_NUMBER: _ClassVar[int]
     REFERENCE_ID_FIELD_NUMBER: _ClassVar[int]
     TOTAL_FIELD_NUMBER: _ClassVar[int]
+    PROBABILITY_FIELD_NUMBER: _ClassVar[int]
+    CANDIDATES_FIELD_NUMBER: _ClassVar[int]
     label: str
     held: bool
     verdict: _identifier_pb2.Verdict
@@ -43,4 +46,6 @@ class Trial(_message.Message):
     pearson_rank: int
     reference_id: int
     total: int
-    def __init__(self, label: _Optional[str] = ..., held: bool = ..., verdict: _Optional[_Union[_identifier_pb2.Verdict, str]] = ..., reason: _Optional[str] = ..., answer: _Optional[str] = ..., score: _Optional[float] = ..., rank: _Optional[int] = ..., pearson_rank: _Optional[int] = ..., reference_id: _Optional[int] = ..., total: _Optional[int] = ...) -> None: ...
+    probability: float
+    candidates: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, label: _Optional[str] = ..., held: bool = ..., verdict: _Optional[_Union[_identifier_pb2.Verdict, str]] = ..., reason: _Optional[str] = ..., answer: _Optional[str] = ..., score: _Optional[float] = ..., rank: _Optional[int] = ..., pearson_rank: _Optional[int] = ..., reference_id: _Optional[int] = ..., total: _Optional[int] = ..., probability: _Optional[float] = ..., candidates: _Optional[_Iterable[str]] = ...) -> None: ...

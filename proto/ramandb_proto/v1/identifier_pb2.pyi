@@ -49,18 +49,20 @@ class IdentifyRequest(_message.Message):
     def __init__(self, spectrum: _Optional[_Union[_spectrum_pb2.Spectrum, _Mapping]] = ..., k: _Optional[int] = ..., metric: _Optional[str] = ..., regions: _Optional[_Iterable[_Union[_spectrum_pb2.Region, _Mapping]]] = ..., excluded: _Optional[_Iterable[_Union[_spectrum_pb2.Region, _Mapping]]] = ..., where: _Optional[_Mapping[str, str]] = ..., as_of: _Optional[int] = ..., band: _Optional[int] = ...) -> None: ...
 
 class Hit(_message.Message):
-    __slots__ = ("name", "score", "reference_id", "substance_id", "provisional")
+    __slots__ = ("name", "score", "reference_id", "substance_id", "provisional", "probability")
     NAME_FIELD_NUMBER: _ClassVar[int]
     SCORE_FIELD_NUMBER: _ClassVar[int]
     REFERENCE_ID_FIELD_NUMBER: _ClassVar[int]
     SUBSTANCE_ID_FIELD_NUMBER: _ClassVar[int]
     PROVISIONAL_FIELD_NUMBER: _ClassVar[int]
+    PROBABILITY_FIELD_NUMBER: _ClassVar[int]
     name: str
     score: float
     reference_id: int
     substance_id: int
     provisional: bool
-    def __init__(self, name: _Optional[str] = ..., score: _Optional[float] = ..., reference_id: _Optional[int] = ..., substance_id: _Optional[int] = ..., provisional: bool = ...) -> None: ...
+    probability: float
+    def __init__(self, name: _Optional[str] = ..., score: _Optional[float] = ..., reference_id: _Optional[int] = ..., substance_id: _Optional[int] = ..., provisional: bool = ..., probability: _Optional[float] = ...) -> None: ...
 
 class Quality(_message.Message):
     __slots__ = ("signal_to_noise", "saturated", "spikes", "problem")
@@ -83,7 +85,7 @@ class BlendPart(_message.Message):
     def __init__(self, name: _Optional[str] = ..., fraction: _Optional[float] = ...) -> None: ...
 
 class Identification(_message.Message):
-    __slots__ = ("verdict", "reason", "hits", "lead", "compared", "quality", "agreeing_bands", "unexplained_bands", "components", "library_position", "calibration")
+    __slots__ = ("verdict", "reason", "hits", "lead", "compared", "quality", "agreeing_bands", "unexplained_bands", "components", "library_position", "calibration", "candidates", "group")
     VERDICT_FIELD_NUMBER: _ClassVar[int]
     REASON_FIELD_NUMBER: _ClassVar[int]
     HITS_FIELD_NUMBER: _ClassVar[int]
@@ -95,6 +97,8 @@ class Identification(_message.Message):
     COMPONENTS_FIELD_NUMBER: _ClassVar[int]
     LIBRARY_POSITION_FIELD_NUMBER: _ClassVar[int]
     CALIBRATION_FIELD_NUMBER: _ClassVar[int]
+    CANDIDATES_FIELD_NUMBER: _ClassVar[int]
+    GROUP_FIELD_NUMBER: _ClassVar[int]
     verdict: Verdict
     reason: str
     hits: _containers.RepeatedCompositeFieldContainer[Hit]
@@ -106,7 +110,9 @@ class Identification(_message.Message):
     components: _containers.RepeatedCompositeFieldContainer[BlendPart]
     library_position: int
     calibration: int
-    def __init__(self, verdict: _Optional[_Union[Verdict, str]] = ..., reason: _Optional[str] = ..., hits: _Optional[_Iterable[_Union[Hit, _Mapping]]] = ..., lead: _Optional[float] = ..., compared: _Optional[_Union[_spectrum_pb2.Region, _Mapping]] = ..., quality: _Optional[_Union[Quality, _Mapping]] = ..., agreeing_bands: _Optional[_Iterable[float]] = ..., unexplained_bands: _Optional[_Iterable[float]] = ..., components: _Optional[_Iterable[_Union[BlendPart, _Mapping]]] = ..., library_position: _Optional[int] = ..., calibration: _Optional[int] = ...) -> None: ...
+    candidates: _containers.RepeatedCompositeFieldContainer[Hit]
+    group: str
+    def __init__(self, verdict: _Optional[_Union[Verdict, str]] = ..., reason: _Optional[str] = ..., hits: _Optional[_Iterable[_Union[Hit, _Mapping]]] = ..., lead: _Optional[float] = ..., compared: _Optional[_Union[_spectrum_pb2.Region, _Mapping]] = ..., quality: _Optional[_Union[Quality, _Mapping]] = ..., agreeing_bands: _Optional[_Iterable[float]] = ..., unexplained_bands: _Optional[_Iterable[float]] = ..., components: _Optional[_Iterable[_Union[BlendPart, _Mapping]]] = ..., library_position: _Optional[int] = ..., calibration: _Optional[int] = ..., candidates: _Optional[_Iterable[_Union[Hit, _Mapping]]] = ..., group: _Optional[str] = ...) -> None: ...
 
 class Scan(_message.Message):
     __slots__ = ("spectrum", "key", "enrol", "k")

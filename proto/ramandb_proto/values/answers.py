@@ -1,6 +1,6 @@
 """What comes back for a scan. identifier.proto defines the fields."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ramandb_proto.convert import from_message
 from ramandb_proto.v1 import identifier_pb2
@@ -22,13 +22,17 @@ class Region:
 
 @dataclass(frozen=True)
 class Hit:
-    """A substance, by its best reference. A score of 1 is identical."""
+    """A substance, by its best reference. A score of 1 is identical.
+
+    `probability` is the chance that the substance is in the sample; None where a logged answer did not record one.
+    """
 
     name: str
     score: float
     reference_id: int
     substance_id: int
     provisional: bool
+    probability: float | None = field(default=None, kw_only=True)
 
     def __str__(self) -> str:
         return f"{printable(self.name)} {self.score:.3f} (reference {self.reference_id})"
@@ -44,7 +48,11 @@ class BlendPart:
 
 @dataclass(frozen=True)
 class Identification:
-    """The answer for one scan. Hits are listed whatever the verdict, so read the verdict before the name."""
+    """The answer for one scan. Hits are listed whatever the verdict, so read the verdict before the name.
+
+    `candidates` are the substances that it could well be, likeliest first: one if matched, none if unknown or
+    rejected. `group` is the group that they all belong to. `components` are the parts of a blend.
+    """
 
     verdict: Verdict
     reason: str
@@ -57,6 +65,13 @@ class Identification:
     components: tuple[BlendPart, ...] = ()
     library_position: int = 0
     calibration: int | None = None
+    candidates: tuple[Hit, ...] = ()
+    group: str | None = None
+
+    @property
+    def name(self) -> str | None:
+        """The substance's name if the scan is matched."""
+        return self.hits[0].name if self.verdict == Verdict.MATCHED else None
 
     @property
     def score(self) -> float | None:
@@ -76,7 +91,7 @@ class Observation(Identification):
     position: int
     enrolled: bool
     reference_id: int | None
-    name: str | None
+    name: str | None = None  # the default takes the place of the property above
     label: str | None
     instrument: str | None
     time: str

@@ -78,12 +78,20 @@ class Substance:
 
 @dataclass(frozen=True)
 class ReviewItem:
-    """A provisional substance, with its nearest named neighbours."""
+    """A provisional substance, with its nearest named neighbours.
+
+    A `component` is no sample of its own, but foreign bands that kept coming back on known substances. `merge_with`
+    are other provisional substances that are probably this one again. `split_off` are the log positions of scans that
+    joined it, and that agree with each other but not with its first reference.
+    """
 
     name: str
     times_seen: int
     reference_ids: tuple[int, ...]
     neighbours: tuple[Hit, ...]
+    component: bool = False
+    merge_with: tuple[Hit, ...] = ()
+    split_off: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -171,10 +171,10 @@ def _differences(claim: _Claim, state: State) -> list[str]:
 
 
 def _checkpoint_claims(folder: Path, problems: list[str]) -> list[_Claim]:
-    """Having no checkpoint is no fault."""
+    """Having no checkpoint, or another release's, is no fault."""
     try:
         saved = checkpoint.saved_state(folder)
-    except FileNotFoundError:
+    except (FileNotFoundError, checkpoint.OtherLayout):
         return []
     except (ValueError, LookupError, OSError) as error:
         problems.append(f"the checkpoint cannot be used ({error}); {_REBUILD}")

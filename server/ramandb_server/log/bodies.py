@@ -1,6 +1,6 @@
 """The event types and their bodies. These keys are the format on disk: docs/reference/storage.md describes them.
 
-To change a body, change its type here and add an upcast in `events.py`.
+A new key is `NotRequired`, since earlier events lack it. Any other change to a body needs an upcast in `events.py`.
 """
 
 from enum import StrEnum
@@ -59,6 +59,7 @@ class StoredHit(TypedDict):
     reference_id: int
     substance_id: int
     provisional: bool
+    probability: NotRequired[float | None]
 
 
 class StoredRegion(TypedDict):
@@ -90,6 +91,8 @@ class StoredIdentification(TypedDict):
     components: list[StoredComponent]
     library_position: int
     calibration: int | None
+    candidates: NotRequired[list[StoredHit]]
+    group: NotRequired[str | None]
 
 
 class StoredBandResidual(TypedDict):

@@ -104,6 +104,8 @@ def pack_identification(found: Identification) -> StoredIdentification:
         components=[StoredComponent(name=part.name, fraction=float(part.fraction)) for part in found.components],
         library_position=found.library_position,
         calibration=found.calibration,
+        candidates=[_pack_hit(hit) for hit in found.candidates],
+        group=found.group,
     )
 
 
@@ -114,6 +116,7 @@ def _pack_hit(hit: Hit) -> StoredHit:
         reference_id=hit.reference_id,
         substance_id=hit.substance_id,
         provisional=hit.provisional,
+        probability=hit.probability,
     )
 
 

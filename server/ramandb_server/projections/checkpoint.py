@@ -17,12 +17,16 @@ from ramandb_server.log.store import EventLog
 from ramandb_server.projections.index import Indexes, LocalIndex
 from ramandb_server.projections.state import MissingHistory, State
 
-LAYOUT = 1  # raise it when any projection's saved form changes
+LAYOUT = 2  # raise it when any projection's saved form changes
 FOLDER_NAME = "projections"
 _FILE = "checkpoint"
 _CHECKSUM_BYTES = 16
 
 logger = logging.getLogger("ramandb")
+
+
+class OtherLayout(ValueError):
+    """The checkpoint is sound, but from before or after an upgrade. It is rebuilt without complaint."""
 
 
 def write_checkpoint(folder: Path, state: State) -> None:
@@ -46,7 +50,7 @@ def saved_state(folder: Path) -> dict[str, Any]:
         raise ValueError("it does not match its checksum")
     saved = msgpack.unpackb(stored[_CHECKSUM_BYTES:])
     if saved["layout"] != LAYOUT:
-        raise ValueError("another release wrote it")
+        raise OtherLayout("another release wrote it")
     return dict(saved["state"])
 
 
@@ -63,7 +67,7 @@ def restore_state(folder: Path, log: EventLog, indexes: Indexes) -> tuple[State,
     try:
         state = read_checkpoint(folder, log, indexes)
     except (ValueError, LookupError, OSError) as error:
-        if (folder / _FILE).exists():
+        if (folder / _FILE).exists() and not isinstance(error, OtherLayout):
             logger.warning("the checkpoint cannot be used (%s); rebuilding it from the log", error)
     else:
         start = state.position

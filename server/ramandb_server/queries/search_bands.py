@@ -76,8 +76,13 @@ def _hit(library: Library, row: int, span: Ids, bands: Bands, positions: Floats,
     found, used = partners >= 0, partners[partners >= 0]
     measured = (positions >= library.grid.axis[span[0]]) & (positions <= library.grid.axis[span[1] - 1])
     strong = np.setdiff1d(np.flatnonzero(bands.heights >= STRONG), used)
+    hit = library.hit(row, score)
     return BandHit(
-        **vars(library.hit(row, score)),
+        hit.name,
+        hit.score,
+        hit.reference_id,
+        hit.substance_id,
+        hit.provisional,
         matched=tuple(map(MatchedBand, positions[found], bands.positions[used], bands.heights[used])),
         missing=tuple(positions[~found & measured]),
         unmeasured=tuple(positions[~found & ~measured]),

@@ -3,27 +3,15 @@
 from collections.abc import Callable, Iterator
 from typing import Any
 
-import numpy as np
-
 from ramandb_proto.convert import to_message
 from ramandb_proto.v1 import curation_pb2 as pb
 from ramandb_proto.v1 import library_pb2, log_pb2
-from ramandb_proto.values.answers import Hit
-from ramandb_proto.values.holdings import ReviewItem
 from ramandb_server.access.call import Call, Role, page_size, rpc
 from ramandb_server.changes import curate
 from ramandb_server.database.engine import Engine
-from ramandb_server.projections.index import Scope
-from ramandb_server.projections.library import Library
-from ramandb_server.projections.numbering import id_of
-from ramandb_server.projections.recipe import delta_code
-from ramandb_server.queries.rank import best_match
+from ramandb_server.queries.review import review_page
 from ramandb_server.rpcs._event_messages import event_message
 from ramandb_server.rpcs.library import reference_message, substance_message
-from ramandb_spectra.errors import InvalidInput
-from ramandb_spectra.matching.prepare import prepare
-
-NEIGHBOURS = 3
 
 
 @rpc(Role.CURATOR)
@@ -66,18 +54,8 @@ def label(engine: Engine, request: pb.LabelRequest, call: Call) -> library_pb2.R
 
 @rpc(Role.READER)
 def review(engine: Engine, request: pb.ReviewRequest, call: Call) -> pb.ReviewPage:
-    library, size = engine.library, page_size(request.limit, request.offset)
-    waiting = np.flatnonzero(library.provisional & (library.reference_counts > 0))
-    seen = library.catalogue.times_seen.live()[waiting]
-    named, items = library.scope(named_only=True), []
-    for place in np.argsort(-seen, kind="stable")[request.offset : request.offset + size]:
-        call.check()
-        rows = library.rows_of(waiting[place])
-        neighbours = _neighbours(library, rows[-1], named)  # the newest reference is the best scan
-        items.append(
-            ReviewItem(library.names[waiting[place]], int(seen[place]), tuple(id_of(rows).tolist()), neighbours)
-        )
-    return to_message({"items": items, "total": len(waiting)}, pb.ReviewPage)
+    items, total = review_page(engine.library, request.offset, page_size(request.limit, request.offset), call.check)
+    return to_message({"items": items, "total": total}, pb.ReviewPage)
 
 
 @rpc(Role.READER)
@@ -104,11 +82,3 @@ def change_settings(engine: Engine, request: pb.ChangeSettingsRequest, call: Cal
 
 def _change(engine: Engine, job: Callable[..., int], *arguments: Any) -> int:
     return engine.write(lambda draft: job(draft, *arguments)).result()
-
-
-def _neighbours(library: Library, row: int, named: Scope) -> tuple[Hit, ...]:
-    try:
-        query = prepare(library.spectrum(row), library.grid)
-    except InvalidInput:  # it lies outside the grid of a later recipe
-        return ()
-    return best_match(library, query, delta_code(query, library.recipe), named, NEIGHBOURS).hits

@@ -38,12 +38,12 @@ PART_KEYS = {
     "StoredRecipe": "coder coder_step grid_start grid_step grid_points method",
     "StoredRow": "code span profile signal",
     "StoredReference": "id substance name provisional fingerprint row",
-    "StoredHit": "name score reference_id substance_id provisional",
+    "StoredHit": "name score reference_id substance_id provisional probability",
     "StoredRegion": "low high",
     "StoredQuality": "signal_to_noise saturated spikes problem",
     "StoredComponent": "name fraction",
     "StoredIdentification": "verdict reason hits lead compared quality agreeing_bands unexplained_bands components "
-    "library_position calibration",
+    "library_position calibration candidates group",
     "StoredBandResidual": "expected measured residual",
     "StoredReport": "summary method correlation_before correlation_after passed bands warnings",
 }

@@ -6,7 +6,8 @@ import pytest
 import ramandb
 from ramandb_server.database import engine, replay
 from ramandb_server.database.engine import Engine
-from ramandb_server.projections import index
+from ramandb_server.database.verify import verify_folder
+from ramandb_server.projections import checkpoint, index
 from ramandb_server.projections.state import State
 from tests.simulated import references, scan
 
@@ -102,3 +103,10 @@ def test_an_abandoned_recoding_leaves_the_old_recipe(folder, monkeypatch):
     with ramandb.open(folder) as db:
         assert db.status().digest == db.replay().digest == before.digest
         assert db.replay(coder="cfdm").status.recipe.coder == "cfdm"
+
+
+def test_another_releases_checkpoint_is_no_fault(folder, monkeypatch, caplog):
+    before = observed(folder)
+    monkeypatch.setattr(checkpoint, "LAYOUT", checkpoint.LAYOUT + 1)
+    assert verify_folder(folder).ok
+    assert observed(folder) == before and not caplog.records

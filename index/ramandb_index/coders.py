@@ -11,8 +11,9 @@ differ only in the size of that step, which depends on the bits alone, so that a
 import math
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike, NDArray
+
+from ramandb_index.kernel import kernel
 
 CODERS = ("ldm", "cfdm", "cvsd")
 _CFDM, _CVSD = CODERS.index("cfdm"), CODERS.index("cvsd")
@@ -53,7 +54,7 @@ def decode(code: ArrayLike, coder: str, step: float, points: int | None = None) 
     return staircase
 
 
-@njit(nogil=True, cache=True)
+@kernel()
 def _run_staircase(
     values: NDArray[np.float64], bits: NDArray[np.uint8], coder: int, step: float, decoding: bool
 ) -> None:

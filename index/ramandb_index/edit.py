@@ -8,7 +8,6 @@ Each run of kept bits is aligned on its own, and the runs' distances are added.
 from typing import Any
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from ramandb_index.alignment import (
@@ -24,6 +23,7 @@ from ramandb_index.alignment import (
     workspace,
 )
 from ramandb_index.comparison import Comparison
+from ramandb_index.kernel import kernel
 from ramandb_index.ranking import Hits, capacity, tighten
 
 CARRIED = 64  # rows at most; more would leave too little of the next group for new rows
@@ -49,7 +49,7 @@ def scan(comparison: Comparison, k: int, limit: float, start: int, stop: int) ->
     return ids[:found], distances[:found]
 
 
-@njit(nogil=True, cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _scan(
     rows: tuple[Any, ...],
     query: tuple[Any, ...],

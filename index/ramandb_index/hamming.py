@@ -8,11 +8,11 @@ import functools
 from typing import Any
 
 import numpy as np
-from numba import njit
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from ramandb_index.comparison import Comparison
+from ramandb_index.kernel import kernel
 from ramandb_index.lanes import Lanes, load, popcount, prefetch, total
 from ramandb_index.ranking import Hits, capacity, tighten
 
@@ -51,7 +51,7 @@ def _edges(width: int) -> NDArray[np.uint8]:
     return edges
 
 
-@njit(nogil=True, cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _scan(
     rows: tuple[Any, ...],
     query: tuple[Any, ...],

@@ -1,10 +1,10 @@
 """Hamming distance from many queries to many rows, so that each row is fetched from memory once."""
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from ramandb_index.comparison import aligned_bytes
+from ramandb_index.kernel import kernel
 from ramandb_index.lanes import Lanes, any_below, load, popcount, prefetch, splat, store
 from ramandb_index.ranking import Hits, capacity, tighten
 
@@ -31,7 +31,7 @@ def scan(codes: NDArray[np.uint8], queries: NDArray[np.uint8], k: int, start: in
     return [(ids[query, :end], distances[query, :end]) for query, end in enumerate(found)]
 
 
-@njit(nogil=True, cache=True)
+@kernel()
 def _scan(
     rows: NDArray[np.int64],
     columns: NDArray[np.int64],

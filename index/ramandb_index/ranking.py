@@ -7,8 +7,9 @@ A kernel visits rows in id order and appends each that is strictly nearer than i
 from collections.abc import Sequence
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
+
+from ramandb_index.kernel import kernel
 
 Hits = tuple[NDArray[np.int64], NDArray[np.float64]]
 
@@ -20,7 +21,7 @@ def capacity(k: int, rows: int) -> int:
     return min(2 * k + SPARE, rows + 1)
 
 
-@njit(nogil=True, cache=True)
+@kernel()
 def tighten(ids: NDArray[np.int64], distances: NDArray[np.float64], k: int) -> float:
     """Move the best `k` of a full buffer to its front, still in id order, and return the largest distance of them.
 

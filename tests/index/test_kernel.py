@@ -1,0 +1,55 @@
+import errno
+import importlib.util
+import sys
+import tempfile
+from pathlib import Path
+
+import numba
+import pytest
+
+SOURCE = "from ramandb_index.kernel import kernel\n\n@kernel()\ndef triple(x):\n    return {} * x\n"
+
+
+@pytest.fixture
+def load(tmp_path, monkeypatch):
+    """Imports a module with a kernel afresh, as a new process would."""
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
+    monkeypatch.setattr("sys.dont_write_bytecode", True)
+
+    def load(factor="3"):
+        if not (file := tmp_path / "tripling.py").exists() or file.read_text() != SOURCE.format(factor):
+            file.write_text(SOURCE.format(factor))
+        spec = importlib.util.spec_from_file_location("tripling", file)
+        monkeypatch.setitem(sys.modules, "tripling", module := importlib.util.module_from_spec(spec))
+        spec.loader.exec_module(module)
+        return module.triple
+
+    return load
+
+
+def was_cached(triple):
+    assert triple(2) == 6
+    return bool(triple.stats.cache_hits)
+
+
+@pytest.mark.parametrize("tear", [lambda _: b"", lambda b: b[: len(b) // 2], lambda b: b[:900] + bytes(512) + b[1412:]])
+def test_a_torn_file_is_compiled_again_and_replaced(load, tmp_path, tear):
+    assert [was_cached(load()), was_cached(load())] == [False, True]
+    (file,) = (tmp_path / "cache").rglob("*.nbc")
+    file.write_bytes(tear(file.read_bytes()))
+    assert [was_cached(load()), was_cached(load())] == [False, True]
+
+
+def test_an_edited_kernel_is_compiled_again(load):
+    assert (load()(2), load("30")(2)) == (6, 60)
+
+
+@pytest.mark.parametrize(
+    ("owner", "name", "fault"), [(tempfile, "TemporaryFile", errno.EROFS), (Path, "write_bytes", errno.ENOSPC)]
+)
+def test_a_cache_that_cannot_be_written_costs_only_time(load, monkeypatch, owner, name, fault):
+    def refuse(*_, **__):
+        raise OSError(fault, "refused")
+
+    monkeypatch.setattr(owner, name, refuse)
+    assert [was_cached(load()), was_cached(load())] == [False, False]

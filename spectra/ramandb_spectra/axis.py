@@ -3,7 +3,7 @@
 import numpy as np
 
 from ramandb_spectra.errors import InvalidInput, LimitExceeded
-from ramandb_spectra.spectrum import Floats, Spectrum
+from ramandb_spectra.spectrum import Floats, Interval, Spectrum
 
 UNITS = ("cm-1", "nm", "pixel")
 MIN_POINTS = 16  # fewer cannot show a band and its surroundings
@@ -13,6 +13,8 @@ MAX_METADATA_KEYS = 64
 MAX_METADATA_TEXT = 16_384  # characters, keys and values together
 LASER_RANGE_NM = (150.0, 2000.0)  # deep UV to past 1550 nm; outside it, the value is in another unit
 MAX_MAGNITUDE = 1e100  # squares and their sums stay finite
+GAP_STEPS = 8  # usual steps; a few pixels dropped for a spike make a shorter hole, and a whole band fits in a longer
+NEARBY_STEPS = 16  # on each side of a step, say what is usual there
 
 
 def check_size(spectrum: Spectrum) -> None:
@@ -67,13 +69,34 @@ def ascending(x: Floats, y: Floats) -> tuple[Floats, Floats]:
     return positions, np.bincount(group, weights=y) / counts
 
 
+def find_gaps(x: Floats) -> list[Interval]:
+    """The stretches of a strictly ascending axis that were not measured, as (low, high) in its own unit.
+
+    `low` is the last point before a gap and `high` the first after it. A gap is a step more than `GAP_STEPS` times
+    as long as the usual ones on both of its sides, so a change of spacing, or windows that overlap, make none.
+    """
+    steps = x[1:] - x[:-1]
+    if len(steps) < 3 or not len(long := np.flatnonzero(steps > GAP_STEPS * steps.min())):
+        return []
+    windows = np.lib.stride_tricks.sliding_window_view(np.pad(steps, NEARBY_STEPS, "reflect"), NEARBY_STEPS)
+    # The upper quartile: where windows overlap, every other step is tiny.
+    usual = np.sort(windows[np.stack([long, long + NEARBY_STEPS + 1])])[..., 3 * NEARBY_STEPS // 4 - 1].max(axis=0)
+    return [(float(x[at]), float(x[at + 1])) for at in long[steps[long] > GAP_STEPS * usual]]
+
+
 def raman_shifts(spectrum: Spectrum) -> tuple[Floats, Floats]:
     """The checked spectrum as strictly ascending Raman shifts in cm⁻¹, with their intensities."""
     check(spectrum)
     if spectrum.metadata.get("technique") == "infrared":
-        raise InvalidInput("this is an infrared spectrum, and only Raman spectra can be compared; give a Raman scan")
+        raise InvalidInput(
+            "this is an infrared spectrum, and only Raman spectra can be compared; give a Raman scan, "
+            "or pass --technique raman (technique=) if the file is labelled wrongly"
+        )
     if spectrum.unit == "pixel":
-        raise InvalidInput("the axis is in pixels; name its instrument and calibrate that with `ramandb calibrate`")
+        raise InvalidInput(
+            "the axis is in pixels; name its instrument and calibrate that with `ramandb calibrate`, "
+            "or pass --unit cm-1 (unit=) if these are Raman shifts"
+        )
     x = spectrum.x
     if spectrum.unit == "nm":
         laser = spectrum.laser_nm

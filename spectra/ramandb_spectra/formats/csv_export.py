@@ -7,7 +7,7 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from ramandb_spectra.formats.limits import check_counts, damaged
+from ramandb_spectra.formats.limits import check_counts, count_points, damaged
 from ramandb_spectra.formats.options import Options
 from ramandb_spectra.formats.tables import runs
 from ramandb_spectra.formats.tables.dialect import detect
@@ -78,6 +78,7 @@ def _spectrum(text: str) -> Spectrum:
         raise not_a_number(spoilt[0], "a row of the table")
     values = tables[0].values() if tables else np.empty((0, 2))
     check_counts(1, len(values))
+    count_points(len(values))
     if values.shape[1] != 2 or np.isnan(values).any() or points not in (-1, len(values)):
         raise damaged(f"the table does not have two columns of {points} numbers, as `# points:` says")
     return Spectrum(values[:, 0], values[:, 1], unit=unit, **facts)

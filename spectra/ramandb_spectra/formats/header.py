@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ramandb_spectra.axis import LASER_RANGE_NM
+from ramandb_spectra.formats.limits import count_points
 from ramandb_spectra.formats.units import fold_text, standard_axis, unit_in
 from ramandb_spectra.spectrum import Spectrum
 
@@ -72,10 +73,12 @@ class Header:
         axis.flags.writeable = False  # so that the spectra share it
         notes = {**self.notes, "technique": "infrared"} if self.infrared else dict(self.notes)
         where = iter(places or ())
-        return [
-            Spectrum(axis, y, self.name, unit, self.laser_nm, self.instrument, notes | _written(next(where, {})))
-            for y in rows
-        ]
+        spectra = []
+        for y in rows:
+            count_points(len(axis))
+            metadata = notes | _written(next(where, {}))
+            spectra.append(Spectrum(axis, y, self.name, unit, self.laser_nm, self.instrument, metadata))
+        return spectra
 
 
 def _written(place: Mapping[str, object]) -> dict[str, str]:

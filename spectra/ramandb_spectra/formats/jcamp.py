@@ -8,10 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from ramandb_spectra.axis import MAX_POINTS
 from ramandb_spectra.errors import FormatError
 from ramandb_spectra.formats import asdf, jcamp_export
 from ramandb_spectra.formats.header import Fields, Header
-from ramandb_spectra.formats.limits import check_counts, damaged, peak_list
+from ramandb_spectra.formats.limits import check_counts, check_total, damaged, peak_list
 from ramandb_spectra.formats.options import Options
 from ramandb_spectra.formats.units import unit_in, unlabelled_unit
 from ramandb_spectra.spectrum import Floats, Spectrum
@@ -28,18 +29,23 @@ def parse(text: str, options: Options) -> list[Spectrum]:
     spectra: list[Spectrum] = []
     refusal = damaged("it has no table of data")
     points = 0
-    for block in _blocks(text):
-        for fields, form, lines in _tables(block):
-            if not form:
-                refusal = peak_list(sum(line.count(",") for line in lines) or len(lines))
-            elif _OTHER_METHODS.search(kind := fields.get("datatype")) and "raman" not in kind.lower():
-                refusal = FormatError(f"this is {kind[:40]!r} data; give a Raman spectrum")
-            else:
-                spectra.append(_spectrum(fields, form, lines, options))
-                points += len(spectra[-1].y)
-                check_counts(len(spectra), points // len(spectra))
-                if points > max(2**20, MAX_POINTS_PER_BYTE * len(text)):
-                    raise damaged(f"{len(text):,} characters claim to hold {points:,} points")
+    tables = []
+    for fields, form, lines in (table for block in _blocks(text) for table in _tables(block)):
+        if not form:
+            refusal = peak_list(sum(line.count(",") for line in lines) or len(lines))
+        elif _OTHER_METHODS.search(kind := fields.get("datatype")) and "raman" not in kind.lower():
+            refusal = FormatError(f"this is {kind[:40]!r} data; give a Raman spectrum")
+        else:
+            tables.append((fields, form, lines))
+    # Runs of equal values are slow to expand, so what the blocks announce is refused before any is decoded.
+    check_total(sum(int(min(_number(fields, "npoints") or 0, MAX_POINTS)) for fields, _, _ in tables))
+    for fields, form, lines in tables:
+        spectra.append(_spectrum(fields, form, lines, options))
+        points += len(spectra[-1].y)
+        check_counts(len(spectra), 1)
+        check_total(points)
+        if points > max(2**20, MAX_POINTS_PER_BYTE * len(text)):
+            raise damaged(f"{len(text):,} characters claim to hold {points:,} points")
     if not spectra:
         raise refusal
     return spectra

@@ -1,5 +1,9 @@
 """How large a file may be, and the refusals that every reader shares."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
 from ramandb_spectra.axis import MAX_POINTS
 from ramandb_spectra.errors import FormatError, LimitExceeded
 
@@ -10,6 +14,32 @@ MAX_UNPACKED_BYTES = 16 * 2**30  # of one zip; members are unpacked one at a tim
 MAX_MEMBERS = 200_000  # of one zip
 MAX_PACKING_RATIO = 200  # measured spectra pack 2 to 20 times; a file of one repeated line, 1,000 times
 FREELY_PACKED_BYTES = 32 * 2**20  # below this, unpacking is quick at any ratio
+
+# The limit of the file that is being read, and how many points its finished spectra have.
+_points: ContextVar[tuple[int, int]] = ContextVar("points", default=(MAX_VALUES, 0))
+
+
+@contextmanager
+def points_limited_to(limit: int) -> Iterator[None]:
+    """Hold every reader that runs inside to so many points in all."""
+    token = _points.set((min(limit, MAX_VALUES), 0))
+    try:
+        yield
+    finally:
+        _points.reset(token)
+
+
+def check_total(points: int) -> None:
+    """Raise if the file, having at least so many points in all, is past its limit."""
+    if points > (limit := _points.get()[0]):
+        raise LimitExceeded(f"the file has {points:,} values or more and the limit is {limit:,}; export it in parts")
+
+
+def count_points(points: int) -> None:
+    """Add a spectrum's points to the file's, and raise if they are then past its limit."""
+    limit, counted = _points.get()
+    check_total(counted + points)
+    _points.set((limit, counted + points))
 
 
 def check_bytes(size: int) -> None:
@@ -23,10 +53,10 @@ def check_counts(spectra: int, points: int) -> None:
     for count, limit, what, remedy in (
         (points, MAX_POINTS, "points in a spectrum", "bin or crop it"),
         (spectra, MAX_SPECTRA, "spectra", "export it in parts"),
-        (spectra * points, MAX_VALUES, "values", "export it in parts"),
     ):
         if count > limit:
             raise LimitExceeded(f"the file has {count:,} {what} and the limit is {limit:,}; {remedy}")
+    check_total(spectra * points)
 
 
 def damaged(evidence: str) -> FormatError:

@@ -13,7 +13,7 @@ import numpy as np
 from ramandb_spectra.errors import Error, FormatError, LimitExceeded
 from ramandb_spectra.formats import archives, recognition
 from ramandb_spectra.formats.header import MAX_TEXT
-from ramandb_spectra.formats.limits import check_bytes, damaged
+from ramandb_spectra.formats.limits import check_bytes, damaged, points_limited_to
 from ramandb_spectra.formats.options import Options
 from ramandb_spectra.names import printable
 from ramandb_spectra.spectrum import Spectrum
@@ -34,6 +34,7 @@ def read(
     unit: str | None = None,
     x_column: int | str | None = None,
     y_column: int | str | None = None,
+    technique: str | None = None,
 ) -> list[Spectrum]:
     """Read the spectra in a file, or in a zip of files. The format is told from the content.
 
@@ -43,6 +44,7 @@ def read(
         unit: The axis's unit, `cm-1`, `nm` or `pixel`, in place of what the file says.
         x_column: The column of a table that holds the axis, by heading or by number from 1.
         y_column: The column that holds the intensities, likewise; `"all"` takes every column as a spectrum.
+        technique: `raman` or `infrared`, in place of what the file says.
 
     Returns:
         One or more spectra, with the axis as stored. One that the file does not name is named after the file, and
@@ -52,9 +54,9 @@ def read(
         FormatError: The file is missing, damaged or in no known format, or its columns cannot be told apart. The
             message names the file.
         LimitExceeded: The file or the zip is past a stated size.
-        InvalidInput: `unit` is not known, or `laser_nm` is not from 150 to 2,000.
+        InvalidInput: `unit` or `technique` is not known, or `laser_nm` is not from 150 to 2,000.
     """
-    options, label = Options(laser_nm, unit, x_column, y_column), os.fspath(path)
+    options, label = Options(laser_nm, unit, x_column, y_column, technique), os.fspath(path)
     archive = open_if_zip(Path(path), label)
     if archive is None:
         return read_bytes(load_file(Path(path), label), label, options)
@@ -66,18 +68,33 @@ def read(
 
 def read_bytes(data: bytes, label: str, options: Options) -> list[Spectrum]:
     """The spectra in a file's content. `label` is the file's name or path."""
+    return name_after_file(parse_bytes(data, label, options), label)
+
+
+def name_after_file(spectra: list[Spectrum], label: str) -> list[Spectrum]:
+    """The spectra, with the file's name for those that have none."""
+    stem = PurePath(label).stem[:MAX_TEXT]
+    return [spectrum if spectrum.name else spectrum.replace(name=stem) for spectrum in spectra]
+
+
+def parse_bytes(data: bytes, label: str, options: Options) -> list[Spectrum]:
+    """As `read_bytes`, but a spectrum has a name only if the content gives it one."""
     name = PurePath(label)
-    with _errors_naming(label), np.errstate(all="ignore"):
+    with _errors_naming(label), np.errstate(all="ignore"), points_limited_to(options.max_points):
         check_bytes(len(data))
         spectra = recognition.parse(data, name.name, options)
         if not spectra:
             raise FormatError("the file has an axis but no intensities; export it again")
         for at, spectrum in enumerate(spectra):
+            metadata = {"file": name.name[:MAX_TEXT], **spectrum.metadata}
+            if options.technique == "raman":
+                metadata.pop("technique", None)
+            elif options.technique:
+                metadata["technique"] = options.technique
             spectra[at] = spectrum.replace(
-                name=spectrum.name or name.stem[:MAX_TEXT],
                 unit=options.unit or spectrum.unit,
                 laser_nm=options.laser_nm or spectrum.laser_nm,
-                metadata={"file": name.name[:MAX_TEXT], **spectrum.metadata},
+                metadata=metadata,
             )
         return spectra
 
@@ -121,9 +138,13 @@ def members(archive: zipfile.ZipFile, label: str) -> list[zipfile.ZipInfo]:
 def read_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo, label: str, options: Options) -> list[Spectrum]:
     """The spectra in one member of the zip at `label`."""
     label = f"{label}/{member.filename}"
+    return read_bytes(load_member(archive, member, label), label, options)
+
+
+def load_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo, label: str) -> bytes:
+    """A member's content, if it is inside the limits. `label` is the member's own."""
     with _errors_naming(label):
-        data = archives.extract_member(archive, member)
-    return read_bytes(data, label, options)
+        return archives.extract_member(archive, member)
 
 
 def is_companion(name: str) -> bool:

@@ -1,9 +1,9 @@
 """Read many files, folders and zips, going on past those that cannot be read."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from pathlib import Path
+from pathlib import Path, PurePath
 
 from ramandb_spectra.errors import Error, FormatError
 from ramandb_spectra.formats import reading
@@ -14,11 +14,21 @@ from ramandb_spectra.spectrum import Spectrum
 
 @dataclass(frozen=True)
 class Source:
-    """One file's spectra, or the error that names it. `label` is its path, through the zip if it is in one."""
+    """One file's spectra, or the error that names it. `label` is its path, through the zip if it is in one.
+
+    `header_names` has for each spectrum the name that the file's content gives it, or None if it is named after the
+    file.
+    """
 
     label: str
     spectra: list[Spectrum]
     error: Error | None = None
+    header_names: Sequence[str | None] = ()
+
+    @property
+    def path(self) -> PurePath:
+        """The file's path, in which a zip counts as a folder."""
+        return PurePath(self.label)
 
     def labelled(self) -> Iterator[tuple[str, Spectrum]]:
         """Each spectrum with the file's label, and with its number if the file holds several."""
@@ -33,9 +43,10 @@ def walk(
     unit: str | None = None,
     x_column: int | str | None = None,
     y_column: int | str | None = None,
+    technique: str | None = None,
 ) -> Iterator[Source]:
     """One source for each file, read when it is asked for. Folders are walked to any depth, in the order of names."""
-    options = Options(laser_nm, unit, x_column, y_column)
+    options = Options(laser_nm, unit, x_column, y_column, technique)
     for given in map(Path, [paths] if isinstance(paths, str | os.PathLike) else paths):
         if not os.path.isdir(given):  # noqa: PTH112 (Path.is_dir raises for a name that is too long)
             yield from sources_in(given, options)
@@ -69,16 +80,22 @@ def sources_in(path: Path, options: Options) -> Iterator[Source]:
     try:
         archive = reading.open_if_zip(path, label)
         if archive is None:
-            yield Source(label, reading.read_bytes(reading.load_file(path, label), label, options))
+            yield _read_source(reading.load_file(path, label), label, options)
             return
         with archive:
             for member in reading.members(archive, label):
+                inner = f"{label}/{member.filename}"
                 try:
-                    yield Source(f"{label}/{member.filename}", reading.read_member(archive, member, label, options))
+                    yield _read_source(reading.load_member(archive, member, inner), inner, options)
                 except Error as error:
-                    yield Source(f"{label}/{member.filename}", [], error)
+                    yield Source(inner, [], error)
     except Error as error:
         yield Source(label, [], error)
+
+
+def _read_source(data: bytes, label: str, options: Options) -> Source:
+    spectra = reading.parse_bytes(data, label, options)
+    return Source(label, reading.name_after_file(spectra, label), None, [each.name or None for each in spectra])
 
 
 def _failed_source(path: Path, problem: str) -> Source:

@@ -29,6 +29,7 @@ LaserNm = Annotated[float | None, Option("--laser-nm", help="The laser's wavelen
 Unit = Annotated[str | None, Option("--unit", help="The axis unit: cm-1, nm or pixel. It overrides the file's.")]
 XColumn = Annotated[str | None, Option("--x-column", help="The axis column of a table, by header or number from 1.")]
 YColumn = Annotated[str | None, Option("--y-column", help="The intensity column, by header or number from 1.")]
+Technique = Annotated[str | None, Option("--technique", help="raman or infrared. It overrides the file's.")]
 Instrument = Annotated[str | None, Option("--instrument", help="The instrument's name; its calibration is applied.")]
 StandardizeMethod = Annotated[str, Option(help="best (shift, resolution and response), mwfft, or standard.")]
 RegionRange = Annotated[str | None, Option(metavar="LOW:HIGH", help="Use only this range, in cm-1.")]

@@ -49,6 +49,7 @@ def calibrate(
     unit: options.Unit = None,
     x_column: options.XColumn = None,
     y_column: options.YColumn = None,
+    technique: options.Technique = None,
     db: options.Db = None,
     server: options.Server = None,
     json: options.Json = False,
@@ -64,7 +65,7 @@ def calibrate(
         raise InvalidInput("these options ask for more than one kind of calibration; run the command once for each")
     if not files and not period:
         raise InvalidInput("no scans are given; use `ramandb calibrate INSTRUMENT FILES...`")
-    inputs = Inputs(files or [], laser_nm, unit, x_column, y_column)
+    inputs = Inputs(files or [], laser_nm, unit, x_column, y_column, technique=technique)
     scans = [spectrum for _, spectrum in inputs] if files else []
     inputs.finish()  # a calibration from only some of the files would pass for the one that was asked for
     references = [_read_reference(text, laser_nm) for text in reference or ()]

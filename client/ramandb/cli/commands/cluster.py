@@ -34,6 +34,7 @@ def cluster(
     unit: options.Unit = None,
     x_column: options.XColumn = None,
     y_column: options.YColumn = None,
+    technique: options.Technique = None,
     db: options.Db = None,
     server: options.Server = None,
     json: options.Json = False,
@@ -42,7 +43,8 @@ def cluster(
     check_plot_path(plot)
     if cut is not None and not 0 <= cut <= 1:
         raise InvalidInput(f"--cut is {cut:g}; give a distance from 0 to 1")
-    inputs, selected = Inputs(files or [], laser_nm, unit, x_column, y_column), options.parse_pairs(where, "--where")
+    inputs = Inputs(files or [], laser_nm, unit, x_column, y_column, technique=technique)
+    selected = options.parse_pairs(where, "--where")
     with _database_of(inputs) if files else open_database(db, server) as database, progress_bar("Clustering"):
         found = database.cluster(
             linkage,

@@ -25,13 +25,14 @@ def code(
     unit: options.Unit = None,
     x_column: options.XColumn = None,
     y_column: options.YColumn = None,
+    technique: options.Technique = None,
     db: options.Db = None,
     server: options.Server = None,
     json: options.Json = False,
 ) -> None:
     """Delta-code a spectrum without its baseline: show the bits (1 is up) and the approximation error."""
     check_plot_path(plot)
-    inputs = Inputs(files, laser_nm, unit, x_column, y_column, instrument)
+    inputs = Inputs(files, laser_nm, unit, x_column, y_column, instrument, technique=technique)
     results = []
     with database_or_scratch(db, server, needed=bool(instrument)) as database:
         for label, spectrum in inputs:

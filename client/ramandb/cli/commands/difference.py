@@ -33,6 +33,7 @@ def difference(
     unit: options.Unit = None,
     x_column: options.XColumn = None,
     y_column: options.YColumn = None,
+    technique: options.Technique = None,
     db: options.Db = None,
     server: options.Server = None,
     json: options.Json = False,
@@ -40,7 +41,7 @@ def difference(
     """Subtract SECOND from FIRST, and report how far each band moved."""
     check_plot_path(plot)
     check_spectrum_path(out)
-    inputs = Inputs([first, second], laser_nm, unit, x_column, y_column, instrument)
+    inputs = Inputs([first, second], laser_nm, unit, x_column, y_column, instrument, technique=technique)
     spectra = [spectrum for _, spectrum in inputs]
     inputs.finish()
     if len(spectra) != 2:

@@ -26,6 +26,7 @@ def evaluate(
     unit: options.Unit = None,
     x_column: options.XColumn = None,
     y_column: options.YColumn = None,
+    technique: options.Technique = None,
     db: options.Db = None,
     server: options.Server = None,
     json: options.Json = False,
@@ -39,7 +40,7 @@ def evaluate(
         raise InvalidInput("--by and --limit choose among the library's own references; with files, leave them out")
     if name and not files:
         raise InvalidInput("--name labels files, and none is given; name some, or leave it out")
-    inputs = Inputs(files or [], laser_nm, unit, x_column, y_column, instrument, name)
+    inputs = Inputs(files or [], laser_nm, unit, x_column, y_column, instrument, name, technique=technique)
     sources: list[str] = []
 
     def spectra() -> Iterator[Spectrum]:

@@ -32,6 +32,7 @@ def identify(
     unit: options.Unit = None,
     x_column: options.XColumn = None,
     y_column: options.YColumn = None,
+    technique: options.Technique = None,
     db: options.Db = None,
     server: options.Server = None,
     json: options.Json = False,
@@ -40,7 +41,7 @@ def identify(
     check_plot_path(plot)
     included, excluded = options.parse_regions(region, "--region"), options.parse_regions(exclude, "--exclude")
     metadata = options.parse_pairs(where, "--where")
-    inputs = Inputs(files, laser_nm, unit, x_column, y_column, instrument)
+    inputs = Inputs(files, laser_nm, unit, x_column, y_column, instrument, technique=technique)
     results = []
     with open_database(db, server) as database:
         search = functools.partial(

@@ -68,6 +68,7 @@ def peaks(
     unit: options.Unit = None,
     x_column: options.XColumn = None,
     y_column: options.YColumn = None,
+    technique: options.Technique = None,
     db: options.Db = None,
     server: options.Server = None,
     json: options.Json = False,
@@ -91,7 +92,7 @@ def peaks(
         instrument_fwhm=instrument_fwhm,
         instrument_shape=instrument_shape,
     )
-    inputs = Inputs(files, laser_nm, unit, x_column, y_column, instrument)
+    inputs = Inputs(files, laser_nm, unit, x_column, y_column, instrument, technique=technique)
     if search_only:
         if plot or save or curves or instrument:
             raise InvalidInput("--plot, --save, --curves and --instrument need a fit; leave out --search-only")

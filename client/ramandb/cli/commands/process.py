@@ -29,6 +29,7 @@ def process(
     unit: options.Unit = None,
     x_column: options.XColumn = None,
     y_column: options.YColumn = None,
+    technique: options.Technique = None,
     db: options.Db = None,
     server: options.Server = None,
     json: options.Json = False,
@@ -63,7 +64,7 @@ def process(
         return read_one_spectrum(Path(name), laser_nm=laser_nm)
 
     steps = [parse_step(text, load) for text in step]
-    inputs = Inputs(files, laser_nm, unit, x_column, y_column)
+    inputs = Inputs(files, laser_nm, unit, x_column, y_column, technique=technique)
     before = spectra = list(inputs)
     for each in steps:
         if each.combines and spectra:

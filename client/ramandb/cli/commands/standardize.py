@@ -39,6 +39,7 @@ def standardize(
     unit: options.Unit = None,
     x_column: options.XColumn = None,
     y_column: options.YColumn = None,
+    technique: options.Technique = None,
     db: options.Db = None,
     server: options.Server = None,
     json: options.Json = False,
@@ -52,7 +53,7 @@ def standardize(
     within = options.parse_region(region)
     from_file = reference is not None and names_file(reference)
     target = read(Path(reference), laser_nm=laser_nm) if reference and from_file else reference
-    inputs = Inputs(files, laser_nm, unit, x_column, y_column, instrument)
+    inputs = Inputs(files, laser_nm, unit, x_column, y_column, instrument, technique=technique)
     jobs = [(label, [spectrum]) for label, spectrum in inputs]
     if replicates and jobs:
         jobs = [(f"{jobs[0][0]} and its replicates", [scans[0] for _, scans in jobs])]

@@ -33,6 +33,7 @@ def unmix(
     unit: options.Unit = None,
     x_column: options.XColumn = None,
     y_column: options.YColumn = None,
+    technique: options.Technique = None,
     db: options.Db = None,
     server: options.Server = None,
     json: options.Json = False,
@@ -44,7 +45,7 @@ def unmix(
     if rounds and method == "best":
         raise InvalidInput("the method best has no rounds to print; add --method canberra, nnls or pls")
     metadata = options.parse_pairs(where, "--where")
-    inputs = Inputs(files, laser_nm, unit, x_column, y_column, instrument)
+    inputs = Inputs(files, laser_nm, unit, x_column, y_column, instrument, technique=technique)
     results: list[tuple[str, Unmixing]] = []
     with open_database(db, server) as database:
         for label, spectrum in inputs:

@@ -6,12 +6,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ramandb_spectra.formats.limits import check_counts, damaged
+from ramandb_spectra.formats.limits import check_total, damaged
 from ramandb_spectra.formats.tables.dialect import Dialect
 from ramandb_spectra.spectrum import Floats
 
 BATCH_LINES = 512  # numpy parses a batch at once; one with any words in it is halved until they are found
 SMALLEST_BATCH = 16
+CELLS_PER_POINT = 2  # a position and an intensity
 _CHUNK = 2**20  # characters split into lines at a time, so that a large file is never a list of lines
 
 
@@ -39,7 +40,7 @@ class Run:
         width = max(part.shape[1] for part in self.parts)
         if self.rows * width > max(2**20, 8 * sum(part.size for part in self.parts)):
             raise damaged(f"the rows from line {self.first} on differ widely in length")
-        check_counts(1 + self.rows * width // 1024, 1024)
+        check_total(self.rows * width // CELLS_PER_POINT)
         values, row = np.full((self.rows, width), np.nan), 0
         for part in self.parts:
             values[row : row + len(part), : part.shape[1]] = part
@@ -59,9 +60,12 @@ def split_runs(text: str, dialect: Dialect) -> tuple[list[Run], list[str]]:
             words.clear()
         return runs[-1]
 
+    cells = 0
     for number, batch, block in _batches(text, dialect):
+        check_total(cells // CELLS_PER_POINT)
         if block is not None:
             current(number).add(block)
+            cells += block.size
             continue
         for offset, line in enumerate(batch):
             if line.lstrip().startswith(("#", "//", "%")) and dialect.number(dialect.cells(line)[0]) is None:
@@ -74,6 +78,7 @@ def split_runs(text: str, dialect: Dialect) -> tuple[list[Run], list[str]]:
                 if texts:
                     run.texts[run.rows], run.lines[run.rows] = texts, line
                 run.add(np.array([values]))
+                cells += len(values)
             elif texts:
                 words.append(line)
     return runs, words

@@ -130,6 +130,7 @@ class AsyncDatabase:
     rename = _as_coroutine(Database.rename)
     alias = _as_coroutine(Database.alias)
     merge = _as_coroutine(Database.merge)
+    group = _as_coroutine(Database.group)
     retire = _as_coroutine(Database.retire)
     restore = _as_coroutine(Database.restore)
     confirm = _as_coroutine(Database.confirm)

@@ -1,9 +1,10 @@
 """Curate the library. Each change is logged with its actor and its reason."""
 
+from collections.abc import Iterable
 from typing import TypedDict, Unpack
 
 from ramandb.calls.caller import Caller
-from ramandb.calls.fields import as_text
+from ramandb.calls.fields import as_text, one_or_many
 from ramandb_proto.convert import from_message
 from ramandb_proto.values.holdings import Reference, ReviewItem, Settings, Substance
 from ramandb_proto.values.logged import Event, event_of
@@ -83,6 +84,24 @@ class CurationCalls(Caller):
             Conflict: The two are one already, or `into` is provisional and `substance` is not.
         """
         return from_message(self._call("Merge", substance=substance, into=into, reason=reason), Substance)
+
+    def group(self, substances: Iterable[str] | str, group: str | None, *, reason: str = "") -> list[Substance]:
+        """Put substances in a group of near kin. An answer whose candidates are all of one group gives that group.
+
+        Args:
+            substances: One name or alias, or many. A substance is in one group at most.
+            group: The group's name, such as "garnet". None takes them out of their groups.
+            reason: Why, for the log.
+
+        Returns:
+            The substances as they are now.
+
+        Raises:
+            NotFound: No substance has one of the names. Nothing is changed.
+            InvalidInput: The group's name is empty.
+        """
+        reply = self._call("Group", substances=list(one_or_many(substances)), group=group, reason=reason)
+        return [from_message(item, Substance) for item in reply.substances]
 
     def retire(self, reference_id: int, *, reason: str = "") -> Reference:
         """Take a reference out of searches. It stays in the log, and `restore` puts it back.

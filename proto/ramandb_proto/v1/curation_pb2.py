@@ -27,7 +27,7 @@ from ramandb_proto.v1 import library_pb2 as ramandb__proto_dot_v1_dot_library__p
 from ramandb_proto.v1 import log_pb2 as ramandb__proto_dot_v1_dot_log__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1framandb_proto/v1/curation.proto\x12\nramandb.v1\x1a!ramandb_proto/v1/identifier.proto\x1a\x1eramandb_proto/v1/library.proto\x1a\x1aramandb_proto/v1/log.proto\"@\n\rRenameRequest\x12\x11\n\tsubstance\x18\x01 \x01(\t\x12\x0c\n\x04name\x18\x02 \x01(\t\x12\x0e\n\x06reason\x18\x03 \x01(\t\"P\n\x0c\x41liasRequest\x12\x11\n\tsubstance\x18\x01 \x01(\t\x12\r\n\x05\x61lias\x18\x02 \x01(\t\x12\x0e\n\x06reason\x18\x03 \x01(\t\x12\x0e\n\x06remove\x18\x04 \x01(\x08\"?\n\x0cMergeRequest\x12\x11\n\tsubstance\x18\x01 \x01(\t\x12\x0c\n\x04into\x18\x02 \x01(\t\x12\x0e\n\x06reason\x18\x03 \x01(\t\"7\n\x0fReferenceChange\x12\x14\n\x0creference_id\x18\x01 \x01(\x03\x12\x0e\n\x06reason\x18\x02 \x01(\t\"L\n\x0cLabelRequest\x12\x10\n\x08position\x18\x01 \x01(\x03\x12\x11\n\x04name\x18\x02 \x01(\tH\x00\x88\x01\x01\x12\x0e\n\x06reason\x18\x03 \x01(\tB\x07\n\x05_name\".\n\rReviewRequest\x12\x0e\n\x06offset\x18\x01 \x01(\x03\x12\r\n\x05limit\x18\x02 \x01(\x03\"\xb5\x01\n\nReviewItem\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x12\n\ntimes_seen\x18\x02 \x01(\x03\x12\x15\n\rreference_ids\x18\x03 \x03(\x03\x12#\n\nneighbours\x18\x04 \x03(\x0b\x32\x0f.ramandb.v1.Hit\x12\x11\n\tcomponent\x18\x05 \x01(\x08\x12#\n\nmerge_with\x18\x06 \x03(\x0b\x32\x0f.ramandb.v1.Hit\x12\x11\n\tsplit_off\x18\x07 \x03(\x03\"B\n\nReviewPage\x12%\n\x05items\x18\x01 \x03(\x0b\x32\x16.ramandb.v1.ReviewItem\x12\r\n\x05total\x18\x02 \x01(\x03\"#\n\x0eHistoryRequest\x12\x11\n\tsubstance\x18\x01 \x01(\t\"\x14\n\x12GetSettingsRequest\"\x98\x01\n\x15\x43hangeSettingsRequest\x12?\n\x07\x63hanges\x18\x01 \x03(\x0b\x32..ramandb.v1.ChangeSettingsRequest.ChangesEntry\x12\x0e\n\x06reason\x18\x02 \x01(\t\x1a.\n\x0c\x43hangesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\"\xa3\x01\n\x08Settings\x12\x38\n\nthresholds\x18\x01 \x03(\x0b\x32$.ramandb.v1.Settings.ThresholdsEntry\x12\x11\n\tretention\x18\x02 \x01(\t\x12\x17\n\x0f\x64rift_tolerance\x18\x03 \x01(\x01\x1a\x31\n\x0fThresholdsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\x32\xfa\x04\n\x08\x43uration\x12:\n\x06Rename\x12\x19.ramandb.v1.RenameRequest\x1a\x15.ramandb.v1.Substance\x12\x38\n\x05\x41lias\x12\x18.ramandb.v1.AliasRequest\x1a\x15.ramandb.v1.Substance\x12\x38\n\x05Merge\x12\x18.ramandb.v1.MergeRequest\x1a\x15.ramandb.v1.Substance\x12<\n\x06Retire\x12\x1b.ramandb.v1.ReferenceChange\x1a\x15.ramandb.v1.Reference\x12=\n\x07Restore\x12\x1b.ramandb.v1.ReferenceChange\x1a\x15.ramandb.v1.Reference\x12\x38\n\x05Label\x12\x18.ramandb.v1.LabelRequest\x1a\x15.ramandb.v1.Reference\x12;\n\x06Review\x12\x19.ramandb.v1.ReviewRequest\x1a\x16.ramandb.v1.ReviewPage\x12:\n\x07History\x12\x1a.ramandb.v1.HistoryRequest\x1a\x11.ramandb.v1.Event0\x01\x12\x43\n\x0bGetSettings\x12\x1e.ramandb.v1.GetSettingsRequest\x1a\x14.ramandb.v1.Settings\x12I\n\x0e\x43hangeSettings\x12!.ramandb.v1.ChangeSettingsRequest\x1a\x14.ramandb.v1.Settingsb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1framandb_proto/v1/curation.proto\x12\nramandb.v1\x1a!ramandb_proto/v1/identifier.proto\x1a\x1eramandb_proto/v1/library.proto\x1a\x1aramandb_proto/v1/log.proto\"@\n\rRenameRequest\x12\x11\n\tsubstance\x18\x01 \x01(\t\x12\x0c\n\x04name\x18\x02 \x01(\t\x12\x0e\n\x06reason\x18\x03 \x01(\t\"P\n\x0c\x41liasRequest\x12\x11\n\tsubstance\x18\x01 \x01(\t\x12\r\n\x05\x61lias\x18\x02 \x01(\t\x12\x0e\n\x06reason\x18\x03 \x01(\t\x12\x0e\n\x06remove\x18\x04 \x01(\x08\"?\n\x0cMergeRequest\x12\x11\n\tsubstance\x18\x01 \x01(\t\x12\x0c\n\x04into\x18\x02 \x01(\t\x12\x0e\n\x06reason\x18\x03 \x01(\t\"P\n\x0cGroupRequest\x12\x12\n\nsubstances\x18\x01 \x03(\t\x12\x12\n\x05group\x18\x02 \x01(\tH\x00\x88\x01\x01\x12\x0e\n\x06reason\x18\x03 \x01(\tB\x08\n\x06_group\"7\n\x0fReferenceChange\x12\x14\n\x0creference_id\x18\x01 \x01(\x03\x12\x0e\n\x06reason\x18\x02 \x01(\t\"L\n\x0cLabelRequest\x12\x10\n\x08position\x18\x01 \x01(\x03\x12\x11\n\x04name\x18\x02 \x01(\tH\x00\x88\x01\x01\x12\x0e\n\x06reason\x18\x03 \x01(\tB\x07\n\x05_name\".\n\rReviewRequest\x12\x0e\n\x06offset\x18\x01 \x01(\x03\x12\r\n\x05limit\x18\x02 \x01(\x03\"\xb5\x01\n\nReviewItem\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x12\n\ntimes_seen\x18\x02 \x01(\x03\x12\x15\n\rreference_ids\x18\x03 \x03(\x03\x12#\n\nneighbours\x18\x04 \x03(\x0b\x32\x0f.ramandb.v1.Hit\x12\x11\n\tcomponent\x18\x05 \x01(\x08\x12#\n\nmerge_with\x18\x06 \x03(\x0b\x32\x0f.ramandb.v1.Hit\x12\x11\n\tsplit_off\x18\x07 \x03(\x03\"B\n\nReviewPage\x12%\n\x05items\x18\x01 \x03(\x0b\x32\x16.ramandb.v1.ReviewItem\x12\r\n\x05total\x18\x02 \x01(\x03\"#\n\x0eHistoryRequest\x12\x11\n\tsubstance\x18\x01 \x01(\t\"\x14\n\x12GetSettingsRequest\"\x98\x01\n\x15\x43hangeSettingsRequest\x12?\n\x07\x63hanges\x18\x01 \x03(\x0b\x32..ramandb.v1.ChangeSettingsRequest.ChangesEntry\x12\x0e\n\x06reason\x18\x02 \x01(\t\x1a.\n\x0c\x43hangesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\"\xa3\x01\n\x08Settings\x12\x38\n\nthresholds\x18\x01 \x03(\x0b\x32$.ramandb.v1.Settings.ThresholdsEntry\x12\x11\n\tretention\x18\x02 \x01(\t\x12\x17\n\x0f\x64rift_tolerance\x18\x03 \x01(\x01\x1a\x31\n\x0fThresholdsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\x32\xb8\x05\n\x08\x43uration\x12:\n\x06Rename\x12\x19.ramandb.v1.RenameRequest\x1a\x15.ramandb.v1.Substance\x12\x38\n\x05\x41lias\x12\x18.ramandb.v1.AliasRequest\x1a\x15.ramandb.v1.Substance\x12\x38\n\x05Merge\x12\x18.ramandb.v1.MergeRequest\x1a\x15.ramandb.v1.Substance\x12<\n\x05Group\x12\x18.ramandb.v1.GroupRequest\x1a\x19.ramandb.v1.SubstancePage\x12<\n\x06Retire\x12\x1b.ramandb.v1.ReferenceChange\x1a\x15.ramandb.v1.Reference\x12=\n\x07Restore\x12\x1b.ramandb.v1.ReferenceChange\x1a\x15.ramandb.v1.Reference\x12\x38\n\x05Label\x12\x18.ramandb.v1.LabelRequest\x1a\x15.ramandb.v1.Reference\x12;\n\x06Review\x12\x19.ramandb.v1.ReviewRequest\x1a\x16.ramandb.v1.ReviewPage\x12:\n\x07History\x12\x1a.ramandb.v1.HistoryRequest\x1a\x11.ramandb.v1.Event0\x01\x12\x43\n\x0bGetSettings\x12\x1e.ramandb.v1.GetSettingsRequest\x1a\x14.ramandb.v1.Settings\x12I\n\x0e\x43hangeSettings\x12!.ramandb.v1.ChangeSettingsRequest\x1a\x14.ramandb.v1.Settingsb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -44,28 +44,30 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_ALIASREQUEST']._serialized_end=288
   _globals['_MERGEREQUEST']._serialized_start=290
   _globals['_MERGEREQUEST']._serialized_end=353
-  _globals['_REFERENCECHANGE']._serialized_start=355
-  _globals['_REFERENCECHANGE']._serialized_end=410
-  _globals['_LABELREQUEST']._serialized_start=412
-  _globals['_LABELREQUEST']._serialized_end=488
-  _globals['_REVIEWREQUEST']._serialized_start=490
-  _globals['_REVIEWREQUEST']._serialized_end=536
-  _globals['_REVIEWITEM']._serialized_start=539
-  _globals['_REVIEWITEM']._serialized_end=720
-  _globals['_REVIEWPAGE']._serialized_start=722
-  _globals['_REVIEWPAGE']._serialized_end=788
-  _globals['_HISTORYREQUEST']._serialized_start=790
-  _globals['_HISTORYREQUEST']._serialized_end=825
-  _globals['_GETSETTINGSREQUEST']._serialized_start=827
-  _globals['_GETSETTINGSREQUEST']._serialized_end=847
-  _globals['_CHANGESETTINGSREQUEST']._serialized_start=850
-  _globals['_CHANGESETTINGSREQUEST']._serialized_end=1002
-  _globals['_CHANGESETTINGSREQUEST_CHANGESENTRY']._serialized_start=956
-  _globals['_CHANGESETTINGSREQUEST_CHANGESENTRY']._serialized_end=1002
-  _globals['_SETTINGS']._serialized_start=1005
-  _globals['_SETTINGS']._serialized_end=1168
-  _globals['_SETTINGS_THRESHOLDSENTRY']._serialized_start=1119
-  _globals['_SETTINGS_THRESHOLDSENTRY']._serialized_end=1168
-  _globals['_CURATION']._serialized_start=1171
-  _globals['_CURATION']._serialized_end=1805
+  _globals['_GROUPREQUEST']._serialized_start=355
+  _globals['_GROUPREQUEST']._serialized_end=435
+  _globals['_REFERENCECHANGE']._serialized_start=437
+  _globals['_REFERENCECHANGE']._serialized_end=492
+  _globals['_LABELREQUEST']._serialized_start=494
+  _globals['_LABELREQUEST']._serialized_end=570
+  _globals['_REVIEWREQUEST']._serialized_start=572
+  _globals['_REVIEWREQUEST']._serialized_end=618
+  _globals['_REVIEWITEM']._serialized_start=621
+  _globals['_REVIEWITEM']._serialized_end=802
+  _globals['_REVIEWPAGE']._serialized_start=804
+  _globals['_REVIEWPAGE']._serialized_end=870
+  _globals['_HISTORYREQUEST']._serialized_start=872
+  _globals['_HISTORYREQUEST']._serialized_end=907
+  _globals['_GETSETTINGSREQUEST']._serialized_start=909
+  _globals['_GETSETTINGSREQUEST']._serialized_end=929
+  _globals['_CHANGESETTINGSREQUEST']._serialized_start=932
+  _globals['_CHANGESETTINGSREQUEST']._serialized_end=1084
+  _globals['_CHANGESETTINGSREQUEST_CHANGESENTRY']._serialized_start=1038
+  _globals['_CHANGESETTINGSREQUEST_CHANGESENTRY']._serialized_end=1084
+  _globals['_SETTINGS']._serialized_start=1087
+  _globals['_SETTINGS']._serialized_end=1250
+  _globals['_SETTINGS_THRESHOLDSENTRY']._serialized_start=1201
+  _globals['_SETTINGS_THRESHOLDSENTRY']._serialized_end=1250
+  _globals['_CURATION']._serialized_start=1253
+  _globals['_CURATION']._serialized_end=1949
 # @@protoc_insertion_point(module_scope)

@@ -41,6 +41,16 @@ class MergeRequest(_message.Message):
     reason: str
     def __init__(self, substance: _Optional[str] = ..., into: _Optional[str] = ..., reason: _Optional[str] = ...) -> None: ...
 
+class GroupRequest(_message.Message):
+    __slots__ = ("substances", "group", "reason")
+    SUBSTANCES_FIELD_NUMBER: _ClassVar[int]
+    GROUP_FIELD_NUMBER: _ClassVar[int]
+    REASON_FIELD_NUMBER: _ClassVar[int]
+    substances: _containers.RepeatedScalarFieldContainer[str]
+    group: str
+    reason: str
+    def __init__(self, substances: _Optional[_Iterable[str]] = ..., group: _Optional[str] = ..., reason: _Optional[str] = ...) -> None: ...
+
 class ReferenceChange(_message.Message):
     __slots__ = ("reference_id", "reason")
     REFERENCE_ID_FIELD_NUMBER: _ClassVar[int]

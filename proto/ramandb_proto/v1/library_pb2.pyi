@@ -118,20 +118,22 @@ class GetSubstanceRequest(_message.Message):
     def __init__(self, name: _Optional[str] = ...) -> None: ...
 
 class Substance(_message.Message):
-    __slots__ = ("id", "name", "aliases", "provisional", "references", "times_seen")
+    __slots__ = ("id", "name", "aliases", "provisional", "references", "times_seen", "group")
     ID_FIELD_NUMBER: _ClassVar[int]
     NAME_FIELD_NUMBER: _ClassVar[int]
     ALIASES_FIELD_NUMBER: _ClassVar[int]
     PROVISIONAL_FIELD_NUMBER: _ClassVar[int]
     REFERENCES_FIELD_NUMBER: _ClassVar[int]
     TIMES_SEEN_FIELD_NUMBER: _ClassVar[int]
+    GROUP_FIELD_NUMBER: _ClassVar[int]
     id: int
     name: str
     aliases: _containers.RepeatedScalarFieldContainer[str]
     provisional: bool
     references: int
     times_seen: int
-    def __init__(self, id: _Optional[int] = ..., name: _Optional[str] = ..., aliases: _Optional[_Iterable[str]] = ..., provisional: bool = ..., references: _Optional[int] = ..., times_seen: _Optional[int] = ...) -> None: ...
+    group: str
+    def __init__(self, id: _Optional[int] = ..., name: _Optional[str] = ..., aliases: _Optional[_Iterable[str]] = ..., provisional: bool = ..., references: _Optional[int] = ..., times_seen: _Optional[int] = ..., group: _Optional[str] = ...) -> None: ...
 
 class ListSubstancesRequest(_message.Message):
     __slots__ = ("name", "after", "limit")

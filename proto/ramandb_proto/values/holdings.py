@@ -70,6 +70,7 @@ class Substance:
     provisional: bool
     references: int
     times_seen: int
+    group: str | None = None
 
     def __str__(self) -> str:
         also = f" (also {', '.join(self.aliases)})" if self.aliases else ""

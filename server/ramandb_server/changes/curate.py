@@ -8,6 +8,7 @@ from ramandb_server.log.bodies import (
     RetirementChanged,
     ScanObserved,
     SettingsChanged,
+    SubstanceGrouped,
     SubstanceRenamed,
     SubstancesMerged,
 )
@@ -75,6 +76,17 @@ def merge(draft: Draft, substance: str, into: str, actor: str, reason: str) -> i
     body = SubstancesMerged(substance=source, into=target, was=was, name=name, reason=check_reason(reason))
     draft.record(Kind.SUBSTANCES_MERGED, actor, body)
     return target
+
+
+def group(draft: Draft, substance: str, name: str, actor: str, reason: str) -> int:
+    library, name = draft.library, check_name(name)
+    id_ = library.find(substance)
+    spelling = next((known for known in library.groups.values() if name_key(known) == name_key(name)), name)
+    body = SubstanceGrouped(
+        substance=id_, name=library.names[id_], group=spelling, was=library.groups.get(id_), reason=check_reason(reason)
+    )
+    draft.record(Kind.SUBSTANCE_GROUPED, actor, body)
+    return id_
 
 
 def set_active(draft: Draft, reference_id: int, active: bool, actor: str, reason: str) -> int:

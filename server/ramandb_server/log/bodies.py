@@ -113,6 +113,13 @@ class StoredReport(TypedDict):
     warnings: NotRequired[list[str]]
 
 
+class Change(TypedDict, total=False):
+    """Events of one actor with one `command` are undone together. `undoes` is the position that this one reverses."""
+
+    command: str
+    undoes: int
+
+
 class RecipeChanged(TypedDict):
     recipe: StoredRecipe
     reason: str
@@ -127,12 +134,12 @@ class ReferencesRecoded(TypedDict):
     rows: list[StoredRow]
 
 
-class SettingsChanged(TypedDict):
+class SettingsChanged(Change):
     changes: dict[str, float | str | None]
     reason: str
 
 
-class ReferenceAdded(TypedDict):
+class ReferenceAdded(Change):
     spectrum: StoredSpectrum
     calibration: int | None
     reference: StoredReference
@@ -167,21 +174,22 @@ class ObservationLabelled(TypedDict):
     reason: str
 
 
-class SubstanceRenamed(TypedDict):
+class SubstanceRenamed(Change):
     substance: int
     name: str
     was: str
     reason: str
+    provisional: NotRequired[bool]
 
 
-class AliasChanged(TypedDict):
+class AliasChanged(Change):
     substance: int
     name: str
     alias: str
     reason: str
 
 
-class SubstancesMerged(TypedDict):
+class SubstancesMerged(Change):
     substance: int
     into: int
     was: str
@@ -189,10 +197,61 @@ class SubstancesMerged(TypedDict):
     reason: str
 
 
-class RetirementChanged(TypedDict):
+class SubstancesParted(Change):
+    """`substance` comes back out of `out_of`, with these references and aliases, and those once merged into it."""
+
+    substance: int
+    out_of: int
+    name: str
+    was: str
+    reference_ids: list[int]
+    aliases: list[str]
+    family: list[int]
+    reason: str
+
+
+class SubstanceGrouped(Change):
+    substance: int
+    name: str
+    group: str | None
+    was: str | None
+    reason: str
+
+
+class SubstanceDropped(Change):
+    """Frees the name of a substance that has no reference in use. Restoring one takes the name again."""
+
+    substance: int
+    name: str
+    reason: str
+
+
+class RetirementChanged(Change):
     reference_id: int
     substance: int
     name: str
+    reason: str
+    fingerprint: NotRequired[bytes]  # of a restored reference, whose data may have been added again since
+
+
+class ReferenceMoved(Change):
+    """A `substance` id that is new starts a substance of that `name`."""
+
+    reference_id: int
+    substance: int
+    name: str
+    was: str
+    reason: str
+
+
+class MetadataChanged(Change):
+    """`description` is the reference's spectrum, without points, as it is from now on; `was` is the old metadata."""
+
+    reference_id: int
+    substance: int
+    name: str
+    description: StoredSpectrum
+    was: dict[str, str]
     reason: str
 
 
@@ -208,7 +267,7 @@ class InstrumentCalibrated(TypedDict):
     reason: str
 
 
-class CalibrationRevoked(TypedDict):
+class CalibrationRevoked(Change):
     instrument: str
     revoked: int
     reason: str
@@ -226,6 +285,11 @@ class Kind(StrEnum):
     ALIAS_ADDED = "alias_added"
     ALIAS_REMOVED = "alias_removed"
     SUBSTANCES_MERGED = "substances_merged"
+    SUBSTANCES_PARTED = "substances_parted"
+    SUBSTANCE_GROUPED = "substance_grouped"
+    SUBSTANCE_DROPPED = "substance_dropped"
+    REFERENCE_MOVED = "reference_moved"
+    METADATA_CHANGED = "metadata_changed"
     REFERENCE_RETIRED = "reference_retired"
     REFERENCE_RESTORED = "reference_restored"
     INSTRUMENT_CALIBRATED = "instrument_calibrated"
@@ -244,6 +308,11 @@ BODY_TYPES: dict[str, type] = {
     Kind.ALIAS_ADDED: AliasChanged,
     Kind.ALIAS_REMOVED: AliasChanged,
     Kind.SUBSTANCES_MERGED: SubstancesMerged,
+    Kind.SUBSTANCES_PARTED: SubstancesParted,
+    Kind.SUBSTANCE_GROUPED: SubstanceGrouped,
+    Kind.SUBSTANCE_DROPPED: SubstanceDropped,
+    Kind.REFERENCE_MOVED: ReferenceMoved,
+    Kind.METADATA_CHANGED: MetadataChanged,
     Kind.REFERENCE_RETIRED: RetirementChanged,
     Kind.REFERENCE_RESTORED: RetirementChanged,
     Kind.INSTRUMENT_CALIBRATED: InstrumentCalibrated,

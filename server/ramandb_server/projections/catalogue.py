@@ -14,25 +14,33 @@ import xxhash
 from ramandb_server.log.bodies import (
     AliasChanged,
     Kind,
+    MetadataChanged,
     ObservationLabelled,
+    ReferenceMoved,
     RetirementChanged,
     ScanObserved,
     StoredReference,
     StoredSpectrum,
+    SubstanceDropped,
+    SubstanceGrouped,
     SubstanceRenamed,
     SubstancesMerged,
+    SubstancesParted,
 )
 from ramandb_server.log.events import Event
 from ramandb_server.projections.column import Column
-from ramandb_server.projections.numbering import row_of
+from ramandb_server.projections.journal import Journal
+from ramandb_server.projections.numbering import id_of, row_of
 from ramandb_spectra.names import name_key
 
 _COLUMNS = {
     "position": "<i8", "substance": "<i8", "active": "?",  # by reference
+    "described": "<i8", "first_tag": "<i8",  # by reference: the event with its metadata, and where its tags now start
     "provisional": "?", "times_seen": "<i8", "merged_into": "<i8",  # by substance
     "tag": "<u8", "tag_row": "<i8",  # a pair for each metadata entry of each reference
     "story_position": "<i8", "story_substance": "<i8",  # a pair for each substance that a correction touched
 }  # fmt: skip
+_EDITED = ("names", "by_name", "by_fingerprint")
 
 
 @functools.lru_cache(maxsize=4096)  # most entries, such as the laser, repeat
@@ -51,11 +59,16 @@ def _tags(spectrum: StoredSpectrum) -> Iterator[int]:
 
 
 class Catalogue:
-    """Only the writer changes it. `names` and `aliases` are replaced, never edited, so readers can keep them."""
+    """Only the writer changes it. `names`, `aliases` and `groups` are replaced, never edited, so readers can keep them.
+
+    `before` has, by position, what a change overwrote and its event does not tell. Undoing it needs that.
+    """
 
     position: Column
     substance: Column
     active: Column
+    described: Column
+    first_tag: Column
     provisional: Column
     times_seen: Column
     merged_into: Column
@@ -72,17 +85,26 @@ class Catalogue:
         self.by_name: dict[str, int] = saved["by_name"] if saved else {}
         self.by_fingerprint: dict[bytes, int] = saved["by_fingerprint"] if saved else {}
         self.retired: int = saved["retired"] if saved else 0
+        self.groups: dict[int, str] = dict(saved["groups"]) if saved else {}
+        self.before: dict[int, dict[str, Any]] = dict(saved["before"]) if saved else {}
+        self.journal = Journal(saved["journal"] if saved else None)
         if not saved:
             self._new_substance("", provisional=False)
 
     def save(self) -> dict[str, Any]:
         return {
             **{name: getattr(self, name).live().tobytes() for name in _COLUMNS},
-            **{name: getattr(self, name) for name in ("names", "by_name", "by_fingerprint", "retired")},
-            "aliases": list(self.aliases.items()),
+            **{name: getattr(self, name) for name in (*_EDITED, "retired")},
+            **{name: list(getattr(self, name).items()) for name in ("aliases", "groups", "before")},
+            "journal": self.journal.save(),
         }
 
+    def copy(self) -> "Catalogue":
+        """One to try changes on."""
+        return Catalogue(self.save() | {name: getattr(self, name).copy() for name in _EDITED})
+
     def apply(self, event: Event) -> None:
+        self.journal.apply(event)
         if (reference := event.reference) and (spectrum := event.spectrum):
             self._add(event.position, reference, spectrum)
         if event.type == Kind.REFERENCE_ADDED:
@@ -90,30 +112,53 @@ class Catalogue:
         if scan := event.body_if(ScanObserved):
             if scan["reference_id"]:
                 self.times_seen[self.substance[row_of(scan["reference_id"])]] += 1
-        elif labelled := event.body_if(ObservationLabelled):
-            if not reference:
-                row = row_of(labelled["reference_id"])
-                self._touch(event, self.substance[row])
-                self._ensure(labelled["substance"], labelled["name"], provisional=False)
-                self.substance[row] = labelled["substance"]
-                self._set_active(row, True)
-                self._touch(event, labelled["substance"])
+        elif "substance" in event.body and not reference:
+            self._correct(event)
+            self._touch(event, event.body["substance"])
+
+    def _correct(self, event: Event) -> None:
+        substance = event.body["substance"]
+        if moved := event.body_if(ObservationLabelled) or event.body_if(ReferenceMoved):
+            row = row_of(moved["reference_id"])
+            self.before[event.position] = {"substance": self.substance[row], "active": self.active[row]}
+            self._touch(event, self.substance[row])
+            self._ensure(substance, moved["name"], provisional=False)
+            self._place(row, substance)
+            self._set_active(row, self.active[row] or event.type == Kind.OBSERVATION_LABELLED)
         elif renamed := event.body_if(SubstanceRenamed):
-            self._rename(renamed["substance"], renamed["name"])
-            self._touch(event, renamed["substance"])
+            aliases = list(self.aliases.get(substance, ()))
+            self.before[event.position] = {"provisional": self.provisional[substance], "aliases": aliases}
+            self._rename(substance, renamed["name"])
+            self.provisional[substance] = renamed.get("provisional", False)
         elif aliased := event.body_if(AliasChanged):
-            substance, alias = aliased["substance"], aliased["alias"]
-            with_alias = (*self.aliases.get(substance, ()), alias)
-            self._set_aliases(
-                substance, with_alias if event.type == Kind.ALIAS_ADDED else self._aliases_but(substance, alias)
-            )
-            self._touch(event, substance)
+            added = (aliased["alias"],) if event.type == Kind.ALIAS_ADDED else ()
+            self._set_aliases(substance, (*self._aliases_but(substance, aliased["alias"]), *added))
         elif merged := event.body_if(SubstancesMerged):
-            self._merge(merged["substance"], merged["into"])
-            self._touch(event, merged["substance"])
+            self.before[event.position] = {
+                "reference_ids": id_of(np.flatnonzero(self.substance.live() == substance)).tolist(),
+                "aliases": list(self.aliases.get(substance, ())),
+                "family": np.flatnonzero(self.merged_into.live() == substance).tolist(),
+            }
+            self._merge(substance, merged["into"])
+        elif parted := event.body_if(SubstancesParted):
+            self._part(parted)
+            self._touch(event, parted["out_of"])
+        elif grouped := event.body_if(SubstanceGrouped):
+            others = {id_: group for id_, group in self.groups.items() if id_ != substance}
+            self.groups = others | {substance: grouped["group"]} if grouped["group"] else others
+        elif dropped := event.body_if(SubstanceDropped):
+            del self.by_name[name_key(dropped["name"])]
+        elif edited := event.body_if(MetadataChanged):
+            row = row_of(edited["reference_id"])
+            self.described[row], self.first_tag[row] = event.position, len(self.tag)
+            self._tag(row, edited["description"])
         elif retired := event.body_if(RetirementChanged):
-            self._set_active(row_of(retired["reference_id"]), event.type == Kind.REFERENCE_RESTORED)
-            self._touch(event, retired["substance"])
+            row, restored = row_of(retired["reference_id"]), event.type == Kind.REFERENCE_RESTORED
+            self._set_active(row, restored)
+            if restored:
+                self._place(row, substance)
+            if "fingerprint" in retired:
+                self.by_fingerprint[retired["fingerprint"]] = retired["reference_id"]
 
     def _add(self, position: int, reference: StoredReference, spectrum: StoredSpectrum) -> None:
         self._ensure(reference["substance"], reference["name"], reference["provisional"])
@@ -121,10 +166,19 @@ class Catalogue:
         self.position.append(position)
         self.substance.append(reference["substance"])
         self.active.append(True)
+        self.described.append(position)
+        self.first_tag.append(len(self.tag))
         self.by_fingerprint[reference["fingerprint"]] = reference["id"]
+        self._tag(row, spectrum)
+
+    def _tag(self, row: int, spectrum: StoredSpectrum) -> None:
         for tag in _tags(spectrum):
             self.tag.append(tag)
             self.tag_row.append(row)
+
+    def _place(self, row: int, substance: int) -> None:
+        """A dropped substance takes its name again, or gives the reference to the one that has that name now."""
+        self.substance[row] = self.by_name.setdefault(name_key(self.names[substance]), substance)
 
     def _ensure(self, substance: int, name: str, provisional: bool) -> None:
         if substance == len(self.names):
@@ -142,7 +196,6 @@ class Catalogue:
         del self.by_name[name_key(self.names[substance])]
         self.by_name[name_key(name)] = substance
         self.names = [*self.names[:substance], name, *self.names[substance + 1 :]]
-        self.provisional[substance] = False
 
     def _merge(self, source: int, target: int) -> None:
         kept = () if self.provisional[source] else (self.names[source],)
@@ -155,8 +208,19 @@ class Catalogue:
         self.merged_into[source] = target
         self.times_seen[target] += self.times_seen[source]
 
-    def _aliases_but(self, substance: int, name: str) -> tuple[str, ...]:
-        return tuple(alias for alias in self.aliases.get(substance, ()) if name_key(alias) != name_key(name))
+    def _part(self, parted: SubstancesParted) -> None:
+        source, holder = parted["substance"], parted["out_of"]
+        self._set_aliases(holder, self._aliases_but(holder, parted["name"], *parted["aliases"]))
+        self._set_aliases(source, tuple(parted["aliases"]))
+        self.by_name[name_key(parted["name"])] = source
+        self.substance[row_of(np.array(parted["reference_ids"], int))] = source
+        self.merged_into[np.array(parted["family"], int)] = source
+        self.merged_into[source] = 0
+        self.times_seen[holder] = max(self.times_seen[holder] - self.times_seen[source], 0)
+
+    def _aliases_but(self, substance: int, *names: str) -> tuple[str, ...]:
+        keys = set(map(name_key, names))
+        return tuple(alias for alias in self.aliases.get(substance, ()) if name_key(alias) not in keys)
 
     def _set_aliases(self, substance: int, aliases: tuple[str, ...]) -> None:
         self.by_name.update(dict.fromkeys(map(name_key, aliases), substance))

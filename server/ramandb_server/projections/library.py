@@ -2,13 +2,14 @@
 
 import functools
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import msgpack
 import numpy as np
 from numpy.typing import NDArray
 
 from ramandb_proto.values.answers import Hit
+from ramandb_server.log.bodies import MetadataChanged, StoredSpectrum
 from ramandb_server.log.events import Event
 from ramandb_server.log.packing import unpack_spectrum
 from ramandb_server.log.store import EventLog
@@ -38,9 +39,10 @@ class Library:
         self.active: Flags = catalogue.active.view()
         self.position: Ids = catalogue.position.view()
         self.provisional: Flags = catalogue.provisional.view()
-        self.names, self.aliases = catalogue.names, catalogue.aliases
+        self.names, self.aliases, self.groups = catalogue.names, catalogue.aliases, catalogue.groups
         self.count = len(self.substance)
         self._tags = catalogue.tag.view(), catalogue.tag_row.view()
+        self._described, self._first_tag = catalogue.described.view(), catalogue.first_tag.view()
         self._any_retired, self._codes_digest = catalogue.retired > 0, coded.digest
 
     def prepare(self, spectrum: Spectrum) -> tuple[Prepared, int | None]:
@@ -62,7 +64,8 @@ class Library:
         found = np.ones(self.count, bool)
         for key, value in where.items():
             has = np.zeros(self.count, bool)
-            has[rows[tags == np.uint64(tag_of(key, value))]] = True
+            places = np.flatnonzero(tags == np.uint64(tag_of(key, value)))
+            has[rows[places[places >= self._first_tag[rows[places]]]]] = True  # earlier tags were edited away
             found &= has
         return found
 
@@ -81,6 +84,11 @@ class Library:
         found = np.zeros(size, bool)
         found[[id_ for name, id_ in self.catalogue.by_name.copy().items() if key in name and id_ < size]] = True
         return found
+
+    def common_group(self, substance_ids: Iterable[int]) -> str | None:
+        """The group that all of these substances belong to, if there is one."""
+        groups = {self.groups.get(int(substance)) for substance in substance_ids}
+        return groups.pop() if len(groups) == 1 else None
 
     def rows_of(self, substance: int) -> Ids:
         """The rows of a substance's references in use."""
@@ -105,7 +113,20 @@ class Library:
         event = self.event(row)
         spectrum = unpack_spectrum(event.spectrum)
         assert spectrum, "the points of a reference are always kept"
+        if self._described[row] != event.position:
+            spectrum = spectrum.replace(metadata=self.description(row)["metadata"])
         return self.instruments.correct(spectrum, event.calibration)
+
+    def description(self, row: int) -> StoredSpectrum:
+        """A reference's instrument, laser and metadata as they are now. Its points may be absent."""
+        event = self.log.event(int(self._described[row]))
+        edited = event.body_if(MetadataChanged)
+        return edited["description"] if edited else event.body["spectrum"]
+
+    def credit(self, row: int) -> tuple[str, str]:
+        """A reference's source and its terms of use: the metadata `source` and `terms`. Either may be empty."""
+        metadata = self.description(row)["metadata"]
+        return metadata.get("source", ""), metadata.get("terms", "")
 
     def event(self, row: int) -> Event:
         """The event that brought a reference."""
@@ -126,4 +147,6 @@ class Library:
         digest = hashlib.sha256(msgpack.packb([self._codes_digest, names, sorted(self.aliases.items())]))
         for column in (self.substance, self.active, self.provisional, *self._tags):
             digest.update(column.data)
+        if self.groups:  # a library without any keeps the digest that it had before there were groups
+            digest.update(msgpack.packb(sorted(self.groups.items())))
         return digest.hexdigest()[:32]

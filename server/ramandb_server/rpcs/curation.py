@@ -34,6 +34,14 @@ def merge(engine: Engine, request: pb.MergeRequest, call: Call) -> library_pb2.S
 
 
 @rpc(Role.CURATOR)
+def group(engine: Engine, request: pb.GroupRequest, call: Call) -> library_pb2.SubstancePage:
+    changed = [
+        _change(engine, curate.group, name, request.group, call.actor, request.reason) for name in request.substances
+    ]
+    return library_pb2.SubstancePage(substances=[substance_message(engine.library, id_) for id_ in changed])
+
+
+@rpc(Role.CURATOR)
 def retire(engine: Engine, request: pb.ReferenceChange, call: Call) -> library_pb2.Reference:
     changed = _change(engine, curate.set_active, request.reference_id, False, call.actor, request.reason)
     return reference_message(engine.library, changed)

@@ -94,6 +94,7 @@ def substance_message(library: Library, substance: int) -> pb.Substance:
         provisional=bool(library.provisional[substance]),
         references=int(library.reference_counts[substance]),
         times_seen=library.catalogue.times_seen[substance],
+        group=library.groups.get(substance),
     )
 
 

@@ -19,7 +19,18 @@ from tests.simulated import references, scan
 # RPCs that change something, or are for admins, with the least role that may call each.
 ABOVE_READER = {
     "instrument": {"Stream"},
-    "curator": {"Add", "Calibrate", "RevokeCalibration", "Rename", "Alias", "Merge", "Retire", "Restore", "Label"},
+    "curator": {
+        "Add",
+        "Calibrate",
+        "RevokeCalibration",
+        "Rename",
+        "Alias",
+        "Merge",
+        "Retire",
+        "Restore",
+        "Label",
+        "Group",
+    },
     "admin": {"ChangeSettings", "Replay", "Verify", "CreateToken", "ListTokens", "RevokeToken"},
 }
 

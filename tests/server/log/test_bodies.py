@@ -23,15 +23,21 @@ BODY_KEYS = {
     "scan_observed": "spectrum calibration code span identification reference reference_id name shift warnings key "
     "receipt",
     "observation_labelled": "observation confirmed substance name reference_id reference spectrum calibration reason",
-    "substance_renamed": "substance name was reason",
+    "substance_renamed": "substance name was reason provisional",
     "alias_added": "substance name alias reason",
     "alias_removed": "substance name alias reason",
     "substances_merged": "substance into was name reason",
-    "reference_retired": "reference_id substance name reason",
-    "reference_restored": "reference_id substance name reason",
+    "substances_parted": "substance out_of name was reference_ids aliases family reason",
+    "substance_grouped": "substance name group was reason",
+    "substance_dropped": "substance name reason",
+    "reference_moved": "reference_id substance name was reason",
+    "metadata_changed": "reference_id substance name description was reason",
+    "reference_retired": "reference_id substance name reason fingerprint",
+    "reference_restored": "reference_id substance name reason fingerprint",
     "instrument_calibrated": "instrument step_kind step report scans references reason",
     "calibration_revoked": "instrument revoked reason",
 }
+LATER_KINDS = {"substances_parted", "substance_grouped", "substance_dropped", "reference_moved", "metadata_changed"}
 PART_KEYS = {
     "StoredArray": "dtype data",
     "StoredSpectrum": "x y name unit laser_nm instrument metadata",
@@ -50,7 +56,7 @@ PART_KEYS = {
 
 
 def keys_of(stored_type):
-    return " ".join(stored_type.__annotations__)
+    return " ".join(key for key in stored_type.__annotations__ if key not in ("command", "undoes"))
 
 
 def fits(value, hint):
@@ -72,7 +78,7 @@ def misfits(folder):
     """The events on disk that their types do not describe. The log must have every kind."""
     with read_only_log(folder) as log:
         stored = [msgpack.unpackb(value) for value in log.values(log.position)]
-    assert {event["type"] for event in stored} == set(Kind)
+    assert {event["type"] for event in stored} == set(Kind) - LATER_KINDS
     return [event["type"] for event in stored if not fits(event["body"], BODY_TYPES[event["type"]])]
 
 

@@ -1,0 +1,89 @@
+"""Which command each change came from, and which changes have been undone."""
+
+import functools
+from collections.abc import Iterator, Mapping
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+import xxhash
+
+from ramandb_server.log.bodies import Kind
+from ramandb_server.log.events import Event
+from ramandb_server.projections.column import Column
+
+RUN_SECONDS = 2.0  # additions that name no command were one command if they came closer together than this
+_COLUMNS = {"position": "<i8", "command": "<u8", "actor": "<u8", "undoes": "<i8", "undone": "?"}
+
+
+@functools.lru_cache(maxsize=256)
+def _hash_of(*texts: str) -> int:
+    return xxhash.xxh3_64_intdigest("\n".join(texts).encode())
+
+
+def _is_change(event: Event) -> bool:
+    """Whether somebody could want the event undone."""
+    if event.type == Kind.SCAN_OBSERVED:
+        return event.reference is not None
+    return event.position > 1 and event.type not in (Kind.RECODING_STARTED, Kind.REFERENCES_RECODED)
+
+
+class Journal:
+    """An entry for each change, in the log's order. Only the writer may use it."""
+
+    position: Column
+    command: Column
+    actor: Column
+    undoes: Column
+    undone: Column
+
+    def __init__(self, saved: Mapping[str, Any] | None = None) -> None:
+        for name, dtype in _COLUMNS.items():
+            setattr(self, name, Column(dtype, saved[name] if saved else b""))
+        self._run_end: float = saved["run_end"] if saved else 0.0  # when the last entry came, if it can start a run
+
+    def save(self) -> dict[str, Any]:
+        return {name: getattr(self, name).live().tobytes() for name in _COLUMNS} | {"run_end": self._run_end}
+
+    def apply(self, event: Event) -> None:
+        if not _is_change(event):
+            return
+        self.command.append(self._command_of(event))
+        self.position.append(event.position)
+        self.actor.append(_hash_of(event.actor))
+        self.undoes.append(target := event.body.get("undoes", 0))
+        self.undone.append(False)
+        undone = True
+        while target and (entry := self.entry(target)) is not None:  # undoing an undo puts the change back
+            self.undone[entry] = undone
+            target, undone = self.undoes[entry], not undone
+
+    def _command_of(self, event: Event) -> int:
+        run_end, self._run_end = self._run_end, 0.0
+        if key := event.body.get("command"):
+            return _hash_of(event.actor, key)
+        if event.type == Kind.REFERENCE_ADDED and not event.body["reference"]["provisional"]:
+            self._run_end, last = datetime.fromisoformat(event.time).timestamp(), len(self.position) - 1
+            if abs(self._run_end - run_end) < RUN_SECONDS and self.actor[last] == _hash_of(event.actor):
+                return self.command[last]
+        return event.position
+
+    def entry(self, position: int) -> int | None:
+        """The entry of the event at a position, if that is a change."""
+        entry = int(self.position.live().searchsorted(position))
+        return entry if entry < len(self.position) and self.position[entry] == position else None
+
+    def command_at(self, entry: int) -> list[int]:
+        """The positions of the changes that came from one command with this one, and that still stand."""
+        same = self.command.live() == np.uint64(self.command[entry])
+        return self.position.live()[same & ~self.undone.live()].tolist()
+
+    def commands(self, actor: str | None = None) -> Iterator[list[int]]:
+        """The positions of each command that stands, the latest first. Undoing is not counted as one."""
+        left = ~self.undone.live() & (self.undoes.live() == 0)
+        if actor is not None:
+            left &= self.actor.live() == np.uint64(_hash_of(actor))
+        while left.any():
+            entry = int(np.flatnonzero(left)[-1])
+            yield self.command_at(entry)
+            left &= self.command.live() != np.uint64(self.command[entry])

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 
+from ramandb_proto.methods import methods
 from ramandb_server.database.engine import Engine
 from ramandb_server.serve.grpc_server import GrpcServer
 from ramandb_server.service import Service
@@ -44,6 +45,12 @@ def server_process(folder, *flags, port=0, **popen):
         first_line = process.stdout.readline()
         assert first_line.startswith("Serving"), "the server did not start"
         yield process, first_line.split()[-1]
+
+
+def raw(channel, rpc):
+    """The RPC without the SDK's window and resending."""
+    method = methods()[rpc]
+    return getattr(channel, method.shape)(method.path, method.request.SerializeToString, method.response.FromString)
 
 
 def free_port():

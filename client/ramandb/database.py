@@ -32,7 +32,8 @@ class Database(
     Threads may share it. Beside the errors that each method lists, any call can raise `Unavailable` (the database is
     closed, or its server cannot be reached), `DeadlineExceeded`, `Unauthenticated`, `PermissionDenied` (the token's
     role is too low), `LimitExceeded` (the request is too large, or the server too busy) and `StorageError`. A replica
-    refuses every change with `Conflict`. A method that returns an iterator may raise only as you iterate.
+    refuses every change with `Conflict`. An error's `retryable` says whether the same call may succeed later. A method
+    that returns an iterator may raise only as you iterate.
 
     Attributes:
         timeout: The seconds that a call, or one scan of a stream, may wait for its reply. None is for ever.

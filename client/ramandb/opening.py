@@ -25,6 +25,7 @@ def open(
     create: bool = True,
     actor: str | None = None,
     timeout: float | None = DEFAULT_TIMEOUT,
+    accept_loss: bool = False,
 ) -> Database:
     """Open the database in a folder, in this process. If a server holds the folder, connect to that server.
 
@@ -33,6 +34,7 @@ def open(
         create: Whether to make a database if the folder has none.
         actor: Who the log says made the changes; by default, the user's login name.
         timeout: The seconds that a call may wait for its reply. None is for ever.
+        accept_loss: Whether to go on from a log that lacks events which it once had, as an older copy does.
 
     Returns:
         The database. Close it, or use it in a `with` statement.
@@ -40,7 +42,7 @@ def open(
     Raises:
         NotFound: The folder has no database, and `create` is false.
         Conflict: Another process that is not a server has the folder open.
-        StorageError: The folder cannot be used: it is damaged, not writable, or of a newer format.
+        StorageError: The folder cannot be used: it is damaged, not writable or of a newer format, or its log went back.
 
     Example:
         ```python
@@ -61,7 +63,7 @@ def open(
     from ramandb_server.service import Service
 
     try:
-        engine = Engine(path, wait=LOCK_WAIT)
+        engine = Engine(path, wait=LOCK_WAIT, accept_loss=accept_loss)
     except Conflict:
         if _owners_endpoint(path):  # the holder was a server that was still starting
             return open(path, actor=actor, timeout=timeout)

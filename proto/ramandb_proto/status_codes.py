@@ -2,6 +2,7 @@
 
 from ramandb_spectra import errors
 
+RETRYABLE_TRAILER = "ramandb-retryable"  # with a failure, says that the same call may succeed later
 _ERRORS: dict[str, type[errors.Error]] = {
     "INVALID_ARGUMENT": errors.InvalidInput,
     "RESOURCE_EXHAUSTED": errors.LimitExceeded,
@@ -20,5 +21,5 @@ def code_of(error: BaseException) -> str:
     return next((code for code, kind in _ERRORS.items() if isinstance(error, kind)), "INTERNAL")
 
 
-def error_of(code: str, message: str) -> errors.Error:
-    return _ERRORS.get(code, errors.Error)(message)
+def error_of(code: str, message: str, *, retryable: bool = False) -> errors.Error:
+    return _ERRORS.get(code, errors.Error)(message, retryable=retryable)

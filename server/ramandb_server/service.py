@@ -12,8 +12,9 @@ from typing import Any
 
 from ramandb_proto.methods import Method
 from ramandb_server.access.call import Call
+from ramandb_server.access.slots import Slots
 from ramandb_server.database.engine import Engine
-from ramandb_spectra.errors import Error, LimitExceeded, PermissionDenied
+from ramandb_spectra.errors import Error, PermissionDenied
 
 logger = logging.getLogger("ramandb")
 
@@ -24,26 +25,6 @@ class Limits:
 
     streams: int = 256
     heavy_jobs: int = 4
-
-
-class Slots:
-    """Room for a number of calls of one kind."""
-
-    def __init__(self, limit: int, busy: str) -> None:
-        self.taken, self._limit, self._busy = 0, limit, busy
-        self._lock = threading.Lock()
-
-    def __enter__(self) -> None:
-        with self._lock:
-            if self.taken >= self._limit:
-                raise LimitExceeded(
-                    f"{self._limit} {self._busy}, which is the server's limit; try again when one has ended"
-                )
-            self.taken += 1
-
-    def __exit__(self, *failure: object) -> None:
-        with self._lock:
-            self.taken -= 1
 
 
 @functools.cache
@@ -71,6 +52,9 @@ class Service:
         with self._admitted(method, request, call) as handler:
             yield from handler(self.engine, request, call)
 
+    def is_heavy(self, method: Method, request: Any) -> bool:
+        return bool(handler_of(method).terms.heavy(request))  # type: ignore[attr-defined]
+
     def turned_away(self, peer: str, error: Error) -> None:
         """Note a caller who had no valid token."""
         logger.warning("refused a caller: %s", error, extra={"peer": peer})
@@ -87,12 +71,12 @@ class Service:
             raise PermissionDenied(
                 f"{method.name} needs the role {terms.role}, and this token has {call.role}; ask the admin for another"
             )
-        call.stopping = self.stopping
+        call.stopping, call.heavy_jobs = self.stopping, self.heavy_jobs
         call.check_running()
         with contextlib.ExitStack() as held:
             if method.request_stream or method.response_stream:
                 held.enter_context(self.streams)
-            if terms.heavy(request):
+            if self.is_heavy(method, request):
                 held.enter_context(self.heavy_jobs)
             try:
                 yield handler

@@ -2,7 +2,16 @@
 
 
 class Error(Exception):
-    """The root of all ramandb errors. Its one argument is a message that names the cause and the remedy."""
+    """The root of all ramandb errors. Its message names the cause and the remedy.
+
+    `retryable` is true if the same call may succeed later, as when the server is busy or its disk is full.
+    """
+
+    retryable = False
+
+    def __init__(self, *message: object, retryable: bool = False) -> None:
+        super().__init__(*message)
+        self.retryable |= retryable
 
 
 class InvalidInput(Error, ValueError):
@@ -14,7 +23,7 @@ class FormatError(InvalidInput):
 
 
 class LimitExceeded(Error):
-    """The input is past a stated size, or the server has no room for another call of this kind."""
+    """The input is past a stated size, or (if `retryable`) the server has no room for another call of this kind."""
 
 
 class NotFound(Error, LookupError):
@@ -26,15 +35,19 @@ class Conflict(Error):
 
 
 class StorageError(Error):
-    """The database folder cannot be read or written: it is full, damaged or of a newer format."""
+    """The database folder cannot be read or written: it is full (then `retryable`), damaged or of a newer format."""
 
 
 class Unavailable(Error):
     """The server, or a part of it, cannot be reached. The call may succeed later."""
 
+    retryable = True
+
 
 class DeadlineExceeded(Error):
     """The call ran past its deadline."""
+
+    retryable = True
 
 
 class Cancelled(Error):

@@ -1,4 +1,5 @@
 import contextlib
+import errno
 import json
 import subprocess
 import sys
@@ -6,7 +7,9 @@ import sys
 import pytest
 
 import ramandb
+from ramandb.cli.commands import stream_watch
 from ramandb.watching import UNENDED_PATIENCE, Watcher
+from ramandb_server.log.store import EventLog
 from ramandb_spectra.formats.options import Options
 from tests.serving import free_port, served
 from tests.simulated import scan, write
@@ -109,6 +112,23 @@ def test_command_takes_each_file_once_across_a_kill_and_a_server_restart(inbox, 
             assert second.wait(30) == 0
             assert len(list(database.references(where={"line": "2"}))) == database.status().references == 3
     assert table.read_text(encoding="utf-8-sig").count("source,verdict") == 1
+
+
+def test_files_wait_while_the_disk_is_full(inbox, db, monkeypatch):
+    commit, faults = EventLog._commit, [OSError(errno.ENOSPC, "No space left on device")] * 2
+
+    def commit_unless_full(*arguments):
+        if faults:
+            raise faults.pop()
+        commit(*arguments)
+
+    monkeypatch.setattr(EventLog, "_commit", commit_unless_full)
+    monkeypatch.setattr(stream_watch, "RETRY_SECONDS", 0)
+    monkeypatch.setattr(db, "close", lambda: None)
+    write(inbox / "a.txt", scan(1))
+    watcher = Watcher(inbox, Options(), print, settle=0)
+    _, seen = next(stream_watch.stream_watched(watcher, lambda: db, lambda spectrum: spectrum, True))
+    assert (faults, seen.position, db.status().observations) == ([], 2, 1)
 
 
 def test_mistakes_are_named(cli, inbox):

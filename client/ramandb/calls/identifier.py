@@ -3,13 +3,15 @@
 import uuid
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 from ramandb.calls.caller import Caller
 from ramandb.calls.fields import Regions, as_text, one_or_many, region_fields, require_spectrum
 from ramandb_proto.convert import from_message
 from ramandb_proto.values.answers import Identification, Observation, observation_of
 from ramandb_spectra.spectrum import Spectrum
+
+A = TypeVar("A", bound=Identification)
 
 
 @dataclass(frozen=True)
@@ -141,7 +143,8 @@ class IdentifierCalls(Caller):
         """
         options = _search_fields(k, metric, region, exclude, where, as_of, band)
         requests = ({"spectrum": require_spectrum(spectrum), **options} for spectrum in one_or_many(spectra))
-        return (from_message(reply, Identification) for reply in self._exchange("IdentifyMany", requests))
+        answers = (from_message(reply, Identification) for reply in self._exchange("IdentifyMany", requests))
+        return self._raise_for_options(answers, options)
 
     def stream(self, spectra: Iterable[Spectrum | Scan], k: int = 5, *, enrol: bool = True) -> Iterator[Observation]:
         """Log each scan, name it, and enrol it if it is unknown. Nothing is sent until you iterate.
@@ -170,7 +173,15 @@ class IdentifierCalls(Caller):
                 print(seen.position, seen.verdict, seen.name, seen.enrolled)
             ```
         """
-        return map(observation_of, self._exchange("Stream", scan_fields(one_or_many(spectra), k, enrol)))
+        replies = self._exchange("Stream", scan_fields(one_or_many(spectra), k, enrol))
+        return self._raise_for_options(map(observation_of, replies), {"k": k})
+
+    def _raise_for_options(self, answers: Iterator[A], options: Mapping[str, Any]) -> Iterator[A]:
+        """The server refuses a bad field scan by scan. If it is one that all of them share, that is an error here."""
+        for answer in answers:
+            if not answer.library_position:
+                self._call("Identify", **options)
+            yield answer
 
 
 def scan_fields(scans: Iterable[Spectrum | Scan], k: int, enrol: bool) -> Iterator[dict[str, Any]]:

@@ -10,7 +10,7 @@ import grpc
 from ramandb.transports.endpoint import Endpoint
 from ramandb.transports.transport import Replies
 from ramandb_proto.methods import ACTOR_HEADER, MAX_MESSAGE_BYTES, Method
-from ramandb_proto.status_codes import error_of
+from ramandb_proto.status_codes import RETRYABLE_TRAILER, error_of
 from ramandb_spectra.errors import Cancelled, DeadlineExceeded, Error, Unauthenticated, Unavailable
 
 CHANNEL_OPTIONS = [
@@ -23,6 +23,7 @@ CHANNEL_OPTIONS = [
     ("grpc.use_local_subchannel_pool", 1),  # a new client does not inherit another's wait to reconnect
 ]
 SERVER_CANCELLED = ("CANCELLED", "Cancelling all calls")  # gRPC's own words for a call that met a server shutting down
+SERVER_FULL = "Concurrent RPC limit exceeded"  # and for one that found no worker
 
 
 class Remote:
@@ -73,9 +74,11 @@ class Remote:
             raise Unavailable("the database is closed; open it again") from None
 
     def _error(self, failure: Any, endpoint: Endpoint) -> Error:
-        error = error_of(failure.code().name, failure.details() or "")
+        message = failure.details() or ""
+        retryable = RETRYABLE_TRAILER in dict(failure.trailing_metadata() or ()) or message.startswith(SERVER_FULL)
+        error = error_of(failure.code().name, message, retryable=retryable)
         if isinstance(error, Cancelled) and str(error) in SERVER_CANCELLED:
-            error = Unavailable("the server is stopping")
+            error = Unavailable("the server ended the call: it is stopping, or the replies were left unread")
         if self._locate and isinstance(error, Unavailable | Unauthenticated):
             self._move(self._locate())
             return Unavailable(f"the folder's server has stopped or restarted; try again ({error})")

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
+from ramandb_server.access.slots import Slots
 from ramandb_spectra.errors import Cancelled, DeadlineExceeded, InvalidInput, LimitExceeded, Unavailable
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -29,7 +30,7 @@ class Role(enum.StrEnum):
 
 @dataclass
 class Call:
-    """`deadline` is on the clock of `time.monotonic`. The service sets `stopping` to its own.
+    """`deadline` is on the clock of `time.monotonic`. The service sets `stopping` and `heavy_jobs` to its own.
 
     `still_admitted` raises once the caller's token has been revoked.
     """
@@ -40,6 +41,7 @@ class Call:
     cancelled: threading.Event = field(default_factory=threading.Event)
     stopping: threading.Event = field(default_factory=threading.Event)
     still_admitted: Callable[[], object] = lambda: None
+    heavy_jobs: Slots = field(default_factory=lambda: Slots(1, "heavy job is running"))
 
     def check(self) -> None:
         """Raise if nobody waits for the result any more. Long work calls this often."""

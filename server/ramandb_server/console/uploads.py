@@ -5,7 +5,7 @@ import secrets
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from ramandb_spectra.errors import Error, LimitExceeded, NotFound
 from ramandb_spectra.formats import archives, reading
@@ -16,6 +16,7 @@ MAX_FILE_BYTES = 256 * 2**20  # a 200 × 200 map of 1,600 points, as 32-bit floa
 MAX_SPECTRA = 50_000  # in one file; a few minutes of identifying
 MAX_HELD_BYTES = 2**30  # of all files' spectra together; that same map, with its axes, as doubles
 SPECTRUM_BYTES = 2**10  # what a spectrum costs beside its arrays
+POINT_BYTES = 16  # its x and y
 _REMEDY = "use `ramandb identify` or `ramandb add` for it"
 
 
@@ -43,7 +44,11 @@ def read_upload(
 ) -> Upload:
     """`changes` are to each spectrum's fields. The name is only a label: nothing is written to disk."""
     upload = Upload()
-    for label, found in _files(data, name, options):
+
+    def within_room() -> Options:
+        return replace(options, max_points=(MAX_HELD_BYTES - upload.size) // POINT_BYTES)
+
+    for label, found in _files(data, name, within_room):
         interrupt()
         if isinstance(found, Error):
             upload.errors.append(str(found))
@@ -57,19 +62,20 @@ def read_upload(
     return upload
 
 
-def _files(data: bytes, name: str, options: Options) -> Iterator[tuple[str, list[Spectrum] | Error]]:
+def _files(data: bytes, name: str, options: Callable[[], Options]) -> Iterator[tuple[str, list[Spectrum] | Error]]:
+    """`options` is asked before each file, whose reading stops once it is past the room that is left."""
     try:
         archive = archives.open_zip(io.BytesIO(data)) if data[:4] in archives.MARKS else None
     except Error as error:
         raise type(error)(f"{name}: {error}") from None
     if archive is None or archives.is_workbook(archive):
-        yield name, reading.read_bytes(data, name, options)
+        yield name, reading.read_bytes(data, name, options())
         return
     for member in reading.members(archive, name):
         label = f"{name}/{member.filename}"
         try:
             check_file_size(label, member.file_size)
-            yield label, reading.read_member(archive, member, name, options)
+            yield label, reading.read_member(archive, member, name, options())
         except Error as error:
             yield label, error
 

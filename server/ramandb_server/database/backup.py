@@ -10,17 +10,17 @@ from pathlib import Path
 from ramandb_proto.values.holdings import Status
 from ramandb_proto.values.operations import Copy
 from ramandb_server.database.engine import Engine
-from ramandb_server.database.folder import LOCK_NAME, Folder
+from ramandb_server.database.folder import LOCK_NAME, Folder, has_keys, refuse_to_replace
 from ramandb_server.database.replay import status_of
-from ramandb_server.log.durable import move, replacing
+from ramandb_server.log.durable import move, replacing, scratch_folder
 from ramandb_server.log.events import Event, now, unseal
 from ramandb_server.log.store import FILE_NAME, FORMAT, EventLog
 from ramandb_server.projections.checkpoint import FOLDER_NAME
+from ramandb_server.projections.reached import forget_reached
 from ramandb_spectra.errors import Conflict, Error, InvalidInput, NotFound, StorageError
 
 MANIFEST = "backup.json"
 COMMIT_BYTES = 16 * 2**20  # enough to make the fsyncs a small part of the time
-_STAGING = "incoming.partial"
 
 
 def unseal_following(values: Sequence[bytes], log: EventLog) -> list[Event]:
@@ -45,19 +45,23 @@ def build(values: Iterable[bytes], into: Path) -> Status:
             raise StorageError(
                 f"the events do not make a library ({error!r}); `ramandb verify` on their source names the bad one"
             ) from error
-        shutil.rmtree(into / FOLDER_NAME, ignore_errors=True)
-        if (staged / FOLDER_NAME).exists():
-            move(staged / FOLDER_NAME, into / FOLDER_NAME)
+        _publish(staged, into)
+        with contextlib.suppress(OSError):  # they can be rebuilt
+            (into / FOLDER_NAME).mkdir(exist_ok=True)
+            for made in (staged / FOLDER_NAME).iterdir():
+                made.replace(into / FOLDER_NAME / made.name)
     return status
 
 
 def back_up(values: Iterable[bytes], into: Path) -> Copy:
     """A backup is a log, and a note of where that ends."""
     with _staging(into) as staged:
+        refuse_to_replace(into / MANIFEST, lambda file: has_keys(file, {"format", "position", "hash", "time"}, set()))
         position, last_hash = _fill(staged, values)
         manifest = {"format": FORMAT, "position": position, "hash": last_hash.hex(), "time": now()}
         with replacing(into / MANIFEST) as file:
             file.write(json.dumps(manifest, indent=2).encode() + b"\n")
+        _publish(staged, into)
     (into / LOCK_NAME).unlink(missing_ok=True)
     return Copy(str(into), position, last_hash.hex())
 
@@ -82,27 +86,28 @@ def read_backup(folder: Path) -> Iterator[bytes]:
 
 @contextlib.contextmanager
 def _staging(into: Path) -> Iterator[Path]:
-    """A folder inside `into`, whose log becomes that of `into` if the block ends well."""
+    """Hold `into`, and give a scratch folder inside it. Whatever else it holds is left alone."""
 
     def refuse_if_taken() -> None:
         if (into / FILE_NAME).exists():
             raise Conflict(f"{into} already holds a database or a backup, and none is ever replaced; name a new folder")
 
     refuse_if_taken()
-    new, staged = not into.exists(), into / _STAGING
-    with contextlib.closing(Folder(into)):
-        refuse_if_taken()
-        shutil.rmtree(staged, ignore_errors=True)  # left by a copy that was killed
-        try:
-            staged.mkdir()
-            yield staged
-            move(staged / FILE_NAME, into / FILE_NAME)
-        except BaseException:
-            if new:
-                shutil.rmtree(into, ignore_errors=True)
-            raise
-        finally:
-            shutil.rmtree(staged, ignore_errors=True)
+    new = not into.exists()
+    try:
+        with contextlib.closing(Folder(into)):
+            refuse_if_taken()
+            with scratch_folder(into) as staged:
+                yield staged
+    except BaseException:
+        if new and into.is_dir() and {file.name for file in into.iterdir()} <= {LOCK_NAME, MANIFEST}:
+            shutil.rmtree(into, ignore_errors=True)
+        raise
+
+
+def _publish(staged: Path, into: Path) -> None:
+    forget_reached(into / FOLDER_NAME)  # of a log that was deleted to make way for this one
+    move(staged / FILE_NAME, into / FILE_NAME)
 
 
 def _fill(folder: Path, values: Iterable[bytes]) -> tuple[int, bytes]:

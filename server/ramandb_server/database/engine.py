@@ -10,27 +10,29 @@ from concurrent.futures import Future
 from pathlib import Path
 from typing import TypeVar
 
-from ramandb_server.database.folder import Folder
+from ramandb_server.database.folder import Folder, refuse_lost_log
 from ramandb_server.database.writer import Draft, Turn, Writer
 from ramandb_server.log.bodies import Kind, RecipeChanged
 from ramandb_server.log.packing import pack_recipe
 from ramandb_server.log.store import EventLog
-from ramandb_server.projections import checkpoint
+from ramandb_server.projections import checkpoint, reached
 from ramandb_server.projections.index import Indexes, LocalIndexes
 from ramandb_server.projections.library import Library
 from ramandb_server.projections.recipe import default_recipe
 from ramandb_server.projections.state import State
-from ramandb_spectra.errors import Conflict, InvalidInput
+from ramandb_spectra.errors import Conflict, InvalidInput, StorageError
 
 T = TypeVar("T")
 CHECKPOINT_EVENTS = 20_000  # about a second of replay
+RESTART_EVENTS = 500  # after replaying so many, a start saves them, or a server that keeps crashing gets ever slower
 
 
 class Engine:
     """Readers use `library`; whatever changes the database goes through `write`.
 
     `indexes` makes the place where indexes live from the log; by default they are in this process. `read_only` is
-    the reason that writes are refused with, for a log that is filled from elsewhere through `writer`.
+    the reason that writes are refused with, for a log that is filled from elsewhere through `writer`. A log that lacks
+    events which it once had is refused, unless `accept_loss`.
     """
 
     def __init__(
@@ -40,6 +42,7 @@ class Engine:
         wait: float = 0.0,
         indexes: Callable[[EventLog], Indexes] | None = None,
         read_only: str | None = None,
+        accept_loss: bool = False,
     ) -> None:
         self.read_only = read_only
         self.projections = path / checkpoint.FOLDER_NAME
@@ -48,13 +51,17 @@ class Engine:
         self._past_lock = threading.Lock()
         with contextlib.ExitStack() as opened:
             self.folder = opened.enter_context(contextlib.closing(Folder(path, wait)))
+            if accept_loss:
+                reached.forget_reached(self.projections)
+            refuse_lost_log(path)
             self.log = opened.enter_context(contextlib.closing(EventLog(path)))
+            self._awaited = self._refuse_loss()
             self.indexes = indexes(self.log) if indexes else LocalIndexes(self.projections)
             state, self._saved_at = checkpoint.restore_state(self.projections, self.log, self.indexes)
             checkpoint.remove_unused(self.projections, state)
-            self.writer = Writer(self.log, state, self._checkpoint_if_due)
+            self.writer = Writer(self.log, state, self._after_commit)
             opened.callback(self._finish)
-            self._checkpoint_if_due()
+            self._after_commit(RESTART_EVENTS)
             if not self.log.position and not read_only:
                 body = RecipeChanged(recipe=pack_recipe(default_recipe()), reason="a new database")
                 self.write(lambda draft: draft.record(Kind.RECIPE_CHANGED, "ramandb", body)).result()
@@ -63,6 +70,19 @@ class Engine:
     @property
     def library(self) -> Library:
         return self.writer.library
+
+    @property
+    def whole(self) -> bool:
+        """False for a replica that has never caught up with its primary."""
+        return self.log.position >= max(self._awaited, 1)
+
+    def await_position(self, position: int) -> None:
+        """Until the log gets there, even after a restart, this is not `whole`."""
+        try:
+            reached.note_awaited(self.projections, position)
+        except OSError as error:
+            raise StorageError(f"{self.projections} cannot be written ({error.strerror}); free some space") from error
+        self._awaited = position
 
     def write(self, job: Callable[[Draft], T], turn: Turn = Turn.SETTLED, *, more: bool = False) -> Future[T]:
         """Run a job in the writer. Its result comes once its events are on disk and in `library`."""
@@ -96,8 +116,27 @@ class Engine:
     def close(self) -> None:
         self._opened.close()
 
-    def _checkpoint_if_due(self) -> None:
-        if self.writer.state.position - self._saved_at >= CHECKPOINT_EVENTS:
+    def _refuse_loss(self) -> int:
+        """Gives the position that a replica has yet to reach, or 0."""
+        known, log = reached.read_reached(self.projections), self.log
+        if not known or known.is_in(log):
+            return 0
+        if known.awaited and self.read_only:
+            return known.position
+        if known.awaited:
+            fault = f"is a replica's, with only {log.position} of its primary's {known.position} events; follow again"
+        elif known.position > log.position:
+            fault = f"ends at event {log.position}, but had reached {known.position}; put the newer file back"
+        else:
+            fault = f"has another event {known.position} than it had, so it was replaced; put the right file back"
+        raise StorageError(
+            f"{log.path} {fault}, restore a backup, or go on without what is missing by `ramandb replay --accept-loss`"
+        )
+
+    def _after_commit(self, checkpoint_events: int | None = None) -> None:
+        if self.whole:
+            reached.note_reached(self.projections, self.log)
+        if self.writer.state.position - self._saved_at >= (checkpoint_events or CHECKPOINT_EVENTS):
             self.save_checkpoint()
 
     def _finish(self) -> None:

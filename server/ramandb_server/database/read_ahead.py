@@ -7,6 +7,7 @@ from concurrent.futures import Future
 from typing import TypeVar
 
 from ramandb_server.access.call import POLL_SECONDS, Call
+from ramandb_server.database.writer import in_series
 
 Q = TypeVar("Q")
 T = TypeVar("T")
@@ -42,6 +43,7 @@ def read_ahead(requests: Iterable[Q], start: Callable[[Q, bool], Future[T]], cal
         except Exception as error:
             received.put(error)
 
+    @in_series()
     def work() -> None:
         taken = 0
         try:

@@ -49,7 +49,7 @@ def replay_log(
 ) -> Iterator[ReplayProgress]:
     """Reads and writes go on meanwhile. Stopped part way, it leaves the live state and its recipe as they were."""
     if not engine.rebuilding.acquire(blocking=False):
-        raise Conflict("a replay is already running; wait for it to end")
+        raise Conflict("a replay is already running; wait for it to end", retryable=True)
     try:
         uncoded: list[int] = []
         recipe = amend_recipe(engine.library.recipe, **changes)

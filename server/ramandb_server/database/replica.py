@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import threading
+import time
 from collections.abc import Callable, Generator, Sequence
 from typing import Protocol
 
@@ -13,6 +14,7 @@ from ramandb_server.database.writer import Draft, Turn
 from ramandb_spectra.errors import Error, Unavailable
 
 RETRY_SECONDS = 0.5
+PATIENCE_SECONDS = 60.0  # for a link that broke in the first catch-up; outlasts a restart of the primary
 
 logger = logging.getLogger("ramandb")
 
@@ -30,8 +32,8 @@ class Pages(Protocol):
 class Replica:
     """Follows from when it is made until `stop`, across any break. The engine must be read-only.
 
-    Making one first catches up, so that no answer comes from half a library. It raises if the primary refuses, or
-    has another history. That the primary is down stops only a replica that has nothing yet.
+    Making one first catches up. It raises if the primary refuses, or has another history. That the primary is down
+    stops only a replica that has never caught up, so that no answer comes from half a library.
     """
 
     def __init__(self, engine: Engine, copy_log: Callable[[CopyLogRequest], Pages]) -> None:
@@ -41,22 +43,14 @@ class Replica:
         self._stopping = threading.Event()
         self._cancel: Callable[[], object] = lambda: None
         self._complaint = ""
-        try:
-            with contextlib.closing(self._copy()) as pages:
-                goal = next(pages)
-                while engine.log.position < goal:
-                    next(pages)
-        except Unavailable as error:
-            if not engine.log.position:
-                raise
-            self._complain(error)
+        self._catch_up()
         self._thread = threading.Thread(target=self._follow, name="ramandb-replica", daemon=True)
         self._thread.start()
 
     @property
     def lag(self) -> int:
-        """Events that the primary is known to have and this log has not."""
-        return max(self.primary_position - self._engine.log.position, 0)
+        """Events that the primary is known to have and that the answers here do not know of."""
+        return max(self.primary_position - self._engine.writer.state.position, 0)
 
     def stop(self) -> None:
         self._stopping.set()
@@ -64,14 +58,35 @@ class Replica:
             self._cancel()
             self._thread.join(RETRY_SECONDS)
 
+    def _catch_up(self) -> None:
+        give_up = 0.0
+        while True:
+            try:
+                with contextlib.closing(self._copy()) as pages:
+                    goal = next(pages)
+                    give_up = time.monotonic() + PATIENCE_SECONDS
+                    while self._engine.log.position < goal:
+                        next(pages)
+                        give_up = time.monotonic() + PATIENCE_SECONDS
+                return
+            except Error as error:
+                if not error.retryable or (not self._engine.whole and time.monotonic() >= give_up):
+                    raise
+                self._complain(error)
+                if self._engine.whole:
+                    return
+            time.sleep(RETRY_SECONDS)
+
     def _follow(self) -> None:
         while not self._stopping.is_set():
             try:
-                for _ in self._copy():
+                for number, _ in enumerate(self._copy()):
+                    if not number and self.lag:  # a link is sound only if what comes over it can be taken in
+                        continue
                     if not self.connected:
                         logger.info("following the primary", extra={"position": self._engine.log.position})
                     self.connected, self._complaint = True, ""
-            except Error as error:
+            except Exception as error:
                 self._complain(error)
             self.connected = False
             self._stopping.wait(RETRY_SECONDS)
@@ -84,6 +99,8 @@ class Replica:
         try:
             for page in pages.messages:
                 self.primary_position = page.end
+                if not page.values and not self._engine.whole:
+                    self._engine.await_position(page.end)
                 if page.values:
                     self._adopt(list(page.values))
                 yield page.end
@@ -98,7 +115,7 @@ class Replica:
 
         self._engine.writer.submit(adopt, Turn.ALONE).result()
 
-    def _complain(self, error: Error) -> None:
+    def _complain(self, error: Exception) -> None:
         """Once for each kind of trouble, not at every try."""
         if type(error).__name__ != self._complaint and not self._stopping.is_set():
             logger.warning("not following the primary, and trying again: %s", error)

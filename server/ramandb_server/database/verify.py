@@ -18,10 +18,10 @@ from ramandb_server.database.engine import Engine
 from ramandb_server.database.folder import read_only_log
 from ramandb_server.database.replay import PROGRESS_EVENTS
 from ramandb_server.database.writer import Draft, Turn
-from ramandb_server.log.events import Event, damaged
+from ramandb_server.log.events import NO_HASH, Event, damaged
 from ramandb_server.log.packing import unpack_recipe
 from ramandb_server.log.store import EventLog
-from ramandb_server.projections import checkpoint
+from ramandb_server.projections import checkpoint, reached
 from ramandb_server.projections.column import Column
 from ramandb_server.projections.index import Indexes, LocalIndexes, ReferenceIndex
 from ramandb_server.projections.library import Library
@@ -98,6 +98,8 @@ def verify_folder(folder: Path, anchor: str = "", progress: Callable[[int, int],
                 "sound events with `ramandb replay --into NEW_FOLDER`"
             )
         claims = _checkpoint_claims(folder / checkpoint.FOLDER_NAME, problems)
+        if known := reached.read_reached(folder / checkpoint.FOLDER_NAME):
+            claims.append(_Claim("the note of the log's end", known.position, known.hash, {}))
         for step in _verify(log, log.position, claims, anchor, problems):
             if progress:
                 progress(step.done, step.total)
@@ -115,8 +117,8 @@ def _verify(
         anchored = yield from _replay(log, end, state, claims, bytes.fromhex(anchor), problems)
         if lost := [claim for claim in claims if claim.position > end]:
             raise StorageError(
-                f"event {end + 1} is missing: the log ends at {end}, but had reached {lost[0].position} when "
-                f"{lost[0].source} was written; restore a backup"
+                f"event {end + 1} is missing: the log ends at {end}, but had reached {lost[-1].position} when "
+                f"{lost[-1].source} was written; restore a backup"
             )
         if not anchored:
             problems.append("no event has the anchor's hash, so the log was cut short or rewritten; restore a backup")
@@ -160,11 +162,13 @@ def _has_receipt(log: EventLog, event: Event) -> bool:
 
 
 def _differences(claim: _Claim, state: State) -> list[str]:
-    if claim.hash != state.hash:
+    if claim.hash not in (state.hash, NO_HASH):
         return [
             f"{claim.source} knew event {claim.position} by another hash, so the log was rewritten or "
             "replaced; compare it with a backup"
         ]
+    if not claim.sums:
+        return []
     right = {**_claim("the log", state.save()).sums, **state.coded.index.save()}
     wrong = ", ".join(part for part, checksum in claim.sums.items() if checksum != right.get(part))
     return [f"{claim.source} differs from the log at event {claim.position} in its {wrong}; {_REBUILD}"] * bool(wrong)

@@ -1,19 +1,23 @@
 """The one thread that decides and appends."""
 
+import contextlib
 import enum
 import logging
 import queue
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future
+from contextvars import ContextVar
+from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from ramandb_server.log.bodies import Kind, StoredReference, StoredRow
 from ramandb_server.log.events import Event, seal
 from ramandb_server.log.store import EventLog
+from ramandb_server.projections.checkpoint import catch_up
 from ramandb_server.projections.library import Library
 from ramandb_server.projections.numbering import id_of
-from ramandb_server.projections.state import State, changes_library
+from ramandb_server.projections.state import MissingHistory, State, changes_library
 from ramandb_spectra.errors import StorageError, Unavailable
 from ramandb_spectra.names import name_key
 
@@ -89,7 +93,29 @@ class Turn(enum.Enum):
     ALONE = enum.auto()  # nothing is waiting in it, so the state is that of the whole log
 
 
-_Waiting = tuple[Callable[[Draft], Any], Turn, Future[Any]]
+@dataclass
+class _Series:
+    failure: BaseException | None = None
+
+    def note(self, future: Future[Any]) -> None:
+        self.failure = self.failure or future.exception()
+
+
+_series: ContextVar[_Series | None] = ContextVar("series", default=None)
+_Waiting = tuple[Callable[[Draft], Any], Turn, Future[Any], _Series]
+
+
+@contextlib.contextmanager
+def in_series() -> Iterator[None]:
+    """Of the jobs that this thread submits inside the block, none runs after one has failed.
+
+    A failure ends a stream, so a later job of it would be logged and never answered.
+    """
+    token = _series.set(_Series())
+    try:
+        yield
+    finally:
+        _series.reset(token)
 
 
 class Writer:
@@ -115,10 +141,12 @@ class Writer:
         Each caller bounds how many jobs it has waiting, which bounds the queue.
         """
         future: Future[T] = Future()
+        series = _series.get() or _Series()
+        future.add_done_callback(series.note)
         with self._submitting:
             if not self._open:
                 raise Unavailable("the database is closed; open it again")
-            self._jobs.put((job, turn, future))
+            self._jobs.put((job, turn, future, series))
         if not more:
             self._urgent.set()
         return future
@@ -137,13 +165,13 @@ class Writer:
 
     def _run(self) -> None:
         while waiting := self._next():
-            job, turn, future = waiting
+            job, turn, future, series = waiting
             if turn is Turn.ALONE or (turn is Turn.SETTLED and self._draft.references):
                 self._commit()
             recorded = len(self._draft.events)
             try:
-                if self.fault:
-                    raise self.fault
+                if failure := self.fault or series.failure:
+                    raise failure
                 self._done.append((future, job(self._draft)))
             except Exception as error:
                 future.set_exception(error)
@@ -180,8 +208,11 @@ class Writer:
 
     def _apply(self, events: list[Event]) -> None:
         try:
-            for event in events:
-                self.state.apply(event)
+            try:
+                for event in events:
+                    self.state.apply(event)
+            except MissingHistory:  # a replica that restarted while its primary was coding the references again
+                self.state = catch_up(State(self.state.indexes), self.log)
             if self.state.revision != self.library.revision:
                 self.library = Library(self.state, self.log)
         except Exception as error:

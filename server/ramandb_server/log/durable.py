@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import shutil
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
@@ -25,9 +26,35 @@ def replacing(path: Path, mode: int = 0o666) -> Iterator[BinaryIO]:
         scratch.unlink(missing_ok=True)
 
 
+@contextlib.contextmanager
+def scratch_folder(parent: Path) -> Iterator[Path]:
+    """A folder to make files in before moving them into `parent`, which the caller must hold."""
+    remove_scratch(parent)
+    (scratch := parent / f"ramandb-{uuid.uuid4().hex}.partial").mkdir()
+    try:
+        yield scratch
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+
+
+def remove_scratch(parent: Path) -> None:
+    """Delete the scratch folders that a killed process left."""
+    for left in parent.glob(f"ramandb-{'[0-9a-f]' * 32}.partial"):
+        shutil.rmtree(left, ignore_errors=True)
+
+
 def move(source: Path, target: Path) -> None:
     source.replace(target)
     flush_names(target.parent)
+
+
+def make_folder(folder: Path) -> None:
+    """Make it, with its parents, unless it is there."""
+    if not folder.is_dir():
+        if not folder.parent.exists():
+            make_folder(folder.parent)
+        folder.mkdir(exist_ok=True)
+        flush_names(folder.parent)
 
 
 def flush_names(folder: Path) -> None:

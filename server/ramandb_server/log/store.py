@@ -117,6 +117,7 @@ class EventLog:
             self._grown.notify_all()
 
     def _commit_with_room(self, values: Sequence[bytes], receipts: Mapping[bytes, int]) -> None:
+        self._env.reader_check()  # a process that was killed while reading would stop all reuse of pages
         while True:
             try:
                 return self._commit(values, receipts)
@@ -206,10 +207,11 @@ class EventLog:
         try:
             yield
         except (lmdb.Error, OSError) as error:
-            if isinstance(error, lmdb.CorruptedError | lmdb.PageNotFoundError | lmdb.InvalidError):
+            if broken := isinstance(error, lmdb.CorruptedError | lmdb.PageNotFoundError | lmdb.InvalidError):
                 remedy = "the file is damaged: restore a backup, or see what is left with `ramandb verify`"
             elif action == "written":
                 remedy = "the disk is probably full: free some space and send again what was not answered"
             else:
                 remedy = "check the folder's permissions and free space, or restore a backup"
-            raise StorageError(f"{self.path} cannot be {action} ({error}); {remedy}") from error
+            full = action == "written" and not broken
+            raise StorageError(f"{self.path} cannot be {action} ({error}); {remedy}", retryable=full) from error

@@ -19,7 +19,7 @@ from ramandb_server.projections.state import MissingHistory, State
 
 LAYOUT = 2  # raise it when any projection's saved form changes
 FOLDER_NAME = "projections"
-_FILE = "checkpoint"
+FILE_NAME = "checkpoint"
 _CHECKSUM_BYTES = 16
 
 logger = logging.getLogger("ramandb")
@@ -34,24 +34,37 @@ def write_checkpoint(folder: Path, state: State) -> None:
     try:
         packed = msgpack.packb({"layout": LAYOUT, "state": state.save()})
         folder.mkdir(exist_ok=True)
-        scratch = folder / f"{_FILE}.new"
+        scratch = folder / f"{FILE_NAME}.new"
         with scratch.open("wb") as file:
             file.write(xxhash.xxh3_128_digest(packed))
             file.write(packed)
-        scratch.replace(folder / _FILE)
+        scratch.replace(folder / FILE_NAME)
     except OSError as error:
         logger.warning("no checkpoint was written (%s); the next start will replay more of the log", error)
 
 
 def saved_state(folder: Path) -> dict[str, Any]:
     """What `State.save` gave. Raises ValueError, LookupError or OSError if it is missing or damaged."""
-    stored = memoryview((folder / _FILE).read_bytes())
-    if xxhash.xxh3_128_digest(stored[_CHECKSUM_BYTES:]) != stored[:_CHECKSUM_BYTES]:
-        raise ValueError("it does not match its checksum")
-    saved = msgpack.unpackb(stored[_CHECKSUM_BYTES:])
+    saved = _read(folder)
     if saved["layout"] != LAYOUT:
         raise OtherLayout("another release wrote it")
     return dict(saved["state"])
+
+
+def taken_at(folder: Path) -> tuple[int, bytes] | None:
+    """The position and hash that a sound checkpoint of any release was taken at."""
+    try:
+        state = _read(folder)["state"]
+        return state["position"], state["hash"]
+    except (ValueError, LookupError, OSError):
+        return None
+
+
+def _read(folder: Path) -> Any:
+    stored = memoryview((folder / FILE_NAME).read_bytes())
+    if xxhash.xxh3_128_digest(stored[_CHECKSUM_BYTES:]) != stored[:_CHECKSUM_BYTES]:
+        raise ValueError("it does not match its checksum")
+    return msgpack.unpackb(stored[_CHECKSUM_BYTES:])
 
 
 def read_checkpoint(folder: Path, log: EventLog, indexes: Indexes) -> State:
@@ -67,7 +80,7 @@ def restore_state(folder: Path, log: EventLog, indexes: Indexes) -> tuple[State,
     try:
         state = read_checkpoint(folder, log, indexes)
     except (ValueError, LookupError, OSError) as error:
-        if (folder / _FILE).exists() and not isinstance(error, OtherLayout):
+        if (folder / FILE_NAME).exists() and not isinstance(error, OtherLayout):
             logger.warning("the checkpoint cannot be used (%s); rebuilding it from the log", error)
     else:
         start = state.position
@@ -84,6 +97,13 @@ def catch_up(state: State, log: EventLog, until: int | None = None) -> State:
         for event in events:
             state.apply(event)
     return state
+
+
+def discard(folder: Path) -> None:
+    """Delete the checkpoint and its row files, and nothing else that the folder holds."""
+    for name in (FILE_NAME, f"{FILE_NAME}.new"):
+        (folder / name).unlink(missing_ok=True)
+    remove_unused(folder, None)
 
 
 def remove_unused(folder: Path, state: State | None) -> None:

@@ -1,24 +1,27 @@
 """Serve the service over gRPC, with the standard health and reflection services."""
 
+import contextlib
 import functools
 import time
 import urllib.parse
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Generator, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import grpc
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
-from grpc_reflection.v1alpha import reflection
+from grpc_reflection.v1alpha import reflection, reflection_pb2_grpc
 
 from ramandb_proto.addresses import joined
 from ramandb_proto.convert import refuse_unknown_fields
 from ramandb_proto.methods import ACTOR_HEADER, MAX_MESSAGE_BYTES, Method, methods
-from ramandb_proto.status_codes import code_of
+from ramandb_proto.status_codes import RETRYABLE_TRAILER, code_of
 from ramandb_server.access.authenticate import Access, bearer
 from ramandb_server.access.call import Call
 from ramandb_server.access.listen import Listen
+from ramandb_server.database.read_ahead import future_of, read_ahead
+from ramandb_server.serve.stalled_streams import StalledStreams
 from ramandb_server.service import Service
 from ramandb_spectra.errors import Conflict, Error, Unauthenticated
 
@@ -55,6 +58,26 @@ class _TokenCheck(grpc.ServerInterceptor):
         _abort(context, error)
 
 
+class _Reflection(reflection.ReflectionServicer):
+    def __init__(self, names: list[str], serve: Callable[..., Iterator[Any]]) -> None:
+        super().__init__(names)
+        self._serve = serve
+
+    def ServerReflectionInfo(self, request_iterator: Any, context: Any) -> Any:
+        answers = super().ServerReflectionInfo
+        return self._serve(lambda request: next(iter(answers(iter([request]), context))), request_iterator, context)
+
+
+class _Health(health.HealthServicer):
+    def __init__(self, on_watch: Callable[[grpc.ServicerContext], None]) -> None:
+        self._on_watch = on_watch
+        super().__init__()
+
+    def Watch(self, request: Any, context: Any, send_response_callback: Any = None) -> Any:
+        self._on_watch(context)
+        return super().Watch(request, context, send_response_callback)
+
+
 class GrpcServer:
     """Listens from when it is made until `stop`. Port 0 picks a free one. By default it takes the folder's tokens."""
 
@@ -73,12 +96,14 @@ class GrpcServer:
         for method in methods().values():
             handlers[method.service][method.name] = self._handler(method)
         self._server.add_generic_rpc_handlers([grpc.method_handlers_generic_handler(*of) for of in handlers.items()])
-        self._health = health.HealthServicer()
+        self._health = _Health(self._watch_health)
         health_pb2_grpc.add_HealthServicer_to_server(self._health, self._server)
-        reflection.enable_server_reflection([*handlers, health.SERVICE_NAME, reflection.SERVICE_NAME], self._server)
+        names = [*handlers, health.SERVICE_NAME, reflection.SERVICE_NAME]
+        reflection_pb2_grpc.add_ServerReflectionServicer_to_server(_Reflection(names, self._reflect), self._server)
         for name in handlers:
             self._health.set(name, health_pb2.HealthCheckResponse.SERVING)
         self.address = joined(listen.host, self._bind(listen, port))
+        self._stalled = StalledStreams()
         self._server.start()
 
     def _bind(self, listen: Listen, port: int) -> int:
@@ -106,6 +131,7 @@ class GrpcServer:
         if had_streams:
             time.sleep(LINGER_SECONDS)
         self._server.stop(max(deadline - time.monotonic(), 0)).wait()
+        self._stalled.stop()
 
     def _handler(self, method: Method) -> Any:
         def unary(request: Any, context: grpc.ServicerContext) -> Any:
@@ -115,14 +141,42 @@ class GrpcServer:
                 _abort(context, error)
 
         def stream(request: Any, context: grpc.ServicerContext) -> Iterator[Any]:
-            try:
-                yield from self._service.stream(method, _known_fields_only(method, request), self._call_of(context))
-            except Error as error:
-                _abort(context, error)
+            def replies(call: Call) -> Generator[Any, None, None]:
+                return self._service.stream(method, _known_fields_only(method, request), call)
+
+            return self._send(replies, context, heavy=self._service.is_heavy(method, request))
 
         return getattr(grpc, f"{method.shape}_rpc_method_handler")(
             stream if method.response_stream else unary, method.request.FromString, method.response.SerializeToString
         )
+
+    def _send(
+        self, start: Callable[[Call], Generator[Any, None, None]], context: grpc.ServicerContext, *, heavy: bool = False
+    ) -> Iterator[Any]:
+        try:
+            with contextlib.closing(start(call := self._call_of(context))) as replies:
+                for reply in replies:
+                    with self._stalled.waiting(call, context.cancel, heavy=heavy):
+                        yield reply
+        except Error as error:
+            _abort(context, error)
+
+    def _reflect(self, answer: Callable[[Any], Any], requests: Any, context: grpc.ServicerContext) -> Iterator[Any]:
+        """Tools keep these streams open, and each holds a worker, so they count and end as any other does."""
+
+        def replies(call: Call) -> Generator[Any, None, None]:
+            call.stopping = self._service.stopping
+            with self._service.streams:
+                yield from read_ahead(requests, lambda request, _: future_of(answer(request)), call)
+
+        return self._send(replies, context)
+
+    def _watch_health(self, context: grpc.ServicerContext) -> None:
+        """A health watch holds no worker, so it takes no slot. It still ends with its token."""
+        watch = contextlib.ExitStack()
+        watch.enter_context(self._stalled.waiting(self._call_of(context), context.cancel))
+        if not context.add_callback(watch.close):
+            watch.close()
 
     def _call_of(self, context: grpc.ServicerContext) -> Call:
         headers = dict(context.invocation_metadata())
@@ -145,4 +199,6 @@ def _token_in(headers: Mapping[str, Any]) -> str | None:
 
 
 def _abort(context: grpc.ServicerContext, error: Error) -> None:
+    if error.retryable:
+        context.set_trailing_metadata(((RETRYABLE_TRAILER, "true"),))
     context.abort(grpc.StatusCode[code_of(error)], str(error)[:MAX_STATUS_TEXT])

@@ -73,12 +73,14 @@ class MonitoredService(Service):
     def collect(self) -> Iterator[Metric]:
         """The metrics that are read off the engine at each scrape."""
         log, counts = self.engine.log, self.engine.library.reference_counts
+        fault = self.engine.writer.fault
         gauges = [
             ("log_position", "The last event on disk.", log.position),
             ("log_bytes", "The size of the log's file.", log.path.stat().st_size),
             ("disk_free_bytes", "The room left on the log's disk.", shutil.disk_usage(log.path.parent).free),
             ("references", "References in use.", counts.sum()),
             ("substances", "Substances with a reference in use.", (counts > 0).sum()),
+            ("stalled", "1 if a logged event could not be applied, so that answers are stale.", bool(fault)),
             ("open_streams", "Streams that are open.", self.streams.taken),
             ("heavy_jobs", "Heavy jobs that are running.", self.heavy_jobs.taken),
         ]

@@ -18,6 +18,7 @@ from ramandb_server.console import api, uploads
 from ramandb_server.console.curves import MAX_DRAWN, curves_of
 from ramandb_server.console.server import ConsoleServer
 from ramandb_server.service import Limits
+from ramandb_spectra.formats.options import Options
 from ramandb_spectra.grid import Grid
 from tests import simulated
 from tests.browsing import console_of
@@ -127,6 +128,14 @@ def test_a_zip_goes_on_past_a_bad_member(web):
     assert len(upload["errors"]) == 1 and upload["errors"][0].startswith("day.zip/a.txt: ")
     (found,) = web.post("/api/call/IdentifyMany", json=[{"spectrum": {"upload": upload["key"], "index": 0}}]).json()
     assert (found["verdict"], found["hits"][0]["name"]) == ("matched", "substance 2")
+
+
+def test_reading_stops_once_an_upload_is_past_the_room(monkeypatch):
+    block = "##TITLE=a\n##JCAMP-DX=5.01\n##XUNITS=1/CM\n##FIRSTX=100\n##LASTX=3000\n##NPOINTS=1000\n"
+    block += "##XYDATA=(X++(Y..Y))\n100 AS000\n##END=\n"  # one value, repeated
+    monkeypatch.setattr(uploads, "MAX_HELD_BYTES", 2_500 * uploads.POINT_BYTES)
+    with pytest.raises(ramandb.LimitExceeded, match="values or more and the limit is 2,500"):
+        uploads.read_upload((block * 50).encode(), "a.jdx", Options(), {}, lambda: None)
 
 
 def test_limits_apply(console, web, monkeypatch):

@@ -19,16 +19,10 @@ from ramandb_proto.methods import MAX_MESSAGE_BYTES, methods
 from ramandb_server.database.folder import announced_server
 from ramandb_server.database.read_ahead import WINDOW
 from ramandb_server.service import Limits
-from tests.serving import eventually, served, server_process
+from tests.serving import eventually, raw, served, server_process
 from tests.simulated import references, scan
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's signals and resource limits")
-
-
-def raw(channel, rpc):
-    """The RPC without the SDK's window and resending."""
-    method = methods()[rpc]
-    return getattr(channel, method.shape)(method.path, method.request.SerializeToString, method.response.FromString)
 
 
 def scan_message(spectrum):
@@ -64,8 +58,9 @@ def test_a_full_disk_fails_writes_clearly_while_reads_go_on_and_writes_resume(tm
         with pytest.raises(ramandb.StorageError, match="disk is probably full"):
             for one in scans:
                 answered += db.stream([one])
-        with pytest.raises(ramandb.StorageError, match="disk is probably full"):
+        with pytest.raises(ramandb.StorageError, match="disk is probably full") as failure:
             db.add(scan(50, name="no room", x=np.linspace(200, 1800, 50_000)))
+        assert failure.value.retryable
         assert db.identify(scan(1, 99)).verdict == "matched"
         assert db.verify().ok
         assert (db.status().observations, db.status().references) == (len(answered), 3)
@@ -75,6 +70,22 @@ def test_a_full_disk_fails_writes_clearly_while_reads_go_on_and_writes_resume(tm
         assert [seen.position for seen in again if seen.repeated] == [seen.position for seen in answered] != []
         assert db.status().observations == len(scans)
         assert db.verify().ok
+
+
+def test_a_stream_logs_nothing_behind_a_scan_that_did_not_fit(tmp_path):
+    import resource
+
+    with ramandb.open(tmp_path) as db:
+        db.add(references(1))
+        limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+        resource.setrlimit(resource.RLIMIT_FSIZE, ((tmp_path / "events.lmdb").stat().st_size + 300_000, limits[1]))
+        try:
+            with pytest.raises(ramandb.StorageError):
+                list(db.stream([scan(5, x=np.linspace(200, 1800, 40_000)), *(scan(0, take) for take in range(9))]))
+            (sentinel,) = db.stream([scan(0, 99)])
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+        assert sentinel.position == db.status().position == 3
 
 
 def test_a_second_server_is_refused_and_sigterm_drains_the_first(tmp_path, cli):
@@ -133,8 +144,11 @@ def test_a_stream_past_the_limit_is_refused_until_one_ends(tmp_path):
     with served(tmp_path, limits=Limits(streams=1)) as address, ramandb.connect(address) as db:
         following = db.log(follow=True)
         next(following)
-        with pytest.raises(ramandb.LimitExceeded, match="streams are open"):
+        with pytest.raises(ramandb.LimitExceeded, match="streams are open") as later:
             list(db.stream([scan(0)]))
+        with pytest.raises(ramandb.LimitExceeded, match="limit is 100") as never:
+            db.identify(scan(0), k=101)
+        assert (later.value.retryable, never.value.retryable) == (True, False)
         assert db.status().observations == 0
         following.close()
 

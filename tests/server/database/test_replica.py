@@ -1,12 +1,22 @@
 import contextlib
+import random
+import shutil
 
 import pytest
 
 import ramandb
 from ramandb.transports.endpoint import Endpoint
 from ramandb.transports.remote import Remote
+from ramandb.transports.transport import Replies
 from ramandb_proto.methods import methods
+from ramandb_proto.v1.operations_pb2 import SealedEvents
+from ramandb_server.database import replay, replica
+from ramandb_server.database.engine import Engine
+from ramandb_server.database.verify import verify_folder
+from ramandb_server.log.bodies import Kind
+from ramandb_server.log.events import seal
 from ramandb_server.serve import run
+from tests.fixtures.make_database import fill
 from tests.serving import eventually, free_port, served, server_process
 from tests.simulated import references, scan
 
@@ -37,15 +47,15 @@ def test_a_replica_tails_refuses_writes_and_can_be_promoted(tmp_path, monkeypatc
         served(tmp_path / "primary") as address,
         ramandb.connect(address, token=admin) as primary,
         server_process(tmp_path / "replica", "--follow", address) as (_, replica_address),
-        ramandb.connect(replica_address) as replica,
+        ramandb.connect(replica_address) as standby,
     ):
         (first,) = primary.stream([keyed])
         primary.rename(first.name, "named later")
         primary.replay(grid_step=4.0)
-        eventually(lambda: replica.status() == primary.status())
-        assert replica.identify(scan(7, 1)) == primary.identify(scan(7, 1))
-        assert replica.verify() == primary.verify()
-        for write in (lambda: list(replica.stream([scan(0)])), lambda: replica.rename("substance 0", "x")):
+        eventually(lambda: standby.status() == primary.status())
+        assert standby.identify(scan(7, 1)) == primary.identify(scan(7, 1))
+        assert standby.verify() == primary.verify()
+        for write in (lambda: list(standby.stream([scan(0)])), lambda: standby.rename("substance 0", "x")):
             with pytest.raises(ramandb.Conflict, match=f"replica.*{address}"):
                 write()
     with ramandb.open(tmp_path / "replica") as promoted:
@@ -61,11 +71,11 @@ def test_a_replica_starts_and_answers_while_its_primary_is_down_and_then_catches
     with served(tmp_path / "primary", port), ramandb.connect(address) as primary:
         primary.add(references(2))
         primary.backup(tmp_path / "seeded")
-    with replica_of(address, tmp_path / "seeded") as replica:
-        assert replica.identify(scan(1)).verdict == "matched"
+    with replica_of(address, tmp_path / "seeded") as standby:
+        assert standby.identify(scan(1)).verdict == "matched"
         with served(tmp_path / "primary", port), ramandb.connect(address) as primary:
             primary.add(references(5))
-            eventually(lambda: replica.status() == primary.status())
+            eventually(lambda: standby.status() == primary.status())
 
 
 def test_a_folder_with_another_history_is_refused(tmp_path, replica_of):
@@ -76,3 +86,73 @@ def test_a_folder_with_another_history_is_refused(tmp_path, replica_of):
         replica_of(address, tmp_path / "other"),
     ):
         pass
+
+
+@pytest.fixture(scope="module")
+def varied(tmp_path_factory):
+    """The stored events of a log with many kinds of them, and its digest."""
+    with pytest.MonkeyPatch.context() as patch, ramandb.open(tmp_path_factory.mktemp("varied")) as db:
+        patch.setattr(replay, "RECODE_BYTES", 10_000)  # several events to a change of recipe
+        fill(db)
+        return list(db.stored_events()), db.status().digest
+
+
+def link(values, *, end, breaks_after):
+    """A primary whose log ends at `end`, over a link that breaks once an event has passed."""
+
+    def pages(after):
+        yield SealedEvents(first=after + 1, end=end)
+        for position in range(after, breaks_after):
+            yield SealedEvents(first=position + 1, values=[values[position]], end=end)
+        raise ramandb.Unavailable("the link broke")
+
+    return lambda request: Replies(pages(request.after), lambda: None)
+
+
+def standby_in(folder):
+    return contextlib.closing(Engine(folder, read_only="a replica"))
+
+
+@pytest.mark.parametrize("first_catch_up", [False, True])
+def test_a_replica_that_is_cut_and_restarted_at_every_event_ends_equal(varied, tmp_path, monkeypatch, first_catch_up):
+    (values, digest), rng, folder = varied, random.Random(0), tmp_path / "0"
+    monkeypatch.setattr(replica, "PATIENCE_SECONDS", 0)
+    for position in range(1, len(values) + 1):
+        end = len(values) if first_catch_up else position
+        with standby_in(folder) as engine:
+            if position < end:
+                with pytest.raises(ramandb.Unavailable):
+                    replica.Replica(engine, link(values, end=end, breaks_after=position))
+            else:
+                replica.Replica(engine, link(values, end=end, breaks_after=position)).stop()
+            assert (engine.writer.state.position, engine.whole) == (position, position == end)
+            if rng.random() < 0.3:  # as a kill leaves it, without a last checkpoint
+                folder = engine.writer.submit(lambda _: shutil.copytree(folder, tmp_path / str(position))).result()  # noqa: B023
+    assert engine.library.digest == digest
+    assert verify_folder(folder).ok
+
+
+def test_half_a_replica_is_not_promoted_and_its_catch_up_outlasts_a_break(varied, tmp_path, monkeypatch):
+    values, digest = varied
+    with monkeypatch.context() as patch, standby_in(tmp_path) as engine, pytest.raises(ramandb.Unavailable):
+        patch.setattr(replica, "PATIENCE_SECONDS", 0)
+        replica.Replica(engine, link(values, end=len(values), breaks_after=3))
+    with pytest.raises(ramandb.StorageError, match=f"only 3 of its primary's {len(values)} events"):
+        ramandb.open(tmp_path)
+    monkeypatch.setattr(replica, "RETRY_SECONDS", 0.01)
+    with standby_in(tmp_path) as engine:
+        replica.Replica(
+            engine, lambda ask: link(values, end=len(values), breaks_after=min(ask.after + 9, len(values)))(ask)
+        ).stop()
+        assert engine.library.digest == digest
+
+
+def test_a_replica_that_cannot_apply_an_event_says_that_it_lags(varied, tmp_path, caplog):
+    values = varied[0][:2]
+    values.append(seal(values[-1][-32:], 3, Kind.REFERENCE_RETIRED, "x", {"reference_id": 99, "substance": 1})[1])
+    links = [link(values, end=end, breaks_after=end) for end in (2, 3)]
+    with standby_in(tmp_path) as engine:
+        following = replica.Replica(engine, lambda ask: links[ask.after > 0](ask))
+        eventually(lambda: "not following" in caplog.text)
+        assert (following.connected, following.lag) == (False, 1)
+        following.stop()

@@ -116,7 +116,9 @@ def test_a_rewritten_chain_is_noticed_by_the_checkpoint_or_an_anchor(folder):
 
 def test_an_event_that_does_not_apply_is_named(folder):
     with contextlib.closing(EventLog(folder)) as log:
-        log.append([seal(log.last_hash, END + 1, Kind.REFERENCE_RETIRED, "x", {"reference_id": 99})[1]], {})
+        log.append(
+            [seal(log.last_hash, END + 1, Kind.REFERENCE_RETIRED, "x", {"reference_id": 99, "substance": 1})[1]], {}
+        )
     assert verify_folder(folder).first_bad_event == END + 1
 
 

@@ -7,8 +7,9 @@ from ramandb_server.changes import curate
 from ramandb_server.changes.add import add_reference
 from ramandb_server.changes.observe import StreamedScan, observe
 from ramandb_server.database.engine import Engine
+from ramandb_server.database.writer import in_series
 from ramandb_server.queries.identify import Question
-from ramandb_spectra.errors import NotFound
+from ramandb_spectra.errors import NotFound, StorageError
 from tests.simulated import references, scan
 
 
@@ -63,3 +64,18 @@ def test_a_view_of_the_library_never_changes(engine):
     engine.write(lambda draft: curate.set_active(draft, 3, False, "tester", "")).result()
     assert (view.names[1], view.substance.tolist(), view.active.all()) == ("substance 0", [1, 2, 3], True)
     assert (engine.library.names[1], engine.library.substance.tolist()) == ("zero", [1, 1, 3])
+
+
+def test_no_job_of_a_series_is_logged_behind_one_that_failed(engine, monkeypatch):
+    append, faults = engine.log.append, [StorageError("the disk is full")]
+
+    def fail_once(*commit):
+        if faults:
+            raise faults.pop()
+        append(*commit)
+
+    monkeypatch.setattr(engine.log, "append", fail_once)
+    with in_series():
+        failures = [add_reference(engine, each, "tester").exception() for each in references(3)]
+    assert list(map(str, failures)) == ["the disk is full"] * 3 and engine.library.count == 0
+    assert add_reference(engine, references(1)[0], "tester").result().reference_id == 1

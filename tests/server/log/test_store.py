@@ -1,5 +1,8 @@
 import contextlib
 import hashlib
+import mmap
+import subprocess
+import sys
 
 import lmdb
 import msgpack
@@ -121,3 +124,13 @@ def test_a_folder_has_one_holder_and_a_stale_notice_is_ignored(tmp_path):
             Folder(tmp_path)
     (tmp_path / "server.json").write_text('{"address": "127.0.0.1:1"}')
     assert announced_server(tmp_path) is None
+
+
+def test_a_reader_that_was_killed_does_not_stop_the_reuse_of_pages(tmp_path):
+    script = "import lmdb, os, sys; txn = lmdb.open(sys.argv[1], subdir=False, readonly=True).begin(); os._exit(0)"
+    with opened(tmp_path) as log:
+        append(log, {})
+        subprocess.run([sys.executable, "-c", script, log.path], check=True)
+        for number in range(100):
+            append(log, {"number": number})
+        assert log.path.stat().st_size < 40 * mmap.PAGESIZE  # and not several pages for each commit

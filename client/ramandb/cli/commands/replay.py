@@ -7,6 +7,7 @@ from typing import Annotated
 
 from typer import Option
 
+from ramandb import opening
 from ramandb.cli.arguments import options
 from ramandb.cli.arguments.database import open_database, unserved_folder
 from ramandb.cli.commands.build_database import build_database
@@ -25,6 +26,9 @@ def replay(
         Path | None, Option(metavar="DIR", help="Replay into a new database here, and leave this one as it is.")
     ] = None,
     until: Annotated[int | None, Option(min=1, metavar="POSITION", help="With --into: the last event to take.")] = None,
+    accept_loss: Annotated[
+        bool, Option("--accept-loss", help="Go on from a log that lacks events which it once had.")
+    ] = False,
     db: options.Db = None,
     server: options.Server = None,
     json: options.Json = False,
@@ -42,6 +46,8 @@ def replay(
             raise InvalidInput("--into copies the log as it is; change the recipe afterwards, in the new folder")
         build_database(_stored_events(db, server, until), into, json)
         return
+    if accept_loss and (folder := unserved_folder(db, server)):
+        opening.open(folder, create=False, accept_loss=True).close()
     with open_database(db, server) as database, progress_bar("Replaying") as show:
         result = database.replay(
             coder=coder,

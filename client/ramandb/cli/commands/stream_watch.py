@@ -13,20 +13,20 @@ from ramandb.cli.output import warn
 from ramandb.database import Database
 from ramandb.watching import Watcher
 from ramandb_proto.values.answers import Observation
-from ramandb_spectra.errors import Conflict, DeadlineExceeded, LimitExceeded, Unavailable
+from ramandb_spectra.errors import Conflict, DeadlineExceeded, LimitExceeded, StorageError, Unavailable
 from ramandb_spectra.spectrum import Spectrum
 
 POLL_SECONDS = 0.25
 RETRY_SECONDS = 2.0
 RELEASE_SECONDS = 1.0  # of idling, after which the database is closed so that others can open it
 IDLE_SHARE = 0.1  # the most of the time to spend on polling, which is slow in a large folder
-_TRANSIENT_ERRORS = Unavailable, DeadlineExceeded, Conflict, LimitExceeded
+_TRANSIENT_ERRORS = Unavailable, DeadlineExceeded, Conflict, LimitExceeded, StorageError
 
 
 def stream_watched(
     watcher: Watcher, connect: Callable[[], Database], amend: Callable[[Spectrum], Spectrum], enrol: bool
 ) -> Generator[tuple[str, Observation], None, None]:
-    """Each scan that is newly logged, without end. While the database is away, the files wait."""
+    """Each scan that is newly logged, without end. While the database is away or full, the files wait."""
     database: Database | None = None
     busy, trouble = 0.0, ""
     try:

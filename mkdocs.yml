@@ -15,8 +15,11 @@ validation:
   anchors: warn
 nav:
   - Contents: README.md
+  - Tutorial: tutorial.md
   - How to:
+      - how-to/public-libraries.md
       - how-to/library.md
+      - how-to/mend.md
       - how-to/identify.md
       - how-to/files.md
       - how-to/console.md
@@ -35,6 +38,7 @@ nav:
       - Results: reference/results.md
       - reference/csv.md
       - reference/formats.md
+      - reference/packs.md
       - reference/peaks.md
       - reference/settings.md
       - reference/server.md

@@ -32,6 +32,9 @@ if TYPE_CHECKING:
     from ramandb_proto.values.answers import Hit, Identification, Observation
     from ramandb_spectra.formats.reading import read
     from ramandb_spectra.formats.writing import write
+    from ramandb_spectra.libraries.entry import Entry
+    from ramandb_spectra.libraries.pack import read_pack
+    from ramandb_spectra.libraries.public import libraries, read_library
     from ramandb_spectra.matching.verdict import Verdict
     from ramandb_spectra.peaks.fitting import fit_peaks
     from ramandb_spectra.peaks.search import find_peaks
@@ -42,6 +45,7 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "Database": "ramandb.database",
+    "Entry": "ramandb_spectra.libraries.entry",
     "Hit": "ramandb_proto.values.answers",
     "Identification": "ramandb_proto.values.answers",
     "Observation": "ramandb_proto.values.answers",
@@ -53,8 +57,11 @@ _HOMES = {
     "connect": "ramandb.opening",
     "find_peaks": "ramandb_spectra.peaks.search",
     "fit_peaks": "ramandb_spectra.peaks.fitting",
+    "libraries": "ramandb_spectra.libraries.public",
     "open": "ramandb.opening",
     "read": "ramandb_spectra.formats.reading",
+    "read_library": "ramandb_spectra.libraries.public",
+    "read_pack": "ramandb_spectra.libraries.pack",
     "write": "ramandb_spectra.formats.writing",
 }
 
@@ -63,6 +70,7 @@ __all__ = [
     "Conflict",
     "Database",
     "DeadlineExceeded",
+    "Entry",
     "Error",
     "FormatError",
     "Hit",
@@ -83,8 +91,11 @@ __all__ = [
     "connect",
     "find_peaks",
     "fit_peaks",
+    "libraries",
     "open",
     "read",
+    "read_library",
+    "read_pack",
     "write",
 ]
 

@@ -121,6 +121,8 @@ class AsyncDatabase:
     # library
     add = _accept_async(_as_coroutine(Database.add))
     add_each = _accept_async(_as_generator(Database.add_each))
+    add_library = _as_coroutine(Database.add_library)
+    pack = _as_coroutine(Database.pack)
     reference = _as_coroutine(Database.reference)
     references = _as_generator(Database.references)
     substance = _as_coroutine(Database.substance)
@@ -133,6 +135,9 @@ class AsyncDatabase:
     group = _as_coroutine(Database.group)
     retire = _as_coroutine(Database.retire)
     restore = _as_coroutine(Database.restore)
+    edit_references = _as_coroutine(Database.edit_references)
+    undo = _as_coroutine(Database.undo)
+    audit = _as_coroutine(Database.audit)
     confirm = _as_coroutine(Database.confirm)
     correct = _as_coroutine(Database.correct)
     review = _as_coroutine(Database.review)

@@ -42,6 +42,8 @@ def write_all(folder):
         "bound.txt": scan("benzonitrile", off=0.8),
         "784.txt": scan("naphthalene"),
         "785.txt": scan("naphthalene", off=16),
+        **{f"by-substance/PE/PE_{n}.csv": scan("bis-msb") for n in (1, 2, 3)},
+        **{f"by-substance/PP/PP_{n}.csv": scan("toluene-acetonitrile") for n in (1, 2)},
     }
     for name, spectrum in files.items():
         write(folder / name, spectrum)

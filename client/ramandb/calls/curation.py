@@ -1,6 +1,6 @@
 """Curate the library. Each change is logged with its actor and its reason."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import TypedDict, Unpack
 
 from ramandb.calls.caller import Caller
@@ -8,6 +8,8 @@ from ramandb.calls.fields import as_text, one_or_many
 from ramandb_proto.convert import from_message
 from ramandb_proto.values.holdings import Reference, ReviewItem, Settings, Substance
 from ramandb_proto.values.logged import Event, event_of
+from ramandb_proto.values.upkeep import Finding, Undone
+from ramandb_spectra.errors import InvalidInput
 
 
 class SettingChanges(TypedDict, total=False):
@@ -68,11 +70,11 @@ class CurationCalls(Caller):
         reply = self._call("Alias", substance=substance, alias=alias, remove=remove, reason=reason)
         return from_message(reply, Substance)
 
-    def merge(self, substance: str, into: str, *, reason: str = "") -> Substance:
-        """Move all references of one substance into another, which keeps the first one's names as aliases.
+    def merge(self, substance: Iterable[str] | str, into: str, *, reason: str = "") -> Substance:
+        """Move all references of one substance, or of many, into another, which keeps their names as aliases.
 
         Args:
-            substance: The name or alias of the substance that goes.
+            substance: The name or alias of the substance that goes, or a list of them.
             into: That of the substance that stays.
             reason: Why, for the log.
 
@@ -83,7 +85,8 @@ class CurationCalls(Caller):
             NotFound: No substance has that name or alias.
             Conflict: The two are one already, or `into` is provisional and `substance` is not.
         """
-        return from_message(self._call("Merge", substance=substance, into=into, reason=reason), Substance)
+        first, *others = list(one_or_many(substance)) or [""]
+        return from_message(self._call("Merge", substance=first, others=others, into=into, reason=reason), Substance)
 
     def group(self, substances: Iterable[str] | str, group: str | None, *, reason: str = "") -> list[Substance]:
         """Put substances in a group of near kin. An answer whose candidates are all of one group gives that group.
@@ -131,9 +134,110 @@ class CurationCalls(Caller):
 
         Raises:
             NotFound: There is no such reference.
-            Conflict: It is not retired.
+            Conflict: It is not retired, or its data has been added again.
         """
         return from_message(self._call("Restore", reference_id=reference_id, reason=reason), Reference)
+
+    def edit_references(
+        self,
+        reference_ids: Iterable[int] | int,
+        *,
+        name: str | None = None,
+        metadata: Mapping[str, object] | None = None,
+        retired: bool | None = None,
+        reason: str = "",
+    ) -> int:
+        """Change many references in one command: all of them, or none.
+
+        Args:
+            reference_ids: One id, or up to 100,000.
+            name: The substance to move them to, known or new.
+            metadata: Values to set, by key. None removes a key, and other keys stay.
+            retired: True to retire them, or False to restore them.
+            reason: Why, for the log.
+
+        Returns:
+            How many were not so already.
+
+        Raises:
+            NotFound: There is no such reference.
+            InvalidInput: No change is given.
+            Conflict: One that is to be restored has been added again.
+
+        Example:
+            ```python
+            db.edit_references((each.id for each in db.references("quartz")), metadata={"lot": 7})
+            ```
+        """
+        values = metadata or {}
+        return self._call(
+            "EditReferences",
+            reference_ids=list(one_or_many(reference_ids)),
+            name=name,
+            metadata=as_text({key: value for key, value in values.items() if value is not None}),
+            remove=[key for key, value in values.items() if value is None],
+            retired=retired,
+            reason=reason,
+        ).references
+
+    def undo(
+        self,
+        positions: Iterable[int] | int | None = None,
+        *,
+        only: bool = False,
+        dry_run: bool = False,
+        reason: str = "",
+    ) -> Undone:
+        """Reverse your last command, or the commands at given positions, by new events: all of it, or none.
+
+        Calling it again goes one command further back. An undo is itself undone by its position.
+
+        Args:
+            positions: Any log position of each command, whoever gave it.
+            only: Whether to undo just the events at those positions, and not the rest of their commands.
+            dry_run: Whether only to say what would happen.
+            reason: Why, for the log.
+
+        Returns:
+            The events that were reversed, and what that did.
+
+        Raises:
+            NotFound: You have no change to undo, or the log has no such position.
+            InvalidInput: The list of positions is empty, or an event at one changed nothing.
+            Conflict: It is undone already, or a later change stands in the way.
+
+        Example:
+            ```python
+            db.rename("quartz", "a slip")
+            print(db.undo())
+            ```
+        """
+        if positions is not None and not (positions := list(one_or_many(positions))):
+            raise InvalidInput("the list of positions is empty; give some, or leave it out to undo your last command")
+        reply = self._call("Undo", positions=positions, only=only, dry_run=dry_run, reason=reason)
+        return Undone(reply.changes, tuple(map(event_of, reply.events)), reply.effect, tuple(reply.positions))
+
+    def audit(
+        self, *, where: Mapping[str, object] | None = None, progress: Callable[[int, int], object] | None = None
+    ) -> list[Finding]:
+        """Look for references that fit another substance better than their own, for synonyms, and for poor scans.
+
+        Args:
+            where: Check only the references with this metadata. They are compared with the whole library.
+            progress: Called with the number of references checked, and the total.
+
+        Returns:
+            The findings, the worst first, each with the command that mends it. Nothing is changed.
+
+        Raises:
+            LimitExceeded: The server is running as many heavy jobs as it may.
+        """
+        findings: list[Finding] = []
+        for reply in self._replies("Audit", where=as_text(where)):
+            findings += (from_message(finding, Finding) for finding in reply.findings)
+            if progress:
+                progress(reply.done, reply.total)
+        return findings
 
     def confirm(self, position: int, *, reason: str = "") -> Reference:
         """Agree with a streamed scan's answer, which makes the scan a reference of its first hit.

@@ -1,27 +1,35 @@
 """Fill the library, and look at what it holds."""
 
+import functools
+import os
 import warnings
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from ramandb.calls.caller import Caller
 from ramandb.calls.fields import as_text, one_or_many
 from ramandb_proto.convert import from_message
 from ramandb_proto.values.holdings import Added, Addition, Outcome, Reference, Status, Substance
-from ramandb_spectra.names import printable
+from ramandb_spectra.errors import InvalidInput, NotFound
+from ramandb_spectra.libraries.entry import ORIGIN_KEY, Entry
+from ramandb_spectra.names import name_key, printable
 from ramandb_spectra.spectrum import Spectrum
 
 
 class LibraryCalls(Caller):
-    def add(self, spectra: Iterable[Spectrum] | Spectrum) -> Added:
+    def add(self, spectra: Iterable[Spectrum | Entry] | Spectrum | Entry, *, dry_run: bool = False) -> Added:
         """Add named spectra as references. Spectra with one name are one substance.
 
-        Data that is already there is not added again. A spectrum that fails does not stop the rest: its result says
-        why, and a warning points to it.
+        Data that is in use already is not added again. A spectrum that fails does not stop the rest: its result says
+        why, and a warning points to it. One that would join a substance wrongly, such as PbS beside PBS or another
+        database's unknown-1, is kept apart under a longer name, also with a warning. `undo` reverses the whole call.
 
         Args:
-            spectra: One spectrum or many, each with its substance as its `name`.
+            spectra: One spectrum or many, each with its substance as its `name`; or what `read_library` or
+                `read_pack` gives.
+            dry_run: Whether only to say what would happen.
 
         Returns:
             How many were added, were already there and failed, and a result for each spectrum, in order.
@@ -34,20 +42,16 @@ class LibraryCalls(Caller):
             print(db.add(ramandb.read("calcite.txt")))
             ```
         """
-        results = tuple(self.add_each(one_or_many(spectra)))
-        counts = Counter(result.outcome for result in results)
-        added = Added(counts[Outcome.ADDED], counts[Outcome.DUPLICATE], counts[Outcome.FAILED], results)
-        if added.failed:
-            place, first = next(item for item in enumerate(added.results) if item[1].outcome == Outcome.FAILED)
-            message = f"{added.failed} of {len(added.results)} spectra were not added; results[{place}]: {first.note}"
-            warnings.warn(printable(message), stacklevel=2)
-        return added
+        return _count_additions(self.add_each(spectra, dry_run=dry_run))
 
-    def add_each(self, spectra: Iterable[Spectrum]) -> Iterator[Addition]:
+    def add_each(
+        self, spectra: Iterable[Spectrum | Entry] | Spectrum | Entry, *, dry_run: bool = False
+    ) -> Iterator[Addition]:
         """Add references as `add` does, and give each result as it comes. Nothing is sent until you iterate.
 
         Args:
             spectra: The spectra, each with its substance as its `name`. Another thread reads them, up to 64 ahead.
+            dry_run: Whether only to say what would happen.
 
         Returns:
             An iterator with a result for each spectrum, in order. One that failed has that `outcome` and a `note`;
@@ -56,8 +60,75 @@ class LibraryCalls(Caller):
         Raises:
             InvalidInput: An item is not a `Spectrum`.
         """
-        replies = self._exchange("Add", ({"spectrum": spectrum} for spectrum in one_or_many(spectra)))
+        entries = (item if isinstance(item, Entry) else Entry(item) for item in one_or_many(spectra))
+        replies = self._exchange("Add", ({**vars(entry), "dry_run": dry_run} for entry in entries))
         return (from_message(reply, Addition) for reply in replies)
+
+    def add_library(self, name: str) -> Added:
+        """Have the database's own computer fetch a public library, and add it. It needs the role admin.
+
+        `db.add(ramandb.read_library(name))` fetches it on this computer instead, and needs only a curator.
+
+        Args:
+            name: The library, as `ramandb.libraries` lists it with its terms.
+
+        Returns:
+            What `add` returns.
+
+        Raises:
+            NotFound: There is no such library.
+            Unavailable: The download failed.
+            FormatError: The download is not the file that was pinned.
+        """
+        return _count_additions(from_message(reply, Addition) for reply in self._replies("AddLibrary", name=name))
+
+    def pack(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        substances: Iterable[str] | str = (),
+        where: Mapping[str, object] | None = None,
+        source: str = "",
+        terms: str = "",
+        progress: Callable[[int, int], object] | None = None,
+    ) -> int:
+        """Write the references in use as one file, with their names, aliases, groups, metadata and credit.
+
+        Spectra are written after their calibrations. `db.add(ramandb.read_pack(path))` adds them elsewhere.
+
+        Args:
+            path: The file, whose name ends in .rdbpack. One that exists is replaced.
+            substances: Only these substances or groups, by their whole names or aliases.
+            where: Only references with this metadata.
+            source: Whom to credit for the references that have no `source` of their own.
+            terms: The terms of use for those that have no `terms`.
+            progress: Called with the number of references written, and the total.
+
+        Returns:
+            How many references were written.
+
+        Raises:
+            InvalidInput: The file's name has another ending.
+            NotFound: There is no such substance, or nothing to write.
+
+        Example:
+            ```python
+            db.pack("lab.rdbpack", source="Our lab", terms="CC BY 4.0")
+            ```
+        """
+        from ramandb_spectra.libraries.pack import SUFFIX, write_pack
+
+        if (path := Path(path)).suffix.lower() != SUFFIX:
+            raise InvalidInput(f"{path}: a pack's name ends in {SUFFIX}; rename it, or use `ramandb export`")
+        held = {substance.id: substance for substance in self.substances()}
+        wanted: set[int] = set()
+        for name in one_or_many(substances):
+            members = {id_ for id_, each in held.items() if each.group and name_key(each.group) == name_key(name)}
+            wanted |= members or {self.substance(name).id}
+        chosen = [each for each in self.references(where=where) if not wanted or each.substance_id in wanted]
+        if not chosen:
+            raise NotFound("there are no references to pack; `ramandb references` lists what the library holds")
+        return write_pack(path, self._entries(chosen, held, progress), source, terms)
 
     def reference(self, reference_id: int) -> Reference:
         """Fetch one reference.
@@ -84,7 +155,7 @@ class LibraryCalls(Caller):
         """List references.
 
         Args:
-            name: Any part of a substance's name or alias.
+            name: Any part of a substance's name, alias or group.
             substance: A whole name or alias.
             where: Metadata that a reference must have to be considered, by key. Case and spacing are ignored.
             retired: Whether to list retired references too.
@@ -122,7 +193,7 @@ class LibraryCalls(Caller):
         """List substances.
 
         Args:
-            name: Any part of a name or alias; by default, all are listed.
+            name: Any part of a name, an alias or a group; by default, all are listed.
 
         Returns:
             An iterator over the substances, oldest first.
@@ -144,9 +215,35 @@ class LibraryCalls(Caller):
         """
         return from_message(self._call("GetStatus"), Status)
 
+    def _entries(
+        self, chosen: Sequence[Reference], held: Mapping[int, Substance], progress: Callable[[int, int], object] | None
+    ) -> Iterator[Entry]:
+        origin = functools.cache(lambda name: next(self._replies("History", substance=name)).hash)
+        for done, listed in enumerate(chosen, 1):
+            found = from_message(self._call("GetReference", id=listed.id, calibrated=True), Reference)
+            assert found.spectrum
+            substance = held.get(found.substance_id) or self.substance(found.name)
+            metadata = {**found.metadata, ORIGIN_KEY: origin(found.name)} if found.provisional else found.metadata
+            yield Entry(found.spectrum.replace(name=found.name, metadata=metadata), substance.aliases, substance.group)
+            if progress:
+                progress(done, len(chosen))
+
     def _pages(self, rpc: str, /, **fields: Any) -> Iterator[Any]:
         after = 0
         while True:
             yield (page := self._call(rpc, after=after, **fields))
             if not (after := page.next_after):
                 return
+
+
+def _count_additions(additions: Iterable[Addition]) -> Added:
+    results = tuple(additions)
+    counts = Counter(result.outcome for result in results)
+    added = Added(counts[Outcome.ADDED], counts[Outcome.DUPLICATE], counts[Outcome.FAILED], results)
+    failed = [place for place, result in enumerate(results) if result.outcome == Outcome.FAILED]
+    apart = [place for place, result in enumerate(results) if result.kept_apart]
+    for places, what in ((failed, "were not added"), (apart, "were added under another name")):
+        if places:
+            message = f"{len(places)} of {len(results)} spectra {what}; results[{places[0]}]: {results[places[0]].note}"
+            warnings.warn(printable(message), stacklevel=3)
+    return added

@@ -2,12 +2,24 @@ from ramandb_proto.v1 import identifier_pb2 as _identifier_pb2
 from ramandb_proto.v1 import library_pb2 as _library_pb2
 from ramandb_proto.v1 import log_pb2 as _log_pb2
 from google.protobuf.internal import containers as _containers
+from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from collections.abc import Iterable as _Iterable, Mapping as _Mapping
 from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 
 DESCRIPTOR: _descriptor.FileDescriptor
+
+class Fault(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    FAULT_UNSPECIFIED: _ClassVar[Fault]
+    FAULT_MISLABELLED: _ClassVar[Fault]
+    FAULT_SYNONYM: _ClassVar[Fault]
+    FAULT_POOR: _ClassVar[Fault]
+FAULT_UNSPECIFIED: Fault
+FAULT_MISLABELLED: Fault
+FAULT_SYNONYM: Fault
+FAULT_POOR: Fault
 
 class RenameRequest(_message.Message):
     __slots__ = ("substance", "name", "reason")
@@ -32,14 +44,16 @@ class AliasRequest(_message.Message):
     def __init__(self, substance: _Optional[str] = ..., alias: _Optional[str] = ..., reason: _Optional[str] = ..., remove: bool = ...) -> None: ...
 
 class MergeRequest(_message.Message):
-    __slots__ = ("substance", "into", "reason")
+    __slots__ = ("substance", "into", "reason", "others")
     SUBSTANCE_FIELD_NUMBER: _ClassVar[int]
     INTO_FIELD_NUMBER: _ClassVar[int]
     REASON_FIELD_NUMBER: _ClassVar[int]
+    OTHERS_FIELD_NUMBER: _ClassVar[int]
     substance: str
     into: str
     reason: str
-    def __init__(self, substance: _Optional[str] = ..., into: _Optional[str] = ..., reason: _Optional[str] = ...) -> None: ...
+    others: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, substance: _Optional[str] = ..., into: _Optional[str] = ..., reason: _Optional[str] = ..., others: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class GroupRequest(_message.Message):
     __slots__ = ("substances", "group", "reason")
@@ -58,6 +72,98 @@ class ReferenceChange(_message.Message):
     reference_id: int
     reason: str
     def __init__(self, reference_id: _Optional[int] = ..., reason: _Optional[str] = ...) -> None: ...
+
+class EditReferencesRequest(_message.Message):
+    __slots__ = ("reference_ids", "name", "metadata", "remove", "retired", "reason")
+    class MetadataEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: str
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[str] = ...) -> None: ...
+    REFERENCE_IDS_FIELD_NUMBER: _ClassVar[int]
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    METADATA_FIELD_NUMBER: _ClassVar[int]
+    REMOVE_FIELD_NUMBER: _ClassVar[int]
+    RETIRED_FIELD_NUMBER: _ClassVar[int]
+    REASON_FIELD_NUMBER: _ClassVar[int]
+    reference_ids: _containers.RepeatedScalarFieldContainer[int]
+    name: str
+    metadata: _containers.ScalarMap[str, str]
+    remove: _containers.RepeatedScalarFieldContainer[str]
+    retired: bool
+    reason: str
+    def __init__(self, reference_ids: _Optional[_Iterable[int]] = ..., name: _Optional[str] = ..., metadata: _Optional[_Mapping[str, str]] = ..., remove: _Optional[_Iterable[str]] = ..., retired: bool = ..., reason: _Optional[str] = ...) -> None: ...
+
+class Edited(_message.Message):
+    __slots__ = ("references",)
+    REFERENCES_FIELD_NUMBER: _ClassVar[int]
+    references: int
+    def __init__(self, references: _Optional[int] = ...) -> None: ...
+
+class UndoRequest(_message.Message):
+    __slots__ = ("positions", "only", "dry_run", "reason")
+    POSITIONS_FIELD_NUMBER: _ClassVar[int]
+    ONLY_FIELD_NUMBER: _ClassVar[int]
+    DRY_RUN_FIELD_NUMBER: _ClassVar[int]
+    REASON_FIELD_NUMBER: _ClassVar[int]
+    positions: _containers.RepeatedScalarFieldContainer[int]
+    only: bool
+    dry_run: bool
+    reason: str
+    def __init__(self, positions: _Optional[_Iterable[int]] = ..., only: bool = ..., dry_run: bool = ..., reason: _Optional[str] = ...) -> None: ...
+
+class Undone(_message.Message):
+    __slots__ = ("changes", "events", "effect", "positions")
+    CHANGES_FIELD_NUMBER: _ClassVar[int]
+    EVENTS_FIELD_NUMBER: _ClassVar[int]
+    EFFECT_FIELD_NUMBER: _ClassVar[int]
+    POSITIONS_FIELD_NUMBER: _ClassVar[int]
+    changes: int
+    events: _containers.RepeatedCompositeFieldContainer[_log_pb2.Event]
+    effect: str
+    positions: _containers.RepeatedScalarFieldContainer[int]
+    def __init__(self, changes: _Optional[int] = ..., events: _Optional[_Iterable[_Union[_log_pb2.Event, _Mapping]]] = ..., effect: _Optional[str] = ..., positions: _Optional[_Iterable[int]] = ...) -> None: ...
+
+class AuditRequest(_message.Message):
+    __slots__ = ("where",)
+    class WhereEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: str
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[str] = ...) -> None: ...
+    WHERE_FIELD_NUMBER: _ClassVar[int]
+    where: _containers.ScalarMap[str, str]
+    def __init__(self, where: _Optional[_Mapping[str, str]] = ...) -> None: ...
+
+class Finding(_message.Message):
+    __slots__ = ("fault", "name", "reference_id", "other", "reason", "remedy")
+    FAULT_FIELD_NUMBER: _ClassVar[int]
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    REFERENCE_ID_FIELD_NUMBER: _ClassVar[int]
+    OTHER_FIELD_NUMBER: _ClassVar[int]
+    REASON_FIELD_NUMBER: _ClassVar[int]
+    REMEDY_FIELD_NUMBER: _ClassVar[int]
+    fault: Fault
+    name: str
+    reference_id: int
+    other: str
+    reason: str
+    remedy: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, fault: _Optional[_Union[Fault, str]] = ..., name: _Optional[str] = ..., reference_id: _Optional[int] = ..., other: _Optional[str] = ..., reason: _Optional[str] = ..., remedy: _Optional[_Iterable[str]] = ...) -> None: ...
+
+class AuditProgress(_message.Message):
+    __slots__ = ("done", "total", "findings")
+    DONE_FIELD_NUMBER: _ClassVar[int]
+    TOTAL_FIELD_NUMBER: _ClassVar[int]
+    FINDINGS_FIELD_NUMBER: _ClassVar[int]
+    done: int
+    total: int
+    findings: _containers.RepeatedCompositeFieldContainer[Finding]
+    def __init__(self, done: _Optional[int] = ..., total: _Optional[int] = ..., findings: _Optional[_Iterable[_Union[Finding, _Mapping]]] = ...) -> None: ...
 
 class LabelRequest(_message.Message):
     __slots__ = ("position", "name", "reason")

@@ -20,28 +20,74 @@ OUTCOME_DUPLICATE: Outcome
 OUTCOME_FAILED: Outcome
 
 class AddRequest(_message.Message):
-    __slots__ = ("spectrum",)
+    __slots__ = ("spectrum", "aliases", "group", "calibrated", "dry_run", "command")
     SPECTRUM_FIELD_NUMBER: _ClassVar[int]
+    ALIASES_FIELD_NUMBER: _ClassVar[int]
+    GROUP_FIELD_NUMBER: _ClassVar[int]
+    CALIBRATED_FIELD_NUMBER: _ClassVar[int]
+    DRY_RUN_FIELD_NUMBER: _ClassVar[int]
+    COMMAND_FIELD_NUMBER: _ClassVar[int]
     spectrum: _spectrum_pb2.Spectrum
-    def __init__(self, spectrum: _Optional[_Union[_spectrum_pb2.Spectrum, _Mapping]] = ...) -> None: ...
+    aliases: _containers.RepeatedScalarFieldContainer[str]
+    group: str
+    calibrated: bool
+    dry_run: bool
+    command: str
+    def __init__(self, spectrum: _Optional[_Union[_spectrum_pb2.Spectrum, _Mapping]] = ..., aliases: _Optional[_Iterable[str]] = ..., group: _Optional[str] = ..., calibrated: bool = ..., dry_run: bool = ..., command: _Optional[str] = ...) -> None: ...
+
+class ListLibrariesRequest(_message.Message):
+    __slots__ = ()
+    def __init__(self) -> None: ...
+
+class PublicLibrary(_message.Message):
+    __slots__ = ("name", "holds", "references", "megabytes", "credit", "terms")
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    HOLDS_FIELD_NUMBER: _ClassVar[int]
+    REFERENCES_FIELD_NUMBER: _ClassVar[int]
+    MEGABYTES_FIELD_NUMBER: _ClassVar[int]
+    CREDIT_FIELD_NUMBER: _ClassVar[int]
+    TERMS_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    holds: str
+    references: int
+    megabytes: int
+    credit: str
+    terms: str
+    def __init__(self, name: _Optional[str] = ..., holds: _Optional[str] = ..., references: _Optional[int] = ..., megabytes: _Optional[int] = ..., credit: _Optional[str] = ..., terms: _Optional[str] = ...) -> None: ...
+
+class LibraryList(_message.Message):
+    __slots__ = ("libraries",)
+    LIBRARIES_FIELD_NUMBER: _ClassVar[int]
+    libraries: _containers.RepeatedCompositeFieldContainer[PublicLibrary]
+    def __init__(self, libraries: _Optional[_Iterable[_Union[PublicLibrary, _Mapping]]] = ...) -> None: ...
+
+class AddLibraryRequest(_message.Message):
+    __slots__ = ("name",)
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    def __init__(self, name: _Optional[str] = ...) -> None: ...
 
 class Addition(_message.Message):
-    __slots__ = ("outcome", "name", "reference_id", "note")
+    __slots__ = ("outcome", "name", "reference_id", "note", "kept_apart")
     OUTCOME_FIELD_NUMBER: _ClassVar[int]
     NAME_FIELD_NUMBER: _ClassVar[int]
     REFERENCE_ID_FIELD_NUMBER: _ClassVar[int]
     NOTE_FIELD_NUMBER: _ClassVar[int]
+    KEPT_APART_FIELD_NUMBER: _ClassVar[int]
     outcome: Outcome
     name: str
     reference_id: int
     note: str
-    def __init__(self, outcome: _Optional[_Union[Outcome, str]] = ..., name: _Optional[str] = ..., reference_id: _Optional[int] = ..., note: _Optional[str] = ...) -> None: ...
+    kept_apart: bool
+    def __init__(self, outcome: _Optional[_Union[Outcome, str]] = ..., name: _Optional[str] = ..., reference_id: _Optional[int] = ..., note: _Optional[str] = ..., kept_apart: bool = ...) -> None: ...
 
 class GetReferenceRequest(_message.Message):
-    __slots__ = ("id",)
+    __slots__ = ("id", "calibrated")
     ID_FIELD_NUMBER: _ClassVar[int]
+    CALIBRATED_FIELD_NUMBER: _ClassVar[int]
     id: int
-    def __init__(self, id: _Optional[int] = ...) -> None: ...
+    calibrated: bool
+    def __init__(self, id: _Optional[int] = ..., calibrated: bool = ...) -> None: ...
 
 class Reference(_message.Message):
     __slots__ = ("id", "name", "substance_id", "provisional", "retired", "position", "time", "actor", "instrument", "laser_nm", "metadata", "spectrum")

@@ -17,12 +17,13 @@ class Outcome(StrEnum):
 
 @dataclass(frozen=True)
 class Addition:
-    """What became of one spectrum given to `add`."""
+    """What became of one spectrum given to `add`. One that is `kept_apart` would have joined a namesake wrongly."""
 
     outcome: Outcome
     name: str
     reference_id: int | None = None
     note: str = ""
+    kept_apart: bool = False
 
 
 @dataclass(frozen=True, repr=False)
@@ -74,6 +75,7 @@ class Substance:
 
     def __str__(self) -> str:
         also = f" (also {', '.join(self.aliases)})" if self.aliases else ""
+        also += f", in the group {self.group}" if self.group else ""
         return printable(f"{self.name}{also}: references {self.references}, times seen {self.times_seen}")
 
 

@@ -1,52 +1,146 @@
-"""Add a named spectrum as a reference."""
+"""Add named spectra as references."""
 
+import re
+from collections.abc import Callable
 from concurrent.futures import Future
+
+import xxhash
 
 from ramandb_proto.values.holdings import Addition, Outcome
 from ramandb_server.changes import curate
 from ramandb_server.database.engine import Engine
 from ramandb_server.database.read_ahead import future_of
 from ramandb_server.database.writer import Draft, Turn
-from ramandb_server.log.bodies import Kind, ReferenceAdded, StoredRow
+from ramandb_server.log.bodies import AliasChanged, Kind, ReferenceAdded, StoredRow
 from ramandb_server.log.packing import fingerprint, pack_spectrum
 from ramandb_server.projections.library import Library
 from ramandb_server.projections.numbering import row_of
 from ramandb_server.projections.recipe import build_row, delta_code
+from ramandb_spectra.axis import MAX_NAME
 from ramandb_spectra.errors import InvalidInput, LimitExceeded
+from ramandb_spectra.libraries.entry import ORIGIN_KEY, Entry
+from ramandb_spectra.libraries.formulas import are_different_formulas
+from ramandb_spectra.names import name_key
 from ramandb_spectra.spectrum import Spectrum
 
+_PROVISIONAL_NAME = re.compile(r"(unknown|component)-\d+(\([0-9a-f]{8}\))*")  # as its key
 
-def add_reference(engine: Engine, spectrum: Spectrum, actor: str, more: bool = False) -> Future[Addition]:
-    """What became of the spectrum. A fault in it gives a failed addition, never an error."""
-    library = engine.library
-    try:
-        if not (spectrum.name or "").strip():
-            raise InvalidInput("a reference needs the name of its substance; pass --name (name=)")
-        name = curate.check_name(spectrum.name or "")
-        coded = _code_reference(library, spectrum)
-    except (InvalidInput, LimitExceeded) as fault:
-        return future_of(Addition(Outcome.FAILED, spectrum.name or "", note=str(fault)))
-    measured, packed = fingerprint(spectrum), pack_spectrum(spectrum)
 
-    def add_it(draft: Draft) -> Addition:
-        now = draft.library
-        if waiting := draft.references.get(measured):
-            return _duplicate(draft, name, waiting["id"], waiting["substance"], waiting["name"])
-        if held := now.catalogue.by_fingerprint.get(measured):
-            return _add_again(draft, name, held, actor)
+class Intake:
+    """The additions of one command. A dry run decides as the real one would, on a draft that is never committed."""
+
+    def __init__(self, engine: Engine, actor: str, command: str = "", *, dry_run: bool = False) -> None:
+        self._engine, self._actor, self._command = engine, actor, curate.check_command(command)
+        self._rehearsal = Draft(engine.log, engine.library) if dry_run else None
+        self._claimed: set[tuple[str, str]] = set()  # provisional names that this command brought, with their files
+
+    def add(self, entry: Entry, more: bool = False) -> Future[Addition]:
+        """What became of the entry. A fault in it gives a failed addition, never an error."""
+        library, spectrum = self._engine.library, entry.spectrum
         try:
-            same = now.recipe == library.recipe and now.instruments.current(spectrum.instrument) == coded[1]
-            row, calibration, note = coded if same else _code_reference(now, spectrum)
-        except InvalidInput as fault:
-            return Addition(Outcome.FAILED, name, note=str(fault))
-        reference = draft.reference(name, measured, row)
-        body = ReferenceAdded(spectrum=packed, calibration=calibration, reference=reference)
-        draft.record(Kind.REFERENCE_ADDED, actor, body)
-        return Addition(Outcome.ADDED, reference["name"], reference["id"], note)
+            _check_names(entry)
+            if origin := spectrum.metadata.get(ORIGIN_KEY):
+                spectrum = spectrum.replace(metadata={k: v for k, v in spectrum.metadata.items() if k != ORIGIN_KEY})
+            to_code = spectrum.replace(instrument=None) if entry.calibrated else spectrum
+            coded = _code_reference(library, to_code)
+        except (InvalidInput, LimitExceeded) as fault:
+            return future_of(Addition(Outcome.FAILED, spectrum.name or "", note=str(fault)))
+        measured, packed = fingerprint(spectrum), pack_spectrum(spectrum)
 
-    # Naming an enrolled scan changes more than an addition does, so it cannot share a commit with additions.
-    known = measured in library.catalogue.by_fingerprint
-    return engine.write(add_it, Turn.SETTLED if known else Turn.ADDITION, more=more)
+        def add_it(draft: Draft) -> Addition:
+            now = draft.library
+            name, provisional, naming = self._choose_name(draft, spectrum, origin)
+            if waiting := draft.references.get(measured):
+                return _duplicate(draft, name, waiting["id"], waiting["substance"], waiting["name"])
+            held = now.catalogue.by_fingerprint.get(measured)
+            if held and held <= now.count and now.active[row_of(held)]:
+                return self._add_again(draft, entry, None if provisional else name, held)
+            try:
+                same = now.recipe == library.recipe and now.instruments.current(to_code.instrument) == coded[1]
+                row, calibration, problem = coded if same else _code_reference(now, to_code)
+            except InvalidInput as fault:
+                return Addition(Outcome.FAILED, name, note=str(fault))
+            reference = draft.reference(name, measured, row, provisional=provisional)
+            body = ReferenceAdded(spectrum=packed, calibration=calibration, reference=reference, command=self._command)
+            draft.record(Kind.REFERENCE_ADDED, self._actor, body)
+            notes = [problem, naming, self._describe(draft, entry, reference["substance"], reference["name"])]
+            if held and held <= now.count and not now.catalogue.journal.was_undone(int(now.position[row_of(held)])):
+                notes.append(f"the same data was retired as reference {held}, and is now in use again")
+            note = "; ".join(filter(None, notes))
+            return Addition(Outcome.ADDED, reference["name"], reference["id"], note, kept_apart=bool(naming))
+
+        if self._rehearsal:
+            return future_of(_rehearse(self._rehearsal, add_it))
+        # Naming an enrolled scan changes more than an addition does, so it cannot share a commit with additions.
+        held = library.catalogue.by_fingerprint.get(measured, 0)
+        known = held > library.count or (held and library.active[row_of(held)])
+        return self._engine.write(add_it, Turn.SETTLED if known else Turn.ADDITION, more=more)
+
+    def _choose_name(self, draft: Draft, spectrum: Spectrum, origin: str | None) -> tuple[str, bool, str]:
+        """The name to add under, whether it is provisional, and a note if it is not the one that was given."""
+        name = curate.check_name(spectrum.name or "")
+        substance, spelling = draft.substance_named(name)
+        taken = substance < len(draft.library.provisional) + len(draft.substances)
+        if _PROVISIONAL_NAME.fullmatch(name_key(name)):
+            claim = name_key(name), spectrum.metadata.get("file", "")
+            if not origin and (not taken or claim in self._claimed):
+                self._claimed.add(claim)
+                return name, True, ""
+            mark = xxhash.xxh32_hexdigest((origin or f"{self._command} {claim[1]}").encode())
+            apart = f"{name[: MAX_NAME - 11]} ({mark})"
+            return apart, True, f"{name} means something only in the database that it came from, so here it is {apart}"
+        for known in (spelling, *draft.library.aliases.get(substance, ())) if taken else ():
+            if name_key(known) == name_key(name) and are_different_formulas(name, known):
+                apart = f"{name} (not {known})"
+                note = f"{name} and {known} read as different formulas, so it is kept apart as {apart}"
+                return apart, False, f"{note}; `ramandb rename` gives it a fuller name, and `ramandb merge` joins them"
+        return name, False, ""
+
+    def _add_again(self, draft: Draft, entry: Entry, name: str | None, reference_id: int) -> Addition:
+        """Data that the library has already. If it was enrolled from a stream, this is where it learns its name."""
+        library = draft.library
+        substance = int(library.substance[row_of(reference_id)])
+        current = library.names[substance]
+        target, spelling = draft.substance_named(name or current)
+        if target == substance:
+            note = self._describe(draft, entry, substance, current) if name else ""
+            return Addition(Outcome.DUPLICATE, current, reference_id, note)
+        if not library.provisional[substance] or (draft.references and not self._rehearsal):
+            return _duplicate(draft, spelling, reference_id, substance, current)
+        reason = f"its reference {reference_id} was added under this name"
+        if target >= len(library.provisional):
+            curate.rename(draft, current, spelling, self._actor, reason, self._command)
+        else:
+            curate.merge(draft, [current], spelling, self._actor, reason, self._command)
+        note = f"already enrolled as {current}, which is now {spelling}"
+        return Addition(Outcome.DUPLICATE, spelling, reference_id, note)
+
+    def _describe(self, draft: Draft, entry: Entry, substance: int, name: str) -> str:
+        """Give the substance the entry's aliases and group, where nothing says otherwise. Gives a note on the rest."""
+        library, changes, taken = draft.library, curate.Changes(), []
+        room = curate.MAX_ALIASES - len(library.aliases.get(substance, ()))
+        for key, alias in {name_key(alias): curate.check_name(alias) for alias in entry.aliases}.items():
+            if key in library.catalogue.by_name or key in draft.substances:
+                taken += [alias] * (draft.substance_named(alias)[0] != substance)
+            elif len(changes) < room and not _PROVISIONAL_NAME.fullmatch(key):
+                changes.append((Kind.ALIAS_ADDED, AliasChanged(substance=substance, name=name, alias=alias, reason="")))
+        if entry.group and substance not in library.groups:
+            changes.append(curate.grouping(library, substance, name, entry.group, ""))
+        curate.record(draft, changes, self._actor, self._command)
+        if not taken:
+            return ""
+        return (
+            f"{name} is also called {', '.join(taken)}, which names another substance here; `ramandb merge` joins two"
+        )
+
+
+def _check_names(entry: Entry) -> None:
+    if not (entry.spectrum.name or "").strip():
+        raise InvalidInput("a reference needs the name of its substance; pass --name (name=)")
+    if len(entry.aliases) > curate.MAX_ALIASES:
+        raise LimitExceeded(f"it has more than {curate.MAX_ALIASES} aliases, which is the limit; give fewer")
+    for name in (entry.spectrum.name or "", *entry.aliases, *filter(None, [entry.group])):
+        curate.check_name(name)
 
 
 def _code_reference(library: Library, spectrum: Spectrum) -> tuple[StoredRow, int | None, str]:
@@ -56,30 +150,14 @@ def _code_reference(library: Library, spectrum: Spectrum) -> tuple[StoredRow, in
     return row, calibration, problem and f"a poor reference: {problem}"
 
 
-def _add_again(draft: Draft, name: str, reference_id: int, actor: str) -> Addition:
-    """Data that the library has already. If it was enrolled from a stream, this is where it learns its name."""
-    library = draft.library
-    substance = int(library.substance[row_of(reference_id)])
-    current = library.names[substance]
-    if not library.active[row_of(reference_id)]:
-        note = (
-            f"already reference {reference_id} of {current}, which is retired; `ramandb restore-reference` puts it back"
-        )
-        return Addition(Outcome.DUPLICATE, current, reference_id, note)
-    target, spelling = draft.substance_named(name)
-    if not library.provisional[substance] or target == substance or draft.references:
-        return _duplicate(draft, name, reference_id, substance, current)
-    reason = f"its reference {reference_id} was added under this name"
-    if target == len(library.provisional):
-        curate.rename(draft, current, name, actor, reason)
-    else:
-        curate.merge(draft, current, name, actor, reason)
-    return Addition(
-        Outcome.DUPLICATE, spelling, reference_id, f"already enrolled as {current}, which is now {spelling}"
-    )
+def _rehearse(draft: Draft, job: Callable[[Draft], Addition]) -> Addition:
+    addition = job(draft)
+    draft.events.clear()  # later jobs need only its references and substances
+    draft.values.clear()
+    return addition
 
 
 def _duplicate(draft: Draft, name: str, reference_id: int, substance: int, current: str) -> Addition:
     other = draft.substance_named(name)[0] != substance
-    note = f"the same data is already reference {reference_id} of {current}; rename that if it is wrong"
+    note = f"the same data is already reference {reference_id} of {current}; `ramandb edit` moves it"
     return Addition(Outcome.DUPLICATE, current, reference_id, note if other else "")

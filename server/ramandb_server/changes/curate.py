@@ -1,11 +1,14 @@
 """Corrections to the library. Each is a job for the writer, and gives the id of what it changed."""
 
+import secrets
+from collections.abc import Iterable, Mapping
+from typing import Any
+
 from ramandb_server.database.writer import Draft
 from ramandb_server.log.bodies import (
     AliasChanged,
     Kind,
     ObservationLabelled,
-    RetirementChanged,
     ScanObserved,
     SettingsChanged,
     SubstanceGrouped,
@@ -13,9 +16,11 @@ from ramandb_server.log.bodies import (
     SubstancesMerged,
 )
 from ramandb_server.log.packing import fingerprint, unpack_spectrum
+from ramandb_server.projections.library import Library
 from ramandb_server.projections.numbering import row_of
 from ramandb_server.projections.recipe import build_row, delta_code
-from ramandb_server.projections.settings import Changes, parse_changes, settings_of
+from ramandb_server.projections.settings import Changes as Chosen
+from ramandb_server.projections.settings import parse_changes, settings_of
 from ramandb_spectra.axis import MAX_NAME
 from ramandb_spectra.errors import Conflict, InvalidInput, LimitExceeded, NotFound
 from ramandb_spectra.matching.prepare import prepare
@@ -23,6 +28,27 @@ from ramandb_spectra.names import name_key
 
 MAX_REASON = 2_000  # characters
 MAX_ALIASES = 200  # for one substance
+MAX_COMMAND = 64  # characters; a UUID fits
+MAX_SUBSTANCES = 5_000  # in one merge or grouping; its reply fits a client's default message size
+
+Change = tuple[Kind, Mapping[str, Any]]
+Changes = list[Change]
+
+
+def record(draft: Draft, changes: Changes, actor: str, command: str = "") -> None:
+    """Record changes as one command, so that they are undone together."""
+    mark = {"command": check_command(command)} if command or len(changes) > 1 else {}
+    for kind, body in changes:
+        draft.record(kind, actor, {**body, **mark})
+
+
+def check_command(command: str) -> str:
+    """The key of a command: the caller's, or a new one."""
+    if len(command) > MAX_COMMAND:
+        raise LimitExceeded(
+            f"the command's key is longer than {MAX_COMMAND} characters, which is the limit; shorten it"
+        )
+    return command or secrets.token_hex(8)
 
 
 def check_name(name: str) -> str:
@@ -40,11 +66,11 @@ def check_reason(reason: str) -> str:
     return reason
 
 
-def rename(draft: Draft, substance: str, name: str, actor: str, reason: str) -> int:
+def rename(draft: Draft, substance: str, name: str, actor: str, reason: str, command: str = "") -> int:
     id_, name = draft.library.find(substance), check_name(name)
     _refuse_if_taken(draft, name, id_)
     body = SubstanceRenamed(substance=id_, name=name, was=draft.library.names[id_], reason=check_reason(reason))
-    draft.record(Kind.SUBSTANCE_RENAMED, actor, body)
+    record(draft, [(Kind.SUBSTANCE_RENAMED, body)], actor, command)
     return id_
 
 
@@ -65,42 +91,39 @@ def alias(draft: Draft, substance: str, other: str, remove: bool, actor: str, re
     return id_
 
 
-def merge(draft: Draft, substance: str, into: str, actor: str, reason: str) -> int:
-    library = draft.library
-    source, target = library.find(substance), library.find(into)
-    was, name = library.names[source], library.names[target]
-    if source == target:
-        raise Conflict(f"{substance!r} and {into!r} are one substance already")
-    if library.provisional[target] and not library.provisional[source]:
-        raise Conflict(f"{name} is provisional and {was} is not; merge {name} into {was} instead")
-    body = SubstancesMerged(substance=source, into=target, was=was, name=name, reason=check_reason(reason))
-    draft.record(Kind.SUBSTANCES_MERGED, actor, body)
+def merge(draft: Draft, substances: Iterable[str], into: str, actor: str, reason: str, command: str = "") -> int:
+    """The one that stays takes the group of the others, if it has none and they agree."""
+    library, changes, reason = draft.library, Changes(), check_reason(reason)
+    sources, target = _find_all(library, substances), library.find(into)
+    name = library.names[target]
+    for source, given in sources.items():
+        was = library.names[source]
+        if source == target:
+            raise Conflict(f"{given!r} and {into!r} are one substance already")
+        if library.provisional[target] and not library.provisional[source]:
+            raise Conflict(f"{name} is provisional and {was} is not; merge {name} into {was} instead")
+        body = SubstancesMerged(substance=source, into=target, was=was, name=name, reason=reason)
+        changes.append((Kind.SUBSTANCES_MERGED, body))
+    if target not in library.groups and (inherited := library.common_group(sources.keys() & library.groups.keys())):
+        changes.append(grouping(library, target, name, inherited, reason))
+    record(draft, changes, actor, command)
     return target
 
 
-def group(draft: Draft, substance: str, name: str, actor: str, reason: str) -> int:
-    library, name = draft.library, check_name(name)
-    id_ = library.find(substance)
-    spelling = next((known for known in library.groups.values() if name_key(known) == name_key(name)), name)
-    body = SubstanceGrouped(
-        substance=id_, name=library.names[id_], group=spelling, was=library.groups.get(id_), reason=check_reason(reason)
-    )
-    draft.record(Kind.SUBSTANCE_GROUPED, actor, body)
-    return id_
+def group(draft: Draft, substances: Iterable[str], name: str | None, actor: str, reason: str) -> list[int]:
+    library, reason = draft.library, check_reason(reason)
+    ids = list(_find_all(library, substances))
+    changes = [grouping(library, id_, library.names[id_], name, reason) for id_ in ids]
+    record(draft, [change for change in changes if change[1]["group"] != change[1]["was"]], actor)
+    return ids
 
 
-def set_active(draft: Draft, reference_id: int, active: bool, actor: str, reason: str) -> int:
-    library = draft.library
-    row = library.row(reference_id)
-    if library.active[row] == active:
-        raise Conflict(f"reference {reference_id} is {'not' if active else 'already'} retired")
-    substance = int(library.substance[row])
-    kind = Kind.REFERENCE_RESTORED if active else Kind.REFERENCE_RETIRED
-    name, reason = library.names[substance], check_reason(reason)
-    draft.record(
-        kind, actor, RetirementChanged(reference_id=reference_id, substance=substance, name=name, reason=reason)
-    )
-    return reference_id
+def grouping(library: Library, substance: int, name: str, group: str | None, reason: str) -> Change:
+    """The change that puts a substance in a group, as the library spells that, or in none."""
+    if group is not None:
+        group = library.group_named(group := check_name(group)) or group
+    was = library.groups.get(substance)
+    return Kind.SUBSTANCE_GROUPED, SubstanceGrouped(substance=substance, name=name, group=group, was=was, reason=reason)
 
 
 def label(draft: Draft, position: int, name: str | None, actor: str, reason: str) -> int:
@@ -133,12 +156,18 @@ def label(draft: Draft, position: int, name: str | None, actor: str, reason: str
     return reference_id
 
 
-def change_settings(draft: Draft, chosen: Changes, changes: dict[str, str], actor: str, reason: str) -> None:
+def change_settings(draft: Draft, chosen: Chosen, changes: dict[str, str], actor: str, reason: str) -> None:
     if not changes:
         raise InvalidInput("no setting was given; name one and its new value")
     values = parse_changes(changes)
     settings_of({**chosen, **values})
     draft.record(Kind.SETTINGS_CHANGED, actor, SettingsChanged(changes=values, reason=check_reason(reason)))
+
+
+def _find_all(library: Library, names: Iterable[str]) -> dict[int, str]:
+    if not 0 < len(names := list(names)) <= MAX_SUBSTANCES:
+        raise InvalidInput(f"{len(names):,} substances are given; name 1 to {MAX_SUBSTANCES:,}")
+    return {library.find(name): name for name in names}
 
 
 def _name_given(draft: Draft, observed: ScanObserved) -> str:

@@ -1,6 +1,7 @@
 """What the pages ask of the server. These routes are the console's own, and change with it."""
 
 import asyncio
+import functools
 import hashlib
 import json
 import logging
@@ -20,7 +21,7 @@ from ramandb_proto.methods import ACTOR_HEADER, methods
 from ramandb_proto.values.peaks import fit_of
 from ramandb_server.access.authenticate import Access, bearer
 from ramandb_server.access.call import MAX_PAGE, Call, Role
-from ramandb_server.console import uploads
+from ramandb_server.console import adding, uploads
 from ramandb_server.console.curves import curves_of, peak_curves
 from ramandb_server.console.messages import json_fields, request_of
 from ramandb_server.service import Service, Slots
@@ -33,9 +34,11 @@ RPCS = {
     "GetStatus", "ReadLog", "ListInstruments", "Review",
     "ListReferences", "ListSubstances", "GetReference", "GetSubstance", "History",
     "Add", "Rename", "Merge", "Retire", "Restore", "Label",
+    "Group", "EditReferences", "Undo", "Audit", "ListLibraries",
 }  # fmt: skip
 NAMELESS = "web console"  # the actor in the log, for a caller with neither a token nor a name
 DEADLINE_SECONDS = 60.0  # the SDK's default
+LONG_SECONDS = 3600.0  # for an audit, a pack or a public library
 UPLOAD_SECONDS = 300.0  # the largest file at 1 MiB/s; a stalled upload then frees its place
 MAX_REQUEST_BYTES = 2**20  # requests name spectra and never carry them
 MAX_REPLIES = 500  # the last ones of a stream, which are the newest of a history
@@ -65,6 +68,7 @@ class Api:
 
     def routes(self) -> list[Route]:
         answers = {"session": self._session, "upload": self._upload, "curves": self._curves, "call/{rpc}": self._call}
+        answers |= {"add": self._add, "add-pack": self._add_pack, "add-library": self._add_library}
         return [Route(f"/api/{path}", self._endpoint(answer), methods=["POST"]) for path, answer in answers.items()]
 
     def _endpoint(self, answer: Callable[[Request, Call], Awaitable[Any]]) -> Callable[[Request], Awaitable[Response]]:
@@ -102,7 +106,8 @@ class Api:
         given = request.query_params
         name = given.get("name", "upload")
         laser: Any = given.get("laser_nm")
-        options = Options(_number(laser) or laser, given.get("unit"), given.get("x_column"), given.get("y_column"))
+        columns = given.get("x_column"), given.get("y_column")
+        options = Options(_number(laser) or laser, given.get("unit"), *columns, given.get("technique"))
         changes = {field: given[key] for key, field in _CHANGES.items() if given.get(key)}
 
         def read(data: bytes) -> Any:
@@ -119,6 +124,22 @@ class Api:
             data = await _body(request, lambda size: uploads.check_file_size(name, size))
             call.deadline = time.monotonic() + DEADLINE_SECONDS
             return await run_in_threadpool(read, data)
+
+    async def _add(self, request: Request, call: Call) -> Any:
+        find = functools.partial(self._find, call=call)
+        return await run_in_threadpool(adding.add_scans, self._service, call, await _json(request), find)
+
+    async def _add_pack(self, request: Request, call: Call) -> Any:
+        name, given = request.query_params.get("name", "pack"), request.query_params
+        with self._arriving:
+            data = await _body(request, lambda size: uploads.check_file_size(name, size))
+            call.deadline = time.monotonic() + LONG_SECONDS
+            arguments = data, name, given.get("command", ""), "dry_run" in given
+            return await run_in_threadpool(adding.add_pack, self._service, call, *arguments)
+
+    async def _add_library(self, request: Request, call: Call) -> Any:
+        call.deadline = time.monotonic() + LONG_SECONDS
+        return await run_in_threadpool(adding.add_library, self._service, call, await _json(request))
 
     async def _curves(self, request: Request, call: Call) -> Any:
         def draw(source: Any) -> Any:
@@ -139,6 +160,8 @@ class Api:
     async def _call(self, request: Request, call: Call) -> Any:
         if (name := request.path_params["rpc"]) not in RPCS:
             raise errors.NotFound(f"the console does not call {name!r}; use the gRPC API")
+        if name == "Audit":
+            call.deadline = time.monotonic() + LONG_SECONDS
         return await run_in_threadpool(self._invoke, name, await _json(request), call)
 
     def _invoke(self, name: str, body: Any, call: Call) -> Any:

@@ -19,6 +19,7 @@ from ramandb_server.log.bodies import (
     ReferenceMoved,
     RetirementChanged,
     ScanObserved,
+    SettingsChanged,
     StoredReference,
     StoredSpectrum,
     SubstanceDropped,
@@ -87,6 +88,7 @@ class Catalogue:
         self.retired: int = saved["retired"] if saved else 0
         self.groups: dict[int, str] = dict(saved["groups"]) if saved else {}
         self.before: dict[int, dict[str, Any]] = dict(saved["before"]) if saved else {}
+        self._chosen: dict[str, Any] = saved["chosen"] if saved else {}
         self.journal = Journal(saved["journal"] if saved else None)
         if not saved:
             self._new_substance("", provisional=False)
@@ -96,6 +98,7 @@ class Catalogue:
             **{name: getattr(self, name).live().tobytes() for name in _COLUMNS},
             **{name: getattr(self, name) for name in (*_EDITED, "retired")},
             **{name: list(getattr(self, name).items()) for name in ("aliases", "groups", "before")},
+            "chosen": self._chosen,
             "journal": self.journal.save(),
         }
 
@@ -113,10 +116,13 @@ class Catalogue:
             if scan["reference_id"]:
                 self.times_seen[self.substance[row_of(scan["reference_id"])]] += 1
         elif "substance" in event.body and not reference:
-            self._correct(event)
+            self.correct(event)
             self._touch(event, event.body["substance"])
+        elif settings := event.body_if(SettingsChanged):
+            self.before[event.position], self._chosen = self._chosen, self._chosen | settings["changes"]
 
-    def _correct(self, event: Event) -> None:
+    def correct(self, event: Event) -> None:
+        """Apply a change to a substance or a reference that is there already."""
         substance = event.body["substance"]
         if moved := event.body_if(ObservationLabelled) or event.body_if(ReferenceMoved):
             row = row_of(moved["reference_id"])

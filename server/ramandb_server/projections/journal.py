@@ -29,7 +29,7 @@ def _is_change(event: Event) -> bool:
 
 
 class Journal:
-    """An entry for each change, in the log's order. Only the writer may use it."""
+    """An entry for each change, in the log's order. Only the writer changes it."""
 
     position: Column
     command: Column
@@ -72,6 +72,10 @@ class Journal:
         """The entry of the event at a position, if that is a change."""
         entry = int(self.position.live().searchsorted(position))
         return entry if entry < len(self.position) and self.position[entry] == position else None
+
+    def was_undone(self, position: int) -> bool:
+        entry = self.entry(position)
+        return entry is not None and self.undone[entry]
 
     def command_at(self, entry: int) -> list[int]:
         """The positions of the changes that came from one command with this one, and that still stand."""

@@ -77,18 +77,23 @@ class Library:
         return substance
 
     def containing(self, text: str) -> Flags:
-        """By substance id, whether its name or an alias contains the text."""
+        """By substance id, whether its name, an alias or its group contains the text."""
         key, size = name_key(text), len(self.provisional)
         if not key:
             return np.ones(size, bool)
         found = np.zeros(size, bool)
         found[[id_ for name, id_ in self.catalogue.by_name.copy().items() if key in name and id_ < size]] = True
+        found[[id_ for id_, group in self.groups.items() if key in name_key(group)]] = True
         return found
 
     def common_group(self, substance_ids: Iterable[int]) -> str | None:
         """The group that all of these substances belong to, if there is one."""
         groups = {self.groups.get(int(substance)) for substance in substance_ids}
         return groups.pop() if len(groups) == 1 else None
+
+    def group_named(self, name: str) -> str | None:
+        """The library's spelling of a group, if it has that one."""
+        return self._group_spellings.get(name_key(name))
 
     def rows_of(self, substance: int) -> Ids:
         """The rows of a substance's references in use."""
@@ -108,18 +113,22 @@ class Library:
         stored, spans = self.index.take(rows, "signal", "span")
         return SIGNAL_OF_BYTE.take(stored), spans.view("<i4")
 
-    def spectrum(self, row: int) -> Spectrum:
-        """A reference's spectrum from the log, after the calibration that it came in under."""
+    def spectrum(self, row: int, *, calibrated: bool = True) -> Spectrum:
+        """A reference's spectrum from the log, after the calibration that it came in under or else as it came."""
         event = self.event(row)
         spectrum = unpack_spectrum(event.spectrum)
         assert spectrum, "the points of a reference are always kept"
         if self._described[row] != event.position:
             spectrum = spectrum.replace(metadata=self.description(row)["metadata"])
-        return self.instruments.correct(spectrum, event.calibration)
+        return self.instruments.correct(spectrum, event.calibration if calibrated else None)
 
-    def description(self, row: int) -> StoredSpectrum:
-        """A reference's instrument, laser and metadata as they are now. Its points may be absent."""
-        event = self.log.event(int(self._described[row]))
+    def description(self, row: int, event: Event | None = None) -> StoredSpectrum:
+        """A reference's instrument, laser and metadata as they are now. Its points may be absent.
+
+        `event` is the reference's own, if the caller has read that already.
+        """
+        if event is None or event.position != self._described[row]:
+            event = self.log.event(int(self._described[row]))
         edited = event.body_if(MetadataChanged)
         return edited["description"] if edited else event.body["spectrum"]
 
@@ -140,6 +149,10 @@ class Library:
     def reference_counts(self) -> Ids:
         """By substance id, how many references it has in use."""
         return np.bincount(self.substance[self.active], minlength=len(self.provisional))
+
+    @functools.cached_property
+    def _group_spellings(self) -> dict[str, str]:
+        return {name_key(group): group for group in set(self.groups.values())}
 
     @functools.cached_property
     def digest(self) -> str:

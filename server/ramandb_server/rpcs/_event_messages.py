@@ -10,16 +10,21 @@ from ramandb_server.log.bodies import (
     CalibrationRevoked,
     InstrumentCalibrated,
     Kind,
+    MetadataChanged,
     ObservationLabelled,
     RecipeChanged,
     RecodingStarted,
     ReferenceAdded,
+    ReferenceMoved,
     ReferencesRecoded,
     RetirementChanged,
     ScanObserved,
     SettingsChanged,
+    SubstanceDropped,
+    SubstanceGrouped,
     SubstanceRenamed,
     SubstancesMerged,
+    SubstancesParted,
 )
 from ramandb_server.log.events import Event
 from ramandb_server.log.packing import unpack_recipe
@@ -30,13 +35,14 @@ _BULK = {"x", "y", "row", "rows", "identification"}  # the observation carries t
 def event_message(event: Event) -> log_pb2.Event:
     body = event.body
     reason = f" ({body['reason']})" if body.get("reason") else ""
+    undoes = f", undoing event {body['undoes']}" if "undoes" in body else ""
     fields = {
         "position": event.position,
         "type": event.type,
         "version": event.version,
         "time": event.time,
         "actor": event.actor,
-        "summary": _summary(event) + reason,
+        "summary": _summary(event) + undoes + reason,
         "details_json": json.dumps(_details(body)),
         "hash": event.hash.hex(),
         "observation": observation_message(event) if event.type == Kind.SCAN_OBSERVED else None,
@@ -89,6 +95,19 @@ def _summary(event: Event) -> str:
         return f"took the alias {aliased['alias']} from {aliased['name']}"
     if merged := event.body_if(SubstancesMerged):
         return f"merged {merged['was']} into {merged['name']}"
+    if parted := event.body_if(SubstancesParted):
+        return f"parted {parted['name']} from {parted['was']}"
+    if grouped := event.body_if(SubstanceGrouped):
+        if grouped["group"]:
+            return f"put {grouped['name']} in the group {grouped['group']}"
+        return f"took {grouped['name']} out of the group {grouped['was']}"
+    if dropped := event.body_if(SubstanceDropped):
+        return f"freed the name {dropped['name']}"
+    if moved := event.body_if(ReferenceMoved):
+        return f"moved reference {moved['reference_id']} from {moved['was']} to {moved['name']}"
+    if edited := event.body_if(MetadataChanged):
+        keys = sorted({key for key, _ in edited["was"].items() ^ edited["description"]["metadata"].items()})
+        return f"changed {', '.join(keys)} of reference {edited['reference_id']} of {edited['name']}"
     if retired := event.body_if(RetirementChanged):
         return f"{event.type.removeprefix('reference_')} reference {retired['reference_id']} of {retired['name']}"
     if calibrated := event.body_if(InstrumentCalibrated):
@@ -111,7 +130,7 @@ def _scan_summary(body: ScanObserved) -> str:
 def _details(value: Any) -> Any:
     if isinstance(value, dict):
         return {
-            key: item if key == "metadata" else _details(item)
+            key: item if key in ("metadata", "was") else _details(item)
             for key, item in value.items()
             if key not in _BULK and not isinstance(item, bytes)
         }

@@ -1,17 +1,24 @@
 """The Curation service."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, TypeVar
 
-from ramandb_proto.convert import to_message
+import numpy as np
+
+from ramandb_proto.convert import from_message, to_message
 from ramandb_proto.v1 import curation_pb2 as pb
 from ramandb_proto.v1 import library_pb2, log_pb2
-from ramandb_server.access.call import Call, Role, page_size, rpc
-from ramandb_server.changes import curate
+from ramandb_server.access.call import MAX_PAGE, Call, Role, page_size, rpc
+from ramandb_server.changes import curate, edit
+from ramandb_server.changes.undo import undo as undo_commands
 from ramandb_server.database.engine import Engine
 from ramandb_server.queries.review import review_page
 from ramandb_server.rpcs._event_messages import event_message
 from ramandb_server.rpcs.library import reference_message, substance_message
+
+T = TypeVar("T")
+EVENTS_SHOWN = 10  # of those that are undone; enough to know the command by
+AUDIT_STEP = 20  # references between reports of progress
 
 
 @rpc(Role.CURATOR)
@@ -29,28 +36,60 @@ def alias(engine: Engine, request: pb.AliasRequest, call: Call) -> library_pb2.S
 
 @rpc(Role.CURATOR)
 def merge(engine: Engine, request: pb.MergeRequest, call: Call) -> library_pb2.Substance:
-    changed = _change(engine, curate.merge, request.substance, request.into, call.actor, request.reason)
+    changed = _change(
+        engine, curate.merge, [request.substance, *request.others], request.into, call.actor, request.reason
+    )
     return substance_message(engine.library, changed)
 
 
 @rpc(Role.CURATOR)
 def group(engine: Engine, request: pb.GroupRequest, call: Call) -> library_pb2.SubstancePage:
-    changed = [
-        _change(engine, curate.group, name, request.group, call.actor, request.reason) for name in request.substances
-    ]
-    return library_pb2.SubstancePage(substances=[substance_message(engine.library, id_) for id_ in changed])
+    name = request.group if request.HasField("group") else None
+    ids = _change(engine, curate.group, request.substances, name, call.actor, request.reason)
+    return library_pb2.SubstancePage(substances=[substance_message(engine.library, id_) for id_ in ids], total=len(ids))
 
 
 @rpc(Role.CURATOR)
 def retire(engine: Engine, request: pb.ReferenceChange, call: Call) -> library_pb2.Reference:
-    changed = _change(engine, curate.set_active, request.reference_id, False, call.actor, request.reason)
+    changed = _change(engine, edit.set_active, request.reference_id, False, call.actor, request.reason)
     return reference_message(engine.library, changed)
 
 
 @rpc(Role.CURATOR)
 def restore(engine: Engine, request: pb.ReferenceChange, call: Call) -> library_pb2.Reference:
-    changed = _change(engine, curate.set_active, request.reference_id, True, call.actor, request.reason)
+    changed = _change(engine, edit.set_active, request.reference_id, True, call.actor, request.reason)
     return reference_message(engine.library, changed)
+
+
+@rpc(Role.CURATOR)
+def edit_references(engine: Engine, request: pb.EditReferencesRequest, call: Call) -> pb.Edited:
+    wanted = from_message(request, edit.Edit, metadata={**dict.fromkeys(request.remove), **request.metadata})
+    changed = _change(engine, edit.edit_references, request.reference_ids, wanted, call.actor, request.reason)
+    return pb.Edited(references=changed)
+
+
+@rpc(Role.CURATOR)
+def undo(engine: Engine, request: pb.UndoRequest, call: Call) -> pb.Undone:
+    done = _change(engine, undo_commands, request.positions, request.only, request.dry_run, call, request.reason)
+    events = [event_message(engine.log.event(position)) for position in done.positions[:EVENTS_SHOWN]]
+    return pb.Undone(changes=len(done.positions), events=events, effect=done.effect, positions=done.asked)
+
+
+@rpc(Role.READER, heavy=True)
+def audit(engine: Engine, request: pb.AuditRequest, call: Call) -> Iterator[pb.AuditProgress]:
+    from ramandb_server.queries.audit import check_reference, list_findings
+
+    library, checked = engine.library, []
+    rows = np.flatnonzero(library.active & ~library.provisional[library.substance] & library.tagged(request.where))
+    for done, row in enumerate(rows.tolist()):
+        call.check_running()
+        if done % AUDIT_STEP == 0:
+            yield pb.AuditProgress(done=done, total=len(rows))
+        checked.append(check_reference(library, row))
+    findings = list(list_findings(library, checked))
+    for start in range(0, len(findings) or 1, MAX_PAGE):
+        page = findings[start : start + MAX_PAGE]
+        yield to_message({"done": len(rows), "total": len(rows), "findings": page}, pb.AuditProgress)
 
 
 @rpc(Role.CURATOR)
@@ -88,5 +127,5 @@ def change_settings(engine: Engine, request: pb.ChangeSettingsRequest, call: Cal
     return get_settings(engine, None, call)
 
 
-def _change(engine: Engine, job: Callable[..., int], *arguments: Any) -> int:
+def _change(engine: Engine, job: Callable[..., T], *arguments: Any) -> T:
     return engine.write(lambda draft: job(draft, *arguments)).result()

@@ -5,32 +5,59 @@ from concurrent.futures import Future
 
 import numpy as np
 
-from ramandb_proto.convert import spectrum_of, to_message
+from ramandb_proto.convert import from_message, to_message
 from ramandb_proto.v1 import library_pb2 as pb
-from ramandb_proto.values.holdings import Addition
+from ramandb_proto.values.holdings import Addition, Outcome
 from ramandb_server.access.call import Call, Role, page_size, rpc
-from ramandb_server.changes.add import add_reference
+from ramandb_server.changes.add import Intake
 from ramandb_server.database.engine import Engine
 from ramandb_server.database.read_ahead import read_ahead
 from ramandb_server.database.replay import status_of
-from ramandb_server.log.packing import unpack_spectrum
 from ramandb_server.projections.library import Library
 from ramandb_server.projections.numbering import id_of
-from ramandb_spectra.spectrum import Ids
+from ramandb_spectra.errors import Error
+from ramandb_spectra.libraries.entry import Entry
+from ramandb_spectra.spectrum import Ids, Spectrum
 
 
 @rpc(Role.CURATOR)
 def add(engine: Engine, requests: Iterable[pb.AddRequest], call: Call) -> Iterator[pb.Addition]:
+    intake: Intake | None = None
+
     def start(request: pb.AddRequest, more: bool) -> Future[Addition]:
-        return add_reference(engine, spectrum_of(request.spectrum), call.actor, more)
+        nonlocal intake
+        intake = intake or Intake(engine, call.actor, request.command, dry_run=request.dry_run)
+        return intake.add(from_message(request, Entry), more)
 
     for addition in read_ahead(requests, start, call):
         yield to_message(addition, pb.Addition)
 
 
 @rpc(Role.READER)
+def list_libraries(engine: Engine, request: pb.ListLibrariesRequest, call: Call) -> pb.LibraryList:
+    from ramandb_spectra.libraries.public import libraries
+
+    return to_message({"libraries": libraries()}, pb.LibraryList)
+
+
+@rpc(Role.ADMIN, heavy=True)
+def add_library(engine: Engine, request: pb.AddLibraryRequest, call: Call) -> Iterator[pb.Addition]:
+    from ramandb_spectra.libraries.public import read_library
+
+    engine.write(lambda draft: None).result()  # a replica refuses before the download, not after
+    unread: list[Error] = []
+    entries = read_library(request.name, progress=lambda *_: call.check_running(), on_error=unread.append)
+    for addition in read_ahead(entries, Intake(engine, call.actor).add, call):
+        yield to_message(addition, pb.Addition)
+    for error in unread:
+        yield to_message(Addition(Outcome.FAILED, "", note=str(error)), pb.Addition)
+
+
+@rpc(Role.READER)
 def get_reference(engine: Engine, request: pb.GetReferenceRequest, call: Call) -> pb.Reference:
-    return reference_message(engine.library, request.id, with_spectrum=True)
+    library = engine.library
+    row = library.row(request.id)
+    return reference_message(library, request.id, library.spectrum(row, calibrated=request.calibrated))
 
 
 @rpc(Role.READER)
@@ -64,11 +91,10 @@ def get_status(engine: Engine, request: pb.GetStatusRequest, call: Call) -> pb.S
     return to_message(status_of(engine.library, engine.writer.state), pb.Status)
 
 
-def reference_message(library: Library, reference_id: int, *, with_spectrum: bool = False) -> pb.Reference:
+def reference_message(library: Library, reference_id: int, spectrum: Spectrum | None = None) -> pb.Reference:
     row = library.row(reference_id)
     event, substance = library.event(row), int(library.substance[row])
-    stored = event.spectrum
-    assert stored
+    stored = library.description(row, event)
     fields = {
         "instrument": stored["instrument"],
         "laser_nm": stored["laser_nm"],
@@ -81,7 +107,7 @@ def reference_message(library: Library, reference_id: int, *, with_spectrum: boo
         "position": event.position,
         "time": event.time,
         "actor": event.actor,
-        "spectrum": unpack_spectrum(stored) if with_spectrum else None,
+        "spectrum": spectrum,
     }
     return to_message(fields, pb.Reference)
 

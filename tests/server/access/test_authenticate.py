@@ -30,8 +30,10 @@ ABOVE_READER = {
         "Restore",
         "Label",
         "Group",
+        "EditReferences",
+        "Undo",
     },
-    "admin": {"ChangeSettings", "Replay", "Verify", "CreateToken", "ListTokens", "RevokeToken"},
+    "admin": {"AddLibrary", "ChangeSettings", "Replay", "Verify", "CreateToken", "ListTokens", "RevokeToken"},
 }
 
 

@@ -15,6 +15,7 @@ from ramandb_server.console import uploads
 from tests import simulated
 from tests.browsing import CHROMIUM, chromium, console_of, drop
 from tests.measured import DATA, load, needs_data
+from tests.published import local_rruff
 
 pytestmark = pytest.mark.skipif(not CHROMIUM, reason="there is no chromium on PATH")
 PATIENCE_MS = 60_000  # for a busy machine and cold kernels; nothing waits this long when all is well
@@ -291,3 +292,53 @@ def test_another_page_in_the_same_browser_can_neither_read_nor_write(window, con
         other.shutdown()
     assert read["status"] == "rejected"
     assert console.db.reference(1).name == "substance 0"
+
+
+def test_an_empty_library_is_offered_a_public_one(page, console, tmp_path, monkeypatch):
+    with local_rruff(tmp_path / "site", monkeypatch):
+        page.goto(f"{console.url}/#identify")
+        press(page, "Add a public library…")
+        expect(page.locator("dialog")).to_contain_text("CC BY-NC")
+        page.locator("dialog select").select_option("rruff")
+        press(page, "Add")
+        expect(page.locator("#toast")).to_have_text("Added 2 references")
+    page.get_by_role("link", name="Library", exact=True).click()
+    expect(page.locator("main .facts")).to_contain_text(re.compile("garnet.*Lafuente"))
+
+
+def test_a_folder_is_added_wrongly_undone_added_rightly_and_audited(page, console, tmp_path):
+    for name, numbers in {"PE": (0, 0, 0, 1), "PP": (1, 1)}.items():
+        for take, number in enumerate(numbers):
+            simulated.write(tmp_path / f"refs/{name}/{name}_{take}.csv", simulated.scan(number, take))
+    page.goto(f"{console.url}/#library")
+    page.locator("[webkitdirectory]").set_input_files(tmp_path / "refs")
+    press(page, "Add")
+    expect(page.locator("dialog")).to_contain_text("take names from folder")
+    press(page, "Close")
+    page.locator(".stack > .tools").get_by_role("button", name="Undo…").click()
+    expect(page.locator("dialog")).to_contain_text("6 references retired")
+    press(page, "Undo")
+    expect(page.locator("#holdings")).to_contain_text("0 references")
+    page.locator("[webkitdirectory]").set_input_files(tmp_path / "refs")
+    page.get_by_label("Take names from").select_option("folder")
+    press(page, "Preview the names")
+    expect(page.locator("dialog")).to_contain_text("Would add 6 references, under 2 names")
+    assert console.db.status().references == 0
+    press(page, "Add")
+    expect(page.locator("#holdings")).to_contain_text("2 substances")
+    press(page, "Audit…")
+    press(page, "Move…")
+    press(page, "Move")
+    expect(page.locator("dialog")).to_contain_text("done")
+    press(page, "Close")
+    assert console.db.substance("PP").references == 3
+    console.db.pack(pack := tmp_path / "PP.rdbpack", substances="PP")
+    page.get_by_label("Name", exact=True).fill("PP")
+    expect(page.locator(".pager")).to_contain_text("3 references")
+    press(page, "Edit all found…")
+    page.get_by_label("Retire", exact=True).check()
+    press(page, "Change")
+    expect(page.locator("#holdings")).to_contain_text("1 substance")
+    drop(page, pack)
+    press(page, "Add")
+    expect(page.locator("dialog")).to_contain_text("Added 3 references")

@@ -3,13 +3,14 @@ import threading
 
 import pytest
 
-from ramandb_server.changes import curate
-from ramandb_server.changes.add import add_reference
+from ramandb_server.changes import curate, edit
+from ramandb_server.changes.add import Intake
 from ramandb_server.changes.observe import StreamedScan, observe
 from ramandb_server.database.engine import Engine
 from ramandb_server.database.writer import in_series
 from ramandb_server.queries.identify import Question
 from ramandb_spectra.errors import NotFound, StorageError
+from ramandb_spectra.libraries.entry import Entry
 from tests.simulated import references, scan
 
 
@@ -39,7 +40,7 @@ def test_waiting_requests_share_a_commit_and_are_answered_only_after_it(engine, 
 
     monkeypatch.setattr(engine.log, "append", spy)
     with held(engine):
-        futures = [add_reference(engine, each, "tester") for each in references(10)]
+        futures = [Intake(engine, "tester").add(Entry(each)) for each in references(10)]
         futures += [observe(engine, StreamedScan(scan(3, take), Question(), "", False, "tester")) for take in range(5)]
     results = [future.result() for future in futures]
     assert commits == [(10, 0), (5, 10)]
@@ -48,20 +49,20 @@ def test_waiting_requests_share_a_commit_and_are_answered_only_after_it(engine, 
 
 def test_a_failing_job_does_not_spoil_its_group(engine):
     with held(engine):
-        before = add_reference(engine, scan(1, name="a"), "tester")
+        before = Intake(engine, "tester").add(Entry(scan(1, name="a")))
         failing = engine.write(lambda draft: draft.library.find("nobody"))
-        after = add_reference(engine, scan(2, name="b"), "tester")
+        after = Intake(engine, "tester").add(Entry(scan(2, name="b")))
     assert isinstance(failing.exception(), NotFound)
     assert [future.result().reference_id for future in (before, after)] == [1, 2]
 
 
 def test_a_view_of_the_library_never_changes(engine):
     for each in references(3):
-        add_reference(engine, each, "tester").result()
+        Intake(engine, "tester").add(Entry(each)).result()
     view = engine.library
     engine.write(lambda draft: curate.rename(draft, "substance 0", "zero", "tester", "")).result()
-    engine.write(lambda draft: curate.merge(draft, "substance 1", "zero", "tester", "")).result()
-    engine.write(lambda draft: curate.set_active(draft, 3, False, "tester", "")).result()
+    engine.write(lambda draft: curate.merge(draft, ["substance 1"], "zero", "tester", "")).result()
+    engine.write(lambda draft: edit.set_active(draft, 3, False, "tester", "")).result()
     assert (view.names[1], view.substance.tolist(), view.active.all()) == ("substance 0", [1, 2, 3], True)
     assert (engine.library.names[1], engine.library.substance.tolist()) == ("zero", [1, 1, 3])
 
@@ -76,6 +77,6 @@ def test_no_job_of_a_series_is_logged_behind_one_that_failed(engine, monkeypatch
 
     monkeypatch.setattr(engine.log, "append", fail_once)
     with in_series():
-        failures = [add_reference(engine, each, "tester").exception() for each in references(3)]
+        failures = [Intake(engine, "tester").add(Entry(each)).exception() for each in references(3)]
     assert list(map(str, failures)) == ["the disk is full"] * 3 and engine.library.count == 0
-    assert add_reference(engine, references(1)[0], "tester").result().reference_id == 1
+    assert Intake(engine, "tester").add(Entry(references(1)[0])).result().reference_id == 1

@@ -74,11 +74,11 @@ def fits(value, hint):
     return isinstance(value, hint)
 
 
-def misfits(folder):
-    """The events on disk that their types do not describe. The log must have every kind."""
+def misfits(folder, absent=frozenset()):
+    """The events on disk that their types do not describe. The log must have every kind but the absent."""
     with read_only_log(folder) as log:
         stored = [msgpack.unpackb(value) for value in log.values(log.position)]
-    assert {event["type"] for event in stored} == set(Kind) - LATER_KINDS
+    assert {event["type"] for event in stored} == set(Kind) - absent
     return [event["type"] for event in stored if not fits(event["body"], BODY_TYPES[event["type"]])]
 
 
@@ -88,7 +88,7 @@ def test_the_stored_keys_are_pinned():
 
 
 def test_the_types_describe_what_format_1_wrote(tmp_path):
-    assert misfits(shutil.copytree(FIXTURE, tmp_path / "db")) == []
+    assert misfits(shutil.copytree(FIXTURE, tmp_path / "db"), LATER_KINDS) == []
 
 
 def test_the_types_describe_what_is_written_today(tmp_path):

@@ -7,8 +7,11 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ramandb import opening
+from ramandb.cli.output import warn
 from ramandb.database import Database
 from ramandb_spectra.errors import InvalidInput, NotFound
+
+OFFER = "`ramandb libraries add open-specy` fetches a public library of plastics and minerals"
 
 
 @contextlib.contextmanager
@@ -26,20 +29,37 @@ def database_or_scratch(
     With `needed`, as when an instrument's calibration is asked for, a missing database is an error.
     """
     try:
-        return open_database(db, server)
+        return open_database(db, server, offer=False)
     except NotFound:
         if needed:
             raise
         return scratch_database()
 
 
-def open_database(db: Path | None, server: str | None, *, create: bool = False) -> Database:
-    """The database that the options name. Only commands that fill one create it, so a mistyped folder is noticed."""
+def database_to_fill(
+    db: Path | None, server: str | None, *, dry_run: bool
+) -> contextlib.AbstractContextManager[Database]:
+    """The database that the options name. A dry run does not create it."""
+    return database_or_scratch(db, server, needed=False) if dry_run else open_database(db, server, create=True)
+
+
+def open_database(db: Path | None, server: str | None, *, create: bool = False, offer: bool = True) -> Database:
+    """The database that the options name. Only commands that fill one create it, so a mistyped folder is noticed.
+
+    With `offer`, a command that finds the library empty says where to get one.
+    """
     if db and server:
         raise InvalidInput("both --db and --server are given; use one")
     if not db and (address := server or os.environ.get("RAMANDB_SERVER")):
-        return opening.connect(address)
-    return opening.open(database_folder(db), create=create)
+        database = opening.connect(address)
+    else:
+        try:
+            database = opening.open(database_folder(db), create=create)
+        except NotFound as error:
+            raise NotFound(f"{error}. {OFFER}") from None
+    if offer and not create and not any(database.substances()):
+        warn(f"the library is empty; {OFFER}, and `ramandb add FILES` adds your own", "note")
+    return database
 
 
 def database_folder(db: Path | None) -> Path:

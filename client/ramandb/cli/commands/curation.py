@@ -1,4 +1,4 @@
-"""The commands that name, merge, correct and retire what the library holds."""
+"""The commands that name, merge, group and correct what the library holds."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -10,11 +10,12 @@ from ramandb.cli.arguments.database import open_database
 from ramandb.cli.arguments.options import Db, Json, Reason, Server
 from ramandb.cli.output import print_json, say
 from ramandb.cli.reports.curation import report_review
+from ramandb.cli.reports.library import report_substances
 from ramandb.database import Database
+from ramandb_spectra.errors import InvalidInput
 
 SubstanceName = Annotated[str, Argument(help="A substance's name or alias.")]
 Position = Annotated[int, Argument(help="The scan's position in the log, as `stream` and `log` print it.")]
-ReferenceId = Annotated[int, Argument(help="The reference's id, as `identify` and `references` print it.")]
 
 
 def review(
@@ -50,29 +51,31 @@ def alias(
 
 
 def merge(
-    substance: SubstanceName,
+    substances: Annotated[list[str], Argument(help="The names or aliases of the substances that go.")],
     into: SubstanceName,
     reason: Reason = "",
     db: Db = None,
     server: Server = None,
     json: Json = False,
 ) -> None:
-    """Move all references of SUBSTANCE to INTO, which keeps its names as aliases."""
-    _curate(db, server, json, "Merged", lambda database: database.merge(substance, into, reason=reason))
+    """Move all references of SUBSTANCES to INTO, which keeps their names as aliases."""
+    _curate(db, server, json, "Merged", lambda database: database.merge(substances, into, reason=reason))
 
 
-def retire(
-    reference: ReferenceId, reason: Reason = "", db: Db = None, server: Server = None, json: Json = False
+def group(
+    substances: Annotated[list[str], Argument(help="Their names or aliases.")],
+    name: Annotated[str | None, Option("--as", metavar="GROUP", help="The group, such as garnet.")] = None,
+    remove: Annotated[bool, Option("--remove", help="Take them out of their groups.")] = False,
+    reason: Reason = "",
+    db: Db = None,
+    server: Server = None,
+    json: Json = False,
 ) -> None:
-    """Take a reference out of searches. It stays in the log, and `restore-reference` puts it back."""
-    _curate(db, server, json, "Done", lambda database: database.retire(reference, reason=reason))
-
-
-def restore_reference(
-    reference: ReferenceId, reason: Reason = "", db: Db = None, server: Server = None, json: Json = False
-) -> None:
-    """Put a retired reference back into searches."""
-    _curate(db, server, json, "Restored", lambda database: database.restore(reference, reason=reason))
+    """Put near kin in a group. An answer whose candidates are all of one group gives that group."""
+    if remove == (name is not None):
+        raise InvalidInput("give either --as GROUP or --remove")
+    with open_database(db, server) as database:
+        report_substances(database.group(substances, name, reason=reason), len(substances), json)
 
 
 def confirm(position: Position, reason: Reason = "", db: Db = None, server: Server = None, json: Json = False) -> None:

@@ -33,6 +33,7 @@ def demo(
         _give_tour(database)
     command = _command_to_type()
     _announce("Now with your own files")
+    say(f"  {command} libraries               public libraries of plastics, minerals and biomolecules")
     say(f"  {command} add my-references/      files, folders or zips; named by header or file name")
     say(f"  {command} identify scan.txt --plot scan.png")
     say(f"  {command} stream todays-scans/    log them, and enrol what is unknown")

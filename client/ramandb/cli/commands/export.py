@@ -1,5 +1,6 @@
 """`ramandb export`."""
 
+import functools
 from collections.abc import Iterable, Iterator
 from enum import StrEnum
 from pathlib import Path
@@ -10,10 +11,11 @@ from typer import Argument, Option
 from ramandb.cli.arguments import options
 from ramandb.cli.arguments.database import open_database
 from ramandb.cli.arguments.inputs import Inputs
-from ramandb.cli.output import print_json, progress_bar, say, warn
+from ramandb.cli.output import print_json, progress_bar, say
 from ramandb.database import Database
 from ramandb_spectra.errors import Conflict, InvalidInput, NotFound
 from ramandb_spectra.formats import writing
+from ramandb_spectra.libraries.entry import ORIGIN_KEY
 from ramandb_spectra.spectrum import Spectrum
 
 Format = StrEnum("Format", ["csv", "jcamp"])
@@ -36,6 +38,7 @@ def export(
     unit: options.Unit = None,
     x_column: options.XColumn = None,
     y_column: options.YColumn = None,
+    technique: options.Technique = None,
     db: options.Db = None,
     server: options.Server = None,
     json: options.Json = False,
@@ -44,7 +47,7 @@ def export(
     _check_destination(destination, kind, force)
     if source and (substance or where or reference or position):
         raise InvalidInput("--from converts files, and the other choices take from the library; use one or the other")
-    inputs = Inputs(source or [], laser_nm, unit, x_column, y_column)
+    inputs = Inputs(source or [], laser_nm, unit, x_column, y_column, technique=technique)
     if source:
         written, paths = _write(destination, _keep_writable(inputs, inputs), kind)
     else:
@@ -76,16 +79,13 @@ def _check_destination(destination: Path, kind: Format | None, force: bool) -> N
 
 def _fetch_spectra(database: Database, ids: list[int], positions: list[int]) -> Iterator[tuple[str, Spectrum]]:
     """References go by their substance's present name, and scans by the name that they came with."""
-    provisional = set()
+    origin = functools.cache(lambda name: database.history(name)[0].hash)
     for found in map(database.reference, ids):
         assert found.spectrum
-        if found.provisional:
-            provisional.add(found.name)
-        yield f"reference {found.id}", found.spectrum.replace(name=found.name)
+        metadata = {**found.metadata, ORIGIN_KEY: origin(found.name)} if found.provisional else found.metadata
+        yield f"reference {found.id}", found.spectrum.replace(name=found.name, metadata=metadata)
     for position in positions:
         yield f"position {position}", database.logged_spectrum(position)
-    if provisional:
-        warn(f"`ramandb add` will take provisional names, such as {min(provisional)}, as real ones", "note")
 
 
 def _keep_writable(labelled: Iterable[tuple[str, Spectrum]], inputs: Inputs) -> Iterator[Spectrum]:

@@ -9,7 +9,7 @@ from ramandb.cli.arguments.database import open_database
 from ramandb.cli.output import print_json
 from ramandb.cli.reports.library import report_references, report_substances, show_status
 
-Name = Annotated[str, Argument(help="Any part of a name or alias.", show_default=False)]
+Name = Annotated[str, Argument(help="Any part of a name, an alias or a group.", show_default=False)]
 Limit = Annotated[int | None, Option(min=1, help="List at most this many. Default: 200, or all with --json.")]
 
 

@@ -58,7 +58,7 @@ export class Upload {
 
   /** Gives {spectra, errors}: a scan for each spectrum in the file, and a message for each unreadable part of a zip. */
   async send() {
-    const query = new URLSearchParams({ name: this.file.name, ...this.options });
+    const query = new URLSearchParams({ name: this.file.webkitRelativePath || this.file.name, ...this.options });
     const { key, sha256, spectra, errors } = await post(`upload?${query}`, this.file);
     Object.assign(this, { key, sha256 });
     const scan = (about, index) => ({ ...about, upload: this, toJSON: () => ({ upload: this.key, index }) });

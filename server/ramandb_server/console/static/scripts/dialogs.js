@@ -9,6 +9,13 @@ export function openDialog(title, ...content) {
   return dialog;
 }
 
+/** A dialog with nothing to decide. */
+export function tell(title, ...content) {
+  const close = button("Close", () => dialog.close());
+  const dialog = openDialog(title, content, h("footer", close));
+  return dialog;
+}
+
 /** A form that stays open, with the error, until `submit` succeeds. Gives its result, or undefined if cancelled. */
 export function ask(title, verb, content, submit) {
   return new Promise((resolve) => {
@@ -44,15 +51,8 @@ export function showKeys() {
     ["o", "Identify: open files"],
     ["u f p", "Identify: unmix, fit peaks, report"],
     ["n m r", "Review: name, merge, retire"],
-    ["/", "Library: find"],
+    ["/ z", "Library: find, undo"],
     ["Esc", "Close a dialog or the report"],
   ];
-  const dialog = openDialog(
-    "Keys",
-    facts(keys),
-    h(
-      "footer",
-      button("Close", () => dialog.close()),
-    ),
-  );
+  tell("Keys", facts(keys));
 }

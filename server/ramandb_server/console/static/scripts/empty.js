@@ -1,6 +1,7 @@
 // What a page says when it has nothing to show.
 
 import { h } from "./dom.js";
+import { publicLibraryButton } from "./library/public.js";
 import { session } from "./session.js";
 
 /** A word of a command line: in double quotes where every shell reads those alike, and else quoted for POSIX. */
@@ -22,8 +23,14 @@ export const step = (words, line) => [h("p", words), h("pre", line)];
 export function emptyLibrary(adding) {
   return nothing(
     "The library is empty",
-    h("p", "A scan is named by comparing it with references: spectra whose substance you know. ", adding),
-    step("Or add files, folders and zips from a terminal:", command("add references/")),
+    h("p", "A scan is named by comparing it with references: spectra whose substance you know."),
+    h(
+      "p",
+      "Start with a public one, of plastics, minerals or biomolecules.",
+      h("span.own-line", publicLibraryButton("primary")),
+    ),
+    h("p", "Or use your own. ", adding),
+    step("Or do either from a terminal:", `${command("libraries add open-specy")}\n${command("add references/")}`),
     step("Or stream scans, and each new substance is enrolled for you to name:", command("stream scans/")),
     step("To look around first, make a database of simulated spectra:", "ramandb demo --db demo\nramandb ui --db demo"),
   );

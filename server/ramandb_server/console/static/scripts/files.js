@@ -6,23 +6,25 @@ import { session } from "./session.js";
 
 const BATCH = 50; // spectra in a request: a fraction of a second, so that progress shows and stopping is prompt
 
-export function filePicker(onfiles) {
+export function filePicker(onfiles, { folder = false } = {}) {
   const onchange = () => {
-    const files = [...input.files];
+    const files = [...input.files].filter(({ name }) => !(folder && name.startsWith(".")));
+    if (folder) files.sort((a, b) => a.webkitRelativePath.localeCompare(b.webkitRelativePath));
     input.value = "";
     if (files.length) onfiles(files);
   };
-  const input = h("input", { type: "file", multiple: true, hidden: true, onchange });
+  const input = h("input", { type: "file", multiple: true, hidden: true, webkitdirectory: folder, onchange });
   return input;
 }
 
-/** The command line's --laser-nm, --unit, --x-column, --y-column and --instrument. */
+/** The command line's --laser-nm, --unit, --x-column, --y-column, --technique and --instrument. */
 export function readingOptions(onchange) {
   const controls = {
     laser_nm: h("input", { type: "number", step: "any", placeholder: "from the file", onchange }),
     unit: select({ "": "from the file", "cm-1": "cm⁻¹", nm: "nm", pixel: "pixel" }, onchange),
     x_column: h("input", { placeholder: "heading or number", onchange }),
     y_column: h("input", { placeholder: "heading or number", onchange }),
+    technique: select({ "": "from the file", raman: "Raman", infrared: "infrared" }, onchange),
     instrument: h("input", { placeholder: "from the file", onchange }),
   };
   const labels = {
@@ -30,6 +32,7 @@ export function readingOptions(onchange) {
     unit: "Axis unit",
     x_column: "X column",
     y_column: "Y column",
+    technique: "Technique",
     instrument: "Instrument",
   };
   const element = h(

@@ -1,10 +1,10 @@
 // Changes to the library. Each asks first, logs who and why, and gives the server's reply if it was made.
 
 import { call, credentials } from "./api.js";
-import { ask } from "./dialogs.js";
-import { field, fill, h, text, toast } from "./dom.js";
+import { ask, tell } from "./dialogs.js";
+import { failure, field, fill, h, muted, table, text, toast } from "./dom.js";
 import { mayTeach, refresh, session } from "./session.js";
-import { count } from "./words.js";
+import { count, moment } from "./words.js";
 
 const SUGGESTIONS = 12;
 
@@ -64,7 +64,7 @@ export function rename(substance, provisional) {
 export function merge(substance, suggested) {
   const [input, list] = nameBox(suggested);
   const content = [
-    h("p", "All its references move to the other substance, which is then the answer for them. There is no undo."),
+    h("p", "All its references move to the other substance, which is then the answer for them."),
     field("Merge into", input),
     list,
   ];
@@ -78,11 +78,7 @@ export function merge(substance, suggested) {
 }
 
 export function retire(substance, ids) {
-  const left = [...ids];
-  const send = async (reason) => {
-    for (; left.length; left.shift()) await call("Retire", { reference_id: left[0], reason });
-    return true;
-  };
+  const send = (reason) => call("EditReferences", { reference_ids: ids, retired: true, reason });
   const what = ids.length === 1 ? `reference ${ids[0]}` : count(ids.length, "reference");
   const content = h(
     "p",
@@ -97,6 +93,85 @@ export function retire(substance, ids) {
 export function restore(substance, id) {
   const send = (reason) => call("Restore", { reference_id: id, reason });
   return change(`Restore reference ${id} of ${substance}`, "Restore", null, send, () => `Restored reference ${id}`);
+}
+
+export function move(id, suggested) {
+  const [input, list] = nameBox(suggested);
+  const content = [
+    h("p", "It becomes a reference of this substance, which may be a new one."),
+    field("Substance", input),
+    list,
+  ];
+  const send = (reason) => call("EditReferences", { reference_ids: [id], name: input.value, reason });
+  return change(`Move reference ${id}`, "Move", content, send, () => [`Moved reference ${id} to `, text(input.value)]);
+}
+
+export function group(substance, present) {
+  const input = h("input", { value: present ?? "", placeholder: "none", autocomplete: "off" });
+  const content = [h("p", "An answer whose candidates are all of one group gives that group."), field("Group", input)];
+  const send = (reason) => call("Group", { substances: [substance], group: input.value.trim() || null, reason });
+  return change(`Group ${substance} with its kin`, "Save", content, send, ({ substances: [{ name, group }] }) => [
+    text(name),
+    group ? [" is in the group ", text(group)] : " is in no group",
+  ]);
+}
+
+/** Changes references together. `findIds` is called only once the change is confirmed. */
+export function editMany(total, findIds) {
+  const [name, list] = nameBox();
+  name.required = false;
+  const [key, value, retired] = [
+    h("input"),
+    h("input", { placeholder: "empty removes the key" }),
+    h("input", { type: "checkbox" }),
+  ];
+  const content = [
+    field("Move to the substance", name),
+    list,
+    h(".fields", field("Set the metadata key", key), field("To the value", value)),
+    h("label.check", retired, "Retire"),
+  ];
+  const send = async (reason) =>
+    call("EditReferences", {
+      reference_ids: await findIds(),
+      name: name.value.trim() || null,
+      ...(key.value.trim() &&
+        (value.value ? { metadata: { [key.value.trim()]: value.value } } : { remove: [key.value.trim()] })),
+      retired: retired.checked || null,
+      reason,
+    });
+  return change(
+    `Edit ${count(total, "reference")}`,
+    "Change",
+    content,
+    send,
+    ({ references }) => `Changed ${count(references, "reference")}`,
+  );
+}
+
+/** Undoes the command at a position, or else the caller's last, after showing what that is. */
+export async function undo(position) {
+  const planned = await call("Undo", { positions: position ? [position] : [], dry_run: true }).catch((error) => {
+    tell("Undo", failure(error));
+  });
+  if (!planned) return;
+  const { events, changes, effect, positions } = planned;
+  const more = changes > events.length && muted(`and ${count(changes - events.length, "more change")}`);
+  const content = [h(".scroll", eventTable(events)), more, h("p", `Undoing this means: ${effect}.`)];
+  const send = (reason) => call("Undo", { positions, reason });
+  return change("Undo", "Undo", content, send, (undone) => `Undone: ${undone.effect}`);
+}
+
+/** `action` gives a control for an event's position. */
+export function eventTable(events, action) {
+  const row = ({ position, time, actor, summary }) => [
+    position,
+    moment(time),
+    text(actor),
+    text(summary),
+    ...(action ? [action(position)] : []),
+  ];
+  return table(["#Event", "Time", "Who", "What", ...(action ? ["Undo"] : [])], events.map(row));
 }
 
 export function label(position, suggested) {

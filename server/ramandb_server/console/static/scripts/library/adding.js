@@ -1,75 +1,110 @@
-// Add dropped files to the library.
+// Add dropped files and packs to the library.
 
-import { ask, openDialog } from "../dialogs.js";
-import { button, failure, field, h, prose, text, toast } from "../dom.js";
-import { inBatches, readFiles, readingOptions } from "../files.js";
+import { about, post } from "../api.js";
+import { ask } from "../dialogs.js";
+import { button, failure, field, fill, h, select, table, text } from "../dom.js";
+import { readFiles, readingOptions } from "../files.js";
 import { refresh } from "../session.js";
 import { signature } from "../teaching.js";
-import { count } from "../words.js";
+import { count, whole } from "../words.js";
+import { Tally } from "./tally.js";
 
-const NOTES_SHOWN = 200;
+const BATCH = 400; // spectra in a request: about a second, and enough to notice a habit of naming
+const NAMES_SHOWN = 200;
+const WAYS = {
+  "": "the header, or else the file's name",
+  folder: "the folder",
+  file: "the file's name",
+  pattern: "a pattern",
+  manifest: "a manifest",
+};
+
+const isPack = ({ name }) => name.toLowerCase().endsWith(".rdbpack");
+
+/** The command line's --name, --name-from and --manifest. */
+function namingOptions() {
+  const name = h("input", { placeholder: "only if all are one substance" });
+  const pattern = h("input", { placeholder: "{name}_# for PE_12.csv; * is any text" });
+  const manifest = h("input", { type: "file", accept: ".csv,.tsv,.txt" });
+  const parts = {
+    "": field("Substance", name),
+    pattern: field("Pattern", pattern),
+    manifest: field("Manifest: a CSV with the columns file and name", manifest),
+  };
+  const part = h("div", parts[""]);
+  const way = select(WAYS, () => fill(part, parts[way.value]));
+
+  async function values() {
+    const given = {
+      substance: way.value ? "" : name.value.trim(),
+      name_from: { pattern: pattern.value, manifest: "" }[way.value] ?? way.value,
+      manifest: (way.value === "manifest" && (await manifest.files[0]?.text())) || "",
+    };
+    if (way.value && !given.name_from && !given.manifest)
+      throw new Error(`give the ${way.value}, or name them another way`);
+    return given;
+  }
+  return { element: [field("Take names from", way), part], values };
+}
 
 export async function addFiles(files) {
-  const options = readingOptions(() => {});
-  const name = h("input", { placeholder: "from each file's header or name" });
-  const progress = h("p.muted", { role: "status" });
-  const content = [
-    field("Substance", name),
-    h("details", h("summary", "Reading options"), options.element),
-    signature(),
-    progress,
-  ];
+  const [options, naming] = [readingOptions(() => {}), namingOptions()];
+  const [progress, preview] = [h("p.muted", { role: "status" }), h(".stack.scroll")];
 
-  async function add() {
+  async function send(dry_run) {
+    const [tally, { substance, ...names }] = [new Tally(), await naming.values()];
+    const command = crypto.getRandomValues(new Uint32Array(2)).join("-"); // all the batches are undone together
+    const wanted = () => progress.isConnected;
     progress.textContent = "Reading…";
-    const named = name.value.trim() ? { substance: name.value.trim() } : {};
-    const { scans, errors } = await readFiles(files, { ...options.values(), ...named }, () => progress.isConnected);
-    const additions = [];
     try {
-      if (!scans.length && errors.length === 1) throw errors[0];
-      if (!progress.isConnected) return;
-      for await (const replies of inBatches("Add", scans)) {
-        additions.push(...replies);
-        progress.textContent = `${additions.length} of ${count(scans.length, "spectrum", "spectra")} done`;
-        if (!progress.isConnected) break;
+      const loose = files.filter((file) => !isPack(file));
+      const { scans, errors } = await readFiles(
+        loose,
+        { ...options.values(), ...(substance && { substance }) },
+        wanted,
+      );
+      if (files.length === 1 && !scans.length && errors.length === 1) throw errors[0];
+      tally.errors.push(...errors);
+      for (let start = 0; start < scans.length && wanted(); start += BATCH) {
+        const batch = scans.slice(start, start + BATCH);
+        const request = { scans: batch, labels: batch.map(({ label }) => label), ...names, command, dry_run };
+        tally.add(await about(batch, () => post("add", request)));
+        progress.textContent = `${whole(start + batch.length)} of ${count(scans.length, "spectrum", "spectra")} done`;
+      }
+      for (const pack of files.filter(isPack)) {
+        const query = new URLSearchParams({ name: pack.name, command, ...(dry_run && { dry_run }) });
+        if (wanted())
+          await post(`add-pack?${query}`, pack).then(
+            (reply) => tally.add(reply),
+            (error) => tally.errors.push(error),
+          );
       }
     } finally {
-      if (!additions.length) progress.textContent = "";
+      progress.textContent = "";
     }
-    return { scans, errors, additions };
+    return tally;
   }
 
-  const result = await ask(
-    `Add ${files.length === 1 ? files[0].name : count(files.length, "file")} to the library`,
-    "Add",
-    content,
-    add,
-  );
+  async function rehearse() {
+    try {
+      const tally = await send(true);
+      const rows = [...tally.names].slice(0, NAMES_SHOWN).map(([name, spectra]) => [text(name), spectra]);
+      const summary = `${tally.summary("Would add")}, under ${count(tally.names.size, "name")}`;
+      fill(preview, h("p", summary), tally.notices(), rows.length > 0 && table(["Substance", "#Spectra"], rows));
+    } catch (error) {
+      fill(preview, failure(error));
+    }
+  }
+
+  const content = [
+    !files.every(isPack) && [naming.element, h("details", h("summary", "Reading options"), options.element)],
+    signature(),
+    h("div", button("Preview the names", rehearse)),
+    preview,
+    progress,
+  ];
+  const title = `Add ${files.length === 1 ? files[0].name : count(files.length, "file")} to the library`;
+  const tally = await ask(title, "Add", content, () => send(false));
   await refresh();
-  if (!result) return;
-  const { scans, errors, additions } = result;
-  const counted = (outcome) => additions.filter((addition) => addition.outcome === outcome).length;
-  const failed = counted("failed") + errors.length;
-  const summary = [
-    `Added ${count(counted("added"), "reference")}`,
-    counted("duplicate") && `${counted("duplicate")} already there`,
-    failed && `${failed} failed`,
-  ]
-    .filter(Boolean)
-    .join(", ");
-  const notes = additions.flatMap(({ outcome, note }, at) => {
-    if (!note) return [];
-    return outcome === "failed"
-      ? failure(new Error(`${scans[at].label}: ${note}`))
-      : h(".notice.warning", text(scans[at].label), ": ", prose(note));
-  });
-  if (!errors.length && !notes.length) return toast(summary);
-  const dialog = openDialog(
-    summary,
-    h(".stack.scroll", [...errors.map(failure), ...notes].slice(0, NOTES_SHOWN)),
-    h(
-      "footer",
-      button("Close", () => dialog.close()),
-    ),
-  );
+  tally?.show();
 }

@@ -1,16 +1,19 @@
 // Library: find references by name or metadata, a page at a time.
 
 import { call } from "../api.js";
-import { choosableTable, field, h, load, muted, text } from "../dom.js";
+import { button, choosableTable, field, h, load, muted, text } from "../dom.js";
 import { emptyLibrary } from "../empty.js";
 import { filePicker } from "../files.js";
 import { mayTeach, session } from "../session.js";
-import { teachButton } from "../teaching.js";
+import { editMany, teachButton, undo } from "../teaching.js";
 import { count, substanceName, whole } from "../words.js";
 import { addFiles } from "./adding.js";
+import { audit } from "./audit.js";
+import { publicLibraryButton } from "./public.js";
 import { ReferenceView } from "./reference.js";
 
 const PAGE = 50; // references
+const MAX_PAGE = 200; // the server gives no more at once
 const TYPING_MS = 150; // a pause this long starts the search
 
 /** "origin=simulated; laser_nm=785" as {origin: "simulated", laser_nm: "785"}. */
@@ -30,7 +33,7 @@ function conditions(typed) {
 
 function row(reference) {
   const { id, retired, instrument, laser_nm, metadata } = reference;
-  const source = metadata.specimen ?? instrument ?? metadata.file ?? "";
+  const source = metadata.specimen ?? instrument ?? metadata.file ?? metadata.library ?? "";
   return [
     id,
     [substanceName(reference), retired && h("span.tag", "retired")],
@@ -43,6 +46,7 @@ export function libraryPage() {
   let trail = [0]; // where each page so far began
   let typing;
   let known = null;
+  let matching = 0;
   const view = new ReferenceView(() => list(), findBy);
   const find = () => {
     trail = [0];
@@ -52,7 +56,7 @@ export function libraryPage() {
     clearTimeout(typing);
     typing = setTimeout(find, TYPING_MS);
   };
-  const name = h("input", { type: "search", placeholder: "any part of a name or alias", oninput });
+  const name = h("input", { type: "search", placeholder: "any part of a name, alias or group", oninput });
   const where = h("input", {
     type: "search",
     placeholder: "key=value; key=value",
@@ -62,26 +66,41 @@ export function libraryPage() {
   const retired = h("input", { type: "checkbox", onchange: find });
   const [rows, position] = [h(".scroll"), muted()];
   const [previous, next] = [h("button", { onclick: () => turn(trail.slice(0, -1)) }, "Previous"), h("button", "Next")];
-  const picker = filePicker(drop);
-  const adder = (kind) => teachButton("Add references…", () => picker.click(), kind);
+  const [picker, folderPicker] = [filePicker(drop), filePicker(drop, { folder: true })];
+  const adders = () => [
+    teachButton("Add references…", () => picker.click()),
+    " ",
+    teachButton("Add a folder…", () => folderPicker.click()),
+  ];
+  const redraw = () => {
+    view.show(view.id);
+    list();
+  };
+  const undoLast = async () => mayTeach() && (await undo()) && redraw();
+  const editAll = teachButton("Edit all found…", async () => (await editMany(matching, allIds)) && redraw());
+  const tools = h(
+    ".tools",
+    adders(),
+    publicLibraryButton(),
+    editAll,
+    button("Audit…", () => audit(redraw)),
+    teachButton("Undo…", undoLast),
+  );
   const search = h(
     ".search",
     { role: "search" },
     field("Name", name),
     field("Metadata", where),
     h("label.check", retired, "Include retired"),
-    adder(),
   );
   const full = h(
     ".stack",
     { hidden: true },
+    tools,
     search,
     h(".columns.library", h("section.card", rows, h("footer.pager", position, previous, next)), view.element),
   );
-  const empty = emptyLibrary([
-    "Drop their files on this page, and each is named by its header or its file name.",
-    h("span.own-line", adder("primary")),
-  ]);
+  const empty = emptyLibrary(["Drop their files, or a pack, on this page.", h("span.own-line", adders())]);
   empty.hidden = true;
 
   function findBy(key, value) {
@@ -95,18 +114,18 @@ export function libraryPage() {
     list(true);
   }
 
+  const query = () => ({ name: name.value, where: conditions(where.value), retired: retired.checked });
+
+  async function allIds(after = 0) {
+    const { references, next_after } = await call("ListReferences", { ...query(), after, limit: MAX_PAGE });
+    return [...references.map(({ id }) => id), ...(next_after ? await allIds(next_after) : [])];
+  }
+
   function list(showFirst = false) {
     known = session.status.references;
     return load(rows, async (current) => {
       previous.disabled = next.disabled = true;
-      const ask = async () =>
-        call("ListReferences", {
-          name: name.value,
-          where: conditions(where.value),
-          retired: retired.checked,
-          after: trail.at(-1),
-          limit: PAGE,
-        });
+      const ask = async () => call("ListReferences", { ...query(), after: trail.at(-1), limit: PAGE });
       const [{ references, next_after, total }, ever] = await Promise.all([
         ask(),
         known || call("ListReferences", { retired: true, limit: 1 }).then(({ total }) => total),
@@ -116,6 +135,7 @@ export function libraryPage() {
       });
       if (!current()) return;
       [empty.hidden, full.hidden] = [ever > 0, !ever];
+      [matching, editAll.disabled] = [total, !total || !mayTeach()];
       const first = (trail.length - 1) * PAGE;
       position.textContent =
         references.length < total
@@ -150,6 +170,6 @@ export function libraryPage() {
   }
 
   const update = () => known !== session.status.references && !rows.contains(document.activeElement) && list();
-  const element = h("div", h("h1.unseen", "Library"), picker, empty, full);
-  return { element, enter, update, drop: mayTeach() ? drop : null, keys: { "/": () => name.focus() } };
+  const element = h("div", h("h1.unseen", "Library"), picker, folderPicker, empty, full);
+  return { element, enter, update, drop: mayTeach() ? drop : null, keys: { "/": () => name.focus(), z: undoLast } };
 }

@@ -1,9 +1,9 @@
 // One reference: its spectrum, what is known of it, and its substance's history.
 
 import { call, referenceScan } from "../api.js";
-import { button, card, facts, fill, h, load, muted, table, text } from "../dom.js";
+import { button, card, facts, fill, h, load, muted, text } from "../dom.js";
 import { Overlay } from "../overlay.js";
-import { merge, rename, restore, retire, teachButton } from "../teaching.js";
+import { editMany, eventTable, group, merge, rename, restore, retire, teachButton, undo } from "../teaching.js";
 import { count, moment, range, substanceName } from "../words.js";
 
 const HISTORY_SHOWN = 500; // the server gives no more
@@ -38,7 +38,10 @@ export class ReferenceView {
       try {
         if (!this.id) return null;
         reference = await call("GetReference", { id });
-        substance = await call("GetSubstance", { name: reference.name });
+        substance = await call("GetSubstance", { name: reference.name }).catch((error) => {
+          if (error.kind !== "NotFound") throw error;
+          return { references: 0, times_seen: 0, aliases: [], dropped: true }; // undoing it freed its name
+        });
       } finally {
         if (current()) this.body.hidden = !substance;
       }
@@ -64,6 +67,7 @@ export class ReferenceView {
           `${count(substance.references, "reference")} in use, seen in ${count(substance.times_seen, "streamed scan")}`,
         ],
         ["Also called", substance.aliases.length > 0 && text(substance.aliases.join(", "))],
+        ["Group", substance.group && text(substance.group)],
         ["Added", [moment(reference.time), " by ", text(reference.actor), muted(`, position ${reference.position}`)]],
         [
           "Axis",
@@ -74,31 +78,35 @@ export class ReferenceView {
         ...Object.entries(metadata).map(([key, value]) => [key, findable(key, value)]),
       ]),
     );
-    const action = (label, change) =>
-      teachButton(label, async () => {
-        if (!(await change())) return;
-        this.show(id);
-        this.onchange();
-      });
+    const action = (label, change, kind) =>
+      teachButton(
+        label,
+        async () => {
+          if (!(await change())) return;
+          this.show(id);
+          this.onchange();
+        },
+        kind,
+      );
     fill(
       this.actions,
       h("a.button", { href: `#identify?reference=${id}` }, "Open in Identify"),
-      action(provisional ? "Name…" : "Rename…", () => rename(name, provisional)),
-      action("Merge…", () => merge(name)),
+      !substance.dropped && [
+        action(provisional ? "Name…" : "Rename…", () => rename(name, provisional)),
+        action("Merge…", () => merge(name)),
+        action("Group…", () => group(name, substance.group)),
+      ],
+      action("Edit…", () => editMany(1, () => [id])),
       retired ? action("Restore…", () => restore(name, id)) : action("Retire…", () => retire(name, [id])),
     );
     load(this.history, async () => {
+      if (substance.dropped)
+        return h("p.padded.muted", "All its references were undone. Restoring one brings it back.");
       const events = (await call("History", { substance: name })).reverse();
-      const rows = events.map(({ position, time, actor, summary }) => [
-        position,
-        moment(time),
-        text(actor),
-        text(summary),
-      ]);
       const older =
         events.length >= HISTORY_SHOWN &&
         h("p.padded.muted", h("code", "ramandb history"), " gives the older events too.");
-      return [table(["#Event", "Time", "Who", "What"], rows), older];
+      return [eventTable(events, (position) => action("Undo…", () => undo(position), "link")), older];
     });
   }
 }

@@ -1,0 +1,62 @@
+import time
+
+import pytest
+
+from ramandb_spectra.errors import InvalidInput, LimitExceeded
+from ramandb_spectra.libraries.formulas import are_different_formulas
+from ramandb_spectra.libraries.naming import Manifest, NameRule
+from tests.simulated import scan
+
+SPECTRUM = scan(0)
+
+
+@pytest.mark.parametrize(
+    ("rule", "label", "name", "metadata"),
+    [
+        ("folder", "refs/PE/1.csv", "PE", {}),
+        ("folder", "refs/PE.zip/map.csv#2", "PE", {}),
+        ("file", "refs/nylon 6.6.txt", "nylon 6.6", {}),
+        ("header", "a.txt", "in the header", {}),
+        ("{name}_#", "PE_HD_12.csv", "PE_HD", {}),
+        ("{name}_*", "PE_HD_12.csv", "PE", {}),
+        ("{name} (#).txt", "talc (2).txt", "talc", {}),
+        ("{name}/*/{lot}-*", "lab/talc/2026/A7-3.txt", "talc", {"lot": "A7"}),
+    ],
+)
+def test_a_rule_names_a_file(rule, label, name, metadata):
+    named = NameRule(rule).name(label, SPECTRUM, "in the header").spectrum
+    assert (named.name, named.metadata) == (name, metadata)
+
+
+def test_a_pattern_that_cannot_work_is_refused_and_none_is_slow():
+    for rule in ("folders", "", "(.*)_1", "{name}_{name}"):
+        with pytest.raises(InvalidInput, match="a pattern that has"):
+            NameRule(rule)
+    with pytest.raises(LimitExceeded):
+        NameRule("{name}" + "*" * 200)
+    start = time.process_time()
+    with pytest.raises(InvalidInput, match="does not fit"):
+        NameRule("{name}" + "*1" * 90 + "b").name("1" * 250, SPECTRUM, None)
+    assert time.process_time() - start < 1
+
+
+def test_a_manifest_prefers_the_row_that_says_most():
+    manifest = Manifest("file,name\n1.csv,any\nb/1.csv,in b\nb/1.csv#2,the second\nz.zip/2.csv,zipped\n", "m")
+    names = [manifest.name(label, SPECTRUM, None).spectrum.name for label in ("/a/1.csv", "/b/1.csv#1", "/b/1.csv#2")]
+    assert names == ["any", "in b", "the second"]
+    assert manifest.files() == ["1.csv", "b/1.csv", "z.zip"] and manifest.unused() == ["z.zip/2.csv"]
+
+
+@pytest.mark.parametrize(
+    "text", ["", "file,label\na,b", "file,name\na,x\na,y", "file,name\n,x", "file,name\na,nylon 6,6"]
+)
+def test_a_doubtful_manifest_is_refused(text):
+    with pytest.raises(InvalidInput, match=r"names\.csv"):
+        Manifest(text, "names.csv")
+
+
+def test_case_counts_only_between_two_formulas():
+    assert all(are_different_formulas(*pair) for pair in [("PbS", "PBS"), ("Co", "CO"), ("CoCl2", "COCl2")])
+    assert not any(
+        are_different_formulas(*pair) for pair in [("TiO2", "tio2"), ("PE", "Pe"), ("NaCl", "Na Cl"), ("Talc", "TALC")]
+    )

@@ -1,9 +1,12 @@
 """Check a spectrum, and put it on an ascending axis of Raman shifts."""
 
+import itertools
+from collections.abc import Sequence
+
 import numpy as np
 
 from ramandb_spectra.errors import InvalidInput, LimitExceeded
-from ramandb_spectra.spectrum import Floats, Interval, Spectrum
+from ramandb_spectra.spectrum import Flags, Floats, Interval, Spectrum
 
 UNITS = ("cm-1", "nm", "pixel")
 MIN_POINTS = 16  # fewer cannot show a band and its surroundings
@@ -82,6 +85,24 @@ def find_gaps(x: Floats) -> list[Interval]:
     # The upper quartile: where windows overlap, every other step is tiny.
     usual = np.sort(windows[np.stack([long, long + NEARBY_STEPS + 1])])[..., 3 * NEARBY_STEPS // 4 - 1].max(axis=0)
     return [(float(x[at]), float(x[at + 1])) for at in long[steps[long] > GAP_STEPS * usual]]
+
+
+def in_gaps(positions: Floats, gaps: Sequence[Interval], margin: float = 0.0) -> Flags:
+    """Which positions lie within one of these gaps, or nearer to one than `margin`."""
+    lows, highs = np.array([(-np.inf, -np.inf), *gaps]).T
+    return positions < highs[np.searchsorted(lows[1:] - margin, positions)] + margin
+
+
+def split_at_gaps(x: Floats, gaps: Sequence[Interval] | None = None) -> list[slice]:
+    """The points of each measured window of an ascending axis: between its own gaps, or between those given."""
+    cuts = np.searchsorted(x, [(low + high) / 2 for low, high in (find_gaps(x) if gaps is None else gaps)])
+    return [slice(start, stop) for start, stop in itertools.pairwise([0, *cuts.tolist(), len(x)]) if stop > start]
+
+
+def local_steps(x: Floats) -> Floats:
+    """The spacing at each point of an ascending axis, in which a gap counts as a usual step."""
+    windows = split_at_gaps(x)
+    return np.concatenate([np.gradient(x[at]) if len(x[at]) > 1 else [np.median(np.diff(x))] for at in windows])
 
 
 def raman_shifts(spectrum: Spectrum) -> tuple[Floats, Floats]:

@@ -4,12 +4,19 @@ import contextlib
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ramandb_spectra.axis import MIN_POINTS, split_at_gaps
 from ramandb_spectra.errors import InvalidInput
+from ramandb_spectra.spectrum import Floats
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+    from matplotlib.lines import Line2D
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")  # Okabe and Ito's
 SHIFT_LABEL = "Raman shift (cm⁻¹)"
@@ -26,7 +33,7 @@ def check_plot_path(path: Path | None) -> None:
 
 @contextlib.contextmanager
 def figure(path: Path, size: tuple[float, float] = (10, 6)) -> Iterator["Figure"]:
-    """A figure, in inches, that is saved to the path when the block ends."""
+    """A figure, in inches, that is saved to the path when the block ends. No curve is drawn across a gap."""
     check_plot_path(path)
     import matplotlib
     from matplotlib.figure import Figure
@@ -43,7 +50,25 @@ def figure(path: Path, size: tuple[float, float] = (10, 6)) -> Iterator["Figure"
         warnings.filterwarnings("ignore", "Glyph .* missing")
         drawing = Figure(figsize=size, layout="constrained")
         yield drawing
+        for line in (line for axes in drawing.axes for line in axes.lines):
+            _break_at_gaps(line)
         drawing.savefig(path, dpi=120)
+
+
+def _break_at_gaps(line: "Line2D") -> None:
+    x, y = map(np.asarray, line.get_data())
+    if x.dtype.kind == "f" and len(x) >= MIN_POINTS and (x[1:] > x[:-1]).all():
+        cuts = [at.start for at in split_at_gaps(x)[1:]]
+        line.set_data(np.insert(x, cuts, np.nan), np.insert(y.astype(float), cuts, np.nan))
+
+
+def fill_measured(
+    axes: "Axes", x: Floats, low: ArrayLike, high: ArrayLike, where: ArrayLike = True, **style: Any
+) -> None:
+    """Fill between two curves, but not across a gap."""
+    cuts = [at.start for at in split_at_gaps(x)[1:]]
+    low, high, shown = (np.insert(np.broadcast_to(values, x.shape), cuts, 0) for values in (low, high, where))
+    axes.fill_between(np.insert(x, cuts, x[cuts]), low, high, shown.tolist(), **style)
 
 
 def axis_label(unit: str) -> str:

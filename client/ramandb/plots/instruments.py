@@ -14,6 +14,7 @@ from ramandb_spectra.spectrum import Floats, Spectrum
 from ramandb_spectra.standardization.agreement import LOWEST_JUDGED, remove_arpls_baseline
 from ramandb_spectra.standardization.native import native_points
 from ramandb_spectra.standardization.results import BandResidual, Difference, Standardization
+from ramandb_spectra.standardization.traces import measured_in
 
 ADDED_LABEL = "Added to the axis (cm⁻¹)"
 ZOOM = 50  # cm⁻¹ to each side of the strongest band, where a shift can be seen
@@ -35,8 +36,9 @@ def plot_standardization(path: Path, label: str, scan: Spectrum, result: Standar
             y = remove_arpls_baseline(points, axis)
             if place == 0:
                 axes["B"].set_xlim(axis[y.argmax()] - ZOOM, axis[y.argmax()] + ZOOM)
+            measured = measured_in(axis, points[0])
             for panel in "AB":
-                axes[panel].plot(axis, y, color=colour, label=name)
+                axes[panel].plot(axis[measured], y[measured], color=colour, label=name)
             axes["A"].legend(frameon=False)
         axes["A"].set_ylabel("Intensity, baseline removed")
         axes["B"].set(xlabel=SHIFT_LABEL, yticks=[])

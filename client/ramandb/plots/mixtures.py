@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ramandb.plots.figure import COLOURS, SHIFT_LABEL, figure
+from ramandb.plots.figure import COLOURS, SHIFT_LABEL, figure, fill_measured
 from ramandb_spectra.mixtures.result import NOT_CONCENTRATION, Unmixing
 from ramandb_spectra.names import printable
 
@@ -26,7 +26,7 @@ def plot_unmixing(path: Path, label: str, found: Unmixing) -> None:
         if found.components:
             axes.plot(x, found.fit / height, color=COLOURS[1], linestyle="--", label="fit")
         for (_, curve, colour), level in zip(below, levels[1:], strict=True):
-            axes.fill_between(x, level, level + curve, color=colour, alpha=0.25, linewidth=0)
+            fill_measured(axes, x, level, level + curve, color=colour, alpha=0.25, linewidth=0)
             axes.plot(x, level + curve, color=colour)
         if bands := found.unexplained_bands:
             tops = levels[-1] + np.interp(bands, x, below[-1][1]) + GAP / 2

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ramandb.plots.figure import COLOURS, axis_label, figure
+from ramandb.plots.figure import COLOURS, axis_label, figure, fill_measured
 from ramandb_spectra.names import printable
 from ramandb_spectra.peaks.result import PeakFit
 
@@ -22,7 +22,7 @@ def plot_fit(path: Path, label: str, fit: PeakFit) -> None:
             shown = np.abs(curve) > VISIBLE * np.abs(curve).max()
             colour = (COLOURS[0], *COLOURS[2:])[place % (len(COLOURS) - 1)]
             name = "peaks" if place == 0 else None
-            top.fill_between(x, fit.baseline, fit.baseline + curve, shown, color=colour, alpha=0.3, label=name)
+            fill_measured(top, x, fit.baseline, fit.baseline + curve, shown, color=colour, alpha=0.3, label=name)
         top.plot(x, fit.baseline, "--", color="black", label="background")
         top.plot(x, fit.fitted, color=COLOURS[1], label="fit")
         labelled: list[float] = []

@@ -86,6 +86,8 @@ def peak_warnings(points: FitPoints, term: PeakTerm, peak: Peak, noise: float, w
     found = []
     if not measured and not points.x[0] <= peak.center <= points.x[-1]:
         found.append("has left the fitted range")
+    if not measured and any(low < peak.center < high for low, high in points.gaps):
+        found.append("lies in a gap that was not measured")
     if abs(peak.height) < noise:
         found.append("has sunk below the noise")
     elif abs(peak.height) < 2 * peak.height_error:

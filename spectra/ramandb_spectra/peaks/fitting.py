@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.ndimage import binary_opening
 
-from ramandb_spectra.axis import MIN_POINTS, check
+from ramandb_spectra.axis import MIN_POINTS, check, find_gaps
 from ramandb_spectra.blas import one_blas_thread
 from ramandb_spectra.errors import InvalidInput, LimitExceeded
 from ramandb_spectra.peaks import optimisers
@@ -134,14 +134,15 @@ def run_fit(request: FitRequest, interrupt: Callable[[], None]) -> PeakFit:
         if band.unit != spectrum.unit:
             raise InvalidInput(f"a measured band is in {band.unit} and the spectrum in {spectrum.unit}; use one unit")
     x, y, notes = _points_to_fit(spectrum, options)
+    gaps = [(low, high) for low, high in find_gaps(spectrum.x) if x[0] <= low and high <= x[-1]]
     noise = noise_by_running_median(y)
     if options.weights == "poisson":
         check_raw_counts(y)
 
     removed = np.zeros(len(x))
     if options.remove_background or background.method not in FITTABLE:
-        removed, background = estimate_background(x, y, background, interrupt), Background("none")
-    points = FitPoints(x, y - removed, np.ones(len(x)), interrupt)
+        removed, background = estimate_background(x, y, background, interrupt, gaps), Background("none")
+    points = FitPoints(x, y - removed, np.ones(len(x)), interrupt, gaps)
     given = start.background_parameters if background.method != "none" else {}
     base = background_term(points, background, given)
 

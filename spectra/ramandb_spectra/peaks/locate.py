@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ramandb_spectra.axis import split_at_gaps
 from ramandb_spectra.peaks.estimate import given_peaks, new_peak, with_heights
 from ramandb_spectra.peaks.model import FitPoints, Term
 from ramandb_spectra.peaks.narrow_bounds import is_rough, narrow_bounds, restore_bounds
@@ -36,7 +37,7 @@ def locate_peaks(
         coarse, coarse_noise = _bin_points(points, noise)
         signal = coarse.residual([background])
         found = peaks_by_derivatives(
-            coarse.x, signal, coarse_noise, options.window, options.min_height, options.shoulders
+            coarse.x, signal, coarse_noise, options.window, options.min_height, options.shoulders, points.gaps
         )
         found = sorted(found, key=lambda peak: -peak.height)[: options.max_peaks]
         peaks = [new_peak(points, BY_NAME[shape], peak.center, peak.height, peak.fwhm) for peak in found]
@@ -54,8 +55,10 @@ def _bin_points(points: FitPoints, noise: Noise) -> tuple[FitPoints, Noise]:
     size = min(int(narrow_band_size(points.y, noise)[0] / POINTS_PER_BAND), len(points.x) // MIN_BINNED)
     if size < 2:
         return points, noise
-    x, y = (values[: len(values) // size * size].reshape(-1, size).mean(axis=1) for values in (points.x, points.y))
-    return FitPoints(x, y, np.ones(len(x)), points.interrupt), noise_by_running_median(y)
+    windows = split_at_gaps(points.x, points.gaps)
+    whole = np.concatenate([np.arange(at.start, at.stop - (at.stop - at.start) % size) for at in windows])
+    x, y = (values[whole].reshape(-1, size).mean(axis=1) for values in (points.x, points.y))
+    return FitPoints(x, y, np.ones(len(x)), points.interrupt, points.gaps), noise_by_running_median(y)
 
 
 def _from_starts(
@@ -69,7 +72,7 @@ def _from_starts(
     plain = given_peaks(points, signal, starts, shape, ())
     if not any(map(is_rough, plain)):
         return [background, *plain]
-    found = peaks_by_derivatives(points.x, signal, noise, options.window, options.min_height, shoulders=True)
+    found = peaks_by_derivatives(points.x, signal, noise, options.window, options.min_height, True, points.gaps)
     snapped = given_peaks(points, signal, starts, shape, found)
 
     def settle(terms: Sequence[Term]) -> list[Term]:

@@ -8,8 +8,9 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
+from ramandb_spectra.axis import local_steps
 from ramandb_spectra.peaks.start import PeakStart
-from ramandb_spectra.spectrum import Floats
+from ramandb_spectra.spectrum import Floats, Interval
 
 
 class Curve(ABC):
@@ -49,12 +50,16 @@ class Term(Generic[C]):
 
 @dataclass(frozen=True, eq=False)
 class FitPoints:
-    """What is fitted: ascending `x`, `y`, and each point's weight 1/σ. `interrupt` raises to end the work."""
+    """What is fitted: ascending `x`, `y`, and each point's weight 1/σ. `interrupt` raises to end the work.
+
+    `gaps` were not measured. The holes where saturated points were left out are not among them: a band stands there.
+    """
 
     x: Floats
     y: Floats
     weight: Floats
     interrupt: Callable[[], None]
+    gaps: Sequence[Interval] = ()
 
     @cached_property
     def intensity(self) -> float:
@@ -62,7 +67,7 @@ class FitPoints:
 
     @cached_property
     def steps(self) -> Floats:
-        return np.gradient(self.x)
+        return local_steps(self.x) if self.gaps else np.gradient(self.x)
 
     @property
     def span(self) -> float:

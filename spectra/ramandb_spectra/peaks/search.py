@@ -1,14 +1,16 @@
 """Find peaks by the zero crossings of the first derivative, and shoulders by the minima of the second."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import signal
 
+from ramandb_spectra.axis import find_gaps, split_at_gaps
 from ramandb_spectra.processing.calculus import MAX_WINDOW_POINTS
 from ramandb_spectra.processing.noise import Noise, noise_by_running_median
 from ramandb_spectra.processing.points import positive, sort_and_check
-from ramandb_spectra.spectrum import Floats, Spectrum
+from ramandb_spectra.spectrum import Floats, Interval, Spectrum
 
 MIN_HEIGHT = 5.0  # noise σ above its surroundings; smoothed white noise hardly ever gets there
 SHOULDER = 6.0  # σ of the second derivative; it is tested at every point, on both its depth and its prominence
@@ -55,9 +57,8 @@ def find_peaks(
         if value is not None:
             positive(value, label)
     spectrum = sort_and_check(spectrum)
-    return peaks_by_derivatives(
-        spectrum.x, spectrum.y, noise_by_running_median(spectrum.y), window, min_height, shoulders
-    )
+    x, y = spectrum.x, spectrum.y
+    return peaks_by_derivatives(x, y, noise_by_running_median(y), window, min_height, shoulders, find_gaps(x))
 
 
 def narrow_band_size(y: Floats, noise: Noise) -> tuple[float, float]:
@@ -74,9 +75,26 @@ def narrow_band_size(y: Floats, noise: Noise) -> tuple[float, float]:
 
 
 def peaks_by_derivatives(
+    x: Floats,
+    y: Floats,
+    noise: Noise,
+    window: float | None,
+    min_height: float | None,
+    shoulders: bool,
+    gaps: Sequence[Interval],
+) -> list[FoundPeak]:
+    """`find_peaks` on checked arrays. Derivatives are taken by point, so each side of a gap is searched by itself."""
+    return [
+        peak
+        for at in split_at_gaps(x, gaps)
+        if len(x[at]) >= MIN_WINDOW + 2
+        for peak in _search(x[at], y[at], replace(noise, sigma=noise.sigma[at]), window, min_height, shoulders)
+    ]
+
+
+def _search(
     x: Floats, y: Floats, noise: Noise, window: float | None, min_height: float | None, shoulders: bool
 ) -> list[FoundPeak]:
-    """`find_peaks` on checked arrays. Derivatives are taken by point, so the spacing should vary smoothly."""
     length = _default_window(y, noise) if window is None else window / np.median(np.diff(x))
     length = int(np.clip(length, MIN_WINDOW, min(len(y) - 2, MAX_WINDOW_POINTS))) | 1
     smooth, slope, curvature = (signal.savgol_filter(y, length, 2, deriv=order) for order in range(3))

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 
-from ramandb_spectra.axis import MAX_POINTS, MIN_POINTS
+from ramandb_spectra.axis import MAX_POINTS, MIN_POINTS, find_gaps, in_gaps, local_steps, split_at_gaps
 from ramandb_spectra.errors import InvalidInput, LimitExceeded
 from ramandb_spectra.processing.points import number, positive, sort_and_check
-from ramandb_spectra.spectrum import Floats, Spectrum
+from ramandb_spectra.spectrum import Flags, Floats, Spectrum
 
 COARSER = 1.5  # old steps in a new one, from which points are averaged; interpolation would skip some
 JOINS = ("offset", "scale", "none")
@@ -40,6 +40,7 @@ def resample(spectrum: Spectrum, to: float | Spectrum | ArrayLike) -> Spectrum:
     """On the multiples of a step, on another spectrum's axis or on given positions, within the measured range.
 
     A cubic spline gives the values. Where the new axis is coarser, each is the spline's mean over its step.
+    A gap between measured windows stays empty.
     """
     spectrum = sort_and_check(spectrum)
     x = spectrum.x
@@ -52,27 +53,22 @@ def resample(spectrum: Spectrum, to: float | Spectrum | ArrayLike) -> Spectrum:
         axis = step * np.arange(math.ceil(x[0] / step), math.floor(x[-1] / step) + 1, dtype=float)
     else:
         axis = np.unique(Spectrum(to, []).x)
-    axis = axis[(axis >= x[0]) & (axis <= x[-1])]
+    axis = axis[_covered(axis, x)]
     if len(axis) < MIN_POINTS:
         raise InvalidInput(
             f"the new axis has {len(axis)} points between {x[0]:g} and {x[-1]:g}, and at least {MIN_POINTS} are "
             "needed; use a finer one"
         )
-    spline, steps = CubicSpline(x, spectrum.y), np.gradient(axis)
-    half = np.minimum(steps / 2, np.minimum(axis - x[0], x[-1] - axis))
-    coarse = 2 * half > COARSER * np.interp(axis, x, np.gradient(x))
-    y, area = spline(axis), spline.antiderivative()
-    y[coarse] = (area(axis + half) - area(axis - half))[coarse] / (2 * half[coarse])
-    return sort_and_check(spectrum.replace(x=axis, y=y))
+    return sort_and_check(spectrum.replace(x=axis, y=_interpolate_to(spectrum, axis, local_steps(axis))))
 
 
 def overlap(spectra: Iterable[Spectrum]) -> tuple[Spectrum, list[Floats]]:
     """The first spectrum over the range that all cover, and the intensities of each on its axis."""
     listed = _order_in_one_unit(spectra)
-    low, high = max(each.x[0] for each in listed), min(each.x[-1] for each in listed)
-    if np.sum((listed[0].x >= low) & (listed[0].x <= high)) < MIN_POINTS:
+    shared = np.all([_covered(listed[0].x, each.x) for each in listed], axis=0)
+    if shared.sum() < MIN_POINTS:
         raise InvalidInput(f"the spectra share fewer than {MIN_POINTS} points; check their axes, or glue them")
-    first = crop(listed[0], low, high)
+    first = listed[0].replace(x=listed[0].x[shared], y=listed[0].y[shared])
     return first, [_interpolate_to(each, first.x) for each in listed]
 
 
@@ -93,7 +89,7 @@ def glue(regions: Iterable[Spectrum], join: str = "offset") -> Spectrum:
     whole, *rest = sorted(_order_in_one_unit(regions), key=lambda region: region.x[0])
     for region in rest:
         x, y, added = whole.x, whole.y.copy(), region.y
-        shared = (x >= region.x[0]) & (x <= region.x[-1])
+        shared = _covered(x, region.x)
         if shared.any():
             theirs = _interpolate_to(region, x[shared])
             if join == "scale" and not theirs.mean() * y[shared].mean() > 0:
@@ -103,15 +99,34 @@ def glue(regions: Iterable[Spectrum], join: str = "offset") -> Spectrum:
             fade = np.linspace(0, 1, shared.sum() + 2)[1:-1] if region.x[-1] > x[-1] else 0.5
             y[shared] += fade * (factor * theirs + offset - y[shared])
             added = factor * added + offset
-        beyond = region.x > x[-1]
+        beyond = ~_covered(region.x, x)
         whole = sort_and_check(whole.replace(x=np.r_[x, region.x[beyond]], y=np.r_[y, added[beyond]]))
     return whole
 
 
-def _interpolate_to(spectrum: Spectrum, x: Floats) -> Floats:
-    first = int(np.searchsorted(spectrum.x, x[0]))
-    same = slice(first, first + len(x))
-    return spectrum.y[same] if np.array_equal(spectrum.x[same], x) else CubicSpline(spectrum.x, spectrum.y)(x)
+def _covered(positions: Floats, x: Floats) -> Flags:
+    """Which positions lie where the axis `x` was measured."""
+    return (positions >= x[0]) & (positions <= x[-1]) & ~in_gaps(positions, find_gaps(x))
+
+
+def _interpolate_to(spectrum: Spectrum, axis: Floats, steps: Floats | None = None) -> Floats:
+    """The values at covered positions, by a spline through each window; with `steps`, its mean over the wide ones."""
+    values = np.empty(len(axis))
+    for window in split_at_gaps(spectrum.x):
+        x, y = spectrum.x[window], spectrum.y[window]
+        inside = slice(np.searchsorted(axis, x[0]), np.searchsorted(axis, x[-1], "right"))
+        at = axis[inside]
+        same = np.searchsorted(x, at)
+        if len(x) == 1 or (steps is None and np.array_equal(x[same], at)):
+            values[inside] = y[same]
+            continue
+        spline = CubicSpline(x, y)
+        values[inside] = spline(at)
+        if steps is not None:
+            half, area = np.minimum(steps[inside] / 2, np.minimum(at - x[0], x[-1] - at)), spline.antiderivative()
+            coarse = 2 * half > COARSER * np.interp(at, x, np.gradient(x))
+            values[inside][coarse] = (area(at + half) - area(at - half))[coarse] / (2 * half[coarse])
+    return values
 
 
 def _order_in_one_unit(spectra: Iterable[Spectrum]) -> list[Spectrum]:

@@ -2,7 +2,7 @@
 
 import inspect
 import itertools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,9 +10,10 @@ from numpy.polynomial import Chebyshev
 from scipy.ndimage import maximum_filter1d
 from scipy.optimize import least_squares
 
+from ramandb_spectra.axis import split_at_gaps
 from ramandb_spectra.errors import InvalidInput, LimitExceeded
 from ramandb_spectra.processing.noise import noise_by_running_median
-from ramandb_spectra.spectrum import Floats
+from ramandb_spectra.spectrum import Floats, Interval
 
 MAX_DEGREE = 10  # higher polynomials ring between the bands
 MAX_KNOTS = 100
@@ -37,6 +38,7 @@ PEARSON_OPTIONS = {"degree": MAX_DEGREE, "u": 10, "v": 10}
 PEARSON_U = 3.0  # σ within which a point counts towards σ; Pearson's 4 lets the flanks of broad Raman bands in
 PEARSON_V = 2.0  # σ within which a point counts as background
 PEARSON_ROUNDS = 100  # it settles in about 20
+FEWEST_POINTS = 8  # in a window between gaps; fewer cannot tell a band from its background
 KNOT_POINTS = 5  # a segment's end is the mean of this many points, so that one noisy point does not tilt it
 LAM_POINTS = 2000  # pybaselines' default stiffness suits this many; the same curve needs lam ∝ points⁴ on more
 MAX_STIFFENING = 1e6  # beyond it, the banded solver runs out of digits
@@ -102,8 +104,13 @@ def parse_background(text: str) -> Background:
     return Background(name, degree, through, options)
 
 
-def estimate_background(x: Floats, y: Floats, background: Background, interrupt: Callable[[], None]) -> Floats:
-    """The background under the peaks, at each point of the ascending axis `x`."""
+def estimate_background(
+    x: Floats, y: Floats, background: Background, interrupt: Callable[[], None], gaps: Sequence[Interval] = ()
+) -> Floats:
+    """The background under the peaks, at each point of the ascending axis `x`.
+
+    pybaselines' methods take neighbouring points as adjacent, so they get the windows between `gaps` one by one.
+    """
     interrupt()
     if background.method == "none":
         return np.zeros(len(x))
@@ -115,7 +122,7 @@ def estimate_background(x: Floats, y: Floats, background: Background, interrupt:
     if np.ptp(y) == 0:
         return y.copy()
     if background.method in PYBASELINES:
-        return _by_pybaselines(x, y, background)
+        return np.concatenate([_by_pybaselines(x[at], y[at], background) for at in split_at_gaps(x, gaps)])
     if background.method == "exponential":
         return pearson(y, lambda keep: _exponential_through(x, y, keep), interrupt)
     basis = np.polynomial.chebyshev.chebvander(np.interp(x, x[[0, -1]], [-1, 1]), background.degree)
@@ -181,6 +188,8 @@ def _exponential_through(x: Floats, y: Floats, keep: np.ndarray) -> Floats:
 def _by_pybaselines(x: Floats, y: Floats, background: Background) -> Floats:
     from pybaselines import Baseline
 
+    if len(x) < FEWEST_POINTS or np.ptp(y) == 0:
+        return np.full(len(x), y.min())
     method = getattr(Baseline(x, assume_sorted=True), background.method)
     known = [name for name in inspect.signature(method).parameters if name in OPTION_LIMITS]
     for key in background.options.keys() - known:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import signal
 from scipy.interpolate import PchipInterpolator
 
-from ramandb_spectra.axis import LASER_RANGE_NM
+from ramandb_spectra.axis import LASER_RANGE_NM, find_gaps, local_steps, split_at_gaps
 from ramandb_spectra.errors import InvalidInput
 from ramandb_spectra.planck import black_body_photons
 from ramandb_spectra.processing.axes import overlap
@@ -23,7 +23,8 @@ LINE_STEPS = 2.5  # the default FWHM of a line, in steps of the axis: what a mat
 def background(spectrum: Spectrum, method: str = "arpls") -> Spectrum:
     """The background alone. `method` is any that `fit_peaks` takes."""
     spectrum = sort_and_check(spectrum)
-    return spectrum.replace(y=estimate_background(spectrum.x, spectrum.y, parse_background(method), lambda: None))
+    x, y = spectrum.x, spectrum.y
+    return spectrum.replace(y=estimate_background(x, y, parse_background(method), lambda: None, find_gaps(x)))
 
 
 def remove_background(spectrum: Spectrum, method: str = "arpls") -> Spectrum:
@@ -39,7 +40,7 @@ def remove_plasma_lines(
     A plasma line has the instrument's own width, and Raman bands are wider. Cosmic rays go the same way.
     """
     spectrum = sort_and_check(spectrum)
-    x, y, steps = spectrum.x, spectrum.y, np.gradient(spectrum.x)
+    x, y, steps = spectrum.x, spectrum.y, local_steps(spectrum.x)
     widths = LINE_STEPS * steps if fwhm is None else np.full(len(x), positive(fwhm, "the lines' fwhm"))
     if positions is None:
         # Prominence is taken close by, or a line on top of a band would be given the band's width.
@@ -56,7 +57,11 @@ def remove_plasma_lines(
         keep[first:last] = False
     if keep.sum() < 2:
         raise InvalidInput("the lines cover the whole spectrum; give a smaller fwhm")
-    return spectrum.replace(y=PchipInterpolator(x[keep], y[keep])(np.clip(x, *x[keep][[0, -1]])))
+    bridged = y.copy()
+    for at in split_at_gaps(x):
+        if len(kept := x[at][keep[at]]) > 1:
+            bridged[at] = PchipInterpolator(kept, y[at][keep[at]])(np.clip(x[at], kept[0], kept[-1]))
+    return spectrum.replace(y=bridged)
 
 
 def correct_sensitivity(spectrum: Spectrum, lamp: Spectrum, kelvin: float) -> Spectrum:

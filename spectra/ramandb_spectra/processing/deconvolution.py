@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
+from ramandb_spectra.axis import local_steps
 from ramandb_spectra.errors import InvalidInput, LimitExceeded
 from ramandb_spectra.processing.noise import noise_by_running_median
 from ramandb_spectra.processing.points import number, positive, sort_and_check
@@ -91,5 +92,5 @@ def _blur_matrix(x: Floats, profile: Callable[[Floats], Floats], reach: float) -
         raise LimitExceeded("the instrument function covers too many points; crop, or resample to a coarser axis")
     rows = np.repeat(np.arange(len(x)), last - first)
     columns = np.arange(starts[-1]) - (starts[:-1] - first)[rows]
-    weights = profile(x[rows] - x[columns]) * np.gradient(x)[columns] + 1e-300 * (rows == columns)
+    weights = profile(x[rows] - x[columns]) * local_steps(x)[columns] + 1e-300 * (rows == columns)
     return csr_array((weights / np.bincount(rows, weights)[rows], columns, starts), shape=(len(x), len(x)))

@@ -15,7 +15,14 @@ from ramandb_spectra.standardization.band_patterns import (
 )
 from ramandb_spectra.standardization.gaussian_process import Prior, gaussian_process_mean
 from ramandb_spectra.standardization.native import Points
-from ramandb_spectra.standardization.traces import MIN_SHARED, blur_holding_ends, resample_spline_or_mean, shared_axis
+from ramandb_spectra.standardization.traces import (
+    GAP_MARGIN,
+    MIN_SHARED,
+    blur_holding_ends,
+    measured_in,
+    resample_spline_or_mean,
+    shared_axis,
+)
 
 MAX_SHIFT = 30  # cm⁻¹; a 785 nm diode that is 2 nm off
 KNOT_SPACING = 25.0  # cm⁻¹; straight lines between knots stay within 0.02 cm⁻¹ of any curve that is fitted
@@ -107,17 +114,21 @@ def align_bands(sample: Points, reference: Points, region: Interval | None = Non
     knots = knots_over(wide[0], wide[-1])
     for _ in range(3):
         bands = fit_band_offsets(np.interp(source, wide, own), target, windows)
-        tops = windows.tops[bands.found]
-        pairs = Pairs(source[tops] + bands.offset[bands.found], axis[tops], bands.error[bands.found])
+        measured = measured_in(source, sample[0], margin=GAP_MARGIN) & measured_in(
+            axis, reference[0], margin=GAP_MARGIN
+        )
+        found = bands.found & measured[windows.tops]
+        tops = windows.tops[found]
+        pairs = Pairs(source[tops] + bands.offset[found], axis[tops], bands.error[found])
         if not len(tops):
             return Alignment(pairs, 0.0)
         true = knots + shift_curve(pairs, knots)
         before, source = source, axis + np.interp(axis, true, knots - true)
         if np.abs(source - before)[tops].max() < SETTLED:
             break
-    fingerprint = (axis >= FINGERPRINT[0]) & (axis <= FINGERPRINT[1])
+    fingerprint = (axis >= FINGERPRINT[0]) & (axis <= FINGERPRINT[1]) & measured
     if 2 * np.isin(tops, np.flatnonzero(fingerprint)).sum() < len(tops) or fingerprint.sum() < MIN_SHARED:
-        fingerprint[:] = True
+        fingerprint = measured
     left = [
         level / (1 + (extra / FINE) ** 2) ** 0.25 for level, extra in ((noise, own_blur), (target_noise, target_blur))
     ]

@@ -12,7 +12,13 @@ from ramandb_spectra.standardization.band_patterns import band_pass, noise_after
 from ramandb_spectra.standardization.blank import Blank
 from ramandb_spectra.standardization.native import Points, native_points
 from ramandb_spectra.standardization.results import BandShift, Difference
-from ramandb_spectra.standardization.traces import blur_holding_ends, resample_spline_or_mean, shared_axis
+from ramandb_spectra.standardization.traces import (
+    GAP_MARGIN,
+    blur_holding_ends,
+    measured_in,
+    resample_spline_or_mean,
+    shared_axis,
+)
 
 MAX_BAND_SHIFT = 15  # cm⁻¹; further off, a band cannot be told from its neighbour
 EXCITATION_RANGE = (2.0, 60.0)  # cm⁻¹; shifted lasers are a band's width or a few apart
@@ -29,9 +35,7 @@ def subtract(bound: Spectrum, free: Spectrum, scale: float | None = None, region
     first, second = _raman_points(bound), _raman_points(free)
     axis = shared_axis(first[0], second[0], region)
     own, other = resample_spline_or_mean(*first, axis), resample_spline_or_mean(*second, axis)
-    bands, ratio = _band_shifts(
-        axis, own, other, noise_after_band_pass(*second) / np.ptp(second[1]), np.ptp(second[1]), 0
-    )
+    bands, ratio = _band_shifts(axis, own, other, first, second, 0)
     if scale is None:
         scale = Blank(axis, other).scale_for(axis, own) if ratio is None else ratio
     return Difference(_subtract_on_first_axis(bound, first, second, scale, axis), scale, bands)
@@ -64,15 +68,14 @@ def shifted_excitation(
         )
     if scale is None:  # the fluorescence bleaches between the scans
         scale = float(own.sum() / other.sum()) if other.sum() > 0 and own.sum() > 0 else 1.0
-    change = own - scale * other
+    both = measured_in(axis, one[0], two[0])
+    change = np.interp(axis, axis[both], (own - scale * other)[both])
     change -= blur_holding_ends(median_filter(change, BACKGROUND, mode="reflect"), BACKGROUND / 4)
     noise = float(np.hypot(noise_after_band_pass(*one), scale * noise_after_band_pass(*two)))
     raman = _reconstruct(change, shift, noise)
-    bands, _ = _band_shifts(
-        axis, own, other, noise_after_band_pass(*two) / np.ptp(two[1]), np.ptp(two[1]), round(shift)
-    )
+    bands, _ = _band_shifts(axis, own, other, one, two, round(shift))
     difference = _subtract_on_first_axis(first, one, two, scale, axis)
-    return Difference(difference, scale, bands, float(shift), difference.replace(x=axis, y=raman))
+    return Difference(difference, scale, bands, float(shift), difference.replace(x=axis[both], y=raman[both]))
 
 
 def _raman_points(spectrum: Spectrum) -> Points:
@@ -80,7 +83,7 @@ def _raman_points(spectrum: Spectrum) -> Points:
 
 
 def _subtract_on_first_axis(model: Spectrum, first: Points, second: Points, scale: float, axis: Floats) -> Spectrum:
-    inside = (first[0] >= axis[0]) & (first[0] <= axis[-1])
+    inside = (first[0] >= axis[0]) & (first[0] <= axis[-1]) & measured_in(first[0], second[0])
     x = first[0][inside]
     if len(x) < 2:
         raise InvalidInput("the first spectrum has no points in the shared range; check the axes and the region")
@@ -90,12 +93,12 @@ def _subtract_on_first_axis(model: Spectrum, first: Points, second: Points, scal
 
 
 def _band_shifts(
-    axis: Floats, own: Floats, other: Floats, noise: float, height: float, expected: int
+    axis: Floats, own: Floats, other: Floats, first: Points, second: Points, expected: int
 ) -> tuple[tuple[BandShift, ...], float | None]:
     """For each band of `other`, the best whole lag near `expected`, then the fraction. Also their median ratio."""
-    own_height = max(np.ptp(own), 1e-150)
+    own_height, height = max(np.ptp(own), 1e-150), np.ptp(second[1])
     own, other = blur_holding_ends(own / own_height, SMOOTHING), blur_holding_ends(other / height, SMOOTHING)
-    windows = windows_around_bands(other, noise)
+    windows = windows_around_bands(other, noise_after_band_pass(*second) / height)
     count, width = windows.points.shape
     if not count:
         return (), None
@@ -111,7 +114,7 @@ def _band_shifts(
         laid = np.interp(windows.points + shifts[:, None], np.arange(len(axis)), own)
         fitted = fit_band_offsets(laid.ravel(), other[windows.points].ravel(), apart)
         shifts += np.where(fitted.found, fitted.offset, 0)
-    found = fitted.found
+    found = fitted.found & measured_in(axis[windows.tops], first[0], second[0], margin=GAP_MARGIN)
     bands = tuple(
         BandShift(center, shift, error, abs(shift) > max(SIGNIFICANT_SIGMAS * error, LEAST_SHIFT))
         for center, shift, error in np.array([_tops_by_parabola(axis, other, windows), shifts, fitted.error])

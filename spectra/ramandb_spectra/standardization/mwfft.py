@@ -15,7 +15,7 @@ from ramandb_spectra.spectrum import Floats, Interval
 from ramandb_spectra.standardization.alignment import MAX_SHIFT
 from ramandb_spectra.standardization.correction import Correction
 from ramandb_spectra.standardization.native import Points, moving_mean, noise_by_second_differences
-from ramandb_spectra.standardization.traces import resample_spline_or_mean, shared_axis
+from ramandb_spectra.standardization.traces import measured_in, resample_spline_or_mean, shared_axis
 
 Lags = NDArray[np.intp]
 
@@ -47,7 +47,9 @@ def synchronize(sample: Points, reference: Points, region: Interval | None = Non
     # Where the lag falls, a point is repeated (insertion); where it rises, points are skipped (deletion).
     source = np.maximum.accumulate(np.clip(np.arange(len(axis)) + lags, 0, len(axis) - 1))
     moved = np.flatnonzero((np.diff(source, prepend=-1) > 0) & (source == np.arange(len(axis)) + lags))
-    return (axis, own[source]), axis - axis[source], Correction(axis[source[moved]], axis[moved])
+    kept = measured_in(axis[source], sample[0])
+    correction = Correction(axis[source[moved]], axis[moved])
+    return (axis[kept], own[source][kept]), (axis - axis[source])[kept], correction
 
 
 def preprocess(y: Floats) -> Floats:

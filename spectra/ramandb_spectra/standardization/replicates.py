@@ -8,6 +8,7 @@ import numpy as np
 from ramandb_spectra.errors import InvalidInput, LimitExceeded
 from ramandb_spectra.spectrum import Spectrum
 from ramandb_spectra.standardization.native import moving_mean, native_points, native_unit
+from ramandb_spectra.standardization.traces import measured_in
 
 MAX_REPLICATES = 100  # the noise of the mean is then a tenth
 OUTLIER_FACTOR = 3.0  # times the typical distance from the median scan
@@ -47,6 +48,7 @@ def average_replicates(scans: Sequence[Spectrum]) -> Average:
         raise InvalidInput("the replicates differ in instrument or in kind of axis; give scans from one instrument")
     x = usable[first][0]
     x = x[(x >= max(own[0] for own, _ in usable.values())) & (x <= min(own[-1] for own, _ in usable.values()))]
+    x = x[measured_in(x, *(own for own, _ in usable.values()))]
     if 2 * len(x) < len(usable[first][0]):
         raise InvalidInput("the replicates cover different ranges; give repeated scans of one sample")
     rows = np.array([np.interp(x, *points) for points in usable.values()])

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ramandb_spectra.axis import split_at_gaps
 from ramandb_spectra.errors import InvalidInput
 from ramandb_spectra.spectrum import Floats
 from ramandb_spectra.standardization.native import moving_mean
@@ -28,6 +29,9 @@ class Ripple:
         Raman bands have power at every period, and a plain notch would ring around them. So the window gives little
         weight to stretches with bands, and the fringes there are carried over from each side.
         """
+        return np.concatenate([self._filter(x[at], y[at]) if len(x[at]) > 1 else y[at] for at in split_at_gaps(x)])
+
+    def _filter(self, x: Floats, y: Floats) -> Floats:
         even, step = np.linspace(x[0], x[-1], len(x), retstep=True)
         for period in self.periods:
             points = period / step

@@ -5,15 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from ramandb_spectra.axis import find_gaps, in_gaps
 from ramandb_spectra.errors import InvalidInput
 from ramandb_spectra.spectrum import Floats, Interval, Spectrum
 from ramandb_spectra.standardization.agreement import LOWEST_JUDGED, correlation_and_distance, remove_arpls_baseline
 from ramandb_spectra.standardization.calibration import Pipeline
 from ramandb_spectra.standardization.fitting import CalibrationFit, Mismatch, fit_spectra
-from ramandb_spectra.standardization.native import native_points, native_unit
+from ramandb_spectra.standardization.native import Points, native_points, native_unit
 from ramandb_spectra.standardization.replicates import average_replicates
 from ramandb_spectra.standardization.results import PASS_CORRELATION, Standardization
-from ramandb_spectra.standardization.traces import MIN_SHARED, resample_spline_or_mean, shared_axis
+from ramandb_spectra.standardization.traces import MIN_SHARED, measured_in, resample_spline_or_mean, shared_axis
 
 PASS_RESIDUAL = 2.0  # cm⁻¹, root mean square over a standard's bands; about twice the spread of the listed values
 
@@ -93,9 +94,15 @@ def add_agreement(
     ends = after[0] if before is None else np.array([max(before[0][0], after[0][0]), min(before[0][-1], after[0][-1])])
     lowest = min(LOWEST_JUDGED, min(ends[-1], target[0][-1]) - 2 * MIN_SHARED)
     axis = shared_axis(ends, target[0], region, lowest)
-    wanted = remove_arpls_baseline(target, axis)
-    correlation, distance = correlation_and_distance(remove_arpls_baseline(after, axis), wanted)
-    was = (None, None) if before is None else correlation_and_distance(remove_arpls_baseline(before, axis), wanted)
+    judged = measured_in(axis, target[0], after[0])
+
+    def flattened(points: Points) -> Floats:
+        y = remove_arpls_baseline(points, axis)[judged]
+        return y / max(float(np.linalg.norm(y)), 1e-150)
+
+    wanted = flattened(target)
+    correlation, distance = correlation_and_distance(flattened(after), wanted)
+    was = (None, None) if before is None else correlation_and_distance(flattened(before), wanted)
     return replace(
         result,
         reference=reference,
@@ -114,9 +121,11 @@ def _shift_profile(scan: Spectrum, shifts: Floats) -> Floats:
 def _reference_axis(own: Floats, reference: Floats) -> Floats:
     """The reference's points where both have data, so that the two can be subtracted, and the scan's own elsewhere."""
     inside = reference[(reference >= own[0]) & (reference <= own[-1])]
+    inside = inside[measured_in(inside, own)]
     if len(inside) < 2:
         return own
-    return np.concatenate([own[own < inside[0] - 0.1], inside, own[own > inside[-1] + 0.1]])
+    alone = (own < inside[0] - 0.1) | (own > inside[-1] + 0.1) | in_gaps(own, find_gaps(reference), -0.1)
+    return np.union1d(own[alone], inside)
 
 
 def _mark_standardized(scan: Spectrum, x: Floats, y: Floats, method: str) -> Spectrum:

@@ -8,6 +8,8 @@ export const COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "
 export const [BLUE, ORANGE, , , SKY, VERMILION] = COLOURS;
 export const INK = "#1b2430";
 export const GREY = "#8792a2";
+const GAP_STEPS = 8; // usual steps, from which a step is a stretch that was not measured
+const NEARBY_STEPS = 16; // on each side of a step, say what is usual there
 const LABEL_GAP = 13; // pixels between the labels of two marks; a weaker one that is closer shows on zooming in
 const FONT = { family: getComputedStyle(document.documentElement).fontFamily, size: 12, color: "#566173" };
 const AXIS = {
@@ -147,13 +149,32 @@ export class Plot {
   }
 }
 
+/** The curve with a null in each gap, where plotly.js then lifts the pen. The rule is that of `find_gaps`. */
+export function brokenAtGaps(x, y) {
+  const step = (at) => x[at] - x[at - 1];
+  const usual = (from) => {
+    const steps = Array.from({ length: NEARBY_STEPS }, (_, k) => step(from + k)).filter(Number.isFinite);
+    return steps.sort((a, b) => a - b)[Math.floor(0.75 * (steps.length - 1))] ?? 0;
+  };
+  const broken = { x: [], y: [] };
+  for (let at = 0; at < x.length; at++) {
+    const long = step(at) > GAP_STEPS * Math.min(step(at - 1) || Infinity, step(at + 1) || Infinity);
+    if (long && step(at) > GAP_STEPS * Math.max(usual(at - NEARBY_STEPS), usual(at + 1))) {
+      broken.x.push((x[at - 1] + x[at]) / 2);
+      broken.y.push(null);
+    }
+    broken.x.push(x[at]);
+    broken.y.push(y[at]);
+  }
+  return broken;
+}
+
 function compose({ lines, marks, levels, shaded, xTitle, yTitle }, view, width, height) {
   const ends = [...lines.flatMap((line) => extent(line, view)), ...levels].filter(Number.isFinite);
   const [least, most] = ends.length ? [Math.min(...ends), Math.max(...ends)] : [0, 1];
   const tall = most - least || 1;
   const traces = lines.map(({ x, y, colour, width = 1.1, area, dots }, at) => ({
-    x,
-    y,
+    ...(dots ? { x, y } : brokenAtGaps(x, y)),
     mode: dots ? "markers" : "lines",
     marker: { color: colour, size: 5 },
     line: { color: colour, width },

@@ -1,6 +1,7 @@
-"""Open zip files within stated limits. Nothing is unpacked to disk."""
+"""Open zip and gzip files within stated limits. Nothing is unpacked to disk."""
 
 import zipfile
+import zlib
 from pathlib import Path
 from typing import BinaryIO
 
@@ -8,6 +9,8 @@ from ramandb_spectra.errors import FormatError, LimitExceeded
 from ramandb_spectra.formats import limits
 
 MARKS = (b"PK\x03\x04", b"PK\x05\x06")
+GZIP_MARK = b"\x1f\x8b\x08"
+_STEP = 2**16  # packed bytes that are unpacked at a time
 
 
 def open_zip(file: Path | BinaryIO) -> zipfile.ZipFile:
@@ -40,6 +43,40 @@ def is_workbook(archive: zipfile.ZipFile) -> bool:
     return "xl/workbook.xml" in archive.namelist()
 
 
+def is_npz(archive: zipfile.ZipFile) -> bool:
+    """Whether the zip is NumPy's, of arrays that belong together."""
+    names = archive.namelist()
+    return bool(names) and all(name.endswith(".npy") and "/" not in name for name in names)
+
+
+def is_one_file(archive: zipfile.ZipFile) -> bool:
+    """Whether the zip is a format of its own, which is read whole and not member by member."""
+    return is_workbook(archive) or is_npz(archive) or _is_document(archive)
+
+
+def _is_document(archive: zipfile.ZipFile) -> bool:
+    """Whether the zip is an office program's file."""
+    return not {"mimetype", "[Content_Types].xml"}.isdisjoint(archive.namelist())
+
+
+def inflate(packed: bytes | memoryview) -> bytes:
+    """The content of one or more gzip or zlib streams. Unpacking stops as soon as it is past the limit."""
+    parts, size, at = [], 0, 0
+    while at < len(packed) and packed[at]:  # zero bytes may follow the last stream
+        stream = zlib.decompressobj(zlib.MAX_WBITS | 32)
+        while not stream.eof:
+            if at >= len(packed):
+                raise limits.damaged("its packed data stop short")
+            step = packed[at : at + _STEP]
+            try:
+                parts.append(stream.decompress(step))
+            except zlib.error:
+                raise limits.damaged("it cannot be unpacked") from None
+            at, size = at + len(step) - len(stream.unused_data), size + len(parts[-1])
+            limits.check_unpacked(size, len(packed))
+    return b"".join(parts)
+
+
 def check_member(member: zipfile.ZipInfo) -> None:
     """Raise if the member is too large to unpack."""
     limits.check_bytes(member.file_size)
@@ -60,8 +97,8 @@ def extract_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:
     try:
         with archive.open(member) as stream:
             return stream.read(member.file_size + 1)
-    except Exception as error:  # zipfile, zlib and the system each have their own
-        raise limits.damaged(f"it cannot be unpacked: {error}") from None
+    except Exception:  # zipfile, zlib and the system each have their own
+        raise limits.damaged("it cannot be unpacked") from None
 
 
 def _is_overpacked(size: int, packed: int) -> bool:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ramandb_spectra.formats.limits import check_counts, count_points, damaged
 from ramandb_spectra.formats.options import Options
+from ramandb_spectra.formats.parts import Exported
 from ramandb_spectra.formats.tables import runs
 from ramandb_spectra.formats.tables.dialect import detect
 from ramandb_spectra.formats.tables.table import not_a_number
@@ -51,7 +52,7 @@ def parse(text: str, options: Options) -> list[Spectrum]:
     ends = [mark.start() for mark in marks[1:]] + [len(text)]
     if not text.endswith("\n"):
         raise damaged("it ends in the middle of a row")
-    return [_spectrum(text[mark.end() : end]) for mark, end in zip(marks, ends, strict=True)]
+    return Exported(_spectrum(text[mark.end() : end]) for mark, end in zip(marks, ends, strict=True))
 
 
 def _spectrum(text: str) -> Spectrum:

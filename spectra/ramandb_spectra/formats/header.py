@@ -1,7 +1,7 @@
 """What a file says about its spectra: name, laser, instrument and notes, under whichever keys a vendor chose."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -17,12 +17,29 @@ MAX_NOTES = 16  # keeps a spectrum's metadata well inside the server's limits, a
 _OWN_KEYS = {"x", "y", "z", "time", "file", "technique", "specimen", "column"}
 
 _NAME_KEYS = (
-    *("names", "samplename", "compoundname", "compound", "substance", "mineral", "material", "spectrumname"),
+    *(
+        "names",
+        "spectrumidentity",
+        "samplename",
+        "compoundname",
+        "compound",
+        "substance",
+        "mineral",
+        "material",
+        "spectrumname",
+    ),
     *("title", "label", "name", "sample", "sampleid"),
 )
+# A column of a table may also name its samples under these.
+_NAME_HEADING = re.compile(
+    r"(?:sample|spectrum|file|class|polymer|mineral|compound|material|substance|chemical|specimen|species|analyte)?s?"
+    r"(?:name|label|id|identity)?s?|(?:polymer|sample|material|plastic)type|plastic|pigment|phase|probe(?:nname)?|"
+    r"muestra|[eé]chantillon|campione|amostra|nom|nombre|nome|substanz|样品(?:名称)?|名称|試料名?"
+)
+_PERSON_KEYS = ("operator", "user", "username", "analyst", "author", "owner")
 _INSTRUMENT_KEYS = (
     *("instrument", "instrumentname", "instrumentmodel", "spectrometerdatasystem", "spectrometer", "spectrometers"),
-    *("model", "modelname", "device", "devicename"),
+    *("model", "modelname", "device", "devicename", "instrumentused"),
 )
 _SERIAL_KEYS = ("serialnumber", "serialno", "serial", "instrumentserialnumber", "deviceserialnumber")
 _UNIT_KEYS = (
@@ -37,9 +54,15 @@ _UNIT_KEYS = (
     "units",
     "unit",
 )
-_KIND_KEYS = ("datatype", "filetype", "technique", "yunits", "yunit", "yaxisunit", "yaxis", "ylabel")
+_AXIS = r"(?:x|spectral|spectrum|horizontal|wavelength|wavenumber|absci?[sz]+[ae]|axis|achse|eje|axe|asse|eixo|轴|軸)"
+_UNIT = r"(?:units?|einheit(?:en)?|unidad(?:es?)?|unit[eéà]s?|eenheid|единицы?|单位|単位)(?:of|de[lrs]?)?"
+_UNIT_KEY = re.compile(rf"{_AXIS}*{_UNIT}{_AXIS}*|(?=.*x|.*abs|.*[轴軸]){_AXIS}+(?:label|title|type|mode|name)?")
+_KIND_KEYS = (
+    *("datatype", "filetype", "spectrumtype", "technique"),
+    *("yunits", "yunit", "yaxisunit", "yaxis", "ylabel"),
+)
 _LASER_KEY = re.compile(
-    r"(?:(?:raman)?(?:laser|excitation|exc|ex){1,2}(?:wavelength|wavenumber|wl|line|lambda|frequency)?"
+    r"(?:(?:raman)?(?:laser|excitation|exc|ex){1,2}(?:wavelength|wavenumber|wl|line|lambda|frequency|lightused)?"
     r"|(?:raman|rayleigh)wavelength|(?:laser|anregungs)wellenl.nge|激[光发]波长|励起波長)(?:in)?(?:nm|cm1)?"
 )
 _NOTE_KEY = re.compile(
@@ -47,16 +70,27 @@ _NOTE_KEY = re.compile(
     r"int[ei]gration|acq|accumulations|averag[a-z]+|power|chemistry|formula|locality|owner|origin|source|status|url)\b"
 )
 # Software fills these in. As names they would make one substance of every file in a folder.
+_STOCK_WORDS = """
+    single scan simple mapping map measurement acquisition spectrum spectra spectral spec data dataset series time
+    depth line image large area point fast slow stitching streamline streamhr hr spim new raman sample untitled
+    unnamed noname unknown none null default n/a nan block sheet entry arr array var run exported export processed raw
+    result test description name title comment no not specified file mean average spectrasuite oceanview oceanart
+    labspec omnic opus solis bwspec jcamp dx spektrum messung probe unbenannt spectre mesure échantillon espectro
+    muestra
+"""
 _PLACEHOLDER = re.compile(
-    r"(?:[\W\d_]|single|scan|simple|mapping|map|measurement|acquisition|spectrum|spectra|spec|data|series|time|depth|"
-    r"line|image|large|area|streamline|streamhr|hr|new|raman|sample|untitled|unnamed|unknown|none|null|default|n/a|"
-    r"block|sheet|exported|export|processed|spectrasuite)*+"
+    "(?:[\\W\\d_]|{})*+".format("|".join(sorted(_STOCK_WORDS.split(), key=len, reverse=True)))
+    + r"|.*\b(?:generated|created|exported|written|converted|saved|acquired) (?:by|with|from|using|on)\b.*"
+    + r"|(?:mon|tue|wed|thu|fri|sat|sun)\w* \w{3,9} \d\d? \d\d?:\d\d.*"
 )
 
 
 @dataclass(frozen=True)
 class Header:
-    """The facts that a file's spectra share. `unit` is that of the axis, where the header gives it."""
+    """The facts that a file's spectra share. `unit` is that of the axis, where the header gives it.
+
+    `spans` are the header's ranges, such as "Range (nm) = 568...641", each as its unit and its two ends.
+    """
 
     name: str | None = None
     laser_nm: float | None = None
@@ -64,6 +98,7 @@ class Header:
     unit: str | None = None
     infrared: bool = False
     notes: Mapping[str, str] = field(default_factory=dict)
+    spans: tuple[tuple[str, float, float], ...] = ()
 
     def spectra(
         self, x: ArrayLike, rows: Iterable[ArrayLike], unit: str, places: Iterable[Mapping[str, object]] | None = None
@@ -102,14 +137,30 @@ class Fields:
         """The header, read by the keys that vendors commonly use."""
         lasers = (laser_in(value) for key, (_, value) in self._found.items() if _LASER_KEY.fullmatch(key))
         kind = fold_text(" ".join(map(self.get, _KIND_KEYS + _UNIT_KEYS)))
+        people = {self.get(key) for key in _PERSON_KEYS}
+        names = (name_from_title(name) for name in map(self.get, _NAME_KEYS) if name not in people)
+        unit_keys = [*_UNIT_KEYS, *(key for key in self._found if len(key) <= 40 and _UNIT_KEY.fullmatch(key))]
         return Header(
-            name=next(filter(None, (name_from_title(self.get(key)) for key in _NAME_KEYS)), None),
+            name=next(filter(None, names), None),
             laser_nm=next(filter(None, lasers), None),
             instrument=instrument_name(self.get(*_INSTRUMENT_KEYS), self.get(*_SERIAL_KEYS)),
-            unit=next(filter(None, (unit_in(self.get(key)) for key in _UNIT_KEYS)), None),
+            unit=next(filter(None, (unit_in(self.get(key)) for key in unit_keys)), None),
             infrared="raman" not in kind and bool(re.search(r"infrared|\b(?:ft-?)?ir\b|absorbance|transmitt|%t", kind)),
             notes=self._notes(),
+            spans=tuple(self._spans()),
         )
+
+    def _spans(self) -> Iterator[tuple[str, float, float]]:
+        """The ranges that one line gives, or two lines in a row such as "Start (nm)" and "End (nm)"."""
+        before: tuple[str | None, list[str]] = None, []
+        for written, value in self._found.values():
+            unit = unit_in(written) or unit_in(value[:80])
+            numbers = re.findall(r"(?:(?<![\w.])-)?\d+(?:[.,]\d+)?", re.sub(r"cm\W*1|1/cm", "", fold_text(value[:80])))
+            ends = before[1] + numbers if unit == before[0] and len(numbers) == 1 else numbers
+            if unit and len(ends) == 2:
+                low, high = sorted(float(end.replace(",", ".")) for end in ends)
+                yield unit, low, high
+            before = unit, numbers
 
     def _notes(self) -> dict[str, str]:
         notes: dict[str, str] = {}
@@ -118,6 +169,12 @@ class Fields:
             if len(notes) < MAX_NOTES and len(key) <= 40 and key not in _OWN_KEYS and _NOTE_KEY.search(key):
                 notes[key] = " ".join(value[:MAX_TEXT].split())
         return notes
+
+
+def is_name_key(key: str) -> bool:
+    """Whether a column or an array under this heading is meant for the names of samples."""
+    key = re.sub(r"[\W_]", "", fold_text(key[:MAX_TEXT]))
+    return key in _NAME_KEYS or (len(key) > 1 and bool(_NAME_HEADING.fullmatch(key)))
 
 
 def name_from_title(title: str | None) -> str | None:

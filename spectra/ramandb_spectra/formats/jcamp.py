@@ -14,6 +14,7 @@ from ramandb_spectra.formats import asdf, jcamp_export
 from ramandb_spectra.formats.header import Fields, Header
 from ramandb_spectra.formats.limits import check_counts, check_total, damaged, peak_list
 from ramandb_spectra.formats.options import Options
+from ramandb_spectra.formats.parts import Exported
 from ramandb_spectra.formats.units import unit_in, unlabelled_unit
 from ramandb_spectra.spectrum import Floats, Spectrum
 
@@ -27,16 +28,19 @@ Record = tuple[str, list[str]]  # a label as written, and its lines
 def parse(text: str, options: Options) -> list[Spectrum]:
     """The spectra of all blocks. Blocks of peaks or of other methods count only if there is nothing else."""
     spectra: list[Spectrum] = []
-    refusal = damaged("it has no table of data")
+    refusal = FormatError("this JCAMP-DX file has no table of data, perhaps only a structure; give a spectrum")
     points = 0
     tables = []
-    for fields, form, lines in (table for block in _blocks(text) for table in _tables(block)):
-        if not form:
-            refusal = peak_list(sum(line.count(",") for line in lines) or len(lines))
-        elif _OTHER_METHODS.search(kind := fields.get("datatype")) and "raman" not in kind.lower():
+    for block in _blocks(text):
+        kind = next((" ".join(lines) for label, lines in block if _key(label) == "DATATYPE"), "")
+        if _OTHER_METHODS.search(kind) and "raman" not in kind.lower():
             refusal = FormatError(f"this is {kind[:40]!r} data; give a Raman spectrum")
-        else:
-            tables.append((fields, form, lines))
+            continue
+        for fields, form, lines in _tables(block):
+            if form:
+                tables.append((fields, form, lines))
+            else:
+                refusal = peak_list(sum(line.count(",") for line in lines) or len(lines))
     # Runs of equal values are slow to expand, so what the blocks announce is refused before any is decoded.
     check_total(sum(int(min(_number(fields, "npoints") or 0, MAX_POINTS)) for fields, _, _ in tables))
     for fields, form, lines in tables:
@@ -48,7 +52,7 @@ def parse(text: str, options: Options) -> list[Spectrum]:
             raise damaged(f"{len(text):,} characters claim to hold {points:,} points")
     if not spectra:
         raise refusal
-    return spectra
+    return Exported(spectra) if tables[0][0].get("ramandb") else spectra
 
 
 def _key(label: str) -> str:

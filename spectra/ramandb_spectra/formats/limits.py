@@ -14,6 +14,7 @@ MAX_UNPACKED_BYTES = 16 * 2**30  # of one zip; members are unpacked one at a tim
 MAX_MEMBERS = 200_000  # of one zip
 MAX_PACKING_RATIO = 200  # measured spectra pack 2 to 20 times; a file of one repeated line, 1,000 times
 FREELY_PACKED_BYTES = 32 * 2**20  # below this, unpacking is quick at any ratio
+BYTES_PER_POINT = 16  # that may be unpacked under a limit on points: a position and an intensity, as doubles or text
 
 # The limit of the file that is being read, and how many points its finished spectra have.
 _points: ContextVar[tuple[int, int]] = ContextVar("points", default=(MAX_VALUES, 0))
@@ -48,6 +49,21 @@ def check_bytes(size: int) -> None:
         raise LimitExceeded(f"the file has {size:,} bytes and the limit is {MAX_FILE_BYTES:,}; export it in parts")
 
 
+def unpacking_limit(packed: int) -> int:
+    """The most bytes that so many packed ones may become."""
+    room = max(FREELY_PACKED_BYTES, BYTES_PER_POINT * _points.get()[0])
+    return min(max(FREELY_PACKED_BYTES, MAX_PACKING_RATIO * packed), MAX_FILE_BYTES, room)
+
+
+def check_unpacked(size: int, packed: int) -> None:
+    """Raise if packed data unpack to more than the stated limits."""
+    if size > (limit := unpacking_limit(packed)):
+        raise LimitExceeded(
+            f"it unpacks to more than {limit:,} bytes, which is the limit for {packed:,} packed ones; "
+            "if it holds real spectra, unpack it or save it without compression"
+        )
+
+
 def check_counts(spectra: int, points: int) -> None:
     """Raise if that many spectra of that many points are past a stated limit."""
     for count, limit, what, remedy in (
@@ -62,6 +78,11 @@ def check_counts(spectra: int, points: int) -> None:
 def damaged(evidence: str) -> FormatError:
     """The error for a file that contradicts itself."""
     return FormatError(f"the file is truncated or damaged ({evidence}); copy or export it again")
+
+
+def unread(what: str, remedy: str) -> FormatError:
+    """The error for a file that may well be whole, but is of a kind that is not read."""
+    return FormatError(f"this is {what}, which is not read; {remedy}")
 
 
 def peak_list(rows: int) -> FormatError:

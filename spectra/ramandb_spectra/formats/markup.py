@@ -5,7 +5,7 @@ from xml.etree.ElementTree import Element, ParseError
 import numpy as np
 from defusedxml import ElementTree
 
-from ramandb_spectra.formats.limits import damaged
+from ramandb_spectra.formats.limits import damaged, unread
 from ramandb_spectra.spectrum import Floats
 
 
@@ -13,8 +13,10 @@ def parse_xml(text: str) -> Element:
     """The root element."""
     try:
         root: Element = ElementTree.fromstring(text.strip())
-    except (ParseError, ValueError) as error:
-        raise damaged(f"its XML does not parse: {error}") from None
+    except ParseError as error:
+        raise damaged(f"its XML breaks off or is malformed at line {error.position[0]}") from None
+    except ValueError:
+        raise unread("XML that defines entities or refers to other files", "export the spectrum as text") from None
     for element in root.iter():
         element.tag = element.tag.rpartition("}")[2]
     return root

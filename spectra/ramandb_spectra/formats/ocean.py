@@ -8,9 +8,10 @@ from ramandb_spectra.formats.limits import damaged
 from ramandb_spectra.formats.options import Options
 from ramandb_spectra.formats.tables import reading
 from ramandb_spectra.formats.tables.table import Table
+from ramandb_spectra.formats.units import DETECTOR_RANGE_NM
 from ramandb_spectra.spectrum import Spectrum
 
-MARK = re.compile(r">>>>>begin (?:processed )?spectral data<<<<<", re.I)
+MARK = re.compile(r">>>>>[^<>\n]+<<<<<")  # the words between are in the user's language
 
 
 def parse(text: str, options: Options) -> list[Spectrum]:
@@ -22,6 +23,7 @@ def parse(text: str, options: Options) -> list[Spectrum]:
 
 def _header(fields: Fields, table: Table) -> Header:
     header = fields.header()
-    # SpectraSuite does not say when it saved shifts, and no wavelength that it measures is this short.
-    shifts = table.values.size > 0 and (table.values[:, 0] < 150).any()
+    # SpectraSuite does not say when it saved shifts, but they leave the range of wavelengths.
+    x = table.values[:, :1]
+    shifts = ((x < DETECTOR_RANGE_NM[0]) | (x > DETECTOR_RANGE_NM[1])).any()
     return replace(header, unit=header.unit or ("cm-1" if shifts else "nm"))

@@ -1,79 +1,88 @@
-"""Thermo OMNIC spectra (SPA), groups (SPG) and series (SRS), through `spectrochempy-omnic`."""
+"""Thermo OMNIC spectra (SPA), groups (SPG) and series (SRS).
 
-import logging
-import struct
-from typing import Any, BinaryIO
+The layout is not published. The offsets are those that the SpectroChemPy project found.
+"""
+
+import re
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
 
 from ramandb_spectra.errors import FormatError
+from ramandb_spectra.formats.cursor import Cursor
 from ramandb_spectra.formats.header import Header, laser_in, name_from_title
-from ramandb_spectra.formats.limits import check_counts, damaged
+from ramandb_spectra.formats.limits import check_counts, damaged, unread
 from ramandb_spectra.formats.options import Options
 from ramandb_spectra.formats.text import fixed_width_text
-from ramandb_spectra.spectrum import Spectrum
+from ramandb_spectra.spectrum import Floats, Spectrum
 
-_DIRECTORY, _ENTRY = 304, 16  # bytes
-_HEADER_BLOCK, _TITLE_BLOCK = 2, 107
-_LASER_AT = 96  # bytes into a header block: the Raman laser in cm⁻¹
-_UNITS = {"cm^-1": "cm-1", "nm": "nm", "um": "um"}
+_AXIS_BLOCK, _VALUES_BLOCK, _TITLE_BLOCK = 2, 3, 107
+_UNITS = {1: "cm-1", 3: "nm", 4: "um", 32: "cm-1"}
+_RAMAN_SHIFT, _RAMAN_INTENSITY = 32, 31
+_EPOCH = datetime(1899, 12, 31, tzinfo=UTC)
+# In a series this stands 152 bytes into each header: first the series' own, and last the one before its spectra.
+_SERIES_MARK = re.compile(b"\2\0\0\0\x18\0\0\0\0\0")
+_SERIES_LABEL = 100  # bytes before each spectrum of a series
+
+
+@dataclass(frozen=True)
+class _Axis:
+    x: Floats
+    unit: str
+    header: Header
 
 
 def parse(data: bytes, options: Options) -> list[Spectrum]:
     """The spectra; Raman if the axis or the intensities say so, and infrared otherwise."""
-    series = data.startswith(b"Spectral Exte")
-    kinds = [] if series else _block_kinds(data)
-    group = kinds.count(_HEADER_BLOCK) > 1 or _TITLE_BLOCK in kinds
-    file = _library_reader(data, "srs" if series else "spg" if group else "spa")
-    unit = options.unit or _UNITS.get(file.x_units)
-    if unit is None:
-        raise FormatError("this OMNIC file holds an interferogram, not a spectrum; process it in OMNIC first")
-    if file.data.shape[1] != len(file.x):
-        raise damaged("its spectrum does not have as many points as its axis")
-    raman = "raman" in f"{file.x_title} {file.title}".lower()
+    if data.startswith(b"Spectral Exte"):
+        return _series(data, options)
+    (count,), cursor = Cursor(data, 294).unpack("H"), Cursor(data, 304)
+    entries = [cursor.unpack("HII6x") for _ in range(count)]
+    if any(kind > 1 and at + size > len(data) for kind, at, size in entries):
+        raise damaged("a block does not fit in it")
+    axes, values, titles = (
+        [(at, size) for kind, at, size in entries if kind == wanted]
+        for wanted in (_AXIS_BLOCK, _VALUES_BLOCK, _TITLE_BLOCK)
+    )
+    if not axes or len(values) != len(axes):
+        raise unread("an OMNIC file that is not a spectrum, a group or a series", "save its spectra as .spa or CSV")
+    labels = [Cursor(data, at).unpack("256sI") for at, _ in titles]
+    if len(labels) != len(axes):
+        labels = [Cursor(data, 30).unpack("256s10xI")] * len(axes)
     spectra = []
-    for at, row in enumerate(file.data):
-        header = Header(
-            name=name_from_title(file.name if series else file.y_labels[1][at]),
-            laser_nm=file.laser_nm if raman else None,
-            infrared=not raman,
-            notes={} if series else {"date": file.y_labels[0][at].isoformat()},
-        )
-        seconds = float(60 * file.y[at] if series else file.y[at] - file.y[0])
-        spectra += header.spectra(file.x, [row], unit, [{"time": seconds}] if len(file.data) > 1 else None)
+    for (axis_at, _), (at, size), (title, seconds) in zip(axes, values, labels, strict=True):
+        axis = _axis(data, axis_at, options)
+        if size // 4 != len(axis.x):
+            raise damaged("its spectrum does not have as many points as its axis")
+        date = (_EPOCH + timedelta(seconds=seconds)).isoformat()
+        header = replace(axis.header, name=name_from_title(fixed_width_text(title)), notes={"date": date})
+        place = {"time": float(seconds - labels[0][1])} if len(axes) > 1 else {}
+        spectra += header.spectra(axis.x, [Cursor(data, at).array("f4", size // 4)], axis.unit, [place])
     return spectra
 
 
-def _block_kinds(data: bytes) -> list[int]:
-    count = int.from_bytes(data[294:296], "little")
-    if _DIRECTORY + _ENTRY * max(count, 1) > len(data):
-        raise damaged("it ends inside its directory")
-    entries = list(struct.iter_unpack("<BxII6x", data[_DIRECTORY : _DIRECTORY + _ENTRY * count]))
-    if any(kind > 1 and position + size > len(data) for kind, position, size in entries):
-        raise damaged("a block does not fit in it")
-    return [kind for kind, _, _ in entries]
+def _axis(data: bytes, at: int, options: Options) -> _Axis:
+    points, x_kind, y_kind, first, last, laser = Cursor(data, at).unpack("4xIB3xB3xff72xf")
+    check_counts(1, points)
+    unit = options.unit or _UNITS.get(x_kind)
+    if unit is None:
+        raise FormatError("this OMNIC file holds an interferogram, not a spectrum; process it in OMNIC first")
+    raman = x_kind == _RAMAN_SHIFT or y_kind == _RAMAN_INTENSITY
+    header = Header(laser_nm=laser_in(laser) if raman else None, infrared=not raman)
+    return _Axis(np.linspace(first, last, points), unit, header)
 
 
-def _library_reader(data: bytes, suffix: str) -> Any:
-    from spectrochempy_omnic import OMNICReader
-
-    logging.getLogger("spectrochempy-omnic").setLevel(logging.WARNING)
-
-    class Reader(OMNICReader):
-        """Mends three things: text is read past the end of the file for ever, counts are trusted, history is shared."""
-
-        def __init__(self) -> None:
-            self._history: list[object] = []
-            super().__init__(data, suffix=suffix)
-
-        @staticmethod
-        def _readbtext(fid: BinaryIO, pos: int, size: int | None) -> str:
-            return fixed_width_text(data[pos : pos + (size or 4096)])
-
-        def _read_header(self, fid: BinaryIO, pos: int, is_first_spectrum: bool = True) -> dict[str, Any]:
-            found: dict[str, Any] = super()._read_header(fid, pos, is_first_spectrum)
-            check_counts(found.get("ny", 1), found["nx"])
-            if 4 * found.get("ny", 1) * found["nx"] > len(data):
-                raise damaged("it does not hold the points that it announces")
-            self.laser_nm = laser_in(struct.unpack_from("<f", data, pos + _LASER_AT)[0])
-            return found
-
-    return Reader()
+def _series(data: bytes, options: Options) -> list[Spectrum]:
+    starts = [mark.start() - 152 for mark in _SERIES_MARK.finditer(data, 152)]
+    if len(starts) not in (3, 4):
+        raise unread("an OMNIC series of an unknown kind, or only a part of one", "save its spectra as .spg or CSV")
+    axis = _axis(data, starts[0], options)
+    title, first, last, count = Cursor(data, starts[0] + 938).unpack("64sff16xI")
+    check_counts(count, len(axis.x))
+    labelled = _SERIES_LABEL // 4 + len(axis.x)
+    rows = Cursor(data, starts[-1] + 196).array("f4", count * labelled).reshape(count, labelled)
+    header = replace(axis.header, name=name_from_title(fixed_width_text(title).partition("\n")[0]))
+    places = ({"time": round(60 * minutes, 2)} for minutes in np.linspace(first, last, count).tolist())
+    # A series is stored from low to high, whichever end its header gives first.
+    return header.spectra(np.sort(axis.x), rows[:, _SERIES_LABEL // 4 :], axis.unit, places)

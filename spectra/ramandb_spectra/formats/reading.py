@@ -13,9 +13,9 @@ import numpy as np
 from ramandb_spectra.errors import Error, FormatError, LimitExceeded
 from ramandb_spectra.formats import archives, recognition
 from ramandb_spectra.formats.header import MAX_TEXT
-from ramandb_spectra.formats.limits import check_bytes, damaged, points_limited_to
+from ramandb_spectra.formats.limits import check_bytes, points_limited_to
 from ramandb_spectra.formats.options import Options
-from ramandb_spectra.names import printable
+from ramandb_spectra.names import natural_key, printable
 from ramandb_spectra.spectrum import Spectrum
 
 # In a folder or a zip these lie beside the spectra, and are passed over without a word.
@@ -36,13 +36,13 @@ def read(
     y_column: int | str | None = None,
     technique: str | None = None,
 ) -> list[Spectrum]:
-    """Read the spectra in a file, or in a zip of files. The format is told from the content.
+    """Read the spectra in a file, which may be gzipped, or in a zip of files. The format is told from the content.
 
     Args:
         path: The file.
         laser_nm: The laser's wavelength in nm, in place of what the file says.
         unit: The axis's unit, `cm-1`, `nm` or `pixel`, in place of what the file says.
-        x_column: The column of a table that holds the axis, by heading or by number from 1.
+        x_column: The column of a table that holds the axis, by heading or by number from 1; or the array, by name.
         y_column: The column that holds the intensities, likewise; `"all"` takes every column as a spectrum.
         technique: `raman` or `infrared`, in place of what the file says.
 
@@ -73,7 +73,7 @@ def read_bytes(data: bytes, label: str, options: Options) -> list[Spectrum]:
 
 def name_after_file(spectra: list[Spectrum], label: str) -> list[Spectrum]:
     """The spectra, with the file's name for those that have none."""
-    stem = PurePath(label).stem[:MAX_TEXT]
+    stem = PurePath(recognition.without_gz(label)).stem[:MAX_TEXT]
     return [spectrum if spectrum.name else spectrum.replace(name=stem) for spectrum in spectra]
 
 
@@ -112,7 +112,7 @@ def load_file(path: Path, label: str) -> bytes:
 
 
 def open_if_zip(path: Path, label: str) -> zipfile.ZipFile | None:
-    """The file as an open archive, or None if it is anything else, a workbook included."""
+    """The file as an open archive, or None if it is anything else, a workbook or an .npz included."""
     with _errors_naming(label):
         if not path.is_file():
             return None
@@ -120,19 +120,19 @@ def open_if_zip(path: Path, label: str) -> zipfile.ZipFile | None:
             if file.read(4) not in archives.MARKS:
                 return None
         archive = archives.open_zip(path)
-    if archives.is_workbook(archive):
+    if archives.is_one_file(archive):
         archive.close()
         return None
     return archive
 
 
 def members(archive: zipfile.ZipFile, label: str) -> list[zipfile.ZipInfo]:
-    """The members that may be spectra, sorted by name."""
+    """The members that may be spectra, in the order of their names."""
     files = [member for member in archive.infolist() if not member.filename.endswith("/")]
     found = [member for member in files if not any(map(is_companion, PurePath(member.filename).parts))]
     if not found:
         raise FormatError(printable(f"{label}: the zip has no files of spectra"))
-    return sorted(found, key=lambda member: member.filename)
+    return sorted(found, key=lambda member: natural_key(member.filename))
 
 
 def read_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo, label: str, options: Options) -> list[Spectrum]:
@@ -165,8 +165,11 @@ def _errors_naming(label: str) -> Iterator[None]:
     except MemoryError:
         raise LimitExceeded(printable(f"{label}: there is not enough memory to read it; export it in parts")) from None
     except ImportError as error:
-        raise FormatError(printable(f"{label}: its reader is not installed ({error}); reinstall ramandb")) from error
+        raise FormatError(
+            printable(f"{label}: its reader needs the package {error.name}; reinstall ramandb")
+        ) from error
     except Exception as error:  # vendors' libraries raise whatever they run into
         if isinstance(error, OSError) and error.strerror:
             raise FormatError(printable(f"{label}: {error.strerror}; check the path and its permissions")) from None
-        raise FormatError(printable(f"{label}: {damaged(f'{type(error).__name__}: {error}'[:120])}")) from error
+        problem = "its content is not laid out as its format's is known to be, so it is of another version or damaged"
+        raise FormatError(printable(f"{label}: {problem}; export it as text, or copy it again")) from error

@@ -1,17 +1,23 @@
 """Tell a file's format from its content, and hand it to that format's reader."""
 
 import io
+import re
 
 from ramandb_spectra.errors import FormatError
 from ramandb_spectra.formats import (
+    andor,
     archives,
     bwtek,
     csv_export,
+    horiba_labspec5,
+    horiba_labspec6,
     horiba_text,
     jcamp,
     ocean,
     omnic,
+    openspecy,
     opus,
+    plugins,
     rod,
     rruff,
     spc,
@@ -23,7 +29,10 @@ from ramandb_spectra.formats import (
     witec_text,
     xlsx,
 )
+from ramandb_spectra.formats.arrays import hdf5, layout, matlab, nexus, numpy_files
+from ramandb_spectra.formats.limits import unread
 from ramandb_spectra.formats.options import Options
+from ramandb_spectra.formats.parts import Exported, keep_samples
 from ramandb_spectra.formats.tables import reading
 from ramandb_spectra.formats.text import decode_text
 from ramandb_spectra.spectrum import Spectrum
@@ -34,21 +43,50 @@ _BINARY = (
     (b"\n\n\xfe\xfe", opus.parse),
     ((b"Spectral Data File", b"Spectral Exte File"), omnic.parse),
     ((b"WIT_PR", b"WIT_DA"), witec_project.parse),
+    (b"LabSpec6", horiba_labspec6.parse),
+    (b"NGSNextGen", horiba_labspec5.parse),
 )
 _TEXT = (csv_export, jcamp, rod, bwtek, wasatch, ocean, witec_text, horiba_text)
 
 
 def parse(data: bytes, file_name: str, options: Options) -> list[Spectrum]:
-    """The spectra in a file's content. The name matters only to RRUFF's files, and to the advice in a refusal."""
+    """The samples' spectra in a file's content. The name matters to RRUFF's files and to the advice in a refusal."""
+    if data.startswith(archives.GZIP_MARK):
+        data, file_name = archives.inflate(data), without_gz(file_name)
     if not data.strip():
         raise FormatError("the file is empty; export it again")
+    if (added := plugins.parse(data, file_name)) is not None:
+        return added
+    try:
+        spectra = _parse_known(data, file_name, options)
+    except FormatError as error:
+        if note := plugins.broken_note():
+            raise FormatError(f"{error}{note}") from None
+        raise
+    return spectra if isinstance(spectra, Exported) else keep_samples(spectra, options)
+
+
+def without_gz(file_name: str) -> str:
+    return re.sub(r"(?i)(?<=.)\.gz$", "", file_name)
+
+
+def _parse_known(data: bytes, file_name: str, options: Options) -> list[Spectrum]:
     for marks, reader in _BINARY:
         if data.startswith(marks) and b"\0" in data[:64]:
             return reader(data, options)
+    if data.startswith(andor.MARK):
+        return andor.parse(data, options)
     if data.startswith(archives.MARKS):
         return _parse_zip(data, options)
-    if advice := unreadable.known_by_content(data):
-        raise FormatError(advice)
+    if data.startswith(numpy_files.MARK):
+        return layout.find_spectra(numpy_files.load_npy(data), options)
+    if hdf5.recognises(data):
+        variables = hdf5.load(data)
+        return (nexus if nexus.recognises(variables) else layout).find_spectra(variables, options)
+    if matlab.recognises(data):
+        return layout.find_spectra(matlab.load(data), options)
+    if refusal := unreadable.known_by_content(data):
+        raise refusal
     if spe.recognises(data):
         return spe.parse(data, options)
     if spc.recognises(data):
@@ -56,14 +94,18 @@ def parse(data: bytes, file_name: str, options: Options) -> list[Spectrum]:
     try:
         text = decode_text(data)
     except FormatError as error:
-        raise FormatError(unreadable.known_by_extension(file_name) or str(error)) from None
+        raise unreadable.known_by_extension(file_name) or error from None
     return _parse_text(text, file_name, options)
 
 
 def _parse_zip(data: bytes, options: Options) -> list[Spectrum]:
     with archives.open_zip(io.BytesIO(data)) as archive:
+        if archives.is_npz(archive):
+            return layout.find_spectra(numpy_files.load_npz(archive), options)
+        if not archives.is_one_file(archive):
+            raise FormatError("this is a zip inside another archive; unpack the outer one and give the folder")
         if not archives.is_workbook(archive):
-            raise FormatError("this is a zip inside a zip; unpack the outer one and give the folder")
+            raise unread("an office document other than an .xlsx workbook", "save the table as .xlsx or CSV")
         for member in archive.infolist():
             archives.check_member(member)
     return xlsx.parse(data, options)
@@ -75,8 +117,10 @@ def _parse_text(text: str, file_name: str, options: Options) -> list[Spectrum]:
         from ramandb_spectra.formats import horiba_xml
 
         return horiba_xml.parse(text, options)
-    if head.lstrip().startswith(("<?xml", "<!DOCTYPE", "<html", '{"', "{\n", "[{", "[\n")):
-        raise FormatError("this is XML, HTML or JSON in no known layout; export the spectrum as text, CSV or JCAMP-DX")
+    if openspecy.MARK.match(head):
+        return openspecy.parse(text, options)
+    if refusal := unreadable.known_by_text(head):
+        raise refusal
     notes = _notes(head)
     for reader in _TEXT:
         if reader.MARK.search(notes):

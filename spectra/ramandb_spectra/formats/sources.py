@@ -8,7 +8,7 @@ from pathlib import Path, PurePath
 from ramandb_spectra.errors import Error, FormatError
 from ramandb_spectra.formats import reading
 from ramandb_spectra.formats.options import Options
-from ramandb_spectra.names import printable
+from ramandb_spectra.names import natural_key, printable
 from ramandb_spectra.spectrum import Spectrum
 
 
@@ -45,7 +45,7 @@ def walk(
     y_column: int | str | None = None,
     technique: str | None = None,
 ) -> Iterator[Source]:
-    """One source for each file, read when it is asked for. Folders are walked to any depth, in the order of names."""
+    """One source for each file, read when it is asked for. Folders are walked to any depth, in natural order."""
     options = Options(laser_nm, unit, x_column, y_column, technique)
     for given in map(Path, [paths] if isinstance(paths, str | os.PathLike) else paths):
         if not os.path.isdir(given):  # noqa: PTH112 (Path.is_dir raises for a name that is too long)
@@ -69,7 +69,8 @@ def files_under(folder: Path) -> Iterator[Path | Source]:
                 yield path
             elif (real := path.resolve()) not in visited:  # links can lead back up
                 visited.add(real)
-                pending += sorted((p for p in path.iterdir() if not reading.is_companion(p.name)), reverse=True)
+                inside = (each for each in path.iterdir() if not reading.is_companion(each.name))
+                pending += sorted(inside, key=lambda each: natural_key(each.name), reverse=True)
         except OSError as error:
             yield _failed_source(path, f"{error.strerror}; check the path and its permissions")
 

@@ -1,108 +1,144 @@
-"""Galactic (GRAMS) SPC files, through `spc-io`."""
+"""Galactic (GRAMS) SPC files: new in either byte order, and old. The layout is that of Galactic's `spc.h`."""
 
-import io
 import re
 import struct
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ramandb_spectra.axis import MAX_POINTS
 from ramandb_spectra.errors import FormatError
-from ramandb_spectra.formats.header import Fields, Header, instrument_name, name_from_title
+from ramandb_spectra.formats.cursor import Cursor
+from ramandb_spectra.formats.header import MAX_TEXT, Fields, Header, instrument_name
 from ramandb_spectra.formats.limits import check_counts, damaged
 from ramandb_spectra.formats.options import Options
 from ramandb_spectra.formats.text import fixed_width_text
 from ramandb_spectra.formats.units import unit_in, unlabelled_unit
-from ramandb_spectra.spectrum import Spectrum
+from ramandb_spectra.spectrum import Floats, Spectrum
 
-_HEAD, _SUB_HEAD = 512, 32  # bytes
+_NEW, _BIG_ENDIAN, _OLD = b"KLM"  # versions
+_OLD_HEAD, _SUB_HEAD = 224, 32  # bytes
 _SHORT_VALUES, _MULTIPLE, _RANDOM_Z, _ORDERED_Z, _OWN_LABELS, _OWN_AXES, _LISTED_AXIS = 1, 4, 8, 16, 32, 64, 128
-_FLOATS = -128  # as an exponent
+_FLOATS = (-128, 128)  # as an exponent; the old header has two bytes for it
 _UNITS = {1: "cm-1", 2: "um", 3: "nm", 13: "cm-1", 14: "eV", 16: "pixel", 17: "pixel", 22: "pixel"}
 _SECONDS = {4: 1.0, 5: 60.0, 23: 1e-3, 24: 1e-6, 30: 3600.0}  # in each unit of time
 _ABSORPTION = {2, 3, 10, 128, 129, 130}  # absorbance, Kubelka-Munk, log(1/R), transmission, reflectance, single beam
 _RAMAN_SHIFT, _RAMAN_METHOD = 13, 11
 
 
+@dataclass(frozen=True)
+class _Head:
+    """The main header. The fields with defaults are not in an old one."""
+
+    flags: int
+    exponent: int
+    points: int
+    first: float
+    last: float
+    count: int
+    x_kind: int
+    y_kind: int
+    z_kind: int
+    comment: bytes
+    labels: bytes
+    method: int = 0
+    source: bytes = b""
+    log_at: int = 0
+    z_step: float = 0.0
+    planes: int = 0
+    w_step: float = 0.0
+
+
 def recognises(data: bytes) -> bool:
-    """Whether the version byte is one of SPC's, in a binary header with a possible method."""
-    return len(data) > 32 and data[1] in b"KLM" and (data[1] == ord("M") or data[2] < 16) and data.count(0, 0, 256) > 32
+    """Whether the version byte is one of SPC's, in a binary header with a possible method or number of points."""
+    if len(data) <= 32 or data.count(0, 0, 256) <= 32:
+        return False
+    if data[1] == _OLD:
+        (points,) = struct.unpack_from("<f", data, 4)
+        return bool(0 < points <= MAX_POINTS and points.is_integer())
+    return data[1] in (_NEW, _BIG_ENDIAN) and data[2] < 16
 
 
 def parse(data: bytes, options: Options) -> list[Spectrum]:
     """The file's subfiles, in the order stored."""
-    if data[1] != ord("K"):
-        raise FormatError("this is an SPC file of the old or the big-endian kind; save it as new SPC, or as text")
-    prepared = _normalize_subfiles(data)
-    import spc_io
-
-    raw = spc_io.SpcRaw.from_bytes_io(io.BytesIO(prepared))
-    points, first, last = struct.unpack_from("<Idd", data, 4)
-    flags, method, x_kind, y_kind, z_kind = data[0], data[2], *data[28:31]
-    label = fixed_width_text(data[218:248]) if flags & _OWN_LABELS else ""
-    unit = options.unit or unit_in(label) or _UNITS.get(x_kind)
-    if unit is None and x_kind:
-        raise FormatError(f"the axis is not in cm-1 or nm (SPC unit {x_kind}); pass --unit if that label is wrong")
-    raman = x_kind == _RAMAN_SHIFT or method == _RAMAN_METHOD or "raman" in label.lower()
-    header = replace(_header(data), infrared=not raman and unit in ("cm-1", "um") and y_kind in _ABSORPTION)
-    axis = raw.xarray if flags & _LISTED_AXIS or flags & _OWN_AXES else np.linspace(first, last, points)
+    cursor = Cursor(data, order=">" if data[1] == _BIG_ENDIAN else "<")
+    head = _old_head(cursor) if data[1] == _OLD else _new_head(cursor)
+    check_counts(head.count, 1 if head.flags & _OWN_AXES else head.points)
+    label = fixed_width_text(head.labels) if head.flags & _OWN_LABELS else ""
+    unit = options.unit or unit_in(label) or _UNITS.get(head.x_kind)
+    if unit is None and head.x_kind:
+        raise FormatError(f"the axis is not in cm-1 or nm (SPC unit {head.x_kind}); pass --unit if that label is wrong")
+    raman = head.x_kind == _RAMAN_SHIFT or head.method == _RAMAN_METHOD or b"raman" in head.labels.lower()
+    infrared = not raman and unit in ("cm-1", "um") and head.y_kind in _ABSORPTION
+    header = replace(_header(data, head, cursor.order), infrared=infrared)
     spectra = []
-    for sub in raw.subs:
-        x = np.asarray(sub.xarray if flags & _OWN_AXES else axis, dtype=np.float64)
-        place: dict[str, object] = {}
-        if len(raw.subs) > 1 and sub.w is not None:
-            place = {"x": float(sub.z), "y": float(sub.w)}
-        elif len(raw.subs) > 1:
-            place = {"time": sub.z * _SECONDS[z_kind]} if z_kind in _SECONDS else {"z": float(sub.z)}
-        spectra += header.spectra(x, [sub.yarray], unit or unlabelled_unit(x, options.laser_nm), [place])
+    for x, y, place in _subfiles(cursor, head):
+        spectra += header.spectra(x, [y], unit or unlabelled_unit(x, options.laser_nm or header.laser_nm), [place])
     return spectra
 
 
-def _normalize_subfiles(data: bytes) -> bytearray:
-    """The subfiles, checked against the file's size and restated in the one way that the library reads rightly.
-
-    It trusts the counts, takes the log to follow the data directly, refuses unordered z values, and scales a single
-    spectrum by its subfile's exponent where the format says the header's.
-    """
-    if len(data) < _HEAD + _SUB_HEAD:
-        raise damaged("it ends inside its header")
-    flags, exponent, points, count = struct.unpack_from("<B2xbI16xI", data)
+def _new_head(cursor: Cursor) -> _Head:
+    flags, method, exponent, points, first, last, count, x_kind, y_kind, z_kind = cursor.unpack("BxBbIddI3B")
+    source, comment, labels, *rest = cursor.unpack("14x9s34x130s30sI60xfIf188x")
     count = count if flags & _MULTIPLE else 1
-    check_counts(count, 1 if flags & _OWN_AXES else points)
-    prepared = bytearray(data)
-    prepared[0] = flags & ~_RANDOM_Z | (_ORDERED_Z if flags & _RANDOM_Z else 0)
-    struct.pack_into("<I", prepared, 4, 0 if flags & _OWN_AXES else points)
-    struct.pack_into("<I", prepared, 24, count)
-    struct.pack_into("<I", prepared, 248, 0)
-    at = _HEAD + (4 * points if flags & _LISTED_AXIS and not flags & _OWN_AXES else 0)
-    for _ in range(count):
-        if at + _SUB_HEAD > len(data):
-            raise damaged(f"it does not hold the {count} spectra that it announces")
-        if exponent == _FLOATS or not flags & _MULTIPLE:
-            prepared[at + 1] = data[3]
-        if flags & _OWN_AXES:
-            (points,) = struct.unpack_from("<I", data, at + 16)
+    kinds = x_kind, y_kind, z_kind
+    return _Head(flags, exponent, points, first, last, count, *kinds, comment, labels, method, source, *rest)
+
+
+def _old_head(cursor: Cursor) -> _Head:
+    """It does not say how many subfiles there are, so they are as many as fit."""
+    flags, exponent, points, first, last, x_kind, y_kind, year, comment, labels = cursor.unpack("Bxh3fBBH44x130s30s")
+    size = _SUB_HEAD + int(points) * (2 if flags & _SHORT_VALUES else 4)
+    count = max((len(cursor.data) - _OLD_HEAD) // size, 1) if flags & _MULTIPLE else 1
+    return _Head(flags, exponent, int(points), first, last, count, x_kind, y_kind, year >> 12, comment, labels)
+
+
+def _subfiles(cursor: Cursor, head: _Head) -> Iterator[tuple[Floats, Floats, dict[str, object]]]:
+    """Each subfile's axis, intensities and coordinates."""
+    if not head.flags & _OWN_AXES:
+        listed = head.flags & _LISTED_AXIS
+        x = cursor.array("f4", head.points) if listed else np.linspace(head.first, head.last, head.points)
+    for at in range(head.count):
+        exponent, z, next_z, points, w = cursor.unpack("xb2xff4xI4xf4x")
+        if head.flags & _OWN_AXES:
             check_counts(1, points)
-        short = flags & _SHORT_VALUES and prepared[at + 1] != _FLOATS & 0xFF
-        at += _SUB_HEAD + points * ((2 if short else 4) + (4 if flags & _OWN_AXES else 0))
-    if at > len(data) or not count or not points:
-        raise damaged("it does not hold the points that it announces")
-    return prepared[:at]
+            x = cursor.array("f4", points)
+        if not len(x):
+            raise damaged("a spectrum has no points")
+        y = _intensities(cursor, head, exponent if head.flags & _MULTIPLE else head.exponent, len(x))
+        if at == 0:
+            first_z, z_step, first_w = z, head.z_step or next_z - z, w
+        plane, step = divmod(at, max(head.count // head.planes, 1)) if head.planes else (0, at)
+        z = z if head.flags & (_ORDERED_Z | _RANDOM_Z) else first_z + step * z_step
+        place: dict[str, object] = {"time": z * _SECONDS[head.z_kind]} if head.z_kind in _SECONDS else {"z": z}
+        if head.planes:
+            place = {"x": z, "y": first_w + plane * head.w_step if head.w_step else w}
+        yield x, y, place if head.count > 1 else {}
 
 
-def _header(data: bytes) -> Header:
-    (start,) = struct.unpack_from("<I", data, 248)
+def _intensities(cursor: Cursor, head: _Head, exponent: int, points: int) -> Floats:
+    """Floats, or signed fractions of 2 to the exponent."""
+    if head.exponent in _FLOATS or exponent in _FLOATS:
+        return cursor.array("f4", points)
+    if head.flags & _SHORT_VALUES:
+        return np.ldexp(cursor.array("i2", points).astype(float), exponent - 16)
+    words = cursor.array("u2", 2 * points).reshape(-1, 2).astype(np.uint32)
+    high, low = words.T[::-1] if cursor.data[1] == _NEW else words.T  # an old file has the high word first too
+    return np.ldexp((high << 16 | low).view(np.int32).astype(float), exponent - 32)
+
+
+def _header(data: bytes, head: _Head, order: str) -> Header:
     log = ""
-    if 0 < start <= len(data) - 64:
-        start += struct.unpack_from("<I", data, start + 8)[0]
+    if 0 < head.log_at <= len(data) - 64:
+        start = head.log_at + Cursor(data, head.log_at + 8, order).unpack("I")[0]
         log = fixed_width_text(data[start : start + 65536])
-    header = Fields(re.findall(r"(?m)^([^=\r\n]+)=([^\r\n]*)", log)).header()
-    # The comment is free text, and often describes the settings in place of the sample.
-    comment = fixed_width_text(data[88:218])
-    name = None if re.search(r"[=:;\r\n]", comment) else name_from_title(comment)
+    # Neither the comment nor a bare NAME is meant for the sample: they hold stock sentences, settings and operators.
+    pairs = re.findall(r"(?m)^([^=\r\n]+)=([^\r\n]*)", log)
+    header = Fields(pair for pair in pairs if pair[0].strip().lower() != "name").header()
+    comment = " ".join(fixed_width_text(head.comment).split())[:MAX_TEXT]
     return replace(
         header,
-        name=header.name or name,
-        instrument=header.instrument or instrument_name(fixed_width_text(data[45:54])),
-        notes={**header.notes, "comment": comment} if comment and not name else header.notes,
+        instrument=header.instrument or instrument_name(fixed_width_text(head.source)),
+        notes={**header.notes, "comment": comment} if comment else header.notes,
     )

@@ -20,7 +20,9 @@ _CODE_PAGES = (
     ("cp1251", "(?i)сдвиг|волн|интенсивн"),
 )
 _HEAD = 65536  # bytes that are looked at to choose
-_CONTROLS = re.compile("[\x00-\x08\x0e-\x19]")
+_CONTROLS = re.compile("[\x01-\x08\x0e-\x19]")
+# Zero bytes pad a field or end a file. Within a number, or for a whole sector amid the text, they are lost data.
+_LOST = re.compile(r"[\d.]\0++[\d.]|\0{512}")
 
 
 def decode_text(data: bytes) -> str:
@@ -32,12 +34,15 @@ def decode_text(data: bytes) -> str:
         if encoding:
             raise damaged(f"it is not whole {encoding.upper()} text") from None
         text = data.removeprefix(codecs.BOM_UTF8).decode(_code_page(data[:_HEAD]), "replace")
-    text = text.removeprefix("\ufeff").removesuffix("\0").rstrip("\x1a")
-    if len(_CONTROLS.findall(text, 0, 512)) > 4:
+    head = text[:_HEAD].replace("\0", "")
+    if len(_CONTROLS.findall(head, 0, 512)) > 4 or ("\0" in text[:512] and not re.search("[\r\n]", head[:4096])):
         raise FormatError("this is a binary file in no known format; export it as text, CSV, JCAMP-DX or SPC")
-    if "\0\0\0\0" in text:
-        raise damaged("a part of the text is zero bytes")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    if "\0" in text:
+        written = text.rstrip("\0")
+        if _LOST.search(written if written.endswith(("\n", "\r", "\x1a")) else text):
+            raise damaged("a part of the text is zero bytes")
+        text = written.replace("\0", "")
+    return text.removeprefix("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _unmarked_utf16(head: bytes) -> str | None:

@@ -10,8 +10,11 @@ from ramandb_spectra.spectrum import Floats
 
 EV_NM = 1239.841984  # hc
 HIGHEST_SHIFT = 4800.0  # cm⁻¹; hydrogen, at 4,160, has the highest fundamental
-COMMON_LASERS_NM = (325, 355, 405, 442, 457, 473, 488, 514.5, 532, 561, 594, 633, 638, 660, 671, 780, 785, 830)
-FINEST_USUAL_STEP = 0.35  # cm⁻¹; few instruments sample shifts more finely, and most sample nm more finely
+COMMON_LASERS_NM = (325, 355, 405, 442, 457, 473, 488, 514.5, 532, 561, 594, 633, 638, 660, 671, 780, 785, 830, 1064)
+DETECTOR_RANGE_NM = (150, 2600)  # an axis that leaves this is not wavelengths
+SILICON_END_NM, INGAAS_END_NM = 1130, 1700  # where these detectors go blind
+FINEST_USUAL_STEP = 0.2  # cm⁻¹; few instruments sample shifts more finely, and many sample nm more finely
+COARSEST_STEP = 20.0  # cm⁻¹; coarser pixels cannot show a Raman band
 
 _SYMBOLS = (
     ("cm-1", r"cm ?\^?[({]? ?-+ ?1|1 ?/ ?cm|(?<![a-z])(?:cm_?1|rcm|per.cm|inv.?cm)(?![a-z\d])|см-1|^/cm"),
@@ -20,9 +23,17 @@ _SYMBOLS = (
     ("um", r"(?<![a-z/])(?:[uμ]m|micromet[a-z]*|microns?)(?![a-z])"),
 )
 SHIFT = r"shift|verschieb|d[eé]placement|desplazamiento|位移|频移|シフト|сдвиг|(?<![a-z])rel[. _]*(?:1/cm|cm|wave)"
+_WAVENUMBER = (
+    r"|wave.?n(?:um|o)|wellenzahl|nombre.d.onde|n[uú]mero.d[ei]?.onda|golfgetal|liczba.falowa|vågtal|vlnočet|"
+    r"dalga.say|波[数數]|파수|волновое|^wn$"
+)
+_WAVELENGTH = (
+    r"wave.?len|wellenl|longueur.d.onde|(?:longitud|comprimento).de.onda|lunghezza.d.onda|golflengte|długość.fali|"
+    r"våglängd|bølgelæ?e?ngde|aallonpituus|vlnová.délka|hullámhossz|dalga.boyu|lambda|λ|波[长長]|파장|длина.волны|^wl$"
+)
 _QUANTITIES = (
-    ("cm-1", SHIFT + r"|wave.?n(?:um|o)|wellenzahl|nombre.d.onde|n[uú]mero.d[ei].onda|波[数數]|волновое|^wn$"),
-    ("nm", r"wave.?len|wellenl|longueur.d.onde|longitud.de.onda|lambda|λ|波[长長]|длина.волны|^wl$"),
+    ("cm-1", SHIFT + _WAVENUMBER),
+    ("nm", _WAVELENGTH),
     ("pixel", r"pixel|^(?:px|pix|channels?|kanal)\b|像素"),
 )
 
@@ -67,18 +78,27 @@ def unlabelled_unit(x: Floats, laser_nm: float | None) -> str:
     low, high = float(x.min()), float(x.max())
     if counts_up(x) and not (low == 0 and high % 50 == 0):
         return "pixel"
-    step = (high - low) / len(x)
-    if low > 0 and (laser_nm or step < FINEST_USUAL_STEP):
-        for laser in (laser_nm,) if laser_nm else COMMON_LASERS_NM:
-            first, last = 1e7 / laser - 1e7 / low, 1e7 / laser - 1e7 / high
-            if -1000 < first < 800 and 1000 < last < HIGHEST_SHIFT and step < laser / 1000:
-                raise FormatError(
-                    f"the axis ({low:g} to {high:g}) has no unit, and could be shifts or wavelengths; "
-                    "pass --unit cm-1, or --unit nm with --laser-nm"
-                )
+    if _could_be_wavelengths(low, high, (high - low) / len(x), laser_nm):
+        raise FormatError(
+            f"the axis ({low:g} to {high:g}) has no unit, and could be shifts or wavelengths; "
+            "pass --unit cm-1, or --unit nm with --laser-nm"
+        )
     if low > HIGHEST_SHIFT:
         raise FormatError(
             f"the axis ({low:g} to {high:g}) has no unit and is too high for Raman shifts; "
             "pass --x-column if it is the wrong column, or --unit cm-1 if these are absolute wavenumbers"
         )
     return "cm-1"
+
+
+def _could_be_wavelengths(low: float, high: float, step: float, laser_nm: float | None) -> bool:
+    """As a Raman spectrograph gives them after a laser line, a fine grating anywhere, or a pocket spectrometer."""
+    if low < DETECTOR_RANGE_NM[0]:
+        return False
+    for laser in (laser_nm,) if laser_nm else COMMON_LASERS_NM:
+        first, last = 1e7 / laser - 1e7 / low, 1e7 / laser - 1e7 / high
+        seen = high < (SILICON_END_NM if laser < 900 else INGAAS_END_NM)
+        if seen and -1000 < first < 800 and 1000 < last < HIGHEST_SHIFT and 1e7 * step / low**2 < COARSEST_STEP:
+            return True
+    whole_visible = low < 400 and high > 850 and step < 0.95
+    return (laser_nm or 0) < high < SILICON_END_NM and (step < FINEST_USUAL_STEP or whole_visible)

@@ -23,7 +23,7 @@ def parse(data: bytes, options: Options) -> list[Spectrum]:
     """The spectra that were collected; an interrupted map has room for more."""
     import wdf
 
-    _check_blocks(data)
+    data = _whole_blocks(data)
     file = wdf.Wdf()
     file.open_fd(io.BytesIO(data))
     head = file.hdr
@@ -51,14 +51,23 @@ def parse(data: bytes, options: Options) -> list[Spectrum]:
     return header.spectra(x, rows, unit, _places(file, count))
 
 
-def _check_blocks(data: bytes) -> None:
-    """The library follows the chain of blocks without checking it, and never leaves one of size 0."""
-    position = 0
+def _whole_blocks(data: bytes) -> bytes:
+    """The file up to the first block that does not fit, if the spectra and their axis come before that.
+
+    The library follows the chain of blocks without checking it, and never leaves one of size 0.
+    """
+    position, kinds = 0, set()
     while position + _BLOCK_HEAD <= len(data):
         (size,) = struct.unpack_from("<Q", data, position + 8)
         if size < _BLOCK_HEAD or position + size > len(data):
-            raise damaged(f"the block at byte {position:,} does not fit in it")
+            break
+        kinds.add(data[position : position + 4])
         position += size
+    if kinds >= {b"DATA", b"XLST"}:
+        return data[:position]
+    if position < len(data):
+        raise damaged(f"the block at byte {position:,} does not fit in it")
+    raise FormatError("this WiRE file has no spectra with an axis: it is truncated, or a template; save it again")
 
 
 def _instrument(file: Any) -> str | None:

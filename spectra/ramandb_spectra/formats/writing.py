@@ -10,25 +10,27 @@ import numpy as np
 
 from ramandb_spectra.axis import UNITS
 from ramandb_spectra.errors import Conflict, InvalidInput
-from ramandb_spectra.formats import csv_export, jcamp_export
+from ramandb_spectra.formats import csv_export, jcamp_export, nexus_export
 from ramandb_spectra.spectrum import Spectrum
 
-_WRITERS = {"csv": csv_export.write, "jcamp": jcamp_export.write}
-_SUFFIXES = {".csv": "csv", ".jdx": "jcamp", ".dx": "jcamp", ".jcamp": "jcamp"}
+_TEXT_WRITERS = {"csv": csv_export.write, "jcamp": jcamp_export.write}
+SUFFIXES = {"csv": (".csv",), "jcamp": (".jdx", ".dx", ".jcamp"), "nexus": (".nxs", ".h5", ".hdf5")}  # the usual first
+USUAL_SUFFIXES = ".csv, .jdx or .nxs"
 MAX_STEM_BYTES = 120  # leaves room for a counter and a folder inside every system's limit
 
 
 def format_of(path: str | os.PathLike[str]) -> str | None:
-    """The format that a file's extension asks for: "csv", "jcamp" or None."""
-    return _SUFFIXES.get(Path(path).suffix.lower())
+    """The format that a file's extension asks for: "csv", "jcamp", "nexus" or None."""
+    return next((kind for kind, suffixes in SUFFIXES.items() if Path(path).suffix.lower() in suffixes), None)
 
 
 def write(path: str | os.PathLike[str], spectra: Spectrum | Iterable[Spectrum]) -> None:
     """Write spectra to one file, which `read` gives back without loss.
 
     Args:
-        path: The file. Its extension chooses the format: `.csv` for CSV, or `.jdx`, `.dx` or `.jcamp` for JCAMP-DX
-            5.01. An existing file is replaced only once the new one is whole.
+        path: The file. Its extension chooses the format: `.csv` for CSV; `.jdx`, `.dx` or `.jcamp` for JCAMP-DX
+            5.01; `.nxs`, `.h5` or `.hdf5` for NeXus.
+            An existing file is replaced only once the new one is whole.
         spectra: A spectrum, or several.
 
     Raises:
@@ -37,7 +39,7 @@ def write(path: str | os.PathLike[str], spectra: Spectrum | Iterable[Spectrum]) 
     """
     kind = format_of(path)
     if kind is None:
-        raise InvalidInput(f"{path}: the extension does not say which format to write; use .csv or .jdx")
+        raise InvalidInput(f"{path}: the extension does not say which format to write; use {USUAL_SUFFIXES}")
     listed = [spectra] if isinstance(spectra, Spectrum) else list(spectra)
     if not listed:
         raise InvalidInput(f"{path}: there are no spectra to write")
@@ -49,9 +51,9 @@ def write_folder(folder: str | os.PathLike[str], spectra: Iterable[Spectrum], ki
 
     The names, such as `0000001-Quartz.csv`, are unique and sort in the order of writing.
     """
-    if kind not in _WRITERS:
-        raise InvalidInput(f"the format {kind!r} is not known; use csv or jcamp")
-    folder, suffix = Path(folder), ".csv" if kind == "csv" else ".jdx"
+    if kind not in SUFFIXES:
+        raise InvalidInput(f"the format {kind!r} is not known; use csv, jcamp or nexus")
+    folder, suffix = Path(folder), SUFFIXES[kind][0]
     try:
         if folder.exists() and any(folder.iterdir()):
             raise Conflict(f"{folder} is not empty; name a new folder")
@@ -81,8 +83,11 @@ def _write_whole(path: Path, spectra: Sequence[Spectrum], kind: str) -> None:
     partial = path.with_name(f".{os.getpid()}-{id(spectra)}.part")
     try:
         try:
-            with partial.open("x", encoding="utf-8", newline="") as stream:
-                _WRITERS[kind](stream, spectra)
+            if kind == "nexus":
+                nexus_export.write(partial, spectra)
+            else:
+                with partial.open("x", encoding="utf-8", newline="") as stream:
+                    _TEXT_WRITERS[kind](stream, spectra)
             partial.replace(path)
         finally:
             partial.unlink(missing_ok=True)

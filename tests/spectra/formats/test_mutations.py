@@ -1,14 +1,18 @@
 """Spoil the input of each parser written here: it gives spectra or a refusal of its own, and it ends."""
 
+import gzip
 import io
+import json
 import random
 import warnings
 
+import numpy as np
 import pytest
 
 from ramandb_spectra.errors import Error
 from ramandb_spectra.formats import csv_export, jcamp_export
 from ramandb_spectra.spectrum import Spectrum
+from tests.spectra.formats import simulated_binary as binary
 from tests.spectra.formats.simulated import DARK, OTHER, PIXEL, X, Y, jcamp, labspec_xml, parse, rows, spe
 
 ROUNDS = 120
@@ -60,6 +64,16 @@ INPUTS = {
     "spe 3": spe(3.0),
     "csv export": exported(csv_export),
     "jcamp export": exported(jcamp_export),
+    "spc": binary.spc("K", (Y, OTHER), log=b"SAMPLE=a"),
+    "old spc": binary.spc("M", (Y, OTHER), 14),
+    "omnic group": binary.omnic_group([b"a", b"b"]),
+    "omnic series": binary.omnic_series(),
+    "labspec 5": binary.labspec5(),
+    "labspec 6": binary.labspec6(),
+    "open specy": json.dumps({"wavenumber": list(X[:20]), "spectra": {"a": list(Y[:20])}, "metadata": {"x": [1]}}),
+    "npy": binary.saved(np.save, np.c_[X, Y]),
+    "mat": binary.mat(compressed=False, run={"name": "a", "x": X[:20], "y": Y[:20]}),
+    "gzip": gzip.compress(SHORT.encode(), mtime=0),
 }
 SPE_FIELDS = (42, 108, 656, 678, 1446, 1992, 3100, 3263, 3311)
 

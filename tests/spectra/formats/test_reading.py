@@ -1,4 +1,5 @@
 import csv
+import gzip
 import io
 import subprocess
 import sys
@@ -18,20 +19,25 @@ from tests.spectra.formats.simulated import OTHER, X, Y, holds, labspec_xml, par
 SAMPLES = DATA / "formats"
 EXPECTED = []
 if SAMPLES.is_dir():
-    with (SAMPLES / "expected.tsv").open(encoding="utf-8") as table:
-        EXPECTED = [row for row in csv.DictReader(table, delimiter="\t") if row["unit"] != "unchecked"]
+    for folder in (SAMPLES, DATA / "reports/formats"):
+        with (folder / "expected.tsv").open(encoding="utf-8") as table:
+            listed = csv.DictReader(table, delimiter="\t")
+            EXPECTED += [row | {"folder": folder} for row in listed if row["unit"] != "unchecked"]
 
 
 @needs_data
 @pytest.mark.parametrize("row", EXPECTED, ids=lambda row: row["file"])
 def test_vendor_file_is_known_by_its_content(row):
-    spectra = parse((SAMPLES / row["file"]).read_bytes(), name="misleading.csv")
+    technique = "raman" if "y type absorbance" in row["note"] else None
+    spectra = parse((row["folder"] / row["file"]).read_bytes(), name="misleading.csv", technique=technique)
     first = spectra[0]
     assert (len(spectra), len(first.x)) == (int(row["spectra"]), int(row["points"]))
     assert [first.x.min(), first.x.max()] == pytest.approx([float(row["x_min"]), float(row["x_max"])], abs=0.02)
     if row["x_of_max"] != "NA":
         assert first.x[first.y.argmax()] == pytest.approx(float(row["x_of_max"]), abs=0.02)
     assert first.metadata.get("technique", first.unit) == row["unit"]
+    if name := row.get("name"):
+        assert first.name == ("misleading" if row["file"].startswith(name + ".") else name)
 
 
 @needs_data
@@ -87,7 +93,7 @@ def test_infrared_is_refused_by_name():
 
 
 @needs_data
-@pytest.mark.parametrize("folder", ["rruff", "jcamp", "spc", "wdf", "bwtek", "opus", "omnic", "spe", "xlsx"])
+@pytest.mark.parametrize("folder", ["rruff", "jcamp", "spc", "bwtek", "opus", "omnic", "spe", "xlsx"])
 def test_half_a_file_is_refused_in_one_line(folder):
     for path in sorted((SAMPLES / folder).iterdir()):
         data = path.read_bytes()
@@ -98,17 +104,30 @@ def test_half_a_file_is_refused_in_one_line(folder):
 @pytest.mark.parametrize(
     ("name", "content", "advice"),
     [
-        ("a.bin", b"LabSpec6" + bytes(99), "save it from LabSpec as .txt"),
-        ("a.spc", b"\xd0\xcf\x11\xe0" + bytes(range(256)), "Shimadzu.*export it"),
+        ("a.bin", b"LabSpec7" + bytes(99), "save it from LabSpec as .txt"),
+        ("a.rds", gzip.compress(b"X\n\0\0\0\3" + bytes(99)), "an R data file"),
+        ("a.tgz", gzip.compress(b"a.txt".ljust(257, b"\0") + b"ustar\0" + bytes(999)), "a tar archive"),
+        ("a.json", b'[\n  {"x": [1, 2, 3]}]', "JSON in no known layout"),
+        ("a.hdr", b"ENVI\nwavelength = {\n1, 2; 3}", "ENVI cube"),
+        ("a.txt", b"Notes of the day\nwe took 3 scans, 10 20 s each\nand all went well\n", "no table of numbers"),
+        ("a.jdx", b"##TITLE=a\n##JCAMP-DX=5\n##DATA TYPE=nD NMR\n##DATA TABLE=(F2++(Y..Y))\n##END=\n", "'nD NMR' data"),
+        ("a.wip", b"WIT_PR06" + bytes(99), r"^(?!.*(Error|\[))"),
+        ("a.spc", b"\xd0\xcf\x11\xe0" + bytes(range(256)), "Shimadzu.*export the"),
         ("a.dat", bytes(range(256)), "no known format"),
         ("a.txt", b"", "empty"),
-        ("a.txt", rows(X, Y).encode() + bytes(4096), "damaged"),
+        ("a.txt", rows(X, Y).encode()[:-4] + bytes(4096), "damaged"),
+        ("a.txt", (rows(X[:99], Y) + "\0" * 512 + rows(X[150:], Y)).encode(), "damaged"),
     ],
-    ids=range(5),
+    ids=range(13),
 )
 def test_unreadable_file_gets_advice(name, content, advice):
     with pytest.raises(FormatError, match=advice):
         parse(content, name=name)
+
+
+def test_zero_bytes_that_pad_text_are_passed_over():
+    (spectrum,) = parse("AM" + "\0" * 60 + "\nSample: PET" + "\0" * 200 + "\n" + rows(X, Y) + "\0" * 4096)
+    assert holds(spectrum) and spectrum.name == "PET"
 
 
 def test_rruff_gives_specimen_and_laser():
@@ -120,7 +139,7 @@ def test_rruff_gives_specimen_and_laser():
 
 def test_labspec_xml_map():
     spectra = parse(labspec_xml())
-    assert [(s.metadata["x"], s.metadata["y"]) for s in spectra[2:4]] == [("-2", "10"), ("2", "0")]
+    assert [(s.metadata["x"], s.metadata["y"]) for s in spectra[2:4]] == [("-2", "5"), ("2", "5")]
     assert holds(spectra[5], y=Y + 5) and (spectra[0].name, spectra[0].laser_nm) == ("quartz", 632.8)
 
 
@@ -172,6 +191,6 @@ def test_bad_paths_and_flags(tmp_path):
 
 def test_plain_text_imports_nothing_heavy(tmp_path):
     (tmp_path / "a.txt").write_text(rows(X, Y))
-    heavy = {"scipy", "pandas", "openpyxl", "requests", "pydantic", "numba"}
+    heavy = {"scipy", "pandas", "openpyxl", "sif_parser", "h5py", "numba"}
     script = f"import sys, ramandb_spectra.formats.reading as r; r.read(sys.argv[1]); print({heavy} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script, tmp_path / "a.txt"], text=True) == "set()\n"

@@ -39,3 +39,14 @@ def test_rruff_zip():
     spectra = read(DATA / "rruff-sample.zip")
     assert len(spectra) == 61
     assert all(s.metadata["file"].count(f"__{s.metadata['specimen']}__Raman__{s.laser_nm:.0f}") for s in spectra)
+
+
+def test_files_come_as_people_sort_them_and_say_where_their_names_came_from(tmp_path):
+    (folder := tmp_path / "scans").mkdir()
+    with zipfile.ZipFile(tmp_path / "scans.zip", "w") as archive:
+        for name, text in (("s10.txt", rows(X, Y)), ("S2.txt", "Sample: PET\n" + rows(X, Y)), ("s1.txt", rows(X, Y))):
+            (folder / name).write_text(text)
+            archive.writestr(name, text)
+    for given in (folder, tmp_path / "scans.zip"):
+        found = [(source.path.stem, *source.header_names) for source in walk(given)]
+        assert found == [("s1", None), ("S2", "PET"), ("s10", None)]

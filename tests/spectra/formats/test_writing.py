@@ -1,6 +1,7 @@
 import csv
 import io
 
+import h5py
 import numpy as np
 import pytest
 from hypothesis import given
@@ -36,12 +37,14 @@ def formulas(text):
     ]
 
 
-@pytest.mark.parametrize("suffix", [".csv", ".jdx"])
+@pytest.mark.parametrize("suffix", [".csv", ".jdx", ".nxs"])
 @given(written=st.lists(spectra(), min_size=1, max_size=3))
 def test_spectra_read_back_the_same(tmp_path_factory, suffix, written):
     path = tmp_path_factory.getbasetemp() / f"out{suffix}"
     write(path, written)
     assert read(path) == written
+    if suffix == ".nxs":
+        return
     text = path.read_text(encoding="utf-8")
     assert not formulas(text) if suffix == ".csv" else text.isascii() and max(map(len, text.split("\n"))) <= 80
 
@@ -93,3 +96,12 @@ def test_results_keep_numbers_and_defuse_text():
     table = list(csv.reader(io.StringIO(stream.getvalue())))
     assert not formulas(stream.getvalue())
     assert table[1] == ["'=1+1", "-0.5"] and table[8][0] == "1,2-diol" and table[-1] == ["", "-0.5"]
+
+
+def test_other_programs_can_read_the_nexus_file(tmp_path):
+    spectra = [Spectrum(X, Y + at, "quartz", laser_nm=532, instrument="probe-2") for at in range(2)]
+    write(tmp_path / "a.h5", spectra)
+    with h5py.File(tmp_path / "a.h5", "r+") as file:
+        assert file["entry1/definition"][()] == b"NXraman" and file["entry1/data/intensity"].shape == (2, len(X))
+        del file["entry1/ramandb"]  # what is left is only what the standard defines
+    assert [each.replace(metadata={}) for each in read(tmp_path / "a.h5")] == spectra

@@ -34,7 +34,7 @@ Instrument = Annotated[str | None, Option("--instrument", help="The instrument's
 StandardizeMethod = Annotated[str, Option(help="best (shift, resolution and response), mwfft, or standard.")]
 RegionRange = Annotated[str | None, Option(metavar="LOW:HIGH", help="Use only this range, in cm-1.")]
 SpectrumOut = Annotated[
-    Path | None, Option(metavar="FILE", help="Write the resulting spectrum to a .csv or .jdx file.")
+    Path | None, Option(metavar="FILE", help="Write the resulting spectrum to a .csv, .jdx or .nxs file.")
 ]
 
 

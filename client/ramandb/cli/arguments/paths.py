@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ramandb_spectra.errors import InvalidInput
 from ramandb_spectra.formats.reading import read
-from ramandb_spectra.formats.writing import format_of
+from ramandb_spectra.formats.writing import USUAL_SUFFIXES, format_of
 from ramandb_spectra.spectrum import Spectrum
 
 
@@ -31,7 +31,7 @@ def check_outputs(files: Sequence[Path], *outputs: Path | None) -> None:
 def check_spectrum_path(path: Path | None) -> None:
     """Refuse a file that could not be written, before the work is done."""
     if path and not format_of(path):
-        raise InvalidInput(f"{path}: the name must end in .csv or .jdx")
+        raise InvalidInput(f"{path}: the name must end in {USUAL_SUFFIXES}")
     if path and not path.parent.is_dir():
         raise InvalidInput(f"{path}: the folder {path.parent} does not exist; create it, or name another")
 

@@ -14,7 +14,7 @@ from ramandb.cli.reports.process import show_processed
 from ramandb.plots.figure import check_plot_path
 from ramandb.plots.process import MAX_PLOTTED, plot_processing
 from ramandb_spectra.errors import InvalidInput, LimitExceeded, NotFound
-from ramandb_spectra.formats.writing import format_of, write, write_folder
+from ramandb_spectra.formats.writing import USUAL_SUFFIXES, format_of, write, write_folder
 from ramandb_spectra.spectrum import Spectrum
 
 
@@ -22,7 +22,8 @@ def process(
     files: options.Files,
     step: Annotated[list[str], Option("--step", "-s", metavar="STEP", help="A step. Repeatable, in order.")],
     output: Annotated[
-        Path | None, Option("--output", "--out", "-o", metavar="PATH", help="A .csv or .jdx file, or a new folder.")
+        Path | None,
+        Option("--output", "--out", "-o", metavar="PATH", help="A .csv, .jdx or .nxs file, or a new folder."),
     ] = None,
     plot: options.Plot = None,
     laser_nm: options.LaserNm = None,
@@ -55,7 +56,7 @@ def process(
     check_plot_path(plot)
     check_outputs(files, output)
     if output and output.suffix and not format_of(output) and not output.is_dir():
-        raise InvalidInput(f"{output}: the extension does not say which format to write; use .csv or .jdx")
+        raise InvalidInput(f"{output}: the extension does not say which format to write; use {USUAL_SUFFIXES}")
 
     def load(name: str) -> Spectrum:
         if name.startswith("@"):

@@ -10,14 +10,21 @@ from ramandb_spectra.formats.header import Header, name_from_title
 from ramandb_spectra.formats.limits import check_counts, peak_list
 from ramandb_spectra.formats.options import Options
 from ramandb_spectra.formats.tables import columns, series
-from ramandb_spectra.formats.tables.headings import Role, axis_rank, is_other_quantity, role, sample_name
+from ramandb_spectra.formats.tables.headings import (
+    Role,
+    axis_rank,
+    is_other_quantity,
+    part_or_sample_name,
+    role,
+    sample_name,
+)
 from ramandb_spectra.formats.tables.table import Table
-from ramandb_spectra.formats.units import symbol_in, unit_in, unlabelled_unit
+from ramandb_spectra.formats.units import DETECTOR_RANGE_NM, symbol_in, unit_in, unlabelled_unit
 from ramandb_spectra.spectrum import Floats, Spectrum
 
 LONGEST_PEAK_LIST = 200  # rows
 UNEVEN_STEPS = 1.3  # median ratio of neighbouring steps; about 1.0 on a detector, and 3 between bands
-DETECTOR_RANGE_NM = (150, 2600)  # a column headed "Wavelength" that leaves this holds shifts
+SPAN_SLACK = 0.05  # of its length, by which an axis may differ from the range that was asked for
 
 
 class PeakList(FormatError):
@@ -26,6 +33,8 @@ class PeakList(FormatError):
 
 def extract(table: Table, header: Header, options: Options, places: list[dict[str, object]] | None) -> list[Spectrum]:
     """The table's spectra. With `places` its layout is known: the axis, then one spectrum for each place."""
+    if len(table.values) < MIN_POINTS <= len(table.headings):
+        raise PeakList("the rows are long enough for spectra, but none is an axis; export the Raman shifts with them")
     if len(table.values) < MIN_POINTS:
         raise PeakList(*peak_list(len(table.values)).args)
     if str(options.x_column).lower() == "row":
@@ -39,10 +48,11 @@ def extract(table: Table, header: Header, options: Options, places: list[dict[st
         check_counts(len(parts) * len(ys), max(len(rows) for rows, _, _ in parts))
         # Headings over a row that turned out to be settings are the headings of those settings.
         heading = table.headings[x] if np.isnan(table.values[: min(parts[0][0], default=0), x]).all() else ""
-        unit = options.unit or _unit(table.values[parts[0][0], x], heading, header, options)
+        unit = options.unit or axis_unit(table.values[parts[0][0], x], heading, header, options)
         absorption = header.infrared or all(role(table.headings[y]) == Role.ABSORPTION for y in ys)
         shared = replace(header, infrared=absorption and unit in ("cm-1", "um") and axis_rank(table.headings[x]) < 4)
-        names = {y: _name(table, x, y) if several or places else None for y in ys}
+        names = {y: _name(table, x, y) if several and not places else None for y in ys}
+        names |= {y: part_or_sample_name(table.headings[y]) for y in ys if places}
         for rows, label, place in parts:
             axis = table.values[rows, x]
             _check_spacing(axis)
@@ -54,10 +64,22 @@ def extract(table: Table, header: Header, options: Options, places: list[dict[st
                     where["column"] = table.headings[y]
                 if measured.any():
                     named = replace(shared, name=name_from_title(label) or names[y] or header.name)
+                    if table.settings:
+                        named = _with_settings(named, table.settings[y])
                     spectra += named.spectra(
                         axis if measured.all() else axis[measured], [intensities[measured]], unit, [where]
                     )
     return spectra
+
+
+def _with_settings(header: Header, own: Header) -> Header:
+    return replace(
+        header,
+        laser_nm=own.laser_nm or header.laser_nm,
+        instrument=own.instrument or header.instrument,
+        infrared=own.infrared or header.infrared,
+        notes=own.notes or header.notes,
+    )
 
 
 def _name(table: Table, x: int, y: int) -> str | None:
@@ -65,7 +87,7 @@ def _name(table: Table, x: int, y: int) -> str | None:
     return sample_name(table.headings[y]) or sample_name(titles[y] or (titles[x] if y == x + 1 else ""))
 
 
-def _unit(axis: Floats, heading: str, header: Header, options: Options) -> str:
+def axis_unit(axis: Floats, heading: str, header: Header, options: Options) -> str:
     """The unit by the heading, else by the preamble, else by the values. Headings are not believed against these."""
     if not len(axis):
         raise FormatError("the column of the axis has no numbers; pass --x-column")
@@ -78,7 +100,9 @@ def _unit(axis: Floats, heading: str, header: Header, options: Options) -> str:
             unit = None
         if unit == "nm" and not DETECTOR_RANGE_NM[0] < axis.min() <= axis.max() < DETECTOR_RANGE_NM[1]:
             unit = None
-    return unit or header.unit or unlabelled_unit(axis, options.laser_nm or header.laser_nm)
+    slack = SPAN_SLACK * np.ptp(axis)
+    spanned = (its for its, low, high in header.spans if abs(low - axis.min()) + abs(high - axis.max()) < 2 * slack)
+    return unit or header.unit or next(spanned, None) or unlabelled_unit(axis, options.laser_nm or header.laser_nm)
 
 
 def _check_spacing(axis: Floats) -> None:

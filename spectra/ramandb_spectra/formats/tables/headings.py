@@ -3,8 +3,10 @@
 import enum
 import functools
 import re
+from collections.abc import Mapping
 
-from ramandb_spectra.formats.header import name_from_title
+from ramandb_spectra.formats.header import is_name_key, name_from_title
+from ramandb_spectra.formats.parts import is_part
 from ramandb_spectra.formats.units import SHIFT, fold_text, symbol_in, unit_in
 
 
@@ -113,6 +115,11 @@ def sample_name(heading: str) -> str | None:
     return name_from_title(re.sub(r"(?i)[\s_:-]+(?:intensity|counts|processed)\s*$", "", name[:200]))
 
 
+def part_or_sample_name(label: str) -> str | None:
+    """As `sample_name`, but "Dark" keeps its name, by which `parts` tells it from the samples."""
+    return sample_name(label) or (name_from_title(label) if is_part(label) else None)
+
+
 @functools.lru_cache(maxsize=4096)
 def axis_rank(heading: str) -> int:
     """How good an axis the heading promises: 4 for a shift, 3 wavenumber, 2 wavelength or energy, 1 pixel, or 0."""
@@ -138,6 +145,19 @@ def coordinate(heading: str) -> str | None:
     """The metadata key (x, y, z or time) for a column that says where or when a spectrum was taken."""
     found = _COORDINATE.fullmatch(re.sub(r" (?:[uμm]m|s|ms|sec|min)$", "", _words(_BRACKETS.sub(" ", heading))))
     return found and (found[1] or "time")
+
+
+def name_column(headings: Mapping[int, str]) -> int | None:
+    """Of these columns of text, the one that is meant for names. Without such a heading, the first that has none."""
+    meant = [column for column, heading in headings.items() if is_name_key(heading)]
+    # The name of a file or an id tells spectra apart, but a column beside it may say what they are of.
+    meant.sort(key=lambda column: bool(re.search(r"\b(?:file\w*|id)\b", _words(headings[column]))))
+    return next(iter(meant + [column for column, heading in headings.items() if says_nothing(heading)]), None)
+
+
+def labspec_coordinate(kind: str) -> str:
+    """The metadata key for one of LabSpec's scanned axes. Those of a rotated map are "XA" and "YA"."""
+    return coordinate(re.sub("(?<=^[XYZ])A$", "", kind)) or kind.lower()[:40] or "position"
 
 
 def is_unit(cell: str) -> bool:

@@ -9,12 +9,21 @@ from ramandb_spectra.formats.tables.headings import axis_rank
 
 _PAIR = re.compile(r'[\s#/%*"]*+([^=:\t;,|"]{1,80}+)"? *+([=:\t;,|])(.*)')
 _SPACED_PAIR = re.compile(r"[\s#/%*]*+([^\d]{1,80}+)(\d.*)")
+_SECTION = re.compile(r"[\s#]*\[([^\]]{1,40})\][\s,;]*")
+_OF_SOMETHING_ELSE = re.compile(r"(?i)user|operator|author|instrument|device|spectrometer|detector|laser|software")
 MAX_LINE = 2000  # characters; a longer line is no setting
 
 
 def fields(lines: list[str], dialect: Dialect) -> Fields:
     """The settings in lines such as `key = value`, `key: value` or `key,value`."""
-    return Fields(pair for line in lines for pair in _pairs(line[:MAX_LINE], dialect))
+    pairs, section = [], ""
+    for line in lines:
+        if found := _SECTION.fullmatch(line[:MAX_LINE]):
+            section = found[1] if _OF_SOMETHING_ELSE.search(found[1]) else ""
+        for key, value in _pairs(line[:MAX_LINE], dialect):
+            # Under "[User]", "Name" is not the sample's.
+            pairs.append((f"{section} {key}" if key.strip().lower() in ("name", "title", "label") else key, value))
+    return Fields(pairs)
 
 
 def _pairs(line: str, dialect: Dialect) -> Iterator[tuple[str, str]]:

@@ -15,11 +15,13 @@ from ramandb_spectra.formats.tables import commas, preamble, runs, wide
 from ramandb_spectra.formats.tables.columns import is_monotonic
 from ramandb_spectra.formats.tables.dialect import Dialect, detect
 from ramandb_spectra.formats.tables.extraction import PeakList, extract
-from ramandb_spectra.formats.tables.headings import Role, axis_rank, coordinate, own_words, role
+from ramandb_spectra.formats.tables.headings import Role, axis_rank, labspec_coordinate, own_words, role
 from ramandb_spectra.formats.tables.table import Table, build, check_not_a_row, not_a_number
 from ramandb_spectra.spectrum import Spectrum
 
 Vendor = Callable[[Fields, Table], Header]
+_OPEN_QUOTE = re.compile(r'^(?:[^"\n]*+"[^"\n]*+")*+[^"\n]*+"', re.M)
+_QUOTED_CELL = re.compile(r'(?<![^,;\t\n])"(?:[^"]|""){0,2000}+"(?![^,;\t\n])')
 
 
 class NoTable(FormatError):
@@ -36,11 +38,12 @@ def any_vendor(fields: Fields, table: Table) -> Header:
 
 def parse(text: str, options: Options, vendor: Vendor = any_vendor) -> list[Spectrum]:
     """The spectra in every table of the text. `vendor` reads the lines around each."""
+    text = _join_quoted_lines(text)
     dialect = detect(text)
     if dialect.separator == "," and (rejoined := commas.rejoin(text, options.y_column is not None)):
         text, dialect = rejoined, Dialect("\t")
     found, footer = runs.split_runs(text, dialect)
-    if not found:
+    if not found or _is_prose(found, footer, len(text)):
         raise NoTable("no table of numbers was found; export the spectrum as two columns, shift and intensity")
     if not footer:
         _check_last_line(text, dialect)
@@ -56,6 +59,7 @@ def parse(text: str, options: Options, vendor: Vendor = any_vendor) -> list[Spec
             laser_nm=header.laser_nm or first.laser_nm,
             instrument=header.instrument or first.instrument,
             unit=header.unit or first.unit,
+            spans=header.spans or first.spans,
         )
         try:
             spectra += extract(table, header, options, places)
@@ -65,6 +69,22 @@ def parse(text: str, options: Options, vendor: Vendor = any_vendor) -> list[Spec
     if peaks and not spectra:
         raise peaks
     return spectra
+
+
+def _join_quoted_lines(text: str) -> str:
+    """A spreadsheet writes a cell of several lines as it is, between quotes."""
+    if '"' not in text or not _OPEN_QUOTE.search(text):
+        return text
+    return _QUOTED_CELL.sub(lambda cell: cell[0].replace("\n", " "), text)
+
+
+def _is_prose(found: list[runs.Run], footer: list[str], length: int) -> bool:
+    """Whether the text is nearly all words, and its few lines with numbers have words in them or stand alone."""
+    if any(
+        run.rows >= MIN_POINTS or run.rows - len(run.texts) > 2 or run.parts[0].shape[1] >= MIN_POINTS for run in found
+    ):
+        return False
+    return sum(map(len, footer)) + sum(len(line) for run in found for line in run.above) > length / 2
 
 
 def _check_last_line(text: str, dialect: Dialect) -> None:
@@ -88,8 +108,9 @@ def _join_runs(found: list[runs.Run], dialect: Dialect) -> list[runs.Run]:
             continue
         for line in run.above:
             if not (line.lstrip().startswith(("#", "//", "%")) or line in last.above[-4:]):
-                texts = [cell for cell in dialect.cells(line) if dialect.number(cell) is None]
-                raise not_a_number(texts[0], f"above line {run.first}")
+                texts = {c: cell for c, cell in enumerate(dialect.cells(line)) if dialect.number(cell) is None}
+                spoilt = [cell for c, cell in texts.items() if c not in run.texts.get(0, {})]
+                raise not_a_number((spoilt or [line])[0], f"above line {run.first}")
         last.texts |= {last.rows + row: cells for row, cells in run.texts.items()}
         last.lines |= {last.rows + row: line for row, line in run.lines.items()}
         for part in run.parts:
@@ -129,7 +150,7 @@ def _tables(
         else:
             built[at] = build(run, dialect), None
             if after := (found[at + 1].above if at + 1 < len(found) else footer):
-                check_not_a_row(after[0], built[at][0].values[:-5:-1], dialect)
+                check_not_a_row(after[0], built[at][0].values[:-5:-1], built[at][0].texts.values(), dialect)
 
     def standing(table: Table) -> int:
         ranks = [axis_rank(heading) for heading in table.headings[:16]]
@@ -172,6 +193,6 @@ def _stage(table: Table) -> Role:
 
 
 def _coordinates(lines: list[str]) -> list[str]:
-    """The names of a wide table's leading columns, as LabSpec gives them."""
+    """The names of a wide table's leading columns, as LabSpec gives them: the last column's first."""
     found = (re.match(r"(?i)#AxisType\[[2-9]\]=\s*(\w+)", line) for line in lines)
-    return [coordinate(name[1]) or name[1].lower()[:40] for name in found if name]
+    return [labspec_coordinate(name[1]) for name in found if name][::-1]

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ramandb_spectra.formats.limits import check_total, damaged
+from ramandb_spectra.errors import FormatError
+from ramandb_spectra.formats.limits import check_total
 from ramandb_spectra.formats.tables.dialect import Dialect
 from ramandb_spectra.spectrum import Floats
 
@@ -39,7 +40,7 @@ class Run:
         """The rows as one array, padded with NaN."""
         width = max(part.shape[1] for part in self.parts)
         if self.rows * width > max(2**20, 8 * sum(part.size for part in self.parts)):
-            raise damaged(f"the rows from line {self.first} on differ widely in length")
+            raise FormatError(f"the rows from line {self.first} on differ widely in length; export a regular table")
         check_total(self.rows * width // CELLS_PER_POINT)
         values, row = np.full((self.rows, width), np.nan), 0
         for part in self.parts:

@@ -1,6 +1,5 @@
 """Find where each spectrum starts and ends in a long table that has them one after another."""
 
-import itertools
 from collections.abc import Iterable
 
 import numpy as np
@@ -8,6 +7,7 @@ from numpy.typing import NDArray
 
 from ramandb_spectra.axis import MIN_POINTS
 from ramandb_spectra.formats.limits import check_counts, damaged
+from ramandb_spectra.formats.tables import labels
 from ramandb_spectra.formats.tables.columns import is_monotonic, is_stepwise
 from ramandb_spectra.formats.tables.headings import axis_rank, coordinate
 from ramandb_spectra.formats.tables.table import Table
@@ -19,37 +19,42 @@ Rows = NDArray[np.intp]
 
 
 def split_spectra(table: Table, x: int, ys: list[int]) -> list[tuple[Rows, str | None, dict[str, object]]]:
-    """For each spectrum: its rows, the label that a column of text gives it, and its coordinates."""
+    """For each spectrum: its rows, the name that a column of text gives it, and its coordinates and other labels."""
     values = table.values
-    rows = np.flatnonzero(~np.isnan(values[:, x]))
-    if is_monotonic(values[rows, x]):
+    rows = labels.without_totals(table, np.flatnonzero(~np.isnan(values[:, x])), x)
+    named, kinds = labels.label_columns(table, rows)
+    if is_monotonic(values[rows, x]) and not kinds:
         rows = _without_strays(rows, values[rows, x], headed=bool(axis_rank(table.headings[x])))
     axis = values[rows, x]
     others = [c for c in range(len(table.headings)) if c != x and c not in ys][:8]
-    labels = _labels(table, rows)
     keys = [c for c in others if not np.isnan(values[rows, c]).any()]
     if is_monotonic(axis) and np.count_nonzero(np.diff(axis)) > 0.75 * len(axis):
         keys = [c for c in keys if is_stepwise(values[rows, c]) and (c < x or coordinate(table.headings[c]))]
-        groups = _consecutive(axis, (values[rows, c] for c in keys), labels)
+        groups = _consecutive(
+            axis, [*(values[rows, c] for c in keys), *kinds.values()], None if named is None else kinds[named]
+        )
     else:
         keys = [c for c in keys if len(np.unique(values[rows, c])) <= len(rows) / MIN_POINTS]
-        groups = _interleaved(axis, values[:, keys][rows], labels)
+        groups = _interleaved(axis, np.column_stack([values[:, keys][rows], *kinds.values()]))
     check_counts(len(groups), 1)
     lengths = [len(group) for group in groups]
     short = len(set(lengths[:-1])) == 1 and lengths[-1] < lengths[0]
     if short and np.array_equal(axis[groups[-1]], axis[groups[0]][: lengths[-1]]):
         raise damaged(f"the last spectrum has {lengths[-1]} points and the others {lengths[0]}")
+    if kinds and min(lengths) < MIN_POINTS <= max(lengths):
+        raise labels.stray_row(table, rows[groups[lengths.index(min(lengths))][0]])
     names = [coordinate(table.headings[c]) or table.headings[c].lower()[:40] for c in keys]
     if not any(names) and len(groups) > 1:
         names = unnamed_coordinates(values[rows[0], keys])
-    return [
-        (
-            rows[group],
-            labels[group[0]] if labels and len({labels[at] for at in group}) == 1 else None,
-            {name: float(values[rows[group[0]], c]) for name, c in zip(names, keys, strict=False) if name},
-        )
-        for group in groups
-    ]
+    parts = []
+    for group in groups:
+        first = rows[group[0]]
+        place: dict[str, object] = {name: float(values[first, c]) for name, c in zip(names, keys, strict=False) if name}
+        place |= {
+            table.headings[c].lower()[:40]: table.texts[first][c] for c in kinds if c != named and table.headings[c]
+        }
+        parts.append((rows[group], None if named is None else table.texts[first][named], place))
+    return parts
 
 
 def unnamed_coordinates(first: Floats) -> list[str]:
@@ -72,34 +77,24 @@ def _without_strays(rows: Rows, axis: Floats, headed: bool) -> Rows:
     return rows[strays[0] : len(rows) if cut_spectrum else stop]
 
 
-def _labels(table: Table, rows: Rows) -> list[str]:
-    """The first column of text that could name samples: every row has one, and there are few."""
-    listed = rows.tolist() if len(table.texts) >= len(rows) > 0 else []
-    for column in table.texts.get(listed[0], ()) if listed else ():
-        labels = [table.texts.get(row, {}).get(column, "") for row in listed]
-        if all(labels) and 1 < len(set(labels)) <= len(labels) / MIN_POINTS:
-            return labels
-    return []
-
-
-def _consecutive(axis: Floats, keys: Iterable[Floats], labels: list[str]) -> list[Rows]:
+def _consecutive(axis: Floats, keys: Iterable[np.ndarray], names: np.ndarray | None) -> list[Rows]:
     steps = np.diff(axis)
     back = -steps * np.sign(np.sign(steps).sum())
     changed = np.zeros(len(steps), dtype=bool)
     for key in keys:
         changed |= key[1:] != key[:-1]
-    if labels:
-        changed |= np.array([a != b for a, b in itertools.pairwise(labels)])
     # An axis with rounded steps never goes back at all, so a return to the first value is a restart too.
     restarts = (back > RESTART_SHARE * np.ptp(axis)) | ((back > 0) & (changed | (axis[1:] == axis[0])))
+    if names is not None:
+        restarts |= names[1:] != names[:-1]
     return np.split(np.arange(len(axis)), np.flatnonzero(restarts) + 1)
 
 
-def _interleaved(axis: Floats, keys: Floats, labels: list[str]) -> list[Rows]:
-    """Rows sorted by the axis, or not at all: a spectrum is the rows that share their label and coordinates."""
+def _interleaved(axis: Floats, keys: Floats) -> list[Rows]:
+    """Rows sorted by the axis, or not at all: a spectrum is the rows that share their labels and coordinates."""
     if len(np.unique(axis)) > 0.75 * len(axis):
         return [np.arange(len(axis))]
-    groups: dict[tuple[object, ...], list[int]] = {}
+    groups: dict[tuple[float, ...], list[int]] = {}
     for row, key in enumerate(keys.tolist()):
-        groups.setdefault((labels[row] if labels else None, *key), []).append(row)
+        groups.setdefault(tuple(key), []).append(row)
     return [np.array(group) for group in groups.values()]

@@ -2,19 +2,21 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from ramandb_spectra.axis import MIN_POINTS
 from ramandb_spectra.errors import FormatError
-from ramandb_spectra.formats.limits import damaged
+from ramandb_spectra.formats.header import Header
 from ramandb_spectra.formats.tables import heading_rows
 from ramandb_spectra.formats.tables.dialect import Dialect
 from ramandb_spectra.formats.tables.runs import Run
 from ramandb_spectra.spectrum import Floats
 
 _RUN_TOGETHER = re.compile(r"[-+]?[\d.,]++(?:[\s;|]++[-+]?[\d.,]++)+")
+_ONLY_NUMBERS = re.compile(r"[-+\d.,eE\s;|]+")
 
 
 @dataclass(frozen=True)
@@ -23,7 +25,7 @@ class Table:
 
     `titles` is the row above the headings, which may name the samples. `texts` holds the cells of text by row and
     column, and `words` the lines before and after the numbers. `misfit` is a line of headings that are too few
-    or too many for the columns.
+    or too many for the columns. `settings` has for each column what a wide table says beside its row.
     """
 
     values: Floats
@@ -32,6 +34,7 @@ class Table:
     texts: dict[int, dict[int, str]] = field(default_factory=dict)
     words: list[str] = field(default_factory=list)
     misfit: str = ""
+    settings: list[Header] = field(default_factory=list)
 
     def check_numeric(self, columns: list[int]) -> None:
         """Raise if one of these columns has text among its numbers."""
@@ -65,9 +68,12 @@ def build(run: Run, dialect: Dialect) -> Table:
     stop = next((row + 1 for row in range(len(values) - 1, start - 1, -1) if not stray(row)), start)
     words = run.above + [run.lines[row] for row in range(start)]
     if stop > start and words:
-        check_not_a_row(words[-1], values[start : start + 4], dialect)
-    for cell in run.texts.get((start + stop) // 2, {}).values():
-        if _RUN_TOGETHER.fullmatch(cell):
+        check_not_a_row(words[-1], values[start : start + 4], map(run.texts.get, range(start, stop)), dialect)
+    if stop > start and stop in run.lines:
+        check_not_a_row(run.lines[stop], values[start:stop][:-5:-1], map(run.texts.get, range(start, stop)), dialect)
+    middle = (start + stop) // 2
+    for cell in run.texts.get(middle, {}).values():
+        if _RUN_TOGETHER.fullmatch(cell) and stop - start >= MIN_POINTS and _ONLY_NUMBERS.fullmatch(run.lines[middle]):
             raise FormatError(f"the rows mix separators, as in {cell[:40]!r}; export again with one separator")
     top = heading_rows.find(words, values[start:stop, :width], dialect)
     if start and not top.headings:  # rows of settings for each column may stand between headings and numbers
@@ -83,7 +89,10 @@ def build(run: Run, dialect: Dialect) -> Table:
             stop -= 1
         if longer[start:stop].any():
             row = int(longer[start:stop].argmax()) + 1
-            raise damaged(f"row {row} of the table has more numbers than the others, or a separator inside one")
+            raise FormatError(
+                f"row {row} of the table has more numbers than the others, or a separator inside one; "
+                "correct it, or export the spectrum as two columns"
+            )
     width = max(width, min(len(headings), values.shape[1]), *(c + 1 for c in worded if worded[c] > len(values) / 2))
     return Table(
         values[start:stop, :width],
@@ -95,14 +104,21 @@ def build(run: Run, dialect: Dialect) -> Table:
     )
 
 
-def check_not_a_row(line: str, beside: Floats, dialect: Dialect) -> None:
+def check_not_a_row(line: str, beside: Floats, labels: Iterable[dict[int, str] | None], dialect: Dialect) -> None:
     """Raise if a line at the edge of a table is one of its rows with a spoilt number, and not a note.
 
-    `beside` are the nearest rows, going away from the line. It is a row if it carries on an evenly stepped column.
+    `beside` are the nearest rows, going away from the line. It is a row if it carries on an evenly stepped column, or
+    has one of the `labels` (the table's cells of text by column) in that label's place.
     """
     cells = dialect.cells(line.rstrip(dialect.separator))
-    texts = [cell for cell in cells if dialect.number(cell) is None]
-    if len(beside) < 4 or len(texts) != 1 or not 2 <= len(cells) <= beside.shape[1]:
+    if len(beside) < 4 or not 2 <= len(cells) <= beside.shape[1]:
+        return
+    numeric = [not np.isnan(column).all() for column in beside.T]
+    texts = [cell for cell, wanted in zip(cells, numeric, strict=False) if wanted and dialect.number(cell) is None]
+    own = {(column, cell) for column, cell in enumerate(cells) if not numeric[column]}
+    if texts and own and len(cells) == beside.shape[1] and any(row and own <= row.items() for row in labels):
+        raise not_a_number(texts[0], "at an end of the table")
+    if len(texts) != 1:
         return
     for cell, column in zip(cells[:8], beside.T, strict=False):
         digits = re.search(r"\d[\d.,]{2,}", cell)

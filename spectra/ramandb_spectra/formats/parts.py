@@ -1,0 +1,46 @@
+"""Tell a file's samples from the dark, reference and summary spectra that are saved with them."""
+
+import re
+from collections.abc import Container
+
+from ramandb_spectra.formats.header import name_from_title
+from ramandb_spectra.formats.options import Options
+from ramandb_spectra.formats.units import fold_text
+from ramandb_spectra.spectrum import Spectrum
+
+SUMMARY = r"(?:grand |sub-?)?totals?|sum|summe|gesamt|somme|suma|std|stdev|st\.? ?dev\.?|合计|合計"
+_DARK = r"dark(?: (?:current|frame|noise))?|background|baseline|bg|bkg|dunkel\w*|untergrund|hintergrund|oscuro|暗|背景"
+_REFERENCE = r"(?:white |light )?(?:reference|ref)|referenz\w*|r[eé]f[eé]rence|referencia|参比"
+_PART = re.compile(rf"(?<![^\W_])(?:({_DARK})|{_REFERENCE}|{SUMMARY})(?![^\W\d_])")
+
+
+class Exported(list[Spectrum]):
+    """Spectra that ramandb wrote. They come back as they were, whatever they are called."""
+
+
+def keep_samples(spectra: list[Spectrum], options: Options) -> list[Spectrum]:
+    """The spectra that are of samples. With `--y-column all`, or if there is nothing else, the others stay too.
+
+    Those are then named after the file, so that the darks of many files do not become one substance.
+    """
+    names = {fold_text(name) for name in {spectrum.name for spectrum in spectra} if name}
+    parts = {name for name in names if is_part(name, names)}
+    if not parts:
+        return spectra
+    samples = [spectrum for spectrum in spectra if fold_text(spectrum.name or "") not in parts]
+    if samples and str(options.y_column).lower() != "all":
+        return samples
+    return [
+        each.replace(name=None, metadata={**each.metadata, "part": each.name})
+        if fold_text(each.name or "") in parts
+        else each
+        for each in spectra
+    ]
+
+
+def is_part(name: str, names: Container[str] = ()) -> bool:
+    """As "dark spectrum 2" is, and "quartz (dark)" beside "quartz", but not "dark glass" or "quartz reference"."""
+    if not (found := _PART.search(name := fold_text(name))):
+        return False
+    rest = (name[: found.start()] + name[found.end() :]).strip(" _-:,()[]")
+    return not name_from_title(rest) or bool(found[1] and rest.removesuffix("spectrum").strip(" _-:,()[]") in names)

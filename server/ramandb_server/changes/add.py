@@ -1,5 +1,6 @@
 """Add named spectra as references."""
 
+import copy
 import re
 from collections.abc import Callable
 from concurrent.futures import Future
@@ -31,7 +32,7 @@ class Intake:
 
     def __init__(self, engine: Engine, actor: str, command: str = "", *, dry_run: bool = False) -> None:
         self._engine, self._actor, self._command = engine, actor, curate.check_command(command)
-        self._rehearsal = Draft(engine.log, engine.library) if dry_run else None
+        self._rehearsal = engine.writer.submit(_draft_apart).result() if dry_run else None
         self._claimed: set[tuple[str, str]] = set()  # provisional names that this command brought, with their files
 
     def add(self, entry: Entry, more: bool = False) -> Future[Addition]:
@@ -53,7 +54,7 @@ class Intake:
             if waiting := draft.references.get(measured):
                 return _duplicate(draft, name, waiting["id"], waiting["substance"], waiting["name"])
             held = now.catalogue.by_fingerprint.get(measured)
-            if held and held <= now.count and now.active[row_of(held)]:
+            if held and now.active[row_of(held)]:
                 return self._add_again(draft, entry, None if provisional else name, held)
             try:
                 same = now.recipe == library.recipe and now.instruments.current(to_code.instrument) == coded[1]
@@ -64,7 +65,7 @@ class Intake:
             body = ReferenceAdded(spectrum=packed, calibration=calibration, reference=reference, command=self._command)
             draft.record(Kind.REFERENCE_ADDED, self._actor, body)
             notes = [problem, naming, self._describe(draft, entry, reference["substance"], reference["name"])]
-            if held and held <= now.count and not now.catalogue.journal.was_undone(int(now.position[row_of(held)])):
+            if held and not now.catalogue.journal.was_undone(int(now.position[row_of(held)])):
                 notes.append(f"the same data was retired as reference {held}, and is now in use again")
             note = "; ".join(filter(None, notes))
             return Addition(Outcome.ADDED, reference["name"], reference["id"], note, kept_apart=bool(naming))
@@ -148,6 +149,13 @@ def _code_reference(library: Library, spectrum: Spectrum) -> tuple[StoredRow, in
     problem = prepared.quality.problem
     row = build_row(prepared, delta_code(prepared, library.recipe))
     return row, calibration, problem and f"a poor reference: {problem}"
+
+
+def _draft_apart(draft: Draft) -> Draft:
+    """A draft for another thread, with a catalogue that the writer will not change under it."""
+    library = copy.copy(draft.library)
+    library.catalogue = library.catalogue.copy()
+    return Draft(draft.log, library)
 
 
 def _rehearse(draft: Draft, job: Callable[[Draft], Addition]) -> Addition:

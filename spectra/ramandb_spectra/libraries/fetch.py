@@ -54,7 +54,7 @@ def cached_file(name: str, sha256: str | None, download: Callable[[Path], None])
 def download_wheel(requirement: str, path: Path) -> None:
     """pip knows the user's index, proxy and certificates. Only wheels: fetching a source package would run it."""
     options = "--no-deps --only-binary=:all: --ignore-requires-python --no-input --disable-pip-version-check --quiet"
-    command = [sys.executable, "-m", "pip", "download", *options.split(), "--dest", str(path.parent), requirement]
+    command = [sys.executable, "-P", "-m", "pip", "download", *options.split(), "--dest", str(path.parent), requirement]
     try:
         done = subprocess.run(command, capture_output=True, text=True, errors="replace", timeout=PIP_SECONDS)
         complaint = (done.stderr.strip().splitlines() or ["it gave another file"])[-1]

@@ -55,10 +55,11 @@ class NameRule:
 class Manifest:
     """A CSV with the columns `file` and `name`, and any of `aliases`, `group`, `instrument`, `laser_nm` and metadata.
 
-    A row is for the files whose path ends in its `file`. `map.csv#2` is for a file's second spectrum.
+    A row is for the one file whose path from `folder` is its `file`, or else ends in that. `map.csv#2` is for a
+    file's second spectrum.
     """
 
-    def __init__(self, text: str, label: str) -> None:
+    def __init__(self, text: str, label: str, folder: str = "") -> None:
         delimiter = max(",;\t", key=text.partition("\n")[0].count)
         try:
             head, *rows = list(csv.reader(io.StringIO(text, newline=""), delimiter=delimiter)) or [[]]
@@ -68,9 +69,9 @@ class Manifest:
         keys = [key.strip().lower() if key.strip().lower() in known else key.strip() for key in head]
         if not {"file", "name"} <= set(keys):
             raise InvalidInput(f"{label} lacks the column `file` or `name`; its first row must have both")
-        self.label = label
+        self.label, self._folder = label, _parts_of(folder)
         self._rows: dict[tuple[str, ...], dict[str, str]] = {}
-        self._used: set[tuple[str, ...]] = set()
+        self._used: dict[tuple[str, ...], str] = {}  # the file that each row has named
         for number, cells in enumerate(rows, 2):
             if any(cell.strip() for cell in cells[len(keys) :]):
                 raise InvalidInput(f"{label}: row {number} has more cells than the first; quote a name with a comma")
@@ -92,10 +93,12 @@ class Manifest:
     def name(self, label: str, spectrum: Spectrum, header_name: str | None) -> Entry:
         """Raises InvalidInput if no row names this spectrum."""
         paths = _parts_of(label), _parts_of(_without_number(label))
-        endings = (parts[start:] for start in range(len(paths[0])) for parts in paths)
+        inside = [len(self._folder)] * (paths[0][: len(self._folder)] == self._folder)
+        endings = (parts[start:] for start in (*inside, *range(len(paths[0]))) for parts in paths)
         if not (key := next((ending for ending in endings if ending in self._rows), None)):
             raise InvalidInput(f"{self.label} has no row for it; add one")
-        self._used.add(key)
+        if (named := self._used.setdefault(key, _without_number(label))) != _without_number(label):
+            raise InvalidInput(f"its row in {self.label} has named {named} already; give more of each one's path")
         row = {column: cell for column, cell in self._rows[key].items() if column != "file"}
         if "name" not in row:
             raise InvalidInput(f"its row in {self.label} has no name; give it one")
@@ -108,7 +111,7 @@ def read_manifest(path: Path) -> Manifest:
     with path.open("rb") as file:
         if len(data := file.read(MAX_MANIFEST_BYTES + 1)) > MAX_MANIFEST_BYTES:
             raise LimitExceeded(f"{path} is past the limit of {MAX_MANIFEST_BYTES >> 20} MiB for a manifest; split it")
-    return Manifest(decode_text(data), str(path))
+    return Manifest(decode_text(data), str(path), os.path.abspath(path.parent))  # noqa: PTH100 (links stay)
 
 
 def _compile(pattern: str) -> re.Pattern[str]:

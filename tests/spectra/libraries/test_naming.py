@@ -45,6 +45,10 @@ def test_a_manifest_prefers_the_row_that_says_most():
     names = [manifest.name(label, SPECTRUM, None).spectrum.name for label in ("/a/1.csv", "/b/1.csv#1", "/b/1.csv#2")]
     assert names == ["any", "in b", "the second"]
     assert manifest.files() == ["1.csv", "b/1.csv", "z.zip"] and manifest.unused() == ["z.zip/2.csv"]
+    with pytest.raises(InvalidInput, match="already"):
+        manifest.name("/c/1.csv", SPECTRUM, None)
+    inside_b = Manifest("file,name\n1.csv,here\nb/1.csv,below\n", "m", "/b")
+    assert inside_b.name("/b/1.csv", SPECTRUM, None).spectrum.name == "here"
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from pathlib import Path
 from ramandb import opening
 from ramandb.cli.output import warn
 from ramandb.database import Database
-from ramandb_spectra.errors import InvalidInput, NotFound
+from ramandb_spectra.errors import Error, InvalidInput, NotFound
 
 OFFER = "`ramandb libraries add open-specy` fetches a public library of plastics and minerals"
 
@@ -57,8 +57,9 @@ def open_database(db: Path | None, server: str | None, *, create: bool = False, 
             database = opening.open(database_folder(db), create=create)
         except NotFound as error:
             raise NotFound(f"{error}. {OFFER}") from None
-    if offer and not create and not any(database.substances()):
-        warn(f"the library is empty; {OFFER}, and `ramandb add FILES` adds your own", "note")
+    with contextlib.suppress(Error):  # the command's own call will tell of any fault
+        if offer and not create and not any(database.substances()):
+            warn(f"the library is empty; {OFFER}, and `ramandb add FILES` adds your own", "note")
     return database
 
 

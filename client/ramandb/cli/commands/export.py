@@ -82,7 +82,9 @@ def _fetch_spectra(database: Database, ids: list[int], positions: list[int]) -> 
     origin = functools.cache(lambda name: database.history(name)[0].hash)
     for found in map(database.reference, ids):
         assert found.spectrum
-        metadata = {**found.metadata, ORIGIN_KEY: origin(found.name)} if found.provisional else found.metadata
+        metadata = dict(found.metadata)
+        if found.provisional:  # an undone one's name may be gone, and its history with it
+            metadata[ORIGIN_KEY] = found.time if found.retired else origin(found.name)
         yield f"reference {found.id}", found.spectrum.replace(name=found.name, metadata=metadata)
     for position in positions:
         yield f"position {position}", database.logged_spectrum(position)

@@ -16,7 +16,6 @@ const MENDS = {
 export function audit(onchange) {
   const list = h(".scroll", working("Comparing each reference with the rest…"));
   const dialog = tell("Audit", list);
-  dialog.classList.add("wide");
 
   function row(finding) {
     const { fault, name, reference_id, reason } = finding;

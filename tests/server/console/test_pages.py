@@ -329,7 +329,7 @@ def test_a_folder_is_added_wrongly_undone_added_rightly_and_audited(page, consol
     press(page, "Audit…")
     press(page, "Move…")
     press(page, "Move")
-    expect(page.locator("dialog")).to_contain_text("done")
+    expect(page.get_by_role("dialog", name="Audit")).to_contain_text("done")
     press(page, "Close")
     assert console.db.substance("PP").references == 3
     console.db.pack(pack := tmp_path / "PP.rdbpack", substances="PP")

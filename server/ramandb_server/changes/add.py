@@ -167,5 +167,6 @@ def _rehearse(draft: Draft, job: Callable[[Draft], Addition]) -> Addition:
 
 def _duplicate(draft: Draft, name: str, reference_id: int, substance: int, current: str) -> Addition:
     other = draft.substance_named(name)[0] != substance
-    note = f"the same data is already reference {reference_id} of {current}; `ramandb edit` moves it"
+    remedy = "if that is wrong, `ramandb edit` moves it, and `ramandb undo` takes back a whole add"
+    note = f"the same data is already reference {reference_id} of {current}; {remedy}"
     return Addition(Outcome.DUPLICATE, current, reference_id, note if other else "")

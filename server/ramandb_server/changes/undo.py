@@ -13,12 +13,20 @@ from ramandb_spectra.errors import Conflict, InvalidInput, LimitExceeded, NotFou
 
 MAX_POSITIONS = 10_000  # in one request; each may stand for a whole command
 _EFFECTS = {
-    Kind.REFERENCE_RETIRED: "retired", Kind.REFERENCE_RESTORED: "restored", Kind.REFERENCE_MOVED: "moved",
-    Kind.METADATA_CHANGED: "edited", Kind.SUBSTANCE_RENAMED: "renamed", Kind.SUBSTANCES_PARTED: "parted",
-    Kind.SUBSTANCES_MERGED: "merged", Kind.SUBSTANCE_GROUPED: "regrouped", Kind.SUBSTANCE_DROPPED: "dropped",
-    Kind.ALIAS_ADDED: "added", Kind.ALIAS_REMOVED: "removed", Kind.CALIBRATION_REVOKED: "revoked",
-    Kind.SETTINGS_CHANGED: "reset",
-}  # fmt: skip
+    Kind.REFERENCE_RETIRED: ("reference", "retired"),
+    Kind.REFERENCE_RESTORED: ("reference", "restored"),
+    Kind.REFERENCE_MOVED: ("reference", "moved"),
+    Kind.METADATA_CHANGED: ("reference", "edited"),
+    Kind.SUBSTANCE_RENAMED: ("substance", "renamed"),
+    Kind.SUBSTANCES_PARTED: ("substance", "parted"),
+    Kind.SUBSTANCES_MERGED: ("substance", "merged"),
+    Kind.SUBSTANCE_GROUPED: ("substance", "regrouped"),
+    Kind.SUBSTANCE_DROPPED: ("name", "freed"),
+    Kind.ALIAS_ADDED: ("other name", "added"),
+    Kind.ALIAS_REMOVED: ("other name", "removed"),
+    Kind.CALIBRATION_REVOKED: ("calibration", "revoked"),
+    Kind.SETTINGS_CHANGED: ("change", "of settings reversed"),
+}
 
 
 @dataclass(frozen=True)
@@ -75,10 +83,6 @@ def _reverse_last(draft: Draft, call: Call, reason: str) -> curate.Changes:
 
 
 def _effect_of(changes: curate.Changes) -> str:
-    """Such as "261 references retired, 261 substances dropped"."""
-    parts = []
-    for kind, count in Counter(kind for kind, _ in changes).items():
-        noun = kind.partition("_")[0].replace("metadata", "reference")
-        one, many = ("alias", "aliases") if noun == "alias" else (noun.removesuffix("s"), f"{noun.removesuffix('s')}s")
-        parts.append(f"{count:,} {one if count == 1 and noun != 'settings' else many} {_EFFECTS[kind]}")
-    return ", ".join(parts).replace("1 settings", "settings")
+    """Such as "261 references retired, 261 names freed"."""
+    counts = Counter(_EFFECTS[kind] for kind, _ in changes)
+    return ", ".join(f"{count:,} {noun}{'s' * (count > 1)} {done}" for (noun, done), count in counts.items())

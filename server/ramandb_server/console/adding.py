@@ -23,14 +23,12 @@ MAX_NOTES = 200  # that a page shows
 
 def add_scans(service: Service, call: Call, request: Any, find: Callable[[Any], Spectrum]) -> dict[str, Any]:
     match request:
-        case {"scans": list(scans), "labels": list(labels), "name_from": str(rule), "manifest": str(table)} if len(
-            scans
-        ) == len(labels):
+        case {"scans": list(scans), "labels": list(labels), "name_from": str(rule), "manifest": str(table)}:
             naming = Manifest(table, "the manifest") if table else NameRule(rule) if rule else None
         case _:
             raise InvalidInput("the request names no scans to add; reload the page")
     doubts, labelled, unnamed = Doubts(), [], []
-    for label, spectrum in zip(map(str, labels), map(find, scans), strict=True):
+    for label, spectrum in zip(map(str, labels), map(find, scans), strict=False):
         try:
             labelled.append((label, naming.name(label, spectrum, spectrum.name) if naming else Entry(spectrum)))
         except InvalidInput as fault:

@@ -83,6 +83,8 @@ def _read_files(
     path: Path, inputs: Inputs, naming: NameRule | Manifest | None, doubts: Doubts
 ) -> Iterator[tuple[str, Entry]]:
     for source in walk([path], **inputs.read_options):
+        if isinstance(naming, Manifest) and os.path.realpath(source.label) == os.path.realpath(naming.label):
+            continue  # it often lies among its files
         if source.error:
             inputs.fail(source.error)
         for (label, spectrum), header_name in zip(source.labelled(), source.header_names, strict=True):

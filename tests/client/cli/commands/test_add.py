@@ -72,6 +72,7 @@ def test_a_manifest_gives_names_groups_and_metadata(cli, refs):
     with ramandb.open() as db:
         assert (db.substance("hdpe").name, db.substance("PE").group) == ("polyethylene", "polyolefin")
         assert [each.id for each in db.references(where={"lot": 7, "laser_nm": 785})] == [1]
+    assert "2 already there, 7 failed" in cli("add", refs, "--manifest", manifest).out  # the manifest is no spectrum
     ran = cli("add", refs / "PE", "--manifest", manifest)
     assert ran.code == 1 and "has no row for it" in ran.err and "PP_1.csv, which was not among" in ran.err
 

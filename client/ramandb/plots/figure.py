@@ -67,8 +67,9 @@ def fill_measured(
 ) -> None:
     """Fill between two curves, but not across a gap."""
     cuts = [at.start for at in split_at_gaps(x)[1:]]
-    low, high, shown = (np.insert(np.broadcast_to(values, x.shape), cuts, 0) for values in (low, high, where))
-    axes.fill_between(np.insert(x, cuts, x[cuts]), low, high, shown.tolist(), **style)
+    points = np.insert(np.arange(len(x)), cuts, cuts)  # the first point after a gap comes twice, once hidden
+    shown = np.insert(np.broadcast_to(where, x.shape), cuts, False)
+    axes.fill_between(*(np.broadcast_to(values, x.shape)[points] for values in (x, low, high)), shown.tolist(), **style)
 
 
 def axis_label(unit: str) -> str:

@@ -17,18 +17,8 @@ MAX_NOTES = 16  # keeps a spectrum's metadata well inside the server's limits, a
 _OWN_KEYS = {"x", "y", "z", "time", "file", "technique", "specimen", "column"}
 
 _NAME_KEYS = (
-    *(
-        "names",
-        "spectrumidentity",
-        "samplename",
-        "compoundname",
-        "compound",
-        "substance",
-        "mineral",
-        "material",
-        "spectrumname",
-    ),
-    *("title", "label", "name", "sample", "sampleid"),
+    *("names", "spectrumidentity", "samplename", "compoundname", "compound", "substance", "mineral", "material"),
+    *("spectrumname", "title", "label", "name", "sample", "sampleid"),
 )
 # A column of a table may also name its samples under these.
 _NAME_HEADING = re.compile(
@@ -73,14 +63,14 @@ _NOTE_KEY = re.compile(
 _STOCK_WORDS = """
     single scan simple mapping map measurement acquisition spectrum spectra spectral spec data dataset series time
     depth line image large area point fast slow stitching streamline streamhr hr spim new raman sample untitled
-    unnamed noname unknown none null default n/a nan block sheet entry arr array var run exported export processed raw
-    result test description name title comment no not specified file mean average spectrasuite oceanview oceanart
-    labspec omnic opus solis bwspec jcamp dx spektrum messung probe unbenannt spectre mesure échantillon espectro
-    muestra
+    unnamed noname unknown none null default n/a block sheet entry arr array var run exported export processed raw
+    result test description name title comment not specified file mean average spectrasuite oceanview oceanart labspec
+    omnic opus solis bwspec jcamp dx spektrum messung probe unbenannt spectre mesure échantillon espectro muestra
 """
 _PLACEHOLDER = re.compile(
     "(?:[\\W\\d_]|{})*+".format("|".join(sorted(_STOCK_WORDS.split(), key=len, reverse=True)))
     + r"|.*\b(?:generated|created|exported|written|converted|saved|acquired) (?:by|with|from|using|on)\b.*"
+    + r"|nan|no (?:name|title|comment|description)"
     + r"|(?:mon|tue|wed|thu|fri|sat|sun)\w* \w{3,9} \d\d? \d\d?:\d\d.*"
 )
 

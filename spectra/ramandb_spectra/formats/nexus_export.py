@@ -8,10 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from ramandb_spectra.errors import LimitExceeded
 from ramandb_spectra.formats.arrays.variables import Variables, texts_of
 from ramandb_spectra.formats.limits import check_counts, count_points, damaged
 from ramandb_spectra.spectrum import Spectrum
 
+MAX_ENTRIES = 10_000  # of up to 14 objects each, so that the file is inside the limit for reading it back
 _AXES = {"cm-1": ("raman_shift", "1/cm"), "nm": ("wavelength", "nm"), "pixel": ("pixel", "")}
 
 
@@ -19,11 +21,16 @@ def write(path: Path, spectra: Sequence[Spectrum]) -> None:
     """An entry for each run of spectra that share their axis, name, laser and instrument, as those of a map do."""
     import h5py
 
-    runs = itertools.groupby(spectra, lambda s: (s.x.tobytes(), s.unit, s.name, s.laser_nm, s.instrument))
+    alike = itertools.groupby(spectra, lambda s: (s.x.tobytes(), s.unit, s.name, s.laser_nm, s.instrument))
+    runs = [list(run) for _, run in alike]
+    if len(runs) > MAX_ENTRIES:
+        raise LimitExceeded(
+            f"the spectra need {len(runs):,} NeXus entries and the limit is {MAX_ENTRIES:,}; write .jdx"
+        )
     with path.open("x+b") as stream, h5py.File(stream, "w") as file:
         file.attrs.update(NX_class="NXroot", creator="ramandb", default="entry1")
-        for number, (_, run) in enumerate(runs, 1):
-            _write_entry(_group(file, f"entry{number}", "NXentry"), list(run))
+        for number, run in enumerate(runs, 1):
+            _write_entry(_group(file, f"entry{number}", "NXentry"), run)
 
 
 def _write_entry(entry: Any, run: list[Spectrum]) -> None:

@@ -8,8 +8,10 @@ from ramandb_spectra.formats.options import Options
 from ramandb_spectra.formats.units import fold_text
 from ramandb_spectra.spectrum import Spectrum
 
-SUMMARY = r"(?:grand |sub-?)?totals?|sum|summe|gesamt|somme|suma|std|stdev|st\.? ?dev\.?|合计|合計"
-_DARK = r"dark(?: (?:current|frame|noise))?|background|baseline|bg|bkg|dunkel\w*|untergrund|hintergrund|oscuro|暗|背景"
+SUMMARY = r"(?:grand |sub-?)?totals?|sum|summe|gesamt|somme|suma|^std$|stdev|st\.? ?dev\.?|合计|合計"
+_DARK = (
+    r"dark(?: (?:current|frame|noise))?|background|baseline|^bg$|bkg|dunkel\w*|untergrund|hintergrund|oscuro|暗|背景"
+)
 _REFERENCE = r"(?:white |light )?(?:reference|ref)|referenz\w*|r[eé]f[eé]rence|referencia|参比"
 _PART = re.compile(rf"(?<![^\W_])(?:({_DARK})|{_REFERENCE}|{SUMMARY})(?![^\W\d_])")
 

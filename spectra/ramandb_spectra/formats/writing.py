@@ -36,6 +36,7 @@ def write(path: str | os.PathLike[str], spectra: Spectrum | Iterable[Spectrum]) 
     Raises:
         InvalidInput: The extension is not one of those, there are no spectra, a spectrum has an unknown unit or lacks
             a finite value at some point, or the file cannot be written.
+        LimitExceeded: A NeXus file would need more than 10,000 entries.
     """
     kind = format_of(path)
     if kind is None:

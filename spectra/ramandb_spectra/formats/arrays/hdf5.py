@@ -10,7 +10,7 @@ import numpy as np
 
 from ramandb_spectra.errors import LimitExceeded
 from ramandb_spectra.formats.arrays.matlab import decode_characters
-from ramandb_spectra.formats.arrays.variables import MAX_DEPTH, MAX_VARIABLES, Variables, check_values, join
+from ramandb_spectra.formats.arrays.variables import MAX_DEPTH, MAX_VARIABLES, Variables, check_values, join, text_at
 from ramandb_spectra.formats.limits import check_unpacked, damaged, unread
 
 MARK = b"\x89HDF\r\n\x1a\n"
@@ -98,16 +98,16 @@ class _Walk:
             if code > h5py.h5z.FILTER_SCALEOFFSET and code != h5py.h5z.FILTER_LZF:  # others load a plug-in
                 raise unread(f"an HDF5 file packed with the add-on filter {code}", "save it with gzip or none")
         values = np.asarray(dataset[()])
-        matlab = self.variables.get(f"{path}@MATLAB_class")
+        matlab = text_at(self.variables, f"{path}@MATLAB_class")
         if cells:
             for number, reference in enumerate(values.ravel(), 1):
                 self.visit(dataset.file[reference], f"{path}/{number}")
         elif values.dtype.names:
             self.variables |= {f"{path}/{name}": values[name] for name in values.dtype.names}
-        elif matlab is None:
+        elif not matlab:
             self.variables[path] = values
         elif f"{path}@MATLAB_empty" not in self.variables:  # MATLAB stores its dimensions in reverse
-            self.variables[path] = decode_characters(values.T) if matlab.tobytes() == b"char" else values.T
+            self.variables[path] = decode_characters(values.T) if matlab == "char" else values.T
 
 
 def _is_plain(stored: Any) -> bool:

@@ -16,6 +16,7 @@ from ramandb_spectra.names import name_key
 
 RARE_LABELS = 3  # up to so many are slips; a column with more says something of each point, not of each spectrum
 _TOTAL = re.compile(rf"(?i)\b(?:{SUMMARY}|mean|average|avg|median|mittelwert|moyenne)\b|^(?:min|max|count)$")
+_ONLY_TOTAL = re.compile(f"(?i){SUMMARY}")  # as after each sample; "total protein" is a sample
 Numbers = NDArray[np.intp]
 
 
@@ -23,7 +24,9 @@ def without_totals(table: Table, rows: Numbers, x: int) -> Numbers:
     """Leave out the rows that sum up others: by their label, or for the last row because its position is the sum."""
     if len(table.texts) >= len(rows):  # a remark beside a few rows, such as "max", is no label
         counts = Counter(cell for cells in table.texts.values() for cell in cells.values())
-        if totals := {cell for cell, count in counts.items() if count < len(rows) / MIN_POINTS and _TOTAL.search(cell)}:
+        totals = {cell for cell, count in counts.items() if count < MIN_POINTS and _TOTAL.search(cell)}
+        totals |= {cell for cell, count in counts.items() if count < len(rows) / 2 and _ONLY_TOTAL.fullmatch(cell)}
+        if totals:
             rows = rows[[totals.isdisjoint(table.texts.get(row, {}).values()) for row in rows.tolist()]]
     axis = table.values[rows, x]
     summed = len(rows) > MIN_POINTS and axis[-1] > 2 * axis[:-1].max() and np.isclose(axis[-1], axis[:-1].sum(), 1e-3)

@@ -44,3 +44,9 @@ def test_sum_without_a_label_is_no_point():
 def test_bad_row_of_a_long_table_is_quoted(text, quoted):
     with pytest.raises(FormatError, match=quoted):
         parse(text)
+
+
+def test_sample_with_a_word_for_totals_in_its_name_is_kept_among_many_subtotals():
+    names = ["total protein", *(f"dye {number}" for number in range(20))]
+    spectra = parse(HEAD + "".join(rows(name, X[:20], Y) + "Total,5400,6000\n" for name in names))
+    assert [s.name for s in spectra] == names and all(holds(s, X[:20], Y[:20]) for s in spectra)

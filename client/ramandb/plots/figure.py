@@ -69,7 +69,8 @@ def fill_measured(
     cuts = [at.start for at in split_at_gaps(x)[1:]]
     points = np.insert(np.arange(len(x)), cuts, cuts)  # the first point after a gap comes twice, once hidden
     shown = np.insert(np.broadcast_to(where, x.shape), cuts, False)
-    axes.fill_between(*(np.broadcast_to(values, x.shape)[points] for values in (x, low, high)), shown.tolist(), **style)
+    low, high = (np.broadcast_to(values, x.shape)[points] for values in (low, high))
+    axes.fill_between(x[points], low, high, shown.tolist(), **style)
 
 
 def axis_label(unit: str) -> str:

@@ -40,7 +40,7 @@ _PUBLICATIONS = (
         PublicLibrary(
             "open-specy",
             "plastics, minerals and pigments",
-            4_751,
+            4_748,
             82,
             "Open Specy (Cowger et al. 2021), from the wheel pyopenspecy 0.0.1",
             "none stated for these data; some of Open Specy's spectra are CC BY-NC (no commercial use)",

@@ -1,113 +1,170 @@
-"""Refit the weights of a match's confidence, from the libraries alone: python -m benchmarks.confidence
+"""Refit the weights of the probabilities, and test them on data sets left out: python -m benchmarks.confidence
 
-No query set is read. A library's spectrum, as it is or with simulated damage, is tried with its specimen left out
-("others"), with only one other specimen left in ("one"), or with its whole substance left out ("absent").
+Each source of spectra is left out of the fit in turn, and judged by the weights that the others give.
 """
 
+import contextlib
 import functools
+import itertools
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
+from scipy.special import expit
 
-from ramandb_index.coders import encode
-from ramandb_index.partial import nearest
-from ramandb_spectra.axis import raman_shifts
+import ramandb
+from benchmarks.damage import damage
+from ramandb_proto.values.evaluation import PROBABILITY_STEPS
+from ramandb_server.database.engine import Engine
+from ramandb_server.projections.index import Scope
+from ramandb_server.queries.rank import ScopedReferences
 from ramandb_spectra.grid import Grid
-from ramandb_spectra.matching.decide import decide
+from ramandb_spectra.matching.appraisal import appraise
 from ramandb_spectra.matching.evidence import WEIGHTS
-from ramandb_spectra.matching.filters import gaussian_blur
-from ramandb_spectra.matching.prepare import CONTOUR_STEP, prepare
-from ramandb_spectra.matching.shortlist import SHORTLIST
+from ramandb_spectra.matching.prepare import prepare
+from ramandb_spectra.matching.ranking import rank
 from ramandb_spectra.matching.verdict import Thresholds
 from tests.measured import load
 
-# Library, damaged copies of each spectrum, what is left in, sizes to cut the library down to, and weight in the fit.
-# Minerals weigh most: they are many, and they have the closest relatives.
-TRIALS = (
-    ("minerals/library", 0, "others", None, 1.0),
-    ("minerals/library", 0, "one", None, 1.0),
-    ("minerals/library", 0, "absent", None, 2.0),
-    ("minerals/library", 0, "one", (1, 5, 30), 0.2),
-    ("minerals/library", 0, "absent", (1, 5, 30), 0.2),
-    ("plastics/library", 3, "others", None, 0.5),
-    ("plastics/library", 3, "one", (2, 5, 30), 0.2),
-    ("plastics/library", 3, "absent", None, 0.3),
-    ("chemicals", 4, "all", None, 0.2),
-    ("chemicals", 4, "absent", None, 0.2),
-)
+HELD_SHARE = 0.6  # of each source's weight, so that no term can gain by telling the sources apart
+MINERALS, PLASTICS, POLYMERS = "minerals/library", "plastics/library", "field/biofilm/library"
+CHEMICALS, SOLVENTS, PIGMENTS = "field/openraman/library", "mixtures/solvents-38/library", "field/pigments/library"
 
 
-def damaged(spectrum, rng):
-    """As a worse instrument would see it: blurred, resampled, shifted, tilted, fluorescent and noisy."""
-    x, y = raman_shifts(spectrum)
-    fine, axis = np.arange(x[0], x[-1]), np.arange(x[0], x[-1], rng.uniform(1.5, 4))
-    blurred = gaussian_blur(np.interp(fine, x, y).astype(np.float32), rng.uniform(1, 4.5))
-    along = (axis - axis[0]) / 3000
-    bands = np.interp(axis + rng.normal(0, 3) + rng.normal(0, 2) * (2 * along - 1), fine, blurred)
-    bands *= np.exp(rng.normal() * (along - along.mean())) / np.ptp(blurred[fine > 200])
-    glow = np.exp(-(((axis - rng.uniform(0, 3500)) / rng.uniform(600, 2000)) ** 2))
-    noise = rng.normal(size=len(axis)) * 10 ** rng.uniform(-2.5, -0.9) * np.sqrt(0.2 + glow)
-    return spectrum.replace(x=axis, y=bands + glow * 10 ** rng.uniform(-1, 1.3) + noise, unit="cm-1")
+@dataclass(frozen=True)
+class Task:
+    """`left_in` is "all" of the library, the "others" than the query's specimen, all but its substance ("absent"), or
+    its substance and a "few" others. `copies` of each query are "damaged" or "coated" by simulation."""
+
+    queries: str
+    library: str
+    left_in: str
+    weight: float
+    every: int = 1
+    simulated: str = ""
+    copies: int = 1
+
+
+# For each source, its weight in the fit and its tasks. Minerals weigh most: they are many, with the closest relatives.
+SOURCES = {
+    "minerals": (3.5, [
+        Task("minerals/known", MINERALS, "all", 1.2), Task("minerals/absent", MINERALS, "all", 0.6),
+        Task(MINERALS, MINERALS, "others", 1.2), Task(MINERALS, MINERALS, "absent", 0.6, every=2),
+        Task("minerals/known", MINERALS, "few", 0.15, every=3), Task("minerals/absent", MINERALS, "few", 0.15, every=2),
+    ]),
+    "plastics": (1.5, [
+        Task("plastics/known", PLASTICS, "all", 0.5, every=2), Task("plastics/absent", PLASTICS, "all", 0.15),
+        Task("plastics/known", PLASTICS, "absent", 0.05, every=6), Task(PLASTICS, PLASTICS, "others", 0.3),
+        Task(PLASTICS, PLASTICS, "others", 0.2, simulated="damaged"),
+        Task(PLASTICS, PLASTICS, "others", 0.2, simulated="coated"),
+        Task(PLASTICS, PLASTICS, "absent", 0.1, simulated="coated"),
+    ]),
+    "polymers": (1.0, [
+        Task("field/polymers/known", PLASTICS, "all", 0.4), Task("field/polymers/absent", PLASTICS, "all", 0.1),
+        Task(POLYMERS, POLYMERS, "others", 0.3), Task(POLYMERS, POLYMERS, "absent", 0.1),
+    ]),
+    "biofilm": (0.6, [Task("field/biofilm/known", POLYMERS, left_in, 1) for left_in in ("all", "absent")]),
+    "openraman": (0.6, [
+        Task("field/openraman/known", CHEMICALS, "all", 1), Task("field/openraman/known", CHEMICALS, "absent", 0.1),
+        Task("field/openraman/absent", CHEMICALS, "all", 0.3),
+    ]),
+    "chemicals": (1.0, [
+        Task(CHEMICALS, CHEMICALS, "absent", 0.2),
+        *(Task(CHEMICALS, CHEMICALS, left_in, 0.3, simulated="damaged", copies=3) for left_in in ("all", "absent")),
+        *(Task(CHEMICALS, CHEMICALS, left_in, 0.15, simulated="coated", copies=2) for left_in in ("all", "absent")),
+    ]),
+    "solvents": (0.3, [
+        Task("mixtures/solvents-38/repeats", SOLVENTS, "all", 0.15), Task(SOLVENTS, CHEMICALS, "all", 0.1),
+        Task("mixtures/solvents-38/repeats", SOLVENTS, "absent", 0.1, every=3),
+    ]),
+    "pigments": (0.7, [
+        Task("field/pigments/absent", PIGMENTS, "all", 0.4), Task(PIGMENTS, "field/pigments/absent", "all", 0.2),
+        Task(PIGMENTS, PIGMENTS, "others", 0.1), Task(PIGMENTS, PIGMENTS, "all", 0.15, simulated="damaged"),
+    ]),
+}  # fmt: skip
 
 
 @functools.cache
-def prepared(archive, copies):
-    rng = np.random.default_rng(5)
-    spectra = [damaged(spectrum, rng) for _ in range(copies) for spectrum in load(archive)] or load(archive)
-    return [(scan, encode(scan.contour, "ldm", CONTOUR_STEP)) for scan in (prepare(each, Grid()) for each in spectra)]
+def open_library(archive, opened):
+    folder = Path(opened.enter_context(tempfile.TemporaryDirectory()))
+    with ramandb.open(folder) as db:
+        db.add(load(archive))
+    library = opened.enter_context(contextlib.closing(Engine(folder))).library
+    rows = range(library.count)
+    specimens = [library.spectrum(row).metadata["specimen"] for row in rows]
+    return library, np.array([library.name(row) for row in rows]), np.array(specimens)
 
 
-def trials(archive, copies, left_in, sizes):
-    """Each trial's decision, whether its first hit is right, and a weight that keeps common substances from ruling."""
-    references, codes = zip(*prepared(archive, 0), strict=True)
-    codes, profiles = np.array(codes), np.array([each.profile for each in references])
-    spans = np.array([each.span for each in references], np.int32)
-    substances = np.unique([each.name for each in load(archive)], return_inverse=True)[1]
-    specimens = np.unique([each.metadata["specimen"] for each in load(archive)], return_inverse=True)[1]
-    rng = np.random.default_rng(0)
-    for number, (query, code) in enumerate(prepared(archive, copies)):
-        row = number % len(references)
-        same = substances == substances[row]
-        others = same & (specimens != specimens[row])
-        if left_in in ("others", "one") and not others.any():
-            continue
-        allowed = np.isin(substances, rng.choice(substances.max() + 1, rng.choice(sizes))) & ~same if sizes else ~same
-        if left_in == "one":
-            allowed |= specimens == rng.choice(specimens[others])
-        elif left_in != "absent":
-            allowed |= others if left_in == "others" else same
-        rows = np.sort(nearest(codes, spans, code, query.keep, SHORTLIST, allowed=allowed)[0])
-        decision = decide(query, profiles[rows], spans[rows], substances[rows], np.zeros(len(rows), bool), Thresholds())
-        if decision.evidence:
-            yield decision, same[rows[decision.rows[0]]], 1.0 if copies or left_in == "absent" else same.sum() ** -0.5
+def run_trials(task, opened):
+    """For each usable query: its evidence, whether the library holds it, and whether each ranked substance is it."""
+    (library, names, specimens), rng = open_library(task.library, opened), np.random.default_rng(5)
+    for query in load(task.queries)[:: task.every] * task.copies:
+        scan = prepare(damage(query, rng, task.simulated == "coated") if task.simulated else query, Grid())
+        same = names == query.name
+        allowed = {
+            "all": np.ones(len(names), bool),
+            "others": ~same | (specimens != query.metadata["specimen"]),
+            "absent": ~same,
+            "few": same | np.isin(names, rng.choice(names, rng.choice([1, 5, 30]))),
+        }[task.left_in]
+        held, references = (allowed & same).any(), ScopedReferences(library, Scope(library.count, allowed))
+        if not scan.quality.problem and (held or task.left_in != "others"):
+            ranking = rank(scan, references)
+            yield appraise(scan, references, ranking).evidence, held, same[ranking.rows]
 
 
-def logistic(terms, right, weights):
+def fit_logistic(terms, outcomes, weights):
     """Weighted maximum likelihood, by Newton's method."""
     fit = np.zeros(terms.shape[1])
     for _ in range(25):
-        chance = 1 / (1 + np.exp(-terms @ fit))
-        fit += np.linalg.solve(
-            (terms.T * weights * chance * (1 - chance)) @ terms, terms.T @ (weights * (right - chance))
-        )
+        chance = expit(terms @ fit)
+        curvature = (terms.T * weights * chance * (1 - chance)) @ terms
+        fit += np.linalg.solve(curvature, terms.T @ (weights * (outcomes - chance)))
     return fit
 
 
+def gather():
+    """Columns with a value for each trial: source, task, evidence, held, rightness of each hit, and weight."""
+    rows = []
+    with contextlib.ExitStack() as opened:
+        for source, (_, tasks) in SOURCES.items():
+            for task in tasks:
+                trials = list(run_trials(task, opened))
+                rows += [(source, task, *trial, task.weight / len(trials)) for trial in trials]
+    sources, tasks, evidence, held, right, weights = zip(*rows, strict=True)
+    sources, held, weights = np.array(sources), np.array(held), np.array(weights)
+    for (source, (weight, _)), (kind, share) in itertools.product(
+        SOURCES.items(), ((True, HELD_SHARE), (False, 1 - HELD_SHARE))
+    ):
+        part = (sources == source) & (held == kind)
+        weights[part] *= weight * share / weights[part].sum()
+    return sources, tasks, evidence, held, right, weights
+
+
 def main():
-    terms, rights, weights = [], [], []
-    for *kind, weight in TRIALS:
-        decisions, right, shares = (np.array(column) for column in zip(*trials(*kind), strict=True))
-        shares, verdicts = shares / shares.sum(), np.array([decision.verdict for decision in decisions])
-        matched = verdicts == "matched"
-        print(
-            f"{' '.join(map(str, kind)):42} {len(right):4} trials: top-1 {shares @ right:6.1%}, "
-            f"matched right {shares @ (matched & right):5.1%}, wrong {shares @ (matched & ~right):5.1%}, "
-            f"unknown {shares @ (verdicts == 'unknown'):5.1%}"
-        )
-        terms += [decision.evidence.terms for decision in decisions]
-        rights.extend(right)
-        weights.extend(shares * weight)
-    print("fitted", logistic(np.array(terms), np.array(rights), np.array(weights)).round(2).tolist())
-    print("in use", list(WEIGHTS))
+    sources, tasks, evidence, held, right, weights = gather()
+    terms, ranked = np.array([list(each.terms.values()) for each in evidence]), np.array([each.any() for each in right])
+    first_share = np.array([each.probabilities()[0] / each.held() for each in evidence])
+    first_right, stated = np.array([each[0] for each in right]), np.empty(len(held))
+    measured, match = np.array([not task.simulated for task in tasks]), Thresholds().match
+    print(f"{'left out':10} trials  past {match} and right  wrong  of absent")
+    for source in SOURCES:
+        out = sources == source
+        stated[out] = first_share[out] * expit(terms[out] @ fit_logistic(terms[~out], ranked[~out], weights[~out]))
+        sure, known, absent = stated >= match, out & measured & held, out & measured & ~held
+        shares = [
+            np.mean(each) if len(each) else np.nan
+            for each in ((sure & first_right)[known], (sure & ~first_right)[known], sure[absent])
+        ]
+        print(f"{source:10} {np.count_nonzero(out & measured):6}", *(f"{share:12.1%}" for share in shares))
+    print("probability  trials  stated   right   (measured spectra, left out, weighted as in the fit)")
+    for low, high in itertools.pairwise(PROBABILITY_STEPS):
+        inside = measured & (stated >= low) & (stated < high)
+        means = (np.average(column[inside], weights=weights[inside]) for column in (stated, first_right))
+        print(f"{low:.2f} to {high:.2f} {np.count_nonzero(inside):6}", *(f"{mean:7.1%}" for mean in means))
+    print("fitted", dict(zip(WEIGHTS, fit_logistic(terms, ranked, weights).round(2).tolist(), strict=True)))
+    print("in use", WEIGHTS)
 
 
 if __name__ == "__main__":

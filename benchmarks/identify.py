@@ -11,8 +11,9 @@ import numpy as np
 import ramandb
 from benchmarks.kernels import race
 from benchmarks.libraries import grow
-from ramandb_server.queries.rank import rescore
+from ramandb_server.queries.rank import ScopedReferences
 from ramandb_spectra.matching.prepare import prepare
+from ramandb_spectra.matching.ranking import rescore
 from tests.measured import load
 
 SIZE, TIMED = 100_000, 200
@@ -40,8 +41,8 @@ def main(folder):
         print(f"identify {ours * 1e3:.2f} ms, NumPy {peer * 1e3:.1f} ms: {peer / ours:.1f}x")
 
         def everything(query):
-            decision = rescore(library, prepare(query, library.grid), rows)
-            return library.hit(decision.rows[0], 0).name if len(decision.rows) else None
+            ranking = rescore(prepare(query, library.grid), ScopedReferences(library, library.scope()), rows)
+            return library.name(ranking.rows[0])
 
         shortlisted = [found.hits[0].name if found.hits else None for found in db.identify_many(queries)]
         for label, names in (("shortlist", shortlisted), ("rescoring everything", map(everything, queries))):

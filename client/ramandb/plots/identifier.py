@@ -39,7 +39,7 @@ def plot_hits(path: Path, database: Database, label: str, spectrum: Spectrum, fo
                 continue
             axes.plot(hit_x, hit_y - rank * SPACING, color=COLOURS[rank - 1])
         marks = (
-            (found.agreeing_bands, "o", COLOURS[2], "agrees with hit 1"),
+            (found.agreeing_bands, "o", COLOURS[2], "in the blend" if found.components else "agrees with hit 1"),
             (found.unexplained_bands, "x", COLOURS[1], "unexplained"),
         )
         for bands, marker, colour, meaning in marks:

@@ -1,5 +1,6 @@
 """How well a library identifies. evaluation.proto defines a trial's fields."""
 
+import itertools
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -7,10 +8,15 @@ from dataclasses import dataclass, field
 from ramandb_spectra.matching.verdict import Verdict
 from ramandb_spectra.names import printable
 
+PROBABILITY_STEPS = (0.0, 0.1, 0.3, 0.5, 0.75, 0.9, 1.0)
+
 
 @dataclass(frozen=True)
 class Trial:
-    """One spectrum whose right answer is `label`. `held` says that the search had a reference of that substance."""
+    """One spectrum whose right answer is `label`. `held` says that the search had a reference of that substance.
+
+    `probability` is that of the first hit, `answer`, and `candidates` are the names that were offered.
+    """
 
     label: str
     held: bool
@@ -21,6 +27,8 @@ class Trial:
     rank: int | None = None
     pearson_rank: int | None = None
     reference_id: int | None = None
+    probability: float | None = None
+    candidates: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -34,11 +42,26 @@ class Confusion:
 
 
 @dataclass(frozen=True)
+class Reliability:
+    """The `count` trials whose first hit had a probability from `low` to `high`.
+
+    `stated` is the mean of those probabilities, and `right` the share of the trials in which the hit was right.
+    """
+
+    low: float
+    high: float
+    count: int
+    stated: float
+    right: float
+
+
+@dataclass(frozen=True)
 class Evaluation:
     """Shares from 0 to 1: of the `absent` trials for `absent_verdicts`, and of the `known` trials for the rest.
 
     A share of no trials is None. `confusions` are the wrong first hits of known substances and the matches of
-    absent ones, most frequent first.
+    absent ones, most frequent first. `covered` is the share with the right name among its candidates, of which a known
+    trial had `names_offered` on average. `absent_offered` is the share of absent trials that had any.
     """
 
     known: int
@@ -53,6 +76,10 @@ class Evaluation:
     absent_verdicts: Mapping[str, float]
     confusions: tuple[Confusion, ...]
     trials: tuple[Trial, ...] = field(repr=False)
+    covered: float | None = None
+    names_offered: float | None = None
+    absent_offered: float | None = None
+    reliability: tuple[Reliability, ...] = ()
 
     def __str__(self) -> str:
         lines = [f"{self.known:,} spectra of known substances, {self.absent:,} of absent ones"]
@@ -61,6 +88,7 @@ class Evaluation:
                 f"  top-1 {self.top1:.1%} (Pearson {self.pearson_top1:.1%})",
                 f"  top-5 {self.top5:.1%} (Pearson {self.pearson_top5:.1%})",
                 f"  matched right {self.matched_right:.1%}, matched wrong {self.matched_wrong:.1%}",
+                f"  among the candidates {self.covered:.1%}, with {self.names_offered:.1f} names",
             ]
         for title, shares in (("known", self.known_verdicts), ("absent", self.absent_verdicts)):
             if shares:
@@ -75,7 +103,7 @@ def evaluation_of(trials: Iterable[Trial]) -> Evaluation:
     known = [trial for trial in every if trial.held]
     absent = [trial for trial in every if trial.label and not trial.held]
 
-    def share(hits: Iterable[bool]) -> float | None:
+    def share(hits: Iterable[float]) -> float | None:
         return sum(hits) / len(known) if known else None
 
     return Evaluation(
@@ -94,7 +122,28 @@ def evaluation_of(trials: Iterable[Trial]) -> Evaluation:
             + [trial for trial in absent if trial.verdict == Verdict.MATCHED]
         ),
         trials=every,
+        covered=share(trial.label in trial.candidates for trial in known),
+        names_offered=share(len(trial.candidates) for trial in known),
+        absent_offered=sum(bool(trial.candidates) for trial in absent) / len(absent) if absent else None,
+        reliability=_reliability([trial for trial in known + absent if trial.verdict != Verdict.REJECTED]),
     )
+
+
+def _reliability(trials: Sequence[Trial]) -> tuple[Reliability, ...]:
+    rows = []
+    for low, high in itertools.pairwise(PROBABILITY_STEPS):
+        inside = [
+            (trial.probability, trial.rank == 1)
+            for trial in trials
+            if trial.probability is not None and (low <= trial.probability < high or trial.probability == high == 1)
+        ]
+        if inside:
+            rows.append(
+                Reliability(
+                    low, high, len(inside), *(sum(column) / len(inside) for column in zip(*inside, strict=True))
+                )
+            )
+    return tuple(rows)
 
 
 def _verdicts(trials: Sequence[Trial]) -> dict[str, float]:

@@ -4,24 +4,26 @@ The search runs in the stream's own thread. The writer takes that answer only if
 came from, and otherwise searches again, so the log reads as if scans had been handled one at a time.
 """
 
-import dataclasses
 import hashlib
 from concurrent.futures import Future
 from dataclasses import dataclass
 
+import numpy as np
+
+from ramandb_server.changes.learn_component import find_component, provisional_name
 from ramandb_server.database.engine import Engine
 from ramandb_server.database.writer import Draft
 from ramandb_server.log.bodies import Kind, ScanObserved, StoredRow, StoredSpectrum
 from ramandb_server.log.events import Event
 from ramandb_server.log.packing import fingerprint, pack_description, pack_identification, pack_spectrum
 from ramandb_server.projections.library import Library
-from ramandb_server.projections.recipe import build_row
-from ramandb_server.queries.blend_check import blend_parts
+from ramandb_server.projections.recipe import build_row, delta_code
 from ramandb_server.queries.identify import Answer, Question, answer
+from ramandb_server.queries.rank import ScopedReferences
 from ramandb_spectra.axis import MAX_NAME, check_size
 from ramandb_spectra.errors import LimitExceeded
+from ramandb_spectra.matching.learning import improves
 from ramandb_spectra.matching.verdict import Verdict
-from ramandb_spectra.names import name_key
 from ramandb_spectra.spectrum import Spectrum
 from ramandb_spectra.standardization.drift import measure_shift
 
@@ -49,40 +51,47 @@ def observe(engine: Engine, scan: StreamedScan, more: bool = False) -> Future[Lo
     # The data is part of the receipt, so that a key that is used twice by mistake cannot lose a scan.
     receipt = hashlib.sha256(measured + scan.key.encode()).digest()[:16] if scan.key else None
     library = engine.library
-    body, row = _decide(library, scan, receipt)
+    early = _decide(library, scan, receipt)
 
     def log_it(draft: Draft) -> Logged:
         if receipt and (first := draft.logged(receipt)):
             return Logged(first, repeated=True)
-        final, final_row = (body, row) if draft.library is library else _decide(draft.library, scan, receipt)
-        if final_row:
-            name = final["name"] or _provisional_name(draft.library)
-            reference = draft.reference(name, measured, final_row, provisional=True)
-            final = {**final, "reference": reference, "reference_id": reference["id"], "name": reference["name"]}
-        return Logged(draft.record(Kind.SCAN_OBSERVED, scan.actor, final))
+        found, body, row = early if draft.library is library else _decide(draft.library, scan, receipt)
+        component = None
+        if row:
+            name = body["name"] or provisional_name(draft.library, "unknown")
+            reference = draft.reference(name, measured, row, provisional=True)
+            body = {**body, "reference": reference, "reference_id": reference["id"], "name": reference["name"]}
+        elif scan.enrol and (component := find_component(draft, engine.writer.state.sightings, found)):
+            body = {**body, "warnings": [*body["warnings"], component.notice]}
+        event = draft.record(Kind.SCAN_OBSERVED, scan.actor, body)
+        if component:
+            draft.record(Kind.REFERENCE_ADDED, scan.actor, component.body)
+        return Logged(event)
 
-    future = engine.write(log_it, more=more and not row)
-    if row:
+    enrols = early[2] is not None
+    future = engine.write(log_it, more=more and not enrols)
+    if enrols:
         future.exception()  # wait, or the stream's next scan would have to be searched twice
     return future
 
 
-def _decide(library: Library, scan: StreamedScan, receipt: bytes | None) -> tuple[ScanObserved, StoredRow | None]:
-    """The event's body, and the row to enrol the scan with if it is to become a reference."""
+def _decide(
+    library: Library, scan: StreamedScan, receipt: bytes | None
+) -> tuple[Answer, ScanObserved, StoredRow | None]:
+    """The answer, the event's body, and the row to enrol the scan with if it is to become a reference."""
     found = answer(library, scan.spectrum, scan.question)
-    if scan.enrol and found.identification.verdict == Verdict.UNKNOWN:
-        found = _unless_blend(library, found)
     verdict, instrument = found.identification.verdict, scan.spectrum.instrument
     hit = found.identification.hits[0] if verdict == Verdict.MATCHED else None
-    row = None
-    if scan.enrol and (verdict == Verdict.UNKNOWN or (hit and hit.provisional and found.improves)):
-        assert found.query and found.code is not None
-        row = build_row(found.query, found.code)
+    code, row = delta_code(found.query, library.recipe) if found.query else None, None
+    if scan.enrol and (verdict == Verdict.UNKNOWN or (hit and hit.provisional and _improves(library, found))):
+        assert found.query and code is not None
+        row = build_row(found.query, code)
     routine = hit is not None and not hit.provisional
     body = ScanObserved(
         spectrum=_pack_for_log(scan.spectrum, whole=not routine or library.settings.retention == "spectra"),
         calibration=found.identification.calibration,
-        code=None if found.code is None else found.code.tobytes(),
+        code=None if code is None else code.tobytes(),
         span=list(map(int, found.query.span)) if found.query else None,
         identification=pack_identification(found.identification),
         reference=None,
@@ -93,17 +102,12 @@ def _decide(library: Library, scan: StreamedScan, receipt: bytes | None) -> tupl
         key=scan.key,
         receipt=receipt,
     )
-    return body, row
+    return found, body, row
 
 
-def _unless_blend(library: Library, found: Answer) -> Answer:
-    assert found.query and found.rows is not None
-    if not (parts := blend_parts(library, found.query, found.rows)):
-        return found
-    shares = ", ".join(f"{part.name} ({part.fraction:.0%})" for part in parts)
-    reason = f"a blend of {shares} by share of the signal; `ramandb unmix` gives the fit"
-    blend = dataclasses.replace(found.identification, verdict=Verdict.AMBIGUOUS, reason=reason, components=parts)
-    return dataclasses.replace(found, identification=blend)
+def _improves(library: Library, found: Answer) -> bool:
+    assert found.query and found.decision and found.decision.appraisal
+    return improves(found.query, ScopedReferences(library, library.scope()), found.decision.appraisal)
 
 
 def _pack_for_log(spectrum: Spectrum, *, whole: bool) -> StoredSpectrum | None:
@@ -115,16 +119,9 @@ def _pack_for_log(spectrum: Spectrum, *, whole: bool) -> StoredSpectrum | None:
     return pack_spectrum(spectrum) if whole else pack_description(spectrum)
 
 
-def _provisional_name(library: Library) -> str:
-    number = len(library.provisional)
-    while name_key(name := f"unknown-{number}") in library.catalogue.by_name:
-        number += 1
-    return name
-
-
-def _shift_of(answer: Answer) -> float | None:
-    """The scan's shift above its reference in cm⁻¹, or None if this answer cannot tell."""
-    query = answer.query
-    if query is None or answer.best_signal is None:
-        return None
-    return measure_shift(query.signal, query.span, answer.best_signal, answer.best_span, query.grid)
+def _shift_of(found: Answer) -> float | None:
+    """How far a matched scan lies above its substance's references in cm⁻¹, or None if that cannot be told."""
+    assert found.query and found.decision and found.decision.appraisal
+    query, first = found.query, found.decision.appraisal
+    low, high = np.flatnonzero(first.overlay.compared)[[0, -1]].tolist()
+    return measure_shift(query.signal, query.span, first.signal, (low, high + 1), query.grid)

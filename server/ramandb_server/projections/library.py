@@ -16,10 +16,11 @@ from ramandb_server.log.store import EventLog
 from ramandb_server.projections.catalogue import tag_of
 from ramandb_server.projections.index import Scope
 from ramandb_server.projections.numbering import id_of, row_of
-from ramandb_server.projections.recipe import SIGNAL_OF_BYTE, grid_of
+from ramandb_server.projections.recipe import grid_of
 from ramandb_server.projections.state import State
 from ramandb_spectra.errors import NotFound
 from ramandb_spectra.matching.prepare import Prepared, prepare
+from ramandb_spectra.matching.signal_bytes import SIGNAL_OF_BYTE
 from ramandb_spectra.names import name_key
 from ramandb_spectra.spectrum import Flags, Ids, Spectrum
 

@@ -1,11 +1,11 @@
 """Pearson correlation of one signal with many stored ones, over the range that each pair shares."""
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from ramandb_index.comparison import frozen
-from ramandb_server.projections.recipe import SIGNAL_LEVELS, SIGNAL_ZERO
+from ramandb_index.kernel import kernel
+from ramandb_spectra.matching.signal_bytes import SIGNAL_LEVELS, SIGNAL_ZERO, UNMEASURED
 
 MIN_SHARED = 16  # grid points; over fewer, anything correlates with anything
 
@@ -22,10 +22,8 @@ def correlate(
     counted = keep.astype(np.float32)
     kept = np.where(keep, weights, 0).astype(np.float64)
     kept = (kept / (np.abs(kept).max() or 1.0)).astype(np.float32)
-    running = np.zeros((3, len(keep) + 1))
-    running[:, 1:] = np.stack([counted, kept, kept * kept]).cumsum(axis=1, dtype=np.float64)
     costs = np.empty(len(signals))
-    _costs(frozen(signals), frozen(spans), kept, counted, running, costs)
+    _costs(frozen(signals), frozen(spans), kept, counted, costs)
     rows = np.flatnonzero((costs < np.inf) if allowed is None else (costs < np.inf) & allowed)
     if len(rows) > k:
         rows = rows[costs[rows] <= np.partition(costs[rows], k - 1)[k - 1]]
@@ -33,31 +31,30 @@ def correlate(
     return rows, costs[rows]
 
 
-@numba.njit(nogil=True, cache=True, fastmath={"reassoc", "contract"})
+@kernel(fastmath={"reassoc", "contract"})
 def _costs(
     signals: np.ndarray,
     spans: np.ndarray,
     kept: np.ndarray,
     counted: np.ndarray,
-    running: np.ndarray,
     costs: np.ndarray,
 ) -> None:
-    """`running` has the prefix sums of the query's count, sum and squares, so only a row's own sums need a pass."""
     for row in range(len(signals)):
         low, high = spans[row, 0], spans[row, 1]
-        n = running[0, high] - running[0, low]
-        costs[row] = np.inf
-        if n < MIN_SHARED:
-            continue
         stored, query, count = signals[row, low:high], kept[low:high], counted[low:high]
-        total = squares = products = np.float32(0)
+        n = total = squares = products = query_total = query_squares = np.float32(0)
         for i in range(len(stored)):
+            weight = count[i] * np.float32(stored[i] != UNMEASURED)
             root = (np.float32(stored[i]) - np.float32(SIGNAL_ZERO)) * np.float32(1 / SIGNAL_LEVELS)
-            value = root * abs(root) * count[i]
+            value, asked = root * abs(root) * weight, query[i] * weight
+            n += weight
             total += value
             squares += value * value
-            products += value * query[i]
-        query_total = running[1, high] - running[1, low]
-        spread = (squares - total * total / n) * (running[2, high] - running[2, low] - query_total * query_total / n)
-        if spread > 0:
-            costs[row] = 1 - min((products - total * query_total / n) / np.sqrt(spread), 1.0)
+            products += value * asked
+            query_total += asked
+            query_squares += asked * asked
+        costs[row] = np.inf
+        if n >= MIN_SHARED:
+            spread = (squares - total * total / n) * (query_squares - query_total * query_total / n)
+            if spread > 0:
+                costs[row] = 1 - min((products - total * query_total / n) / np.sqrt(spread), 1.0)

@@ -14,11 +14,7 @@ from ramandb_server.log.bodies import StoredRow
 from ramandb_spectra.errors import InvalidInput, StorageError
 from ramandb_spectra.grid import Grid
 from ramandb_spectra.matching.prepare import CONTOUR_STEP, METHOD, Prepared, profile_bytes
-
-SIGNAL_ZERO = 55  # the byte that means no signal; the bytes below it hold the noise under the baseline
-SIGNAL_LEVELS = 255 - SIGNAL_ZERO  # square-root steps up to the strongest band, so that weak bands keep their detail
-_ROOTS = (np.arange(256) - SIGNAL_ZERO) / SIGNAL_LEVELS
-SIGNAL_OF_BYTE = (_ROOTS * np.abs(_ROOTS)).astype(np.float32)
+from ramandb_spectra.matching.signal_bytes import pack_signal
 
 
 def default_recipe() -> Recipe:
@@ -55,13 +51,13 @@ def delta_code(prepared: Prepared, recipe: Recipe) -> NDArray[np.uint8]:
 
 
 def build_row(prepared: Prepared, code: NDArray[np.uint8]) -> StoredRow:
-    scaled = prepared.signal / max(float(prepared.signal.max()), float(np.finfo(np.float32).tiny))
-    levels = np.rint(np.copysign(np.sqrt(np.abs(scaled)), scaled) * SIGNAL_LEVELS) + SIGNAL_ZERO
+    gaps = ~prepared.measured
+    gaps[: prepared.span[0]] = gaps[prepared.span[1] :] = False
     return {
         "code": code.tobytes(),
         "span": np.array(prepared.span, "<i4").tobytes(),
         "profile": prepared.profile.tobytes(),
-        "signal": levels.clip(0, 255).astype(np.uint8).tobytes(),
+        "signal": pack_signal(prepared.signal, gaps).tobytes(),
     }
 
 

@@ -22,6 +22,7 @@ from ramandb_server.projections.index import Indexes
 from ramandb_server.projections.instruments import Instruments
 from ramandb_server.projections.recipe import default_recipe, row_widths
 from ramandb_server.projections.settings import settings_of
+from ramandb_server.projections.sightings import Sightings
 
 
 class MissingHistory(LookupError):
@@ -69,13 +70,14 @@ class State:
         self.settings = settings_of(self.chosen)
         self.catalogue = Catalogue(saved.get("catalogue"))
         self.instruments = Instruments(saved.get("instruments"))
+        self.sightings = Sightings(saved.get("sightings"))
         self.coded = Coded(unpack_recipe(saved["recipe"]) if saved else default_recipe(), indexes, saved.get("coded"))
         self.recoded: Coded | None = None  # the next recipe's rows, while they are being made; never saved
 
     def save(self) -> dict[str, Any]:
         return {
             **{name: getattr(self, name) for name in ("position", "hash", "revision", "observations", "chosen")},
-            **{name: getattr(self, name).save() for name in ("catalogue", "instruments", "coded")},
+            **{name: getattr(self, name).save() for name in ("catalogue", "instruments", "sightings", "coded")},
             "recipe": pack_recipe(self.coded.recipe),
         }
 
@@ -86,6 +88,7 @@ class State:
         match event.type:
             case Kind.SCAN_OBSERVED:
                 self.observations += 1
+                self.sightings.apply(event)
                 self.instruments.apply(event)
             case Kind.INSTRUMENT_CALIBRATED | Kind.CALIBRATION_REVOKED:
                 self.instruments.apply(event)

@@ -14,7 +14,6 @@ from ramandb_proto.values.upkeep import Fault, Finding
 from ramandb_server.projections.index import Scope
 from ramandb_server.projections.library import Library
 from ramandb_server.projections.numbering import id_of, row_of
-from ramandb_server.projections.recipe import delta_code
 from ramandb_server.queries.identify import Question, answer_within
 from ramandb_spectra.errors import InvalidInput, LimitExceeded
 from ramandb_spectra.spectrum import Ids
@@ -49,7 +48,7 @@ def check_reference(library: Library, row: int) -> Checked:
         return Checked(row, query.quality.problem)
     kin = library.substance == library.substance[row]
     scope = Scope(library.count, library.active & ~kin & ~library.provisional[library.substance])
-    found = answer_within(library, scope, query, delta_code(query, library.recipe), Question(k=RIVALS)).identification
+    found = answer_within(library, scope, query, Question(k=RIVALS)).identification
     others = np.array([row_of(hit.reference_id) for hit in found.hits], int)
     own = np.setdiff1d(np.flatnonzero(kin & library.active), [row])[:MAX_OWN]
     fits = _correlate(library, row, np.concatenate([others, own])).tolist()

@@ -10,7 +10,6 @@ from ramandb_proto.values.evaluation import Trial
 from ramandb_server.projections.index import Scope
 from ramandb_server.projections.library import Library
 from ramandb_server.projections.numbering import id_of
-from ramandb_server.projections.recipe import delta_code
 from ramandb_server.queries.identify import Question, answer_within
 from ramandb_server.queries.rank import DEFAULT_BAND, hits_by
 from ramandb_spectra.errors import InvalidInput, LimitExceeded, NotFound
@@ -70,12 +69,22 @@ def _try(library: Library, prepared: Callable[[], Prepared], label: str, substan
         query = prepared()
     except (InvalidInput, LimitExceeded) as fault:
         return Trial(label, held, Verdict.REJECTED, str(fault))
-    scope, code = Scope(library.count, allowed), delta_code(query, library.recipe)
-    match = answer_within(library, scope, query, code, Question(k=HITS)).identification
-    usual = hits_by(library, query, code, scope, HITS, "pearson", DEFAULT_BAND) if held else ()
+    scope = Scope(library.count, allowed)
+    match = answer_within(library, scope, query, Question(k=HITS)).identification
+    usual = hits_by(library, query, scope, HITS, "pearson", DEFAULT_BAND) if held else ()
 
     def place(hits: tuple[Hit, ...]) -> int | None:
         return next((number for number, hit in enumerate(hits, 1) if hit.substance_id == substance), None)
 
-    name, score = (match.hits[0].name, match.hits[0].score) if match.hits else (None, None)
-    return Trial(label, held, match.verdict, match.reason, name, score, place(match.hits), place(usual))
+    trial = Trial(label, held, match.verdict, match.reason, pearson_rank=place(usual))
+    if not match.hits:
+        return trial
+    first, names = match.hits[0], tuple(hit.name for hit in match.candidates)
+    return dataclasses.replace(
+        trial,
+        answer=first.name,
+        score=first.score,
+        rank=place(match.hits),
+        probability=first.probability,
+        candidates=names,
+    )

@@ -7,21 +7,21 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ramandb_index.partial import MIN_SHARED
-from ramandb_proto.values.answers import Identification, Region
+from ramandb_proto.values.answers import BlendPart, Identification, Region
 from ramandb_server.projections.index import Scope
 from ramandb_server.projections.library import Library
 from ramandb_server.projections.numbering import row_of
-from ramandb_server.projections.recipe import delta_code
-from ramandb_server.projections.rows import Bytes
-from ramandb_server.queries.rank import DEFAULT_BAND, METRICS, Match, match_by
+from ramandb_server.queries.rank import DEFAULT_BAND, METRICS, ScopedReferences, hit_of, hits_by
 from ramandb_spectra.errors import InvalidInput, LimitExceeded
-from ramandb_spectra.matching.explain import compare_bands, unexplained_share
+from ramandb_spectra.matching.bands import bands_of_scan, split_bands
+from ramandb_spectra.matching.decide import Decision, decide
+from ramandb_spectra.matching.overlay import overlay
 from ramandb_spectra.matching.prepare import Prepared, restrict
-from ramandb_spectra.matching.verdict import Thresholds, Verdict
-from ramandb_spectra.spectrum import Ids, Spectrum
+from ramandb_spectra.matching.profile import measured_points
+from ramandb_spectra.matching.verdict import Verdict
+from ramandb_spectra.spectrum import Flags, Spectrum
 
 MAX_HITS = 100
-NOTABLE_SHARE = 0.1  # of the band height; less is left unexplained by most right answers
 MAX_CONDITIONS = 64  # regions, or metadata values, in one search
 
 
@@ -54,66 +54,91 @@ class Question:
 
 @dataclass(frozen=True, eq=False)
 class Answer:
-    """An identification with what went into it. `query` and `code` are None for a scan that could not be prepared."""
+    """An identification with what went into it. The others are None for a scan that could not be prepared."""
 
     identification: Identification
     query: Prepared | None = None
-    code: Bytes | None = None
-    improves: bool = False
-    best_signal: np.ndarray | None = None
-    best_span: tuple[int, int] = (0, 0)
-    rows: Ids | None = None  # the shortlist
+    decision: Decision | None = None
 
 
 def answer(library: Library, spectrum: Spectrum, question: Question) -> Answer:
     """A fault in the spectrum gives a `rejected` verdict, never an error."""
     try:
         query, calibration = library.prepare(spectrum)
-        code = delta_code(query, library.recipe)
         query = _within_regions(query, question)
     except (InvalidInput, LimitExceeded) as fault:
         return Answer(Identification(Verdict.REJECTED, str(fault), library_position=library.revision))
-    return answer_within(library, library.scope(question.where), query, code, question, calibration)
+    return answer_within(library, library.scope(question.where), query, question, calibration)
 
 
 def answer_within(
-    library: Library, scope: Scope, query: Prepared, code: Bytes, question: Question, calibration: int | None = None
+    library: Library, scope: Scope, query: Prepared, question: Question, calibration: int | None = None
 ) -> Answer:
     """The answer for a prepared scan among the references in `scope`."""
-    match = match_by(library, query, code, scope, question.k, question.metric, question.band)
-    signal, span, compared = None, (0, 0), None
-    agreeing: tuple[float, ...] = ()
-    unexplained: tuple[float, ...] = ()
-    if match.hits:
-        signals, spans = library.signals(np.array([row_of(match.hits[0].reference_id)]))
-        signal, span = signals[0], (int(spans[0, 0]), int(spans[0, 1]))
-        shared = library.grid.axis[span[0] : span[1]][query.keep[span[0] : span[1]]]
-        compared = Region(float(shared[0]), float(shared[-1]))
-        agreeing, unexplained = compare_bands(query, signal, span)
-        if unexplained and match.verdict == Verdict.MATCHED and not match.hits[0].provisional:
-            match = _qualified(match, unexplained_share(query, agreeing, unexplained), library.settings.thresholds)
-    identification = Identification(
-        verdict=match.verdict,
-        reason=match.reason,
-        hits=match.hits,
-        lead=match.lead,
-        compared=compared,
+    references, thresholds = ScopedReferences(library, scope), library.settings.thresholds
+    decision = decide(query, references, thresholds, question.k, lambda: _why_none(library, scope, question))
+    candidates, first = tuple(hit_of(library, each) for each in decision.candidates), decision.appraisal
+    group, reason = library.common_group(hit.substance_id for hit in candidates), decision.reason
+    if group and len(candidates) > 1 and not decision.parts:
+        reason = f"of the group {group}: {' or '.join(hit.name for hit in candidates)}; {reason}"
+    found = Identification(
+        verdict=decision.verdict,
+        reason=reason,
+        hits=tuple(hit_of(library, each) for each in decision.hits),
+        lead=first.lead if first else 0.0,
+        compared=_region_of(query, first.overlay.compared) if first else None,
         quality=query.quality,
-        agreeing_bands=agreeing,
-        unexplained_bands=unexplained,
+        agreeing_bands=decision.agreeing.ascending() if decision.agreeing else (),
+        unexplained_bands=decision.foreign.ascending() if decision.foreign else (),
+        components=tuple(BlendPart(library.name(part.row), part.share) for part in decision.parts),
         library_position=library.revision,
         calibration=calibration,
+        candidates=candidates,
+        group=group,
     )
-    return Answer(identification, query, code, match.improves, signal, span, match.rows)
+    if question.metric != "best" and found.verdict != Verdict.REJECTED:
+        found = _by_other_metric(library, scope, query, question, found)
+    return Answer(found, query, decision)
 
 
-def _qualified(match: Match, share: float, thresholds: Thresholds) -> Match:
-    """A substance can lead every other and still be only a part of the sample."""
-    rest = f"{share:.0%} of the scan's band height is unexplained"
-    if share > thresholds.unexplained:
-        reason = f"{match.hits[0].name} fits best, but {rest}: it may be a mixture; try `ramandb unmix`"
-        return replace(match, verdict=Verdict.AMBIGUOUS, reason=reason)
-    return replace(match, reason=f"{match.reason}; {rest}") if share > NOTABLE_SHARE else match
+def _why_none(library: Library, scope: Scope, question: Question) -> str:
+    if not library.count:
+        return "the library is empty; add references with `ramandb add`, or a public library with `ramandb libraries`"
+    if not library.active.any():
+        return "all the references are retired; restore some, or add others"
+    if scope.allowed is not None and not scope.allowed.any():
+        wanted = ", ".join(f"{key}={value}" for key, value in sorted(question.where.items()))
+        return f"no reference in use has {wanted[:200]}; check the filter" if wanted else "no other reference is left"
+    return "there is no reference that covers this range"
+
+
+def _by_other_metric(
+    library: Library, scope: Scope, query: Prepared, question: Question, best: Identification
+) -> Identification:
+    """Hits ranked by the metric. Only the profiles can say how far to trust one, so the verdict is still theirs."""
+    chances = {hit.substance_id: hit.probability for hit in best.hits + best.candidates}
+    ranked = hits_by(library, query, scope, max(question.k, 2), question.metric, question.band)
+    hits = tuple(replace(hit, probability=chances.get(hit.substance_id)) for hit in ranked)
+    lead = hits[0].score - sum(hit.score for hit in hits[1:2]) if hits else 0.0
+    found = replace(best, hits=hits[: question.k], lead=lead)
+    if [hit.substance_id for hit in hits[:1]] == [hit.substance_id for hit in best.hits[:1]]:
+        return found
+    if best.verdict == Verdict.MATCHED:
+        reason = f"{question.metric} does not put first the substance that the default metric matches, {best.name}"
+        found = replace(found, verdict=Verdict.AMBIGUOUS, reason=reason)
+    if not hits:
+        return replace(found, compared=None, agreeing_bands=(), unexplained_bands=())
+    references, rows = ScopedReferences(library, scope), np.array([row_of(hits[0].reference_id)])
+    fit = overlay(query, references.signals(rows)[0], measured_points(*references.profiles(rows))[0])
+    agreeing, foreign = (
+        bands.ascending() for bands in split_bands(bands_of_scan(query), query, fit.fitted, fit.compared)
+    )
+    return replace(found, compared=_region_of(query, fit.compared), agreeing_bands=agreeing, unexplained_bands=foreign)
+
+
+def _region_of(query: Prepared, compared: Flags) -> Region:
+    shifts = query.grid.axis[compared]
+    return Region(float(shifts[0]), float(shifts[-1]))
 
 
 def _within_regions(query: Prepared, question: Question) -> Prepared:

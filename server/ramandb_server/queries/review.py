@@ -1,42 +1,83 @@
-"""The provisional substances, with what a curator needs to name them."""
+"""The provisional substances, with what a curator needs to name, merge or split them."""
 
+import contextlib
 from collections.abc import Callable
 
 import numpy as np
 
 from ramandb_proto.values.answers import Hit
 from ramandb_proto.values.holdings import ReviewItem
+from ramandb_server.log.packing import fingerprint, unpack_spectrum
 from ramandb_server.projections.index import Scope
 from ramandb_server.projections.library import Library
 from ramandb_server.projections.numbering import id_of
-from ramandb_server.projections.recipe import delta_code
-from ramandb_server.queries.rank import best_match
-from ramandb_spectra.errors import InvalidInput
-from ramandb_spectra.matching.prepare import prepare
+from ramandb_server.projections.sightings import JOINED_KEPT, Sightings
+from ramandb_server.queries.rank import ScopedReferences, hit_of
+from ramandb_spectra.errors import InvalidInput, StorageError
+from ramandb_spectra.matching.appraisal import appraise
+from ramandb_spectra.matching.learning import split_group
+from ramandb_spectra.matching.prepare import Prepared, prepare
+from ramandb_spectra.matching.ranking import rank
+from ramandb_spectra.spectrum import Ids
 
 NEIGHBOURS = 3
+MERGE = 0.4  # the least probability for a proposal; it need not be sure, since somebody looks before merging
 
 
 def review_page(
-    library: Library, offset: int, size: int, interrupt: Callable[[], None]
+    library: Library, sightings: Sightings, offset: int, size: int, interrupt: Callable[[], None]
 ) -> tuple[list[ReviewItem], int]:
     """A page of them, most often seen first, and how many there are."""
     waiting = np.flatnonzero(library.provisional & (library.reference_counts > 0))
-    seen = library.catalogue.times_seen.live()[waiting]
-    named, items = library.scope(named_only=True), []
+    seen, components = (
+        library.catalogue.times_seen.live()[waiting],
+        ScopedReferences(library, library.scope()).components(np.arange(library.count)),
+    )
+    named, unnamed, items = library.scope(named_only=True), library.active & library.provisional[library.substance], []
     for place in np.argsort(-seen, kind="stable")[offset : offset + size]:
         interrupt()
         rows = library.rows_of(waiting[place])
-        neighbours = _neighbours(library, rows[-1], named)  # the newest reference is the best scan
+        component = bool(components[rows[0]])
+        others = Scope(library.count, unnamed & (library.substance != waiting[place]) & (components == component))
+        newest = _prepare_event(library, int(library.position[rows[-1]]))  # which is the best scan
         items.append(
-            ReviewItem(library.names[waiting[place]], int(seen[place]), tuple(id_of(rows).tolist()), neighbours)
+            ReviewItem(
+                name=library.names[waiting[place]],
+                times_seen=int(seen[place]),
+                reference_ids=tuple(id_of(rows).tolist()),
+                neighbours=_nearest(library, newest, named),
+                component=component,
+                merge_with=tuple(hit for hit in _nearest(library, newest, others) if (hit.probability or 0) >= MERGE),
+                split_off=_split_off(library, sightings, rows),
+            )
         )
     return items, len(waiting)
 
 
-def _neighbours(library: Library, row: int, named: Scope) -> tuple[Hit, ...]:
-    try:
-        query = prepare(library.spectrum(row), library.grid)
-    except InvalidInput:  # it lies outside the grid of a later recipe
+def _nearest(library: Library, scan: Prepared | None, scope: Scope) -> tuple[Hit, ...]:
+    references = ScopedReferences(library, scope)
+    if not scan or scan.quality.problem or not len((ranking := rank(scan, references)).rows):
         return ()
-    return best_match(library, query, delta_code(query, library.recipe), named, NEIGHBOURS).hits
+    return tuple(hit_of(library, ranked) for ranked in appraise(scan, references, ranking).ranked(NEIGHBOURS))
+
+
+def _split_off(library: Library, sightings: Sightings, rows: Ids) -> tuple[int, ...]:
+    joined = sorted(position for id_ in id_of(rows).tolist() for position in sightings.joined.get(id_, ()))
+    scans = {}
+    for position in (*library.position[rows[:1]].tolist(), *joined[-JOINED_KEPT:]) if joined else ():
+        if scan := _prepare_event(library, position, unless_reference=position in joined):
+            scans[position] = scan
+    return tuple(sorted(at for at, apart in zip(scans, split_group(list(scans.values())), strict=True) if apart))
+
+
+def _prepare_event(library: Library, position: int, *, unless_reference: bool = False) -> Prepared | None:
+    """None if its points are gone or damaged, or lie outside the grid of a later recipe.
+
+    `unless_reference` also leaves out a scan that somebody has since confirmed or corrected.
+    """
+    with contextlib.suppress(InvalidInput, StorageError):
+        event = library.log.event(position)
+        spectrum = unpack_spectrum(event.spectrum)
+        if spectrum and not (unless_reference and fingerprint(spectrum) in library.catalogue.by_fingerprint):
+            return prepare(library.instruments.correct(spectrum, event.calibration), library.grid)
+    return None

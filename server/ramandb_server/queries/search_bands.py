@@ -9,8 +9,9 @@ from ramandb_proto.values.codes import BandHit, BandSearch, MatchedBand
 from ramandb_server.projections.index import Scope
 from ramandb_server.projections.library import Library
 from ramandb_server.queries.identify import Question
-from ramandb_spectra.band_lists import Bands, bands_by_prominence, match_bands
+from ramandb_spectra.band_lists import match_bands
 from ramandb_spectra.errors import InvalidInput, LimitExceeded
+from ramandb_spectra.matching.bands import Bands, find_bands
 from ramandb_spectra.spectrum import Floats, Ids
 
 DEFAULT_TOLERANCE, MAX_TOLERANCE = 5.0, 50.0  # cm⁻¹; two instruments in fair calibration differ by under the first
@@ -29,9 +30,7 @@ def search_by_bands(
     positions = _check_positions(positions, tolerance, library.grid.axis)
     rows = _rank_rows(library, positions, tolerance, library.scope(question.where))[: max(SHORTLIST, k * PER_SUBSTANCE)]
     signals, spans = library.signals(rows)
-    bands = [
-        bands_by_prominence(signal, span, library.grid) for signal, span in zip(signals, spans.tolist(), strict=True)
-    ]
+    bands = [find_bands(signal, span, library.grid) for signal, span in zip(signals, spans.tolist(), strict=True)]
     scores = np.array([match_bands(positions, each, tolerance)[0] for each in bands])
     order = np.lexsort((rows, -scores))[: np.count_nonzero(scores)]
     firsts = order[np.sort(np.unique(library.substance[rows[order]], return_index=True)[1])[:k]]

@@ -23,7 +23,9 @@ def unmix(engine: Engine, request: pb.UnmixRequest, call: Call) -> pb.Unmixing:
     source = Templates(library, _scope(library, request))
     spectrum = library.instruments.correct_as_now(spectrum)
     region = (request.region.low, request.region.high) if request.HasField("region") else None
-    return to_message(unmixed(spectrum, source, request.method or "best", region, call.check), pb.Unmixing)
+    return to_message(
+        unmixed(spectrum, source, request.method or "best", region, call.check, library.grid), pb.Unmixing
+    )
 
 
 def _scope(library: Library, request: pb.UnmixRequest) -> Scope:

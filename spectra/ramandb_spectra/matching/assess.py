@@ -1,7 +1,6 @@
 """Whether a scan shows any band at all."""
 
-from numba import njit
-
+from ramandb_index.kernel import kernel
 from ramandb_spectra.matching.pattern import band_pass_middle_scale
 from ramandb_spectra.matching.quality import Quality
 from ramandb_spectra.spectrum import Singles
@@ -17,10 +16,10 @@ MAX_SATURATED = 0.5  # of the points
 
 
 def assess(
-    flat: Singles, noise: Singles, pitch: float, step: float, saturated: float, spikes: int
+    flat: Singles, noise: Singles, pitch: float, grain: float, step: float, saturated: float, spikes: int
 ) -> tuple[Quality, bool]:
     """The quality of a flattened scan whose range was 1, and whether it is faint: its bands could be artefacts."""
-    band, passed = band_pass_middle_scale(flat, pitch, step)
+    band, passed = band_pass_middle_scale(flat, grain, step)
     top, significance, skew, longest = _band_statistics(band, flat, noise, passed)
     problem, end = "", max(1, round(END / step))
     if saturated > MAX_SATURATED:
@@ -36,7 +35,7 @@ def assess(
     return quality, bool(ripples or spike)
 
 
-@njit(nogil=True, cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _band_statistics(band: Singles, flat: Singles, noise: Singles, passed: float) -> tuple[int, float, float, int]:
     """The band-passed scan in σ: where it is highest, how high, and its skew. Then the longest run of lit points."""
     top, highest, squares, cubes, unlit, longest = 0, -1e300, 0.0, 0.0, 0, 0

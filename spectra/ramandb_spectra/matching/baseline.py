@@ -1,8 +1,8 @@
 """The fluorescence and offset under the bands."""
 
 import numpy as np
-from numba import njit
 
+from ramandb_index.kernel import kernel
 from ramandb_spectra.spectrum import Floats, Singles
 
 KNOT_SPACING = 10.5  # cm⁻¹; a baseline has no finer detail, and fitting block means is several times quicker
@@ -19,7 +19,7 @@ def whittaker_baseline(values: Singles, noise: Singles, step: float) -> Singles:
     return out
 
 
-@njit(nogil=True, cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _fit(values: Singles, noise: Singles, block: int, penalty: float, work: Floats, out: Singles) -> None:
     """Solve (W + penalty · DᵀD) z = W y by an LDLᵀ factorisation of the five diagonals; D is the second difference.
 

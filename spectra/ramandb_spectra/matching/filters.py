@@ -1,17 +1,18 @@
 """Resampling and smoothing kernels."""
 
+import functools
 import math
 
 import numpy as np
-from numba import njit
 
+from ramandb_index.kernel import kernel
 from ramandb_spectra.spectrum import Floats, Singles
 
 GAUSSIAN_REACH = 3.0  # standard deviations; the tails beyond hold 0.3 % of the weight
 SIGMA_IN_BLOCKS = 3.0  # a wide Gaussian runs over block means, and is still this many blocks wide
 
 
-@njit(nogil=True, cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def gaussian_blur(values: Singles, sigma: float) -> Singles:
     """Gaussian smoothing by `sigma` points, with the ends mirrored. Other kernels call it too.
 
@@ -54,6 +55,23 @@ def gaussian_blur(values: Singles, sigma: float) -> Singles:
     return out
 
 
+@kernel()
+def move(values: Singles, points: int) -> Singles:
+    """The values moved up by some points, or down if that is negative, with zeros behind them."""
+    out = np.zeros(len(values), np.float32)
+    source, target = values[max(-points, 0) :], out[max(points, 0) :]
+    for i in range(len(values) - abs(points)):
+        target[i] = source[i]
+    return out
+
+
+@functools.lru_cache(maxsize=64)
+def linear_taper(points: int, reach: float) -> Singles:
+    """1, falling to 0 over the last `reach` points at each end."""
+    inward = np.minimum(np.arange(points), np.arange(points)[::-1])
+    return np.minimum(inward / reach, 1).astype(np.float32)
+
+
 def resample_by_cell_means(x: Floats, y: Floats, axis: Floats, step: float) -> Singles:
     """The mean of the straight-line interpolant over each cell of `axis`, so that no sample of a fine scan is lost."""
     out = np.empty(len(axis), np.float32)
@@ -61,7 +79,7 @@ def resample_by_cell_means(x: Floats, y: Floats, axis: Floats, step: float) -> S
     return out
 
 
-@njit(nogil=True, cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _cell_means(x: Floats, y: Floats, start: float, step: float, out: Singles) -> None:
     """Integrate trapezoids along `x`, closing a cell at each start + (i + ½) · step."""
     j = 0

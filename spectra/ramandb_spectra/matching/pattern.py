@@ -9,10 +9,11 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
+from ramandb_index.kernel import kernel
 from ramandb_spectra.grid import Grid
-from ramandb_spectra.matching.filters import gaussian_blur
+from ramandb_spectra.matching.filters import gaussian_blur, linear_taper
+from ramandb_spectra.matching.noise import GRAIN_WIDTH, noise_passed, noise_width
 from ramandb_spectra.spectrum import Singles
 
 
@@ -45,6 +46,13 @@ FADE = 2.5  # a stretch counts half where its power is this many times that of i
 CROWDED_BELOW, CROWDED_POWER = 1000.0, 0.35  # cm⁻¹; lower bands agree more often by chance, and count for less
 END_TAPER = 20.0  # cm⁻¹; the filters see only one side at the ends of a scan
 TRUST, MIN_TRUST = 1.5, 0.05  # a scale's amplitude goes with this power of the share of it that is not noise
+STRETCH, QUIET = 100.0, 0.3  # cm⁻¹, and the quantile of such stretches that is taken to hold no band
+WHITE, SMOOTHED = (
+    1.2,
+    1.56,
+)  # the power there, over what is expected: of unsmoothed scans, and the least of smoothed ones
+WIDEST_NOISE = 20.0  # cm⁻¹; nobody smooths over more
+ALL_BANDS = 100.0  # cm⁻¹; if the noise would have to be this wide, the stretches hold weak bands and not noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,14 +67,14 @@ def pattern_of(flat: Singles, noise: Singles, pitch: float, grid: Grid, low: int
     """The pattern of a flattened scan that starts at grid point `low` and was sampled every `pitch` cm⁻¹."""
     step, span = grid.step, slice(low, low + len(flat))
     smooth = gaussian_blur(flat, PRESMOOTH / step)
-    noise = noise * np.float32(math.sqrt(_noise_width(pitch, step) / step))
+    noise = noise * np.float32(math.sqrt(noise_width(pitch, step) / step))
     knee = KNEE_NOISE * noise + KNEE_SHARE * max(float(smooth.max()), 0.0)
     lifted = np.maximum(smooth, 0) + knee
     root = lifted ** np.float32(ROOT)
     slope = ROOT * root / lifted
     root += np.maximum(np.minimum(smooth, 0), -2 * noise) * slope - knee ** np.float32(ROOT)
     density = gaussian_blur(np.square(noise * slope), SCALES[1].wide / step)
-    emphasis = _low_shift_weights(grid)[span] * _linear_taper(len(flat), step)
+    emphasis = _low_shift_weights(grid)[span] * linear_taper(len(flat), END_TAPER / step)
 
     scales, noises = np.zeros((len(SCALES), grid.points), np.float32), np.zeros(grid.points, np.float32)
     _fill_scales(root, density, emphasis, _widths(pitch, step), scales, noises, low)
@@ -78,13 +86,13 @@ def _widths(pitch: float, step: float) -> np.ndarray:
     """For each scale: its three widths in points, the noise that it passes, its weight and its stride."""
     return np.array(
         [
-            (s.narrow / step, s.wide / step, s.reach / step, _noise_passed(s, pitch) * step, s.weight, s.stride)
+            (s.narrow / step, s.wide / step, s.reach / step, _most_passed(s, pitch, step) * step, s.weight, s.stride)
             for s in SCALES
         ]
     )
 
 
-@njit(nogil=True, cache=True, error_model="numpy", fastmath={"reassoc"})
+@kernel(error_model="numpy", fastmath={"reassoc"})
 def _fill_scales(
     root: Singles, density: Singles, emphasis: Singles, widths: np.ndarray, scales: Singles, noises: Singles, low: int
 ) -> None:
@@ -121,29 +129,40 @@ def _fill_scales(
 def band_pass_middle_scale(flat: Singles, pitch: float, step: float) -> tuple[Singles, float]:
     """The flattened scan at the middle scale, and the σ that this leaves of noise whose σ was 1."""
     middle = SCALES[1]
-    band = (gaussian_blur(flat, middle.narrow / step) - gaussian_blur(flat, middle.wide / step)) * _linear_taper(
-        len(flat), step
+    band = (gaussian_blur(flat, middle.narrow / step) - gaussian_blur(flat, middle.wide / step)) * linear_taper(
+        len(flat), END_TAPER / step
     )
-    return band, math.sqrt(_noise_passed(middle, pitch) * _noise_width(pitch, step))
+    return band, math.sqrt(_scale_passes(middle, pitch) * noise_width(pitch, step))
 
 
-def _noise_width(pitch: float, step: float) -> float:
-    """The cm⁻¹ over which resampling has averaged the noise. Its variance times this is its density."""
-    return math.hypot(1.5 * pitch, step)
+def noise_grain(flat: Singles, noise: Singles, pitch: float, step: float) -> float:
+    """The cm⁻¹ between points that have their own noise: the pitch, or more if the scan was smoothed.
+
+    Smoothing leaves ripples that are as wide as bands. They show as more power in the quiet stretches, at the middle
+    scale, than noise of that height would have at this pitch.
+    """
+    band, passed = band_pass_middle_scale(flat, pitch, step)
+    size = max(round(STRETCH / step), 1)
+    if (stretches := len(band) // size) < 4:
+        return pitch
+    power = np.square(band / noise)[: stretches * size].reshape(stretches, size).sum(axis=1)
+    excess = float(np.partition(power, quiet := int(QUIET * stretches))[quiet]) / (size * passed**2)
+    if excess < SMOOTHED:
+        return pitch
+    width = noise_width(pitch, step) * excess / WHITE
+    return float(max(pitch, round(min(width, WIDEST_NOISE, WIDEST_NOISE * (ALL_BANDS / width) ** 2) / GRAIN_WIDTH)))
 
 
-def _noise_passed(scale: Scale, pitch: float) -> float:
-    """The integral of the filter's square, in cm: the variance that it passes of noise of unit density."""
-    a, b = (sigma**2 + PRESMOOTH**2 + pitch**2 / 6 for sigma in (scale.narrow, scale.wide))
-    return (a**-0.5 + b**-0.5 - 2 * math.sqrt(2 / (a + b))) / (2 * math.sqrt(math.pi))
+def _most_passed(scale: Scale, grain: float, step: float) -> float:
+    """A coarse grain may be weak bands and not smoothing, so it is not trusted to have removed the fine noise."""
+    fine = _scale_passes(scale, min(grain, step)) * noise_width(min(grain, step), step) / noise_width(grain, step)
+    return max(_scale_passes(scale, grain), fine)
+
+
+def _scale_passes(scale: Scale, pitch: float) -> float:
+    return noise_passed(math.hypot(scale.narrow, PRESMOOTH), math.hypot(scale.wide, PRESMOOTH), pitch)
 
 
 @functools.lru_cache(maxsize=8)
 def _low_shift_weights(grid: Grid) -> Singles:
     return (np.minimum(grid.axis / CROWDED_BELOW, 1) ** CROWDED_POWER).astype(np.float32)
-
-
-@functools.lru_cache(maxsize=32)
-def _linear_taper(points: int, step: float) -> Singles:
-    inward = np.minimum(np.arange(points), np.arange(points)[::-1])
-    return np.minimum(inward * step / END_TAPER, 1).astype(np.float32)

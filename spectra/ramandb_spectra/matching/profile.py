@@ -7,23 +7,26 @@ A profile has one signed byte for each grid point. A wider scale needs fewer sam
 
 Each byte is its scale's value at that very point, so a range of the grid is the same range of the profile.
 The square of a noise byte, over NOISE_GAIN², is the energy that noise is expected to add to its eight points.
+It is GAP instead if the middle one lies in a gap between two measured windows.
 """
 
 import functools
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from ramandb_index.kernel import kernel
 from ramandb_spectra.grid import Grid
 from ramandb_spectra.matching.pattern import SCALES, Pattern
-from ramandb_spectra.spectrum import Singles
+from ramandb_spectra.spectrum import Flags, Floats, Ids, Singles
 
 Levels = NDArray[np.int8]
 
 CELL, NOISE_SLOT = 8, 7
+GAP = -128
 NOISE_GAIN = 0.5  # lets a byte hold the noise of a cell that is all noise
 MAX_SHIFT, SHIFT_STEP = 5.5, 1.75  # cm⁻¹; two instruments in fair calibration differ by no more
+SHIFT_COST = 0.004  # of the score, for each (cm⁻¹)² of shift: a shifted match is more often a related substance
 
 
 def shifts_of(grid: Grid) -> range:
@@ -33,15 +36,31 @@ def shifts_of(grid: Grid) -> range:
     return range(-most, most + 1, stride)
 
 
-def interleave(pattern: Pattern, grid: Grid) -> tuple[NDArray[np.uint8], NDArray[np.int8]]:
+@functools.lru_cache(maxsize=8)
+def shift_factors(grid: Grid) -> Floats:
+    """What a score is multiplied by at each of those shifts."""
+    return 1 - SHIFT_COST * (np.array(shifts_of(grid)) * grid.step) ** 2
+
+
+def measured_points(profiles: NDArray[np.uint8], spans: NDArray[np.int32]) -> Flags:
+    """For each of some profiles, the points of its span that are in no gap."""
+    measured = np.repeat(profiles.view(np.int8)[:, NOISE_SLOT::CELL] != GAP, CELL, axis=1)
+    for row, (low, high) in zip(measured, spans.tolist(), strict=True):
+        row[:low] = row[high:] = False
+    return measured
+
+
+def interleave(pattern: Pattern, grid: Grid, gaps: Ids) -> tuple[NDArray[np.uint8], NDArray[np.int8]]:
     """The profile, and the profile at each of `shifts_of(grid)` with its noise bytes zero."""
     profile, shifted = np.empty(grid.points, np.int8), np.empty(_sources(grid).shape, np.int8)
     levels = np.zeros(pattern.scales.size + 1, np.int8)
     _interleave(pattern.scales.ravel(), pattern.noise, _sources(grid), levels, profile, shifted)
+    if len(gaps):
+        profile[gaps[gaps % CELL == CELL // 2] // CELL * CELL + NOISE_SLOT] = GAP
     return profile.view(np.uint8), shifted
 
 
-@njit(nogil=True, cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _interleave(
     scales: Singles, noise: Singles, sources: NDArray[np.uint16], levels: Levels, profile: Levels, shifted: Levels
 ) -> None:

@@ -4,34 +4,36 @@ import functools
 from collections.abc import Iterable
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from ramandb_index.kernel import kernel
 from ramandb_spectra.grid import Grid
 from ramandb_spectra.matching.prepare import Prepared
-from ramandb_spectra.matching.profile import CELL, NOISE_GAIN, NOISE_SLOT, Levels, shifts_of
+from ramandb_spectra.matching.profile import CELL, GAP, NOISE_GAIN, NOISE_SLOT, Levels, shift_factors, shifts_of
 from ramandb_spectra.spectrum import Flags, Floats, Ids, Singles
 
 Spans = NDArray[np.int32]
 Rows = NDArray[np.intp]
 
-SHIFT_COST = 0.004  # of the score, for each (cm⁻¹)² of shift: a shifted match is more often a related substance
-SHARPNESS_SHIFT = 3.5  # cm⁻¹; about half the width of a crystal's band
 MIN_COVER = 0.4  # of the query's energy; a reference whose range holds less is marked down, as it could fit by chance
 POOLED_SUBSTANCES = 6  # pooling adds a few hundredths, which cannot bring a later substance to the front
 POOLED_REFERENCES = 8  # of each; more would average little more away
 POOL_WIDTH = 0.3  # a reference that scores this much below its substance's best weighs 1/e as much
+CROWDED_FIRST, CROWD, NEIGHBOURS = 10, 40, 5  # substances: whose crowding is measured, among how many, by how many
+LONELY = 0.25  # the cosine with a neighbour that a small library lacks; about that of unrelated profiles
 
 
-def rank(query: Prepared, profiles: NDArray[np.uint8], spans: Spans, substances: Ids) -> tuple[Rows, Floats]:
-    """Each substance's best row and its score, best first.
+def score_substances(
+    query: Prepared, profiles: NDArray[np.uint8], spans: Spans, substances: Ids
+) -> tuple[Rows, Floats, Rows, Floats]:
+    """Each substance's best row and its score, best first. Then all the rows in order, and the cosine of each row.
 
     A substance scores as its best reference or, if that is higher, as the weighted mean of its references.
     The mean has less noise than any one of them, and less of what is peculiar to one specimen.
     """
     levels, spans = np.require(profiles, requirements=["C", "W"]).view(np.int8), np.array(spans, np.int32)
     counted = (query.keep & _signal_slots(query.grid)).view(np.int8)
-    shifted, costs = query.shifted * counted, _shift_factors(query.grid)
+    shifted, costs = query.shifted * counted, shift_factors(query.grid)
     energy = np.zeros((len(shifted), query.grid.points // CELL + 1))
     each, sizes = np.empty(len(levels)), np.empty(len(levels))
     _cumulative_energy(shifted, energy)
@@ -41,7 +43,7 @@ def rank(query: Prepared, profiles: NDArray[np.uint8], spans: Spans, substances:
     rows = order[first_occurrences(ranked)]
     scores = each[rows]
     if len(rows) == len(levels):
-        return rows, scores
+        return rows, scores, order, each
 
     first = rows[:POOLED_SUBSTANCES]
     pools, pooled = np.empty((len(first), levels.shape[1]), np.int8), np.empty((2, len(first)))
@@ -50,8 +52,8 @@ def rank(query: Prepared, profiles: NDArray[np.uint8], spans: Spans, substances:
     )
     _cosines(shifted, energy, costs, counted, pools, spans[first], pooled[0], pooled[1])
     scores[: len(first)] = np.maximum(scores[: len(first)], pooled[0])
-    order = np.argsort(-scores, kind="stable")
-    return rows[order], scores[order]
+    places = np.argsort(-scores, kind="stable")
+    return rows[places], scores[places], order, each
 
 
 def first_occurrences(values: Ids) -> list[int]:
@@ -64,36 +66,48 @@ def noise_shares(profiles: Iterable[NDArray[np.uint8]], compared: Flags) -> list
     return [_noise_share(np.array(profile).view(np.int8), compared) for profile in profiles]
 
 
-def sharpness(query: Prepared, profile: NDArray[np.uint8], compared: Flags) -> float:
-    """How much the cosine falls, on average, when the query is moved SHARPNESS_SHIFT to either side of its best."""
-    counted, found = (compared & _signal_slots(query.grid)).view(np.int8), np.empty(len(query.shifted))
-    _cosine_at_each_shift(query.shifted, profile.view(np.int8) * counted, counted, found)
-    cosines: list[float] = found.tolist()
-    best, away = cosines.index(max(cosines)), round(SHARPNESS_SHIFT / (shifts_of(query.grid).step * query.grid.step))
-    return cosines[best] - (cosines[max(best - away, 0)] + cosines[min(best + away, len(cosines) - 1)]) / 2
+def best_shift(query: Prepared, profile: NDArray[np.uint8]) -> int:
+    """The grid points by which the query's bands lie above those of a profile, of the shifts that are tried."""
+    products = (query.shifted * query.keep).astype(np.float32) @ profile.view(np.int8).astype(np.float32)
+    return shifts_of(query.grid)[int(products.argmax())]
 
 
-@njit(nogil=True, cache=True, error_model="numpy")
+def crowding(query: Prepared, profiles: NDArray[np.uint8], best: Rows) -> Floats:
+    """For each substance's best row, best first, its mean cosine with the most similar of the other substances' rows.
+
+    Only the range of the query counts. Those after the first CROWDED_FIRST get the most that any of those has.
+    """
+    counted, levels = (query.keep & _signal_slots(query.grid)), profiles[best[:CROWD]].view(np.int8)
+    cosines = np.full((min(len(best), CROWDED_FIRST), len(levels) + NEIGHBOURS), LONELY)
+    _mutual_cosines(np.ascontiguousarray((levels * counted)[:, slice(*query.span)]), cosines)
+    means = np.sort(cosines, axis=1)[:, -NEIGHBOURS:].mean(axis=1)
+    return np.concatenate([means, np.full(len(best) - len(means), means.max())])
+
+
+@kernel(error_model="numpy")
 def _noise_share(levels: Levels, compared: Flags) -> float:
     total = noise = 0
     for i in range(len(levels)):
         total += levels[i] * levels[i] * compared[i]
     for i in range(NOISE_SLOT, len(levels), CELL):
-        noise += levels[i] * levels[i] * compared[i]
-    return min(noise / NOISE_GAIN**2 / max(total - noise, 1), 1.0)
+        total -= levels[i] * levels[i] * compared[i]
+        noise += max(levels[i], 0) ** 2 * compared[i]
+    return min(noise / NOISE_GAIN**2 / max(total, 1), 1.0)
 
 
-@njit(nogil=True, cache=True, error_model="numpy")
-def _cosine_at_each_shift(shifted: Levels, theirs: Levels, counted: Levels, out: Floats) -> None:
-    """The cosine of each shifted query with one profile, which is 0 where it is not counted."""
-    for s in range(len(shifted)):
-        dot = our_size = their_size = np.int32(0)
-        for i in range(len(theirs)):
-            ours = np.int8(shifted[s, i] & -counted[i])
-            dot = np.int32(dot + ours * theirs[i])
-            our_size = np.int32(our_size + ours * ours)
-            their_size = np.int32(their_size + theirs[i] * theirs[i])
-        out[s] = dot / np.sqrt(max(float(our_size) * their_size, 1.0))
+@kernel(error_model="numpy")
+def _mutual_cosines(levels: Levels, out: Floats) -> None:
+    """out[i, j] is the cosine of rows i and j, for each i that `out` has room for; it is left alone where i = j."""
+    for i in range(len(out)):
+        for j in range(len(levels)):
+            if i != j:
+                dot = first = second = np.int32(0)
+                a, b = levels[i], levels[j]
+                for k in range(len(a)):
+                    dot = np.int32(dot + a[k] * b[k])
+                    first = np.int32(first + a[k] * a[k])
+                    second = np.int32(second + b[k] * b[k])
+                out[i, j] = dot / np.sqrt(max(float(first) * second, 1.0))
 
 
 @functools.lru_cache(maxsize=8)
@@ -101,12 +115,7 @@ def _signal_slots(grid: Grid) -> Flags:
     return np.arange(grid.points) % CELL != NOISE_SLOT
 
 
-@functools.lru_cache(maxsize=8)
-def _shift_factors(grid: Grid) -> Floats:
-    return 1 - SHIFT_COST * (np.array(shifts_of(grid)) * grid.step) ** 2
-
-
-@njit(nogil=True, cache=True)
+@kernel()
 def _cumulative_energy(shifted: Levels, energy: Floats) -> None:
     """energy[s, c] is the sum of the squares of shifted[s] in the cells before c."""
     for s in range(len(shifted)):
@@ -117,7 +126,7 @@ def _cumulative_energy(shifted: Levels, energy: Floats) -> None:
             energy[s, c + 1] = total
 
 
-@njit(nogil=True, cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _cosines(
     shifted: Levels,
     energy: Floats,
@@ -128,7 +137,7 @@ def _cosines(
     out: Floats,
     sizes: Floats,
 ) -> None:
-    """Each row's best cosine over the shifts, and its mean square, in the whole cells that its span touches.
+    """Each row's best cosine over the shifts, and its mean square, in the whole cells that it has measured.
 
     The sums are of integers, so they are the same on every machine; 127² × the most points fits 32 bits.
     """
@@ -138,17 +147,23 @@ def _cosines(
         size = np.int32(0)
         for i in range(len(row)):
             size = np.int32(size + row[i] * np.int8(row[i] & -mask[i]))
-        best = 0.0
+        best, gaps = 0.0, False
+        for cell in range(first, last):
+            gaps |= levels[r, CELL * cell + NOISE_SLOT] == GAP
         for s in range(len(shifted)):
             query, dot = shifted[s, CELL * first : CELL * last], np.int32(0)
             for i in range(len(row)):
                 dot = np.int32(dot + row[i] * query[i])
-            covered = max(energy[s, last] - energy[s, first], MIN_COVER * energy[s, -1])
+            covered = energy[s, last] - energy[s, first]
+            for cell in range(first, last if gaps else first):
+                if levels[r, CELL * cell + NOISE_SLOT] == GAP:
+                    covered -= energy[s, cell + 1] - energy[s, cell]
+            covered = max(covered, MIN_COVER * energy[s, -1])
             best = max(best, costs[s] * dot / np.sqrt(max(size * covered, 1.0)))
         out[r], sizes[r] = best, max(float(size), 1.0)
 
 
-@njit(nogil=True, cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _pool_references(
     levels: Levels,
     spans: Spans,
@@ -180,6 +195,8 @@ def _pool_references(
             gain = np.float32(weight * np.sqrt(smallest / sizes[r]))
             for i in range(len(row)):
                 total[i] += gain * row[i]
-                weights[i] += weight
+                weights[i] += weight * (levels[r, (low + i) | NOISE_SLOT] != GAP)
         for i in range(work.shape[1]):
-            out[pool, i] = np.int8(np.rint(work[0, i] / (work[1, i] + np.float32(1e-9))))
+            out[pool, i] = np.int8(np.rint(work[0, i] / work[1, i])) if work[1, i] else 0
+        for i in range(NOISE_SLOT, work.shape[1], CELL):
+            out[pool, i] = 0 if work[1, i] else GAP

@@ -5,8 +5,8 @@ A particle strikes the detector itself and leaves none. Height alone would not t
 """
 
 import numpy as np
-from numba import njit
 
+from ramandb_index.kernel import kernel
 from ramandb_spectra.matching.noise import noise_by_fourth_differences
 from ramandb_spectra.spectrum import Floats
 
@@ -29,7 +29,7 @@ def despike(x: Floats, y: Floats) -> tuple[Floats, int]:
     return mended, count
 
 
-@njit(nogil=True, cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _bridge(y: Floats, noise: Floats, smallest: float, widest: int) -> int:
     """For each run y[i : i + width], set its least height over the chord against the rise of the chord's two ends."""
     n, count = len(y), 0

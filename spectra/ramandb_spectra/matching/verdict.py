@@ -21,11 +21,11 @@ class Verdict(StrEnum):
 class Thresholds:
     """Where one verdict ends and the next begins. docs/methods/identification.md gives the rates at these defaults."""
 
-    match: float = 0.75  # the least confidence for `matched`; at most one absent mineral in ten passes for a relative
-    fit: float = 0.75  # the least fit for `matched`; in a small library, a chemical relative leads easily with less
+    match: float = 0.77  # the least probability for `matched`; one absent mineral in ten passes for a relative
+    fit: float = 0.6  # the least fit for `matched`; a coarse or smoothed scan of the right substance reaches this
     lead: float = 0.02  # the least lead for `matched`; two scans of one specimen differ by more
     unexplained: float = 0.25  # the most for `matched`, of the height of the scan's bands; an even blend leaves more
-    unknown: float = 0.62  # a fit below this is `unknown`; few known substances fall under it, and most absent ones do
+    unknown: float = 0.62  # a fit below this is `unknown` unless the substance may be there under foreign bands
     signal_to_noise: float = 12.0  # the least for `unknown`; a weaker scan would make a useless reference
 
     def __post_init__(self) -> None:

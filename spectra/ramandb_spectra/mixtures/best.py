@@ -19,17 +19,9 @@ SHARPER, MAX_SMOOTHING = 0.4, 40.0  # once templates are sharpened by this share
 MAJOR = 0.15  # of the fitted signal; a reference with this much has to cover the window
 UNCOVERED = 0.02  # of the sample's energy may lie outside such a reference before the window is cut to it
 MIN_NARROWED = 700.0  # cm⁻¹; cutting the window to less would lose more than it mends
-
-
-@dataclass(frozen=True)
-class Effort:
-    """How hard to look."""
-
-    whole: int = 100  # a library of up to this many references is read whole
-    searched: int = 32  # references read for each residual otherwise
-    trials: int = 2  # fitted in each round
-    rounds: int = 16  # the most templates in a fit
-    entry: float = 10.0  # fall in cost for a template to be let in; low, as one of eight gains little at first
+WHOLE, SEARCHED = 100, 32  # a library of up to this many references is read whole; else this many for each residual
+TRIALS, ROUNDS = 2, 16  # templates fitted in each round, and the most in a fit
+ENTRY = 10.0  # fall in cost for a template to be let in; low, as one of eight gains little at first
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,15 +35,13 @@ class Selection:
         return [self.pool.templates[row] for row in self.fit.parameters.rows]
 
 
-def select_templates(
-    sample: Trace, window: Window, source: ReferenceSource, effort: Effort, interrupt: Interrupt
-) -> Selection:
+def select_templates(sample: Trace, window: Window, source: ReferenceSource, interrupt: Interrupt) -> Selection:
     """The templates that the sample is made of, over as much of the window as its main references cover."""
     model = Model(sample, window)
-    found = _add_templates(model, Pool(source, model, interrupt), source, effort, interrupt)
+    found = _add_templates(model, Pool(source, model, interrupt), source, interrupt)
     if narrowed := _covered_window(found):
         model = Model(sample, narrowed)
-        found = _add_templates(model, found.pool.for_model(model), source, effort, interrupt)
+        found = _add_templates(model, found.pool.for_model(model), source, interrupt)
     return _drop_templates(found, source, interrupt)
 
 
@@ -70,17 +60,15 @@ def _evidence_needed(substances: int) -> float:
     return EVIDENCE + EVIDENCE_PER_E_FOLD * math.log(max(substances / FEW_SUBSTANCES, 1))
 
 
-def _add_templates(
-    model: Model, pool: Pool, source: ReferenceSource, effort: Effort, interrupt: Interrupt
-) -> Selection:
-    fit, entry = model.empty(), max(effort.entry, ENTRY_SHARE * _evidence_needed(source.substances))
-    if source.references <= effort.whole:
+def _add_templates(model: Model, pool: Pool, source: ReferenceSource, interrupt: Interrupt) -> Selection:
+    fit, entry = model.empty(), max(ENTRY, ENTRY_SHARE * _evidence_needed(source.substances))
+    if source.references <= WHOLE:
         pool.read(list(source.ids()))
-    for _ in range(effort.rounds):
-        if source.references > effort.whole:
-            pool.search(fit, effort.searched)
+    for _ in range(ROUNDS):
+        if source.references > WHOLE:
+            pool.search(fit, SEARCHED)
         trials = []
-        for proposal in pool.propose(model, fit, effort.trials):
+        for proposal in pool.propose(model, fit, TRIALS):
             interrupt()
             parameters = fit.parameters.plus(proposal.row, proposal.amount, proposal.shift)
             trials.append(model.refine(pool.transforms, parameters, STEPS))

@@ -25,4 +25,4 @@ def report_selection(found: Selection) -> Unmixing:
         shifts.append(float(parameters.shift[k] + np.average(warp, weights=curves[k] ** 2 + 1e-30)))
     measured = blur_in_wavenumbers(remove_baseline(sample, window, curves.sum(axis=0)), math.sqrt(extra), window.step)
     parts = list(map(Part, found.templates, curves, shifts))
-    return report("best", window, measured, sample.scale, parts)
+    return report("best", window, measured, sample, parts)

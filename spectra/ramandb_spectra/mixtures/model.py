@@ -89,6 +89,7 @@ class Model:
         self.hats = np.maximum(0, 1 - np.abs(along * knots - np.arange(knots + 1)[:, None]))
         self.cosines = np.cos(np.pi * cosines[:, None] * along)
         self._stiffness = np.concatenate([(cosines / GAIN) ** 2, np.full(knots + 1, WARP**-2)])
+        self._measured = sample.measured(window)
         y = self.curves(self.transform(high_pass(sample, window)), 0.0, 0.0)
         self.height = float(np.abs(y).max()) or 1.0
         self.y = y / self.height
@@ -99,7 +100,7 @@ class Model:
 
     def curves(self, transforms: Transforms, shift: float, width: float) -> Floats:
         """The transforms back on the axis, all with one shift and width."""
-        return fft.irfft(transforms * self._kernel(shift, width), self._size)[..., : self.points]
+        return fft.irfft(transforms * self._kernel(shift, width), self._size)[..., : self.points] * self._measured
 
     def empty(self) -> TemplateFit:
         none = np.empty(0)
@@ -126,7 +127,7 @@ class Model:
         shapes = fft.irfft(self._orders * moved, self._size)[..., : self.points] * np.exp(
             parameters.gain @ self.cosines
         )
-        plain, by_shift, by_width = shapes
+        plain, by_shift, by_width = shapes * self._measured
         # The warp is small, so a second-order Taylor series applies it.
         warp = parameters.warp @ self.hats
         bend = warp * by_width

@@ -1,21 +1,21 @@
 """Turn fitted curves into a result: one component a substance, and what is left unexplained."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
 
+from ramandb_spectra.matching.bands import bands_of_scan, split_bands
+from ramandb_spectra.matching.prepare import Prepared
 from ramandb_spectra.mixtures.pool import Template
 from ramandb_spectra.mixtures.result import Component, Round, Unmixing
-from ramandb_spectra.mixtures.traces import BACKGROUND, TAPER, Window, blur_in_wavenumbers
+from ramandb_spectra.mixtures.traces import Trace, Window
 from ramandb_spectra.spectrum import Floats
 
-BAND_SMOOTHING = 3.0  # cm⁻¹ σ
-MIN_BAND = 0.04  # of the strongest band; windows, vials and impurities leave less
-MIN_BAND_NOISE = 6.0  # standard deviations of the residual
-NEARBY = 6.0  # cm⁻¹; a residual this near to a fitted band that is as tall is that band's misfit
-MOST_BANDS = 8
+NOTABLE_BAND, MOST_NAMED = (
+    0.04,
+    8,
+)  # of the strongest band, and how many, for a warning; vials and impurities leave less
 POOR_FIT = 0.8  # explained; a right set of references from another instrument seldom gives less
 
 
@@ -29,17 +29,17 @@ class Part:
 
 
 def report(
-    method: str, window: Window, measured: Floats, scale: float, parts: Sequence[Part], rounds: Sequence[Round] = ()
+    method: str, window: Window, measured: Floats, sample: Trace, parts: Sequence[Part], rounds: Sequence[Round] = ()
 ) -> Unmixing:
-    """The curves come in near 1, where their squares are safe, and go out times `scale`, in the scan's own unit."""
+    """The curves come in near 1, where their squares are safe, and go out in the scan's own unit, less its gaps."""
+    kept, scale = sample.measured(window), sample.scale
+    measured, parts = measured[kept], [replace(part, curve=part.curve[kept]) for part in parts]
     fit = sum((part.curve for part in parts), np.zeros(len(measured)))
     residual = measured - fit
     explained = max(0.0, 1 - float(residual @ residual) / (float(measured @ measured) or 1.0)) if parts else 0.0
     components = _components(parts, float(measured.max()) or 1.0, scale)
-    bands = _residual_peaks(window, measured, fit)
-    warnings = _warnings(components, explained, bands)
     curves = measured * scale, fit * scale, residual * scale
-    return Unmixing(method, components, explained, bands, warnings, window.x, *curves, tuple(rounds))
+    return Unmixing(method, components, explained, (), (), window.x[kept], *curves, tuple(rounds))
 
 
 def _components(parts: Sequence[Part], height: float, scale: float) -> tuple[Component, ...]:
@@ -59,21 +59,16 @@ def _area(part: Part) -> float:
     return float(np.maximum(part.curve, 0).sum())
 
 
-def _residual_peaks(window: Window, measured: Floats, fit: Floats) -> tuple[float, ...]:
-    """The peaks of the residual that stand clear of its noise and of the fitted bands beside them."""
-    fine = (
-        blur_in_wavenumbers(measured, BAND_SMOOTHING, window.step),
-        blur_in_wavenumbers(fit, BAND_SMOOTHING, window.step),
-    )
-    sample, fitted = (curve - blur_in_wavenumbers(curve, BACKGROUND, window.step) for curve in fine)
-    left = sample - fitted
-    reach = 2 * round(NEARBY / window.step) + 1
-    least = max(MIN_BAND * sample.max(), MIN_BAND_NOISE * 1.4826 * float(np.median(np.abs(left))))
-    found = (left == maximum_filter1d(left, reach)) & (np.minimum(left, sample) > least)
-    found &= (
-        (left > maximum_filter1d(fitted, reach)) & (window.x > window.low + TAPER) & (window.x < window.high - TAPER)
-    )
-    return tuple(window.x[found][np.argsort(-left[found])][:MOST_BANDS].tolist())
+def with_unexplained_bands(result: Unmixing, scan: Prepared) -> Unmixing:
+    """The result with its warnings, and the bands that its fit lacks, of those that `identify` would list."""
+    axis = scan.grid.axis
+    fitted = np.interp(axis, result.x, result.fit / np.abs(result.measured).max(initial=1e-300), left=0, right=0)
+    inside = scan.keep & (axis >= result.x[0]) & (axis <= result.x[-1])
+    top = float(np.abs(scan.signal[inside]).max(initial=0))
+    foreign = split_bands(bands_of_scan(scan), scan, (fitted * top).astype(np.float32), inside)[1]
+    notable = foreign.positions[foreign.heights >= NOTABLE_BAND][:MOST_NAMED].tolist()
+    warnings = _warnings(result.components, result.explained, notable)
+    return replace(result, unexplained_bands=tuple(foreign.positions.tolist()), warnings=warnings)
 
 
 def _warnings(components: Sequence[Component], explained: float, bands: Sequence[float]) -> tuple[str, ...]:

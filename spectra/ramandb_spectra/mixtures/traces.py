@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ramandb_spectra.axis import raman_shifts
+from ramandb_spectra.axis import find_gaps, in_gaps, raman_shifts
 from ramandb_spectra.matching.baseline import whittaker_baseline
 from ramandb_spectra.matching.filters import gaussian_blur, resample_by_cell_means
 from ramandb_spectra.matching.noise import noise_by_fourth_differences
 from ramandb_spectra.matching.spikes import despike
 from ramandb_spectra.matching.usable_range import usable_range
-from ramandb_spectra.spectrum import Floats, Spectrum
+from ramandb_spectra.spectrum import Flags, Floats, Spectrum
 
 BEST_RANGE = (150.0, 3700.0)  # cm⁻¹; lower down, scans show their filter more than their sample
 STEP = 2.0  # cm⁻¹; two thirds of the σ that `best` smooths by, so no detail is lost
@@ -47,6 +47,10 @@ class Trace:
     y: Floats
     scale: float
 
+    def measured(self, window: Window) -> Flags:
+        """The window's points that lie in no gap of the trace."""
+        return ~in_gaps(window.x, find_gaps(self.x))
+
     def part(self, window: Window) -> slice:
         """The window's points that were measured; empty if they are too few to use."""
         first, last = int(window.x.searchsorted(self.x[0])), int(window.x.searchsorted(self.x[-1], "right"))
@@ -72,7 +76,7 @@ def high_pass(trace: Trace, window: Window) -> Floats:
         before, after = 2 * values[0] - values[reach:0:-1], 2 * values[-1] - values[-2 : -reach - 2 : -1]
         background = gaussian_blur(np.concatenate([before, values, after]), BACKGROUND / window.step)[reach:-reach]
         out[part] = (values - background) * _quadratic_taper(points, window.step)
-    return out
+    return out * trace.measured(window)
 
 
 def remove_baseline(trace: Trace, window: Window, bands: Floats | None = None) -> Floats:
@@ -84,11 +88,11 @@ def remove_baseline(trace: Trace, window: Window, bands: Floats | None = None) -
     if part.stop > part.start:
         values = resample_by_cell_means(trace.x, trace.y, window.x[part], window.step)
         noise = np.maximum(noise_by_fourth_differences(values, 3, 100), 1e-4).astype(np.float32)
-        rest = values if bands is None else (values - bands[part]).astype(np.float32)
+        rest = values if bands is None else (values - (bands * trace.measured(window))[part]).astype(np.float32)
         if bands is not None:
             noise += (MISFIT * gaussian_blur(np.abs(values - rest), BACKGROUND / window.step)).astype(np.float32)
         out[part] = values - whittaker_baseline(rest, noise, window.step)
-    return out
+    return out * trace.measured(window)
 
 
 def blur_in_wavenumbers(values: Floats, sigma: float, step: float) -> Floats:

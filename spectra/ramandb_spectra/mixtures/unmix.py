@@ -8,11 +8,11 @@ from scipy.signal import savgol_filter
 from ramandb_spectra.blas import one_blas_thread
 from ramandb_spectra.errors import InvalidInput
 from ramandb_spectra.grid import Grid
-from ramandb_spectra.matching.prepare import prepare
+from ramandb_spectra.matching.prepare import Prepared, prepare
 from ramandb_spectra.mixtures import best, pls, stepwise
 from ramandb_spectra.mixtures.best_report import report_selection
 from ramandb_spectra.mixtures.pool import Template
-from ramandb_spectra.mixtures.report import Part, report
+from ramandb_spectra.mixtures.report import Part, report, with_unexplained_bands
 from ramandb_spectra.mixtures.result import Unmixing, check_options
 from ramandb_spectra.mixtures.source import Interrupt, ReferenceSource
 from ramandb_spectra.mixtures.traces import BEST_RANGE, MIN_OVERLAP, STEP, Trace, Window, remove_baseline, trace_of
@@ -32,23 +32,29 @@ def unmix(
     method: str = "best",
     region: Interval | None = None,
     interrupt: Interrupt = lambda: None,
+    grid: Grid | None = None,
 ) -> Unmixing:
-    """The references that the spectrum is a sum of, over `region` in cm⁻¹ or the method's own range."""
+    """The references that the spectrum is a sum of, over `region` in cm⁻¹ or the method's own range.
+
+    Its bands are picked on `grid`.
+    """
     check_options(method, region)
     sample = trace_of(spectrum)
     window = _window_of(sample, region or (BEST_RANGE if method == "best" else PAPER_RANGE))
-    if obstacle := _why_impossible(spectrum, source):
-        nothing = report(method, window, remove_baseline(sample, window), sample.scale, ())
-        return replace(nothing, unexplained_bands=(), warnings=(obstacle,))
+    scan = prepare(spectrum, grid or Grid())
+    if obstacle := _why_impossible(scan, source):
+        return replace(report(method, window, remove_baseline(sample, window), sample, ()), warnings=(obstacle,))
     if method == "best":
-        return report_selection(best.select_templates(sample, window, source, best.Effort(), interrupt))
-    templates = _templates_for_paper_methods(sample, window, source, interrupt)
-    return _unmix_by_paper_method(method, sample, replace(window, step=PAPER_STEP), templates, interrupt)
+        result = report_selection(best.select_templates(sample, window, source, interrupt))
+    else:
+        templates = _templates_for_paper_methods(sample, window, source, interrupt)
+        result = _unmix_by_paper_method(method, sample, replace(window, step=PAPER_STEP), templates, interrupt)
+    return with_unexplained_bands(result, scan)
 
 
-def _why_impossible(spectrum: Spectrum, source: ReferenceSource) -> str:
-    if problem := prepare(spectrum, Grid()).quality.problem:
-        return f"the scan is unusable: {problem}"
+def _why_impossible(scan: Prepared, source: ReferenceSource) -> str:
+    if scan.quality.problem:
+        return f"the scan is unusable: {scan.quality.problem}"
     return "" if source.references else "there is no reference to choose from; add some, or widen the search"
 
 
@@ -74,7 +80,7 @@ def _templates_for_paper_methods(
             interrupt()
             templates.append(Template(id_, source.name(id_), trace_of(source.spectrum(id_))))
         return templates
-    found = best.select_templates(sample, window, source, best.Effort(), interrupt)
+    found = best.select_templates(sample, window, source, interrupt)
     close = [found.pool.templates[row] for row in sorted(found.pool.promise, key=lambda row: -found.pool.promise[row])]
     by_name: dict[str, Template] = {}
     for template in found.templates + close:
@@ -86,14 +92,15 @@ def _unmix_by_paper_method(
     method: str, sample: Trace, window: Window, templates: list[Template], interrupt: Interrupt
 ) -> Unmixing:
     measured = remove_baseline(sample, window)
-    flats = {template: flat for template in templates if (flat := remove_baseline(template.trace, window)).max() > 1e-6}
+    kept = sample.measured(window)
+    flats = {each: flat for each in templates if (flat := kept * remove_baseline(each.trace, window)).max() > 1e-6}
     if not flats or measured.max() <= 0:
-        return report(method, window, measured, sample.scale, ())
+        return report(method, window, measured, sample, ())
     templates, scale = list(flats), PAPER_HEIGHT / measured.max()
     scales = PAPER_HEIGHT / np.array([flat.max() for flat in flats.values()])[:, None]
     rows = scales * np.array(list(flats.values()))
     if method == "canberra":
-        bends = scales * np.array([_second_derivative(template.trace, window) for template in templates])
+        bends = kept * scales * np.array([_second_derivative(template.trace, window) for template in templates])
         target = scale * _second_derivative(sample, window)
         accepted, rounds = stepwise.select_stepwise(target, bends, templates, stepwise.CANBERRA, interrupt)
     elif method == "nnls":
@@ -103,7 +110,7 @@ def _unmix_by_paper_method(
     else:
         accepted, rounds = pls.select_by_pls(scale * measured, rows, templates, interrupt)
     parts = [Part(templates[row], amount * rows[row] / scale) for row, amount in accepted.items()]
-    return report(method, window, measured, sample.scale, parts, rounds)
+    return report(method, window, measured, sample, parts, rounds)
 
 
 def _second_derivative(trace: Trace, window: Window) -> Floats:
@@ -111,4 +118,4 @@ def _second_derivative(trace: Trace, window: Window) -> Floats:
     out, part = np.zeros(len(window.x)), trace.part(window)
     values = np.interp(window.x[part], trace.x, trace.y)
     out[part] = savgol_filter(values, DERIVATIVE_POINTS, DERIVATIVE_ORDER, deriv=2)
-    return out
+    return out * trace.measured(window)

@@ -11,7 +11,7 @@ def test_review_lists_the_most_seen_first_with_named_neighbours(db):
     assert (first.name, first.times_seen, first.reference_ids, second.times_seen) == ("unknown-6", 2, (6,), 1)
     assert len(first.neighbours) == 3 and not any(hit.provisional for hit in first.neighbours)
     named = db.rename("Unknown-6", "Aspirin", reason="label on the jar")
-    assert not named.provisional and db.review() == [second]
+    assert not named.provisional and [item.name for item in db.review()] == [second.name]
     assert db.identify(scan(21, 2)).hits[0].name == "Aspirin"
 
 

@@ -74,7 +74,7 @@ def test_measured_spectra_are_named_better_than_by_correlation(tmp_path, kind, o
 
 def test_a_blend_is_not_matched_to_one_of_its_parts(db):
     db.add(references(3))
-    blend = ramandb.Spectrum(AXIS, scan(0).y + 0.5 * scan(9).y, name="substance 0")
+    blend = ramandb.Spectrum(AXIS, scan(0).y + 0.6 * scan(9).y, name="substance 0")
     found = db.identify(blend)
     assert (found.verdict, found.hits[0].name, "unmix" in found.reason) == ("ambiguous", "substance 0", True)
     assert db.evaluate(blend).trials[0].reason == found.reason

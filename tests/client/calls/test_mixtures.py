@@ -88,9 +88,9 @@ def test_the_stream_reports_a_blend_and_still_enrols_a_stranger(db, size):
     )
     assert (mixed.verdict, mixed.enrolled, found(mixed)) == ("ambiguous", False, [1, 4, 7, 9, 11])
     assert "blend" in mixed.reason and sum(part.fraction for part in mixed.components) == pytest.approx(1)
-    assert stranger.enrolled and tainted.enrolled and not tainted.components
+    assert stranger.enrolled and not tainted.enrolled and not tainted.components and "foreign bands" in tainted.reason
 
 
-def test_provisional_substances_make_no_blend(db):
+def test_a_blend_of_provisional_substances_is_not_enrolled_either(db):
     *_, mixed = db.stream([*(scan(n) for n in range(5)), blend(dict.fromkeys(range(5), 1.0))])
-    assert mixed.enrolled and not mixed.components
+    assert not mixed.enrolled and len(mixed.components) == 5

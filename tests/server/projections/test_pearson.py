@@ -1,7 +1,7 @@
 import numpy as np
 
 from ramandb_server.projections.pearson import correlate
-from ramandb_server.projections.recipe import SIGNAL_OF_BYTE
+from ramandb_spectra.matching.signal_bytes import SIGNAL_OF_BYTE, UNMEASURED
 
 
 def test_it_is_pearson_over_the_shared_points():
@@ -13,6 +13,8 @@ def test_it_is_pearson_over_the_shared_points():
     rows, costs = correlate(signals, spans, weights, keep, 100, allowed)
     assert sorted(rows) == sorted(set(range(40)) - {5, 9}) and (np.diff(costs) >= 0).all()
     for row, cost in zip(rows, costs, strict=True):
-        shared = keep & (np.arange(256) >= spans[row, 0]) & (np.arange(256) < spans[row, 1])
+        shared = (
+            keep & (signals[row] != UNMEASURED) & (np.arange(256) >= spans[row, 0]) & (np.arange(256) < spans[row, 1])
+        )
         assert abs(1 - cost - np.corrcoef(SIGNAL_OF_BYTE[signals[row]][shared], weights[shared])[0, 1]) < 1e-4
     assert correlate(signals, spans, weights, keep, 3, allowed)[0].tolist() == rows[:3].tolist()

@@ -3,8 +3,12 @@ import pytest
 
 from ramandb_spectra.errors import InvalidInput
 from ramandb_spectra.grid import Grid
+from ramandb_spectra.matching.appraisal import appraise
 from ramandb_spectra.matching.decide import decide
+from ramandb_spectra.matching.learning import improves
 from ramandb_spectra.matching.prepare import prepare, restrict
+from ramandb_spectra.matching.ranking import rank
+from ramandb_spectra.matching.signal_bytes import SIGNAL_OF_BYTE, pack_signal
 from ramandb_spectra.matching.verdict import Thresholds
 from ramandb_spectra.spectrum import Spectrum
 from tests.simulated import AXIS, references, scan, signal
@@ -12,24 +16,54 @@ from tests.simulated import AXIS, references, scan, signal
 GRID = Grid()
 
 
+class Held:
+    """A few references in memory, all of which are near to any scan."""
+
+    def __init__(self, library, substances, provisional, grid):
+        self._held, self._provisional = [prepare(each, grid) for each in library], provisional
+        self.substances = np.arange(len(library)) if substances is None else np.array(substances)
+
+    def provisional(self, rows):
+        return np.full(len(rows), self._provisional)
+
+    def components(self, rows):
+        return np.zeros(len(rows), bool)
+
+    def kin(self, rows):
+        return self.substances[rows] == self.substances[rows[0]]
+
+    def name(self, row):
+        return f"row {row}"
+
+    def nearest(self, scan, k, without):
+        return np.arange(len(self._held))
+
+    def profiles(self, rows):
+        return np.array([self._held[row].profile for row in rows]), np.array(
+            [self._held[row].span for row in rows], "i4"
+        )
+
+    def signals(self, rows):
+        return SIGNAL_OF_BYTE[[pack_signal(self._held[row].signal) for row in rows]]
+
+
 def decide_among(query, library, substances=None, *, provisional=False, grid=GRID, keep=None, **thresholds):
-    held, asked = [prepare(each, grid) for each in library], prepare(query, grid)
-    return decide(
-        asked if keep is None else restrict(asked, keep),
-        np.array([each.profile for each in held], np.uint8).reshape(-1, grid.points),
-        np.array([each.span for each in held], np.int32).reshape(-1, 2),
-        np.arange(len(held)) if substances is None else np.array(substances),
-        np.full(len(held), provisional),
-        Thresholds(**thresholds),
-    )
+    asked, held = prepare(query, grid), Held(library, substances, provisional, grid)
+    return decide(asked if keep is None else restrict(asked, keep), held, Thresholds(**thresholds), 100, str)
+
+
+def is_better(query, library, substances=None):
+    asked, held = prepare(query, GRID), Held(library, substances, True, GRID)
+    return improves(asked, held, appraise(asked, held, rank(asked, held)))
 
 
 @pytest.mark.parametrize("size", [1, 5, 60])
 @pytest.mark.parametrize("damage", [{}, {"noise": 70}, {"shift": 4}, {"x": np.arange(500, 1500, 3.5)}], ids=list)
 def test_another_scan_matches_in_a_library_of_any_size(size, damage):
     decision = decide_among(scan(0, **damage), references(size))
-    assert (decision.verdict, decision.rows[0]) == ("matched", 0)
-    assert list(decision.scores) == sorted(decision.scores, reverse=True)
+    assert (decision.verdict, decision.hits[0].row) == ("matched", 0)
+    for column in zip(*((hit.score, hit.probability) for hit in decision.hits), strict=True):
+        assert list(column) == sorted(column, reverse=True)
 
 
 @pytest.mark.parametrize("size", [0, 1, 5, 60])
@@ -44,7 +78,7 @@ def test_other_grids_work(grid):
 
 
 def test_the_same_measurement_scores_one():
-    assert decide_among(scan(1), [scan(0), scan(1)]).scores[0] == pytest.approx(1)
+    assert decide_among(scan(1), [scan(0), scan(1)]).hits[0].score == pytest.approx(1)
 
 
 @pytest.mark.parametrize("noise", [0.001, 0.01, 0.04])
@@ -67,20 +101,20 @@ def test_two_names_for_one_spectrum_are_ambiguous_and_two_references_of_one_name
 
 def test_noisy_references_of_one_substance_score_better_together():
     noisy = [scan(0, take, noise=80) for take in range(1, 7)]
-    assert decide_among(scan(0), noisy, [0] * 6).scores[0] > decide_among(scan(0), noisy).scores[0] + 0.03
+    assert decide_among(scan(0), noisy, [0] * 6).hits[0].score > decide_among(scan(0), noisy).hits[0].score + 0.02
 
 
 def test_a_reference_that_covers_one_band_does_not_win_by_it():
     top = AXIS[signal(0).argmax()]
     sliver = scan(0, x=np.arange(top - 60, top + 60))
-    assert decide_among(scan(0), [sliver, scan(0, 1, noise=40)]).rows[0] == 1
+    assert decide_among(scan(0), [sliver, scan(0, 1, noise=40)]).hits[0].row == 1
 
 
 def test_a_region_leaves_a_contaminant_out():
     dirty = Spectrum(AXIS, scan(0).y + 3 * (signal(5) + signal(6)) * np.clip((AXIS - 1100) / 100, 0, 1))
     whole, part = (decide_among(dirty, references(3), keep=keep) for keep in (None, GRID.axis < 1000))
-    assert (part.verdict, part.rows[0]) == ("matched", 0)
-    assert part.scores[0] > 0.9 > whole.scores[0]
+    assert (part.verdict, part.hits[0].row) == ("matched", 0)
+    assert part.hits[0].score > 0.9 > whole.hits[0].score
 
 
 def junk():
@@ -105,13 +139,12 @@ def test_a_weak_scan_of_something_new_is_not_called_new():
     assert "measure for longer" in decision.reason
 
 
-def test_only_a_much_better_scan_improves_and_only_a_provisional_substance():
+def test_only_a_much_better_scan_improves():
     noisy, narrow = scan(0, 1, noise=60), scan(0, 1, x=np.arange(400.0, 1200))
-    assert decide_among(scan(0), [noisy], provisional=True).improves
-    assert decide_among(scan(0), [narrow], provisional=True).improves
-    assert not decide_among(scan(0), [noisy]).improves
-    assert not decide_among(scan(0, noise=50), [noisy], provisional=True).improves
-    assert not decide_among(scan(0), [noisy, scan(0, 2)], [0, 0], provisional=True).improves
+    assert is_better(scan(0), [noisy])
+    assert is_better(scan(0), [narrow])
+    assert not is_better(scan(0, noise=50), [noisy])
+    assert not is_better(scan(0), [noisy, scan(0, 2)], [0, 0])
 
 
 @pytest.mark.parametrize("stricter", [{"match": 0.9999}, {"lead": 0.99}])

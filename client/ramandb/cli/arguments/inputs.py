@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path, PurePath
+from pathlib import Path
 from typing import Any, TypeVar
 
 import typer
@@ -17,10 +17,7 @@ T = TypeVar("T")
 
 @dataclass
 class Inputs:
-    """Reads lazily. A file that fails is reported in one line, the rest go on, and `finish` then exits with 1.
-
-    `naming` is given each spectrum's path and the name in its header, if any. What it returns becomes the name.
-    """
+    """Reads lazily. A file that fails is reported in one line, the rest go on, and `finish` then exits with 1."""
 
     paths: Sequence[Path]
     laser_nm: float | None = None
@@ -32,16 +29,13 @@ class Inputs:
     metadata: Mapping[str, str] = field(default_factory=dict)
     failures: int = 0
     technique: str | None = None
-    naming: Callable[[PurePath, str | None], str | None] | None = None
 
     def __iter__(self) -> Iterator[tuple[str, Spectrum]]:
         """Each spectrum with a label: its file, and its number if the file holds several."""
         for source in walk(self.paths, **self.read_options):
             if source.error:
                 self.fail(source.error)
-            for (label, spectrum), header_name in zip(source.labelled(), source.header_names, strict=True):
-                if self.naming and (name := self.naming(source.path, header_name)):
-                    spectrum = spectrum.replace(name=name)
+            for label, spectrum in source.labelled():
                 yield label, self.amend(spectrum)
 
     @property

@@ -1,5 +1,6 @@
 """`ramandb identify`."""
 
+import contextlib
 import functools
 from typing import Annotated
 
@@ -10,7 +11,10 @@ from ramandb.cli.arguments.database import open_database
 from ramandb.cli.arguments.inputs import Inputs
 from ramandb.cli.output import warn
 from ramandb.cli.reports.identifier import report_identifications
+from ramandb.database import Database
 from ramandb.plots.figure import check_plot_path
+from ramandb_proto.values.answers import Identification
+from ramandb_spectra.errors import NotFound, StorageError
 from ramandb_spectra.matching.verdict import Verdict
 
 Texts = list[str] | None
@@ -63,7 +67,18 @@ def identify(
                 from ramandb.plots.identifier import plot_hits
 
                 plot_hits(plot, database, label, spectrum, found)
+        credits = _read_credits(database, results[0][1]) if len(results) == 1 and not json else {}
     if plot and len(results) > 1:
         warn(f"{plot} shows only the first of the {len(results):,} spectra", "note")
-    report_identifications(results, csv, json)
+    report_identifications(results, csv, json, credits)
     inputs.finish()
+
+
+def _read_credits(database: Database, found: Identification) -> dict[int, str]:
+    """The source and terms of the references behind the names that are offered."""
+    credits = {}
+    for hit in found.candidates:
+        with contextlib.suppress(StorageError, NotFound):  # the answer stands, even if the reference cannot be read
+            metadata = database.reference(hit.reference_id).metadata
+            credits[hit.reference_id] = "; ".join(metadata[key] for key in ("source", "terms") if metadata.get(key))
+    return {id_: credit for id_, credit in credits.items() if credit}

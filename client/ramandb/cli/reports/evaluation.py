@@ -9,7 +9,7 @@ from ramandb_spectra.formats.results import write_results
 from ramandb_spectra.matching.verdict import Verdict
 
 SHOWN_PAIRS = 10
-CSV_FIELDS = ("label", "held", "verdict", "answer", "score", "rank", "pearson_rank", "reason")
+CSV_FIELDS = ("label", "held", "verdict", "answer", "score", "rank", "pearson_rank", "reason", "probability")
 
 
 def show_evaluation(result: Evaluation, *, labelled: bool) -> None:
@@ -25,6 +25,7 @@ def show_evaluation(result: Evaluation, *, labelled: bool) -> None:
             [
                 ("first", _format_percent(result.top1), _format_percent(result.pearson_top1)),
                 ("in the first five", _format_percent(result.top5), _format_percent(result.pearson_top5)),
+                (f"among the candidates ({result.names_offered:.1f} names)", _format_percent(result.covered), ""),
             ],
         )
     elif labelled:
@@ -37,8 +38,16 @@ def show_evaluation(result: Evaluation, *, labelled: bool) -> None:
         ("matched, wrong", result.matched_wrong, absent.get("matched")),
     ]
     rows += [(verdict, known.get(verdict), absent.get(verdict)) for verdict in Verdict if verdict != Verdict.MATCHED]
+    rows.append(("(any name offered)", None, result.absent_offered))
     say()
     print_table(("Verdict", "Known", "Absent"), [(verdict, *map(_format_percent, shares)) for verdict, *shares in rows])
+    if result.reliability:
+        say()
+        steps = [
+            (f"{row.low:.0%} to {row.high:.0%}", row.count, _format_percent(row.stated), _format_percent(row.right))
+            for row in result.reliability
+        ]
+        print_table(("Probability", "Trials", "Stated", "Right"), steps)
     if result.confusions:
         say()
         pairs = [(pair.label, pair.answer, pair.count, pair.matched) for pair in result.confusions[:SHOWN_PAIRS]]
@@ -48,8 +57,10 @@ def show_evaluation(result: Evaluation, *, labelled: bool) -> None:
 def write_trials(path: Path, sources: Sequence[str], result: Evaluation) -> None:
     """A row for each trial. Without `sources`, the trials were of the library's own references."""
     sources = sources or [f"reference {trial.reference_id}" for trial in result.trials]
-    rows = ([getattr(trial, field) for field in CSV_FIELDS] for trial in result.trials)
-    write_results(path, ("source", *CSV_FIELDS), [(source, *row) for source, row in zip(sources, rows, strict=True)])
+    rows = ([*(getattr(trial, field) for field in CSV_FIELDS), "; ".join(trial.candidates)] for trial in result.trials)
+    write_results(
+        path, ("source", *CSV_FIELDS, "candidates"), [(source, *row) for source, row in zip(sources, rows, strict=True)]
+    )
 
 
 def _format_percent(share: float | None) -> str:

@@ -1,38 +1,56 @@
 """Identifications and streamed observations: in full, in a line, or as rows of a spreadsheet."""
 
+import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from ramandb.cli.output import as_json, count, print_facts, print_json, print_json_items, print_table, say, warn
-from ramandb_proto.values.answers import Identification, Observation
+from ramandb_proto.values.answers import Hit, Identification, Observation
 from ramandb_spectra.formats.results import write_results
 from ramandb_spectra.matching.verdict import Verdict
 
-RIVAL_GAP = 0.15  # of score; a second hit further behind than this is not why a scan is ambiguous
-CSV_HEADER = ("source", "verdict", "match", "first_hit", "score", "lead", "second_hit", "signal_to_noise", "reason")
 Seen = tuple[str, Observation]
-STREAM_CSV_HEADER = (*CSV_HEADER, "position", "enrolled_as")
+_FIRST_COLUMNS = ("source", "verdict", "match", "first_hit", "score", "lead", "second_hit", "signal_to_noise", "reason")
+_LAST_COLUMNS = ("probability", "candidates", "group", "components")
+CSV_HEADER = (*_FIRST_COLUMNS, *_LAST_COLUMNS)
+STREAM_CSV_HEADER = (*_FIRST_COLUMNS, "position", "enrolled_as", *_LAST_COLUMNS)
 
 
 def format_answer(found: Identification) -> str:
     if found.verdict == Verdict.MATCHED:
         return f"{found.hits[0].name} ({found.hits[0].score:.3f})"
     if found.components:
-        return "a blend of " + " + ".join(f"{part.name} {part.fraction:.0%}" for part in found.components)
-    if not found.hits or found.verdict == Verdict.REJECTED:
+        return "a blend of " + _format_blend(found)
+    if found.candidates:
+        group = f"{found.group}: " if found.group and len(found.candidates) > 1 else ""
+        return f"{group}perhaps {_format_candidates(found)}"
+    if not found.hits or found.verdict != Verdict.UNKNOWN:
         return found.reason
-    if found.verdict == Verdict.AMBIGUOUS:
-        rivals = [hit for hit in found.hits[:2] if hit.score >= found.hits[0].score - RIVAL_GAP]
-        return "perhaps " + " or ".join(f"{hit.name} ({hit.score:.3f})" for hit in rivals)
     return f"nearest is {found.hits[0].name} ({found.hits[0].score:.3f})"
 
 
-def report_identifications(results: Sequence[tuple[str, Identification]], csv: Path | None, json: bool) -> None:
+def format_probability(hit: Hit) -> str:
+    """Never 100 %: the sample could always be a close relative that the library lacks."""
+    return "" if hit.probability is None else f"{min(hit.probability, 0.99):.0%}"
+
+
+def _format_candidates(found: Identification) -> str:
+    return " or ".join(f"{hit.name} ({format_probability(hit)})" for hit in found.candidates)
+
+
+def _format_blend(found: Identification) -> str:
+    return " + ".join(f"{part.name} {part.fraction:.0%}" for part in found.components)
+
+
+def report_identifications(
+    results: Sequence[tuple[str, Identification]], csv: Path | None, json: bool, credits: Mapping[int, str]
+) -> None:
+    """`credits` has the source and terms of some references, by id."""
     if json:
         print_json([{"source": label, **as_json(found)} for label, found in results])
     elif len(results) == 1:
-        _show_in_full(*results[0])
+        _show_in_full(*results[0], credits)
     elif results:
         print_table(
             ("File", "Verdict", "Answer"), [(label, found.verdict, format_answer(found)) for label, found in results]
@@ -48,14 +66,14 @@ def report_observations(results: Iterable[Seen], json: bool, *, endless: bool = 
     if json:
         print_json_items(({"source": label, **as_json(seen)} for label, seen in results), endless=endless)
         return
-    warned = False
+    warned: set[str] = set()
     for label, seen in results:
         outcome = f"enrolled as {seen.name}" if seen.enrolled else format_answer(seen)
         say(f"#{seen.position:<6} {seen.verdict:<9}  {outcome}  [{label}]")
-        if not warned:
-            for warning in seen.warnings:
-                warn(warning)
-        warned = bool(seen.warnings)
+        topics = {re.sub(r"[\d.]+", "", warning): warning for warning in seen.warnings}  # a drift's size wavers
+        for topic in topics.keys() - warned:
+            warn(topics[topic])
+        warned = set(topics)
 
 
 def append_observations(results: Iterable[Seen], path: Path | None) -> Iterator[Seen]:
@@ -81,35 +99,59 @@ def report_stream_totals(results: Sequence[Seen], csv: Path | None, json: bool) 
 
 def _observation_row(result: Seen) -> tuple[object, ...]:
     label, seen = result
-    return *_identification_row(label, seen), seen.position, seen.name if seen.enrolled else ""
+    return _identification_row(label, seen, seen.position, seen.name if seen.enrolled else "")
 
 
-def _identification_row(label: str, found: Identification) -> tuple[object, ...]:
+def _identification_row(label: str, found: Identification, *logged: object) -> tuple[object, ...]:
     """`match` is filled only for a matched scan, so that a guess is never read as an answer."""
     first, second = [*(hit.name for hit in found.hits), "", ""][:2]
     score = "" if found.score is None else round(found.score, 4)
     noise = round(found.quality.signal_to_noise, 1) if found.quality else ""
     match = first if found.verdict == Verdict.MATCHED else ""
-    return label, str(found.verdict), match, first, score, round(found.lead, 4), second, noise, found.reason
+    chance = found.hits[0].probability if found.hits else None
+    names = "; ".join(hit.name for hit in found.candidates)
+    last = "" if chance is None else round(chance, 3), names, found.group or "", _format_blend(found)
+    return (
+        label,
+        str(found.verdict),
+        match,
+        first,
+        score,
+        round(found.lead, 4),
+        second,
+        noise,
+        found.reason,
+        *logged,
+        *last,
+    )
 
 
-def _show_in_full(label: str, found: Identification) -> None:
+def _show_in_full(label: str, found: Identification, credits: Mapping[int, str]) -> None:
     name = f" {found.hits[0].name}" if found.verdict == Verdict.MATCHED else ""
     say(f"{label}: {found.verdict.upper()}{name}")
     say(found.reason)
+    if found.verdict == Verdict.AMBIGUOUS and found.candidates and not found.components:
+        say(f"Candidates: {_format_candidates(found)}")
     if found.verdict == Verdict.UNKNOWN and found.agreeing_bands and found.unexplained_bands:
         say("If it may be a mixture of known substances, try `ramandb unmix`.")
     if found.hits:
         say()
         rows = [
-            (rank, hit.name + " (provisional)" * hit.provisional, f"{hit.score:.3f}", hit.reference_id)
+            (
+                rank,
+                hit.name + " (provisional)" * hit.provisional,
+                f"{hit.score:.3f}",
+                format_probability(hit),
+                hit.reference_id,
+            )
             for rank, hit in enumerate(found.hits, 1)
         ]
-        print_table(("#", "Substance", "Score", "Reference"), rows)
+        print_table(("#", "Substance", "Score", "Probability", "Reference"), rows)
     if quality := found.quality:
         say()
         print_facts(
             {
+                "Group": found.group,
                 "Lead": f"{found.lead:.3f} over the next substance" if len(found.hits) > 1 else None,
                 "Compared": found.compared,
                 "Scan": f"signal to noise {quality.signal_to_noise:,.0f}, {quality.saturated:.1%} saturated, "
@@ -118,6 +160,7 @@ def _show_in_full(label: str, found: Identification) -> None:
                 "Unexplained": _format_bands(found.unexplained_bands) if found.hits else None,
                 "Calibration": found.calibration,
                 "Library as of": f"position {found.library_position}",
+                **{f"Reference {id_}": credit for id_, credit in credits.items()},
             }
         )
 

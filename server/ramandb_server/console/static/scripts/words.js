@@ -41,13 +41,20 @@ export const libraryLink = (id, label) => h("a", { href: `#library?reference=${i
 export const blend = (parts) =>
   parts.map((part, at) => [at ? " + " : "", text(part.name), ` ${percent(part.fraction)}`]);
 
+/** Never 100%: the sample could always be a close relative that the library lacks. */
+export const chance = ({ probability }) => (probability === null ? "" : percent(Math.min(probability, 0.99)));
+export const offered = ({ candidates, group }) => [
+  group && candidates.length > 1 && [text(group), ": "],
+  candidates.map((hit, at) => [at ? " or " : "perhaps ", text(hit.name), ` (${chance(hit)})`]),
+];
+
 /** An answer in a line. Only a matched name stands alone, so that a guess is never read as an answer. */
-export function headline({ verdict, hits, components, reason }) {
+export function headline(found) {
+  const { verdict, hits, components, candidates, reason } = found;
   if (verdict === "matched") return h("b", substanceName(hits[0]));
   if (components.length) return [muted("a blend of "), blend(components)];
-  if (verdict === "rejected" || !hits.length) return muted(prose(reason));
-  if (verdict === "unknown") return muted("nearest is ", text(hits[0].name));
-  return muted("perhaps ", text(hits[0].name), hits[1] && [" or ", text(hits[1].name)]);
+  if (candidates.length) return muted(offered(found));
+  return verdict === "unknown" && hits.length ? muted("nearest is ", text(hits[0].name)) : muted(prose(reason));
 }
 
 export function scoreBar(score, digits = score.toFixed(3)) {

@@ -1,7 +1,7 @@
 // A sheet to print, with the command that gives the same answer again.
 
-import { regionMessage } from "../api.js";
-import { button, facts, h, table, text } from "../dom.js";
+import { call, regionMessage } from "../api.js";
+import { button, facts, h, load, table, text } from "../dom.js";
 import { command, quoted } from "../empty.js";
 import { Plot } from "../plot.js";
 import { session } from "../session.js";
@@ -42,6 +42,7 @@ export function openReport({ scan, found, region, overlay, panels, batch }) {
       found.hits.length > 0 && part("Hits", table(HIT_HEADINGS, hitRows(found.hits))),
       part("Evidence", evidence(found)),
     ),
+    credits(found.candidates),
     part(
       `To reproduce this answer, at log position ${found.library_position}`,
       h("pre", reproduction(scan, found, region)),
@@ -56,6 +57,20 @@ export function openReport({ scan, found, region, overlay, panels, batch }) {
   addEventListener("keydown", onEscape);
   addEventListener("hashchange", close);
   print.focus();
+}
+
+/** The source and terms of the references behind the names that are offered. */
+function credits(candidates) {
+  const section = h("section");
+  load(section, async () => {
+    const references = await Promise.all(candidates.map((hit) => call("GetReference", { id: hit.reference_id })));
+    const rows = references
+      .map(({ id, metadata }) => [`Reference ${id}`, [metadata.source, metadata.terms].filter(Boolean).join("; ")])
+      .filter(([, credit]) => credit)
+      .map(([label, credit]) => [label, text(credit)]);
+    return rows.length ? [h("h3", "Sources and terms"), facts(rows)] : null;
+  });
+  return section;
 }
 
 function reproduction(scan, found, region) {

@@ -4,8 +4,11 @@ import { facts, h, prose, text } from "../dom.js";
 import {
   badge,
   bands,
+  blend,
+  chance,
   count,
   libraryLink,
+  offered,
   percent,
   range,
   scoreBar,
@@ -14,10 +17,12 @@ import {
   whole,
 } from "../words.js";
 
-export function verdictBanner({ verdict, hits, reason, unexplained_bands }, tools) {
+export function verdictBanner(found, tools) {
+  const { verdict, hits, components, candidates, reason, unexplained_bands } = found;
   const title = {
     matched: () => substanceName(hits[0]),
-    ambiguous: () => ["Not certain: ", hits.slice(0, 2).map((hit, at) => [at ? " or " : "perhaps ", text(hit.name)])],
+    ambiguous: () =>
+      components.length ? ["A blend of ", blend(components)] : ["Not certain", candidates.length > 0 && [": ", offered(found)]],
     unknown: () => "Nothing in the library matches",
     rejected: () => "This scan cannot be used",
   }[verdict]();
@@ -34,6 +39,7 @@ export function verdictBanner({ verdict, hits, reason, unexplained_bands }, tool
 
 export function evidence({
   hits,
+  group,
   lead,
   compared,
   quality,
@@ -46,6 +52,7 @@ export function evidence({
     quality &&
     `signal to noise ${whole(quality.signal_to_noise)}, ${percent(quality.saturated, 1)} saturated, ${count(quality.spikes, "spike")} removed`;
   return facts([
+    ["Group", group && text(group)],
     ["Lead", hits.length > 1 && `${lead.toFixed(3)} over the next substance`],
     ["Compared", compared && range(compared)],
     ["Scan", scan],
@@ -56,11 +63,12 @@ export function evidence({
   ]);
 }
 
-export const HIT_HEADINGS = ["#Rank", "Substance", "#Score", "#Ref."];
+export const HIT_HEADINGS = ["#Rank", "Substance", "#Score", "#Prob.", "#Ref."];
 export const hitRows = (hits) =>
   hits.map((hit, at) => [
     at + 1,
     substanceName(hit),
     scoreBar(hit.score),
+    chance(hit),
     libraryLink(hit.reference_id, hit.reference_id),
   ]);

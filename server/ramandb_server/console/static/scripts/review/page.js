@@ -5,8 +5,8 @@ import { card, choosable, choosableTable, facts, fill, h, load, muted, text } fr
 import { nothing } from "../empty.js";
 import { Overlay } from "../overlay.js";
 import { mayTeach, session } from "../session.js";
-import { merge, rename, retire, teachButton } from "../teaching.js";
-import { count, libraryLink, moment, scoreBar, whole } from "../words.js";
+import { label, merge, rename, retire, teachButton } from "../teaching.js";
+import { chance, count, libraryLink, moment, scoreBar, whole } from "../words.js";
 
 const PAGE = 25; // substances; each costs a search
 
@@ -17,11 +17,12 @@ export function reviewPage() {
   let chosen = 0;
   let waiting = null;
 
-  const [problem, queue, pager, title, about, neighbours] = [
+  const [problem, queue, pager, title, proposals, about, neighbours] = [
     h("div"),
     h("ul.queue.scroll", { "aria-label": "Provisional substances" }),
     h("footer.pager"),
     h("h2"),
+    h("div"),
     h(".padded"),
     h("div"),
   ];
@@ -52,6 +53,7 @@ export function reviewPage() {
           "p",
           "Name it if it is new, merge it if the library has it under a name, or retire it if the scan was a mistake.",
         ),
+        proposals,
       ),
       tools,
     ),
@@ -79,7 +81,8 @@ export function reviewPage() {
       scoreBar(hit.score),
       libraryLink(hit.reference_id, hit.reference_id),
     ]);
-    fill(title, text(item.name), h("span.tag", "provisional"));
+    fill(title, text(item.name), h("span.tag", item.component ? "foreign bands" : "provisional"));
+    fill(proposals, proposalsFor(item));
     fill(
       neighbours,
       rows.length
@@ -97,6 +100,23 @@ export function reviewPage() {
         ["Reference", [libraryLink(id, id), " · ", h("a", { href: `#identify?reference=${id}` }, "open in Identify")]],
       ]);
     });
+  }
+
+  function proposalsFor({ name, component, merge_with, split_off }) {
+    const twins = merge_with.map((hit) => {
+      const join = acting(() => merge(name, hit.name));
+      return h("p", "It may be ", text(hit.name), ` again (${chance(hit)}). `, teachButton("Merge into that…", join));
+    });
+    const scans = split_off.map((position, at) => [
+      at > 0 && ", ",
+      h("a", { href: `#identify?position=${position}` }, position),
+    ]);
+    return [
+      component && h("p", "This is no sample: these bands kept coming back on known substances, as a coating's do."),
+      twins,
+      scans.length > 0 &&
+        h("p", "It may be two substances, since scans ", scans, " differ from the rest. ", teachButton("Name those…", acting(() => label(split_off[0], "")))),
+    ];
   }
 
   function list(start = offset) {

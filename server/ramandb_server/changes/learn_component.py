@@ -1,0 +1,79 @@
+"""Learn foreign bands that keep coming back, once, as a provisional component."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ramandb_server.database.writer import Draft
+from ramandb_server.log.bodies import ReferenceAdded
+from ramandb_server.log.packing import fingerprint, pack_spectrum
+from ramandb_server.projections.index import Scope
+from ramandb_server.projections.library import Library
+from ramandb_server.projections.recipe import build_row, delta_code
+from ramandb_server.projections.sightings import FOREIGN_KEPT, LIKELY, Sightings, foreign_bands_of
+from ramandb_server.queries.identify import Answer
+from ramandb_server.queries.rank import COMPONENT, ScopedReferences
+from ramandb_spectra.errors import InvalidInput
+from ramandb_spectra.matching.appraisal import appraise
+from ramandb_spectra.matching.bands import find_bands
+from ramandb_spectra.matching.learning import came_back, foreign_spectrum, shared_bands, strong_foreign_bands
+from ramandb_spectra.matching.prepare import prepare
+from ramandb_spectra.matching.ranking import rank
+from ramandb_spectra.names import name_key
+
+EARLIER = 2  # scans must have had the same foreign bands; one more could be the same particle again
+HELD = 0.3  # with this probability of being in the library already, they are not learnt
+
+
+@dataclass(frozen=True)
+class Component:
+    """`notice` is for whoever sent the scan."""
+
+    body: ReferenceAdded
+    notice: str
+
+
+def provisional_name(library: Library, stem: str) -> str:
+    """Such as unknown-7, by the id that the substance will get."""
+    number = len(library.provisional)
+    while name_key(name := f"{stem}-{number}") in library.catalogue.by_name:
+        number += 1
+    return name
+
+
+def find_component(draft: Draft, sightings: Sightings, found: Answer) -> Component | None:
+    """The component that a scan's foreign bands make, if it is time to learn them. Only the writer may ask."""
+    decision, library = found.decision, draft.library
+    if not (decision and decision.appraisal and decision.foreign and found.query) or decision.parts:
+        return None
+    strong = strong_foreign_bands(decision.foreign)
+    if not strong or not any(hit.probability >= LIKELY for hit in decision.candidates):
+        return None
+    waiting = [(event.position, bands) for event in draft.events if (bands := foreign_bands_of(event))]
+    earlier = [at for at, bands in (sightings.foreign + waiting)[-FOREIGN_KEPT:] if came_back(strong, bands)]
+    if len(earlier) < EARLIER:
+        return None
+    everything = ScopedReferences(library, Scope(library.count))  # what was retired is not learnt again
+    signals, spans = library.signals(np.flatnonzero(everything.components(np.arange(library.count))))
+    for signal, span in zip(signals, spans.tolist(), strict=True):
+        if shared_bands(strong, find_bands(signal, span, library.grid).positions.tolist()):
+            return None
+    spectrum = foreign_spectrum(found.query, decision.appraisal, decision.foreign)
+    try:
+        prepared = prepare(spectrum, library.grid)
+    except InvalidInput:
+        return None
+    ranking = rank(prepared, everything)
+    if prepared.quality.problem or (
+        len(ranking.rows) and appraise(prepared, everything, ranking).evidence.held() >= HELD
+    ):
+        return None
+    name, scans = provisional_name(library, COMPONENT), " ".join(map(str, earlier[-EARLIER:]))
+    spectrum = spectrum.replace(name=name, metadata={"learnt_from": "foreign bands", "also_in_scans": scans})
+    row = build_row(prepared, delta_code(prepared, library.recipe))
+    reference = draft.reference(name, fingerprint(spectrum), row, provisional=True)
+    listed = ", ".join(f"{band:.0f}" for band in sorted(strong))
+    return Component(
+        ReferenceAdded(spectrum=pack_spectrum(spectrum), calibration=None, reference=reference),
+        f"the foreign bands at {listed} cm-1 keep coming back, and are now {name}; `ramandb review` shows it",
+    )

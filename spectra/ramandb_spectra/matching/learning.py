@@ -1,0 +1,82 @@
+"""What a stream can teach: a better reference, foreign bands that keep coming back, two substances taken for one."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ramandb_spectra.matching.appraisal import Appraisal
+from ramandb_spectra.matching.bands import Bands
+from ramandb_spectra.matching.evidence import reach_at
+from ramandb_spectra.matching.filters import gaussian_blur
+from ramandb_spectra.matching.prepare import Prepared
+from ramandb_spectra.matching.ranking import References
+from ramandb_spectra.matching.similarity import noise_shares, score_substances
+from ramandb_spectra.spectrum import Flags, Spectrum
+
+# A scan improves on a reference that has this many times its share of noise, and this much more of it.
+CLEANER_RATIO, CLEANER_BY = 2.0, 0.05
+WIDER_RATIO = 1.5  # or on one whose range is this many times narrower, if it is no noisier
+STRONG, STRONG_FOREIGN = 0.15, 0.25  # of the top band and of the top foreign one: the foreign bands that must come back
+SAME_BAND = 10.0  # cm⁻¹; the bands of a carotenoid or a dye move this much with what they lie on
+LEAST_SHARED = 1 / 3  # of an earlier scan's foreign bands; a long list has a band near anything
+SMOOTHING, NOISE_SIGMAS = 5.0, 2.0  # cm⁻¹ σ and σ of noise, in telling where what is left outweighs what was fitted
+BAND_REACH = 50.0  # cm⁻¹ from its top, within which even a broad band lies
+LEAST_GROUP, SPLIT_GAP = 2, 0.12  # scans on each side of a split, and how much better each side must fit itself
+
+
+def improves(scan: Prepared, references: References, first: Appraisal) -> bool:
+    """Whether a scan is much better than every rescored reference of its first substance."""
+    rows, noise = first.ranking.rescored, first.evidence.noise
+    profiles, spans = references.profiles(
+        rows[references.substances[rows] == references.substances[first.ranking.rows[0]]]
+    )
+    theirs = np.array(noise_shares(profiles, first.overlay.compared))
+    cleaner = theirs >= max(CLEANER_RATIO * noise, noise + CLEANER_BY)
+    widening = (scan.span[1] - scan.span[0]) / np.maximum(spans[:, 1] - spans[:, 0], 1)
+    wider = (widening >= WIDER_RATIO) & (noise <= theirs + CLEANER_BY)
+    return bool(((cleaner & (widening > 1 / WIDER_RATIO)) | wider).all())
+
+
+def strong_foreign_bands(foreign: Bands) -> list[float]:
+    """Those that are worth learning, in cm⁻¹ and strongest first. A single band is not: it would fit anything."""
+    sharp = foreign.where(foreign.sharp)
+    strong = sharp.positions[sharp.heights >= STRONG_FOREIGN * sharp.heights[:1].sum()].tolist()
+    return strong if len(strong) > 1 and sharp.heights[0] >= STRONG else []
+
+
+def shared_bands(strong: Sequence[float], others: Sequence[float]) -> int:
+    """How many of the strong bands are among the others, or 0 unless the strongest and at least half of them are."""
+    among = [any(abs(own - band) <= SAME_BAND for band in others) for own in strong]
+    return sum(among) if among[0] and sum(among) >= len(strong) / 2 else 0
+
+
+def came_back(strong: Sequence[float], earlier: Sequence[float]) -> bool:
+    """Whether they were the unexplained bands of an earlier scan too."""
+    return shared_bands(strong, earlier) >= max(2, LEAST_SHARED * len(earlier))
+
+
+def foreign_spectrum(scan: Prepared, first: Appraisal, foreign: Bands) -> Spectrum:
+    """What the first substance leaves of a scan near its sharp foreign bands, less where that is noise or a misfit."""
+    compared, fitted, top = first.overlay.compared, first.overlay.fitted, scan.signal.max()
+    rest, width = (scan.signal - fitted) / top, SMOOTHING / scan.grid.step
+    ours, theirs = (np.square(np.maximum(gaussian_blur(curve, width), 0)) for curve in (rest, fitted / top))
+    faded = np.maximum(rest, 0) * ours / (ours + theirs + np.square(NOISE_SIGMAS * scan.noise / top) + 1e-12)
+    distances = np.abs(scan.grid.axis[:, None] - foreign.positions[foreign.sharp]).min(axis=1)
+    return Spectrum(scan.grid.axis[compared], (faded * np.exp(-((distances / BAND_REACH) ** 4)))[compared])
+
+
+def split_group(scans: Sequence[Prepared]) -> Flags:
+    """Which of these scans of one supposed substance seem to be of another than the first. Usually none."""
+    if len(scans) < 2 * LEAST_GROUP:
+        return np.zeros(len(scans), bool)
+    profiles, spans = np.array([scan.profile for scan in scans]), np.array([scan.span for scan in scans], np.int32)
+    noises = [noise_shares([scan.profile], scan.keep)[0] for scan in scans]
+    fits = np.array([score_substances(scan, profiles, spans, np.arange(len(scans)))[3] for scan in scans])
+    fits /= [[reach_at(max(a, b), min(a, b)) for b in noises] for a in noises]
+    np.fill_diagonal(fits, np.nan)
+    one, other = np.unravel_index(np.nanargmin(fits), fits.shape)
+    side = np.nan_to_num(fits[one], nan=2) > np.nan_to_num(fits[other], nan=2)
+    if min(side.sum(), (~side).sum()) < LEAST_GROUP:
+        return np.zeros(len(scans), bool)
+    within = min(np.nanmean(fits[np.ix_(group, group)]) for group in (side, ~side))
+    return (side != side[0]) & (within - fits[np.ix_(side, ~side)].mean() >= SPLIT_GAP)

@@ -9,60 +9,76 @@ from dataclasses import dataclass
 import numpy as np
 
 import ramandb
+from tests.serving import eventually
 from tests.simulated import scan
 
 NEW_SUBSTANCES_FROM = 1_000_000
+RESEND_SECONDS = 0.05
 SPOT_CHECK_EVERY = 20  # scans; for these, the logged spectrum is fetched and compared
 
 
 class Instrument(threading.Thread):
-    """Streams until `finish`: scans of `known` library substances and, one in `new_every`, of a new one."""
+    """Streams until `finish`: scans of `known` library substances and, one in `new_every`, of a new one.
+
+    When the disk is full it sends again what was not answered, as the error says, and under new keys.
+    """
 
     def __init__(self, address, number, *, known, new_every, rate=None):
         super().__init__(daemon=True)
         self.number, self.known, self.new_every, self.rate = number, known, new_every, rate
-        self.sent_at, self.seconds, self.answers = [], [], []
-        self.repeats, self.error = 0, None
+        self.sent_at, self.seconds, self.answers = {}, [], []
+        self.repeats, self.refusals, self.error = 0, 0, None
         self._database = ramandb.connect(address, timeout=600)
         self._finishing = threading.Event()
         self.start()
 
-    def key(self, take):
+    def label(self, take):
         return f"{self.number}/{take}"
 
     def spectrum(self, take):
         # All instruments meet the same new substances, so they race to enrol them.
         new = take % self.new_every == self.new_every - 1
         substance = NEW_SUBSTANCES_FROM + take // self.new_every if new else (7 * take + self.number) % self.known
-        return scan(substance, 1_000 * take + self.number, instrument=f"simulated-{self.number}")
+        return scan(substance, 1_000 * take + self.number, name=self.label(take), instrument=f"simulated-{self.number}")
 
     def run(self):
         try:
             with self._database as database:
-                for take, seen in enumerate(database.stream(self._scans())):
-                    self.seconds.append(time.perf_counter() - self.sent_at[take])
-                    self.answers.append(_gist(seen))
-                    self.repeats += seen.repeated
+                while not self._stream_all(database):
+                    self.refusals += 1
+                    time.sleep(RESEND_SECONDS)
         except ramandb.Error as error:
             self.error = error
 
     def finish(self):
         self._finishing.set()
 
-    def _scans(self):
+    def _stream_all(self, database):
+        try:
+            for seen in database.stream(self._scans(len(self.answers))):
+                self.seconds.append(time.perf_counter() - self.sent_at[len(self.answers)])
+                self.answers.append(_gist(seen))
+                self.repeats += seen.repeated
+        except ramandb.StorageError as error:
+            if not error.retryable:
+                raise
+            return False
+        return True
+
+    def _scans(self, first):
         rng, due = np.random.default_rng(self.number), time.perf_counter()
-        for take in itertools.count():
+        for take in itertools.count(first):
             spectrum = self.spectrum(take)
             due += rng.exponential(1 / self.rate) if self.rate else 0
-            if self._finishing.wait(max(due - time.perf_counter(), 0)):
+            if take not in self.sent_at and self._finishing.wait(max(due - time.perf_counter(), 0)):
                 return
-            self.sent_at.append(time.perf_counter())
-            yield ramandb.Scan(spectrum, self.key(take))
+            self.sent_at.setdefault(take, time.perf_counter())
+            yield spectrum
 
 
 @dataclass(frozen=True)
 class Audit:
-    """Counts of scans, but for the last two. `altered` ones are logged with another answer or other data."""
+    """Counts of scans, but for the last three. `altered` ones are logged with another answer or other data."""
 
     sent: int
     acknowledged: int
@@ -73,11 +89,13 @@ class Audit:
     altered: int
     verified: bool
     same_digest: bool
+    same_replica: bool | None
 
     @property
     def sound(self):
         faults = self.lost + self.doubled + self.altered
-        return self.sent == self.acknowledged > 0 and not faults and self.verified and self.same_digest
+        whole = self.verified and self.same_digest and self.same_replica is not False
+        return self.sent == self.acknowledged > 0 and not faults and whole
 
     def __str__(self):
         return (
@@ -85,10 +103,11 @@ class Audit:
             f"{self.enrolled:,} enrolled): {self.lost} lost, {self.doubled} doubled, {self.altered} altered\n"
             f"verify: {'sound' if self.verified else 'FAILED'}; "
             f"replayed digest: {'equal' if self.same_digest else 'DIFFERENT'}"
+            + {None: "", True: "; replica: equal", False: "; replica: DIFFERENT"}[self.same_replica]
         )
 
 
-def audit(address, instruments):
+def audit(address, instruments, replica=None):
     """End the streams, and compare what each instrument was told with the server's log."""
     for instrument in instruments:
         instrument.finish()
@@ -100,19 +119,19 @@ def audit(address, instruments):
         times, logged, enrolled = Counter(), {}, 0
         for event in database.log():
             if event.observation:
-                times[event.details["key"]] += 1
-                logged[event.details["key"]] = _gist(event.observation)
+                times[event.observation.label] += 1
+                logged[event.observation.label] = _gist(event.observation)
                 enrolled += event.observation.enrolled
         lost = altered = 0
         for instrument in instruments:
             for take, answer in enumerate(instrument.answers):
-                if (found := logged.get(instrument.key(take))) is None:
+                if (found := logged.get(instrument.label(take))) is None:
                     lost += 1
                 elif found != answer:
                     altered += 1
                 elif take % SPOT_CHECK_EVERY == 0:
                     altered += not np.array_equal(database.logged_spectrum(found[0]).y, instrument.spectrum(take).y)
-        verified, replayed = database.verify().ok, database.replay()
+        verified, replayed = database.verify(), database.replay()
     return Audit(
         sent=sum(len(instrument.sent_at) for instrument in instruments),
         acknowledged=sum(len(instrument.answers) for instrument in instruments),
@@ -121,9 +140,17 @@ def audit(address, instruments):
         lost=lost,
         doubled=times.total() - len(times),
         altered=altered,
-        verified=verified,
+        verified=verified.ok,
         same_digest=replayed.digest == replayed.live_digest,
+        same_replica=_caught_up(replica, verified.position) == verified if replica else None,
     )
+
+
+def _caught_up(address, position):
+    """A replica's verification, once it has reached the position."""
+    with ramandb.connect(address, timeout=600) as database:
+        eventually(lambda: database.status().position >= position, 600)
+        return database.verify()
 
 
 def _gist(seen):

@@ -1,66 +1,98 @@
-"""Kill the server at random moments while simulated instruments stream, and then audit its log.
+"""Kill a server and its replica and fill their disks at random, while simulated instruments stream; then audit.
 
-python -m benchmarks.soak [--kills 200] [--streams 4] [--seed 0]
+python -m benchmarks.soak [--kills 1000] [--streams 4] [--seed 0]
 """
 
 import argparse
+import contextlib
 import random
 import sys
 import tempfile
 import time
+from collections import Counter
 from pathlib import Path
 
 import ramandb
+from benchmarks.forked_server import ForkedServer
 from benchmarks.ledger import Instrument, audit
-from tests.serving import eventually, free_port, launched, server_process
+from tests.serving import eventually, free_port
 from tests.simulated import references
 
 KNOWN = 20
 NEW_EVERY = 25  # scans; often enough that many kills fall on an enrolment
-LONGEST_RUN = 0.5  # seconds of streaming before a kill
+LONGEST_RUN = 0.3  # seconds of streaming before a kill
+LONGEST_START = 0.2  # seconds; about what a forked server takes to listen
+MOST_ROOM = 100_000  # bytes that a filling disk has left: up to about ten scans
 START_UP_KILL_EVERY = 10  # kills; after these there is an extra one while the next server starts
+PATIENCE = 300  # seconds
 
 
-def soak(folder, kills, streams=4, seed=0, report=lambda line: None):
-    rng, port, instruments = random.Random(seed), free_port(), []
-    flags = "--log-level", "warning"
+def soak(folder, kills, streams=4, seed=0, report=lambda line: None, chance=0.2):
+    """Gives the audit, and how often each fault was met. `chance` is that of each kind of fault in a round."""
+    rng, faults, instruments = random.Random(seed), Counter(), []
+    primary = ForkedServer(folder / "primary", free_port())
+    replica = ForkedServer(folder / "replica", free_port(), "--follow", primary.address)
 
-    def answered():
+    def replies():
         for instrument in instruments:
             if instrument.error:
                 raise instrument.error
-        return sum(len(instrument.answers) for instrument in instruments)
+        return sum(len(instrument.answers) + instrument.refusals for instrument in instruments)
 
-    for kill in range(1, kills + 1):
-        began = time.monotonic()
-        with server_process(folder, *flags, port=port) as (process, address):
-            start_up = time.monotonic() - began
-            if not instruments:
-                with ramandb.connect(address) as database:
-                    database.add(references(KNOWN))
-                instruments += [Instrument(address, n, known=KNOWN, new_every=NEW_EVERY) for n in range(streams)]
-            before = answered()
-            eventually(lambda before=before: answered() > before, 300)
+    with contextlib.ExitStack() as running:
+        for server in (primary, replica):
+            running.callback(server.kill)
+        with _connected(primary) as database:
+            database.add(references(KNOWN))
+        instruments += [Instrument(primary.address, n, known=KNOWN, new_every=NEW_EVERY) for n in range(streams)]
+        for kill in range(1, kills + 1):
+            before = replies()
+            primary.start()
+            replica.start()
+            eventually(lambda before=before: replies() > before, PATIENCE)
+            for name, server in (("primary", primary), ("replica", replica)):
+                full = rng.random() < chance
+                server.leave_room(rng.randrange(MOST_ROOM) if full else None)
+                faults[f"disks filled under the {name}"] += full
             time.sleep(rng.uniform(0, LONGEST_RUN))
-            process.kill()
-        if kill % START_UP_KILL_EVERY == 0:
-            with launched(folder, *flags, port=port) as process:
-                time.sleep(rng.uniform(start_up / 2, start_up))  # the first half goes on imports
-                process.kill()
-            report(f"{kill} kills, {answered():,} scans acknowledged")
-    with server_process(folder, *flags, port=port) as (_, address):
-        return audit(address, instruments)
+            primary.kill()
+            faults["kills of the primary"] += 1
+            if rng.random() < chance:
+                replica.kill()
+                faults["kills of the replica"] += 1
+            if kill % START_UP_KILL_EVERY == 0:
+                primary.start()
+                time.sleep(rng.uniform(0, LONGEST_START))
+                primary.kill()
+                faults["more kills at start-up"] += 1
+                report(f"{kill} kills, {sum(len(each.answers) for each in instruments):,} scans acknowledged")
+        for server in (primary, replica):
+            server.leave_room(None)
+            _connected(server).close()
+        faults["streams ended by a full disk"] = sum(instrument.refusals for instrument in instruments)
+        return audit(primary.address, instruments, replica.address), faults
+
+
+def _connected(server):
+    def connect():
+        server.start()
+        with contextlib.suppress(ramandb.Unavailable):
+            return [ramandb.connect(server.address)]
+
+    return eventually(connect, PATIENCE)[0]
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--kills", type=int, default=200)
+    parser.add_argument("--kills", type=int, default=1_000)
     parser.add_argument("--streams", type=int, default=4)
     parser.add_argument("--seed", type=int, default=0)
     given = parser.parse_args()
     with tempfile.TemporaryDirectory(prefix="ramandb-soak-") as scratch:
-        result = soak(Path(scratch), given.kills, given.streams, given.seed, lambda line: print(line, flush=True))
-    print(f"{given.kills} kills under {given.streams} streams, and {given.kills // START_UP_KILL_EVERY} at start-up")
+        result, faults = soak(
+            Path(scratch), given.kills, given.streams, given.seed, lambda line: print(line, flush=True)
+        )
+    print(", ".join(f"{number:,} {fault}" for fault, number in faults.items()))
     print(result)
     sys.exit(0 if result.sound else 1)
 

@@ -5,9 +5,13 @@ import socket
 import subprocess
 import sys
 import time
+from unittest import mock
 
+import ramandb
+from ramandb.replica import connect_primary
 from ramandb_proto.methods import methods
 from ramandb_server.database.engine import Engine
+from ramandb_server.serve import run
 from ramandb_server.serve.grpc_server import GrpcServer
 from ramandb_server.service import Service
 
@@ -21,6 +25,18 @@ def served(folder, port=0, limits=None, listen=None):
             yield server.address
         finally:
             server.stop()
+
+
+@contextlib.contextmanager
+def replica_of(address, folder):
+    """Serves a folder as a replica in this process; gives a connection to it."""
+    with (
+        connect_primary(address) as primary,
+        mock.patch.object(run, "warm_up"),
+        run.serving(run.Plan(folder, primary=primary)) as running,
+        ramandb.connect(running.address) as db,
+    ):
+        yield db
 
 
 @contextlib.contextmanager

@@ -148,6 +148,8 @@ class AsyncDatabase:
     log = _as_generator(Database.log)
     logged_spectrum = _as_coroutine(Database.logged_spectrum)
     replay = _as_coroutine(Database.replay)
+    erase = _as_coroutine(Database.erase)
+    prune = _as_coroutine(Database.prune)
     # evaluation
     evaluate = _as_coroutine(Database.evaluate)
     # codes

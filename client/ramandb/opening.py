@@ -68,7 +68,7 @@ def open(
         if _owners_endpoint(path):  # the holder was a server that was still starting
             return open(path, actor=actor, timeout=timeout)
         raise
-    return Database(Embedded(Service(engine), actor or _user()), str(path), timeout)
+    return Database(Embedded(Service(engine), actor or login_name()), str(path), timeout)
 
 
 def connect(
@@ -118,7 +118,7 @@ def _connect_endpoint(
 ) -> Database:
     from ramandb.transports.remote import Remote
 
-    database = Database(Remote(endpoint, actor or _user(), locate), endpoint.address, timeout)
+    database = Database(Remote(endpoint, actor or login_name(), locate), endpoint.address, timeout)
     try:
         database.settings()  # every role may ask this
     except BaseException:
@@ -134,7 +134,7 @@ def _owners_endpoint(folder: Path) -> Endpoint | None:
     return Endpoint(notice["address"], notice.get("token")) if notice else None
 
 
-def _user() -> str:
+def login_name() -> str:
     try:
         return getpass.getuser()
     except (KeyError, OSError):

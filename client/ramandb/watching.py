@@ -17,6 +17,7 @@ from ramandb.calls.identifier import Scan
 from ramandb_spectra.errors import InvalidInput
 from ramandb_spectra.formats.options import Options
 from ramandb_spectra.formats.sources import Source, files_under, sources_in
+from ramandb_spectra.names import natural_key
 from ramandb_spectra.spectrum import Spectrum
 
 SETTLE_SECONDS = 3.0  # without a change; longer than the pauses of a copy over a slow network
@@ -78,7 +79,7 @@ class Watcher:
             self._report(fault)
         self._seen, self._faults, self._started = seen, faults, True
         quiet = [path for path, version in seen.items() if not version.taken and now - version.since >= self._settle]
-        quiet.sort(key=lambda path: (seen[path].backlog, seen[path].stamp[1], path))
+        quiet.sort(key=lambda path: (seen[path].backlog, seen[path].stamp[1], natural_key(str(path))))
         whole = (path for path in quiet if self._is_whole(path, now))
         return [path for _, path in zip(range(BATCH_FILES), whole, strict=False)]
 

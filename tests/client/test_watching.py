@@ -1,6 +1,7 @@
 import contextlib
 import errno
 import json
+import os
 import subprocess
 import sys
 
@@ -112,6 +113,13 @@ def test_command_takes_each_file_once_across_a_kill_and_a_server_restart(inbox, 
             assert second.wait(30) == 0
             assert len(list(database.references(where={"line": "2"}))) == database.status().references == 3
     assert table.read_text(encoding="utf-8-sig").count("source,verdict") == 1
+
+
+def test_files_of_one_moment_are_taken_in_natural_order(inbox):
+    paths = [write(inbox / f"scan{number}.txt", scan(1)) for number in (2, 10)]
+    for path in paths:
+        os.utime(path, (1, 1))
+    assert Watcher(inbox, Options(), print, settle=0).ready() == paths
 
 
 def test_files_wait_while_the_disk_is_full(inbox, db, monkeypatch):

@@ -1,10 +1,10 @@
-"""Read and replay the log."""
+"""Read and replay the log, and erase from it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 from ramandb.calls.caller import Caller
 from ramandb_proto.convert import from_message, spectrum_of
-from ramandb_proto.values.logged import Event, Replayed, event_of
+from ramandb_proto.values.logged import Erased, Event, Replayed, event_of
 from ramandb_spectra.spectrum import Spectrum
 
 
@@ -17,7 +17,7 @@ class LogCalls(Caller):
             follow: Whether to go on and wait for new events, without end.
 
         Returns:
-            An iterator over the events, in order.
+            An iterator over the events, in order. One that cannot be read has the type "damaged".
 
         Raises:
             InvalidInput: `after` is negative.
@@ -45,7 +45,7 @@ class LogCalls(Caller):
             The spectrum, as it was received.
 
         Raises:
-            NotFound: There is no such event, or it holds no spectrum.
+            NotFound: There is no such event, or it holds no spectrum, or that was erased.
         """
         return spectrum_of(self._call("GetLoggedSpectrum", position=position))
 
@@ -78,10 +78,68 @@ class LogCalls(Caller):
 
         Raises:
             InvalidInput: The recipe is not valid. Nothing is changed.
-            Conflict: A replay is running already.
+            Conflict: A replay or an erasure is running already.
         """
         grid = {"grid_start": grid_start, "grid_step": grid_step, "grid_points": grid_points}
         for reply in self._replies("Replay", coder=coder, coder_step=coder_step, **grid):
             if progress:
                 progress(reply.stage, reply.done, reply.total)
         return from_message(reply.result, Replayed)
+
+    def erase(
+        self,
+        positions: Iterable[int] | int = (),
+        *,
+        references: Iterable[int] | int = (),
+        reason: str = "",
+        dry_run: bool = False,
+    ) -> Erased:
+        """Remove the points and metadata of scans or references for good, here and on replicas. Backups keep theirs.
+
+        A scan and the reference that it became go together. Each event keeps its place, its hash and its answer. This
+        copies the whole log, while reads and writes go on, and has no deadline.
+
+        Args:
+            positions: The log positions of the scans.
+            references: The ids of the references.
+            reason: Why, for the log.
+            dry_run: Whether only to say what would be erased.
+
+        Returns:
+            How many scans and which references were erased, and where else the log has the same intensities or a
+            component that was learnt from them.
+
+        Raises:
+            NotFound: There is no such event or reference.
+            InvalidInput: Nothing is named, or an event is neither a scan nor a reference.
+            Conflict: A replay or an erasure is running already.
+            StorageError: The disk has no room for the copy. Free some, and call this again.
+        """
+        named = {"positions": _numbers(positions), "reference_ids": _numbers(references)}
+        (reply,) = self._replies("Erase", **named, reason=reason, dry_run=dry_run)
+        return from_message(reply, Erased)
+
+    def prune(self, older_than_days: float, *, reason: str = "", dry_run: bool = False) -> Erased:
+        """Remove the points of old scans that matched a named substance, for good, and give the space back.
+
+        Each keeps its code, its metadata and its answer. As `erase` does, this copies the whole log.
+
+        Args:
+            older_than_days: The least age of a scan to prune.
+            reason: Why, for the log.
+            dry_run: Whether only to count the scans.
+
+        Returns:
+            How many scans were pruned, and the bytes that were freed.
+
+        Raises:
+            InvalidInput: The age is negative.
+            Conflict: A replay or an erasure is running already.
+            StorageError: The disk has no room for the copy. Free some, and call this again.
+        """
+        (reply,) = self._replies("Prune", older_than_days=older_than_days, reason=reason, dry_run=dry_run)
+        return from_message(reply, Erased)
+
+
+def _numbers(given: Iterable[int] | int) -> list[int]:
+    return list(given) if isinstance(given, Iterable) else [given]

@@ -92,3 +92,37 @@ class Replayed(_message.Message):
     live_digest: str
     uncoded: _containers.RepeatedScalarFieldContainer[int]
     def __init__(self, status: _Optional[_Union[_library_pb2.Status, _Mapping]] = ..., live_digest: _Optional[str] = ..., uncoded: _Optional[_Iterable[int]] = ...) -> None: ...
+
+class EraseRequest(_message.Message):
+    __slots__ = ("positions", "reference_ids", "reason", "dry_run")
+    POSITIONS_FIELD_NUMBER: _ClassVar[int]
+    REFERENCE_IDS_FIELD_NUMBER: _ClassVar[int]
+    REASON_FIELD_NUMBER: _ClassVar[int]
+    DRY_RUN_FIELD_NUMBER: _ClassVar[int]
+    positions: _containers.RepeatedScalarFieldContainer[int]
+    reference_ids: _containers.RepeatedScalarFieldContainer[int]
+    reason: str
+    dry_run: bool
+    def __init__(self, positions: _Optional[_Iterable[int]] = ..., reference_ids: _Optional[_Iterable[int]] = ..., reason: _Optional[str] = ..., dry_run: bool = ...) -> None: ...
+
+class PruneRequest(_message.Message):
+    __slots__ = ("older_than_days", "reason", "dry_run")
+    OLDER_THAN_DAYS_FIELD_NUMBER: _ClassVar[int]
+    REASON_FIELD_NUMBER: _ClassVar[int]
+    DRY_RUN_FIELD_NUMBER: _ClassVar[int]
+    older_than_days: float
+    reason: str
+    dry_run: bool
+    def __init__(self, older_than_days: _Optional[float] = ..., reason: _Optional[str] = ..., dry_run: bool = ...) -> None: ...
+
+class Erased(_message.Message):
+    __slots__ = ("scans", "reference_ids", "copies", "freed_bytes")
+    SCANS_FIELD_NUMBER: _ClassVar[int]
+    REFERENCE_IDS_FIELD_NUMBER: _ClassVar[int]
+    COPIES_FIELD_NUMBER: _ClassVar[int]
+    FREED_BYTES_FIELD_NUMBER: _ClassVar[int]
+    scans: int
+    reference_ids: _containers.RepeatedScalarFieldContainer[int]
+    copies: _containers.RepeatedScalarFieldContainer[int]
+    freed_bytes: int
+    def __init__(self, scans: _Optional[int] = ..., reference_ids: _Optional[_Iterable[int]] = ..., copies: _Optional[_Iterable[int]] = ..., freed_bytes: _Optional[int] = ...) -> None: ...

@@ -44,7 +44,7 @@ class Added:
 
 @dataclass(frozen=True)
 class Reference:
-    """A spectrum of a substance. Listings leave `spectrum` out."""
+    """A spectrum of a substance. Listings leave `spectrum` out. `fault` says why its event cannot be read, if so."""
 
     id: int
     name: str
@@ -58,6 +58,7 @@ class Reference:
     laser_nm: float | None
     metadata: Mapping[str, str]
     spectrum: Spectrum | None = None
+    fault: str = ""
 
     def __str__(self) -> str:
         return f"reference {self.id} of {printable(self.name)}{' (retired)' if self.retired else ''}"

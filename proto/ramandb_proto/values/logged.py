@@ -43,6 +43,19 @@ class Replayed:
         return self.status.digest
 
 
+@dataclass(frozen=True)
+class Erased:
+    """What was erased or pruned.
+
+    `copies` are the positions of events that are left, though they have the same intensities or were learnt from them.
+    """
+
+    scans: int
+    reference_ids: tuple[int, ...]
+    copies: tuple[int, ...]
+    freed_bytes: int
+
+
 def event_of(message: log_pb2.Event) -> Event:
     observation = observation_of(message.observation) if message.HasField("observation") else None
     return from_message(message, Event, details=json.loads(message.details_json), observation=observation)

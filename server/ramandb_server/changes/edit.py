@@ -64,6 +64,8 @@ def retirement(
     body = RetirementChanged(reference_id=id_of(row), substance=of[0], name=of[1], reason=reason)
     if catalogue.active[row]:
         return Kind.REFERENCE_RETIRED, body
+    if catalogue.erased[row]:
+        raise Conflict(f"reference {id_of(row)} was erased, and cannot be restored; add its file again")
     body["fingerprint"] = measured = library.event(row).body["reference"]["fingerprint"]
     twin = restored.get(measured) or catalogue.by_fingerprint[measured]
     if measured in restored or catalogue.active[row_of(twin)]:

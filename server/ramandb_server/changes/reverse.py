@@ -30,6 +30,7 @@ from ramandb_spectra.names import name_key
 
 _REMEDIES: dict[str, str] = {
     Kind.CALIBRATION_REVOKED: "calibrate again",
+    Kind.DATA_ERASED: "add the data again, or restore a backup",
     Kind.RECIPE_CHANGED: "choose the old recipe with `ramandb replay`",
 }
 

@@ -82,6 +82,7 @@ class Api:
                 if isinstance(error, errors.Unauthenticated):
                     self._service.turned_away(request.client.host if request.client else "", error)
                 status = next((code for kind, code in _STATUS.items() if isinstance(error, kind)), 500)
+                status = 503 if error.retryable and status in (413, 500) else status  # busy, or a full disk
                 return JSONResponse({"message": str(error), "kind": type(error).__name__}, status)
             except ClientDisconnect:
                 return Response(status_code=400)

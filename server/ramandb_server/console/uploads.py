@@ -68,7 +68,7 @@ def _files(data: bytes, name: str, options: Callable[[], Options]) -> Iterator[t
         archive = archives.open_zip(io.BytesIO(data)) if data[:4] in archives.MARKS else None
     except Error as error:
         raise type(error)(f"{name}: {error}") from None
-    if archive is None or archives.is_workbook(archive):
+    if archive is None or archives.is_one_file(archive):
         yield name, reading.read_bytes(data, name, options())
         return
     for member in reading.members(archive, name):

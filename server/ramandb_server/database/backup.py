@@ -1,10 +1,9 @@
 """Make a database, or a backup, from another log's events. Each is checked against the chain on its way in."""
 
 import contextlib
-import itertools
 import json
 import shutil
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from ramandb_proto.values.holdings import Status
@@ -12,32 +11,25 @@ from ramandb_proto.values.operations import Copy
 from ramandb_server.database.engine import Engine
 from ramandb_server.database.folder import LOCK_NAME, Folder, has_keys, refuse_to_replace
 from ramandb_server.database.replay import status_of
+from ramandb_server.log.copying import fill, rewrite
 from ramandb_server.log.durable import move, replacing, scratch_folder
-from ramandb_server.log.events import Event, now, unseal
-from ramandb_server.log.store import FILE_NAME, FORMAT, EventLog
+from ramandb_server.log.events import now
+from ramandb_server.log.store import FILE_NAME, EventLog
+from ramandb_server.log.tables import FORMAT
 from ramandb_server.projections.checkpoint import FOLDER_NAME
 from ramandb_server.projections.reached import forget_reached
 from ramandb_spectra.errors import Conflict, Error, InvalidInput, NotFound, StorageError
 
 MANIFEST = "backup.json"
-COMMIT_BYTES = 16 * 2**20  # enough to make the fsyncs a small part of the time
 
 
-def unseal_following(values: Sequence[bytes], log: EventLog) -> list[Event]:
-    """The events in values that are to follow the log's last one. Raises StorageError unless they do."""
-    events, previous = [], log.last_hash
-    for position, value in enumerate(values, log.position + 1):
-        events.append(unseal(position, value, previous))
-        previous = events[-1].hash
-    return events
-
-
-def build(values: Iterable[bytes], into: Path) -> Status:
-    """A database of these events, with its projections. After a failure there is no database there."""
+def build(values: Iterable[bytes], into: Path, amend: Callable[[Engine], None] = lambda _: None) -> Status:
+    """A database of these events, with its projections, after `amend`. After a failure there is no database there."""
     with _staging(into) as staged:
         try:
             _fill(staged, values)
-            with contextlib.closing(Engine(staged, read_only="it is being built")) as engine:
+            with contextlib.closing(Engine(staged)) as engine:
+                amend(engine)
                 status = status_of(engine.library, engine.writer.state)
         except (Error, OSError):
             raise
@@ -112,19 +104,9 @@ def _publish(staged: Path, into: Path) -> None:
 
 def _fill(folder: Path, values: Iterable[bytes]) -> tuple[int, bytes]:
     with contextlib.closing(EventLog(folder)) as log:
-        for batch in _batches(iter(values)):
-            events = unseal_following(batch, log)
-            log.append(batch, {event.receipt: event.position for event in events if event.receipt})
+        fill(log, values).require_none()
         if not log.position:
             raise InvalidInput("there are no events to copy; check the source")
+        if log.residue:  # something was erased at the source while it was being copied
+            rewrite(log)
         return log.position, log.last_hash
-
-
-def _batches(values: Iterator[bytes]) -> Iterator[list[bytes]]:
-    for first in values:
-        batch, size = [], 0
-        for value in itertools.chain([first], values):
-            batch.append(value)
-            if (size := size + len(value)) >= COMMIT_BYTES:
-                break
-        yield batch

@@ -1,11 +1,12 @@
 """An open database: its folder, log, projections and writer."""
 
 import contextlib
+import logging
 import shutil
 import tempfile
 import threading
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from pathlib import Path
 from typing import TypeVar
@@ -13,6 +14,8 @@ from typing import TypeVar
 from ramandb_server.database.folder import Folder, refuse_lost_log
 from ramandb_server.database.writer import Draft, Turn, Writer
 from ramandb_server.log.bodies import Kind, RecipeChanged
+from ramandb_server.log.copying import rewrite
+from ramandb_server.log.durable import flush_names
 from ramandb_server.log.packing import pack_recipe
 from ramandb_server.log.store import EventLog
 from ramandb_server.projections import checkpoint, reached
@@ -23,8 +26,10 @@ from ramandb_server.projections.state import State
 from ramandb_spectra.errors import Conflict, InvalidInput, StorageError
 
 T = TypeVar("T")
-CHECKPOINT_EVENTS = 20_000  # about a second of replay
+CHECKPOINT_EVENTS = 20_000  # a second or two of replay
 RESTART_EVENTS = 500  # after replaying so many, a start saves them, or a server that keeps crashing gets ever slower
+
+logger = logging.getLogger("ramandb")
 
 
 class Engine:
@@ -46,7 +51,7 @@ class Engine:
     ) -> None:
         self.read_only = read_only
         self.projections = path / checkpoint.FOLDER_NAME
-        self.rebuilding = threading.Lock()
+        self._rebuilding = threading.Lock()
         self._past: tuple[int, Library] | None = None
         self._past_lock = threading.Lock()
         with contextlib.ExitStack() as opened:
@@ -57,11 +62,15 @@ class Engine:
             self.log = opened.enter_context(contextlib.closing(EventLog(path)))
             self._awaited = self._refuse_loss()
             self.indexes = indexes(self.log) if indexes else LocalIndexes(self.projections)
+            if self.log.residue:
+                checkpoint.discard(self.projections)
             state, self._saved_at = checkpoint.restore_state(self.projections, self.log, self.indexes)
             checkpoint.remove_unused(self.projections, state)
             self.writer = Writer(self.log, state, self._after_commit)
             opened.callback(self._finish)
             self._after_commit(RESTART_EVENTS)
+            if self.log.residue:
+                self._end_purge()
             if not self.log.position and not read_only:
                 body = RecipeChanged(recipe=pack_recipe(default_recipe()), reason="a new database")
                 self.write(lambda draft: draft.record(Kind.RECIPE_CHANGED, "ramandb", body)).result()
@@ -78,11 +87,23 @@ class Engine:
 
     def await_position(self, position: int) -> None:
         """Until the log gets there, even after a restart, this is not `whole`."""
+        if position <= self._awaited:
+            return
         try:
             reached.note_awaited(self.projections, position)
         except OSError as error:
             raise StorageError(f"{self.projections} cannot be written ({error.strerror}); free some space") from error
         self._awaited = position
+
+    @contextlib.contextmanager
+    def rebuilding(self) -> Iterator[None]:
+        """Be the one replay or erasure that may run at a time."""
+        if not self._rebuilding.acquire(blocking=False):
+            raise Conflict("a replay or an erasure is already running; wait for it to end", retryable=True)
+        try:
+            yield
+        finally:
+            self._rebuilding.release()
 
     def write(self, job: Callable[[Draft], T], turn: Turn = Turn.SETTLED, *, more: bool = False) -> Future[T]:
         """Run a job in the writer. Its result comes once its events are on disk and in `library`."""
@@ -98,15 +119,24 @@ class Engine:
         if library.revision <= position <= state.position and state.revision == library.revision:
             return library
         with self._past_lock:
-            if self._past is None or self._past[0] != position:
+            if (past := self._past) is None or past[0] != position:
                 scratch = Path(tempfile.mkdtemp(prefix="ramandb-"))
                 state = State(LocalIndexes(scratch))
                 weakref.finalize(state.catalogue, shutil.rmtree, scratch, ignore_errors=True)
                 for event in self.log.events(0, position):
                     interrupt()
                     state.apply(event)
-                self._past = position, Library(state, self.log)
-            return self._past[1]
+                past = self._past = position, Library(state, self.log)
+            return past[1]
+
+    def replace_state(self, state: State) -> None:
+        """Put a rebuilt state in place, and leave nothing of the old one. Only a job that runs alone may call this."""
+        self.writer.swap(state)
+        self._past = None
+        (self.projections / checkpoint.FILE_NAME).unlink(missing_ok=True)  # even if no new one can be written
+        checkpoint.remove_unused(self.projections, state)
+        self.save_checkpoint()
+        flush_names(self.projections)
 
     def save_checkpoint(self) -> None:
         """Only the writer's thread may call this, or any thread once the writer has stopped."""
@@ -115,6 +145,14 @@ class Engine:
 
     def close(self) -> None:
         self._opened.close()
+
+    def _end_purge(self) -> None:
+        """Of an erasure that was interrupted. The projections have just been rebuilt."""
+        flush_names(self.projections)
+        try:
+            rewrite(self.log)
+        except StorageError as error:
+            logger.warning("erased bytes are still in the log's file: %s", error)
 
     def _refuse_loss(self) -> int:
         """Gives the position that a replica has yet to reach, or 0."""

@@ -11,12 +11,12 @@ from ramandb_server.database.writer import Draft, Turn
 from ramandb_server.log.bodies import Kind, RecipeChanged, RecodingStarted, ReferencesRecoded
 from ramandb_server.log.checker import checked_events
 from ramandb_server.log.packing import pack_recipe
-from ramandb_server.projections.checkpoint import catch_up, remove_unused
+from ramandb_server.projections.checkpoint import catch_up
 from ramandb_server.projections.library import Library
 from ramandb_server.projections.numbering import id_of
 from ramandb_server.projections.recipe import amend_recipe, build_row, delta_code, empty_row, grid_of, row_widths
 from ramandb_server.projections.state import State
-from ramandb_spectra.errors import Conflict, InvalidInput
+from ramandb_spectra.errors import InvalidInput, NotFound
 from ramandb_spectra.matching.prepare import prepare
 
 RECODE_BYTES = 2**20  # of rows in one event
@@ -48,47 +48,48 @@ def replay_log(
     engine: Engine, changes: Mapping[str, Any], actor: str, interrupt: Callable[[], None]
 ) -> Iterator[ReplayProgress]:
     """Reads and writes go on meanwhile. Stopped part way, it leaves the live state and its recipe as they were."""
-    if not engine.rebuilding.acquire(blocking=False):
-        raise Conflict("a replay is already running; wait for it to end", retryable=True)
-    try:
+    with engine.rebuilding():
         uncoded: list[int] = []
         recipe = amend_recipe(engine.library.recipe, **changes)
         if recipe != engine.library.recipe:
-            uncoded = yield from _recode(engine, recipe, actor, interrupt)
-        state, total = State(engine.indexes), engine.log.position
-        with checked_events(engine.log, 0, total) as events:
-            for event in events:
-                state.apply(event)
-                if event.position % PROGRESS_EVENTS == 0:
-                    interrupt()
-                    yield ReplayProgress("replaying", event.position, total)
-
-        def swap(draft: Draft) -> Replayed:
-            live_digest = draft.library.digest
-            engine.writer.swap(catch_up(state, engine.log))
-            engine.save_checkpoint()
-            remove_unused(engine.projections, state)
-            return Replayed(status_of(engine.library, state), live_digest, tuple(uncoded))
-
-        result = engine.writer.submit(swap, Turn.ALONE).result()
-        yield ReplayProgress("replaying", result.status.position, result.status.position, result)
-    finally:
-        engine.rebuilding.release()
+            uncoded = yield from recode(engine, recipe, actor, interrupt)
+        result = dataclasses.replace((yield from rebuild(engine, interrupt)), uncoded=tuple(uncoded))
+    yield ReplayProgress("replaying", result.status.position, result.status.position, result)
 
 
-def _recode(
+def rebuild(engine: Engine, interrupt: Callable[[], None]) -> Generator[ReplayProgress, None, Replayed]:
+    """Make the projections again from the log, and put them in the place of the live ones."""
+    state, total = State(engine.indexes), engine.log.position
+    with checked_events(engine.log, 0, total) as events:
+        for event in events:
+            state.apply(event)
+            if event.position % PROGRESS_EVENTS == 0:
+                interrupt()
+                yield ReplayProgress("replaying", event.position, total)
+
+    def swap(draft: Draft) -> Replayed:
+        live_digest = draft.library.digest
+        engine.replace_state(catch_up(state, engine.log))
+        return Replayed(status_of(engine.library, state), live_digest, ())
+
+    return engine.writer.submit(swap, Turn.ALONE).result()
+
+
+def recode(
     engine: Engine, recipe: Recipe, actor: str, interrupt: Callable[[], None]
 ) -> Generator[ReplayProgress, None, list[int]]:
     """The new rows are logged too, so that later replays copy them and never depend on a machine's arithmetic."""
     described, uncoded = pack_recipe(recipe), []
     batch = max(RECODE_BYTES // sum(row_widths(recipe).values()), 1)
 
-    def recode(library: Library, start: int, stop: int) -> ReferencesRecoded:
+    def code_rows(library: Library, start: int, stop: int) -> ReferencesRecoded:
         rows = []
         for row in range(start, stop):
             try:
                 prepared = prepare(library.spectrum(row), grid_of(recipe))
                 rows.append(build_row(prepared, delta_code(prepared, recipe)))
+            except NotFound:  # it was erased
+                rows.append(empty_row(recipe))
             except InvalidInput:
                 rows.append(empty_row(recipe))
                 uncoded.append(id_of(row))
@@ -101,12 +102,12 @@ def _recode(
     done = 0
     while (library := engine.library).count - done > batch:
         interrupt()
-        log(Kind.REFERENCES_RECODED, recode(library, done, done + batch))
+        log(Kind.REFERENCES_RECODED, code_rows(library, done, done + batch))
         done += batch
         yield ReplayProgress("coding", done, library.count)
 
     def finish(draft: Draft) -> None:
-        rest = recode(draft.library, done, draft.library.count)
+        rest = code_rows(draft.library, done, draft.library.count)
         if uncoded and len(uncoded) == draft.library.count:
             raise InvalidInput(
                 "no reference overlaps that grid, so the recipe stays as it was; check its start and step"

@@ -8,9 +8,12 @@ from collections.abc import Callable, Generator, Sequence
 from typing import Protocol
 
 from ramandb_proto.v1.operations_pb2 import CopyLogRequest, SealedEvents
-from ramandb_server.database.backup import unseal_following
+from ramandb_server.access.call import Call
 from ramandb_server.database.engine import Engine
+from ramandb_server.database.purge import purge
 from ramandb_server.database.writer import Draft, Turn
+from ramandb_server.log.copying import unseal_following
+from ramandb_server.log.events import seal_of
 from ramandb_spectra.errors import Error, Unavailable
 
 RETRY_SECONDS = 0.5
@@ -44,8 +47,11 @@ class Replica:
         self._cancel: Callable[[], object] = lambda: None
         self._complaint = ""
         self._catch_up()
-        self._thread = threading.Thread(target=self._follow, name="ramandb-replica", daemon=True)
-        self._thread.start()
+        self._threads = [
+            threading.Thread(target=job, name="ramandb-replica", daemon=True) for job in (self._follow, self._purge)
+        ]
+        for thread in self._threads:
+            thread.start()
 
     @property
     def lag(self) -> int:
@@ -54,9 +60,10 @@ class Replica:
 
     def stop(self) -> None:
         self._stopping.set()
-        while self._thread.is_alive():
-            self._cancel()
-            self._thread.join(RETRY_SECONDS)
+        for thread in self._threads:
+            while thread.is_alive():
+                self._cancel()
+                thread.join(RETRY_SECONDS)
 
     def _catch_up(self) -> None:
         give_up = 0.0
@@ -91,6 +98,17 @@ class Replica:
             self.connected = False
             self._stopping.wait(RETRY_SECONDS)
 
+    def _purge(self) -> None:
+        """In a thread of its own, since it reads the whole log, and new events must not wait for that."""
+        while not self._stopping.wait(RETRY_SECONDS):
+            try:
+                if self._engine.log.residue:
+                    with self._engine.rebuilding():
+                        purge(self._engine, Call("replica", stopping=self._stopping).check_running)
+            except Error as error:
+                logger.warning("erased bytes are still in the folder: %s", error)
+                self._stopping.wait(PATIENCE_SECONDS)
+
     def _copy(self) -> Generator[int, None, None]:
         """Takes in one call's pages, and gives the primary's position as each is on disk."""
         log = self._engine.log
@@ -99,7 +117,8 @@ class Replica:
         try:
             for page in pages.messages:
                 self.primary_position = page.end
-                if not page.values and not self._engine.whole:
+                # A gap comes before the erasure that accounts for it, and the log is not whole until that has too.
+                if any(map(seal_of, page.values)) or not (page.values or self._engine.whole):
                     self._engine.await_position(page.end)
                 if page.values:
                     self._adopt(list(page.values))

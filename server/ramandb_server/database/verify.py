@@ -19,6 +19,7 @@ from ramandb_server.database.folder import read_only_log
 from ramandb_server.database.replay import PROGRESS_EVENTS
 from ramandb_server.database.writer import Draft, Turn
 from ramandb_server.log.events import NO_HASH, Event, damaged
+from ramandb_server.log.gaps import Unaccounted
 from ramandb_server.log.packing import unpack_recipe
 from ramandb_server.log.store import EventLog
 from ramandb_server.projections import checkpoint, reached
@@ -27,7 +28,7 @@ from ramandb_server.projections.index import Indexes, LocalIndexes, ReferenceInd
 from ramandb_server.projections.library import Library
 from ramandb_server.projections.recipe import row_widths
 from ramandb_server.projections.state import Coded, State
-from ramandb_spectra.errors import InvalidInput, StorageError
+from ramandb_spectra.errors import Conflict, InvalidInput, StorageError
 
 BATCH_ROWS = 2_048  # about 9 MB of rows at the default grid
 _REBUILD = "`ramandb replay` rebuilds it from the log"
@@ -77,10 +78,13 @@ def verify_open(engine: Engine, anchor: str = "") -> Iterator[VerifyProgress]:
         return draft.library, _claim("the live state", state.save())
 
     problems: list[str] = []
+    erased_at, residue = engine.log.erased_at, engine.log.residue
     claims = _checkpoint_claims(engine.projections, problems)
     library, claim = engine.writer.submit(live, Turn.ALONE).result()
     claim.sums.update(_sums_of(library.index, library.recipe, library.count))
     claims.append(claim)
+    if residue or engine.log.erased_at != erased_at:  # the projections are from before an erasure
+        claims, problems = [], []
     yield from _verify(engine.log, claim.position, claims, anchor, problems)
 
 
@@ -95,9 +99,9 @@ def verify_folder(folder: Path, anchor: str = "", progress: Callable[[int, int],
         if log.structural_fault:
             problems.append(
                 f"the structure of {log.path} is damaged ({log.structural_fault}); restore a backup, or copy its "
-                "sound events with `ramandb replay --into NEW_FOLDER`"
+                "sound events with `ramandb replay --rescue --into NEW_FOLDER`"
             )
-        claims = _checkpoint_claims(folder / checkpoint.FOLDER_NAME, problems)
+        claims = [] if log.residue else _checkpoint_claims(folder / checkpoint.FOLDER_NAME, problems)
         if known := reached.read_reached(folder / checkpoint.FOLDER_NAME):
             claims.append(_Claim("the note of the log's end", known.position, known.hash, {}))
         for step in _verify(log, log.position, claims, anchor, problems):
@@ -112,9 +116,17 @@ def _verify(
 ) -> Iterator[VerifyProgress]:
     if anchor and not re.fullmatch("[0-9a-fA-F]{64}", anchor):
         raise InvalidInput("an anchor is an event's hash, 64 hex digits; `verify` and `backup` print the last one")
-    state, first_bad = State(cast(Indexes, _RowSums({}))), None
+    state, unaccounted, first_bad = State(cast(Indexes, _RowSums({}))), Unaccounted(), None
+    if log.residue:
+        problems.append(
+            "an erasure is not finished, so its bytes are still in the folder; wait for it, or open the database again"
+        )
     try:
-        anchored = yield from _replay(log, end, state, claims, bytes.fromhex(anchor), problems)
+        anchored = yield from _replay(log, end, state, claims, bytes.fromhex(anchor), unaccounted, problems)
+        if log.erased_at > end:
+            raise Conflict("an erasure changed the log while it was being verified; verify again", retryable=True)
+        first_bad = min(unaccounted.seals, default=None)
+        unaccounted.require_none()
         if lost := [claim for claim in claims if claim.position > end]:
             raise StorageError(
                 f"event {end + 1} is missing: the log ends at {end}, but had reached {lost[-1].position} when "
@@ -123,7 +135,7 @@ def _verify(
         if not anchored:
             problems.append("no event has the anchor's hash, so the log was cut short or rewritten; restore a backup")
     except StorageError as error:
-        first_bad = state.position + 1
+        first_bad = first_bad or state.position + 1
         problems.insert(0, str(error))
     digest = Library(state, log).digest
     result = Verification(not problems, state.position, state.hash.hex(), digest, first_bad, tuple(problems))
@@ -131,7 +143,13 @@ def _verify(
 
 
 def _replay(
-    log: EventLog, end: int, state: State, claims: list[_Claim], anchor: bytes, problems: list[str]
+    log: EventLog,
+    end: int,
+    state: State,
+    claims: list[_Claim],
+    anchor: bytes,
+    unaccounted: Unaccounted,
+    problems: list[str],
 ) -> Generator[VerifyProgress, None, bool]:
     """Gives whether the anchor was met. Raises StorageError for the event after the state's position."""
     anchored, check_receipts = not anchor, not log.structural_fault
@@ -140,6 +158,7 @@ def _replay(
             state.apply(event)
         except Exception as error:
             raise damaged(event.position, f"does not fit the events before it ({error!r})") from error
+        unaccounted.see(event)
         anchored = anchored or event.hash == anchor
         if check_receipts and not (check_receipts := _has_receipt(log, event)):
             problems.append(
@@ -156,7 +175,7 @@ def _replay(
 
 def _has_receipt(log: EventLog, event: Event) -> bool:
     try:
-        return not event.receipt or log.position_of(event.receipt) == event.position
+        return not event.receipt or (log.position_of(event.receipt) or 0) >= event.position
     except StorageError:
         return False
 

@@ -61,8 +61,10 @@ class Draft:
         """The event of the scan with this receipt, in this commit or an earlier one."""
         if position := self.receipts.get(receipt):
             return self.events[position - self.log.position - 1]
-        position = self.log.position_of(receipt)
-        return self.log.event(position) if position else None
+        if position := self.log.position_of(receipt):
+            with contextlib.suppress(StorageError):  # if its event is damaged, this is the chance to have it again
+                return self.log.event(position)
+        return None
 
     def substance_named(self, name: str) -> tuple[int, str]:
         """The id and spelling of the substance with this name, or those that a new one would get."""
@@ -126,7 +128,7 @@ class Writer:
         self.library = Library(state, log)
         self._after_commit = after_commit
         self._draft = Draft(log, self.library)
-        self._done: list[tuple[Future[Any], Any]] = []
+        self._done: list[tuple[_Waiting, Any]] = []
         self._jobs: queue.SimpleQueue[_Waiting | None] = queue.SimpleQueue()
         self._urgent = threading.Event()
         self._submitting = threading.Lock()
@@ -172,7 +174,7 @@ class Writer:
             try:
                 if failure := self.fault or series.failure:
                     raise failure
-                self._done.append((future, job(self._draft)))
+                self._done.append((waiting, job(self._draft)))
             except Exception as error:
                 future.set_exception(error)
             news = self._draft.events[recorded:]
@@ -194,17 +196,26 @@ class Writer:
         draft, done, self._done = self._draft, self._done, []
         try:
             if draft.events:
-                self.log.append(draft.values, draft.receipts)
+                self.log.append(draft.events, draft.values)
                 self._apply(draft.events)
         except StorageError as error:
-            for future, _ in done:
-                future.set_exception(error)
+            for (job, _, future, series), _ in done:
+                if series.failure or self.fault or not self._answer_unwritten(job, future):
+                    future.set_exception(error)
         else:
-            for future, result in done:
+            for (_, _, future, _), result in done:
                 future.set_result(result)
         self._draft = Draft(self.log, self.library)
         if draft.events and not self.fault:
             self._after_commit()
+
+    def _answer_unwritten(self, job: Callable[[Draft], Any], future: Future[Any]) -> bool:
+        """A job of a failed commit still gets its result if it needs no write, as for a scan that was logged before."""
+        with contextlib.suppress(Exception):
+            result = job(draft := Draft(self.log, self.library))
+            if not draft.events:
+                future.set_result(result)
+        return future.done()
 
     def _apply(self, events: list[Event]) -> None:
         try:

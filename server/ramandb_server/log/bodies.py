@@ -13,7 +13,7 @@ class StoredArray(TypedDict):
 
 
 class StoredSpectrum(TypedDict):
-    """`x` and `y` are absent where retention dropped them."""
+    """`x` and `y` are absent where retention, pruning or an erasure dropped them."""
 
     x: NotRequired[StoredArray]
     y: NotRequired[StoredArray]
@@ -273,6 +273,29 @@ class CalibrationRevoked(Change):
     reason: str
 
 
+class StoredGap(TypedDict):
+    """`items` are the places of the rows or spectra that went, in an event that holds several."""
+
+    position: int
+    seal: bytes
+    items: list[int]
+
+
+class Erasure(TypedDict):
+    gaps: list[StoredGap]
+    reference_ids: list[int]
+    reason: str
+
+
+class EventLost(TypedDict, total=False):
+    """Stands in for a damaged event. It brings the erased reference, or else the substance, that later events need."""
+
+    spectrum: StoredSpectrum
+    reference: StoredReference
+    substance: int
+    name: str
+
+
 class Kind(StrEnum):
     RECIPE_CHANGED = "recipe_changed"
     RECODING_STARTED = "recoding_started"
@@ -294,6 +317,10 @@ class Kind(StrEnum):
     REFERENCE_RESTORED = "reference_restored"
     INSTRUMENT_CALIBRATED = "instrument_calibrated"
     CALIBRATION_REVOKED = "calibration_revoked"
+    DATA_ERASED = "data_erased"
+    SCANS_PRUNED = "scans_pruned"
+    GAPS_ACCEPTED = "gaps_accepted"
+    EVENT_LOST = "event_lost"
 
 
 BODY_TYPES: dict[str, type] = {
@@ -317,4 +344,8 @@ BODY_TYPES: dict[str, type] = {
     Kind.REFERENCE_RESTORED: RetirementChanged,
     Kind.INSTRUMENT_CALIBRATED: InstrumentCalibrated,
     Kind.CALIBRATION_REVOKED: CalibrationRevoked,
+    Kind.DATA_ERASED: Erasure,
+    Kind.SCANS_PRUNED: Erasure,
+    Kind.GAPS_ACCEPTED: Erasure,
+    Kind.EVENT_LOST: EventLost,
 }

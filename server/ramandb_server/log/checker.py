@@ -10,11 +10,13 @@ import subprocess
 import sys
 from collections import deque
 from collections.abc import Iterator
+from pathlib import Path
 
 import lmdb
 
-from ramandb_server.log.events import HASH_BYTES, NO_HASH, Event, chained_hash, key_of, unseal
+from ramandb_server.log.events import HASH_BYTES, Event, follows, unseal
 from ramandb_server.log.store import PAGE_EVENTS, EventLog
+from ramandb_server.log.tables import Tables
 from ramandb_spectra.errors import Error
 
 LEAST_EVENTS = 5_000  # fewer are hashed in the time that a process takes to start
@@ -48,24 +50,22 @@ def _started(log: EventLog, after: int, until: int) -> subprocess.Popen[bytes] |
     return None
 
 
-def _chain_holds(path: str, after: int, until: int) -> bool:
-    with lmdb.open(path, subdir=False, readonly=True, max_dbs=8, max_spare_txns=0) as env:
-        events, previous = env.open_db(b"events", create=False), NO_HASH
-        for start in range(max(after, 1), until + 1, PAGE_EVENTS):
+def _chain_holds(path: Path, after: int, until: int) -> bool:
+    with contextlib.closing(Tables(path, "beside a writer")) as tables:
+        for start in range(after, until, PAGE_EVENTS):
             try:
-                txn = env.begin(events, buffers=True)
+                txn = tables.env.begin()
             except lmdb.MapResizedError:  # the server has grown the map
-                env.set_mapsize(0)
-                txn = env.begin(events, buffers=True)
+                tables.env.set_mapsize(0)
+                txn = tables.env.begin()
             with txn:
-                for position in range(start, min(start + PAGE_EVENTS, until + 1)):
-                    value = txn.get(key_of(position)) or b""
-                    stored = bytes(value[-HASH_BYTES:])
-                    if position > after and chained_hash(previous, position, value) != stored:
+                previous = tables.hash_at(txn, start)
+                for position in range(start + 1, min(start + PAGE_EVENTS, until) + 1):
+                    if not follows(previous, position, value := tables.get(txn, position)[0]):
                         return False
-                    previous = stored
+                    previous = value[-HASH_BYTES:]
     return True
 
 
 if __name__ == "__main__":
-    sys.exit(not _chain_holds(sys.argv[1], int(sys.argv[2]), int(sys.argv[3])))
+    sys.exit(not _chain_holds(Path(sys.argv[1]), int(sys.argv[2]), int(sys.argv[3])))

@@ -48,6 +48,13 @@ def move(source: Path, target: Path) -> None:
     flush_names(target.parent)
 
 
+def copy_access(source: Path, target: Path) -> None:
+    """Give a file another's mode, and its owner too if this user may."""
+    shutil.copymode(source, target)
+    with contextlib.suppress(OSError, AttributeError):  # Windows has no owners
+        os.chown(target, (status := source.stat()).st_uid, status.st_gid)
+
+
 def make_folder(folder: Path) -> None:
     """Make it, with its parents, unless it is there."""
     if not folder.is_dir():

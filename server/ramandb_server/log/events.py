@@ -1,7 +1,8 @@
-"""Events, and their form on disk.
+"""Events, and the bytes that stand for them.
 
 A value is a msgpack map of type, version, time, actor, body and hash, in that order. So the hash is the value's last
 32 bytes: the SHA-256 of the previous event's hash, the 8-byte key, and all of the value that comes before the hash.
+What an erasure leaves of a value, a gap, has the same hash, and before it a `seal` over all the rest.
 """
 
 import builtins
@@ -19,6 +20,10 @@ from ramandb_spectra.errors import StorageError
 B = TypeVar("B")
 HASH_BYTES = 32
 NO_HASH = bytes(HASH_BYTES)  # what the first event chains to
+SEAL_BYTES = 16
+_GAP_START = 0x87  # a msgpack map of seven keys
+_SEAL_END = -len(msgpack.packb({"hash": NO_HASH})) + 1
+_SEAL_START = _SEAL_END - SEAL_BYTES
 
 
 # To change a body, append a function that turns the last version into the new one. Version = length + 1.
@@ -36,6 +41,7 @@ class Event:
     actor: str
     body: Mapping[str, Any]
     hash: bytes
+    seal: bytes | None = None  # only a gap has one
 
     def body_if(self, body_type: builtins.type[B]) -> B | None:
         """The body, if it is of this type."""
@@ -88,9 +94,31 @@ def seal(previous: bytes, position: int, kind: Kind, actor: str, body: Mapping[s
     return Event(position, **head, body=body, hash=digest), b"".join((memoryview(value)[:-HASH_BYTES], digest))
 
 
+def seal_gap(previous: bytes, position: int, stored: Mapping[str, Any]) -> bytes:
+    """The value of a gap with these entries, `hash` among them."""
+    entries = {key: stored[key] for key in ("type", "version", "time", "actor", "body")}
+    value = msgpack.packb({**entries, "seal": bytes(SEAL_BYTES), "hash": stored["hash"]})
+    return value[:_SEAL_START] + _seal_over(previous, position, value) + value[_SEAL_END:]
+
+
+def seal_of(value: bytes) -> bytes | None:
+    return value[_SEAL_START:_SEAL_END] if value and value[0] == _GAP_START else None
+
+
+def _seal_over(previous: bytes, position: int, value: bytes) -> bytes:
+    return hashlib.sha256(previous + key_of(position) + value[:_SEAL_START] + value[_SEAL_END:]).digest()[:SEAL_BYTES]
+
+
+def follows(previous: bytes, position: int, value: bytes) -> bool:
+    """Whether the value is undamaged, and comes after the hash `previous`. That a gap is rightful is not checked."""
+    if sealed := seal_of(value):
+        return _seal_over(previous, position, value) == sealed
+    return chained_hash(previous, position, value) == value[-HASH_BYTES:]
+
+
 def unseal(position: int, value: bytes, previous: bytes | None = None) -> Event:
     """The event in a stored value, in today's version. With `previous`, its link in the chain is checked first."""
-    if previous is not None and chained_hash(previous, position, value) != value[-HASH_BYTES:]:
+    if previous is not None and not follows(previous, position, value):
         raise damaged(position, "does not match its hash")
     try:
         stored = msgpack.unpackb(value)
@@ -102,13 +130,15 @@ def unseal(position: int, value: bytes, previous: bytes | None = None) -> Event:
             )
         for step in steps[version - 1 :]:
             body = step(body)
-        return Event(position, kind, len(steps) + 1, stored["time"], stored["actor"], body, stored["hash"])
+        return Event(
+            position, kind, len(steps) + 1, stored["time"], stored["actor"], body, stored["hash"], seal_of(value)
+        )
     except (ValueError, KeyError, TypeError) as error:
         raise damaged(position, "cannot be decoded") from error
 
 
 def damaged(position: int, fault: str) -> StorageError:
     return StorageError(
-        f"event {position} {fault}, so the log is damaged or was altered; restore a backup, or keep what comes "
-        f"before it with `ramandb replay --until {position - 1} --into NEW_FOLDER`"
+        f"event {position} {fault}, so the log is damaged or was altered; restore a backup, or copy all that is "
+        "sound with `ramandb replay --rescue --into NEW_FOLDER`"
     )

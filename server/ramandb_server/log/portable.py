@@ -15,7 +15,8 @@ import msgpack
 
 from ramandb_proto.values.operations import Copy
 from ramandb_server.log.durable import replacing
-from ramandb_server.log.events import HASH_BYTES, NO_HASH, chained_hash, unseal
+from ramandb_server.log.events import HASH_BYTES, NO_HASH, follows, unseal
+from ramandb_server.log.gaps import Unaccounted
 from ramandb_spectra.errors import Conflict, FormatError, StorageError
 
 NAME, VERSION = "ramandb-log", 1
@@ -37,13 +38,15 @@ def write_portable(values: Iterable[bytes], path: Path) -> Copy:
 
 
 def _write(values: Iterable[bytes], path: Path) -> Copy:
-    position, previous = 0, NO_HASH
+    position, previous, unaccounted = 0, NO_HASH, Unaccounted()
     with replacing(path) as raw, contextlib.ExitStack() as stack:
         file: Any = stack.enter_context(gzip.GzipFile("", "wb", 1, raw)) if path.suffix == ".gz" else raw
         file.write(_line({"format": NAME, "version": VERSION}))
         for position, value in enumerate(values, 1):
-            previous = unseal(position, value, previous).hash
+            unaccounted.see(event := unseal(position, value, previous))
+            previous = event.hash
             file.write(_line({"position": position, **as_json(msgpack.unpackb(value)), "hash": previous.hex()}))
+        unaccounted.require_none()
         file.write(_line({"end": position, "hash": previous.hex()}))
     return Copy(str(path), position, previous.hex())
 
@@ -66,13 +69,13 @@ def read_portable(path: Path) -> Iterator[bytes]:
             return
         position += 1
         try:
-            stored = {name: from_json(line[name]) for name in _FIELDS}
+            stored = {name: from_json(line[name]) for name in _FIELDS + ("seal",) * ("seal" in line)}
             value = msgpack.packb({**stored, "hash": bytes.fromhex(line["hash"])})
         except (ValueError, LookupError, TypeError, OverflowError, RecursionError, struct.error):
             raise _altered(path, number, f"is not event {position}") from None
-        previous = chained_hash(previous, position, value)
-        if line.get("position") != position or previous != value[-HASH_BYTES:]:
+        if line.get("position") != position or not follows(previous, position, value):
             raise _altered(path, number, f"should be event {position}, and does not match its hash")
+        previous = value[-HASH_BYTES:]
         yield value
     raise FormatError(f"{path} stops after event {position} without its last line, so it was cut short; copy it again")
 

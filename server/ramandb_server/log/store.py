@@ -1,27 +1,25 @@
-"""The log in LMDB."""
+"""The log on disk."""
 
 import contextlib
+import errno
 import os
+import shutil
 import tempfile
 import threading
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import lmdb
 
 from ramandb_server.log import salvage
-from ramandb_server.log.durable import flush_names, replacing
-from ramandb_server.log.events import HASH_BYTES, NO_HASH, Event, damaged, key_of, unseal
+from ramandb_server.log.durable import copy_access, move
+from ramandb_server.log.events import NO_HASH, Event, chained_hash, damaged, follows, key_of, seal_of, unseal
+from ramandb_server.log.gaps import blank
+from ramandb_server.log.tables import Tables, readers_file
 from ramandb_spectra.errors import NotFound, StorageError, Unavailable
 
-FORMAT = 1
 FILE_NAME = "events.lmdb"
-FILE_MODE = 0o660
-READERS_NAME, READERS_BYTES = f"{FILE_NAME}-lock", 8_192  # LMDB's table of readers, at its default size
-LMDB_ENGINE = 0  # the 0.9 file format, which every LMDB tool reads; py-lmdb can also write another
-FIRST_MAP_BYTES = 16 * 2**20  # Windows allocates the whole map, so start small
-MAX_GROWTH_BYTES = 2**30  # the map doubles until it grows by this much a time
 PAGE_EVENTS = 256
 PAGE_BYTES = 2 * 2**20  # a page ends once it holds this much, so that reads are short and replies small
 
@@ -29,133 +27,116 @@ PAGE_BYTES = 2 * 2**20  # a page ends once it holds this much, so that reads are
 class EventLog:
     """Sealed events by position. One thread appends; any number read.
 
-    Beside the events, and committed with them, is a table from each streamed scan's receipt to its position.
+    Beside the events, and committed with them, is a table from each streamed scan's receipt to its position. An
+    erasure is committed with the gaps that it makes; the file then has `residue` until a copy takes its place.
+
     A log that is opened `read_only` must have no writer. It is left untouched. If it has a `structural_fault`, the
     events that can be salvaged are read from a scratch copy.
     """
 
     def __init__(self, folder: Path, *, read_only: bool = False) -> None:
-        self.path, self._read_only = folder / FILE_NAME, read_only
+        self.path = folder / FILE_NAME
         self.commits = self.failed_commits = 0
         self.commit_seconds = 0.0
-        self._map = threading.Lock()  # growing the map invalidates open readers
+        self.erased_at = 0  # the last erasure since it was opened
+        self._map = threading.RLock()  # growing the map invalidates open readers
         self._grown = threading.Condition()
         self._closed = False
         with self._translated("opened"), contextlib.ExitStack() as opened:
             self.structural_fault = salvage.structural_fault(self.path) if read_only else None
-            path, more = self._salvaged(opened) if self.structural_fault else (self.path, False)
-            self._env = opened.enter_context(self._environment(path))
-            if not read_only:
-                self._pad()
-            self._open_tables()
-            self._find_end()
-            self.position += more  # so that reading on names the first event that is lost
+            path, end = self.path, 0
+            if self.structural_fault:
+                path = Path(opened.enter_context(tempfile.TemporaryDirectory(prefix="ramandb-")), FILE_NAME)
+                end = max(salvage.salvage(self.path, path), 1)  # so that reading on names what is lost
+            self._tables = Tables(path, "alone" if read_only else "write")
+            opened.callback(lambda: self._tables.close())
+            with self._tables.env.begin() as txn:
+                self.position = max(self._tables.end(txn), end)
+                self.last_hash = NO_HASH if read_only else self._tables.hash_at(txn, self.position)  # only to append
+                self.residue = self._tables.has_residue(txn)
             self._opened = opened.pop_all()
 
-    def _salvaged(self, opened: contextlib.ExitStack) -> tuple[Path, bool]:
-        """A scratch log of the events that can still be found, without receipts, and whether there were more."""
-        scratch = Path(opened.enter_context(tempfile.TemporaryDirectory(prefix="ramandb-")))
-        with self.path.open("rb") as file, contextlib.closing(EventLog(scratch)) as copy:
-            extents, more = salvage.salvageable(file)
-            for start in range(0, len(extents), PAGE_EVENTS):
-                copy.append([salvage.read(file, extent) for extent in extents[start : start + PAGE_EVENTS]], {})
-        return copy.path, more or not extents
-
-    def _pad(self) -> None:
-        """LMDB crashes the process on a page past the end of the file, but reports a page of zeros as an error."""
-        size = (self._env.info()["last_pgno"] + 1) * self._env.stat()["psize"]
-        if self.path.stat().st_size < size:
-            os.truncate(self.path, size)
-
-    def _environment(self, path: Path) -> lmdb.Environment:
-        # LMDB would make this file sparse and map it, which on a full disk crashes the process.
-        if not self._read_only and not (readers := path.with_name(READERS_NAME)).exists():
-            with replacing(readers, FILE_MODE) as file:
-                file.write(bytes(READERS_BYTES))
-        return lmdb.open(
-            str(path), subdir=False, map_size=FIRST_MAP_BYTES, max_dbs=8, mode=FILE_MODE, max_spare_txns=0,
-            readonly=self._read_only, lock=not self._read_only, lib_version=LMDB_ENGINE,
-        )  # fmt: skip
-
-    def _open_tables(self) -> None:
-        about = self._env.open_db(b"about", create=not self._read_only)
-        with self._env.begin(about) as txn:
-            stored = txn.get(b"format")
-        if stored is None:
-            with self._env.begin(about, write=True) as txn:
-                txn.put(b"format", b"%d" % FORMAT)
-            flush_names(self.path.parent)
-        elif stored != b"%d" % FORMAT:
-            raise StorageError(
-                f"{self.path} has storage format {bytes(stored).decode(errors='replace')} and this ramandb reads "
-                f"format {FORMAT}; upgrade ramandb"
-            )
-        self._events = self._env.open_db(b"events", create=not self._read_only)
-        self._receipts = self._env.open_db(b"receipts", create=not self._read_only)
-
-    def _find_end(self) -> None:
-        with self._env.begin(self._events) as txn:
-            cursor = txn.cursor()
-            found = cursor.last()
-            self.position = int.from_bytes(cursor.key(), "big") if found else 0
-            self.last_hash = bytes(cursor.value()[-HASH_BYTES:]) if found else NO_HASH
-
-    def append(self, values: Sequence[bytes], receipts: Mapping[bytes, int]) -> None:
-        """Store values sealed for the next positions, all or none, and return once they are on disk."""
+    def append(self, events: Sequence[Event], values: Sequence[bytes]) -> None:
+        """Store the events of the next positions, with their values, all or none. Returns once they are on disk."""
         started = time.perf_counter()
-        try:
-            with self._translated("written"):
-                self._commit_with_room(values, receipts)
-        except StorageError:
-            self.failed_commits += 1
-            raise
-        self.commits += 1
-        self.commit_seconds += time.perf_counter() - started
-        with self._grown:
-            self.position += len(values)
-            self.last_hash = values[-1][-HASH_BYTES:]
-            self._grown.notify_all()
-
-    def _commit_with_room(self, values: Sequence[bytes], receipts: Mapping[bytes, int]) -> None:
-        self._env.reader_check()  # a process that was killed while reading would stop all reuse of pages
-        while True:
+        erasures = [event.position for event in events if "gaps" in event.body]
+        with self._map if erasures else contextlib.nullcontext():  # whoever reads a new gap can then find its erasure
             try:
-                return self._commit(values, receipts)
-            except lmdb.MapFullError:
-                size = self._env.info()["map_size"]
-                with self._map:
-                    self._env.set_mapsize(size + min(size, MAX_GROWTH_BYTES))
+                with self._translated("written"):
+                    self._tables.write(lambda txn: self._commit(txn, events, values), self._map)
+            except StorageError:
+                self.failed_commits += 1
+                raise
+            if erasures:
+                with self._reading() as txn:
+                    self.erased_at, self.residue = erasures[-1], self._tables.has_residue(txn)
+            self.commits += 1
+            self.commit_seconds += time.perf_counter() - started
+            with self._grown:
+                self.position, self.last_hash = events[-1].position, events[-1].hash
+                self._grown.notify_all()
 
-    def _commit(self, values: Sequence[bytes], receipts: Mapping[bytes, int]) -> None:
-        with self._env.begin(self._events, write=True) as txn:
-            for position, value in enumerate(values, self.position + 1):
-                if not txn.put(key_of(position), value, append=True):
-                    raise StorageError(f"{self.path} already has event {position}; stop whatever else writes to it")
-            for receipt, position in receipts.items():
-                txn.put(receipt, key_of(position), db=self._receipts)
+    def _commit(self, txn: lmdb.Transaction, events: Sequence[Event], values: Sequence[bytes]) -> None:
+        tables, previous = self._tables, self.last_hash
+        if (end := tables.end(txn)) != self.position:
+            raise StorageError(f"{self.path} already has event {end}; stop whatever else writes to it")
+        for event, value in zip(events, values, strict=True):
+            tables.put(txn, event.position, value, previous, event.spectrum)
+            previous = event.hash
+            if event.receipt:
+                txn.put(event.receipt, key_of(event.position), db=tables.receipts)
+            if "gaps" in event.body:
+                self._make_gaps(txn, event)
+
+    def _make_gaps(self, txn: lmdb.Transaction, erasure: Event) -> None:
+        """In a copy of a log they are there already, perhaps widened by a later erasure."""
+        for gap in erasure.body["gaps"]:
+            value, previous = self._sound(txn, position := gap["position"])
+            if seal_of(value) == gap["seal"]:
+                continue
+            left = blank(erasure.type, position, value, previous, gap["items"])
+            if seal_of(left) == gap["seal"]:
+                self._tables.delete(txn, position)
+                self._tables.put(txn, position, left, previous, unseal(position, left).spectrum)
+                self._tables.note_residue(txn)
+            elif not seal_of(value):
+                raise damaged(erasure.position, f"does not fit event {position}, which it erases")
+
+    def take_over(self, copy: "EventLog") -> None:
+        """Put the file of an equal log in the place of this one's, and close that log. Nothing may append meanwhile."""
+        assert (copy.position, copy.last_hash) == (self.position, self.last_hash)
+        copy.close()
+        with self._map, self._translated("written"):
+            self._require_open()
+            self._tables.close()
+            try:
+                for made in (copy.path, readers_file(copy.path)):
+                    copy_access(self.path, made)
+                readers_file(self.path).unlink()  # another process could hold it, and it describes the old file
+                move(copy.path, self.path.resolve())
+                self.residue = copy.residue
+                shutil.move(readers_file(copy.path), readers_file(self.path))
+            finally:
+                self._tables = Tables(self.path)
 
     def page(self, after: int, limit: int = PAGE_EVENTS) -> list[bytes]:
-        """The stored values that follow a position. Empty at the end of the log."""
+        """The values that follow a position, unchecked. Empty at the end of the log."""
         values: list[bytes] = []
         size = 0
         with self._reading() as txn:
             for position in range(after + 1, min(after + limit, self.position) + 1):
                 try:
-                    value, fault = txn.get(key_of(position)), "is missing"
-                except lmdb.Error as error:
-                    value, fault = None, f"cannot be read ({error})"
-                if value is None:
+                    values.append(self._tables.get(txn, position)[0])
+                except StorageError:
                     if values:
                         break
-                    raise damaged(position, fault)
-                values.append(bytes(value))
-                size += len(value)
-                if size >= PAGE_BYTES:
+                    raise
+                if (size := size + len(values[-1])) >= PAGE_BYTES:
                     break
         return values
 
     def values(self, until: int, *, after: int = 0) -> Iterator[bytes]:
-        """The stored values after one position up to another, unchecked."""
+        """The values after one position up to another, unchecked."""
         end = min(until, self.position)
         while after < end:
             yield from (page := self.page(after, min(PAGE_EVENTS, end - after)))
@@ -171,17 +152,38 @@ class EventLog:
             yield event
 
     def event(self, position: int) -> Event:
+        return unseal(position, self.sound_value(position)[0])
+
+    def sound_value(self, position: int) -> tuple[bytes, bytes]:
+        """An event's value, checked, and the hash that it follows. Damage to the event before does not stop this."""
         if not 1 <= position <= self.position:
             raise NotFound(f"there is no event {position}; the log runs from 1 to {self.position}")
-        return next(self.events(position - 1, position))
+        with self._reading() as txn:
+            return self._sound(txn, position)
+
+    def _sound(self, txn: lmdb.Transaction, position: int) -> tuple[bytes, bytes]:
+        tables = self._tables
+        value, previous = tables.get(txn, position)
+        if previous and follows(previous, position, value):
+            return value, previous
+        with contextlib.suppress(StorageError):
+            if follows(previous := tables.hash_at(txn, position - 1), position, value):
+                return value, previous
+            if position > 1:  # the event before may be damaged in its hash alone
+                before, earlier = tables.get(txn, position - 1)
+                previous = chained_hash(earlier or tables.hash_at(txn, position - 2), position - 1, before)
+                if follows(previous, position, value):
+                    return value, previous
+        raise damaged(position, "does not match its hash")
 
     def hash_at(self, position: int) -> bytes:
-        return self.page(position - 1, 1)[0][-HASH_BYTES:] if position else NO_HASH
+        with self._reading() as txn:
+            return self._tables.hash_at(txn, position)
 
     def position_of(self, receipt: bytes) -> int | None:
         """Where the scan with this receipt was logged, if it was."""
         with self._reading() as txn:
-            found = txn.get(receipt, db=self._receipts)
+            found = txn.get(receipt, db=self._tables.receipts)
         return None if found is None else int.from_bytes(found, "big")
 
     def wait_past(self, position: int, timeout: float) -> bool:
@@ -194,12 +196,15 @@ class EventLog:
             self._closed = True
             self._opened.close()
 
+    def _require_open(self) -> None:
+        if self._closed:
+            raise Unavailable("the database is closed; open it again")
+
     @contextlib.contextmanager
     def _reading(self) -> Iterator[lmdb.Transaction]:
         with self._map, self._translated("read"):
-            if self._closed:
-                raise Unavailable("the database is closed; open it again")
-            with self._env.begin(self._events) as txn:
+            self._require_open()
+            with self._tables.env.begin() as txn:
                 yield txn
 
     @contextlib.contextmanager
@@ -207,11 +212,11 @@ class EventLog:
         try:
             yield
         except (lmdb.Error, OSError) as error:
-            if broken := isinstance(error, lmdb.CorruptedError | lmdb.PageNotFoundError | lmdb.InvalidError):
+            full = False
+            if isinstance(error, lmdb.CorruptedError | lmdb.PageNotFoundError | lmdb.InvalidError):
                 remedy = "the file is damaged: restore a backup, or see what is left with `ramandb verify`"
-            elif action == "written":
-                remedy = "the disk is probably full: free some space and send again what was not answered"
+            elif action == "written" or os.strerror(errno.ENOSPC) in str(error):
+                full, remedy = True, "the disk is probably full: free some space and send again what was not answered"
             else:
                 remedy = "check the folder's permissions and free space, or restore a backup"
-            full = action == "written" and not broken
             raise StorageError(f"{self.path} cannot be {action} ({error}); {remedy}", retryable=full) from error

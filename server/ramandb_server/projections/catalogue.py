@@ -13,6 +13,8 @@ import xxhash
 
 from ramandb_server.log.bodies import (
     AliasChanged,
+    Erasure,
+    EventLost,
     Kind,
     MetadataChanged,
     ObservationLabelled,
@@ -35,7 +37,7 @@ from ramandb_server.projections.numbering import id_of, row_of
 from ramandb_spectra.names import name_key
 
 _COLUMNS = {
-    "position": "<i8", "substance": "<i8", "active": "?",  # by reference
+    "position": "<i8", "substance": "<i8", "active": "?", "erased": "?",  # by reference
     "described": "<i8", "first_tag": "<i8",  # by reference: the event with its metadata, and where its tags now start
     "provisional": "?", "times_seen": "<i8", "merged_into": "<i8",  # by substance
     "tag": "<u8", "tag_row": "<i8",  # a pair for each metadata entry of each reference
@@ -68,6 +70,7 @@ class Catalogue:
     position: Column
     substance: Column
     active: Column
+    erased: Column
     described: Column
     first_tag: Column
     provisional: Column
@@ -118,6 +121,9 @@ class Catalogue:
         elif "substance" in event.body and not reference:
             self.correct(event)
             self._touch(event, event.body["substance"])
+        elif erasure := event.body_if(Erasure):
+            for reference_id in erasure["reference_ids"]:
+                self._erase(row_of(reference_id))
         elif settings := event.body_if(SettingsChanged):
             self.before[event.position], self._chosen = self._chosen, self._chosen | settings["changes"]
 
@@ -131,6 +137,8 @@ class Catalogue:
             self._ensure(substance, moved["name"], provisional=False)
             self._place(row, substance)
             self._set_active(row, self.active[row] or event.type == Kind.OBSERVATION_LABELLED)
+        elif lost := event.body_if(EventLost):
+            self._ensure(substance, lost["name"], provisional=False)
         elif renamed := event.body_if(SubstanceRenamed):
             aliases = list(self.aliases.get(substance, ()))
             self.before[event.position] = {"provisional": self.provisional[substance], "aliases": aliases}
@@ -172,10 +180,17 @@ class Catalogue:
         self.position.append(position)
         self.substance.append(reference["substance"])
         self.active.append(True)
+        self.erased.append(False)
         self.described.append(position)
         self.first_tag.append(len(self.tag))
         self.by_fingerprint[reference["fingerprint"]] = reference["id"]
         self._tag(row, spectrum)
+        if "y" not in spectrum:
+            self._erase(row)
+
+    def _erase(self, row: int) -> None:
+        self._set_active(row, False)
+        self.erased[row] = True
 
     def _tag(self, row: int, spectrum: StoredSpectrum) -> None:
         for tag in _tags(spectrum):
@@ -236,8 +251,9 @@ class Catalogue:
         self.aliases = others | {substance: aliases} if aliases else others
 
     def _set_active(self, row: int, active: bool) -> None:
-        self.retired += self.active[row] - active
-        self.active[row] = active
+        if not self.erased[row]:
+            self.retired += self.active[row] - active
+            self.active[row] = active
 
     def _touch(self, event: Event, substance: int) -> None:
         self.story_position.append(event.position)

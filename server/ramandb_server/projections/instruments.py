@@ -73,7 +73,7 @@ class Instruments:
         if calibration is None:
             return Pipeline()
         if calibration not in self._pipelines:
-            ids = self.combinations[calibration]
+            ids = self.combinations.get(calibration, {})  # a rescued log may have lost it
             steps: dict[str, Any] = {kind: unpack(kind, self.calibrations[id_]["step"]) for kind, id_ in ids.items()}
             self._pipelines[calibration] = Pipeline(**steps)
         return self._pipelines[calibration]

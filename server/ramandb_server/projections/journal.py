@@ -13,6 +13,7 @@ from ramandb_server.log.events import Event
 from ramandb_server.projections.column import Column
 
 RUN_SECONDS = 2.0  # additions that name no command were one command if they came closer together than this
+_UPKEEP = Kind.RECODING_STARTED, Kind.REFERENCES_RECODED, Kind.SCANS_PRUNED, Kind.GAPS_ACCEPTED, Kind.EVENT_LOST
 _COLUMNS = {"position": "<i8", "command": "<u8", "actor": "<u8", "undoes": "<i8", "undone": "?"}
 
 
@@ -25,7 +26,7 @@ def _is_change(event: Event) -> bool:
     """Whether somebody could want the event undone."""
     if event.type == Kind.SCAN_OBSERVED:
         return event.reference is not None
-    return event.position > 1 and event.type not in (Kind.RECODING_STARTED, Kind.REFERENCES_RECODED)
+    return event.position > 1 and event.type not in _UPKEEP
 
 
 class Journal:

@@ -117,8 +117,8 @@ class Library:
     def spectrum(self, row: int, *, calibrated: bool = True) -> Spectrum:
         """A reference's spectrum from the log, after the calibration that it came in under or else as it came."""
         event = self.event(row)
-        spectrum = unpack_spectrum(event.spectrum)
-        assert spectrum, "the points of a reference are always kept"
+        if not (spectrum := unpack_spectrum(event.spectrum)):
+            raise NotFound(f"reference {id_of(row)} was erased; `ramandb references` lists those in use")
         if self._described[row] != event.position:
             spectrum = spectrum.replace(metadata=self.description(row)["metadata"])
         return self.instruments.correct(spectrum, event.calibration if calibrated else None)

@@ -8,6 +8,7 @@ from ramandb_proto.v1 import identifier_pb2, log_pb2
 from ramandb_server.log.bodies import (
     AliasChanged,
     CalibrationRevoked,
+    Erasure,
     InstrumentCalibrated,
     Kind,
     MetadataChanged,
@@ -28,6 +29,8 @@ from ramandb_server.log.bodies import (
 )
 from ramandb_server.log.events import Event
 from ramandb_server.log.packing import unpack_recipe
+from ramandb_server.log.store import EventLog
+from ramandb_spectra.errors import StorageError
 
 _BULK = {"x", "y", "row", "rows", "identification"}  # the observation carries the last
 
@@ -48,6 +51,14 @@ def event_message(event: Event) -> log_pb2.Event:
         "observation": observation_message(event) if event.type == Kind.SCAN_OBSERVED else None,
     }
     return to_message(fields, log_pb2.Event)
+
+
+def event_message_at(log: EventLog, position: int) -> log_pb2.Event:
+    """A damaged event is shown as that, so that it hides no other."""
+    try:
+        return event_message(log.event(position))
+    except StorageError as error:
+        return log_pb2.Event(position=position, type="damaged", summary=str(error), details_json="{}")
 
 
 def observation_message(event: Event, *, repeated: bool = False) -> identifier_pb2.Observation:
@@ -114,7 +125,16 @@ def _summary(event: Event) -> str:
         return f"calibrated {calibrated['instrument']}"
     if revoked := event.body_if(CalibrationRevoked):
         return f"revoked calibration {revoked['revoked']} of {revoked['instrument']}"
-    return event.type
+    if erasure := event.body_if(Erasure):
+        return _erasure_summary(event.type, erasure)
+    return "was lost to damage" if event.type == Kind.EVENT_LOST else event.type
+
+
+def _erasure_summary(kind: str, erasure: Erasure) -> str:
+    positions = [str(gap["position"]) for gap in erasure["gaps"]]
+    events = ", ".join(positions) if len(positions) <= 10 else f"{positions[0]} to {positions[-1]} ({len(positions):,})"
+    did = {Kind.DATA_ERASED.value: "erased the data", Kind.SCANS_PRUNED.value: "pruned the points"}
+    return f"{did.get(kind, 'accepted the gaps')} of event{'s' * (len(positions) > 1)} {events}"
 
 
 def _scan_summary(body: ScanObserved) -> str:

@@ -13,7 +13,7 @@ from ramandb_server.changes import curate, edit
 from ramandb_server.changes.undo import undo as undo_commands
 from ramandb_server.database.engine import Engine
 from ramandb_server.queries.review import review_page
-from ramandb_server.rpcs._event_messages import event_message
+from ramandb_server.rpcs._event_messages import event_message, event_message_at
 from ramandb_server.rpcs.library import reference_message, substance_message
 
 T = TypeVar("T")
@@ -117,7 +117,7 @@ def history(engine: Engine, request: pb.HistoryRequest, call: Call) -> Iterator[
     # The story is read from columns that only the writer may look at while they grow.
     for position in engine.writer.submit(lambda draft: draft.library.catalogue.story(substance)).result():
         call.check()
-        yield event_message(engine.log.event(position))
+        yield event_message_at(engine.log, position)
 
 
 @rpc(Role.READER)

@@ -15,7 +15,7 @@ from ramandb_server.database.read_ahead import read_ahead
 from ramandb_server.database.replay import status_of
 from ramandb_server.projections.library import Library
 from ramandb_server.projections.numbering import id_of
-from ramandb_spectra.errors import Error
+from ramandb_spectra.errors import Error, StorageError
 from ramandb_spectra.libraries.entry import Entry
 from ramandb_spectra.spectrum import Ids, Spectrum
 
@@ -93,22 +93,22 @@ def get_status(engine: Engine, request: pb.GetStatusRequest, call: Call) -> pb.S
 
 def reference_message(library: Library, reference_id: int, spectrum: Spectrum | None = None) -> pb.Reference:
     row = library.row(reference_id)
-    event, substance = library.event(row), int(library.substance[row])
-    stored = library.description(row, event)
-    fields = {
-        "instrument": stored["instrument"],
-        "laser_nm": stored["laser_nm"],
-        "metadata": stored["metadata"],
+    substance = int(library.substance[row])
+    fields: dict[str, object] = {
         "id": reference_id,
         "name": library.names[substance],
         "substance_id": substance,
         "provisional": library.provisional[substance],
         "retired": not library.active[row],
-        "position": event.position,
-        "time": event.time,
-        "actor": event.actor,
+        "position": library.position[row],
         "spectrum": spectrum,
     }
+    try:
+        stored = library.description(row, event := library.event(row))
+        fields |= {"time": event.time, "actor": event.actor, "instrument": stored["instrument"]}
+        fields |= {"laser_nm": stored["laser_nm"], "metadata": stored["metadata"]}
+    except StorageError as error:  # one bad event must not hide the other references
+        fields["fault"] = str(error)
     return to_message(fields, pb.Reference)
 
 

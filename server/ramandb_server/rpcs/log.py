@@ -6,19 +6,20 @@ from ramandb_proto.convert import spectrum_message, to_message
 from ramandb_proto.v1 import log_pb2 as pb
 from ramandb_proto.v1 import spectrum_pb2
 from ramandb_server.access.call import POLL_SECONDS, Call, Role, page_size, rpc
+from ramandb_server.changes import erase as erasing
 from ramandb_server.database.engine import Engine
 from ramandb_server.database.replay import replay_log
 from ramandb_server.log.packing import unpack_spectrum
-from ramandb_server.log.store import PAGE_BYTES
-from ramandb_server.rpcs._event_messages import event_message
+from ramandb_server.log.store import PAGE_BYTES, EventLog
+from ramandb_server.rpcs._event_messages import event_message_at
 from ramandb_spectra.errors import InvalidInput, NotFound
 
 
 @rpc(Role.READER)
 def read_log(engine: Engine, request: pb.ReadLogRequest, call: Call) -> pb.EventPage:
     page, size = pb.EventPage(), 0
-    for event in engine.log.events(request.after, request.after + page_size(request.limit, request.after)):
-        page.events.append(event_message(event))
+    for event in _messages(engine.log, request.after, request.after + page_size(request.limit, request.after)):
+        page.events.append(event)
         size += page.events[-1].ByteSize()
         if size > PAGE_BYTES:
             break
@@ -34,9 +35,9 @@ def follow_log(engine: Engine, request: pb.FollowLogRequest, call: Call) -> Iter
     while True:
         call.check_running()
         if engine.log.wait_past(position, POLL_SECONDS):
-            for event in engine.log.events(position):
+            for event in _messages(engine.log, position, engine.log.position):
                 call.check_running()
-                yield event_message(event)
+                yield event
                 position = event.position
 
 
@@ -44,7 +45,8 @@ def follow_log(engine: Engine, request: pb.FollowLogRequest, call: Call) -> Iter
 def get_logged_spectrum(engine: Engine, request: pb.GetLoggedSpectrumRequest, call: Call) -> spectrum_pb2.Spectrum:
     event = engine.log.event(request.position)
     if not (spectrum := unpack_spectrum(event.spectrum)):
-        raise NotFound(f"event {event.position} ({event.type}) holds no spectrum; `ramandb log` shows which do")
+        why = "had its spectrum erased or pruned" if event.seal else "holds no spectrum"
+        raise NotFound(f"event {event.position} ({event.type}) {why}; `ramandb log` shows the others")
     return spectrum_message(spectrum)
 
 
@@ -53,3 +55,20 @@ def replay(engine: Engine, request: pb.ReplayRequest, call: Call) -> Iterator[pb
     changes = {field.name: value for field, value in request.ListFields()}
     for progress in replay_log(engine, changes, call.actor, call.check_running):
         yield to_message(progress, pb.ReplayProgress)
+
+
+@rpc(Role.ADMIN, heavy=True)
+def erase(engine: Engine, request: pb.EraseRequest, call: Call) -> pb.Erased:
+    named = list(request.positions), list(request.reference_ids)
+    return to_message(erasing.erase(engine, *named, request.reason, request.dry_run, call), pb.Erased)
+
+
+@rpc(Role.ADMIN, heavy=True)
+def prune(engine: Engine, request: pb.PruneRequest, call: Call) -> pb.Erased:
+    if not request.HasField("older_than_days"):
+        raise InvalidInput("no age is given; say how many days old a scan must be to be pruned")
+    return to_message(erasing.prune(engine, request.older_than_days, request.reason, request.dry_run, call), pb.Erased)
+
+
+def _messages(log: EventLog, after: int, until: int) -> Iterator[pb.Event]:
+    return (event_message_at(log, position) for position in range(after + 1, min(until, log.position) + 1))

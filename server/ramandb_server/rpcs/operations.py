@@ -33,8 +33,8 @@ def copy_log(engine: Engine, request: pb.CopyLogRequest, call: Call) -> Iterator
     while request.follow or position < end:
         call.check_running()
         if log.wait_past(position, POLL_SECONDS):
-            end = log.position if request.follow else end
-            values = log.page(position, min(PAGE_EVENTS, end - position))
+            values = log.page(position, PAGE_EVENTS if request.follow else min(PAGE_EVENTS, end - position))
+            end = log.position if request.follow else max(end, log.erased_at)  # a copy needs the erasure of each gap
             yield pb.SealedEvents(first=position + 1, values=values, end=end)
             position += len(values)
 

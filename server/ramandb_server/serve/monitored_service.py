@@ -81,6 +81,7 @@ class MonitoredService(Service):
             ("references", "References in use.", counts.sum()),
             ("substances", "Substances with a reference in use.", (counts > 0).sum()),
             ("stalled", "1 if a logged event could not be applied, so that answers are stale.", bool(fault)),
+            ("erasure_pending", "1 while bytes that were erased are still in the folder.", log.residue),
             ("open_streams", "Streams that are open.", self.streams.taken),
             ("heavy_jobs", "Heavy jobs that are running.", self.heavy_jobs.taken),
         ]

@@ -33,7 +33,17 @@ ABOVE_READER = {
         "EditReferences",
         "Undo",
     },
-    "admin": {"AddLibrary", "ChangeSettings", "Replay", "Verify", "CreateToken", "ListTokens", "RevokeToken"},
+    "admin": {
+        "AddLibrary",
+        "ChangeSettings",
+        "Replay",
+        "Verify",
+        "Erase",
+        "Prune",
+        "CreateToken",
+        "ListTokens",
+        "RevokeToken",
+    },
 }
 
 

@@ -130,6 +130,12 @@ def test_a_zip_goes_on_past_a_bad_member(web):
     assert (found["verdict"], found["hits"][0]["name"]) == ("matched", "substance 2")
 
 
+def test_an_npz_is_one_file_and_not_a_zip_of_many():
+    np.savez(packed := io.BytesIO(), wavenumber=simulated.AXIS, spectra=[simulated.scan(n).y for n in range(2)])
+    upload = uploads.read_upload(packed.getvalue(), "a.npz", Options(), {}, lambda: None)
+    assert (upload.labels, upload.errors) == (["a.npz#1", "a.npz#2"], [])
+
+
 def test_reading_stops_once_an_upload_is_past_the_room(monkeypatch):
     block = "##TITLE=a\n##JCAMP-DX=5.01\n##XUNITS=1/CM\n##FIRSTX=100\n##LASTX=3000\n##NPOINTS=1000\n"
     block += "##XYDATA=(X++(Y..Y))\n100 AS000\n##END=\n"  # one value, repeated

@@ -29,9 +29,10 @@ def scan_message(spectrum):
     return to_message({"spectrum": spectrum}, methods()["Stream"].request)
 
 
-def test_kill_9_under_streams_loses_and_doubles_nothing(tmp_path):
-    result = soak(tmp_path, kills=3)
-    assert result.sound, result
+def test_kills_and_full_disks_under_streams_lose_and_double_nothing(tmp_path):
+    result, faults = soak(tmp_path, kills=4, chance=0.6)
+    assert result.sound and result.same_replica, result
+    assert faults["kills of the replica"] and faults["disks filled under the primary"]
 
 
 def test_the_soaks_audit_notices_each_kind_of_fault(tmp_path):
@@ -39,7 +40,7 @@ def test_the_soaks_audit_notices_each_kind_of_fault(tmp_path):
         instrument = Instrument(address, 0, known=2, new_every=5, rate=50)
         eventually(lambda: len(instrument.answers) > 2)
         assert audit(address, [instrument]).sound
-        list(db.stream([ramandb.Scan(scan(77), instrument.key(1))]))
+        list(db.stream([scan(77, name=instrument.label(1))]))
         instrument.answers.append(instrument.answers[0])
         result = audit(address, [instrument])
     assert (result.lost, result.doubled, result.altered, result.sound) == (1, 1, 1, False)

@@ -19,10 +19,12 @@ from tests.simulated import references, scan
 
 root, engine.CHECKPOINT_EVENTS = pathlib.Path(sys.argv[1]), 3
 with ramandb.open(root / "new" / "db") as db:
-    db.add(references(2))
+    db.add(each.replace(metadata={"donor": f"donor {n}"}) for n, each in enumerate(references(2)))
     print(db.status().position)
     for take in range(4):
         print(next(db.stream([scan(take, take)])).position)
+    db.erase(references=2)
+    print("erased")
     db.create_token("ann", "admin")
     print("token")
     db.backup(root / "backup")
@@ -32,7 +34,7 @@ with ramandb.open(root / "new" / "db") as db:
 backup.build(backup.read_backup(root / "backup"), root / "restored")
 print("restore")
 """
-END = 7
+END = 8
 
 
 def sound_position(folder):
@@ -42,9 +44,16 @@ def sound_position(folder):
     return position
 
 
+def holds(folder, text):
+    return any(text in file.read_bytes() for file in folder.rglob("*") if file.is_file())
+
+
 def test_a_power_cut_at_any_flush_loses_nothing_acknowledged_and_leaves_no_half_copy(tmp_path):
     for disk, said in power_cuts(WORK, tmp_path, random.Random(0)):
-        assert sound_position(disk / "new/db") >= max(map(int, filter(str.isdigit, said)), default=0)
+        assert "erased" not in said or not holds(disk / "new/db", b"donor 1")
+        position = sound_position(disk / "new/db")
+        assert position >= max(map(int, filter(str.isdigit, said)), default=0)
+        assert holds(disk / "new/db", b"donor 1") == (3 <= position < END) or position < 3
         assert "token" not in said or "ann" in (disk / "new/db/tokens.json").read_text()
         if "backup" in said or (disk / "backup/events.lmdb").exists():
             assert build(read_backup(disk / "backup"), disk / "trial").position == END
@@ -53,7 +62,7 @@ def test_a_power_cut_at_any_flush_loses_nothing_acknowledged_and_leaves_no_half_
         if "restore" in said or (disk / "restored/events.lmdb").exists():
             assert sound_position(disk / "restored") == END
         shutil.rmtree(disk)
-    assert {str(END), "restore"} < said
+    assert {"7", "erased", "restore"} < said
 
 
 def test_the_simulated_cut_drops_what_was_not_flushed(tmp_path):

@@ -5,36 +5,16 @@ import shutil
 import pytest
 
 import ramandb
-from ramandb.transports.endpoint import Endpoint
-from ramandb.transports.remote import Remote
 from ramandb.transports.transport import Replies
-from ramandb_proto.methods import methods
 from ramandb_proto.v1.operations_pb2 import SealedEvents
 from ramandb_server.database import replay, replica
 from ramandb_server.database.engine import Engine
 from ramandb_server.database.verify import verify_folder
 from ramandb_server.log.bodies import Kind
 from ramandb_server.log.events import seal
-from ramandb_server.serve import run
-from tests.fixtures.make_database import fill
-from tests.serving import eventually, free_port, served, server_process
+from tests.fixtures.make_database import erase_some, fill
+from tests.serving import eventually, free_port, replica_of, served, server_process
 from tests.simulated import references, scan
-
-
-@pytest.fixture
-def replica_of(monkeypatch):
-    """Serves a folder as a replica in this process; gives a connection to it."""
-    monkeypatch.setattr(run, "warm_up", lambda: None)
-
-    @contextlib.contextmanager
-    def follow(address, folder):
-        with contextlib.closing(Remote(Endpoint(address), "replica")) as remote:
-            primary = run.Primary(address, lambda request: remote.stream(methods()["CopyLog"], request, None))
-            plan = run.Plan(folder, primary=primary)
-            with run.serving(plan) as running, ramandb.connect(running.address) as db:
-                yield db
-
-    return follow
 
 
 def test_a_replica_tails_refuses_writes_and_can_be_promoted(tmp_path, monkeypatch):
@@ -63,7 +43,7 @@ def test_a_replica_tails_refuses_writes_and_can_be_promoted(tmp_path, monkeypatc
         assert (again.repeated, again.position, new.verdict) == (True, first.position, "matched")
 
 
-def test_a_replica_starts_and_answers_while_its_primary_is_down_and_then_catches_up(tmp_path, replica_of):
+def test_a_replica_starts_and_answers_while_its_primary_is_down_and_then_catches_up(tmp_path):
     port = free_port()
     address = f"127.0.0.1:{port}"
     with pytest.raises(ramandb.Unavailable), replica_of(address, tmp_path / "replica"):
@@ -78,7 +58,7 @@ def test_a_replica_starts_and_answers_while_its_primary_is_down_and_then_catches
             eventually(lambda: standby.status() == primary.status())
 
 
-def test_a_folder_with_another_history_is_refused(tmp_path, replica_of):
+def test_a_folder_with_another_history_is_refused(tmp_path):
     ramandb.open(tmp_path / "other").close()
     with (
         served(tmp_path / "primary") as address,
@@ -90,11 +70,14 @@ def test_a_folder_with_another_history_is_refused(tmp_path, replica_of):
 
 @pytest.fixture(scope="module")
 def varied(tmp_path_factory):
-    """The stored events of a log with many kinds of them, and its digest."""
+    """The stored events of a varied log, as a follower saw them come and as they are after erasures; its digest."""
     with pytest.MonkeyPatch.context() as patch, ramandb.open(tmp_path_factory.mktemp("varied")) as db:
         patch.setattr(replay, "RECODE_BYTES", 10_000)  # several events to a change of recipe
         fill(db)
-        return list(db.stored_events()), db.status().digest
+        followed = list(db.stored_events())
+        erase_some(db)
+        stored = list(db.stored_events())
+        return followed + stored[len(followed) :], stored, db.status().digest
 
 
 def link(values, *, end, breaks_after):
@@ -115,7 +98,7 @@ def standby_in(folder):
 
 @pytest.mark.parametrize("first_catch_up", [False, True])
 def test_a_replica_that_is_cut_and_restarted_at_every_event_ends_equal(varied, tmp_path, monkeypatch, first_catch_up):
-    (values, digest), rng, folder = varied, random.Random(0), tmp_path / "0"
+    values, digest, rng, folder = varied[first_catch_up], varied[2], random.Random(0), tmp_path / "0"
     monkeypatch.setattr(replica, "PATIENCE_SECONDS", 0)
     for position in range(1, len(values) + 1):
         end = len(values) if first_catch_up else position
@@ -128,12 +111,14 @@ def test_a_replica_that_is_cut_and_restarted_at_every_event_ends_equal(varied, t
             assert (engine.writer.state.position, engine.whole) == (position, position == end)
             if rng.random() < 0.3:  # as a kill leaves it, without a last checkpoint
                 folder = engine.writer.submit(lambda _: shutil.copytree(folder, tmp_path / str(position))).result()  # noqa: B023
-    assert engine.library.digest == digest
+    with standby_in(folder) as engine:
+        assert engine.library.digest == digest
+        assert list(engine.log.values(len(values))) == varied[1]
     assert verify_folder(folder).ok
 
 
 def test_half_a_replica_is_not_promoted_and_its_catch_up_outlasts_a_break(varied, tmp_path, monkeypatch):
-    values, digest = varied
+    _, values, digest = varied
     with monkeypatch.context() as patch, standby_in(tmp_path) as engine, pytest.raises(ramandb.Unavailable):
         patch.setattr(replica, "PATIENCE_SECONDS", 0)
         replica.Replica(engine, link(values, end=len(values), breaks_after=3))

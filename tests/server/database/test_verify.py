@@ -12,7 +12,8 @@ from ramandb_server.database.engine import Engine
 from ramandb_server.database.verify import verify_folder, verify_open
 from ramandb_server.log.bodies import Kind
 from ramandb_server.log.events import key_of, seal, unseal
-from ramandb_server.log.store import LMDB_ENGINE, EventLog
+from ramandb_server.log.store import EventLog
+from ramandb_server.log.tables import LMDB_ENGINE, Tables
 from tests.simulated import references, scan
 
 END = 9
@@ -71,12 +72,12 @@ def test_the_first_bad_event_is_named_and_what_precedes_it_is_kept(cli, folder, 
         if damage == "deleted":
             txn.delete(key_of(6))
         else:
-            txn.put(key_of(6), flip(value, 5_000) if damage == "flipped" else txn.get(key_of(7)))
+            txn.put(key_of(6), flip(value, 3_000) if damage == "flipped" else txn.get(key_of(7)))
     shutil.rmtree(folder / "projections")
     assert cli("status", "--db", folder).code == 1
     before = (folder / "events.lmdb").read_bytes()
     ran = cli("verify", "--db", folder)
-    assert (ran.code, ran.out, "--until 5" in ran.err) == (1, "The first bad event is 6.\n", True)
+    assert (ran.code, ran.out, "--rescue" in ran.err) == (1, "The first bad event is 6.\n", True)
 
     assert cli("replay", "--db", folder, "--until", 6, "--into", tmp_path / "kept").code == 1
     assert not (tmp_path / "kept").exists()
@@ -98,16 +99,18 @@ def test_damage_behind_the_checkpoint_is_found_and_not_backed_up(folder, tmp_pat
 
 
 def test_a_log_cut_short_is_noticed(folder):
-    with table(folder) as txn:
-        txn.delete(key_of(END))
+    with contextlib.closing(Tables(folder / "events.lmdb")) as tables, tables.env.begin(write=True) as txn:
+        tables.delete(txn, END)
     assert verify_folder(folder).first_bad_event == END
 
 
 def test_a_rewritten_chain_is_noticed_by_the_checkpoint_or_an_anchor(folder):
     anchor = verify_folder(folder).hash
-    with table(folder) as txn:
-        event = unseal(END, txn.get(key_of(END)))
-        txn.put(key_of(END), seal(txn.get(key_of(END - 1))[-32:], END, Kind(event.type), "forger", event.body)[1])
+    with contextlib.closing(Tables(folder / "events.lmdb")) as tables, tables.env.begin(write=True) as txn:
+        value, previous = tables.get(txn, END)
+        event = unseal(END, value)
+        tables.delete(txn, END)
+        tables.put(txn, END, seal(previous, END, Kind(event.type), "forger", event.body)[1], previous, event.spectrum)
     assert "rewritten" in str(verify_folder(folder))
     shutil.rmtree(folder / "projections")
     assert verify_folder(folder).ok
@@ -116,9 +119,8 @@ def test_a_rewritten_chain_is_noticed_by_the_checkpoint_or_an_anchor(folder):
 
 def test_an_event_that_does_not_apply_is_named(folder):
     with contextlib.closing(EventLog(folder)) as log:
-        log.append(
-            [seal(log.last_hash, END + 1, Kind.REFERENCE_RETIRED, "x", {"reference_id": 99, "substance": 1})[1]], {}
-        )
+        event, value = seal(log.last_hash, END + 1, Kind.REFERENCE_RETIRED, "x", {"reference_id": 99, "substance": 1})
+        log.append([event], [value])
     assert verify_folder(folder).first_bad_event == END + 1
 
 

@@ -34,8 +34,8 @@ def held(engine):
 def test_waiting_requests_share_a_commit_and_are_answered_only_after_it(engine, monkeypatch):
     commits, append = [], engine.log.append
 
-    def spy(values, receipts):
-        append(values, receipts)
+    def spy(events, values):
+        append(events, values)
         commits.append((len(values), sum(future.done() for future in futures)))
 
     monkeypatch.setattr(engine.log, "append", spy)
@@ -80,3 +80,18 @@ def test_no_job_of_a_series_is_logged_behind_one_that_failed(engine, monkeypatch
         failures = [Intake(engine, "tester").add(Entry(each)).exception() for each in references(3)]
     assert list(map(str, failures)) == ["the disk is full"] * 3 and engine.library.count == 0
     assert Intake(engine, "tester").add(Entry(references(1)[0])).result().reference_id == 1
+
+
+def test_a_scan_that_was_logged_before_is_answered_even_if_its_commit_fails(engine, monkeypatch):
+    def send(take):
+        return observe(engine, StreamedScan(scan(0, take), Question(), f"key {take}", False, "tester"))
+
+    def fail(*_):
+        raise StorageError("the disk is full")
+
+    first = send(0).result()
+    monkeypatch.setattr(engine.log, "append", fail)
+    with held(engine):
+        new, again, new_again = send(1), send(0), send(1)
+    assert again.result().event == first.event
+    assert new.exception() and new_again.exception()

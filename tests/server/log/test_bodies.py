@@ -7,11 +7,10 @@ from pathlib import Path
 
 import msgpack
 
-import ramandb
 from ramandb_server.database.folder import read_only_log
 from ramandb_server.log import bodies
 from ramandb_server.log.bodies import BODY_TYPES, Kind
-from tests.fixtures.make_database import fill
+from tests.fixtures.make_database import make
 
 FIXTURE = Path(__file__).parents[2] / "fixtures/format-1"
 BODY_KEYS = {
@@ -36,8 +35,13 @@ BODY_KEYS = {
     "reference_restored": "reference_id substance name reason fingerprint",
     "instrument_calibrated": "instrument step_kind step report scans references reason",
     "calibration_revoked": "instrument revoked reason",
+    "data_erased": "gaps reference_ids reason",
+    "scans_pruned": "gaps reference_ids reason",
+    "gaps_accepted": "gaps reference_ids reason",
+    "event_lost": "spectrum reference substance name",
 }
 LATER_KINDS = {"substances_parted", "substance_grouped", "substance_dropped", "reference_moved", "metadata_changed"}
+LATER_KINDS |= {"data_erased", "scans_pruned", "gaps_accepted", "event_lost"}
 PART_KEYS = {
     "StoredArray": "dtype data",
     "StoredSpectrum": "x y name unit laser_nm instrument metadata",
@@ -52,6 +56,7 @@ PART_KEYS = {
     "library_position calibration candidates group",
     "StoredBandResidual": "expected measured residual",
     "StoredReport": "summary method correlation_before correlation_after passed bands warnings",
+    "StoredGap": "position seal items",
 }
 
 
@@ -92,6 +97,5 @@ def test_the_types_describe_what_format_1_wrote(tmp_path):
 
 
 def test_the_types_describe_what_is_written_today(tmp_path):
-    with ramandb.open(tmp_path / "db") as db:
-        fill(db)
+    make(tmp_path / "db")
     assert misfits(tmp_path / "db") == []

@@ -1,5 +1,6 @@
 """Every release opens the databases that earlier ones wrote."""
 
+import contextlib
 import dataclasses
 import json
 import shutil
@@ -9,7 +10,9 @@ import lmdb
 import pytest
 
 import ramandb
-from ramandb_server.log.store import FORMAT, LMDB_ENGINE
+from ramandb_server.database.verify import verify_folder
+from ramandb_server.log.tables import FORMAT, LMDB_ENGINE, Tables
+from tests.simulated import references
 
 FIXTURES = Path(__file__).parents[2] / "fixtures"
 
@@ -31,6 +34,19 @@ def test_the_fixture_opens_with_its_digest_and_answers(tmp_path, number):
 
         (again,) = db.stream([ramandb.Scan(ramandb.Spectrum(**streamed["spectrum"]), streamed["key"])])
         assert (again.repeated, again.position) == (True, streamed["position"])
+
+
+def test_format_1_stays_so_until_its_first_write(tmp_path):
+    def format_after(use):
+        with ramandb.open(folder) as db:
+            use(db)
+        with contextlib.closing(Tables(folder / "events.lmdb", "alone")) as tables:
+            return tables.format
+
+    folder = shutil.copytree(FIXTURES / "format-1", tmp_path / "db")
+    assert format_after(lambda db: db.verify()) == 1
+    assert format_after(lambda db: db.add(references(1))) == 2
+    assert verify_folder(folder, json.loads((folder / "expected.json").read_text())["hash"]).ok
 
 
 def test_a_newer_format_is_refused_by_name_and_left_alone(cli, tmp_path):

@@ -16,7 +16,8 @@ from ramandb_server.log import checker, events
 from ramandb_server.log.bodies import Kind
 from ramandb_server.log.events import key_of, seal
 from ramandb_server.log.packing import pack_array, unpack_array
-from ramandb_server.log.store import FILE_NAME, FIRST_MAP_BYTES, EventLog
+from ramandb_server.log.store import FILE_NAME, EventLog
+from ramandb_server.log.tables import FIRST_MAP_BYTES
 from ramandb_spectra.errors import Conflict, StorageError
 
 
@@ -25,7 +26,8 @@ def opened(folder):
 
 
 def append(log, body):
-    log.append([seal(log.last_hash, log.position + 1, Kind.SETTINGS_CHANGED, "tester", body)[1]], {})
+    event, value = seal(log.last_hash, log.position + 1, Kind.SETTINGS_CHANGED, "tester", body)
+    log.append([event], [value])
 
 
 @contextlib.contextmanager

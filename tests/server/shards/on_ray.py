@@ -75,6 +75,7 @@ def test_serve_gives_one_machines_answers_and_a_new_number_of_shards_is_a_replay
         assert db.audit() == single.audit() != []
         assert db.undo().effect == single.undo().effect
         assert db.replay(coder="cvsd").digest == single.replay(coder="cvsd").digest
+        assert db.erase(references=4).reference_ids == single.erase(references=4).reference_ids == (4,)
         expected = answers(single)
         assert answers(db) == expected
     with sharded(folders[1], address, 2) as (db, _):

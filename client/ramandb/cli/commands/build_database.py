@@ -1,13 +1,16 @@
 """The step that `restore`, `import-log` and `replay --into` share."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
+from typing import Any
 
 from ramandb.cli.output import count, print_json, progress_bar, say
 from ramandb.cli.reports.library import show_status
 
 
-def build_database(values: Iterable[bytes], into: Path, json: bool) -> None:
+def build_database(
+    values: Iterable[bytes], into: Path, json: bool, amend: Callable[[Any], None] = lambda _: None
+) -> None:
     """Make a database of stored events, and say what it holds."""
     from ramandb_server.database.backup import build
 
@@ -18,7 +21,7 @@ def build_database(values: Iterable[bytes], into: Path, json: bool) -> None:
                 show(done)
                 yield value
 
-        status = build(count_events(), into.expanduser())
+        status = build(count_events(), into.expanduser(), amend)
     if json:
         print_json(status)
     else:

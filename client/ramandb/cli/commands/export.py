@@ -1,7 +1,7 @@
 """`ramandb export`."""
 
 import functools
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -13,17 +13,17 @@ from ramandb.cli.arguments.database import open_database
 from ramandb.cli.arguments.inputs import Inputs
 from ramandb.cli.output import print_json, progress_bar, say
 from ramandb.database import Database
-from ramandb_spectra.errors import Conflict, InvalidInput, NotFound
+from ramandb_spectra.errors import Conflict, InvalidInput, NotFound, StorageError
 from ramandb_spectra.formats import writing
 from ramandb_spectra.libraries.entry import ORIGIN_KEY
 from ramandb_spectra.spectrum import Spectrum
 
-Format = StrEnum("Format", ["csv", "jcamp"])
+Format = StrEnum("Format", ["csv", "jcamp", "nexus"])
 
 
 def export(
     destination: Annotated[
-        Path, Argument(help="A .csv or .jdx file for all the spectra, or a new folder for one file each.")
+        Path, Argument(help="A .csv, .jdx or .nxs file for all the spectra, or a new folder for one file each.")
     ],
     substance: Annotated[list[str] | None, Option(metavar="NAME", help="Only this substance. Repeatable.")] = None,
     where: options.Where = None,
@@ -43,7 +43,7 @@ def export(
     server: options.Server = None,
     json: options.Json = False,
 ) -> None:
-    """Write the whole library, or chosen spectra, as CSV or JCAMP-DX. `ramandb add` reads them back the same."""
+    """Write the whole library, or chosen spectra, as CSV, JCAMP-DX or NeXus. `ramandb add` reads them back."""
     _check_destination(destination, kind, force)
     if source and (substance or where or reference or position):
         raise InvalidInput("--from converts files, and the other choices take from the library; use one or the other")
@@ -58,7 +58,7 @@ def export(
                 ids += (
                     found.id for name in substance or [""] for found in database.references(substance=name, where=tags)
                 )
-            chosen = _fetch_spectra(database, list(dict.fromkeys(ids)), position or [])
+            chosen = _fetch_spectra(database, list(dict.fromkeys(ids)), position or [], inputs)
             written, paths = _write(destination, _keep_writable(chosen, inputs), kind)
     if json:
         print_json({"spectra": written, "files": [str(path) for path in paths]})
@@ -74,20 +74,31 @@ def _check_destination(destination: Path, kind: Format | None, force: bool) -> N
     if by_name and destination.exists() and not force:
         raise Conflict(f"{destination} exists; choose another name, or pass --force to replace it")
     if not by_name and destination.suffix.lower() in (".txt", ".tsv", ".zip", ".xlsx", ".json", ".spc"):
-        raise InvalidInput(f"{destination.suffix} files cannot be written; name a .csv or .jdx file, or a folder")
+        raise InvalidInput(
+            f"{destination.suffix} files cannot be written; name a {writing.USUAL_SUFFIXES} file, or a folder"
+        )
 
 
-def _fetch_spectra(database: Database, ids: list[int], positions: list[int]) -> Iterator[tuple[str, Spectrum]]:
+def _fetch_spectra(
+    database: Database, ids: list[int], positions: list[int], inputs: Inputs
+) -> Iterator[tuple[str, Spectrum]]:
     """References go by their substance's present name, and scans by the name that they came with."""
     origin = functools.cache(lambda name: database.history(name)[0].hash)
-    for found in map(database.reference, ids):
+
+    def named(reference_id: int) -> Spectrum:
+        found = database.reference(reference_id)
         assert found.spectrum
-        metadata = dict(found.metadata)
-        if found.provisional:  # an undone one's name may be gone, and its history with it
-            metadata[ORIGIN_KEY] = found.time if found.retired else origin(found.name)
-        yield f"reference {found.id}", found.spectrum.replace(name=found.name, metadata=metadata)
-    for position in positions:
-        yield f"position {position}", database.logged_spectrum(position)
+        metadata = {**found.metadata, ORIGIN_KEY: origin(found.name)} if found.provisional else found.metadata
+        return found.spectrum.replace(name=found.name, metadata=metadata)
+
+    sources: list[tuple[str, Callable[[int], Spectrum], list[int]]]
+    sources = [("reference", named, ids), ("position", database.logged_spectrum, positions)]
+    for kind, fetch, numbers in sources:
+        for number in numbers:
+            try:
+                yield f"{kind} {number}", fetch(number)
+            except StorageError as error:
+                inputs.fail(f"{kind} {number}: {error}")
 
 
 def _keep_writable(labelled: Iterable[tuple[str, Spectrum]], inputs: Inputs) -> Iterator[Spectrum]:

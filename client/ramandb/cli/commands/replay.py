@@ -1,7 +1,7 @@
 """`ramandb replay`."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Annotated
 
@@ -11,9 +11,11 @@ from ramandb import opening
 from ramandb.cli.arguments import options
 from ramandb.cli.arguments.database import open_database, unserved_folder
 from ramandb.cli.commands.build_database import build_database
-from ramandb.cli.output import progress_bar, say, warn
+from ramandb.cli.output import count, progress_bar, say, warn
 from ramandb.cli.reports.log import report_replay
-from ramandb_spectra.errors import InvalidInput, StorageError
+from ramandb_spectra.errors import Conflict, InvalidInput, StorageError
+
+LISTED = 50  # positions in a warning; `ramandb log` shows all
 
 
 def replay(
@@ -26,6 +28,9 @@ def replay(
         Path | None, Option(metavar="DIR", help="Replay into a new database here, and leave this one as it is.")
     ] = None,
     until: Annotated[int | None, Option(min=1, metavar="POSITION", help="With --into: the last event to take.")] = None,
+    rescue: Annotated[
+        bool, Option("--rescue", help="With --into: leave damaged events out, and copy all the others.")
+    ] = False,
     accept_loss: Annotated[
         bool, Option("--accept-loss", help="Go on from a log that lacks events which it once had.")
     ] = False,
@@ -41,11 +46,15 @@ def replay(
     """
     if until and not into:
         raise InvalidInput("the log is never cut short in place; pass --into NEW_FOLDER with --until")
+    if rescue and (until or not into):
+        raise InvalidInput("--rescue copies the whole log; pass --into NEW_FOLDER, and no --until")
     if into:
         if any(part is not None for part in (coder, coder_step, grid_start, grid_step, grid_points)):
             raise InvalidInput("--into copies the log as it is; change the recipe afterwards, in the new folder")
-        build_database(_stored_events(db, server, until), into, json)
-        return
+        if rescue:
+            return _rescue(db, server, into, json)
+        values = _stored_events(db, server, until)
+        return build_database(_accounted(values, "the copy ends before their erasure") if until else values, into, json)
     if accept_loss and (folder := unserved_folder(db, server)):
         opening.open(folder, create=False, accept_loss=True).close()
     with open_database(db, server) as database, progress_bar("Replaying") as show:
@@ -62,6 +71,33 @@ def replay(
         raise StorageError(f"the live digest was {result.live_digest}; the rebuilt state, which is right, replaced it")
     if not json:
         say("The digest equals the live one.")
+
+
+def _rescue(db: Path | None, server: str | None, into: Path, json: bool) -> None:
+    from ramandb_server.database.folder import read_only_log
+    from ramandb_server.database.rescue import Rescue
+
+    if not (folder := unserved_folder(db, server)):
+        raise Conflict("a rescue reads the log's file itself; stop the server, and pass its folder as --db")
+    with read_only_log(folder) as log:
+        if log.structural_fault:
+            warn(f"{log.path} is damaged ({log.structural_fault}), so its last events may be missing from the copy")
+        found = Rescue(log)
+        build_database(_accounted(found.values(), "rescued from a damaged log"), into, json, found.finish)
+    for positions, fate in ((found.lost, "could not be read"), (found.dropped, "built on a lost one")):
+        if positions:
+            listed = ", ".join(map(str, sorted(positions)[:LISTED])) + ", …" * (len(positions) > LISTED)
+            warn(f"{count(len(positions), 'event')} {fate}: {listed}")
+    for id_, name in found.doubted.items():
+        warn(f"a lost event changed reference {id_} of {name}, so it is retired; `ramandb edit` puts it right")
+    if found.lost:
+        warn("a lost calibration, setting or recent correction is not in force; look the library over", "note")
+
+
+def _accounted(values: Iterable[bytes], reason: str) -> Iterator[bytes]:
+    from ramandb_server.log.gaps import with_gaps_accounted
+
+    return with_gaps_accounted(values, opening.login_name(), reason)
 
 
 def _stored_events(db: Path | None, server: str | None, until: int | None) -> Iterator[bytes]:

@@ -36,6 +36,7 @@ def stream(
     unit: options.Unit = None,
     x_column: options.XColumn = None,
     y_column: options.YColumn = None,
+    technique: options.Technique = None,
     db: options.Db = None,
     server: options.Server = None,
     json: options.Json = False,
@@ -43,9 +44,8 @@ def stream(
     """Log each scan, name it, and enrol it if it is unknown. Exits with 1 if a scan is unusable."""
     if bool(files) == bool(watch):
         raise InvalidInput("name some files to stream, or a folder with --watch, but not both")
-    inputs = Inputs(
-        files or [], laser_nm, unit, x_column, y_column, instrument, metadata=options.parse_pairs(meta, "--meta")
-    )
+    metadata = options.parse_pairs(meta, "--meta")
+    inputs = Inputs(files or [], laser_nm, unit, x_column, y_column, instrument, metadata=metadata, technique=technique)
     if watch:
         own = [database_folder(db), *([csv] if csv else [])]
         watcher = Watcher(watch, Options(**inputs.read_options), inputs.fail, settle=settle, ignore=own)

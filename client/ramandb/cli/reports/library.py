@@ -46,7 +46,7 @@ def report_references(found: Iterable[Reference], limit: int | None, json: bool)
     rows = (
         (
             item.id,
-            item.name + " (retired)" * item.retired,
+            item.name + " (retired)" * item.retired + " (damaged; see `ramandb verify`)" * bool(item.fault),
             item.laser_nm and f"{item.laser_nm:g}",
             item.instrument,
             item.time[:10],

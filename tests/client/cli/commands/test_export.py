@@ -57,3 +57,11 @@ def test_nothing_is_overwritten_unasked(cli, library, tmp_path):
     assert "--force" in cli("export", tmp_path / "mine.csv", "--db", library).err
     assert "not empty" in cli("export", tmp_path, "--db", library).err
     assert (tmp_path / "mine.csv").read_text() == "mine"
+
+
+def test_a_scan_streamed_with_its_technique_is_exported_as_nexus(cli, tmp_path):
+    assert "not known" in cli("stream", write(tmp_path / "a.txt", scan(1)), "--technique", "nmr").err
+    assert cli("stream", tmp_path / "a.txt", "--technique", "raman").code == 0
+    assert cli("export", tmp_path / "out", "--position", 2, "--format", "nexus").code == 0
+    (file,) = (tmp_path / "out").glob("*.nxs")
+    assert ramandb.read(file)[0].y.tolist() == scan(1).y.tolist()

@@ -1,0 +1,220 @@
+"""Copy every sound event of a damaged log, each in its place and with its hash.
+
+A lost event leaves a gap. Later events count on the ids that it gave out, so the gap brings an erased reference, or a
+substance, where they show that it did. A sound event that makes no sense without a lost one becomes a gap too.
+If a correction was lost, the checkpoint may show it: a reference that it has under another name is retired.
+"""
+
+import bisect
+import contextlib
+import dataclasses
+import tempfile
+from collections import deque
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from ramandb_proto.values.holdings import Recipe
+from ramandb_server.database.engine import Engine
+from ramandb_server.database.replay import rebuild, recode
+from ramandb_server.database.writer import Draft
+from ramandb_server.log.bodies import (
+    EventLost,
+    Kind,
+    RecipeChanged,
+    ReferencesRecoded,
+    RetirementChanged,
+    StoredSpectrum,
+)
+from ramandb_server.log.events import NO_HASH, Event, chained_hash, now, seal_gap, unseal
+from ramandb_server.log.packing import pack_recipe, unpack_recipe
+from ramandb_server.log.store import EventLog
+from ramandb_server.projections import checkpoint
+from ramandb_server.projections.catalogue import Catalogue
+from ramandb_server.projections.index import LocalIndexes
+from ramandb_server.projections.numbering import id_of, row_of
+from ramandb_server.projections.recipe import default_recipe, empty_row, row_widths
+from ramandb_server.projections.state import State
+from ramandb_spectra.errors import StorageError
+from ramandb_spectra.names import name_key
+
+ACTOR = "ramandb"
+_NOTHING = StoredSpectrum(name=None, unit="cm-1", laser_nm=None, instrument=None, metadata={})
+
+
+class Rescue:
+    """Making one reads the log. `lost` are the damaged events, and `dropped` the sound ones that needed them.
+
+    `doubted` are the ids of the references that `finish` retires, with the names that the checkpoint gave them.
+    """
+
+    def __init__(self, log: EventLog) -> None:
+        self.lost, self.dropped, self.end = set[int](), set[int](), 0
+        self.doubted: dict[int, str] = {}
+        self._log = log
+        self._hashes: dict[int, bytes] = {}  # of lost events, as the next one tells
+        self._references: list[tuple[int, int]] = []  # the position and id of each that is brought
+        self._last_reference = 0  # the highest id that is mentioned
+        self._mentions: dict[int, tuple[int, str, bool]] = {}  # each substance's first: position, name, provisional
+        self._births: dict[int, int] = {}  # the first event that would start each substance
+        self._recipe: Recipe | None = None  # the last, if rows of different recipes may have got mixed
+        self._survey()
+        self._changed: dict[int, Event] = {}
+        self._checked_at, self._checked = _checkpointed(log)
+        while self.lost and (misfit := self._rehearse()):
+            self.dropped.add(misfit)
+
+    def values(self) -> Iterator[bytes]:
+        """The log up to its last sound event."""
+        previous = NO_HASH
+        for position in range(1, self.end + 1):
+            if event := self._changed.get(position):
+                known = self._hashes.get(position) if position in self.lost else self._log.hash_at(position)
+                entries = {key: getattr(event, key) for key in ("type", "version", "time", "actor", "body")}
+                value = seal_gap(previous, position, entries | {"hash": known or chained_hash(previous, position, b"")})
+            else:
+                value = self._log.sound_value(position)[0]
+            previous = value[-len(NO_HASH) :]
+            yield value
+
+    def finish(self, engine: Engine) -> None:
+        """Make the database of the copied events safe to answer from."""
+
+        def retire(draft: Draft) -> None:
+            for id_, name in self.doubted.items():
+                if draft.library.active[row := row_of(id_)]:
+                    of, why = int(draft.library.substance[row]), f"a lost event changed this reference of {name}"
+                    body = RetirementChanged(reference_id=id_, substance=of, name=draft.library.name(row), reason=why)
+                    draft.record(Kind.REFERENCE_RETIRED, ACTOR, body)
+
+        engine.write(retire).result()
+        # A lost change of recipe leaves rows that cannot be compared, and nothing tells that one was lost.
+        if self._changed and self._recipe:
+            deque(recode(engine, self._recipe, ACTOR, lambda: None), maxlen=0)
+            deque(rebuild(engine, lambda: None), maxlen=0)
+
+    def _survey(self) -> None:
+        last = NO_HASH
+        for position in range(1, self._log.position + 1):
+            try:
+                value, previous = self._log.sound_value(position)
+            except StorageError:
+                self.lost.add(position)
+                continue
+            if position - 1 in self.lost or (previous != last and position > 1):
+                self.lost.add(position - 1)
+                self._hashes[position - 1] = previous
+            self._note(event := unseal(position, value))
+            last, self.end = event.hash, position
+        if 1 in self.lost:
+            self._recipe = self._recipe or default_recipe()
+
+    def _note(self, event: Event) -> None:
+        body, reference = event.body, event.reference
+        if "recipe" in body and event.position > 1:
+            self._recipe = unpack_recipe(body["recipe"])
+        if reference:
+            self._references.append((event.position, reference["id"]))
+        if reference or event.type in (Kind.OBSERVATION_LABELLED, Kind.REFERENCE_MOVED):
+            self._births.setdefault((reference or body)["substance"], event.position)
+        hits = body["identification"]["hits"] if "identification" in body else []
+        mentioning: list[Mapping[str, Any]] = [*hits, reference or body]
+        for named in mentioning:
+            self._last_reference = max(self._last_reference, named.get("reference_id") or 0)
+            if substance := named.get("substance_id") or named.get("substance"):
+                self._mentions.setdefault(substance, (event.position, named["name"], named.get("provisional", False)))
+        if recoded := event.body_if(ReferencesRecoded):
+            self._last_reference = max(self._last_reference, recoded["first"] + len(recoded["rows"]) - 1)
+
+    def _rehearse(self) -> int | None:
+        """Work out the gaps, by applying the events. Gives the first that does not fit, if there is one."""
+        self._changed, time = {}, now()
+        with tempfile.TemporaryDirectory(prefix="ramandb-") as scratch:
+            state = State(LocalIndexes(Path(scratch)))
+            for position in range(1, self.end + 1):
+                if position in self.lost or position in self.dropped:
+                    kind, body = self._stand_in(position, state)
+                    event = self._changed[position] = Event(position, kind.value, 1, time, ACTOR, body, NO_HASH)
+                    state.apply(event)
+                else:
+                    time = (event := self._log.event(position)).time
+                    if (refitted := _with_fitting_row(event, state)) is not event:
+                        self._changed[position] = refitted
+                    if not _applied(refitted, state):
+                        return position
+                if position == min(self._checked_at, self.end):
+                    self.doubted = _differing(state.catalogue, self._checked)
+        return None
+
+    def _stand_in(self, position: int, state: State) -> tuple[Kind, Mapping[str, Any]]:
+        if position == 1:
+            return Kind.RECIPE_CHANGED, RecipeChanged(recipe=pack_recipe(default_recipe()), reason="the first was lost")
+        next_id, substance = id_of(len(state.coded.positions)), len(state.catalogue.names)
+        _, name, provisional = self._mentions.get(substance, (0, "", False))
+        if not name or name_key(name) in state.catalogue.by_name:
+            name = f"lost-{position}"
+        born = self._births.get(substance, self.end + 1)
+        needed = any(id_ >= substance and first < born for id_, (first, _, _) in self._mentions.items())
+        if next_id >= self._next_brought(position):
+            return Kind.EVENT_LOST, EventLost(substance=substance, name=name) if needed else EventLost()
+        reference = {
+            "id": next_id,
+            "substance": substance if needed else 0,
+            "name": name if needed else "",
+            "provisional": provisional,
+            "fingerprint": bytes(16),
+            "row": empty_row(state.coded.recipe),
+        }
+        return Kind.EVENT_LOST, {"spectrum": _NOTHING, "reference": reference}
+
+    def _next_brought(self, position: int) -> int:
+        """The id of the next reference that survives, or one past all that are mentioned."""
+        for place in range(bisect.bisect(self._references, (position,)), len(self._references)):
+            brought_at, id_ = self._references[place]
+            if brought_at not in self.lost and brought_at not in self.dropped:
+                return id_
+        return self._last_reference + 1
+
+
+def _checkpointed(log: EventLog) -> tuple[int, Catalogue]:
+    """The position and the catalogue of the log's checkpoint, or 0 and an empty one."""
+    try:
+        saved = checkpoint.saved_state(log.path.with_name(checkpoint.FOLDER_NAME))
+        return saved["position"], Catalogue(saved["catalogue"])
+    except (ValueError, LookupError, OSError):
+        return 0, Catalogue()
+
+
+def _differing(rescued: Catalogue, right: Catalogue) -> dict[int, str]:
+    """The references in use that should be retired or have another name, with their right names."""
+    rows = range(min(len(rescued.position), len(right.position)))
+    names = ((row, right.names[right.substance[row]]) for row in rows if rescued.active[row])
+    return {
+        id_of(row): name
+        for row, name in names
+        if not right.active[row] or name != rescued.names[rescued.substance[row]]
+    }
+
+
+def _with_fitting_row(event: Event, state: State) -> Event:
+    """A reference that was coded by a recipe which is lost keeps its spectrum, and is coded again at the end."""
+    recipe, reference = state.coded.recipe, event.reference
+    if not reference or list(map(len, reference["row"].values())) == list(row_widths(recipe).values()):  # type: ignore[arg-type]
+        return event
+    return dataclasses.replace(event, body={**event.body, "reference": {**reference, "row": empty_row(recipe)}})
+
+
+def _applied(event: Event, state: State) -> bool:
+    count, recoded = len(state.coded.positions), len(state.recoded.positions) if state.recoded else -1
+    if (reference := event.reference) and reference["substance"] > len(state.catalogue.names):
+        return False
+    if reference and reference["id"] != id_of(count):
+        return False
+    if event.type == Kind.REFERENCES_RECODED and event.body["first"] != id_of(recoded):
+        return False
+    if event.type == Kind.RECIPE_CHANGED and event.position > 1 and recoded != count:
+        return False
+    with contextlib.suppress(LookupError, ValueError):
+        state.apply(event)
+        return True
+    return False

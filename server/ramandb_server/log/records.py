@@ -1,0 +1,123 @@
+"""Pack an event that holds a spectrum into a small record, from which the very same bytes come back.
+
+The axis and the intensities are cut out of the event's bytes. The axis is named by its digest, whole counts are coded
+as differences, and the rest is deflated. docs/reference/storage.md gives the layout, which is part of the format.
+"""
+
+import hashlib
+import struct
+import zlib
+from collections.abc import Callable
+from typing import NamedTuple
+
+import msgpack
+import numpy as np
+
+from ramandb_server.log.bodies import StoredArray, StoredSpectrum
+from ramandb_server.log.events import HASH_BYTES
+
+DIGEST_BYTES = 16
+NO_AXIS = bytes(DIGEST_BYTES)
+DEFLATE_BELOW = 4_096  # bytes; a longer rest is mostly a reference's row, which packs badly and would slow a replay
+_HEAD = struct.Struct(f"<BBI{HASH_BYTES}s{HASH_BYTES}s{DIGEST_BYTES}sIII")
+_PLAIN, _DEFLATED = 1, 2  # a msgpack map, as an event that is stored whole begins, is 0x80 or more
+_COUNT_TYPES = {1: ("<u2", "<u2"), 2: ("<f4", "<i4"), 3: ("<f8", "<i4")}  # as in the event, and as coded; 0 is uncoded
+_BIAS = 128  # added to each difference, so that a small one of either sign fits the lowest byte
+_WINDOW_BITS, _MEMORY_LEVEL = -13, 5  # raw deflate, with tables small enough to set up quickly
+# What most scans' events have in common. Never change it: stored records refer to it.
+_DICTIONARY = b"".join(
+    msgpack.packb(word)
+    for word in """
+    seal rejected unknown ambiguous fraction type scan_observed version time actor body spectrum x dtype <f4 <f8 data y
+    dtype <u2 data name unit cm-1 laser_nm instrument metadata calibration code span identification verdict matched
+    reason hits name score reference_id substance_id provisional probability lead compared low high quality
+    signal_to_noise saturated spikes problem agreeing_bands unexplained_bands components library_position calibration
+    candidates group reference reference_id name shift warnings key receipt hash
+    """.split()  # noqa: SIM905
+)
+
+
+class Head(NamedTuple):
+    """`x_at` and `y_at` are where the axis and the intensities go back into the rest."""
+
+    form: int
+    coding: int
+    size: int
+    hash: bytes
+    previous: bytes
+    axis: bytes
+    x_at: int
+    y_at: int
+    y_size: int
+
+
+def head_of(stored: bytes) -> Head | None:
+    """None for an event that is stored whole."""
+    if len(stored) < _HEAD.size or stored[0] not in (_PLAIN, _DEFLATED):
+        return None
+    return Head(*_HEAD.unpack_from(stored))
+
+
+def axis_digest(axis: bytes) -> bytes:
+    return hashlib.sha256(axis).digest()[:DIGEST_BYTES]
+
+
+def pack_record(value: bytes, previous: bytes, spectrum: StoredSpectrum, keep_axis: Callable[[bytes], bytes]) -> bytes:
+    """`keep_axis` stores an axis and gives its digest."""
+    rest, axis, x_at, y_at, coding, y = value[:-HASH_BYTES], NO_AXIS, 0, 0, 0, b""
+    if "y" in spectrum:
+        x, y = spectrum["x"]["data"], spectrum["y"]["data"]
+        x_at = rest.index(x)
+        rest = rest[:x_at] + rest[x_at + len(x) :]
+        y_at = rest.index(y, x_at)
+        rest = rest[:y_at] + rest[y_at + len(y) :]
+        axis, (coding, y) = keep_axis(x), _code_counts(spectrum["y"])
+    form = _DEFLATED if len(rest) < DEFLATE_BELOW or not y else _PLAIN
+    if form == _DEFLATED:
+        packer = zlib.compressobj(wbits=_WINDOW_BITS, memLevel=_MEMORY_LEVEL, zdict=_DICTIONARY)
+        rest = packer.compress(rest) + packer.flush()
+    size = _HEAD.size + len(y) + len(rest)
+    return b"".join((_HEAD.pack(form, coding, size, value[-HASH_BYTES:], previous, axis, x_at, y_at, len(y)), y, rest))
+
+
+def unpack_record(head: Head, record: bytes, axis_of: Callable[[bytes], bytes]) -> bytes:
+    """Raises ValueError if it is damaged past reading. Lesser damage shows against the event's hash."""
+    stored = memoryview(record)[_HEAD.size :]
+    y: bytes | memoryview = stored[: head.y_size]
+    rest: bytes | memoryview = stored[head.y_size :]
+    try:
+        if head.form == _DEFLATED:
+            rest = zlib.decompressobj(_WINDOW_BITS, _DICTIONARY).decompress(rest)
+        if head.coding:
+            y = _decode_counts(head.coding, y)
+    except (zlib.error, KeyError) as error:
+        raise ValueError(error) from error
+    x = b"" if head.axis == NO_AXIS else axis_of(head.axis)
+    return b"".join((rest[: head.x_at], x, rest[head.x_at : head.y_at], y, rest[head.y_at :], head.hash))
+
+
+def _code_counts(array: StoredArray) -> tuple[int, bytes]:
+    """Differences of neighbours, which wrap around, deflated a byte plane at a time. Fractions stay as they are."""
+    data = array["data"]
+    coding = next((number for number, (held, _) in _COUNT_TYPES.items() if held == array["dtype"]), 0)
+    if not coding or not data:
+        return 0, data
+    held, coded = _COUNT_TYPES[coding]
+    with np.errstate(invalid="ignore"):
+        counts = np.frombuffer(data, held).astype(coded)
+    if counts.astype(held).tobytes() != data:
+        return 0, data
+    steps = counts + _BIAS
+    steps[1:] -= counts[:-1]
+    packer = zlib.compressobj(wbits=_WINDOW_BITS, memLevel=_MEMORY_LEVEL, strategy=zlib.Z_RLE)
+    planes = steps.view(np.uint8).reshape(len(steps), -1).T
+    packed = b"".join(packer.compress(plane.tobytes()) + packer.flush(zlib.Z_BLOCK) for plane in planes)
+    packed += packer.flush()
+    return (coding, packed) if len(packed) < len(data) else (0, data)
+
+
+def _decode_counts(coding: int, packed: bytes | memoryview) -> bytes:
+    held, coded = _COUNT_TYPES[coding]
+    planes = np.frombuffer(zlib.decompress(packed, _WINDOW_BITS), np.uint8).reshape(np.dtype(coded).itemsize, -1)
+    steps = np.frombuffer(planes.tobytes("F"), coded) - _BIAS
+    return steps.cumsum(dtype=coded).astype(held, copy=False).tobytes()

@@ -1,0 +1,206 @@
+"""The log's LMDB file: its tables, and how an event lies in them."""
+
+import contextlib
+import os
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import Literal
+
+import lmdb
+
+from ramandb_server.log.bodies import StoredSpectrum
+from ramandb_server.log.durable import move, replacing, scratch_folder
+from ramandb_server.log.events import HASH_BYTES, NO_HASH, damaged, key_of
+from ramandb_server.log.records import axis_digest, head_of, pack_record, unpack_record
+from ramandb_spectra.errors import StorageError
+
+FORMAT = 2
+FILE_MODE = 0o660
+READERS_BYTES = 8_192  # LMDB's table of readers, at its default size
+LMDB_ENGINE = 0  # the 0.9 file format, which every LMDB tool reads; py-lmdb can also write another
+FIRST_MAP_BYTES = 16 * 2**20  # Windows allocates the whole map, so start small
+MAX_GROWTH_BYTES = 2**30  # the map doubles until it grows by this much a time
+PIECE_BYTES = 488  # eight such values fill a page; a value of over half a page would get whole pages to itself
+PAGE_HEAD_BYTES = 16
+AXIS_COPIES = b"\0", b"\1"  # an axis that events share is kept twice, so that one fault cannot take them all
+CACHED_AXES = 16
+
+Access = Literal["create", "write", "beside a writer", "alone"]
+
+
+def readers_file(path: Path) -> Path:
+    return path.with_name(f"{path.name}-lock")
+
+
+def piece_key(position: int, piece: int) -> bytes:
+    return key_of(position) + bytes([piece]) * bool(piece)
+
+
+class Tables:
+    """A format 1 file is a format 2 file in which no event is packed, and its first write makes it one."""
+
+    def __init__(self, path: Path, access: Access = "write") -> None:
+        self.path, self._cached_axes = path, dict[bytes, bytes]()
+        if access == "write":
+            _prepare(path)
+        self.env = _environment(path, access)
+        try:
+            self._page_bytes = self.env.stat()["psize"]
+            if access == "write":
+                self._pad()
+            self._about = self.env.open_db(b"about", create=False)
+            self.format = self._read_format()
+            self.events, self.receipts = (self.env.open_db(name, create=False) for name in (b"events", b"receipts"))
+            self._axes = self.env.open_db(b"axes", create=False) if self.format > 1 else None
+        except BaseException:
+            self.env.close()
+            raise
+
+    def close(self) -> None:
+        self.env.close()
+
+    def _pad(self) -> None:
+        """LMDB crashes the process on a page past the end of the file, but reports a page of zeros as an error."""
+        size = (self.env.info()["last_pgno"] + 1) * self._page_bytes
+        if self.path.stat().st_size < size:
+            os.truncate(self.path, size)
+
+    def _read_format(self) -> int:
+        with self.env.begin(self._about) as txn:
+            stored = bytes(txn.get(b"format") or b"").decode(errors="replace")
+        if stored not in map(str, range(1, FORMAT + 1)):
+            raise StorageError(
+                f"{self.path} has storage format {stored} and this ramandb reads format {FORMAT}; upgrade ramandb"
+            )
+        return int(stored)
+
+    def write(self, job: Callable[[lmdb.Transaction], None], no_readers: AbstractContextManager[object]) -> None:
+        """Commit what the job puts. It runs again if the map must grow, which is done inside `no_readers`."""
+        self.env.reader_check()  # a process that was killed while reading would stop all reuse of pages
+        while True:
+            try:
+                self._upgrade(no_readers)
+                with self.env.begin(write=True) as txn:
+                    return job(txn)
+            except lmdb.MapFullError:
+                size = self.env.info()["map_size"]
+                with no_readers:
+                    self.env.set_mapsize(size + min(size, MAX_GROWTH_BYTES))
+
+    def _upgrade(self, no_readers: AbstractContextManager[object]) -> None:
+        """The one step that counts is a commit, so a kill leaves one format or the other."""
+        if self.format < FORMAT:
+            with no_readers:
+                self._axes = self.env.open_db(b"axes")
+            with self.env.begin(self._about, write=True) as txn:
+                txn.put(b"format", b"%d" % FORMAT)
+            self.format = FORMAT
+
+    def end(self, txn: lmdb.Transaction) -> int:
+        cursor = txn.cursor(self.events)
+        return int.from_bytes(cursor.key()[: len(key_of(0))], "big") if cursor.last() else 0
+
+    def has_residue(self, txn: lmdb.Transaction) -> bool:
+        """Whether free pages of the file may still hold bytes that were erased."""
+        return txn.get(b"residue", db=self._about) is not None
+
+    def note_residue(self, txn: lmdb.Transaction) -> None:
+        txn.put(b"residue", b"1", db=self._about)
+
+    def hash_at(self, txn: lmdb.Transaction, position: int) -> bytes:
+        if not position:
+            return NO_HASH
+        first = self._piece(txn, position, 0)
+        return head.hash if (head := head_of(first)) else first[-HASH_BYTES:]
+
+    def get(self, txn: lmdb.Transaction, position: int) -> tuple[bytes, bytes | None]:
+        """An event's value, unchecked, and the hash that it follows if its record tells."""
+        first = self._piece(txn, position, 0)
+        if not (head := head_of(first)):
+            return first, None
+        pieces, size = [first], len(first)
+        try:
+            while size < head.size:
+                pieces.append(self._piece(txn, position, len(pieces)))
+                size += len(pieces[-1])
+            return unpack_record(head, b"".join(pieces), lambda digest: self._axis(txn, digest)), head.previous
+        except (ValueError, lmdb.Error) as error:
+            raise damaged(position, f"cannot be unpacked ({error})") from error
+
+    def put(
+        self, txn: lmdb.Transaction, position: int, value: bytes, previous: bytes, spectrum: StoredSpectrum | None
+    ) -> None:
+        """Store an event after the last, or in the place of one that was deleted. `spectrum` is that in its body."""
+        pieces = [value]
+        if spectrum:
+            pieces = list(self._cut(pack_record(value, previous, spectrum, lambda axis: self._keep_axis(txn, axis))))
+        last = position > self.end(txn)
+        for number, piece in enumerate(pieces):
+            txn.put(piece_key(position, number), piece, append=last, db=self.events)
+
+    def delete(self, txn: lmdb.Transaction, position: int) -> None:
+        piece = 0
+        while txn.delete(piece_key(position, piece), db=self.events):
+            piece += 1
+
+    def _cut(self, record: bytes) -> Iterator[bytes]:
+        """First as much as fills whole pages, if any, and then the rest in pieces that share pages."""
+        pages = (len(record) + PAGE_HEAD_BYTES) // self._page_bytes
+        first = max(pages * self._page_bytes - PAGE_HEAD_BYTES, PIECE_BYTES)
+        yield record[:first]
+        for start in range(first, len(record), PIECE_BYTES):
+            yield record[start : start + PIECE_BYTES]
+
+    def _piece(self, txn: lmdb.Transaction, position: int, piece: int) -> bytes:
+        try:
+            stored = txn.get(piece_key(position, piece), db=self.events)
+        except lmdb.Error as error:
+            raise damaged(position, f"cannot be read ({error})") from error
+        if not stored:
+            raise damaged(position, "is missing in part" if piece else "is missing")
+        return bytes(stored)
+
+    def _keep_axis(self, txn: lmdb.Transaction, axis: bytes) -> bytes:
+        """Each use writes the first copy that is missing or damaged."""
+        digest = axis_digest(axis)
+        for copy in AXIS_COPIES:
+            if txn.get(digest + copy, db=self._axes) != axis:
+                txn.put(digest + copy, axis, db=self._axes)
+                break
+        return digest
+
+    def _axis(self, txn: lmdb.Transaction, digest: bytes) -> bytes:
+        if (axis := self._cached_axes.get(digest)) is None:
+            if len(self._cached_axes) >= CACHED_AXES:
+                self._cached_axes.clear()
+            axis = self._cached_axes[digest] = self._read_axis(txn, digest)
+        return axis
+
+    def _read_axis(self, txn: lmdb.Transaction, digest: bytes) -> bytes:
+        for copy in AXIS_COPIES:
+            with contextlib.suppress(lmdb.Error):
+                if axis_digest(axis := bytes(txn.get(digest + copy, db=self._axes) or b"")) == digest:
+                    return axis
+        raise ValueError("its axis is damaged")
+
+
+def _prepare(path: Path) -> None:
+    """A new file is made elsewhere, so that a power cut leaves it whole or absent."""
+    if not (path.exists() and path.stat().st_size):
+        with scratch_folder(path.parent) as scratch:
+            with contextlib.closing(_environment(scratch / path.name, "create")) as env, env.begin(write=True) as txn:
+                about, *_ = (env.open_db(name, txn) for name in (b"about", b"events", b"receipts", b"axes"))
+                txn.put(b"format", b"%d" % FORMAT, db=about)
+            move(scratch / path.name, path)
+    # LMDB would make this file sparse and map it, which on a full disk crashes the process.
+    if not (readers := readers_file(path)).exists() or readers.stat().st_size < READERS_BYTES:
+        with replacing(readers, FILE_MODE) as file:
+            file.write(bytes(READERS_BYTES))
+
+
+def _environment(path: Path, access: Access) -> lmdb.Environment:
+    return lmdb.open(
+        str(path), subdir=False, map_size=FIRST_MAP_BYTES, max_dbs=8, mode=FILE_MODE, max_spare_txns=0,
+        readonly=access not in ("create", "write"), lock=access not in ("create", "alone"), lib_version=LMDB_ENGINE,
+    )  # fmt: skip

@@ -1,0 +1,46 @@
+import contextlib
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import ramandb
+from benchmarks.retention import KINDS, measure
+from ramandb_server.log.bodies import Kind
+from ramandb_server.log.events import NO_HASH, seal
+from ramandb_server.log.packing import pack_array
+from ramandb_server.log.records import axis_digest, head_of, pack_record, unpack_record
+from ramandb_server.log.tables import AXIS_COPIES, Tables
+from tests.simulated import AXIS, scan
+
+values = st.one_of(
+    st.lists(st.integers(0, 65_535), max_size=300),
+    st.lists(st.integers(-(2**24), 2**24), max_size=300),
+    st.lists(st.sampled_from([-(2**31), 2**31 - 1, 2**31, 0, -0.0, 2**24 + 1]), max_size=300),
+    st.lists(st.floats() | st.floats(width=32), max_size=20),
+)
+
+
+@given(values, values, st.integers(1, 30), st.sampled_from([0, 5_000]))
+def test_a_record_gives_back_the_very_same_bytes(x, y, repeats, bulk):
+    spectrum = {"x": pack_array(np.array(x, float)), "y": pack_array(np.repeat(np.array(y, float), repeats))}
+    _, value = seal(NO_HASH, 1, Kind.SCAN_OBSERVED, "tester", {"spectrum": spectrum, "bulk": bytes(bulk)})
+    record = pack_record(value, NO_HASH, spectrum, axis_digest)
+    assert unpack_record(head_of(record), record, lambda _: spectrum["x"]["data"]) == value
+
+
+def test_a_scan_of_noisy_whole_counts_takes_under_3500_bytes_and_pruning_frees_most():
+    whole, pruned, _ = measure(KINDS["whole counts over 16 bits, noise of 160"], scans=400)
+    assert pruned < 1_500 < whole < 3_500
+
+
+@pytest.mark.parametrize("copy", AXIS_COPIES)
+def test_a_damaged_copy_of_an_axis_loses_no_scan(tmp_path, copy):
+    with ramandb.open(tmp_path) as db:
+        list(db.stream([scan(0), scan(1), scan(2)]))
+    with contextlib.closing(Tables(tmp_path / "events.lmdb")) as tables, tables.env.begin(write=True) as txn:
+        assert txn.stat(axes := tables.env.open_db(b"axes", txn))["entries"] == 2
+        assert txn.replace(axis_digest(AXIS.tobytes()) + copy, bytes(8_000), db=axes) == AXIS.tobytes()
+    with ramandb.open(tmp_path) as db:
+        assert db.verify().ok and np.array_equal(db.logged_spectrum(3).x, AXIS)

@@ -73,4 +73,4 @@ class _CheckedFiles:
         return hashlib.sha256(self._built_from + pickled).digest()
 
     def _path(self, key: Any) -> Path:
-        return self._folder / f"{self._stem}.{hashlib.sha256(repr(key).encode()).hexdigest()[:16]}.nbc"
+        return self._folder / f"{self._stem}.{hashlib.sha256(repr(key).encode()).hexdigest()[:16]}.nbi"

@@ -35,7 +35,7 @@ def was_cached(triple):
 @pytest.mark.parametrize("tear", [lambda _: b"", lambda b: b[: len(b) // 2], lambda b: b[:900] + bytes(512) + b[1412:]])
 def test_a_torn_file_is_compiled_again_and_replaced(load, tmp_path, tear):
     assert [was_cached(load()), was_cached(load())] == [False, True]
-    (file,) = (tmp_path / "cache").rglob("*.nbc")
+    (file,) = (tmp_path / "cache").rglob("*.nbi")
     file.write_bytes(tear(file.read_bytes()))
     assert [was_cached(load()), was_cached(load())] == [False, True]
 

@@ -3,18 +3,59 @@
 import tempfile
 
 import numpy as np
+from scipy.signal import savgol_filter
 
 import ramandb
-from tests.measured import load
+from ramandb_spectra.grid import Grid
+from ramandb_spectra.matching.prepare import prepare
+from tests.measured import DATA, load
 
 ORDERS = 5
+FIELD = (
+    ("polymers", "plastics/library"),
+    ("biofilm", "field/biofilm/library"),
+    ("openraman", "field/openraman/library"),
+    ("pigments", "field/pigments/library"),
+)
 
 
-def identification(kind):
+def slopes(spectra):
+    """Smoothed first derivatives of the despiked, baseline-removed signals, and where each was measured."""
+    prepared = [prepare(spectrum, Grid()) for spectrum in spectra]
+    measured = np.array([each.measured for each in prepared], float)
+    signals = np.array([each.signal / each.signal.max() for each in prepared])
+    return savgol_filter(signals, 11, 3, deriv=1) * measured, measured
+
+
+def derivative_top1(library, queries, leave_specimen_out=False):
+    """The stronger common search: the cosine of smoothed first derivatives, over the range that each pair shares."""
+    (ours, in_ours), (theirs, in_theirs) = slopes(queries), slopes(library)
+    cosines = ours @ theirs.T / np.sqrt((ours**2 @ in_theirs.T) * (in_ours @ theirs.T**2) + 1e-30)
+    same = np.array([query.name for query in queries])[:, None] == [each.name for each in library]
+    if leave_specimen_out:
+        specimens = np.array([each.metadata["specimen"] for each in library])
+        own = same & (specimens[:, None] == specimens)
+        cosines[own], same = -1, same & ~own
+    return same[np.arange(len(queries)), cosines.argmax(axis=1)][same.any(axis=1)].mean()
+
+
+def identification(title, archive, queries, itself=False):
+    library = load(archive)
+    scans = [
+        scan
+        for part in ("known", "absent")
+        if (DATA / queries / f"{part}.npz").exists()
+        for scan in load(f"{queries}/{part}")
+    ]
     with tempfile.TemporaryDirectory() as folder, ramandb.open(folder) as db:
-        db.add(load(f"{kind}/library"))
-        print(f"{kind}, other specimens:", db.evaluate(load(f"{kind}/known") + load(f"{kind}/absent")))
-        print(f"{kind}, leaving one specimen out:", db.evaluate(), flush=True)
+        db.add(library)
+        runs = [("", db.evaluate(scans), (scans,))]
+        if itself:
+            runs.append((", one specimen out", db.evaluate(), (library, True)))
+        for how, result, peer in runs:
+            print(f"{title}{how}: {result}\n  absent, offered a name: {result.absent_offered}")
+            if result.known:
+                print(f"  top-1 by first derivatives {derivative_top1(library, *peer):.1%}", flush=True)
 
 
 def learning(scans):
@@ -28,8 +69,10 @@ def learning(scans):
 
 
 def main():
-    identification("minerals")
-    identification("plastics")
+    for kind in ("minerals", "plastics"):
+        identification(kind, f"{kind}/library", kind, itself=True)
+    for kind, library in FIELD:
+        identification(kind, library, f"field/{kind}")
     raw = load("plastics/known")
     for seed in range(ORDERS):
         figures = learning([raw[i] for i in np.random.default_rng(seed).permutation(len(raw))])
@@ -40,6 +83,10 @@ def main():
         )
     substances, *_ = learning(load("chemicals"))
     print(f"stream of {len(load('chemicals'))} chemicals: {substances} substances")
+    pigments = load("field/pigments/library") + load("field/pigments/absent")
+    for title, scans in (("under biofilm", load("field/biofilm/known")), ("pigments", pigments)):
+        substances, _, matched, pure = learning([scans[i] for i in np.random.default_rng(0).permutation(len(scans))])
+        print(f"stream of {len(scans)} {title}: {substances} substances, {matched * (1 - pure):.1%} joined wrongly")
 
 
 if __name__ == "__main__":

@@ -14,7 +14,8 @@ from ramandb_server.projections.numbering import row_of
 from ramandb_server.queries.rank import DEFAULT_BAND, METRICS, ScopedReferences, hit_of, hits_by
 from ramandb_spectra.errors import InvalidInput, LimitExceeded
 from ramandb_spectra.matching.bands import bands_of_scan, split_bands
-from ramandb_spectra.matching.decide import Decision, decide
+from ramandb_spectra.matching.decide import decide
+from ramandb_spectra.matching.one_substance import Decision
 from ramandb_spectra.matching.overlay import overlay
 from ramandb_spectra.matching.prepare import Prepared, restrict
 from ramandb_spectra.matching.profile import measured_points

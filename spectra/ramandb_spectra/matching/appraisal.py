@@ -9,7 +9,7 @@ from ramandb_spectra.matching.filters import move
 from ramandb_spectra.matching.overlay import Overlay, overlay
 from ramandb_spectra.matching.prepare import Prepared, with_signal
 from ramandb_spectra.matching.profile import MAX_SHIFT
-from ramandb_spectra.matching.ranking import Ranking, References, mean_signal, rank, rescore
+from ramandb_spectra.matching.ranking import Ranking, References, glance, mean_signal, rank, rescore
 from ramandb_spectra.matching.similarity import best_shift, noise_shares
 from ramandb_spectra.spectrum import Singles
 
@@ -73,13 +73,16 @@ def appraise(scan: Prepared, references: References, ranking: Ranking) -> Apprai
 def appraise_off_axis(scan: Prepared, references: References, first: Appraisal) -> tuple[Appraisal, int] | None:
     """The appraisal where the scan scores far better than it did `first`, and by how many points it was moved down."""
     reach, score = round(OFF_AXIS / scan.grid.step), first.ranking.scores[0]
-    trials = [(points, moved := _move_down(scan, points), rank(moved, references)) for points in (-reach, reach)]
+    trials = [
+        (points, moved := _move_down(scan, points), rescore(moved, references, glance(moved, references)))
+        for points in (-reach, reach)
+    ]
     points, moved, ranking = max(trials, key=lambda trial: trial[2].scores[:1].sum())
     if ranking.scores[:1].sum() < score + OFF_AXIS_GAIN / 2:
         return None
     points += best_shift(moved, references.profiles(ranking.rows[:1])[0][0])
     moved = _move_down(scan, points)
-    ranking = rescore(moved, references, np.sort(ranking.rescored), ranking.near)
+    ranking = rank(moved, references)
     if ranking.scores[0] < score + OFF_AXIS_GAIN:
         return None
     return appraise(moved, references, ranking), points

@@ -17,7 +17,7 @@ from ramandb_spectra.matching.filters import gaussian_blur, linear_taper, move
 from ramandb_spectra.matching.noise import noise_passed, noise_width
 from ramandb_spectra.matching.prepare import Prepared, with_signal
 from ramandb_spectra.matching.profile import measured_points
-from ramandb_spectra.matching.ranking import References, rank
+from ramandb_spectra.matching.ranking import References, glance, rescore
 from ramandb_spectra.spectrum import Floats, Ids, Singles
 
 FINE, WIDE, TAPER = 3.5, 25.0, 30.0  # cm⁻¹: σ of the band-pass, and the reach of its errors at the ends
@@ -60,7 +60,8 @@ def find_blend(scan: Prepared, references: References, first: Appraisal) -> list
         if len(chosen) <= search or fit.foreign(generous) <= FOREIGN:
             break
         rest = np.maximum(scan.signal - sum(part.curve for part in fit.parts(generous)), -2 * scan.noise)
-        if not fit.add(rank(with_signal(scan, rest), references).rows[:POOL]):
+        left = with_signal(scan, rest)
+        if not fit.add(rescore(left, references, glance(left, references)).rows[:POOL]):
             break
         chosen = fit.prune(generous := fit.choose(), by_misfit)
     if len(chosen) < 2 or fit.misfit(chosen) > MOST_LEFT:
@@ -151,11 +152,10 @@ class _BlendFit:
 
     def _append(self, rows: Ids, signals: Singles) -> None:
         blur, shift = self._overlay.blurs[1] / self._step, self._overlay.shift
-        own = [move(gaussian_blur(signal, blur), shift)[self._part] for signal in signals]
-        curves = [_variations(_band_pass(signal, FINE, self._step), self._step) * self._weights for signal in own]
+        own, curves = _curves_of(signals, blur, shift, self._part.start, self._weights, self._step)
         self._rows += rows.tolist()
-        self._signals += own
-        self._curves = np.concatenate([self._curves, *curves])
+        self._signals += list(own)
+        self._curves = np.concatenate([self._curves, curves])
         self._normal = (self._curves @ self._curves.T).astype(np.float64)
         self._products = (self._curves @ self._target).astype(np.float64)
 
@@ -165,8 +165,30 @@ class _BlendFit:
         return 1 - fitted / self._energy, amounts.reshape(-1, TERMS)
 
 
+@kernel(error_model="numpy")
 def _band_pass(signal: Singles, fine: float, step: float) -> Singles:
-    return gaussian_blur(signal, fine / step) - gaussian_blur(signal, WIDE / step)
+    bands, wide = gaussian_blur(signal, fine / step), gaussian_blur(signal, WIDE / step)
+    for i in range(len(bands)):
+        bands[i] -= wide[i]
+    return bands
+
+
+@kernel(error_model="numpy")
+def _curves_of(
+    signals: Singles, blur: float, shift: int, low: int, weights: Singles, step: float
+) -> tuple[Singles, Singles]:
+    """Each signal blurred, moved and cut to the weights' range; and for each, its TERMS curves as they are fitted."""
+    n = len(weights)
+    own, curves = np.empty((len(signals), n), np.float32), np.empty((len(signals) * TERMS, n), np.float32)
+    for row in range(len(signals)):
+        signal = move(gaussian_blur(signals[row], blur), shift)[low : low + n]
+        variations = _variations(_band_pass(signal, FINE, step), step)
+        for i in range(n):
+            own[row, i] = signal[i]
+        for term in range(TERMS):
+            for i in range(n):
+                curves[row * TERMS + term, i] = variations[term, i] * weights[i]
+    return own, curves
 
 
 @kernel(error_model="numpy")

@@ -37,6 +37,7 @@ SCALES = (
     Scale(3.8, 22.0, 40.0, 1.0, first=1, stride=4),  # the bands themselves; survives noise and a poor resolution
     Scale(9.0, 70.0, 120.0, 0.25, first=3, stride=8),  # groups of bands, and all that a glass or a carbon has
 )
+_DENSITY_REACH = SCALES[1].wide
 PRESMOOTH = 1.2  # cm⁻¹ σ before the root, which would otherwise rectify the noise
 ROOT = 0.4  # the power that compresses heights
 KNEE_NOISE, KNEE_SHARE = 1.5, 0.003  # the root is linear below this many σ of noise plus this share of the top band
@@ -66,19 +67,30 @@ class Pattern:
 def pattern_of(flat: Singles, noise: Singles, pitch: float, grid: Grid, low: int) -> Pattern:
     """The pattern of a flattened scan that starts at grid point `low` and was sampled every `pitch` cm⁻¹."""
     step, span = grid.step, slice(low, low + len(flat))
-    smooth = gaussian_blur(flat, PRESMOOTH / step)
-    noise = noise * np.float32(math.sqrt(noise_width(pitch, step) / step))
-    knee = KNEE_NOISE * noise + KNEE_SHARE * max(float(smooth.max()), 0.0)
-    lifted = np.maximum(smooth, 0) + knee
-    root = lifted ** np.float32(ROOT)
-    slope = ROOT * root / lifted
-    root += np.maximum(np.minimum(smooth, 0), -2 * noise) * slope - knee ** np.float32(ROOT)
-    density = gaussian_blur(np.square(noise * slope), SCALES[1].wide / step)
+    root, density = _compress(flat, noise, math.sqrt(noise_width(pitch, step) / step), step)
     emphasis = _low_shift_weights(grid)[span] * linear_taper(len(flat), END_TAPER / step)
 
     scales, noises = np.zeros((len(SCALES), grid.points), np.float32), np.zeros(grid.points, np.float32)
     _fill_scales(root, density, emphasis, _widths(pitch, step), scales, noises, low)
     return Pattern(scales, noises)
+
+
+@kernel(error_model="numpy")
+def _compress(flat: Singles, noise: Singles, noise_gain: float, step: float) -> tuple[Singles, Singles]:
+    """The root of the smoothed signal, linear near the noise, and the density of the noise that comes through it."""
+    root, top = gaussian_blur(flat, PRESMOOTH / step), np.float32(0)
+    for i in range(len(root)):
+        top = max(top, root[i])
+    power = np.empty(len(root), np.float32)
+    for i in range(len(root)):
+        sigma = noise[i] * np.float32(noise_gain)
+        knee = np.float32(KNEE_NOISE) * sigma + np.float32(KNEE_SHARE) * top
+        lifted = max(root[i], np.float32(0)) + knee
+        raised = lifted ** np.float32(ROOT)
+        slope = np.float32(ROOT) * raised / lifted
+        root[i] = raised + max(min(root[i], np.float32(0)), -2 * sigma) * slope - knee ** np.float32(ROOT)
+        power[i] = (sigma * slope) ** 2
+    return root, gaussian_blur(power, _DENSITY_REACH / step)
 
 
 @functools.lru_cache(maxsize=64)

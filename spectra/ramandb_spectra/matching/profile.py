@@ -44,9 +44,15 @@ def shift_factors(grid: Grid) -> Floats:
 
 def measured_points(profiles: NDArray[np.uint8], spans: NDArray[np.int32]) -> Flags:
     """For each of some profiles, the points of its span that are in no gap."""
-    measured = np.repeat(profiles.view(np.int8)[:, NOISE_SLOT::CELL] != GAP, CELL, axis=1)
-    for row, (low, high) in zip(measured, spans.tolist(), strict=True):
-        row[:low] = row[high:] = False
+    return _measured_points(np.require(profiles, requirements=["C", "W"]).view(np.int8), np.array(spans, np.int32))
+
+
+@kernel()
+def _measured_points(levels: Levels, spans: NDArray[np.int32]) -> Flags:
+    measured = np.zeros(levels.shape, np.bool_)
+    for row in range(len(levels)):
+        for i in range(spans[row, 0], spans[row, 1]):
+            measured[row, i] = levels[row, i | NOISE_SLOT] != GAP
     return measured
 
 

@@ -15,6 +15,7 @@ from ramandb_spectra.spectrum import Flags, Floats, Ids, Singles
 # A reference that is like many other substances scores well with scans of any of them, so it is marked down by this
 # share of its mean score with them. That fades out as its own score passes the second number and nears 1.
 CROWDING_COST, CROWDING_FADE = 0.36, 0.92
+GLANCE = 80  # references; the codes put a clear match well within these
 MEAN_OF, MEAN_WIDTH = 6, 0.15  # references in a substance's mean signal; one that scores this much less weighs 1/e
 
 
@@ -64,6 +65,12 @@ def rank(scan: Prepared, references: References) -> Ranking:
     ranking = rescore(scan, references, shortlist_of(near, substances), near)
     more = second_round(near, substances, ranking.rows, ranking.scores)
     return ranking if more is None else rescore(scan, references, more, near)
+
+
+def glance(scan: Prepared, references: References) -> Ids:
+    """A few rows, in ascending order, among which a clear match would be. For the searches that follow the first."""
+    near = candidates_of(lambda k, without: references.nearest(scan, k, without), references.substances)
+    return shortlist_of(near, references.substances, GLANCE)
 
 
 def rescore(scan: Prepared, references: References, rows: Ids, near: Ids | None = None) -> Ranking:

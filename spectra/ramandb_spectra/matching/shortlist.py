@@ -32,10 +32,10 @@ def candidates_of(nearest: Callable[[int, Ids], Ids], substances: Ids) -> Ids:
     return rows
 
 
-def shortlist_of(candidates: Ids, substances: Ids) -> Ids:
-    """At most SHORTLIST candidates, in ascending order: the nearest few of each substance."""
-    if len(candidates) > SHORTLIST:
-        candidates = candidates[_within_quota(substances[candidates])][:SHORTLIST]
+def shortlist_of(candidates: Ids, substances: Ids, size: int = SHORTLIST) -> Ids:
+    """At most `size` candidates, in ascending order: the nearest few of each substance."""
+    if len(candidates) > size:
+        candidates = candidates[_within_quota(substances[candidates])][:size]
     return np.sort(candidates)
 
 

@@ -1,4 +1,4 @@
-"""Unmixing in a large library: its time, its effect on the stream, pure samples, and the stream's blend check."""
+"""Unmixing in a large library: its time, its effect on the stream, and pure samples."""
 
 import threading
 import time
@@ -6,7 +6,7 @@ import time
 import numpy as np
 
 from benchmarks.libraries import perturbed
-from benchmarks.mixtures_sets import blends, errors, holding, measured, renamed
+from benchmarks.mixtures_sets import blends, errors, holding, measured
 from tests.measured import load
 
 REFERENCES = 10_000
@@ -61,29 +61,7 @@ def pure_samples(db, title, samples):
     )
 
 
-def blend_check(db, title, scans):
-    """Whatever is enrolled is retired again, so each scan meets the same library."""
-    enrolled = stopped = 0
-    for scan in scans:
-        (seen,) = db.stream([scan.replace(name=None)])
-        enrolled, stopped = enrolled + seen.enrolled, stopped + bool(seen.components)
-        if seen.enrolled:
-            db.retire(seen.reference_id, reason="benchmark")
-    print(f"{len(scans)} {title}: {stopped} reported as blends, {enrolled} enrolled")
-
-
 if __name__ == "__main__":
     large_library()
     with holding(load("minerals/library")) as minerals:
         pure_samples(minerals, "other specimens of library minerals", load("minerals/known")[3::7])
-        blend_check(minerals, "minerals that the library lacks", load("minerals/absent"))
-    chemicals, (solvents, mixtures) = renamed("chemicals"), measured("solvents-38")
-    for half in (0, 1):
-        with holding(chemicals[half::2]) as some:
-            blend_check(some, "chemicals against the other 40", chemicals[1 - half :: 2])
-    with holding(chemicals) as every:
-        blend_check(
-            every, "simulated blends of 2 to 8", blends(chemicals, chemicals, [2, 3, 4, 6, 8], 50, disturbed=True)
-        )
-    with holding(solvents) as thirty_eight:
-        blend_check(thirty_eight, "solvents-38 mixtures", mixtures)

@@ -5,6 +5,7 @@ import numpy as np
 from ramandb_spectra.spectrum import Spectrum
 
 AXIS = np.linspace(200, 1800, 1000)
+COATING = (1005, 1155, 1520)
 
 
 def signal(substance, x=AXIS):
@@ -17,6 +18,15 @@ def scan(substance, take=0, *, noise=4.0, shift=0.0, x=AXIS, **fields):
     """One scan of a substance, over a sloping background. Each `take` has its own noise."""
     rng = np.random.default_rng([2, substance, take])
     return Spectrum(x, signal(substance, x - shift) + 300 + 0.1 * x + rng.normal(0, noise, len(x)), **fields)
+
+
+def bands(centres, width=9, x=AXIS):
+    return sum(1000 / (1 + ((x - centre) / width) ** 2) for centre in centres)
+
+
+def coated(substance, take=0, amount=2.0):
+    """A scan under three foreign bands, placed like a carotenoid's."""
+    return Spectrum(AXIS, scan(substance, take).y + amount * bands(COATING))
 
 
 def references(count):

@@ -10,17 +10,7 @@ import ramandb
 from ramandb import Spectrum
 from ramandb_spectra.matching.artefacts import LAMP_LINES
 from tests.measured import DATA, load, needs_data
-from tests.simulated import AXIS, references, scan, signal
-
-COATING = (1005, 1155, 1520)
-
-
-def bands(centres, width=9, x=AXIS):
-    return sum(1000 / (1 + ((x - centre) / width) ** 2) for centre in centres)
-
-
-def coated(substance, take=0, amount=2.0):
-    return Spectrum(AXIS, scan(substance, take).y + amount * bands(COATING))
+from tests.simulated import AXIS, COATING, bands, coated, references, scan, signal
 
 
 def mixed(main, other, part):

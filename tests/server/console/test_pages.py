@@ -342,3 +342,28 @@ def test_a_folder_is_added_wrongly_undone_added_rightly_and_audited(page, consol
     drop(page, pack)
     press(page, "Add")
     expect(page.locator("dialog")).to_contain_text("Added 3 references")
+
+
+def test_candidates_blends_credit_and_proposals_are_shown(page, console, tmp_path):
+    twin = simulated.scan(3, 1, name="twin of 3", metadata={"source": MARKUP, "terms": "CC0"})
+    console.db.add([*simulated.references(12), twin])
+    page.goto(console.url)
+    drop(page, simulated.write(tmp_path / "twins.txt", simulated.scan(3)))
+    expect(page.locator(".verdict h2")).to_contain_text(re.compile(r"perhaps .* 3 \(\d+%\) or .* 3 \(\d+%\)"))
+    expect(page.locator("[aria-busy=true]")).to_have_count(0)
+    press(page, "Report")
+    expect(page.locator(".report")).to_contain_text(f"{MARKUP}; CC0")
+    press(page, "Back")
+    mixed = simulated.scan(1).replace(y=simulated.scan(1).y + 0.4 * simulated.signal(2))
+    drop(page, simulated.write(tmp_path / "mixed.txt", mixed))
+    expect(page.locator(".verdict h2")).to_contain_text(re.compile(r"A blend of substance 1 \d+% \+ substance 2"))
+
+    (first,) = console.db.stream([simulated.scan(50)])
+    console.db.retire(first.reference_id)
+    list(console.db.stream([simulated.scan(50, 1), simulated.scan(50, 2)]))
+    console.db.restore(first.reference_id)
+    page.goto(f"{console.url}#review")
+    expect(page.locator(".verdict:visible")).to_contain_text("It may be unknown-14 again")
+    press(page, "Merge into that…")
+    press(page, "Merge")
+    expect(page.locator(".queue li")).to_have_count(1)

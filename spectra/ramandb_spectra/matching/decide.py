@@ -121,6 +121,8 @@ def _decide_off_axis(
     there, points = found
     if there.ranked(1)[0].probability < thresholds.match or there.evidence.fit < thresholds.fit:
         return None
+    if references.components(there.ranking.rows[:1])[0]:
+        return None
     ranked = there.ranked(max(k, MOST_OFFERED), OFF_AXIS_LOG_ODDS)
     reason = (
         f"probably {references.name(ranked[0].row)}, and the axis looks off: the bands lie "

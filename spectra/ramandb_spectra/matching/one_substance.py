@@ -9,6 +9,7 @@ from ramandb_spectra.matching.artefacts import why_no_substance
 from ramandb_spectra.matching.bands import MOST_BANDS, Bands, split_bands
 from ramandb_spectra.matching.blend import Part
 from ramandb_spectra.matching.evidence import Evidence
+from ramandb_spectra.matching.learning import improves
 from ramandb_spectra.matching.prepare import Prepared
 from ramandb_spectra.matching.ranking import References
 from ramandb_spectra.matching.verdict import Thresholds, Verdict
@@ -53,13 +54,19 @@ def decide_alone(
     candidates: tuple[Ranked, ...] = ()
     by_chance = len(agreeing.points) <= 1 and len(foreign.points) > CROWDED * len(agreeing.points)
     if (by_chance and evidence.fit < thresholds.unknown) or _is_unlike(references, first, thresholds):
-        verdict, reason = _judge_unlike(scan, bands, evidence, thresholds)
+        verdict, reason = _judge_unlike(scan, bands, f"nothing fits: {_describe_fit(evidence)}", thresholds)
     else:
-        foreign_share = float(foreign.heights[foreign.sharp].sum() / (bands.heights[:MOST_BANDS].sum() + 1e-12))
-        verdict, reason = _judge_like(references, first, ranked[0], foreign_share, thresholds)
-        candidates = (
-            ranked[:1] if verdict == Verdict.MATCHED else offer(_within_group(references, first, ranked, thresholds))
-        )
+        # A poor first scan lacks some of its substance's own bands, and must not keep a good one out for ever.
+        outdoes = references.provisional(first.ranking.rows[:1])[0] and improves(scan, references, first)
+        share = 0.0 if outdoes else foreign.heights[foreign.sharp].sum() / (bands.heights[:MOST_BANDS].sum() + 1e-12)
+        verdict, reason = _judge_like(references, first, ranked[0], float(share), thresholds)
+        if verdict == Verdict.MATCHED:
+            candidates = ranked[:1]
+        elif outdoes:
+            poor = f"nothing fits but {references.name(ranked[0].row)}, whose scan is too poor to tell by"
+            verdict, reason = _judge_unlike(scan, bands, poor, thresholds)
+        else:
+            candidates = offer(_within_group(references, first, ranked, thresholds))
     if scan.faint and (verdict != Verdict.MATCHED or ranked[0].score < FAINT_SCORE):
         verdict, reason, candidates = Verdict.REJECTED, FAINT, ()
     elif (
@@ -121,8 +128,8 @@ def judge_new(bands: Bands, reason: str) -> tuple[Verdict, str]:
     return Verdict.UNKNOWN, reason
 
 
-def _judge_unlike(scan: Prepared, bands: Bands, evidence: Evidence, thresholds: Thresholds) -> tuple[Verdict, str]:
-    verdict, reason = judge_new(bands, f"nothing fits: {_describe_fit(evidence)}")
+def _judge_unlike(scan: Prepared, bands: Bands, why: str, thresholds: Thresholds) -> tuple[Verdict, str]:
+    verdict, reason = judge_new(bands, why)
     if verdict == Verdict.UNKNOWN and (clearness := scan.quality.signal_to_noise) < thresholds.signal_to_noise:
         weak = f"a signal to noise of {clearness:.0f} is too low to call the scan new"
         return Verdict.AMBIGUOUS, f"nothing fits, but {weak}; measure for longer"

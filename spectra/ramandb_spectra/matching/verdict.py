@@ -21,7 +21,7 @@ class Verdict(StrEnum):
 class Thresholds:
     """Where one verdict ends and the next begins. docs/methods/identification.md gives the rates at these defaults."""
 
-    match: float = 0.77  # the least probability for `matched`; one absent mineral in ten passes for a relative
+    match: float = 0.75  # the least probability for `matched`; one absent mineral in ten passes for a relative
     fit: float = 0.6  # the least fit for `matched`; a coarse or smoothed scan of the right substance reaches this
     lead: float = 0.02  # the least lead for `matched`; two scans of one specimen differ by more
     unexplained: float = 0.25  # the most for `matched`, of the height of the scan's bands; an even blend leaves more

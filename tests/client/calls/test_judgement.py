@@ -172,6 +172,12 @@ def test_clean_scans_need_to_agree_better_to_join_a_provisional_substance(tmp_pa
     assert verdicts == {"clean": ["unknown", "ambiguous"], "noisy": ["unknown", "matched"]}
 
 
+def test_a_poor_first_scan_does_not_make_its_substances_other_bands_foreign(db):
+    poor = Spectrum(AXIS, signal(1) * expit((1300 - AXIS) / 40) + np.random.default_rng(0).normal(300, 45, len(AXIS)))
+    seen = list(db.stream([poor, *(scan(1, take) for take in range(4))]))
+    assert [(each.name, each.enrolled) for each in seen] == [("unknown-1", True)] * 2 + [("unknown-1", False)] * 3
+
+
 def test_review_proposes_a_merge(db):
     list(db.stream([scan(1), scan(2)]))
     db.retire(1)

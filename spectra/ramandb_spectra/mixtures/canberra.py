@@ -1,8 +1,8 @@
 """The Canberra distance, and a compiled differential evolution (Storn and Price 1997) that minimises it."""
 
 import numpy as np
-from numba import njit
 
+from ramandb_index.kernel import kernel
 from ramandb_spectra.mixtures.source import Interrupt
 from ramandb_spectra.spectrum import Floats, Singles
 
@@ -47,7 +47,7 @@ def minimise(
     return best, canberra_distance(best, templates, sample)
 
 
-@njit(nogil=True, cache=True, error_model="numpy", fastmath={"reassoc", "contract"})
+@kernel(error_model="numpy", fastmath={"reassoc", "contract"})
 def _canberra_kernel(coefficients: Floats, rows: Singles, sample: Singles, fit: Singles) -> float:
     """`rows` has a template in each row. Every inner loop runs along the points, so that it vectorises."""
     for i in range(len(fit)):
@@ -62,7 +62,7 @@ def _canberra_kernel(coefficients: Floats, rows: Singles, sample: Singles, fit: 
     return np.float64(total)
 
 
-@njit(nogil=True, cache=True)
+@kernel()
 def _evolve(
     rows: Singles, sample: Singles, population: Floats, distances: Floats, draws: Floats, trial: Floats, work: Singles
 ) -> bool:

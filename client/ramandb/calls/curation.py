@@ -208,7 +208,7 @@ class CurationCalls(Caller):
 
         Example:
             ```python
-            db.rename("quartz", "a slip")
+            db.rename("calcite", "a slip")
             print(db.undo())
             ```
         """
@@ -281,7 +281,8 @@ class CurationCalls(Caller):
             limit: The most to list; by default, all.
 
         Returns:
-            The substances, most often seen first, each with its nearest named neighbours.
+            The substances, most often seen first, each with its nearest named neighbours and any merge or split that
+            its scans suggest. Components, which are foreign bands that kept coming back, are among them.
 
         Raises:
             Unavailable: The database is closed, or its server cannot be reached.

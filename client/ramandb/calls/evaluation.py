@@ -30,7 +30,8 @@ class EvaluationCalls(Caller):
             progress: Called with the number of trials done and their total, which is None if it is not known.
 
         Returns:
-            The accuracy and the rate of each verdict, as shares from 0 to 1; the most confused pairs; and each trial.
+            The accuracy and the rate of each verdict, as shares from 0 to 1; how well the candidates and the
+            probabilities held; the most confused pairs; and each trial.
 
         Raises:
             InvalidInput: `by` or `limit` is given with `spectra`, `limit` is under 1, or there is no named reference to

@@ -42,7 +42,7 @@ class IdentifierCalls(Caller):
     ) -> Identification:
         """Name the substance in a scan. Writes nothing.
 
-        Candidates are found by the distances between delta-modulation codes: one bit for each point, up or down.
+        References are shortlisted by the distances between delta-modulation codes: one bit for each point, up or down.
 
         Args:
             spectrum: The scan, raw or processed. The calibration of its instrument is applied, if there is one.
@@ -57,7 +57,8 @@ class IdentifierCalls(Caller):
 
         Returns:
             The hits, best first, and a verdict on the first: matched, ambiguous, unknown or rejected. Hits are listed
-            whatever the verdict, so check it first. A faulty scan is rejected with a `reason`, and raises nothing.
+            whatever the verdict, so check it first. `candidates` are the substances that it could well be, and
+            `components` the parts of a blend. A faulty scan is rejected with a `reason`, and raises nothing.
 
         Raises:
             InvalidInput: An option is not valid, or a scan is not a `Spectrum`.

@@ -48,13 +48,15 @@ def decide(
     # A component can be part of a blend, but it is never the answer, and must not hide the substance under it.
     decision = decide_without(references.components(ranking.rescored))
     provisional = references.provisional(ranking.rescored)
-    if decision.verdict != Verdict.UNKNOWN or not provisional[:1].any():
+    if decision.verdict == Verdict.UNKNOWN and provisional[:1].any() and not provisional.all():
+        # Nor may a provisional substance that has the same coating.
+        decision = named if (named := decide_without(provisional)).candidates else decision
+    if decision.parts or decision.verdict == Verdict.MATCHED or not references.components(ranking.rows[:1]).any():
         return decision
-    # Nor may a provisional substance that has the same coating.
-    if not provisional.all() and (named := decide_without(provisional)).candidates:
-        return named
-    if references.components(ranking.rows[:1])[0]:
-        return _decide_bare_component(scan, references, bands, appraise(scan, references, ranking), k) or decision
+    bare = _decide_bare_component(scan, references, bands, appraise(scan, references, ranking), k)
+    # A substance that is offered keeps its place, unless the component leaves no band for it to explain.
+    if bare and (decision.verdict == Verdict.UNKNOWN or not (bare.foreign and bare.foreign.sharp.any())):
+        return bare
     return decision
 
 

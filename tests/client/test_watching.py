@@ -139,6 +139,28 @@ def test_files_wait_while_the_disk_is_full(inbox, db, monkeypatch):
     assert (faults, seen.position, db.status().observations) == ([], 2, 1)
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no limit on a file's size")
+def test_a_row_of_the_table_waits_for_room_and_is_written_once(tmp_path, monkeypatch):
+    import resource
+
+    with ramandb.open(tmp_path / "db") as db:
+        results = [("first", seen) for seen in db.stream([scan(0), scan(1)])]
+    rows, limits = (
+        stream_watch.append_patiently(results, tmp_path / "seen.csv"),
+        resource.getrlimit(resource.RLIMIT_FSIZE),
+    )
+    next(rows)
+    waits = []
+    monkeypatch.setattr(stream_watch, "warn", waits.append)
+    monkeypatch.setattr(stream_watch.time, "sleep", lambda _: resource.setrlimit(resource.RLIMIT_FSIZE, limits))
+    resource.setrlimit(resource.RLIMIT_FSIZE, ((tmp_path / "seen.csv").stat().st_size + 8, limits[1]))
+    try:
+        next(rows)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert (len(waits), (tmp_path / "seen.csv").read_text().count("first,")) == (1, 2)
+
+
 def test_mistakes_are_named(cli, inbox):
     assert "not a folder" in cli("stream", "--watch", inbox / "absent").err
     assert "not both" in cli("stream", "a.txt", "--watch", inbox).err

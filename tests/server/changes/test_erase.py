@@ -83,6 +83,15 @@ def test_other_events_with_the_same_points_are_named_and_left(db):
     assert np.array_equal(db.reference(1).spectrum.y, PRIVATE.y)
 
 
+def test_a_component_that_was_learnt_from_an_erased_scan_is_named(db):
+    db.add(references(6))
+    coating = sum(700 / (1 + ((AXIS - centre) / 7) ** 2) for centre in (1005, 1155, 1520))
+    seen = db.stream(scan(number, 1).replace(y=scan(number, 1).y + coating) for number in range(5))
+    (source,) = (each.position for each in seen if "component-" in str(each.warnings))
+    assert db.erase(source).copies == (source + 1,)
+    assert db.erase(source + 1).reference_ids == (7,)
+
+
 def test_every_reader_of_the_library_passes_over_an_erased_reference(cli, tmp_path):
     with ramandb.open(tmp_path / "default") as db:
         db.add([*references(3), scan(0, 1, name="substance 0")])

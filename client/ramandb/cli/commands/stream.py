@@ -11,9 +11,9 @@ from typer import Argument, Option
 from ramandb.cli.arguments import options
 from ramandb.cli.arguments.database import database_folder, open_database
 from ramandb.cli.arguments.inputs import Inputs
-from ramandb.cli.commands.stream_watch import stream_watched, until_stopped
+from ramandb.cli.commands.stream_watch import append_patiently, stream_watched, until_stopped
 from ramandb.cli.output import warn
-from ramandb.cli.reports.identifier import Seen, append_observations, report_observations, report_stream_totals
+from ramandb.cli.reports.identifier import Seen, report_observations, report_stream_totals
 from ramandb.watching import SETTLE_SECONDS, Watcher
 from ramandb_spectra.errors import InvalidInput
 from ramandb_spectra.formats.options import Options
@@ -53,7 +53,7 @@ def stream(
         connect().close()  # a mistake in the options shows now, and not with the first scan
         with until_stopped(), closing(stream_watched(watcher, connect, inputs.amend, enrol)) as logged:
             warn(f"watching {watch}; Ctrl-C stops", "note")
-            report_observations(append_observations(logged, csv), json, endless=True)
+            report_observations(append_patiently(logged, csv), json, endless=True)
         return
     kept: list[Seen] = []
     with open_database(db, server, create=True) as database:

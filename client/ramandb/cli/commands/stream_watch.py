@@ -1,15 +1,18 @@
 """The loop behind `ramandb stream --watch`."""
 
 import contextlib
+import errno
+import os
 import signal
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from pathlib import Path
 
 from ramandb import Scan
 from ramandb.cli.output import warn
+from ramandb.cli.reports.identifier import Seen, append_observations
 from ramandb.database import Database
 from ramandb.watching import Watcher
 from ramandb_proto.values.answers import Observation
@@ -70,6 +73,28 @@ def _send(
         if not seen.repeated:
             yield label, seen
     watcher.done(paths)
+
+
+def append_patiently(results: Iterable[Seen], table: Path | None) -> Iterator[Seen]:
+    """As `append_observations`, but a row that finds the disk full waits for room, and is never left in part."""
+    yield from append_observations((), table)  # a path that cannot be written shows now
+    for result in results:
+        warned = False
+        while table:
+            size = table.stat().st_size if table.exists() else 0
+            try:
+                list(append_observations([result], table))
+                break
+            except OSError as error:
+                if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+                    raise
+            with contextlib.suppress(FileNotFoundError):
+                os.truncate(table, size)
+            if not warned:
+                warn(f"{table}: the disk is full; free some space (the files wait)")
+            warned = True
+            time.sleep(RETRY_SECONDS)
+        yield result
 
 
 @contextlib.contextmanager

@@ -16,6 +16,7 @@ from ramandb_spectra.matching.appraisal import Appraisal
 from ramandb_spectra.matching.filters import gaussian_blur, linear_taper, move
 from ramandb_spectra.matching.noise import noise_passed, noise_width
 from ramandb_spectra.matching.prepare import Prepared, with_signal
+from ramandb_spectra.matching.products import row_products, weighted_sum
 from ramandb_spectra.matching.profile import measured_points
 from ramandb_spectra.matching.ranking import References, glance, rescore
 from ramandb_spectra.spectrum import Floats, Ids, Singles
@@ -118,7 +119,7 @@ class _BlendFit:
     def foreign(self, chosen: list[int]) -> float:
         """The share of the energy in bands that stand clear of the noise and of the fit."""
         curves = self._curves.reshape(len(self._rows), TERMS, -1)[chosen].reshape(-1, len(self._target))
-        fitted = self._solve(chosen)[1].ravel().astype(np.float32) @ curves
+        fitted = weighted_sum(self._solve(chosen)[1].ravel().astype(np.float32), curves)
         rest = self._target - fitted
         clear = rest[rest > np.maximum(self._least_band, np.abs(fitted))]
         return float(clear @ clear) / self._energy
@@ -143,7 +144,7 @@ class _BlendFit:
             np.zeros((len(chosen), len(self._overlay.compared)), np.float32),
         )
         for curve, place, own in zip(curves, chosen, amounts.astype(np.float32), strict=True):
-            curve[self._part] = (own[0] > 0) * own @ _variations(self._signals[place], self._step)
+            curve[self._part] = weighted_sum((own[0] > 0) * own, _variations(self._signals[place], self._step))
         areas = np.maximum(curves[:, self._overlay.compared], 0).sum(axis=1, dtype=np.float64)
         shares = (areas / (areas.sum() or 1.0)).tolist()
         return [
@@ -156,8 +157,8 @@ class _BlendFit:
         self._rows += rows.tolist()
         self._signals += list(own)
         self._curves = np.concatenate([self._curves, curves])
-        self._normal = (self._curves @ self._curves.T).astype(np.float64)
-        self._products = (self._curves @ self._target).astype(np.float64)
+        self._normal = row_products(self._curves, self._curves)
+        self._products = row_products(self._target[None], self._curves)[0]
 
     def _solve(self, chosen: list[int]) -> tuple[float, Floats]:
         """The share of the energy that is left, or 1 if an amount is not positive, and the amounts (chosen, TERMS)."""

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ramandb_spectra.matching.prepare import Prepared
+from ramandb_spectra.matching.products import weighted_sum
 from ramandb_spectra.matching.profile import measured_points
 from ramandb_spectra.matching.shortlist import candidates_of, second_round, shortlist_of
 from ramandb_spectra.matching.similarity import Spans, crowding, score_substances
@@ -99,5 +100,6 @@ def mean_signal(scan: Prepared, references: References, ranking: Ranking, place:
         return signals[0], measured[0]
     sizes = np.linalg.norm(signals * (measured[0] & scan.keep), axis=1) + np.float32(1e-6)
     weights = np.exp((ranking.cosines[own] - ranking.cosines[own[0]]) / MEAN_WIDTH).astype(np.float32)
-    mean = (weights * sizes[0] / sizes) @ signals / (weights @ measured + np.float32(1e-9))
+    counted = weighted_sum(weights, measured.astype(np.float32)) + np.float32(1e-9)
+    mean = weighted_sum(weights * sizes[0] / sizes, signals) / counted
     return mean * measured[0], measured[0]

@@ -68,7 +68,7 @@ def noise_shares(profiles: Iterable[NDArray[np.uint8]], compared: Flags) -> list
 
 def best_shift(query: Prepared, profile: NDArray[np.uint8]) -> int:
     """The grid points by which the query's bands lie above those of a profile, of the shifts that are tried."""
-    products = (query.shifted * query.keep).astype(np.float32) @ profile.view(np.int8).astype(np.float32)
+    products = (query.shifted * query.keep * profile.view(np.int8).astype(np.int32)).sum(axis=1)
     return shifts_of(query.grid)[int(products.argmax())]
 
 

@@ -35,6 +35,11 @@ _BY_TEXT = (
     (r"(?:---\s+)?wavenumber:\s*\n *- |%YAML", "YAML", "write it with Open Specy's write_spec as JSON or CSV"),
     (r"<(?:\?xml|!DOCTYPE|!--|html|svg)|<[\w:]+(?: [^\n>]*)?>\s*<", "XML or HTML in no known layout", _EXPORT),
     (r'\{\s*["}]|\[\s*[\[{\n]|\[\s*(?:"[^"\n]*"|[-\d.]+)\s*,', "JSON in no known layout", _EXPORT),
+    (
+        r'(?:```|//|#)[^\n]*\n\s*\{\s*"wavenumber"\s*:\s*\[',
+        "JSON under a line that is not JSON",
+        "delete all but the JSON",
+    ),
 )
 _BY_EXTENSION = {
     ".spc": ("not a Galactic SPC file (Shimadzu, Bruker EPR and others use the extension too)", _EXPORT),

@@ -35,7 +35,7 @@ def test_each_spectrum_has_its_own_name_laser_and_technique(text):
 
 
 def test_missing_values_are_left_out_and_a_short_list_refused():
-    assert holds(parse(as_json(y=["NA", None, *Y[2:]]))[0], X[2:], Y[2:])
+    assert holds(parse(as_json(y=["NA", None, float("inf"), *Y[3:]]))[0], X[3:], Y[3:])
     with pytest.raises(FormatError, match="239 points and the axis 240"):
         parse(as_json(y=list(Y[1:])))
 

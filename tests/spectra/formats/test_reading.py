@@ -108,6 +108,7 @@ def test_half_a_file_is_refused_in_one_line(folder):
         ("a.rds", gzip.compress(b"X\n\0\0\0\3" + bytes(99)), "an R data file"),
         ("a.tgz", gzip.compress(b"a.txt".ljust(257, b"\0") + b"ustar\0" + bytes(999)), "a tar archive"),
         ("a.json", b'[\n  {"x": [1, 2, 3]}]', "JSON in no known layout"),
+        ("a.json", b'```json\n{\n "wavenumber": [\n  200,', "JSON under a line that is not JSON"),
         ("a.hdr", b"ENVI\nwavelength = {\n1, 2; 3}", "ENVI cube"),
         ("a.txt", b"Notes of the day\nwe took 3 scans, 10 20 s each\nand all went well\n", "no table of numbers"),
         ("a.jdx", b"##TITLE=a\n##JCAMP-DX=5\n##DATA TYPE=nD NMR\n##DATA TABLE=(F2++(Y..Y))\n##END=\n", "'nD NMR' data"),
@@ -118,7 +119,7 @@ def test_half_a_file_is_refused_in_one_line(folder):
         ("a.txt", rows(X, Y).encode()[:-4] + bytes(4096), "damaged"),
         ("a.txt", (rows(X[:99], Y) + "\0" * 512 + rows(X[150:], Y)).encode(), "damaged"),
     ],
-    ids=range(13),
+    ids=range(14),
 )
 def test_unreadable_file_gets_advice(name, content, advice):
     with pytest.raises(FormatError, match=advice):

@@ -15,6 +15,7 @@ from ramandb_index.kernel import kernel
 from ramandb_spectra.matching.appraisal import Appraisal
 from ramandb_spectra.matching.filters import gaussian_blur, linear_taper, move
 from ramandb_spectra.matching.noise import noise_passed, noise_width
+from ramandb_spectra.matching.overlay import extent_and_top
 from ramandb_spectra.matching.prepare import Prepared, with_signal
 from ramandb_spectra.matching.products import row_products, weighted_sum
 from ramandb_spectra.matching.profile import measured_points
@@ -77,8 +78,8 @@ class _BlendFit:
     def __init__(self, scan: Prepared, references: References, first: Appraisal) -> None:
         self._references, self._overlay, self._step = references, first.overlay, scan.grid.step
         compared = first.overlay.compared
-        self._part = part = slice(int(compared.argmax()), len(compared) - int(compared[::-1].argmax()))
-        self._top = np.float32(max(float(scan.signal[part].max()), float(scan.noise[part].max())))
+        part, top = extent_and_top(scan, compared)
+        self._part, self._top = part, np.float32(top)
         signal, noise = scan.signal[part] / self._top, scan.noise[part] / self._top
         fine = math.hypot(FINE, first.overlay.blurs[0])
         bands = _band_pass(signal, fine, self._step)

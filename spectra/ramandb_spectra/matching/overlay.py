@@ -51,12 +51,17 @@ class Overlay:
     blurs: tuple[float, float]
 
 
+def extent_and_top(scan: Prepared, compared: Flags) -> tuple[slice, float]:
+    """From the first compared point to the last, and the height there that a fit takes as 1."""
+    part = slice(int(compared.argmax()), len(compared) - int(compared[::-1].argmax()))
+    return part, max(float(scan.signal[part].max()), float(scan.noise[part].max()))
+
+
 def overlay(scan: Prepared, reference: Singles, measured: Flags) -> Overlay:
     """`reference` is a baseline-removed signal on the grid, and must share some `measured` points with the scan."""
     grid, compared = scan.grid, scan.keep & measured
-    low, high = int(compared.argmax()), grid.points - int(compared[::-1].argmax())
-    part, step, shifts = slice(low, high), grid.step, np.array(shifts_of(grid))
-    counted, top = compared[part].astype(np.float32), max(float(scan.signal[part].max()), float(scan.noise[part].max()))
+    part, top = extent_and_top(scan, compared)
+    low, step, shifts, counted = part.start, grid.step, np.array(shifts_of(grid)), compared[part].astype(np.float32)
     ours, our_noise, theirs = scan.signal[part] / np.float32(top), scan.noise[part] / np.float32(top), reference[part]
     their_noise = noise_of_signal(theirs, step)
     their_grain = noise_grain(theirs, their_noise, step, step)

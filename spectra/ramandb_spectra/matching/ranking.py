@@ -87,13 +87,13 @@ def rescore(scan: Prepared, references: References, rows: Ids, near: Ids | None 
     return Ranking(rows[best[places]], scores, rows[order], cosines[order], rows if near is None else near)
 
 
-def mean_signal(scan: Prepared, references: References, ranking: Ranking, place: int = 0) -> tuple[Singles, Flags]:
-    """The mean of the references of a ranked substance that are most like the scan, and where the first was measured.
+def mean_signal(scan: Prepared, references: References, ranking: Ranking) -> tuple[Singles, Flags]:
+    """The mean of the references of the first substance that are most like the scan, and where the best was measured.
 
     It has less noise than any one of them, and less of what is peculiar to one specimen.
     """
     substances = references.substances
-    own = np.flatnonzero(substances[ranking.rescored] == substances[ranking.rows[place]])[:MEAN_OF]
+    own = np.flatnonzero(substances[ranking.rescored] == substances[ranking.rows[0]])[:MEAN_OF]
     rows = ranking.rescored[own]
     signals, measured = references.signals(rows), measured_points(*references.profiles(rows))
     if len(rows) == 1:

@@ -40,6 +40,7 @@ if TYPE_CHECKING:
     from ramandb_spectra.peaks.search import find_peaks
     from ramandb_spectra.peaks.start import Parameter, PeakStart
     from ramandb_spectra.spectrum import Spectrum
+    from ramandb_spectra.stack import Stack
 
     __version__: str
 
@@ -53,6 +54,7 @@ _HOMES = {
     "PeakStart": "ramandb_spectra.peaks.start",
     "Scan": "ramandb.calls.identifier",
     "Spectrum": "ramandb_spectra.spectrum",
+    "Stack": "ramandb_spectra.stack",
     "Verdict": "ramandb_spectra.matching.verdict",
     "connect": "ramandb.opening",
     "find_peaks": "ramandb_spectra.peaks.search",
@@ -84,6 +86,7 @@ __all__ = [
     "PermissionDenied",
     "Scan",
     "Spectrum",
+    "Stack",
     "StorageError",
     "Unauthenticated",
     "Unavailable",

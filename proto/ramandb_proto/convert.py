@@ -6,7 +6,7 @@ optional scalar, message      the same or None
 enum (VERDICT_MATCHED)        StrEnum ("matched")
 repeated                      tuple[T, ...]; for doubles also a NumPy array
 map                           Mapping
-Spectrum                      Spectrum
+Spectrum, Stack               Spectrum, Stack
 """
 
 import dataclasses
@@ -23,10 +23,12 @@ from google.protobuf.descriptor import FieldDescriptor
 from google.protobuf.message import Message
 from google.protobuf.unknown_fields import UnknownFieldSet
 
+from ramandb_proto.stacks import stack_fields, stack_of
 from ramandb_proto.v1 import spectrum_pb2
 from ramandb_spectra import axis
 from ramandb_spectra.errors import InvalidInput
 from ramandb_spectra.spectrum import Floats, Spectrum
+from ramandb_spectra.stack import Stack
 
 M = TypeVar("M", bound=Message)
 T = TypeVar("T")
@@ -153,6 +155,8 @@ def _item_writer(field: Any) -> _Convert | None:
         return {word: number for number, word in _enum_words(field).items()}.__getitem__
     if field.message_type is spectrum_pb2.Spectrum.DESCRIPTOR:
         return spectrum_message
+    if field.message_type is spectrum_pb2.Stack.DESCRIPTOR:
+        return stack_fields
     if field.message_type:
         return lambda value: value if isinstance(value, Message) else _arguments(field.message_type, value)
     return bool if field.type == FieldDescriptor.TYPE_BOOL else None
@@ -179,6 +183,8 @@ def _reader(field: Any, hint: Any) -> _Convert:
         return lambda values: tuple(map(one, values))
     if origin is Spectrum:
         return spectrum_of
+    if origin is Stack:
+        return stack_of
     if dataclasses.is_dataclass(origin):
         return lambda message: from_message(message, hint)
     if field.enum_type and issubclass(origin, StrEnum):

@@ -61,11 +61,11 @@ class Spectrum:
         vars(self).update(
             x=_column(x, "x"),
             y=_column(y, "y"),
-            name=None if name is None else _text(name),
-            unit=_text(unit),
+            name=None if name is None else clean_text(name),
+            unit=clean_text(unit),
             laser_nm=laser,
-            instrument=None if instrument is None else _text(instrument),
-            metadata={_text(key): _text(value) for key, value in (metadata or {}).items()},
+            instrument=None if instrument is None else clean_text(instrument),
+            metadata={clean_text(key): clean_text(value) for key, value in (metadata or {}).items()},
         )
 
     def replace(self, **changes: Any) -> "Spectrum":
@@ -115,7 +115,7 @@ def _column(values: ArrayLike, label: str) -> Floats:
     return column
 
 
-def _text(value: object) -> str:
+def clean_text(value: object) -> str:
     """File names can hold bytes that are not Unicode, and no message can carry those."""
     text = str(value)
     return text if text.isascii() else text.encode("utf-8", "replace").decode()

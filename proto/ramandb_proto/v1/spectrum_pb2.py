@@ -24,7 +24,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1framandb_proto/v1/spectrum.proto\x12\nramandb.v1\"\xfd\x01\n\x08Spectrum\x12\t\n\x01x\x18\x01 \x03(\x01\x12\t\n\x01y\x18\x02 \x03(\x01\x12\x11\n\x04name\x18\x03 \x01(\tH\x00\x88\x01\x01\x12\x0c\n\x04unit\x18\x04 \x01(\t\x12\x15\n\x08laser_nm\x18\x05 \x01(\x01H\x01\x88\x01\x01\x12\x17\n\ninstrument\x18\x06 \x01(\tH\x02\x88\x01\x01\x12\x34\n\x08metadata\x18\x07 \x03(\x0b\x32\".ramandb.v1.Spectrum.MetadataEntry\x1a/\n\rMetadataEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\x42\x07\n\x05_nameB\x0b\n\t_laser_nmB\r\n\x0b_instrument\"#\n\x06Region\x12\x0b\n\x03low\x18\x01 \x01(\x01\x12\x0c\n\x04high\x18\x02 \x01(\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1framandb_proto/v1/spectrum.proto\x12\nramandb.v1\"\xfd\x01\n\x08Spectrum\x12\t\n\x01x\x18\x01 \x03(\x01\x12\t\n\x01y\x18\x02 \x03(\x01\x12\x11\n\x04name\x18\x03 \x01(\tH\x00\x88\x01\x01\x12\x0c\n\x04unit\x18\x04 \x01(\t\x12\x15\n\x08laser_nm\x18\x05 \x01(\x01H\x01\x88\x01\x01\x12\x17\n\ninstrument\x18\x06 \x01(\tH\x02\x88\x01\x01\x12\x34\n\x08metadata\x18\x07 \x03(\x0b\x32\".ramandb.v1.Spectrum.MetadataEntry\x1a/\n\rMetadataEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\x42\x07\n\x05_nameB\x0b\n\t_laser_nmB\r\n\x0b_instrument\"\xe9\x02\n\x05Stack\x12\t\n\x01x\x18\x01 \x01(\x0c\x12\r\n\x03y32\x18\x02 \x01(\x0cH\x00\x12\r\n\x03y64\x18\x03 \x01(\x0cH\x00\x12\x11\n\tpositions\x18\x04 \x01(\x0c\x12\x0c\n\x04\x61xes\x18\x05 \x03(\t\x12\x0c\n\x04unit\x18\x06 \x01(\t\x12\x15\n\x08laser_nm\x18\x07 \x01(\x01H\x01\x88\x01\x01\x12\x17\n\ninstrument\x18\x08 \x01(\tH\x02\x88\x01\x01\x12\x11\n\x04name\x18\t \x01(\tH\x03\x88\x01\x01\x12\r\n\x05names\x18\n \x03(\t\x12\x31\n\x08metadata\x18\x0b \x03(\x0b\x32\x1f.ramandb.v1.Stack.MetadataEntry\x12(\n\x07\x63olumns\x18\x0c \x03(\x0b\x32\x17.ramandb.v1.StackColumn\x1a/\n\rMetadataEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\x42\x03\n\x01yB\x0b\n\t_laser_nmB\r\n\x0b_instrumentB\x07\n\x05_name\":\n\x0bStackColumn\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\x0f\n\x07numbers\x18\x02 \x01(\x0c\x12\r\n\x05texts\x18\x03 \x03(\t\"#\n\x06Region\x12\x0b\n\x03low\x18\x01 \x01(\x01\x12\x0c\n\x04high\x18\x02 \x01(\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -33,10 +33,18 @@ if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_SPECTRUM_METADATAENTRY']._loaded_options = None
   _globals['_SPECTRUM_METADATAENTRY']._serialized_options = b'8\001'
+  _globals['_STACK_METADATAENTRY']._loaded_options = None
+  _globals['_STACK_METADATAENTRY']._serialized_options = b'8\001'
   _globals['_SPECTRUM']._serialized_start=48
   _globals['_SPECTRUM']._serialized_end=301
   _globals['_SPECTRUM_METADATAENTRY']._serialized_start=217
   _globals['_SPECTRUM_METADATAENTRY']._serialized_end=264
-  _globals['_REGION']._serialized_start=303
-  _globals['_REGION']._serialized_end=338
+  _globals['_STACK']._serialized_start=304
+  _globals['_STACK']._serialized_end=665
+  _globals['_STACK_METADATAENTRY']._serialized_start=217
+  _globals['_STACK_METADATAENTRY']._serialized_end=264
+  _globals['_STACKCOLUMN']._serialized_start=667
+  _globals['_STACKCOLUMN']._serialized_end=725
+  _globals['_REGION']._serialized_start=727
+  _globals['_REGION']._serialized_end=762
 # @@protoc_insertion_point(module_scope)

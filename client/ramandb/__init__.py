@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from ramandb.database import Database
     from ramandb.opening import connect, open
     from ramandb_proto.values.answers import Hit, Identification, Observation
-    from ramandb_spectra.formats.reading import read
+    from ramandb_spectra.formats.reading import read, read_stack
     from ramandb_spectra.formats.writing import write
     from ramandb_spectra.libraries.entry import Entry
     from ramandb_spectra.libraries.pack import read_pack
@@ -64,6 +64,7 @@ _HOMES = {
     "read": "ramandb_spectra.formats.reading",
     "read_library": "ramandb_spectra.libraries.public",
     "read_pack": "ramandb_spectra.libraries.pack",
+    "read_stack": "ramandb_spectra.formats.reading",
     "write": "ramandb_spectra.formats.writing",
 }
 
@@ -99,6 +100,7 @@ __all__ = [
     "read",
     "read_library",
     "read_pack",
+    "read_stack",
     "write",
 ]
 

@@ -12,6 +12,7 @@ from ramandb_spectra.errors import InvalidInput
 from ramandb_spectra.spectrum import Floats, Spectrum, clean_text
 
 SPACE = ("x", "y", "z")
+POSITION_UNIT = "position_unit"  # the key of the metadata that says so, where a file's positions are not in µm
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -135,7 +136,9 @@ class Stack(Sequence[Spectrum]):
         return f"Stack({', '.join(parts)})"
 
     def _spectrum(self, row: int) -> Spectrum:
-        y = self.Y[row]
+        with np.errstate(invalid="ignore"):  # a damaged file can hold signalling NaNs
+            y = self.Y[row].astype(np.float64)
+        y.flags.writeable = False
         own = [] if self.positions is None else list(zip(self.axes, self.positions[row].tolist(), strict=True))
         own += [(key, values[row]) for key, values in self.columns.items()]
         metadata = {**self.metadata, **{key: text for key, value in own if (text := cell_text(value))}}

@@ -8,12 +8,15 @@ from typing import Any
 import numpy as np
 
 from ramandb_spectra.errors import FormatError
+from ramandb_spectra.formats.blocks import (
+    Block,
+)
 from ramandb_spectra.formats.header import Header, instrument_name, laser_in
 from ramandb_spectra.formats.limits import check_counts, damaged, unread
 from ramandb_spectra.formats.options import Options
 from ramandb_spectra.formats.text import fixed_width_text
 from ramandb_spectra.formats.units import DETECTOR_RANGE_NM
-from ramandb_spectra.spectrum import Floats, Spectrum
+from ramandb_spectra.spectrum import Floats
 
 MARK = b"Andor Technology Multi-Channel File"
 _EXPORT = "export it from Solis as ASCII (.asc) or GRAMS (.spc)"
@@ -33,7 +36,7 @@ class _EndingReader(io.BufferedReader):
         return found
 
 
-def parse(data: bytes, options: Options) -> list[Spectrum]:
+def parse(data: bytes, options: Options) -> list[Block]:
     """One spectrum for each row of each frame of the signal. A stored background or reference is passed over."""
     import sif_parser
 
@@ -61,13 +64,17 @@ def parse(data: bytes, options: Options) -> list[Spectrum]:
         instrument=instrument_name(settings["DetectorType"]),
         notes={"exposure": f"{settings['ExposureTime']:g} s", "accumulations": str(settings["AccumulatedCycles"])},
     )
-    spectra = []
-    for frame, rows in enumerate(cube):
-        x, unit = _axis(settings, frame, kind, (first, binning) == (1, 1), options)
-        when = {"frame": frame + 1, "time": frame * settings["StackCycleTime"]} if frames > 1 else {}
-        places = (when | ({"row": row + 1} if len(rows) > 1 else {}) for row in range(len(rows)))
-        spectra += header.spectra(x, rows, unit, places)
-    return spectra
+    axes = [_axis(settings, frame, kind, (first, binning) == (1, 1), options) for frame in range(len(cube))]
+    frame, row = np.divmod(np.arange(cube.size // points), cube.shape[1])
+    places = {"frame": frame + 1, "time": frame * settings["StackCycleTime"]} if frames > 1 else {}
+    places |= {"row": row + 1} if cube.shape[1] > 1 else {}
+    if all(np.array_equal(x, axes[0][0]) for x, _ in axes):
+        return [header.stack(x, cube.reshape(-1, points), unit, places) for x, unit in axes[:1]]
+    by_frame = {key: values.reshape(len(cube), -1) for key, values in places.items()}
+    return [
+        header.stack(x, cube[at], unit, {key: values[at] for key, values in by_frame.items()})
+        for at, (x, unit) in enumerate(axes)
+    ]
 
 
 def _axis(settings: dict[str, Any], frame: int, kind: str, whole: bool, options: Options) -> tuple[Floats, str]:

@@ -3,17 +3,19 @@
 import re
 from dataclasses import replace
 
+from ramandb_spectra.formats.blocks import (
+    Block,
+)
 from ramandb_spectra.formats.header import Fields, Header, instrument_name, name_from_title
 from ramandb_spectra.formats.limits import damaged
 from ramandb_spectra.formats.options import Options
 from ramandb_spectra.formats.tables import reading
 from ramandb_spectra.formats.tables.table import Table
-from ramandb_spectra.spectrum import Spectrum
 
 MARK = re.compile(r"file version\W+bw", re.I)
 
 
-def parse(text: str, options: Options) -> list[Spectrum]:
+def parse(text: str, options: Options) -> list[Block]:
     """Dark-subtracted intensity over Raman shift."""
     return reading.parse(text, options, _header)
 

@@ -7,6 +7,7 @@ from typing import Any, TextIO
 
 import numpy as np
 
+from ramandb_spectra.formats.blocks import Block
 from ramandb_spectra.formats.limits import check_counts, count_points, damaged
 from ramandb_spectra.formats.options import Options
 from ramandb_spectra.formats.parts import Exported
@@ -43,7 +44,7 @@ def _quote(text: str, plain: str = r'[^\s",;](?:[^",;]*[^\s",;])?') -> str:
     return re.sub(r"[,;](?![ ]?[^\W_])", lambda found: f"\\u{ord(found[0]):04x}", quoted)
 
 
-def parse(text: str, options: Options) -> list[Spectrum]:
+def parse(text: str, options: Options) -> Sequence[Block]:
     """The spectra of a file that `write` made, also after a spreadsheet has saved it with another separator."""
     marks = list(MARK.finditer(text))
     if marks[-1][1] != marks[-1][2]:

@@ -2,19 +2,26 @@
 
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ramandb_spectra.axis import LASER_RANGE_NM
+from ramandb_spectra.formats.blocks import (
+    Columns,
+    with_positions,
+)
 from ramandb_spectra.formats.limits import count_points
 from ramandb_spectra.formats.units import fold_text, standard_axis, unit_in
 from ramandb_spectra.spectrum import Spectrum
+from ramandb_spectra.stack import POSITION_UNIT, Stack, cell_text
 
 MAX_TEXT = 200  # characters of a name or a note: what the server takes for a name
 MAX_NOTES = 16  # keeps a spectrum's metadata well inside the server's limits, and a map's small
 _OWN_KEYS = {"x", "y", "z", "time", "file", "technique", "specimen", "column"}
+_POSITION_UNITS = {unit: unit for unit in ("nm", "mm", "cm", "m", "pixel")} | {"px": "pixel", "pixels": "pixel"}
 
 _NAME_KEYS = (
     *("names", "spectrumidentity", "samplename", "compoundname", "compound", "substance", "mineral", "material"),
@@ -90,24 +97,37 @@ class Header:
     notes: Mapping[str, str] = field(default_factory=dict)
     spans: tuple[tuple[str, float, float], ...] = ()
 
-    def spectra(
-        self, x: ArrayLike, rows: Iterable[ArrayLike], unit: str, places: Iterable[Mapping[str, object]] | None = None
-    ) -> list[Spectrum]:
-        """One spectrum for each row of intensities; `places` gives each its coordinates."""
+    def spectrum(self, x: ArrayLike, y: ArrayLike, unit: str, place: Mapping[str, object] | None = None) -> Spectrum:
+        """A lone spectrum; `place` gives its coordinates."""
         axis, unit = standard_axis(np.asarray(x, dtype=np.float64), unit, self.infrared)
-        axis.flags.writeable = False  # so that the spectra share it
-        notes = {**self.notes, "technique": "infrared"} if self.infrared else dict(self.notes)
-        where = iter(places or ())
-        spectra = []
-        for y in rows:
-            count_points(len(axis))
-            metadata = notes | _written(next(where, {}))
-            spectra.append(Spectrum(axis, y, self.name, unit, self.laser_nm, self.instrument, metadata))
-        return spectra
+        axis.flags.writeable = False  # so that spectra can share it
+        count_points(len(axis))
+        cells = {key: cell_text(at) if isinstance(at, float) else _cut(at) for key, at in (place or {}).items()}
+        return Spectrum(axis, y, self.name, unit, self.laser_nm, self.instrument, self._metadata() | cells)
+
+    def stack(self, x: ArrayLike, rows: ArrayLike, unit: str, places: Columns | None = None) -> Stack:
+        """A map or a series, with a spectrum in each row. Rows of floats are not copied."""
+        axis, unit = standard_axis(np.asarray(x, dtype=np.float64), unit, self.infrared)
+        columns = {
+            key: cells if isinstance(cells, np.ndarray) else [_cut(c) if isinstance(c, str) else c for c in cells]
+            for key, cells in (places or {}).items()
+        }
+        about: dict[str, Any] = {"name": self.name, "metadata": self._metadata(), "columns": columns}
+        stack = Stack(axis, rows, None, unit, self.laser_nm, self.instrument, **about)
+        count_points(stack.Y.size)
+        return with_positions(stack)
+
+    def placed_in(self, unit: str) -> "Header":
+        """The header with a note of the unit of its positions, if that is known and is not µm."""
+        word = _POSITION_UNITS.get(fold_text(unit).strip())
+        return replace(self, notes={**self.notes, POSITION_UNIT: word}) if word else self
+
+    def _metadata(self) -> dict[str, str]:
+        return {**self.notes, "technique": "infrared"} if self.infrared else dict(self.notes)
 
 
-def _written(place: Mapping[str, object]) -> dict[str, str]:
-    return {key: f"{at:.10g}" if isinstance(at, float) else str(at)[:MAX_TEXT] for key, at in place.items()}
+def _cut(cell: object) -> str:
+    return str(cell)[:MAX_TEXT]
 
 
 class Fields:

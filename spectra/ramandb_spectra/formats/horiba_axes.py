@@ -1,6 +1,5 @@
 """What LabSpec's XML and binary files share: labelled axes around a block of intensities, and named settings."""
 
-import itertools
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -8,12 +7,13 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ramandb_spectra.errors import FormatError
+from ramandb_spectra.formats.blocks import Block, grid_columns
 from ramandb_spectra.formats.header import Fields, Header, laser_in, name_from_title
 from ramandb_spectra.formats.limits import check_counts, damaged
 from ramandb_spectra.formats.options import Options
 from ramandb_spectra.formats.tables.headings import labspec_coordinate
 from ramandb_spectra.formats.units import unit_in
-from ramandb_spectra.spectrum import Floats, Spectrum
+from ramandb_spectra.spectrum import Floats
 
 # The keys of LabSpec 6's tree, the same in XML and in binary.
 AXES, KIND, UNIT, ARRAY = 0x7B697861, 0x6D707974, 0x7C696E75, 0x7D6CD4DB
@@ -29,7 +29,7 @@ class Axis:
     values: Floats
 
 
-def spectra_along(axes: Sequence[Axis], intensities: Floats, header: Header, options: Options) -> list[Spectrum]:
+def spectra_along(axes: Sequence[Axis], intensities: Floats, header: Header, options: Options) -> list[Block]:
     """The spectra in a flat block of intensities. Of the scanned axes, the first varies fastest."""
     spectral = next((axis for axis in axes if axis.kind.startswith("Spectr")), None)
     if spectral is None:
@@ -42,10 +42,10 @@ def spectra_along(axes: Sequence[Axis], intensities: Floats, header: Header, opt
         raise damaged("its spectra do not have as many points as its axis")
     check_counts(len(intensities) // points, points)
     scanned = [axis for axis in axes[::-1] if axis is not spectral and not axis.kind.startswith("Intens")]
-    keys, positions = [labspec_coordinate(axis.kind) for axis in scanned], [axis.values.tolist() for axis in scanned]
-    whole = math.prod(map(len, positions)) * points == len(intensities)
-    places = (dict(zip(keys, place, strict=True)) for place in itertools.product(*positions)) if whole else None
-    return header.spectra(spectral.values, intensities.reshape(-1, points), unit, places)
+    whole = math.prod(len(axis.values) for axis in scanned) * points == len(intensities)
+    grid = [(labspec_coordinate(axis.kind), axis.values) for axis in scanned if whole]
+    header = header.placed_in(next((axis.unit for axis in scanned if labspec_coordinate(axis.kind) in "xyz"), ""))
+    return [header.stack(spectral.values, intensities.reshape(-1, points), unit, grid_columns(grid))]
 
 
 def header_of(title: str, entries: Iterable[Mapping[int, Any]]) -> Header:

@@ -5,18 +5,20 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ramandb_spectra.formats.blocks import (
+    Block,
+)
 from ramandb_spectra.formats.cursor import Cursor
 from ramandb_spectra.formats.horiba_axes import NAME, VALUE, Axis, header_of, spectra_along
 from ramandb_spectra.formats.limits import check_total, damaged, unread
 from ramandb_spectra.formats.options import Options
 from ramandb_spectra.formats.text import fixed_width_text
-from ramandb_spectra.spectrum import Spectrum
 
 _START = b"NGSNextGen\1\0\0\0"  # later versions are compressed
 _EXPORT = "save it from LabSpec as .txt or .spc"
 
 
-def parse(data: bytes, options: Options) -> list[Spectrum]:
+def parse(data: bytes, options: Options) -> list[Block]:
     """The spectrum, line scan or map."""
     if not data.startswith(_START):
         raise unread("a compressed LabSpec 5 file", _EXPORT)

@@ -8,12 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from ramandb_spectra.formats.blocks import (
+    Block,
+)
 from ramandb_spectra.formats.cursor import Cursor
 from ramandb_spectra.formats.horiba_axes import ARRAY, AXES, KIND, TITLE, UNIT, Axis, header_of, spectra_along
 from ramandb_spectra.formats.limits import damaged, unread
 from ramandb_spectra.formats.options import Options
 from ramandb_spectra.formats.text import fixed_width_text
-from ramandb_spectra.spectrum import Spectrum
 
 ROOT_AT = 76  # bytes
 MAX_DEPTH = 32  # of branches; measured files reach 8
@@ -27,7 +29,7 @@ _EXPORT = "save it from LabSpec as .txt, .xml or .spc"
 Branch = list[tuple[int, Any]]  # keys repeat, so it is no mapping
 
 
-def parse(data: bytes, options: Options) -> list[Spectrum]:
+def parse(data: bytes, options: Options) -> list[Block]:
     """The spectrum, map or series. Images that were saved with it are passed over."""
     if Cursor(data, 12).unpack("I")[0] & _IS_PACKED:
         raise unread("a compressed LabSpec 6 file", _EXPORT)

@@ -5,14 +5,17 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
+from ramandb_spectra.formats.blocks import (
+    Block,
+)
 from ramandb_spectra.formats.horiba_axes import ARRAY, AXES, KIND, TITLE, UNIT, Axis, header_of, spectra_along
 from ramandb_spectra.formats.limits import check_counts, damaged
 from ramandb_spectra.formats.markup import numbers, parse_xml
 from ramandb_spectra.formats.options import Options
-from ramandb_spectra.spectrum import Floats, Spectrum
+from ramandb_spectra.spectrum import Floats
 
 
-def parse(text: str, options: Options) -> list[Spectrum]:
+def parse(text: str, options: Options) -> list[Block]:
     """A spectrum, line scan, map or series."""
     root = parse_xml(text)
     listed = next((element for element in root.iter() if _key(element) == AXES), ())

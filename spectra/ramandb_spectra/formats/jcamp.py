@@ -3,7 +3,7 @@
 import contextlib
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from ramandb_spectra.axis import MAX_POINTS
 from ramandb_spectra.errors import FormatError
 from ramandb_spectra.formats import asdf, jcamp_export
+from ramandb_spectra.formats.blocks import Block
 from ramandb_spectra.formats.header import Fields, Header
 from ramandb_spectra.formats.limits import check_counts, check_total, damaged, peak_list
 from ramandb_spectra.formats.options import Options
@@ -25,7 +26,7 @@ _OTHER_METHODS = re.compile(r"(?i)nmr|mass|epr|esr|emr|chromatog|mobility|x-?ray
 Record = tuple[str, list[str]]  # a label as written, and its lines
 
 
-def parse(text: str, options: Options) -> list[Spectrum]:
+def parse(text: str, options: Options) -> Sequence[Block]:
     """The spectra of all blocks. Blocks of peaks or of other methods count only if there is nothing else."""
     spectra: list[Spectrum] = []
     refusal = FormatError("this JCAMP-DX file has no table of data, perhaps only a structure; give a spectrum")
@@ -150,7 +151,7 @@ def _spectrum(fields: Fields, form: str, lines: list[str], options: Options) -> 
         raise FormatError(f"the axis is in {label[:40]!r}, not in cm-1 or nm; pass --unit if that label is wrong")
     unit = unit or unlabelled_unit(x[measured], options.laser_nm or header.laser_nm)
     header = replace(header, infrared=header.infrared and (unit != "nm" or "UV" not in fields.get("datatype").upper()))
-    return header.spectra(x[measured], [y[measured]], unit, [_page(fields.get("page"))])[0]
+    return header.spectrum(x[measured], y[measured], unit, _page(fields.get("page")))
 
 
 def _header(fields: Fields) -> Header:

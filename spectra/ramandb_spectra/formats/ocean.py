@@ -3,18 +3,20 @@
 import re
 from dataclasses import replace
 
+from ramandb_spectra.formats.blocks import (
+    Block,
+)
 from ramandb_spectra.formats.header import Fields, Header
 from ramandb_spectra.formats.limits import damaged
 from ramandb_spectra.formats.options import Options
 from ramandb_spectra.formats.tables import reading
 from ramandb_spectra.formats.tables.table import Table
 from ramandb_spectra.formats.units import DETECTOR_RANGE_NM
-from ramandb_spectra.spectrum import Spectrum
 
 MARK = re.compile(r">>>>>[^<>\n]+<<<<<")  # the words between are in the user's language
 
 
-def parse(text: str, options: Options) -> list[Spectrum]:
+def parse(text: str, options: Options) -> list[Block]:
     """The spectra, in nm unless the header gives another axis mode."""
     if re.search(r"(?i)>>>>>begin processed", text) and ">>>>>end" not in text[-1000:].lower():
         raise damaged("the line that ends the spectral data is missing")

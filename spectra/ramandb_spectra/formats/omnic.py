@@ -10,12 +10,15 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 
 from ramandb_spectra.errors import FormatError
+from ramandb_spectra.formats.blocks import (
+    Block,
+)
 from ramandb_spectra.formats.cursor import Cursor
 from ramandb_spectra.formats.header import Header, laser_in, name_from_title
 from ramandb_spectra.formats.limits import check_counts, damaged, unread
 from ramandb_spectra.formats.options import Options
 from ramandb_spectra.formats.text import fixed_width_text
-from ramandb_spectra.spectrum import Floats, Spectrum
+from ramandb_spectra.spectrum import Floats
 
 _AXIS_BLOCK, _VALUES_BLOCK, _TITLE_BLOCK = 2, 3, 107
 _UNITS = {1: "cm-1", 3: "nm", 4: "um", 32: "cm-1"}
@@ -33,7 +36,7 @@ class _Axis:
     header: Header
 
 
-def parse(data: bytes, options: Options) -> list[Spectrum]:
+def parse(data: bytes, options: Options) -> list[Block]:
     """The spectra; Raman if the axis or the intensities say so, and infrared otherwise."""
     if data.startswith(b"Spectral Exte"):
         return _series(data, options)
@@ -50,7 +53,7 @@ def parse(data: bytes, options: Options) -> list[Spectrum]:
     labels = [Cursor(data, at).unpack("256sI") for at, _ in titles]
     if len(labels) != len(axes):
         labels = [Cursor(data, 30).unpack("256s10xI")] * len(axes)
-    spectra = []
+    spectra: list[Block] = []
     for (axis_at, _), (at, size), (title, seconds) in zip(axes, values, labels, strict=True):
         axis = _axis(data, axis_at, options)
         if size // 4 != len(axis.x):
@@ -58,7 +61,7 @@ def parse(data: bytes, options: Options) -> list[Spectrum]:
         date = (_EPOCH + timedelta(seconds=seconds)).isoformat()
         header = replace(axis.header, name=name_from_title(fixed_width_text(title)), notes={"date": date})
         place = {"time": float(seconds - labels[0][1])} if len(axes) > 1 else {}
-        spectra += header.spectra(axis.x, [Cursor(data, at).array("f4", size // 4)], axis.unit, [place])
+        spectra.append(header.spectrum(axis.x, Cursor(data, at).array("f4", size // 4), axis.unit, place))
     return spectra
 
 
@@ -73,7 +76,7 @@ def _axis(data: bytes, at: int, options: Options) -> _Axis:
     return _Axis(np.linspace(first, last, points), unit, header)
 
 
-def _series(data: bytes, options: Options) -> list[Spectrum]:
+def _series(data: bytes, options: Options) -> list[Block]:
     starts = [mark.start() - 152 for mark in _SERIES_MARK.finditer(data, 152)]
     if len(starts) not in (3, 4):
         raise unread("an OMNIC series of an unknown kind, or only a part of one", "save its spectra as .spg or CSV")
@@ -83,6 +86,6 @@ def _series(data: bytes, options: Options) -> list[Spectrum]:
     labelled = _SERIES_LABEL // 4 + len(axis.x)
     rows = Cursor(data, starts[-1] + 196).array("f4", count * labelled).reshape(count, labelled)
     header = replace(axis.header, name=name_from_title(fixed_width_text(title).partition("\n")[0]))
-    places = ({"time": round(60 * minutes, 2)} for minutes in np.linspace(first, last, count).tolist())
+    places = {"time": (60 * np.linspace(first, last, count)).round(2)}
     # A series is stored from low to high, whichever end its header gives first.
-    return header.spectra(np.sort(axis.x), rows[:, _SERIES_LABEL // 4 :], axis.unit, places)
+    return [header.stack(np.sort(axis.x), rows[:, _SERIES_LABEL // 4 :], axis.unit, places)]

@@ -51,7 +51,7 @@ def parse(text: str, options: Options) -> list[Spectrum]:
             header = replace(header, name=sample_name(heading))
         place = {key: row[key] for key in "xy" if key in row} | {"column": heading} if len(columns) > 1 else {}
         if (measured := np.isfinite(x) & np.isfinite(y)).any():
-            spectra += header.spectra(x[measured], [y[measured]], options.unit or "cm-1", [place])
+            spectra.append(header.spectrum(x[measured], y[measured], options.unit or "cm-1", place))
     return spectra
 
 

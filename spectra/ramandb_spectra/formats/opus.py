@@ -9,17 +9,19 @@ from typing import Any
 import numpy as np
 
 from ramandb_spectra.errors import FormatError
+from ramandb_spectra.formats.blocks import (
+    Block,
+)
 from ramandb_spectra.formats.header import Header, instrument_name, laser_in, name_from_title
 from ramandb_spectra.formats.limits import check_counts, damaged
 from ramandb_spectra.formats.options import Options
-from ramandb_spectra.spectrum import Spectrum
 
 # Blocks from most wanted to least: Raman, the results of an infrared measurement, then emission and single channel.
 _RAMAN, _INFRARED, _UNPROCESSED = ("ra",), ("a", "t", "atr", "km", "r", "logr", "pas"), ("e", "sm", "pw", "rf")
 _UNITS = {"WN": "cm-1", "MI": "um", "NM": "nm", "PNT": "pixel"}
 
 
-def parse(data: bytes, options: Options) -> list[Spectrum]:
+def parse(data: bytes, options: Options) -> list[Block]:
     """The result of the measurement, without the interferograms and channels that it was computed from."""
     _check_directory(data)
     import brukeropus
@@ -52,8 +54,8 @@ def parse(data: bytes, options: Options) -> list[Spectrum]:
     if rows.shape[1] != len(block.x):
         raise damaged("its spectrum does not have as many points as its axis")
     starts = np.atleast_1d(dict(block.params.items()).get("srt", []))
-    places = [{"time": float(start - starts[0])} for start in starts] if len(starts) == len(rows) > 1 else None
-    return header.spectra(block.x, rows, unit, places)
+    places = {"time": starts - starts[0]} if len(starts) == len(rows) > 1 else None
+    return [header.stack(block.x, rows, unit, places)]
 
 
 def _keys(file: Any, kind: str) -> list[str]:

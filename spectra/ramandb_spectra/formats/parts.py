@@ -1,12 +1,16 @@
 """Tell a file's samples from the dark, reference and summary spectra that are saved with them."""
 
 import re
-from collections.abc import Container
+from collections.abc import Container, Sequence
 
+from ramandb_spectra.formats.blocks import (
+    Block,
+    spectra_of,
+)
 from ramandb_spectra.formats.header import name_from_title
 from ramandb_spectra.formats.options import Options
 from ramandb_spectra.formats.units import fold_text
-from ramandb_spectra.spectrum import Spectrum
+from ramandb_spectra.stack import Stack
 
 SUMMARY = r"(?:grand |sub-?)?totals?|sum|summe|gesamt|somme|suma|^std$|stdev|st\.? ?dev\.?|合计|合計"
 _DARK = (
@@ -16,19 +20,21 @@ _REFERENCE = r"(?:white |light )?(?:reference|ref)|referenz\w*|r[eé]f[eé]rence
 _PART = re.compile(rf"(?<![^\W_])(?:({_DARK})|{_REFERENCE}|{SUMMARY})(?![^\W\d_])")
 
 
-class Exported(list[Spectrum]):
+class Exported(list[Block]):
     """Spectra that ramandb wrote. They come back as they were, whatever they are called."""
 
 
-def keep_samples(spectra: list[Spectrum], options: Options) -> list[Spectrum]:
+def keep_samples(blocks: Sequence[Block], options: Options) -> Sequence[Block]:
     """The spectra that are of samples. With `--y-column all`, or if there is nothing else, the others stay too.
 
     Those are then named after the file, so that the darks of many files do not become one substance.
     """
-    names = {fold_text(name) for name in {spectrum.name for spectrum in spectra} if name}
+    own = (block.names for block in blocks if isinstance(block, Stack) and block.names is not None)
+    names = {fold_text(name) for name in {block.name for block in blocks}.union(*own) if name}
     parts = {name for name in names if is_part(name, names)}
     if not parts:
-        return spectra
+        return blocks
+    spectra = spectra_of(blocks)
     samples = [spectrum for spectrum in spectra if fold_text(spectrum.name or "") not in parts]
     if samples and str(options.y_column).lower() != "all":
         return samples

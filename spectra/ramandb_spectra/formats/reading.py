@@ -4,7 +4,7 @@ import os
 import re
 import stat
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path, PurePath
 
@@ -12,12 +12,19 @@ import numpy as np
 
 from ramandb_spectra.errors import Error, FormatError, LimitExceeded
 from ramandb_spectra.formats import archives, recognition
+from ramandb_spectra.formats.blocks import (
+    Block,
+    spectra_of,
+    stacks_of,
+)
 from ramandb_spectra.formats.header import MAX_TEXT
 from ramandb_spectra.formats.limits import check_bytes, points_limited_to
 from ramandb_spectra.formats.options import Options
 from ramandb_spectra.names import natural_key, printable
 from ramandb_spectra.spectrum import Spectrum
+from ramandb_spectra.stack import Stack
 
+MAX_LISTED = 8  # parts of a file that a refusal describes
 # In a folder or a zip these lie beside the spectra, and are passed over without a word.
 _COMPANION_SUFFIXES = {
     ".png", ".jpg", ".jpeg", ".gif", ".bmp", ".tif", ".tiff", ".svg", ".pdf", ".doc", ".docx", ".ppt", ".pptx",
@@ -56,47 +63,100 @@ def read(
         LimitExceeded: The file or the zip is past a stated size.
         InvalidInput: `unit` or `technique` is not known, or `laser_nm` is not from 150 to 2,000.
     """
-    options, label = Options(laser_nm, unit, x_column, y_column, technique), os.fspath(path)
+    return spectra_of(_read_blocks(path, Options(laser_nm, unit, x_column, y_column, technique)))
+
+
+def read_stack(
+    path: str | os.PathLike[str],
+    *,
+    part: int | None = None,
+    laser_nm: float | None = None,
+    unit: str | None = None,
+    x_column: int | str | None = None,
+    y_column: int | str | None = None,
+    technique: str | None = None,
+) -> Stack:
+    """Read a map or a series as one `Stack`. It takes the files that `read` takes, in much less time and memory.
+
+    Args:
+        path: The file.
+        part: Which one, counted from 1, if the file holds several maps or has spectra on different axes.
+        laser_nm: As for `read`.
+        unit: As for `read`.
+        x_column: As for `read`.
+        y_column: As for `read`.
+        technique: As for `read`.
+
+    Returns:
+        The spectra, with the file's x, y and z as `positions`, or else its times.
+
+    Raises:
+        FormatError: As for `read`; or the file has several parts and none is chosen. The message lists them.
+        LimitExceeded: The file or the zip is past a stated size.
+        InvalidInput: As for `read`.
+    """
+    blocks = _read_blocks(path, Options(laser_nm, unit, x_column, y_column, technique))
+    return choose_stack(blocks, part, os.fspath(path))
+
+
+def choose_stack(blocks: Sequence[Block], part: int | None, label: str) -> Stack:
+    """The file's one map or series, or the one with this number."""
+    with _errors_naming(label):
+        stacks = stacks_of(blocks)
+        if part is None and len(stacks) == 1:
+            return stacks[0]
+        if part is not None and 1 <= part <= len(stacks):
+            return stacks[part - 1]
+        listed = "; ".join(f"{number}: {stack!r}" for number, stack in enumerate(stacks[:MAX_LISTED], 1))
+        more = "; ..." * (len(stacks) > MAX_LISTED)
+        raise FormatError(f"choose one of its parts, 1 to {len(stacks):,}, with --part ({listed}{more})")
+
+
+def _read_blocks(path: str | os.PathLike[str], options: Options) -> list[Block]:
+    label = os.fspath(path)
     archive = open_if_zip(Path(path), label)
     if archive is None:
-        return read_bytes(load_file(Path(path), label), label, options)
+        return blocks_in(load_file(Path(path), label), label, options)
     with archive:
         return [
-            spectrum for member in members(archive, label) for spectrum in read_member(archive, member, label, options)
+            block for member in members(archive, label) for block in blocks_in_member(archive, member, label, options)
         ]
 
 
 def read_bytes(data: bytes, label: str, options: Options) -> list[Spectrum]:
     """The spectra in a file's content. `label` is the file's name or path."""
+    return spectra_of(blocks_in(data, label, options))
+
+
+def blocks_in(data: bytes, label: str, options: Options) -> list[Block]:
+    """As `read_bytes`, with each map or series as one `Stack`."""
     return name_after_file(parse_bytes(data, label, options), label)
 
 
-def name_after_file(spectra: list[Spectrum], label: str) -> list[Spectrum]:
+def name_after_file(blocks: Sequence[Block], label: str) -> list[Block]:
     """The spectra, with the file's name for those that have none."""
     stem = PurePath(recognition.without_gz(label)).stem[:MAX_TEXT]
-    return [spectrum if spectrum.name else spectrum.replace(name=stem) for spectrum in spectra]
+    return [block if block.name else block.replace(name=stem) for block in blocks]
 
 
-def parse_bytes(data: bytes, label: str, options: Options) -> list[Spectrum]:
-    """As `read_bytes`, but a spectrum has a name only if the content gives it one."""
+def parse_bytes(data: bytes, label: str, options: Options) -> list[Block]:
+    """As `blocks_in`, but a spectrum has a name only if the content gives it one."""
     name = PurePath(label)
     with _errors_naming(label), np.errstate(all="ignore"), points_limited_to(options.max_points):
         check_bytes(len(data))
-        spectra = recognition.parse(data, name.name, options)
-        if not spectra:
+        blocks = [block for block in recognition.parse(data, name.name, options) if block]
+        if not blocks:
             raise FormatError("the file has an axis but no intensities; export it again")
-        for at, spectrum in enumerate(spectra):
-            metadata = {"file": name.name[:MAX_TEXT], **spectrum.metadata}
+        for at, block in enumerate(blocks):
+            metadata = {"file": name.name[:MAX_TEXT], **block.metadata}
             if options.technique == "raman":
                 metadata.pop("technique", None)
             elif options.technique:
                 metadata["technique"] = options.technique
-            spectra[at] = spectrum.replace(
-                unit=options.unit or spectrum.unit,
-                laser_nm=options.laser_nm or spectrum.laser_nm,
-                metadata=metadata,
+            blocks[at] = block.replace(
+                unit=options.unit or block.unit, laser_nm=options.laser_nm or block.laser_nm, metadata=metadata
             )
-        return spectra
+        return blocks
 
 
 def load_file(path: Path, label: str) -> bytes:
@@ -137,8 +197,12 @@ def members(archive: zipfile.ZipFile, label: str) -> list[zipfile.ZipInfo]:
 
 def read_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo, label: str, options: Options) -> list[Spectrum]:
     """The spectra in one member of the zip at `label`."""
+    return spectra_of(blocks_in_member(archive, member, label, options))
+
+
+def blocks_in_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo, label: str, options: Options) -> list[Block]:
     label = f"{label}/{member.filename}"
-    return read_bytes(load_member(archive, member, label), label, options)
+    return blocks_in(load_member(archive, member, label), label, options)
 
 
 def load_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo, label: str) -> bytes:

@@ -2,6 +2,7 @@
 
 import io
 import re
+from collections.abc import Sequence
 
 from ramandb_spectra.errors import FormatError
 from ramandb_spectra.formats import (
@@ -30,12 +31,14 @@ from ramandb_spectra.formats import (
     xlsx,
 )
 from ramandb_spectra.formats.arrays import hdf5, layout, matlab, nexus, numpy_files
+from ramandb_spectra.formats.blocks import (
+    Block,
+)
 from ramandb_spectra.formats.limits import unread
 from ramandb_spectra.formats.options import Options
 from ramandb_spectra.formats.parts import Exported, keep_samples
 from ramandb_spectra.formats.tables import reading
 from ramandb_spectra.formats.text import decode_text
-from ramandb_spectra.spectrum import Spectrum
 
 HEAD_CHARACTERS = 65536  # a vendor's mark is looked for in so many
 _BINARY = (
@@ -49,7 +52,7 @@ _BINARY = (
 _TEXT = (csv_export, jcamp, rod, bwtek, wasatch, ocean, witec_text, horiba_text)
 
 
-def parse(data: bytes, file_name: str, options: Options) -> list[Spectrum]:
+def parse(data: bytes, file_name: str, options: Options) -> Sequence[Block]:
     """The samples' spectra in a file's content. The name matters to RRUFF's files and to the advice in a refusal."""
     if data.startswith(archives.GZIP_MARK):
         data, file_name = archives.inflate(data), without_gz(file_name)
@@ -70,7 +73,7 @@ def without_gz(file_name: str) -> str:
     return re.sub(r"(?i)(?<=.)\.gz$", "", file_name)
 
 
-def _parse_known(data: bytes, file_name: str, options: Options) -> list[Spectrum]:
+def _parse_known(data: bytes, file_name: str, options: Options) -> Sequence[Block]:
     for marks, reader in _BINARY:
         if data.startswith(marks) and b"\0" in data[:64]:
             return reader(data, options)
@@ -98,7 +101,7 @@ def _parse_known(data: bytes, file_name: str, options: Options) -> list[Spectrum
     return _parse_text(text, file_name, options)
 
 
-def _parse_zip(data: bytes, options: Options) -> list[Spectrum]:
+def _parse_zip(data: bytes, options: Options) -> Sequence[Block]:
     with archives.open_zip(io.BytesIO(data)) as archive:
         if archives.is_npz(archive):
             return layout.find_spectra(numpy_files.load_npz(archive), options)
@@ -111,7 +114,7 @@ def _parse_zip(data: bytes, options: Options) -> list[Spectrum]:
     return xlsx.parse(data, options)
 
 
-def _parse_text(text: str, file_name: str, options: Options) -> list[Spectrum]:
+def _parse_text(text: str, file_name: str, options: Options) -> Sequence[Block]:
     head = text[:HEAD_CHARACTERS]
     if head.lstrip().startswith("<") and "<LSX_Data" in head:
         from ramandb_spectra.formats import horiba_xml
@@ -124,7 +127,7 @@ def _parse_text(text: str, file_name: str, options: Options) -> list[Spectrum]:
     notes = _notes(head)
     for reader in _TEXT:
         if reader.MARK.search(notes):
-            spectra: list[Spectrum] = reader.parse(text, options)
+            spectra: Sequence[Block] = reader.parse(text, options)
             return spectra
     if rruff.MARK.search(notes):
         return rruff.parse(text, options, file_name)

@@ -3,10 +3,12 @@
 import re
 from dataclasses import replace
 
+from ramandb_spectra.formats.blocks import (
+    Block,
+)
 from ramandb_spectra.formats.header import Fields, Header, instrument_name, laser_in, name_from_title
 from ramandb_spectra.formats.options import Options
 from ramandb_spectra.formats.tables import reading
-from ramandb_spectra.spectrum import Spectrum
 
 MARK = re.compile(r"^[ \t]*_raman_spectrum[._]", re.I | re.M)
 _LOOP = re.compile(r"(?:^[ \t]*_raman_spectrum[._]\S+\s*\n)+", re.I | re.M)
@@ -14,7 +16,7 @@ _ITEM = re.compile(r"""^[ \t]*_(\S+)\s+(?:'([^\n]*)'|"([^\n]*)"|;([^;]*);|([^\s_
 _DEVICE = "ramanmeasurementdevice"
 
 
-def parse(text: str, options: Options) -> list[Spectrum]:
+def parse(text: str, options: Options) -> list[Block]:
     """The spectrum of the `_raman_spectrum` loop."""
     fields = Fields((key, "".join(values)) for key, *values in _ITEM.findall(text))
     notes = {"specimen": fields.get("roddatabasecode"), "formula": fields.get("chemicalformulasum")}

@@ -4,18 +4,20 @@ import re
 from dataclasses import replace
 
 from ramandb_spectra.errors import FormatError
+from ramandb_spectra.formats.blocks import (
+    Block,
+)
 from ramandb_spectra.formats.header import MAX_TEXT, Fields, Header, laser_in
 from ramandb_spectra.formats.limits import damaged
 from ramandb_spectra.formats.options import Options
 from ramandb_spectra.formats.tables import reading
 from ramandb_spectra.formats.tables.table import Table
-from ramandb_spectra.spectrum import Spectrum
 
 MARK = re.compile(r'^"?##(?:NAMES|RRUFFID) ?=', re.M | re.I)
 _LASER_IN_NAME = re.compile(r"(?i)__(?:Raman|Broad_Scan)__(\d{3,4})(?!\d)")
 
 
-def parse(text: str, options: Options, file_name: str) -> list[Spectrum]:
+def parse(text: str, options: Options, file_name: str) -> list[Block]:
     """The spectrum, with its RRUFF id as the specimen."""
 
     def header(fields: Fields, table: Table) -> Header:

@@ -7,21 +7,26 @@ from pathlib import Path, PurePath
 
 from ramandb_spectra.errors import Error, FormatError
 from ramandb_spectra.formats import reading
+from ramandb_spectra.formats.blocks import (
+    Block,
+    spectra_of,
+)
 from ramandb_spectra.formats.options import Options
 from ramandb_spectra.names import natural_key, printable
 from ramandb_spectra.spectrum import Spectrum
+from ramandb_spectra.stack import Stack
 
 
 @dataclass(frozen=True)
 class Source:
     """One file's spectra, or the error that names it. `label` is its path, through the zip if it is in one.
 
-    `header_names` has for each spectrum the name that the file's content gives it, or None if it is named after the
-    file.
+    `spectra` is a `Stack` if the file is one map or series. `header_names` has for each spectrum the name that the
+    file's content gives it, or None if it is named after the file.
     """
 
     label: str
-    spectra: list[Spectrum]
+    spectra: Sequence[Spectrum]
     error: Error | None = None
     header_names: Sequence[str | None] = ()
 
@@ -95,8 +100,16 @@ def sources_in(path: Path, options: Options) -> Iterator[Source]:
 
 
 def _read_source(data: bytes, label: str, options: Options) -> Source:
-    spectra = reading.parse_bytes(data, label, options)
-    return Source(label, reading.name_after_file(spectra, label), None, [each.name or None for each in spectra])
+    blocks = reading.parse_bytes(data, label, options)
+    named = reading.name_after_file(blocks, label)
+    spectra = named[0] if len(named) == 1 and isinstance(named[0], Stack) else spectra_of(named)
+    return Source(label, spectra, None, [name or None for block in blocks for name in _names(block)])
+
+
+def _names(block: Block) -> Iterable[str | None]:
+    if not isinstance(block, Stack):
+        return [block.name]
+    return [block.name] * len(block) if block.names is None else (name or block.name for name in block.names)
 
 
 def _failed_source(path: Path, problem: str) -> Source:

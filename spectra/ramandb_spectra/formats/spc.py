@@ -9,13 +9,17 @@ import numpy as np
 
 from ramandb_spectra.axis import MAX_POINTS
 from ramandb_spectra.errors import FormatError
+from ramandb_spectra.formats.blocks import (
+    Block,
+    columns_of,
+)
 from ramandb_spectra.formats.cursor import Cursor
 from ramandb_spectra.formats.header import MAX_TEXT, Fields, Header, instrument_name
 from ramandb_spectra.formats.limits import check_counts, damaged
 from ramandb_spectra.formats.options import Options
 from ramandb_spectra.formats.text import fixed_width_text
 from ramandb_spectra.formats.units import unit_in, unlabelled_unit
-from ramandb_spectra.spectrum import Floats, Spectrum
+from ramandb_spectra.spectrum import Floats
 
 _NEW, _BIG_ENDIAN, _OLD = b"KLM"  # versions
 _OLD_HEAD, _SUB_HEAD = 224, 32  # bytes
@@ -60,7 +64,7 @@ def recognises(data: bytes) -> bool:
     return data[1] in (_NEW, _BIG_ENDIAN) and data[2] < 16
 
 
-def parse(data: bytes, options: Options) -> list[Spectrum]:
+def parse(data: bytes, options: Options) -> list[Block]:
     """The file's subfiles, in the order stored."""
     cursor = Cursor(data, order=">" if data[1] == _BIG_ENDIAN else "<")
     head = _old_head(cursor) if data[1] == _OLD else _new_head(cursor)
@@ -72,10 +76,12 @@ def parse(data: bytes, options: Options) -> list[Spectrum]:
     raman = head.x_kind == _RAMAN_SHIFT or head.method == _RAMAN_METHOD or b"raman" in head.labels.lower()
     infrared = not raman and unit in ("cm-1", "um") and head.y_kind in _ABSORPTION
     header = replace(_header(data, head, cursor.order), infrared=infrared)
-    spectra = []
-    for x, y, place in _subfiles(cursor, head):
-        spectra += header.spectra(x, [y], unit or unlabelled_unit(x, options.laser_nm or header.laser_nm), [place])
-    return spectra
+    laser_nm = options.laser_nm or header.laser_nm
+    if head.flags & _OWN_AXES or not head.count:
+        subfiles = _subfiles(cursor, head)
+        return [header.spectrum(x, y, unit or unlabelled_unit(x, laser_nm), place) for x, y, place in subfiles]
+    axes, rows, places = zip(*_subfiles(cursor, head), strict=True)
+    return [header.stack(axes[0], rows, unit or unlabelled_unit(axes[0], laser_nm), columns_of(places))]
 
 
 def _new_head(cursor: Cursor) -> _Head:

@@ -6,12 +6,15 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
+from ramandb_spectra.formats.blocks import (
+    Block,
+)
 from ramandb_spectra.formats.header import Header, instrument_name, laser_in
 from ramandb_spectra.formats.limits import check_counts, damaged
 from ramandb_spectra.formats.markup import numbers, parse_xml
 from ramandb_spectra.formats.options import Options
 from ramandb_spectra.formats.text import fixed_width_text
-from ramandb_spectra.spectrum import Floats, Spectrum
+from ramandb_spectra.spectrum import Floats
 
 HEADER_BYTES = 4100
 _PIXEL_TYPES = {0: "<f4", 1: "<i4", 2: "<i2", 3: "<u2", 5: "<f8", 6: "u1", 8: "<u4"}
@@ -36,7 +39,7 @@ def recognises(data: bytes) -> bool:
     return data[2996:3000] == b"\x67\x45\x23\x01" or ends_right
 
 
-def parse(data: bytes, options: Options) -> list[Spectrum]:
+def parse(data: bytes, options: Options) -> list[Block]:
     """One spectrum for each row of each region of each frame."""
     if len(data) < HEADER_BYTES:
         raise damaged("it ends inside its header")
@@ -48,7 +51,7 @@ def parse(data: bytes, options: Options) -> list[Spectrum]:
     return _parse_version_3(data[:footer], parse_xml(data[footer:].rstrip(b"\0").decode("utf-8-sig", "replace")))
 
 
-def _parse_version_2(data: bytes) -> list[Spectrum]:
+def _parse_version_2(data: bytes) -> list[Block]:
     (width,), (kind,), (height,), (frames,), (laser,) = (
         struct.unpack_from(code, data, at)
         for code, at in (("<H", 42), ("<h", 108), ("<H", 656), ("<i", 1446), ("<d", 3311))
@@ -66,7 +69,7 @@ def _parse_version_2(data: bytes) -> list[Spectrum]:
     return _spectra(data, header, pixel, frames, width * height * pixel.itemsize, [region], None)
 
 
-def _parse_version_3(data: bytes, root: Element) -> list[Spectrum]:
+def _parse_version_3(data: bytes, root: Element) -> list[Block]:
     frame = root.find("DataFormat/DataBlock")
     if frame is None or frame.get("pixelFormat") not in _PIXEL_FORMATS:
         raise damaged("its footer describes no frames")
@@ -130,23 +133,32 @@ def _spectra(
     stride: int,
     regions: list[_SensorArea],
     clock: tuple[int, int] | None,
-) -> list[Spectrum]:
+) -> list[Block]:
     if frames < 1 or not regions or HEADER_BYTES + frames * stride > len(data):
         raise damaged(f"it does not hold the {frames} frames that it announces")
     sizes = [region.width * region.height * pixel.itemsize for region in regions]
     if not all(sizes) or sum(sizes) > stride or any(r.offset + n > stride for r, n in zip(regions, sizes, strict=True)):
         raise damaged("its regions do not fit in its frames")
     check_counts(frames * sum(region.height for region in regions), max(region.width for region in regions))
-    spectra = []
-    for frame in range(frames):
-        start = HEADER_BYTES + frame * stride
-        when: dict[str, object] = {"frame": frame + 1} if frames > 1 else {}
-        if clock and clock[1] and clock[0] + 8 <= stride:
-            when["time"] = struct.unpack_from("<q", data, start + clock[0])[0] / clock[1]
-        for number, region in enumerate(regions, 1):
-            rows = np.frombuffer(data, pixel, region.width * region.height, start + region.offset)
-            where = when | ({"region": number} if len(regions) > 1 else {})
-            places = (where | ({"row": row + 1} if region.height > 1 else {}) for row in range(region.height))
-            x, unit = (np.arange(1.0, region.width + 1), "pixel") if region.x is None else (region.x, region.unit)
-            spectra += header.spectra(x, rows.reshape(region.height, region.width), unit, places)
-    return spectra
+    starts = HEADER_BYTES + stride * np.arange(frames)
+    when: dict[str, np.ndarray] = {"frame": np.arange(1, frames + 1)} if frames > 1 else {}
+    if clock and clock[1] and clock[0] + 8 <= stride:
+        when["time"] = np.array([struct.unpack_from("<q", data, at + clock[0])[0] / clock[1] for at in starts.tolist()])
+    stacks = []
+    for number, region in enumerate(regions, 1):
+        shape, strides = (frames, region.height, region.width), (stride, region.width * pixel.itemsize, pixel.itemsize)
+        rows = np.ndarray(shape, pixel, data, HEADER_BYTES + region.offset, strides).reshape(-1, region.width)
+        places = {key: values.repeat(region.height) for key, values in when.items()}
+        places |= {"region": np.full(len(rows), number)} if len(regions) > 1 else {}
+        places |= {"row": np.tile(np.arange(1, region.height + 1), frames)} if region.height > 1 else {}
+        x, unit = (np.arange(1.0, region.width + 1), "pixel") if region.x is None else (region.x, region.unit)
+        stacks.append(header.stack(x, rows, unit, places))
+    if len(stacks) == 1:
+        return [stacks[0]]
+    # In the order stored: each frame's regions together.
+    return [
+        stack[frame * region.height + row]
+        for frame in range(frames)
+        for stack, region in zip(stacks, regions, strict=True)
+        for row in range(region.height)
+    ]

@@ -3,16 +3,18 @@
 import re
 from dataclasses import replace
 
+from ramandb_spectra.formats.blocks import (
+    Block,
+)
 from ramandb_spectra.formats.header import Fields, Header
 from ramandb_spectra.formats.options import Options
 from ramandb_spectra.formats.tables import reading
 from ramandb_spectra.formats.tables.table import Table
-from ramandb_spectra.spectrum import Spectrum
 
 MARK = re.compile(r"^\W{0,4}enlighten version", re.I | re.M)
 
 
-def parse(text: str, options: Options) -> list[Spectrum]:
+def parse(text: str, options: Options) -> list[Block]:
     """Processed intensity over wavenumber."""
     return reading.parse(text, options, _header)
 

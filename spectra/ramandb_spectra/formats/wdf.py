@@ -8,18 +8,21 @@ from typing import Any
 import numpy as np
 
 from ramandb_spectra.errors import FormatError
+from ramandb_spectra.formats.blocks import (
+    Block,
+    Columns,
+)
 from ramandb_spectra.formats.header import Header, laser_in, name_from_title
 from ramandb_spectra.formats.limits import check_counts, damaged
 from ramandb_spectra.formats.options import Options
 from ramandb_spectra.formats.units import HIGHEST_SHIFT
-from ramandb_spectra.spectrum import Spectrum
 
 _BLOCK_HEAD = 16  # bytes: kind, id and size
 _UNITS = {"RamanShift": "cm-1", "Nanometre": "nm", "ElectronVolt": "eV", "Micron": "um"}
 _PLACES = {"Spatial_X": "x", "Spatial_Y": "y", "Spatial_Z": "z", "Time": "time", "Temperature": "temperature"}
 
 
-def parse(data: bytes, options: Options) -> list[Spectrum]:
+def parse(data: bytes, options: Options) -> list[Block]:
     """The spectra that were collected; an interrupted map has room for more."""
     import wdf
 
@@ -48,7 +51,7 @@ def parse(data: bytes, options: Options) -> list[Spectrum]:
         instrument=_instrument(file),
         notes={key: value for key, value in notes.items() if value},
     )
-    return header.spectra(x, rows, unit, _places(file, count))
+    return [header.stack(x, rows, unit, _places(file, count))]
 
 
 def _whole_blocks(data: bytes) -> bytes:
@@ -81,7 +84,7 @@ def _instrument(file: Any) -> str | None:
     return f"Renishaw {serial}"[:200] if serial else None
 
 
-def _places(file: Any, count: int) -> list[dict[str, object]] | None:
+def _places(file: Any, count: int) -> Columns | None:
     """Each spectrum's stage position, and its time in seconds from the first."""
     try:
         origins = file.origins
@@ -92,4 +95,4 @@ def _places(file: Any, count: int) -> list[dict[str, object]] | None:
         columns["time"] = [(time - times[0]).total_seconds() for time in times]
     if count == 1:
         columns.pop("time", None)
-    return [dict(zip(columns, place, strict=True)) for place in zip(*columns.values(), strict=True)]
+    return {key: np.array(values) for key, values in columns.items()}

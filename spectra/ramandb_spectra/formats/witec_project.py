@@ -5,26 +5,29 @@ from typing import Any
 import numpy as np
 
 from ramandb_spectra.errors import FormatError
+from ramandb_spectra.formats.blocks import (
+    Block,
+)
 from ramandb_spectra.formats.header import Header, instrument_name, laser_in
 from ramandb_spectra.formats.limits import check_counts
 from ramandb_spectra.formats.options import Options
 from ramandb_spectra.formats.witec_text import graph_name
-from ramandb_spectra.spectrum import Spectrum
+from ramandb_spectra.stack import Stack
 
 
-def parse(data: bytes, options: Options) -> list[Spectrum]:
+def parse(data: bytes, options: Options) -> list[Block]:
     """The spectra of every graph with a spectral axis. Histograms, cross sections and images are passed over."""
     from witio.project import read_bytes
 
     project = read_bytes(data)
     system = project.system_metadata.get("system_id")
-    spectra: list[Spectrum] = []
+    spectra: list[Stack] = []
     for graph in project.find(class_name="TDGraph"):
         meaning = _linked(graph, "XInterpretationID")
         if meaning is None or meaning.class_name != "TDSpectralInterpretation":
             continue
         cube = graph.array()
-        check_counts(len(spectra) + cube.shape[0] * cube.shape[1], cube.shape[2])
+        check_counts(sum(map(len, spectra)) + cube.shape[0] * cube.shape[1], cube.shape[2])
         x, shown = graph.x_axis()
         x, unit = (x, "cm-1") if shown == "rel. 1/cm" else (graph.x_axis("nm")[0], "nm")
         header = Header(
@@ -34,12 +37,14 @@ def parse(data: bytes, options: Options) -> list[Spectrum]:
         )
         across, down = graph.position_grid()
         # Line by line, as it was scanned. The lines that an aborted scan never reached are NaN.
-        scanned = [(i, j) for j, i in np.argwhere(~np.isnan(cube[:, :, 0].T)).tolist()]
-        places = ({"x": float(across[at]), "y": float(down[at])} for at in scanned)
-        spectra += header.spectra(x, (cube[at] for at in scanned), unit, places)
+        scanned = ~np.isnan(cube[:, :, 0].T)
+        lines = cube.transpose(1, 0, 2)
+        rows = lines.reshape(-1, cube.shape[2]) if scanned.all() else lines[scanned]
+        if len(rows):
+            spectra.append(header.stack(x, rows, unit, {"x": across.T[scanned], "y": down.T[scanned]}))
     if not spectra:
         raise FormatError("this WITec file has no spectra, perhaps only images; save it with the spectra")
-    return spectra
+    return list(spectra)
 
 
 def _linked(graph: Any, key: str) -> Any:

@@ -3,23 +3,35 @@
 import re
 from dataclasses import replace
 
+import numpy as np
+
+from ramandb_spectra.formats.blocks import (
+    Block,
+)
 from ramandb_spectra.formats.header import Fields, Header, name_from_title
 from ramandb_spectra.formats.options import Options
 from ramandb_spectra.formats.tables import reading
 from ramandb_spectra.formats.tables.table import Table
-from ramandb_spectra.spectrum import Spectrum
+from ramandb_spectra.stack import POSITION_UNIT, Stack
 
 MARK = re.compile(r"//exported ascii-file|\[witec_truematch|spec\.data \d", re.I)
 _GRID_PLACE = re.compile(r"\((\d+)/(\d+)\)")
 
 
-def parse(text: str, options: Options) -> list[Spectrum]:
+def parse(text: str, options: Options) -> list[Block]:
     """The spectra. A map's headings end in `(column/row)`, which become x and y."""
-    spectra = reading.parse(text, options, _header)
-    for at, spectrum in enumerate(spectra):
-        if place := _GRID_PLACE.search(spectrum.metadata.get("column", "")):
-            spectra[at] = spectrum.replace(metadata={**spectrum.metadata, "x": place[1], "y": place[2]})
-    return spectra
+    return [_with_grid_places(block) for block in reading.parse(text, options, _header)]
+
+
+def _with_grid_places(block: Block) -> Block:
+    headings = block.columns.get("column", [""]) if isinstance(block, Stack) else [block.metadata.get("column", "")]
+    places = [place.groups() for heading in headings if (place := _GRID_PLACE.search(heading))]
+    if len(places) < len(headings):
+        return block
+    metadata = {**block.metadata, POSITION_UNIT: "pixel"}
+    if isinstance(block, Stack):
+        return block.replace(positions=np.array(places, float), metadata=metadata)
+    return block.replace(metadata=metadata | dict(zip("xy", places[0], strict=True)))
 
 
 def graph_name(caption: str) -> str | None:

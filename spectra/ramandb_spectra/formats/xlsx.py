@@ -5,23 +5,25 @@ import warnings
 from collections.abc import Iterable
 
 from ramandb_spectra.errors import FormatError, LimitExceeded
+from ramandb_spectra.formats.blocks import (
+    Block,
+)
 from ramandb_spectra.formats.header import name_from_title
 from ramandb_spectra.formats.options import Options
 from ramandb_spectra.formats.tables import reading
 from ramandb_spectra.formats.tables.extraction import PeakList
-from ramandb_spectra.spectrum import Spectrum
 
 MAX_CELLS = 50_000_000  # of a sheet, blank ones between values included; openpyxl reads about 200,000 a second
 EXCEL_ROWS = 2**20
 
 
-def parse(data: bytes, options: Options) -> list[Spectrum]:
+def parse(data: bytes, options: Options) -> list[Block]:
     """The spectra of all sheets. Sheets of notes or peaks are passed over if another has a spectrum."""
     import openpyxl
 
     warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions, which are not read
     book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
-    sheets: dict[str, list[Spectrum]] = {}
+    sheets: dict[str, list[Block]] = {}
     passed_over: list[FormatError] = []
     try:
         for sheet in book.worksheets:

@@ -17,18 +17,21 @@ from ramandb_spectra.formats.arrays.variables import (
     text_at,
     texts_of,
 )
+from ramandb_spectra.formats.blocks import (
+    Block,
+    Columns,
+)
 from ramandb_spectra.formats.header import MAX_TEXT, Fields, Header, is_name_key, name_from_title
 from ramandb_spectra.formats.options import Options
 from ramandb_spectra.formats.tables.extraction import axis_unit
 from ramandb_spectra.formats.tables.headings import Role, coordinate, part_or_sample_name, role
 from ramandb_spectra.formats.units import unit_in
 from ramandb_spectra.names import natural_key
-from ramandb_spectra.spectrum import Spectrum
 
 MAX_BESIDE = 1000  # things in one group that are looked at for a name or a setting
 
 
-def find_spectra(variables: Variables, options: Options) -> list[Spectrum]:
+def find_spectra(variables: Variables, options: Options) -> list[Block]:
     """The spectra along each axis. Without an axis of its own, a matrix is taken as a table."""
     paths = sorted(variables, key=natural_key)
     arrays = [
@@ -57,7 +60,7 @@ def find_spectra(variables: Variables, options: Options) -> list[Spectrum]:
 
 def _spectra(
     variables: Variables, axis: str, path: str, beside: list[str], several: bool, options: Options
-) -> list[Spectrum]:
+) -> list[Block]:
     x, header = variables[axis].ravel().astype(float), _header(variables, beside)
     if several:  # then an array, or else its group, is named for its sample
         own = part_or_sample_name(heading_of(path)) if role(heading_of(path)) != Role.INTENSITY else None
@@ -65,10 +68,10 @@ def _spectra(
         header = replace(header, name=name, notes={**header.notes, "array": path[:MAX_TEXT]})
     units = text_at(variables, f"{axis}@units") or text_at(variables, f"{axis}@unit")
     unit = options.unit or unit_in(units) or axis_unit(x, heading_of(axis), header, options)
-    rows, places = matrices.rows_along(variables[path], len(x), path)
-    found = header.spectra(x, rows, unit, _places(variables, beside, len(rows)) or places)
-    names = _names(variables, beside, len(rows))
-    return [each.replace(name=name) if name else each for each, name in zip(found, names, strict=True)]
+    rows, indices = matrices.rows_along(variables[path], len(x), path)
+    places = _places(variables, beside, len(rows))
+    found = (header.placed_in("pixel") if indices and not places else header).stack(x, rows, unit, places or indices)
+    return [found.replace(names=_names(variables, beside, len(rows)))]
 
 
 def _beside(path: str, members: dict[str, list[str]]) -> list[str]:
@@ -80,17 +83,17 @@ def _header(variables: Variables, paths: list[str]) -> Header:
     return Fields((own_name(path), text_at(variables, path)) for path in paths).header()
 
 
-def _names(variables: Variables, beside: list[str], count: int) -> list[str | None]:
+def _names(variables: Variables, beside: list[str], count: int) -> list[str | None] | None:
     """A name for each spectrum, from a list or from MATLAB's cells that are meant for names."""
     for path in beside if count > 1 else ():
         if is_name_key(own_name(path)):
             names = texts_of(variables.get(path)) or [text_at(variables, f"{path}/{at + 1}") for at in range(count)]
             if len(names) == count and f"{path}/{count + 1}" not in variables:
                 return list(map(name_from_title, names))
-    return [None] * count
+    return None
 
 
-def _places(variables: Variables, beside: list[str], count: int) -> list[dict[str, object]]:
+def _places(variables: Variables, beside: list[str], count: int) -> Columns:
     """Coordinates, from a matrix of `positions` or from vectors such as `x_pos` and `time`."""
     columns: dict[str, np.ndarray] = {}
     for path in beside if count > 1 else ():
@@ -102,4 +105,4 @@ def _places(variables: Variables, beside: list[str], count: int) -> list[dict[st
         # A bare "y" is as often what the spectra are to predict.
         elif values.size == count and len(heading) > 1 and (key := coordinate(heading)):
             columns[key] = values.ravel()
-    return [dict(zip(columns, row, strict=True)) for row in np.array(list(columns.values()), dtype=float).T.tolist()]
+    return {key: values.astype(float) for key, values in columns.items()}

@@ -1,7 +1,6 @@
 """Take spectra out of a matrix or a cube."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +8,10 @@ import numpy as np
 from ramandb_spectra.axis import MIN_POINTS
 from ramandb_spectra.errors import FormatError
 from ramandb_spectra.formats.arrays.variables import Variables, heading_of
+from ramandb_spectra.formats.blocks import (
+    Block,
+    Columns,
+)
 from ramandb_spectra.formats.header import Header
 from ramandb_spectra.formats.limits import check_counts
 from ramandb_spectra.formats.options import Options
@@ -16,12 +19,12 @@ from ramandb_spectra.formats.tables.columns import is_monotonic
 from ramandb_spectra.formats.tables.extraction import extract
 from ramandb_spectra.formats.tables.headings import part_or_sample_name
 from ramandb_spectra.formats.tables.table import Table
-from ramandb_spectra.spectrum import Floats, Spectrum
+from ramandb_spectra.spectrum import Floats
 
 MAX_WINDOWS = 32  # in a stitched scan
 
 
-def rows_along(values: np.ndarray, points: int, path: str) -> tuple[Floats, Iterator[dict[str, object]] | None]:
+def rows_along(values: np.ndarray, points: int, path: str) -> tuple[Floats, Columns]:
     """A row for each spectrum, along the one dimension that has so many points. Those of a cube get x, y and z."""
     values = values.squeeze()
     if values.shape.count(points) > 1:
@@ -32,11 +35,11 @@ def rows_along(values: np.ndarray, points: int, path: str) -> tuple[Floats, Iter
     values = np.moveaxis(values, values.shape.index(points), -1)
     scanned = values.shape[:-1]
     check_counts(math.prod(scanned), points)
-    places = (dict(zip("xyz", at[::-1], strict=False)) for at in np.ndindex(scanned)) if len(scanned) > 1 else None
-    return values.reshape(-1, points), places
+    places = np.indices(scanned).reshape(len(scanned), -1)[::-1] if len(scanned) > 1 else ()
+    return values.reshape(-1, points), dict(zip("xyz", places, strict=False))
 
 
-def read_tables(arrays: Variables, header: Header, options: Options) -> list[Spectrum]:
+def read_tables(arrays: Variables, header: Header, options: Options) -> list[Block]:
     """The spectra of matrices that have their axis as a column or a row. If there are several, each gives its name."""
     tables = {path: table for path, values in arrays.items() if (table := _as_table(values, options))}
     if not tables:

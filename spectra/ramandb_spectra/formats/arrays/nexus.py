@@ -1,6 +1,5 @@
 """NeXus files, such as NXraman: each `NXdata` group names its signal and that signal's axes."""
 
-import itertools
 import math
 import re
 from dataclasses import dataclass
@@ -10,6 +9,7 @@ import numpy as np
 from ramandb_spectra.errors import FormatError
 from ramandb_spectra.formats import nexus_export
 from ramandb_spectra.formats.arrays.variables import Variables, group_of, is_numeric, join, own_name, text_at, texts_of
+from ramandb_spectra.formats.blocks import Block
 from ramandb_spectra.formats.header import MAX_TEXT, Header, instrument_name, laser_in, name_from_title
 from ramandb_spectra.formats.limits import check_counts, damaged, unread
 from ramandb_spectra.formats.options import Options
@@ -18,7 +18,6 @@ from ramandb_spectra.formats.tables.extraction import axis_unit
 from ramandb_spectra.formats.tables.headings import Role, axis_rank, coordinate, role
 from ramandb_spectra.formats.units import unit_in
 from ramandb_spectra.names import natural_key
-from ramandb_spectra.spectrum import Spectrum
 
 _NM = {"": 1.0, "nm": 1.0, "m": 1e9, "um": 1e3, "µm": 1e3, "angstrom": 0.1}  # in each unit of a laser's wavelength
 
@@ -34,12 +33,12 @@ def recognises(variables: Variables) -> bool:
     return any(path.endswith("@NX_class") and text_at(variables, path) == "NXdata" for path in variables)
 
 
-def find_spectra(variables: Variables, options: Options) -> list[Spectrum]:
+def find_spectra(variables: Variables, options: Options) -> list[Block]:
     """The spectra of each entry: of its default group if that has a spectral axis, and else of all that have one."""
     entries: dict[str, list[str]] = {}
     for path in sorted(variables, key=natural_key):
         entries.setdefault(re.split("[/@]", path)[0], []).append(path)
-    spectra: list[Spectrum] = []
+    spectra: list[Block] = []
     for entry, paths in entries.items():
         if own := nexus_export.restore(variables, entry):
             spectra += own
@@ -59,7 +58,7 @@ def find_spectra(variables: Variables, options: Options) -> list[Spectrum]:
     return Exported(spectra) if text_at(variables, "@creator") == "ramandb" else spectra
 
 
-def _spectra(variables: Variables, group: str, paths: list[str], header: Header, options: Options) -> list[Spectrum]:
+def _spectra(variables: Variables, group: str, paths: list[str], header: Header, options: Options) -> list[Block]:
     fields = [path for path in paths if "@" not in path and group_of(path) == group and is_numeric(variables[path])]
     marked = next((own_name(path) for path in fields if text_at(variables, f"{path}@signal") == "1"), "")  # before 2014
     chosen = options.y_column if join(group, str(options.y_column)) in fields else None
@@ -84,12 +83,15 @@ def _spectra(variables: Variables, group: str, paths: list[str], header: Header,
         axis for axis in axes if axis.dimension in scanned and len(variables[axis.path]) == values.shape[axis.dimension]
     ]
     keys = [coordinate(name := own_name(axis.path).replace("_", " ")) or name[:40] for axis in others[:8]]
-    places = (
-        {key: float(variables[a.path][at[scanned.index(a.dimension)]]) for key, a in zip(keys, others, strict=False)}
-        for at in itertools.product(*(range(values.shape[dimension]) for dimension in scanned))
-    )
+    indices = np.indices([values.shape[dimension] for dimension in scanned])
+    places = {
+        key: variables[axis.path].astype(float)[indices[scanned.index(axis.dimension)].ravel()]
+        for key, axis in zip(keys, others, strict=False)
+    }
+    spatial = (axis for key, axis in zip(keys, others, strict=False) if key in ("x", "y", "z"))
+    header = header.placed_in(next((text_at(variables, f"{axis.path}@units") for axis in spatial), ""))
     rows = np.moveaxis(values, spectral.dimension, -1).reshape(math.prod(values.shape[d] for d in scanned), len(x))
-    return header.spectra(x, rows, unit or axis_unit(x, spectral.label, header, options), places)
+    return [header.stack(x, rows, unit or axis_unit(x, spectral.label, header, options), places)] if len(rows) else []
 
 
 def _axes(variables: Variables, group: str, signal: str, vectors: list[str]) -> list[_Axis]:

@@ -1,11 +1,16 @@
 """Make spectra of a table's chosen columns."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ramandb_spectra.axis import MIN_POINTS
 from ramandb_spectra.errors import FormatError
+from ramandb_spectra.formats.blocks import (
+    Block,
+    columns_of,
+)
 from ramandb_spectra.formats.header import Header, name_from_title
 from ramandb_spectra.formats.limits import check_counts, peak_list
 from ramandb_spectra.formats.options import Options
@@ -20,7 +25,8 @@ from ramandb_spectra.formats.tables.headings import (
 )
 from ramandb_spectra.formats.tables.table import Table
 from ramandb_spectra.formats.units import DETECTOR_RANGE_NM, symbol_in, unit_in, unlabelled_unit
-from ramandb_spectra.spectrum import Floats, Spectrum
+from ramandb_spectra.spectrum import Floats
+from ramandb_spectra.stack import Stack
 
 LONGEST_PEAK_LIST = 200  # rows
 UNEVEN_STEPS = 1.3  # median ratio of neighbouring steps; about 1.0 on a detector, and 3 between bands
@@ -31,7 +37,16 @@ class PeakList(FormatError):
     """The table lists band positions."""
 
 
-def extract(table: Table, header: Header, options: Options, places: list[dict[str, object]] | None) -> list[Spectrum]:
+class _Found(NamedTuple):
+    """Where a spectrum lies in the table, and what is known of it."""
+
+    rows: series.Rows
+    column: int
+    name: str | None
+    place: dict[str, object]
+
+
+def extract(table: Table, header: Header, options: Options, places: list[dict[str, object]] | None) -> list[Block]:
     """The table's spectra. With `places` its layout is known: the axis, then one spectrum for each place."""
     if len(table.values) < MIN_POINTS <= len(table.headings):
         raise PeakList("the rows are long enough for spectra, but none is an axis; export the Raman shifts with them")
@@ -41,7 +56,7 @@ def extract(table: Table, header: Header, options: Options, places: list[dict[st
         options = replace(options, x_column=None)
     chosen = columns.choose(table, options) if places is None else [(0, list(range(1, len(places) + 1)))]
     several = sum(len(ys) for _, ys in chosen) > 1
-    spectra = []
+    spectra: list[Block] = []
     for x, ys in chosen:
         table.check_numeric([x, *ys])
         parts = series.split_spectra(table, x, ys)
@@ -53,23 +68,41 @@ def extract(table: Table, header: Header, options: Options, places: list[dict[st
         shared = replace(header, infrared=absorption and unit in ("cm-1", "um") and axis_rank(table.headings[x]) < 4)
         names = {y: _name(table, x, y) if several and not places else None for y in ys}
         names |= {y: part_or_sample_name(table.headings[y]) for y in ys if places}
+        found = []
         for rows, label, place in parts:
-            axis = table.values[rows, x]
-            _check_spacing(axis)
+            _check_spacing(table.values[rows, x])
             for y in ys:
-                intensities = table.values[rows, y]
-                measured = ~np.isnan(intensities)
                 where = place | (places[y - 1] if places else {})
                 if several and table.headings[y] and not places:
                     where["column"] = table.headings[y]
-                if measured.any():
-                    named = replace(shared, name=name_from_title(label) or names[y] or header.name)
-                    if table.settings:
-                        named = _with_settings(named, table.settings[y])
-                    spectra += named.spectra(
-                        axis if measured.all() else axis[measured], [intensities[measured]], unit, [where]
-                    )
+                found.append(_Found(rows, y, name_from_title(label) or names[y] or header.name, where))
+        if stack := _as_stack(table, x, found, shared, unit):
+            spectra.append(stack)
+            continue
+        for rows, y, name, where in found:
+            axis, intensities = table.values[rows, x], table.values[rows, y]
+            if (measured := ~np.isnan(intensities)).any():
+                named = replace(shared, name=name)
+                named = _with_settings(named, table.settings[y]) if table.settings else named
+                spectra.append(named.spectrum(axis[measured], intensities[measured], unit, where))
     return spectra
+
+
+def _as_stack(table: Table, x: int, found: list[_Found], header: Header, unit: str) -> Stack | None:
+    """The spectra as one block, if there are several, with the same axis and settings, and no cell is blank."""
+    if len(found) < 2 or table.settings:
+        return None
+    first, axis = found[0].rows, table.values[found[0].rows, x]
+    if not all(each.rows is first or np.array_equal(table.values[each.rows, x], axis) for each in found):
+        return None
+    rows = np.empty((len(found), len(axis)))
+    for at, each in enumerate(found):
+        rows[at] = table.values[each.rows, each.column]
+    if np.isnan(rows).any():
+        return None
+    stack = header.stack(axis, rows, unit, columns_of([each.place for each in found]))
+    names = [each.name for each in found]
+    return stack.replace(name=names[0]) if len(set(names)) == 1 else stack.replace(names=names)
 
 
 def _with_settings(header: Header, own: Header) -> Header:

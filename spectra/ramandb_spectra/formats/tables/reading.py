@@ -8,6 +8,9 @@ import numpy as np
 
 from ramandb_spectra.axis import MIN_POINTS
 from ramandb_spectra.errors import FormatError
+from ramandb_spectra.formats.blocks import (
+    Block,
+)
 from ramandb_spectra.formats.header import Fields, Header
 from ramandb_spectra.formats.limits import check_counts, damaged
 from ramandb_spectra.formats.options import Options
@@ -17,7 +20,7 @@ from ramandb_spectra.formats.tables.dialect import Dialect, detect
 from ramandb_spectra.formats.tables.extraction import PeakList, extract
 from ramandb_spectra.formats.tables.headings import Role, axis_rank, labspec_coordinate, own_words, role
 from ramandb_spectra.formats.tables.table import Table, build, check_not_a_row, not_a_number
-from ramandb_spectra.spectrum import Spectrum
+from ramandb_spectra.stack import Stack
 
 Vendor = Callable[[Fields, Table], Header]
 _OPEN_QUOTE = re.compile(r'^(?:[^"\n]*+"[^"\n]*+")*+[^"\n]*+"', re.M)
@@ -36,7 +39,7 @@ def any_vendor(fields: Fields, table: Table) -> Header:
     return fields.header()
 
 
-def parse(text: str, options: Options, vendor: Vendor = any_vendor) -> list[Spectrum]:
+def parse(text: str, options: Options, vendor: Vendor = any_vendor) -> list[Block]:
     """The spectra in every table of the text. `vendor` reads the lines around each."""
     text = _join_quoted_lines(text)
     dialect = detect(text)
@@ -48,7 +51,7 @@ def parse(text: str, options: Options, vendor: Vendor = any_vendor) -> list[Spec
     if not footer:
         _check_last_line(text, dialect)
     tables = _tables(_join_runs(found, dialect), footer, dialect, options)
-    spectra: list[Spectrum] = []
+    spectra: list[Block] = []
     peaks: PeakList | None = None
     first: Header | None = None
     for table, places in tables:
@@ -65,7 +68,7 @@ def parse(text: str, options: Options, vendor: Vendor = any_vendor) -> list[Spec
             spectra += extract(table, header, options, places)
         except PeakList as error:
             peaks = error
-        check_counts(len(spectra), 1)
+        check_counts(sum(len(block) if isinstance(block, Stack) else 1 for block in spectra), 1)
     if peaks and not spectra:
         raise peaks
     return spectra

@@ -18,7 +18,7 @@ def policies(inline_styles: Iterable[bytes]) -> dict[str, str]:
     hashes = " ".join(f"'sha256-{base64.b64encode(hashlib.sha256(css).digest()).decode()}'" for css in inline_styles)
     return {
         "content-security-policy": f"default-src 'none'; script-src 'self'; style-src 'self' {hashes}; "
-        "img-src 'self'; connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'",
+        "img-src 'self' blob: data:; connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'",
         "cross-origin-opener-policy": "same-origin",
         "cross-origin-resource-policy": "same-origin",
         "referrer-policy": "same-origin",

@@ -1,5 +1,6 @@
 """The console's pages in headless Chromium."""
 
+import csv
 import http.server
 import re
 import shlex
@@ -8,6 +9,7 @@ import zipfile
 
 import numpy as np
 import pytest
+from matplotlib.image import imread
 from playwright.sync_api import expect
 
 import ramandb
@@ -46,7 +48,10 @@ def page(window, console):
     opened.set_default_timeout(PATIENCE_MS)
     opened.on("pageerror", lambda error: faults.append(error.stack))
     opened.on("console", lambda line: "Content Security Policy" in line.text and faults.append(line.text))
-    opened.on("request", lambda sent: sent.url.startswith("http://127.0.0.1:") or faults.append(sent.url))
+    opened.on(
+        "request",
+        lambda sent: sent.url.removeprefix("blob:").startswith("http://127.0.0.1:") or faults.append(sent.url),
+    )
     yield opened
     opened.close()
     assert not faults
@@ -54,6 +59,17 @@ def page(window, console):
 
 def press(page, name):
     page.get_by_role("button", name=name, exact=True).click()
+
+
+def download(part, label):
+    with part.page.expect_download() as started:
+        part.get_by_role("button", name=label).click()
+    return started.value.path()
+
+
+def rows_of(path):
+    with path.open(encoding="utf-8-sig", newline="") as stream:
+        return list(csv.DictReader(stream))
 
 
 def drag(page, start, end):
@@ -135,7 +151,7 @@ def test_a_map_is_coloured_by_substance(page, console, tmp_path):
     (path := tmp_path / "map.txt").write_text("\n".join(["#X\t#Y\t#Wave\t#Intensity", *rows]))
     page.goto(console.url)
     drop(page, path)
-    expect(page.locator(".map button")).to_have_text(["substance 050%", "substance 125%", "unknown25%"])
+    expect(page.locator(".map .legend button")).to_have_text(["substance 050%", "substance 125%", "unknown25%"])
     colours = page.locator("canvas").evaluate(
         """canvas => [1, 3, 5, 7].map((eighths) => {
             const [x, y] = [canvas.width * eighths / 8, canvas.height * 0.75];
@@ -148,6 +164,43 @@ def test_a_map_is_coloured_by_substance(page, console, tmp_path):
     for _ in range(2):
         page.locator("canvas").press("ArrowRight")
     expect(page.locator(".verdict h2")).to_contain_text("substance 1")
+
+
+def test_a_batch_is_sorted_filtered_and_downloaded(page, console, tmp_path, cli, monkeypatch):
+    console.db.add([*simulated.references(2), simulated.scan(2, name='=SUM(1;+2), "é"')])
+    numbers = {"scan 10.txt": 1, "scan 2.txt": 2, "@scan.txt": 9, "scan 1.txt": 0}
+    page.goto(console.url)
+    drop(page, *(simulated.write(tmp_path / name, simulated.scan(number, 1)) for name, number in numbers.items()))
+    batch, names = page.locator(".batch"), page.locator(".batch td:first-child")
+    expect(batch).to_contain_text("3 matched, 1 unknown")
+    saved = rows_of(download(batch, "Download CSV"))
+    press(page, "Spectrum")
+    expect(names).to_have_text(["@scan.txt", "scan 1.txt", "scan 2.txt", "scan 10.txt"])
+    press(page, "Spectrum")
+    page.get_by_title("Verdict").select_option("matched")
+    expect(names).to_have_text(["scan 10.txt", "scan 2.txt", "scan 1.txt"])
+    batch.get_by_label("Filter rows").fill("SUBSTANCE")
+    assert [row["match"] for row in rows_of(download(batch, "Download CSV"))] == ["substance 1", "substance 0"]
+    names.last.click()
+    expect(page.locator(".verdict h2")).to_contain_text("substance 0")
+
+    picture = imread(download(page.locator(".answer"), "Download PNG"))[..., :3]
+    is_reference = np.abs(picture * 255 - (0x56, 0xB4, 0xE9)).max(axis=2) < 2
+    assert is_reference[:900].any(axis=0).mean() > 0.8 and is_reference[-70:].any()  # its curve, and its legend
+
+    page.set_viewport_size({"width": 375, "height": 700})
+    page.wait_for_function("() => document.documentElement.scrollWidth <= 375")
+    assert batch.locator(".scroll").evaluate("list => list.scrollWidth <= list.clientWidth")
+    assert names.first.bounding_box()["height"] < 30
+
+    console.db.close()
+    monkeypatch.chdir(tmp_path)
+    cli("identify", *numbers, "--db", "db", "--csv", "answers.csv")
+    for ours, theirs in zip(saved, rows_of(tmp_path / "answers.csv"), strict=True):
+        for column in ("score", "lead", "probability", "signal_to_noise"):
+            assert float(ours.pop(column)) == pytest.approx(float(theirs.pop(column)), rel=0.01, abs=0.01)
+        assert ours == theirs
+    assert saved[1]["match"] == """'=SUM(1;'+2), "é\""""
 
 
 def test_a_file_that_the_server_has_let_go_is_sent_again(page, console, tmp_path, monkeypatch):
@@ -217,9 +270,9 @@ def test_the_library_is_paged_and_searched_and_its_text_stays_text(page, console
     console.db.add([*simulated.references(55), odd])
     list(console.db.stream([odd]))
     page.goto(f"{console.url}/#library")
-    expect(page.locator(".pager")).to_contain_text("1 to 50 of 56")
+    expect(page.locator(".pager").first).to_contain_text("1 to 50 of 56")
     press(page, "Next")
-    expect(page.locator(".pager")).to_contain_text("51 to 56 of 56")
+    expect(page.locator(".pager").first).to_contain_text("51 to 56 of 56")
     page.get_by_label("Name").fill("STANCE 42")
     expect(page.locator(".history")).to_contain_text("added reference 43 of substance 42")
     page.get_by_label("Name").fill("")
@@ -334,7 +387,7 @@ def test_a_folder_is_added_wrongly_undone_added_rightly_and_audited(page, consol
     assert console.db.substance("PP").references == 3
     console.db.pack(pack := tmp_path / "PP.rdbpack", substances="PP")
     page.get_by_label("Name", exact=True).fill("PP")
-    expect(page.locator(".pager")).to_contain_text("3 references")
+    expect(page.locator(".pager").first).to_contain_text("3 references")
     press(page, "Edit all found…")
     page.get_by_label("Retire", exact=True).check()
     press(page, "Change")

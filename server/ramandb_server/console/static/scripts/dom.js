@@ -48,19 +48,6 @@ export function switcher(label, choices, chosen, onchange) {
   return h(".switcher", { role: "group", "aria-label": label }, buttons);
 }
 
-/** A heading that starts with "#" is of a column of numbers. */
-export function table(headings, rows) {
-  const cell = (tag, at) => (headings[at].startsWith("#") ? `${tag}.number` : tag);
-  const head = headings.map((words, at) => h(cell("th", at), { scope: "col" }, words.replace(/^#/, "")));
-  const body = rows.map((cells) =>
-    h(
-      "tr",
-      cells.map((content, at) => h(cell("td", at), [content])),
-    ),
-  );
-  return h("table", h("thead", h("tr", head)), h("tbody", body));
-}
-
 /** Let the mouse or the keyboard choose one of a list's children. The list is one stop for the Tab key. */
 export function choosable(list, chosen, onchoose) {
   const items = [...list.children];
@@ -87,12 +74,6 @@ export function choosable(list, chosen, onchoose) {
   });
   mark(chosen);
   return list;
-}
-
-export function choosableTable(headings, rows, chosen, onchoose) {
-  const built = table(headings, rows);
-  choosable(built.tBodies[0], chosen, onchoose);
-  return built;
 }
 
 /** Labels and values; those without a value are left out. */

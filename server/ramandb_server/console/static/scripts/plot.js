@@ -1,6 +1,7 @@
 // Line plots. No name is ever given to plotly.js, which would read markup in it: legends are our own elements.
 
 import { failure, fill, h, swatch } from "./dom.js";
+import { PICTURE_SCALE, pictureButton } from "./download.js";
 import { SHIFT } from "./words.js";
 
 // Okabe and Ito's colours, which colour-blind readers can tell apart.
@@ -11,6 +12,7 @@ export const GREY = "#8792a2";
 const GAP_STEPS = 8; // usual steps, from which a step is a stretch that was not measured
 const NEARBY_STEPS = 16; // on each side of a step, say what is usual there
 const LABEL_GAP = 13; // pixels between the labels of two marks; a weaker one that is closer shows on zooming in
+const PICTURE = [900, 480]; // width and height of a download, in pixels of the page
 const FONT = { family: getComputedStyle(document.documentElement).fontFamily, size: 12, color: "#566173" };
 const AXIS = {
   zeroline: false,
@@ -73,7 +75,7 @@ export class Plot {
     const keys = { tabindex: 0, role: "img", "aria-label": description, onkeydown: (event) => this.#onKey(event) };
     this.canvas = Object.assign(h(`.plot.${size}`, keys), { plot: this });
     this.legend = h(".legend");
-    this.element = h("figure", this.canvas, this.legend);
+    this.element = h("figure", this.canvas, h(".caption", this.legend, pictureButton("plot", () => this.#picture(), this.legend)));
     sizes.observe(this.canvas);
   }
 
@@ -128,6 +130,16 @@ export class Plot {
       this.#draw();
       this.ondrag(dragged);
     });
+  }
+
+  /** What is in view, at a size that suits a slide whatever the screen's. */
+  async #picture() {
+    const view = [...(this.#view ?? this.#whole())];
+    const { traces: data, layout } = compose(this.#figure, view, ...PICTURE);
+    const src = await (await loadPlotly()).toImage({ data, layout }, { width: null, height: null, scale: PICTURE_SCALE });
+    const picture = h("img", { src });
+    await picture.decode();
+    return picture;
   }
 
   #onKey(event) {

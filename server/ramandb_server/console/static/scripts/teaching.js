@@ -2,8 +2,9 @@
 
 import { call, credentials } from "./api.js";
 import { ask, tell } from "./dialogs.js";
-import { failure, field, fill, h, muted, table, text, toast } from "./dom.js";
+import { failure, field, fill, h, muted, text, toast } from "./dom.js";
 import { mayTeach, refresh, session } from "./session.js";
+import { table } from "./table.js";
 import { count, moment } from "./words.js";
 
 const SUGGESTIONS = 12;
@@ -157,21 +158,21 @@ export async function undo(position) {
   if (!planned) return;
   const { events, changes, effect, positions } = planned;
   const more = changes > events.length && muted(`and ${count(changes - events.length, "more change")}`);
-  const content = [h(".scroll", eventTable(events)), more, h("p", `Undoing this means: ${effect}.`)];
+  const content = [eventTable(events), more, h("p", `Undoing this means: ${effect}.`)];
   const send = (reason) => call("Undo", { positions, reason });
   return change("Undo", "Undo", content, send, (undone) => `Undone: ${undone.effect}`);
 }
 
 /** `action` gives a control for an event's position. */
 export function eventTable(events, action) {
-  const row = ({ position, time, actor, summary }) => [
-    position,
-    moment(time),
-    text(actor),
-    text(summary),
-    ...(action ? [action(position)] : []),
+  const columns = [
+    { heading: "#Event", value: ({ position }) => position },
+    { heading: "Time", value: ({ time }) => time, show: ({ time }) => moment(time) },
+    { heading: "Who", value: ({ actor }) => actor },
+    { heading: "What", value: ({ summary }) => summary },
+    ...(action ? [{ heading: "Undo", show: ({ position }) => action(position) }] : []),
   ];
-  return table(["#Event", "Time", "Who", "What", ...(action ? ["Undo"] : [])], events.map(row));
+  return table("events", columns, events);
 }
 
 export function label(position, suggested) {

@@ -1,13 +1,13 @@
 // One scan's verdict, hits and overlay, and what can be done with it next.
 
 import { analyse, regionMessage } from "../api.js";
-import { button, card, choosableTable, fill, h, load, switcher, text, working } from "../dom.js";
+import { button, card, fill, h, load, switcher, text, working } from "../dom.js";
 import { Overlay } from "../overlay.js";
 import { SHIFT } from "../words.js";
 import { peaksPanel } from "./peaks.js";
 import { openReport } from "./report.js";
 import { unmixPanel } from "./unmix.js";
-import { evidence, HIT_HEADINGS, hitRows, verdictBanner } from "./verdict.js";
+import { evidence, hitTable, verdictBanner } from "./verdict.js";
 
 const HITS = 8;
 
@@ -46,14 +46,12 @@ export class Answer {
       if (!current()) return;
       this.found = found;
       if (found.verdict === "rejected") this.onrejected(found.reason);
-      const lay = (at) =>
-        this.overlay.show({ scan, name: scan.label, hit: found.hits[at], found, region: this.region });
-      const hits =
-        found.hits.length > 0 && card("Hits", null, choosableTable(HIT_HEADINGS, hitRows(found.hits), 0, lay));
+      const lay = (hit) => this.overlay.show({ scan, name: scan.label, hit, found, region: this.region });
+      const hits = found.hits.length > 0 && card("Hits", null, hitTable(found.hits, { chosen: 0, onchoose: lay }));
       fill(this.side, hits, card("Evidence", null, h(".padded", evidence(found))));
       fill(this.title, this.batch ? text(scan.label) : "Overlay");
       this.body.hidden = false;
-      await lay(0);
+      await lay(found.hits[0]);
       const analyses = found.quality && [
         button("Unmix", () => this.unmix()),
         button("Fit peaks", () => this.fitPeaks()),

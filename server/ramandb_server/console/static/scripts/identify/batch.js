@@ -1,9 +1,11 @@
 // Many scans at once: a table of their answers, and a picture if they have places.
 
 import { regionMessage } from "../api.js";
-import { button, card, choosableTable, failure, fill, h, muted, text } from "../dom.js";
+import { ANSWER_CSV, headlineText, VERDICT } from "../columns.js";
+import { button, card, failure, fill, h, muted, text } from "../dom.js";
 import { inBatches } from "../files.js";
-import { badge, count, headline, VERDICTS, whole } from "../words.js";
+import { Table } from "../table.js";
+import { count, headline, VERDICTS, whole } from "../words.js";
 import { SubstanceMap } from "./map.js";
 
 const PAGE = 50; // rows
@@ -19,10 +21,26 @@ export function tally(results) {
     .join(", ");
 }
 
+const score = ({ identification }) => identification?.hits[0]?.score;
+const columns = (mapped) => [
+  {
+    heading: "Spectrum",
+    value: ({ label }) => label,
+    show: ({ label }) => text(mapped ? label.slice(label.lastIndexOf("#")) : label),
+  },
+  VERDICT,
+  {
+    heading: "Answer",
+    value: ({ identification }) => identification && headlineText(identification),
+    show: ({ identification }) => identification && headline(identification),
+  },
+  { heading: "#Score", value: score, show: (row) => score(row)?.toFixed(3) },
+];
+
 export class Batch {
   results = [];
   #chosen = 0;
-  #start = 0;
+  #rows = [];
   #running = null;
 
   constructor(scans, onchoose) {
@@ -30,9 +48,9 @@ export class Batch {
     this.map = SubstanceMap.of(scans, (at) => this.#choose(at, true));
     this.progress = h(".tools", { role: "status" });
     this.problem = h("div");
-    this.rows = h(".scroll");
-    this.pager = h("footer.pager");
-    const list = h(".list", this.rows, this.pager);
+    const options = { onchoose: (row, at) => this.#choose(at), page: PAGE, filter: true, csv: ANSWER_CSV };
+    this.table = new Table("answers", columns(this.map), options);
+    const list = this.table.element;
     this.element = card(
       count(scans.length, "spectrum", "spectra"),
       this.progress,
@@ -50,14 +68,17 @@ export class Batch {
     this.results = [];
     fill(this.problem);
     this.#showProgress();
-    this.#list();
+    this.#rows = this.scans.map(({ label }) => ({ label }));
+    this.table.show(this.#rows, this.#chosen);
     try {
       for await (const replies of inBatches("IdentifyMany", this.scans, { k: 2, regions })) {
         if (turn !== this.#running) return;
-        const before = this.results.length;
-        this.results.push(...replies);
+        for (const identification of replies) {
+          const at = this.results.push(identification) - 1;
+          this.#rows[at] = { ...this.#rows[at], identification };
+        }
         this.#showProgress();
-        if (before < this.#start + PAGE && this.results.length > this.#start) this.#list();
+        this.table.show(this.#rows);
       }
     } catch (error) {
       if (turn === this.#running) fill(this.problem, failure(error));
@@ -91,37 +112,7 @@ export class Batch {
   #choose(at, reveal) {
     this.#chosen = at;
     this.map?.paint(this.results, at);
-    if (reveal) {
-      this.#list(at - (at % PAGE));
-      this.rows.scrollTop = this.rows.querySelector("[aria-current=true]").offsetTop - this.rows.clientHeight / 2;
-    }
+    if (reveal) this.table.reveal(at);
     this.onchoose(this.scans[at]);
-  }
-
-  #list(start = this.#start) {
-    this.#start = start;
-    const shown = this.scans.slice(start, start + PAGE);
-    const rows = shown.map(({ label }, at) => {
-      const found = this.results[start + at];
-      const name = text(this.map ? label.slice(label.lastIndexOf("#")) : label);
-      return found
-        ? [name, badge(found.verdict), headline(found), found.hits[0]?.score.toFixed(3)]
-        : [name, muted("…"), "", ""];
-    });
-    fill(
-      this.rows,
-      choosableTable(["Spectrum", "Verdict", "Answer", "#Score"], rows, this.#chosen - start, (at) =>
-        this.#choose(start + at),
-      ),
-    );
-    const turner = (label, to) =>
-      h("button", { onclick: () => this.#list(to), disabled: to < 0 || to >= this.scans.length }, label);
-    this.pager.hidden = this.scans.length <= PAGE;
-    fill(
-      this.pager,
-      muted(`${whole(start + 1)} to ${whole(start + shown.length)}`),
-      turner("Previous", start - PAGE),
-      turner("Next", start + PAGE),
-    );
   }
 }

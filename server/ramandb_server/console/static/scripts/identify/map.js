@@ -1,6 +1,7 @@
 // A map as a picture: each spectrum is a cell at its place, coloured by the substance that it matched.
 
 import { fill, h, muted, swatch, text } from "../dom.js";
+import { pictureButton } from "../download.js";
 import { COLOURS, INK } from "../plot.js";
 import { percent } from "../words.js";
 
@@ -69,7 +70,9 @@ export class SubstanceMap {
         `${key} ${tidy([across, down][axis].low)} to ${tidy([across, down][axis].high)} ${axis ? "downwards" : "across"}`,
     );
     this.caption = ends.join(", ");
-    this.element = h("figure.map", this.canvas, h("figcaption", muted(this.caption)), this.legend);
+    const caption = h("figcaption", muted(this.caption));
+    const download = pictureButton("map", () => this.canvas, caption, this.legend);
+    this.element = h("figure.map", this.canvas, caption, this.legend, download);
   }
 
   paint(results = this.#results, chosen = this.#chosen) {

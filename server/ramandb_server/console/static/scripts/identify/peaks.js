@@ -1,8 +1,9 @@
 // A scan as peaks on a background.
 
 import { analyse, regionMessage } from "../api.js";
-import { choosableTable, facts, h, select, warning } from "../dom.js";
+import { facts, h, select, warning } from "../dom.js";
 import { axisTitle, BLUE, GREY, INK, ORANGE, VERMILION } from "../plot.js";
+import { table } from "../table.js";
 import { Analysis, stacked } from "./analysis.js";
 
 const SHAPES = { voigt: "Voigt", lorentzian: "Lorentzian", gaussian: "Gaussian" };
@@ -66,12 +67,24 @@ function measured(value, error) {
   return `${value.toFixed(places)} ± ${error.toFixed(places)}`;
 }
 
+const COLUMNS = Object.entries(MEASURES).map(([name, heading]) => ({
+  heading,
+  value: (peak) => peak[name],
+  show: (peak) => {
+    const digits = measured(peak[name], peak[`${name}_error`]);
+    const doubtful = name === "center" && peak.warnings.length;
+    return doubtful ? h("span.doubtful", { title: peak.warnings.join("; ") }, "✕ ", digits) : digits;
+  },
+}));
+const CSV = Object.fromEntries([
+  ...Object.keys(MEASURES)
+    .flatMap((name) => [name, `${name}_error`])
+    .map((name) => [name, (peak) => peak[name]]),
+  ["warnings", ({ warnings }) => warnings.join("; ")],
+]);
+
 function details({ peaks, warnings, background, noise, converged }, shape, plot) {
-  const rows = peaks.map((peak) => Object.keys(MEASURES).map((name) => measured(peak[name], peak[`${name}_error`])));
-  peaks.forEach((peak, at) => {
-    if (peak.warnings.length) rows[at][0] = h("span.doubtful", { title: peak.warnings.join("; ") }, "✕ ", rows[at][0]);
-  });
-  const zoom = (at) => plot?.zoom([-1, 1].map((side) => peaks[at].center + side * ZOOM_WIDTHS * peaks[at].fwhm));
+  const zoom = ({ center, fwhm }) => plot?.zoom([-1, 1].map((side) => center + side * ZOOM_WIDTHS * fwhm));
   const about = [
     ["Model", `${SHAPES[shape]} peaks, background ${background}`],
     ["Noise", Number(noise.toPrecision(3))],
@@ -80,8 +93,8 @@ function details({ peaks, warnings, background, noise, converged }, shape, plot)
   ];
   return [
     warnings.slice(0, 1).map(warning),
-    rows.length
-      ? choosableTable(Object.values(MEASURES), rows, -1, zoom)
+    peaks.length
+      ? table("peaks", COLUMNS, peaks, { onchoose: zoom, csv: CSV, filter: false, page: peaks.length })
       : h("p.padded", "No peak stands above the noise."),
     warnings.slice(1).map(warning),
     h(".padded", facts(about)),

@@ -1,13 +1,13 @@
 // A sheet to print, with the command that gives the same answer again.
 
 import { call, regionMessage } from "../api.js";
-import { button, facts, h, load, table, text } from "../dom.js";
+import { button, facts, h, load, text } from "../dom.js";
 import { command, quoted } from "../empty.js";
 import { Plot } from "../plot.js";
 import { session } from "../session.js";
 import { count, moment, range } from "../words.js";
 import { tally } from "./batch.js";
-import { evidence, HIT_HEADINGS, hitRows, verdictBanner } from "./verdict.js";
+import { evidence, hitTable, verdictBanner } from "./verdict.js";
 
 export function openReport({ scan, found, region, overlay, panels, batch }) {
   const opener = document.activeElement;
@@ -39,7 +39,7 @@ export function openReport({ scan, found, region, overlay, panels, batch }) {
     overlay.shown && drawn(overlay.figure()),
     h(
       ".columns.halves",
-      found.hits.length > 0 && part("Hits", table(HIT_HEADINGS, hitRows(found.hits))),
+      found.hits.length > 0 && part("Hits", hitTable(found.hits)),
       part("Evidence", evidence(found)),
     ),
     credits(found.candidates),

@@ -1,9 +1,11 @@
 // A scan as a sum of library substances.
 
 import { analyse, regionMessage } from "../api.js";
-import { facts, h, select, swatch, table, text, warning } from "../dom.js";
+import { REFERENCE, SUBSTANCE } from "../columns.js";
+import { facts, h, select, swatch, text, warning } from "../dom.js";
 import { COLOURS, GREY, INK, VERMILION } from "../plot.js";
-import { bands, libraryLink, percent, scoreBar } from "../words.js";
+import { table } from "../table.js";
+import { bands, percent, scoreBar } from "../words.js";
 import { Analysis, stacked } from "./analysis.js";
 
 const NOT_CONCENTRATION =
@@ -35,13 +37,13 @@ function figure({ x, measured, residual, components, unexplained_bands }) {
 }
 
 function details({ method, components, explained, unexplained_bands, warnings }) {
-  const rows = components.map(({ name, fraction, reference_id }, at) => [
-    [swatch(colour(at), "square"), " ", text(name)],
-    scoreBar(fraction, percent(fraction, 1)),
-    libraryLink(reference_id, reference_id),
-  ]);
+  const columns = [
+    { ...SUBSTANCE, show: ({ name }, at) => [swatch(colour(at), "square"), " ", text(name)] },
+    { heading: "#Share", value: ({ fraction }) => fraction, show: ({ fraction }) => scoreBar(fraction, percent(fraction, 1)) },
+    REFERENCE,
+  ];
   return [
-    rows.length ? table(["Substance", "#Share", "#Ref."], rows) : h("p.padded", "No component found."),
+    components.length ? table("components", columns, components) : h("p.padded", "No component found."),
     warnings.map(warning),
     h(
       ".padded",

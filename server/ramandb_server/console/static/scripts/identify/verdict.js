@@ -1,17 +1,17 @@
 // The parts of an answer that the page and the report share.
 
+import { REFERENCE, SCORE, SUBSTANCE } from "../columns.js";
 import { facts, h, prose, text } from "../dom.js";
+import { table } from "../table.js";
 import {
   badge,
   bands,
   blend,
   chance,
   count,
-  libraryLink,
   offered,
   percent,
   range,
-  scoreBar,
   sentence,
   substanceName,
   whole,
@@ -63,12 +63,11 @@ export function evidence({
   ]);
 }
 
-export const HIT_HEADINGS = ["#Rank", "Substance", "#Score", "#Prob.", "#Ref."];
-export const hitRows = (hits) =>
-  hits.map((hit, at) => [
-    at + 1,
-    substanceName(hit),
-    scoreBar(hit.score),
-    chance(hit),
-    libraryLink(hit.reference_id, hit.reference_id),
-  ]);
+const HIT_COLUMNS = [
+  { heading: "#Rank", value: (hit, at) => at + 1 },
+  SUBSTANCE,
+  SCORE,
+  { heading: "#Prob.", value: ({ probability }) => probability, show: chance },
+  REFERENCE,
+];
+export const hitTable = (hits, options) => table("hits", HIT_COLUMNS, hits, options);

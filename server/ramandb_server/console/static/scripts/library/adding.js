@@ -2,15 +2,19 @@
 
 import { about, post } from "../api.js";
 import { ask } from "../dialogs.js";
-import { button, failure, field, fill, h, select, table, text } from "../dom.js";
+import { button, failure, field, fill, h, select } from "../dom.js";
 import { readFiles, readingOptions } from "../files.js";
 import { refresh } from "../session.js";
+import { table } from "../table.js";
 import { signature } from "../teaching.js";
 import { count, whole } from "../words.js";
 import { Tally } from "./tally.js";
 
 const BATCH = 400; // spectra in a request: about a second, and enough to notice a habit of naming
-const NAMES_SHOWN = 200;
+const NAME_COLUMNS = [
+  { heading: "Substance", value: ([name]) => name },
+  { heading: "#Spectra", value: ([, spectra]) => spectra },
+];
 const WAYS = {
   "": "the header, or else the file's name",
   folder: "the folder",
@@ -88,9 +92,9 @@ export async function addFiles(files) {
   async function rehearse() {
     try {
       const tally = await send(true);
-      const rows = [...tally.names].slice(0, NAMES_SHOWN).map(([name, spectra]) => [text(name), spectra]);
+      const names = tally.names.size > 0 && table("names", NAME_COLUMNS, [...tally.names]);
       const summary = `${tally.summary("Would add")}, under ${count(tally.names.size, "name")}`;
-      fill(preview, h("p", summary), tally.notices(), rows.length > 0 && table(["Substance", "#Spectra"], rows));
+      fill(preview, h("p", summary), tally.notices(), names);
     } catch (error) {
       fill(preview, failure(error));
     }

@@ -1,10 +1,12 @@
 // Library: find references by name or metadata, a page at a time.
 
 import { call } from "../api.js";
-import { button, choosableTable, field, h, load, muted, text } from "../dom.js";
+import { SUBSTANCE } from "../columns.js";
+import { button, field, h, load, muted, text } from "../dom.js";
 import { emptyLibrary } from "../empty.js";
 import { filePicker } from "../files.js";
 import { mayTeach, session } from "../session.js";
+import { Table } from "../table.js";
 import { editMany, teachButton, undo } from "../teaching.js";
 import { count, substanceName, whole } from "../words.js";
 import { addFiles } from "./adding.js";
@@ -31,16 +33,23 @@ function conditions(typed) {
   );
 }
 
-function row(reference) {
-  const { id, retired, instrument, laser_nm, metadata } = reference;
-  const source = metadata.specimen ?? instrument ?? metadata.file ?? metadata.library ?? "";
-  return [
-    id,
-    [substanceName(reference), retired && h("span.tag", "retired")],
-    muted(text(source)),
-    laser_nm ? whole(laser_nm).replace(",", "") : "",
-  ];
-}
+const source = ({ instrument, metadata }) => metadata.specimen ?? instrument ?? metadata.file ?? metadata.library ?? "";
+const COLUMNS = [
+  { heading: "#Ref.", value: ({ id }) => id },
+  { ...SUBSTANCE, show: (reference) => [substanceName(reference), reference.retired && h("span.tag", "retired")] },
+  { heading: "Source", show: (reference) => muted(text(source(reference))) },
+  { heading: "#Laser", show: ({ laser_nm }) => laser_nm?.toFixed(0) },
+];
+const CSV = {
+  ...Object.fromEntries(
+    ["id", "name", "provisional", "retired", "instrument", "laser_nm"].map((key) => [key, (each) => each[key]]),
+  ),
+  source,
+  metadata: ({ metadata }) =>
+    Object.entries(metadata)
+      .map((pair) => pair.join("="))
+      .join("; "),
+};
 
 export function libraryPage() {
   let trail = [0]; // where each page so far began
@@ -64,8 +73,14 @@ export function libraryPage() {
     onchange: oninput,
   });
   const retired = h("input", { type: "checkbox", onchange: find });
-  const [rows, position] = [h(".scroll"), muted()];
+  const [rows, position] = [h("div"), muted()];
   const [previous, next] = [h("button", { onclick: () => turn(trail.slice(0, -1)) }, "Previous"), h("button", "Next")];
+  const table = new Table("references", COLUMNS, {
+    onchoose: ({ id }) => view.show(id),
+    csv: CSV,
+    all: allFound,
+    tools: [position, previous, next],
+  });
   const [picker, folderPicker] = [filePicker(drop), filePicker(drop, { folder: true })];
   const adders = () => [
     teachButton("Add references…", () => picker.click()),
@@ -98,7 +113,7 @@ export function libraryPage() {
     { hidden: true },
     tools,
     search,
-    h(".columns.library", h("section.card", rows, h("footer.pager", position, previous, next)), view.element),
+    h(".columns.library", h("section.card", rows), view.element),
   );
   const empty = emptyLibrary(["Drop their files, or a pack, on this page.", h("span.own-line", adders())]);
   empty.hidden = true;
@@ -110,16 +125,18 @@ export function libraryPage() {
 
   function turn(to) {
     trail = to;
-    rows.scrollTop = 0;
+    table.scroll.scrollTop = 0;
     list(true);
   }
 
   const query = () => ({ name: name.value, where: conditions(where.value), retired: retired.checked });
 
-  async function allIds(after = 0) {
+  async function allFound(after = 0) {
     const { references, next_after } = await call("ListReferences", { ...query(), after, limit: MAX_PAGE });
-    return [...references.map(({ id }) => id), ...(next_after ? await allIds(next_after) : [])];
+    return [...references, ...(next_after ? await allFound(next_after) : [])];
   }
+
+  const allIds = async () => (await allFound()).map(({ id }) => id);
 
   function list(showFirst = false) {
     known = session.status.references;
@@ -153,9 +170,7 @@ export function libraryPage() {
           "No reference fits. A name may be given in part, but a metadata value must be whole.",
         );
       const chosen = references.findIndex(({ id }) => id === view.id);
-      return choosableTable(["#Ref.", "Substance", "Source", "#Laser"], references.map(row), chosen, (at) =>
-        view.show(references[at].id),
-      );
+      return table.show(references, chosen).element;
     });
   }
 
@@ -169,7 +184,7 @@ export function libraryPage() {
     list();
   }
 
-  const update = () => known !== session.status.references && !rows.contains(document.activeElement) && list();
+  const update = () => known !== session.status.references && !table.body.contains(document.activeElement) && list();
   const element = h("div", h("h1.unseen", "Library"), picker, folderPicker, empty, full);
   return { element, enter, update, drop: mayTeach() ? drop : null, keys: { "/": () => name.focus(), z: undoLast } };
 }

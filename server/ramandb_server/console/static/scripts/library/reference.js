@@ -20,7 +20,7 @@ export class ReferenceView {
       h("div"),
       h(".padded"),
       h("footer.tools"),
-      h(".scroll.history"),
+      h(".history"),
     ];
     this.body = h(
       ".stack",

@@ -1,31 +1,40 @@
 // Live: scans as they arrive.
 
 import { call, loggedScan } from "../api.js";
-import { button, card, choosableTable, fill, h, load, muted, prose, text, warning } from "../dom.js";
+import { ANSWER_CSV, headlineText, VERDICT } from "../columns.js";
+import { button, card, fill, h, load, muted, prose, text, warning } from "../dom.js";
 import { command, nothing, step } from "../empty.js";
 import { Overlay } from "../overlay.js";
 import { session } from "../session.js";
+import { Table } from "../table.js";
 import { label, teachButton } from "../teaching.js";
 import { badge, count, headline, libraryLink, moment, sentence, signed } from "../words.js";
 import { Feed } from "./feed.js";
 import { Drift, sameName, tile } from "./instruments.js";
 
 const ROWS = 100;
-const HEADINGS = ["Time", "Instrument", "Sample", "Verdict", "Answer", "#Shift"];
-
-function row({ time, instrument, label, identification, enrolled, reference_id, name, shift }) {
-  const answer = enrolled
-    ? [h("span.tag.enrolled", "enrolled"), " as ", libraryLink(reference_id, text(name))]
-    : headline(identification);
-  return [
-    moment(time, false),
-    text(instrument ?? ""),
-    text(label ?? ""),
-    badge(identification.verdict),
-    answer,
-    shift === null ? "" : signed(shift),
-  ];
-}
+const enrolment = ({ reference_id, name }) => [
+  h("span.tag.enrolled", "enrolled"),
+  " as ",
+  libraryLink(reference_id, text(name)),
+];
+const COLUMNS = [
+  { heading: "Time", value: ({ time }) => time, show: ({ time }) => moment(time, false) },
+  { heading: "Instrument", value: ({ instrument }) => instrument },
+  { heading: "Sample", value: ({ label }) => label },
+  VERDICT,
+  {
+    heading: "Answer",
+    value: (seen) => (seen.enrolled ? `enrolled as ${seen.name}` : headlineText(seen.identification)),
+    show: (seen) => (seen.enrolled ? enrolment(seen) : headline(seen.identification)),
+  },
+  { heading: "#Shift", value: ({ shift }) => shift, show: ({ shift }) => shift !== null && signed(shift) },
+];
+const CSV = {
+  ...ANSWER_CSV,
+  enrolled_as: ({ enrolled, name }) => (enrolled ? name : null),
+  ...Object.fromEntries(["position", "time", "instrument", "shift"].map((key) => [key, (seen) => seen[key]])),
+};
 
 export function livePage() {
   const feed = new Feed();
@@ -38,10 +47,10 @@ export function livePage() {
   let reading = false;
   let drawnAt = null; // a log position
 
-  const [problem, tiles, rows, title, notes, actions, total] = [
+  const [problem, tiles, none, title, notes, actions, total] = [
     h("div"),
     h(".tiles"),
-    h(".scroll"),
+    h("p.padded.muted", prose("None among the latest events; `ramandb log` goes further back.")),
     h("span"),
     h("div"),
     h("footer.tools"),
@@ -49,7 +58,12 @@ export function livePage() {
   ];
   const alerts = h(".stack");
   const pause = button("Pause", () => hold(!held));
-  const list = card("Scans", [total, pause], rows);
+  const onchoose = (seen) => {
+    hold(true, false);
+    showScan(seen);
+  };
+  const table = new Table("scans", COLUMNS, { onchoose, csv: CSV, page: ROWS });
+  const list = card("Scans", [total, pause], table.element, none);
   const detail = card(title, overlay.tools, notes, overlay.element, actions);
   const full = h(
     ".stack",
@@ -110,17 +124,11 @@ export function livePage() {
     tiles.children[focused]?.focus();
     total.textContent = `${count(session.status.observations, "scan")} in the log`;
     if (!held || asked) {
-      const scans = (held ?? feed.scans)
-        .filter((seen) => only === null || sameName(seen.instrument, only))
-        .slice(0, ROWS);
-      const choose = (at) => {
-        hold(true, false);
-        showScan(scans[at]);
-      };
-      const inList = rows.contains(document.activeElement);
-      const none = h("p.padded.muted", prose("None among the latest events; `ramandb log` goes further back."));
-      fill(rows, scans.length ? choosableTable(HEADINGS, scans.map(row), 0, choose) : none);
-      if (inList) rows.querySelector(".choice")?.focus();
+      const scans = (held ?? feed.scans).filter((seen) => only === null || sameName(seen.instrument, only));
+      const inList = table.body.contains(document.activeElement);
+      [table.element.hidden, none.hidden] = [!scans.length, scans.length > 0];
+      table.show(scans, 0);
+      if (inList) table.body.querySelector(".choice")?.focus();
       showScan(scans[0]);
     }
     drift.show(instruments.find(({ name }) => sameName(name, only ?? shown?.instrument)));

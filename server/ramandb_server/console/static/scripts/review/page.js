@@ -1,12 +1,14 @@
 // Review: each provisional substance beside its nearest named neighbours.
 
 import { call, referenceScan } from "../api.js";
-import { card, choosable, choosableTable, facts, fill, h, load, muted, text } from "../dom.js";
+import { REFERENCE, SCORE, SUBSTANCE } from "../columns.js";
+import { card, choosable, facts, fill, h, load, muted, text } from "../dom.js";
 import { nothing } from "../empty.js";
 import { Overlay } from "../overlay.js";
 import { mayTeach, session } from "../session.js";
+import { table } from "../table.js";
 import { label, merge, rename, retire, teachButton } from "../teaching.js";
-import { chance, count, libraryLink, moment, scoreBar, whole } from "../words.js";
+import { chance, count, libraryLink, moment, whole } from "../words.js";
 
 const PAGE = 25; // substances; each costs a search
 
@@ -75,21 +77,16 @@ export function reviewPage() {
     const item = items[at];
     const id = item.reference_ids.at(-1);
     const scan = referenceScan(id);
-    const lay = (rank) => overlay.show({ scan, name: item.name, hit: item.neighbours[rank] });
-    const rows = item.neighbours.map((hit) => [
-      text(hit.name),
-      scoreBar(hit.score),
-      libraryLink(hit.reference_id, hit.reference_id),
-    ]);
+    const lay = (hit) => overlay.show({ scan, name: item.name, hit });
     fill(title, text(item.name), h("span.tag", item.component ? "foreign bands" : "provisional"));
     fill(proposals, proposalsFor(item));
     fill(
       neighbours,
-      rows.length
-        ? choosableTable(["Substance", "#Score", "#Ref."], rows, 0, lay)
+      item.neighbours.length
+        ? table("neighbours", [SUBSTANCE, SCORE, REFERENCE], item.neighbours, { chosen: 0, onchoose: lay })
         : h("p.padded.muted", "No named substance covers its range."),
     );
-    lay(0);
+    lay(item.neighbours[0]);
     load(about, async () => {
       const { spectrum, instrument, time, actor, metadata } = await call("GetReference", { id });
       return facts([

@@ -1,0 +1,101 @@
+// Save what a page shows: a table as CSV, a plot as a picture.
+
+import { failure, h, toast } from "./dom.js";
+
+// A spreadsheet set to another list separator starts a new cell after a semicolon, so those places count too.
+const FORMULA_START = /(^|;)(?=[\s"]*[=+\-@＝＋－＠])/g;
+const UNPRINTABLE = /[\p{Cc}\p{Zl}\p{Zp}\u202a-\u202e\u2066-\u2069]/gu;
+export const PICTURE_SCALE = 2; // picture pixels to a pixel of the page, which is sharp on a slide
+const [MARGIN, LINE, KEY, KEY_GAP] = [12, 20, 24, 20]; // page pixels, of a picture's legend
+const NARROWEST = 360; // page pixels; a thin map still has room for its legend
+
+/** A button that saves what `make` comes to. `name` is ours, never a user's text. */
+function downloadButton(label, name, make) {
+  const onclick = async ({ currentTarget }) => {
+    currentTarget.disabled = true;
+    try {
+      const href = URL.createObjectURL(await make());
+      h("a", { href, download: name }).click();
+      setTimeout(() => URL.revokeObjectURL(href), 60_000);
+    } catch (error) {
+      toast(failure(error));
+    }
+    currentTarget.disabled = false;
+  };
+  return h("button.quiet.download", { onclick }, label);
+}
+
+/** The rule of `write_results`: numbers stay numbers, null is an empty cell, and text is never a formula. */
+function csvCell(value) {
+  if (value == null || typeof value === "number") return String(value ?? "");
+  const escape = (letter) => `\\u${letter.charCodeAt().toString(16).padStart(4, "0")}`;
+  const safe = String(value).replace(UNPRINTABLE, escape).replace(FORMULA_START, "$1'");
+  return /[",]/.test(safe) ? `"${safe.replaceAll('"', '""')}"` : safe;
+}
+
+/** `rows` gives arrays of values, the header first. Without the byte-order mark, Excel garbles accents. */
+export const csvButton = (name, rows) =>
+  downloadButton("Download CSV", `${name}.csv`, async () => {
+    const lines = (await rows()).map((row) => `${row.map(csvCell).join(",")}\n`);
+    return new Blob(["\ufeff", ...lines], { type: "text/csv" });
+  });
+
+/**
+ * `draw` gives a canvas or an image at PICTURE_SCALE. Each of `captions` is an element whose children are written
+ * under it, each after its swatch if it has one.
+ */
+export const pictureButton = (name, draw, ...captions) =>
+  downloadButton("Download PNG", `${name}.png`, async () => {
+    const entries = captions.flatMap((caption) => [...caption.children]);
+    const canvas = withLegend(await draw(), entries);
+    return new Promise((resolve) => canvas.toBlob(resolve));
+  });
+
+function withLegend(picture, entries) {
+  const [wide, tall] = [picture.width / PICTURE_SCALE, picture.height / PICTURE_SCALE];
+  const width = Math.max(wide, NARROWEST) + 2 * MARGIN;
+  const canvas = h("canvas");
+  const pen = canvas.getContext("2d");
+  const { fontFamily, color } = getComputedStyle(document.documentElement);
+  const font = (pen.font = `12.5px ${fontFamily}`);
+  let [x, y] = [MARGIN, MARGIN + tall + LINE];
+  const placed = entries.map((entry) => {
+    const swatch = entry.querySelector(".swatch");
+    const indent = swatch ? KEY : 0;
+    const words = [...entry.childNodes].map((node) => node.textContent).join(swatch ? " " : "");
+    const lines = wrapped(pen, words.trim(), width - 2 * MARGIN - indent);
+    const length = indent + Math.max(...lines.map((line) => pen.measureText(line).width));
+    if (x > MARGIN && x + length > width - MARGIN) [x, y] = [MARGIN, y + LINE];
+    const place = { swatch, lines, left: x, start: x + indent, top: y };
+    [x, y] = [lines.length > 1 ? width : x + length + KEY_GAP, y + (lines.length - 1) * LINE];
+    return place;
+  });
+  Object.assign(canvas, { width: width * PICTURE_SCALE, height: (y + MARGIN) * PICTURE_SCALE });
+  pen.scale(PICTURE_SCALE, PICTURE_SCALE);
+  Object.assign(pen, { font, textBaseline: "middle", fillStyle: "#fff" }).fillRect(0, 0, width, y + MARGIN);
+  pen.drawImage(picture, (width - wide) / 2, MARGIN, wide, tall);
+  for (const { swatch, lines, left, start, top } of placed) {
+    pen.fillStyle = color;
+    lines.forEach((line, at) => pen.fillText(line, start, top + at * LINE));
+    if (!swatch) continue;
+    pen.fillStyle = swatch.style.color;
+    if (swatch.matches(".line")) pen.fillRect(left, top - 1, 18, 2);
+    else if (swatch.matches(".square")) pen.fillRect(left + 5, top - 7, 13, 13);
+    else pen.fillText(swatch.matches(".x") ? "✕" : "●", left + 7, top);
+  }
+  return canvas;
+}
+
+/** Lines no wider than `room`, broken at a space where there is one. */
+function wrapped(pen, words, room) {
+  const lines = [""];
+  for (const letter of words) {
+    const line = lines.pop();
+    if (pen.measureText(line + letter).width <= room) lines.push(line + letter);
+    else {
+      const cut = line.lastIndexOf(" ") + 1 || line.length;
+      lines.push(line.slice(0, cut), line.slice(cut) + letter);
+    }
+  }
+  return lines;
+}

@@ -1,0 +1,158 @@
+// The one table of all pages: it sorts, filters, turns pages, downloads as CSV, and folds its rows on a phone.
+
+import { choosable, fill, h, muted, select, text } from "./dom.js";
+import { csvButton } from "./download.js";
+import { whole } from "./words.js";
+
+const FILTER_FROM = 12; // rows; fewer are taken in at a glance
+const PHONE_ROOM = 6; // a phone holds this many columns of numbers, and a column of text takes the room of two
+const collator = new Intl.Collator(undefined, { numeric: true, sensitivity: "base" }); // scan 2 before scan 10
+
+const isNumbers = ({ heading }) => heading.startsWith("#");
+const titleOf = ({ heading }) => heading.replace(/^#/, "");
+const isBlank = (value) => value == null || value === "";
+
+/**
+ * A column is {heading, value(item, at), show(item, at), choices}. A heading that starts with "#" is of numbers.
+ * `value` gives a number, a string or null, which is sorted, filtered and downloaded; a column of buttons has none.
+ * `show` gives the cell, and else it is the value as text. `choices` are values to filter by, from a menu.
+ */
+export class Table {
+  #items = [];
+  #order = []; // indexes of the items that pass the filter, as sorted
+  #drawn = [];
+  #chosen = -1;
+  #start = 0;
+  #sort = null;
+
+  /**
+   * `name` is that of the download. The options:
+   * - `onchoose(item, at)` makes rows choosable;
+   * - `page` is the number of rows in view;
+   * - `filter` says whether to offer one; else a long table has it;
+   * - `csv` is {header: value(item, at)}, for a download with other columns than the page's;
+   * - `all` gives every item for the download, where the server holds more than are shown. Sorting and filtering
+   *   are then left to the server, and `tools` stand in the footer.
+   */
+  constructor(name, columns, { onchoose, page = 100, filter, csv, all, tools } = {}) {
+    Object.assign(this, { columns, onchoose, page, filter: all ? false : filter });
+    const refilter = () => this.#arrange(0);
+    this.words = h("input", { type: "search", placeholder: "Filter", "aria-label": "Filter rows", oninput: refilter });
+    this.menus = columns.flatMap((column) => {
+      if (!column.choices) return [];
+      const any = ["", `any ${titleOf(column).toLowerCase()}`];
+      const choices = Object.fromEntries([any, ...column.choices.map((choice) => [choice, choice])]);
+      return [{ column, menu: select(choices, refilter, titleOf(column)) }];
+    });
+    this.filters = h(".filters", this.words, this.menus.map(({ menu }) => menu));
+    this.headings = columns.map((column) => {
+      const onclick = () => this.#sortBy(column);
+      const title = column.value && !all ? h("button.sort", { onclick }, titleOf(column)) : titleOf(column);
+      return h(isNumbers(column) ? "th.number" : "th", { scope: "col" }, title);
+    });
+    this.body = h("tbody");
+    const room = columns.reduce((sum, column) => sum + (isNumbers(column) ? 1 : 2), 0);
+    this.scroll = h(".scroll", h(room > PHONE_ROOM ? "table.folding" : "table", h("thead", h("tr", this.headings)), this.body));
+    this.position = h("span.muted", { role: "status" });
+    this.turners = Object.entries({ Previous: -page, Next: page }).map(([label, step]) =>
+      h("button", { onclick: () => this.#turn(this.#start + step) }, label),
+    );
+    const saved = csv
+      ? Object.entries(csv)
+      : columns.filter(({ value }) => value).map((column) => [titleOf(column), column.value]);
+    const download = csvButton(name, async () => {
+      const listed = all ? [...(await all()).entries()] : this.#order.map((at) => [at, this.#items[at]]);
+      return [saved.map(([header]) => header), ...listed.map(([at, item]) => saved.map(([, value]) => value(item, at)))];
+    });
+    const footer = h("footer.pager", tools ?? [this.position, this.turners], download);
+    this.element = h(".table", this.filters, this.scroll, footer);
+  }
+
+  /** The sorting, the filter and the page stay. A row is drawn again only if its item is a new object. */
+  show(items, chosen = this.#chosen) {
+    [this.#items, this.#chosen] = [items, chosen];
+    this.filters.hidden = !(this.filter ?? (items.length >= FILTER_FROM || this.words.value));
+    this.#arrange(this.#start);
+    return this;
+  }
+
+  /** Mark an item as chosen, and bring it into view if it passes the filter. */
+  reveal(at) {
+    this.#chosen = at;
+    const place = this.#order.indexOf(at);
+    this.#list(place < 0 ? this.#start : place - (place % this.page));
+    const row = this.body.querySelector("[aria-current=true]");
+    if (row) this.scroll.scrollTop = row.offsetTop - this.scroll.clientHeight / 2;
+  }
+
+  /** Up, then down, then as given. */
+  #sortBy(column) {
+    const way = this.#sort?.column !== column ? 1 : this.#sort.way === 1 ? -1 : 0;
+    this.#sort = way ? { column, way } : null;
+    this.headings.forEach((heading, at) => {
+      heading.ariaSort = way && this.columns[at] === column ? (way > 0 ? "ascending" : "descending") : null;
+    });
+    this.scroll.scrollTop = 0;
+    this.#arrange(0);
+  }
+
+  #turn(start) {
+    this.scroll.scrollTop = 0;
+    this.#list(start);
+  }
+
+  #arrange(start) {
+    const items = this.#items;
+    const wanted = this.words.value.trim().toLowerCase();
+    const holds = (at) => this.columns.some(({ value }) => String(value?.(items[at], at) ?? "").toLowerCase().includes(wanted));
+    const menus = this.menus.filter(({ menu }) => menu.value).map(({ column, menu }) => [column.value, menu.value]);
+    const passes = (at) => menus.every(([value, choice]) => value(items[at], at) === choice) && (!wanted || holds(at));
+    this.#order = [...items.keys()].filter(passes);
+    if (this.#sort) {
+      const { column, way } = this.#sort;
+      const values = items.map(column.value);
+      const compare = isNumbers(column) ? (a, b) => a - b : collator.compare;
+      const blanksLast = (a, b) => (isBlank(a) || isBlank(b) ? isBlank(a) - isBlank(b) : way * compare(a, b));
+      this.#order.sort((a, b) => blanksLast(values[a], values[b]));
+    }
+    this.#list(start < this.#order.length ? start : 0);
+  }
+
+  #list(start) {
+    this.#start = start;
+    const [items, passing] = [this.#items, this.#order.length];
+    const visible = this.#order.slice(start, start + this.page);
+    const drawn = visible.flatMap((at) => [at, items[at]]);
+    // A row that is rebuilt loses the click on it.
+    if (!drawn.length || drawn.length !== this.#drawn.length || drawn.some((each, at) => each !== this.#drawn[at])) {
+      const none = h("tr", h("td", { colspan: this.columns.length }, muted("No row passes the filter.")));
+      fill(this.body, visible.map((at) => this.#row(at)), items.length > 0 && !passing && none);
+      this.#drawn = drawn;
+    }
+    if (this.onchoose && passing) {
+      choosable(this.body, visible.indexOf(this.#chosen), (place) => {
+        this.#chosen = visible[place];
+        this.onchoose(items[this.#chosen], this.#chosen);
+      });
+    }
+    const paged = passing > this.page && `${whole(start + 1)} to ${whole(start + visible.length)}`;
+    const filtered = passing < items.length && `${whole(passing)} of ${whole(items.length)} pass`;
+    this.position.textContent = [paged, filtered].filter(Boolean).join("; ");
+    Object.assign(this.turners[0], { hidden: !paged, disabled: !start });
+    Object.assign(this.turners[1], { hidden: !paged, disabled: start + this.page >= passing });
+  }
+
+  #row(at) {
+    const item = this.#items[at];
+    const cells = this.columns.map((column) => {
+      const content = (column.show ?? column.value)(item, at);
+      const shown = column.show || isBlank(content) || isNumbers(column) ? content : text(content);
+      return h(isNumbers(column) ? "td.number" : "td", { "data-label": titleOf(column) }, [shown === "" ? null : shown]);
+    });
+    return h("tr", cells);
+  }
+}
+
+/** The element of a table whose items do not change. `chosen` is the index of the one to mark. */
+export const table = (name, columns, items, { chosen, ...options } = {}) =>
+  new Table(name, columns, options).show(items, chosen).element;

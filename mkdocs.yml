@@ -29,6 +29,7 @@ nav:
       - how-to/peaks.md
       - how-to/processing.md
       - how-to/python.md
+      - how-to/http.md
       - how-to/server.md
       - how-to/security.md
       - how-to/shards.md

@@ -47,8 +47,9 @@ def test_this_suite_has_the_guard(pytestconfig):
 def test_the_script_forbids_skips_only_beside_the_data(tmp_path, data):
     shutil.copytree(ROOT / ".ci", tmp_path / "clone/.ci")
     (tmp_path / ("shared/data" if data else "shared")).mkdir(parents=True)
+    (tmp_path / "clone/examples/node").mkdir(parents=True)
     (tools := tmp_path / "tools").mkdir()
-    for name in ("make", "python3", "chromium", "ip", "openssl", "curl", "apt-get", "sudo"):
+    for name in ("make", "python3", "chromium", "ip", "openssl", "curl", "npm", "apt-get", "sudo"):
         (tools / name).write_text(f'#!/bin/sh\necho {name} "$@" $PYTEST_ADDOPTS\n')
         (tools / name).chmod(0o755)
     environment = PLAIN | {"PATH": f"{tools}{os.pathsep}{os.environ['PATH']}"}

@@ -16,6 +16,8 @@ from ramandb_server.access.slots import Slots
 from ramandb_server.database.engine import Engine
 from ramandb_spectra.errors import Error, PermissionDenied
 
+SPARE_WORKERS = 64  # threads beyond one for each stream, so that health checks and short calls always find one
+
 logger = logging.getLogger("ramandb")
 
 

@@ -32,6 +32,11 @@ ROUTES = {
         "POST /api/upload",
         "POST /api/curves",
         "POST /api/call/GetStatus",
+        "GET /v1/openapi.json",
+        "POST /v1/GetStatus",
+        "POST /v1/Identify/file",
+        "POST /v1/scan",
+        "POST /v1/scan/file",
     ],
     "metrics": ["GET /metrics"],
 }

@@ -12,6 +12,7 @@ from ramandb_spectra.errors import Cancelled, DeadlineExceeded, InvalidInput, Li
 
 F = TypeVar("F", bound=Callable[..., Any])
 POLL_SECONDS = 0.2  # how soon a waiting handler notices that its call is over
+UNREAD_SECONDS = 30.0  # that a heavy job may keep its place while its client reads nothing
 DEFAULT_PAGE, MAX_PAGE = 100, 200  # items; a page of the largest ones still fits a client's default message size
 
 

@@ -7,10 +7,13 @@ import socket
 from collections.abc import Collection, Iterable, Mapping
 
 from starlette.datastructures import Headers, MutableHeaders
-from starlette.responses import PlainTextResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from ramandb_proto.addresses import host_of, is_loopback
+from ramandb_server.gateway.door import failure
+from ramandb_spectra.errors import PermissionDenied
+
+_FROM_A_PAGE = ("origin", "referer", "sec-fetch-site")  # a browser sends the first with every POST
 
 
 def policies(inline_styles: Iterable[bytes]) -> dict[str, str]:
@@ -51,19 +54,21 @@ class Guard:
             await send(message)
 
         refusal = self._refusal(scope)
-        await (PlainTextResponse(refusal, 403) if refusal else self._app)(scope, receive, with_policies)
+        await (failure(PermissionDenied(refusal)) if refusal else self._app)(scope, receive, with_policies)
 
     def _refusal(self, scope: Scope) -> str | None:
         headers = Headers(scope=scope)
         host = headers.get("host", "").lower()
         name = host_of(host)
         if scope["scheme"] != "https" and name not in self._names and not _is_address(name):
-            return "the console does not go by that host name; use the server's IP address, or serve it over TLS"
-        if scope["method"] in ("GET", "HEAD"):  # only the static files, which hold no data
+            return "the server does not go by that host name; use the server's IP address, or serve it over TLS"
+        if scope["method"] in ("GET", "HEAD"):  # only the static files and the OpenAPI document, which hold no data
+            return None
+        if scope["path"].startswith("/v1/") and not any(name in headers for name in _FROM_A_PAGE):
             return None
         own = headers.get("origin", "").lower() == f"{scope['scheme']}://{host}"
         if not own or headers.get("sec-fetch-site", "same-origin") != "same-origin":
-            return "only the console's own pages may call it; programs use the gRPC API"
+            return "no web page but the console may call this server; a program calls /v1/ and sends no Origin"
         return None
 
 

@@ -1,4 +1,4 @@
-"""Serve the console from a thread of the process that holds the database."""
+"""Serve the console and the HTTP routes from a thread of the process that holds the database."""
 
 import importlib.util
 import mimetypes
@@ -11,6 +11,9 @@ from typing import Any
 
 import uvicorn
 from starlette.applications import Starlette
+from starlette.exceptions import HTTPException
+from starlette.requests import Request
+from starlette.responses import Response
 from starlette.routing import Mount, Route
 from starlette.staticfiles import StaticFiles
 
@@ -19,8 +22,10 @@ from ramandb_server.access.authenticate import Access
 from ramandb_server.access.listen import Listen
 from ramandb_server.console.api import Api
 from ramandb_server.console.guard import Guard, own_names, policies
+from ramandb_server.gateway.door import Door, failure
+from ramandb_server.gateway.routes import Gateway
 from ramandb_server.service import Service
-from ramandb_spectra.errors import Conflict, Error
+from ramandb_spectra.errors import Conflict, Error, InvalidInput, NotFound
 
 DRAIN_SECONDS = 10
 _STATIC = Path(__file__).with_name("static")
@@ -31,7 +36,10 @@ class ConsoleServer:
 
     def __init__(self, service: Service, access: Access, listen: Listen, port: int) -> None:
         bundle = _plotly_bundle()
-        app = Starlette(routes=[*Api(service, access).routes(), *_pages(bundle)])
+        self._door = Door(service, access)
+        gateway = Gateway(self._door)
+        routes = [*gateway.routes(), *Api(self._door, gateway).routes(), *_pages(bundle)]
+        app = Starlette(routes=routes, exception_handlers={HTTPException: _no_such_route})
         config = uvicorn.Config(
             Guard(app, own_names(listen.host), policies(_inline_styles(bundle))),
             log_config=None,
@@ -65,6 +73,15 @@ class ConsoleServer:
             self._thread.join(0.01)
         self._server.should_exit = True
         self._thread.join()
+        self._door.close()
+
+
+def _no_such_route(request: Request, error: Any) -> Response:
+    if error.status_code == 405:
+        response = failure(InvalidInput(f"this route does not take {request.method}; call an RPC with POST"), 405)
+        response.headers.update(error.headers or {})
+        return response
+    return failure(NotFound("there is no such route; /v1/openapi.json lists them"), error.status_code)
 
 
 class _OneFile(StaticFiles):

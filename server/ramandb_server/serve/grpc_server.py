@@ -22,10 +22,9 @@ from ramandb_server.access.call import Call
 from ramandb_server.access.listen import Listen
 from ramandb_server.database.read_ahead import future_of, read_ahead
 from ramandb_server.serve.stalled_streams import StalledStreams
-from ramandb_server.service import Service
+from ramandb_server.service import SPARE_WORKERS, Service
 from ramandb_spectra.errors import Conflict, Error, Unauthenticated
 
-SPARE_WORKERS = 64  # beyond one for each stream, so that health checks and short calls always find one
 DRAIN_SECONDS = 10.0
 LINGER_SECONDS = 0.3  # closing on a client that is still sending resets the connection, and loses its last replies
 MAX_STATUS_TEXT = 600  # characters; percent-encoded, they still fit the 8 KiB that clients allow for trailers

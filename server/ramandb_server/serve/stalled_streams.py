@@ -5,11 +5,10 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 
-from ramandb_server.access.call import Call
+from ramandb_server.access.call import UNREAD_SECONDS, Call
 from ramandb_spectra.errors import Unauthenticated
 
 SWEEP_SECONDS = 0.5
-UNREAD_SECONDS = 30.0  # that a heavy job may keep its place while its client reads nothing
 
 
 class StalledStreams:

@@ -13,7 +13,7 @@ from matplotlib.image import imread
 from playwright.sync_api import expect
 
 import ramandb
-from ramandb_server.console import uploads
+from ramandb_server.gateway import files
 from tests import simulated
 from tests.browsing import CHROMIUM, chromium, console_of, drop
 from tests.measured import DATA, load, needs_data
@@ -204,7 +204,7 @@ def test_a_batch_is_sorted_filtered_and_downloaded(page, console, tmp_path, cli,
 
 
 def test_a_file_that_the_server_has_let_go_is_sent_again(page, console, tmp_path, monkeypatch):
-    monkeypatch.setattr(uploads, "SPECTRUM_BYTES", uploads.MAX_HELD_BYTES // 2)  # so that only one is held
+    monkeypatch.setattr(files, "SPECTRUM_BYTES", files.MAX_HELD_BYTES // 2)  # so that only one is held
     console.db.add(simulated.references(2))
     page.goto(console.url)
     drop(page, path := simulated.write(tmp_path / "scan.txt", simulated.scan(1)))
@@ -305,7 +305,7 @@ def test_an_empty_database_is_filled_and_errors_read_as_on_the_command_line(page
         "Wavelength (nm),Counts\n" + "".join(map("{},{}\n".format, 1e7 / (1e7 / 532 - in_nm.x), in_nm.y))
     )
     drop(page, path)
-    expect(page.locator("main")).to_contain_text("--laser-nm")
+    expect(page.locator("main")).to_contain_text("no laser wavelength is given; set “Laser (nm)” (see Reading options)")
     page.get_by_label("Laser (nm)").fill("532")
     page.keyboard.press("Enter")
     expect(page.locator(".verdict h2")).to_have_text(re.compile("Matched.*quartz"))
@@ -337,8 +337,8 @@ def test_another_page_in_the_same_browser_can_neither_read_nor_write(window, con
         threading.Thread(target=other.serve_forever, args=(0.01,), daemon=True).start()
         page.goto(f"http://127.0.0.1:{other.server_port}/")
         attempts = """url => Promise.allSettled([
-            fetch(`${url}/api/call/GetStatus`, { method: "POST", body: "{}" }),
-            fetch(`${url}/api/call/Rename`, { method: "POST", mode: "no-cors",
+            fetch(`${url}/v1/GetStatus`, { method: "POST", body: "{}" }),
+            fetch(`${url}/v1/Rename`, { method: "POST", mode: "no-cors", referrerPolicy: "no-referrer",
                                               body: '{"substance": "substance 0", "name": "x"}' }),
         ])"""
         read, _ = page.evaluate(attempts, console.url)
@@ -366,7 +366,7 @@ def test_a_folder_is_added_wrongly_undone_added_rightly_and_audited(page, consol
     page.goto(f"{console.url}/#library")
     page.locator("[webkitdirectory]").set_input_files(tmp_path / "refs")
     press(page, "Add")
-    expect(page.locator("dialog")).to_contain_text("take names from folder")
+    expect(page.locator("dialog")).to_contain_text("take names from the folder")
     press(page, "Close")
     page.locator(".stack > .tools").get_by_role("button", name="Undo…").click()
     expect(page.locator("dialog")).to_contain_text("6 references retired")

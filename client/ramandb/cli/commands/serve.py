@@ -40,7 +40,7 @@ def serve(
     db: Annotated[Path | None, _setting("db", "The database folder. Default: your own.", metavar="DIR")] = None,
     host: Annotated[str, _setting("host", "The address to listen on.", metavar="ADDRESS")] = "127.0.0.1",
     port: Annotated[int, _port("port", "The gRPC port; 0 picks a free one.")] = 50051,
-    web_port: Annotated[int | None, _port("web-port", "Also serve the web console.")] = None,
+    web_port: Annotated[int | None, _port("web-port", "Also serve the web console, and the RPCs over HTTP.")] = None,
     metrics_port: Annotated[int | None, _port("metrics-port", "Also serve Prometheus metrics.")] = None,
     tls_cert: Annotated[Path | None, _setting("tls-cert", "The server's certificate chain.", metavar="PEM")] = None,
     tls_key: Annotated[Path | None, _setting("tls-key", "Its private key.", metavar="PEM")] = None,

@@ -23,16 +23,15 @@ export const credentials = {
   },
 };
 
-export async function post(route, body = {}) {
-  const headers = { "ramandb-actor": encodeURIComponent(credentials.actor.toWellFormed?.() ?? credentials.actor) };
+export const NAMELESS = "web console"; // the actor in the log, for a caller with neither a token nor a name
+
+async function send(path, body) {
+  const actor = credentials.actor || NAMELESS;
+  const headers = { "ramandb-actor": encodeURIComponent(actor.toWellFormed?.() ?? actor) };
   if (credentials.token) headers.authorization = `Bearer ${credentials.token.replace(/[^!-~]/g, "?")}`;
   let response, content;
   try {
-    response = await fetch(`api/${route}`, {
-      method: "POST",
-      headers,
-      body: body instanceof Blob ? body : JSON.stringify(body),
-    });
+    response = await fetch(path, { method: "POST", headers, body });
     content = await response.text();
   } catch {
     throw new Refusal(
@@ -46,8 +45,19 @@ export async function post(route, body = {}) {
   throw new Refusal(message, kind);
 }
 
-/** An RPC of ramandb.v1. A stream, either way, is an array. */
-export const call = (rpc, request = {}) => post(`call/${rpc}`, request);
+/** One of the console's own routes. */
+export const post = (route, body = {}) => send(`api/${route}`, body instanceof Blob ? body : JSON.stringify(body));
+
+/** Any RPC of ramandb.v1. A stream, either way, is an array. A field that is a spectrum takes a scan. */
+export function call(rpc, request = {}) {
+  const namesScans = [request].flat().some((fields) => Object.values(fields).flat().some((value) => value?.toJSON));
+  return send(namesScans ? `api/call/${rpc}` : `v1/${rpc}?form=plain`, JSON.stringify(request));
+}
+
+/** An RPC whose spectra are those of a file. `parameters` are its other fields, and the reading options. */
+export function callWithFile(rpc, file, parameters) {
+  return send(`v1/${rpc}/file?${new URLSearchParams({ filename: file.name, form: "plain", ...parameters })}`, file);
+}
 
 /** A dropped file. The server holds its spectra for a while; once it has let them go, the file is sent again. */
 export class Upload {

@@ -1,5 +1,7 @@
 // Build elements. Strings become text nodes and nothing here parses HTML, so names and metadata stay text.
 
+import { inConsoleWords } from "./advice.js";
+
 /** h("button.primary", {onclick}, "Save"). Children may be nested arrays; null and false are left out. */
 export function h(selector, ...children) {
   const [tag, ...classes] = selector.split(".");
@@ -85,8 +87,11 @@ export function facts(entries) {
   );
 }
 
-/** A message from the server, with what it quotes in backticks set as a command. */
-export const prose = (message) => message.split("`").map((part, at) => (at % 2 ? h("code", part) : part));
+/** A message from the server in the console's words, with what it quotes in backticks set as a command. */
+export const prose = (message) =>
+  inConsoleWords(message)
+    .split("`")
+    .map((part, at) => (at % 2 ? h("code", part) : part));
 
 export const failure = (error) => h(".notice.error", { role: "alert" }, h("b", "error: "), prose(error.message));
 export const warning = (message) => h(".notice.warning", h("b", "warning: "), prose(message));

@@ -1,5 +1,6 @@
 // Choosing files, saying what they do not say themselves, and sending them.
 
+import { READING_LABELS } from "./advice.js";
 import { about, call, Upload } from "./api.js";
 import { field, h, select } from "./dom.js";
 import { session } from "./session.js";
@@ -27,17 +28,9 @@ export function readingOptions(onchange) {
     technique: select({ "": "from the file", raman: "Raman", infrared: "infrared" }, onchange),
     instrument: h("input", { placeholder: "from the file", onchange }),
   };
-  const labels = {
-    laser_nm: "Laser (nm)",
-    unit: "Axis unit",
-    x_column: "X column",
-    y_column: "Y column",
-    technique: "Technique",
-    instrument: "Instrument",
-  };
   const element = h(
     ".fields",
-    Object.entries(controls).map(([name, control]) => field(labels[name], control)),
+    Object.entries(controls).map(([name, control]) => field(READING_LABELS[name], control)),
   );
   const values = () =>
     Object.fromEntries(
@@ -57,8 +50,8 @@ export async function readFiles(files, options, wanted = () => true) {
     try {
       const limit = session.caller.max_file_bytes;
       if (file.size > limit) {
-        const remedy = "use `ramandb identify` or `ramandb add` for it";
-        throw new Error(`${file.name}: the file is past the console's limit of ${limit >> 20} MiB; ${remedy}`);
+        const remedy = "use the `ramandb` command line for it";
+        throw new Error(`${file.name}: the file is past the web port's limit of ${limit >> 20} MiB; ${remedy}`);
       }
       await file
         .slice(0, 1)

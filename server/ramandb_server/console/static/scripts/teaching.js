@@ -1,6 +1,6 @@
 // Changes to the library. Each asks first, logs who and why, and gives the server's reply if it was made.
 
-import { call, credentials } from "./api.js";
+import { call, credentials, NAMELESS } from "./api.js";
 import { ask, tell } from "./dialogs.js";
 import { failure, field, fill, h, muted, text, toast } from "./dom.js";
 import { mayTeach, refresh, session } from "./session.js";
@@ -21,7 +21,7 @@ export function signature() {
   const oninput = ({ target }) => (credentials.actor = target.value.trim());
   return field(
     "Your name, for the log",
-    h("input", { value: credentials.actor, placeholder: session.caller.actor, oninput }),
+    h("input", { value: credentials.actor, placeholder: NAMELESS, oninput }),
   );
 }
 

@@ -1,5 +1,6 @@
 // Identify: files come in, and one scan of them is answered in full.
 
+import { asksForOptions } from "../advice.js";
 import { loggedScan, referenceScan } from "../api.js";
 import { button, failure, fill, h, load, muted, text, working } from "../dom.js";
 import { emptyLibrary } from "../empty.js";
@@ -60,7 +61,7 @@ export function identifyPage() {
     load(results, async (current) => {
       const { scans, errors } = await readFiles(files, options.values(), current);
       if (!current()) return;
-      const askForOptions = (message) => (more.open ||= /--(laser-nm|unit|[xy]-column)/.test(message));
+      const askForOptions = (message) => (more.open ||= asksForOptions(message));
       errors.forEach(({ message }) => askForOptions(message));
       if (scans.length) answer = new Answer((region) => batch?.run(region), askForOptions);
       if (scans.length > 1) answer.batch = batch = new Batch(scans, (scan) => answer.show(scan));

@@ -1,6 +1,6 @@
 // Add dropped files and packs to the library.
 
-import { about, post } from "../api.js";
+import { about, callWithFile, post } from "../api.js";
 import { ask } from "../dialogs.js";
 import { button, failure, field, fill, h, select } from "../dom.js";
 import { readFiles, readingOptions } from "../files.js";
@@ -76,10 +76,9 @@ export async function addFiles(files) {
         progress.textContent = `${whole(start + batch.length)} of ${count(scans.length, "spectrum", "spectra")} done`;
       }
       for (const pack of files.filter(isPack)) {
-        const query = new URLSearchParams({ name: pack.name, command, ...(dry_run && { dry_run }) });
         if (wanted())
-          await post(`add-pack?${query}`, pack).then(
-            (reply) => tally.add(reply),
+          await callWithFile("Add", pack, { command, dry_run }).then(
+            (additions) => tally.add({ additions }),
             (error) => tally.errors.push(error),
           );
       }

@@ -1,6 +1,6 @@
 // Add a public library.
 
-import { call, post } from "../api.js";
+import { call } from "../api.js";
 import { ask } from "../dialogs.js";
 import { facts, failure, field, fill, h, prose, select, toast } from "../dom.js";
 import { refresh, session } from "../session.js";
@@ -28,7 +28,7 @@ async function addPublicLibrary() {
     report();
     session.addEventListener("status", report);
     try {
-      return new Tally().add(await post("add-library", { name: choice.value }));
+      return new Tally().add({ additions: await call("AddLibrary", { name: choice.value }) });
     } finally {
       session.removeEventListener("status", report);
       progress.textContent = "";

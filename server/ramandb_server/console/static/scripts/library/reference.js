@@ -6,8 +6,6 @@ import { Overlay } from "../overlay.js";
 import { editMany, eventTable, group, merge, rename, restore, retire, teachButton, undo } from "../teaching.js";
 import { count, moment, range, substanceName } from "../words.js";
 
-const HISTORY_SHOWN = 500; // the server gives no more
-
 export class ReferenceView {
   id = null;
 
@@ -103,10 +101,7 @@ export class ReferenceView {
       if (substance.dropped)
         return h("p.padded.muted", "All its references were undone. Restoring one brings it back.");
       const events = (await call("History", { substance: name })).reverse();
-      const older =
-        events.length >= HISTORY_SHOWN &&
-        h("p.padded.muted", h("code", "ramandb history"), " gives the older events too.");
-      return [eventTable(events, (position) => action("Undo…", () => undo(position), "link")), older];
+      return eventTable(events, (position) => action("Undo…", () => undo(position), "link"));
     });
   }
 }

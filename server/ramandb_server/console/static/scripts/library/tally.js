@@ -6,12 +6,6 @@ import { count, whole } from "../words.js";
 
 const NOTICES_SHOWN = 200;
 
-/** The server's advice names the command line's options, which are choices in the dialog here. */
-const inConsoleWords = (advice) =>
-  advice.replace(/use --name-from (.*)$/, (_, ways) => {
-    return `take names from ${ways.replace(/--(name-from )?/g, "").replace(/^'/, "the pattern '")} instead`;
-  });
-
 export class Tally {
   outcomes = new Map();
   names = new Map();
@@ -19,11 +13,15 @@ export class Tally {
   warnings = [];
   errors = [];
 
-  add(reply) {
-    for (const part of ["outcomes", "names"])
-      for (const [key, number] of reply[part]) this[part].set(key, (this[part].get(key) ?? 0) + number);
-    this.notes.push(...reply.notes);
-    if (!this.warnings.length) this.warnings = reply.warnings;
+  /** `additions` are replies of Add, each with its `source` if it has one. */
+  add({ additions, warnings = [] }) {
+    const countIn = (counts, key) => counts.set(key, (counts.get(key) ?? 0) + 1);
+    for (const { outcome, name, note, source } of additions) {
+      countIn(this.outcomes, outcome);
+      if (outcome === "added") countIn(this.names, name);
+      if (note && this.notes.length < NOTICES_SHOWN) this.notes.push({ label: source ?? name, outcome, note });
+    }
+    if (!this.warnings.length) this.warnings = warnings;
     return this;
   }
 
@@ -45,7 +43,7 @@ export class Tally {
         ? failure(new Error(`${label}: ${note}`))
         : h(".notice.warning", text(label), ": ", prose(note)),
     );
-    return [...this.warnings.map(inConsoleWords).map(warning), ...this.errors.map(failure), ...notes].slice(
+    return [...this.warnings.map(warning), ...this.errors.map(failure), ...notes].slice(
       0,
       NOTICES_SHOWN,
     );

@@ -11,12 +11,12 @@ import pytest
 import trustme
 
 import ramandb
-from ramandb_proto.methods import methods
 from ramandb_server.access.authenticate import Access
 from ramandb_server.access.listen import Listen
-from ramandb_server.console import api, uploads
+from ramandb_server.console import uploads
 from ramandb_server.console.curves import MAX_DRAWN, curves_of
 from ramandb_server.console.server import ConsoleServer
+from ramandb_server.gateway import files
 from ramandb_server.service import Limits
 from ramandb_spectra.formats.options import Options
 from ramandb_spectra.grid import Grid
@@ -82,11 +82,6 @@ def test_data_is_never_given_to_a_get_and_pages_carry_a_strict_policy(web):
     assert web.get("/static/%2e%2e/server.py").status_code == 404
 
 
-def test_the_console_calls_only_what_its_pages_need(web):
-    assert api.RPCS.issubset(methods())
-    assert web.post("/api/call/Replay", json={}).status_code == 404
-
-
 def test_an_error_is_the_one_that_the_sdk_raises(console, web):
     with pytest.raises(ramandb.Error) as raised:
         console.db.rename("absent", "other")
@@ -106,7 +101,6 @@ def test_an_error_is_the_one_that_the_sdk_raises(console, web):
         ("call/Identify", b'{"spectrum": {"reference": 100000000000000000000}}'),
         ("call/GetStatus", b'{"spectrum": {"reference": 1}}'),
         ("call/Rename", b'{"substance": "\\ud800"}'),
-        ("call/IdentifyMany", b"{}"),
         ("curves", b"3"),
         ("upload?laser_nm=green", b"1 2"),
         ("upload?name=empty.txt", b""),
@@ -132,16 +126,16 @@ def test_a_zip_goes_on_past_a_bad_member(web):
 
 def test_an_npz_is_one_file_and_not_a_zip_of_many():
     np.savez(packed := io.BytesIO(), wavenumber=simulated.AXIS, spectra=[simulated.scan(n).y for n in range(2)])
-    upload = uploads.read_upload(packed.getvalue(), "a.npz", Options(), {}, lambda: None)
+    upload = files.read_upload(packed.getvalue(), "a.npz", Options(), {}, lambda: None)
     assert (upload.labels, upload.errors) == (["a.npz#1", "a.npz#2"], [])
 
 
 def test_reading_stops_once_an_upload_is_past_the_room(monkeypatch):
     block = "##TITLE=a\n##JCAMP-DX=5.01\n##XUNITS=1/CM\n##FIRSTX=100\n##LASTX=3000\n##NPOINTS=1000\n"
     block += "##XYDATA=(X++(Y..Y))\n100 AS000\n##END=\n"  # one value, repeated
-    monkeypatch.setattr(uploads, "MAX_HELD_BYTES", 2_500 * uploads.POINT_BYTES)
+    monkeypatch.setattr(files, "MAX_HELD_BYTES", 2_500 * files.POINT_BYTES)
     with pytest.raises(ramandb.LimitExceeded, match="values or more and the limit is 2,500"):
-        uploads.read_upload((block * 50).encode(), "a.jdx", Options(), {}, lambda: None)
+        files.read_upload((block * 50).encode(), "a.jdx", Options(), {}, lambda: None)
 
 
 def test_limits_apply(console, web, monkeypatch):
@@ -149,17 +143,16 @@ def test_limits_apply(console, web, monkeypatch):
     with console.service.heavy_jobs:
         assert "heavy jobs" in web.post("/api/upload", content=data).json()["message"]
     assert web.post("/api/call/ListReferences", json={"limit": 201}).status_code == 413
-    assert web.post("/api/call/Rename", json={"name": "x" * api.MAX_REQUEST_BYTES}).status_code == 413
-    monkeypatch.setattr(uploads, "MAX_FILE_BYTES", len(data) - 1)
+    monkeypatch.setattr(files, "MAX_FILE_BYTES", len(data) - 1)
     assert web.post("/api/upload", content=data).status_code == 413
     assert web.post("/api/upload", content=iter([data])).status_code == 413  # with no length given
 
 
 def test_the_upload_that_was_used_longest_ago_makes_room():
     held = uploads.Uploads(room=25)
-    first, second = (held.keep(uploads.Upload(spectra=[simulated.scan(n)], size=10)) for n in range(2))
+    first, second = (held.keep(files.Upload(spectra=[simulated.scan(n)], size=10)) for n in range(2))
     held.spectrum(first, 0)
-    held.keep(uploads.Upload(spectra=[simulated.scan(2)], size=10))
+    held.keep(files.Upload(spectra=[simulated.scan(2)], size=10))
     assert held.spectrum(first, 0) == simulated.scan(0)
     with pytest.raises(uploads.Forgotten):
         held.spectrum(second, 0)

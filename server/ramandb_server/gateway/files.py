@@ -1,0 +1,121 @@
+"""Read a file that came as a request's body. Its name is only a label: nothing is written to disk."""
+
+import io
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from ramandb_spectra.errors import Error, LimitExceeded
+from ramandb_spectra.formats import archives, reading
+from ramandb_spectra.formats.blocks import Block, spectra_of
+from ramandb_spectra.formats.options import Options
+from ramandb_spectra.spectrum import Spectrum
+from ramandb_spectra.stack import Stack
+
+MAX_FILE_BYTES = 256 * 2**20  # a 200 × 200 map of 1,600 points, as 32-bit floats
+MAX_SPECTRA = 50_000  # in one file; a few minutes of identifying
+MAX_HELD_BYTES = 2**30  # of a file's spectra in memory; that same map, with its axes, as doubles
+SPECTRUM_BYTES = 2**10  # what a spectrum costs beside its arrays
+POINT_BYTES = 16  # its x and y
+PARAMETERS = {
+    "filename": "The file's name. It is the label, and names the spectra that the file does not name.",
+    "laser_nm": "The laser's wavelength in nm, in place of what the file says.",
+    "unit": "The axis's unit: cm-1, nm or pixel.",
+    "x_column": "The column that holds the axis, by heading or by number from 1.",
+    "y_column": "The column that holds the intensities; all takes every column.",
+    "technique": "raman or infrared, in place of what the file says.",
+    "instrument": "The instrument that measured the spectra.",
+    "name": "The name of every spectrum in the file.",
+    "part": "Which map, from 1, if the call takes a map and the file holds several.",
+}
+_REMEDY = "use the `ramandb` command line for it"
+
+
+@dataclass
+class Upload:
+    """A file's spectra, each with the label that the command line gives it, and the errors of a zip's members."""
+
+    labels: list[str] = field(default_factory=list)
+    spectra: list[Spectrum] = field(default_factory=list)
+    errors: list[tuple[str, Error]] = field(default_factory=list)
+    size: int = 0
+
+
+def reading_options(given: Mapping[str, str]) -> tuple[Options, dict[str, str]]:
+    """From the PARAMETERS: how to read the file, and the changes to each spectrum's fields."""
+    laser: Any = given.get("laser_nm")
+    columns = given.get("x_column"), given.get("y_column")
+    options = Options(as_number(laser) or laser, given.get("unit"), *columns, given.get("technique"))
+    return options, {key: given[key] for key in ("name", "instrument") if given.get(key)}
+
+
+def as_number(value: Any) -> float | None:
+    try:
+        return float(value) if abs(float(value)) < 1e300 else None
+    except (TypeError, ValueError):
+        return None
+
+
+def check_file_size(name: str, size: int) -> None:
+    if size > MAX_FILE_BYTES:
+        raise LimitExceeded(f"{name}: the file is past the web port's limit of {MAX_FILE_BYTES >> 20} MiB; {_REMEDY}")
+
+
+def read_upload(
+    data: bytes, name: str, options: Options, changes: Mapping[str, str], interrupt: Callable[[], None]
+) -> Upload:
+    upload = Upload()
+    for label, blocks in _files(data, name, options, lambda: upload.size):
+        interrupt()
+        if isinstance(blocks, Error):
+            upload.errors.append((label, blocks))
+            continue
+        count = sum(len(block) if isinstance(block, Stack) else 1 for block in blocks)
+        upload.size += count * SPECTRUM_BYTES + POINT_BYTES * sum(map(_points_in, blocks))
+        if len(upload.spectra) + count > MAX_SPECTRA or upload.size > MAX_HELD_BYTES:
+            limit = f"{MAX_SPECTRA:,} spectra and {MAX_HELD_BYTES >> 20:,} MiB in memory"
+            raise LimitExceeded(f"{name}: the file is past the web port's limit of {limit}; {_REMEDY}")
+        upload.labels += [f"{label}#{at + 1}" for at in range(count)] if count > 1 else [label]
+        upload.spectra += [each.replace(**changes) if changes else each for each in spectra_of(blocks)]
+    return upload
+
+
+def read_map(data: bytes, name: str, options: Options, changes: Mapping[str, str], part: int | None) -> Stack:
+    """The file's one map or series, or the one with this number."""
+    found: list[Block] = []
+    size = 0
+    for _, blocks in _files(data, name, options, lambda: size):  # noqa: B023 (it is meant to see the growth)
+        if isinstance(blocks, Error):
+            raise blocks
+        found += blocks
+        size += POINT_BYTES * sum(map(_points_in, blocks))
+    stack = reading.choose_stack(found, part, name)
+    return stack.replace(**changes, **({"names": None} if "name" in changes else {}))
+
+
+def _points_in(block: Block) -> int:
+    return block.Y.size if isinstance(block, Stack) else len(block.y)
+
+
+def _files(
+    data: bytes, name: str, options: Options, held: Callable[[], int]
+) -> Iterator[tuple[str, list[Block] | Error]]:
+    """`held` gives the bytes taken so far. A file's reading stops once it is past the room that is left."""
+
+    def within_room() -> Options:
+        return replace(options, max_points=(MAX_HELD_BYTES - held()) // POINT_BYTES)
+
+    try:
+        archive = archives.open_zip(io.BytesIO(data)) if data[:4] in archives.MARKS else None
+    except Error as error:
+        raise type(error)(f"{name}: {error}") from None
+    if archive is None or archives.is_one_file(archive):
+        yield name, reading.blocks_in(data, name, within_room())
+        return
+    for member in reading.members(archive, name):
+        label = f"{name}/{member.filename}"
+        try:
+            check_file_size(label, member.file_size)
+            yield label, reading.blocks_in_member(archive, member, name, within_room())
+        except Error as error:
+            yield label, error

@@ -1,0 +1,63 @@
+"""The programs in examples/."""
+
+import json
+import os
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+
+import ramandb
+from ramandb_server.serve.grpc_server import GrpcServer
+from tests import simulated
+from tests.browsing import console_of
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+
+
+@pytest.fixture
+def forgetful(tmp_path, monkeypatch):
+    """A server that wants a token, and that fails once between logging a scan and answering it."""
+    with console_of(tmp_path / "db") as console:
+        console.db.add(simulated.references(3))
+        monkeypatch.setenv("RAMANDB_TOKEN", console.token("probe", "instrument"))
+        monkeypatch.setenv("no_proxy", "*")
+        stream, failures = console.service.stream, [ramandb.Unavailable("the server is stopping")]
+
+        def lose_a_reply(method, request, call):
+            for reply in stream(method, request, call):
+                if failures and getattr(reply, "name", None) == "substance 1":
+                    raise failures.pop()
+                yield reply
+
+        monkeypatch.setattr(console.service, "stream", lose_a_reply)
+        yield console
+        assert not failures
+
+
+def run(*words, **variables):
+    return subprocess.run(list(map(str, words)), capture_output=True, text=True, env=os.environ | variables)
+
+
+@pytest.mark.skipif(not (shutil.which("sh") and shutil.which("curl")), reason="the example needs sh and curl")
+def test_curl_sends_again_and_the_scan_is_logged_once(forgetful, tmp_path):
+    words = "sh", EXAMPLES / "log_scan.sh", forgetful.url, simulated.write(tmp_path / "a & b.txt", simulated.scan(1, 1))
+    seen = json.loads(run(*words, "run 1&2").stdout)
+    assert (seen["name"], seen["label"], seen["repeated"]) == ("substance 1", "a & b", True)
+    refused = run(*words, "run 3", RAMANDB_TOKEN="wrong")
+    assert (refused.returncode, "does not know that token" in refused.stderr) == (1, True)
+    assert forgetful.db.status().observations == 1
+
+
+@pytest.mark.skipif(not (EXAMPLES / "node/node_modules").exists(), reason="run `npm install` in examples/node")
+def test_node_sends_again_and_each_scan_is_logged_once(forgetful, tmp_path):
+    files = [simulated.write(tmp_path / f"{number}.txt", simulated.scan(number, 1)) for number in range(3)]
+    server = GrpcServer(forgetful.service)
+    try:
+        ran = run("node", EXAMPLES / "node/stream.js", server.address, *files)
+        assert forgetful.db.status().observations == 3, ran.stderr
+    finally:
+        server.stop()
+    rows = [line.split("\t") for line in ran.stdout.splitlines()]
+    assert [(row[0], row[3]) for row in rows] == [(f"{n}.txt", f"substance {n}") for n in range(3)]

@@ -97,7 +97,7 @@ def open_library(archive, opened):
 
 
 def run_trials(task, opened):
-    """For each usable query: its evidence, whether the library holds it, and whether each ranked substance is it."""
+    """For each usable query: its terms with the first hit's share of the probability, whether the library holds it, and whether each ranked substance is it."""
     (library, names, specimens), rng = open_library(task.library, opened), np.random.default_rng(5)
     for query in load(task.queries)[:: task.every] * task.copies:
         scan = prepare(damage(query, rng, task.simulated == "coated") if task.simulated else query, Grid())
@@ -110,8 +110,10 @@ def run_trials(task, opened):
         }[task.left_in]
         held, references = (allowed & same).any(), ScopedReferences(library, Scope(library.count, allowed))
         if not scan.quality.problem and (held or task.left_in != "others"):
-            ranking = rank(scan, references)
-            yield appraise(scan, references, ranking).evidence, held, same[ranking.rows]
+            ranking = rank(scan.block, references)
+            found = appraise(scan.block, references, ranking, 1)
+            first_share = found.hits["probability"][0, 0] / expit(found.facts["log_odds"][0])
+            yield (found.facts["terms"][0], first_share), held, same[ranking.rows[ranking.rows >= 0]]
 
 
 def fit_logistic(terms, outcomes, weights):
@@ -144,8 +146,8 @@ def gather():
 
 def main():
     sources, tasks, evidence, held, right, weights = gather()
-    terms, ranked = np.array([list(each.terms.values()) for each in evidence]), np.array([each.any() for each in right])
-    first_share = np.array([each.probabilities()[0] / each.held() for each in evidence])
+    terms, first_share = map(np.array, zip(*evidence, strict=True))
+    ranked = np.array([each.any() for each in right])
     first_right, stated = np.array([each[0] for each in right]), np.empty(len(held))
     measured, match = np.array([not task.simulated for task in tasks]), Thresholds().match
     print(f"{'left out':10} trials  past {match} and right  wrong  of absent")

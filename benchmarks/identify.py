@@ -11,9 +11,8 @@ import numpy as np
 import ramandb
 from benchmarks.kernels import race
 from benchmarks.libraries import grow
-from ramandb_server.queries.rank import ScopedReferences
+from ramandb_server.queries.rank import rank_rows
 from ramandb_spectra.matching.prepare import prepare
-from ramandb_spectra.matching.ranking import rescore
 from tests.measured import load
 
 SIZE, TIMED = 100_000, 200
@@ -41,8 +40,12 @@ def main(folder):
         print(f"identify {ours * 1e3:.2f} ms, NumPy {peer * 1e3:.1f} ms: {peer / ours:.1f}x")
 
         def everything(query):
-            ranking = rescore(prepare(query, library.grid), ScopedReferences(library, library.scope()), rows)
-            return library.name(ranking.rows[0])
+            """Part by part, and then the best of all the parts with every reference of the first few."""
+            scan = prepare(query, library.grid)
+            best = np.concatenate([rank_rows(library, scan, part)[0][:10] for part in np.array_split(rows, 100)])
+            best = rank_rows(library, scan, best)[0][:40]
+            kin = np.flatnonzero(np.isin(library.substance, library.substance[best[:6]]))
+            return library.name(rank_rows(library, scan, np.union1d(best, kin))[0][0])
 
         shortlisted = [found.hits[0].name if found.hits else None for found in db.identify_many(queries)]
         for label, names in (("shortlist", shortlisted), ("rescoring everything", map(everything, queries))):

@@ -16,7 +16,8 @@ from numpy.typing import ArrayLike, NDArray
 from ramandb_index.kernel import kernel
 
 CODERS = ("ldm", "cfdm", "cvsd")
-_CFDM, _CVSD = CODERS.index("cfdm"), CODERS.index("cvsd")
+_LDM, _CVSD = CODERS.index("ldm"), CODERS.index("cvsd")
+_TOGETHER = 6  # signals that are coded at once; the rows of more would push each other out of the cache
 
 CFDM_FACTOR = 1.5  # P, the published value
 # Powers of P that the CFDM step may fall below and rise above `step`. Without a floor, a flat stretch shrinks the
@@ -36,9 +37,23 @@ def encode(signal: ArrayLike, coder: str = "ldm", step: float | None = None) -> 
     """The code of a signal, packed as `numpy.packbits` does. Without a `step`, it is the signal's `default_step`."""
     values = _checked_signal(signal)
     step = default_step(values) if step is None else step
-    bits = np.empty(len(values), np.uint8)
-    _run_staircase(values, bits, _coder_number(coder), _checked_step(step), False)
-    return np.packbits(bits)
+    return encode_block(values[None], coder, step)[0]
+
+
+def encode_block(
+    signals: NDArray[np.floating], coder: str, step: float, points: int | None = None
+) -> NDArray[np.uint8]:
+    """The code of each row of a contiguous array of finite values. If only the first `points` matter, the rest are 0."""
+    bits = np.zeros(signals.shape, np.uint8)
+    _run_staircases(
+        signals,
+        bits,
+        bits.shape[1] if points is None else min(points, bits.shape[1]),
+        _coder_number(coder),
+        _checked_step(step),
+        False,
+    )
+    return np.packbits(bits, axis=1)
 
 
 def decode(code: ArrayLike, coder: str, step: float, points: int | None = None) -> NDArray[np.float64]:
@@ -50,34 +65,40 @@ def decode(code: ArrayLike, coder: str, step: float, points: int | None = None) 
         raise ValueError(f"points is {points}, but the code holds {8 * len(packed)} bits")
     bits = np.unpackbits(packed, count=points)
     staircase = np.empty(len(bits))
-    _run_staircase(staircase, bits, _coder_number(coder), _checked_step(step), True)
+    _run_staircases(staircase[None], bits[None], len(bits), _coder_number(coder), _checked_step(step), True)
     return staircase
 
 
 @kernel()
-def _run_staircase(
-    values: NDArray[np.float64], bits: NDArray[np.uint8], coder: int, step: float, decoding: bool
+def _run_staircases(
+    values: NDArray[np.floating], bits: NDArray[np.uint8], points: int, coder: int, step: float, decoding: bool
 ) -> None:
-    """Fill `bits` from the signal in `values` or, when decoding, fill `values` with the staircase of `bits`.
+    """Fill each row of `bits` from the signal in `values` or, when decoding, fill `values` with its staircase.
 
-    The height is counted in steps, so that LDM and CVSD add whole numbers and gather no rounding error.
+    The height is counted in steps, so that LDM and CVSD add whole numbers and gather no rounding error. Each step
+    waits for the one before, so several staircases climb side by side.
     """
-    height, size, power = 0.0, 1.0, 0
-    last, run = -1, 0
-    for i in range(len(bits)):
-        up = int(bits[i] > 0 if decoding else values[i] > height * step)
-        run = run + 1 if up == last else 1
-        last = up
-        if coder == _CFDM and i > 0:
-            power = min(power + 1, CFDM_HIGHEST) if run >= 2 else max(power - 1, CFDM_LOWEST)
-            size = _CFDM_SIZES[power - CFDM_LOWEST]
-        elif coder == _CVSD:
-            size = size + 1.0 if run >= 3 else max(size - 1.0, 1.0)
-        height += size if up else -size
-        if decoding:
-            values[i] = height * step
-        else:
-            bits[i] = up
+    for first in range(0, len(bits), _TOGETHER):
+        count, heights, sizes = min(_TOGETHER, len(bits) - first), np.zeros(_TOGETHER), np.ones(_TOGETHER)
+        powers, runs = np.zeros(_TOGETHER, np.int64), np.zeros(_TOGETHER, np.int64)
+        for i in range(points):
+            for lane in range(count):
+                row = np.uint64(first + lane)
+                up = bits[row, i] > 0 if decoding else values[row, i] > heights[lane] * step
+                if coder != _LDM:
+                    runs[lane] = runs[lane] + 1 if i and up == (bits[row, i - 1] > 0) else 1
+                    if coder == _CVSD:
+                        sizes[lane] = sizes[lane] + 1.0 if runs[lane] >= 3 else max(sizes[lane] - 1.0, 1.0)
+                    elif i:
+                        powers[lane] = min(
+                            max(powers[lane] + (1 if runs[lane] >= 2 else -1), CFDM_LOWEST), CFDM_HIGHEST
+                        )
+                        sizes[lane] = _CFDM_SIZES[powers[lane] - CFDM_LOWEST]
+                heights[lane] += sizes[lane] * (2 * up - 1)
+                if decoding:
+                    values[row, i] = heights[lane] * step
+                else:
+                    bits[row, i] = up
 
 
 def _coder_number(coder: str) -> int:

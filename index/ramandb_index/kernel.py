@@ -1,76 +1,139 @@
 """Compile a function with numba, with a cache on disk whose faults cost only time.
 
-numba's own cache raises if it has nowhere to write, if the disk is full, or if a power cut tore one of its files, and
-it would run machine code that a tear had changed. Here each compiled signature is one file with a checksum.
+numba's own cache raises if it has nowhere to write, if the disk is full, or if a power cut tore one of its files. It
+would run machine code that a tear had changed, and it misses a change in another file. Here each compiled signature is
+one file, with a checksum that also covers all the code and constants that went into it. Building the package fills
+the cache, so that a first run finds it ready.
 """
 
 import contextlib
+import enum
+import functools
 import hashlib
+import logging
 import pickle
 import sys
+import time
 import uuid
 from collections.abc import Callable
 from pathlib import Path
+from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numba
-from numba.core.caching import FunctionCache
+import numpy as np
+from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
+from numba.misc.appdirs import user_cache_dir
 
+PREBUILT = Path(__file__).with_name("compiled")
+PATIENCE = 2.0  # seconds of compiling, after which somebody wonders what the wait is for
+PAUSE = 10.0  # seconds between two compilations, after which they are not felt as one wait
 _CHECKSUM_BYTES = 32
+_TOOLS = numba.__version__, sys.version
+_LANES = Path(__file__).with_name("lanes.py").read_bytes()  # its operators leave no trace in a kernel's own code
+
+logger = logging.getLogger("ramandb")
 
 
 def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     """As `numba.njit(nogil=True, cache=True, **options)`."""
 
     def compile_lazily(function: Callable[..., Any]) -> Any:
-        dispatcher = numba.njit(nogil=True, **options)(function)
-        with contextlib.suppress(RuntimeError, OSError):  # no folder can be written, so each process compiles
-            dispatcher._cache = _Cache(function)
+        dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, **options)(function)
+        dispatcher._cache = _Cache(function, options)
         return dispatcher
 
     return compile_lazily
 
 
-class _Cache(FunctionCache):
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        built_from = self._impl.locator.get_source_stamp(), numba.__version__, sys.version
-        self._cache_file = _CheckedFiles(Path(self.cache_path), self._impl.filename_base, repr(built_from).encode())
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        with contextlib.suppress(OSError):
-            return super().load_overload(sig, target_context)
-
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with contextlib.suppress(OSError):
-            super().save_overload(sig, data)
+def _folders() -> list[Path]:
+    """Where compiled kernels are kept. A new one goes into the first of them that can be written."""
+    if numba.config.CACHE_DIR:
+        return [Path(numba.config.CACHE_DIR) / "ramandb", PREBUILT]
+    return [PREBUILT, Path(user_cache_dir("ramandb", False)) / "kernels"]
 
 
-class _CheckedFiles:
-    """The checksum covers `built_from` too, so a stale file fails as a torn one does, and is replaced."""
+def _describe(value: Any) -> Any:
+    """All that numba takes from a value when it compiles, in a form whose `repr` is the same in every process."""
+    if isinstance(cache := getattr(value, "_cache", None), _Cache):
+        return cache.built_from
+    if isinstance(value, FunctionType):
+        named = [value.__globals__.get(name) for name in value.__code__.co_names]
+        return _describe((value.__code__, value.__defaults__, named))
+    if isinstance(value, CodeType):
+        return value.co_code, value.co_names, _describe(value.co_consts)
+    if isinstance(value, tuple | list | enum.EnumMeta):
+        return [_describe(each) for each in value]
+    if isinstance(value, set | frozenset):
+        return sorted(value)
+    if isinstance(value, np.ndarray):
+        return value.dtype.str, value.shape, value.tobytes()
+    return value.__name__ if isinstance(value, ModuleType) else getattr(value, "_fields", value)
 
-    def __init__(self, folder: Path, stem: str, built_from: bytes) -> None:
-        self._folder, self._stem, self._built_from = folder, stem, built_from
 
-    def load(self, key: Any) -> Any:
-        stored = self._path(key).read_bytes()
-        checksum, pickled = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
-        if checksum != self._checksum(pickled):
-            return None
-        saved_key, compiled = pickle.loads(pickled)
-        return compiled if saved_key == key else None
+class _Notice:
+    """Says once that kernels are being compiled, when that has gone on for long enough to be felt."""
 
-    def save(self, key: Any, compiled: Any) -> None:
-        pickled, scratch = dumps((key, compiled)), self._folder / f"{uuid.uuid4().hex}.partial"
-        try:
-            scratch.write_bytes(self._checksum(pickled) + pickled)
-            scratch.replace(self._path(key))
-        finally:
-            scratch.unlink(missing_ok=True)
+    def __init__(self) -> None:
+        self._first = self._last = -np.inf
+        self._given = False
+
+    def compiling(self) -> None:
+        now = time.monotonic()
+        self._first, self._last = now if now - self._last > PAUSE else self._first, now
+        if now - self._first > PATIENCE and not self._given:
+            self._given = True
+            logger.warning("compiling ramandb's kernels for this machine; that happens once, and can take two minutes")
+
+
+_notice = _Notice()
+
+
+class _Cache:
+    """What a numba dispatcher asks of its cache. A stale file fails its checksum as a torn one does."""
+
+    cache_path = None  # numba shows it in a dispatcher's statistics
+
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
+        self._function, self._options = function, options
+
+    @functools.cached_property
+    def built_from(self) -> bytes:
+        described = _describe((self._function, sorted(self._options.items())))
+        return hashlib.sha256(_LANES + repr(described).encode()).digest()
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        context.refresh()
+        for folder in _folders():
+            with contextlib.suppress(OSError):
+                stored = (folder / self._file_name(signature, context.codegen())).read_bytes()
+                checksum, pickled = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
+                if checksum == self._checksum(pickled):
+                    return CompileResult._rebuild(context, *pickle.loads(pickled))
+        _notice.compiling()
+        return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        if compiled.library.has_dynamic_globals:  # it holds addresses of this process
+            return
+        pickled = dumps(compiled._reduce())
+        for folder in _folders():
+            with contextlib.suppress(OSError):
+                folder.mkdir(parents=True, exist_ok=True)
+                scratch = folder / f"{uuid.uuid4().hex}.partial"
+                try:
+                    scratch.write_bytes(self._checksum(pickled) + pickled)
+                    scratch.replace(folder / self._file_name(signature, compiled.codegen))
+                    return
+                finally:
+                    scratch.unlink(missing_ok=True)
 
     def _checksum(self, pickled: bytes) -> bytes:
-        return hashlib.sha256(self._built_from + pickled).digest()
+        return hashlib.sha256(self.built_from + pickled).digest()
 
-    def _path(self, key: Any) -> Path:
-        return self._folder / f"{self._stem}.{hashlib.sha256(repr(key).encode()).hexdigest()[:16]}.nbi"
+    def _file_name(self, signature: Any, codegen: Any) -> str:
+        """One for each signature, processor and version of the tools."""
+        module = self._function.__module__.rpartition(".")[2]
+        key = hashlib.sha256(repr((signature, codegen.magic_tuple(), _TOOLS)).encode()).hexdigest()[:16]
+        return f"{module}.{self._function.__name__}.{key}.nbi"

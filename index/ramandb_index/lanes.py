@@ -1,11 +1,11 @@
-"""A vector of unsigned integers for numba kernels, with the operators & | ^ ~ + - << >> applied lane by lane.
+"""A vector for numba kernels, with operators applied lane by lane.
 
-These are LLVM's portable vectors: it compiles them to AVX-512, AVX2, NEON or plain registers, whichever the CPU has.
-Nothing here checks bounds. Numba's cache does not notice a change to this file, so delete `__pycache__` after one.
+Integers have & | ^ ~ + - << >>, and reals + - * /. These are LLVM's portable vectors: it compiles them to AVX-512,
+AVX2, NEON or plain registers, whichever the CPU has. Nothing here checks bounds.
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from llvmlite import ir
@@ -17,32 +17,42 @@ _INT32 = ir.IntType(32)
 
 
 class Lanes(types.Type):
-    """The numba type of `count` lanes of `bits` bits each."""
+    """The numba type of `count` lanes of `bits` bits each: unsigned integers, or floating point if `real`."""
 
-    def __init__(self, count: int, bits: int) -> None:
-        self.count, self.bits = count, bits
-        super().__init__(name=f"Lanes({count}, {bits})")
+    def __init__(self, count: int, bits: int, real: bool = False) -> None:
+        self.count, self.bits, self.real = count, bits, real
+        super().__init__(name=f"Lanes({count}, {bits}, {real})")
 
 
 @register_model(Lanes)
 class _Model(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Lanes) -> None:
-        super().__init__(manager, kind, ir.VectorType(ir.IntType(kind.bits), kind.count))
+        lane = {32: ir.FloatType(), 64: ir.DoubleType()}[kind.bits] if kind.real else ir.IntType(kind.bits)
+        super().__init__(manager, kind, ir.VectorType(lane, kind.count))
 
 
 def _broadcast(builder: Any, value: Any, vector: Any) -> Any:
-    """`value` itself if it is a vector, else that integer in every lane."""
+    """`value` itself if it is a vector, else that number in every lane."""
     if isinstance(value.type, ir.VectorType):
         return value
-    resize = builder.trunc if value.type.width > vector.element.width else builder.zext
-    first = builder.insert_element(vector(None), resize(value, vector.element), _INT32(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(_INT32, vector.count)(None))
+    if isinstance(vector.element, ir.IntType):
+        value = (builder.trunc if value.type.width > vector.element.width else builder.zext)(value, vector.element)
+    elif isinstance(value.type, ir.IntType):
+        value = builder.sitofp(value, vector.element)
+    elif value.type != vector.element:
+        value = (builder.fpext if value.type == ir.FloatType() else builder.fptrunc)(value, vector.element)
+    return _pick(builder, builder.insert_element(vector(None), value, _INT32(0)), [0] * vector.count)
+
+
+def _pick(builder: Any, vector: Any, lanes: Iterable[int]) -> Any:
+    chosen = list(lanes)
+    return builder.shuffle_vector(vector, vector, ir.VectorType(_INT32, len(chosen))(chosen))
 
 
 def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
     vector = arguments[0].type
     signature = ir.FunctionType(result, [argument.type for argument in arguments])
-    name = f"llvm.{name}.v{vector.count}i{vector.element.width}"
+    name = f"llvm.{name}.v{vector.count}{vector.element.intrinsic_name}"
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments)
 
 
@@ -51,8 +61,8 @@ def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any, poin
     return builder.bitcast(builder.gep(data, [index]), pointee.as_pointer())
 
 
-def _define(operation: Callable[..., Any], instruction: str) -> None:
-    """Give Lanes a binary operator, whose right side is a vector of the same kind or an integer."""
+def _define(operation: Callable[..., Any], instruction: str, for_reals: str = "") -> None:
+    """Give Lanes a binary operator, whose right side is a vector of the same kind or a number."""
 
     @type_callable(operation)
     def _type(context: Any) -> Any:
@@ -60,16 +70,20 @@ def _define(operation: Callable[..., Any], instruction: str) -> None:
 
     @lower_builtin(operation, Lanes, Lanes)
     @lower_builtin(operation, Lanes, types.Integer)
+    @lower_builtin(operation, Lanes, types.Float)
     def _lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         left, right = arguments
-        return getattr(builder, instruction)(left, _broadcast(builder, right, left.type))
+        name = for_reals if signature.return_type.real else instruction
+        return getattr(builder, name)(left, _broadcast(builder, right, left.type))
 
 
 _define(operator.and_, "and_")
 _define(operator.or_, "or_")
 _define(operator.xor, "xor")
-_define(operator.add, "add")
-_define(operator.sub, "sub")
+_define(operator.add, "add", "fadd")
+_define(operator.sub, "sub", "fsub")
+_define(operator.mul, "mul", "fmul")
+_define(operator.truediv, "udiv", "fdiv")
 _define(operator.lshift, "shl")  # both shifts are undefined from the lane's width upwards
 _define(operator.rshift, "lshr")
 
@@ -91,7 +105,7 @@ def splat(typing: Any, kind: Any, value: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return _broadcast(builder, arguments[1], context.get_value_type(signature.return_type))
 
-    return kind.instance_type(kind, types.int64), lower
+    return kind.instance_type(kind, types.unliteral(value)), lower
 
 
 @intrinsic
@@ -144,16 +158,79 @@ def total(typing: Any, value: Any) -> Any:
     """The sum of the lanes."""
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        if value.real:
+            vector, count = arguments[0], value.count
+            while count := count // 2:
+                vector = builder.fadd(*(_pick(builder, vector, range(at, at + count)) for at in (0, count)))
+            return builder.extract_element(vector, _INT32(0))
         return builder.zext(_call(builder, "vector.reduce.add", arguments[0].type.element, *arguments), ir.IntType(64))
 
-    return types.int64(value), lower
+    return (types.Float(f"float{value.bits}") if value.real else types.int64)(value), lower
+
+
+@intrinsic
+def totals(typing: Any, kind: Any, value: Any) -> Any:
+    """A shorter vector of that kind: the sums of equal runs of the lanes. Cheaper than a `total` of each run."""
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector, add = arguments[1], builder.fadd if value.real else builder.add
+        while (count := vector.type.count) > signature.return_type.count:
+            vector = add(*(_pick(builder, vector, range(first, count, 2)) for first in (0, 1)))
+        return vector
+
+    return kind.instance_type(kind, value), lower
+
+
+@intrinsic
+def repeat(typing: Any, kind: Any, value: Any) -> Any:
+    """A longer vector of that kind: copies of `value`, end to end."""
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _pick(builder, arguments[1], (lane % value.count for lane in range(signature.return_type.count)))
+
+    return kind.instance_type(kind, value), lower
+
+
+@intrinsic
+def widen(typing: Any, value: Any) -> Any:
+    """Signed lanes at twice the width."""
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.sext(arguments[0], context.get_value_type(signature.return_type))
+
+    return Lanes(value.count, 2 * value.bits)(value), lower
+
+
+@intrinsic
+def multiply_pairs(typing: Any, left: Any, right: Any) -> Any:
+    """The products of signed lanes, with each two neighbours added in one lane of twice the width."""
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        wide = ir.VectorType(ir.IntType(2 * left.bits), left.count)
+        products = builder.mul(*(builder.sext(argument, wide) for argument in arguments))
+        return builder.add(*(_pick(builder, products, range(first, left.count, 2)) for first in (0, 1)))
+
+    return Lanes(left.count // 2, 2 * left.bits)(left, right), lower
+
+
+@intrinsic
+def multiply_add(typing: Any, left: Any, right: Any, added: Any) -> Any:
+    """`left * right + added` for reals, in one instruction where there is one. `right` may be a number."""
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector = arguments[0].type
+        return _call(builder, "fmuladd", vector, *(_broadcast(builder, argument, vector) for argument in arguments))
+
+    return left(left, right, added), lower
 
 
 @intrinsic
 def below(typing: Any, left: Any, right: Any) -> Any:
-    """All ones in the lanes where `left < right` as signed numbers, and zero in the others."""
+    """In the lanes where `left < right` as signed numbers all ones, or 1.0 for reals. Zero in the others."""
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        if left.real:
+            return builder.uitofp(builder.fcmp_ordered("<", *arguments), arguments[0].type)
         return builder.sext(builder.icmp_signed("<", *arguments), arguments[0].type)
 
     return left(left, right), lower

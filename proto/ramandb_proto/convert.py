@@ -12,6 +12,7 @@ Spectrum, Stack               Spectrum, Stack
 import dataclasses
 import functools
 import itertools
+import operator
 import types
 import typing
 from collections.abc import Callable, Mapping
@@ -38,17 +39,21 @@ _Convert = Callable[[Any], Any]
 def to_message(value: Any, kind: type[M]) -> M:
     """The message for a dataclass or a mapping. What is None is left out, and an unknown field is an error."""
     try:
-        return kind(**_arguments(kind.DESCRIPTOR, value))
+        return kind(**_message_writer(kind.DESCRIPTOR)(value))
     except (TypeError, ValueError) as error:
         raise InvalidInput(f"an argument of {kind.__name__} has the wrong type or size: {error}") from error
 
 
 def from_message(message: Message, kind: type[T], **given: Any) -> T:
     """The dataclass for a message. `given` sets fields that the message lacks."""
-    for name, optional, read in _readers(message.DESCRIPTOR, typing.cast(Any, kind)):
-        if name not in given:
-            given[name] = None if optional and not message.HasField(name) else read(getattr(message, name))
-    return kind(**given)
+    return _message_reader(message.DESCRIPTOR, typing.cast(Any, kind))(message, given)
+
+
+def assemble(kind: type[T], /, **fields: Any) -> T:
+    """A frozen dataclass that has no `__post_init__`, from all of its fields. Its own `__init__` takes thrice as long."""
+    value = object.__new__(kind)
+    object.__setattr__(value, "__dict__", fields)
+    return value
 
 
 def refuse_unknown_fields(request: M) -> M:
@@ -125,18 +130,24 @@ def _field_head(number: int, doubles: int) -> bytes:
     return bytes(head)
 
 
-def _arguments(descriptor: Any, value: Any) -> dict[str, Any]:
-    fields, writers = value if isinstance(value, dict) else vars(value), _writers(descriptor)
-    given = {name: found for name, found in fields.items() if found is not None}
-    if not given.keys() <= writers.keys():
-        unknown = ", ".join(sorted(map(repr, given.keys() - writers.keys())))
-        raise InvalidInput(f"{descriptor.name} has no field {unknown}; its fields are {', '.join(writers)}")
-    return {name: found if (write := writers[name]) is None else write(found) for name, found in given.items()}
-
-
 @functools.cache
-def _writers(descriptor: Any) -> dict[str, _Convert | None]:
-    return {field.name: _writer(field) for field in descriptor.fields}
+def _message_writer(descriptor: Any) -> Callable[[Any], dict[str, Any]]:
+    """Gives the arguments of the message's constructor, which skips those that are None."""
+    known = dict.fromkeys(descriptor.fields_by_name)
+    writers = [(field.name, write) for field in descriptor.fields if (write := _writer(field))]
+
+    def write_message(value: Any) -> dict[str, Any]:
+        fields = dict(value if isinstance(value, dict) else vars(value))
+        if not fields.keys() <= known.keys():
+            fields = {name: found for name, found in fields.items() if found is not None}
+            if unknown := ", ".join(sorted(map(repr, fields.keys() - known.keys()))):
+                raise InvalidInput(f"{descriptor.name} has no field {unknown}; its fields are {', '.join(known)}")
+        for name, write in writers:
+            if (found := fields.get(name)) is not None:
+                fields[name] = write(found)
+        return fields
+
+    return write_message
 
 
 def _writer(field: Any) -> _Convert | None:
@@ -147,7 +158,7 @@ def _writer(field: Any) -> _Convert | None:
         return one
     if one is None:
         return lambda values: values.tolist() if isinstance(values, np.ndarray) else values
-    return lambda values: [one(value) for value in values]
+    return lambda values: list(map(one, values))
 
 
 def _item_writer(field: Any) -> _Convert | None:
@@ -158,38 +169,56 @@ def _item_writer(field: Any) -> _Convert | None:
     if field.message_type is spectrum_pb2.Stack.DESCRIPTOR:
         return stack_fields
     if field.message_type:
-        return lambda value: value if isinstance(value, Message) else _arguments(field.message_type, value)
+        return lambda value: value if isinstance(value, Message) else _message_writer(field.message_type)(value)
     return bool if field.type == FieldDescriptor.TYPE_BOOL else None
 
 
 @functools.cache
-def _readers(descriptor: Any, kind: Any) -> list[tuple[str, bool, _Convert]]:
-    hints, readers = typing.get_type_hints(kind), []
-    for name in (field.name for field in dataclasses.fields(kind) if field.name in descriptor.fields_by_name):
+def _message_reader(descriptor: Any, kind: Any) -> Callable[[Message, dict[str, Any]], Any]:
+    """Gives the dataclass for a message and the fields that are given. Most fields are taken as they are."""
+    hints, own = typing.get_type_hints(kind), [field.name for field in dataclasses.fields(kind)]
+    names, optional, readers = [name for name in own if name in descriptor.fields_by_name], [], []
+    for name in names:
         field, hint = descriptor.fields_by_name[name], hints[name]
-        optional = typing.get_origin(hint) in (types.UnionType, typing.Union)
-        if optional:
+        if typing.get_origin(hint) in (types.UnionType, typing.Union):
             hint = next(option for option in typing.get_args(hint) if option is not types.NoneType)
-        readers.append((name, optional and field.has_presence, _reader(field, hint)))
-    return readers
+            optional += [name] * field.has_presence
+        if read := _reader(field, hint):
+            readers.append((name, read))
+    get = operator.attrgetter(*names, "DESCRIPTOR", "DESCRIPTOR")  # of fewer than two names it would give no tuple
+    complete = set() if hasattr(kind, "__post_init__") or not kind.__dataclass_params__.init else set(own)
+
+    def read_message(message: Message, given: dict[str, Any]) -> Any:
+        fields = dict(zip(names, get(message), strict=False))
+        for name in optional:
+            if not message.HasField(name):
+                fields[name] = None
+        for name, read in readers:
+            if fields[name] is not None and name not in given:
+                fields[name] = read(fields[name])
+        fields.update(given)
+        return assemble(kind, **fields) if fields.keys() == complete else kind(**fields)
+
+    return read_message
 
 
-def _reader(field: Any, hint: Any) -> _Convert:
+def _reader(field: Any, hint: Any) -> _Convert | None:
     origin = typing.get_origin(hint) or hint
     if origin in (Mapping, dict):
         return lambda entries: dict(sorted(entries.items()))
     if origin is tuple:
         one = _reader(field, typing.get_args(hint)[0])
-        return lambda values: tuple(map(one, values))
+        return (lambda values: tuple(map(one, values[:]))) if one else lambda values: tuple(values[:])
     if origin is Spectrum:
         return spectrum_of
     if origin is Stack:
         return stack_of
     if dataclasses.is_dataclass(origin):
-        return lambda message: from_message(message, hint)
+        return lambda message: _message_reader(field.message_type, hint)(message, {})
     if field.enum_type and issubclass(origin, StrEnum):
-        words = _enum_words(field)
-        return lambda number: hint(words[number])
+        return {number: hint(word) for number, word in _enum_words(field).items() if word in set(hint)}.__getitem__
+    if origin is type(field.default_value):
+        return None
     return origin if origin in (int, float, bool, str, bytes) or isinstance(origin, type(StrEnum)) else np.array
 
 

@@ -1,13 +1,23 @@
 import errno
 import importlib.util
 import sys
-import tempfile
 from pathlib import Path
 
 import numba
 import pytest
 
-SOURCE = "from ramandb_index.kernel import kernel\n\n@kernel()\ndef triple(x):\n    return {} * x\n"
+from ramandb_index import kernel
+
+SOURCE = """
+import errno
+from ramandb_index.kernel import kernel
+
+FACTOR = getattr(errno, "FACTOR", 0)
+
+@kernel()
+def triple(x):
+    return {} * x
+"""
 
 
 @pytest.fixture
@@ -44,12 +54,31 @@ def test_an_edited_kernel_is_compiled_again(load):
     assert (load()(2), load("30")(2)) == (6, 60)
 
 
-@pytest.mark.parametrize(
-    ("owner", "name", "fault"), [(tempfile, "TemporaryFile", errno.EROFS), (Path, "write_bytes", errno.ENOSPC)]
-)
-def test_a_cache_that_cannot_be_written_costs_only_time(load, monkeypatch, owner, name, fault):
+def test_a_kernel_is_compiled_again_when_a_constant_from_another_file_changes(load, monkeypatch):
+    for factor in (3, 30):
+        monkeypatch.setattr(errno, "FACTOR", factor, raising=False)
+        assert load("FACTOR * 1")(2) == 2 * factor
+
+
+@pytest.mark.parametrize(("name", "fault"), [("mkdir", errno.EROFS), ("write_bytes", errno.ENOSPC)])
+def test_a_cache_that_cannot_be_written_costs_only_time(load, monkeypatch, name, fault):
     def refuse(*_, **__):
         raise OSError(fault, "refused")
 
-    monkeypatch.setattr(owner, name, refuse)
+    monkeypatch.setattr(Path, name, refuse)
     assert [was_cached(load()), was_cached(load())] == [False, False]
+
+
+def test_what_was_compiled_with_the_package_is_used(load, monkeypatch, tmp_path):
+    assert not was_cached(load())
+    monkeypatch.setattr(kernel, "PREBUILT", (tmp_path / "cache" / "ramandb").rename(tmp_path / "built"))
+    assert was_cached(load())
+
+
+def test_a_long_wait_is_explained_once(load, monkeypatch, caplog):
+    monkeypatch.setattr(kernel, "_notice", kernel._Notice())
+    load("1")(2)
+    assert not caplog.messages
+    monkeypatch.setattr(kernel, "PATIENCE", 0)
+    assert [load(factor)(2) for factor in "23"] == [4, 6]
+    assert ["compiling" in message for message in caplog.messages] == [True]

@@ -8,10 +8,16 @@ from typing import Any, TypeVar
 from ramandb.calls.caller import Caller
 from ramandb.calls.fields import Regions, as_text, one_or_many, region_fields, require_spectrum
 from ramandb_proto.convert import from_message
+from ramandb_proto.stacks import split_stack
 from ramandb_proto.values.answers import Identification, Observation, observation_of
 from ramandb_spectra.spectrum import Spectrum
+from ramandb_spectra.stack import Stack
 
 A = TypeVar("A", bound=Identification)
+
+# The most scans and bytes of a stack in one request: a block for one of the server's cores. The other metrics search
+# scan by scan, so their requests are smaller, and are answered well within the timeout.
+STACK_PART, STACK_PART_BYTES = 128, 2**20
 
 
 @dataclass(frozen=True)
@@ -85,11 +91,12 @@ class IdentifierCalls(Caller):
         where: Mapping[str, object] | None = None,
         as_of: int | None = None,
         band: int | None = None,
+        explain: bool = True,
     ) -> list[Identification]:
         """Name many scans as `identify` does, without waiting for one reply before sending the next. Writes nothing.
 
         Args:
-            spectra: The scans.
+            spectra: The scans. A `Stack` is several times as fast as a list.
             k: How many substances to list, from 1 to 100.
             metric: "best" rescores the nearest codes on the spectra themselves. "hamming", "levenshtein" and "damerau"
                 rank by that distance between delta codes alone, and "pearson" by correlation.
@@ -98,6 +105,7 @@ class IdentifierCalls(Caller):
             where: Metadata that a reference must have to be considered, by key. Case and spacing are ignored.
             as_of: A log position, to answer as the library would have then.
             band: For the edit distances, how many bits an alignment may stray; 15 by default.
+            explain: Whether answers have their `reason` and their bands. Without them, many take less time and memory.
 
         Returns:
             An identification for each scan, in order.
@@ -106,9 +114,10 @@ class IdentifierCalls(Caller):
             InvalidInput: An option is not valid, or a scan is not a `Spectrum`.
             LimitExceeded: `k` is over 100, or there are too many regions or conditions.
         """
-        return list(
-            self.identify_each(spectra, k, metric, region, exclude=exclude, where=where, as_of=as_of, band=band)
+        each = self.identify_each(
+            spectra, k, metric, region, exclude=exclude, where=where, as_of=as_of, band=band, explain=explain
         )
+        return list(each)
 
     def identify_each(
         self,
@@ -121,6 +130,7 @@ class IdentifierCalls(Caller):
         where: Mapping[str, object] | None = None,
         as_of: int | None = None,
         band: int | None = None,
+        explain: bool = True,
     ) -> Iterator[Identification]:
         """Name many scans as `identify_many` does, and give each answer as it comes. Nothing is sent until you iterate.
 
@@ -134,6 +144,7 @@ class IdentifierCalls(Caller):
             where: Metadata that a reference must have to be considered, by key. Case and spacing are ignored.
             as_of: A log position, to answer as the library would have then.
             band: For the edit distances, how many bits an alignment may stray; 15 by default.
+            explain: Whether answers have their `reason` and their bands. Without them, many take less time and memory.
 
         Returns:
             An iterator with an identification for each scan, in order.
@@ -142,9 +153,15 @@ class IdentifierCalls(Caller):
             InvalidInput: An option is not valid, or a scan is not a `Spectrum`.
             LimitExceeded: `k` is over 100, or there are too many regions or conditions.
         """
-        options = _search_fields(k, metric, region, exclude, where, as_of, band)
-        requests = ({"spectrum": require_spectrum(spectrum), **options} for spectrum in one_or_many(spectra))
-        answers = (from_message(reply, Identification) for reply in self._exchange("IdentifyMany", requests))
+        options = {**_search_fields(k, metric, region, exclude, where, as_of, band), "brief": not explain}
+        if isinstance(spectra, Stack):
+            parts = split_stack(spectra, STACK_PART if metric == "best" else STACK_PART // 16, STACK_PART_BYTES)
+            packed = self._exchange("IdentifyStack", ({"stack": part, **options} for part in parts))
+            replies: Iterator[Any] = (reply for several in packed for reply in several.answers)
+        else:
+            requests = ({"spectrum": require_spectrum(spectrum), **options} for spectrum in one_or_many(spectra))
+            replies = self._exchange("IdentifyMany", requests)
+        answers = (from_message(reply, Identification) for reply in replies)
         return self._raise_for_options(answers, options)
 
     def stream(self, spectra: Iterable[Spectrum | Scan], k: int = 5, *, enrol: bool = True) -> Iterator[Observation]:

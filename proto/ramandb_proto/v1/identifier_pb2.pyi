@@ -22,7 +22,7 @@ VERDICT_UNKNOWN: Verdict
 VERDICT_REJECTED: Verdict
 
 class IdentifyRequest(_message.Message):
-    __slots__ = ("spectrum", "k", "metric", "regions", "excluded", "where", "as_of", "band")
+    __slots__ = ("spectrum", "k", "metric", "regions", "excluded", "where", "as_of", "band", "brief")
     class WhereEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -38,6 +38,7 @@ class IdentifyRequest(_message.Message):
     WHERE_FIELD_NUMBER: _ClassVar[int]
     AS_OF_FIELD_NUMBER: _ClassVar[int]
     BAND_FIELD_NUMBER: _ClassVar[int]
+    BRIEF_FIELD_NUMBER: _ClassVar[int]
     spectrum: _spectrum_pb2.Spectrum
     k: int
     metric: str
@@ -46,7 +47,37 @@ class IdentifyRequest(_message.Message):
     where: _containers.ScalarMap[str, str]
     as_of: int
     band: int
-    def __init__(self, spectrum: _Optional[_Union[_spectrum_pb2.Spectrum, _Mapping]] = ..., k: _Optional[int] = ..., metric: _Optional[str] = ..., regions: _Optional[_Iterable[_Union[_spectrum_pb2.Region, _Mapping]]] = ..., excluded: _Optional[_Iterable[_Union[_spectrum_pb2.Region, _Mapping]]] = ..., where: _Optional[_Mapping[str, str]] = ..., as_of: _Optional[int] = ..., band: _Optional[int] = ...) -> None: ...
+    brief: bool
+    def __init__(self, spectrum: _Optional[_Union[_spectrum_pb2.Spectrum, _Mapping]] = ..., k: _Optional[int] = ..., metric: _Optional[str] = ..., regions: _Optional[_Iterable[_Union[_spectrum_pb2.Region, _Mapping]]] = ..., excluded: _Optional[_Iterable[_Union[_spectrum_pb2.Region, _Mapping]]] = ..., where: _Optional[_Mapping[str, str]] = ..., as_of: _Optional[int] = ..., band: _Optional[int] = ..., brief: bool = ...) -> None: ...
+
+class IdentifyStackRequest(_message.Message):
+    __slots__ = ("stack", "k", "metric", "regions", "excluded", "where", "as_of", "band", "brief")
+    class WhereEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: str
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[str] = ...) -> None: ...
+    STACK_FIELD_NUMBER: _ClassVar[int]
+    K_FIELD_NUMBER: _ClassVar[int]
+    METRIC_FIELD_NUMBER: _ClassVar[int]
+    REGIONS_FIELD_NUMBER: _ClassVar[int]
+    EXCLUDED_FIELD_NUMBER: _ClassVar[int]
+    WHERE_FIELD_NUMBER: _ClassVar[int]
+    AS_OF_FIELD_NUMBER: _ClassVar[int]
+    BAND_FIELD_NUMBER: _ClassVar[int]
+    BRIEF_FIELD_NUMBER: _ClassVar[int]
+    stack: _spectrum_pb2.Stack
+    k: int
+    metric: str
+    regions: _containers.RepeatedCompositeFieldContainer[_spectrum_pb2.Region]
+    excluded: _containers.RepeatedCompositeFieldContainer[_spectrum_pb2.Region]
+    where: _containers.ScalarMap[str, str]
+    as_of: int
+    band: int
+    brief: bool
+    def __init__(self, stack: _Optional[_Union[_spectrum_pb2.Stack, _Mapping]] = ..., k: _Optional[int] = ..., metric: _Optional[str] = ..., regions: _Optional[_Iterable[_Union[_spectrum_pb2.Region, _Mapping]]] = ..., excluded: _Optional[_Iterable[_Union[_spectrum_pb2.Region, _Mapping]]] = ..., where: _Optional[_Mapping[str, str]] = ..., as_of: _Optional[int] = ..., band: _Optional[int] = ..., brief: bool = ...) -> None: ...
 
 class Hit(_message.Message):
     __slots__ = ("name", "score", "reference_id", "substance_id", "provisional", "probability")
@@ -113,6 +144,12 @@ class Identification(_message.Message):
     candidates: _containers.RepeatedCompositeFieldContainer[Hit]
     group: str
     def __init__(self, verdict: _Optional[_Union[Verdict, str]] = ..., reason: _Optional[str] = ..., hits: _Optional[_Iterable[_Union[Hit, _Mapping]]] = ..., lead: _Optional[float] = ..., compared: _Optional[_Union[_spectrum_pb2.Region, _Mapping]] = ..., quality: _Optional[_Union[Quality, _Mapping]] = ..., agreeing_bands: _Optional[_Iterable[float]] = ..., unexplained_bands: _Optional[_Iterable[float]] = ..., components: _Optional[_Iterable[_Union[BlendPart, _Mapping]]] = ..., library_position: _Optional[int] = ..., calibration: _Optional[int] = ..., candidates: _Optional[_Iterable[_Union[Hit, _Mapping]]] = ..., group: _Optional[str] = ...) -> None: ...
+
+class Identifications(_message.Message):
+    __slots__ = ("answers",)
+    ANSWERS_FIELD_NUMBER: _ClassVar[int]
+    answers: _containers.RepeatedCompositeFieldContainer[Identification]
+    def __init__(self, answers: _Optional[_Iterable[_Union[Identification, _Mapping]]] = ...) -> None: ...
 
 class Scan(_message.Message):
     __slots__ = ("spectrum", "key", "enrol", "k")

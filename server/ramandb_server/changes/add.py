@@ -2,8 +2,9 @@
 
 import copy
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
+from typing import NamedTuple
 
 import xxhash
 
@@ -16,15 +17,22 @@ from ramandb_server.log.bodies import AliasChanged, Kind, ReferenceAdded, Stored
 from ramandb_server.log.packing import fingerprint, pack_spectrum
 from ramandb_server.projections.library import Library
 from ramandb_server.projections.numbering import row_of
-from ramandb_server.projections.recipe import build_row, delta_code
+from ramandb_server.projections.recipe import build_rows
 from ramandb_spectra.axis import MAX_NAME
-from ramandb_spectra.errors import InvalidInput, LimitExceeded
+from ramandb_spectra.errors import Error, InvalidInput, LimitExceeded
 from ramandb_spectra.libraries.entry import ORIGIN_KEY, Entry
 from ramandb_spectra.libraries.formulas import are_different_formulas
+from ramandb_spectra.matching.scans import qualities_of
 from ramandb_spectra.names import name_key
 from ramandb_spectra.spectrum import Spectrum
 
 _PROVISIONAL_NAME = re.compile(r"(unknown|component)-\d+(\([0-9a-f]{8}\))*")  # as its key
+
+
+class _Coded(NamedTuple):
+    row: StoredRow
+    calibration: int | None
+    problem: str
 
 
 class Intake:
@@ -35,15 +43,19 @@ class Intake:
         self._rehearsal = engine.writer.submit(_draft_apart).result() if dry_run else None
         self._claimed: set[tuple[str, str]] = set()  # provisional names that this command brought, with their files
 
-    def add(self, entry: Entry, more: bool = False) -> Future[Addition]:
-        """What became of the entry. A fault in it gives a failed addition, never an error."""
-        library, spectrum = self._engine.library, entry.spectrum
+    def add(self, entries: Sequence[Entry], more: bool = False) -> Iterator[Future[Addition]]:
+        """What became of each entry. A fault in one gives a failed addition, never an error."""
+        library = self._engine.library
+        coded = _code_references(library, entries)
+        for place, entry in enumerate(entries):
+            yield self._add(entry, library, coded[place], more or place + 1 < len(entries))
+
+    def _add(self, entry: Entry, library: Library, coded: _Coded | Error, more: bool) -> Future[Addition]:
+        spectrum, origin = _without_origin(entry.spectrum), entry.spectrum.metadata.get(ORIGIN_KEY)
         try:
             _check_names(entry)
-            if origin := spectrum.metadata.get(ORIGIN_KEY):
-                spectrum = spectrum.replace(metadata={k: v for k, v in spectrum.metadata.items() if k != ORIGIN_KEY})
-            to_code = spectrum.replace(instrument=None) if entry.calibrated else spectrum
-            coded = _code_reference(library, to_code)
+            if isinstance(coded, Error):
+                raise coded
         except (InvalidInput, LimitExceeded) as fault:
             return future_of(Addition(Outcome.FAILED, spectrum.name or "", note=str(fault)))
         measured, packed = fingerprint(spectrum), pack_spectrum(spectrum)
@@ -56,11 +68,11 @@ class Intake:
             held = now.catalogue.by_fingerprint.get(measured)
             if held and now.active[row_of(held)]:
                 return self._add_again(draft, entry, None if provisional else name, held)
-            try:
-                same = now.recipe == library.recipe and now.instruments.current(to_code.instrument) == coded[1]
-                row, calibration, problem = coded if same else _code_reference(now, to_code)
-            except InvalidInput as fault:
-                return Addition(Outcome.FAILED, name, note=str(fault))
+            instrument = None if entry.calibrated else spectrum.instrument
+            same = now.recipe == library.recipe and now.instruments.current(instrument) == coded.calibration
+            if isinstance(current := coded if same else _code_references(now, [entry])[0], Error):
+                return Addition(Outcome.FAILED, name, note=str(current))
+            row, calibration, problem = current
             reference = draft.reference(name, measured, row, provisional=provisional)
             body = ReferenceAdded(spectrum=packed, calibration=calibration, reference=reference, command=self._command)
             draft.record(Kind.REFERENCE_ADDED, self._actor, body)
@@ -144,11 +156,20 @@ def _check_names(entry: Entry) -> None:
         curate.check_name(name)
 
 
-def _code_reference(library: Library, spectrum: Spectrum) -> tuple[StoredRow, int | None, str]:
-    prepared, calibration = library.prepare(spectrum)
-    problem = prepared.quality.problem
-    row = build_row(prepared, delta_code(prepared, library.recipe))
-    return row, calibration, problem and f"a poor reference: {problem}"
+def _without_origin(spectrum: Spectrum) -> Spectrum:
+    if not spectrum.metadata.get(ORIGIN_KEY):
+        return spectrum
+    return spectrum.replace(metadata={key: value for key, value in spectrum.metadata.items() if key != ORIGIN_KEY})
+
+
+def _code_references(library: Library, entries: Sequence[Entry]) -> list[_Coded | Error]:
+    spectra = (entry.spectrum.replace(instrument=None) if entry.calibrated else entry.spectrum for entry in entries)
+    scans, faults, calibrations = library.prepare_block(list(map(_without_origin, spectra)))
+    columns = zip(build_rows(scans, library.recipe), calibrations, qualities_of(scans), strict=True)
+    return [
+        faults.get(place) or _Coded(row, calibration, quality.problem and f"a poor reference: {quality.problem}")
+        for place, (row, calibration, quality) in enumerate(columns)
+    ]
 
 
 def _draft_apart(draft: Draft) -> Draft:

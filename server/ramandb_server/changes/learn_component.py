@@ -8,14 +8,15 @@ from ramandb_server.database.writer import Draft
 from ramandb_server.log.bodies import ReferenceAdded
 from ramandb_server.log.packing import fingerprint, pack_spectrum
 from ramandb_server.projections.index import Scope
-from ramandb_server.projections.library import Library
+from ramandb_server.projections.library import COMPONENT, Library
 from ramandb_server.projections.recipe import build_row, delta_code
 from ramandb_server.projections.sightings import FOREIGN_KEPT, LIKELY, Sightings, foreign_bands_of
 from ramandb_server.queries.identify import Answer
-from ramandb_server.queries.rank import COMPONENT, ScopedReferences
+from ramandb_server.queries.rank import ScopedReferences
 from ramandb_spectra.errors import InvalidInput
 from ramandb_spectra.matching.appraisal import appraise
-from ramandb_spectra.matching.bands import find_bands
+from ramandb_spectra.matching.bands import FOREIGN, Bands, find_bands
+from ramandb_spectra.matching.evidence import probability_at
 from ramandb_spectra.matching.learning import came_back, foreign_spectrum, shared_bands, strong_foreign_bands
 from ramandb_spectra.matching.prepare import prepare
 from ramandb_spectra.matching.ranking import rank
@@ -43,29 +44,32 @@ def provisional_name(library: Library, stem: str) -> str:
 
 def find_component(draft: Draft, sightings: Sightings, found: Answer) -> Component | None:
     """The component that a scan's foreign bands make, if it is time to learn them. Only the writer may ask."""
-    decision, library = found.decision, draft.library
-    if not (decision and decision.appraisal and decision.foreign and found.query) or decision.parts:
+    library, first, place, identification = draft.library, found.decisions.first, found.place, found.identification
+    likely = any((hit.probability or 0) >= LIKELY for hit in identification.candidates)
+    if len(identification.unexplained_bands) < 2 or identification.components or not likely:
         return None
-    strong = strong_foreign_bands(decision.foreign)
-    if not strong or not any(hit.probability >= LIKELY for hit in decision.candidates):
+    bands = found.decisions.bands[place]
+    foreign = Bands.of(bands[bands["role"] == FOREIGN])
+    if not (strong := strong_foreign_bands(foreign)):
         return None
     waiting = [(event.position, bands) for event in draft.events if (bands := foreign_bands_of(event))]
     earlier = [at for at, bands in (sightings.foreign + waiting)[-FOREIGN_KEPT:] if came_back(strong, bands)]
     if len(earlier) < EARLIER:
         return None
     everything = ScopedReferences(library, Scope(library.count))  # what was retired is not learnt again
-    signals, spans = library.signals(np.flatnonzero(everything.components(np.arange(library.count))))
+    signals, spans = library.signals(np.flatnonzero(library.for_matching.components[library.substance]))
     for signal, span in zip(signals, spans.tolist(), strict=True):
         if shared_bands(strong, find_bands(signal, span, library.grid).positions.tolist()):
             return None
-    spectrum = foreign_spectrum(found.query, decision.appraisal, decision.foreign)
+    assert found.query
+    spectrum = foreign_spectrum(found.query, first.fitted[place], first.compared[place], foreign)
     try:
         prepared = prepare(spectrum, library.grid)
     except InvalidInput:
         return None
-    ranking = rank(prepared, everything)
+    known = appraise(prepared.block, everything, rank(prepared.block, everything), 1)
     if prepared.quality.problem or (
-        len(ranking.rows) and appraise(prepared, everything, ranking).evidence.held() >= HELD
+        known.hits["row"][0, 0] >= 0 and probability_at(known.facts["log_odds"][0]) >= HELD
     ):
         return None
     name, scans = provisional_name(library, COMPONENT), " ".join(map(str, earlier[-EARLIER:]))

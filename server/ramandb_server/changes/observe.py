@@ -1,14 +1,16 @@
 """Log a streamed scan, and enrol it if it is unknown.
 
-The search runs in the stream's own thread. The writer takes that answer only if the library is still the one that it
-came from, and otherwise searches again, so the log reads as if scans had been handled one at a time.
+The scans that a stream has waiting are searched as one block, in its own thread. The writer takes an answer only if the
+library is still the one that it came from, and otherwise searches again, so the log reads as if scans had been handled
+one at a time.
 """
 
 import hashlib
+import itertools
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass
-
-import numpy as np
+from typing import NamedTuple
 
 from ramandb_server.changes.learn_component import find_component, provisional_name
 from ramandb_server.database.engine import Engine
@@ -17,12 +19,10 @@ from ramandb_server.log.bodies import Kind, ScanObserved, StoredRow, StoredSpect
 from ramandb_server.log.events import Event
 from ramandb_server.log.packing import fingerprint, pack_description, pack_identification, pack_spectrum
 from ramandb_server.projections.library import Library
-from ramandb_server.projections.recipe import build_row, delta_code
-from ramandb_server.queries.identify import Answer, Question, answer
-from ramandb_server.queries.rank import ScopedReferences
+from ramandb_server.projections.recipe import build_row, delta_codes
+from ramandb_server.queries.identify import Answer, Question, answer_block
 from ramandb_spectra.axis import MAX_NAME, check_size
 from ramandb_spectra.errors import LimitExceeded
-from ramandb_spectra.matching.learning import improves
 from ramandb_spectra.matching.verdict import Verdict
 from ramandb_spectra.spectrum import Spectrum
 from ramandb_spectra.standardization.drift import measure_shift
@@ -36,6 +36,10 @@ class StreamedScan:
     enrol: bool
     actor: str
 
+    def __post_init__(self) -> None:
+        if len(self.key) > MAX_NAME:
+            raise LimitExceeded(f"the scan's key is longer than {MAX_NAME} characters, which is the limit; shorten it")
+
 
 @dataclass(frozen=True)
 class Logged:
@@ -43,71 +47,96 @@ class Logged:
     repeated: bool = False
 
 
-def observe(engine: Engine, scan: StreamedScan, more: bool = False) -> Future[Logged]:
-    """The scan's event, once it is on disk: a new one, or the first one if the scan has come before."""
-    if len(scan.key) > MAX_NAME:
-        raise LimitExceeded(f"the scan's key is longer than {MAX_NAME} characters, which is the limit; shorten it")
-    measured = fingerprint(scan.spectrum)
-    # The data is part of the receipt, so that a key that is used twice by mistake cannot lose a scan.
-    receipt = hashlib.sha256(measured + scan.key.encode()).digest()[:16] if scan.key else None
-    library = engine.library
-    early = _decide(library, scan, receipt)
+class _Decided(NamedTuple):
+    """A scan's answer, its event's body, and the row to enrol it with if it is to become a reference."""
 
-    def log_it(draft: Draft) -> Logged:
-        if receipt and (first := draft.logged(receipt)):
-            return Logged(first, repeated=True)
-        found, body, row = early if draft.library is library else _decide(draft.library, scan, receipt)
-        component = None
-        if row:
-            name = body["name"] or provisional_name(draft.library, "unknown")
-            reference = draft.reference(name, measured, row, provisional=True)
-            body = {**body, "reference": reference, "reference_id": reference["id"], "name": reference["name"]}
-        elif scan.enrol and (component := find_component(draft, engine.writer.state.sightings, found)):
-            body = {**body, "warnings": [*body["warnings"], component.notice]}
-        event = draft.record(Kind.SCAN_OBSERVED, scan.actor, body)
-        if component:
-            draft.record(Kind.REFERENCE_ADDED, scan.actor, component.body)
-        return Logged(event)
-
-    enrols = early[2] is not None
-    future = engine.write(log_it, more=more and not enrols)
-    if enrols:
-        future.exception()  # wait, or the stream's next scan would have to be searched twice
-    return future
+    scan: StreamedScan
+    found: Answer
+    body: ScanObserved
+    row: StoredRow | None
+    fingerprint: bytes
 
 
-def _decide(
-    library: Library, scan: StreamedScan, receipt: bytes | None
-) -> tuple[Answer, ScanObserved, StoredRow | None]:
-    """The answer, the event's body, and the row to enrol the scan with if it is to become a reference."""
-    found = answer(library, scan.spectrum, scan.question)
-    verdict, instrument = found.identification.verdict, scan.spectrum.instrument
-    hit = found.identification.hits[0] if verdict == Verdict.MATCHED else None
-    code, row = delta_code(found.query, library.recipe) if found.query else None, None
-    if scan.enrol and (verdict == Verdict.UNKNOWN or (hit and hit.provisional and _improves(library, found))):
-        assert found.query and code is not None
-        row = build_row(found.query, code)
-    routine = hit is not None and not hit.provisional
-    body = ScanObserved(
-        spectrum=_pack_for_log(scan.spectrum, whole=not routine or library.settings.retention == "spectra"),
-        calibration=found.identification.calibration,
-        code=None if code is None else code.tobytes(),
-        span=list(map(int, found.query.span)) if found.query else None,
-        identification=pack_identification(found.identification),
-        reference=None,
-        reference_id=hit.reference_id if hit else None,
-        name=hit.name if hit else None,
-        shift=_shift_of(found) if hit and instrument else None,
-        warnings=library.instruments.warnings(instrument, library.settings.drift_tolerance),
-        key=scan.key,
-        receipt=receipt,
-    )
-    return found, body, row
+class Observer:
+    """Logs the scans of one stream. When the library changes, what was searched ahead is searched again."""
+
+    def __init__(self, engine: Engine) -> None:
+        self._engine = engine
+        self._calm = 1  # about how many scans pass between changes; as many are searched ahead
+
+    def observe(self, scans: Sequence[StreamedScan], more: bool = False) -> Iterator[Future[Logged]]:
+        """Each scan's event, once it is on disk: a new one, or the first one if the scan has come before."""
+        done = 0
+        while done < len(scans):
+            library = self._engine.library
+            _, alike = next(itertools.groupby(scans[done : done + self._calm], lambda scan: scan.question))
+            for decided in _decide(library, list(alike)):
+                done, self._calm = done + 1, self._calm + 1
+                yield self._log(decided, more or done < len(scans))
+                if self._engine.library is not library:
+                    self._calm = max(min(self._calm, len(scans)) // 2, 1)
+                    break
+
+    def _log(self, early: _Decided, more: bool) -> Future[Logged]:
+        scan, receipt = early.scan, early.body["receipt"]
+
+        def log_it(draft: Draft) -> Logged:
+            if receipt and (first := draft.logged(receipt)):
+                return Logged(first, repeated=True)
+            _, found, body, row, measured = (
+                early if draft.library is early.found.library else _decide(draft.library, [scan])[0]
+            )
+            component = None
+            if row:
+                name = body["name"] or provisional_name(draft.library, "unknown")
+                reference = draft.reference(name, measured, row, provisional=True)
+                body = {**body, "reference": reference, "reference_id": reference["id"], "name": reference["name"]}
+            elif scan.enrol and (component := find_component(draft, self._engine.writer.state.sightings, found)):
+                body = {**body, "warnings": [*body["warnings"], component.notice]}
+            event = draft.record(Kind.SCAN_OBSERVED, scan.actor, body)
+            if component:
+                draft.record(Kind.REFERENCE_ADDED, scan.actor, component.body)
+            return Logged(event)
+
+        future = self._engine.write(log_it, more=more and not early.row)
+        if early.row:
+            future.exception()  # wait, or the stream's next scan would have to be searched twice
+        return future
 
 
-def _improves(library: Library, found: Answer) -> bool:
-    assert found.query and found.decision and found.decision.appraisal
-    return improves(found.query, ScopedReferences(library, library.scope()), found.decision.appraisal)
+def _decide(library: Library, scans: Sequence[StreamedScan]) -> list[_Decided]:
+    """For scans that ask the same question."""
+    answers = answer_block(library, [scan.spectrum for scan in scans], scans[0].question)
+    block, improving, decided = answers[0].scans, answers[0].decisions.facts["improves"].tolist(), []
+    codes, spans = delta_codes(block, library.recipe), block.facts[["low", "high"]].tolist()
+    for scan, found, code, span, improves in zip(scans, answers, codes, spans, improving, strict=True):
+        verdict, instrument, measured = (
+            found.identification.verdict,
+            scan.spectrum.instrument,
+            fingerprint(scan.spectrum),
+        )
+        hit, row = found.identification.hits[0] if verdict == Verdict.MATCHED else None, None
+        if scan.enrol and (verdict == Verdict.UNKNOWN or (hit and improves)):
+            assert found.query
+            row = build_row(found.query, code)
+        routine, prepared = hit is not None and not hit.provisional, found.identification.quality is not None
+        body = ScanObserved(
+            spectrum=_pack_for_log(scan.spectrum, whole=not routine or library.settings.retention == "spectra"),
+            calibration=found.identification.calibration,
+            code=code.tobytes() if prepared else None,
+            span=list(span) if prepared else None,
+            identification=pack_identification(found.identification),
+            reference=None,
+            reference_id=hit.reference_id if hit else None,
+            name=hit.name if hit else None,
+            shift=_shift_of(found, span) if hit and instrument else None,
+            warnings=library.instruments.warnings(instrument, library.settings.drift_tolerance),
+            key=scan.key,
+            # The data is part of the receipt, so that a key that is used twice by mistake cannot lose a scan.
+            receipt=hashlib.sha256(measured + scan.key.encode()).digest()[:16] if scan.key else None,
+        )
+        decided.append(_Decided(scan, found, body, row, measured))
+    return decided
 
 
 def _pack_for_log(spectrum: Spectrum, *, whole: bool) -> StoredSpectrum | None:
@@ -119,9 +148,8 @@ def _pack_for_log(spectrum: Spectrum, *, whole: bool) -> StoredSpectrum | None:
     return pack_spectrum(spectrum) if whole else pack_description(spectrum)
 
 
-def _shift_of(found: Answer) -> float | None:
+def _shift_of(found: Answer, span: tuple[int, int]) -> float | None:
     """How far a matched scan lies above its substance's references in cm⁻¹, or None if that cannot be told."""
-    assert found.query and found.decision and found.decision.appraisal
-    query, first = found.query, found.decision.appraisal
-    low, high = np.flatnonzero(first.overlay.compared)[[0, -1]].tolist()
-    return measure_shift(query.signal, query.span, first.signal, (low, high + 1), query.grid)
+    first, place = found.decisions.first, found.place
+    compared = int(first.facts["low"][place]), int(first.facts["high"][place])
+    return measure_shift(found.scans.signal[place], span, first.signal[place], compared, found.library.grid)

@@ -4,14 +4,14 @@ import queue
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
-from typing import TypeVar
+from typing import TypeVar, cast
 
 from ramandb_server.access.call import POLL_SECONDS, Call
 from ramandb_server.database.writer import in_series
 
 Q = TypeVar("Q")
 T = TypeVar("T")
-WINDOW = 32  # requests in hand for one stream; past it nothing more is read, which slows the sender down
+WINDOW = 64  # requests in hand for one stream; past it nothing more is read, which slows the sender down
 
 
 def future_of(result: T) -> Future[T]:
@@ -20,10 +20,35 @@ def future_of(result: T) -> Future[T]:
     return future
 
 
+def each_of(results: Future[list[T]], count: int) -> list[Future[T]]:
+    """A future for each of the results of a block."""
+    futures: list[Future[T]] = [Future() for _ in range(count)]
+
+    def share_out(done: Future[list[T]]) -> None:
+        for place, future in enumerate(futures):
+            if error := done.exception():
+                future.set_exception(error)
+            else:
+                future.set_result(done.result()[place])
+
+    results.add_done_callback(share_out)
+    return futures
+
+
 def read_ahead(requests: Iterable[Q], start: Callable[[Q, bool], Future[T]], call: Call) -> Iterator[T]:
     """Each request's result, in order. When the server stops, what was started is answered first.
 
     `start` is also told whether another request is already waiting.
+    """
+    return read_in_blocks(requests, lambda block, more: [start(block[0], more)], call, 1)
+
+
+def read_in_blocks(
+    requests: Iterable[Q], start: Callable[[list[Q], bool], Iterable[Future[T]]], call: Call, most: int = WINDOW // 2
+) -> Iterator[T]:
+    """As `read_ahead`, but `start` gets all the requests that are waiting, up to `most`, and gives a future for each.
+
+    It never waits for more, so a lone request is as quick as ever.
     """
     received: queue.SimpleQueue[Q | Exception | None] = queue.SimpleQueue()
     started: queue.SimpleQueue[Future[T] | Exception | None] = queue.SimpleQueue()
@@ -37,8 +62,8 @@ def read_ahead(requests: Iterable[Q], start: Callable[[Q, bool], Future[T]], cal
                 room.acquire()
                 if over.is_set():
                     return
-                sent += 1
                 received.put(request)
+                sent += 1
             received.put(None)
         except Exception as error:
             received.put(error)
@@ -51,8 +76,10 @@ def read_ahead(requests: Iterable[Q], start: Callable[[Q, bool], Future[T]], cal
                 if isinstance(request, Exception):
                     raise request
                 call.check_running()
-                taken += 1
-                started.put(start(request, taken < sent))
+                block = [request, *(cast(Q, received.get()) for _ in range(min(sent - taken, most) - 1))]
+                taken += len(block)
+                for future in start(block, taken < sent):
+                    started.put(future)
             started.put(None)
         except Exception as error:
             started.put(error)

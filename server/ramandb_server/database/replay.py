@@ -4,6 +4,7 @@ import dataclasses
 from collections.abc import Callable, Generator, Iterator, Mapping
 from typing import Any
 
+from ramandb_index import workers
 from ramandb_proto.values.holdings import Recipe, Status
 from ramandb_proto.values.logged import Replayed
 from ramandb_server.database.engine import Engine
@@ -14,10 +15,12 @@ from ramandb_server.log.packing import pack_recipe
 from ramandb_server.projections.checkpoint import catch_up
 from ramandb_server.projections.library import Library
 from ramandb_server.projections.numbering import id_of
-from ramandb_server.projections.recipe import amend_recipe, build_row, delta_code, empty_row, grid_of, row_widths
+from ramandb_server.projections.recipe import amend_recipe, build_rows, empty_row, grid_of, row_widths
 from ramandb_server.projections.state import State
-from ramandb_spectra.errors import InvalidInput, NotFound
-from ramandb_spectra.matching.prepare import prepare
+from ramandb_spectra.errors import Error, InvalidInput, NotFound
+from ramandb_spectra.matching.blocks import split_into_blocks
+from ramandb_spectra.matching.prepare import prepare_block
+from ramandb_spectra.spectrum import Spectrum
 
 RECODE_BYTES = 2**20  # of rows in one event
 PROGRESS_EVENTS = 4_000  # about a tenth of a second
@@ -84,15 +87,10 @@ def recode(
 
     def code_rows(library: Library, start: int, stop: int) -> ReferencesRecoded:
         rows = []
-        for row in range(start, stop):
-            try:
-                prepared = prepare(library.spectrum(row), grid_of(recipe))
-                rows.append(build_row(prepared, delta_code(prepared, recipe)))
-            except NotFound:  # it was erased
-                rows.append(empty_row(recipe))
-            except InvalidInput:
-                rows.append(empty_row(recipe))
-                uncoded.append(id_of(row))
+        for block in split_into_blocks(range(start, stop), recipe.grid_points):
+            scans, faults = prepare_block([_spectrum_of(library, row) for row in block], grid_of(recipe))
+            rows += [empty_row(recipe) if at in faults else row for at, row in enumerate(build_rows(scans, recipe))]
+            uncoded.extend(id_of(block[at]) for at, fault in faults.items() if not isinstance(fault, NotFound))
         return ReferencesRecoded(first=id_of(start), rows=rows)
 
     def log(kind: Kind, body: Mapping[str, object]) -> None:
@@ -101,10 +99,12 @@ def recode(
     log(Kind.RECODING_STARTED, RecodingStarted(recipe=described))
     done = 0
     while (library := engine.library).count - done > batch:
-        interrupt()
-        log(Kind.REFERENCES_RECODED, code_rows(library, done, done + batch))
-        done += batch
-        yield ReplayProgress("coding", done, library.count)
+        starts = range(done, library.count - batch, batch)
+        for coded in workers.map_in_order(lambda start: code_rows(library, start, start + batch), starts):
+            interrupt()
+            log(Kind.REFERENCES_RECODED, coded)
+            done += batch
+            yield ReplayProgress("coding", done, library.count)
 
     def finish(draft: Draft) -> None:
         rest = code_rows(draft.library, done, draft.library.count)
@@ -116,4 +116,11 @@ def recode(
         draft.record(Kind.RECIPE_CHANGED, actor, RecipeChanged(recipe=described, reason="replay"))
 
     engine.write(finish).result()
-    return uncoded
+    return sorted(uncoded)
+
+
+def _spectrum_of(library: Library, row: int) -> Spectrum | Error:
+    try:
+        return library.spectrum(row)
+    except (NotFound, InvalidInput) as fault:  # it was erased, or its calibration leaves too little of it
+        return fault

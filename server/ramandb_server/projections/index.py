@@ -11,10 +11,12 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from ramandb_index.hamming_spans import Keys, nearest_keys
 from ramandb_index.partial import nearest
 from ramandb_server.projections.column import Column
 from ramandb_server.projections.pearson import correlate
 from ramandb_server.projections.rows import Bytes, Rows
+from ramandb_spectra.matching.references import Table
 from ramandb_spectra.spectrum import Flags, Ids
 
 Ranking = tuple[Ids, NDArray[np.float64]]
@@ -26,13 +28,19 @@ SCAN_ROWS = 32_768  # signals are scanned this many at a time, and their pages g
 
 @dataclass(frozen=True)
 class Scope:
-    """Which rows a search may return: those of the first `count` that are `allowed` (all, if None)."""
+    """Which rows a search may return: those of the first `count` that are `allowed` (all, if None).
+
+    For a block of scans, `allowed` may have a list for each.
+    """
 
     count: int
     allowed: Flags | None = None
 
+    def of_scan(self, place: int) -> "Scope":
+        return self if self.allowed is None or self.allowed.ndim == 1 else Scope(self.count, self.allowed[place])
+
     def part(self, start: int, stop: int) -> Flags | None:
-        return None if self.allowed is None else self.allowed[start:stop]
+        return None if self.allowed is None else self.allowed[..., start:stop]
 
 
 class ReferenceIndex(Protocol):
@@ -44,11 +52,17 @@ class ReferenceIndex(Protocol):
     def nearest(self, scope: Scope, code: Bytes, keep: Flags, k: int, metric: str, band: int) -> Ranking:
         """The k rows with the least distance per compared bit."""
 
+    def shortlist(self, scope: Scope, codes: Bytes, keeps: Flags, k: int) -> Keys:
+        """As `nearest` by Hamming distance, for a block of queries: the keys of `ramandb_index.hamming_spans`."""
+
     def correlate(self, scope: Scope, weights: NDArray[np.float32], keep: Flags, k: int) -> Ranking:
         """The k rows with the least 1 − r, r being the Pearson correlation of their signals with the weights."""
 
     def take(self, rows: Ids, *parts: str) -> list[Bytes]:
         """For each part named, the bytes of those rows."""
+
+    def table(self, rows: Ids, part: str) -> Table:
+        """A part of at least those rows, of which -1 is none."""
 
     def save(self) -> Any:
         """Make the rows last, and give what `Indexes.load` needs to find them, in values that msgpack takes."""
@@ -77,6 +91,13 @@ def merge_rankings(rankings: Iterable[Ranking], k: int) -> Ranking:
     return rows[order], costs[order]
 
 
+def copy_table(index: ReferenceIndex, rows: Ids, part: str) -> Table:
+    """A table for an index whose rows cannot be read where they lie."""
+    wanted = np.unique(rows[rows >= 0])
+    stored, spans = index.take(wanted, part, "span")
+    return Table.of(stored, spans.view("<i4"), rows=wanted)
+
+
 class LocalIndex:
     """A `ReferenceIndex` in this process, with a file for each part in a folder of its own."""
 
@@ -99,6 +120,11 @@ class LocalIndex:
         codes, spans = self._parts["code"].between(0, scope.count), self._spans(0, scope.count)
         return nearest(codes, spans, code, keep, k, metric, band, scope.part(0, scope.count))
 
+    def shortlist(self, scope: Scope, codes: Bytes, keeps: Flags, k: int) -> Keys:
+        stored, allowed = self._parts["code"].between(0, scope.count), scope.part(0, scope.count)
+        lists = None if allowed is None else np.atleast_2d(allowed)
+        return nearest_keys(stored, self._spans(0, scope.count), codes, keeps, k, lists)
+
     def correlate(self, scope: Scope, weights: NDArray[np.float32], keep: Flags, k: int) -> Ranking:
         signals, rankings = self._parts["signal"], []
         for start in range(0, scope.count, SCAN_ROWS):
@@ -112,8 +138,13 @@ class LocalIndex:
         return merge_rankings(rankings, k)
 
     def take(self, rows: Ids, *parts: str) -> list[Bytes]:
-        unmapped = "signal" if self.count > SCAN_ROWS else None  # half of a large index, and seldom wanted twice
-        return [self._parts[part].read(rows) if part == unmapped else self._parts[part].take(rows) for part in parts]
+        return [(Rows.read if self._is_unmapped(part) else Rows.take)(self._parts[part], rows) for part in parts]
+
+    def table(self, rows: Ids, part: str) -> Table:
+        if self._is_unmapped(part):
+            return copy_table(self, rows, part)
+        older, newer = self._parts[part].in_place()
+        return Table.of(older, self._spans(0, self.count), newer)
 
     def save(self) -> Any:
         checksums = {part: rows.spill() for part, rows in self._parts.items()}
@@ -123,6 +154,9 @@ class LocalIndex:
         with ThreadPoolExecutor() as pool:
             list(pool.map(lambda part: self._parts[part].load(count, checksums[part]), self._parts))
         self.count = count
+
+    def _is_unmapped(self, part: str) -> bool:
+        return part == "signal" and self.count > SCAN_ROWS  # half of a large index, and seldom wanted twice
 
     def _spans(self, start: int, stop: int) -> NDArray[np.int32]:
         return self._parts["span"].between(start, stop).view("<i4")

@@ -2,7 +2,7 @@
 
 import functools
 import hashlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 import msgpack
 import numpy as np
@@ -18,11 +18,17 @@ from ramandb_server.projections.index import Scope
 from ramandb_server.projections.numbering import id_of, row_of
 from ramandb_server.projections.recipe import grid_of
 from ramandb_server.projections.state import State
-from ramandb_spectra.errors import NotFound
-from ramandb_spectra.matching.prepare import Prepared, prepare
+from ramandb_spectra.errors import Error, InvalidInput, LimitExceeded, NotFound
+from ramandb_spectra.matching.prepare import Prepared, prepare, prepare_block
+from ramandb_spectra.matching.references import Catalogue, read_only
+from ramandb_spectra.matching.samples import Faults
+from ramandb_spectra.matching.scans import Scans
 from ramandb_spectra.matching.signal_bytes import SIGNAL_OF_BYTE
 from ramandb_spectra.names import name_key
 from ramandb_spectra.spectrum import Flags, Ids, Spectrum
+from ramandb_spectra.stack import Stack
+
+COMPONENT = "component"  # the stem of the provisional name of learnt foreign bands, until somebody names them
 
 
 class Library:
@@ -50,6 +56,20 @@ class Library:
         """A scan on the grid, after its instrument's calibration, with that calibration's position."""
         calibration = self.instruments.current(spectrum.instrument)
         return prepare(self.instruments.correct(spectrum, calibration), self.grid), calibration
+
+    def prepare_block(self, spectra: Sequence[Spectrum]) -> tuple[Scans, Faults, list[int | None]]:
+        """As `prepare` for several. One that cannot be prepared gets a fault."""
+        current = self.instruments.current
+        if isinstance(spectra, Stack) and current(spectra.instrument) is None:
+            return *prepare_block(spectra, self.grid), [None] * len(spectra)
+        corrected: list[Spectrum | Error] = list(spectra)
+        calibrations = [current(spectrum.instrument) for spectrum in spectra]
+        for place, calibration in enumerate(calibrations):
+            try:
+                corrected[place] = self.instruments.correct(spectra[place], calibration)
+            except (InvalidInput, LimitExceeded) as fault:
+                corrected[place] = fault
+        return *prepare_block(corrected, self.grid), calibrations
 
     def scope(self, where: Mapping[str, str] | None = None, *, named_only: bool = False) -> Scope:
         """The references in use whose metadata has all the given values."""
@@ -145,6 +165,14 @@ class Library:
     def name(self, row: int) -> str:
         """The present name of a reference's substance."""
         return self.names[self.substance[row]]
+
+    @functools.cached_property
+    def for_matching(self) -> Catalogue:
+        components, groups = self.provisional.copy(), np.full(len(self.provisional), -1)
+        components[components] = [self.names[id_].startswith(f"{COMPONENT}-") for id_ in components.nonzero()[0]]
+        numbers = {group: number for number, group in enumerate(set(self.groups.values()))}
+        groups[list(self.groups)] = list(map(numbers.get, self.groups.values()))
+        return Catalogue(*map(read_only, (self.substance, self.provisional, components, groups)))
 
     @functools.cached_property
     def reference_counts(self) -> Ids:

@@ -8,12 +8,13 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from ramandb_index.coders import CODERS, encode
+from ramandb_index.coders import CODERS, encode_block
 from ramandb_proto.values.holdings import Recipe
 from ramandb_server.log.bodies import StoredRow
 from ramandb_spectra.errors import InvalidInput, StorageError
 from ramandb_spectra.grid import Grid
 from ramandb_spectra.matching.prepare import CONTOUR_STEP, METHOD, Prepared, profile_bytes
+from ramandb_spectra.matching.scans import Scans
 from ramandb_spectra.matching.signal_bytes import pack_signal
 
 
@@ -47,18 +48,30 @@ def row_widths(recipe: Recipe) -> dict[str, int]:
 
 
 def delta_code(prepared: Prepared, recipe: Recipe) -> NDArray[np.uint8]:
-    return encode(prepared.contour, recipe.coder, recipe.coder_step)
+    return delta_codes(prepared.block, recipe)[0]
+
+
+def delta_codes(scans: Scans, recipe: Recipe, *, for_search: bool = False) -> NDArray[np.uint8]:
+    """A search reads no bit past a scan's span, so for one those are not made."""
+    points = int(scans.facts["high"].max()) if for_search else None
+    return encode_block(scans.contour, recipe.coder, recipe.coder_step, points)
 
 
 def build_row(prepared: Prepared, code: NDArray[np.uint8]) -> StoredRow:
-    gaps = ~prepared.measured
-    gaps[: prepared.span[0]] = gaps[prepared.span[1] :] = False
+    gaps, (low, high) = ~prepared.measured, prepared.span
+    gaps[:low] = gaps[high:] = False
     return {
         "code": code.tobytes(),
-        "span": np.array(prepared.span, "<i4").tobytes(),
+        "span": np.array([low, high], "<i4").tobytes(),
         "profile": prepared.profile.tobytes(),
         "signal": pack_signal(prepared.signal, gaps).tobytes(),
     }
+
+
+def build_rows(scans: Scans, recipe: Recipe) -> list[StoredRow]:
+    """Those of scans that have a fault are of no use."""
+    codes, grid = delta_codes(scans, recipe), grid_of(recipe)
+    return [build_row(Prepared.of(scans, place, grid), code) for place, code in enumerate(codes)]
 
 
 def empty_row(recipe: Recipe) -> StoredRow:

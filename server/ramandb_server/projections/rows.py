@@ -60,6 +60,10 @@ class Rows:
             return fresh[start - split : stop - split]
         return np.concatenate([filed[start:], fresh[: stop - split]])
 
+    def in_place(self) -> tuple[Bytes, Bytes]:
+        """The rows in the file, and those that follow them in memory. Past the last row there may be blank ones."""
+        return self._parts
+
     def take(self, rows: NDArray[np.int64]) -> Bytes:
         filed, fresh = self._parts
         if not len(filed):

@@ -48,7 +48,7 @@ def check_reference(library: Library, row: int) -> Checked:
         return Checked(row, query.quality.problem)
     kin = library.substance == library.substance[row]
     scope = Scope(library.count, library.active & ~kin & ~library.provisional[library.substance])
-    found = answer_within(library, scope, query, Question(k=RIVALS)).identification
+    found = answer_within(library, scope, query.block, {}, Question(k=RIVALS, explain=False))[0].identification
     others = np.array([row_of(hit.reference_id) for hit in found.hits], int)
     own = np.setdiff1d(np.flatnonzero(kin & library.active), [row])[:MAX_OWN]
     fits = _correlate(library, row, np.concatenate([others, own])).tolist()

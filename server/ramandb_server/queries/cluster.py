@@ -10,10 +10,9 @@ from ramandb_index.distances import pairwise
 from ramandb_proto.values.codes import Clustering, ClusterJoin, ClusterMember, DuplicatePair
 from ramandb_server.projections.library import Library
 from ramandb_server.projections.numbering import id_of
-from ramandb_server.queries.rank import DEFAULT_BAND, ScopedReferences
+from ramandb_server.queries.rank import DEFAULT_BAND, rank_rows
 from ramandb_spectra.errors import InvalidInput, LimitExceeded
 from ramandb_spectra.matching.prepare import prepare
-from ramandb_spectra.matching.ranking import rescore
 from ramandb_spectra.spectrum import Floats, Ids
 
 LINKAGES = ("single", "average")
@@ -66,7 +65,7 @@ def _neighbour_scores(
 ) -> dict[tuple[int, int], float]:
     """Profile scores of each member and its nearest. Noise sets bits too, so no code distance marks a duplicate."""
     scores: dict[tuple[int, int], float] = {}
-    everyone, references = np.arange(len(rows)), ScopedReferences(library, library.scope())
+    everyone = np.arange(len(rows))
     for member, row in enumerate(rows.tolist()):
         interrupt()
         others = np.delete(everyone, member)
@@ -79,7 +78,7 @@ def _neighbour_scores(
         for other in others[nearest].tolist():
             pair = min(member, other), max(member, other)
             if pair not in scores:
-                scores[pair] = float(rescore(query, references, rows[[other]]).scores.max(initial=0))
+                scores[pair] = float(rank_rows(library, query, rows[[other]])[1].max(initial=0))
     return scores
 
 

@@ -1,23 +1,31 @@
 """Try the library on spectra whose names are known."""
 
+import contextlib
 import dataclasses
-from collections.abc import Callable
+import itertools
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ramandb_index import workers
 from ramandb_proto.values.answers import Hit
 from ramandb_proto.values.evaluation import Trial
 from ramandb_server.projections.index import Scope
 from ramandb_server.projections.library import Library
 from ramandb_server.projections.numbering import id_of
-from ramandb_server.queries.identify import Question, answer_within
+from ramandb_server.queries.identify import Answer, Question, answer_within
 from ramandb_server.queries.rank import DEFAULT_BAND, hits_by
-from ramandb_spectra.errors import InvalidInput, LimitExceeded, NotFound
-from ramandb_spectra.matching.prepare import Prepared, prepare
-from ramandb_spectra.matching.verdict import Verdict
+from ramandb_spectra.errors import InvalidInput, NotFound
+from ramandb_spectra.matching.blocks import split_into_blocks
+from ramandb_spectra.matching.prepare import prepare_block
+from ramandb_spectra.matching.samples import Faults
+from ramandb_spectra.matching.scans import Scans
 from ramandb_spectra.names import name_key
 from ramandb_spectra.spectrum import Flags, Ids, Spectrum
 
+SCOPE_BYTES = (
+    2**22
+)  # each reference in a block has a flag for every row; this also keeps a large library's blocks brief
 HITS = 5
 DEFAULT_LIMIT = 5_000  # references; enough to know a share to about one point
 
@@ -32,30 +40,46 @@ def rows_to_try(library: Library, limit: int) -> Ids:
     return rows if len(rows) <= limit else np.sort(np.random.default_rng(0).choice(rows, limit, replace=False))
 
 
-def try_reference(library: Library, row: int, by: str) -> Trial:
-    """Identify a reference without itself and those of its substance that share its value of the metadata `by`."""
-    spectrum, substance = library.spectrum(row), int(library.substance[row])
-    allowed = _named(library)
-    allowed[row] = False
-    described = {"instrument": spectrum.instrument, "laser_nm": f"{spectrum.laser_nm or 0:g}"}
-    for key, value in (*spectrum.metadata.items(), *described.items()):
-        if value and name_key(key) == name_key(by):
-            allowed &= ~(library.tagged({key: value}) & (library.substance == substance))
-    # The spectrum from the log has had its calibration already.
-    trial = _try(library, lambda: prepare(spectrum, library.grid), library.names[substance], substance, allowed)
-    return dataclasses.replace(trial, reference_id=id_of(row))
+def try_references(library: Library, rows: Ids, by: str) -> Iterator[Trial]:
+    """Identify each reference without itself and those of its substance that share its value of the metadata `by`."""
+    blocks = split_into_blocks(rows, library.grid.points, SCOPE_BYTES // library.count)
+    return itertools.chain.from_iterable(
+        workers.map_in_order(lambda block: _try_references(library, block, by), blocks)
+    )
 
 
-def try_scan(library: Library, spectrum: Spectrum) -> Trial:
-    """Identify a spectrum whose name is the right answer."""
-    if not (label := (spectrum.name or "").strip()):
-        return Trial("", False, Verdict.REJECTED, "the spectrum has no name to check the answer against; give it one")
-    try:
-        substance = library.find(label)
-        label = library.names[substance]
-    except NotFound:
-        substance = -1
-    return _try(library, lambda: library.prepare(spectrum)[0], label, substance, _named(library))
+def _try_references(library: Library, rows: Ids, by: str) -> list[Trial]:
+    spectra, substances = [library.spectrum(row) for row in rows.tolist()], library.substance[rows].tolist()
+    allowed = np.tile(_named(library), (len(rows), 1))
+    for own, row, spectrum in zip(allowed, rows, spectra, strict=True):
+        own[row] = False
+        described = {"instrument": spectrum.instrument, "laser_nm": f"{spectrum.laser_nm or 0:g}"}
+        for key, value in (*spectrum.metadata.items(), *described.items()):
+            if value and name_key(key) == name_key(by):
+                own &= ~(library.tagged({key: value}) & (library.substance == library.substance[row]))
+    scans, faults = prepare_block(spectra, library.grid)  # a spectrum from the log has had its calibration already
+    truths = [(library.names[substance], substance) for substance in substances]
+    trials = _try(library, Scope(library.count, allowed), scans, faults, truths)
+    return [
+        dataclasses.replace(trial, reference_id=id_of(row)) for trial, row in zip(trials, rows.tolist(), strict=True)
+    ]
+
+
+def try_scans(library: Library, spectra: Sequence[Spectrum]) -> list[Trial]:
+    """Identify spectra whose names are the right answers."""
+    truths, (scans, faults, _) = [_truth(library, each) for each in spectra], library.prepare_block(spectra)
+    nameless = InvalidInput("the spectrum has no name to check the answer against; give it one")
+    faults |= {place: nameless for place, (label, _) in enumerate(truths) if not label}
+    return _try(library, Scope(library.count, _named(library)), scans, faults, truths)
+
+
+def _truth(library: Library, spectrum: Spectrum) -> tuple[str, int]:
+    """The right name, and its substance or -1."""
+    label = (spectrum.name or "").strip()
+    with contextlib.suppress(NotFound):
+        if label:
+            return library.names[substance := library.find(label)], substance
+    return label, -1
 
 
 def _named(library: Library) -> Flags:
@@ -63,15 +87,17 @@ def _named(library: Library) -> Flags:
     return library.active & ~library.provisional[library.substance]
 
 
-def _try(library: Library, prepared: Callable[[], Prepared], label: str, substance: int, allowed: Flags) -> Trial:
-    held = bool((allowed & (library.substance == substance)).any())
-    try:
-        query = prepared()
-    except (InvalidInput, LimitExceeded) as fault:
-        return Trial(label, held, Verdict.REJECTED, str(fault))
-    scope = Scope(library.count, allowed)
-    match = answer_within(library, scope, query, Question(k=HITS)).identification
-    usual = hits_by(library, query, scope, HITS, "pearson", DEFAULT_BAND) if held else ()
+def _try(
+    library: Library, scope: Scope, scans: Scans, faults: Faults, truths: Sequence[tuple[str, int]]
+) -> list[Trial]:
+    answers = answer_within(library, scope, scans, faults, Question(k=HITS))
+    return [_judge(found, scope.of_scan(found.place), *truth) for found, truth in zip(answers, truths, strict=True)]
+
+
+def _judge(found: Answer, scope: Scope, label: str, substance: int) -> Trial:
+    library, match = found.library, found.identification
+    held = bool((scope.allowed & (library.substance == substance)).any())
+    usual = hits_by(library, query, scope, HITS, "pearson", DEFAULT_BAND) if held and (query := found.query) else ()
 
     def place(hits: tuple[Hit, ...]) -> int | None:
         return next((number for number, hit in enumerate(hits, 1) if hit.substance_id == substance), None)

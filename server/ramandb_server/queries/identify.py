@@ -1,26 +1,34 @@
-"""From a spectrum to an answer that explains itself."""
+"""From spectra to answers that explain themselves. One scan takes the same path as many, as a block of one."""
 
+import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
+from ramandb_index import workers
 from ramandb_index.partial import MIN_SHARED
+from ramandb_proto.convert import assemble
 from ramandb_proto.values.answers import BlendPart, Identification, Region
 from ramandb_server.projections.index import Scope
 from ramandb_server.projections.library import Library
 from ramandb_server.projections.numbering import row_of
-from ramandb_server.queries.rank import DEFAULT_BAND, METRICS, ScopedReferences, hit_of, hits_by
+from ramandb_server.queries.rank import DEFAULT_BAND, METRICS, ScopedReferences, hits_by, hits_of
 from ramandb_spectra.errors import InvalidInput, LimitExceeded
-from ramandb_spectra.matching.bands import bands_of_scan, split_bands
+from ramandb_spectra.matching.appraisal import appraise
+from ramandb_spectra.matching.bands import AGREEING, FOREIGN, split_bands
+from ramandb_spectra.matching.blocks import split_into_blocks
 from ramandb_spectra.matching.decide import decide
-from ramandb_spectra.matching.one_substance import Decision
-from ramandb_spectra.matching.overlay import overlay
-from ramandb_spectra.matching.prepare import Prepared, restrict
-from ramandb_spectra.matching.profile import measured_points
+from ramandb_spectra.matching.decisions import Decisions, positions_of, reasons_of, verdicts_of
+from ramandb_spectra.matching.prepare import Prepared
+from ramandb_spectra.matching.ranking import rescore
+from ramandb_spectra.matching.samples import Faults
+from ramandb_spectra.matching.scans import Scans, qualities_of
+from ramandb_spectra.matching.vectors import Records
 from ramandb_spectra.matching.verdict import Verdict
-from ramandb_spectra.spectrum import Flags, Spectrum
+from ramandb_spectra.spectrum import Spectrum
 
 MAX_HITS = 100
 MAX_CONDITIONS = 64  # regions, or metadata values, in one search
@@ -28,7 +36,7 @@ MAX_CONDITIONS = 64  # regions, or metadata values, in one search
 
 @dataclass(frozen=True)
 class Question:
-    """How to search. Raises if an option cannot be used."""
+    """How to search, and whether to `explain` the answer with a reason and bands. Raises if an option cannot be used."""
 
     k: int = 5
     metric: str = "best"
@@ -36,6 +44,7 @@ class Question:
     regions: tuple[Region, ...] = ()
     excluded: tuple[Region, ...] = ()
     where: Mapping[str, str] = field(default_factory=dict)
+    explain: bool = True
 
     def __post_init__(self) -> None:
         if self.k < 1:
@@ -53,53 +62,115 @@ class Question:
                 raise InvalidInput(f"the region {region.low:g} to {region.high:g} is empty; give the lower shift first")
 
 
-@dataclass(frozen=True, eq=False)
-class Answer:
-    """An identification with what went into it. The others are None for a scan that could not be prepared."""
+class Answer(NamedTuple):
+    """An identification with what went into it: a block, and the scan's place there."""
 
     identification: Identification
-    query: Prepared | None = None
-    decision: Decision | None = None
+    library: Library
+    scans: Scans
+    decisions: Decisions
+    place: int
+
+    @property
+    def query(self) -> Prepared | None:
+        """None for a scan that could not be prepared."""
+        return Prepared.of(self.scans, self.place, self.library.grid) if self.identification.quality else None
 
 
 def answer(library: Library, spectrum: Spectrum, question: Question) -> Answer:
     """A fault in the spectrum gives a `rejected` verdict, never an error."""
-    try:
-        query, calibration = library.prepare(spectrum)
-        query = _within_regions(query, question)
-    except (InvalidInput, LimitExceeded) as fault:
-        return Answer(Identification(Verdict.REJECTED, str(fault), library_position=library.revision))
-    return answer_within(library, library.scope(question.where), query, question, calibration)
+    return answer_block(library, [spectrum], question)[0]
+
+
+def answer_many(library: Library, spectra: Sequence[Spectrum], question: Question) -> Iterator[Identification]:
+    """As `answer` for each in turn, but block by block on all the cores."""
+    blocks = workers.map_in_order(
+        lambda block: [each.identification for each in answer_block(library, block, question)],
+        split_into_blocks(spectra, library.grid.points),
+    )
+    return itertools.chain.from_iterable(blocks)
+
+
+def answer_block(library: Library, spectra: Sequence[Spectrum], question: Question) -> list[Answer]:
+    scans, faults, calibrations = library.prepare_block(spectra)
+    return answer_within(library, library.scope(question.where), scans, faults, question, calibrations)
 
 
 def answer_within(
-    library: Library, scope: Scope, query: Prepared, question: Question, calibration: int | None = None
-) -> Answer:
-    """The answer for a prepared scan among the references in `scope`."""
-    references, thresholds = ScopedReferences(library, scope), library.settings.thresholds
-    decision = decide(query, references, thresholds, question.k, lambda: _why_none(library, scope, question))
-    candidates, first = tuple(hit_of(library, each) for each in decision.candidates), decision.appraisal
-    group, reason = library.common_group(hit.substance_id for hit in candidates), decision.reason
-    if group and len(candidates) > 1 and not decision.parts:
-        reason = f"of the group {group}: {' or '.join(hit.name for hit in candidates)}; {reason}"
-    found = Identification(
-        verdict=decision.verdict,
-        reason=reason,
-        hits=tuple(hit_of(library, each) for each in decision.hits),
-        lead=first.lead if first else 0.0,
-        compared=_region_of(query, first.overlay.compared) if first else None,
-        quality=query.quality,
-        agreeing_bands=decision.agreeing.ascending() if decision.agreeing else (),
-        unexplained_bands=decision.foreign.ascending() if decision.foreign else (),
-        components=tuple(BlendPart(library.name(part.row), part.share) for part in decision.parts),
-        library_position=library.revision,
-        calibration=calibration,
-        candidates=candidates,
-        group=group,
+    library: Library,
+    scope: Scope,
+    scans: Scans,
+    faults: Faults,
+    question: Question,
+    calibrations: Sequence[int | None] | None = None,
+) -> list[Answer]:
+    """The answers for a prepared block among the references in `scope`."""
+    if question.regions or question.excluded:
+        scans, faults = _within_regions(library, scans, faults, question)
+    decisions = decide(scans, ScopedReferences(library, scope), library.settings.thresholds, question.k)
+    found = _identifications(library, scope, scans, decisions, question, calibrations or [None] * len(scans.facts))
+    for place, fault in faults.items():
+        found[place] = Identification(Verdict.REJECTED, str(fault), library_position=library.revision)
+    for place, best in enumerate(found if question.metric != "best" else ()):
+        if best.verdict != Verdict.REJECTED:
+            query = Prepared.of(scans, place, library.grid)
+            found[place] = _by_other_metric(library, scope.of_scan(place), query, question, best)
+    return [Answer(each, library, scans, decisions, place) for place, each in enumerate(found)]
+
+
+def _identifications(
+    library: Library,
+    scope: Scope,
+    scans: Scans,
+    decisions: Decisions,
+    question: Question,
+    calibrations: Sequence[int | None],
+) -> list[Identification]:
+    qualities, first, count = qualities_of(scans), decisions.first, len(scans.facts)
+    reasons, agreeing, foreign = [""] * count, *[[tuple[float, ...]()] * count] * 2
+    if question.explain:
+        agreeing, foreign = positions_of(decisions.bands, AGREEING), positions_of(decisions.bands, FOREIGN)
+        reasons = reasons_of(
+            decisions,
+            qualities,
+            library.settings.thresholds,
+            library.name,
+            lambda place: _why_none(library, scope.of_scan(place), question),
+        )
+    verdicts, hits = verdicts_of(decisions), hits_of(library, first.hits[:, : question.k])
+    candidates, leads, regions = (
+        hits_of(library, decisions.candidates),
+        first.facts["lead"].tolist(),
+        _regions_of(library, first.facts),
     )
-    if question.metric != "best" and found.verdict != Verdict.REJECTED:
-        found = _by_other_metric(library, scope, query, question, found)
-    return Answer(found, query, decision)
+    blended, found = (decisions.parts[:, 0] >= 0).tolist(), []
+    for place, offered in enumerate(candidates):
+        group = library.common_group(hit.substance_id for hit in offered) if library.groups else None
+        reason, parts = reasons[place], tuple[BlendPart, ...]()
+        if blended[place]:
+            shares = zip(decisions.parts[place].tolist(), decisions.shares[place].tolist(), strict=True)
+            parts = tuple(BlendPart(library.name(row), share) for row, share in shares if row >= 0)
+        elif group and len(offered) > 1 and reason:
+            reason = f"of the group {group}: {' or '.join(hit.name for hit in offered)}; {reason}"
+        found.append(
+            assemble(
+                Identification,
+                verdict=verdicts[place],
+                reason=reason,
+                hits=hits[place],
+                lead=leads[place],
+                compared=regions[place],
+                quality=qualities[place],
+                agreeing_bands=agreeing[place],
+                unexplained_bands=foreign[place],
+                components=parts,
+                library_position=library.revision,
+                calibration=calibrations[place],
+                candidates=offered,
+                group=group,
+            )
+        )
+    return found
 
 
 def _why_none(library: Library, scope: Scope, question: Question) -> str:
@@ -129,30 +200,31 @@ def _by_other_metric(
         found = replace(found, verdict=Verdict.AMBIGUOUS, reason=reason)
     if not hits:
         return replace(found, compared=None, agreeing_bands=(), unexplained_bands=())
-    references, rows = ScopedReferences(library, scope), np.array([row_of(hits[0].reference_id)])
-    fit = overlay(query, references.signals(rows)[0], measured_points(*references.profiles(rows))[0])
-    agreeing, foreign = (
-        bands.ascending() for bands in split_bands(bands_of_scan(query), query, fit.fitted, fit.compared)
-    )
-    return replace(found, compared=_region_of(query, fit.compared), agreeing_bands=agreeing, unexplained_bands=foreign)
+    references, rows = ScopedReferences(library, scope), np.array([[row_of(hits[0].reference_id)]])
+    fit = appraise(query.block, references, rescore(query.block, references, rows), 1)
+    found = replace(found, compared=_regions_of(library, fit.facts)[0])
+    if not question.explain:
+        return replace(found, reason="")
+    agreeing, foreign = (bands.ascending() for bands in split_bands(query, fit.fitted[0], fit.compared[0]))
+    return replace(found, agreeing_bands=agreeing, unexplained_bands=foreign)
 
 
-def _region_of(query: Prepared, compared: Flags) -> Region:
-    shifts = query.grid.axis[compared]
-    return Region(float(shifts[0]), float(shifts[-1]))
+def _regions_of(library: Library, appraisals: Records) -> list[Region | None]:
+    start, step, spans = float(library.grid.start), float(library.grid.step), appraisals[["low", "high"]].tolist()
+    return [Region(start + step * low, start + step * (high - 1)) if high else None for low, high in spans]
 
 
-def _within_regions(query: Prepared, question: Question) -> Prepared:
-    if not question.regions and not question.excluded:
-        return query
-    axis = query.grid.axis
-    keep = np.full(len(axis), not question.regions)
+def _within_regions(library: Library, scans: Scans, faults: Faults, question: Question) -> tuple[Scans, Faults]:
+    axis, step, narrow = library.grid.axis, library.grid.step, {}
+    wanted = np.full(len(axis), not question.regions)
     for regions, counts in ((question.regions, True), (question.excluded, False)):
         for region in regions:
-            keep[(axis >= region.low) & (axis <= region.high)] = counts
-    if (points := np.count_nonzero(keep & query.keep)) < MIN_SHARED:
-        raise InvalidInput(
-            f"the regions leave {points * query.grid.step:.0f} cm-1 of this scan, and a search needs "
-            f"{MIN_SHARED * query.grid.step:.0f}; widen them, or look for single bands with `ramandb bands`"
-        )
-    return restrict(query, keep)
+            wanted[(axis >= region.low) & (axis <= region.high)] = counts
+    keep = scans.keep & wanted
+    for place, points in enumerate(keep.sum(axis=1).tolist()):
+        if points < MIN_SHARED:
+            narrow[place] = InvalidInput(
+                f"the regions leave {points * step:.0f} cm-1 of this scan, and a search needs "
+                f"{MIN_SHARED * step:.0f}; widen them, or look for single bands with `ramandb bands`"
+            )
+    return scans._replace(keep=keep), {**narrow, **faults}

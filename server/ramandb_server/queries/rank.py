@@ -1,23 +1,27 @@
 """The library as the matcher sees it, and rankings by the other metrics."""
 
-from dataclasses import replace
-
 import numpy as np
-from numpy.typing import NDArray
 
 from ramandb_index.comparison import DEFAULT_BAND
 from ramandb_index.comparison import METRICS as CODE_METRICS
+from ramandb_index.hamming_spans import rows_of
+from ramandb_proto.convert import assemble
 from ramandb_proto.values.answers import Hit
 from ramandb_server.projections.index import Scope
 from ramandb_server.projections.library import Library
-from ramandb_server.projections.recipe import delta_code
-from ramandb_spectra.matching.appraisal import Ranked
+from ramandb_server.projections.numbering import id_of
+from ramandb_server.projections.recipe import delta_code, delta_codes
 from ramandb_spectra.matching.prepare import Prepared
-from ramandb_spectra.matching.similarity import Spans, first_occurrences
-from ramandb_spectra.spectrum import Flags, Ids, Singles
+from ramandb_spectra.matching.profile import geometry_of
+from ramandb_spectra.matching.ranking import rescore
+from ramandb_spectra.matching.references import Table
+from ramandb_spectra.matching.scans import Scans
+from ramandb_spectra.matching.vectors import Records
+from ramandb_spectra.spectrum import Floats, Ids
+
+__all__ = ["DEFAULT_BAND", "METRICS", "ScopedReferences", "hits_by", "hits_of", "rank_rows"]
 
 METRICS = ("best", *CODE_METRICS, "pearson")
-COMPONENT = "component"  # the stem of the provisional name of learnt foreign bands, until somebody names them
 ROWS_PER_HIT = 8  # references fetched for each substance wanted, at first
 
 
@@ -26,42 +30,53 @@ class ScopedReferences:
 
     def __init__(self, library: Library, scope: Scope) -> None:
         self._library, self._scope = library, scope
-        self.substances = library.substance[: scope.count]
+        self.geometry, self.catalogue = geometry_of(library.grid), library.for_matching
 
-    def provisional(self, rows: Ids) -> Flags:
-        return self._library.provisional[self.substances[rows]]
+    def nearest(self, scans: Scans, k: int, besides: Ids | None = None) -> Ids:
+        library, count, allowed = self._library, self._scope.count, self._scope.allowed
+        if allowed is not None and allowed.ndim == 2:
+            allowed = allowed[scans.facts["number"]]
+        if besides is not None:
+            others = np.ones((len(besides), len(library.provisional)), bool)
+            np.put_along_axis(others, library.substance[besides], False, axis=1)
+            others = others.take(library.substance, axis=1)
+            allowed = others if allowed is None else others & allowed
+        codes = delta_codes(scans, library.recipe, for_search=True)
+        return rows_of(library.index.shortlist(Scope(count, allowed), codes, scans.keep, k))
 
-    def components(self, rows: Ids) -> Flags:
-        found = self.provisional(rows)
-        found[found] = [self.name(row).startswith(f"{COMPONENT}-") for row in rows[found].tolist()]
-        return found
+    def profiles(self, rows: Ids) -> Table:
+        return self._library.index.table(rows, "profile")
 
-    def kin(self, rows: Ids) -> Flags:
-        substances, groups = self.substances[rows], self._library.groups
-        if (group := groups.get(int(substances[0]))) is None:
-            return substances == substances[0]
-        return np.array([groups.get(substance) == group for substance in substances.tolist()])
-
-    def name(self, row: int) -> str:
-        return self._library.name(row)
-
-    def nearest(self, scan: Prepared, k: int, without: Ids) -> Ids:
-        scope, code = self._scope, delta_code(scan, self._library.recipe)
-        if len(without):
-            others = ~np.isin(self.substances, without)
-            scope = Scope(scope.count, others if scope.allowed is None else others & scope.allowed[: scope.count])
-        return self._library.index.nearest(scope, code, scan.keep, k, "hamming", DEFAULT_BAND)[0]
-
-    def profiles(self, rows: Ids) -> tuple[NDArray[np.uint8], Spans]:
-        profiles, spans = self._library.index.take(rows, "profile", "span")
-        return profiles, spans.view("<i4")
-
-    def signals(self, rows: Ids) -> Singles:
-        return self._library.signals(rows)[0]
+    def signals(self, rows: Ids) -> Table:
+        return self._library.index.table(rows, "signal")
 
 
-def hit_of(library: Library, ranked: Ranked) -> Hit:
-    return replace(library.hit(ranked.row, ranked.score), probability=ranked.probability)
+def hits_of(library: Library, hits: Records) -> list[tuple[Hit, ...]]:
+    """Each scan's hits, from the matcher's records of them."""
+    listed = hits["row"] >= 0
+    held, names = hits[listed], library.names
+    substances = library.substance[held["row"]]
+    columns = held["score"], id_of(held["row"]), substances, library.provisional[substances], held["probability"]
+    made = [
+        assemble(
+            Hit,
+            name=names[substance],
+            score=score,
+            reference_id=id_,
+            substance_id=substance,
+            provisional=provisional,
+            probability=probability,
+        )
+        for score, id_, substance, provisional, probability in zip(*(each.tolist() for each in columns), strict=True)
+    ]
+    ends = listed.sum(axis=1).cumsum().tolist()
+    return [tuple(made[start:end]) for start, end in zip([0, *ends], ends, strict=False)]
+
+
+def rank_rows(library: Library, scan: Prepared, rows: Ids) -> tuple[Ids, Floats]:
+    """Of a few rows, the best of each substance and its score, best first."""
+    ranked = rescore(scan.block, ScopedReferences(library, library.scope()), rows[None])
+    return ranked.rows[ranked.rows >= 0], ranked.scores[ranked.rows >= 0]
 
 
 def hits_by(library: Library, query: Prepared, scope: Scope, k: int, metric: str, band: int) -> tuple[Hit, ...]:
@@ -72,7 +87,7 @@ def hits_by(library: Library, query: Prepared, scope: Scope, k: int, metric: str
             rows, costs = library.index.correlate(scope, query.signal, query.keep, size)
         else:
             rows, costs = library.index.nearest(scope, code, query.keep, size, metric, band)
-        best = first_occurrences(library.substance[rows])[:k]
+        best = np.sort(np.unique(library.substance[rows], return_index=True)[1])[:k]
         if len(best) == k or len(rows) < size:
             return tuple(library.hit(rows[place], 1 - costs[place]) for place in best)
         size *= ROWS_PER_HIT

@@ -12,7 +12,7 @@ from ramandb_server.projections.index import Scope
 from ramandb_server.projections.library import Library
 from ramandb_server.projections.numbering import id_of
 from ramandb_server.projections.sightings import JOINED_KEPT, Sightings
-from ramandb_server.queries.rank import ScopedReferences, hit_of
+from ramandb_server.queries.rank import ScopedReferences, hits_of
 from ramandb_spectra.errors import InvalidInput, StorageError
 from ramandb_spectra.matching.appraisal import appraise
 from ramandb_spectra.matching.learning import split_group
@@ -29,10 +29,7 @@ def review_page(
 ) -> tuple[list[ReviewItem], int]:
     """A page of them, most often seen first, and how many there are."""
     waiting = np.flatnonzero(library.provisional & (library.reference_counts > 0))
-    seen, components = (
-        library.catalogue.times_seen.live()[waiting],
-        ScopedReferences(library, library.scope()).components(np.arange(library.count)),
-    )
+    seen, components = library.catalogue.times_seen.live()[waiting], library.for_matching.components[library.substance]
     named, unnamed, items = library.scope(named_only=True), library.active & library.provisional[library.substance], []
     for place in np.argsort(-seen, kind="stable")[offset : offset + size]:
         interrupt()
@@ -55,10 +52,10 @@ def review_page(
 
 
 def _nearest(library: Library, scan: Prepared | None, scope: Scope) -> tuple[Hit, ...]:
-    references = ScopedReferences(library, scope)
-    if not scan or scan.quality.problem or not len((ranking := rank(scan, references)).rows):
+    if not scan or scan.quality.problem:
         return ()
-    return tuple(hit_of(library, ranked) for ranked in appraise(scan, references, ranking).ranked(NEIGHBOURS))
+    references = ScopedReferences(library, scope)
+    return hits_of(library, appraise(scan.block, references, rank(scan.block, references), NEIGHBOURS).hits)[0]
 
 
 def _split_off(library: Library, sightings: Sightings, rows: Ids) -> tuple[int, ...]:

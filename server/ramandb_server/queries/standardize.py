@@ -8,9 +8,8 @@ from ramandb_proto.values.answers import Identification
 from ramandb_server.projections.library import Library
 from ramandb_server.projections.numbering import row_of
 from ramandb_server.queries.identify import Question, answer
-from ramandb_server.queries.rank import ScopedReferences
+from ramandb_server.queries.rank import rank_rows
 from ramandb_spectra.errors import InvalidInput, NotFound
-from ramandb_spectra.matching.ranking import rescore
 from ramandb_spectra.matching.verdict import Verdict
 from ramandb_spectra.spectrum import Interval, Spectrum
 from ramandb_spectra.standardization.replicates import average_replicates
@@ -124,5 +123,5 @@ def _library_reference(library: Library, scan: Spectrum, name: str) -> Spectrum:
         raise NotFound(f"all references of {name!r} are retired; restore one, or give a reference spectrum")
     row = rows[-1]
     if len(rows) > 1 and scan.unit != "pixel":
-        row = rescore(library.prepare(scan)[0], ScopedReferences(library, library.scope()), rows).rows[0]
+        row = rank_rows(library, library.prepare(scan)[0], rows)[0][0]
     return library.spectrum(int(row)).replace(name=library.name(row))

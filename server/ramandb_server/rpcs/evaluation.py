@@ -3,27 +3,29 @@
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Future
 
+from ramandb_index import workers
 from ramandb_proto.convert import spectrum_of, to_message
 from ramandb_proto.v1 import evaluation_pb2 as pb
+from ramandb_proto.values.evaluation import Trial
 from ramandb_server.access.call import Call, Role, rpc
 from ramandb_server.database.engine import Engine
-from ramandb_server.database.read_ahead import future_of, read_ahead
-from ramandb_server.queries.evaluate import DEFAULT_LIMIT, rows_to_try, try_reference, try_scan
+from ramandb_server.database.read_ahead import each_of, read_in_blocks
+from ramandb_server.queries.evaluate import DEFAULT_LIMIT, rows_to_try, try_references, try_scans
 
 
 @rpc(Role.READER, heavy=True)
 def evaluate_library(engine: Engine, request: pb.EvaluateLibraryRequest, call: Call) -> Iterator[pb.Trial]:
     library = engine.library
     rows = rows_to_try(library, request.limit if request.HasField("limit") else DEFAULT_LIMIT)
-    for row in rows.tolist():
+    for trial in try_references(library, rows, request.by or "specimen"):
         call.check_running()
-        trial = try_reference(library, row, request.by or "specimen")
         yield to_message({**vars(trial), "total": len(rows)}, pb.Trial)
 
 
 @rpc(Role.READER)
 def evaluate_scans(engine: Engine, requests: Iterable[pb.EvaluateScanRequest], call: Call) -> Iterator[pb.Trial]:
-    def start(request: pb.EvaluateScanRequest, _more: bool) -> Future[pb.Trial]:
-        return future_of(to_message(try_scan(engine.library, spectrum_of(request.spectrum)), pb.Trial))
+    def start(block: list[pb.EvaluateScanRequest], more: bool) -> list[Future[Trial]]:
+        spectra = [spectrum_of(request.spectrum) for request in block]
+        return each_of(workers.submit(try_scans, engine.library, spectra), len(block))
 
-    return read_ahead(requests, start, call)
+    return (to_message(trial, pb.Trial) for trial in read_in_blocks(requests, start, call))

@@ -1,72 +1,137 @@
 """The Identifier service."""
 
-import contextlib
-from collections.abc import Iterable, Iterator
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Future
 from typing import Any
 
+from ramandb_index import workers
 from ramandb_proto.convert import spectrum_of, to_message
+from ramandb_proto.stacks import stack_of
 from ramandb_proto.v1 import identifier_pb2 as pb
-from ramandb_proto.values.answers import Region
+from ramandb_proto.values.answers import Identification, Region
 from ramandb_server.access.call import Call, Role, rpc
-from ramandb_server.changes.observe import Logged, StreamedScan, observe
+from ramandb_server.changes.observe import Logged, Observer, StreamedScan
 from ramandb_server.database.engine import Engine
-from ramandb_server.database.read_ahead import future_of, read_ahead
-from ramandb_server.queries.identify import Question, answer
+from ramandb_server.database.read_ahead import each_of, future_of, read_ahead, read_in_blocks
+from ramandb_server.projections.library import Library
+from ramandb_server.queries.identify import Question, answer, answer_many
 from ramandb_server.rpcs._event_messages import observation_message
 from ramandb_spectra.errors import InvalidInput, LimitExceeded
+from ramandb_spectra.matching.verdict import Verdict
+from ramandb_spectra.spectrum import Spectrum
+
+MAX_STACK_HITS = 20_000  # scans times k in one request, so that the reply fits in a message
+Search = pb.IdentifyRequest | pb.IdentifyStackRequest
 
 
-def _is_heavy(request: pb.IdentifyRequest) -> bool:
+def _is_heavy(request: Search) -> bool:
     return request.HasField("as_of") or request.HasField("band")
 
 
-@rpc(Role.READER, heavy=_is_heavy)
-def identify(engine: Engine, request: pb.IdentifyRequest, call: Call) -> pb.Identification:
-    question = Question(
+def _question_of(request: Search) -> Question:
+    return Question(
         metric=request.metric or "best",
         regions=tuple(Region(region.low, region.high) for region in request.regions),
         excluded=tuple(Region(region.low, region.high) for region in request.excluded),
         where=dict(request.where),
+        explain=not request.brief,
         **{name: getattr(request, name) for name in ("k", "band") if request.HasField(name)},
     )
-    library = engine.library_as_of(request.as_of, call.check) if request.HasField("as_of") else engine.library
-    return to_message(answer(library, spectrum_of(request.spectrum), question).identification, pb.Identification)
+
+
+def _library_for(engine: Engine, request: Search, call: Call) -> Library:
+    return engine.library_as_of(request.as_of, call.check) if request.HasField("as_of") else engine.library
+
+
+@rpc(Role.READER, heavy=_is_heavy)
+def identify(engine: Engine, request: pb.IdentifyRequest, call: Call) -> pb.Identification:
+    question = _question_of(request)
+    found = answer(_library_for(engine, request, call), spectrum_of(request.spectrum), question)
+    return to_message(found.identification, pb.Identification)
+
+
+class _Searches:
+    """The searches of one stream. Light ones go to the workers.
+
+    Each heavy one takes a slot. The first is refused if there is none; later ones wait, so that a batch ends.
+    """
+
+    def __init__(self, engine: Engine, call: Call) -> None:
+        self._engine, self._call, self._admitted = engine, call, False
+
+    def start(self, request: Search, spectra: Sequence[Spectrum]) -> Future[list[Identification]]:
+        if not _is_heavy(request):
+            return workers.submit(self._search, request, spectra)
+        slots = self._call.heavy_jobs
+        with slots.awaited(self._call.check_running) if self._admitted else slots:
+            self._admitted = True
+            return future_of(self._search(request, spectra))
+
+    def _search(self, request: Search, spectra: Sequence[Spectrum]) -> list[Identification]:
+        self._call.check()
+        try:
+            question, library = _question_of(request), _library_for(self._engine, request, self._call)
+        except (InvalidInput, LimitExceeded) as fault:
+            return [Identification(Verdict.REJECTED, str(fault))] * len(spectra)
+        return list(answer_many(library, spectra, question))
 
 
 @rpc(Role.READER)
 def identify_many(engine: Engine, requests: Iterable[pb.IdentifyRequest], call: Call) -> Iterator[pb.Identification]:
-    """Each heavy request takes a slot. The first is refused if there is none; later ones wait, so a batch ends."""
-    admitted = False
+    searches = _Searches(engine, call)
 
-    def start(request: pb.IdentifyRequest, more: bool) -> Future[pb.Identification]:
-        nonlocal admitted
-        with contextlib.ExitStack() as held:
-            if _is_heavy(request):
-                held.enter_context(call.heavy_jobs.awaited(call.check_running) if admitted else call.heavy_jobs)
-                admitted = True
-            try:
-                return future_of(identify(engine, request, call))
-            except (InvalidInput, LimitExceeded) as fault:
-                return future_of(_refusal(str(fault)))
+    def start(block: list[pb.IdentifyRequest], more: bool) -> Iterator[Future[Identification]]:
+        for _, same in itertools.groupby(block, _options_of):
+            alike = list(same)
+            for part in ([each] for each in alike) if _is_heavy(alike[0]) else [alike]:
+                spectra = [spectrum_of(request.spectrum) for request in part]
+                yield from each_of(searches.start(part[0], spectra), len(part))
 
-    return read_ahead(requests, start, call)
+    return (to_message(found, pb.Identification) for found in read_in_blocks(requests, start, call))
+
+
+def _options_of(request: pb.IdentifyRequest) -> list[tuple[int, Any]]:
+    return [(field.number, value) for field, value in request.ListFields() if field.name != "spectrum"]
+
+
+@rpc(Role.READER)
+def identify_stack(
+    engine: Engine, requests: Iterable[pb.IdentifyStackRequest], call: Call
+) -> Iterator[pb.Identifications]:
+    searches = _Searches(engine, call)
+
+    def start(request: pb.IdentifyStackRequest, more: bool) -> Future[list[Identification]]:
+        stack, question = stack_of(request.stack), _question_of(request)
+        if len(stack) * max(question.k, Question.k) > MAX_STACK_HITS:
+            most = MAX_STACK_HITS // max(question.k, Question.k)
+            raise LimitExceeded(
+                f"a request with this k may hold {most:,} scans, not {len(stack):,}; send them in parts"
+            )
+        return searches.start(request, stack)
+
+    return (to_message({"answers": found}, pb.Identifications) for found in read_ahead(requests, start, call))
 
 
 @rpc(Role.INSTRUMENT)
 def stream(engine: Engine, requests: Iterable[pb.Scan], call: Call) -> Iterator[pb.Observation]:
     """A scan with a bad field is not logged, so that it can be sent again, mended, with the same key."""
+    observer = Observer(engine)
 
-    def start(request: pb.Scan, more: bool) -> Future[Any]:
+    def scan_of(request: pb.Scan) -> StreamedScan | pb.Observation:
         try:
             question = Question(k=request.k) if request.HasField("k") else Question()
             enrol = request.enrol or not request.HasField("enrol")
-            scan = StreamedScan(spectrum_of(request.spectrum), question, request.key, enrol, call.actor)
-            return observe(engine, scan, more)
+            return StreamedScan(spectrum_of(request.spectrum), question, request.key, enrol, call.actor)
         except (InvalidInput, LimitExceeded) as fault:
-            return future_of(pb.Observation(identification=_refusal(f"not logged: {fault}")))
+            return pb.Observation(identification=_refusal(f"not logged: {fault}"))
 
-    for done in read_ahead(requests, start, call):
+    def start(block: list[pb.Scan], more: bool) -> Iterator[Future[Any]]:
+        scans = list(map(scan_of, block))
+        logged = observer.observe([scan for scan in scans if isinstance(scan, StreamedScan)], more)
+        return (next(logged) if isinstance(scan, StreamedScan) else future_of(scan) for scan in scans)
+
+    for done in read_in_blocks(requests, start, call):
         yield observation_message(done.event, repeated=done.repeated) if isinstance(done, Logged) else done
 
 

@@ -11,7 +11,7 @@ from ramandb_proto.values.holdings import Addition, Outcome
 from ramandb_server.access.call import Call, Role, page_size, rpc
 from ramandb_server.changes.add import Intake
 from ramandb_server.database.engine import Engine
-from ramandb_server.database.read_ahead import read_ahead
+from ramandb_server.database.read_ahead import read_in_blocks
 from ramandb_server.database.replay import status_of
 from ramandb_server.projections.library import Library
 from ramandb_server.projections.numbering import id_of
@@ -24,12 +24,12 @@ from ramandb_spectra.spectrum import Ids, Spectrum
 def add(engine: Engine, requests: Iterable[pb.AddRequest], call: Call) -> Iterator[pb.Addition]:
     intake: Intake | None = None
 
-    def start(request: pb.AddRequest, more: bool) -> Future[Addition]:
+    def start(block: list[pb.AddRequest], more: bool) -> Iterator[Future[Addition]]:
         nonlocal intake
-        intake = intake or Intake(engine, call.actor, request.command, dry_run=request.dry_run)
-        return intake.add(from_message(request, Entry), more)
+        intake = intake or Intake(engine, call.actor, block[0].command, dry_run=block[0].dry_run)
+        return intake.add([from_message(request, Entry) for request in block], more)
 
-    for addition in read_ahead(requests, start, call):
+    for addition in read_in_blocks(requests, start, call):
         yield to_message(addition, pb.Addition)
 
 
@@ -47,7 +47,7 @@ def add_library(engine: Engine, request: pb.AddLibraryRequest, call: Call) -> It
     engine.write(lambda draft: None).result()  # a replica refuses before the download, not after
     unread: list[Error] = []
     entries = read_library(request.name, progress=lambda *_: call.check_running(), on_error=unread.append)
-    for addition in read_ahead(entries, Intake(engine, call.actor).add, call):
+    for addition in read_in_blocks(entries, Intake(engine, call.actor).add, call):
         yield to_message(addition, pb.Addition)
     for error in unread:
         yield to_message(Addition(Outcome.FAILED, "", note=str(error)), pb.Addition)

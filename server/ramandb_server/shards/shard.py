@@ -46,10 +46,10 @@ class Shard:
             return index.count
 
     def search(self, name: str, count: int, method: str, allowed: Bytes | None, *arguments: Any) -> Any:
-        """Run `nearest` or `correlate` over the first `count` rows. `allowed` is a bit for each."""
+        """Run one of the searches over the first `count` rows. `allowed` is a bit for each."""
         if behind := self._behind(name, count):
             return behind
-        scope = Scope(count, None if allowed is None else np.unpackbits(allowed, count=count).view(bool))
+        scope = Scope(count, None if allowed is None else np.unpackbits(allowed, -1, count).view(bool))
         return getattr(self._indexes[name], method)(scope, *arguments)
 
     def take(self, name: str, count: int, rows: np.ndarray, *parts: str) -> list[Bytes] | Behind:

@@ -13,11 +13,13 @@ import numpy as np
 import ray
 from numpy.typing import NDArray
 
-from ramandb_server.projections.index import Ranking, Scope, merge_rankings
+from ramandb_index.hamming_spans import NO_HIT, Keys, best_keys, rows_of
+from ramandb_server.projections.index import Ranking, Scope, copy_table, merge_rankings
 from ramandb_server.projections.rows import Bytes
 from ramandb_server.shards.feed import RETRY_SECONDS, Feed
 from ramandb_server.shards.shard import Behind
 from ramandb_spectra.errors import Error, Unavailable
+from ramandb_spectra.matching.references import Table
 from ramandb_spectra.spectrum import Flags, Ids
 
 WAIT_SECONDS = 20.0  # for a shard that is restarting or catching up; well inside a client's default deadline
@@ -36,10 +38,19 @@ class ShardedIndex:
         self._count += 1
 
     def nearest(self, scope: Scope, code: Bytes, keep: Flags, k: int, metric: str, band: int) -> Ranking:
-        return merge_rankings(self._search(scope, "nearest", code, keep, k, metric, band), k)
+        return _merge(self._search(scope, "nearest", code, keep, k, metric, band), k)
+
+    def shortlist(self, scope: Scope, codes: Bytes, keeps: Flags, k: int) -> Keys:
+        shares = [np.full((len(codes), k), NO_HIT)]
+        for feed, keys in self._search(scope, "shortlist", codes, keeps, k).items():
+            shares.append(keys + (keys != NO_HIT) * (rows_of(keys) * (feed.of - 1) + feed.number))
+        return best_keys(shares, k)
 
     def correlate(self, scope: Scope, weights: NDArray[np.float32], keep: Flags, k: int) -> Ranking:
-        return merge_rankings(self._search(scope, "correlate", weights, keep, k), k)
+        return _merge(self._search(scope, "correlate", weights, keep, k), k)
+
+    def table(self, rows: Ids, part: str) -> Table:
+        return copy_table(self, rows, part)
 
     def take(self, rows: Ids, *parts: str) -> list[Bytes]:
         local, owners = np.divmod(rows, len(self._feeds))
@@ -65,14 +76,19 @@ class ShardedIndex:
                     raise _unavailable(feed, feed.share(self._count))
                 held = feed.held
 
-    def _search(self, scope: Scope, method: str, *arguments: Any) -> list[Ranking]:
+    def _search(self, scope: Scope, method: str, *arguments: Any) -> dict[Feed, Any]:
         needs = {feed: share for feed in self._feeds if (share := feed.share(scope.count))}
 
         def ask(feed: Feed) -> Any:
-            allowed = None if scope.allowed is None else np.packbits(scope.allowed[feed.number : scope.count : feed.of])
+            own = scope.part(feed.number, scope.count)
+            allowed = None if own is None else np.packbits(own[..., :: feed.of], axis=-1)
             return feed.actor.search.remote(feed.name, needs[feed], method, allowed, *arguments)
 
-        return [(rows * feed.of + feed.number, costs) for feed, (rows, costs) in _gather(needs, ask).items()]
+        return _gather(needs, ask)
+
+
+def _merge(rankings: Mapping[Feed, Ranking], k: int) -> Ranking:
+    return merge_rankings(((rows * feed.of + feed.number, costs) for feed, (rows, costs) in rankings.items()), k)
 
 
 def _gather(needs: Mapping[Feed, int], ask: Callable[[Feed], Any]) -> dict[Feed, Any]:

@@ -1,92 +1,118 @@
-"""A ranking with the evidence for its first substance, at the scan's own axis or at a moved one."""
+"""The evidence for the first substance of each scan's ranking."""
 
-from dataclasses import dataclass
+import math
+from typing import NamedTuple
 
 import numpy as np
 
-from ramandb_spectra.matching.evidence import Evidence
-from ramandb_spectra.matching.filters import move
-from ramandb_spectra.matching.overlay import Overlay, overlay
-from ramandb_spectra.matching.prepare import Prepared, with_signal
-from ramandb_spectra.matching.profile import MAX_SHIFT
-from ramandb_spectra.matching.ranking import Ranking, References, glance, mean_signal, rank, rescore
-from ramandb_spectra.matching.similarity import best_shift, noise_shares
-from ramandb_spectra.spectrum import Singles
+from ramandb_spectra.matching.blocks import record
+from ramandb_spectra.matching.evidence import EVIDENCE, MOST_REFERENCES, weigh_evidence
+from ramandb_spectra.matching.overlay import OVERLAY, overlay
+from ramandb_spectra.matching.profile import Geometry, noise_share
+from ramandb_spectra.matching.ranking import Rankings
+from ramandb_spectra.matching.references import Catalogue, References, Table, measured_of, profile_of, signal_of
+from ramandb_spectra.matching.scans import Scans
+from ramandb_spectra.matching.vectors import Records, copy, listed, numeric
+from ramandb_spectra.spectrum import Flags, Floats, Ids, Singles
 
-# Off a provisional rival's score, when the first is provisional too: two that both fit are most often one, twice over.
-PROVISIONAL_HANDICAP = 0.15
-OFF_AXIS = 2 * MAX_SHIFT  # cm⁻¹; a search from here to each side reaches as far as an uncalibrated instrument is off
-OFF_AXIS_GAIN = 0.15  # of score; a close relative's bands lie a little aside too, but gain less by being moved
-
-
-@dataclass(frozen=True)
-class Ranked:
-    """A substance by its best reference."""
-
-    row: int
-    score: float
-    probability: float
+MEAN_OF, MEAN_WIDTH = 6, 0.15  # references in a substance's mean signal; one that scores this much less weighs 1/e
+BEYOND = 40.0  # cm⁻¹ past each end of a scan, from which a blur and a shift can bring a reference's bands into it
+APPRAISAL = record(**OVERLAY, **EVIDENCE)
+HIT = record(row="i8", score="f8", probability="f8")  # a substance by its best reference
 
 
-@dataclass(frozen=True, eq=False)
-class Appraisal:
-    """`signal` is the mean signal of the first substance, and `overlay` its comparison with the scan."""
+class Appraisals(NamedTuple):
+    """For each scan an `APPRAISAL` and its first `hits`; one with an empty ranking has zeros and no hit.
 
-    ranking: Ranking
+    `signal` is the mean signal of its first substance, and `fitted` that as the scan would show it where `compared`.
+    """
+
+    facts: Records
+    hits: Records
     signal: Singles
-    overlay: Overlay
-    evidence: Evidence
-
-    @property
-    def lead(self) -> float:
-        return float(self.ranking.scores[0] - self.ranking.scores[1:2].sum())
-
-    def ranked(self, count: int, log_odds: float = 0.0) -> tuple[Ranked, ...]:
-        """The first substances. `log_odds` are added to those that the library holds the sample."""
-        columns = self.ranking.rows, self.ranking.scores, self.evidence.probabilities(log_odds)
-        return tuple(map(Ranked, *(column[:count].tolist() for column in columns)))
+    fitted: Singles
+    compared: Flags
 
 
-def appraise(scan: Prepared, references: References, ranking: Ranking) -> Appraisal:
-    """The ranking must not be empty."""
-    signal, measured = mean_signal(scan, references, ranking)
-    compared = overlay(scan, signal, measured)
-    first, scores, provisional = ranking.rows[:1], ranking.scores.copy(), references.provisional(ranking.rows)
-    if provisional[0]:
-        scores[1:] -= PROVISIONAL_HANDICAP * provisional[1:]
-    noise, reference_noise = noise_shares((scan.profile, references.profiles(first)[0][0]), compared.compared)
-    evidence = Evidence(
-        scores=scores,
-        agreement=compared.agreement,
-        cosine=compared.cosine,
-        band_noise=compared.band_noise,
-        bands=compared.bands,
-        noise=noise,
-        reference_noise=reference_noise,
-        width=np.count_nonzero(compared.compared) * scan.grid.step,
-        blunter=compared.blurs[0] > 0,
-        references=int(np.count_nonzero(references.substances[ranking.near] == references.substances[first])),
-    )
-    return Appraisal(ranking, signal, compared, evidence)
+def no_hits(scans: int, count: int) -> Records:
+    hits = np.zeros((scans, count), HIT)
+    hits["row"] = -1
+    return hits
 
 
-def appraise_off_axis(scan: Prepared, references: References, first: Appraisal) -> tuple[Appraisal, int] | None:
-    """The appraisal where the scan scores far better than it did `first`, and by how many points it was moved down."""
-    reach, score = round(OFF_AXIS / scan.grid.step), first.ranking.scores[0]
-    trials = [
-        (points, moved := _move_down(scan, points), rescore(moved, references, glance(moved, references)))
-        for points in (-reach, reach)
-    ]
-    points, moved, ranking = max(trials, key=lambda trial: trial[2].scores[:1].sum())
-    if ranking.scores[:1].sum() < score + OFF_AXIS_GAIN / 2:
-        return None
-    points += best_shift(moved, references.profiles(ranking.rows[:1])[0][0])
-    moved = _move_down(scan, points)
-    ranking = rank(moved, references)
-    if ranking.scores[0] < score + OFF_AXIS_GAIN:
-        return None
-    return appraise(moved, references, ranking), points
+def appraise(scans: Scans, references: References, rankings: Rankings, hits: int) -> Appraisals:
+    catalogue, shape = references.catalogue, scans.signal.shape
+    curves = np.zeros(shape, np.float32), np.zeros(shape, np.float32), np.zeros(shape, bool)
+    found = Appraisals(np.zeros(shape[0], APPRAISAL), no_hits(shape[0], hits), *curves)
+    own, cosines = _own_references(rankings, catalogue.substances)
+    _mean_signals(scans, references.profiles(own), references.signals(own), own, cosines, references.geometry, found)
+    _appraise(scans, rankings, catalogue, references.geometry, found)
+    return found
 
 
-def _move_down(scan: Prepared, points: int) -> Prepared:
-    return with_signal(scan, move(scan.signal, -points))
+@numeric
+def _own_references(rankings: Rankings, substances: Ids) -> tuple[Ids, Floats]:
+    """For each scan, the references of its first substance that are most like it, and their cosines."""
+    own, cosines = np.full((len(rankings.rows), MEAN_OF), -1), np.zeros((len(rankings.rows), MEAN_OF))
+    for scan in range(len(own)):
+        rows, count = listed(rankings.rescored[scan]), 0
+        for place in range(len(rows)):
+            if count < MEAN_OF and substances[rows[place]] == substances[rankings.rows[scan, 0]]:
+                own[scan, count], cosines[scan, count], count = rows[place], rankings.cosines[scan, place], count + 1
+    return own, cosines
+
+
+@numeric
+def _mean_signals(
+    scans: Scans, profiles: Table, signals: Table, own: Ids, cosines: Floats, geometry: Geometry, out: Appraisals
+) -> None:
+    """Each scan's mean of those references, where the best was measured; what can be compared; and the noises there.
+
+    The mean has less noise than any one of them, and less of what is peculiar to one specimen.
+    """
+    margin = math.ceil(BEYOND / geometry.step)
+    for scan in range(len(own)):
+        rows = listed(own[scan])
+        if not len(rows):
+            continue
+        low, high = max(scans.facts[scan].low - margin, 0), min(scans.facts[scan].high + margin, len(geometry.axis))
+        best, keep = measured_of(profiles, rows[0], low, high), scans.keep[scan, low:high]
+        mean, compared = out.signal[scan, low:high], out.compared[scan, low:high]
+        for i in range(len(mean)):
+            compared[i] = keep[i] & (best[i] > 0)
+        out.facts[scan].noise = noise_share(scans.profile[scan], out.compared[scan])
+        out.facts[scan].reference_noise = noise_share(profile_of(profiles, rows[0]), out.compared[scan])
+        if len(rows) == 1:
+            copy(signal_of(signals, rows[0], low, high), mean)
+            continue
+        counted, best_size = np.zeros(len(mean), np.float32), np.float32(0)
+        for place in range(len(rows)):
+            signal, size = signal_of(signals, rows[place], low, high), np.float32(0)
+            for i in range(len(mean)):
+                size += signal[i] * signal[i] if compared[i] else np.float32(0)
+            size, measured = np.sqrt(size) + np.float32(1e-6), measured_of(profiles, rows[place], low, high)
+            best_size = best_size if place else size
+            weight = np.float32(math.exp((cosines[scan, place] - cosines[scan, 0]) / MEAN_WIDTH))
+            for i in range(len(mean)):
+                mean[i] += weight * best_size / size * signal[i]
+                counted[i] += weight * measured[i]
+        for i in range(len(mean)):
+            mean[i] *= best[i] / (counted[i] + np.float32(1e-9))
+
+
+@numeric
+def _appraise(scans: Scans, rankings: Rankings, catalogue: Catalogue, geometry: Geometry, out: Appraisals) -> None:
+    substances = catalogue.substances
+    for scan in range(len(out.facts)):
+        rows = listed(rankings.rows[scan])
+        if not len(rows):
+            continue
+        found, signal, noise = out.facts[scan], scans.signal[scan], scans.noise[scan]
+        overlay(
+            scans.facts[scan], signal, noise, out.signal[scan], out.compared[scan], geometry, found, out.fitted[scan]
+        )
+        for row in listed(rankings.near[scan]):
+            found.references += substances[row] == substances[rows[0]]
+            if found.references == MOST_REFERENCES:
+                break
+        weigh_evidence(rows, rankings.scores[scan], catalogue, found, out.hits[scan])

@@ -5,13 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ramandb_index.kernel import kernel
 from ramandb_spectra.grid import Grid
-from ramandb_spectra.matching.filters import gaussian_blur
+from ramandb_spectra.matching.blocks import record
+from ramandb_spectra.matching.filters import blur_block, gaussian_blur
 from ramandb_spectra.matching.noise import noise_of_signal
-from ramandb_spectra.matching.pattern import noise_grain
-from ramandb_spectra.matching.prepare import Prepared
-from ramandb_spectra.matching.signal_bytes import SIGNAL_OF_BYTE, pack_signal
+from ramandb_spectra.matching.pattern import middle_band, noise_grain
+from ramandb_spectra.matching.profile import Geometry, geometry_of
+from ramandb_spectra.matching.scans import Prepared, Scans
+from ramandb_spectra.matching.signal_bytes import signal_from_bytes, signal_to_bytes
+from ramandb_spectra.matching.vectors import Records, descending, extremes, numeric
 from ramandb_spectra.spectrum import Flags, Floats, Ids, Singles
 
 SMOOTHING = 2.0  # cm⁻¹ σ; less than the narrowest bands, so that doublets survive
@@ -24,6 +26,9 @@ MOST_BANDS = 24  # the strongest are listed; nobody reads more
 END = 20.0  # cm⁻¹; this near to an end of the scan, a baseline's error can look like a band, so none is called foreign
 TOLERANCE = 5.5  # cm⁻¹ between a band and its counterpart: the shift that scoring allows
 WEAKEST_COUNTERPART = 0.25  # of a band's crest; orientation and optics seldom weaken a band more
+MOST_KEPT = 96  # of a scan's bands in a block; the strongest within any range that is compared are among these
+NONE, UNLISTED, AGREEING, FOREIGN = range(4)  # a band's role in a fit; padding has none
+BAND = record(position="f8", height="f8", point="i4", sharp="?", role="i1")
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +43,10 @@ class Bands:
     heights: Floats
     sharp: Flags
 
+    @classmethod
+    def of(cls, bands: Records) -> "Bands":
+        return cls(*(bands[name].copy() for name in ("position", "point", "height", "sharp")))
+
     def where(self, chosen: Flags | slice) -> "Bands":
         return Bands(self.positions[chosen], self.points[chosen], self.heights[chosen], self.sharp[chosen])
 
@@ -47,50 +56,86 @@ class Bands:
 
 def find_bands(stored_signal: Singles, span: tuple[int, int], grid: Grid) -> Bands:
     """The bands of a signal as it comes out of `SIGNAL_OF_BYTE`."""
-    signal = stored_signal[span[0] : span[1]]
-    smooth, found = gaussian_blur(signal, SMOOTHING / grid.step), np.empty((2, len(signal)))
-    noise = noise_of_signal(signal, grid.step)
-    smoothed = min(math.sqrt(noise_grain(signal, noise, grid.step, grid.step) / grid.step), MOST_SMOOTHED)
-    least = MIN_SIGMAS * smoothed * noise + MIN_SHARE * smooth.max()
-    places, heights = found[:, : _peaks_by_hysteresis(smooth, least, found)]
-    order = np.argsort(-heights, kind="stable")
-    places, heights, top = places[order], heights[order], heights.max(initial=1e-12)
-    points = np.rint(places).astype(np.int64)
-    sharp = gaussian_blur(signal, SURROUNDINGS / grid.step)[points] <= (1 - LEAST_CREST) * heights
-    positions = (grid.start + (span[0] + places) * grid.step).round(1)
-    return Bands(positions, span[0] + points, heights / top, sharp)
+    low, high = map(int, span)
+    return Bands.of(_find_bands(np.array(stored_signal[low:high], np.float32), low, geometry_of(grid)))
 
 
-def bands_of_scan(scan: Prepared) -> Bands:
-    """The very bands that the scan would have as a reference, in the range that counts in a search."""
-    bands = find_bands(SIGNAL_OF_BYTE.take(pack_signal(scan.signal)), scan.span, scan.grid)
-    return bands.where(scan.keep[bands.points])
+def bands_of_scans(scans: Scans, geometry: Geometry) -> Records:
+    """For each scan the very bands that it would have as a reference, in the range that counts in a search."""
+    bands = np.zeros((len(scans.facts), MOST_KEPT), BAND)
+    _list_bands(scans, geometry, bands)
+    return bands
 
 
-def split_bands(bands: Bands, scan: Prepared, fitted: Singles, compared: Flags) -> tuple[Bands, Bands]:
+def split_bands(scan: Prepared, fitted: Singles, compared: Flags) -> tuple[Bands, Bands]:
     """Of the strongest bands in the range `compared`, those that a fit to the scan's signal has too, and the rest."""
-    bands, step = bands.where(compared[bands.points]).where(slice(MOST_BANDS)), scan.grid.step
-    reach = max(1, round(TOLERANCE / step))
-    agrees = _has_counterpart(scan.signal, fitted, bands.points, SMOOTHING / step, SURROUNDINGS / step, reach)
-    inner = np.minimum(bands.points - scan.span[0], scan.span[1] - bands.points) > END / step
-    return bands.where(agrees), bands.where(~agrees & inner)
+    bands = bands_of_scans(scan.block, geometry_of(scan.grid))
+    mark_bands(scan.block, np.array([fitted], np.float32), np.array([compared]), float(scan.grid.step), bands)
+    return Bands.of(bands[bands["role"] == AGREEING]), Bands.of(bands[bands["role"] == FOREIGN])
 
 
-@kernel(error_model="numpy")
-def _has_counterpart(signal: Singles, fitted: Singles, points: Ids, fine: float, wide: float, reach: int) -> Flags:
-    """A shoulder counts as much as a top, since the reference may have been measured at a lower resolution."""
-    ours, our_mean = gaussian_blur(signal, fine), gaussian_blur(signal, wide)
-    theirs, their_mean = gaussian_blur(fitted, fine), gaussian_blur(fitted, wide)
-    rounded, agrees = gaussian_blur(theirs, 2.5 * fine), np.zeros(len(points), np.bool_)
-    for band, at in enumerate(points):
-        least = WEAKEST_COUNTERPART * (ours[at] - max(our_mean[at], 0) / 2)
-        for i in range(max(at - reach, 0), min(at + reach + 1, len(theirs))):
-            if rounded[i] < theirs[i] and theirs[i] - max(their_mean[i], 0) / 2 > least:
-                agrees[band] = True
-    return agrees
+@numeric
+def _list_bands(scans: Scans, geometry: Geometry, out: Records) -> None:
+    for scan in range(len(out)):
+        low, high, count = scans.facts[scan].low, scans.facts[scan].high, 0
+        if low < high:
+            for band in _find_bands(signal_from_bytes(signal_to_bytes(scans.signal[scan, low:high])), low, geometry):
+                if count < MOST_KEPT and scans.keep[scan, band.point]:
+                    out[scan, count], count = band, count + 1
 
 
-@kernel(error_model="numpy")
+@numeric
+def _find_bands(signal: Singles, low: int, geometry: Geometry) -> Records:
+    if not len(signal):
+        return np.empty(0, BAND)
+    step, found = geometry.step, np.empty((2, len(signal)))
+    smooth, least = gaussian_blur(signal, SMOOTHING / step), noise_of_signal(signal, step)
+    smoothed = min(math.sqrt(noise_grain(middle_band(signal, step), least, step, step) / step), MOST_SMOOTHED)
+    floor = np.float32(MIN_SHARE * extremes(smooth)[1])
+    for i in range(len(least)):
+        least[i] = np.float32(MIN_SIGMAS * smoothed) * least[i] + floor
+    count = _peaks_by_hysteresis(smooth, least, found)
+    places, heights, surroundings = found[0], found[1], gaussian_blur(signal, SURROUNDINGS / step)
+    order, bands = descending(heights[:count]), np.empty(count, BAND)
+    for rank in range(count):
+        band, place, height = bands[rank], places[order[rank]], heights[order[rank]]
+        band.position = round((geometry.axis[0] + (low + place) * step) * 10) / 10
+        band.height, band.point, band.role = height / max(heights[order[0]], 1e-12), low + round(place), UNLISTED
+        band.sharp = surroundings[round(place)] <= (1 - LEAST_CREST) * height
+    return bands
+
+
+@numeric
+def mark_bands(scans: Scans, fitted: Singles, compared: Flags, step: float, bands: Records) -> None:
+    """Give each scan's strongest bands in the range `compared` their roles: whether a fit to its signal has them too.
+
+    A shoulder counts as much as a top, since the reference may have been measured at a lower resolution.
+    """
+    fine, wide, reach = SMOOTHING / step, SURROUNDINGS / step, max(1, round(TOLERANCE / step))
+    for scan in range(len(bands)):
+        if bands[scan, 0].role == NONE:
+            continue
+        low, high, margin, listed = scans.facts[scan].low, scans.facts[scan].high, math.ceil(4 * wide), 0
+        start = max(low - margin, 0) // blur_block(wide) * blur_block(wide)  # blurs as over the whole grid
+        signal, fit = scans.signal[scan, start : high + margin], fitted[scan, start : high + margin]
+        ours, our_mean = gaussian_blur(signal, fine), gaussian_blur(signal, wide)
+        theirs, their_mean = gaussian_blur(fit, fine), gaussian_blur(fit, wide)
+        rounded = gaussian_blur(theirs, 2.5 * fine)
+        for band in bands[scan]:
+            if band.role == NONE:
+                break
+            at, band.role = band.point - start, UNLISTED
+            if listed == MOST_BANDS or not compared[scan, band.point]:
+                continue
+            listed, least = listed + 1, WEAKEST_COUNTERPART * (ours[at] - max(our_mean[at], 0) / 2)
+            if min(band.point - low, high - band.point) > END / step:
+                band.role = FOREIGN
+            for i in range(max(at - reach, 0), min(at + reach + 1, len(theirs))):
+                if rounded[i] < theirs[i] and theirs[i] - max(their_mean[i], 0) / 2 > least:
+                    band.role = AGREEING
+
+
+@numeric
 def _peaks_by_hysteresis(values: Singles, least: Singles, found: Floats) -> int:
     """Write the position and height of each top that is reached by a rise, and left by a fall, of `least`."""
     count, top, dip, rising = 0, 0, values[0], False

@@ -1,25 +1,22 @@
 """What the delta coder is fed, so that the Hamming distance between codes follows the cosine between profiles."""
 
-import functools
-
 import numpy as np
 
+from ramandb_spectra.matching.vectors import dot, numeric
 from ramandb_spectra.spectrum import Singles
 
 CONTOUR_STEP = 1e-4  # of the contour's RMS; so small that a bit says which side of zero the contour is on
 # RMS; taken off the points in turn. Four neighbouring bits then compare the profile with four levels, where one
 # level would tell only its sign, and a quiet stretch gives a fixed pattern, where it would give random bits.
-DITHER = (-0.6, 0.3, -0.2, 1.2)
+DITHER = np.array([-0.6, 0.3, -0.2, 1.2], np.float32)
 
 
-def contour_of(scales: Singles, low: int, high: int) -> Singles:
-    """The sum of a pattern's scales at an RMS of 1 over the span from `low` to `high`, dithered; 0 outside it."""
-    contour = scales.sum(axis=0)
-    contour *= np.sqrt((high - low) / (float(contour @ contour) + 1e-30))
-    contour[low:high] -= _dither(len(contour))[low:high]
-    return contour
-
-
-@functools.lru_cache(maxsize=8)
-def _dither(points: int) -> Singles:
-    return np.resize(np.array(DITHER, np.float32), points)
+@numeric
+def write_contour(pattern: Singles, low: int, contour: Singles) -> None:
+    """The sum of the scales of a pattern that starts at `low`, at an RMS of 1 and dithered."""
+    out = contour[low : low + pattern.shape[1]]
+    for i in range(len(out)):
+        out[i] = pattern[0, i] + pattern[1, i] + pattern[2, i]
+    gain = np.float32(np.sqrt(len(out) / (dot(out, out) + 1e-30)))
+    for i in range(len(out)):
+        out[i] = out[i] * gain - DITHER[np.uint64((low + i) & 3)]

@@ -3,13 +3,13 @@
 `python -m benchmarks.confidence` refits the weights, and shows how they hold on data sets that were left out.
 """
 
-import functools
 import math
-from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ramandb_spectra.spectrum import Flags, Floats
+from ramandb_spectra.matching.references import Catalogue
+from ramandb_spectra.matching.vectors import Record, Records, numeric
+from ramandb_spectra.spectrum import Floats, Ids
 
 SHARPNESS = 20.0  # a lead of 1/20 in score makes a substance e times as likely as its rival
 NOISE_COST = 1.5  # a true match's score falls with this power of the share of the scan that is not noise
@@ -31,77 +31,83 @@ WEIGHTS = {
     "blunter": -0.81,
     "coincidence": -4.75,
 }
+# Off a provisional rival's score, when the first is provisional too: two that both fit are most often one, twice over.
+PROVISIONAL_HANDICAP = 0.15
+_WEIGHTS, _LEAD = np.array(list(WEIGHTS.values())), list(WEIGHTS).index("lead")
+
+# What an appraisal holds besides its overlay.
+EVIDENCE = {
+    "noise": "f8",  # the share of the energy of the scan's profile
+    "reference_noise": "f8",
+    "references": "i8",  # how many of the first substance's were near the scan
+    "lead": "f8",  # of the first score over the second
+    "reach": "f8",  # the score that a true match could reach
+    "fit": "f8",  # the better of the score and the overlay's cosine, as a share of that
+    "terms": f"({len(WEIGHTS)},)f8",  # in the order of WEIGHTS
+    "log_odds": "f8",  # that the sample is among the ranked substances, were three samples in five in the library
+    "group_probability": "f8",  # of the first one's group, were that one substance; 0 if it has no other here
+}
 
 
+@numeric
 def reach_at(noise: float, reference_noise: float) -> float:
     """The score that two scans of one specimen could reach, with these shares of noise in their profiles."""
     return max((1 - noise) ** NOISE_COST * (1 - reference_noise) ** REFERENCE_NOISE_COST, MIN_REACH)
 
 
-@dataclass(frozen=True, eq=False)
-class Evidence:
-    """What bears on the first of the ranked `scores`.
+@numeric
+def probability_at(log_odds: float) -> float:
+    return 1 / (1 + math.exp(-log_odds))
 
-    `agreement`, `cosine`, `band_noise` and `bands` are its overlay's. The noises are shares of the profiles' energies,
-    `width` is the range compared in cm⁻¹, and `references` is how many of the substance's were near the scan.
-    `blunter` says that the scan had to be blurred to be like them.
-    """
 
-    scores: Floats
-    agreement: float
-    cosine: float
-    band_noise: float
-    bands: float
-    noise: float
-    reference_noise: float
-    width: float
-    references: int
-    blunter: bool
+@numeric
+def weigh_evidence(rows: Ids, scores: Floats, catalogue: Catalogue, found: Record, hits: Records) -> None:
+    """Complete the `EVIDENCE` of `found` from its overlay, noises and references. List the first `hits`."""
+    substances, provisional, _, groups = catalogue
+    score, first, odds = scores[0], substances[rows[0]], np.empty(len(rows))
+    kin, strangers = 0.0, 0.0  # the odds of the others in the first one's group, and of the rest, against the first
+    for place in range(len(rows)):
+        substance = substances[rows[place]]
+        handicap = PROVISIONAL_HANDICAP if place and provisional[first] and provisional[substance] else 0.0
+        odds[place] = math.exp(SHARPNESS * (scores[place] - handicap - score))
+        if place and groups[first] >= 0 and groups[substance] == groups[first]:
+            kin += odds[place]
+        elif place:
+            strangers += odds[place]
+    found.lead, found.reach = score - (scores[1] if len(rows) > 1 else 0), reach_at(found.noise, found.reference_noise)
+    found.fit = min(max(score, found.cosine) / found.reach, 1.0)
+    unlisted = math.exp(SHARPNESS * (CHANCE * found.reach - score))
+    _write_terms(score, kin + strangers + unlisted, found)
+    found.log_odds = np.inf if score >= IDENTICAL else 0.0
+    for term in range(len(_WEIGHTS)):
+        found.log_odds += _WEIGHTS[term] * found.terms[term]
+    if kin:
+        gained = _WEIGHTS[_LEAD] * (_lead_term(strangers / (1 + kin) + unlisted) - found.terms[_LEAD])
+        found.group_probability = probability_at(found.log_odds + gained) / (1 + strangers / (1 + kin))
+    each = probability_at(found.log_odds) / (1 + kin + strangers)
+    for place in range(min(len(rows), len(hits))):
+        hits[place].row, hits[place].score, hits[place].probability = rows[place], scores[place], each * odds[place]
 
-    @property
-    def reach(self) -> float:
-        return reach_at(self.noise, self.reference_noise)
 
-    @property
-    def fit(self) -> float:
-        """The better of the score and the overlay's cosine, as a share of what it could reach."""
-        return min(max(float(self.scores[0]), self.cosine) / self.reach, 1.0)
+@numeric
+def _lead_term(rivals: float) -> float:
+    return 1 / (1 + math.sqrt(rivals))
 
-    @functools.cached_property
-    def terms(self) -> dict[str, float]:
-        score = float(self.scores[0])
-        rivals = float(np.exp(SHARPNESS * (self.scores[1:] - score)).sum()) + math.exp(
-            SHARPNESS * (CHANCE * self.reach - score)
-        )
-        agreement = min(max(self.agreement, score), 1.0)
-        close = min(max((agreement - CLOSE[0]) / (CLOSE[1] - CLOSE[0]), 0.0), 1.0)
-        return {
-            "constant": 1.0,
-            "lead": 1 / (1 + math.sqrt(rivals)),
-            "agreement": -math.log(1.02 - agreement),
-            "noise": math.sqrt(max(self.noise, self.band_noise)),  # excuses a misfit
-            "band_noise": math.sqrt(self.band_noise),  # but bands that hardly stand above it prove little
-            "references": close * math.log(min(self.references, MOST_REFERENCES)),
-            "width": close * math.log(min(max(self.width, WIDTHS[0]), WIDTHS[1]) / 1000),
-            "blunter": float(self.blunter),  # broad bands fit many things
-            "coincidence": (agreement - min(max(self.cosine, score), agreement)) / math.sqrt(max(self.bands, 1.0)),
-        }
 
-    def joined(self, kin: Flags) -> "Evidence":
-        """As if these of the ranked substances, the first among them, were one."""
-        together = math.log(np.exp(SHARPNESS * self.scores[kin]).sum()) / SHARPNESS
-        return replace(self, scores=np.concatenate([self.scores[:1], self.scores[~kin] - (together - self.scores[0])]))
-
-    def held(self, log_odds: float = 0.0) -> float:
-        """The probability that the sample is among the ranked substances, were three samples in five in the library.
-
-        `log_odds` are added to that prior's.
-        """
-        if self.scores[0] >= IDENTICAL:
-            return 1.0
-        return 1 / (1 + math.exp(-log_odds - sum(WEIGHTS[name] * term for name, term in self.terms.items())))
-
-    def probabilities(self, log_odds: float = 0.0) -> Floats:
-        """That probability, shared out among them."""
-        odds = np.exp(SHARPNESS * (self.scores - self.scores[0]))
-        return self.held(log_odds) * odds / odds.sum()
+@numeric
+def _write_terms(score: float, rivals: float, found: Record) -> None:
+    agreement = min(max(found.agreement, score), 1.0)
+    close = min(max((agreement - CLOSE[0]) / (CLOSE[1] - CLOSE[0]), 0.0), 1.0)
+    terms = (
+        1.0,
+        _lead_term(rivals),
+        -math.log(1.02 - agreement),
+        math.sqrt(max(found.noise, found.band_noise)),  # excuses a misfit
+        math.sqrt(found.band_noise),  # but bands that hardly stand above it prove little
+        close * math.log(min(max(found.references, 1), MOST_REFERENCES)),
+        close * math.log(min(max(found.width, WIDTHS[0]), WIDTHS[1]) / 1000),
+        1.0 if found.scan_blur else 0.0,  # broad bands fit many things
+        (agreement - min(max(found.cosine, score), agreement)) / math.sqrt(max(found.bands, 1.0)),
+    )
+    for term in range(len(terms)):
+        found.terms[term] = terms[term]

@@ -4,14 +4,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ramandb_spectra.matching.appraisal import Appraisal
+from ramandb_spectra.matching.appraisal import Appraisals
 from ramandb_spectra.matching.bands import Bands
 from ramandb_spectra.matching.evidence import reach_at
 from ramandb_spectra.matching.filters import gaussian_blur
-from ramandb_spectra.matching.prepare import Prepared
-from ramandb_spectra.matching.ranking import References
-from ramandb_spectra.matching.similarity import noise_shares, score_substances
-from ramandb_spectra.spectrum import Flags, Spectrum
+from ramandb_spectra.matching.profile import geometry_of, noise_share
+from ramandb_spectra.matching.ranking import Rankings
+from ramandb_spectra.matching.references import References, Table, flags_of, profile_of, span_of
+from ramandb_spectra.matching.scans import Prepared, Scans
+from ramandb_spectra.matching.similarity import cosines_of, gather, query_of
+from ramandb_spectra.matching.vectors import listed, numeric
+from ramandb_spectra.spectrum import Flags, Ids, Singles, Spectrum
 
 # A scan improves on a reference that has this many times its share of noise, and this much more of it.
 CLEANER_RATIO, CLEANER_BY = 2.0, 0.05
@@ -24,17 +27,28 @@ BAND_REACH = 50.0  # cm⁻¹ from its top, within which even a broad band lies
 LEAST_GROUP, SPLIT_GAP = 2, 0.12  # scans on each side of a split, and how much better each side must fit itself
 
 
-def improves(scan: Prepared, references: References, first: Appraisal) -> bool:
-    """Whether a scan is much better than every rescored reference of its first substance."""
-    rows, noise = first.ranking.rescored, first.evidence.noise
-    profiles, spans = references.profiles(
-        rows[references.substances[rows] == references.substances[first.ranking.rows[0]]]
-    )
-    theirs = np.array(noise_shares(profiles, first.overlay.compared))
-    cleaner = theirs >= max(CLEANER_RATIO * noise, noise + CLEANER_BY)
-    widening = (scan.span[1] - scan.span[0]) / np.maximum(spans[:, 1] - spans[:, 0], 1)
-    wider = (widening >= WIDER_RATIO) & (noise <= theirs + CLEANER_BY)
-    return bool(((cleaner & (widening > 1 / WIDER_RATIO)) | wider).all())
+def improve(scans: Scans, references: References, rankings: Rankings, first: Appraisals) -> Flags:
+    """Which scans are much better than every rescored reference of their first substance, if that is provisional."""
+    catalogue = references.catalogue
+    if not (provisional := flags_of(rankings.rows[:, :1], catalogue.provisional, catalogue)).any():
+        return provisional[:, 0].copy()
+    own = provisional & (catalogue.substances[rankings.rescored] == catalogue.substances[rankings.rows[:, :1]])
+    rows = np.sort(np.where(own, rankings.rescored, -1))
+    return _improve(scans, references.profiles(rows), rows, first)
+
+
+@numeric
+def _improve(scans: Scans, profiles: Table, rows: Ids, first: Appraisals) -> Flags:
+    better = np.empty(len(rows), np.bool_)
+    for scan in range(len(rows)):
+        noise, points, own = first.facts[scan].noise, scans.facts[scan].high - scans.facts[scan].low, listed(rows[scan])
+        better[scan] = len(own) > 0
+        for row in own:
+            theirs, (low, high) = noise_share(profile_of(profiles, row), first.compared[scan]), span_of(profiles, row)
+            cleaner, widening = theirs >= max(CLEANER_RATIO * noise, noise + CLEANER_BY), points / max(high - low, 1)
+            wider = widening >= WIDER_RATIO and noise <= theirs + CLEANER_BY
+            better[scan] &= (cleaner and widening > 1 / WIDER_RATIO) or wider
+    return better
 
 
 def strong_foreign_bands(foreign: Bands) -> list[float]:
@@ -55,9 +69,9 @@ def came_back(strong: Sequence[float], earlier: Sequence[float]) -> bool:
     return shared_bands(strong, earlier) >= max(2, LEAST_SHARED * len(earlier))
 
 
-def foreign_spectrum(scan: Prepared, first: Appraisal, foreign: Bands) -> Spectrum:
-    """What the first substance leaves of a scan near its sharp foreign bands, less where that is noise or a misfit."""
-    compared, fitted, top = first.overlay.compared, first.overlay.fitted, scan.signal.max()
+def foreign_spectrum(scan: Prepared, fitted: Singles, compared: Flags, foreign: Bands) -> Spectrum:
+    """What a fit leaves of a scan near its sharp foreign bands, less where that is noise or a misfit."""
+    top = scan.signal.max()
     rest, width = (scan.signal - fitted) / top, SMOOTHING / scan.grid.step
     ours, theirs = (np.square(np.maximum(gaussian_blur(curve, width), 0)) for curve in (rest, fitted / top))
     faded = np.maximum(rest, 0) * ours / (ours + theirs + np.square(NOISE_SIGMAS * scan.noise / top) + 1e-12)
@@ -70,8 +84,10 @@ def split_group(scans: Sequence[Prepared]) -> Flags:
     if len(scans) < 2 * LEAST_GROUP:
         return np.zeros(len(scans), bool)
     profiles, spans = np.array([scan.profile for scan in scans]), np.array([scan.span for scan in scans], np.int32)
-    noises = [noise_shares([scan.profile], scan.keep)[0] for scan in scans]
-    fits = np.array([score_substances(scan, profiles, spans, np.arange(len(scans)))[3] for scan in scans])
+    table, geometry = Table.of(profiles, spans), geometry_of(scans[0].grid)
+    noises = [noise_share(scan.block.profile[0], scan.keep) for scan in scans]
+    queries = (query_of(scan.block.levels[0], scan.keep, *scan.span, geometry) for scan in scans)
+    fits = np.array([cosines_of(query, gather(table, np.arange(len(scans)), query))[0] for query in queries])
     fits /= [[reach_at(max(a, b), min(a, b)) for b in noises] for a in noises]
     np.fill_diagonal(fits, np.nan)
     one, other = np.unravel_index(np.nanargmin(fits), fits.shape)

@@ -5,17 +5,15 @@ Here the sharper one is blurred, the reference is given the scan's response, and
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
-from ramandb_index.kernel import kernel
 from ramandb_spectra.matching.filters import gaussian_blur, move
 from ramandb_spectra.matching.noise import noise_of_signal, noise_width
-from ramandb_spectra.matching.pattern import SCALES, noise_grain, pattern_of
-from ramandb_spectra.matching.prepare import Prepared
-from ramandb_spectra.matching.profile import shift_factors, shifts_of
-from ramandb_spectra.spectrum import Flags, Floats, Singles
+from ramandb_spectra.matching.pattern import NOISE, SCALES, middle_band, noise_grain, pattern_of
+from ramandb_spectra.matching.profile import Geometry, shift_factor
+from ramandb_spectra.matching.vectors import Record, count_below, dot, extremes, numeric
+from ramandb_spectra.spectrum import Flags, Singles
 
 # cm⁻¹ σ for the scan and for the reference, and the share of the misfit that each must remove to be chosen.
 # Blurring the scan also hides its noise, so that has to gain more.
@@ -29,147 +27,175 @@ BAND = 10.0  # cm⁻¹ σ; the reach of one band in a pattern
 # So up to this shift in cm⁻¹, what lies a margin below the scan's first band has only this weight.
 LAST_EDGE, EDGE_MARGIN, UNLIT_WEIGHT = 900.0, 35.0, 0.2
 LIT_SIGMAS, LIT_SHARE = 3.0, 0.03  # of the noise and of the top band: what counts as that first band
-_SCALE_WEIGHTS = np.array([scale.stride**-0.5 for scale in SCALES], np.float32)[:, None]  # as in a profile
+LEAST_EXTENT = 16  # points; fewer show no band
+
+# What an overlay notes in an appraisal.
+OVERLAY = {
+    "low": "i8",  # from the first compared point to the last, half open
+    "high": "i8",
+    "top": "f4",  # the scan's height there, which a fit takes as 1
+    "width": "f8",  # cm⁻¹ compared
+    "shift": "i8",  # in grid points
+    "scan_blur": "f8",  # cm⁻¹ σ
+    "reference_blur": "f8",
+    "cosine": "f8",  # of the two patterns, over all that was compared
+    "agreement": "f8",  # the same at the reference's bands, so that foreign bands do not lower it
+    "band_noise": "f8",  # the share of noise at the reference's bands
+    "bands": "f8",  # about how many the reference shows
+}
 
 
-@dataclass(frozen=True, eq=False)
-class Overlay:
-    """`fitted` is the reference as the scan would show it, on the grid and in the scan's unit.
+@numeric
+def overlay(
+    scan: Record,
+    signal: Singles,
+    noise: Singles,
+    reference: Singles,
+    compared: Flags,
+    geometry: Geometry,
+    found: Record,
+    fitted: Singles,
+) -> None:
+    """Fill in the `OVERLAY` of `found`, and `fitted` with the reference as the scan would show it, in the scan's unit.
 
-    `agreement` is the cosine of the two patterns at the reference's bands, so that foreign bands do not lower it, and
-    `cosine` is the one over all that was `compared`. `band_noise` is the share of noise at the reference's bands,
-    and `bands` about how many it shows. `shift` is in grid points, and the `blurs` in cm⁻¹ σ, the scan's first.
+    `reference` is a baseline-removed signal on the grid, and `compared` the points that count and both have measured.
     """
+    low, high, step = scan.low, scan.high, geometry.step
+    while low < high and not compared[low]:
+        low += 1
+    while low < high and not compared[high - 1]:
+        high -= 1
+    if high - low < LEAST_EXTENT:  # the scan lies in the reference's gaps
+        low, high = scan.low, scan.high
+    signal, noise, theirs, compared, fitted = (
+        signal[low:high], noise[low:high], reference[low:high], compared[low:high], fitted[low:high]
+    )  # fmt: skip
+    n, top, points = high - low, max(extremes(signal)[1], extremes(noise)[1]), 0
+    work = np.empty((4, n), np.float32)
+    ours, our_noise, counted, lit = work[0], work[1], work[2], work[3]
+    for i in range(n):
+        ours[i], our_noise[i], counted[i] = signal[i] / top, noise[i] / top, compared[i]
+        points += compared[i]
+    found.low, found.high, found.top, found.width = low, high, top, points * step
 
-    fitted: Singles
-    compared: Flags
-    agreement: float
-    cosine: float
-    band_noise: float
-    bands: float
-    shift: int
-    blurs: tuple[float, float]
-
-
-def extent_and_top(scan: Prepared, compared: Flags) -> tuple[slice, float]:
-    """From the first compared point to the last, and the height there that a fit takes as 1."""
-    part = slice(int(compared.argmax()), len(compared) - int(compared[::-1].argmax()))
-    return part, max(float(scan.signal[part].max()), float(scan.noise[part].max()))
-
-
-def overlay(scan: Prepared, reference: Singles, measured: Flags) -> Overlay:
-    """`reference` is a baseline-removed signal on the grid, and must share some `measured` points with the scan."""
-    grid, compared = scan.grid, scan.keep & measured
-    part, top = extent_and_top(scan, compared)
-    low, step, shifts, counted = part.start, grid.step, np.array(shifts_of(grid)), compared[part].astype(np.float32)
-    ours, our_noise, theirs = scan.signal[part] / np.float32(top), scan.noise[part] / np.float32(top), reference[part]
-    their_noise = noise_of_signal(theirs, step)
-    their_grain = noise_grain(theirs, their_noise, step, step)
-    their_noise *= math.sqrt(noise_width(their_grain, step) / noise_width(scan.grain, step))
-
-    trial, first_lit, response = _fit_instrument(ours, our_noise, theirs, counted, shifts, step)
-    scan_blur, reference_blur = BLURS[trial, :2].tolist()
-    ours, theirs = gaussian_blur(ours, scan_blur / step), gaussian_blur(theirs, reference_blur / step) * response
-    noise = np.maximum(our_noise, their_noise * response)
-    our_pattern, their_pattern = (pattern_of(flat, noise, scan.grain, grid, low) for flat in (ours, theirs))
-
-    lit = counted.copy()
-    lit[: max(min(first_lit - round(EDGE_MARGIN / step), int(grid.axis.searchsorted(LAST_EDGE)) - low), 0)] *= (
-        UNLIT_WEIGHT
-    )
-    a, b = (pattern.scales[:, part] * _SCALE_WEIGHTS * counted for pattern in (our_pattern, their_pattern))
-    shift, cosine, agreement, band_noise, points = _compare_patterns(
-        a, b, our_pattern.noise[part] * counted, lit, shifts, shift_factors(grid), BAND / step
-    )
-    fitted = np.zeros(grid.points, np.float32)
-    fitted[part] = move(theirs, shift) * np.float32(top) * counted
-    bands = points * step / (4 * BAND)
-    return Overlay(fitted, compared, agreement, cosine, band_noise, bands, shift, (scan_blur, reference_blur))
+    trial, first_lit, response = _fit_instrument(ours, our_noise, theirs, counted, geometry)
+    found.scan_blur, found.reference_blur = BLURS[trial, 0], BLURS[trial, 1]
+    greater = noise_of_signal(theirs, step)
+    their_grain = noise_grain(middle_band(theirs, step), greater, step, step)
+    gain = np.float32(math.sqrt(noise_width(their_grain, step) / noise_width(scan.grain, step)))
+    ours, theirs = gaussian_blur(ours, found.scan_blur / step), gaussian_blur(theirs, found.reference_blur / step)
+    unlit = min(first_lit - round(EDGE_MARGIN / step), count_below(geometry.axis, LAST_EDGE) - low)
+    for i in range(n):
+        theirs[i] *= response[i]
+        greater[i] = max(our_noise[i], greater[i] * gain * response[i])
+        lit[i] = counted[i] * np.float32(UNLIT_WEIGHT if i < unlit else 1)
+    our_pattern = pattern_of(ours, greater, scan.grain, geometry.weights[low:high], step)
+    their_pattern = pattern_of(theirs, greater, scan.grain, geometry.weights[low:high], step)
+    _compare_patterns(our_pattern, their_pattern, counted, lit, geometry, found)
+    moved = move(theirs, found.shift)
+    for i in range(n):
+        fitted[i] = moved[i] * top * counted[i]
 
 
-@kernel(error_model="numpy", fastmath={"reassoc", "contract"})
+@numeric
 def _fit_instrument(
-    ours: Singles, noise: Singles, theirs: Singles, counted: Singles, shifts: np.ndarray, step: float
+    ours: Singles, noise: Singles, theirs: Singles, counted: Singles, geometry: Geometry
 ) -> tuple[int, int, Singles]:
     """The best of `BLURS`, the first point of the scan's first band, and what to multiply the reference by.
 
     The response is the least-squares ratio of the band-passed signals in a sliding Gaussian window.
     """
-    n = len(ours)
+    n, step, first_lit = len(ours), geometry.step, 0
     our_mean, their_mean = gaussian_blur(ours, WIDE / step), gaussian_blur(theirs, WIDE / step)
-    plain, work, first_lit = gaussian_blur(ours, FINE / step), np.empty(n, np.float32), 0
-    for i in range(n - 1, -1, -1):
+    plain, work = gaussian_blur(ours, FINE / step), np.empty(n, np.float32)
+    for i in range(n):
         work[i] = ((plain[i] - our_mean[i]) * counted[i]) ** 2
+    for i in range(n):
         if counted[i] and plain[i] - our_mean[i] > max(LIT_SIGMAS * noise[i], LIT_SHARE):
             first_lit = i
+            break
     weights = gaussian_blur(work, CONTRAST / step)
     for i in range(n):
         weights[i] = counted[i] / np.sqrt(weights[i] + np.float32(LEAST_CONTRAST))
 
-    best, chosen, our_bands, their_bands = -np.inf, 0, plain, plain
+    our_plain = _weigh_bands(plain, our_mean, weights)
+    their_plain = _weigh_bands(gaussian_blur(theirs, FINE / step), their_mean, weights)
+    best, chosen, best_shift, our_bands, their_bands = -np.inf, 0, 0, our_plain, their_plain
     for trial in range(len(BLURS)):
-        a = gaussian_blur(ours, math.hypot(BLURS[trial, 0], FINE) / step)
-        b = gaussian_blur(theirs, math.hypot(BLURS[trial, 1], FINE) / step)
-        for i in range(n):
-            a[i], b[i] = (a[i] - our_mean[i]) * weights[i], (b[i] - their_mean[i]) * weights[i]
-        size = np.sqrt(_dot(a, a, 0) * _dot(b, b, 0) + 1e-30)
-        for shift in shifts:
-            cosine = _dot(a, b, shift) / size
+        a, b = our_plain, their_plain
+        if BLURS[trial, 0]:
+            a = _weigh_bands(gaussian_blur(ours, math.hypot(BLURS[trial, 0], FINE) / step), our_mean, weights)
+        if BLURS[trial, 1]:
+            b = _weigh_bands(gaussian_blur(theirs, math.hypot(BLURS[trial, 1], FINE) / step), their_mean, weights)
+        size = np.sqrt(dot(a, a) * dot(b, b) + 1e-30)
+        for shift in range(-geometry.most_shift, geometry.most_shift + 1, geometry.shift_step):
+            cosine = _shifted_dot(a, b, shift) / size
             value = cosine - BLURS[trial, 2] * (1 - cosine)
             if value > best:
-                best, chosen, our_bands, their_bands = value, trial, a, move(b, shift)
+                best, chosen, best_shift, our_bands, their_bands = value, trial, shift, a, b
 
-    products, mean_product, mean_power = np.empty(n, np.float32), 0.0, 1e-30
+    products, product_sum, power_sum = move(their_bands, best_shift), np.float32(0), np.float32(0)
     for i in range(n):
-        unweighted = counted[i] / (weights[i] * weights[i] + np.float32(1e-12))
-        products[i], work[i] = our_bands[i] * their_bands[i] * unweighted, their_bands[i] ** 2 * unweighted
-        mean_product += products[i] / n
-        mean_power += work[i] / n
-    ratio, prior = max(mean_product / mean_power, 1e-3), RESPONSE_PRIOR * mean_power
+        unweighted = products[i] * counted[i] / (weights[i] * weights[i] + np.float32(1e-12))
+        products[i], work[i] = our_bands[i] * unweighted, products[i] * unweighted
+        product_sum += products[i]
+        power_sum += work[i]
+    mean_power = power_sum / n + 1e-30
+    ratio, prior = np.float32(max(product_sum / n / mean_power, 1e-3)), np.float32(RESPONSE_PRIOR * mean_power)
     response, power = gaussian_blur(products, RESPONSE / step), gaussian_blur(work, RESPONSE / step)
     for i in range(n):
-        response[i] = max((response[i] + prior * ratio) / (power[i] + prior), LEAST_RESPONSE * ratio)
+        response[i] = max((response[i] + prior * ratio) / (power[i] + prior), np.float32(LEAST_RESPONSE) * ratio)
     return chosen, first_lit, response
 
 
-@kernel(error_model="numpy", fastmath={"reassoc", "contract"})
+@numeric
+def _weigh_bands(blurred: Singles, mean: Singles, weights: Singles) -> Singles:
+    for i in range(len(blurred)):
+        blurred[i] = (blurred[i] - mean[i]) * weights[i]
+    return blurred
+
+
+@numeric
 def _compare_patterns(
-    ours: Singles, theirs: Singles, noise: Singles, lit: Singles, shifts: np.ndarray, factors: Floats, band: float
-) -> tuple[int, float, float, float, float]:
-    """The best shift and the cosine there; then, weighted by the reference's bands, the cosine and the noise's share,
-    and the sum of those weights. Patterns are (scales, points), and each of `theirs` is brought to the size of ours."""
-    n, energy, gains = ours.shape[1], 1e-20, np.empty(len(ours), np.float32)
-    for s in range(len(ours)):
-        size = _dot(ours[s], ours[s], 0)
-        energy += size
-        gains[s] = np.sqrt(size / (_dot(theirs[s], theirs[s], 0) + 1e-30))
-    cosine, best = -np.inf, 0
-    for place, shift in enumerate(shifts):
-        dot = 0.0
-        for s in range(len(ours)):
-            dot += gains[s] * _dot(ours[s], theirs[s], shift)
-        if factors[place] * dot / energy > cosine:
-            cosine, best = factors[place] * dot / energy, shift
-    aa, ab, bb = np.zeros(n, np.float32), np.zeros(n, np.float32), np.zeros(n, np.float32)
-    for s in range(len(ours)):
-        a, b = ours[s], move(theirs[s], best)
+    ours: Singles, theirs: Singles, counted: Singles, lit: Singles, geometry: Geometry, found: Record
+) -> None:
+    """Note the best shift and the cosine there; then, weighted by the reference's bands, the cosine and the noise's
+    share. The scales weigh as in a profile, and each of `theirs` is brought to the size of ours."""
+    n, energy = ours.shape[1], 1e-20
+    for s in range(NOISE):
+        a, b, weight = ours[s], theirs[s], np.float32(1 / math.sqrt(SCALES[s].stride))
+        for i in range(n):
+            a[i], b[i] = a[i] * counted[i] * weight, b[i] * counted[i]
+        size = dot(a, a)
+        energy, gain = energy + size, np.float32(np.sqrt(size / (dot(b, b) + 1e-30)))
+        for i in range(n):
+            b[i] *= gain
+    found.cosine = -np.inf
+    for shift in range(-geometry.most_shift, geometry.most_shift + 1, geometry.shift_step):
+        product = 0.0
+        for s in range(NOISE):
+            product += _shifted_dot(ours[s], theirs[s], shift)
+        cosine = shift_factor(shift, geometry.step) * product / energy
+        if cosine > found.cosine:
+            found.cosine, found.shift = cosine, shift
+    work = np.zeros((3, n), np.float32)
+    aa, ab, bb = work[0], work[1], work[2]
+    for s in range(NOISE):
+        a, b = ours[s], move(theirs[s], found.shift)
         for i in range(n):
             aa[i] += a[i] * a[i]
-            ab[i] += a[i] * b[i] * gains[s]
-            bb[i] += (b[i] * gains[s]) ** 2
-    weights, mean, points = gaussian_blur(bb, band), np.float32(energy / n), 0.0
+            ab[i] += a[i] * b[i]
+            bb[i] += b[i] * b[i]
+    weights, mean, points = gaussian_blur(bb, BAND / geometry.step), np.float32(energy / n), np.float32(0)
     for i in range(n):
         weights[i] *= lit[i] / (weights[i] + mean)
         points += weights[i]
-    size = _dot(aa, weights, 0) + 1e-30
-    agreement = _dot(ab, weights, 0) / np.sqrt(size * _dot(bb, weights, 0) + 1e-30)
-    return best, cosine, agreement, min(_dot(noise, weights, 0) / size, 1.0), points
+    size = dot(aa, weights) + 1e-30
+    found.agreement = dot(ab, weights) / np.sqrt(size * dot(bb, weights) + 1e-30)
+    found.band_noise, found.bands = min(dot(ours[NOISE], weights) / size, 1.0), points * geometry.step / (4 * BAND)
 
 
-@kernel(fastmath={"reassoc", "contract"})
-def _dot(a: Singles, b: Singles, shift: int) -> float:
+@numeric
+def _shifted_dot(a: Singles, b: Singles, shift: int) -> float:
     """The product of `a` with `b` moved up by `shift` points."""
-    left, right, total = a[max(shift, 0) :], b[max(-shift, 0) :], np.float32(0)
-    for i in range(len(a) - abs(shift)):
-        total += left[i] * right[i]
-    return float(total)
+    return dot(a[max(shift, 0) :], b[max(-shift, 0) :])

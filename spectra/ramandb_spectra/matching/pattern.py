@@ -4,21 +4,18 @@ Heights change with the laser, the optics and a crystal's orientation; positions
 by a root, band-passed, divided by its local contrast, and faded where it is no stronger than its noise.
 """
 
-import functools
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from ramandb_index.kernel import kernel
-from ramandb_spectra.grid import Grid
-from ramandb_spectra.matching.filters import gaussian_blur, linear_taper
+from ramandb_spectra.matching.filters import band_pass, gaussian_blur, taper
 from ramandb_spectra.matching.noise import GRAIN_WIDTH, noise_passed, noise_width
-from ramandb_spectra.spectrum import Singles
+from ramandb_spectra.matching.vectors import copy, dot, extremes, nth_least, numeric
+from ramandb_spectra.spectrum import Floats, Singles
 
 
-@dataclass(frozen=True)
-class Scale:
+class Scale(NamedTuple):
     """A band-pass: a Gaussian of σ `narrow` less one of σ `wide`, with the contrast taken over σ `reach`, in cm⁻¹.
 
     `weight` is its share of a clean pattern's energy. A profile holds it at every `stride`-th point from `first`.
@@ -39,7 +36,7 @@ SCALES = (
 )
 _DENSITY_REACH = SCALES[1].wide
 PRESMOOTH = 1.2  # cm⁻¹ σ before the root, which would otherwise rectify the noise
-ROOT = 0.4  # the power that compresses heights
+ROOT = 0.4  # the power that compresses heights; `_inverse_fifth_root` is there to give it
 KNEE_NOISE, KNEE_SHARE = 1.5, 0.003  # the root is linear below this many σ of noise plus this share of the top band
 CONTRAST_FLOOR = 0.2  # of the mean power; keeps an empty stretch from being raised to the level of the bands
 PEAK_FLOOR = 0.03  # of the highest power; the same for a scan with one band, whose mean power is next to nothing
@@ -48,133 +45,125 @@ CROWDED_BELOW, CROWDED_POWER = 1000.0, 0.35  # cm⁻¹; lower bands agree more o
 END_TAPER = 20.0  # cm⁻¹; the filters see only one side at the ends of a scan
 TRUST, MIN_TRUST = 1.5, 0.05  # a scale's amplitude goes with this power of the share of it that is not noise
 STRETCH, QUIET = 100.0, 0.3  # cm⁻¹, and the quantile of such stretches that is taken to hold no band
-WHITE, SMOOTHED = (
-    1.2,
-    1.56,
-)  # the power there, over what is expected: of unsmoothed scans, and the least of smoothed ones
+# The power there, over what is expected: of unsmoothed scans, and the least of smoothed ones.
+WHITE, SMOOTHED = 1.2, 1.56
 WIDEST_NOISE = 20.0  # cm⁻¹; nobody smooths over more
 ALL_BANDS = 100.0  # cm⁻¹; if the noise would have to be this wide, the stretches hold weak bands and not noise
+NOISE = len(SCALES)  # the row of a pattern that follows its scales
 
 
-@dataclass(frozen=True, eq=False)
-class Pattern:
-    """`scales` (3, points) is 0 outside the span. `noise` is the energy that noise adds to a profile, per point."""
-
-    scales: Singles
-    noise: Singles
+def low_shift_weights(axis: Floats) -> Singles:
+    return (np.minimum(axis / CROWDED_BELOW, 1) ** CROWDED_POWER).astype(np.float32)
 
 
-def pattern_of(flat: Singles, noise: Singles, pitch: float, grid: Grid, low: int) -> Pattern:
-    """The pattern of a flattened scan that starts at grid point `low` and was sampled every `pitch` cm⁻¹."""
-    step, span = grid.step, slice(low, low + len(flat))
-    root, density = _compress(flat, noise, math.sqrt(noise_width(pitch, step) / step), step)
-    emphasis = _low_shift_weights(grid)[span] * linear_taper(len(flat), END_TAPER / step)
+@numeric
+def pattern_of(flat: Singles, noise: Singles, grain: float, weights: Singles, step: float) -> Singles:
+    """A row for each scale of a flattened scan, and then the energy that noise adds to a profile at each point.
 
-    scales, noises = np.zeros((len(SCALES), grid.points), np.float32), np.zeros(grid.points, np.float32)
-    _fill_scales(root, density, emphasis, _widths(pitch, step), scales, noises, low)
-    return Pattern(scales, noises)
+    `weights` are the `low_shift_weights` of its points. Each scale is a band-pass of the root, divided by the contrast
+    and faded; the noise's power is scaled alike.
+    """
+    n, pattern, emphasis = len(flat), np.zeros((NOISE + 1, len(flat)), np.float32), np.empty_like(flat)
+    root, density = _compress(flat, noise, math.sqrt(noise_width(grain, step) / step), step)
+    copy(weights, emphasis)
+    taper(emphasis, END_TAPER / step)
+    for number in range(NOISE):
+        scale, out, added = SCALES[number], pattern[number], pattern[NOISE]
+        band, passed = band_pass(root, scale.narrow / step, scale.wide / step), _most_passed(scale, grain, step) * step
+        mean = np.float32(0)
+        for i in range(n):
+            out[i] = band[i] * band[i]
+        power = gaussian_blur(out, scale.reach / step)
+        for i in range(n):
+            mean += power[i]
+        floor, noisy = np.float32(max(CONTRAST_FLOOR * mean / n, PEAK_FLOOR * extremes(power)[1])), np.float32(0)
+        for i in range(n):
+            here, raw = power[i] + np.float32(1e-12), density[i] * np.float32(passed)
+            noise_ratio = np.float32(FADE) * raw / here
+            gain = emphasis[i] / (np.sqrt(here + floor) * (np.float32(1) + noise_ratio * noise_ratio))
+            band[i] *= gain
+            power[i] = raw * gain * gain
+            noisy += power[i]
+        energy = dot(band, band) + 1e-30
+        size = max(1 - noisy / energy, MIN_TRUST) ** TRUST * math.sqrt(scale.weight * scale.stride / energy)
+        for i in range(n):
+            out[i] = band[i] * np.float32(size)
+            added[i] += power[i] * np.float32(size * size / scale.stride)
+    return pattern
 
 
-@kernel(error_model="numpy")
+@numeric
 def _compress(flat: Singles, noise: Singles, noise_gain: float, step: float) -> tuple[Singles, Singles]:
     """The root of the smoothed signal, linear near the noise, and the density of the noise that comes through it."""
-    root, top = gaussian_blur(flat, PRESMOOTH / step), np.float32(0)
-    for i in range(len(root)):
-        top = max(top, root[i])
-    power = np.empty(len(root), np.float32)
+    root, power, zero = gaussian_blur(flat, PRESMOOTH / step), np.empty_like(flat), np.float32(0)
+    least_knee = np.float32(KNEE_SHARE * max(extremes(root)[1], 0) + 1e-20)
     for i in range(len(root)):
         sigma = noise[i] * np.float32(noise_gain)
-        knee = np.float32(KNEE_NOISE) * sigma + np.float32(KNEE_SHARE) * top
-        lifted = max(root[i], np.float32(0)) + knee
-        raised = lifted ** np.float32(ROOT)
-        slope = np.float32(ROOT) * raised / lifted
-        root[i] = raised + max(min(root[i], np.float32(0)), -2 * sigma) * slope - knee ** np.float32(ROOT)
+        knee = np.float32(KNEE_NOISE) * sigma + least_knee
+        lifted = max(root[i], zero) + knee
+        ratio = _inverse_fifth_root(lifted) ** 3  # of the root to the value
+        slope = np.float32(ROOT) * ratio
+        below = max(min(root[i], zero), np.float32(-2) * sigma)
+        root[i] = lifted * ratio + below * slope - knee * _inverse_fifth_root(knee) ** 3
         power[i] = (sigma * slope) ** 2
     return root, gaussian_blur(power, _DENSITY_REACH / step)
 
 
-@functools.lru_cache(maxsize=64)
-def _widths(pitch: float, step: float) -> np.ndarray:
-    """For each scale: its three widths in points, the noise that it passes, its weight and its stride."""
-    return np.array(
-        [
-            (s.narrow / step, s.wide / step, s.reach / step, _most_passed(s, pitch, step) * step, s.weight, s.stride)
-            for s in SCALES
-        ]
-    )
+@numeric
+def _inverse_fifth_root(value: float) -> float:
+    """Newton's method, from a guess that divides the float's exponent by -5. Unlike a power, it runs in vector lanes."""
+    guess = np.float32(0x4C2BAC00) - np.float32(np.float32(value).view(np.int32)) * np.float32(0.2)
+    root = np.int32(guess).view(np.float32)
+    for _ in range(3):
+        square = root * root
+        root *= np.float32(1.2) - np.float32(0.2) * (value * root) * square * square
+    return root
 
 
-@kernel(error_model="numpy", fastmath={"reassoc"})
-def _fill_scales(
-    root: Singles, density: Singles, emphasis: Singles, widths: np.ndarray, scales: Singles, noises: Singles, low: int
-) -> None:
-    """Band-pass `root` at each scale, divide by the contrast and fade; scale the noise's power alike."""
-    n = len(root)
-    for s in range(len(widths)):
-        passed, weight, stride = np.float32(widths[s, 3]), widths[s, 4], widths[s, 5]
-        band, noise_power = gaussian_blur(root, widths[s, 0]), gaussian_blur(root, widths[s, 1])
-        for i in range(n):
-            band[i] -= noise_power[i]
-            noise_power[i] = band[i] * band[i]
-        power = gaussian_blur(noise_power, widths[s, 2])
-        total, highest = 0.0, np.float32(0)
-        for i in range(n):
-            total += power[i]
-            highest = max(highest, power[i])
-        floor = np.float32(max(CONTRAST_FLOOR * total / n, PEAK_FLOOR * float(highest)))
-        energy, noisy = 1e-30, 0.0
-        for i in range(n):
-            here, raw = power[i] + np.float32(1e-12), density[i] * passed
-            noise_ratio = np.float32(FADE) * raw / here
-            gain = emphasis[i] / (np.sqrt(here + floor) * (np.float32(1) + noise_ratio * noise_ratio))
-            band[i] *= gain
-            noise_power[i] = raw * gain * gain
-            energy += band[i] * band[i]
-            noisy += noise_power[i]
-        size = max(1 - noisy / energy, MIN_TRUST) ** TRUST * math.sqrt(weight * stride / energy)
-        out, added = scales[s, low:], noises[low:]
-        for i in range(n):
-            out[i] = band[i] * np.float32(size)
-            added[i] += noise_power[i] * np.float32(size * size / stride)
+@numeric
+def middle_band(flat: Singles, step: float) -> Singles:
+    """The flattened scan at the middle scale."""
+    band = band_pass(flat, SCALES[1].narrow / step, SCALES[1].wide / step)
+    taper(band, END_TAPER / step)
+    return band
 
 
-def band_pass_middle_scale(flat: Singles, pitch: float, step: float) -> tuple[Singles, float]:
-    """The flattened scan at the middle scale, and the σ that this leaves of noise whose σ was 1."""
-    middle = SCALES[1]
-    band = (gaussian_blur(flat, middle.narrow / step) - gaussian_blur(flat, middle.wide / step)) * linear_taper(
-        len(flat), END_TAPER / step
-    )
-    return band, math.sqrt(_scale_passes(middle, pitch) * noise_width(pitch, step))
+@numeric
+def middle_noise(grain: float, step: float) -> float:
+    """The σ that the middle scale leaves of noise whose σ was 1."""
+    return math.sqrt(_scale_passes(SCALES[1], grain) * noise_width(grain, step))
 
 
-def noise_grain(flat: Singles, noise: Singles, pitch: float, step: float) -> float:
+@numeric
+def noise_grain(band: Singles, noise: Singles, pitch: float, step: float) -> float:
     """The cm⁻¹ between points that have their own noise: the pitch, or more if the scan was smoothed.
 
-    Smoothing leaves ripples that are as wide as bands. They show as more power in the quiet stretches, at the middle
-    scale, than noise of that height would have at this pitch.
+    Smoothing leaves ripples that are as wide as bands. They show as more power in the quiet stretches of the
+    `middle_band` than noise of that height would have at this pitch.
     """
-    band, passed = band_pass_middle_scale(flat, pitch, step)
     size = max(round(STRETCH / step), 1)
-    if (stretches := len(band) // size) < 4:
+    powers, sigmas = np.empty(len(band) // size), np.empty_like(band)
+    if len(powers) < 4:
         return pitch
-    power = np.square(band / noise)[: stretches * size].reshape(stretches, size).sum(axis=1)
-    excess = float(np.partition(power, quiet := int(QUIET * stretches))[quiet]) / (size * passed**2)
+    for i in range(len(band)):
+        sigmas[i] = band[i] / noise[i]
+    for at in range(len(powers)):
+        powers[at] = dot(sigmas[at * size : (at + 1) * size], sigmas[at * size :])
+    excess = nth_least(powers, int(QUIET * len(powers))) / (size * middle_noise(pitch, step) ** 2)
     if excess < SMOOTHED:
         return pitch
     width = noise_width(pitch, step) * excess / WHITE
-    return float(max(pitch, round(min(width, WIDEST_NOISE, WIDEST_NOISE * (ALL_BANDS / width) ** 2) / GRAIN_WIDTH)))
+    return max(pitch, float(round(min(width, WIDEST_NOISE, WIDEST_NOISE * (ALL_BANDS / width) ** 2) / GRAIN_WIDTH)))
 
 
+@numeric
 def _most_passed(scale: Scale, grain: float, step: float) -> float:
     """A coarse grain may be weak bands and not smoothing, so it is not trusted to have removed the fine noise."""
     fine = _scale_passes(scale, min(grain, step)) * noise_width(min(grain, step), step) / noise_width(grain, step)
     return max(_scale_passes(scale, grain), fine)
 
 
-def _scale_passes(scale: Scale, pitch: float) -> float:
-    return noise_passed(math.hypot(scale.narrow, PRESMOOTH), math.hypot(scale.wide, PRESMOOTH), pitch)
-
-
-@functools.lru_cache(maxsize=8)
-def _low_shift_weights(grid: Grid) -> Singles:
-    return (np.minimum(grid.axis / CROWDED_BELOW, 1) ** CROWDED_POWER).astype(np.float32)
+@numeric
+def _scale_passes(scale: Scale, grain: float) -> float:
+    narrow, wide = math.sqrt(scale.narrow**2 + PRESMOOTH**2), math.sqrt(scale.wide**2 + PRESMOOTH**2)
+    return noise_passed(narrow, wide, grain)

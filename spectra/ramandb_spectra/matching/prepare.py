@@ -1,26 +1,34 @@
-"""Turn a measured spectrum into the forms that are coded, stored and compared."""
-
-from dataclasses import dataclass, replace
+"""Despike, resample and flatten measured spectra, and turn them into the forms that are coded, stored and compared."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ramandb_spectra.axis import MIN_POINTS, find_gaps, in_gaps, raman_shifts
+from ramandb_spectra.axis import MIN_POINTS
 from ramandb_spectra.errors import InvalidInput
 from ramandb_spectra.grid import Grid
-from ramandb_spectra.matching.assess import assess
-from ramandb_spectra.matching.baseline import whittaker_baseline
-from ramandb_spectra.matching.contour import CONTOUR_STEP, contour_of
-from ramandb_spectra.matching.filters import gaussian_blur, resample_by_cell_means
-from ramandb_spectra.matching.noise import noise_from_dips, noise_on_grid
-from ramandb_spectra.matching.pattern import noise_grain, pattern_of
-from ramandb_spectra.matching.profile import interleave
-from ramandb_spectra.matching.quality import Quality
-from ramandb_spectra.matching.spikes import despike
-from ramandb_spectra.matching.usable_range import find_saturated, usable_range
-from ramandb_spectra.spectrum import Flags, Floats, Singles, Spectrum
+from ramandb_spectra.matching.assess import Problem, assess
+from ramandb_spectra.matching.baseline import whittaker_baselines
+from ramandb_spectra.matching.contour import CONTOUR_STEP, write_contour
+from ramandb_spectra.matching.filters import cell_edges, cell_means, gaussian_blur
+from ramandb_spectra.matching.noise import noise_on_grid, raise_to_dips
+from ramandb_spectra.matching.pattern import NOISE, SCALES, pattern_of
+from ramandb_spectra.matching.profile import MARGIN, Geometry, geometry_of, write_profile
+from ramandb_spectra.matching.samples import Faults, Samples, Spectra, samples_of
+from ramandb_spectra.matching.scans import SCAN, Prepared, Scans
+from ramandb_spectra.matching.spikes import bridge_spikes
+from ramandb_spectra.matching.usable_range import ceiling_of, usable_points
+from ramandb_spectra.matching.vectors import Record, Records, count_below, extremes, fill, numeric
+from ramandb_spectra.spectrum import Flags, Floats, Ids, Singles, Spectrum
 
-__all__ = ["CONTOUR_STEP", "METHOD", "Prepared", "prepare", "profile_bytes", "restrict", "with_signal"]
+__all__ = [
+    "CONTOUR_STEP",
+    "METHOD",
+    "Prepared",
+    "prepare",
+    "prepare_block",
+    "profile_bytes",
+    "restrict",
+    "with_signals",
+]
 
 METHOD = 1  # the version of this preprocessing, logged in the recipe
 MIN_SPAN = 64  # grid points; the index compares no fewer bits, so a narrower reference could never be found
@@ -31,107 +39,199 @@ PLATEAU, PLATEAU_SHARE, PLATEAU_NOISE = 40.0, 0.25, 0.05
 SIGNAL_RANGE = (1e-15, 1e15)  # intensities are scaled into this, so that their squares fit single precision
 
 
-@dataclass(frozen=True, eq=False)
-class Prepared:
-    """A spectrum on the grid. Every array has one value for each grid point."""
-
-    grid: Grid
-    span: tuple[int, int]  # from the first measured point to the last, half open
-    signal: Singles  # in the scan's own unit, without spikes or baseline; 0 outside the span
-    noise: Singles  # the standard deviation of `signal`
-    grain: float  # cm⁻¹ between points that have their own noise: the pitch, or more after smoothing
-    contour: Singles  # what the delta coder is fed
-    profile: NDArray[np.uint8]  # the row that is stored for a reference
-    shifted: NDArray[np.int8]  # (shifts, points): the profile at each trial shift of the axis
-    quality: Quality
-    faint: bool  # its bands could be ripples or a spike, so only a clear match shows that it is worth anything
-    measured: Flags  # the span, less any gaps between windows
-    keep: Flags  # the points that count in a search
-
-
 def profile_bytes(grid: Grid) -> int:
     """The length of a stored profile."""
     return grid.points
 
 
 def prepare(spectrum: Spectrum, grid: Grid) -> Prepared:
-    """Despike, resample and flatten a spectrum. Raises `InvalidInput` if it cannot be put on the grid."""
-    x, y, low, high = _crop_to_grid(spectrum, grid)
-    clipped = find_saturated(y)
-    count_size = _count_size(y)
-    y, spikes = despike(x, y)
-    floor = float(y.min())
-    height = float(y.max()) - floor or 1.0
-    axis = grid.axis[low:high]
-    values = resample_by_cell_means(x, (y - floor) / height, axis, grid.step)
-
-    gaps = find_gaps(x)
-    pitch = float(x[-1] - x[0] - sum(end - start for start, end in gaps)) / (len(x) - 1)
-    noise = _noise_with_floor(values, pitch, grid.step, min(count_size / height, 1.0))
-    share_clipped = int(np.count_nonzero(clipped)) / len(y)
-    if share_clipped:
-        near = gaussian_blur(np.interp(axis, x, clipped).astype(np.float32), PLATEAU / grid.step)
-        noise += np.clip(near - PLATEAU_SHARE, 0, PLATEAU_NOISE)
-    flat = values - whittaker_baseline(values, noise, grid.step)
-    measured = np.zeros(grid.points, bool)
-    measured[low:high] = ~in_gaps(axis, gaps) if gaps else True
-    flat *= measured[low:high]
-    np.maximum(noise, noise_from_dips(flat, grid.step), out=noise)
-
-    grain = noise_grain(flat, noise, pitch, grid.step)
-    quality, faint = assess(flat, noise, pitch, grain, grid.step, share_clipped, spikes)
-    arrays = np.zeros((2, grid.points), np.float32)
-    arrays[0, low:high], arrays[1, low:high] = flat, noise
-    arrays *= min(max(height, SIGNAL_RANGE[0]), SIGNAL_RANGE[1])
-    forms = _coded_forms(flat, noise, grain, grid, low, measured)
-    return Prepared(grid, (low, high), arrays[0], arrays[1], grain, *forms, quality, faint, measured, measured)
+    """One spectrum. Raises `InvalidInput` or `LimitExceeded` if it cannot be put on the grid."""
+    scans, faults = prepare_block([spectrum], grid)
+    if faults:
+        raise faults[0]
+    return Prepared(grid, scans)
 
 
-def with_signal(prepared: Prepared, signal: Singles) -> Prepared:
-    """The scan with another signal, such as a part of its own, in its own unit and with its own noise."""
-    part, signal = slice(*prepared.span), signal * prepared.measured
-    top = np.float32(max(float(prepared.signal.max()), float(prepared.noise.max())))
-    flat, noise = signal[part] / top, prepared.noise[part] / top
-    contour, profile, shifted = _coded_forms(flat, noise, prepared.grain, prepared.grid, part.start, prepared.measured)
-    return replace(prepared, signal=signal, contour=contour, profile=profile, shifted=shifted)
+def prepare_block(spectra: Spectra, grid: Grid) -> tuple[Scans, Faults]:
+    """Those that cannot be put on the grid have a fault, and stay in the block with nothing measured."""
+    (samples, faults), geometry, shape = samples_of(spectra), geometry_of(grid), (len(spectra), grid.points)
+    facts, measured = np.zeros(len(spectra), SCAN), np.zeros(shape, bool)
+    signal, noise = np.zeros(shape, np.float32), np.zeros(shape, np.float32)
+    _resample_block(samples, geometry, facts, signal, noise, measured)
+    _flatten_block(facts, signal, noise, measured, geometry.step)
+    for place in np.flatnonzero(facts["problem"] == Problem.OFF_GRID).tolist():
+        if place not in faults:
+            start, points = samples.layout[["x", "points"]][place].tolist()
+            faults[place] = InvalidInput(
+                f"the spectrum covers {samples.x[start]:g} to {samples.x[start + points - 1]:g} cm-1 and the grid "
+                f"{grid.start:g} to {grid.axis[-1]:g}, so too few of its points can be compared; check the axis and "
+                "its unit"
+            )
+    return _code_block(facts, signal, noise, measured, measured, geometry), faults
 
 
-def _coded_forms(
-    flat: Singles, noise: Singles, grain: float, grid: Grid, low: int, measured: Flags
-) -> tuple[Singles, NDArray[np.uint8], NDArray[np.int8]]:
-    pattern, high = pattern_of(flat, noise, grain, grid, low), low + len(flat)
-    gaps = low + np.flatnonzero(~measured[low:high])
-    pattern.scales[:, gaps] = pattern.noise[gaps] = 0
-    return contour_of(pattern.scales, low, high), *interleave(pattern, grid, gaps)
-
-
-def _crop_to_grid(spectrum: Spectrum, grid: Grid) -> tuple[Floats, Floats, int, int]:
-    """The usable samples that bear on the grid, and the span of grid points between them."""
-    shifts, intensities = raman_shifts(spectrum)
-    usable = usable_range(shifts, intensities) if len(shifts) >= MIN_POINTS else slice(0)
-    x, y, axis = shifts[usable], intensities[usable], grid.axis
-    low, high = (int(axis.searchsorted(x[0])), int(axis.searchsorted(x[-1], "right"))) if len(x) else (0, 0)
-    if high - low >= MIN_SPAN:
-        near = slice(max(int(x.searchsorted(axis[low])) - 1, 0), int(x.searchsorted(axis[high - 1])) + 1)
-        if len(x[near]) >= MIN_POINTS:
-            return x[near], y[near], low, high
-    raise InvalidInput(
-        f"the spectrum covers {shifts[0]:g} to {shifts[-1]:g} cm-1 and the grid {grid.start:g} to {axis[-1]:g}, "
-        "so too few of its points can be compared; check the axis and its unit"
-    )
-
-
-def _noise_with_floor(values: Singles, pitch: float, step: float, count_size: float) -> Singles:
-    noise = noise_on_grid(values, pitch, step)
-    return np.maximum(noise, max(QUIETEST * float(noise.sum()) / len(noise), count_size / 2), out=noise)
-
-
-def _count_size(y: Floats) -> float:
-    """One count of a scan that is so weak that its neighbours are often equal, and otherwise 0."""
-    moved = y[1:] != y[:-1]
-    return float(np.abs(np.diff(y)[moved]).min()) if MIN_POINTS < np.count_nonzero(moved) < len(y) // 2 else 0.0
+def with_signals(scans: Scans, which: Ids, signals: Singles, geometry: Geometry) -> Scans:
+    """Some of the scans with other signals, such as parts of their own, in their own units and with their own noise."""
+    facts, noise, measured, keep = (part[which] for part in (scans.facts, scans.noise, scans.measured, scans.keep))
+    return _code_block(facts, np.where(measured, signals, np.float32(0)), noise, measured, keep, geometry)
 
 
 def restrict(prepared: Prepared, keep: Flags) -> Prepared:
     """The same scan, with only the measured points in `keep` counting in a search."""
-    return replace(prepared, keep=prepared.keep & keep)
+    return Prepared(prepared.grid, prepared.block._replace(keep=prepared.block.keep & keep))
+
+
+def _code_block(
+    facts: Records, signal: Singles, noise: Singles, measured: Flags, keep: Flags, geometry: Geometry
+) -> Scans:
+    levels = np.zeros((len(signal), len(SCALES), signal.shape[1] + 2 * MARGIN), np.int8)
+    contour, profile = np.zeros(signal.shape, np.float32), np.zeros(signal.shape, np.int8)
+    scans = Scans(facts, signal, noise, measured, keep, contour, levels, profile)
+    _write_coded_forms(scans, geometry)
+    return scans
+
+
+@numeric
+def _resample_block(
+    samples: Samples, geometry: Geometry, facts: Records, signal: Singles, noise: Singles, measured: Flags
+) -> None:
+    """Put each scan's usable samples on the grid, with a range of 1. This changes the samples."""
+    axis, step, edges, edges_from, edges_to = geometry.axis, geometry.step, np.empty((0, 4)), 0, 0
+    for number in range(len(facts)):
+        scan, at = facts[number], samples.layout[number]
+        x, y = samples.x[at.x : at.x + at.points], samples.y[at.y : at.y + at.points]
+        first, last, low, high = _crop_to_grid(x, y, axis)
+        scan.number, scan.low, scan.high = number, low, high
+        if low == high:
+            scan.problem = Problem.OFF_GRID
+            continue
+        x, y, width = x[first:last], y[first:last], x[last - 1] - x[first]
+        if edges_from != at.x + first or edges_to != at.x + last:
+            edges, edges_from, edges_to = cell_edges(x, axis[low], step, high - low), at.x + first, at.x + last
+        fill(measured[number, low:high], True)
+        for gap in range(at.gaps, at.gaps + at.gap_count):
+            start, end = samples.gaps[gap, 0], samples.gaps[gap, 1]
+            if x[0] <= start and end <= x[-1]:
+                fill(measured[number, _count_up_to(axis, start) : count_below(axis, end)], False)
+                width -= end - start
+        scan.pitch = width / (len(x) - 1)
+        _resample(x, y, edges, axis[low:high], step, scan, signal[number, low:high], noise[number, low:high])
+
+
+@numeric
+def _crop_to_grid(x: Floats, y: Floats, axis: Floats) -> tuple[int, int, int, int]:
+    """The usable samples that bear on the grid, and the span of grid points between them. Empty if too few."""
+    if len(x) >= MIN_POINTS:
+        first, last = usable_points(x, y)
+        if first < last:
+            low, high = count_below(axis, x[first]), _count_up_to(axis, x[last - 1])
+            if high - low >= MIN_SPAN:
+                first, last = max(count_below(x, axis[low]) - 1, first), min(count_below(x, axis[high - 1]) + 1, last)
+                if last - first >= MIN_POINTS:
+                    return first, last, low, high
+    return 0, 0, 0, 0
+
+
+@numeric
+def _count_up_to(ascending: Floats, value: float) -> int:
+    count = count_below(ascending, value)
+    return count + (count < len(ascending) and ascending[count] == value)
+
+
+@numeric
+def _resample(
+    x: Floats, y: Floats, edges: Floats, axis: Floats, step: float, scan: Record, values: Singles, noise: Singles
+) -> None:
+    plateau, count_size = _noise_of_plateaus(x, y, axis, step, scan), _count_size(y)
+    scan.spikes = bridge_spikes(y, x[-1] - x[0])
+    floor, top = extremes(y)
+    scan.height = height = top - floor if top > floor else 1.0
+    for i in range(len(y)):
+        y[i] = (y[i] - floor) / height
+    cell_means(x, y, edges, values)
+    spread, mean = noise_on_grid(values, scan.pitch, step), np.float32(0)
+    for i in range(len(spread)):
+        mean += spread[i]
+    least = np.float32(max(QUIETEST * mean / len(spread), min(count_size / height, 1.0) / 2))
+    for i in range(len(noise)):
+        noise[i] = max(spread[i], least)
+    for i in range(len(plateau)):
+        noise[i] += min(max(plateau[i] - PLATEAU_SHARE, 0), PLATEAU_NOISE)
+
+
+@numeric
+def _noise_of_plateaus(x: Floats, y: Floats, axis: Floats, step: float, scan: Record) -> Singles:
+    """Note the share that is saturated. Give that share around each grid point, or nothing if there is none."""
+    ceiling = ceiling_of(y)
+    if ceiling == np.inf:
+        return np.empty(0, np.float32)
+    clipped, j = np.empty(len(axis), np.float32), 0
+    for i in range(len(y)):
+        scan.saturated += y[i] == ceiling
+    scan.saturated /= len(y)
+    for i in range(len(axis)):
+        while j < len(x) - 2 and x[j + 1] <= axis[i]:
+            j += 1
+        along = (axis[i] - x[j]) / (x[j + 1] - x[j])
+        clipped[i] = (1 - along) * (y[j] == ceiling) + along * (y[j + 1] == ceiling)
+    return gaussian_blur(clipped, PLATEAU / step)
+
+
+@numeric
+def _count_size(y: Floats) -> float:
+    """One count of a scan that is so weak that its neighbours are often equal, and otherwise 0."""
+    moves, least, following = 0, np.inf, y[1:]
+    for i in range(len(following)):
+        moves += following[i] != y[i]
+    if not MIN_POINTS < moves < len(y) // 2:
+        return 0.0
+    for i in range(len(following)):
+        least = least if following[i] == y[i] else min(least, abs(following[i] - y[i]))
+    return least
+
+
+@numeric
+def _flatten_block(facts: Records, signal: Singles, noise: Singles, measured: Flags, step: float) -> None:
+    """Take the baselines off, assess the scans, and bring them back to their own units."""
+    spans = np.empty((len(facts), 2), np.int64)
+    for number in range(len(facts)):
+        spans[number, 0], spans[number, 1] = facts[number].low, facts[number].high
+    baselines = whittaker_baselines(signal, noise, spans, step)
+    for number in range(len(facts)):
+        scan, low, high = facts[number], facts[number].low, facts[number].high
+        if low == high:
+            continue
+        flat, spread = signal[number, low:high], noise[number, low:high]
+        baseline, counts = baselines[number, low:high], measured[number, low:high]
+        for i in range(len(flat)):
+            flat[i] = flat[i] - baseline[i] if counts[i] else np.float32(0)
+        raise_to_dips(spread, flat, step)
+        assess(flat, spread, step, scan)
+        unit = np.float32(min(max(scan.height, SIGNAL_RANGE[0]), SIGNAL_RANGE[1]))
+        for i in range(len(flat)):
+            flat[i] *= unit
+            spread[i] *= unit
+
+
+@numeric
+def _write_coded_forms(scans: Scans, geometry: Geometry) -> None:
+    for number in range(len(scans.facts)):
+        scan, low, high = scans.facts[number], scans.facts[number].low, scans.facts[number].high
+        if low == high:
+            continue
+        flat, noise, measured = (
+            np.empty(high - low, np.float32),
+            np.empty(high - low, np.float32),
+            scans.measured[number],
+        )
+        signal, spread, gaps = scans.signal[number, low:high], scans.noise[number, low:high], 0
+        gain = np.float32(1 / min(max(scan.height, SIGNAL_RANGE[0]), SIGNAL_RANGE[1]))
+        for i in range(len(flat)):
+            flat[i], noise[i] = signal[i] * gain, spread[i] * gain
+            gaps += not measured[np.uint64(low + i)]
+        pattern = pattern_of(flat, noise, scan.grain, geometry.weights[low:high], geometry.step)
+        for row in range(NOISE + 1 if gaps else 0):
+            for i in range(len(flat)):
+                pattern[row, i] *= measured[low + i]
+        write_contour(pattern, low, scans.contour[number])
+        write_profile(pattern, low, measured, scans.levels[number], scans.profile[number])

@@ -11,14 +11,15 @@ It is GAP instead if the middle one lies in a gap between two measured windows.
 """
 
 import functools
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ramandb_index.kernel import kernel
 from ramandb_spectra.grid import Grid
-from ramandb_spectra.matching.pattern import SCALES, Pattern
-from ramandb_spectra.spectrum import Flags, Floats, Ids, Singles
+from ramandb_spectra.matching.pattern import NOISE, SCALES, low_shift_weights
+from ramandb_spectra.matching.vectors import extremes, fill, numeric
+from ramandb_spectra.spectrum import Flags, Floats, Singles
 
 Levels = NDArray[np.int8]
 
@@ -27,72 +28,69 @@ GAP = -128
 NOISE_GAIN = 0.5  # lets a byte hold the noise of a cell that is all noise
 MAX_SHIFT, SHIFT_STEP = 5.5, 1.75  # cm⁻¹; two instruments in fair calibration differ by no more
 SHIFT_COST = 0.004  # of the score, for each (cm⁻¹)² of shift: a shifted match is more often a related substance
+MARGIN = 128  # zeros at each end of a scan's levels: more than the largest shift on the finest grid
 
 
-def shifts_of(grid: Grid) -> range:
-    """The shifts, in grid points, at which a query is tried."""
-    stride = max(1, round(SHIFT_STEP / grid.step))
-    most = int(MAX_SHIFT / (stride * grid.step)) * stride
-    return range(-most, most + 1, stride)
+class Geometry(NamedTuple):
+    """A grid as kernels take it. A query is tried at every `shift_step`-th point up to `most_shift` to either side."""
 
-
-@functools.lru_cache(maxsize=8)
-def shift_factors(grid: Grid) -> Floats:
-    """What a score is multiplied by at each of those shifts."""
-    return 1 - SHIFT_COST * (np.array(shifts_of(grid)) * grid.step) ** 2
-
-
-def measured_points(profiles: NDArray[np.uint8], spans: NDArray[np.int32]) -> Flags:
-    """For each of some profiles, the points of its span that are in no gap."""
-    return _measured_points(np.require(profiles, requirements=["C", "W"]).view(np.int8), np.array(spans, np.int32))
-
-
-@kernel()
-def _measured_points(levels: Levels, spans: NDArray[np.int32]) -> Flags:
-    measured = np.zeros(levels.shape, np.bool_)
-    for row in range(len(levels)):
-        for i in range(spans[row, 0], spans[row, 1]):
-            measured[row, i] = levels[row, i | NOISE_SLOT] != GAP
-    return measured
-
-
-def interleave(pattern: Pattern, grid: Grid, gaps: Ids) -> tuple[NDArray[np.uint8], NDArray[np.int8]]:
-    """The profile, and the profile at each of `shifts_of(grid)` with its noise bytes zero."""
-    profile, shifted = np.empty(grid.points, np.int8), np.empty(_sources(grid).shape, np.int8)
-    levels = np.zeros(pattern.scales.size + 1, np.int8)
-    _interleave(pattern.scales.ravel(), pattern.noise, _sources(grid), levels, profile, shifted)
-    if len(gaps):
-        profile[gaps[gaps % CELL == CELL // 2] // CELL * CELL + NOISE_SLOT] = GAP
-    return profile.view(np.uint8), shifted
-
-
-@kernel(error_model="numpy")
-def _interleave(
-    scales: Singles, noise: Singles, sources: NDArray[np.uint16], levels: Levels, profile: Levels, shifted: Levels
-) -> None:
-    """Round the flattened scales to `levels`, the largest at 127, and gather each shifted profile from those."""
-    largest = np.float32(1e-20)
-    for i in range(len(scales)):
-        largest = max(largest, abs(scales[i]))
-    unit = np.float32(127 / largest)
-    for i in range(len(scales)):
-        levels[i] = np.int8(np.rint(scales[i] * unit))
-    for s in range(len(shifted)):
-        for i in range(len(profile)):
-            shifted[s, i] = levels[sources[s, i]]
-    for i in range(len(profile)):
-        profile[i] = shifted[len(shifted) // 2, i]
-    for i in range(0, len(profile), CELL):
-        profile[i + NOISE_SLOT] = np.int8(np.rint(min(np.sqrt(CELL * noise[i + CELL // 2]) * unit * NOISE_GAIN, 127)))
+    axis: Floats
+    step: float
+    shift_step: int
+    most_shift: int
+    weights: Singles
 
 
 @functools.lru_cache(maxsize=8)
-def _sources(grid: Grid) -> NDArray[np.uint16]:
-    """Where each byte of each shifted profile is in the flattened scales, or at the zero that follows them."""
-    zero = len(SCALES) * grid.points  # at most 49,152
-    sources = np.full((len(shifts_of(grid)), grid.points), zero, np.uint16)
-    for row, shift in zip(sources, shifts_of(grid), strict=True):
-        for number, scale in enumerate(SCALES):
-            at = np.arange(scale.first, grid.points, scale.stride) + shift
-            row[scale.first :: scale.stride] = np.where((at >= 0) & (at < grid.points), number * grid.points + at, zero)
-    return sources
+def geometry_of(grid: Grid) -> Geometry:
+    shift_step = max(1, round(SHIFT_STEP / grid.step))
+    most_shift = int(MAX_SHIFT / (shift_step * grid.step)) * shift_step
+    return Geometry(np.array(grid.axis), float(grid.step), shift_step, most_shift, low_shift_weights(grid.axis))
+
+
+@numeric
+def shift_factor(shift: int, step: float) -> float:
+    """What a score is multiplied by at a shift of so many points."""
+    return 1 - SHIFT_COST * (shift * step) ** 2
+
+
+@numeric
+def measured_points(profile: Levels, low: int, high: int, out: Singles) -> None:
+    """Write 1 at the points of a profile's span that are in no gap, and 0 at the others."""
+    low, high = max(low, 0), min(max(high, 0), len(out))
+    fill(out, 0.0)
+    fill(out[low:high], 1.0)
+    for first in range(low // CELL * CELL, high, CELL):
+        if profile[first + NOISE_SLOT] == GAP:
+            fill(out[first : first + CELL], 0.0)
+
+
+@numeric
+def write_profile(pattern: Singles, low: int, measured: Flags, levels: Levels, profile: Levels) -> None:
+    """Round the scales of a pattern that starts at `low` to `levels`, the largest at 127, and interleave those.
+
+    `levels` is (scales, MARGIN + points + MARGIN). It and the profile start as zeros.
+    """
+    n, (least, greatest) = pattern.shape[1], extremes(pattern[:NOISE].reshape(-1))
+    unit = np.float32(127 / max(-least, greatest, 1e-20))
+    for number in range(NOISE):
+        source, out = pattern[number], levels[number, MARGIN + low :]
+        for i in range(n):
+            out[i] = np.int8(np.rint(source[i] * unit))
+        for i in range(low // CELL * CELL + SCALES[number].first, low + n, SCALES[number].stride):
+            profile[np.uint64(i)] = levels[number, np.uint64(MARGIN + i)]
+    for middle in range((low + CELL // 2 - 1) // CELL * CELL + CELL // 2, low + n, CELL):
+        level = np.rint(min(np.sqrt(CELL * pattern[NOISE, middle - low]) * unit * NOISE_GAIN, 127))
+        profile[middle | NOISE_SLOT] = np.int8(level) if measured[middle] else GAP
+
+
+@numeric
+def noise_share(profile: Levels, compared: Flags) -> float:
+    """The share of a profile's energy at the compared points that is noise."""
+    total = noise = np.int32(0)
+    for i in range(len(compared)):
+        level = np.int32(profile[i] * compared[i])
+        is_noise = i & NOISE_SLOT == NOISE_SLOT
+        total = np.int32(total + (0 if is_noise else level * level))
+        noise = np.int32(noise + (level * level if is_noise & (level > 0) else 0))
+    return min(noise / NOISE_GAIN**2 / max(total, 1), 1.0)

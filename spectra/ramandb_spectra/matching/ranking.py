@@ -1,53 +1,27 @@
-"""Rank a library's substances for a scan: codes shortlist, and profiles score."""
+"""Rank a library's substances for each scan of a block: codes shortlist, and profiles score."""
 
-from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ramandb_spectra.matching.prepare import Prepared
-from ramandb_spectra.matching.products import weighted_sum
-from ramandb_spectra.matching.profile import measured_points
-from ramandb_spectra.matching.shortlist import candidates_of, second_round, shortlist_of
-from ramandb_spectra.matching.similarity import Spans, crowding, score_substances
-from ramandb_spectra.spectrum import Flags, Floats, Ids, Singles
+from ramandb_spectra.matching.blocks import put, take
+from ramandb_spectra.matching.profile import Geometry
+from ramandb_spectra.matching.references import References, Table
+from ramandb_spectra.matching.scans import Scans
+from ramandb_spectra.matching.shortlist import MOST_RESCORED, SHORTLIST, find_near, second_rounds, shortlists_of
+from ramandb_spectra.matching.similarity import Query, cosines_of, crowding, dots_of, gather, pool, query_of
+from ramandb_spectra.matching.vectors import descending, listed, number_substances, numeric, sort_again
+from ramandb_spectra.spectrum import Floats, Ids
 
+POOLED_SUBSTANCES = 6  # pooling adds a few hundredths, which cannot bring a later substance to the front
 # A reference that is like many other substances scores well with scans of any of them, so it is marked down by this
 # share of its mean score with them. That fades out as its own score passes the second number and nears 1.
 CROWDING_COST, CROWDING_FADE = 0.36, 0.92
 GLANCE = 80  # references; the codes put a clear match well within these
-MEAN_OF, MEAN_WIDTH = 6, 0.15  # references in a substance's mean signal; one that scores this much less weighs 1/e
 
 
-class References(Protocol):
-    """The references that a search may use, by row."""
-
-    @property
-    def substances(self) -> Ids:
-        """Each row's substance."""
-
-    def provisional(self, rows: Ids) -> Flags: ...
-
-    def components(self, rows: Ids) -> Flags:
-        """Which are no samples, but foreign bands that were learnt."""
-
-    def kin(self, rows: Ids) -> Flags:
-        """Which are of the first one's substance, or of another in its group."""
-
-    def name(self, row: int) -> str: ...
-
-    def nearest(self, scan: Prepared, k: int, without: Ids) -> Ids:
-        """Up to k rows by the distance of their codes, none of them of the substances in `without`."""
-
-    def profiles(self, rows: Ids) -> tuple[NDArray[np.uint8], Spans]: ...
-
-    def signals(self, rows: Ids) -> Singles: ...
-
-
-@dataclass(frozen=True, eq=False)
-class Ranking:
-    """`rows` has each substance's best reference, best first.
+class Rankings(NamedTuple):
+    """For each scan, `rows` has each substance's best reference, best first.
 
     The first of the `scores` is the cosine of the profiles. The others lie below it by as much as they lost.
     `rescored` are all the rows that were compared, best first, with their `cosines`, and `near` all that were near.
@@ -60,46 +34,87 @@ class Ranking:
     near: Ids
 
 
-def rank(scan: Prepared, references: References) -> Ranking:
-    substances = references.substances
-    near = candidates_of(lambda k, without: references.nearest(scan, k, without), substances)
-    ranking = rescore(scan, references, shortlist_of(near, substances), near)
-    more = second_round(near, substances, ranking.rows, ranking.scores)
-    return ranking if more is None else rescore(scan, references, more, near)
+def rank(scans: Scans, references: References) -> Rankings:
+    substances, near = references.catalogue.substances, find_near(scans, references)
+    if near.shape[1] <= SHORTLIST:
+        return rescore(scans, references, near)
+    rankings = rescore(scans, references, shortlists_of(near, substances, SHORTLIST), near, MOST_RESCORED)
+    more = second_rounds(near, substances, rankings.rows, rankings.scores)
+    if len(close := np.flatnonzero(more[:, 0] >= 0)):
+        put(rankings, close, rescore(take(scans, close), references, more[close], near[close]))
+    return rankings
 
 
-def glance(scan: Prepared, references: References) -> Ids:
-    """A few rows, in ascending order, among which a clear match would be. For the searches that follow the first."""
-    near = candidates_of(lambda k, without: references.nearest(scan, k, without), references.substances)
-    return shortlist_of(near, references.substances, GLANCE)
+def glance(scans: Scans, references: References) -> Rankings:
+    """Rankings of a few rows, among which a clear match would be. For the searches that follow the first."""
+    near = find_near(scans, references)
+    return rescore(scans, references, shortlists_of(near, references.catalogue.substances, GLANCE))
 
 
-def rescore(scan: Prepared, references: References, rows: Ids, near: Ids | None = None) -> Ranking:
-    """The ranking of these rows, which are in ascending order."""
-    if not len(rows):
-        return Ranking(rows, np.empty(0), rows, np.empty(0), rows)
-    profiles, spans = references.profiles(rows)
-    best, scores, order, cosines = score_substances(scan, profiles, spans, references.substances[rows])
-    fade = np.minimum((1 - scores) / (1 - CROWDING_FADE), 1)
-    marked = scores - CROWDING_COST * fade * crowding(scan, profiles, best)
-    places = np.argsort(-marked, kind="stable")
-    scores = np.maximum(marked[places] + (scores - marked)[places[0]], 0)
-    return Ranking(rows[best[places]], scores, rows[order], cosines[order], rows if near is None else near)
+def rescore(scans: Scans, references: References, rows: Ids, near: Ids | None = None, width: int = 0) -> Rankings:
+    """The ranking of each scan's rows, padded to at least `width`. Its time grows with the square of their number."""
+    shape, rows = (len(rows), max(rows.shape[1], width)), np.sort(rows)  # equal scores go by row
+    lists = np.full(shape, -1), np.zeros(shape), np.full(shape, -1), np.zeros(shape)
+    rankings = Rankings(*lists, rows if near is None else near)
+    _rescore(scans, references.profiles(rows), references.catalogue.substances, references.geometry, rows, rankings)
+    return rankings
 
 
-def mean_signal(scan: Prepared, references: References, ranking: Ranking) -> tuple[Singles, Flags]:
-    """The mean of the references of the first substance that are most like the scan, and where the best was measured.
+@numeric
+def _rescore(scans: Scans, profiles: Table, substances: Ids, geometry: Geometry, rows: Ids, out: Rankings) -> None:
+    for scan in range(len(rows)):
+        own = listed(rows[scan])
+        if len(own):
+            query = _query(scans, scan, geometry)
+            lists = out.rows[scan], out.scores[scan], out.rescored[scan], out.cosines[scan]
+            _rank_rows(query, profiles, substances, own, *lists)
 
-    It has less noise than any one of them, and less of what is peculiar to one specimen.
+
+@numeric
+def _query(scans: Scans, scan: int, geometry: Geometry) -> Query:
+    return query_of(scans.levels[scan], scans.keep[scan], scans.facts[scan].low, scans.facts[scan].high, geometry)
+
+
+@numeric
+def _rank_rows(
+    query: Query, profiles: Table, substances: Ids, rows: Ids, first: Ids, scores: Floats, rescored: Ids, each: Floats
+) -> None:
+    """A substance scores as its best reference or, if that is higher, as the weighted mean of its references.
+
+    The mean has less noise than any one of them, and less of what is peculiar to one specimen.
     """
-    substances = references.substances
-    own = np.flatnonzero(substances[ranking.rescored] == substances[ranking.rows[0]])[:MEAN_OF]
-    rows = ranking.rescored[own]
-    signals, measured = references.signals(rows), measured_points(*references.profiles(rows))
-    if len(rows) == 1:
-        return signals[0], measured[0]
-    sizes = np.linalg.norm(signals * (measured[0] & scan.keep), axis=1) + np.float32(1e-6)
-    weights = np.exp((ranking.cosines[own] - ranking.cosines[own[0]]) / MEAN_WIDTH).astype(np.float32)
-    counted = weighted_sum(weights, measured.astype(np.float32)) + np.float32(1e-9)
-    mean = weighted_sum(weights * sizes[0] / sizes, signals) / counted
-    return mean * measured[0], measured[0]
+    held = gather(profiles, rows, query)
+    cosines, sizes = cosines_of(query, held)
+    order = descending(cosines)
+    for place in range(len(rows)):
+        rescored[place], each[place] = rows[order[place]], cosines[order[place]]
+    numbers, count = number_substances(rescored[: len(rows)], substances)
+    best, scores = np.empty(count, np.int64), scores[:count]
+    for place in range(len(rows) - 1, -1, -1):
+        best[numbers[place]], scores[numbers[place]] = order[place], each[place]
+    if count < len(rows):
+        pooled = cosines_of(query, pool(held, order, numbers, min(count, POOLED_SUBSTANCES), cosines, sizes))[0]
+        for place in range(len(pooled)):
+            scores[place] = max(scores[place], pooled[place])
+        sort_again(scores, best)
+
+    marks, places = crowding(query, held.levels, best, sizes), np.empty(count, np.int64)
+    for place in range(count):
+        marks[place] *= CROWDING_COST * min((1 - scores[place]) / (1 - CROWDING_FADE), 1)
+        scores[place], places[place] = scores[place] - marks[place], place
+    sort_again(scores, places)
+    for place in range(count):
+        first[place], scores[place] = rows[best[places[place]]], max(scores[place] + marks[places[0]], 0)
+
+
+@numeric
+def best_shifts(scans: Scans, profiles: Table, geometry: Geometry, rows: Ids) -> Ids:
+    """The grid points by which each scan's bands lie above those of its row, of the shifts that are tried."""
+    shifts = np.empty(len(rows), np.int64)
+    for scan in range(len(rows)):
+        query, best = _query(scans, scan, geometry), 0
+        dots = dots_of(gather(profiles, rows[scan : scan + 1], query).levels, query.shifted)[0]
+        for trial in range(2 * geometry.most_shift // geometry.shift_step + 1):
+            best = trial if dots[trial] > dots[best] else best
+        shifts[scan] = best * geometry.shift_step - geometry.most_shift
+    return shifts

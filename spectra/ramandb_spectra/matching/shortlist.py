@@ -1,9 +1,11 @@
 """Choose the references to rescore, so that many copies of one substance cannot hide its rivals."""
 
-from collections.abc import Callable
-
 import numpy as np
 
+from ramandb_spectra.matching.blocks import padded, take
+from ramandb_spectra.matching.references import References
+from ramandb_spectra.matching.scans import Scans
+from ramandb_spectra.matching.vectors import listed, number_substances, numeric
 from ramandb_spectra.spectrum import Flags, Floats, Ids
 
 SHORTLIST = 256  # references; all of a smaller library
@@ -12,53 +14,80 @@ MIN_SUBSTANCES, MAX_SEARCHES = 8, 5  # with fewer substances than this, search a
 FRONT_RUNNERS, FRONT_ROWS, OTHER_ROWS = 4, 12, 3  # references kept of each of the first substances, and of the others
 # A few references can score this much below the best of many. Substances so near the first get more of them rescored.
 CLOSE, CONTENDERS, CONTENDER_ROWS = 0.08, 4, 128
+MOST_RESCORED = SHORTLIST + CONTENDERS * CONTENDER_ROWS
 
 
-def candidates_of(nearest: Callable[[int, Ids], Ids], substances: Ids) -> Ids:
-    """Rows of several substances, nearest code first. `substances` has every row's substance.
-
-    `nearest(k, without)` gives up to k rows by the distance of their codes, none of the substances in `without`.
-    """
+def find_near(scans: Scans, references: References) -> Ids:
+    """For each scan, rows of several substances, nearest code first."""
+    substances = references.catalogue.substances
     depth = min(max(len(substances) // DEPTH_SHARE, SHORTLIST), MAX_DEPTH)
-    rows = seen = np.empty(0, np.int64)
-    for _ in range(MAX_SEARCHES):
-        found = nearest(depth, seen)
-        rows = np.concatenate([rows, found])
-        if len(found) < depth or len(rows) == len(substances):
+    near = references.nearest(scans, depth)
+    for _ in range(MAX_SEARCHES - 1):
+        if not len(again := np.flatnonzero(_lack_rivals(near, substances))):
             break
-        if len(distinct := set(substances[rows].tolist())) >= MIN_SUBSTANCES:
-            break
-        seen = np.array(sorted(distinct))
-    return rows
+        found = references.nearest(take(scans, again), depth, near[again])
+        near = padded(near, near.shape[1] + depth)
+        near[again, -depth:] = found
+    return near
 
 
-def shortlist_of(candidates: Ids, substances: Ids, size: int = SHORTLIST) -> Ids:
-    """At most `size` candidates, in ascending order: the nearest few of each substance."""
-    if len(candidates) > size:
-        candidates = candidates[_within_quota(substances[candidates])][:size]
-    return np.sort(candidates)
+@numeric
+def _lack_rivals(near: Ids, substances: Ids) -> Flags:
+    """Which scans have rows of too few substances, though their last search gave all that was asked for."""
+    lacking, seen = np.zeros(len(near), np.bool_), np.empty(MIN_SUBSTANCES, np.int64)
+    for scan in range(len(near) if near.shape[1] < len(substances) else 0):
+        count = 0 if near[scan, -1] >= 0 else MIN_SUBSTANCES
+        for i in range(near.shape[1]):
+            if count == MIN_SUBSTANCES:
+                break
+            at, seen[count] = 0, substances[near[scan, i]]
+            while seen[at] != seen[count]:
+                at += 1
+            count += at == count
+        lacking[scan] = count < MIN_SUBSTANCES
+    return lacking
 
 
-def second_round(candidates: Ids, substances: Ids, best_rows: Ids, scores: Floats) -> Ids | None:
-    """The rows to rescore if the shortlist left a close race, and had left some of its references out.
+@numeric
+def shortlists_of(near: Ids, substances: Ids, size: int) -> Ids:
+    """For each scan at most `size` of its near rows: if there are more, the nearest few of each substance."""
+    shortlists = np.full((len(near), size), -1)
+    for scan in range(len(near)):
+        rows, kept = listed(near[scan]), 0
+        numbers, count = number_substances(rows if len(rows) > size else rows[:0], substances)
+        taken = np.zeros(count, np.int64)
+        for i in range(len(rows)):
+            if count:
+                taken[numbers[i]] += 1
+                if taken[numbers[i]] > (FRONT_ROWS if numbers[i] < FRONT_RUNNERS else OTHER_ROWS):
+                    continue
+            shortlists[scan, kept], kept = rows[i], kept + 1
+            if kept == size:
+                break
+    return shortlists
 
-    `best_rows` and `scores` are each substance's on the shortlist, best first.
+
+@numeric
+def second_rounds(near: Ids, substances: Ids, best_rows: Ids, scores: Floats) -> Ids:
+    """The rows to rescore for the scans whose shortlist left a close race, and had left some of its references out.
+
+    `best_rows` and `scores` are each substance's on the shortlist, best first. The other scans get no rows.
     """
-    if len(candidates) <= SHORTLIST or len(scores) < 2 or scores[1] < scores[0] - CLOSE:
-        return None
-    ranked = substances[candidates]
-    close = substances[best_rows[scores >= scores[0] - CLOSE][:CONTENDERS]]
-    rows = np.unique(np.concatenate([best_rows, *(candidates[ranked == each][:CONTENDER_ROWS] for each in close)]))
-    return rows if len(rows) > len(best_rows) else None
-
-
-def _within_quota(ranked: Ids) -> Flags:
-    """Whether each entry of a ranking is among the first few of its substance."""
-    order = np.argsort(ranked, kind="stable")
-    starts = np.flatnonzero(np.diff(ranked[order], prepend=-1))
-    counts = np.diff(starts, append=len(ranked))
-    quotas = np.full(len(starts), OTHER_ROWS)
-    quotas[np.argsort(order[starts])[:FRONT_RUNNERS]] = FRONT_ROWS
-    within = np.empty(len(ranked), bool)
-    within[order] = np.arange(len(ranked)) < np.repeat(starts + quotas, counts)
-    return within
+    again = np.full((len(near), MOST_RESCORED), -1)
+    for scan in range(len(near)):
+        rows, best, count = listed(near[scan]), listed(best_rows[scan]), 0
+        if len(rows) <= SHORTLIST or len(best) < 2 or scores[scan, 1] < scores[scan, 0] - CLOSE:
+            continue
+        for place in range(min(CONTENDERS, len(best))):
+            wanted, substance = (
+                CONTENDER_ROWS * (scores[scan, place] >= scores[scan, 0] - CLOSE),
+                substances[best[place]],
+            )
+            for row in rows:
+                if wanted and substances[row] == substance:
+                    again[scan, count], count, wanted = row, count + (row != best[place]), wanted - 1
+        for place in range(len(best) if count else 0):
+            again[scan, count + place] = best[place]
+        if not count:
+            again[scan, 0] = -1
+    return again

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from ramandb_spectra.matching.vectors import extremes, numeric
 from ramandb_spectra.spectrum import Flags, Singles
 
 UNMEASURED = 0  # the byte for a point in a gap between two windows
@@ -13,9 +14,26 @@ SIGNAL_OF_BYTE = np.where(np.arange(256) == UNMEASURED, 0, _ROOTS * np.abs(_ROOT
 
 
 def pack_signal(signal: Singles, gaps: Flags | None = None) -> NDArray[np.uint8]:
-    scaled = signal / max(float(signal.max()), float(np.finfo(np.float32).tiny))
-    levels = np.rint(np.copysign(np.sqrt(np.abs(scaled)), scaled) * SIGNAL_LEVELS) + SIGNAL_ZERO
-    packed = levels.clip(UNMEASURED + 1, 255).astype(np.uint8)
+    packed = signal_to_bytes(np.array(signal, np.float32))
     if gaps is not None:
         packed[gaps] = UNMEASURED
     return packed
+
+
+@numeric
+def signal_to_bytes(signal: Singles) -> NDArray[np.uint8]:
+    packed, top = np.empty(len(signal), np.uint8), max(extremes(signal)[1], np.float32(1e-37))
+    for i in range(len(signal)):
+        level = np.rint(np.sqrt(min(abs(signal[i]) / top, np.float32(1))) * np.float32(SIGNAL_LEVELS))
+        packed[i] = max(np.int32(level if signal[i] > 0 else -level) + SIGNAL_ZERO, UNMEASURED + 1)
+    return packed
+
+
+@numeric
+def signal_from_bytes(packed: NDArray[np.uint8]) -> Singles:
+    """As `SIGNAL_OF_BYTE` has it. Arithmetic runs in vector lanes, where a table does not."""
+    signal = np.empty(len(packed), np.float32)
+    for i in range(len(packed)):
+        level = np.float32(0) if packed[i] == UNMEASURED else np.float32(packed[i]) - np.float32(SIGNAL_ZERO)
+        signal[i] = level * abs(level) / np.float32(SIGNAL_LEVELS**2)
+    return signal

@@ -1,202 +1,235 @@
-"""Cosines between a query's profile and stored profiles, over the points that both cover."""
+"""Cosines between a query's profile and stored profiles, over the points that both cover.
 
-import functools
-from collections.abc import Iterable
+All of it happens in the query's window: its span, widened to whole runs of RUN points. Rows are compared with FAN
+others at once, and these are laid out (fans, runs, FAN, RUN), so that a run of a row meets them all in one vector.
+The sums are of integers, so they are the same on every machine; 127² × the most points fits 32 bits.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ramandb_index.kernel import kernel
-from ramandb_spectra.grid import Grid
-from ramandb_spectra.matching.prepare import Prepared
-from ramandb_spectra.matching.profile import CELL, GAP, NOISE_GAIN, NOISE_SLOT, Levels, shift_factors, shifts_of
-from ramandb_spectra.spectrum import Flags, Floats, Ids, Singles
+from ramandb_index.lanes import (
+    Lanes,
+    any_below,
+    below,
+    load,
+    multiply_pairs,
+    prefetch,
+    repeat,
+    splat,
+    store,
+    total,
+    totals,
+    widen,
+)
+from ramandb_spectra.matching.pattern import NOISE, SCALES
+from ramandb_spectra.matching.profile import (
+    CELL,
+    GAP,
+    MARGIN,
+    NOISE_SLOT,
+    Geometry,
+    Levels,
+    measured_points,
+    shift_factor,
+)
+from ramandb_spectra.matching.references import Table, place_in
+from ramandb_spectra.matching.vectors import fill, numeric
+from ramandb_spectra.spectrum import Flags, Floats, Ids
 
-Spans = NDArray[np.int32]
-Rows = NDArray[np.intp]
+Fans = NDArray[np.int16]
 
 MIN_COVER = 0.4  # of the query's energy; a reference whose range holds less is marked down, as it could fit by chance
-POOLED_SUBSTANCES = 6  # pooling adds a few hundredths, which cannot bring a later substance to the front
-POOLED_REFERENCES = 8  # of each; more would average little more away
+POOLED_REFERENCES = 8  # of a substance; more would average little more away
 POOL_WIDTH = 0.3  # a reference that scores this much below its substance's best weighs 1/e as much
 CROWDED_FIRST, CROWD, NEIGHBOURS = 10, 40, 5  # substances: whose crowding is measured, among how many, by how many
 LONELY = 0.25  # the cosine with a neighbour that a small library lacks; about that of unrelated profiles
+RUN, FAN = 32, 8
+AHEAD = 4  # rows; in a large library each is far from the last in memory, so it is asked for in good time
+_BYTES, _PAIRS, _WORDS = Lanes(RUN, 8), Lanes(RUN // 2, 32), Lanes(RUN * FAN, 16)
+_SUMS, _CELLS, _DOTS = Lanes(RUN * FAN // 2, 32), Lanes(RUN * FAN // CELL, 32), Lanes(FAN, 32)
+# All ones at the points of a run that hold each scale, and last at those that hold any.
+_SLOTS = -np.array([np.arange(RUN) % s.stride == s.first for s in SCALES] + [np.arange(RUN) % CELL != NOISE_SLOT], "i1")
 
 
-def score_substances(
-    query: Prepared, profiles: NDArray[np.uint8], spans: Spans, substances: Ids
-) -> tuple[Rows, Floats, Rows, Floats]:
-    """Each substance's best row and its score, best first. Then all the rows in order, and the cosine of each row.
+class Query(NamedTuple):
+    """A scan's profile at each trial shift, in the window from grid point `start`."""
 
-    A substance scores as its best reference or, if that is higher, as the weighted mean of its references.
-    The mean has less noise than any one of them, and less of what is peculiar to one specimen.
+    start: int
+    counted: Levels  # all ones at the points that count, which leaves out the noise bytes
+    shifted: Fans
+    energy: Floats  # [c, s] is the sum of the squares of shift s in the window's cells before c
+    factors: Floats  # what the score at each shift is multiplied by
+
+
+class Rows(NamedTuple):
+    """Profiles cut to a query's window, and their spans from its start."""
+
+    levels: Levels
+    spans: Ids
+
+
+@numeric
+def query_of(levels: Levels, keep: Flags, low: int, high: int, geometry: Geometry) -> Query:
+    start, shifts = low // RUN * RUN, 2 * geometry.most_shift // geometry.shift_step + 1
+    runs, fans = (high - start + RUN - 1) // RUN, (shifts + FAN - 1) // FAN
+    counted, shifted = np.empty(runs * RUN, np.int8), np.zeros((fans, runs, FAN, RUN), np.int16)
+    for run in range(runs):
+        at = start + run * RUN
+        mask = (splat(_BYTES, 0) - load(_BYTES, keep, at)) & load(_BYTES, _SLOTS, NOISE * RUN)
+        store(counted, run * RUN, mask)
+        for s in range(shifts):
+            profile, source = splat(_BYTES, 0), MARGIN + at + s * geometry.shift_step - geometry.most_shift
+            for scale in range(NOISE):
+                held = load(_BYTES, levels, scale * levels.shape[1] + source)
+                profile = profile | (held & load(_BYTES, _SLOTS, scale * RUN))
+            store(shifted, ((s // FAN * runs + run) * FAN + s % FAN) * RUN, widen(profile & mask))
+
+    cells, factors = RUN // CELL, np.zeros(fans * FAN)
+    energy, squares = np.zeros((runs * cells + 1, fans * FAN)), np.empty((FAN, cells), np.int32)
+    for fan in range(fans):
+        for run in range(runs):
+            words = load(_WORDS, shifted, (fan * runs + run) * FAN * RUN)
+            store(squares, 0, totals(_CELLS, multiply_pairs(words, words)))
+            for cell in range(cells):
+                row, first = np.uint64(run * cells + cell), np.uint64(fan * FAN)
+                for s in range(FAN):
+                    energy[row + np.uint64(1), first + np.uint64(s)] = (
+                        energy[row, first + np.uint64(s)] + squares[s, cell]
+                    )
+    for s in range(shifts):
+        factors[s] = shift_factor(s * geometry.shift_step - geometry.most_shift, geometry.step)
+    return Query(start, counted, shifted, energy, factors)
+
+
+@numeric
+def gather(profiles: Table, rows: Ids, query: Query) -> Rows:
+    older, newer, spans, numbers = profiles
+    start, width, stride = query.start, len(query.counted), newer.shape[1]
+    out = Rows(np.empty((len(rows), width), np.int8), np.empty((len(rows), 2), np.int64))
+    for r in range(len(rows)):
+        place, coming = place_in(numbers, rows[r]), rows[min(r + AHEAD, len(rows) - 1)]
+        for side in range(2):
+            out.spans[r, side] = min(max(spans[place, side] - start, 0), width)
+        for at in range(0, width, RUN):
+            if place < len(older):
+                prefetch(older, coming * stride + start + at)
+                store(out.levels, r * width + at, load(_BYTES, older, place * stride + start + at))
+            else:
+                prefetch(newer, (coming - len(older)) * stride + start + at)
+                store(out.levels, r * width + at, load(_BYTES, newer, (place - len(older)) * stride + start + at))
+    return out
+
+
+@numeric
+def dots_of(levels: Levels, fans: Fans) -> NDArray[np.int32]:
+    """The product of each row with each member of the fans."""
+    count, runs = fans.shape[:2]
+    dots = np.empty((len(levels), count * FAN), np.int32)
+    for r in range(len(levels)):
+        for fan in range(count):
+            sums = splat(_SUMS, 0)
+            for run in range(runs):
+                row = repeat(_WORDS, widen(load(_BYTES, levels, (r * runs + run) * RUN)))
+                sums = sums + multiply_pairs(row, load(_WORDS, fans, (fan * runs + run) * FAN * RUN))
+            store(dots, (r * count + fan) * FAN, totals(_DOTS, sums))
+    return dots
+
+
+@numeric
+def cosines_of(query: Query, rows: Rows) -> tuple[Floats, Floats]:
+    """Each row's best cosine over the shifts, and its sum of squares, in the whole cells that it has measured."""
+    (levels, spans), (_, counted, shifted, energy, factors) = rows, query
+    cosines, sizes, covered, width = np.empty(len(levels)), np.empty(len(levels)), np.empty(len(factors)), len(counted)
+    dots, whole = dots_of(levels, shifted), energy[-1]
+    for r in range(len(levels)):
+        squares, gaps = splat(_PAIRS, 0), splat(_BYTES, 0)
+        for at in range(0, width, RUN):
+            run = load(_BYTES, levels, r * width + at)
+            words, gaps = widen(run & load(_BYTES, counted, at)), gaps | below(run, splat(_BYTES, GAP + 1))
+            squares = squares + multiply_pairs(words, words)
+        size, best = max(float(total(squares)), 1.0), 0.0
+        first, last = np.uint64(spans[r, 0] // CELL), np.uint64((spans[r, 1] + CELL - 1) // CELL)
+        for s in range(len(covered)):
+            covered[s] = energy[last, s] - energy[first, s]
+        if any_below(gaps, splat(_BYTES, 0)):
+            for cell in range(np.int64(first), np.int64(last)):
+                for s in range(len(covered) if levels[r, CELL * cell + NOISE_SLOT] == GAP else 0):
+                    covered[s] -= energy[cell + 1, s] - energy[cell, s]
+        for s in range(len(covered)):
+            product = max(factors[s] * dots[r, s], 0.0)
+            best = max(best, product * product / max(size * max(covered[s], MIN_COVER * whole[s]), 1.0))
+        cosines[r], sizes[r] = np.sqrt(best), size
+    return cosines, sizes
+
+
+@numeric
+def pool(rows: Rows, order: Ids, substances: Ids, count: int, cosines: Floats, sizes: Floats) -> Rows:
+    """For each of the first `count` substances, the weighted mean of its first rows, in the span of the best.
+
+    `substances` numbers those of the rows in `order`. A point takes the members that cover it, each brought to the size
+    of the smallest.
     """
-    levels, spans = np.require(profiles, requirements=["C", "W"]).view(np.int8), np.array(spans, np.int32)
-    counted = (query.keep & _signal_slots(query.grid)).view(np.int8)
-    shifted, costs = query.shifted * counted, shift_factors(query.grid)
-    energy = np.zeros((len(shifted), query.grid.points // CELL + 1))
-    each, sizes = np.empty(len(levels)), np.empty(len(levels))
-    _cumulative_energy(shifted, energy)
-    _cosines(shifted, energy, costs, counted, levels, spans, each, sizes)
-    order = np.argsort(-each, kind="stable")
-    ranked = substances[order]
-    rows = order[first_occurrences(ranked)]
-    scores = each[rows]
-    if len(rows) == len(levels):
-        return rows, scores, order, each
-
-    first = rows[:POOLED_SUBSTANCES]
-    pools, pooled = np.empty((len(first), levels.shape[1]), np.int8), np.empty((2, len(first)))
-    _pool_references(
-        levels, spans, order, ranked, substances[first], each, sizes, np.empty((2, levels.shape[1]), np.float32), pools
-    )
-    _cosines(shifted, energy, costs, counted, pools, spans[first], pooled[0], pooled[1])
-    scores[: len(first)] = np.maximum(scores[: len(first)], pooled[0])
-    places = np.argsort(-scores, kind="stable")
-    return rows[places], scores[places], order, each
-
-
-def first_occurrences(values: Ids) -> list[int]:
-    """Where each distinct value first stands, in order. For a few hundred, a dict is quicker than `numpy.unique`."""
-    return sorted(dict(zip(values[::-1].tolist(), range(len(values) - 1, -1, -1), strict=True)).values())
-
-
-def noise_shares(profiles: Iterable[NDArray[np.uint8]], compared: Flags) -> list[float]:
-    """For each profile, the share of its energy at the compared points that is noise."""
-    return [_noise_share(np.array(profile).view(np.int8), compared) for profile in profiles]
+    (levels, spans), width = rows, rows.levels.shape[1]
+    pools = Rows(np.zeros((count, width), np.int8), np.empty((count, 2), np.int64))
+    members, held = np.empty((count, POOLED_REFERENCES), np.int64), np.zeros(count, np.int64)
+    for place in range(len(order)):
+        substance = substances[place]
+        if substance < count and held[substance] < POOLED_REFERENCES:
+            members[substance, held[substance]] = order[place]
+            held[substance] += 1
+    work = np.empty((3, width), np.float32)
+    sums, weights, measured = work[0], work[1], work[2]
+    for substance in range(count):
+        best, smallest = members[substance, 0], np.inf
+        fill(work[:2].reshape(-1), 0.0)
+        for r in members[substance, : held[substance]]:
+            smallest = min(smallest, sizes[r])
+        for r in members[substance, : held[substance]]:
+            row, weight = levels[r], np.float32(np.exp((cosines[r] - cosines[best]) / POOL_WIDTH))
+            gain = np.float32(weight * np.sqrt(smallest / sizes[r]))
+            measured_points(row, spans[r, 0], spans[r, 1], measured)
+            for i in range(width):
+                sums[i] += gain * row[i]
+                weights[i] += weight * measured[i]
+        pools.spans[substance, 0], pools.spans[substance, 1] = spans[best, 0], spans[best, 1]
+        first, last = spans[best, 0] // CELL * CELL, (spans[best, 1] + CELL - 1) // CELL * CELL
+        out, own_sums, own_weights = pools.levels[substance, first:last], sums[first:], weights[first:]
+        for i in range(len(out)):
+            mean = np.rint(own_sums[i] / own_weights[i]) if own_weights[i] else np.float32(0)
+            out[i] = np.int8(mean) if i % CELL != NOISE_SLOT else 0 if own_weights[i] else GAP
+    return pools
 
 
-def best_shift(query: Prepared, profile: NDArray[np.uint8]) -> int:
-    """The grid points by which the query's bands lie above those of a profile, of the shifts that are tried."""
-    products = (query.shifted * query.keep * profile.view(np.int8).astype(np.int32)).sum(axis=1)
-    return shifts_of(query.grid)[int(products.argmax())]
-
-
-def crowding(query: Prepared, profiles: NDArray[np.uint8], best: Rows) -> Floats:
+@numeric
+def crowding(query: Query, levels: Levels, best: Ids, sizes: Floats) -> Floats:
     """For each substance's best row, best first, its mean cosine with the most similar of the other substances' rows.
 
     Only the range of the query counts. Those after the first CROWDED_FIRST get the most that any of those has.
     """
-    counted, levels = (query.keep & _signal_slots(query.grid)), profiles[best[:CROWD]].view(np.int8)
-    cosines = np.full((min(len(best), CROWDED_FIRST), len(levels) + NEIGHBOURS), LONELY)
-    _mutual_cosines(np.ascontiguousarray((levels * counted)[:, slice(*query.span)]), cosines)
-    means = np.sort(cosines, axis=1)[:, -NEIGHBOURS:].mean(axis=1)
-    return np.concatenate([means, np.full(len(best) - len(means), means.max())])
-
-
-@kernel(error_model="numpy")
-def _noise_share(levels: Levels, compared: Flags) -> float:
-    total = noise = 0
-    for i in range(len(levels)):
-        total += levels[i] * levels[i] * compared[i]
-    for i in range(NOISE_SLOT, len(levels), CELL):
-        total -= levels[i] * levels[i] * compared[i]
-        noise += max(levels[i], 0) ** 2 * compared[i]
-    return min(noise / NOISE_GAIN**2 / max(total, 1), 1.0)
-
-
-@kernel(error_model="numpy")
-def _mutual_cosines(levels: Levels, out: Floats) -> None:
-    """out[i, j] is the cosine of rows i and j, for each i that `out` has room for; it is left alone where i = j."""
-    for i in range(len(out)):
-        for j in range(len(levels)):
-            if i != j:
-                dot = first = second = np.int32(0)
-                a, b = levels[i], levels[j]
-                for k in range(len(a)):
-                    dot = np.int32(dot + a[k] * b[k])
-                    first = np.int32(first + a[k] * a[k])
-                    second = np.int32(second + b[k] * b[k])
-                out[i, j] = dot / np.sqrt(max(float(first) * second, 1.0))
-
-
-@functools.lru_cache(maxsize=8)
-def _signal_slots(grid: Grid) -> Flags:
-    return np.arange(grid.points) % CELL != NOISE_SLOT
-
-
-@kernel()
-def _cumulative_energy(shifted: Levels, energy: Floats) -> None:
-    """energy[s, c] is the sum of the squares of shifted[s] in the cells before c."""
-    for s in range(len(shifted)):
-        total = 0
-        for c in range(energy.shape[1] - 1):
-            for k in range(CELL):
-                total += shifted[s, CELL * c + k] ** 2
-            energy[s, c + 1] = total
-
-
-@kernel(error_model="numpy")
-def _cosines(
-    shifted: Levels,
-    energy: Floats,
-    costs: Floats,
-    counted: Levels,
-    levels: Levels,
-    spans: Spans,
-    out: Floats,
-    sizes: Floats,
-) -> None:
-    """Each row's best cosine over the shifts, and its mean square, in the whole cells that it has measured.
-
-    The sums are of integers, so they are the same on every machine; 127² × the most points fits 32 bits.
-    """
-    for r in range(len(levels)):
-        first, last = spans[r, 0] // CELL, (spans[r, 1] + CELL - 1) // CELL
-        row, mask = levels[r, CELL * first : CELL * last], counted[CELL * first : CELL * last]
-        size = np.int32(0)
-        for i in range(len(row)):
-            size = np.int32(size + row[i] * np.int8(row[i] & -mask[i]))
-        best, gaps = 0.0, False
-        for cell in range(first, last):
-            gaps |= levels[r, CELL * cell + NOISE_SLOT] == GAP
-        for s in range(len(shifted)):
-            query, dot = shifted[s, CELL * first : CELL * last], np.int32(0)
-            for i in range(len(row)):
-                dot = np.int32(dot + row[i] * query[i])
-            covered = energy[s, last] - energy[s, first]
-            for cell in range(first, last if gaps else first):
-                if levels[r, CELL * cell + NOISE_SLOT] == GAP:
-                    covered -= energy[s, cell + 1] - energy[s, cell]
-            covered = max(covered, MIN_COVER * energy[s, -1])
-            best = max(best, costs[s] * dot / np.sqrt(max(size * covered, 1.0)))
-        out[r], sizes[r] = best, max(float(size), 1.0)
-
-
-@kernel(error_model="numpy")
-def _pool_references(
-    levels: Levels,
-    spans: Spans,
-    order: Rows,
-    ranked: Ids,
-    wanted: Ids,
-    scores: Floats,
-    sizes: Floats,
-    work: Singles,
-    out: Levels,
-) -> None:
-    """For each wanted substance, the weighted mean of its first rows in `order`, whose substances are `ranked`.
-
-    A point takes the members that cover it, each brought to the size of the smallest.
-    """
-    members = np.empty(POOLED_REFERENCES, np.intp)
-    for pool in range(len(wanted)):
-        count, smallest = 0, np.inf
-        for place in range(len(order)):
-            if ranked[place] == wanted[pool] and count < POOLED_REFERENCES:
-                members[count], smallest = order[place], min(smallest, sizes[order[place]])
-                count += 1
-        for i in range(work.shape[1]):
-            work[0, i] = work[1, i] = 0
-        for r in members[:count]:
-            low, high = spans[r, 0], spans[r, 1]
-            row, total, weights = levels[r, low:high], work[0, low:high], work[1, low:high]
-            weight = np.float32(np.exp((scores[r] - scores[members[0]]) / POOL_WIDTH))
-            gain = np.float32(weight * np.sqrt(smallest / sizes[r]))
-            for i in range(len(row)):
-                total[i] += gain * row[i]
-                weights[i] += weight * (levels[r, (low + i) | NOISE_SLOT] != GAP)
-        for i in range(work.shape[1]):
-            out[pool, i] = np.int8(np.rint(work[0, i] / work[1, i])) if work[1, i] else 0
-        for i in range(NOISE_SLOT, work.shape[1], CELL):
-            out[pool, i] = 0 if work[1, i] else GAP
+    first, crowd, width = min(len(best), CROWDED_FIRST), min(len(best), CROWD), levels.shape[1]
+    runs, means, nearest = width // RUN, np.zeros(len(best)), np.empty(NEIGHBOURS)
+    others, fans = np.empty((crowd, width), np.int8), np.zeros(((first + FAN - 1) // FAN, runs, FAN, RUN), np.int16)
+    for i in range(crowd):
+        for run in range(runs):
+            row = load(_BYTES, levels, best[i] * width + run * RUN) & load(_BYTES, query.counted, run * RUN)
+            store(others, i * width + run * RUN, row)
+            if i < first:
+                store(fans, ((i // FAN * runs + run) * FAN + i % FAN) * RUN, widen(row))
+    dots, scales, most = dots_of(others, fans), np.empty(crowd), 0.0
+    for j in range(crowd):
+        scales[j] = 1 / np.sqrt(sizes[best[j]])
+    for i in range(first):
+        fill(nearest, LONELY)
+        for j in range(crowd):
+            cosine = dots[j, i] * scales[i] * scales[j]
+            cosine = 0.0 if i == j else cosine
+            for k in range(NEIGHBOURS):
+                nearest[k], cosine = max(nearest[k], cosine), min(nearest[k], cosine)
+        for k in range(NEIGHBOURS):
+            means[i] += nearest[k] / NEIGHBOURS
+        most = max(most, means[i])
+    fill(means[first:], most)
+    return means

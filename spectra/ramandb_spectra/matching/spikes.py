@@ -6,8 +6,8 @@ A particle strikes the detector itself and leaves none. Height alone would not t
 
 import numpy as np
 
-from ramandb_index.kernel import kernel
-from ramandb_spectra.matching.noise import noise_by_fourth_differences
+from ramandb_spectra.matching.noise import noise_by_differences
+from ramandb_spectra.matching.vectors import extremes, numeric
 from ramandb_spectra.spectrum import Floats
 
 MIN_HEIGHT = 7.0  # standard deviations; noise does not get there in a million points
@@ -20,16 +20,24 @@ NOISE_LAG, NOISE_BLOCK = 3, 128  # points; exports are often interpolated to a f
 
 def despike(x: Floats, y: Floats) -> tuple[Floats, int]:
     """The intensities with each spike bridged by a straight line, and the number of spikes."""
-    mended = np.array(y)
-    widest = min(len(ABRUPTNESS), int(MAX_WIDTH * (len(x) - 1) / (x[-1] - x[0])))
-    noise = noise_by_fourth_differences(mended, NOISE_LAG, NOISE_BLOCK)
-    count = _bridge(mended, noise, MIN_SHARE * (mended.max() - mended.min()), widest)
-    if count:  # one huge spike sets the range, and hides the others
-        count += _bridge(mended, noise, MIN_SHARE * np.ptp(mended), widest)
-    return mended, count
+    mended = np.array(y, np.float64)
+    return mended, bridge_spikes(mended, float(x[-1] - x[0]))
 
 
-@kernel(error_model="numpy")
+@numeric
+def bridge_spikes(y: Floats, width: float) -> int:
+    """Despike, in place, a scan that is `width` cm⁻¹ wide."""
+    widest = min(len(ABRUPTNESS), int(MAX_WIDTH * (len(y) - 1) / width))
+    noise, count = noise_by_differences(y, NOISE_LAG, NOISE_BLOCK), 0
+    for _ in range(2):  # one huge spike sets the range, and hides the others
+        least, greatest = extremes(y)
+        count += _bridge(y, noise, MIN_SHARE * (greatest - least), widest)
+        if not count:
+            break
+    return count
+
+
+@numeric
 def _bridge(y: Floats, noise: Floats, smallest: float, widest: int) -> int:
     """For each run y[i : i + width], set its least height over the chord against the rise of the chord's two ends."""
     n, count = len(y), 0

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ramandb_spectra.matching.bands import bands_of_scan, split_bands
+from ramandb_spectra.matching.bands import split_bands
 from ramandb_spectra.matching.prepare import Prepared
 from ramandb_spectra.mixtures.pool import Template
 from ramandb_spectra.mixtures.result import Component, Round, Unmixing
@@ -65,7 +65,7 @@ def with_unexplained_bands(result: Unmixing, scan: Prepared) -> Unmixing:
     fitted = np.interp(axis, result.x, result.fit / np.abs(result.measured).max(initial=1e-300), left=0, right=0)
     inside = scan.keep & (axis >= result.x[0]) & (axis <= result.x[-1])
     top = float(np.abs(scan.signal[inside]).max(initial=0))
-    foreign = split_bands(bands_of_scan(scan), scan, (fitted * top).astype(np.float32), inside)[1]
+    foreign = split_bands(scan, (fitted * top).astype(np.float32), inside)[1]
     notable = foreign.positions[foreign.heights >= NOTABLE_BAND][:MOST_NAMED].tolist()
     warnings = _warnings(result.components, result.explained, notable)
     return replace(result, unexplained_bands=tuple(foreign.positions.tolist()), warnings=warnings)

@@ -5,7 +5,7 @@ import pytest
 
 from ramandb_server.changes import curate, edit
 from ramandb_server.changes.add import Intake
-from ramandb_server.changes.observe import StreamedScan, observe
+from ramandb_server.changes.observe import Observer, StreamedScan
 from ramandb_server.database.engine import Engine
 from ramandb_server.database.writer import in_series
 from ramandb_server.queries.identify import Question
@@ -41,7 +41,9 @@ def test_waiting_requests_share_a_commit_and_are_answered_only_after_it(engine, 
     monkeypatch.setattr(engine.log, "append", spy)
     with held(engine):
         futures = [Intake(engine, "tester").add(Entry(each)) for each in references(10)]
-        futures += [observe(engine, StreamedScan(scan(3, take), Question(), "", False, "tester")) for take in range(5)]
+        futures += Observer(engine).observe(
+            [StreamedScan(scan(3, n), Question(), "", False, "tester") for n in range(5)]
+        )
     results = [future.result() for future in futures]
     assert commits == [(10, 0), (5, 10)]
     assert [logged.event.body["name"] for logged in results[10:]] == ["substance 3"] * 5
@@ -84,7 +86,7 @@ def test_no_job_of_a_series_is_logged_behind_one_that_failed(engine, monkeypatch
 
 def test_a_scan_that_was_logged_before_is_answered_even_if_its_commit_fails(engine, monkeypatch):
     def send(take):
-        return observe(engine, StreamedScan(scan(0, take), Question(), f"key {take}", False, "tester"))
+        return next(Observer(engine).observe([StreamedScan(scan(0, take), Question(), f"key {take}", False, "tester")]))
 
     def fail(*_):
         raise StorageError("the disk is full")

@@ -3,9 +3,9 @@ import pytest
 from scipy.signal import savgol_filter
 
 from ramandb_spectra.grid import Grid
-from ramandb_spectra.matching.bands import bands_of_scan, find_bands, split_bands
-from ramandb_spectra.matching.overlay import overlay
+from ramandb_spectra.matching.bands import NONE, Bands, bands_of_scans, find_bands, split_bands
 from ramandb_spectra.matching.prepare import prepare, restrict
+from ramandb_spectra.matching.profile import geometry_of
 from ramandb_spectra.spectrum import Spectrum
 
 GRID = Grid()
@@ -19,8 +19,13 @@ def with_bands(centres, low=200, high=2000, width=5):
 
 
 def explained(scan, reference):
-    fit = overlay(scan, reference.signal / reference.signal.max(), reference.measured)
-    return [bands.ascending() for bands in split_bands(bands_of_scan(scan), scan, fit.fitted, fit.compared)]
+    fitted, compared = reference.signal * scan.signal.max() / reference.signal.max(), scan.keep & reference.measured
+    return [bands.ascending() for bands in split_bands(scan, fitted, compared)]
+
+
+def bands_of_scan(scan):
+    bands = bands_of_scans(scan.block, geometry_of(GRID))
+    return Bands.of(bands[bands["role"] != NONE])
 
 
 def test_bands_are_placed_between_grid_points_and_noise_is_not_a_band():

@@ -1,60 +1,34 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 from ramandb_spectra.errors import InvalidInput
 from ramandb_spectra.grid import Grid
-from ramandb_spectra.matching.appraisal import appraise
 from ramandb_spectra.matching.decide import decide
-from ramandb_spectra.matching.learning import improves
+from ramandb_spectra.matching.decisions import reasons_of, verdicts_of
 from ramandb_spectra.matching.prepare import prepare, restrict
-from ramandb_spectra.matching.ranking import rank
-from ramandb_spectra.matching.signal_bytes import SIGNAL_OF_BYTE, pack_signal
 from ramandb_spectra.matching.verdict import Thresholds
 from ramandb_spectra.spectrum import Spectrum
+from tests.held import Held
 from tests.simulated import AXIS, references, scan, signal
 
 GRID = Grid()
 
 
-class Held:
-    """A few references in memory, all of which are near to any scan."""
-
-    def __init__(self, library, substances, provisional, grid):
-        self._held, self._provisional = [prepare(each, grid) for each in library], provisional
-        self.substances = np.arange(len(library)) if substances is None else np.array(substances)
-
-    def provisional(self, rows):
-        return np.full(len(rows), self._provisional)
-
-    def components(self, rows):
-        return np.zeros(len(rows), bool)
-
-    def kin(self, rows):
-        return self.substances[rows] == self.substances[rows[0]]
-
-    def name(self, row):
-        return f"row {row}"
-
-    def nearest(self, scan, k, without):
-        return np.arange(len(self._held))
-
-    def profiles(self, rows):
-        return np.array([self._held[row].profile for row in rows]), np.array(
-            [self._held[row].span for row in rows], "i4"
-        )
-
-    def signals(self, rows):
-        return SIGNAL_OF_BYTE[[pack_signal(self._held[row].signal) for row in rows]]
-
-
 def decide_among(query, library, substances=None, *, provisional=False, grid=GRID, keep=None, **thresholds):
-    asked, held = prepare(query, grid), Held(library, substances, provisional, grid)
-    return decide(asked if keep is None else restrict(asked, keep), held, Thresholds(**thresholds), 100, str)
+    asked, held, limits = prepare(query, grid), Held(library, grid, substances, provisional), Thresholds(**thresholds)
+    decisions = decide((asked if keep is None else restrict(asked, keep)).block, held, limits, 100)
+    return SimpleNamespace(
+        verdict=verdicts_of(decisions)[0],
+        reason=reasons_of(decisions, [asked.quality], limits, str, str)[0],
+        hits=decisions.first.hits[decisions.first.hits["row"] >= 0].view(np.recarray),
+        improves=decisions.facts["improves"][0],
+    )
 
 
 def is_better(query, library, substances=None):
-    asked, held = prepare(query, GRID), Held(library, substances, True, GRID)
-    return improves(asked, held, appraise(asked, held, rank(asked, held)))
+    return decide_among(query, library, substances, provisional=True).improves
 
 
 @pytest.mark.parametrize("size", [1, 5, 60])

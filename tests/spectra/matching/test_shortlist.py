@@ -1,17 +1,27 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 from ramandb_index.coders import encode
 from ramandb_spectra.grid import Grid
+from ramandb_spectra.matching.blocks import padded
 from ramandb_spectra.matching.prepare import CONTOUR_STEP, prepare
-from ramandb_spectra.matching.shortlist import SHORTLIST, candidates_of, second_round, shortlist_of
+from ramandb_spectra.matching.references import read_only
+from ramandb_spectra.matching.shortlist import SHORTLIST, find_near, second_rounds, shortlists_of
 from tests.simulated import references, scan
 
 
 def shortlisted(substances):
     """In a library whose rows are in order of distance."""
-    candidates = candidates_of(lambda k, without: np.flatnonzero(~np.isin(substances, without))[:k], substances)
-    return shortlist_of(candidates, substances)
+
+    def nearest(scans, k, besides=None):
+        rows = np.flatnonzero(~np.isin(substances, [] if besides is None else substances[besides]))
+        return padded(rows[None], k)
+
+    library = SimpleNamespace(nearest=nearest, catalogue=SimpleNamespace(substances=read_only(substances)))
+    rows = shortlists_of(find_near(prepare(scan(0), Grid()).block, library), read_only(substances), SHORTLIST)
+    return rows[rows >= 0]
 
 
 @pytest.mark.parametrize("size", [0, 1, SHORTLIST - 1, SHORTLIST])
@@ -30,10 +40,10 @@ def test_copies_of_one_substance_do_not_hide_its_rivals(copies):
 
 
 def test_only_a_close_race_has_more_of_its_references_rescored():
-    rows, best = np.arange(1000), np.array([110, 0, 500])
-    assert second_round(rows, rows // 50, best, np.array([0.9, 0.7, 0.6])) is None
-    again = second_round(rows, rows // 50, best, np.array([0.9, 0.88, 0.6]))
-    assert list(again) == [*range(50), *range(100, 150), 500]
+    near, best = np.tile(np.arange(1000), (2, 1)), np.array([[110, 0, 500]] * 2)
+    clear, close = second_rounds(near, read_only(near[0] // 50), best, np.array([[0.9, 0.7, 0.6], [0.9, 0.88, 0.6]]))
+    assert (clear < 0).all()
+    assert sorted(close[close >= 0]) == [*range(50), *range(100, 150), 500]
 
 
 def test_the_codes_alone_put_a_noisy_scans_substance_first():

@@ -1,0 +1,168 @@
+"""Shortlists for a block of queries, by Hamming distance among codes that each cover only a span of the grid.
+
+Rows are taken a tile at a time, and the tile is turned so that each row has a lane and no sum runs across lanes. It
+stays in the first-level cache while every query meets it, so a block costs one pass over the memory.
+A hit is one integer, its key: the distance per compared bit in fixed point, and below that the row. Keys sort as
+`partial.nearest` ranks.
+"""
+
+import functools
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ramandb_index import workers
+from ramandb_index.comparison import frozen
+from ramandb_index.kernel import kernel
+from ramandb_index.lanes import Lanes, load, popcount, prefetch, splat, store
+from ramandb_index.partial import MIN_SHARED
+
+Keys = Words = NDArray[np.int64]
+
+NO_HIT = np.iinfo(np.int64).max
+ROW_BITS, DISTANCE_BITS = 32, 30  # two shares of at most 2¹⁵ bits differ within so many binary places
+BIN_BITS = 11  # of the distance; keys are sorted into that many bins first
+TILE, LANES = 64, 32  # rows
+LEAST_ROOM = 4096  # keys that a query gathers before the worst are dropped
+ROW_NS, PAIR_NS = 8.0, 2.0  # rough cost of a row, and of each query against it, for sharing a scan out
+_ROWS = Lanes(LANES, 64)
+_FROM = (
+    np.packbits(np.arange(64) >= np.arange(64)[:, None], axis=1).view(np.int64).ravel()
+)  # a word's bits from each on
+
+
+def nearest_keys(
+    codes: NDArray[np.uint8],
+    spans: NDArray[np.int32],
+    queries: NDArray[np.uint8],
+    keeps: NDArray[np.bool_],
+    k: int,
+    allowed: NDArray[np.bool_] | None = None,
+) -> Keys:
+    """For each query the keys of its `k` nearest rows, ascending and padded with `NO_HIT`.
+
+    Codes are whole words wide. `keeps` has each query's bits that count, and `allowed` the rows that may be hits:
+    one list for all the queries, or one for each.
+    """
+    lists = np.empty((0, 0), bool) if allowed is None else allowed
+    rows = frozen(codes).view(np.int64), frozen(spans), frozen(lists)
+    asked = frozen(queries).view(np.int64), np.packbits(keeps, axis=1).view(np.int64)
+    task = functools.partial(_scan, rows, asked, k)
+    return best_keys(workers.map_over_rows(task, len(codes), ROW_NS + PAIR_NS * len(queries), None), k)
+
+
+def best_keys(shares: list[Keys], k: int) -> Keys:
+    """The first `k` of each query's keys, from several searches among different rows."""
+    return shares[0] if len(shares) == 1 else np.sort(np.concatenate(shares, axis=1))[:, :k]
+
+
+def rows_of(keys: Keys) -> NDArray[np.int64]:
+    """-1 where there is no hit."""
+    return np.where(keys == NO_HIT, -1, keys & (1 << ROW_BITS) - 1)
+
+
+@kernel(error_model="numpy")
+def _scan(rows: tuple[Any, ...], asked: tuple[Any, ...], k: int, start: int, stop: int) -> Keys:
+    """Only the words from a query's first kept bit to its last are read."""
+    (codes, spans, allowed), (queries, keeps) = rows, asked
+    count, words, room = len(queries), codes.shape[1], min(max(4 * k, LEAST_ROOM), stop - start) + TILE
+    keys, best = np.empty((count, room), np.int64), np.empty((count, k), np.int64)
+    found, limits, extents = np.zeros(count, np.int64), np.full(count, NO_HIT), np.zeros((count, 2), np.int64)
+    first, last = words, 0
+    for query in range(count):
+        for word in range(words):
+            if keeps[query, word]:
+                extents[query, 0], extents[query, 1] = extents[query, 0] if extents[query, 1] else word, word + 1
+                first, last = min(first, word), max(last, word + 1)
+    tile, masks, sums = (
+        np.zeros((words, TILE), np.int64),
+        np.empty((words, TILE), np.int64),
+        np.empty((3, TILE), np.int64),
+    )
+    for at in range(start, stop, TILE):
+        height = min(TILE, stop - at)
+        _turn(codes, spans, at, height, first, last, tile, masks, sums)
+        for query in range(count):
+            for lane in range(0, TILE, LANES):
+                differing = shared = splat(_ROWS, 0)
+                for word in range(extents[query, 0], extents[query, 1]):
+                    compared = load(_ROWS, masks, word * TILE + lane) & keeps[query, np.uint64(word)]
+                    unequal = load(_ROWS, tile, word * TILE + lane) ^ queries[query, np.uint64(word)]
+                    differing, shared = differing + popcount(unequal & compared), shared + popcount(compared)
+                store(sums, lane, differing)
+                store(sums, TILE + lane, shared)
+            for i in range(TILE):
+                distance = np.int32(np.int32(sums[0, i]) / np.int32(max(sums[1, i], 1)) * 2.0**DISTANCE_BITS)
+                sums[2, i] = np.int64(distance) << ROW_BITS | (at + i) if sums[1, i] >= MIN_SHARED else NO_HIT
+            held, limit, listed = found[query], limits[query], np.uint64(min(query, len(allowed) - 1))
+            for i in range(height if len(allowed) else 0):
+                sums[2, i] = sums[2, i] if allowed[listed, np.uint64(at + i)] else NO_HIT
+            for i in range(height):
+                keys[query, np.uint64(held)] = sums[2, i]
+                held += sums[2, i] < limit
+            if held > room - TILE:
+                _keep_best(keys[query, :held], keys[query, :k])
+                held, limits[query] = k, keys[query, k - 1]
+            found[query] = held
+    for query in range(count):
+        _keep_best(keys[query, : found[query]], best[query])
+    return best
+
+
+@kernel()
+def _turn(
+    codes: Words,
+    spans: NDArray[np.int32],
+    at: int,
+    height: int,
+    first: int,
+    last: int,
+    tile: Words,
+    masks: Words,
+    ends: Words,
+) -> None:
+    """tile[w, i] is word w of row `at + i`, and masks[w, i] has the bits of that word that are in the row's span."""
+    words = codes.shape[1]
+    for i in range(height):
+        row = np.uint64(at + i)
+        for word in range(first & -8, last, 8):
+            prefetch(codes, (at + i + TILE) * words + word)
+        for word in range(first, last):
+            tile[np.uint64(word), i] = codes[row, np.uint64(word)]
+        ends[0, i], ends[1, i] = min(max(spans[row, 0], 0), 64 * words), min(max(spans[row, 1], 0), 64 * words)
+    for word in range(first, last):
+        for i in range(TILE):
+            masks[np.uint64(word), i] = -np.int64((ends[0, i] < 64 * word + 64) & (64 * word < ends[1, i]))
+    for i in range(height):
+        low, high = ends[0, i], ends[1, i]
+        masks[np.uint64(min(low >> 6, words - 1)), i] &= _FROM[low & 63]
+        masks[np.uint64(min(high >> 6, words - 1)), i] &= ~_FROM[high & 63] if high & 63 else -1
+
+
+@kernel()
+def _keep_best(keys: Keys, best: Keys) -> None:
+    """Fill `best` with the least keys in order, then `NO_HIT`. The two may overlap, and `keys` is used up.
+
+    Counting tells in which bin the last one lies. Those up to there are put in their bins, and then in order.
+    """
+    shift, starts = ROW_BITS + DISTANCE_BITS - BIN_BITS, np.zeros((1 << BIN_BITS) + 1, np.int32)
+    for i in range(len(keys)):
+        starts[np.uint64(keys[i] >> shift)] += 1
+    bins = wanted = kept = 0
+    while bins < len(starts) and wanted < len(best):
+        starts[bins], wanted, bins = wanted, wanted + starts[bins], bins + 1
+    for i in range(len(keys)):
+        keys[np.uint64(kept)] = keys[i]
+        kept += keys[i] >> shift < bins
+    ordered = np.empty(kept, np.int64)
+    for i in range(kept):
+        ordered[np.uint64(starts[np.uint64(keys[i] >> shift)])] = keys[i]
+        starts[np.uint64(keys[i] >> shift)] += 1
+    for i in range(1, kept):
+        key, place = ordered[i], i
+        while place and ordered[place - 1] > key:
+            ordered[place], place = ordered[place - 1], place - 1
+        ordered[place] = key
+    for i in range(len(best)):
+        best[i] = ordered[i] if i < kept else NO_HIT

@@ -1,0 +1,115 @@
+"""What the matcher needs of a library, and how its kernels read that."""
+
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ramandb_spectra.matching.profile import CELL, Geometry, Levels, measured_points
+from ramandb_spectra.matching.scans import Scans
+from ramandb_spectra.matching.signal_bytes import signal_from_bytes
+from ramandb_spectra.matching.vectors import copy, numeric
+from ramandb_spectra.spectrum import Flags, Ids, Singles
+
+
+class Catalogue(NamedTuple):
+    """Each row's substance, and then by substance what it is. All are read-only."""
+
+    substances: Ids
+    provisional: Flags
+    components: Flags  # those that are no samples, but foreign bands that were learnt
+    groups: Ids  # a number that the substances of one group share, or -1
+
+
+class Table(NamedTuple):
+    """Stored rows, read where they lie: the `older` ones, and after them the `newer`. All are read-only.
+
+    If it is a copy of only some of the library's rows, `rows` has their numbers in ascending order.
+    """
+
+    older: NDArray[np.uint8]
+    newer: NDArray[np.uint8]
+    spans: NDArray[np.int32]
+    rows: Ids
+
+    @classmethod
+    def of(
+        cls, older: NDArray[np.uint8], spans: NDArray[np.int32], newer: Any = None, rows: Ids | None = None
+    ) -> "Table":
+        parts = older, older[:0] if newer is None else newer, spans, np.empty(0, np.int64) if rows is None else rows
+        return cls(*map(read_only, parts))
+
+
+class References(Protocol):
+    """The references that a search may use, by row."""
+
+    @property
+    def geometry(self) -> Geometry: ...
+
+    @property
+    def catalogue(self) -> Catalogue: ...
+
+    def nearest(self, scans: Scans, k: int, besides: Ids | None = None) -> Ids:
+        """For each scan up to k rows by the distance of their codes, none of the substances of its rows in `besides`."""
+
+    def profiles(self, rows: Ids) -> Table:
+        """A table that has at least these rows, of which -1 is none."""
+
+    def signals(self, rows: Ids) -> Table: ...
+
+
+def read_only(array: NDArray[Any]) -> NDArray[Any]:
+    """A kernel is compiled again for each mix of writable and read-only arguments, so stored ones are all the latter."""
+    view = np.ascontiguousarray(array).view()
+    view.flags.writeable = False
+    return view
+
+
+def flags_of(rows: Ids, by_substance: Flags, catalogue: Catalogue) -> Flags:
+    """A flag of each row's substance; False for padding."""
+    return by_substance[catalogue.substances[rows]] & (rows >= 0) if len(catalogue.substances) else rows >= 0
+
+
+@numeric
+def place_in(rows: Ids, row: int) -> int:
+    """Where a row is in a table that has these `rows`."""
+    low, high = 0, len(rows)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if rows[middle] < row else (low, middle)
+    return low if len(rows) else row
+
+
+@numeric
+def _stored(table: Table, row: int) -> NDArray[np.uint8]:
+    place = place_in(table.rows, row)
+    return table.older[place] if place < len(table.older) else table.newer[place - len(table.older)]
+
+
+@numeric
+def span_of(table: Table, row: int) -> tuple[int, int]:
+    place, points = place_in(table.rows, row), table.newer.shape[1]
+    return min(max(table.spans[place, 0], 0), points), min(max(table.spans[place, 1], 0), points)
+
+
+@numeric
+def profile_of(profiles: Table, row: int) -> Levels:
+    stored = _stored(profiles, row)
+    profile = np.empty(len(stored), np.int8)
+    copy(stored, profile)
+    return profile
+
+
+@numeric
+def signal_of(signals: Table, row: int, low: int, high: int) -> Singles:
+    """A reference's signal from grid point `low` to `high`, with its strongest band at 1."""
+    return signal_from_bytes(_stored(signals, row)[low:high])
+
+
+@numeric
+def measured_of(profiles: Table, row: int, low: int, high: int) -> Singles:
+    """For the grid points from `low` to `high`, 1 at those that a reference has measured and 0 at the others."""
+    (first, last), start = span_of(profiles, row), low // CELL * CELL
+    measured = np.empty(high - start, np.float32)
+    measured_points(_stored(profiles, row)[start:].view(np.int8), first - start, last - start, measured)
+    return measured[low - start :]

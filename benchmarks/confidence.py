@@ -97,7 +97,7 @@ def open_library(archive, opened):
 
 
 def run_trials(task, opened):
-    """For each usable query: its terms with the first hit's share of the probability, whether the library holds it, and whether each ranked substance is it."""
+    """For each usable query: its terms and first hit's share, whether it is held, and which ranked substance it is."""
     (library, names, specimens), rng = open_library(task.library, opened), np.random.default_rng(5)
     for query in load(task.queries)[:: task.every] * task.copies:
         scan = prepare(damage(query, rng, task.simulated == "coated") if task.simulated else query, Grid())

@@ -43,16 +43,10 @@ def encode(signal: ArrayLike, coder: str = "ldm", step: float | None = None) -> 
 def encode_block(
     signals: NDArray[np.floating], coder: str, step: float, points: int | None = None
 ) -> NDArray[np.uint8]:
-    """The code of each row of a contiguous array of finite values. If only the first `points` matter, the rest are 0."""
-    bits = np.zeros(signals.shape, np.uint8)
-    _run_staircases(
-        signals,
-        bits,
-        bits.shape[1] if points is None else min(points, bits.shape[1]),
-        _coder_number(coder),
-        _checked_step(step),
-        False,
-    )
+    """The code of each row of a contiguous array of finite values. Past the first `points`, all bits are 0."""
+    bits, width = np.zeros(signals.shape, np.uint8), np.size(signals, 1)
+    points = width if points is None else min(points, width)
+    _run_staircases(signals, bits, points, _coder_number(coder), _checked_step(step), False)
     return np.packbits(bits, axis=1)
 
 

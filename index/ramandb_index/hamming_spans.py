@@ -18,7 +18,8 @@ from ramandb_index.kernel import kernel
 from ramandb_index.lanes import Lanes, load, popcount, prefetch, splat, store
 from ramandb_index.partial import MIN_SHARED
 
-Keys = Words = NDArray[np.int64]
+Keys = NDArray[np.int64]
+Words = NDArray[np.int64]
 
 NO_HIT = np.iinfo(np.int64).max
 ROW_BITS, DISTANCE_BITS = 32, 30  # two shares of at most 2¹⁵ bits differ within so many binary places

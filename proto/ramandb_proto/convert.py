@@ -50,7 +50,7 @@ def from_message(message: Message, kind: type[T], **given: Any) -> T:
 
 
 def assemble(kind: type[T], /, **fields: Any) -> T:
-    """A frozen dataclass that has no `__post_init__`, from all of its fields. Its own `__init__` takes thrice as long."""
+    """A frozen dataclass that has no `__post_init__`, from all of its fields. Quicker than its `__init__`."""
     value = object.__new__(kind)
     object.__setattr__(value, "__dict__", fields)
     return value

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ramandb_index import decode, default_step, encode
-from ramandb_index.coders import CODERS
+from ramandb_index.coders import CODERS, encode_block
 
 BAND = 100 * np.exp(-0.5 * ((np.arange(2048) - 1500) / 6) ** 2)
 
@@ -73,3 +73,11 @@ def test_any_bits_decode_to_finite_numbers(coder):
 def test_bad_input_is_explained(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize("coder", CODERS)
+def test_a_block_is_coded_as_its_signals_are_alone(coder):
+    signals = np.random.default_rng(0).normal(size=(13, 200)).cumsum(axis=1)
+    alone = np.array([encode(signal, coder, 0.3) for signal in signals])
+    assert (encode_block(signals, coder, 0.3) == alone).all()
+    assert (encode_block(signals, coder, 0.3, 64) == alone * (np.arange(25) < 8)).all()

@@ -82,7 +82,7 @@ def recode(
     engine: Engine, recipe: Recipe, actor: str, interrupt: Callable[[], None]
 ) -> Generator[ReplayProgress, None, list[int]]:
     """The new rows are logged too, so that later replays copy them and never depend on a machine's arithmetic."""
-    described, uncoded = pack_recipe(recipe), []
+    described, uncoded = pack_recipe(recipe), list[int]()
     batch = max(RECODE_BYTES // sum(row_widths(recipe).values()), 1)
 
     def code_rows(library: Library, start: int, stop: int) -> ReferencesRecoded:

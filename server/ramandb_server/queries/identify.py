@@ -36,7 +36,7 @@ MAX_CONDITIONS = 64  # regions, or metadata values, in one search
 
 @dataclass(frozen=True)
 class Question:
-    """How to search, and whether to `explain` the answer with a reason and bands. Raises if an option cannot be used."""
+    """How to search, and whether to `explain` the answer with a reason and bands. Raises for a bad option."""
 
     k: int = 5
     metric: str = "best"

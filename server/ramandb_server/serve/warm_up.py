@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -11,24 +12,66 @@ from ramandb_proto.convert import to_message
 from ramandb_proto.methods import methods
 from ramandb_server.access.call import Call
 from ramandb_server.database.engine import Engine
+from ramandb_server.queries.identify import Question, answer_within
+from ramandb_server.queries.rank import DEFAULT_BAND, METRICS, hits_by
 from ramandb_server.service import Service
 from ramandb_spectra.errors import Error
+from ramandb_spectra.matching.prepare import prepare
+from ramandb_spectra.matching.scans import blank_scans
+from ramandb_spectra.matching.shortlist import SHORTLIST
 from ramandb_spectra.spectrum import Spectrum
 
 logger = logging.getLogger("ramandb")
 
 
 def warm_up() -> None:
-    """Stream a match, a blend and an unknown into a scratch database. A failure costs only time later."""
+    """Stream each kind of scan into a scratch database. A failure costs only time later."""
     try:
-        with tempfile.TemporaryDirectory(prefix="ramandb-") as scratch:
-            # The second round finds rows in mapped files as well as in memory, and each kind has its own kernels.
-            for first in (0, 3):
-                with contextlib.closing(Service(Engine(Path(scratch)))) as service:
-                    _send(service, "Add", _simulated(first), _simulated(first + 1))
-                    _send(service, "Stream", _simulated(first), _simulated(first, first + 1), _simulated(first + 2))
+        with _scratch_service() as service:
+            _stream_each_kind(service)
     except (Error, OSError) as error:
         logger.warning("the first scan will be slow, since warming up failed: %s", error)
+
+
+def compile_kernels() -> None:
+    """Run every kernel that adding, identifying and streaming use, so that all of them are in the cache."""
+    compile_first_half()
+    with _scratch_service() as service:
+        _stream_each_kind(service)
+        _send(service, "Add", *(_simulated(0, take=take) for take in range(SHORTLIST + 1)))
+        _send(service, "IdentifyMany", _simulated(0))
+
+
+def compile_first_half() -> None:
+    """The kernels that prepare a scan, and those of the other metrics. The two halves can be compiled at once."""
+    with _scratch_service() as service:
+        _send(service, "Add", _simulated(0))
+        library = service.engine.library
+        for metric in METRICS[1:]:
+            hits_by(library, prepare(_simulated(0), library.grid), library.scope(), 1, metric, DEFAULT_BAND)
+
+
+def compile_second_half() -> None:
+    """The kernels that judge a scan."""
+    with _scratch_service() as service:
+        library = service.engine.library
+        answer_within(library, library.scope(), blank_scans(1, library.grid.points), {}, Question())
+
+
+@contextlib.contextmanager
+def _scratch_service() -> Iterator[Service]:
+    with (
+        tempfile.TemporaryDirectory(prefix="ramandb-") as folder,
+        contextlib.closing(Service(Engine(Path(folder)))) as service,
+    ):
+        yield service
+
+
+def _stream_each_kind(service: Service) -> None:
+    off_axis = _simulated(0).replace(x=_simulated(0).x + 12)
+    _send(service, "Stream", _simulated(2), _simulated(2, take=1))
+    _send(service, "Add", _simulated(0), _simulated(1))
+    _send(service, "Stream", _simulated(0), _simulated(0, 1), off_axis)
 
 
 def _send(service: Service, rpc: str, *spectra: Spectrum) -> None:
@@ -37,8 +80,9 @@ def _send(service: Service, rpc: str, *spectra: Spectrum) -> None:
     list(service.stream(method, requests, Call("ramandb")))
 
 
-def _simulated(*substances: int) -> Spectrum:
+def _simulated(*substances: int, take: int = 0) -> Spectrum:
     x = np.linspace(200, 1800, 800)
     centres = np.concatenate([np.random.default_rng(substance).uniform(250, 1750, 8) for substance in substances])
-    y = (1000 / (1 + ((x[:, None] - centres) / 6) ** 2)).sum(axis=1) + np.random.default_rng(0).normal(300, 3, len(x))
+    y = (1000 / (1 + ((x[:, None] - centres) / 6) ** 2)).sum(axis=1)
+    y += np.random.default_rng(take).normal(300, 3, len(x))
     return Spectrum(x, y, name=f"simulated {substances}", instrument="simulated")

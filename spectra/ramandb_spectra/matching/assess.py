@@ -31,7 +31,9 @@ PROBLEM_TEXT = {
     Problem.OFF_GRID: "too few of the scan's points lie on the grid",
     Problem.SATURATED: "the detector is saturated at {:.0%} of the points; shorten the exposure or lower the power",
     Problem.SMOOTH: "the scan is a smooth background with no bands; check the focus, or try a redder laser",
-    Problem.DARK: "no band stands above the noise, as in a dark frame; check the laser and the focus, or measure longer",
+    Problem.DARK: (
+        "no band stands above the noise, as in a dark frame; check the laser and the focus, or measure longer"
+    ),
 }
 
 

@@ -42,7 +42,7 @@ LEAST_COVER = 0.7  # of the range compared, which a reference must have measured
 
 
 class Blends(NamedTuple):
-    """For each scan two or more substances that it clearly holds, the largest share of the signal's area first, or none.
+    """For each scan two or more substances that it clearly holds, the largest share of the area first, or none.
 
     Their `curves` are on the grid and in the scan's unit. Where there is no part, they hold nothing of use.
     """
@@ -116,7 +116,7 @@ def _fit_pools(
 
 @numeric
 def _admit(pool: Ids, search: int, profiles: Table, substances: Ids, compared: Flags, low: int) -> Ids:
-    """The first row, and each other that is of a new substance and covers the range. None if the last search gave none."""
+    """The first row, and each other that is of a new substance and covers the range. None if no row is new."""
     rows, count, news = pool.copy(), 1, not search
     for place in range(1, len(pool)):
         wanted, cover, points = pool[place] >= 0, np.float32(0), np.float32(0)

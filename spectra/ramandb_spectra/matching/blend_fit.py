@@ -159,7 +159,7 @@ def foreign_share(fit: Fit, blend: Ids, amounts: Floats) -> float:
     for i in range(len(target)):
         rest = target[i] - fitted[i]
         clear += rest * rest if rest > max(least[i], abs(fitted[i])) else np.float32(0)
-    return clear / fit.energy
+    return float(clear) / fit.energy
 
 
 @numeric

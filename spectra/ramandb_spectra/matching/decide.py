@@ -60,7 +60,7 @@ def _without(cases: _Cases, references: References, left_out: Flags) -> _Cases:
     """The cases, ranked again without some of their rescored rows."""
     if not len(changed := np.flatnonzero(left_out.any(axis=1))):
         return cases
-    rankings = Rankings(*map(np.copy, cases.rankings))
+    rankings = take(cases.rankings, np.arange(len(left_out)))
     rows = np.where(left_out[changed], -1, rankings.rescored[changed])
     put(rankings, changed, rescore(take(cases.scans, changed), references, rows, rankings.near[changed]))
     return cases._replace(rankings=rankings)

@@ -80,7 +80,7 @@ def _block_means(values: Singles, block: int, means: Singles) -> None:
 
 @numeric
 def _spread_blocks(sums: Singles, block: int, out: Singles) -> None:
-    """Straight lines between the blocks' centres. Each line runs on for a whole vector, and the next overwrites that."""
+    """Straight lines between the blocks' centres. Each runs on for a whole vector, and the next overwrites that."""
     fill(out[: block // 2], sums[0])
     shares = (load(_SHORT_RUN, _COUNTING, 0) + (block // 2 - (block - 1) / 2)) / block
     stride = np.float32(_SHORT / block)
@@ -161,8 +161,8 @@ def cell_means(x: Floats, y: Floats, edges: Floats, out: Singles) -> None:
         areas[j] = area
         area += 0.5 * (x[j + 1] - x[j]) * (y[j] + y[j + 1])
     for i in range(len(edges)):
-        j = np.uint64(edges[i, 0])
-        area = areas[j] + edges[i, 1] * y[j] + edges[i, 2] * y[j + np.uint64(1)]
+        at = np.uint64(edges[i, 0])
+        area = areas[at] + edges[i, 1] * y[at] + edges[i, 2] * y[at + np.uint64(1)]
         if i:
             out[i - 1] = (area - before) / (edges[i, 3] - edges[i - 1, 3])
         before = area

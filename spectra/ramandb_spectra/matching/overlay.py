@@ -140,8 +140,8 @@ def _fit_instrument(
         products[i], work[i] = our_bands[i] * unweighted, products[i] * unweighted
         product_sum += products[i]
         power_sum += work[i]
-    mean_power = power_sum / n + 1e-30
-    ratio, prior = np.float32(max(product_sum / n / mean_power, 1e-3)), np.float32(RESPONSE_PRIOR * mean_power)
+    mean_product, mean_power = float(product_sum) / n, float(power_sum) / n + 1e-30
+    ratio, prior = np.float32(max(mean_product / mean_power, 1e-3)), np.float32(RESPONSE_PRIOR * mean_power)
     response, power = gaussian_blur(products, RESPONSE / step), gaussian_blur(work, RESPONSE / step)
     for i in range(n):
         response[i] = max((response[i] + prior * ratio) / (power[i] + prior), np.float32(LEAST_RESPONSE) * ratio)

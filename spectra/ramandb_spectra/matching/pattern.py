@@ -110,8 +110,8 @@ def _compress(flat: Singles, noise: Singles, noise_gain: float, step: float) -> 
 
 
 @numeric
-def _inverse_fifth_root(value: float) -> float:
-    """Newton's method, from a guess that divides the float's exponent by -5. Unlike a power, it runs in vector lanes."""
+def _inverse_fifth_root(value: np.float32) -> np.float32:
+    """Newton's method, from a guess that divides the float's exponent by -5. Unlike a power, it uses vector lanes."""
     guess = np.float32(0x4C2BAC00) - np.float32(np.float32(value).view(np.int32)) * np.float32(0.2)
     root = np.int32(guess).view(np.float32)
     for _ in range(3):

@@ -10,10 +10,10 @@ from ramandb_spectra.matching.baseline import whittaker_baselines
 from ramandb_spectra.matching.contour import CONTOUR_STEP, write_contour
 from ramandb_spectra.matching.filters import cell_edges, cell_means, gaussian_blur
 from ramandb_spectra.matching.noise import noise_on_grid, raise_to_dips
-from ramandb_spectra.matching.pattern import NOISE, SCALES, pattern_of
-from ramandb_spectra.matching.profile import MARGIN, Geometry, geometry_of, write_profile
+from ramandb_spectra.matching.pattern import NOISE, pattern_of
+from ramandb_spectra.matching.profile import Geometry, geometry_of, write_profile
 from ramandb_spectra.matching.samples import Faults, Samples, Spectra, samples_of
-from ramandb_spectra.matching.scans import SCAN, Prepared, Scans
+from ramandb_spectra.matching.scans import Prepared, Scans, blank_scans
 from ramandb_spectra.matching.spikes import bridge_spikes
 from ramandb_spectra.matching.usable_range import ceiling_of, usable_points
 from ramandb_spectra.matching.vectors import Record, Records, count_below, extremes, fill, numeric
@@ -54,12 +54,11 @@ def prepare(spectrum: Spectrum, grid: Grid) -> Prepared:
 
 def prepare_block(spectra: Spectra, grid: Grid) -> tuple[Scans, Faults]:
     """Those that cannot be put on the grid have a fault, and stay in the block with nothing measured."""
-    (samples, faults), geometry, shape = samples_of(spectra), geometry_of(grid), (len(spectra), grid.points)
-    facts, measured = np.zeros(len(spectra), SCAN), np.zeros(shape, bool)
-    signal, noise = np.zeros(shape, np.float32), np.zeros(shape, np.float32)
-    _resample_block(samples, geometry, facts, signal, noise, measured)
-    _flatten_block(facts, signal, noise, measured, geometry.step)
-    for place in np.flatnonzero(facts["problem"] == Problem.OFF_GRID).tolist():
+    (samples, faults), geometry, scans = samples_of(spectra), geometry_of(grid), blank_scans(len(spectra), grid.points)
+    _resample_block(samples, geometry, *scans[:4])
+    _flatten_block(*scans[:4], geometry.step)
+    _write_coded_forms(scans, geometry)
+    for place in np.flatnonzero(scans.facts["problem"] == Problem.OFF_GRID).tolist():
         if place not in faults:
             start, points = samples.layout[["x", "points"]][place].tolist()
             faults[place] = InvalidInput(
@@ -67,28 +66,22 @@ def prepare_block(spectra: Spectra, grid: Grid) -> tuple[Scans, Faults]:
                 f"{grid.start:g} to {grid.axis[-1]:g}, so too few of its points can be compared; check the axis and "
                 "its unit"
             )
-    return _code_block(facts, signal, noise, measured, measured, geometry), faults
+    return scans, faults
 
 
 def with_signals(scans: Scans, which: Ids, signals: Singles, geometry: Geometry) -> Scans:
     """Some of the scans with other signals, such as parts of their own, in their own units and with their own noise."""
-    facts, noise, measured, keep = (part[which] for part in (scans.facts, scans.noise, scans.measured, scans.keep))
-    return _code_block(facts, np.where(measured, signals, np.float32(0)), noise, measured, keep, geometry)
+    others = blank_scans(len(which), signals.shape[1])._replace(
+        facts=scans.facts[which], noise=scans.noise[which], measured=scans.measured[which], keep=scans.keep[which]
+    )
+    np.multiply(signals, others.measured, out=others.signal)
+    _write_coded_forms(others, geometry)
+    return others
 
 
 def restrict(prepared: Prepared, keep: Flags) -> Prepared:
     """The same scan, with only the measured points in `keep` counting in a search."""
     return Prepared(prepared.grid, prepared.block._replace(keep=prepared.block.keep & keep))
-
-
-def _code_block(
-    facts: Records, signal: Singles, noise: Singles, measured: Flags, keep: Flags, geometry: Geometry
-) -> Scans:
-    levels = np.zeros((len(signal), len(SCALES), signal.shape[1] + 2 * MARGIN), np.int8)
-    contour, profile = np.zeros(signal.shape, np.float32), np.zeros(signal.shape, np.int8)
-    scans = Scans(facts, signal, noise, measured, keep, contour, levels, profile)
-    _write_coded_forms(scans, geometry)
-    return scans
 
 
 @numeric

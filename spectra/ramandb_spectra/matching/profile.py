@@ -93,4 +93,4 @@ def noise_share(profile: Levels, compared: Flags) -> float:
         is_noise = i & NOISE_SLOT == NOISE_SLOT
         total = np.int32(total + (0 if is_noise else level * level))
         noise = np.int32(noise + (level * level if is_noise & (level > 0) else 0))
-    return min(noise / NOISE_GAIN**2 / max(total, 1), 1.0)
+    return min(float(noise) / NOISE_GAIN**2 / max(float(total), 1.0), 1.0)

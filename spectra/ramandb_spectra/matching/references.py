@@ -50,7 +50,7 @@ class References(Protocol):
     def catalogue(self) -> Catalogue: ...
 
     def nearest(self, scans: Scans, k: int, besides: Ids | None = None) -> Ids:
-        """For each scan up to k rows by the distance of their codes, none of the substances of its rows in `besides`."""
+        """For each scan up to k rows by the distance of their codes, none of a substance of its rows in `besides`."""
 
     def profiles(self, rows: Ids) -> Table:
         """A table that has at least these rows, of which -1 is none."""
@@ -59,7 +59,7 @@ class References(Protocol):
 
 
 def read_only(array: NDArray[Any]) -> NDArray[Any]:
-    """A kernel is compiled again for each mix of writable and read-only arguments, so stored ones are all the latter."""
+    """A kernel is compiled again for each mix of writable and read-only arguments, so stored ones are read-only."""
     view = np.ascontiguousarray(array).view()
     view.flags.writeable = False
     return view

@@ -10,7 +10,7 @@ from ramandb_spectra.axis import MAX_MAGNITUDE, find_gaps, raman_shifts
 from ramandb_spectra.errors import Error, InvalidInput, LimitExceeded
 from ramandb_spectra.matching.blocks import record
 from ramandb_spectra.matching.vectors import Records
-from ramandb_spectra.spectrum import Floats, Spectrum
+from ramandb_spectra.spectrum import Floats, Interval, Spectrum
 from ramandb_spectra.stack import Stack
 
 Faults = dict[int, Error]  # by a scan's place in its block
@@ -49,7 +49,7 @@ def _on_one_axis(stack: Stack, x: Floats, order: slice | np.ndarray) -> tuple[Sa
 
 def _on_own_axes(spectra: Spectra) -> tuple[Samples, Faults]:
     faults: Faults = {}
-    layout, xs, ys, gaps, points = [], [np.empty(0)], [np.empty(0)], [], 0
+    layout, xs, ys, gaps, points = [], [np.empty(0)], [np.empty(0)], list[Interval](), 0
     for place, spectrum in enumerate(spectra):
         if isinstance(checked := _check(spectrum), Error):
             faults[place] = checked

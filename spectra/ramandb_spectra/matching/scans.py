@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from ramandb_spectra.grid import Grid
 from ramandb_spectra.matching.assess import PROBLEM_TEXT
 from ramandb_spectra.matching.blocks import record, take
-from ramandb_spectra.matching.profile import Levels
+from ramandb_spectra.matching.pattern import SCALES
+from ramandb_spectra.matching.profile import MARGIN, Levels
 from ramandb_spectra.matching.quality import Quality
 from ramandb_spectra.matching.vectors import Records
 from ramandb_spectra.spectrum import Flags, Singles
@@ -42,10 +43,19 @@ class Scans(NamedTuple):
     profile: Levels  # the row that is stored for a reference
 
 
+def blank_scans(count: int, points: int) -> Scans:
+    """A block in which nothing is measured."""
+    signal, noise, contour = (np.zeros((count, points), np.float32) for _ in range(3))
+    levels, profile = np.zeros((count, len(SCALES), points + 2 * MARGIN), np.int8), np.zeros((count, points), np.int8)
+    measured = np.zeros((count, points), bool)
+    return Scans(np.zeros(count, SCAN), signal, noise, measured, measured, contour, levels, profile)
+
+
 def qualities_of(scans: Scans) -> list[Quality]:
     facts = scans.facts[["signal_to_noise", "saturated", "spikes", "problem"]].tolist()
     return [
-        Quality(*numbers, PROBLEM_TEXT[problem].format(numbers[1]) if problem else "") for *numbers, problem in facts
+        Quality(clearness, saturated, spikes, PROBLEM_TEXT[problem].format(saturated) if problem else "")
+        for clearness, saturated, spikes, problem in facts
     ]
 
 

@@ -25,7 +25,9 @@ def signal_to_bytes(signal: Singles) -> NDArray[np.uint8]:
     packed, top = np.empty(len(signal), np.uint8), max(extremes(signal)[1], np.float32(1e-37))
     for i in range(len(signal)):
         level = np.rint(np.sqrt(min(abs(signal[i]) / top, np.float32(1))) * np.float32(SIGNAL_LEVELS))
-        packed[i] = max(np.int32(level if signal[i] > 0 else -level) + SIGNAL_ZERO, UNMEASURED + 1)
+        packed[i] = (
+            np.int32(level if signal[i] > 0 else max(-level, np.float32(UNMEASURED + 1 - SIGNAL_ZERO))) + SIGNAL_ZERO
+        )
     return packed
 
 

@@ -1,0 +1,99 @@
+"""However scans are grouped, each gets the answer that it would get alone."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+
+import ramandb
+from tests.simulated import AXIS, coated, references, scan, signal
+
+
+def of_every_kind():
+    rng = np.random.default_rng(0)
+    known = [scan(number, noise=noise).y for number in range(4) for noise in (4, 120)]
+    odd = [scan(0).y + signal(1), scan(2, shift=13).y, coated(3).y, scan(90).y, np.minimum(scan(4).y, 900)]
+    padded, spiked = np.where(AXIS < 400, 0, scan(5).y), scan(6).y + 9000 * (np.arange(len(AXIS)) == 77)
+    faulty = [rng.normal(900, 5, len(AXIS)), np.ones(len(AXIS)), np.where(AXIS > 900, np.nan, scan(1).y)]
+    return np.array([*known, *odd, padded, spiked, *faulty])
+
+
+@pytest.fixture
+def held(db):
+    db.add(references(12))
+    return db
+
+
+def test_a_stack_and_a_list_are_answered_as_single_scans_are(held):
+    rows = of_every_kind()
+    order = np.random.default_rng(1).integers(len(rows), size=300)  # more than one request
+    alone = [held.identify(ramandb.Spectrum(AXIS, y)) for y in rows]
+    assert held.identify_many(ramandb.Stack(AXIS, rows[order])) == [alone[row] for row in order]
+    assert held.identify_many(list(ramandb.Stack(AXIS, rows))) == alone
+    assert {found.verdict for found in alone} == set(ramandb.Verdict)
+    assert any(found.components for found in alone) and any("axis looks off" in found.reason for found in alone)
+
+
+@pytest.mark.parametrize(
+    ("x", "fields"),
+    [
+        (AXIS[::-1], {}),
+        (np.round(AXIS / 3) * 3, {}),
+        (AXIS + 200 * (AXIS > 1000), {}),
+        (1e7 / (1e7 / 785 - AXIS), {"unit": "nm", "laser_nm": 785}),
+        (AXIS, {"unit": "nm"}),
+        (AXIS + 9000, {}),
+    ],
+    ids=["descending", "repeats", "gap", "nm", "no laser", "off the grid"],
+)
+def test_a_stack_may_have_any_axis(tmp_path, x, fields):
+    stack = ramandb.Stack(x, of_every_kind()[[0, 3, 8, -1]].astype(np.float32), **fields)
+    with ramandb.open(tmp_path / "db") as db:
+        db.add(references(3))
+        assert db.identify_many(stack) == [db.identify(spectrum) for spectrum in stack]
+
+
+def test_a_stack_takes_the_options_of_a_search(held):
+    stack, position = ramandb.Stack(AXIS, of_every_kind()[[0, 2, 8]]), held.status().position
+    for options in ({"k": 2, "region": (400, 1200)}, {"metric": "hamming"}, {"as_of": position - 10}):
+        assert held.identify_many(stack, **options) == [held.identify(spectrum, **options) for spectrum in stack]
+    with pytest.raises(ramandb.InvalidInput, match="k is 0"):
+        held.identify_many(stack, k=0)
+    assert held.identify_many(stack[:0]) == []
+
+
+def test_unexplained_answers_lack_only_reasons_and_bands(held):
+    stack = ramandb.Stack(AXIS, of_every_kind())
+    for brief, full in zip(held.identify_many(stack, explain=False), held.identify_many(stack), strict=True):
+        reason = "" if full.quality else full.reason
+        assert brief == dataclasses.replace(full, reason=reason, agreeing_bands=(), unexplained_bands=())
+
+
+def test_a_request_whose_reply_would_not_fit_is_refused(held):
+    stack = ramandb.Stack(AXIS[:16], np.zeros((201, 16)))
+    with pytest.raises(ramandb.LimitExceeded, match="may hold 200 scans"):
+        list(held._exchange("IdentifyStack", [{"stack": stack, "k": 100}]))
+
+
+def test_a_backlog_is_logged_as_if_scans_had_come_one_at_a_time(tmp_path):
+    kinds = [0, 1, 50, 50, 2, 51, 0, 0, 1, 2, 3, 3, 0, 1, 52, 52, 51, 50] * 2
+    scans = [scan(kind, take, noise=30 if take == 2 else 4) for take, kind in enumerate(kinds)]
+    scans += [coated(take % 4, take) for take in range(8)]
+    logs = []
+    for batches in ([scans], [[each] for each in scans]):
+        with ramandb.open(tmp_path / str(len(batches))) as db:
+            db.add(references(4))
+            seen = [dataclasses.replace(each, time="") for batch in batches for each in db.stream(batch)]
+            logs.append((seen, db.status().digest))
+    assert logs[0] == logs[1]
+    assert sum(each.enrolled for each in seen) >= 3 and any(each.warnings for each in seen)
+
+
+def test_a_stack_can_be_added_and_streamed(db):
+    stack = ramandb.Stack(AXIS, [scan(number, 1).y for number in range(3)], names=["a", "b", "c"])
+    assert db.add(stack).added == 3
+    assert [seen.name for seen in db.stream(stack.replace(Y=[scan(number).y for number in range(3)]))] == [
+        "a",
+        "b",
+        "c",
+    ]

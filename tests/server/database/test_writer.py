@@ -14,6 +14,10 @@ from ramandb_spectra.libraries.entry import Entry
 from tests.simulated import references, scan
 
 
+def add(engine, spectrum):
+    return next(Intake(engine, "tester").add([Entry(spectrum)]))
+
+
 @pytest.fixture
 def engine(tmp_path):
     with contextlib.closing(Engine(tmp_path)) as opened:
@@ -40,7 +44,7 @@ def test_waiting_requests_share_a_commit_and_are_answered_only_after_it(engine, 
 
     monkeypatch.setattr(engine.log, "append", spy)
     with held(engine):
-        futures = [Intake(engine, "tester").add(Entry(each)) for each in references(10)]
+        futures = [add(engine, each) for each in references(10)]
         futures += Observer(engine).observe(
             [StreamedScan(scan(3, n), Question(), "", False, "tester") for n in range(5)]
         )
@@ -51,16 +55,16 @@ def test_waiting_requests_share_a_commit_and_are_answered_only_after_it(engine, 
 
 def test_a_failing_job_does_not_spoil_its_group(engine):
     with held(engine):
-        before = Intake(engine, "tester").add(Entry(scan(1, name="a")))
+        before = add(engine, scan(1, name="a"))
         failing = engine.write(lambda draft: draft.library.find("nobody"))
-        after = Intake(engine, "tester").add(Entry(scan(2, name="b")))
+        after = add(engine, scan(2, name="b"))
     assert isinstance(failing.exception(), NotFound)
     assert [future.result().reference_id for future in (before, after)] == [1, 2]
 
 
 def test_a_view_of_the_library_never_changes(engine):
     for each in references(3):
-        Intake(engine, "tester").add(Entry(each)).result()
+        add(engine, each).result()
     view = engine.library
     engine.write(lambda draft: curate.rename(draft, "substance 0", "zero", "tester", "")).result()
     engine.write(lambda draft: curate.merge(draft, ["substance 1"], "zero", "tester", "")).result()
@@ -79,9 +83,9 @@ def test_no_job_of_a_series_is_logged_behind_one_that_failed(engine, monkeypatch
 
     monkeypatch.setattr(engine.log, "append", fail_once)
     with in_series():
-        failures = [Intake(engine, "tester").add(Entry(each)).exception() for each in references(3)]
+        failures = [add(engine, each).exception() for each in references(3)]
     assert list(map(str, failures)) == ["the disk is full"] * 3 and engine.library.count == 0
-    assert Intake(engine, "tester").add(Entry(references(1)[0])).result().reference_id == 1
+    assert add(engine, references(1)[0]).result().reference_id == 1
 
 
 def test_a_scan_that_was_logged_before_is_answered_even_if_its_commit_fails(engine, monkeypatch):

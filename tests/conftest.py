@@ -1,6 +1,7 @@
 import json
 import os
 from dataclasses import dataclass
+from pathlib import Path
 
 import pytest
 from hypothesis import settings
@@ -9,9 +10,12 @@ import ramandb
 from ramandb.cli.main import main
 from tests.serving import served
 from tests.skip_guard import pytest_addoption, pytest_make_collect_report, pytest_runtest_makereport  # noqa: F401
+from tests.windows_rules import sitecustomize
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
+_PATHS = str(Path(sitecustomize.__file__).parent), os.environ.get("PYTHONPATH")
+os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, _PATHS))
 
 
 @pytest.fixture(autouse=True)

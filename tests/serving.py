@@ -1,6 +1,7 @@
 """Real servers on 127.0.0.1, for tests and for the soak and load scripts."""
 
 import contextlib
+import signal
 import socket
 import subprocess
 import sys
@@ -39,15 +40,25 @@ def replica_of(address, folder):
         yield db
 
 
+def stoppable(command, **popen):
+    """A process that `stop` can end cleanly."""
+    return subprocess.Popen(command, creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0), **popen)
+
+
+def stop(process):
+    """As a service manager would. On Windows, `terminate` kills."""
+    process.send_signal(getattr(signal, "CTRL_BREAK_EVENT", signal.SIGTERM))
+
+
 @contextlib.contextmanager
 def launched(folder, *flags, port=0, **popen):
     """`ramandb serve` in a process of its own, which may still be starting; gives the process."""
     command = [sys.executable, "-m", "ramandb", "serve", "--db", str(folder), "--port", str(port), *map(str, flags)]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, **popen) as process:
+    with stoppable(command, stdout=subprocess.PIPE, text=True, **popen) as process:
         try:
             yield process
         finally:
-            process.terminate()
+            stop(process)
             try:
                 process.wait(30)
             finally:

@@ -29,6 +29,8 @@ def open(
 ) -> Database:
     """Open the database in a folder, in this process. If a server holds the folder, connect to that server.
 
+    Opening a folder that this process has open shares that database. The folder is free once all are closed or dropped.
+
     Args:
         folder: The database's folder; by default $RAMANDB_DB, or else the user's data folder.
         create: Whether to make a database if the folder has none.
@@ -50,7 +52,7 @@ def open(
             print(db.status())
         ```
     """
-    from ramandb_server.database.folder import LOCK_WAIT, require_database
+    from ramandb_server.database.folder import require_database
 
     path = (default_folder() if folder is None else Path(folder).expanduser()).absolute()
     if endpoint := _owners_endpoint(path):
@@ -58,17 +60,15 @@ def open(
     if not create:
         require_database(path)
 
-    from ramandb.transports.embedded import Embedded
-    from ramandb_server.database.engine import Engine
-    from ramandb_server.service import Service
+    from ramandb.transports.shared_folder import open_shared
 
     try:
-        engine = Engine(path, wait=LOCK_WAIT, accept_loss=accept_loss)
+        transport = open_shared(path, actor or login_name(), accept_loss=accept_loss)
     except Conflict:
         if _owners_endpoint(path):  # the holder was a server that was still starting
             return open(path, actor=actor, timeout=timeout)
         raise
-    return Database(Embedded(Service(engine), actor or login_name()), str(path), timeout)
+    return Database(transport, str(path), timeout)
 
 
 def connect(

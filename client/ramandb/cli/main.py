@@ -103,12 +103,18 @@ def _run(name: str, arguments: list[str]) -> None:
     gc.set_threshold(GC_ALLOCATIONS)
     import typer
 
+    from ramandb.cli.arguments.wildcards import with_wildcards
+    from ramandb.cli.stopping import BREAK, handling
+
     app = getattr(importlib.import_module(f"ramandb.cli.commands.{_MODULES[name]}"), name.replace("-", "_"))
     if not isinstance(app, typer.Typer):
         command, app = app, typer.Typer(add_completion=False, rich_markup_mode=None)
         app.command()(command)
+    for registered in app.registered_commands:
+        registered.callback = registered.callback and with_wildcards(registered.callback)
     try:
-        typer.main.get_command(app).main(arguments, f"ramandb {name}", help_option_names=["-h", "--help"])
+        with handling(BREAK):
+            typer.main.get_command(app).main(arguments, f"ramandb {name}", help_option_names=["-h", "--help"])
     except Error as error:
         _fail(str(error))
     except OSError as error:

@@ -1,7 +1,9 @@
 """Call the service in this process."""
 
+import threading
 import time
 import weakref
+from collections.abc import Callable
 from typing import Any
 
 from ramandb.transports.transport import Replies
@@ -12,13 +14,14 @@ from ramandb_spectra.errors import Unavailable
 
 
 class Embedded:
-    """Owns the service, and closes it."""
+    """Closing calls `release`, or else closes the service."""
 
     reconnects = False
 
-    def __init__(self, service: Service, actor: str) -> None:
+    def __init__(self, service: Service, actor: str, release: Callable[[], None] | None = None) -> None:
         self.service, self._actor = service, actor
-        self._close = weakref.finalize(self, service.close)  # a database that is dropped unclosed frees its folder
+        self._closed = threading.Event()
+        self._close = weakref.finalize(self, release or service.close)  # one that is dropped unclosed frees its folder
 
     def unary(self, method: Method, request: Any, timeout: float | None) -> Any:
         return self.service.unary(method, request, self._call(timeout))
@@ -30,9 +33,16 @@ class Embedded:
         return Replies((self.service.unary(method, one, call) for one in [request]), call.cancelled.set)
 
     def close(self) -> None:
+        self._closed.set()
         self._close()
 
     def _call(self, timeout: float | None) -> Call:
         if self.service.stopping.is_set():
+            self._closed.set()
+        self._require_open()
+        deadline = None if timeout is None else time.monotonic() + timeout
+        return Call(self._actor, deadline=deadline, still_admitted=self._require_open)
+
+    def _require_open(self) -> None:
+        if self._closed.is_set():
             raise Unavailable("the database is closed; open it again")
-        return Call(self._actor, deadline=None if timeout is None else time.monotonic() + timeout)

@@ -2,7 +2,6 @@
 
 import contextlib
 import logging
-import shutil
 import tempfile
 import threading
 import weakref
@@ -15,13 +14,14 @@ from ramandb_server.database.folder import Folder, refuse_lost_log
 from ramandb_server.database.writer import Draft, Turn, Writer
 from ramandb_server.log.bodies import Kind, RecipeChanged
 from ramandb_server.log.copying import rewrite
-from ramandb_server.log.durable import flush_names
+from ramandb_server.log.durable import flush_names, remove
 from ramandb_server.log.packing import pack_recipe
 from ramandb_server.log.store import EventLog
 from ramandb_server.projections import checkpoint, reached
 from ramandb_server.projections.index import Indexes, LocalIndexes
 from ramandb_server.projections.library import Library
 from ramandb_server.projections.recipe import default_recipe
+from ramandb_server.projections.rows import close_rows, delete_rows, discard_rows
 from ramandb_server.projections.state import State
 from ramandb_spectra.errors import Conflict, InvalidInput, StorageError
 
@@ -54,8 +54,10 @@ class Engine:
         self._rebuilding = threading.Lock()
         self._past: tuple[int, Library] | None = None
         self._past_lock = threading.Lock()
+        self._replaced: list[Path] = []  # row files that were in use when their state was replaced
         with contextlib.ExitStack() as opened:
             self.folder = opened.enter_context(contextlib.closing(Folder(path, wait)))
+            opened.callback(close_rows, self.projections)
             if accept_loss:
                 reached.forget_reached(self.projections)
             refuse_lost_log(path)
@@ -102,6 +104,7 @@ class Engine:
             raise Conflict("a replay or an erasure is already running; wait for it to end", retryable=True)
         try:
             yield
+            self._delete_replaced()
         finally:
             self._rebuilding.release()
 
@@ -122,7 +125,7 @@ class Engine:
             if (past := self._past) is None or past[0] != position:
                 scratch = Path(tempfile.mkdtemp(prefix="ramandb-"))
                 state = State(LocalIndexes(scratch))
-                weakref.finalize(state.catalogue, shutil.rmtree, scratch, ignore_errors=True)
+                weakref.finalize(state.catalogue, discard_rows, scratch)
                 for event in self.log.events(0, position):
                     interrupt()
                     state.apply(event)
@@ -133,8 +136,8 @@ class Engine:
         """Put a rebuilt state in place, and leave nothing of the old one. Only a job that runs alone may call this."""
         self.writer.swap(state)
         self._past = None
-        (self.projections / checkpoint.FILE_NAME).unlink(missing_ok=True)  # even if no new one can be written
-        checkpoint.remove_unused(self.projections, state)
+        remove(self.projections / checkpoint.FILE_NAME)  # even if no new one can be written
+        self._replaced = checkpoint.remove_unused(self.projections, state)
         self.save_checkpoint()
         flush_names(self.projections)
 
@@ -145,6 +148,18 @@ class Engine:
 
     def close(self) -> None:
         self._opened.close()
+
+    def _delete_replaced(self) -> None:
+        """By now most of what searched them has ended, so few rows, if any, must be copied into memory."""
+        try:
+            while self._replaced:
+                delete_rows(self._replaced[-1])
+                self._replaced.pop()
+        except OSError as error:
+            raise StorageError(
+                f"the old index is still in {self._replaced[-1]} ({error.strerror}); close what has its files open, "
+                "and the next start or replay deletes it"
+            ) from error
 
     def _end_purge(self) -> None:
         """Of an erasure that was interrupted. The projections have just been rebuilt."""
@@ -179,5 +194,6 @@ class Engine:
 
     def _finish(self) -> None:
         self.writer.close()
-        if self.writer.state.position != self._saved_at and not self.writer.fault:
+        self._past = None
+        if self.writer.state.position != self._saved_at and not self.writer.fault and self.folder.intact:
             self.save_checkpoint()

@@ -10,7 +10,7 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from ramandb_server.access.tokens import Tokens
-from ramandb_server.log.durable import PRIVATE, make_folder, replacing
+from ramandb_server.log.durable import PRIVATE, make_folder, remove, replacing
 from ramandb_server.log.store import FILE_NAME, EventLog
 from ramandb_server.projections import checkpoint, reached
 from ramandb_spectra.errors import Conflict, NotFound, StorageError
@@ -30,7 +30,8 @@ class Folder:
             make_folder(path)
             _refuse_others_files(path)
             self._lock.acquire(timeout=wait)
-            (path / _NOTICE).unlink(missing_ok=True)  # left by a server that was killed
+            self._held = (path / LOCK_NAME).stat()
+            remove(path / _NOTICE)  # left by a server that was killed
         except Timeout:
             raise Conflict(
                 f"{path} is already open, in this process or another; close that one, "
@@ -42,14 +43,25 @@ class Folder:
                 f"{path} cannot be used as a database ({error.strerror}); give a folder that you can write to"
             ) from error
 
+    @property
+    def intact(self) -> bool:
+        """False once the folder has been deleted or swapped for another, which this process must leave alone."""
+        try:
+            return os.path.samestat(self._held, (self.path / LOCK_NAME).stat())
+        except OSError:
+            return False
+
     def announce(self, notice: dict[str, Any]) -> None:
         """Tell other processes how to reach the server that holds this folder. Only its owner may read the notice."""
-        with replacing(self.path / _NOTICE, PRIVATE) as file:
+        with replacing(self.path / _NOTICE, PRIVATE, secret=True) as file:
             file.write(json.dumps(notice).encode())
 
     def close(self) -> None:
-        (self.path / _NOTICE).unlink(missing_ok=True)
-        self._lock.release()
+        try:
+            if self.intact:
+                remove(self.path / _NOTICE)
+        finally:
+            self._lock.release()
 
 
 def refuse_to_replace(path: Path, is_ours: Callable[[Path], object]) -> None:

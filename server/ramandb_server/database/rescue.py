@@ -34,6 +34,7 @@ from ramandb_server.projections.catalogue import Catalogue
 from ramandb_server.projections.index import LocalIndexes
 from ramandb_server.projections.numbering import id_of, row_of
 from ramandb_server.projections.recipe import default_recipe, empty_row, row_widths
+from ramandb_server.projections.rows import close_rows
 from ramandb_server.projections.state import State
 from ramandb_spectra.errors import StorageError
 from ramandb_spectra.names import name_key
@@ -129,7 +130,8 @@ class Rescue:
     def _rehearse(self) -> int | None:
         """Work out the gaps, by applying the events. Gives the first that does not fit, if there is one."""
         self._changed, time = {}, now()
-        with tempfile.TemporaryDirectory(prefix="ramandb-") as scratch:
+        with tempfile.TemporaryDirectory(prefix="ramandb-") as scratch, contextlib.ExitStack() as mapped:
+            mapped.callback(close_rows, Path(scratch))
             state = State(LocalIndexes(Path(scratch)))
             for position in range(1, self.end + 1):
                 if position in self.lost or position in self.dropped:

@@ -3,24 +3,37 @@
 import contextlib
 import os
 import shutil
+import sys
+import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import BinaryIO
 
+from ramandb_server.log.windows_access import create_for_owner
+from ramandb_spectra.flushing import flush_to_disk
+
 PRIVATE = 0o600
+# Windows refuses to rename or delete a file while any program has it open, as a virus scanner briefly does.
+IN_USE_SECONDS = 2.0 if sys.platform == "win32" else 0.0
 
 
 @contextlib.contextmanager
-def replacing(path: Path, mode: int = 0o666) -> Iterator[BinaryIO]:
-    """A file that takes the path's place, on disk, only if the block ends well."""
+def replacing(path: Path, mode: int = 0o666, *, secret: bool = False) -> Iterator[BinaryIO]:
+    """A file that takes the path's place, on disk, only if the block ends well.
+
+    On Windows, which has no modes, it is as open as its folder unless it is `secret`.
+    """
     scratch = path.with_name(f"{path.name}.{uuid.uuid4().hex[:8]}.partial")
     try:
-        scratch.touch(mode, exist_ok=False)
-        with scratch.open("wb") as file:
+        if secret and sys.platform == "win32":
+            create_for_owner(scratch)
+        else:
+            scratch.touch(mode, exist_ok=False)
+        with scratch.open("r+b") as file:
             yield file
             file.flush()
-            os.fsync(file.fileno())
+            flush_to_disk(file.fileno())
         move(scratch, path)
     finally:
         scratch.unlink(missing_ok=True)
@@ -44,8 +57,30 @@ def remove_scratch(parent: Path) -> None:
 
 
 def move(source: Path, target: Path) -> None:
-    source.replace(target)
+    once_free(lambda: source.replace(target), IN_USE_SECONDS)
     flush_names(target.parent)
+
+
+def remove(path: Path) -> None:
+    once_free(lambda: path.unlink(missing_ok=True), IN_USE_SECONDS)
+
+
+def once_free(change: Callable[[], object], seconds: float) -> None:
+    """Rename or delete, and try again for so long while the file is in use."""
+    deadline = time.monotonic() + seconds
+    while time.monotonic() < deadline:
+        with contextlib.suppress(PermissionError):
+            change()
+            return
+        time.sleep(0.02)
+    change()
+
+
+def flush_commit(path: Path) -> None:
+    """LMDB writes a commit's last page with O_DSYNC, which on macOS leaves it in the drive's cache."""
+    if sys.platform == "darwin":
+        with path.open("r+b", buffering=0) as file:
+            flush_to_disk(file.fileno())
 
 
 def copy_access(source: Path, target: Path) -> None:
@@ -69,6 +104,6 @@ def flush_names(folder: Path) -> None:
     with contextlib.suppress(OSError):
         handle = os.open(folder, os.O_RDONLY)
         try:
-            os.fsync(handle)
+            flush_to_disk(handle)
         finally:
             os.close(handle)

@@ -10,7 +10,7 @@ from typing import Literal
 import lmdb
 
 from ramandb_server.log.bodies import StoredSpectrum
-from ramandb_server.log.durable import move, replacing, scratch_folder
+from ramandb_server.log.durable import flush_commit, move, replacing, scratch_folder
 from ramandb_server.log.events import HASH_BYTES, NO_HASH, damaged, key_of
 from ramandb_server.log.records import axis_digest, head_of, pack_record, unpack_record
 from ramandb_spectra.errors import StorageError
@@ -82,7 +82,8 @@ class Tables:
             try:
                 self._upgrade(no_readers)
                 with self.env.begin(write=True) as txn:
-                    return job(txn)
+                    job(txn)
+                return flush_commit(self.path)
             except lmdb.MapFullError:
                 size = self.env.info()["map_size"]
                 with no_readers:
@@ -192,6 +193,7 @@ def _prepare(path: Path) -> None:
             with contextlib.closing(_environment(scratch / path.name, "create")) as env, env.begin(write=True) as txn:
                 about, *_ = (env.open_db(name, txn) for name in (b"about", b"events", b"receipts", b"axes"))
                 txn.put(b"format", b"%d" % FORMAT, db=about)
+            flush_commit(scratch / path.name)
             move(scratch / path.name, path)
     # LMDB would make this file sparse and map it, which on a full disk crashes the process.
     if not (readers := readers_file(path)).exists() or readers.stat().st_size < READERS_BYTES:

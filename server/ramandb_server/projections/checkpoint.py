@@ -106,9 +106,14 @@ def discard(folder: Path) -> None:
     remove_unused(folder, None)
 
 
-def remove_unused(folder: Path, state: State | None) -> None:
-    """Delete the row files that the state does not use. Searches that still have them mapped go on unharmed."""
+def remove_unused(folder: Path, state: State | None) -> list[Path]:
+    """Delete the row files that the state does not use. Searches that still have them mapped go on unharmed.
+
+    Gives the folders that are left, as those of such searches are on Windows.
+    """
     codings = [coded for coded in (state.coded, state.recoded) if coded] if state else []
     used = {coded.index.folder for coded in codings if isinstance(coded.index, LocalIndex)}
-    for path in set(folder.glob("index-" + "[0-9a-f]" * 32)) - used:
+    unused = set(folder.glob("index-" + "[0-9a-f]" * 32)) - used
+    for path in unused:
         shutil.rmtree(path, ignore_errors=True)
+    return [path for path in unused if path.exists()]

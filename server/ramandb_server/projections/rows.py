@@ -2,18 +2,57 @@
 
 import mmap
 import os
+import shutil
+import threading
 import weakref
 from pathlib import Path
-from typing import BinaryIO
 
 import numpy as np
 import xxhash
 from numpy.typing import NDArray
 
 from ramandb_index.comparison import aligned_bytes
+from ramandb_server.log.durable import once_free
+from ramandb_spectra.errors import Unavailable
 
 Bytes = NDArray[np.uint8]
 READ_BYTES = 2**20  # fits the processor's cache, where hashing is quickest
+SEARCH_SECONDS = 10.0  # outlasts a search that has a file's pages in hand
+
+_mapped: weakref.WeakSet["Rows"] = weakref.WeakSet()
+_mapped_lock = threading.RLock()  # a finalizer may take it again
+
+
+def close_rows(folder: Path, *, keep: bool = False) -> None:
+    """Unmap the row files under a folder, for Windows can neither move nor delete them until then.
+
+    A search that has pages in hand ends unharmed. Later ones fail, unless `keep` copies the rows into memory.
+    """
+    with _mapped_lock:
+        inside = [rows for rows in _mapped if rows.path.is_relative_to(folder)]
+        _mapped.difference_update(inside)
+    for rows in inside:
+        rows.unmap(keep)
+
+
+def delete_rows(folder: Path) -> None:
+    """Delete a folder of row files that nothing appends to. Whatever still searches them goes on unharmed."""
+    shutil.rmtree(folder, ignore_errors=True)
+    if folder.exists():  # only on Windows
+        close_rows(folder, keep=True)
+        once_free(lambda: shutil.rmtree(folder), SEARCH_SECONDS)
+
+
+def discard_rows(folder: Path) -> None:
+    """Delete a scratch folder of row files that nothing needs any more."""
+    close_rows(folder)
+    shutil.rmtree(folder, ignore_errors=True)
+
+
+class _Mapping(mmap.mmap):
+    """With its file, open for as long as it is in use, so that a search can outlast a replay that deletes the file."""
+
+    descriptor: int
 
 
 class Rows:
@@ -25,8 +64,8 @@ class Rows:
     def __init__(self, path: Path, width: int, *, resident: bool = False) -> None:
         self.path, self.width, self._resident = path, width, resident
         self._checksum = xxhash.xxh3_128()
-        self._file: BinaryIO | None = None
-        self._mapping: mmap.mmap | None = None
+        self._mapping: _Mapping | None = None
+        self._held: tuple[Bytes, Bytes] | None = None
         self._set(self._blank(0), self._blank(0))
         self._fresh = self._spilled = 0
 
@@ -34,8 +73,14 @@ class Rows:
         return aligned_bytes(rows * self.width).reshape(rows, self.width)
 
     def _set(self, filed: Bytes, fresh: Bytes) -> None:
-        self._parts = filed, fresh  # one assignment, so that a reader sees a matching pair
+        self._held = filed, fresh  # one assignment, so that a reader sees a matching pair
         self._flat = fresh.reshape(-1).data
+
+    @property
+    def _parts(self) -> tuple[Bytes, Bytes]:
+        if (held := self._held) is None:
+            raise Unavailable("the database is closed; open it again")
+        return held
 
     def __len__(self) -> int:
         return len(self._parts[0]) + self._fresh
@@ -77,13 +122,13 @@ class Rows:
 
     def read(self, rows: NDArray[np.int64]) -> Bytes:
         """As `take`, but from the file and not through its mapping, whose pages would count as the process's memory."""
-        filed, fresh = self._parts
-        if self._file is None or not hasattr(os, "preadv"):
+        (filed, fresh), mapping = self._parts, self._mapping
+        if mapping is None or not hasattr(os, "preadv"):
             return self.take(rows)
         taken = np.empty((len(rows), self.width), np.uint8)
         for out, row in zip(taken, rows.tolist(), strict=True):
             if row < len(filed):
-                os.preadv(self._file.fileno(), [out.data], row * self.width)
+                os.preadv(mapping.descriptor, [out.data], row * self.width)
             else:
                 out[:] = fresh[row - len(filed)]
         return taken
@@ -125,12 +170,26 @@ class Rows:
 
     def release(self) -> None:
         """Give back the memory of the file's pages. They are read in again when needed."""
-        if self._mapping is not None and hasattr(mmap, "MADV_DONTNEED"):
-            self._mapping.madvise(mmap.MADV_DONTNEED)
+        if (mapping := self._mapping) is not None and hasattr(mmap, "MADV_DONTNEED"):
+            mapping.madvise(mmap.MADV_DONTNEED)
+
+    def unmap(self, keep: bool) -> None:
+        """See `close_rows`. The mapping and its file close with the last view of them."""
+        filed, fresh = self._parts
+        if keep:
+            (copy := self._blank(len(filed)))[:] = filed
+            copy.flags.writeable = False  # as the mapping was, so that the same compiled kernels serve
+        self._held, self._mapping = (copy, fresh) if keep else None, None
 
     def _map(self, count: int) -> Bytes:
-        if self._file is None:  # kept open, so that a search can outlast a replay that deletes the file
-            self._file = self.path.open("rb", buffering=0)
-            weakref.finalize(self, self._file.close)
-        self._mapping = mmap.mmap(self._file.fileno(), count * self.width, access=mmap.ACCESS_READ)
-        return np.frombuffer(self._mapping, np.uint8).reshape(count, self.width)
+        descriptor = os.open(self.path, os.O_RDONLY)
+        try:
+            mapping = _Mapping(descriptor, count * self.width, access=mmap.ACCESS_READ)
+        except BaseException:
+            os.close(descriptor)
+            raise
+        mapping.descriptor, self._mapping = descriptor, mapping
+        weakref.finalize(mapping, os.close, descriptor)
+        with _mapped_lock:
+            _mapped.add(self)
+        return np.frombuffer(mapping, np.uint8).reshape(count, self.width)

@@ -1,6 +1,5 @@
 """What runs in each actor: the single machine's index, over every Nth reference."""
 
-import shutil
 import tempfile
 import threading
 from collections.abc import Mapping
@@ -11,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ramandb_server.projections.index import LocalIndex, Scope
-from ramandb_server.projections.rows import Bytes
+from ramandb_server.projections.rows import Bytes, delete_rows, discard_rows
 
 
 @dataclass(frozen=True)
@@ -29,7 +28,7 @@ class Shard:
 
     def __init__(self, scratch_name: str) -> None:
         self._folder = Path(tempfile.gettempdir()) / scratch_name
-        shutil.rmtree(self._folder, ignore_errors=True)  # what its last life on this node left
+        discard_rows(self._folder)  # what its last life on this node left
         self._folder.mkdir(mode=0o700)
         self._indexes: dict[str, LocalIndex] = {}
         self._appending = threading.Lock()
@@ -58,10 +57,10 @@ class Shard:
     def drop(self, name: str) -> None:
         with self._appending:
             self._indexes.pop(name, None)
-        shutil.rmtree(self._folder / name, ignore_errors=True)
+        delete_rows(self._folder / name)
 
     def clear(self) -> None:
-        shutil.rmtree(self._folder, ignore_errors=True)
+        discard_rows(self._folder)
 
     def _behind(self, name: str, count: int) -> Behind | None:
         held = self._indexes[name].count if name in self._indexes else 0

@@ -14,6 +14,7 @@ import numpy as np
 
 from ramandb_spectra.axis import MAX_POINTS
 from ramandb_spectra.errors import Error, FormatError, LimitExceeded
+from ramandb_spectra.flushing import flush_to_disk
 from ramandb_spectra.formats import archives, limits
 from ramandb_spectra.libraries.entry import Entry
 from ramandb_spectra.spectrum import Spectrum
@@ -46,7 +47,7 @@ def write_pack(path: Path, entries: Iterable[Entry], source: str = "", terms: st
                 head = {"format": FORMAT, "version": VERSION, "references": count, "source": source, "terms": terms}
                 archive.writestr(_HEAD, json.dumps(head, indent=2))
             file.flush()
-            os.fsync(file.fileno())
+            flush_to_disk(file.fileno())
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)

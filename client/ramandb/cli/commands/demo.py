@@ -3,7 +3,6 @@
 import contextlib
 import os
 import shutil
-import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -81,21 +80,13 @@ def _announce(title: str) -> None:
 
 @contextlib.contextmanager
 def _run_server(folder: Path) -> Iterator[Database]:
-    command = [sys.executable, "-m", "ramandb", "serve", "--db", str(folder), "--port", "0"]
-    plain = {name: value for name, value in os.environ.items() if not name.startswith("RAMANDB_")}
-    with (
-        tempfile.TemporaryFile("w+") as complaints,
-        subprocess.Popen(command, stdout=subprocess.PIPE, stderr=complaints, text=True, env=plain) as server,
-    ):
-        try:
-            if not (server.stdout and (greeting := server.stdout.readline())):
-                complaints.seek(0)
-                raise Error(f"the server did not start: {complaints.read().strip()}")
-            say(greeting.strip())
-            with opening.open(folder, actor="demo", timeout=300) as database:
-                yield database
-        finally:
-            server.terminate()
+    """In this process, so that it stops with the demo, however that is ended."""
+    from ramandb_server.serve.run import Plan, serving
+
+    with serving(Plan(folder.absolute())) as running:
+        say(f"Serving {running.folder} on {running.address}")
+        with opening.open(folder, actor="demo", timeout=300) as database:
+            yield database
 
 
 def _command_to_type() -> str:

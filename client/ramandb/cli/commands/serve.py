@@ -1,10 +1,8 @@
 """`ramandb serve`."""
 
 import contextlib
-import signal
 import sys
 import time
-from collections.abc import Callable
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -15,6 +13,7 @@ from ramandb.cli.arguments import options
 from ramandb.cli.arguments.database import database_folder
 from ramandb.cli.arguments.serve_config import Config
 from ramandb.cli.output import print_json_items, say
+from ramandb.cli.stopping import POLL_SECONDS, STOP_SIGNALS, handling
 from ramandb_spectra.errors import InvalidInput
 
 if TYPE_CHECKING:
@@ -23,8 +22,6 @@ if TYPE_CHECKING:
 LogFormat = StrEnum("LogFormat", ["text", "json"])
 LogLevel = StrEnum("LogLevel", ["debug", "info", "warning", "error"])
 DEFAULT_SHARDS = 2
-STOP_SIGNALS = signal.SIGINT, signal.SIGTERM
-SIGNAL_POLL_SECONDS = 0.1
 
 
 def _setting(name: str, help: str, **more: Any) -> Any:
@@ -63,7 +60,7 @@ def serve(
     log_level: Annotated[LogLevel, _setting("log-level", "debug adds a line for each read.")] = LogLevel.info,
     json: options.Json = False,
 ) -> None:
-    """Run the gRPC server until Ctrl-C or SIGTERM, and then answer the calls in hand.
+    """Run the gRPC server until Ctrl-C, Ctrl-Break or SIGTERM, and then answer the calls in hand.
 
     A flag overrides its environment variable, which overrides the --config file. Listening beyond loopback needs
     both TLS and tokens (`ramandb token`).
@@ -78,9 +75,10 @@ def serve(
         raise InvalidInput("--shards needs a cluster to put them on; pass --ray ADDRESS too")
     # gRPC binds a name if any one of its addresses is free, which would let two servers share a port.
     host = "127.0.0.1" if host.lower() == "localhost" else host.strip("[]")
-    with contextlib.ExitStack() as parts:
-        for number in STOP_SIGNALS:
-            parts.callback(signal.signal, number, signal.getsignal(number))
+    running = None
+    signalled: list[bool] = []  # not an Event, whose lock the interrupted thread might hold
+    stop = handling(STOP_SIGNALS, lambda *_: signalled.append(True) if running else sys.exit(0))
+    with stop, contextlib.ExitStack() as parts:
         as_json = log_format == LogFormat.json if log_format else not sys.stderr.isatty()
         parts.enter_context(logging_to_stderr(log_level, as_json=as_json))
         plan = Plan(
@@ -95,18 +93,10 @@ def serve(
             ray=ray,
             shards=shards or DEFAULT_SHARDS,
         )
-        _on_stop_signals(lambda: sys.exit(0))
         running = parts.enter_context(serving(plan))
-        signalled: list[bool] = []  # not an Event, whose lock the interrupted thread might hold
-        _on_stop_signals(lambda: signalled.append(True))
         print_json_items([running], endless=True) if json else _describe(running)
         while not signalled:
-            time.sleep(SIGNAL_POLL_SECONDS)
-
-
-def _on_stop_signals(action: Callable[[], object]) -> None:
-    for number in STOP_SIGNALS:
-        signal.signal(number, lambda *_: action())
+            time.sleep(POLL_SECONDS)
 
 
 def _describe(running: "Running") -> None:

@@ -11,9 +11,10 @@ from typer import Argument, Option
 from ramandb.cli.arguments import options
 from ramandb.cli.arguments.database import database_folder, open_database
 from ramandb.cli.arguments.inputs import Inputs
-from ramandb.cli.commands.stream_watch import append_patiently, stream_watched, until_stopped
+from ramandb.cli.commands.stream_watch import append_patiently, stream_watched
 from ramandb.cli.output import warn
 from ramandb.cli.reports.identifier import Seen, report_observations, report_stream_totals
+from ramandb.cli.stopping import until_stopped
 from ramandb.watching import SETTLE_SECONDS, Watcher
 from ramandb_spectra.errors import InvalidInput
 from ramandb_spectra.formats.options import Options

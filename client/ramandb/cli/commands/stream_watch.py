@@ -3,8 +3,6 @@
 import contextlib
 import errno
 import os
-import signal
-import threading
 import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
@@ -95,13 +93,3 @@ def append_patiently(results: Iterable[Seen], table: Path | None) -> Iterator[Se
             warned = True
             time.sleep(RETRY_SECONDS)
         yield result
-
-
-@contextlib.contextmanager
-def until_stopped() -> Iterator[None]:
-    """Ctrl-C, or a service manager's SIGTERM, ends the block without an error."""
-    with contextlib.suppress(KeyboardInterrupt), contextlib.ExitStack() as restore:
-        if threading.current_thread() is threading.main_thread():
-            for number in (signal.SIGINT, signal.SIGTERM):
-                restore.callback(signal.signal, number, signal.signal(number, signal.default_int_handler))
-        yield

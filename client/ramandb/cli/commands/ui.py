@@ -1,8 +1,6 @@
 """`ramandb ui`."""
 
-import contextlib
 import os
-import signal
 import socket
 import sys
 import threading
@@ -17,6 +15,7 @@ from typer import Option
 from ramandb.cli.arguments import options
 from ramandb.cli.arguments.database import database_folder
 from ramandb.cli.output import print_json_items, say, warn
+from ramandb.cli.stopping import POLL_SECONDS, until_stopped
 from ramandb_spectra.errors import Conflict
 
 USUAL_PORT = 8785  # where it is free, so that bookmarks and open tabs outlast a restart
@@ -48,14 +47,13 @@ def ui(
             raise Conflict(f"a server without a console holds {folder}; start that server again with --web-port N")
         _present(folder, notice, browser, json)
         return
-    with serving(Plan(folder, port=port, web_port=_free_usual_port() if web_port is None else web_port)) as running:
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
-        with contextlib.suppress(KeyboardInterrupt):
-            _present(folder, announced_server(folder) or vars(running), browser, json)
-            if not json:
-                say(f"Commands can use the folder, and instruments can send to {running.address}. Ctrl-C stops it.")
-            while True:
-                time.sleep(60)
+    plan = Plan(folder, port=port, web_port=_free_usual_port() if web_port is None else web_port)
+    with serving(plan) as running, until_stopped():
+        _present(folder, announced_server(folder) or vars(running), browser, json)
+        if not json:
+            say(f"Commands can use the folder, and instruments can send to {running.address}. Ctrl-C stops it.")
+        while True:
+            time.sleep(POLL_SECONDS)
 
 
 def _present(folder: Path, notice: dict[str, Any], browser: bool, as_json: bool) -> None:

@@ -29,8 +29,10 @@ nav:
       - how-to/peaks.md
       - how-to/processing.md
       - how-to/python.md
+      - how-to/notebooks.md
       - how-to/http.md
       - how-to/server.md
+      - how-to/windows.md
       - how-to/security.md
       - how-to/shards.md
   - Reference:

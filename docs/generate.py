@@ -11,6 +11,7 @@ from pathlib import Path
 
 import ramandb.aio
 from docs import public
+from ramandb_spectra.display import Drawn
 
 REFERENCE = Path(__file__).with_name("reference")
 NOTICE = "<!-- Written by `make docs` from the code. Edit the code, not this page. -->"
@@ -30,9 +31,11 @@ scan = ramandb.read("scan.txt")[0]
 ```"""
 SHARED_BY = 5  # commands; an option that so many have in the same words is listed once
 WIDTH = 100  # characters of a signature on one line
+UNLISTED = "ramandb.aio.", "ramandb_spectra.processing."  # other ways to what is listed
 SECTIONS = {
     "ramandb": "Functions and values",
-    "ramandb_spectra": "Processing and peak models",
+    "ramandb.processing": "Processing",
+    "ramandb_spectra": "Peak models",
     "ramandb_index": "The index",
 }
 
@@ -65,7 +68,7 @@ def commands_page():
 
 
 def sdk_page():
-    names = {path: thing for path, thing in public.names().items() if not path.startswith("ramandb.aio.")}
+    names = {path: thing for path, thing in public.names().items() if not path.startswith(UNLISTED)}
     errors = {path: cls for path, cls in names.items() if inspect.isclass(cls) and issubclass(cls, Exception)}
     yield "# Python SDK"
     yield "[Use Python](../how-to/python.md) is the introduction, and [Results](results.md) has what the calls return."
@@ -79,7 +82,7 @@ def sdk_page():
     for package, title in SECTIONS.items():
         yield f"## {title}"
         for path, thing in names.items():
-            if path not in errors and path.startswith(f"{package}."):
+            if path not in errors and package == max(filter(path.startswith, SECTIONS), key=len):
                 yield from _entry(path, thing)
     yield from ("## ramandb.aio", _prose(ramandb.aio))
     yield "## Errors"
@@ -115,7 +118,10 @@ def _class(cls):
     elif typing.is_typeddict(cls):
         yield _fenced("\n".join(ast.unparse(node) for node in _source(cls).body if isinstance(node, ast.AnnAssign)))
     yield _prose(cls)
-    for name, member in public.members(cls).items():
+    members = public.members(cls)
+    if members.get("plot") is Drawn.plot:
+        yield "It has [`plot`](../how-to/notebooks.md#plots)."
+    for name, member in (item for item in members.items() if item[1] is not Drawn.plot):
         yield from (f"#### {cls.__name__}.{name}", _fenced(_signature(name, member)), _prose(_function(member)))
 
 

@@ -16,7 +16,7 @@ import ramandb
 import ramandb_index
 from ramandb.cli.main import main
 
-# Public because the docs name them, though no `__all__` does.
+# The first homes of the functions of `ramandb.processing`, which stay public.
 PROCESSING = {
     "arithmetic": "add subtract multiply divide square root log inverse normalize",
     "axes": "shift crop resample average glue",
@@ -57,7 +57,8 @@ def flags(parameter):
 
 def names():
     """Each public function and class by its import path."""
-    paths = [f"{module.__name__}.{name}" for module in (ramandb, ramandb.aio, ramandb_index) for name in module.__all__]
+    modules = ramandb, ramandb.aio, ramandb.processing, ramandb_index
+    paths = [f"{module.__name__}.{name}" for module in modules for name in module.__all__]
     paths += [f"ramandb_spectra.processing.{file}.{name}" for file in PROCESSING for name in PROCESSING[file].split()]
     return {path: pkgutil.resolve_name(path) for path in paths + OTHERS}
 

@@ -38,7 +38,7 @@ def local_cluster():
     assert os.environ.items() >= LOOPBACK_ONLY.items(), "start this through run_isolated"
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
-    with tempfile.TemporaryDirectory(prefix="ray") as scratch:
+    with tempfile.TemporaryDirectory(prefix="ray", ignore_cleanup_errors=True) as scratch:  # Ray keeps its logs open
         # Without this file the head asks cloud metadata addresses where it runs, even with usage statistics off.
         Path(scratch, "ray_bootstrap_config.yaml").write_text("{}")
         flags = [

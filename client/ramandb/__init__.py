@@ -1,8 +1,8 @@
 """A Raman spectral database that names substances and learns new ones.
 
     with ramandb.open("lab") as db:
-        db.add(ramandb.read("quartz.txt"))
-        print(db.identify(ramandb.read("scan.txt")[0]))
+        db.add("references/")
+        print(db.identify("scan.txt"))
 
 The names in `__all__` are the public interface. Each loads when it is first used, so that start-up is quick.
 """
@@ -26,12 +26,16 @@ from ramandb_spectra.errors import (
 )
 
 if TYPE_CHECKING:
+    from ramandb import aio as aio
+    from ramandb import processing as processing
     from ramandb.calls.identifier import Scan
     from ramandb.database import Database
     from ramandb.opening import connect, open
     from ramandb_proto.values.answers import Hit, Identification, Observation
-    from ramandb_spectra.formats.reading import read, read_stack
+    from ramandb_spectra.formats.gathering import read
+    from ramandb_spectra.formats.reading import read_stack
     from ramandb_spectra.formats.writing import write
+    from ramandb_spectra.frames import to_frame
     from ramandb_spectra.libraries.entry import Entry
     from ramandb_spectra.libraries.pack import read_pack
     from ramandb_spectra.libraries.public import libraries, read_library
@@ -44,6 +48,7 @@ if TYPE_CHECKING:
 
     __version__: str
 
+_MODULES = ("aio", "processing")
 _HOMES = {
     "Database": "ramandb.database",
     "Entry": "ramandb_spectra.libraries.entry",
@@ -61,10 +66,11 @@ _HOMES = {
     "fit_peaks": "ramandb_spectra.peaks.fitting",
     "libraries": "ramandb_spectra.libraries.public",
     "open": "ramandb.opening",
-    "read": "ramandb_spectra.formats.reading",
+    "read": "ramandb_spectra.formats.gathering",
     "read_library": "ramandb_spectra.libraries.public",
     "read_pack": "ramandb_spectra.libraries.pack",
     "read_stack": "ramandb_spectra.formats.reading",
+    "to_frame": "ramandb_spectra.frames",
     "write": "ramandb_spectra.formats.writing",
 }
 
@@ -101,13 +107,14 @@ __all__ = [
     "read_library",
     "read_pack",
     "read_stack",
+    "to_frame",
     "write",
 ]
 
 
 def __getattr__(name: str) -> Any:
-    if name == "aio":
-        return importlib.import_module("ramandb.aio")
+    if name in _MODULES:
+        return importlib.import_module(f"ramandb.{name}")
     if name == "__version__":
         from importlib.metadata import version
 
@@ -119,4 +126,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return __all__
+    return [*__all__, *_MODULES]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ramandb_spectra.display import Drawn
 from ramandb_spectra.errors import InvalidInput
 
 Floats = NDArray[np.float64]
@@ -17,7 +18,7 @@ Interval = tuple[float, float]  # (low, high) along an axis, as a `region` argum
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
-class Spectrum:
+class Spectrum(Drawn):
     """Intensities over an axis, with what is known about the measurement. It cannot be changed; see `replace`.
 
     A faulty scan (NaN, unequal lengths, no points) can be built, so that it gets its own `rejected` verdict and
@@ -90,6 +91,12 @@ class Spectrum:
             and np.array_equal(self.x, other.x, equal_nan=True)
             and np.array_equal(self.y, other.y, equal_nan=True)
         )
+
+    def _cells(self) -> dict[str, Any]:
+        low, high = (float(self.x.min()), float(self.x.max())) if len(self.x) else (None, None)
+        own = {"name": self.name, "points": len(self.y), "low": low, "high": high, "unit": self.unit}
+        own |= {"laser_nm": self.laser_nm, "instrument": self.instrument}
+        return own | {f"metadata.{key}": text for key, text in self.metadata.items()}
 
     def __repr__(self) -> str:
         parts = [] if self.name is None else [repr(self.name)]

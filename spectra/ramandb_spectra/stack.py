@@ -8,6 +8,7 @@ from typing import Any, overload
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ramandb_spectra.display import Drawn
 from ramandb_spectra.errors import InvalidInput
 from ramandb_spectra.spectrum import Floats, Spectrum, clean_text
 
@@ -16,11 +17,12 @@ POSITION_UNIT = "position_unit"  # the key of the metadata that says so, where a
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
-class Stack(Sequence[Spectrum]):
+class Stack(Drawn, Sequence[Spectrum]):
     """Many spectra on one axis, such as a map or a series. It is a sequence of `Spectrum`, and cannot be changed.
 
     A number as index gives a `Spectrum`, with its position and its `columns` in its metadata. A slice gives a `Stack`
     that shares the arrays, and an array of indices or of flags gives a `Stack` of those spectra.
+    `numpy.asarray(stack)` is `Y`.
 
     Args:
         x: The axis, of shape (points,), in `unit`; in any order and at any spacing.
@@ -100,6 +102,47 @@ class Stack(Sequence[Spectrum]):
         if "positions" in changes and np.shape(changes["positions"]) != np.shape(self.positions):  # type: ignore[arg-type]
             changes.setdefault("axes", None)
         return replace(self, **changes)
+
+    @classmethod
+    def from_frame(cls, frame: Any, **fields: Any) -> "Stack":
+        """Make a stack of a pandas DataFrame that has a row for each spectrum.
+
+        Args:
+            frame: Columns whose labels are numbers, or text such as "1001.4", are the axis. Of the other columns and
+                the index's levels, `name` gives the names, `x`, `y` and `z` the positions, and the rest `columns`. An
+                index of text with no name gives the names too.
+            **fields: Any other arguments of `Stack`, such as `laser_nm`.
+
+        Returns:
+            The stack, with its own copy of the numbers.
+
+        Raises:
+            InvalidInput: The labels of the columns are not an axis.
+        """
+        from ramandb_spectra.frames import stack_of_frame
+
+        return stack_of_frame(frame, fields)
+
+    def to_frame(self) -> Any:
+        """Make a pandas DataFrame, which `from_frame` takes back.
+
+        Returns:
+            A row for each spectrum, and a column for each point. Its index has the names, positions and `columns`,
+            and its `attrs` the other fields.
+
+        Raises:
+            Error: pandas is not installed.
+        """
+        from ramandb_spectra.frames import frame_of_stack
+
+        return frame_of_stack(self)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
+        return np.array(self.Y, dtype, copy=copy)
+
+    def _cells(self) -> dict[str, Any]:
+        shared = Spectrum(self.x, self.x, self.name, self.unit, self.laser_nm, self.instrument, self.metadata)
+        return {"spectra": len(self), **shared._cells(), "axes": self.axes, "columns": tuple(self.columns)}
 
     def __len__(self) -> int:
         return len(self.Y)

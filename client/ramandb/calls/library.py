@@ -130,19 +130,20 @@ class LibraryCalls(Caller):
             raise NotFound("there are no references to pack; `ramandb references` lists what the library holds")
         return write_pack(path, self._entries(chosen, held, progress), source, terms)
 
-    def reference(self, reference_id: int) -> Reference:
+    def reference(self, reference_id: int, *, calibrated: bool = False) -> Reference:
         """Fetch one reference.
 
         Args:
             reference_id: The reference's id, as hits and `references` give it.
+            calibrated: Whether to give its spectrum as it is compared, after the calibration that it came in under.
 
         Returns:
-            The reference, with its spectrum as it was received.
+            The reference, by default with its spectrum as it was received.
 
         Raises:
             NotFound: There is no such reference.
         """
-        return from_message(self._call("GetReference", id=reference_id), Reference)
+        return from_message(self._call("GetReference", id=reference_id, calibrated=calibrated), Reference)
 
     def references(
         self,

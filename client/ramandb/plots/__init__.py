@@ -1,1 +1,1 @@
-"""Results drawn to picture files, a module for each topic. Matplotlib loads only when something is drawn."""
+"""Results drawn to files or on axes, a module for each topic. Matplotlib loads only when something is drawn."""

@@ -2,17 +2,17 @@
 
 from pathlib import Path
 
-from ramandb.plots.figure import COLOURS, SHIFT_LABEL, figure
+from ramandb.plots.figure import COLOURS, SHIFT_LABEL, Target, figure, wrap
 from ramandb_proto.values.codes import Clustering, DeltaCode
 from ramandb_spectra.names import printable
 
 MOST_LABELS = 400  # at LINE_INCHES each, the tallest picture that viewers still open comfortably
-LINE_INCHES = 0.15
+LINE_INCHES, LETTER_INCHES = 0.15, 0.075
 UNLABELLED_INCHES = 12
 CLOSE_UP = 40  # points on each side of the strongest band; few enough to see each step
 
 
-def plot_dendrogram(path: Path, found: Clustering, cut: float | None) -> None:
+def plot_dendrogram(target: Target, found: Clustering, cut: float | None) -> None:
     """Leaves run down the left side. Likely duplicates are in colour, and a dashed line marks the cut.
 
     SciPy's own drawing recurses, and single linkage makes chains too deep for that.
@@ -28,7 +28,9 @@ def plot_dendrogram(path: Path, found: Clustering, cut: float | None) -> None:
     duplicates = sorted({line_of[member] for pair in found.duplicates for member in (pair.first, pair.second)})
 
     labelled = len(leaves) <= MOST_LABELS
-    with figure(path, (10, 2 + LINE_INCHES * len(leaves) if labelled else UNLABELLED_INCHES)) as drawing:
+    longest = max(len(member.name) for member in leaves) * labelled
+    height = 2 + LINE_INCHES * len(leaves) if labelled else UNLABELLED_INCHES
+    with figure(target, (max(10, 6 + LETTER_INCHES * longest), height)) as drawing:
         from matplotlib.collections import LineCollection
 
         axes = drawing.subplots()
@@ -41,7 +43,7 @@ def plot_dendrogram(path: Path, found: Clustering, cut: float | None) -> None:
             drawing.legend(loc="outside lower right", frameon=False)
         if cut is not None:
             axes.axvline(cut, color="0.4", linestyle="--")
-        labels = [f"{printable(member.name)[:40]} ({member.reference_id})" for member in leaves] if labelled else []
+        labels = [f"{printable(member.name)} ({member.reference_id})" for member in leaves] if labelled else []
         axes.set_yticks(range(len(labels)), labels, size=8)
         axes.tick_params(axis="y", length=0, pad=6)
         axes.spines["left"].set_visible(False)
@@ -50,11 +52,11 @@ def plot_dendrogram(path: Path, found: Clustering, cut: float | None) -> None:
         axes.set_title(f"{len(leaves):,} references, {found.linkage} linkage", loc="left")
 
 
-def plot_code(path: Path, label: str, found: DeltaCode, quantity: str) -> None:
+def plot_code(target: Target, label: str, found: DeltaCode, quantity: str) -> None:
     """The whole staircase over the signal, and below it the strongest band with each bit."""
     top = int(found.signal.argmax())
     near = slice(max(top - CLOSE_UP, 0), top + CLOSE_UP)
-    with figure(path, (10, 7)) as drawing:
+    with figure(target, (10, 7)) as drawing:
         whole, close = drawing.subplots(2)
         for axes, part in ((whole, slice(None)), (close, near)):
             x = found.shifts[part]
@@ -63,7 +65,7 @@ def plot_code(path: Path, label: str, found: DeltaCode, quantity: str) -> None:
             axes.set(xlabel=SHIFT_LABEL, ylabel=quantity)
             axes.margins(x=0.01)
         whole.axvspan(found.shifts[near][0], found.shifts[near][-1], color="0.92", zorder=0)
-        whole.set_title(f"{printable(Path(label).name)[:60]}\n{found}", loc="left")
+        whole.set_title(f"{wrap(Path(label).name, 60)}\n{found}".strip(), loc="left")
         whole.legend(frameon=False)
         for shift, bit in zip(found.shifts[near], found.bits[near], strict=True):
             close.text(shift, 1.01, bit, transform=close.get_xaxis_transform(), ha="center", size=8)

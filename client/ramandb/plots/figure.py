@@ -1,6 +1,7 @@
 """What all plots share. Names in them stay text, and colour-blind readers can tell the colours apart."""
 
 import contextlib
+import textwrap
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -9,8 +10,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ramandb.plots.canvas import Canvas
 from ramandb_spectra.axis import MIN_POINTS, split_at_gaps
 from ramandb_spectra.errors import InvalidInput
+from ramandb_spectra.names import printable
 from ramandb_spectra.spectrum import Floats
 
 if TYPE_CHECKING:
@@ -20,6 +23,9 @@ if TYPE_CHECKING:
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")  # Okabe and Ito's
 SHIFT_LABEL = "Raman shift (cm⁻¹)"
+NAME_WIDTH = 28  # characters in a line of a name
+LABEL_SPACING = 0.014  # share of the axis that an upright label takes
+Target = Path | Canvas
 _SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 
 
@@ -32,9 +38,9 @@ def check_plot_path(path: Path | None) -> None:
 
 
 @contextlib.contextmanager
-def figure(path: Path, size: tuple[float, float] = (10, 6)) -> Iterator["Figure"]:
-    """A figure, in inches, that is saved to the path when the block ends. No curve is drawn across a gap."""
-    check_plot_path(path)
+def figure(target: Target, size: tuple[float, float] = (10, 6)) -> Iterator["Figure"]:
+    """A figure, in inches, that is saved when the block ends if the target is a path. No curve crosses a gap."""
+    check_plot_path(None if isinstance(target, Canvas) else target)
     import matplotlib
     from matplotlib.figure import Figure
     from matplotlib.rcsetup import cycler
@@ -48,11 +54,15 @@ def figure(path: Path, size: tuple[float, float] = (10, 6)) -> Iterator["Figure"
     }
     with matplotlib.rc_context(style), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        drawing = Figure(figsize=size, layout="constrained")
+        drawing = target.open(size) if isinstance(target, Canvas) else Figure(figsize=size, layout="constrained")
+        earlier = set(target.ax.lines) if isinstance(target, Canvas) and target.ax else set()
         yield drawing
-        for line in (line for axes in drawing.axes for line in axes.lines):
+        for line in (line for axes in drawing.axes for line in axes.lines if line not in earlier):
             _break_at_gaps(line)
-        drawing.savefig(path, dpi=120)
+        if isinstance(target, Canvas):
+            target.ax = drawing.axes[0]
+        else:
+            drawing.savefig(target, dpi=120)
 
 
 def _break_at_gaps(line: "Line2D") -> None:
@@ -71,6 +81,22 @@ def fill_measured(
     shown = np.insert(np.broadcast_to(where, x.shape), cuts, False)
     low, high = (np.broadcast_to(values, x.shape)[points] for values in (low, high))
     axes.fill_between(x[points], low, high, shown.tolist(), **style)
+
+
+def wrap(name: str, width: int = NAME_WIDTH) -> str:
+    """The whole name, in lines. Names of one family often differ only at their ends."""
+    return textwrap.fill(printable(name), width)
+
+
+def label_bands(axes: "Axes", positions: ArrayLike, tops: ArrayLike, decimals: int = 0) -> None:
+    """Write each band's position above it. Where labels would collide, the higher band keeps its own."""
+    labelled: list[float] = []
+    room = LABEL_SPACING * np.ptp(axes.get_xlim())
+    for top, x in sorted(zip(np.asarray(tops).tolist(), np.asarray(positions).tolist(), strict=True), reverse=True):
+        if all(abs(x - other) > room for other in labelled):
+            labelled.append(x)
+            text = f"{x:.{decimals}f}"
+            axes.annotate(text, (x, top), (0, 5), textcoords="offset points", rotation=90, ha="center", fontsize=8)
 
 
 def axis_label(unit: str) -> str:

@@ -2,12 +2,11 @@
 
 from collections.abc import Sequence
 from datetime import datetime
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ramandb.plots.figure import COLOURS, SHIFT_LABEL, figure
+from ramandb.plots.figure import COLOURS, SHIFT_LABEL, Target, figure, wrap
 from ramandb_proto.values.instruments import Calibration, Instrument
 from ramandb_spectra.names import printable
 from ramandb_spectra.spectrum import Floats, Spectrum
@@ -21,14 +20,14 @@ ZOOM = 50  # cm⁻¹ to each side of the strongest band, where a shift can be se
 MAX_DRIFT_LINES = len(COLOURS)
 
 
-def plot_standardization(path: Path, label: str, scan: Spectrum, result: Standardization) -> None:
+def plot_standardization(target: Target, label: str, scan: Spectrum | None, result: Standardization) -> None:
     """The spectra without baselines, their strongest band close up, and the shift profile."""
     traces = [("reference", result.reference, "0.2"), ("measured", scan, COLOURS[1])]
     traces += [("corrected", result.spectrum, COLOURS[0])] * result.corrected
     shown = [(name, native_points(s), colour) for name, s, colour in traces if s and s.unit != "pixel"]
-    with figure(path, (11, 6.5)) as drawing:
+    with figure(target, (11, 6.5)) as drawing:
         axes = drawing.subplot_mosaic("AAAB;CCC.", height_ratios=(2, 1))
-        drawing.suptitle(printable(f"{label[-70:]}: {str(result).split(';')[0]}"))
+        drawing.suptitle(wrap(": ".join(filter(None, [label, str(result).split(";")[0]])), 110))
         low = max([points[0][0] for _, points, _ in shown] or [0])
         high = min([points[0][-1] for _, points, _ in shown] or [0])
         axis = np.arange(max(low, min(LOWEST_JUDGED, high - 200)), min(high, low + 9000))
@@ -51,10 +50,10 @@ def plot_standardization(path: Path, label: str, scan: Spectrum, result: Standar
             axes["C"].set_ylabel("Residual (cm⁻¹)")
 
 
-def plot_calibration(path: Path, calibration: Calibration) -> None:
+def plot_calibration(target: Target, calibration: Calibration) -> None:
     """Its curve along the instrument's own axis."""
     x, y, pixels = np.array(calibration.curve_x), np.array(calibration.curve_y), calibration.unit == "pixel"
-    with figure(path, (9, 4.5)) as drawing:
+    with figure(target, (9, 4.5)) as drawing:
         axes = drawing.subplots()
         title = f"Calibration {calibration.id} of {calibration.instrument}: {calibration.kind}"
         axes.set(title=printable(title), xlabel="Pixel" if pixels else SHIFT_LABEL)
@@ -66,12 +65,12 @@ def plot_calibration(path: Path, calibration: Calibration) -> None:
         axes.set_ylabel({"shift": SHIFT_LABEL, "blank": "Intensity"}.get(calibration.kind, "Factor on the intensity"))
 
 
-def plot_drift(path: Path, instruments: Sequence[Instrument]) -> None:
+def plot_drift(target: Target, instruments: Sequence[Instrument]) -> None:
     """The shift over time of the instruments that are furthest off, against the tolerance."""
     from matplotlib.dates import ConciseDateFormatter
 
     tracked = sorted((i for i in instruments if i.history), key=lambda i: -abs(i.drift or 0))[:MAX_DRIFT_LINES]
-    with figure(path, (9, 4.5)) as drawing:
+    with figure(target, (9, 4.5)) as drawing:
         axes = drawing.subplots()
         axes.set(title="Drift", xlabel="Time (UTC)", ylabel="Shift above the library (cm⁻¹)")
         lines = []
@@ -80,15 +79,15 @@ def plot_drift(path: Path, instruments: Sequence[Instrument]) -> None:
             lines += axes.plot(times, [point.shift for point in instrument.history], ".-")
         if tracked:
             band = axes.axhspan(-tracked[0].tolerance, tracked[0].tolerance, color="0.92")
-            axes.legend([*lines, band], [*(printable(i.name[:40]) for i in tracked), "tolerance"])
+            axes.legend([*lines, band], [*(wrap(i.name) for i in tracked), "tolerance"])
             axes.xaxis.set_major_formatter(ConciseDateFormatter(axes.xaxis.get_major_locator()))
 
 
-def plot_difference(path: Path, title: str, result: Difference) -> None:
+def plot_difference(target: Target, title: str, result: Difference) -> None:
     """The difference, then the reconstructed spectrum if there is one, then each band's shift."""
     spectra = {"Difference": result.spectrum, "Reconstructed": result.reconstructed}
     shown = {name: spectrum for name, spectrum in spectra.items() if spectrum}
-    with figure(path, (10, 6.5)) as drawing:
+    with figure(target, (10, 6.5)) as drawing:
         *upper, lower = drawing.subplots(len(shown) + 1, sharex=True)
         drawing.suptitle(printable(title))
         for axes, (name, spectrum) in zip(upper, shown.items(), strict=True):

@@ -4,18 +4,16 @@ from pathlib import Path
 
 import numpy as np
 
-from ramandb.plots.figure import COLOURS, axis_label, figure, fill_measured
-from ramandb_spectra.names import printable
+from ramandb.plots.figure import COLOURS, Target, axis_label, figure, fill_measured, label_bands, wrap
 from ramandb_spectra.peaks.result import PeakFit
 
-LABEL_SPACING = 0.014  # share of the axis that an upright label takes
 VISIBLE = 0.005  # share of its height below which a component is not drawn, so that it does not hide the background
 
 
-def plot_fit(path: Path, label: str, fit: PeakFit) -> None:
+def plot_fit(target: Target, label: str, fit: PeakFit) -> None:
     """The data, the model, the background and each peak standing on it. Crowded labels give way to taller peaks'."""
     x = fit.x
-    with figure(path, (11, 7)) as drawing:
+    with figure(target, (11, 7)) as drawing:
         top, bottom = drawing.subplots(2, sharex=True, height_ratios=(4, 1))
         top.plot(x, fit.y, ".", color="0.45", markersize=2.5, label="measured")
         for place, curve in enumerate(fit.components()):
@@ -25,17 +23,10 @@ def plot_fit(path: Path, label: str, fit: PeakFit) -> None:
             fill_measured(top, x, fit.baseline, fit.baseline + curve, shown, color=colour, alpha=0.3, label=name)
         top.plot(x, fit.baseline, "--", color="black", label="background")
         top.plot(x, fit.fitted, color=COLOURS[1], label="fit")
-        labelled: list[float] = []
-        for peak in sorted(fit.peaks, key=lambda peak: -peak.height / peak.fwhm):
-            if x[0] <= peak.center <= x[-1] and all(abs(peak.center - c) > LABEL_SPACING * np.ptp(x) for c in labelled):
-                labelled.append(peak.center)
-                at = peak.center, float(np.interp(peak.center, x, np.maximum(fit.fitted, fit.y)))
-                text = f"{peak.center:.1f}"
-                top.annotate(text, at, (0, 5), textcoords="offset points", rotation=90, ha="center", fontsize=8)
         top.margins(x=0.01, y=0.1)
-        top.set(
-            ylabel="Intensity", title=f"{printable(Path(label).name)[-70:]}    reduced χ² {fit.reduced_chi_square:.4g}"
-        )
+        centers = [peak.center for peak in fit.peaks if x[0] <= peak.center <= x[-1]]
+        label_bands(top, centers, np.interp(centers, x, np.maximum(fit.fitted, fit.y)), decimals=1)
+        top.set(ylabel="Intensity", title=f"{wrap(Path(label).name, 70)}    reduced χ² {fit.reduced_chi_square:.4g}")
         bottom.axhspan(-fit.noise, fit.noise, color="0.85", label="± noise")
         bottom.plot(x, fit.residual, color=COLOURS[0], linewidth=0.7)
         bottom.set(xlabel=axis_label(fit.unit), ylabel="Residual")

@@ -4,7 +4,7 @@ import contextlib
 from collections.abc import Sequence
 from pathlib import Path
 
-from ramandb.plots.figure import axis_label, figure
+from ramandb.plots.figure import Target, axis_label, figure
 from ramandb_spectra.errors import InvalidInput, LimitExceeded
 from ramandb_spectra.names import printable
 from ramandb_spectra.spectrum import Spectrum
@@ -12,10 +12,12 @@ from ramandb_spectra.spectrum import Spectrum
 MAX_PLOTTED = 12  # more curves than this cannot be told apart
 
 
-def plot_processing(path: Path, before: Sequence[tuple[str, Spectrum]], after: Sequence[tuple[str, Spectrum]]) -> None:
+def plot_processing(
+    target: Target, before: Sequence[tuple[str, Spectrum]], after: Sequence[tuple[str, Spectrum]]
+) -> None:
     from ramandb_spectra.processing.points import sort_and_check
 
-    with figure(path, (10, 7)) as drawing:
+    with figure(target, (10, 7)) as drawing:
         for axes, title, spectra in zip(drawing.subplots(2), ("Before", "After"), (before, after), strict=True):
             for label, spectrum in spectra[:MAX_PLOTTED]:
                 with contextlib.suppress(InvalidInput, LimitExceeded):  # a faulty spectrum is left out

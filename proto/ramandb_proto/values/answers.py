@@ -1,9 +1,12 @@
 """What comes back for a scan. identifier.proto defines the fields."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 from ramandb_proto.convert import from_message
 from ramandb_proto.v1 import identifier_pb2
+from ramandb_proto.values.asked import RemembersAsking
+from ramandb_spectra.display import Drawn, Shown
 from ramandb_spectra.matching.quality import Quality
 from ramandb_spectra.matching.verdict import Verdict
 from ramandb_spectra.names import printable
@@ -21,7 +24,7 @@ class Region:
 
 
 @dataclass(frozen=True)
-class Hit:
+class Hit(Shown):
     """A substance, by its best reference. A score of 1 is identical.
 
     `probability` is the chance that the substance is in the sample; None where a logged answer did not record one.
@@ -47,7 +50,7 @@ class BlendPart:
 
 
 @dataclass(frozen=True)
-class Identification:
+class Identification(Drawn, RemembersAsking):
     """The answer for one scan. Hits are listed whatever the verdict, so read the verdict before the name.
 
     `candidates` are the substances that it could well be, likeliest first: one if matched, none if unknown or
@@ -68,6 +71,8 @@ class Identification:
     candidates: tuple[Hit, ...] = ()
     group: str | None = None
 
+    _hidden = ("candidates",)
+
     @property
     def name(self) -> str | None:
         """The substance's name if the scan is matched."""
@@ -77,6 +82,26 @@ class Identification:
     def score(self) -> float | None:
         """The first hit's score."""
         return self.hits[0].score if self.hits else None
+
+    def _cells(self) -> dict[str, Any]:
+        """Those of `identify --csv`, with `name` for its `match`."""
+        asked, (first, second, *_) = self._asked, (*self.hits, None, None)
+        return {
+            "source": asked and asked.source,
+            **(asked.place if asked else {}),
+            "verdict": self.verdict.value,
+            "name": self.name,
+            "first_hit": first and first.name,
+            "score": self.score,
+            "probability": first and first.probability,
+            "lead": self.lead if second else None,
+            "second_hit": second and second.name,
+            "signal_to_noise": self.quality and self.quality.signal_to_noise,
+            "candidates": "; ".join(hit.name for hit in self.candidates),
+            "group": self.group,
+            "components": " + ".join(f"{part.name} {part.fraction:.0%}" for part in self.components),
+            "reason": self.reason,
+        }
 
     def __str__(self) -> str:
         name = f" {printable(self.hits[0].name)}" if self.verdict == Verdict.MATCHED else ""
@@ -98,6 +123,10 @@ class Observation(Identification):
     repeated: bool
     shift: float | None
     warnings: tuple[str, ...]
+
+    def _cells(self) -> dict[str, Any]:
+        own = "position", "time", "instrument", "enrolled", "repeated", "shift", "warnings"
+        return super()._cells() | {"source": self.label} | {name: getattr(self, name) for name in own}
 
     def __str__(self) -> str:
         if self.enrolled:

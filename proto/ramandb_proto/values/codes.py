@@ -4,12 +4,13 @@ import math
 from dataclasses import dataclass, field
 
 from ramandb_proto.values.answers import Hit
+from ramandb_spectra.display import Drawn, Shown
 from ramandb_spectra.names import printable
 from ramandb_spectra.spectrum import Floats
 
 
 @dataclass(frozen=True, eq=False)
-class DeltaCode:
+class DeltaCode(Drawn):
     """A spectrum's code as a text of 0s and 1s. The step and the errors are in the unit of `signal`."""
 
     coder: str
@@ -56,7 +57,7 @@ class DuplicatePair:
 
 
 @dataclass(frozen=True, eq=False)
-class Clustering:
+class Clustering(Drawn):
     """A tree of references. `distances` is empty unless asked for; `scipy.spatial.distance.squareform` unfolds it."""
 
     linkage: str
@@ -117,11 +118,13 @@ class BandHit(Hit):
 
 
 @dataclass(frozen=True)
-class BandSearch:
+class BandSearch(Shown):
     """Candidates, best first. There is no verdict: a few positions cannot establish an identity."""
 
     hits: tuple[BandHit, ...]
     tolerance: float
+
+    _parts = "hits"
 
     def __str__(self) -> str:
         lines = [f"{rank}. {hit}" for rank, hit in enumerate(self.hits, 1)]

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
+from ramandb_spectra.display import Shown
 from ramandb_spectra.matching.verdict import Verdict
 from ramandb_spectra.names import printable
 
@@ -56,7 +57,7 @@ class Reliability:
 
 
 @dataclass(frozen=True)
-class Evaluation:
+class Evaluation(Shown):
     """Shares from 0 to 1: of the `absent` trials for `absent_verdicts`, and of the `known` trials for the rest.
 
     A share of no trials is None. `confusions` are the wrong first hits of known substances and the matches of
@@ -80,6 +81,8 @@ class Evaluation:
     names_offered: float | None = None
     absent_offered: float | None = None
     reliability: tuple[Reliability, ...] = ()
+
+    _parts = "trials"
 
     def __str__(self) -> str:
         lines = [f"{self.known:,} spectra of known substances, {self.absent:,} of absent ones"]

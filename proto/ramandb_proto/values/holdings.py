@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 from ramandb_proto.values.answers import Hit
+from ramandb_spectra.display import Drawn, Shown
 from ramandb_spectra.names import printable
 from ramandb_spectra.spectrum import Spectrum
 
@@ -27,13 +28,15 @@ class Addition:
 
 
 @dataclass(frozen=True, repr=False)
-class Added:
+class Added(Shown):
     """What `add` did: counts, and one result for each spectrum, in order."""
 
     added: int
     duplicates: int
     failed: int
     results: tuple[Addition, ...]
+
+    _parts = "results"
 
     def __repr__(self) -> str:
         return f"Added(added={self.added}, duplicates={self.duplicates}, failed={self.failed})"
@@ -43,7 +46,7 @@ class Added:
 
 
 @dataclass(frozen=True)
-class Reference:
+class Reference(Drawn):
     """A spectrum of a substance. Listings leave `spectrum` out. `fault` says why its event cannot be read, if so."""
 
     id: int
@@ -65,7 +68,7 @@ class Reference:
 
 
 @dataclass(frozen=True)
-class Substance:
+class Substance(Shown):
     id: int
     name: str
     aliases: tuple[str, ...]
@@ -81,7 +84,7 @@ class Substance:
 
 
 @dataclass(frozen=True)
-class ReviewItem:
+class ReviewItem(Shown):
     """A provisional substance, with its nearest named neighbours.
 
     A `component` is no sample of its own, but foreign bands that kept coming back on known substances. `merge_with`
@@ -115,7 +118,7 @@ class Recipe:
 
 
 @dataclass(frozen=True)
-class Status:
+class Status(Shown):
     position: int
     references: int
     substances: int
@@ -132,7 +135,7 @@ class Status:
 
 
 @dataclass(frozen=True)
-class Settings:
+class Settings(Shown):
     thresholds: Mapping[str, float]
     retention: str
     drift_tolerance: float

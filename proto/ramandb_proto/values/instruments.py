@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 
+from ramandb_spectra.display import Drawn
 from ramandb_spectra.standardization.results import BandResidual
 
 
 @dataclass(frozen=True)
-class Calibration:
+class Calibration(Drawn):
     """One stored correction of an instrument. `id` is its position in the log."""
 
     id: int
@@ -44,7 +45,7 @@ class DriftPoint:
 
 
 @dataclass(frozen=True)
-class Instrument:
+class Instrument(Drawn):
     """`drift` is how many cm⁻¹ its recent matches lay above the library, after its calibration."""
 
     name: str

@@ -9,11 +9,12 @@ from ramandb_proto.convert import from_message
 from ramandb_proto.v1 import log_pb2
 from ramandb_proto.values.answers import Observation, observation_of
 from ramandb_proto.values.holdings import Status
+from ramandb_spectra.display import Shown
 from ramandb_spectra.names import printable
 
 
 @dataclass(frozen=True)
-class Event:
+class Event(Shown):
     """One entry of the log. `details` is its body, less arrays and codes."""
 
     position: int
@@ -31,7 +32,7 @@ class Event:
 
 
 @dataclass(frozen=True)
-class Replayed:
+class Replayed(Shown):
     """The rebuilt state, and the digest of the one that it replaced."""
 
     status: Status
@@ -44,7 +45,7 @@ class Replayed:
 
 
 @dataclass(frozen=True)
-class Erased:
+class Erased(Shown):
     """What was erased or pruned.
 
     `copies` are the positions of events that are left, though they have the same intensities or were learnt from them.

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from ramandb_spectra.display import Shown
 from ramandb_spectra.names import printable
 
 
@@ -19,7 +20,7 @@ class Token:
 
 
 @dataclass(frozen=True)
-class Verification:
+class Verification(Shown):
     """`position` is the last sound event; `hash` is that event's, and `digest` the library's there."""
 
     ok: bool

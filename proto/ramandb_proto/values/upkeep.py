@@ -4,10 +4,11 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 from ramandb_proto.values.logged import Event
+from ramandb_spectra.display import Shown
 
 
 @dataclass(frozen=True)
-class Undone:
+class Undone(Shown):
     """What `undo` reversed, or would reverse.
 
     `changes` counts the events, and `events` are the first 10 of them. `effect` is such as "3 references retired".
@@ -30,7 +31,7 @@ class Fault(StrEnum):
 
 
 @dataclass(frozen=True)
-class Finding:
+class Finding(Shown):
     """Something to look at in the substance `name`: in one reference, or in all if `reference_id` is None.
 
     `other` is the substance that it fits. `remedy` has the words, after `ramandb`, of the command that mends it.

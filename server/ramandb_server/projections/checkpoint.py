@@ -15,6 +15,7 @@ import xxhash
 from ramandb_server.log.checker import checked_events
 from ramandb_server.log.store import EventLog
 from ramandb_server.projections.index import Indexes, LocalIndex
+from ramandb_server.projections.rows import close_rows
 from ramandb_server.projections.state import MissingHistory, State
 
 LAYOUT = 3  # raise it when any projection's saved form changes
@@ -88,6 +89,7 @@ def restore_state(folder: Path, log: EventLog, indexes: Indexes) -> tuple[State,
             return catch_up(state, log), start
         except MissingHistory as error:
             logger.warning("%s; rebuilding it from the log", error)
+    close_rows(folder)  # those that were loaded before the fault showed
     remove_unused(folder, None)
     return catch_up(State(indexes), log), 0
 

@@ -43,26 +43,7 @@ def read(
     y_column: int | str | None = None,
     technique: str | None = None,
 ) -> list[Spectrum]:
-    """Read the spectra in a file, which may be gzipped, or in a zip of files. The format is told from the content.
-
-    Args:
-        path: The file.
-        laser_nm: The laser's wavelength in nm, in place of what the file says.
-        unit: The axis's unit, `cm-1`, `nm` or `pixel`, in place of what the file says.
-        x_column: The column of a table that holds the axis, by heading or by number from 1; or the array, by name.
-        y_column: The column that holds the intensities, likewise; `"all"` takes every column as a spectrum.
-        technique: `raman` or `infrared`, in place of what the file says.
-
-    Returns:
-        One or more spectra, with the axis as stored. One that the file does not name is named after the file, and
-        each has the file's name in `metadata["file"]`.
-
-    Raises:
-        FormatError: The file is missing, damaged or in no known format, or its columns cannot be told apart. The
-            message names the file.
-        LimitExceeded: The file or the zip is past a stated size.
-        InvalidInput: `unit` or `technique` is not known, or `laser_nm` is not from 150 to 2,000.
-    """
+    """The spectra in one file or zip. `gathering.read` is the public call, and describes the options."""
     return spectra_of(_read_blocks(path, Options(laser_nm, unit, x_column, y_column, technique)))
 
 

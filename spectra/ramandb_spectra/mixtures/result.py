@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ramandb_spectra.display import Drawn
 from ramandb_spectra.errors import InvalidInput
 from ramandb_spectra.names import printable
 from ramandb_spectra.spectrum import Floats, Interval
@@ -66,7 +67,7 @@ class Round:
 
 
 @dataclass(frozen=True)
-class Unmixing:
+class Unmixing(Drawn):
     """A sample as a sum of references, the largest share first.
 
     `measured` is the sample less its baseline, over the Raman shifts `x`; `fit` is the sum of the components' curves.
@@ -84,6 +85,8 @@ class Unmixing:
     fit: Floats = field(repr=False, compare=False)
     residual: Floats = field(repr=False, compare=False)
     rounds: tuple[Round, ...] = field(default=(), repr=False)
+
+    _parts = "components"
 
     def __str__(self) -> str:
         lines = [f"{part.fraction:7.1%}  {printable(part.name)}" for part in self.components]

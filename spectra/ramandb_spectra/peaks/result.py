@@ -7,13 +7,14 @@ from os import PathLike
 
 import numpy as np
 
+from ramandb_spectra.display import Drawn, Shown
 from ramandb_spectra.names import printable
 from ramandb_spectra.peaks.start import Start
 from ramandb_spectra.spectrum import Floats
 
 
 @dataclass(frozen=True)
-class Peak:
+class Peak(Shown):
     """A fitted peak. `height` is above the background, and `area` covers the whole shape, past the fitted range too.
 
     Errors are one standard deviation: 0 for what was fixed, huge or infinite for what the data do not determine.
@@ -62,7 +63,7 @@ def with_error(value: float, error: float) -> str:
 
 
 @dataclass(frozen=True, eq=False)
-class PeakFit:
+class PeakFit(Drawn):
     """The peaks by position, the background, and the quality of the fit. `warnings` includes those of the peaks.
 
     `x`, `y`, `baseline` and `fitted` are the fitted points, with the background and the whole model at each.
@@ -87,6 +88,8 @@ class PeakFit:
     baseline: Floats = field(repr=False)
     fitted: Floats = field(repr=False)
     start: Start = field(repr=False)
+
+    _parts = "peaks"
 
     def __str__(self) -> str:
         head = f"{len(self.peaks)} peaks, background {self.background}, reduced χ² {self.reduced_chi_square:.4g}"

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from ramandb_spectra.display import Drawn
 from ramandb_spectra.spectrum import Floats, Spectrum
 
 METHODS = ("best", "mwfft", "standard")
@@ -18,7 +19,7 @@ class BandResidual:
 
 
 @dataclass(frozen=True, eq=False)
-class Standardization:
+class Standardization(Drawn):
     """A corrected spectrum, and how well it agrees with its reference.
 
     Correlations and distances are None without a reference spectrum; the distance is Euclidean, between
@@ -61,7 +62,7 @@ class BandShift:
 
 
 @dataclass(frozen=True, eq=False)
-class Difference:
+class Difference(Drawn):
     """`spectrum` is first − `scale`·second. Shifted excitation also gives the Raman spectrum without fluorescence."""
 
     spectrum: Spectrum
@@ -69,6 +70,8 @@ class Difference:
     bands: tuple[BandShift, ...]
     excitation_shift: float | None = None  # cm⁻¹ by which the bands lie higher in the first scan
     reconstructed: Spectrum | None = None
+
+    _parts = "bands"
 
     def __str__(self) -> str:
         moved = ", ".join(f"{band.center:.0f} by {band.shift:+.2f}" for band in self.bands if band.significant)

@@ -16,7 +16,7 @@ OPERATOR_MODULES = {
     "cli/arguments/database.py",
     *(
         f"cli/commands/{name}.py"
-        for name in ("backup", "build_database", "export_log", "replay", "serve", "ui", "verify")
+        for name in ("backup", "build_database", "demo", "export_log", "replay", "serve", "ui", "verify")
     ),
 }
 

@@ -1,4 +1,5 @@
 import stat
+import sys
 
 import grpc
 import pytest
@@ -137,7 +138,7 @@ def test_only_a_tokens_hash_is_stored(cli, tmp_path):
     folder = tmp_path / "default"
     assert len(secret) > 40
     assert not any(secret.encode() in file.read_bytes() for file in folder.rglob("*") if file.is_file())
-    assert stat.S_IMODE((folder / "tokens.json").stat().st_mode) == 0o600
+    assert stat.S_IMODE((folder / "tokens.json").stat().st_mode) == 0o600 or sys.platform == "win32"
     assert "already" in cli("token", "create", "Probe-2").err
     assert "no role 'boss'" in cli("token", "create", "x", "--role", "boss").err
     assert "printable" in cli("token", "create", "\x1b[2J").err

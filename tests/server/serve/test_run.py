@@ -3,6 +3,7 @@ import signal
 import ssl
 import stat
 import subprocess
+import sys
 from http.client import HTTPConnection, HTTPSConnection
 from pathlib import Path
 from urllib.parse import urlsplit
@@ -107,7 +108,7 @@ def test_a_guarded_server_with_its_owner_metrics_and_log_lines(cli, tmp_path, mo
     flags = "--tls-cert", files.cert, "--tls-key", files.key, "--client-ca", files.ca, "--metrics-port", 0, "--json"
     with launched(folder, *flags, stderr=subprocess.PIPE) as process:
         running = json.loads(process.stdout.readline())
-        assert stat.S_IMODE((folder / "server.json").stat().st_mode) == 0o600
+        assert stat.S_IMODE((folder / "server.json").stat().st_mode) == 0o600 or sys.platform == "win32"
         with ramandb.open(folder, actor="owner") as db:  # no certificate and no token
             db.add(references(2))
         with pytest.raises(ramandb.Unauthenticated):  # the owner's port is no way round the certificates
@@ -132,7 +133,7 @@ def test_a_guarded_server_with_its_owner_metrics_and_log_lines(cli, tmp_path, mo
         context.load_cert_chain(files.client_cert, files.client_key)
         assert scrape(running["metrics"], None, context)[0] == 401
         _, metrics = scrape(running["metrics"], secret, context)
-        process.send_signal(signal.SIGINT)
+        process.send_signal(getattr(signal, "CTRL_BREAK_EVENT", signal.SIGINT))
         text = process.communicate()[1]
     expected = {
         ("ramandb_scans_total", "matched"): 1,

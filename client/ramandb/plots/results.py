@@ -1,0 +1,69 @@
+"""`.plot()`: which of the command line's plots each result has."""
+
+from typing import Any
+
+from ramandb.plots import codes, identifier, instruments, library, mixtures, peaks
+from ramandb.plots.canvas import Canvas
+from ramandb_proto.values.answers import Identification, Observation
+from ramandb_proto.values.codes import Clustering, DeltaCode
+from ramandb_proto.values.holdings import Reference
+from ramandb_proto.values.instruments import Calibration, Instrument
+from ramandb_spectra.errors import Cancelled, InvalidInput, NotFound, Unavailable
+from ramandb_spectra.mixtures.result import Unmixing
+from ramandb_spectra.peaks.result import PeakFit
+from ramandb_spectra.spectrum import Spectrum
+from ramandb_spectra.stack import Stack
+from ramandb_spectra.standardization.results import Difference, Standardization
+
+
+def plot_result(result: Any, ax: Any, **options: Any) -> Any:
+    _draw(canvas := Canvas(ax), result, **options)
+    return canvas.ax
+
+
+def _draw(canvas: Canvas, result: Any, **options: Any) -> None:
+    match result:
+        case Spectrum() | Stack():
+            library.plot_spectra(canvas, result, **options)
+        case Reference():
+            if result.spectrum is None:
+                raise InvalidInput(f"a listed reference has no spectrum; fetch it with db.reference({result.id})")
+            library.plot_spectra(canvas, result.spectrum.replace(name=result.name), **options)
+        case Identification():
+            _draw_answer(canvas, result, **options)
+        case Unmixing():
+            mixtures.plot_unmixing(canvas, "", result, **options)
+        case PeakFit():
+            peaks.plot_fit(canvas, result.name or "", result, **options)
+        case Standardization():
+            instruments.plot_standardization(
+                canvas, result.spectrum.name or "", result=result, **{"scan": None} | options
+            )
+        case Calibration():
+            instruments.plot_calibration(canvas, result, **options)
+        case Instrument():
+            instruments.plot_drift(canvas, [result], **options)
+        case Difference():
+            instruments.plot_difference(canvas, f"first − {result.scale:.3g} × second", result, **options)
+        case Clustering():
+            codes.plot_dendrogram(canvas, result, **{"cut": None} | options)
+        case DeltaCode():
+            codes.plot_code(canvas, "", result, "Signal", **options)
+        case _:
+            raise TypeError(f"{type(result).__name__} has no plot")
+
+
+def _draw_answer(canvas: Canvas, found: Identification, scan: Spectrum | None = None, db: Any = None) -> None:
+    """The scan over its hits, for as long as the database is open and the scan is known; else the hits' scores."""
+    asked = found._asked
+    label = (asked and asked.source) or (scan and scan.name) or ""
+    database, scan = db or (asked and asked.database()), scan or (asked and asked.scan())
+    try:
+        if database and isinstance(found, Observation) and not scan:
+            scan, label = database.logged_spectrum(found.position), found.label or ""
+        if database and scan and found.quality:
+            return identifier.plot_hits(canvas, database, label, scan, found)
+    except (NotFound, Unavailable, Cancelled):
+        if db:
+            raise
+    return identifier.plot_scores(canvas, label, found)

@@ -1,0 +1,84 @@
+"""`.plot()`, and the plots that it shares with the command line."""
+
+import numpy as np
+import pytest
+from matplotlib import pyplot
+from matplotlib.figure import Figure
+
+import ramandb
+from ramandb.plots.canvas import Canvas
+from ramandb.plots.identifier import plot_hits
+from tests import simulated
+
+LONG_NAME = r"poly(ethylene-co-vinyl acetate), lot $\frac{$ 2291, with 18 % vinyl acetate"
+
+
+@pytest.fixture(scope="module")
+def lab(tmp_path_factory):
+    """Its first reference came from an instrument that is 6 cm⁻¹ off, and calibrated."""
+    with ramandb.open(tmp_path_factory.mktemp("plots")) as db:
+        db.calibrate("probe", [simulated.scan(5, 1, shift=6)], references=[simulated.scan(5)])
+        db.add([simulated.scan(5, 2, shift=6, name=LONG_NAME, instrument="probe"), *simulated.references(2)])
+        yield db
+
+
+def top_of(line):
+    return line.get_xdata()[np.nanargmax(line.get_ydata())]
+
+
+def test_spectra_are_drawn_on_the_axes_that_are_given():
+    ax, scan = Figure().subplots(), simulated.scan(0, name="_first")
+    assert scan.plot(ax) is ax and scan.replace(x=scan.x[::-1], y=scan.y[::-1]).plot(ax, color="red", label="b") is ax
+    assert all(np.array_equal(line.get_xydata().T, [scan.x, scan.y]) for line in ax.lines)
+    assert [text.get_text().strip() for text in ax.get_legend().texts] == ["_first", "b"]
+    assert ax.lines[1].get_color() == "red" and "Raman shift" in ax.get_xlabel()
+
+
+def test_a_large_stack_is_drawn_as_its_mean_on_a_new_figure():
+    pyplot.switch_backend("agg")
+    stack = ramandb.Stack(simulated.AXIS, [simulated.scan(0, take).y for take in range(20)])
+    (mean,) = (ax := stack.plot()).lines
+    assert pyplot.gcf() is ax.figure and np.allclose(mean.get_ydata(), stack.Y.mean(0))
+    pyplot.close(ax.figure)
+
+
+def test_hits_are_drawn_as_compared_with_whole_names_and_labelled_bands(lab):
+    found = lab.identify(scan := simulated.scan(5, 3))
+    plot_hits(Canvas(ax := Figure().subplots()), lab, "scan", scan, found)
+    ax.figure.draw_without_rendering()
+    measured, _, first_hit = ax.lines[:3]
+    assert found.name == LONG_NAME and abs(top_of(first_hit) - top_of(measured)) < 2.1
+    assert "".join(LONG_NAME.split()) in "".join(ax.get_yticklabels()[1].get_text().split())
+    labels = {text.get_text() for text in ax.texts}
+    assert len(labels) > 3 and labels <= {f"{band:.0f}" for band in found.agreeing_bands + found.unexplained_bands}
+
+
+def test_each_result_stays_inside_its_own_axes(lab):
+    scan, other = simulated.scan(0, 1), simulated.scan(0, 2, shift=1)
+    list(lab.stream([other.replace(instrument="bench")]))
+    results = [
+        lab.unmix(scan),
+        ramandb.fit_peaks(scan, centers=[scan.x[scan.y.argmax()]]),
+        lab.standardize(other, scan),
+        lab.difference(scan, other),
+        lab.code(scan),
+        lab.cluster(),
+        lab.reference(1),
+        *lab.calibrations(),
+        *(each for each in lab.instruments() if each.history),
+    ]
+    for result in results:
+        left, right = Figure().subplots(1, 2)
+        space = right.get_position().padded(1e-6)
+        assert result.plot(right) is right and right.has_data() and not left.has_data()
+        corners = [corner for panel in right.figure.axes[1:] for corner in panel.get_position().corners()]
+        assert all(space.contains(*corner) for corner in corners) and not right.figure.legends
+    with pytest.raises(ramandb.InvalidInput, match=r"db.reference\(1\)"):
+        next(lab.references()).plot(left)
+
+
+def test_references_draws_what_it_lists(lab, cli, tmp_path):
+    ran = cli("references", "substance", "--db", lab._place, "--plot", picture := tmp_path / "references.svg")
+    assert ran.code == 0 and ran.out.count("substance ") == 2
+    assert "substance 1" in picture.read_text("utf-8") and "vinyl" not in picture.read_text("utf-8")
+    assert "nothing was drawn" in cli("references", "absent", "--db", lab._place, "--plot", picture).err

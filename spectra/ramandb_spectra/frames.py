@@ -30,7 +30,7 @@ def to_frame(results: Any) -> Any:
 
     Example:
         ```python
-        print(ramandb.to_frame(db.identify_many("scans/"))[["source", "verdict", "name"]])
+        print(ramandb.to_frame(db.identify(scan).hits)[["name", "score"]])
         ```
     """
     if isinstance(results, Stack):

@@ -71,7 +71,7 @@ def result_html(result: Any) -> str:
     """Its own cells, and then a table for each list of parts."""
     parts = {name: value for name, value in _fields(result) if _is_parts(value) and name not in result._hidden}
     cells = {name: value for name, value in cells_of(result).items() if name not in parts and not _is_blank(value)}
-    facts = "".join(f"<tr>{_cell('th', name)}{_cell('td', value)}</tr>" for name, value in cells.items())
+    facts = "".join(f"<tr>{_cell('th', name)}{_cell('td', _text(value, name))}</tr>" for name, value in cells.items())
     tables = (_table(list(map(cells_of, each[:SHOWN_ROWS])), len(each), name) for name, each in parts.items())
     return _as_text(f"<table>{facts}</table>{''.join(tables)}")
 
@@ -87,8 +87,10 @@ def _as_text(markup: str) -> str:
 
 def _table(rows: list[Row], total: int, title: str) -> str:
     names = list(dict.fromkeys(name for row in rows for name, value in row.items() if not _is_blank(value)))
-    head = "".join(_cell("th", name, left=not isinstance(rows[0].get(name), int | float)) for name in names)
-    body = "".join(f"<tr>{''.join(_cell('td', row.get(name)) for name in names)}</tr>" for row in rows)
+    sides = {name: "right" if isinstance(rows[0].get(name), int | float) else "left" for name in names}
+    head = "".join(_cell("th", name, side) for name, side in sides.items())
+    cells = ("".join(_cell("td", _text(row.get(name), name), side) for name, side in sides.items()) for row in rows)
+    body = "".join(f"<tr>{line}</tr>" for line in cells)
     extent = f"the first {len(rows)} of {total:,}" if total > len(rows) else "" if rows else "nothing"
     words = ": ".join(filter(None, [title, extent]))
     caption = f'<caption style="caption-side: top; text-align: left">{words}</caption>'
@@ -99,14 +101,15 @@ def _is_blank(value: Any) -> bool:
     return value is None or (isinstance(value, str | tuple) and not value)
 
 
-def _cell(tag: str, value: Any, left: bool = False) -> str:
-    side = "left" if left or isinstance(value, str | tuple) else "right"
-    return f'<{tag} style="text-align: {side}">{html.escape(_text(value))}</{tag}>'
+def _cell(tag: str, text: str, side: str = "left") -> str:
+    return f'<{tag} style="text-align: {side}">{html.escape(printable(text))}</{tag}>'
 
 
-def _text(value: Any) -> str:
+def _text(value: Any, name: str) -> str:
     if isinstance(value, tuple):
-        return ", ".join(map(_text, value[:SHOWN_ITEMS])) + ", …" * (len(value) > SHOWN_ITEMS)
-    if isinstance(value, float):
-        return f"{value:.1f}" if 1e3 <= abs(value) < 1e9 else f"{value:.4g}"
-    return "" if value is None else printable(str(value))
+        return "; ".join(_text(item, name) for item in value[:SHOWN_ITEMS]) + "; …" * (len(value) > SHOWN_ITEMS)
+    if not isinstance(value, float):
+        return "" if value is None else str(value)
+    if name == "probability":  # never 1: the sample could always be a close relative that the library lacks
+        return f"{min(value, 0.99):.2f}"
+    return f"{value:.1f}" if 1e3 <= abs(value) < 1e9 else f"{value:.4g}"

@@ -1,9 +1,12 @@
 """Draw on a caller's axes what the command line draws on a figure of its own."""
 
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+
+NOTE_WIDTH = 55  # characters in a line under a panel
 
 
 class Canvas:
@@ -61,10 +64,8 @@ class Canvas:
         return self.ax.set_title(text, loc="left")
 
     def supxlabel(self, text: str, **style: Any) -> Any:
-        below = self.axes[-1].xaxis.label
-        return self.axes[-1].annotate(
-            text, (0.5, 0), (0, -4), below, "offset points", ha="center", va="top", in_layout=False, **style
-        )
+        lines = [textwrap.fill(line, NOTE_WIDTH) for line in text.splitlines()]
+        return self.axes[-1].set_xlabel("\n".join([self.axes[-1].get_xlabel(), *lines]))
 
     def colorbar(self, *arguments: Any, **options: Any) -> Any:
         return self.ax.figure.colorbar(*arguments, **options)

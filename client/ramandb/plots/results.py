@@ -5,6 +5,7 @@ from typing import Any
 from ramandb.plots import codes, identifier, instruments, library, mixtures, peaks
 from ramandb.plots.canvas import Canvas
 from ramandb_proto.values.answers import Identification, Observation
+from ramandb_proto.values.asked import asked_of
 from ramandb_proto.values.codes import Clustering, DeltaCode
 from ramandb_proto.values.holdings import Reference
 from ramandb_proto.values.instruments import Calibration, Instrument
@@ -55,7 +56,7 @@ def _draw(canvas: Canvas, result: Any, **options: Any) -> None:
 
 def _draw_answer(canvas: Canvas, found: Identification, scan: Spectrum | None = None, db: Any = None) -> None:
     """The scan over its hits, for as long as the database is open and the scan is known; else the hits' scores."""
-    asked = found._asked
+    asked = asked_of(found)
     label = (asked and asked.source) or (scan and scan.name) or ""
     database, scan = db or (asked and asked.database()), scan or (asked and asked.scan())
     try:

@@ -5,7 +5,7 @@ from typing import Any
 
 from ramandb_proto.convert import from_message
 from ramandb_proto.v1 import identifier_pb2
-from ramandb_proto.values.asked import RemembersAsking
+from ramandb_proto.values.asked import RemembersAsking, asked_of
 from ramandb_spectra.display import Drawn, Shown
 from ramandb_spectra.matching.quality import Quality
 from ramandb_spectra.matching.verdict import Verdict
@@ -85,7 +85,7 @@ class Identification(Drawn, RemembersAsking):
 
     def _cells(self) -> dict[str, Any]:
         """Those of `identify --csv`, with `name` for its `match`."""
-        asked, (first, second, *_) = self._asked, (*self.hits, None, None)
+        asked, (first, second, *_) = asked_of(self), (*self.hits, None, None)
         return {
             "source": asked and asked.source,
             **(asked.place if asked else {}),

@@ -40,13 +40,13 @@ class RemembersAsking:
 
     __slots__ = ("_context",)
 
-    @property
-    def _asked(self) -> Asked | None:
-        context = getattr(self, "_context", None)
-        return context and Asked(*context)
-
     def __getstate__(self) -> dict[str, Any]:
         return vars(self)
+
+
+def asked_of(answer: RemembersAsking) -> Asked | None:
+    context = getattr(answer, "_context", None)
+    return context and Asked(*context)
 
 
 def remember(answers: Iterable[RemembersAsking], database: Any, asked: Iterable[tuple[str | None, Any]]) -> None:

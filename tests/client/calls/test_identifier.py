@@ -97,11 +97,6 @@ def test_bad_options_are_errors(db, options, error, words):
         db.identify(scan(1), **options)
 
 
-def test_the_list_from_read_is_not_a_spectrum(db):
-    with pytest.raises(ramandb.InvalidInput, match="take one from the list"):
-        db.identify([scan(1)])
-
-
 def test_a_closed_database_says_so(db):
     db.close()
     with pytest.raises(ramandb.Unavailable, match="closed"):

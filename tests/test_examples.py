@@ -2,11 +2,13 @@
 
 import json
 import os
+import runpy
 import shutil
 import subprocess
 from pathlib import Path
 
 import pytest
+from matplotlib import pyplot
 
 import ramandb
 from ramandb_server.serve.grpc_server import GrpcServer
@@ -14,6 +16,37 @@ from tests import simulated
 from tests.browsing import console_of
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
+
+
+@pytest.fixture
+def run_python(tmp_path, monkeypatch, capsys):
+    """Runs an example in a folder that has two references, and scans of one of them and of a stranger."""
+    monkeypatch.chdir(tmp_path)
+    pyplot.switch_backend("agg")
+    for name, number in {"refs/quartz": 0, "refs/calcite": 1, "scans/a": 1, "scans/b": 7}.items():
+        simulated.write(tmp_path / f"{name}.txt", simulated.scan(number, len(name)))
+
+    def run(name, *words):
+        monkeypatch.setattr("sys.argv", [name, *words])
+        runpy.run_path(str(EXAMPLES / name), run_name="__main__")
+        return capsys.readouterr().out
+
+    yield run
+    pyplot.close("all")
+
+
+def test_a_folder_is_sorted(run_python, tmp_path):
+    *_, first, second = map(str.split, run_python("sort_a_folder.py", "refs", "scans").splitlines())
+    assert (first[1:3], second[1]) == (["matched", "calcite"], "unknown")
+    assert {"answers.html", "doubtful-2.png"} <= {path.name for path in tmp_path.iterdir()}
+
+
+def test_a_band_is_followed(run_python, tmp_path):
+    assert "moves by -0.05 cm-1" in run_python("follow_a_band.py") and (tmp_path / "band.png").exists()
+
+
+def test_a_substance_is_learnt(run_python):
+    assert "talc: references 1" in run_python("learn_from_a_stream.py", "refs", "scans", "talc")
 
 
 @pytest.fixture

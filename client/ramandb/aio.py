@@ -39,6 +39,7 @@ class _Bridge:
         self._pulls: set[concurrent.futures.Future[Any]] = set()
         self._over = False
         self.database = Database(Cancellable(database._transport), database._place, database.timeout)
+        self.database._lasting = database
 
     def bind(self, method: Callable[..., Any], args: Any, kwargs: Any) -> Callable[[], Any]:
         args, kwargs = (

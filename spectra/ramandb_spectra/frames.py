@@ -30,7 +30,8 @@ def to_frame(results: Any) -> Any:
 
     Example:
         ```python
-        print(ramandb.to_frame(db.identify(scan).hits)[["name", "score"]])
+        with ramandb.open() as db:
+            print(ramandb.to_frame(db.identify_many("scans/"))[["source", "verdict", "name"]])
         ```
     """
     if isinstance(results, Stack):

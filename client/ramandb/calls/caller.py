@@ -14,6 +14,7 @@ class Caller:
 
     _transport: Transport
     timeout: float | None
+    _lasting: Any = None  # the database that this one stands in for, if it lasts for only one call
 
     def _call(self, rpc: str, /, **fields: Any) -> Any:
         """One request, one reply."""

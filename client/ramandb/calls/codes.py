@@ -6,16 +6,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ramandb.calls.caller import Caller
-from ramandb.calls.fields import as_text, require_spectrum
+from ramandb.calls.fields import as_text
 from ramandb_proto.convert import from_message
 from ramandb_proto.values.codes import BandSearch, Clustering, DeltaCode
 from ramandb_spectra.errors import InvalidInput
-from ramandb_spectra.spectrum import Spectrum
+from ramandb_spectra.formats.gathering import OneSpectrum, one_spectrum
 
 
 class CodeCalls(Caller):
     def code(
-        self, spectrum: Spectrum, coder: str | None = None, step: float | None = None, *, as_indexed: bool = False
+        self, spectrum: OneSpectrum, coder: str | None = None, step: float | None = None, *, as_indexed: bool = False
     ) -> DeltaCode:
         """Delta-code a spectrum without its baseline. Writes nothing.
 
@@ -34,7 +34,7 @@ class CodeCalls(Caller):
         Raises:
             InvalidInput: The spectrum cannot be used, the coder is not known, or the step is not above 0.
         """
-        reply = self._call("Code", spectrum=require_spectrum(spectrum), coder=coder, step=step, as_indexed=as_indexed)
+        reply = self._call("Code", spectrum=one_spectrum(spectrum), coder=coder, step=step, as_indexed=as_indexed)
         return from_message(reply, DeltaCode)
 
     def cluster(

@@ -1,19 +1,18 @@
 """Measure how good the library is."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
 from ramandb.calls.caller import Caller
-from ramandb.calls.fields import one_or_many, require_spectrum
 from ramandb_proto.convert import from_message
 from ramandb_proto.values.evaluation import Evaluation, Trial, evaluation_of
 from ramandb_spectra.errors import InvalidInput
-from ramandb_spectra.spectrum import Spectrum
+from ramandb_spectra.formats.gathering import Spectra, each_spectrum, one_spectrum
 
 
 class EvaluationCalls(Caller):
     def evaluate(
         self,
-        spectra: Iterable[Spectrum] | None = None,
+        spectra: Spectra | None = None,
         *,
         by: str | None = None,
         limit: int | None = None,
@@ -46,7 +45,7 @@ class EvaluationCalls(Caller):
             replies = self._replies("EvaluateLibrary", by=by, limit=limit)
         elif by is None and limit is None:
             replies = self._exchange(
-                "EvaluateScans", ({"spectrum": require_spectrum(scan)} for scan in one_or_many(spectra))
+                "EvaluateScans", ({"spectrum": one_spectrum(scan)} for scan in each_spectrum(spectra))
             )
         else:
             raise InvalidInput("`by` and `limit` choose among the library's own references; with spectra, omit them")

@@ -6,14 +6,9 @@ from typing import Any
 import numpy as np
 
 from ramandb_spectra.errors import InvalidInput
-from ramandb_spectra.formats.gathering import OneSpectrum, one_spectrum
 from ramandb_spectra.spectrum import Spectrum
 
 Regions = Sequence[float] | Sequence[Sequence[float]] | None
-
-
-def require_spectrum(spectrum: OneSpectrum) -> Spectrum:
-    return one_spectrum(spectrum)
 
 
 def one_or_many(spectra: Any) -> Iterable[Any]:

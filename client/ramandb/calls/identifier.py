@@ -1,15 +1,19 @@
 """Name scans."""
 
+import itertools
 import uuid
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from ramandb.calls.caller import Caller
-from ramandb.calls.fields import Regions, as_text, one_or_many, region_fields, require_spectrum
+from ramandb.calls.fields import Regions, as_text, region_fields
 from ramandb_proto.convert import from_message
 from ramandb_proto.stacks import split_stack
 from ramandb_proto.values.answers import Identification, Observation, observation_of
+from ramandb_proto.values.asked import remember
+from ramandb_spectra.display import Listing
+from ramandb_spectra.formats.gathering import OneSpectrum, Spectra, each_spectrum, gather, one_spectrum
 from ramandb_spectra.spectrum import Spectrum
 from ramandb_spectra.stack import Stack
 
@@ -18,6 +22,7 @@ A = TypeVar("A", bound=Identification)
 # The most scans and bytes of a stack in one request: a block for one of the server's cores. The other metrics search
 # scan by scan, so their requests are smaller, and are answered well within the timeout.
 STACK_PART, STACK_PART_BYTES = 128, 2**20
+KEPT_BYTES = 2**28  # of the scans that a list of answers keeps for its plots
 
 
 @dataclass(frozen=True)
@@ -36,7 +41,7 @@ class Scan:
 class IdentifierCalls(Caller):
     def identify(
         self,
-        spectrum: Spectrum,
+        spectrum: OneSpectrum,
         k: int = 5,
         metric: str = "best",
         region: Regions = None,
@@ -51,7 +56,8 @@ class IdentifierCalls(Caller):
         References are shortlisted by the distances between delta-modulation codes: one bit for each point, up or down.
 
         Args:
-            spectrum: The scan, raw or processed. The calibration of its instrument is applied, if there is one.
+            spectrum: The scan, raw or processed, or a file or list that holds just it. The calibration of its
+                instrument is applied, if there is one.
             k: How many substances to list, from 1 to 100.
             metric: "best" rescores the nearest codes on the spectra themselves. "hamming", "levenshtein" and "damerau"
                 rank by that distance between delta codes alone, and "pearson" by correlation.
@@ -67,7 +73,7 @@ class IdentifierCalls(Caller):
             `components` the parts of a blend. A faulty scan is rejected with a `reason`, and raises nothing.
 
         Raises:
-            InvalidInput: An option is not valid, or a scan is not a `Spectrum`.
+            InvalidInput: An option is not valid, an item is no spectrum or path, or the only file cannot be read.
             LimitExceeded: `k` is over 100, or there are too many regions or conditions.
 
         Example:
@@ -78,11 +84,13 @@ class IdentifierCalls(Caller):
             ```
         """
         options = _search_fields(k, metric, region, exclude, where, as_of, band)
-        return from_message(self._call("Identify", spectrum=require_spectrum(spectrum), **options), Identification)
+        scan = one_spectrum(spectrum)
+        found = from_message(self._call("Identify", spectrum=scan, **options), Identification)
+        return next(remember([found], self._lasting or self, [(scan.metadata.get("file"), scan)]))
 
     def identify_many(
         self,
-        spectra: Iterable[Spectrum],
+        spectra: Spectra,
         k: int = 5,
         metric: str = "best",
         region: Regions = None,
@@ -96,7 +104,8 @@ class IdentifierCalls(Caller):
         """Name many scans as `identify` does, without waiting for one reply before sending the next. Writes nothing.
 
         Args:
-            spectra: The scans. A `Stack` is several times as fast as a list.
+            spectra: The scans, in any form that `read` takes. A `Stack` is several times as fast as a list. A file that
+                cannot be read, among others, gives a warning and a rejected answer.
             k: How many substances to list, from 1 to 100.
             metric: "best" rescores the nearest codes on the spectra themselves. "hamming", "levenshtein" and "damerau"
                 rank by that distance between delta codes alone, and "pearson" by correlation.
@@ -111,17 +120,17 @@ class IdentifierCalls(Caller):
             An identification for each scan, in order.
 
         Raises:
-            InvalidInput: An option is not valid, or a scan is not a `Spectrum`.
+            InvalidInput: An option is not valid, an item is no spectrum or path, or the only file cannot be read.
             LimitExceeded: `k` is over 100, or there are too many regions or conditions.
         """
-        each = self.identify_each(
-            spectra, k, metric, region, exclude=exclude, where=where, as_of=as_of, band=band, explain=explain
-        )
-        return list(each)
+        options = {**_search_fields(k, metric, region, exclude, where, as_of, band), "brief": not explain}
+        asked: list[tuple[str | None, Any]] = []
+        answers = list(self._identify(_noting(gather(spectra, keep_places=True), asked), options))
+        return Listing(remember(answers, self._lasting or self, asked))
 
     def identify_each(
         self,
-        spectra: Iterable[Spectrum],
+        spectra: Spectra,
         k: int = 5,
         metric: str = "best",
         region: Regions = None,
@@ -135,7 +144,7 @@ class IdentifierCalls(Caller):
         """Name many scans as `identify_many` does, and give each answer as it comes. Nothing is sent until you iterate.
 
         Args:
-            spectra: The scans, which may be endless. Another thread reads them, up to 64 ahead.
+            spectra: The scans, as for `identify_many`, which may be endless. Another thread reads them, up to 64 ahead.
             k: How many substances to list, from 1 to 100.
             metric: "best" rescores the nearest codes on the spectra themselves. "hamming", "levenshtein" and "damerau"
                 rank by that distance between delta codes alone, and "pearson" by correlation.
@@ -150,29 +159,33 @@ class IdentifierCalls(Caller):
             An iterator with an identification for each scan, in order.
 
         Raises:
-            InvalidInput: An option is not valid, or a scan is not a `Spectrum`.
+            InvalidInput: An option is not valid, an item is no spectrum or path, or the only file cannot be read.
             LimitExceeded: `k` is over 100, or there are too many regions or conditions.
         """
         options = {**_search_fields(k, metric, region, exclude, where, as_of, band), "brief": not explain}
-        if isinstance(spectra, Stack):
-            parts = split_stack(spectra, STACK_PART if metric == "best" else STACK_PART // 16, STACK_PART_BYTES)
-            packed = self._exchange("IdentifyStack", ({"stack": part, **options} for part in parts))
-            replies: Iterator[Any] = (reply for several in packed for reply in several.answers)
-        else:
-            requests = ({"spectrum": require_spectrum(spectrum), **options} for spectrum in one_or_many(spectra))
-            replies = self._exchange("IdentifyMany", requests)
-        answers = (from_message(reply, Identification) for reply in replies)
-        return self._raise_for_options(answers, options)
+        return self._identify((scans for _, scans in gather(spectra, keep_places=True)), options)
 
-    def stream(self, spectra: Iterable[Spectrum | Scan], k: int = 5, *, enrol: bool = True) -> Iterator[Observation]:
+    def _identify(self, scans: Iterable[Any], options: Mapping[str, Any]) -> Iterator[Identification]:
+        """Stacks go whole, in parts, and lone spectra one by one."""
+        most = STACK_PART if options["metric"] == "best" else STACK_PART // 16
+        for stacked, run in itertools.groupby(scans, lambda each: isinstance(each, Stack)):
+            if stacked:
+                parts = (part for stack in run for part in split_stack(stack, most, STACK_PART_BYTES))
+                packed = self._exchange("IdentifyStack", ({"stack": part, **options} for part in parts))
+                replies: Iterator[Any] = (reply for several in packed for reply in several.answers)
+            else:
+                replies = self._exchange("IdentifyMany", ({"spectrum": one_spectrum(each), **options} for each in run))
+            yield from self._raise_for_options((from_message(reply, Identification) for reply in replies), options)
+
+    def stream(self, spectra: Spectra | Scan, k: int = 5, *, enrol: bool = True) -> Iterator[Observation]:
         """Log each scan, name it, and enrol it if it is unknown. Nothing is sent until you iterate.
 
         After a broken connection the unanswered scans are sent again, and none is logged twice. If you stop iterating,
         scans that were already sent may still be logged.
 
         Args:
-            spectra: The scans, which may be endless. Another thread reads them, up to 64 ahead. Give a `Scan` with a
-                key of your own to have it logged once even across runs of your program.
+            spectra: The scans, in any form that `read` takes, which may be endless. Another thread reads them, up to 64
+                ahead. Give a `Scan` with a key of your own to have it logged once even across runs of your program.
             k: How many substances to list, from 1 to 100.
             enrol: Whether an unknown scan becomes the reference of a new provisional substance.
 
@@ -181,7 +194,7 @@ class IdentifierCalls(Caller):
             scan is rejected with a `reason`, and the stream goes on.
 
         Raises:
-            InvalidInput: `k` is not valid, or a scan is not a `Spectrum` or a `Scan`.
+            InvalidInput: `k` is not valid, an item is no spectrum or path, or the only file cannot be read.
             DeadlineExceeded: A scan waited longer than `timeout` for its reply.
             Unavailable: The server stayed away for longer than `timeout`.
 
@@ -191,8 +204,9 @@ class IdentifierCalls(Caller):
                 print(seen.position, seen.verdict, seen.name, seen.enrolled)
             ```
         """
-        replies = self._exchange("Stream", scan_fields(one_or_many(spectra), k, enrol))
-        return self._raise_for_options(map(observation_of, replies), {"k": k})
+        replies = self._exchange("Stream", scan_fields(each_spectrum(spectra), k, enrol))
+        logged = self._raise_for_options(map(observation_of, replies), {"k": k})
+        return remember(logged, self._lasting or self, itertools.repeat((None, None)))
 
     def _raise_for_options(self, answers: Iterator[A], options: Mapping[str, Any]) -> Iterator[A]:
         """The server refuses a bad field scan by scan. If it is one that all of them share, that is an error here."""
@@ -202,13 +216,23 @@ class IdentifierCalls(Caller):
             yield answer
 
 
+def _noting(found: Iterable[tuple[str | None, Any]], asked: list[tuple[str | None, Any]]) -> Iterator[Any]:
+    """Each scan or stack, noted in `asked`. Once they are many, later scans are noted by their labels alone."""
+    room = KEPT_BYTES
+    for label, scans in found:
+        lone = isinstance(scans, Spectrum)
+        room -= 2 * scans.y.nbytes if lone else 0
+        asked.append((label or scans.name, None) if lone and room < 0 else (label, scans))
+        yield scans
+
+
 def scan_fields(scans: Iterable[Spectrum | Scan], k: int, enrol: bool) -> Iterator[dict[str, Any]]:
     """The requests of a stream. A scan without a key gets a new one."""
     prefix = uuid.uuid4().hex
     for number, scan in enumerate(scans):
         keyed = scan if isinstance(scan, Scan) else Scan(scan, "")
         yield {
-            "spectrum": require_spectrum(keyed.spectrum),
+            "spectrum": one_spectrum(keyed.spectrum),
             "key": keyed.key or f"{prefix}-{number}",
             "k": k,
             "enrol": enrol,

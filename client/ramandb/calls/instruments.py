@@ -8,10 +8,11 @@ from ramandb.calls.fields import one_or_many
 from ramandb_proto.convert import from_message
 from ramandb_proto.values.instruments import Calibration, Instrument
 from ramandb_spectra.errors import InvalidInput
+from ramandb_spectra.formats.gathering import Spectra, each_spectrum
 from ramandb_spectra.spectrum import Spectrum
 from ramandb_spectra.standardization.results import Difference, Standardization
 
-Scans = Spectrum | Iterable[Spectrum]
+Scans = Spectra
 References = Spectrum | str | Iterable[Spectrum | str] | None
 
 
@@ -57,7 +58,7 @@ class InstrumentCalls(Caller):
             "standard": standard,
             "region": _region_field(region),
         }
-        return from_message(self._call("Standardize", spectra=one_or_many(spectrum), **fields), Standardization)
+        return from_message(self._call("Standardize", spectra=each_spectrum(spectrum), **fields), Standardization)
 
     def difference(
         self,
@@ -265,7 +266,7 @@ class InstrumentCalls(Caller):
         return [from_message(reply, Instrument) for reply in self._replies("ListInstruments", instrument=instrument)]
 
     def _store_calibration(self, rpc: str, instrument: str, spectra: Scans, reason: str, **fields: Any) -> Calibration:
-        reply = self._call(rpc, instrument=instrument, spectra=one_or_many(spectra), reason=reason, **fields)
+        reply = self._call(rpc, instrument=instrument, spectra=each_spectrum(spectra), reason=reason, **fields)
         return from_message(reply, Calibration)
 
 

@@ -13,13 +13,13 @@ from ramandb.calls.fields import as_text, one_or_many
 from ramandb_proto.convert import from_message
 from ramandb_proto.values.holdings import Added, Addition, Outcome, Reference, Status, Substance
 from ramandb_spectra.errors import InvalidInput, NotFound
+from ramandb_spectra.formats.gathering import Spectra, each_spectrum
 from ramandb_spectra.libraries.entry import ORIGIN_KEY, Entry
 from ramandb_spectra.names import name_key, printable
-from ramandb_spectra.spectrum import Spectrum
 
 
 class LibraryCalls(Caller):
-    def add(self, spectra: Iterable[Spectrum | Entry] | Spectrum | Entry, *, dry_run: bool = False) -> Added:
+    def add(self, spectra: Spectra | Entry, *, dry_run: bool = False) -> Added:
         """Add named spectra as references. Spectra with one name are one substance.
 
         Data that is in use already is not added again. A spectrum that fails does not stop the rest: its result says
@@ -27,15 +27,15 @@ class LibraryCalls(Caller):
         database's unknown-1, is kept apart under a longer name, also with a warning. `undo` reverses the whole call.
 
         Args:
-            spectra: One spectrum or many, each with its substance as its `name`; or what `read_library` or
-                `read_pack` gives.
+            spectra: Spectra in any form that `read` takes, each with its substance as its `name`; a pack's path; or
+                what `read_library` or `read_pack` gives.
             dry_run: Whether only to say what would happen.
 
         Returns:
             How many were added, were already there and failed, and a result for each spectrum, in order.
 
         Raises:
-            InvalidInput: An item is not a `Spectrum`.
+            InvalidInput: An item is no spectrum or path, or the only file cannot be read.
 
         Example:
             ```python
@@ -44,13 +44,11 @@ class LibraryCalls(Caller):
         """
         return _count_additions(self.add_each(spectra, dry_run=dry_run))
 
-    def add_each(
-        self, spectra: Iterable[Spectrum | Entry] | Spectrum | Entry, *, dry_run: bool = False
-    ) -> Iterator[Addition]:
+    def add_each(self, spectra: Spectra | Entry, *, dry_run: bool = False) -> Iterator[Addition]:
         """Add references as `add` does, and give each result as it comes. Nothing is sent until you iterate.
 
         Args:
-            spectra: The spectra, each with its substance as its `name`. Another thread reads them, up to 64 ahead.
+            spectra: As for `add`. Another thread reads them, up to 64 ahead.
             dry_run: Whether only to say what would happen.
 
         Returns:
@@ -58,9 +56,9 @@ class LibraryCalls(Caller):
             there is no warning.
 
         Raises:
-            InvalidInput: An item is not a `Spectrum`.
+            InvalidInput: An item is no spectrum or path, or the only file cannot be read.
         """
-        entries = (item if isinstance(item, Entry) else Entry(item) for item in one_or_many(spectra))
+        entries = (item if isinstance(item, Entry) else Entry(item) for item in each_spectrum(spectra))
         replies = self._exchange("Add", ({**vars(entry), "dry_run": dry_run} for entry in entries))
         return (from_message(reply, Addition) for reply in replies)
 

@@ -3,17 +3,17 @@
 from collections.abc import Iterable, Mapping
 
 from ramandb.calls.caller import Caller
-from ramandb.calls.fields import as_text, one_or_many, region_fields, require_spectrum
+from ramandb.calls.fields import as_text, one_or_many, region_fields
 from ramandb_proto.convert import from_message
 from ramandb_spectra.errors import InvalidInput
+from ramandb_spectra.formats.gathering import OneSpectrum, one_spectrum
 from ramandb_spectra.mixtures.result import Unmixing
-from ramandb_spectra.spectrum import Spectrum
 
 
 class MixtureCalls(Caller):
     def unmix(
         self,
-        spectrum: Spectrum,
+        spectrum: OneSpectrum,
         method: str = "best",
         candidates: Iterable[str] | None = None,
         region: tuple[float, float] | None = None,
@@ -55,4 +55,4 @@ class MixtureCalls(Caller):
         if len(regions) > 1:
             raise InvalidInput(f"{len(regions)} regions are given, and unmixing takes one; give (low, high) in cm-1")
         fields = {"method": method, "candidates": names, "region": next(iter(regions), None), "where": as_text(where)}
-        return from_message(self._call("Unmix", spectrum=require_spectrum(spectrum), **fields), Unmixing)
+        return from_message(self._call("Unmix", spectrum=one_spectrum(spectrum), **fields), Unmixing)

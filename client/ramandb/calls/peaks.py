@@ -2,16 +2,16 @@
 
 from ramandb.calls.caller import Caller
 from ramandb_proto.values.peaks import fit_of, request_fields
+from ramandb_spectra.formats.gathering import OneSpectrum, one_spectrum
 from ramandb_spectra.peaks.request import Centers, Starting, check_keywords, fit_request
 from ramandb_spectra.peaks.result import PeakFit
-from ramandb_spectra.spectrum import Spectrum
 
 
 class PeakCalls(Caller):
     @check_keywords
     def fit_peaks(
         self,
-        spectrum: Spectrum,
+        spectrum: OneSpectrum,
         shape: str = "gaussian",
         background: str | None = None,
         centers: Centers = None,
@@ -84,5 +84,5 @@ class PeakCalls(Caller):
             "instrument_fwhm": instrument_fwhm,
             "instrument_shape": instrument_shape,
         }
-        request = fit_request(spectrum, shape, background, centers, start, options)
+        request = fit_request(one_spectrum(spectrum), shape, background, centers, start, options)
         return fit_of(self._call("FitPeaks", **request_fields(request)))

@@ -1,11 +1,13 @@
 """What an answer was asked of, so that a notebook can label and plot it. It is no part of the answer's value."""
 
 import weakref
-from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, NamedTuple, TypeVar
 
 from ramandb_spectra.spectrum import Spectrum
 from ramandb_spectra.stack import Stack
+
+A = TypeVar("A", bound="RemembersAsking")
 
 
 class Asked(NamedTuple):
@@ -49,8 +51,8 @@ def asked_of(answer: RemembersAsking) -> Asked | None:
     return context and Asked(*context)
 
 
-def remember(answers: Iterable[RemembersAsking], database: Any, asked: Iterable[tuple[str | None, Any]]) -> None:
-    """`asked` has each spectrum or stack with its label, in the order of the answers."""
+def remember(answers: Iterable[A], database: Any, asked: Iterable[tuple[str | None, Any]]) -> Iterator[A]:
+    """Give each answer its context. `asked` has each spectrum or stack with its label, in the order of the answers."""
     held = weakref.ref(database)
     contexts = (
         (held, scans, row, label)
@@ -59,3 +61,4 @@ def remember(answers: Iterable[RemembersAsking], database: Any, asked: Iterable[
     )
     for answer, context in zip(answers, contexts, strict=False):
         object.__setattr__(answer, "_context", context)
+        yield answer

@@ -5,7 +5,7 @@ import os
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path, PurePath
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
@@ -15,8 +15,9 @@ from ramandb_spectra.formats.wildcards import expand_wildcards
 from ramandb_spectra.spectrum import Spectrum
 from ramandb_spectra.stack import Stack
 
-OneSpectrum: TypeAlias = "Spectrum | str | os.PathLike[str] | Iterable[Spectrum | str | os.PathLike[str]]"
-Spectra: TypeAlias = "Spectrum | str | os.PathLike[str] | Iterable[Any]"
+File = str | os.PathLike[str]
+OneSpectrum = Spectrum | File | Iterable[Spectrum | File]
+Spectra = Spectrum | File | Iterable[Any]
 
 
 def gather(given: Any, *, keep_places: bool = False, **reading: Any) -> Iterator[tuple[str | None, Any]]:

@@ -1,5 +1,7 @@
 """`.plot()`, and the plots that it shares with the command line."""
 
+import pickle
+
 import numpy as np
 import pytest
 from matplotlib import pyplot
@@ -51,6 +53,21 @@ def test_hits_are_drawn_as_compared_with_whole_names_and_labelled_bands(lab):
     assert "".join(LONG_NAME.split()) in "".join(ax.get_yticklabels()[1].get_text().split())
     labels = {text.get_text() for text in ax.texts}
     assert len(labels) > 3 and labels <= {f"{band:.0f}" for band in found.agreeing_bands + found.unexplained_bands}
+
+
+def test_an_answer_knows_its_scan_while_the_database_is_open(tmp_path):
+    scans = [simulated.scan(number, 1) for number in range(3)]
+    with ramandb.open(tmp_path) as db:
+        db.add(simulated.references(3))
+        answers = db.identify_many([scans[0], ramandb.Stack(scans[1].x, [scans[1].y, scans[2].y])])
+        copy = pickle.loads(pickle.dumps(answers[2]))
+        drawn = [db.identify(scans[0]), *answers, *db.stream(scans[:1])]
+        tops = [top_of(found.plot(Figure().subplots()).lines[0]) for found in drawn]
+        tops.append(top_of(copy.plot(Figure().subplots(), scan=scans[2], db=db).lines[0]))
+    assert tops == pytest.approx([scans[at].x[scans[at].y.argmax()] for at in (0, 0, 1, 2, 0, 2)], abs=3)
+    assert copy == answers[2] and vars(copy) == vars(answers[2])
+    for found in (copy, answers[2]):
+        assert [bar.get_width() for bar in found.plot(Figure().subplots()).patches] == [hit.score for hit in copy.hits]
 
 
 def test_each_result_stays_inside_its_own_axes(lab):

@@ -30,6 +30,17 @@ def voigt(x, center, height, gaussian_fwhm, lorentzian_fwhm):
     return height * voigt_profile(x - center, *widths) / voigt_profile(0, *widths)
 
 
+def lopsided(x, center, height, fwhm, asymmetry, share):
+    width = fwhm * np.where(x > center, 1 + asymmetry, 1 - asymmetry)
+    return (1 - share) * gaussian(x, center, height, width) + share * lorentzian(x, center, height, width)
+
+
+def fano(x, resonance, height, gamma, q):
+    """Breit-Wigner-Fano in its usual parameters."""
+    s = (x - resonance) / gamma
+    return height * (1 + s / q) ** 2 / (1 + s**2)
+
+
 def simulated(peaks, shape=gaussian, *, background=50.0, noise=1.0, seed=0, x=AXIS, **fields):
     """Peaks, each given as the arguments of `shape`, on a background, with normal noise."""
     y = background + sum(shape(x, *peak) for peak in peaks) + np.random.default_rng(seed).normal(0, noise, len(x))

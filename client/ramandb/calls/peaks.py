@@ -28,6 +28,7 @@ class PeakCalls(Caller):
         max_peaks: int = 60,
         instrument_fwhm: float | None = None,
         instrument_shape: str = "gaussian",
+        wings: float | None = None,
     ) -> PeakFit:
         """Fit peaks and a background by least squares. Writes nothing.
 
@@ -39,7 +40,7 @@ class PeakCalls(Caller):
 
         Args:
             spectrum: The spectrum to fit.
-            shape: "gaussian", "lorentzian" or "voigt", for each peak that has none of its own.
+            shape: "gaussian", "lorentzian", "voigt", "lopsided" or "fano", for each peak that has none of its own.
             background: By default that of `start`, or else "exponential". It and "none", "constant", "linear",
                 "polynomial:DEGREE" and "segments:X1,X2,..." are fitted with the peaks. "pearson" and pybaselines'
                 methods, such as "arpls:lam=1e6", are removed first.
@@ -48,7 +49,8 @@ class PeakCalls(Caller):
             region: Fit only this part, as (low, high).
             remove_background: Whether to remove any kind of background first.
             weights: "none", "poisson" (the intensities are counts) or "estimated" (read and shot noise, from the data).
-            method: "marquardt", "gauss-newton", "gradient" or "grid", or stages such as "grid,marquardt".
+            method: "marquardt", "gauss-newton", "gradient", "peak-gradient" or "grid", or stages such as
+                "grid,marquardt".
             window: The width over which the search takes derivatives; by default from the noise.
             min_height: The least height that the search finds; by default five times the local noise.
             shoulders: Whether the search looks for shoulders and hidden peaks.
@@ -56,6 +58,7 @@ class PeakCalls(Caller):
             max_peaks: How many peaks the search may reach, up to 200.
             instrument_fwhm: The full width at half maximum of the instrument function, to give `deconvolved` peaks too.
             instrument_shape: The instrument function's shape: "gaussian" or "lorentzian".
+            wings: To save time, "grid" and "peak-gradient" move a peak by the points within this many FWHM of it.
 
         Returns:
             The peaks with their standard errors, the background, the fitted curve and the reduced χ².
@@ -83,6 +86,7 @@ class PeakCalls(Caller):
             "max_peaks": max_peaks,
             "instrument_fwhm": instrument_fwhm,
             "instrument_shape": instrument_shape,
+            "wings": wings,
         }
         request = fit_request(one_spectrum(spectrum), shape, background, centers, start, options)
         return fit_of(self._call("FitPeaks", **request_fields(request)))

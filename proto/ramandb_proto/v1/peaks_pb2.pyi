@@ -24,7 +24,7 @@ class FitPeaksRequest(_message.Message):
     def __init__(self, spectrum: _Optional[_Union[_spectrum_pb2.Spectrum, _Mapping]] = ..., shape: _Optional[str] = ..., background: _Optional[str] = ..., centers: _Optional[_Iterable[float]] = ..., start: _Optional[_Union[FitStart, _Mapping]] = ..., options: _Optional[_Union[FitOptions, _Mapping]] = ...) -> None: ...
 
 class FitOptions(_message.Message):
-    __slots__ = ("region", "remove_background", "weights", "method", "window", "min_height", "shoulders", "add_peaks", "max_peaks", "instrument_fwhm", "instrument_shape")
+    __slots__ = ("region", "remove_background", "weights", "method", "window", "min_height", "shoulders", "add_peaks", "max_peaks", "instrument_fwhm", "instrument_shape", "wings")
     REGION_FIELD_NUMBER: _ClassVar[int]
     REMOVE_BACKGROUND_FIELD_NUMBER: _ClassVar[int]
     WEIGHTS_FIELD_NUMBER: _ClassVar[int]
@@ -36,6 +36,7 @@ class FitOptions(_message.Message):
     MAX_PEAKS_FIELD_NUMBER: _ClassVar[int]
     INSTRUMENT_FWHM_FIELD_NUMBER: _ClassVar[int]
     INSTRUMENT_SHAPE_FIELD_NUMBER: _ClassVar[int]
+    WINGS_FIELD_NUMBER: _ClassVar[int]
     region: _spectrum_pb2.Region
     remove_background: bool
     weights: str
@@ -47,7 +48,8 @@ class FitOptions(_message.Message):
     max_peaks: int
     instrument_fwhm: float
     instrument_shape: str
-    def __init__(self, region: _Optional[_Union[_spectrum_pb2.Region, _Mapping]] = ..., remove_background: bool = ..., weights: _Optional[str] = ..., method: _Optional[str] = ..., window: _Optional[float] = ..., min_height: _Optional[float] = ..., shoulders: bool = ..., add_peaks: bool = ..., max_peaks: _Optional[int] = ..., instrument_fwhm: _Optional[float] = ..., instrument_shape: _Optional[str] = ...) -> None: ...
+    wings: float
+    def __init__(self, region: _Optional[_Union[_spectrum_pb2.Region, _Mapping]] = ..., remove_background: bool = ..., weights: _Optional[str] = ..., method: _Optional[str] = ..., window: _Optional[float] = ..., min_height: _Optional[float] = ..., shoulders: bool = ..., add_peaks: bool = ..., max_peaks: _Optional[int] = ..., instrument_fwhm: _Optional[float] = ..., instrument_shape: _Optional[str] = ..., wings: _Optional[float] = ...) -> None: ...
 
 class FitStart(_message.Message):
     __slots__ = ("peaks", "background", "background_parameters", "remove_background")
@@ -69,7 +71,7 @@ class FitStart(_message.Message):
     def __init__(self, peaks: _Optional[_Iterable[_Union[PeakStart, _Mapping]]] = ..., background: _Optional[str] = ..., background_parameters: _Optional[_Mapping[str, FitParameter]] = ..., remove_background: bool = ...) -> None: ...
 
 class PeakStart(_message.Message):
-    __slots__ = ("center", "height", "fwhm", "gaussian_fwhm", "lorentzian_fwhm", "shape", "band", "substance")
+    __slots__ = ("center", "height", "fwhm", "gaussian_fwhm", "lorentzian_fwhm", "shape", "band", "substance", "asymmetry", "lorentzian_share")
     CENTER_FIELD_NUMBER: _ClassVar[int]
     HEIGHT_FIELD_NUMBER: _ClassVar[int]
     FWHM_FIELD_NUMBER: _ClassVar[int]
@@ -78,6 +80,8 @@ class PeakStart(_message.Message):
     SHAPE_FIELD_NUMBER: _ClassVar[int]
     BAND_FIELD_NUMBER: _ClassVar[int]
     SUBSTANCE_FIELD_NUMBER: _ClassVar[int]
+    ASYMMETRY_FIELD_NUMBER: _ClassVar[int]
+    LORENTZIAN_SHARE_FIELD_NUMBER: _ClassVar[int]
     center: FitParameter
     height: FitParameter
     fwhm: FitParameter
@@ -86,7 +90,9 @@ class PeakStart(_message.Message):
     shape: str
     band: _spectrum_pb2.Spectrum
     substance: str
-    def __init__(self, center: _Optional[_Union[FitParameter, _Mapping]] = ..., height: _Optional[_Union[FitParameter, _Mapping]] = ..., fwhm: _Optional[_Union[FitParameter, _Mapping]] = ..., gaussian_fwhm: _Optional[_Union[FitParameter, _Mapping]] = ..., lorentzian_fwhm: _Optional[_Union[FitParameter, _Mapping]] = ..., shape: _Optional[str] = ..., band: _Optional[_Union[_spectrum_pb2.Spectrum, _Mapping]] = ..., substance: _Optional[str] = ...) -> None: ...
+    asymmetry: FitParameter
+    lorentzian_share: FitParameter
+    def __init__(self, center: _Optional[_Union[FitParameter, _Mapping]] = ..., height: _Optional[_Union[FitParameter, _Mapping]] = ..., fwhm: _Optional[_Union[FitParameter, _Mapping]] = ..., gaussian_fwhm: _Optional[_Union[FitParameter, _Mapping]] = ..., lorentzian_fwhm: _Optional[_Union[FitParameter, _Mapping]] = ..., shape: _Optional[str] = ..., band: _Optional[_Union[_spectrum_pb2.Spectrum, _Mapping]] = ..., substance: _Optional[str] = ..., asymmetry: _Optional[_Union[FitParameter, _Mapping]] = ..., lorentzian_share: _Optional[_Union[FitParameter, _Mapping]] = ...) -> None: ...
 
 class FitParameter(_message.Message):
     __slots__ = ("value", "fixed", "min", "max")
@@ -101,7 +107,7 @@ class FitParameter(_message.Message):
     def __init__(self, value: _Optional[float] = ..., fixed: bool = ..., min: _Optional[float] = ..., max: _Optional[float] = ...) -> None: ...
 
 class FittedPeak(_message.Message):
-    __slots__ = ("shape", "center", "center_error", "height", "height_error", "fwhm", "fwhm_error", "area", "area_error", "gaussian_fwhm", "gaussian_fwhm_error", "lorentzian_fwhm", "lorentzian_fwhm_error", "name", "scale", "scale_error", "warnings")
+    __slots__ = ("shape", "center", "center_error", "height", "height_error", "fwhm", "fwhm_error", "area", "area_error", "gaussian_fwhm", "gaussian_fwhm_error", "lorentzian_fwhm", "lorentzian_fwhm_error", "name", "scale", "scale_error", "warnings", "asymmetry", "asymmetry_error", "lorentzian_share", "lorentzian_share_error")
     SHAPE_FIELD_NUMBER: _ClassVar[int]
     CENTER_FIELD_NUMBER: _ClassVar[int]
     CENTER_ERROR_FIELD_NUMBER: _ClassVar[int]
@@ -119,6 +125,10 @@ class FittedPeak(_message.Message):
     SCALE_FIELD_NUMBER: _ClassVar[int]
     SCALE_ERROR_FIELD_NUMBER: _ClassVar[int]
     WARNINGS_FIELD_NUMBER: _ClassVar[int]
+    ASYMMETRY_FIELD_NUMBER: _ClassVar[int]
+    ASYMMETRY_ERROR_FIELD_NUMBER: _ClassVar[int]
+    LORENTZIAN_SHARE_FIELD_NUMBER: _ClassVar[int]
+    LORENTZIAN_SHARE_ERROR_FIELD_NUMBER: _ClassVar[int]
     shape: str
     center: float
     center_error: float
@@ -136,7 +146,11 @@ class FittedPeak(_message.Message):
     scale: float
     scale_error: float
     warnings: _containers.RepeatedScalarFieldContainer[str]
-    def __init__(self, shape: _Optional[str] = ..., center: _Optional[float] = ..., center_error: _Optional[float] = ..., height: _Optional[float] = ..., height_error: _Optional[float] = ..., fwhm: _Optional[float] = ..., fwhm_error: _Optional[float] = ..., area: _Optional[float] = ..., area_error: _Optional[float] = ..., gaussian_fwhm: _Optional[float] = ..., gaussian_fwhm_error: _Optional[float] = ..., lorentzian_fwhm: _Optional[float] = ..., lorentzian_fwhm_error: _Optional[float] = ..., name: _Optional[str] = ..., scale: _Optional[float] = ..., scale_error: _Optional[float] = ..., warnings: _Optional[_Iterable[str]] = ...) -> None: ...
+    asymmetry: float
+    asymmetry_error: float
+    lorentzian_share: float
+    lorentzian_share_error: float
+    def __init__(self, shape: _Optional[str] = ..., center: _Optional[float] = ..., center_error: _Optional[float] = ..., height: _Optional[float] = ..., height_error: _Optional[float] = ..., fwhm: _Optional[float] = ..., fwhm_error: _Optional[float] = ..., area: _Optional[float] = ..., area_error: _Optional[float] = ..., gaussian_fwhm: _Optional[float] = ..., gaussian_fwhm_error: _Optional[float] = ..., lorentzian_fwhm: _Optional[float] = ..., lorentzian_fwhm_error: _Optional[float] = ..., name: _Optional[str] = ..., scale: _Optional[float] = ..., scale_error: _Optional[float] = ..., warnings: _Optional[_Iterable[str]] = ..., asymmetry: _Optional[float] = ..., asymmetry_error: _Optional[float] = ..., lorentzian_share: _Optional[float] = ..., lorentzian_share_error: _Optional[float] = ...) -> None: ...
 
 class PeakFit(_message.Message):
     __slots__ = ("peaks", "deconvolved", "background", "background_parameters", "background_errors", "chi_square", "reduced_chi_square", "degrees_of_freedom", "noise", "converged", "warnings", "name", "unit", "x", "y", "baseline", "fitted", "start")

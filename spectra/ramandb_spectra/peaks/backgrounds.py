@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ramandb_spectra.errors import InvalidInput
+from ramandb_spectra.peaks.humps import add_humps, given_humps
 from ramandb_spectra.peaks.model import Curve, FitPoints, Term
 from ramandb_spectra.peaks.start import Parameter, as_parameter
 from ramandb_spectra.processing.baseline import MAX_DECAYS, Background, estimate_background
@@ -96,6 +97,7 @@ def apply_constraints(term: Term, given: Mapping[str, Parameter]) -> Term:
 def background_term(points: FitPoints, background: Background, given: Mapping[str, Parameter | float]) -> Term:
     """The background at its starting values: beneath the peaks, unless values are given."""
     x, parameters = points.x, {name: as_parameter(parameter) for name, parameter in given.items()}
+    humps = given_humps(given)
     beneath = estimate_background(x, points.y, background, points.interrupt)
     curve: Curve
     if background.method == "exponential":
@@ -117,6 +119,7 @@ def background_term(points: FitPoints, background: Background, given: Mapping[st
             curve = Segments(background.through)
         values = np.linalg.lstsq(curve.basis(x).T, beneath)[0]
         lower, upper = np.full(len(values), -np.inf), np.full(len(values), np.inf)
-    for name in parameters.keys() - curve.names:
+    term = add_humps(Term(curve, values, lower, upper), humps)
+    for name in parameters.keys() - term.curve.names:
         raise InvalidInput(f"the background has no parameter {name!r:.60}; it has {', '.join(curve.names) or 'none'}")
-    return apply_constraints(Term(curve, values, lower, upper), parameters)
+    return apply_constraints(term, parameters)

@@ -36,11 +36,10 @@ def describe_peak(term: PeakTerm, covariance: Floats, change: Callable[[Floats],
     if isinstance(shape, Measured) and term.given and term.given.band:
         scale, error = peak.height / shape.top_height, peak.height_error / shape.top_height
         return replace(peak, name=term.given.band.name, scale=scale, scale_error=error)
-    if shape is not VOIGT:
-        return peak
-    gaussian, lorentzian = parameter(2), parameter(3)
-    peak = replace(peak, gaussian_fwhm=gaussian[0], gaussian_fwhm_error=gaussian[1])
-    return replace(peak, lorentzian_fwhm=lorentzian[0], lorentzian_fwhm_error=lorentzian[1])
+    more: dict[str, Any] = {}
+    for index, name in enumerate(shape.names[2:], 2):
+        more[name], more[f"{name}_error"] = parameter(index)
+    return replace(peak, **more)
 
 
 def deconvolve_peak(term: PeakTerm, covariance: Floats, instrument: Shape, width: float) -> Peak:
@@ -50,8 +49,9 @@ def deconvolve_peak(term: PeakTerm, covariance: Floats, instrument: Shape, width
     under an instrument of the other is taken for a Voigt profile of the same FWHM, which is an approximation.
     """
     shape = term.curve
-    if isinstance(shape, Measured):
-        return replace(describe_peak(term, covariance), warnings=("is a measured band, which cannot be deconvolved",))
+    if isinstance(shape, Measured) or shape.ratios:
+        kind = "not symmetric" if shape.ratios else "a measured band"
+        return replace(describe_peak(term, covariance), warnings=(f"is {kind}, and cannot be deconvolved",))
     index = 3 if shape is VOIGT and instrument is LORENTZIAN else 2
 
     def remaining(whole: float) -> float:
@@ -103,8 +103,8 @@ def peak_warnings(points: FitPoints, term: PeakTerm, peak: Peak, noise: float, w
         # A Voigt peak that is purely of one kind is a finding, and the other general bounds have warnings above.
         at_narrowed_bound = (
             term.original_bounds is not None and not found and (name in ("center", "fwhm") or at_top[name])
-        )
-        if at_narrowed_bound or (term.given and term.given.parameter(name).constrained):
+        ) and name not in term.curve.ratios
+        if at_narrowed_bound or name == "asymmetry" or (term.given and term.given.parameter(name).constrained):
             found.append(f"has its {name} at a bound, so its errors are not reliable")
     return tuple(found)
 

@@ -13,7 +13,7 @@ from ramandb_spectra.peaks.backgrounds import apply_constraints
 from ramandb_spectra.peaks.model import FitPoints, Term
 from ramandb_spectra.peaks.search import MIN_WINDOW, FoundPeak
 from ramandb_spectra.peaks.shapes import BY_NAME, VOIGT, Measured, PeakTerm, Shape
-from ramandb_spectra.peaks.start import PARAMETERS, PeakStart
+from ramandb_spectra.peaks.start import PARAMETERS, RATIO_LIMITS, PeakStart
 from ramandb_spectra.processing.points import sort_and_check
 from ramandb_spectra.spectrum import Floats
 
@@ -29,9 +29,9 @@ FAINT = (
 def new_peak(points: FitPoints, shape: Shape, center: float, height: float, fwhm: float) -> PeakTerm:
     """A peak with the bounds that hold for every peak."""
     step, margin = points.step_at(center), OVERSHOOT * points.span
-    widths = [MIN_GAUSSIAN_PART * step, 0] if shape is VOIGT else [MIN_FWHM * step] * (len(shape.names) - 2)
-    lower = np.array([points.x[0] - margin, 0, *widths])
-    upper = np.array([points.x[-1] + margin, np.inf, *[MAX_FWHM * points.span] * len(widths)])
+    widths = [MIN_GAUSSIAN_PART * step, 0] if shape is VOIGT else [MIN_FWHM * step] * ("fwhm" in shape.names)
+    others = [*((least, MAX_FWHM * points.span) for least in widths), *shape.ratios.values()]
+    lower, upper = np.array([(points.x[0] - margin, points.x[-1] + margin), (0, np.inf), *others]).T.copy()
     if isinstance(shape, Measured):
         lower[0], upper[0] = center - points.span, center + points.span
     return Term(shape, np.clip(shape.starting(center, height, fwhm), lower, upper), lower, upper)
@@ -75,6 +75,9 @@ def given_peaks(
             if given.pop(name).constrained:
                 raise InvalidInput(f"a {curve.name} peak cannot hold or bound {name}; it has {', '.join(curve.names)}")
         peak = replace(apply_constraints(new_peak(points, curve, center, 0, fwhm), given), given=start)
+        for name in curve.ratios:  # a start past the usual bound lifts it only so far
+            at = curve.names.index(name)
+            peak.lower[at], peak.upper[at] = np.clip((peak.lower[at], peak.upper[at]), *RATIO_LIMITS[name])
         if len(peak.values) > 2 and peak.lower[2] <= 0:
             least = MIN_GAUSSIAN_PART * points.step_at(center) * 1e-3
             floor = np.where(np.arange(len(peak.values)) == 2, least, -np.inf)

@@ -20,9 +20,11 @@ from ramandb_spectra.peaks.describe import (
     summarize_warnings,
     with_value,
 )
+from ramandb_spectra.peaks.humps import Humped, widest_peak
 from ramandb_spectra.peaks.locate import locate_peaks
 from ramandb_spectra.peaks.model import FitPoints, Term
 from ramandb_spectra.peaks.options import MAX_PEAK_POINTS, MAX_POINTS, FitOptions
+from ramandb_spectra.peaks.peak_by_peak import CYCLES, MOVES, ROUGH_CYCLES, fit_peak_by_peak
 from ramandb_spectra.peaks.request import Centers, FitRequest, Starting, check_keywords, fit_request
 from ramandb_spectra.peaks.result import PeakFit
 from ramandb_spectra.peaks.shapes import BY_NAME
@@ -39,7 +41,6 @@ REWEIGHTINGS = 3  # weights follow the model and the model the weights; a third 
 CLIPPED_RUN = 4  # neighbouring points at exactly the highest value: a full detector, not chance
 CLIPPED_HEIGHT = 30.0  # noise σ over the median; lower down, coarse digits repeat by chance
 MISFIT = 3.0  # residual over noise from which the user is told that the model does not describe the data
-MIN_STIFFNESS = 3  # a peak wider than the range over this, or over the background's degree, is background
 
 
 @check_keywords
@@ -61,6 +62,7 @@ def fit_peaks(
     max_peaks: int = 60,
     instrument_fwhm: float | None = None,
     instrument_shape: str = "gaussian",
+    wings: float | None = None,
     interrupt: Callable[[], None] = lambda: None,
 ) -> PeakFit:
     """Fit peaks and a background to a spectrum by least squares.
@@ -70,7 +72,7 @@ def fit_peaks(
 
     Args:
         spectrum: The spectrum to fit.
-        shape: `gaussian`, `lorentzian` or `voigt`, for each peak that has no shape of its own.
+        shape: `gaussian`, `lorentzian`, `voigt`, `lopsided` or `fano`, for each peak that has no shape of its own.
         background: By default the start's if it has one, else `exponential`. `none`, `constant`, `linear`,
             `polynomial:DEGREE`, `exponential` and `segments:X1,X2,...` are fitted with the peaks. `pearson` and
             pybaselines' methods, such as `arpls:lam=1e6`, are removed first.
@@ -79,7 +81,7 @@ def fit_peaks(
         region: `(low, high)`, to fit only that part of the axis.
         remove_background: Remove the background first, even if it could be fitted with the peaks.
         weights: `none`, `poisson` (the intensities are raw counts) or `estimated` (read and shot noise, from the data).
-        method: `marquardt`, `gauss-newton`, `gradient` or `grid`, or stages such as `grid,marquardt`.
+        method: `marquardt`, `gauss-newton`, `gradient`, `peak-gradient` or `grid`, or stages such as `grid,marquardt`.
         window: The width over which the search takes derivatives; by default chosen from the noise.
         min_height: The least height of a found peak, in the unit of the intensities; by default five times the noise.
         shoulders: Whether to look for shoulders and hidden peaks too.
@@ -88,6 +90,7 @@ def fit_peaks(
         instrument_fwhm: The width of the instrument function. If given, the result's `deconvolved` holds each peak
             without it.
         instrument_shape: The shape of the instrument function, `gaussian` or `lorentzian`.
+        wings: To save time, `grid` and `peak-gradient` move a peak by the points within this many FWHM of it.
         interrupt: Called at every step; whatever it raises ends the fit.
 
     Returns:
@@ -121,6 +124,7 @@ def fit_peaks(
         "max_peaks": max_peaks,
         "instrument_fwhm": instrument_fwhm,
         "instrument_shape": instrument_shape,
+        "wings": wings,
     }
     return run_fit(fit_request(spectrum, shape, background, centers, start, options), interrupt)
 
@@ -143,7 +147,9 @@ def run_fit(request: FitRequest, interrupt: Callable[[], None]) -> PeakFit:
     if options.remove_background or background.method not in FITTABLE:
         removed, background = estimate_background(x, y, background, interrupt, gaps), Background("none")
     points = FitPoints(x, y - removed, np.ones(len(x)), interrupt, gaps)
-    given = start.background_parameters if background.method != "none" else {}
+    given = start.background_parameters
+    if background.method == "none":
+        given = {name: parameter for name, parameter in given.items() if name.startswith("hump")}
     base = background_term(points, background, given)
 
     room = min(MAX_PEAK_POINTS // len(x), (len(x) - len(base.values) - 1) // len(BY_NAME[request.shape].names))
@@ -156,19 +162,28 @@ def run_fit(request: FitRequest, interrupt: Callable[[], None]) -> PeakFit:
     options = replace(options, max_peaks=max(1, min(options.max_peaks, room)))
     terms = locate_peaks(points, noise, base, start.peaks or None, request.shape, options)
     _check_freedom(points, _degrees_of_freedom(points, terms))
-    if len(terms) > options.max_peaks and (options.add_peaks or not start.peaks):
+    moved = (len(terms[0].values) - len(base.values)) // 3  # found peaks that became humps
+    if len(terms) + moved > options.max_peaks and (options.add_peaks or not start.peaks):
         notes.append(f"the search stopped at {options.max_peaks} peaks; raise max_peaks, or fit a region")
 
-    for stage in options.stages:
-        terms, converged = optimisers.BY_NAME[stage](points, terms)
+    for number, stage in enumerate(options.stages, 1):
+        terms, converged = _run_stage(stage, points, terms, options, rough=number < len(options.stages))
     for _ in range(0 if options.weights == "none" else REWEIGHTINGS):
         fitted = y - points.residual(terms)
         weight = poisson_weights(fitted) if options.weights == "poisson" else read_and_shot_weights(y, fitted)
         points = replace(points, weight=weight)
-        terms, converged = optimisers.BY_NAME[options.stages[-1]](points, terms)
+        terms, converged = _run_stage(options.stages[-1], points, terms, options, rough=False)
     if not converged:
         notes.append("the fit stopped short of a minimum; the best fit seen is given, and can be the next one's start")
     return _build_result(replace(request, spectrum=spectrum), points, removed, terms, converged, notes)
+
+
+def _run_stage(
+    stage: str, points: FitPoints, terms: Sequence[Term], options: FitOptions, rough: bool
+) -> optimisers.Outcome:
+    if stage in MOVES:
+        return fit_peak_by_peak(MOVES[stage], points, terms, options.wings, ROUGH_CYCLES if rough else CYCLES)
+    return optimisers.BY_NAME[stage](points, terms)
 
 
 def _points_to_fit(spectrum: Spectrum, options: FitOptions) -> tuple[Floats, Floats, list[str]]:
@@ -222,7 +237,7 @@ def _build_result(
         points, terms, max(chi_square / freedom, 1e-32 * (points.intensity * points.weight.mean()) ** 2)
     )
     noise = noise_from_residual(residual, points.y)
-    widest = points.span / max(MIN_STIFFNESS, len(base.values) - 1)
+    widest = widest_peak(points, base)
     peaks, sharpened = [], []
     for term, block in zip(terms[1:], blocks[1:], strict=True):
         peak = describe_peak(term, block)
@@ -243,6 +258,12 @@ def _build_result(
         notes.append(
             f"the noise is smoothed over about {noise.correlation} points, so the errors are too small by about "
             f"{math.sqrt(noise.correlation):.0f} times; fit the raw spectrum if there is one"
+        )
+    if isinstance(base.curve, Humped):
+        places = ", ".join(f"{center:.4g}" for center in sorted(base.curve.humps(base.values)[:, 0]))
+        notes.append(
+            f"the background has broad humps at {places}, which fill in under the bands; "
+            "if one is a band, give its center and fwhm as a peak"
         )
     notes += summarize_warnings([*peaks, *sharpened])
 

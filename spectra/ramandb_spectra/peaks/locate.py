@@ -11,7 +11,7 @@ from ramandb_spectra.peaks.model import FitPoints, Term
 from ramandb_spectra.peaks.narrow_bounds import is_rough, narrow_bounds, restore_bounds
 from ramandb_spectra.peaks.optimisers import marquardt
 from ramandb_spectra.peaks.options import FitOptions
-from ramandb_spectra.peaks.refine import ROUGH, ROUND_STEPS, Refiner
+from ramandb_spectra.peaks.refine import FEW_PEAKS, ROUGH, ROUND_STEPS, Refiner
 from ramandb_spectra.peaks.residuals import is_only_noise
 from ramandb_spectra.peaks.search import narrow_band_size, peaks_by_derivatives
 from ramandb_spectra.peaks.shapes import BY_NAME, fwhm_of
@@ -19,7 +19,6 @@ from ramandb_spectra.peaks.start import PeakStart
 from ramandb_spectra.processing.noise import Noise, noise_by_running_median, noise_from_residual
 
 POINTS_PER_BAND = 6  # across a narrow band's FWHM; more only slow the search, so they are binned
-FEW_PEAKS = 10  # up to this many, a second start costs too little to pass over
 CLEARLY_BETTER = 0.98  # share of the χ² from the user's centers that other positions have to get under
 MIN_BINNED = 600  # points; fewer are searched quickly as they are
 

@@ -19,7 +19,7 @@ def narrow_bounds(peak: PeakTerm) -> PeakTerm:
         return peak
     lower, upper, width = peak.lower.copy(), peak.upper.copy(), fwhm_of(peak)
     for index, name in enumerate(peak.curve.names):
-        if name == "height" or (peak.given and peak.given.parameter(name).constrained):
+        if name == "height" or name in peak.curve.ratios or (peak.given and peak.given.parameter(name).constrained):
             continue
         if name == "center":
             lower[0] = max(lower[0], peak.values[0] - MAX_MOVE * width)
@@ -40,5 +40,5 @@ def is_rough(term: Term) -> bool:
     """Whether this is a peak that was found, or given without a width."""
     if not isinstance(term.curve, Shape) or isinstance(term.curve, Measured):
         return False
-    widths = ("fwhm", *term.curve.names[2:])
+    widths = {"fwhm", *term.curve.names[2:]} - term.curve.ratios.keys()
     return term.given is None or all(term.given.parameter(name).value is None for name in widths)

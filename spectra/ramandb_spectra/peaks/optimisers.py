@@ -1,6 +1,5 @@
-"""Four ways to minimise χ². Each returns the best terms that it saw, and whether it converged."""
+"""Three ways to minimise χ² in all parameters at once. Each gives the best terms it saw, and if it converged."""
 
-import itertools
 import math
 from collections.abc import Callable, Sequence
 
@@ -18,8 +17,6 @@ STALL = 0.02  # fall of χ² over that many steps, in units of its reduced value
 RIDGE = 1e-12  # share added to the curvature's diagonal, so that twin parameters leave it positive definite
 EXACT = 1e-13  # residual, as a share of the intensity range, that is only rounding
 HALVINGS = 20  # of a Gauss-Newton step before it is given up
-GRID_CYCLES = 12  # enough to travel three widths, or to refine a step a thousandfold
-GRID_STEP = 0.25  # of a parameter's scale, at first
 GRADIENT_STEPS = 40  # the gradient search is a rough stage, and slow near the minimum
 
 Outcome = tuple[list[Term], bool]
@@ -79,18 +76,11 @@ def gauss_newton(points: FitPoints, terms: Sequence[Term]) -> Outcome:
     if len(objective.free) == 0:
         return list(terms), True
     for _ in range(MAX_STEPS):
-        here = objective.best
-        factor = _factor(objective.products(here))
-        before = objective.least
-        if math.sqrt(before) <= EXACT * points.intensity * np.linalg.norm(points.weight):
-            return objective.best_terms(), True
-        factor /= factor[0, 0]
-        bounds = (objective.lower - here, objective.upper - here)
-        linear = lsq_linear(factor[:, 1:], -factor[:, 0], bounds, method="bvls", max_iter=HALVINGS)
-        step = np.clip(linear.x, *bounds)
+        step, fall = _linear_step(objective)
+        here, before = objective.best, objective.least
         improved = any(objective.chi_square(here + step / 2**halving) < before for halving in range(HALVINGS))
-        if not improved or 1 - 2 * linear.cost < TOLERANCE:
-            return objective.best_terms(), 1 - 2 * linear.cost < math.sqrt(TOLERANCE)
+        if not improved or fall < TOLERANCE:
+            return objective.best_terms(), fall < math.sqrt(TOLERANCE)
     return objective.best_terms(), False
 
 
@@ -111,29 +101,22 @@ def gradient(points: FitPoints, terms: Sequence[Term]) -> Outcome:
     return objective.best_terms(), bool(solution.success)
 
 
-def grid(points: FitPoints, terms: Sequence[Term]) -> Outcome:
-    """The cubic grid search: try each term one step either way in all its parameters, against the others' residue.
+def is_at_minimum(points: FitPoints, terms: Sequence[Term]) -> bool:
+    """Whether a Gauss-Newton step promises no fall of χ² that means anything."""
+    objective = Objective(points, terms)
+    return len(objective.free) == 0 or _linear_step(objective)[1] < STALL / len(points.x)
 
-    A term with more than four parameters, which is a background, is tried one parameter at a time.
-    """
-    terms = list(terms)
-    steps = [GRID_STEP * term.curve.scales(term.values, points.intensity) for term in terms]
-    residue = points.residual(terms)
-    for _, index in itertools.product(range(GRID_CYCLES), range(len(terms))):
-        points.interrupt()
-        term, size = terms[index], len(terms[index].values)
-        if size <= 4:
-            moves = np.array(list(itertools.product((0, -1, 1), repeat=size)))
-        else:
-            moves = np.vstack([np.zeros(size), np.eye(size), -np.eye(size)])
-        residue += term(points.x)
-        trials = [term.at(term.values + move * steps[index]) for move in moves]
-        best = int(np.argmin([np.sum(((residue - trial(points.x)) * points.weight) ** 2) for trial in trials]))
-        if best == 0:
-            steps[index] /= 2
-        terms[index] = trials[best]
-        residue -= trials[best](points.x)
-    return terms, False
+
+def _linear_step(objective: Objective) -> tuple[Floats, float]:
+    """From the best point to the minimum of the linearised problem within the bounds, and χ²'s relative fall there."""
+    points, here = objective.points, objective.best
+    factor = _factor(objective.products(here))
+    if math.sqrt(objective.least) <= EXACT * points.intensity * np.linalg.norm(points.weight):
+        return np.zeros(len(here)), 0.0
+    factor /= factor[0, 0]
+    bounds = (objective.lower - here, objective.upper - here)
+    linear = lsq_linear(factor[:, 1:], -factor[:, 0], bounds, method="bvls", max_iter=HALVINGS)
+    return np.clip(linear.x, *bounds), 1 - 2 * linear.cost
 
 
 def _factor(gram: Floats) -> Floats:
@@ -149,5 +132,4 @@ BY_NAME: dict[str, Callable[[FitPoints, Sequence[Term]], Outcome]] = {
     "marquardt": marquardt,
     "gauss-newton": gauss_newton,
     "gradient": gradient,
-    "grid": grid,
 }

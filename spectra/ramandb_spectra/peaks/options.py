@@ -12,7 +12,8 @@ MAX_POINTS = 50_000
 MAX_PEAK_POINTS = 2_000_000  # peaks × points; the Jacobian and its temporaries then stay near 200 MB
 MAX_BAND_POINTS = 400_000  # in all the measured bands of a fit, which its result repeats
 
-METHODS = ("marquardt", "gauss-newton", "gradient", "grid")
+PEAK_BY_PEAK = ("grid", "peak-gradient")
+METHODS = ("marquardt", "gauss-newton", "gradient", *PEAK_BY_PEAK)
 WEIGHTS = ("none", "poisson", "estimated")
 
 
@@ -31,6 +32,7 @@ class FitOptions:
     max_peaks: int = 60
     instrument_fwhm: float | None = None
     instrument_shape: str = "gaussian"
+    wings: float | None = None
 
     def __post_init__(self) -> None:
         if self.region is not None:
@@ -41,7 +43,7 @@ class FitOptions:
                     f"the region is {self.region!r:.60}; give its two ends, such as (900, 1100)"
                 ) from None
             object.__setattr__(self, "region", (low, high))
-        for name in ("window", "min_height", "instrument_fwhm"):
+        for name in ("window", "min_height", "instrument_fwhm", "wings"):
             if getattr(self, name) is not None:
                 positive(getattr(self, name), name)
         one_of(self.weights, WEIGHTS, "weighting")
@@ -50,6 +52,8 @@ class FitOptions:
             raise InvalidInput(f"the method has {len(self.stages)} stages; give at most {len(METHODS)}")
         for stage in self.stages:
             one_of(stage, METHODS, "method")
+        if self.wings is not None and not set(self.stages) & set(PEAK_BY_PEAK):
+            raise InvalidInput(f"wings limits only the methods {' and '.join(PEAK_BY_PEAK)}; name one, or leave it out")
         if number(self.max_peaks, "max_peaks") < 1 or self.max_peaks % 1:
             raise InvalidInput(f"max_peaks is {self.max_peaks}; give a whole number from 1")
         if self.max_peaks > MAX_PEAKS:

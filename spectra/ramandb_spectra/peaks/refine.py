@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ramandb_spectra.peaks.estimate import new_peak, with_heights
+from ramandb_spectra.peaks.humps import move_fillers
 from ramandb_spectra.peaks.model import FitPoints, Term
 from ramandb_spectra.peaks.narrow_bounds import narrow_bounds, restore_bounds
 from ramandb_spectra.peaks.optimisers import marquardt
@@ -36,6 +37,7 @@ EVIDENCE = 14.0  # fall of χ², beyond 2 ln(points), that makes a peak; noise g
 DOUBTFUL_BELOW = 5.0  # height over its error below which a peak has to show that it is needed
 NEIGHBOURS = 4  # peaks that may move in a trial
 MAX_EVENED = 10  # peaks; a spectrum with more has no one typical width
+FEW_PEAKS = 10  # up to this many, a second start is cheap, and a good fit is no accident
 TRIALS = 40  # in a round
 SHAPE_ERROR = 0.25  # share of a band's height by which a real band may differ from its ideal shape
 
@@ -62,7 +64,9 @@ class Refiner:
         self._retry_from_equal_widths()
         while self._drop():  # peaks that were still sliding may have ended under others
             self._refit(self._terms, FINE)
-        return [restore_bounds(term) for term in self._terms] if self._explained else self._terms
+        terms = [restore_bounds(term) for term in self._terms] if self._explained else self._terms
+        # Where a few peaks explain all but the noise, a broad one is as real as any. Dozens can explain anything.
+        return terms if self._explained and len(terms) - 1 <= FEW_PEAKS else move_fillers(self._points, terms)
 
     def _refit(self, terms: Sequence[Term], tolerance: float = ROUGH) -> None:
         """Fit everything. If the fit reaches the noise with the original bounds, narrow them around its peaks."""

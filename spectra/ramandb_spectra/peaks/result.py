@@ -19,7 +19,8 @@ class Peak(Shown):
 
     Errors are one standard deviation: 0 for what was fixed, huge or infinite for what the data do not determine.
     Only a Voigt peak has the Gaussian and Lorentzian parts of its width. Only a measured band has a `name`, and a
-    `scale`: the factor by which its spectrum was multiplied.
+    `scale`: the factor by which its spectrum was multiplied. Lopsided and Fano peaks have their top at `center`,
+    and an `asymmetry`; a lopsided one also has a `lorentzian_share`.
     """
 
     shape: str
@@ -39,6 +40,10 @@ class Peak(Shown):
     scale: float | None = None
     scale_error: float | None = None
     warnings: tuple[str, ...] = ()
+    asymmetry: float | None = None
+    asymmetry_error: float | None = None
+    lorentzian_share: float | None = None
+    lorentzian_share_error: float | None = None
 
     def __str__(self) -> str:
         figures = (f"{name} {self.shown(name)}" for name in ("center", "height", "fwhm", "area"))

@@ -2,6 +2,8 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Mapping
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,12 +14,13 @@ from scipy.special import erfcx, wofz
 
 from ramandb_spectra.errors import InvalidInput
 from ramandb_spectra.peaks.model import Curve, Term
-from ramandb_spectra.spectrum import Floats
+from ramandb_spectra.spectrum import Floats, Interval
 
 ROOT_LN2 = math.sqrt(math.log(2))
 ROOT_PI = math.sqrt(math.pi)
 FAR_EXPONENT = 80.0  # a Gaussian's tail stops falling at e⁻⁸⁰: denormal numbers would slow every product after it
 FAR_FADDEEVA = 12.0  # |z| past which five terms of the asymptotic series give w(z) to 1e-9, several times faster
+ASYMMETRY = (-0.7, 0.7)  # one flank is then six times the other; at 1 it would be a step
 
 Complexes = NDArray[np.complex128]
 
@@ -26,6 +29,7 @@ class Shape(Curve):
     """A peak's curve."""
 
     name: str
+    ratios: ClassVar[Mapping[str, Interval]] = {}  # the parameters that are no widths, with their bounds
 
     @abstractmethod
     def fwhm(self, values: Floats) -> float: ...
@@ -39,11 +43,12 @@ class Shape(Curve):
 
     def starting(self, center: float, height: float, fwhm: float) -> Floats:
         """The parameters of a peak of this size."""
-        return np.array([center, height, fwhm])
+        return np.array([center, height, fwhm, *(sum(bounds) / 2 for bounds in self.ratios.values())])
 
     def scales(self, values: Floats, intensity: float) -> Floats:
         scales = np.full(len(values), self.rough_fwhm(values))
         scales[1] = max(abs(values[1]), 0.01 * intensity)
+        scales[len(values) - len(self.ratios) :] = 1
         return scales
 
 
@@ -143,6 +148,67 @@ def _faddeeva(z: Complexes) -> tuple[Complexes, Complexes]:
     return w, np.asarray(slope, np.complex128)
 
 
+class Lopsided(Shape):
+    """A pseudo-Voigt whose half widths are fwhm/2 · (1 − asymmetry) below its top and (1 + asymmetry) above it."""
+
+    name = "lopsided"
+    names = ("center", "height", "fwhm", "asymmetry", "lorentzian_share")
+    ratios: ClassVar[Mapping[str, Interval]] = {"asymmetry": ASYMMETRY, "lorentzian_share": (0.0, 1.0)}
+
+    def evaluate(self, x: Floats, rows: Floats, slopes: Floats | None = None) -> Floats:
+        center, height, fwhm, asymmetry, share = rows.T[:, :, None]
+        side = np.sign(x - center)
+        half = fwhm / 2 * (1 + side * asymmetry)
+        t = (x - center) / half
+        gaussian, lorentzian = np.exp(-np.minimum(math.log(2) * t * t, FAR_EXPONENT)), 1 / (1 + t * t)
+        unit = gaussian + share * (lorentzian - gaussian)
+        if slopes is not None:
+            slopes[:, 0] = 2 * height * t / half * ((1 - share) * math.log(2) * gaussian + share * lorentzian**2)
+            slopes[:, 1] = unit
+            slopes[:, 2] = slopes[:, 0] * (x - center) / fwhm
+            slopes[:, 3] = slopes[:, 0] * np.abs(t) * (fwhm / 2)
+            slopes[:, 4] = height * (lorentzian - gaussian)
+        return height[:, 0] @ unit
+
+    def fwhm(self, values: Floats) -> float:
+        return float(values[2])
+
+    def area(self, values: Floats) -> float:
+        return float((1 - values[4]) * GAUSSIAN.area(values) + values[4] * LORENTZIAN.area(values))
+
+
+class Fano(Shape):
+    """Breit-Wigner-Fano: (1 + s/q)² / (1 + s²) with s = (x − x₀)/Γ, given by its top, its FWHM and `asymmetry` = 1/q.
+
+    The top is at s = 1/q, and FWHM = 2Γ (q² + 1)/(q² − 1). Far away the curve levels off at height / (q² + 1).
+    """
+
+    name = "fano"
+    names = ("center", "height", "fwhm", "asymmetry")
+    ratios: ClassVar[Mapping[str, Interval]] = {"asymmetry": ASYMMETRY}
+
+    def evaluate(self, x: Floats, rows: Floats, slopes: Floats | None = None) -> Floats:
+        center, height, fwhm, a = rows.T[:, :, None]
+        gamma = fwhm / 2 * (1 - a * a) / (1 + a * a)
+        u = (x - center) / gamma
+        rise, spread = 1 + a * (u + a), 1 + (u + a) ** 2
+        unit = rise * rise / ((1 + a * a) * spread)
+        if slopes is not None:
+            shared = 2 * height * rise * u / ((1 + a * a) * spread)
+            slopes[:, 0] = shared / (spread * gamma)
+            slopes[:, 1] = unit
+            slopes[:, 2] = shared * u / (spread * fwhm)
+            slopes[:, 3] = shared * (1 / (1 + a * a) - (1 + 4 * a * u / (1 - a**4)) / spread)
+        return height[:, 0] @ unit
+
+    def fwhm(self, values: Floats) -> float:
+        return float(values[2])
+
+    def area(self, values: Floats) -> float:
+        """Above the level that it tends to; the whole has no end."""
+        return LORENTZIAN.area(values) * float((1 - values[3] ** 2) / (1 + values[3] ** 2)) ** 2
+
+
 class Measured(Shape):
     """A measured curve, moved and scaled by its highest point. Past its ends it falls to zero within one step."""
 
@@ -180,7 +246,7 @@ class Measured(Shape):
 
 
 GAUSSIAN, LORENTZIAN, VOIGT = Gaussian(), Lorentzian(), Voigt()
-BY_NAME: dict[str, Shape] = {shape.name: shape for shape in (GAUSSIAN, LORENTZIAN, VOIGT)}
+BY_NAME: dict[str, Shape] = {shape.name: shape for shape in (GAUSSIAN, LORENTZIAN, VOIGT, Lopsided(), Fano())}
 
 PeakTerm = Term[Shape]
 

@@ -8,9 +8,10 @@ from ramandb_spectra.errors import InvalidInput
 from ramandb_spectra.processing.points import number
 from ramandb_spectra.spectrum import Spectrum
 
-SHAPES = ("gaussian", "lorentzian", "voigt")
+SHAPES = ("gaussian", "lorentzian", "voigt", "lopsided", "fano")
 MEASURED = "measured"
-PARAMETERS = ("center", "height", "fwhm", "gaussian_fwhm", "lorentzian_fwhm")
+PARAMETERS = ("center", "height", "fwhm", "gaussian_fwhm", "lorentzian_fwhm", "asymmetry", "lorentzian_share")
+RATIO_LIMITS = {"asymmetry": (-0.95, 0.95), "lorentzian_share": (0.0, 1.0)}  # past them the shapes are no peaks
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ def as_parameter(given: "Parameter | float | None") -> Parameter:
 class PeakStart:
     """One peak of the model that a fit starts from.
 
-    Each of the five parameters is a number to start from, a `Parameter` to fix or bound it, or None to have it
+    Each of the parameters is a number to start from, a `Parameter` to fix or bound it, or None to have it
     estimated.
 
     Args:
@@ -72,13 +73,16 @@ class PeakStart:
         fwhm: The full width at half maximum, in the axis's unit. A Voigt peak can only start from it.
         gaussian_fwhm: The Gaussian part of a Voigt peak's width.
         lorentzian_fwhm: The Lorentzian part of a Voigt peak's width.
-        shape: `gaussian`, `lorentzian` or `voigt`; by default the fit's.
+        shape: `gaussian`, `lorentzian`, `voigt`, `lopsided` or `fano`; by default the fit's.
         band: A measured spectrum to use as the shape. `center` and `height` are then those of its highest point.
         substance: The name of a library substance whose first reference is used as `band`; only for `db.fit_peaks`.
+        asymmetry: Of a lopsided or Fano peak: positive if it falls more slowly towards higher positions. It is 1/q of
+            a Fano peak.
+        lorentzian_share: The share of a lopsided peak's height that is Lorentzian, from 0 to 1.
 
     Raises:
-        InvalidInput: The center is missing, a width is negative, the shape is not known, or more than one of `shape`,
-            `band` and `substance` is given.
+        InvalidInput: The center is missing, a parameter is out of range, the shape is not known, or more than one
+            of `shape`, `band` and `substance` is given.
     """
 
     center: Parameter | float | None = None
@@ -89,6 +93,8 @@ class PeakStart:
     shape: str | None = None
     band: Spectrum | None = None
     substance: str | None = None
+    asymmetry: Parameter | float | None = None
+    lorentzian_share: Parameter | float | None = None
 
     def __post_init__(self) -> None:
         for name in PARAMETERS:
@@ -96,6 +102,9 @@ class PeakStart:
             object.__setattr__(self, name, given)
             if name.endswith("fwhm") and any(v is not None and v < 0 for v in (given.value, given.min, given.max)):
                 raise InvalidInput(f"a peak's {name} is negative; give a width above 0")
+            low, high = RATIO_LIMITS.get(name, (-math.inf, math.inf))
+            if any(v is not None and not low <= v <= high for v in (given.value, given.min, given.max)):
+                raise InvalidInput(f"a peak's {name} is out of range; give {low:g} to {high:g}")
         if not isinstance(self.band, Spectrum | None):
             raise InvalidInput(f"band is a {type(self.band).__name__}; give a Spectrum, or a name as substance=")
         if self.band is not None or self.substance is not None:

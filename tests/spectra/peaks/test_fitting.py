@@ -38,6 +38,18 @@ def test_the_optimisers_reach_one_minimum(method):
     assert figures(fit) == pytest.approx(figures(best), rel=1e-5)
 
 
+@pytest.mark.parametrize(("method", "wings"), [("grid", None), ("peak-gradient", None), ("peak-gradient", 3)])
+def test_fitting_peak_by_peak_converges_and_says_so(method, wings):
+    best, fit = fit_peaks(SPECTRUM, start=OFF), fit_peaks(SPECTRUM, start=OFF, method=method, wings=wings)
+    assert fit.converged and not fit.warnings
+    assert fit.chi_square - best.chi_square < 0.05 * best.reduced_chi_square
+
+
+def test_limited_wings_need_a_method_that_uses_them():
+    with pytest.raises(InvalidInput, match="grid and peak-gradient"):
+        fit_peaks(SPECTRUM, wings=3)
+
+
 @pytest.mark.parametrize("method", ["grid", "gradient"])
 def test_a_rough_stage_gets_near_and_never_spoils_a_fit(method):
     best = fit_peaks(SPECTRUM, start=OFF)
@@ -45,7 +57,7 @@ def test_a_rough_stage_gets_near_and_never_spoils_a_fit(method):
     assert fit_peaks(SPECTRUM, start=best, method=method).chi_square <= best.chi_square * (1 + 1e-12)
 
 
-@pytest.mark.parametrize("method", ["marquardt", "gauss-newton", "gradient", "grid"])
+@pytest.mark.parametrize("method", ["marquardt", "gauss-newton", "gradient", "grid", "peak-gradient"])
 def test_fixed_and_bounded_parameters(method):
     peaks = [PeakStart(Parameter(580.5, fixed=True)), PeakStart(610, fwhm=Parameter(max=22))]
     start = Start(peaks, "constant", {"c0": Parameter(50, fixed=True)})

@@ -3,8 +3,14 @@
 import numpy as np
 import pytest
 
+from ramandb_spectra.peaks.backgrounds import background_term
+from ramandb_spectra.peaks.estimate import new_peak
 from ramandb_spectra.peaks.fitting import fit_peaks
-from ramandb_spectra.peaks.start import PeakStart
+from ramandb_spectra.peaks.humps import move_fillers
+from ramandb_spectra.peaks.model import FitPoints
+from ramandb_spectra.peaks.shapes import GAUSSIAN
+from ramandb_spectra.peaks.start import PeakStart, Start
+from ramandb_spectra.processing.baseline import Background
 from tests import peak_data as data
 from tests.measured import needs_data
 from tests.peak_data import lorentzian, simulated
@@ -28,6 +34,7 @@ def test_nist_certified_values(name, method):
 def test_polystyrene_gives_the_main_astm_bands():
     fit = fit_peaks(data.polystyrene("primary"))
     assert all(abs(data.band_offset(fit, band)) < 1.5 for band in data.MAIN_BANDS)
+    assert max(peak.fwhm for peak in fit.peaks) < 150 and "hump1_fwhm" in fit.background_parameters
 
 
 @needs_data
@@ -76,3 +83,32 @@ def test_peaks_are_added_to_given_ones_only_on_request():
     capped = fit_peaks(spectrum, max_peaks=1)
     assert len(capped.peaks) == 1
     assert "max_peaks" in capped.warnings[0]
+
+
+@needs_data
+@pytest.mark.parametrize("instrument", ["primary", "invia532", "bwtek532-a"])
+def test_a_lopsided_peak_finds_the_top_of_polystyrene_1450(instrument):
+    fit = fit_peaks(data.polystyrene(instrument), "lopsided", "linear", [1450], region=(1420, 1480))
+    assert abs(data.band_offset(fit, 1450.5)) < 1.5
+
+
+def test_a_fano_band_is_found_with_its_q():
+    (peak,) = fit_peaks(simulated([(600, 200, 12, -5)], data.fano), "fano", "constant").peaks
+    assert (peak.center, 1 / peak.asymmetry) == pytest.approx((600 - 12 / 5, -5), abs=0.1)
+
+
+def test_a_broad_peak_joins_the_background_only_if_it_is_a_pedestal_or_a_swell():
+    points = FitPoints(np.arange(4000.0), np.ones(4000), np.ones(4000), lambda: None)
+    bands = [(at, 1000, 8) for at in (600, 1000, 1030, 1200, 1600)]
+    water, pedestal, swell = (3400, 300, 400), (1010, 200, 150), (2400, 10, 300)
+    peaks = [new_peak(points, GAUSSIAN, *peak) for peak in (*bands, water, pedestal, swell)]
+    base, *left = move_fillers(points, [background_term(points, Background("none"), {}), *peaks])
+    assert left == peaks[:6] and base.values.tolist() == [*pedestal, *swell]
+
+
+def test_humps_are_fitted_with_the_background_and_start_the_next_fit():
+    spectrum = simulated([(560, 1000, 7)], background=50 + data.gaussian(data.AXIS, 600, 250, 170))
+    hump = {"hump1_center": 580, "hump1_height": 100, "hump1_fwhm": 140}
+    fit = fit_peaks(spectrum, start=fit_peaks(spectrum, start=Start([PeakStart(560, fwhm=8)], "constant", hump)))
+    assert centers(fit) == pytest.approx([560], abs=0.1) and "broad humps" in fit.warnings[0]
+    assert list(fit.background_parameters.values()) == pytest.approx([50, 600, 250, 170], rel=0.01)

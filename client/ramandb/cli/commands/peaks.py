@@ -34,7 +34,7 @@ PEAK = "One peak with fixed or bounded parameters, such as center=1001:fixed,fwh
 
 def peaks(
     files: options.Files,
-    shape: Annotated[str, Option(help="gaussian, lorentzian or voigt.")] = "gaussian",
+    shape: Annotated[str, Option(help="gaussian, lorentzian, voigt, lopsided or fano.")] = "gaussian",
     background: Annotated[str | None, Option(help=BACKGROUNDS)] = None,
     remove_background: Annotated[bool, Option("--remove-background", help="Remove any background first.")] = False,
     region: Annotated[str | None, Option(metavar="LOW:HIGH", help="Fit only this part.")] = None,
@@ -53,8 +53,11 @@ def peaks(
     max_peaks: Annotated[int, Option(help="How many peaks the search may reach, up to 200.")] = FitOptions.max_peaks,
     weights: Annotated[str, Option(help="none, poisson or estimated.")] = "none",
     method: Annotated[
-        str, Option(help="marquardt, gauss-newton, gradient or grid; or stages, such as grid,marquardt.")
+        str, Option(help="marquardt, gauss-newton, gradient, peak-gradient or grid; or stages, such as grid,marquardt.")
     ] = "marquardt",
+    wings: Annotated[
+        float | None, Option(metavar="FWHMS", help="For grid and peak-gradient: how far from a peak to look.")
+    ] = None,
     instrument_fwhm: Annotated[float | None, Option(help="Also give the peaks without this instrument width.")] = None,
     instrument_shape: Annotated[str, Option(help="gaussian or lorentzian.")] = "gaussian",
     save: Annotated[Path | None, Option(metavar="FILE", help="Save the fit as JSON, for --start.")] = None,
@@ -84,6 +87,7 @@ def peaks(
         remove_background=remove_background,
         weights=weights,
         method=method,
+        wings=wings,
         window=window,
         min_height=min_height,
         shoulders=shoulders,

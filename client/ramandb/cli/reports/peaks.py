@@ -18,6 +18,8 @@ COLUMNS = {
     "area": "Area",
     "gaussian_fwhm": "Gaussian FWHM",
     "lorentzian_fwhm": "Lorentzian FWHM",
+    "asymmetry": "Asymmetry",
+    "lorentzian_share": "Lorentzian share",
     "scale": "Scale",
 }
 CURVES = ("x", "y", "baseline", "fitted", "start")  # left out of the JSON: --curves and --save write them
@@ -80,7 +82,9 @@ def _show_fit(label: str, fit: PeakFit) -> None:
         _show_peaks(fit.deconvolved)
     say()
     values = [
-        f"{name} {with_error(value, fit.background_errors[name])}" for name, value in fit.background_parameters.items()
+        f"{name} {with_error(value, fit.background_errors[name])}"
+        for name, value in fit.background_parameters.items()
+        if not name.startswith("hump")
     ]
     print_facts(
         {

@@ -6,7 +6,13 @@ import { axisTitle, BLUE, GREY, INK, ORANGE, VERMILION } from "../plot.js";
 import { table } from "../table.js";
 import { Analysis, stacked } from "./analysis.js";
 
-const SHAPES = { voigt: "Voigt", lorentzian: "Lorentzian", gaussian: "Gaussian" };
+const SHAPES = {
+  voigt: "Voigt",
+  lorentzian: "Lorentzian",
+  gaussian: "Gaussian",
+  lopsided: "Lopsided",
+  fano: "Breit-Wigner-Fano",
+};
 // arPLS comes first because it follows the fluorescence under a whole spectrum; the others suit a region.
 const BACKGROUNDS = {
   arpls: "arPLS background",

@@ -2,10 +2,12 @@
 
 import csv
 import time
+from itertools import takewhile
 
 import numpy as np
 
 from benchmarks.mixtures_sets import errors, holding, measured, sets, truth
+from ramandb_spectra.mixtures.pls import THRESHOLDS
 from ramandb_spectra.mixtures.result import METHODS
 from tests.measured import DATA
 
@@ -22,6 +24,26 @@ def compare(title, library, mixtures):
     print(f"{title}: {len(library)} references, {len(mixtures)} mixtures, {cells[0][3]} components")
     for method, (seconds, missed, false, _) in zip(METHODS, cells, strict=True):
         print(f"  {method:9} {missed:3} missed {false:3} false {seconds * 1e3:6.0f} ms ({seconds / nnls:.1f} of nnls)")
+
+
+def cross_validate_pls(library, mixtures):
+    """The paper tunes on mixtures of known composition. So does this, but never on the mixture that it then scores."""
+    samples, table = np.array([mixture.name for mixture in mixtures]), {}
+    with holding(library) as db:
+        for factors in range(1, 9):
+            results = [db.unmix(mixture, "pls", factors=factors, min_coefficient=THRESHOLDS[0]) for mixture in mixtures]
+            for least in THRESHOLDS:
+                firsts = ((one.trials[0] for one in result.rounds) for result in results)
+                found = [{t.name for t in takewhile(lambda t, at=least: t.coefficient >= at, own)} for own in firsts]
+                pairs = zip(map(truth, mixtures), found, strict=True)
+                table[factors, least] = np.array([(len(true - own), len(own - true)) for true, own in pairs])
+    for label, tried in (("factors alone", [key for key in table if key[1] == 0.04]), ("with the threshold", table)):
+        missed, false = sum(
+            table[min(tried, key=lambda key: table[key][samples != out].sum())][samples == out].sum(axis=0)
+            for out in set(samples)
+        )
+        print(f"  pls, cross-validated, {label}: {missed} missed {false} false")
+    print("  pls, as in the paper: {} missed {} false".format(*table[4, 0.04].sum(axis=0)))
 
 
 def clay():
@@ -63,5 +85,6 @@ def warnings():
 if __name__ == "__main__":
     for title, (library, mixtures) in sets().items():
         compare(title, library, mixtures)
+        cross_validate_pls(library, mixtures)
     clay()
     warnings()

@@ -7,7 +7,7 @@ from ramandb.calls.fields import as_text, one_or_many, region_fields
 from ramandb_proto.convert import from_message
 from ramandb_spectra.errors import InvalidInput
 from ramandb_spectra.formats.gathering import OneSpectrum, one_spectrum
-from ramandb_spectra.mixtures.result import Unmixing
+from ramandb_spectra.mixtures.result import PaperOptions, Unmixing
 
 
 class MixtureCalls(Caller):
@@ -19,6 +19,9 @@ class MixtureCalls(Caller):
         region: tuple[float, float] | None = None,
         *,
         where: Mapping[str, object] | None = None,
+        min_spread: float | None = None,
+        min_coefficient: float | None = None,
+        factors: int | None = None,
     ) -> Unmixing:
         """Resolve a mixture into library substances. Writes nothing.
 
@@ -33,6 +36,11 @@ class MixtureCalls(Caller):
             region: The range to fit, as (low, high) in cm⁻¹; by default 150 to 3700 for "best", and 300 to 1700 for the
                 others.
             where: Metadata that a reference must have to be considered, by key. Case and spacing are ignored.
+            min_spread: "canberra" and "nnls" stop when a round's best and worst differ by less than this, in per cent;
+                by default the paper's 2.4 and 11.
+            min_coefficient: They and "pls" stop when the best coefficient is less than this; by default the paper's
+                0.04, and for "pls" chosen by validation.
+            factors: The number of factors of "pls"; by default chosen by validation. The paper has 4.
 
         Returns:
             The components, the fit and its residual. A component's `fraction` is its share of the signal, which is not
@@ -55,4 +63,5 @@ class MixtureCalls(Caller):
         if len(regions) > 1:
             raise InvalidInput(f"{len(regions)} regions are given, and unmixing takes one; give (low, high) in cm-1")
         fields = {"method": method, "candidates": names, "region": next(iter(regions), None), "where": as_text(where)}
-        return from_message(self._call("Unmix", spectrum=one_spectrum(spectrum), **fields), Unmixing)
+        paper = vars(PaperOptions(min_spread, min_coefficient, factors))
+        return from_message(self._call("Unmix", spectrum=one_spectrum(spectrum), **fields, **paper), Unmixing)

@@ -25,7 +25,7 @@ _sym_db = _symbol_database.Default()
 from ramandb_proto.v1 import spectrum_pb2 as ramandb__proto_dot_v1_dot_spectrum__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1framandb_proto/v1/mixtures.proto\x12\nramandb.v1\x1a\x1framandb_proto/v1/spectrum.proto\"\xe0\x01\n\x0cUnmixRequest\x12&\n\x08spectrum\x18\x01 \x01(\x0b\x32\x14.ramandb.v1.Spectrum\x12\x0e\n\x06method\x18\x02 \x01(\t\x12\x12\n\ncandidates\x18\x03 \x03(\t\x12\"\n\x06region\x18\x04 \x01(\x0b\x32\x12.ramandb.v1.Region\x12\x32\n\x05where\x18\x05 \x03(\x0b\x32#.ramandb.v1.UnmixRequest.WhereEntry\x1a,\n\nWhereEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\"{\n\x10MixtureComponent\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x13\n\x0b\x63oefficient\x18\x02 \x01(\x01\x12\x10\n\x08\x66raction\x18\x03 \x01(\x01\x12\x14\n\x0creference_id\x18\x04 \x01(\x03\x12\r\n\x05shift\x18\x05 \x01(\x01\x12\r\n\x05\x63urve\x18\x06 \x03(\x01\"\xb3\x01\n\nUnmixTrial\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x14\n\x0creference_id\x18\x02 \x01(\x03\x12\x13\n\x0b\x63oefficient\x18\x03 \x01(\x01\x12\x15\n\x08\x64istance\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12\x17\n\ndifference\x18\x05 \x01(\x01H\x01\x88\x01\x01\x12\x14\n\x07\x63\x61rried\x18\x06 \x01(\x01H\x02\x88\x01\x01\x42\x0b\n\t_distanceB\r\n\x0b_differenceB\n\n\x08_carried\"B\n\nUnmixRound\x12&\n\x06trials\x18\x01 \x03(\x0b\x32\x16.ramandb.v1.UnmixTrial\x12\x0c\n\x04stop\x18\x02 \x01(\t\"\xf0\x01\n\x08Unmixing\x12\x0e\n\x06method\x18\x01 \x01(\t\x12\x30\n\ncomponents\x18\x02 \x03(\x0b\x32\x1c.ramandb.v1.MixtureComponent\x12\x11\n\texplained\x18\x03 \x01(\x01\x12\x19\n\x11unexplained_bands\x18\x04 \x03(\x01\x12\x10\n\x08warnings\x18\x05 \x03(\t\x12\t\n\x01x\x18\x06 \x03(\x01\x12\x10\n\x08measured\x18\x07 \x03(\x01\x12\x0b\n\x03\x66it\x18\x08 \x03(\x01\x12\x10\n\x08residual\x18\t \x03(\x01\x12&\n\x06rounds\x18\n \x03(\x0b\x32\x16.ramandb.v1.UnmixRound2C\n\x08Mixtures\x12\x37\n\x05Unmix\x12\x18.ramandb.v1.UnmixRequest\x1a\x14.ramandb.v1.Unmixingb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1framandb_proto/v1/mixtures.proto\x12\nramandb.v1\x1a\x1framandb_proto/v1/spectrum.proto\"\xdc\x02\n\x0cUnmixRequest\x12&\n\x08spectrum\x18\x01 \x01(\x0b\x32\x14.ramandb.v1.Spectrum\x12\x0e\n\x06method\x18\x02 \x01(\t\x12\x12\n\ncandidates\x18\x03 \x03(\t\x12\"\n\x06region\x18\x04 \x01(\x0b\x32\x12.ramandb.v1.Region\x12\x32\n\x05where\x18\x05 \x03(\x0b\x32#.ramandb.v1.UnmixRequest.WhereEntry\x12\x17\n\nmin_spread\x18\x06 \x01(\x01H\x00\x88\x01\x01\x12\x1c\n\x0fmin_coefficient\x18\x07 \x01(\x01H\x01\x88\x01\x01\x12\x14\n\x07\x66\x61\x63tors\x18\x08 \x01(\x05H\x02\x88\x01\x01\x1a,\n\nWhereEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\x42\r\n\x0b_min_spreadB\x12\n\x10_min_coefficientB\n\n\x08_factors\"{\n\x10MixtureComponent\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x13\n\x0b\x63oefficient\x18\x02 \x01(\x01\x12\x10\n\x08\x66raction\x18\x03 \x01(\x01\x12\x14\n\x0creference_id\x18\x04 \x01(\x03\x12\r\n\x05shift\x18\x05 \x01(\x01\x12\r\n\x05\x63urve\x18\x06 \x03(\x01\"\xb3\x01\n\nUnmixTrial\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x14\n\x0creference_id\x18\x02 \x01(\x03\x12\x13\n\x0b\x63oefficient\x18\x03 \x01(\x01\x12\x15\n\x08\x64istance\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12\x17\n\ndifference\x18\x05 \x01(\x01H\x01\x88\x01\x01\x12\x14\n\x07\x63\x61rried\x18\x06 \x01(\x01H\x02\x88\x01\x01\x42\x0b\n\t_distanceB\r\n\x0b_differenceB\n\n\x08_carried\"B\n\nUnmixRound\x12&\n\x06trials\x18\x01 \x03(\x0b\x32\x16.ramandb.v1.UnmixTrial\x12\x0c\n\x04stop\x18\x02 \x01(\t\"\x92\x02\n\x08Unmixing\x12\x0e\n\x06method\x18\x01 \x01(\t\x12\x30\n\ncomponents\x18\x02 \x03(\x0b\x32\x1c.ramandb.v1.MixtureComponent\x12\x11\n\texplained\x18\x03 \x01(\x01\x12\x19\n\x11unexplained_bands\x18\x04 \x03(\x01\x12\x10\n\x08warnings\x18\x05 \x03(\t\x12\t\n\x01x\x18\x06 \x03(\x01\x12\x10\n\x08measured\x18\x07 \x03(\x01\x12\x0b\n\x03\x66it\x18\x08 \x03(\x01\x12\x10\n\x08residual\x18\t \x03(\x01\x12&\n\x06rounds\x18\n \x03(\x0b\x32\x16.ramandb.v1.UnmixRound\x12\x14\n\x07\x66\x61\x63tors\x18\x0b \x01(\x05H\x00\x88\x01\x01\x42\n\n\x08_factors2C\n\x08Mixtures\x12\x37\n\x05Unmix\x12\x18.ramandb.v1.UnmixRequest\x1a\x14.ramandb.v1.Unmixingb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -35,17 +35,17 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_UNMIXREQUEST_WHEREENTRY']._loaded_options = None
   _globals['_UNMIXREQUEST_WHEREENTRY']._serialized_options = b'8\001'
   _globals['_UNMIXREQUEST']._serialized_start=81
-  _globals['_UNMIXREQUEST']._serialized_end=305
-  _globals['_UNMIXREQUEST_WHEREENTRY']._serialized_start=261
-  _globals['_UNMIXREQUEST_WHEREENTRY']._serialized_end=305
-  _globals['_MIXTURECOMPONENT']._serialized_start=307
-  _globals['_MIXTURECOMPONENT']._serialized_end=430
-  _globals['_UNMIXTRIAL']._serialized_start=433
-  _globals['_UNMIXTRIAL']._serialized_end=612
-  _globals['_UNMIXROUND']._serialized_start=614
-  _globals['_UNMIXROUND']._serialized_end=680
-  _globals['_UNMIXING']._serialized_start=683
-  _globals['_UNMIXING']._serialized_end=923
-  _globals['_MIXTURES']._serialized_start=925
-  _globals['_MIXTURES']._serialized_end=992
+  _globals['_UNMIXREQUEST']._serialized_end=429
+  _globals['_UNMIXREQUEST_WHEREENTRY']._serialized_start=338
+  _globals['_UNMIXREQUEST_WHEREENTRY']._serialized_end=382
+  _globals['_MIXTURECOMPONENT']._serialized_start=431
+  _globals['_MIXTURECOMPONENT']._serialized_end=554
+  _globals['_UNMIXTRIAL']._serialized_start=557
+  _globals['_UNMIXTRIAL']._serialized_end=736
+  _globals['_UNMIXROUND']._serialized_start=738
+  _globals['_UNMIXROUND']._serialized_end=804
+  _globals['_UNMIXING']._serialized_start=807
+  _globals['_UNMIXING']._serialized_end=1081
+  _globals['_MIXTURES']._serialized_start=1083
+  _globals['_MIXTURES']._serialized_end=1150
 # @@protoc_insertion_point(module_scope)

@@ -8,7 +8,7 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class UnmixRequest(_message.Message):
-    __slots__ = ("spectrum", "method", "candidates", "region", "where")
+    __slots__ = ("spectrum", "method", "candidates", "region", "where", "min_spread", "min_coefficient", "factors")
     class WhereEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -21,12 +21,18 @@ class UnmixRequest(_message.Message):
     CANDIDATES_FIELD_NUMBER: _ClassVar[int]
     REGION_FIELD_NUMBER: _ClassVar[int]
     WHERE_FIELD_NUMBER: _ClassVar[int]
+    MIN_SPREAD_FIELD_NUMBER: _ClassVar[int]
+    MIN_COEFFICIENT_FIELD_NUMBER: _ClassVar[int]
+    FACTORS_FIELD_NUMBER: _ClassVar[int]
     spectrum: _spectrum_pb2.Spectrum
     method: str
     candidates: _containers.RepeatedScalarFieldContainer[str]
     region: _spectrum_pb2.Region
     where: _containers.ScalarMap[str, str]
-    def __init__(self, spectrum: _Optional[_Union[_spectrum_pb2.Spectrum, _Mapping]] = ..., method: _Optional[str] = ..., candidates: _Optional[_Iterable[str]] = ..., region: _Optional[_Union[_spectrum_pb2.Region, _Mapping]] = ..., where: _Optional[_Mapping[str, str]] = ...) -> None: ...
+    min_spread: float
+    min_coefficient: float
+    factors: int
+    def __init__(self, spectrum: _Optional[_Union[_spectrum_pb2.Spectrum, _Mapping]] = ..., method: _Optional[str] = ..., candidates: _Optional[_Iterable[str]] = ..., region: _Optional[_Union[_spectrum_pb2.Region, _Mapping]] = ..., where: _Optional[_Mapping[str, str]] = ..., min_spread: _Optional[float] = ..., min_coefficient: _Optional[float] = ..., factors: _Optional[int] = ...) -> None: ...
 
 class MixtureComponent(_message.Message):
     __slots__ = ("name", "coefficient", "fraction", "reference_id", "shift", "curve")
@@ -69,7 +75,7 @@ class UnmixRound(_message.Message):
     def __init__(self, trials: _Optional[_Iterable[_Union[UnmixTrial, _Mapping]]] = ..., stop: _Optional[str] = ...) -> None: ...
 
 class Unmixing(_message.Message):
-    __slots__ = ("method", "components", "explained", "unexplained_bands", "warnings", "x", "measured", "fit", "residual", "rounds")
+    __slots__ = ("method", "components", "explained", "unexplained_bands", "warnings", "x", "measured", "fit", "residual", "rounds", "factors")
     METHOD_FIELD_NUMBER: _ClassVar[int]
     COMPONENTS_FIELD_NUMBER: _ClassVar[int]
     EXPLAINED_FIELD_NUMBER: _ClassVar[int]
@@ -80,6 +86,7 @@ class Unmixing(_message.Message):
     FIT_FIELD_NUMBER: _ClassVar[int]
     RESIDUAL_FIELD_NUMBER: _ClassVar[int]
     ROUNDS_FIELD_NUMBER: _ClassVar[int]
+    FACTORS_FIELD_NUMBER: _ClassVar[int]
     method: str
     components: _containers.RepeatedCompositeFieldContainer[MixtureComponent]
     explained: float
@@ -90,4 +97,5 @@ class Unmixing(_message.Message):
     fit: _containers.RepeatedScalarFieldContainer[float]
     residual: _containers.RepeatedScalarFieldContainer[float]
     rounds: _containers.RepeatedCompositeFieldContainer[UnmixRound]
-    def __init__(self, method: _Optional[str] = ..., components: _Optional[_Iterable[_Union[MixtureComponent, _Mapping]]] = ..., explained: _Optional[float] = ..., unexplained_bands: _Optional[_Iterable[float]] = ..., warnings: _Optional[_Iterable[str]] = ..., x: _Optional[_Iterable[float]] = ..., measured: _Optional[_Iterable[float]] = ..., fit: _Optional[_Iterable[float]] = ..., residual: _Optional[_Iterable[float]] = ..., rounds: _Optional[_Iterable[_Union[UnmixRound, _Mapping]]] = ...) -> None: ...
+    factors: int
+    def __init__(self, method: _Optional[str] = ..., components: _Optional[_Iterable[_Union[MixtureComponent, _Mapping]]] = ..., explained: _Optional[float] = ..., unexplained_bands: _Optional[_Iterable[float]] = ..., warnings: _Optional[_Iterable[str]] = ..., x: _Optional[_Iterable[float]] = ..., measured: _Optional[_Iterable[float]] = ..., fit: _Optional[_Iterable[float]] = ..., residual: _Optional[_Iterable[float]] = ..., rounds: _Optional[_Iterable[_Union[UnmixRound, _Mapping]]] = ..., factors: _Optional[int] = ...) -> None: ...

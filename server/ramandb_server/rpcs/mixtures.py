@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ramandb_proto.convert import spectrum_of, to_message
+from ramandb_proto.convert import from_message, spectrum_of, to_message
 from ramandb_proto.v1 import mixtures_pb2 as pb
 from ramandb_server.access.call import Call, Role, rpc
 from ramandb_server.database.engine import Engine
@@ -11,6 +11,7 @@ from ramandb_server.projections.library import Library
 from ramandb_server.queries.identify import MAX_CONDITIONS
 from ramandb_server.queries.mixture_templates import Templates
 from ramandb_spectra.errors import LimitExceeded
+from ramandb_spectra.mixtures.result import PaperOptions
 
 MAX_CANDIDATES = 1000
 
@@ -23,8 +24,9 @@ def unmix(engine: Engine, request: pb.UnmixRequest, call: Call) -> pb.Unmixing:
     source = Templates(library, _scope(library, request))
     spectrum = library.instruments.correct_as_now(spectrum)
     region = (request.region.low, request.region.high) if request.HasField("region") else None
+    paper = from_message(request, PaperOptions)
     return to_message(
-        unmixed(spectrum, source, request.method or "best", region, call.check, library.grid), pb.Unmixing
+        unmixed(spectrum, source, request.method or "best", region, call.check, library.grid, paper), pb.Unmixing
     )
 
 

@@ -1,6 +1,7 @@
 """What unmixing gives back. Every curve has one value for each point of `Unmixing.x`."""
 
 from dataclasses import dataclass, field
+from numbers import Integral, Real
 
 import numpy as np
 
@@ -10,15 +11,39 @@ from ramandb_spectra.names import printable
 from ramandb_spectra.spectrum import Floats, Interval
 
 METHODS = ("best", "canberra", "nnls", "pls")
+PAPER_OPTIONS = {  # the methods that take each, and its range
+    "min_spread": (("canberra", "nnls"), 0, 100),
+    "min_coefficient": (("canberra", "nnls", "pls"), 0, 10),
+    "factors": (("pls",), 1, 50),
+}
 NOT_CONCENTRATION = "Shares are of the Raman signal, not concentrations: some substances scatter far more than others."
 
 
-def check_options(method: str, region: Interval | None) -> None:
+@dataclass(frozen=True)
+class PaperOptions:
+    """The stop thresholds of the paper's methods, and the factors of `pls`. None leaves each to its default."""
+
+    min_spread: float | None = None
+    min_coefficient: float | None = None
+    factors: int | None = None
+
+
+DEFAULTS = PaperOptions()
+
+
+def check_options(method: str, region: Interval | None, paper: PaperOptions = DEFAULTS) -> None:
     """Raise for what would fail whatever the spectrum."""
     if method not in METHODS:
         raise InvalidInput(f"the method {method!r} is not known; use one of {', '.join(METHODS)}")
     if region and not region[0] < region[1]:
         raise InvalidInput(f"the region {region[0]:g} to {region[1]:g} is empty; give the lower shift first")
+    for name, (methods, low, high) in PAPER_OPTIONS.items():
+        if (value := getattr(paper, name)) is None:
+            continue
+        if method not in methods:
+            raise InvalidInput(f"{name} is for the method {' or '.join(methods)}, not {method}; leave it out")
+        if not (isinstance(value, Integral if name == "factors" else Real) and low <= float(value) <= high):
+            raise InvalidInput(f"{name} is {value!r:.40}; give a number from {low} to {high}, whole for factors")
 
 
 def _no_points() -> Floats:
@@ -72,7 +97,7 @@ class Unmixing(Drawn):
 
     `measured` is the sample less its baseline, over the Raman shifts `x`; `fit` is the sum of the components' curves.
     `explained` is 1 − Σ residual² / Σ measured², and at least 0.
-    `unexplained_bands` are in cm⁻¹, strongest first. `rounds` is empty for `best`.
+    `unexplained_bands` are in cm⁻¹, strongest first. `rounds` is empty for `best`. `factors` are those of `pls`.
     """
 
     method: str
@@ -85,6 +110,7 @@ class Unmixing(Drawn):
     fit: Floats = field(repr=False, compare=False)
     residual: Floats = field(repr=False, compare=False)
     rounds: tuple[Round, ...] = field(default=(), repr=False)
+    factors: int | None = None
 
     _parts = "components"
 

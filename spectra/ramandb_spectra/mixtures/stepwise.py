@@ -5,14 +5,14 @@ accepted unless a stop rule holds, and then all accepted coefficients are fitted
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import nnls
 
 from ramandb_spectra.mixtures import canberra
 from ramandb_spectra.mixtures.pool import Template
-from ramandb_spectra.mixtures.result import Round, Trial
+from ramandb_spectra.mixtures.result import PaperOptions, Round, Trial
 from ramandb_spectra.mixtures.source import Interrupt
 from ramandb_spectra.spectrum import Floats
 
@@ -26,6 +26,11 @@ class Criterion:
 
     minimise: Callable[[Floats, Floats, Interrupt, Floats | None], tuple[Floats, float]]
     min_spread: float
+    min_coefficient: float = MIN_COEFFICIENT
+
+    def with_thresholds(self, options: PaperOptions) -> "Criterion":
+        given = {name: getattr(options, name) for name in ("min_spread", "min_coefficient")}
+        return replace(self, **{name: value for name, value in given.items() if value is not None})
 
 
 def _least_squares(rows: Floats, sample: Floats, interrupt: Interrupt, _: Floats | None) -> tuple[Floats, float]:
@@ -73,11 +78,11 @@ def _trial(template: Template, pair: Floats, distance: float, worst: float) -> T
 def _stop_reason(best: Trial, criterion: Criterion) -> str:
     if (spread := abs(best.difference or 0.0)) < criterion.min_spread:
         return f"the best and the worst differ by {spread:.2f} %, less than {criterion.min_spread:g} %"
-    return stop_if_too_small(best)
+    return stop_if_too_small(best, criterion.min_coefficient)
 
 
-def stop_if_too_small(best: Trial) -> str:
+def stop_if_too_small(best: Trial, least: float) -> str:
     """The stop rule on the coefficient, in words if it holds."""
-    if best.coefficient < MIN_COEFFICIENT:
-        return f"the best coefficient is {best.coefficient:.3f}, less than {MIN_COEFFICIENT:g}"
+    if best.coefficient < least:
+        return f"the best coefficient is {best.coefficient:.3f}, less than {least:g}"
     return ""

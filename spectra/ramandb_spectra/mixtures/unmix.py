@@ -13,7 +13,7 @@ from ramandb_spectra.mixtures import best, pls, stepwise
 from ramandb_spectra.mixtures.best_report import report_selection
 from ramandb_spectra.mixtures.pool import Template
 from ramandb_spectra.mixtures.report import Part, report, with_unexplained_bands
-from ramandb_spectra.mixtures.result import Unmixing, check_options
+from ramandb_spectra.mixtures.result import DEFAULTS, PaperOptions, Unmixing, check_options
 from ramandb_spectra.mixtures.source import Interrupt, ReferenceSource
 from ramandb_spectra.mixtures.traces import BEST_RANGE, MIN_OVERLAP, STEP, Trace, Window, remove_baseline, trace_of
 from ramandb_spectra.spectrum import Floats, Interval, Spectrum
@@ -33,12 +33,13 @@ def unmix(
     region: Interval | None = None,
     interrupt: Interrupt = lambda: None,
     grid: Grid | None = None,
+    paper: PaperOptions = DEFAULTS,
 ) -> Unmixing:
     """The references that the spectrum is a sum of, over `region` in cm⁻¹ or the method's own range.
 
     Its bands are picked on `grid`.
     """
-    check_options(method, region)
+    check_options(method, region, paper)
     sample = trace_of(spectrum)
     window = _window_of(sample, region or (BEST_RANGE if method == "best" else PAPER_RANGE))
     scan = prepare(spectrum, grid or Grid())
@@ -48,7 +49,7 @@ def unmix(
         result = report_selection(best.select_templates(sample, window, source, interrupt))
     else:
         templates = _templates_for_paper_methods(sample, window, source, interrupt)
-        result = _unmix_by_paper_method(method, sample, replace(window, step=PAPER_STEP), templates, interrupt)
+        result = _unmix_by_paper_method(method, sample, replace(window, step=PAPER_STEP), templates, interrupt, paper)
     return with_unexplained_bands(result, scan)
 
 
@@ -89,7 +90,7 @@ def _templates_for_paper_methods(
 
 
 def _unmix_by_paper_method(
-    method: str, sample: Trace, window: Window, templates: list[Template], interrupt: Interrupt
+    method: str, sample: Trace, window: Window, templates: list[Template], interrupt: Interrupt, paper: PaperOptions
 ) -> Unmixing:
     measured = remove_baseline(sample, window)
     kept = sample.measured(window)
@@ -98,19 +99,21 @@ def _unmix_by_paper_method(
         return report(method, window, measured, sample, ())
     templates, scale = list(flats), PAPER_HEIGHT / measured.max()
     scales = PAPER_HEIGHT / np.array([flat.max() for flat in flats.values()])[:, None]
-    rows = scales * np.array(list(flats.values()))
+    rows, factors = scales * np.array(list(flats.values())), None
     if method == "canberra":
         bends = kept * scales * np.array([_second_derivative(template.trace, window) for template in templates])
         target = scale * _second_derivative(sample, window)
-        accepted, rounds = stepwise.select_stepwise(target, bends, templates, stepwise.CANBERRA, interrupt)
+        accepted, rounds = stepwise.select_stepwise(
+            target, bends, templates, stepwise.CANBERRA.with_thresholds(paper), interrupt
+        )
     elif method == "nnls":
         accepted, rounds = stepwise.select_stepwise(
-            scale * measured, rows, templates, stepwise.LEAST_SQUARES, interrupt
+            scale * measured, rows, templates, stepwise.LEAST_SQUARES.with_thresholds(paper), interrupt
         )
     else:
-        accepted, rounds = pls.select_by_pls(scale * measured, rows, templates, interrupt)
+        accepted, rounds, factors = pls.select_by_pls(scale * measured, rows, templates, interrupt, paper)
     parts = [Part(templates[row], amount * rows[row] / scale) for row, amount in accepted.items()]
-    return report(method, window, measured, sample, parts, rounds)
+    return replace(report(method, window, measured, sample, parts, rounds), factors=factors)
 
 
 def _second_derivative(trace: Trace, window: Window) -> Floats:

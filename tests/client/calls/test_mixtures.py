@@ -21,6 +21,8 @@ def test_a_minor_component_is_found_in_a_library_that_is_searched(db):
     paper = db.unmix(blend({20: 1.0, 133: 0.5}), "canberra")
     assert found(paper) == [20, 133] and len(paper.rounds[0].trials) == 20
     assert paper.rounds[0].trials[0].carried is None and paper.rounds[1].trials[0].carried > 0
+    few = db.unmix(sample, "pls", ["substance 20", "substance 133"], factors=2, min_coefficient=0.5)
+    assert (found(few), few.factors) == ([20], 2) and "less than 0.5" in few.rounds[-1].stop
 
 
 def test_candidates_metadata_and_retirement_narrow_the_choice(db):

@@ -3,9 +3,12 @@ import pytest
 from scipy.optimize import differential_evolution
 from scipy.signal import savgol_filter
 
-from ramandb_spectra.mixtures import canberra, pls
+from ramandb_spectra.errors import InvalidInput
+from ramandb_spectra.mixtures import canberra
+from ramandb_spectra.mixtures.result import PaperOptions
 from ramandb_spectra.mixtures.unmix import unmix
 from tests.blends import Listed, blend, found
+from tests.measured import load, needs_data
 from tests.simulated import references
 
 LIBRARY = Listed(references(8))
@@ -54,15 +57,24 @@ def test_both_stop_rules(method, spread):
     assert f"less than {spread}" in unmix(blend({1: 1.0, 60: 0.3}, noise=10), LIBRARY, method).rounds[-1].stop
 
 
-def test_pls_agrees_with_nipals_on_four_factors():
-    rng = np.random.default_rng(0)
-    rows, target = rng.random((9, 60)), np.eye(9)[2]
-    left, weights, loadings, inner = rows, [], [], []
-    for _ in range(4):
-        weights.append(left.T @ target)
-        scores = left @ weights[-1]
-        loadings.append(left.T @ scores / (scores @ scores))
-        inner.append(target @ scores / (scores @ scores))
-        left = left - np.outer(scores, loadings[-1])
-    nipals = np.transpose(weights) @ np.linalg.solve(np.array(loadings) @ np.transpose(weights), inner)
-    assert pls.regression(rows, target) == pytest.approx(nipals)
+def test_the_stop_thresholds_are_parameters():
+    sample = blend({1: 1.0, 4: 0.3})
+    for method, strict in (("nnls", PaperOptions(min_spread=100)), ("canberra", PaperOptions(min_coefficient=0.9))):
+        assert found(unmix(sample, LIBRARY, method)) == [1, 4]
+        assert found(unmix(sample, LIBRARY, method, paper=strict)) == [1]
+    for method, paper in (("best", PaperOptions(factors=4)), ("pls", PaperOptions(factors=0))):
+        with pytest.raises(InvalidInput, match="factors is"):
+            unmix(sample, LIBRARY, method, paper=paper)
+
+
+@needs_data
+def test_validation_spares_pls_most_of_the_papers_false_components():
+    library, mixtures = Listed(load("mixtures/solvents-38/library")), load("mixtures/solvents-38/mixtures")[::14]
+
+    def errors(paper):
+        results = [unmix(mixture, library, "pls", paper=paper) for mixture in mixtures]
+        assert all(result.factors == (paper.factors or result.factors) for result in results)
+        names = ({part.name for part in result.components} for result in results)
+        return sum(len(own ^ set(mixture.name.split(";"))) for own, mixture in zip(names, mixtures, strict=True))
+
+    assert errors(PaperOptions()) <= errors(PaperOptions(min_coefficient=0.04, factors=4)) / 2

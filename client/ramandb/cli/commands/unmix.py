@@ -11,7 +11,7 @@ from ramandb.cli.output import warn
 from ramandb.cli.reports.mixtures import report_unmixings, show_unmixing
 from ramandb.plots.figure import check_plot_path
 from ramandb_spectra.errors import InvalidInput, LimitExceeded
-from ramandb_spectra.mixtures.result import Unmixing, check_options
+from ramandb_spectra.mixtures.result import PaperOptions, Unmixing, check_options
 
 Candidates = Annotated[
     list[str] | None,
@@ -26,6 +26,14 @@ def unmix(
     region: Annotated[str | None, Option(metavar="LOW:HIGH", help="Fit only this range, in cm-1.")] = None,
     where: options.Where = None,
     rounds: Annotated[bool, Option("--rounds", help="Print each round's table (canberra, nnls and pls).")] = False,
+    min_spread: Annotated[
+        float | None,
+        Option(metavar="PERCENT", help="Stop if a round's best and worst differ by less (canberra: 2.4, nnls: 11)."),
+    ] = None,
+    min_coefficient: Annotated[
+        float | None, Option(help="Stop if the best coefficient is less (canberra, nnls: 0.04; pls: validated).")
+    ] = None,
+    factors: Annotated[int | None, Option(help="The factors of pls. Default: chosen by validation.")] = None,
     plot: options.Plot = None,
     csv: options.Csv = None,
     instrument: options.Instrument = None,
@@ -41,7 +49,8 @@ def unmix(
     """Resolve each file's spectrum into library substances. Shares are of the signal, not concentrations."""
     check_plot_path(plot)
     span = options.parse_region(region)
-    check_options(method, span)
+    paper = PaperOptions(min_spread, min_coefficient, factors)
+    check_options(method, span, paper)
     if rounds and method == "best":
         raise InvalidInput("the method best has no rounds to print; add --method canberra, nnls or pls")
     metadata = options.parse_pairs(where, "--where")
@@ -50,7 +59,7 @@ def unmix(
     with open_database(db, server) as database:
         for label, spectrum in inputs:
             try:
-                found = database.unmix(spectrum, method, candidates or None, span, where=metadata)
+                found = database.unmix(spectrum, method, candidates or None, span, where=metadata, **vars(paper))
             except (InvalidInput, LimitExceeded) as fault:
                 inputs.fail(f"{label}: {fault}")
                 continue

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from ramandb.cli.output import as_json, print_json, print_table, say
+from ramandb.cli.output import as_json, count, print_json, print_table, say
 from ramandb_spectra.formats.results import write_results
 from ramandb_spectra.mixtures.result import NOT_CONCENTRATION, Round, Unmixing
 
@@ -24,9 +24,8 @@ def show_unmixing(label: str, found: Unmixing, rounds: bool) -> None:
     for number, one in enumerate(found.rounds if rounds else (), 1):
         _show_round(number, one)
     if found.components:
-        say(
-            f"{label}: {found.explained:.1%} explained from {found.x[0]:.0f} to {found.x[-1]:.0f} cm-1 ({found.method})"
-        )
+        method = found.method + (f", {count(found.factors, 'factor')}" if found.factors else "")
+        say(f"{label}: {found.explained:.1%} explained from {found.x[0]:.0f} to {found.x[-1]:.0f} cm-1 ({method})")
         rows = [(c.name, f"{c.fraction:.1%}", f"{c.coefficient:.3f}", c.reference_id) for c in found.components]
         print_table(("Substance", "Share of signal", "Coefficient", "Reference"), rows)
     else:

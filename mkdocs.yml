@@ -51,6 +51,7 @@ nav:
       - methods/codes.md
       - methods/mixtures.md
       - methods/standardization.md
+      - methods/lamps.md
       - methods/peaks.md
       - methods/speed.md
       - methods/architecture.md

@@ -1,4 +1,4 @@
-"""The three methods on measured polystyrene and calcite, recovery of a known warp, and CPU time."""
+"""The four methods on measured polystyrene and calcite, recovery of a known warp, and CPU time."""
 
 import tempfile
 import time
@@ -15,12 +15,13 @@ from ramandb_spectra.standardization.blank import Blank
 from ramandb_spectra.standardization.calibration import Pipeline
 from ramandb_spectra.standardization.drift import measure_shift
 from ramandb_spectra.standardization.fitting import fit_spectra
+from ramandb_spectra.standardization.native import native_points
 from ramandb_spectra.standardization.ripple import Ripple
 from ramandb_spectra.standardization.standards import BANDS
-from tests.measured import DATA
+from tests.measured import DATA, load
 from tests.simulated_instrument import band_position
 
-METHODS = ("mwfft", "standard", "best")
+METHODS = ("linear", "mwfft", "standard", "best")
 COMPARED = np.arange(400.0, 1701)
 WARPS = (
     lambda x: 2 - 3e-3 * (x - 1000) + 1.5e-6 * (x - 1000) ** 2,
@@ -85,11 +86,38 @@ def warps(db, polystyrene):
     for scan in polystyrene.values():
         for warp in WARPS:
             bent = scan.replace(y=np.interp(scan.x, scan.x + warp(scan.x), scan.y))
-            results = [db.standardize(bent, scan, **options(method)) for method in ("mwfft", "best")]
+            results = [db.standardize(bent, scan, **options(method)) for method in ("linear", "mwfft", "best")]
             found = [np.interp(bands, result.spectrum.x, result.shift_profile) for result in results]
             table.append([np.abs(shifts + warp(bands)).max() for shifts in (0, *found)])
-    none, mwfft, best = np.max(table, axis=0)
-    print(f"| known warp, worst error (cm-1) | {none:.2f} | {mwfft:.2f} | | {best:.2f} |")
+    none, linear, mwfft, best = np.max(table, axis=0)
+    print(f"| known warp, worst error (cm-1) | {none:.2f} | {linear:.2f} | {mwfft:.2f} | | {best:.2f} |")
+
+
+def windows(db, polystyrene):
+    primary, others = polystyrene["primary"], [scan for name, scan in polystyrene.items() if name != "primary"]
+    for window in (20, 40, 70, 140, 280):
+        results = [db.standardize(scan, primary, method="mwfft", window=window).spectrum for scan in others]
+        row(f"mwfft, window {window}", [np.mean([np.corrcoef(flat(one), flat(primary))[0, 1] for one in results])])
+
+
+def related(db, method):
+    """Simulated tablets: one measured chemical as the drug, and another at up to its height as each maker's filler."""
+    rng, x, errors, strangers = np.random.default_rng(0), np.arange(300.0, 1900, 1.5), [], 0
+    rows = [np.interp(x, *native_points(chemical)) for chemical in load("chemicals")]
+    rows = [(y - y.min()) / np.ptp(y) for y in rows]
+    for trial in range(60):
+        drug, other, *fillers = (rows[at] for at in rng.choice(len(rows), 6, replace=False))
+        new, *kin = (ramandb.Spectrum(x, drug + rng.uniform(0.2, 1) * filler) for filler in fillers)
+        warp = WARPS[trial % len(WARPS)](x)
+        result = db.standardize(new.replace(x=x + warp), related=kin, method=method)
+        if result.corrected:
+            weights = np.maximum(new.y - Baseline().arpls(new.y, lam=1e6)[0], 0) ** 2
+            errors.append([np.average(np.abs(off), weights=weights) for off in (warp, result.spectrum.x - x)])
+        strangers += db.standardize(ramandb.Spectrum(x, other), related=kin, method=method).corrected
+    print(f"related, {method}: {len(errors)} of 60 corrected, and {strangers} of 60 other chemicals")
+    print(
+        "  error at the bands, before and after: mean", np.mean(errors, 0).round(2), "worst", np.max(errors, 0).round(2)
+    )
 
 
 def speed(db, polystyrene):
@@ -123,6 +151,9 @@ def main():
         correlations(db, polystyrene)
         transfer(db, polystyrene, scans("calcite"))
         warps(db, polystyrene)
+        windows(db, polystyrene)
+        related(db, "mwfft")
+        related(db, "best")
         speed(db, polystyrene)
 
 

@@ -163,6 +163,7 @@ class AsyncDatabase:
     standardize = _as_coroutine(Database.standardize)
     difference = _as_coroutine(Database.difference)
     calibrate = _as_coroutine(Database.calibrate)
+    calibrate_lamp = _as_coroutine(Database.calibrate_lamp)
     calibrate_blank = _as_coroutine(Database.calibrate_blank)
     calibrate_ripple = _as_coroutine(Database.calibrate_ripple)
     calibrate_intensity = _as_coroutine(Database.calibrate_intensity)

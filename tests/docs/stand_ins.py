@@ -7,6 +7,7 @@ import numpy as np
 import ramandb
 from ramandb.demo.simulation import bands
 from tests.simulated import write
+from tests.simulated_lamp import spectrograph
 
 AXIS = np.arange(200.0, 1900, 1.3)
 LIBRARY = ("polystyrene", "naphthalene", "sulfur", "benzonitrile", "cyclohexane")
@@ -20,6 +21,7 @@ def write_all(folder):
         light = sum(5000 * bands(substance, x - off) for substance in substances)
         return ramandb.Spectrum(x, light + 400 + 0.05 * x + rng.normal(0, 8, len(x)), **fields)
 
+    made = spectrograph(np.random.default_rng(1), 785, "cm-1", high=2400)
     files = {
         **{f"references/{name}.txt": scan(name) for name in LIBRARY},
         **{f"labelled/{name}.txt": scan(name) for name in LIBRARY[:2]},
@@ -44,6 +46,8 @@ def write_all(folder):
         "785.txt": scan("naphthalene", off=16),
         **{f"by-substance/PE/PE_{n}.csv": scan("bis-msb") for n in (1, 2, 3)},
         **{f"by-substance/PP/PP_{n}.csv": scan("toluene-acetonitrile") for n in (1, 2)},
+        "neon.txt": made.lamp(rng, "neon"),
+        "wafer.txt": made.sample(rng, [520.7], [1]),
     }
     for name, spectrum in files.items():
         write(folder / name, spectrum)

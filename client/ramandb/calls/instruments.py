@@ -25,6 +25,8 @@ class InstrumentCalls(Caller):
         method: str = "best",
         standard: str | None = None,
         region: tuple[float, float] | None = None,
+        window: int | None = None,
+        related: References = None,
     ) -> Standardization:
         """Make a scan agree with a reference. Writes nothing.
 
@@ -35,9 +37,15 @@ class InstrumentCalls(Caller):
             spectrum: One scan, or up to 100 replicates, whose outliers are dropped and the rest averaged.
             reference: A spectrum of the same substance, replicates of one, or a library name.
             method: "best" corrects shift, resolution and response. "mwfft" shifts by whole points, by moving-window FFT
-                cross-correlation. "standard" fits the listed band positions of a standard.
-            standard: A substance of ASTM E1840, such as "polystyrene". It selects the method "standard".
+                cross-correlation. "linear" fits a straight line to the bands' offsets from the reference's. "standard"
+                fits the listed band positions of a standard.
+            standard: A substance of ASTM E1840, such as "polystyrene"; or "silicon" or "calcite", for an offset.
+                It selects the method "standard".
             region: Fit and judge only here, as (low, high) in cm⁻¹.
+            window: The window of "mwfft", in points; by default 70.
+            related: For a sample that has no reference: spectra, library substances or groups that share bands with
+                it, such as other makers' tablets of one drug. Those bands give its shifts, by "best" or "mwfft", and
+                the result can be added as a reference.
 
         Returns:
             The corrected spectrum, with how far it was moved and its agreement before and after. A scan of another
@@ -57,6 +65,8 @@ class InstrumentCalls(Caller):
             "method": method,
             "standard": standard,
             "region": _region_field(region),
+            "window": window,
+            "related": _target_fields(related),
         }
         return from_message(self._call("Standardize", spectra=each_spectrum(spectrum), **fields), Standardization)
 
@@ -103,6 +113,7 @@ class InstrumentCalls(Caller):
         standard: str | Iterable[str] | None = None,
         method: str = "best",
         region: tuple[float, float] | None = None,
+        window: int | None = None,
         reason: str = "",
     ) -> Calibration:
         """Fit a correction of the shift axis, and apply it to all that an instrument sends from now on.
@@ -114,9 +125,10 @@ class InstrumentCalls(Caller):
             spectra: Its raw scans. Those with the same reference or standard are replicates.
             references: A spectrum or a library name to agree with: one for all the scans, or one for each.
             standard: In their place, a substance of ASTM E1840, such as "polystyrene": one for all the scans, or one
-                for each.
-            method: "best", "mwfft" or "standard", as for `standardize`.
+                for each. "silicon" and "calcite" only move the axis that the instrument has.
+            method: "best", "mwfft", "linear" or "standard", as for `standardize`.
             region: Fit and judge only here, as (low, high) in cm⁻¹.
+            window: The window of "mwfft", in points; by default 70.
             reason: Why, for the log.
 
         Returns:
@@ -133,8 +145,51 @@ class InstrumentCalls(Caller):
             ```
         """
         standards = None if standard is None else one_or_many(standard)
-        fields = {"references": _target_fields(references), "standards": standards, "method": method}
+        fields = {"references": _target_fields(references), "standards": standards, "method": method, "window": window}
         return self._store_calibration("Calibrate", instrument, spectra, reason, region=_region_field(region), **fields)
+
+    def calibrate_lamp(
+        self,
+        instrument: str,
+        spectra: Scans,
+        *,
+        silicon: Scans | None = None,
+        laser_nm: float | None = None,
+        lamp: str | None = None,
+        reason: str = "",
+    ) -> Calibration:
+        """Fit the shift axis to a neon or argon lamp, and apply it to all that an instrument sends from now on.
+
+        The lines are assigned with no first guess, so the axis may be in pixels, or in nm or cm⁻¹ and far off.
+
+        Args:
+            instrument: The name that its scans carry as `Spectrum.instrument`.
+            spectra: A raw scan of the lamp, or replicates.
+            silicon: A raw scan of silicon on the same axis, or replicates. Its band at 520.7 cm⁻¹ gives the laser's
+                true wavelength.
+            laser_nm: The laser's nominal wavelength in air; by default the scans'. Without `silicon` it is taken as
+                exact.
+            lamp: "neon" or "argon"; by default it is recognised.
+            reason: Why, for the log.
+
+        Returns:
+            The stored calibration, with the true `laser_nm`, the `resolution`, and in `bands` each line's residual and
+            width.
+
+        Raises:
+            InvalidInput: The lines do not surely fix the axis, the silicon scan is of something else, or the laser is
+                not given. Nothing is stored.
+            Conflict: The instrument has a calibration of another kind for another axis unit.
+
+        Example:
+            ```python
+            made = db.calibrate_lamp("probe-2", neon, silicon=wafer, laser_nm=785)
+            print(made.laser_nm, made.resolution)
+            ```
+        """
+        wafers = () if silicon is None else list(each_spectrum(silicon))
+        fields: dict[str, Any] = {"silicon": wafers, "laser_nm": laser_nm, "lamp": lamp}
+        return self._store_calibration("CalibrateLamp", instrument, spectra, reason, **fields)
 
     def calibrate_blank(
         self, instrument: str, spectra: Scans, *, scale: float | None = None, reason: str = ""

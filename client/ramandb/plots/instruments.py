@@ -51,17 +51,27 @@ def plot_standardization(target: Target, label: str, scan: Spectrum | None, resu
 
 
 def plot_calibration(target: Target, calibration: Calibration) -> None:
-    """Its curve along the instrument's own axis."""
+    """Its curve along the instrument's own axis; for a lamp, also each line's residual and width."""
     x, y, pixels = np.array(calibration.curve_x), np.array(calibration.curve_y), calibration.unit == "pixel"
-    with figure(target, (9, 4.5)) as drawing:
-        axes = drawing.subplots()
+    bands, lamp = calibration.bands, calibration.method == "lamp"
+    with figure(target, (9, 7 if lamp else 4.5)) as drawing:
+        if lamp:
+            axes, residuals, widths = drawing.subplots(3, sharex=True, height_ratios=(2, 1, 1))
+            residuals.axhline(0, color="0.7")
+            residuals.plot([b.measured for b in bands], [b.residual for b in bands], "o", markersize=3)
+            widths.plot([b.measured for b in bands], [b.width or np.nan for b in bands], "o", markersize=3)
+            residuals.set_ylabel("Residual (cm⁻¹)")
+            widths.set(ylabel="FWHM (cm⁻¹)", ylim=(0, 2 * (calibration.resolution or 1)))
+        else:
+            axes = drawing.subplots()
         title = f"Calibration {calibration.id} of {calibration.instrument}: {calibration.kind}"
-        axes.set(title=printable(title), xlabel="Pixel" if pixels else SHIFT_LABEL)
+        axes.set_title(printable(title))
+        drawing.axes[-1].set_xlabel("Pixel" if pixels else SHIFT_LABEL)
         if calibration.kind == "shift" and not pixels:
-            _draw_shifts(axes, x, y, calibration.bands)
+            _draw_shifts(axes, x, y, bands)
             return
         axes.plot(x, y)
-        axes.plot([band.measured for band in calibration.bands], [band.expected for band in calibration.bands], "o")
+        axes.plot([band.measured for band in bands], [band.expected for band in bands], "o")
         axes.set_ylabel({"shift": SHIFT_LABEL, "blank": "Intensity"}.get(calibration.kind, "Factor on the intensity"))
 
 

@@ -16,28 +16,36 @@ class FitTarget(_message.Message):
     def __init__(self, spectrum: _Optional[_Union[_spectrum_pb2.Spectrum, _Mapping]] = ..., name: _Optional[str] = ...) -> None: ...
 
 class StandardizeRequest(_message.Message):
-    __slots__ = ("spectra", "references", "method", "standard", "region")
+    __slots__ = ("spectra", "references", "method", "standard", "region", "window", "related")
     SPECTRA_FIELD_NUMBER: _ClassVar[int]
     REFERENCES_FIELD_NUMBER: _ClassVar[int]
     METHOD_FIELD_NUMBER: _ClassVar[int]
     STANDARD_FIELD_NUMBER: _ClassVar[int]
     REGION_FIELD_NUMBER: _ClassVar[int]
+    WINDOW_FIELD_NUMBER: _ClassVar[int]
+    RELATED_FIELD_NUMBER: _ClassVar[int]
     spectra: _containers.RepeatedCompositeFieldContainer[_spectrum_pb2.Spectrum]
     references: _containers.RepeatedCompositeFieldContainer[FitTarget]
     method: str
     standard: str
     region: _spectrum_pb2.Region
-    def __init__(self, spectra: _Optional[_Iterable[_Union[_spectrum_pb2.Spectrum, _Mapping]]] = ..., references: _Optional[_Iterable[_Union[FitTarget, _Mapping]]] = ..., method: _Optional[str] = ..., standard: _Optional[str] = ..., region: _Optional[_Union[_spectrum_pb2.Region, _Mapping]] = ...) -> None: ...
+    window: int
+    related: _containers.RepeatedCompositeFieldContainer[FitTarget]
+    def __init__(self, spectra: _Optional[_Iterable[_Union[_spectrum_pb2.Spectrum, _Mapping]]] = ..., references: _Optional[_Iterable[_Union[FitTarget, _Mapping]]] = ..., method: _Optional[str] = ..., standard: _Optional[str] = ..., region: _Optional[_Union[_spectrum_pb2.Region, _Mapping]] = ..., window: _Optional[int] = ..., related: _Optional[_Iterable[_Union[FitTarget, _Mapping]]] = ...) -> None: ...
 
 class BandResidual(_message.Message):
-    __slots__ = ("expected", "measured", "residual")
+    __slots__ = ("expected", "measured", "residual", "line_nm", "width")
     EXPECTED_FIELD_NUMBER: _ClassVar[int]
     MEASURED_FIELD_NUMBER: _ClassVar[int]
     RESIDUAL_FIELD_NUMBER: _ClassVar[int]
+    LINE_NM_FIELD_NUMBER: _ClassVar[int]
+    WIDTH_FIELD_NUMBER: _ClassVar[int]
     expected: float
     measured: float
     residual: float
-    def __init__(self, expected: _Optional[float] = ..., measured: _Optional[float] = ..., residual: _Optional[float] = ...) -> None: ...
+    line_nm: float
+    width: float
+    def __init__(self, expected: _Optional[float] = ..., measured: _Optional[float] = ..., residual: _Optional[float] = ..., line_nm: _Optional[float] = ..., width: _Optional[float] = ...) -> None: ...
 
 class Standardization(_message.Message):
     __slots__ = ("spectrum", "method", "corrected", "shift_profile", "reference", "correlation_before", "correlation_after", "distance_before", "distance_after", "passed", "bands", "dropped", "calibration", "warnings")
@@ -114,7 +122,7 @@ class Difference(_message.Message):
     def __init__(self, spectrum: _Optional[_Union[_spectrum_pb2.Spectrum, _Mapping]] = ..., scale: _Optional[float] = ..., bands: _Optional[_Iterable[_Union[BandShift, _Mapping]]] = ..., excitation_shift: _Optional[float] = ..., reconstructed: _Optional[_Union[_spectrum_pb2.Spectrum, _Mapping]] = ...) -> None: ...
 
 class CalibrateRequest(_message.Message):
-    __slots__ = ("instrument", "spectra", "references", "standards", "method", "region", "reason")
+    __slots__ = ("instrument", "spectra", "references", "standards", "method", "region", "reason", "window")
     INSTRUMENT_FIELD_NUMBER: _ClassVar[int]
     SPECTRA_FIELD_NUMBER: _ClassVar[int]
     REFERENCES_FIELD_NUMBER: _ClassVar[int]
@@ -122,6 +130,7 @@ class CalibrateRequest(_message.Message):
     METHOD_FIELD_NUMBER: _ClassVar[int]
     REGION_FIELD_NUMBER: _ClassVar[int]
     REASON_FIELD_NUMBER: _ClassVar[int]
+    WINDOW_FIELD_NUMBER: _ClassVar[int]
     instrument: str
     spectra: _containers.RepeatedCompositeFieldContainer[_spectrum_pb2.Spectrum]
     references: _containers.RepeatedCompositeFieldContainer[FitTarget]
@@ -129,7 +138,24 @@ class CalibrateRequest(_message.Message):
     method: str
     region: _spectrum_pb2.Region
     reason: str
-    def __init__(self, instrument: _Optional[str] = ..., spectra: _Optional[_Iterable[_Union[_spectrum_pb2.Spectrum, _Mapping]]] = ..., references: _Optional[_Iterable[_Union[FitTarget, _Mapping]]] = ..., standards: _Optional[_Iterable[str]] = ..., method: _Optional[str] = ..., region: _Optional[_Union[_spectrum_pb2.Region, _Mapping]] = ..., reason: _Optional[str] = ...) -> None: ...
+    window: int
+    def __init__(self, instrument: _Optional[str] = ..., spectra: _Optional[_Iterable[_Union[_spectrum_pb2.Spectrum, _Mapping]]] = ..., references: _Optional[_Iterable[_Union[FitTarget, _Mapping]]] = ..., standards: _Optional[_Iterable[str]] = ..., method: _Optional[str] = ..., region: _Optional[_Union[_spectrum_pb2.Region, _Mapping]] = ..., reason: _Optional[str] = ..., window: _Optional[int] = ...) -> None: ...
+
+class CalibrateLampRequest(_message.Message):
+    __slots__ = ("instrument", "spectra", "silicon", "laser_nm", "lamp", "reason")
+    INSTRUMENT_FIELD_NUMBER: _ClassVar[int]
+    SPECTRA_FIELD_NUMBER: _ClassVar[int]
+    SILICON_FIELD_NUMBER: _ClassVar[int]
+    LASER_NM_FIELD_NUMBER: _ClassVar[int]
+    LAMP_FIELD_NUMBER: _ClassVar[int]
+    REASON_FIELD_NUMBER: _ClassVar[int]
+    instrument: str
+    spectra: _containers.RepeatedCompositeFieldContainer[_spectrum_pb2.Spectrum]
+    silicon: _containers.RepeatedCompositeFieldContainer[_spectrum_pb2.Spectrum]
+    laser_nm: float
+    lamp: str
+    reason: str
+    def __init__(self, instrument: _Optional[str] = ..., spectra: _Optional[_Iterable[_Union[_spectrum_pb2.Spectrum, _Mapping]]] = ..., silicon: _Optional[_Iterable[_Union[_spectrum_pb2.Spectrum, _Mapping]]] = ..., laser_nm: _Optional[float] = ..., lamp: _Optional[str] = ..., reason: _Optional[str] = ...) -> None: ...
 
 class CalibrateBlankRequest(_message.Message):
     __slots__ = ("instrument", "spectra", "scale", "reason")
@@ -170,7 +196,7 @@ class CalibrateIntensityRequest(_message.Message):
     def __init__(self, instrument: _Optional[str] = ..., spectra: _Optional[_Iterable[_Union[_spectrum_pb2.Spectrum, _Mapping]]] = ..., temperature_k: _Optional[float] = ..., curve: _Optional[_Union[_spectrum_pb2.Spectrum, _Mapping]] = ..., reason: _Optional[str] = ...) -> None: ...
 
 class Calibration(_message.Message):
-    __slots__ = ("id", "instrument", "kind", "state", "summary", "time", "actor", "reason", "together_with", "method", "correlation_before", "correlation_after", "passed", "bands", "warnings", "unit", "curve_x", "curve_y")
+    __slots__ = ("id", "instrument", "kind", "state", "summary", "time", "actor", "reason", "together_with", "method", "correlation_before", "correlation_after", "passed", "bands", "warnings", "unit", "curve_x", "curve_y", "laser_nm", "resolution")
     ID_FIELD_NUMBER: _ClassVar[int]
     INSTRUMENT_FIELD_NUMBER: _ClassVar[int]
     KIND_FIELD_NUMBER: _ClassVar[int]
@@ -189,6 +215,8 @@ class Calibration(_message.Message):
     UNIT_FIELD_NUMBER: _ClassVar[int]
     CURVE_X_FIELD_NUMBER: _ClassVar[int]
     CURVE_Y_FIELD_NUMBER: _ClassVar[int]
+    LASER_NM_FIELD_NUMBER: _ClassVar[int]
+    RESOLUTION_FIELD_NUMBER: _ClassVar[int]
     id: int
     instrument: str
     kind: str
@@ -207,7 +235,9 @@ class Calibration(_message.Message):
     unit: str
     curve_x: _containers.RepeatedScalarFieldContainer[float]
     curve_y: _containers.RepeatedScalarFieldContainer[float]
-    def __init__(self, id: _Optional[int] = ..., instrument: _Optional[str] = ..., kind: _Optional[str] = ..., state: _Optional[str] = ..., summary: _Optional[str] = ..., time: _Optional[str] = ..., actor: _Optional[str] = ..., reason: _Optional[str] = ..., together_with: _Optional[_Iterable[int]] = ..., method: _Optional[str] = ..., correlation_before: _Optional[float] = ..., correlation_after: _Optional[float] = ..., passed: bool = ..., bands: _Optional[_Iterable[_Union[BandResidual, _Mapping]]] = ..., warnings: _Optional[_Iterable[str]] = ..., unit: _Optional[str] = ..., curve_x: _Optional[_Iterable[float]] = ..., curve_y: _Optional[_Iterable[float]] = ...) -> None: ...
+    laser_nm: float
+    resolution: float
+    def __init__(self, id: _Optional[int] = ..., instrument: _Optional[str] = ..., kind: _Optional[str] = ..., state: _Optional[str] = ..., summary: _Optional[str] = ..., time: _Optional[str] = ..., actor: _Optional[str] = ..., reason: _Optional[str] = ..., together_with: _Optional[_Iterable[int]] = ..., method: _Optional[str] = ..., correlation_before: _Optional[float] = ..., correlation_after: _Optional[float] = ..., passed: bool = ..., bands: _Optional[_Iterable[_Union[BandResidual, _Mapping]]] = ..., warnings: _Optional[_Iterable[str]] = ..., unit: _Optional[str] = ..., curve_x: _Optional[_Iterable[float]] = ..., curve_y: _Optional[_Iterable[float]] = ..., laser_nm: _Optional[float] = ..., resolution: _Optional[float] = ...) -> None: ...
 
 class ListCalibrationsRequest(_message.Message):
     __slots__ = ("instrument",)

@@ -28,6 +28,8 @@ class Calibration(Drawn):
     unit: str = "cm-1"
     curve_x: tuple[float, ...] = ()
     curve_y: tuple[float, ...] = ()
+    laser_nm: float | None = None  # from a lamp and silicon: the laser's true wavelength, in air
+    resolution: float | None = None  # from a lamp: the lines' median full width at half height, cm⁻¹
 
     def __str__(self) -> str:
         return f"calibration {self.id} of {self.instrument} ({self.kind}, {self.state}): {self.summary}"

@@ -99,6 +99,8 @@ class StoredBandResidual(TypedDict):
     expected: float
     measured: float
     residual: float
+    line_nm: NotRequired[float | None]
+    width: NotRequired[float | None]
 
 
 class StoredReport(TypedDict):
@@ -110,6 +112,8 @@ class StoredReport(TypedDict):
     correlation_after: NotRequired[float | None]
     passed: NotRequired[bool | None]
     bands: NotRequired[list[StoredBandResidual]]
+    laser_nm: NotRequired[float | None]
+    resolution: NotRequired[float]
     warnings: NotRequired[list[str]]
 
 

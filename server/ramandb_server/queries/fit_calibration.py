@@ -22,11 +22,14 @@ from ramandb_spectra.matching.verdict import Verdict
 from ramandb_spectra.spectrum import Interval, Spectrum
 from ramandb_spectra.standardization.blank import Blank
 from ramandb_spectra.standardization.calibration import Pipeline, Step
-from ramandb_spectra.standardization.fitting import CalibrationFit, Mismatch, fit_spectra
+from ramandb_spectra.standardization.correction import Correction
+from ramandb_spectra.standardization.fitting import Mismatch, fit_spectra
 from ramandb_spectra.standardization.intensity import black_body, fit_intensity
+from ramandb_spectra.standardization.lamp import fit_lamp
+from ramandb_spectra.standardization.mwfft import WINDOW
 from ramandb_spectra.standardization.native import native_points, native_unit
 from ramandb_spectra.standardization.replicates import MAX_REPLICATES, Average, average_replicates
-from ramandb_spectra.standardization.results import PASS_CORRELATION
+from ramandb_spectra.standardization.results import PASS_CORRELATION, PASS_RESIDUAL, BandResidual, rms_residual
 from ramandb_spectra.standardization.ripple import MAX_PERIODS, Ripple, find_periods
 from ramandb_spectra.standardization.standardize import apply_fit
 
@@ -52,9 +55,10 @@ def propose_shift(
     standards: Sequence[str],
     method: str,
     region: Interval | None,
+    window: int | None = None,
 ) -> Proposal:
     """One correction from scans of one or more substances."""
-    method = check_method(method, bool(standards))
+    method = check_method(method, bool(standards), window)
     if targets and standards:
         raise InvalidInput("both references and a standard are given; a calibration is fitted to one or the other")
     given = list(targets or standards)
@@ -73,7 +77,7 @@ def propose_shift(
             warnings += rival_match(library, mean.spectrum, target)
         warnings += _remarks(mean)
     try:
-        fit = fit_spectra(items, method, region, pipeline)
+        fit = fit_spectra(items, method, region, pipeline, WINDOW if window is None else window)
     except Mismatch as error:
         raise InvalidInput(f"{error}; nothing is stored, so check the sample and scan it again") from None
     results = [apply_fit(fit, scan, reference, method, region, pipeline) for scan, reference, _ in items]
@@ -82,20 +86,40 @@ def propose_shift(
         warnings.append(f"the correlation is still below {PASS_CORRELATION}; a longer scan of a clean sample may help")
     sources = [standard or (reference and reference.name) or "a reference" for _, reference, standard in items]
     report = StoredReport(
-        summary=f"{_effect(fit)}, by {method} on {', '.join(sources)}",
+        summary=f"{_effect(fit.correction, fit.bands)}, by {method} on {', '.join(sources)}",
         method=method,
         correlation_before=worst.correlation_before,
         correlation_after=worst.correlation_after,
         passed=worst.passed,
-        bands=[
-            StoredBandResidual(
-                expected=float(band.expected), measured=float(band.measured), residual=float(band.residual)
-            )
-            for band in fit.bands
-        ],
+        bands=list(map(_stored_band, fit.bands)),
         warnings=[*warnings, *fit.warnings],
     )
     return Proposal(fit.correction, report, [reference for _, reference, _ in items if reference])
+
+
+def propose_lamp(
+    scans: Sequence[Spectrum], silicon: Sequence[Spectrum], laser_nm: float | None, lamp: str | None
+) -> Proposal:
+    """A shift calibration from a lamp's lines. No other calibration is applied first, since a lamp has no blank."""
+    if laser_nm is None and not (laser_nm := next((s.laser_nm for s in (*scans, *silicon) if s.laser_nm), None)):
+        raise InvalidInput("a lamp gives wavelengths, and shifts need the laser's too; pass --laser-nm (laser_nm=)")
+    light = average_replicates([scan.replace(laser_nm=laser_nm) for scan in scans])
+    wafer = average_replicates([scan.replace(laser_nm=laser_nm) for scan in silicon]) if silicon else None
+    try:
+        fit = fit_lamp(light.spectrum, wafer.spectrum if wafer else None, laser_nm, lamp)
+    except Mismatch as error:
+        raise InvalidInput(f"{error}; nothing is stored, so check the scans and --laser-nm (laser_nm=)") from None
+    sources = f"{len(fit.bands)} lines of {fit.lamp}{' and silicon' if wafer else ''}"
+    report = StoredReport(
+        summary=f"{_effect(fit.correction, fit.bands)}, by {sources}",
+        method="lamp",
+        passed=rms_residual(fit.bands) <= PASS_RESIDUAL,
+        bands=list(map(_stored_band, fit.bands)),
+        laser_nm=fit.laser_nm if wafer else None,
+        resolution=fit.resolution,
+        warnings=[*_remarks(light), *(_remarks(wafer) if wafer else ()), *fit.warnings],
+    )
+    return Proposal(fit.correction, report)
 
 
 def propose_blank(scans: Sequence[Spectrum], scale: float | None) -> Proposal:
@@ -130,7 +154,7 @@ def propose_intensity(
     scan = mean.spectrum
     (x, counts), unit = native_points(scan), native_unit(scan)
     if unit == "pixel" and not (pipeline.shift and pipeline.shift.unit == unit):
-        raise InvalidInput("the axis is in pixels; calibrate it on a shift standard first, such as polystyrene")
+        raise InvalidInput("the axis is in pixels; calibrate it first on a lamp, or on a standard such as polystyrene")
     shifts = pipeline.shift.shifts(x) if pipeline.shift else x
     if pipeline.ripple:
         counts = pipeline.ripple.apply(x, counts)
@@ -177,9 +201,15 @@ def _remarks(mean: Average) -> list[str]:
     return [*mean.warnings, *([f"left out as outliers: replicate {numbers}"] if numbers else [])]
 
 
-def _effect(fit: CalibrationFit) -> str:
-    correction = fit.correction
+def _stored_band(band: BandResidual) -> StoredBandResidual:
+    stored = StoredBandResidual(expected=band.expected, measured=band.measured, residual=band.residual)
+    return {**stored, "line_nm": band.line_nm, "width": band.width} if band.line_nm else stored
+
+
+def _effect(correction: Correction, bands: Sequence[BandResidual]) -> str:
     if correction.unit == "pixel":
         return f"turns pixels into {correction.true.min():.0f} to {correction.true.max():.0f} cm-1"
-    moves = [band.expected + band.residual - band.measured for band in fit.bands]
+    moves = [band.expected + band.residual - band.measured for band in bands]
+    if max(moves) - min(moves) < 0.05:
+        return f"moves bands by {moves[0]:+.1f} cm-1"
     return f"moves bands by {min(moves):+.1f} to {max(moves):+.1f} cm-1"

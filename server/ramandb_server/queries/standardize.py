@@ -4,21 +4,30 @@ import contextlib
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from ramandb_proto.values.answers import Identification
 from ramandb_server.projections.library import Library
 from ramandb_server.projections.numbering import row_of
 from ramandb_server.queries.identify import Question, answer
 from ramandb_server.queries.rank import rank_rows
-from ramandb_spectra.errors import InvalidInput, NotFound
+from ramandb_spectra.errors import InvalidInput, LimitExceeded, NotFound
 from ramandb_spectra.matching.verdict import Verdict
 from ramandb_spectra.spectrum import Interval, Spectrum
+from ramandb_spectra.standardization.mwfft import WINDOW
 from ramandb_spectra.standardization.replicates import average_replicates
 from ramandb_spectra.standardization.results import METHODS, Standardization
-from ramandb_spectra.standardization.standardize import add_agreement, apply_calibration, standardize
-from ramandb_spectra.standardization.standards import find_standard, standard_named
+from ramandb_spectra.standardization.standardize import (
+    add_agreement,
+    apply_calibration,
+    standardize,
+    standardize_by_related,
+)
+from ramandb_spectra.standardization.standards import SINGLE_BANDS, find_standard, standard_named
 
 FitTarget = Spectrum | str  # a reference spectrum, or the name of a library substance
 
+MAX_RELATED = 24  # spectra that vote on a shift profile
 MAX_CANDIDATES = 200  # of a substance's references, the newest, from which the one most like the scan is chosen
 
 
@@ -29,11 +38,25 @@ def standardize_scans(
     method: str,
     standard: str | None,
     region: Interval | None,
+    window: int | None = None,
+    related: Sequence[FitTarget] = (),
 ) -> Standardization:
     """Asking for a reference, a standard or another method means a new fit, in place of the instrument's own shift."""
-    method, scan = check_method(method, standard is not None), average_replicates(scans).spectrum
+    scans = [library.instruments.pipeline(library.instruments.current(s.instrument)).name_laser(s) for s in scans]
+    if related and (targets or standard is not None or method not in ("", "best", "mwfft")):
+        raise InvalidInput(
+            "related references stand in for a reference or a standard; give them alone, by best or mwfft"
+        )
+    method, scan = (
+        check_method(method, standard is not None, window),
+        average_replicates(scans).spectrum,
+    )
     calibration = library.instruments.current(scan.instrument)
     pipeline = library.instruments.pipeline(calibration)
+    window = WINDOW if window is None else window
+    if related:
+        result = standardize_by_related(scans, _related_spectra(library, related), method, region, pipeline, window)
+        return replace(result, calibration=calibration if result.corrected else None)
     if calibration and not targets and method == "best":
         result = replace(apply_calibration(scans, pipeline), calibration=calibration)
         found = first_answer(library, scan)
@@ -52,18 +75,21 @@ def standardize_scans(
         reference = matched_spectrum(library, found)
         if not _sure(found):
             doubts.append(f"the reference is {reference.name}, the nearest in the library but not a sure match")
-    result = standardize(scans, reference, method, standard, region, pipeline)
-    used = result.corrected and (pipeline.blank or pipeline.ripple or pipeline.intensity or scan.unit == "pixel")
+    result = standardize(scans, reference, method, standard, region, pipeline, window)
+    refined = scan.unit == "pixel" or standard in SINGLE_BANDS
+    used = result.corrected and (pipeline.blank or pipeline.ripple or pipeline.intensity or refined)
     return replace(result, calibration=calibration if used else None, warnings=(*doubts, *result.warnings))
 
 
-def check_method(method: str, has_standard: bool) -> str:
+def check_method(method: str, has_standard: bool, window: int | None) -> str:
     """The method that is meant. Naming a standard selects method standard."""
     method = method or "best"
     if method not in METHODS:
         raise InvalidInput(f"the method {method[:40]!r} is not known; use one of {', '.join(METHODS)}")
-    if has_standard and method == "mwfft":
-        raise InvalidInput("mwfft needs a reference spectrum, not a standard's band list; give a reference")
+    if has_standard and method in ("mwfft", "linear"):
+        raise InvalidInput(f"{method} needs a reference spectrum, not a standard's band list; give a reference")
+    if window is not None and method != "mwfft":
+        raise InvalidInput("only the method mwfft has a window; name that method, or leave the window out")
     return "standard" if has_standard else method
 
 
@@ -110,6 +136,24 @@ def matched_spectrum(library: Library, found: Identification) -> Spectrum:
     if not found.hits:
         raise NotFound("the library has nothing to compare the scan with; give a reference or a standard")
     return library.spectrum(row_of(found.hits[0].reference_id)).replace(name=found.hits[0].name)
+
+
+def _related_spectra(library: Library, related: Sequence[FitTarget]) -> list[Spectrum]:
+    """Those given, and the newest references of each named group or substance."""
+    if len(related) > MAX_RELATED:
+        raise LimitExceeded(f"{len(related)} related references are given and the limit is {MAX_RELATED}; give fewer")
+    spectra = []
+    for target in related:
+        if isinstance(target, Spectrum):
+            spectra.append(library.instruments.correct_as_now(target))
+            continue
+        group = library.group_named(target[:201])
+        members = [id_ for id_, own in library.groups.items() if own == group] or [library.find(target[:201])]
+        rows = np.flatnonzero(np.isin(library.substance, members) & library.active)
+        if not len(rows):
+            raise NotFound(f"all references of {target!r} are retired; restore one, or give a spectrum")
+        spectra += [library.spectrum(int(row)) for row in rows[-(MAX_RELATED // len(related)) :]]
+    return spectra
 
 
 def _sure(found: Identification) -> bool:

@@ -26,9 +26,8 @@ def standardize(engine: Engine, request: pb.StandardizeRequest, call: Call) -> p
     from ramandb_server.queries.standardize import standardize_scans
 
     scans, targets = [spectrum_of(scan) for scan in request.spectra], _targets(request.references)
-    result = standardize_scans(
-        engine.library, scans, targets, request.method, _field_or_none(request, "standard"), _region(request)
-    )
+    how = request.method, _field_or_none(request, "standard"), _region(request), _field_or_none(request, "window")
+    result = standardize_scans(engine.library, scans, targets, *how, _targets(request.related))
     return to_message(result, pb.Standardization)
 
 
@@ -54,9 +53,20 @@ def calibrate(engine: Engine, request: pb.CalibrateRequest, call: Call) -> pb.Ca
     from ramandb_server.queries.fit_calibration import propose_shift
 
     scans, pipeline = _scans(engine, request)
-    fitted_to = _targets(request.references), list(request.standards)
-    proposal = propose_shift(engine.library, pipeline, scans, *fitted_to, request.method, _region(request))
+    targets, standards = _targets(request.references), list(request.standards)
+    how = request.method, _region(request), _field_or_none(request, "window")
+    proposal = propose_shift(engine.library, pipeline, scans, targets, standards, *how)
     return _log_proposal(engine, request, call, scans, proposal)
+
+
+@rpc(Role.CURATOR, heavy=True)
+def calibrate_lamp(engine: Engine, request: pb.CalibrateLampRequest, call: Call) -> pb.Calibration:
+    from ramandb_server.queries.fit_calibration import propose_lamp
+
+    scans, _ = _scans(engine, request)
+    silicon, _ = _scans(engine, request, "silicon")
+    proposal = propose_lamp(scans, silicon, _field_or_none(request, "laser_nm"), _field_or_none(request, "lamp"))
+    return _log_proposal(engine, request, call, [*scans, *silicon], proposal)
 
 
 @rpc(Role.CURATOR, heavy=True)
@@ -146,15 +156,16 @@ def _targets(targets: Iterable[pb.FitTarget]) -> list[Spectrum | str]:
     return [target.name if target.HasField("name") else spectrum_of(target.spectrum) for target in targets]
 
 
-def _scans(engine: Engine, request: Any) -> tuple[list[Spectrum], Pipeline]:
+def _scans(engine: Engine, request: Any, field: str = "spectra") -> tuple[list[Spectrum], Pipeline]:
     """The scans of a calibration request, as that instrument's, and the calibrations that it has now."""
     if not name_key(request.instrument):
         raise InvalidInput("the instrument's name is empty; give the name that its scans will carry")
     name, instruments = check_name(request.instrument), engine.library.instruments
-    scans = [spectrum_of(scan).replace(instrument=name) for scan in request.spectra]
+    pipeline = instruments.pipeline(instruments.current(name))
+    scans = [pipeline.name_laser(spectrum_of(scan).replace(instrument=name)) for scan in getattr(request, field)]
     for scan in scans:
         check_size(scan)
-    return scans, instruments.pipeline(instruments.current(name))
+    return scans, pipeline
 
 
 def _log_proposal(

@@ -4,25 +4,16 @@ import math
 
 import numpy as np
 
+from ramandb_spectra.lamp_lines import strong_lines
 from ramandb_spectra.matching.bands import NONE
 from ramandb_spectra.matching.vectors import Records, count_below, fill, numeric
 from ramandb_spectra.spectrum import Floats
 
-# Strong emission lines, in nm in air.
 LAMP_LINES = {
-    "a neon lamp": (
-        533.078, 534.109, 540.056, 576.442, 582.016, 585.249, 588.190, 594.483, 597.553, 603.000, 607.434, 609.616,
-        614.306, 616.359, 621.728, 626.650, 630.479, 633.443, 638.299, 640.225, 650.653, 653.288, 659.895, 667.828,
-        671.704, 692.947, 703.241, 717.394, 724.517, 743.890, 748.887, 753.577, 754.404, 794.318, 808.246, 813.641,
-        826.608, 830.033, 837.761, 841.843, 849.536, 859.126, 863.465, 865.438, 868.192, 877.166, 878.062, 878.375,
-        885.387, 886.576, 891.950, 914.867, 920.176, 922.006, 930.085, 932.651, 942.538, 953.416, 966.542,
-    ),
-    "an argon lamp": (
-        696.543, 706.722, 714.704, 727.294, 738.398, 750.387, 751.465, 763.511, 772.376, 794.818, 800.616, 801.479,
-        810.369, 811.531, 826.452, 840.821, 842.465, 852.144, 866.794, 912.297, 922.450, 965.779,
-    ),
-    "a mercury lamp or room light": (542.4, 546.074, 576.960, 579.066, 587.6, 593.4, 599.7, 611.6, 631.1),
-}  # fmt: skip
+    "a neon lamp": strong_lines("neon"),
+    "an argon lamp": strong_lines("argon"),
+    "a mercury lamp or room light": strong_lines("mercury"),
+}
 LASERS_NM = (488.0, 514.5, 532.0, 632.8, 638.0, 660.0, 785.0, 830.0)
 LASER_ERROR, LINE_TOLERANCE = 30.0, 4.0  # cm⁻¹ that a laser may be off its nominal line, and a band off a lamp's
 STRONGEST, LEAST_ON_LINES = 10, 0.75  # bands looked at, and the share of them that must lie on lines

@@ -33,9 +33,15 @@ class Pipeline:
     intensity: Intensity | None = None
     shift: Correction | None = None
 
+    def name_laser(self, spectrum: Spectrum) -> Spectrum:
+        """A scan in nm gets the laser that a lamp calibration counts from. Any other would be corrected twice."""
+        if spectrum.unit == "nm" and self.shift and self.shift.laser_nm:
+            return spectrum.replace(laser_nm=self.shift.laser_nm)
+        return spectrum
+
     def apply(self, spectrum: Spectrum) -> Spectrum:
         """The corrected scan, in ascending order. It stays in pixels only if there is no `shift`."""
-        x, y = native_points(spectrum)
+        x, y = native_points(spectrum := self.name_laser(spectrum))
         unit = native_unit(spectrum)
         for kind in KINDS:
             step = getattr(self, kind)
@@ -91,6 +97,7 @@ def pack(step: Step) -> dict[str, Any]:
                 "unit": step.unit,
                 "resolution": step.resolution,
                 "gain": _to_bytes(step.gain),
+                **({"laser_nm": step.laser_nm} if step.laser_nm else {}),
             }
 
 
@@ -110,6 +117,7 @@ def unpack(kind: str, stored: Mapping[str, Any]) -> Step:
                 unit=stored["unit"],
                 resolution=tuple(stored["resolution"]),
                 gain=_from_bytes(stored["gain"]),
+                laser_nm=stored.get("laser_nm"),
             )
     raise KeyError(kind)
 

@@ -29,6 +29,7 @@ class Correction:
     unit: str = "cm-1"  # of `measured`: cm-1 or pixel
     resolution: tuple[float, ...] = ()
     gain: Floats = field(default_factory=_no_gain)
+    laser_nm: float | None = None  # turns an axis in nm into `measured`, whatever laser a scan names
 
     def shifts(self, x: Floats) -> Floats:
         """True shifts at `x`. Past the knots a pixel axis keeps its last dispersion, a shift axis its last offset."""

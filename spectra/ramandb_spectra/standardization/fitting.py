@@ -8,20 +8,22 @@ import numpy as np
 from ramandb_spectra.errors import InvalidInput
 from ramandb_spectra.matching.spikes import despike
 from ramandb_spectra.spectrum import Floats, Interval, Spectrum
-from ramandb_spectra.standardization.alignment import Pairs, align_bands, knots_over, shift_curve
+from ramandb_spectra.standardization.alignment import LARGE_SHIFT, Pairs, align_bands, knots_over, shift_curve
 from ramandb_spectra.standardization.assignment import assign_bands
 from ramandb_spectra.standardization.calibration import Pipeline
 from ramandb_spectra.standardization.correction import Correction
 from ramandb_spectra.standardization.grating import fit_grating
-from ramandb_spectra.standardization.mwfft import synchronize
+from ramandb_spectra.standardization.mwfft import WINDOW, synchronize
 from ramandb_spectra.standardization.native import Points, native_points, native_unit
 from ramandb_spectra.standardization.response import match_response
 from ramandb_spectra.standardization.results import METHODS, BandResidual
-from ramandb_spectra.standardization.standards import standard_named
+from ramandb_spectra.standardization.single_band import find_single_band
+from ramandb_spectra.standardization.standards import SINGLE_BANDS, standard_named
 
 FAR_PAST = 500.0  # cm⁻¹ beyond the outermost band, where a pixel axis can be several cm⁻¹ off
 SURE_BANDS = 6  # twice the unknowns of a pixel axis
 TYPICAL_DISPERSION = 3.0  # cm⁻¹ a pixel, to tell spikes from bands before the axis is known
+LINEAR_SPAN = 300.0  # cm⁻¹; bands that lie closer give an offset and no slope
 PIXEL_KNOTS = 200  # straight lines between them follow a grating to 0.01 cm⁻¹
 
 
@@ -44,6 +46,7 @@ def fit_spectra(
     method: str,
     region: Interval | None,
     pipeline: Pipeline,
+    window: int = WINDOW,
 ) -> CalibrationFit:
     """A shift step for `pipeline`, from raw scans that each have a reference, or with method standard a standard."""
     if method not in METHODS:
@@ -51,61 +54,92 @@ def fit_spectra(
     if len({native_unit(scan) for scan, _, _ in items}) > 1:
         raise InvalidInput("some scans are in pixels and some are not; give scans from one instrument")
     unit = native_unit(items[0][0])
-    # A reference cannot place pixels, so a fit to one refines the axis that a standard gave.
-    pixels = pipeline.shift if unit == "pixel" and method != "standard" else None
-    first = replace(pipeline, shift=pixels and Correction(pixels.measured, pixels.true, pixels.unit))
-    scans = [_despiked_points(first.apply(scan)) for scan, _, _ in items]
-    if method == "standard":
-        return _fit_standards([(s, standard_named(item[2] or "")) for s, item in zip(scans, items, strict=True)], unit)
-    if unit == "pixel" and not pixels:
-        raise InvalidInput("the axis is in pixels; calibrate it on a shift standard first, such as polystyrene")
+    standards = [standard_named(name or "") for _, _, name in items] if method == "standard" else []
+    offset_only = bool(standards) and all(standard in SINGLE_BANDS for standard in standards)
+    # A reference cannot place pixels, and one band cannot shape an axis, so those fits refine the axis in force.
+    kept = pipeline.shift if offset_only or (unit == "pixel" and not standards) else None
+    if unit == "pixel" and not kept and (not standards or set(standards) & set(SINGLE_BANDS)):
+        raise InvalidInput("the axis is in pixels; calibrate it first on a lamp, or on a standard such as polystyrene")
+    first = replace(pipeline, shift=kept and replace(kept, resolution=(), gain=np.empty(0)))
+    scans = [despiked_points(first.apply(scan)) for scan, _, _ in items]
+    if offset_only:
+        return _fit_offset(list(zip(scans, standards, strict=True)), kept)
+    if standards:
+        return _fit_standards(list(zip(scans, standards, strict=True)), unit)
     references = [reference for _, reference, _ in items if reference is not None]
     if len(references) < len(scans) or any(reference.unit == "pixel" for reference in references):
         raise InvalidInput(f"method {method} needs a reference spectrum whose axis is in cm-1 or nm")
-    fit = _fit_references(list(zip(scans, map(_despiked_points, references), strict=True)), method, region)
-    if not pixels:
+    fit = _fit_references(list(zip(scans, map(despiked_points, references), strict=True)), method, region, window)
+    if not kept:
         return fit
     fitted = fit.correction
-    gain = np.interp(pixels.true, fitted.measured, fitted.gain) if len(fitted.gain) else fitted.gain
+    gain = np.interp(kept.true, fitted.measured, fitted.gain) if len(fitted.gain) else fitted.gain
     return replace(
-        fit, correction=replace(pixels, true=fitted.shifts(pixels.true), resolution=fitted.resolution, gain=gain)
+        fit, correction=replace(kept, true=fitted.shifts(kept.true), resolution=fitted.resolution, gain=gain)
     )
 
 
-def _despiked_points(spectrum: Spectrum) -> Points:
+def despiked_points(spectrum: Spectrum) -> Points:
     x, y = native_points(spectrum)
     return x, despike(x * TYPICAL_DISPERSION if spectrum.unit == "pixel" else x, y)[0]
 
 
-def _fit_references(pairs: Sequence[tuple[Points, Points]], method: str, region: Interval | None) -> CalibrationFit:
-    """Method best or mwfft, for (sample, reference) pairs. Raises `Mismatch` if a pair is not one substance."""
+def _fit_references(
+    pairs: Sequence[tuple[Points, Points]], method: str, region: Interval | None, window: int
+) -> CalibrationFit:
+    """Method best, mwfft or linear, for (sample, reference) pairs. Raises `Mismatch` if a pair is not one substance."""
     if method == "mwfft" and len(pairs) > 1:
         raise InvalidInput("mwfft fits one substance at a time; give one reference, or use method best")
-    scaled = [(_scale_to_unit_height(sample), _scale_to_unit_height(reference)) for sample, reference in pairs]
+    scaled = [(scale_to_unit_height(sample), scale_to_unit_height(reference)) for sample, reference in pairs]
     alignments = [align_bands(sample, reference, region) for sample, reference in scaled]
     for number, alignment in enumerate(alignments, 1):
         if refusal := alignment.refusal():
             which = f"reference {number}" if len(pairs) > 1 else "the reference"
             raise Mismatch(f"the scan and {which} do not look like the same substance: {refusal}")
     warnings = tuple(filter(None, (alignment.caution() for alignment in alignments)))
-    bands = _pool_pairs([alignment.pairs for alignment in alignments])
+    bands = pool_pairs([alignment.pairs for alignment in alignments])
     if method == "mwfft":
-        points, profile, correction = synchronize(*pairs[0], region)
+        points, profile, correction = synchronize(*pairs[0], region, window)
         return CalibrationFit(correction, _residuals(bands, correction), warnings, (points, profile))
     knots = knots_over(min(sample[0][0] for sample, _ in pairs), max(sample[0][-1] for sample, _ in pairs))
-    correction = match_response(Correction(knots, knots + shift_curve(bands, knots)), scaled, region)
+    if method == "linear":
+        line = np.polyfit(bands.measured, bands.expected - bands.measured, int(np.ptp(bands.measured) > LINEAR_SPAN))
+        correction = Correction(knots, knots + np.polyval(line, knots))
+    else:
+        correction = match_response(Correction(knots, knots + shift_curve(bands, knots)), scaled, region)
     return CalibrationFit(correction, _residuals(bands, correction), warnings)
 
 
-def _fit_standards(scans: Sequence[tuple[Points, str]], unit: str) -> CalibrationFit:
-    """Method standard, for (scan, key in `BANDS`) pairs. Raises `Mismatch` if a scan lacks its standard's bands."""
+def _find_listed_bands(scans: Sequence[tuple[Points, str]], unit: str) -> Pairs:
+    """The bands of (scan, standard) pairs. Raises `Mismatch` if a scan lacks its standard's."""
     found = []
     for points, standard in scans:
-        pairs = assign_bands(_scale_to_unit_height(points), unit, standard)
+        scaled = scale_to_unit_height(points)
+        pairs = find_single_band(scaled, standard) if standard in SINGLE_BANDS else assign_bands(scaled, unit, standard)
         if pairs is None:
             raise Mismatch(f"the scan does not show the bands of {standard}, or is too noisy to show enough of them")
         found.append(pairs)
-    bands = _pool_pairs(found)
+    return pool_pairs(found)
+
+
+def _fit_offset(scans: Sequence[tuple[Points, str]], kept: Correction | None) -> CalibrationFit:
+    """Method standard for `SINGLE_BANDS`: move the whole axis, which the scans have from `kept` if there is one."""
+    bands = _find_listed_bands(scans, "cm-1")
+    offset = float(np.average(bands.expected - bands.measured, weights=bands.errors**-2.0))
+    if kept is None:
+        ends = scans[0][0][0][[0, -1]]
+        kept = Correction(ends, ends)
+    order = np.argsort(kept.true)
+    own = Correction(kept.true[order], kept.measured[order], kept.unit).shifts(bands.measured)
+    correction = replace(kept, true=kept.true + offset)
+    doubt = f"the axis moves by {offset:+.0f} cm-1 on the word of one band; check that the sample is {scans[0][1]}"
+    residuals = _residuals(replace(bands, measured=own), correction)
+    return CalibrationFit(correction, residuals, (doubt,) if abs(offset) > LARGE_SHIFT else ())
+
+
+def _fit_standards(scans: Sequence[tuple[Points, str]], unit: str) -> CalibrationFit:
+    """Method standard, for (scan, standard) pairs."""
+    bands = _find_listed_bands(scans, unit)
     low, high = min(points[0][0] for points, _ in scans), max(points[0][-1] for points, _ in scans)
     if unit != "pixel":
         knots = knots_over(low, high)
@@ -128,12 +162,12 @@ def _fit_standards(scans: Sequence[tuple[Points, str]], unit: str) -> Calibratio
     return CalibrationFit(correction, _residuals(bands, correction), tuple(warnings))
 
 
-def _scale_to_unit_height(points: Points) -> Points:
+def scale_to_unit_height(points: Points) -> Points:
     x, y = points
     return x, (y - y.min()) / max(np.ptp(y), 1e-300)
 
 
-def _pool_pairs(found: list[Pairs]) -> Pairs:
+def pool_pairs(found: list[Pairs]) -> Pairs:
     columns = np.hstack([[pairs.measured, pairs.expected, pairs.errors] for pairs in found])
     return Pairs(*columns[:, np.argsort(columns[1])])
 

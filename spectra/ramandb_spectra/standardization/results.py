@@ -1,12 +1,16 @@
 """What standardization and difference spectra report."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ramandb_spectra.display import Drawn
 from ramandb_spectra.spectrum import Floats, Spectrum
 
-METHODS = ("best", "mwfft", "standard")
+METHODS = ("best", "mwfft", "linear", "standard")
+LAMPS = ("neon", "argon")
 PASS_CORRELATION = 0.95  # the usual hit-quality threshold for verifying a substance
+PASS_RESIDUAL = 2.0  # cm⁻¹, root mean square over a standard's bands; about twice the spread of the listed values
 
 
 @dataclass(frozen=True)
@@ -16,6 +20,14 @@ class BandResidual:
     expected: float
     measured: float
     residual: float  # corrected less expected, cm⁻¹
+    line_nm: float | None = None  # for a lamp's line, its wavelength in air; the centroid if several merge
+    width: float | None = None  # its full width at half height in cm⁻¹, unless it is merged or saturated
+
+
+def rms_residual(bands: Sequence[BandResidual]) -> float:
+    """Of a lamp's lines, those that are merged or saturated are left out, since the fit hardly rests on them."""
+    sharp = [band for band in bands if band.width] or bands
+    return math.sqrt(sum(band.residual**2 for band in sharp) / len(sharp))
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +39,7 @@ class Standardization(Drawn):
     """
 
     spectrum: Spectrum
-    method: str  # best, mwfft, standard, or calibration
+    method: str  # best, mwfft, linear, standard, or calibration
     corrected: bool  # False: `spectrum` is the input, and `warnings` says why
     shift_profile: Floats  # cm⁻¹ that each point of `spectrum` was moved by; empty for a pixel axis
     reference: Spectrum | None = None

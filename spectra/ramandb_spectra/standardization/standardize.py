@@ -10,13 +10,19 @@ from ramandb_spectra.errors import InvalidInput
 from ramandb_spectra.spectrum import Floats, Interval, Spectrum
 from ramandb_spectra.standardization.agreement import LOWEST_JUDGED, correlation_and_distance, remove_arpls_baseline
 from ramandb_spectra.standardization.calibration import Pipeline
-from ramandb_spectra.standardization.fitting import CalibrationFit, Mismatch, fit_spectra
+from ramandb_spectra.standardization.fitting import (
+    CalibrationFit,
+    Mismatch,
+    despiked_points,
+    fit_spectra,
+    scale_to_unit_height,
+)
+from ramandb_spectra.standardization.mwfft import WINDOW
 from ramandb_spectra.standardization.native import Points, native_points, native_unit
-from ramandb_spectra.standardization.replicates import average_replicates
-from ramandb_spectra.standardization.results import PASS_CORRELATION, Standardization
+from ramandb_spectra.standardization.related import fit_related
+from ramandb_spectra.standardization.replicates import Average, average_replicates
+from ramandb_spectra.standardization.results import PASS_CORRELATION, PASS_RESIDUAL, Standardization, rms_residual
 from ramandb_spectra.standardization.traces import MIN_SHARED, measured_in, resample_spline_or_mean, shared_axis
-
-PASS_RESIDUAL = 2.0  # cm⁻¹, root mean square over a standard's bands; about twice the spread of the listed values
 
 
 def standardize(
@@ -26,6 +32,7 @@ def standardize(
     standard: str | None = None,
     region: Interval | None = None,
     pipeline: Pipeline | None = None,
+    window: int = WINDOW,
 ) -> Standardization:
     """Average the replicates and fit them to `reference`, or with method standard to the bands of `standard`.
 
@@ -34,14 +41,48 @@ def standardize(
     """
     mean, pipeline = average_replicates(scans), pipeline or Pipeline()
     try:
-        fit = fit_spectra([(mean.spectrum, reference, standard)], method, region, pipeline)
+        fit = fit_spectra([(mean.spectrum, reference, standard)], method, region, pipeline, window)
     except Mismatch as error:
-        no_shifts = np.zeros(0 if mean.spectrum.unit == "pixel" else len(mean.spectrum.x))
-        warnings = (*mean.warnings, f"{error}; the spectrum is returned unchanged")
-        result = Standardization(mean.spectrum, method, False, no_shifts, dropped=mean.dropped, warnings=warnings)
-        return replace(add_agreement(result, mean.spectrum, reference, region), passed=False)
+        return replace(add_agreement(_unchanged(mean, method, error), mean.spectrum, reference, region), passed=False)
     result = apply_fit(fit, mean.spectrum, reference, method, region, pipeline)
     return replace(result, dropped=mean.dropped, warnings=mean.warnings + result.warnings)
+
+
+def standardize_by_related(
+    scans: Sequence[Spectrum],
+    related: Sequence[Spectrum],
+    method: str,
+    region: Interval | None,
+    pipeline: Pipeline,
+    window: int,
+) -> Standardization:
+    """Average the replicates, and move their bands as those that they share with the `related` spectra must move.
+
+    The instrument's whole `pipeline` is applied first. The result keeps its baseline, to serve as a reference.
+    """
+    mean = average_replicates(scans)
+    scan = apply_calibration([mean.spectrum], pipeline).spectrum
+    sample, *others = (scale_to_unit_height(despiked_points(spectrum)) for spectrum in (scan, *related))
+    try:
+        correction, used = fit_related(sample, others, method, region, window)
+    except Mismatch as error:
+        return _unchanged(mean, method, error)
+    x = correction.shifts(scan.x)
+    left_out = [f"only {used} of the {len(related)} related references share enough bands with the scan"]
+    return Standardization(
+        _mark_standardized(mean.spectrum, x, scan.y, method),
+        method,
+        True,
+        _shift_profile(mean.spectrum, x),
+        dropped=mean.dropped,
+        warnings=(*mean.warnings, *left_out * (used < len(related))),
+    )
+
+
+def _unchanged(mean: Average, method: str, why: Mismatch) -> Standardization:
+    no_shifts = np.zeros(0 if mean.spectrum.unit == "pixel" else len(mean.spectrum.x))
+    warnings = (*mean.warnings, f"{why}; the spectrum is returned unchanged")
+    return Standardization(mean.spectrum, method, False, no_shifts, dropped=mean.dropped, warnings=warnings)
 
 
 def apply_fit(
@@ -69,7 +110,7 @@ def apply_fit(
         _mark_standardized(scan, x, y, method), method, True, profile, bands=fit.bands, warnings=fit.warnings
     )
     if reference is None:
-        return replace(result, passed=bool(np.sqrt(np.mean([b.residual**2 for b in fit.bands])) <= PASS_RESIDUAL))
+        return replace(result, passed=rms_residual(fit.bands) <= PASS_RESIDUAL)
     return add_agreement(result, scan, reference, region)
 
 

@@ -1,4 +1,4 @@
-"""The Raman shift standards of ASTM E1840."""
+"""The Raman shift standards of ASTM E1840, and two crystals."""
 
 from ramandb_spectra.errors import InvalidInput
 from ramandb_spectra.names import name_key
@@ -34,7 +34,11 @@ MARKERS = {
     "toluene-acetonitrile": 1003.6,
 }
 
+# The one band that is fitted, then weaker ones by which the crystal is told from its relatives.
+SINGLE_BANDS: dict[str, tuple[float, ...]] = {"silicon": (520.7,), "calcite": (1085.9, 281.3, 712.0)}
+
 _SYNONYMS = {
+    "si": "silicon",
     "paracetamol": "acetaminophen",
     "4-acetamidophenol": "acetaminophen",
     "tylenol": "acetaminophen",
@@ -47,14 +51,14 @@ _SYNONYMS = {
 
 
 def find_standard(name: str) -> str | None:
-    """The key in `BANDS` that `name` stands for, if any."""
+    """The key in `BANDS` or `SINGLE_BANDS` that `name` stands for, if any."""
     key = name_key(name)
-    return key if key in BANDS else _SYNONYMS.get(key)
+    return key if key in BANDS or key in SINGLE_BANDS else _SYNONYMS.get(key)
 
 
 def standard_named(name: str) -> str:
-    """The key in `BANDS` that `name` stands for."""
+    """The key in `BANDS` or `SINGLE_BANDS` that `name` stands for."""
     key = find_standard(name)
     if key is None:
-        raise InvalidInput(f"{name!r} is not an ASTM E1840 shift standard; use one of {', '.join(BANDS)}")
+        raise InvalidInput(f"{name!r} is not a shift standard; use one of {', '.join(BANDS | SINGLE_BANDS)}")
     return key

@@ -1,4 +1,5 @@
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -6,6 +7,7 @@ import pytest
 import ramandb
 from ramandb_spectra.standardization.intensity import black_body
 from tests.simulated_instrument import AXIS, band_position, bands_at, bend, pixel_scan, scan
+from tests.simulated_lamp import spectrograph
 
 NAMES = ("polystyrene", "naphthalene", "acetaminophen")
 GLOW = 2000 * np.exp(-(((AXIS - 900) / 1200) ** 2))
@@ -156,3 +158,44 @@ def test_calibrations_and_drift_survive_a_checkpoint_and_a_replay(tmp_path):
     shutil.rmtree(tmp_path / "projections")
     with ramandb.open(tmp_path) as db:
         assert state(db) == before
+
+
+def test_a_lamp_sets_the_axis_and_silicon_alone_then_moves_it(db):
+    rng = np.random.default_rng(1)
+    made = spectrograph(rng, 785, "nm", high=2400)
+    neon, wafer = made.lamp(rng, "neon"), made.sample(rng, [520.7], [1])
+    with pytest.raises(ramandb.InvalidInput, match="--laser-nm"):
+        db.calibrate_lamp("probe", neon, silicon=wafer)
+    with pytest.raises(ramandb.InvalidInput, match="nothing is stored"):
+        db.calibrate_lamp("probe", wafer, laser_nm=785)
+    assert db.calibrations() == []
+    stored = db.calibrate_lamp("probe", [neon, neon], silicon=wafer, laser_nm=785)
+    assert stored == db.calibration(stored.id) and (stored.kind, stored.method, stored.passed) == (
+        "shift",
+        "lamp",
+        True,
+    )
+    assert stored.laser_nm == pytest.approx(made.laser_nm, abs=0.05) and stored.resolution > 0
+    assert any(band.line_nm == pytest.approx(849.536, abs=0.02) and band.width for band in stored.bands)
+
+    def band(spectrometer, laser_nm):
+        sample = spectrometer.sample(rng, [1602.3], [1]).replace(instrument="probe", laser_nm=laser_nm)
+        return band_position(db.standardize(sample).spectrum, 1602.3)
+
+    # Naming the true laser, now that it is known, must not correct a scan twice.
+    assert [band(made, laser) for laser in (785, stored.laser_nm, None)] == pytest.approx([1602.3] * 3, abs=0.6)
+    drifted = replace(made, laser_nm=made.laser_nm + 0.3)
+    assert band(drifted, None) > 1606
+    db.calibrate("probe", drifted.sample(rng, [520.7], [1]), standard="silicon")
+    assert band(drifted, None) == pytest.approx(1602.3, abs=0.6)
+
+
+def test_mwfft_takes_a_window_and_linear_fits_a_line(lab):
+    bent = probe("acetaminophen", off=lambda x: np.where(x < 1000, 0, 5.2))
+    narrow, whole = (lab.standardize(bent, "acetaminophen", method="mwfft", window=n) for n in (40, 1000))
+    assert narrow.correlation_after > 0.99 > whole.correlation_after
+    stretched = lab.calibrate("probe", probe("naphthalene", off=lambda x: x / 250), "naphthalene", method="linear")
+    assert np.polyfit(stretched.curve_x, stretched.curve_y, 1) == pytest.approx([-1 / 250, 0], rel=0.02, abs=0.1)
+    for options, words in (({"window": 40}, "only the method mwfft"), ({"method": "mwfft", "window": 0}, "16 to")):
+        with pytest.raises(ramandb.InvalidInput, match=words):
+            lab.calibrate("probe", bent, "acetaminophen", **options)

@@ -23,6 +23,7 @@ ABOVE_READER = {
     "curator": {
         "Add",
         "Calibrate",
+        "CalibrateLamp",
         "RevokeCalibration",
         "Rename",
         "Alias",

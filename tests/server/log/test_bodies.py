@@ -54,8 +54,8 @@ PART_KEYS = {
     "StoredComponent": "name fraction",
     "StoredIdentification": "verdict reason hits lead compared quality agreeing_bands unexplained_bands components "
     "library_position calibration candidates group",
-    "StoredBandResidual": "expected measured residual",
-    "StoredReport": "summary method correlation_before correlation_after passed bands warnings",
+    "StoredBandResidual": "expected measured residual line_nm width",
+    "StoredReport": "summary method correlation_before correlation_after passed bands laser_nm resolution warnings",
     "StoredGap": "position seal items",
 }
 

@@ -1,19 +1,21 @@
 import numpy as np
+import pytest
 
 from ramandb_spectra.standardization import mwfft
-from ramandb_spectra.standardization.standardize import standardize
+from ramandb_spectra.standardization.calibration import Pipeline
+from ramandb_spectra.standardization.standardize import standardize, standardize_by_related
 from tests.simulated_instrument import bands_at, scan
 
 
 def test_the_fft_and_the_vote_equal_the_plain_method():
-    rng, limit, window = np.random.default_rng(0), 12, mwfft.WINDOW
+    rng, limit, window = np.random.default_rng(0), 12, 45
     sample, reference = rng.random((2, 200)) ** 8
-    lags = mwfft.window_lags(sample, reference, limit)
+    lags = mwfft.window_lags(sample, reference, limit, window)
     for start, lag in enumerate(lags):
         own, target = sample[start : start + window], reference[start : start + window]
         direct = np.correlate(own - own.mean(), target - target.mean(), "full")
         assert lag == direct[window - 1 - limit : window + limit].argmax() - limit
-    for point, mode in enumerate(mwfft.column_modes(lags, limit)):
+    for point, mode in enumerate(mwfft.column_votes(lags, limit, window).argmax(axis=1) - limit):
         assert mode == np.bincount(lags[max(point - window + 1, 0) : point + 1] + limit).argmax() - limit
 
 
@@ -25,3 +27,12 @@ def test_points_are_inserted_and_deleted_only_between_bands():
     changes = x[1:][np.abs(np.diff(profile)) > 0.1]
     assert len(changes) and bands_at(changes, "polystyrene").max() < 0.02
     assert result.correlation_after > 0.98
+
+
+def test_related_spectra_vote_on_the_shifts_of_a_scan_that_has_no_reference():
+    def tablet(filler, off=0.0):
+        return scan("acetaminophen").replace(y=scan("acetaminophen", off=off).y + 0.5 * scan(filler, off=off).y)
+
+    kin = [tablet("naphthalene"), tablet("cyclohexane")]
+    result = standardize_by_related([tablet("benzonitrile", off=4)], kin, "mwfft", None, Pipeline(), mwfft.WINDOW)
+    assert np.interp([858, 1001, 1648], result.spectrum.x, result.shift_profile) == pytest.approx([-4] * 3)

@@ -81,10 +81,10 @@ def test_replicates_are_averaged_without_the_outliers():
     ("arguments", "words"),
     [
         (([], REFERENCE), "no spectrum"),
-        (([REFERENCE], REFERENCE, "magic"), "best, mwfft, standard"),
+        (([REFERENCE], REFERENCE, "magic"), "best, mwfft, linear, standard"),
         (([REFERENCE], None, "standard", "chalk"), "polystyrene"),
         (([REFERENCE.replace(x=AXIS + 2000)], REFERENCE), "share less"),
-        (([REFERENCE.replace(unit="pixel")], REFERENCE), "shift standard first"),
+        (([REFERENCE.replace(unit="pixel")], REFERENCE), "calibrate it first"),
     ],
 )
 def test_bad_input_is_explained(arguments, words):

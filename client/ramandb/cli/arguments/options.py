@@ -31,7 +31,8 @@ XColumn = Annotated[str | None, Option("--x-column", help="The axis column of a 
 YColumn = Annotated[str | None, Option("--y-column", help="The intensity column, by header or number from 1.")]
 Technique = Annotated[str | None, Option("--technique", help="raman or infrared. It overrides the file's.")]
 Instrument = Annotated[str | None, Option("--instrument", help="The instrument's name; its calibration is applied.")]
-StandardizeMethod = Annotated[str, Option(help="best (shift, resolution and response), mwfft, or standard.")]
+StandardizeMethod = Annotated[str, Option(help="best (shift, resolution and response), mwfft, linear or standard.")]
+MwfftWindow = Annotated[int | None, Option(metavar="POINTS", help="The window of mwfft. Default: 70.")]
 RegionRange = Annotated[str | None, Option(metavar="LOW:HIGH", help="Use only this range, in cm-1.")]
 SpectrumOut = Annotated[
     Path | None, Option(metavar="FILE", help="Write the resulting spectrum to a .csv, .jdx or .nxs file.")

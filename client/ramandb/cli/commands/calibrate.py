@@ -29,10 +29,18 @@ def calibrate(
     ] = None,
     standard: Annotated[
         list[str] | None,
-        Option(metavar="NAME", help="An ASTM E1840 standard, such as polystyrene. Once, or once for each scan."),
+        Option(metavar="NAME", help="A standard, such as polystyrene or silicon. Once, or once for each scan."),
     ] = None,
     method: options.StandardizeMethod = "best",
+    window: options.MwfftWindow = None,
     region: options.RegionRange = None,
+    lamp_lines: Annotated[
+        str | None, Option(metavar="neon|argon", help="The scans are of this lamp: fit the axis to its lines.")
+    ] = None,
+    silicon: Annotated[
+        list[Path] | None,
+        Option(metavar="FILE", help="With --lamp-lines: a scan of silicon, for the laser's true wavelength."),
+    ] = None,
     blank: Annotated[bool, Option("--blank", help="The scans are of a blank or buffer, to be subtracted.")] = False,
     scale: Annotated[float | None, Option(help="The factor on the blank. Default: fitted to each scan.")] = None,
     ripple: Annotated[bool, Option("--ripple", help="The scans show ripple, to be filtered out.")] = False,
@@ -56,18 +64,29 @@ def calibrate(
 ) -> None:
     """Store a correction that is applied to all that an instrument sends from now on.
 
-    By default it corrects the shift axis; --blank, --ripple, --lamp and --certified store the other kinds.
+    It corrects the shift axis, by a reference, a standard or --lamp-lines;
+    --blank, --ripple, --lamp and --certified store the other kinds.
     """
     check_plot_path(plot)
     blank, ripple = blank or scale is not None, ripple or bool(period)
-    shift, intensity = bool(reference or standard or region or method != "best"), lamp is not None or bool(certified)
-    if shift + blank + ripple + intensity > 1:
+    shift, intensity = (
+        bool(reference or standard or region or window is not None or method != "best"),
+        lamp is not None or bool(certified),
+    )
+    if silicon and lamp_lines is None:
+        raise InvalidInput("--silicon goes with --lamp-lines; for silicon alone, give its scan with --standard silicon")
+    if shift + blank + ripple + intensity + (lamp_lines is not None) > 1:
         raise InvalidInput("these options ask for more than one kind of calibration; run the command once for each")
     if not files and not period:
         raise InvalidInput("no scans are given; use `ramandb calibrate INSTRUMENT FILES...`")
-    inputs = Inputs(files or [], laser_nm, unit, x_column, y_column, technique=technique)
-    scans = [spectrum for _, spectrum in inputs] if files else []
-    inputs.finish()  # a calibration from only some of the files would pass for the one that was asked for
+
+    def read_all(paths: list[Path] | None) -> list[Spectrum]:
+        inputs = Inputs(paths or [], laser_nm, unit, x_column, y_column, technique=technique)
+        spectra = [spectrum for _, spectrum in inputs] if paths else []
+        inputs.finish()  # a calibration from only some of the files would pass for the one that was asked for
+        return spectra
+
+    scans, wafers = read_all(files), read_all(silicon)
     references = [_read_reference(text, laser_nm) for text in reference or ()]
     curve = read(certified, laser_nm=laser_nm)[0] if certified else None
     within = options.parse_region(region)
@@ -76,11 +95,22 @@ def calibrate(
             made = database.calibrate_blank(instrument, scans, scale=scale, reason=reason)
         elif ripple:
             made = database.calibrate_ripple(instrument, scans, periods=period or (), reason=reason)
+        elif lamp_lines is not None:
+            made = database.calibrate_lamp(
+                instrument, scans, silicon=wafers, laser_nm=laser_nm, lamp=lamp_lines, reason=reason
+            )
         elif intensity:
             made = database.calibrate_intensity(instrument, scans, temperature_k=lamp, curve=curve, reason=reason)
         else:
             made = database.calibrate(
-                instrument, scans, references, standard=standard, method=method, region=within, reason=reason
+                instrument,
+                scans,
+                references,
+                standard=standard,
+                method=method,
+                region=within,
+                window=window,
+                reason=reason,
             )
     report_calibration(made, plot, json)
 

@@ -6,7 +6,13 @@ from pathlib import Path
 from ramandb.cli.output import as_json, print_facts, print_json, print_table, say, warn
 from ramandb_proto.values.instruments import Calibration, Instrument
 from ramandb_spectra.spectrum import Spectrum
-from ramandb_spectra.standardization.results import PASS_CORRELATION, BandResidual, Difference, Standardization
+from ramandb_spectra.standardization.results import (
+    PASS_CORRELATION,
+    BandResidual,
+    Difference,
+    Standardization,
+    rms_residual,
+)
 
 SHOWN_POINTS = 20  # of the history, the newest; --json and --plot have it all
 
@@ -26,10 +32,11 @@ def report_standardizations(results: Sequence[tuple[str, list[Spectrum], Standar
 
 def _standardization_row(label: str, result: Standardization) -> tuple[str, ...]:
     profile = result.shift_profile
+    ends = (profile.min(), profile.max()) if len(profile) and result.corrected else ()
     return (
         label,
         result.method if result.corrected else "unchanged",
-        f"{profile.min():+.1f} to {profile.max():+.1f}" if len(profile) and result.corrected else "",
+        " to ".join(dict.fromkeys(f"{end:+.1f}" for end in ends)),
         _format_change(result.correlation_before, result.correlation_after),
         _format_change(result.distance_before, result.distance_after),
         _format_passed(result.passed),
@@ -69,6 +76,9 @@ def report_calibration(calibration: Calibration, plot: Path | None, json: bool, 
                 "What it does": calibration.summary,
                 "Together with": ", ".join(map(str, calibration.together_with)),
                 "Correlation": _format_change(calibration.correlation_before, calibration.correlation_after),
+                "Laser": calibration.laser_nm and f"{calibration.laser_nm:.3f} nm",
+                "Resolution": calibration.resolution and f"{calibration.resolution:.1f} cm-1 (FWHM)",
+                "Residual": f"{rms_residual(calibration.bands):.2f} cm-1 RMS" if calibration.bands[1:] else "",
                 "Result": _format_passed(calibration.passed),
                 "Made": f"{_format_time(calibration.time)} UTC by {calibration.actor}",
                 "Reason": calibration.reason,
@@ -145,7 +155,14 @@ def _show_residuals(bands: Sequence[BandResidual], unit: str) -> None:
     if bands:
         say()
         rows = [(f"{band.expected:.1f}", f"{band.measured:.2f}", f"{band.residual:+.2f}") for band in bands]
-        print_table(("Band (cm-1)", f"Measured ({unit})", "Residual (cm-1)"), rows)
+        header = ("Band (cm-1)", f"Measured ({unit})", "Residual (cm-1)")
+        if bands[0].line_nm is None:
+            print_table(header, rows)
+        else:
+            lines = [
+                (f"{b.line_nm:.3f}", *row, b.width and f"{b.width:.1f}") for b, row in zip(bands, rows, strict=True)
+            ]
+            print_table(("Line (nm)", *header, "FWHM (cm-1)"), lines)
 
 
 def _format_change(before: float | None, after: float | None) -> str:

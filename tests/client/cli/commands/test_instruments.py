@@ -4,6 +4,7 @@ import pytest
 import ramandb
 from tests.simulated import write
 from tests.simulated_instrument import AXIS, band_position, bend, scan
+from tests.simulated_lamp import spectrograph
 
 
 @pytest.fixture
@@ -60,3 +61,35 @@ def test_difference(cli, files, tmp_path):
     assert "yes" in cli("difference", *files).out
     ran = cli("difference", shifted, files[1], "--shifted-excitation", "--json", "--plot", tmp_path / "d.svg")
     assert ran.json["excitation_shift"] == pytest.approx(14, abs=0.1) and (tmp_path / "d.svg").exists()
+
+
+def test_calibrate_on_a_lamp(cli, tmp_path):
+    rng = np.random.default_rng(1)
+    made = spectrograph(rng, 785, "pixel", high=2400)
+    neon = write(tmp_path / "neon.txt", made.lamp(rng, "neon"))
+    wafer = write(tmp_path / "wafer.txt", made.sample(rng, [520.7], [1]))
+    command = ("calibrate", "probe", "--unit", "pixel")
+    assert "calibrate it first" in cli(*command, wafer, "--standard", "silicon").err
+    assert "goes with --lamp-lines" in cli(*command, neon, "--silicon", wafer).err
+    ran = cli(*command, neon, "--lamp-lines", "neon", "--silicon", wafer, "--laser-nm", 785)
+    assert all(text in ran.out for text in (f"{made.laser_nm:.1f}"[:-1], "Resolution", "cm-1 RMS", "Line (nm)"))
+    assert "520.7" in cli(*command, wafer, "--standard", "silicon").out
+
+
+def test_a_new_sample_is_corrected_by_related_ones_and_kept(cli, tmp_path):
+    def tablet(name, filler, off=0.0):
+        drug = scan("acetaminophen", off=off)
+        return write(tmp_path / f"{name}.txt", drug.replace(y=drug.y + 0.5 * scan(filler, off=off).y))
+
+    cli("add", tablet("maker-a", "naphthalene"), tablet("maker-b", "cyclohexane"))
+    cli("group", "maker-a", "maker-b", "--as", "paracetamol tablets")
+    ran = cli(
+        "standardize", tablet("new", "benzonitrile", bend), "--related", "paracetamol tablets", "--keep", "maker-c"
+    )
+    assert ran.code == 0 and "reference 3, of maker-c" in ran.err
+    with ramandb.open() as db:
+        kept = db.reference(3).spectrum
+    # The filler's band is in no related reference, and moves with its neighbours.
+    assert [band_position(kept, at) for at in (857.9, 1000.7, 1648.4)] == pytest.approx([857.9, 1000.7, 1648.4], abs=1)
+    stranger = write(tmp_path / "stranger.txt", scan("polystyrene"))
+    assert "too few bands" in cli("standardize", stranger, "--related", "maker-a").err

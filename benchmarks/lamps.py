@@ -1,0 +1,139 @@
+"""Lamp calibration: on measured instruments, on simulated ones of many kinds, and on scans that it must refuse."""
+
+import sys
+import time
+from collections import Counter, defaultdict
+from itertools import product
+
+import numpy as np
+
+import ramandb
+from ramandb_spectra.errors import InvalidInput
+from ramandb_spectra.standardization.calibration import Pipeline
+from ramandb_spectra.standardization.fitting import despiked_points
+from ramandb_spectra.standardization.lamp import fit_lamp
+from ramandb_spectra.standardization.results import rms_residual
+from ramandb_spectra.standardization.single_band import find_single_band
+from ramandb_spectra.standardization.standards import SINGLE_BANDS
+from tests.measured import DATA, load
+from tests.simulated_instrument import band_position
+from tests.simulated_lamp import spectrograph
+
+LASERS = (488.0, 514.5, 532.0, 632.8, 660.0, 785.0, 830.0, 1064.0)
+BANDS = (620.9, 1001.4, 1602.3)
+
+
+def with_axis(scan, unit, laser_nm):
+    x = {"cm-1": scan.x, "nm": 1e7 / (1e7 / laser_nm - scan.x), "pixel": np.arange(len(scan.x))}[unit]
+    return ramandb.Spectrum(x, scan.y, unit=unit, laser_nm=laser_nm)
+
+
+def measured():
+    print("instrument, axis: lines, RMS residual, resolution, laser; polystyrene's mean error before and after")
+    for folder in sorted((DATA / "lamps").iterdir()):
+        laser = float(folder.name[-3:])
+        scans = [ramandb.read(folder / f"{name}.txt")[0] for name in ("neon", "silicon", "polystyrene")]
+        for unit in ("cm-1", "nm", "pixel"):
+            neon, silicon, plastic = (with_axis(scan, unit, laser) for scan in scans)
+            start = time.process_time()
+            try:
+                fit = fit_lamp(neon, silicon, laser)
+            except InvalidInput as error:
+                print(f"{folder.name}, {unit}: refused: {error}")
+                continue
+            seconds, corrected = time.process_time() - start, Pipeline(shift=fit.correction).apply(plastic)
+            before, after = (np.mean([abs(band_position(s, at) - at) for at in BANDS]) for s in (scans[2], corrected))
+            residual = rms_residual(fit.bands)
+            print(
+                f"{folder.name}, {unit}: {len(fit.bands)}, {residual:.2f}, {fit.resolution:.1f}, {fit.laser_nm:.3f}; "
+                f"{before:.2f} -> {after:.2f} ({seconds:.1f} s)",
+                *fit.warnings,
+            )
+
+
+def simulated_scans(seed):
+    """A random instrument, its gas, and its scans of that lamp and of silicon."""
+    rng = np.random.default_rng(seed)
+    laser, unit, gas = rng.choice(LASERS), rng.choice(["cm-1", "nm", "pixel"]), rng.choice(["neon", "argon"])
+    high = min(rng.choice([1300, 2000, 2600, 3400, 4200]), 2000 if laser > 1000 else 3200 if laser > 700 else 5000)
+    shape = {"low": rng.uniform(-100, 300), "high": high, "pixels": rng.choice([512, 1024, 2048, 3648])}
+    made = spectrograph(rng, laser, str(unit), error=rng.choice([2, 10, 60]), **shape)
+    faults = {"peak": 10 ** rng.uniform(3.5, 5.4), "strays": rng.integers(6), "spikes": rng.integers(3)}
+    lamp, silicon = made.lamp(rng, gas, **faults), made.sample(rng, [520.7], [1])
+    return made, str(gas), lamp.replace(laser_nm=laser), silicon.replace(laser_nm=laser)
+
+
+def simulated(seeds):
+    errors = defaultdict(list)
+    for seed in seeds:
+        made, gas, lamp, silicon = simulated_scans(seed)
+        try:
+            shifts = Pipeline(shift=fit_lamp(lamp, silicon, made.nominal_nm).correction).apply(lamp).x
+            true = np.sort(made.shifts)
+            error = np.sqrt(np.mean((shifts - true)[(true > 400) & (true < 1800)] ** 2))
+        except InvalidInput:
+            error = np.nan
+        for key in ((gas, f"{made.nominal_nm:6.1f}"), ("unit", made.unit), ("~", "all")):
+            errors[key].append(error)
+    print("simulated: instruments, calibrated; RMS error over 400 to 1800 cm-1: median, 95th percentile, worst")
+    for key, found in sorted(errors.items()):
+        done = np.array(found)[np.isfinite(found)]
+        print(*key, len(found), len(done), *(np.percentile(done, [50, 95, 100]).round(2) if len(done) else ()))
+
+
+def is_accepted(scan, laser_nm):
+    try:
+        return bool(fit_lamp(scan, None, laser_nm))
+    except InvalidInput:
+        return False
+
+
+def cut_short():
+    """Each measured lamp over a part of its range, so that the table's other lines are of no help."""
+    for folder in sorted((DATA / "lamps").iterdir()):
+        laser, errors = float(folder.name[-3:]), []
+        scans = [ramandb.read(folder / f"{name}.txt")[0] for name in ("neon", "silicon", "polystyrene")]
+        for (low, high), unit in product(((100, 1100), (200, 1850), (100, 2600), (450, 2000)), ("cm-1", "pixel")):
+            part = (scans[0].x > low) & (scans[0].x < high)
+            neon, silicon, plastic = (with_axis(s.replace(x=s.x[part], y=s.y[part]), unit, laser) for s in scans)
+            try:
+                corrected = Pipeline(shift=fit_lamp(neon, silicon, laser).correction).apply(plastic)
+            except InvalidInput:
+                continue
+            errors.append(np.mean([abs(band_position(corrected, at) - at) for at in BANDS if at < high]))
+        print(f"{folder.name}, cut short in 8 ways: {len(errors)} calibrated, worst error {max(errors, default=0):.2f}")
+
+
+def not_lamps(count):
+    rng, taken = np.random.default_rng(0), 0
+    for seed in range(count):
+        made, lines = simulated_scans(seed)[0], rng.integers(6, 50)
+        wavelengths = rng.uniform(made.wavelengths.min(), made.wavelengths.max(), lines)
+        scan = made.record(rng, wavelengths, rng.lognormal(0, 1.5, lines)).replace(laser_nm=made.nominal_nm)
+        taken += is_accepted(scan, made.nominal_nm)
+    print(f"simulated lamps with lines at random, taken for neon or argon: {taken} of {count}")
+    taken = 0
+    scans = [*load("chemicals"), *load("minerals/known")[::3]][:count]
+    for scan in scans:
+        laser = rng.choice([532.0, 632.8, 785.0])
+        taken += is_accepted(with_axis(scan, rng.choice(["cm-1", "pixel"]), laser), laser)
+    print(f"measured Raman spectra taken for a lamp: {taken} of {len(scans)}")
+
+
+def single_bands():
+    scans = [*load("minerals/library"), *load("chemicals")]
+    for standard in SINGLE_BANDS:
+        taken = Counter(scan.name.lower() for scan in scans if find_single_band(despiked_points(scan), standard))
+        own = sum(scan.name.lower() == standard for scan in scans)
+        print(
+            f"taken for {standard}: {taken.pop(standard, 0)} of its {own}; of {len(scans) - own} others,", taken.total()
+        )
+
+
+if __name__ == "__main__":
+    count = int(sys.argv[1]) if len(sys.argv) > 1 else 300
+    measured()
+    cut_short()
+    simulated(range(1000, 1000 + count))
+    not_lamps(90)
+    single_bands()

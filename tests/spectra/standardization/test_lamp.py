@@ -1,0 +1,69 @@
+import numpy as np
+import pytest
+
+import ramandb
+from ramandb_spectra.errors import InvalidInput
+from ramandb_spectra.standardization.calibration import Pipeline
+from ramandb_spectra.standardization.lamp import fit_lamp, wavenumbers
+from ramandb_spectra.standardization.single_band import find_single_band
+from tests.measured import DATA, needs_data
+from tests.simulated_instrument import AXIS, band_position, scan
+from tests.simulated_lamp import spectrograph
+
+
+@pytest.mark.parametrize(
+    ("gas", "laser", "unit", "high"),
+    [("neon", 532, "pixel", 3400), ("argon", 785, "nm", 2600), ("neon", 632.8, "cm-1", 2400)],
+)
+def test_a_simulated_axis_laser_and_resolution_are_recovered_with_no_first_guess(gas, laser, unit, high):
+    rng = np.random.default_rng(3)
+    made = spectrograph(rng, laser, unit, high=high, pixels=2048, error=80)
+    lamp = made.lamp(rng, gas, peak=150_000, strays=3, spikes=2).replace(laser_nm=laser)
+    fit = fit_lamp(lamp, made.sample(rng, [520.7], [1]).replace(laser_nm=laser), laser)
+    true = np.sort(made.shifts)
+    assert np.abs(Pipeline(shift=fit.correction).apply(lamp).x - true)[(true > 400) & (true < 1800)].max() < 1
+    assert fit.lamp == gas and fit.laser_nm == pytest.approx(made.laser_nm, abs=0.05)
+    assert fit.resolution == pytest.approx(made.width * np.diff(true).mean(), rel=0.25)
+
+
+def test_what_does_not_surely_fix_the_axis_is_refused():
+    rng = np.random.default_rng(0)
+    made = spectrograph(rng, 785, "cm-1", high=2400, error=2)
+    neon, other_gas = made.lamp(rng, "neon"), made.record(rng, rng.uniform(800, 960, 25), rng.lognormal(0, 1, 25))
+    green = spectrograph(rng, 532, "pixel", low=400, high=2800)
+    for arguments, message in [
+        ((other_gas, None, 785), "not surely the lines"),
+        ((made.sample(rng, [520.7], [1]), None, 785), "at least 5"),
+        ((neon, None, 785, "argon"), "lines of neon, not of argon"),
+        ((neon, None, 778), "the laser may not be at 778"),
+        ((neon, made.sample(rng, [513.8, 763.8], [1, 1]), 785), "no lone band"),
+        ((green.lamp(rng, "neon", peak=3000), None, 532), "leave the axis unsure"),
+        ((neon, green.sample(rng, [520.7], [1]), 785), "one kind of axis"),
+        ((neon, None, 785, "xenon"), "neon or argon"),
+        ((neon, None, float("nan")), "give it in nm"),
+    ]:
+        with pytest.raises(InvalidInput, match=message):
+            fit_lamp(*arguments)
+
+
+def test_wavelengths_in_air_become_wavenumbers_in_vacuum():
+    assert 1e7 / wavenumbers(np.array([585.2488, 837.7608])) == pytest.approx([585.4110, 837.9909], abs=3e-4)
+
+
+@needs_data
+@pytest.mark.parametrize(("instrument", "unit"), [("bwtek-532", "pixel"), ("horiba-a-785", "cm-1")])
+def test_measured_neon_and_silicon_put_polystyrene_right(instrument, unit):
+    scans = [ramandb.read(DATA / f"lamps/{instrument}/{name}.txt")[0] for name in ("neon", "silicon", "polystyrene")]
+    neon, silicon, plastic = (s.replace(x=np.arange(len(s.x)), unit=unit) if unit == "pixel" else s for s in scans)
+    corrected = Pipeline(shift=fit_lamp(neon, silicon, float(instrument[-3:])).correction).apply(plastic)
+    assert np.mean([abs(band_position(corrected, at) - at) for at in (620.9, 1001.4, 1602.3)]) < 1
+
+
+def test_one_band_is_taken_only_from_its_own_crystal():
+    def crystal(*bands):
+        return AXIS, sum(height / (1 + ((AXIS - at) / 3) ** 2) for at, height in bands)
+
+    calcite, dolomite = crystal((285, 0.3), (716, 0.1), (1090, 1)), crystal((300, 0.3), (725, 0.1), (1098, 1))
+    assert find_single_band(calcite, "calcite").measured == pytest.approx([1090], abs=0.1)
+    assert find_single_band(dolomite, "calcite") is None
+    assert find_single_band((AXIS, scan("naphthalene").y), "silicon") is None

@@ -13,7 +13,7 @@ import pytest
 
 import ramandb
 from ramandb_server.log import durable, windows_access
-from ramandb_server.projections import index
+from ramandb_server.projections import index, rows
 from tests import simulated
 from tests.serving import stop, stoppable
 from tests.windows_rules.sitecustomize import open_files
@@ -50,7 +50,9 @@ def test_a_closed_database_holds_no_file(mapped, tmp_path):
         library.signals(np.arange(3))
 
 
-def test_an_erasure_deletes_the_old_rows_while_a_search_still_uses_them(mapped, tmp_path):
+@pytest.mark.parametrize("copied_bytes", [0, rows.COPIED_BYTES])
+def test_an_erasure_deletes_the_old_rows_while_a_search_still_uses_them(mapped, tmp_path, monkeypatch, copied_bytes):
+    monkeypatch.setattr(rows, "COPIED_BYTES", copied_bytes)
     (old,) = (tmp_path / "db/projections").glob("index-*")
     library = mapped._transport.service.engine.library
     before = library.signals(np.arange(3))[0]

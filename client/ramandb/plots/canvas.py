@@ -18,6 +18,10 @@ class Canvas:
     def __init__(self, ax: Any = None) -> None:
         self.ax = ax
         self.axes: list[Any] = []
+        if ax is None:
+            from matplotlib import pyplot
+
+            pyplot.draw_if_interactive()  # loads a notebook's backend now; inside our style, its settings would be lost
 
     def open(self, size: tuple[float, float]) -> Any:
         if self.ax is not None:

@@ -5,7 +5,6 @@ that it was taken at with that event's hash. Nothing is flushed: whatever a cras
 """
 
 import logging
-import shutil
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +14,7 @@ import xxhash
 from ramandb_server.log.checker import checked_events
 from ramandb_server.log.store import EventLog
 from ramandb_server.projections.index import Indexes, LocalIndex
-from ramandb_server.projections.rows import close_rows
+from ramandb_server.projections.rows import close_rows, try_deleting_rows
 from ramandb_server.projections.state import MissingHistory, State
 
 LAYOUT = 3  # raise it when any projection's saved form changes
@@ -111,11 +110,9 @@ def discard(folder: Path) -> None:
 def remove_unused(folder: Path, state: State | None) -> list[Path]:
     """Delete the row files that the state does not use. Searches that still have them mapped go on unharmed.
 
-    Gives the folders that are left, as those of such searches are on Windows.
+    Gives the folders that are left, as some may be on Windows.
     """
     codings = [coded for coded in (state.coded, state.recoded) if coded] if state else []
     used = {coded.index.folder for coded in codings if isinstance(coded.index, LocalIndex)}
     unused = set(folder.glob("index-" + "[0-9a-f]" * 32)) - used
-    for path in unused:
-        shutil.rmtree(path, ignore_errors=True)
-    return [path for path in unused if path.exists()]
+    return [path for path in unused if not try_deleting_rows(path)]

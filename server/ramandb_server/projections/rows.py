@@ -3,7 +3,6 @@
 import mmap
 import os
 import shutil
-import threading
 import weakref
 from pathlib import Path
 
@@ -17,10 +16,15 @@ from ramandb_spectra.errors import Unavailable
 
 Bytes = NDArray[np.uint8]
 READ_BYTES = 2**20  # fits the processor's cache, where hashing is quickest
+COPIED_BYTES = 2**26  # rows that are copied into memory in a moment
 SEARCH_SECONDS = 10.0  # outlasts a search that has a file's pages in hand
 
-_mapped: weakref.WeakSet["Rows"] = weakref.WeakSet()
-_mapped_lock = threading.RLock()  # a finalizer may take it again
+_ever_mapped: set[weakref.ref["Rows"]] = set()  # unlike a WeakSet, it is copied in one step, so needs no lock
+
+
+def _mapped_under(folder: Path) -> list["Rows"]:
+    alive = (held() for held in _ever_mapped.copy())
+    return [rows for rows in alive if rows is not None and rows.mapped and rows.path.is_relative_to(folder)]
 
 
 def close_rows(folder: Path, *, keep: bool = False) -> None:
@@ -28,17 +32,24 @@ def close_rows(folder: Path, *, keep: bool = False) -> None:
 
     A search that has pages in hand ends unharmed. Later ones fail, unless `keep` copies the rows into memory.
     """
-    with _mapped_lock:
-        inside = [rows for rows in _mapped if rows.path.is_relative_to(folder)]
-        _mapped.difference_update(inside)
-    for rows in inside:
+    for rows in _mapped_under(folder):
         rows.unmap(keep)
 
 
-def delete_rows(folder: Path) -> None:
-    """Delete a folder of row files that nothing appends to. Whatever still searches them goes on unharmed."""
+def try_deleting_rows(folder: Path) -> bool:
+    """Delete a folder of row files that nothing appends to. Whatever still searches them goes on unharmed.
+
+    False if some are left, as on Windows are those that are mapped and large, or that a search has in hand.
+    """
+    if sum(len(rows) * rows.width for rows in _mapped_under(folder)) <= COPIED_BYTES:
+        close_rows(folder, keep=True)
     shutil.rmtree(folder, ignore_errors=True)
-    if folder.exists():  # only on Windows
+    return not folder.exists()
+
+
+def delete_rows(folder: Path) -> None:
+    """As `try_deleting_rows`, whatever memory and waiting that takes."""
+    if not try_deleting_rows(folder):
         close_rows(folder, keep=True)
         once_free(lambda: shutil.rmtree(folder), SEARCH_SECONDS)
 
@@ -173,6 +184,10 @@ class Rows:
         if (mapping := self._mapping) is not None and hasattr(mmap, "MADV_DONTNEED"):
             mapping.madvise(mmap.MADV_DONTNEED)
 
+    @property
+    def mapped(self) -> bool:
+        return self._mapping is not None
+
     def unmap(self, keep: bool) -> None:
         """See `close_rows`. The mapping and its file close with the last view of them."""
         filed, fresh = self._parts
@@ -190,6 +205,5 @@ class Rows:
             raise
         mapping.descriptor, self._mapping = descriptor, mapping
         weakref.finalize(mapping, os.close, descriptor)
-        with _mapped_lock:
-            _mapped.add(self)
+        _ever_mapped.add(weakref.ref(self, _ever_mapped.discard))
         return np.frombuffer(mapping, np.uint8).reshape(count, self.width)

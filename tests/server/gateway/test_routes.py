@@ -14,6 +14,8 @@ import ramandb
 from ramandb_proto.convert import from_message, spectrum_message
 from ramandb_proto.methods import MAX_MESSAGE_BYTES, methods
 from ramandb_proto.values.answers import Identification
+from ramandb_server import service
+from ramandb_server.access.call import Role, rpc
 from ramandb_server.gateway import routes, streams
 from ramandb_server.service import Limits
 from tests import simulated
@@ -208,6 +210,19 @@ def test_a_follower_gets_new_events_and_frees_its_place_by_hanging_up(console, w
         console.db.alias("substance 0", "nought")
         assert "nought" in next(lines)["summary"] and console.service.streams.taken == 1
     eventually(lambda: not console.service.streams.taken)
+
+
+def test_a_heavy_job_whose_lines_are_not_read_loses_its_place(console, web, monkeypatch):
+    def endless(engine, request, call):
+        while True:
+            yield methods()["Cluster"].response(metric="x" * 2**20)
+
+    monkeypatch.setattr(streams, "UNREAD_SECONDS", 0)
+    monkeypatch.setattr(service, "handler_of", lambda method: rpc(Role.READER, heavy=True)(endless))
+    with web.stream("POST", "/Cluster", headers=LINES) as unread:
+        eventually(lambda: not console.service.heavy_jobs.taken)
+        *_, last = unread.iter_lines()
+    assert json.loads(last)["error"]["code"] == "CANCELLED"
 
 
 def test_tokens_and_roles_apply(tmp_path):

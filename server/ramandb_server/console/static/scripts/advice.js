@@ -15,6 +15,8 @@ const READING_FLAG = new RegExp(
   "g",
 );
 const OTHERS = [
+  [/” with (its|the) name/, "” to $1 name"],
+  [/(the unit|their laser) \((“.*”)\)/, "$2"],
   [/use --name-from '(.*)'$/, "take names from the pattern '$1' instead"],
   [/use --name-from folder$/, "take names from the folder instead"],
   [/use --name-from file, .*$/, "take names from the file's name, the folder or a manifest instead"],

@@ -1,9 +1,13 @@
-"""Large libraries for the benchmarks: the measured minerals, then perturbed copies of them."""
+"""Large simulated libraries for the benchmarks: the measured minerals, then perturbed copies of them."""
+
+import zlib
 
 import numpy as np
 
 import ramandb
 from tests.measured import load
+
+ROUNDS_PER_VARIANT = 4  # gives a substance 9.5 references; RRUFF has 2.4, and a library that learns has more
 
 
 def measured():
@@ -13,15 +17,21 @@ def measured():
 def perturbed(number):
     """Reference `number`: a measured mineral, moved by about 1 cm⁻¹, tilted by about 10 % and with 1 % noise.
 
-    The first round is left as measured. Values are float32, as most instruments save them.
+    The first round is left as measured. After every few rounds the minerals become new substances, by a warp that moves
+    their bands by tens of cm⁻¹. Values are float32, as most instruments save them.
     """
-    source = measured()[number % len(measured())]
-    if number < len(measured()):
+    round_, place = divmod(number, len(measured()))
+    source, rng = measured()[place], np.random.default_rng(number)
+    if not round_:
         return source
-    rng = np.random.default_rng(number)
+    x, name = source.x + rng.normal(0, 1), source.name
+    if variant := round_ // ROUNDS_PER_VARIANT:
+        name = f"{name} variant {variant}"
+        stretch, phase, period = np.random.default_rng(zlib.crc32(name.encode())).uniform((0.9, 0, 60), (1.1, 7, 150))
+        x = x * stretch + 25 * np.sin(phase + x / period)
     tilt = 1 + rng.normal(0, 0.1) * np.linspace(-1, 1, len(source.y))
     y = source.y * tilt + rng.normal(0, 0.01 * np.ptp(source.y), len(source.y))
-    return source.replace(x=(source.x + rng.normal(0, 1)).astype(np.float32), y=y.astype(np.float32))
+    return source.replace(x=x.astype(np.float32), y=y.astype(np.float32), name=name)
 
 
 def grow(folder, size):

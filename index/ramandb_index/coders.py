@@ -44,7 +44,7 @@ def encode_block(
     signals: NDArray[np.floating], coder: str, step: float, points: int | None = None
 ) -> NDArray[np.uint8]:
     """The code of each row of a contiguous array of finite values. Past the first `points`, all bits are 0."""
-    bits, width = np.zeros(signals.shape, np.uint8), np.size(signals, 1)
+    bits, width = np.zeros(signals.shape, np.uint8), signals.shape[-1]
     points = width if points is None else min(points, width)
     _run_staircases(signals, bits, points, _coder_number(coder), _checked_step(step), False)
     return np.packbits(bits, axis=1)

@@ -12,11 +12,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ramandb_index import workers
-from ramandb_index.comparison import frozen
+from ramandb_index import hamming, workers
+from ramandb_index.comparison import ALL_ROWS, Comparison, frozen
 from ramandb_index.kernel import kernel
-from ramandb_index.lanes import Lanes, load, popcount, prefetch, splat, store
+from ramandb_index.lanes import Lanes, aligned, load, popcount, prefetch, splat, store
 from ramandb_index.partial import MIN_SHARED
+from ramandb_index.ranking import join
 
 Keys = NDArray[np.int64]
 Words = NDArray[np.int64]
@@ -25,8 +26,9 @@ NO_HIT = np.iinfo(np.int64).max
 ROW_BITS, DISTANCE_BITS = 32, 30  # two shares of at most 2¹⁵ bits differ within so many binary places
 BIN_BITS = 11  # of the distance; keys are sorted into that many bins first
 TILE, LANES = 64, 32  # rows
-LEAST_ROOM = 4096  # keys that a query gathers before the worst are dropped
-ROW_NS, PAIR_NS = 8.0, 2.0  # rough cost of a row, and of each query against it, for sharing a scan out
+LEAST_ROOM = 2304  # keys that a query gathers before the worst are dropped
+FEWEST_QUERIES = 3  # with fewer, turning the tiles costs more than a scan for each query
+ROW_NS, PAIR_NS = 20.0, 4.0  # rough cost of a row, and of each query against it, for sharing a scan out
 _ROWS = Lanes(LANES, 64)
 _FROM = (
     np.packbits(np.arange(64) >= np.arange(64)[:, None], axis=1).view(np.int64).ravel()
@@ -46,11 +48,37 @@ def nearest_keys(
     Codes are whole words wide. `keeps` has each query's bits that count, and `allowed` the rows that may be hits:
     one list for all the queries, or one for each.
     """
-    lists = np.empty((0, 0), bool) if allowed is None else allowed
-    rows = frozen(codes).view(np.int64), frozen(spans), frozen(lists)
+    if len(queries) < FEWEST_QUERIES:
+        lists = [None if allowed is None else allowed[min(at, len(allowed) - 1)] for at in range(len(queries))]
+        return np.array([_keys_alone(codes, spans, k, *each) for each in zip(queries, keeps, lists, strict=True)])
+    rows = frozen(codes).view(np.int64), frozen(spans), frozen(np.empty((0, 0), bool) if allowed is None else allowed)
     asked = frozen(queries).view(np.int64), np.packbits(keeps, axis=1).view(np.int64)
     task = functools.partial(_scan, rows, asked, k)
     return best_keys(workers.map_over_rows(task, len(codes), ROW_NS + PAIR_NS * len(queries), None), k)
+
+
+def _keys_alone(
+    codes: NDArray[np.uint8],
+    spans: NDArray[np.int32],
+    k: int,
+    query: NDArray[np.uint8],
+    keep: NDArray[np.bool_],
+    allowed: NDArray[np.bool_] | None,
+) -> Keys:
+    listed = ALL_ROWS if allowed is None else frozen(allowed)
+    comparison = Comparison(frozen(codes), frozen(query), frozen(keep), frozen(spans), listed, "hamming", 0, MIN_SHARED)
+    task = functools.partial(hamming.scan, comparison, k, np.inf)
+    rows, distances = join(workers.map_over_rows(task, len(codes), hamming.row_ns(comparison), None))
+    return _keys_of_hits(rows, distances, k)
+
+
+@kernel()
+def _keys_of_hits(rows: NDArray[np.int64], distances: NDArray[np.float64], k: int) -> Keys:
+    best = np.empty(k, np.int64)
+    for i in range(len(rows)):
+        rows[i] |= np.int64(distances[i] * 2.0**DISTANCE_BITS) << ROW_BITS
+    _keep_best(rows, best)
+    return best
 
 
 def best_keys(shares: list[Keys], k: int) -> Keys:
@@ -76,11 +104,8 @@ def _scan(rows: tuple[Any, ...], asked: tuple[Any, ...], k: int, start: int, sto
             if keeps[query, word]:
                 extents[query, 0], extents[query, 1] = extents[query, 0] if extents[query, 1] else word, word + 1
                 first, last = min(first, word), max(last, word + 1)
-    tile, masks, sums = (
-        np.zeros((words, TILE), np.int64),
-        np.empty((words, TILE), np.int64),
-        np.empty((3, TILE), np.int64),
-    )
+    work = aligned((2 * words + 3) * TILE, np.int64).reshape(-1, TILE)
+    tile, masks, sums = work[:words], work[words : 2 * words], work[2 * words :]
     for at in range(start, stop, TILE):
         height = min(TILE, stop - at)
         _turn(codes, spans, at, height, first, last, tile, masks, sums)

@@ -4,14 +4,16 @@ Integers have & | ^ ~ + - << >>, and reals + - * /. These are LLVM's portable ve
 AVX2, NEON or plain registers, whichever the CPU has. Nothing here checks bounds.
 """
 
+import functools
 import operator
 from collections.abc import Callable, Iterable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import intrinsic, lower_builtin, models, register_jitable, register_model, type_callable
 
 _INT32 = ir.IntType(32)
 
@@ -47,6 +49,17 @@ def _broadcast(builder: Any, value: Any, vector: Any) -> Any:
 def _pick(builder: Any, vector: Any, lanes: Iterable[int]) -> Any:
     chosen = list(lanes)
     return builder.shuffle_vector(vector, vector, ir.VectorType(_INT32, len(chosen))(chosen))
+
+
+def _fold(builder: Any, vector: Any, combine: Callable[[Any, Any], Any]) -> Any:
+    """Combine the two halves of a vector until one lane is left."""
+    while half := vector.type.count // 2:
+        vector = combine(*(_pick(builder, vector, range(first, first + half)) for first in (0, half)))
+    return builder.extract_element(vector, _INT32(0))
+
+
+def _larger(builder: Any, left: Any, right: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", left, right), left, right)
 
 
 def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
@@ -159,10 +172,7 @@ def total(typing: Any, value: Any) -> Any:
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         if value.real:
-            vector, count = arguments[0], value.count
-            while count := count // 2:
-                vector = builder.fadd(*(_pick(builder, vector, range(at, at + count)) for at in (0, count)))
-            return builder.extract_element(vector, _INT32(0))
+            return _fold(builder, arguments[0], builder.fadd)
         return builder.zext(_call(builder, "vector.reduce.add", arguments[0].type.element, *arguments), ir.IntType(64))
 
     return (types.Float(f"float{value.bits}") if value.real else types.int64)(value), lower
@@ -179,6 +189,32 @@ def totals(typing: Any, kind: Any, value: Any) -> Any:
         return vector
 
     return kind.instance_type(kind, value), lower
+
+
+@intrinsic
+def larger(typing: Any, left: Any, right: Any) -> Any:
+    """The larger of two reals in each lane."""
+    return left(left, right), lambda context, builder, signature, arguments: _larger(builder, *arguments)
+
+
+@intrinsic
+def largest(typing: Any, value: Any) -> Any:
+    """The largest of real lanes."""
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _fold(builder, arguments[0], functools.partial(_larger, builder))
+
+    return types.Float(f"float{value.bits}")(value), lower
+
+
+@intrinsic
+def to_reals(typing: Any, value: Any) -> Any:
+    """Signed lanes as doubles."""
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.sitofp(arguments[0], context.get_value_type(signature.return_type))
+
+    return Lanes(value.count, 64, real=True)(value), lower
 
 
 @intrinsic
@@ -257,3 +293,11 @@ def opaque(typing: Any, value: Any) -> Any:
         return builder.bitcast(builder.call(fence, [builder.bitcast(arguments[0], floats)]), arguments[0].type)
 
     return value(value), lower
+
+
+@register_jitable
+def aligned(size: int, dtype: Any) -> Any:
+    """An empty flat array that starts on a cache line. numba's own may not, and then each wide load straddles two."""
+    spare = np.empty(size + 64, dtype)
+    skip = (64 - np.int64(spare.ctypes.data) % 64) // spare.itemsize
+    return spare[skip : skip + size]

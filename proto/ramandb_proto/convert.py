@@ -4,7 +4,7 @@ message field                 dataclass field
 scalar                        int, float, bool or str
 optional scalar, message      the same or None
 enum (VERDICT_MATCHED)        StrEnum ("matched")
-repeated                      tuple[T, ...]; for doubles also a NumPy array
+repeated                      tuple[T, ...] or Sequence[T]; for doubles also a NumPy array
 map                           Mapping
 Spectrum, Stack               Spectrum, Stack
 """
@@ -15,7 +15,7 @@ import itertools
 import operator
 import types
 import typing
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from enum import StrEnum
 from typing import Any, TypeVar
 
@@ -49,7 +49,7 @@ def from_message(message: Message, kind: type[T], **given: Any) -> T:
     return _message_reader(message.DESCRIPTOR, typing.cast(Any, kind))(message, given)
 
 
-def assemble(kind: type[T], /, **fields: Any) -> T:
+def _assemble(kind: type[T], fields: dict[str, Any]) -> T:
     """A frozen dataclass that has no `__post_init__`, from all of its fields. Quicker than its `__init__`."""
     value = object.__new__(kind)
     object.__setattr__(value, "__dict__", fields)
@@ -197,7 +197,7 @@ def _message_reader(descriptor: Any, kind: Any) -> Callable[[Message, dict[str, 
             if fields[name] is not None and name not in given:
                 fields[name] = read(fields[name])
         fields.update(given)
-        return assemble(kind, **fields) if fields.keys() == complete else kind(**fields)
+        return _assemble(kind, fields) if fields.keys() == complete else kind(**fields)
 
     return read_message
 
@@ -206,7 +206,7 @@ def _reader(field: Any, hint: Any) -> _Convert | None:
     origin = typing.get_origin(hint) or hint
     if origin in (Mapping, dict):
         return lambda entries: dict(sorted(entries.items()))
-    if origin is tuple:
+    if origin in (tuple, Sequence):
         one = _reader(field, typing.get_args(hint)[0])
         return (lambda values: tuple(map(one, values[:]))) if one else lambda values: tuple(values[:])
     if origin is Spectrum:

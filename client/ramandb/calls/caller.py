@@ -34,8 +34,8 @@ class Caller:
         finally:
             replies.close()
 
-    def _exchange(self, rpc: str, requests: Iterable[Mapping[str, Any]]) -> Iterator[Any]:
+    def _exchange(self, rpc: str, requests: Iterable[Mapping[str, Any]], *, bundled: bool = False) -> Iterator[Any]:
         """A reply for each request, in order, across broken connections."""
         method = methods()[rpc]
         messages = (to_message(fields, method.request) for fields in requests)
-        return iter(Exchange(self._transport, method, messages, self.timeout))
+        return iter(Exchange(self._transport, method, messages, self.timeout, bundled))

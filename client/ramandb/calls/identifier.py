@@ -8,6 +8,8 @@ from typing import Any, TypeVar
 
 from ramandb.calls.caller import Caller
 from ramandb.calls.fields import Regions, as_text, region_fields
+from ramandb.transports.bundling import BUNDLE
+from ramandb_proto.answer_columns import AnswerColumns, identifications_of
 from ramandb_proto.convert import from_message
 from ramandb_proto.stacks import split_stack
 from ramandb_proto.values.answers import Identification, Observation, observation_of
@@ -19,8 +21,7 @@ from ramandb_spectra.stack import Stack
 
 A = TypeVar("A", bound=Identification)
 
-# The most scans and bytes of a stack in one request: a block for one of the server's cores. The other metrics search
-# scan by scan, so their requests are smaller, and are answered well within the timeout.
+# The most scans and bytes of a stack in one request: a block for one of the server's cores.
 STACK_PART, STACK_PART_BYTES = 128, 2**20
 KEPT_BYTES = 2**28  # of the scans that a list of answers keeps for its plots
 
@@ -166,16 +167,17 @@ class IdentifierCalls(Caller):
         return self._identify((scans for _, scans in gather(spectra, keep_places=True)), options)
 
     def _identify(self, scans: Iterable[Any], options: Mapping[str, Any]) -> Iterator[Identification]:
-        """Stacks go whole, in parts, and lone spectra one by one."""
-        most = STACK_PART if options["metric"] == "best" else STACK_PART // 16
+        """Stacks go whole, in parts, unless the metric searches scan by scan. Lone spectra go one by one."""
         for stacked, run in itertools.groupby(scans, lambda each: isinstance(each, Stack)):
-            if stacked:
-                parts = (part for stack in run for part in split_stack(stack, most, STACK_PART_BYTES))
-                packed = self._exchange("IdentifyStack", ({"stack": part, **options} for part in parts))
-                replies: Iterator[Any] = (reply for several in packed for reply in several.answers)
+            if stacked and options["metric"] == "best":
+                shared = {name: value for name, value in options.items() if name not in ("metric", "band")}
+                parts = (part for stack in run for part in split_stack(stack, STACK_PART, STACK_PART_BYTES))
+                for reply in self._exchange("IdentifyStack", ({"stack": part, **shared} for part in parts)):
+                    yield from identifications_of(from_message(reply, AnswerColumns))
             else:
-                replies = self._exchange("IdentifyMany", ({"spectrum": one_spectrum(each), **options} for each in run))
-            yield from self._raise_for_options((from_message(reply, Identification) for reply in replies), options)
+                spectra = map(one_spectrum, each_spectrum(run))
+                replies = self._exchange("IdentifyMany", ({"spectrum": each, **options} for each in spectra))
+                yield from self._raise_for_options((from_message(reply, Identification) for reply in replies), options)
 
     def stream(self, spectra: Spectra | Scan, k: int = 5, *, enrol: bool = True) -> Iterator[Observation]:
         """Log each scan, name it, and enrol it if it is unknown. Nothing is sent until you iterate.
@@ -204,7 +206,8 @@ class IdentifierCalls(Caller):
                 print(seen.position, seen.verdict, seen.name, seen.enrolled)
             ```
         """
-        replies = self._exchange("Stream", scan_fields(each_spectrum(spectra), k, enrol))
+        at_hand = isinstance(spectra, list | tuple | Stack) and len(spectra) > BUNDLE
+        replies = self._exchange("Stream", scan_fields(each_spectrum(spectra), k, enrol), bundled=at_hand)
         logged = self._raise_for_options(map(observation_of, replies), {"k": k})
         return remember(logged, self._lasting or self, itertools.repeat((None, None)))
 

@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Generator, Iterable, Iterator
 from typing import Any
 
+from ramandb.transports.bundling import BUNDLED_WINDOW, Bundling
 from ramandb.transports.transport import Replies, Transport
 from ramandb_proto.methods import Method
 from ramandb_spectra.errors import Cancelled, DeadlineExceeded, Unavailable
@@ -21,8 +22,12 @@ class Exchange:
     seconds for its reply, reconnecting included. An error in the source is raised after the replies to what it gave.
     """
 
-    def __init__(self, transport: Transport, method: Method, source: Iterable[Any], patience: float | None) -> None:
-        self._transport, self._method, self._source, self._patience = transport, method, iter(source), patience
+    def __init__(
+        self, transport: Transport, method: Method, source: Iterable[Any], patience: float | None, bundled: bool = False
+    ) -> None:
+        self._transport: Transport | Bundling = Bundling(transport) if bundled else transport
+        self._window = BUNDLED_WINDOW if bundled else WINDOW
+        self._method, self._source, self._patience = method, iter(source), patience
         self._changed = threading.Condition()
         self._reading = threading.Lock()  # an old connection's thread may still be waiting in the source
         self._unanswered: deque[Any] = deque()
@@ -94,7 +99,8 @@ class Exchange:
         sent = self._answered
         while True:
             with self._changed:
-                self._changed.wait_for(lambda: self._connection != connection or sent - self._answered < WINDOW)  # noqa: B023
+                while self._connection == connection and sent - self._answered >= self._window:
+                    self._changed.wait()
                 if self._connection != connection:
                     return
                 place = sent - self._answered

@@ -22,7 +22,7 @@ from ramandb_spectra.axis import MAX_NAME
 from ramandb_spectra.errors import Error, InvalidInput, LimitExceeded
 from ramandb_spectra.libraries.entry import ORIGIN_KEY, Entry
 from ramandb_spectra.libraries.formulas import are_different_formulas
-from ramandb_spectra.matching.scans import qualities_of
+from ramandb_spectra.matching.scans import problems_of
 from ramandb_spectra.names import name_key
 from ramandb_spectra.spectrum import Spectrum
 
@@ -165,10 +165,10 @@ def _without_origin(spectrum: Spectrum) -> Spectrum:
 def _code_references(library: Library, entries: Sequence[Entry]) -> list[_Coded | Error]:
     spectra = (entry.spectrum.replace(instrument=None) if entry.calibrated else entry.spectrum for entry in entries)
     scans, faults, calibrations = library.prepare_block(list(map(_without_origin, spectra)))
-    columns = zip(build_rows(scans, library.recipe), calibrations, qualities_of(scans), strict=True)
+    columns = zip(build_rows(scans, library.recipe), calibrations, problems_of(scans), strict=True)
     return [
-        faults.get(place) or _Coded(row, calibration, quality.problem and f"a poor reference: {quality.problem}")
-        for place, (row, calibration, quality) in enumerate(columns)
+        faults.get(place) or _Coded(row, calibration, problem and f"a poor reference: {problem}")
+        for place, (row, calibration, problem) in enumerate(columns)
     ]
 
 

@@ -14,6 +14,8 @@ from typing import NamedTuple
 
 from ramandb_server.changes.learn_component import find_component, provisional_name
 from ramandb_server.database.engine import Engine
+from ramandb_server.database.gathering import Gathering
+from ramandb_server.database.read_ahead import BLOCK
 from ramandb_server.database.writer import Draft
 from ramandb_server.log.bodies import Kind, ScanObserved, StoredRow, StoredSpectrum
 from ramandb_server.log.events import Event
@@ -69,8 +71,8 @@ class Observer:
         done = 0
         while done < len(scans):
             library = self._engine.library
-            _, alike = next(itertools.groupby(scans[done : done + self._calm], lambda scan: scan.question))
-            for decided in _decide(library, list(alike)):
+            question, alike = next(itertools.groupby(scans[done : done + self._calm], lambda scan: scan.question))
+            for decided in _decide_together((library, question), list(alike)):
                 done, self._calm = done + 1, self._calm + 1
                 yield self._log(decided, more or done < len(scans))
                 if self._engine.library is not library:
@@ -137,6 +139,12 @@ def _decide(library: Library, scans: Sequence[StreamedScan]) -> list[_Decided]:
         )
         decided.append(_Decided(scan, found, body, row, measured))
     return decided
+
+
+# Streams that are busy at once share their blocks.
+_decide_together = Gathering[tuple[Library, Question], StreamedScan, _Decided](
+    lambda key, scans: _decide(key[0], scans), BLOCK
+)
 
 
 def _pack_for_log(spectrum: Spectrum, *, whole: bool) -> StoredSpectrum | None:

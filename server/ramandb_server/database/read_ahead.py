@@ -1,8 +1,9 @@
 """Receive a stream's next requests, and work on them, while the earlier ones wait for the disk."""
 
+import contextlib
 import queue
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future
 from typing import TypeVar, cast
 
@@ -11,7 +12,9 @@ from ramandb_server.database.writer import in_series
 
 Q = TypeVar("Q")
 T = TypeVar("T")
-WINDOW = 64  # requests in hand for one stream; past it nothing more is read, which slows the sender down
+# Requests in hand for one stream; past it nothing more is read, which slows the sender down. A stream that is worked on
+# in blocks has room for two of them.
+WINDOW, BLOCK = 32, 96
 
 
 def future_of(result: T) -> Future[T]:
@@ -44,15 +47,24 @@ def read_ahead(requests: Iterable[Q], start: Callable[[Q, bool], Future[T]], cal
 
 
 def read_in_blocks(
-    requests: Iterable[Q], start: Callable[[list[Q], bool], Iterable[Future[T]]], call: Call, most: int = WINDOW // 2
+    requests: Iterable[Q], start: Callable[[list[Q], bool], Iterable[Future[T]]], call: Call, most: int = BLOCK
 ) -> Iterator[T]:
     """As `read_ahead`, but `start` gets all the requests that are waiting, up to `most`, and gives a future for each.
 
     It never waits for more, so a lone request is as quick as ever.
     """
+    with contextlib.closing(read_in_runs(requests, start, call, most)) as runs:
+        for run in runs:
+            yield from run
+
+
+def read_in_runs(
+    requests: Iterable[Q], start: Callable[[list[Q], bool], Iterable[Future[T]]], call: Call, most: int = BLOCK
+) -> Generator[list[T], None, None]:
+    """As `read_in_blocks`, with the results that are ready at one time in one list."""
     received: queue.SimpleQueue[Q | Exception | None] = queue.SimpleQueue()
     started: queue.SimpleQueue[Future[T] | Exception | None] = queue.SimpleQueue()
-    room, over = threading.Semaphore(WINDOW), threading.Event()
+    room, over = threading.Semaphore(max(WINDOW, 2 * most)), threading.Event()
     sent = 0
 
     def receive() -> None:
@@ -86,6 +98,7 @@ def read_in_blocks(
 
     for stage in (receive, work):
         threading.Thread(target=stage, name=f"ramandb-stream-{stage.__name__}", daemon=True).start()
+    run: list[T] = []
     try:
         while True:
             try:
@@ -93,13 +106,23 @@ def read_in_blocks(
             except queue.Empty:
                 call.check_running()
                 continue
+            if run and not (isinstance(item, Future) and item.done() and not item.exception()):
+                yield from _hand_over(run, room)
             if item is None:
                 return
             if isinstance(item, Exception):
                 raise item
-            yield item.result()
-            room.release()
+            run.append(item.result())
+            if started.empty():
+                yield from _hand_over(run, room)
     finally:
         over.set()
         room.release()
         received.put(None)
+
+
+def _hand_over(run: list[T], room: threading.Semaphore) -> Iterator[list[T]]:
+    """Only once they are taken is there room for as many new requests."""
+    yield run.copy()
+    room.release(len(run))
+    run.clear()

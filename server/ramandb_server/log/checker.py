@@ -24,12 +24,15 @@ LEAST_EVENTS = 5_000  # fewer are hashed in the time that a process takes to sta
 
 @contextlib.contextmanager
 def checked_events(log: EventLog, after: int, until: int) -> Iterator[Iterator[Event]]:
-    """The events after one position up to another. Trust what was made of them only once the block has ended."""
+    """The events after one position up to another. Trust what was made of them only once the block has ended.
+
+    They are for the projections, and may lack their spectra's points.
+    """
     if until - after < LEAST_EVENTS or not (checker := _started(log, after, until)):
         yield log.events(after, until)
         return
     try:
-        yield itertools.starmap(unseal, enumerate(log.values(until, after=after), after + 1))
+        yield itertools.starmap(unseal, enumerate(log.skim(after, until), after + 1))
         if checker.wait():  # a fault, or just a checker that failed: checking here tells which
             deque(log.events(after, until), maxlen=0)
     except Exception as error:
@@ -60,8 +63,9 @@ def _chain_holds(path: Path, after: int, until: int) -> bool:
                 txn = tables.env.begin()
             with txn:
                 previous = tables.hash_at(txn, start)
-                for position in range(start + 1, min(start + PAGE_EVENTS, until) + 1):
-                    if not follows(previous, position, value := tables.get(txn, position)[0]):
+                values = tables.skim(txn, start, min(start + PAGE_EVENTS, until), points=True)
+                for position, value in enumerate(values, start + 1):
+                    if not follows(previous, position, value):
                         return False
                     previous = value[-HASH_BYTES:]
     return True

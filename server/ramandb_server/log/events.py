@@ -21,6 +21,7 @@ B = TypeVar("B")
 HASH_BYTES = 32
 NO_HASH = bytes(HASH_BYTES)  # what the first event chains to
 SEAL_BYTES = 16
+_USUAL_BYTES = 2**16  # holds most events; msgpack's own first buffer is so large that allocating it shows
 _GAP_START = 0x87  # a msgpack map of seven keys
 _SEAL_END = -len(msgpack.packb({"hash": NO_HASH})) + 1
 _SEAL_START = _SEAL_END - SEAL_BYTES
@@ -89,7 +90,7 @@ def chained_hash(previous: bytes, position: int, value: bytes | memoryview) -> b
 def seal(previous: bytes, position: int, kind: Kind, actor: str, body: Mapping[str, Any]) -> tuple[Event, bytes]:
     """A new event that follows the hash `previous`, and its value on disk."""
     head: dict[str, Any] = {"type": kind.value, "version": len(UPCASTS[kind]) + 1, "time": now(), "actor": actor}
-    value = msgpack.packb({**head, "body": body, "hash": NO_HASH})
+    value = msgpack.packb({**head, "body": body, "hash": NO_HASH}, buf_size=_USUAL_BYTES)
     digest = chained_hash(previous, position, value)
     return Event(position, **head, body=body, hash=digest), b"".join((memoryview(value)[:-HASH_BYTES], digest))
 

@@ -5,6 +5,7 @@ as differences, and the rest is deflated. docs/reference/storage.md gives the la
 """
 
 import hashlib
+import re
 import struct
 import zlib
 from collections.abc import Callable
@@ -24,6 +25,9 @@ _PLAIN, _DEFLATED = 1, 2  # a msgpack map, as an event that is stored whole begi
 _COUNT_TYPES = {1: ("<u2", "<u2"), 2: ("<f4", "<i4"), 3: ("<f8", "<i4")}  # as in the event, and as coded; 0 is uncoded
 _BIAS = 128  # added to each difference, so that a small one of either sign fits the lowest byte
 _WINDOW_BITS, _MEMORY_LEVEL = -13, 5  # raw deflate, with tables small enough to set up quickly
+# The msgpack before an array's bytes, which no text can imitate. The group is their length.
+_ARRAY_START = re.compile(rb"\xa1[xy]\x82\xa5dtype\xa3...\xa4data(\xc4.|\xc5..|\xc6....)\Z", re.DOTALL)
+_EMPTY = msgpack.packb(b"")
 # What most scans' events have in common. Never change it: stored records refer to it.
 _DICTIONARY = b"".join(
     msgpack.packb(word)
@@ -67,10 +71,9 @@ def pack_record(value: bytes, previous: bytes, spectrum: StoredSpectrum, keep_ax
     rest, axis, x_at, y_at, coding, y = value[:-HASH_BYTES], NO_AXIS, 0, 0, 0, b""
     if "y" in spectrum:
         x, y = spectrum["x"]["data"], spectrum["y"]["data"]
-        x_at = rest.index(x)
-        rest = rest[:x_at] + rest[x_at + len(x) :]
-        y_at = rest.index(y, x_at)
-        rest = rest[:y_at] + rest[y_at + len(y) :]
+        x_at, whole = _find(x, rest, 0), memoryview(rest)
+        y_at = _find(y, rest, x_at + len(x)) - len(x)
+        rest = b"".join((whole[:x_at], whole[x_at + len(x) : y_at + len(x)], whole[y_at + len(x) + len(y) :]))
         axis, (coding, y) = keep_axis(x), _code_counts(spectrum["y"])
     form = _DEFLATED if len(rest) < DEFLATE_BELOW or not y else _PLAIN
     if form == _DEFLATED:
@@ -80,20 +83,39 @@ def pack_record(value: bytes, previous: bytes, spectrum: StoredSpectrum, keep_ax
     return b"".join((_HEAD.pack(form, coding, size, value[-HASH_BYTES:], previous, axis, x_at, y_at, len(y)), y, rest))
 
 
-def unpack_record(head: Head, record: bytes, axis_of: Callable[[bytes], bytes]) -> bytes:
-    """Raises ValueError if it is damaged past reading. Lesser damage shows against the event's hash."""
+def _find(part: bytes, whole: bytes, start: int) -> int:
+    """As `whole.index(part, start)`, which would first study all of a long part."""
+    at = whole.index(part[:16], start)
+    return at if whole.startswith(part, at) else whole.index(part, at)
+
+
+def unpack_record(head: Head, record: bytes, axis_of: Callable[[bytes], bytes], *, points: bool = True) -> bytes:
+    """Raises ValueError if it is damaged past reading. Lesser damage shows against the event's hash.
+
+    Without `points`, the spectrum's two arrays may be left empty, which is quicker.
+    """
     stored = memoryview(record)[_HEAD.size :]
     y: bytes | memoryview = stored[: head.y_size]
     rest: bytes | memoryview = stored[head.y_size :]
     try:
         if head.form == _DEFLATED:
             rest = zlib.decompressobj(_WINDOW_BITS, _DICTIONARY).decompress(rest)
+        if not points and (bare := _without_points(head, bytes(rest))):
+            return bare
         if head.coding:
             y = _decode_counts(head.coding, y)
     except (zlib.error, KeyError) as error:
         raise ValueError(error) from error
     x = b"" if head.axis == NO_AXIS else axis_of(head.axis)
     return b"".join((rest[: head.x_at], x, rest[head.x_at : head.y_at], y, rest[head.y_at :], head.hash))
+
+
+def _without_points(head: Head, rest: bytes) -> bytes | None:
+    """None if the arrays were cut out elsewhere than at their own places, as a very short one can be."""
+    x, y = (_ARRAY_START.search(rest, max(at - 32, 0), at) for at in (head.x_at, head.y_at))
+    if not (x and y and head.x_at < head.y_at):
+        return None
+    return b"".join((rest[: x.start(1)], _EMPTY, rest[head.x_at : y.start(1)], _EMPTY, rest[head.y_at :], head.hash))
 
 
 def _code_counts(array: StoredArray) -> tuple[int, bytes]:
@@ -103,8 +125,11 @@ def _code_counts(array: StoredArray) -> tuple[int, bytes]:
     if not coding or not data:
         return 0, data
     held, coded = _COUNT_TYPES[coding]
+    values = np.frombuffer(data, held)
+    if not float(values[len(values) // 2]).is_integer():  # one value can rule it out, at no cost
+        return 0, data
     with np.errstate(invalid="ignore"):
-        counts = np.frombuffer(data, held).astype(coded)
+        counts = values.astype(coded)
     if counts.astype(held).tobytes() != data:
         return 0, data
     steps = counts + _BIAS

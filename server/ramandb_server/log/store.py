@@ -21,6 +21,7 @@ from ramandb_spectra.errors import NotFound, StorageError, Unavailable
 
 FILE_NAME = "events.lmdb"
 PAGE_EVENTS = 256
+SKIM_EVENTS = 64  # at a time; so many of the largest kind fit in memory with ease
 PAGE_BYTES = 2 * 2**20  # a page ends once it holds this much, so that reads are short and replies small
 
 
@@ -141,6 +142,13 @@ class EventLog:
         while after < end:
             yield from (page := self.page(after, min(PAGE_EVENTS, end - after)))
             after += len(page)
+
+    def skim(self, after: int, until: int) -> Iterator[bytes]:
+        """As `values`, but a spectrum's arrays may be left empty."""
+        for start in range(after, until, SKIM_EVENTS):
+            with self._reading() as txn:
+                page = list(self._tables.skim(txn, start, min(start + SKIM_EVENTS, until), points=False))
+            yield from page
 
     def events(self, after: int = 0, until: int | None = None) -> Iterator[Event]:
         """The events after one position, up to another or to today's end, each checked against the chain."""

@@ -1,11 +1,13 @@
 """The log's LMDB file: its tables, and how an event lies in them."""
 
 import contextlib
+import itertools
+import operator
 import os
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import lmdb
 
@@ -25,6 +27,7 @@ PIECE_BYTES = 488  # eight such values fill a page; a value of over half a page 
 PAGE_HEAD_BYTES = 16
 AXIS_COPIES = b"\0", b"\1"  # an axis that events share is kept twice, so that one fault cannot take them all
 CACHED_AXES = 16
+_VALUE = operator.itemgetter(1)
 
 Access = Literal["create", "write", "beside a writer", "alone"]
 
@@ -129,6 +132,29 @@ class Tables:
         except (ValueError, lmdb.Error) as error:
             raise damaged(position, f"cannot be unpacked ({error})") from error
 
+    def skim(self, txn: lmdb.Transaction, after: int, until: int, *, points: bool) -> Iterator[bytes]:
+        """The values after one position up to another, unchecked, in one pass of a cursor while all is in order.
+
+        Without `points`, a spectrum's arrays may be left empty. With them, an axis is its first copy, even if damaged.
+        """
+
+        def axis_of(digest: bytes) -> bytes:
+            return bytes(txn.get(digest + AXIS_COPIES[0], b"", self._axes))
+
+        with contextlib.suppress(ValueError, lmdb.Error):
+            cursor = txn.cursor(self.events)
+            pieces: Iterator[Any] = iter(cursor) if cursor.set_key(key_of(after + 1)) else iter(())
+            while after < until:
+                key, record = next(pieces, (b"", b""))
+                if head := head_of(record):
+                    rest = itertools.islice(pieces, max(-((len(record) - head.size) // PIECE_BYTES), 0))
+                    record = b"".join([record, *map(_VALUE, rest)])
+                if key != key_of(after + 1) or (head and head.size != len(record)):
+                    break
+                yield unpack_record(head, record, axis_of, points=points) if head else record
+                after += 1
+        yield from (self.get(txn, position)[0] for position in range(after + 1, until + 1))
+
     def put(
         self, txn: lmdb.Transaction, position: int, value: bytes, previous: bytes, spectrum: StoredSpectrum | None
     ) -> None:
@@ -136,9 +162,8 @@ class Tables:
         pieces = [value]
         if spectrum:
             pieces = list(self._cut(pack_record(value, previous, spectrum, lambda axis: self._keep_axis(txn, axis))))
-        last = position > self.end(txn)
-        for number, piece in enumerate(pieces):
-            txn.put(piece_key(position, number), piece, append=last, db=self.events)
+        keyed = [(piece_key(position, number), piece) for number, piece in enumerate(pieces)]
+        txn.cursor(self.events).putmulti(keyed, append=position > self.end(txn))
 
     def delete(self, txn: lmdb.Transaction, position: int) -> None:
         piece = 0

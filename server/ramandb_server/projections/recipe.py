@@ -53,7 +53,7 @@ def delta_code(prepared: Prepared, recipe: Recipe) -> NDArray[np.uint8]:
 
 def delta_codes(scans: Scans, recipe: Recipe, *, for_search: bool = False) -> NDArray[np.uint8]:
     """A search reads no bit past a scan's span, so for one those are not made."""
-    points = int(scans.facts["high"].max()) if for_search else None
+    points = max(scans.facts["high"].tolist()) if for_search else None
     return encode_block(scans.contour, recipe.coder, recipe.coder_step, points)
 
 

@@ -10,23 +10,23 @@ import numpy as np
 
 from ramandb_index import workers
 from ramandb_index.partial import MIN_SHARED
-from ramandb_proto.convert import assemble
-from ramandb_proto.values.answers import BlendPart, Identification, Region
+from ramandb_proto.answer_columns import AnswerColumns, identifications_of
+from ramandb_proto.values.answers import Identification, Region
 from ramandb_server.projections.index import Scope
 from ramandb_server.projections.library import Library
 from ramandb_server.projections.numbering import row_of
-from ramandb_server.queries.rank import DEFAULT_BAND, METRICS, ScopedReferences, hits_by, hits_of
+from ramandb_server.queries.rank import DEFAULT_BAND, METRICS, ScopedReferences, hits_by
+from ramandb_server.queries.report import compared_ranges, report
 from ramandb_spectra.errors import InvalidInput, LimitExceeded
 from ramandb_spectra.matching.appraisal import appraise
-from ramandb_spectra.matching.bands import AGREEING, FOREIGN, split_bands
+from ramandb_spectra.matching.bands import split_bands
 from ramandb_spectra.matching.blocks import split_into_blocks
 from ramandb_spectra.matching.decide import decide
-from ramandb_spectra.matching.decisions import Decisions, positions_of, reasons_of, verdicts_of
+from ramandb_spectra.matching.decisions import Decisions
 from ramandb_spectra.matching.prepare import Prepared
 from ramandb_spectra.matching.ranking import rescore
 from ramandb_spectra.matching.samples import Faults
-from ramandb_spectra.matching.scans import Scans, qualities_of
-from ramandb_spectra.matching.vectors import Records
+from ramandb_spectra.matching.scans import Scans
 from ramandb_spectra.matching.verdict import Verdict
 from ramandb_spectra.spectrum import Spectrum
 
@@ -91,6 +91,16 @@ def answer_many(library: Library, spectra: Sequence[Spectrum], question: Questio
     return itertools.chain.from_iterable(blocks)
 
 
+def answer_in_columns(library: Library, spectra: Sequence[Spectrum], question: Question) -> Iterator[AnswerColumns]:
+    """As `answer_many` by the default metric, a block at a time, with no object for each scan."""
+
+    def answer_one(block: Sequence[Spectrum]) -> AnswerColumns:
+        scans, faults, calibrations = library.prepare_block(block)
+        return _decide(library, library.scope(question.where), scans, faults, question, calibrations)[2]
+
+    return workers.map_in_order(answer_one, split_into_blocks(spectra, library.grid.points))
+
+
 def answer_block(library: Library, spectra: Sequence[Spectrum], question: Question) -> list[Answer]:
     scans, faults, calibrations = library.prepare_block(spectra)
     return answer_within(library, library.scope(question.where), scans, faults, question, calibrations)
@@ -105,12 +115,8 @@ def answer_within(
     calibrations: Sequence[int | None] | None = None,
 ) -> list[Answer]:
     """The answers for a prepared block among the references in `scope`."""
-    if question.regions or question.excluded:
-        scans, faults = _within_regions(library, scans, faults, question)
-    decisions = decide(scans, ScopedReferences(library, scope), library.settings.thresholds, question.k)
-    found = _identifications(library, scope, scans, decisions, question, calibrations or [None] * len(scans.facts))
-    for place, fault in faults.items():
-        found[place] = Identification(Verdict.REJECTED, str(fault), library_position=library.revision)
+    scans, decisions, columns = _decide(library, scope, scans, faults, question, calibrations)
+    found = identifications_of(columns)
     for place, best in enumerate(found if question.metric != "best" else ()):
         if best.verdict != Verdict.REJECTED:
             query = Prepared.of(scans, place, library.grid)
@@ -118,59 +124,22 @@ def answer_within(
     return [Answer(each, library, scans, decisions, place) for place, each in enumerate(found)]
 
 
-def _identifications(
+def _decide(
     library: Library,
     scope: Scope,
     scans: Scans,
-    decisions: Decisions,
+    faults: Faults,
     question: Question,
-    calibrations: Sequence[int | None],
-) -> list[Identification]:
-    qualities, first, count = qualities_of(scans), decisions.first, len(scans.facts)
-    reasons, agreeing, foreign = [""] * count, *[[tuple[float, ...]()] * count] * 2
-    if question.explain:
-        agreeing, foreign = positions_of(decisions.bands, AGREEING), positions_of(decisions.bands, FOREIGN)
-        reasons = reasons_of(
-            decisions,
-            qualities,
-            library.settings.thresholds,
-            library.name,
-            lambda place: _why_none(library, scope.of_scan(place), question),
-        )
-    verdicts, hits = verdicts_of(decisions), hits_of(library, first.hits[:, : question.k])
-    candidates, leads, regions = (
-        hits_of(library, decisions.candidates),
-        first.facts["lead"].tolist(),
-        _regions_of(library, first.facts),
-    )
-    blended, found = (decisions.parts[:, 0] >= 0).tolist(), []
-    for place, offered in enumerate(candidates):
-        group = library.common_group(hit.substance_id for hit in offered) if library.groups else None
-        reason, parts = reasons[place], tuple[BlendPart, ...]()
-        if blended[place]:
-            shares = zip(decisions.parts[place].tolist(), decisions.shares[place].tolist(), strict=True)
-            parts = tuple(BlendPart(library.name(row), share) for row, share in shares if row >= 0)
-        elif group and len(offered) > 1 and reason:
-            reason = f"of the group {group}: {' or '.join(hit.name for hit in offered)}; {reason}"
-        found.append(
-            assemble(
-                Identification,
-                verdict=verdicts[place],
-                reason=reason,
-                hits=hits[place],
-                lead=leads[place],
-                compared=regions[place],
-                quality=qualities[place],
-                agreeing_bands=agreeing[place],
-                unexplained_bands=foreign[place],
-                components=parts,
-                library_position=library.revision,
-                calibration=calibrations[place],
-                candidates=offered,
-                group=group,
-            )
-        )
-    return found
+    calibrations: Sequence[int | None] | None,
+) -> tuple[Scans, Decisions, AnswerColumns]:
+    def why_none(place: int) -> str:
+        return _why_none(library, scope.of_scan(place), question)
+
+    if question.regions or question.excluded:
+        scans, faults = _within_regions(library, scans, faults, question)
+    decisions = decide(scans, ScopedReferences(library, scope), library.settings.thresholds, question.k)
+    applied, explain = calibrations or [None] * len(scans.facts), why_none if question.explain else None
+    return scans, decisions, report(library, scans, faults, applied, decisions, question.k, explain)
 
 
 def _why_none(library: Library, scope: Scope, question: Question) -> str:
@@ -202,16 +171,12 @@ def _by_other_metric(
         return replace(found, compared=None, agreeing_bands=(), unexplained_bands=())
     references, rows = ScopedReferences(library, scope), np.array([[row_of(hits[0].reference_id)]])
     fit = appraise(query.block, references, rescore(query.block, references, rows), 1)
-    found = replace(found, compared=_regions_of(library, fit.facts)[0])
+    (low,), (high,) = compared_ranges(library, fit.facts)
+    found = replace(found, compared=Region(low, high))
     if not question.explain:
         return replace(found, reason="")
     agreeing, foreign = (bands.ascending() for bands in split_bands(query, fit.fitted[0], fit.compared[0]))
     return replace(found, agreeing_bands=agreeing, unexplained_bands=foreign)
-
-
-def _regions_of(library: Library, appraisals: Records) -> list[Region | None]:
-    start, step, spans = float(library.grid.start), float(library.grid.step), appraisals[["low", "high"]].tolist()
-    return [Region(start + step * low, start + step * (high - 1)) if high else None for low, high in spans]
 
 
 def _within_regions(library: Library, scans: Scans, faults: Faults, question: Question) -> tuple[Scans, Faults]:

@@ -5,21 +5,18 @@ import numpy as np
 from ramandb_index.comparison import DEFAULT_BAND
 from ramandb_index.comparison import METRICS as CODE_METRICS
 from ramandb_index.hamming_spans import rows_of
-from ramandb_proto.convert import assemble
 from ramandb_proto.values.answers import Hit
 from ramandb_server.projections.index import Scope
 from ramandb_server.projections.library import Library
-from ramandb_server.projections.numbering import id_of
 from ramandb_server.projections.recipe import delta_code, delta_codes
 from ramandb_spectra.matching.prepare import Prepared
 from ramandb_spectra.matching.profile import geometry_of
 from ramandb_spectra.matching.ranking import rescore
 from ramandb_spectra.matching.references import Table
 from ramandb_spectra.matching.scans import Scans
-from ramandb_spectra.matching.vectors import Records
 from ramandb_spectra.spectrum import Floats, Ids
 
-__all__ = ["DEFAULT_BAND", "METRICS", "ScopedReferences", "hits_by", "hits_of", "rank_rows"]
+__all__ = ["DEFAULT_BAND", "METRICS", "ScopedReferences", "hits_by", "rank_rows"]
 
 METRICS = ("best", *CODE_METRICS, "pearson")
 ROWS_PER_HIT = 8  # references fetched for each substance wanted, at first
@@ -29,7 +26,7 @@ class ScopedReferences:
     """The matcher's `References`: those of a library that are in a scope."""
 
     def __init__(self, library: Library, scope: Scope) -> None:
-        self._library, self._scope = library, scope
+        self._library, self._scope, self._whole = library, scope, dict[str, Table]()
         self.geometry, self.catalogue = geometry_of(library.grid), library.for_matching
 
     def nearest(self, scans: Scans, k: int, besides: Ids | None = None) -> Ids:
@@ -45,32 +42,16 @@ class ScopedReferences:
         return rows_of(library.index.shortlist(Scope(count, allowed), codes, scans.keep, k))
 
     def profiles(self, rows: Ids) -> Table:
-        return self._library.index.table(rows, "profile")
+        return self._table(rows, "profile")
 
     def signals(self, rows: Ids) -> Table:
-        return self._library.index.table(rows, "signal")
+        return self._table(rows, "signal")
 
-
-def hits_of(library: Library, hits: Records) -> list[tuple[Hit, ...]]:
-    """Each scan's hits, from the matcher's records of them."""
-    listed = hits["row"] >= 0
-    held, names = hits[listed], library.names
-    substances = library.substance[held["row"]]
-    columns = held["score"], id_of(held["row"]), substances, library.provisional[substances], held["probability"]
-    made = [
-        assemble(
-            Hit,
-            name=names[substance],
-            score=score,
-            reference_id=id_,
-            substance_id=substance,
-            provisional=provisional,
-            probability=probability,
-        )
-        for score, id_, substance, provisional, probability in zip(*(each.tolist() for each in columns), strict=True)
-    ]
-    ends = listed.sum(axis=1).cumsum().tolist()
-    return [tuple(made[start:end]) for start, end in zip([0, *ends], ends, strict=False)]
+    def _table(self, rows: Ids, part: str) -> Table:
+        table = self._whole.get(part) or self._library.index.table(rows, part)
+        if len(table.spans) > len(table.rows):  # it is not a copy of some rows
+            self._whole[part] = table
+        return table
 
 
 def rank_rows(library: Library, scan: Prepared, rows: Ids) -> tuple[Ids, Floats]:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ramandb_proto.answer_columns import lists_of
 from ramandb_proto.values.answers import Hit
 from ramandb_proto.values.holdings import ReviewItem
 from ramandb_server.log.packing import fingerprint, unpack_spectrum
@@ -12,7 +13,8 @@ from ramandb_server.projections.index import Scope
 from ramandb_server.projections.library import Library
 from ramandb_server.projections.numbering import id_of
 from ramandb_server.projections.sightings import JOINED_KEPT, Sightings
-from ramandb_server.queries.rank import ScopedReferences, hits_of
+from ramandb_server.queries.rank import ScopedReferences
+from ramandb_server.queries.report import hit_columns
 from ramandb_spectra.errors import InvalidInput, StorageError
 from ramandb_spectra.matching.appraisal import appraise
 from ramandb_spectra.matching.learning import split_group
@@ -55,7 +57,8 @@ def _nearest(library: Library, scan: Prepared | None, scope: Scope) -> tuple[Hit
     if not scan or scan.quality.problem:
         return ()
     references = ScopedReferences(library, scope)
-    return hits_of(library, appraise(scan.block, references, rank(scan.block, references), NEIGHBOURS).hits)[0]
+    hits = appraise(scan.block, references, rank(scan.block, references), NEIGHBOURS).hits
+    return lists_of(Hit, hit_columns(library, hits))[0]
 
 
 def _split_off(library: Library, sightings: Sightings, rows: Ids) -> tuple[int, ...]:

@@ -1,42 +1,43 @@
 """The Identifier service."""
 
+import contextlib
+import functools
 import itertools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future
-from typing import Any
+from typing import Any, TypeVar
 
 from ramandb_index import workers
 from ramandb_proto.convert import spectrum_of, to_message
 from ramandb_proto.stacks import stack_of
 from ramandb_proto.v1 import identifier_pb2 as pb
-from ramandb_proto.values.answers import Identification, Region
+from ramandb_proto.values.answers import Region
 from ramandb_server.access.call import Call, Role, rpc
 from ramandb_server.changes.observe import Logged, Observer, StreamedScan
 from ramandb_server.database.engine import Engine
-from ramandb_server.database.read_ahead import each_of, future_of, read_ahead, read_in_blocks
+from ramandb_server.database.read_ahead import each_of, future_of, read_ahead, read_in_blocks, read_in_runs
 from ramandb_server.projections.library import Library
-from ramandb_server.queries.identify import Question, answer, answer_many
+from ramandb_server.queries.identify import Question, answer, answer_in_columns, answer_many
 from ramandb_server.rpcs._event_messages import observation_message
 from ramandb_spectra.errors import InvalidInput, LimitExceeded
-from ramandb_spectra.matching.verdict import Verdict
-from ramandb_spectra.spectrum import Spectrum
 
+T = TypeVar("T")
 MAX_STACK_HITS = 20_000  # scans times k in one request, so that the reply fits in a message
 Search = pb.IdentifyRequest | pb.IdentifyStackRequest
 
 
 def _is_heavy(request: Search) -> bool:
-    return request.HasField("as_of") or request.HasField("band")
+    return request.HasField("as_of") or (isinstance(request, pb.IdentifyRequest) and request.HasField("band"))
 
 
 def _question_of(request: Search) -> Question:
+    options = {field.name: value for field, value in request.ListFields() if field.name in ("k", "metric", "band")}
     return Question(
-        metric=request.metric or "best",
         regions=tuple(Region(region.low, region.high) for region in request.regions),
         excluded=tuple(Region(region.low, region.high) for region in request.excluded),
         where=dict(request.where),
         explain=not request.brief,
-        **{name: getattr(request, name) for name in ("k", "band") if request.HasField(name)},
+        **options,
     )
 
 
@@ -57,38 +58,41 @@ class _Searches:
     Each heavy one takes a slot. The first is refused if there is none; later ones wait, so that a batch ends.
     """
 
-    def __init__(self, engine: Engine, call: Call) -> None:
-        self._engine, self._call, self._admitted = engine, call, False
+    def __init__(self, call: Call) -> None:
+        self._call, self._admitted = call, False
 
-    def start(self, request: Search, spectra: Sequence[Spectrum]) -> Future[list[Identification]]:
+    def start(self, request: Search, search: Callable[[], T]) -> Future[T]:
+        def unless_cancelled() -> T:
+            self._call.check()
+            return search()
+
         if not _is_heavy(request):
-            return workers.submit(self._search, request, spectra)
+            return workers.submit(unless_cancelled)
         slots = self._call.heavy_jobs
         with slots.awaited(self._call.check_running) if self._admitted else slots:
             self._admitted = True
-            return future_of(self._search(request, spectra))
-
-    def _search(self, request: Search, spectra: Sequence[Spectrum]) -> list[Identification]:
-        self._call.check()
-        try:
-            question, library = _question_of(request), _library_for(self._engine, request, self._call)
-        except (InvalidInput, LimitExceeded) as fault:
-            return [Identification(Verdict.REJECTED, str(fault))] * len(spectra)
-        return list(answer_many(library, spectra, question))
+            return future_of(search())
 
 
 @rpc(Role.READER)
 def identify_many(engine: Engine, requests: Iterable[pb.IdentifyRequest], call: Call) -> Iterator[pb.Identification]:
-    searches = _Searches(engine, call)
+    searches = _Searches(call)
 
-    def start(block: list[pb.IdentifyRequest], more: bool) -> Iterator[Future[Identification]]:
+    def search(alike: list[pb.IdentifyRequest]) -> list[pb.Identification]:
+        try:
+            question, library = _question_of(alike[0]), _library_for(engine, alike[0], call)
+        except (InvalidInput, LimitExceeded) as fault:
+            return [_refusal(str(fault))] * len(alike)
+        spectra = [spectrum_of(request.spectrum) for request in alike]
+        return [to_message(found, pb.Identification) for found in answer_many(library, spectra, question)]
+
+    def start(block: list[pb.IdentifyRequest], more: bool) -> Iterator[Future[pb.Identification]]:
         for _, same in itertools.groupby(block, _options_of):
             alike = list(same)
-            for part in ([each] for each in alike) if _is_heavy(alike[0]) else [alike]:
-                spectra = [spectrum_of(request.spectrum) for request in part]
-                yield from each_of(searches.start(part[0], spectra), len(part))
+            for part in [[each] for each in alike] if _is_heavy(alike[0]) else [alike]:
+                yield from each_of(searches.start(part[0], functools.partial(search, part)), len(part))
 
-    return (to_message(found, pb.Identification) for found in read_in_blocks(requests, start, call))
+    return read_in_blocks(requests, start, call)
 
 
 def _options_of(request: pb.IdentifyRequest) -> list[tuple[int, Any]]:
@@ -98,23 +102,36 @@ def _options_of(request: pb.IdentifyRequest) -> list[tuple[int, Any]]:
 @rpc(Role.READER)
 def identify_stack(
     engine: Engine, requests: Iterable[pb.IdentifyStackRequest], call: Call
-) -> Iterator[pb.Identifications]:
-    searches = _Searches(engine, call)
+) -> Iterator[pb.AnswerColumns]:
+    searches = _Searches(call)
 
-    def start(request: pb.IdentifyStackRequest, more: bool) -> Future[list[Identification]]:
-        stack, question = stack_of(request.stack), _question_of(request)
-        if len(stack) * max(question.k, Question.k) > MAX_STACK_HITS:
-            most = MAX_STACK_HITS // max(question.k, Question.k)
-            raise LimitExceeded(
-                f"a request with this k may hold {most:,} scans, not {len(stack):,}; send them in parts"
-            )
-        return searches.start(request, stack)
+    def search(request: pb.IdentifyStackRequest) -> pb.AnswerColumns:
+        stack, question, reply = stack_of(request.stack), _question_of(request), pb.AnswerColumns()
+        if len(stack) > (most := MAX_STACK_HITS // max(question.k, Question.k)):
+            raise LimitExceeded(f"a request with this k may hold {most:,} scans, not {len(stack):,}; send it in parts")
+        for columns in answer_in_columns(_library_for(engine, request, call), stack, question):
+            reply.MergeFrom(to_message(columns, pb.AnswerColumns))
+            call.check()
+        return reply
 
-    return (to_message({"answers": found}, pb.Identifications) for found in read_ahead(requests, start, call))
+    return read_ahead(requests, lambda request, _: searches.start(request, functools.partial(search, request)), call)
 
 
 @rpc(Role.INSTRUMENT)
 def stream(engine: Engine, requests: Iterable[pb.Scan], call: Call) -> Iterator[pb.Observation]:
+    with contextlib.closing(_observe(engine, requests, call)) as runs:
+        for run in runs:
+            yield from run
+
+
+@rpc(Role.INSTRUMENT)
+def stream_blocks(engine: Engine, requests: Iterable[pb.ScanBlock], call: Call) -> Iterator[pb.ObservationBlock]:
+    with contextlib.closing(_observe(engine, (scan for block in requests for scan in block.scans), call)) as runs:
+        for run in runs:
+            yield pb.ObservationBlock(observations=run)
+
+
+def _observe(engine: Engine, requests: Iterable[pb.Scan], call: Call) -> Generator[list[pb.Observation], None, None]:
     """A scan with a bad field is not logged, so that it can be sent again, mended, with the same key."""
     observer = Observer(engine)
 
@@ -131,8 +148,11 @@ def stream(engine: Engine, requests: Iterable[pb.Scan], call: Call) -> Iterator[
         logged = observer.observe([scan for scan in scans if isinstance(scan, StreamedScan)], more)
         return (next(logged) if isinstance(scan, StreamedScan) else future_of(scan) for scan in scans)
 
-    for done in read_in_blocks(requests, start, call):
-        yield observation_message(done.event, repeated=done.repeated) if isinstance(done, Logged) else done
+    def reply_to(done: Logged | pb.Observation) -> pb.Observation:
+        return observation_message(done.event, repeated=done.repeated) if isinstance(done, Logged) else done
+
+    for run in read_in_runs(requests, start, call):
+        yield list(map(reply_to, run))
 
 
 def _refusal(reason: str) -> pb.Identification:

@@ -1,6 +1,7 @@
 """A service that counts, times and logs its calls. docs/reference/server.md lists the metrics."""
 
 import contextlib
+import functools
 import logging
 import shutil
 import time
@@ -11,9 +12,9 @@ from typing import Any
 from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric, SummaryMetricFamily
 
-from ramandb_proto.methods import Method
+from ramandb_proto.methods import Method, methods
 from ramandb_proto.status_codes import code_of
-from ramandb_proto.v1.identifier_pb2 import Observation, Verdict
+from ramandb_proto.v1.identifier_pb2 import Observation, ObservationBlock, ScanBlock, Verdict
 from ramandb_server.access.call import Call, Role
 from ramandb_server.database.engine import Engine
 from ramandb_server.database.replica import Replica
@@ -57,13 +58,18 @@ class MonitoredService(Service):
     def stream(self, method: Method, request: Any, call: Call) -> Generator[Any, None, None]:
         arrivals: deque[float] = deque()
         replies = super().stream(method, _timed(request, arrivals) if method.request_stream else request, call)
+        method = methods()["Stream"] if method.name == "StreamBlocks" else method  # so that one series has all scans
+        seconds = self._seconds.labels(method.name) if method.request_stream else self._seconds
+        scans = functools.cache(
+            lambda verdict: self._scans.labels(Verdict.Name(verdict).removeprefix("VERDICT_").lower())
+        )
         with self._watched(method, call), contextlib.closing(replies):
             for reply in replies:
-                if arrivals:
-                    self._seconds.labels(method.name).observe(time.perf_counter() - arrivals.popleft())
-                if isinstance(reply, Observation):
-                    verdict = Verdict.Name(reply.identification.verdict).removeprefix("VERDICT_").lower()
-                    (self._repeats if reply.repeated else self._scans.labels(verdict)).inc()
+                for each in reply.observations if isinstance(reply, ObservationBlock) else [reply]:
+                    if arrivals:
+                        seconds.observe(time.perf_counter() - arrivals.popleft())
+                    if isinstance(each, Observation):
+                        (self._repeats if each.repeated else scans(each.identification.verdict)).inc()
                 yield reply
 
     def turned_away(self, peer: str, error: Error) -> None:
@@ -114,5 +120,5 @@ class MonitoredService(Service):
 
 def _timed(requests: Iterable[Any], arrivals: deque[float]) -> Iterator[Any]:
     for request in requests:
-        arrivals.append(time.perf_counter())
+        arrivals.extend([time.perf_counter()] * (len(request.scans) if isinstance(request, ScanBlock) else 1))
         yield request

@@ -8,11 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
+from ramandb_index.hamming_spans import FEWEST_QUERIES
 from ramandb_proto.convert import to_message
 from ramandb_proto.methods import methods
 from ramandb_server.access.call import Call
 from ramandb_server.database.engine import Engine
-from ramandb_server.queries.identify import Question, answer_within
+from ramandb_server.queries.identify import Question, answer_block, answer_within
 from ramandb_server.queries.rank import DEFAULT_BAND, METRICS, hits_by
 from ramandb_server.service import Service
 from ramandb_spectra.errors import Error
@@ -55,7 +56,7 @@ def compile_second_half() -> None:
     """The kernels that judge a scan."""
     with _scratch_service() as service:
         library = service.engine.library
-        answer_within(library, library.scope(), blank_scans(1, library.grid.points), {}, Question())
+        answer_within(library, library.scope(), blank_scans(FEWEST_QUERIES, library.grid.points), {}, Question())
 
 
 @contextlib.contextmanager
@@ -72,6 +73,7 @@ def _stream_each_kind(service: Service) -> None:
     _send(service, "Stream", _simulated(2), _simulated(2, take=1))
     _send(service, "Add", _simulated(0), _simulated(1))
     _send(service, "Stream", _simulated(0), _simulated(0, 1), off_axis)
+    answer_block(service.engine.library, [_simulated(0)] * FEWEST_QUERIES, Question())
 
 
 def _send(service: Service, rpc: str, *spectra: Spectrum) -> None:

@@ -136,6 +136,20 @@ def mark_bands(scans: Scans, fitted: Singles, compared: Flags, step: float, band
 
 
 @numeric
+def positions_in_role(bands: Records, role: int) -> tuple[Ids, Floats]:
+    """How many of each scan's bands have the role, and their positions: ascending, and scan after scan."""
+    counts, positions, end = np.zeros(len(bands), np.int64), np.empty(len(bands) * MOST_BANDS), 0
+    for scan in range(len(bands)):
+        for band in bands[scan]:
+            if band.role == role:
+                at = end
+                while at > end - counts[scan] and positions[at - 1] > band.position:
+                    positions[at], at = positions[at - 1], at - 1
+                positions[at], counts[scan], end = band.position, counts[scan] + 1, end + 1
+    return counts, positions[:end]
+
+
+@numeric
 def _peaks_by_hysteresis(values: Singles, least: Singles, found: Floats) -> int:
     """Write the position and height of each top that is reached by a rise, and left by a fall, of `least`."""
     count, top, dip, rising = 0, 0, values[0], False

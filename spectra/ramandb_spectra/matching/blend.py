@@ -20,7 +20,7 @@ from ramandb_spectra.matching.blend_fit import (
     solve,
     start_fit,
 )
-from ramandb_spectra.matching.blocks import padded
+from ramandb_spectra.matching.blocks import no_rows, padded, places_of
 from ramandb_spectra.matching.prepare import with_signals
 from ramandb_spectra.matching.ranking import Rankings, glance
 from ramandb_spectra.matching.references import References, Table, measured_of, signal_of
@@ -54,10 +54,10 @@ class Blends(NamedTuple):
 
 def find_blends(scans: Scans, references: References, rankings: Rankings, first: Appraisals) -> Blends:
     shape, geometry = (len(scans.facts), MOST_PARTS), references.geometry
-    blends = Blends(np.full(shape, -1), np.zeros(shape), np.empty((*shape, len(geometry.axis)), np.float32))
+    blends = Blends(no_rows(*shape), np.zeros(shape), np.empty((*shape, len(geometry.axis)), np.float32))
     pools = padded(rankings.rows[:, :POOL], POOL * (SEARCHES + 1))
     by_misfit = BY_MISFIT + BY_MISFIT_PER_SUBSTANCE * (rankings.rows >= 0).sum(axis=1)
-    going = np.flatnonzero((pools[:, 0] >= 0) & ~scans.facts["faint"])
+    going = places_of((pools[:, 0] >= 0) & ~scans.facts["faint"])
     for search in range(SEARCHES + 1):
         rows, rests = pools[going], np.empty((len(going), len(geometry.axis)), np.float32)
         library = references.profiles(rows), references.signals(rows), references.catalogue.substances

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ramandb_index.lanes import Lanes, load, multiply_add, repeat, splat, store, totals
-from ramandb_spectra.matching.filters import band_pass, gaussian_blur, move, taper
+from ramandb_index.lanes import Lanes, aligned, load, multiply_add, repeat, splat, store, totals
+from ramandb_spectra.matching.filters import band_pass, gaussian_blur, taper
 from ramandb_spectra.matching.noise import noise_passed, noise_width
-from ramandb_spectra.matching.vectors import Record, copy, dot, extremes, numeric
+from ramandb_spectra.matching.vectors import Record, copy, dot, extremes, fill, numeric
 from ramandb_spectra.spectrum import Flags, Floats, Ids, Singles
 
 FINE, WIDE, TAPER = 3.5, 25.0, 30.0  # cm⁻¹: σ of the band-pass, and the reach of its errors at the ends
@@ -66,7 +66,7 @@ def start_fit(
     share = min(dot(sigma, sigma) / energy, 1.0)
     for i in range(n):
         sigma[i] *= np.float32(FOREIGN_SIGMAS)
-    signals, curves = np.empty((room, n), np.float32), np.empty((room, runs * TERMS * RUN), np.float32)
+    signals, curves = np.empty((room, n), np.float32), aligned(terms * runs * RUN, np.float32).reshape(room, -1)
     normal, factors = np.empty((terms, terms), np.float32), np.empty((MOST_PARTS * TERMS + 2, MOST_PARTS * TERMS))
     return Fit(target, weights, sigma, energy, share, signals, curves, normal, np.empty(terms, np.float32), factors)
 
@@ -76,7 +76,10 @@ def add_reference(fit: Fit, place: int, signal: Singles, start: int, first: Reco
     """Fill the pool's next place. `signal` begins at grid point `start`, and covers the range of the fit."""
     target, weights, curves, normal, size = fit.target, fit.weights, fit.curves, fit.normal, fit.curves.shape[1]
     own = fit.signals[place]
-    copy(move(gaussian_blur(signal, first.reference_blur / step), first.shift)[first.low - start :], own)
+    blurred = gaussian_blur(signal, first.reference_blur / step) if first.reference_blur else signal
+    at = first.low - start - first.shift
+    fill(own, 0.0)
+    copy(blurred[max(at, 0) :], own[max(-at, 0) :])
     variations = variations_of(band_pass(own, FINE / step, WIDE / step), step)
     sums = splat(_ALL, 0.0)
     for at in range(0, len(target), RUN):

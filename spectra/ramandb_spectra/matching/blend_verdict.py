@@ -5,7 +5,7 @@ import numpy as np
 from ramandb_spectra.matching.appraisal import Appraisals, appraise
 from ramandb_spectra.matching.bands import mark_bands
 from ramandb_spectra.matching.blend import Blends
-from ramandb_spectra.matching.blocks import take
+from ramandb_spectra.matching.blocks import places_of, take
 from ramandb_spectra.matching.decisions import AMBIGUOUS, Decisions, Why
 from ramandb_spectra.matching.one_substance import start_decisions
 from ramandb_spectra.matching.prepare import with_signals
@@ -25,7 +25,7 @@ def decide_blends(
     """Which of these blends stand, and decisions as if all did. They take over `first`, and change its hits."""
     substances, (owners, places) = references.catalogue.substances, np.nonzero(blends.rows >= 0)
     rows, curves, parted = blends.rows[owners, places], blends.curves[owners, places], take(scans, owners)
-    fitted = np.add.reduceat(curves, np.flatnonzero(places == 0))
+    fitted = np.add.reduceat(curves, places_of(places == 0))
     chances = _chances_alone(parted, references, parted.signal - fitted[owners] + curves, rows)
     scores = rescore(parted, references, rows[:, None]).scores[:, 0]
     # A part that the first ranking has keeps its reference and its score there.

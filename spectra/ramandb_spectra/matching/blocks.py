@@ -36,9 +36,20 @@ def put(block: B, which: Ids, others: B) -> None:
             part[which] = other
 
 
+def places_of(flags: Flags) -> Ids:
+    """As `numpy.flatnonzero`, whose overhead a block of one would feel."""
+    return flags.nonzero()[0]
+
+
+def no_rows(scans: int, width: int) -> Ids:
+    rows = np.empty((scans, width), np.int64)
+    rows.fill(-1)  # `numpy.full` takes thrice as long for a block of one
+    return rows
+
+
 def padded(lists: Ids, width: int) -> Ids:
     """The lists, cut or padded to that width."""
-    wider = np.full((len(lists), width), -1)
+    wider = no_rows(len(lists), width)
     wider[:, : lists.shape[1]] = lists[:, :width]
     return wider
 

@@ -8,7 +8,7 @@ from ramandb_spectra.matching.appraisal import appraise
 from ramandb_spectra.matching.bands import FOREIGN, bands_of_scans
 from ramandb_spectra.matching.blend import find_blends
 from ramandb_spectra.matching.blend_verdict import decide_blends
-from ramandb_spectra.matching.blocks import put, take
+from ramandb_spectra.matching.blocks import places_of, put, take
 from ramandb_spectra.matching.decisions import AMBIGUOUS, MATCHED, PROBABLE, UNKNOWN, Decisions, Why
 from ramandb_spectra.matching.off_axis import decide_off_axis
 from ramandb_spectra.matching.one_substance import DOUBTFUL, MOST_OFFERED, decide_alone, start_decisions
@@ -41,12 +41,12 @@ def decide(scans: Scans, references: References, thresholds: Thresholds, k: int)
     verdicts = decisions.facts["verdict"]
     # Nor may a provisional substance that has the same coating.
     any_named = ((rankings.rescored >= 0) & ~provisional).any(axis=1)
-    if len(hidden := np.flatnonzero((verdicts == UNKNOWN) & provisional[:, 0] & any_named)):
+    if len(hidden := places_of((verdicts == UNKNOWN) & provisional[:, 0] & any_named)):
         named = _decide_among(_without(take(cases, hidden), references, provisional[hidden]), references, thresholds, k)
         offered = named.candidates["row"][:, 0] >= 0
         put(decisions, hidden[offered], take(named, offered))
     component_first = flags_of(rankings.rows[:, 0], catalogue.components, catalogue)
-    if len(coated := np.flatnonzero(component_first & (decisions.parts[:, 0] < 0) & (verdicts != MATCHED))):
+    if len(coated := places_of(component_first & (decisions.parts[:, 0] < 0) & (verdicts != MATCHED))):
         bare = _decide_bare_components(take(cases, coated), references, k)
         # A substance that is offered keeps its place, unless the component leaves no band for it to explain.
         leaves_bands = ((bare.bands["role"] == FOREIGN) & bare.bands["sharp"]).any(axis=1)
@@ -58,7 +58,7 @@ def decide(scans: Scans, references: References, thresholds: Thresholds, k: int)
 
 def _without(cases: _Cases, references: References, left_out: Flags) -> _Cases:
     """The cases, ranked again without some of their rescored rows."""
-    if not len(changed := np.flatnonzero(left_out.any(axis=1))):
+    if not len(changed := places_of(np.logical_or.reduce(left_out, axis=1))):
         return cases
     rankings = take(cases.rankings, np.arange(len(left_out)))
     rows = np.where(left_out[changed], -1, rankings.rescored[changed])
@@ -85,12 +85,12 @@ def _decide_among(cases: _Cases, references: References, thresholds: Thresholds,
 
     # To have learnt some foreign bands is no reason to mind them more than before.
     samples = ((blends.rows >= 0) & ~flags_of(blends.rows, catalogue.components, catalogue)).sum(axis=1)
-    if len(minded := np.flatnonzero((samples > 1) | ((samples == 1) & (verdicts != MATCHED)))):
+    if len(minded := places_of((samples > 1) | ((samples == 1) & (verdicts != MATCHED)))):
         own = take(cases, minded)
         stand, mixed = decide_blends(own.scans, references, *own[1:], take(first, minded), take(blends, minded))
         put(decisions, minded[stand], take(mixed, stand))
         doubtful[minded[stand]] = False
-    if len(tried := np.flatnonzero(doubtful)):
+    if len(tried := places_of(doubtful)):
         found = decide_off_axis(take(scans, tried), references, bands[tried], first.hits[tried], thresholds)
         if found:
             put(decisions, tried[found[0]], found[1])

@@ -4,12 +4,10 @@ import enum
 from collections.abc import Callable
 from typing import NamedTuple
 
-import numpy as np
-
 from ramandb_spectra.matching.appraisal import Appraisals
 from ramandb_spectra.matching.artefacts import ARTEFACT_TEXT
 from ramandb_spectra.matching.blocks import record
-from ramandb_spectra.matching.quality import Quality
+from ramandb_spectra.matching.scans import Scans, problems_of
 from ramandb_spectra.matching.vectors import Records
 from ramandb_spectra.matching.verdict import Thresholds, Verdict
 from ramandb_spectra.spectrum import Floats, Ids
@@ -64,40 +62,11 @@ class Decisions(NamedTuple):
     bands: Records
 
 
-_BEST, _REST = "the best score is {score:.2f}", "{foreign:.0%} of the scan's band height is unexplained"
-_FIT = _BEST + ", and a true match would reach about {reach:.2f} at this noise"
 _HUMPS = (
     "; the scan has only broad humps, as a glass holder or luminescence gives, so it is not called new: if it is a "
     "substance, add it by name"
 )
-_REASONS = {
-    Why.PROBLEM: "{quality.problem}",
-    Why.FAINT: (
-        "what stands above the noise could be ripples or a spike, and nothing clearly fits; focus, or measure longer"
-    ),
-    Why.ARTEFACT: "{detail}",
-    Why.NO_REFERENCE: "{detail}",
-    Why.UNLIKE: "nothing fits: " + _FIT,
-    Why.OUTDOES: "nothing fits but {name}, whose scan is too poor to tell by",
-    Why.WEAK: (
-        "nothing fits, but a signal to noise of {quality.signal_to_noise:.0f} is too low to call the scan new; "
-        "measure for longer"
-    ),
-    Why.FOREIGN: "{detail} {name}, under foreign bands: " + _REST + "; for a mixture, try `ramandb unmix`",
-    Why.POOR_FIT: _FIT + ": it may be a related substance or an impure sample",
-    Why.TOO_CLEAN: _BEST + ", and two scans this clean of one substance would agree better",
-    Why.MATCH: _BEST + ", a good fit at this noise, and it leads the next substance by {lead:.2f}",
-    Why.CLOSE: _BEST + ", but the next substance is only {lead:.3f} behind",
-    Why.UNSURE: (
-        _BEST
-        + ", but that does not rule out a related substance (probability {probability:.2f}; a match needs {detail})"
-    ),
-    Why.BLEND: "a blend of {detail} by share of the signal; `ramandb unmix` gives the fit",
-    Why.OFF_AXIS: (
-        "probably {name}, and the axis looks off: the bands lie {detail}; scan a standard and run `ramandb calibrate`"
-    ),
-    Why.COMPONENT: "the scan has the foreign bands learnt as {name}, and nothing known under them",
-}
+_FAINT = "what stands above the noise could be ripples or a spike, and nothing clearly fits; focus, or measure longer"
 
 
 def verdicts_of(decisions: Decisions) -> list[Verdict]:
@@ -106,39 +75,75 @@ def verdicts_of(decisions: Decisions) -> list[Verdict]:
 
 def reasons_of(
     decisions: Decisions,
-    qualities: list[Quality],
+    scans: Scans,
     thresholds: Thresholds,
     name: Callable[[int], str],
     why_none: Callable[[int], str],
 ) -> list[str]:
     """`name` gives a row's substance. `why_none` says why no reference could be compared with the scan at a place."""
-    first, reasons = decisions.first, []
-    columns = decisions.facts.tolist(), first.hits[:, 0].tolist(), first.facts[["lead", "reach"]].tolist(), qualities
-    for scan, (facts, (row, score, probability), (lead, reach), quality) in enumerate(zip(*columns, strict=True)):
-        _, why, artefact, foreign, offset, humps, _ = facts
-        text, detail = _REASONS[why], ""
-        if why == Why.MATCH:
-            text += "; " + _REST if foreign > NOTABLE_SHARE else ""
-        elif why == Why.UNSURE:
-            detail = f"{thresholds.match:g}"
-        elif why == Why.FOREIGN:
-            detail = "probably" if probability >= PROBABLE else "perhaps"
-        elif why == Why.BLEND:
-            parts = zip(decisions.parts[scan].tolist(), decisions.shares[scan].tolist(), strict=True)
-            detail = ", ".join(f"{name(part)} ({share:.0%})" for part, share in parts if part >= 0)
-        elif why == Why.OFF_AXIS:
-            detail = f"{abs(offset):.0f} cm-1 too {'high' if offset > 0 else 'low'}"
-        elif why in (Why.ARTEFACT, Why.NO_REFERENCE):
-            detail = ARTEFACT_TEXT[artefact] or why_none(scan)
-        numbers = {"score": score, "probability": probability, "lead": lead, "reach": reach, "foreign": foreign}
-        named = name(row) if row >= 0 else ""
-        reasons.append(text.format(name=named, detail=detail, quality=quality, **numbers) + (_HUMPS if humps else ""))
+    facts, hits, problems = decisions.facts, decisions.first.hits[:, 0], problems_of(scans)
+
+    def explain(scan: int, why: int, foreign: float, row: int, score: float, probability: float, lead: float) -> str:
+        best = f"the best score is {score:.2f}"
+        match why:
+            case Why.MATCH:
+                reason = f"{best}, a good fit at this noise, and it leads the next substance by {lead:.2f}"
+                return f"{reason}; {_unexplained(foreign)}" if foreign > NOTABLE_SHARE else reason
+            case Why.CLOSE:
+                return f"{best}, but the next substance is only {lead:.3f} behind"
+            case Why.UNSURE:
+                needed = f"probability {probability:.2f}; a match needs {thresholds.match:g}"
+                return f"{best}, but that does not rule out a related substance ({needed})"
+            case Why.FOREIGN:
+                how, rest = "probably" if probability >= PROBABLE else "perhaps", _unexplained(foreign)
+                return f"{how} {name(row)}, under foreign bands: {rest}; for a mixture, try `ramandb unmix`"
+            case Why.POOR_FIT:
+                return f"{best}, {reach(scan)}: it may be a related substance or an impure sample"
+            case Why.TOO_CLEAN:
+                return f"{best}, and two scans this clean of one substance would agree better"
+            case Why.UNLIKE:
+                return f"nothing fits: {best}, {reach(scan)}"
+            case Why.OUTDOES:
+                return f"nothing fits but {name(row)}, whose scan is too poor to tell by"
+            case Why.WEAK:
+                weak = (
+                    f"a signal to noise of {scans.facts['signal_to_noise'][scan]:.0f} is too low to call the scan new"
+                )
+                return f"nothing fits, but {weak}; measure for longer"
+            case Why.BLEND:
+                parts = zip(decisions.parts[scan].tolist(), decisions.shares[scan].tolist(), strict=True)
+                shares = ", ".join(f"{name(part)} ({share:.0%})" for part, share in parts if part >= 0)
+                return f"a blend of {shares} by share of the signal; `ramandb unmix` gives the fit"
+            case Why.OFF_AXIS:
+                offset = facts["offset"][scan]
+                return (
+                    f"probably {name(row)}, and the axis looks off: the bands lie {abs(offset):.0f} cm-1 too "
+                    f"{'high' if offset > 0 else 'low'}; scan a standard and run `ramandb calibrate`"
+                )
+            case Why.COMPONENT:
+                return f"the scan has the foreign bands learnt as {name(row)}, and nothing known under them"
+            case Why.ARTEFACT:
+                return ARTEFACT_TEXT[facts["artefact"][scan]]
+            case Why.NO_REFERENCE:
+                return why_none(scan)
+        return problems[scan] or _FAINT
+
+    def reach(scan: int) -> str:
+        return f"and a true match would reach about {decisions.first.facts['reach'][scan]:.2f} at this noise"
+
+    columns = (
+        facts["why"],
+        facts["foreign"],
+        hits["row"],
+        hits["score"],
+        hits["probability"],
+        decisions.first.facts["lead"],
+    )
+    reasons = list(map(explain, range(len(facts)), *(column.tolist() for column in columns)))
+    for scan in facts["humps"].nonzero()[0].tolist():
+        reasons[scan] += _HUMPS
     return reasons
 
 
-def positions_of(bands: Records, role: int) -> list[tuple[float, ...]]:
-    """For each scan, its bands that have this role, in cm⁻¹ and ascending."""
-    chosen = bands["role"] == role
-    positions, counts = np.sort(np.where(chosen, bands["position"], np.inf)), chosen.sum(axis=1)
-    rows = positions[:, : counts.max(initial=0)].tolist()
-    return [tuple(row[:count]) for row, count in zip(rows, counts.tolist(), strict=True)]
+def _unexplained(share: float) -> str:
+    return f"{share:.0%} of the scan's band height is unexplained"

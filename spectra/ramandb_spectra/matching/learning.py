@@ -12,7 +12,7 @@ from ramandb_spectra.matching.profile import geometry_of, noise_share
 from ramandb_spectra.matching.ranking import Rankings
 from ramandb_spectra.matching.references import References, Table, flags_of, profile_of, span_of
 from ramandb_spectra.matching.scans import Prepared, Scans
-from ramandb_spectra.matching.similarity import cosines_of, gather, query_of
+from ramandb_spectra.matching.similarity import cosines_of, query_of
 from ramandb_spectra.matching.vectors import listed, numeric
 from ramandb_spectra.spectrum import Flags, Ids, Singles, Spectrum
 
@@ -87,7 +87,7 @@ def split_group(scans: Sequence[Prepared]) -> Flags:
     table, geometry = Table.of(profiles, spans), geometry_of(scans[0].grid)
     noises = [noise_share(scan.block.profile[0], scan.keep) for scan in scans]
     queries = (query_of(scan.block.levels[0], scan.keep, *scan.span, geometry) for scan in scans)
-    fits = np.array([cosines_of(query, gather(table, np.arange(len(scans)), query))[0] for query in queries])
+    fits = np.array([cosines_of(query, table, np.arange(len(scans)))[0] for query in queries])
     fits /= [[reach_at(max(a, b), min(a, b)) for b in noises] for a in noises]
     np.fill_diagonal(fits, np.nan)
     one, other = np.unravel_index(np.nanargmin(fits), fits.shape)

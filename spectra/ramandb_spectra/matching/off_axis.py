@@ -3,7 +3,7 @@
 import numpy as np
 
 from ramandb_spectra.matching.appraisal import appraise
-from ramandb_spectra.matching.blocks import take
+from ramandb_spectra.matching.blocks import places_of, take
 from ramandb_spectra.matching.decisions import AMBIGUOUS, Decisions, Why
 from ramandb_spectra.matching.evidence import probability_at
 from ramandb_spectra.matching.filters import move
@@ -31,7 +31,7 @@ def decide_off_axis(
     tried = _move_down(scans, np.tile(np.arange(count), 2), trials, references)
     glanced = glance(tried, references)
     better = np.arange(count) + count * (glanced.scores[count:, 0] > glanced.scores[:count, 0])
-    if not len(which := np.flatnonzero(glanced.scores[better, 0] >= before + OFF_AXIS_GAIN / 2)):
+    if not len(which := places_of(glanced.scores[better, 0] >= before + OFF_AXIS_GAIN / 2)):
         return None
     better, rows = better[which], glanced.rows[better[which], 0]
     points = trials[better] + best_shifts(take(tried, better), references.profiles(rows), geometry, rows)

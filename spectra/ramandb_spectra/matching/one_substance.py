@@ -9,6 +9,7 @@ from ramandb_spectra.matching.appraisal import Appraisals, no_hits
 from ramandb_spectra.matching.artefacts import find_artefact
 from ramandb_spectra.matching.bands import AGREEING, FOREIGN, MOST_BANDS, mark_bands
 from ramandb_spectra.matching.blend_fit import MOST_PARTS
+from ramandb_spectra.matching.blocks import no_rows
 from ramandb_spectra.matching.decisions import AMBIGUOUS, DECISION, MATCHED, REJECTED, UNKNOWN, Decisions, Why
 from ramandb_spectra.matching.evidence import probability_at
 from ramandb_spectra.matching.learning import improve
@@ -35,7 +36,7 @@ def start_decisions(scans: Scans, references: References, bands: Records, first:
     """Decisions that have their appraisals, and the bands in the roles that those give them, but no verdict yet."""
     count, bands = len(bands), bands.copy()
     mark_bands(scans, first.fitted, first.compared, references.geometry.step, bands)
-    blend = np.full((count, MOST_PARTS), -1), np.zeros((count, MOST_PARTS))
+    blend = no_rows(count, MOST_PARTS), np.zeros((count, MOST_PARTS))
     return Decisions(np.zeros(count, DECISION), first, no_hits(count, max(MOST_PARTS, MOST_OFFERED)), *blend, bands)
 
 

@@ -7,13 +7,14 @@ from ramandb_spectra.errors import InvalidInput
 from ramandb_spectra.grid import Grid
 from ramandb_spectra.matching.assess import Problem, assess
 from ramandb_spectra.matching.baseline import whittaker_baselines
+from ramandb_spectra.matching.blocks import places_of
 from ramandb_spectra.matching.contour import CONTOUR_STEP, write_contour
 from ramandb_spectra.matching.filters import cell_edges, cell_means, gaussian_blur
 from ramandb_spectra.matching.noise import noise_on_grid, raise_to_dips
 from ramandb_spectra.matching.pattern import NOISE, pattern_of
 from ramandb_spectra.matching.profile import Geometry, geometry_of, write_profile
 from ramandb_spectra.matching.samples import Faults, Samples, Spectra, samples_of
-from ramandb_spectra.matching.scans import Prepared, Scans, blank_scans
+from ramandb_spectra.matching.scans import Prepared, Scans, blank_scans, coded_forms
 from ramandb_spectra.matching.spikes import bridge_spikes
 from ramandb_spectra.matching.usable_range import ceiling_of, usable_points
 from ramandb_spectra.matching.vectors import Record, Records, count_below, extremes, fill, numeric
@@ -58,7 +59,7 @@ def prepare_block(spectra: Spectra, grid: Grid) -> tuple[Scans, Faults]:
     _resample_block(samples, geometry, *scans[:4])
     _flatten_block(*scans[:4], geometry.step)
     _write_coded_forms(scans, geometry)
-    for place in np.flatnonzero(scans.facts["problem"] == Problem.OFF_GRID).tolist():
+    for place in places_of(scans.facts["problem"] == Problem.OFF_GRID).tolist():
         if place not in faults:
             start, points = samples.layout[["x", "points"]][place].tolist()
             faults[place] = InvalidInput(
@@ -71,10 +72,9 @@ def prepare_block(spectra: Spectra, grid: Grid) -> tuple[Scans, Faults]:
 
 def with_signals(scans: Scans, which: Ids, signals: Singles, geometry: Geometry) -> Scans:
     """Some of the scans with other signals, such as parts of their own, in their own units and with their own noise."""
-    others = blank_scans(len(which), signals.shape[1])._replace(
-        facts=scans.facts[which], noise=scans.noise[which], measured=scans.measured[which], keep=scans.keep[which]
-    )
-    np.multiply(signals, others.measured, out=others.signal)
+    measured = scans.measured[which]
+    forms = coded_forms(*signals.shape)
+    others = Scans(scans.facts[which], signals * measured, scans.noise[which], measured, scans.keep[which], *forms)
     _write_coded_forms(others, geometry)
     return others
 

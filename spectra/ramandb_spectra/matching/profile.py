@@ -60,7 +60,10 @@ def measured_points(profile: Levels, low: int, high: int, out: Singles) -> None:
     low, high = max(low, 0), min(max(high, 0), len(out))
     fill(out, 0.0)
     fill(out[low:high], 1.0)
-    for first in range(low // CELL * CELL, high, CELL):
+    bytes_, gaps = profile[low : (high + CELL - 1) // CELL * CELL], False
+    for i in range(len(bytes_)):
+        gaps |= bytes_[i] == GAP
+    for first in range(low // CELL * CELL, high if gaps else 0, CELL):
         if profile[first + NOISE_SLOT] == GAP:
             fill(out[first : first + CELL], 0.0)
 

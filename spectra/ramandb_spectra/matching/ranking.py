@@ -4,12 +4,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ramandb_spectra.matching.blocks import put, take
+from ramandb_spectra.matching.blocks import no_rows, places_of, put, take
 from ramandb_spectra.matching.profile import Geometry
 from ramandb_spectra.matching.references import References, Table
 from ramandb_spectra.matching.scans import Scans
 from ramandb_spectra.matching.shortlist import MOST_RESCORED, SHORTLIST, find_near, second_rounds, shortlists_of
-from ramandb_spectra.matching.similarity import Query, cosines_of, crowding, dots_of, gather, pool, query_of
+from ramandb_spectra.matching.similarity import (
+    Query,
+    cosines_of,
+    cosines_of_pools,
+    crowding,
+    dots_of,
+    gather,
+    pool,
+    query_of,
+)
 from ramandb_spectra.matching.vectors import descending, listed, number_substances, numeric, sort_again
 from ramandb_spectra.spectrum import Floats, Ids
 
@@ -40,7 +49,7 @@ def rank(scans: Scans, references: References) -> Rankings:
         return rescore(scans, references, near)
     rankings = rescore(scans, references, shortlists_of(near, substances, SHORTLIST), near, MOST_RESCORED)
     more = second_rounds(near, substances, rankings.rows, rankings.scores)
-    if len(close := np.flatnonzero(more[:, 0] >= 0)):
+    if len(close := places_of(more[:, 0] >= 0)):
         put(rankings, close, rescore(take(scans, close), references, more[close], near[close]))
     return rankings
 
@@ -54,7 +63,7 @@ def glance(scans: Scans, references: References) -> Rankings:
 def rescore(scans: Scans, references: References, rows: Ids, near: Ids | None = None, width: int = 0) -> Rankings:
     """The ranking of each scan's rows, padded to at least `width`. Its time grows with the square of their number."""
     shape, rows = (len(rows), max(rows.shape[1], width)), np.sort(rows)  # equal scores go by row
-    lists = np.full(shape, -1), np.zeros(shape), np.full(shape, -1), np.zeros(shape)
+    lists = no_rows(*shape), np.zeros(shape), no_rows(*shape), np.zeros(shape)
     rankings = Rankings(*lists, rows if near is None else near)
     _rescore(scans, references.profiles(rows), references.catalogue.substances, references.geometry, rows, rankings)
     return rankings
@@ -83,28 +92,35 @@ def _rank_rows(
 
     The mean has less noise than any one of them, and less of what is peculiar to one specimen.
     """
-    held = gather(profiles, rows, query)
-    cosines, sizes = cosines_of(query, held)
-    order = descending(cosines)
+    cosines, sizes = cosines_of(query, profiles, rows)
+    order, ordered_sizes = descending(cosines), np.empty(len(rows))
     for place in range(len(rows)):
-        rescored[place], each[place] = rows[order[place]], cosines[order[place]]
-    numbers, count = number_substances(rescored[: len(rows)], substances)
+        rescored[place], each[place], ordered_sizes[place] = (
+            rows[order[place]],
+            cosines[order[place]],
+            sizes[order[place]],
+        )
+    rescored = rescored[: len(rows)]
+    numbers, count = number_substances(rescored, substances)
     best, scores = np.empty(count, np.int64), scores[:count]
     for place in range(len(rows) - 1, -1, -1):
-        best[numbers[place]], scores[numbers[place]] = order[place], each[place]
+        best[numbers[place]], scores[numbers[place]] = place, each[place]
     if count < len(rows):
-        pooled = cosines_of(query, pool(held, order, numbers, min(count, POOLED_SUBSTANCES), cosines, sizes))[0]
+        pools = pool(query, profiles, rescored, numbers, min(count, POOLED_SUBSTANCES), each, ordered_sizes)
+        pooled = cosines_of_pools(query, pools)
         for place in range(len(pooled)):
             scores[place] = max(scores[place], pooled[place])
         sort_again(scores, best)
+    for place in range(count):
+        sizes[place], best[place] = ordered_sizes[best[place]], rescored[best[place]]
 
-    marks, places = crowding(query, held.levels, best, sizes), np.empty(count, np.int64)
+    marks, places = crowding(query, profiles, best, sizes), np.empty(count, np.int64)
     for place in range(count):
         marks[place] *= CROWDING_COST * min((1 - scores[place]) / (1 - CROWDING_FADE), 1)
         scores[place], places[place] = scores[place] - marks[place], place
     sort_again(scores, places)
     for place in range(count):
-        first[place], scores[place] = rows[best[places[place]]], max(scores[place] + marks[places[0]], 0)
+        first[place], scores[place] = best[places[place]], max(scores[place] + marks[places[0]], 0)
 
 
 @numeric

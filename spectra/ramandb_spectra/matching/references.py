@@ -61,13 +61,21 @@ class References(Protocol):
 def read_only(array: NDArray[Any]) -> NDArray[Any]:
     """A kernel is compiled again for each mix of writable and read-only arguments, so stored ones are read-only."""
     view = np.ascontiguousarray(array).view()
-    view.flags.writeable = False
+    view.setflags(write=False)
     return view
 
 
 def flags_of(rows: Ids, by_substance: Flags, catalogue: Catalogue) -> Flags:
     """A flag of each row's substance; False for padding."""
-    return by_substance[catalogue.substances[rows]] & (rows >= 0) if len(catalogue.substances) else rows >= 0
+    return _flags_of(rows.flatten(), by_substance, catalogue.substances).reshape(rows.shape)
+
+
+@numeric
+def _flags_of(rows: Ids, by_substance: Flags, substances: Ids) -> Flags:
+    flags = np.empty(len(rows), np.bool_)
+    for i in range(len(rows)):
+        flags[i] = rows[i] >= 0 and by_substance[substances[rows[i]]]
+    return flags
 
 
 @numeric

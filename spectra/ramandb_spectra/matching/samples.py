@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ramandb_spectra.axis import MAX_MAGNITUDE, find_gaps, raman_shifts
+from ramandb_index.kernel import kernel
+from ramandb_spectra.axis import GAP_STEPS, MAX_MAGNITUDE, MIN_POINTS, check_size, find_gaps, raman_shifts
 from ramandb_spectra.errors import Error, InvalidInput, LimitExceeded
 from ramandb_spectra.matching.blocks import record
 from ramandb_spectra.matching.vectors import Records
@@ -16,6 +17,7 @@ from ramandb_spectra.stack import Stack
 Faults = dict[int, Error]  # by a scan's place in its block
 Spectra = Sequence[Spectrum | Error]  # an error stands for a scan that has failed already
 LAYOUT = record(x="i8", y="i8", points="i8", gaps="i8", gap_count="i8")  # where a scan starts in each array
+_STEP_RATIO = GAP_STEPS**0.5  # steps within this factor of their mean are too alike to hold a gap
 
 
 class Samples(NamedTuple):
@@ -55,8 +57,7 @@ def _on_own_axes(spectra: Spectra) -> tuple[Samples, Faults]:
             faults[place] = checked
             layout.append((0, 0, 0, 0, 0))
             continue
-        x, y = checked
-        own = find_gaps(x)
+        x, y, own = checked
         layout.append((points, points, len(x), len(gaps), len(own)))
         xs.append(x)
         ys.append(y)
@@ -66,8 +67,28 @@ def _on_own_axes(spectra: Spectra) -> tuple[Samples, Faults]:
     return Samples(np.array(layout, LAYOUT), *arrays), faults
 
 
-def _check(spectrum: Spectrum | Error) -> tuple[Floats, Floats] | Error:
+def _check(spectrum: Spectrum | Error) -> tuple[Floats, Floats, list[Interval]] | Error:
+    if isinstance(spectrum, Error):
+        return spectrum
     try:
-        return spectrum if isinstance(spectrum, Error) else raman_shifts(spectrum)
+        if spectrum.unit == "cm-1" and "technique" not in spectrum.metadata and _is_plain(spectrum.x, spectrum.y):
+            check_size(spectrum)
+            return spectrum.x, spectrum.y, []
+        x, y = raman_shifts(spectrum)
     except (InvalidInput, LimitExceeded) as fault:
         return fault.with_traceback(None)
+    return x, y, find_gaps(x)
+
+
+@kernel()
+def _is_plain(x: Floats, y: Floats) -> bool:
+    """Whether `raman_shifts` would give these very points, and `find_gaps` no gap. Most scans are so."""
+    if len(x) != len(y) or len(x) < MIN_POINTS or not -MAX_MAGNITUDE < x[0] < x[-1] < MAX_MAGNITUDE:
+        return False
+    usual, following, odd, varied = (x[-1] - x[0]) / (len(x) - 1), x[1:], 0, 0
+    for i in range(len(following)):
+        step = following[i] - x[i]
+        odd += not ((usual < _STEP_RATIO * step) & (step < _STEP_RATIO * usual))
+    for i in range(len(y)):
+        odd, varied = odd + (not abs(y[i]) < MAX_MAGNITUDE), varied + (y[i] != y[0])
+    return not odd and varied > 0

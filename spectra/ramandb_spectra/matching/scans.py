@@ -45,18 +45,21 @@ class Scans(NamedTuple):
 
 def blank_scans(count: int, points: int) -> Scans:
     """A block in which nothing is measured."""
-    signal, noise, contour = (np.zeros((count, points), np.float32) for _ in range(3))
-    levels, profile = np.zeros((count, len(SCALES), points + 2 * MARGIN), np.int8), np.zeros((count, points), np.int8)
-    measured = np.zeros((count, points), bool)
-    return Scans(np.zeros(count, SCAN), signal, noise, measured, measured, contour, levels, profile)
+    shape = count, points
+    signal, noise, measured = np.zeros(shape, np.float32), np.zeros(shape, np.float32), np.zeros(shape, bool)
+    return Scans(np.zeros(count, SCAN), signal, noise, measured, measured, *coded_forms(count, points))
 
 
-def qualities_of(scans: Scans) -> list[Quality]:
-    facts = scans.facts[["signal_to_noise", "saturated", "spikes", "problem"]].tolist()
-    return [
-        Quality(clearness, saturated, spikes, PROBLEM_TEXT[problem].format(saturated) if problem else "")
-        for clearness, saturated, spikes, problem in facts
-    ]
+def coded_forms(count: int, points: int) -> tuple[Singles, Levels, Levels]:
+    """Blank contours, levels and profiles."""
+    levels = np.zeros((count, len(SCALES), points + 2 * MARGIN), np.int8)
+    return np.zeros((count, points), np.float32), levels, np.zeros((count, points), np.int8)
+
+
+def problems_of(scans: Scans) -> list[str]:
+    """Why each scan is unusable; empty if it is usable."""
+    columns = scans.facts["problem"].tolist(), scans.facts["saturated"].tolist()
+    return [PROBLEM_TEXT[problem].format(share) if problem else "" for problem, share in zip(*columns, strict=True)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,4 +111,5 @@ class Prepared:
 
     @property
     def quality(self) -> Quality:
-        return qualities_of(self.block)[0]
+        clearness, saturated, spikes = self.block.facts[["signal_to_noise", "saturated", "spikes"]][0].tolist()
+        return Quality(clearness, saturated, spikes, problems_of(self.block)[0])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ramandb_spectra.matching.blocks import padded, take
+from ramandb_spectra.matching.blocks import padded, places_of, take
 from ramandb_spectra.matching.references import References
 from ramandb_spectra.matching.scans import Scans
 from ramandb_spectra.matching.vectors import listed, number_substances, numeric
@@ -23,7 +23,7 @@ def find_near(scans: Scans, references: References) -> Ids:
     depth = min(max(len(substances) // DEPTH_SHARE, SHORTLIST), MAX_DEPTH)
     near = references.nearest(scans, depth)
     for _ in range(MAX_SEARCHES - 1):
-        if not len(again := np.flatnonzero(_lack_rivals(near, substances))):
+        if not len(again := places_of(_lack_rivals(near, substances))):
             break
         found = references.nearest(take(scans, again), depth, near[again])
         near = padded(near, near.shape[1] + depth)

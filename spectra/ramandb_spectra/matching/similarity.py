@@ -12,14 +12,18 @@ from numpy.typing import NDArray
 
 from ramandb_index.lanes import (
     Lanes,
+    aligned,
     any_below,
     below,
+    larger,
+    largest,
     load,
     multiply_pairs,
     prefetch,
     repeat,
     splat,
     store,
+    to_reals,
     total,
     totals,
     widen,
@@ -40,6 +44,7 @@ from ramandb_spectra.matching.vectors import fill, numeric
 from ramandb_spectra.spectrum import Flags, Floats, Ids
 
 Fans = NDArray[np.int16]
+Spans = NDArray[np.int32]
 
 MIN_COVER = 0.4  # of the query's energy; a reference whose range holds less is marked down, as it could fit by chance
 POOLED_REFERENCES = 8  # of a substance; more would average little more away
@@ -50,6 +55,7 @@ RUN, FAN = 32, 8
 AHEAD = 4  # rows; in a large library each is far from the last in memory, so it is asked for in good time
 _BYTES, _PAIRS, _WORDS = Lanes(RUN, 8), Lanes(RUN // 2, 32), Lanes(RUN * FAN, 16)
 _SUMS, _CELLS, _DOTS = Lanes(RUN * FAN // 2, 32), Lanes(RUN * FAN // CELL, 32), Lanes(FAN, 32)
+_REALS = Lanes(FAN, 64, real=True)
 # All ones at the points of a run that hold each scale, and last at those that hold any.
 _SLOTS = -np.array([np.arange(RUN) % s.stride == s.first for s in SCALES] + [np.arange(RUN) % CELL != NOISE_SLOT], "i1")
 
@@ -72,10 +78,17 @@ class Rows(NamedTuple):
 
 
 @numeric
+def _blank_fans(count: int, runs: int) -> Fans:
+    fans = aligned(count * runs * FAN * RUN, np.int16)
+    fill(fans, 0.0)
+    return fans.reshape(count, runs, FAN, RUN)
+
+
+@numeric
 def query_of(levels: Levels, keep: Flags, low: int, high: int, geometry: Geometry) -> Query:
     start, shifts = low // RUN * RUN, 2 * geometry.most_shift // geometry.shift_step + 1
     runs, fans = (high - start + RUN - 1) // RUN, (shifts + FAN - 1) // FAN
-    counted, shifted = np.empty(runs * RUN, np.int8), np.zeros((fans, runs, FAN, RUN), np.int16)
+    counted, shifted = aligned(runs * RUN, np.int8), _blank_fans(fans, runs)
     for run in range(runs):
         at = start + run * RUN
         mask = (splat(_BYTES, 0) - load(_BYTES, keep, at)) & load(_BYTES, _SLOTS, NOISE * RUN)
@@ -110,15 +123,13 @@ def gather(profiles: Table, rows: Ids, query: Query) -> Rows:
     start, width, stride = query.start, len(query.counted), newer.shape[1]
     out = Rows(np.empty((len(rows), width), np.int8), np.empty((len(rows), 2), np.int64))
     for r in range(len(rows)):
-        place, coming = place_in(numbers, rows[r]), rows[min(r + AHEAD, len(rows) - 1)]
+        place = place_in(numbers, rows[r])
         for side in range(2):
             out.spans[r, side] = min(max(spans[place, side] - start, 0), width)
         for at in range(0, width, RUN):
             if place < len(older):
-                prefetch(older, coming * stride + start + at)
                 store(out.levels, r * width + at, load(_BYTES, older, place * stride + start + at))
             else:
-                prefetch(newer, (coming - len(older)) * stride + start + at)
                 store(out.levels, r * width + at, load(_BYTES, newer, (place - len(older)) * stride + start + at))
     return out
 
@@ -139,63 +150,98 @@ def dots_of(levels: Levels, fans: Fans) -> NDArray[np.int32]:
 
 
 @numeric
-def cosines_of(query: Query, rows: Rows) -> tuple[Floats, Floats]:
-    """Each row's best cosine over the shifts, and its sum of squares, in the whole cells that it has measured."""
-    (levels, spans), (_, counted, shifted, energy, factors) = rows, query
-    cosines, sizes, covered, width = np.empty(len(levels)), np.empty(len(levels)), np.empty(len(factors)), len(counted)
-    dots, whole = dots_of(levels, shifted), energy[-1]
-    for r in range(len(levels)):
-        squares, gaps = splat(_PAIRS, 0), splat(_BYTES, 0)
-        for at in range(0, width, RUN):
-            run = load(_BYTES, levels, r * width + at)
-            words, gaps = widen(run & load(_BYTES, counted, at)), gaps | below(run, splat(_BYTES, GAP + 1))
-            squares = squares + multiply_pairs(words, words)
-        size, best = max(float(total(squares)), 1.0), 0.0
-        first, last = np.uint64(spans[r, 0] // CELL), np.uint64((spans[r, 1] + CELL - 1) // CELL)
-        for s in range(len(covered)):
-            covered[s] = energy[last, s] - energy[first, s]
-        if any_below(gaps, splat(_BYTES, 0)):
-            for cell in range(np.int64(first), np.int64(last)):
-                for s in range(len(covered) if levels[r, CELL * cell + NOISE_SLOT] == GAP else 0):
-                    covered[s] -= energy[cell + 1, s] - energy[cell, s]
-        for s in range(len(covered)):
-            product = max(factors[s] * dots[r, s], 0.0)
-            best = max(best, product * product / max(size * max(covered[s], MIN_COVER * whole[s]), 1.0))
-        cosines[r], sizes[r] = np.sqrt(best), size
+def cosines_of(query: Query, profiles: Table, rows: Ids) -> tuple[Floats, Floats]:
+    """Each row's best cosine over the shifts, and its sum of squares. The rows must be in ascending order."""
+    older, newer, spans, numbers = profiles
+    places, cosines, sizes = np.empty(len(rows), np.int64), np.empty(len(rows)), np.empty(len(rows))
+    split = 0
+    for r in range(len(rows)):
+        places[r] = place_in(numbers, rows[r])
+        split += places[r] < len(older)
+    first = np.int64(0)
+    _cosines(query, older.view(np.int8), query.start, first, spans, places[:split], cosines, sizes)
+    _cosines(query, newer.view(np.int8), query.start, len(older), spans, places[split:], cosines[split:], sizes[split:])
     return cosines, sizes
 
 
 @numeric
-def pool(rows: Rows, order: Ids, substances: Ids, count: int, cosines: Floats, sizes: Floats) -> Rows:
+def cosines_of_pools(query: Query, pools: Rows) -> Floats:
+    count = len(pools.levels)
+    spans, places, out = np.empty((count, 2), np.int32), np.empty(count, np.int64), np.empty((2, count))
+    for r in range(count):
+        places[r], spans[r, 0], spans[r, 1] = r, pools.spans[r, 0] + query.start, pools.spans[r, 1] + query.start
+    _cosines(query, pools.levels, np.int64(0), np.int64(0), spans, places, out[0], out[1])
+    return out[0]
+
+
+@numeric
+def _cosines(
+    query: Query, levels: Levels, offset: int, skipped: int, spans: Spans, places: Ids, cosines: Floats, sizes: Floats
+) -> None:
+    """Compare in the whole cells that each row has measured. The window begins at `offset` in a row of `levels`, whose
+    first row is at place `skipped`."""
+    (start, counted, shifted, energy, factors), stride = query, levels.shape[1]
+    (fans, runs), shifts, width = shifted.shape[:2], len(factors), len(counted)
+    for r in range(len(places)):
+        place, best, size = np.uint64(places[r]), 0.0, 1.0
+        row, coming = (places[r] - skipped) * stride + offset, places[min(r + AHEAD, len(places) - 1)] - skipped
+        first = min(max(spans[place, 0] - start, 0), width) // CELL
+        last = (min(max(spans[place, 1] - start, 0), width) + CELL - 1) // CELL
+        for fan in range(fans):
+            sums, squares, gaps = splat(_SUMS, 0), splat(_PAIRS, 0), splat(_BYTES, 0)
+            for run in range(runs):
+                prefetch(levels, coming * stride + offset + run * RUN)
+                stored = load(_BYTES, levels, row + run * RUN)
+                words = widen(stored & load(_BYTES, counted, run * RUN))
+                squares, gaps = squares + multiply_pairs(words, words), gaps | below(stored, splat(_BYTES, GAP + 1))
+                sums = sums + multiply_pairs(
+                    repeat(_WORDS, words), load(_WORDS, shifted, (fan * runs + run) * FAN * RUN)
+                )
+            size, at = max(float(total(squares)), 1.0), fan * FAN
+            within = load(_REALS, energy, last * shifts + at) - load(_REALS, energy, first * shifts + at)
+            for cell in range(first, last if any_below(gaps, splat(_BYTES, 0)) else first):
+                if levels[places[r] - skipped, offset + CELL * cell + NOISE_SLOT] == GAP:
+                    lost = load(_REALS, energy, (cell + 1) * shifts + at) - load(_REALS, energy, cell * shifts + at)
+                    within = within - lost
+            least = load(_REALS, energy, (len(energy) - 1) * shifts + at) * MIN_COVER
+            products = to_reals(totals(_DOTS, sums)) * load(_REALS, factors, at)
+            squared = products * larger(products, splat(_REALS, 0.0))
+            best = max(best, largest(squared / larger(larger(within, least) * size, splat(_REALS, 1.0))))
+        cosines[r], sizes[r] = np.sqrt(best), size
+
+
+@numeric
+def pool(query: Query, profiles: Table, rows: Ids, substances: Ids, count: int, cosines: Floats, sizes: Floats) -> Rows:
     """For each of the first `count` substances, the weighted mean of its first rows, in the span of the best.
 
-    `substances` numbers those of the rows in `order`. A point takes the members that cover it, each brought to the size
-    of the smallest.
+    The rows are best first, and `substances` numbers theirs. A point takes the members that cover it, each brought to
+    the size of the smallest.
     """
-    (levels, spans), width = rows, rows.levels.shape[1]
+    width, chosen = len(query.counted), np.empty(POOLED_REFERENCES, np.int64)
     pools = Rows(np.zeros((count, width), np.int8), np.empty((count, 2), np.int64))
     members, held = np.empty((count, POOLED_REFERENCES), np.int64), np.zeros(count, np.int64)
-    for place in range(len(order)):
+    for place in range(len(rows)):
         substance = substances[place]
         if substance < count and held[substance] < POOLED_REFERENCES:
-            members[substance, held[substance]] = order[place]
+            members[substance, held[substance]] = place
             held[substance] += 1
     work = np.empty((3, width), np.float32)
     sums, weights, measured = work[0], work[1], work[2]
     for substance in range(count):
-        best, smallest = members[substance, 0], np.inf
+        own, smallest = members[substance, : held[substance]], np.inf
         fill(work[:2].reshape(-1), 0.0)
-        for r in members[substance, : held[substance]]:
-            smallest = min(smallest, sizes[r])
-        for r in members[substance, : held[substance]]:
-            row, weight = levels[r], np.float32(np.exp((cosines[r] - cosines[best]) / POOL_WIDTH))
-            gain = np.float32(weight * np.sqrt(smallest / sizes[r]))
+        for r in range(len(own)):
+            chosen[r], smallest = rows[own[r]], min(smallest, sizes[own[r]])
+        levels, spans = gather(profiles, chosen[: len(own)], query)
+        for r in range(len(own)):
+            row, weight = levels[r], np.float32(np.exp((cosines[own[r]] - cosines[own[0]]) / POOL_WIDTH))
+            gain = np.float32(weight * np.sqrt(smallest / sizes[own[r]]))
             measured_points(row, spans[r, 0], spans[r, 1], measured)
             for i in range(width):
                 sums[i] += gain * row[i]
                 weights[i] += weight * measured[i]
-        pools.spans[substance, 0], pools.spans[substance, 1] = spans[best, 0], spans[best, 1]
-        first, last = spans[best, 0] // CELL * CELL, (spans[best, 1] + CELL - 1) // CELL * CELL
+        pools.spans[substance, 0], pools.spans[substance, 1] = spans[0, 0], spans[0, 1]
+        first, last = spans[0, 0] // CELL * CELL, (spans[0, 1] + CELL - 1) // CELL * CELL
         out, own_sums, own_weights = pools.levels[substance, first:last], sums[first:], weights[first:]
         for i in range(len(out)):
             mean = np.rint(own_sums[i] / own_weights[i]) if own_weights[i] else np.float32(0)
@@ -204,23 +250,21 @@ def pool(rows: Rows, order: Ids, substances: Ids, count: int, cosines: Floats, s
 
 
 @numeric
-def crowding(query: Query, levels: Levels, best: Ids, sizes: Floats) -> Floats:
+def crowding(query: Query, profiles: Table, rows: Ids, sizes: Floats) -> Floats:
     """For each substance's best row, best first, its mean cosine with the most similar of the other substances' rows.
 
     Only the range of the query counts. Those after the first CROWDED_FIRST get the most that any of those has.
     """
-    first, crowd, width = min(len(best), CROWDED_FIRST), min(len(best), CROWD), levels.shape[1]
-    runs, means, nearest = width // RUN, np.zeros(len(best)), np.empty(NEIGHBOURS)
-    others, fans = np.empty((crowd, width), np.int8), np.zeros(((first + FAN - 1) // FAN, runs, FAN, RUN), np.int16)
-    for i in range(crowd):
+    first, crowd, runs = min(len(rows), CROWDED_FIRST), min(len(rows), CROWD), len(query.counted) // RUN
+    others, means, nearest = gather(profiles, rows[:crowd], query).levels, np.zeros(len(rows)), np.empty(NEIGHBOURS)
+    fans = _blank_fans((first + FAN - 1) // FAN, runs)
+    for i in range(first):
         for run in range(runs):
-            row = load(_BYTES, levels, best[i] * width + run * RUN) & load(_BYTES, query.counted, run * RUN)
-            store(others, i * width + run * RUN, row)
-            if i < first:
-                store(fans, ((i // FAN * runs + run) * FAN + i % FAN) * RUN, widen(row))
+            row = load(_BYTES, others, (i * runs + run) * RUN) & load(_BYTES, query.counted, run * RUN)
+            store(fans, ((i // FAN * runs + run) * FAN + i % FAN) * RUN, widen(row))
     dots, scales, most = dots_of(others, fans), np.empty(crowd), 0.0
     for j in range(crowd):
-        scales[j] = 1 / np.sqrt(sizes[best[j]])
+        scales[j] = 1 / np.sqrt(sizes[j])
     for i in range(first):
         fill(nearest, LONELY)
         for j in range(crowd):

@@ -1,11 +1,17 @@
 """However scans are grouped, each gets the answer that it would get alone."""
 
 import dataclasses
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 
 import ramandb
+from ramandb.transports.bundling import BUNDLE
+from ramandb_proto.methods import methods
+from ramandb_server.database import writer
+from ramandb_server.serve import grpc_server
+from tests.serving import served
 from tests.simulated import AXIS, coated, references, scan, signal
 
 
@@ -80,12 +86,12 @@ def test_a_backlog_is_logged_as_if_scans_had_come_one_at_a_time(tmp_path):
     scans = [scan(kind, take, noise=30 if take == 2 else 4) for take, kind in enumerate(kinds)]
     scans += [coated(take % 4, take) for take in range(8)]
     logs = []
-    for batches in ([scans], [[each] for each in scans]):
-        with ramandb.open(tmp_path / str(len(batches))) as db:
+    for number, batches in enumerate(([scans], [iter(scans)], [[each] for each in scans])):
+        with ramandb.open(tmp_path / str(number)) as db:
             db.add(references(4))
             seen = [dataclasses.replace(each, time="") for batch in batches for each in db.stream(batch)]
             logs.append((seen, db.status().digest))
-    assert logs[0] == logs[1]
+    assert logs[0] == logs[1] == logs[2]
     assert sum(each.enrolled for each in seen) >= 3 and any(each.warnings for each in seen)
 
 
@@ -97,3 +103,45 @@ def test_a_stack_can_be_added_and_streamed(db):
         "b",
         "c",
     ]
+
+
+def test_a_list_with_a_wrong_item_is_answered_up_to_there(held):
+    seen = []
+    with pytest.raises(ramandb.InvalidInput, match="got int"):
+        seen.extend(held.stream([*(scan(0, take) for take in range(BUNDLE + 3)), 7, scan(1)]))
+    assert len(seen) == held.status().observations == BUNDLE + 3
+
+
+def test_a_failed_commit_leaves_no_scan_of_a_bundle_logged_and_unanswered(tmp_path, monkeypatch):
+    with ramandb.open(tmp_path) as db:
+        db.add(references(1))
+        log, seen = db._transport.service.engine.log, []
+
+        def until_full(events, values, append=log.append):
+            if log.commits > commits:
+                raise ramandb.StorageError("the disk is full")
+            append(events, values)
+
+        commits = log.commits
+        monkeypatch.setattr(log, "append", until_full)
+        monkeypatch.setattr(writer, "GROUP_JOBS", 5)
+        with pytest.raises(ramandb.StorageError):
+            seen.extend(db.stream([scan(0, take) for take in range(2 * BUNDLE)]))
+        assert 0 < len(seen) == db.status().observations <= 5
+
+
+def test_a_server_without_bundles_gets_the_scans_one_by_one(tmp_path, monkeypatch):
+    older = {name: method for name, method in methods().items() if name != "StreamBlocks"}
+    monkeypatch.setattr(grpc_server, "methods", lambda: older)
+    with served(tmp_path) as address, ramandb.connect(address) as db:
+        db.add(references(1))
+        assert [seen.name for seen in db.stream([scan(0, take) for take in range(40)])] == ["substance 0"] * 40
+
+
+def test_streams_at_once_get_the_answers_that_each_would_get_alone(held):
+    scans = [scan(take % 12, take) for take in range(160)]
+    with ThreadPoolExecutor(4) as pool:
+        streams = pool.map(lambda first: list(held.stream(scans[first::4], k=2 + first % 2)), range(4))
+        for first, seen in enumerate(streams):
+            alone = held.identify_many(scans[first::4], k=2 + first % 2)
+            assert [each.hits for each in seen] == [each.hits for each in alone]

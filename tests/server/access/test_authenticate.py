@@ -19,7 +19,7 @@ from tests.simulated import references, scan
 
 # RPCs that change something, or are for admins, with the least role that may call each.
 ABOVE_READER = {
-    "instrument": {"Stream"},
+    "instrument": {"Stream", "StreamBlocks"},
     "curator": {
         "Add",
         "Calibrate",

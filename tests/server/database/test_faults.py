@@ -17,7 +17,7 @@ from ramandb.transports.remote import CHANNEL_OPTIONS
 from ramandb_proto.convert import to_message
 from ramandb_proto.methods import MAX_MESSAGE_BYTES, methods
 from ramandb_server.database.folder import announced_server
-from ramandb_server.database.read_ahead import WINDOW
+from ramandb_server.database.read_ahead import BLOCK
 from ramandb_server.service import Limits
 from tests.serving import eventually, raw, served, server_process
 from tests.simulated import references, scan
@@ -136,7 +136,7 @@ def test_idle_streams_and_a_stalled_follower_and_sender_starve_nobody(tmp_path):
             before = db.status().observations
             return not over.wait(0.5) and db.status().observations == before and before
 
-        assert eventually(settled) < 200 + 20 * WINDOW  # one that reads no replies is held back, not queued for
+        assert eventually(settled) < 200 + 8 * BLOCK  # one that reads no replies is held back, not queued for
         deaf.cancel()
         assert [next(follower).position for _ in range(200)] == list(range(1, 201))
 

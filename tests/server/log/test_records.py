@@ -1,5 +1,6 @@
 import contextlib
 
+import msgpack
 import numpy as np
 import pytest
 from hypothesis import given
@@ -7,12 +8,14 @@ from hypothesis import strategies as st
 
 import ramandb
 from benchmarks.retention import KINDS, measure
+from ramandb_server.log import checker
 from ramandb_server.log.bodies import Kind
 from ramandb_server.log.events import NO_HASH, seal
 from ramandb_server.log.packing import pack_array
 from ramandb_server.log.records import axis_digest, head_of, pack_record, unpack_record
-from ramandb_server.log.tables import AXIS_COPIES, Tables
-from tests.simulated import AXIS, scan
+from ramandb_server.log.store import EventLog
+from ramandb_server.log.tables import AXIS_COPIES, Tables, piece_key
+from tests.simulated import AXIS, references, scan
 
 values = st.one_of(
     st.lists(st.integers(0, 65_535), max_size=300),
@@ -28,6 +31,29 @@ def test_a_record_gives_back_the_very_same_bytes(x, y, repeats, bulk):
     _, value = seal(NO_HASH, 1, Kind.SCAN_OBSERVED, "tester", {"spectrum": spectrum, "bulk": bytes(bulk)})
     record = pack_record(value, NO_HASH, spectrum, axis_digest)
     assert unpack_record(head_of(record), record, lambda _: spectrum["x"]["data"]) == value
+    skimmed = msgpack.unpackb(unpack_record(head_of(record), record, lambda _: spectrum["x"]["data"], points=False))
+    for array in "xy":
+        assert skimmed["body"]["spectrum"][array]["data"] in (b"", spectrum[array]["data"])
+        skimmed["body"]["spectrum"][array]["data"] = spectrum[array]["data"]
+    assert skimmed == msgpack.unpackb(value)
+
+
+def test_a_replay_that_skips_the_points_gives_the_same_library_and_names_a_missing_piece(tmp_path, monkeypatch):
+    monkeypatch.setattr(checker, "LEAST_EVENTS", 1)
+    with ramandb.open(tmp_path) as db:
+        db.add(references(3))
+        list(db.stream([scan(0), ramandb.Spectrum([], []), scan(7, instrument="probe")]))
+        with monkeypatch.context() as not_here:
+            not_here.setattr(EventLog, "events", lambda *_, **__: iter(()))
+            replayed = db.replay()
+        assert replayed.digest == replayed.live_digest
+        assert replayed.status == db.status()
+    with contextlib.closing(Tables(tmp_path / "events.lmdb")) as tables:
+        with tables.env.begin(write=True) as txn:
+            assert len(next(tables.skim(txn, 1, 2, points=False))) < len(tables.get(txn, 2)[0]) - 8 * len(AXIS)
+            assert txn.delete(piece_key(3, 1), db=tables.events)
+        with tables.env.begin() as txn, pytest.raises(ramandb.StorageError, match="event 3 is missing in part"):
+            list(tables.skim(txn, 0, 6, points=False))
 
 
 def test_a_scan_of_noisy_whole_counts_takes_under_3500_bytes_and_pruning_frees_most():

@@ -21,7 +21,7 @@ def decide_among(query, library, substances=None, *, provisional=False, grid=GRI
     decisions = decide((asked if keep is None else restrict(asked, keep)).block, held, limits, 100)
     return SimpleNamespace(
         verdict=verdicts_of(decisions)[0],
-        reason=reasons_of(decisions, [asked.quality], limits, str, str)[0],
+        reason=reasons_of(decisions, asked.block, limits, str, str)[0],
         hits=decisions.first.hits[decisions.first.hits["row"] >= 0].view(np.recarray),
         improves=decisions.facts["improves"][0],
     )

@@ -1,0 +1,34 @@
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from ramandb_index.workers import cores
+from ramandb_server.database.gathering import Gathering
+from tests.serving import eventually
+
+
+def test_those_who_wait_share_a_block_and_each_gets_its_own_results():
+    blocks, go = [], threading.Event()
+
+    def work(factor, items):
+        blocks.append(items)
+        go.wait()
+        return [factor * item for item in items]
+
+    gathering = Gathering(work, 100)
+    with ThreadPoolExecutor(cores() + 4) as pool:
+        futures = []
+        for number, factor in enumerate([1] * cores() + [2, 2, 2, 3]):
+            futures.append((factor * number, pool.submit(gathering, factor, [number, number])))
+            eventually(lambda: len(blocks) + len(gathering._waiting) == len(futures))
+        go.set()
+    assert all(future.result() == [expected] * 2 for expected, future in futures)
+    assert sorted(map(len, blocks)) == [2] * (cores() + 1) + [6]
+
+
+def test_a_failure_reaches_its_caller_and_no_later_one():
+    gathering = Gathering(lambda key, items: [1 / item for item in items], 100)
+    with pytest.raises(ZeroDivisionError):
+        gathering(None, [0])
+    assert gathering(None, [2]) == [0.5]

@@ -1,0 +1,1 @@
+"""Whether a scan is the substance that it should be, and nothing else."""

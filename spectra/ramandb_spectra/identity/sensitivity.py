@@ -1,0 +1,35 @@
+"""The smallest share of foreign signal that a check could have seen."""
+
+import functools
+
+import numpy as np
+
+from ramandb_spectra.grid import Grid
+from ramandb_spectra.identity.fit import LIMIT, Fit
+from ramandb_spectra.identity.window import Window
+from ramandb_spectra.spectrum import Floats
+
+PROBES = 40  # simulated foreign substances
+SEEN = 0.9  # the share of them that must fail the check
+BAND_SPACING = (40.0, 250.0)  # cm⁻¹ between a probe's bands, from a large molecule's to a salt's
+BAND_WIDTH = (10.0, 30.0)  # cm⁻¹ at half height, from a crystal's to a liquid's
+
+
+def smallest_seen(window: Window, fit: Fit, area: float, tolerance: float) -> float:
+    """The share of the signal's area at which nine in ten probes fail, added to a scan whose own is `area`."""
+    probes = _probes(window.grid)
+    deviations = np.abs(fit.left_of(window.band_pass(probes))).max(axis=1) / (LIMIT * tolerance)
+    needed = np.quantile(window.area(probes) / np.maximum(deviations, 1e-12), SEEN)
+    return float(needed / (needed + area))
+
+
+@functools.lru_cache(maxsize=4)
+def _probes(grid: Grid) -> Floats:
+    """The same every time. Each has a few strong bands and many weak ones, between Gaussian and Lorentzian in shape."""
+    rng, probes = np.random.default_rng(0), np.zeros((PROBES, grid.points))
+    for probe, spacing in zip(probes, np.geomspace(*BAND_SPACING, PROBES), strict=True):
+        count = max(round(grid.points * grid.step / spacing), 1)
+        centres = rng.uniform(grid.axis[0], grid.axis[-1], (count, 1))
+        widths = rng.uniform(*BAND_WIDTH) * rng.uniform(0.7, 1.4, (count, 1))
+        probe[:] = rng.exponential(size=count) ** 1.5 @ (1 + 1.66 * ((grid.axis - centres) / widths) ** 2) ** -2
+    return probes

@@ -60,7 +60,7 @@ def split_groups(groups: ArrayLike, most: int) -> list[Flags]:
 def cross_validate(rows: Floats, targets: Floats, factors: int, folds: Sequence[Flags], centre: bool = True) -> Floats:
     """Each row's predictions by the regressions that did not see its fold, of shape (targets, factors, rows)."""
     if rows.shape[1] > len(rows):  # PLS does not notice a rotation, and this one leaves as many points as rows
-        rows = np.linalg.qr(rows.T, mode="r").T
+        rows = np.transpose(np.linalg.qr(rows.T, mode="r"))
     predicted = np.full((len(targets), factors, len(rows)), np.nan)
     for out in folds:
         predicted[..., out] = fit_pls(rows[~out], targets[:, ~out], factors, centre).predict(rows[out])

@@ -25,6 +25,7 @@ nav:
       - how-to/console.md
       - how-to/search.md
       - how-to/mixtures.md
+      - how-to/quality.md
       - how-to/instruments.md
       - how-to/peaks.md
       - how-to/processing.md
@@ -50,6 +51,7 @@ nav:
       - methods/identification.md
       - methods/codes.md
       - methods/mixtures.md
+      - methods/quality.md
       - methods/standardization.md
       - methods/lamps.md
       - methods/peaks.md

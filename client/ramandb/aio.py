@@ -173,6 +173,14 @@ class AsyncDatabase:
     instruments = _as_coroutine(Database.instruments)
     # peaks
     fit_peaks = _as_coroutine(Database.fit_peaks)
+
+    check = _as_coroutine(Database.check)
+    evaluate_check = _as_coroutine(Database.evaluate_check)
+    calibrate_amounts = _as_coroutine(Database.calibrate_amounts)
+    amounts = _as_coroutine(Database.amounts)
+    amount_model = _as_coroutine(Database.amount_model)
+    amount_models = _as_coroutine(Database.amount_models)
+    revoke_amount_model = _as_coroutine(Database.revoke_amount_model)
     # operations
     verify = _as_coroutine(Database.verify)
     backup = _as_coroutine(Database.backup)

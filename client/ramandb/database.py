@@ -2,10 +2,12 @@
 
 from typing import Self
 
+from ramandb.calls.amounts import AmountCalls
 from ramandb.calls.codes import CodeCalls
 from ramandb.calls.curation import CurationCalls
 from ramandb.calls.evaluation import EvaluationCalls
 from ramandb.calls.identifier import IdentifierCalls
+from ramandb.calls.identity import IdentityCalls
 from ramandb.calls.instruments import InstrumentCalls
 from ramandb.calls.library import LibraryCalls
 from ramandb.calls.log import LogCalls
@@ -23,6 +25,8 @@ class Database(
     EvaluationCalls,
     CodeCalls,
     MixtureCalls,
+    IdentityCalls,
+    AmountCalls,
     InstrumentCalls,
     PeakCalls,
     OperationCalls,

@@ -22,6 +22,7 @@ from typing import Any, TypeVar
 import numpy as np
 from google.protobuf.descriptor import FieldDescriptor
 from google.protobuf.message import Message
+from google.protobuf.message_factory import GetMessageClass
 from google.protobuf.unknown_fields import UnknownFieldSet
 
 from ramandb_proto.stacks import stack_fields, stack_of
@@ -152,6 +153,8 @@ def _message_writer(descriptor: Any) -> Callable[[Any], dict[str, Any]]:
 
 def _writer(field: Any) -> _Convert | None:
     if _is_map(field):
+        if kind := field.message_type.fields_by_name["value"].message_type:
+            return lambda entries: {key: to_message(value, GetMessageClass(kind)) for key, value in entries.items()}
         return dict
     one = _item_writer(field)
     if not field.is_repeated:
@@ -176,7 +179,7 @@ def _item_writer(field: Any) -> _Convert | None:
 @functools.cache
 def _message_reader(descriptor: Any, kind: Any) -> Callable[[Message, dict[str, Any]], Any]:
     """Gives the dataclass for a message and the fields that are given. Most fields are taken as they are."""
-    hints, own = typing.get_type_hints(kind), [field.name for field in dataclasses.fields(kind)]
+    hints, own = typing.get_type_hints(kind), [field.name for field in dataclasses.fields(kind) if field.init]
     names, optional, readers = [name for name in own if name in descriptor.fields_by_name], [], []
     for name in names:
         field, hint = descriptor.fields_by_name[name], hints[name]
@@ -205,6 +208,8 @@ def _message_reader(descriptor: Any, kind: Any) -> Callable[[Message, dict[str, 
 def _reader(field: Any, hint: Any) -> _Convert | None:
     origin = typing.get_origin(hint) or hint
     if origin in (Mapping, dict):
+        if dataclasses.is_dataclass(kind := typing.get_args(hint)[1]):
+            return lambda entries: {key: from_message(entries[key], typing.cast(Any, kind)) for key in sorted(entries)}
         return lambda entries: dict(sorted(entries.items()))
     if origin in (tuple, Sequence):
         one = _reader(field, typing.get_args(hint)[0])

@@ -35,7 +35,8 @@ def test_fit_peaks_takes_each_option_with_its_default():
 
 def test_configure_declares_every_setting(db):
     settings = dataclasses.asdict(db.settings())
-    assert SettingChanges.__optional_keys__ == {*settings.pop("thresholds"), *settings}
+    limits = [f"check_{name}" for name in settings.pop("check")]
+    assert SettingChanges.__optional_keys__ == {*settings.pop("thresholds"), *settings, *limits}
 
 
 def test_a_scan_still_unpickles_from_its_first_module():

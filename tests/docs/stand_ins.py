@@ -8,6 +8,7 @@ import ramandb
 from ramandb.demo.simulation import bands
 from tests.simulated import write
 from tests.simulated_lamp import spectrograph
+from tests.standards import solution, standards
 
 AXIS = np.arange(200.0, 1900, 1.3)
 LIBRARY = ("polystyrene", "naphthalene", "sulfur", "benzonitrile", "cyclohexane")
@@ -49,7 +50,11 @@ def write_all(folder):
         "neon.txt": made.lamp(rng, "neon"),
         "wafer.txt": made.sample(rng, [520.7], [1]),
     }
+    scans, known = standards(6, 1)
+    files |= {f"standards/{n}.txt": each for n, each in enumerate(scans)} | {"broth.txt": solution(4, 1)}
+    rows = (f"{n}.txt,{grams:g}\n" for n, grams in enumerate(known["sugar"]))
     for name, spectrum in files.items():
         write(folder / name, spectrum)
+    (folder / "standards.csv").write_text("file,glucose (g/L)\n" + "".join(rows))
     shutil.make_archive(folder / "more", "zip", folder / "more")
     ramandb.write(folder / "series.jdx", [scan("polystyrene"), scan("sulfur")])

@@ -44,7 +44,8 @@ def test_each_setting_is_listed_with_its_default():
     text = "".join((ROOT / "docs" / p).read_text("utf-8") for p in ("reference/settings.md", "how-to/identify.md"))
     with ramandb.open() as db:
         settings = dict(vars(db.settings()))
-    for name, value in {**settings.pop("thresholds"), **settings}.items():
+    limits = {f"check_{name}": value for name, value in vars(settings.pop("check")).items() if value != ()}
+    for name, value in {**settings.pop("thresholds"), **settings, **limits}.items():
         assert f"| `{name}` | {value if isinstance(value, str) else format(value, 'g')} |" in text
 
 

@@ -1,6 +1,6 @@
 """Curate the library. Each change is logged with its actor and its reason."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TypedDict, Unpack
 
 from ramandb.calls.caller import Caller
@@ -23,6 +23,11 @@ class SettingChanges(TypedDict, total=False):
     signal_to_noise: float | str | None
     retention: str | None
     drift_tolerance: float | str | None
+    check_tolerance: float | str | None
+    check_sensitivity: float | str | None
+    check_shift: float | str | None
+    check_container: str | Sequence[str] | None
+    check_region: str | tuple[float, float] | None
 
 
 class CurationCalls(Caller):
@@ -311,38 +316,47 @@ class CurationCalls(Caller):
         """
         return [event_of(reply) for reply in self._replies("History", substance=substance)]
 
-    def settings(self) -> Settings:
+    def settings(self, substance: str | None = None) -> Settings:
         """Fetch the settings, which `configure` describes and changes.
 
+        Args:
+            substance: The substance whose limits to give as `check`; by default, those for all.
+
         Returns:
-            The verdict's thresholds, the retention, and the drift tolerance in cm⁻¹.
+            The verdict's thresholds, the retention, the drift tolerance in cm⁻¹, and the limits of checks.
 
         Raises:
-            Unavailable: The database is closed, or its server cannot be reached.
+            NotFound: The substance is not in the library.
         """
-        return from_message(self._call("GetSettings"), Settings)
+        return from_message(self._call("GetSettings", substance=substance), Settings)
 
-    def configure(self, *, reason: str = "", **changes: Unpack[SettingChanges]) -> Settings:
+    def configure(
+        self, *, substance: str | None = None, reason: str = "", **changes: Unpack[SettingChanges]
+    ) -> Settings:
         """Change the settings that are named, and log the change. None puts one back to its default.
 
         Args:
+            substance: Change the limits of this substance's checks alone. Its default is the value for all.
             reason: Why, for the log.
             **changes: The new values. The verdict matched needs a confidence of `match`, a fit of `fit`, a lead of
                 `lead` over the next substance, and at most `unexplained` of the height of the scan's bands left over. A
                 fit below `unknown` is unknown. All five run from 0 to 1. `signal_to_noise` is the least for the verdict
                 unknown. `retention` is "spectra" to keep every streamed spectrum in the log, or "codes" to drop the
-                routine ones. `drift_tolerance` is the drift, in cm⁻¹, past which an instrument is warned of.
+                routine ones. `drift_tolerance` is the drift, in cm⁻¹, past which an instrument is warned of. Those
+                that start with `check_` are the fields of `Limits`.
 
         Returns:
             All the settings as they are now.
 
         Raises:
             InvalidInput: No setting is given, a name is not known, or a value is out of range.
+            NotFound: The substance, or a container, is not in the library.
 
         Example:
             ```python
             db.configure(match=0.8, retention=None, reason="fewer false matches")
             ```
         """
-        given = as_text({name: "default" if value is None else value for name, value in changes.items()})
-        return from_message(self._call("ChangeSettings", changes=given, reason=reason), Settings)
+        listed = {name: ";".join(map(str, of)) for name, of in changes.items() if isinstance(of, list | tuple)}
+        given = as_text({name: "default" if value is None else value for name, value in changes.items()}) | listed
+        return from_message(self._call("ChangeSettings", changes=given, substance=substance, reason=reason), Settings)

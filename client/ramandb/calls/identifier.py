@@ -33,10 +33,12 @@ class Scan:
     Attributes:
         spectrum: The scan.
         key: Text that no other scan has. With an empty one, `stream` makes up a key.
+        expect: The substance to check this scan against, in place of the stream's.
     """
 
     spectrum: Spectrum
-    key: str
+    key: str = ""
+    expect: str | None = None
 
 
 class IdentifierCalls(Caller):
@@ -179,7 +181,15 @@ class IdentifierCalls(Caller):
                 replies = self._exchange("IdentifyMany", ({"spectrum": each, **options} for each in spectra))
                 yield from self._raise_for_options((from_message(reply, Identification) for reply in replies), options)
 
-    def stream(self, spectra: Spectra | Scan, k: int = 5, *, enrol: bool = True) -> Iterator[Observation]:
+    def stream(
+        self,
+        spectra: Spectra | Scan,
+        k: int = 5,
+        *,
+        enrol: bool = True,
+        expect: str | None = None,
+        model: str | int | None = None,
+    ) -> Iterator[Observation]:
         """Log each scan, name it, and enrol it if it is unknown. Nothing is sent until you iterate.
 
         After a broken connection the unanswered scans are sent again, and none is logged twice. If you stop iterating,
@@ -190,6 +200,8 @@ class IdentifierCalls(Caller):
                 ahead. Give a `Scan` with a key of your own to have it logged once even across runs of your program.
             k: How many substances to list, from 1 to 100.
             enrol: Whether an unknown scan becomes the reference of a new provisional substance.
+            expect: A substance to `check` each scan against. If the library lacks it, each check is inconclusive.
+            model: The name or id of a model to give each scan's `amounts`. If it cannot be applied, they are outside.
 
         Returns:
             An iterator with an observation for each scan, in order. Each comes only once its scan is on disk. A faulty
@@ -207,7 +219,9 @@ class IdentifierCalls(Caller):
             ```
         """
         at_hand = isinstance(spectra, list | tuple | Stack) and len(spectra) > BUNDLE
-        replies = self._exchange("Stream", scan_fields(each_spectrum(spectra), k, enrol), bundled=at_hand)
+        replies = self._exchange(
+            "Stream", scan_fields(each_spectrum(spectra), k, enrol, expect, model), bundled=at_hand
+        )
         logged = self._raise_for_options(map(observation_of, replies), {"k": k})
         return remember(logged, self._lasting or self, itertools.repeat((None, None)))
 
@@ -229,17 +243,22 @@ def _noting(found: Iterable[tuple[str | None, Any]], asked: list[tuple[str | Non
         yield scans
 
 
-def scan_fields(scans: Iterable[Spectrum | Scan], k: int, enrol: bool) -> Iterator[dict[str, Any]]:
+def scan_fields(
+    scans: Iterable[Spectrum | Scan], k: int, enrol: bool, expect: str | None = None, model: str | int | None = None
+) -> Iterator[dict[str, Any]]:
     """The requests of a stream. A scan without a key gets a new one."""
     prefix = uuid.uuid4().hex
     for number, scan in enumerate(scans):
         keyed = scan if isinstance(scan, Scan) else Scan(scan, "")
-        yield {
+        fields = {
             "spectrum": one_spectrum(keyed.spectrum),
             "key": keyed.key or f"{prefix}-{number}",
             "k": k,
             "enrol": enrol,
         }
+        if expect or keyed.expect or model:
+            fields |= {"expect": keyed.expect or expect, "model": str(model or "")}
+        yield fields
 
 
 def _search_fields(

@@ -28,6 +28,10 @@ COMMANDS = {
         "process": ("process", "Crop, smooth, subtract, deconvolve and more."),
         "code": ("code", "Show a spectrum's delta code."),
     },
+    "Quality control": {
+        "check": ("check", "Pass or fail scans against the substance that they should be."),
+        "amounts": ("amounts", "Calibrate on standards, and measure how much is there."),
+    },
     "Instruments": {
         "standardize": ("standardize", "Make a spectrum agree with a reference."),
         "calibrate": ("calibrate", "Store a correction for all that an instrument sends."),
@@ -58,7 +62,7 @@ COMMANDS = {
         "restore-reference": ("edit", "Put retired references back."),
         "undo": ("upkeep", "Reverse your last command, or any other."),
         "history": ("log", "Tell a substance's story from the log."),
-        "settings": ("settings", "Show or change thresholds and retention."),
+        "settings": ("settings", "Show or change thresholds, retention and the limits of checks."),
     },
     "Operate": {
         "log": ("log", "Show or follow the event log."),

@@ -2,14 +2,16 @@
 
 from typing import Any
 
-from ramandb.plots import codes, identifier, instruments, library, mixtures, peaks
+from ramandb.plots import amounts, codes, identifier, identity, instruments, library, mixtures, peaks
 from ramandb.plots.canvas import Canvas
 from ramandb_proto.values.answers import Identification, Observation
 from ramandb_proto.values.asked import asked_of
 from ramandb_proto.values.codes import Clustering, DeltaCode
 from ramandb_proto.values.holdings import Reference
 from ramandb_proto.values.instruments import Calibration, Instrument
+from ramandb_spectra.amounts.result import AmountModel
 from ramandb_spectra.errors import Cancelled, InvalidInput, NotFound, Unavailable
+from ramandb_spectra.identity.result import Check
 from ramandb_spectra.mixtures.result import Unmixing
 from ramandb_spectra.peaks.result import PeakFit
 from ramandb_spectra.spectrum import Spectrum
@@ -34,6 +36,10 @@ def _draw(canvas: Canvas, result: Any, **options: Any) -> None:
             _draw_answer(canvas, result, **options)
         case Unmixing():
             mixtures.plot_unmixing(canvas, "", result, **options)
+        case Check():
+            identity.plot_check(canvas, "", result, **options)
+        case AmountModel():
+            amounts.plot_amount_model(canvas, result, **options)
         case PeakFit():
             peaks.plot_fit(canvas, result.name or "", result, **options)
         case Standardization():

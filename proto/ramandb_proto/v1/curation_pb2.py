@@ -22,12 +22,13 @@ _runtime_version.ValidateProtobufRuntimeVersion(
 _sym_db = _symbol_database.Default()
 
 
+from ramandb_proto.v1 import identity_pb2 as ramandb__proto_dot_v1_dot_identity__pb2
 from ramandb_proto.v1 import identifier_pb2 as ramandb__proto_dot_v1_dot_identifier__pb2
 from ramandb_proto.v1 import library_pb2 as ramandb__proto_dot_v1_dot_library__pb2
 from ramandb_proto.v1 import log_pb2 as ramandb__proto_dot_v1_dot_log__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1framandb_proto/v1/curation.proto\x12\nramandb.v1\x1a!ramandb_proto/v1/identifier.proto\x1a\x1eramandb_proto/v1/library.proto\x1a\x1aramandb_proto/v1/log.proto\"@\n\rRenameRequest\x12\x11\n\tsubstance\x18\x01 \x01(\t\x12\x0c\n\x04name\x18\x02 \x01(\t\x12\x0e\n\x06reason\x18\x03 \x01(\t\"P\n\x0c\x41liasRequest\x12\x11\n\tsubstance\x18\x01 \x01(\t\x12\r\n\x05\x61lias\x18\x02 \x01(\t\x12\x0e\n\x06reason\x18\x03 \x01(\t\x12\x0e\n\x06remove\x18\x04 \x01(\x08\"O\n\x0cMergeRequest\x12\x11\n\tsubstance\x18\x01 \x01(\t\x12\x0c\n\x04into\x18\x02 \x01(\t\x12\x0e\n\x06reason\x18\x03 \x01(\t\x12\x0e\n\x06others\x18\x04 \x03(\t\"P\n\x0cGroupRequest\x12\x12\n\nsubstances\x18\x01 \x03(\t\x12\x12\n\x05group\x18\x02 \x01(\tH\x00\x88\x01\x01\x12\x0e\n\x06reason\x18\x03 \x01(\tB\x08\n\x06_group\"7\n\x0fReferenceChange\x12\x14\n\x0creference_id\x18\x01 \x01(\x03\x12\x0e\n\x06reason\x18\x02 \x01(\t\"\x80\x02\n\x15\x45\x64itReferencesRequest\x12\x15\n\rreference_ids\x18\x01 \x03(\x03\x12\x11\n\x04name\x18\x02 \x01(\tH\x00\x88\x01\x01\x12\x41\n\x08metadata\x18\x03 \x03(\x0b\x32/.ramandb.v1.EditReferencesRequest.MetadataEntry\x12\x0e\n\x06remove\x18\x04 \x03(\t\x12\x14\n\x07retired\x18\x05 \x01(\x08H\x01\x88\x01\x01\x12\x0e\n\x06reason\x18\x06 \x01(\t\x1a/\n\rMetadataEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\x42\x07\n\x05_nameB\n\n\x08_retired\"\x1c\n\x06\x45\x64ited\x12\x12\n\nreferences\x18\x01 \x01(\x03\"O\n\x0bUndoRequest\x12\x11\n\tpositions\x18\x01 \x03(\x03\x12\x0c\n\x04only\x18\x02 \x01(\x08\x12\x0f\n\x07\x64ry_run\x18\x03 \x01(\x08\x12\x0e\n\x06reason\x18\x04 \x01(\t\"_\n\x06Undone\x12\x0f\n\x07\x63hanges\x18\x01 \x01(\x03\x12!\n\x06\x65vents\x18\x02 \x03(\x0b\x32\x11.ramandb.v1.Event\x12\x0e\n\x06\x65\x66\x66\x65\x63t\x18\x03 \x01(\t\x12\x11\n\tpositions\x18\x04 \x03(\x03\"p\n\x0c\x41uditRequest\x12\x32\n\x05where\x18\x01 \x03(\x0b\x32#.ramandb.v1.AuditRequest.WhereEntry\x1a,\n\nWhereEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\"\xa3\x01\n\x07\x46inding\x12 \n\x05\x66\x61ult\x18\x01 \x01(\x0e\x32\x11.ramandb.v1.Fault\x12\x0c\n\x04name\x18\x02 \x01(\t\x12\x19\n\x0creference_id\x18\x03 \x01(\x03H\x00\x88\x01\x01\x12\x12\n\x05other\x18\x04 \x01(\tH\x01\x88\x01\x01\x12\x0e\n\x06reason\x18\x05 \x01(\t\x12\x0e\n\x06remedy\x18\x06 \x03(\tB\x0f\n\r_reference_idB\x08\n\x06_other\"S\n\rAuditProgress\x12\x0c\n\x04\x64one\x18\x01 \x01(\x03\x12\r\n\x05total\x18\x02 \x01(\x03\x12%\n\x08\x66indings\x18\x03 \x03(\x0b\x32\x13.ramandb.v1.Finding\"L\n\x0cLabelRequest\x12\x10\n\x08position\x18\x01 \x01(\x03\x12\x11\n\x04name\x18\x02 \x01(\tH\x00\x88\x01\x01\x12\x0e\n\x06reason\x18\x03 \x01(\tB\x07\n\x05_name\".\n\rReviewRequest\x12\x0e\n\x06offset\x18\x01 \x01(\x03\x12\r\n\x05limit\x18\x02 \x01(\x03\"\xb5\x01\n\nReviewItem\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x12\n\ntimes_seen\x18\x02 \x01(\x03\x12\x15\n\rreference_ids\x18\x03 \x03(\x03\x12#\n\nneighbours\x18\x04 \x03(\x0b\x32\x0f.ramandb.v1.Hit\x12\x11\n\tcomponent\x18\x05 \x01(\x08\x12#\n\nmerge_with\x18\x06 \x03(\x0b\x32\x0f.ramandb.v1.Hit\x12\x11\n\tsplit_off\x18\x07 \x03(\x03\"B\n\nReviewPage\x12%\n\x05items\x18\x01 \x03(\x0b\x32\x16.ramandb.v1.ReviewItem\x12\r\n\x05total\x18\x02 \x01(\x03\"#\n\x0eHistoryRequest\x12\x11\n\tsubstance\x18\x01 \x01(\t\"\x14\n\x12GetSettingsRequest\"\x98\x01\n\x15\x43hangeSettingsRequest\x12?\n\x07\x63hanges\x18\x01 \x03(\x0b\x32..ramandb.v1.ChangeSettingsRequest.ChangesEntry\x12\x0e\n\x06reason\x18\x02 \x01(\t\x1a.\n\x0c\x43hangesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\"\xa3\x01\n\x08Settings\x12\x38\n\nthresholds\x18\x01 \x03(\x0b\x32$.ramandb.v1.Settings.ThresholdsEntry\x12\x11\n\tretention\x18\x02 \x01(\t\x12\x17\n\x0f\x64rift_tolerance\x18\x03 \x01(\x01\x1a\x31\n\x0fThresholdsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01*X\n\x05\x46\x61ult\x12\x15\n\x11\x46\x41ULT_UNSPECIFIED\x10\x00\x12\x15\n\x11\x46\x41ULT_MISLABELLED\x10\x01\x12\x11\n\rFAULT_SYNONYM\x10\x02\x12\x0e\n\nFAULT_POOR\x10\x03\x32\xf6\x06\n\x08\x43uration\x12:\n\x06Rename\x12\x19.ramandb.v1.RenameRequest\x1a\x15.ramandb.v1.Substance\x12\x38\n\x05\x41lias\x12\x18.ramandb.v1.AliasRequest\x1a\x15.ramandb.v1.Substance\x12\x38\n\x05Merge\x12\x18.ramandb.v1.MergeRequest\x1a\x15.ramandb.v1.Substance\x12<\n\x05Group\x12\x18.ramandb.v1.GroupRequest\x1a\x19.ramandb.v1.SubstancePage\x12<\n\x06Retire\x12\x1b.ramandb.v1.ReferenceChange\x1a\x15.ramandb.v1.Reference\x12=\n\x07Restore\x12\x1b.ramandb.v1.ReferenceChange\x1a\x15.ramandb.v1.Reference\x12G\n\x0e\x45\x64itReferences\x12!.ramandb.v1.EditReferencesRequest\x1a\x12.ramandb.v1.Edited\x12\x33\n\x04Undo\x12\x17.ramandb.v1.UndoRequest\x1a\x12.ramandb.v1.Undone\x12>\n\x05\x41udit\x12\x18.ramandb.v1.AuditRequest\x1a\x19.ramandb.v1.AuditProgress0\x01\x12\x38\n\x05Label\x12\x18.ramandb.v1.LabelRequest\x1a\x15.ramandb.v1.Reference\x12;\n\x06Review\x12\x19.ramandb.v1.ReviewRequest\x1a\x16.ramandb.v1.ReviewPage\x12:\n\x07History\x12\x1a.ramandb.v1.HistoryRequest\x1a\x11.ramandb.v1.Event0\x01\x12\x43\n\x0bGetSettings\x12\x1e.ramandb.v1.GetSettingsRequest\x1a\x14.ramandb.v1.Settings\x12I\n\x0e\x43hangeSettings\x12!.ramandb.v1.ChangeSettingsRequest\x1a\x14.ramandb.v1.Settingsb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1framandb_proto/v1/curation.proto\x12\nramandb.v1\x1a\x1framandb_proto/v1/identity.proto\x1a!ramandb_proto/v1/identifier.proto\x1a\x1eramandb_proto/v1/library.proto\x1a\x1aramandb_proto/v1/log.proto\"@\n\rRenameRequest\x12\x11\n\tsubstance\x18\x01 \x01(\t\x12\x0c\n\x04name\x18\x02 \x01(\t\x12\x0e\n\x06reason\x18\x03 \x01(\t\"P\n\x0c\x41liasRequest\x12\x11\n\tsubstance\x18\x01 \x01(\t\x12\r\n\x05\x61lias\x18\x02 \x01(\t\x12\x0e\n\x06reason\x18\x03 \x01(\t\x12\x0e\n\x06remove\x18\x04 \x01(\x08\"O\n\x0cMergeRequest\x12\x11\n\tsubstance\x18\x01 \x01(\t\x12\x0c\n\x04into\x18\x02 \x01(\t\x12\x0e\n\x06reason\x18\x03 \x01(\t\x12\x0e\n\x06others\x18\x04 \x03(\t\"P\n\x0cGroupRequest\x12\x12\n\nsubstances\x18\x01 \x03(\t\x12\x12\n\x05group\x18\x02 \x01(\tH\x00\x88\x01\x01\x12\x0e\n\x06reason\x18\x03 \x01(\tB\x08\n\x06_group\"7\n\x0fReferenceChange\x12\x14\n\x0creference_id\x18\x01 \x01(\x03\x12\x0e\n\x06reason\x18\x02 \x01(\t\"\x80\x02\n\x15\x45\x64itReferencesRequest\x12\x15\n\rreference_ids\x18\x01 \x03(\x03\x12\x11\n\x04name\x18\x02 \x01(\tH\x00\x88\x01\x01\x12\x41\n\x08metadata\x18\x03 \x03(\x0b\x32/.ramandb.v1.EditReferencesRequest.MetadataEntry\x12\x0e\n\x06remove\x18\x04 \x03(\t\x12\x14\n\x07retired\x18\x05 \x01(\x08H\x01\x88\x01\x01\x12\x0e\n\x06reason\x18\x06 \x01(\t\x1a/\n\rMetadataEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\x42\x07\n\x05_nameB\n\n\x08_retired\"\x1c\n\x06\x45\x64ited\x12\x12\n\nreferences\x18\x01 \x01(\x03\"O\n\x0bUndoRequest\x12\x11\n\tpositions\x18\x01 \x03(\x03\x12\x0c\n\x04only\x18\x02 \x01(\x08\x12\x0f\n\x07\x64ry_run\x18\x03 \x01(\x08\x12\x0e\n\x06reason\x18\x04 \x01(\t\"_\n\x06Undone\x12\x0f\n\x07\x63hanges\x18\x01 \x01(\x03\x12!\n\x06\x65vents\x18\x02 \x03(\x0b\x32\x11.ramandb.v1.Event\x12\x0e\n\x06\x65\x66\x66\x65\x63t\x18\x03 \x01(\t\x12\x11\n\tpositions\x18\x04 \x03(\x03\"p\n\x0c\x41uditRequest\x12\x32\n\x05where\x18\x01 \x03(\x0b\x32#.ramandb.v1.AuditRequest.WhereEntry\x1a,\n\nWhereEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\"\xa3\x01\n\x07\x46inding\x12 \n\x05\x66\x61ult\x18\x01 \x01(\x0e\x32\x11.ramandb.v1.Fault\x12\x0c\n\x04name\x18\x02 \x01(\t\x12\x19\n\x0creference_id\x18\x03 \x01(\x03H\x00\x88\x01\x01\x12\x12\n\x05other\x18\x04 \x01(\tH\x01\x88\x01\x01\x12\x0e\n\x06reason\x18\x05 \x01(\t\x12\x0e\n\x06remedy\x18\x06 \x03(\tB\x0f\n\r_reference_idB\x08\n\x06_other\"S\n\rAuditProgress\x12\x0c\n\x04\x64one\x18\x01 \x01(\x03\x12\r\n\x05total\x18\x02 \x01(\x03\x12%\n\x08\x66indings\x18\x03 \x03(\x0b\x32\x13.ramandb.v1.Finding\"L\n\x0cLabelRequest\x12\x10\n\x08position\x18\x01 \x01(\x03\x12\x11\n\x04name\x18\x02 \x01(\tH\x00\x88\x01\x01\x12\x0e\n\x06reason\x18\x03 \x01(\tB\x07\n\x05_name\".\n\rReviewRequest\x12\x0e\n\x06offset\x18\x01 \x01(\x03\x12\r\n\x05limit\x18\x02 \x01(\x03\"\xb5\x01\n\nReviewItem\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x12\n\ntimes_seen\x18\x02 \x01(\x03\x12\x15\n\rreference_ids\x18\x03 \x03(\x03\x12#\n\nneighbours\x18\x04 \x03(\x0b\x32\x0f.ramandb.v1.Hit\x12\x11\n\tcomponent\x18\x05 \x01(\x08\x12#\n\nmerge_with\x18\x06 \x03(\x0b\x32\x0f.ramandb.v1.Hit\x12\x11\n\tsplit_off\x18\x07 \x03(\x03\"B\n\nReviewPage\x12%\n\x05items\x18\x01 \x03(\x0b\x32\x16.ramandb.v1.ReviewItem\x12\r\n\x05total\x18\x02 \x01(\x03\"#\n\x0eHistoryRequest\x12\x11\n\tsubstance\x18\x01 \x01(\t\"\'\n\x12GetSettingsRequest\x12\x11\n\tsubstance\x18\x01 \x01(\t\"\xab\x01\n\x15\x43hangeSettingsRequest\x12?\n\x07\x63hanges\x18\x01 \x03(\x0b\x32..ramandb.v1.ChangeSettingsRequest.ChangesEntry\x12\x0e\n\x06reason\x18\x02 \x01(\t\x12\x11\n\tsubstance\x18\x03 \x01(\t\x1a.\n\x0c\x43hangesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\"\xcb\x01\n\x08Settings\x12\x38\n\nthresholds\x18\x01 \x03(\x0b\x32$.ramandb.v1.Settings.ThresholdsEntry\x12\x11\n\tretention\x18\x02 \x01(\t\x12\x17\n\x0f\x64rift_tolerance\x18\x03 \x01(\x01\x12&\n\x05\x63heck\x18\x04 \x01(\x0b\x32\x17.ramandb.v1.CheckLimits\x1a\x31\n\x0fThresholdsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01*X\n\x05\x46\x61ult\x12\x15\n\x11\x46\x41ULT_UNSPECIFIED\x10\x00\x12\x15\n\x11\x46\x41ULT_MISLABELLED\x10\x01\x12\x11\n\rFAULT_SYNONYM\x10\x02\x12\x0e\n\nFAULT_POOR\x10\x03\x32\xf6\x06\n\x08\x43uration\x12:\n\x06Rename\x12\x19.ramandb.v1.RenameRequest\x1a\x15.ramandb.v1.Substance\x12\x38\n\x05\x41lias\x12\x18.ramandb.v1.AliasRequest\x1a\x15.ramandb.v1.Substance\x12\x38\n\x05Merge\x12\x18.ramandb.v1.MergeRequest\x1a\x15.ramandb.v1.Substance\x12<\n\x05Group\x12\x18.ramandb.v1.GroupRequest\x1a\x19.ramandb.v1.SubstancePage\x12<\n\x06Retire\x12\x1b.ramandb.v1.ReferenceChange\x1a\x15.ramandb.v1.Reference\x12=\n\x07Restore\x12\x1b.ramandb.v1.ReferenceChange\x1a\x15.ramandb.v1.Reference\x12G\n\x0e\x45\x64itReferences\x12!.ramandb.v1.EditReferencesRequest\x1a\x12.ramandb.v1.Edited\x12\x33\n\x04Undo\x12\x17.ramandb.v1.UndoRequest\x1a\x12.ramandb.v1.Undone\x12>\n\x05\x41udit\x12\x18.ramandb.v1.AuditRequest\x1a\x19.ramandb.v1.AuditProgress0\x01\x12\x38\n\x05Label\x12\x18.ramandb.v1.LabelRequest\x1a\x15.ramandb.v1.Reference\x12;\n\x06Review\x12\x19.ramandb.v1.ReviewRequest\x1a\x16.ramandb.v1.ReviewPage\x12:\n\x07History\x12\x1a.ramandb.v1.HistoryRequest\x1a\x11.ramandb.v1.Event0\x01\x12\x43\n\x0bGetSettings\x12\x1e.ramandb.v1.GetSettingsRequest\x1a\x14.ramandb.v1.Settings\x12I\n\x0e\x43hangeSettings\x12!.ramandb.v1.ChangeSettingsRequest\x1a\x14.ramandb.v1.Settingsb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -42,56 +43,56 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_CHANGESETTINGSREQUEST_CHANGESENTRY']._serialized_options = b'8\001'
   _globals['_SETTINGS_THRESHOLDSENTRY']._loaded_options = None
   _globals['_SETTINGS_THRESHOLDSENTRY']._serialized_options = b'8\001'
-  _globals['_FAULT']._serialized_start=2100
-  _globals['_FAULT']._serialized_end=2188
-  _globals['_RENAMEREQUEST']._serialized_start=142
-  _globals['_RENAMEREQUEST']._serialized_end=206
-  _globals['_ALIASREQUEST']._serialized_start=208
-  _globals['_ALIASREQUEST']._serialized_end=288
-  _globals['_MERGEREQUEST']._serialized_start=290
-  _globals['_MERGEREQUEST']._serialized_end=369
-  _globals['_GROUPREQUEST']._serialized_start=371
-  _globals['_GROUPREQUEST']._serialized_end=451
-  _globals['_REFERENCECHANGE']._serialized_start=453
-  _globals['_REFERENCECHANGE']._serialized_end=508
-  _globals['_EDITREFERENCESREQUEST']._serialized_start=511
-  _globals['_EDITREFERENCESREQUEST']._serialized_end=767
-  _globals['_EDITREFERENCESREQUEST_METADATAENTRY']._serialized_start=699
-  _globals['_EDITREFERENCESREQUEST_METADATAENTRY']._serialized_end=746
-  _globals['_EDITED']._serialized_start=769
-  _globals['_EDITED']._serialized_end=797
-  _globals['_UNDOREQUEST']._serialized_start=799
-  _globals['_UNDOREQUEST']._serialized_end=878
-  _globals['_UNDONE']._serialized_start=880
-  _globals['_UNDONE']._serialized_end=975
-  _globals['_AUDITREQUEST']._serialized_start=977
-  _globals['_AUDITREQUEST']._serialized_end=1089
-  _globals['_AUDITREQUEST_WHEREENTRY']._serialized_start=1045
-  _globals['_AUDITREQUEST_WHEREENTRY']._serialized_end=1089
-  _globals['_FINDING']._serialized_start=1092
-  _globals['_FINDING']._serialized_end=1255
-  _globals['_AUDITPROGRESS']._serialized_start=1257
-  _globals['_AUDITPROGRESS']._serialized_end=1340
-  _globals['_LABELREQUEST']._serialized_start=1342
-  _globals['_LABELREQUEST']._serialized_end=1418
-  _globals['_REVIEWREQUEST']._serialized_start=1420
-  _globals['_REVIEWREQUEST']._serialized_end=1466
-  _globals['_REVIEWITEM']._serialized_start=1469
-  _globals['_REVIEWITEM']._serialized_end=1650
-  _globals['_REVIEWPAGE']._serialized_start=1652
-  _globals['_REVIEWPAGE']._serialized_end=1718
-  _globals['_HISTORYREQUEST']._serialized_start=1720
-  _globals['_HISTORYREQUEST']._serialized_end=1755
-  _globals['_GETSETTINGSREQUEST']._serialized_start=1757
-  _globals['_GETSETTINGSREQUEST']._serialized_end=1777
-  _globals['_CHANGESETTINGSREQUEST']._serialized_start=1780
-  _globals['_CHANGESETTINGSREQUEST']._serialized_end=1932
-  _globals['_CHANGESETTINGSREQUEST_CHANGESENTRY']._serialized_start=1886
-  _globals['_CHANGESETTINGSREQUEST_CHANGESENTRY']._serialized_end=1932
-  _globals['_SETTINGS']._serialized_start=1935
-  _globals['_SETTINGS']._serialized_end=2098
-  _globals['_SETTINGS_THRESHOLDSENTRY']._serialized_start=2049
-  _globals['_SETTINGS_THRESHOLDSENTRY']._serialized_end=2098
-  _globals['_CURATION']._serialized_start=2191
-  _globals['_CURATION']._serialized_end=3077
+  _globals['_FAULT']._serialized_start=2211
+  _globals['_FAULT']._serialized_end=2299
+  _globals['_RENAMEREQUEST']._serialized_start=175
+  _globals['_RENAMEREQUEST']._serialized_end=239
+  _globals['_ALIASREQUEST']._serialized_start=241
+  _globals['_ALIASREQUEST']._serialized_end=321
+  _globals['_MERGEREQUEST']._serialized_start=323
+  _globals['_MERGEREQUEST']._serialized_end=402
+  _globals['_GROUPREQUEST']._serialized_start=404
+  _globals['_GROUPREQUEST']._serialized_end=484
+  _globals['_REFERENCECHANGE']._serialized_start=486
+  _globals['_REFERENCECHANGE']._serialized_end=541
+  _globals['_EDITREFERENCESREQUEST']._serialized_start=544
+  _globals['_EDITREFERENCESREQUEST']._serialized_end=800
+  _globals['_EDITREFERENCESREQUEST_METADATAENTRY']._serialized_start=732
+  _globals['_EDITREFERENCESREQUEST_METADATAENTRY']._serialized_end=779
+  _globals['_EDITED']._serialized_start=802
+  _globals['_EDITED']._serialized_end=830
+  _globals['_UNDOREQUEST']._serialized_start=832
+  _globals['_UNDOREQUEST']._serialized_end=911
+  _globals['_UNDONE']._serialized_start=913
+  _globals['_UNDONE']._serialized_end=1008
+  _globals['_AUDITREQUEST']._serialized_start=1010
+  _globals['_AUDITREQUEST']._serialized_end=1122
+  _globals['_AUDITREQUEST_WHEREENTRY']._serialized_start=1078
+  _globals['_AUDITREQUEST_WHEREENTRY']._serialized_end=1122
+  _globals['_FINDING']._serialized_start=1125
+  _globals['_FINDING']._serialized_end=1288
+  _globals['_AUDITPROGRESS']._serialized_start=1290
+  _globals['_AUDITPROGRESS']._serialized_end=1373
+  _globals['_LABELREQUEST']._serialized_start=1375
+  _globals['_LABELREQUEST']._serialized_end=1451
+  _globals['_REVIEWREQUEST']._serialized_start=1453
+  _globals['_REVIEWREQUEST']._serialized_end=1499
+  _globals['_REVIEWITEM']._serialized_start=1502
+  _globals['_REVIEWITEM']._serialized_end=1683
+  _globals['_REVIEWPAGE']._serialized_start=1685
+  _globals['_REVIEWPAGE']._serialized_end=1751
+  _globals['_HISTORYREQUEST']._serialized_start=1753
+  _globals['_HISTORYREQUEST']._serialized_end=1788
+  _globals['_GETSETTINGSREQUEST']._serialized_start=1790
+  _globals['_GETSETTINGSREQUEST']._serialized_end=1829
+  _globals['_CHANGESETTINGSREQUEST']._serialized_start=1832
+  _globals['_CHANGESETTINGSREQUEST']._serialized_end=2003
+  _globals['_CHANGESETTINGSREQUEST_CHANGESENTRY']._serialized_start=1957
+  _globals['_CHANGESETTINGSREQUEST_CHANGESENTRY']._serialized_end=2003
+  _globals['_SETTINGS']._serialized_start=2006
+  _globals['_SETTINGS']._serialized_end=2209
+  _globals['_SETTINGS_THRESHOLDSENTRY']._serialized_start=2160
+  _globals['_SETTINGS_THRESHOLDSENTRY']._serialized_end=2209
+  _globals['_CURATION']._serialized_start=2302
+  _globals['_CURATION']._serialized_end=3188
 # @@protoc_insertion_point(module_scope)

@@ -1,3 +1,4 @@
+from ramandb_proto.v1 import identity_pb2 as _identity_pb2
 from ramandb_proto.v1 import identifier_pb2 as _identifier_pb2
 from ramandb_proto.v1 import library_pb2 as _library_pb2
 from ramandb_proto.v1 import log_pb2 as _log_pb2
@@ -216,11 +217,13 @@ class HistoryRequest(_message.Message):
     def __init__(self, substance: _Optional[str] = ...) -> None: ...
 
 class GetSettingsRequest(_message.Message):
-    __slots__ = ()
-    def __init__(self) -> None: ...
+    __slots__ = ("substance",)
+    SUBSTANCE_FIELD_NUMBER: _ClassVar[int]
+    substance: str
+    def __init__(self, substance: _Optional[str] = ...) -> None: ...
 
 class ChangeSettingsRequest(_message.Message):
-    __slots__ = ("changes", "reason")
+    __slots__ = ("changes", "reason", "substance")
     class ChangesEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -230,12 +233,14 @@ class ChangeSettingsRequest(_message.Message):
         def __init__(self, key: _Optional[str] = ..., value: _Optional[str] = ...) -> None: ...
     CHANGES_FIELD_NUMBER: _ClassVar[int]
     REASON_FIELD_NUMBER: _ClassVar[int]
+    SUBSTANCE_FIELD_NUMBER: _ClassVar[int]
     changes: _containers.ScalarMap[str, str]
     reason: str
-    def __init__(self, changes: _Optional[_Mapping[str, str]] = ..., reason: _Optional[str] = ...) -> None: ...
+    substance: str
+    def __init__(self, changes: _Optional[_Mapping[str, str]] = ..., reason: _Optional[str] = ..., substance: _Optional[str] = ...) -> None: ...
 
 class Settings(_message.Message):
-    __slots__ = ("thresholds", "retention", "drift_tolerance")
+    __slots__ = ("thresholds", "retention", "drift_tolerance", "check")
     class ThresholdsEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -246,7 +251,9 @@ class Settings(_message.Message):
     THRESHOLDS_FIELD_NUMBER: _ClassVar[int]
     RETENTION_FIELD_NUMBER: _ClassVar[int]
     DRIFT_TOLERANCE_FIELD_NUMBER: _ClassVar[int]
+    CHECK_FIELD_NUMBER: _ClassVar[int]
     thresholds: _containers.ScalarMap[str, float]
     retention: str
     drift_tolerance: float
-    def __init__(self, thresholds: _Optional[_Mapping[str, float]] = ..., retention: _Optional[str] = ..., drift_tolerance: _Optional[float] = ...) -> None: ...
+    check: _identity_pb2.CheckLimits
+    def __init__(self, thresholds: _Optional[_Mapping[str, float]] = ..., retention: _Optional[str] = ..., drift_tolerance: _Optional[float] = ..., check: _Optional[_Union[_identity_pb2.CheckLimits, _Mapping]] = ...) -> None: ...

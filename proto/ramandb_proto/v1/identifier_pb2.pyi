@@ -1,3 +1,5 @@
+from ramandb_proto.v1 import amounts_pb2 as _amounts_pb2
+from ramandb_proto.v1 import identity_pb2 as _identity_pb2
 from ramandb_proto.v1 import spectrum_pb2 as _spectrum_pb2
 from google.protobuf.internal import containers as _containers
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
@@ -222,19 +224,23 @@ class BlendColumns(_message.Message):
     def __init__(self, counts: _Optional[_Iterable[int]] = ..., name: _Optional[_Iterable[str]] = ..., fraction: _Optional[_Iterable[float]] = ...) -> None: ...
 
 class Scan(_message.Message):
-    __slots__ = ("spectrum", "key", "enrol", "k")
+    __slots__ = ("spectrum", "key", "enrol", "k", "expect", "model")
     SPECTRUM_FIELD_NUMBER: _ClassVar[int]
     KEY_FIELD_NUMBER: _ClassVar[int]
     ENROL_FIELD_NUMBER: _ClassVar[int]
     K_FIELD_NUMBER: _ClassVar[int]
+    EXPECT_FIELD_NUMBER: _ClassVar[int]
+    MODEL_FIELD_NUMBER: _ClassVar[int]
     spectrum: _spectrum_pb2.Spectrum
     key: str
     enrol: bool
     k: int
-    def __init__(self, spectrum: _Optional[_Union[_spectrum_pb2.Spectrum, _Mapping]] = ..., key: _Optional[str] = ..., enrol: bool = ..., k: _Optional[int] = ...) -> None: ...
+    expect: str
+    model: str
+    def __init__(self, spectrum: _Optional[_Union[_spectrum_pb2.Spectrum, _Mapping]] = ..., key: _Optional[str] = ..., enrol: bool = ..., k: _Optional[int] = ..., expect: _Optional[str] = ..., model: _Optional[str] = ...) -> None: ...
 
 class Observation(_message.Message):
-    __slots__ = ("identification", "position", "enrolled", "reference_id", "name", "instrument", "time", "repeated", "shift", "warnings", "label")
+    __slots__ = ("identification", "position", "enrolled", "reference_id", "name", "instrument", "time", "repeated", "shift", "warnings", "label", "check", "amounts")
     IDENTIFICATION_FIELD_NUMBER: _ClassVar[int]
     POSITION_FIELD_NUMBER: _ClassVar[int]
     ENROLLED_FIELD_NUMBER: _ClassVar[int]
@@ -246,6 +252,8 @@ class Observation(_message.Message):
     SHIFT_FIELD_NUMBER: _ClassVar[int]
     WARNINGS_FIELD_NUMBER: _ClassVar[int]
     LABEL_FIELD_NUMBER: _ClassVar[int]
+    CHECK_FIELD_NUMBER: _ClassVar[int]
+    AMOUNTS_FIELD_NUMBER: _ClassVar[int]
     identification: Identification
     position: int
     enrolled: bool
@@ -257,7 +265,9 @@ class Observation(_message.Message):
     shift: float
     warnings: _containers.RepeatedScalarFieldContainer[str]
     label: str
-    def __init__(self, identification: _Optional[_Union[Identification, _Mapping]] = ..., position: _Optional[int] = ..., enrolled: bool = ..., reference_id: _Optional[int] = ..., name: _Optional[str] = ..., instrument: _Optional[str] = ..., time: _Optional[str] = ..., repeated: bool = ..., shift: _Optional[float] = ..., warnings: _Optional[_Iterable[str]] = ..., label: _Optional[str] = ...) -> None: ...
+    check: _identity_pb2.CheckResult
+    amounts: _amounts_pb2.PredictedAmounts
+    def __init__(self, identification: _Optional[_Union[Identification, _Mapping]] = ..., position: _Optional[int] = ..., enrolled: bool = ..., reference_id: _Optional[int] = ..., name: _Optional[str] = ..., instrument: _Optional[str] = ..., time: _Optional[str] = ..., repeated: bool = ..., shift: _Optional[float] = ..., warnings: _Optional[_Iterable[str]] = ..., label: _Optional[str] = ..., check: _Optional[_Union[_identity_pb2.CheckResult, _Mapping]] = ..., amounts: _Optional[_Union[_amounts_pb2.PredictedAmounts, _Mapping]] = ...) -> None: ...
 
 class ScanBlock(_message.Message):
     __slots__ = ("scans",)

@@ -6,10 +6,13 @@ from typing import Any
 from ramandb_proto.convert import from_message
 from ramandb_proto.v1 import identifier_pb2
 from ramandb_proto.values.asked import RemembersAsking, asked_of
+from ramandb_spectra.amounts.result import Amounts
 from ramandb_spectra.display import Drawn, Shown
+from ramandb_spectra.identity.result import Check
 from ramandb_spectra.matching.quality import Quality
 from ramandb_spectra.matching.verdict import Verdict
 from ramandb_spectra.names import printable
+from ramandb_spectra.tabulating import cells_of
 
 
 @dataclass(frozen=True)
@@ -111,7 +114,10 @@ class Identification(Drawn, RemembersAsking):
 
 @dataclass(frozen=True, kw_only=True)
 class Observation(Identification):
-    """A logged scan. `reference_id` and `name` are those of the reference that it matched or became."""
+    """A logged scan. `reference_id` and `name` are those of the reference that it matched or became.
+
+    `check` and `amounts` are there if the scan asked for them. They do not depend on its verdict.
+    """
 
     position: int
     enrolled: bool
@@ -123,10 +129,18 @@ class Observation(Identification):
     repeated: bool
     shift: float | None
     warnings: tuple[str, ...]
+    check: Check | None = None
+    amounts: Amounts | None = None
 
     def _cells(self) -> dict[str, Any]:
         own = "position", "time", "instrument", "enrolled", "repeated", "shift", "warnings"
-        return super()._cells() | {"source": self.label} | {name: getattr(self, name) for name in own}
+        cells = super()._cells() | {"source": self.label} | {name: getattr(self, name) for name in own}
+        if self.check is not None:
+            cells |= {f"check.{name}": cells_of(self.check)[name] for name in ("passed", "outcome", "reason")}
+        if self.amounts:
+            wanted = "amounts.", "outside"
+            cells |= {name: cell for name, cell in cells_of(self.amounts).items() if name.startswith(wanted)}
+        return cells
 
     def __str__(self) -> str:
         if self.enrolled:
@@ -135,7 +149,8 @@ class Observation(Identification):
             outcome = f"matched {self.name} ({self.hits[0].score:.3f})"
         else:
             outcome = f"{self.verdict}: {self.reason}"
-        return printable(f"#{self.position} {outcome}")
+        asked = [each for each in (self.check, self.amounts) if each is not None]
+        return printable("; ".join([f"#{self.position} {outcome}", *map(str, asked)]))
 
 
 def observation_of(message: identifier_pb2.Observation) -> Observation:

@@ -6,6 +6,7 @@ from enum import StrEnum
 
 from ramandb_proto.values.answers import Hit
 from ramandb_spectra.display import Drawn, Shown
+from ramandb_spectra.identity.result import Limits
 from ramandb_spectra.names import printable
 from ramandb_spectra.spectrum import Spectrum
 
@@ -136,6 +137,9 @@ class Status(Shown):
 
 @dataclass(frozen=True)
 class Settings(Shown):
+    """`check` has the limits of checks: those for all substances, or for the one that was asked about."""
+
     thresholds: Mapping[str, float]
     retention: str
     drift_tolerance: float
+    check: Limits | None = None

@@ -10,7 +10,6 @@ from ramandb_server.log.bodies import (
     Kind,
     ObservationLabelled,
     ScanObserved,
-    SettingsChanged,
     SubstanceGrouped,
     SubstanceRenamed,
     SubstancesMerged,
@@ -19,8 +18,6 @@ from ramandb_server.log.packing import fingerprint, unpack_spectrum
 from ramandb_server.projections.library import Library
 from ramandb_server.projections.numbering import row_of
 from ramandb_server.projections.recipe import build_row, delta_code
-from ramandb_server.projections.settings import Changes as Chosen
-from ramandb_server.projections.settings import parse_changes, settings_of
 from ramandb_spectra.axis import MAX_NAME
 from ramandb_spectra.errors import Conflict, InvalidInput, LimitExceeded, NotFound
 from ramandb_spectra.matching.prepare import prepare
@@ -154,14 +151,6 @@ def label(draft: Draft, position: int, name: str | None, actor: str, reason: str
         body["spectrum"], body["calibration"] = scan["spectrum"], scan["calibration"]
     draft.record(Kind.OBSERVATION_LABELLED, actor, body)
     return reference_id
-
-
-def change_settings(draft: Draft, chosen: Chosen, changes: dict[str, str], actor: str, reason: str) -> None:
-    if not changes:
-        raise InvalidInput("no setting was given; name one and its new value")
-    values = parse_changes(changes)
-    settings_of({**chosen, **values})
-    draft.record(Kind.SETTINGS_CHANGED, actor, SettingsChanged(changes=values, reason=check_reason(reason)))
 
 
 def _find_all(library: Library, names: Iterable[str]) -> dict[int, str]:

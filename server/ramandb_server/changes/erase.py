@@ -12,6 +12,7 @@ from ramandb_server.database.engine import Engine
 from ramandb_server.database.purge import purge
 from ramandb_server.database.writer import Draft, Turn
 from ramandb_server.log.bodies import (
+    AmountsCalibrated,
     Erasure,
     InstrumentCalibrated,
     Kind,
@@ -89,11 +90,13 @@ def _record(engine: Engine, actor: str, pruned: Erasure) -> None:
 
 
 def _is_routine(event: Event) -> bool:
-    """Whether it is a scan that matched a named substance, and still has its points."""
+    """Whether it is a scan that matched a named substance, and still has its points. One that did not pass is kept."""
     scan = event.body_if(ScanObserved)
     if not scan or scan["reference"] or "y" not in (scan["spectrum"] or ()):
         return False
     found = scan["identification"]
+    if "check" in scan and scan["check"]["outcome"] != "passed":
+        return False
     return found["verdict"] == "matched" and not found["hits"][0]["provisional"]
 
 
@@ -167,6 +170,9 @@ class _Trail:
         if calibrated := event.body_if(InstrumentCalibrated):
             spectra = enumerate(calibrated["scans"] + calibrated["references"])
             return [item for item, spectrum in spectra if self._has_points(spectrum)] or None
+        if model := event.body_if(AmountsCalibrated):
+            standards = enumerate(model["standards"])
+            return [item for item, standard in standards if self._has_points(standard["spectrum"])] or None
         if body.get("reference_id") in self._reference_ids and ("description" in body or "fingerprint" in body):
             return []
         learnt = event.spectrum and "learnt_from" in event.spectrum["metadata"] and event.position - 1 in self._origins

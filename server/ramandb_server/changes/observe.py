@@ -12,6 +12,7 @@ from concurrent.futures import Future
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from ramandb_server.changes.assay import Assay
 from ramandb_server.changes.learn_component import find_component, provisional_name
 from ramandb_server.database.engine import Engine
 from ramandb_server.database.gathering import Gathering
@@ -25,6 +26,7 @@ from ramandb_server.projections.recipe import build_row, delta_codes
 from ramandb_server.queries.identify import Answer, Question, answer_block
 from ramandb_spectra.axis import MAX_NAME, check_size
 from ramandb_spectra.errors import LimitExceeded
+from ramandb_spectra.identity.result import Check
 from ramandb_spectra.matching.verdict import Verdict
 from ramandb_spectra.spectrum import Spectrum
 from ramandb_spectra.standardization.drift import measure_shift
@@ -37,6 +39,7 @@ class StreamedScan:
     key: str
     enrol: bool
     actor: str
+    assay: Assay | None = None
 
     def __post_init__(self) -> None:
         if len(self.key) > MAX_NAME:
@@ -45,8 +48,12 @@ class StreamedScan:
 
 @dataclass(frozen=True)
 class Logged:
+    """`check` is a new event's, with its curves. `again` is what a repeated scan asked for this time."""
+
     event: Event
     repeated: bool = False
+    check: Check | None = None
+    again: Assay | None = None
 
 
 class _Decided(NamedTuple):
@@ -57,6 +64,7 @@ class _Decided(NamedTuple):
     body: ScanObserved
     row: StoredRow | None
     fingerprint: bytes
+    check: Check | None
 
 
 class Observer:
@@ -84,8 +92,8 @@ class Observer:
 
         def log_it(draft: Draft) -> Logged:
             if receipt and (first := draft.logged(receipt)):
-                return Logged(first, repeated=True)
-            _, found, body, row, measured = (
+                return Logged(first, repeated=True, again=scan.assay)
+            _, found, body, row, measured, check = (
                 early if draft.library is early.found.library else _decide(draft.library, [scan])[0]
             )
             component = None
@@ -98,7 +106,7 @@ class Observer:
             event = draft.record(Kind.SCAN_OBSERVED, scan.actor, body)
             if component:
                 draft.record(Kind.REFERENCE_ADDED, scan.actor, component.body)
-            return Logged(event)
+            return Logged(event, check=check)
 
         future = self._engine.write(log_it, more=more and not early.row)
         if early.row:
@@ -137,7 +145,10 @@ def _decide(library: Library, scans: Sequence[StreamedScan]) -> list[_Decided]:
             # The data is part of the receipt, so that a key that is used twice by mistake cannot lose a scan.
             receipt=hashlib.sha256(measured + scan.key.encode()).digest()[:16] if scan.key else None,
         )
-        decided.append(_Decided(scan, found, body, row, measured))
+        check = scan.assay.add_to(body, library, scan.spectrum) if scan.assay else None
+        if check is not None and not check.passed:  # such a scan is evidence, and never routine
+            body["spectrum"] = _pack_for_log(scan.spectrum, whole=True)
+        decided.append(_Decided(scan, found, body, row, measured, check))
     return decided
 
 

@@ -10,10 +10,13 @@ from ramandb_server.changes import curate, edit
 from ramandb_server.database.writer import Draft
 from ramandb_server.log.bodies import (
     AliasChanged,
+    AmountsCalibrated,
     CalibrationRevoked,
     InstrumentCalibrated,
     Kind,
+    LimitsChanged,
     MetadataChanged,
+    ModelRevoked,
     ReferenceMoved,
     SettingsChanged,
     StoredSpectrum,
@@ -24,6 +27,7 @@ from ramandb_server.log.bodies import (
     SubstancesParted,
 )
 from ramandb_server.log.events import NO_HASH, Event
+from ramandb_server.projections.limits import ALL, with_changes
 from ramandb_server.projections.numbering import id_of, row_of
 from ramandb_spectra.errors import Conflict, PermissionDenied
 from ramandb_spectra.names import name_key
@@ -44,6 +48,7 @@ class Reversal:
         self._changes = curate.Changes()
         self._left: dict[int, int] = {}  # substances that lost a reference, and the position that brought it
         self._described: dict[int, StoredSpectrum] = {}
+        self._limits, self._models = draft.library.limits, dict(draft.library.models.held)
         self._position = 0  # of the event in hand
 
     def reverse(self, positions: Iterable[int]) -> curate.Changes:
@@ -79,6 +84,10 @@ class Reversal:
             self._describe_as_before(edited)
         elif settings := event.body_if(SettingsChanged):
             self._reset(settings)
+        elif limits := event.body_if(LimitsChanged):
+            self._reset_limits(limits)
+        elif event.body_if(AmountsCalibrated) or event.body_if(ModelRevoked):
+            self._set_revoked(body.get("model", event.position), event.type != Kind.MODEL_REVOKED)
         elif calibrated := event.body_if(InstrumentCalibrated):
             if not self._library.instruments.calibrations[event.position]["revoked"]:
                 revoked = CalibrationRevoked(
@@ -223,12 +232,31 @@ class Reversal:
             self._described[row] = body["description"]
             self._make(kind, body)
 
-    def _reset(self, settings: SettingsChanged) -> None:
+    def _require_admin(self) -> None:
         if not self._call.role.covers(Role.ADMIN):
             raise PermissionDenied("undoing a change of settings needs the role admin; ask the admin")
+
+    def _reset(self, settings: SettingsChanged) -> None:
+        self._require_admin()
         earlier = self._catalogue.before[self._position]
         changes = {name: earlier.get(name) for name in settings["changes"]}
         self._make(Kind.SETTINGS_CHANGED, SettingsChanged(changes=changes, reason=self._reason))
+
+    def _reset_limits(self, limits: LimitsChanged) -> None:
+        self._require_admin()
+        substance, changes = limits.get("substance", ALL), limits["was"]
+        now = {name: self._limits.get(substance, {}).get(name) for name in changes}
+        if now != changes:
+            of = {"substance": substance, "name": self._catalogue.names[substance]} if substance else {}
+            self._make(Kind.LIMITS_CHANGED, {**of, **LimitsChanged(changes=changes, was=now, reason=self._reason)})
+            self._limits = with_changes(self._limits, substance, changes)
+
+    def _set_revoked(self, model: int, revoked: bool) -> None:
+        name, now = self._models[model]
+        if now != revoked:
+            kind = Kind.MODEL_REVOKED if revoked else Kind.MODEL_RESTORED
+            self._make(kind, ModelRevoked(name=name, model=model, reason=self._reason))
+            self._models[model] = name, revoked
 
     def _drop_emptied(self) -> None:
         """A name that a mistake brought must not stand in the way of the right one."""

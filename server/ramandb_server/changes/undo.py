@@ -25,6 +25,9 @@ _EFFECTS = {
     Kind.ALIAS_ADDED: ("other name", "added"),
     Kind.ALIAS_REMOVED: ("other name", "removed"),
     Kind.CALIBRATION_REVOKED: ("calibration", "revoked"),
+    Kind.MODEL_REVOKED: ("model", "revoked"),
+    Kind.MODEL_RESTORED: ("model", "restored"),
+    Kind.LIMITS_CHANGED: ("change", "of settings reversed"),
     Kind.SETTINGS_CHANGED: ("change", "of settings reversed"),
 }
 

@@ -95,6 +95,51 @@ class StoredIdentification(TypedDict):
     group: NotRequired[str | None]
 
 
+class StoredLimits(TypedDict):
+    tolerance: float
+    sensitivity: float
+    shift: float
+    container: list[str]
+    region: list[float]
+
+
+class StoredCheck(TypedDict):
+    """`asked` is the name that came with the scan, and `expected` that of its substance."""
+
+    outcome: str
+    reason: str
+    asked: str
+    expected: str
+    limits: StoredLimits | None
+    found: list[StoredComponent]
+    container: list[StoredComponent]
+    deviation: float | None
+    detectable: float | None
+    compared: list[float]
+    reference_ids: list[int]
+    warnings: list[str]
+    library_position: int
+    version: str
+
+
+class StoredAmount(TypedDict):
+    value: float
+    error: float
+    unit: str
+    detected: bool
+    in_range: bool
+
+
+class StoredAmounts(TypedDict):
+    model: str
+    model_id: int | None
+    amounts: dict[str, StoredAmount]
+    outside: bool
+    reason: str
+    distance: float | None
+    warnings: list[str]
+
+
 class StoredBandResidual(TypedDict):
     expected: float
     measured: float
@@ -162,6 +207,8 @@ class ScanObserved(TypedDict):
     warnings: list[str]
     key: str
     receipt: bytes | None
+    check: NotRequired[StoredCheck]
+    amounts: NotRequired[StoredAmounts]
 
 
 class ObservationLabelled(TypedDict):
@@ -277,6 +324,93 @@ class CalibrationRevoked(Change):
     reason: str
 
 
+LimitValue = float | list[int] | list[float]  # a container is substance ids, and a region its two ends
+
+
+class LimitsChanged(Change):
+    """Without a `substance` and its `name`, the limits are for all. None, in `changes` or `was`, is not set."""
+
+    substance: NotRequired[int]
+    name: NotRequired[str]
+    changes: dict[str, LimitValue | None]
+    was: dict[str, LimitValue | None]
+    reason: str
+
+
+class StoredStandard(TypedDict):
+    """The spectrum has no `x`: that is the one at the place `axis` among the event's `axes`."""
+
+    spectrum: StoredSpectrum
+    axis: int
+    calibration: int | None
+    group: str | None
+
+
+class StoredAnalyte(TypedDict):
+    name: str
+    unit: str
+    low: float
+    high: float
+    error: float
+    explained: float
+    detection_limit: float
+    method: str
+    factors: int
+    known: StoredArray
+    predicted: StoredArray
+
+
+class StoredTerm(TypedDict):
+    filter: str
+    scale: str
+    vector: StoredArray
+
+
+class StoredCurve(TypedDict):
+    intercept: float
+    terms: list[StoredTerm]
+    floor: float
+    growth: float
+
+
+class StoredLikeness(TypedDict):
+    filter: str
+    scale: str
+    mean: StoredArray
+    components: StoredArray
+    sizes: list[float]
+    scatter: StoredArray
+    limits: list[float]
+
+
+class StoredModel(TypedDict):
+    """All that a prediction needs, with a curve for each analyte. `ramandb_spectra.amounts.model` gives its use."""
+
+    axis: StoredArray
+    steady: StoredArray
+    curves: list[StoredCurve]
+    likenesses: list[StoredLikeness]
+
+
+class AmountsCalibrated(Change):
+    name: str
+    analytes: list[StoredAnalyte]
+    samples: int
+    warnings: list[str]
+    fitted: StoredModel
+    axes: list[StoredArray]
+    standards: list[StoredStandard]
+    reason: str
+
+
+class ModelRevoked(Change):
+    """Also of a restoring. `model` is the position of the event that made it."""
+
+    name: str
+    model: int
+    reason: str
+
+
 class StoredGap(TypedDict):
     """`items` are the places of the rows or spectra that went, in an event that holds several."""
 
@@ -321,6 +455,10 @@ class Kind(StrEnum):
     REFERENCE_RESTORED = "reference_restored"
     INSTRUMENT_CALIBRATED = "instrument_calibrated"
     CALIBRATION_REVOKED = "calibration_revoked"
+    LIMITS_CHANGED = "limits_changed"
+    AMOUNTS_CALIBRATED = "amounts_calibrated"
+    MODEL_REVOKED = "model_revoked"
+    MODEL_RESTORED = "model_restored"
     DATA_ERASED = "data_erased"
     SCANS_PRUNED = "scans_pruned"
     GAPS_ACCEPTED = "gaps_accepted"
@@ -348,6 +486,10 @@ BODY_TYPES: dict[str, type] = {
     Kind.REFERENCE_RESTORED: RetirementChanged,
     Kind.INSTRUMENT_CALIBRATED: InstrumentCalibrated,
     Kind.CALIBRATION_REVOKED: CalibrationRevoked,
+    Kind.LIMITS_CHANGED: LimitsChanged,
+    Kind.AMOUNTS_CALIBRATED: AmountsCalibrated,
+    Kind.MODEL_REVOKED: ModelRevoked,
+    Kind.MODEL_RESTORED: ModelRevoked,
     Kind.DATA_ERASED: Erasure,
     Kind.SCANS_PRUNED: Erasure,
     Kind.GAPS_ACCEPTED: Erasure,

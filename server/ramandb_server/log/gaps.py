@@ -32,6 +32,9 @@ def blank(kind: str, position: int, value: bytes, previous: bytes, items: Sequen
             _bare(each) if item in items else each for item, each in enumerate(body["scans"] + body["references"])
         ]
         body["scans"], body["references"] = spectra[: len(body["scans"])], spectra[len(body["scans"]) :]
+    elif stored["type"] == Kind.AMOUNTS_CALIBRATED:
+        for item in items:
+            body["standards"][item] |= {"spectrum": _bare(body["standards"][item]["spectrum"]), "group": None}
     else:
         _erase_measurement(body)
     return seal_gap(previous, position, stored)

@@ -17,7 +17,7 @@ from ramandb_server.projections.index import Indexes, LocalIndex
 from ramandb_server.projections.rows import close_rows, try_deleting_rows
 from ramandb_server.projections.state import MissingHistory, State
 
-LAYOUT = 3  # raise it when any projection's saved form changes
+LAYOUT = 4  # raise it when any projection's saved form changes
 FOLDER_NAME = "projections"
 FILE_NAME = "checkpoint"
 _CHECKSUM_BYTES = 16

@@ -41,6 +41,7 @@ class Library:
         catalogue, coded = state.catalogue, state.coded
         self.log, self.catalogue, self.instruments = log, catalogue, state.instruments
         self.revision, self.settings = state.revision, state.settings
+        self.limits, self.models = state.limits, state.models
         self.recipe, self.index, self.grid = coded.recipe, coded.index, grid_of(coded.recipe)
         self.substance: Ids = catalogue.substance.view()
         self.active: Flags = catalogue.active.view()

@@ -5,6 +5,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from ramandb_server.projections.limits import LIMIT_NAMES
 from ramandb_spectra.errors import InvalidInput
 from ramandb_spectra.matching.verdict import Thresholds
 
@@ -35,7 +36,7 @@ def parse_changes(changes: Mapping[str, str]) -> dict[str, float | str | None]:
 def _value(name: str, text: str) -> float | str | None:
     known = (*_THRESHOLDS, "retention", "drift_tolerance")
     if name not in known:
-        raise InvalidInput(f"there is no setting {name!r}; the settings are {', '.join(known)}")
+        raise InvalidInput(f"there is no setting {name!r}; the settings are {', '.join(known + LIMIT_NAMES)}")
     if text == "default":
         return None
     if name == "retention":

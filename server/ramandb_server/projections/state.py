@@ -8,6 +8,7 @@ import xxhash
 from ramandb_proto.values.holdings import Recipe
 from ramandb_server.log.bodies import (
     Kind,
+    LimitsChanged,
     RecipeChanged,
     RecodingStarted,
     ReferencesRecoded,
@@ -16,10 +17,12 @@ from ramandb_server.log.bodies import (
 )
 from ramandb_server.log.events import NO_HASH, Event
 from ramandb_server.log.packing import pack_recipe, unpack_recipe
+from ramandb_server.projections.amount_models import AmountModels
 from ramandb_server.projections.catalogue import Catalogue
 from ramandb_server.projections.column import Column
 from ramandb_server.projections.index import Indexes
 from ramandb_server.projections.instruments import Instruments
+from ramandb_server.projections.limits import ALL, ChosenLimits, with_changes
 from ramandb_server.projections.recipe import default_recipe, row_widths
 from ramandb_server.projections.settings import settings_of
 from ramandb_server.projections.sightings import Sightings
@@ -68,6 +71,8 @@ class State:
         self.observations: int = saved.get("observations", 0)
         self.chosen: dict[str, float | str | None] = saved.get("chosen", {})
         self.settings = settings_of(self.chosen)
+        self.limits: ChosenLimits = dict(saved.get("limits", ()))
+        self.models = AmountModels.from_saved(saved.get("models", ()))
         self.catalogue = Catalogue(saved.get("catalogue"))
         self.instruments = Instruments(saved.get("instruments"))
         self.sightings = Sightings(saved.get("sightings"))
@@ -78,6 +83,8 @@ class State:
         return {
             **{name: getattr(self, name) for name in ("position", "hash", "revision", "observations", "chosen")},
             **{name: getattr(self, name).save() for name in ("catalogue", "instruments", "sightings", "coded")},
+            "limits": list(self.limits.items()),
+            "models": self.models.save(),
             "recipe": pack_recipe(self.coded.recipe),
         }
 
@@ -95,6 +102,11 @@ class State:
             case Kind.SETTINGS_CHANGED:
                 self.chosen = self.chosen | event.body_as(SettingsChanged)["changes"]
                 self.settings = settings_of(self.chosen)
+            case Kind.LIMITS_CHANGED:
+                changed = event.body_as(LimitsChanged)
+                self.limits = with_changes(self.limits, changed.get("substance", ALL), changed["changes"])
+            case Kind.AMOUNTS_CALIBRATED | Kind.MODEL_REVOKED | Kind.MODEL_RESTORED:
+                self.models = self.models.after(event)
             case Kind.RECODING_STARTED:
                 self.recoded = Coded(unpack_recipe(event.body_as(RecodingStarted)["recipe"]), self.indexes)
             case Kind.REFERENCES_RECODED:

@@ -48,15 +48,21 @@ def try_references(library: Library, rows: Ids, by: str) -> Iterator[Trial]:
     )
 
 
+def specimen_of(library: Library, row: int, spectrum: Spectrum, by: str) -> Flags:
+    """A reference, and those of its substance that share its value of the metadata `by`."""
+    same = np.arange(library.count) == row
+    described = {"instrument": spectrum.instrument, "laser_nm": f"{spectrum.laser_nm or 0:g}"}
+    for key, value in (*spectrum.metadata.items(), *described.items()):
+        if value and name_key(key) == name_key(by):
+            same |= library.tagged({key: value}) & (library.substance == library.substance[row])
+    return same
+
+
 def _try_references(library: Library, rows: Ids, by: str) -> list[Trial]:
     spectra, substances = [library.spectrum(row) for row in rows.tolist()], library.substance[rows].tolist()
     allowed = np.tile(_named(library), (len(rows), 1))
     for own, row, spectrum in zip(allowed, rows, spectra, strict=True):
-        own[row] = False
-        described = {"instrument": spectrum.instrument, "laser_nm": f"{spectrum.laser_nm or 0:g}"}
-        for key, value in (*spectrum.metadata.items(), *described.items()):
-            if value and name_key(key) == name_key(by):
-                own &= ~(library.tagged({key: value}) & (library.substance == library.substance[row]))
+        own &= ~specimen_of(library, row, spectrum, by)
     scans, faults = prepare_block(spectra, library.grid)  # a spectrum from the log has had its calibration already
     truths = [(library.names[substance], substance) for substance in substances]
     trials = _try(library, Scope(library.count, allowed), scans, faults, truths)

@@ -1,17 +1,22 @@
 """Events as people and scripts read them."""
 
 import json
+from collections.abc import Mapping
 from typing import Any
 
 from ramandb_proto.convert import to_message
 from ramandb_proto.v1 import identifier_pb2, log_pb2
+from ramandb_server.changes.assay import Assay
 from ramandb_server.log.bodies import (
     AliasChanged,
+    AmountsCalibrated,
     CalibrationRevoked,
     Erasure,
     InstrumentCalibrated,
     Kind,
+    LimitsChanged,
     MetadataChanged,
+    ModelRevoked,
     ObservationLabelled,
     RecipeChanged,
     RecodingStarted,
@@ -30,9 +35,11 @@ from ramandb_server.log.bodies import (
 from ramandb_server.log.events import Event
 from ramandb_server.log.packing import unpack_recipe
 from ramandb_server.log.store import EventLog
+from ramandb_server.rpcs._assay_messages import assay_fields, assay_summary
 from ramandb_spectra.errors import StorageError
 
 _BULK = {"x", "y", "row", "rows", "identification"}  # the observation carries the last
+_BULK |= {"fitted", "axes", "standards", "known", "predicted"}  # of a model of amounts
 
 
 def event_message(event: Event) -> log_pb2.Event:
@@ -61,7 +68,9 @@ def event_message_at(log: EventLog, position: int) -> log_pb2.Event:
         return log_pb2.Event(position=position, type="damaged", summary=str(error), details_json="{}")
 
 
-def observation_message(event: Event, *, repeated: bool = False) -> identifier_pb2.Observation:
+def observation_message(
+    event: Event, *, repeated: bool = False, again: Assay | None = None
+) -> identifier_pb2.Observation:
     scan = event.body_as(ScanObserved)
     spectrum = scan["spectrum"]
     fields = {
@@ -77,12 +86,14 @@ def observation_message(event: Event, *, repeated: bool = False) -> identifier_p
         "warnings": scan["warnings"],
         "label": spectrum and spectrum["name"],
     }
+    if again or "check" in scan or "amounts" in scan:
+        fields |= assay_fields(event, again)
     return to_message(fields, identifier_pb2.Observation)
 
 
 def _summary(event: Event) -> str:
     if scan := event.body_if(ScanObserved):
-        return _scan_summary(scan)
+        return _scan_summary(scan) + assay_summary(scan)
     if added := event.body_if(ReferenceAdded):
         return f"added reference {added['reference']['id']} of {added['reference']['name']}"
     if changed := event.body_if(RecipeChanged):
@@ -92,9 +103,14 @@ def _summary(event: Event) -> str:
     if recoded := event.body_if(ReferencesRecoded):
         return f"coded {len(recoded['rows'])} references again, from reference {recoded['first']}"
     if settings := event.body_if(SettingsChanged):
-        return "set " + ", ".join(
-            f"{name} to {'its default' if value is None else value}" for name, value in settings["changes"].items()
-        )
+        return _settings_summary(settings["changes"])
+    if limits := event.body_if(LimitsChanged):
+        return f"{_settings_summary(limits['changes'])} for {limits.get('name', 'all substances')}"
+    if model := event.body_if(AmountsCalibrated):
+        analytes = ", ".join(analyte["name"] for analyte in model["analytes"])
+        return f"calibrated the model {model['name']} for {analytes}, on {len(model['standards'])} scans"
+    if withdrawn := event.body_if(ModelRevoked):
+        return f"{event.type.removeprefix('model_')} model {withdrawn['model']} of {withdrawn['name']}"
     if labelled := event.body_if(ObservationLabelled):
         verb = "confirmed scan {} as {}" if labelled["confirmed"] else "corrected scan {} to {}"
         return f"{verb.format(labelled['observation'], labelled['name'])}, reference {labelled['reference_id']}"
@@ -130,6 +146,13 @@ def _summary(event: Event) -> str:
     return "was lost to damage" if event.type == Kind.EVENT_LOST else event.type
 
 
+def _settings_summary(changes: Mapping[str, object]) -> str:
+    said = {name: "its default" if value is None else value for name, value in changes.items()}
+    if isinstance(ids := said.get("check_container"), list):
+        said["check_container"] = " and ".join(f"substance {id_}" for id_ in ids) or "none"
+    return "set " + ", ".join(f"{name} to {value}" for name, value in said.items())
+
+
 def _erasure_summary(kind: str, erasure: Erasure) -> str:
     positions = [str(gap["position"]) for gap in erasure["gaps"]]
     events = ", ".join(positions) if len(positions) <= 10 else f"{positions[0]} to {positions[-1]} ({len(positions):,})"
@@ -150,7 +173,7 @@ def _scan_summary(body: ScanObserved) -> str:
 def _details(value: Any) -> Any:
     if isinstance(value, dict):
         return {
-            key: item if key in ("metadata", "was") else _details(item)
+            key: item if key in ("metadata", "was", "amounts") else _details(item)
             for key, item in value.items()
             if key not in _BULK and not isinstance(item, bytes)
         }

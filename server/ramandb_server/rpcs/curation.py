@@ -9,9 +9,10 @@ from ramandb_proto.convert import from_message, to_message
 from ramandb_proto.v1 import curation_pb2 as pb
 from ramandb_proto.v1 import library_pb2, log_pb2
 from ramandb_server.access.call import MAX_PAGE, Call, Role, page_size, rpc
-from ramandb_server.changes import curate, edit
+from ramandb_server.changes import configure, curate, edit
 from ramandb_server.changes.undo import undo as undo_commands
 from ramandb_server.database.engine import Engine
+from ramandb_server.projections.limits import ALL, limits_of
 from ramandb_server.queries.review import review_page
 from ramandb_server.rpcs._event_messages import event_message, event_message_at
 from ramandb_server.rpcs.library import reference_message, substance_message
@@ -121,16 +122,18 @@ def history(engine: Engine, request: pb.HistoryRequest, call: Call) -> Iterator[
 
 
 @rpc(Role.READER)
-def get_settings(engine: Engine, request: object, call: Call) -> pb.Settings:
-    settings = engine.library.settings
-    return to_message(vars(settings) | {"thresholds": vars(settings.thresholds)}, pb.Settings)
+def get_settings(engine: Engine, request: pb.GetSettingsRequest, call: Call) -> pb.Settings:
+    library = engine.library
+    limits = limits_of(library.limits, library.catalogue, library.find(request.substance) if request.substance else ALL)
+    fields = {**vars(library.settings), "thresholds": vars(library.settings.thresholds), "check": limits}
+    return to_message(fields, pb.Settings)
 
 
 @rpc(Role.ADMIN)
 def change_settings(engine: Engine, request: pb.ChangeSettingsRequest, call: Call) -> pb.Settings:
-    arguments = dict(request.changes), call.actor, request.reason
-    engine.write(lambda draft: curate.change_settings(draft, engine.writer.state.chosen, *arguments)).result()
-    return get_settings(engine, None, call)
+    arguments = dict(request.changes), request.substance, call.actor, request.reason
+    engine.write(lambda draft: configure.change_settings(draft, engine.writer.state.chosen, *arguments)).result()
+    return get_settings(engine, pb.GetSettingsRequest(substance=request.substance), call)
 
 
 def _change(engine: Engine, job: Callable[..., T], *arguments: Any) -> T:

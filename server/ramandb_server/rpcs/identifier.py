@@ -13,6 +13,7 @@ from ramandb_proto.stacks import stack_of
 from ramandb_proto.v1 import identifier_pb2 as pb
 from ramandb_proto.values.answers import Region
 from ramandb_server.access.call import Call, Role, rpc
+from ramandb_server.changes.assay import Assay
 from ramandb_server.changes.observe import Logged, Observer, StreamedScan
 from ramandb_server.database.engine import Engine
 from ramandb_server.database.read_ahead import each_of, future_of, read_ahead, read_in_blocks, read_in_runs
@@ -139,7 +140,8 @@ def _observe(engine: Engine, requests: Iterable[pb.Scan], call: Call) -> Generat
         try:
             question = Question(k=request.k) if request.HasField("k") else Question()
             enrol = request.enrol or not request.HasField("enrol")
-            return StreamedScan(spectrum_of(request.spectrum), question, request.key, enrol, call.actor)
+            assay = Assay(request.expect, request.model) if request.expect or request.model else None
+            return StreamedScan(spectrum_of(request.spectrum), question, request.key, enrol, call.actor, assay)
         except (InvalidInput, LimitExceeded) as fault:
             return pb.Observation(identification=_refusal(f"not logged: {fault}"))
 
@@ -149,7 +151,9 @@ def _observe(engine: Engine, requests: Iterable[pb.Scan], call: Call) -> Generat
         return (next(logged) if isinstance(scan, StreamedScan) else future_of(scan) for scan in scans)
 
     def reply_to(done: Logged | pb.Observation) -> pb.Observation:
-        return observation_message(done.event, repeated=done.repeated) if isinstance(done, Logged) else done
+        if isinstance(done, Logged):
+            return observation_message(done.event, repeated=done.repeated, again=done.again)
+        return done
 
     for run in read_in_runs(requests, start, call):
         yield list(map(reply_to, run))

@@ -19,12 +19,14 @@ from tests.simulated import references, scan
 
 # RPCs that change something, or are for admins, with the least role that may call each.
 ABOVE_READER = {
-    "instrument": {"Stream", "StreamBlocks"},
+    "instrument": {"LogCheck", "Stream", "StreamBlocks"},
     "curator": {
         "Add",
         "Calibrate",
         "CalibrateLamp",
         "RevokeCalibration",
+        "CalibrateAmounts",
+        "RevokeAmountModel",
         "Rename",
         "Alias",
         "Merge",

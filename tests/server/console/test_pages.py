@@ -18,6 +18,7 @@ from tests import simulated
 from tests.browsing import CHROMIUM, chromium, console_of, drop
 from tests.measured import DATA, load, needs_data
 from tests.published import local_rruff
+from tests.standards import solution, standards
 
 pytestmark = pytest.mark.skipif(not CHROMIUM, reason="there is no chromium on PATH")
 PATIENCE_MS = 60_000  # for a busy machine and cold kernels; nothing waits this long when all is well
@@ -420,3 +421,31 @@ def test_candidates_blends_credit_and_proposals_are_shown(page, console, tmp_pat
     press(page, "Merge into that…")
     press(page, "Merge")
     expect(page.locator(".queue li")).to_have_count(1)
+
+
+def test_the_quality_page_checks_prints_and_measures(page, console, tmp_path):
+    console.db.add([simulated.scan(0, 1, name=MARKUP), simulated.scan(1, 1, name="other")])
+    scans, known = standards(6, 1)
+    console.db.calibrate_amounts("broth", scans, {MARKUP: known["sugar"]}, units="g/L")
+    good, bad = (simulated.write(tmp_path / f"{n}.txt", simulated.scan(n)) for n in (0, 1))
+    page.goto(f"{console.url}#quality")
+    page.get_by_label("Expected substance").fill(MARKUP)
+    page.get_by_label("Lot", exact=True).fill("L-7")
+    drop(page, good, bad)
+    expect(page.locator("main")).to_contain_text("1 of 2 scans passed")
+    expect(page.locator(".verdict")).to_contain_text(f"It is other, not {MARKUP}")
+    press(page, "Log")
+    press(page, "Log it")
+    expect(page.locator(".verdict")).to_contain_text("Logged at 5")
+    assert list(console.db.log())[-1].observation.check.lot == "L-7"
+    press(page, "Report")
+    expect(page.locator(".report")).to_contain_text(re.compile("Failed.*Log position5;.*L-7.*SHA-256.*Signature"))
+    press(page, "Back")
+    press(page, "Amounts")
+    expect(page.locator("main")).to_contain_text("Detection limit")
+    drop(page, simulated.write(tmp_path / "broth.txt", solution(4, 1)), good)
+    rows = page.locator("tbody tr")
+    expect(rows.first).to_contain_text(re.compile(r"[34]\.\d+ ± .* g/L$"))
+    expect(rows.nth(1)).to_contain_text("unlike the standards")
+    page.get_by_role("link", name="Live").click()
+    expect(rows.first).to_contain_text(re.compile("Matched.*other.*Failed"))

@@ -20,7 +20,7 @@ BODY_KEYS = {
     "settings_changed": "changes reason",
     "reference_added": "spectrum calibration reference",
     "scan_observed": "spectrum calibration code span identification reference reference_id name shift warnings key "
-    "receipt",
+    "receipt check amounts",
     "observation_labelled": "observation confirmed substance name reference_id reference spectrum calibration reason",
     "substance_renamed": "substance name was reason provisional",
     "alias_added": "substance name alias reason",
@@ -35,6 +35,10 @@ BODY_KEYS = {
     "reference_restored": "reference_id substance name reason fingerprint",
     "instrument_calibrated": "instrument step_kind step report scans references reason",
     "calibration_revoked": "instrument revoked reason",
+    "limits_changed": "substance name changes was reason",
+    "amounts_calibrated": "name analytes samples warnings fitted axes standards reason",
+    "model_revoked": "name model reason",
+    "model_restored": "name model reason",
     "data_erased": "gaps reference_ids reason",
     "scans_pruned": "gaps reference_ids reason",
     "gaps_accepted": "gaps reference_ids reason",
@@ -42,6 +46,7 @@ BODY_KEYS = {
 }
 LATER_KINDS = {"substances_parted", "substance_grouped", "substance_dropped", "reference_moved", "metadata_changed"}
 LATER_KINDS |= {"data_erased", "scans_pruned", "gaps_accepted", "event_lost"}
+LATER_KINDS |= {"limits_changed", "amounts_calibrated", "model_revoked", "model_restored"}
 PART_KEYS = {
     "StoredArray": "dtype data",
     "StoredSpectrum": "x y name unit laser_nm instrument metadata",
@@ -54,8 +59,19 @@ PART_KEYS = {
     "StoredComponent": "name fraction",
     "StoredIdentification": "verdict reason hits lead compared quality agreeing_bands unexplained_bands components "
     "library_position calibration candidates group",
+    "StoredLimits": "tolerance sensitivity shift container region",
+    "StoredCheck": "outcome reason asked expected limits found container deviation detectable compared reference_ids "
+    "warnings library_position version",
+    "StoredAmount": "value error unit detected in_range",
+    "StoredAmounts": "model model_id amounts outside reason distance warnings",
     "StoredBandResidual": "expected measured residual line_nm width",
     "StoredReport": "summary method correlation_before correlation_after passed bands laser_nm resolution warnings",
+    "StoredStandard": "spectrum axis calibration group",
+    "StoredAnalyte": "name unit low high error explained detection_limit method factors known predicted",
+    "StoredTerm": "filter scale vector",
+    "StoredCurve": "intercept terms floor growth",
+    "StoredLikeness": "filter scale mean components sizes scatter limits",
+    "StoredModel": "axis steady curves likenesses",
     "StoredGap": "position seal items",
 }
 

@@ -72,6 +72,7 @@ def test_serve_gives_one_machines_answers_and_a_new_number_of_shards_is_a_replay
         twins = db.identify(scan(50, 1), k=6, metric="hamming").hits
         assert len({hit.score for hit in twins}) == 1 and [hit.reference_id for hit in twins] == list(range(41, 47))
         assert db.unmix(blend).components == single.unmix(blend).components != ()
+        assert db.check(blend, "substance 1").found == single.check(blend, "substance 1").found != ()
         assert db.audit() == single.audit() != []
         assert db.undo().effect == single.undo().effect
         assert db.replay(coder="cvsd").digest == single.replay(coder="cvsd").digest

@@ -1,5 +1,6 @@
 """The spectra in the files that a command was given."""
 
+import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -29,10 +30,13 @@ class Inputs:
     metadata: Mapping[str, str] = field(default_factory=dict)
     failures: int = 0
     technique: str | None = None
+    but: Path | None = None  # a file that is no spectrum, and may lie among them
 
     def __iter__(self) -> Iterator[tuple[str, Spectrum]]:
         """Each spectrum with a label: its file, and its number if the file holds several."""
         for source in walk(self.paths, **self.read_options):
+            if self.but and os.path.realpath(source.label) == os.path.realpath(self.but):
+                continue
             if source.error:
                 self.fail(source.error)
             for label, spectrum in source.labelled():

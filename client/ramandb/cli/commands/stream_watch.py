@@ -5,11 +5,13 @@ import errno
 import os
 import time
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from pathlib import Path
+from typing import Any
 
 from ramandb import Scan
 from ramandb.cli.output import warn
+from ramandb.cli.reports.assay import AssayColumns
 from ramandb.cli.reports.identifier import Seen, append_observations
 from ramandb.database import Database
 from ramandb.watching import Watcher
@@ -21,13 +23,17 @@ POLL_SECONDS = 0.25
 RETRY_SECONDS = 2.0
 RELEASE_SECONDS = 1.0  # of idling, after which the database is closed so that others can open it
 IDLE_SHARE = 0.1  # the most of the time to spend on polling, which is slow in a large folder
+NO_COLUMNS = AssayColumns()
 _TRANSIENT_ERRORS = Unavailable, DeadlineExceeded, Conflict, LimitExceeded, StorageError
 
 
 def stream_watched(
-    watcher: Watcher, connect: Callable[[], Database], amend: Callable[[Spectrum], Spectrum], enrol: bool
+    watcher: Watcher, connect: Callable[[], Database], amend: Callable[[Spectrum], Spectrum], enrol: bool, **asked: Any
 ) -> Generator[tuple[str, Observation], None, None]:
-    """Each scan that is newly logged, without end. While the database is away or full, the files wait."""
+    """Each scan that is newly logged, without end. While the database is away or full, the files wait.
+
+    `asked` are further arguments of `stream`.
+    """
     database: Database | None = None
     busy, trouble = 0.0, ""
     try:
@@ -41,7 +47,7 @@ def stream_watched(
                 continue
             try:
                 database = database or connect()
-                yield from _send(watcher, paths, database, amend, enrol)
+                yield from _send(watcher, paths, database, amend, enrol, asked)
                 busy, trouble = time.monotonic(), ""
             except _TRANSIENT_ERRORS as error:
                 if str(error) != trouble:
@@ -56,7 +62,12 @@ def stream_watched(
 
 
 def _send(
-    watcher: Watcher, paths: list[Path], database: Database, amend: Callable[[Spectrum], Spectrum], enrol: bool
+    watcher: Watcher,
+    paths: list[Path],
+    database: Database,
+    amend: Callable[[Spectrum], Spectrum],
+    enrol: bool,
+    asked: Mapping[str, Any],
 ) -> Iterator[tuple[str, Observation]]:
     labels: deque[str] = deque()
 
@@ -66,22 +77,22 @@ def _send(
                 labels.append(label)
                 yield Scan(amend(scan.spectrum), scan.key)
 
-    for seen in database.stream(scans(), enrol=enrol):
+    for seen in database.stream(scans(), enrol=enrol, **asked):
         label = labels.popleft()
         if not seen.repeated:
             yield label, seen
     watcher.done(paths)
 
 
-def append_patiently(results: Iterable[Seen], table: Path | None) -> Iterator[Seen]:
+def append_patiently(results: Iterable[Seen], table: Path | None, more: AssayColumns = NO_COLUMNS) -> Iterator[Seen]:
     """As `append_observations`, but a row that finds the disk full waits for room, and is never left in part."""
-    yield from append_observations((), table)  # a path that cannot be written shows now
+    yield from append_observations((), table, more)  # a path that cannot be written shows now
     for result in results:
         warned = False
         while table:
             size = table.stat().st_size if table.exists() else 0
             try:
-                list(append_observations([result], table))
+                list(append_observations([result], table, more))
                 break
             except OSError as error:
                 if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):

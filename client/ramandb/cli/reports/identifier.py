@@ -1,12 +1,15 @@
 """Identifications and streamed observations: in full, in a line, or as rows of a spreadsheet."""
 
+import io
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from ramandb.cli.output import as_json, count, print_facts, print_json, print_json_items, print_table, say, warn
+from ramandb.cli.reports.assay import AssayColumns, describe_assay
 from ramandb_proto.values.answers import Hit, Identification, Observation
+from ramandb_spectra.errors import InvalidInput
 from ramandb_spectra.formats.results import write_results
 from ramandb_spectra.matching.verdict import Verdict
 
@@ -70,36 +73,48 @@ def report_observations(results: Iterable[Seen], json: bool, *, endless: bool = 
     for label, seen in results:
         outcome = f"enrolled as {seen.name}" if seen.enrolled else format_answer(seen)
         say(f"#{seen.position:<6} {seen.verdict:<9}  {outcome}  [{label}]")
-        topics = {re.sub(r"[\d.]+", "", warning): warning for warning in seen.warnings}  # a drift's size wavers
+        for line in describe_assay(seen):
+            say(f"{'':8}{line}")
+        warnings = [each for part in (seen, seen.check, seen.amounts) if part is not None for each in part.warnings]
+        topics = {re.sub(r"[\d.]+", "", warning): warning for warning in warnings}  # a drift's size wavers
         for topic in topics.keys() - warned:
             warn(topics[topic])
         warned = set(topics)
 
 
-def append_observations(results: Iterable[Seen], path: Path | None) -> Iterator[Seen]:
+def append_observations(results: Iterable[Seen], path: Path | None, more: AssayColumns) -> Iterator[Seen]:
     """Add each result to the table as it comes, below those of earlier runs."""
     if path is None:
         yield from results
         return
     with path.open("a", buffering=1, encoding="utf-8-sig", errors="replace", newline="") as file:
-        write_results(file, () if file.tell() else STREAM_CSV_HEADER, ())
+        if not file.tell():
+            write_results(file, (*STREAM_CSV_HEADER, *more.header()), ())
+        elif more.header() and not _starts_with(path, (*STREAM_CSV_HEADER, *more.header())):
+            raise InvalidInput(f"{path} has other columns than this stream gives; name a new file")
         for result in results:
-            write_results(file, (), [_observation_row(result)])
+            write_results(file, (), [_observation_row(result, more)])
             yield result
 
 
-def report_stream_totals(results: Sequence[Seen], csv: Path | None, json: bool) -> None:
+def _starts_with(path: Path, header: Sequence[str]) -> bool:
+    write_results(line := io.StringIO(), header, ())
+    with path.open(encoding="utf-8-sig", errors="replace") as file:
+        return file.readline() == line.getvalue()
+
+
+def report_stream_totals(results: Sequence[Seen], csv: Path | None, json: bool, more: AssayColumns) -> None:
     if not json:
         enrolled = sum(seen.enrolled for _, seen in results)
         hint = " `ramandb review` lists what waits for a name." if enrolled else ""
         say(f"{_format_verdicts(seen.verdict for _, seen in results)}; {enrolled:,} enrolled.{hint}")
     if csv:
-        write_results(csv, STREAM_CSV_HEADER, map(_observation_row, results))
+        write_results(csv, (*STREAM_CSV_HEADER, *more.header()), (_observation_row(each, more) for each in results))
 
 
-def _observation_row(result: Seen) -> tuple[object, ...]:
+def _observation_row(result: Seen, more: AssayColumns) -> tuple[object, ...]:
     label, seen = result
-    return _identification_row(label, seen, seen.position, seen.name if seen.enrolled else "")
+    return *_identification_row(label, seen, seen.position, seen.name if seen.enrolled else ""), *more.row(seen)
 
 
 def _identification_row(label: str, found: Identification, *logged: object) -> tuple[object, ...]:

@@ -37,8 +37,8 @@ async function change(title, verb, content, send, done) {
 }
 
 /** A box for a name, which suggests the library's own. */
-function nameBox(value = "") {
-  const list = h("datalist", { id: "substance-names" });
+export function nameBox(value = "", id = "substance-names") {
+  const list = h("datalist", { id });
   const oninput = async () => {
     const page = await call("ListSubstances", { name: input.value, limit: SUGGESTIONS }).catch(() => null);
     if (page)

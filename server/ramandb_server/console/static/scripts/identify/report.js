@@ -10,17 +10,8 @@ import { tally } from "./batch.js";
 import { evidence, hitTable, verdictBanner } from "./verdict.js";
 
 export function openReport({ scan, found, region, overlay, panels, batch }) {
-  const opener = document.activeElement;
-  const close = () => {
-    report.remove();
-    removeEventListener("keydown", onEscape);
-    removeEventListener("hashchange", close);
-    opener.focus();
-  };
-  const onEscape = ({ key }) => key === "Escape" && close();
   const part = (title, ...content) => h("section", h("h3", title), content);
   const drawn = (figure) => new Plot("Spectrum", "printed").show(figure).element;
-  const print = button("Print", () => window.print(), "primary");
   const sheet = h(
     "article",
     h("h1", "Raman identification"),
@@ -52,6 +43,20 @@ export function openReport({ scan, found, region, overlay, panels, batch }) {
       .filter(({ result }) => result)
       .map(({ title, result }) => part(title, drawn(result.figure()), result.details())),
   );
+  openSheet(sheet);
+}
+
+/** Show a sheet in place of the page, until Back or Escape. */
+export function openSheet(sheet) {
+  const opener = document.activeElement;
+  const close = () => {
+    report.remove();
+    removeEventListener("keydown", onEscape);
+    removeEventListener("hashchange", close);
+    opener.focus();
+  };
+  const onEscape = ({ key }) => key === "Escape" && close();
+  const print = button("Print", () => window.print(), "primary");
   const report = h(".report", h(".tools", button("Back", close), print), sheet);
   document.body.append(report);
   addEventListener("keydown", onEscape);

@@ -5,6 +5,7 @@ import { ANSWER_CSV, headlineText, VERDICT } from "../columns.js";
 import { button, card, fill, h, load, muted, prose, text, warning } from "../dom.js";
 import { command, nothing, step } from "../empty.js";
 import { Overlay } from "../overlay.js";
+import { assayLine, assayNotes } from "../quality/assay.js";
 import { session } from "../session.js";
 import { Table } from "../table.js";
 import { label, teachButton } from "../teaching.js";
@@ -26,7 +27,7 @@ const COLUMNS = [
   {
     heading: "Answer",
     value: (seen) => (seen.enrolled ? `enrolled as ${seen.name}` : headlineText(seen.identification)),
-    show: (seen) => (seen.enrolled ? enrolment(seen) : headline(seen.identification)),
+    show: (seen) => [seen.enrolled ? enrolment(seen) : headline(seen.identification), assayLine(seen)],
   },
   { heading: "#Shift", value: ({ shift }) => shift, show: ({ shift }) => shift !== null && signed(shift) },
 ];
@@ -98,7 +99,7 @@ export function livePage() {
     shown = seen;
     const { position, identification: found } = seen;
     fill(title, `Scan ${position} `, badge(found.verdict));
-    fill(notes, h("p.padded", prose(sentence(found.reason))), held && seen.warnings.map(warning));
+    fill(notes, h("p.padded", prose(sentence(found.reason))), assayNotes(seen), held && seen.warnings.map(warning));
     const suggested = found.verdict === "matched" && !found.hits[0].provisional ? found.hits[0].name : "";
     const teach = found.verdict !== "rejected" && teachButton("Confirm or correct…", () => label(position, suggested));
     fill(actions, h("a.button", { href: `#identify?position=${position}` }, "Open in Identify"), teach);

@@ -1,0 +1,167 @@
+"""How much is there."""
+
+import itertools
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ramandb.calls.caller import Caller
+from ramandb.calls.fields import region_fields
+from ramandb_proto.convert import from_message
+from ramandb_spectra.amounts.result import AmountModel, Amounts
+from ramandb_spectra.amounts.standards import MOST_SCANS, check_count
+from ramandb_spectra.display import Listing
+from ramandb_spectra.errors import InvalidInput
+from ramandb_spectra.formats.gathering import OneSpectrum, Spectra, each_spectrum, one_spectrum
+from ramandb_spectra.spectrum import Floats, Spectrum
+from ramandb_spectra.stack import Stack
+
+
+class AmountCalls(Caller):
+    def calibrate_amounts(
+        self,
+        name: str,
+        standards: Spectra,
+        known: Mapping[str, ArrayLike],
+        groups: ArrayLike | None = None,
+        *,
+        units: str | Mapping[str, str] = "",
+        region: tuple[float, float] | None = None,
+        reason: str = "",
+    ) -> AmountModel:
+        """Fit a model to standards of known composition, and log it with them. It supersedes any of that name.
+
+        For each analyte, cross-validation chooses the preprocessing and the number of PLS factors.
+
+        Args:
+            name: The model's name.
+            standards: The scans, in any form that `read` takes, of at least 5 different compositions.
+            known: By analyte, its amount in each scan, of shape (scans,). A pandas DataFrame does as well.
+            groups: Each scan's sample or batch, which cross-validation keeps whole. By default, scans of one
+                composition are one sample's replicates.
+            units: The unit of all the amounts, such as "g/L", or each analyte's.
+            region: The range to use, as (low, high) in cm⁻¹; by default, all that the standards share.
+            reason: Why, for the log.
+
+        Returns:
+            The model, with each analyte's cross-validated error, detection limit, and predicted and known amounts.
+            Read its `warnings` too.
+
+        Raises:
+            InvalidInput: There are too few standards, one is faulty, or the amounts or groups do not match them.
+            LimitExceeded: There are over 2,000 scans, 1,250,000 points in all, or 16 analytes.
+
+        Example:
+            ```python
+            grams = [0, 2, 4, 6, 8, 10]
+            standards = [scan.replace(y=scan.y + 10 * each * (abs(scan.x - 1125) < 9)) for each in grams]
+            print(db.calibrate_amounts("syrup", standards, {"glucose": grams}, units="g/L"))
+            print(db.amounts(standards[2], "syrup").amounts["glucose"])
+            ```
+        """
+        if not hasattr(known, "items"):
+            raise InvalidInput('the known amounts must be a mapping, such as {"glucose": [0, 2, 4, 6, 8]}')
+        if not isinstance(units, str) and (strangers := [key for key in units if key not in known]):
+            raise InvalidInput(f"a unit is given for {strangers[0]!r}, which is not an analyte; check its spelling")
+        analytes = [
+            {"name": str(key), "unit": units if isinstance(units, str) else units.get(key), "values": _numbers(key, of)}
+            for key, of in known.items()
+        ]
+        if len(regions := region_fields(region)) > 1:
+            raise InvalidInput(f"{len(regions)} regions are given, and a model takes one; give (low, high) in cm-1")
+        stacks = [standards] if isinstance(standards, Stack) else list(_as_stacks(standards))
+        check_count(sum(map(len, stacks)), sum(stack.Y.size for stack in stacks))
+        fields = {"standards": stacks, "analytes": analytes, "region": next(iter(regions), None), "reason": reason}
+        labels = None if groups is None else [str(each) for each in np.ravel(np.asarray(groups, object))]
+        return from_message(self._call("CalibrateAmounts", name=name, groups=labels, **fields), AmountModel)
+
+    def amounts(self, spectrum: OneSpectrum, model: str | int) -> Amounts:
+        """Apply a model to a scan. Writes nothing. It works on dilute solutions too, which `identify` rejects.
+
+        Args:
+            spectrum: The scan, measured as the standards were.
+            model: The model's name, or its id.
+
+        Returns:
+            Each analyte's `value`, `error` and `unit`. If `outside` is true, the scan is unlike the standards or beyond
+            their range, and the values are not to be used.
+
+        Raises:
+            NotFound: There is no such model, or it is revoked.
+            InvalidInput: The scan is faulty, or does not cover the model's range.
+        """
+        return from_message(self._call("PredictAmounts", spectrum=one_spectrum(spectrum), model=str(model)), Amounts)
+
+    def amount_model(self, model: str | int) -> AmountModel:
+        """Fetch a model's report.
+
+        Args:
+            model: A name, for the active model of that name, or any model's id.
+
+        Returns:
+            The report, as `calibrate_amounts` gave it.
+
+        Raises:
+            NotFound: There is no such model.
+        """
+        return from_message(self._call("GetAmountModel", model=str(model)), AmountModel)
+
+    def amount_models(self) -> list[AmountModel]:
+        """List the models, superseded and revoked ones too.
+
+        Returns:
+            The models, the oldest first, without their values for each standard.
+
+        Raises:
+            Unavailable: The database is closed, or its server cannot be reached.
+        """
+        models, after = Listing[AmountModel](), 0
+        while True:
+            page = self._call("ListAmountModels", after=after)
+            models += [from_message(each, AmountModel) for each in page.models]
+            if not (after := page.next_after):
+                return models
+
+    def revoke_amount_model(self, model: str | int, *, reason: str = "") -> AmountModel:
+        """Take a model out of use. The one that it superseded, if any, is in use again.
+
+        Args:
+            model: A name, for the active model of that name, or any model's id.
+            reason: Why, for the log.
+
+        Returns:
+            The revoked model.
+
+        Raises:
+            NotFound: There is no such model.
+            Conflict: It is already revoked.
+        """
+        return from_message(self._call("RevokeAmountModel", model=str(model), reason=reason), AmountModel)
+
+
+def _numbers(analyte: object, values: ArrayLike) -> Floats:
+    try:
+        numbers = np.asarray(values, np.float64)
+    except (TypeError, ValueError) as error:
+        raise InvalidInput(f"the amounts of {analyte} must be numbers ({error})") from None
+    if numbers.ndim != 1:
+        raise InvalidInput(f"the amounts of {analyte} have shape {numbers.shape}; give one number for each scan")
+    return numbers
+
+
+def _as_stacks(standards: Spectra) -> Iterator[Stack]:
+    """One for each run of scans that share an axis, which is then sent once."""
+    scans = list(itertools.islice(each_spectrum(standards), MOST_SCANS + 1))
+    for at, scan in enumerate(scans, 1):
+        if not isinstance(scan, Spectrum):
+            raise InvalidInput(f"standard {at} is of type {type(scan).__name__}; give a Stack, or a list of Spectrum")
+        if not 0 < len(scan.x) == len(scan.y):
+            raise InvalidInput(f"standard {at} has {len(scan.x)} shifts and {len(scan.y)} intensities; check its file")
+    for (_, *described, keys), run in itertools.groupby(
+        scans, lambda scan: (scan.x.tobytes(), scan.unit, scan.laser_nm, scan.instrument, sorted(scan.metadata))
+    ):
+        alike = list(run)
+        columns = {key: [scan.metadata[key] for scan in alike] for key in keys}
+        names = [scan.name for scan in alike]
+        yield Stack(alike[0].x, [scan.y for scan in alike], None, *described, names=names, columns=columns)

@@ -1,0 +1,34 @@
+"""Change the logged settings, and the limits of checks."""
+
+from collections.abc import Mapping
+
+from ramandb_server.changes import curate
+from ramandb_server.database.writer import Draft
+from ramandb_server.log.bodies import Kind, LimitsChanged, SettingsChanged
+from ramandb_server.projections.limits import ALL, LIMIT_NAMES, parse_limit
+from ramandb_server.projections.settings import Changes, parse_changes, settings_of
+from ramandb_spectra.errors import InvalidInput
+
+
+def change_settings(
+    draft: Draft, chosen: Changes, changes: Mapping[str, str], substance: str, actor: str, reason: str
+) -> None:
+    """Limits have an event of their own, which a release without checks refuses by name and so cannot ignore."""
+    if not changes:
+        raise InvalidInput("no setting was given; name one and its new value")
+    library, reason, events = draft.library, curate.check_reason(reason), curate.Changes()
+    if values := parse_changes({name: text for name, text in changes.items() if name not in LIMIT_NAMES}):
+        if substance:
+            raise InvalidInput(
+                f"{min(values)} is for the whole database; a substance has only {', '.join(LIMIT_NAMES)}"
+            )
+        settings_of({**chosen, **values})
+        events.append((Kind.SETTINGS_CHANGED, SettingsChanged(changes=values, reason=reason)))
+    if limits := {
+        name: parse_limit(name, changes[name].strip(), library.find) for name in LIMIT_NAMES if name in changes
+    }:
+        id_ = library.find(substance) if substance else ALL
+        was = {name: library.limits.get(id_, {}).get(name) for name in limits}
+        body = LimitsChanged(changes=limits, was=was, reason=reason)
+        events.append((Kind.LIMITS_CHANGED, {"substance": id_, "name": library.names[id_], **body} if id_ else body))
+    curate.record(draft, events, actor)

@@ -1,0 +1,46 @@
+// Quality: dropped scans are checked against a substance, or measured with a model.
+
+import { asksForOptions } from "../advice.js";
+import { button, failure, fill, h, load, muted, switcher, working } from "../dom.js";
+import { filePicker, readFiles, readingOptions } from "../files.js";
+import { amountsTask } from "./amounts.js";
+import { checkTask } from "./check.js";
+
+// A task is {form, ready(), idle(), run(scans, current)}. Its `form` calls back when an answer would change.
+export function qualityPage() {
+  let files = [];
+  const tasks = { check: checkTask(again), amounts: amountsTask(again) };
+  let task = tasks.check;
+  const [picker, options] = [filePicker(drop), readingOptions(again)];
+  const more = h("details", h("summary", "Reading options"), options.element);
+  const [form, results] = [h("div", task.form), h(".stack")];
+  const choose = (name) => {
+    fill(form, (task = tasks[name]).form);
+    drop([]);
+  };
+  const header = h(
+    "header",
+    switcher("Question", { check: "Pass or fail", amounts: "Amounts" }, "check", choose),
+    h("span", { style: { marginLeft: "auto" } }, muted("Drop files anywhere")),
+    button("Open files…", () => picker.click(), "primary"),
+    picker,
+  );
+
+  function drop(dropped) {
+    files = dropped;
+    again();
+  }
+
+  function again() {
+    fill(results, files.length > 0 && working("Working…")); // an old pass must not stand beside a new label
+    load(results, async (current) => {
+      if (!files.length || !task.ready()) return task.idle();
+      const { scans, errors } = await readFiles(files, options.values(), current);
+      more.open ||= errors.some(({ message }) => asksForOptions(message));
+      return [errors.map(failure), scans.length > 0 && (await task.run(scans, current))];
+    });
+  }
+
+  const element = h(".stack", h("section.card", header, h(".padded.stack", form, more)), results);
+  return { element, enter: () => files.length || again(), drop, keys: { o: () => picker.click() } };
+}

@@ -1,0 +1,61 @@
+"""The limits of checks: logged settings, for all substances and for each."""
+
+import math
+import re
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from ramandb_server.log.bodies import LimitValue
+from ramandb_server.projections.catalogue import Catalogue
+from ramandb_spectra.errors import InvalidInput, LimitExceeded
+from ramandb_spectra.identity.result import Limits
+from ramandb_spectra.names import name_key
+
+ChosenLimits = Mapping[int, Mapping[str, LimitValue]]  # by substance id, and then by name; it is replaced, never edited
+ALL = 0  # stands for a substance id, where a limit is set for all
+PREFIX = "check_"
+MAX_CONTAINER = 8  # substances
+# Past these, a check would pass much that it should not, or nothing at all.
+_RANGES = {"check_tolerance": (0.2, 5.0), "check_sensitivity": (0.001, 0.5), "check_shift": (0.0, 20.0)}
+LIMIT_NAMES = (*_RANGES, "check_container", "check_region")
+
+
+def with_changes(chosen: ChosenLimits, substance: int, changes: Mapping[str, LimitValue | None]) -> ChosenLimits:
+    values = {name: value for name, value in {**chosen.get(substance, {}), **changes}.items() if value is not None}
+    return {**chosen, substance: values}
+
+
+def limits_of(chosen: ChosenLimits, catalogue: Catalogue, substance: int = ALL) -> Limits:
+    """A substance's own limits, else those of one that was merged into it, else those for all, else the defaults."""
+    merged = np.flatnonzero(catalogue.merged_into.view() == substance).tolist() if substance and chosen else []
+    values: dict[str, Any] = {}
+    for each in (ALL, *merged, substance):
+        values |= {name.removeprefix(PREFIX): value for name, value in chosen.get(each, {}).items()}
+    walls = (catalogue.merged_into[id_] or id_ for id_ in values.pop("container", ()) if id_ < len(catalogue.names))
+    names = dict.fromkeys(catalogue.names[id_] for id_ in walls if name_key(catalogue.names[id_]) in catalogue.by_name)
+    return Limits(container=tuple(names), region=tuple(values.pop("region", ())), **values)
+
+
+def parse_limit(name: str, text: str, find: Callable[[str], int]) -> LimitValue | None:
+    """The value of one of `LIMIT_NAMES` that is given as text. `find` gives a substance's id."""
+    if text == "default":
+        return None
+    if name == "check_container":
+        if len(names := [each for each in text.split(";") if each.strip()]) > MAX_CONTAINER:
+            raise LimitExceeded(f"a container may be of at most {MAX_CONTAINER} substances; name fewer")
+        return [find(each.strip()) for each in names]
+    if name == "check_region":
+        ends = re.fullmatch(r"(\d{1,5}(?:\.\d*)?)\s*[-:,;]\s*(\d{1,5}(?:\.\d*)?)", text)
+        if text and not (ends and float(ends[1]) < float(ends[2])):
+            raise InvalidInput(f"{name} cannot be {text[:40]!r}; give LOW:HIGH in cm-1, such as 400:1800, or 'default'")
+        return [float(ends[1]), float(ends[2])] if ends else []
+    low, high = _RANGES[name]
+    try:
+        number = float(text[:-1]) / 100 if name == "check_sensitivity" and text.endswith("%") else float(text)
+    except ValueError:
+        number = math.nan
+    if not low <= number <= high:
+        raise InvalidInput(f"{name} cannot be {text[:40]!r}; give a number from {low:g} to {high:g}, or 'default'")
+    return number

@@ -29,7 +29,7 @@ class FileRequests:
         self._shared, self.size = shared, 0
         self._labels: Iterable[str] | None = None
         self._unread: list[tuple[str, Error]] = []
-        name, field = reading.get("filename", "upload"), target.file_field
+        name, field = reading.get("filename") or files.NAMELESS, target.file_field
         options, changes = files.reading_options(reading)
         self._fields: Iterable[dict[str, Any]]
         if target.method.name == "Add" and name.lower().endswith(pack.SUFFIX):
@@ -43,6 +43,8 @@ class FileRequests:
         else:
             upload = files.read_upload(data, name, options, changes, interrupt)
             self.size = upload.size
+            if name == files.NAMELESS:  # or references of all sorts would become one substance of that name
+                upload.spectra = [each.replace(name=None) if each.name == name else each for each in upload.spectra]
             if target.takes_many and not field.is_repeated:
                 self._fields = ({field.name: spectrum} for spectrum in upload.spectra)
                 self._labels, self._unread = upload.labels, upload.errors

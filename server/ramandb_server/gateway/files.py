@@ -17,6 +17,7 @@ MAX_SPECTRA = 50_000  # in one file; a few minutes of identifying
 MAX_HELD_BYTES = 2**30  # of a file's spectra in memory; that same map, with its axes, as doubles
 SPECTRUM_BYTES = 2**10  # what a spectrum costs beside its arrays
 POINT_BYTES = 16  # its x and y
+NAMELESS = "upload"  # the label of a file that comes without its name
 PARAMETERS = {
     "filename": "The file's name. It is the label, and names the spectra that the file does not name.",
     "laser_nm": "The laser's wavelength in nm, in place of what the file says.",

@@ -91,7 +91,7 @@ class Gateway:
                     hold_place()
 
             def check_size(size: int) -> None:
-                files.check_file_size(reading.get("filename", "upload"), size)
+                files.check_file_size(reading.get("filename", files.NAMELESS), size)
                 weigh(size)
 
             data = await read_body(request, check_size)

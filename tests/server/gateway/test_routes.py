@@ -122,6 +122,14 @@ def test_a_file_is_read_with_options_and_a_zip_goes_on_past_a_bad_member(web):
     assert (bad["source"], bad["error"]["kind"]) == ("day.zip/a.txt", "FormatError")
 
 
+def test_a_reference_is_named_by_its_file_or_not_at_all(web):
+    def add(**query):
+        return web.post("/Add/file", params={"dry_run": True, **query}, content=text_of(simulated.scan(8))).json()[0]
+
+    assert [add(filename="talc.txt")["name"], add(filename="1.txt", name="talc")["name"]] == ["talc", "talc"]
+    assert add()["outcome"] == "OUTCOME_FAILED"
+
+
 def test_errors_are_the_sdks(console, web):
     with pytest.raises(ramandb.NotFound) as raised:
         console.db.rename("absent", "other")

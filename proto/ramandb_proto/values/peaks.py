@@ -1,4 +1,4 @@
-"""The parts of a peak fit that pairing fields by name does not cover: a map of messages, and the region."""
+"""The parts of a peak fit that pairing fields by name does not cover: the background's parameters, and the region."""
 
 from typing import Any
 
@@ -12,7 +12,7 @@ from ramandb_spectra.peaks.start import Parameter, Start
 def request_fields(request: FitRequest) -> dict[str, Any]:
     region = request.options.region
     options = vars(request.options) | {"region": region and {"low": region[0], "high": region[1]}}
-    return vars(request) | {"start": _start_message(request.start), "options": options}
+    return vars(request) | {"options": options}
 
 
 def request_of(message: pb.FitPeaksRequest) -> FitRequest:
@@ -26,16 +26,11 @@ def request_of(message: pb.FitPeaksRequest) -> FitRequest:
 
 
 def fit_message(fit: PeakFit) -> pb.PeakFit:
-    return to_message(vars(fit) | {"start": _start_message(fit.start)}, pb.PeakFit)
+    return to_message(fit, pb.PeakFit)
 
 
 def fit_of(message: pb.PeakFit) -> PeakFit:
     return from_message(message, PeakFit, start=_start_of(message.start))
-
-
-def _start_message(start: Start) -> pb.FitStart:
-    parameters = {name: to_message(given, pb.FitParameter) for name, given in start.background_parameters.items()}
-    return to_message(vars(start) | {"background_parameters": parameters}, pb.FitStart)
 
 
 def _start_of(message: pb.FitStart) -> Start:

@@ -228,25 +228,51 @@ def repeat(typing: Any, kind: Any, value: Any) -> Any:
 
 
 @intrinsic
-def widen(typing: Any, value: Any) -> Any:
-    """Signed lanes at twice the width."""
+def add_quads(typing: Any, sums: Any, unsigned: Any, signed: Any) -> Any:
+    """Add to each 32-bit lane the products of its four unsigned and four signed bytes. Give whole runs of 32 bytes.
+
+    LLVM does not find the one instruction that does this, so it is named where the processor has it.
+    """
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.sext(arguments[0], context.get_value_type(signature.return_type))
+        whole = arguments[0].type
+        added, left, right = (builder.bitcast(argument, whole) for argument in arguments)
+        if "+avx512vnni" not in context.codegen().magic_tuple()[2]:
+            return builder.add(added, _quads_by_pairs(builder, left, right))
+        part, results = ir.VectorType(_INT32, min(sums.count, 16)), []
+        kind, name = ir.FunctionType(part, [part] * 3), f"llvm.x86.avx512.vpdpbusd.{32 * part.count}"
+        for first in range(0, sums.count, part.count):
+            pieces = [_pick(builder, vector, range(first, first + part.count)) for vector in (added, left, right)]
+            results.append(builder.call(cgutils.get_or_insert_function(builder.module, kind, name), pieces))
+        while len(results) > 1:
+            count = 2 * results[0].type.count
+            joined = ir.VectorType(_INT32, count)(list(range(count)))
+            results = [builder.shuffle_vector(*results[at : at + 2], joined) for at in range(0, len(results), 2)]
+        return results[0]
 
-    return Lanes(value.count, 2 * value.bits)(value), lower
+    return sums(sums, unsigned, signed), lower
+
+
+def _quads_by_pairs(builder: Any, unsigned: Any, signed: Any) -> Any:
+    """The even bytes and then the odd ones, widened in place, in the form that LLVM turns into multiplied pairs."""
+    count = 2 * unsigned.type.count
+    words, wide = ir.VectorType(ir.IntType(16), count), ir.VectorType(_INT32, count)
+    left, right, eight = builder.bitcast(unsigned, words), builder.bitcast(signed, words), words([8] * count)
+    halves = []
+    for a, b in ((builder.shl(left, eight), builder.shl(right, eight)), (left, right)):
+        products = builder.mul(builder.sext(builder.lshr(a, eight), wide), builder.sext(builder.ashr(b, eight), wide))
+        halves.append(builder.add(*(_pick(builder, products, range(first, count, 2)) for first in (0, 1))))
+    return builder.add(*halves)
 
 
 @intrinsic
-def multiply_pairs(typing: Any, left: Any, right: Any) -> Any:
-    """The products of signed lanes, with each two neighbours added in one lane of twice the width."""
+def magnitudes(typing: Any, value: Any) -> Any:
+    """Signed lanes without their signs."""
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        wide = ir.VectorType(ir.IntType(2 * left.bits), left.count)
-        products = builder.mul(*(builder.sext(argument, wide) for argument in arguments))
-        return builder.add(*(_pick(builder, products, range(first, left.count, 2)) for first in (0, 1)))
+        return _call(builder, "abs", arguments[0].type, arguments[0], ir.IntType(1)(0))
 
-    return Lanes(left.count // 2, 2 * left.bits)(left, right), lower
+    return value(value), lower
 
 
 @intrinsic

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ramandb_index.kernel import kernel
 from ramandb_index.lanes import Lanes, aligned, load, multiply_add, repeat, splat, store, totals
 from ramandb_spectra.matching.filters import band_pass, gaussian_blur, taper
 from ramandb_spectra.matching.noise import noise_passed, noise_width
@@ -116,7 +117,7 @@ def variations_of(curve: Singles, step: float) -> Singles:
     return out
 
 
-@numeric
+@kernel(error_model="numpy", fastmath={"contract"})  # its loops are too short to gain by vectors
 def solve(fit: Fit, blend: Ids, known: int, amounts: Floats) -> float:
     """The share of the energy that is left, or 1 if an amount is not positive. `amounts` gets that of each curve.
 

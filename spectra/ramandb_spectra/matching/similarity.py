@@ -5,20 +5,21 @@ others at once, and these are laid out (fans, runs, FAN, RUN), so that a run of 
 The sums are of integers, so they are the same on every machine; 127² × the most points fits 32 bits.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from ramandb_index.lanes import (
     Lanes,
+    add_quads,
     aligned,
     any_below,
-    below,
     larger,
     largest,
     load,
-    multiply_pairs,
+    magnitudes,
     prefetch,
     repeat,
     splat,
@@ -26,7 +27,6 @@ from ramandb_index.lanes import (
     to_reals,
     total,
     totals,
-    widen,
 )
 from ramandb_spectra.matching.pattern import NOISE, SCALES
 from ramandb_spectra.matching.profile import (
@@ -43,7 +43,6 @@ from ramandb_spectra.matching.references import Table, place_in
 from ramandb_spectra.matching.vectors import fill, numeric
 from ramandb_spectra.spectrum import Flags, Floats, Ids
 
-Fans = NDArray[np.int16]
 Spans = NDArray[np.int32]
 
 MIN_COVER = 0.4  # of the query's energy; a reference whose range holds less is marked down, as it could fit by chance
@@ -53,8 +52,9 @@ CROWDED_FIRST, CROWD, NEIGHBOURS = 10, 40, 5  # substances: whose crowding is me
 LONELY = 0.25  # the cosine with a neighbour that a small library lacks; about that of unrelated profiles
 RUN, FAN = 32, 8
 AHEAD = 4  # rows; in a large library each is far from the last in memory, so it is asked for in good time
-_BYTES, _PAIRS, _WORDS = Lanes(RUN, 8), Lanes(RUN // 2, 32), Lanes(RUN * FAN, 16)
-_SUMS, _CELLS, _DOTS = Lanes(RUN * FAN // 2, 32), Lanes(RUN * FAN // CELL, 32), Lanes(FAN, 32)
+_BYTES, _QUADS, _FANNED = Lanes(RUN, 8), Lanes(RUN // 4, 32), Lanes(RUN * FAN, 8)
+_SUMS, _CELLS, _DOTS = Lanes(RUN * FAN // 4, 32), Lanes(RUN * FAN // CELL, 32), Lanes(FAN, 32)
+_BIAS = 128  # makes a row's bytes unsigned, as one side of a product must be; what it adds is taken off at the start
 _REALS = Lanes(FAN, 64, real=True)
 # All ones at the points of a run that hold each scale, and last at those that hold any.
 _SLOTS = -np.array([np.arange(RUN) % s.stride == s.first for s in SCALES] + [np.arange(RUN) % CELL != NOISE_SLOT], "i1")
@@ -65,7 +65,7 @@ class Query(NamedTuple):
 
     start: int
     counted: Levels  # all ones at the points that count, which leaves out the noise bytes
-    shifted: Fans
+    shifted: Levels
     energy: Floats  # [c, s] is the sum of the squares of shift s in the window's cells before c
     factors: Floats  # what the score at each shift is multiplied by
 
@@ -78,8 +78,8 @@ class Rows(NamedTuple):
 
 
 @numeric
-def _blank_fans(count: int, runs: int) -> Fans:
-    fans = aligned(count * runs * FAN * RUN, np.int16)
+def _blank_fans(count: int, runs: int) -> Levels:
+    fans = aligned(count * runs * FAN * RUN, np.int8)
     fill(fans, 0.0)
     return fans.reshape(count, runs, FAN, RUN)
 
@@ -98,14 +98,14 @@ def query_of(levels: Levels, keep: Flags, low: int, high: int, geometry: Geometr
             for scale in range(NOISE):
                 held = load(_BYTES, levels, scale * levels.shape[1] + source)
                 profile = profile | (held & load(_BYTES, _SLOTS, scale * RUN))
-            store(shifted, ((s // FAN * runs + run) * FAN + s % FAN) * RUN, widen(profile & mask))
+            store(shifted, ((s // FAN * runs + run) * FAN + s % FAN) * RUN, profile & mask)
 
     cells, factors = RUN // CELL, np.zeros(fans * FAN)
     energy, squares = np.zeros((runs * cells + 1, fans * FAN)), np.empty((FAN, cells), np.int32)
     for fan in range(fans):
         for run in range(runs):
-            words = load(_WORDS, shifted, (fan * runs + run) * FAN * RUN)
-            store(squares, 0, totals(_CELLS, multiply_pairs(words, words)))
+            sizes = magnitudes(load(_FANNED, shifted, (fan * runs + run) * FAN * RUN))
+            store(squares, 0, totals(_CELLS, add_quads(splat(_SUMS, 0), sizes, sizes)))
             for cell in range(cells):
                 row, first = np.uint64(run * cells + cell), np.uint64(fan * FAN)
                 for s in range(FAN):
@@ -134,17 +134,26 @@ def gather(profiles: Table, rows: Ids, query: Query) -> Rows:
     return out
 
 
+@register_jitable
+def _less_the_bias(fans: Levels, fan: int) -> Any:
+    sums, runs = splat(_SUMS, 0), fans.shape[1]
+    for run in range(runs):
+        sums = add_quads(sums, splat(_FANNED, _BIAS), load(_FANNED, fans, (fan * runs + run) * FAN * RUN))
+    return splat(_SUMS, 0) - sums
+
+
 @numeric
-def dots_of(levels: Levels, fans: Fans) -> NDArray[np.int32]:
+def dots_of(levels: Levels, fans: Levels) -> NDArray[np.int32]:
     """The product of each row with each member of the fans."""
     count, runs = fans.shape[:2]
     dots = np.empty((len(levels), count * FAN), np.int32)
-    for r in range(len(levels)):
-        for fan in range(count):
-            sums = splat(_SUMS, 0)
+    for fan in range(count):
+        start = _less_the_bias(fans, fan)
+        for r in range(len(levels)):
+            sums = start
             for run in range(runs):
-                row = repeat(_WORDS, widen(load(_BYTES, levels, (r * runs + run) * RUN)))
-                sums = sums + multiply_pairs(row, load(_WORDS, fans, (fan * runs + run) * FAN * RUN))
+                row = repeat(_FANNED, load(_BYTES, levels, (r * runs + run) * RUN) ^ _BIAS)
+                sums = add_quads(sums, row, load(_FANNED, fans, (fan * runs + run) * FAN * RUN))
             store(dots, (r * count + fan) * FAN, totals(_DOTS, sums))
     return dots
 
@@ -182,32 +191,35 @@ def _cosines(
     first row is at place `skipped`."""
     (start, counted, shifted, energy, factors), stride = query, levels.shape[1]
     (fans, runs), shifts, width = shifted.shape[:2], len(factors), len(counted)
-    for r in range(len(places)):
-        place, best, size = np.uint64(places[r]), 0.0, 1.0
-        row, coming = (places[r] - skipped) * stride + offset, places[min(r + AHEAD, len(places) - 1)] - skipped
-        first = min(max(spans[place, 0] - start, 0), width) // CELL
-        last = (min(max(spans[place, 1] - start, 0), width) + CELL - 1) // CELL
-        for fan in range(fans):
-            sums, squares, gaps = splat(_SUMS, 0), splat(_PAIRS, 0), splat(_BYTES, 0)
+    fill(cosines[: len(places)], 0.0)
+    for fan in range(fans):
+        unbiased, at = _less_the_bias(shifted, fan), fan * FAN
+        least, weights = load(_REALS, energy, (len(energy) - 1) * shifts + at) * MIN_COVER, load(_REALS, factors, at)
+        for r in range(len(places)):
+            row, coming = (places[r] - skipped) * stride + offset, places[min(r + AHEAD, len(places) - 1)] - skipped
+            sums, squares, gaps = unbiased, splat(_QUADS, 0), splat(_BYTES, 0)
             for run in range(runs):
                 prefetch(levels, coming * stride + offset + run * RUN)
                 stored = load(_BYTES, levels, row + run * RUN)
-                words = widen(stored & load(_BYTES, counted, run * RUN))
-                squares, gaps = squares + multiply_pairs(words, words), gaps | below(stored, splat(_BYTES, GAP + 1))
-                sums = sums + multiply_pairs(
-                    repeat(_WORDS, words), load(_WORDS, shifted, (fan * runs + run) * FAN * RUN)
+                heights = magnitudes(stored)
+                squares, gaps = add_quads(squares, heights, heights & load(_BYTES, counted, run * RUN)), gaps | heights
+                sums = add_quads(
+                    sums, repeat(_FANNED, stored ^ _BIAS), load(_FANNED, shifted, (fan * runs + run) * FAN * RUN)
                 )
-            size, at = max(float(total(squares)), 1.0), fan * FAN
+            first = min(max(spans[np.uint64(places[r]), 0] - start, 0), width) // CELL
+            last = (min(max(spans[np.uint64(places[r]), 1] - start, 0), width) + CELL - 1) // CELL
             within = load(_REALS, energy, last * shifts + at) - load(_REALS, energy, first * shifts + at)
-            for cell in range(first, last if any_below(gaps, splat(_BYTES, 0)) else first):
+            for cell in range(first, last if any_below(gaps, splat(_BYTES, 0)) else first):  # only GAP keeps its sign
                 if levels[places[r] - skipped, offset + CELL * cell + NOISE_SLOT] == GAP:
                     lost = load(_REALS, energy, (cell + 1) * shifts + at) - load(_REALS, energy, cell * shifts + at)
                     within = within - lost
-            least = load(_REALS, energy, (len(energy) - 1) * shifts + at) * MIN_COVER
-            products = to_reals(totals(_DOTS, sums)) * load(_REALS, factors, at)
+            sizes[r], products = max(float(total(squares)), 1.0), to_reals(totals(_DOTS, sums)) * weights
             squared = products * larger(products, splat(_REALS, 0.0))
-            best = max(best, largest(squared / larger(larger(within, least) * size, splat(_REALS, 1.0))))
-        cosines[r], sizes[r] = np.sqrt(best), size
+            cosines[r] = max(
+                cosines[r], largest(squared / larger(larger(within, least) * sizes[r], splat(_REALS, 1.0)))
+            )
+    for r in range(len(places)):
+        cosines[r] = np.sqrt(cosines[r])
 
 
 @numeric
@@ -261,7 +273,7 @@ def crowding(query: Query, profiles: Table, rows: Ids, sizes: Floats) -> Floats:
     for i in range(first):
         for run in range(runs):
             row = load(_BYTES, others, (i * runs + run) * RUN) & load(_BYTES, query.counted, run * RUN)
-            store(fans, ((i // FAN * runs + run) * FAN + i % FAN) * RUN, widen(row))
+            store(fans, ((i // FAN * runs + run) * FAN + i % FAN) * RUN, row)
     dots, scales, most = dots_of(others, fans), np.empty(crowd), 0.0
     for j in range(crowd):
         scales[j] = 1 / np.sqrt(sizes[j])

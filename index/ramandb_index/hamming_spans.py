@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ramandb_index import hamming, workers
-from ramandb_index.comparison import ALL_ROWS, Comparison, frozen
+from ramandb_index.comparison import ALL_ROWS, Comparison, frozen, pad_to_words
 from ramandb_index.kernel import kernel
 from ramandb_index.lanes import Lanes, aligned, load, popcount, prefetch, splat, store
 from ramandb_index.partial import MIN_SHARED
@@ -45,10 +45,11 @@ def nearest_keys(
 ) -> Keys:
     """For each query the keys of its `k` nearest rows, ascending and padded with `NO_HIT`.
 
-    Codes are whole words wide. `keeps` has each query's bits that count, and `allowed` the rows that may be hits:
-    one list for all the queries, or one for each.
+    Codes are whole words wide, and the queries may end before the rows do. `keeps` has each query's bits that count,
+    and `allowed` the rows that may be hits: one list for all the queries, or one for each.
     """
     if len(queries) < FEWEST_QUERIES:
+        queries, keeps = pad_to_words(queries, codes.shape[1]), pad_to_words(keeps, 8 * codes.shape[1])
         lists = [None if allowed is None else allowed[min(at, len(allowed) - 1)] for at in range(len(queries))]
         return np.array([_keys_alone(codes, spans, k, *each) for each in zip(queries, keeps, lists, strict=True)])
     rows = frozen(codes).view(np.int64), frozen(spans), frozen(np.empty((0, 0), bool) if allowed is None else allowed)
@@ -100,7 +101,7 @@ def _scan(rows: tuple[Any, ...], asked: tuple[Any, ...], k: int, start: int, sto
     found, limits, extents = np.zeros(count, np.int64), np.full(count, NO_HIT), np.zeros((count, 2), np.int64)
     first, last = words, 0
     for query in range(count):
-        for word in range(words):
+        for word in range(min(words, keeps.shape[1])):
             if keeps[query, word]:
                 extents[query, 0], extents[query, 1] = extents[query, 0] if extents[query, 1] else word, word + 1
                 first, last = min(first, word), max(last, word + 1)

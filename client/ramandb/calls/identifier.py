@@ -1,5 +1,7 @@
 """Name scans."""
 
+import contextlib
+import gc
 import itertools
 import uuid
 from collections.abc import Iterable, Iterator, Mapping
@@ -23,6 +25,7 @@ A = TypeVar("A", bound=Identification)
 
 # The most scans and bytes of a stack in one request: a block for one of the server's cores.
 STACK_PART, STACK_PART_BYTES = 128, 2**20
+_NEVER = 2**30
 KEPT_BYTES = 2**28  # of the scans that a list of answers keeps for its plots
 
 
@@ -128,8 +131,9 @@ class IdentifierCalls(Caller):
         """
         options = {**_search_fields(k, metric, region, exclude, where, as_of, band), "brief": not explain}
         asked: list[tuple[str | None, Any]] = []
-        answers = list(self._identify(_noting(gather(spectra, keep_places=True), asked), options))
-        return Listing(remember(answers, self._lasting or self, asked))
+        with _no_full_collections():
+            answers = list(self._identify(_noting(gather(spectra, keep_places=True), asked), options))
+            return Listing(remember(answers, self._lasting or self, asked))
 
     def identify_each(
         self,
@@ -231,6 +235,19 @@ class IdentifierCalls(Caller):
             if not answer.library_position:
                 self._call("Identify", **options)
             yield answer
+
+
+@contextlib.contextmanager
+def _no_full_collections() -> Iterator[None]:
+    """As answers pile up, Python would search all its objects for garbage again and again, and stop the workers each
+    time. That waits until the end; young garbage is still collected."""
+    young, middle, old = gc.get_threshold()
+    gc.set_threshold(young, middle, _NEVER)
+    try:
+        yield
+    finally:
+        if old != _NEVER:  # or another thread's call came first, and will put it back
+            gc.set_threshold(young, middle, old)
 
 
 def _noting(found: Iterable[tuple[str | None, Any]], asked: list[tuple[str | None, Any]]) -> Iterator[Any]:

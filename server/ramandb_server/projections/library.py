@@ -58,11 +58,13 @@ class Library:
         calibration = self.instruments.current(spectrum.instrument)
         return prepare(self.instruments.correct(spectrum, calibration), self.grid), calibration
 
-    def prepare_block(self, spectra: Sequence[Spectrum]) -> tuple[Scans, Faults, list[int | None]]:
+    def prepare_block(
+        self, spectra: Sequence[Spectrum], *, cut: bool = False
+    ) -> tuple[Scans, Faults, list[int | None]]:
         """As `prepare` for several. One that cannot be prepared gets a fault."""
         current = self.instruments.current
         if isinstance(spectra, Stack) and current(spectra.instrument) is None:
-            return *prepare_block(spectra, self.grid), [None] * len(spectra)
+            return *prepare_block(spectra, self.grid, cut=cut), [None] * len(spectra)
         corrected: list[Spectrum | Error] = list(spectra)
         calibrations = [current(spectrum.instrument) for spectrum in spectra]
         for place, calibration in enumerate(calibrations):
@@ -70,7 +72,7 @@ class Library:
                 corrected[place] = self.instruments.correct(spectra[place], calibration)
             except (InvalidInput, LimitExceeded) as fault:
                 corrected[place] = fault
-        return *prepare_block(corrected, self.grid), calibrations
+        return *prepare_block(corrected, self.grid, cut=cut), calibrations
 
     def scope(self, where: Mapping[str, str] | None = None, *, named_only: bool = False) -> Scope:
         """The references in use whose metadata has all the given values."""

@@ -95,7 +95,7 @@ def answer_in_columns(library: Library, spectra: Sequence[Spectrum], question: Q
     """As `answer_many` by the default metric, a block at a time, with no object for each scan."""
 
     def answer_one(block: Sequence[Spectrum]) -> AnswerColumns:
-        scans, faults, calibrations = library.prepare_block(block)
+        scans, faults, calibrations = library.prepare_block(block, cut=True)
         return _decide(library, library.scope(question.where), scans, faults, question, calibrations)[2]
 
     return workers.map_in_order(answer_one, split_into_blocks(spectra, library.grid.points))
@@ -180,7 +180,7 @@ def _by_other_metric(
 
 
 def _within_regions(library: Library, scans: Scans, faults: Faults, question: Question) -> tuple[Scans, Faults]:
-    axis, step, narrow = library.grid.axis, library.grid.step, {}
+    axis, step, narrow = library.grid.axis[: scans.keep.shape[1]], library.grid.step, {}
     wanted = np.full(len(axis), not question.regions)
     for regions, counts in ((question.regions, True), (question.excluded, False)):
         for region in regions:

@@ -75,7 +75,7 @@ def _mean_signals(
         rows = listed(own[scan])
         if not len(rows):
             continue
-        low, high = max(scans.facts[scan].low - margin, 0), min(scans.facts[scan].high + margin, len(geometry.axis))
+        low, high = max(scans.facts[scan].low - margin, 0), min(scans.facts[scan].high + margin, out.signal.shape[1])
         best, keep = measured_of(profiles, rows[0], low, high), scans.keep[scan, low:high]
         mean, compared = out.signal[scan, low:high], out.compared[scan, low:high]
         for i in range(len(mean)):

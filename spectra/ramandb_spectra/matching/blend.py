@@ -53,13 +53,13 @@ class Blends(NamedTuple):
 
 
 def find_blends(scans: Scans, references: References, rankings: Rankings, first: Appraisals) -> Blends:
-    shape, geometry = (len(scans.facts), MOST_PARTS), references.geometry
-    blends = Blends(no_rows(*shape), np.zeros(shape), np.empty((*shape, len(geometry.axis)), np.float32))
+    shape, geometry, points = (len(scans.facts), MOST_PARTS), references.geometry, scans.signal.shape[1]
+    blends = Blends(no_rows(*shape), np.zeros(shape), np.empty((*shape, points), np.float32))
     pools = padded(rankings.rows[:, :POOL], POOL * (SEARCHES + 1))
     by_misfit = BY_MISFIT + BY_MISFIT_PER_SUBSTANCE * (rankings.rows >= 0).sum(axis=1)
     going = places_of((pools[:, 0] >= 0) & ~scans.facts["faint"])
     for search in range(SEARCHES + 1):
-        rows, rests = pools[going], np.empty((len(going), len(geometry.axis)), np.float32)
+        rows, rests = pools[going], np.empty((len(going), points), np.float32)
         library = references.profiles(rows), references.signals(rows), references.catalogue.substances
         unfinished = _fit_pools(scans, first, going, rows, by_misfit, search, *library, geometry.step, blends, rests)
         if not len(going := going[unfinished]):

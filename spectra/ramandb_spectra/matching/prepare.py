@@ -4,7 +4,7 @@ import numpy as np
 
 from ramandb_spectra.axis import MIN_POINTS
 from ramandb_spectra.errors import InvalidInput
-from ramandb_spectra.grid import Grid
+from ramandb_spectra.grid import WORD_BITS, Grid
 from ramandb_spectra.matching.assess import Problem, assess
 from ramandb_spectra.matching.baseline import whittaker_baselines
 from ramandb_spectra.matching.blocks import places_of
@@ -37,6 +37,7 @@ QUIETEST = 0.15  # of the mean noise; a quieter stretch has been filled in or cl
 # Where this share of the points within σ PLATEAU cm⁻¹ is saturated, it is background and not a band's top.
 # It is given this much noise, so that its corners do not pass for bands.
 PLATEAU, PLATEAU_SHARE, PLATEAU_NOISE = 40.0, 0.25, 0.05
+CUT_MARGIN = 125.0  # cm⁻¹; no filter of the judgement reads further past the end of a scan
 SIGNAL_RANGE = (1e-15, 1e15)  # intensities are scaled into this, so that their squares fit single precision
 
 
@@ -53,9 +54,16 @@ def prepare(spectrum: Spectrum, grid: Grid) -> Prepared:
     return Prepared(grid, scans)
 
 
-def prepare_block(spectra: Spectra, grid: Grid) -> tuple[Scans, Faults]:
-    """Those that cannot be put on the grid have a fault, and stay in the block with nothing measured."""
-    (samples, faults), geometry, scans = samples_of(spectra), geometry_of(grid), blank_scans(len(spectra), grid.points)
+def prepare_block(spectra: Spectra, grid: Grid, *, cut: bool = False) -> tuple[Scans, Faults]:
+    """Those that cannot be put on the grid have a fault, and stay in the block with nothing measured.
+
+    With `cut`, the block's arrays end soon after its last measured point, which saves time and changes no verdict.
+    """
+    (samples, faults), geometry, points = samples_of(spectra), geometry_of(grid), grid.points
+    if cut:
+        needed = int(grid.axis.searchsorted(samples.x.max(initial=0) + CUT_MARGIN)) + 2
+        points = min(-(-needed // WORD_BITS) * WORD_BITS, points)
+    scans = blank_scans(len(spectra), points)
     _resample_block(samples, geometry, *scans[:4])
     _flatten_block(*scans[:4], geometry.step)
     _write_coded_forms(scans, geometry)

@@ -228,6 +228,17 @@ def repeat(typing: Any, kind: Any, value: Any) -> Any:
 
 
 @intrinsic
+def stretch(typing: Any, kind: Any, value: Any) -> Any:
+    """A longer vector of that kind: each lane of `value` several times over."""
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        count = signature.return_type.count
+        return _pick(builder, arguments[1], (lane * value.count // count for lane in range(count)))
+
+    return kind.instance_type(kind, value), lower
+
+
+@intrinsic
 def add_quads(typing: Any, sums: Any, unsigned: Any, signed: Any) -> Any:
     """Add to each 32-bit lane the products of its four unsigned and four signed bytes. Give whole runs of 32 bytes.
 

@@ -24,7 +24,7 @@ from ramandb_spectra.stack import Stack
 A = TypeVar("A", bound=Identification)
 
 # The most scans and bytes of a stack in one request: a block for one of the server's cores.
-STACK_PART, STACK_PART_BYTES = 128, 2**20
+STACK_PART, STACK_PART_BYTES = 256, 2**21
 _NEVER = 2**30
 KEPT_BYTES = 2**28  # of the scans that a list of answers keeps for its plots
 

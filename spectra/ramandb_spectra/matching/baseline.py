@@ -4,7 +4,7 @@ import numpy as np
 
 from ramandb_index.lanes import Lanes, below, load, splat, store
 from ramandb_spectra.matching.filters import join_knots
-from ramandb_spectra.matching.vectors import numeric
+from ramandb_spectra.matching.vectors import in_place, numeric
 from ramandb_spectra.spectrum import Floats, Ids, Singles
 
 KNOT_SPACING = 10.5  # cm⁻¹; a baseline has no finer detail, and fitting block means is several times quicker
@@ -45,7 +45,7 @@ def whittaker_baselines(values: Singles, noise: Singles, spans: Ids, step: float
     return out
 
 
-@numeric
+@in_place
 def _pose(values: Singles, noise: Singles, block: int, step: float, work: Floats, lane: int) -> None:
     n, penalty = len(values) // block, (STIFFNESS / (block * step)) ** 4
     for i in range(n):
@@ -58,7 +58,7 @@ def _pose(values: Singles, noise: Singles, block: int, step: float, work: Floats
         work[i, _FAR, lane] = penalty if i < n - 2 else 0.0
 
 
-@numeric
+@in_place
 def _fit(work: Floats) -> None:
     """Solve (W + penalty · DᵀD) z = W y by an LDLᵀ factorisation of the five diagonals; D is the second difference.
 

@@ -10,11 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ramandb_index.kernel import kernel
 from ramandb_index.lanes import Lanes, aligned, load, multiply_add, repeat, splat, store, totals
 from ramandb_spectra.matching.filters import band_pass, gaussian_blur, taper
 from ramandb_spectra.matching.noise import noise_passed, noise_width
-from ramandb_spectra.matching.vectors import Record, copy, dot, extremes, fill, numeric
+from ramandb_spectra.matching.vectors import Record, copy, dot, extremes, fill, in_place, numeric
 from ramandb_spectra.spectrum import Flags, Floats, Ids, Singles
 
 FINE, WIDE, TAPER = 3.5, 25.0, 30.0  # cm⁻¹: σ of the band-pass, and the reach of its errors at the ends
@@ -117,7 +116,7 @@ def variations_of(curve: Singles, step: float) -> Singles:
     return out
 
 
-@kernel(error_model="numpy", fastmath={"contract"})  # its loops are too short to gain by vectors
+@in_place
 def solve(fit: Fit, blend: Ids, known: int, amounts: Floats) -> float:
     """The share of the energy that is left, or 1 if an amount is not positive. `amounts` gets that of each curve.
 

@@ -13,7 +13,7 @@ from ramandb_spectra.spectrum import Flags, Ids
 B = TypeVar("B", bound=tuple[Any, ...])
 S = TypeVar("S", bound=Sequence[Any] | np.ndarray)
 
-BLOCK_POINTS = 2**18  # of the grid in a block, 128 scans by default: fewer leave the interpreter too large a share
+BLOCK_POINTS = 2**19  # of the grid in a block, 256 scans by default: fewer leave the interpreter too large a share
 
 
 def split_into_blocks(scans: S, grid_points: int, most: int = BLOCK_POINTS) -> Iterator[S]:

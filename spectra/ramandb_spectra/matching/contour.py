@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ramandb_spectra.matching.vectors import dot, numeric
+from ramandb_spectra.matching.vectors import dot, in_place
 from ramandb_spectra.spectrum import Singles
 
 CONTOUR_STEP = 1e-4  # of the contour's RMS; so small that a bit says which side of zero the contour is on
@@ -11,7 +11,7 @@ CONTOUR_STEP = 1e-4  # of the contour's RMS; so small that a bit says which side
 DITHER = np.array([-0.6, 0.3, -0.2, 1.2], np.float32)
 
 
-@numeric
+@in_place
 def write_contour(pattern: Singles, low: int, contour: Singles) -> None:
     """The sum of the scales of a pattern that starts at `low`, at an RMS of 1 and dithered."""
     out = contour[low : low + pattern.shape[1]]

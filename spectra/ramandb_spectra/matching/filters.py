@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ramandb_index.lanes import Lanes, below, load, multiply_add, splat, store, total
-from ramandb_spectra.matching.vectors import Array, copy, count_below, fill, numeric
+from ramandb_index.lanes import Lanes, below, load, multiply_add, splat, store, stretch, total, totals
+from ramandb_spectra.matching.vectors import Array, copy, count_below, fill, in_place, numeric
 from ramandb_spectra.spectrum import Floats, Singles
 
 GAUSSIAN_REACH = 3.0  # standard deviations; the tails beyond hold 0.3 % of the weight
@@ -13,6 +13,11 @@ SIGMA_IN_BLOCKS = 3.0  # a wide Gaussian runs over block means, and is still thi
 _LONG, _SHORT = 64, 8  # points that are convolved at once, and that are summed or interpolated at once
 _LONG_RUN, _SHORT_RUN = Lanes(_LONG, 32, real=True), Lanes(_SHORT, 32, real=True)
 _COUNTING = np.arange(_SHORT, dtype=np.float32)
+_USUAL = 4  # points in the blocks of most wide blurs on the default grid; whole vectors of those are done at once
+_USUAL_MEANS, _USUAL_SHARES = (
+    Lanes(_LONG // _USUAL, 32, real=True),
+    np.float32(np.arange(_LONG) % _USUAL + 0.5) / _USUAL,
+)
 
 
 @numeric
@@ -62,29 +67,37 @@ def blur_block(sigma: float) -> int:
     return max(1, int(sigma / SIGMA_IN_BLOCKS))
 
 
-@numeric
+@in_place
 def _block_means(values: Singles, block: int, means: Singles) -> None:
     whole = (block - 1) // _SHORT * _SHORT
     last = below(load(_SHORT_RUN, _COUNTING, 0), splat(_SHORT_RUN, block - whole))
     inner, share = max((len(values) - whole - _SHORT) // block + 1, 0), np.float32(1 / block)
-    for i in range(inner):
+    quick = len(values) // _LONG * _LONG // _USUAL if block == _USUAL else 0
+    for i in range(0, quick, _LONG // _USUAL):
+        store(means, i, totals(_USUAL_MEANS, load(_LONG_RUN, values, i * _USUAL)) * share)
+    for i in range(quick, inner):
         run = load(_SHORT_RUN, values, i * block + whole) * last
         for at in range(0, whole, _SHORT):
             run = run + load(_SHORT_RUN, values, i * block + at)
         means[i] = total(run) * share
-    for i in range(inner, len(means)):
+    for i in range(max(quick, inner), len(means)):
         count, means[i] = min(block, len(values) - i * block), 0
         for k in range(count):
             means[i] += values[i * block + k] / count
 
 
-@numeric
+@in_place
 def _spread_blocks(sums: Singles, block: int, out: Singles) -> None:
     """Straight lines between the blocks' centres. Each runs on for a whole vector, and the next overwrites that."""
     fill(out[: block // 2], sums[0])
     shares = (load(_SHORT_RUN, _COUNTING, 0) + (block // 2 - (block - 1) / 2)) / block
     stride = np.float32(_SHORT / block)
-    for b in range(len(sums) - 1):
+    quick = (len(sums) - 1) // (_LONG // _USUAL) * (_LONG // _USUAL) if block == _USUAL else 0
+    for b in range(0, quick, _LONG // _USUAL):
+        lefts, rights = load(_USUAL_MEANS, sums, b), load(_USUAL_MEANS, sums, b + 1)
+        lines = stretch(_LONG_RUN, rights - lefts), load(_LONG_RUN, _USUAL_SHARES, 0), stretch(_LONG_RUN, lefts)
+        store(out, b * _USUAL + _USUAL // 2, multiply_add(lines[0], lines[1], lines[2]))
+    for b in range(quick, len(sums) - 1):
         left, rise, along = splat(_SHORT_RUN, sums[b]), sums[np.uint64(b + 1)] - sums[b], shares
         for at in range(0, block, _SHORT):
             store(out, b * block + block // 2 + at, multiply_add(along, rise, left))
@@ -100,7 +113,7 @@ def band_pass(values: Singles, narrow: float, wide: float) -> Singles:
     return band
 
 
-@numeric
+@in_place
 def taper(values: Singles, reach: float) -> None:
     """Fade the values to 0 over the last `reach` points at each end."""
     for i in range(min(math.ceil(reach), (len(values) + 1) // 2)):
@@ -117,7 +130,7 @@ def move(values: Singles, points: int) -> Singles:
     return out
 
 
-@numeric
+@in_place
 def join_knots(knots: Floats, first: float, spacing: float, out: Array) -> None:
     """Straight lines through knots that lie `spacing` points apart from point `first`, and level ones beyond them."""
     start = max(math.ceil(first), 0)

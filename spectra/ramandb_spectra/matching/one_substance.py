@@ -16,7 +16,7 @@ from ramandb_spectra.matching.learning import improve
 from ramandb_spectra.matching.ranking import Rankings
 from ramandb_spectra.matching.references import Catalogue, References
 from ramandb_spectra.matching.scans import Scans
-from ramandb_spectra.matching.vectors import Record, Records, numeric
+from ramandb_spectra.matching.vectors import Record, Records, in_place, numeric
 from ramandb_spectra.matching.verdict import Thresholds
 
 OFFERED, MOST_OFFERED = 0.025, 5  # the least probability of a candidate, and the most that anyone would check
@@ -105,7 +105,7 @@ def _judge(
         decision.verdict, decision.why = AMBIGUOUS, Why.WEAK
 
 
-@numeric
+@in_place
 def _judge_like(hits: Records, first: Record, foreign: float, clean: float, limits: Record) -> Why:
     """For a scan that the library may hold. `foreign` is the share of its band height that the first hit lacks."""
     if foreign > limits.unexplained:

@@ -12,7 +12,7 @@ from ramandb_spectra.matching.filters import gaussian_blur, move
 from ramandb_spectra.matching.noise import noise_of_signal, noise_width
 from ramandb_spectra.matching.pattern import NOISE, SCALES, middle_band, noise_grain, pattern_of
 from ramandb_spectra.matching.profile import Geometry, shift_factor
-from ramandb_spectra.matching.vectors import Record, count_below, dot, extremes, numeric
+from ramandb_spectra.matching.vectors import Record, count_below, dot, extremes, in_place, numeric
 from ramandb_spectra.spectrum import Flags, Singles
 
 # cm⁻¹ σ for the scan and for the reference, and the share of the misfit that each must remove to be chosen.
@@ -195,7 +195,7 @@ def _compare_patterns(
     found.band_noise, found.bands = min(dot(ours[NOISE], weights) / size, 1.0), points * geometry.step / (4 * BAND)
 
 
-@numeric
+@in_place
 def _shifted_dot(a: Singles, b: Singles, shift: int) -> float:
     """The product of `a` with `b` moved up by `shift` points."""
     return dot(a[max(shift, 0) :], b[max(-shift, 0) :])

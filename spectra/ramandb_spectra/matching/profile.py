@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from ramandb_spectra.grid import Grid
 from ramandb_spectra.matching.pattern import NOISE, SCALES, low_shift_weights
-from ramandb_spectra.matching.vectors import extremes, fill, numeric
+from ramandb_spectra.matching.vectors import extremes, fill, in_place, numeric
 from ramandb_spectra.spectrum import Flags, Floats, Singles
 
 Levels = NDArray[np.int8]
@@ -54,7 +54,7 @@ def shift_factor(shift: int, step: float) -> float:
     return 1 - SHIFT_COST * (shift * step) ** 2
 
 
-@numeric
+@in_place
 def measured_points(profile: Levels, low: int, high: int, out: Singles) -> None:
     """Write 1 at the points of a profile's span that are in no gap, and 0 at the others."""
     low, high = max(low, 0), min(max(high, 0), len(out))
@@ -87,7 +87,7 @@ def write_profile(pattern: Singles, low: int, measured: Flags, levels: Levels, p
         profile[middle | NOISE_SLOT] = np.int8(level) if measured[middle] else GAP
 
 
-@numeric
+@in_place
 def noise_share(profile: Levels, compared: Flags) -> float:
     """The share of a profile's energy at the compared points that is noise."""
     total = noise = np.int32(0)

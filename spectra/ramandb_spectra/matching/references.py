@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from ramandb_spectra.matching.profile import CELL, Geometry, Levels, measured_points
 from ramandb_spectra.matching.scans import Scans
 from ramandb_spectra.matching.signal_bytes import signal_from_bytes
-from ramandb_spectra.matching.vectors import copy, numeric
+from ramandb_spectra.matching.vectors import copy, in_place, numeric
 from ramandb_spectra.spectrum import Flags, Ids, Singles
 
 
@@ -78,7 +78,7 @@ def _flags_of(rows: Ids, by_substance: Flags, substances: Ids) -> Flags:
     return flags
 
 
-@numeric
+@in_place
 def place_in(rows: Ids, row: int) -> int:
     """Where a row is in a table that has these `rows`."""
     low, high = 0, len(rows)
@@ -94,7 +94,7 @@ def _stored(table: Table, row: int) -> NDArray[np.uint8]:
     return table.older[place] if place < len(table.older) else table.newer[place - len(table.older)]
 
 
-@numeric
+@in_place
 def span_of(table: Table, row: int) -> tuple[int, int]:
     place, points = place_in(table.rows, row), table.newer.shape[1]
     return min(max(table.spans[place, 0], 0), points), min(max(table.spans[place, 1], 0), points)

@@ -7,7 +7,7 @@ A particle strikes the detector itself and leaves none. Height alone would not t
 import numpy as np
 
 from ramandb_spectra.matching.noise import noise_by_differences
-from ramandb_spectra.matching.vectors import extremes, numeric
+from ramandb_spectra.matching.vectors import extremes, in_place, numeric
 from ramandb_spectra.spectrum import Floats
 
 MIN_HEIGHT = 7.0  # standard deviations; noise does not get there in a million points
@@ -37,7 +37,7 @@ def bridge_spikes(y: Floats, width: float) -> int:
     return count
 
 
-@numeric
+@in_place
 def _bridge(y: Floats, noise: Floats, smallest: float, widest: int) -> int:
     """For each run y[i : i + width], set its least height over the chord against the rise of the chord's two ends."""
     n, count = len(y), 0

@@ -18,16 +18,18 @@ Array = NDArray[Any]
 
 # The matcher's kernels divide by zero as NumPy does, and may sum in any order.
 numeric = kernel(error_model="numpy", fastmath={"reassoc", "contract"})
+# For those that make no array, and so need not count the references to each slice that they take.
+in_place = kernel(error_model="numpy", fastmath={"reassoc", "contract"}, _nrt=False)
 _PLACE_BITS = 20  # of a score's 52, which then tell equal scores apart by their places
 
 
-@numeric
+@in_place
 def fill(values: Array, value: float) -> None:
     for i in range(len(values)):
         values[i] = value
 
 
-@numeric
+@in_place
 def copy(source: Array, target: Array) -> None:
     """Copy as many values as the shorter one has."""
     for i in range(min(len(source), len(target))):
@@ -44,7 +46,7 @@ def extremes(values: Array) -> tuple[float, float]:
     return least, greatest
 
 
-@numeric
+@in_place
 def dot(a: Singles, b: Singles) -> float:
     """Over as many values as the shorter one has."""
     total = np.float32(0)
@@ -62,7 +64,7 @@ def count_below(ascending: Floats, value: float) -> int:
     return low
 
 
-@numeric
+@in_place
 def nth_least(values: Floats, n: int) -> float:
     """The value at place `n` if they were sorted, by Hoare's selection. It leaves them in another order."""
     low, high = 0, len(values) - 1
@@ -103,7 +105,7 @@ def descending(scores: Floats) -> Ids:
     return order
 
 
-@numeric
+@in_place
 def sort_again(scores: Floats, carried: Ids) -> None:
     """Put scores that are nearly so in descending order, with what they carry. Equal ones keep their order."""
     for i in range(1, len(scores)):

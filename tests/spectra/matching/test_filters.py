@@ -7,7 +7,7 @@ from ramandb_spectra.matching.filters import gaussian_blur, resample_by_cell_mea
 from ramandb_spectra.matching.noise import noise_by_fourth_differences
 
 
-@pytest.mark.parametrize("sigma", [0.6, 2, 5.9, 12.6, 70])
+@pytest.mark.parametrize("sigma", [0.6, 2, 5.9, 7, 12.6, 23, 70])
 def test_blur_is_a_gaussian_at_any_width(sigma):
     values = np.zeros(1001, np.float32)
     values[480:520] = 1

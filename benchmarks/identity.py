@@ -79,13 +79,13 @@ def relatives():
     for name in ("field/pigments", "minerals"):
         with holding(load(f"{name}/library")) as db:
             title = f"{name.rpartition('/')[2]} that the library lacks, as their nearest"
-            report(title, as_nearest(db, load(f"{name}/absent")))
+            report(title, as_nearest(db, load(f"{name}/absent")[:: 3 if name == "minerals" else 1]))
             if name == "minerals":
-                report("other specimens of its minerals", [db.check(s, s.name) for s in load("minerals/known")[::4]])
+                report("other specimens of its minerals", [db.check(s, s.name) for s in load("minerals/known")[::12]])
     plastics = load("plastics/known")
     with holding(plastics[::14]) as db:
-        report("weathered plastics, against others of that lab", [db.check(s, s.name) for s in plastics[1::7]])
-        report("weathered PLA, as its nearest", as_nearest(db, load("plastics/absent")))
+        report("weathered plastics, against others of that lab", [db.check(s, s.name) for s in plastics[1::14]])
+        report("weathered PLA, as its nearest", as_nearest(db, load("plastics/absent")[::4]))
     with holding(load("field/openraman/known")) as db:
         report(
             "blanks, as each substance",

@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from ramandb.calls.caller import Caller
 from ramandb.calls.fields import region_fields
-from ramandb_proto.convert import from_message
+from ramandb_proto.convert import from_message, to_message
+from ramandb_proto.methods import methods
 from ramandb_spectra.amounts.result import AmountModel, Amounts
 from ramandb_spectra.amounts.standards import MOST_SCANS, check_count
 from ramandb_spectra.display import Listing
@@ -32,7 +33,8 @@ class AmountCalls(Caller):
     ) -> AmountModel:
         """Fit a model to standards of known composition, and log it with them. It supersedes any of that name.
 
-        For each analyte, cross-validation chooses the preprocessing and the number of PLS factors.
+        For each analyte, cross-validation chooses the preprocessing and the number of PLS factors. That can take
+        minutes for the largest sets, so the call has no deadline.
 
         Args:
             name: The model's name.
@@ -74,7 +76,9 @@ class AmountCalls(Caller):
         check_count(sum(map(len, stacks)), sum(stack.Y.size for stack in stacks))
         fields = {"standards": stacks, "analytes": analytes, "region": next(iter(regions), None), "reason": reason}
         labels = None if groups is None else [str(each) for each in np.ravel(np.asarray(groups, object))]
-        return from_message(self._call("CalibrateAmounts", name=name, groups=labels, **fields), AmountModel)
+        method = methods()["CalibrateAmounts"]
+        request = to_message({"name": name, "groups": labels, **fields}, method.request)
+        return from_message(self._transport.unary(method, request, None), AmountModel)
 
     def amounts(self, spectrum: OneSpectrum, model: str | int) -> Amounts:
         """Apply a model to a scan. Writes nothing. It works on dilute solutions too, which `identify` rejects.

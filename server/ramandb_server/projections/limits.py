@@ -10,7 +10,7 @@ import numpy as np
 from ramandb_server.log.bodies import LimitValue
 from ramandb_server.projections.catalogue import Catalogue
 from ramandb_spectra.errors import InvalidInput, LimitExceeded
-from ramandb_spectra.identity.result import Limits
+from ramandb_spectra.identity.result import NARROWEST, Limits
 from ramandb_spectra.names import name_key
 
 ChosenLimits = Mapping[int, Mapping[str, LimitValue]]  # by substance id, and then by name; it is replaced, never edited
@@ -48,8 +48,8 @@ def parse_limit(name: str, text: str, find: Callable[[str], int]) -> LimitValue 
         return [find(each.strip()) for each in names]
     if name == "check_region":
         ends = re.fullmatch(r"(\d{1,5}(?:\.\d*)?)\s*[-:,;]\s*(\d{1,5}(?:\.\d*)?)", text)
-        if text and not (ends and float(ends[1]) < float(ends[2])):
-            raise InvalidInput(f"{name} cannot be {text[:40]!r}; give LOW:HIGH in cm-1, such as 400:1800, or 'default'")
+        if text and not (ends and float(ends[1]) + NARROWEST <= float(ends[2])):
+            raise InvalidInput(f"{name} cannot be {text[:40]!r}; give LOW:HIGH, {NARROWEST:g} cm-1 apart or more")
         return [float(ends[1]), float(ends[2])] if ends else []
     low, high = _RANGES[name]
     try:

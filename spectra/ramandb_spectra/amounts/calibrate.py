@@ -10,7 +10,7 @@ from ramandb_spectra.amounts import preprocess as ways
 from ramandb_spectra.amounts.likeness import learn_likeness
 from ramandb_spectra.amounts.model import DETECTION, Curve, Model, Term
 from ramandb_spectra.amounts.result import Analyte
-from ramandb_spectra.amounts.standards import Known, check_known, number_groups, warn_of_ties
+from ramandb_spectra.amounts.standards import MAX_AMOUNT, Known, check_known, number_groups, warn_of_ties
 from ramandb_spectra.axis import raman_shifts
 from ramandb_spectra.blas import one_blas_thread
 from ramandb_spectra.errors import InvalidInput
@@ -20,8 +20,10 @@ from ramandb_spectra.spectrum import Flags, Floats, Interval, Spectrum
 MOST_FACTORS, FOLDS = 15, 8
 FOCUS = 2  # each point is weighted by this power of its correlation with the analyte, which quietens the rest
 AVERAGED = 8  # of the candidates; the very best by cross-validation is partly the luckiest
+RIVAL = 2.0  # times the best error; a worse candidate does not suit the data, as scaling does not without a solvent
 TOLERANCE = 1.02  # the fewest factors are taken whose error is within this of the least
 LEAST_FLOOR = 0.5  # of the whole error; so much is granted to a blank, however well those among the standards did
+LEAST_ERROR = 1e-4  # of the range; no standard is made up more exactly, and simulated ones have no error at all
 POOR = 0.75  # an R² under which the error is over half the standards' own spread
 FEW = 10  # compositions; the error from fewer is itself uncertain by a quarter
 STRAY = 4.0  # robust standard deviations; a standard that is further off is likelier mislabelled than unlucky
@@ -50,6 +52,8 @@ def calibrate(
     rows, step = np.array([ways.resample(scan, axis) for scan in scans]), axis[1] - axis[0]
     if not np.ptp(rows, axis=0).any():
         raise InvalidInput("all the standards have the same spectrum; check the files")
+    if np.abs(rows).max() > MAX_AMOUNT:
+        raise InvalidInput(f"the standards' intensities pass {MAX_AMOUNT:g}; check the files, or scale them all down")
     steady = ways.find_steady(rows, step)
     preprocess, folds = ways.Preprocessor(rows, step, steady), split_groups(numbers, FOLDS)
     candidates = list(itertools.product(ways.FILTERS, ways.SCALES))
@@ -110,7 +114,9 @@ def _choose(left_out: Floats, values: Floats) -> tuple[np.ndarray, np.ndarray]:
     """The best candidates, the very best first, and the place of each one's count of factors."""
     errors = np.sqrt(((left_out - values) ** 2).mean(axis=2))
     counts = (errors <= TOLERANCE * errors.min(axis=1, keepdims=True)).argmax(axis=1)
-    best = np.argsort(errors[np.arange(len(errors)), counts], kind="stable")[:AVERAGED]
+    least = errors[np.arange(len(errors)), counts]
+    best = np.argsort(least, kind="stable")[:AVERAGED]
+    best = best[least[best] <= RIVAL * least[best[0]]]
     return best, counts[best]
 
 
@@ -124,8 +130,8 @@ def _predict_blind(left_out: Floats, values: Floats, folds: Sequence[Flags]) -> 
 
 def _fit_variance(errors: Floats, values: Floats) -> tuple[float, float]:
     """A `Curve`'s `floor`, from the lowest third, and its `growth`. Standards that stay far from 0 show none."""
-    whole, amounts = float(np.mean(errors**2)), np.maximum(values, 0)
-    if not whole or values.min() > np.ptp(values) / 4 or not amounts.any():
+    whole, amounts = max(float(np.mean(errors**2)), (LEAST_ERROR * np.ptp(values)) ** 2), np.maximum(values, 0)
+    if values.min() > np.ptp(values) / 4 or not amounts.any():
         return float(np.sqrt(whole)), 0.0
     lowest = errors[values <= np.quantile(values, 1 / 3)]
     share = min(max(float(np.mean(lowest**2)) / whole, LEAST_FLOOR**2), 1.0)

@@ -10,9 +10,10 @@ from ramandb_spectra.identity.window import Trace, Window
 from ramandb_spectra.spectrum import Floats
 
 ENVELOPE = 6.0  # cm⁻¹ σ; a band that varies does so on its flanks too
+END_ERROR = 0.2  # of the scan's top; the baseline under a strong glow is so far out at either end
 # What a day's drift does to one instrument, as standard deviations: the axis's shift, and its stretch at the ends, in
 # cm⁻¹; half the variance in cm⁻² that a change of focus adds to a band; and the response's tilt and bow at the ends.
-DRIFT = np.array([0.3, 0.5, 1.0, 0.08, 0.04])
+DRIFT = np.array([0.3, 0.5, 1.0, 0.08, 0.04, END_ERROR, END_ERROR])
 KIN = 0.8  # the cosine above which two references are of one thing
 ALIKE = 12.0  # cm⁻¹ over which the band-passed residual is one observation
 LIMIT = 6.0  # standard deviations; noise reaches 3.5 somewhere, and that of a smoothed scan is underrated by a third
@@ -84,7 +85,8 @@ def fit_references(
         sigma = np.sqrt(noise**2 + (spread.bands * envelope) ** 2 + (spread.between * envelope.mean()) ** 2)
         scale = np.sqrt(sigma**2 + window.blur(residual**2, ENVELOPE)) if robust else sigma
         slope, bend = window.band_pass(whole, 1), window.band_pass(whole, 2)
-        drifts = DRIFT[:, None] * [slope, slope * along, bend, fitted * along, fitted * (2 * along**2 - 1)]
+        tilts = fitted * along, fitted * (2 * along**2 - 1)
+        drifts = DRIFT[:, None] * [slope, slope * along, bend, *tilts, *window.end_errors]
         # Each drift is one more observation, that it is 0. Projecting them out leaves a plain non-negative fit.
         free = np.linalg.qr(np.vstack([(drifts / scale).T, weight * np.eye(len(DRIFT))]))[0]
         rows = np.pad(np.vstack([columns, target]) / scale, ((0, 0), (0, len(DRIFT))))

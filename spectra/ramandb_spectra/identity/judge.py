@@ -9,9 +9,9 @@ from scipy.signal import find_peaks
 
 from ramandb_spectra.identity.fit import LIMIT, Fit, Spread, fit_references
 from ramandb_spectra.identity.others import Search, Setting, add_others, find_twin
-from ramandb_spectra.identity.result import Check, CheckOutcome, Found, Limits
+from ramandb_spectra.identity.result import NARROWEST, Check, CheckOutcome, Found, Limits
 from ramandb_spectra.identity.sensitivity import smallest_seen
-from ramandb_spectra.identity.window import NARROWEST, SHIFT_STEP, Trace, Window, choose_window, trace_of
+from ramandb_spectra.identity.window import SHIFT_STEP, Trace, Window, choose_window, trace_of
 from ramandb_spectra.matching.prepare import Prepared
 
 ABSENT = 0.1  # of the signal; a fit gives a substance this much for bands that it merely shares with what is there

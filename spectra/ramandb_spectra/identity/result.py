@@ -9,6 +9,8 @@ from ramandb_spectra.display import Drawn, Shown
 from ramandb_spectra.names import printable
 from ramandb_spectra.spectrum import Floats
 
+NARROWEST = 400.0  # cm⁻¹ that a check compares; in less, many substances have no band at all
+
 
 class CheckOutcome(StrEnum):
     """Only `passed` is a pass. `inconclusive` says that the scan or the references are too poor to tell."""

@@ -10,16 +10,17 @@ from numpy.typing import NDArray
 from scipy import fft, ndimage
 
 from ramandb_spectra.grid import Grid
+from ramandb_spectra.identity.result import NARROWEST
 from ramandb_spectra.matching.prepare import Prepared
 from ramandb_spectra.spectrum import Flags, Floats
 
 FINE = 3.5  # cm⁻¹ σ; evens out noise and small changes of focus, and keeps bands 10 cm⁻¹ apart distinct
 WIDE = 25.0  # cm⁻¹ σ; what is wider depends on the baseline as much as on the sample
 EDGE = 20.0  # cm⁻¹ over which each end fades out, since a baseline is least sure there
+END_REACH = 110.0  # cm⁻¹ over which that error dies away
 GRAIN_WIDTH = 1.5  # interpolation spreads a point's noise over this many times the distance between points
 SHIFT_STEP = 0.25  # cm⁻¹ between trial shifts; the fit takes up what is left
 COVER = 0.9  # of the widest range that a reference shares with the scan; one with less would narrow the check
-NARROWEST = 400.0  # cm⁻¹; in less, many substances have no band at all
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +51,12 @@ class Window:
         self._size = fft.next_fast_len(grid.points + round(4 * WIDE / grid.step), real=True)
         self._waves = 2 * np.pi * fft.rfftfreq(self._size, grid.step)
         self._gain = np.exp(-0.5 * (FINE * self._waves) ** 2) - np.exp(-0.5 * (WIDE * self._waves) ** 2)
+
+    @functools.cached_property
+    def end_errors(self) -> Floats:
+        """What a baseline that cannot bend at the two ends leaves of a strong glow there, band-passed."""
+        inward = np.abs(self.grid.axis - self.x[[0, -1], None])
+        return self.band_pass(np.exp(-inward / END_REACH))
 
     def band_pass(self, signals: Floats, derivative: int = 0) -> Floats:
         gain = self._gain * (1j * self._waves) ** derivative

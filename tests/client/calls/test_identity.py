@@ -90,6 +90,11 @@ def test_a_shifted_scan_fails_and_the_reason_gives_the_shift(lab):
     assert [lab.check(scan(0, shift=shift), NAME).passed for shift in (-3.6, -2.9, 2.9, 3.6)] == [0, 1, 1, 0]
 
 
+def test_a_strong_glow_is_not_foreign_but_a_band_near_the_end_is(lab):
+    glow = 1e4 * np.exp(-(((AXIS - 900) / 700) ** 2))
+    assert lab.check(with_more(glow), NAME).passed and not lab.check(with_more(0.1 * bands([235])), NAME).passed
+
+
 def test_much_broader_bands_fail(lab):
     assert lab.check(scan(0).replace(y=gaussian_filter1d(scan(0).y, 4)), NAME).outcome == "failed"
 

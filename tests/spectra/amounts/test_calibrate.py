@@ -109,3 +109,9 @@ def test_measured_glucose_is_found_in_solutions_of_other_days():
     model = fit(scans[~unseen], {"glucose": glucose[~unseen]}, list(map(str, groups[~unseen]))).model
     values = [predict(model, scan, "m", 1).amounts["glucose"].value for scan in scans[unseen]]
     assert np.std(values - glucose[unseen]) < 0.4 * glucose.std()
+
+
+def test_scans_with_nothing_to_scale_by_are_left_unscaled():
+    noise = np.random.default_rng(0).normal(0, 3, (8, len(AXIS)))
+    made = fit([Spectrum(AXIS, at * bands([980], 12, AXIS) + y) for at, y in enumerate(noise)], {"a": range(8)})
+    assert made.analytes[0].error < 0.05 and {term.scale for term in made.model.curves[0].terms} == {"unscaled"}

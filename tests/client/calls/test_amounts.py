@@ -16,6 +16,7 @@ SCANS, KNOWN = standards(6, 1)
 SUGAR = {"sugar": KNOWN["sugar"]}
 
 
+@pytest.mark.parametrize("db", ["remote"], indirect=True)
 def test_a_model_predicts_with_a_unit_and_an_error(db):
     stack = ramandb.Stack(AXIS, [each.y for each in SCANS], instrument="probe")
     model = db.calibrate_amounts("Broth", stack, KNOWN, range(6), units={"sugar": "g/L"}, region=(450, 1750))

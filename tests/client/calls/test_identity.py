@@ -154,23 +154,23 @@ def test_a_twin_in_the_library_blocks_a_pass_and_evaluate_shows_it(own):
     assert own.evaluate_check("substance 1").own[0].reason == "no other reference is left"
 
 
-def test_limits_are_logged_for_each_substance_and_follow_its_name(db):
-    db.add(references(3))
-    db.configure(check_sensitivity="20%", drift_tolerance=3)
-    db.configure(substance=NAME, check_sensitivity=0.01, check_container=["substance 1"], reason="a trace matters")
-    assert db.check(scan(0), NAME).outcome == "inconclusive" and db.check(scan(2), "substance 2").passed
-    assert "set check_sensitivity to 0.01" in db.history(NAME)[-1].summary
-    db.rename("substance 1", "bag")
-    db.merge(NAME, "substance 2")
-    limits = db.settings("substance 2").check
-    assert (limits.sensitivity, limits.container, db.settings().check.sensitivity) == (0.01, ("bag",), 0.2)
+def test_limits_are_logged_for_each_substance_and_follow_its_name(own):
+    own.add(references(3))
+    own.configure(check_sensitivity="20%", drift_tolerance=3)
+    own.configure(substance=NAME, check_sensitivity=0.01, check_container=["substance 1"], reason="a trace matters")
+    assert own.check(scan(0), NAME).outcome == "inconclusive" and own.check(scan(2), "substance 2").passed
+    assert "set check_sensitivity to 0.01" in own.history(NAME)[-1].summary
+    own.rename("substance 1", "bag")
+    own.merge(NAME, "substance 2")
+    limits = own.settings("substance 2").check
+    assert (limits.sensitivity, limits.container, own.settings().check.sensitivity) == (0.01, ("bag",), 0.2)
     for _ in range(3):
-        db.undo()
-    assert db.settings(NAME).check == db.settings().check and db.check(scan(0), NAME).passed
-    db.undo()
-    assert (db.settings().check.sensitivity, db.settings().drift_tolerance) == (0.35, 2)
-    db.configure(substance=NAME, check_region=(300, 1700), check_shift=9)
-    assert db.check(with_more(bands([1777], 3), shift=-7), NAME).passed and db.verify().ok
+        own.undo()
+    assert own.settings(NAME).check == own.settings().check and own.check(scan(0), NAME).passed
+    own.undo()
+    assert (own.settings().check.sensitivity, own.settings().drift_tolerance) == (0.35, 2)
+    own.configure(substance=NAME, check_region=(300, 1700), check_shift=9)
+    assert own.check(with_more(bands([1777], 3), shift=-7), NAME).passed and own.verify().ok
 
 
 @pytest.mark.parametrize(
@@ -203,21 +203,21 @@ def test_measured_solvents_pass_and_their_measured_mixtures_do_not(own):
         assert found.outcome == "failed" and {each.name for each in found.found} <= set(rest)
 
 
-def test_a_logged_check_is_a_scan_with_its_result_and_an_erasure_takes_its_operator(db):
-    db.add(references(2))
-    db.configure(retention="codes")
-    passed, failed = (db.check(scan(number), NAME, operator="Ada", lot=7) for number in (0, 1))
+def test_a_logged_check_is_a_scan_with_its_result_and_an_erasure_takes_its_operator(own):
+    own.add(references(2))
+    own.configure(retention="codes")
+    passed, failed = (own.check(scan(number), NAME, operator="Ada", lot=7) for number in (0, 1))
     with pytest.raises(ramandb.NotFound):
-        db.check(scan(0), "lactose", log=True)
-    first, second = list(db.log())[-2:]
+        own.check(scan(0), "lactose", log=True)
+    first, second = list(own.log())[-2:]
     logged = first.observation.check
     assert (logged.passed, logged.operator, logged.lot, logged.limits) == (True, "Ada", "7", passed.limits)
     assert (passed.position, passed.time, passed.deviation) == (first.position, first.time, logged.deviation)
     assert len(passed.x) and second.summary.endswith("checked as substance 0: failed")
-    assert db.prune(0).scans == 0 and db.logged_spectrum(failed.position).y.tolist() == scan(1).y.tolist()
-    db.erase(failed.position)
-    erased = next(db.log(failed.position - 1)).observation.check
-    assert (erased.outcome, erased.operator) == ("failed", None) and db.verify().ok
+    assert own.prune(0).scans == 0 and own.logged_spectrum(failed.position).y.tolist() == scan(1).y.tolist()
+    own.erase(failed.position)
+    erased = next(own.log(failed.position - 1)).observation.check
+    assert (erased.outcome, erased.operator) == ("failed", None) and own.verify().ok
 
 
 def test_a_streamed_check_is_the_same_when_its_key_is_repeated(db):

@@ -201,7 +201,8 @@ class IdentifierCalls(Caller):
 
         Args:
             spectra: The scans, in any form that `read` takes, which may be endless. Another thread reads them, up to 64
-                ahead. Give a `Scan` with a key of your own to have it logged once even across runs of your program.
+                ahead, or 192 of a list or a `Stack`, which go faster. Give a `Scan` with a key of your own to have it
+                logged once even across runs of your program.
             k: How many substances to list, from 1 to 100.
             enrol: Whether an unknown scan becomes the reference of a new provisional substance.
             expect: A substance to `check` each scan against. If the library lacks it, each check is inconclusive.

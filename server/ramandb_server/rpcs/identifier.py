@@ -23,7 +23,7 @@ from ramandb_server.rpcs._event_messages import observation_message
 from ramandb_spectra.errors import InvalidInput, LimitExceeded
 
 T = TypeVar("T")
-MAX_STACK_HITS = 20_000  # scans times k in one request, so that the reply fits in a message
+MAX_STACK_HITS = 25_600  # scans times k in one request, so that the reply fits in a message
 Search = pb.IdentifyRequest | pb.IdentifyStackRequest
 
 

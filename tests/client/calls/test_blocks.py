@@ -76,8 +76,9 @@ def test_unexplained_answers_lack_only_reasons_and_bands(held):
 
 
 def test_a_request_whose_reply_would_not_fit_is_refused(held):
-    stack = ramandb.Stack(AXIS[:16], np.zeros((201, 16)))
-    with pytest.raises(ramandb.LimitExceeded, match="may hold 200 scans"):
+    stack = ramandb.Stack(AXIS[:16], np.zeros((257, 16)))
+    assert len(held.identify_many(stack, k=100)) == 257  # the SDK sends it in parts
+    with pytest.raises(ramandb.LimitExceeded, match="may hold 256 scans"):
         list(held._exchange("IdentifyStack", [{"stack": stack, "k": 100}]))
 
 

@@ -27,7 +27,7 @@ def demo(
     if db and db.exists() and any(db.iterdir()):
         raise Conflict(f"{db} is not empty, and simulated spectra must not mix with real ones; name a new folder")
     say("All spectra in this demo are simulated, from the band positions of ASTM E1840.")
-    _announce("1. Start a server (the first run compiles its kernels, which can take a minute)")
+    _announce("1. Start a server")
     with tempfile.TemporaryDirectory() as scratch, _run_server(db or Path(scratch)) as database:
         _give_tour(database)
     command = _command_to_type()

@@ -37,17 +37,25 @@ class Gathering(Generic[K, Q, T]):
         self._waiting.append(wish)
         while wishes := self._take_turn(wish):
             try:
-                results = iter(self._work(wishes[0].key, [item for each in wishes for item in each.items]))
-                for each in wishes:
-                    each.results.set_result(list(itertools.islice(results, len(each.items))))
-            except BaseException as error:
-                for each in wishes:
-                    each.results.set_exception(error)
+                self._fulfil(wishes)
             finally:
                 with self._changed:
                     self._working -= 1
                     self._changed.notify_all()
         return wish.results.result()
+
+    def _fulfil(self, wishes: list[_Wish[K, Q, T]]) -> None:
+        try:
+            results = iter(self._work(wishes[0].key, [item for each in wishes for item in each.items]))
+        except BaseException as error:
+            if len(wishes) == 1:
+                wishes[0].results.set_exception(error)
+                return
+            for each in wishes:  # so that it fails only the caller whose item it comes from
+                self._fulfil([each])
+        else:
+            for each in wishes:
+                each.results.set_result(list(itertools.islice(results, len(each.items))))
 
     def _take_turn(self, own: _Wish[K, Q, T]) -> list[_Wish[K, Q, T]]:
         """The oldest wishes, to be worked on by this thread; none once its own is fulfilled."""

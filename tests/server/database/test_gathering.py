@@ -1,8 +1,6 @@
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
-import pytest
-
 from ramandb_index.workers import cores
 from ramandb_server.database.gathering import Gathering
 from tests.serving import eventually
@@ -27,8 +25,14 @@ def test_those_who_wait_share_a_block_and_each_gets_its_own_results():
     assert sorted(map(len, blocks)) == [2] * (cores() + 1) + [6]
 
 
-def test_a_failure_reaches_its_caller_and_no_later_one():
-    gathering = Gathering(lambda key, items: [1 / item for item in items], 100)
-    with pytest.raises(ZeroDivisionError):
-        gathering(None, [0])
-    assert gathering(None, [2]) == [0.5]
+def test_a_failure_in_a_shared_block_reaches_only_its_own_caller():
+    go = threading.Event()
+    gathering = Gathering(lambda key, items: go.wait() and [1 / item for item in items], 100)
+    with ThreadPoolExecutor(cores() + 2) as pool:
+        futures = []
+        for item in [1] * cores() + [0, 2]:
+            futures.append(pool.submit(gathering, None, [item]))
+            eventually(lambda: gathering._working + len(gathering._waiting) == len(futures))
+        go.set()
+    assert isinstance(futures[-2].exception(), ZeroDivisionError)
+    assert futures[-1].result() == [0.5]

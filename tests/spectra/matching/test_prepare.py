@@ -98,3 +98,8 @@ def test_the_values_that_the_sdk_imports_load_no_compiler():
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert "ramandb_spectra.matching.verdict" in loaded
     assert "numba" not in loaded
+
+
+def test_a_gap_over_the_place_of_a_soft_filter_edge_is_no_fault():
+    x = np.concatenate([np.arange(200.0, 950), np.arange(1600.0, 2000)])
+    assert not prepare(scan(1, x=x), GRID).quality.problem

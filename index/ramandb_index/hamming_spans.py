@@ -27,7 +27,6 @@ ROW_BITS, DISTANCE_BITS = 32, 30  # two shares of at most 2¹⁵ bits differ wit
 BIN_BITS = 11  # of the distance; keys are sorted into that many bins first
 TILE, LANES = 64, 32  # rows
 LEAST_ROOM = 2304  # keys that a query gathers before the worst are dropped
-FEWEST_QUERIES = 3  # with fewer, turning the tiles costs more than a scan for each query
 ROW_NS, PAIR_NS = 20.0, 4.0  # rough cost of a row, and of each query against it, for sharing a scan out
 _ROWS = Lanes(LANES, 64)
 _FROM = (
@@ -48,29 +47,20 @@ def nearest_keys(
     Codes are whole words wide, and the queries may end before the rows do. `keeps` has each query's bits that count,
     and `allowed` the rows that may be hits: one list for all the queries, or one for each.
     """
-    if len(queries) < FEWEST_QUERIES:
-        queries, keeps = pad_to_words(queries, codes.shape[1]), pad_to_words(keeps, 8 * codes.shape[1])
-        lists = [None if allowed is None else allowed[min(at, len(allowed) - 1)] for at in range(len(queries))]
-        return np.array([_keys_alone(codes, spans, k, *each) for each in zip(queries, keeps, lists, strict=True)])
+    if len(queries) == 1:  # turning the tiles would cost more than it saves
+        query, keep = pad_to_words(queries[0], codes.shape[1]), pad_to_words(keeps[0], 8 * codes.shape[1])
+        listed = ALL_ROWS if allowed is None else frozen(allowed[0])
+        return _keys_alone(Comparison(frozen(codes), query, keep, frozen(spans), listed, "hamming", 0, MIN_SHARED), k)
     rows = frozen(codes).view(np.int64), frozen(spans), frozen(np.empty((0, 0), bool) if allowed is None else allowed)
     asked = frozen(queries).view(np.int64), np.packbits(keeps, axis=1).view(np.int64)
     task = functools.partial(_scan, rows, asked, k)
     return best_keys(workers.map_over_rows(task, len(codes), ROW_NS + PAIR_NS * len(queries), None), k)
 
 
-def _keys_alone(
-    codes: NDArray[np.uint8],
-    spans: NDArray[np.int32],
-    k: int,
-    query: NDArray[np.uint8],
-    keep: NDArray[np.bool_],
-    allowed: NDArray[np.bool_] | None,
-) -> Keys:
-    listed = ALL_ROWS if allowed is None else frozen(allowed)
-    comparison = Comparison(frozen(codes), frozen(query), frozen(keep), frozen(spans), listed, "hamming", 0, MIN_SHARED)
+def _keys_alone(comparison: Comparison, k: int) -> Keys:
     task = functools.partial(hamming.scan, comparison, k, np.inf)
-    rows, distances = join(workers.map_over_rows(task, len(codes), hamming.row_ns(comparison), None))
-    return _keys_of_hits(rows, distances, k)
+    rows, distances = join(workers.map_over_rows(task, len(comparison.codes), hamming.row_ns(comparison), None))
+    return _keys_of_hits(rows, distances, k)[None]
 
 
 @kernel()

@@ -25,8 +25,8 @@ def test_a_block_finds_what_each_query_finds_alone(rows, k, bits, lists):
         may = allowed[min(number, lists - 1)] if lists else None
         expected = nearest(codes, spans, queries[number], keeps[number], k, allowed=may)[0].tolist()
         assert own.tolist() == expected + [-1] * (k - len(expected))
-    alone = nearest_keys(codes, spans, queries[:2], keeps[:2], k, allowed[: min(lists, 2)] if lists else None)
-    assert (alone == nearest_keys(codes, spans, queries, keeps, k, allowed[:lists] if lists else None)[:2]).all()
+    alone = nearest_keys(codes, spans, queries[:1], keeps[:1], k, allowed[:1] if lists else None)
+    assert (alone == nearest_keys(codes, spans, queries, keeps, k, allowed[:lists] if lists else None)[:1]).all()
 
 
 def test_searches_among_different_rows_merge_exactly():

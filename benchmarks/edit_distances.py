@@ -34,12 +34,16 @@ def nearest_by_levenshtein(references, scans, k, besides=None):
 
 
 def score(db, known, absent, **options):
-    """Per cent: right first, right among the candidates, matched wrongly, and absent minerals offered a name; CPU ms."""
+    """Per cent: right first, right among the candidates, matched wrongly, absent minerals offered a name; CPU ms."""
     start = time.process_time()
     answers, strangers = list(db.identify_many(known, **options)), list(db.identify_many(absent, **options))
     milliseconds = 1000 * (time.process_time() - start) / (len(known) + len(absent))
     rows = [
-        ([hit.name for hit in found.hits[:1]] == [scan.name], scan.name in [hit.name for hit in found.candidates], found.name not in (None, scan.name))
+        (
+            [hit.name for hit in found.hits[:1]] == [scan.name],
+            scan.name in [hit.name for hit in found.candidates],
+            found.name not in (None, scan.name),
+        )
         for scan, found in zip(known, answers, strict=True)
     ]
     shares = (*np.mean(rows, axis=0), np.mean([bool(found.candidates) for found in strangers]))
@@ -47,7 +51,8 @@ def score(db, known, absent, **options):
 
 
 def main():
-    print("axis | default | Levenshtein shortlist | Levenshtein first | its first for default unknowns: right, wrong")
+    print("axis | default | Levenshtein shortlist | Levenshtein first | offered for default unknowns: right, wrong")
+    least = None
     with tempfile.TemporaryDirectory() as folder, ramandb.open(folder) as db:
         db.add(load("minerals/library"))
         for title, move in AXES.items():
@@ -55,11 +60,16 @@ def main():
             default, answers, strangers = score(db, known, absent)
             with mock.patch.object(ScopedReferences, "nearest", nearest_by_levenshtein):
                 shortlisted = score(db, known, absent)[0]
-            firsts = [found.hits[0].name for found in db.identify_many(known, metric="levenshtein", k=1) if found.hits]
-            right = np.array(firsts) == [scan.name for scan, found in zip(known, answers, strict=True) if found.hits]
-            unknown = np.array([found.verdict == "unknown" for found in answers if found.hits])
-            wrong = (unknown & ~right).sum() + sum(found.verdict == "unknown" for found in strangers)
-            print(title, default, shortlisted, f"{right.mean():.0%}", f"{(unknown & right).sum()}, {wrong}", sep=" | ", flush=True)
+            firsts = [found.hits[:1] for found in db.identify_many(known + absent, metric="levenshtein", k=1)]
+            right = np.array(
+                [[hit.name for hit in first] == [s.name] for first, s in zip(firsts, known + absent, strict=True)]
+            )
+            scores = np.array([sum(hit.score for hit in first) for first in firsts])
+            unknown = np.array([found.verdict == "unknown" for found in answers + strangers])
+            least = least or np.quantile(scores[unknown], 0.9)  # nine in ten unknowns on a right axis stay unknown
+            offered = right[unknown & (scores > least)]
+            cells = default, shortlisted, f"{right[: len(known)].mean():.0%}", f"{offered.sum()}, {(~offered).sum()}"
+            print(title, *cells, sep=" | ", flush=True)
 
 
 if __name__ == "__main__":

@@ -91,6 +91,8 @@ def identifications_of(columns: AnswerColumns) -> list[Identification]:
 def lists_of(kind: type[T], columns: HitColumns | BlendColumns) -> list[tuple[T, ...]]:
     """Each scan's hits, or the parts of its blend."""
     fields = {name: column for name, column in vars(columns).items() if name != "counts"}
+    if len(chances := fields.get("probability", ())) and math.isnan(chances[0]):  # codes alone judged the block
+        fields["probability"] = [None] * len(chances)
     return _share_out(_assemble(kind, **fields), columns.counts)
 
 

@@ -28,6 +28,8 @@ class SettingChanges(TypedDict, total=False):
     check_shift: float | str | None
     check_container: str | Sequence[str] | None
     check_region: str | tuple[float, float] | None
+    judge: str | None
+    code_distance: float | str | None
 
 
 class CurationCalls(Caller):
@@ -344,6 +346,8 @@ class CurationCalls(Caller):
                 unknown. `retention` is "spectra" to keep every streamed spectrum in the log, or "codes" to drop the
                 routine ones. `drift_tolerance` is the drift, in cm⁻¹, past which an instrument is warned of. Those
                 that start with `check_` are the fields of `Limits`.
+                `judge` is "profiles", or "hamming", "levenshtein" or "damerau" to answer by codes alone; the nearest
+                is then a match if it is within `code_distance`, a share of the bits.
 
         Returns:
             All the settings as they are now.

@@ -57,6 +57,7 @@ class LogCalls(Caller):
         grid_start: float | None = None,
         grid_step: float | None = None,
         grid_points: int | None = None,
+        coded: str | None = None,
         progress: Callable[[str, int, int], object] | None = None,
     ) -> Replayed:
         """Rebuild the catalogue and the index from the log. The old ones answer until the new ones are ready.
@@ -66,10 +67,12 @@ class LogCalls(Caller):
 
         Args:
             coder: The recipe's coder: "ldm", "cfdm" or "cvsd".
-            coder_step: The coder's step, in the unit of the contour that it codes.
+            coder_step: The coder's step, in the unit of what it codes.
             grid_start: The grid's first shift, in cm⁻¹.
             grid_step: The grid's spacing, in cm⁻¹.
             grid_points: The grid's length, a multiple of 64.
+            coded: What the coder is fed: the "contour", or the "signal" as in the delta modulation paper. A change
+                also puts `coder_step` to what suits it, unless that is given.
             progress: Called with the stage ("coding" or "replaying"), how much of it is done, and its total.
 
         Returns:
@@ -81,7 +84,7 @@ class LogCalls(Caller):
             Conflict: A replay or an erasure is running already.
         """
         grid = {"grid_start": grid_start, "grid_step": grid_step, "grid_points": grid_points}
-        for reply in self._replies("Replay", coder=coder, coder_step=coder_step, **grid):
+        for reply in self._replies("Replay", coder=coder, coder_step=coder_step, coded=coded, **grid):
             if progress:
                 progress(reply.stage, reply.done, reply.total)
         return from_message(reply.result, Replayed)

@@ -208,20 +208,22 @@ class GetStatusRequest(_message.Message):
     def __init__(self) -> None: ...
 
 class Recipe(_message.Message):
-    __slots__ = ("coder", "coder_step", "grid_start", "grid_step", "grid_points", "method")
+    __slots__ = ("coder", "coder_step", "grid_start", "grid_step", "grid_points", "method", "coded")
     CODER_FIELD_NUMBER: _ClassVar[int]
     CODER_STEP_FIELD_NUMBER: _ClassVar[int]
     GRID_START_FIELD_NUMBER: _ClassVar[int]
     GRID_STEP_FIELD_NUMBER: _ClassVar[int]
     GRID_POINTS_FIELD_NUMBER: _ClassVar[int]
     METHOD_FIELD_NUMBER: _ClassVar[int]
+    CODED_FIELD_NUMBER: _ClassVar[int]
     coder: str
     coder_step: float
     grid_start: float
     grid_step: float
     grid_points: int
     method: int
-    def __init__(self, coder: _Optional[str] = ..., coder_step: _Optional[float] = ..., grid_start: _Optional[float] = ..., grid_step: _Optional[float] = ..., grid_points: _Optional[int] = ..., method: _Optional[int] = ...) -> None: ...
+    coded: str
+    def __init__(self, coder: _Optional[str] = ..., coder_step: _Optional[float] = ..., grid_start: _Optional[float] = ..., grid_step: _Optional[float] = ..., grid_points: _Optional[int] = ..., method: _Optional[int] = ..., coded: _Optional[str] = ...) -> None: ...
 
 class Status(_message.Message):
     __slots__ = ("position", "references", "substances", "digest", "provisional", "observations", "recipe")

@@ -58,18 +58,20 @@ class GetLoggedSpectrumRequest(_message.Message):
     def __init__(self, position: _Optional[int] = ...) -> None: ...
 
 class ReplayRequest(_message.Message):
-    __slots__ = ("coder", "coder_step", "grid_start", "grid_step", "grid_points")
+    __slots__ = ("coder", "coder_step", "grid_start", "grid_step", "grid_points", "coded")
     CODER_FIELD_NUMBER: _ClassVar[int]
     CODER_STEP_FIELD_NUMBER: _ClassVar[int]
     GRID_START_FIELD_NUMBER: _ClassVar[int]
     GRID_STEP_FIELD_NUMBER: _ClassVar[int]
     GRID_POINTS_FIELD_NUMBER: _ClassVar[int]
+    CODED_FIELD_NUMBER: _ClassVar[int]
     coder: str
     coder_step: float
     grid_start: float
     grid_step: float
     grid_points: int
-    def __init__(self, coder: _Optional[str] = ..., coder_step: _Optional[float] = ..., grid_start: _Optional[float] = ..., grid_step: _Optional[float] = ..., grid_points: _Optional[int] = ...) -> None: ...
+    coded: str
+    def __init__(self, coder: _Optional[str] = ..., coder_step: _Optional[float] = ..., grid_start: _Optional[float] = ..., grid_step: _Optional[float] = ..., grid_points: _Optional[int] = ..., coded: _Optional[str] = ...) -> None: ...
 
 class ReplayProgress(_message.Message):
     __slots__ = ("stage", "done", "total", "result")

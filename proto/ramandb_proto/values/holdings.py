@@ -112,10 +112,12 @@ class Recipe:
     grid_step: float
     grid_points: int
     method: int
+    coded: str = "contour"
 
     def __str__(self) -> str:
         end = self.grid_start + self.grid_step * (self.grid_points - 1)
-        return f"{self.coder}, {self.grid_points} bits over {self.grid_start:.0f} to {end:.0f} cm-1"
+        coder = f"{self.coder} of the signal" if self.coded == "signal" else self.coder
+        return f"{coder}, {self.grid_points} bits over {self.grid_start:.0f} to {end:.0f} cm-1"
 
 
 @dataclass(frozen=True)
@@ -143,3 +145,5 @@ class Settings(Shown):
     retention: str
     drift_tolerance: float
     check: Limits | None = None
+    judge: str = "profiles"
+    code_distance: float | None = None

@@ -31,6 +31,7 @@ class StoredRecipe(TypedDict):
     grid_step: float
     grid_points: int
     method: int
+    coded: NotRequired[str]  # left out for the contour, as it was before there was a choice
 
 
 class StoredRow(TypedDict):

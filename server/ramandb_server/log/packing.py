@@ -75,7 +75,7 @@ def fingerprint(spectrum: Spectrum) -> bytes:
 
 
 def pack_recipe(recipe: Recipe) -> StoredRecipe:
-    return StoredRecipe(
+    packed = StoredRecipe(
         coder=recipe.coder,
         coder_step=recipe.coder_step,
         grid_start=recipe.grid_start,
@@ -83,11 +83,12 @@ def pack_recipe(recipe: Recipe) -> StoredRecipe:
         grid_points=recipe.grid_points,
         method=recipe.method,
     )
+    return packed if recipe.coded == "contour" else {**packed, "coded": recipe.coded}
 
 
 def unpack_recipe(packed: StoredRecipe) -> Recipe:
     grid = packed["grid_start"], packed["grid_step"], packed["grid_points"]
-    return Recipe(packed["coder"], packed["coder_step"], *grid, packed["method"])
+    return Recipe(packed["coder"], packed["coder_step"], *grid, packed["method"], packed.get("coded", "contour"))
 
 
 def pack_identification(found: Identification) -> StoredIdentification:

@@ -16,15 +16,23 @@ from ramandb_spectra.grid import Grid
 from ramandb_spectra.matching.prepare import CONTOUR_STEP, METHOD, Prepared, profile_bytes
 from ramandb_spectra.matching.scans import Scans
 from ramandb_spectra.matching.signal_bytes import pack_signal
+from ramandb_spectra.spectrum import Singles
+
+# What can be coded, with the coder's usual step. The signal's is the paper's: the RMS of its first difference.
+STEPS = {"contour": float(CONTOUR_STEP), "signal": 1.0}
 
 
 def default_recipe() -> Recipe:
     grid = Grid()
-    return Recipe("ldm", float(CONTOUR_STEP), grid.start, grid.step, grid.points, METHOD)
+    return Recipe("ldm", STEPS["contour"], grid.start, grid.step, grid.points, METHOD)
 
 
 def amend_recipe(recipe: Recipe, **changes: Any) -> Recipe:
     """The recipe with the given parts changed, checked."""
+    if (coded := changes.get("coded", recipe.coded)) not in STEPS:
+        raise InvalidInput(f"{coded[:40]!r} cannot be coded; use {' or '.join(STEPS)}")
+    if coded != recipe.coded:
+        changes.setdefault("coder_step", STEPS[coded])
     recipe = dataclasses.replace(recipe, **changes, method=METHOD)
     if recipe.coder not in CODERS:
         raise InvalidInput(f"the coder {recipe.coder!r} is not known; use one of {', '.join(CODERS)}")
@@ -54,7 +62,17 @@ def delta_code(prepared: Prepared, recipe: Recipe) -> NDArray[np.uint8]:
 def delta_codes(scans: Scans, recipe: Recipe, *, for_search: bool = False) -> NDArray[np.uint8]:
     """A search reads no bit past a scan's span, so for one those are not made."""
     points = max(scans.facts["high"].tolist()) if for_search else None
-    return encode_block(scans.contour, recipe.coder, recipe.coder_step, points)
+    return encode_block(coder_input(scans, recipe), recipe.coder, recipe.coder_step, points)
+
+
+def coder_input(scans: Scans, recipe: Recipe) -> Singles:
+    """Each scan's contour; or its signal, in units of the RMS of its first difference where it was measured."""
+    if recipe.coded == "contour":
+        return scans.contour
+    signal = scans.signal / np.abs(scans.signal).max(axis=1, keepdims=True).clip(np.finfo(np.float32).tiny)
+    slopes = np.diff(signal).astype(float) * scans.measured[:, 1:]
+    sizes = np.sqrt((slopes**2).sum(axis=1) / scans.measured.sum(axis=1).clip(1))
+    return (signal / np.where(sizes > 0, sizes, 1)[:, None]).astype(np.float32)
 
 
 def build_row(prepared: Prepared, code: NDArray[np.uint8]) -> StoredRow:

@@ -5,12 +5,14 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from ramandb_index.comparison import METRICS
 from ramandb_server.projections.limits import LIMIT_NAMES
 from ramandb_spectra.errors import InvalidInput
 from ramandb_spectra.matching.verdict import Thresholds
 
 Changes = Mapping[str, float | str | None]
-RETENTIONS = ("spectra", "codes")
+PROFILES = "profiles"
+CHOICES = {"retention": ("spectra", "codes"), "judge": (PROFILES, *METRICS)}
 _THRESHOLDS = tuple(field.name for field in dataclasses.fields(Thresholds))
 
 
@@ -19,6 +21,16 @@ class Settings:
     thresholds: Thresholds
     retention: str = "spectra"
     drift_tolerance: float = 2.0  # cm⁻¹; a typical wavenumber accuracy for a bench instrument
+    judge: str = PROFILES  # or the distance by which codes alone decide
+    code_distance: float | None = None  # the greatest that is then a match; no one value suits all recipes and data
+
+    def __post_init__(self) -> None:
+        if self.code_distance is not None and not 0 <= self.code_distance <= 1:
+            raise InvalidInput(f"code_distance is {self.code_distance:g}; give a share of the bits, from 0 to 1")
+        if self.judge != PROFILES and self.code_distance is None:
+            raise InvalidInput(
+                f"judging by {self.judge} needs the greatest distance that is a match; set code_distance with it"
+            )
 
 
 def settings_of(chosen: Changes) -> Settings:
@@ -34,14 +46,14 @@ def parse_changes(changes: Mapping[str, str]) -> dict[str, float | str | None]:
 
 
 def _value(name: str, text: str) -> float | str | None:
-    known = (*_THRESHOLDS, "retention", "drift_tolerance")
+    known = (*_THRESHOLDS, *CHOICES, "drift_tolerance", "code_distance")
     if name not in known:
         raise InvalidInput(f"there is no setting {name!r}; the settings are {', '.join(known + LIMIT_NAMES)}")
     if text == "default":
         return None
-    if name == "retention":
-        if text not in RETENTIONS:
-            raise InvalidInput(f"retention cannot be {text!r}; use {' or '.join(RETENTIONS)}")
+    if name in CHOICES:
+        if text not in CHOICES[name]:
+            raise InvalidInput(f"{name} cannot be {text!r}; use {' or '.join(CHOICES[name])}")
         return text
     try:
         number = float(text)

@@ -15,6 +15,8 @@ from ramandb_proto.values.answers import Identification, Region
 from ramandb_server.projections.index import Scope
 from ramandb_server.projections.library import Library
 from ramandb_server.projections.numbering import row_of
+from ramandb_server.projections.settings import PROFILES
+from ramandb_server.queries.judge_by_code import judge_by_code
 from ramandb_server.queries.rank import DEFAULT_BAND, METRICS, ScopedReferences, hits_by
 from ramandb_server.queries.report import compared_ranges, report
 from ramandb_spectra.errors import InvalidInput, LimitExceeded
@@ -137,9 +139,14 @@ def _decide(
 
     if question.regions or question.excluded:
         scans, faults = _within_regions(library, scans, faults, question)
-    decisions = decide(scans, ScopedReferences(library, scope), library.settings.thresholds, question.k)
+    by_code = library.settings.judge != PROFILES  # then the matcher sees no reference, and judges only the scan
+    seen = Scope(scope.count, np.zeros(scope.count, bool)) if by_code else scope
+    decisions = decide(scans, ScopedReferences(library, seen), library.settings.thresholds, question.k)
     applied, explain = calibrations or [None] * len(scans.facts), why_none if question.explain else None
-    return scans, decisions, report(library, scans, faults, applied, decisions, question.k, explain)
+    columns = report(library, scans, faults, applied, decisions, question.k, explain)
+    if by_code:
+        columns = judge_by_code(library, scope, scans, question.k, question.band, columns)
+    return scans, decisions, columns
 
 
 def _why_none(library: Library, scope: Scope, question: Question) -> str:

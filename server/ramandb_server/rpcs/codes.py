@@ -11,6 +11,7 @@ from ramandb_proto.v1 import codes_pb2 as pb
 from ramandb_proto.values.codes import DeltaCode
 from ramandb_server.access.call import Call, Role, rpc
 from ramandb_server.database.engine import Engine
+from ramandb_server.projections.recipe import coder_input
 from ramandb_spectra.errors import InvalidInput
 
 DISTANCES_PER_REPLY = 250_000  # 2 MB, which fits a client's default message size
@@ -21,7 +22,7 @@ def code(engine: Engine, request: pb.CodeRequest, call: Call) -> pb.DeltaCode:
     library = engine.library
     prepared, _ = library.prepare(spectrum_of(request.spectrum))
     if request.as_indexed:
-        part, signal = slice(None), prepared.contour.astype(float)
+        part, signal = slice(None), coder_input(prepared.block, library.recipe)[0].astype(float)
         coder, step = library.recipe.coder, library.recipe.coder_step
     else:
         part = slice(*prepared.span)

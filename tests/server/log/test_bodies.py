@@ -50,7 +50,7 @@ LATER_KINDS |= {"limits_changed", "amounts_calibrated", "model_revoked", "model_
 PART_KEYS = {
     "StoredArray": "dtype data",
     "StoredSpectrum": "x y name unit laser_nm instrument metadata",
-    "StoredRecipe": "coder coder_step grid_start grid_step grid_points method",
+    "StoredRecipe": "coder coder_step grid_start grid_step grid_points method coded",
     "StoredRow": "code span profile signal",
     "StoredReference": "id substance name provisional fingerprint row",
     "StoredHit": "name score reference_id substance_id provisional probability",

@@ -21,6 +21,7 @@ LISTED = 50  # positions in a warning; `ramandb log` shows all
 def replay(
     coder: Annotated[str | None, Option(help="Code every reference again with ldm, cfdm or cvsd.")] = None,
     coder_step: Annotated[float | None, Option(help="The coder's step.")] = None,
+    coded: Annotated[str | None, Option(help="What the coder is fed: contour, or signal.")] = None,
     grid_start: Annotated[float | None, Option(help="The grid's first shift, in cm-1.")] = None,
     grid_step: Annotated[float | None, Option(help="The grid's spacing, in cm-1.")] = None,
     grid_points: Annotated[int | None, Option(help="The grid's length: a multiple of 64.")] = None,
@@ -49,7 +50,7 @@ def replay(
     if rescue and (until or not into):
         raise InvalidInput("--rescue copies the whole log; pass --into NEW_FOLDER, and no --until")
     if into:
-        if any(part is not None for part in (coder, coder_step, grid_start, grid_step, grid_points)):
+        if any(part is not None for part in (coder, coder_step, coded, grid_start, grid_step, grid_points)):
             raise InvalidInput("--into copies the log as it is; change the recipe afterwards, in the new folder")
         if rescue:
             return _rescue(db, server, into, json)
@@ -61,6 +62,7 @@ def replay(
         result = database.replay(
             coder=coder,
             coder_step=coder_step,
+            coded=coded,
             grid_start=grid_start,
             grid_step=grid_step,
             grid_points=grid_points,

@@ -39,7 +39,7 @@ def format_probability(hit: Hit) -> str:
 
 
 def _format_candidates(found: Identification) -> str:
-    return " or ".join(f"{hit.name} ({format_probability(hit)})" for hit in found.candidates)
+    return " or ".join(f"{hit.name} ({format_probability(hit)})".removesuffix(" ()") for hit in found.candidates)
 
 
 def _format_blend(found: Identification) -> str:

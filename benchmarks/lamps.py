@@ -104,6 +104,15 @@ def cut_short():
         print(f"{folder.name}, cut short in 8 ways: {len(errors)} calibrated, worst error {max(errors, default=0):.2f}")
 
 
+def overexposed():
+    for folder in sorted((DATA / "lamps").iterdir()):
+        neon, silicon, plastic = (ramandb.read(folder / f"{n}.txt")[0] for n in ("neon", "silicon", "polystyrene"))
+        clipped = neon.replace(y=neon.y.clip(max=np.median(neon.y) + np.ptp(neon.y) / 30))
+        corrected = Pipeline(shift=fit_lamp(clipped, silicon, float(folder.name[-3:])).correction).apply(plastic)
+        error = np.mean([abs(band_position(corrected, at) - at) for at in BANDS])
+        print(f"{folder.name}, clipped at a thirtieth of its height: error {error:.2f}")
+
+
 def not_lamps(count):
     rng, taken = np.random.default_rng(0), 0
     for seed in range(count):
@@ -134,6 +143,7 @@ if __name__ == "__main__":
     count = int(sys.argv[1]) if len(sys.argv) > 1 else 300
     measured()
     cut_short()
+    overexposed()
     simulated(range(1000, 1000 + count))
     not_lamps(90)
     single_bands()

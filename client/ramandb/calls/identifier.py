@@ -175,7 +175,7 @@ class IdentifierCalls(Caller):
     def _identify(self, scans: Iterable[Any], options: Mapping[str, Any]) -> Iterator[Identification]:
         """Stacks go whole, in parts, unless the metric searches scan by scan. Lone spectra go one by one."""
         for stacked, run in itertools.groupby(scans, lambda each: isinstance(each, Stack)):
-            if stacked and options["metric"] == "best":
+            if stacked and options["metric"] == "best" and options["band"] is None:
                 shared = {name: value for name, value in options.items() if name not in ("metric", "band")}
                 parts = (part for stack in run for part in split_stack(stack, STACK_PART, STACK_PART_BYTES))
                 for reply in self._exchange("IdentifyStack", ({"stack": part, **shared} for part in parts)):

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -94,7 +94,8 @@ def propose_shift(
         bands=list(map(_stored_band, fit.bands)),
         warnings=[*warnings, *fit.warnings],
     )
-    return Proposal(fit.correction, report, [reference for _, reference, _ in items if reference])
+    step = replace(fit.correction, laser_nm=pipeline.shift.laser_nm) if pipeline.shift else fit.correction
+    return Proposal(step, report, [reference for _, reference, _ in items if reference])
 
 
 def propose_lamp(

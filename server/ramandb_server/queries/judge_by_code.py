@@ -14,7 +14,9 @@ from ramandb_spectra.matching.scans import Scans
 from ramandb_spectra.matching.verdict import Verdict
 
 
-def judge_by_code(library: Library, scope: Scope, scans: Scans, k: int, band: int, alone: AnswerColumns) -> AnswerColumns:
+def judge_by_code(
+    library: Library, scope: Scope, scans: Scans, k: int, band: int, alone: AnswerColumns
+) -> AnswerColumns:
     """The answers by the settings `judge` and `code_distance`. `alone` has the scans' answers from an empty library.
 
     Those verdicts stand where no code is near enough, so a scan too weak to be a reference is still not enrolled.
@@ -23,7 +25,9 @@ def judge_by_code(library: Library, scope: Scope, scans: Scans, k: int, band: in
     samples = ~library.for_matching.components[library.substance]  # a learnt component is never the answer
     scope = Scope(scope.count, samples if scope.allowed is None else samples & scope.allowed)
     verdicts, reasons, ranked, offered = list(alone.verdict), list(alone.reason), [], []
-    for place, (problem, clearness) in enumerate(zip(alone.quality.problem, alone.quality.signal_to_noise, strict=True)):
+    for place, (problem, clearness) in enumerate(
+        zip(alone.quality.problem, alone.quality.signal_to_noise, strict=True)
+    ):
         query, usable = Prepared.of(scans, place, library.grid), not problem and not math.isnan(clearness)
         hits = hits_by(library, query, scope.of_scan(place), max(k, 2), metric, band) if usable else ()
         near = [hit for hit in hits if hit.score == hits[0].score >= 1 - limit]

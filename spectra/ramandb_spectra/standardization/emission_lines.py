@@ -11,6 +11,7 @@ from ramandb_spectra.standardization.traces import blur_holding_ends
 
 MAX_LINES = 60  # the most prominent
 WIDTH_LINES = 7  # the most prominent, whose median width is taken for the instrument's
+CLEAR = 0.05  # of the range; the height from which a line's width counts when the strongest are saturated
 SMOOTHING = 0.15  # of that width; shot noise then cannot split a top, and a doublet stays as it was
 MIN_SIGMAS = 7.0  # prominence over the noise; noise alone does not get there
 FAINTEST = 2e-4  # of the strongest line; below it are ghosts, and lines that no table lists
@@ -69,8 +70,10 @@ def _typical_width(y: Floats) -> float:
     width = 0.0
     for _ in range(2):
         smooth = blur_holding_ends(y, SMOOTHING * width)
-        _, found = signal.find_peaks(smooth, prominence=FAINTEST, width=0, wlen=max(len(y) // 8, 15))
-        strongest = np.argsort(-found["prominences"] * np.sqrt(found["widths"]))[:WIDTH_LINES]
+        tops, found = signal.find_peaks(smooth, prominence=FAINTEST, width=0, wlen=max(len(y) // 8, 15))
+        strongest = np.argsort(-found["prominences"] * np.sqrt(found["widths"]))[: 3 * WIDTH_LINES]
+        whole = strongest[(y[tops[strongest]] < CEILING) & (found["prominences"][strongest] > CLEAR)]
+        strongest = (whole if len(whole) > WIDTH_LINES // 2 else strongest)[:WIDTH_LINES]  # saturation broadens
         width = float(np.median(found["widths"][strongest])) if len(strongest) else 1.0
     return width
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ramandb_spectra.errors import InvalidInput
 from ramandb_spectra.spectrum import Flags, Floats, Interval
 from ramandb_spectra.standardization import mwfft
 from ramandb_spectra.standardization.alignment import FEW_BANDS, MAX_SHIFT, align_bands, knots_over, shift_curve
@@ -26,9 +27,12 @@ def fit_related(
 
     `best` is one smooth curve through all the bands that they share with the sample.
     """
-    alike = {}
+    alike, axis = {}, shared_axis(sample[0], sample[0], region)
     for number, points in enumerate(related):
-        found = align_bands(sample, points, region)
+        try:
+            found = align_bands(sample, points, region)
+        except InvalidInput:  # it covers another range
+            continue
         if found.likeness >= MIN_LIKENESS and len(found.pairs.errors) >= FEW_BANDS:
             alike[number] = found.pairs
     correction = None
@@ -36,17 +40,16 @@ def fit_related(
         knots = knots_over(sample[0][0], sample[0][-1])
         correction = Correction(knots, knots + shift_curve(pool_pairs(list(alike.values())), knots))
     if correction and method == "mwfft":
-        correction = _vote(sample, [related[number] for number in alike], correction, region, window)
+        correction = _vote(sample, [related[number] for number in alike], correction, axis[::STEP], window)
     if correction is None:
         raise Mismatch(f"the scan shares too few bands with its {len(related)} related reference(s)")
     return correction, len(alike)
 
 
 def _vote(
-    sample: Points, related: Sequence[Points], smooth: Correction, region: Interval | None, window: int
+    sample: Points, related: Sequence[Points], smooth: Correction, axis: Floats, window: int
 ) -> Correction | None:
     """The mode of each column of all their shift matrices, at the sample's bands."""
-    axis = shared_axis(sample[0], sample[0], region)[::STEP]
     mwfft.check_window(window, len(axis))
     limit, raw = min(MAX_SHIFT // STEP, window // 2), resample_spline_or_mean(*sample, axis)
     own, trend = mwfft.preprocess(raw), (smooth.shifts(axis) - axis)[window // 2 :][: len(axis) - window + 1]

@@ -61,6 +61,8 @@ def standardize_by_related(
     The instrument's whole `pipeline` is applied first. The result keeps its baseline, to serve as a reference.
     """
     mean = average_replicates(scans)
+    if any(spectrum.unit == "pixel" for spectrum in related):
+        raise InvalidInput("a related spectrum is in pixels; give ones whose axis is in cm-1 or nm")
     scan = apply_calibration([mean.spectrum], pipeline).spectrum
     sample, *others = (scale_to_unit_height(despiked_points(spectrum)) for spectrum in (scan, *related))
     try:

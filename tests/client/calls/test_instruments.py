@@ -6,6 +6,7 @@ import pytest
 
 import ramandb
 from ramandb_spectra.standardization.intensity import black_body
+from ramandb_spectra.standardization.standards import BANDS
 from tests.simulated_instrument import AXIS, band_position, bands_at, bend, pixel_scan, scan
 from tests.simulated_lamp import spectrograph
 
@@ -188,6 +189,8 @@ def test_a_lamp_sets_the_axis_and_silicon_alone_then_moves_it(db):
     assert band(drifted, None) > 1606
     db.calibrate("probe", drifted.sample(rng, [520.7], [1]), standard="silicon")
     assert band(drifted, None) == pytest.approx(1602.3, abs=0.6)
+    db.calibrate("probe", drifted.sample(rng, BANDS["naphthalene"], [1] * 8), standard="naphthalene")
+    assert band(drifted, stored.laser_nm) == pytest.approx(1602.3, abs=1)
 
 
 def test_mwfft_takes_a_window_and_linear_fits_a_line(lab):

@@ -27,7 +27,9 @@ def test_codes_alone_name_a_scan_and_one_with_none_near_is_enrolled(db):
     assert db.configure(judge="damerau", code_distance=(own + other) / 2).judge == "damerau"
     found = db.identify(scan(1))
     assert (found.name, found.hits[0].score) == ("substance 1", pytest.approx(1 - own)) and "damerau" in found.reason
-    assert list(db.identify_many(ramandb.Stack(scan(1).x, [scan(1).y]))) == [found] and found.hits[0].probability is None
+    assert (
+        list(db.identify_many(ramandb.Stack(scan(1).x, [scan(1).y]))) == [found] and found.hits[0].probability is None
+    )
     flat = scan(1).replace(y=np.random.default_rng(0).normal(100, 1, len(scan(1).x)))
     seen = list(db.stream(one.replace(instrument="probe") for one in (scan(7), scan(7), scan(1), flat)))
     assert [one.verdict for one in seen] == ["unknown", "matched", "matched", "rejected"]

@@ -51,10 +51,13 @@ def test_wavelengths_in_air_become_wavenumbers_in_vacuum():
 
 
 @needs_data
-@pytest.mark.parametrize(("instrument", "unit"), [("bwtek-532", "pixel"), ("horiba-a-785", "cm-1")])
-def test_measured_neon_and_silicon_put_polystyrene_right(instrument, unit):
+@pytest.mark.parametrize(
+    ("instrument", "unit", "ceiling"), [("bwtek-532", "pixel", np.inf), ("horiba-a-785", "cm-1", 3000)]
+)
+def test_measured_neon_and_silicon_put_polystyrene_right(instrument, unit, ceiling):
     scans = [ramandb.read(DATA / f"lamps/{instrument}/{name}.txt")[0] for name in ("neon", "silicon", "polystyrene")]
     neon, silicon, plastic = (s.replace(x=np.arange(len(s.x)), unit=unit) if unit == "pixel" else s for s in scans)
+    neon = neon.replace(y=neon.y.clip(max=ceiling))
     corrected = Pipeline(shift=fit_lamp(neon, silicon, float(instrument[-3:])).correction).apply(plastic)
     assert np.mean([abs(band_position(corrected, at) - at) for at in (620.9, 1001.4, 1602.3)]) < 1
 

@@ -33,6 +33,7 @@ def test_related_spectra_vote_on_the_shifts_of_a_scan_that_has_no_reference():
     def tablet(filler, off=0.0):
         return scan("acetaminophen").replace(y=scan("acetaminophen", off=off).y + 0.5 * scan(filler, off=off).y)
 
-    kin = [tablet("naphthalene"), tablet("cyclohexane")]
+    kin = [tablet("naphthalene"), tablet("cyclohexane"), scan("polystyrene", x=np.arange(2700.0, 3200))]
     result = standardize_by_related([tablet("benzonitrile", off=4)], kin, "mwfft", None, Pipeline(), mwfft.WINDOW)
     assert np.interp([858, 1001, 1648], result.spectrum.x, result.shift_profile) == pytest.approx([-4] * 3)
+    assert "only 2 of the 3" in result.warnings[0]

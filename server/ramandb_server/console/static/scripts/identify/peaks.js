@@ -21,7 +21,7 @@ const BACKGROUNDS = {
   none: "No background",
 };
 const ZOOM_WIDTHS = 8; // each side of a chosen peak
-const MEASURES = { center: "#Centre", height: "#Height", fwhm: "#FWHM", area: "#Area" };
+const MEASURES = { center: "#Centre", height: "#Height", fwhm: "#FWHM", area: "#Area", asymmetry: "#Asymmetry" };
 
 export function peaksPanel(scan, region) {
   const [shape, background] = [select(SHAPES, null, "Shape"), select(BACKGROUNDS, null, "Background")];
@@ -73,21 +73,23 @@ function measured(value, error) {
   return `${value.toFixed(places)} ± ${error.toFixed(places)}`;
 }
 
-const COLUMNS = Object.entries(MEASURES).map(([name, heading]) => ({
-  heading,
-  value: (peak) => peak[name],
-  show: (peak) => {
-    const digits = measured(peak[name], peak[`${name}_error`]);
-    const doubtful = name === "center" && peak.warnings.length;
-    return doubtful ? h("span.doubtful", { title: peak.warnings.join("; ") }, "✕ ", digits) : digits;
-  },
-}));
-const CSV = Object.fromEntries([
-  ...Object.keys(MEASURES)
-    .flatMap((name) => [name, `${name}_error`])
-    .map((name) => [name, (peak) => peak[name]]),
-  ["warnings", ({ warnings }) => warnings.join("; ")],
-]);
+function peaksTable(peaks, onchoose) {
+  const names = Object.keys(MEASURES).filter((name) => typeof peaks[0][name] === "number" || name !== "asymmetry");
+  const columns = names.map((name) => ({
+    heading: MEASURES[name],
+    value: (peak) => peak[name],
+    show: (peak) => {
+      const digits = measured(peak[name], peak[`${name}_error`]);
+      const doubtful = name === "center" && peak.warnings.length;
+      return doubtful ? h("span.doubtful", { title: peak.warnings.join("; ") }, "✕ ", digits) : digits;
+    },
+  }));
+  const csv = Object.fromEntries([
+    ...names.flatMap((name) => [name, `${name}_error`]).map((name) => [name, (peak) => peak[name]]),
+    ["warnings", ({ warnings }) => warnings.join("; ")],
+  ]);
+  return table("peaks", columns, peaks, { onchoose, csv, filter: false, page: peaks.length });
+}
 
 function details({ peaks, warnings, background, noise, converged }, shape, plot) {
   const zoom = ({ center, fwhm }) => plot?.zoom([-1, 1].map((side) => center + side * ZOOM_WIDTHS * fwhm));
@@ -99,9 +101,7 @@ function details({ peaks, warnings, background, noise, converged }, shape, plot)
   ];
   return [
     warnings.slice(0, 1).map(warning),
-    peaks.length
-      ? table("peaks", COLUMNS, peaks, { onchoose: zoom, csv: CSV, filter: false, page: peaks.length })
-      : h("p.padded", "No peak stands above the noise."),
+    peaks.length ? peaksTable(peaks, zoom) : h("p.padded", "No peak stands above the noise."),
     warnings.slice(1).map(warning),
     h(".padded", facts(about)),
   ];

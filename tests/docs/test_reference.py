@@ -46,7 +46,8 @@ def test_each_setting_is_listed_with_its_default():
         settings = dict(vars(db.settings()))
     limits = {f"check_{name}": value for name, value in vars(settings.pop("check")).items() if value != ()}
     for name, value in {**settings.pop("thresholds"), **settings, **limits}.items():
-        assert f"| `{name}` | {value if isinstance(value, str) else format(value, 'g')} |" in text
+        shown = "none" if value is None else value if isinstance(value, str) else format(value, "g")
+        assert f"| `{name}` | {shown} |" in text
 
 
 def test_links_and_named_files_exist():

@@ -25,6 +25,7 @@ nav:
       - how-to/console.md
       - how-to/search.md
       - how-to/mixtures.md
+      - how-to/maps.md
       - how-to/quality.md
       - how-to/instruments.md
       - how-to/peaks.md
@@ -51,6 +52,7 @@ nav:
       - methods/identification.md
       - methods/codes.md
       - methods/mixtures.md
+      - methods/maps.md
       - methods/quality.md
       - methods/standardization.md
       - methods/lamps.md

@@ -159,6 +159,8 @@ class AsyncDatabase:
     search_bands = _as_coroutine(Database.search_bands)
     # mixtures
     unmix = _as_coroutine(Database.unmix)
+    # maps
+    map = _as_coroutine(Database.map)
     # instruments
     standardize = _as_coroutine(Database.standardize)
     difference = _as_coroutine(Database.difference)

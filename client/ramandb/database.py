@@ -11,6 +11,7 @@ from ramandb.calls.identity import IdentityCalls
 from ramandb.calls.instruments import InstrumentCalls
 from ramandb.calls.library import LibraryCalls
 from ramandb.calls.log import LogCalls
+from ramandb.calls.maps import MapCalls
 from ramandb.calls.mixtures import MixtureCalls
 from ramandb.calls.operations import OperationCalls
 from ramandb.calls.peaks import PeakCalls
@@ -27,6 +28,7 @@ class Database(
     MixtureCalls,
     IdentityCalls,
     AmountCalls,
+    MapCalls,
     InstrumentCalls,
     PeakCalls,
     OperationCalls,

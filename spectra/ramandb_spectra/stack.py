@@ -263,11 +263,14 @@ def _per_spectrum(values: Any, count: int, label: str) -> NDArray[Any]:
 def _column(values: Any, count: int, key: str) -> NDArray[Any]:
     """Numbers as float64, and anything else as text."""
     array = _per_spectrum(values, count, f"the column {key!r:.60}")
-    if array.dtype.kind == "f" or (array.dtype == object and all(isinstance(value, float) for value in array)):
+    if array.dtype.kind == "f" or all(isinstance(value, float) or _is_short(value) for value in array.tolist()):
         return _read_only(array.astype(np.float64, copy=False))
-    if array.dtype.kind in "iu" and (np.abs(array) < 1e10).all():  # longer ones, such as ids, would lose digits
-        return _read_only(array.astype(np.float64))
     return _texts(array)
+
+
+def _is_short(value: object) -> bool:
+    """Whether it is a whole number that would lose no digit as a float's text, as a long id would."""
+    return type(value) is int and abs(value) < 1e10
 
 
 def _texts(values: NDArray[Any]) -> NDArray[np.object_]:

@@ -8,6 +8,7 @@ import ramandb
 from ramandb.demo.simulation import bands
 from tests.simulated import write
 from tests.simulated_lamp import spectrograph
+from tests.simulated_maps import Disc, filter_map, lattice
 from tests.standards import solution, standards
 
 AXIS = np.arange(200.0, 1900, 1.3)
@@ -57,4 +58,8 @@ def write_all(folder):
         write(folder / name, spectrum)
     (folder / "standards.csv").write_text("file,glucose (g/L)\n" + "".join(rows))
     shutil.make_archive(folder / "more", "zip", folder / "more")
+    shapes = [(y := bands(name, AXIS[::2])) / y.max() for name in (*LIBRARY[:2], "acetaminophen")]
+    discs = [Disc("", y, (25 + 35 * n, 25 + 15 * n), 12, 40) for n, y in enumerate(shapes)]
+    mapped = filter_map(discs, lattice(24, 18), AXIS[::2])
+    np.savez(folder / "filter.npz", raman_shift=mapped.x, intensity=mapped.Y, positions=mapped.positions)
     ramandb.write(folder / "series.jdx", [scan("polystyrene"), scan("sulfur")])

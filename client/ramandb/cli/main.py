@@ -23,6 +23,7 @@ COMMANDS = {
     },
     "Analyse": {
         "unmix": ("unmix", "Resolve a mixture into library substances."),
+        "map": ("map", "Find the particles and components in a map."),
         "bands": ("bands", "Search the library by a list of band positions."),
         "peaks": ("peaks", "Find and fit peaks."),
         "process": ("process", "Crop, smooth, subtract, deconvolve and more."),

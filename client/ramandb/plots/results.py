@@ -2,13 +2,14 @@
 
 from typing import Any
 
-from ramandb.plots import amounts, codes, identifier, identity, instruments, library, mixtures, peaks
+from ramandb.plots import amounts, codes, identifier, identity, instruments, library, maps, mixtures, peaks
 from ramandb.plots.canvas import Canvas
 from ramandb_proto.values.answers import Identification, Observation
 from ramandb_proto.values.asked import asked_of
 from ramandb_proto.values.codes import Clustering, DeltaCode
 from ramandb_proto.values.holdings import Reference
 from ramandb_proto.values.instruments import Calibration, Instrument
+from ramandb_proto.values.maps import MapAnalysis, MapComponent, MapSubstrate, Particle
 from ramandb_spectra.amounts.result import AmountModel
 from ramandb_spectra.errors import Cancelled, InvalidInput, NotFound, Unavailable
 from ramandb_spectra.identity.result import Check
@@ -32,6 +33,10 @@ def _draw(canvas: Canvas, result: Any, **options: Any) -> None:
             if result.spectrum is None:
                 raise InvalidInput(f"a listed reference has no spectrum; fetch it with db.reference({result.id})")
             library.plot_spectra(canvas, result.spectrum.replace(name=result.name), **options)
+        case MapAnalysis():
+            maps.plot_map(canvas, "", result, **options)
+        case Particle() | MapComponent() | MapSubstrate():
+            library.plot_spectra(canvas, result.spectrum.replace(name=result.name or result.verdict), **options)
         case Identification():
             _draw_answer(canvas, result, **options)
         case Unmixing():

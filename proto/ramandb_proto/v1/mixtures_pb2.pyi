@@ -75,7 +75,7 @@ class UnmixRound(_message.Message):
     def __init__(self, trials: _Optional[_Iterable[_Union[UnmixTrial, _Mapping]]] = ..., stop: _Optional[str] = ...) -> None: ...
 
 class Unmixing(_message.Message):
-    __slots__ = ("method", "components", "explained", "unexplained_bands", "warnings", "x", "measured", "fit", "residual", "rounds", "factors")
+    __slots__ = ("method", "components", "explained", "unexplained_bands", "warnings", "x", "measured", "fit", "residual", "rounds", "factors", "unknown_fraction", "resembles")
     METHOD_FIELD_NUMBER: _ClassVar[int]
     COMPONENTS_FIELD_NUMBER: _ClassVar[int]
     EXPLAINED_FIELD_NUMBER: _ClassVar[int]
@@ -87,6 +87,8 @@ class Unmixing(_message.Message):
     RESIDUAL_FIELD_NUMBER: _ClassVar[int]
     ROUNDS_FIELD_NUMBER: _ClassVar[int]
     FACTORS_FIELD_NUMBER: _ClassVar[int]
+    UNKNOWN_FRACTION_FIELD_NUMBER: _ClassVar[int]
+    RESEMBLES_FIELD_NUMBER: _ClassVar[int]
     method: str
     components: _containers.RepeatedCompositeFieldContainer[MixtureComponent]
     explained: float
@@ -98,4 +100,6 @@ class Unmixing(_message.Message):
     residual: _containers.RepeatedScalarFieldContainer[float]
     rounds: _containers.RepeatedCompositeFieldContainer[UnmixRound]
     factors: int
-    def __init__(self, method: _Optional[str] = ..., components: _Optional[_Iterable[_Union[MixtureComponent, _Mapping]]] = ..., explained: _Optional[float] = ..., unexplained_bands: _Optional[_Iterable[float]] = ..., warnings: _Optional[_Iterable[str]] = ..., x: _Optional[_Iterable[float]] = ..., measured: _Optional[_Iterable[float]] = ..., fit: _Optional[_Iterable[float]] = ..., residual: _Optional[_Iterable[float]] = ..., rounds: _Optional[_Iterable[_Union[UnmixRound, _Mapping]]] = ..., factors: _Optional[int] = ...) -> None: ...
+    unknown_fraction: float
+    resembles: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, method: _Optional[str] = ..., components: _Optional[_Iterable[_Union[MixtureComponent, _Mapping]]] = ..., explained: _Optional[float] = ..., unexplained_bands: _Optional[_Iterable[float]] = ..., warnings: _Optional[_Iterable[str]] = ..., x: _Optional[_Iterable[float]] = ..., measured: _Optional[_Iterable[float]] = ..., fit: _Optional[_Iterable[float]] = ..., residual: _Optional[_Iterable[float]] = ..., rounds: _Optional[_Iterable[_Union[UnmixRound, _Mapping]]] = ..., factors: _Optional[int] = ..., unknown_fraction: _Optional[float] = ..., resembles: _Optional[_Iterable[str]] = ...) -> None: ...

@@ -1,6 +1,7 @@
 """The requests that a file stands for."""
 
 import contextlib
+import hashlib
 import io
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -13,6 +14,7 @@ from ramandb_server.gateway import files
 from ramandb_server.gateway.door import check_request_size, error_fields
 from ramandb_server.gateway.streams import Replies
 from ramandb_server.gateway.targets import Target
+from ramandb_spectra.axis import MAX_NAME
 from ramandb_spectra.errors import Error, InvalidInput
 from ramandb_spectra.libraries import pack
 
@@ -40,6 +42,8 @@ class FileRequests:
             parts = split_stack(stack) if target.takes_many else [stack]
             self._fields = ({field.name: [part] if field.is_repeated else part} for part in parts)
             self.size = stack.Y.nbytes
+            if hasattr(shared, "file_sha256"):
+                shared.file, shared.file_sha256 = name[-MAX_NAME:], hashlib.sha256(data).hexdigest()
         else:
             upload = files.read_upload(data, name, options, changes, interrupt)
             self.size = upload.size

@@ -412,6 +412,42 @@ class ModelRevoked(Change):
     reason: str
 
 
+class StoredMapOptions(TypedDict):
+    components: int | str | None
+    region: list[float] | None
+    where: dict[str, str]
+    step: float | None
+    substrate: bool
+    min_pixels: int
+    size_classes: list[float]
+
+
+class StoredParticleCount(TypedDict):
+    name: str | None
+    verdict: str
+    group: str | None
+    count: int
+    size: float
+    by_size: list[int]
+
+
+class MapAnalysed(TypedDict):
+    """`file` and its hash are as the caller gave them, or empty. A component that was not matched has an empty name."""
+
+    file: str
+    file_sha256: str
+    data_sha256: str
+    spectra: int
+    instrument: str | None
+    calibration: int | None
+    library_position: int
+    options: StoredMapOptions
+    unit: str
+    dimensions: int
+    particles: list[StoredParticleCount]
+    components: list[StoredComponent]
+
+
 class StoredGap(TypedDict):
     """`items` are the places of the rows or spectra that went, in an event that holds several."""
 
@@ -460,6 +496,7 @@ class Kind(StrEnum):
     AMOUNTS_CALIBRATED = "amounts_calibrated"
     MODEL_REVOKED = "model_revoked"
     MODEL_RESTORED = "model_restored"
+    MAP_ANALYSED = "map_analysed"
     DATA_ERASED = "data_erased"
     SCANS_PRUNED = "scans_pruned"
     GAPS_ACCEPTED = "gaps_accepted"
@@ -491,6 +528,7 @@ BODY_TYPES: dict[str, type] = {
     Kind.AMOUNTS_CALIBRATED: AmountsCalibrated,
     Kind.MODEL_REVOKED: ModelRevoked,
     Kind.MODEL_RESTORED: ModelRevoked,
+    Kind.MAP_ANALYSED: MapAnalysed,
     Kind.DATA_ERASED: Erasure,
     Kind.SCANS_PRUNED: Erasure,
     Kind.GAPS_ACCEPTED: Erasure,

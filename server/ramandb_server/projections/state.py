@@ -34,7 +34,7 @@ class MissingHistory(LookupError):
 
 def changes_library(event: Event) -> bool:
     """Whether any later answer could depend on the event."""
-    return event.type != Kind.SCAN_OBSERVED or event.reference is not None
+    return event.type not in (Kind.SCAN_OBSERVED, Kind.MAP_ANALYSED) or event.reference is not None
 
 
 class Coded:

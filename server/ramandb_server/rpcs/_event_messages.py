@@ -15,6 +15,7 @@ from ramandb_server.log.bodies import (
     InstrumentCalibrated,
     Kind,
     LimitsChanged,
+    MapAnalysed,
     MetadataChanged,
     ModelRevoked,
     ObservationLabelled,
@@ -141,6 +142,10 @@ def _summary(event: Event) -> str:
         return f"calibrated {calibrated['instrument']}"
     if revoked := event.body_if(CalibrationRevoked):
         return f"revoked calibration {revoked['revoked']} of {revoked['instrument']}"
+    if mapped := event.body_if(MapAnalysed):
+        particles = sum(row["count"] for row in mapped["particles"])
+        found = f"{mapped['spectra']:,} spectra, {particles:,} particle{'s' * (particles != 1)}"
+        return f"analysed {mapped['file'] or 'a map'}: {found}"
     if erasure := event.body_if(Erasure):
         return _erasure_summary(event.type, erasure)
     return "was lost to damage" if event.type == Kind.EVENT_LOST else event.type

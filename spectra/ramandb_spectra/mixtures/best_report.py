@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ramandb_spectra.mixtures.best import Selection
+from ramandb_spectra.mixtures.lookalikes import find_lookalikes
 from ramandb_spectra.mixtures.model import SMOOTHING
 from ramandb_spectra.mixtures.report import Part, report
 from ramandb_spectra.mixtures.result import Unmixing
@@ -25,4 +26,4 @@ def report_selection(found: Selection) -> Unmixing:
         shifts.append(float(parameters.shift[k] + np.average(warp, weights=curves[k] ** 2 + 1e-30)))
     measured = blur_in_wavenumbers(remove_baseline(sample, window, curves.sum(axis=0)), math.sqrt(extra), window.step)
     parts = list(map(Part, found.templates, curves, shifts))
-    return report("best", window, measured, sample, parts)
+    return report("best", window, measured, sample, parts, lookalikes=find_lookalikes(found))

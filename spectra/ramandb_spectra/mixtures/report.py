@@ -1,6 +1,6 @@
 """Turn fitted curves into a result: one component a substance, and what is left unexplained."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -29,17 +29,31 @@ class Part:
 
 
 def report(
-    method: str, window: Window, measured: Floats, sample: Trace, parts: Sequence[Part], rounds: Sequence[Round] = ()
+    method: str,
+    window: Window,
+    measured: Floats,
+    sample: Trace,
+    parts: Sequence[Part],
+    rounds: Sequence[Round] = (),
+    lookalikes: Container[str] = (),
 ) -> Unmixing:
-    """The curves come in near 1, where their squares are safe, and go out in the scan's own unit, less its gaps."""
+    """The curves come in near 1, where their squares are safe, and go out in the scan's own unit, less its gaps.
+
+    What the `lookalikes` fitted is an unknown share, and is left in the residual.
+    """
     kept, scale = sample.measured(window), sample.scale
     measured, parts = measured[kept], [replace(part, curve=part.curve[kept]) for part in parts]
+    every = _components(parts, float(measured.max()) or 1.0, scale)
+    parts = [part for part in parts if part.template.name not in lookalikes]
     fit = sum((part.curve for part in parts), np.zeros(len(measured)))
     residual = measured - fit
     explained = max(0.0, 1 - float(residual @ residual) / (float(measured @ measured) or 1.0)) if parts else 0.0
-    components = _components(parts, float(measured.max()) or 1.0, scale)
-    curves = measured * scale, fit * scale, residual * scale
-    return Unmixing(method, components, explained, (), (), window.x[kept], *curves, tuple(rounds))
+    components = tuple(each for each in every if each.name not in lookalikes)
+    curves, alike = (measured * scale, fit * scale, residual * scale), [c for c in every if c.name in lookalikes]
+    found = Unmixing(method, components, explained, (), (), window.x[kept], *curves, tuple(rounds))
+    return replace(
+        found, unknown_fraction=sum((c.fraction for c in alike), 0.0), resembles=tuple(c.name for c in alike)
+    )
 
 
 def _components(parts: Sequence[Part], height: float, scale: float) -> tuple[Component, ...]:
@@ -67,19 +81,25 @@ def with_unexplained_bands(result: Unmixing, scan: Prepared) -> Unmixing:
     top = float(np.abs(scan.signal[inside]).max(initial=0))
     foreign = split_bands(scan, (fitted * top).astype(np.float32), inside)[1]
     notable = foreign.positions[foreign.heights >= NOTABLE_BAND][:MOST_NAMED].tolist()
-    warnings = _warnings(result.components, result.explained, notable)
+    warnings = _warnings(result, notable)
     return replace(result, unexplained_bands=tuple(foreign.positions.tolist()), warnings=warnings)
 
 
-def _warnings(components: Sequence[Component], explained: float, bands: Sequence[float]) -> tuple[str, ...]:
-    remedy = "add its reference, or widen the candidates"
+def describe_resemblance(names: Sequence[str]) -> str:
+    return f"only resembles {' and '.join(names)}: its bands differ, as a relative's or a solution's do"
+
+
+def _warnings(result: Unmixing, bands: Sequence[float]) -> tuple[str, ...]:
+    remedy, explained = "add its reference, or widen the candidates", result.explained
     where = f"{', '.join(f'{band:.0f}' for band in sorted(bands))} cm-1"
-    if not components:
-        return (f"no reference fits, so the sample is an unlisted substance; {remedy}",)
     warnings = []
-    if bands:
+    if result.resembles:
+        warnings.append(f"an unknown component {describe_resemblance(result.resembles)}; {remedy}")
+    if not result.components:
+        return tuple(warnings) or (f"no reference fits, so the sample is an unlisted substance; {remedy}",)
+    if bands and not result.resembles:
         warnings.append(f"an unlisted component may remain, as nothing explains the signal at {where}; {remedy}")
-    if explained < POOR_FIT:
+    if explained < POOR_FIT and not result.resembles:
         warnings.append(
             f"only {explained:.0%} of the signal is explained; an unlisted component may remain, "
             "and those listed may be standing in for it"

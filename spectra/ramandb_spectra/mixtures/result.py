@@ -98,6 +98,7 @@ class Unmixing(Drawn):
     `measured` is the sample less its baseline, over the Raman shifts `x`; `fit` is the sum of the components' curves.
     `explained` is 1 − Σ residual² / Σ measured², and at least 0.
     `unexplained_bands` are in cm⁻¹, strongest first. `rounds` is empty for `best`. `factors` are those of `pls`.
+    `unknown_fraction` is the share of what only `resembles` these substances, as `best` finds. It is in the residual.
     """
 
     method: str
@@ -111,10 +112,13 @@ class Unmixing(Drawn):
     residual: Floats = field(repr=False, compare=False)
     rounds: tuple[Round, ...] = field(default=(), repr=False)
     factors: int | None = None
+    unknown_fraction: float = 0.0
+    resembles: tuple[str, ...] = ()
 
     _parts = "components"
 
     def __str__(self) -> str:
         lines = [f"{part.fraction:7.1%}  {printable(part.name)}" for part in self.components]
+        lines += [f"{self.unknown_fraction:7.1%}  (unknown)"] * bool(self.resembles)
         lines.append(f"{self.explained:.1%} explained. {NOT_CONCENTRATION}" if lines else "No component found.")
         return "\n".join([*lines, *(f"Warning: {printable(warning)}" for warning in self.warnings)])

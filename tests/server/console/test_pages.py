@@ -18,6 +18,7 @@ from tests import simulated
 from tests.browsing import CHROMIUM, chromium, console_of, drop
 from tests.measured import DATA, load, needs_data
 from tests.published import local_rruff
+from tests.simulated_maps import disc, filter_map, lattice
 from tests.standards import solution, standards
 
 pytestmark = pytest.mark.skipif(not CHROMIUM, reason="there is no chromium on PATH")
@@ -449,3 +450,31 @@ def test_the_quality_page_checks_prints_and_measures(page, console, tmp_path):
     expect(rows.nth(1)).to_contain_text("unlike the standards")
     page.get_by_role("link", name="Live").click()
     expect(rows.first).to_contain_text(re.compile("Matched.*other.*Failed"))
+
+
+def test_a_map_shows_its_particles_and_a_click_gives_ones_spectrum(page, console, tmp_path):
+    console.db.add([simulated.scan(1, name=MARKUP), simulated.scan(2, name="quartz")])
+    stack = filter_map([disc(1, (20, 20), 16), disc(2, (60, 25), 11), disc(9, (85, 10), 6)], lattice(20, 10))
+    np.savez(tmp_path / "filter.npz", raman_shift=stack.x, intensity=stack.Y, positions=stack.positions)
+    page.goto(console.url)
+    drop(page, tmp_path / "filter.npz")
+    press(page, "Find particles and components")
+    expect(page.locator(".map-spectrum")).to_contain_text(MARKUP)
+    page.get_by_label("Map of the particles").click(position={"x": 312, "y": 112})
+    expect(page.locator(".map-spectrum .legend")).to_contain_text("quartz, reference 2")
+    particles = rows_of(download(page.locator(".mapped .table"), "Download CSV"))
+    assert [(row["match"], row["x"], row["area"]) for row in particles[1:]] == [
+        ("quartz", "60", "325"),
+        ("", "85", "125"),
+    ]
+    assert imread(download(page.locator("figure.map"), "Download PNG"), "png").shape[1] > 1000
+    page.get_by_text("Options", exact=True).click()
+    page.get_by_label("Components").select_option("auto")
+    expect(page.locator(".images figure")).to_have_count(3)
+    pixels = rows_of(download(page.locator("main"), "Download the pixels as CSV"))
+    assert len(pixels) == 200 and float(pixels[125]["component 2: quartz"]) == pytest.approx(30, rel=0.1)
+    press(page, "Enrol the unknowns")
+    expect(page.locator(".mapped .table")).to_contain_text("enrolled as unknown-3")
+    press(page, "Log this analysis")
+    expect(page.get_by_text("logged at position")).to_be_visible()
+    assert list(console.db.log())[-1].summary == "analysed filter.npz: 200 spectra, 3 particles"

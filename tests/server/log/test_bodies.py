@@ -39,6 +39,8 @@ BODY_KEYS = {
     "amounts_calibrated": "name analytes samples warnings fitted axes standards reason",
     "model_revoked": "name model reason",
     "model_restored": "name model reason",
+    "map_analysed": "file file_sha256 data_sha256 spectra instrument calibration library_position options unit "
+    "dimensions particles components",
     "data_erased": "gaps reference_ids reason",
     "scans_pruned": "gaps reference_ids reason",
     "gaps_accepted": "gaps reference_ids reason",
@@ -46,7 +48,7 @@ BODY_KEYS = {
 }
 LATER_KINDS = {"substances_parted", "substance_grouped", "substance_dropped", "reference_moved", "metadata_changed"}
 LATER_KINDS |= {"data_erased", "scans_pruned", "gaps_accepted", "event_lost"}
-LATER_KINDS |= {"limits_changed", "amounts_calibrated", "model_revoked", "model_restored"}
+LATER_KINDS |= {"limits_changed", "amounts_calibrated", "model_revoked", "model_restored", "map_analysed"}
 PART_KEYS = {
     "StoredArray": "dtype data",
     "StoredSpectrum": "x y name unit laser_nm instrument metadata",
@@ -72,6 +74,8 @@ PART_KEYS = {
     "StoredCurve": "intercept terms floor growth",
     "StoredLikeness": "filter scale mean components sizes scatter limits",
     "StoredModel": "axis steady curves likenesses",
+    "StoredMapOptions": "components region where step substrate min_pixels size_classes",
+    "StoredParticleCount": "name verdict group count size by_size",
     "StoredGap": "position seal items",
 }
 

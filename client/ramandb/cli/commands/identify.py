@@ -4,13 +4,14 @@ import contextlib
 import functools
 from typing import Annotated
 
+import numpy as np
 from typer import Option
 
 from ramandb.cli.arguments import options
 from ramandb.cli.arguments.database import open_database
 from ramandb.cli.arguments.inputs import Inputs
 from ramandb.cli.output import warn
-from ramandb.cli.reports.identifier import report_identifications
+from ramandb.cli.reports.identifier import Answered, place_of, report_identifications
 from ramandb.database import Database
 from ramandb.plots.figure import check_plot_path
 from ramandb_proto.values.answers import Identification
@@ -41,12 +42,16 @@ def identify(
     server: options.Server = None,
     json: options.Json = False,
 ) -> None:
-    """Name the substance in each file. Writes nothing to the database. Exits with 1 if a scan is unusable."""
+    """Name the substance in each file. Writes nothing to the database. Exits with 1 if a scan is unusable.
+
+    An empty pixel of a map is no failure.
+    """
     check_plot_path(plot)
     included, excluded = options.parse_regions(region, "--region"), options.parse_regions(exclude, "--exclude")
     metadata = options.parse_pairs(where, "--where")
     inputs = Inputs(files, laser_nm, unit, x_column, y_column, instrument, technique=technique)
-    results = []
+    results: list[Answered] = []
+    maps: set[str] = set()
     with open_database(db, server) as database:
         search = functools.partial(
             database.identify_each,
@@ -59,18 +64,23 @@ def identify(
             band=band,
         )
         for label, spectrum, found in inputs.send(search, "Identifying"):
-            results.append((label, found))
-            inputs.failures += found.verdict == Verdict.REJECTED
+            results.append((label, place := place_of(spectrum), found))
+            if in_map := bool(place) and label.rpartition("#")[2].isdecimal():
+                maps.add(label.rpartition("#")[0])
+            empty_pixel = in_map and (found.quality is not None or not np.ptp(spectrum.y))
+            inputs.failures += found.verdict == Verdict.REJECTED and not empty_pixel
             if plot and len(results) == 1 and found.quality is None:
                 warn(f"nothing was drawn, because {label} could not be processed", "note")
             elif plot and len(results) == 1:
                 from ramandb.plots.identifier import plot_hits
 
                 plot_hits(plot, database, label, spectrum, found)
-        credits = _read_credits(database, results[0][1]) if len(results) == 1 and not json else {}
+        credits = _read_credits(database, results[0][2]) if len(results) == 1 and not json else {}
     if plot and len(results) > 1:
         warn(f"{plot} shows only the first of the {len(results):,} spectra", "note")
     report_identifications(results, csv, json, credits)
+    if maps and not json:
+        warn(f"{min(maps)} is a map or a series; `ramandb map` finds its particles and draws its images", "note")
     inputs.finish()
 
 

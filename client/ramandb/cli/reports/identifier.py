@@ -1,5 +1,6 @@
 """Identifications and streamed observations: in full, in a line, or as rows of a spreadsheet."""
 
+import contextlib
 import io
 import re
 from collections import Counter
@@ -12,11 +13,15 @@ from ramandb_proto.values.answers import Hit, Identification, Observation
 from ramandb_spectra.errors import InvalidInput
 from ramandb_spectra.formats.results import write_results
 from ramandb_spectra.matching.verdict import Verdict
+from ramandb_spectra.spectrum import Spectrum
 
 Seen = tuple[str, Observation]
+Place = Mapping[str, float | str]
+Answered = tuple[str, Place, Identification]
+COORDINATES = ("x", "y", "z", "time")
 _FIRST_COLUMNS = ("source", "verdict", "match", "first_hit", "score", "lead", "second_hit", "signal_to_noise", "reason")
 _LAST_COLUMNS = ("probability", "candidates", "group", "components")
-CSV_HEADER = (*_FIRST_COLUMNS, *_LAST_COLUMNS)
+CSV_HEADER = (*_FIRST_COLUMNS, *_LAST_COLUMNS, *COORDINATES)
 STREAM_CSV_HEADER = (*_FIRST_COLUMNS, "position", "enrolled_as", *_LAST_COLUMNS)
 
 
@@ -46,22 +51,35 @@ def _format_blend(found: Identification) -> str:
     return " + ".join(f"{part.name} {part.fraction:.0%}" for part in found.components)
 
 
+def place_of(spectrum: Spectrum) -> Place:
+    """The coordinates that the spectrum has. A time of day stays text."""
+    place: dict[str, float | str] = {key: spectrum.metadata[key] for key in COORDINATES if key in spectrum.metadata}
+    for key, text in place.items():
+        with contextlib.suppress(ValueError):
+            place[key] = float(text)
+    return place
+
+
 def report_identifications(
-    results: Sequence[tuple[str, Identification]], csv: Path | None, json: bool, credits: Mapping[int, str]
+    results: Sequence[Answered], csv: Path | None, json: bool, credits: Mapping[int, str]
 ) -> None:
     """`credits` has the source and terms of some references, by id."""
     if json:
-        print_json([{"source": label, **as_json(found)} for label, found in results])
+        print_json([{"source": label, **place, **as_json(found)} for label, place, found in results])
     elif len(results) == 1:
-        _show_in_full(*results[0], credits)
+        _show_in_full(results[0][0], results[0][2], credits)
     elif results:
-        print_table(
-            ("File", "Verdict", "Answer"), [(label, found.verdict, format_answer(found)) for label, found in results]
-        )
+        rows = [(label, found.verdict, format_answer(found)) for label, _, found in results]
+        print_table(("File", "Verdict", "Answer"), rows)
         say()
-        say(_format_verdicts(found.verdict for _, found in results))
+        if names := Counter(found.name for _, _, found in results if found.name):
+            counts = [(name, f"{times:,}", f"{times / len(results):.1%}") for name, times in names.most_common()]
+            print_table(("Substance", "Matched", "Of all scans"), counts)
+            say()
+        say(_format_verdicts(found.verdict for _, _, found in results))
     if csv:
-        write_results(csv, CSV_HEADER, [_identification_row(*result) for result in results])
+        lines = [(*_identification_row(label, found), *map(place.get, COORDINATES)) for label, place, found in results]
+        write_results(csv, CSV_HEADER, lines)
 
 
 def report_observations(results: Iterable[Seen], json: bool, *, endless: bool = False) -> None:

@@ -23,11 +23,12 @@ def report_unmixings(results: Sequence[tuple[str, Unmixing]], csv: Path | None, 
 def show_unmixing(label: str, found: Unmixing, rounds: bool) -> None:
     for number, one in enumerate(found.rounds if rounds else (), 1):
         _show_round(number, one)
-    if found.components:
+    if found.components or found.resembles:
         method = found.method + (f", {count(found.factors, 'factor')}" if found.factors else "")
         say(f"{label}: {found.explained:.1%} explained from {found.x[0]:.0f} to {found.x[-1]:.0f} cm-1 ({method})")
         rows = [(c.name, f"{c.fraction:.1%}", f"{c.coefficient:.3f}", c.reference_id) for c in found.components]
-        print_table(("Substance", "Share of signal", "Coefficient", "Reference"), rows)
+        unknown = [("(unknown)", f"{found.unknown_fraction:.1%}", None, None)] * bool(found.resembles)
+        print_table(("Substance", "Share of signal", "Coefficient", "Reference"), [*rows, *unknown])
     else:
         say(f"{label}: no component found")
     for warning in found.warnings:
@@ -49,7 +50,8 @@ def _show_round(number: int, one: Round) -> None:
 
 
 def _csv_rows(label: str, found: Unmixing) -> Iterator[tuple[object, ...]]:
-    """A row for each component, or one with those cells empty."""
+    """A row for each component, and one without a name for an unknown share; or else one with those cells empty."""
     parts: list[tuple[object, ...]] = [(c.name, c.fraction, c.coefficient, c.reference_id) for c in found.components]
+    parts += [(None, found.unknown_fraction, None, None)] * bool(found.resembles)
     for part in parts or [(None,) * 4]:
         yield (label, found.method, *part, found.explained, " | ".join(found.warnings))

@@ -22,6 +22,9 @@ const OTHERS = [
   [/use --name-from file, .*$/, "take names from the file's name, the folder or a manifest instead"],
   [/pass --name \(name=\)/, "fill in “Substance”"],
   [/give (it|that file) with --from$/, "run `ramandb libraries add NAME --from FILE`"],
+  [/pass --step with a pixel's size in µm$/, "fill in “Pixel size” under Options"],
+  [/ with --part \(/, " as “Part” under Options ("],
+  [/ask for a band's image with --band \(bands=\)$/, "fill in “Images of bands” under Options"],
   [/, or pass a longer timeout$/, ""],
 ];
 

@@ -25,25 +25,25 @@ export const credentials = {
 
 export const NAMELESS = "web console"; // the actor in the log, for a caller with neither a token nor a name
 
-async function send(path, body) {
+function unreachable() {
+  const remedy = "check that `ramandb ui` or `ramandb serve` still runs";
+  throw new Refusal(`nothing answers at ${location.host}; ${remedy}`, "Unavailable");
+}
+
+/** The response, if it is not a refusal. */
+async function request(path, body, { accept, signal } = {}) {
   const actor = credentials.actor || NAMELESS;
-  const headers = { "ramandb-actor": encodeURIComponent(actor.toWellFormed?.() ?? actor) };
+  const headers = { "ramandb-actor": encodeURIComponent(actor.toWellFormed?.() ?? actor), ...(accept && { accept }) };
   if (credentials.token) headers.authorization = `Bearer ${credentials.token.replace(/[^!-~]/g, "?")}`;
-  let response, content;
-  try {
-    response = await fetch(path, { method: "POST", headers, body });
-    content = await response.text();
-  } catch {
-    throw new Refusal(
-      `nothing answers at ${location.host}; check that \`ramandb ui\` or \`ramandb serve\` still runs`,
-      "Unavailable",
-    );
-  }
-  if (response.ok) return JSON.parse(content);
+  const response = await fetch(path, { method: "POST", headers, body, signal }).catch(unreachable);
+  if (response.ok) return response;
+  const content = await response.text().catch(unreachable);
   if (!response.headers.get("content-type")?.includes("json")) throw new Refusal(content, "Error");
   const { message, kind } = JSON.parse(content);
   throw new Refusal(message, kind);
 }
+
+const send = async (path, body) => JSON.parse(await (await request(path, body)).text().catch(unreachable));
 
 /** One of the console's own routes. */
 export const post = (route, body = {}) => send(`api/${route}`, body instanceof Blob ? body : JSON.stringify(body));
@@ -54,9 +54,25 @@ export function call(rpc, request = {}) {
   return send(namesScans ? `api/call/${rpc}` : `v1/${rpc}?form=plain`, JSON.stringify(request));
 }
 
+const fileRoute = (rpc, file, parameters) =>
+  `v1/${rpc}/file?${new URLSearchParams({ filename: file.name, form: "plain", ...parameters })}`;
+
 /** An RPC whose spectra are those of a file. `parameters` are its other fields, and the reading options. */
-export function callWithFile(rpc, file, parameters) {
-  return send(`v1/${rpc}/file?${new URLSearchParams({ filename: file.name, form: "plain", ...parameters })}`, file);
+export const callWithFile = (rpc, file, parameters) => send(fileRoute(rpc, file, parameters), file);
+
+/** As `callWithFile`, with each reply as it comes. Aborting the signal cancels the call. */
+export async function* linesWithFile(rpc, file, parameters, signal) {
+  const response = await request(fileRoute(rpc, file, parameters), file, { accept: "application/x-ndjson", signal });
+  const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
+  for (let rest = "", read; !(read = await reader.read().catch(unreachable)).done; ) {
+    const lines = read.value.split("\n");
+    lines[0] = rest + lines[0];
+    rest = lines.pop();
+    for (const reply of lines.map((line) => JSON.parse(line))) {
+      if (reply.error) throw new Refusal(reply.error.message, reply.error.kind);
+      yield reply;
+    }
+  }
 }
 
 /** A dropped file. The server holds its spectra for a while; once it has let them go, the file is sent again. */

@@ -6,13 +6,21 @@ import { button, failure, field, fill, h, muted, prose, text } from "./dom.js";
 import { identifyPage } from "./identify/page.js";
 import { libraryPage } from "./library/page.js";
 import { livePage } from "./live/page.js";
+import { mapPage } from "./map/page.js";
 import { qualityPage } from "./quality/page.js";
 import { reviewPage } from "./review/page.js";
 import { poll, session, signIn } from "./session.js";
 import { count, whole } from "./words.js";
 
 // Each builds {element, enter(parameters), update(), keys}. A page is built once, so it keeps its place.
-const PAGES = { identify: identifyPage, live: livePage, review: reviewPage, library: libraryPage, quality: qualityPage };
+const PAGES = {
+  identify: identifyPage,
+  live: livePage,
+  review: reviewPage,
+  library: libraryPage,
+  quality: qualityPage,
+  map: mapPage,
+};
 const main = document.querySelector("main");
 const part = (id) => document.getElementById(id);
 let built = {};

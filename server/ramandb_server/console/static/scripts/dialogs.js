@@ -44,11 +44,11 @@ export function ask(title, verb, content, submit) {
 
 export function showKeys() {
   const keys = [
-    ["1 2 3 4 5", "Identify, Live, Review, Library, Quality"],
+    ["1 to 6", "Identify, Live, Review, Library, Quality, Map"],
     ["↑ ↓", "Move through a list or a table"],
     ["+ − ← → 0", "On a plot: zoom, pan, show all"],
     ["← ↑ → ↓", "On a map: move to the next spectrum"],
-    ["o", "Identify, Quality: open files"],
+    ["o", "Identify, Quality, Map: open files"],
     ["u f p", "Identify: unmix, fit peaks, report"],
     ["n m r", "Review: name, merge, retire"],
     ["/ z", "Library: find, undo"],

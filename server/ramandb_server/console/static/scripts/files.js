@@ -38,7 +38,24 @@ export function readingOptions(onchange) {
         .map(([name, { value }]) => [name, value.trim()])
         .filter(([, value]) => value),
     );
-  return { element, values };
+  return { element, values, controls };
+}
+
+/** Throws if the file is too large to send, or cannot be read. */
+export async function checkFile(file) {
+  const limit = session.caller.max_file_bytes;
+  if (file.size > limit) {
+    const remedy = "use the `ramandb` command line for it";
+    throw new Error(`${file.name}: the file is past the web port's limit of ${limit >> 20} MiB; ${remedy}`);
+  }
+  await file
+    .slice(0, 1)
+    .arrayBuffer()
+    .catch(() => {
+      throw new Error(
+        `${file.name}: this is a folder, or it has changed since it was chosen; drop the files themselves, or a zip`,
+      );
+    });
 }
 
 /** The scans in the files, and an error for each file that cannot be read. The others go on. */
@@ -48,19 +65,7 @@ export async function readFiles(files, options, wanted = () => true) {
   for (const file of files) {
     if (!wanted()) break;
     try {
-      const limit = session.caller.max_file_bytes;
-      if (file.size > limit) {
-        const remedy = "use the `ramandb` command line for it";
-        throw new Error(`${file.name}: the file is past the web port's limit of ${limit >> 20} MiB; ${remedy}`);
-      }
-      await file
-        .slice(0, 1)
-        .arrayBuffer()
-        .catch(() => {
-          throw new Error(
-            `${file.name}: this is a folder, or it has changed since it was chosen; drop the files themselves, or a zip`,
-          );
-        });
+      await checkFile(file);
       const read = await new Upload(file, options).send();
       scans = scans.concat(read.spectra);
       errors.push(...read.errors.map((message) => new Error(message)));

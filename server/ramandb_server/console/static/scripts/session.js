@@ -6,6 +6,7 @@ const POLL_MS = 1000;
 const ROLES = ["reader", "instrument", "curator", "admin"];
 
 export const session = Object.assign(new EventTarget(), { caller: null, status: null, fault: null });
+export const mayLog = () => ROLES.indexOf(session.caller.role) >= ROLES.indexOf("instrument");
 export const mayTeach = () => ROLES.indexOf(session.caller.role) >= ROLES.indexOf("curator");
 
 export async function refresh() {

@@ -4,11 +4,13 @@ import { regionMessage } from "../api.js";
 import { ANSWER_CSV, headlineText, VERDICT } from "../columns.js";
 import { button, card, failure, fill, h, muted, text } from "../dom.js";
 import { inBatches } from "../files.js";
+import { analyseAsMap } from "../map/page.js";
 import { Table } from "../table.js";
 import { count, headline, VERDICTS, whole } from "../words.js";
 import { SubstanceMap } from "./map.js";
 
 const PAGE = 50; // rows
+const PLACE_CSV = Object.fromEntries(["x", "y", "z", "time"].map((key) => [key, (row) => row[key]]));
 
 export function tally(results) {
   const counts = Object.keys(VERDICTS).map((verdict) => [
@@ -48,12 +50,12 @@ export class Batch {
     this.map = SubstanceMap.of(scans, (at) => this.#choose(at, true));
     this.progress = h(".tools", { role: "status" });
     this.problem = h("div");
-    const options = { onchoose: (row, at) => this.#choose(at), page: PAGE, filter: true, csv: ANSWER_CSV };
+    const options = { onchoose: (row, at) => this.#choose(at), page: PAGE, filter: true, csv: { ...ANSWER_CSV, ...PLACE_CSV } };
     this.table = new Table("answers", columns(this.map), options);
-    const list = this.table.element;
+    const [list, { upload }] = [this.table.element, scans[0]];
     this.element = card(
       count(scans.length, "spectrum", "spectra"),
-      this.progress,
+      [this.progress, this.map && button("Find particles and components", () => analyseAsMap(upload.file, upload.options))],
       this.problem,
       this.map ? h(".columns.mapped", this.map.element, list) : list,
     );
@@ -68,7 +70,7 @@ export class Batch {
     this.results = [];
     fill(this.problem);
     this.#showProgress();
-    this.#rows = this.scans.map(({ label }) => ({ label }));
+    this.#rows = this.scans.map(({ label, x, y, z, time }) => ({ label, x, y, z, time }));
     this.table.show(this.#rows, this.#chosen);
     try {
       for await (const replies of inBatches("IdentifyMany", this.scans, { k: 2, regions })) {

@@ -9,7 +9,7 @@ const [WIDTH, HEIGHT] = [1000, 640]; // canvas pixels; twice the size on the pag
 const MIN_SIDE = 90; // canvas pixels; a line scan is drawn this thick
 const JITTER = 0.1; // of the usual step; a stage that moves less than this has stayed in its row or column
 // Only a match earns a substance's colour. These differ in lightness alone.
-const OTHERS = { "other substances": "#7a5c3e", ambiguous: "#c9ced6", unknown: "#59616d", rejected: "#f3f4f6" };
+export const OTHERS = { "other substances": "#7a5c3e", ambiguous: "#c9ced6", unknown: "#59616d", rejected: "#f3f4f6" };
 
 const median = (values) => values.sort((a, b) => a - b)[values.length >> 1];
 const tidy = (number) => Number(number.toPrecision(6)).toString();

@@ -8,7 +8,7 @@ import { table } from "../table.js";
 import { bands, percent, scoreBar } from "../words.js";
 import { Analysis, stacked } from "./analysis.js";
 
-const NOT_CONCENTRATION =
+export const NOT_CONCENTRATION =
   "Shares are of the Raman signal, not concentrations: some substances scatter far more than others.";
 const colour = (at) => COLOURS[at % COLOURS.length];
 
@@ -36,7 +36,7 @@ function figure({ x, measured, residual, components, unexplained_bands }) {
   };
 }
 
-function details({ method, components, explained, unexplained_bands, warnings }) {
+function details({ method, components, explained, unknown_fraction, unexplained_bands, warnings }) {
   const columns = [
     { ...SUBSTANCE, show: ({ name }, at) => [swatch(colour(at), "square"), " ", text(name)] },
     { heading: "#Share", value: ({ fraction }) => fraction, show: ({ fraction }) => scoreBar(fraction, percent(fraction, 1)) },
@@ -49,6 +49,7 @@ function details({ method, components, explained, unexplained_bands, warnings })
       ".padded",
       facts([
         ["Explained", percent(explained, 1)],
+        ["Unknown share", unknown_fraction > 0 && percent(unknown_fraction, 1)],
         ["Unexplained", bands(unexplained_bands)],
         ["Method", method],
       ]),

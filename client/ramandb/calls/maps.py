@@ -1,0 +1,142 @@
+"""Analyse maps."""
+
+import hashlib
+import numbers
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from ramandb.calls.caller import Caller
+from ramandb.calls.fields import Regions, as_text, one_or_many, region_fields
+from ramandb_proto.convert import to_message
+from ramandb_proto.stacks import split_stack
+from ramandb_proto.v1 import maps_pb2 as pb
+from ramandb_proto.values.maps import MapAnalysis, analysis_of
+from ramandb_spectra.axis import MAX_NAME
+from ramandb_spectra.errors import InvalidInput
+from ramandb_spectra.formats.reading import read_stack
+from ramandb_spectra.maps.options import MapOptions, check_map_size
+from ramandb_spectra.maps.places import places_of
+from ramandb_spectra.spectrum import clean_text
+from ramandb_spectra.stack import Stack
+
+
+class MapCalls(Caller):
+    def map(
+        self,
+        stack: Stack | str | os.PathLike[str],
+        components: int | str | None = None,
+        *,
+        substances: Iterable[str] = (),
+        bands: Regions = None,
+        region: tuple[float, float] | None = None,
+        where: Mapping[str, object] | None = None,
+        step: float | None = None,
+        substrate: bool = True,
+        min_pixels: int = 1,
+        size_classes: Iterable[float] = (),
+        enrol: bool = False,
+        log: bool = False,
+        file: str | os.PathLike[str] | None = None,
+        progress: Callable[[int, int, str], object] | None = None,
+    ) -> MapAnalysis:
+        """Find what is where in an image, a line or depth scan, or a time series. It has no deadline.
+
+        Spikes and the substrate are found from the map itself. Each particle is named from its mean spectrum, so it may
+        be too faint for any one pixel. Components are found without the library, and then named. Nothing is written
+        unless `enrol` or `log` is given.
+
+        Args:
+            stack: The spectra, with their positions in µm, on a lattice or scattered; or a file of them.
+            components: How many pure spectra to resolve the map into, from 0 to 20, or "auto" to find that too. By
+                default "auto", but none for particles on an empty background.
+            substances: Library substances to make an image of, by name.
+            bands: Bands whose area to make an image of: (low, high) in cm⁻¹, or a list of those.
+            region: Use only this range of each spectrum, as (low, high) in cm⁻¹.
+            where: Metadata that a reference must have to name a particle or a component, by key.
+            step: The µm in one unit of the positions, where they are pixels or in another unit.
+            substrate: Whether a material that takes up most of the map's rim is its substrate. If not, it is counted
+                among the particles, as the main mineral of a thin section should be.
+            min_pixels: Leave out particles of fewer pixels.
+            size_classes: The lengths at which a new size class starts; by default 10, 20, 50, 100, 500 and 1000.
+            enrol: Stream the spectrum of each unknown particle and component, so that each new substance is enrolled.
+            log: Log the analysis, with the hash of its data, its options and its counts.
+            file: The file that a stack was read from. Its name and SHA-256 go into what is logged or enrolled.
+            progress: Called with the per cent done, 100, and the stage in words. If it raises, the work is cancelled.
+
+        Returns:
+            The particles, a summary by substance, the components and the images. A `name` is None unless the verdict is
+            matched. Read `warnings` too.
+
+        Raises:
+            InvalidInput: The map or an option cannot be used.
+            LimitExceeded: The map has over 1,000,000 spectra or 400,000,000 values, or over 20 images of a sort are
+                asked for.
+            NotFound: A substance is not in the library.
+
+        Example:
+            ```python
+            found = db.map("filter.npz")
+            for particle in found.particles:
+                print(particle.name, particle.x, particle.y, particle.area)
+            ```
+        """
+        if isinstance(stack, str | os.PathLike):
+            file = file or stack
+            stack = read_stack(stack)
+        if not isinstance(stack, Stack):
+            raise InvalidInput(
+                f"expected a Stack, got {type(stack).__name__}; "
+                "use ramandb.read_stack(path), or build one with ramandb.Stack(x, Y, positions)"
+            )
+        check_map_size(*stack.Y.shape)
+        regions = region_fields(region)
+        if len(regions) > 1:
+            raise InvalidInput(f"{len(regions)} regions are given, and a map takes one; give (low, high) in cm-1")
+        counted = isinstance(components, numbers.Integral) and not isinstance(components, bool)
+        MapOptions(int(components) if counted else components)  # type: ignore[arg-type]
+        fields = {
+            "spectra": len(stack),
+            "components": components if counted else None,
+            "count_components": components == "auto" or None,
+            "substances": list(one_or_many(substances)),
+            "bands": region_fields(bands),
+            "region": next(iter(regions), None),
+            "where": as_text(where),
+            "step": step,
+            "substrate": substrate,
+            "min_pixels": min_pixels,
+            "size_classes": list(one_or_many(size_classes)),
+            "enrol": enrol,
+            "log": log,
+            **(_file_fields(Path(file)) if file and (log or enrol) else {}),
+        }
+        to_message(fields, pb.MapRequest)  # gRPC would hide an error that came while it sends
+        places, replies = places_of(stack, step), self._until_done("AnalyseMap", _requests(fields, stack))
+        try:
+            return analysis_of(_reporting(replies, progress), places)
+        finally:
+            replies.close()  # type: ignore[attr-defined]
+
+
+def _file_fields(path: Path) -> dict[str, str]:
+    try:
+        with path.open("rb") as content:
+            digest = hashlib.file_digest(content, "sha256")
+    except OSError as error:
+        raise InvalidInput(f"{path}: {error.strerror}; give the file that the map was read from") from None
+    return {"file": clean_text(path.name)[:MAX_NAME], "file_sha256": digest.hexdigest()}
+
+
+def _requests(options: Mapping[str, Any], stack: Stack) -> Iterator[Any]:
+    times = {key: values for key, values in stack.columns.items() if key == "time" and values.dtype != object}
+    for number, part in enumerate(split_stack(stack.replace(names=None, columns=times))):
+        yield to_message({**({} if number else options), "stack": part}, pb.MapRequest)
+
+
+def _reporting(replies: Iterable[Any], progress: Callable[[int, int, str], object] | None) -> Iterator[Any]:
+    for reply in replies:
+        if progress and reply.HasField("progress"):
+            progress(reply.progress.percent, 100, reply.progress.stage)
+        yield reply

@@ -1,0 +1,151 @@
+// A value for each spectrum of a map, drawn where the spectrum lies.
+
+import { h, muted, swatch, text } from "../dom.js";
+import { PICTURE_SCALE, pictureButton } from "../download.js";
+import { BLUE, INK, Plot } from "../plot.js";
+
+const LINE_HEIGHT = 60; // page pixels; a line scan's particles are drawn this thick
+const BAR_ROOM = 22; // page pixels under an image, for its scale bar
+const CLIPPED = 0.002; // of the pixels lie past each end of the colour scale
+const VIRIDIS = ["#440154", "#472d7b", "#3b528b", "#2c728e", "#21918c", "#28ae80", "#5ec962", "#addc30", "#fde725"];
+
+export const unpacked = (base64, Type) => new Type(Uint8Array.from(atob(base64), (letter) => letter.charCodeAt()).buffer);
+export const short = (number) => (Math.abs(number) >= 1000 ? Math.round(number).toLocaleString("en") : String(Number(number.toPrecision(4))));
+const channels = (colour) => [1, 3, 5].map((at) => parseInt(colour.slice(at, at + 2), 16));
+
+/** The cells of a MapLayout. A volume is seen along its third axis. */
+export class Raster {
+  constructor({ positions, axes, shape, steps, cells }, unit) {
+    Object.assign(this, { axes, steps, unit, cells: unpacked(cells, Int32Array), line: shape.length === 1 });
+    this.positions = unpacked(positions, Float64Array);
+    [this.across, this.down] = [shape[0], shape[1] ?? 1];
+  }
+
+  place(spectrum) {
+    return [...this.positions.subarray(spectrum * this.axes.length, (spectrum + 1) * this.axes.length)];
+  }
+
+  /** For each cell in view, the highest of the values behind it, or NaN. */
+  view(values) {
+    const seen = new Float64Array(this.across * this.down).fill(NaN);
+    this.cells.forEach((spectrum, at) => {
+      const [value, cell] = [values[spectrum], at % seen.length];
+      if (value === +value && !(seen[cell] >= value)) seen[cell] = value;
+    });
+    return seen;
+  }
+
+  /** Along a line: the axis that changes most, or the distance from the start if the line is slanted. */
+  along() {
+    const [first, last] = [this.place(this.cells[0]), this.place(this.cells.at(-1))];
+    const moves = first.map((start, axis) => Math.abs(last[axis] - start));
+    const axis = moves.indexOf(Math.max(...moves));
+    const straight = moves[axis] > 0.99 * Math.hypot(...moves);
+    const distance = (place) => Math.hypot(...place.map((at, axis) => at - first[axis]));
+    const x = [...this.cells].map((spectrum) => this.place(spectrum)).map((place) => (straight ? place[axis] : distance(place)));
+    const name = straight && ["x", "y", "z", "time"].includes(this.axes[axis]) ? this.axes[axis] : "along the line";
+    return { x, title: this.unit ? `${name} (${this.unit})` : "spectrum" };
+  }
+}
+
+/** A canvas of cells with a scale bar, at most `room` page pixels each way. y runs upwards. */
+export class CellImage {
+  constructor(raster, label, room) {
+    const sizes = [raster.across * raster.steps[0], raster.down * raster.steps[1]];
+    const scale = room / Math.max(...sizes);
+    [this.width, this.height] = raster.line ? [room, LINE_HEIGHT] : sizes.map((size) => Math.max(Math.round(size * scale), 12));
+    const [width, height] = [Math.max(this.width, 100), this.height + BAR_ROOM];
+    const style = { width: `${width}px` };
+    this.canvas = h("canvas", { width: width * PICTURE_SCALE, height: height * PICTURE_SCALE, role: "img", "aria-label": label, style });
+    Object.assign(this, { raster, extent: sizes[0] });
+  }
+
+  /** `colourOf(cell)` gives [red, green, blue], or null to leave it clear. */
+  paint(colourOf) {
+    const { across, down } = this.raster;
+    const cells = h("canvas", { width: across, height: down });
+    const image = new ImageData(across, down);
+    for (let cell = 0; cell < across * down; cell++) {
+      const colour = colourOf(cell);
+      if (colour) image.data.set([...colour, 255], 4 * ((down - 1 - Math.floor(cell / across)) * across + (cell % across)));
+    }
+    cells.getContext("2d").putImageData(image, 0, 0);
+    const pen = this.canvas.getContext("2d");
+    pen.reset();
+    pen.scale(PICTURE_SCALE, PICTURE_SCALE);
+    pen.imageSmoothingEnabled = false;
+    pen.drawImage(cells, 0, 0, this.width, this.height);
+    this.#scaleBar(pen);
+  }
+
+  /** The cell under the pointer, or -1. */
+  cellAt({ offsetX, offsetY }) {
+    const zoom = this.canvas.width / PICTURE_SCALE / this.canvas.clientWidth;
+    const [x, y] = [(offsetX * zoom) / this.width, 1 - (offsetY * zoom) / this.height];
+    const { across, down } = this.raster;
+    return x >= 0 && x < 1 && y >= 0 && y < 1 ? Math.floor(y * down) * across + Math.floor(x * across) : -1;
+  }
+
+  /** A line between each two cells that are `apart`. Outside the image is the cell -1. */
+  outline(colour, thickness, apart) {
+    const { across, down } = this.raster;
+    const [wide, tall, half] = [this.width / across, this.height / down, thickness / 2];
+    const cell = (x, y) => (x < 0 || y < 0 || x >= across || y >= down ? -1 : y * across + x);
+    const pen = Object.assign(this.canvas.getContext("2d"), { fillStyle: colour });
+    for (let y = 0; y <= down; y++) {
+      for (let x = 0; x <= across; x++) {
+        const [left, bottom] = [x * wide - half, (down - y) * tall - half];
+        if (apart(cell(x, y), cell(x - 1, y))) pen.fillRect(left, bottom - tall, thickness, tall + thickness);
+        if (apart(cell(x, y), cell(x, y - 1))) pen.fillRect(left, bottom, wide + thickness, thickness);
+      }
+    }
+  }
+
+  #scaleBar(pen) {
+    const { line, unit } = this.raster;
+    const { fontFamily } = getComputedStyle(document.documentElement);
+    Object.assign(pen, { fillStyle: INK, font: `12px ${fontFamily}`, textBaseline: "middle" });
+    const level = this.height + BAR_ROOM / 2 + 1;
+    if (line) {
+      const { x, title } = this.raster.along();
+      return pen.fillText(`${title}: ${short(x[0])} to ${short(x.at(-1))}, a cell for each spectrum`, 0, level);
+    }
+    const room = this.extent / 3;
+    const length = [5, 2, 1].map((first) => first * 10 ** Math.floor(Math.log10(room))).find((size) => size <= room * 1.001);
+    pen.fillRect(0, level - 2, (length / this.extent) * this.width, 4);
+    pen.fillText(`${short(length)} ${unit}`, (length / this.extent) * this.width + 6, level);
+  }
+}
+
+/** The particles in their rows' colours. `colours` is by particle number, from 0 for the background. */
+export function paintParticles(image, seen, colours, chosen) {
+  const palette = colours.map(channels);
+  image.paint((cell) => palette[seen[cell]]);
+  image.outline("#fff", 1, (one, other) => seen[one] > 0 && seen[other] > 0 && seen[one] !== seen[other]);
+  if (chosen) image.outline(INK, 2, (one, other) => (seen[one] === chosen) !== (seen[other] === chosen));
+}
+
+/** An image of abundances with its colour scale; along a line, a profile. */
+export function abundanceFigure(raster, title, meaning, values) {
+  const heading = h("figcaption", h("b", text(title)));
+  if (raster.line) {
+    const { x, title: xTitle } = raster.along();
+    const kept = x.map((_, at) => at).filter((at) => !Number.isNaN(values[raster.cells[at]]));
+    const line = { x: kept.map((at) => x[at]), y: kept.map((at) => values[raster.cells[at]]), colour: BLUE, label: text(title) };
+    return h(".profile", new Plot("Profile", "low").show({ lines: [line], xTitle, yTitle: meaning }).element);
+  }
+  const seen = raster.view(values);
+  const sorted = seen.filter((value) => !Number.isNaN(value)).sort();
+  const [low, clipped] = [CLIPPED, 1 - CLIPPED].map((share) => sorted[Math.round(share * (sorted.length - 1))]);
+  const [high, stops] = [clipped > low ? clipped : sorted.at(-1), VIRIDIS.map(channels)];
+  const image = new CellImage(raster, `Image of the ${meaning}`, 280);
+  image.paint((cell) => {
+    if (Number.isNaN(seen[cell])) return null;
+    const place = Math.min(Math.max((seen[cell] - low) / (high - low || 1), 0), 0.9999) * (stops.length - 1);
+    const [from, to] = stops.slice(Math.floor(place));
+    return from.map((value, channel) => value + (place % 1) * (to[channel] - value));
+  });
+  const steps = [0, 0.5, 1].map((share) => h("span", swatch(VIRIDIS[8 * share], "square"), h("span", short(low + share * (high - low)))));
+  const legend = h(".legend", h("span", muted(meaning)), steps);
+  return h("figure.map.plain", heading, image.canvas, legend, pictureButton("image", () => image.canvas, heading, legend));
+}

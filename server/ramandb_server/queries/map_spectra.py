@@ -1,0 +1,97 @@
+"""A map's spectra as they arrive: gathered into one array, on their instrument's calibrated axis."""
+
+import hashlib
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ramandb_server.projections.library import Library
+from ramandb_spectra.errors import InvalidInput
+from ramandb_spectra.maps.options import check_map_size
+from ramandb_spectra.maps.places import Places, places_of
+from ramandb_spectra.spectrum import Floats, Singles, Spectrum
+from ramandb_spectra.stack import Stack
+from ramandb_spectra.standardization.calibration import Pipeline
+from ramandb_spectra.standardization.native import native_points, native_unit
+
+BRIGHTEST = 1e4  # the intensities are scaled to about this, so that their squares and sums fit single precision
+MAX_EXPONENT = 40  # of 2; a scaled intensity past it is damage, and counts as missing
+
+
+@dataclass(frozen=True, eq=False)
+class MapAxis:
+    """The points in use, by rising `shifts`. `native` are the same points on the instrument's own axis."""
+
+    native: Floats
+    shifts: Floats
+    model: Spectrum
+    pipeline: Pipeline | None
+
+    def spectrum(self, y: np.ndarray) -> Spectrum:
+        """A spectrum made of the map's, calibrated. It names no instrument, so that it is never corrected twice."""
+        made = self.model.replace(x=self.native, y=y)
+        try:
+            return replace(self.pipeline, blank=None).apply(made) if self.pipeline else made.replace(x=self.shifts)
+        except InvalidInput:  # it is constant, and will be rejected as that
+            return made.replace(x=self.shifts, unit="cm-1")
+
+
+class MapSpectra:
+    """Takes the parts of a map in order. `rows` times `scale` are the intensities; the analysis changes them."""
+
+    def __init__(self, library: Library, first: Stack, count: int, *, hashed: bool) -> None:
+        """`count` is 0 if the number of spectra is not known."""
+        check_map_size(count, len(first.x), whole=bool(count))
+        self._announced = count
+        self.first = first[:0].replace(Y=np.empty((0, len(first.x))))
+        self.calibration = library.instruments.current(first.instrument)
+        pipeline = None if self.calibration is None else library.instruments.pipeline(self.calibration)
+        about = first.name, first.unit, first.laser_nm, first.instrument, first.metadata
+        probe = Spectrum(first.x, np.arange(len(first.x)), *about)
+        library.prepare(probe)  # raises for an axis that cannot be searched on
+        native, order = native_points(probe)[0], np.unique(first.x, return_index=True)[1]
+        shifts = pipeline.shift.shifts(native) if pipeline and pipeline.shift else native
+        rising = slice(None, None, 1 if shifts[-1] > shifts[0] else -1)
+        model = Spectrum((), (), unit=native_unit(probe), laser_nm=first.laser_nm)
+        self.axis, self._order = MapAxis(native[rising], shifts[rising], model, pipeline), order[rising]
+        self.rows: Singles = np.empty((count, len(order)), np.float32)
+        self.received, self.scale = 0, 0.0
+        self.digest = hashlib.sha256(first.x.astype("<f8").tobytes()) if hashed else None
+        self._places: list[Floats] = []  # of each part: its positions, and last its times
+
+    def take(self, part: Stack) -> None:
+        if not np.array_equal(part.x, self.first.x) or part.axes != self.first.axes:
+            raise InvalidInput("a part of the map has another axis or other coordinates than the first; send one map")
+        rows = slice(self.received, self.received + len(part))
+        if not self._announced:
+            check_map_size(rows.stop, len(part.x), whole=False)
+            self.rows.resize((rows.stop, self.rows.shape[1]), refcheck=False)
+        if rows.stop > len(self.rows):
+            raise InvalidInput(f"the map has more than the {len(self.rows):,} spectra announced; give their number")
+        with np.errstate(all="ignore"):
+            if not self.scale and (top := float(np.abs(part.Y).max(initial=0, where=np.isfinite(part.Y)))):
+                self.scale = 2.0 ** np.ceil(np.log2(top / BRIGHTEST))  # a power of two changes no digit
+            in_order = np.array_equal(self._order, np.arange(len(part.x)))
+            self.rows[rows] = (part.Y if in_order else part.Y[:, self._order]) / part.Y.dtype.type(self.scale or 1)
+            if not np.abs(self.rows[rows]).max(initial=0) < 2.0**MAX_EXPONENT:
+                self.rows[rows][~(np.abs(self.rows[rows]) < 2.0**MAX_EXPONENT)] = np.nan
+            if self.digest:
+                self.digest.update(np.ascontiguousarray(part.Y, "<f4").data)
+        times = part.columns.get("time", np.empty(0, object))
+        times = times if times.dtype != object else np.full(len(part), np.nan)
+        self._places.append(np.column_stack([times] if part.positions is None else [part.positions, times]))
+        self.received = rows.stop
+
+    def places(self, step: float | None) -> Places:
+        """Where the spectra lie, once all have come."""
+        if self.received < len(self.rows):
+            raise InvalidInput(f"only {self.received:,} of the map's {len(self.rows):,} spectra came; send them all")
+        check_map_size(*self.rows.shape)
+        places = np.concatenate(self._places)
+        positions, columns = places[:, :-1] if self.first.axes else None, {"time": places[:, -1]}
+        return places_of(
+            self.first.replace(
+                x=[0], Y=self.rows[:, :1], positions=positions, axes=self.first.axes, names=None, columns=columns
+            ),
+            step,
+        )

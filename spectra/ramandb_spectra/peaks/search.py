@@ -7,6 +7,7 @@ import numpy as np
 from scipy import signal
 
 from ramandb_spectra.axis import find_gaps, split_at_gaps
+from ramandb_spectra.display import Listing
 from ramandb_spectra.processing.calculus import MAX_WINDOW_POINTS
 from ramandb_spectra.processing.noise import Noise, noise_by_running_median
 from ramandb_spectra.processing.points import positive, sort_and_check
@@ -58,7 +59,7 @@ def find_peaks(
             positive(value, label)
     spectrum = sort_and_check(spectrum)
     x, y = spectrum.x, spectrum.y
-    return peaks_by_derivatives(x, y, noise_by_running_median(y), window, min_height, shoulders, find_gaps(x))
+    return Listing(peaks_by_derivatives(x, y, noise_by_running_median(y), window, min_height, shoulders, find_gaps(x)))
 
 
 def narrow_band_size(y: Floats, noise: Noise) -> tuple[float, float]:

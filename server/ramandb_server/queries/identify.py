@@ -97,7 +97,7 @@ def answer_in_columns(library: Library, spectra: Sequence[Spectrum], question: Q
     """As `answer_many` by the default metric, a block at a time, with no object for each scan."""
 
     def answer_one(block: Sequence[Spectrum]) -> AnswerColumns:
-        scans, faults, calibrations = library.prepare_block(block, cut=True)
+        scans, faults, calibrations = library.prepare_block(block, cut=library.settings.judge == PROFILES)
         return _decide(library, library.scope(question.where), scans, faults, question, calibrations)[2]
 
     return workers.map_in_order(answer_one, split_into_blocks(spectra, library.grid.points))

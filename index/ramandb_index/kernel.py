@@ -22,13 +22,13 @@ from typing import Any
 
 import numba
 import numpy as np
+from numba.core import event
 from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 from numba.misc.appdirs import user_cache_dir
 
 PREBUILT = Path(__file__).with_name("compiled")
 PATIENCE = 2.0  # seconds of compiling, after which somebody wonders what the wait is for
-PAUSE = 10.0  # seconds between two compilations, after which they are not felt as one wait
 _CHECKSUM_BYTES = 32
 _TOOLS = numba.__version__, sys.version
 _LANES = Path(__file__).with_name("lanes.py").read_bytes()  # its operators leave no trace in a kernel's own code
@@ -72,22 +72,37 @@ def _describe(value: Any) -> Any:
     return value.__name__ if isinstance(value, ModuleType) else getattr(value, "_fields", value)
 
 
-class _Notice:
-    """Says once that kernels are being compiled, when that has gone on for long enough to be felt."""
+class _Stopwatch(event.Listener):
+    """Times all compiling, and says once what the wait is for. numba compiles under one lock, callees inside callers."""
 
     def __init__(self) -> None:
-        self._first = self._last = -np.inf
-        self._given = False
+        self._depth, self._explained = 0, False
+        self._state: tuple[float, float | None] = 0.0, None  # seconds so far, and when what is under way began
 
-    def compiling(self) -> None:
-        now = time.monotonic()
-        self._first, self._last = now if now - self._last > PAUSE else self._first, now
-        if now - self._first > PATIENCE and not self._given:
-            self._given = True
+    def seconds(self) -> float:
+        spent, began = self._state
+        return spent if began is None else spent + time.monotonic() - began
+
+    def on_start(self, _: Any) -> None:
+        self._depth += 1
+        self._state = self.seconds(), time.monotonic()
+        if self.seconds() > PATIENCE and not self._explained:
+            self._explained = True
             logger.warning("compiling ramandb's kernels for this machine; that happens once, and can take two minutes")
 
+    def on_end(self, _: Any) -> None:
+        self._depth -= 1
+        if not self._depth:
+            self._state = self.seconds(), None
 
-_notice = _Notice()
+
+_stopwatch = _Stopwatch()
+event.register("numba:compile", _stopwatch)
+
+
+def compile_seconds() -> float:
+    """How long this process has spent compiling. No deadline counts that time."""
+    return _stopwatch.seconds()
 
 
 class _Cache:
@@ -111,7 +126,6 @@ class _Cache:
                 checksum, pickled = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
                 if checksum == self._checksum(pickled):
                     return CompileResult._rebuild(context, *pickle.loads(pickled))
-        _notice.compiling()
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:

@@ -5,8 +5,11 @@ from pathlib import Path
 
 import numba
 import pytest
+from numba.core import event
 
 from ramandb_index import kernel
+from ramandb_server.access.call import Call, working_clock
+from ramandb_spectra.errors import DeadlineExceeded
 
 SOURCE = """
 import errno
@@ -76,9 +79,32 @@ def test_what_was_compiled_with_the_package_is_used(load, monkeypatch, tmp_path)
 
 
 def test_a_long_wait_is_explained_once(load, monkeypatch, caplog):
-    monkeypatch.setattr(kernel, "_notice", kernel._Notice())
+    monkeypatch.setattr(kernel._stopwatch, "_explained", False)
+    monkeypatch.setattr(kernel, "PATIENCE", float("inf"))
     load("1")(2)
     assert not caplog.messages
     monkeypatch.setattr(kernel, "PATIENCE", 0)
     assert [load(factor)(2) for factor in "23"] == [4, 6]
     assert ["compiling" in message for message in caplog.messages] == [True]
+
+
+def test_compiling_does_not_count_against_a_deadline(load, monkeypatch):
+    now = [0.0]
+    monkeypatch.setattr("time.monotonic", lambda: now[0])
+    call, before = Call("someone", deadline=60.0), working_clock()
+
+    class Slow(event.Listener):
+        def on_start(self, _):
+            now[0] += 100
+
+        def on_end(self, _):
+            pass
+
+    monkeypatch.setattr(kernel._stopwatch, "_state", kernel._stopwatch._state)  # put back afterwards
+    with event.install_listener("numba:compile", Slow()):
+        assert load()(2) == 6
+    assert (now, working_clock()) == ([100], pytest.approx(before))
+    call.check()
+    now[0] += 61
+    with pytest.raises(DeadlineExceeded):
+        call.check()

@@ -22,6 +22,9 @@ class Cancellable:
     def reconnects(self) -> bool:
         return self._transport.reconnects and not self._closed
 
+    def clock(self) -> float:
+        return self._transport.clock()
+
     def unary(self, method: Method, request: Any, timeout: float | None) -> Any:
         (reply,) = self.stream(method, request, timeout).messages
         return reply

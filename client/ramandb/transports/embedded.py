@@ -8,7 +8,7 @@ from typing import Any
 
 from ramandb.transports.transport import Replies
 from ramandb_proto.methods import Method
-from ramandb_server.access.call import Call
+from ramandb_server.access.call import Call, working_clock
 from ramandb_server.service import Service
 from ramandb_spectra.errors import Unavailable
 
@@ -22,6 +22,9 @@ class Embedded:
         self.service, self._actor = service, actor
         self._closed = threading.Event()
         self._close = weakref.finalize(self, release or service.close)  # one that is dropped unclosed frees its folder
+
+    def clock(self) -> float:
+        return working_clock()
 
     def unary(self, method: Method, request: Any, timeout: float | None) -> Any:
         return self.service.unary(method, request, self._call(timeout))

@@ -26,6 +26,7 @@ class Exchange:
         self, transport: Transport, method: Method, source: Iterable[Any], patience: float | None, bundled: bool = False
     ) -> None:
         self._transport: Transport | Bundling = Bundling(transport) if bundled else transport
+        self._clock = transport.clock
         self._window = BUNDLED_WINDOW if bundled else WINDOW
         self._method, self._source, self._patience = method, iter(source), patience
         self._changed = threading.Condition()
@@ -35,7 +36,7 @@ class Exchange:
         self._connection = 0
         self._exhausted = False
         self._source_error: Exception | None = None
-        self._since = time.monotonic()  # when the server last had nothing to answer for
+        self._since = self._clock()  # when the server last had nothing to answer for
         self._replies: Replies | None = None
         self._consuming = False
         self._over = threading.Event()
@@ -65,7 +66,7 @@ class Exchange:
                     self._consuming = True
                     self._changed.notify_all()
                 yield reply
-                self._since, self._consuming = time.monotonic(), False
+                self._since, self._consuming = self._clock(), False
             if self._unanswered or not self._exhausted:
                 raise Unavailable("the server ended the stream early; send again what was not answered")
             return True
@@ -88,7 +89,7 @@ class Exchange:
 
     def _is_overdue(self, margin: float = 0.0) -> bool:
         waiting = bool(self._unanswered) and not self._consuming
-        return waiting and self._patience is not None and time.monotonic() - self._since > self._patience - margin
+        return waiting and self._patience is not None and self._clock() - self._since > self._patience - margin
 
     def _watch(self) -> None:
         while not self._over.wait(RETRY_SECONDS):
@@ -128,7 +129,7 @@ class Exchange:
                 return
             with self._changed:
                 if not self._unanswered:
-                    self._since = time.monotonic()
+                    self._since = self._clock()
                 self._unanswered.append(request)
 
     def _holds(self, wanted: int) -> bool:

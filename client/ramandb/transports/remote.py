@@ -1,6 +1,7 @@
 """Call a server over gRPC."""
 
 import threading
+import time
 import urllib.parse
 from collections.abc import Callable, Generator
 from typing import Any
@@ -34,6 +35,9 @@ class Remote:
         self._actor, self._locate = urllib.parse.quote(actor, errors="replace"), locate
         self._moving = threading.Lock()
         self._link = endpoint, _channel(endpoint)
+
+    def clock(self) -> float:
+        return time.monotonic()
 
     def unary(self, method: Method, request: Any, timeout: float | None) -> Any:
         endpoint = self._link[0]

@@ -26,6 +26,9 @@ class Transport(Protocol):
     def reconnects(self) -> bool:
         """Whether a call that found the service unavailable is worth trying again."""
 
+    def clock(self) -> float:
+        """Seconds, on the clock that timeouts run by."""
+
     def unary(self, method: Method, request: Any, timeout: float | None) -> Any: ...
 
     def stream(self, method: Method, request: Any, timeout: float | None) -> Replies:

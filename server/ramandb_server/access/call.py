@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
+from ramandb_index.kernel import compile_seconds
 from ramandb_server.access.slots import Slots
 from ramandb_spectra.errors import Cancelled, DeadlineExceeded, InvalidInput, LimitExceeded, Unavailable
 
@@ -14,6 +15,11 @@ F = TypeVar("F", bound=Callable[..., Any])
 POLL_SECONDS = 0.2  # how soon a waiting handler notices that its call is over
 UNREAD_SECONDS = 30.0  # that a heavy job may keep its place while its client reads nothing
 DEFAULT_PAGE, MAX_PAGE = 100, 200  # items; a page of the largest ones still fits a client's default message size
+
+
+def working_clock() -> float:
+    """Seconds on a clock that stands still while kernels compile."""
+    return time.monotonic() - compile_seconds()
 
 
 class Role(enum.StrEnum):
@@ -43,10 +49,11 @@ class Call:
     stopping: threading.Event = field(default_factory=threading.Event)
     still_admitted: Callable[[], object] = lambda: None
     heavy_jobs: Slots = field(default_factory=lambda: Slots(1, "heavy job is running"))
+    _compiled_before: float = field(default_factory=compile_seconds, init=False, repr=False)
 
     def check(self) -> None:
         """Raise if nobody waits for the result any more. Long work calls this often."""
-        if self.deadline is not None and time.monotonic() > self.deadline:
+        if self.deadline is not None and time.monotonic() > self.deadline + compile_seconds() - self._compiled_before:
             raise DeadlineExceeded("the call ran past its deadline; ask for less, or pass a longer timeout")
         if self.cancelled.is_set():
             raise Cancelled("the call was cancelled")

@@ -73,7 +73,7 @@ def _describe(value: Any) -> Any:
 
 
 class _Stopwatch(event.Listener):
-    """Times all compiling, and says once what the wait is for. numba compiles under one lock, callees inside callers."""
+    """Times all compiling, and says once what the wait is for. numba compiles under one lock, and nests callees."""
 
     def __init__(self) -> None:
         self._depth, self._explained = 0, False

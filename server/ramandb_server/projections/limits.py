@@ -29,7 +29,7 @@ def with_changes(chosen: ChosenLimits, substance: int, changes: Mapping[str, Lim
 
 def limits_of(chosen: ChosenLimits, catalogue: Catalogue, substance: int = ALL) -> Limits:
     """A substance's own limits, else those of one that was merged into it, else those for all, else the defaults."""
-    merged = np.flatnonzero(catalogue.merged_into.view() == substance).tolist() if substance and chosen else []
+    merged = np.flatnonzero(catalogue.merged_into.live() == substance).tolist() if substance and chosen else []
     values: dict[str, Any] = {}
     for each in (ALL, *merged, substance):
         values |= {name.removeprefix(PREFIX): value for name, value in chosen.get(each, {}).items()}

@@ -11,6 +11,7 @@ from scipy import fft, ndimage
 
 from ramandb_spectra.grid import Grid
 from ramandb_spectra.identity.result import NARROWEST
+from ramandb_spectra.matching.noise import noise_passed, noise_width
 from ramandb_spectra.matching.prepare import Prepared
 from ramandb_spectra.spectrum import Flags, Floats
 
@@ -18,7 +19,6 @@ FINE = 3.5  # cm⁻¹ σ; evens out noise and small changes of focus, and keeps 
 WIDE = 25.0  # cm⁻¹ σ; what is wider depends on the baseline as much as on the sample
 EDGE = 20.0  # cm⁻¹ over which each end fades out, since a baseline is least sure there
 END_REACH = 110.0  # cm⁻¹ over which that error dies away
-GRAIN_WIDTH = 1.5  # interpolation spreads a point's noise over this many times the distance between points
 SHIFT_STEP = 0.25  # cm⁻¹ between trial shifts; the fit takes up what is left
 COVER = 0.9  # of the widest range that a reference shares with the scan; one with less would narrow the check
 
@@ -34,9 +34,7 @@ class Trace:
 
 def trace_of(prepared: Prepared) -> Trace:
     top, grain = max(float(prepared.signal.max()), float(prepared.noise.max())), prepared.grain
-    a, b = (sigma**2 + grain**2 / 6 for sigma in (FINE, WIDE))
-    passed = (a**-0.5 + b**-0.5 - 2 * math.sqrt(2 / (a + b))) / (2 * math.sqrt(math.pi))
-    share = min(math.sqrt(passed * math.hypot(GRAIN_WIDTH * grain, prepared.grid.step)), 1.0)
+    share = min(math.sqrt(noise_passed(FINE, WIDE, grain) * noise_width(grain, prepared.grid.step)), 1.0)
     return Trace(prepared.signal.astype(float) / top, prepared.noise.astype(float) * share / top, prepared.keep)
 
 

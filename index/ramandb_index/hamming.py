@@ -84,7 +84,7 @@ def _scan(
         for i in range(BLOCK):
             scratch[_COUNTS, i] = 0
         while at < last:
-            if last - at >= 256:
+            if last - at > 128 and width - at >= 256:  # one pass over four lines beats two over three
                 at += _count(_FOUR_LINES, 256, at, codes, spans, start, end, query, scratch)
             elif last - at >= 128:
                 at += _count(_TWO_LINES, 128, at, codes, spans, start, end, query, scratch)

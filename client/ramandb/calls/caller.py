@@ -4,9 +4,10 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from ramandb.transports.exchange import Exchange
-from ramandb.transports.transport import Transport
+from ramandb.transports.transport import Transport, is_unknown_rpc
 from ramandb_proto.convert import to_message
 from ramandb_proto.methods import methods
+from ramandb_spectra.errors import Error
 
 
 class Caller:
@@ -33,6 +34,14 @@ class Caller:
             yield from replies.messages
         finally:
             replies.close()
+
+    def _serves(self, rpc: str) -> bool:
+        """Whether the server has this two-way RPC, as an older one may not. Other faults are left to the real call."""
+        try:
+            list(self._transport.stream(methods()[rpc], iter(()), self.timeout).messages)
+        except Error as error:
+            return not is_unknown_rpc(error)
+        return True
 
     def _exchange(self, rpc: str, requests: Iterable[Mapping[str, Any]], *, bundled: bool = False) -> Iterator[Any]:
         """A reply for each request, in order, across broken connections."""

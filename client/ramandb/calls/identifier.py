@@ -16,7 +16,9 @@ from ramandb_proto.convert import from_message
 from ramandb_proto.stacks import split_stack
 from ramandb_proto.values.answers import Identification, Observation, observation_of
 from ramandb_proto.values.asked import remember
+from ramandb_spectra.axis import check_size
 from ramandb_spectra.display import Listing
+from ramandb_spectra.errors import LimitExceeded
 from ramandb_spectra.formats.gathering import OneSpectrum, Spectra, each_spectrum, gather, one_spectrum
 from ramandb_spectra.spectrum import Spectrum
 from ramandb_spectra.stack import Stack
@@ -25,6 +27,7 @@ A = TypeVar("A", bound=Identification)
 
 # The most scans and bytes of a stack in one request: a block for one of the server's cores.
 STACK_PART, STACK_PART_BYTES = 256, 2**21
+FEWEST_STACKED = 32  # fewer gain less than a call of their own costs
 _NEVER = 2**30
 KEPT_BYTES = 2**28  # of the scans that a list of answers keeps for its plots
 
@@ -132,7 +135,7 @@ class IdentifierCalls(Caller):
         options = {**_search_fields(k, metric, region, exclude, where, as_of, band), "brief": not explain}
         asked: list[tuple[str | None, Any]] = []
         with _no_full_collections():
-            answers = list(self._identify(_noting(gather(spectra, keep_places=True), asked), options))
+            answers = list(self._identify(_stacked(_noting(gather(spectra, keep_places=True), asked)), options))
             return Listing(remember(answers, self._lasting or self, asked))
 
     def identify_each(
@@ -175,7 +178,7 @@ class IdentifierCalls(Caller):
     def _identify(self, scans: Iterable[Any], options: Mapping[str, Any]) -> Iterator[Identification]:
         """Stacks go whole, in parts, unless the metric searches scan by scan. Lone spectra go one by one."""
         for stacked, run in itertools.groupby(scans, lambda each: isinstance(each, Stack)):
-            if stacked and options["metric"] == "best" and options["band"] is None:
+            if stacked and options["metric"] == "best" and options["band"] is None and self._serves("IdentifyStack"):
                 shared = {name: value for name, value in options.items() if name not in ("metric", "band")}
                 parts = (part for stack in run for part in split_stack(stack, STACK_PART, STACK_PART_BYTES))
                 for reply in self._exchange("IdentifyStack", ({"stack": part, **shared} for part in parts)):
@@ -249,6 +252,25 @@ def _no_full_collections() -> Iterator[None]:
     finally:
         if old != _NEVER:  # or another thread's call came first, and will put it back
             gc.set_threshold(young, middle, old)
+
+
+def _stacked(scans: Iterable[Any]) -> Iterator[Any]:
+    """With each long run of spectra on one axis as stacks. Their names and metadata play no part in an answer."""
+    for shared, run in itertools.groupby(scans, _shared_fields):
+        while part := list(itertools.islice(run, STACK_PART)):
+            if shared and len(part) >= FEWEST_STACKED:
+                yield Stack(part[0].x, [each.y for each in part], None, *shared[1:])
+            else:
+                yield from part
+
+
+def _shared_fields(scan: Any) -> tuple[Any, ...] | None:
+    """None for whatever must go as it is, to be refused for its own fault."""
+    if isinstance(scan, Spectrum) and 0 < len(scan.x) == len(scan.y) and scan.metadata.get("technique") != "infrared":
+        with contextlib.suppress(LimitExceeded):
+            check_size(scan)
+            return scan.x.tobytes(), scan.unit, scan.laser_nm, scan.instrument
+    return None
 
 
 def _noting(found: Iterable[tuple[str | None, Any]], asked: list[tuple[str | None, Any]]) -> Iterator[Any]:

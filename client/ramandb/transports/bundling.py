@@ -3,7 +3,7 @@
 from collections.abc import Generator, Iterable, Iterator
 from typing import Any
 
-from ramandb.transports.transport import Replies, Transport
+from ramandb.transports.transport import Replies, Transport, is_unknown_rpc
 from ramandb_proto.methods import Method, methods
 from ramandb_spectra.errors import Error, Unavailable
 
@@ -36,7 +36,7 @@ class Bundling:
             for block in replies.messages:
                 yield from block.observations
         except Error as error:
-            if type(error) is not Error or "Method not found" not in str(error):
+            if not is_unknown_rpc(error):
                 raise
             self._served = False
             raise Unavailable("the server is older, and takes one scan to a message") from None

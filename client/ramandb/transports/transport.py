@@ -5,6 +5,11 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 from ramandb_proto.methods import Method
+from ramandb_spectra.errors import Error
+
+
+def is_unknown_rpc(error: Error) -> bool:
+    return type(error) is Error and "Method not found" in str(error)
 
 
 @dataclass(frozen=True)

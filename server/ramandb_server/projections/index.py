@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from ramandb_index.hamming_spans import Keys, nearest_keys
 from ramandb_index.partial import nearest
 from ramandb_server.projections.column import Column
+from ramandb_server.projections.fronts import FRONT_BYTES, Fronts
 from ramandb_server.projections.pearson import correlate
 from ramandb_server.projections.rows import Bytes, Rows
 from ramandb_spectra.matching.references import Table
@@ -106,6 +107,7 @@ class LocalIndex:
         self._parts = {
             part: Rows(folder / f"{part}.rows", width, resident=part in SCANNED) for part, width in widths.items()
         }
+        self._fronts = Fronts()
         self.count = 0
 
     def append(self, row: Mapping[str, Any]) -> None:
@@ -123,6 +125,8 @@ class LocalIndex:
     def shortlist(self, scope: Scope, codes: Bytes, keeps: Flags, k: int) -> Keys:
         stored, allowed = self._parts["code"].between(0, scope.count), scope.part(0, scope.count)
         lists = None if allowed is None else np.atleast_2d(allowed)
+        if stored.shape[1] > FRONT_BYTES and not keeps[:, 8 * FRONT_BYTES :].any():
+            stored, codes, keeps = self._fronts.of(stored), codes[:, :FRONT_BYTES], keeps[:, : 8 * FRONT_BYTES]
         return nearest_keys(stored, self._spans(0, scope.count), codes, keeps, k, lists)
 
     def correlate(self, scope: Scope, weights: NDArray[np.float32], keep: Flags, k: int) -> Ranking:

@@ -7,9 +7,11 @@ import numpy as np
 import pytest
 
 import ramandb
+from ramandb.calls.identifier import FEWEST_STACKED
 from ramandb.transports.bundling import BUNDLE
 from ramandb_proto.methods import methods
 from ramandb_server.database import writer
+from ramandb_server.projections import index
 from ramandb_server.serve import grpc_server
 from tests.serving import served
 from tests.simulated import AXIS, coated, references, scan, signal
@@ -35,9 +37,31 @@ def test_a_stack_and_a_list_are_answered_as_single_scans_are(held):
     order = np.random.default_rng(1).integers(len(rows), size=300)  # more than one request
     alone = [held.identify(ramandb.Spectrum(AXIS, y)) for y in rows]
     assert held.identify_many(ramandb.Stack(AXIS, rows[order])) == [alone[row] for row in order]
-    assert held.identify_many(list(ramandb.Stack(AXIS, rows))) == alone
+    assert list(held.identify_each(list(ramandb.Stack(AXIS, rows)))) == alone
     assert {found.verdict for found in alone} == set(ramandb.Verdict)
     assert any(found.components for found in alone) and any("axis looks off" in found.reason for found in alone)
+
+
+def test_a_long_list_keeps_its_order_its_faults_and_its_labels(held):
+    run, first = [scan(take % 12, take).replace(name=str(take)) for take in range(FEWEST_STACKED + 1)], scan(0)
+    faulty = [first.replace(name="n" * 999), first.replace(metadata={"technique": "infrared"}), first.replace(y=[1])]
+    scans = [*run, *faulty, *run, *(each.replace(x=each.x + 400) for each in run[:2])]
+    answers = held.identify_many(scans)
+    assert answers == list(held.identify_each(scans))
+    assert [found.verdict for found in answers[len(run) :][:3]] == ["rejected"] * 3
+    assert list(ramandb.to_frame(answers)["source"][: len(run)]) == [each.name for each in run]
+
+
+def test_a_scan_that_ends_early_finds_the_same_rows_by_the_fronts_of_the_codes(held, monkeypatch):
+    short = ramandb.Stack(AXIS[AXIS < 1800], of_every_kind()[:, AXIS < 1800])
+    for more in (references(13)[12:], references(30)[13:]):  # the copy is extended, and then outgrown
+        held.identify(short[0])
+        held.add(more)
+        answers = held.identify_many(short), held.identify(short[8])
+        with monkeypatch.context() as whole:
+            whole.setattr(index, "FRONT_BYTES", 256)
+            assert (held.identify_many(short), held.identify(short[8])) == answers
+        assert held.identify(more[-1], region=(0, 1800)).name == more[-1].name
 
 
 @pytest.mark.parametrize(
@@ -131,12 +155,13 @@ def test_a_failed_commit_leaves_no_scan_of_a_bundle_logged_and_unanswered(tmp_pa
         assert 0 < len(seen) == db.status().observations <= 5
 
 
-def test_a_server_without_bundles_gets_the_scans_one_by_one(tmp_path, monkeypatch):
-    older = {name: method for name, method in methods().items() if name != "StreamBlocks"}
+def test_a_server_without_bundles_or_stacks_gets_the_scans_one_by_one(tmp_path, monkeypatch):
+    older = {name: method for name, method in methods().items() if name not in ("StreamBlocks", "IdentifyStack")}
     monkeypatch.setattr(grpc_server, "methods", lambda: older)
     with served(tmp_path) as address, ramandb.connect(address) as db:
         db.add(references(1))
-        assert [seen.name for seen in db.stream([scan(0, take) for take in range(40)])] == ["substance 0"] * 40
+        for call in (db.stream, db.identify_many):
+            assert [seen.name for seen in call([scan(0, take) for take in range(40)])] == ["substance 0"] * 40
 
 
 def test_streams_at_once_get_the_answers_that_each_would_get_alone(held):

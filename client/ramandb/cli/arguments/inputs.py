@@ -1,5 +1,6 @@
 """The spectra in the files that a command was given."""
 
+import itertools
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -10,8 +11,9 @@ from typing import Any, TypeVar
 import typer
 
 from ramandb.cli.output import progress_bar, warn
-from ramandb_spectra.formats.sources import walk
+from ramandb_spectra.formats.sources import Source, walk
 from ramandb_spectra.spectrum import Spectrum
+from ramandb_spectra.stack import Stack
 
 T = TypeVar("T")
 
@@ -34,13 +36,19 @@ class Inputs:
 
     def __iter__(self) -> Iterator[tuple[str, Spectrum]]:
         """Each spectrum with a label: its file, and its number if the file holds several."""
+        for source in self._sources():
+            yield from self._labelled(source)
+
+    def _sources(self) -> Iterator[Source]:
         for source in walk(self.paths, **self.read_options):
             if self.but and os.path.realpath(source.label) == os.path.realpath(self.but):
                 continue
             if source.error:
                 self.fail(source.error)
-            for label, spectrum in source.labelled():
-                yield label, self.amend(spectrum)
+            yield source
+
+    def _labelled(self, source: Source) -> Iterator[tuple[str, Spectrum]]:
+        return ((label, self.amend(spectrum)) for label, spectrum in source.labelled())
 
     @property
     def read_options(self) -> dict[str, Any]:
@@ -56,19 +64,30 @@ class Inputs:
             metadata={**spectrum.metadata, **self.metadata},
         )
 
-    def send(self, call: Callable[[Iterable[Spectrum]], Iterable[T]], doing: str) -> Iterator[tuple[str, Spectrum, T]]:
-        """Each label and spectrum with its result from a streaming call, under a progress bar."""
-        sent: deque[tuple[str, Spectrum]] = deque()
+    def send(
+        self, call: Callable[[Iterable[Any]], Iterable[T]], doing: str, *, stacks: bool = False
+    ) -> Iterator[tuple[str, Spectrum, T]]:
+        """Each label and spectrum with its result from a streaming call, under a progress bar.
 
-        def spectra() -> Iterator[Spectrum]:
-            for item in self:
-                sent.append(item)
-                yield item[1]
+        With `stacks`, a map or a series goes whole, and of the command line gets only the instrument.
+        """
+        sent: deque[Iterable[tuple[str, Spectrum]]] = deque()
 
+        def spectra() -> Iterator[Spectrum | Stack]:
+            for source in self._sources():
+                if stacks and isinstance(whole := source.spectra, Stack):
+                    sent.append(self._labelled(source))
+                    yield whole.replace(instrument=self.instrument or whole.instrument)
+                    continue
+                for item in self._labelled(source):
+                    sent.append([item])
+                    yield item[1]
+
+        asked = itertools.chain.from_iterable(iter(sent.popleft, None))
         with progress_bar(doing) as show:
             for done, result in enumerate(call(spectra()), 1):
                 show(done)
-                yield *sent.popleft(), result
+                yield *next(asked), result
 
     def fail(self, message: object) -> None:
         self.failures += 1

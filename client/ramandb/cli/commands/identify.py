@@ -63,7 +63,7 @@ def identify(
             as_of=as_of,
             band=band,
         )
-        for label, spectrum, found in inputs.send(search, "Identifying"):
+        for label, spectrum, found in inputs.send(search, "Identifying", stacks=True):
             results.append((label, place := place_of(spectrum), found))
             if in_map := bool(place) and label.rpartition("#")[2].isdecimal():
                 maps.add(label.rpartition("#")[0])

@@ -183,7 +183,7 @@ class InstrumentCalls(Caller):
 
         Example:
             ```python
-            made = db.calibrate_lamp("probe-2", neon, silicon=wafer, laser_nm=785)
+            made = db.calibrate_lamp("probe-3", "neon.txt", silicon="wafer.txt", laser_nm=785)
             print(made.laser_nm, made.resolution)
             ```
         """

@@ -5,9 +5,10 @@ library is still the one that it came from, and otherwise searches again, so the
 one at a time.
 """
 
+import functools
 import hashlib
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -30,6 +31,8 @@ from ramandb_spectra.identity.result import Check
 from ramandb_spectra.matching.verdict import Verdict
 from ramandb_spectra.spectrum import Spectrum
 from ramandb_spectra.standardization.drift import measure_shift
+
+SEARCHED_AGAIN = 16  # scans at a time, by the writer; few, since the library may change again at once
 
 
 @dataclass(frozen=True)
@@ -67,6 +70,24 @@ class _Decided(NamedTuple):
     check: Check | None
 
 
+class _Block:
+    """Scans that were searched together. Those that wait for the writer when the library changes are so again."""
+
+    def __init__(self, early: list[_Decided]) -> None:
+        self.early, self._latest, self._queued = early, early.copy(), 0
+
+    def queue(self) -> Callable[[Library], _Decided]:
+        """What gives the writer the next scan's answer by its library."""
+        self._queued += 1
+        return functools.partial(self._by, self._queued - 1)
+
+    def _by(self, place: int, library: Library) -> _Decided:
+        if self._latest[place].found.library is not library:
+            stale = self._latest[place : min(self._queued, place + SEARCHED_AGAIN)]
+            self._latest[place : place + len(stale)] = _decide(library, [each.scan for each in stale])
+        return self._latest[place]
+
+
 class Observer:
     """Logs the scans of one stream. When the library changes, what was searched ahead is searched again."""
 
@@ -78,24 +99,22 @@ class Observer:
         """Each scan's event, once it is on disk: a new one, or the first one if the scan has come before."""
         done = 0
         while done < len(scans):
-            library = self._engine.library
             question, alike = next(itertools.groupby(scans[done : done + self._calm], lambda scan: scan.question))
-            for decided in _decide_together((library, question), list(alike)):
+            block = _Block(_decide_together((self._engine, question), list(alike)))
+            for decided in block.early:
                 done, self._calm = done + 1, self._calm + 1
-                yield self._log(decided, more or done < len(scans))
-                if self._engine.library is not library:
+                yield self._log(decided, block.queue(), more or done < len(scans))
+                if self._engine.library is not decided.found.library:
                     self._calm = max(min(self._calm, len(scans)) // 2, 1)
                     break
 
-    def _log(self, early: _Decided, more: bool) -> Future[Logged]:
+    def _log(self, early: _Decided, by: Callable[[Library], _Decided], more: bool) -> Future[Logged]:
         scan, receipt = early.scan, early.body["receipt"]
 
         def log_it(draft: Draft) -> Logged:
             if receipt and (first := draft.logged(receipt)):
                 return Logged(first, repeated=True, again=scan.assay)
-            _, found, body, row, measured, check = (
-                early if draft.library is early.found.library else _decide(draft.library, [scan])[0]
-            )
+            _, found, body, row, measured, check = by(draft.library)
             component = None
             if row:
                 name = body["name"] or provisional_name(draft.library, "unknown")
@@ -153,8 +172,8 @@ def _decide(library: Library, scans: Sequence[StreamedScan]) -> list[_Decided]:
 
 
 # Streams that are busy at once share their blocks.
-_decide_together = Gathering[tuple[Library, Question], StreamedScan, _Decided](
-    lambda key, scans: _decide(key[0], scans), BLOCK
+_decide_together = Gathering[tuple[Engine, Question], StreamedScan, _Decided](
+    lambda key, scans: _decide(key[0].library, scans), BLOCK
 )
 
 

@@ -12,6 +12,7 @@ from ramandb_index.workers import cores
 K = TypeVar("K")
 Q = TypeVar("Q")
 T = TypeVar("T")
+WORKING = max(cores() - 1, 1)  # callers at a time; a core is left to whoever takes their results
 
 
 class _Wish(NamedTuple, Generic[K, Q, T]):
@@ -21,7 +22,7 @@ class _Wish(NamedTuple, Generic[K, Q, T]):
 
 
 class Gathering(Generic[K, Q, T]):
-    """At most one caller a core works at a time, and does it for those that wait with an equal key too.
+    """A caller that gets to work does it for those that wait with an equal key too.
 
     So blocks grow with the load, and no caller waits when there is none. `work` gives a result for each item.
     Once a block has `enough` items, no other caller's join it.
@@ -60,7 +61,7 @@ class Gathering(Generic[K, Q, T]):
     def _take_turn(self, own: _Wish[K, Q, T]) -> list[_Wish[K, Q, T]]:
         """The oldest wishes, to be worked on by this thread; none once its own is fulfilled."""
         with self._changed:
-            self._changed.wait_for(lambda: own.results.done() or (self._waiting and self._working < cores()))
+            self._changed.wait_for(lambda: own.results.done() or (self._waiting and self._working < WORKING))
             if own.results.done():
                 return []
             self._working += 1

@@ -90,6 +90,7 @@ def _validate(
     first = first[first >= MIN_COEFFICIENT]
     blends, present = _simulate_blends(rows, members, round(first.sum() ** 2 / (first @ first)) if len(first) else 1)
     counts = [options.factors] if options.factors else list(range(1, min(MOST_FACTORS, len(rows)) + 1))
+    counts.sort(key=lambda count: abs(count - PAPER_FACTORS))  # of equals the first wins, and one factor gauges badly
     thresholds = np.array(THRESHOLDS if options.min_coefficient is None else [options.min_coefficient])
     errors = []
     for count in counts:

@@ -1,6 +1,7 @@
 """However scans are grouped, each gets the answer that it would get alone."""
 
 import dataclasses
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -10,8 +11,11 @@ import ramandb
 from ramandb.calls.identifier import FEWEST_STACKED
 from ramandb.transports.bundling import BUNDLE
 from ramandb_proto.methods import methods
+from ramandb_server.changes import observe
 from ramandb_server.database import writer
+from ramandb_server.log.bodies import Kind
 from ramandb_server.projections import index
+from ramandb_server.queries.identify import Question
 from ramandb_server.serve import grpc_server
 from tests.serving import served
 from tests.simulated import AXIS, coated, references, scan, signal
@@ -171,3 +175,19 @@ def test_streams_at_once_get_the_answers_that_each_would_get_alone(held):
         for first, seen in enumerate(streams):
             alone = held.identify_many(scans[first::4], k=2 + first % 2)
             assert [each.hits for each in seen] == [each.hits for each in alone]
+
+
+def test_scans_that_wait_while_the_library_changes_are_searched_again_together(tmp_path, monkeypatch, request):
+    db = ramandb.open(tmp_path)
+    request.addfinalizer(db.close)
+    db.add(references(4))
+    engine, blocks, decide = db._transport.service.engine, [], observe._decide
+    monkeypatch.setattr(observe, "_decide", lambda *given: blocks.append(len(given[1])) or decide(*given))
+    observer, release = observe.Observer(engine), threading.Event()
+    scans = [observe.StreamedScan(scan(3, take), Question(), "", False, "someone") for take in range(7)]
+    retiring = {"reference_id": 4, "substance": 4, "name": "substance 3", "reason": ""}
+    engine.write(lambda draft: release.wait() and draft.record(Kind.REFERENCE_RETIRED, "someone", retiring))
+    futures = list(observer.observe(scans))
+    release.set()
+    assert [future.result().event.body["name"] for future in futures] == [None] * 7
+    assert blocks == [1, 2, 4] * 2

@@ -1,8 +1,7 @@
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
-from ramandb_index.workers import cores
-from ramandb_server.database.gathering import Gathering
+from ramandb_server.database.gathering import WORKING, Gathering
 from tests.serving import eventually
 
 
@@ -15,22 +14,22 @@ def test_those_who_wait_share_a_block_and_each_gets_its_own_results():
         return [factor * item for item in items]
 
     gathering = Gathering(work, 100)
-    with ThreadPoolExecutor(cores() + 4) as pool:
+    with ThreadPoolExecutor(WORKING + 4) as pool:
         futures = []
-        for number, factor in enumerate([1] * cores() + [2, 2, 2, 3]):
+        for number, factor in enumerate([1] * WORKING + [2, 2, 2, 3]):
             futures.append((factor * number, pool.submit(gathering, factor, [number, number])))
             eventually(lambda: len(blocks) + len(gathering._waiting) == len(futures))
         go.set()
     assert all(future.result() == [expected] * 2 for expected, future in futures)
-    assert sorted(map(len, blocks)) == [2] * (cores() + 1) + [6]
+    assert sorted(map(len, blocks)) == [2] * (WORKING + 1) + [6]
 
 
 def test_a_failure_in_a_shared_block_reaches_only_its_own_caller():
     go = threading.Event()
     gathering = Gathering(lambda key, items: go.wait() and [1 / item for item in items], 100)
-    with ThreadPoolExecutor(cores() + 2) as pool:
+    with ThreadPoolExecutor(WORKING + 2) as pool:
         futures = []
-        for item in [1] * cores() + [0, 2]:
+        for item in [1] * WORKING + [0, 2]:
             futures.append(pool.submit(gathering, None, [item]))
             eventually(lambda: gathering._working + len(gathering._waiting) == len(futures))
         go.set()

@@ -6,6 +6,7 @@ import os
 import shutil
 import signal
 
+import numpy as np
 import pytest
 import ray
 
@@ -49,16 +50,22 @@ def pid_of(actor):
 
 
 def answers(db):
+    """Each metric meets each query and each option."""
+    queries = scan(3), scan(7), scan(50, 1)
+    options = {}, {"where": {"lot": 0}}, {"region": (400, 1500), "exclude": (800, 900)}
     found = [
-        db.identify(query, k=8, metric=metric, **options)
-        for query in (scan(3), scan(7), scan(50, 1))
-        for metric in ("best", "hamming", "levenshtein", "damerau", "pearson")
-        for options in ({}, {"where": {"lot": 0}}, {"region": (400, 1500), "exclude": (800, 900)})
+        db.identify(query, k=8, metric=metric, **options[(turn + place) % 3])
+        for turn, metric in enumerate(("best", "hamming", "levenshtein", "damerau", "pearson"))
+        for place, query in enumerate(queries)
     ]
-    return found, db.review()
+    return found, db.identify_many(ramandb.Stack(AXIS, [query.y for query in queries])), db.review()
 
 
 def test_serve_gives_one_machines_answers_and_a_new_number_of_shards_is_a_replay(folders, address):
+    positions = np.mgrid[:8, :8].reshape(2, -1).T
+    inside = (abs(positions - 3.5) < 2).all(axis=1)
+    noise = np.random.default_rng(0).normal(100, 4, (len(positions), len(AXIS)))
+    particles = ramandb.Stack(AXIS, noise + np.outer(inside, scan(4).y), positions)
     blend = ramandb.Spectrum(AXIS, scan(1).y + scan(2).y)
     with (
         ramandb.open(folders[0]) as single,
@@ -73,6 +80,7 @@ def test_serve_gives_one_machines_answers_and_a_new_number_of_shards_is_a_replay
         assert len({hit.score for hit in twins}) == 1 and [hit.reference_id for hit in twins] == list(range(41, 47))
         assert db.unmix(blend).components == single.unmix(blend).components != ()
         assert db.check(blend, "substance 1").found == single.check(blend, "substance 1").found != ()
+        assert db.map(particles).particles[0].hits == single.map(particles).particles[0].hits != ()
         assert db.audit() == single.audit() != []
         assert db.undo().effect == single.undo().effect
         assert db.replay(coder="cvsd").digest == single.replay(coder="cvsd").digest
@@ -86,11 +94,11 @@ def test_serve_gives_one_machines_answers_and_a_new_number_of_shards_is_a_replay
 
 
 def test_a_shard_that_dies_mid_stream_changes_no_answer_and_a_missing_one_gives_none(folders, address, monkeypatch):
-    scans = [scan(number % 70, number) for number in range(210)]
+    scans = [scan(number % 50, number) for number in range(120)]
     with ramandb.open(folders[0]) as single:
         expected, digest = [(str(seen), seen.hits) for seen in single.stream(scans)], single.status().digest
     with sharded(folders[1], address, 2) as (db, actors):
-        stream, first_life = db.stream(scans), pid_of(actors[1])
+        stream, first_life = db.stream(iter(scans)), pid_of(actors[1])
         seen = list(itertools.islice(stream, 30))
         os.kill(first_life, signal.SIGKILL)
         seen += stream

@@ -24,7 +24,7 @@ from ramandb_server.queries import identify
 from ramandb_spectra.matching import decide, ranking
 from tests.measured import load
 
-AXIS, TIMED, SIZES = np.arange(200, 1400, 1.2), 8_000, (10_000, 100_000)
+AXIS, TIMED, MANY = np.arange(200, 1400, 1.2), 8_000, 100_000
 STAGES = {
     "preparing": (library, "prepare_block"),
     "picking bands": (decide, "bands_of_scans"),
@@ -63,18 +63,25 @@ def against_numpy(db):
         print(f"{way:24}{TIMED / each:8,.0f} scans a second, {each / seconds[0]:.1f} times NumPy's time", flush=True)
 
 
+def watched(db, stack):
+    """Seconds, and the most memory in bytes that was taken meanwhile."""
+    process = psutil.Process()
+    before = peak = process.memory_info().rss
+    start, work = time.perf_counter(), threading.Thread(target=db.identify_many, args=(stack,))
+    work.start()
+    while work.is_alive():
+        peak = max(peak, process.memory_info().rss)
+        work.join(0.05)
+    return time.perf_counter() - start, peak - before
+
+
 def growth(db):
-    stack, process, seconds = stack_of(SIZES[-1]), psutil.Process(), []
-    for size in SIZES:
-        before = peak = process.memory_info().rss
-        start, work = time.perf_counter(), threading.Thread(target=db.identify_many, args=(stack[:size],))
-        work.start()
-        while work.is_alive():
-            peak = max(peak, process.memory_info().rss)
-            work.join(0.05)
-        seconds.append(time.perf_counter() - start)
-        print(f"{size:,} scans: {seconds[-1]:.1f} s, {(peak - before) / 1e9:.2f} GB beyond the data", flush=True)
-    print(f"{seconds[-1] / seconds[0]:.1f} times as long for {SIZES[-1] // SIZES[0]} times as many")
+    """The whole stack, and then each tenth of it, so that both times even out as much of the machine's noise."""
+    stack = stack_of(MANY)
+    seconds, memory = watched(db, stack)
+    tenth = np.mean([watched(db, stack[start : start + MANY // 10])[0] for start in range(0, MANY, MANY // 10)])
+    print(f"{MANY:,} scans: {seconds:.1f} s, {memory / 1e9:.2f} GB beyond the data")
+    print(f"{seconds / tenth:.1f} times as long as a tenth of them, {tenth:.2f} s", flush=True)
 
 
 def profile(db):

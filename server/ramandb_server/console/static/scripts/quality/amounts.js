@@ -86,9 +86,9 @@ function amountsTable({ analytes }, items) {
 }
 
 function report({ name, id, scans, samples, time, actor, analytes, warnings }) {
-  const plots = analytes.map(({ name, low, high, known, predicted }) => {
+  const plots = analytes.map(({ name, unit, low, high, known, predicted }) => {
     const lines = [
-      { x: known, y: predicted, colour: BLUE, dots: true, label: text(name) },
+      { x: known, y: predicted, colour: BLUE, dots: true, label: text(unit ? `${name} (${unit})` : name) },
       { x: [low, high], y: [low, high], colour: GREY },
     ];
     const span = [low - (high - low) / 20, high + (high - low) / 20];

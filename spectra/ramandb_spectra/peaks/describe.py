@@ -104,8 +104,10 @@ def peak_warnings(points: FitPoints, term: PeakTerm, peak: Peak, noise: float, w
         at_narrowed_bound = (
             term.original_bounds is not None and not found and (name in ("center", "fwhm") or at_top[name])
         ) and name not in term.curve.ratios
-        if at_narrowed_bound or name == "asymmetry" or (term.given and term.given.parameter(name).constrained):
-            found.append(f"has its {name} at a bound, so its errors are not reliable")
+        asked_for = name == "asymmetry" or (term.given and term.given.parameter(name).constrained)
+        if at_narrowed_bound or asked_for:
+            remedy = "" if asked_for else "; to free it, start it with a fwhm"
+            found.append(f"has its {name} at a bound, so its errors are not reliable{remedy}")
     return tuple(found)
 
 

@@ -9,7 +9,8 @@ from ramandb_spectra.peaks.fitting import fit_peaks
 from ramandb_spectra.peaks.options import FitOptions
 from ramandb_spectra.peaks.start import Parameter, PeakStart, Start
 from ramandb_spectra.spectrum import Spectrum
-from tests.peak_data import AXIS, gaussian, lorentzian, simulated, voigt
+from tests.measured import needs_data
+from tests.peak_data import AXIS, gaussian, lorentzian, polystyrene, simulated, voigt
 
 PAIR = [(580, 100, 20), (610, 60, 25)]
 SPECTRUM = simulated(PAIR)
@@ -148,6 +149,17 @@ def test_doubtful_peaks_are_flagged(truth, start, warning):
     fit = fit_peaks(simulated([truth]), background="constant", start=[start])
     assert warning in " ".join(fit.peaks[0].warnings)
     assert warning in " ".join(fit.warnings)
+
+
+@needs_data
+def test_a_bare_center_that_is_held_on_a_ripple_names_the_remedy():
+    scan = polystyrene("horiba785-c")
+    held, freed = (
+        fit_peaks(scan, background="linear", start=[PeakStart(1450, fwhm=fwhm)], region=(1420, 1485)).peaks[0]
+        for fwhm in (None, 5)
+    )
+    assert held.warnings[0].endswith("start it with a fwhm")
+    assert freed.fwhm == pytest.approx(16, abs=1) and not freed.warnings
 
 
 def test_a_negative_start_fits_a_dip():

@@ -199,6 +199,7 @@ def test_the_start_of_a_file_that_was_cut_short_is_salvaged(cli, tmp_path):
         list(db.stream(scan(0, take) for take in range(100)))
         hashes = [event.hash for event in db.log()]
     os.truncate(folder / "events.lmdb", (folder / "events.lmdb").stat().st_size // 2)
+    shutil.rmtree(folder / "projections")  # or a start reads only the last pages of the log, which may be anywhere
     assert cli("status").code == 1
     result = verify_folder(folder)
     assert (result.first_bad_event, result.hash) == (result.position + 1, hashes[result.position - 1])

@@ -25,7 +25,9 @@ from ramandb_spectra.peaks.locate import locate_peaks
 from ramandb_spectra.peaks.model import FitPoints, Term
 from ramandb_spectra.peaks.options import MAX_PEAK_POINTS, MAX_POINTS, FitOptions
 from ramandb_spectra.peaks.peak_by_peak import CYCLES, MOVES, ROUGH_CYCLES, fit_peak_by_peak
+from ramandb_spectra.peaks.refine import without_fillers
 from ramandb_spectra.peaks.request import Centers, FitRequest, Starting, check_keywords, fit_request
+from ramandb_spectra.peaks.residuals import explains
 from ramandb_spectra.peaks.result import PeakFit
 from ramandb_spectra.peaks.shapes import BY_NAME
 from ramandb_spectra.peaks.start import PARAMETERS, PeakStart, Start, as_parameter
@@ -168,6 +170,8 @@ def run_fit(request: FitRequest, interrupt: Callable[[], None]) -> PeakFit:
 
     for number, stage in enumerate(options.stages, 1):
         terms, converged = _run_stage(stage, points, terms, options, rough=number < len(options.stages))
+    while len(fewer := without_fillers(points, terms, explains(points, terms))) < len(terms):  # it grew into one
+        terms, converged = _run_stage(options.stages[-1], points, fewer, options, rough=False)
     for _ in range(0 if options.weights == "none" else REWEIGHTINGS):
         fitted = y - points.residual(terms)
         weight = poisson_weights(fitted) if options.weights == "poisson" else read_and_shot_weights(y, fitted)

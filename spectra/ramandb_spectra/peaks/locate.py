@@ -12,11 +12,11 @@ from ramandb_spectra.peaks.narrow_bounds import is_rough, narrow_bounds, restore
 from ramandb_spectra.peaks.optimisers import marquardt
 from ramandb_spectra.peaks.options import FitOptions
 from ramandb_spectra.peaks.refine import FEW_PEAKS, ROUGH, ROUND_STEPS, Refiner
-from ramandb_spectra.peaks.residuals import is_only_noise
+from ramandb_spectra.peaks.residuals import explains
 from ramandb_spectra.peaks.search import narrow_band_size, peaks_by_derivatives
 from ramandb_spectra.peaks.shapes import BY_NAME, fwhm_of
 from ramandb_spectra.peaks.start import PeakStart
-from ramandb_spectra.processing.noise import Noise, noise_by_running_median, noise_from_residual
+from ramandb_spectra.processing.noise import Noise, noise_by_running_median
 
 POINTS_PER_BAND = 6  # across a narrow band's FWHM; more only slow the search, so they are binned
 CLEARLY_BETTER = 0.98  # share of the χ² from the user's centers that other positions have to get under
@@ -77,24 +77,20 @@ def _from_starts(
     def settle(terms: Sequence[Term]) -> list[Term]:
         return marquardt(points, terms, ROUGH, ROUND_STEPS)[0]
 
-    def explains(terms: Sequence[Term]) -> bool:
-        residual = points.residual(terms)
-        return is_only_noise(residual, noise_from_residual(residual, points.y))
-
     held = settle([background, *map(narrow_bounds, snapped)])
     if options.add_peaks:
         return held
     best = settle([restore_bounds(term) for term in held])
-    if len(starts) <= FEW_PEAKS or not explains(best):
+    if len(starts) <= FEW_PEAKS or not explains(points, best):
         best = min(best, settle([background, *plain]), key=points.chi_square)
-    if all(map(is_rough, plain)) and (len(starts) <= FEW_PEAKS or not explains(best)):
+    if all(map(is_rough, plain)) and (len(starts) <= FEW_PEAKS or not explains(points, best)):
         # The centers may be too rough to lie on their bands. Then the bands are sought afresh, and assigned in order.
         own = locate_peaks(points, noise, background, None, shape, replace(options, max_peaks=len(starts) + 1))
         if (
             len(own) == len(best)
-            and explains(own)
+            and explains(points, own)
             and points.chi_square(own) < CLEARLY_BETTER * points.chi_square(best)
         ):
             pairs = zip(*(sorted(peaks, key=lambda peak: peak.values[0]) for peaks in (plain, own[1:])), strict=True)
             best = settle([own[0], *(ours.at(ours.curve.starting(*it.values[:2], fwhm_of(it))) for ours, it in pairs)])
-    return best if explains(best) else held
+    return best if explains(points, best) else held

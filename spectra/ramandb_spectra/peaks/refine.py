@@ -42,6 +42,11 @@ TRIALS = 40  # in a round
 SHAPE_ERROR = 0.25  # share of a band's height by which a real band may differ from its ideal shape
 
 
+def without_fillers(points: FitPoints, terms: Sequence[Term], explained: bool) -> list[Term]:
+    """Where a few peaks explain all but the noise, a broad one is as real as any. Dozens can explain anything."""
+    return list(terms) if explained and len(terms) - 1 <= FEW_PEAKS else move_fillers(points, terms)
+
+
 class Refiner:
     """Holds the model while peaks come and go. Peaks that the user gave are never dropped."""
 
@@ -65,8 +70,7 @@ class Refiner:
         while self._drop():  # peaks that were still sliding may have ended under others
             self._refit(self._terms, FINE)
         terms = [restore_bounds(term) for term in self._terms] if self._explained else self._terms
-        # Where a few peaks explain all but the noise, a broad one is as real as any. Dozens can explain anything.
-        return terms if self._explained and len(terms) - 1 <= FEW_PEAKS else move_fillers(self._points, terms)
+        return without_fillers(self._points, terms, self._explained)
 
     def _refit(self, terms: Sequence[Term], tolerance: float = ROUGH) -> None:
         """Fit everything. If the fit reaches the noise with the original bounds, narrow them around its peaks."""

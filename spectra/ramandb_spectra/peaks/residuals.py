@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import signal
 
-from ramandb_spectra.peaks.model import FitPoints
+from ramandb_spectra.peaks.model import FitPoints, Term
 from ramandb_spectra.peaks.shapes import Measured, PeakTerm, fwhm_of
-from ramandb_spectra.processing.noise import Noise, roughness
+from ramandb_spectra.processing.noise import Noise, noise_from_residual, roughness
 from ramandb_spectra.spectrum import Floats
 
 MIN_BUMP = 2.5  # σ of a bump from which a peak is tried; a hidden peak's neighbours absorb most of its signal
@@ -91,3 +91,9 @@ def concentric(one: PeakTerm, other: PeakTerm) -> bool:
     if ratio > UNLIKE:
         return ratio < WINGS_WIDTH and wide.values[1] < WINGS * narrow.values[1] and distance * ratio < 0.5
     return distance < APART * min(ratio, 2) and not (ratio > UNLIKE_IF_TALLER and wide.values[1] > narrow.values[1])
+
+
+def explains(points: FitPoints, terms: Sequence[Term]) -> bool:
+    """Whether the terms leave nothing but noise."""
+    residual = points.residual(terms)
+    return is_only_noise(residual, noise_from_residual(residual, points.y))

@@ -84,14 +84,16 @@ def rows_of(keys: Keys) -> NDArray[np.int64]:
 
 @kernel(error_model="numpy")
 def _scan(rows: tuple[Any, ...], asked: tuple[Any, ...], k: int, start: int, stop: int) -> Keys:
-    """Only the words from a query's first kept bit to its last are read."""
+    """Only the words from a query's first kept bit to its last are read. One that keeps the same bits as the query
+    before it, as the scans of a stack mostly do, shares as many with each row, so they are not counted again."""
     (codes, spans, allowed), (queries, keeps) = rows, asked
     count, words, room = len(queries), codes.shape[1], min(max(4 * k, LEAST_ROOM), stop - start) + TILE
     keys, best = np.empty((count, room), np.int64), np.empty((count, k), np.int64)
     found, limits, extents = np.zeros(count, np.int64), np.full(count, NO_HIT), np.zeros((count, 2), np.int64)
-    first, last = words, 0
+    first, last, differs = words, 0, np.zeros(count, np.bool_)
     for query in range(count):
         for word in range(min(words, keeps.shape[1])):
+            differs[query] |= query == 0 or keeps[query, word] != keeps[query - 1, word]
             if keeps[query, word]:
                 extents[query, 0], extents[query, 1] = extents[query, 0] if extents[query, 1] else word, word + 1
                 first, last = min(first, word), max(last, word + 1)
@@ -102,12 +104,16 @@ def _scan(rows: tuple[Any, ...], asked: tuple[Any, ...], k: int, start: int, sto
         _turn(codes, spans, at, height, first, last, tile, masks, sums)
         for query in range(count):
             for lane in range(0, TILE, LANES):
-                differing = shared = splat(_ROWS, 0)
+                differing = splat(_ROWS, 0)
                 for word in range(extents[query, 0], extents[query, 1]):
                     compared = load(_ROWS, masks, word * TILE + lane) & keeps[query, np.uint64(word)]
                     unequal = load(_ROWS, tile, word * TILE + lane) ^ queries[query, np.uint64(word)]
-                    differing, shared = differing + popcount(unequal & compared), shared + popcount(compared)
+                    differing = differing + popcount(unequal & compared)
                 store(sums, lane, differing)
+            for lane in range(0, TILE * differs[query], LANES):
+                shared = splat(_ROWS, 0)
+                for word in range(extents[query, 0], extents[query, 1]):
+                    shared = shared + popcount(load(_ROWS, masks, word * TILE + lane) & keeps[query, np.uint64(word)])
                 store(sums, TILE + lane, shared)
             for i in range(TILE):
                 distance = np.int32(np.int32(sums[0, i]) / np.int32(max(sums[1, i], 1)) * 2.0**DISTANCE_BITS)

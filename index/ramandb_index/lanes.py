@@ -15,7 +15,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_jitable, register_model, type_callable
 
-_INT32 = ir.IntType(32)
+_INT8, _INT32 = ir.IntType(8), ir.IntType(32)
 
 
 class Lanes(types.Type):
@@ -148,7 +148,7 @@ def prefetch(typing: Any, array: Any, index: Any) -> Any:
     """Ask for the cache line at the flat `index`. An index past the end is harmless."""
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        address = _address(context, builder, array, arguments[0], arguments[1], ir.IntType(8))
+        address = _address(context, builder, array, arguments[0], arguments[1], _INT8)
         kind = ir.FunctionType(ir.VoidType(), [address.type, _INT32, _INT32, _INT32])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
         builder.call(function, [address, _INT32(0), _INT32(3), _INT32(1)])  # to read, into every level, as data
@@ -239,29 +239,60 @@ def stretch(typing: Any, kind: Any, value: Any) -> Any:
 
 
 @intrinsic
-def add_quads(typing: Any, sums: Any, unsigned: Any, signed: Any) -> Any:
-    """Add to each 32-bit lane the products of its four unsigned and four signed bytes. Give whole runs of 32 bytes.
+def add_quads(typing: Any, sums: Any, sizes: Any, signed: Any) -> Any:
+    """Add to each 32-bit lane the products of its four bytes from 0 to 128 and its four signed ones.
 
-    LLVM does not find the one instruction that does this, so it is named where the processor has it.
+    Give whole runs of 32 bytes.
+    """
+    return sums(sums, sizes, signed), lambda context, builder, signature, vectors: _quads(context, builder, *vectors)
+
+
+@intrinsic
+def add_biased_quads(typing: Any, sums: Any, left: Any, right: Any) -> Any:
+    """As `add_quads` for two signed sides, of which `right` is never -128.
+
+    Processors multiply unsigned bytes by signed ones, so on some this adds a bias: what it gives for a `left` of 0.
     """
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        whole = arguments[0].type
-        added, left, right = (builder.bitcast(argument, whole) for argument in arguments)
-        if "+avx512vnni" not in context.codegen().magic_tuple()[2]:
-            return builder.add(added, _quads_by_pairs(builder, left, right))
-        part, results = ir.VectorType(_INT32, min(sums.count, 16)), []
-        kind, name = ir.FunctionType(part, [part] * 3), f"llvm.x86.avx512.vpdpbusd.{32 * part.count}"
-        for first in range(0, sums.count, part.count):
-            pieces = [_pick(builder, vector, range(first, first + part.count)) for vector in (added, left, right)]
-            results.append(builder.call(cgutils.get_or_insert_function(builder.module, kind, name), pieces))
-        while len(results) > 1:
-            count = 2 * results[0].type.count
-            joined = ir.VectorType(_INT32, count)(list(range(count)))
-            results = [builder.shuffle_vector(*results[at : at + 2], joined) for at in range(0, len(results), 2)]
-        return results[0]
+        added, ours, theirs = arguments
+        if _has(context, "avx2") and not _has(context, "avx512vnni"):
+            signed = _in_pieces(builder, "avx2.psign.b", ir.VectorType(_INT8, 32), theirs, ours)
+            return _quads(context, builder, added, _call(builder, "abs", ours.type, ours, ir.IntType(1)(0)), signed)
+        return _quads(context, builder, added, builder.xor(ours, ours.type([128] * left.count)), theirs)
 
-    return sums(sums, unsigned, signed), lower
+    return sums(sums, left, right), lower
+
+
+def _has(context: Any, feature: str) -> bool:
+    return f"+{feature}" in context.codegen().magic_tuple()[2].split(",")
+
+
+def _quads(context: Any, builder: Any, sums: Any, unsigned: Any, signed: Any) -> Any:
+    """LLVM does not find the instructions that multiply bytes, so they are named where the processor has them."""
+    words = [builder.bitcast(vector, sums.type) for vector in (unsigned, signed)]
+    if _has(context, "avx512vnni"):
+        piece = ir.VectorType(_INT32, min(sums.type.count, 16))
+        return _in_pieces(builder, f"avx512.vpdpbusd.{32 * piece.count}", piece, sums, *words)
+    if _has(context, "avx2"):  # the sum of a pair is clipped to 16 bits, hence the limit of 128
+        pairs = _in_pieces(builder, "avx2.pmadd.ub.sw", ir.VectorType(ir.IntType(16), 16), unsigned, signed)
+        ones = pairs.type([1] * pairs.type.count)
+        return builder.add(sums, _in_pieces(builder, "avx2.pmadd.wd", ir.VectorType(_INT32, 8), pairs, ones))
+    return builder.add(sums, _quads_by_pairs(builder, *words))
+
+
+def _in_pieces(builder: Any, instruction: str, piece: Any, *vectors: Any) -> Any:
+    """Apply an x86 instruction, whose result is one `piece`, along vectors that fill several registers."""
+    count, results = piece.count * piece.element.width // vectors[0].type.element.width, []
+    kind = ir.FunctionType(piece, [ir.VectorType(vectors[0].type.element, count)] * len(vectors))
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.x86.{instruction}")
+    for first in range(0, vectors[0].type.count, count):
+        results.append(builder.call(function, [_pick(builder, each, range(first, first + count)) for each in vectors]))
+    while len(results) > 1:
+        count = 2 * results[0].type.count
+        joined = ir.VectorType(_INT32, count)(list(range(count)))
+        results = [builder.shuffle_vector(*results[at : at + 2], joined) for at in range(0, len(results), 2)]
+    return results[0]
 
 
 def _quads_by_pairs(builder: Any, unsigned: Any, signed: Any) -> Any:

@@ -1,22 +1,26 @@
 import numba
 import numpy as np
 import pytest
-from numba.core.codegen import CPUCodegen
 
-from ramandb_index.lanes import Lanes, add_quads, load, store
+from ramandb_index import lanes
+from ramandb_index.lanes import Lanes, add_biased_quads, add_quads, load, magnitudes, splat, store
 
 BYTES, SUMS = Lanes(256, 8), Lanes(64, 32)
 
 
-def accumulate(sums, unsigned, signed):
-    store(sums, 0, add_quads(load(SUMS, sums, 0), load(BYTES, unsigned, 0), load(BYTES, signed, 0)))
+def accumulate(sums, left, right):
+    start, ours, theirs = load(SUMS, sums, 0), load(BYTES, left, 0), load(BYTES, right, 0)
+    store(sums, 0, add_quads(start, magnitudes(ours), theirs))
+    store(sums, 64, add_biased_quads(start, ours, theirs) - add_biased_quads(splat(SUMS, 0), splat(BYTES, 0), theirs))
 
 
-@pytest.mark.parametrize("portable", [False, True])
-def test_products_of_bytes_are_exact_with_and_without_their_instruction(monkeypatch, portable):
-    if portable:
-        monkeypatch.setattr(CPUCodegen, "magic_tuple", lambda _: ("", "", ""))
-    rng, sums = np.random.default_rng(0), np.arange(64, dtype=np.int32)
-    unsigned, signed = rng.choice([0, 1, 128, 255], 256), rng.choice([-128, -1, 0, 5, 127], 256)
-    numba.njit(accumulate)(sums, unsigned.astype(np.uint8), signed.astype(np.int8))
-    assert (sums == np.arange(64) + (unsigned * signed).reshape(64, 4).sum(axis=1)).all()
+@pytest.mark.parametrize("usable", [("avx512vnni", "avx2"), ("avx2",), ()])
+def test_products_of_bytes_are_exact_with_each_set_of_instructions(monkeypatch, usable):
+    has = lanes._has
+    monkeypatch.setattr(lanes, "_has", lambda context, feature: feature in usable and has(context, feature))
+    rng, sums = np.random.default_rng(0), np.arange(128, dtype=np.int32)
+    left, right = rng.choice([-128, -1, 0, 5, 127], 256), rng.choice([-127, -1, 0, 5, 127], 256)
+    left[:16], right[:16] = np.repeat([-128, -128, 127, 127], 4), np.repeat([-127, 127, -127, 127], 4)
+    numba.njit(accumulate)(sums, left.astype(np.int8), right.astype(np.int8))
+    for found, products in zip(sums.reshape(2, 64), (abs(left) * right, left * right), strict=True):
+        assert (found == np.arange(64) + products.reshape(64, 4).sum(axis=1)).all()

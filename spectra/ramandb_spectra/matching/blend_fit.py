@@ -89,18 +89,12 @@ def add_reference(fit: Fit, place: int, signal: Singles, start: int, first: Reco
         sums = multiply_add(load(_ALL, curves, place * size + at * TERMS), repeat(_ALL, load(_ONE, target, at)), sums)
     store(fit.products, place * TERMS, totals(_SUMS, sums))
     for other in range(place + 1):
-        a = b = c = d = splat(_ALL, 0.0)
-        for at in range(0, size, TERMS * RUN):
-            theirs, ours = load(_ALL, curves, other * size + at), place * size + at
-            a = multiply_add(theirs, repeat(_ALL, load(_ONE, curves, ours)), a)
-            b = multiply_add(theirs, repeat(_ALL, load(_ONE, curves, ours + RUN)), b)
-            c = multiply_add(theirs, repeat(_ALL, load(_ONE, curves, ours + 2 * RUN)), c)
-            d = multiply_add(theirs, repeat(_ALL, load(_ONE, curves, ours + 3 * RUN)), d)
-        corner = (place * len(normal) + other) * TERMS
-        store(normal, corner, totals(_SUMS, a))
-        store(normal, corner + len(normal), totals(_SUMS, b))
-        store(normal, corner + 2 * len(normal), totals(_SUMS, c))
-        store(normal, corner + 3 * len(normal), totals(_SUMS, d))
+        for term in range(TERMS):  # one at a time, since the sums of all four would not fit AVX2's registers
+            sums = splat(_ALL, 0.0)
+            for at in range(0, size, TERMS * RUN):
+                ours = repeat(_ALL, load(_ONE, curves, place * size + at + term * RUN))
+                sums = multiply_add(load(_ALL, curves, other * size + at), ours, sums)
+            store(normal, (place * TERMS + term) * len(normal) + other * TERMS, totals(_SUMS, sums))
 
 
 @numeric

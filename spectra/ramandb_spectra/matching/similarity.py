@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from ramandb_index.lanes import (
     Lanes,
+    add_biased_quads,
     add_quads,
     aligned,
     any_below,
@@ -54,7 +55,6 @@ RUN, FAN = 32, 8
 AHEAD = 4  # rows; in a large library each is far from the last in memory, so it is asked for in good time
 _BYTES, _QUADS, _FANNED = Lanes(RUN, 8), Lanes(RUN // 4, 32), Lanes(RUN * FAN, 8)
 _SUMS, _CELLS, _DOTS = Lanes(RUN * FAN // 4, 32), Lanes(RUN * FAN // CELL, 32), Lanes(FAN, 32)
-_BIAS = 128  # makes a row's bytes unsigned, as one side of a product must be; what it adds is taken off at the start
 _REALS = Lanes(FAN, 64, real=True)
 # All ones at the points of a run that hold each scale, and last at those that hold any.
 _SLOTS = -np.array([np.arange(RUN) % s.stride == s.first for s in SCALES] + [np.arange(RUN) % CELL != NOISE_SLOT], "i1")
@@ -138,7 +138,7 @@ def gather(profiles: Table, rows: Ids, query: Query) -> Rows:
 def _less_the_bias(fans: Levels, fan: int) -> Any:
     sums, runs = splat(_SUMS, 0), fans.shape[1]
     for run in range(runs):
-        sums = add_quads(sums, splat(_FANNED, _BIAS), load(_FANNED, fans, (fan * runs + run) * FAN * RUN))
+        sums = add_biased_quads(sums, splat(_FANNED, 0), load(_FANNED, fans, (fan * runs + run) * FAN * RUN))
     return splat(_SUMS, 0) - sums
 
 
@@ -152,8 +152,8 @@ def dots_of(levels: Levels, fans: Levels) -> NDArray[np.int32]:
         for r in range(len(levels)):
             sums = start
             for run in range(runs):
-                row = repeat(_FANNED, load(_BYTES, levels, (r * runs + run) * RUN) ^ _BIAS)
-                sums = add_quads(sums, row, load(_FANNED, fans, (fan * runs + run) * FAN * RUN))
+                row = repeat(_FANNED, load(_BYTES, levels, (r * runs + run) * RUN))
+                sums = add_biased_quads(sums, row, load(_FANNED, fans, (fan * runs + run) * FAN * RUN))
             store(dots, (r * count + fan) * FAN, totals(_DOTS, sums))
     return dots
 
@@ -203,8 +203,8 @@ def _cosines(
                 stored = load(_BYTES, levels, row + run * RUN)
                 heights = magnitudes(stored)
                 squares, gaps = add_quads(squares, heights, heights & load(_BYTES, counted, run * RUN)), gaps | heights
-                sums = add_quads(
-                    sums, repeat(_FANNED, stored ^ _BIAS), load(_FANNED, shifted, (fan * runs + run) * FAN * RUN)
+                sums = add_biased_quads(
+                    sums, repeat(_FANNED, stored), load(_FANNED, shifted, (fan * runs + run) * FAN * RUN)
                 )
             first = min(max(spans[np.uint64(places[r]), 0] - start, 0), width) // CELL
             last = (min(max(spans[np.uint64(places[r]), 1] - start, 0), width) + CELL - 1) // CELL

@@ -7,6 +7,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from ramandb.cli.arguments.table_path import spare_spectra
 from ramandb_spectra.errors import InvalidInput
 
 Db = Annotated[
@@ -17,7 +18,9 @@ Server = Annotated[
     str | None, Option("--server", metavar="HOST:PORT", help="Use a server instead. Default: $RAMANDB_SERVER.")
 ]
 Json = Annotated[bool, Option("--json", help="Print JSON, with the SDK's field names.")]
-Csv = Annotated[Path | None, Option("--csv", metavar="FILE", help="Also write the results as CSV.")]
+Csv = Annotated[
+    Path | None, Option("--csv", metavar="FILE", callback=spare_spectra, help="Also write the results as CSV.")
+]
 Plot = Annotated[Path | None, Option("--plot", metavar="FILE", help="Draw the result to a .png, .svg or .pdf file.")]
 Reason = Annotated[str, Option("--reason", help="Why, for the log.")]
 Where = Annotated[

@@ -13,6 +13,7 @@ from ramandb.cli.arguments import options
 from ramandb.cli.arguments.database import open_database
 from ramandb.cli.arguments.exit_status import finish
 from ramandb.cli.arguments.inputs import Inputs
+from ramandb.cli.arguments.paths import check_outputs
 from ramandb.cli.output import warn
 from ramandb.cli.reports.check_sheet import Sheet, check_sheet_path, write_sheets
 from ramandb.cli.reports.identity import report_checks, show_check
@@ -51,6 +52,7 @@ def check(
     """
     check_plot_path(plot)
     check_sheet_path(report)
+    check_outputs([], csv)
     inputs = Inputs(files, laser_nm, unit, x_column, y_column, instrument, technique=technique)
     sheets, hash_of = list[Sheet](), functools.cache(_hash_file)
     with open_database(db, server) as database:

@@ -10,6 +10,7 @@ from typer import Argument, Option
 from ramandb.cli.arguments import options
 from ramandb.cli.arguments.database import open_database, scratch_database
 from ramandb.cli.arguments.inputs import Inputs
+from ramandb.cli.arguments.table_path import spare_spectra
 from ramandb.cli.output import progress_bar, warn
 from ramandb.cli.reports.codes import report_clustering
 from ramandb.database import Database
@@ -29,7 +30,9 @@ def cluster(
     cut: Annotated[float | None, Option(metavar="DISTANCE", help="List the groups at this distance.")] = None,
     duplicate_score: Annotated[float | None, Option(help="The least score of a duplicate. Default: 0.95.")] = None,
     plot: options.Plot = None,
-    csv: Annotated[Path | None, Option(metavar="FILE", help="Write the matrix of pairwise distances.")] = None,
+    csv: Annotated[
+        Path | None, Option(metavar="FILE", callback=spare_spectra, help="Write the matrix of pairwise distances.")
+    ] = None,
     laser_nm: options.LaserNm = None,
     unit: options.Unit = None,
     x_column: options.XColumn = None,

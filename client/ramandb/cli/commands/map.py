@@ -8,6 +8,7 @@ from typer import Argument, Option
 from ramandb.cli.arguments import options
 from ramandb.cli.arguments.database import open_database
 from ramandb.cli.arguments.paths import check_outputs, check_spectrum_path
+from ramandb.cli.arguments.table_path import spare_spectra
 from ramandb.cli.output import progress_bar
 from ramandb.cli.reports import maps as reports
 from ramandb.plots.figure import check_plot_path
@@ -42,9 +43,15 @@ def map(
     enrol: Annotated[bool, Option("--enrol", help="Enrol each unknown particle and component.")] = False,
     log: Annotated[bool, Option("--log", help="Log the analysis, with the file's hash.")] = False,
     plot: options.Plot = None,
-    csv: Annotated[Path | None, Option(metavar="FILE", help="Write the particles as CSV.")] = None,
-    summary_csv: Annotated[Path | None, Option(metavar="FILE", help="Write the counts by substance as CSV.")] = None,
-    pixels_csv: Annotated[Path | None, Option(metavar="FILE", help="Write each pixel's particle and images.")] = None,
+    csv: Annotated[
+        Path | None, Option(metavar="FILE", callback=spare_spectra, help="Write the particles as CSV.")
+    ] = None,
+    summary_csv: Annotated[
+        Path | None, Option(metavar="FILE", callback=spare_spectra, help="Write the counts by substance as CSV.")
+    ] = None,
+    pixels_csv: Annotated[
+        Path | None, Option(metavar="FILE", callback=spare_spectra, help="Write each pixel's particle and images.")
+    ] = None,
     out: Annotated[
         Path | None, Option(metavar="FILE", help="Write the particles' and components' spectra: .csv, .jdx or .nxs.")
     ] = None,

@@ -28,7 +28,7 @@ from ramandb_spectra.maps.shapes import Shapes, measure
 from ramandb_spectra.maps.substances import fit_substances
 from ramandb_spectra.maps.substrate import Substrate, find_substrate
 from ramandb_spectra.matching.verdict import Verdict
-from ramandb_spectra.mixtures.report import describe_resemblance
+from ramandb_spectra.mixtures.unexplained import describe_resemblance
 from ramandb_spectra.mixtures.unmix import unmix
 from ramandb_spectra.spectrum import Flags, Floats, Ids, Interval, Singles, Spectrum
 from ramandb_spectra.standardization.blank import Blank

@@ -1,22 +1,14 @@
-"""Turn fitted curves into a result: one component a substance, and what is left unexplained."""
+"""Turn fitted curves into a result: one component a substance."""
 
 from collections.abc import Container, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ramandb_spectra.matching.bands import split_bands
-from ramandb_spectra.matching.prepare import Prepared
 from ramandb_spectra.mixtures.pool import Template
 from ramandb_spectra.mixtures.result import Component, Round, Unmixing
 from ramandb_spectra.mixtures.traces import Trace, Window
 from ramandb_spectra.spectrum import Floats
-
-NOTABLE_BAND, MOST_NAMED = (
-    0.04,
-    8,
-)  # of the strongest band, and how many, for a warning; vials and impurities leave less
-POOR_FIT = 0.8  # explained; a right set of references from another instrument seldom gives less
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,37 +63,3 @@ def _components(parts: Sequence[Part], height: float, scale: float) -> tuple[Com
 
 def _area(part: Part) -> float:
     return float(np.maximum(part.curve, 0).sum())
-
-
-def with_unexplained_bands(result: Unmixing, scan: Prepared) -> Unmixing:
-    """The result with its warnings, and the bands that its fit lacks, of those that `identify` would list."""
-    axis = scan.grid.axis
-    fitted = np.interp(axis, result.x, result.fit / np.abs(result.measured).max(initial=1e-300), left=0, right=0)
-    inside = scan.keep & (axis >= result.x[0]) & (axis <= result.x[-1])
-    top = float(np.abs(scan.signal[inside]).max(initial=0))
-    foreign = split_bands(scan, (fitted * top).astype(np.float32), inside)[1]
-    notable = foreign.positions[foreign.heights >= NOTABLE_BAND][:MOST_NAMED].tolist()
-    warnings = _warnings(result, notable)
-    return replace(result, unexplained_bands=tuple(foreign.positions.tolist()), warnings=warnings)
-
-
-def describe_resemblance(names: Sequence[str]) -> str:
-    return f"only resembles {' and '.join(names)}: its bands differ, as a relative's or a solution's do"
-
-
-def _warnings(result: Unmixing, bands: Sequence[float]) -> tuple[str, ...]:
-    remedy, explained = "add its reference, or widen the candidates", result.explained
-    where = f"{', '.join(f'{band:.0f}' for band in sorted(bands))} cm-1"
-    warnings = []
-    if result.resembles:
-        warnings.append(f"an unknown component {describe_resemblance(result.resembles)}; {remedy}")
-    if not result.components:
-        return tuple(warnings) or (f"no reference fits, so the sample is an unlisted substance; {remedy}",)
-    if bands and not result.resembles:
-        warnings.append(f"an unlisted component may remain, as nothing explains the signal at {where}; {remedy}")
-    if explained < POOR_FIT and not result.resembles:
-        warnings.append(
-            f"only {explained:.0%} of the signal is explained; an unlisted component may remain, "
-            "and those listed may be standing in for it"
-        )
-    return tuple(warnings)

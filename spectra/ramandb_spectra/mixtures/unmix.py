@@ -12,10 +12,11 @@ from ramandb_spectra.matching.prepare import Prepared, prepare
 from ramandb_spectra.mixtures import best, pls, stepwise
 from ramandb_spectra.mixtures.best_report import report_selection
 from ramandb_spectra.mixtures.pool import Template
-from ramandb_spectra.mixtures.report import Part, report, with_unexplained_bands
+from ramandb_spectra.mixtures.report import Part, report
 from ramandb_spectra.mixtures.result import DEFAULTS, PaperOptions, Unmixing, check_options
 from ramandb_spectra.mixtures.source import Interrupt, ReferenceSource
 from ramandb_spectra.mixtures.traces import BEST_RANGE, MIN_OVERLAP, STEP, Trace, Window, remove_baseline, trace_of
+from ramandb_spectra.mixtures.unexplained import with_unexplained_bands
 from ramandb_spectra.spectrum import Floats, Interval, Spectrum
 
 PAPER_RANGE, PAPER_STEP, PAPER_HEIGHT = (300.0, 1700.0), 1.0, 100.0

@@ -49,6 +49,17 @@ def test_an_unlisted_component_is_warned_of_with_its_bands():
     assert result.unexplained_bands and (signal(50, np.array(result.unexplained_bands)) > 200).all()
 
 
+def test_an_unlisted_band_that_is_only_a_shoulder_is_warned_of():
+    def band(center, width):
+        return np.exp(-(((AXIS - center) / width) ** 2))
+
+    listed = Spectrum(AXIS, 1000 * band(900, 12) + 600 * band(1300, 8) + 500 * band(600, 8), name="substance 99")
+    noise = np.random.default_rng(0).normal(200, 2, len(AXIS))
+    result = unmix(Spectrum(AXIS, listed.y + 500 * band(918, 10) + noise), Listed([listed, *references(4)]))
+    assert found(result) == [99] and "unlisted component" in result.warnings[0]
+    assert result.unexplained_bands == pytest.approx((918,), abs=2)
+
+
 def test_a_stranger_gives_no_component():
     result = unmix(scan(50), LIBRARY)
     assert result.components == () and "unlisted" in result.warnings[0]

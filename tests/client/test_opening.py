@@ -45,7 +45,8 @@ def test_threads_that_open_and_close_at_once_lose_nothing(tmp_path):
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows does not delete an open database")
 def test_a_folder_that_was_deleted_while_open_starts_afresh(tmp_path):
     old = ramandb.open(tmp_path / "lab")
-    old.add(simulated.references(2))
+    for _ in range(2):  # the repeat writes nothing, and waits until the writer has left the folder alone
+        old.add(simulated.references(2))
     subprocess.run(["rm", "-r", tmp_path / "lab"], check=True)
     with ramandb.open(tmp_path / "lab") as new:
         new.add(simulated.references(1))

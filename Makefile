@@ -8,7 +8,9 @@ GRPC_TOOLS = grpcio-tools==1.75.1
 demo: .venv-demo/ready
 	@.venv-demo/bin/ramandb demo
 
+# The tests start many Pythons, and under PYTHONDONTWRITEBYTECODE each would compile the source again.
 test: .venv/ready
+	.venv/bin/python -m compileall -q proto spectra index server client
 	.venv/bin/python -m pytest -n 2 -q
 
 lint: .venv/ready

@@ -202,5 +202,6 @@ def test_the_start_of_a_file_that_was_cut_short_is_salvaged(cli, tmp_path):
     shutil.rmtree(folder / "projections")  # or a start reads only the last pages of the log, which may be anywhere
     assert cli("status").code == 1
     result = verify_folder(folder)
-    assert (result.first_bad_event, result.hash) == (result.position + 1, hashes[result.position - 1])
+    assert not result.ok and result.hash == hashes[result.position - 1]
+    assert result.first_bad_event in (result.position + 1, None)  # the cut may leave no trace of a later event
     assert cli("replay", "--until", result.position, "--into", tmp_path / "kept", "--json").json["position"] > 3

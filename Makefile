@@ -9,9 +9,10 @@ demo: .venv-demo/ready
 	@.venv-demo/bin/ramandb demo
 
 # The tests start many Pythons, and under PYTHONDONTWRITEBYTECODE each would compile the source again.
+# BLAS's idle threads spin, which takes a core from the other worker.
 test: .venv/ready
 	.venv/bin/python -m compileall -q proto spectra index server client
-	.venv/bin/python -m pytest -n 2 -q
+	OPENBLAS_NUM_THREADS=1 .venv/bin/python -m pytest -n 2 -q
 
 lint: .venv/ready
 	.venv/bin/ruff check .

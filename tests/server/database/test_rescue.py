@@ -64,9 +64,10 @@ def test_the_events_behind_a_lost_page_are_rescued(cli, tmp_path):
         whole = spectra(db)
     file = tmp_path / "default/events.lmdb"
     stored = bytearray(file.read_bytes())
-    while (place := stored.find(bytes.fromhex(whole[15][0]))) > 0:
-        start = place - place % mmap.PAGESIZE
-        stored[start : start + mmap.PAGESIZE] = bytes(mmap.PAGESIZE)
+    for start in range(0, len(stored), mmap.PAGESIZE):
+        used = int.from_bytes(stored[start + 14 : start + 16], "little")  # before that lie leftovers of other pages
+        if bytes.fromhex(whole[15][0]) in stored[start + used : start + mmap.PAGESIZE]:
+            stored[start : start + mmap.PAGESIZE] = bytes(mmap.PAGESIZE)
     file.write_bytes(stored)
     assert cli("replay", "--rescue", "--into", tmp_path / "rescued").code == 0
     with ramandb.open(tmp_path / "rescued") as db:

@@ -32,8 +32,7 @@ def check_spectrum_path(path: Path | None) -> None:
     """Refuse a file that could not be written, before the work is done."""
     if path and not format_of(path):
         raise InvalidInput(f"{path}: the name must end in {USUAL_SUFFIXES}")
-    if path and not path.parent.is_dir():
-        raise InvalidInput(f"{path}: the folder {path.parent} does not exist; create it, or name another")
+    check_outputs([], path)
 
 
 def names_file(reference: str) -> bool:

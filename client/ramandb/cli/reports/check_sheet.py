@@ -11,6 +11,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ramandb.cli.arguments.paths import check_outputs
 from ramandb.cli.reports.identity import describe_range
 from ramandb.plots.canvas import Canvas
 from ramandb.plots.figure import figure
@@ -55,8 +56,7 @@ def check_sheet_path(path: Path | None) -> None:
     """Refuse a sheet that could not be written, before anything is logged."""
     if path and path.suffix.lower() not in (".pdf", ".html", ".htm"):
         raise InvalidInput(f"{path}: a report's name must end in .pdf or .html")
-    if path and not path.parent.is_dir():
-        raise InvalidInput(f"{path}: the folder {path.parent} does not exist; create it, or name another")
+    check_outputs([], path)
 
 
 def write_sheets(path: Path, sheets: Sequence[Sheet]) -> None:

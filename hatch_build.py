@@ -5,6 +5,7 @@ HATCH_BUILD_NO_HOOKS=1 builds without them.
 """
 
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -14,9 +15,15 @@ from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
 PACKAGES = ("proto", "spectra", "index", "server")
 STAGES = ("compile_first_half", "compile_second_half"), ("compile_kernels",)  # those of a stage run side by side
+# The dependencies that are slow to install, and that compiling does not import.
+UNUSED = re.compile("grpcio|matplotlib|plotly|h5py|openpyxl|sif-parser|starlette|uvicorn|typer|rich")
 
 
 class CompileKernels(BuildHookInterface):
+    def dependencies(self) -> list[str]:
+        """The package's own, with their bounds, so that the numba that compiles is the one that is installed."""
+        return [each for each in self.metadata.core.dependencies if not UNUSED.match(each)]
+
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
         paths = [str(Path(self.root) / package) for package in PACKAGES]
         environment = {**os.environ, "PYTHONPATH": os.pathsep.join([*paths, *sys.path]), "NUMBA_CACHE_DIR": ""}

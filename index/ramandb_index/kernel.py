@@ -25,7 +25,7 @@ import numpy as np
 from numba.core import event
 from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
-from numba.misc.appdirs import user_cache_dir
+from platformdirs import user_cache_dir
 
 PREBUILT = Path(__file__).with_name("compiled")
 PATIENCE = 2.0  # seconds of compiling, after which somebody wonders what the wait is for

@@ -1,9 +1,9 @@
 """What the package's build compiles must be all that a first run needs."""
 
 import json
+import re
 import subprocess
 import sys
-import tomllib
 from pathlib import Path
 
 ROOT = Path(__file__).parents[3]
@@ -39,6 +39,5 @@ def test_the_build_compiles_every_kernel_of_a_first_run_and_has_what_it_imports(
     assert ran.returncode == 0, ran.stderr
     late, needed = json.loads(ran.stdout)
     assert late == []
-    project = tomllib.loads((ROOT / "pyproject.toml").read_text())
-    declared = set(project["tool"]["hatch"]["build"]["targets"]["wheel"]["hooks"]["custom"]["dependencies"])
-    assert {each for each in project["project"]["dependencies"] if each.partition(">")[0] in needed} <= declared
+    unused = re.search(r'UNUSED = re.compile\("(.*)"\)', (ROOT / "hatch_build.py").read_text("utf-8"))[1]
+    assert "lmdb" in needed and not [name for name in needed if re.match(unused, name.replace("_", "-"))]

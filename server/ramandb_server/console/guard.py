@@ -1,10 +1,8 @@
 """Keep other sites out: check Host and Origin on the way in, and set the browser's policies on the way out."""
 
-import base64
-import hashlib
 import ipaddress
 import socket
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection
 
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
@@ -14,19 +12,16 @@ from ramandb_server.gateway.door import failure
 from ramandb_spectra.errors import PermissionDenied
 
 _FROM_A_PAGE = ("origin", "referer", "sec-fetch-site")  # a browser sends the first with every POST
-
-
-def policies(inline_styles: Iterable[bytes]) -> dict[str, str]:
-    """The headers of every response. The pages load nothing from elsewhere, and nothing inline but these styles."""
-    hashes = " ".join(f"'sha256-{base64.b64encode(hashlib.sha256(css).digest()).decode()}'" for css in inline_styles)
-    return {
-        "content-security-policy": f"default-src 'none'; script-src 'self'; style-src 'self' {hashes}; "
-        "img-src 'self' blob: data:; connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'",
-        "cross-origin-opener-policy": "same-origin",
-        "cross-origin-resource-policy": "same-origin",
-        "referrer-policy": "same-origin",
-        "x-content-type-options": "nosniff",
-    }
+# The headers of every response. plotly.js writes <style> elements, whose text differs from release to release. Inline
+# styles are therefore allowed: they run no code, and can load nothing from another host.
+_POLICIES = {
+    "content-security-policy": "default-src 'none'; script-src 'self'; style-src 'self' 'unsafe-inline'; "
+    "img-src 'self' blob: data:; connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'",
+    "cross-origin-opener-policy": "same-origin",
+    "cross-origin-resource-policy": "same-origin",
+    "referrer-policy": "same-origin",
+    "x-content-type-options": "nosniff",
+}
 
 
 def own_names(host: str) -> frozenset[str]:
@@ -41,14 +36,14 @@ class Guard:
     Over TLS the browser has already checked the name against the certificate, and any name will do.
     """
 
-    def __init__(self, app: ASGIApp, names: Collection[str], policies: Mapping[str, str]) -> None:
-        self._app, self._names, self._policies = app, names, policies
+    def __init__(self, app: ASGIApp, names: Collection[str]) -> None:
+        self._app, self._names = app, names
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         async def with_policies(message: Message) -> None:
             if message["type"] == "http.response.start":
                 headers = MutableHeaders(scope=message)
-                headers.update(self._policies)
+                headers.update(_POLICIES)
                 # Pages are checked on each load, so that an upgrade never mixes old scripts with new ones.
                 headers["cache-control"] = "no-store" if scope["method"] == "POST" else "no-cache"
             await send(message)

@@ -77,8 +77,11 @@ def test_data_is_never_given_to_a_get_and_pages_carry_a_strict_policy(web):
     for path in ("/", "/static/plotly.min.js", "/static/scripts/app.js"):
         reply = web.head(path)
         policy = reply.headers["content-security-policy"]
-        assert reply.status_code == 200 and "frame-ancestors 'none'" in policy and "unsafe" not in policy
+        assert reply.status_code == 200 and "frame-ancestors 'none'" in policy
+        assert policy.startswith("default-src 'none'; script-src 'self';") and policy.count("unsafe") == 1
         assert "access-control-allow-origin" not in reply.headers
+    kept = {"if-none-match": web.head("/static/plotly.min.js").headers["etag"]}
+    assert web.get("/static/plotly.min.js", headers=kept).status_code == 304
     assert web.get("/static/%2e%2e/server.py").status_code == 404
 
 

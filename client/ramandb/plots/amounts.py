@@ -2,10 +2,9 @@
 
 import math
 
-from ramandb.plots.figure import COLOURS, Target, figure
+from ramandb.plots.figure import COLOURS, Target, figure, shorten
 from ramandb_spectra.amounts.result import AmountModel
 from ramandb_spectra.errors import InvalidInput
-from ramandb_spectra.names import printable
 
 COLUMNS, PANEL = 3, 4.0  # panels in a row, and inches for each
 
@@ -19,13 +18,13 @@ def plot_amount_model(target: Target, model: AmountModel) -> None:
         for unused in panels[len(model.analytes) :]:
             unused.set_axis_off()
         for axes, each in zip(panels, model.analytes, strict=False):
-            unit = printable(each.unit)
+            unit = shorten(each.unit, 16)
             axes.plot([each.low, each.high], [each.low, each.high], color="0.6")
             axes.scatter(each.known, each.predicted, 14, COLOURS[0], alpha=0.7, linewidths=0)
             facts = f"error {each.error:.2g} {unit}\ndetection limit {each.detection_limit:.2g} {unit}"
-            words = f"{printable(each.name)[:40]}\n{facts}\nR² {each.explained:.3f}"
+            words = f"{shorten(each.name, 32)}\n{facts}\nR² {each.explained:.3f}"
             axes.text(0.04, 0.96, words, transform=axes.transAxes, va="top")
             suffix = f" ({unit})" if unit else ""
             axes.set(xlabel=f"Known{suffix}", ylabel=f"Predicted, its sample left out{suffix}")
-        title = f"{printable(model.name)[:40]} (model {model.id}): {model.scans} scans in {model.samples} groups"
+        title = f"{shorten(model.name, 24 * columns)} (model {model.id}): {model.scans} scans in {model.samples} groups"
         drawing.suptitle(title, x=0.01, ha="left")

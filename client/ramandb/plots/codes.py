@@ -1,13 +1,11 @@
 """Draw a clustering, and a delta code."""
 
-from pathlib import Path
-
-from ramandb.plots.figure import COLOURS, SHIFT_LABEL, Target, figure, wrap
+from ramandb.plots.figure import COLOURS, SHIFT_LABEL, Target, figure, name_source, shorten
 from ramandb_proto.values.codes import Clustering, DeltaCode
-from ramandb_spectra.names import printable
 
 MOST_LABELS = 400  # at LINE_INCHES each, the tallest picture that viewers still open comfortably
 LINE_INCHES, LETTER_INCHES = 0.15, 0.075
+LONGEST_LABEL = 80  # characters
 UNLABELLED_INCHES = 12
 CLOSE_UP = 40  # points on each side of the strongest band; few enough to see each step
 
@@ -28,7 +26,8 @@ def plot_dendrogram(target: Target, found: Clustering, cut: float | None) -> Non
     duplicates = sorted({line_of[member] for pair in found.duplicates for member in (pair.first, pair.second)})
 
     labelled = len(leaves) <= MOST_LABELS
-    longest = max(len(member.name) for member in leaves) * labelled
+    labels = [f"{shorten(each.name, LONGEST_LABEL)} ({each.reference_id})" for each in leaves if labelled]
+    longest = max(map(len, labels), default=0)
     height = 2 + LINE_INCHES * len(leaves) if labelled else UNLABELLED_INCHES
     with figure(target, (max(10, 6 + LETTER_INCHES * longest), height)) as drawing:
         from matplotlib.collections import LineCollection
@@ -43,7 +42,6 @@ def plot_dendrogram(target: Target, found: Clustering, cut: float | None) -> Non
             drawing.legend(loc="outside lower right", frameon=False)
         if cut is not None:
             axes.axvline(cut, color="0.4", linestyle="--")
-        labels = [f"{printable(member.name)} ({member.reference_id})" for member in leaves] if labelled else []
         axes.set_yticks(range(len(labels)), labels, size=8)
         axes.tick_params(axis="y", length=0, pad=6)
         axes.spines["left"].set_visible(False)
@@ -65,7 +63,7 @@ def plot_code(target: Target, label: str, found: DeltaCode, quantity: str) -> No
             axes.set(xlabel=SHIFT_LABEL, ylabel=quantity)
             axes.margins(x=0.01)
         whole.axvspan(found.shifts[near][0], found.shifts[near][-1], color="0.92", zorder=0)
-        whole.set_title(f"{wrap(Path(label).name, 60)}\n{found}".strip(), loc="left")
+        whole.set_title(f"{name_source(label, 60)}\n{found}".strip(), loc="left")
         whole.legend(frameon=False)
         for shift, bit in zip(found.shifts[near], found.bits[near], strict=True):
             close.text(shift, 1.01, bit, transform=close.get_xaxis_transform(), ha="center", size=8)

@@ -3,7 +3,7 @@
 import contextlib
 import textwrap
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -20,10 +20,13 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
     from matplotlib.lines import Line2D
+    from matplotlib.text import Text
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")  # Okabe and Ito's
 SHIFT_LABEL = "Raman shift (cm⁻¹)"
 NAME_WIDTH = 28  # characters in a line of a name
+LONGEST = 300  # characters that are drawn of any text; a substance's name fits, with some words around it
+NOTE_WIDTH = 110  # characters in a line under a figure
 LABEL_SPACING = 0.014  # share of the axis that an upright label takes
 Target = Path | Canvas
 _SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
@@ -44,9 +47,11 @@ def figure(target: Target, size: tuple[float, float] = (10, 6)) -> Iterator["Fig
     import matplotlib
     from matplotlib.figure import Figure
     from matplotlib.rcsetup import cycler
+    from matplotlib.text import Text
 
     style = {
         "text.parse_math": False,
+        "text.usetex": False,
         "axes.prop_cycle": cycler(color=COLOURS),
         "axes.spines.top": False,
         "axes.spines.right": False,
@@ -55,14 +60,29 @@ def figure(target: Target, size: tuple[float, float] = (10, 6)) -> Iterator["Fig
     with matplotlib.rc_context(style), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph .* missing")
         drawing = target.open(size) if isinstance(target, Canvas) else Figure(figsize=size, layout="constrained")
-        earlier = set(target.ax.lines) if isinstance(target, Canvas) and target.ax else set()
+        given = target.ax if isinstance(target, Canvas) else None
+        earlier = set(given.lines if given else ())
+        before = {(text, text.get_text()) for text in (given.findobj(Text) if given else ())}
         yield drawing
+        for axes in drawing.axes:
+            legend = axes.get_legend()
+            for text in set(axes.findobj(Text)).difference(legend.get_texts() if legend else ()):
+                if (text, text.get_text()) not in before:
+                    _keep_literal(text)
         for line in (line for axes in drawing.axes for line in axes.lines if line not in earlier):
             _break_at_gaps(line)
         if isinstance(target, Canvas):
             target.ax = drawing.axes[0]
         else:
             drawing.savefig(target, dpi=120)
+
+
+def _keep_literal(text: "Text") -> None:
+    """The titles and ticks of a caller's axes were made under the caller's style, and would read names as formulas.
+
+    Text without a dollar sign is left open to them: it may become the tick of a log scale, or the caller's own title.
+    """
+    text.set(usetex=False, parse_math="$" not in text.get_text())
 
 
 def _break_at_gaps(line: "Line2D") -> None:
@@ -85,7 +105,41 @@ def fill_measured(
 
 def wrap(name: str, width: int = NAME_WIDTH) -> str:
     """The whole name, in lines. Names of one family often differ only at their ends."""
-    return textwrap.fill(printable(name), width)
+    return textwrap.fill(shorten(name, LONGEST), width)
+
+
+def note(*sentences: str) -> str:
+    """Lines to stand under a figure. matplotlib's own wrapping would measure them as formulas."""
+    return "\n".join(textwrap.fill(shorten(each, 4 * LONGEST), NOTE_WIDTH) for each in sentences)
+
+
+def inches_for(labels: Iterable[str]) -> float:
+    """The height of a row that has room for any of these."""
+    return 0.19 * max((label.count("\n") + 1 for label in labels), default=0)
+
+
+def shorten(name: str, width: int) -> str:
+    """The name in one line, less its middle if need be. Bytes of a file's name that are no text are spelt out."""
+    name = printable(name).encode(errors="backslashreplace").decode()
+    return name if len(name) <= width else f"{name[: width // 3]}…{name[width // 3 + 1 - width :]}"
+
+
+def name_source(label: str, width: int) -> str:
+    """A file's path, less its folders if it is too long. The label may also be a name, such as PE/PP."""
+    last = Path(label).name
+    return shorten(label if len(label) <= width or last == label else f"…/{last}", width)
+
+
+def legend_label(text: str) -> str:
+    """A curve's label that stays text in any legend, even one that the caller makes later. See `add_legend`."""
+    return " " * text.startswith("_") + text.replace("$", r"\$")  # matplotlib leaves "_…" out of a legend
+
+
+def add_legend(axes: "Axes", *entries: Any, **style: Any) -> None:
+    """For labels from `legend_label`. Beside them, those of a caller's own curves keep their formulas."""
+    legend = axes.legend(*entries, **({"frameon": False} | style))
+    for text in legend.get_texts():
+        text.set_parse_math(True)
 
 
 def label_bands(axes: "Axes", positions: ArrayLike, tops: ArrayLike, decimals: int = 0) -> None:

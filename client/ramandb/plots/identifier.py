@@ -1,17 +1,24 @@
 """Draw a scan over its hits."""
 
-from pathlib import Path
-
 import numpy as np
 
 from ramandb.database import Database
-from ramandb.plots.figure import COLOURS, SHIFT_LABEL, Target, figure, label_bands, wrap
+from ramandb.plots.figure import (
+    COLOURS,
+    SHIFT_LABEL,
+    Target,
+    figure,
+    inches_for,
+    label_bands,
+    name_source,
+    wrap,
+)
 from ramandb.plots.library import SPACING, grid_of, reference_trace, trace_of
 from ramandb_proto.values.answers import Identification
 from ramandb_spectra.spectrum import Spectrum
 
 HITS_DRAWN = 5
-TITLE_WIDTH = 70  # characters
+TITLE_WIDTH = 45  # characters
 
 
 def plot_hits(target: Target, database: Database, label: str, spectrum: Spectrum, found: Identification) -> None:
@@ -23,7 +30,7 @@ def plot_hits(target: Target, database: Database, label: str, spectrum: Spectrum
     x, y = trace_of(database.standardize(spectrum).spectrum if found.calibration else spectrum, grid)
     traces = [reference_trace(database, hit.reference_id, grid, (x[0], x[-1])) for hit in hits]
     names = ["scan", *(f"{wrap(f'{rank}. {hit.name}')}\n{hit.score:.3f}" for rank, hit in enumerate(hits, 1))]
-    row_inches = max(1.1, 0.19 * max(name.count("\n") + 1 for name in names))
+    row_inches = max(1.1, inches_for(names))
     with figure(target, (10, 2.1 + row_inches * len(names))) as drawing:
         axes = drawing.subplots()
         axes.plot(x, y, color="black")
@@ -48,15 +55,16 @@ def plot_hits(target: Target, database: Database, label: str, spectrum: Spectrum
 
 def plot_scores(target: Target, label: str, found: Identification) -> None:
     """The hits alone, for an answer whose scan or library is no longer at hand."""
-    with figure(target, (8, 1.5 + 0.5 * len(found.hits))) as drawing:
+    names = [wrap(hit.name) for hit in found.hits]
+    with figure(target, (8, 1.5 + max(0.5, inches_for(names)) * len(names))) as drawing:
         axes = drawing.subplots()
         colours = [COLOURS[0] if hit in found.candidates else "0.75" for hit in found.hits]
         bars = axes.barh(range(len(colours)), [hit.score for hit in found.hits], 0.6, color=colours)
         axes.bar_label(bars, fmt="%.3f", padding=3)
-        axes.set_yticks(range(len(colours)), [wrap(hit.name) for hit in found.hits])
+        axes.set_yticks(range(len(colours)), names)
         axes.set(xlabel="Score", xlim=(0, 1.1), ylim=(len(colours) - 0.4, -0.6))
         axes.set_title(_title(found, label), loc="left")
 
 
 def _title(found: Identification, label: str) -> str:
-    return wrap(f"{found.verdict}: {Path(label).name}" if label else found.verdict, TITLE_WIDTH)
+    return f"{found.verdict}: {name_source(label, TITLE_WIDTH)}" if label else found.verdict

@@ -1,13 +1,23 @@
 """Draw a check: the scan over its references, and below them the difference within what is allowed."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ramandb.plots.figure import COLOURS, SHIFT_LABEL, Target, figure, fill_measured
+from ramandb.plots.figure import (
+    COLOURS,
+    SHIFT_LABEL,
+    Target,
+    add_legend,
+    figure,
+    fill_measured,
+    legend_label,
+    name_source,
+    note,
+    shorten,
+    wrap,
+)
 from ramandb_spectra.identity.result import Check
-from ramandb_spectra.names import printable
 
 if TYPE_CHECKING:
     from matplotlib.figure import FigureBase
@@ -16,9 +26,9 @@ if TYPE_CHECKING:
 def plot_check(target: Target, label: str, found: Check) -> None:
     with figure(target) as drawing:
         draw_check(drawing, found)
-        title = f"{Path(label).name[:60] or 'The scan'} as {found.expected[:60]}: {found.outcome}"
-        drawing.suptitle(printable(title), x=0.01, ha="left")
-        drawing.supxlabel(printable(found.reason), fontsize="small", wrap=True)
+        title = f"{name_source(label, 45) or 'The scan'} as {shorten(found.expected, 45)}: {found.outcome}"
+        drawing.suptitle(title, x=0.01, ha="left")
+        drawing.supxlabel(note(found.reason), fontsize="small")
 
 
 def draw_check(drawing: "FigureBase", found: Check) -> None:
@@ -28,12 +38,12 @@ def draw_check(drawing: "FigureBase", found: Check) -> None:
         axes.text(0.5, 0.5, "The scan could not be compared.", ha="center")
         return
     above, below = drawing.subplots(2, sharex=True, height_ratios=(2, 1))
-    names = " + ".join(printable(name)[:30] for name in (found.expected, *(each.name for each in found.container)))
+    names = " + ".join(shorten(name, 30) for name in (found.expected, *(each.name for each in found.container)))
     above.plot(x, found.measured, color="black", label="scan, less its baseline")
-    above.plot(x, found.fit, color=COLOURS[0], linestyle="--", label=f"references of {names}")
+    above.plot(x, found.fit, color=COLOURS[0], linestyle="--", label=legend_label(wrap(f"references of {names}", 60)))
     above.set(ylabel="Intensity")
     above.margins(y=0.15)
-    above.legend(loc="upper right", ncols=2, frameon=False, fontsize="small", borderaxespad=0)
+    add_legend(above, loc="upper right", ncols=2, fontsize="small", borderaxespad=0)
     fill_measured(below, x, -found.allowed, found.allowed, color=COLOURS[2], alpha=0.25, linewidth=0, label="allowed")
     below.plot(x, found.residual, color="black", label="difference")
     if bands := found.foreign_bands:

@@ -6,9 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from ramandb.plots.figure import COLOURS, SHIFT_LABEL, Target, figure, wrap
+from ramandb.plots.figure import (
+    COLOURS,
+    SHIFT_LABEL,
+    Target,
+    add_legend,
+    figure,
+    legend_label,
+    name_source,
+    shorten,
+    wrap,
+)
 from ramandb_proto.values.instruments import Calibration, Instrument
-from ramandb_spectra.names import printable
 from ramandb_spectra.spectrum import Floats, Spectrum
 from ramandb_spectra.standardization.agreement import LOWEST_JUDGED, remove_arpls_baseline
 from ramandb_spectra.standardization.native import native_points
@@ -27,7 +36,7 @@ def plot_standardization(target: Target, label: str, scan: Spectrum | None, resu
     shown = [(name, native_points(s), colour) for name, s, colour in traces if s and s.unit != "pixel"]
     with figure(target, (11, 6.5)) as drawing:
         axes = drawing.subplot_mosaic("AAAB;CCC.", height_ratios=(2, 1))
-        drawing.suptitle(wrap(": ".join(filter(None, [label, str(result).split(";")[0]])), 110))
+        drawing.suptitle(wrap(": ".join(filter(None, [name_source(label, 60), str(result).split(";")[0]])), 110))
         low = max([points[0][0] for _, points, _ in shown] or [0])
         high = min([points[0][-1] for _, points, _ in shown] or [0])
         axis = np.arange(max(low, min(LOWEST_JUDGED, high - 200)), min(high, low + 9000))
@@ -64,8 +73,8 @@ def plot_calibration(target: Target, calibration: Calibration) -> None:
             widths.set(ylabel="FWHM (cm⁻¹)", ylim=(0, 2 * (calibration.resolution or 1)))
         else:
             axes = drawing.subplots()
-        title = f"Calibration {calibration.id} of {calibration.instrument}: {calibration.kind}"
-        axes.set_title(printable(title))
+        title = f"Calibration {calibration.id} of {shorten(calibration.instrument, 50)}: {calibration.kind}"
+        axes.set_title(title)
         drawing.axes[-1].set_xlabel("Pixel" if pixels else SHIFT_LABEL)
         if calibration.kind == "shift" and not pixels:
             _draw_shifts(axes, x, y, bands)
@@ -89,7 +98,9 @@ def plot_drift(target: Target, instruments: Sequence[Instrument]) -> None:
             lines += axes.plot(times, [point.shift for point in instrument.history], ".-")
         if tracked:
             band = axes.axhspan(-tracked[0].tolerance, tracked[0].tolerance, color="0.92")
-            axes.legend([*lines, band], [*(wrap(i.name) for i in tracked), "tolerance"])
+            add_legend(
+                axes, [*lines, band], [*(legend_label(shorten(i.name, 50)) for i in tracked), "tolerance"], frameon=True
+            )
             axes.xaxis.set_major_formatter(ConciseDateFormatter(axes.xaxis.get_major_locator()))
 
 
@@ -99,7 +110,7 @@ def plot_difference(target: Target, title: str, result: Difference) -> None:
     shown = {name: spectrum for name, spectrum in spectra.items() if spectrum}
     with figure(target, (10, 6.5)) as drawing:
         *upper, lower = drawing.subplots(len(shown) + 1, sharex=True)
-        drawing.suptitle(printable(title))
+        drawing.suptitle(wrap(title, 90))
         for axes, (name, spectrum) in zip(upper, shown.items(), strict=True):
             axes.plot(spectrum.x, spectrum.y)
             axes.set_ylabel(name)

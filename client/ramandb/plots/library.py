@@ -7,7 +7,20 @@ from typing import Any
 import numpy as np
 
 from ramandb.database import Database
-from ramandb.plots.figure import COLOURS, SHIFT_LABEL, Target, axis_label, figure, fill_measured, label_bands, wrap
+from ramandb.plots.figure import (
+    COLOURS,
+    SHIFT_LABEL,
+    Target,
+    add_legend,
+    axis_label,
+    figure,
+    fill_measured,
+    inches_for,
+    label_bands,
+    legend_label,
+    shorten,
+    wrap,
+)
 from ramandb_proto.values.holdings import Reference
 from ramandb_spectra.errors import InvalidInput, NotFound, StorageError
 from ramandb_spectra.grid import Grid
@@ -37,18 +50,19 @@ def plot_spectra(target: Target, spectra: Spectrum | Stack, **style: Any) -> Non
         else:
             for spectrum in spectra if isinstance(spectra, Stack) else [spectra]:
                 order = np.argsort(spectrum.x[: len(spectrum.y)])  # a faulty scan is drawn too, to show its fault
-                label = f" {wrap(spectrum.name)}" if spectrum.name else "_"  # matplotlib leaves "_…" out of a legend
+                label = legend_label(shorten(spectrum.name, 60)) if spectrum.name else "_"
                 axes.plot(spectrum.x[order], spectrum.y[order], label=label)[0].set(**style)
         axes.set(xlabel=axis_label(spectra.unit), ylabel="Intensity")
         axes.margins(x=0.01)
         if axes.get_legend_handles_labels()[0]:
-            axes.legend(frameon=False, fontsize="small")
+            add_legend(axes, fontsize="small")
 
 
 def plot_references(target: Target, database: Database, references: Sequence[Reference]) -> None:
     """One below another, after calibration and without baselines, with their strongest bands."""
     grid, spacing = grid_of(database), SPACING + 0.35
-    with figure(target, (10, 1.2 + 1.3 * len(references))) as drawing:
+    names = [f"{wrap(each.name)}\nreference {each.id}{', retired' * each.retired}" for each in references]
+    with figure(target, (10, 1.2 + max(1.3, inches_for(names)) * len(references))) as drawing:
         axes = drawing.subplots()
         traces = [reference_trace(database, reference.id, grid) for reference in references]
         for place, (x, y) in enumerate(traces):
@@ -57,7 +71,6 @@ def plot_references(target: Target, database: Database, references: Sequence[Ref
         for place, (x, y) in enumerate(traces):
             bands = strong_bands(x, y)
             label_bands(axes, bands, np.interp(bands, x, y) - place * spacing if len(x) else [])
-        names = [f"{wrap(each.name)}\nreference {each.id}{', retired' * each.retired}" for each in references]
         axes.set_yticks(0.3 - spacing * np.arange(len(names)), names)
         axes.tick_params(axis="y", length=0)
         axes.set(xlabel=SHIFT_LABEL, ylim=(-spacing * (len(names) - 1) - 0.15, spacing))

@@ -1,15 +1,13 @@
 """Draw a map: its particles by substance, its images, and its components' spectra."""
 
 import math
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ramandb.plots.figure import COLOURS, SHIFT_LABEL, Target, figure
+from ramandb.plots.figure import COLOURS, SHIFT_LABEL, Target, add_legend, figure, legend_label, name_source, shorten
 from ramandb_proto.values.maps import MapAnalysis
 from ramandb_spectra.maps.places import Layout, lay_out
-from ramandb_spectra.names import printable
 from ramandb_spectra.spectrum import Floats
 
 if TYPE_CHECKING:
@@ -45,7 +43,7 @@ def plot_map(target: Target, label: str, found: MapAnalysis) -> None:
     with figure(target, (ACROSS * PANEL if images else 9, sum(heights) + 0.4 * len(heights) + 0.4)) as drawing:
         panels = drawing.subplot_mosaic(mosaic, height_ratios=heights)
         above = "seen along the third axis" * (layout.dimensions == 3)
-        drawing.suptitle(", ".join(filter(None, [_text(Path(label).name), above])), x=0.01, ha="left")
+        drawing.suptitle(", ".join(filter(None, [name_source(label, 70), above])), x=0.01, ha="left")
         if shown:
             _draw_particles(panels["P"], found, layout)
         for at, (letter, image) in enumerate(zip(letters, images, strict=True)):
@@ -59,7 +57,7 @@ def plot_map(target: Target, label: str, found: MapAnalysis) -> None:
 
 
 def _text(name: str) -> str:
-    return printable(name if len(name) <= LONGEST_LABEL else f"{name[: LONGEST_LABEL - 1]}…")
+    return shorten(name, LONGEST_LABEL)
 
 
 def _draw_particles(axes: "Axes", found: MapAnalysis, layout: Layout) -> None:
@@ -99,7 +97,8 @@ def _draw_particles(axes: "Axes", found: MapAnalysis, layout: Layout) -> None:
             f"substrate: {_text(found.substrate.name or found.substrate.verdict)}" if found.substrate else "background"
         )
     title = f"{len(found.particles):,} particle{'s' * (len(found.particles) != 1)}"
-    axes.legend(keys, words, title=title, alignment="left", loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False)
+    words = list(map(legend_label, words))
+    add_legend(axes, keys, words, title=title, alignment="left", loc="upper left", bbox_to_anchor=(1.01, 1))
 
 
 def _part_neighbours(axes: "Axes", found: MapAnalysis, layout: Layout) -> None:
@@ -161,7 +160,7 @@ def _edges(layout: Layout) -> Floats:
 
 def _line_label(found: MapAnalysis, layout: Layout) -> str:
     along = np.abs(layout.directions[0])
-    name = printable(found.axes[along.argmax()]) if along.max() == 1 else "along the line"
+    name = _text(found.axes[along.argmax()]) if along.max() == 1 else "along the line"
     return f"{name} ({found.unit})" if found.unit else "spectrum"
 
 

@@ -1,26 +1,38 @@
 """Draw a mixture: the scan and its fit, each component below them, and the residual last, all on one scale."""
 
-from pathlib import Path
-
 import numpy as np
 
-from ramandb.plots.figure import COLOURS, SHIFT_LABEL, Target, figure, fill_measured, wrap
+from ramandb.plots.figure import (
+    COLOURS,
+    SHIFT_LABEL,
+    Target,
+    figure,
+    fill_measured,
+    inches_for,
+    name_source,
+    note,
+    wrap,
+)
 from ramandb_spectra.mixtures.result import NOT_CONCENTRATION, Unmixing
-from ramandb_spectra.names import printable
 
 GAP = 0.12  # between traces, in heights of the scan
-LEAST_ROOM = 0.16  # for a trace, so that two lines of label fit beside a faint one
+SCAN_INCHES = 2.0
 
 
 def plot_unmixing(target: Target, label: str, found: Unmixing) -> None:
     x, height = found.x, float(np.abs(found.measured).max()) or 1.0
     below = [
-        (f"{wrap(part.name)}\n{part.fraction:.1%} of signal", part.curve / height, COLOURS[k % len(COLOURS)])
+        (
+            f"{wrap(part.name)}\n{part.fraction:.1%} of signal",
+            part.curve / height,
+            COLOURS[k % len(COLOURS)],
+        )
         for k, part in enumerate(found.components)
     ]
     below.append(("residual", found.residual / height, "0.45"))
-    levels = -np.cumsum([0, *(max(curve.max(), LEAST_ROOM) + GAP for _, curve, _ in below)])
-    with figure(target, (10, 3.2 - 2 * levels[-1])) as drawing:
+    room = inches_for(name for name, _, _ in below) / SCAN_INCHES  # so that a label fits beside a faint trace
+    levels = -np.cumsum([0, *(max(curve.max(), room) + GAP for _, curve, _ in below)])
+    with figure(target, (10, 3.2 - SCAN_INCHES * levels[-1])) as drawing:
         axes = drawing.subplots()
         axes.plot(x, found.measured / height, color="black", label="scan, less its baseline")
         if found.components:
@@ -34,8 +46,8 @@ def plot_unmixing(target: Target, label: str, found: Unmixing) -> None:
         axes.set_yticks(levels, ["scan", *(name for name, _, _ in below)])
         axes.tick_params(axis="y", length=0)
         axes.set(xlabel=SHIFT_LABEL, xlim=(x[0], x[-1]))
-        name = f"{wrap(Path(label).name, 60)}: " if label else ""
+        name = f"{name_source(label, 45)}: " if label else ""
         axes.set_title(f"{name}{found.explained:.1%} explained ({found.method})", loc="left")
         axes.legend(loc="upper right", frameon=False)
-        notes = [f"Warning: {printable(warning)}" for warning in found.warnings]
-        drawing.supxlabel("\n".join([*notes, NOT_CONCENTRATION]), fontsize="small", wrap=True)
+        notes = [f"Warning: {warning}" for warning in found.warnings]
+        drawing.supxlabel(note(*notes, NOT_CONCENTRATION), fontsize="small")

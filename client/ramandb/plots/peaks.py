@@ -1,10 +1,8 @@
 """Draw a peak fit over its residual."""
 
-from pathlib import Path
-
 import numpy as np
 
-from ramandb.plots.figure import COLOURS, Target, axis_label, figure, fill_measured, label_bands, wrap
+from ramandb.plots.figure import COLOURS, Target, axis_label, figure, fill_measured, label_bands, name_source
 from ramandb_spectra.peaks.result import PeakFit
 
 VISIBLE = 0.005  # share of its height below which a component is not drawn, so that it does not hide the background
@@ -26,7 +24,7 @@ def plot_fit(target: Target, label: str, fit: PeakFit) -> None:
         top.margins(x=0.01, y=0.1)
         centers = [peak.center for peak in fit.peaks if x[0] <= peak.center <= x[-1]]
         label_bands(top, centers, np.interp(centers, x, np.maximum(fit.fitted, fit.y)), decimals=1)
-        top.set(ylabel="Intensity", title=f"{wrap(Path(label).name, 70)}    reduced χ² {fit.reduced_chi_square:.4g}")
+        top.set(ylabel="Intensity", title=f"{name_source(label, 70)}    reduced χ² {fit.reduced_chi_square:.4g}")
         bottom.axhspan(-fit.noise, fit.noise, color="0.85", label="± noise")
         bottom.plot(x, fit.residual, color=COLOURS[0], linewidth=0.7)
         bottom.set(xlabel=axis_label(fit.unit), ylabel="Residual")

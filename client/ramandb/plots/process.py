@@ -2,11 +2,9 @@
 
 import contextlib
 from collections.abc import Sequence
-from pathlib import Path
 
-from ramandb.plots.figure import Target, axis_label, figure
+from ramandb.plots.figure import Target, add_legend, axis_label, figure, legend_label, name_source
 from ramandb_spectra.errors import InvalidInput, LimitExceeded
-from ramandb_spectra.names import printable
 from ramandb_spectra.spectrum import Spectrum
 
 MAX_PLOTTED = 12  # more curves than this cannot be told apart
@@ -22,7 +20,7 @@ def plot_processing(
             for label, spectrum in spectra[:MAX_PLOTTED]:
                 with contextlib.suppress(InvalidInput, LimitExceeded):  # a faulty spectrum is left out
                     shown = sort_and_check(spectrum)
-                    axes.plot(shown.x, shown.y, label=f" {printable(Path(label).name)[-50:]}")
+                    axes.plot(shown.x, shown.y, label=legend_label(name_source(label, 50)))
                     axes.set_xlabel(axis_label(shown.unit))
             axes.set(title=title, ylabel="Intensity")
-            axes.legend(frameon=False, fontsize=8)
+            add_legend(axes, fontsize=8)

@@ -27,6 +27,7 @@ TITLE = "Raman identity check"
 SIGNED = ("Signature", "Name", "Date")
 A4, MARGIN, LINE, PLOT = (8.27, 11.69), 0.7, 0.19, 4.0  # inches: the page, its margin, a line of text and the overlay
 COLUMNS = 72  # characters of a value in a line of the PDF; a hash fits
+FAMILY = ("DejaVu Sans Mono", "sans-serif")  # of the values, so that a line of any letters fits the page
 _STYLE = """body{font:10pt sans-serif;max-width:18cm;margin:1cm auto}section+section{break-before:page}
 th{text-align:left;vertical-align:top;padding-right:1.5em;white-space:nowrap}td{overflow-wrap:anywhere}img{width:100%}
 footer{display:flex;gap:2em;margin-top:1.5cm}footer span{flex:1;border-top:1px solid}"""
@@ -139,7 +140,7 @@ def _pdf_page(sheet: Sheet) -> "Figure":
         write(MARGIN, 0.5, _heading(sheet.found), 16, weight="bold")
         for at, (label, line) in enumerate(lines, 3):
             write(MARGIN, at, label, weight="bold")
-            write(MARGIN + 1.3, at, line)
+            write(MARGIN + 1.3, at, line, family=FAMILY)
         bottom = height - MARGIN - (len(lines) + 4) * LINE - PLOT
         page.set_layout_engine(
             "constrained", rect=(MARGIN / width, bottom / height, 1 - 2 * MARGIN / width, PLOT / height)

@@ -1,5 +1,7 @@
 """Keep other sites out: check Host and Origin on the way in, and set the browser's policies on the way out."""
 
+import asyncio
+import contextlib
 import ipaddress
 import socket
 from collections.abc import Collection
@@ -9,8 +11,12 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from ramandb_proto.addresses import host_of, is_loopback
 from ramandb_server.gateway.door import failure
+from ramandb_server.gateway.files import MAX_FILE_BYTES
 from ramandb_spectra.errors import PermissionDenied
 
+# The most of a refused request that is read and thrown away: a file well past the limit, at a local network's pace.
+DISCARD_BYTES, DISCARD_SECONDS = 4 * MAX_FILE_BYTES, 30.0
+STALL_SECONDS = 5.0  # without a byte, after which its sender is taken to have stopped
 _FROM_A_PAGE = ("origin", "referer", "sec-fetch-site")  # a browser sends the first with every POST
 # The headers of every response. plotly.js writes <style> elements, whose text differs from release to release. Inline
 # styles are therefore allowed: they run no code, and can load nothing from another host.
@@ -65,6 +71,40 @@ class Guard:
         if not own or headers.get("sec-fetch-site", "same-origin") != "same-origin":
             return "no web page but the console may call this server; a program calls /v1/ and sends no Origin"
         return None
+
+
+class ReadToEnd:
+    """Keeps the connection of an early reply open until the request has arrived, and then closes it.
+
+    To close on unread bytes resets the connection, and a client that sends all before it reads never sees the reply.
+    """
+
+    def __init__(self, app: ASGIApp) -> None:
+        self._app = app
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        headers = Headers(scope=scope)
+        unread = "transfer-encoding" in headers or headers.get("content-length", "0") != "0"
+
+        async def read() -> Message:
+            nonlocal unread
+            message = await receive()
+            unread = message.get("more_body", False)
+            return message
+
+        async def reply(message: Message) -> None:
+            if unread and message["type"] == "http.response.start":
+                MutableHeaders(scope=message)["connection"] = "close"
+            elif unread and not message.get("more_body"):
+                await send({**message, "more_body": True})  # a client that is listening has it now, and stops sending
+                message, room = {"type": "http.response.body"}, DISCARD_BYTES
+                with contextlib.suppress(TimeoutError):
+                    async with asyncio.timeout(DISCARD_SECONDS):
+                        while unread and room > 0:
+                            room -= len((await asyncio.wait_for(read(), STALL_SECONDS)).get("body", b""))
+            await send(message)
+
+        await self._app(scope, read, reply)
 
 
 def _is_address(name: str) -> bool:

@@ -20,13 +20,15 @@ from ramandb_proto.addresses import joined
 from ramandb_server.access.authenticate import Access
 from ramandb_server.access.listen import Listen
 from ramandb_server.console.api import Api
-from ramandb_server.console.guard import Guard, own_names
+from ramandb_server.console.guard import Guard, ReadToEnd, own_names
 from ramandb_server.gateway.door import Door, failure
 from ramandb_server.gateway.routes import Gateway
 from ramandb_server.service import Service
 from ramandb_spectra.errors import Conflict, InvalidInput, NotFound
 
 DRAIN_SECONDS = 10
+# TCP's probes free the stream of a client that vanished, as gRPC's pings do: after 10 s of quiet, four at 5 s apart.
+_PROBES = {"TCP_KEEPIDLE": 10, "TCP_KEEPALIVE": 10, "TCP_KEEPINTVL": 5, "TCP_KEEPCNT": 4}
 _STATIC = Path(__file__).with_name("static")
 
 
@@ -40,7 +42,7 @@ class ConsoleServer:
         app = Starlette(routes=routes, exception_handlers={HTTPException: _no_such_route})
         tls = listen.ssl_context()
         config = uvicorn.Config(
-            Guard(app, own_names(listen.host)),
+            ReadToEnd(Guard(app, own_names(listen.host))),
             log_config=None,
             access_log=False,
             lifespan="off",
@@ -59,6 +61,9 @@ class ConsoleServer:
                 f"cannot listen on {where}: it is in use or not this machine's; pass another --web-port"
             ) from None
         listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # or each small reply waits 40 ms for an ACK
+        listener.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+        for name in _PROBES.keys() & vars(socket):  # each system has its own
+            listener.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), _PROBES[name])
         reachable = replace(listen, host=socket.gethostname()) if listen.host in ("", "0.0.0.0", "::") else listen
         self.url = reachable.url(listener.getsockname()[1])
         self._server = uvicorn.Server(config)

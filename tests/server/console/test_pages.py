@@ -353,7 +353,7 @@ def test_an_empty_library_is_offered_a_public_one(page, console, tmp_path, monke
     with local_rruff(tmp_path / "site", monkeypatch):
         page.goto(f"{console.url}/#identify")
         press(page, "Add a public library…")
-        expect(page.locator("dialog")).to_contain_text("CC BY-NC")
+        expect(page.get_by_role("dialog")).to_contain_text("CC BY-NC")
         page.locator("dialog select").select_option("rruff")
         press(page, "Add")
         expect(page.locator("#toast")).to_have_text("Added 2 references")
@@ -368,16 +368,16 @@ def test_a_folder_is_added_wrongly_undone_added_rightly_and_audited(page, consol
     page.goto(f"{console.url}/#library")
     page.locator("[webkitdirectory]").set_input_files(tmp_path / "refs")
     press(page, "Add")
-    expect(page.locator("dialog")).to_contain_text("take names from the folder")
+    expect(page.get_by_role("dialog")).to_contain_text("take names from the folder")
     press(page, "Close")
     page.locator(".stack > .tools").get_by_role("button", name="Undo…").click()
-    expect(page.locator("dialog")).to_contain_text("6 references retired")
+    expect(page.get_by_role("dialog")).to_contain_text("6 references retired")
     press(page, "Undo")
     expect(page.locator("#holdings")).to_contain_text("0 references")
     page.locator("[webkitdirectory]").set_input_files(tmp_path / "refs")
     page.get_by_label("Take names from").select_option("folder")
     press(page, "Preview the names")
-    expect(page.locator("dialog")).to_contain_text("Would add 6 references, under 2 names")
+    expect(page.get_by_role("dialog")).to_contain_text("Would add 6 references, under 2 names")
     assert console.db.status().references == 0
     press(page, "Add")
     expect(page.locator("#holdings")).to_contain_text("2 substances")
@@ -396,7 +396,7 @@ def test_a_folder_is_added_wrongly_undone_added_rightly_and_audited(page, consol
     expect(page.locator("#holdings")).to_contain_text("1 substance")
     drop(page, pack)
     press(page, "Add")
-    expect(page.locator("dialog")).to_contain_text("Added 3 references")
+    expect(page.get_by_role("dialog")).to_contain_text("Added 3 references")
 
 
 def test_candidates_blends_credit_and_proposals_are_shown(page, console, tmp_path):

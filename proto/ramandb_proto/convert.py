@@ -23,7 +23,6 @@ import numpy as np
 from google.protobuf.descriptor import FieldDescriptor
 from google.protobuf.message import Message
 from google.protobuf.message_factory import GetMessageClass
-from google.protobuf.unknown_fields import UnknownFieldSet
 
 from ramandb_proto.stacks import stack_fields, stack_of
 from ramandb_proto.v1 import spectrum_pb2
@@ -55,20 +54,6 @@ def _assemble(kind: type[T], fields: dict[str, Any]) -> T:
     value = object.__new__(kind)
     object.__setattr__(value, "__dict__", fields)
     return value
-
-
-def refuse_unknown_fields(request: M) -> M:
-    """Protobuf skips the fields that it does not know, so a newer client's option would be ignored in silence."""
-    if len(unknown := UnknownFieldSet(request)):
-        raise InvalidInput(
-            f"{request.DESCRIPTOR.name} came with field {unknown[0].field_number}, which this server does not know; "
-            "upgrade the server, or leave that option out"
-        )
-    for field, value in request.ListFields():
-        if field.message_type and not _is_map(field):
-            for part in value if field.is_repeated else [value]:
-                refuse_unknown_fields(part)
-    return request
 
 
 def spectrum_message(spectrum: Spectrum) -> spectrum_pb2.Spectrum:
@@ -152,7 +137,7 @@ def _message_writer(descriptor: Any) -> Callable[[Any], dict[str, Any]]:
 
 
 def _writer(field: Any) -> _Convert | None:
-    if _is_map(field):
+    if is_map(field):
         if kind := field.message_type.fields_by_name["value"].message_type:
             return lambda entries: {key: to_message(value, GetMessageClass(kind)) for key, value in entries.items()}
         return dict
@@ -233,5 +218,5 @@ def _enum_words(field: Any) -> dict[int, str]:
     return {value.number: value.name.removeprefix(prefix).lower() for value in field.enum_type.values}
 
 
-def _is_map(field: Any) -> bool:
+def is_map(field: Any) -> bool:
     return bool(field.message_type and field.message_type.GetOptions().map_entry)

@@ -12,6 +12,14 @@ from ramandb_proto import v1
 
 MAX_MESSAGE_BYTES = 16 * 2**20  # room for five spectra of the largest size
 ACTOR_HEADER = "ramandb-actor"
+# gRPC's options at both ends. A peer that vanished in a call is noticed within 10 + 20 s, half of the SDK's deadline,
+# and a ping still has time to queue behind a large message on a slow link.
+KEEPALIVE = {
+    "grpc.keepalive_time_ms": 10_000,
+    "grpc.keepalive_timeout_ms": 20_000,
+    "grpc.http2.ping_timeout_ms": 20_000,
+    "grpc.http2.max_pings_without_data": 0,
+}
 
 
 @dataclass(frozen=True)

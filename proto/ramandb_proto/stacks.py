@@ -71,11 +71,8 @@ def stack_of(message: spectrum_pb2.Stack) -> Stack:
         raise InvalidInput("the Stack has no axis; give x as packed little-endian doubles")
     field = message.WhichOneof("y") or "y32"
     rows = _unpacked(getattr(message, field), "<f4" if field == "y32" else "<f8", len(x), field)
-    if len(rows) > MAX_SPECTRA or len(message.columns) > axis.MAX_METADATA_KEYS + 1:
-        raise LimitExceeded(
-            f"a Stack message may hold {MAX_SPECTRA:,} spectra and {axis.MAX_METADATA_KEYS} columns, and this one has "
-            f"{len(rows):,} and {len(message.columns):,}; send it in parts"
-        )
+    if len(rows) > MAX_SPECTRA:
+        raise LimitExceeded(f"a Stack message may hold {MAX_SPECTRA:,} spectra, not {len(rows):,}; send it in parts")
     places, axes = message.positions, tuple(message.axes)
     width = len(axes) or max(1, len(places) // (8 * max(1, len(rows))))
     return Stack(

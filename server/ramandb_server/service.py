@@ -10,6 +10,7 @@ from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from ramandb_proto.limits import check_request
 from ramandb_proto.methods import Method
 from ramandb_server.access.call import Call
 from ramandb_server.access.slots import Slots
@@ -45,14 +46,14 @@ class Service:
 
     def unary(self, method: Method, request: Any, call: Call) -> Any:
         """The reply of an RPC that gives one. `request` is an iterator if the RPC takes a stream."""
-        with self._admitted(method, request, call) as handler:
-            reply = handler(self.engine, request, call)
+        with self._admitted(method, request, call) as handle:
+            reply = handle()
         return reply
 
     def stream(self, method: Method, request: Any, call: Call) -> Generator[Any, None, None]:
         """The replies of an RPC that gives a stream."""
-        with self._admitted(method, request, call) as handler:
-            yield from handler(self.engine, request, call)
+        with self._admitted(method, request, call) as handle:
+            yield from handle()
 
     def is_heavy(self, method: Method, request: Any) -> bool:
         return bool(handler_of(method).terms.heavy(request))  # type: ignore[attr-defined]
@@ -66,7 +67,7 @@ class Service:
         self.engine.close()
 
     @contextlib.contextmanager
-    def _admitted(self, method: Method, request: Any, call: Call) -> Iterator[Callable[..., Any]]:
+    def _admitted(self, method: Method, request: Any, call: Call) -> Iterator[Callable[[], Any]]:
         handler = handler_of(method)
         terms = handler.terms  # type: ignore[attr-defined]
         if not call.role.covers(terms.role):
@@ -75,13 +76,14 @@ class Service:
             )
         call.stopping, call.heavy_jobs = self.stopping, self.heavy_jobs
         call.check_running()
+        request = map(check_request, request) if method.request_stream else check_request(request)
         with contextlib.ExitStack() as held:
             if method.request_stream or method.response_stream:
                 held.enter_context(self.streams)
             if self.is_heavy(method, request):
                 held.enter_context(self.heavy_jobs)
             try:
-                yield handler
+                yield functools.partial(handler, self.engine, request, call)
             except Error:
                 raise
             except Exception as error:

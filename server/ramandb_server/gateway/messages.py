@@ -11,7 +11,8 @@ from google.protobuf import json_format
 from google.protobuf.descriptor import FieldDescriptor
 from google.protobuf.message import Message
 
-from ramandb_proto.convert import spectrum_message
+from ramandb_proto.convert import is_map, spectrum_message
+from ramandb_proto.limits import check_json
 from ramandb_proto.v1 import spectrum_pb2
 from ramandb_spectra.errors import InvalidInput
 from ramandb_spectra.spectrum import Spectrum
@@ -48,6 +49,7 @@ def request_of(fields: Any, kind: type[Message], read_spectrum: ReadSpectrum = r
     """The message for an object in protobuf's JSON form. `read_spectrum` reads those of its fields that are spectra."""
     if not isinstance(fields, dict):
         raise InvalidInput(f"a {kind.__name__} must be a JSON object; {_REMEDY}")
+    check_json(fields, kind.DESCRIPTOR)
     spectra = {
         key: field
         for field in kind.DESCRIPTOR.fields
@@ -126,10 +128,6 @@ def _plain(value: Any, enum: Any) -> Any:
 
 def enum_word(enum: Any, name: str) -> str:
     return name.removeprefix(enum.values[0].name.removesuffix("UNSPECIFIED")).lower()
-
-
-def is_map(field: Any) -> bool:
-    return bool(field.message_type and field.message_type.GetOptions().map_entry)
 
 
 FORMS: dict[str, Form] = {"protobuf": protobuf_fields, "plain": plain_fields}

@@ -8,9 +8,10 @@ from typing import Any
 from google.protobuf.descriptor import FieldDescriptor
 
 from ramandb_proto import v1
+from ramandb_proto.convert import is_map
 from ramandb_proto.methods import ACTOR_HEADER
 from ramandb_server.gateway import files
-from ramandb_server.gateway.messages import FORMS, Form, enum_word, is_map, plain_fields, scalar_fields
+from ramandb_server.gateway.messages import FORMS, Form, enum_word, plain_fields, scalar_fields
 from ramandb_server.gateway.streams import ENDLESS, LINES
 from ramandb_server.gateway.targets import Target, targets
 from ramandb_server.service import handler_of

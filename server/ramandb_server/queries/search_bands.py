@@ -10,12 +10,11 @@ from ramandb_server.projections.index import Scope
 from ramandb_server.projections.library import Library
 from ramandb_server.queries.identify import Question
 from ramandb_spectra.band_lists import match_bands
-from ramandb_spectra.errors import InvalidInput, LimitExceeded
+from ramandb_spectra.errors import InvalidInput
 from ramandb_spectra.matching.bands import Bands, find_bands
 from ramandb_spectra.spectrum import Floats, Ids
 
 DEFAULT_TOLERANCE, MAX_TOLERANCE = 5.0, 50.0  # cm⁻¹; two instruments in fair calibration differ by under the first
-MAX_POSITIONS = 64
 SHORTLIST = 250  # references whose bands are picked; more would change the first hit for 1 mineral in 100
 RANKED, PER_SUBSTANCE = 20_000, 10  # references; keeps one much-measured substance from filling the shortlist
 BAND_WIDTH = 4.0  # cm⁻¹ σ of a typical band
@@ -42,10 +41,6 @@ def search_by_bands(
 def _check_positions(positions: Floats, tolerance: float, axis: Floats) -> Floats:
     if not len(positions):
         raise InvalidInput("no band positions are given; list at least one, in cm-1")
-    if len(positions) > MAX_POSITIONS:
-        raise LimitExceeded(
-            f"{len(positions):,} positions are given and the limit is {MAX_POSITIONS}; list the strongest"
-        )
     if not 0 < tolerance <= MAX_TOLERANCE:
         raise InvalidInput(f"the tolerance is {tolerance:g}; give more than 0 and at most {MAX_TOLERANCE:g} cm-1")
     for position in positions:

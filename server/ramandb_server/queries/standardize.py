@@ -11,7 +11,7 @@ from ramandb_server.projections.library import Library
 from ramandb_server.projections.numbering import row_of
 from ramandb_server.queries.identify import Question, answer
 from ramandb_server.queries.rank import rank_rows
-from ramandb_spectra.errors import InvalidInput, LimitExceeded, NotFound
+from ramandb_spectra.errors import InvalidInput, NotFound
 from ramandb_spectra.matching.verdict import Verdict
 from ramandb_spectra.spectrum import Interval, Spectrum
 from ramandb_spectra.standardization.mwfft import WINDOW
@@ -140,8 +140,6 @@ def matched_spectrum(library: Library, found: Identification) -> Spectrum:
 
 def _related_spectra(library: Library, related: Sequence[FitTarget]) -> list[Spectrum]:
     """Those given, and the newest references of each named group or substance."""
-    if len(related) > MAX_RELATED:
-        raise LimitExceeded(f"{len(related)} related references are given and the limit is {MAX_RELATED}; give fewer")
     spectra = []
     for target in related:
         if isinstance(target, Spectrum):

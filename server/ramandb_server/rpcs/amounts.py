@@ -15,7 +15,6 @@ from ramandb_spectra.amounts.standards import Known, check_count
 
 @rpc(Role.CURATOR, heavy=True)
 def calibrate_amounts(engine: Engine, request: pb.CalibrateAmountsRequest, call: Call) -> pb.AmountModel:
-    check_count(len(request.standards), 0)
     stacks = [stack_of(message) for message in request.standards]
     check_count(sum(map(len, stacks)), sum(stack.Y.size for stack in stacks))
     engine.write(lambda draft: None).result()  # a replica refuses before the fit, not after

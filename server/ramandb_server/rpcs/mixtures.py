@@ -8,12 +8,8 @@ from ramandb_server.access.call import Call, Role, rpc
 from ramandb_server.database.engine import Engine
 from ramandb_server.projections.index import Scope
 from ramandb_server.projections.library import Library
-from ramandb_server.queries.identify import MAX_CONDITIONS
 from ramandb_server.queries.mixture_templates import Templates
-from ramandb_spectra.errors import LimitExceeded
 from ramandb_spectra.mixtures.result import PaperOptions
-
-MAX_CANDIDATES = 1000
 
 
 @rpc(Role.READER, heavy=True)
@@ -31,11 +27,6 @@ def unmix(engine: Engine, request: pb.UnmixRequest, call: Call) -> pb.Unmixing:
 
 
 def _scope(library: Library, request: pb.UnmixRequest) -> Scope:
-    if len(request.candidates) > MAX_CANDIDATES or len(request.where) > MAX_CONDITIONS:
-        raise LimitExceeded(
-            f"unmixing takes at most {MAX_CANDIDATES:,} candidates and {MAX_CONDITIONS} metadata values; "
-            "give fewer, or none to search the whole library"
-        )
     scope = library.scope(dict(request.where))
     if not request.candidates:
         return scope

@@ -14,8 +14,7 @@ from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection, reflection_pb2_grpc
 
 from ramandb_proto.addresses import joined
-from ramandb_proto.convert import refuse_unknown_fields
-from ramandb_proto.methods import ACTOR_HEADER, MAX_MESSAGE_BYTES, Method, methods
+from ramandb_proto.methods import ACTOR_HEADER, KEEPALIVE, MAX_MESSAGE_BYTES, Method, methods
 from ramandb_proto.status_codes import RETRYABLE_TRAILER, code_of
 from ramandb_server.access.authenticate import Access, bearer
 from ramandb_server.access.call import Call
@@ -32,8 +31,6 @@ _HEALTH_CHECK = f"/{health.SERVICE_NAME}/Check"  # the one call that needs no to
 _OPTIONS = {
     "grpc.so_reuseport": 0,  # or a second server would silently share the port
     "grpc.max_receive_message_length": MAX_MESSAGE_BYTES,
-    "grpc.keepalive_time_ms": 60_000,  # frees the streams of instruments that vanished
-    "grpc.http2.max_pings_without_data": 0,
     "grpc.http2.min_ping_interval_without_data_ms": 5_000,
 }
 
@@ -88,7 +85,7 @@ class GrpcServer:
         self._server = grpc.server(
             ThreadPoolExecutor(workers, "ramandb-call"),
             interceptors=[_TokenCheck(service, self._access)],
-            options=list(_OPTIONS.items()),
+            options=list((_OPTIONS | KEEPALIVE).items()),
             maximum_concurrent_rpcs=workers,
         )
         handlers: dict[str, dict[str, Any]] = defaultdict(dict)
@@ -135,14 +132,12 @@ class GrpcServer:
     def _handler(self, method: Method) -> Any:
         def unary(request: Any, context: grpc.ServicerContext) -> Any:
             try:
-                return self._service.unary(method, _known_fields_only(method, request), self._call_of(context))
+                return self._service.unary(method, request, self._call_of(context))
             except Error as error:
                 _abort(context, error)
 
         def stream(request: Any, context: grpc.ServicerContext) -> Iterator[Any]:
-            def replies(call: Call) -> Generator[Any, None, None]:
-                return self._service.stream(method, _known_fields_only(method, request), call)
-
+            replies = functools.partial(self._service.stream, method, request)
             return self._send(replies, context, heavy=self._service.is_heavy(method, request))
 
         return getattr(grpc, f"{method.shape}_rpc_method_handler")(
@@ -187,10 +182,6 @@ class GrpcServer:
         if not context.add_callback(call.cancelled.set):
             call.cancelled.set()
         return call
-
-
-def _known_fields_only(method: Method, request: Any) -> Any:
-    return map(refuse_unknown_fields, request) if method.request_stream else refuse_unknown_fields(request)
 
 
 def _token_in(headers: Mapping[str, Any]) -> str | None:

@@ -47,12 +47,11 @@ class Database(
 
     def __init__(self, transport: Transport, place: str, timeout: float | None) -> None:
         self._transport, self._place, self.timeout = transport, place, timeout
-        self._remote = transport.reconnects
 
     @property
     def remote(self) -> bool:
         """Whether a server answers the calls, as it does after `connect`, or `open` on a folder that one holds."""
-        return self._remote
+        return self._transport.remote
 
     def close(self) -> None:
         """Let the folder or the connection go. Everything that was answered is on disk already."""

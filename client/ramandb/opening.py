@@ -1,13 +1,13 @@
 """Open a database folder, or connect to a server."""
 
-import functools
 import getpass
 import os
-from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from ramandb.database import Database
-from ramandb.transports.endpoint import Endpoint, File, endpoint_of
+from ramandb.transports.endpoint import File, endpoint_of
+from ramandb.transports.transport import Transport
 from ramandb_spectra.errors import Conflict
 
 DEFAULT_TIMEOUT = 60.0  # seconds; outlasts a server's restart
@@ -30,6 +30,7 @@ def open(
     """Open the database in a folder, in this process. If a server holds the folder, connect to that server.
 
     Opening a folder that this process has open shares that database. The folder is free once all are closed or dropped.
+    If the server stops, calls go on in this process, and go back to a server as soon as one wants the folder.
 
     Args:
         folder: The database's folder; by default $RAMANDB_DB, or else the user's data folder.
@@ -52,20 +53,19 @@ def open(
             print(db.status())
         ```
     """
-    from ramandb_server.database.folder import require_database
+    from ramandb.transports.borrowing import Borrowing
+    from ramandb.transports.shared_folder import open_shared
+    from ramandb_server.database.folder import announced_server, require_database
 
     path = (default_folder() if folder is None else Path(folder).expanduser()).absolute()
-    if endpoint := _owners_endpoint(path):
-        return _connect_endpoint(endpoint, actor, timeout, functools.partial(_owners_endpoint, path))
+    if announced_server(path):
+        return _answering(Borrowing(path, actor or login_name()), str(path), timeout)
     if not create:
         require_database(path)
-
-    from ramandb.transports.shared_folder import open_shared
-
     try:
         transport = open_shared(path, actor or login_name(), accept_loss=accept_loss)
     except Conflict:
-        if _owners_endpoint(path):  # the holder was a server that was still starting
+        if announced_server(path):  # the holder was a server that was still starting
             return open(path, actor=actor, timeout=timeout)
         raise
     return Database(transport, str(path), timeout)
@@ -110,28 +110,30 @@ def connect(
             print(db.status())
         ```
     """
-    return _connect_endpoint(endpoint_of(address, token, tls, ca, cert, key), actor, timeout)
-
-
-def _connect_endpoint(
-    endpoint: Endpoint, actor: str | None, timeout: float | None, locate: Callable[[], Endpoint | None] | None = None
-) -> Database:
     from ramandb.transports.remote import Remote
 
-    database = Database(Remote(endpoint, actor or login_name(), locate), endpoint.address, timeout)
+    return _answering(Remote(endpoint_of(address, token, tls, ca, cert, key), actor or login_name()), address, timeout)
+
+
+def giving_way(database: Database) -> Database:
+    """In place of a database that holds its folder, one that lets the folder go whenever it is idle or wanted."""
+    if database._transport.reconnects:
+        return database
+    from ramandb.transports.borrowing import Borrowing
+
+    held: Any = database._transport
+    transport = Borrowing(Path(database._place), held.actor, create=True, held=held)
+    return Database(transport, database._place, database.timeout)
+
+
+def _answering(transport: Transport, place: str, timeout: float | None) -> Database:
+    database = Database(transport, place, timeout)
     try:
         database.settings()  # every role may ask this
     except BaseException:
         database.close()
         raise
     return database
-
-
-def _owners_endpoint(folder: Path) -> Endpoint | None:
-    from ramandb_server.database.folder import announced_server
-
-    notice = announced_server(folder)
-    return Endpoint(notice["address"], notice.get("token")) if notice else None
 
 
 def login_name() -> str:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from ramandb.transports.exchange import Exchange
-from ramandb.transports.transport import Transport, is_unknown_rpc
+from ramandb.transports.transport import Transport, UnknownRpc
 from ramandb_proto.convert import to_message
 from ramandb_proto.methods import methods
 from ramandb_spectra.errors import Error
@@ -40,7 +40,7 @@ class Caller:
         try:
             list(self._transport.stream(methods()[rpc], iter(()), self.timeout).messages)
         except Error as error:
-            return not is_unknown_rpc(error)
+            return not isinstance(error, UnknownRpc)
         return True
 
     def _exchange(self, rpc: str, requests: Iterable[Mapping[str, Any]], *, bundled: bool = False) -> Iterator[Any]:

@@ -3,9 +3,9 @@
 from collections.abc import Generator, Iterable, Iterator
 from typing import Any
 
-from ramandb.transports.transport import Replies, Transport, is_unknown_rpc
+from ramandb.transports.transport import Replies, Transport, UnknownRpc
 from ramandb_proto.methods import Method, methods
-from ramandb_spectra.errors import Error, Unavailable
+from ramandb_spectra.errors import Unavailable
 
 BUNDLE, BUNDLE_POINTS = 32, 2**17  # scans and their points, at which a message is sent
 BUNDLED_WINDOW = 6 * BUNDLE  # unanswered scans; enough for the server to search one block while it writes another
@@ -35,9 +35,7 @@ class Bundling:
         try:
             for block in replies.messages:
                 yield from block.observations
-        except Error as error:
-            if not is_unknown_rpc(error):
-                raise
+        except UnknownRpc:
             self._served = False
             raise Unavailable("the server is older, and takes one scan to a message") from None
         finally:

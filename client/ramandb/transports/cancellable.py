@@ -22,6 +22,10 @@ class Cancellable:
     def reconnects(self) -> bool:
         return self._transport.reconnects and not self._closed
 
+    @property
+    def remote(self) -> bool:
+        return self._transport.remote
+
     def clock(self) -> float:
         return self._transport.clock()
 

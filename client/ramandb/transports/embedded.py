@@ -16,10 +16,10 @@ from ramandb_spectra.errors import Unavailable
 class Embedded:
     """Closing calls `release`, or else closes the service."""
 
-    reconnects = False
+    reconnects = remote = False
 
     def __init__(self, service: Service, actor: str, release: Callable[[], None] | None = None) -> None:
-        self.service, self._actor = service, actor
+        self.service, self.actor = service, actor
         self._closed = threading.Event()
         self._close = weakref.finalize(self, release or service.close)  # one that is dropped unclosed frees its folder
 
@@ -44,7 +44,7 @@ class Embedded:
             self._closed.set()
         self._require_open()
         deadline = None if timeout is None else time.monotonic() + timeout
-        return Call(self._actor, deadline=deadline, still_admitted=self._require_open)
+        return Call(self.actor, deadline=deadline, still_admitted=self._require_open)
 
     def _require_open(self) -> None:
         if self._closed.is_set():

@@ -18,13 +18,13 @@ class _SharedFolder:
         self._users = 0
         self._lock = threading.RLock()  # a user that was dropped leaves from a finalizer, at any moment
 
-    def join(self, path: Path, actor: str, accept_loss: bool) -> Embedded:
+    def join(self, path: Path, actor: str, accept_loss: bool, wait: float) -> Embedded:
         with self._lock:
             self._users += 1
             try:
                 if self._service and not self._service.engine.folder.intact:  # it was deleted, to start afresh
                     self._close()
-                self._service = self._service or Service(Engine(path, wait=LOCK_WAIT, accept_loss=accept_loss))
+                self._service = self._service or Service(Engine(path, wait=wait, accept_loss=accept_loss))
                 return Embedded(self._service, actor, self._leave)
             except BaseException:
                 self._leave()
@@ -45,6 +45,6 @@ class _SharedFolder:
 _folders: dict[tuple[int, str], _SharedFolder] = {}
 
 
-def open_shared(path: Path, actor: str, *, accept_loss: bool) -> Embedded:
+def open_shared(path: Path, actor: str, *, accept_loss: bool = False, wait: float = LOCK_WAIT) -> Embedded:
     key = os.getpid(), os.path.normcase(os.path.realpath(path))  # a forked child does not share its parent's
-    return _folders.setdefault(key, _SharedFolder()).join(path, actor, accept_loss)
+    return _folders.setdefault(key, _SharedFolder()).join(path, actor, accept_loss, wait)

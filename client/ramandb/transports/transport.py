@@ -8,8 +8,8 @@ from ramandb_proto.methods import Method
 from ramandb_spectra.errors import Error
 
 
-def is_unknown_rpc(error: Error) -> bool:
-    return type(error) is Error and "Method not found" in str(error)
+class UnknownRpc(Error):
+    """The server is older than this RPC."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,10 @@ class Transport(Protocol):
     @property
     def reconnects(self) -> bool:
         """Whether a call that found the service unavailable is worth trying again."""
+
+    @property
+    def remote(self) -> bool:
+        """Whether a server answers the calls."""
 
     def clock(self) -> float:
         """Seconds, on the clock that timeouts run by."""

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,7 @@ from ramandb_server.projections import checkpoint, reached
 from ramandb_spectra.errors import Conflict, NotFound, StorageError
 
 LOCK_WAIT = 5.0  # seconds; outlasts another short command on the same folder
+ASK_SECONDS = 0.1  # between the signs that a process which waits for the lock gives to its holder
 LOCK_NAME = "writer.lock"
 _NOTICE = "server.json"
 
@@ -29,7 +31,7 @@ class Folder:
         try:
             make_folder(path)
             _refuse_others_files(path)
-            self._lock.acquire(timeout=wait)
+            self._acquire(wait)
             self._held = (path / LOCK_NAME).stat()
             remove(path / _NOTICE)  # left by a server that was killed
         except Timeout:
@@ -43,6 +45,17 @@ class Folder:
                 f"{path} cannot be used as a database ({error.strerror}); give a folder that you can write to"
             ) from error
 
+    def _acquire(self, wait: float) -> None:
+        """While it waits it touches the lock's file, so that a holder who only borrows the folder gives way."""
+        deadline = time.monotonic() + wait
+        while time.monotonic() < deadline:
+            with contextlib.suppress(Timeout):
+                self._lock.acquire(timeout=ASK_SECONDS)
+                return
+            with contextlib.suppress(OSError):
+                os.utime(self.path / LOCK_NAME)
+        self._lock.acquire(timeout=0)
+
     @property
     def intact(self) -> bool:
         """False once the folder has been deleted or swapped for another, which this process must leave alone."""
@@ -55,6 +68,14 @@ class Folder:
         """Tell other processes how to reach the server that holds this folder. Only its owner may read the notice."""
         with replacing(self.path / _NOTICE, PRIVATE, secret=True) as file:
             file.write(json.dumps(notice).encode())
+
+    def withdraw(self) -> bool:
+        """Take the notice back, and say whether there was one."""
+        with contextlib.suppress(OSError):
+            if self.intact and (self.path / _NOTICE).exists():
+                remove(self.path / _NOTICE)
+                return True
+        return False
 
     def close(self) -> None:
         try:
@@ -80,7 +101,7 @@ def has_keys(path: Path, needed: set[str], allowed: set[str]) -> bool:
 
 
 def _refuse_others_files(path: Path) -> None:
-    refuse_to_replace(path / _NOTICE, lambda file: has_keys(file, {"address"}, {"token", "web"}))
+    refuse_to_replace(path / _NOTICE, lambda file: has_keys(file, {"address"}, {"token", "web", "follows"}))
     if not (path / FILE_NAME).exists():  # beside a log, these are ours even if they are torn
         projections = path / checkpoint.FOLDER_NAME
         refuse_to_replace(path / LOCK_NAME, lambda file: not file.stat().st_size)
@@ -99,6 +120,14 @@ def announced_server(path: Path) -> dict[str, Any] | None:
         return notice
     except (OSError, ValueError):
         return None
+
+
+def last_wanted(path: Path) -> int:
+    """A number that changes whenever another process waits for the folder."""
+    try:
+        return (path / LOCK_NAME).stat().st_mtime_ns
+    except OSError:
+        return 0
 
 
 def refuse_lost_log(path: Path) -> None:

@@ -26,6 +26,7 @@ from ramandb_spectra.errors import Conflict, Error, Unauthenticated
 
 DRAIN_SECONDS = 10.0
 LINGER_SECONDS = 0.3  # closing on a client that is still sending resets the connection, and loses its last replies
+NOTICE_SECONDS = 0.1  # for a call to arrive whose sender had just read the folder's notice
 MAX_STATUS_TEXT = 600  # characters; percent-encoded, they still fit the 8 KiB that clients allow for trailers
 _HEALTH_CHECK = f"/{health.SERVICE_NAME}/Check"  # the one call that needs no token, for load balancers
 _OPTIONS = {
@@ -120,6 +121,8 @@ class GrpcServer:
     def stop(self) -> None:
         """Take no new calls, and answer those in hand."""
         self._health.enter_graceful_shutdown()
+        if self._service.engine.folder.withdraw():  # from now on, those who opened the folder wait for it
+            time.sleep(NOTICE_SECONDS)
         had_streams, deadline = self._service.streams.taken, time.monotonic() + DRAIN_SECONDS
         self._service.stopping.set()
         while self._service.streams.taken and time.monotonic() < deadline:

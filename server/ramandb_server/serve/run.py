@@ -24,7 +24,7 @@ from ramandb_server.serve.warm_up import warm_up
 from ramandb_server.service import Limits
 from ramandb_spectra.errors import Conflict, InvalidInput
 
-LOCK_WAIT = 2.0  # seconds; outlasts a client that is looking for a server on the folder
+LOCK_WAIT = 10.0  # seconds; a client that has borrowed the folder ends its call and writes a checkpoint first
 
 logger = logging.getLogger("ramandb")
 
@@ -101,7 +101,8 @@ def serving(plan: Plan) -> Iterator[Running]:
             follows=plan.primary.address if plan.primary else None,
         )
         try:
-            engine.folder.announce({"address": local.address, "token": access.owner_key, "web": running.web})
+            notice = {"address": local.address, "token": access.owner_key, "web": running.web}
+            engine.folder.announce(notice | ({"follows": running.follows} if running.follows else {}))
         except OSError as error:
             logger.warning("commands need --server, since the folder has no room for a notice (%s)", error.strerror)
         logger.info("serving", extra={**vars(running), "position": engine.log.position})

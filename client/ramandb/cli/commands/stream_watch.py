@@ -14,6 +14,7 @@ from ramandb.cli.output import warn
 from ramandb.cli.reports.assay import AssayColumns
 from ramandb.cli.reports.identifier import Seen, append_observations
 from ramandb.database import Database
+from ramandb.opening import giving_way
 from ramandb.watching import Watcher
 from ramandb_proto.values.answers import Observation
 from ramandb_spectra.errors import Conflict, DeadlineExceeded, LimitExceeded, StorageError, Unavailable
@@ -21,7 +22,6 @@ from ramandb_spectra.spectrum import Spectrum
 
 POLL_SECONDS = 0.25
 RETRY_SECONDS = 2.0
-RELEASE_SECONDS = 1.0  # of idling, after which the database is closed so that others can open it
 IDLE_SHARE = 0.1  # the most of the time to spend on polling, which is slow in a large folder
 NO_COLUMNS = AssayColumns()
 _TRANSIENT_ERRORS = Unavailable, DeadlineExceeded, Conflict, LimitExceeded, StorageError
@@ -32,23 +32,25 @@ def stream_watched(
 ) -> Generator[tuple[str, Observation], None, None]:
     """Each scan that is newly logged, without end. While the database is away or full, the files wait.
 
-    `asked` are further arguments of `stream`.
+    `asked` are further arguments of `stream`. A folder is given up to any other process that wants it, even in the
+    middle of a file. A scan whose reply is lost by that comes back as a repeat, at a position not yet reported.
     """
     database: Database | None = None
-    busy, trouble = 0.0, ""
+    reported, trouble = 0, ""
     try:
         while True:
             start = time.monotonic()
             if not (paths := watcher.ready()):
-                if database and start - busy > RELEASE_SECONDS:
-                    database.close()
-                    database = None
                 time.sleep(max(POLL_SECONDS, (time.monotonic() - start) / IDLE_SHARE))
                 continue
             try:
-                database = database or connect()
-                yield from _send(watcher, paths, database, amend, enrol, asked)
-                busy, trouble = time.monotonic(), ""
+                database = database or giving_way(connect())
+                reported = reported or database.status().position
+                for label, seen in _send(watcher, paths, database, amend, enrol, asked):
+                    if not seen.repeated or seen.position > reported:
+                        reported = max(reported, seen.position)
+                        yield label, seen
+                trouble = ""
             except _TRANSIENT_ERRORS as error:
                 if str(error) != trouble:
                     warn(f"{(trouble := str(error))} (the files wait, and are sent again)")
@@ -78,9 +80,7 @@ def _send(
                 yield Scan(amend(scan.spectrum), scan.key)
 
     for seen in database.stream(scans(), enrol=enrol, **asked):
-        label = labels.popleft()
-        if not seen.repeated:
-            yield label, seen
+        yield labels.popleft(), seen
     watcher.done(paths)
 
 

@@ -3,7 +3,6 @@
 import getpass
 import os
 from pathlib import Path
-from typing import Any
 
 from ramandb.database import Database
 from ramandb.transports.endpoint import File, endpoint_of
@@ -116,14 +115,16 @@ def connect(
 
 
 def giving_way(database: Database) -> Database:
-    """In place of a database that holds its folder, one that lets the folder go whenever it is idle or wanted."""
+    """Close a database that holds its folder, and give one that lets it go whenever it is idle or wanted."""
     if database._transport.reconnects:
         return database
     from ramandb.transports.borrowing import Borrowing
+    from ramandb.transports.embedded import Embedded
 
-    held: Any = database._transport
-    transport = Borrowing(Path(database._place), held.actor, create=True, held=held)
-    return Database(transport, database._place, database.timeout)
+    held = database._transport
+    assert isinstance(held, Embedded)
+    database.close()
+    return Database(Borrowing(Path(database._place), held.actor, create=True), database._place, database.timeout)
 
 
 def _answering(transport: Transport, place: str, timeout: float | None) -> Database:

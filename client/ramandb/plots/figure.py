@@ -1,6 +1,7 @@
 """What all plots share. Names in them stay text, and colour-blind readers can tell the colours apart."""
 
 import contextlib
+import re
 import textwrap
 import warnings
 from collections.abc import Iterable, Iterator
@@ -125,9 +126,8 @@ def shorten(name: str, width: int) -> str:
 
 
 def name_source(label: str, width: int) -> str:
-    """A file's path, less its folders if it is too long. The label may also be a name, such as PE/PP."""
-    last = Path(label).name
-    return shorten(label if len(label) <= width or last == label else f"…/{last}", width)
+    """A file goes by its name, without its folders. A label that ends in no extension, such as PE/PP, is kept whole."""
+    return shorten(Path(label).name if re.search(r"\.[A-Za-z]\w*(#.*)?$", label) else label, width)
 
 
 def legend_label(text: str) -> str:

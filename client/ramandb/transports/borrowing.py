@@ -8,7 +8,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ramandb.transports.embedded import Embedded
 from ramandb.transports.endpoint import Endpoint
 from ramandb.transports.shared_folder import open_shared
 from ramandb.transports.transport import Replies, Transport
@@ -39,12 +38,11 @@ class Borrowing:
     Giving the folder up breaks the streams that the SDK resumes, as a server that stops does. Other calls end first.
     """
 
-    def __init__(self, path: Path, actor: str, *, create: bool = False, held: Embedded | None = None) -> None:
+    def __init__(self, path: Path, actor: str, *, create: bool = False) -> None:
         self.reconnects = True
         self._path, self._actor, self._create = path, actor, create
         self._lock = threading.Lock()
-        with self._lock:
-            self._link = self._hold(held) if held else None
+        self._link: _Link | None = None
 
     @property
     def remote(self) -> bool:
@@ -137,14 +135,11 @@ class Borrowing:
         if not self._create:
             require_database(self._path)
         try:
-            return self._hold(open_shared(self._path, self._actor, wait=2 * POLL_SECONDS))
+            link = _Link(open_shared(self._path, self._actor, wait=2 * POLL_SECONDS))
         except Conflict as error:
             if not error.retryable:
                 raise
             return None
-
-    def _hold(self, held: Embedded) -> _Link:
-        link = _Link(held)
         arguments = link, last_wanted(self._path)
         threading.Thread(target=self._give_back, args=arguments, name="ramandb-borrowing", daemon=True).start()
         return link

@@ -42,7 +42,7 @@ def test_bad_requests_say_why(db):
     for error, message, options in (
         (ramandb.NotFound, "unobtainium", {"candidates": ["unobtainium"]}),
         (ramandb.InvalidInput, "candidates is empty", {"candidates": []}),
-        (ramandb.LimitExceeded, "1,000 candidates", {"candidates": ["substance 1"] * 1001}),
+        (ramandb.LimitExceeded, "candidates .* limit is 1,000", {"candidates": ["substance 1"] * 1001}),
         (ramandb.InvalidInput, "takes one", {"region": [(300, 600), (900, 1200)]}),
         (ramandb.InvalidInput, "not known", {"method": "magic"}),
     ):

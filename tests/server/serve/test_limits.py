@@ -17,10 +17,10 @@ from ramandb_proto.methods import methods
 from ramandb_proto.v1 import identifier_pb2, operations_pb2
 from ramandb_server.database.engine import Engine
 from ramandb_server.rpcs import operations
-from ramandb_server.serve import stalled_streams
+from ramandb_server.serve import grpc_server, stalled_streams
 from ramandb_server.serve.grpc_server import GrpcServer
 from ramandb_server.service import Limits, Service
-from tests.serving import eventually, raw
+from tests.serving import eventually, raw, served
 from tests.simulated import references, scan
 
 
@@ -125,3 +125,13 @@ def test_the_sdk_raises_only_for_an_option_that_every_scan_shares(db):
     for call in (db.identify_many, db.stream):
         with pytest.raises(ramandb.InvalidInput, match="k is 0"):
             list(call([scan(0)], k=0))
+
+
+def test_a_server_with_no_worker_left_is_worth_another_try(tmp_path, monkeypatch):
+    """gRPC says so only in words, which a release could change."""
+    monkeypatch.setattr(grpc_server, "SPARE_WORKERS", 0)
+    with served(tmp_path, limits=Limits(2, 1)) as address, ramandb.connect(address) as db:
+        followers = [db.log(follow=True) for _ in range(2)]
+        with pytest.raises(ramandb.LimitExceeded) as failure:
+            [next(each) for each in followers], db.status()
+        assert failure.value.retryable

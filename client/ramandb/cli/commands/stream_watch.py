@@ -54,9 +54,6 @@ def stream_watched(
             except _TRANSIENT_ERRORS as error:
                 if str(error) != trouble:
                     warn(f"{(trouble := str(error))} (the files wait, and are sent again)")
-                if database:
-                    database.close()
-                    database = None
                 time.sleep(RETRY_SECONDS)
     finally:
         if database:

@@ -12,8 +12,8 @@ import numpy as np
 import pytest
 
 import ramandb
-from ramandb_server.log import durable, windows_access
 from ramandb_server.projections import index, rows
+from ramandb_spectra import durable, windows_access
 from tests import simulated
 from tests.serving import stop, stoppable
 from tests.windows_rules.sitecustomize import open_files

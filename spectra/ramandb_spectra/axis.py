@@ -1,7 +1,7 @@
 """Check a spectrum, and put it on an ascending axis of Raman shifts."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -14,6 +14,10 @@ MAX_POINTS = 200_000  # ten times a stitched high-resolution scan, and still ins
 MAX_NAME = 200  # characters; long systematic names fit
 MAX_METADATA_KEYS = 64
 MAX_METADATA_TEXT = 16_384  # characters, keys and values together
+OWN_KEYS = frozenset(
+    ("file", "file_sha256", "source", "terms", "operator", "lot", "provisional_origin", "calibrated_for")
+)
+MAX_OWN_TEXT = 2_000  # characters of the value of each; a longer one counts as any other
 LASER_RANGE_NM = (150.0, 2000.0)  # deep UV to past 1550 nm; outside it, the value is in another unit
 MAX_MAGNITUDE = 1e100  # squares and their sums stay finite
 GAP_STEPS = 8  # usual steps; a few pixels dropped for a spike make a shorter hole, and a whole band fits in a longer
@@ -27,11 +31,16 @@ def check_size(spectrum: Spectrum) -> None:
     for label, text in (("name", spectrum.name), ("instrument", spectrum.instrument), ("unit", spectrum.unit)):
         if len(text or "") > MAX_NAME:
             raise LimitExceeded(f"the {label} is longer than {MAX_NAME} characters, which is the limit; shorten it")
-    text_size = sum(len(key) + len(value) for key, value in spectrum.metadata.items())
-    if len(spectrum.metadata) > MAX_METADATA_KEYS or text_size > MAX_METADATA_TEXT:
+    check_metadata(spectrum.metadata)
+
+
+def check_metadata(metadata: Mapping[str, str]) -> None:
+    """What ramandb adds by itself is not counted, or it would refuse its own packs and exports."""
+    sizes = [len(key) + len(text) for key, text in metadata.items() if key not in OWN_KEYS or len(text) > MAX_OWN_TEXT]
+    if len(sizes) > MAX_METADATA_KEYS or sum(sizes) > MAX_METADATA_TEXT:
         raise LimitExceeded(
             f"the metadata is past the limit of {MAX_METADATA_KEYS} keys and {MAX_METADATA_TEXT:,} characters; "
-            "send less of it"
+            "shorten or remove some"
         )
 
 

@@ -1,5 +1,6 @@
 """`Spectrum`, and the type aliases that the packages share."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -29,7 +30,7 @@ class Spectrum(Drawn):
         y: The intensity at each point, of shape (points,), in any unit.
         name: The name of the substance or the sample.
         unit: `cm-1` for Raman shifts, `nm` for wavelengths, or `pixel`.
-        laser_nm: The laser's wavelength in nm. It is needed to turn an axis in nm into Raman shifts.
+        laser_nm: The laser's wavelength in nm. It is needed to turn an axis in nm into Raman shifts. NaN is None.
         instrument: The name of the instrument. A database applies that instrument's calibration, if it has one.
         metadata: Free text by key. Keys and values are turned into strings.
 
@@ -57,14 +58,14 @@ class Spectrum(Drawn):
     ) -> None:
         try:
             laser = None if laser_nm is None else float(laser_nm)
-        except (TypeError, ValueError):
-            raise InvalidInput(f"laser_nm is {laser_nm!r}; give the wavelength as a number, such as 785") from None
+        except (TypeError, ValueError, OverflowError):
+            raise InvalidInput(f"laser_nm is {laser_nm!r:.40}; give the wavelength as a number, such as 785") from None
         vars(self).update(
             x=_column(x, "x"),
             y=_column(y, "y"),
             name=None if name is None else clean_text(name),
             unit=clean_text(unit),
-            laser_nm=laser,
+            laser_nm=laser if laser is None or math.isfinite(laser) else None,
             instrument=None if instrument is None else clean_text(instrument),
             metadata={clean_text(key): clean_text(value) for key, value in (metadata or {}).items()},
         )

@@ -106,8 +106,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
 def _run(name: str, arguments: list[str]) -> None:
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")  # its failures reach the user as our own errors
     gc.set_threshold(GC_ALLOCATIONS)
+    import inspect
+
     import typer
 
+    from ramandb.cli.arguments.outputs import with_checked_outputs
     from ramandb.cli.arguments.wildcards import with_wildcards
     from ramandb.cli.stopping import BREAK, handling
 
@@ -116,7 +119,9 @@ def _run(name: str, arguments: list[str]) -> None:
         command, app = app, typer.Typer(add_completion=False, rich_markup_mode=None)
         app.command()(command)
     for registered in app.registered_commands:
-        registered.callback = registered.callback and with_wildcards(registered.callback)
+        registered.callback = registered.callback and with_wildcards(
+            with_checked_outputs(inspect.unwrap(registered.callback))
+        )
     try:
         with handling(BREAK):
             typer.main.get_command(app).main(arguments, f"ramandb {name}", help_option_names=["-h", "--help"])

@@ -9,9 +9,9 @@ from pathlib import Path
 
 from ramandb_proto.values.operations import Token
 from ramandb_server.access.call import Role
-from ramandb_server.log.durable import PRIVATE, replacing
 from ramandb_server.log.events import now
 from ramandb_spectra.axis import MAX_NAME
+from ramandb_spectra.durable import PRIVATE, replacing
 from ramandb_spectra.errors import Conflict, InvalidInput, NotFound, StorageError
 from ramandb_spectra.names import name_key
 

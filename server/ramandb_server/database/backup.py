@@ -12,12 +12,12 @@ from ramandb_server.database.engine import Engine
 from ramandb_server.database.folder import LOCK_NAME, Folder, has_keys, refuse_to_replace
 from ramandb_server.database.replay import status_of
 from ramandb_server.log.copying import fill, rewrite
-from ramandb_server.log.durable import move, replacing, scratch_folder
 from ramandb_server.log.events import now
 from ramandb_server.log.store import FILE_NAME, EventLog
 from ramandb_server.log.tables import FORMAT
 from ramandb_server.projections.checkpoint import FOLDER_NAME
 from ramandb_server.projections.reached import forget_reached
+from ramandb_spectra.durable import move, replacing, scratch_folder
 from ramandb_spectra.errors import Conflict, Error, InvalidInput, NotFound, StorageError
 
 MANIFEST = "backup.json"

@@ -14,7 +14,6 @@ from ramandb_server.database.folder import Folder, refuse_lost_log
 from ramandb_server.database.writer import Draft, Turn, Writer
 from ramandb_server.log.bodies import Kind, RecipeChanged
 from ramandb_server.log.copying import rewrite
-from ramandb_server.log.durable import flush_names, remove
 from ramandb_server.log.packing import pack_recipe
 from ramandb_server.log.store import EventLog
 from ramandb_server.projections import checkpoint, reached
@@ -23,6 +22,7 @@ from ramandb_server.projections.library import Library
 from ramandb_server.projections.recipe import default_recipe
 from ramandb_server.projections.rows import close_rows, delete_rows, discard_rows
 from ramandb_server.projections.state import State
+from ramandb_spectra.durable import flush_names, remove
 from ramandb_spectra.errors import Conflict, InvalidInput, StorageError
 
 T = TypeVar("T")

@@ -10,9 +10,9 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from ramandb_server.access.tokens import Tokens
-from ramandb_server.log.durable import PRIVATE, make_folder, remove, replacing
 from ramandb_server.log.store import FILE_NAME, EventLog
 from ramandb_server.projections import checkpoint, reached
+from ramandb_spectra.durable import PRIVATE, make_folder, remove, replacing
 from ramandb_spectra.errors import Conflict, NotFound, StorageError
 
 LOCK_WAIT = 5.0  # seconds; outlasts another short command on the same folder

@@ -4,10 +4,10 @@ import contextlib
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
-from ramandb_server.log.durable import scratch_folder
 from ramandb_server.log.events import Event, unseal
 from ramandb_server.log.gaps import Unaccounted
 from ramandb_server.log.store import EventLog
+from ramandb_spectra.durable import scratch_folder
 from ramandb_spectra.errors import StorageError
 
 COMMIT_BYTES = 16 * 2**20  # enough to make the fsyncs a small part of the time

@@ -14,10 +14,11 @@ from typing import Any
 import msgpack
 
 from ramandb_proto.values.operations import Copy
-from ramandb_server.log.durable import replacing
 from ramandb_server.log.events import HASH_BYTES, NO_HASH, follows, unseal
 from ramandb_server.log.gaps import Unaccounted
+from ramandb_spectra.durable import PRIVATE
 from ramandb_spectra.errors import Conflict, FormatError, StorageError
+from ramandb_spectra.outputs import writing
 
 NAME, VERSION = "ramandb-log", 1
 MAX_LINE_BYTES = 64 * 2**20  # several times the largest event
@@ -26,20 +27,11 @@ _GZIP_START = b"\x1f\x8b"
 
 
 def write_portable(values: Iterable[bytes], path: Path) -> Copy:
-    """Compressed if the name ends in .gz. The file appears only once it is whole."""
+    """Compressed if the name ends in .gz. Only its owner may read it, as the database's folder."""
     if path.exists():
         raise Conflict(f"{path} is there already, and is never replaced; name a new file")
-    try:
-        return _write(values, path)
-    except OSError as error:
-        raise StorageError(
-            f"{path} cannot be written ({error.strerror}); check its folder and the free space"
-        ) from error
-
-
-def _write(values: Iterable[bytes], path: Path) -> Copy:
     position, previous, unaccounted = 0, NO_HASH, Unaccounted()
-    with replacing(path) as raw, contextlib.ExitStack() as stack:
+    with writing(path, PRIVATE, failure=StorageError) as raw, contextlib.ExitStack() as stack:
         file: Any = stack.enter_context(gzip.GzipFile("", "wb", 1, raw)) if path.suffix == ".gz" else raw
         file.write(_line({"format": NAME, "version": VERSION}))
         for position, value in enumerate(values, 1):

@@ -13,13 +13,14 @@ from pathlib import Path
 import lmdb
 
 from ramandb_server.log import salvage
-from ramandb_server.log.durable import copy_access, move
 from ramandb_server.log.events import NO_HASH, Event, chained_hash, damaged, follows, key_of, seal_of, unseal
 from ramandb_server.log.gaps import blank
 from ramandb_server.log.tables import Tables, readers_file
+from ramandb_spectra.durable import copy_access, move
 from ramandb_spectra.errors import NotFound, StorageError, Unavailable
+from ramandb_spectra.outputs import LOG_NAME
 
-FILE_NAME = "events.lmdb"
+FILE_NAME = LOG_NAME
 PAGE_EVENTS = 256
 SKIM_EVENTS = 64  # at a time; so many of the largest kind fit in memory with ease
 PAGE_BYTES = 2 * 2**20  # a page ends once it holds this much, so that reads are short and replies small

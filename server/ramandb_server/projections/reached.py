@@ -11,10 +11,10 @@ from pathlib import Path
 
 import xxhash
 
-from ramandb_server.log.durable import flush_names, make_folder, replacing
 from ramandb_server.log.events import NO_HASH
 from ramandb_server.log.store import EventLog
 from ramandb_server.projections import checkpoint
+from ramandb_spectra.durable import flush_names, make_folder, replacing
 
 FILE_NAME = "reached"
 _FORM = struct.Struct(">Q32s8s")

@@ -11,7 +11,7 @@ import xxhash
 from numpy.typing import NDArray
 
 from ramandb_index.comparison import aligned_bytes
-from ramandb_server.log.durable import once_free
+from ramandb_spectra.durable import once_free
 from ramandb_spectra.errors import Unavailable
 
 Bytes = NDArray[np.uint8]

@@ -3,8 +3,7 @@
 import itertools
 import json
 from collections.abc import Sequence
-from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -17,7 +16,7 @@ MAX_ENTRIES = 10_000  # of up to 14 objects each, so that the file is inside the
 _AXES = {"cm-1": ("raman_shift", "1/cm"), "nm": ("wavelength", "nm"), "pixel": ("pixel", "")}
 
 
-def write(path: Path, spectra: Sequence[Spectrum]) -> None:
+def write(stream: BinaryIO, spectra: Sequence[Spectrum]) -> None:
     """An entry for each run of spectra that share their axis, name, laser and instrument, as those of a map do."""
     import h5py
 
@@ -27,7 +26,7 @@ def write(path: Path, spectra: Sequence[Spectrum]) -> None:
         raise LimitExceeded(
             f"the spectra need {len(runs):,} NeXus entries and the limit is {MAX_ENTRIES:,}; write .jdx"
         )
-    with path.open("x+b") as stream, h5py.File(stream, "w") as file:
+    with h5py.File(stream, "w") as file:
         file.attrs.update(NX_class="NXroot", creator="ramandb", default="entry1")
         for number, run in enumerate(runs, 1):
             _write_entry(_group(file, f"entry{number}", "NXentry"), run)

@@ -8,8 +8,8 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TextIO
 
-from ramandb_spectra.errors import InvalidInput
 from ramandb_spectra.names import printable
+from ramandb_spectra.outputs import writing_text
 
 # A spreadsheet set to another list separator starts a new cell after a semicolon, so those places count too.
 _FORMULA_START = re.compile(r"""(^|;)(?=[\s"]*[=+\-@＝＋－＠])""")
@@ -28,11 +28,8 @@ def write_results(
         writer.writerows([map(_cell, header)] if header else [])
         writer.writerows(map(_cell, row) for row in rows)
         return
-    try:
-        with Path(path_or_stream).open("w", encoding="utf-8-sig", errors="replace", newline="") as stream:
-            write_results(stream, header, rows)
-    except OSError as error:
-        raise InvalidInput(f"{path_or_stream}: cannot be written ({error.strerror}); choose another path") from None
+    with writing_text(Path(path_or_stream), "utf-8-sig") as stream:
+        write_results(stream, header, rows)
 
 
 def _cell(value: object) -> str:

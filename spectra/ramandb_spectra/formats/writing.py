@@ -9,8 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from ramandb_spectra.axis import UNITS
-from ramandb_spectra.errors import Conflict, InvalidInput
+from ramandb_spectra.errors import InvalidInput
 from ramandb_spectra.formats import csv_export, jcamp_export, nexus_export
+from ramandb_spectra.outputs import check_output_folder, writing, writing_text
 from ramandb_spectra.spectrum import Spectrum
 
 _TEXT_WRITERS = {"csv": csv_export.write, "jcamp": jcamp_export.write}
@@ -30,7 +31,7 @@ def write(path: str | os.PathLike[str], spectra: Spectrum | Iterable[Spectrum]) 
     Args:
         path: The file. Its extension chooses the format: `.csv` for CSV; `.jdx`, `.dx` or `.jcamp` for JCAMP-DX
             5.01; `.nxs`, `.h5` or `.hdf5` for NeXus.
-            An existing file is replaced only once the new one is whole.
+            An existing file is replaced once the new one is whole, but never one in a database's folder.
         spectra: A spectrum, or several.
 
     Raises:
@@ -55,15 +56,11 @@ def write_folder(folder: str | os.PathLike[str], spectra: Iterable[Spectrum], ki
     if kind not in SUFFIXES:
         raise InvalidInput(f"the format {kind!r} is not known; use csv, jcamp or nexus")
     folder, suffix = Path(folder), SUFFIXES[kind][0]
-    try:
-        if folder.exists() and any(folder.iterdir()):
-            raise Conflict(f"{folder} is not empty; name a new folder")
-        for number, spectrum in enumerate(spectra, 1):
-            folder.mkdir(parents=True, exist_ok=True)
-            _write_whole(path := folder / f"{number:07}-{_safe_stem(spectrum.name)}{suffix}", [spectrum], kind)
-            yield path
-    except OSError as error:
-        raise InvalidInput(f"{folder}: cannot be used as a folder ({error.strerror}); choose another path") from None
+    check_output_folder(folder)
+    for number, spectrum in enumerate(spectra, 1):
+        folder.mkdir(parents=True, exist_ok=True)
+        _write_whole(path := folder / f"{number:07}-{_safe_stem(spectrum.name)}{suffix}", [spectrum], kind)
+        yield path
 
 
 def is_writable(spectrum: Spectrum) -> bool:
@@ -81,16 +78,9 @@ def _safe_stem(name: str | None) -> str:
 def _write_whole(path: Path, spectra: Sequence[Spectrum], kind: str) -> None:
     for faulty in (spectrum for spectrum in spectra if not is_writable(spectrum)):
         raise InvalidInput(f"{path}: {faulty!r} cannot be written; it needs a known unit and a finite value per point")
-    partial = path.with_name(f".{os.getpid()}-{id(spectra)}.part")
-    try:
-        try:
-            if kind == "nexus":
-                nexus_export.write(partial, spectra)
-            else:
-                with partial.open("x", encoding="utf-8", newline="") as stream:
-                    _TEXT_WRITERS[kind](stream, spectra)
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
-    except OSError as error:
-        raise InvalidInput(f"{path}: cannot be written ({error.strerror}); choose another path") from None
+    if kind == "nexus":
+        with writing(path) as file:
+            nexus_export.write(file, spectra)
+    else:
+        with writing_text(path) as text:
+            _TEXT_WRITERS[kind](text, spectra)

@@ -11,6 +11,7 @@ import zipfile
 from collections.abc import Callable
 from pathlib import Path
 
+from ramandb_spectra.durable import move
 from ramandb_spectra.errors import FormatError, LimitExceeded, Unavailable
 from ramandb_spectra.formats.limits import MAX_FILE_BYTES
 
@@ -47,7 +48,7 @@ def cached_file(name: str, sha256: str | None, download: Callable[[Path], None])
         with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
             download(fresh := Path(scratch, name))
             check_file(fresh, sha256, f"the downloaded {name}")
-            fresh.replace(path)
+            move(fresh, path)
     return path
 
 

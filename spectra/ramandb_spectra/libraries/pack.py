@@ -12,45 +12,40 @@ from typing import IO, Any
 
 import numpy as np
 
-from ramandb_spectra.axis import MAX_POINTS
+from ramandb_spectra.axis import MAX_OWN_TEXT, MAX_POINTS
 from ramandb_spectra.errors import Error, FormatError, LimitExceeded
-from ramandb_spectra.flushing import flush_to_disk
 from ramandb_spectra.formats import archives, limits
 from ramandb_spectra.libraries.entry import Entry
+from ramandb_spectra.outputs import writing
 from ramandb_spectra.spectrum import Spectrum
 
 SUFFIX = ".rdbpack"
 FORMAT, VERSION = "ramandb-pack", 1
-MAX_LINE_BYTES = 2**20  # a reference's metadata and aliases at their limits, with every character escaped
+MAX_LINE_BYTES = 2**23  # a reference's metadata and aliases at their limits, with every character escaped
 _HEAD, _LINES, _POINTS = "pack.json", "references.jsonl", "points.f64"
 _TEXT_KEYS = ("name", "unit", "instrument", "group")
 _CHUNK_BYTES = 2**20
 
 
 def write_pack(path: Path, entries: Iterable[Entry], source: str = "", terms: str = "") -> int:
-    """Write the file whole or not at all, and give the number of references in it."""
-    partial, count = path.with_name(f"{path.name}.{os.getpid()}.partial"), 0
-    try:
-        with partial.open("wb") as file:
-            with (
-                zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
-                tempfile.TemporaryFile() as lines,
-            ):
-                with archive.open(_POINTS, "w", force_zip64=True) as points:
-                    for entry in entries:
-                        points.write(np.concatenate([entry.spectrum.x, entry.spectrum.y]).astype("<f8").tobytes())
-                        lines.write(json.dumps(_line_of(entry), ensure_ascii=False).encode() + b"\n")
-                        count += 1
-                lines.seek(0)
-                with archive.open(_LINES, "w", force_zip64=True) as packed:
-                    shutil.copyfileobj(lines, packed)
-                head = {"format": FORMAT, "version": VERSION, "references": count, "source": source, "terms": terms}
-                archive.writestr(_HEAD, json.dumps(head, indent=2))
-            file.flush()
-            flush_to_disk(file.fileno())
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+    """Write the file, unless it could not be read again, and give the number of references in it."""
+    if max(len(source), len(terms)) > MAX_OWN_TEXT:
+        raise LimitExceeded(f"the source and the terms may have {MAX_OWN_TEXT:,} characters each; shorten them")
+    count = 0
+    with writing(path) as file, tempfile.TemporaryFile() as lines:
+        with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+            with archive.open(_POINTS, "w", force_zip64=True) as points:
+                for entry in entries:
+                    points.write(np.concatenate([entry.spectrum.x, entry.spectrum.y]).astype("<f8").tobytes())
+                    lines.write(json.dumps(_line_of(entry), ensure_ascii=False).encode() + b"\n")
+                    count += 1
+            lines.seek(0)
+            with archive.open(_LINES, "w", force_zip64=True) as packed:
+                shutil.copyfileobj(lines, packed)
+            head = {"format": FORMAT, "version": VERSION, "references": count, "source": source, "terms": terms}
+            archive.writestr(_HEAD, json.dumps(head, indent=2))
+        with zipfile.ZipFile(file) as archive:
+            _check(archive)
     return count
 
 
@@ -152,9 +147,7 @@ def _is_sound(line: Any) -> bool:
         and type(line.get("points")) is int
         and 0 < line["points"] <= MAX_POINTS
         and all(isinstance(line.get(key), str | None) for key in _TEXT_KEYS)
-        and (
-            line.get("laser_nm") is None or (isinstance(line["laser_nm"], int | float) and abs(line["laser_nm"]) < 1e9)
-        )
+        and isinstance(line.get("laser_nm"), int | float | None)
         and isinstance(line.get("metadata", {}), dict)
         and isinstance(aliases := line.get("aliases", []), list)
         and all(isinstance(alias, str) for alias in aliases)

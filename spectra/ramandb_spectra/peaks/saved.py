@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ramandb_spectra.errors import FormatError, InvalidInput, StorageError
+from ramandb_spectra.outputs import writing_text
 from ramandb_spectra.peaks.start import PARAMETERS, Parameter, PeakStart, Start, as_parameter
 from ramandb_spectra.spectrum import Spectrum
 
@@ -24,10 +25,8 @@ def save_start(start: Start, path: str | PathLike[str]) -> None:
         },
         "peaks": [_peak_to_json(peak) for peak in start.peaks],
     }
-    try:
-        Path(path).write_text(json.dumps(document, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
-    except OSError as error:
-        raise StorageError(f"{path}: cannot be written ({error.strerror}); choose another place") from None
+    with writing_text(Path(path), failure=StorageError) as file:
+        file.write(json.dumps(document, indent=2, ensure_ascii=False) + "\n")
 
 
 def load_start(path: str | PathLike[str]) -> Start:

@@ -7,7 +7,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from ramandb.cli.arguments.table_path import spare_spectra
+from ramandb.cli.arguments.outputs import FIGURE, FILE, SPECTRA
 from ramandb_spectra.errors import InvalidInput
 
 Db = Annotated[
@@ -18,10 +18,10 @@ Server = Annotated[
     str | None, Option("--server", metavar="HOST:PORT", help="Use a server instead. Default: $RAMANDB_SERVER.")
 ]
 Json = Annotated[bool, Option("--json", help="Print JSON, with the SDK's field names.")]
-Csv = Annotated[
-    Path | None, Option("--csv", metavar="FILE", callback=spare_spectra, help="Also write the results as CSV.")
+Csv = Annotated[Path | None, Option("--csv", metavar="FILE", help="Also write the results as CSV."), FILE]
+Plot = Annotated[
+    Path | None, Option("--plot", metavar="FILE", help="Draw the result to a .png, .svg or .pdf file."), FIGURE
 ]
-Plot = Annotated[Path | None, Option("--plot", metavar="FILE", help="Draw the result to a .png, .svg or .pdf file.")]
 Reason = Annotated[str, Option("--reason", help="Why, for the log.")]
 Where = Annotated[
     list[str] | None, Option("--where", metavar="KEY=VALUE", help="Only references with this metadata. Repeatable.")
@@ -38,7 +38,7 @@ StandardizeMethod = Annotated[str, Option(help="best (shift, resolution and resp
 MwfftWindow = Annotated[int | None, Option(metavar="POINTS", help="The window of mwfft. Default: 70.")]
 RegionRange = Annotated[str | None, Option(metavar="LOW:HIGH", help="Use only this range, in cm-1.")]
 SpectrumOut = Annotated[
-    Path | None, Option(metavar="FILE", help="Write the resulting spectrum to a .csv, .jdx or .nxs file.")
+    Path | None, Option(metavar="FILE", help="Write the resulting spectrum to a .csv, .jdx or .nxs file."), SPECTRA
 ]
 
 

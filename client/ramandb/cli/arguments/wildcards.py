@@ -14,7 +14,7 @@ def with_wildcards(command: Callable[..., Any]) -> Callable[..., Any]:
 
     A parameter for one path is expanded only if it is required, as no output of an option is, and one path fits.
     """
-    parameters = inspect.signature(command := inspect.unwrap(command)).parameters
+    parameters = inspect.signature(command).parameters
 
     def expand(name: str, value: Any) -> Any:
         if isinstance(value, list) and all(isinstance(each, Path) for each in value):

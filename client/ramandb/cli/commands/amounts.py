@@ -12,7 +12,6 @@ from ramandb.cli.arguments.inputs import Inputs
 from ramandb.cli.arguments.manifest import read_manifest
 from ramandb.cli.output import print_json, say, warn
 from ramandb.cli.reports.amounts import report_amounts, report_model, report_models, show_amounts
-from ramandb.plots.figure import check_plot_path
 from ramandb_spectra.amounts.result import Amounts
 from ramandb_spectra.errors import InvalidInput, LimitExceeded
 
@@ -50,7 +49,6 @@ def calibrate(
     json: options.Json = False,
 ) -> None:
     """Fit a model to standards, log it with them, and show its cross-validated error and detection limit."""
-    check_plot_path(plot)
     span, table = options.parse_region(region), read_manifest(manifest, analytes or ())
     inputs = Inputs(files, laser_nm, unit, x_column, y_column, instrument, technique=technique, but=manifest)
     scans = list(inputs)
@@ -120,7 +118,6 @@ def show(
     json: options.Json = False,
 ) -> None:
     """Show a model's errors and detection limits, and its predicted amounts against the known ones."""
-    check_plot_path(plot)
     with open_database(db, server, offer=False) as database:
         found = database.amount_model(model)
     report_model(found, plot, csv, json)

@@ -10,7 +10,6 @@ from ramandb.cli.arguments.database import open_database
 from ramandb.cli.arguments.inputs import Inputs
 from ramandb.cli.arguments.paths import names_file
 from ramandb.cli.reports.instruments import report_calibration
-from ramandb.plots.figure import check_plot_path
 from ramandb_spectra.errors import InvalidInput
 from ramandb_spectra.formats.reading import read
 from ramandb_spectra.spectrum import Spectrum
@@ -67,7 +66,6 @@ def calibrate(
     It corrects the shift axis, by a reference, a standard or --lamp-lines;
     --blank, --ripple, --lamp and --certified store the other kinds.
     """
-    check_plot_path(plot)
     blank, ripple = blank or scale is not None, ripple or bool(period)
     shift, intensity = (
         bool(reference or standard or region or window is not None or method != "best"),

@@ -7,7 +7,6 @@ from typer import Argument, Option
 from ramandb.cli.arguments import options
 from ramandb.cli.arguments.database import open_database
 from ramandb.cli.reports.instruments import report_calibration, report_calibrations
-from ramandb.plots.figure import check_plot_path
 from ramandb_spectra.errors import InvalidInput
 
 
@@ -22,7 +21,6 @@ def calibrations(
     json: options.Json = False,
 ) -> None:
     """List calibrations, show one, or revoke one. Revoking brings back the one of its kind before it."""
-    check_plot_path(plot)
     if (number is None) != (action == "list") or (plot and number is None):
         raise InvalidInput("use `ramandb calibrations`, `ramandb calibrations show ID` or `... revoke ID`")
     with open_database(db, server) as database:

@@ -13,11 +13,10 @@ from ramandb.cli.arguments import options
 from ramandb.cli.arguments.database import open_database
 from ramandb.cli.arguments.exit_status import finish
 from ramandb.cli.arguments.inputs import Inputs
-from ramandb.cli.arguments.paths import check_outputs
+from ramandb.cli.arguments.outputs import SHEET
 from ramandb.cli.output import warn
-from ramandb.cli.reports.check_sheet import Sheet, check_sheet_path, write_sheets
+from ramandb.cli.reports.check_sheet import Sheet, write_sheets
 from ramandb.cli.reports.identity import report_checks, show_check
-from ramandb.plots.figure import check_plot_path
 from ramandb.plots.identity import plot_check
 from ramandb_spectra.errors import InvalidInput, LimitExceeded
 
@@ -33,7 +32,9 @@ def check(
     log: Annotated[
         bool | None, Option(help="Whether to log each scan with its result. Default: if --operator or --lot is given.")
     ] = None,
-    report: Annotated[Path | None, Option(metavar="FILE", help="Write a sheet to sign, as .pdf or .html.")] = None,
+    report: Annotated[
+        Path | None, Option(metavar="FILE", help="Write a sheet to sign, as .pdf or .html."), SHEET
+    ] = None,
     plot: options.Plot = None,
     csv: options.Csv = None,
     instrument: options.Instrument = None,
@@ -50,9 +51,6 @@ def check(
 
     Exits with 0 if all pass, 3 if one fails, and otherwise 1 after an error or 4 if one is too poor to tell.
     """
-    check_plot_path(plot)
-    check_sheet_path(report)
-    check_outputs([], csv)
     inputs = Inputs(files, laser_nm, unit, x_column, y_column, instrument, technique=technique)
     sheets, hash_of = list[Sheet](), functools.cache(_hash_file)
     with open_database(db, server) as database:

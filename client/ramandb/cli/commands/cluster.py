@@ -10,12 +10,11 @@ from typer import Argument, Option
 from ramandb.cli.arguments import options
 from ramandb.cli.arguments.database import open_database, scratch_database
 from ramandb.cli.arguments.inputs import Inputs
-from ramandb.cli.arguments.table_path import spare_spectra
+from ramandb.cli.arguments.outputs import FILE
 from ramandb.cli.output import progress_bar, warn
 from ramandb.cli.reports.codes import report_clustering
 from ramandb.database import Database
 from ramandb.plots.codes import MOST_LABELS, plot_dendrogram
-from ramandb.plots.figure import check_plot_path
 from ramandb_proto.values.holdings import Outcome
 from ramandb_spectra.errors import InvalidInput
 
@@ -30,9 +29,7 @@ def cluster(
     cut: Annotated[float | None, Option(metavar="DISTANCE", help="List the groups at this distance.")] = None,
     duplicate_score: Annotated[float | None, Option(help="The least score of a duplicate. Default: 0.95.")] = None,
     plot: options.Plot = None,
-    csv: Annotated[
-        Path | None, Option(metavar="FILE", callback=spare_spectra, help="Write the matrix of pairwise distances.")
-    ] = None,
+    csv: Annotated[Path | None, Option(metavar="FILE", help="Write the matrix of pairwise distances."), FILE] = None,
     laser_nm: options.LaserNm = None,
     unit: options.Unit = None,
     x_column: options.XColumn = None,
@@ -43,7 +40,6 @@ def cluster(
     json: options.Json = False,
 ) -> None:
     """Group up to 5,000 references by the distances between their codes, and find likely duplicates."""
-    check_plot_path(plot)
     if cut is not None and not 0 <= cut <= 1:
         raise InvalidInput(f"--cut is {cut:g}; give a distance from 0 to 1")
     inputs = Inputs(files or [], laser_nm, unit, x_column, y_column, technique=technique)

@@ -10,7 +10,6 @@ from ramandb.cli.arguments.inputs import Inputs
 from ramandb.cli.output import warn
 from ramandb.cli.reports.codes import report_codes
 from ramandb.plots.codes import plot_code
-from ramandb.plots.figure import check_plot_path
 from ramandb_spectra.errors import InvalidInput, LimitExceeded
 
 
@@ -31,7 +30,6 @@ def code(
     json: options.Json = False,
 ) -> None:
     """Delta-code a spectrum without its baseline: show the bits (1 is up) and the approximation error."""
-    check_plot_path(plot)
     inputs = Inputs(files, laser_nm, unit, x_column, y_column, instrument, technique=technique)
     results = []
     with database_or_scratch(db, server, needed=bool(instrument)) as database:

@@ -8,9 +8,7 @@ from typer import Argument, Option
 from ramandb.cli.arguments import options
 from ramandb.cli.arguments.database import database_or_scratch
 from ramandb.cli.arguments.inputs import Inputs
-from ramandb.cli.arguments.paths import check_spectrum_path
 from ramandb.cli.reports.instruments import report_difference
-from ramandb.plots.figure import check_plot_path
 from ramandb_spectra.errors import InvalidInput
 from ramandb_spectra.formats.writing import write
 
@@ -39,8 +37,6 @@ def difference(
     json: options.Json = False,
 ) -> None:
     """Subtract SECOND from FIRST, and report how far each band moved."""
-    check_plot_path(plot)
-    check_spectrum_path(out)
     inputs = Inputs([first, second], laser_nm, unit, x_column, y_column, instrument, technique=technique)
     spectra = [spectrum for _, spectrum in inputs]
     inputs.finish()

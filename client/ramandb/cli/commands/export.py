@@ -11,9 +11,10 @@ from typer import Argument, Option
 from ramandb.cli.arguments import options
 from ramandb.cli.arguments.database import open_database
 from ramandb.cli.arguments.inputs import Inputs
+from ramandb.cli.arguments.outputs import SPECTRA_OR_FOLDER
 from ramandb.cli.output import print_json, progress_bar, say
 from ramandb.database import Database
-from ramandb_spectra.errors import Conflict, InvalidInput, NotFound, StorageError
+from ramandb_spectra.errors import InvalidInput, NotFound, StorageError
 from ramandb_spectra.formats import writing
 from ramandb_spectra.libraries.entry import ORIGIN_KEY
 from ramandb_spectra.spectrum import Spectrum
@@ -23,7 +24,9 @@ Format = StrEnum("Format", ["csv", "jcamp", "nexus"])
 
 def export(
     destination: Annotated[
-        Path, Argument(help="A .csv, .jdx or .nxs file for all the spectra, or a new folder for one file each.")
+        Path,
+        Argument(help="A .csv, .jdx or .nxs file for all the spectra, or a new folder for one file each."),
+        SPECTRA_OR_FOLDER,
     ],
     substance: Annotated[list[str] | None, Option(metavar="NAME", help="Only this substance. Repeatable.")] = None,
     where: options.Where = None,
@@ -33,7 +36,6 @@ def export(
         list[Path] | None, Option("--from", metavar="PATH", help="Convert this file, folder or zip. Repeatable.")
     ] = None,
     kind: Annotated[Format | None, Option("--format", help="The format of a folder's files. Default: csv.")] = None,
-    force: Annotated[bool, Option("--force", help="Replace the file if it exists.")] = False,
     laser_nm: options.LaserNm = None,
     unit: options.Unit = None,
     x_column: options.XColumn = None,
@@ -44,7 +46,7 @@ def export(
     json: options.Json = False,
 ) -> None:
     """Write the whole library, or chosen spectra, as CSV, JCAMP-DX or NeXus. `ramandb add` reads them back."""
-    _check_destination(destination, kind, force)
+    _check_destination(destination, kind)
     if source and (substance or where or reference or position):
         raise InvalidInput("--from converts files, and the other choices take from the library; use one or the other")
     inputs = Inputs(source or [], laser_nm, unit, x_column, y_column, technique=technique)
@@ -67,12 +69,10 @@ def export(
     inputs.finish()
 
 
-def _check_destination(destination: Path, kind: Format | None, force: bool) -> None:
+def _check_destination(destination: Path, kind: Format | None) -> None:
     by_name = writing.format_of(destination)
     if by_name and kind and by_name != kind:
         raise InvalidInput(f"{destination} has the extension of {by_name}, and --format says {kind}; drop one")
-    if by_name and destination.exists() and not force:
-        raise Conflict(f"{destination} exists; choose another name, or pass --force to replace it")
     if not by_name and destination.suffix.lower() in (".txt", ".tsv", ".zip", ".xlsx", ".json", ".spc"):
         raise InvalidInput(
             f"{destination.suffix} files cannot be written; name a {writing.USUAL_SUFFIXES} file, or a folder"

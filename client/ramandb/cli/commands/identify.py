@@ -13,7 +13,6 @@ from ramandb.cli.arguments.inputs import Inputs
 from ramandb.cli.output import warn
 from ramandb.cli.reports.identifier import Answered, place_of, report_identifications
 from ramandb.database import Database
-from ramandb.plots.figure import check_plot_path
 from ramandb_proto.values.answers import Identification
 from ramandb_spectra.errors import NotFound, StorageError
 from ramandb_spectra.matching.verdict import Verdict
@@ -46,7 +45,6 @@ def identify(
 
     An empty pixel of a map is no failure.
     """
-    check_plot_path(plot)
     included, excluded = options.parse_regions(region, "--region"), options.parse_regions(exclude, "--exclude")
     metadata = options.parse_pairs(where, "--where")
     inputs = Inputs(files, laser_nm, unit, x_column, y_column, instrument, technique=technique)

@@ -7,7 +7,6 @@ from typer import Argument
 from ramandb.cli.arguments import options
 from ramandb.cli.arguments.database import open_database
 from ramandb.cli.reports.instruments import report_instruments
-from ramandb.plots.figure import check_plot_path
 
 
 def instruments(
@@ -21,7 +20,6 @@ def instruments(
 
     The tolerance is the setting drift_tolerance.
     """
-    check_plot_path(plot)
     with open_database(db, server) as database:
         listed = database.instruments(name)
     report_instruments(listed, json, with_history=bool(name))

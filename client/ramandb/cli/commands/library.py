@@ -12,7 +12,6 @@ from ramandb.cli.arguments.database import open_database
 from ramandb.cli.output import print_json, warn
 from ramandb.cli.reports.library import report_references, report_substances, show_status
 from ramandb.database import Database
-from ramandb.plots.figure import check_plot_path
 from ramandb_proto.values.holdings import Reference
 
 Name = Annotated[str, Argument(help="Any part of a name, an alias or a group.", show_default=False)]
@@ -49,7 +48,6 @@ def references(
     json: options.Json = False,
 ) -> None:
     """Find references by name and metadata. --json shows all of each one's metadata, and --plot their spectra."""
-    check_plot_path(plot)
     with open_database(db, server) as database:
         found = database.references(name, where=options.parse_pairs(where, "--where"), retired=retired)
         if plot:

@@ -7,11 +7,9 @@ from typer import Argument, Option
 
 from ramandb.cli.arguments import options
 from ramandb.cli.arguments.database import open_database
-from ramandb.cli.arguments.paths import check_outputs, check_spectrum_path
-from ramandb.cli.arguments.table_path import spare_spectra
+from ramandb.cli.arguments.outputs import FILE, SPECTRA
 from ramandb.cli.output import progress_bar
 from ramandb.cli.reports import maps as reports
-from ramandb.plots.figure import check_plot_path
 from ramandb_spectra.errors import InvalidInput
 from ramandb_spectra.formats.reading import read_stack
 
@@ -43,17 +41,17 @@ def map(
     enrol: Annotated[bool, Option("--enrol", help="Enrol each unknown particle and component.")] = False,
     log: Annotated[bool, Option("--log", help="Log the analysis, with the file's hash.")] = False,
     plot: options.Plot = None,
-    csv: Annotated[
-        Path | None, Option(metavar="FILE", callback=spare_spectra, help="Write the particles as CSV.")
-    ] = None,
+    csv: Annotated[Path | None, Option(metavar="FILE", help="Write the particles as CSV."), FILE] = None,
     summary_csv: Annotated[
-        Path | None, Option(metavar="FILE", callback=spare_spectra, help="Write the counts by substance as CSV.")
+        Path | None, Option(metavar="FILE", help="Write the counts by substance as CSV."), FILE
     ] = None,
     pixels_csv: Annotated[
-        Path | None, Option(metavar="FILE", callback=spare_spectra, help="Write each pixel's particle and images.")
+        Path | None, Option(metavar="FILE", help="Write each pixel's particle and images."), FILE
     ] = None,
     out: Annotated[
-        Path | None, Option(metavar="FILE", help="Write the particles' and components' spectra: .csv, .jdx or .nxs.")
+        Path | None,
+        Option(metavar="FILE", help="Write the particles' and components' spectra: .csv, .jdx or .nxs."),
+        SPECTRA,
     ] = None,
     instrument: options.Instrument = None,
     laser_nm: options.LaserNm = None,
@@ -66,9 +64,6 @@ def map(
     json: options.Json = False,
 ) -> None:
     """Find what is where in a map: its particles, its components and how much of each. Empty pixels are background."""
-    check_plot_path(plot)
-    check_spectrum_path(out)
-    check_outputs([file], plot, csv, summary_csv, pixels_csv, out)
     bands, span = options.parse_regions(band, "--band"), options.parse_region(region)
     metadata, classes = options.parse_pairs(where, "--where"), _parse_lengths(size_classes)
     with open_database(db, server) as database, progress_bar("Reading") as show:

@@ -7,28 +7,23 @@ from typer import Argument, Option
 
 from ramandb.cli.arguments import options
 from ramandb.cli.arguments.database import open_database
-from ramandb.cli.arguments.paths import check_outputs
+from ramandb.cli.arguments.outputs import FILE
 from ramandb.cli.output import count, print_json, progress_bar, say
-from ramandb_spectra.errors import Conflict
 
 
 def pack(
-    file: Annotated[Path, Argument(help="The file to write, whose name ends in .rdbpack.")],
+    file: Annotated[Path, Argument(help="The file to write, whose name ends in .rdbpack."), FILE],
     substance: Annotated[
         list[str] | None, Option(metavar="NAME", help="Only this substance or group. Repeatable.")
     ] = None,
     where: options.Where = None,
     source: Annotated[str, Option(help="Whom to credit for the references that name no source.")] = "",
     terms: Annotated[str, Option(help="The terms of use for the references that have none.")] = "",
-    force: Annotated[bool, Option("--force", help="Replace the file if it exists.")] = False,
     db: options.Db = None,
     server: options.Server = None,
     json: options.Json = False,
 ) -> None:
     """Write the library, or a part, as one file with names, aliases, groups, metadata and credit, for `ramandb add`."""
-    check_outputs([], file)
-    if file.exists() and not force:
-        raise Conflict(f"{file} exists; choose another name, or pass --force to replace it")
     tags = options.parse_pairs(where, "--where")
     with open_database(db, server) as database, progress_bar("Packing") as show:
         written = database.pack(file, substances=substance or (), where=tags, source=source, terms=terms, progress=show)

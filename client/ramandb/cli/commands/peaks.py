@@ -13,10 +13,10 @@ from typer import Option
 from ramandb.cli.arguments import options
 from ramandb.cli.arguments.database import database_folder, open_database
 from ramandb.cli.arguments.inputs import Inputs
-from ramandb.cli.arguments.paths import check_outputs, read_one_spectrum
+from ramandb.cli.arguments.outputs import FILE
+from ramandb.cli.arguments.paths import read_one_spectrum
 from ramandb.cli.output import warn
 from ramandb.cli.reports.peaks import report_fits, report_found, write_curves
-from ramandb.plots.figure import check_plot_path
 from ramandb_spectra.errors import DeadlineExceeded, InvalidInput, LimitExceeded
 from ramandb_spectra.peaks.notation import parse_centers, parse_peak
 from ramandb_spectra.peaks.options import FitOptions
@@ -60,10 +60,10 @@ def peaks(
     ] = None,
     instrument_fwhm: Annotated[float | None, Option(help="Also give the peaks without this instrument width.")] = None,
     instrument_shape: Annotated[str, Option(help="gaussian or lorentzian.")] = "gaussian",
-    save: Annotated[Path | None, Option(metavar="FILE", help="Save the fit as JSON, for --start.")] = None,
+    save: Annotated[Path | None, Option(metavar="FILE", help="Save the fit as JSON, for --start."), FILE] = None,
     csv: options.Csv = None,
     curves: Annotated[
-        Path | None, Option(metavar="FILE", help="Write the data, fit, background, residual and peaks as CSV.")
+        Path | None, Option(metavar="FILE", help="Write the data, fit, background, residual and peaks as CSV."), FILE
     ] = None,
     plot: options.Plot = None,
     instrument: options.Instrument = None,
@@ -80,8 +80,6 @@ def peaks(
 
     For a whole Raman spectrum, try --shape voigt --background arpls.
     """
-    check_plot_path(plot)
-    check_outputs([*files, *(band or ())], save, csv, curves)
     settings = FitOptions(
         region=options.parse_region(region),
         remove_background=remove_background,

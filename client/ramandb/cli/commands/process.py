@@ -8,13 +8,14 @@ from typer import Option
 from ramandb.cli.arguments import options
 from ramandb.cli.arguments.database import open_database
 from ramandb.cli.arguments.inputs import Inputs
-from ramandb.cli.arguments.paths import check_outputs, read_one_spectrum
+from ramandb.cli.arguments.outputs import SPECTRA_OR_FOLDER
+from ramandb.cli.arguments.paths import read_one_spectrum
 from ramandb.cli.output import count, print_json, warn
 from ramandb.cli.reports.process import show_processed
-from ramandb.plots.figure import check_plot_path
 from ramandb.plots.process import MAX_PLOTTED, plot_processing
 from ramandb_spectra.errors import InvalidInput, LimitExceeded, NotFound
 from ramandb_spectra.formats.writing import USUAL_SUFFIXES, format_of, write, write_folder
+from ramandb_spectra.outputs import check_output
 from ramandb_spectra.spectrum import Spectrum
 
 
@@ -24,6 +25,7 @@ def process(
     output: Annotated[
         Path | None,
         Option("--output", "--out", "-o", metavar="PATH", help="A .csv, .jdx or .nxs file, or a new folder."),
+        SPECTRA_OR_FOLDER,
     ] = None,
     plot: options.Plot = None,
     laser_nm: options.LaserNm = None,
@@ -53,15 +55,14 @@ def process(
     """
     from ramandb_spectra.processing.steps import parse_step
 
-    check_plot_path(plot)
-    check_outputs(files, output)
     if output and output.suffix and not format_of(output) and not output.is_dir():
         raise InvalidInput(f"{output}: the extension does not say which format to write; use {USUAL_SUFFIXES}")
 
     def load(name: str) -> Spectrum:
         if name.startswith("@"):
             return _fetch_reference(name[1:], db, server)
-        check_outputs([Path(name)], output)
+        if output and format_of(output):
+            check_output(output, [Path(name)])
         return read_one_spectrum(Path(name), laser_nm=laser_nm)
 
     steps = [parse_step(text, load) for text in step]

@@ -8,11 +8,10 @@ from typer import Option
 from ramandb.cli.arguments import options
 from ramandb.cli.arguments.database import database_or_scratch
 from ramandb.cli.arguments.inputs import Inputs
-from ramandb.cli.arguments.paths import check_spectrum_path, names_file
+from ramandb.cli.arguments.paths import names_file
 from ramandb.cli.output import warn
 from ramandb.cli.reports.additions import send_entries
 from ramandb.cli.reports.instruments import report_standardizations
-from ramandb.plots.figure import check_plot_path
 from ramandb_spectra.errors import InvalidInput, LimitExceeded
 from ramandb_spectra.formats.reading import read
 from ramandb_spectra.formats.writing import write
@@ -58,8 +57,6 @@ def standardize(
 
     Without --reference or --standard, it applies the instrument's calibration, or else uses the best library match.
     """
-    check_plot_path(plot)
-    check_spectrum_path(out)
     within = options.parse_region(region)
     from_file = reference is not None and names_file(reference)
     target = read(Path(reference), laser_nm=laser_nm) if reference and from_file else reference

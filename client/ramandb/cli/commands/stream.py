@@ -12,6 +12,7 @@ from ramandb.cli.arguments import options
 from ramandb.cli.arguments.database import database_folder, open_database
 from ramandb.cli.arguments.exit_status import finish
 from ramandb.cli.arguments.inputs import Inputs
+from ramandb.cli.arguments.outputs import Output
 from ramandb.cli.commands.stream_watch import append_patiently, stream_watched
 from ramandb.cli.output import warn
 from ramandb.cli.reports.assay import AssayColumns
@@ -36,7 +37,11 @@ def stream(
     expect: Annotated[str | None, Option(metavar="NAME", help="Also check each scan against this substance.")] = None,
     model: Annotated[str | None, Option(metavar="NAME", help="Also give each scan's amounts by this model.")] = None,
     meta: Annotated[list[str] | None, Option(metavar="KEY=VALUE", help="Metadata for each scan. Repeatable.")] = None,
-    csv: options.Csv = None,
+    csv: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Also write the results as CSV. With --watch, add to it."),
+        Output(appended_with="watch"),
+    ] = None,
     instrument: options.Instrument = None,
     laser_nm: options.LaserNm = None,
     unit: options.Unit = None,

@@ -9,7 +9,6 @@ from ramandb.cli.arguments.database import open_database
 from ramandb.cli.arguments.inputs import Inputs
 from ramandb.cli.output import warn
 from ramandb.cli.reports.mixtures import report_unmixings, show_unmixing
-from ramandb.plots.figure import check_plot_path
 from ramandb_spectra.errors import InvalidInput, LimitExceeded
 from ramandb_spectra.mixtures.result import PaperOptions, Unmixing, check_options
 
@@ -47,7 +46,6 @@ def unmix(
     json: options.Json = False,
 ) -> None:
     """Resolve each file's spectrum into library substances. Shares are of the signal, not concentrations."""
-    check_plot_path(plot)
     span = options.parse_region(region)
     paper = PaperOptions(min_spread, min_coefficient, factors)
     check_options(method, span, paper)

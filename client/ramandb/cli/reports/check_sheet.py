@@ -11,12 +11,10 @@ from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ramandb.cli.arguments.paths import check_outputs
 from ramandb.cli.reports.identity import describe_range
 from ramandb.plots.canvas import Canvas
 from ramandb.plots.figure import figure
 from ramandb.plots.identity import draw_check
-from ramandb_spectra.errors import InvalidInput
 from ramandb_spectra.identity.result import Check
 from ramandb_spectra.names import printable
 
@@ -50,13 +48,6 @@ class _Page(Canvas):
         from matplotlib.figure import Figure
 
         return Figure(figsize=size, layout="constrained")
-
-
-def check_sheet_path(path: Path | None) -> None:
-    """Refuse a sheet that could not be written, before anything is logged."""
-    if path and path.suffix.lower() not in (".pdf", ".html", ".htm"):
-        raise InvalidInput(f"{path}: a report's name must end in .pdf or .html")
-    check_outputs([], path)
 
 
 def write_sheets(path: Path, sheets: Sequence[Sheet]) -> None:

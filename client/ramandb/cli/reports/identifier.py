@@ -105,11 +105,12 @@ def append_observations(results: Iterable[Seen], path: Path | None, more: AssayC
     if path is None:
         yield from results
         return
-    with path.open("a", buffering=1, encoding="utf-8-sig", errors="replace", newline="") as file:
-        if not file.tell():
-            write_results(file, (*STREAM_CSV_HEADER, *more.header()), ())
-        elif more.header() and not _starts_with(path, (*STREAM_CSV_HEADER, *more.header())):
-            raise InvalidInput(f"{path} has other columns than this stream gives; name a new file")
+    header = *STREAM_CSV_HEADER, *more.header()
+    if not (path.is_file() and path.stat().st_size):
+        write_results(path, header, ())
+    elif not _starts_with(path, header):
+        raise InvalidInput(f"{path} is not a table with this stream's columns; name a new file")
+    with path.open("a", buffering=1, encoding="utf-8", errors="replace", newline="") as file:
         for result in results:
             write_results(file, (), [_observation_row(result, more)])
             yield result

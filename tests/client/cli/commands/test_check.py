@@ -27,7 +27,7 @@ def test_each_outcome_has_its_exit_status(cli, files, tmp_path):
         assert [row["found"] for row in csv.DictReader(table)] == ["", "substance 1", ""]
     assert run("good", "--json").json[0]["passed"] is True
     assert cli("check", files["good"], "--expect", "lactose").code == 1
-    assert "must end in .pdf or .html" in run("good", "--report", "sheet.doc").err
+    assert "must end in one of .pdf, .html" in run("good", "--report", "sheet.doc").err
 
 
 def test_the_sheet_has_all_that_is_to_be_filed(cli, files, tmp_path):

@@ -10,8 +10,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import BinaryIO
 
-from ramandb_server.log.windows_access import create_for_owner
-from ramandb_spectra.flushing import flush_to_disk
+from ramandb_spectra.windows_access import create_for_owner
 
 PRIVATE = 0o600
 # Windows refuses to rename or delete a file while any program has it open, as a virus scanner briefly does.
@@ -24,7 +23,7 @@ def replacing(path: Path, mode: int = 0o666, *, secret: bool = False) -> Iterato
 
     On Windows, which has no modes, it is as open as its folder unless it is `secret`.
     """
-    scratch = path.with_name(f"{path.name}.{uuid.uuid4().hex[:8]}.partial")
+    scratch = path.with_name(f"{path.name[:40]}.{uuid.uuid4().hex[:8]}.partial")
     try:
         if secret and sys.platform == "win32":
             create_for_owner(scratch)
@@ -74,6 +73,17 @@ def once_free(change: Callable[[], object], seconds: float) -> None:
             return
         time.sleep(0.02)
     change()
+
+
+def flush_to_disk(descriptor: int) -> None:
+    """On macOS, fsync leaves the data in the drive's own cache, and F_FULLFSYNC empties that too."""
+    if sys.platform == "darwin":
+        import fcntl
+
+        with contextlib.suppress(OSError):  # some file systems lack it; fsync reports a real fault again
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+            return
+    os.fsync(descriptor)
 
 
 def flush_commit(path: Path) -> None:

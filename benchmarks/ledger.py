@@ -1,6 +1,8 @@
 """Simulated instruments that remember what they sent and what they were told, to hold against the log."""
 
+import contextlib
 import itertools
+import random
 import threading
 import time
 from collections import Counter
@@ -76,9 +78,49 @@ class Instrument(threading.Thread):
             yield spectrum
 
 
+class Eraser(threading.Thread):
+    """Until `finish`, erases an acknowledged scan or prunes, in turn. What was interrupted, it asks for again."""
+
+    def __init__(self, address, instruments, seed=0):
+        super().__init__(daemon=True)
+        self.erased, self.prunes, self.interruptions, self.error = set(), 0, 0, None
+        self._instruments, self._rng = instruments, random.Random(seed)
+        self._database = ramandb.connect(address, timeout=600)
+        self._finishing = threading.Event()
+        self.start()
+
+    def run(self):
+        try:
+            with self._database as database:
+                while not (self._finishing.wait(ERASE_SECONDS) and self.prunes):
+                    if answers := self._rng.choice(self._instruments).answers:
+                        self._until_done(database.erase, position := self._rng.choice(answers)[0])
+                        self.erased.add(position)
+                        self._until_done(database.prune, 0)
+                        self.prunes += 1
+        except ramandb.Error as error:
+            self.error = error
+
+    def finish(self):
+        self._finishing.set()
+
+    def _until_done(self, call, argument):
+        while True:
+            try:
+                return call(argument)
+            except ramandb.Error as error:
+                if not error.retryable:
+                    raise
+            self.interruptions += 1
+            time.sleep(RESEND_SECONDS)
+
+
 @dataclass(frozen=True)
 class Audit:
-    """Counts of scans, but for the last three. `altered` ones are logged with another answer or other data."""
+    """Counts of scans, but for the last three. `altered` ones are logged with another answer or other data.
+
+    `unerased` ones still have their label or points, though their erasure was acknowledged.
+    """
 
     sent: int
     acknowledged: int
@@ -87,41 +129,49 @@ class Audit:
     lost: int
     doubled: int
     altered: int
+    unerased: int
     verified: bool
     same_digest: bool
     same_replica: bool | None
 
     @property
     def sound(self):
-        faults = self.lost + self.doubled + self.altered
+        faults = self.lost + self.doubled + self.altered + self.unerased
         whole = self.verified and self.same_digest and self.same_replica is not False
         return self.sent == self.acknowledged > 0 and not faults and whole
 
     def __str__(self):
         return (
             f"{self.sent:,} scans sent, {self.acknowledged:,} acknowledged ({self.repeats:,} as repeats, "
-            f"{self.enrolled:,} enrolled): {self.lost} lost, {self.doubled} doubled, {self.altered} altered\n"
+            f"{self.enrolled:,} enrolled): {self.lost} lost, {self.doubled} doubled, {self.altered} altered, "
+            f"{self.unerased} not erased\n"
             f"verify: {'sound' if self.verified else 'FAILED'}; "
             f"replayed digest: {'equal' if self.same_digest else 'DIFFERENT'}"
             + {None: "", True: "; replica: equal", False: "; replica: DIFFERENT"}[self.same_replica]
         )
 
 
-def audit(address, instruments, replica=None):
+def audit(address, instruments, replica=None, eraser=None):
     """End the streams, and compare what each instrument was told with the server's log."""
-    for instrument in instruments:
-        instrument.finish()
-    for instrument in instruments:
-        instrument.join()
-        if instrument.error:
-            raise instrument.error
+    senders, erased = [*instruments, *filter(None, [eraser])], eraser.erased if eraser else set()
+    for sender in senders:
+        sender.finish()
+    for sender in senders:
+        sender.join()
+        if sender.error:
+            raise sender.error
     with ramandb.connect(address, timeout=600) as database:
-        times, logged, enrolled = Counter(), {}, 0
-        for event in database.log():
-            if event.observation:
-                times[event.observation.label] += 1
-                logged[event.observation.label] = _gist(event.observation)
-                enrolled += event.observation.enrolled
+        labels = {answer[0]: each.label(take) for each in instruments for take, answer in enumerate(each.answers)}
+        times, logged, prunable, enrolled, unerased = Counter(), {}, set(), 0, 0
+        for seen in (event.observation for event in database.log() if event.observation):
+            label = labels[seen.position] if seen.position in erased else seen.label
+            times[label] += 1
+            logged[label] = _gist(seen)
+            enrolled += seen.enrolled
+            if seen.position in erased:
+                unerased += bool(seen.label or _points(database, seen.position))
+            elif eraser and seen.verdict == "matched" and not seen.hits[0].provisional:
+                prunable.add(seen.position)
         lost = altered = 0
         for instrument in instruments:
             for take, answer in enumerate(instrument.answers):
@@ -129,8 +179,11 @@ def audit(address, instruments, replica=None):
                     lost += 1
                 elif found != answer:
                     altered += 1
-                elif take % SPOT_CHECK_EVERY == 0:
-                    altered += not np.array_equal(database.logged_spectrum(found[0]).y, instrument.spectrum(take).y)
+                elif take % SPOT_CHECK_EVERY == 0 and found[0] not in erased:
+                    if kept := _points(database, found[0]):
+                        altered += kept != instrument.spectrum(take).y.tolist()
+                    else:
+                        lost += found[0] not in prunable
         verified, replayed = database.verify(), database.replay()
     return Audit(
         sent=sum(len(instrument.sent_at) for instrument in instruments),
@@ -140,6 +193,7 @@ def audit(address, instruments, replica=None):
         lost=lost,
         doubled=times.total() - len(times),
         altered=altered,
+        unerased=unerased,
         verified=verified.ok,
         same_digest=replayed.digest == replayed.live_digest,
         same_replica=_caught_up(replica, verified.position) == verified if replica else None,
@@ -150,7 +204,18 @@ def _caught_up(address, position):
     """A replica's verification, once it has reached the position."""
     with ramandb.connect(address, timeout=600) as database:
         eventually(lambda: database.status().position >= position, 600)
+        eventually(lambda: _is_purged(database), 600)
         return database.verify()
+
+
+def _is_purged(database):
+    with contextlib.suppress(ramandb.Conflict):
+        return "not finished" not in str(database.verify())
+
+
+def _points(database, position):
+    with contextlib.suppress(ramandb.NotFound):
+        return database.logged_spectrum(position).y.tolist()
 
 
 def _gist(seen):

@@ -1,4 +1,4 @@
-"""Kill a server and its replica and fill their disks at random, while simulated instruments stream; then audit.
+"""Kill a server and its replica and fill their disks at random, while scans are streamed, erased and pruned.
 
 python -m benchmarks.soak [--kills 1000] [--streams 4] [--seed 0]
 """
@@ -14,7 +14,7 @@ from pathlib import Path
 
 import ramandb
 from benchmarks.forked_server import ForkedServer
-from benchmarks.ledger import Instrument, audit
+from benchmarks.ledger import Eraser, Instrument, audit
 from tests.serving import eventually, free_port
 from tests.simulated import references
 
@@ -45,6 +45,7 @@ def soak(folder, kills, streams=4, seed=0, report=lambda line: None, chance=0.2)
         with _connected(primary) as database:
             database.add(references(KNOWN))
         instruments += [Instrument(primary.address, n, known=KNOWN, new_every=NEW_EVERY) for n in range(streams)]
+        eraser = Eraser(primary.address, instruments, seed)
         for kill in range(1, kills + 1):
             before = replies()
             primary.start()
@@ -70,7 +71,10 @@ def soak(folder, kills, streams=4, seed=0, report=lambda line: None, chance=0.2)
             server.leave_room(None)
             _connected(server).close()
         faults["streams ended by a full disk"] = sum(instrument.refusals for instrument in instruments)
-        return audit(primary.address, instruments, replica.address), faults
+        result = audit(primary.address, instruments, replica.address, eraser)
+        faults.update(erasures=len(eraser.erased), prunes=eraser.prunes)
+        faults["tries of those that failed"] = eraser.interruptions
+        return result, faults
 
 
 def _connected(server):

@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import threading
+from pathlib import Path
 from types import SimpleNamespace
 from unittest import mock
 
@@ -77,6 +78,26 @@ def test_a_file_that_is_briefly_in_use_is_waited_for(tmp_path, monkeypatch):
     with durable.replacing(tmp_path / "file") as file:
         file.write(b"new")
     assert (tmp_path / "file").read_bytes() == b"new"
+
+
+@on_linux
+def test_the_logs_swap_waits_for_its_lock_file_and_names_what_stops_it(mapped, tmp_path, monkeypatch):
+    unlink, refusals = Path.unlink, []
+
+    def in_use(path, **options):
+        if path == tmp_path / "db/events.lmdb-lock" and refusals:
+            raise refusals.pop()
+        unlink(path, **options)
+
+    monkeypatch.setattr(Path, "unlink", in_use)
+    refusals.append(PermissionError(13, "in use by another process"))
+    with pytest.raises(ramandb.StorageError, match="other program") as refused:
+        mapped.erase(references=1)
+    assert "room" not in str(refused.value)
+    monkeypatch.setattr(durable, "IN_USE_SECONDS", 30)
+    refusals += [PermissionError(13, "in use by another process")] * 3
+    mapped.erase(references=1)
+    assert not refusals and mapped.verify().ok
 
 
 def test_wildcards_are_expanded_in_paths_alone(cli, tmp_path, monkeypatch):

@@ -1,11 +1,9 @@
 """Notice the files that an instrument saves in a folder, once they are whole.
 
 The folder is polled, which also works on network shares. Nothing is remembered between runs: each spectrum has a key
-made from its place in the folder, and the database logs a key with the same data only once.
+made from its file's name, and the database logs a key with the same data only once.
 """
 
-import hashlib
-import os
 import signal
 import sys
 import time
@@ -15,10 +13,11 @@ from pathlib import Path
 
 from ramandb.calls.identifier import Scan
 from ramandb_spectra.errors import InvalidInput
+from ramandb_spectra.formats.keys import file_key
 from ramandb_spectra.formats.options import Options
 from ramandb_spectra.formats.sources import Source, files_under, sources_in
+from ramandb_spectra.mounts import is_on_network
 from ramandb_spectra.names import natural_key
-from ramandb_spectra.spectrum import Spectrum
 
 SETTLE_SECONDS = 3.0  # without a change; longer than the pauses of a copy over a slow network
 UNENDED_PATIENCE = 4  # times as long for a file that is empty, or text that stops in the middle of a line
@@ -91,8 +90,11 @@ class Watcher:
                 return
             if source.error and not version.reported:
                 self._report(source.error)
-            for number, (label, spectrum) in enumerate(source.labelled()):
-                yield label, _keyed(spectrum, f"{place}{source.label.removeprefix(str(path))}#{number}")
+            for number, (label, spectrum) in enumerate(source.labelled(), 1):
+                # Logs of format 2 also hold keys that count the folders below the watched one.
+                key = file_key(label)
+                former = file_key(f"{place}{source.label.removeprefix(str(path))}#{number}", whole_path=True)
+                yield label, Scan(spectrum, key, former_key=former if former != key else "")
         version.reported = True
 
     def done(self, paths: Iterable[Path]) -> None:
@@ -117,10 +119,6 @@ class Watcher:
         return not unended or now - version.since >= UNENDED_PATIENCE * self._settle
 
 
-def _keyed(spectrum: Spectrum, place: str) -> Scan:
-    return Scan(spectrum, "file-" + hashlib.sha256(os.fsencode(place)).hexdigest()[:32])
-
-
 def _stamp(path: Path) -> tuple[int, int, int] | None:
     try:
         status = path.stat()
@@ -139,16 +137,8 @@ def _open_for_writing(descriptor: int) -> bool:
         fcntl.fcntl(descriptor, fcntl.F_SETSIG, signal.SIGURG)  # the default, SIGIO, would end this process
         fcntl.fcntl(descriptor, fcntl.F_SETLEASE, fcntl.F_RDLCK)
         fcntl.fcntl(descriptor, fcntl.F_SETLEASE, fcntl.F_UNLCK)
-    except BlockingIOError:
-        return _grants_leases(descriptor)
+    except BlockingIOError:  # network file systems refuse with the same error, for reasons of their own
+        return not is_on_network(Path(f"/proc/self/fd/{descriptor}"))
     except OSError:  # another user's file, or a file system without leases
         return False
     return False
-
-
-def _grants_leases(descriptor: int) -> bool:
-    """Network file systems refuse a lease with the same error for reasons of their own."""
-    device = os.fstat(descriptor).st_dev
-    wanted = f"{os.major(device)}:{os.minor(device)}"
-    mounts = (line.partition(" - ") for line in Path("/proc/self/mountinfo").read_text(errors="replace").splitlines())
-    return not any(ids.split()[2] == wanted and kind.startswith(("nfs", "cifs", "smb")) for ids, _, kind in mounts)

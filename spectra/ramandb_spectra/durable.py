@@ -42,7 +42,7 @@ def replacing(path: Path, mode: int = 0o666, *, secret: bool = False) -> Iterato
 def scratch_folder(parent: Path) -> Iterator[Path]:
     """A folder to make files in before moving them into `parent`, which the caller must hold."""
     remove_scratch(parent)
-    (scratch := parent / f"ramandb-{uuid.uuid4().hex}.partial").mkdir()
+    (scratch := parent / f"ramandb-{uuid.uuid4().hex}.partial").mkdir(0o770)
     try:
         yield scratch
     finally:
@@ -100,12 +100,12 @@ def copy_access(source: Path, target: Path) -> None:
         os.chown(target, (status := source.stat()).st_uid, status.st_gid)
 
 
-def make_folder(folder: Path) -> None:
-    """Make it, with its parents, unless it is there."""
+def make_folder(folder: Path, mode: int = 0o770) -> None:
+    """Make it unless it is there. Its parents are as open as the umask says."""
     if not folder.is_dir():
         if not folder.parent.exists():
-            make_folder(folder.parent)
-        folder.mkdir(exist_ok=True)
+            make_folder(folder.parent, 0o777)
+        folder.mkdir(mode, exist_ok=True)
         flush_names(folder.parent)
 
 

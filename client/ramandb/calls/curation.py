@@ -29,6 +29,7 @@ class SettingChanges(TypedDict, total=False):
     check_container: str | Sequence[str] | None
     check_region: str | tuple[float, float] | None
     judge: str | None
+    tokens: str | None
     code_distance: float | str | None
 
 
@@ -347,7 +348,8 @@ class CurationCalls(Caller):
                 routine ones. `drift_tolerance` is the drift, in cm⁻¹, past which an instrument is warned of. Those
                 that start with `check_` are the fields of `Limits`.
                 `judge` is "profiles", or "hamming", "levenshtein" or "damerau" to answer by codes alone; the nearest
-                is then a match if it is within `code_distance`, a share of the bits.
+                is then a match if it is within `code_distance`, a share of the bits. `tokens` is "required" or
+                "optional": whether the database's server refuses callers who have none.
 
         Returns:
             All the settings as they are now.

@@ -21,8 +21,8 @@ class EvaluationCalls(Caller):
         """Measure how well the library identifies, beside a Pearson search. Writes nothing.
 
         Args:
-            spectra: Scans whose names are the right answers. Without them, each named reference is identified with its
-                own specimen left out.
+            spectra: Scans whose names are the right answers. Without them, each named reference is identified with
+                itself left out, and its replicates if `by` tells them.
             by: Without `spectra`, the metadata key whose value the references of one specimen share; "specimen" by
                 default.
             limit: Without `spectra`, the most references to try; 5,000 by default.

@@ -20,6 +20,7 @@ from ramandb_spectra.axis import check_size
 from ramandb_spectra.display import Listing
 from ramandb_spectra.errors import LimitExceeded
 from ramandb_spectra.formats.gathering import OneSpectrum, Spectra, each_spectrum, gather, one_spectrum
+from ramandb_spectra.formats.keys import file_key
 from ramandb_spectra.spectrum import Spectrum
 from ramandb_spectra.stack import Stack
 
@@ -40,11 +41,13 @@ class Scan:
         spectrum: The scan.
         key: Text that no other scan has. With an empty one, `stream` makes up a key.
         expect: The substance to check this scan against, in place of the stream's.
+        former_key: Another key, under which it may have been logged already.
     """
 
     spectrum: Spectrum
     key: str = ""
     expect: str | None = None
+    former_key: str = ""
 
 
 class IdentifierCalls(Caller):
@@ -204,8 +207,9 @@ class IdentifierCalls(Caller):
 
         Args:
             spectra: The scans, in any form that `read` takes, which may be endless. Another thread reads them, up to 64
-                ahead, or 192 of a list or a `Stack`, which go faster. Give a `Scan` with a key of your own to have it
-                logged once even across runs of your program.
+                ahead, or 192 of a list or a `Stack`, which go faster. The scans of a path are logged once, even
+                across runs of your program, and so is a `Scan` with a key of your own. One that was logged before gets
+                its first observation, marked `repeated`. A `Spectrum` is logged each time that it is given.
             k: How many substances to list, from 1 to 100.
             enrol: Whether an unknown scan becomes the reference of a new provisional substance.
             expect: A substance to `check` each scan against. If the library lacks it, each check is inconclusive.
@@ -228,7 +232,7 @@ class IdentifierCalls(Caller):
         """
         at_hand = isinstance(spectra, list | tuple | Stack) and len(spectra) > BUNDLE
         replies = self._exchange(
-            "Stream", scan_fields(each_spectrum(spectra), k, enrol, expect, model), bundled=at_hand
+            "Stream", scan_fields(_keyed_by_file(spectra), k, enrol, expect, model), bundled=at_hand
         )
         logged = self._raise_for_options(map(observation_of, replies), {"k": k})
         return remember(logged, self._lasting or self, itertools.repeat((None, None)))
@@ -283,6 +287,14 @@ def _noting(found: Iterable[tuple[str | None, Any]], asked: list[tuple[str | Non
         yield scans
 
 
+def _keyed_by_file(spectra: Spectra | Scan) -> Iterator[Any]:
+    for label, item in gather(spectra):
+        if isinstance(item, Stack):
+            yield from (Scan(each, file_key(f"{label}#{at}")) for at, each in enumerate(item, 1)) if label else item
+        else:
+            yield Scan(item, file_key(label)) if label and isinstance(item, Spectrum) else item
+
+
 def scan_fields(
     scans: Iterable[Spectrum | Scan], k: int, enrol: bool, expect: str | None = None, model: str | int | None = None
 ) -> Iterator[dict[str, Any]]:
@@ -296,6 +308,8 @@ def scan_fields(
             "k": k,
             "enrol": enrol,
         }
+        if keyed.former_key:
+            fields["former_key"] = keyed.former_key
         if expect or keyed.expect or model:
             fields |= {"expect": keyed.expect or expect, "model": str(model or "")}
         yield fields

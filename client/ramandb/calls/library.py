@@ -17,14 +17,17 @@ from ramandb_spectra.formats.gathering import Spectra, each_spectrum
 from ramandb_spectra.libraries.entry import ORIGIN_KEY, Entry
 from ramandb_spectra.names import name_key, printable
 
+REPEATED_ALIASES = 200  # in a pack, with each reference; any more go only with a substance's first
+
 
 class LibraryCalls(Caller):
     def add(self, spectra: Spectra | Entry, *, dry_run: bool = False) -> Added:
         """Add named spectra as references. Spectra with one name are one substance.
 
-        Data that is in use already is not added again. A spectrum that fails does not stop the rest: its result says
-        why, and a warning points to it. One that would join a substance wrongly, such as PbS beside PBS or another
-        database's unknown-1, is kept apart under a longer name, also with a warning. `undo` reverses the whole call.
+        Data that is in use already, or that was retired under the same name, is not added again. A spectrum that fails
+        does not stop the rest: its result says why, and a warning points to it. One that would join a substance
+        wrongly, such as PbS beside PBS or another database's unknown-1, is kept apart under a longer name, also with a
+        warning. `undo` reverses the whole call.
 
         Args:
             spectra: Spectra in any form that `read` takes, each with its substance as its `name`; a pack's path; or
@@ -95,7 +98,7 @@ class LibraryCalls(Caller):
         Spectra are written after their calibrations. `db.add(ramandb.read_pack(path))` adds them elsewhere.
 
         Args:
-            path: The file, whose name ends in .rdbpack. One that exists is replaced.
+            path: The file, whose name ends in .rdbpack. One that exists is replaced, but not in a database's folder.
             substances: Only these substances or groups, by their whole names or aliases.
             where: Only references with this metadata.
             source: Whom to credit for the references that have no `source` of their own.
@@ -218,12 +221,15 @@ class LibraryCalls(Caller):
         self, chosen: Sequence[Reference], held: Mapping[int, Substance], progress: Callable[[int, int], object] | None
     ) -> Iterator[Entry]:
         origin = functools.cache(lambda name: next(self._replies("History", substance=name)).hash)
+        described = set[int]()
         for done, listed in enumerate(chosen, 1):
             found = from_message(self._call("GetReference", id=listed.id, calibrated=True), Reference)
             assert found.spectrum
             substance = held.get(found.substance_id) or self.substance(found.name)
+            aliases = substance.aliases[: REPEATED_ALIASES if substance.id in described else None]
+            described.add(substance.id)
             metadata = {**found.metadata, ORIGIN_KEY: origin(found.name)} if found.provisional else found.metadata
-            yield Entry(found.spectrum.replace(name=found.name, metadata=metadata), substance.aliases, substance.group)
+            yield Entry(found.spectrum.replace(name=found.name, metadata=metadata), aliases, substance.group)
             if progress:
                 progress(done, len(chosen))
 

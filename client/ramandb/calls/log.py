@@ -35,19 +35,20 @@ class LogCalls(Caller):
             yield from map(event_of, events)
             after = events[-1].position
 
-    def logged_spectrum(self, position: int) -> Spectrum:
+    def logged_spectrum(self, position: int, *, calibrated: bool = False) -> Spectrum:
         """Fetch the spectrum that an event holds.
 
         Args:
             position: The event's position in the log.
+            calibrated: Whether to give it as it was compared, after the calibration that it came in under.
 
         Returns:
-            The spectrum, as it was received.
+            The spectrum, by default as it was received.
 
         Raises:
             NotFound: There is no such event, or it holds no spectrum, or that was erased.
         """
-        return spectrum_of(self._call("GetLoggedSpectrum", position=position))
+        return spectrum_of(self._call("GetLoggedSpectrum", position=position, calibrated=calibrated))
 
     def replay(
         self,
@@ -103,19 +104,19 @@ class LogCalls(Caller):
         copies the whole log, while reads and writes go on, and has no deadline.
 
         Args:
-            positions: The log positions of the scans.
+            positions: The log positions of the scans. That of a calibration or a model stands for all its spectra.
             references: The ids of the references.
             reason: Why, for the log.
             dry_run: Whether only to say what would be erased.
 
         Returns:
-            How many scans and which references were erased, and where else the log has the same intensities or a
-            component that was learnt from them.
+            How many scans and which references were erased, the calibrations and models that lost copies of them, and
+            where else the log has the same intensities or something that was made from them.
 
         Raises:
             NotFound: There is no such event or reference.
-            InvalidInput: Nothing is named, or an event is neither a scan nor a reference.
-            Conflict: A replay or an erasure is running already.
+            InvalidInput: Nothing is named, or an event holds no spectra.
+            Conflict: A replay or an erasure is running already, or a named calibration is still needed.
             StorageError: The disk has no room for the copy. Free some, and call this again.
         """
         named = {"positions": _numbers(positions), "reference_ids": _numbers(references)}

@@ -240,7 +240,7 @@ class ChangeSettingsRequest(_message.Message):
     def __init__(self, changes: _Optional[_Mapping[str, str]] = ..., reason: _Optional[str] = ..., substance: _Optional[str] = ...) -> None: ...
 
 class Settings(_message.Message):
-    __slots__ = ("thresholds", "retention", "drift_tolerance", "check", "judge", "code_distance")
+    __slots__ = ("thresholds", "retention", "drift_tolerance", "check", "judge", "code_distance", "tokens")
     class ThresholdsEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -254,10 +254,12 @@ class Settings(_message.Message):
     CHECK_FIELD_NUMBER: _ClassVar[int]
     JUDGE_FIELD_NUMBER: _ClassVar[int]
     CODE_DISTANCE_FIELD_NUMBER: _ClassVar[int]
+    TOKENS_FIELD_NUMBER: _ClassVar[int]
     thresholds: _containers.ScalarMap[str, float]
     retention: str
     drift_tolerance: float
     check: _identity_pb2.CheckLimits
     judge: str
     code_distance: float
-    def __init__(self, thresholds: _Optional[_Mapping[str, float]] = ..., retention: _Optional[str] = ..., drift_tolerance: _Optional[float] = ..., check: _Optional[_Union[_identity_pb2.CheckLimits, _Mapping]] = ..., judge: _Optional[str] = ..., code_distance: _Optional[float] = ...) -> None: ...
+    tokens: str
+    def __init__(self, thresholds: _Optional[_Mapping[str, float]] = ..., retention: _Optional[str] = ..., drift_tolerance: _Optional[float] = ..., check: _Optional[_Union[_identity_pb2.CheckLimits, _Mapping]] = ..., judge: _Optional[str] = ..., code_distance: _Optional[float] = ..., tokens: _Optional[str] = ...) -> None: ...

@@ -23,7 +23,7 @@ class EvaluateScanRequest(_message.Message):
     def __init__(self, spectrum: _Optional[_Union[_spectrum_pb2.Spectrum, _Mapping]] = ...) -> None: ...
 
 class Trial(_message.Message):
-    __slots__ = ("label", "held", "verdict", "reason", "answer", "score", "rank", "pearson_rank", "reference_id", "total", "probability", "candidates")
+    __slots__ = ("label", "held", "verdict", "reason", "answer", "score", "rank", "pearson_rank", "reference_id", "total", "probability", "candidates", "specimen")
     LABEL_FIELD_NUMBER: _ClassVar[int]
     HELD_FIELD_NUMBER: _ClassVar[int]
     VERDICT_FIELD_NUMBER: _ClassVar[int]
@@ -36,6 +36,7 @@ class Trial(_message.Message):
     TOTAL_FIELD_NUMBER: _ClassVar[int]
     PROBABILITY_FIELD_NUMBER: _ClassVar[int]
     CANDIDATES_FIELD_NUMBER: _ClassVar[int]
+    SPECIMEN_FIELD_NUMBER: _ClassVar[int]
     label: str
     held: bool
     verdict: _identifier_pb2.Verdict
@@ -48,4 +49,5 @@ class Trial(_message.Message):
     total: int
     probability: float
     candidates: _containers.RepeatedScalarFieldContainer[str]
-    def __init__(self, label: _Optional[str] = ..., held: bool = ..., verdict: _Optional[_Union[_identifier_pb2.Verdict, str]] = ..., reason: _Optional[str] = ..., answer: _Optional[str] = ..., score: _Optional[float] = ..., rank: _Optional[int] = ..., pearson_rank: _Optional[int] = ..., reference_id: _Optional[int] = ..., total: _Optional[int] = ..., probability: _Optional[float] = ..., candidates: _Optional[_Iterable[str]] = ...) -> None: ...
+    specimen: str
+    def __init__(self, label: _Optional[str] = ..., held: bool = ..., verdict: _Optional[_Union[_identifier_pb2.Verdict, str]] = ..., reason: _Optional[str] = ..., answer: _Optional[str] = ..., score: _Optional[float] = ..., rank: _Optional[int] = ..., pearson_rank: _Optional[int] = ..., reference_id: _Optional[int] = ..., total: _Optional[int] = ..., probability: _Optional[float] = ..., candidates: _Optional[_Iterable[str]] = ..., specimen: _Optional[str] = ...) -> None: ...

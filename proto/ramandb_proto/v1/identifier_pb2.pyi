@@ -224,20 +224,22 @@ class BlendColumns(_message.Message):
     def __init__(self, counts: _Optional[_Iterable[int]] = ..., name: _Optional[_Iterable[str]] = ..., fraction: _Optional[_Iterable[float]] = ...) -> None: ...
 
 class Scan(_message.Message):
-    __slots__ = ("spectrum", "key", "enrol", "k", "expect", "model")
+    __slots__ = ("spectrum", "key", "enrol", "k", "expect", "model", "former_key")
     SPECTRUM_FIELD_NUMBER: _ClassVar[int]
     KEY_FIELD_NUMBER: _ClassVar[int]
     ENROL_FIELD_NUMBER: _ClassVar[int]
     K_FIELD_NUMBER: _ClassVar[int]
     EXPECT_FIELD_NUMBER: _ClassVar[int]
     MODEL_FIELD_NUMBER: _ClassVar[int]
+    FORMER_KEY_FIELD_NUMBER: _ClassVar[int]
     spectrum: _spectrum_pb2.Spectrum
     key: str
     enrol: bool
     k: int
     expect: str
     model: str
-    def __init__(self, spectrum: _Optional[_Union[_spectrum_pb2.Spectrum, _Mapping]] = ..., key: _Optional[str] = ..., enrol: bool = ..., k: _Optional[int] = ..., expect: _Optional[str] = ..., model: _Optional[str] = ...) -> None: ...
+    former_key: str
+    def __init__(self, spectrum: _Optional[_Union[_spectrum_pb2.Spectrum, _Mapping]] = ..., key: _Optional[str] = ..., enrol: bool = ..., k: _Optional[int] = ..., expect: _Optional[str] = ..., model: _Optional[str] = ..., former_key: _Optional[str] = ...) -> None: ...
 
 class Observation(_message.Message):
     __slots__ = ("identification", "position", "enrolled", "reference_id", "name", "instrument", "time", "repeated", "shift", "warnings", "label", "check", "amounts")

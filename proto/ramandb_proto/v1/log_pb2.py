@@ -27,7 +27,7 @@ from ramandb_proto.v1 import library_pb2 as ramandb__proto_dot_v1_dot_library__p
 from ramandb_proto.v1 import spectrum_pb2 as ramandb__proto_dot_v1_dot_spectrum__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1aramandb_proto/v1/log.proto\x12\nramandb.v1\x1a!ramandb_proto/v1/identifier.proto\x1a\x1eramandb_proto/v1/library.proto\x1a\x1framandb_proto/v1/spectrum.proto\".\n\x0eReadLogRequest\x12\r\n\x05\x61\x66ter\x18\x01 \x01(\x03\x12\r\n\x05limit\x18\x02 \x01(\x03\"0\n\x10\x46ollowLogRequest\x12\x12\n\x05\x61\x66ter\x18\x01 \x01(\x03H\x00\x88\x01\x01\x42\x08\n\x06_after\"\xb8\x01\n\x05\x45vent\x12\x10\n\x08position\x18\x01 \x01(\x03\x12\x0c\n\x04type\x18\x02 \x01(\t\x12\x0f\n\x07version\x18\x03 \x01(\x03\x12\x0c\n\x04time\x18\x04 \x01(\t\x12\r\n\x05\x61\x63tor\x18\x05 \x01(\t\x12\x0f\n\x07summary\x18\x06 \x01(\t\x12\x14\n\x0c\x64\x65tails_json\x18\x07 \x01(\t\x12\x0c\n\x04hash\x18\x08 \x01(\t\x12,\n\x0bobservation\x18\t \x01(\x0b\x32\x17.ramandb.v1.Observation\".\n\tEventPage\x12!\n\x06\x65vents\x18\x01 \x03(\x0b\x32\x11.ramandb.v1.Event\",\n\x18GetLoggedSpectrumRequest\x12\x10\n\x08position\x18\x01 \x01(\x03\"\xeb\x01\n\rReplayRequest\x12\x12\n\x05\x63oder\x18\x01 \x01(\tH\x00\x88\x01\x01\x12\x17\n\ncoder_step\x18\x02 \x01(\x01H\x01\x88\x01\x01\x12\x17\n\ngrid_start\x18\x03 \x01(\x01H\x02\x88\x01\x01\x12\x16\n\tgrid_step\x18\x04 \x01(\x01H\x03\x88\x01\x01\x12\x18\n\x0bgrid_points\x18\x05 \x01(\x03H\x04\x88\x01\x01\x12\x12\n\x05\x63oded\x18\x06 \x01(\tH\x05\x88\x01\x01\x42\x08\n\x06_coderB\r\n\x0b_coder_stepB\r\n\x0b_grid_startB\x0c\n\n_grid_stepB\x0e\n\x0c_grid_pointsB\x08\n\x06_coded\"b\n\x0eReplayProgress\x12\r\n\x05stage\x18\x01 \x01(\t\x12\x0c\n\x04\x64one\x18\x02 \x01(\x03\x12\r\n\x05total\x18\x03 \x01(\x03\x12$\n\x06result\x18\x04 \x01(\x0b\x32\x14.ramandb.v1.Replayed\"T\n\x08Replayed\x12\"\n\x06status\x18\x01 \x01(\x0b\x32\x12.ramandb.v1.Status\x12\x13\n\x0blive_digest\x18\x02 \x01(\t\x12\x0f\n\x07uncoded\x18\x03 \x03(\x03\"Y\n\x0c\x45raseRequest\x12\x11\n\tpositions\x18\x01 \x03(\x03\x12\x15\n\rreference_ids\x18\x02 \x03(\x03\x12\x0e\n\x06reason\x18\x03 \x01(\t\x12\x0f\n\x07\x64ry_run\x18\x04 \x01(\x08\"a\n\x0cPruneRequest\x12\x1c\n\x0folder_than_days\x18\x01 \x01(\x01H\x00\x88\x01\x01\x12\x0e\n\x06reason\x18\x02 \x01(\t\x12\x0f\n\x07\x64ry_run\x18\x03 \x01(\x08\x42\x12\n\x10_older_than_days\"S\n\x06\x45rased\x12\r\n\x05scans\x18\x01 \x01(\x03\x12\x15\n\rreference_ids\x18\x02 \x03(\x03\x12\x0e\n\x06\x63opies\x18\x03 \x03(\x03\x12\x13\n\x0b\x66reed_bytes\x18\x04 \x01(\x03\x32\x85\x03\n\x03Log\x12<\n\x07ReadLog\x12\x1a.ramandb.v1.ReadLogRequest\x1a\x15.ramandb.v1.EventPage\x12>\n\tFollowLog\x12\x1c.ramandb.v1.FollowLogRequest\x1a\x11.ramandb.v1.Event0\x01\x12O\n\x11GetLoggedSpectrum\x12$.ramandb.v1.GetLoggedSpectrumRequest\x1a\x14.ramandb.v1.Spectrum\x12\x41\n\x06Replay\x12\x19.ramandb.v1.ReplayRequest\x1a\x1a.ramandb.v1.ReplayProgress0\x01\x12\x35\n\x05\x45rase\x12\x18.ramandb.v1.EraseRequest\x1a\x12.ramandb.v1.Erased\x12\x35\n\x05Prune\x12\x18.ramandb.v1.PruneRequest\x1a\x12.ramandb.v1.Erasedb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1aramandb_proto/v1/log.proto\x12\nramandb.v1\x1a!ramandb_proto/v1/identifier.proto\x1a\x1eramandb_proto/v1/library.proto\x1a\x1framandb_proto/v1/spectrum.proto\".\n\x0eReadLogRequest\x12\r\n\x05\x61\x66ter\x18\x01 \x01(\x03\x12\r\n\x05limit\x18\x02 \x01(\x03\"0\n\x10\x46ollowLogRequest\x12\x12\n\x05\x61\x66ter\x18\x01 \x01(\x03H\x00\x88\x01\x01\x42\x08\n\x06_after\"\xb8\x01\n\x05\x45vent\x12\x10\n\x08position\x18\x01 \x01(\x03\x12\x0c\n\x04type\x18\x02 \x01(\t\x12\x0f\n\x07version\x18\x03 \x01(\x03\x12\x0c\n\x04time\x18\x04 \x01(\t\x12\r\n\x05\x61\x63tor\x18\x05 \x01(\t\x12\x0f\n\x07summary\x18\x06 \x01(\t\x12\x14\n\x0c\x64\x65tails_json\x18\x07 \x01(\t\x12\x0c\n\x04hash\x18\x08 \x01(\t\x12,\n\x0bobservation\x18\t \x01(\x0b\x32\x17.ramandb.v1.Observation\".\n\tEventPage\x12!\n\x06\x65vents\x18\x01 \x03(\x0b\x32\x11.ramandb.v1.Event\"@\n\x18GetLoggedSpectrumRequest\x12\x10\n\x08position\x18\x01 \x01(\x03\x12\x12\n\ncalibrated\x18\x02 \x01(\x08\"\xeb\x01\n\rReplayRequest\x12\x12\n\x05\x63oder\x18\x01 \x01(\tH\x00\x88\x01\x01\x12\x17\n\ncoder_step\x18\x02 \x01(\x01H\x01\x88\x01\x01\x12\x17\n\ngrid_start\x18\x03 \x01(\x01H\x02\x88\x01\x01\x12\x16\n\tgrid_step\x18\x04 \x01(\x01H\x03\x88\x01\x01\x12\x18\n\x0bgrid_points\x18\x05 \x01(\x03H\x04\x88\x01\x01\x12\x12\n\x05\x63oded\x18\x06 \x01(\tH\x05\x88\x01\x01\x42\x08\n\x06_coderB\r\n\x0b_coder_stepB\r\n\x0b_grid_startB\x0c\n\n_grid_stepB\x0e\n\x0c_grid_pointsB\x08\n\x06_coded\"b\n\x0eReplayProgress\x12\r\n\x05stage\x18\x01 \x01(\t\x12\x0c\n\x04\x64one\x18\x02 \x01(\x03\x12\r\n\x05total\x18\x03 \x01(\x03\x12$\n\x06result\x18\x04 \x01(\x0b\x32\x14.ramandb.v1.Replayed\"T\n\x08Replayed\x12\"\n\x06status\x18\x01 \x01(\x0b\x32\x12.ramandb.v1.Status\x12\x13\n\x0blive_digest\x18\x02 \x01(\t\x12\x0f\n\x07uncoded\x18\x03 \x03(\x03\"Y\n\x0c\x45raseRequest\x12\x11\n\tpositions\x18\x01 \x03(\x03\x12\x15\n\rreference_ids\x18\x02 \x03(\x03\x12\x0e\n\x06reason\x18\x03 \x01(\t\x12\x0f\n\x07\x64ry_run\x18\x04 \x01(\x08\"a\n\x0cPruneRequest\x12\x1c\n\x0folder_than_days\x18\x01 \x01(\x01H\x00\x88\x01\x01\x12\x0e\n\x06reason\x18\x02 \x01(\t\x12\x0f\n\x07\x64ry_run\x18\x03 \x01(\x08\x42\x12\n\x10_older_than_days\"i\n\x06\x45rased\x12\r\n\x05scans\x18\x01 \x01(\x03\x12\x15\n\rreference_ids\x18\x02 \x03(\x03\x12\x0e\n\x06\x63opies\x18\x03 \x03(\x03\x12\x13\n\x0b\x66reed_bytes\x18\x04 \x01(\x03\x12\x14\n\x0c\x63\x61librations\x18\x05 \x03(\x03\x32\x85\x03\n\x03Log\x12<\n\x07ReadLog\x12\x1a.ramandb.v1.ReadLogRequest\x1a\x15.ramandb.v1.EventPage\x12>\n\tFollowLog\x12\x1c.ramandb.v1.FollowLogRequest\x1a\x11.ramandb.v1.Event0\x01\x12O\n\x11GetLoggedSpectrum\x12$.ramandb.v1.GetLoggedSpectrumRequest\x1a\x14.ramandb.v1.Spectrum\x12\x41\n\x06Replay\x12\x19.ramandb.v1.ReplayRequest\x1a\x1a.ramandb.v1.ReplayProgress0\x01\x12\x35\n\x05\x45rase\x12\x18.ramandb.v1.EraseRequest\x1a\x12.ramandb.v1.Erased\x12\x35\n\x05Prune\x12\x18.ramandb.v1.PruneRequest\x1a\x12.ramandb.v1.Erasedb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -43,19 +43,19 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_EVENTPAGE']._serialized_start=427
   _globals['_EVENTPAGE']._serialized_end=473
   _globals['_GETLOGGEDSPECTRUMREQUEST']._serialized_start=475
-  _globals['_GETLOGGEDSPECTRUMREQUEST']._serialized_end=519
-  _globals['_REPLAYREQUEST']._serialized_start=522
-  _globals['_REPLAYREQUEST']._serialized_end=757
-  _globals['_REPLAYPROGRESS']._serialized_start=759
-  _globals['_REPLAYPROGRESS']._serialized_end=857
-  _globals['_REPLAYED']._serialized_start=859
-  _globals['_REPLAYED']._serialized_end=943
-  _globals['_ERASEREQUEST']._serialized_start=945
-  _globals['_ERASEREQUEST']._serialized_end=1034
-  _globals['_PRUNEREQUEST']._serialized_start=1036
-  _globals['_PRUNEREQUEST']._serialized_end=1133
-  _globals['_ERASED']._serialized_start=1135
-  _globals['_ERASED']._serialized_end=1218
-  _globals['_LOG']._serialized_start=1221
-  _globals['_LOG']._serialized_end=1610
+  _globals['_GETLOGGEDSPECTRUMREQUEST']._serialized_end=539
+  _globals['_REPLAYREQUEST']._serialized_start=542
+  _globals['_REPLAYREQUEST']._serialized_end=777
+  _globals['_REPLAYPROGRESS']._serialized_start=779
+  _globals['_REPLAYPROGRESS']._serialized_end=877
+  _globals['_REPLAYED']._serialized_start=879
+  _globals['_REPLAYED']._serialized_end=963
+  _globals['_ERASEREQUEST']._serialized_start=965
+  _globals['_ERASEREQUEST']._serialized_end=1054
+  _globals['_PRUNEREQUEST']._serialized_start=1056
+  _globals['_PRUNEREQUEST']._serialized_end=1153
+  _globals['_ERASED']._serialized_start=1155
+  _globals['_ERASED']._serialized_end=1260
+  _globals['_LOG']._serialized_start=1263
+  _globals['_LOG']._serialized_end=1652
 # @@protoc_insertion_point(module_scope)

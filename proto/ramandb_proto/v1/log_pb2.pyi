@@ -52,10 +52,12 @@ class EventPage(_message.Message):
     def __init__(self, events: _Optional[_Iterable[_Union[Event, _Mapping]]] = ...) -> None: ...
 
 class GetLoggedSpectrumRequest(_message.Message):
-    __slots__ = ("position",)
+    __slots__ = ("position", "calibrated")
     POSITION_FIELD_NUMBER: _ClassVar[int]
+    CALIBRATED_FIELD_NUMBER: _ClassVar[int]
     position: int
-    def __init__(self, position: _Optional[int] = ...) -> None: ...
+    calibrated: bool
+    def __init__(self, position: _Optional[int] = ..., calibrated: bool = ...) -> None: ...
 
 class ReplayRequest(_message.Message):
     __slots__ = ("coder", "coder_step", "grid_start", "grid_step", "grid_points", "coded")
@@ -118,13 +120,15 @@ class PruneRequest(_message.Message):
     def __init__(self, older_than_days: _Optional[float] = ..., reason: _Optional[str] = ..., dry_run: bool = ...) -> None: ...
 
 class Erased(_message.Message):
-    __slots__ = ("scans", "reference_ids", "copies", "freed_bytes")
+    __slots__ = ("scans", "reference_ids", "copies", "freed_bytes", "calibrations")
     SCANS_FIELD_NUMBER: _ClassVar[int]
     REFERENCE_IDS_FIELD_NUMBER: _ClassVar[int]
     COPIES_FIELD_NUMBER: _ClassVar[int]
     FREED_BYTES_FIELD_NUMBER: _ClassVar[int]
+    CALIBRATIONS_FIELD_NUMBER: _ClassVar[int]
     scans: int
     reference_ids: _containers.RepeatedScalarFieldContainer[int]
     copies: _containers.RepeatedScalarFieldContainer[int]
     freed_bytes: int
-    def __init__(self, scans: _Optional[int] = ..., reference_ids: _Optional[_Iterable[int]] = ..., copies: _Optional[_Iterable[int]] = ..., freed_bytes: _Optional[int] = ...) -> None: ...
+    calibrations: _containers.RepeatedScalarFieldContainer[int]
+    def __init__(self, scans: _Optional[int] = ..., reference_ids: _Optional[_Iterable[int]] = ..., copies: _Optional[_Iterable[int]] = ..., freed_bytes: _Optional[int] = ..., calibrations: _Optional[_Iterable[int]] = ...) -> None: ...

@@ -16,7 +16,8 @@ PROBABILITY_STEPS = (0.0, 0.1, 0.3, 0.5, 0.75, 0.9, 1.0)
 class Trial:
     """One spectrum whose right answer is `label`. `held` says that the search had a reference of that substance.
 
-    `probability` is that of the first hit, `answer`, and `candidates` are the names that were offered.
+    `probability` is that of the first hit, `answer`, and `candidates` are the names that were offered. A
+    reference that has no `specimen` was left out alone, so its replicates could name it.
     """
 
     label: str
@@ -30,6 +31,7 @@ class Trial:
     reference_id: int | None = None
     probability: float | None = None
     candidates: tuple[str, ...] = ()
+    specimen: str | None = None
 
 
 @dataclass(frozen=True)

@@ -147,3 +147,4 @@ class Settings(Shown):
     check: Limits | None = None
     judge: str = "profiles"
     code_distance: float | None = None
+    tokens: str = "optional"

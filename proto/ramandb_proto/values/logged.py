@@ -48,13 +48,15 @@ class Replayed(Shown):
 class Erased(Shown):
     """What was erased or pruned.
 
-    `copies` are the positions of events that are left, though they have the same intensities or were learnt from them.
+    `copies` are the positions of events that are left, though they have the same intensities or were made from them.
+    `calibrations` are those of the calibrations and models that spectra were erased from.
     """
 
     scans: int
     reference_ids: tuple[int, ...]
     copies: tuple[int, ...]
     freed_bytes: int
+    calibrations: tuple[int, ...] = ()
 
 
 def event_of(message: log_pb2.Event) -> Event:

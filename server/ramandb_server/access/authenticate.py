@@ -11,7 +11,7 @@ from ramandb_spectra.errors import Unauthenticated
 
 @dataclass(frozen=True)
 class Access:
-    """Anyone is an admin until the database has a token. From then on each call needs one, even if all are revoked.
+    """Anyone is an admin until the database has a token. From then on each call needs one, even if all are gone.
 
     `owner_key` lasts as long as the server, and only the folder's owner can read it. Without `tokens`, it is the only
     key that is taken.
@@ -23,7 +23,7 @@ class Access:
     @property
     def required(self) -> bool:
         """Whether a caller without a token is refused."""
-        return self.tokens is None or bool(self.tokens.by_hash)
+        return self.tokens is None or bool(self.tokens.by_hash) or self.tokens.demanded()
 
     def call(self, token: str | None, actor: str = "") -> Call:
         """A call by the token's holder, whose name replaces the actor that the caller claims. Raises Unauthenticated.

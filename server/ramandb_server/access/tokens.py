@@ -5,6 +5,7 @@ import hashlib
 import json
 import secrets
 import threading
+from collections.abc import Callable
 from pathlib import Path
 
 from ramandb_proto.values.operations import Token
@@ -28,12 +29,22 @@ def hash_of(secret: str) -> str:
 
 
 class Tokens:
-    """Only the process that holds the folder changes them. A revoked token stays on record."""
+    """Only the process that holds the folder changes them. A revoked token stays on record.
+
+    Whoever has the log sets `demand`, which logs that callers need a token, and `demanded`, which tells whether it says
+    so. That holds even where this file is missing.
+    """
 
     def __init__(self, folder: Path) -> None:
         self._path = folder / FILE_NAME
         self._changing = threading.RLock()
         self._read: dict[str, Token] | None = None
+        self.demand: Callable[[str], None] = lambda actor: None
+        self.demanded: Callable[[], bool] = lambda: False
+
+    @property
+    def exist(self) -> bool:
+        return self._path.exists()
 
     @property
     def by_hash(self) -> dict[str, Token]:
@@ -52,6 +63,7 @@ class Tokens:
         with self._changing:
             if self._live(name):
                 raise Conflict(f"there is a token called {name!r} already; revoke it first, or choose another name")
+            self.demand(actor)  # first, so that no crash leaves tokens which the log knows nothing of
             secret, token = new_secret(), Token(name, role, now(), actor)
             tokens = self.by_hash | {hash_of(secret): token}
             self._save(tokens, "no token was made")

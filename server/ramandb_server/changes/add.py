@@ -1,11 +1,14 @@
 """Add named spectra as references."""
 
+import contextlib
 import copy
+import dataclasses
 import re
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
 from typing import NamedTuple
 
+import numpy as np
 import xxhash
 
 from ramandb_proto.values.holdings import Addition, Outcome
@@ -20,7 +23,7 @@ from ramandb_server.projections.numbering import row_of
 from ramandb_server.projections.recipe import build_rows
 from ramandb_spectra.axis import MAX_NAME
 from ramandb_spectra.errors import Error, InvalidInput, LimitExceeded
-from ramandb_spectra.libraries.entry import ORIGIN_KEY, Entry
+from ramandb_spectra.libraries.entry import CALIBRATED_KEY, ORIGIN_KEY, Entry
 from ramandb_spectra.libraries.formulas import are_different_formulas
 from ramandb_spectra.matching.scans import problems_of
 from ramandb_spectra.names import name_key
@@ -42,10 +45,11 @@ class Intake:
         self._engine, self._actor, self._command = engine, actor, curate.check_command(command)
         self._rehearsal = engine.writer.submit(_draft_apart).result() if dry_run else None
         self._claimed: set[tuple[str, str]] = set()  # provisional names that this command brought, with their files
+        self._originals: dict[str, dict[bytes, bytes]] = {}
 
     def add(self, entries: Sequence[Entry], more: bool = False) -> Iterator[Future[Addition]]:
         """What became of each entry. A fault in one gives a failed addition, never an error."""
-        library = self._engine.library
+        library, entries = self._engine.library, list(map(_as_before_export, entries))
         coded = _code_references(library, entries)
         for place, entry in enumerate(entries):
             yield self._add(entry, library, coded[place], more or place + 1 < len(entries))
@@ -59,15 +63,20 @@ class Intake:
         except (InvalidInput, LimitExceeded) as fault:
             return future_of(Addition(Outcome.FAILED, spectrum.name or "", note=str(fault)))
         measured, packed = fingerprint(spectrum), pack_spectrum(spectrum)
+        original = self._calibrated_from(library, spectrum.instrument).get(measured) if entry.calibrated else None
 
         def add_it(draft: Draft) -> Addition:
             now = draft.library
             name, provisional, naming = self._choose_name(draft, spectrum, origin)
             if waiting := draft.references.get(measured):
                 return _duplicate(draft, name, waiting["id"], waiting["substance"], waiting["name"])
-            held = now.catalogue.by_fingerprint.get(measured)
+            held = now.catalogue.by_fingerprint.get(original or measured)
             if held and now.active[row_of(held)]:
                 return self._add_again(draft, entry, None if provisional else name, held)
+            retired = held and not now.catalogue.journal.was_undone(int(now.position[row_of(held)]))
+            if held and retired and (provisional or _went_by(draft, row_of(held), name)):
+                note = f"it was retired as reference {held}, and stays so; `ramandb restore-reference` puts it back"
+                return Addition(Outcome.DUPLICATE, now.name(row_of(held)), held, note)
             instrument = None if entry.calibrated else spectrum.instrument
             same = now.recipe == library.recipe and now.instruments.current(instrument) == coded.calibration
             if isinstance(current := coded if same else _code_references(now, [entry])[0], Error):
@@ -77,23 +86,34 @@ class Intake:
             body = ReferenceAdded(spectrum=packed, calibration=calibration, reference=reference, command=self._command)
             draft.record(Kind.REFERENCE_ADDED, self._actor, body)
             notes = [problem, naming, self._describe(draft, entry, reference["substance"], reference["name"])]
-            if held and not now.catalogue.journal.was_undone(int(now.position[row_of(held)])):
-                notes.append(f"the same data was retired as reference {held}, and is now in use again")
+            if held and retired:
+                notes.append(f"the same data was retired as reference {held} of {now.name(row_of(held))}")
             note = "; ".join(filter(None, notes))
             return Addition(Outcome.ADDED, reference["name"], reference["id"], note, kept_apart=bool(naming))
 
         if self._rehearsal:
             return future_of(_rehearse(self._rehearsal, add_it))
         # Naming an enrolled scan changes more than an addition does, so it cannot share a commit with additions.
-        held = library.catalogue.by_fingerprint.get(measured, 0)
-        known = held > library.count or (held and library.active[row_of(held)])
-        return self._engine.write(add_it, Turn.SETTLED if known else Turn.ADDITION, more=more)
+        held = library.catalogue.by_fingerprint.get(original or measured, 0)
+        enrolled = held > library.count or (held and library.provisional[library.substance[row_of(held)]])
+        return self._engine.write(add_it, Turn.SETTLED if enrolled else Turn.ADDITION, more=more)
+
+    def _calibrated_from(self, library: Library, instrument: str | None) -> dict[bytes, bytes]:
+        """The fingerprints of an instrument's references as they came, by those that they have in a pack."""
+        if (key := name_key(instrument or "")) not in self._originals:
+            found = self._originals[key] = {}
+            if any(held["key"] == key for held in list(library.instruments.calibrations.values())):
+                for row in np.flatnonzero(library.tagged({"instrument": key})).tolist():
+                    with contextlib.suppress(Error):  # it is erased or damaged
+                        if (event := library.event(row)).calibration:
+                            found[fingerprint(library.spectrum(row))] = event.body["reference"]["fingerprint"]
+        return self._originals[key]
 
     def _choose_name(self, draft: Draft, spectrum: Spectrum, origin: str | None) -> tuple[str, bool, str]:
         """The name to add under, whether it is provisional, and a note if it is not the one that was given."""
         name = curate.check_name(spectrum.name or "")
         substance, spelling = draft.substance_named(name)
-        taken = substance < len(draft.library.provisional) + len(draft.substances)
+        taken = substance < draft.substance_count
         if _PROVISIONAL_NAME.fullmatch(name_key(name)):
             claim = name_key(name), spectrum.metadata.get("file", "")
             if not origin and (not taken or claim in self._claimed):
@@ -102,11 +122,11 @@ class Intake:
             mark = xxhash.xxh32_hexdigest((origin or f"{self._command} {claim[1]}").encode())
             apart = f"{name[: MAX_NAME - 11]} ({mark})"
             return apart, True, f"{name} means something only in the database that it came from, so here it is {apart}"
-        for known in (spelling, *draft.library.aliases.get(substance, ())) if taken else ():
-            if name_key(known) == name_key(name) and are_different_formulas(name, known):
-                apart = f"{name} (not {known})"
-                note = f"{name} and {known} read as different formulas, so it is kept apart as {apart}"
-                return apart, False, f"{note}; `ramandb rename` gives it a fuller name, and `ramandb merge` joins them"
+        known = draft.aliases_of(substance).get(name_key(name), spelling)
+        if taken and are_different_formulas(name, known):
+            apart = f"{name} (not {known})"[:MAX_NAME]
+            note = f"{name} and {known} read as different formulas, so it is kept apart as {apart}"
+            return apart, False, f"{note}; `ramandb rename` gives it a fuller name, and `ramandb merge` joins them"
         return name, False, ""
 
     def _add_again(self, draft: Draft, entry: Entry, name: str | None, reference_id: int) -> Addition:
@@ -118,7 +138,7 @@ class Intake:
         if target == substance:
             note = self._describe(draft, entry, substance, current) if name else ""
             return Addition(Outcome.DUPLICATE, current, reference_id, note)
-        if not library.provisional[substance] or (draft.references and not self._rehearsal):
+        if not library.provisional[substance] or (draft.changes_library and not self._rehearsal):
             return _duplicate(draft, spelling, reference_id, substance, current)
         reason = f"its reference {reference_id} was added under this name"
         if target >= len(library.provisional):
@@ -130,30 +150,43 @@ class Intake:
 
     def _describe(self, draft: Draft, entry: Entry, substance: int, name: str) -> str:
         """Give the substance the entry's aliases and group, where nothing says otherwise. Gives a note on the rest."""
-        library, changes, taken = draft.library, curate.Changes(), []
-        room = curate.MAX_ALIASES - len(library.aliases.get(substance, ()))
+        catalogue, changes, taken = draft.library.catalogue, curate.Changes(), []
         for key, alias in {name_key(alias): curate.check_name(alias) for alias in entry.aliases}.items():
-            if key in library.catalogue.by_name or key in draft.substances:
+            if key in catalogue.by_name or key in draft.names:
                 taken += [alias] * (draft.substance_named(alias)[0] != substance)
-            elif len(changes) < room and not _PROVISIONAL_NAME.fullmatch(key):
+            elif (substance, key) not in catalogue.withdrawn and not _PROVISIONAL_NAME.fullmatch(key):
                 changes.append((Kind.ALIAS_ADDED, AliasChanged(substance=substance, name=name, alias=alias, reason="")))
-        if entry.group and substance not in library.groups:
-            changes.append(curate.grouping(library, substance, name, entry.group, ""))
+        notes = [f"{name} is also called {', '.join(taken)}, which names another substance here"] * bool(taken)
+        notes += ["`ramandb merge` joins two"] * bool(taken)
+        if changes and len(changes) > (room := max(curate.MAX_ALIASES - len(draft.aliases_of(substance)), 0)):
+            notes.append(f"{len(changes) - room:,} aliases are left out, as the limit is {curate.MAX_ALIASES:,}")
+            del changes[room:]
+        settled = substance in catalogue.groups or substance in draft.grouped or (substance, "") in catalogue.withdrawn
+        if entry.group and not settled:
+            changes.append(curate.grouping(draft, substance, name, entry.group, ""))
         curate.record(draft, changes, self._actor, self._command)
-        if not taken:
-            return ""
-        return (
-            f"{name} is also called {', '.join(taken)}, which names another substance here; `ramandb merge` joins two"
-        )
+        return "; ".join(notes)
 
 
 def _check_names(entry: Entry) -> None:
     if not (entry.spectrum.name or "").strip():
         raise InvalidInput("a reference needs the name of its substance; pass --name (name=)")
-    if len(entry.aliases) > curate.MAX_ALIASES:
-        raise LimitExceeded(f"it has more than {curate.MAX_ALIASES} aliases, which is the limit; give fewer")
     for name in (entry.spectrum.name or "", *entry.aliases, *filter(None, [entry.group])):
         curate.check_name(name)
+
+
+def _went_by(draft: Draft, row: int, name: str) -> bool:
+    """Whether a reference has this name, or came under it. Under any other, its data is being put right."""
+    came_as = draft.library.event(row).body["spectrum"]["name"] or ""
+    return draft.substance_named(name)[0] == draft.library.substance[row] or name_key(came_as) == name_key(name)
+
+
+def _as_before_export(entry: Entry) -> Entry:
+    if CALIBRATED_KEY not in entry.spectrum.metadata:
+        return entry
+    metadata = dict(entry.spectrum.metadata)
+    spectrum = entry.spectrum.replace(instrument=metadata.pop(CALIBRATED_KEY), metadata=metadata)
+    return dataclasses.replace(entry, spectrum=spectrum, calibrated=True)
 
 
 def _without_origin(spectrum: Spectrum) -> Spectrum:

@@ -23,7 +23,7 @@ def calibration_body(
     step: Step,
     report: StoredReport,
     scans: Sequence[Spectrum],
-    references: Sequence[Spectrum],
+    references: Sequence[tuple[Spectrum, int | None]],
     reason: str,
 ) -> InstrumentCalibrated:
     return InstrumentCalibrated(
@@ -32,7 +32,8 @@ def calibration_body(
         step=pack(step),
         report=report,
         scans=[pack_spectrum(scan) for scan in scans],
-        references=[pack_spectrum(reference) for reference in references],
+        references=[pack_spectrum(reference) for reference, _ in references],
+        origins=[position for _, position in references],
         reason=check_reason(reason),
     )
 
@@ -78,7 +79,8 @@ def describe_calibration(library: Library, id_: int, *, whole: bool = True) -> d
         "unit": held["step"]["unit"],
         "together_with": [other for other in library.instruments.combinations.get(id_, {}).values() if other != id_],
     }
-    return fields | (_curve(unpack(held["kind"], held["step"])) if whole else {"bands": ()})
+    drawn = whole and not library.instruments.is_erased(id_)
+    return fields | (_curve(unpack(held["kind"], held["step"])) if drawn else {"bands": ()})
 
 
 def _curve(step: Step) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from ramandb_spectra.errors import InvalidInput
 def change_settings(
     draft: Draft, chosen: Changes, changes: Mapping[str, str], substance: str, actor: str, reason: str
 ) -> None:
-    """Limits have an event of their own, which a release without checks refuses by name and so cannot ignore."""
+    """Limits and access have events of their own, which a release without them refuses and so cannot ignore."""
     if not changes:
         raise InvalidInput("no setting was given; name one and its new value")
     library, reason, events = draft.library, curate.check_reason(reason), curate.Changes()
@@ -23,7 +23,10 @@ def change_settings(
                 f"{min(values)} is for the whole database; a substance has only {', '.join(LIMIT_NAMES)}"
             )
         settings_of({**chosen, **values})
-        events.append((Kind.SETTINGS_CHANGED, SettingsChanged(changes=values, reason=reason)))
+        if "tokens" in values:
+            access = SettingsChanged(changes={"tokens": values.pop("tokens")}, reason=reason)
+            events.append((Kind.ACCESS_CHANGED, access))
+        events += [(Kind.SETTINGS_CHANGED, SettingsChanged(changes=values, reason=reason))] * bool(values)
     if limits := {
         name: parse_limit(name, changes[name].strip(), library.find) for name in LIMIT_NAMES if name in changes
     }:

@@ -24,9 +24,9 @@ from ramandb_spectra.matching.prepare import prepare
 from ramandb_spectra.names import name_key
 
 MAX_REASON = 2_000  # characters
-MAX_ALIASES = 200  # for one substance
 MAX_COMMAND = 64  # characters; a UUID fits
 MAX_SUBSTANCES = 5_000  # in one merge or grouping; its reply fits a client's default message size
+MAX_ALIASES = MAX_SUBSTANCES  # for one substance; a merge makes one of each name
 
 Change = tuple[Kind, Mapping[str, Any]]
 Changes = list[Change]
@@ -82,7 +82,7 @@ def alias(draft: Draft, substance: str, other: str, remove: bool, actor: str, re
         if held or name_key(other) == name_key(name):
             return id_
         if len(aliases) >= MAX_ALIASES:
-            raise LimitExceeded(f"{name} has {MAX_ALIASES} aliases, which is the limit; remove one first")
+            raise LimitExceeded(f"{name} has {MAX_ALIASES:,} aliases, which is the limit; remove one first")
     kind = Kind.ALIAS_REMOVED if remove else Kind.ALIAS_ADDED
     draft.record(kind, actor, AliasChanged(substance=id_, name=name, alias=other, reason=check_reason(reason)))
     return id_
@@ -101,8 +101,14 @@ def merge(draft: Draft, substances: Iterable[str], into: str, actor: str, reason
             raise Conflict(f"{name} is provisional and {was} is not; merge {name} into {was} instead")
         body = SubstancesMerged(substance=source, into=target, was=was, name=name, reason=reason)
         changes.append((Kind.SUBSTANCES_MERGED, body))
+    named = sum(not library.provisional[source] for source in sources)
+    if named + sum(len(library.aliases.get(id_, ())) for id_ in (target, *sources)) > MAX_ALIASES:
+        raise LimitExceeded(
+            f"{name} would have more than {MAX_ALIASES:,} aliases, which is the limit; "
+            "`ramandb edit --name` moves references without keeping their old names"
+        )
     if target not in library.groups and (inherited := library.common_group(sources.keys() & library.groups.keys())):
-        changes.append(grouping(library, target, name, inherited, reason))
+        changes.append(grouping(draft, target, name, inherited, reason))
     record(draft, changes, actor, command)
     return target
 
@@ -110,16 +116,17 @@ def merge(draft: Draft, substances: Iterable[str], into: str, actor: str, reason
 def group(draft: Draft, substances: Iterable[str], name: str | None, actor: str, reason: str) -> list[int]:
     library, reason = draft.library, check_reason(reason)
     ids = list(_find_all(library, substances))
-    changes = [grouping(library, id_, library.names[id_], name, reason) for id_ in ids]
+    changes = [grouping(draft, id_, library.names[id_], name, reason) for id_ in ids]
     record(draft, [change for change in changes if change[1]["group"] != change[1]["was"]], actor)
     return ids
 
 
-def grouping(library: Library, substance: int, name: str, group: str | None, reason: str) -> Change:
+def grouping(draft: Draft, substance: int, name: str, group: str | None, reason: str) -> Change:
     """The change that puts a substance in a group, as the library spells that, or in none."""
     if group is not None:
-        group = library.group_named(group := check_name(group)) or group
-    was = library.groups.get(substance)
+        group = check_name(group)
+        group = draft.library.group_named(group) or draft.group_spellings.get(name_key(group), group)
+    was = draft.library.groups.get(substance)
     return Kind.SUBSTANCE_GROUPED, SubstanceGrouped(substance=substance, name=name, group=group, was=was, reason=reason)
 
 

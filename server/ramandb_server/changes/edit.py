@@ -9,7 +9,7 @@ from ramandb_server.log.bodies import Kind, MetadataChanged, ReferenceMoved, Ret
 from ramandb_server.projections.catalogue import Catalogue
 from ramandb_server.projections.library import Library
 from ramandb_server.projections.numbering import id_of, row_of
-from ramandb_spectra.axis import MAX_METADATA_KEYS, MAX_METADATA_TEXT
+from ramandb_spectra.axis import check_metadata
 from ramandb_spectra.errors import Conflict, InvalidInput, LimitExceeded
 from ramandb_spectra.names import name_key
 
@@ -32,6 +32,7 @@ def edit_references(draft: Draft, reference_ids: Iterable[int], edit: Edit, acto
         raise InvalidInput("nothing is to be changed; give a name, metadata, or whether to retire")
     if len(rows := [library.row(id_) for id_ in dict.fromkeys(reference_ids)]) > MAX_REFERENCES:
         raise LimitExceeded(f"one edit takes at most {MAX_REFERENCES:,} references; do it in parts")
+    rows = [row for row in rows if not library.catalogue.erased[row]] or rows  # an erased one does not stop the rest
     target = None if edit.name is None else draft.substance_named(curate.check_name(edit.name))
     restored: dict[bytes, int] = {}
     for row in rows:
@@ -85,11 +86,12 @@ def describing(
     metadata |= {key: value for key, value in values.items() if value is not None}
     if "" in keys:
         raise InvalidInput("a metadata key is empty; give KEY=VALUE")
-    if len(metadata) > MAX_METADATA_KEYS or sum(map(len, (*metadata, *metadata.values()))) > MAX_METADATA_TEXT:
-        raise LimitExceeded(
-            f"reference {id_of(row)} would be past the limit of {MAX_METADATA_KEYS} metadata keys and "
-            f"{MAX_METADATA_TEXT:,} characters; shorten or remove some"
-        )
+    if metadata.get("technique") == "infrared":
+        raise InvalidInput("the library holds only Raman spectra; if this one is infrared, `ramandb retire` it")
+    try:
+        check_metadata(metadata)
+    except LimitExceeded as fault:
+        raise LimitExceeded(f"reference {id_of(row)}: {fault}") from None
     description = StoredSpectrum(
         name=described["name"],
         unit=described["unit"],

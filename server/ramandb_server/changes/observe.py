@@ -6,7 +6,6 @@ one at a time.
 """
 
 import functools
-import hashlib
 import itertools
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
@@ -21,7 +20,7 @@ from ramandb_server.database.read_ahead import BLOCK
 from ramandb_server.database.writer import Draft
 from ramandb_server.log.bodies import Kind, ScanObserved, StoredRow, StoredSpectrum
 from ramandb_server.log.events import Event
-from ramandb_server.log.packing import fingerprint, pack_description, pack_identification, pack_spectrum
+from ramandb_server.log.packing import fingerprint, pack_description, pack_identification, pack_spectrum, receipt_of
 from ramandb_server.projections.library import Library
 from ramandb_server.projections.recipe import build_row, delta_codes
 from ramandb_server.queries.identify import Answer, Question, answer_block
@@ -43,9 +42,10 @@ class StreamedScan:
     enrol: bool
     actor: str
     assay: Assay | None = None
+    former_key: str = ""
 
     def __post_init__(self) -> None:
-        if len(self.key) > MAX_NAME:
+        if max(len(self.key), len(self.former_key)) > MAX_NAME:
             raise LimitExceeded(f"the scan's key is longer than {MAX_NAME} characters, which is the limit; shorten it")
 
 
@@ -110,9 +110,10 @@ class Observer:
 
     def _log(self, early: _Decided, by: Callable[[Library], _Decided], more: bool) -> Future[Logged]:
         scan, receipt = early.scan, early.body["receipt"]
+        former = receipt_of(early.fingerprint, scan.former_key) if scan.former_key else None
 
         def log_it(draft: Draft) -> Logged:
-            if receipt and (first := draft.logged(receipt)):
+            if receipt and (first := draft.logged(receipt) or (former and draft.logged(former))):
                 return Logged(first, repeated=True, again=scan.assay)
             _, found, body, row, measured, check = by(draft.library)
             component = None
@@ -161,8 +162,8 @@ def _decide(library: Library, scans: Sequence[StreamedScan]) -> list[_Decided]:
             shift=_shift_of(found, span) if hit and instrument else None,
             warnings=library.instruments.warnings(instrument, library.settings.drift_tolerance),
             key=scan.key,
-            # The data is part of the receipt, so that a key that is used twice by mistake cannot lose a scan.
-            receipt=hashlib.sha256(measured + scan.key.encode()).digest()[:16] if scan.key else None,
+            receipt=receipt_of(measured, scan.key) if scan.key else None,
+            fingerprint=measured,
         )
         check = scan.assay.add_to(body, library, scan.spectrum) if scan.assay else None
         if check is not None and not check.passed:  # such a scan is evidence, and never routine

@@ -27,16 +27,32 @@ from ramandb_server.log.bodies import (
     SubstancesParted,
 )
 from ramandb_server.log.events import NO_HASH, Event
+from ramandb_server.projections.library import Library
 from ramandb_server.projections.limits import ALL, with_changes
 from ramandb_server.projections.numbering import id_of, row_of
 from ramandb_spectra.errors import Conflict, PermissionDenied
 from ramandb_spectra.names import name_key
+from ramandb_spectra.spectrum import Ids
 
 _REMEDIES: dict[str, str] = {
     Kind.CALIBRATION_REVOKED: "calibrate again",
     Kind.DATA_ERASED: "add the data again, or restore a backup",
     Kind.RECIPE_CHANGED: "choose the old recipe with `ramandb replay`",
 }
+
+
+class _Arrivals:
+    """Some references by the names that they were added under. Each event is read once, the latest first."""
+
+    def __init__(self, library: Library, rows: Ids) -> None:
+        self._library, self._unread, self._by_name = library, rows.tolist(), dict[str, list[int]]()
+
+    def after(self, position: int, names: Iterable[str]) -> list[int]:
+        """The rows that came under these names after a position. No later one may be asked for afterwards."""
+        while self._unread and self._library.position[self._unread[-1]] > position:
+            if (event := self._library.event(row := self._unread.pop())).type == Kind.REFERENCE_ADDED:
+                self._by_name.setdefault(name_key(event.body["spectrum"]["name"] or ""), []).append(row)
+        return [row for name in names for row in self._by_name.get(name_key(name), ())]
 
 
 class Reversal:
@@ -49,10 +65,12 @@ class Reversal:
         self._left: dict[int, int] = {}  # substances that lost a reference, and the position that brought it
         self._described: dict[int, StoredSpectrum] = {}
         self._limits, self._models = draft.library.limits, dict(draft.library.models.held)
+        self._arrivals: dict[int, _Arrivals] = {}  # by substance, for as long as it only loses references
         self._position = 0  # of the event in hand
 
     def reverse(self, positions: Iterable[int]) -> curate.Changes:
-        """The changes that undo these events, the latest first. What is as it was already needs none."""
+        """The changes that undo these events, the latest first. What is as it was already, or erased, needs none."""
+        self._arrivals.clear()
         for position in sorted(positions, reverse=True):
             self._call.check()
             self._position = position
@@ -102,6 +120,10 @@ class Reversal:
 
     def _make(self, kind: Kind, body: Mapping[str, Any]) -> None:
         self._changes.append((kind, body := {**body, "undoes": self._position}))
+        if kind == Kind.SUBSTANCES_PARTED:
+            self._arrivals.pop(body["substance"], None)
+        elif kind in (Kind.REFERENCE_MOVED, Kind.REFERENCE_RESTORED, Kind.SUBSTANCES_MERGED):
+            self._arrivals.clear()
         if "substance" in body:
             self._catalogue.correct(Event(self._log.position + len(self._changes), kind, 1, "", "", body, NO_HASH))
 
@@ -126,7 +148,7 @@ class Reversal:
 
     def _set_active(self, row: int, active: bool, *, leaving: bool) -> None:
         catalogue = self._catalogue
-        if catalogue.active[row] != active:
+        if catalogue.active[row] != active and not catalogue.erased[row]:
             substance = catalogue.substance[row]
             of = substance, catalogue.names[substance]
             self._make(*edit.retirement(self._library, catalogue, row, of, self._reason, {}))
@@ -157,9 +179,8 @@ class Reversal:
         self._require_free(was, substance)
         back = SubstanceRenamed(substance=substance, name=was, was=name, reason=self._reason)
         self._make(Kind.SUBSTANCE_RENAMED, {**back, "provisional": before["provisional"]})
-        for alias in before["aliases"]:
-            if name_key(alias) == name_key(name):
-                self._set_alias(substance, alias, True)
+        if before["alias"]:
+            self._set_alias(substance, before["alias"], True)
 
     def _set_alias(self, substance: int, alias: str, held: bool) -> None:
         substance, name = self._now(substance)
@@ -167,7 +188,7 @@ class Reversal:
             self._require_free(alias, substance)
             needed = self._holder(name) and not self._holder(alias)
         else:
-            needed = name_key(alias) in map(name_key, self._catalogue.aliases.get(substance, ()))
+            needed = name_key(alias) in self._catalogue.aliases.get(substance, ())
         if needed:
             body = AliasChanged(substance=substance, name=name, alias=alias, reason=self._reason)
             self._make(Kind.ALIAS_ADDED if held else Kind.ALIAS_REMOVED, body)
@@ -181,23 +202,16 @@ class Reversal:
         if name_key(name) == name_key(was):
             raise self._blocked(f"the merged substance has since been renamed to {was}", was)
         self._require_free(name, holder)
-        held = set(map(name_key, catalogue.aliases.get(holder, ())))
-        aliases = [alias for alias in before["aliases"] if name_key(alias) in held]
-        keys, own = set(map(name_key, (name, *aliases))), set(before["reference_ids"])
-
-        def is_its(row: int) -> bool:
-            if catalogue.position[row] < self._position:
-                return id_of(row) in own
-            event = self._library.event(row)
-            return event.type == Kind.REFERENCE_ADDED and name_key(event.body["spectrum"]["name"] or "") in keys
-
-        rows = np.flatnonzero(catalogue.substance.live() == holder).tolist()
+        aliases = [alias for alias in before["aliases"] if name_key(alias) in catalogue.aliases.get(holder, ())]
+        if holder not in self._arrivals:
+            self._arrivals[holder] = _Arrivals(self._library, np.flatnonzero(catalogue.substance.live() == holder))
+        rows = [*map(row_of, before["reference_ids"]), *self._arrivals[holder].after(self._position, [name, *aliases])]
         parted = SubstancesParted(
             substance=source,
             out_of=holder,
             name=name,
             was=was,
-            reference_ids=[id_of(row) for row in rows if is_its(row)],
+            reference_ids=sorted(id_of(row) for row in rows if catalogue.substance[row] == holder),
             aliases=aliases,
             family=[member for member in before["family"] if catalogue.merged_into[member] == holder],
             reason=self._reason,

@@ -66,7 +66,7 @@ def _reverse_at(draft: Draft, positions: Sequence[int], only: bool, call: Call, 
         if position not in chosen:
             chosen.update([position] * (not journal.undone[entry]) if only else journal.command_at(entry))
     if not (changes := Reversal(draft, call, reason).reverse(chosen)):
-        raise Conflict("that is undone already; `ramandb log` shows by what")
+        raise Conflict("that is undone already, or its references were erased; `ramandb log` shows by what")
     return changes
 
 

@@ -9,14 +9,14 @@ from pathlib import Path
 from ramandb_proto.values.holdings import Status
 from ramandb_proto.values.operations import Copy
 from ramandb_server.database.engine import Engine
-from ramandb_server.database.folder import LOCK_NAME, Folder, has_keys, refuse_to_replace
+from ramandb_server.database.folder import LOCK_NAME, Folder, has_keys, refuse_network, refuse_to_replace
 from ramandb_server.database.replay import status_of
 from ramandb_server.log.copying import fill, rewrite
 from ramandb_server.log.events import now
 from ramandb_server.log.store import FILE_NAME, EventLog
 from ramandb_server.log.tables import FORMAT
+from ramandb_server.projections import reached
 from ramandb_server.projections.checkpoint import FOLDER_NAME
-from ramandb_server.projections.reached import forget_reached
 from ramandb_spectra.durable import move, replacing, scratch_folder
 from ramandb_spectra.errors import Conflict, Error, InvalidInput, NotFound, StorageError
 
@@ -25,6 +25,7 @@ MANIFEST = "backup.json"
 
 def build(values: Iterable[bytes], into: Path, amend: Callable[[Engine], None] = lambda _: None) -> Status:
     """A database of these events, with its projections, after `amend`. After a failure there is no database there."""
+    refuse_network(into)
     with _staging(into) as staged:
         try:
             _fill(staged, values)
@@ -39,9 +40,10 @@ def build(values: Iterable[bytes], into: Path, amend: Callable[[Engine], None] =
             ) from error
         _publish(staged, into)
         with contextlib.suppress(OSError):  # they can be rebuilt
-            (into / FOLDER_NAME).mkdir(exist_ok=True)
+            (into / FOLDER_NAME).mkdir(0o770, exist_ok=True)
             for made in (staged / FOLDER_NAME).iterdir():
                 made.replace(into / FOLDER_NAME / made.name)
+            (staged / reached.FILE_NAME).replace(into / reached.FILE_NAME)
     return status
 
 
@@ -87,8 +89,9 @@ def _staging(into: Path) -> Iterator[Path]:
     refuse_if_taken()
     new = not into.exists()
     try:
-        with contextlib.closing(Folder(into)):
+        with contextlib.closing(Folder(into)) as folder:
             refuse_if_taken()
+            folder.close_to_others()
             with scratch_folder(into) as staged:
                 yield staged
     except BaseException:
@@ -98,7 +101,7 @@ def _staging(into: Path) -> Iterator[Path]:
 
 
 def _publish(staged: Path, into: Path) -> None:
-    forget_reached(into / FOLDER_NAME)  # of a log that was deleted to make way for this one
+    reached.forget_reached(into)  # of a log that was deleted to make way for this one
     move(staged / FILE_NAME, into / FILE_NAME)
 
 

@@ -10,9 +10,9 @@ from concurrent.futures import Future
 from pathlib import Path
 from typing import TypeVar
 
-from ramandb_server.database.folder import Folder, refuse_lost_log
+from ramandb_server.database.folder import Folder, refuse_lost_log, refuse_network
 from ramandb_server.database.writer import Draft, Turn, Writer
-from ramandb_server.log.bodies import Kind, RecipeChanged
+from ramandb_server.log.bodies import Kind, RecipeChanged, SettingsChanged
 from ramandb_server.log.copying import rewrite
 from ramandb_server.log.packing import pack_recipe
 from ramandb_server.log.store import EventLog
@@ -22,7 +22,7 @@ from ramandb_server.projections.library import Library
 from ramandb_server.projections.recipe import default_recipe
 from ramandb_server.projections.rows import close_rows, delete_rows, discard_rows
 from ramandb_server.projections.state import State
-from ramandb_spectra.durable import flush_names, remove
+from ramandb_spectra.durable import flush_names, make_folder, remove
 from ramandb_spectra.errors import Conflict, InvalidInput, StorageError
 
 T = TypeVar("T")
@@ -35,9 +35,9 @@ logger = logging.getLogger("ramandb")
 class Engine:
     """Readers use `library`; whatever changes the database goes through `write`.
 
-    `indexes` makes the place where indexes live from the log; by default they are in this process. `read_only` is
-    the reason that writes are refused with, for a log that is filled from elsewhere through `writer`. A log that lacks
-    events which it once had is refused, unless `accept_loss`.
+    `indexes` makes the place where indexes live from the log; by default they are in this process. `follows` is
+    the primary from which the log is filled, through `writer`. A replica's folder refuses other writes even without
+    it, unless `promote`. A log that lacks events which it once had is refused, unless `accept_loss`.
     """
 
     def __init__(
@@ -46,10 +46,11 @@ class Engine:
         *,
         wait: float = 0.0,
         indexes: Callable[[EventLog], Indexes] | None = None,
-        read_only: str | None = None,
+        follows: str | None = None,
+        promote: bool = False,
         accept_loss: bool = False,
     ) -> None:
-        self.read_only = read_only
+        refuse_network(path)
         self.projections = path / checkpoint.FOLDER_NAME
         self._rebuilding = threading.Lock()
         self._past: tuple[int, Library] | None = None
@@ -57,23 +58,32 @@ class Engine:
         self._replaced: list[Path] = []  # row files that were in use when their state was replaced
         with contextlib.ExitStack() as opened:
             self.folder = opened.enter_context(contextlib.closing(Folder(path, wait)))
+            self.folder.close_to_others()
             opened.callback(close_rows, self.projections)
             if accept_loss:
-                reached.forget_reached(self.projections)
+                reached.forget_reached(path)
             refuse_lost_log(path)
             self.log = opened.enter_context(contextlib.closing(EventLog(path)))
-            self._awaited = self._refuse_loss()
+            self._awaited = self._refuse_loss(following=bool(follows))
+            if promote and (former := self.folder.primary):
+                self.folder.note_primary(None)
+                logger.warning("this replica of %s is promoted, and takes writes from now on", former)
+            self.primary = follows or self.folder.primary
+            with contextlib.suppress(OSError):  # a full disk must not stop reads
+                make_folder(self.projections)
             self.indexes = indexes(self.log) if indexes else LocalIndexes(self.projections)
             if self.log.residue:
                 checkpoint.discard(self.projections)
             state, self._saved_at = checkpoint.restore_state(self.projections, self.log, self.indexes)
             checkpoint.remove_unused(self.projections, state)
             self.writer = Writer(self.log, state, self._after_commit)
+            self.folder.tokens.demand = self.require_tokens
+            self.folder.tokens.demanded = lambda: self.library.settings.tokens == "required"
             opened.callback(self._finish)
             self._after_commit(RESTART_EVENTS)
             if self.log.residue:
                 self._end_purge()
-            if not self.log.position and not read_only:
+            if not self.log.position and not self.primary:
                 body = RecipeChanged(recipe=pack_recipe(default_recipe()), reason="a new database")
                 self.write(lambda draft: draft.record(Kind.RECIPE_CHANGED, "ramandb", body)).result()
             self._opened = opened.pop_all()
@@ -92,9 +102,9 @@ class Engine:
         if position <= self._awaited:
             return
         try:
-            reached.note_awaited(self.projections, position)
+            reached.note_awaited(self.folder.path, position)
         except OSError as error:
-            raise StorageError(f"{self.projections} cannot be written ({error.strerror}); free some space") from error
+            raise StorageError(f"{self.folder.path} cannot be written ({error.strerror}); free some space") from error
         self._awaited = position
 
     @contextlib.contextmanager
@@ -110,9 +120,21 @@ class Engine:
 
     def write(self, job: Callable[[Draft], T], turn: Turn = Turn.SETTLED, *, more: bool = False) -> Future[T]:
         """Run a job in the writer. Its result comes once its events are on disk and in `library`."""
-        if self.read_only:
-            raise Conflict(self.read_only)
+        self.require_writable()
         return self.writer.submit(job, turn, more=more)
+
+    def require_writable(self) -> None:
+        if self.primary:
+            raise Conflict(
+                f"this is a read-only replica; send writes to its primary, {self.primary}, or promote it by running "
+                "`ramandb serve` on its folder without --follow"
+            )
+
+    def require_tokens(self, actor: str = "ramandb") -> None:
+        """Log that callers need tokens, so that every copy of the log needs them too. A replica's primary does this."""
+        if not self.primary and not self.folder.tokens.demanded():
+            body = SettingsChanged(changes={"tokens": "required"}, reason="the database has tokens")
+            self.write(lambda draft: draft.record(Kind.ACCESS_CHANGED, actor, body)).result()
 
     def library_as_of(self, position: int, interrupt: Callable[[], None]) -> Library:
         """The library as it was at a position, replayed from the start. The last one asked for is kept."""
@@ -169,12 +191,12 @@ class Engine:
         except StorageError as error:
             logger.warning("erased bytes are still in the log's file: %s", error)
 
-    def _refuse_loss(self) -> int:
+    def _refuse_loss(self, *, following: bool) -> int:
         """Gives the position that a replica has yet to reach, or 0."""
-        known, log = reached.read_reached(self.projections), self.log
+        known, log = reached.read_reached(self.folder.path), self.log
         if not known or known.is_in(log):
             return 0
-        if known.awaited and self.read_only:
+        if known.awaited and following:
             return known.position
         if known.awaited:
             fault = f"is a replica's, with only {log.position} of its primary's {known.position} events; follow again"
@@ -188,7 +210,7 @@ class Engine:
 
     def _after_commit(self, checkpoint_events: int | None = None) -> None:
         if self.whole:
-            reached.note_reached(self.projections, self.log)
+            reached.note_reached(self.folder.path, self.log)
         if self.writer.state.position - self._saved_at >= (checkpoint_events or CHECKPOINT_EVENTS):
             self.save_checkpoint()
 

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import stat
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -10,14 +11,18 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from ramandb_server.access.tokens import Tokens
+from ramandb_server.log.bodies import Kind
 from ramandb_server.log.store import FILE_NAME, EventLog
 from ramandb_server.projections import checkpoint, reached
 from ramandb_spectra.durable import PRIVATE, make_folder, remove, replacing
 from ramandb_spectra.errors import Conflict, NotFound, StorageError
+from ramandb_spectra.mounts import is_on_network
+from ramandb_spectra.outputs import DATABASE_NAMES
 
 LOCK_WAIT = 5.0  # seconds; outlasts another short command on the same folder
 LOCK_NAME = "writer.lock"
 _NOTICE = "server.json"
+_PRIMARY = "events.primary"
 
 
 class Folder:
@@ -27,7 +32,7 @@ class Folder:
         self.path, self.tokens = path, Tokens(path)
         self._lock = FileLock(path / LOCK_NAME, thread_local=False)
         try:
-            make_folder(path)
+            make_folder(path, 0o700)
             _refuse_others_files(path)
             self._lock.acquire(timeout=wait)
             self._held = (path / LOCK_NAME).stat()
@@ -50,6 +55,31 @@ class Folder:
             return os.path.samestat(self._held, (self.path / LOCK_NAME).stat())
         except OSError:
             return False
+
+    @property
+    def primary(self) -> str | None:
+        """The server that this folder is a replica of, unless it has been promoted since."""
+        file = self.path / _PRIMARY
+        return (file.read_text("utf-8", "replace") or "unknown") if file.exists() else None
+
+    def note_primary(self, address: str | None) -> None:
+        if not address:
+            remove(self.path / _PRIMARY)
+        elif address != self.primary:
+            with replacing(self.path / _PRIMARY, 0o660) as file:
+                file.write(address.encode())
+
+    def close_to_others(self) -> None:
+        """A folder that all may enter is closed to them, and to its group unless that may write.
+
+        If it also holds somebody's own files, only ramandb's are closed.
+        """
+        with contextlib.suppress(OSError):  # it is another user's
+            if (mode := self.path.stat().st_mode) & stat.S_IRWXO:
+                barred = stat.S_IRWXO if mode & stat.S_IWGRP else stat.S_IRWXO | stat.S_IRWXG
+                own = [each for each in self.path.iterdir() if each.name in DATABASE_NAMES]
+                for path in [self.path] if len(own) == len(list(self.path.iterdir())) else own:
+                    path.chmod(stat.S_IMODE(path.stat().st_mode) & ~barred)
 
     def announce(self, notice: dict[str, Any]) -> None:
         """Tell other processes how to reach the server that holds this folder. Only its owner may read the notice."""
@@ -80,13 +110,13 @@ def has_keys(path: Path, needed: set[str], allowed: set[str]) -> bool:
 
 
 def _refuse_others_files(path: Path) -> None:
-    refuse_to_replace(path / _NOTICE, lambda file: has_keys(file, {"address"}, {"token", "web"}))
+    refuse_to_replace(path / _NOTICE, lambda file: has_keys(file, {"address"}, {"token", "web", "tokens"}))
     if not (path / FILE_NAME).exists():  # beside a log, these are ours even if they are torn
         projections = path / checkpoint.FOLDER_NAME
         refuse_to_replace(path / LOCK_NAME, lambda file: not file.stat().st_size)
         refuse_to_replace(projections, Path.is_dir)
         refuse_to_replace(projections / checkpoint.FILE_NAME, lambda _: checkpoint.taken_at(projections))
-        refuse_to_replace(projections / reached.FILE_NAME, lambda _: reached.read_note(projections))
+        refuse_to_replace(path / reached.FILE_NAME, reached.read_note)
 
 
 def announced_server(path: Path) -> dict[str, Any] | None:
@@ -101,13 +131,22 @@ def announced_server(path: Path) -> dict[str, Any] | None:
         return None
 
 
+def refuse_network(path: Path) -> None:
+    """LMDB's locks and mapped pages are not kept in step across machines."""
+    if is_on_network(path):
+        raise StorageError(
+            f"{path} is on a network file system, where a database can be damaged; move the folder to a local disk, "
+            "and share it with `ramandb serve`"
+        )
+
+
 def refuse_lost_log(path: Path) -> None:
-    """Raise if the log's file is gone or empty, and the projections tell of its events."""
-    file, projections = path / FILE_NAME, path / checkpoint.FOLDER_NAME
-    if not (file.exists() and file.stat().st_size) and (known := reached.read_reached(projections)):
+    """Raise if the log's file is gone or empty, and the folder tells of its events."""
+    file = path / FILE_NAME
+    if not (file.exists() and file.stat().st_size) and (known := reached.read_reached(path)):
         raise StorageError(
             f"{file} is missing or empty, but it had reached event {known.position}; put it back, restore a backup "
-            f"into a new folder, or delete {projections} to start again with nothing"
+            f"into a new folder, or delete this one to start again with nothing"
         )
 
 
@@ -125,3 +164,16 @@ def read_only_log(path: Path) -> Iterator[EventLog]:
         with contextlib.suppress(StorageError):  # on a read-only disk there is no lock to take, and no writer
             opened.enter_context(contextlib.closing(Folder(path, LOCK_WAIT)))
         yield opened.enter_context(contextlib.closing(EventLog(path, read_only=True)))
+
+
+def needs_tokens(log: EventLog) -> bool:
+    """Whether the database of a read-only log does, by all that can still be read of it."""
+    folder, after, chosen = log.path.parent, 0, {}
+    with contextlib.suppress(ValueError, LookupError, OSError):
+        saved = checkpoint.saved_state(folder / checkpoint.FOLDER_NAME)
+        after, chosen = saved["position"], saved["chosen"]
+    for position in range(after + 1, log.position + 1):
+        with contextlib.suppress(StorageError):
+            if (event := log.event(position)).type == Kind.ACCESS_CHANGED:
+                chosen = event.body["changes"]
+    return chosen.get("tokens") == "required" or Tokens(folder).exist

@@ -16,6 +16,7 @@ from typing import Any
 
 from ramandb_proto.values.holdings import Recipe
 from ramandb_server.database.engine import Engine
+from ramandb_server.database.folder import needs_tokens
 from ramandb_server.database.replay import rebuild, recode
 from ramandb_server.database.writer import Draft
 from ramandb_server.log.bodies import (
@@ -89,6 +90,8 @@ class Rescue:
                     draft.record(Kind.REFERENCE_RETIRED, ACTOR, body)
 
         engine.write(retire).result()
+        if needs_tokens(self._log):
+            engine.require_tokens()
         # A lost change of recipe leaves rows that cannot be compared, and nothing tells that one was lost.
         if self._changed and self._recipe:
             deque(recode(engine, self._recipe, ACTOR, lambda: None), maxlen=0)

@@ -102,7 +102,7 @@ def verify_folder(folder: Path, anchor: str = "", progress: Callable[[int, int],
                 "sound events with `ramandb replay --rescue --into NEW_FOLDER`"
             )
         claims = [] if log.residue else _checkpoint_claims(folder / checkpoint.FOLDER_NAME, problems)
-        if known := reached.read_reached(folder / checkpoint.FOLDER_NAME):
+        if known := reached.read_reached(folder):
             claims.append(_Claim("the note of the log's end", known.position, known.hash, {}))
         for step in _verify(log, log.position, claims, anchor, problems):
             if progress:

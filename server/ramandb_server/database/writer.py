@@ -5,6 +5,7 @@ import enum
 import logging
 import queue
 import threading
+from collections import ChainMap
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future
 from contextvars import ContextVar
@@ -24,6 +25,7 @@ from ramandb_spectra.names import name_key
 T = TypeVar("T")
 GROUP_JOBS = 256  # a commit takes at most this many jobs, so that the first of them is not kept waiting
 LINGER_SECONDS = 0.02  # a sender with a backlog then pays for one fsync in about ten scans
+_ADDITIONS = Kind.REFERENCE_ADDED, Kind.ALIAS_ADDED, Kind.SUBSTANCE_GROUPED
 
 logger = logging.getLogger("ramandb")
 
@@ -36,9 +38,13 @@ class Draft:
         self.events: list[Event] = []
         self.values: list[bytes] = []
         self.receipts: dict[bytes, int] = {}
-        # References and substances that this commit brings, so that additions can share it.
+        # What this commit brings, so that additions can share it. `names` has those of new substances, and aliases.
+        self.changes_library = False
         self.references: dict[bytes, StoredReference] = {}
-        self.substances: dict[str, tuple[int, str]] = {}
+        self.names: dict[str, tuple[int, str]] = {}
+        self.substance_count = len(library.provisional)
+        self.grouped, self.group_spellings = set[int](), dict[str, str]()
+        self._aliases: dict[int, dict[str, str]] = {}
 
     def record(self, kind: Kind, actor: str, body: Mapping[str, object]) -> Event:
         """Add an event. A job does this last: once it has recorded, it must not fail."""
@@ -53,8 +59,16 @@ class Draft:
             self.receipts[receipt] = event.position
         if reference := event.reference:
             self.references[reference["fingerprint"]] = reference
-            if reference["substance"] >= len(self.library.provisional):
-                self.substances[name_key(reference["name"])] = reference["substance"], reference["name"]
+            if reference["substance"] >= self.substance_count:
+                self.names[name_key(reference["name"])] = reference["substance"], reference["name"]
+                self.substance_count += 1
+        elif event.type == Kind.ALIAS_ADDED:
+            self.names[key := name_key(event.body["alias"])] = event.body["substance"], event.body["name"]
+            self._aliases.setdefault(event.body["substance"], {})[key] = event.body["alias"]
+        elif event.type == Kind.SUBSTANCE_GROUPED and (group := event.body["group"]):
+            self.grouped.add(event.body["substance"])
+            self.group_spellings[name_key(group)] = group
+        self.changes_library |= changes_library(event)
         return event
 
     def logged(self, receipt: bytes) -> Event | None:
@@ -71,7 +85,11 @@ class Draft:
         key = name_key(name)
         if known := self.library.catalogue.by_name.get(key):
             return known, self.library.names[known]
-        return self.substances.get(key) or (len(self.library.provisional) + len(self.substances), name)
+        return self.names.get(key) or (self.substance_count, name)
+
+    def aliases_of(self, substance: int) -> Mapping[str, str]:
+        """By their keys."""
+        return ChainMap(self._aliases.get(substance, {}), self.library.catalogue.aliases.get(substance, {}))
 
     def reference(self, name: str, fingerprint: bytes, row: StoredRow, *, provisional: bool = False) -> StoredReference:
         """The part of an event that makes its spectrum the next reference, of the substance with this name."""
@@ -168,7 +186,7 @@ class Writer:
     def _run(self) -> None:
         while waiting := self._next():
             job, turn, future, series = waiting
-            if turn is Turn.ALONE or (turn is Turn.SETTLED and self._draft.references):
+            if turn is Turn.ALONE or (turn is Turn.SETTLED and self._draft.changes_library):
                 self._commit()
             recorded = len(self._draft.events)
             try:
@@ -178,7 +196,7 @@ class Writer:
             except Exception as error:
                 future.set_exception(error)
             news = self._draft.events[recorded:]
-            changed = any(changes_library(event) and event.type != Kind.REFERENCE_ADDED for event in news)
+            changed = any(changes_library(event) and event.type not in _ADDITIONS for event in news)
             if changed or turn is Turn.ALONE or self._jobs.empty() or len(self._done) >= GROUP_JOBS:
                 self._commit()
         self._commit()

@@ -208,6 +208,7 @@ class ScanObserved(TypedDict):
     warnings: list[str]
     key: str
     receipt: bytes | None
+    fingerprint: NotRequired[bytes]  # by which an erasure finds its copies once its points are gone
     check: NotRequired[StoredCheck]
     amounts: NotRequired[StoredAmounts]
 
@@ -316,6 +317,7 @@ class InstrumentCalibrated(TypedDict):
     report: StoredReport
     scans: list[StoredSpectrum]
     references: list[StoredSpectrum]
+    origins: NotRequired[list[int | None]]  # for each of those, its position if it came from the library
     reason: str
 
 
@@ -449,11 +451,15 @@ class MapAnalysed(TypedDict):
 
 
 class StoredGap(TypedDict):
-    """`items` are the places of the rows or spectra that went, in an event that holds several."""
+    """`items` are the places of the rows or spectra that went, in an event that holds several.
+
+    `parts` names what else went of a calibration or a model: its "text" and its "curve".
+    """
 
     position: int
     seal: bytes
     items: list[int]
+    parts: NotRequired[list[str]]
 
 
 class Erasure(TypedDict):
@@ -476,6 +482,7 @@ class Kind(StrEnum):
     RECODING_STARTED = "recoding_started"
     REFERENCES_RECODED = "references_recoded"
     SETTINGS_CHANGED = "settings_changed"
+    ACCESS_CHANGED = "access_changed"
     REFERENCE_ADDED = "reference_added"
     SCAN_OBSERVED = "scan_observed"
     OBSERVATION_LABELLED = "observation_labelled"
@@ -508,6 +515,7 @@ BODY_TYPES: dict[str, type] = {
     Kind.RECODING_STARTED: RecodingStarted,
     Kind.REFERENCES_RECODED: ReferencesRecoded,
     Kind.SETTINGS_CHANGED: SettingsChanged,
+    Kind.ACCESS_CHANGED: SettingsChanged,
     Kind.REFERENCE_ADDED: ReferenceAdded,
     Kind.SCAN_OBSERVED: ScanObserved,
     Kind.OBSERVATION_LABELLED: ObservationLabelled,

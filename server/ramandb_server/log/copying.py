@@ -56,6 +56,8 @@ def rewrite(
     except (OSError, StorageError) as error:
         if isinstance(error, StorageError) and not error.retryable:
             raise
+        if isinstance(error, PermissionError):
+            raise StorageError(f"{log.path} cannot be copied ({error}); check the folder's permissions") from error
         raise StorageError(
             f"{log.path} cannot be copied, probably for want of room; free as much as it takes", retryable=True
         ) from error

@@ -15,10 +15,12 @@ from ramandb_server.log.events import NO_HASH, Event, damaged, seal, seal_gap, u
 _DERIVED = {"code": None, "span": None, "key": ""}  # of a scan
 
 
-def blank(kind: str, position: int, value: bytes, previous: bytes, items: Sequence[int]) -> bytes:
+def blank(
+    kind: str, position: int, value: bytes, previous: bytes, items: Sequence[int], parts: Sequence[str] = ()
+) -> bytes:
     """The gap that an erasure of this kind leaves. Replicas must get the same bytes, so this is part of the format.
 
-    `items` are the places of the rows or spectra to erase, in an event that holds several.
+    `items` and `parts` are as in `StoredGap`.
     """
     stored = msgpack.unpackb(value)
     body = stored["body"]
@@ -32,9 +34,15 @@ def blank(kind: str, position: int, value: bytes, previous: bytes, items: Sequen
             _bare(each) if item in items else each for item, each in enumerate(body["scans"] + body["references"])
         ]
         body["scans"], body["references"] = spectra[: len(body["scans"])], spectra[len(body["scans"]) :]
+        if "text" in parts:
+            body["report"] |= {"summary": "made from data that was erased", "warnings": []}
+        if "curve" in parts:
+            body["step"] = {"unit": body["step"]["unit"]}
     elif stored["type"] == Kind.AMOUNTS_CALIBRATED:
         for item in items:
             body["standards"][item] |= {"spectrum": _bare(body["standards"][item]["spectrum"]), "group": None}
+        if "text" in parts:
+            body["warnings"] = ["some of its standards were erased, and with them its warnings"]
     else:
         _erase_measurement(body)
     return seal_gap(previous, position, stored)

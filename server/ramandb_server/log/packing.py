@@ -1,5 +1,6 @@
 """Turn values into their stored forms, and back. Each key is written out, so that no rename can change the format."""
 
+import hashlib
 import math
 
 import numpy as np
@@ -72,6 +73,11 @@ def fingerprint(spectrum: Spectrum) -> bytes:
     for values in (spectrum.x, spectrum.y):
         digest.update(values.astype("<f8", copy=False).tobytes())
     return digest.digest()
+
+
+def receipt_of(measured: bytes, key: str) -> bytes:
+    """The fingerprint is part of it, so that a key that is used twice by mistake cannot lose a scan."""
+    return hashlib.sha256(measured + key.encode()).digest()[:16]
 
 
 def pack_recipe(recipe: Recipe) -> StoredRecipe:

@@ -16,7 +16,7 @@ from ramandb_server.log import salvage
 from ramandb_server.log.events import NO_HASH, Event, chained_hash, damaged, follows, key_of, seal_of, unseal
 from ramandb_server.log.gaps import blank
 from ramandb_server.log.tables import Tables, readers_file
-from ramandb_spectra.durable import copy_access, move
+from ramandb_spectra.durable import copy_access, move, remove
 from ramandb_spectra.errors import NotFound, StorageError, Unavailable
 from ramandb_spectra.outputs import LOG_NAME
 
@@ -96,7 +96,7 @@ class EventLog:
             value, previous = self._sound(txn, position := gap["position"])
             if seal_of(value) == gap["seal"]:
                 continue
-            left = blank(erasure.type, position, value, previous, gap["items"])
+            left = blank(erasure.type, position, value, previous, gap["items"], gap.get("parts", ()))
             if seal_of(left) == gap["seal"]:
                 self._tables.delete(txn, position)
                 self._tables.put(txn, position, left, previous, unseal(position, left).spectrum)
@@ -114,10 +114,11 @@ class EventLog:
             try:
                 for made in (copy.path, readers_file(copy.path)):
                     copy_access(self.path, made)
-                readers_file(self.path).unlink()  # another process could hold it, and it describes the old file
+                remove(readers_file(self.path))  # another process could hold it, and it describes the old file
                 move(copy.path, self.path.resolve())
                 self.residue = copy.residue
-                shutil.move(readers_file(copy.path), readers_file(self.path))
+                with contextlib.suppress(OSError):  # failing that, opening makes a new one
+                    shutil.move(readers_file(copy.path), readers_file(self.path))
             finally:
                 self._tables = Tables(self.path)
 
@@ -224,6 +225,8 @@ class EventLog:
             full = False
             if isinstance(error, lmdb.CorruptedError | lmdb.PageNotFoundError | lmdb.InvalidError):
                 remedy = "the file is damaged: restore a backup, or see what is left with `ramandb verify`"
+            elif isinstance(error, PermissionError):
+                remedy = "close any other program that has the folder's files open, and check their permissions"
             elif action == "written" or os.strerror(errno.ENOSPC) in str(error):
                 full, remedy = True, "the disk is probably full: free some space and send again what was not answered"
             else:

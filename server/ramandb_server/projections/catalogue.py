@@ -5,8 +5,9 @@ unused entry 0 and are indexed by id; reference columns are indexed by row.
 """
 
 import functools
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 import xxhash
@@ -61,10 +62,20 @@ def _tags(spectrum: StoredSpectrum) -> Iterator[int]:
         yield tag_of("laser_nm", f"{spectrum['laser_nm']:g}")
 
 
-class Catalogue:
-    """Only the writer changes it. `names`, `aliases` and `groups` are replaced, never edited, so readers can keep them.
+class Naming(NamedTuple):
+    """By substance id. `names` may grow."""
 
-    `before` has, by position, what a change overwrote and its event does not tell. Undoing it needs that.
+    names: list[str]
+    aliases: dict[int, tuple[str, ...]]
+    groups: dict[int, str]
+
+
+class Catalogue:
+    """Only the writer changes it. Readers take `naming`, which it never edits.
+
+    `aliases` has each substance's by their keys, and `group_sizes` each group's spellings by its key. `before` has, by
+    position, what a change overwrote and its event does not tell; undoing it needs that. `withdrawn` are the aliases,
+    and with an empty key the groups, that somebody took from a substance.
     """
 
     position: Column
@@ -85,11 +96,17 @@ class Catalogue:
         for name, dtype in _COLUMNS.items():
             setattr(self, name, Column(dtype, saved[name] if saved else b""))
         self.names: list[str] = saved["names"] if saved else []
-        self.aliases: dict[int, tuple[str, ...]] = {id_: tuple(of) for id_, of in saved["aliases"]} if saved else {}
+        self.aliases: dict[int, dict[str, str]] = {id_: dict(of) for id_, of in saved["aliases"]} if saved else {}
         self.by_name: dict[str, int] = saved["by_name"] if saved else {}
         self.by_fingerprint: dict[bytes, int] = saved["by_fingerprint"] if saved else {}
         self.retired: int = saved["retired"] if saved else 0
         self.groups: dict[int, str] = dict(saved["groups"]) if saved else {}
+        self.group_sizes: dict[str, Counter[str]] = {}
+        for group, size in Counter(self.groups.values()).items():
+            self.group_sizes.setdefault(name_key(group), Counter())[group] = size
+        self.withdrawn: set[tuple[int, str]] = {(id_, key) for id_, key in saved["withdrawn"]} if saved else set()
+        self._naming = Naming([], {}, {})
+        self._regrouped, self._realiased = True, set(self.aliases)  # since `naming` was taken
         self.before: dict[int, dict[str, Any]] = dict(saved["before"]) if saved else {}
         self._chosen: dict[str, Any] = saved["chosen"] if saved else {}
         self.journal = Journal(saved["journal"] if saved else None)
@@ -101,6 +118,7 @@ class Catalogue:
             **{name: getattr(self, name).live().tobytes() for name in _COLUMNS},
             **{name: getattr(self, name) for name in (*_EDITED, "retired")},
             **{name: list(getattr(self, name).items()) for name in ("aliases", "groups", "before")},
+            "withdrawn": sorted(self.withdrawn),
             "chosen": self._chosen,
             "journal": self.journal.save(),
         }
@@ -108,6 +126,19 @@ class Catalogue:
     def copy(self) -> "Catalogue":
         """One to try changes on."""
         return Catalogue(self.save() | {name: getattr(self, name).copy() for name in _EDITED})
+
+    def naming(self) -> Naming:
+        """The names as they are now, for ever. What changed is copied here, once for any number of events."""
+        _, aliases, groups = self._naming
+        if self._realiased:
+            aliases = aliases | {
+                id_: tuple(self.aliases[id_].values()) for id_ in self._realiased & self.aliases.keys()
+            }
+            for id_ in self._realiased - self.aliases.keys():
+                aliases.pop(id_, None)
+        self._naming = Naming(self.names, aliases, self.groups.copy() if self._regrouped else groups)
+        self._regrouped, self._realiased = False, set()
+        return self._naming
 
     def apply(self, event: Event) -> None:
         self.journal.apply(event)
@@ -140,17 +171,18 @@ class Catalogue:
         elif lost := event.body_if(EventLost):
             self._ensure(substance, lost["name"], provisional=False)
         elif renamed := event.body_if(SubstanceRenamed):
-            aliases = list(self.aliases.get(substance, ()))
-            self.before[event.position] = {"provisional": self.provisional[substance], "aliases": aliases}
+            same = self.aliases.get(substance, {}).get(name_key(renamed["name"]))  # which gives way to the name
+            self.before[event.position] = {"provisional": self.provisional[substance], "alias": same}
             self._rename(substance, renamed["name"])
             self.provisional[substance] = renamed.get("provisional", False)
         elif aliased := event.body_if(AliasChanged):
-            added = (aliased["alias"],) if event.type == Kind.ALIAS_ADDED else ()
-            self._set_aliases(substance, (*self._aliases_but(substance, aliased["alias"]), *added))
+            self._remove_aliases(substance, [aliased["alias"]])
+            self._add_aliases(substance, [aliased["alias"]] * (event.type == Kind.ALIAS_ADDED))
+            self._note_withdrawal(event, name_key(aliased["alias"]), event.type == Kind.ALIAS_REMOVED)
         elif merged := event.body_if(SubstancesMerged):
             self.before[event.position] = {
                 "reference_ids": id_of(np.flatnonzero(self.substance.live() == substance)).tolist(),
-                "aliases": list(self.aliases.get(substance, ())),
+                "aliases": list(self.aliases.get(substance, {}).values()),
                 "family": np.flatnonzero(self.merged_into.live() == substance).tolist(),
             }
             self._merge(substance, merged["into"])
@@ -158,8 +190,8 @@ class Catalogue:
             self._part(parted)
             self._touch(event, parted["out_of"])
         elif grouped := event.body_if(SubstanceGrouped):
-            others = {id_: group for id_, group in self.groups.items() if id_ != substance}
-            self.groups = others | {substance: grouped["group"]} if grouped["group"] else others
+            self._group(substance, grouped["group"])
+            self._note_withdrawal(event, "", not grouped["group"])
         elif dropped := event.body_if(SubstanceDropped):
             del self.by_name[name_key(dropped["name"])]
         elif edited := event.body_if(MetadataChanged):
@@ -213,17 +245,19 @@ class Catalogue:
         self.merged_into.append(0)
 
     def _rename(self, substance: int, name: str) -> None:
-        self._set_aliases(substance, self._aliases_but(substance, name))
+        self._remove_aliases(substance, [name])
         del self.by_name[name_key(self.names[substance])]
         self.by_name[name_key(name)] = substance
-        self.names = [*self.names[:substance], name, *self.names[substance + 1 :]]
+        if self.names is self._naming.names:
+            self.names = self.names.copy()
+        self.names[substance] = name
 
     def _merge(self, source: int, target: int) -> None:
         kept = () if self.provisional[source] else (self.names[source],)
-        aliases = (*self.aliases.get(target, ()), *kept, *self.aliases.get(source, ()))
+        aliases = list(self.aliases.get(source, {}).values())
         del self.by_name[name_key(self.names[source])]
-        self._set_aliases(source, ())
-        self._set_aliases(target, aliases)
+        self._remove_aliases(source, aliases)
+        self._add_aliases(target, [*kept, *aliases])
         self.substance[self.substance.live() == source] = target
         self.merged_into[self.merged_into.live() == source] = target
         self.merged_into[source] = target
@@ -231,24 +265,40 @@ class Catalogue:
 
     def _part(self, parted: SubstancesParted) -> None:
         source, holder = parted["substance"], parted["out_of"]
-        self._set_aliases(holder, self._aliases_but(holder, parted["name"], *parted["aliases"]))
-        self._set_aliases(source, tuple(parted["aliases"]))
+        self._remove_aliases(holder, [parted["name"], *parted["aliases"]])
+        self._add_aliases(source, parted["aliases"])
         self.by_name[name_key(parted["name"])] = source
         self.substance[row_of(np.array(parted["reference_ids"], int))] = source
         self.merged_into[np.array(parted["family"], int)] = source
         self.merged_into[source] = 0
         self.times_seen[holder] = max(self.times_seen[holder] - self.times_seen[source], 0)
 
-    def _aliases_but(self, substance: int, *names: str) -> tuple[str, ...]:
-        keys = set(map(name_key, names))
-        return tuple(alias for alias in self.aliases.get(substance, ()) if name_key(alias) not in keys)
+    def _add_aliases(self, substance: int, aliases: Iterable[str]) -> None:
+        for alias in aliases:
+            self.aliases.setdefault(substance, {})[key := name_key(alias)] = alias
+            self.by_name[key] = substance
+            self._realiased.add(substance)
 
-    def _set_aliases(self, substance: int, aliases: tuple[str, ...]) -> None:
-        self.by_name.update(dict.fromkeys(map(name_key, aliases), substance))
-        for alias in set(self.aliases.get(substance, ())) - set(aliases):
-            del self.by_name[name_key(alias)]
-        others = {id_: of for id_, of in self.aliases.items() if id_ != substance}
-        self.aliases = others | {substance: aliases} if aliases else others
+    def _remove_aliases(self, substance: int, aliases: Iterable[str]) -> None:
+        held = self.aliases.get(substance, {})
+        for key in held.keys() & set(map(name_key, aliases)):
+            del held[key], self.by_name[key]
+            self._realiased.add(substance)
+        if not held:
+            self.aliases.pop(substance, None)
+
+    def _group(self, substance: int, group: str | None) -> None:
+        if was := self.groups.pop(substance, None):
+            self.group_sizes[name_key(was)] -= Counter([was])
+        if group:
+            self.groups[substance] = group
+            self.group_sizes.setdefault(name_key(group), Counter())[group] += 1
+        self._regrouped = True
+
+    def _note_withdrawal(self, event: Event, key: str, taken: bool) -> None:
+        """Undoing is no word against a name."""
+        note = self.withdrawn.add if taken and "undoes" not in event.body else self.withdrawn.discard
+        note((event.body["substance"], key))
 
     def _set_active(self, row: int, active: bool) -> None:
         if not self.erased[row]:

@@ -17,7 +17,7 @@ from ramandb_server.projections.index import Indexes, LocalIndex
 from ramandb_server.projections.rows import close_rows, try_deleting_rows
 from ramandb_server.projections.state import MissingHistory, State
 
-LAYOUT = 4  # raise it when any projection's saved form changes
+LAYOUT = 5  # raise it when any projection's saved form changes
 FOLDER_NAME = "projections"
 FILE_NAME = "checkpoint"
 _CHECKSUM_BYTES = 16
@@ -33,7 +33,7 @@ def write_checkpoint(folder: Path, state: State) -> None:
     """A failure costs only time at the next start, so it is reported and not raised."""
     try:
         packed = msgpack.packb({"layout": LAYOUT, "state": state.save()})
-        folder.mkdir(exist_ok=True)
+        folder.mkdir(0o770, exist_ok=True)
         scratch = folder / f"{FILE_NAME}.new"
         with scratch.open("wb") as file:
             file.write(xxhash.xxh3_128_digest(packed))

@@ -5,6 +5,7 @@ from typing import Any, TypedDict
 from ramandb_server.log.bodies import CalibrationRevoked, InstrumentCalibrated, ScanObserved
 from ramandb_server.log.events import Event
 from ramandb_server.projections.drift_track import Run, Track
+from ramandb_spectra.errors import NotFound
 from ramandb_spectra.names import name_key
 from ramandb_spectra.spectrum import Spectrum
 from ramandb_spectra.standardization.calibration import KINDS, Pipeline, unpack
@@ -68,12 +69,19 @@ class Instruments:
         """The ids of the instrument's calibrations by kind, in the order that they are applied."""
         return self.combinations.get(self.current(instrument) or 0, {})
 
+    def is_erased(self, calibration: int) -> bool:
+        return self.calibrations[calibration]["step"].keys() == {"unit"}
+
     def pipeline(self, calibration: int | None) -> Pipeline:
         """All the steps of the calibration at that position, revoked or not."""
         if calibration is None:
             return Pipeline()
         if calibration not in self._pipelines:
             ids = self.combinations.get(calibration, {})  # a rescued log may have lost it
+            if erased := [id_ for id_ in ids.values() if self.is_erased(id_)]:
+                raise NotFound(
+                    f"calibration {erased[0]} was erased, so this scan cannot be corrected; measure it again"
+                )
             steps: dict[str, Any] = {kind: unpack(kind, self.calibrations[id_]["step"]) for kind, id_ in ids.items()}
             self._pipelines[calibration] = Pipeline(**steps)
         return self._pipelines[calibration]

@@ -26,7 +26,7 @@ def _is_change(event: Event) -> bool:
     """Whether somebody could want the event undone."""
     if event.type == Kind.SCAN_OBSERVED:
         return event.reference is not None
-    return event.position > 1 and event.type not in (*_UPKEEP, Kind.MAP_ANALYSED)
+    return event.position > 1 and event.type not in (*_UPKEEP, Kind.MAP_ANALYSED, Kind.ACCESS_CHANGED)
 
 
 class Journal:

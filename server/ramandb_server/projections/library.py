@@ -47,7 +47,7 @@ class Library:
         self.active: Flags = catalogue.active.view()
         self.position: Ids = catalogue.position.view()
         self.provisional: Flags = catalogue.provisional.view()
-        self.names, self.aliases, self.groups = catalogue.names, catalogue.aliases, catalogue.groups
+        self.names, self.aliases, self.groups = catalogue.naming()
         self.count = len(self.substance)
         self._tags = catalogue.tag.view(), catalogue.tag_row.view()
         self._described, self._first_tag = catalogue.described.view(), catalogue.first_tag.view()
@@ -117,7 +117,7 @@ class Library:
 
     def group_named(self, name: str) -> str | None:
         """The library's spelling of a group, if it has that one."""
-        return self._group_spellings.get(name_key(name))
+        return min(list(self.catalogue.group_sizes.get(name_key(name), ())), default=None)
 
     def rows_of(self, substance: int) -> Ids:
         """The rows of a substance's references in use."""
@@ -181,10 +181,6 @@ class Library:
     def reference_counts(self) -> Ids:
         """By substance id, how many references it has in use."""
         return np.bincount(self.substance[self.active], minlength=len(self.provisional))
-
-    @functools.cached_property
-    def _group_spellings(self) -> dict[str, str]:
-        return {name_key(group): group for group in set(self.groups.values())}
 
     @functools.cached_property
     def digest(self) -> str:

@@ -14,9 +14,10 @@ import xxhash
 from ramandb_server.log.events import NO_HASH
 from ramandb_server.log.store import EventLog
 from ramandb_server.projections import checkpoint
-from ramandb_spectra.durable import flush_names, make_folder, replacing
+from ramandb_spectra.durable import flush_names, replacing
 
-FILE_NAME = "reached"
+FILE_NAME = "events.reached"  # beside the log, since the projections may be deleted at will
+_FORMER_PLACE = Path(checkpoint.FOLDER_NAME, "reached")
 _FORM = struct.Struct(">Q32s8s")
 
 
@@ -38,9 +39,9 @@ class Reached:
         return _FORM.pack(self.position, self.hash, xxhash.xxh3_64_digest(b"%d" % self.position + self.hash))
 
 
-def read_note(folder: Path) -> Reached | None:
+def read_note(path: Path) -> Reached | None:
     """None if the file is missing, torn or not ours."""
-    with contextlib.suppress(OSError, struct.error), (folder / FILE_NAME).open("rb") as file:
+    with contextlib.suppress(OSError, struct.error), path.open("rb") as file:
         reached = Reached(*_FORM.unpack(stored := file.read(_FORM.size + 1))[:2])
         if bytes(reached) == stored:
             return reached
@@ -49,27 +50,28 @@ def read_note(folder: Path) -> Reached | None:
 
 def read_reached(folder: Path) -> Reached | None:
     """By the note or, failing that, by the checkpoint."""
-    return read_note(folder) or (Reached(*taken) if (taken := checkpoint.taken_at(folder)) else None)
+    if note := read_note(folder / FILE_NAME) or read_note(folder / _FORMER_PLACE):
+        return note
+    return Reached(*taken) if (taken := checkpoint.taken_at(folder / checkpoint.FOLDER_NAME)) else None
 
 
 def note_reached(folder: Path, log: EventLog) -> None:
     """A failure is no fault of the commit, and the next one tries again."""
     with contextlib.suppress(OSError):
         if not (path := folder / FILE_NAME).exists():
-            folder.mkdir(exist_ok=True)
-            path.touch()
+            path.touch(0o660)
         with path.open("r+b", buffering=0) as file:  # in place, which works on a full disk too
             file.write(bytes(Reached(log.position, log.last_hash)))
 
 
 def note_awaited(folder: Path, position: int) -> None:
-    make_folder(folder)
-    with replacing(folder / FILE_NAME) as file:
+    with replacing(folder / FILE_NAME, 0o660) as file:
         file.write(bytes(Reached(position)))
 
 
 def forget_reached(folder: Path) -> None:
     """Delete all that tells of the log as it was."""
-    checkpoint.discard(folder)
-    (folder / FILE_NAME).unlink(missing_ok=True)
-    flush_names(folder)
+    checkpoint.discard(folder / checkpoint.FOLDER_NAME)
+    for note in (folder / _FORMER_PLACE, folder / FILE_NAME):
+        note.unlink(missing_ok=True)
+        flush_names(note.parent)

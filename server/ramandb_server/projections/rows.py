@@ -149,7 +149,7 @@ class Rows:
         count = len(self)
         if count > self._spilled:
             new = self.between(self._spilled, count).data
-            self.path.parent.mkdir(parents=True, exist_ok=True)
+            self.path.parent.mkdir(0o770, parents=True, exist_ok=True)
             self.path.touch()
             with self.path.open("r+b") as file:
                 file.seek(self._spilled * self.width)

@@ -12,7 +12,7 @@ from ramandb_spectra.matching.verdict import Thresholds
 
 Changes = Mapping[str, float | str | None]
 PROFILES = "profiles"
-CHOICES = {"retention": ("spectra", "codes"), "judge": (PROFILES, *METRICS)}
+CHOICES = {"retention": ("spectra", "codes"), "judge": (PROFILES, *METRICS), "tokens": ("required", "optional")}
 _THRESHOLDS = tuple(field.name for field in dataclasses.fields(Thresholds))
 
 
@@ -23,6 +23,7 @@ class Settings:
     drift_tolerance: float = 2.0  # cm⁻¹; a typical wavenumber accuracy for a bench instrument
     judge: str = PROFILES  # or the distance by which codes alone decide
     code_distance: float | None = None  # the greatest that is then a match; no one value suits all recipes and data
+    tokens: str = "optional"  # the first token makes it "required"
 
     def __post_init__(self) -> None:
         if self.code_distance is not None and not 0 <= self.code_distance <= 1:

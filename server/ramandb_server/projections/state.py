@@ -99,7 +99,7 @@ class State:
                 self.instruments.apply(event)
             case Kind.INSTRUMENT_CALIBRATED | Kind.CALIBRATION_REVOKED:
                 self.instruments.apply(event)
-            case Kind.SETTINGS_CHANGED:
+            case Kind.SETTINGS_CHANGED | Kind.ACCESS_CHANGED:
                 self.chosen = self.chosen | event.body_as(SettingsChanged)["changes"]
                 self.settings = settings_of(self.chosen)
             case Kind.LIMITS_CHANGED:

@@ -51,11 +51,15 @@ def try_references(library: Library, rows: Ids, by: str) -> Iterator[Trial]:
 def specimen_of(library: Library, row: int, spectrum: Spectrum, by: str) -> Flags:
     """A reference, and those of its substance that share its value of the metadata `by`."""
     same = np.arange(library.count) == row
-    described = {"instrument": spectrum.instrument, "laser_nm": f"{spectrum.laser_nm or 0:g}"}
-    for key, value in (*spectrum.metadata.items(), *described.items()):
-        if value and name_key(key) == name_key(by):
-            same |= library.tagged({key: value}) & (library.substance == library.substance[row])
+    if specimen := _specimen_name(spectrum, by):
+        same |= library.tagged({by: specimen}) & (library.substance == library.substance[row])
     return same
+
+
+def _specimen_name(spectrum: Spectrum, by: str) -> str | None:
+    described = {"instrument": spectrum.instrument, "laser_nm": spectrum.laser_nm and f"{spectrum.laser_nm:g}"}
+    entries = (*spectrum.metadata.items(), *described.items())
+    return next((str(value) for key, value in entries if value and name_key(key) == name_key(by)), None)
 
 
 def _try_references(library: Library, rows: Ids, by: str) -> list[Trial]:
@@ -67,7 +71,8 @@ def _try_references(library: Library, rows: Ids, by: str) -> list[Trial]:
     truths = [(library.names[substance], substance) for substance in substances]
     trials = _try(library, Scope(library.count, allowed), scans, faults, truths)
     return [
-        dataclasses.replace(trial, reference_id=id_of(row)) for trial, row in zip(trials, rows.tolist(), strict=True)
+        dataclasses.replace(trial, reference_id=id_of(row), specimen=_specimen_name(spectrum, by))
+        for trial, row, spectrum in zip(trials, rows.tolist(), spectra, strict=True)
     ]
 
 

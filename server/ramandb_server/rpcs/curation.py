@@ -16,6 +16,7 @@ from ramandb_server.projections.limits import ALL, limits_of
 from ramandb_server.queries.review import review_page
 from ramandb_server.rpcs._event_messages import event_message, event_message_at
 from ramandb_server.rpcs.library import reference_message, substance_message
+from ramandb_spectra.errors import Conflict
 
 T = TypeVar("T")
 EVENTS_SHOWN = 10  # of those that are undone; enough to know the command by
@@ -131,6 +132,8 @@ def get_settings(engine: Engine, request: pb.GetSettingsRequest, call: Call) -> 
 
 @rpc(Role.ADMIN)
 def change_settings(engine: Engine, request: pb.ChangeSettingsRequest, call: Call) -> pb.Settings:
+    if request.changes.get("tokens", "required").strip() != "required" and engine.folder.tokens.exist:
+        raise Conflict("the database has tokens, so callers need them; stop its server and delete tokens.json first")
     arguments = dict(request.changes), request.substance, call.actor, request.reason
     engine.write(lambda draft: configure.change_settings(draft, engine.writer.state.chosen, *arguments)).result()
     return get_settings(engine, pb.GetSettingsRequest(substance=request.substance), call)

@@ -141,7 +141,9 @@ def _observe(engine: Engine, requests: Iterable[pb.Scan], call: Call) -> Generat
             question = Question(k=request.k) if request.HasField("k") else Question()
             enrol = request.enrol or not request.HasField("enrol")
             assay = Assay(request.expect, request.model) if request.expect or request.model else None
-            return StreamedScan(spectrum_of(request.spectrum), question, request.key, enrol, call.actor, assay)
+            return StreamedScan(
+                spectrum_of(request.spectrum), question, request.key, enrol, call.actor, assay, request.former_key
+            )
         except (InvalidInput, LimitExceeded) as fault:
             return pb.Observation(identification=_refusal(f"not logged: {fault}"))
 

@@ -44,7 +44,7 @@ def list_libraries(engine: Engine, request: pb.ListLibrariesRequest, call: Call)
 def add_library(engine: Engine, request: pb.AddLibraryRequest, call: Call) -> Iterator[pb.Addition]:
     from ramandb_spectra.libraries.public import read_library
 
-    engine.write(lambda draft: None).result()  # a replica refuses before the download, not after
+    engine.require_writable()  # a replica refuses before the download, not after
     unread: list[Error] = []
     entries = read_library(request.name, progress=lambda *_: call.check_running(), on_error=unread.append)
     for addition in read_in_blocks(entries, Intake(engine, call.actor).add, call):

@@ -47,7 +47,9 @@ def get_logged_spectrum(engine: Engine, request: pb.GetLoggedSpectrumRequest, ca
     if not (spectrum := unpack_spectrum(event.spectrum)):
         why = "had its spectrum erased or pruned" if event.seal else "holds no spectrum"
         raise NotFound(f"event {event.position} ({event.type}) {why}; `ramandb log` shows the others")
-    return spectrum_message(spectrum)
+    return spectrum_message(
+        engine.library.instruments.correct(spectrum, event.calibration if request.calibrated else None)
+    )
 
 
 @rpc(Role.ADMIN, heavy=True)

@@ -24,7 +24,7 @@ from ramandb_server.queries.identify import Question
 from ramandb_server.queries.map_spectra import MapSpectra
 from ramandb_server.rpcs import identifier
 from ramandb_spectra.axis import MAX_NAME
-from ramandb_spectra.errors import Conflict, InvalidInput, NotFound, PermissionDenied
+from ramandb_spectra.errors import InvalidInput, NotFound, PermissionDenied
 from ramandb_spectra.formats.limits import MAX_SPECTRA
 from ramandb_spectra.maps.options import SIZE_CLASSES, MapOptions
 from ramandb_spectra.maps.places import lay_out
@@ -104,8 +104,8 @@ def _checked_options(engine: Engine, library: Library, asked: pb.MapRequest, cal
             f"logging or enrolling needs the role {Role.INSTRUMENT}, and this token has {call.role}; "
             "ask the admin for another, or leave that out"
         )
-    if (asked.log or asked.enrol) and engine.read_only:
-        raise Conflict(engine.read_only)
+    if asked.log or asked.enrol:
+        engine.require_writable()
     if len(asked.file) > MAX_NAME or not re.fullmatch("([0-9a-f]{64})?", asked.file_sha256):
         raise InvalidInput(f"give the file's name in at most {MAX_NAME} characters, and its SHA-256 in lower-case hex")
     Question(where=dict(asked.where))

@@ -21,6 +21,8 @@ def verify(engine: Engine, request: pb.VerifyRequest, call: Call) -> Iterator[pb
 @rpc(Role.READER)
 def copy_log(engine: Engine, request: pb.CopyLogRequest, call: Call) -> Iterator[pb.SealedEvents]:
     """Each page is read in a short transaction of its own, so a slow copy neither bloats the file nor holds it."""
+    if engine.folder.tokens.exist:  # and perhaps since before the log told of it
+        engine.require_tokens()
     log, position, end = engine.log, request.after, engine.log.position
     if position < 0:
         raise InvalidInput(f"there is no position {position}; use 0 to start from the beginning")

@@ -22,7 +22,7 @@ from ramandb_server.serve.monitored_service import MonitoredService
 from ramandb_server.serve.trim_memory import trimming
 from ramandb_server.serve.warm_up import warm_up
 from ramandb_server.service import Limits
-from ramandb_spectra.errors import Conflict, InvalidInput
+from ramandb_spectra.errors import Conflict, InvalidInput, StorageError
 
 LOCK_WAIT = 2.0  # seconds; outlasts a client that is looking for a server on the folder
 
@@ -39,7 +39,7 @@ class Primary:
 
 @dataclass(frozen=True)
 class Plan:
-    """A port of 0 is any free one, and None is none."""
+    """A port of 0 is any free one, and None is none. With `promote`, a replica's folder takes writes from now on."""
 
     folder: Path
     listen: Listen = field(default_factory=Listen)
@@ -49,6 +49,7 @@ class Plan:
     allow_insecure: bool = False
     limits: Limits = field(default_factory=Limits)
     primary: Primary | None = None
+    promote: bool = False
     ray: str | None = None
     shards: int = 2
 
@@ -75,6 +76,7 @@ def serving(plan: Plan) -> Iterator[Running]:
         _check_exposure(plan, access.required, warn=True)  # again, now that nothing else can change the tokens
         if replica := Replica(engine, plan.primary.copy_log) if plan.primary else None:
             parts.callback(replica.stop)
+        _note_role(engine)
         service = MonitoredService(engine, plan.limits, replica)
         metrics = web = None
         if plan.metrics_port is not None:
@@ -101,13 +103,28 @@ def serving(plan: Plan) -> Iterator[Running]:
             follows=plan.primary.address if plan.primary else None,
         )
         try:
-            engine.folder.announce({"address": local.address, "token": access.owner_key, "web": running.web})
+            engine.folder.announce(
+                {"address": local.address, "token": access.owner_key, "web": running.web, "tokens": access.required}
+            )
         except OSError as error:
             logger.warning("commands need --server, since the folder has no room for a notice (%s)", error.strerror)
         logger.info("serving", extra={**vars(running), "position": engine.log.position})
         yield running
         logger.info("draining")
     logger.info("stopped", extra={"position": engine.log.position})
+
+
+def _note_role(engine: Engine) -> None:
+    """Keep in the folder that it is a replica's, and in the log that it has tokens. A full disk must not stop reads."""
+    tokens = engine.folder.tokens
+    try:
+        engine.folder.note_primary(engine.primary)
+        if tokens.exist:
+            engine.require_tokens()
+    except (OSError, StorageError) as error:
+        logger.warning("the folder cannot be written (%s); free some space and start again", error)
+    if tokens.demanded() and not tokens.by_hash:
+        logger.warning("this database needs tokens and its folder has none; make them with `ramandb token create`")
 
 
 def _refuse_early(plan: Plan) -> None:
@@ -137,7 +154,7 @@ def _engine(plan: Plan, parts: contextlib.ExitStack) -> Engine:
         assert plan.ray
         return parts.enter_context(contextlib.closing(RayIndexes(log, plan.ray, plan.shards)))
 
-    refusal = (
-        f"this is a read-only replica; send writes to its primary, {plan.primary.address}" if plan.primary else None
+    follows = plan.primary.address if plan.primary else None
+    return Engine(
+        plan.folder, wait=LOCK_WAIT, indexes=sharded if plan.ray else None, follows=follows, promote=plan.promote
     )
-    return Engine(plan.folder, wait=LOCK_WAIT, indexes=sharded if plan.ray else None, read_only=refusal)

@@ -6,6 +6,8 @@ from ramandb_spectra.spectrum import Spectrum
 
 # Metadata on an exported reference whose substance was provisional. Its value tells one `unknown-1` from another.
 ORIGIN_KEY = "provisional_origin"
+# On an exported spectrum that is corrected already. It takes the place of the instrument, or that would be done again.
+CALIBRATED_KEY = "calibrated_for"
 
 
 @dataclass(frozen=True)

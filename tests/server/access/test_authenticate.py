@@ -104,7 +104,7 @@ def test_the_actor_is_the_tokens_holder_whatever_the_caller_claims(guarded, monk
     monkeypatch.setenv("RAMANDB_TOKEN", secrets["instrument"] + "\n")
     with ramandb.connect(address) as db:
         list(db.stream([scan(0)]))
-        assert [event.actor for event in db.log(1)] == ["the curator", "the instrument"]
+        assert [event.actor for event in db.log(2)] == ["the curator", "the instrument"]
 
 
 def test_revoking_ends_open_streams_and_lasts(guarded):
@@ -113,7 +113,7 @@ def test_revoking_ends_open_streams_and_lasts(guarded):
         ramandb.connect(address, token=secrets["admin"]) as admin,
         ramandb.connect(address, token=secrets["reader"]) as db,
     ):
-        following = db.log(follow=True)
+        following = db.log(1, follow=True)
         next(following)
         assert admin.revoke_token("The Reader").revoked_by == "the admin"
         with pytest.raises(ramandb.Unauthenticated, match="revoked"):

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import ramandb
-from ramandb_server.changes import erase
+from ramandb_server.changes import erase, observe
 from ramandb_server.database import purge
 from ramandb_server.database.folder import read_only_log
 from ramandb_server.database.verify import verify_folder
@@ -238,3 +238,82 @@ def test_format_1_can_be_erased_from(tmp_path):
         hashes = [event.hash for event in db.log()]
         assert db.erase(references=[1, 5]).freed_bytes > 0 and db.prune(0).scans == 1
         assert [event.hash for event in db.log()][:-2] == hashes and db.verify().ok
+
+
+def holding(db, *marks):
+    return [at for at, value in enumerate(db.stored_events(), 1) if any(mark in value for mark in marks)]
+
+
+@pytest.mark.parametrize("points", ["kept", "pruned", "never kept", "pruned, and logged by format 2"])
+def test_copies_in_calibrations_and_models_go_though_the_scan_has_no_points(db, monkeypatch, points):
+    db.add(references(3))
+    db.configure(retention="codes" if points == "never kept" else "spectra")
+    if "format 2" in points:
+        monkeypatch.setattr(observe, "ScanObserved", lambda fingerprint, **body: body)
+    shares = np.linspace(0, 0.05, 12)
+    scans = [scan(1, take + 1, name=f"label {take}.", metadata={"donor": f"donor {take}."}) for take in range(12)]
+    scans = [each.replace(y=each.y + share * scan(2).y) for each, share in zip(scans, shares, strict=True)]
+    first, *_ = db.stream(scans)
+    made = [
+        db.calibrate_amounts("model", scans, {"second": shares}).id,
+        db.calibrate("probe", scans[0], "substance 1").id,
+        db.calibrate("other", scan(1, 20, shift=2.0), scans[0]).id,
+    ]
+    (twin,) = db.stream(scans[:1])
+    before = db.amounts(scans[5], "model").amounts
+    if "pruned" in points:
+        db.prune(0)
+    erased = db.erase(first.position)
+    assert list(erased.calibrations) == made
+    assert erased.copies == (() if "format 2" in points else (twin.position,))
+    assert holding(db, scans[0].y.tobytes(), b"label 0.", b"donor 0.") == [twin.position]
+    assert holding(db, scans[1].y.tobytes())[-1] == made[0]
+    assert db.amounts(scans[5], "model").amounts == before
+    assert db.verify().ok
+
+
+@pytest.mark.parametrize("given", ["by name", "as a spectrum", "as fetched"])
+def test_a_calibrated_reference_goes_from_the_calibration_that_was_fitted_to_it(db, given):
+    db.add(references(2))
+    db.calibrate("probe", scan(1, 1, shift=3.0), "substance 1")
+    private = scan(7, name="a drug", shift=3.0, instrument="probe", metadata={"donor": SECRET})
+    db.add(private)
+    fetched = db.reference(3, calibrated=True).spectrum
+    target = {"by name": "a drug", "as a spectrum": private, "as fetched": fetched.replace(instrument=None)}[given]
+    made = db.calibrate("other", scan(7, 1, shift=-2.0), target)
+    assert db.erase(references=3).calibrations == (made.id,)
+    assert holding(db, SECRET.encode(), private.y.tobytes(), fetched.y.tobytes()) == []
+
+
+def test_a_blank_is_named_and_goes_once_nothing_needs_it(db):
+    db.add(references(2))
+    blank_scan = scan(7, 1, name=SECRET, instrument="probe")
+    (seen,) = db.stream([blank_scan], enrol=False)
+    made = db.calibrate_blank("probe", blank_scan)
+    mixed = scan(8, name="through the blank", instrument="probe")
+    db.add(mixed := mixed.replace(y=mixed.y + blank_scan.y))
+    (later,) = db.stream([mixed.replace(y=mixed.y + 1)])
+    assert db.erase(seen.position).copies == (made.id,)
+    assert holding(db, SECRET.encode()) == []
+    with pytest.raises(ramandb.Conflict, match="revoke"):
+        db.erase(made.id)
+    db.revoke_calibration(made.id)
+    with pytest.raises(ramandb.Conflict, match="references 3 are corrected"):
+        db.erase(made.id)
+    db.erase(made.id, references=3)
+    assert holding(db, blank_scan.y.tobytes()) == []
+    assert db.calibration(made.id).state == "revoked"
+    with pytest.raises(ramandb.NotFound, match="was erased"):
+        db.correct(later.position, "through the blank")
+    assert db.verify().ok
+
+
+def test_an_erased_reference_does_not_stop_the_others_from_coming_back(db):
+    db.add(references(4))
+    db.edit_references([1, 2, 3], retired=True)
+    retirement = db.status().position
+    db.erase(references=2)
+    db.undo(retirement)
+    assert [each.id for each in db.references()] == [1, 3, 4]
+    db.edit_references([1, 3], retired=True)
+    assert db.edit_references([1, 2, 3], retired=False) == 2

@@ -126,7 +126,7 @@ def test_the_last_command_is_the_callers_own_and_settings_need_an_admin(tmp_path
         ramandb.connect(address, token=tokens[1]) as bob,
     ):
         ann.add(references(2))
-        with pytest.raises(ramandb.NotFound, match="by ann, and `ramandb undo 4`"):
+        with pytest.raises(ramandb.NotFound, match="by ann, and `ramandb undo 5`"):
             bob.undo()
         bob.add(scan(7, name="bob's"))
         ann.undo()

@@ -33,6 +33,7 @@ def test_kills_and_full_disks_under_streams_lose_and_double_nothing(tmp_path):
     result, faults = soak(tmp_path, kills=4, chance=0.6)
     assert result.sound and result.same_replica, result
     assert faults["kills of the replica"] and faults["disks filled under the primary"]
+    assert faults["erasures"] and faults["prunes"]
 
 
 def test_the_soaks_audit_notices_each_kind_of_fault(tmp_path):

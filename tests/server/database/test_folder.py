@@ -2,6 +2,7 @@
 
 import shutil
 
+import psutil
 import pytest
 
 import ramandb
@@ -29,7 +30,7 @@ def contents(folder):
         "projections",
         "projections/budget.xlsx",
         "projections/checkpoint",
-        "projections/reached",
+        "events.reached",
         "backup.json",
         "server.json",
         "writer.lock",
@@ -47,10 +48,14 @@ def test_no_command_replaces_a_file_that_is_not_ours(cli, lab, tmp_path, name):
         assert (tmp_path / str(number) / "events.lmdb").exists() if ran.code == 0 else "is not ramandb's" in ran.err
 
 
-@pytest.mark.parametrize("evidence", ["reached", "checkpoint"])
+@pytest.mark.parametrize("evidence", ["note", "checkpoint", "format 2's note"])
 @pytest.mark.parametrize("fault", ["emptied", "older", "another"])
 def test_a_log_that_went_back_is_refused_until_the_operator_accepts_it(cli, lab, tmp_path, fault, evidence):
-    (lab / "projections" / ("checkpoint" if evidence == "reached" else "reached")).unlink()
+    if evidence != "checkpoint":
+        shutil.rmtree(lab / "projections")
+    if evidence != "note":
+        (lab / "projections").mkdir(exist_ok=True)
+        (lab / "events.reached").rename(lab / "projections" / ("aside" if evidence == "checkpoint" else "reached"))
     with ramandb.open(tmp_path / "another") as db:
         db.add(references(6))
     source = {"older": "backup", "another": "another"}.get(fault)
@@ -79,3 +84,20 @@ def test_a_killed_server_leaves_word_of_its_last_commit(lab, tmp_path):
     (killed / "events.lmdb").write_bytes(older)
     with pytest.raises(ramandb.StorageError, match="ends at event 5, but had reached 6"):
         ramandb.open(killed)
+
+
+@pytest.mark.parametrize("kind", ["nfs4", "cifs", "smbfs", "fuse.sshfs"])
+def test_a_network_share_takes_backups_and_no_database(cli, lab, tmp_path, monkeypatch, kind):
+    """The table of mounts is the real one and two more, since a test cannot mount a share."""
+    share, mounts = tmp_path / "share", psutil.disk_partitions(all=True)
+    shutil.copytree(lab, share / "lab")
+    mounts += [
+        mounts[0]._replace(mountpoint=str(at), fstype=of) for at, of in ((share, kind), (share / "disk", "ext4"))
+    ]
+    monkeypatch.setattr(psutil, "disk_partitions", lambda all: mounts)
+    with pytest.raises(ramandb.StorageError, match="network file system"):
+        ramandb.open(share / "new")
+    assert "network file system" in cli("restore", tmp_path / "backup", "--db", share / "new").err
+    assert not (share / "new").exists()
+    assert cli("backup", share / "backup").code == cli("restore", share / "backup", "--db", share / "disk/db").code == 0
+    assert cli("replay", "--db", share / "lab", "--into", tmp_path / "local").code == 0

@@ -34,7 +34,7 @@ with ramandb.open(root / "new" / "db") as db:
 backup.build(backup.read_backup(root / "backup"), root / "restored")
 print("restore")
 """
-END = 8
+ERASED, END = 8, 9
 
 
 def sound_position(folder):
@@ -53,8 +53,9 @@ def test_a_power_cut_at_any_flush_loses_nothing_acknowledged_and_leaves_no_half_
         assert "erased" not in said or not holds(disk / "new/db", b"donor 1")
         position = sound_position(disk / "new/db")
         assert position >= max(map(int, filter(str.isdigit, said)), default=0)
-        assert holds(disk / "new/db", b"donor 1") == (3 <= position < END) or position < 3
+        assert holds(disk / "new/db", b"donor 1") == (3 <= position < ERASED) or position < 3
         assert "token" not in said or "ann" in (disk / "new/db/tokens.json").read_text()
+        assert position == END or not (disk / "new/db/tokens.json").exists()
         if "backup" in said or (disk / "backup/events.lmdb").exists():
             assert build(read_backup(disk / "backup"), disk / "trial").position == END
         if "export" in said or (disk / "log.gz").exists():

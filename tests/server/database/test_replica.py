@@ -17,7 +17,7 @@ from tests.serving import eventually, free_port, replica_of, served, server_proc
 from tests.simulated import references, scan
 
 
-def test_a_replica_tails_refuses_writes_and_can_be_promoted(tmp_path, monkeypatch):
+def test_a_replica_tails_refuses_writes_and_can_be_promoted(cli, tmp_path, monkeypatch):
     keyed = ramandb.Scan(scan(7), "sent before the failover")
     with ramandb.open(tmp_path / "primary") as db:
         db.add(references(3))
@@ -27,8 +27,12 @@ def test_a_replica_tails_refuses_writes_and_can_be_promoted(tmp_path, monkeypatc
         served(tmp_path / "primary") as address,
         ramandb.connect(address, token=admin) as primary,
         server_process(tmp_path / "replica", "--follow", address) as (_, replica_address),
-        ramandb.connect(replica_address) as standby,
+        ramandb.open(tmp_path / "replica") as standby,
     ):
+        monkeypatch.delenv("RAMANDB_TOKEN")
+        with pytest.raises(ramandb.Unauthenticated):
+            ramandb.connect(replica_address)
+        ramandb.connect(replica_address, token=standby.create_token("bob", "reader").secret).close()
         (first,) = primary.stream([keyed])
         primary.rename(first.name, "named later")
         primary.replay(grid_step=4.0)
@@ -38,6 +42,13 @@ def test_a_replica_tails_refuses_writes_and_can_be_promoted(tmp_path, monkeypatc
         for write in (lambda: list(standby.stream([scan(0)])), lambda: standby.rename("substance 0", "x")):
             with pytest.raises(ramandb.Conflict, match=f"replica.*{address}"):
                 write()
+    with ramandb.open(tmp_path / "replica") as stopped:
+        assert stopped.identify(scan(7, 1)).name == "named later"
+        with pytest.raises(ramandb.Conflict, match=f"replica.*{address}"):
+            stopped.add(scan(9, name="a stray"))
+    assert "replica" in cli("erase", "--reference", 1, "--yes", "--db", tmp_path / "replica").err
+    with server_process(tmp_path / "replica"):
+        pass
     with ramandb.open(tmp_path / "replica") as promoted:
         again, new = promoted.stream([keyed, scan(1)])
         assert (again.repeated, again.position, new.verdict) == (True, first.position, "matched")
@@ -93,7 +104,7 @@ def link(values, *, end, breaks_after):
 
 
 def standby_in(folder):
-    return contextlib.closing(Engine(folder, read_only="a replica"))
+    return contextlib.closing(Engine(folder, follows="a primary"))
 
 
 @pytest.mark.parametrize("first_catch_up", [False, True])

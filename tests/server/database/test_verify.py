@@ -113,6 +113,7 @@ def test_a_rewritten_chain_is_noticed_by_the_checkpoint_or_an_anchor(folder):
         tables.put(txn, END, seal(previous, END, Kind(event.type), "forger", event.body)[1], previous, event.spectrum)
     assert "rewritten" in str(verify_folder(folder))
     shutil.rmtree(folder / "projections")
+    (folder / "events.reached").unlink()
     assert verify_folder(folder).ok
     assert not verify_folder(folder, anchor).ok
 

@@ -18,9 +18,10 @@ BODY_KEYS = {
     "recoding_started": "recipe",
     "references_recoded": "first rows",
     "settings_changed": "changes reason",
+    "access_changed": "changes reason",
     "reference_added": "spectrum calibration reference",
     "scan_observed": "spectrum calibration code span identification reference reference_id name shift warnings key "
-    "receipt check amounts",
+    "receipt fingerprint check amounts",
     "observation_labelled": "observation confirmed substance name reference_id reference spectrum calibration reason",
     "substance_renamed": "substance name was reason provisional",
     "alias_added": "substance name alias reason",
@@ -33,7 +34,7 @@ BODY_KEYS = {
     "metadata_changed": "reference_id substance name description was reason",
     "reference_retired": "reference_id substance name reason fingerprint",
     "reference_restored": "reference_id substance name reason fingerprint",
-    "instrument_calibrated": "instrument step_kind step report scans references reason",
+    "instrument_calibrated": "instrument step_kind step report scans references origins reason",
     "calibration_revoked": "instrument revoked reason",
     "limits_changed": "substance name changes was reason",
     "amounts_calibrated": "name analytes samples warnings fitted axes standards reason",
@@ -48,7 +49,14 @@ BODY_KEYS = {
 }
 LATER_KINDS = {"substances_parted", "substance_grouped", "substance_dropped", "reference_moved", "metadata_changed"}
 LATER_KINDS |= {"data_erased", "scans_pruned", "gaps_accepted", "event_lost"}
-LATER_KINDS |= {"limits_changed", "amounts_calibrated", "model_revoked", "model_restored", "map_analysed"}
+LATER_KINDS |= {
+    "limits_changed",
+    "amounts_calibrated",
+    "model_revoked",
+    "model_restored",
+    "map_analysed",
+    "access_changed",
+}
 PART_KEYS = {
     "StoredArray": "dtype data",
     "StoredSpectrum": "x y name unit laser_nm instrument metadata",
@@ -76,7 +84,7 @@ PART_KEYS = {
     "StoredModel": "axis steady curves likenesses",
     "StoredMapOptions": "components region where step substrate min_pixels size_classes",
     "StoredParticleCount": "name verdict group count size by_size",
-    "StoredGap": "position seal items",
+    "StoredGap": "position seal items parts",
 }
 
 

@@ -64,9 +64,7 @@ def test_another_logs_checkpoint_is_not_trusted(folder, tmp_path, size, caplog):
     expected = observed(folder)
     with ramandb.open(tmp_path / "other") as other:
         other.add(references(size))
-    shutil.copytree(
-        tmp_path / "other/projections", folder / "projections", ignore=lambda *_: ["reached"], dirs_exist_ok=True
-    )
+    shutil.copytree(tmp_path / "other/projections", folder / "projections", dirs_exist_ok=True)
     assert observed(folder) == expected and "not of this log" in caplog.text
 
 

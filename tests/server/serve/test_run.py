@@ -142,7 +142,7 @@ def test_a_guarded_server_with_its_owner_metrics_and_log_lines(cli, tmp_path, mo
         ("ramandb_reply_seconds_count", "Stream"): 3,
         ("ramandb_calls_total", "PERMISSION_DENIED", "Rename"): 1,
         ("ramandb_refused_callers_total",): 2,
-        ("ramandb_log_position",): 5,
+        ("ramandb_log_position",): 6,
         ("ramandb_references",): 3,
     }
     assert {key: metrics[key] for key in expected} == expected
@@ -159,7 +159,7 @@ def test_the_owners_stream_finds_a_server_that_came_back_with_a_new_key_and_port
     with quick(tmp_path):
         db = ramandb.open(tmp_path)
     with quick(tmp_path), db:
-        assert [seen.position for seen in db.stream([scan(0)])] == [2]
+        assert [seen.position for seen in db.stream([scan(0)])] == [3]
 
 
 def test_a_taken_port_or_folder_is_refused_and_nothing_stays_held(quick, tmp_path):

@@ -10,7 +10,9 @@ from typing import Any, TypeVar
 
 import typer
 
+from ramandb import Scan
 from ramandb.cli.output import progress_bar, warn
+from ramandb_spectra.formats.keys import file_key
 from ramandb_spectra.formats.sources import Source, walk
 from ramandb_spectra.spectrum import Spectrum
 from ramandb_spectra.stack import Stack
@@ -65,15 +67,16 @@ class Inputs:
         )
 
     def send(
-        self, call: Callable[[Iterable[Any]], Iterable[T]], doing: str, *, stacks: bool = False
+        self, call: Callable[[Iterable[Any]], Iterable[T]], doing: str, *, stacks: bool = False, keyed: bool = False
     ) -> Iterator[tuple[str, Spectrum, T]]:
         """Each label and spectrum with its result from a streaming call, under a progress bar.
 
-        With `stacks`, a map or a series goes whole, and of the command line gets only the instrument.
+        With `stacks`, a map or a series goes whole, and of the command line gets only the instrument. With `keyed`,
+        each spectrum goes as a `Scan` that is logged only once.
         """
         sent: deque[Iterable[tuple[str, Spectrum]]] = deque()
 
-        def spectra() -> Iterator[Spectrum | Stack]:
+        def spectra() -> Iterator[Spectrum | Stack | Scan]:
             for source in self._sources():
                 if stacks and isinstance(whole := source.spectra, Stack):
                     sent.append(self._labelled(source))
@@ -81,7 +84,7 @@ class Inputs:
                     continue
                 for item in self._labelled(source):
                     sent.append([item])
-                    yield item[1]
+                    yield Scan(item[1], file_key(item[0])) if keyed else item[1]
 
         asked = itertools.chain.from_iterable(iter(sent.popleft, None))
         with progress_bar(doing) as show:

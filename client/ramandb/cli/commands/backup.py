@@ -31,7 +31,7 @@ def restore(
 ) -> None:
     """Make a database in --db from a backup, checking each event. A database that is there is never replaced.
 
-    A backup holds no tokens: make them again, or copy tokens.json from the old folder.
+    If the database needed tokens, so does this one, but it has none: make them again, or copy tokens.json.
     """
     from ramandb_server.database.backup import read_backup
 

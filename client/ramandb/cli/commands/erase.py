@@ -21,7 +21,9 @@ DryRun = Annotated[bool, Option("--dry-run", help="Show what would go, and chang
 
 
 def erase(
-    positions: Annotated[list[int] | None, Argument(help="The positions of scans, as `log` prints them.")] = None,
+    positions: Annotated[
+        list[int] | None, Argument(help="The positions of scans, calibrations or models, as `log` prints them.")
+    ] = None,
     reference: Annotated[list[int] | None, Option(metavar="ID", help="Erase this reference. Repeatable.")] = None,
     yes: Yes = False,
     dry_run: DryRun = False,
@@ -32,7 +34,8 @@ def erase(
 ) -> None:
     """Remove the points and metadata of scans or references for good, here and on replicas. Backups keep theirs.
 
-    A scan and the reference that it became go together. Each event keeps its place, its hash and its answer.
+    A scan, the reference that it became and its copies in calibrations go together. Each event keeps its place, its
+    hash and its answer.
     """
 
     def run(database: Database, dry: bool) -> Erased:

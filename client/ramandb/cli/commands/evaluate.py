@@ -39,9 +39,9 @@ def evaluate(
 ) -> None:
     """Measure how well the library identifies, beside a Pearson search. Writes nothing to the database.
 
-    Without files, each reference is identified with its own specimen left out. With files, the name in each one's
-    header, or else its file name, is the right answer. With --substance, its references are checked against each
-    other, and other substances' as if they were it.
+    Without files, each reference is identified with itself left out, and any others with the same metadata `specimen`.
+    With files, the name in each one's header, or else its file name, is the right answer. With --substance, its
+    references are checked against each other, and other substances' as if they were it.
     """
     if substance is not None:
         if files or name:
@@ -66,7 +66,7 @@ def evaluate(
     if json:
         print_json(result)
     elif result.trials:
-        show_evaluation(result, labelled=bool(files))
+        show_evaluation(result, labelled=bool(files), by=by or "specimen")
     if csv:
         write_trials(csv, sources, result)
     inputs.finish()

@@ -16,7 +16,7 @@ from ramandb.cli.output import print_json, progress_bar, say
 from ramandb.database import Database
 from ramandb_spectra.errors import InvalidInput, NotFound, StorageError
 from ramandb_spectra.formats import writing
-from ramandb_spectra.libraries.entry import ORIGIN_KEY
+from ramandb_spectra.libraries.entry import CALIBRATED_KEY, ORIGIN_KEY
 from ramandb_spectra.spectrum import Spectrum
 
 Format = StrEnum("Format", ["csv", "jcamp", "nexus"])
@@ -36,6 +36,7 @@ def export(
         list[Path] | None, Option("--from", metavar="PATH", help="Convert this file, folder or zip. Repeatable.")
     ] = None,
     kind: Annotated[Format | None, Option("--format", help="The format of a folder's files. Default: csv.")] = None,
+    raw: Annotated[bool, Option("--raw", help="Write spectra as they were received, before any calibration.")] = False,
     laser_nm: options.LaserNm = None,
     unit: options.Unit = None,
     x_column: options.XColumn = None,
@@ -45,10 +46,21 @@ def export(
     server: options.Server = None,
     json: options.Json = False,
 ) -> None:
-    """Write the whole library, or chosen spectra, as CSV, JCAMP-DX or NeXus. `ramandb add` reads them back."""
+    """Write the whole library, or chosen spectra, as CSV, JCAMP-DX or NeXus. `ramandb add` reads them back.
+
+    They are written as they are compared: after the calibration that they came in under.
+    """
     _check_destination(destination, kind)
     if source and (substance or where or reference or position):
         raise InvalidInput("--from converts files, and the other choices take from the library; use one or the other")
+    corrected = 0
+
+    def counting(labelled: Iterable[tuple[str, Spectrum]]) -> Iterator[Spectrum]:
+        nonlocal corrected
+        for spectrum in _keep_writable(labelled, inputs):
+            corrected += CALIBRATED_KEY in spectrum.metadata
+            yield spectrum
+
     inputs = Inputs(source or [], laser_nm, unit, x_column, y_column, technique=technique)
     if source:
         written, paths = _write(destination, _keep_writable(inputs, inputs), kind)
@@ -60,12 +72,14 @@ def export(
                 ids += (
                     found.id for name in substance or [""] for found in database.references(substance=name, where=tags)
                 )
-            chosen = _fetch_spectra(database, list(dict.fromkeys(ids)), position or [], inputs)
-            written, paths = _write(destination, _keep_writable(chosen, inputs), kind)
+            chosen = _fetch_spectra(database, list(dict.fromkeys(ids)), position or [], raw, inputs)
+            written, paths = _write(destination, counting(chosen), kind)
     if json:
-        print_json({"spectra": written, "files": [str(path) for path in paths]})
+        print_json({"spectra": written, "calibrated": corrected, "files": [str(path) for path in paths]})
     else:
         say(f"{written:,} {'spectrum' if written == 1 else 'spectra'} written to {destination}.")
+        if corrected:
+            say(f"Calibrations were applied to {corrected:,}; --raw writes them as they were received.")
     inputs.finish()
 
 
@@ -80,24 +94,30 @@ def _check_destination(destination: Path, kind: Format | None) -> None:
 
 
 def _fetch_spectra(
-    database: Database, ids: list[int], positions: list[int], inputs: Inputs
+    database: Database, ids: list[int], positions: list[int], raw: bool, inputs: Inputs
 ) -> Iterator[tuple[str, Spectrum]]:
     """References go by their substance's present name, and scans by the name that they came with."""
     origin = functools.cache(lambda name: database.history(name)[0].hash)
 
-    def named(reference_id: int) -> Spectrum:
-        found = database.reference(reference_id)
+    def named(reference_id: int, *, calibrated: bool) -> Spectrum:
+        found = database.reference(reference_id, calibrated=calibrated)
         assert found.spectrum
         metadata = {**found.metadata, ORIGIN_KEY: origin(found.name)} if found.provisional else found.metadata
         return found.spectrum.replace(name=found.name, metadata=metadata)
 
-    sources: list[tuple[str, Callable[[int], Spectrum], list[int]]]
-    sources = [("reference", named, ids), ("position", database.logged_spectrum, positions)]
+    sources: list[tuple[str, Callable[..., Spectrum], list[int]]] = [
+        ("reference", named, ids),
+        ("position", database.logged_spectrum, positions),
+    ]
     for kind, fetch, numbers in sources:
         for number in numbers:
             try:
-                yield f"{kind} {number}", fetch(number)
-            except StorageError as error:
+                spectrum = fetch(number, calibrated=False)
+                if spectrum.instrument and not raw and (corrected := fetch(number, calibrated=True)) != spectrum:
+                    marked = {**corrected.metadata, CALIBRATED_KEY: spectrum.instrument}
+                    spectrum = corrected.replace(instrument=None, metadata=marked)
+                yield f"{kind} {number}", spectrum
+            except (StorageError, InvalidInput) as error:
                 inputs.fail(f"{kind} {number}: {error}")
 
 

@@ -54,8 +54,9 @@ def replay(
             raise InvalidInput("--into copies the log as it is; change the recipe afterwards, in the new folder")
         if rescue:
             return _rescue(db, server, into, json)
-        values = _stored_events(db, server, until)
-        return build_database(_accounted(values, "the copy ends before their erasure") if until else values, into, json)
+        values, guarded = _stored_events(db, server, until), _needs_tokens(db, server)
+        values = _accounted(values, "the copy ends before their erasure") if until else values
+        return build_database(values, into, json, lambda engine: engine.require_tokens() if guarded else None)
     if accept_loss and (folder := unserved_folder(db, server)):
         opening.open(folder, create=False, accept_loss=True).close()
     with open_database(db, server) as database, progress_bar("Replaying") as show:
@@ -94,6 +95,17 @@ def _rescue(db: Path | None, server: str | None, into: Path, json: bool) -> None
         warn(f"a lost event changed reference {id_} of {name}, so it is retired; `ramandb edit` puts it right")
     if found.lost:
         warn("a lost calibration, setting or recent correction is not in force; look the library over", "note")
+
+
+def _needs_tokens(db: Path | None, server: str | None) -> bool:
+    """A copy that stops short of the event which says so must not be open."""
+    from ramandb_server.database.folder import needs_tokens, read_only_log
+
+    if folder := unserved_folder(db, server):
+        with read_only_log(folder) as log:
+            return needs_tokens(log)
+    with open_database(db, server, offer=False) as database:
+        return database.settings().tokens == "required"
 
 
 def _accounted(values: Iterable[bytes], reason: str) -> Iterator[bytes]:

@@ -90,6 +90,7 @@ def serve(
             allow_insecure=allow_insecure,
             limits=Limits(max_streams, max_heavy_jobs),
             primary=parts.enter_context(connect_primary(follow)) if follow else None,
+            promote=not follow,
             ray=ray,
             shards=shards or DEFAULT_SHARDS,
         )

@@ -29,5 +29,5 @@ def settings(
         print_json(found)
         return
     general = {**found.thresholds, "retention": found.retention, "drift_tolerance": found.drift_tolerance}
-    general |= {"judge": found.judge, "code_distance": found.code_distance}
+    general |= {"judge": found.judge, "code_distance": found.code_distance, "tokens": found.tokens}
     print_facts(({} if substance else general) | (limit_facts(found.check) if found.check else {}))

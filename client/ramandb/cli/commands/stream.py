@@ -34,6 +34,7 @@ def stream(
         float, Option(metavar="SECONDS", min=0, max=3600, help="With --watch: how long a file must stay unchanged.")
     ] = SETTLE_SECONDS,
     enrol: Annotated[bool, Option(help="Whether an unknown scan becomes a reference.")] = True,
+    again: Annotated[bool, Option("--again", help="Log even the scans that are in the log already.")] = False,
     expect: Annotated[str | None, Option(metavar="NAME", help="Also check each scan against this substance.")] = None,
     model: Annotated[str | None, Option(metavar="NAME", help="Also give each scan's amounts by this model.")] = None,
     meta: Annotated[list[str] | None, Option(metavar="KEY=VALUE", help="Metadata for each scan. Repeatable.")] = None,
@@ -54,10 +55,13 @@ def stream(
 ) -> None:
     """Log each scan, name it, and enrol it if it is unknown. Exits with 1 if a scan is unusable.
 
-    With --expect or --model, and without --watch, it exits as `check` and `amounts predict` do.
+    A scan that was logged before, from a file of the same name, is skipped and gets its first answer. With --expect or
+    --model, and without --watch, it exits as `check` and `amounts predict` do.
     """
     if bool(files) == bool(watch):
         raise InvalidInput("name some files to stream, or a folder with --watch, but not both")
+    if watch and again:
+        raise InvalidInput("--again would log the whole folder at each start; name the files, without --watch")
     metadata = options.parse_pairs(meta, "--meta")
     inputs = Inputs(files or [], laser_nm, unit, x_column, y_column, instrument, metadata=metadata, technique=technique)
     if watch:
@@ -77,7 +81,9 @@ def stream(
     with open_database(db, server, create=True) as database:
         more = _columns_for(database, expect, model)
         results = inputs.send(
-            lambda spectra: database.stream(spectra, enrol=enrol, expect=expect, model=model), "Streaming"
+            lambda spectra: database.stream(spectra, enrol=enrol, expect=expect, model=model),
+            "Streaming",
+            keyed=not again,
         )
         report_observations(_collect(((label, seen) for label, _, seen in results), kept), json)
     if not (expect or model):  # a dilute solution is rejected, and has its amounts all the same

@@ -1,6 +1,7 @@
 """The loop behind `ramandb stream --watch`."""
 
 import contextlib
+import dataclasses
 import errno
 import os
 import time
@@ -75,7 +76,7 @@ def _send(
         for path in paths:
             for label, scan in watcher.scans(path):
                 labels.append(label)
-                yield Scan(amend(scan.spectrum), scan.key)
+                yield dataclasses.replace(scan, spectrum=amend(scan.spectrum))
 
     for seen in database.stream(scans(), enrol=enrol, **asked):
         label = labels.popleft()

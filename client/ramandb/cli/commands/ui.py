@@ -57,10 +57,9 @@ def ui(
 
 
 def _present(folder: Path, notice: dict[str, Any], browser: bool, as_json: bool) -> None:
-    from ramandb_server.access.authenticate import Access
     from ramandb_server.access.tokens import Tokens
 
-    url, key = notice["web"], Access(Tokens(folder)).required and notice.get("token")
+    url, key = notice["web"], (notice.get("tokens") or Tokens(folder).exist) and notice.get("token")
     # The key is printed and never handed to the browser, whose command line other users of the machine can read.
     sign_in = f"{url}/#token={urllib.parse.quote(key)}" if key else None
     if as_json:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from ramandb.cli.output import print_table, say
+from ramandb.cli.output import count, print_table, say
 from ramandb_proto.values.evaluation import Evaluation
 from ramandb_spectra.formats.results import write_results
 from ramandb_spectra.matching.verdict import Verdict
@@ -12,12 +12,17 @@ SHOWN_PAIRS = 10
 CSV_FIELDS = ("label", "held", "verdict", "answer", "score", "rank", "pearson_rank", "reason", "probability")
 
 
-def show_evaluation(result: Evaluation, *, labelled: bool) -> None:
+def show_evaluation(result: Evaluation, *, labelled: bool, by: str) -> None:
     if labelled:
         say(f"Known: {result.known:,} whose name is a substance in the library. Absent: {result.absent:,} others.")
     else:
-        say("Each reference was identified with its own specimen left out.")
-        say(f"Known: {result.known:,} whose substance has another specimen. Absent: {result.absent:,} whose has none.")
+        alone, tried = sum(not trial.specimen for trial in result.trials), len(result.trials)
+        if alone < tried:
+            say(f"{count(tried - alone, 'reference')} had the metadata {by}, and all of that {by} was left out.")
+        if alone:
+            say(f"{count(alone, 'reference')} had no metadata {by}, so each was left out alone.")
+            say("If some are replicates of one sample, the figures are too good; --by names the key that says so.")
+        say(f"Known: {result.known:,} whose substance had a reference left. Absent: {result.absent:,} others.")
     if result.known:
         say()
         print_table(

@@ -90,7 +90,7 @@ def report_observations(results: Iterable[Seen], json: bool, *, endless: bool = 
     warned: set[str] = set()
     for label, seen in results:
         outcome = f"enrolled as {seen.name}" if seen.enrolled else format_answer(seen)
-        say(f"#{seen.position:<6} {seen.verdict:<9}  {outcome}  [{label}]")
+        say(f"#{seen.position:<6} {seen.verdict:<9}  {outcome}  [{label}]{'  (logged before)' * seen.repeated}")
         for line in describe_assay(seen):
             say(f"{'':8}{line}")
         warnings = [each for part in (seen, seen.check, seen.amounts) if part is not None for each in part.warnings]
@@ -124,9 +124,11 @@ def _starts_with(path: Path, header: Sequence[str]) -> bool:
 
 def report_stream_totals(results: Sequence[Seen], csv: Path | None, json: bool, more: AssayColumns) -> None:
     if not json:
-        enrolled = sum(seen.enrolled for _, seen in results)
+        enrolled = sum(seen.enrolled and not seen.repeated for _, seen in results)
         hint = " `ramandb review` lists what waits for a name." if enrolled else ""
         say(f"{_format_verdicts(seen.verdict for _, seen in results)}; {enrolled:,} enrolled.{hint}")
+    if skipped := sum(seen.repeated for _, seen in results):
+        warn(f"skipped {count(skipped, 'scan')} that the log has already; --again logs such scans once more", "note")
     if csv:
         write_results(csv, (*STREAM_CSV_HEADER, *more.header()), (_observation_row(each, more) for each in results))
 

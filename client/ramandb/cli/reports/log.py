@@ -26,6 +26,10 @@ def report_erased(erased: Erased, what: str, json: bool, *, done: bool) -> None:
     ids = ", ".join(map(str, erased.reference_ids))
     parts = [count(erased.scans, "scan")] * bool(erased.scans)
     parts += [f"reference{'s' * (len(erased.reference_ids) > 1)} {ids}"] * bool(ids)
+    if erased.calibrations:
+        parts.append(
+            f"the spectra in event{'s' * (len(erased.calibrations) > 1)} {', '.join(map(str, erased.calibrations))}"
+        )
     if json:
         print_json(erased)
     elif not parts:
@@ -35,4 +39,4 @@ def report_erased(erased: Erased, what: str, json: bool, *, done: bool) -> None:
     else:
         say(f"This would remove {what} of {' and '.join(parts)}.")
     if copies := " ".join(map(str, erased.copies)):
-        warn(f"other events have the same intensities, or were learnt from them; `ramandb erase {copies}` takes them")
+        warn(f"other events have the same intensities, or were made from them; `ramandb erase {copies}` takes them")

@@ -50,7 +50,7 @@ def test_a_mistyped_folder_is_not_created(cli, tmp_path):
 def test_a_scan_is_enrolled_named_and_traced(cli, library, tmp_path):
     files = [write(tmp_path / f"new-{take}.txt", scan(30, take)) for take in range(2)]
     assert not cli("stream", files[0], "--no-enrol", "--json").json[0]["enrolled"]
-    ran = cli("stream", *files)
+    ran = cli("stream", *files, "--again")
     assert "enrolled as unknown-4" in ran.out and "2 scans: 1 matched, 1 unknown; 1 enrolled" in ran.out
     assert "ramandb rename unknown-4" in cli("review").out
     assert cli("rename", "unknown-4", "Aspirin", "--reason", "on the jar").code == 0

@@ -16,6 +16,7 @@ from tests.simulated import scan
 
 NEW_SUBSTANCES_FROM = 1_000_000
 RESEND_SECONDS = 0.05
+ERASE_SECONDS = 0.5  # between erasures
 SPOT_CHECK_EVERY = 20  # scans; for these, the logged spectrum is fetched and compared
 
 

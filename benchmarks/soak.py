@@ -1,4 +1,4 @@
-"""Kill a server and its replica and fill their disks at random, while simulated instruments stream; then audit.
+"""Kill a server and its replica and fill their disks at random, while scans are streamed, erased and pruned.
 
 python -m benchmarks.soak [--kills 1000] [--streams 4] [--seed 0]
 """
@@ -14,7 +14,7 @@ from pathlib import Path
 
 import ramandb
 from benchmarks.forked_server import ForkedServer
-from benchmarks.ledger import Instrument, audit
+from benchmarks.ledger import Eraser, Instrument, audit
 from tests.serving import eventually, free_port
 from tests.simulated import references
 
@@ -24,6 +24,7 @@ LONGEST_RUN = 0.3  # seconds of streaming before a kill
 LONGEST_START = 0.2  # seconds; about what a forked server takes to listen
 MOST_ROOM = 100_000  # bytes that a filling disk has left: up to about ten scans
 START_UP_KILL_EVERY = 10  # kills; after these there is an extra one while the next server starts
+ERASURE_EVERY = 10  # kills; one then runs to its end, as most take longer than the time between two kills
 PATIENCE = 300  # seconds
 
 
@@ -45,11 +46,15 @@ def soak(folder, kills, streams=4, seed=0, report=lambda line: None, chance=0.2)
         with _connected(primary) as database:
             database.add(references(KNOWN))
         instruments += [Instrument(primary.address, n, known=KNOWN, new_every=NEW_EVERY) for n in range(streams)]
+        eraser = Eraser(primary.address, instruments, seed)
         for kill in range(1, kills + 1):
             before = replies()
             primary.start()
             replica.start()
             eventually(lambda before=before: replies() > before, PATIENCE)
+            if kill % ERASURE_EVERY == 0:
+                primary.leave_room(None)
+                eventually(lambda done=eraser.prunes: eraser.prunes > done or eraser.error, PATIENCE)
             for name, server in (("primary", primary), ("replica", replica)):
                 full = rng.random() < chance
                 server.leave_room(rng.randrange(MOST_ROOM) if full else None)
@@ -70,7 +75,10 @@ def soak(folder, kills, streams=4, seed=0, report=lambda line: None, chance=0.2)
             server.leave_room(None)
             _connected(server).close()
         faults["streams ended by a full disk"] = sum(instrument.refusals for instrument in instruments)
-        return audit(primary.address, instruments, replica.address), faults
+        result = audit(primary.address, instruments, replica.address, eraser)
+        faults.update(erasures=len(eraser.erased), prunes=eraser.prunes)
+        faults["tries of those that failed"] = eraser.interruptions
+        return result, faults
 
 
 def _connected(server):

@@ -110,7 +110,7 @@ def test_a_job_that_cannot_be_resumed_keeps_the_folder_until_it_ends(serving, tm
         assert is_free(tmp_path / "db", wait=30)
 
 
-def test_the_folder_of_a_stopped_replica_or_a_deleted_one_is_not_taken_over(serving, tmp_path):
+def test_a_deleted_folder_is_not_made_again_and_a_stopped_replicas_stays_read_only(serving, tmp_path):
     with serving():
         db = ramandb.open(tmp_path / "db")
     (tmp_path / "db").rename(tmp_path / "primary")
@@ -118,8 +118,8 @@ def test_the_folder_of_a_stopped_replica_or_a_deleted_one_is_not_taken_over(serv
         db.status()
     with served(tmp_path / "primary") as address, connect_primary(address) as primary, serving(primary=primary):
         db = ramandb.open(tmp_path / "db")
-    with db, pytest.raises(ramandb.Unavailable, match=r"replica .* has stopped"):
-        db.configure(retention="default")
+    with db, pytest.raises(ramandb.Conflict, match="read-only replica"):
+        db.add(references(1))
 
 
 def test_a_watcher_gives_way_inside_one_long_file_and_reports_each_scan_once(tmp_path):

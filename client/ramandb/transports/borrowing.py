@@ -118,7 +118,7 @@ class Borrowing:
                 if notice and not (link and link.notice == notice):
                     link = self._connect(notice)
                 elif not notice:
-                    link = self._take(link.notice if link else None)
+                    link = self._take()
             if link:
                 self._link = link  # an old channel closes when its last call lets go of it
                 link.calls.append(method)
@@ -129,9 +129,7 @@ class Borrowing:
 
         return _Link(Remote(Endpoint(notice["address"], notice.get("token")), self._actor), notice)
 
-    def _take(self, last_notice: dict[str, Any] | None) -> _Link | None:
-        if last_notice and last_notice.get("follows"):  # one write here would part its log from the primary's
-            raise Unavailable(f"the replica in {self._path} has stopped; start it again, or connect to its primary")
+    def _take(self) -> _Link | None:
         if not self._create:
             require_database(self._path)
         try:

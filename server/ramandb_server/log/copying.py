@@ -4,10 +4,10 @@ import contextlib
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
-from ramandb_server.log.durable import scratch_folder
 from ramandb_server.log.events import Event, unseal
 from ramandb_server.log.gaps import Unaccounted
 from ramandb_server.log.store import EventLog
+from ramandb_spectra.durable import scratch_folder
 from ramandb_spectra.errors import StorageError
 
 COMMIT_BYTES = 16 * 2**20  # enough to make the fsyncs a small part of the time
@@ -56,6 +56,8 @@ def rewrite(
     except (OSError, StorageError) as error:
         if isinstance(error, StorageError) and not error.retryable:
             raise
+        if isinstance(error, PermissionError):
+            raise StorageError(f"{log.path} cannot be copied ({error}); check the folder's permissions") from error
         raise StorageError(
             f"{log.path} cannot be copied, probably for want of room; free as much as it takes", retryable=True
         ) from error

@@ -11,7 +11,7 @@ import xxhash
 from numpy.typing import NDArray
 
 from ramandb_index.comparison import aligned_bytes
-from ramandb_server.log.durable import once_free
+from ramandb_spectra.durable import once_free
 from ramandb_spectra.errors import Unavailable
 
 Bytes = NDArray[np.uint8]
@@ -149,7 +149,7 @@ class Rows:
         count = len(self)
         if count > self._spilled:
             new = self.between(self._spilled, count).data
-            self.path.parent.mkdir(parents=True, exist_ok=True)
+            self.path.parent.mkdir(0o770, parents=True, exist_ok=True)
             self.path.touch()
             with self.path.open("r+b") as file:
                 file.seek(self._spilled * self.width)

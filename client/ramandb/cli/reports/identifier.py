@@ -90,7 +90,7 @@ def report_observations(results: Iterable[Seen], json: bool, *, endless: bool = 
     warned: set[str] = set()
     for label, seen in results:
         outcome = f"enrolled as {seen.name}" if seen.enrolled else format_answer(seen)
-        say(f"#{seen.position:<6} {seen.verdict:<9}  {outcome}  [{label}]")
+        say(f"#{seen.position:<6} {seen.verdict:<9}  {outcome}  [{label}]{'  (logged before)' * seen.repeated}")
         for line in describe_assay(seen):
             say(f"{'':8}{line}")
         warnings = [each for part in (seen, seen.check, seen.amounts) if part is not None for each in part.warnings]
@@ -105,11 +105,12 @@ def append_observations(results: Iterable[Seen], path: Path | None, more: AssayC
     if path is None:
         yield from results
         return
-    with path.open("a", buffering=1, encoding="utf-8-sig", errors="replace", newline="") as file:
-        if not file.tell():
-            write_results(file, (*STREAM_CSV_HEADER, *more.header()), ())
-        elif more.header() and not _starts_with(path, (*STREAM_CSV_HEADER, *more.header())):
-            raise InvalidInput(f"{path} has other columns than this stream gives; name a new file")
+    header = *STREAM_CSV_HEADER, *more.header()
+    if not (path.is_file() and path.stat().st_size):
+        write_results(path, header, ())
+    elif not _starts_with(path, header):
+        raise InvalidInput(f"{path} is not a table with this stream's columns; name a new file")
+    with path.open("a", buffering=1, encoding="utf-8", errors="replace", newline="") as file:
         for result in results:
             write_results(file, (), [_observation_row(result, more)])
             yield result
@@ -123,9 +124,11 @@ def _starts_with(path: Path, header: Sequence[str]) -> bool:
 
 def report_stream_totals(results: Sequence[Seen], csv: Path | None, json: bool, more: AssayColumns) -> None:
     if not json:
-        enrolled = sum(seen.enrolled for _, seen in results)
+        enrolled = sum(seen.enrolled and not seen.repeated for _, seen in results)
         hint = " `ramandb review` lists what waits for a name." if enrolled else ""
         say(f"{_format_verdicts(seen.verdict for _, seen in results)}; {enrolled:,} enrolled.{hint}")
+    if skipped := sum(seen.repeated for _, seen in results):
+        warn(f"skipped {count(skipped, 'scan')} that the log has already; --again logs such scans once more", "note")
     if csv:
         write_results(csv, (*STREAM_CSV_HEADER, *more.header()), (_observation_row(each, more) for each in results))
 

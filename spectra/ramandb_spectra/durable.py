@@ -10,8 +10,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import BinaryIO
 
-from ramandb_server.log.windows_access import create_for_owner
-from ramandb_spectra.flushing import flush_to_disk
+from ramandb_spectra.windows_access import create_for_owner
 
 PRIVATE = 0o600
 # Windows refuses to rename or delete a file while any program has it open, as a virus scanner briefly does.
@@ -24,7 +23,7 @@ def replacing(path: Path, mode: int = 0o666, *, secret: bool = False) -> Iterato
 
     On Windows, which has no modes, it is as open as its folder unless it is `secret`.
     """
-    scratch = path.with_name(f"{path.name}.{uuid.uuid4().hex[:8]}.partial")
+    scratch = path.with_name(f"{path.name[:40]}.{uuid.uuid4().hex[:8]}.partial")
     try:
         if secret and sys.platform == "win32":
             create_for_owner(scratch)
@@ -43,7 +42,7 @@ def replacing(path: Path, mode: int = 0o666, *, secret: bool = False) -> Iterato
 def scratch_folder(parent: Path) -> Iterator[Path]:
     """A folder to make files in before moving them into `parent`, which the caller must hold."""
     remove_scratch(parent)
-    (scratch := parent / f"ramandb-{uuid.uuid4().hex}.partial").mkdir()
+    (scratch := parent / f"ramandb-{uuid.uuid4().hex}.partial").mkdir(0o770)
     try:
         yield scratch
     finally:
@@ -76,6 +75,17 @@ def once_free(change: Callable[[], object], seconds: float) -> None:
     change()
 
 
+def flush_to_disk(descriptor: int) -> None:
+    """On macOS, fsync leaves the data in the drive's own cache, and F_FULLFSYNC empties that too."""
+    if sys.platform == "darwin":
+        import fcntl
+
+        with contextlib.suppress(OSError):  # some file systems lack it; fsync reports a real fault again
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+            return
+    os.fsync(descriptor)
+
+
 def flush_commit(path: Path) -> None:
     """LMDB writes a commit's last page with O_DSYNC, which on macOS leaves it in the drive's cache."""
     if sys.platform == "darwin":
@@ -90,12 +100,12 @@ def copy_access(source: Path, target: Path) -> None:
         os.chown(target, (status := source.stat()).st_uid, status.st_gid)
 
 
-def make_folder(folder: Path) -> None:
-    """Make it, with its parents, unless it is there."""
+def make_folder(folder: Path, mode: int = 0o770) -> None:
+    """Make it unless it is there. Its parents are as open as the umask says."""
     if not folder.is_dir():
         if not folder.parent.exists():
-            make_folder(folder.parent)
-        folder.mkdir(exist_ok=True)
+            make_folder(folder.parent, 0o777)
+        folder.mkdir(mode, exist_ok=True)
         flush_names(folder.parent)
 
 

@@ -26,10 +26,10 @@ LIMITS = {
         (MAX_METADATA_KEYS, "metadata"),
         (MAX_METADATA_KEYS + 1, "columns"),  # the SDK sends one too many, to have those scans rejected one by one
         (100, "spectra references silicon CalibrateRequest.standards"),
-        (200, "aliases centers peaks"),
+        (200, "centers peaks"),
         (1_000, "candidates remove background_parameters"),
         (2_000, "CalibrateAmountsRequest.standards groups KnownAmounts.values"),
-        (5_000, "others GroupRequest.substances"),
+        (5_000, "aliases others GroupRequest.substances"),
         (10_000, "UndoRequest.positions EraseRequest.positions EraseRequest.reference_ids"),
         (MAX_SPECTRA, "scans names texts"),
         (100_000, "EditReferencesRequest.reference_ids"),

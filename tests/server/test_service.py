@@ -120,16 +120,16 @@ def test_a_field_is_taken_at_its_stated_limit_and_no_further(ways, name):
         ("Stream", "metadata", 64),
         ("IdentifyMany", "metadata", 64),
         ("IdentifyMany", "where", 64),
-        ("Add", "aliases", 200),
+        ("Add", "aliases", 5_000),
     ],
 )
 def test_one_scans_excess_gets_a_reply_that_names_the_limit(ways, rpc, field, limit):
     for send in ways:
         request = to_message({"spectrum": scan(0, name="a")}, methods()[rpc].request)
-        items, many = getattr(request.spectrum if field == "metadata" else request, field), map(str, range(5_000))
+        items, many = getattr(request.spectrum if field == "metadata" else request, field), map(str, range(9_000))
         items.extend(many) if field == "aliases" else items.update(dict.fromkeys(many, ""))
         said = send(methods()[rpc], request)
-        assert said.startswith("[") and f" {limit} " in said
+        assert said.startswith("[") and f" {limit} " in said.replace(",", "")
 
 
 def test_the_limits_agree_with_those_of_the_work_behind_them():

@@ -52,7 +52,7 @@ def test_a_client_a_replica_and_their_server_each_notice(tmp_path, monkeypatch):
         service = parts.enter_context(contextlib.closing(Service(Engine(tmp_path / "primary"))))
         parts.callback((server := GrpcServer(service)).stop)
         address, silent = parts.enter_context(relay(server.address))
-        copy = parts.enter_context(contextlib.closing(Engine(tmp_path / "copy", read_only="a replica")))
+        copy = parts.enter_context(contextlib.closing(Engine(tmp_path / "copy", follows=address)))
         parts.callback((replica := Replica(copy, parts.enter_context(connect_primary(address)).copy_log)).stop)
         next(events := parts.enter_context(ramandb.connect(address)).log(follow=True))
         eventually(lambda: replica.connected and service.streams.taken == 2)

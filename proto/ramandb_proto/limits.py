@@ -29,10 +29,10 @@ LIMITS = {
         (200, "centers peaks"),
         (1_000, "candidates remove background_parameters"),
         (2_000, "CalibrateAmountsRequest.standards groups KnownAmounts.values"),
-        (5_000, "aliases others GroupRequest.substances"),
+        (5_000, "others GroupRequest.substances"),
         (10_000, "UndoRequest.positions EraseRequest.positions EraseRequest.reference_ids"),
         (MAX_SPECTRA, "scans names texts"),
-        (100_000, "EditReferencesRequest.reference_ids"),
+        (100_000, "aliases EditReferencesRequest.reference_ids"),
         (MAX_POINTS, "x y"),
     )
     for name in names.split()
@@ -40,7 +40,7 @@ LIMITS = {
 UNLISTED = 1_000  # for a field that is missing above; a test names it
 # An excess here is the fault of one scan, which gets a reply of its own while its stream goes on. Such a field is cut
 # to one item past its limit, which the handler then refuses.
-_ANSWERED_SINGLY = {"Spectrum", "Stack.metadata", "IdentifyRequest", "CheckRequest.metadata", "AddRequest"}
+_ANSWERED_SINGLY = {"Spectrum", "Stack.metadata", "IdentifyRequest", "CheckRequest.metadata"}
 
 
 def check_request(request: M) -> M:

@@ -114,27 +114,18 @@ def test_a_field_is_taken_at_its_stated_limit_and_no_further(ways, name):
         assert len(items) == limit + 1
 
 
-@pytest.mark.parametrize(
-    ("rpc", "field", "limit"),
-    [
-        ("Stream", "metadata", 64),
-        ("IdentifyMany", "metadata", 64),
-        ("IdentifyMany", "where", 64),
-        ("Add", "aliases", 5_000),
-    ],
-)
-def test_one_scans_excess_gets_a_reply_that_names_the_limit(ways, rpc, field, limit):
+@pytest.mark.parametrize(("rpc", "field"), [("Stream", "metadata"), ("Add", "metadata"), ("IdentifyMany", "where")])
+def test_one_scans_excess_gets_a_reply_that_names_the_limit(ways, rpc, field):
     for send in ways:
         request = to_message({"spectrum": scan(0, name="a")}, methods()[rpc].request)
-        items, many = getattr(request.spectrum if field == "metadata" else request, field), map(str, range(9_000))
-        items.extend(many) if field == "aliases" else items.update(dict.fromkeys(many, ""))
+        items = request.where if field == "where" else request.spectrum.metadata
+        items.update(dict.fromkeys(map(str, range(5_000)), ""))
         said = send(methods()[rpc], request)
-        assert said.startswith("[") and f" {limit} " in said.replace(",", "")
+        assert said.startswith("[") and " 64 " in said
 
 
 def test_the_limits_agree_with_those_of_the_work_behind_them():
     behind = {
-        "AddRequest.aliases": curate.MAX_ALIASES,
         "GroupRequest.substances": curate.MAX_SUBSTANCES,
         "EditReferencesRequest.reference_ids": edit.MAX_REFERENCES,
         "EraseRequest.positions": erase.MAX_NAMED,

@@ -1,17 +1,19 @@
 """Tell a file's samples from the dark, reference and summary spectra that are saved with them."""
 
+import itertools
 import re
-from collections.abc import Container, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 
 from ramandb_spectra.formats.blocks import (
     Block,
     spectra_of,
 )
-from ramandb_spectra.formats.header import name_from_title
+from ramandb_spectra.formats.header import MAX_TEXT, name_from_title
 from ramandb_spectra.formats.options import Options
 from ramandb_spectra.formats.units import fold_text
 from ramandb_spectra.stack import Stack
 
+LEFT_OUT = "left_out"  # the key of the metadata that names what a file holds beside the spectra that were read
 SUMMARY = r"(?:grand |sub-?)?totals?|sum|summe|gesamt|somme|suma|^std$|stdev|st\.? ?dev\.?|合计|合計"
 _DARK = (
     r"dark(?: (?:current|frame|noise))?|background|baseline|^bg$|bkg|dunkel\w*|untergrund|hintergrund|oscuro|暗|背景"
@@ -37,13 +39,21 @@ def keep_samples(blocks: Sequence[Block], options: Options) -> Sequence[Block]:
     spectra = spectra_of(blocks)
     samples = [spectrum for spectrum in spectra if fold_text(spectrum.name or "") not in parts]
     if samples and str(options.y_column).lower() != "all":
-        return samples
+        others = dict.fromkeys(each.name for each in spectra if each.name and fold_text(each.name) in parts)
+        return [each.replace(metadata=with_left_out(each.metadata, others)) for each in samples]
     return [
         each.replace(name=None, metadata={**each.metadata, "part": each.name})
         if fold_text(each.name or "") in parts
         else each
         for each in spectra
     ]
+
+
+def with_left_out(notes: Mapping[str, str], names: Iterable[str]) -> dict[str, str]:
+    """The notes, with these names added to the list of what was left out."""
+    listed = "; ".join(filter(None, [notes.get(LEFT_OUT), *itertools.islice(names, MAX_TEXT)]))
+    listed = listed if len(listed) <= MAX_TEXT else listed[: MAX_TEXT - 1] + "…"
+    return {**notes, LEFT_OUT: listed} if listed else dict(notes)
 
 
 def is_part(name: str, names: Container[str] = ()) -> bool:

@@ -1,5 +1,7 @@
 """Choose the axis and the intensities among a table's columns, or say which flag would."""
 
+import re
+
 import numpy as np
 
 from ramandb_spectra.errors import FormatError
@@ -8,10 +10,14 @@ from ramandb_spectra.formats.tables.headings import (
     Role,
     axis_rank,
     coordinate,
+    is_no_sample,
+    is_signal,
     own_words,
     role,
+    sample_and_stage,
     says_nothing,
     treatment,
+    without_unit,
 )
 from ramandb_spectra.formats.tables.table import Table
 from ramandb_spectra.formats.tables.wrapped import check_not_wrapped
@@ -20,6 +26,8 @@ from ramandb_spectra.spectrum import Floats
 
 ORDERED_SHARE = 0.9  # of an axis's steps go one way; the rest are where stitched windows or a map's spectra restart
 FEW_COLUMNS = 4  # up to this many without headings may be raw, dark and so on; more are a series
+KNOWN_PER_STRANGE = 2  # an instrument's layout has over so many known headings for each that is not understood
+_FIT = re.compile("peak|fit|residual|baseline")  # two of these words in the headings mark the result of a fit
 
 
 def is_monotonic(column: Floats) -> bool:
@@ -105,9 +113,17 @@ def _axes(table: Table, usable: list[int], unit: str | None) -> list[int]:
         found = [c for c in found if c == found[0] or _strict(values[:, c])]
     places = [usable.index(c) for c in found]
     apart = (np.diff([*places, len(usable)]) > 1).all()
-    if len(found) == 1 or (found and apart and (named or places == list(range(0, len(usable), 2)))):
+    # Blocks side by side each start with the same axis, or with an axis under the same heading.
+    blocks = places[:1] == [0] and all(
+        _same(values[:, c], values[:, found[0]]) or (any(headings) and headings[c] == headings[found[0]]) for c in found
+    )
+    if len(found) == 1 or (found and apart and (named or blocks or places == list(range(0, len(usable), 2)))):
         return found
     raise _ambiguity_error(table, "the axis", found or usable, "--x-column")
+
+
+def _same(one: Floats, other: Floats) -> bool:
+    return np.array_equal(one, other, equal_nan=True)
 
 
 def _strict(column: Floats) -> bool:
@@ -116,6 +132,7 @@ def _strict(column: Floats) -> bool:
 
 
 def _intensities(table: Table, x: int, columns: list[int]) -> list[int]:
+    """Every column is a spectrum, unless the headings are an instrument's for the stages of one measurement."""
     values, headings = table.values, table.headings
 
     def is_place(c: int) -> bool:
@@ -124,52 +141,62 @@ def _intensities(table: Table, x: int, columns: list[int]) -> list[int]:
         )
 
     def is_axis(c: int) -> bool:
-        return counts_up(values[:, c]) or bool(axis_rank(headings[c]) and is_monotonic(values[:, c]))
+        headed = axis_rank(headings[c]) or coordinate(headings[c])
+        return (
+            counts_up(values[:, c]) or _same(values[:, c], values[:, x]) or bool(headed and is_monotonic(values[:, c]))
+        )
 
     if len(columns) == 1 and not (axis_rank(headings[columns[0]]) and is_monotonic(values[:, columns[0]])):
         return columns
     left = [c for c in columns if not is_place(c) and not is_axis(c)]
-    roles = {c: role(headings[c]) for c in left}
+    if len(left) == 1:
+        return left
+    axis = values[np.isfinite(values[:, x]), x]
+    long = len(np.unique(axis)) <= 0.75 * len(axis)
+    # Software writes zeros in the columns that it did not compute, and a long table has each spectrum's settings.
+    flat = {
+        c for c in left if np.nanmin(values[:, c]) == np.nanmax(values[:, c]) or (long and is_stepwise(values[:, c]))
+    }
+    varying = [c for c in left if c not in flat] or left
+    roles = {c: role(without_unit(headings[c])) for c in left}
     if Role.AUXILIARY in roles.values():  # beside "Dark" and "Reference", "Sample" is the raw signal
-        roles |= {c: Role.RAW for c in left if fold_text(headings[c]).partition("(")[0].strip() == "sample"}
-    signals = left if len(left) == 1 else [c for c in left if roles[c] > Role.AUXILIARY]
-    if not signals:
-        raise _ambiguity_error(table, "the intensities", left or columns, "--y-column")
-    # Software writes zeros in the columns that it did not compute.
-    varying = [c for c in signals if np.nanmin(values[:, c]) < np.nanmax(values[:, c])] or signals
-    samples = {c: tuple(own_words(headings[c])) for c in signals}
-    best = max((roles[c] for c in varying if not samples[c]), default=Role.AUXILIARY)
-    if best > Role.AUXILIARY and any(roles[c] == Role.PROCESSED for c in varying):
-        best = Role.PROCESSED
-    if best > Role.UNKNOWN or not any(samples[c] for c in varying):
-        found = [c for c in signals if roles[c] == best]
-        rivals = best == Role.PROCESSED and len({treatment(headings[c]) for c in found}) > 1
+        roles |= {c: Role.RAW for c in left if fold_text(without_unit(headings[c])) == "sample"}
+    unknown = [c for c in varying if roles[c] == Role.UNKNOWN]
+    strange, known = (
+        len({re.sub(r"\d", "", headings[c]) for c in some}) for some in (unknown, set(columns).difference(unknown))
+    )
+    signal = any(is_signal(headings[c]) for c in varying)
+    if signal and (long or known > KNOWN_PER_STRANGE * strange):
+        best = max(roles[c] for c in varying if roles[c] != Role.UNKNOWN)
+        found = [c for c in left if roles[c] == best] + (unknown if best == Role.RAW else [])
+        stages = {treatment(headings[c]) if best == Role.PROCESSED else roles[c] for c in found}
+        rivals = len(stages) > 1
     else:
-        found = _best_of_each_sample([c for c in signals if samples[c] or roles[c] >= Role.RAW], samples, roles)
-        rivals = best == Role.RAW
-    if len(found) <= FEW_COLUMNS:
-        found = [c for c in found if c in varying or roles[c] > Role.UNKNOWN] or found
-    if any("peak" in fold_text(headings[c]) for c in left if roles[c] == Role.AUXILIARY):  # a fit repeats its curve
-        found = sorted({headings[c]: c for c in reversed(found)}.values())
-    if 1 < len(found) <= FEW_COLUMNS and all(roles[c] == Role.UNKNOWN for c in found):
+        found = _samples(headings, left if len(varying) > FEW_COLUMNS else varying)
         # Words that are not understood name samples only where nothing suggests the stages of one measurement.
-        stages = any(axis_rank(headings[c]) or "dark" in fold_text(headings[c]) for c in columns if c not in found)
+        hints = any(axis_rank(headings[c]) or "dark" in fold_text(headings[c]) for c in {*columns} - {*found})
         foreign = not axis_rank(headings[x]) and bool(own_words(headings[x])) and not coordinate(headings[x])
-        named = any(samples[c] for c in found) and len({samples[c] for c in found}) > 1
-        rivals |= all(says_nothing(headings[c]) for c in found) or (named and (stages or foreign))
-    if rivals:
+        words = {tuple(own_words(headings[c])) for c in found}
+        doubt = all(says_nothing(headings[c]) for c in found) or (len(words) > 1 and (hints or foreign))
+        doubt = known >= strange if signal else doubt and all(role(headings[c]) == Role.UNKNOWN for c in found)
+        rivals = 1 < len(found) <= FEW_COLUMNS and doubt
+    if not found:
+        raise _ambiguity_error(table, "the intensities", left or columns, "--y-column")
+    if any("peak" in fold_text(headings[c]) for c in set(left).difference(found)):  # a fit repeats its curve
+        found = sorted({headings[c]: c for c in reversed(found)}.values())
+    if rivals and len(found) > 1:
         raise _ambiguity_error(table, "the intensities", found, "--y-column", " (`all` takes each as a spectrum)")
     return found
 
 
-def _best_of_each_sample(columns: list[int], samples: dict[int, tuple[str, ...]], roles: dict[int, Role]) -> list[int]:
-    """Of "PET", "PET corrected" and "PVC (counts)", the last two."""
-    standing = {c: Role.INTENSITY if roles[c] == Role.UNKNOWN else roles[c] for c in columns}
-    best: dict[tuple[str, ...], Role] = {}
-    for c in columns:
-        best[samples[c]] = max(standing[c], best.get(samples[c], Role.AUXILIARY))
-    overall = max(best.values())
-    return [c for c in columns if standing[c] == best[samples[c]] and standing[c] >= min(overall, Role.RAW)]
+def _samples(headings: list[str], columns: list[int]) -> list[int]:
+    """The columns but for darks, statistics and the curves of a fit. Of "PET" and "PET corrected", the second."""
+    auxiliary = {c for c in columns if role(headings[c]) == Role.AUXILIARY}
+    if len({word for c in auxiliary for word in _FIT.findall(fold_text(headings[c]))}) > 1:
+        columns = [c for c in columns if c not in auxiliary]
+    stages = {c: sample_and_stage(headings[c]) for c in columns if not is_no_sample(headings[c])}
+    best = dict(sorted(stages.values()))
+    return [c for c, (sample, stage) in stages.items() if stage == best[sample]]
 
 
 def _listed(table: Table, columns: list[int]) -> str:

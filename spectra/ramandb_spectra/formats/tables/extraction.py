@@ -1,5 +1,6 @@
 """Make spectra of a table's chosen columns."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -7,24 +8,23 @@ import numpy as np
 
 from ramandb_spectra.axis import MIN_POINTS
 from ramandb_spectra.errors import FormatError
-from ramandb_spectra.formats.blocks import (
-    Block,
-    columns_of,
-)
+from ramandb_spectra.formats.blocks import Block, columns_of
 from ramandb_spectra.formats.header import Header, name_from_title
 from ramandb_spectra.formats.limits import check_counts, peak_list
 from ramandb_spectra.formats.options import Options
+from ramandb_spectra.formats.parts import with_left_out
 from ramandb_spectra.formats.tables import columns, series
 from ramandb_spectra.formats.tables.headings import (
     Role,
     axis_rank,
+    coordinate,
     is_other_quantity,
-    part_or_sample_name,
     role,
     sample_name,
+    sample_names,
 )
 from ramandb_spectra.formats.tables.table import Table
-from ramandb_spectra.formats.units import DETECTOR_RANGE_NM, symbol_in, unit_in, unlabelled_unit
+from ramandb_spectra.formats.units import DETECTOR_RANGE_NM, counts_up, symbol_in, unit_in, unlabelled_unit
 from ramandb_spectra.spectrum import Floats
 from ramandb_spectra.stack import Stack
 
@@ -47,15 +47,25 @@ class _Found(NamedTuple):
 
 
 def extract(table: Table, header: Header, options: Options, places: list[dict[str, object]] | None) -> list[Block]:
-    """The table's spectra. With `places` its layout is known: the axis, then one spectrum for each place."""
+    """The table's spectra. With `places` its layout is known: a spectrum for each place, after one axis or its own."""
     if len(table.values) < MIN_POINTS <= len(table.headings):
         raise PeakList("the rows are long enough for spectra, but none is an axis; export the Raman shifts with them")
     if len(table.values) < MIN_POINTS:
         raise PeakList(*peak_list(len(table.values)).args)
     if str(options.x_column).lower() == "row":
         options = replace(options, x_column=None)
-    chosen = columns.choose(table, options) if places is None else [(0, list(range(1, len(places) + 1)))]
-    several = sum(len(ys) for _, ys in chosen) > 1
+    if places is None:
+        chosen = columns.choose(table, options)
+    elif len(table.headings) > len(places) + 1:
+        chosen = [(x, [x + 1]) for x in range(0, len(table.headings), 2)]
+    else:
+        chosen = [(0, list(range(1, len(places) + 1)))]
+    signals = [y for _, ys in chosen for y in ys]
+    several, placed = len(signals) > 1, dict(zip(signals, places or (), strict=False))
+    named_by = signals if several or places else []
+    names = dict(zip(named_by, sample_names([table.headings[y] for y in named_by]), strict=True))
+    filled = np.flatnonzero(~np.isnan(table.values).all(axis=0)).tolist()
+    unused = sorted(set(filled).difference(signals, (x for x, _ in chosen)))
     spectra: list[Block] = []
     for x, ys in chosen:
         table.check_numeric([x, *ys])
@@ -66,16 +76,17 @@ def extract(table: Table, header: Header, options: Options, places: list[dict[st
         unit = options.unit or axis_unit(table.values[parts[0][0], x], heading, header, options)
         absorption = header.infrared or all(role(table.headings[y]) == Role.ABSORPTION for y in ys)
         shared = replace(header, infrared=absorption and unit in ("cm-1", "um") and axis_rank(table.headings[x]) < 4)
-        names = {y: _name(table, x, y) if several and not places else None for y in ys}
-        names |= {y: part_or_sample_name(table.headings[y]) for y in ys if places}
+        notes = with_left_out(header.notes, [*table.left_out, *_left_out(table, unused, parts[0][2])])
+        shared = replace(shared, notes=notes)
         found = []
         for rows, label, place in parts:
             _check_spacing(table.values[rows, x])
             for y in ys:
-                where = place | (places[y - 1] if places else {})
-                if several and table.headings[y] and not places:
-                    where["column"] = table.headings[y]
-                found.append(_Found(rows, y, name_from_title(label) or names[y] or header.name, where))
+                where = place | placed.get(y, {})
+                name = names.get(y) or (_title(table, x, y) if several else None)
+                if table.headings[y] and (name != table.headings[y] if places else several):
+                    where["label" if places else "column"] = table.headings[y]
+                found.append(_Found(rows, y, name_from_title(label) or name or header.name, where))
         if stack := _as_stack(table, x, found, shared, unit):
             spectra.append(stack)
             continue
@@ -115,9 +126,18 @@ def _with_settings(header: Header, own: Header) -> Header:
     )
 
 
-def _name(table: Table, x: int, y: int) -> str | None:
+def _left_out(table: Table, unused: list[int], place: dict[str, object]) -> Iterator[str]:
+    """The headings of these columns, but for row numbers and those that became the spectra's coordinates."""
+    for c in unused:
+        heading, values = table.headings[c], table.values[:, c]
+        kept = (coordinate(heading) or heading.lower()[:40]) in place if heading else bool(place)
+        if not kept and not counts_up(values):
+            yield heading or f"column {c + 1}"
+
+
+def _title(table: Table, x: int, y: int) -> str | None:
     titles = table.titles or [""] * len(table.headings)
-    return sample_name(table.headings[y]) or sample_name(titles[y] or (titles[x] if y == x + 1 else ""))
+    return sample_name(titles[y] or (titles[x] if y == x + 1 else ""))
 
 
 def axis_unit(axis: Floats, heading: str, header: Header, options: Options) -> str:

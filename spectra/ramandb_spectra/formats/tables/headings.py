@@ -3,7 +3,7 @@
 import enum
 import functools
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from ramandb_spectra.formats.header import is_name_key, name_from_title
 from ramandb_spectra.formats.parts import is_part
@@ -11,7 +11,7 @@ from ramandb_spectra.formats.units import SHIFT, fold_text, symbol_in, unit_in
 
 
 class Role(enum.IntEnum):
-    """Kinds of column beside the axis. Of those in one table, the highest is the spectrum."""
+    """Kinds of column beside the axis. Of the stages of one measurement, the highest is the spectrum."""
 
     AUXILIARY = 0
     ABSORPTION = 1
@@ -38,18 +38,18 @@ _NO_NAME = re.compile(r"(?:[a-z]|(?:col|column|var|v|field|unnamed) ?\d+)?")
 _INTENSITY = re.compile(
     r"intens|\b(?:int|counts?|cnts?|cts|cps|signal|adu|amplitude|scope|a u|au|arb)\b|[强強]度|интенсивн"
 )
-_SCALED = re.compile(r"\b(?:norm\w*|scaled|smooth\w*|filtered)\b")
-_ABSORPTION = re.compile(r"absorb|transmi|reflect|\babs\b|% ?t|\bt ?%|kubelka")
+_SCALED = re.compile(r"\b(?:norm(?:ali[sz]\w+|ed|iert\w*)?|scaled|smooth\w*|filtered)\b")
+_ABSORPTION = re.compile(r"absorb|transmi|reflect|\babs\b(?<!intensity abs)(?! intensity)|% ?t|\bt ?%|kubelka")
 _UNCERTAINTY = re.compile(
-    r"\b(?:err|error|errors|std|stdev|stddev|sd|sigma|deviation|variance|uncertainty|residuals?|snr|ratio|factor|"
-    r"fit|fitted|peak \d+|(?:subtracted|estimated) (?:baseline|background))\b"
+    r"\b(?:err|error|errors|std(?! \d| [a-z]\b)|stdev|stddev|sd|sigma|deviation|variance|uncertainty|"
+    r"residuals?|snr|ratio|factor|fit|fitted|peak \d+|(?:subtracted|estimated) (?:baseline|background))\b"
 )
 _AUXILIARY_WORDS = {
     "dark", "dunkel", "background", "bg", "bkg", "baseline", "reference", "ref", "blank", "noise", "weight",
     "weights", "flag", "flags", "mask", "saturated", "temperature", "temp", "time", "timestamp", "index", "idx",
     "no", "nr", "id", "row", "point", "points", "pixel", "pixels", "frame", "channel", "irradiance", "exposure",
     "integration", "power", "laser", "quality", "fwhm", "width", "area", "unnamed", "response", "correction",
-    "暗", "背景", "基线", "暗电流", "min", "max",
+    "暗", "背景", "基线", "暗电流", "min", "max", "gain",
 }  # fmt: skip
 _FILLER_WORDS = {
     "sample", "raman", "spectrum", "spectra", "spectral", "data", "value", "values", "y", "i", "ccd",
@@ -60,9 +60,16 @@ _FILLER_WORDS = {
 _COORDINATE = re.compile(
     r"(?:stage |pos |position )?([xyz])(?: pos| position| coord\w*)?|(?:elapsed )?(time|t)(?:stamp)?"
 )
+_SPREAD = r"sd|std|std? ?dev|standard (?:deviation|error)|err|error|uncertainty"
+_STAGE_SUFFIX = re.compile(
+    rf"(.+?) (raw|dark|background|baseline|fit|peak \d+|{_SPREAD}|mean|intensity|counts|"
+    r"(?:dark |background |baseline )?(?:processed|corrected|subtracted))"
+)
+_COUNTER = re.compile(r"(?:frame|row|channel|pixel|index|id|no|nr|y|i|value|unnamed)(?: \d+)+")
 _BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
 
 
+@functools.lru_cache(maxsize=4096)
 def _words(heading: str) -> str:
     heading = _DIFFERENCE.sub(" minus ", heading[:200])
     heading = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=\d)|(?<=\d)(?=[A-Za-z])", " ", heading)
@@ -94,7 +101,7 @@ def role(heading: str) -> Role:
     if _ABSORPTION.search(words):
         return Role.ABSORPTION
     outside_brackets = _words(_BRACKETS.sub(" ", heading)).split()
-    if _AUXILIARY_WORDS.intersection(outside_brackets) and not own_words(heading):
+    if _AUXILIARY_WORDS.intersection(outside_brackets) and not own_words(heading) and not words[:1].isdigit():
         return Role.RAW if re.search(r"\b(?:with|without|before)\b", words) else Role.AUXILIARY
     for kind, pattern in ((Role.RAW, _RAW), (Role.SCALED, _SCALED), (Role.INTENSITY, _INTENSITY)):
         if pattern.search(words):
@@ -107,12 +114,51 @@ def treatment(heading: str) -> frozenset[str]:
     return frozenset(w for w in _words(heading).split() if w in _AUXILIARY_WORDS or _PROCESSED.search(w))
 
 
+def without_unit(heading: str) -> str:
+    """The heading less a unit in brackets, unless that is all of it."""
+    return _BRACKETS.sub(lambda found: "" if is_unit(found[0]) else found[0], heading[:200]).strip() or heading
+
+
+def is_signal(heading: str) -> bool:
+    """Whether the heading says "Raw", "Intensity", "Corrected" or the like, and cannot be a sample's name."""
+    heading = without_unit(heading)
+    stage = role(heading) in (Role.RAW, Role.INTENSITY, Role.PROCESSED)
+    return stage and not own_words(heading) and not re.fullmatch(r"(?:final|net|result|sub|au)[ \d]*", _words(heading))
+
+
+def is_no_sample(heading: str) -> bool:
+    """Whether the heading is that of a dark or reference spectrum or of a statistic, whatever stands beside it."""
+    words = _words(without_unit(heading))
+    part = role(heading) == Role.AUXILIARY and not own_words(heading) and any(map(is_part, words.split()))
+    return part or bool(re.fullmatch(f"{_SPREAD}|min|max|fit|fitted|residuals?", words))
+
+
+def sample_and_stage(heading: str) -> tuple[str, Role]:
+    """The two parts of a heading such as "PET raw". "Raw milk" is a sample's whole name."""
+    found = _STAGE_SUFFIX.fullmatch(words := _words(without_unit(heading)))
+    sample, stage = (found[1], role(found[2])) if found else (words, Role.UNKNOWN)
+    return sample, Role.INTENSITY if stage == Role.UNKNOWN else stage
+
+
 def sample_name(heading: str) -> str | None:
     """The heading as the name of a sample, less any unit; None if it only says what kind of column this is."""
-    if not own_words(heading) or "spec.data" in heading.lower():
+    name = without_unit(heading)
+    if re.fullmatch(r"(?i)[\d.,]+ ?%|blank", name):
+        return name
+    numbered = re.search(r"\d", name) and role(name) in (Role.AUXILIARY, Role.ABSORPTION, Role.UNKNOWN)
+    telling = own_words(heading) or (numbered and not _COUNTER.fullmatch(_words(name)))
+    if not telling or "spec.data" in heading.lower():
         return None
-    name = _BRACKETS.sub(lambda found: "" if is_unit(found[0]) else found[0], heading)
-    return name_from_title(re.sub(r"(?i)[\s_:-]+(?:intensity|counts|processed)\s*$", "", name[:200]))
+    return name_from_title(re.sub(r"(?i)[\s_:-]+(?:intensity|counts|processed)\s*$", "", name))
+
+
+def sample_names(headings: Sequence[str]) -> list[str | None]:
+    """Among the names of samples, a word such as "ABS", "Blank" or "Test" is one too."""
+    names = list(map(part_or_sample_name, headings))
+    stages = {role(heading) for heading in headings if is_signal(heading)}
+    if len(stages) > 1 or all(not name or is_part(name) for name in names):
+        return names
+    return [name or without_unit(heading) or None for name, heading in zip(names, headings, strict=True)]
 
 
 def part_or_sample_name(label: str) -> str | None:
@@ -163,22 +209,7 @@ def labspec_coordinate(kind: str) -> str:
 def is_unit(cell: str) -> bool:
     """Whether the cell is a unit and nothing else."""
     bare = re.sub(r"[\W\d_]|rel|ccd|units?", "", fold_text(cell))
-    return bare in (
-        "",
-        "cm",
-        "nm",
-        "ev",
-        "au",
-        "arb",
-        "arbitrary",
-        "counts",
-        "cnt",
-        "cts",
-        "cps",
-        "adu",
-        "countss",
-        "s",
-    )
+    return bool(re.fullmatch("|cm|nm|ev|au|arb|arbitrary|countss?|cnt|cts|cps|adu|s", bare))
 
 
 def is_known(heading: str) -> bool:

@@ -18,7 +18,7 @@ from ramandb_spectra.formats.tables import commas, preamble, runs, wide
 from ramandb_spectra.formats.tables.columns import is_monotonic
 from ramandb_spectra.formats.tables.dialect import Dialect, detect
 from ramandb_spectra.formats.tables.extraction import PeakList, extract
-from ramandb_spectra.formats.tables.headings import Role, axis_rank, labspec_coordinate, own_words, role
+from ramandb_spectra.formats.tables.headings import Role, axis_rank, is_no_sample, is_signal, labspec_coordinate, role
 from ramandb_spectra.formats.tables.table import Table, build, check_not_a_row, not_a_number
 from ramandb_spectra.stack import Stack
 
@@ -148,7 +148,7 @@ def _tables(
             words += run.lines.values()
             continue
         run.above, words = words, []
-        if turned := wide.turn(run, options, _coordinates(run.above)):
+        if turned := wide.turn(run, dialect, options, _coordinates(run.above)):
             built[at] = turned.table, turned.places
         else:
             built[at] = build(run, dialect), None
@@ -181,18 +181,23 @@ def _tables(
         else:
             carried += table.words
     stages = [_stage(table) for table, _ in tables]
-    lesser = min(max(stages), Role.UNKNOWN)
-    tables = [found for found, stage in zip(tables, stages, strict=True) if stage >= lesser]
+    lesser = min(max(stages)[0], Role.UNKNOWN)
+    left_out = [label for stage, label in stages if stage < lesser]
+    tables = [
+        (replace(table, left_out=left_out), places)
+        for (table, places), (stage, _) in zip(tables, stages, strict=True)
+        if stage >= lesser
+    ]
     table, places = tables[-1]
     return [*tables[:-1], (replace(table, words=table.words + carried + words + footer), places)]
 
 
-def _stage(table: Table) -> Role:
+def _stage(table: Table) -> tuple[Role, str]:
     """A file may give the dark, raw and processed spectrum one after another, each under such a title or heading."""
     labels = [line.strip("[]# ") for line in table.words[-1:] if not re.search("[:=,;\t]", line)]
     labels += table.headings[1:] if len(table.headings) == 2 else []
-    roles = [role(label) for label in labels if not own_words(label)]
-    return next((found for found in roles if found in (Role.AUXILIARY, Role.RAW)), Role.UNKNOWN)
+    stages = ((role(label), label) for label in labels if is_signal(label) or is_no_sample(label))
+    return next((stage for stage in stages if stage[0] <= Role.RAW), (Role.UNKNOWN, ""))
 
 
 def _coordinates(lines: list[str]) -> list[str]:

@@ -26,6 +26,7 @@ class Table:
     `titles` is the row above the headings, which may name the samples. `texts` holds the cells of text by row and
     column, and `words` the lines before and after the numbers. `misfit` is a line of headings that are too few
     or too many for the columns. `settings` has for each column what a wide table says beside its row.
+    `left_out` names the file's tables that were passed over.
     """
 
     values: Floats
@@ -35,6 +36,7 @@ class Table:
     words: list[str] = field(default_factory=list)
     misfit: str = ""
     settings: list[Header] = field(default_factory=list)
+    left_out: list[str] = field(default_factory=list)
 
     def check_numeric(self, columns: list[int]) -> None:
         """Raise if one of these columns has text among its numbers."""

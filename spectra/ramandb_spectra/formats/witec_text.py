@@ -36,7 +36,7 @@ def _with_grid_places(block: Block) -> Block:
 
 def graph_name(caption: str) -> str | None:
     """A graph's caption without the counter that the software adds."""
-    return name_from_title(re.sub(r"(?i)[-_ \d]*spec\.data.*", "", caption[:400]))
+    return name_from_title(re.sub(r"(?i)(?:[-_ ]\d*)*spec\.data.*", "", caption[:400]))
 
 
 def _header(fields: Fields, table: Table) -> Header:

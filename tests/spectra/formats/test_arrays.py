@@ -1,4 +1,5 @@
 import pickle
+import struct
 
 import h5py
 import numpy as np
@@ -85,6 +86,32 @@ def test_matlab_structs_and_cells():
     assert (first.name, second.name) == ("PET", "PVC") and holds(second, X[:99], OTHER[:99])
     cells = np.array(["PET", "PVC"], dtype=object)
     assert [s.name for s in parse(mat(shift=X, data=BOTH, labels=cells))] == ["PET", "PVC"]
+
+
+def test_matlab_cell_that_misstates_its_size():
+    content = bytearray(mat(compressed=False, run={"notes": np.array(["a", "b"], object), "shift": X, "counts": Y}))
+    at = content.index(struct.pack("<4I", 6, 8, 1, 0)) - 4  # the size stands before the flags of a cell
+    content[at] -= 48
+    assert holds(parse(bytes(content))[0])
+
+
+def test_witec_dataset_with_as_many_spectra_as_points():
+    def scales(*rows):
+        return np.array(rows, object)
+
+    dataset = {
+        "name": "A32_007_Spec.Data 1",
+        "data": Y + np.arange(240)[:, None],
+        "axisscale": scales((np.empty(0), ""), (NM, "nm")),
+        "imageaxisscale": scales((np.arange(20) / 2, "µm"), (np.arange(12) * 3, "µm")),
+    }
+    spectrum = parse(mat(map=dataset))[41]
+    assert holds(spectrum, NM, Y + 41) and (spectrum.name, spectrum.unit) == ("A32", "nm")
+    assert (spectrum.metadata["x"], spectrum.metadata["y"]) == ("0.5", "6")
+
+
+def test_arrays_that_are_left_out_are_named(store):
+    assert parse(store(shift=X, counts=Y, dark=DARK))[0].metadata["left_out"] == "dark"
 
 
 def test_matlab_7_3():

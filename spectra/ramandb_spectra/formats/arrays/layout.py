@@ -17,16 +17,17 @@ from ramandb_spectra.formats.arrays.variables import (
     text_at,
     texts_of,
 )
-from ramandb_spectra.formats.blocks import (
-    Block,
-    Columns,
-)
+from ramandb_spectra.formats.blocks import Block, Columns, grid_columns
 from ramandb_spectra.formats.header import MAX_TEXT, Fields, Header, is_name_key, name_from_title
+from ramandb_spectra.formats.limits import check_counts
 from ramandb_spectra.formats.options import Options
+from ramandb_spectra.formats.parts import with_left_out
 from ramandb_spectra.formats.tables.extraction import axis_unit
 from ramandb_spectra.formats.tables.headings import Role, coordinate, part_or_sample_name, role
 from ramandb_spectra.formats.units import unit_in
+from ramandb_spectra.formats.witec_text import graph_name
 from ramandb_spectra.names import natural_key
+from ramandb_spectra.stack import Stack
 
 MAX_BESIDE = 1000  # things in one group that are looked at for a name or a setting
 
@@ -39,6 +40,10 @@ def find_spectra(variables: Variables, options: Options) -> list[Block]:
     ]
     if not arrays:
         raise FormatError(f"the file has no array of {MIN_POINTS} or more real numbers; save the axis and the spectra")
+    if datasets := [p for p in arrays if _is_dataset(variables, p)]:
+        inside = {group_of(path) for path in datasets}
+        notes = with_left_out({}, (p for p in arrays if inside.isdisjoint({group_of(p), group_of(group_of(p))})))
+        return [_dataset(variables, group_of(path), Header(notes=notes), options) for path in datasets]
     pairs = list(pair_arrays(variables, arrays, options))
     used = {path for axis, signals in pairs for path in (axis, *signals)}
     members: dict[str, list[str]] = {}
@@ -50,17 +55,37 @@ def find_spectra(variables: Variables, options: Options) -> list[Block]:
         return matrices.read_tables(
             {path: variables[path] for path in arrays}, _header(variables, members.get("", [])), options
         )
+    shapes = {variables[path].shape for path in used}
     several = sum(len(signals) for _, signals in pairs) > 1
-    spectra = []
+    notes = with_left_out({}, (path for path in arrays if path not in used and variables[path].shape in shapes))
+    spectra: list[Block] = []
     for axis, signals in pairs:
         for path in signals:
-            spectra += _spectra(variables, axis, path, _beside(path, members), several, options)
+            found = _stack(variables, axis, path, _beside(path, members), several, options)
+            spectra.append(found.replace(metadata={**found.metadata, **notes}))
     return spectra
 
 
-def _spectra(
-    variables: Variables, axis: str, path: str, beside: list[str], several: bool, options: Options
-) -> list[Block]:
+def _is_dataset(variables: Variables, path: str) -> bool:
+    """Whether these are the rows of a DataSet Object, as WITec and PLS_Toolbox write it, and it has their axis."""
+    axis = variables.get(f"{group_of(path)}/axisscale/2")
+    return own_name(path) == "data" and axis is not None and variables[path].shape[1:] == (axis.size,)
+
+
+def _dataset(variables: Variables, group: str, header: Header, options: Options) -> Stack:
+    """Its cells have a scale for each of two directions, and then their units. An image's first runs fastest."""
+    rows, x = variables[f"{group}/data"], variables[f"{group}/axisscale/2"].ravel().astype(float)
+    check_counts(*rows.shape)
+    grid = [(key, variables.get(f"{group}/imageaxisscale/{at}", np.empty(0))) for key, at in (("y", 2), ("x", 1))]
+    places = grid_columns(grid) if grid[0][1].size * grid[1][1].size == len(rows) else {}
+    header = replace(header, name=graph_name(text_at(variables, f"{group}/name")))
+    unit = options.unit or axis_unit(x, text_at(variables, f"{group}/axisscale/4"), header, options)
+    stack = header.placed_in(text_at(variables, f"{group}/imageaxisscale/3")).stack(x, rows, unit, places)
+    labels = texts_of(variables.get(f"{group}/label/1"))
+    return stack.replace(names=list(map(name_from_title, labels))) if len(labels) == len(rows) else stack
+
+
+def _stack(variables: Variables, axis: str, path: str, beside: list[str], several: bool, options: Options) -> Stack:
     x, header = variables[axis].ravel().astype(float), _header(variables, beside)
     if several:  # then an array, or else its group, is named for its sample
         own = part_or_sample_name(heading_of(path)) if role(heading_of(path)) != Role.INTENSITY else None
@@ -71,7 +96,7 @@ def _spectra(
     rows, indices = matrices.rows_along(variables[path], len(x), path)
     places = _places(variables, beside, len(rows))
     found = (header.placed_in("pixel") if indices and not places else header).stack(x, rows, unit, places or indices)
-    return [found.replace(names=_names(variables, beside, len(rows)))]
+    return found.replace(names=_names(variables, beside, len(rows)))
 
 
 def _beside(path: str, members: dict[str, list[str]]) -> list[str]:

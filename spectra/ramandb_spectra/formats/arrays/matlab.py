@@ -3,7 +3,6 @@
 SciPy reads them too, but one wrong byte in a file makes it crash the process.
 """
 
-import itertools
 import math
 from collections.abc import Iterator
 
@@ -54,12 +53,14 @@ def load(data: bytes) -> Variables:
     variables: Variables = {}
     unpacked = values = matrices = 0
     opaque = False
-    for kind, content in _elements(Cursor(data, HEADER_BYTES, order)):
+    file = Cursor(data, HEADER_BYTES, order)
+    while file.at < len(data):
+        matrix = Cursor(data, file.at, order)
+        kind, content = _element(file)
         if kind == _PACKED:
-            inner = inflate(content.data)
-            check_unpacked(unpacked := unpacked + len(inner), len(data))
-            kind, content = _next(_elements(Cursor(inner, 0, order)))
-        for path, array in _arrays((kind, content), None, 0):
+            matrix = Cursor(inflate(content.data), 0, order)
+            check_unpacked(unpacked := unpacked + len(matrix.data), len(data))
+        for path, array in _arrays(matrix, None, 0):
             if (matrices := matrices + 1) > MAX_VARIABLES:
                 raise LimitExceeded(f"the file has more than {MAX_VARIABLES:,} arrays; save the spectra as one matrix")
             opaque |= path is None
@@ -71,19 +72,13 @@ def load(data: bytes) -> Variables:
     return variables
 
 
-def _elements(cursor: Cursor) -> Iterator[Element]:
-    while cursor.at < len(cursor.data):
-        (tag,) = cursor.unpack("I")
-        small = tag >> 16  # up to four bytes are stored with their size in the tag
-        size = small or cursor.unpack("I")[0]
-        yield tag & 0xFFFF, Cursor(cursor.take(size), 0, cursor.order)
-        cursor.at += 0 if tag == _PACKED else -size % (4 if small else 8)
-
-
-def _next(elements: Iterator[Element]) -> Element:
-    if (found := next(elements, None)) is None:
-        raise damaged("a matrix lacks one of its parts")
-    return found
+def _element(cursor: Cursor) -> Element:
+    (tag,) = cursor.unpack("I")
+    small = tag >> 16  # up to four bytes are stored with their size in the tag
+    size = small or cursor.unpack("I")[0]
+    content = Cursor(cursor.take(size), 0, cursor.order)
+    cursor.at += 0 if tag == _PACKED else -size % (4 if small else 8)
+    return tag & 0xFFFF, content
 
 
 def _numbers(element: Element) -> np.ndarray:
@@ -95,29 +90,34 @@ def _numbers(element: Element) -> np.ndarray:
     return content.array(_TYPES[kind], len(content.data) // int(_TYPES[kind][1]))
 
 
-def _arrays(matrix: Element, path: str | None, depth: int) -> Iterator[tuple[str | None, np.ndarray | None]]:
-    """Each matrix within this one, with its array if it has one that is of use. An opaque object has no path."""
-    if matrix[0] != _MATRIX or depth > MAX_DEPTH:
+def _arrays(cursor: Cursor, path: str | None, depth: int) -> Iterator[tuple[str | None, np.ndarray | None]]:
+    """Each matrix within the next one, with its array if it has one that is of use. An opaque object has no path.
+
+    Cells and structs are read by their number of members, since WITec's software misstates their size in bytes.
+    """
+    tag, size = cursor.unpack("II")
+    if tag != _MATRIX or depth > MAX_DEPTH:
         raise damaged("something else stands where a matrix belongs")
-    parts = _elements(matrix[1])
-    flags = _integers(next(parts)) if len(matrix[1].data) else [0]
+    end = cursor.at + size
+    flags = _integers(_element(cursor)) if size else [0]
     kind = flags[0] & 0xFF
     if kind not in (_CELL, _STRUCT, _OBJECT, _TEXT, *_NUMBERS) or flags[0] & _COMPLEX_OR_LOGICAL:
+        cursor.take(end - cursor.at)
         yield None if kind == _OPAQUE else "", None
         return
-    shape, name = _integers(_next(parts)), fixed_width_text(bytes(_next(parts)[1].data))
+    shape, name = _integers(_element(cursor)), fixed_width_text(bytes(_element(cursor)[1].data))
     path, count = name if path is None else path, math.prod(shape)
     if kind == _TEXT or kind in _NUMBERS:
-        values = _numbers(_next(parts))
+        values = _numbers(_element(cursor))
         if len(values) != count and kind != _TEXT:
             raise damaged(f"{path[:40]!r} does not have the {count:,} values that it announces")
         values = values.reshape(shape, order="F") if len(values) == count else values[None]
         yield path, decode_characters(values) if kind == _TEXT else values
         return
-    fields = [""] if kind == _CELL else _field_names(parts, kind)
-    for at, (inner, field) in enumerate(zip(parts, itertools.cycle(fields))):
+    fields = [""] if kind == _CELL else _field_names(cursor, kind)
+    for at in range(count * len(fields)):
         number = str(at // len(fields) + 1) if kind == _CELL or count > 1 else ""
-        yield from _arrays(inner, "/".join(filter(None, (path, number, field))), depth + 1)
+        yield from _arrays(cursor, "/".join(filter(None, (path, number, fields[at % len(fields)]))), depth + 1)
 
 
 def _integers(element: Element) -> list[int]:
@@ -127,10 +127,10 @@ def _integers(element: Element) -> list[int]:
     return values.tolist()
 
 
-def _field_names(parts: Iterator[Element], kind: int) -> list[str]:
+def _field_names(cursor: Cursor, kind: int) -> list[str]:
     if kind == _OBJECT:
-        _next(parts)  # the name of its class
-    width, names = _integers(_next(parts))[0] or 1, bytes(_next(parts)[1].data)
+        _element(cursor)  # the name of its class
+    width, names = _integers(_element(cursor))[0] or 1, bytes(_element(cursor)[1].data)
     return [fixed_width_text(names[at : at + width]) for at in range(0, len(names), width)]
 
 

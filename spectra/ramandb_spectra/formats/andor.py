@@ -87,6 +87,7 @@ def _axis(settings: dict[str, Any], frame: int, kind: str, whole: bool, options:
     if not whole:  # it is not known whether the polynomial then counts the detector's pixels or the stored ones
         raise unread("a calibrated Andor file that was binned or cropped along its axis", _EXPORT)
     low, high = DETECTOR_RANGE_NM
-    if not options.unit and not (re.search("wavelength|raman|pixel", kind) and low < x.min() and x.max() < high):
+    start = x.max() if "wavelength" in kind else x.min()  # a scan may begin below what its detector sees
+    if not options.unit and not (re.search("wavelength|raman|pixel", kind) and low < start and x.max() < high):
         raise FormatError(f"the axis ({kind[:40]!r}, {x.min():g} to {x.max():g}) is not in nm; pass --unit")
     return x, options.unit or "nm"

@@ -6,11 +6,14 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from ramandb_spectra.errors import FormatError
-from ramandb_spectra.formats.blocks import Block, grid_columns
+from ramandb_spectra.formats.blocks import Block
 from ramandb_spectra.formats.header import Fields, Header, laser_in, name_from_title
 from ramandb_spectra.formats.limits import check_counts, damaged
 from ramandb_spectra.formats.options import Options
+from ramandb_spectra.formats.parts import with_left_out
 from ramandb_spectra.formats.tables.headings import labspec_coordinate
 from ramandb_spectra.formats.units import unit_in
 from ramandb_spectra.spectrum import Floats
@@ -22,11 +25,15 @@ TITLE, NAME, VALUE, EXACT_VALUE = 0x6C7469D9, 0x6D6D616E, 0x7D6C61DB, 0x8736F70
 
 @dataclass(frozen=True)
 class Axis:
-    """`kind` is "Spectr", "Intens", or what was scanned, such as "X" or "Time"."""
+    """`kind` is "Spectr", "Intens", or what was scanned, such as "X" or "Time".
+
+    `beside` are the axes that moved with this one, as Y does with X along a slanted line.
+    """
 
     kind: str
     unit: str
     values: Floats
+    beside: tuple["Axis", ...] = ()
 
 
 def spectra_along(axes: Sequence[Axis], intensities: Floats, header: Header, options: Options) -> list[Block]:
@@ -42,10 +49,15 @@ def spectra_along(axes: Sequence[Axis], intensities: Floats, header: Header, opt
         raise damaged("its spectra do not have as many points as its axis")
     check_counts(len(intensities) // points, points)
     scanned = [axis for axis in axes[::-1] if axis is not spectral and not axis.kind.startswith("Intens")]
-    whole = math.prod(len(axis.values) for axis in scanned) * points == len(intensities)
-    grid = [(labspec_coordinate(axis.kind), axis.values) for axis in scanned if whole]
+    rows, shape = intensities.reshape(-1, points), [len(axis.values) for axis in scanned]
+    grid = zip(scanned, np.indices(shape), strict=True) if math.prod(shape) == len(rows) else ()
+    places = {labspec_coordinate(a.kind): a.values[at.ravel()] for axis, at in grid for a in (axis, *axis.beside)}
+    measured = rows.any(axis=1)  # the cells outside a map's mask are zeros
+    if measured.any() and not measured.all():
+        rows, places = rows[measured], {key: values[measured] for key, values in places.items()}
+        header = replace(header, notes=with_left_out(header.notes, [f"{np.sum(~measured)} spectra of zeros"]))
     header = header.placed_in(next((axis.unit for axis in scanned if labspec_coordinate(axis.kind) in "xyz"), ""))
-    return [header.stack(spectral.values, intensities.reshape(-1, points), unit, grid_columns(grid))]
+    return [header.stack(spectral.values, rows, unit, places)]
 
 
 def header_of(title: str, entries: Iterable[Mapping[int, Any]]) -> Header:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -26,14 +27,14 @@ def parse(data: bytes, options: Options) -> list[Block]:
     if _text(cursor) != "DataMatrix":
         raise unread("a LabSpec 5 file that does not start with a spectrum or a map", _EXPORT)
     _, title = _text(cursor), _text(cursor)
-    (values,) = cursor.unpack("16xI")
+    cursor.take(20)  # sizes, which for a masked map are those of the grid before it was trimmed
+    shape, stored = _array(cursor, "u4").tolist(), _array(cursor, "u1")
+    values = math.prod(shape[:8])
     check_total(values)
-    shape = _array(cursor, "u4").tolist()
-    stored = _array(cursor, "u1")
-    if not values or math.prod(shape[:8]) != values or len(stored) != 4 * values:
+    if not values or len(stored) < 4 * values or len(stored) % (4 * math.prod(shape[-1:])):
         raise unread("a LabSpec 5 file whose matrix is not one 32-bit number for each point", _EXPORT)
     axes = _axes(cursor, shape)
-    intensities = stored.view("<f4").reshape(shape)
+    intensities = stored.view("<f4")[:values].reshape(shape)
     spectral = next((at for at, axis in enumerate(axes) if axis.kind.startswith("Spectr")), -1)
     header = header_of(title, _settings(data, cursor.at))
     return spectra_along(axes[::-1], np.moveaxis(intensities, spectral, -1).ravel(), header, options)
@@ -43,10 +44,11 @@ def _axes(cursor: Cursor, shape: list[int]) -> list[Axis]:
     """The axis of each dimension. One that lists no positions runs evenly between its two limits."""
     kinds, units = _texts(cursor), _texts(cursor)
     _, dimensions, limits, addresses = (_array(cursor, kind) for kind in ("u1", "u4", "f4", "u4"))
-    counts = {len(kinds), len(units), len(dimensions), len(limits) / 2, len(addresses), len(shape) + 1}
-    if len(counts) > 1 or len(shape) > 8 or sorted(dimensions) != list(range(len(kinds))):
+    dimensions = dimensions & 0xFFFF  # the upper half numbers the axes that share a dimension
+    counts = {len(kinds), len(units), len(dimensions), len(limits) / 2, len(addresses)}
+    if len(counts) > 1 or len(shape) > 8 or set(dimensions.tolist()) != set(range(len(shape) + 1)):
         raise damaged("its axes do not fit its matrix")
-    axes = {}
+    axes: list[list[Axis]] = [[] for _ in shape]
     for kind, unit, dimension, ends, listed in zip(
         kinds, units, dimensions.tolist(), limits.reshape(-1, 2).tolist(), addresses, strict=True
     ):
@@ -56,8 +58,8 @@ def _axes(cursor: Cursor, shape: list[int]) -> list[Axis]:
         if stored is not None and len(stored) != 4 * shape[dimension]:
             raise damaged(f"its axis {kind[:20]!r} does not have as many points as its matrix")
         positions = np.linspace(ends[0], ends[1], shape[dimension]) if stored is None else stored.view("<f4")
-        axes[dimension] = Axis(kind, unit, positions)
-    return [axes[dimension] for dimension in range(len(shape))]
+        axes[dimension].append(Axis(kind, unit, positions))
+    return [replace(first, beside=tuple(others)) for first, *others in axes]
 
 
 def _settings(data: bytes, start: int) -> Iterator[dict[int, str]]:

@@ -12,6 +12,7 @@ from ramandb_spectra.formats.header import Header, instrument_name, laser_in
 from ramandb_spectra.formats.limits import check_counts
 from ramandb_spectra.formats.options import Options
 from ramandb_spectra.formats.witec_text import graph_name
+from ramandb_spectra.spectrum import Floats
 from ramandb_spectra.stack import Stack
 
 
@@ -35,16 +36,25 @@ def parse(data: bytes, options: Options) -> list[Block]:
             laser_nm=laser_in(float(meaning.payload["ExcitationWaveLength"].scalar())),
             instrument=instrument_name("WITec", system) if system else None,
         )
-        across, down = graph.position_grid()
         # Line by line, as it was scanned. The lines that an aborted scan never reached are NaN.
         scanned = ~np.isnan(cube[:, :, 0].T)
         lines = cube.transpose(1, 0, 2)
         rows = lines.reshape(-1, cube.shape[2]) if scanned.all() else lines[scanned]
         if len(rows):
-            spectra.append(header.stack(x, rows, unit, {"x": across.T[scanned], "y": down.T[scanned]}))
+            places = {key: grid.T[scanned] for key, grid in _places(graph, cube.shape[:2]).items()}
+            spectra.append(header.stack(x, rows, unit, places))
     if not spectra:
         raise FormatError("this WITec file has no spectra, perhaps only images; save it with the spectra")
     return list(spectra)
+
+
+def _places(graph: Any, shape: tuple[int, int]) -> dict[str, Floats]:
+    """Where each spectrum was taken. In place of positions, a series links its times or whatever else it stepped."""
+    link = _linked(graph, "SpaceTransformationID")
+    if link is None or link.class_name == "TDSpaceTransformation":
+        return dict(zip("xy", graph.position_grid(), strict=True))
+    steps, unit = link.apply_transform(np.indices(shape, float)[0])
+    return {"time" if unit == "s" else f"step ({unit[:20]})": steps}
 
 
 def _linked(graph: Any, key: str) -> Any:

@@ -86,8 +86,8 @@ def labspec6(flags=0):
     return struct.pack("<12sI60x", b"LabSpec6", flags) + b"".join(entry(0, [*root, (0x6C62D4D9, [(1, [(2, laser)])])]))
 
 
-def labspec5(version=1):
-    """One spectrum, `Y`, that lists its axis."""
+def labspec5(version=1, matrix=Y, scanned=(), spare=0):
+    """The spectra in `matrix` and `spare` rows of zeros. Each of `scanned` is an axis's kind, dimension and values."""
 
     def texts(*items):
         return b"".join(bytes([len(item)]) + item.encode() for item in items)
@@ -95,11 +95,15 @@ def labspec5(version=1):
     def counted(code, *items):
         return struct.pack(f"<H{len(items)}{code}", len(items), *items)
 
-    matrix = struct.pack("<16xI", len(Y)) + counted("I", len(Y)) + counted("B", *floats(Y))
-    axes = (
-        b"\2\0" + texts("Spectr", "Intens") + b"\2\0" + texts("1/cm", "Cnt") + counted("B", 0, 0) + counted("I", 0, 1)
-    )
-    axes += counted("f", 1, len(Y), 0, 0) + counted("I", 77, 0) + counted("B", *floats(X))
+    shape = np.shape(matrix)
+    listed = [("Spectr", len(shape) - 1, X), *scanned]
+    stored = floats(matrix) + bytes(4 * len(X) * spare)
+    matrix = struct.pack("<16xI", len(stored) // 4) + counted("I", *shape) + counted("B", *stored)
+    count = struct.pack("<H", len(listed) + 1)
+    axes = count + texts("Intens", *(axis[0] for axis in listed)) + count + texts("Cnt", "1/cm", *["um"] * len(scanned))
+    axes += counted("B", 0, *[0] * len(listed)) + counted("I", len(shape), *(axis[1] for axis in listed))
+    axes += counted("f", 0, 0, *[0, 0] * len(listed)) + counted("I", 0, *[77] * len(listed))
+    axes += b"".join(counted("B", *floats(axis[2])) for axis in listed)
     table = texts("Table", "Acq", "Acq") + bytes(4) + b"\1\0" + texts("Laser") + b"\1\0" + texts("Value")
     table += counted("I", 0) + b"\1\0" + texts("532.1")
     return (
@@ -111,13 +115,13 @@ def labspec5(version=1):
     )
 
 
-def sif(kind="Raman shift", binning=1):
-    """Two frames, 0.5 s apart, from 800.5 nm in steps of 0.5, under a laser of 785 nm."""
+def sif(kind="Raman shift", binning=1, start=800):
+    """Two frames, 0.5 s apart, from `start` + 0.5 nm in steps of 0.5, under a laser of 785 nm."""
     columns = len(Y) * binning
     head = (
         f"Andor Technology Multi-Channel File\n65538 1\n65558 0 0 1 1500000000 -60 {'x' * 10}0 2 2 2 3 \0 0.5 "
         f"{'0 ' * 25}\nDU420\n{columns} 255 5\na.sif \n65538 0\n\n65538 {'x' * 8}0 0\n{chr(10).join('00000')}\n"
-        f"65539 800 0.5 0 0\n0 1 0 0\n0 1 0 0\n785\n13\n13\n1\n{len(kind)}\n{kind}6\nCounts12\nPixel number"
+        f"65539 {start} 0.5 0 0\n0 1 0 0\n0 1 0 0\n785\n13\n13\n1\n{len(kind)}\n{kind}6\nCounts12\nPixel number"
         f"65541 1 255 {columns} 1 2 1 {2 * len(Y)} {len(Y)}\n65538 1 255 {columns} 1 255 {binning} 0\n0\n0\n0\n"
     )
     return head.encode() + floats([Y, OTHER])

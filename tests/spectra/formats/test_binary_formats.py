@@ -1,5 +1,6 @@
 import gzip
 import struct
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -59,6 +60,39 @@ def test_labspec_6_map():
 def test_labspec_5_spectrum():
     (spectrum,) = parse(files.labspec5())
     assert holds(spectrum) and (spectrum.name, spectrum.laser_nm) == ("calcite", 532.1)
+
+
+def test_labspec_5_masked_map_has_only_its_measured_cells():
+    cube = np.array([[0 * Y, Y, 0 * Y], [Y + 1, Y + 2, Y + 3]])
+    spectra = parse(files.labspec5(matrix=cube, scanned=[("X", 1, [-5, 0, 5]), ("Y", 0, [1, 2])], spare=3))
+    assert [(s.metadata["x"], s.metadata["y"]) for s in spectra] == [("0", "1"), ("-5", "2"), ("0", "2"), ("5", "2")]
+    assert holds(spectra[3], y=Y + 3) and spectra[0].metadata["left_out"] == "2 spectra of zeros"
+
+
+def test_labspec_5_slanted_line():
+    _, second = parse(files.labspec5(matrix=[Y, OTHER], scanned=[("X", 0x10000, [1, 2]), ("Y", 0x20000, [5, 7])]))
+    assert holds(second, y=OTHER) and (second.metadata["x"], second.metadata["y"]) == ("2", "7")
+
+
+def test_witec_series_has_times_in_place_of_positions(monkeypatch):
+    """With a stand-in for the project that `witio` would give."""
+    links = {
+        "XInterpretationID": Mock(
+            class_name="TDSpectralInterpretation", payload={"ExcitationWaveLength": Mock(scalar=lambda: 532)}
+        ),
+        "SpaceTransformationID": Mock(class_name="TDLinearTransformation", apply_transform=lambda at: (1.5 * at, "s")),
+    }
+    graph = Mock(caption="PET_001_Spec.Data 1", array=lambda: np.array([[Y], [OTHER]]), x_axis=lambda: (X, "rel. 1/cm"))
+    graph.payload.find, graph.project.find_by_id = lambda key: Mock(scalar=lambda: key), links.get
+    monkeypatch.setattr("witio.project.read_bytes", lambda _: Mock(system_metadata={}, find=lambda **_: [graph]))
+    _, second = parse(b"WIT_PRCT\0")
+    assert holds(second, y=OTHER) and (second.name, second.metadata["time"]) == ("PET", "1.5")
+
+
+def test_andor_wavelengths_may_start_in_the_far_ultraviolet():
+    assert holds(parse(files.sif("Wavelength", start=140))[0], 140.5 + PIXEL / 2)
+    with pytest.raises(FormatError, match="is not in nm"):
+        parse(files.sif("Raman shift", start=140))
 
 
 def test_andor_series_has_its_laser_only_if_it_was_shown_as_shifts():
@@ -139,6 +173,22 @@ def test_labspec_5_files_of_one_sample_agree_though_one_lists_its_axis_and_one_d
     assert (len(square), len(line), square[1].metadata["x"], line[1].metadata["y"]) == (25, 5, "-20", "-20")
     tops = [each[0].x[np.mean([s.y for s in each], axis=0).argmax()] for each in (square, line)]
     assert tops[0] == pytest.approx(tops[1], abs=1)
+
+
+@needs_data
+@pytest.mark.parametrize(
+    ("file", "at", "place"),
+    [
+        ("witec_export.mat", 18, {"x": 0.769, "y": 0.735}),
+        ("witec_map_and_series.wip", 124, {"time": 99 * 1.03492}),
+        ("labspec_circular.ngc", 0, {"x": 0, "y": -40}),
+        ("labspec_slanted_line.ngc", 7, {"x": 23.498, "y": 35.121}),
+        ("axis_row_per_spectrum.csv", 3, {"x": -1.753, "y": 3.267}),
+    ],
+)
+def test_place_in_a_measured_file(file, at, place):
+    metadata = read(REPORTS / file)[at].metadata
+    assert {key: float(metadata[key]) for key in place} == pytest.approx(place, abs=1e-3)
 
 
 @needs_data

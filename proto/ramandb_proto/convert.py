@@ -64,7 +64,7 @@ def spectrum_message(spectrum: Spectrum) -> spectrum_pb2.Spectrum:
             "build one with ramandb.Spectrum(x, y), or take one from the list that ramandb.read returns"
         )
     short, long = axis.MAX_NAME + 1, axis.MAX_METADATA_TEXT + 1
-    entries = itertools.islice(spectrum.metadata.items(), axis.MAX_METADATA_KEYS + 1)
+    entries = itertools.islice(spectrum.metadata.items(), axis.MAX_METADATA_ENTRIES + 1)
     message = spectrum_pb2.Spectrum(
         name=spectrum.name and spectrum.name[:short],
         unit=spectrum.unit[:short],

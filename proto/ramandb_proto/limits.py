@@ -9,7 +9,7 @@ from google.protobuf.unknown_fields import UnknownFieldSet
 
 from ramandb_proto.convert import is_map
 from ramandb_proto.stacks import MAX_SPECTRA
-from ramandb_spectra.axis import MAX_METADATA_KEYS, MAX_POINTS
+from ramandb_spectra.axis import MAX_METADATA_ENTRIES, MAX_POINTS
 from ramandb_spectra.errors import InvalidInput, LimitExceeded
 
 M = TypeVar("M", bound=Message)
@@ -23,8 +23,8 @@ LIMITS = {
         (20, "MapRequest.substances bands size_classes"),
         (24, "related"),
         (64, "where regions excluded changes SearchBandsRequest.positions"),
-        (MAX_METADATA_KEYS, "metadata"),
-        (MAX_METADATA_KEYS + 1, "columns"),  # the SDK sends one too many, to have those scans rejected one by one
+        (MAX_METADATA_ENTRIES, "metadata"),
+        (MAX_METADATA_ENTRIES + 1, "columns"),  # the SDK sends one too many, to have those scans rejected one by one
         (100, "spectra references silicon CalibrateRequest.standards"),
         (200, "centers peaks"),
         (1_000, "candidates remove background_parameters"),

@@ -47,8 +47,8 @@ def stack_fields(stack: Stack) -> dict[str, Any]:
     if not isinstance(stack, Stack):
         raise InvalidInput(f"expected a Stack, got {type(stack).__name__}; build one with ramandb.Stack(x, Y)")
     points, single = axis.MAX_POINTS + 1, stack.Y.dtype == np.float32
-    entries = itertools.islice(stack.metadata.items(), axis.MAX_METADATA_KEYS + 1)
-    columns = itertools.islice(stack.columns.items(), axis.MAX_METADATA_KEYS + 1)
+    entries = itertools.islice(stack.metadata.items(), axis.MAX_METADATA_ENTRIES + 1)
+    columns = itertools.islice(stack.columns.items(), axis.MAX_METADATA_ENTRIES + 1)
     return {
         "x": _packed(stack.x[:points]),
         "y32" if single else "y64": _packed(stack.Y[:, :points]),

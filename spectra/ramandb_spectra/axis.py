@@ -15,8 +15,9 @@ MAX_NAME = 200  # characters; long systematic names fit
 MAX_METADATA_KEYS = 64
 MAX_METADATA_TEXT = 16_384  # characters, keys and values together
 OWN_KEYS = frozenset(
-    ("file", "file_sha256", "source", "terms", "operator", "lot", "provisional_origin", "calibrated_for")
+    ("file", "file_sha256", "left_out", "source", "terms", "operator", "lot", "provisional_origin", "calibrated_for")
 )
+MAX_METADATA_ENTRIES = MAX_METADATA_KEYS + len(OWN_KEYS)
 MAX_OWN_TEXT = 2_000  # characters of the value of each; a longer one counts as any other
 LASER_RANGE_NM = (150.0, 2000.0)  # deep UV to past 1550 nm; outside it, the value is in another unit
 MAX_MAGNITUDE = 1e100  # squares and their sums stay finite

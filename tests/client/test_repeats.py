@@ -103,8 +103,10 @@ def test_whatever_a_library_holds_can_be_packed_and_added(db, tmp_path):
     assert next(db.stream([scan(4, metadata=full)])).enrolled
     packed = db.pack(tmp_path / "lab.rdbpack", source="s" * 2_000, terms="CC0")
     with ramandb.open(tmp_path / "other") as other:
-        assert other.add(tmp_path / "lab.rdbpack").added == packed == 207
+        with pytest.warns(UserWarning, match="1 of 207 spectra were added under another name"):
+            assert other.add(tmp_path / "lab.rdbpack").added == packed == 207
         assert other.substance("PE 202").aliases == db.substance("PE 0").aliases
+        assert next(other.references("full")).metadata == full | {"source": "s" * 2_000, "terms": "CC0"}
 
 
 def test_no_call_makes_what_another_would_refuse(db, tmp_path, monkeypatch):

@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 
 from ramandb.plots.canvas import Canvas
 from ramandb_spectra.axis import MIN_POINTS, split_at_gaps
-from ramandb_spectra.errors import InvalidInput
 from ramandb_spectra.names import printable
+from ramandb_spectra.outputs import writing
 from ramandb_spectra.spectrum import Floats
 
 if TYPE_CHECKING:
@@ -30,21 +30,11 @@ LONGEST = 300  # characters that are drawn of any text; a substance's name fits,
 NOTE_WIDTH = 110  # characters in a line under a figure
 LABEL_SPACING = 0.014  # share of the axis that an upright label takes
 Target = Path | Canvas
-_SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
-
-
-def check_plot_path(path: Path | None) -> None:
-    """Refuse a plot that could not be written, before the work is done."""
-    if path and path.suffix.lower() not in _SUFFIXES:
-        raise InvalidInput(f"{path}: a plot's name must end in one of {', '.join(_SUFFIXES)}")
-    if path and not path.parent.is_dir():
-        raise InvalidInput(f"{path}: the folder {path.parent} does not exist; create it, or name another")
 
 
 @contextlib.contextmanager
 def figure(target: Target, size: tuple[float, float] = (10, 6)) -> Iterator["Figure"]:
     """A figure, in inches, that is saved when the block ends if the target is a path. No curve crosses a gap."""
-    check_plot_path(None if isinstance(target, Canvas) else target)
     import matplotlib
     from matplotlib.figure import Figure
     from matplotlib.rcsetup import cycler
@@ -75,7 +65,8 @@ def figure(target: Target, size: tuple[float, float] = (10, 6)) -> Iterator["Fig
         if isinstance(target, Canvas):
             target.ax = drawing.axes[0]
         else:
-            drawing.savefig(target, dpi=120)
+            with writing(target) as file:
+                drawing.savefig(file, format=target.suffix[1:].lower(), dpi=120)
 
 
 def _keep_literal(text: "Text") -> None:

@@ -16,6 +16,7 @@ from ramandb_server.gateway.streams import Replies
 from ramandb_server.gateway.targets import Target
 from ramandb_spectra.axis import MAX_NAME
 from ramandb_spectra.errors import Error, InvalidInput
+from ramandb_spectra.formats.keys import file_key
 from ramandb_spectra.libraries import pack
 
 
@@ -34,6 +35,7 @@ class FileRequests:
         name, field = reading.get("filename") or files.NAMELESS, target.file_field
         options, changes = files.reading_options(reading)
         self._fields: Iterable[dict[str, Any]]
+        self._keys: list[str] = []
         if target.method.name == "Add" and name.lower().endswith(pack.SUFFIX):
             self._fields = map(vars, pack.unpack(io.BytesIO(data), name))
             self._labels = (f"{name}#{number}" for number in itertools.count(1))
@@ -52,6 +54,7 @@ class FileRequests:
             if target.takes_many and not field.is_repeated:
                 self._fields = ({field.name: spectrum} for spectrum in upload.spectra)
                 self._labels, self._unread = upload.labels, upload.errors
+                self._keys = list(map(file_key, upload.labels)) if name != files.NAMELESS else []
             elif upload.errors:
                 raise upload.errors[0][1]
             elif field.is_repeated or len(upload.spectra) == 1:
@@ -70,6 +73,8 @@ class FileRequests:
                 number > 1 and hasattr(request, "key") and request.key
             ):  # or two equal scans of one file would be logged as one
                 request.key += f"#{number}"
+            elif self._keys and getattr(request, "key", None) == "":
+                request.key = self._keys[number - 1]
             check_request_size(request.ByteSize())
             yield request
 

@@ -17,7 +17,7 @@ from ramandb_spectra.amounts.standards import Known, check_count
 def calibrate_amounts(engine: Engine, request: pb.CalibrateAmountsRequest, call: Call) -> pb.AmountModel:
     stacks = [stack_of(message) for message in request.standards]
     check_count(sum(map(len, stacks)), sum(stack.Y.size for stack in stacks))
-    engine.write(lambda draft: None).result()  # a replica refuses before the fit, not after
+    engine.require_writable()  # a replica refuses before the fit, not after
     body = fit_model(
         engine.library,
         request.name,

@@ -108,6 +108,12 @@ def test_equal_scans_of_one_file_are_each_logged_once(web):
     assert "holds 2 spectra" in web.post("/scan/file", params=query, content=text_of(scan, scan)).json()["message"]
 
 
+def test_a_named_file_is_logged_once_without_a_key(web):
+    scans, query = text_of(*[simulated.scan(1, 3)] * 2), {"filename": "monday.txt", "y_column": "all"}
+    first, again = (web.post("/Stream/file", params=query, content=scans).json() for _ in range(2))
+    assert [seen["repeated"] for seen in first + again] == [False, False, True, True]
+
+
 def test_a_file_is_read_with_options_and_a_zip_goes_on_past_a_bad_member(web):
     scan = simulated.scan(2, 1)
     in_nm = text_of(scan.replace(x=1e7 / (1e7 / 532 - scan.x)))

@@ -96,12 +96,12 @@ def test_a_batch_as_of_the_past_is_a_heavy_job_and_once_begun_waits_its_turn(ser
         taken.wait(60)
         yield scan(1)
 
-    answers = server.db.identify_each(scans(), as_of=2)
+    answers = server.db.identify_each(scans(), as_of=3)
     assert next(answers).verdict == "matched"
     with server.service.heavy_jobs:
         taken.set()
         threading.Event().wait(0.1)
-    assert next(answers).library_position == 2
+    assert next(answers).library_position == 3
 
 
 def test_a_bad_field_gets_a_reply_of_its_own(server):
@@ -112,7 +112,7 @@ def test_a_bad_field_gets_a_reply_of_its_own(server):
     assert [(reply.position, reply.identification.verdict) for reply in refused] == [
         (0, identifier_pb2.VERDICT_REJECTED)
     ] * 3
-    assert "not logged: k is 0" in refused[0].identification.reason and taken.position == 4
+    assert "not logged: k is 0" in refused[0].identification.reason and taken.position == 5
     *refused, found = raw(server.channel, "IdentifyMany")(
         requests("IdentifyMany", *bad, {"as_of": 99}, {}), metadata=server.guest
     )

@@ -17,6 +17,7 @@ from ramandb.plots.figure import figure
 from ramandb.plots.identity import draw_check
 from ramandb_spectra.identity.result import Check
 from ramandb_spectra.names import printable
+from ramandb_spectra.outputs import writing, writing_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -59,13 +60,14 @@ def write_sheets(path: Path, sheets: Sequence[Sheet]) -> None:
 
 def _write_html(path: Path, sheets: Sequence[Sheet]) -> None:
     head = f'<!doctype html><html lang="en"><meta charset="utf-8"><title>{TITLE}</title><style>{_STYLE}</style>'
-    path.write_text("\n".join([head, *map(_html_page, sheets), "</html>\n"]), "utf-8", "replace")
+    with writing_text(path) as file:
+        file.write("\n".join([head, *map(_html_page, sheets), "</html>\n"]))
 
 
 def _write_pdf(path: Path, sheets: Sequence[Sheet]) -> None:
     from matplotlib.backends.backend_pdf import PdfPages
 
-    with PdfPages(path, metadata={"Title": TITLE}) as pages:
+    with writing(path) as file, PdfPages(file, metadata={"Title": TITLE}) as pages:
         for sheet in sheets:
             pages.savefig(_pdf_page(sheet))
 

@@ -18,6 +18,7 @@ LASER_RANGE_NM = (150.0, 2000.0)  # deep UV to past 1550 nm; outside it, the val
 MAX_MAGNITUDE = 1e100  # squares and their sums stay finite
 GAP_STEPS = 8  # usual steps; a few pixels dropped for a spike make a shorter hole, and a whole band fits in a longer
 NEARBY_STEPS = 16  # on each side of a step, say what is usual there
+SHORTEST_IN_AIR = 200.0  # nm; air absorbs below it, and the formula for its index has a pole at 160
 
 
 def check_size(spectrum: Spectrum) -> None:
@@ -105,6 +106,33 @@ def local_steps(x: Floats) -> Floats:
     return np.concatenate([np.gradient(x[at]) if len(x[at]) > 1 else [np.median(np.diff(x))] for at in windows])
 
 
+def nm_to_wavenumber(nm: Floats | float) -> Floats:
+    """Absolute wavenumbers, which are in vacuum, of wavelengths in air. Without the air, 3000 cm⁻¹ would be 3000.8."""
+    return 1e7 / (nm * _index_of_air(nm))
+
+
+def wavenumber_to_nm(wavenumber: Floats | float) -> Floats:
+    """The inverse of `nm_to_wavenumber`."""
+    vacuum_nm = 1e7 / wavenumber
+    return vacuum_nm / _index_of_air(vacuum_nm / _index_of_air(vacuum_nm))
+
+
+def nm_to_shift(nm: Floats | float, laser_nm: float) -> Floats:
+    """Raman shifts in cm⁻¹. Both wavelengths are in air."""
+    return nm_to_wavenumber(laser_nm) - nm_to_wavenumber(nm)
+
+
+def shift_to_nm(shift: Floats | float, laser_nm: float) -> Floats:
+    """The inverse of `nm_to_shift`."""
+    return wavenumber_to_nm(nm_to_wavenumber(laser_nm) - shift)
+
+
+def _index_of_air(nm: Floats | float) -> Floats:
+    """Edlén's formula for standard air."""
+    squared = (1e3 / np.maximum(nm, SHORTEST_IN_AIR)) ** 2
+    return 1 + 8.34254e-5 + 2.406147e-2 / (130 - squared) + 1.5998e-4 / (38.9 - squared)
+
+
 def raman_shifts(spectrum: Spectrum) -> tuple[Floats, Floats]:
     """The checked spectrum as strictly ascending Raman shifts in cm⁻¹, with their intensities."""
     check(spectrum)
@@ -127,5 +155,5 @@ def raman_shifts(spectrum: Spectrum) -> tuple[Floats, Floats]:
             raise InvalidInput(f"the laser wavelength is {laser:g}; give it in nm, such as 532 or 785")
         if x.min() < 1:
             raise InvalidInput(f"the axis is said to be in nm but reaches {x.min():g}; check the unit (--unit)")
-        x = 1e7 / laser - 1e7 / x
+        x = nm_to_shift(x, laser)
     return ascending(x, spectrum.y)

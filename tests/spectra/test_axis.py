@@ -1,7 +1,21 @@
 import numpy as np
 import pytest
 
-from ramandb_spectra.axis import find_gaps
+from ramandb_spectra.axis import find_gaps, nm_to_wavenumber, raman_shifts, wavenumber_to_nm
+from ramandb_spectra.spectrum import Spectrum
+
+
+def test_wavelengths_in_air_become_wavenumbers_in_vacuum():
+    air, vacuum = np.array([585.2488, 837.7608]), np.array([585.4110, 837.9909])  # two lines of neon
+    assert 1e7 / nm_to_wavenumber(air) == pytest.approx(vacuum, abs=3e-4)
+    shifts = raman_shifts(Spectrum(np.linspace(*air, 16), np.arange(16), unit="nm", laser_nm=air[0]))[0]
+    assert shifts[-1] == pytest.approx(1e7 / vacuum[0] - 1e7 / vacuum[1], abs=0.01)
+
+
+def test_the_conversion_is_monotonic_and_has_an_inverse():
+    nm = np.geomspace(1, 20_000, 5000)
+    assert (np.diff(nm_to_wavenumber(nm)) < 0).all()
+    np.testing.assert_allclose(wavenumber_to_nm(nm_to_wavenumber(nm)), nm, rtol=1e-10)
 
 
 def test_the_stretches_between_windows_are_gaps():

@@ -4,6 +4,7 @@ import zlib
 
 import numpy as np
 
+from ramandb_spectra.axis import nm_to_shift
 from ramandb_spectra.spectrum import Floats, Spectrum
 from ramandb_spectra.standardization.standards import BANDS
 
@@ -44,7 +45,7 @@ class Spectrometer:
 
     def __init__(self, seed: int = 0, offset_cm1: float = 1.0) -> None:
         self._rng = np.random.default_rng(seed)
-        self._shifts = 1e7 / LASER_NM - 1e7 / _DETECTOR_NM - offset_cm1
+        self._shifts = nm_to_shift(_DETECTOR_NM, LASER_NM) - offset_cm1
 
     def scan(self, *substances: str) -> Spectrum:
         """One scan of a substance or of an even blend. With none, the shutter stays closed."""

@@ -49,6 +49,8 @@ class MapSpectra:
         about = first.name, first.unit, first.laser_nm, first.instrument, first.metadata
         probe = Spectrum(first.x, np.arange(len(first.x)), *about)
         library.prepare(probe)  # raises for an axis that cannot be searched on
+        if pipeline:
+            pipeline = pipeline.adapt_to(probe := pipeline.name_laser(probe))
         native, order = native_points(probe)[0], np.unique(first.x, return_index=True)[1]
         shifts = pipeline.shift.shifts(native) if pipeline and pipeline.shift else native
         rising = slice(None, None, 1 if shifts[-1] > shifts[0] else -1)

@@ -5,10 +5,11 @@ import unicodedata
 
 import numpy as np
 
+from ramandb_spectra.axis import nm_to_shift, wavenumber_to_nm
 from ramandb_spectra.errors import FormatError
 from ramandb_spectra.spectrum import Floats
 
-EV_NM = 1239.841984  # hc
+EV_CM1 = 8065.543937  # cm⁻¹ in one eV
 HIGHEST_SHIFT = 4800.0  # cm⁻¹; hydrogen, at 4,160, has the highest fundamental
 COMMON_LASERS_NM = (325, 355, 405, 442, 457, 473, 488, 514.5, 532, 561, 594, 633, 638, 660, 671, 780, 785, 830, 1064)
 DETECTOR_RANGE_NM = (150, 2600)  # an axis that leaves this is not wavelengths
@@ -58,13 +59,13 @@ def unit_in(label: str) -> str | None:
 
 
 def standard_axis(x: Floats, unit: str, infrared: bool) -> tuple[Floats, str]:
-    """The axis in cm-1, nm or pixels. Photon energies and absolute wavenumbers become wavelengths."""
+    """The axis in cm-1, nm or pixels. Photon energies and absolute wavenumbers become wavelengths in air."""
     if unit == "um":
         return (1e4 / x, "cm-1") if infrared else (1e3 * x, "nm")
     if unit == "eV":
-        return EV_NM / x, "nm"
+        return wavenumber_to_nm(EV_CM1 * x), "nm"
     if unit == "cm-1" and not infrared and len(x) and x.min() > HIGHEST_SHIFT:
-        return 1e7 / x, "nm"
+        return wavenumber_to_nm(x), "nm"
     return x, unit
 
 
@@ -96,7 +97,7 @@ def _could_be_wavelengths(low: float, high: float, step: float, laser_nm: float 
     if low < DETECTOR_RANGE_NM[0]:
         return False
     for laser in (laser_nm,) if laser_nm else COMMON_LASERS_NM:
-        first, last = 1e7 / laser - 1e7 / low, 1e7 / laser - 1e7 / high
+        first, last = nm_to_shift(np.array([low, high]), laser)
         seen = high < (SILICON_END_NM if laser < 900 else INGAAS_END_NM)
         if seen and -1000 < first < 800 and 1000 < last < HIGHEST_SHIFT and 1e7 * step / low**2 < COARSEST_STEP:
             return True

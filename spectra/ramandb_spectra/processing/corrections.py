@@ -6,7 +6,7 @@ import numpy as np
 from scipy import signal
 from scipy.interpolate import PchipInterpolator
 
-from ramandb_spectra.axis import LASER_RANGE_NM, find_gaps, local_steps, split_at_gaps
+from ramandb_spectra.axis import LASER_RANGE_NM, find_gaps, local_steps, nm_to_wavenumber, split_at_gaps
 from ramandb_spectra.errors import InvalidInput
 from ramandb_spectra.planck import black_body_photons
 from ramandb_spectra.processing.axes import overlap
@@ -75,7 +75,7 @@ def correct_sensitivity(spectrum: Spectrum, lamp: Spectrum, kelvin: float) -> Sp
         raise InvalidInput("a black-body correction needs Raman shifts and the laser's wavelength; pass --laser-nm")
     if measured.min() <= 0:
         raise InvalidInput("the lamp's scan is not above 0 everywhere; crop the spectrum to where the lamp is seen")
-    wavenumbers = 1e7 / laser - spectrum.x
+    wavenumbers = nm_to_wavenumber(laser) - spectrum.x
     with np.errstate(all="ignore"):
         planck = black_body_photons(wavenumbers, positive(kelvin, "the temperature"))
         sensitivity = measured / planck

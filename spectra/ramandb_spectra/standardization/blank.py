@@ -25,6 +25,7 @@ class Blank:
     y: Floats
     unit: str = "cm-1"
     scale: float | None = None
+    air_axis: bool = False  # see `Pipeline.adapt_to`
 
     def apply(self, x: Floats, y: Floats) -> Floats:
         """`y` less the scaled blank, whose end values are held past its range."""

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ramandb_spectra.axis import nm_to_shift
 from ramandb_spectra.errors import InvalidInput
 from ramandb_spectra.matching.spikes import despike
 from ramandb_spectra.matching.usable_range import MIN_RUN, find_saturated
@@ -39,6 +40,19 @@ class Pipeline:
             return spectrum.replace(laser_nm=self.shift.laser_nm)
         return spectrum
 
+    def adapt_to(self, spectrum: Spectrum) -> "Pipeline":
+        """The steps on the axis that `native_points` gives the scan, once its laser is named.
+
+        A step with an `air_axis` was stored by a release that took a wavenumber for 10⁷/λ in air. For a scan in nm
+        its points are moved, so that each still belongs to the same wavelength.
+        """
+        laser, moved = spectrum.laser_nm, {}
+        for kind, points in (("blank", "x"), ("intensity", "x"), ("shift", "measured")):
+            if spectrum.unit == "nm" and laser and (step := getattr(self, kind)) and step.air_axis:
+                nm = 1e7 / (1e7 / laser - getattr(step, points))
+                moved[kind] = replace(step, air_axis=False, **{points: nm_to_shift(nm, laser)})
+        return replace(self, **moved) if moved else self
+
     def apply(self, spectrum: Spectrum) -> Spectrum:
         """The corrected scan, in ascending order. It stays in pixels only if there is no `shift`."""
         x, y = native_points(spectrum := self.name_laser(spectrum))
@@ -50,13 +64,10 @@ class Pipeline:
                     f"the instrument's {kind} calibration is for an axis in {step.unit} and this scan's is in "
                     f"{spectrum.unit}; send the same kind of axis, or revoke that calibration"
                 )
-        measured, shift = y, self.shift
-        if self.blank:
-            y = self.blank.apply(x, y)
-        if self.ripple:
-            y = self.ripple.apply(x, y)
-        if self.intensity:
-            y = self.intensity.apply(x, y)
+        steps = self.adapt_to(spectrum)
+        measured, shift = y, steps.shift
+        for step in (steps.blank, steps.ripple, steps.intensity):
+            y = step.apply(x, y) if step else y
         if shift:
             if self.intensity:  # a measured response takes the place of one that was matched to a reference
                 shift = replace(shift, gain=np.empty(0))
@@ -83,13 +94,14 @@ def pack(step: Step) -> dict[str, Any]:
 
     These keys are the disk format. They stay as they are when an attribute is renamed.
     """
+    rule = {} if isinstance(step, Ripple) or step.unit == "pixel" or step.air_axis else {"vacuum": True}
     match step:
         case Blank():
-            return {"x": _to_bytes(step.x), "y": _to_bytes(step.y), "unit": step.unit, "scale": step.scale}
+            return {"x": _to_bytes(step.x), "y": _to_bytes(step.y), "unit": step.unit, "scale": step.scale, **rule}
         case Ripple():
             return {"periods": step.periods, "unit": step.unit}
         case Intensity():
-            return {"x": _to_bytes(step.x), "factor": _to_bytes(step.factor), "unit": step.unit}
+            return {"x": _to_bytes(step.x), "factor": _to_bytes(step.factor), "unit": step.unit, **rule}
         case Correction():
             return {
                 "measured": _to_bytes(step.measured),
@@ -98,18 +110,20 @@ def pack(step: Step) -> dict[str, Any]:
                 "resolution": step.resolution,
                 "gain": _to_bytes(step.gain),
                 **({"laser_nm": step.laser_nm} if step.laser_nm else {}),
+                **rule,
             }
 
 
 def unpack(kind: str, stored: Mapping[str, Any]) -> Step:
     """The inverse of `pack`, for a step of one of the `KINDS`."""
+    air_axis = stored["unit"] != "pixel" and not stored.get("vacuum")
     match kind:
         case "blank":
-            return Blank(_from_bytes(stored["x"]), _from_bytes(stored["y"]), stored["unit"], stored["scale"])
+            return Blank(_from_bytes(stored["x"]), _from_bytes(stored["y"]), stored["unit"], stored["scale"], air_axis)
         case "ripple":
             return Ripple(tuple(stored["periods"]), stored["unit"])
         case "intensity":
-            return Intensity(_from_bytes(stored["x"]), _from_bytes(stored["factor"]), stored["unit"])
+            return Intensity(_from_bytes(stored["x"]), _from_bytes(stored["factor"]), stored["unit"], air_axis)
         case "shift":
             return Correction(
                 measured=_from_bytes(stored["measured"]),
@@ -118,6 +132,7 @@ def unpack(kind: str, stored: Mapping[str, Any]) -> Step:
                 resolution=tuple(stored["resolution"]),
                 gain=_from_bytes(stored["gain"]),
                 laser_nm=stored.get("laser_nm"),
+                air_axis=air_axis,
             )
     raise KeyError(kind)
 

@@ -30,6 +30,7 @@ class Correction:
     resolution: tuple[float, ...] = ()
     gain: Floats = field(default_factory=_no_gain)
     laser_nm: float | None = None  # turns an axis in nm into `measured`, whatever laser a scan names
+    air_axis: bool = False  # see `Pipeline.adapt_to`
 
     def shifts(self, x: Floats) -> Floats:
         """True shifts at `x`. Past the knots a pixel axis keeps its last dispersion, a shift axis its last offset."""

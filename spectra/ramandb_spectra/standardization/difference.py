@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import solveh_banded
 from scipy.ndimage import median_filter
 
-from ramandb_spectra.axis import raman_shifts
+from ramandb_spectra.axis import nm_to_shift, raman_shifts
 from ramandb_spectra.errors import InvalidInput
 from ramandb_spectra.spectrum import Floats, Interval, Spectrum
 from ramandb_spectra.standardization.band_offsets import BandWindows, fit_band_offsets, windows_around_bands
@@ -55,7 +55,7 @@ def shifted_excitation(
     """
     one, two = _raman_points(first), _raman_points(second)
     if first.laser_nm and second.laser_nm and first.laser_nm != second.laser_nm:
-        apart = 1e7 / first.laser_nm - 1e7 / second.laser_nm
+        apart = float(nm_to_shift(second.laser_nm, first.laser_nm))
         two, shift = (two[0] + apart, two[1]), -apart if shift is None else shift
     axis = shared_axis(one[0], two[0], region)
     own, other = resample_spline_or_mean(*one, axis), resample_spline_or_mean(*two, axis)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ramandb_spectra.axis import LASER_RANGE_NM
+from ramandb_spectra.axis import LASER_RANGE_NM, nm_to_wavenumber
 from ramandb_spectra.errors import InvalidInput
 from ramandb_spectra.planck import black_body_photons
 from ramandb_spectra.spectrum import Floats
@@ -22,6 +22,7 @@ class Intensity:
     x: Floats
     factor: Floats
     unit: str = "cm-1"
+    air_axis: bool = False  # see `Pipeline.adapt_to`
 
     def apply(self, x: Floats, y: Floats) -> Floats:
         """`y` times the factor, whose end values are held past its range."""
@@ -34,7 +35,7 @@ def black_body(shifts: Floats, laser_nm: float | None, temperature_k: float) -> 
         raise InvalidInput(f"the lamp's temperature is {temperature_k:g}; give it in kelvin, such as 2856")
     if laser_nm is None or not LASER_RANGE_NM[0] <= laser_nm <= LASER_RANGE_NM[1]:
         raise InvalidInput("a black-body lamp needs the laser wavelength in nm; pass --laser-nm (laser_nm=)")
-    wavenumbers = 1e7 / laser_nm - shifts
+    wavenumbers = nm_to_wavenumber(laser_nm) - shifts
     if wavenumbers.min() <= 0 or wavenumbers.max() > 1e5:
         raise InvalidInput(f"the axis runs from {shifts.min():g} to {shifts.max():g} cm-1; check it and the laser")
     photons = black_body_photons(wavenumbers, temperature_k)

@@ -17,6 +17,7 @@ from ramandb_server.log.bodies import Kind
 from ramandb_server.projections import index
 from ramandb_server.queries.identify import Question
 from ramandb_server.serve import grpc_server
+from ramandb_spectra.axis import shift_to_nm
 from tests.serving import served
 from tests.simulated import AXIS, coated, references, scan, signal
 
@@ -74,7 +75,7 @@ def test_a_scan_that_ends_early_finds_the_same_rows_by_the_fronts_of_the_codes(h
         (AXIS[::-1], {}),
         (np.round(AXIS / 3) * 3, {}),
         (AXIS + 200 * (AXIS > 1000), {}),
-        (1e7 / (1e7 / 785 - AXIS), {"unit": "nm", "laser_nm": 785}),
+        (shift_to_nm(AXIS, 785), {"unit": "nm", "laser_nm": 785}),
         (AXIS, {"unit": "nm"}),
         (AXIS + 9000, {}),
     ],

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import ramandb
+from ramandb_spectra.axis import shift_to_nm
 from tests.simulated import AXIS, references, scan
 
 
@@ -36,7 +37,7 @@ def test_many_come_back_in_order(db):
 
 def test_a_descending_axis_in_nm_is_understood(db):
     db.add(references(4))
-    in_nm = ramandb.Spectrum(1e7 / (1e7 / 785 - AXIS[::-1]), scan(2).y[::-1], unit="nm", laser_nm=785)
+    in_nm = ramandb.Spectrum(shift_to_nm(AXIS[::-1], 785), scan(2).y[::-1], unit="nm", laser_nm=785)
     assert db.identify(in_nm).score == pytest.approx(db.identify(scan(2)).score, abs=0.01)
 
 

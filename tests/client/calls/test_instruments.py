@@ -185,6 +185,9 @@ def test_a_lamp_sets_the_axis_and_silicon_alone_then_moves_it(db):
 
     # Naming the true laser, now that it is known, must not correct a scan twice.
     assert [band(made, laser) for laser in (785, stored.laser_nm, None)] == pytest.approx([1602.3] * 3, abs=0.6)
+    rows = [made.sample(rng, [1602.3], [1]).y for _ in range(9)]
+    image = ramandb.Stack(made.x, rows, unit="nm", laser_nm=stored.laser_nm, instrument="probe")
+    assert band_position(db.map(image, components=1).components[0].spectrum, 1602.3) == pytest.approx(1602.3, abs=0.6)
     drifted = replace(made, laser_nm=made.laser_nm + 0.3)
     assert band(drifted, None) > 1606
     db.calibrate("probe", drifted.sample(rng, [520.7], [1]), standard="silicon")

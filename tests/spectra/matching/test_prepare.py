@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from ramandb_spectra.axis import shift_to_nm
 from ramandb_spectra.errors import InvalidInput
 from ramandb_spectra.grid import Grid
 from ramandb_spectra.matching.prepare import prepare, profile_bytes
@@ -30,7 +31,7 @@ def test_the_signal_is_the_bands_in_the_scans_own_unit_over_its_own_range():
 
 def test_order_unit_and_gain_do_not_change_the_profile():
     plain, order = scan(1), np.random.default_rng(0).permutation(len(AXIS))
-    other = Spectrum(1e7 / (1e7 / 785 - AXIS[order]), 1e-9 * plain.y[order] + 1, unit="nm", laser_nm=785)
+    other = Spectrum(shift_to_nm(AXIS[order], 785), 1e-9 * plain.y[order] + 1, unit="nm", laser_nm=785)
     ours, theirs = (prepare(each, GRID).profile.view(np.int8).astype(int) for each in (plain, other))
     assert np.abs(ours - theirs).max() <= 1
 

@@ -4,6 +4,7 @@ import inspect
 import numpy as np
 import pytest
 
+from ramandb_spectra.axis import shift_to_nm
 from ramandb_spectra.errors import Cancelled, FormatError, InvalidInput, LimitExceeded
 from ramandb_spectra.peaks.fitting import fit_peaks
 from ramandb_spectra.peaks.options import FitOptions
@@ -176,7 +177,7 @@ def test_saturated_points_are_left_out():
 
 
 def test_wavelengths_become_shifts_only_with_a_laser():
-    in_nm = Spectrum(1e7 / (1e7 / 532 - AXIS), SPECTRUM.y, unit="nm")
+    in_nm = Spectrum(shift_to_nm(AXIS, 532), SPECTRUM.y, unit="nm")
     assert figures(fit_peaks(in_nm.replace(laser_nm=532))) == pytest.approx(figures(fit_peaks(SPECTRUM)), rel=1e-5)
     assert fit_peaks(in_nm).unit == "nm"
 

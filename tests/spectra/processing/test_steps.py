@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from ramandb_spectra.axis import nm_to_wavenumber
 from ramandb_spectra.errors import InvalidInput, LimitExceeded
 from ramandb_spectra.processing import arithmetic, axes, calculus, corrections
 from ramandb_spectra.processing.baseline import PYBASELINES
@@ -108,7 +109,7 @@ def test_plasma_lines_go_and_bands_stay(positions):
 
 
 def test_a_black_body_scan_takes_out_the_sensitivity():
-    sensitivity, wavenumbers = 1 + 0.5 * np.sin(AXIS / 50), 1e7 / 785 - AXIS
+    sensitivity, wavenumbers = 1 + 0.5 * np.sin(AXIS / 50), nm_to_wavenumber(785) - AXIS
     lamp = Spectrum(AXIS, sensitivity * wavenumbers**2 / np.expm1(1.438777 * wavenumbers / 2900), laser_nm=785)
     corrected = corrections.correct_sensitivity(BAND.replace(y=BAND.y * sensitivity), lamp, 2900)
     assert corrected.y == pytest.approx(BAND.y * sensitivity.mean(), rel=1e-5)

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from ramandb_spectra.axis import nm_to_shift
 from ramandb_spectra.errors import InvalidInput
 from ramandb_spectra.spectrum import Spectrum
 from ramandb_spectra.standardization.difference import shifted_excitation, subtract
@@ -19,7 +20,7 @@ def test_only_the_band_that_moved_is_reported(moved):
 
 @pytest.mark.parametrize("named_lasers", [False, True])
 def test_shifted_excitation_recovers_bands_under_fluorescence(named_lasers):
-    apart = 1e7 / 784 - 1e7 / 784.86
+    apart = nm_to_shift(784.86, 784)
     glow = 30_000 * np.exp(-(((AXIS - 900) / 700) ** 2))
     first = Spectrum(AXIS, scan("acetaminophen", noise=0.01).y + glow)
     second = Spectrum(AXIS, scan("acetaminophen", off=apart, noise=0.01, seed=1).y + 0.95 * glow)

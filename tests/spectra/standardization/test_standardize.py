@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from ramandb_spectra.axis import shift_to_nm
 from ramandb_spectra.errors import InvalidInput
 from ramandb_spectra.formats.reading import read
 from ramandb_spectra.spectrum import Spectrum
@@ -59,7 +60,7 @@ def test_order_unit_scale_and_spikes_do_not_matter():
     plain = scan("acetaminophen", off=bend)
     y = plain.y * 1e-12
     y[700] *= 300
-    awkward = Spectrum(1e7 / (1e7 / 785 - plain.x[::-1]), y[::-1], unit="nm", laser_nm=785)
+    awkward = Spectrum(shift_to_nm(plain.x[::-1], 785), y[::-1], unit="nm", laser_nm=785)
     expected, result = standardize([plain], REFERENCE), standardize([awkward], REFERENCE)
     np.testing.assert_allclose(result.shift_profile, expected.shift_profile, atol=0.05)
 

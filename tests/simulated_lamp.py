@@ -1,6 +1,6 @@
 """Simulated spectrographs of many kinds, and what they record of a lamp and of silicon."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -55,6 +55,19 @@ class Spectrograph:
         return self.record(rng, wavelengths, heights, peak=8000, extra_width=4 / np.abs(np.diff(self.shifts)).mean())
 
 
+def with_axis_error(made, off):
+    """The same spectrograph, exporting shifts that are `off` from the true ones; in nm, from its nominal laser."""
+    x = made.shifts + off
+    return replace(made, x=1e7 / (1e7 / made.nominal_nm - AIR * x) if made.unit == "nm" else x)
+
+
+def axis_error(rng, shifts, size):
+    """Some `size` cm⁻¹ along the axis: a cubic, as a maker's calibration leaves, and a slow wave."""
+    t = np.interp(shifts, [shifts.min(), shifts.max()], [-1, 1])
+    cubic = np.polynomial.legendre.legval(t, rng.normal(0, (0.7, 0.7, 0.4, 0.25)))
+    return size * (cubic + rng.normal(0, 0.15) * np.sin(rng.uniform(3, 7) * t + rng.uniform(0, 7)))
+
+
 def spectrograph(rng, nominal_nm, unit, *, low=150.0, high=3200.0, pixels=1024, error=10.0):
     """The grating equation at a random angle and focal length. Its exported axis is some `error` cm⁻¹ off, and bent."""
     t = np.linspace(-1, 1, pixels)
@@ -68,3 +81,9 @@ def spectrograph(rng, nominal_nm, unit, *, low=150.0, high=3200.0, pixels=1024, 
     if unit == "pixel" and rng.random() < 0.5:
         wavelengths = wavelengths[::-1]
     return Spectrograph(wavelengths, x, unit, laser_nm, nominal_nm, rng.uniform(1.6, 6), rng.uniform(0, 0.25))
+
+
+def hide_lines(scan, below):
+    """A measured scan with noise like its own in place of the lines `below` that shift."""
+    noise = np.random.default_rng(0).normal(0, np.median(np.abs(np.diff(scan.y))), len(scan.y))
+    return scan.replace(y=np.where(scan.x < below, np.quantile(scan.y, 0.3) + noise, scan.y))

@@ -114,7 +114,7 @@ def propose_lamp(
     report = StoredReport(
         summary=f"{_effect(fit.correction, fit.bands)}, by {sources}",
         method="lamp",
-        passed=rms_residual(fit.bands) <= PASS_RESIDUAL,
+        passed=fit.sure and rms_residual(fit.bands) <= PASS_RESIDUAL,
         bands=list(map(_stored_band, fit.bands)),
         laser_nm=fit.laser_nm if wafer else None,
         resolution=fit.resolution,

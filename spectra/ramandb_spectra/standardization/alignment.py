@@ -13,7 +13,7 @@ from ramandb_spectra.standardization.band_patterns import (
     noise_after_band_pass,
     rough_shifts,
 )
-from ramandb_spectra.standardization.gaussian_process import Prior, gaussian_process_mean
+from ramandb_spectra.standardization.gaussian_process import GaussianProcess, Prior
 from ramandb_spectra.standardization.native import Points
 from ramandb_spectra.standardization.traces import (
     GAP_MARGIN,
@@ -36,10 +36,17 @@ NEEDED_LIKENESS = ((6.0, 15.0), (0.78, 0.88))
 FEW_BANDS = 4  # fewer line up by chance
 FEW_BANDS_LIKENESS = 0.85
 LARGE_SHIFT = 9.0  # cm⁻¹; more than instruments in working order differ by
+# What is wrong with an axis that its maker has calibrated. The first row keeps a good one from following noise.
 SHIFT_PRIOR = Prior(
-    offset=10.0,
-    slope=2.0,
-    bends=(0.1, 0.5, 1.5, 5.0),
+    sizes=(
+        (0.4, 0.2, 0.2, 0.1),  # next to nothing
+        (0.2, 10.0, 0.2, 0.1),  # the laser has moved
+        (0.05, 10.0, 2.0, 0.1),  # it is stretched too
+        (0.15, 0.5, 0.3, 0.5),  # it is bent in places, and right elsewhere
+        (0.1, 2.0, 0.7, 1.5),
+        (0.05, 30.0, 2.0, 1.5),  # all of these
+        (0.05, 30.0, 2.0, 5.0),
+    ),
     lengths=(250.0, 500.0, 1000.0, 2000.0),
     scatters=(0.02, 0.15, 0.5),
 )
@@ -89,9 +96,9 @@ def knots_over(low: float, high: float) -> Floats:
     return np.linspace(low, high, min(int((high - low) / KNOT_SPACING), 400) + 2)
 
 
-def shift_curve(pairs: Pairs, knots: Floats) -> Floats:
+def shift_curve(pairs: Pairs, knots: Floats, prior: Prior = SHIFT_PRIOR) -> Floats:
     """What to add to the measured axis at `knots`: smooth, bounded and never steep."""
-    curve = gaussian_process_mean(pairs.measured, pairs.expected - pairs.measured, pairs.errors, knots, SHIFT_PRIOR)
+    curve = GaussianProcess(pairs.measured, pairs.expected - pairs.measured, pairs.errors, prior).mean(knots)
     steepest = MAX_STRETCH * np.diff(knots)
     gentle = np.concatenate([[0], np.cumsum(np.clip(np.diff(curve), -steepest, steepest))])
     return np.clip(gentle + np.median(curve - gentle), -MAX_SHIFT, MAX_SHIFT)

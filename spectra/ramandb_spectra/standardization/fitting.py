@@ -8,10 +8,18 @@ import numpy as np
 from ramandb_spectra.errors import InvalidInput
 from ramandb_spectra.matching.spikes import despike
 from ramandb_spectra.spectrum import Floats, Interval, Spectrum
-from ramandb_spectra.standardization.alignment import LARGE_SHIFT, Pairs, align_bands, knots_over, shift_curve
+from ramandb_spectra.standardization.alignment import (
+    LARGE_SHIFT,
+    SHIFT_PRIOR,
+    Pairs,
+    align_bands,
+    knots_over,
+    shift_curve,
+)
 from ramandb_spectra.standardization.assignment import assign_bands
 from ramandb_spectra.standardization.calibration import Pipeline
 from ramandb_spectra.standardization.correction import Correction
+from ramandb_spectra.standardization.gaussian_process import GaussianProcess
 from ramandb_spectra.standardization.grating import fit_grating
 from ramandb_spectra.standardization.mwfft import WINDOW, synchronize
 from ramandb_spectra.standardization.native import Points, native_points, native_unit
@@ -25,6 +33,8 @@ SURE_BANDS = 6  # twice the unknowns of a pixel axis
 TYPICAL_DISPERSION = 3.0  # cm⁻¹ a pixel, to tell spikes from bands before the axis is known
 LINEAR_SPAN = 300.0  # cm⁻¹; bands that lie closer give an offset and no slope
 PIXEL_KNOTS = 200  # straight lines between them follow a grating to 0.01 cm⁻¹
+# A grating's curve through the same bands is no second opinion, as a maker's axis is, so nothing favours keeping it.
+GRATING_PRIOR = replace(SHIFT_PRIOR, sizes=tuple((0.25, 10.0, 2.0, bend) for bend in (0.1, 0.5, 1.5, 5.0)))
 
 
 class Mismatch(InvalidInput):
@@ -125,7 +135,8 @@ def _find_listed_bands(scans: Sequence[tuple[Points, str]], unit: str) -> Pairs:
 def _fit_offset(scans: Sequence[tuple[Points, str]], kept: Correction | None) -> CalibrationFit:
     """Method standard for `SINGLE_BANDS`: move the whole axis, which the scans have from `kept` if there is one."""
     bands = _find_listed_bands(scans, "cm-1")
-    offset = float(np.average(bands.expected - bands.measured, weights=bands.errors**-2.0))
+    curve = GaussianProcess(bands.measured, bands.expected - bands.measured, bands.errors, SHIFT_PRIOR)
+    offset = float(np.average(curve.mean(bands.measured), weights=bands.errors**-2.0))
     if kept is None:
         ends = scans[0][0][0][[0, -1]]
         kept = Correction(ends, ends)
@@ -151,7 +162,8 @@ def _fit_standards(scans: Sequence[tuple[Points, str]], unit: str) -> Calibratio
     if not (np.abs(np.diff(rough)) > 0).all():
         raise Mismatch("the bands that were found do not fit a grating's axis")
     order = np.argsort(rough)
-    rough[order] += shift_curve(Pairs(grating.shifts(bands.measured), bands.expected, bands.errors), rough[order])
+    on_grating = replace(bands, measured=grating.shifts(bands.measured))
+    rough[order] += shift_curve(on_grating, rough[order], GRATING_PRIOR)
     correction = Correction(knots, rough, "pixel")
     first, last = bands.expected[[0, -1]]
     warnings = []

@@ -1,4 +1,4 @@
-"""A smooth curve through a few uncertain points, as flexible as they justify."""
+"""A smooth curve through a few uncertain points, as large and as flexible as they justify."""
 
 from dataclasses import dataclass
 from itertools import product
@@ -8,44 +8,69 @@ import numpy as np
 from ramandb_spectra.spectrum import Floats
 
 OUTLIER_SIGMAS = 3.0  # a point that its neighbours miss by more counts for less
+PIVOT = 1000.0  # cm⁻¹ at which a slope adds nothing; makers set an axis in the fingerprint region
 
 
 @dataclass(frozen=True)
 class Prior:
-    """What curves are likely. All but `lengths` are standard deviations in the unit of the values."""
+    """What curves are likely: a line plus a squared exponential, in every combination of the candidates.
 
-    offset: float
-    slope: float  # per 1000 cm⁻¹
-    bends: tuple[float, ...]  # candidate sizes of the departure from a line
-    lengths: tuple[float, ...]  # candidate distances over which it changes, cm⁻¹
-    scatters: tuple[float, ...]  # candidate sizes of what single bands do that no curve should follow
+    A row of `sizes` is a probability, then the standard deviations of the offset, of the slope per 1000 cm⁻¹ and of
+    the departure from that line. These and `scatters` are in the unit of the values.
+    """
+
+    sizes: tuple[tuple[float, float, float, float], ...]
+    lengths: tuple[float, ...]  # distances over which the departure changes, cm⁻¹
+    scatters: tuple[float, ...]  # sizes of what single points do that no curve should follow
 
 
-def gaussian_process_mean(x: Floats, values: Floats, errors: Floats, at: Floats, prior: Prior) -> Floats:
-    """The mean at `at` of Gaussian processes (a line plus a squared exponential), weighted by their evidence."""
-    bend, shape, scatter = np.array(list(product(prior.bends, range(len(prior.lengths)), prior.scatters))).T
-    shape, middle = shape.astype(int), x.mean()
+class GaussianProcess:
+    """One Gaussian process for each candidate of the prior, averaged by their posterior probabilities.
 
-    def kernels(a: Floats) -> tuple[Floats, Floats]:
-        line = prior.offset**2 + prior.slope**2 * np.outer(a - middle, x - middle) / 1e6
-        return line, np.exp(-0.5 * ((a[:, None] - x) / np.array(prior.lengths)[:, None, None]) ** 2)
+    `shared` is the standard deviation, at each point, of one more error that all the points have in common.
+    """
 
-    line, bumps = kernels(x)
-    signal = line + bend[:, None, None] ** 2 * bumps[shape] + scatter[:, None, None] ** 2 * np.eye(len(x))
-    variances = errors**2
-    for _ in range(2):
-        total = signal + np.diag(variances)
-        inverse = np.linalg.inv(total)
-        pull = inverse @ values
-        evidence = -0.5 * (pull @ values + np.linalg.slogdet(total)[1])
-        weights = np.exp(evidence - evidence.max())
-        weights /= weights.sum()
-        precision = np.einsum("kii->ki", inverse)
-        miss, sigmas = weights @ (pull / precision), weights @ (pull / np.sqrt(precision))  # leave-one-out
-        outliers = np.abs(sigmas) > OUTLIER_SIGMAS
-        if not outliers.any():
-            break
-        variances = variances + outliers * miss**2
-    line, bumps = kernels(at)
-    by_shape = (np.arange(len(bumps))[:, None] == shape) * weights * bend**2 @ pull
-    return line @ (weights @ pull) + np.einsum("sai,si->a", bumps, by_shape)
+    def __init__(self, x: Floats, values: Floats, errors: Floats, prior: Prior, shared: Floats | float = 0.0) -> None:
+        models = product(prior.sizes, range(len(prior.lengths)), prior.scatters)
+        chance, *sizes, shape, scatter = np.array([(*size, shape, scatter) for size, shape, scatter in models]).T
+        self._x, self._lengths, self._shape = x, np.array(prior.lengths)[:, None, None], shape.astype(int)
+        self._variances = np.square(sizes)[..., None, None]
+        shared = np.broadcast_to(shared, len(x))
+        signal = self._kernels(x) + np.outer(shared, shared) + scatter[:, None, None] ** 2 * np.eye(len(x))
+        # No other point can contradict one that alone fixes the offset.
+        variances, has_peers = errors**2, (shared[:, None] == shared).sum(axis=1) > 1
+        for _ in range(2):
+            total = signal + np.diag(variances)
+            self._inverse = np.linalg.inv(total)
+            self._pull = pull = self._inverse @ values
+            evidence = np.log(chance) - 0.5 * (pull @ values + np.linalg.slogdet(total)[1])
+            weights = np.exp(evidence - evidence.max())
+            self._weights = weights = weights / weights.sum()
+            precision = np.einsum("kii->ki", self._inverse)
+            miss, sigmas = weights @ (pull / precision), weights @ (pull / np.sqrt(precision))  # leave-one-out
+            outliers = has_peers & (np.abs(sigmas) > OUTLIER_SIGMAS)
+            if not outliers.any():
+                break
+            variances = variances + outliers * miss**2
+
+    def mean(self, at: Floats) -> Floats:
+        offset, slope, bend = self._variances[..., 0] * self._weights[:, None] * self._pull
+        by_shape = (np.arange(len(self._lengths))[:, None] == self._shape) @ bend
+        line = offset.sum() + slope.sum(axis=0) @ (self._x - PIVOT) * (at - PIVOT) / 1e6
+        return line + np.einsum("sai,si->a", self._bumps(at), by_shape)
+
+    def errors(self, at: Floats, anchor: float) -> Floats:
+        """Standard errors of the curve at `at` less the curve at `anchor`."""
+        kernels = self._kernels(at) - self._kernels(np.array([anchor]))
+        means = np.einsum("kai,ki->ka", kernels, self._pull)
+        apart, (_, slope, bend) = at - anchor, self._variances[..., 0]
+        before = slope * apart**2 / 1e6 - 2 * bend * np.expm1(-0.5 * (apart / self._lengths[self._shape, 0]) ** 2)
+        within = np.maximum(before - (kernels @ self._inverse * kernels).sum(axis=2), 0)
+        return np.sqrt(self._weights @ (within + (means - self._weights @ means) ** 2))
+
+    def _kernels(self, at: Floats) -> Floats:
+        offset, slope, bend = self._variances
+        return offset + slope * np.outer(at - PIVOT, self._x - PIVOT) / 1e6 + bend * self._bumps(at)[self._shape]
+
+    def _bumps(self, at: Floats) -> Floats:
+        return np.exp(-0.5 * ((at[:, None] - self._x) / self._lengths) ** 2)

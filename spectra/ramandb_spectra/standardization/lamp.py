@@ -4,12 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ramandb_spectra.axis import LASER_RANGE_NM
+from ramandb_spectra.axis import LASER_RANGE_NM, nm_to_shift, nm_to_wavenumber, shift_to_nm
 from ramandb_spectra.errors import InvalidInput
 from ramandb_spectra.spectrum import Floats, Spectrum
+from ramandb_spectra.standardization.alignment import SHIFT_PRIOR, Pairs
 from ramandb_spectra.standardization.correction import Correction
+from ramandb_spectra.standardization.dispersion import SCATTERS
 from ramandb_spectra.standardization.emission_lines import EmissionLines, find_emission_lines
-from ramandb_spectra.standardization.fitting import PIXEL_KNOTS, Mismatch, despiked_points
+from ramandb_spectra.standardization.fitting import PIXEL_KNOTS, Mismatch, despiked_points, pool_pairs
+from ramandb_spectra.standardization.gaussian_process import PIVOT, GaussianProcess, Prior
 from ramandb_spectra.standardization.line_assignment import MIN_LINES, Assignment, assign_lines
 from ramandb_spectra.standardization.native import native_points, native_unit
 from ramandb_spectra.standardization.results import LAMPS, BandResidual
@@ -22,17 +25,23 @@ MIN_LEAD = 7.0  # log of the odds against the best pairing that puts the peaks e
 MIN_EXPLAINED = 0.5  # share of the peaks, weighted by the root of their height, that must be the lamp's
 FINGERPRINT = (400.0, 1800.0)  # cm⁻¹
 MAX_UNCHECKED_MOVE = 75.0  # cm⁻¹; shifts that are further off were likelier counted from another laser, as 780 for 785
-SURE_ERROR, MAX_ERROR = 1.0, 1.5  # cm⁻¹; standard errors past which to warn, and over the fingerprint to refuse
+SURE_ERROR, MAX_ERROR = 1.0, 1.5  # cm⁻¹; standard errors past which to warn, and over the fingerprint to fail
+MAX_REFINED = 150.0  # cm⁻¹; an axis that puts a line further off was never calibrated, and counts as pixels do
+GROSS_ERROR = (0.03, 50.0, 20.0, 30.0)  # one more row of the prior's `sizes`; only a lamp can place such an axis
 
 
 @dataclass(frozen=True, eq=False)
 class LampFit:
-    """`laser_nm` is in air. `resolution` is the lines' median full width at half height, in cm⁻¹."""
+    """`laser_nm` is in air. `resolution` is the lines' median full width at half height, in cm⁻¹.
+
+    `sure` says that the lines hold the fingerprint region to `MAX_ERROR`.
+    """
 
     correction: Correction
     lamp: str
     laser_nm: float
     resolution: float
+    sure: bool
     bands: tuple[BandResidual, ...]
     warnings: tuple[str, ...]
 
@@ -40,7 +49,8 @@ class LampFit:
 def fit_lamp(scan: Spectrum, silicon: Spectrum | None, laser_nm: float, lamp: str | None = None) -> LampFit:
     """A shift step from a raw scan of one of the `LAMPS`, which is recognised if it is not named.
 
-    With `silicon`, `laser_nm` need only be nominal. Raises `Mismatch` unless the lines surely fix the axis.
+    With `silicon`, `laser_nm` need only be nominal. Raises `Mismatch` unless the peaks are surely the lamp's lines,
+    or if they do not fix an axis that has no calibration of its own to fall back on.
     """
     if lamp is not None and lamp not in LAMPS:
         raise InvalidInput(f"the lamp {lamp[:40]!r} is not known; use {' or '.join(LAMPS)}")
@@ -52,43 +62,55 @@ def fit_lamp(scan: Spectrum, silicon: Spectrum | None, laser_nm: float, lamp: st
     axis = _Axis(x[0], x[-1], None if unit == "pixel" else laser_nm)
     lines = find_emission_lines(axis.places(x), y)
     found = _choose_assignment(lines, axis, laser_nm, lamp)
-    knots = np.linspace(x[0], x[-1], PIXEL_KNOTS)
-    wavelengths = found.dispersion.wavelengths(axis.places(knots))
-    if wavelengths.min() < LASER_RANGE_NM[0] or abs(np.sign(np.diff(wavelengths)).sum()) < len(knots) - 1:
-        raise Mismatch("the lines that were found do not fit a grating's axis")
-    laser, anchor = float(wavenumbers(laser_nm)), None
-    correction = Correction(knots, laser - wavenumbers(wavelengths), unit, laser_nm=laser_nm)
-    if silicon:
-        anchor, offset = _locate_silicon(silicon, correction, laser_nm)
-        laser, correction = laser + offset, replace(correction, true=correction.true + offset)
-    warnings = _check_coverage(found, axis, correction, anchor)
-    if not silicon:
-        if scan.unit == "cm-1" and (moved := abs(np.median(correction.true - knots))) > MAX_UNCHECKED_MOVE:
-            raise Mismatch(
-                f"the lines put the axis {moved:.0f} cm-1 off, so the laser may not be at {laser_nm:g} nm, or the axis "
-                "not in cm-1; a scan of silicon would tell"
-            )
-        warnings.append(
-            f"the laser is taken to be at exactly {laser_nm:g} nm, and each 0.1 nm that it is off moves all bands by "
-            f"{1e6 / laser_nm**2:.1f} cm-1; give a scan of silicon to measure it"
-        )
-    t = lines.positions[found.peaks]
-    measured, expected = axis.values(t), laser - wavenumbers(found.wavelengths)
-    widths = lines.widths[found.peaks] * np.abs(found.dispersion.slopes(t)) * 1e7 / found.wavelengths**2
+    t, per_nm = lines.positions[found.peaks], _cm1_per_nm(found.wavelengths)
+    pairs = Pairs(axis.values(t), nm_to_shift(found.wavelengths, laser_nm), found.errors * per_nm)
+    widths = lines.widths[found.peaks] * np.abs(found.dispersion.slopes(t)) * per_nm
     single = ~(found.blended | lines.saturated[found.peaks])
-    rows = np.column_stack(
-        [expected, measured, correction.shifts(measured) - expected, found.wavelengths, widths * single]
-    )
-    bands = [BandResidual(true, at, left, nm, width or None) for true, at, left, nm, width in sorted(rows.tolist())]
     resolution = float(np.median(widths[single] if single.any() else widths))
-    true_nm = laser_nm * float(wavenumbers(laser_nm)) / laser
-    return LampFit(correction, found.lamp, true_nm, resolution, tuple(bands), tuple(warnings))
+
+    knots, moves = np.linspace(x[0], x[-1], PIXEL_KNOTS), pairs.expected - pairs.measured
+    calibrated = unit != "pixel" and np.abs(moves).max() < MAX_REFINED
+    rough = knots + np.interp(knots, pairs.measured, moves) if calibrated else _polynomial(found, axis, knots, laser_nm)
+    correction = Correction(knots, rough, unit, laser_nm=laser_nm)
+    band = _locate_silicon(silicon, correction, laser_nm) if silicon else None
+    if not band and scan.unit == "cm-1" and (moved := abs(np.median(rough - knots))) > MAX_UNCHECKED_MOVE:
+        raise Mismatch(
+            f"the lines put the axis {moved:.0f} cm-1 off, so the laser may not be at {laser_nm:g} nm, or the axis "
+            "not in cm-1; a scan of silicon would tell"
+        )
+    # Shifts in cm⁻¹ were counted from the instrument's own value for the laser, which the given one may only round.
+    rounding = _rounding_error(laser_nm) if calibrated and scan.unit == "cm-1" else 0.0
+    shifts, errors, offset = (
+        _refine_axis(knots, pairs, band, rounding, resolution)
+        if calibrated
+        else _replace_axis(correction, found, axis, band)
+    )
+
+    matters = (shifts > FINGERPRINT[0]) & (shifts < FINGERPRINT[1])
+    error = float(np.sqrt(np.mean(errors[matters if matters.any() else slice(None)] ** 2)))
+    if error > MAX_ERROR and not calibrated:
+        raise Mismatch(
+            f"the {len(found.peaks)} lines of {found.lamp} from {found.wavelengths.min():.0f} to "
+            f"{found.wavelengths.max():.0f} nm leave the axis unsure by {error:.1f} cm-1, and a longer exposure or "
+            "another lamp would show more"
+        )
+    warnings = _describe_unsure_ranges(shifts, errors) + ([] if band else [_describe_laser(laser_nm, rounding)])
+    correction, expected = replace(correction, true=shifts), pairs.expected + offset
+    left = correction.shifts(pairs.measured) - expected
+    rows = np.column_stack([expected, pairs.measured, left, found.wavelengths, widths * single])
+    bands = [BandResidual(true, at, left, nm, width or None) for true, at, left, nm, width in sorted(rows.tolist())]
+    true_nm = float(shift_to_nm(-offset, laser_nm))
+    return LampFit(correction, found.lamp, true_nm, resolution, error <= MAX_ERROR, tuple(bands), tuple(warnings))
 
 
-def wavenumbers(air_nm: Floats | float) -> Floats:
-    """cm⁻¹ in vacuum, by Edlén's index of standard air. Leaving it out would stretch 3000 cm⁻¹ by 0.8."""
-    squared = (1e3 / np.asarray(air_nm)) ** 2
-    return 1e7 / (air_nm * (1 + 8.34254e-5 + 2.406147e-2 / (130 - squared) + 1.5998e-4 / (38.9 - squared)))
+def _cm1_per_nm(nm: Floats | float) -> Floats:
+    return nm_to_wavenumber(nm) / nm
+
+
+def _rounding_error(laser_nm: float) -> float:
+    """Half a unit of the wavelength's last digit, in cm⁻¹."""
+    decimals = len(f"{laser_nm:.4f}".rstrip("0").partition(".")[2])
+    return float(0.5 * 10.0**-decimals * _cm1_per_nm(laser_nm))
 
 
 @dataclass(frozen=True)
@@ -100,7 +122,7 @@ class _Axis:
     laser_nm: float | None
 
     def __post_init__(self) -> None:
-        if self.laser_nm and self.high > 0.7e7 / self.laser_nm:
+        if self.laser_nm and self.high > 0.7 * nm_to_wavenumber(self.laser_nm):
             raise InvalidInput(
                 f"the axis reaches {self.high:.0f}, which is no Raman shift from {self.laser_nm:g} nm; "
                 "check the unit (--unit)"
@@ -117,10 +139,10 @@ class _Axis:
 
     def values(self, t: Floats) -> Floats:
         straight = self.line[0] + self.line[1] * t
-        return 1e7 / self.laser_nm - 1e7 / straight if self.laser_nm else straight
+        return nm_to_shift(straight, self.laser_nm) if self.laser_nm else straight
 
     def _straighten(self, x: Floats) -> Floats:
-        return 1e7 / (1e7 / self.laser_nm - x) if self.laser_nm else x
+        return shift_to_nm(x, self.laser_nm) if self.laser_nm else x
 
 
 def _choose_assignment(lines: EmissionLines, axis: _Axis, laser_nm: float, lamp: str | None) -> Assignment:
@@ -129,7 +151,7 @@ def _choose_assignment(lines: EmissionLines, axis: _Axis, laser_nm: float, lamp:
         raise Mismatch(
             f"the scan shows {len(lines.positions)} sharp line(s), and at least {MIN_LINES} of {wanted} are needed"
         )
-    low, high = (1e7 / max(1e7 / laser_nm - shift, 3000) for shift in SHIFTS)
+    low, high = shift_to_nm(np.minimum(SHIFTS, nm_to_wavenumber(laser_nm) - 3000), laser_nm)
     claim = axis.line if axis.laser_nm else None
     found = [one for gas in LAMPS for one in assign_lines(lines, gas, (low, high), claim)]
     worth = np.sqrt(lines.heights)
@@ -150,8 +172,8 @@ def _choose_assignment(lines: EmissionLines, axis: _Axis, laser_nm: float, lamp:
     return best
 
 
-def _locate_silicon(silicon: Spectrum, correction: Correction, laser_nm: float) -> tuple[float, float]:
-    """Where its band is on the instrument's axis, and how many cm⁻¹ the laser's light is above the nominal."""
+def _locate_silicon(silicon: Spectrum, correction: Correction, laser_nm: float) -> Pairs:
+    """Its band on the instrument's own axis."""
     x, y = despiked_points(silicon)
     inside = (x >= correction.measured[0]) & (x <= correction.measured[-1])
     band = find_single_band(correction.apply(x[inside], y[inside]), "silicon") if inside.sum() > 16 else None
@@ -161,26 +183,64 @@ def _locate_silicon(silicon: Spectrum, correction: Correction, laser_nm: float) 
             f"laser at {laser_nm:g} nm, in the range that the lamp's scan covers"
         )
     order = np.argsort(correction.true)
-    place = np.interp(band.measured[0], correction.true[order], correction.measured[order])
-    return float(place), float(band.expected[0] - band.measured[0])
+    return replace(band, measured=np.interp(band.measured, correction.true[order], correction.measured[order]))
 
 
-def _check_coverage(found: Assignment, axis: _Axis, correction: Correction, anchor: float | None) -> list[str]:
-    """Refuse an axis that the lines leave unsure where it matters, and say where else they do."""
-    t, shifts, curve = axis.places(correction.measured), correction.true, found.dispersion
-    wavelengths, pinned = curve.wavelengths(t), None
-    if anchor is not None:  # an error at silicon's band passes to the laser, and so to every shift
-        place = axis.places(np.array([anchor]))
+def _refine_axis(
+    knots: Floats, lines: Pairs, band: Pairs | None, rounding: float, resolution: float
+) -> tuple[Floats, Floats, float]:
+    """Correct a calibrated axis as far as the evidence goes. The lines share the laser's error, so give only a shape.
+
+    Silicon's `band` gives the offset. Without it, the axis moves at `PIVOT` by what the laser's `rounding` cannot
+    explain. Returns the true shifts at the knots, their standard errors, and the cm⁻¹ that the laser is above nominal.
+    """
+    pairs = pool_pairs([lines, band] if band else [lines])
+    prior = Prior((*SHIFT_PRIOR.sizes, GROSS_ERROR), SHIFT_PRIOR.lengths, tuple(resolution * s for s in SCATTERS))
+    shared = np.where(np.isin(pairs.expected, lines.expected), MAX_OFFSET, 0.0)
+    curve = GaussianProcess(pairs.measured, pairs.expected - pairs.measured, pairs.errors, prior, shared)
+    moves = curve.mean(knots)
+    offset = np.average(lines.measured + curve.mean(lines.measured) - lines.expected, weights=lines.errors**-2.0)
+    if band:
+        return knots + moves, curve.errors(knots, band.measured[0]), float(offset)
+    apart = offset - np.interp(PIVOT, knots, moves)
+    # An axis that is off by far more than the rounding is no witness to the laser, and the given wavelength is used.
+    laser = np.sign(apart) * np.interp(abs(apart), (0, rounding, 3 * rounding), (0, rounding, 0))
+    return knots + moves + laser - offset, curve.errors(knots, np.median(lines.measured)), float(laser)
+
+
+def _polynomial(found: Assignment, axis: _Axis, knots: Floats, laser_nm: float) -> Floats:
+    """The shifts from the nominal laser that the lines alone give."""
+    wavelengths = found.dispersion.wavelengths(axis.places(knots))
+    if wavelengths.min() < LASER_RANGE_NM[0] or abs(np.sign(np.diff(wavelengths)).sum()) < len(knots) - 1:
+        raise Mismatch("the lines that were found do not fit a grating's axis")
+    return nm_to_shift(wavelengths, laser_nm)
+
+
+def _replace_axis(
+    nominal: Correction, found: Assignment, axis: _Axis, band: Pairs | None
+) -> tuple[Floats, Floats, float]:
+    """As `_refine_axis`, for an axis that is no guide: the polynomial through the lines, moved onto silicon's band."""
+    t, curve = axis.places(nominal.measured), found.dispersion
+    wavelengths, pinned, offset = curve.wavelengths(t), None, 0.0
+    if band:  # an error at silicon's band passes to the laser, and so to every shift
+        place, offset = axis.places(band.measured), float((band.expected - nominal.shifts(band.measured))[0])
         pinned = float(place[0]), (wavelengths / curve.wavelengths(place)) ** 2
-    errors = curve.errors(t, pinned) * 1e7 / wavelengths**2
-    matters = (shifts > FINGERPRINT[0]) & (shifts < FINGERPRINT[1])
-    typical = float(np.sqrt(np.mean(errors[matters if matters.any() else slice(None)] ** 2)))
-    if typical > MAX_ERROR:
-        raise Mismatch(
-            f"the {len(found.peaks)} lines of {found.lamp} from {found.wavelengths.min():.0f} to "
-            f"{found.wavelengths.max():.0f} nm leave the axis unsure by {typical:.1f} cm-1, and a longer exposure or "
-            "another lamp would show more"
+    return nominal.true + offset, curve.errors(t, pinned) * _cm1_per_nm(wavelengths), offset
+
+
+def _describe_laser(laser_nm: float, rounding: float) -> str:
+    if rounding > SURE_ERROR:
+        return (
+            f"{laser_nm:g} nm gives the laser only to {rounding:.0f} cm-1, so the axis may keep an offset; "
+            "give a scan of silicon, or the laser's wavelength to 0.01 nm"
         )
+    return (
+        f"the laser is taken to be at exactly {laser_nm:g} nm, and each 0.1 nm that it is off moves all bands by "
+        f"{0.1 * _cm1_per_nm(laser_nm):.1f} cm-1; give a scan of silicon to measure it"
+    )
+
+
+def _describe_unsure_ranges(shifts: Floats, errors: Floats) -> list[str]:
     unsure = np.flatnonzero(np.diff(errors > SURE_ERROR, prepend=False, append=False)).reshape(-1, 2)
     return [
         f"from {shifts[start:stop].min():.0f} to {shifts[start:stop].max():.0f} cm-1 the lamp has too few lines, and "

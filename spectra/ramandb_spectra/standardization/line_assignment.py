@@ -25,12 +25,13 @@ MAX_ROUNDS = 40  # of dropping and adding lines
 class Assignment:
     """The `peaks` that are lines, and their `wavelengths` in nm in air; a blend has its centroid.
 
-    `evidence` is the log of the odds against peaks that have nothing to do with the lamp.
+    `errors` are in nm too. `evidence` is the log of the odds against peaks that have nothing to do with the lamp.
     """
 
     lamp: str
     peaks: Indices
     wavelengths: Floats
+    errors: Floats
     blended: NDArray[np.bool_]
     dispersion: Dispersion
     evidence: float
@@ -105,7 +106,8 @@ def _follow(guess: Floats, lines: EmissionLines, lamp: str, table: _Table, prior
             paired[new] = again[new]
         else:
             evidence = curve.evidence + _log_odds_of_choice(lines, peaks, own, table, curve)
-            return Assignment(lamp, peaks, table.wavelengths[own], table.spreads[own] > width / 8, curve, evidence)
+            blended = table.spreads[own] > width / 8
+            return Assignment(lamp, peaks, table.wavelengths[own], errors[peaks, own], blended, curve, evidence)
     return None
 
 

@@ -9,7 +9,7 @@ from ramandb_spectra.spectrum import Floats, Interval
 from ramandb_spectra.standardization.band_offsets import BandWindows, fit_band_offsets, windows_around_bands
 from ramandb_spectra.standardization.band_patterns import noise_after_band_pass
 from ramandb_spectra.standardization.correction import FILTER_SIGMAS, Correction, filter_change
-from ramandb_spectra.standardization.gaussian_process import Prior, gaussian_process_mean
+from ramandb_spectra.standardization.gaussian_process import GaussianProcess, Prior
 from ramandb_spectra.standardization.native import Points, moving_mean
 from ramandb_spectra.standardization.traces import blur_holding_ends, resample_spline_or_mean, shared_axis
 
@@ -20,7 +20,7 @@ MAX_GAIN = 20.0  # either way; a CCD loses about this much between 1000 and 3000
 MAX_BOOST = 6.0  # the most that sharpening may raise any detail, noise included
 BACKGROUND = 75.0  # cm⁻¹; anything broader is left out of the fit of the line shape
 BAND_SCATTER = 0.03  # of the log ratio, at the strongest band; polarization and overlap make weak ones worse
-GAIN_PRIOR = Prior(offset=10.0, slope=0.7, bends=(0.03, 0.15, 0.5), lengths=(500.0, 1000.0), scatters=(0.0,))
+GAIN_PRIOR = Prior(tuple((1 / 3, 10.0, 0.7, bend) for bend in (0.03, 0.15, 0.5)), (500.0, 1000.0), scatters=(0.0,))
 
 
 def match_response(
@@ -56,7 +56,7 @@ def _fit_gain(correction: Correction, samples: list[Points], targets: list[Refer
         where, ratios, heights = axis[windows.tops[use]], np.log(bands.ratio[use]), bands.height[use]
         # Each pair has its own exposure, so only the ratios within it say anything.
         if len(at):
-            known = gaussian_process_mean(at, logs, errors, where, GAIN_PRIOR)
+            known = GaussianProcess(at, logs, errors, GAIN_PRIOR).mean(where)
             ratios -= np.average(ratios - known, weights=heights)
         else:
             anchor = where[heights.argmax()]
@@ -65,8 +65,8 @@ def _fit_gain(correction: Correction, samples: list[Points], targets: list[Refer
         at, logs, errors = np.append(at, where), np.append(logs, ratios), np.append(errors, own_errors)
     if not len(at):
         return np.empty(0)
-    curve = gaussian_process_mean(
-        at, logs, errors, np.append(np.clip(correction.true, at.min(), at.max()), anchor), GAIN_PRIOR
+    curve = GaussianProcess(at, logs, errors, GAIN_PRIOR).mean(
+        np.append(correction.true.clip(at.min(), at.max()), anchor)
     )
     return np.clip(np.exp(curve[:-1] - curve[-1]), 1 / MAX_GAIN, MAX_GAIN)
 

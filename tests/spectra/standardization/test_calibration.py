@@ -2,6 +2,7 @@ import msgpack
 import numpy as np
 import pytest
 
+from ramandb_spectra.axis import nm_to_wavenumber, shift_to_nm
 from ramandb_spectra.errors import InvalidInput
 from ramandb_spectra.spectrum import Spectrum
 from ramandb_spectra.standardization.blank import Blank
@@ -77,6 +78,41 @@ def test_the_stored_form_of_a_step_is_fixed(kind):
     np.testing.assert_equal(vars(restored), vars(step))
 
 
+@pytest.mark.parametrize("kind", ["blank", "intensity", "shift"])
+def test_a_step_stored_on_an_air_axis_treats_a_scan_in_nm_as_it_did(kind):
+    y = scan("polystyrene").y
+    step = {
+        "blank": Blank(AXIS, scan("cyclohexane").y, scale=1.0),
+        "intensity": Intensity(AXIS, 2 + np.sin(AXIS / 10)),
+        "shift": Correction(AXIS, AXIS - bend(AXIS), laser_nm=785.0),
+    }[kind]
+    stored = pack(step)
+    assert stored.pop("vacuum") is True
+    old = unpack(kind, stored)
+    assert pack(old) == stored
+    wanted = Pipeline(**{kind: step}).apply(Spectrum(AXIS, y))
+    for one, nm in ((old, 1e7 / (1e7 / 785 - AXIS)), (step, shift_to_nm(AXIS, 785))):
+        found = Pipeline(**{kind: one}).apply(Spectrum(nm, y, unit="nm", laser_nm=785))
+        np.testing.assert_allclose(found.y, wanted.y, atol=1e-3)
+        assert kind != "shift" or found.x == pytest.approx(wanted.x, abs=1e-5)
+    assert Pipeline(**{kind: old}).apply(Spectrum(AXIS, y)) == wanted
+
+
+@pytest.mark.parametrize("method", ["standard", "best"])
+def test_a_few_bands_do_not_tilt_a_good_axis_far_from_them(method):
+    x = np.arange(50.0, 3300, 1.3)
+    sulfur = scan("sulfur", off=lambda x: 0.3 * np.tanh((x - 300) / 100), x=x)
+    item = (sulfur, None, "sulfur") if method == "standard" else (sulfur, scan("sulfur", seed=1, x=x), None)
+    assert np.abs(fit_spectra([item], method, None, Pipeline()).correction.shifts(x) - x).max() < 0.5
+
+
+@pytest.mark.parametrize(("off", "least", "most"), [(0.7, 0.0, 0.3), (3.0, 2.8, 3.05), (38.0, 37.8, 38.05)])
+def test_silicon_moves_an_axis_as_far_as_it_shows_an_error(off, least, most):
+    wafer = Spectrum(AXIS, 1 / (1 + ((AXIS - 520.7 - off) / 4) ** 2))
+    correction = fit_spectra([(wafer, None, "silicon")], "standard", None, Pipeline()).correction
+    assert least < 1000 - correction.shifts(np.array([1000.0]))[0] < most
+
+
 def test_a_spike_is_removed_before_the_filter_could_turn_it_into_a_band():
     y = np.array(scan("polystyrene").y)
     y[1300] += 5000
@@ -102,7 +138,9 @@ def test_ripple_is_found_and_removed_without_ringing():
 
 def test_planck_peaks_where_wien_says_for_photons():
     shifts = np.arange(0.0, 9000)
-    assert 1e7 / 1064 - shifts[black_body(shifts, 1064, 3000).argmax()] == pytest.approx(1.10763 * 3000, abs=1)
+    assert nm_to_wavenumber(1064) - shifts[black_body(shifts, 1064, 3000).argmax()] == pytest.approx(
+        1.10763 * 3000, abs=1
+    )
 
 
 def test_a_lamp_gives_the_true_band_heights():

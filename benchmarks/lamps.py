@@ -1,30 +1,33 @@
 """Lamp calibration: on measured instruments, on simulated ones of many kinds, and on scans that it must refuse."""
 
 import sys
-import time
 from collections import Counter, defaultdict
+from contextlib import suppress
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
 
 import ramandb
+from ramandb_spectra.axis import shift_to_nm
 from ramandb_spectra.errors import InvalidInput
 from ramandb_spectra.standardization.calibration import Pipeline
-from ramandb_spectra.standardization.fitting import despiked_points
+from ramandb_spectra.standardization.fitting import despiked_points, fit_spectra
 from ramandb_spectra.standardization.lamp import fit_lamp
 from ramandb_spectra.standardization.results import rms_residual
 from ramandb_spectra.standardization.single_band import find_single_band
+from ramandb_spectra.standardization.standards import BANDS as LISTED
 from ramandb_spectra.standardization.standards import SINGLE_BANDS
 from tests.measured import DATA, load
 from tests.simulated_instrument import band_position
-from tests.simulated_lamp import spectrograph
+from tests.simulated_lamp import axis_error, hide_lines, spectrograph, with_axis_error
 
 LASERS = (488.0, 514.5, 532.0, 632.8, 660.0, 785.0, 830.0, 1064.0)
 BANDS = (620.9, 1001.4, 1602.3)
 
 
 def with_axis(scan, unit, laser_nm):
-    x = {"cm-1": scan.x, "nm": 1e7 / (1e7 / laser_nm - scan.x), "pixel": np.arange(len(scan.x))}[unit]
+    x = {"cm-1": scan.x, "nm": shift_to_nm(scan.x, laser_nm), "pixel": np.arange(len(scan.x))}[unit]
     return ramandb.Spectrum(x, scan.y, unit=unit, laser_nm=laser_nm)
 
 
@@ -35,20 +38,83 @@ def measured():
         scans = [ramandb.read(folder / f"{name}.txt")[0] for name in ("neon", "silicon", "polystyrene")]
         for unit in ("cm-1", "nm", "pixel"):
             neon, silicon, plastic = (with_axis(scan, unit, laser) for scan in scans)
-            start = time.process_time()
             try:
                 fit = fit_lamp(neon, silicon, laser)
             except InvalidInput as error:
                 print(f"{folder.name}, {unit}: refused: {error}")
                 continue
-            seconds, corrected = time.process_time() - start, Pipeline(shift=fit.correction).apply(plastic)
+            corrected = Pipeline(shift=fit.correction).apply(plastic)
             before, after = (np.mean([abs(band_position(s, at) - at) for at in BANDS]) for s in (scans[2], corrected))
             residual = rms_residual(fit.bands)
             print(
                 f"{folder.name}, {unit}: {len(fit.bands)}, {residual:.2f}, {fit.resolution:.1f}, {fit.laser_nm:.3f}; "
-                f"{before:.2f} -> {after:.2f} ({seconds:.1f} s)",
+                f"{before:.2f} -> {after:.2f}",
                 *fit.warnings,
             )
+
+
+def less_evidence():
+    print("instrument: polystyrene's mean error with the lines below 1680 hidden, without silicon, calibrated twice")
+    for folder in sorted((DATA / "lamps").iterdir()):
+        neon, silicon, plastic = (ramandb.read(folder / f"{n}.txt")[0] for n in ("neon", "silicon", "polystyrene"))
+        laser, errors = float(folder.name[-3:]), []
+        once = Pipeline(shift=fit_lamp(neon, silicon, laser).correction)
+        for lamp, wafer, sample in (
+            (hide_lines(neon, 1680), silicon, plastic),
+            (neon, None, plastic),
+            map(once.apply, (neon, silicon, plastic)),
+        ):
+            try:
+                corrected = Pipeline(shift=fit_lamp(lamp, wafer, laser).correction).apply(sample)
+                errors.append(f"{np.mean([abs(band_position(corrected, at) - at) for at in BANDS]):.2f}")
+            except InvalidInput:
+                errors.append("refused")
+        print(f"{folder.name}:", *errors)
+
+
+def rms(errors, shifts, low=400, high=1800):
+    return np.sqrt(np.mean(errors[(shifts > low) & (shifts < high)] ** 2))
+
+
+def good_and_bad_axes(seeds):
+    """Simulated neon and silicon. Short exposures leave a 532 nm laser no line below 1400 cm-1."""
+    print("axis, lasers: calibrated, not sure, over 0.3 cm-1 worse; median error before, after; 90th percentile after")
+    kinds = {"good": (0.3, 0), "good below 1500": (0.3, 2.5), "fair": (1.5, 0), "bad": (8, 0)}
+    for (kind, (size, bend)), lasers in product(kinds.items(), ((532.0,), (632.8, 785.0))):
+        rows = []
+        for seed in seeds:
+            rng = np.random.default_rng(seed)
+            laser, unit = rng.choice(lasers), str(rng.choice(["cm-1", "nm"]))
+            made = spectrograph(rng, laser, unit, high=4000 if laser < 600 else 3200, pixels=rng.choice([1024, 2048]))
+            made, true = replace(made, tail=made.tail / 10, width=rng.uniform(1.6, 4)), made.shifts
+            past = np.maximum(true - 1500, 0) / (true.max() - 1500)
+            made = with_axis_error(made, off := axis_error(rng, true, size) + rng.normal(0, bend) * past**2)
+            faults = {"peak": 10 ** rng.uniform(3.3, 5.3), "strays": rng.integers(4), "spikes": rng.integers(3)}
+            scans = made.lamp(rng, "neon", **faults), made.sample(rng, [rng.normal(520.7, 0.3)], [1])
+            try:
+                fit = fit_lamp(*(scan.replace(laser_nm=laser) for scan in scans), laser)
+            except InvalidInput:
+                continue
+            left = Pipeline(shift=fit.correction).apply(scans[0]).x - true
+            rows.append((not fit.sure, rms(off, true), rms(left, true)))
+        unsure, before, after = np.array(rows).T
+        counts = f"{len(rows)} of {len(seeds)}, {unsure.sum():.0f}, {(after > before + 0.3).sum()}"
+        errors = np.round([np.median(before), *np.percentile(after, [50, 90])], 2)
+        print(f"{kind}, {lasers}: {counts};", *errors)
+
+
+def shift_standards(seeds):
+    """Simulated scans whose bands lie some 0.4 cm-1 from the listed values."""
+    print("standard: mean error over 200 to 3200 cm-1 before and after, for a good, a fair and a bad axis")
+    for standard, size in product(("polystyrene", "sulfur", "silicon"), (0.3, 1.5, 8)):
+        x, listed, rows = np.arange(60, 3300, 1.5), np.array(LISTED.get(standard, [520.7])), []
+        for rng in map(np.random.default_rng, seeds):
+            off, bands = axis_error(rng, x, size), rng.normal(listed, 0.4)
+            y = (1 / (1 + (((x - off)[:, None] - bands) / 4) ** 2)).sum(axis=1) + rng.normal(0, 0.004, len(x))
+            with suppress(InvalidInput):
+                fit = fit_spectra([(ramandb.Spectrum(x, y), None, standard)], "standard", None, Pipeline())
+                rows.append([rms(errors, x, 200, 3200) for errors in (off, fit.correction.shifts(x) - x + off)])
+        print(f"{standard}, {len(rows)} of {len(seeds)}:", *np.mean(rows, axis=0).round(2))
 
 
 def simulated_scans(seed):
@@ -70,7 +136,7 @@ def simulated(seeds):
         try:
             shifts = Pipeline(shift=fit_lamp(lamp, silicon, made.nominal_nm).correction).apply(lamp).x
             true = np.sort(made.shifts)
-            error = np.sqrt(np.mean((shifts - true)[(true > 400) & (true < 1800)] ** 2))
+            error = rms(shifts - true, true)
         except InvalidInput:
             error = np.nan
         for key in ((gas, f"{made.nominal_nm:6.1f}"), ("unit", made.unit), ("~", "all")):
@@ -142,8 +208,11 @@ def single_bands():
 if __name__ == "__main__":
     count = int(sys.argv[1]) if len(sys.argv) > 1 else 300
     measured()
+    less_evidence()
     cut_short()
     overexposed()
     simulated(range(1000, 1000 + count))
+    good_and_bad_axes(range(1000, 1000 + count // 6))
+    shift_standards(range(1000, 1000 + count // 6))
     not_lamps(90)
     single_bands()

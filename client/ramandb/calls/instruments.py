@@ -167,8 +167,8 @@ class InstrumentCalls(Caller):
             spectra: A raw scan of the lamp, or replicates.
             silicon: A raw scan of silicon on the same axis, or replicates. Its band at 520.7 cm⁻¹ gives the laser's
                 true wavelength.
-            laser_nm: The laser's nominal wavelength in air; by default the scans'. Without `silicon` it is taken as
-                exact.
+            laser_nm: The laser's nominal wavelength in air; by default the scans'. Without `silicon` it sets the
+                offset, so give it to 0.01 nm.
             lamp: "neon" or "argon"; by default it is recognised.
             reason: Why, for the log.
 

@@ -14,6 +14,7 @@ from ramandb_server.queries.standardize import (
     first_answer,
     matched_spectrum,
     reference_for,
+    reference_row,
     rival_match,
     standard_for,
 )
@@ -40,11 +41,11 @@ MAX_SCALE = 1e6  # of a blank; past any ratio of exposures
 
 @dataclass(frozen=True)
 class Proposal:
-    """A step with what the log says about it."""
+    """A step with what the log says about it. Each of `references` comes with its position, or is as it was given."""
 
     step: Step
     report: StoredReport
-    references: Sequence[Spectrum] = field(default_factory=list)
+    references: Sequence[tuple[Spectrum, int | None]] = field(default_factory=list)
 
 
 def propose_shift(
@@ -66,6 +67,7 @@ def propose_shift(
         given = [_sure_match(library, scan) for scan in scans]
     items: list[tuple[Spectrum, Spectrum | None, str | None]] = []
     warnings: list[str] = []
+    used: list[tuple[Spectrum, int | None]] = []
     for target, group in _group_by_target(scans, given):
         mean = average_replicates(group)
         named = [] if target is None else [target]
@@ -73,7 +75,11 @@ def propose_shift(
             standard = standard_for(library, mean.spectrum, str(target) if standards else None, named)
             items.append((mean.spectrum, None, standard))
         else:
-            items.append((mean.spectrum, reference_for(library, mean.spectrum, named), None))
+            items.append((mean.spectrum, fitted_to := reference_for(library, mean.spectrum, named), None))
+            if isinstance(target, Spectrum):
+                used.append((target, None))
+            else:
+                used.append((fitted_to, int(library.position[reference_row(library, mean.spectrum, str(target))])))
             warnings += rival_match(library, mean.spectrum, target)
         warnings += _remarks(mean)
     try:
@@ -95,7 +101,7 @@ def propose_shift(
         warnings=[*warnings, *fit.warnings],
     )
     step = replace(fit.correction, laser_nm=pipeline.shift.laser_nm) if pipeline.shift else fit.correction
-    return Proposal(step, report, [reference for _, reference, _ in items if reference])
+    return Proposal(step, report, used)
 
 
 def propose_lamp(
@@ -168,7 +174,7 @@ def propose_intensity(
         raise InvalidInput("give either the lamp's temperature, or the source's certified curve in cm-1 or nm")
     step = fit_intensity(x, counts, true, unit)
     summary = f"multiplies by {step.factor.min():.2g} to {step.factor.max():.2g}, from {source}"
-    return Proposal(step, {"summary": summary, "warnings": _remarks(mean)}, [curve] if curve else [])
+    return Proposal(step, {"summary": summary, "warnings": _remarks(mean)}, [(curve, None)] if curve else [])
 
 
 def _sure_match(library: Library, scan: Spectrum) -> str:

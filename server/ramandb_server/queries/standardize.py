@@ -99,7 +99,8 @@ def reference_for(library: Library, scan: Spectrum, targets: Sequence[FitTarget]
         if len(spectra) == len(targets):
             return library.instruments.correct_as_now(average_replicates(spectra).spectrum)
     elif len(targets) == 1:
-        return _library_reference(library, scan, str(targets[0]))
+        row = reference_row(library, scan, str(targets[0]))
+        return library.spectrum(row).replace(name=library.name(row))
     raise InvalidInput("the reference must be one library name, or spectra of one sample")
 
 
@@ -158,7 +159,8 @@ def _sure(found: Identification) -> bool:
     return found.verdict == Verdict.MATCHED
 
 
-def _library_reference(library: Library, scan: Spectrum, name: str) -> Spectrum:
+def reference_row(library: Library, scan: Spectrum, name: str) -> int:
+    """Of the substance's reference that is most like the scan."""
     substance = library.find(name[:201])
     rows = library.rows_of(substance)[-MAX_CANDIDATES:]
     if not len(rows):
@@ -166,4 +168,4 @@ def _library_reference(library: Library, scan: Spectrum, name: str) -> Spectrum:
     row = rows[-1]
     if len(rows) > 1 and scan.unit != "pixel":
         row = rank_rows(library, library.prepare(scan)[0], rows)[0][0]
-    return library.spectrum(int(row)).replace(name=library.name(row))
+    return int(row)

@@ -172,9 +172,7 @@ def _log_proposal(
     engine: Engine, request: Any, call: Call, scans: list[Spectrum], proposal: "Proposal"
 ) -> pb.Calibration:
     name = check_name(request.instrument)
-    body = calibration_body(
-        name, proposal.step, proposal.report, scans, [(each, None) for each in proposal.references], request.reason
-    )
+    body = calibration_body(name, proposal.step, proposal.report, scans, proposal.references, request.reason)
     call.check()
     id_ = engine.write(lambda draft: log_calibration(draft, body, call.actor)).result()
     return to_message(describe_calibration(engine.library, id_), pb.Calibration)

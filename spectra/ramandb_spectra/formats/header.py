@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ramandb_spectra.axis import LASER_RANGE_NM, wavenumber_to_nm
+from ramandb_spectra.axis import LASER_RANGE_NM
 from ramandb_spectra.formats.blocks import (
     Columns,
     with_positions,
@@ -207,4 +207,4 @@ def laser_in(value: str | float | None) -> float | None:
     if value is None or not value > 0:
         return None
     low, high = LASER_RANGE_NM
-    return next((nm for nm in (float(value), round(float(wavenumber_to_nm(value)), 4)) if low <= nm <= high), None)
+    return next((nm for nm in (float(value), round(1e7 / value, 4)) if low <= nm <= high), None)

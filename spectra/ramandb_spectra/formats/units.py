@@ -5,11 +5,11 @@ import unicodedata
 
 import numpy as np
 
-from ramandb_spectra.axis import nm_to_shift, wavenumber_to_nm
+from ramandb_spectra.axis import nm_to_shift
 from ramandb_spectra.errors import FormatError
 from ramandb_spectra.spectrum import Floats
 
-EV_CM1 = 8065.543937  # cm⁻¹ in one eV
+EV_NM = 1239.841984  # hc
 HIGHEST_SHIFT = 4800.0  # cm⁻¹; hydrogen, at 4,160, has the highest fundamental
 COMMON_LASERS_NM = (325, 355, 405, 442, 457, 473, 488, 514.5, 532, 561, 594, 633, 638, 660, 671, 780, 785, 830, 1064)
 DETECTOR_RANGE_NM = (150, 2600)  # an axis that leaves this is not wavelengths
@@ -59,13 +59,16 @@ def unit_in(label: str) -> str | None:
 
 
 def standard_axis(x: Floats, unit: str, infrared: bool) -> tuple[Floats, str]:
-    """The axis in cm-1, nm or pixels. Photon energies and absolute wavenumbers become wavelengths in air."""
+    """The axis in cm-1, nm or pixels. Photon energies and absolute wavenumbers become wavelengths.
+
+    They are taken to be plain reciprocals of wavelengths in air, as WiRE's are: it stores 325 nm as 30769.2.
+    """
     if unit == "um":
         return (1e4 / x, "cm-1") if infrared else (1e3 * x, "nm")
     if unit == "eV":
-        return wavenumber_to_nm(EV_CM1 * x), "nm"
+        return EV_NM / x, "nm"
     if unit == "cm-1" and not infrared and len(x) and x.min() > HIGHEST_SHIFT:
-        return wavenumber_to_nm(x), "nm"
+        return 1e7 / x, "nm"
     return x, unit
 
 

@@ -44,13 +44,10 @@ def parse(data: bytes, options: Options) -> list[Block]:
     unit = _UNITS.get(x.units.name, "pixel")
     if x.units.name == "Wavenumber":  # documented as "wavenumber (nm)"; absolute wavenumbers and nm do not overlap
         unit = "cm-1" if min(x) > HIGHEST_SHIFT else "nm"
-    laser = head.laser_wavenumber
-    if laser and unit != "eV" and min(x) < HIGHEST_SHIFT:  # an absolute axis is read by the same rule as its laser
-        laser = round(1e7 / laser, 4)  # WiRE's wavenumbers are in air: it stores a laser of 325 nm as 30769.2
     notes = {"operator": head.user, "date": head.time_start.isoformat(timespec="seconds") if head.time_start_ else ""}
     header = Header(
         name=name_from_title(head.title),
-        laser_nm=laser_in(laser),
+        laser_nm=laser_in(head.laser_wavenumber),
         instrument=_instrument(file),
         notes={key: value for key, value in notes.items() if value},
     )

@@ -285,6 +285,15 @@ def test_a_calibrated_reference_goes_from_the_calibration_that_was_fitted_to_it(
     assert holding(db, SECRET.encode(), private.y.tobytes(), fetched.y.tobytes()) == []
 
 
+def test_a_calibration_keeps_the_library_reference_that_is_not_the_one_erased(db):
+    db.add([PRIVATE, *references(2)])
+    (seen,) = db.stream([PRIVATE])
+    made = db.calibrate("probe", scan(7, 1, shift=2.0), "a drug")
+    erased = db.erase(seen.position)
+    assert (erased.copies, erased.calibrations) == ((2,), ())
+    assert db.erase(2).calibrations == (made.id,)
+
+
 def test_a_blank_is_named_and_goes_once_nothing_needs_it(db):
     db.add(references(2))
     blank_scan = scan(7, 1, name=SECRET, instrument="probe")

@@ -35,7 +35,7 @@ def spc(version, rows=(Y,), exponent=-128, short=False, y_kind=0, comment=b"", l
 
 
 def _omnic_axis():
-    return struct.pack("<4xIB3xB3xff72xf40x", len(Y), 32, 31, 3000, 150, 12_816.985)
+    return struct.pack("<4xIB3xB3xff72xf40x", len(Y), 32, 31, 3000, 150, 1e7 / 780)
 
 
 def omnic_group(titles):

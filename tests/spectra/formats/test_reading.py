@@ -53,7 +53,7 @@ def test_vendor_file_is_known_by_its_content(row):
         ("horiba/ts.txt", "ts", None, None, {"time": "566.766"}),
         ("wdf/nCal_Qontor785_z005H12_100_1x3s.wdf", "nCal_Qontor785_z005H12_100_1x3s", 785.02, "Renishaw 23YH94", {}),
         ("spe/S0N_50x.spe", "S0N_50x", 531.99, "SP-2-500i 25581124", {}),
-        ("omnic/Titanium dioxide powder.SPA", "Titanium dioxide powder", 532.01, None, {}),
+        ("omnic/Titanium dioxide powder.SPA", "Titanium dioxide powder", 532.16, None, {}),
         ("opus/Lactose.0", "Lac_22", None, "TENSOR 27 1879", {"technique": "infrared"}),
         ("xlsx/Ethane.xlsx", "Ethane", None, None, {"file": "Ethane.xlsx"}),
     ],

@@ -5,7 +5,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ramandb_spectra.axis import nm_to_wavenumber
 from ramandb_spectra.errors import FormatError
 from tests.spectra.formats.simulated import DARK, NM, OTHER, PIXEL, RAW, X, Y, holds, parse, rows
 
@@ -44,8 +43,8 @@ ONE_SPECTRUM = {
     "background": "cm-1,Background,Signal,Std dev\n" + rows(X, DARK, Y, DARK / 100),
     "normalised": "cm⁻¹,Normalized intensity,Intensity\n" + rows(X, Y / Y.max(), Y),
     "not computed": "Shift,Raw data,Dark subtracted\n" + rows(X, Y, "0"),
-    "absolute too": "Wavenumber,Raman shift,Counts\n" + rows(nm_to_wavenumber(NM), X, Y),
-    "absolute and relative": "Wavenumber (abs),Wavenumber (rel),Counts\n" + rows(nm_to_wavenumber(NM), X, Y),
+    "absolute too": "Wavenumber,Raman shift,Counts\n" + rows(1e7 / NM, X, Y),
+    "absolute and relative": "Wavenumber (abs),Wavenumber (rel),Counts\n" + rows(1e7 / NM, X, Y),
     "calibrated axis": "Raw shift,Calibrated shift,Counts\n" + rows(X + 3, X, Y),
     "unknown extra": "Shift,Gain,Intensity,Remark\n" + rows(X, DARK, Y, "fine"),
     "laser in heading": "Raman shift (785 nm),Intensity 785 nm,Dark\n" + rows(X, Y, DARK),
@@ -252,8 +251,8 @@ def test_flags_settle_it():
         ("Pixels #,Intensity (a.u.)\n" + rows(PIXEL, Y), "pixel", PIXEL),
         (rows(PIXEL, Y), "pixel", PIXEL),
         ("Pixel,Intensity\n" + XY, "cm-1", X),
-        ("Energy (eV),Counts\n" + rows(1.239841984e-4 * nm_to_wavenumber(NM), Y), "nm", NM),
-        ("Wavenumber,Counts\n" + rows(nm_to_wavenumber(NM), Y), "nm", NM),
+        ("Energy (eV),Counts\n" + rows(1239.841984 / NM, Y), "nm", NM),
+        ("Wavenumber,Counts\n" + rows(1e7 / NM, Y), "nm", NM),
         ("Wavelength,Wavenumber,Counts\n" + rows(NM, "0", Y), "nm", NM),
     ],
     ids=range(9),

@@ -25,3 +25,10 @@ def load(archive):
         Spectrum(r.x, r.y, name=r.label, unit=r.unit, laser_nm=r.laser_nm, metadata={"specimen": r.sample})
         for r in reader.load(DATA / f"{archive}.npz")
     ]
+
+
+def on_wrong_axis(scan, rng):
+    """Simulated: the axis jumps by 10 to 150 cm⁻¹ either way, and is stretched by up to 1 % about 1,000 cm⁻¹."""
+    x = 1e7 / scan.laser_nm - 1e7 / scan.x if scan.unit == "nm" else scan.x
+    jump = rng.choice([-10, 10]) * 15 ** rng.uniform()
+    return Spectrum(x + jump + rng.uniform(-0.01, 0.01) * (x - 1000), scan.y)

@@ -33,12 +33,12 @@ def decide(scans: Scans, references: References, thresholds: Thresholds, k: int)
     catalogue, k = references.catalogue, max(k, MOST_OFFERED)
     cases = _Cases(scans, bands_of_scans(scans, references.geometry), rankings := rank(scans, references))
     if not (provisional := flags_of(rankings.rescored, catalogue.provisional, catalogue)).any():
-        return _decide_among(cases, references, thresholds, k)
+        return _try_other_axes(scans, references, thresholds, _decide_among(cases, references, thresholds, k))
 
     # A component can be part of a blend, but it is never the answer, and must not hide the substance under it.
     components = flags_of(rankings.rescored, catalogue.components, catalogue)
     decisions = _decide_among(_without(cases, references, components), references, thresholds, k)
-    verdicts = decisions.facts["verdict"]
+    verdicts = _try_other_axes(scans, references, thresholds, decisions).facts["verdict"]
     # Nor may a provisional substance that has the same coating.
     any_named = ((rankings.rescored >= 0) & ~provisional).any(axis=1)
     if len(hidden := places_of((verdicts == UNKNOWN) & provisional[:, 0] & any_named)):
@@ -79,9 +79,6 @@ def _decide_among(cases: _Cases, references: References, thresholds: Thresholds,
     first = appraise(scans, references, rankings, k)
     decisions = decide_alone(scans, references, bands, rankings, first, thresholds)
     verdicts, blends = decisions.facts["verdict"], find_blends(scans, references, rankings, first)
-    at_limit = np.abs(first.facts["shift"]) == references.geometry.most_shift
-    doubtful = (verdicts == AMBIGUOUS) | (verdicts == UNKNOWN)
-    doubtful &= (at_limit | (first.hits["probability"][:, 0] < DOUBTFUL)) & (rankings.rows[:, 0] >= 0)
 
     # To have learnt some foreign bands is no reason to mind them more than before.
     samples = ((blends.rows >= 0) & ~flags_of(blends.rows, catalogue.components, catalogue)).sum(axis=1)
@@ -89,9 +86,17 @@ def _decide_among(cases: _Cases, references: References, thresholds: Thresholds,
         own = take(cases, minded)
         stand, mixed = decide_blends(own.scans, references, *own[1:], take(first, minded), take(blends, minded))
         put(decisions, minded[stand], take(mixed, stand))
-        doubtful[minded[stand]] = False
+    return decisions
+
+
+def _try_other_axes(scans: Scans, references: References, thresholds: Thresholds, decisions: Decisions) -> Decisions:
+    """Change the decisions on scans for which nothing is probable, if that is because their axis is off."""
+    first, verdicts = decisions.first, decisions.facts["verdict"]
+    at_limit = np.abs(first.facts["shift"]) == references.geometry.most_shift
+    doubtful = (verdicts == AMBIGUOUS) & (at_limit | (first.hits["probability"][:, 0] < DOUBTFUL))
+    doubtful = (doubtful | (verdicts == UNKNOWN)) & (first.hits["row"][:, 0] >= 0) & (decisions.parts[:, 0] < 0)
     if len(tried := places_of(doubtful)):
-        found = decide_off_axis(take(scans, tried), references, bands[tried], first.hits[tried], thresholds)
-        if found:
+        far = verdicts[tried] == UNKNOWN
+        if found := decide_off_axis(take(scans, tried), references, first.hits[tried], far, thresholds):
             put(decisions, tried[found[0]], found[1])
     return decisions

@@ -115,10 +115,11 @@ def reasons_of(
                 shares = ", ".join(f"{name(part)} ({share:.0%})" for part, share in parts if part >= 0)
                 return f"a blend of {shares} by share of the signal; `ramandb unmix` gives the fit"
             case Why.OFF_AXIS:
-                offset = facts["offset"][scan]
+                how, offset = "probably" if probability >= PROBABLE else "perhaps", facts["offset"][scan]
                 return (
-                    f"probably {name(row)}, and the axis looks off: the bands lie {abs(offset):.0f} cm-1 too "
-                    f"{'high' if offset > 0 else 'low'}; scan a standard and run `ramandb calibrate`"
+                    f"{how} {name(row)}, and the axis looks off: the bands lie {abs(offset):.0f} cm-1 too "
+                    f"{'high' if offset > 0 else 'low'}; scan a standard and run `ramandb calibrate`; if the axis is "
+                    "right, add the scan by name"
                 )
             case Why.COMPONENT:
                 return f"the scan has the foreign bands learnt as {name(row)}, and nothing known under them"

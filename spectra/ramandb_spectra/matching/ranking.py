@@ -14,8 +14,6 @@ from ramandb_spectra.matching.similarity import (
     cosines_of,
     cosines_of_pools,
     crowding,
-    dots_of,
-    gather,
     pool,
     query_of,
 )
@@ -121,16 +119,3 @@ def _rank_rows(
     sort_again(scores, places)
     for place in range(count):
         first[place], scores[place] = best[places[place]], max(scores[place] + marks[places[0]], 0)
-
-
-@numeric
-def best_shifts(scans: Scans, profiles: Table, geometry: Geometry, rows: Ids) -> Ids:
-    """The grid points by which each scan's bands lie above those of its row, of the shifts that are tried."""
-    shifts = np.empty(len(rows), np.int64)
-    for scan in range(len(rows)):
-        query, best = _query(scans, scan, geometry), 0
-        dots = dots_of(gather(profiles, rows[scan : scan + 1], query).levels, query.shifted)[0]
-        for trial in range(2 * geometry.most_shift // geometry.shift_step + 1):
-            best = trial if dots[trial] > dots[best] else best
-        shifts[scan] = best * geometry.shift_step - geometry.most_shift
-    return shifts

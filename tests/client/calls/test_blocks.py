@@ -25,6 +25,7 @@ def of_every_kind():
     rng = np.random.default_rng(0)
     known = [scan(number, noise=noise).y for number in range(4) for noise in (4, 120)]
     odd = [scan(0).y + signal(1), scan(2, shift=13).y, coated(3).y, scan(90).y, np.minimum(scan(4).y, 900)]
+    odd += [scan(7, shift=-160).y, scan(8, shift=70).y]
     padded, spiked = np.where(AXIS < 400, 0, scan(5).y), scan(6).y + 9000 * (np.arange(len(AXIS)) == 77)
     faulty = [rng.normal(900, 5, len(AXIS)), np.ones(len(AXIS)), np.where(AXIS > 900, np.nan, scan(1).y)]
     return np.array([*known, *odd, padded, spiked, *faulty])

@@ -9,7 +9,7 @@ from scipy.special import expit
 import ramandb
 from ramandb import Spectrum
 from ramandb_spectra.matching.artefacts import LAMP_LINES
-from tests.measured import DATA, load, needs_data
+from tests.measured import DATA, load, needs_data, on_wrong_axis
 from tests.simulated import AXIS, COATING, bands, coated, references, scan, signal
 
 
@@ -120,13 +120,60 @@ def test_sightings_outlast_a_restart(tmp_path):
         assert [item.component for item in db.review()] == [True]
 
 
-@pytest.mark.parametrize("shift", [-15, -11, 12, 15])
+@pytest.mark.parametrize("shift", [-180, -60, -25, -15, -11, 12, 15, 33, 100, 180])
 def test_an_axis_that_is_off_is_said_to_be_and_enrols_nothing(local, shift):
     (seen,) = local.stream([scan(2, shift=shift)])
     assert (seen.verdict, names(seen.candidates), seen.enrolled) == ("ambiguous", ["substance 2"], False)
     assert seen.reason.startswith("probably substance 2, and the axis looks off")
     stated, side = seen.reason.split("lie ")[1].split(" cm-1 too ")
     assert int(stated) == pytest.approx(abs(shift), abs=1.5) and side.startswith("high" if shift > 0 else "low")
+
+
+@pytest.mark.parametrize(("shift", "stretch"), [(0, 0.012), (40, -0.01), (-70, 0.008)])
+def test_nor_does_one_that_is_stretched_and_its_bands_are_listed_where_the_scan_has_them(local, shift, stretch):
+    true, x = local.identify(scan(2)), AXIS + shift + stretch * AXIS
+    (seen,) = local.stream([Spectrum(x, scan(2).y, instrument="probe")])
+    assert (names(seen.candidates), seen.enrolled, "axis looks off" in seen.reason) == (["substance 2"], False, True)
+    assert seen.agreeing_bands == pytest.approx(np.interp(true.agreeing_bands, AXIS, x), abs=2)
+
+
+def test_a_wrong_axis_teaches_neither_a_provisional_substance_again_nor_a_coating(local):
+    assert [seen.enrolled for seen in local.stream([scan(90), scan(90, 1, shift=-45)])] == [True, False]
+    seen = list(local.stream(coated(2, take, 0.5).replace(x=AXIS + 30) for take in range(4)))
+    assert all("axis looks off" in each.reason for each in seen) and local.status().substances == 13
+
+
+@pytest.mark.parametrize(("count", "held"), [(3, 20), (8, 20), (8, 2000)])
+def test_strangers_are_seldom_taken_for_a_known_substance_on_a_wrong_axis(tmp_path, count, held):
+    rng = np.random.default_rng(0)
+    rows = [bands(rng.uniform(250, 1750, count), 6) + rng.normal(300, 3, len(AXIS)) for _ in range(held + 100)]
+    with ramandb.open(tmp_path) as db:
+        db.add(Spectrum(AXIS, y, name=str(number)) for number, y in enumerate(rows[:held]))
+        found = db.identify_many([Spectrum(AXIS, y) for y in rows[held:]])
+    assert sum("axis looks off" in each.reason for each in found) <= 5
+
+
+def test_a_short_scan_can_be_tried_wholly_off_the_grid(tmp_path):
+    x, noise = np.linspace(100, 250, 300), np.random.default_rng(0).normal(300, 3, 300)
+    with ramandb.open(tmp_path) as db:
+        db.add(Spectrum(x, bands([125, 160, 225], 3, x) + noise, name="held"))
+        assert db.identify(Spectrum(x, bands([142, 190, 206], 3, x) + noise)).verdict == "unknown"
+
+
+@needs_data
+@pytest.mark.parametrize(
+    ("library", "queries"),
+    [("mixtures/solvents-38/library", "mixtures/solvents-38/repeats"), ("plastics/library", "field/polymers/known")],
+)
+def test_measured_scans_on_a_wrong_axis_are_not_enrolled(tmp_path, library, queries):
+    rng = np.random.default_rng(0)
+    with ramandb.open(tmp_path) as db:
+        db.add(load(library))
+        scans, before = [each for each in load(queries) if db.identify(each).name == each.name], db.status().substances
+        seen = list(db.stream(on_wrong_axis(each, rng) for each in scans))
+        assert db.status().substances == before
+    assert all(each.name in (None, scan.name) for each, scan in zip(seen, scans, strict=True))
+    assert np.mean(["axis looks off" in each.reason for each in seen]) > 0.85
 
 
 @pytest.mark.parametrize(

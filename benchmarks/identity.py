@@ -1,19 +1,13 @@
 """How often a check passes what it should, and what it should not: python -m benchmarks.identity"""
 
 import numpy as np
-from pybaselines import Baseline
 
-import ramandb
 from benchmarks.mixtures_sets import holding, measured
-from tests.measured import load
+from ramandb_spectra.identity.sensitivity import CAUGHT, MARGIN
+from tests.measured import adulterated, in_shifts, load
 
-
-def adulterated(main, other, share, rng):
-    """Simulated: `share` of the baseline-free area is the other's; moved by up to 1 cm⁻¹, on a glow, with noise."""
-    a, b = (each.y / np.clip(each.y - Baseline().arpls(each.y, lam=1e6)[0], 0, None).sum() for each in (main, other))
-    y = (1 - share) * a + share * b
-    glow = rng.uniform(0, 1) * np.exp(-(((main.x - 900) / 1200) ** 2))
-    return ramandb.Spectrum(main.x + rng.uniform(-1, 1), y / np.ptp(y) + glow + rng.normal(0, 0.002, len(y)))
+TRIALS = 240  # about, for each data set
+MARGINS = np.array([1.5, 1.75, 2.0, 2.25])
 
 
 def report(title, checks, truths=None):
@@ -49,16 +43,16 @@ def solvents():
         parts = [(scan, name) for scan in mixtures[::2] for name in scan.name.split(";")]
         truths = [set(scan.name.split(";")) - {name} for scan, name in parts]
         report("measured mixtures, as one of their parts", [db.check(*each) for each in parts], truths)
-    alone = {share: [] for share in (0.05, 0.15, None)}
+    alone = {share: [] for share in (0.05, 0.15)}
     for half in (0, 1):
         held = {each.name for each in first[half::2]}
         with holding([each for each in take["2"] + take["4"] if each.name in held]) as db:
-            for scan, clean in zip(scans, pure, strict=True):
+            for scan in scans:
                 for share, checks in alone.items() if scan.name in held else ():
                     other = rng.choice([each for each in first if each.name not in held])
-                    checks.append(db.check(adulterated(scan, other, share or clean.detectable, rng), scan.name))
+                    checks.append(db.check(adulterated(scan, other, share, rng), scan.name))
     for share, checks in alone.items():
-        report(f"with {f'{100 * share:.0f} %' if share else 'the stated detectable share'} of one that is not", checks)
+        report(f"with {100 * share:.0f} % of one that is not", checks)
     least, median, most = np.quantile([each.detectable for each in pure], (0, 0.5, 1))
     print(f"detectable in the genuine: {least:.1%} to {most:.1%}, with a median of {median:.1%}")
 
@@ -93,11 +87,71 @@ def relatives():
         )
 
 
+def materials():
+    """For each data set: references, genuine scans, and what may be added. A lone scan is its own reference."""
+    first, repeats = load("mixtures/solvents-38/library"), load("mixtures/solvents-38/repeats")
+    take = {number: [each for each in repeats if each.metadata["specimen"] == number] for number in "234"}
+    yield "of 38 chemicals", ", 1 reference", take["2"], take["3"] + first, first
+    yield "of 38 chemicals", ", 2 references", take["2"] + take["4"], take["3"] + first, first
+    polymers = load("field/polymers/known")
+    for title, scans in (
+        ("of 80 chemicals", load("chemicals")),
+        ("solvents", load("mixtures/solvents-13/library")),
+        ("pigments", load("field/pigments/library")),
+        ("polymers", polymers),
+        ("minerals", load("minerals/known")[::8]),
+    ):
+        yield title, "", scans, scans, scans
+    plastics = [in_shifts(each, 150) for each in load("plastics/known")]
+    wide = [each for each in polymers if each.x.max() > 3100]
+    yield "weathered plastics", ", several references", plastics[::14], plastics[1::14], wide
+
+
+def pass_rates(references, scans, others, held, margins):
+    """The shares stated for the genuine scans that pass, and how many still pass with that added, at each margin."""
+    rng, names, stated, passed = np.random.default_rng(0), sorted({each.name for each in scans}), [], []
+    for half in (names[::2], names[1::2]):
+        extra = [each for each in others if each.name not in half and held]
+        with holding([each for each in references if each.name in half] + extra) as db:
+            for scan in [each for each in scans if each.name in half] * max(TRIALS // len(scans), 1):
+                other, seed = rng.choice([each for each in others if each.name not in half]), rng.integers(2**32)
+                if genuine := db.check(adulterated(scan, other, 0, np.random.default_rng(seed)), scan.name):
+                    odds = genuine.detectable / (1 - genuine.detectable) * margins / MARGIN
+                    added = (adulterated(scan, other, each, np.random.default_rng(seed)) for each in odds / (1 + odds))
+                    stated.append(genuine.detectable)
+                    passed.append([db.check(each, scan.name).passed for each in added])
+    return stated, np.mean(passed, axis=0)
+
+
+def choose_margin(rates):
+    """The place of the least of `MARGINS` at which enough is caught in all but one of the data sets."""
+    missed = (np.array(rates) > 1 - CAUGHT).sum(axis=0)
+    return min([*np.flatnonzero(missed <= 1), len(MARGINS) - 1])
+
+
+def detectable_shares():
+    sets = list(materials())
+    lacked = [(title, *pass_rates(*parts, False, MARGINS)) for title, _, *parts in sets]
+    print(f"margin from all the sets: {MARGINS[choose_margin([rates for *_, rates in lacked])]:g}")
+    print("| Scans | Median stated | Margin without this set | Passed, not in the library | Passed, in it |")
+    for (_, how, *parts), (title, stated, rates) in zip(sets, lacked, strict=True):
+        at = choose_margin([theirs for other, _, theirs in lacked if other != title])
+        (held,) = pass_rates(*parts, True, MARGINS[at : at + 1])[1]
+        cells = (
+            f"{100 * np.median(stated):.0f} %",
+            f"{MARGINS[at]:g}",
+            f"{100 * rates[at]:.1f} %",
+            f"{100 * held:.1f} %",
+        )
+        print(f"| {len(stated)} {title}{how} | {' | '.join(cells)} |", flush=True)
+
+
 def main():
     print("| Scans | Passed | Inconclusive | Failed | Other named | Wrong name |")
     solvents()
     containers()
     relatives()
+    detectable_shares()
 
 
 if __name__ == "__main__":

@@ -5,7 +5,9 @@ import importlib.util
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
+from pybaselines import Baseline
 
 from ramandb_spectra.spectrum import Spectrum
 
@@ -27,8 +29,24 @@ def load(archive):
     ]
 
 
+def in_shifts(scan, lowest=-np.inf):
+    """The scan on an ascending axis of Raman shifts, from `lowest` on."""
+    x = 1e7 / scan.laser_nm - 1e7 / scan.x if scan.unit == "nm" else scan.x
+    order = np.argsort(x)[np.sum(x < lowest) :]
+    return Spectrum(x[order], scan.y[order], name=scan.name)
+
+
+def adulterated(main, other, share, rng):
+    """Simulated: `share` of the baseline-free area is the other's; moved by up to 1 cm⁻¹, on a glow, with noise."""
+    main, other = in_shifts(main), in_shifts(other)
+    curves = main.y, np.interp(main.x, other.x, other.y)
+    a, b = (y / np.clip(y - Baseline().arpls(y, lam=1e6)[0], 0, None).sum() for y in curves)
+    y = (1 - share) * a + share * b
+    glow = rng.uniform(0, 1) * np.exp(-(((main.x - 900) / 1200) ** 2))
+    return Spectrum(main.x + rng.uniform(-1, 1), y / np.ptp(y) + glow + rng.normal(0, 0.002, len(y)))
+
+
 def on_wrong_axis(scan, rng):
     """Simulated: the axis jumps by 10 to 150 cm⁻¹ either way, and is stretched by up to 1 % about 1,000 cm⁻¹."""
-    x = 1e7 / scan.laser_nm - 1e7 / scan.x if scan.unit == "nm" else scan.x
-    jump = rng.choice([-10, 10]) * 15 ** rng.uniform()
-    return Spectrum(x + jump + rng.uniform(-0.01, 0.01) * (x - 1000), scan.y)
+    scan, jump = in_shifts(scan), rng.choice([-10, 10]) * 15 ** rng.uniform()
+    return Spectrum(scan.x + jump + rng.uniform(-0.01, 0.01) * (scan.x - 1000), scan.y)

@@ -35,8 +35,8 @@ class IdentityCalls(Caller):
                 an operator or a lot is given.
 
         Returns:
-            Whether it `passed`, the `reason`, what was `found` instead or besides, and the smallest share of foreign
-            signal that was `detectable`. A scan that is faulty or too poor has the `outcome` "inconclusive".
+            Whether it `passed`, the `reason`, what was `found` instead or besides, and the share of foreign signal
+            that is `detectable` 95 times in 100. A scan that is faulty or too poor has the `outcome` "inconclusive".
 
         Raises:
             NotFound: The substance or the container is not in the library, or has no reference in use.

@@ -10,7 +10,7 @@ from scipy.signal import find_peaks
 from ramandb_spectra.identity.fit import LIMIT, Fit, Spread, fit_references
 from ramandb_spectra.identity.others import Search, Setting, add_others, find_twin
 from ramandb_spectra.identity.result import NARROWEST, Check, CheckOutcome, Found, Limits
-from ramandb_spectra.identity.sensitivity import smallest_seen
+from ramandb_spectra.identity.sensitivity import detectable_share
 from ramandb_spectra.identity.window import SHIFT_STEP, Trace, Window, choose_window, trace_of
 from ramandb_spectra.matching.prepare import Prepared
 
@@ -105,7 +105,7 @@ class _Case:
             self.fit = robust if robust.deviation > limits.tolerance else self.fit
         self.allowed = self.fit.sigma * LIMIT * limits.tolerance
         self.areas = np.bincount(owners, self.window.area(self.fit.parts))
-        self.detectable = smallest_seen(self.window, self.fit, self.areas[0], limits.tolerance)
+        self.detectable = detectable_share(self.window, self.fit, self.areas[0], limits.tolerance)
 
     def decide(self, search: Search | None) -> tuple[CheckOutcome, str, tuple[Found, ...]]:
         fits = self.fit.deviation <= self.limits.tolerance and abs(self.fit.shift) <= self.limits.shift + SHIFT_STEP
@@ -123,7 +123,7 @@ class _Case:
                 "substance, merge them",
                 (),
             )
-        seen = f"foreign signal of {_percent(self.detectable)} would have been seen"
+        seen = f"foreign signal of {_percent(self.detectable)} is caught 95 times in 100"
         return CheckOutcome.PASSED, f"it is {self.name}, and nothing else shows; {seen}", ()
 
     def container_shares(self) -> tuple[Found, ...]:
@@ -191,8 +191,8 @@ class _Case:
         else:
             remedy = "measure for longer"
         return (
-            f"the scan is too poor to tell: foreign signal under {_percent(self.detectable)} would not have been seen, "
-            f"and the limit is {_percent(self.limits.sensitivity)}; {remedy}"
+            f"the scan is too poor to tell: foreign signal must reach {_percent(self.detectable)} to be caught 95 "
+            f"times in 100, and the limit is {_percent(self.limits.sensitivity)}; {remedy}"
         )
 
 

@@ -24,13 +24,13 @@ class CheckOutcome(StrEnum):
 class Limits:
     """What a check allows. Each is a logged setting, named with `check_` in front.
 
-    `tolerance` is the largest deviation that passes, and `sensitivity` the share of foreign signal that a scan must be
-    good enough to show. Bands may lie `shift` cm⁻¹ off. The signal of the substances in `container` is allowed for.
-    `region` is the (low, high) in cm⁻¹ that counts, or empty for all.
+    `tolerance` is the largest deviation that passes, and `sensitivity` the largest detectable share that does: the
+    share of foreign signal that is caught 95 times in 100. Bands may lie `shift` cm⁻¹ off. The signal of the substances
+    in `container` is allowed for. `region` is the (low, high) in cm⁻¹ that counts, or empty for all.
     """
 
     tolerance: float = 1.0
-    sensitivity: float = 0.35  # the noisiest scans of measured solids that are still plainly what they are show this
+    sensitivity: float = 0.5  # the noisiest scans of measured solids that are still plainly what they are need this
     shift: float = 3.0  # cm⁻¹; a day's drift is less, and two polymorphs often differ by little more
     container: tuple[str, ...] = ()
     region: tuple[float, ...] = ()
@@ -54,7 +54,7 @@ class Check(Drawn):
 
     `found` are the library substances that are there instead or besides, and `container` those that were allowed for.
     `deviation` is the largest misfit, where 1 is the most that noise and the references' spread explain. `detectable`
-    is the smallest share of foreign signal that would have been seen. Both are None if nothing could be compared.
+    is the share of foreign signal that is caught 95 times in 100. Both are None if nothing could be compared.
     `compared` is the (low, high) in cm⁻¹, and `foreign_bands` are bands that the expected substance does not explain.
 
     Over `x` run the scan less its baseline (`measured`, with its top at 1), the references' `fit`, their band-passed

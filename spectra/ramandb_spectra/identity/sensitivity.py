@@ -1,4 +1,4 @@
-"""The smallest share of foreign signal that a check could have seen."""
+"""The share of foreign signal that a check catches 95 times in 100."""
 
 import functools
 
@@ -10,16 +10,19 @@ from ramandb_spectra.identity.window import Window
 from ramandb_spectra.spectrum import Floats
 
 PROBES = 40  # simulated foreign substances
-SEEN = 0.9  # the share of them that must fail the check
+CAUGHT = 0.95  # the share of them that must fail the check
+# Measured substances hide better than the probes: their bands run together, and lie under those of a relative. With
+# this many times the probes' area, about CAUGHT of them fail. `python -m benchmarks.identity` chooses it.
+MARGIN = 1.75
 BAND_SPACING = (40.0, 250.0)  # cm⁻¹ between a probe's bands, from a large molecule's to a salt's
 BAND_WIDTH = (10.0, 30.0)  # cm⁻¹ at half height, from a crystal's to a liquid's
 
 
-def smallest_seen(window: Window, fit: Fit, area: float, tolerance: float) -> float:
-    """The share of the signal's area at which nine in ten probes fail, added to a scan whose own is `area`."""
+def detectable_share(window: Window, fit: Fit, area: float, tolerance: float) -> float:
+    """The share of the signal's area at which a foreign substance is caught, in a scan whose own is `area`."""
     probes = _probes(window.grid)
     deviations = np.abs(fit.left_of(window.band_pass(probes))).max(axis=1) / (LIMIT * tolerance)
-    needed = np.quantile(window.area(probes) / np.maximum(deviations, 1e-12), SEEN)
+    needed = MARGIN * np.quantile(window.area(probes) / np.maximum(deviations, 1e-12), CAUGHT)
     return float(needed / (needed + area))
 
 

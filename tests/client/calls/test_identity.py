@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from scipy.ndimage import gaussian_filter1d
 
 import ramandb
-from tests.measured import load, needs_data
+from tests.measured import adulterated, load, needs_data
 from tests.simulated import AXIS, bands, references, scan, signal
 
 NAME = "substance 0"
@@ -34,7 +34,7 @@ def test_a_genuine_scan_passes_and_says_what_it_could_have_seen(db):
     db.alias(NAME, "zero")
     found = db.check(scan(0, shift=1.5), "ZERO", operator="Ada", lot="L-7", log=False)
     assert found and found.passed and (found.outcome, found.expected, found.found) == ("passed", NAME, ())
-    assert 0.01 < found.detectable < 0.1 and f"{found.detectable:.1%}" in found.reason
+    assert 0.02 < found.detectable < 0.2 and f"{found.detectable:.0%} is caught 95 times in 100" in found.reason
     assert (found.operator, found.lot, found.position, found.reference_ids) == ("Ada", "L-7", None, (1,))
     assert len(found.x) == len(found.fit) and (np.abs(found.residual) <= found.allowed).all()
     assert not db.check(scan(1), NAME) and db.status().observations == 0
@@ -63,15 +63,30 @@ def test_the_share_that_is_said_to_be_detectable_is(lab, noise):
     detectable = lab.check(scan(0, noise=noise), NAME).detectable
     passed = [
         [lab.check(with_more(share_of(other, share), noise=noise), NAME).passed for other in range(50, 58)]
-        for share in (detectable, detectable / 6)
+        for share in (detectable, detectable / 12)
     ]
-    assert sum(passed[0]) <= 1 and sum(passed[1]) >= 7
+    assert sum(passed[0]) == 0 and sum(passed[1]) >= 7
+
+
+@needs_data
+@pytest.mark.parametrize("takes", ["2", "24"])
+def test_at_the_detectable_share_of_a_measured_stranger_at_most_one_scan_in_twenty_passes(tmp_path, takes):
+    rng, first = np.random.default_rng(1), load("mixtures/solvents-38/library")
+    held, passed = {each.name for each in first[::2]}, []
+    repeats = [each for each in load("mixtures/solvents-38/repeats") if each.name in held]
+    with ramandb.open(tmp_path) as db:
+        db.add(each for each in repeats if each.metadata["specimen"] in takes)
+        for pure in first[::2] * 3:
+            other = rng.choice(first[1::2])
+            if genuine := db.check(adulterated(pure, other, 0, rng), pure.name):
+                passed.append(db.check(adulterated(pure, other, genuine.detectable, rng), pure.name).passed)
+    assert len(passed) >= 40 and np.mean(passed) <= 0.05
 
 
 @pytest.mark.parametrize(
     ("poor", "why"),
     [
-        (scan(0, noise=170), "would not have been seen, and the limit is 35%; measure for longer"),
+        (scan(0, noise=170), "to be caught 95 times in 100, and the limit is 50%; measure for longer"),
         (ramandb.Spectrum(AXIS, np.random.default_rng(0).normal(size=len(AXIS))), "too poor to tell"),
         (scan(0).replace(y=np.minimum(scan(0).y, 800)), "saturated"),
         (scan(0, x=np.linspace(600, 950, 300)), "shares under 400 cm-1"),
@@ -168,7 +183,7 @@ def test_limits_are_logged_for_each_substance_and_follow_its_name(own):
         own.undo()
     assert own.settings(NAME).check == own.settings().check and own.check(scan(0), NAME).passed
     own.undo()
-    assert (own.settings().check.sensitivity, own.settings().drift_tolerance) == (0.35, 2)
+    assert (own.settings().check.sensitivity, own.settings().drift_tolerance) == (0.5, 2)
     own.configure(substance=NAME, check_region=(300, 1700), check_shift=9)
     assert own.check(with_more(bands([1777], 3), shift=-7), NAME).passed and own.verify().ok
 

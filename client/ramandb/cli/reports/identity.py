@@ -22,7 +22,7 @@ def show_check(label: str, found: Check) -> None:
         walls = "".join(f"; {each.name} gives {each.fraction:.0%} of the signal" for each in found.container)
         say(
             f"  deviation {found.deviation:.2f} (limit {found.limits.tolerance:g}); detectable {found.detectable:.1%} "
-            f"(limit {100 * found.limits.sensitivity:g}%); {describe_range(found.compared)}; "
+            f"(95 times in 100; limit {100 * found.limits.sensitivity:g}%); {describe_range(found.compared)}; "
             f"{count(len(found.reference_ids), 'reference')}{walls}"
         )
     for warning in found.warnings:

@@ -149,7 +149,7 @@ function evidence({ found, container, deviation, detectable, compared, foreign_b
     ["Container", container.length > 0 && blend(container)],
     ["Foreign bands", foreign_bands.length > 0 && bands(foreign_bands)],
     ["Deviation", measured && deviation.toFixed(2)],
-    ["Detectable", measured && `${percent(detectable, 1)} of foreign signal`],
+    ["Detectable", measured && `${percent(detectable, 1)} of foreign signal is caught 95 times in 100`],
     ["Compared", measured && span(compared)],
     ["References", measured && reference_ids.map((id, at) => [at ? ", " : "", libraryLink(id, id)])],
     [

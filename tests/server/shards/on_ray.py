@@ -73,8 +73,9 @@ def test_serve_gives_one_machines_answers_and_a_new_number_of_shards_is_a_replay
         ramandb.connect(served) as db,
     ):
         for each in (single, db):
-            seen = list(each.stream([scan(60), scan(60, 1), blend]))
-            assert [one.verdict for one in seen] == ["unknown", "matched", "ambiguous"]
+            seen = list(each.stream([scan(60), scan(60, 1), blend, scan(5, shift=-60)]))
+            assert [one.verdict for one in seen] == ["unknown", "matched", "ambiguous", "ambiguous"]
+            assert "axis looks off" in seen[-1].reason
         assert answers(db) == answers(single)
         twins = db.identify(scan(50, 1), k=6, metric="hamming").hits
         assert len({hit.score for hit in twins}) == 1 and [hit.reference_id for hit in twins] == list(range(41, 47))

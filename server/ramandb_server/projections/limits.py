@@ -18,7 +18,7 @@ ALL = 0  # stands for a substance id, where a limit is set for all
 PREFIX = "check_"
 MAX_CONTAINER = 8  # substances
 # Past these, a check would pass much that it should not, or nothing at all.
-_RANGES = {"check_tolerance": (0.2, 5.0), "check_sensitivity": (0.001, 0.5), "check_shift": (0.0, 20.0)}
+_RANGES = {"check_tolerance": (0.2, 5.0), "check_sensitivity": (0.001, 0.7), "check_shift": (0.0, 20.0)}
 LIMIT_NAMES = (*_RANGES, "check_container", "check_region")
 
 

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ramandb_spectra.axis import nm_to_wavenumber
 from ramandb_spectra.lamp_lines import strong_lines
 from ramandb_spectra.matching.bands import NONE
 from ramandb_spectra.matching.vectors import Records, count_below, fill, numeric
@@ -27,7 +28,8 @@ ARTEFACT_TEXT = (
 )
 _ERROR_STEP = LINE_TOLERANCE / 2
 _ERRORS = int(2 * LASER_ERROR / _ERROR_STEP) + 1
-_LINES = np.concatenate([np.sort(1e7 / np.array(lines)) for lines in LAMP_LINES.values()])  # cm⁻¹, lamp after lamp
+_LASERS = nm_to_wavenumber(np.array(LASERS_NM))
+_LINES = np.concatenate([np.sort(nm_to_wavenumber(np.array(nm))) for nm in LAMP_LINES.values()])  # lamp after lamp
 _FIRST_LINES = np.cumsum([0, *map(len, LAMP_LINES.values())])
 
 
@@ -47,10 +49,10 @@ def find_artefact(bands: Records) -> int:
 def _are_lines(positions: Floats, lines: Floats) -> bool:
     """Try each laser with each error, and judge the trial that puts most bands on lines."""
     on_lines, hits, best_light = np.empty(_ERRORS, np.int64), 0, 0.0
-    for laser in LASERS_NM:
+    for laser in _LASERS:
         fill(on_lines, 0)
         for position in positions:
-            light, marked = 1e7 / laser - LASER_ERROR - position, 0
+            light, marked = laser - LASER_ERROR - position, 0
             for line in range(count_below(lines, light - LINE_TOLERANCE), len(lines)):
                 first = max(math.floor((lines[line] - LINE_TOLERANCE - light) / _ERROR_STEP) + 1, marked)
                 if first >= _ERRORS:
@@ -60,7 +62,7 @@ def _are_lines(positions: Floats, lines: Floats) -> bool:
                     on_lines[error] += 1
         for error in range(_ERRORS):
             if on_lines[error] > hits:
-                hits, best_light = on_lines[error], 1e7 / laser - LASER_ERROR + error * _ERROR_STEP
+                hits, best_light = on_lines[error], laser - LASER_ERROR + error * _ERROR_STEP
     if hits < LEAST_ON_LINES * len(positions):
         return False
     low, high, chance = np.inf, -np.inf, 1.0

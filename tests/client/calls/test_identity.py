@@ -192,7 +192,7 @@ def test_limits_are_logged_for_each_substance_and_follow_its_name(own):
     ("changes", "error"),
     [
         ({"check_tolerance": 50}, "from 0.2 to 5"),
-        ({"check_sensitivity": "nan"}, "from 0.001 to 0.5"),
+        ({"check_sensitivity": "nan"}, "from 0.001 to 0.7"),
         ({"check_region": "900:400"}, "LOW:HIGH"),
         ({"check_container": "glass"}, "no substance is called 'glass'"),
         ({"check_shift": 1, "match": 0.5, "substance": NAME}, "match is for the whole database"),

@@ -86,7 +86,7 @@ def _facts(sheet: Sheet) -> dict[str, str]:
         "Result": f"{found.outcome}: {found.reason}",
         "Warnings": "; ".join(found.warnings),
         "Deviation": f"{found.deviation:.2f}" if measured else "",
-        "Detectable": f"{found.detectable:.1%} of foreign signal" if measured else "",
+        "Detectable": f"{found.detectable:.1%} of foreign signal is caught 95 times in 100" if measured else "",
         "Compared": describe_range(found.compared) if measured else "",
         "References": ", ".join(map(str, found.reference_ids)),
         "Limits": f"deviation at most {limits.tolerance:g}; detectable at most {100 * limits.sensitivity:g}%; shift at "

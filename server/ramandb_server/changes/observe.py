@@ -27,6 +27,7 @@ from ramandb_server.queries.identify import Answer, Question, answer_block
 from ramandb_spectra.axis import MAX_NAME, check_size
 from ramandb_spectra.errors import LimitExceeded
 from ramandb_spectra.identity.result import Check
+from ramandb_spectra.matching.decisions import Why
 from ramandb_spectra.matching.verdict import Verdict
 from ramandb_spectra.spectrum import Spectrum
 from ramandb_spectra.standardization.drift import measure_shift
@@ -160,7 +161,10 @@ def _decide(library: Library, scans: Sequence[StreamedScan]) -> list[_Decided]:
             reference_id=hit.reference_id if hit else None,
             name=hit.name if hit else None,
             shift=_shift_of(found, span) if hit and instrument else None,
-            warnings=library.instruments.warnings(instrument, library.settings.drift_tolerance),
+            warnings=[
+                *library.instruments.warnings(instrument, library.settings.drift_tolerance),
+                *_axis_warnings(found),
+            ],
             key=scan.key,
             receipt=receipt_of(measured, scan.key) if scan.key else None,
             fingerprint=measured,
@@ -185,6 +189,14 @@ def _pack_for_log(spectrum: Spectrum, *, whole: bool) -> StoredSpectrum | None:
     except LimitExceeded:
         return None
     return pack_spectrum(spectrum) if whole else pack_description(spectrum)
+
+
+def _axis_warnings(found: Answer) -> list[str]:
+    """A jump of the axis spoils every scan after it, so the operator must not have to read the reasons."""
+    facts = found.decisions.facts[found.place]
+    if facts["why"] != Why.OFF_AXIS:
+        return []
+    return [f"the axis may be off by {facts['offset']:+.0f} cm-1; scan a standard and run `ramandb calibrate`"]
 
 
 def _shift_of(found: Answer, span: tuple[int, int]) -> float | None:

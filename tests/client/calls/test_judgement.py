@@ -127,6 +127,7 @@ def test_an_axis_that_is_off_is_said_to_be_and_enrols_nothing(local, shift):
     assert seen.reason.startswith("probably substance 2, and the axis looks off")
     stated, side = seen.reason.split("lie ")[1].split(" cm-1 too ")
     assert int(stated) == pytest.approx(abs(shift), abs=1.5) and side.startswith("high" if shift > 0 else "low")
+    assert float(seen.warnings[0].split("off by ")[1].split()[0]) == pytest.approx(shift, abs=1.5)
 
 
 @pytest.mark.parametrize(("shift", "stretch"), [(0, 0.012), (40, -0.01), (-70, 0.008)])

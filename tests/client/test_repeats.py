@@ -28,6 +28,16 @@ def test_a_retired_reference_comes_back_only_under_another_name(db):
     assert db.add(references(3)[1].replace(name="the right name")).added == 1
 
 
+def test_nor_does_it_once_its_data_has_been_enrolled_or_retired_again(db):
+    db.add(references(2))
+    db.retire(2)
+    (seen,) = db.stream(references(2)[1])
+    assert db.add(references(2)).results[1].reference_id == 2
+    assert db.reference(seen.reference_id).provisional
+    db.retire(seen.reference_id)
+    assert db.add(references(2)).added == 0
+
+
 def test_an_alias_or_a_group_that_was_taken_away_stays_away(db):
     entry = ramandb.Entry(scan(0, name="PE"), ("polythene", "PET"), "polyesters")
     db.add(entry)

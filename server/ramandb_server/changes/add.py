@@ -71,12 +71,14 @@ class Intake:
             if waiting := draft.references.get(measured):
                 return _duplicate(draft, name, waiting["id"], waiting["substance"], waiting["name"])
             held = now.catalogue.by_fingerprint.get(original or measured)
-            if held and now.active[row_of(held)]:
+            in_use = held and now.active[row_of(held)]
+            named = held and in_use and not now.provisional[now.substance[row_of(held)]]
+            retired = [] if named else list(now.catalogue.retired_with(original or measured))
+            if old := next((id_ for id_ in retired if provisional or _went_by(draft, row_of(id_), name)), None):
+                note = f"it was retired as reference {old}, and stays so; `ramandb restore-reference` puts it back"
+                return Addition(Outcome.DUPLICATE, now.name(row_of(old)), old, note)
+            if held and in_use:
                 return self._add_again(draft, entry, None if provisional else name, held)
-            retired = held and not now.catalogue.journal.was_undone(int(now.position[row_of(held)]))
-            if held and retired and (provisional or _went_by(draft, row_of(held), name)):
-                note = f"it was retired as reference {held}, and stays so; `ramandb restore-reference` puts it back"
-                return Addition(Outcome.DUPLICATE, now.name(row_of(held)), held, note)
             instrument = None if entry.calibrated else spectrum.instrument
             same = now.recipe == library.recipe and now.instruments.current(instrument) == coded.calibration
             if isinstance(current := coded if same else _code_references(now, [entry])[0], Error):
@@ -86,8 +88,7 @@ class Intake:
             body = ReferenceAdded(spectrum=packed, calibration=calibration, reference=reference, command=self._command)
             draft.record(Kind.REFERENCE_ADDED, self._actor, body)
             notes = [problem, naming, self._describe(draft, entry, reference["substance"], reference["name"])]
-            if held and retired:
-                notes.append(f"the same data was retired as reference {held} of {now.name(row_of(held))}")
+            notes += [f"the same data was retired as reference {id_} of {now.name(row_of(id_))}" for id_ in retired[:1]]
             note = "; ".join(filter(None, notes))
             return Addition(Outcome.ADDED, reference["name"], reference["id"], note, kept_apart=bool(naming))
 
@@ -177,8 +178,9 @@ def _check_names(entry: Entry) -> None:
 
 def _went_by(draft: Draft, row: int, name: str) -> bool:
     """Whether a reference has this name, or came under it. Under any other, its data is being put right."""
-    came_as = draft.library.event(row).body["spectrum"]["name"] or ""
-    return draft.substance_named(name)[0] == draft.library.substance[row] or name_key(came_as) == name_key(name)
+    if draft.substance_named(name)[0] == draft.library.substance[row]:
+        return True
+    return name_key(draft.library.event(row).body["spectrum"]["name"] or "") == name_key(name)
 
 
 def _as_before_export(entry: Entry) -> Entry:

@@ -99,6 +99,7 @@ class Catalogue:
         self.aliases: dict[int, dict[str, str]] = {id_: dict(of) for id_, of in saved["aliases"]} if saved else {}
         self.by_name: dict[str, int] = saved["by_name"] if saved else {}
         self.by_fingerprint: dict[bytes, int] = saved["by_fingerprint"] if saved else {}
+        self._earlier_twins: dict[int, int] = dict(saved["_earlier_twins"]) if saved else {}
         self.retired: int = saved["retired"] if saved else 0
         self.groups: dict[int, str] = dict(saved["groups"]) if saved else {}
         self.group_sizes: dict[str, Counter[str]] = {}
@@ -117,7 +118,7 @@ class Catalogue:
         return {
             **{name: getattr(self, name).live().tobytes() for name in _COLUMNS},
             **{name: getattr(self, name) for name in (*_EDITED, "retired")},
-            **{name: list(getattr(self, name).items()) for name in ("aliases", "groups", "before")},
+            **{name: list(getattr(self, name).items()) for name in ("aliases", "groups", "before", "_earlier_twins")},
             "withdrawn": sorted(self.withdrawn),
             "chosen": self._chosen,
             "journal": self.journal.save(),
@@ -215,6 +216,8 @@ class Catalogue:
         self.erased.append(False)
         self.described.append(position)
         self.first_tag.append(len(self.tag))
+        if twin := self.by_fingerprint.get(reference["fingerprint"]):
+            self._earlier_twins[reference["id"]] = twin
         self.by_fingerprint[reference["fingerprint"]] = reference["id"]
         self._tag(row, spectrum)
         if "y" not in spectrum:
@@ -308,6 +311,14 @@ class Catalogue:
     def _touch(self, event: Event, substance: int) -> None:
         self.story_position.append(event.position)
         self.story_substance.append(substance)
+
+    def retired_with(self, fingerprint: bytes) -> Iterator[int]:
+        """The references with this data that somebody retired, the latest first. An undone addition is not one."""
+        id_ = self.by_fingerprint.get(fingerprint)
+        while id_:
+            if not self.active[row_of(id_)] and not self.journal.was_undone(self.position[row_of(id_)]):
+                yield id_
+            id_ = self._earlier_twins.get(id_)
 
     def story(self, substance: int) -> list[int]:
         """The positions of the events about a substance, or about any that was merged into it."""

@@ -396,7 +396,13 @@ def test_a_folder_is_added_wrongly_undone_added_rightly_and_audited(page, consol
     expect(page.locator("#holdings")).to_contain_text("1 substance")
     drop(page, pack)
     press(page, "Add")
-    expect(page.get_by_role("dialog")).to_contain_text("Added 3 references")
+    expect(page.get_by_role("dialog")).to_contain_text("retired as reference 10, and stays so")
+    press(page, "Close")
+    console.db.erase(references=[10, 11, 12])
+    drop(page, pack)
+    press(page, "Add")
+    expect(page.locator("#holdings")).to_contain_text("2 substances")
+    assert console.db.substance("PP").references == 3
 
 
 def test_candidates_blends_credit_and_proposals_are_shown(page, console, tmp_path):

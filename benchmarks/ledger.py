@@ -32,7 +32,7 @@ class Instrument(threading.Thread):
         self.sent_at, self.seconds, self.answers = {}, [], []
         self.repeats, self.refusals, self.error = 0, 0, None
         self._database = ramandb.connect(address, timeout=600)
-        self._finishing = threading.Event()
+        self._finishing, self.paused = threading.Event(), threading.Lock()
         self.start()
 
     def label(self, take):
@@ -71,7 +71,8 @@ class Instrument(threading.Thread):
     def _scans(self, first):
         rng, due = np.random.default_rng(self.number), time.perf_counter()
         for take in itertools.count(first):
-            spectrum = self.spectrum(take)
+            with self.paused:
+                spectrum = self.spectrum(take)
             due += rng.exponential(1 / self.rate) if self.rate else 0
             if take not in self.sent_at and self._finishing.wait(max(due - time.perf_counter(), 0)):
                 return

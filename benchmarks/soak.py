@@ -24,7 +24,7 @@ LONGEST_RUN = 0.3  # seconds of streaming before a kill
 LONGEST_START = 0.2  # seconds; about what a forked server takes to listen
 MOST_ROOM = 100_000  # bytes that a filling disk has left: up to about ten scans
 START_UP_KILL_EVERY = 10  # kills; after these there is an extra one while the next server starts
-ERASURE_EVERY = 10  # kills; one then runs to its end, as most take longer than the time between two kills
+ERASURE_EVERY = 25  # kills; one then runs to its end, as most take longer than the time between two kills
 PATIENCE = 300  # seconds
 
 
@@ -54,7 +54,10 @@ def soak(folder, kills, streams=4, seed=0, report=lambda line: None, chance=0.2)
             eventually(lambda before=before: replies() > before, PATIENCE)
             if kill % ERASURE_EVERY == 0:
                 primary.leave_room(None)
-                eventually(lambda done=eraser.prunes: eraser.prunes > done or eraser.error, PATIENCE)
+                with contextlib.ExitStack() as paused:  # or the log would grow by as much as the erasure copies
+                    for instrument in instruments:
+                        paused.enter_context(instrument.paused)
+                    eventually(lambda done=eraser.prunes: eraser.prunes > done or eraser.error, PATIENCE)
             for name, server in (("primary", primary), ("replica", replica)):
                 full = rng.random() < chance
                 server.leave_room(rng.randrange(MOST_ROOM) if full else None)

@@ -32,7 +32,7 @@ LIMITS = {
         (5_000, "others GroupRequest.substances"),
         (10_000, "UndoRequest.positions EraseRequest.positions EraseRequest.reference_ids"),
         (MAX_SPECTRA, "scans names texts"),
-        (100_000, "aliases EditReferencesRequest.reference_ids"),
+        (100_000, "aliases EditReferencesRequest.reference_ids"),  # an edit holds up other writers for seconds
         (MAX_POINTS, "x y"),
     )
     for name in names.split()

@@ -13,8 +13,6 @@ from ramandb_spectra.axis import check_metadata
 from ramandb_spectra.errors import Conflict, InvalidInput, LimitExceeded
 from ramandb_spectra.names import name_key
 
-MAX_REFERENCES = 100_000  # in one edit, which is one commit, and holds up other writers for some seconds
-
 
 @dataclass(frozen=True)
 class Edit:
@@ -30,8 +28,7 @@ def edit_references(draft: Draft, reference_ids: Iterable[int], edit: Edit, acto
     library, changes, reason = draft.library, curate.Changes(), curate.check_reason(reason)
     if edit == Edit():
         raise InvalidInput("nothing is to be changed; give a name, metadata, or whether to retire")
-    if len(rows := [library.row(id_) for id_ in dict.fromkeys(reference_ids)]) > MAX_REFERENCES:
-        raise LimitExceeded(f"one edit takes at most {MAX_REFERENCES:,} references; do it in parts")
+    rows = [library.row(id_) for id_ in dict.fromkeys(reference_ids)]
     rows = [row for row in rows if not library.catalogue.erased[row]] or rows  # an erased one does not stop the rest
     target = None if edit.name is None else draft.substance_named(curate.check_name(edit.name))
     restored: dict[bytes, int] = {}

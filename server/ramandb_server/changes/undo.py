@@ -9,9 +9,8 @@ from ramandb_server.changes import curate
 from ramandb_server.changes.reverse import Reversal
 from ramandb_server.database.writer import Draft
 from ramandb_server.log.bodies import Kind
-from ramandb_spectra.errors import Conflict, InvalidInput, LimitExceeded, NotFound
+from ramandb_spectra.errors import Conflict, InvalidInput, NotFound
 
-MAX_POSITIONS = 10_000  # in one request; each may stand for a whole command
 _EFFECTS = {
     Kind.REFERENCE_RETIRED: ("reference", "retired"),
     Kind.REFERENCE_RESTORED: ("reference", "restored"),
@@ -44,8 +43,6 @@ class Undoing:
 def undo(draft: Draft, positions: Sequence[int], only: bool, dry_run: bool, call: Call, reason: str) -> Undoing:
     """Reverse the commands at these positions (or `only` those events), or else the caller's last. All, or nothing."""
     reason = curate.check_reason(reason)
-    if len(positions) > MAX_POSITIONS:
-        raise LimitExceeded(f"one undo takes at most {MAX_POSITIONS:,} positions; do it in parts")
     if only and not positions:
         raise InvalidInput("--only (only=) needs positions; `ramandb log` shows them")
     changes = _reverse_at(draft, positions, only, call, reason) if positions else _reverse_last(draft, call, reason)

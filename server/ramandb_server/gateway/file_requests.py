@@ -35,7 +35,6 @@ class FileRequests:
         name, field = reading.get("filename") or files.NAMELESS, target.file_field
         options, changes = files.reading_options(reading)
         self._fields: Iterable[dict[str, Any]]
-        self._keys: list[str] = []
         if target.method.name == "Add" and name.lower().endswith(pack.SUFFIX):
             self._fields = map(vars, pack.unpack(io.BytesIO(data), name))
             self._labels = (f"{name}#{number}" for number in itertools.count(1))
@@ -54,7 +53,9 @@ class FileRequests:
             if target.takes_many and not field.is_repeated:
                 self._fields = ({field.name: spectrum} for spectrum in upload.spectra)
                 self._labels, self._unread = upload.labels, upload.errors
-                self._keys = list(map(file_key, upload.labels)) if name != files.NAMELESS else []
+                if name != files.NAMELESS and getattr(shared, "key", None) == "":
+                    keyed = zip(self._fields, upload.labels, strict=True)
+                    self._fields = (fields | {"key": file_key(label)} for fields, label in keyed)
             elif upload.errors:
                 raise upload.errors[0][1]
             elif field.is_repeated or len(upload.spectra) == 1:
@@ -69,12 +70,8 @@ class FileRequests:
         for number, fields in enumerate(self._fields, 1):
             request = to_message(fields, type(self._shared))
             request.MergeFrom(self._shared)
-            if (
-                number > 1 and hasattr(request, "key") and request.key
-            ):  # or two equal scans of one file would be logged as one
+            if number > 1 and getattr(self._shared, "key", None):  # or two equal scans of a file would be logged as one
                 request.key += f"#{number}"
-            elif self._keys and getattr(request, "key", None) == "":
-                request.key = self._keys[number - 1]
             check_request_size(request.ByteSize())
             yield request
 

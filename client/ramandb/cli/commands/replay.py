@@ -1,5 +1,6 @@
 """`ramandb replay`."""
 
+import contextlib
 import itertools
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -54,9 +55,9 @@ def replay(
             raise InvalidInput("--into copies the log as it is; change the recipe afterwards, in the new folder")
         if rescue:
             return _rescue(db, server, into, json)
-        values, guarded = _stored_events(db, server, until), _needs_tokens(db, server)
-        values = _accounted(values, "the copy ends before their erasure") if until else values
-        return build_database(values, into, json, lambda engine: engine.require_tokens() if guarded else None)
+        with _source(db, server, until) as (values, guarded):
+            values = _accounted(values, "the copy ends before their erasure") if until else values
+            return build_database(values, into, json, lambda engine: engine.require_tokens() if guarded else None)
     if accept_loss and (folder := unserved_folder(db, server)):
         opening.open(folder, create=False, accept_loss=True).close()
     with open_database(db, server) as database, progress_bar("Replaying") as show:
@@ -97,37 +98,29 @@ def _rescue(db: Path | None, server: str | None, into: Path, json: bool) -> None
         warn("a lost calibration, setting or recent correction is not in force; look the library over", "note")
 
 
-def _needs_tokens(db: Path | None, server: str | None) -> bool:
-    """A copy that stops short of the event which says so must not be open."""
-    from ramandb_server.database.folder import needs_tokens, read_only_log
-
-    if folder := unserved_folder(db, server):
-        with read_only_log(folder) as log:
-            return needs_tokens(log)
-    with open_database(db, server, offer=False) as database:
-        return database.settings().tokens == "required"
-
-
 def _accounted(values: Iterable[bytes], reason: str) -> Iterator[bytes]:
     from ramandb_server.log.gaps import with_gaps_accounted
 
     return with_gaps_accounted(values, opening.login_name(), reason)
 
 
-def _stored_events(db: Path | None, server: str | None, until: int | None) -> Iterator[bytes]:
+@contextlib.contextmanager
+def _source(db: Path | None, server: str | None, until: int | None) -> Iterator[tuple[Iterable[bytes], bool]]:
+    """The events to copy, and whether the database needs tokens, which a copy that stops short may not tell."""
+
     def check(end: int) -> None:
         if until and until > end:
             raise InvalidInput(f"there is no position {until}; the log runs from 1 to {end}")
 
     if folder := unserved_folder(db, server):
-        from ramandb_server.database.folder import read_only_log
+        from ramandb_server.database.folder import needs_tokens, read_only_log
 
         with read_only_log(folder) as log:
             if log.structural_fault and not until:
                 warn(f"{log.path} is damaged ({log.structural_fault}), so its last events may be missing from the copy")
             check(log.position)
-            yield from log.values(until or log.position)
+            yield log.values(until or log.position), needs_tokens(log)
     else:
         with open_database(db, server) as database:
             check(database.status().position)
-            yield from itertools.islice(database.stored_events(), until)
+            yield itertools.islice(database.stored_events(), until), database.settings().tokens == "required"

@@ -6,7 +6,7 @@ import tempfile
 import numpy as np
 
 import ramandb
-from ramandb_spectra.pls import cross_validate, fit_pls, split_groups
+from ramandb_spectra.signal.pls import cross_validate, fit_pls, split_groups
 from tests.measured import DATA, load
 
 FEW = 8  # compositions

@@ -10,7 +10,7 @@ import numpy as np
 from ramandb_index import decode, default_step, encode, partial
 from ramandb_index.coders import CODERS
 from ramandb_index.comparison import METRICS
-from ramandb_spectra.grid import Grid
+from ramandb_spectra.core.grid import Grid
 from ramandb_spectra.matching.prepare import CONTOUR_STEP, prepare
 from tests.measured import load
 

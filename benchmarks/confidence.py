@@ -19,7 +19,7 @@ from ramandb_proto.values.evaluation import PROBABILITY_STEPS
 from ramandb_server.database.engine import Engine
 from ramandb_server.projections.index import Scope
 from ramandb_server.queries.rank import ScopedReferences
-from ramandb_spectra.grid import Grid
+from ramandb_spectra.core.grid import Grid
 from ramandb_spectra.matching.appraisal import appraise
 from ramandb_spectra.matching.evidence import WEIGHTS
 from ramandb_spectra.matching.prepare import prepare

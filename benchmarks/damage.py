@@ -4,8 +4,8 @@ import numpy as np
 from scipy.signal import savgol_filter
 from scipy.special import expit
 
-from ramandb_spectra.axis import raman_shifts
-from ramandb_spectra.matching.filters import gaussian_blur
+from ramandb_spectra.core.axis import raman_shifts
+from ramandb_spectra.signal.filters import gaussian_blur
 
 
 def damage(spectrum, rng, coat=False):

@@ -15,7 +15,7 @@ from rapidfuzz.distance import OSA, Levenshtein
 from ramandb_index import CodeIndex, encode, partial
 from ramandb_index.lanes import Lanes, load, prefetch, splat, total
 from ramandb_index.workers import cores
-from ramandb_spectra.grid import Grid
+from ramandb_spectra.core.grid import Grid
 from ramandb_spectra.matching.prepare import CONTOUR_STEP, prepare
 from tests.measured import load as load_spectra
 

@@ -9,8 +9,8 @@ from itertools import product
 import numpy as np
 
 import ramandb
-from ramandb_spectra.axis import shift_to_nm
-from ramandb_spectra.errors import InvalidInput
+from ramandb_spectra.core.axis import shift_to_nm
+from ramandb_spectra.core.errors import InvalidInput
 from ramandb_spectra.standardization.calibration import Pipeline
 from ramandb_spectra.standardization.fitting import despiked_points, fit_spectra
 from ramandb_spectra.standardization.lamp import fit_lamp

@@ -13,7 +13,7 @@ import numpy as np
 from pybaselines import Baseline
 
 import ramandb
-from ramandb_spectra.axis import raman_shifts
+from ramandb_spectra.core.axis import raman_shifts
 from tests.measured import load
 from tests.simulated_maps import STEP, Disc, filter_map, lattice
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d, grey_opening
 
 import ramandb
-from ramandb_spectra.axis import raman_shifts
+from ramandb_spectra.core.axis import raman_shifts
 from tests.measured import load
 
 SYNONYMS = {

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import differential_evolution
 
 from benchmarks.mixtures_sets import errors, holding, measured, sets
-from ramandb_spectra.mixtures import best, canberra, stepwise
+from ramandb_spectra.analysis.unmix import best, canberra, stepwise
 
 EVIDENCE = (5.0, 10.0, 20.0, 40.0, 80.0)
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from ramandb_spectra.core.spectrum import Spectrum
 from ramandb_spectra.peaks.fitting import fit_peaks
 from ramandb_spectra.peaks.start import PeakStart
-from ramandb_spectra.spectrum import Spectrum
 from tests import peak_data as data
 
 SPECTRA = 250  # for each line of coverage; with three peaks, a share is then good to about 1.7 points

@@ -9,7 +9,7 @@ import numpy as np
 from pybaselines import Baseline
 
 import ramandb
-from ramandb_spectra.grid import Grid
+from ramandb_spectra.core.grid import Grid
 from ramandb_spectra.matching.prepare import prepare
 from ramandb_spectra.standardization.blank import Blank
 from ramandb_spectra.standardization.calibration import Pipeline

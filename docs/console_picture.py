@@ -7,7 +7,7 @@ import numpy as np
 
 from ramandb.cli.commands.demo import demo
 from ramandb.demo import simulation
-from ramandb_spectra.axis import raman_shifts
+from ramandb_spectra.core.axis import raman_shifts
 from tests.browsing import chromium, console_of, drop
 
 if __name__ == "__main__":

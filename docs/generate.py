@@ -11,7 +11,7 @@ from pathlib import Path
 
 import ramandb.aio
 from docs import public
-from ramandb_spectra.display import Drawn
+from ramandb_spectra.core.display import Drawn
 
 REFERENCE = Path(__file__).with_name("reference")
 NOTICE = "<!-- Written by `make docs` from the code. Edit the code, not this page. -->"

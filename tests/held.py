@@ -5,7 +5,7 @@ import numpy as np
 from ramandb_spectra.matching.blocks import padded
 from ramandb_spectra.matching.prepare import prepare_block
 from ramandb_spectra.matching.profile import geometry_of
-from ramandb_spectra.matching.references import Catalogue, Table, read_only
+from ramandb_spectra.matching.references import ReferenceArrays, SubstanceLookup, read_only
 from ramandb_spectra.matching.signal_bytes import pack_signal
 
 
@@ -16,10 +16,13 @@ class Held:
         held, count = prepare_block(library, grid)[0], 100
         spans = np.array([held.facts["low"], held.facts["high"]], np.int32).T
         signals = np.array([pack_signal(signal) for signal in held.signal], np.uint8).reshape(held.signal.shape)
-        self._profiles, self._signals = Table.of(held.profile.view(np.uint8), spans), Table.of(signals, spans)
+        self._profiles, self._signals = (
+            ReferenceArrays.of(held.profile.view(np.uint8), spans),
+            ReferenceArrays.of(signals, spans),
+        )
         substances = np.arange(len(library)) if substances is None else np.array(substances)
         columns = substances, np.full(count, provisional), np.zeros(count, bool), np.full(count, -1)
-        self.geometry, self.catalogue = geometry_of(grid), Catalogue(*map(read_only, columns))
+        self.geometry, self.catalogue = geometry_of(grid), SubstanceLookup(*map(read_only, columns))
 
     def nearest(self, scans, k, besides=None):
         rows = np.where(scans.keep.any(axis=1)[:, None], np.arange(len(self.catalogue.substances)), -1)

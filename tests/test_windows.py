@@ -14,7 +14,8 @@ import pytest
 
 import ramandb
 from ramandb_server.projections import index, rows
-from ramandb_spectra import durable, windows_access
+from ramandb_spectra.core import files
+from ramandb_spectra.core import files as durable
 from tests import simulated
 from tests.serving import stop, stoppable
 from tests.windows_rules.sitecustomize import open_files
@@ -138,7 +139,7 @@ def test_on_macos_each_commit_empties_the_drives_cache(mapped, tmp_path):
 @on_linux
 def test_on_windows_the_owners_key_is_made_with_its_own_access_list(mapped, tmp_path, monkeypatch):
     def parse(text, revision, descriptor, size):
-        descriptor._obj.value = {windows_access.OWNER_ONLY: 77}[text]
+        descriptor._obj.value = {files.OWNER_ONLY: 77}[text]
         return True
 
     def create(name, access, share, attributes, *rest):

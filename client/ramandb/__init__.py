@@ -10,7 +10,7 @@ The names in `__all__` are the public interface. Each loads when it is first use
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from ramandb_spectra.errors import (
+from ramandb_spectra.core.errors import (
     Cancelled,
     Conflict,
     DeadlineExceeded,
@@ -31,46 +31,46 @@ if TYPE_CHECKING:
     from ramandb.calls.identifier import Scan
     from ramandb.database import Database
     from ramandb.opening import connect, open
-    from ramandb_proto.values.answers import Hit, Identification, Observation
-    from ramandb_spectra.formats.gathering import read
+    from ramandb_proto.values.identifier import Hit, Identification, Observation
+    from ramandb_spectra.core.frames import to_frame
+    from ramandb_spectra.core.spectrum import Spectrum
+    from ramandb_spectra.core.stack import Stack
+    from ramandb_spectra.formats.entry import Entry
+    from ramandb_spectra.formats.inputs import read
+    from ramandb_spectra.formats.pack import read_pack
     from ramandb_spectra.formats.reading import read_stack
     from ramandb_spectra.formats.writing import write
-    from ramandb_spectra.frames import to_frame
-    from ramandb_spectra.libraries.entry import Entry
-    from ramandb_spectra.libraries.pack import read_pack
     from ramandb_spectra.libraries.public import libraries, read_library
     from ramandb_spectra.matching.verdict import Verdict
     from ramandb_spectra.peaks.fitting import fit_peaks
     from ramandb_spectra.peaks.search import find_peaks
     from ramandb_spectra.peaks.start import Parameter, PeakStart
-    from ramandb_spectra.spectrum import Spectrum
-    from ramandb_spectra.stack import Stack
 
     __version__: str
 
 _MODULES = ("aio", "processing")
 _HOMES = {
     "Database": "ramandb.database",
-    "Entry": "ramandb_spectra.libraries.entry",
-    "Hit": "ramandb_proto.values.answers",
-    "Identification": "ramandb_proto.values.answers",
-    "Observation": "ramandb_proto.values.answers",
+    "Entry": "ramandb_spectra.formats.entry",
+    "Hit": "ramandb_proto.values.identifier",
+    "Identification": "ramandb_proto.values.identifier",
+    "Observation": "ramandb_proto.values.identifier",
     "Parameter": "ramandb_spectra.peaks.start",
     "PeakStart": "ramandb_spectra.peaks.start",
     "Scan": "ramandb.calls.identifier",
-    "Spectrum": "ramandb_spectra.spectrum",
-    "Stack": "ramandb_spectra.stack",
+    "Spectrum": "ramandb_spectra.core.spectrum",
+    "Stack": "ramandb_spectra.core.stack",
     "Verdict": "ramandb_spectra.matching.verdict",
     "connect": "ramandb.opening",
     "find_peaks": "ramandb_spectra.peaks.search",
     "fit_peaks": "ramandb_spectra.peaks.fitting",
     "libraries": "ramandb_spectra.libraries.public",
     "open": "ramandb.opening",
-    "read": "ramandb_spectra.formats.gathering",
+    "read": "ramandb_spectra.formats.inputs",
     "read_library": "ramandb_spectra.libraries.public",
-    "read_pack": "ramandb_spectra.libraries.pack",
+    "read_pack": "ramandb_spectra.formats.pack",
     "read_stack": "ramandb_spectra.formats.reading",
-    "to_frame": "ramandb_spectra.frames",
+    "to_frame": "ramandb_spectra.core.frames",
     "write": "ramandb_spectra.formats.writing",
 }
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from ramandb.database import Database
 from ramandb.transports.endpoint import File, endpoint_of
 from ramandb.transports.transport import Transport
-from ramandb_spectra.errors import Conflict
+from ramandb_spectra.core.errors import Conflict
 
 DEFAULT_TIMEOUT = 60.0  # seconds; outlasts a server's restart
 

@@ -115,7 +115,8 @@ class _Cache:
 
     @functools.cached_property
     def built_from(self) -> bytes:
-        described = _describe((self._function, sorted(self._options.items())))
+        # Loading a kernel imports its module by name, so one that has moved is stale.
+        described = _describe((self._function, self._function.__module__, sorted(self._options.items())))
         return hashlib.sha256(_LANES + repr(described).encode()).digest()
 
     def load_overload(self, signature: Any, context: Any) -> Any:

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from ramandb_proto.values.answers import BlendPart, Hit, Identification, Region
+from ramandb_proto.values.identifier import BlendPart, Hit, Identification, Region
 from ramandb_spectra.matching.quality import Quality
 from ramandb_spectra.matching.verdict import Verdict
 

@@ -26,10 +26,10 @@ from google.protobuf.message_factory import GetMessageClass
 
 from ramandb_proto.stacks import stack_fields, stack_of
 from ramandb_proto.v1 import spectrum_pb2
-from ramandb_spectra import axis
-from ramandb_spectra.errors import InvalidInput
-from ramandb_spectra.spectrum import Floats, Spectrum
-from ramandb_spectra.stack import Stack
+from ramandb_spectra.core import axis
+from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.core.spectrum import Floats, Spectrum
+from ramandb_spectra.core.stack import Stack
 
 M = TypeVar("M", bound=Message)
 T = TypeVar("T")

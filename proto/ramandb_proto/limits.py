@@ -9,8 +9,8 @@ from google.protobuf.unknown_fields import UnknownFieldSet
 
 from ramandb_proto.convert import is_map
 from ramandb_proto.stacks import MAX_SPECTRA
-from ramandb_spectra.axis import MAX_METADATA_ENTRIES, MAX_POINTS
-from ramandb_spectra.errors import InvalidInput, LimitExceeded
+from ramandb_spectra.core.axis import MAX_METADATA_ENTRIES, MAX_POINTS
+from ramandb_spectra.core.errors import InvalidInput, LimitExceeded
 
 M = TypeVar("M", bound=Message)
 # By a field's name, or by Message.field where the name has several meanings.

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from ramandb_proto.methods import MAX_MESSAGE_BYTES
 from ramandb_proto.v1 import spectrum_pb2
-from ramandb_spectra import axis
-from ramandb_spectra.errors import InvalidInput, LimitExceeded
-from ramandb_spectra.stack import Stack
+from ramandb_spectra.core import axis
+from ramandb_spectra.core.errors import InvalidInput, LimitExceeded
+from ramandb_spectra.core.stack import Stack
 
 MAX_SPECTRA = 65_536  # in one message; bounds the work that a message of very short spectra can ask for
 PART_BYTES = MAX_MESSAGE_BYTES // 4  # leaves room for the axis, the shared text and the rest of a request

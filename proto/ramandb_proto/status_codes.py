@@ -1,6 +1,6 @@
 """Errors as gRPC status codes, by the codes' names so that gRPC need not be loaded."""
 
-from ramandb_spectra import errors
+from ramandb_spectra.core import errors
 
 RETRYABLE_TRAILER = "ramandb-retryable"  # with a failure, says that the same call may succeed later
 _ERRORS: dict[str, type[errors.Error]] = {

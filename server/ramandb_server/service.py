@@ -15,7 +15,7 @@ from ramandb_proto.methods import Method
 from ramandb_server.access.call import Call
 from ramandb_server.access.slots import Slots
 from ramandb_server.database.engine import Engine
-from ramandb_spectra.errors import Error, PermissionDenied
+from ramandb_spectra.core.errors import Error, PermissionDenied
 
 SPARE_WORKERS = 64  # threads beyond one for each stream, so that health checks and short calls always find one
 
@@ -23,7 +23,7 @@ logger = logging.getLogger("ramandb")
 
 
 @dataclass(frozen=True)
-class Limits:
+class ServiceLimits:
     """How many calls of each kind may run at once. One more is refused, not queued."""
 
     streams: int = 256
@@ -38,8 +38,8 @@ def handler_of(method: Method) -> Callable[..., Any]:
 
 
 class Service:
-    def __init__(self, engine: Engine, limits: Limits | None = None) -> None:
-        self.engine, self.limits = engine, limits or Limits()
+    def __init__(self, engine: Engine, limits: ServiceLimits | None = None) -> None:
+        self.engine, self.limits = engine, limits or ServiceLimits()
         self.stopping = threading.Event()
         self.streams = Slots(self.limits.streams, "streams are open")
         self.heavy_jobs = Slots(self.limits.heavy_jobs, "heavy jobs are running")

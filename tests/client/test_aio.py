@@ -9,7 +9,7 @@ import pytest
 import ramandb
 import ramandb.aio
 from ramandb_server.rpcs import identifier
-from ramandb_server.service import Limits
+from ramandb_server.service import ServiceLimits
 from tests.serving import free_port, served
 from tests.simulated import references, scan
 
@@ -153,7 +153,7 @@ def test_idle_streams_starve_no_call_and_are_freed_when_cancelled(tmp_path):
                     assert {(await anext(follower)).position for follower in followers} == {1}
                     return
 
-    with served(tmp_path, limits=Limits(streams=40)) as address:
+    with served(tmp_path, limits=ServiceLimits(streams=40)) as address:
         asyncio.run(asyncio.wait_for(main(address), 100))
 
 

@@ -9,7 +9,7 @@ from numba.core import event
 
 from ramandb_index import kernel
 from ramandb_server.access.call import Call, working_clock
-from ramandb_spectra.errors import DeadlineExceeded
+from ramandb_spectra.core.errors import DeadlineExceeded
 
 SOURCE = """
 import errno

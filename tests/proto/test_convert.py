@@ -2,7 +2,7 @@ import pytest
 
 from ramandb_proto.convert import to_message
 from ramandb_proto.v1.identifier_pb2 import IdentifyRequest
-from ramandb_spectra.errors import InvalidInput
+from ramandb_spectra.core.errors import InvalidInput
 
 
 def test_fields_that_are_none_are_left_out():

@@ -19,8 +19,8 @@ from ramandb_server.projections.limits import MAX_CONTAINER
 from ramandb_server.queries.identify import MAX_CONDITIONS
 from ramandb_server.queries.standardize import MAX_RELATED
 from ramandb_server.serve.grpc_server import GrpcServer
-from ramandb_spectra.amounts.standards import MOST_ANALYTES, MOST_SCANS
-from ramandb_spectra.maps.options import MAX_IMAGES
+from ramandb_spectra.analysis.amounts.standards import MOST_ANALYTES, MOST_SCANS
+from ramandb_spectra.analysis.maps.options import MAX_IMAGES
 from ramandb_spectra.peaks.options import MAX_PEAKS
 from ramandb_spectra.standardization.replicates import MAX_REPLICATES
 from ramandb_spectra.standardization.ripple import MAX_PERIODS

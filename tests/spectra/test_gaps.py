@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from ramandb.plots.figure import figure, fill_measured
-from ramandb_spectra.errors import InvalidInput
+from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.core.spectrum import Spectrum
 from ramandb_spectra.peaks.fitting import fit_peaks
 from ramandb_spectra.peaks.search import find_peaks
 from ramandb_spectra.processing import axes, calculus
 from ramandb_spectra.processing.steps import parse_step
-from ramandb_spectra.spectrum import Spectrum
 from ramandb_spectra.standardization.difference import shifted_excitation, subtract
 from ramandb_spectra.standardization.replicates import average_replicates
 from ramandb_spectra.standardization.standardize import standardize

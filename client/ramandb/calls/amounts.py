@@ -10,13 +10,13 @@ from ramandb.calls.caller import Caller
 from ramandb.calls.fields import region_fields
 from ramandb_proto.convert import from_message, to_message
 from ramandb_proto.methods import methods
-from ramandb_spectra.amounts.result import AmountModel, Amounts
-from ramandb_spectra.amounts.standards import MOST_SCANS, check_count
-from ramandb_spectra.display import Listing
-from ramandb_spectra.errors import InvalidInput
-from ramandb_spectra.formats.gathering import OneSpectrum, Spectra, each_spectrum, one_spectrum
-from ramandb_spectra.spectrum import Floats, Spectrum
-from ramandb_spectra.stack import Stack
+from ramandb_spectra.analysis.amounts.result import AmountModel, Amounts
+from ramandb_spectra.analysis.amounts.standards import MOST_SCANS, check_count
+from ramandb_spectra.core.display import Listing
+from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.core.spectrum import Floats, Spectrum
+from ramandb_spectra.core.stack import Stack
+from ramandb_spectra.formats.inputs import OneSpectrum, Spectra, each_spectrum, one_spectrum
 
 
 class AmountCalls(Caller):

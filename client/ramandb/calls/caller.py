@@ -7,7 +7,7 @@ from ramandb.transports.exchange import Exchange
 from ramandb.transports.transport import Transport, UnknownRpc
 from ramandb_proto.convert import to_message
 from ramandb_proto.methods import methods
-from ramandb_spectra.errors import Error
+from ramandb_spectra.core.errors import Error
 
 
 class Caller:

@@ -9,8 +9,8 @@ from ramandb.calls.caller import Caller
 from ramandb.calls.fields import as_text
 from ramandb_proto.convert import from_message
 from ramandb_proto.values.codes import BandSearch, Clustering, DeltaCode
-from ramandb_spectra.errors import InvalidInput
-from ramandb_spectra.formats.gathering import OneSpectrum, one_spectrum
+from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.formats.inputs import OneSpectrum, one_spectrum
 
 
 class CodeCalls(Caller):

@@ -6,10 +6,10 @@ from typing import TypedDict, Unpack
 from ramandb.calls.caller import Caller
 from ramandb.calls.fields import as_text, one_or_many
 from ramandb_proto.convert import from_message
-from ramandb_proto.values.holdings import Reference, ReviewItem, Settings, Substance
-from ramandb_proto.values.logged import Event, event_of
-from ramandb_proto.values.upkeep import Finding, Undone
-from ramandb_spectra.errors import InvalidInput
+from ramandb_proto.values.curation import Finding, Undone
+from ramandb_proto.values.library import Reference, ReviewItem, Settings, Substance
+from ramandb_proto.values.log import Event, event_of
+from ramandb_spectra.core.errors import InvalidInput
 
 
 class SettingChanges(TypedDict, total=False):

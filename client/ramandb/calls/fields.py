@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ramandb_spectra.errors import InvalidInput
-from ramandb_spectra.spectrum import Spectrum
+from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.core.spectrum import Spectrum
 
 Regions = Sequence[float] | Sequence[Sequence[float]] | None
 

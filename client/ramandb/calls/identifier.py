@@ -14,15 +14,15 @@ from ramandb.transports.bundling import BUNDLE
 from ramandb_proto.answer_columns import AnswerColumns, identifications_of
 from ramandb_proto.convert import from_message
 from ramandb_proto.stacks import split_stack
-from ramandb_proto.values.answers import Identification, Observation, observation_of
 from ramandb_proto.values.asked import remember
-from ramandb_spectra.axis import check_size
-from ramandb_spectra.display import Listing
-from ramandb_spectra.errors import LimitExceeded
-from ramandb_spectra.formats.gathering import OneSpectrum, Spectra, each_spectrum, gather, one_spectrum
+from ramandb_proto.values.identifier import Identification, Observation, observation_of
+from ramandb_spectra.core.axis import check_size
+from ramandb_spectra.core.display import Listing
+from ramandb_spectra.core.errors import LimitExceeded
+from ramandb_spectra.core.spectrum import Spectrum
+from ramandb_spectra.core.stack import Stack
+from ramandb_spectra.formats.inputs import OneSpectrum, Spectra, each_spectrum, gather, one_spectrum
 from ramandb_spectra.formats.keys import file_key
-from ramandb_spectra.spectrum import Spectrum
-from ramandb_spectra.stack import Stack
 
 A = TypeVar("A", bound=Identification)
 

@@ -7,9 +7,9 @@ from ramandb.calls.caller import Caller
 from ramandb.calls.fields import one_or_many
 from ramandb_proto.convert import from_message
 from ramandb_proto.values.instruments import Calibration, Instrument
-from ramandb_spectra.errors import InvalidInput
-from ramandb_spectra.formats.gathering import Spectra, each_spectrum
-from ramandb_spectra.spectrum import Spectrum
+from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.core.spectrum import Spectrum
+from ramandb_spectra.formats.inputs import Spectra, each_spectrum
 from ramandb_spectra.standardization.results import Difference, Standardization
 
 Scans = Spectra

@@ -11,11 +11,11 @@ from typing import Any
 from ramandb.calls.caller import Caller
 from ramandb.calls.fields import as_text, one_or_many
 from ramandb_proto.convert import from_message
-from ramandb_proto.values.holdings import Added, Addition, Outcome, Reference, Status, Substance
-from ramandb_spectra.errors import InvalidInput, NotFound
-from ramandb_spectra.formats.gathering import Spectra, each_spectrum
-from ramandb_spectra.libraries.entry import ORIGIN_KEY, Entry
-from ramandb_spectra.names import name_key, printable
+from ramandb_proto.values.library import Added, Addition, Outcome, Reference, Status, Substance
+from ramandb_spectra.core.errors import InvalidInput, NotFound
+from ramandb_spectra.core.names import name_key, printable
+from ramandb_spectra.formats.entry import ORIGIN_KEY, Entry
+from ramandb_spectra.formats.inputs import Spectra, each_spectrum
 
 REPEATED_ALIASES = 200  # in a pack, with each reference; any more go only with a substance's first
 
@@ -117,7 +117,7 @@ class LibraryCalls(Caller):
             db.pack("lab.rdbpack", source="Our lab", terms="CC BY 4.0")
             ```
         """
-        from ramandb_spectra.libraries.pack import SUFFIX, write_pack
+        from ramandb_spectra.formats.pack import SUFFIX, write_pack
 
         if (path := Path(path)).suffix.lower() != SUFFIX:
             raise InvalidInput(f"{path}: a pack's name ends in {SUFFIX}; rename it, or use `ramandb export`")

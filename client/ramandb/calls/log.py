@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterable, Iterator
 
 from ramandb.calls.caller import Caller
 from ramandb_proto.convert import from_message, spectrum_of
-from ramandb_proto.values.logged import Erased, Event, Replayed, event_of
-from ramandb_spectra.spectrum import Spectrum
+from ramandb_proto.values.log import Erased, Event, Replayed, event_of
+from ramandb_spectra.core.spectrum import Spectrum
 
 
 class LogCalls(Caller):

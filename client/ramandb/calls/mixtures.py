@@ -5,9 +5,9 @@ from collections.abc import Iterable, Mapping
 from ramandb.calls.caller import Caller
 from ramandb.calls.fields import as_text, one_or_many, region_fields
 from ramandb_proto.convert import from_message
-from ramandb_spectra.errors import InvalidInput
-from ramandb_spectra.formats.gathering import OneSpectrum, one_spectrum
-from ramandb_spectra.mixtures.result import PaperOptions, Unmixing
+from ramandb_spectra.analysis.unmix.result import PaperOptions, Unmixing
+from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.formats.inputs import OneSpectrum, one_spectrum
 
 
 class MixtureCalls(Caller):

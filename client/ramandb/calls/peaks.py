@@ -2,7 +2,7 @@
 
 from ramandb.calls.caller import Caller
 from ramandb_proto.values.peaks import fit_of, request_fields
-from ramandb_spectra.formats.gathering import OneSpectrum, one_spectrum
+from ramandb_spectra.formats.inputs import OneSpectrum, one_spectrum
 from ramandb_spectra.peaks.request import Centers, Starting, check_keywords, fit_request
 from ramandb_spectra.peaks.result import PeakFit
 

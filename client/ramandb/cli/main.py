@@ -7,8 +7,8 @@ import sys
 from collections.abc import Sequence
 
 import ramandb
-from ramandb_spectra.errors import Error
-from ramandb_spectra.names import printable
+from ramandb_spectra.core.errors import Error
+from ramandb_spectra.core.names import printable
 
 # heading -> command -> (module in commands/, summary). The module has a function or a Typer of the command's name.
 COMMANDS = {

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ramandb_spectra.names import printable
+from ramandb_spectra.core.names import printable
 
 PIPED_WIDTH = 10_000  # columns; a table that goes to a file or a pipe is never wrapped
 RULE_WIDTH = 100  # columns; nor should the rule under its header be, wherever it is read

@@ -3,8 +3,8 @@
 import math
 
 from ramandb.plots.figure import COLOURS, Target, figure, shorten
-from ramandb_spectra.amounts.result import AmountModel
-from ramandb_spectra.errors import InvalidInput
+from ramandb_spectra.analysis.amounts.result import AmountModel
+from ramandb_spectra.core.errors import InvalidInput
 
 COLUMNS, PANEL = 3, 4.0  # panels in a row, and inches for each
 

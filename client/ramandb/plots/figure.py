@@ -12,10 +12,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ramandb.plots.canvas import Canvas
-from ramandb_spectra.axis import MIN_POINTS, split_at_gaps
-from ramandb_spectra.names import printable
-from ramandb_spectra.outputs import writing
-from ramandb_spectra.spectrum import Floats
+from ramandb_spectra.core.axis import MIN_POINTS, split_at_gaps
+from ramandb_spectra.core.files import writing
+from ramandb_spectra.core.names import printable
+from ramandb_spectra.core.spectrum import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

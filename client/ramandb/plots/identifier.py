@@ -14,8 +14,8 @@ from ramandb.plots.figure import (
     wrap,
 )
 from ramandb.plots.library import SPACING, grid_of, reference_trace, trace_of
-from ramandb_proto.values.answers import Identification
-from ramandb_spectra.spectrum import Spectrum
+from ramandb_proto.values.identifier import Identification
+from ramandb_spectra.core.spectrum import Spectrum
 
 HITS_DRAWN = 5
 TITLE_WIDTH = 45  # characters

@@ -17,7 +17,7 @@ from ramandb.plots.figure import (
     shorten,
     wrap,
 )
-from ramandb_spectra.identity.result import Check
+from ramandb_spectra.analysis.check.result import Check
 
 if TYPE_CHECKING:
     from matplotlib.figure import FigureBase

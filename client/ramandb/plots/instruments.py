@@ -18,7 +18,7 @@ from ramandb.plots.figure import (
     wrap,
 )
 from ramandb_proto.values.instruments import Calibration, Instrument
-from ramandb_spectra.spectrum import Floats, Spectrum
+from ramandb_spectra.core.spectrum import Floats, Spectrum
 from ramandb_spectra.standardization.agreement import LOWEST_JUDGED, remove_arpls_baseline
 from ramandb_spectra.standardization.native import native_points
 from ramandb_spectra.standardization.results import BandResidual, Difference, Standardization

@@ -21,12 +21,12 @@ from ramandb.plots.figure import (
     shorten,
     wrap,
 )
-from ramandb_proto.values.holdings import Reference
-from ramandb_spectra.errors import InvalidInput, NotFound, StorageError
-from ramandb_spectra.grid import Grid
+from ramandb_proto.values.library import Reference
+from ramandb_spectra.core.errors import InvalidInput, NotFound, StorageError
+from ramandb_spectra.core.grid import Grid
+from ramandb_spectra.core.spectrum import Floats, Spectrum
+from ramandb_spectra.core.stack import Stack
 from ramandb_spectra.matching.prepare import prepare
-from ramandb_spectra.spectrum import Floats, Spectrum
-from ramandb_spectra.stack import Stack
 
 MOST_CURVES = 12  # more than these cannot be told apart
 MOST_REFERENCES = 24

@@ -13,7 +13,7 @@ from ramandb.plots.figure import (
     note,
     wrap,
 )
-from ramandb_spectra.mixtures.result import NOT_CONCENTRATION, Unmixing
+from ramandb_spectra.analysis.unmix.result import NOT_CONCENTRATION, Unmixing
 
 GAP = 0.12  # between traces, in heights of the scan
 SCAN_INCHES = 2.0

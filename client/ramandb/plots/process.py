@@ -4,8 +4,8 @@ import contextlib
 from collections.abc import Sequence
 
 from ramandb.plots.figure import Target, add_legend, axis_label, figure, legend_label, name_source
-from ramandb_spectra.errors import InvalidInput, LimitExceeded
-from ramandb_spectra.spectrum import Spectrum
+from ramandb_spectra.core.errors import InvalidInput, LimitExceeded
+from ramandb_spectra.core.spectrum import Spectrum
 
 MAX_PLOTTED = 12  # more curves than this cannot be told apart
 

@@ -4,19 +4,19 @@ from typing import Any
 
 from ramandb.plots import amounts, codes, identifier, identity, instruments, library, maps, mixtures, peaks
 from ramandb.plots.canvas import Canvas
-from ramandb_proto.values.answers import Identification, Observation
 from ramandb_proto.values.asked import asked_of
 from ramandb_proto.values.codes import Clustering, DeltaCode
-from ramandb_proto.values.holdings import Reference
+from ramandb_proto.values.identifier import Identification, Observation
 from ramandb_proto.values.instruments import Calibration, Instrument
+from ramandb_proto.values.library import Reference
 from ramandb_proto.values.maps import MapAnalysis, MapComponent, MapSubstrate, Particle
-from ramandb_spectra.amounts.result import AmountModel
-from ramandb_spectra.errors import Cancelled, InvalidInput, NotFound, Unavailable
-from ramandb_spectra.identity.result import Check
-from ramandb_spectra.mixtures.result import Unmixing
+from ramandb_spectra.analysis.amounts.result import AmountModel
+from ramandb_spectra.analysis.check.result import Check
+from ramandb_spectra.analysis.unmix.result import Unmixing
+from ramandb_spectra.core.errors import Cancelled, InvalidInput, NotFound, Unavailable
+from ramandb_spectra.core.spectrum import Spectrum
+from ramandb_spectra.core.stack import Stack
 from ramandb_spectra.peaks.result import PeakFit
-from ramandb_spectra.spectrum import Spectrum
-from ramandb_spectra.stack import Stack
 from ramandb_spectra.standardization.results import Difference, Standardization
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from ramandb.transports.transport import Replies, Transport, UnknownRpc
 from ramandb_proto.methods import Method, methods
-from ramandb_spectra.errors import Unavailable
+from ramandb_spectra.core.errors import Unavailable
 
 BUNDLE, BUNDLE_POINTS = 32, 2**17  # scans and their points, at which a message is sent
 BUNDLED_WINDOW = 6 * BUNDLE  # unanswered scans; enough for the server to search one block while it writes another

@@ -6,7 +6,7 @@ from typing import Any
 
 from ramandb.transports.transport import Replies, Transport
 from ramandb_proto.methods import Method
-from ramandb_spectra.errors import Cancelled
+from ramandb_spectra.core.errors import Cancelled
 
 
 class Cancellable:

@@ -10,7 +10,7 @@ from ramandb.transports.transport import Replies
 from ramandb_proto.methods import Method
 from ramandb_server.access.call import Call, working_clock
 from ramandb_server.service import Service
-from ramandb_spectra.errors import Unavailable
+from ramandb_spectra.core.errors import Unavailable
 
 
 class Embedded:

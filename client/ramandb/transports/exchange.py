@@ -9,7 +9,7 @@ from typing import Any
 from ramandb.transports.bundling import BUNDLED_WINDOW, Bundling
 from ramandb.transports.transport import Replies, Transport
 from ramandb_proto.methods import Method
-from ramandb_spectra.errors import Cancelled, DeadlineExceeded, Unavailable
+from ramandb_spectra.core.errors import Cancelled, DeadlineExceeded, Unavailable
 
 WINDOW = 64  # unanswered requests; past it the source is not read, so a fast source waits
 RETRY_SECONDS = 0.2

@@ -11,7 +11,7 @@ from ramandb.transports.endpoint import Endpoint
 from ramandb.transports.transport import Replies, UnknownRpc
 from ramandb_proto.methods import ACTOR_HEADER, KEEPALIVE, MAX_MESSAGE_BYTES, Method
 from ramandb_proto.status_codes import RETRYABLE_TRAILER, error_of
-from ramandb_spectra.errors import Cancelled, DeadlineExceeded, Error, Unavailable
+from ramandb_spectra.core.errors import Cancelled, DeadlineExceeded, Error, Unavailable
 
 CHANNEL_OPTIONS = [
     ("grpc.enable_http_proxy", 0),  # or http_proxy would capture even 127.0.0.1

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 from ramandb_proto.methods import Method
-from ramandb_spectra.errors import Error
+from ramandb_spectra.core.errors import Error
 
 
 class UnknownRpc(Error):

@@ -4,8 +4,8 @@ import weakref
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple, TypeVar
 
-from ramandb_spectra.spectrum import Spectrum
-from ramandb_spectra.stack import Stack
+from ramandb_spectra.core.spectrum import Spectrum
+from ramandb_spectra.core.stack import Stack
 
 A = TypeVar("A", bound="RemembersAsking")
 

@@ -3,10 +3,10 @@
 import math
 from dataclasses import dataclass, field
 
-from ramandb_proto.values.answers import Hit
-from ramandb_spectra.display import Drawn, Shown
-from ramandb_spectra.names import printable
-from ramandb_spectra.spectrum import Floats
+from ramandb_proto.values.identifier import Hit
+from ramandb_spectra.core.display import Drawn, Shown
+from ramandb_spectra.core.names import printable
+from ramandb_spectra.core.spectrum import Floats
 
 
 @dataclass(frozen=True, eq=False)

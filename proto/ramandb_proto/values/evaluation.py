@@ -5,9 +5,9 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from ramandb_spectra.display import Shown
+from ramandb_spectra.core.display import Shown
+from ramandb_spectra.core.names import printable
 from ramandb_spectra.matching.verdict import Verdict
-from ramandb_spectra.names import printable
 
 PROBABILITY_STEPS = (0.0, 0.1, 0.3, 0.5, 0.75, 0.9, 1.0)
 

@@ -11,13 +11,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from ramandb_proto.convert import from_message
 from ramandb_proto.v1 import maps_pb2
-from ramandb_proto.values.answers import Identification
-from ramandb_spectra.display import Drawn, Shown
-from ramandb_spectra.errors import InvalidInput, Unavailable
-from ramandb_spectra.maps.places import Layout, Places, lay_out
+from ramandb_proto.values.identifier import Identification
+from ramandb_spectra.analysis.maps.places import Layout, Places, lay_out
+from ramandb_spectra.core.display import Drawn, Shown
+from ramandb_spectra.core.errors import InvalidInput, Unavailable
+from ramandb_spectra.core.names import printable
+from ramandb_spectra.core.spectrum import Floats, Singles, Spectrum
 from ramandb_spectra.matching.verdict import Verdict
-from ramandb_spectra.names import printable
-from ramandb_spectra.spectrum import Floats, Singles, Spectrum
 
 Found = TypeVar("Found", bound=Identification)
 

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, field
 
-from ramandb_spectra.display import Shown
-from ramandb_spectra.names import printable
+from ramandb_spectra.core.display import Shown
+from ramandb_spectra.core.names import printable
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 from ramandb_server.access.call import Call, Role
 from ramandb_server.access.tokens import Tokens, hash_of, new_secret
-from ramandb_spectra.axis import MAX_NAME
-from ramandb_spectra.errors import Unauthenticated
+from ramandb_spectra.core.axis import MAX_NAME
+from ramandb_spectra.core.errors import Unauthenticated
 
 
 @dataclass(frozen=True)

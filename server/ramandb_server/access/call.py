@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 from ramandb_index.kernel import compile_seconds
 from ramandb_server.access.slots import Slots
-from ramandb_spectra.errors import Cancelled, DeadlineExceeded, InvalidInput, LimitExceeded, Unavailable
+from ramandb_spectra.core.errors import Cancelled, DeadlineExceeded, InvalidInput, LimitExceeded, Unavailable
 
 F = TypeVar("F", bound=Callable[..., Any])
 POLL_SECONDS = 0.2  # how soon a waiting handler notices that its call is over

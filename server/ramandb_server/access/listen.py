@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ramandb_proto.addresses import is_loopback, joined
-from ramandb_spectra.errors import InvalidInput
+from ramandb_spectra.core.errors import InvalidInput
 
 
 @dataclass(frozen=True)

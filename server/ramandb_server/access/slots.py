@@ -2,9 +2,10 @@
 
 import contextlib
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
-from ramandb_spectra.errors import LimitExceeded
+from ramandb_spectra.core.errors import LimitExceeded
+from ramandb_spectra.core.progress import Interrupt
 
 WAIT_SECONDS = 0.2  # between checks of a call that waits for room
 
@@ -31,7 +32,7 @@ class Slots:
             self._freed.notify()
 
     @contextlib.contextmanager
-    def awaited(self, interrupt: Callable[[], None]) -> Iterator[None]:
+    def awaited(self, interrupt: Interrupt) -> Iterator[None]:
         """Take a slot once there is one."""
         with contextlib.ExitStack() as held:
             with self._freed:

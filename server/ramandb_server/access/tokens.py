@@ -11,10 +11,10 @@ from pathlib import Path
 from ramandb_proto.values.operations import Token
 from ramandb_server.access.call import Role
 from ramandb_server.log.events import now
-from ramandb_spectra.axis import MAX_NAME
-from ramandb_spectra.durable import PRIVATE, replacing
-from ramandb_spectra.errors import Conflict, InvalidInput, NotFound, StorageError
-from ramandb_spectra.names import name_key
+from ramandb_spectra.core.axis import MAX_NAME
+from ramandb_spectra.core.errors import Conflict, InvalidInput, NotFound, StorageError
+from ramandb_spectra.core.files import PRIVATE, replacing
+from ramandb_spectra.core.names import name_key
 
 FILE_NAME = "tokens.json"
 SECRET_BYTES = 32  # too many to guess, so a fast hash without a salt is enough

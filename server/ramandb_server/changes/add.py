@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import xxhash
 
-from ramandb_proto.values.holdings import Addition, Outcome
+from ramandb_proto.values.library import Addition, Outcome
 from ramandb_server.changes import curate
 from ramandb_server.database.engine import Engine
 from ramandb_server.database.read_ahead import future_of
@@ -21,13 +21,13 @@ from ramandb_server.log.packing import fingerprint, pack_spectrum
 from ramandb_server.projections.library import Library
 from ramandb_server.projections.numbering import row_of
 from ramandb_server.projections.recipe import build_rows
-from ramandb_spectra.axis import MAX_NAME
-from ramandb_spectra.errors import Error, InvalidInput, LimitExceeded
-from ramandb_spectra.libraries.entry import CALIBRATED_KEY, ORIGIN_KEY, Entry
+from ramandb_spectra.core.axis import MAX_NAME
+from ramandb_spectra.core.errors import Error, InvalidInput, LimitExceeded
+from ramandb_spectra.core.names import name_key
+from ramandb_spectra.core.spectrum import Spectrum
+from ramandb_spectra.formats.entry import CALIBRATED_KEY, ORIGIN_KEY, Entry
 from ramandb_spectra.libraries.formulas import are_different_formulas
 from ramandb_spectra.matching.scans import problems_of
-from ramandb_spectra.names import name_key
-from ramandb_spectra.spectrum import Spectrum
 
 _PROVISIONAL_NAME = re.compile(r"(unknown|component)-\d+(\([0-9a-f]{8}\))*")  # as its key
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from ramandb_server.log.bodies import ScanObserved
 from ramandb_server.log.result_packing import pack_amounts, pack_check
 from ramandb_server.projections.library import Library
-from ramandb_spectra.amounts.result import Amounts
-from ramandb_spectra.axis import MAX_NAME
-from ramandb_spectra.errors import InvalidInput, LimitExceeded, NotFound, StorageError
-from ramandb_spectra.identity.result import Check, CheckOutcome
-from ramandb_spectra.spectrum import Spectrum
+from ramandb_spectra.analysis.amounts.result import Amounts
+from ramandb_spectra.analysis.check.result import Check, CheckOutcome
+from ramandb_spectra.core.axis import MAX_NAME
+from ramandb_spectra.core.errors import InvalidInput, LimitExceeded, NotFound, StorageError
+from ramandb_spectra.core.spectrum import Spectrum
 
 # None of these may lose a scan: a name can be changed, or a model revoked, while an instrument goes on sending.
 _FAULTS = InvalidInput, LimitExceeded, NotFound, StorageError

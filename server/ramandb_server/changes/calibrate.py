@@ -9,9 +9,9 @@ from ramandb_server.log.bodies import CalibrationRevoked, InstrumentCalibrated, 
 from ramandb_server.log.packing import pack_spectrum
 from ramandb_server.projections.instruments import HeldCalibration
 from ramandb_server.projections.library import Library
-from ramandb_spectra.errors import Conflict, NotFound
-from ramandb_spectra.names import name_key
-from ramandb_spectra.spectrum import Spectrum
+from ramandb_spectra.core.errors import Conflict, NotFound
+from ramandb_spectra.core.names import name_key
+from ramandb_spectra.core.spectrum import Spectrum
 from ramandb_spectra.standardization.blank import Blank
 from ramandb_spectra.standardization.calibration import KINDS, Step, pack, unpack
 from ramandb_spectra.standardization.correction import Correction

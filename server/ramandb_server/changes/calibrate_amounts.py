@@ -1,6 +1,6 @@
 """Models of amounts as events: fit one outside the writer, record it, and revoke it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import msgpack
 
@@ -11,11 +11,12 @@ from ramandb_server.log.bodies import AmountsCalibrated, Kind, ModelRevoked
 from ramandb_server.log.model_packing import pack_analyte, pack_model, pack_standards
 from ramandb_server.log.store import PAGE_BYTES
 from ramandb_server.projections.library import Library
-from ramandb_spectra.amounts.calibrate import calibrate, label_of
-from ramandb_spectra.amounts.standards import Known
-from ramandb_spectra.axis import MAX_NAME, check
-from ramandb_spectra.errors import Conflict, InvalidInput, LimitExceeded
-from ramandb_spectra.spectrum import Interval, Spectrum
+from ramandb_spectra.analysis.amounts.calibrate import calibrate, label_of
+from ramandb_spectra.analysis.amounts.standards import KnownAmounts
+from ramandb_spectra.core.axis import MAX_NAME, check
+from ramandb_spectra.core.errors import Conflict, InvalidInput, LimitExceeded
+from ramandb_spectra.core.progress import Interrupt
+from ramandb_spectra.core.spectrum import Interval, Spectrum
 
 MAX_EVENT_BYTES = MAX_MESSAGE_BYTES - PAGE_BYTES - 2**16  # a replica gets it in one message, after a page of others
 
@@ -24,11 +25,11 @@ def fit_model(
     library: Library,
     name: str,
     scans: Sequence[Spectrum],
-    known: Sequence[Known],
+    known: Sequence[KnownAmounts],
     groups: Sequence[str],
     region: Interval | None,
     reason: str,
-    interrupt: Callable[[], None],
+    interrupt: Interrupt,
 ) -> AmountsCalibrated:
     name, reason = " ".join(name.split()), check_reason(reason)
     if not name or name.isdecimal() or len(name) > MAX_NAME:

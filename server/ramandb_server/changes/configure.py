@@ -7,7 +7,7 @@ from ramandb_server.database.writer import Draft
 from ramandb_server.log.bodies import Kind, LimitsChanged, SettingsChanged
 from ramandb_server.projections.limits import ALL, LIMIT_NAMES, parse_limit
 from ramandb_server.projections.settings import Changes, parse_changes, settings_of
-from ramandb_spectra.errors import InvalidInput
+from ramandb_spectra.core.errors import InvalidInput
 
 
 def change_settings(

@@ -18,10 +18,10 @@ from ramandb_server.log.packing import fingerprint, unpack_spectrum
 from ramandb_server.projections.library import Library
 from ramandb_server.projections.numbering import row_of
 from ramandb_server.projections.recipe import build_row, delta_code
-from ramandb_spectra.axis import MAX_NAME
-from ramandb_spectra.errors import Conflict, InvalidInput, LimitExceeded, NotFound
+from ramandb_spectra.core.axis import MAX_NAME
+from ramandb_spectra.core.errors import Conflict, InvalidInput, LimitExceeded, NotFound
+from ramandb_spectra.core.names import name_key
 from ramandb_spectra.matching.prepare import prepare
-from ramandb_spectra.names import name_key
 
 MAX_REASON = 2_000  # characters
 MAX_COMMAND = 64  # characters; a UUID fits

@@ -9,9 +9,9 @@ from ramandb_server.log.bodies import Kind, MetadataChanged, ReferenceMoved, Ret
 from ramandb_server.projections.catalogue import Catalogue
 from ramandb_server.projections.library import Library
 from ramandb_server.projections.numbering import id_of, row_of
-from ramandb_spectra.axis import check_metadata
-from ramandb_spectra.errors import Conflict, InvalidInput, LimitExceeded
-from ramandb_spectra.names import name_key
+from ramandb_spectra.core.axis import check_metadata
+from ramandb_spectra.core.errors import Conflict, InvalidInput, LimitExceeded
+from ramandb_spectra.core.names import name_key
 
 
 @dataclass(frozen=True)

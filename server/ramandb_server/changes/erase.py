@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from datetime import UTC, datetime
 
-from ramandb_proto.values.logged import Erased
+from ramandb_proto.values.log import Erased
 from ramandb_server.access.call import Call
 from ramandb_server.changes import curate
 from ramandb_server.changes.trail import Trail, gap_in
@@ -17,8 +17,8 @@ from ramandb_server.log.bodies import (
     Kind,
     ScanObserved,
 )
-from ramandb_server.log.events import Event
-from ramandb_spectra.errors import InvalidInput, LimitExceeded, StorageError
+from ramandb_server.log.events import StoredEvent
+from ramandb_spectra.core.errors import InvalidInput, LimitExceeded, StorageError
 
 MAX_NAMED = 10_000  # scans and references in one erasure, which is one commit
 PRUNE_SCANS = 1_000  # in one event; its commit holds up other writers for about a fifth of a second
@@ -84,7 +84,7 @@ def _record(engine: Engine, actor: str, pruned: Erasure) -> None:
     engine.write(lambda draft: draft.record(Kind.SCANS_PRUNED, actor, pruned)).result()
 
 
-def _is_routine(event: Event) -> bool:
+def _is_routine(event: StoredEvent) -> bool:
     """Whether it is a scan that matched a named substance, and still has its points. One that did not pass is kept."""
     scan = event.body_if(ScanObserved)
     if not scan or scan["reference"] or "y" not in (scan["spectrum"] or ()):

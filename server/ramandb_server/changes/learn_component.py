@@ -9,25 +9,25 @@ from ramandb_server.log.bodies import ReferenceAdded
 from ramandb_server.log.packing import fingerprint, pack_spectrum
 from ramandb_server.projections.index import Scope
 from ramandb_server.projections.library import COMPONENT, Library
+from ramandb_server.projections.recent_residuals import FOREIGN_KEPT, LIKELY, RecentResiduals, foreign_bands_of
 from ramandb_server.projections.recipe import build_row, delta_code
-from ramandb_server.projections.sightings import FOREIGN_KEPT, LIKELY, Sightings, foreign_bands_of
 from ramandb_server.queries.identify import Answer
 from ramandb_server.queries.rank import ScopedReferences
-from ramandb_spectra.errors import InvalidInput
+from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.core.names import name_key
 from ramandb_spectra.matching.appraisal import appraise
 from ramandb_spectra.matching.bands import FOREIGN, Bands, find_bands
 from ramandb_spectra.matching.evidence import probability_at
 from ramandb_spectra.matching.learning import came_back, foreign_spectrum, shared_bands, strong_foreign_bands
 from ramandb_spectra.matching.prepare import prepare
 from ramandb_spectra.matching.ranking import rank
-from ramandb_spectra.names import name_key
 
 EARLIER = 2  # scans must have had the same foreign bands; one more could be the same particle again
 HELD = 0.3  # with this probability of being in the library already, they are not learnt
 
 
 @dataclass(frozen=True)
-class Component:
+class Contaminant:
     """`notice` is for whoever sent the scan."""
 
     body: ReferenceAdded
@@ -42,7 +42,7 @@ def provisional_name(library: Library, stem: str) -> str:
     return name
 
 
-def find_component(draft: Draft, sightings: Sightings, found: Answer) -> Component | None:
+def find_component(draft: Draft, sightings: RecentResiduals, found: Answer) -> Contaminant | None:
     """The component that a scan's foreign bands make, if it is time to learn them. Only the writer may ask."""
     library, first, place, identification = draft.library, found.decisions.first, found.place, found.identification
     likely = any((hit.probability or 0) >= LIKELY for hit in identification.candidates)
@@ -77,7 +77,7 @@ def find_component(draft: Draft, sightings: Sightings, found: Answer) -> Compone
     row = build_row(prepared, delta_code(prepared, library.recipe))
     reference = draft.reference(name, fingerprint(spectrum), row, provisional=True)
     listed = ", ".join(f"{band:.0f}" for band in sorted(strong))
-    return Component(
+    return Contaminant(
         ReferenceAdded(spectrum=pack_spectrum(spectrum), calibration=None, reference=reference),
         f"the foreign bands at {listed} cm-1 keep coming back, and are now {name}; `ramandb review` shows it",
     )

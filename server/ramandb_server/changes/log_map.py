@@ -5,7 +5,7 @@ from ramandb_proto.values.maps import MapAnalysis
 from ramandb_server.database.engine import Engine
 from ramandb_server.log.bodies import Kind, MapAnalysed, StoredComponent, StoredMapOptions, StoredParticleCount
 from ramandb_server.queries.map_spectra import MapSpectra
-from ramandb_spectra.maps.options import MapOptions
+from ramandb_spectra.analysis.maps.options import MapOptions
 
 
 def log_analysis(

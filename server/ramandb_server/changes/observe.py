@@ -14,22 +14,22 @@ from typing import NamedTuple
 
 from ramandb_server.changes.assay import Assay
 from ramandb_server.changes.learn_component import find_component, provisional_name
+from ramandb_server.database.batching import Gathering
 from ramandb_server.database.engine import Engine
-from ramandb_server.database.gathering import Gathering
 from ramandb_server.database.read_ahead import BLOCK
 from ramandb_server.database.writer import Draft
 from ramandb_server.log.bodies import Kind, ScanObserved, StoredRow, StoredSpectrum
-from ramandb_server.log.events import Event
+from ramandb_server.log.events import StoredEvent
 from ramandb_server.log.packing import fingerprint, pack_description, pack_identification, pack_spectrum, receipt_of
 from ramandb_server.projections.library import Library
 from ramandb_server.projections.recipe import build_row, delta_codes
 from ramandb_server.queries.identify import Answer, Question, answer_block
-from ramandb_spectra.axis import MAX_NAME, check_size
-from ramandb_spectra.errors import LimitExceeded
-from ramandb_spectra.identity.result import Check
+from ramandb_spectra.analysis.check.result import Check
+from ramandb_spectra.core.axis import MAX_NAME, check_size
+from ramandb_spectra.core.errors import LimitExceeded
+from ramandb_spectra.core.spectrum import Spectrum
 from ramandb_spectra.matching.decisions import Why
 from ramandb_spectra.matching.verdict import Verdict
-from ramandb_spectra.spectrum import Spectrum
 from ramandb_spectra.standardization.drift import measure_shift
 
 SEARCHED_AGAIN = 16  # scans at a time, by the writer; few, since the library may change again at once
@@ -54,7 +54,7 @@ class StreamedScan:
 class Logged:
     """`check` is a new event's, with its curves. `again` is what a repeated scan asked for this time."""
 
-    event: Event
+    event: StoredEvent
     repeated: bool = False
     check: Check | None = None
     again: Assay | None = None

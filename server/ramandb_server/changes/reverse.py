@@ -26,13 +26,13 @@ from ramandb_server.log.bodies import (
     SubstancesMerged,
     SubstancesParted,
 )
-from ramandb_server.log.events import NO_HASH, Event
+from ramandb_server.log.events import NO_HASH, StoredEvent
 from ramandb_server.projections.library import Library
 from ramandb_server.projections.limits import ALL, with_changes
 from ramandb_server.projections.numbering import id_of, row_of
-from ramandb_spectra.errors import Conflict, PermissionDenied
-from ramandb_spectra.names import name_key
-from ramandb_spectra.spectrum import Ids
+from ramandb_spectra.core.errors import Conflict, PermissionDenied
+from ramandb_spectra.core.names import name_key
+from ramandb_spectra.core.spectrum import Ids
 
 _REMEDIES: dict[str, str] = {
     Kind.CALIBRATION_REVOKED: "calibrate again",
@@ -78,7 +78,7 @@ class Reversal:
         self._drop_emptied()
         return self._changes
 
-    def _reverse(self, event: Event) -> None:
+    def _reverse(self, event: StoredEvent) -> None:
         body = event.body
         if reference := event.reference:
             self._set_active(row_of(reference["id"]), False, leaving=True)
@@ -125,7 +125,9 @@ class Reversal:
         elif kind in (Kind.REFERENCE_MOVED, Kind.REFERENCE_RESTORED, Kind.SUBSTANCES_MERGED):
             self._arrivals.clear()
         if "substance" in body:
-            self._catalogue.correct(Event(self._log.position + len(self._changes), kind, 1, "", "", body, NO_HASH))
+            self._catalogue.correct(
+                StoredEvent(self._log.position + len(self._changes), kind, 1, "", "", body, NO_HASH)
+            )
 
     def _blocked(self, why: str, name: str) -> Conflict:
         return Conflict(

@@ -5,7 +5,7 @@ a model, comes with no position; it is known by the fingerprint in the scan's ev
 """
 
 import contextlib
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -18,14 +18,15 @@ from ramandb_server.log.bodies import (
     StoredGap,
     StoredSpectrum,
 )
-from ramandb_server.log.events import Event, seal_of
+from ramandb_server.log.events import StoredEvent, seal_of
 from ramandb_server.log.gaps import blank
 from ramandb_server.log.packing import fingerprint, pack_array, receipt_of, unpack_spectrum
 from ramandb_server.log.store import EventLog
 from ramandb_server.projections.library import Library
 from ramandb_server.projections.numbering import id_of
-from ramandb_spectra.errors import Conflict, Error, InvalidInput
-from ramandb_spectra.names import name_key
+from ramandb_spectra.core.errors import Conflict, Error, InvalidInput
+from ramandb_spectra.core.names import name_key
+from ramandb_spectra.core.progress import Interrupt
 
 _FITTED = Kind.INSTRUMENT_CALIBRATED, Kind.AMOUNTS_CALIBRATED
 _MEASURED_STEPS = "blank", "intensity"  # whose curve is their scans, averaged or smoothed
@@ -70,7 +71,7 @@ class Trail:
             labelled = event.body_if(ObservationLabelled)
             self._note(self._log.event(labelled["observation"]) if labelled else event)
 
-    def follow(self, interrupt: Callable[[], None]) -> None:
+    def follow(self, interrupt: Interrupt) -> None:
         """Read on to the end of the log."""
         for event in self._log.events(self._read_to):
             interrupt()
@@ -99,7 +100,7 @@ class Trail:
                     "and to keep them, `ramandb pack` them first and add the pack afterwards"
                 )
 
-    def _held_in(self, event: Event) -> tuple[list[int], list[str]] | None:
+    def _held_in(self, event: StoredEvent) -> tuple[list[int], list[str]] | None:
         """What to erase of an event, as a gap's items and parts: None for nothing, and no items for all."""
         body = event.body
         if calibrated := event.body_if(InstrumentCalibrated):
@@ -133,7 +134,7 @@ class Trail:
         return None
 
     def _among(
-        self, event: Event, spectra: list[StoredSpectrum], origins: dict[int, int | None], text: list[str]
+        self, event: StoredEvent, spectra: list[StoredSpectrum], origins: dict[int, int | None], text: list[str]
     ) -> tuple[list[int], list[str]] | None:
         """For an event with several spectra, whose text may quote their labels."""
         named = event.position in self._origins
@@ -146,7 +147,7 @@ class Trail:
         quoted = named or any(label in line for label in labels for line in text)
         return (items, ["text"] * quoted) if items else None
 
-    def _note(self, event: Event) -> None:
+    def _note(self, event: StoredEvent) -> None:
         if event.position in self._origins:
             return
         self._origins.add(event.position)

@@ -9,7 +9,7 @@ from ramandb_server.changes import curate
 from ramandb_server.changes.reverse import Reversal
 from ramandb_server.database.writer import Draft
 from ramandb_server.log.bodies import Kind
-from ramandb_spectra.errors import Conflict, InvalidInput, NotFound
+from ramandb_spectra.core.errors import Conflict, InvalidInput, NotFound
 
 _EFFECTS = {
     Kind.REFERENCE_RETIRED: ("reference", "retired"),

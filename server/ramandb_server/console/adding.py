@@ -9,11 +9,11 @@ from ramandb_proto.v1 import library_pb2 as pb
 from ramandb_server.access.call import Call
 from ramandb_server.gateway.messages import plain_fields
 from ramandb_server.service import Service
-from ramandb_spectra.errors import InvalidInput
-from ramandb_spectra.libraries.doubts import Doubts
-from ramandb_spectra.libraries.entry import Entry
+from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.core.spectrum import Spectrum
+from ramandb_spectra.formats.entry import Entry
+from ramandb_spectra.libraries.name_checks import Doubts
 from ramandb_spectra.libraries.naming import Manifest, NameRule
-from ramandb_spectra.spectrum import Spectrum
 
 
 def add_scans(service: Service, call: Call, request: Any, find: Callable[[Any], Spectrum]) -> dict[str, Any]:

@@ -18,17 +18,17 @@ from ramandb_server.console import adding
 from ramandb_server.console.curves import curves_of, peak_curves
 from ramandb_server.console.uploads import Uploads
 from ramandb_server.gateway import files
-from ramandb_server.gateway.door import Answer, Door, read_body, success, token_in
+from ramandb_server.gateway.auth import Answer, HttpAuth, read_body, success, token_in
 from ramandb_server.gateway.messages import parse_json, plain_fields, request_of
 from ramandb_server.gateway.routes import Gateway
-from ramandb_spectra import errors
-from ramandb_spectra.spectrum import Spectrum
+from ramandb_spectra.core import errors
+from ramandb_spectra.core.spectrum import Spectrum
 
 _PLACE_KEYS = ("x", "y", "z", "time")
 
 
 class Api:
-    def __init__(self, door: Door, gateway: Gateway) -> None:
+    def __init__(self, door: HttpAuth, gateway: Gateway) -> None:
         self._door, self._service, self._gateway = door, door.service, gateway
         self._uploads = Uploads()
 

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from ramandb_spectra.axis import ascending, raman_shifts
-from ramandb_spectra.errors import InvalidInput, LimitExceeded
-from ramandb_spectra.grid import Grid
+from ramandb_spectra.core.axis import ascending, raman_shifts
+from ramandb_spectra.core.errors import InvalidInput, LimitExceeded
+from ramandb_spectra.core.grid import Grid
+from ramandb_spectra.core.spectrum import Floats, Spectrum
 from ramandb_spectra.matching.prepare import prepare
 from ramandb_spectra.peaks.result import PeakFit
-from ramandb_spectra.spectrum import Floats, Spectrum
 
 MAX_DRAWN = 20_000  # points; a stitched high-resolution scan is drawn whole, and the browser stays quick
 PEAK_REACH = 4.0  # widths each side of its centre; a Lorentzian has fallen below 2 % there

@@ -21,10 +21,10 @@ from ramandb_server.access.authenticate import Access
 from ramandb_server.access.listen import Listen
 from ramandb_server.console.api import Api
 from ramandb_server.console.guard import Guard, ReadToEnd, own_names
-from ramandb_server.gateway.door import Door, failure
+from ramandb_server.gateway.auth import HttpAuth, failure
 from ramandb_server.gateway.routes import Gateway
 from ramandb_server.service import Service
-from ramandb_spectra.errors import Conflict, InvalidInput, NotFound
+from ramandb_spectra.core.errors import Conflict, InvalidInput, NotFound
 
 DRAIN_SECONDS = 10
 # TCP's probes free the stream of a client that vanished, as gRPC's pings do: after 10 s of quiet, four at 5 s apart.
@@ -36,7 +36,7 @@ class ConsoleServer:
     """Listens from when it is made until `stop`. Port 0 picks a free one."""
 
     def __init__(self, service: Service, access: Access, listen: Listen, port: int) -> None:
-        self._door = Door(service, access)
+        self._door = HttpAuth(service, access)
         gateway = Gateway(self._door)
         routes = [*gateway.routes(), *Api(self._door, gateway).routes(), *_pages()]
         app = Starlette(routes=routes, exception_handlers={HTTPException: _no_such_route})

@@ -5,8 +5,8 @@ import threading
 from collections import OrderedDict
 
 from ramandb_server.gateway.files import MAX_HELD_BYTES, Upload
-from ramandb_spectra.errors import NotFound
-from ramandb_spectra.spectrum import Spectrum
+from ramandb_spectra.core.errors import NotFound
+from ramandb_spectra.core.spectrum import Spectrum
 
 
 class Forgotten(NotFound):

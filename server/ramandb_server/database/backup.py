@@ -6,7 +6,7 @@ import shutil
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
-from ramandb_proto.values.holdings import Status
+from ramandb_proto.values.library import Status
 from ramandb_proto.values.operations import Copy
 from ramandb_server.database.engine import Engine
 from ramandb_server.database.folder import LOCK_NAME, Folder, has_keys, refuse_network, refuse_to_replace
@@ -15,10 +15,10 @@ from ramandb_server.log.copying import fill, rewrite
 from ramandb_server.log.events import now
 from ramandb_server.log.store import FILE_NAME, EventLog
 from ramandb_server.log.tables import FORMAT
-from ramandb_server.projections import reached
+from ramandb_server.projections import high_water_mark
 from ramandb_server.projections.checkpoint import FOLDER_NAME
-from ramandb_spectra.durable import move, replacing, scratch_folder
-from ramandb_spectra.errors import Conflict, Error, InvalidInput, NotFound, StorageError
+from ramandb_spectra.core.errors import Conflict, Error, InvalidInput, NotFound, StorageError
+from ramandb_spectra.core.files import move, replacing, scratch_folder
 
 MANIFEST = "backup.json"
 
@@ -43,7 +43,7 @@ def build(values: Iterable[bytes], into: Path, amend: Callable[[Engine], None] =
             (into / FOLDER_NAME).mkdir(0o770, exist_ok=True)
             for made in (staged / FOLDER_NAME).iterdir():
                 made.replace(into / FOLDER_NAME / made.name)
-            (staged / reached.FILE_NAME).replace(into / reached.FILE_NAME)
+            (staged / high_water_mark.FILE_NAME).replace(into / high_water_mark.FILE_NAME)
     return status
 
 
@@ -101,7 +101,7 @@ def _staging(into: Path) -> Iterator[Path]:
 
 
 def _publish(staged: Path, into: Path) -> None:
-    reached.forget_reached(into)  # of a log that was deleted to make way for this one
+    high_water_mark.forget_reached(into)  # of a log that was deleted to make way for this one
     move(staged / FILE_NAME, into / FILE_NAME)
 
 

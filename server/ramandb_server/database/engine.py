@@ -16,14 +16,15 @@ from ramandb_server.log.bodies import Kind, RecipeChanged, SettingsChanged
 from ramandb_server.log.copying import rewrite
 from ramandb_server.log.packing import pack_recipe
 from ramandb_server.log.store import EventLog
-from ramandb_server.projections import checkpoint, reached
+from ramandb_server.projections import checkpoint, high_water_mark
 from ramandb_server.projections.index import Indexes, LocalIndexes
 from ramandb_server.projections.library import Library
 from ramandb_server.projections.recipe import default_recipe
 from ramandb_server.projections.rows import close_rows, delete_rows, discard_rows
 from ramandb_server.projections.state import State
-from ramandb_spectra.durable import flush_names, make_folder, remove
-from ramandb_spectra.errors import Conflict, InvalidInput, StorageError
+from ramandb_spectra.core.errors import Conflict, InvalidInput, StorageError
+from ramandb_spectra.core.files import flush_names, make_folder, remove
+from ramandb_spectra.core.progress import Interrupt
 
 T = TypeVar("T")
 CHECKPOINT_EVENTS = 20_000  # a second or two of replay
@@ -61,7 +62,7 @@ class Engine:
             self.folder.close_to_others()
             opened.callback(close_rows, self.projections)
             if accept_loss:
-                reached.forget_reached(path)
+                high_water_mark.forget_reached(path)
             refuse_lost_log(path)
             self.log = opened.enter_context(contextlib.closing(EventLog(path)))
             self._awaited = self._refuse_loss(following=bool(follows))
@@ -102,7 +103,7 @@ class Engine:
         if position <= self._awaited:
             return
         try:
-            reached.note_awaited(self.folder.path, position)
+            high_water_mark.note_awaited(self.folder.path, position)
         except OSError as error:
             raise StorageError(f"{self.folder.path} cannot be written ({error.strerror}); free some space") from error
         self._awaited = position
@@ -136,7 +137,7 @@ class Engine:
             body = SettingsChanged(changes={"tokens": "required"}, reason="the database has tokens")
             self.write(lambda draft: draft.record(Kind.ACCESS_CHANGED, actor, body)).result()
 
-    def library_as_of(self, position: int, interrupt: Callable[[], None]) -> Library:
+    def library_as_of(self, position: int, interrupt: Interrupt) -> Library:
         """The library as it was at a position, replayed from the start. The last one asked for is kept."""
         if not 1 <= position <= self.log.position:
             raise InvalidInput(f"there is no position {position}; the log runs from 1 to {self.log.position}")
@@ -193,7 +194,7 @@ class Engine:
 
     def _refuse_loss(self, *, following: bool) -> int:
         """Gives the position that a replica has yet to reach, or 0."""
-        known, log = reached.read_reached(self.folder.path), self.log
+        known, log = high_water_mark.read_reached(self.folder.path), self.log
         if not known or known.is_in(log):
             return 0
         if known.awaited and following:
@@ -210,7 +211,7 @@ class Engine:
 
     def _after_commit(self, checkpoint_events: int | None = None) -> None:
         if self.whole:
-            reached.note_reached(self.folder.path, self.log)
+            high_water_mark.note_reached(self.folder.path, self.log)
         if self.writer.state.position - self._saved_at >= (checkpoint_events or CHECKPOINT_EVENTS):
             self.save_checkpoint()
 

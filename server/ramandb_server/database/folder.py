@@ -14,11 +14,10 @@ from filelock import FileLock, Timeout
 from ramandb_server.access.tokens import Tokens
 from ramandb_server.log.bodies import Kind
 from ramandb_server.log.store import FILE_NAME, EventLog
-from ramandb_server.projections import checkpoint, reached
-from ramandb_spectra.durable import PRIVATE, make_folder, remove, replacing
-from ramandb_spectra.errors import Conflict, NotFound, StorageError
-from ramandb_spectra.mounts import is_on_network
-from ramandb_spectra.outputs import DATABASE_NAMES
+from ramandb_server.projections import checkpoint, high_water_mark
+from ramandb_spectra.core.errors import Conflict, NotFound, StorageError
+from ramandb_spectra.core.files import DATABASE_NAMES, PRIVATE, make_folder, remove, replacing
+from ramandb_spectra.core.mounts import is_on_network
 
 LOCK_WAIT = 5.0  # seconds; outlasts another short command on the same folder
 ASK_SECONDS = 0.1  # between the signs that a process which waits for the lock gives to its holder
@@ -137,7 +136,7 @@ def _refuse_others_files(path: Path) -> None:
         refuse_to_replace(path / LOCK_NAME, lambda file: not file.stat().st_size)
         refuse_to_replace(projections, Path.is_dir)
         refuse_to_replace(projections / checkpoint.FILE_NAME, lambda _: checkpoint.taken_at(projections))
-        refuse_to_replace(path / reached.FILE_NAME, reached.read_note)
+        refuse_to_replace(path / high_water_mark.FILE_NAME, high_water_mark.read_note)
 
 
 def announced_server(path: Path) -> dict[str, Any] | None:
@@ -172,7 +171,7 @@ def refuse_network(path: Path) -> None:
 def refuse_lost_log(path: Path) -> None:
     """Raise if the log's file is gone or empty, and the folder tells of its events."""
     file = path / FILE_NAME
-    if not (file.exists() and file.stat().st_size) and (known := reached.read_reached(path)):
+    if not (file.exists() and file.stat().st_size) and (known := high_water_mark.read_reached(path)):
         raise StorageError(
             f"{file} is missing or empty, but it had reached event {known.position}; put it back, restore a backup "
             f"into a new folder, or delete this one to start again with nothing"

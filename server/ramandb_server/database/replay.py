@@ -1,12 +1,12 @@
 """Rebuild the projections beside the live ones, and code the references again under a new recipe."""
 
 import dataclasses
-from collections.abc import Callable, Generator, Iterator, Mapping
+from collections.abc import Generator, Iterator, Mapping
 from typing import Any
 
 from ramandb_index import workers
-from ramandb_proto.values.holdings import Recipe, Status
-from ramandb_proto.values.logged import Replayed
+from ramandb_proto.values.library import Recipe, Status
+from ramandb_proto.values.log import Replayed
 from ramandb_server.database.engine import Engine
 from ramandb_server.database.writer import Draft, Turn
 from ramandb_server.log.bodies import Kind, RecipeChanged, RecodingStarted, ReferencesRecoded
@@ -17,10 +17,11 @@ from ramandb_server.projections.library import Library
 from ramandb_server.projections.numbering import id_of
 from ramandb_server.projections.recipe import amend_recipe, build_rows, empty_row, grid_of, row_widths
 from ramandb_server.projections.state import State
-from ramandb_spectra.errors import Error, InvalidInput, NotFound
+from ramandb_spectra.core.errors import Error, InvalidInput, NotFound
+from ramandb_spectra.core.progress import Interrupt
+from ramandb_spectra.core.spectrum import Spectrum
 from ramandb_spectra.matching.blocks import split_into_blocks
 from ramandb_spectra.matching.prepare import prepare_block
-from ramandb_spectra.spectrum import Spectrum
 
 RECODE_BYTES = 2**20  # of rows in one event
 PROGRESS_EVENTS = 4_000  # about a tenth of a second
@@ -48,7 +49,7 @@ def status_of(library: Library, state: State) -> Status:
 
 
 def replay_log(
-    engine: Engine, changes: Mapping[str, Any], actor: str, interrupt: Callable[[], None]
+    engine: Engine, changes: Mapping[str, Any], actor: str, interrupt: Interrupt
 ) -> Iterator[ReplayProgress]:
     """Reads and writes go on meanwhile. Stopped part way, it leaves the live state and its recipe as they were."""
     with engine.rebuilding():
@@ -60,7 +61,7 @@ def replay_log(
     yield ReplayProgress("replaying", result.status.position, result.status.position, result)
 
 
-def rebuild(engine: Engine, interrupt: Callable[[], None]) -> Generator[ReplayProgress, None, Replayed]:
+def rebuild(engine: Engine, interrupt: Interrupt) -> Generator[ReplayProgress, None, Replayed]:
     """Make the projections again from the log, and put them in the place of the live ones."""
     state, total = State(engine.indexes), engine.log.position
     with checked_events(engine.log, 0, total) as events:
@@ -79,7 +80,7 @@ def rebuild(engine: Engine, interrupt: Callable[[], None]) -> Generator[ReplayPr
 
 
 def recode(
-    engine: Engine, recipe: Recipe, actor: str, interrupt: Callable[[], None]
+    engine: Engine, recipe: Recipe, actor: str, interrupt: Interrupt
 ) -> Generator[ReplayProgress, None, list[int]]:
     """The new rows are logged too, so that later replays copy them and never depend on a machine's arithmetic."""
     described, uncoded = pack_recipe(recipe), list[int]()

@@ -14,7 +14,7 @@ from ramandb_server.database.purge import purge
 from ramandb_server.database.writer import Draft, Turn
 from ramandb_server.log.copying import unseal_following
 from ramandb_server.log.events import seal_of
-from ramandb_spectra.errors import Error, Unavailable
+from ramandb_spectra.core.errors import Error, Unavailable
 
 RETRY_SECONDS = 0.5
 PATIENCE_SECONDS = 60.0  # for a link that broke in the first catch-up; outlasts a restart of the primary

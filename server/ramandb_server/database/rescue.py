@@ -14,7 +14,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from ramandb_proto.values.holdings import Recipe
+from ramandb_proto.values.library import Recipe
 from ramandb_server.database.engine import Engine
 from ramandb_server.database.folder import needs_tokens
 from ramandb_server.database.replay import rebuild, recode
@@ -27,7 +27,7 @@ from ramandb_server.log.bodies import (
     RetirementChanged,
     StoredSpectrum,
 )
-from ramandb_server.log.events import NO_HASH, Event, chained_hash, now, seal_gap, unseal
+from ramandb_server.log.events import NO_HASH, StoredEvent, chained_hash, now, seal_gap, unseal
 from ramandb_server.log.packing import pack_recipe, unpack_recipe
 from ramandb_server.log.store import EventLog
 from ramandb_server.projections import checkpoint
@@ -37,8 +37,8 @@ from ramandb_server.projections.numbering import id_of, row_of
 from ramandb_server.projections.recipe import default_recipe, empty_row, row_widths
 from ramandb_server.projections.rows import close_rows
 from ramandb_server.projections.state import State
-from ramandb_spectra.errors import StorageError
-from ramandb_spectra.names import name_key
+from ramandb_spectra.core.errors import StorageError
+from ramandb_spectra.core.names import name_key
 
 ACTOR = "ramandb"
 _NOTHING = StoredSpectrum(name=None, unit="cm-1", laser_nm=None, instrument=None, metadata={})
@@ -61,7 +61,7 @@ class Rescue:
         self._births: dict[int, int] = {}  # the first event that would start each substance
         self._recipe: Recipe | None = None  # the last, if rows of different recipes may have got mixed
         self._survey()
-        self._changed: dict[int, Event] = {}
+        self._changed: dict[int, StoredEvent] = {}
         self._checked_at, self._checked = _checkpointed(log)
         while self.lost and (misfit := self._rehearse()):
             self.dropped.add(misfit)
@@ -113,7 +113,7 @@ class Rescue:
         if 1 in self.lost:
             self._recipe = self._recipe or default_recipe()
 
-    def _note(self, event: Event) -> None:
+    def _note(self, event: StoredEvent) -> None:
         body, reference = event.body, event.reference
         if "recipe" in body and event.position > 1:
             self._recipe = unpack_recipe(body["recipe"])
@@ -139,7 +139,7 @@ class Rescue:
             for position in range(1, self.end + 1):
                 if position in self.lost or position in self.dropped:
                     kind, body = self._stand_in(position, state)
-                    event = self._changed[position] = Event(position, kind.value, 1, time, ACTOR, body, NO_HASH)
+                    event = self._changed[position] = StoredEvent(position, kind.value, 1, time, ACTOR, body, NO_HASH)
                     state.apply(event)
                 else:
                     time = (event := self._log.event(position)).time
@@ -201,7 +201,7 @@ def _differing(rescued: Catalogue, right: Catalogue) -> dict[int, str]:
     }
 
 
-def _with_fitting_row(event: Event, state: State) -> Event:
+def _with_fitting_row(event: StoredEvent, state: State) -> StoredEvent:
     """A reference that was coded by a recipe which is lost keeps its spectrum, and is coded again at the end."""
     recipe, reference = state.coded.recipe, event.reference
     if not reference or list(map(len, reference["row"].values())) == list(row_widths(recipe).values()):  # type: ignore[arg-type]
@@ -209,7 +209,7 @@ def _with_fitting_row(event: Event, state: State) -> Event:
     return dataclasses.replace(event, body={**event.body, "reference": {**reference, "row": empty_row(recipe)}})
 
 
-def _applied(event: Event, state: State) -> bool:
+def _applied(event: StoredEvent, state: State) -> bool:
     count, recoded = len(state.coded.positions), len(state.recoded.positions) if state.recoded else -1
     if (reference := event.reference) and reference["substance"] > len(state.catalogue.names):
         return False

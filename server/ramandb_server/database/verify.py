@@ -12,23 +12,23 @@ import msgpack
 import numpy as np
 import xxhash
 
-from ramandb_proto.values.holdings import Recipe
+from ramandb_proto.values.library import Recipe
 from ramandb_proto.values.operations import Verification
 from ramandb_server.database.engine import Engine
 from ramandb_server.database.folder import read_only_log
 from ramandb_server.database.replay import PROGRESS_EVENTS
 from ramandb_server.database.writer import Draft, Turn
-from ramandb_server.log.events import NO_HASH, Event, damaged
+from ramandb_server.log.events import NO_HASH, StoredEvent, damaged
 from ramandb_server.log.gaps import Unaccounted
 from ramandb_server.log.packing import unpack_recipe
 from ramandb_server.log.store import EventLog
-from ramandb_server.projections import checkpoint, reached
+from ramandb_server.projections import checkpoint, high_water_mark
 from ramandb_server.projections.column import Column
 from ramandb_server.projections.index import Indexes, LocalIndexes, ReferenceIndex
 from ramandb_server.projections.library import Library
 from ramandb_server.projections.recipe import row_widths
 from ramandb_server.projections.state import Coded, State
-from ramandb_spectra.errors import Conflict, InvalidInput, StorageError
+from ramandb_spectra.core.errors import Conflict, InvalidInput, StorageError
 
 BATCH_ROWS = 2_048  # about 9 MB of rows at the default grid
 _REBUILD = "`ramandb replay` rebuilds it from the log"
@@ -102,7 +102,7 @@ def verify_folder(folder: Path, anchor: str = "", progress: Callable[[int, int],
                 "sound events with `ramandb replay --rescue --into NEW_FOLDER`"
             )
         claims = [] if log.residue else _checkpoint_claims(folder / checkpoint.FOLDER_NAME, problems)
-        if known := reached.read_reached(folder):
+        if known := high_water_mark.read_reached(folder):
             claims.append(_Claim("the note of the log's end", known.position, known.hash, {}))
         for step in _verify(log, log.position, claims, anchor, problems):
             if progress:
@@ -173,7 +173,7 @@ def _replay(
     return anchored
 
 
-def _has_receipt(log: EventLog, event: Event) -> bool:
+def _has_receipt(log: EventLog, event: StoredEvent) -> bool:
     try:
         return not event.receipt or (log.position_of(event.receipt) or 0) >= event.position
     except StorageError:

@@ -13,14 +13,14 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from ramandb_server.log.bodies import Kind, StoredReference, StoredRow
-from ramandb_server.log.events import Event, seal
+from ramandb_server.log.events import StoredEvent, seal
 from ramandb_server.log.store import EventLog
 from ramandb_server.projections.checkpoint import catch_up
 from ramandb_server.projections.library import Library
 from ramandb_server.projections.numbering import id_of
 from ramandb_server.projections.state import MissingHistory, State, changes_library
-from ramandb_spectra.errors import StorageError, Unavailable
-from ramandb_spectra.names import name_key
+from ramandb_spectra.core.errors import StorageError, Unavailable
+from ramandb_spectra.core.names import name_key
 
 T = TypeVar("T")
 GROUP_JOBS = 256  # a commit takes at most this many jobs, so that the first of them is not kept waiting
@@ -35,7 +35,7 @@ class Draft:
 
     def __init__(self, log: EventLog, library: Library) -> None:
         self.log, self.library = log, library
-        self.events: list[Event] = []
+        self.events: list[StoredEvent] = []
         self.values: list[bytes] = []
         self.receipts: dict[bytes, int] = {}
         # What this commit brings, so that additions can share it. `names` has those of new substances, and aliases.
@@ -46,12 +46,12 @@ class Draft:
         self.grouped, self.group_spellings = set[int](), dict[str, str]()
         self._aliases: dict[int, dict[str, str]] = {}
 
-    def record(self, kind: Kind, actor: str, body: Mapping[str, object]) -> Event:
+    def record(self, kind: Kind, actor: str, body: Mapping[str, object]) -> StoredEvent:
         """Add an event. A job does this last: once it has recorded, it must not fail."""
         previous = self.events[-1].hash if self.events else self.log.last_hash
         return self.adopt(*seal(previous, self.log.position + len(self.events) + 1, kind, actor, body))
 
-    def adopt(self, event: Event, value: bytes) -> Event:
+    def adopt(self, event: StoredEvent, value: bytes) -> StoredEvent:
         """Add an event that is already sealed for the next position."""
         self.events.append(event)
         self.values.append(value)
@@ -71,7 +71,7 @@ class Draft:
         self.changes_library |= changes_library(event)
         return event
 
-    def logged(self, receipt: bytes) -> Event | None:
+    def logged(self, receipt: bytes) -> StoredEvent | None:
         """The event of the scan with this receipt, in this commit or an earlier one."""
         if position := self.receipts.get(receipt):
             return self.events[position - self.log.position - 1]
@@ -235,7 +235,7 @@ class Writer:
                 future.set_result(result)
         return future.done()
 
-    def _apply(self, events: list[Event]) -> None:
+    def _apply(self, events: list[StoredEvent]) -> None:
         try:
             try:
                 for event in events:

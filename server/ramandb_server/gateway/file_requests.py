@@ -4,20 +4,21 @@ import contextlib
 import hashlib
 import io
 import itertools
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from ramandb_proto.convert import to_message
 from ramandb_proto.stacks import split_stack
 from ramandb_proto.v1.spectrum_pb2 import Stack
 from ramandb_server.gateway import files
-from ramandb_server.gateway.door import check_request_size, error_fields
+from ramandb_server.gateway.auth import check_request_size, error_fields
 from ramandb_server.gateway.streams import Replies
 from ramandb_server.gateway.targets import Target
-from ramandb_spectra.axis import MAX_NAME
-from ramandb_spectra.errors import Error, InvalidInput
+from ramandb_spectra.core.axis import MAX_NAME
+from ramandb_spectra.core.errors import Error, InvalidInput
+from ramandb_spectra.core.progress import Interrupt
+from ramandb_spectra.formats import pack
 from ramandb_spectra.formats.keys import file_key
-from ramandb_spectra.libraries import pack
 
 
 class FileRequests:
@@ -27,7 +28,7 @@ class FileRequests:
     """
 
     def __init__(
-        self, target: Target, shared: Any, data: bytes, reading: Mapping[str, str], interrupt: Callable[[], None]
+        self, target: Target, shared: Any, data: bytes, reading: Mapping[str, str], interrupt: Interrupt
     ) -> None:
         self._shared, self.size = shared, 0
         self._labels: Iterable[str] | None = None

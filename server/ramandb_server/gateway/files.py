@@ -5,12 +5,13 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from ramandb_spectra.errors import Error, LimitExceeded
+from ramandb_spectra.core.errors import Error, LimitExceeded
+from ramandb_spectra.core.progress import Interrupt
+from ramandb_spectra.core.spectrum import Spectrum
+from ramandb_spectra.core.stack import Stack
 from ramandb_spectra.formats import archives, reading
 from ramandb_spectra.formats.blocks import Block, spectra_of
 from ramandb_spectra.formats.options import Options
-from ramandb_spectra.spectrum import Spectrum
-from ramandb_spectra.stack import Stack
 
 MAX_FILE_BYTES = 256 * 2**20  # a 200 × 200 map of 1,600 points, as 32-bit floats
 MAX_SPECTRA = 50_000  # in one file; a few minutes of identifying
@@ -62,9 +63,7 @@ def check_file_size(name: str, size: int) -> None:
         raise LimitExceeded(f"{name}: the file is past the web port's limit of {MAX_FILE_BYTES >> 20} MiB; {_REMEDY}")
 
 
-def read_upload(
-    data: bytes, name: str, options: Options, changes: Mapping[str, str], interrupt: Callable[[], None]
-) -> Upload:
+def read_upload(data: bytes, name: str, options: Options, changes: Mapping[str, str], interrupt: Interrupt) -> Upload:
     upload = Upload()
     for label, blocks in _files(data, name, options, lambda: upload.size):
         interrupt()

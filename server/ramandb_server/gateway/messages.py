@@ -14,8 +14,8 @@ from google.protobuf.message import Message
 from ramandb_proto.convert import is_map, spectrum_message
 from ramandb_proto.limits import check_json
 from ramandb_proto.v1 import spectrum_pb2
-from ramandb_spectra.errors import InvalidInput
-from ramandb_spectra.spectrum import Spectrum
+from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.core.spectrum import Spectrum
 
 ReadSpectrum = Callable[[Any], spectrum_pb2.Spectrum]
 Form = Callable[[Message], dict[str, Any]]

@@ -13,7 +13,7 @@ from ramandb_proto.methods import MAX_MESSAGE_BYTES
 from ramandb_server.access.call import Call
 from ramandb_server.access.slots import Slots
 from ramandb_server.gateway import files
-from ramandb_server.gateway.door import Door, failure, read_body, success
+from ramandb_server.gateway.auth import HttpAuth, failure, read_body, success
 from ramandb_server.gateway.file_requests import FileRequests
 from ramandb_server.gateway.messages import (
     Form,
@@ -28,13 +28,13 @@ from ramandb_server.gateway.messages import (
 from ramandb_server.gateway.openapi import document
 from ramandb_server.gateway.streams import ENDLESS, LINES, Lines, Replies, as_array
 from ramandb_server.gateway.targets import Target, targets
-from ramandb_spectra.errors import InvalidInput, LimitExceeded, NotFound
+from ramandb_spectra.core.errors import InvalidInput, LimitExceeded, NotFound
 
 MAX_REQUESTS = files.MAX_SPECTRA  # in one array
 
 
 class Gateway:
-    def __init__(self, door: Door) -> None:
+    def __init__(self, door: HttpAuth) -> None:
         self._door, self._service = door, door.service
         self._reading = Slots(door.service.limits.heavy_jobs, "files are being read")
         self.large_files = Slots(door.service.limits.heavy_jobs, "large files are in hand")

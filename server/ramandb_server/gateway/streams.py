@@ -13,8 +13,8 @@ from starlette.responses import Response
 from starlette.types import Receive, Scope, Send
 
 from ramandb_server.access.call import POLL_SECONDS, UNREAD_SECONDS, Call
-from ramandb_server.gateway.door import Door, encode, error_fields, failure
-from ramandb_spectra.errors import Cancelled, Error, LimitExceeded
+from ramandb_server.gateway.auth import HttpAuth, encode, error_fields, failure
+from ramandb_spectra.core.errors import Cancelled, Error, LimitExceeded
 
 Replies = Generator[Any, None, None]
 LINES = "application/x-ndjson"
@@ -45,7 +45,7 @@ class Lines(Response):
     The status waits for the first reply, so that a call which is refused has its own. A later failure is the last line.
     """
 
-    def __init__(self, door: Door, call: Call, replies: Replies, *, heavy: bool) -> None:
+    def __init__(self, door: HttpAuth, call: Call, replies: Replies, *, heavy: bool) -> None:
         super().__init__()
         self._door, self._call, self._replies, self._heavy = door, call, replies, heavy
         self._begun = False

@@ -387,7 +387,7 @@ class StoredLikeness(TypedDict):
 
 
 class StoredModel(TypedDict):
-    """All that a prediction needs, with a curve for each analyte. `ramandb_spectra.amounts.model` gives its use."""
+    """All that a prediction needs, with a curve for each analyte. `RegressionModel` gives its use."""
 
     axis: StoredArray
     steady: StoredArray

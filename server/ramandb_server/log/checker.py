@@ -14,16 +14,16 @@ from pathlib import Path
 
 import lmdb
 
-from ramandb_server.log.events import HASH_BYTES, Event, follows, unseal
+from ramandb_server.log.events import HASH_BYTES, StoredEvent, follows, unseal
 from ramandb_server.log.store import PAGE_EVENTS, EventLog
 from ramandb_server.log.tables import Tables
-from ramandb_spectra.errors import Error
+from ramandb_spectra.core.errors import Error
 
 LEAST_EVENTS = 5_000  # fewer are hashed in the time that a process takes to start
 
 
 @contextlib.contextmanager
-def checked_events(log: EventLog, after: int, until: int) -> Iterator[Iterator[Event]]:
+def checked_events(log: EventLog, after: int, until: int) -> Iterator[Iterator[StoredEvent]]:
     """The events after one position up to another. Trust what was made of them only once the block has ended.
 
     They are for the projections, and may lack their spectra's points.

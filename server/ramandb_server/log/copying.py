@@ -4,17 +4,18 @@ import contextlib
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
-from ramandb_server.log.events import Event, unseal
+from ramandb_server.log.events import StoredEvent, unseal
 from ramandb_server.log.gaps import Unaccounted
 from ramandb_server.log.store import EventLog
-from ramandb_spectra.durable import scratch_folder
-from ramandb_spectra.errors import StorageError
+from ramandb_spectra.core.errors import StorageError
+from ramandb_spectra.core.files import scratch_folder
+from ramandb_spectra.core.progress import Interrupt, never
 
 COMMIT_BYTES = 16 * 2**20  # enough to make the fsyncs a small part of the time
 COMMIT_EVENTS = 2_000  # each receipt dirties a page of its own, whose old copy stays in the file as free space
 
 
-def unseal_following(values: Sequence[bytes], log: EventLog) -> list[Event]:
+def unseal_following(values: Sequence[bytes], log: EventLog) -> list[StoredEvent]:
     """The events in values that are to follow the log's last one. Raises StorageError unless they do."""
     events, previous = [], log.last_hash
     for position, value in enumerate(values, log.position + 1):
@@ -23,7 +24,7 @@ def unseal_following(values: Sequence[bytes], log: EventLog) -> list[Event]:
     return events
 
 
-def fill(log: EventLog, values: Iterable[bytes], interrupt: Callable[[], None] = lambda: None) -> Unaccounted:
+def fill(log: EventLog, values: Iterable[bytes], interrupt: Interrupt = never) -> Unaccounted:
     """Append the values, and give the gaps that they leave unaccounted for."""
     unaccounted = Unaccounted()
     for batch in _batches(iter(values)):
@@ -37,7 +38,7 @@ def fill(log: EventLog, values: Iterable[bytes], interrupt: Callable[[], None] =
 def rewrite(
     log: EventLog,
     exclusively: Callable[[Callable[[], None]], None] = lambda finish: finish(),
-    interrupt: Callable[[], None] = lambda: None,
+    interrupt: Interrupt = never,
 ) -> None:
     """Replace the log's file by a new copy, which has nothing that was erased and no room to spare.
 

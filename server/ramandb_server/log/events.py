@@ -15,7 +15,7 @@ from typing import Any, TypeVar, cast
 import msgpack
 
 from ramandb_server.log.bodies import BODY_TYPES, Kind, StoredReference, StoredSpectrum
-from ramandb_spectra.errors import StorageError
+from ramandb_spectra.core.errors import StorageError
 
 B = TypeVar("B")
 HASH_BYTES = 32
@@ -32,7 +32,7 @@ UPCASTS: dict[str, list[Callable[[Any], Any]]] = {kind.value: [] for kind in Kin
 
 
 @dataclass(frozen=True, slots=True)
-class Event:
+class StoredEvent:
     """Read `body` through its type, with `body_as` or `body_if`. The properties are for keys that types share."""
 
     position: int
@@ -87,12 +87,12 @@ def chained_hash(previous: bytes, position: int, value: bytes | memoryview) -> b
     return digest.digest()
 
 
-def seal(previous: bytes, position: int, kind: Kind, actor: str, body: Mapping[str, Any]) -> tuple[Event, bytes]:
+def seal(previous: bytes, position: int, kind: Kind, actor: str, body: Mapping[str, Any]) -> tuple[StoredEvent, bytes]:
     """A new event that follows the hash `previous`, and its value on disk."""
     head: dict[str, Any] = {"type": kind.value, "version": len(UPCASTS[kind]) + 1, "time": now(), "actor": actor}
     value = msgpack.packb({**head, "body": body, "hash": NO_HASH}, buf_size=_USUAL_BYTES)
     digest = chained_hash(previous, position, value)
-    return Event(position, **head, body=body, hash=digest), b"".join((memoryview(value)[:-HASH_BYTES], digest))
+    return StoredEvent(position, **head, body=body, hash=digest), b"".join((memoryview(value)[:-HASH_BYTES], digest))
 
 
 def seal_gap(previous: bytes, position: int, stored: Mapping[str, Any]) -> bytes:
@@ -117,7 +117,7 @@ def follows(previous: bytes, position: int, value: bytes) -> bool:
     return chained_hash(previous, position, value) == value[-HASH_BYTES:]
 
 
-def unseal(position: int, value: bytes, previous: bytes | None = None) -> Event:
+def unseal(position: int, value: bytes, previous: bytes | None = None) -> StoredEvent:
     """The event in a stored value, in today's version. With `previous`, its link in the chain is checked first."""
     if previous is not None and not follows(previous, position, value):
         raise damaged(position, "does not match its hash")
@@ -131,7 +131,7 @@ def unseal(position: int, value: bytes, previous: bytes | None = None) -> Event:
             )
         for step in steps[version - 1 :]:
             body = step(body)
-        return Event(
+        return StoredEvent(
             position, kind, len(steps) + 1, stored["time"], stored["actor"], body, stored["hash"], seal_of(value)
         )
     except (ValueError, KeyError, TypeError) as error:

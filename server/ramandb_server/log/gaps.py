@@ -10,7 +10,7 @@ from typing import Any
 import msgpack
 
 from ramandb_server.log.bodies import Erasure, Kind, StoredGap
-from ramandb_server.log.events import NO_HASH, Event, damaged, seal, seal_gap, unseal
+from ramandb_server.log.events import NO_HASH, StoredEvent, damaged, seal, seal_gap, unseal
 
 _DERIVED = {"code": None, "span": None, "key": ""}  # of a scan
 
@@ -81,7 +81,7 @@ class Unaccounted:
     def __init__(self) -> None:
         self.seals: dict[int, bytes] = {}
 
-    def see(self, event: Event) -> None:
+    def see(self, event: StoredEvent) -> None:
         if event.seal:
             self.seals[event.position] = event.seal
         for gap in event.body.get("gaps", ()):

@@ -14,10 +14,10 @@ from ramandb_server.log.bodies import (
     StoredTerm,
 )
 from ramandb_server.log.packing import pack_array, pack_description, unpack_array
-from ramandb_spectra.amounts.likeness import Likeness
-from ramandb_spectra.amounts.model import Curve, Model, Term
-from ramandb_spectra.amounts.result import Analyte
-from ramandb_spectra.spectrum import Spectrum
+from ramandb_spectra.analysis.amounts.likeness import Likeness
+from ramandb_spectra.analysis.amounts.model import CalibrationCurve, PlsTerm, RegressionModel
+from ramandb_spectra.analysis.amounts.result import Analyte
+from ramandb_spectra.core.spectrum import Spectrum
 
 
 def pack_standards(
@@ -51,7 +51,7 @@ def pack_analyte(analyte: Analyte) -> StoredAnalyte:
     )
 
 
-def pack_model(model: Model) -> StoredModel:
+def pack_model(model: RegressionModel) -> StoredModel:
     curves = [
         StoredCurve(
             intercept=curve.intercept,
@@ -78,12 +78,12 @@ def pack_model(model: Model) -> StoredModel:
     )
 
 
-def unpack_model(stored: StoredModel, analytes: Sequence[StoredAnalyte]) -> Model:
+def unpack_model(stored: StoredModel, analytes: Sequence[StoredAnalyte]) -> RegressionModel:
     axis = unpack_array(stored["axis"])
     curves = [
-        Curve(
+        CalibrationCurve(
             *(analyte["name"], analyte["unit"], analyte["low"], analyte["high"], curve["intercept"]),
-            [Term(term["filter"], term["scale"], unpack_array(term["vector"])) for term in curve["terms"]],
+            [PlsTerm(term["filter"], term["scale"], unpack_array(term["vector"])) for term in curve["terms"]],
             *(curve["floor"], curve["growth"]),
         )
         for curve, analyte in zip(stored["curves"], analytes, strict=True)
@@ -96,4 +96,4 @@ def unpack_model(stored: StoredModel, analytes: Sequence[StoredAnalyte]) -> Mode
         )
         for each in stored["likenesses"]
     ]
-    return Model(axis, unpack_array(stored["steady"]), curves, likenesses)
+    return RegressionModel(axis, unpack_array(stored["steady"]), curves, likenesses)

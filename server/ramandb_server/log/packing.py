@@ -6,8 +6,8 @@ import math
 import numpy as np
 import xxhash
 
-from ramandb_proto.values.answers import Hit, Identification
-from ramandb_proto.values.holdings import Recipe
+from ramandb_proto.values.identifier import Hit, Identification
+from ramandb_proto.values.library import Recipe
 from ramandb_server.log.bodies import (
     StoredArray,
     StoredComponent,
@@ -18,8 +18,8 @@ from ramandb_server.log.bodies import (
     StoredRegion,
     StoredSpectrum,
 )
+from ramandb_spectra.core.spectrum import Floats, Spectrum
 from ramandb_spectra.matching.quality import Quality
-from ramandb_spectra.spectrum import Floats, Spectrum
 
 _NARROW_TYPES = ("<u2", "<f4")  # detector counts, and what most vendors store
 _SINGLE_BITS = 24  # in the significand of a float32

@@ -16,9 +16,8 @@ import msgpack
 from ramandb_proto.values.operations import Copy
 from ramandb_server.log.events import HASH_BYTES, NO_HASH, follows, unseal
 from ramandb_server.log.gaps import Unaccounted
-from ramandb_spectra.durable import PRIVATE
-from ramandb_spectra.errors import Conflict, FormatError, StorageError
-from ramandb_spectra.outputs import writing
+from ramandb_spectra.core.errors import Conflict, FormatError, StorageError
+from ramandb_spectra.core.files import PRIVATE, writing
 
 NAME, VERSION = "ramandb-log", 1
 MAX_LINE_BYTES = 64 * 2**20  # several times the largest event

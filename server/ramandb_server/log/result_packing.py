@@ -7,8 +7,8 @@ releases before them make the same gap.
 from collections.abc import Iterable
 
 from ramandb_server.log.bodies import StoredAmount, StoredAmounts, StoredCheck, StoredComponent, StoredLimits
-from ramandb_spectra.amounts.result import Amounts
-from ramandb_spectra.identity.result import Check, Found, Limits
+from ramandb_spectra.analysis.amounts.result import Amounts
+from ramandb_spectra.analysis.check.result import Check, Found, Limits
 
 
 def pack_check(check: Check, asked: str) -> StoredCheck:

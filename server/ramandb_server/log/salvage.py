@@ -14,10 +14,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
-from ramandb_server.log.events import HASH_BYTES, NO_HASH, Event, follows, key_of, unseal
+from ramandb_server.log.events import HASH_BYTES, NO_HASH, StoredEvent, follows, key_of, unseal
 from ramandb_server.log.records import axis_digest, head_of, unpack_record
 from ramandb_server.log.tables import AXIS_COPIES, Tables, piece_key
-from ramandb_spectra.errors import StorageError
+from ramandb_spectra.core.errors import StorageError
 
 Extent = tuple[int, int]  # offset and size in the file
 
@@ -54,7 +54,7 @@ class _Found(NamedTuple):
     position: int
     value: bytes
     previous: bytes
-    event: Event | None  # None if it does not match its hash
+    event: StoredEvent | None  # None if it does not match its hash
 
 
 def _put_all(tables: Tables, batch: list[_Found], txn: Any) -> None:

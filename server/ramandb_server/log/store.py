@@ -13,12 +13,11 @@ from pathlib import Path
 import lmdb
 
 from ramandb_server.log import salvage
-from ramandb_server.log.events import NO_HASH, Event, chained_hash, damaged, follows, key_of, seal_of, unseal
+from ramandb_server.log.events import NO_HASH, StoredEvent, chained_hash, damaged, follows, key_of, seal_of, unseal
 from ramandb_server.log.gaps import blank
 from ramandb_server.log.tables import Tables, readers_file
-from ramandb_spectra.durable import copy_access, move, remove
-from ramandb_spectra.errors import NotFound, StorageError, Unavailable
-from ramandb_spectra.outputs import LOG_NAME
+from ramandb_spectra.core.errors import NotFound, StorageError, Unavailable
+from ramandb_spectra.core.files import LOG_NAME, copy_access, move, remove
 
 FILE_NAME = LOG_NAME
 PAGE_EVENTS = 256
@@ -58,7 +57,7 @@ class EventLog:
                 self.residue = self._tables.has_residue(txn)
             self._opened = opened.pop_all()
 
-    def append(self, events: Sequence[Event], values: Sequence[bytes]) -> None:
+    def append(self, events: Sequence[StoredEvent], values: Sequence[bytes]) -> None:
         """Store the events of the next positions, with their values, all or none. Returns once they are on disk."""
         started = time.perf_counter()
         erasures = [event.position for event in events if "gaps" in event.body]
@@ -78,7 +77,7 @@ class EventLog:
                 self.position, self.last_hash = events[-1].position, events[-1].hash
                 self._grown.notify_all()
 
-    def _commit(self, txn: lmdb.Transaction, events: Sequence[Event], values: Sequence[bytes]) -> None:
+    def _commit(self, txn: lmdb.Transaction, events: Sequence[StoredEvent], values: Sequence[bytes]) -> None:
         tables, previous = self._tables, self.last_hash
         if (end := tables.end(txn)) != self.position:
             raise StorageError(f"{self.path} already has event {end}; stop whatever else writes to it")
@@ -90,7 +89,7 @@ class EventLog:
             if "gaps" in event.body:
                 self._make_gaps(txn, event)
 
-    def _make_gaps(self, txn: lmdb.Transaction, erasure: Event) -> None:
+    def _make_gaps(self, txn: lmdb.Transaction, erasure: StoredEvent) -> None:
         """In a copy of a log they are there already, perhaps widened by a later erasure."""
         for gap in erasure.body["gaps"]:
             value, previous = self._sound(txn, position := gap["position"])
@@ -152,7 +151,7 @@ class EventLog:
                 page = list(self._tables.skim(txn, start, min(start + SKIM_EVENTS, until), points=False))
             yield from page
 
-    def events(self, after: int = 0, until: int | None = None) -> Iterator[Event]:
+    def events(self, after: int = 0, until: int | None = None) -> Iterator[StoredEvent]:
         """The events after one position, up to another or to today's end, each checked against the chain."""
         end = self.position if until is None else min(until, self.position)
         previous = self.hash_at(min(after, end))
@@ -161,7 +160,7 @@ class EventLog:
             previous = event.hash
             yield event
 
-    def event(self, position: int) -> Event:
+    def event(self, position: int) -> StoredEvent:
         return unseal(position, self.sound_value(position)[0])
 
     def sound_value(self, position: int) -> tuple[bytes, bytes]:

@@ -14,8 +14,8 @@ import lmdb
 from ramandb_server.log.bodies import StoredSpectrum
 from ramandb_server.log.events import HASH_BYTES, NO_HASH, damaged, key_of
 from ramandb_server.log.records import axis_digest, head_of, pack_record, unpack_record
-from ramandb_spectra.durable import flush_commit, move, replacing, scratch_folder
-from ramandb_spectra.errors import StorageError
+from ramandb_spectra.core.errors import StorageError
+from ramandb_spectra.core.files import flush_commit, move, replacing, scratch_folder
 
 FORMAT = 2
 FILE_MODE = 0o660

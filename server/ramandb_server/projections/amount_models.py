@@ -4,9 +4,9 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 from ramandb_server.log.bodies import AmountsCalibrated, Kind, ModelRevoked
-from ramandb_server.log.events import Event
-from ramandb_spectra.errors import NotFound
-from ramandb_spectra.names import name_key
+from ramandb_server.log.events import StoredEvent
+from ramandb_spectra.core.errors import NotFound
+from ramandb_spectra.core.names import name_key
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class AmountModels:
     def save(self) -> list[tuple[int, str, bool]]:
         return [(id_, *held) for id_, held in self.held.items()]
 
-    def after(self, event: Event) -> "AmountModels":
+    def after(self, event: StoredEvent) -> "AmountModels":
         if calibrated := event.body_if(AmountsCalibrated):
             return AmountModels({**self.held, event.position: (calibrated["name"], False)})
         id_ = event.body_as(ModelRevoked)["model"]

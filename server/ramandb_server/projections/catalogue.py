@@ -31,11 +31,11 @@ from ramandb_server.log.bodies import (
     SubstancesMerged,
     SubstancesParted,
 )
-from ramandb_server.log.events import Event
+from ramandb_server.log.events import StoredEvent
 from ramandb_server.projections.column import Column
 from ramandb_server.projections.journal import Journal
 from ramandb_server.projections.numbering import id_of, row_of
-from ramandb_spectra.names import name_key
+from ramandb_spectra.core.names import name_key
 
 _COLUMNS = {
     "position": "<i8", "substance": "<i8", "active": "?", "erased": "?",  # by reference
@@ -141,7 +141,7 @@ class Catalogue:
         self._regrouped, self._realiased = False, set()
         return self._naming
 
-    def apply(self, event: Event) -> None:
+    def apply(self, event: StoredEvent) -> None:
         self.journal.apply(event)
         if (reference := event.reference) and (spectrum := event.spectrum):
             self._add(event.position, reference, spectrum)
@@ -159,7 +159,7 @@ class Catalogue:
         elif settings := event.body_if(SettingsChanged):
             self.before[event.position], self._chosen = self._chosen, self._chosen | settings["changes"]
 
-    def correct(self, event: Event) -> None:
+    def correct(self, event: StoredEvent) -> None:
         """Apply a change to a substance or a reference that is there already."""
         substance = event.body["substance"]
         if moved := event.body_if(ObservationLabelled) or event.body_if(ReferenceMoved):
@@ -298,7 +298,7 @@ class Catalogue:
             self.group_sizes.setdefault(name_key(group), Counter())[group] += 1
         self._regrouped = True
 
-    def _note_withdrawal(self, event: Event, key: str, taken: bool) -> None:
+    def _note_withdrawal(self, event: StoredEvent, key: str, taken: bool) -> None:
         """Undoing is no word against a name."""
         note = self.withdrawn.add if taken and "undoes" not in event.body else self.withdrawn.discard
         note((event.body["substance"], key))
@@ -308,7 +308,7 @@ class Catalogue:
             self.retired += self.active[row] - active
             self.active[row] = active
 
-    def _touch(self, event: Event, substance: int) -> None:
+    def _touch(self, event: StoredEvent, substance: int) -> None:
         self.story_position.append(event.position)
         self.story_substance.append(substance)
 

@@ -13,12 +13,12 @@ from numpy.typing import NDArray
 
 from ramandb_index.hamming_spans import Keys, nearest_keys
 from ramandb_index.partial import nearest
+from ramandb_server.projections.code_prefixes import FRONT_BYTES, Fronts
 from ramandb_server.projections.column import Column
-from ramandb_server.projections.fronts import FRONT_BYTES, Fronts
 from ramandb_server.projections.pearson import correlate
 from ramandb_server.projections.rows import Bytes, Rows
-from ramandb_spectra.matching.references import Table
-from ramandb_spectra.spectrum import Flags, Ids
+from ramandb_spectra.core.spectrum import Flags, Ids
+from ramandb_spectra.matching.references import ReferenceArrays
 
 Ranking = tuple[Ids, NDArray[np.float64]]
 
@@ -62,7 +62,7 @@ class ReferenceIndex(Protocol):
     def take(self, rows: Ids, *parts: str) -> list[Bytes]:
         """For each part named, the bytes of those rows."""
 
-    def table(self, rows: Ids, part: str) -> Table:
+    def table(self, rows: Ids, part: str) -> ReferenceArrays:
         """A part of at least those rows, of which -1 is none."""
 
     def save(self) -> Any:
@@ -92,11 +92,11 @@ def merge_rankings(rankings: Iterable[Ranking], k: int) -> Ranking:
     return rows[order], costs[order]
 
 
-def copy_table(index: ReferenceIndex, rows: Ids, part: str) -> Table:
+def copy_table(index: ReferenceIndex, rows: Ids, part: str) -> ReferenceArrays:
     """A table for an index whose rows cannot be read where they lie."""
     wanted = np.unique(rows[rows >= 0])
     stored, spans = index.take(wanted, part, "span")
-    return Table.of(stored, spans.view("<i4"), rows=wanted)
+    return ReferenceArrays.of(stored, spans.view("<i4"), rows=wanted)
 
 
 class LocalIndex:
@@ -144,11 +144,11 @@ class LocalIndex:
     def take(self, rows: Ids, *parts: str) -> list[Bytes]:
         return [(Rows.read if self._is_unmapped(part) else Rows.take)(self._parts[part], rows) for part in parts]
 
-    def table(self, rows: Ids, part: str) -> Table:
+    def table(self, rows: Ids, part: str) -> ReferenceArrays:
         if self._is_unmapped(part):
             return copy_table(self, rows, part)
         older, newer = self._parts[part].in_place()
-        return Table.of(older, self._spans(0, self.count), newer)
+        return ReferenceArrays.of(older, self._spans(0, self.count), newer)
 
     def save(self) -> Any:
         checksums = {part: rows.spill() for part, rows in self._parts.items()}

@@ -3,11 +3,11 @@
 from typing import Any, TypedDict
 
 from ramandb_server.log.bodies import CalibrationRevoked, InstrumentCalibrated, ScanObserved
-from ramandb_server.log.events import Event
-from ramandb_server.projections.drift_track import Run, Track
-from ramandb_spectra.errors import NotFound
-from ramandb_spectra.names import name_key
-from ramandb_spectra.spectrum import Spectrum
+from ramandb_server.log.events import StoredEvent
+from ramandb_server.projections.drift_track import DriftRun, Track
+from ramandb_spectra.core.errors import NotFound
+from ramandb_spectra.core.names import name_key
+from ramandb_spectra.core.spectrum import Spectrum
 from ramandb_spectra.standardization.calibration import KINDS, Pipeline, unpack
 
 
@@ -42,7 +42,7 @@ class Instruments:
             "current": dict(self._current),
         }
 
-    def apply(self, event: Event) -> None:
+    def apply(self, event: StoredEvent) -> None:
         """Take in a calibration, a revocation or an observed scan."""
         if scan := event.body_if(ScanObserved):
             self._note_scan(event, scan)
@@ -106,14 +106,14 @@ class Instruments:
             f"{tolerance:g}; scan a standard and run `ramandb calibrate`"
         ]
 
-    def _note_scan(self, event: Event, scan: ScanObserved) -> None:
+    def _note_scan(self, event: StoredEvent, scan: ScanObserved) -> None:
         name = scan["spectrum"]["instrument"] if scan["spectrum"] else None
         if not name or not name_key(name):
             return
         track = self._track(name)
         track.scans, track.last_seen = track.scans + 1, event.time
         if scan["shift"] is not None:
-            track.add(Run(event.time, event.position, scan["shift"], 1, self.in_force(name).get("shift")))
+            track.add(DriftRun(event.time, event.position, scan["shift"], 1, self.in_force(name).get("shift")))
 
     def _track(self, name: str) -> Track:
         key = name_key(name)

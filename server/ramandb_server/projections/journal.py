@@ -9,7 +9,7 @@ import numpy as np
 import xxhash
 
 from ramandb_server.log.bodies import Kind
-from ramandb_server.log.events import Event
+from ramandb_server.log.events import StoredEvent
 from ramandb_server.projections.column import Column
 
 RUN_SECONDS = 2.0  # additions that name no command were one command if they came closer together than this
@@ -22,7 +22,7 @@ def _hash_of(*texts: str) -> int:
     return xxhash.xxh3_64_intdigest("\n".join(texts).encode())
 
 
-def _is_change(event: Event) -> bool:
+def _is_change(event: StoredEvent) -> bool:
     """Whether somebody could want the event undone."""
     if event.type == Kind.SCAN_OBSERVED:
         return event.reference is not None
@@ -46,7 +46,7 @@ class Journal:
     def save(self) -> dict[str, Any]:
         return {name: getattr(self, name).live().tobytes() for name in _COLUMNS} | {"run_end": self._run_end}
 
-    def apply(self, event: Event) -> None:
+    def apply(self, event: StoredEvent) -> None:
         if not _is_change(event):
             return
         self.command.append(self._command_of(event))
@@ -59,7 +59,7 @@ class Journal:
             self.undone[entry] = undone
             target, undone = self.undoes[entry], not undone
 
-    def _command_of(self, event: Event) -> int:
+    def _command_of(self, event: StoredEvent) -> int:
         run_end, self._run_end = self._run_end, 0.0
         if key := event.body.get("command"):
             return _hash_of(event.actor, key)

@@ -8,9 +8,9 @@ import msgpack
 import numpy as np
 from numpy.typing import NDArray
 
-from ramandb_proto.values.answers import Hit
+from ramandb_proto.values.identifier import Hit
 from ramandb_server.log.bodies import MetadataChanged, StoredSpectrum
-from ramandb_server.log.events import Event
+from ramandb_server.log.events import StoredEvent
 from ramandb_server.log.packing import unpack_spectrum
 from ramandb_server.log.store import EventLog
 from ramandb_server.projections.catalogue import tag_of
@@ -18,15 +18,15 @@ from ramandb_server.projections.index import Scope
 from ramandb_server.projections.numbering import id_of, row_of
 from ramandb_server.projections.recipe import grid_of
 from ramandb_server.projections.state import State
-from ramandb_spectra.errors import Error, InvalidInput, LimitExceeded, NotFound
+from ramandb_spectra.core.errors import Error, InvalidInput, LimitExceeded, NotFound
+from ramandb_spectra.core.names import name_key
+from ramandb_spectra.core.spectrum import Flags, Ids, Spectrum
+from ramandb_spectra.core.stack import Stack
 from ramandb_spectra.matching.prepare import Prepared, prepare, prepare_block
-from ramandb_spectra.matching.references import Catalogue, read_only
+from ramandb_spectra.matching.references import SubstanceLookup, read_only
 from ramandb_spectra.matching.samples import Faults
 from ramandb_spectra.matching.scans import Scans
 from ramandb_spectra.matching.signal_bytes import SIGNAL_OF_BYTE
-from ramandb_spectra.names import name_key
-from ramandb_spectra.spectrum import Flags, Ids, Spectrum
-from ramandb_spectra.stack import Stack
 
 COMPONENT = "component"  # the stem of the provisional name of learnt foreign bands, until somebody names them
 
@@ -146,7 +146,7 @@ class Library:
             spectrum = spectrum.replace(metadata=self.description(row)["metadata"])
         return self.instruments.correct(spectrum, event.calibration if calibrated else None)
 
-    def description(self, row: int, event: Event | None = None) -> StoredSpectrum:
+    def description(self, row: int, event: StoredEvent | None = None) -> StoredSpectrum:
         """A reference's instrument, laser and metadata as they are now. Its points may be absent.
 
         `event` is the reference's own, if the caller has read that already.
@@ -161,7 +161,7 @@ class Library:
         metadata = self.description(row)["metadata"]
         return metadata.get("source", ""), metadata.get("terms", "")
 
-    def event(self, row: int) -> Event:
+    def event(self, row: int) -> StoredEvent:
         """The event that brought a reference."""
         return self.log.event(int(self.position[row]))
 
@@ -170,12 +170,12 @@ class Library:
         return self.names[self.substance[row]]
 
     @functools.cached_property
-    def for_matching(self) -> Catalogue:
+    def for_matching(self) -> SubstanceLookup:
         components, groups = self.provisional.copy(), np.full(len(self.provisional), -1)
         components[components] = [self.names[id_].startswith(f"{COMPONENT}-") for id_ in components.nonzero()[0]]
         numbers = {group: number for number, group in enumerate(set(self.groups.values()))}
         groups[list(self.groups)] = list(map(numbers.get, self.groups.values()))
-        return Catalogue(*map(read_only, (self.substance, self.provisional, components, groups)))
+        return SubstanceLookup(*map(read_only, (self.substance, self.provisional, components, groups)))
 
     @functools.cached_property
     def reference_counts(self) -> Ids:

@@ -9,9 +9,9 @@ import numpy as np
 
 from ramandb_server.log.bodies import LimitValue
 from ramandb_server.projections.catalogue import Catalogue
-from ramandb_spectra.errors import InvalidInput, LimitExceeded
-from ramandb_spectra.identity.result import NARROWEST, Limits
-from ramandb_spectra.names import name_key
+from ramandb_spectra.analysis.check.result import NARROWEST, Limits
+from ramandb_spectra.core.errors import InvalidInput, LimitExceeded
+from ramandb_spectra.core.names import name_key
 
 ChosenLimits = Mapping[int, Mapping[str, LimitValue]]  # by substance id, and then by name; it is replaced, never edited
 ALL = 0  # stands for a substance id, where a limit is set for all

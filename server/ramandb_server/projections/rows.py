@@ -11,8 +11,8 @@ import xxhash
 from numpy.typing import NDArray
 
 from ramandb_index.comparison import aligned_bytes
-from ramandb_spectra.durable import once_free
-from ramandb_spectra.errors import Unavailable
+from ramandb_spectra.core.errors import Unavailable
+from ramandb_spectra.core.files import once_free
 
 Bytes = NDArray[np.uint8]
 READ_BYTES = 2**20  # fits the processor's cache, where hashing is quickest

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from ramandb_index.comparison import METRICS
 from ramandb_server.projections.limits import LIMIT_NAMES
-from ramandb_spectra.errors import InvalidInput
+from ramandb_spectra.core.errors import InvalidInput
 from ramandb_spectra.matching.verdict import Thresholds
 
 Changes = Mapping[str, float | str | None]
@@ -17,7 +17,7 @@ _THRESHOLDS = tuple(field.name for field in dataclasses.fields(Thresholds))
 
 
 @dataclass(frozen=True)
-class Settings:
+class SettingsProjection:
     thresholds: Thresholds
     retention: str = "spectra"
     drift_tolerance: float = 2.0  # cm⁻¹; a typical wavenumber accuracy for a bench instrument
@@ -34,11 +34,11 @@ class Settings:
             )
 
 
-def settings_of(chosen: Changes) -> Settings:
+def settings_of(chosen: Changes) -> SettingsProjection:
     """The defaults with these values in their place; None leaves the default."""
     values = {name: value for name, value in chosen.items() if value is not None}
     thresholds = Thresholds(**{name: float(values.pop(name)) for name in _THRESHOLDS if name in values})
-    return Settings(thresholds, **values)  # type: ignore[arg-type]
+    return SettingsProjection(thresholds, **values)  # type: ignore[arg-type]
 
 
 def parse_changes(changes: Mapping[str, str]) -> dict[str, float | str | None]:

@@ -5,7 +5,7 @@ from typing import Any
 
 import xxhash
 
-from ramandb_proto.values.holdings import Recipe
+from ramandb_proto.values.library import Recipe
 from ramandb_server.log.bodies import (
     Kind,
     LimitsChanged,
@@ -15,7 +15,7 @@ from ramandb_server.log.bodies import (
     SettingsChanged,
     StoredRow,
 )
-from ramandb_server.log.events import NO_HASH, Event
+from ramandb_server.log.events import NO_HASH, StoredEvent
 from ramandb_server.log.packing import pack_recipe, unpack_recipe
 from ramandb_server.projections.amount_models import AmountModels
 from ramandb_server.projections.catalogue import Catalogue
@@ -23,16 +23,16 @@ from ramandb_server.projections.column import Column
 from ramandb_server.projections.index import Indexes
 from ramandb_server.projections.instruments import Instruments
 from ramandb_server.projections.limits import ALL, ChosenLimits, with_changes
+from ramandb_server.projections.recent_residuals import RecentResiduals
 from ramandb_server.projections.recipe import default_recipe, row_widths
 from ramandb_server.projections.settings import settings_of
-from ramandb_server.projections.sightings import Sightings
 
 
 class MissingHistory(LookupError):
     """An event builds on ones that the checkpoint left out."""
 
 
-def changes_library(event: Event) -> bool:
+def changes_library(event: StoredEvent) -> bool:
     """Whether any later answer could depend on the event."""
     return event.type not in (Kind.SCAN_OBSERVED, Kind.MAP_ANALYSED) or event.reference is not None
 
@@ -75,7 +75,7 @@ class State:
         self.models = AmountModels.from_saved(saved.get("models", ()))
         self.catalogue = Catalogue(saved.get("catalogue"))
         self.instruments = Instruments(saved.get("instruments"))
-        self.sightings = Sightings(saved.get("sightings"))
+        self.sightings = RecentResiduals(saved.get("sightings"))
         self.coded = Coded(unpack_recipe(saved["recipe"]) if saved else default_recipe(), indexes, saved.get("coded"))
         self.recoded: Coded | None = None  # the next recipe's rows, while they are being made; never saved
 
@@ -88,7 +88,7 @@ class State:
             "recipe": pack_recipe(self.coded.recipe),
         }
 
-    def apply(self, event: Event) -> None:
+    def apply(self, event: StoredEvent) -> None:
         if reference := event.reference:
             self.coded.append(event.position, reference["row"])
         self.catalogue.apply(event)

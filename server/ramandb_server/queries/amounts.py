@@ -9,11 +9,11 @@ from ramandb_server.log.model_packing import unpack_model
 from ramandb_server.log.packing import unpack_array
 from ramandb_server.log.store import EventLog
 from ramandb_server.projections.library import Library
-from ramandb_spectra.amounts.model import Model, predict
-from ramandb_spectra.amounts.result import Amounts
-from ramandb_spectra.errors import NotFound
-from ramandb_spectra.names import name_key
-from ramandb_spectra.spectrum import Spectrum
+from ramandb_spectra.analysis.amounts.model import RegressionModel, predict
+from ramandb_spectra.analysis.amounts.result import Amounts
+from ramandb_spectra.core.errors import NotFound
+from ramandb_spectra.core.names import name_key
+from ramandb_spectra.core.spectrum import Spectrum
 
 KEPT_MODELS = 32  # in memory, for each database; one takes up to 2 MB
 
@@ -22,7 +22,7 @@ KEPT_MODELS = 32  # in memory, for each database; one takes up to 2 MB
 class _Loaded:
     """`instruments` has each that measured a standard, with the calibrations that it had then."""
 
-    model: Model
+    model: RegressionModel
     instruments: dict[str, set[int | None]]
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ramandb_proto.values.answers import Identification
+from ramandb_proto.values.identifier import Identification
 from ramandb_proto.values.maps import MapAnalysis, MapComponent, MapImage, MapSubstrate, Particle, ParticleCount
 from ramandb_server.projections.index import Scope
 from ramandb_server.projections.library import Library
@@ -16,21 +16,22 @@ from ramandb_server.projections.numbering import row_of
 from ramandb_server.queries.identify import Question, answer_many
 from ramandb_server.queries.map_spectra import MapAxis, MapSpectra
 from ramandb_server.queries.mixture_templates import Templates
-from ramandb_spectra.errors import InvalidInput
-from ramandb_spectra.maps import cleaning, particles
-from ramandb_spectra.maps.abundances import band_weights
-from ramandb_spectra.maps.components import Components, find_components
-from ramandb_spectra.maps.features import Features, find_features
-from ramandb_spectra.maps.neighbours import Neighbours, Tick, chunks, find_neighbours, members, spread_out
-from ramandb_spectra.maps.options import MAX_PARTICLES, MapOptions, check_map_size
-from ramandb_spectra.maps.places import Layout, Places, lay_out
-from ramandb_spectra.maps.shapes import Shapes, measure
-from ramandb_spectra.maps.substances import fit_substances
-from ramandb_spectra.maps.substrate import Substrate, find_substrate
+from ramandb_spectra.analysis.maps import cleaning, particles
+from ramandb_spectra.analysis.maps.abundances import band_weights
+from ramandb_spectra.analysis.maps.components import Components, find_components
+from ramandb_spectra.analysis.maps.features import Features, find_features
+from ramandb_spectra.analysis.maps.neighbours import Neighbours, chunks, find_neighbours, members, spread_out
+from ramandb_spectra.analysis.maps.options import MAX_PARTICLES, MapOptions, check_map_size
+from ramandb_spectra.analysis.maps.places import Layout, Places, lay_out
+from ramandb_spectra.analysis.maps.shapes import Shapes, measure
+from ramandb_spectra.analysis.maps.substances import fit_substances
+from ramandb_spectra.analysis.maps.substrate import Substrate, find_substrate
+from ramandb_spectra.analysis.unmix.unexplained import describe_resemblance
+from ramandb_spectra.analysis.unmix.unmix import unmix
+from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.core.progress import Interrupt
+from ramandb_spectra.core.spectrum import Flags, Floats, Ids, Interval, Singles, Spectrum
 from ramandb_spectra.matching.verdict import Verdict
-from ramandb_spectra.mixtures.unexplained import describe_resemblance
-from ramandb_spectra.mixtures.unmix import unmix
-from ramandb_spectra.spectrum import Flags, Floats, Ids, Interval, Singles, Spectrum
 from ramandb_spectra.standardization.blank import Blank
 
 Progress = tuple[str, int]  # a stage in words, and the per cent done
@@ -53,10 +54,10 @@ class _Map:
     scale: float
     present: Flags
     near: Neighbours
-    tick: Tick
+    interrupt: Interrupt
 
     def name(self, spectra: Iterable[np.ndarray], scale: float) -> list[Named]:
-        self.tick()
+        self.interrupt()
         made = [self.axis.spectrum(y.astype(float) * scale) for y in spectra]
         return list(zip(made, answer_many(self.library, made, self.question), strict=True))
 
@@ -74,22 +75,24 @@ class _Map:
 
 
 def analyse(
-    library: Library, spectra: MapSpectra, options: MapOptions, where: Mapping[str, str], tick: Tick
+    library: Library, spectra: MapSpectra, options: MapOptions, where: Mapping[str, str], interrupt: Interrupt
 ) -> Generator[Progress, None, MapAnalysis]:
     """The analysis, after a report at each stage. It uses up the spectra."""
     places = spectra.places(options.step)
     layout = lay_out(places.positions)
     beside, rim = find_neighbours(layout)
     yield "Removing spikes", 20
-    rows, present = cleaning.drop_missing(spectra.rows, beside, tick)
+    rows, present = cleaning.drop_missing(spectra.rows, beside, interrupt)
     near = beside.bridging(present)
     axis, rows = _usable_part(library, spectra.axis, rows, spectra.scale, options.region)
     bands = [(f"{low:g} to {high:g} cm-1", *band_weights(axis.shifts, (low, high))) for low, high in options.bands]
-    noise, spikes = cleaning.remove_spikes(rows, near, tick)
-    map_ = _Map(library, Question(where=where), axis, rows, spectra.scale, present, near, tick)
+    noise, spikes = cleaning.remove_spikes(rows, near, interrupt)
+    map_ = _Map(library, Question(where=where), axis, rows, spectra.scale, present, near, interrupt)
     yield "Finding the substrate", 40
-    features = find_features(axis.shifts, rows, noise, near, tick)
-    substrate = find_substrate(features, rim[present] | ~rim[present].any(), tick, may_have_bands=options.substrate)
+    features = find_features(axis.shifts, rows, noise, near, interrupt)
+    substrate = find_substrate(
+        features, rim[present] | ~rim[present].any(), interrupt, may_have_bands=options.substrate
+    )
     under = map_.name([_mean_of(map_, substrate.pixels)], map_.scale)[0] if substrate.bands else None
     if under and under[1].verdict == Verdict.REJECTED:  # a hot pixel or a ripple, on an empty background
         under = None
@@ -155,7 +158,7 @@ def _unmix(
     if not (wanted or options.substances):
         return (), ()
     count = wanted if isinstance(wanted, int) and wanted else None
-    found = find_components(map_.axis.shifts, map_.rows, features, map_.near, count, map_.are_plausible, map_.tick)
+    found = find_components(map_.axis.shifts, map_.rows, features, map_.near, count, map_.are_plausible, map_.interrupt)
     substances, doubts = _substance_images(map_, features, found, options.substances)
     warnings += doubts
     return _name_components(map_, found) if wanted else (), substances
@@ -183,7 +186,7 @@ def _unless_lookalike(map_: _Map, spectrum: Spectrum, found: Identification) -> 
     allowed[[row_of(hit.reference_id) for hit in found.candidates]] = True
     with contextlib.suppress(InvalidInput):  # the range is too short to unmix
         parts = unmix(
-            spectrum, Templates(library, Scope(library.count, allowed)), interrupt=map_.tick, grid=library.grid
+            spectrum, Templates(library, Scope(library.count, allowed)), interrupt=map_.interrupt, grid=library.grid
         )
         if parts.resembles and not parts.components:
             reason = f"it {describe_resemblance(parts.resembles)}"
@@ -201,7 +204,9 @@ def _substance_images(
     references = [
         library.signals(rows[spread_out(len(rows), REFERENCES_TRIED)])[0] for rows in map(library.rows_of, ids)
     ]
-    amounts, good = fit_substances(map_.axis.shifts, features, library.grid.axis, references, found.spectra, map_.tick)
+    amounts, good = fit_substances(
+        map_.axis.shifts, features, library.grid.axis, references, found.spectra, map_.interrupt
+    )
     images = tuple(MapImage(library.names[id_], map_.image(amounts[:, k])) for k, id_ in enumerate(ids))
     doubt = "{} fits poorly even where its image is brightest, which may show noise or a substance that resembles it"
     return images, [doubt.format(image.name) for image, fits in zip(images, good, strict=True) if not fits]
@@ -215,11 +220,11 @@ def _find_particles(
     warnings: list[str],
 ) -> Generator[Progress, None, tuple[Ids, list[Named]]]:
     """Each pixel's particle, and each particle's spectrum and answer. The substrate is taken out of the features."""
-    values, near, tick = features.values, map_.near, map_.tick
-    for part in chunks(len(values), values.shape[1], tick):
+    values, near, interrupt = features.values, map_.near, map_.interrupt
+    for part in chunks(len(values), values.shape[1], interrupt):
         values[part] = substrate.remove(values[part])
     freedom = max(features.freedom - len(substrate.basis), 1)
-    pieces = particles.find_pieces(values, features.variances, freedom, near, substrate.pixels, tick)
+    pieces = particles.find_pieces(values, features.variances, freedom, near, substrate.pixels, interrupt)
     sizes = np.bincount(pieces[pieces >= 0])
     if len(sizes) > MAX_PARTICLES:
         warnings.append(
@@ -264,7 +269,7 @@ def _name_means(
 
 
 def _mean_of(map_: _Map, pixels: Ids) -> Floats:
-    parts = chunks(len(pixels), map_.rows.shape[1], map_.tick)
+    parts = chunks(len(pixels), map_.rows.shape[1], map_.interrupt)
     return np.sum([map_.rows[pixels[part]].sum(axis=0, dtype=float) for part in parts], axis=0) / len(pixels)
 
 

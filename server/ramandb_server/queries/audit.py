@@ -10,13 +10,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ramandb_proto.values.upkeep import Fault, Finding
+from ramandb_proto.values.curation import Fault, Finding
 from ramandb_server.projections.index import Scope
 from ramandb_server.projections.library import Library
 from ramandb_server.projections.numbering import id_of, row_of
 from ramandb_server.queries.identify import Question, answer_within
-from ramandb_spectra.errors import InvalidInput, LimitExceeded
-from ramandb_spectra.spectrum import Ids
+from ramandb_spectra.core.errors import InvalidInput, LimitExceeded
+from ramandb_spectra.core.spectrum import Ids
 
 RIVALS = 3  # other substances to compare with; the nearest may turn out to be mislabelled itself
 MAX_OWN = 500  # references of its own substance that one is compared with

@@ -13,15 +13,15 @@ from ramandb_server.projections.library import Library
 from ramandb_server.projections.limits import MAX_CONTAINER, limits_of
 from ramandb_server.projections.numbering import id_of
 from ramandb_server.queries.identify import Question, answer
-from ramandb_spectra.blas import one_blas_thread
-from ramandb_spectra.errors import InvalidInput, LimitExceeded, NotFound
-from ramandb_spectra.identity.judge import Known, judge
-from ramandb_spectra.identity.others import Other
-from ramandb_spectra.identity.result import Check, CheckOutcome, Found
-from ramandb_spectra.identity.spread import find_strangers, is_capped, measure_spread
-from ramandb_spectra.identity.window import trace_of
+from ramandb_spectra.analysis.check.judge import CheckReferences, judge
+from ramandb_spectra.analysis.check.others import Other
+from ramandb_spectra.analysis.check.result import Check, CheckOutcome, Found
+from ramandb_spectra.analysis.check.spread import find_strangers, is_capped, measure_spread
+from ramandb_spectra.analysis.check.window import trace_of
+from ramandb_spectra.core.errors import InvalidInput, LimitExceeded, NotFound
+from ramandb_spectra.core.spectrum import Flags, Floats, Ids, Spectrum
 from ramandb_spectra.matching.prepare import Prepared, prepare
-from ramandb_spectra.spectrum import Flags, Floats, Ids, Spectrum
+from ramandb_spectra.signal.blas import one_blas_thread
 
 MOST_HELD = 200  # of a substance's references, the newest, are looked at
 MOST_FITTED = 16  # of those, the likest are fitted, and the newest show the spread
@@ -86,7 +86,9 @@ class Checker:
             warnings.append(f"the references of {self.name} differ widely; `ramandb evaluate --substance` shows which")
         return replace(found, warnings=(*found.warnings, *warnings), library_position=library.revision)
 
-    def _known(self, name: str, rows: Ids, scan: Prepared, instrument: str | None, warnings: list[str]) -> Known:
+    def _known(
+        self, name: str, rows: Ids, scan: Prepared, instrument: str | None, warnings: list[str]
+    ) -> CheckReferences:
         """An instrument's own references are taken alone, since others would only widen the spread."""
         if instrument and len(own := rows[self.library.tagged({"instrument": instrument})[rows]]):
             rows = own
@@ -98,7 +100,9 @@ class Checker:
         likeness = signals @ (scan.signal / np.abs(scan.signal).max(initial=1e-30))
         likest = np.argsort(-likeness / (np.linalg.norm(signals, axis=1) + 1e-9), kind="stable")[:MOST_FITTED]
         references = {id_of(row): self._traces.of_row(row) for row in np.sort(rows[likest]).tolist()}
-        return Known(name, references, self._traces.spread(tuple(rows[-MOST_FITTED:].tolist()), self.limits.shift))
+        return CheckReferences(
+            name, references, self._traces.spread(tuple(rows[-MOST_FITTED:].tolist()), self.limits.shift)
+        )
 
     def _search(self, scope: Scope, signal: Floats, keep: Flags) -> list[Other]:
         rows = self.library.index.correlate(scope, signal.astype(np.float32), keep, CANDIDATES)[0]

@@ -1,6 +1,5 @@
 """Group references by the distances between their codes, and find those that are probably one spectrum twice."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,9 +10,10 @@ from ramandb_proto.values.codes import Clustering, ClusterJoin, ClusterMember, D
 from ramandb_server.projections.library import Library
 from ramandb_server.projections.numbering import id_of
 from ramandb_server.queries.rank import DEFAULT_BAND, rank_rows
-from ramandb_spectra.errors import InvalidInput, LimitExceeded
+from ramandb_spectra.core.errors import InvalidInput, LimitExceeded
+from ramandb_spectra.core.progress import Interrupt
+from ramandb_spectra.core.spectrum import Floats, Ids
 from ramandb_spectra.matching.prepare import prepare
-from ramandb_spectra.spectrum import Floats, Ids
 
 LINKAGES = ("single", "average")
 MAX_REFERENCES = 5_000  # their 12.5 million distances take 100 MB, and linkage needs two copies more
@@ -25,7 +25,7 @@ UNRELATED = 1.0  # the distance of two references that share too little range to
 def cluster_references(
     library: Library,
     rows: Ids,
-    interrupt: Callable[[], None],
+    interrupt: Interrupt,
     linkage: str = "single",
     metric: str = "hamming",
     band: int = DEFAULT_BAND,
@@ -61,7 +61,7 @@ def cluster_references(
 
 
 def _neighbour_scores(
-    library: Library, rows: Ids, distances: Floats, interrupt: Callable[[], None]
+    library: Library, rows: Ids, distances: Floats, interrupt: Interrupt
 ) -> dict[tuple[int, int], float]:
     """Profile scores of each member and its nearest. Noise sets bits too, so no code distance marks a duplicate."""
     scores: dict[tuple[int, int], float] = {}

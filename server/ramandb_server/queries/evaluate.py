@@ -8,20 +8,20 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ramandb_index import workers
-from ramandb_proto.values.answers import Hit
 from ramandb_proto.values.evaluation import Trial
+from ramandb_proto.values.identifier import Hit
 from ramandb_server.projections.index import Scope
 from ramandb_server.projections.library import Library
 from ramandb_server.projections.numbering import id_of
 from ramandb_server.queries.identify import Answer, Question, answer_within
 from ramandb_server.queries.rank import DEFAULT_BAND, hits_by
-from ramandb_spectra.errors import InvalidInput, NotFound
+from ramandb_spectra.core.errors import InvalidInput, NotFound
+from ramandb_spectra.core.names import name_key
+from ramandb_spectra.core.spectrum import Flags, Ids, Spectrum
 from ramandb_spectra.matching.blocks import split_into_blocks
 from ramandb_spectra.matching.prepare import prepare_block
 from ramandb_spectra.matching.samples import Faults
 from ramandb_spectra.matching.scans import Scans
-from ramandb_spectra.names import name_key
-from ramandb_spectra.spectrum import Flags, Ids, Spectrum
 
 SCOPE_BYTES = (
     2**22

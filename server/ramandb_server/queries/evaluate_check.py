@@ -1,7 +1,5 @@
 """How well a substance can be checked: whether its own references pass, and which other substances would."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from ramandb_server.projections.index import Scope
@@ -9,17 +7,16 @@ from ramandb_server.projections.library import Library
 from ramandb_server.projections.numbering import id_of
 from ramandb_server.queries.check import MOST_HELD, Checker
 from ramandb_server.queries.evaluate import specimen_of
-from ramandb_spectra.errors import InvalidInput, LimitExceeded
-from ramandb_spectra.identity.result import CheckEvaluation, CheckOutcome, CheckTrial
+from ramandb_spectra.analysis.check.result import CheckEvaluation, CheckOutcome, CheckTrial
+from ramandb_spectra.core.errors import InvalidInput, LimitExceeded
+from ramandb_spectra.core.progress import Interrupt
 from ramandb_spectra.matching.prepare import prepare
 
 DEFAULT_LIMIT, MAX_LIMIT = 500, 5_000  # references of other substances; one that could pass is among the first dozens
 NEAREST = 5  # substances that would not pass are listed too, to show the margin
 
 
-def evaluate_substance(
-    library: Library, name: str, by: str, limit: int, interrupt: Callable[[], None]
-) -> CheckEvaluation:
+def evaluate_substance(library: Library, name: str, by: str, limit: int, interrupt: Interrupt) -> CheckEvaluation:
     if not 1 <= limit <= MAX_LIMIT:
         error = LimitExceeded if limit > 0 else InvalidInput
         raise error(f"the limit is {limit:,}; try 1 to {MAX_LIMIT:,} references of other substances")

@@ -18,9 +18,9 @@ from ramandb_server.queries.standardize import (
     rival_match,
     standard_for,
 )
-from ramandb_spectra.errors import InvalidInput, LimitExceeded
+from ramandb_spectra.core.errors import InvalidInput, LimitExceeded
+from ramandb_spectra.core.spectrum import Interval, Spectrum
 from ramandb_spectra.matching.verdict import Verdict
-from ramandb_spectra.spectrum import Interval, Spectrum
 from ramandb_spectra.standardization.blank import Blank
 from ramandb_spectra.standardization.calibration import Pipeline, Step
 from ramandb_spectra.standardization.correction import Correction
@@ -40,7 +40,7 @@ MAX_SCALE = 1e6  # of a blank; past any ratio of exposures
 
 
 @dataclass(frozen=True)
-class Proposal:
+class ProposedCalibration:
     """A step with what the log says about it. Each of `references` comes with its position, or is as it was given."""
 
     step: Step
@@ -57,7 +57,7 @@ def propose_shift(
     method: str,
     region: Interval | None,
     window: int | None = None,
-) -> Proposal:
+) -> ProposedCalibration:
     """One correction from scans of one or more substances."""
     method = check_method(method, bool(standards), window)
     if targets and standards:
@@ -101,12 +101,12 @@ def propose_shift(
         warnings=[*warnings, *fit.warnings],
     )
     step = replace(fit.correction, laser_nm=pipeline.shift.laser_nm) if pipeline.shift else fit.correction
-    return Proposal(step, report, used)
+    return ProposedCalibration(step, report, used)
 
 
 def propose_lamp(
     scans: Sequence[Spectrum], silicon: Sequence[Spectrum], laser_nm: float | None, lamp: str | None
-) -> Proposal:
+) -> ProposedCalibration:
     """A shift calibration from a lamp's lines. No other calibration is applied first, since a lamp has no blank."""
     if laser_nm is None and not (laser_nm := next((s.laser_nm for s in (*scans, *silicon) if s.laser_nm), None)):
         raise InvalidInput("a lamp gives wavelengths, and shifts need the laser's too; pass --laser-nm (laser_nm=)")
@@ -126,21 +126,21 @@ def propose_lamp(
         resolution=fit.resolution,
         warnings=[*_remarks(light), *(_remarks(wafer) if wafer else ()), *fit.warnings],
     )
-    return Proposal(fit.correction, report)
+    return ProposedCalibration(fit.correction, report)
 
 
-def propose_blank(scans: Sequence[Spectrum], scale: float | None) -> Proposal:
+def propose_blank(scans: Sequence[Spectrum], scale: float | None) -> ProposedCalibration:
     if scale is not None and not 0 < scale < MAX_SCALE:
         raise InvalidInput(f"the blank's scale is {scale:g}; give a positive number, or none to fit it to each scan")
     mean = average_replicates(scans)
     step = Blank(*native_points(mean.spectrum), native_unit(mean.spectrum), scale)
     how = "scaled to each scan" if scale is None else f"times {scale:g}"
-    return Proposal(
+    return ProposedCalibration(
         step, {"summary": f"subtracts {mean.spectrum.name or 'a blank'}, {how}", "warnings": _remarks(mean)}
     )
 
 
-def propose_ripple(pipeline: Pipeline, scans: Sequence[Spectrum], periods: Sequence[float]) -> Proposal:
+def propose_ripple(pipeline: Pipeline, scans: Sequence[Spectrum], periods: Sequence[float]) -> ProposedCalibration:
     if len(periods) > MAX_PERIODS or not all(PERIOD_RANGE[0] <= period <= PERIOD_RANGE[1] for period in periods):
         raise InvalidInput(f"give at most {MAX_PERIODS} periods, each {PERIOD_RANGE[0]:g} to {PERIOD_RANGE[1]:g}")
     if scans:
@@ -151,12 +151,12 @@ def propose_ripple(pipeline: Pipeline, scans: Sequence[Spectrum], periods: Seque
     else:
         raise InvalidInput("give a scan that shows the ripple, or its period")
     listed = " and ".join(f"{period:.1f}" for period in step.periods)
-    return Proposal(step, {"summary": f"filters ripple with a period of {listed} {step.unit}"})
+    return ProposedCalibration(step, {"summary": f"filters ripple with a period of {listed} {step.unit}"})
 
 
 def propose_intensity(
     pipeline: Pipeline, scans: Sequence[Spectrum], temperature_k: float | None, curve: Spectrum | None
-) -> Proposal:
+) -> ProposedCalibration:
     mean = average_replicates(scans)
     scan = mean.spectrum
     (x, counts), unit = native_points(scan), native_unit(scan)
@@ -174,7 +174,7 @@ def propose_intensity(
         raise InvalidInput("give either the lamp's temperature, or the source's certified curve in cm-1 or nm")
     step = fit_intensity(x, counts, true, unit)
     summary = f"multiplies by {step.factor.min():.2g} to {step.factor.max():.2g}, from {source}"
-    return Proposal(step, {"summary": summary, "warnings": _remarks(mean)}, [(curve, None)] if curve else [])
+    return ProposedCalibration(step, {"summary": summary, "warnings": _remarks(mean)}, [(curve, None)] if curve else [])
 
 
 def _sure_match(library: Library, scan: Spectrum) -> str:

@@ -11,7 +11,7 @@ import numpy as np
 from ramandb_index import workers
 from ramandb_index.partial import MIN_SHARED
 from ramandb_proto.answer_columns import AnswerColumns, identifications_of
-from ramandb_proto.values.answers import Identification, Region
+from ramandb_proto.values.identifier import Identification, Region
 from ramandb_server.projections.index import Scope
 from ramandb_server.projections.library import Library
 from ramandb_server.projections.numbering import row_of
@@ -19,7 +19,8 @@ from ramandb_server.projections.settings import PROFILES
 from ramandb_server.queries.judge_by_code import judge_by_code
 from ramandb_server.queries.rank import DEFAULT_BAND, METRICS, ScopedReferences, hits_by
 from ramandb_server.queries.report import compared_ranges, report
-from ramandb_spectra.errors import InvalidInput, LimitExceeded
+from ramandb_spectra.core.errors import InvalidInput, LimitExceeded
+from ramandb_spectra.core.spectrum import Spectrum
 from ramandb_spectra.matching.appraisal import appraise
 from ramandb_spectra.matching.bands import split_bands
 from ramandb_spectra.matching.blocks import split_into_blocks
@@ -30,7 +31,6 @@ from ramandb_spectra.matching.ranking import rescore
 from ramandb_spectra.matching.samples import Faults
 from ramandb_spectra.matching.scans import Scans
 from ramandb_spectra.matching.verdict import Verdict
-from ramandb_spectra.spectrum import Spectrum
 
 MAX_HITS = 100
 MAX_CONDITIONS = 64  # regions, or metadata values, in one search

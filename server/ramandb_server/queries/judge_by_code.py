@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ramandb_proto.answer_columns import AnswerColumns, HitColumns
-from ramandb_proto.values.answers import Hit
+from ramandb_proto.values.identifier import Hit
 from ramandb_server.projections.index import Scope
 from ramandb_server.projections.library import Library
 from ramandb_server.queries.rank import hits_by

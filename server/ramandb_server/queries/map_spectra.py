@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ramandb_server.projections.library import Library
-from ramandb_spectra.errors import InvalidInput
-from ramandb_spectra.maps.options import check_map_size
-from ramandb_spectra.maps.places import Places, places_of
-from ramandb_spectra.spectrum import Floats, Singles, Spectrum
-from ramandb_spectra.stack import Stack
+from ramandb_spectra.analysis.maps.options import check_map_size
+from ramandb_spectra.analysis.maps.places import Places, places_of
+from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.core.spectrum import Floats, Singles, Spectrum
+from ramandb_spectra.core.stack import Stack
 from ramandb_spectra.standardization.calibration import Pipeline
 from ramandb_spectra.standardization.native import native_points, native_unit
 

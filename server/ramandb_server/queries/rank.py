@@ -5,16 +5,16 @@ import numpy as np
 from ramandb_index.comparison import DEFAULT_BAND
 from ramandb_index.comparison import METRICS as CODE_METRICS
 from ramandb_index.hamming_spans import rows_of
-from ramandb_proto.values.answers import Hit
+from ramandb_proto.values.identifier import Hit
 from ramandb_server.projections.index import Scope
 from ramandb_server.projections.library import Library
 from ramandb_server.projections.recipe import delta_code, delta_codes
+from ramandb_spectra.core.spectrum import Floats, Ids
 from ramandb_spectra.matching.prepare import Prepared
 from ramandb_spectra.matching.profile import geometry_of
 from ramandb_spectra.matching.ranking import rescore
-from ramandb_spectra.matching.references import Table
+from ramandb_spectra.matching.references import ReferenceArrays
 from ramandb_spectra.matching.scans import Scans
-from ramandb_spectra.spectrum import Floats, Ids
 
 __all__ = ["DEFAULT_BAND", "METRICS", "ScopedReferences", "hits_by", "rank_rows"]
 
@@ -26,7 +26,7 @@ class ScopedReferences:
     """The matcher's `References`: those of a library that are in a scope."""
 
     def __init__(self, library: Library, scope: Scope) -> None:
-        self._library, self._scope, self._whole = library, scope, dict[str, Table]()
+        self._library, self._scope, self._whole = library, scope, dict[str, ReferenceArrays]()
         self.geometry, self.catalogue = geometry_of(library.grid), library.for_matching
 
     def nearest(self, scans: Scans, k: int, besides: Ids | None = None) -> Ids:
@@ -41,13 +41,13 @@ class ScopedReferences:
         codes = delta_codes(scans, library.recipe, for_search=True)
         return rows_of(library.index.shortlist(Scope(count, allowed), codes, scans.keep, k))
 
-    def profiles(self, rows: Ids) -> Table:
+    def profiles(self, rows: Ids) -> ReferenceArrays:
         return self._table(rows, "profile")
 
-    def signals(self, rows: Ids) -> Table:
+    def signals(self, rows: Ids) -> ReferenceArrays:
         return self._table(rows, "signal")
 
-    def _table(self, rows: Ids, part: str) -> Table:
+    def _table(self, rows: Ids, part: str) -> ReferenceArrays:
         table = self._whole.get(part) or self._library.index.table(rows, part)
         if len(table.spans) > len(table.rows):  # it is not a copy of some rows
             self._whole[part] = table

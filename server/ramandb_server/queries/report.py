@@ -13,8 +13,8 @@ from ramandb_spectra.matching.bands import AGREEING, BAND, FOREIGN, positions_in
 from ramandb_spectra.matching.decisions import Decisions, reasons_of, verdicts_of
 from ramandb_spectra.matching.samples import Faults
 from ramandb_spectra.matching.scans import Scans, problems_of
-from ramandb_spectra.matching.vectors import Records
 from ramandb_spectra.matching.verdict import Verdict
+from ramandb_spectra.signal.vectors import Records
 
 
 def report(

@@ -1,33 +1,33 @@
 """The provisional substances, with what a curator needs to name, merge or split them."""
 
 import contextlib
-from collections.abc import Callable
 
 import numpy as np
 
 from ramandb_proto.answer_columns import lists_of
-from ramandb_proto.values.answers import Hit
-from ramandb_proto.values.holdings import ReviewItem
+from ramandb_proto.values.identifier import Hit
+from ramandb_proto.values.library import ReviewItem
 from ramandb_server.log.packing import fingerprint, unpack_spectrum
 from ramandb_server.projections.index import Scope
 from ramandb_server.projections.library import Library
 from ramandb_server.projections.numbering import id_of
-from ramandb_server.projections.sightings import JOINED_KEPT, Sightings
+from ramandb_server.projections.recent_residuals import JOINED_KEPT, RecentResiduals
 from ramandb_server.queries.rank import ScopedReferences
 from ramandb_server.queries.report import hit_columns
-from ramandb_spectra.errors import InvalidInput, StorageError
+from ramandb_spectra.core.errors import InvalidInput, StorageError
+from ramandb_spectra.core.progress import Interrupt
+from ramandb_spectra.core.spectrum import Ids
 from ramandb_spectra.matching.appraisal import appraise
 from ramandb_spectra.matching.learning import split_group
 from ramandb_spectra.matching.prepare import Prepared, prepare
 from ramandb_spectra.matching.ranking import rank
-from ramandb_spectra.spectrum import Ids
 
 NEIGHBOURS = 3
 MERGE = 0.4  # the least probability for a proposal; it need not be sure, since somebody looks before merging
 
 
 def review_page(
-    library: Library, sightings: Sightings, offset: int, size: int, interrupt: Callable[[], None]
+    library: Library, sightings: RecentResiduals, offset: int, size: int, interrupt: Interrupt
 ) -> tuple[list[ReviewItem], int]:
     """A page of them, most often seen first, and how many there are."""
     waiting = np.flatnonzero(library.provisional & (library.reference_counts > 0))
@@ -61,7 +61,7 @@ def _nearest(library: Library, scan: Prepared | None, scope: Scope) -> tuple[Hit
     return lists_of(Hit, hit_columns(library, hits))[0]
 
 
-def _split_off(library: Library, sightings: Sightings, rows: Ids) -> tuple[int, ...]:
+def _split_off(library: Library, sightings: RecentResiduals, rows: Ids) -> tuple[int, ...]:
     joined = sorted(position for id_ in id_of(rows).tolist() for position in sightings.joined.get(id_, ()))
     scans = {}
     for position in (*library.position[rows[:1]].tolist(), *joined[-JOINED_KEPT:]) if joined else ():

@@ -9,10 +9,10 @@ from ramandb_proto.values.codes import BandHit, BandSearch, MatchedBand
 from ramandb_server.projections.index import Scope
 from ramandb_server.projections.library import Library
 from ramandb_server.queries.identify import Question
-from ramandb_spectra.band_lists import match_bands
-from ramandb_spectra.errors import InvalidInput
+from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.core.spectrum import Floats, Ids
+from ramandb_spectra.matching.band_lists import match_bands
 from ramandb_spectra.matching.bands import Bands, find_bands
-from ramandb_spectra.spectrum import Floats, Ids
 
 DEFAULT_TOLERANCE, MAX_TOLERANCE = 5.0, 50.0  # cm⁻¹; two instruments in fair calibration differ by under the first
 SHORTLIST = 250  # references whose bands are picked; more would change the first hit for 1 mineral in 100

@@ -6,14 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ramandb_proto.values.answers import Identification
+from ramandb_proto.values.identifier import Identification
 from ramandb_server.projections.library import Library
 from ramandb_server.projections.numbering import row_of
 from ramandb_server.queries.identify import Question, answer
 from ramandb_server.queries.rank import rank_rows
-from ramandb_spectra.errors import InvalidInput, NotFound
+from ramandb_spectra.core.errors import InvalidInput, NotFound
+from ramandb_spectra.core.spectrum import Interval, Spectrum
 from ramandb_spectra.matching.verdict import Verdict
-from ramandb_spectra.spectrum import Interval, Spectrum
 from ramandb_spectra.standardization.mwfft import WINDOW
 from ramandb_spectra.standardization.replicates import average_replicates
 from ramandb_spectra.standardization.results import METHODS, Standardization

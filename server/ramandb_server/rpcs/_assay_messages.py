@@ -4,12 +4,12 @@ from typing import Any
 
 from ramandb_server.changes.assay import Assay
 from ramandb_server.log.bodies import ScanObserved
-from ramandb_server.log.events import Event
-from ramandb_spectra.identity.result import CheckOutcome
-from ramandb_spectra.names import name_key
+from ramandb_server.log.events import StoredEvent
+from ramandb_spectra.analysis.check.result import CheckOutcome
+from ramandb_spectra.core.names import name_key
 
 
-def assay_fields(event: Event, again: Assay | None = None) -> dict[str, Any]:
+def assay_fields(event: StoredEvent, again: Assay | None = None) -> dict[str, Any]:
     """`again` is what a repeat of the scan asks for. The first answer must not pass for that to another question."""
     scan, fields = event.body_as(ScanObserved), dict[str, Any]()
     check, amounts = scan.get("check"), scan.get("amounts")

@@ -33,17 +33,17 @@ from ramandb_server.log.bodies import (
     SubstancesMerged,
     SubstancesParted,
 )
-from ramandb_server.log.events import Event
+from ramandb_server.log.events import StoredEvent
 from ramandb_server.log.packing import unpack_recipe
 from ramandb_server.log.store import EventLog
 from ramandb_server.rpcs._assay_messages import assay_fields, assay_summary
-from ramandb_spectra.errors import StorageError
+from ramandb_spectra.core.errors import StorageError
 
 _BULK = {"x", "y", "row", "rows", "identification"}  # the observation carries the last
 _BULK |= {"fitted", "axes", "standards", "known", "predicted"}  # of a model of amounts
 
 
-def event_message(event: Event) -> log_pb2.Event:
+def event_message(event: StoredEvent) -> log_pb2.Event:
     body = event.body
     reason = f" ({body['reason']})" if body.get("reason") else ""
     undoes = f", undoing event {body['undoes']}" if "undoes" in body else ""
@@ -70,7 +70,7 @@ def event_message_at(log: EventLog, position: int) -> log_pb2.Event:
 
 
 def observation_message(
-    event: Event, *, repeated: bool = False, again: Assay | None = None
+    event: StoredEvent, *, repeated: bool = False, again: Assay | None = None
 ) -> identifier_pb2.Observation:
     scan = event.body_as(ScanObserved)
     spectrum = scan["spectrum"]
@@ -92,7 +92,7 @@ def observation_message(
     return to_message(fields, identifier_pb2.Observation)
 
 
-def _summary(event: Event) -> str:
+def _summary(event: StoredEvent) -> str:
     if scan := event.body_if(ScanObserved):
         return _scan_summary(scan) + assay_summary(scan)
     if added := event.body_if(ReferenceAdded):

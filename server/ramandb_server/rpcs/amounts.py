@@ -10,7 +10,7 @@ from ramandb_server.changes.calibrate_amounts import fit_model, revoke_model
 from ramandb_server.database.engine import Engine
 from ramandb_server.log.bodies import Kind
 from ramandb_server.queries.amounts import amounts_of, describe_model
-from ramandb_spectra.amounts.standards import Known, check_count
+from ramandb_spectra.analysis.amounts.standards import KnownAmounts, check_count
 
 
 @rpc(Role.CURATOR, heavy=True)
@@ -22,7 +22,7 @@ def calibrate_amounts(engine: Engine, request: pb.CalibrateAmountsRequest, call:
         engine.library,
         request.name,
         [scan for stack in stacks for scan in stack],
-        [Known(each.name.strip(), each.unit.strip(), np.array(each.values)) for each in request.analytes],
+        [KnownAmounts(each.name.strip(), each.unit.strip(), np.array(each.values)) for each in request.analytes],
         list(request.groups),
         (request.region.low, request.region.high) if request.HasField("region") else None,
         request.reason,

@@ -12,7 +12,7 @@ from ramandb_proto.values.codes import DeltaCode
 from ramandb_server.access.call import Call, Role, rpc
 from ramandb_server.database.engine import Engine
 from ramandb_server.projections.recipe import coder_input
-from ramandb_spectra.errors import InvalidInput
+from ramandb_spectra.core.errors import InvalidInput
 
 DISTANCES_PER_REPLY = 250_000  # 2 MB, which fits a client's default message size
 

@@ -11,7 +11,7 @@ from ramandb_index import workers
 from ramandb_proto.convert import spectrum_of, to_message
 from ramandb_proto.stacks import stack_of
 from ramandb_proto.v1 import identifier_pb2 as pb
-from ramandb_proto.values.answers import Region
+from ramandb_proto.values.identifier import Region
 from ramandb_server.access.call import Call, Role, rpc
 from ramandb_server.changes.assay import Assay
 from ramandb_server.changes.observe import Logged, Observer, StreamedScan
@@ -20,7 +20,7 @@ from ramandb_server.database.read_ahead import each_of, future_of, read_ahead, r
 from ramandb_server.projections.library import Library
 from ramandb_server.queries.identify import Question, answer, answer_in_columns, answer_many
 from ramandb_server.rpcs._event_messages import observation_message
-from ramandb_spectra.errors import InvalidInput, LimitExceeded
+from ramandb_spectra.core.errors import InvalidInput, LimitExceeded
 
 T = TypeVar("T")
 MAX_STACK_HITS = 25_600  # scans times k in one request, so that the reply fits in a message

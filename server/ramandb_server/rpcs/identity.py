@@ -11,9 +11,9 @@ from ramandb_server.database.engine import Engine
 from ramandb_server.queries.check import Checker, check_scan
 from ramandb_server.queries.evaluate_check import DEFAULT_LIMIT, evaluate_substance
 from ramandb_server.queries.identify import Question
-from ramandb_spectra.axis import MAX_NAME, check_size
-from ramandb_spectra.errors import LimitExceeded
-from ramandb_spectra.spectrum import Spectrum
+from ramandb_spectra.core.axis import MAX_NAME, check_size
+from ramandb_spectra.core.errors import LimitExceeded
+from ramandb_spectra.core.spectrum import Spectrum
 
 
 @rpc(Role.READER)

@@ -11,14 +11,14 @@ from ramandb_server.changes.calibrate import calibration_body, describe_calibrat
 from ramandb_server.changes.curate import check_name
 from ramandb_server.database.engine import Engine
 from ramandb_server.projections.drift_track import Track
-from ramandb_spectra.axis import check_size
-from ramandb_spectra.errors import InvalidInput, NotFound
-from ramandb_spectra.names import name_key
-from ramandb_spectra.spectrum import Spectrum
+from ramandb_spectra.core.axis import check_size
+from ramandb_spectra.core.errors import InvalidInput, NotFound
+from ramandb_spectra.core.names import name_key
+from ramandb_spectra.core.spectrum import Spectrum
 from ramandb_spectra.standardization.calibration import Pipeline
 
 if TYPE_CHECKING:
-    from ramandb_server.queries.fit_calibration import Proposal
+    from ramandb_server.queries.fit_calibration import ProposedCalibration
 
 
 @rpc(Role.READER, heavy=True)
@@ -169,7 +169,7 @@ def _scans(engine: Engine, request: Any, field: str = "spectra") -> tuple[list[S
 
 
 def _log_proposal(
-    engine: Engine, request: Any, call: Call, scans: list[Spectrum], proposal: "Proposal"
+    engine: Engine, request: Any, call: Call, scans: list[Spectrum], proposal: "ProposedCalibration"
 ) -> pb.Calibration:
     name = check_name(request.instrument)
     body = calibration_body(name, proposal.step, proposal.report, scans, proposal.references, request.reason)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ramandb_proto.convert import from_message, to_message
 from ramandb_proto.v1 import library_pb2 as pb
-from ramandb_proto.values.holdings import Addition, Outcome
+from ramandb_proto.values.library import Addition, Outcome
 from ramandb_server.access.call import Call, Role, page_size, rpc
 from ramandb_server.changes.add import Intake
 from ramandb_server.database.engine import Engine
@@ -15,9 +15,9 @@ from ramandb_server.database.read_ahead import read_in_blocks
 from ramandb_server.database.replay import status_of
 from ramandb_server.projections.library import Library
 from ramandb_server.projections.numbering import id_of
-from ramandb_spectra.errors import Error, StorageError
-from ramandb_spectra.libraries.entry import Entry
-from ramandb_spectra.spectrum import Ids, Spectrum
+from ramandb_spectra.core.errors import Error, StorageError
+from ramandb_spectra.core.spectrum import Ids, Spectrum
+from ramandb_spectra.formats.entry import Entry
 
 
 @rpc(Role.CURATOR)

@@ -12,7 +12,7 @@ from ramandb_proto.convert import spectrum_message, to_message
 from ramandb_proto.stacks import stack_of
 from ramandb_proto.v1 import identifier_pb2
 from ramandb_proto.v1 import maps_pb2 as pb
-from ramandb_proto.values.answers import Identification
+from ramandb_proto.values.identifier import Identification
 from ramandb_proto.values.maps import MapAnalysis, MapComponent, Particle
 from ramandb_server.access.call import Call, Role, rpc
 from ramandb_server.changes.log_map import log_analysis
@@ -23,11 +23,11 @@ from ramandb_server.queries.analyse_map import analyse
 from ramandb_server.queries.identify import Question
 from ramandb_server.queries.map_spectra import MapSpectra
 from ramandb_server.rpcs import identifier
-from ramandb_spectra.axis import MAX_NAME
-from ramandb_spectra.errors import InvalidInput, NotFound, PermissionDenied
-from ramandb_spectra.formats.limits import MAX_SPECTRA
-from ramandb_spectra.maps.options import SIZE_CLASSES, MapOptions
-from ramandb_spectra.maps.places import lay_out
+from ramandb_spectra.analysis.maps.options import SIZE_CLASSES, MapOptions
+from ramandb_spectra.analysis.maps.places import lay_out
+from ramandb_spectra.core.axis import MAX_NAME
+from ramandb_spectra.core.errors import InvalidInput, NotFound, PermissionDenied
+from ramandb_spectra.core.limits import MAX_SPECTRA
 from ramandb_spectra.matching.verdict import Verdict
 
 IDLE_SECONDS = 60.0  # between two parts of a map; a stalled sender then frees its place and its memory

@@ -9,12 +9,14 @@ from ramandb_server.database.engine import Engine
 from ramandb_server.projections.index import Scope
 from ramandb_server.projections.library import Library
 from ramandb_server.queries.mixture_templates import Templates
-from ramandb_spectra.mixtures.result import PaperOptions
+from ramandb_spectra.analysis.unmix.result import PaperOptions
 
 
 @rpc(Role.READER, heavy=True)
 def unmix(engine: Engine, request: pb.UnmixRequest, call: Call) -> pb.Unmixing:
-    from ramandb_spectra.mixtures.unmix import unmix as unmixed  # SciPy loads slowly, and most commands do without
+    from ramandb_spectra.analysis.unmix.unmix import (
+        unmix as unmixed,  # SciPy loads slowly, and most commands do without
+    )
 
     library, spectrum = engine.library, spectrum_of(request.spectrum)
     source = Templates(library, _scope(library, request))

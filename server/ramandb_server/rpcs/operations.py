@@ -8,7 +8,7 @@ from ramandb_server.access.call import POLL_SECONDS, Call, Role, rpc
 from ramandb_server.database.engine import Engine
 from ramandb_server.database.verify import verify_open
 from ramandb_server.log.store import PAGE_EVENTS
-from ramandb_spectra.errors import Conflict, InvalidInput
+from ramandb_spectra.core.errors import Conflict, InvalidInput
 
 
 @rpc(Role.ADMIN, heavy=True)

@@ -7,7 +7,7 @@ from ramandb_proto.values.peaks import fit_message, request_of
 from ramandb_server.access.call import Call, Role, rpc
 from ramandb_server.database.engine import Engine
 from ramandb_server.projections.library import Library
-from ramandb_spectra.errors import NotFound
+from ramandb_spectra.core.errors import NotFound
 from ramandb_spectra.peaks.start import PeakStart
 
 

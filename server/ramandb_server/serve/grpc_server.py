@@ -22,7 +22,7 @@ from ramandb_server.access.listen import Listen
 from ramandb_server.database.read_ahead import future_of, read_ahead
 from ramandb_server.serve.stalled_streams import StalledStreams
 from ramandb_server.service import SPARE_WORKERS, Service
-from ramandb_spectra.errors import Conflict, Error, Unauthenticated
+from ramandb_spectra.core.errors import Conflict, Error, Unauthenticated
 
 DRAIN_SECONDS = 10.0
 LINGER_SECONDS = 0.3  # closing on a client that is still sending resets the connection, and loses its last replies

@@ -13,7 +13,7 @@ from prometheus_client.exposition import choose_encoder
 from ramandb_server.access.authenticate import Access, bearer
 from ramandb_server.access.listen import Listen
 from ramandb_server.serve.monitored_service import MonitoredService, logger
-from ramandb_spectra.errors import Conflict, Unauthenticated
+from ramandb_spectra.core.errors import Conflict, Unauthenticated
 
 IDLE_SECONDS = 5.0  # a scraper sends its request at once
 MAX_CONNECTIONS = 32

@@ -18,8 +18,8 @@ from ramandb_proto.v1.identifier_pb2 import Observation, ObservationBlock, ScanB
 from ramandb_server.access.call import Call, Role
 from ramandb_server.database.engine import Engine
 from ramandb_server.database.replica import Replica
-from ramandb_server.service import Limits, Service, handler_of
-from ramandb_spectra.errors import Error
+from ramandb_server.service import Service, ServiceLimits, handler_of
+from ramandb_spectra.core.errors import Error
 
 BUCKET_SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60)
 _LEVELS = {
@@ -36,7 +36,7 @@ logger = logging.getLogger("ramandb")
 class MonitoredService(Service):
     """No label holds a user's text, so the number of series is fixed."""
 
-    def __init__(self, engine: Engine, limits: Limits, replica: Replica | None = None) -> None:
+    def __init__(self, engine: Engine, limits: ServiceLimits, replica: Replica | None = None) -> None:
         super().__init__(engine, limits)
         self._replica = replica
         self.registry = registry = CollectorRegistry()

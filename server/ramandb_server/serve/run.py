@@ -21,8 +21,8 @@ from ramandb_server.serve.metrics_server import MetricsServer
 from ramandb_server.serve.monitored_service import MonitoredService
 from ramandb_server.serve.trim_memory import trimming
 from ramandb_server.serve.warm_up import warm_up
-from ramandb_server.service import Limits
-from ramandb_spectra.errors import Conflict, InvalidInput, StorageError
+from ramandb_server.service import ServiceLimits
+from ramandb_spectra.core.errors import Conflict, InvalidInput, StorageError
 
 LOCK_WAIT = 10.0  # seconds; a client that has borrowed the folder ends its call and writes a checkpoint first
 
@@ -47,7 +47,7 @@ class Plan:
     web_port: int | None = None
     metrics_port: int | None = None
     allow_insecure: bool = False
-    limits: Limits = field(default_factory=Limits)
+    limits: ServiceLimits = field(default_factory=ServiceLimits)
     primary: Primary | None = None
     promote: bool = False
     ray: str | None = None

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 
 from ramandb_server.access.call import UNREAD_SECONDS, Call
-from ramandb_spectra.errors import Unauthenticated
+from ramandb_spectra.core.errors import Unauthenticated
 
 SWEEP_SECONDS = 0.5
 

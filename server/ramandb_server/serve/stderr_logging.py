@@ -6,7 +6,7 @@ import logging
 from collections.abc import Iterator
 from datetime import UTC, datetime
 
-from ramandb_spectra.names import printable
+from ramandb_spectra.core.names import printable
 
 _STANDARD = {*vars(logging.makeLogRecord({})), "message", "asctime"}
 

@@ -15,11 +15,11 @@ from ramandb_server.database.engine import Engine
 from ramandb_server.queries.identify import Question, answer_block, answer_within
 from ramandb_server.queries.rank import DEFAULT_BAND, METRICS, hits_by
 from ramandb_server.service import Service
-from ramandb_spectra.errors import Error
+from ramandb_spectra.core.errors import Error
+from ramandb_spectra.core.spectrum import Spectrum
 from ramandb_spectra.matching.prepare import prepare
 from ramandb_spectra.matching.scans import blank_scans
 from ramandb_spectra.matching.shortlist import SHORTLIST
-from ramandb_spectra.spectrum import Spectrum
 
 logger = logging.getLogger("ramandb")
 

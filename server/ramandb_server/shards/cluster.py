@@ -15,7 +15,7 @@ from ramandb_server.projections.column import Column
 from ramandb_server.shards.feed import Feed
 from ramandb_server.shards.shard import Shard
 from ramandb_server.shards.sharded_index import ShardedIndex
-from ramandb_spectra.errors import InvalidInput, Unavailable
+from ramandb_spectra.core.errors import InvalidInput, Unavailable
 
 MAX_SHARDS = 1_024
 START_SECONDS = 120.0

@@ -10,11 +10,11 @@ from typing import Any
 import ray
 
 from ramandb_server.log.bodies import ReferencesRecoded, StoredRow
-from ramandb_server.log.events import Event
+from ramandb_server.log.events import StoredEvent
 from ramandb_server.log.store import EventLog
 from ramandb_server.projections.column import Column
 from ramandb_server.projections.numbering import row_of
-from ramandb_spectra.errors import StorageError, Unavailable
+from ramandb_spectra.core.errors import StorageError, Unavailable
 
 BATCH_ROWS = 512  # about 2 MB a call
 CALL_SECONDS = 30.0  # for one batch
@@ -90,7 +90,7 @@ class Feed:
 
     def _rows(self, first: int) -> list[StoredRow]:
         rows: list[StoredRow] = []
-        event: Event | None = None
+        event: StoredEvent | None = None
         for row in range(self.number, len(self._positions), self.of)[first : first + BATCH_ROWS]:
             if event is None or event.position != self._positions[row]:
                 event = self._log.event(self._positions[row])

@@ -18,9 +18,9 @@ from ramandb_server.projections.index import Ranking, Scope, copy_table, merge_r
 from ramandb_server.projections.rows import Bytes
 from ramandb_server.shards.feed import RETRY_SECONDS, Feed
 from ramandb_server.shards.shard import Behind
-from ramandb_spectra.errors import Error, Unavailable
-from ramandb_spectra.matching.references import Table
-from ramandb_spectra.spectrum import Flags, Ids
+from ramandb_spectra.core.errors import Error, Unavailable
+from ramandb_spectra.core.spectrum import Flags, Ids
+from ramandb_spectra.matching.references import ReferenceArrays
 
 WAIT_SECONDS = 20.0  # for a shard that is restarting or catching up; well inside a client's default deadline
 
@@ -49,7 +49,7 @@ class ShardedIndex:
     def correlate(self, scope: Scope, weights: NDArray[np.float32], keep: Flags, k: int) -> Ranking:
         return _merge(self._search(scope, "correlate", weights, keep, k), k)
 
-    def table(self, rows: Ids, part: str) -> Table:
+    def table(self, rows: Ids, part: str) -> ReferenceArrays:
         return copy_table(self, rows, part)
 
     def take(self, rows: Ids, *parts: str) -> list[Bytes]:

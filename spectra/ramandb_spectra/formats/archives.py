@@ -5,7 +5,7 @@ import zlib
 from pathlib import Path
 from typing import BinaryIO
 
-from ramandb_spectra.errors import FormatError, LimitExceeded
+from ramandb_spectra.core.errors import FormatError, LimitExceeded
 from ramandb_spectra.formats import limits
 
 MARKS = (b"PK\x03\x04", b"PK\x05\x06")

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ramandb_spectra.spectrum import Spectrum
-from ramandb_spectra.stack import SPACE, Stack
+from ramandb_spectra.core.spectrum import Spectrum
+from ramandb_spectra.core.stack import SPACE, Stack, with_positions
 
 Block = Spectrum | Stack
 Columns = Mapping[str, Any]  # by key, a value for each spectrum
@@ -26,16 +26,6 @@ def grid_columns(axes: Sequence[tuple[str, Any]]) -> dict[str, Any]:
     """The coordinates of every point of a grid. The last axis varies fastest."""
     grids = np.meshgrid(*(values for _, values in axes), indexing="ij")
     return {key: grid.ravel() for (key, _), grid in zip(axes, grids, strict=True)}
-
-
-def with_positions(stack: Stack) -> Stack:
-    """The stack with its columns x, y and z as its positions, or else its column of times."""
-    numeric = {key for key, values in stack.columns.items() if values.dtype != object}
-    axes = [key for key in SPACE if key in numeric] or [key for key in ("time",) if key in numeric]
-    if not axes:
-        return stack
-    others = {key: values for key, values in stack.columns.items() if key not in axes}
-    return stack.replace(positions=np.column_stack([stack.columns[key] for key in axes]), axes=axes, columns=others)
 
 
 def stacks_of(blocks: Iterable[Block]) -> list[Stack]:

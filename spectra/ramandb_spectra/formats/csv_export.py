@@ -7,6 +7,7 @@ from typing import Any, TextIO
 
 import numpy as np
 
+from ramandb_spectra.core.spectrum import Spectrum
 from ramandb_spectra.formats.blocks import Block
 from ramandb_spectra.formats.limits import check_counts, count_points, damaged
 from ramandb_spectra.formats.options import Options
@@ -15,7 +16,6 @@ from ramandb_spectra.formats.tables import runs
 from ramandb_spectra.formats.tables.dialect import detect
 from ramandb_spectra.formats.tables.table import not_a_number
 from ramandb_spectra.formats.units import unit_in
-from ramandb_spectra.spectrum import Spectrum
 
 MARK = re.compile(r"^# ramandb spectrum (\d{1,9}) of (\d{1,9})[,;\t]*$", re.M)
 _HEADINGS = {"cm-1": "Raman shift (cm-1)", "nm": "Wavelength (nm)", "pixel": "Pixel"}

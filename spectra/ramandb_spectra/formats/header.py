@@ -8,15 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ramandb_spectra.axis import LASER_RANGE_NM
-from ramandb_spectra.formats.blocks import (
-    Columns,
-    with_positions,
-)
+from ramandb_spectra.core.axis import LASER_RANGE_NM
+from ramandb_spectra.core.spectrum import Spectrum
+from ramandb_spectra.core.stack import POSITION_UNIT, Stack, cell_text, with_positions
+from ramandb_spectra.formats.blocks import Columns
 from ramandb_spectra.formats.limits import count_points
 from ramandb_spectra.formats.units import fold_text, standard_axis, unit_in
-from ramandb_spectra.spectrum import Spectrum
-from ramandb_spectra.stack import POSITION_UNIT, Stack, cell_text
 
 MAX_TEXT = 200  # characters of a name or a note: what the server takes for a name
 MAX_NOTES = 16  # keeps a spectrum's metadata well inside the server's limits, and a map's small

@@ -8,8 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ramandb_spectra.axis import MAX_POINTS
-from ramandb_spectra.errors import FormatError
+from ramandb_spectra.core.axis import MAX_POINTS
+from ramandb_spectra.core.errors import FormatError
+from ramandb_spectra.core.spectrum import Floats, Spectrum
 from ramandb_spectra.formats import asdf, jcamp_export
 from ramandb_spectra.formats.blocks import Block
 from ramandb_spectra.formats.header import Fields, Header
@@ -17,7 +18,6 @@ from ramandb_spectra.formats.limits import check_counts, check_total, damaged, p
 from ramandb_spectra.formats.options import Options
 from ramandb_spectra.formats.parts import Exported
 from ramandb_spectra.formats.units import unit_in, unlabelled_unit
-from ramandb_spectra.spectrum import Floats, Spectrum
 
 MARK = re.compile(r"^[ \t]*##[ \t]*(?:JCAMP.?DX|XY ?DATA|XY ?POINTS|PEAK ?TABLE|NTUPLES)[ \t]*=", re.I | re.M)
 MAX_POINTS_PER_BYTE = 1000  # runs of equal values pack without bound; measured spectra reach about 1

@@ -5,8 +5,8 @@ import re
 from collections.abc import Sequence
 from typing import TextIO
 
+from ramandb_spectra.core.spectrum import Floats, Spectrum
 from ramandb_spectra.formats.limits import damaged
-from ramandb_spectra.spectrum import Floats, Spectrum
 
 _X_UNITS = {"cm-1": "1/CM", "nm": "NANOMETERS", "pixel": "PIXELS"}
 _WIDTH = 70  # characters of text on a line; the standard allows 80 in all

@@ -4,12 +4,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-from ramandb_spectra.axis import MAX_POINTS
-from ramandb_spectra.errors import FormatError, LimitExceeded
+from ramandb_spectra.core.axis import MAX_POINTS
+from ramandb_spectra.core.errors import FormatError, LimitExceeded
+from ramandb_spectra.core.limits import MAX_FILE_BYTES, MAX_SPECTRA, MAX_VALUES
 
-MAX_FILE_BYTES = 2 * 2**30  # a 500 × 500 map of 1,600 points is 1.6 GB as 32-bit floats
-MAX_VALUES = 400_000_000  # intensities in one file: that same map
-MAX_SPECTRA = 1_000_000  # in one file: a 1,000 × 1,000 map
 MAX_UNPACKED_BYTES = 16 * 2**30  # of one zip; members are unpacked one at a time
 MAX_MEMBERS = 200_000  # of one zip
 MAX_PACKING_RATIO = 200  # measured spectra pack 2 to 20 times; a file of one repeated line, 1,000 times

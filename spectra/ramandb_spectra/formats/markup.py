@@ -5,8 +5,8 @@ from xml.etree.ElementTree import Element, ParseError
 import numpy as np
 from defusedxml import ElementTree
 
+from ramandb_spectra.core.spectrum import Floats
 from ramandb_spectra.formats.limits import damaged, unread
-from ramandb_spectra.spectrum import Floats
 
 
 def parse_xml(text: str) -> Element:

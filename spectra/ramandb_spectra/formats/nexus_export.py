@@ -7,10 +7,10 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from ramandb_spectra.errors import LimitExceeded
+from ramandb_spectra.core.errors import LimitExceeded
+from ramandb_spectra.core.spectrum import Spectrum
 from ramandb_spectra.formats.arrays.variables import Variables, texts_of
 from ramandb_spectra.formats.limits import check_counts, count_points, damaged
-from ramandb_spectra.spectrum import Spectrum
 
 MAX_ENTRIES = 10_000  # of up to 14 objects each, so that the file is inside the limit for reading it back
 _AXES = {"cm-1": ("raman_shift", "1/cm"), "nm": ("wavelength", "nm"), "pixel": ("pixel", "")}

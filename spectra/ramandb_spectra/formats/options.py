@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from ramandb_spectra.axis import LASER_RANGE_NM, UNITS
-from ramandb_spectra.errors import InvalidInput
-from ramandb_spectra.formats.limits import MAX_VALUES
+from ramandb_spectra.core.axis import LASER_RANGE_NM, UNITS
+from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.core.limits import MAX_VALUES
 
 TECHNIQUES = ("raman", "infrared")
 

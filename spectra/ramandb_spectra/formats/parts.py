@@ -4,6 +4,7 @@ import itertools
 import re
 from collections.abc import Container, Iterable, Mapping, Sequence
 
+from ramandb_spectra.core.stack import Stack
 from ramandb_spectra.formats.blocks import (
     Block,
     spectra_of,
@@ -11,7 +12,6 @@ from ramandb_spectra.formats.blocks import (
 from ramandb_spectra.formats.header import MAX_TEXT, name_from_title
 from ramandb_spectra.formats.options import Options
 from ramandb_spectra.formats.units import fold_text
-from ramandb_spectra.stack import Stack
 
 LEFT_OUT = "left_out"  # the key of the metadata that names what a file holds beside the spectra that were read
 SUMMARY = r"(?:grand |sub-?)?totals?|sum|summe|gesamt|somme|suma|^std$|stdev|st\.? ?dev\.?|合计|合計"

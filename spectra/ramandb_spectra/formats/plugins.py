@@ -7,9 +7,9 @@ import functools
 from collections.abc import Callable, Iterable
 from importlib import metadata
 
-from ramandb_spectra.errors import Error, FormatError
+from ramandb_spectra.core.errors import Error, FormatError
+from ramandb_spectra.core.spectrum import Spectrum
 from ramandb_spectra.formats.limits import check_counts, count_points
-from ramandb_spectra.spectrum import Spectrum
 
 GROUP = "ramandb.readers"
 Reader = Callable[[bytes, str], Iterable[Spectrum] | None]

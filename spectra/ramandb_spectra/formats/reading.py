@@ -10,7 +10,10 @@ from pathlib import Path, PurePath
 
 import numpy as np
 
-from ramandb_spectra.errors import Error, FormatError, LimitExceeded
+from ramandb_spectra.core.errors import Error, FormatError, LimitExceeded
+from ramandb_spectra.core.names import natural_key, printable
+from ramandb_spectra.core.spectrum import Spectrum
+from ramandb_spectra.core.stack import Stack
 from ramandb_spectra.formats import archives, recognition
 from ramandb_spectra.formats.blocks import (
     Block,
@@ -20,9 +23,6 @@ from ramandb_spectra.formats.blocks import (
 from ramandb_spectra.formats.header import MAX_TEXT
 from ramandb_spectra.formats.limits import check_bytes, points_limited_to
 from ramandb_spectra.formats.options import Options
-from ramandb_spectra.names import natural_key, printable
-from ramandb_spectra.spectrum import Spectrum
-from ramandb_spectra.stack import Stack
 
 MAX_LISTED = 8  # parts of a file that a refusal describes
 # In a folder or a zip these lie beside the spectra, and are passed over without a word.

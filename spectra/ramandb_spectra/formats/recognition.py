@@ -4,32 +4,8 @@ import io
 import re
 from collections.abc import Sequence
 
-from ramandb_spectra.errors import FormatError
-from ramandb_spectra.formats import (
-    andor,
-    archives,
-    bwtek,
-    csv_export,
-    horiba_labspec5,
-    horiba_labspec6,
-    horiba_text,
-    jcamp,
-    ocean,
-    omnic,
-    openspecy,
-    opus,
-    plugins,
-    rod,
-    rruff,
-    spc,
-    spe,
-    unreadable,
-    wasatch,
-    wdf,
-    witec_project,
-    witec_text,
-    xlsx,
-)
+from ramandb_spectra.core.errors import FormatError
+from ramandb_spectra.formats import archives, csv_export, jcamp, plugins, unreadable, xlsx
 from ramandb_spectra.formats.arrays import hdf5, layout, matlab, nexus, numpy_files
 from ramandb_spectra.formats.blocks import (
     Block,
@@ -39,6 +15,25 @@ from ramandb_spectra.formats.options import Options
 from ramandb_spectra.formats.parts import Exported, keep_samples
 from ramandb_spectra.formats.tables import reading
 from ramandb_spectra.formats.text import decode_text
+from ramandb_spectra.formats.vendors import (
+    andor,
+    bwtek,
+    horiba_labspec5,
+    horiba_labspec6,
+    horiba_text,
+    ocean,
+    omnic,
+    openspecy,
+    opus,
+    rod,
+    rruff,
+    spc,
+    spe,
+    wasatch,
+    wdf,
+    witec_project,
+    witec_text,
+)
 
 HEAD_CHARACTERS = 65536  # a vendor's mark is looked for in so many
 _BINARY = (
@@ -117,7 +112,7 @@ def _parse_zip(data: bytes, options: Options) -> Sequence[Block]:
 def _parse_text(text: str, file_name: str, options: Options) -> Sequence[Block]:
     head = text[:HEAD_CHARACTERS]
     if head.lstrip().startswith("<") and "<LSX_Data" in head:
-        from ramandb_spectra.formats import horiba_xml
+        from ramandb_spectra.formats.vendors import horiba_xml
 
         return horiba_xml.parse(text, options)
     if openspecy.MARK.match(head):

@@ -5,16 +5,16 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path, PurePath
 
-from ramandb_spectra.errors import Error, FormatError
+from ramandb_spectra.core.errors import Error, FormatError
+from ramandb_spectra.core.names import natural_key, printable
+from ramandb_spectra.core.spectrum import Spectrum
+from ramandb_spectra.core.stack import Stack
 from ramandb_spectra.formats import reading
 from ramandb_spectra.formats.blocks import (
     Block,
     spectra_of,
 )
 from ramandb_spectra.formats.options import Options
-from ramandb_spectra.names import natural_key, printable
-from ramandb_spectra.spectrum import Spectrum
-from ramandb_spectra.stack import Stack
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import codecs
 import re
 
-from ramandb_spectra.errors import FormatError
+from ramandb_spectra.core.errors import FormatError
 from ramandb_spectra.formats.limits import damaged
 
 _MARKS = (

@@ -3,7 +3,7 @@
 import re
 from pathlib import PurePath
 
-from ramandb_spectra.errors import FormatError
+from ramandb_spectra.core.errors import FormatError
 from ramandb_spectra.formats.limits import unread
 
 _EXPORT = "export the spectrum as text, CSV or JCAMP-DX"

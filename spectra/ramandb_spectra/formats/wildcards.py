@@ -3,7 +3,7 @@
 import glob
 import os
 
-from ramandb_spectra.names import natural_key
+from ramandb_spectra.core.names import natural_key
 
 
 def expand_wildcards(path: str | os.PathLike[str]) -> list[str]:

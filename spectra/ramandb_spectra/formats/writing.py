@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ramandb_spectra.axis import UNITS
-from ramandb_spectra.errors import InvalidInput
+from ramandb_spectra.core.axis import UNITS
+from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.core.files import check_output_folder, writing, writing_text
+from ramandb_spectra.core.spectrum import Spectrum
 from ramandb_spectra.formats import csv_export, jcamp_export, nexus_export
-from ramandb_spectra.outputs import check_output_folder, writing, writing_text
-from ramandb_spectra.spectrum import Spectrum
 
 _TEXT_WRITERS = {"csv": csv_export.write, "jcamp": jcamp_export.write}
 SUFFIXES = {"csv": (".csv",), "jcamp": (".jdx", ".dx", ".jcamp"), "nexus": (".nxs", ".h5", ".hdf5")}  # the usual first

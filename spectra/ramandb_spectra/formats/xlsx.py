@@ -4,7 +4,7 @@ import io
 import warnings
 from collections.abc import Iterable
 
-from ramandb_spectra.errors import FormatError, LimitExceeded
+from ramandb_spectra.core.errors import FormatError, LimitExceeded
 from ramandb_spectra.formats.blocks import (
     Block,
 )

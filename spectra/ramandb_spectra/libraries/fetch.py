@@ -11,11 +11,11 @@ import zipfile
 from collections.abc import Callable
 from pathlib import Path
 
-from ramandb_spectra.durable import move
-from ramandb_spectra.errors import FormatError, LimitExceeded, Unavailable
-from ramandb_spectra.formats.limits import MAX_FILE_BYTES
+from ramandb_spectra.core.errors import FormatError, LimitExceeded, Unavailable
+from ramandb_spectra.core.files import move
+from ramandb_spectra.core.limits import MAX_FILE_BYTES
+from ramandb_spectra.core.progress import Progress
 
-Progress = Callable[[str, int, int | None], object]  # the stage, how much of it is done, and of how much
 STALL_SECONDS = 60.0  # a download that is silent for this long has failed
 PIP_SECONDS = 1800.0  # the larger wheel at 50 kB/s
 _CHUNK_BYTES = 2**20

@@ -7,9 +7,9 @@ import unicodedata
 from importlib import resources
 from typing import Any
 
-from ramandb_spectra.libraries.entry import Entry
-from ramandb_spectra.names import name_key
-from ramandb_spectra.spectrum import Spectrum
+from ramandb_spectra.core.names import name_key
+from ramandb_spectra.core.spectrum import Spectrum
+from ramandb_spectra.formats.entry import Entry
 
 
 @functools.cache

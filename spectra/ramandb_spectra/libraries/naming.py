@@ -6,10 +6,10 @@ import os
 import re
 from pathlib import Path, PurePath
 
-from ramandb_spectra.errors import InvalidInput, LimitExceeded
+from ramandb_spectra.core.errors import InvalidInput, LimitExceeded
+from ramandb_spectra.core.spectrum import Spectrum
+from ramandb_spectra.formats.entry import Entry
 from ramandb_spectra.formats.text import decode_text
-from ramandb_spectra.libraries.entry import Entry
-from ramandb_spectra.spectrum import Spectrum
 
 MAX_PATTERN = 200  # characters
 MAX_MANIFEST_BYTES = 32 * 2**20  # 200,000 files, the most in a zip, at 160 bytes a row

@@ -6,11 +6,12 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from ramandb_spectra.errors import Error, FormatError, NotFound
+from ramandb_spectra.core.errors import Error, FormatError, NotFound
+from ramandb_spectra.core.progress import Progress
+from ramandb_spectra.core.spectrum import Spectrum
+from ramandb_spectra.formats.entry import Entry
 from ramandb_spectra.libraries import fetch, readers
-from ramandb_spectra.libraries.entry import Entry
 from ramandb_spectra.libraries.name_table import entry_of
-from ramandb_spectra.spectrum import Spectrum
 
 RRUFF_URL = "https://www.rruff.net/zipped_data_files/raman/excellent_unoriented.zip"  # $RAMANDB_RRUFF_URL replaces it
 
@@ -134,7 +135,7 @@ def _find(name: str) -> _Publication:
     raise NotFound(f"there is no public library {name!r}; choose from {', '.join(each.name for each in libraries())}")
 
 
-def _fetch(publication: _Publication, progress: fetch.Progress) -> Path:
+def _fetch(publication: _Publication, progress: Progress) -> Path:
     progress("Downloading", 0, None)
     if publication.file.endswith(".whl"):
         download = functools.partial(fetch.download_wheel, "==".join(publication.file.split("-")[:2]))

@@ -10,9 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ramandb_spectra.errors import Error, FormatError
+from ramandb_spectra.core.errors import Error, FormatError
+from ramandb_spectra.core.spectrum import Spectrum
 from ramandb_spectra.formats.sources import walk
-from ramandb_spectra.spectrum import Spectrum
 
 _RRUFF_LASER = re.compile(r"__Raman__(\d{3,4})_|^(\d{3,4}) nm$")
 _RRUFF_FILE = re.compile(r"(.*)__Raman_Data_(Processed|RAW)", re.I)

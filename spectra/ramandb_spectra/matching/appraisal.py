@@ -5,15 +5,22 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ramandb_spectra.core.spectrum import Flags, Floats, Ids, Singles
 from ramandb_spectra.matching.blocks import record
 from ramandb_spectra.matching.evidence import EVIDENCE, MOST_REFERENCES, weigh_evidence
 from ramandb_spectra.matching.overlay import OVERLAY, overlay
 from ramandb_spectra.matching.profile import Geometry, noise_share
 from ramandb_spectra.matching.ranking import Rankings
-from ramandb_spectra.matching.references import Catalogue, References, Table, measured_of, profile_of, signal_of
+from ramandb_spectra.matching.references import (
+    ReferenceArrays,
+    References,
+    SubstanceLookup,
+    measured_of,
+    profile_of,
+    signal_of,
+)
 from ramandb_spectra.matching.scans import Scans
-from ramandb_spectra.matching.vectors import Records, copy, listed, numeric
-from ramandb_spectra.spectrum import Flags, Floats, Ids, Singles
+from ramandb_spectra.signal.vectors import Records, copy, listed, numeric
 
 MEAN_OF, MEAN_WIDTH = 6, 0.15  # references in a substance's mean signal; one that scores this much less weighs 1/e
 BEYOND = 40.0  # cm⁻¹ past each end of a scan, from which a blur and a shift can bring a reference's bands into it
@@ -64,7 +71,13 @@ def _own_references(rankings: Rankings, substances: Ids) -> tuple[Ids, Floats]:
 
 @numeric
 def _mean_signals(
-    scans: Scans, profiles: Table, signals: Table, own: Ids, cosines: Floats, geometry: Geometry, out: Appraisals
+    scans: Scans,
+    profiles: ReferenceArrays,
+    signals: ReferenceArrays,
+    own: Ids,
+    cosines: Floats,
+    geometry: Geometry,
+    out: Appraisals,
 ) -> None:
     """Each scan's mean of those references, where the best was measured; what can be compared; and the noises there.
 
@@ -101,7 +114,9 @@ def _mean_signals(
 
 
 @numeric
-def _appraise(scans: Scans, rankings: Rankings, catalogue: Catalogue, geometry: Geometry, out: Appraisals) -> None:
+def _appraise(
+    scans: Scans, rankings: Rankings, catalogue: SubstanceLookup, geometry: Geometry, out: Appraisals
+) -> None:
     substances = catalogue.substances
     for scan in range(len(out.facts)):
         rows = listed(rankings.rows[scan])

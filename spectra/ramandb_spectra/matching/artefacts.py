@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from ramandb_spectra.axis import nm_to_wavenumber
-from ramandb_spectra.lamp_lines import strong_lines
+from ramandb_spectra.core.axis import nm_to_wavenumber
+from ramandb_spectra.core.spectrum import Floats
 from ramandb_spectra.matching.bands import NONE
-from ramandb_spectra.matching.vectors import Records, count_below, fill, numeric
-from ramandb_spectra.spectrum import Floats
+from ramandb_spectra.signal.lamp_lines import strong_lines
+from ramandb_spectra.signal.vectors import Records, count_below, fill, numeric
 
 LAMP_LINES = {
     "a neon lamp": strong_lines("neon"),

@@ -4,9 +4,9 @@ import enum
 
 import numpy as np
 
+from ramandb_spectra.core.spectrum import Singles
 from ramandb_spectra.matching.pattern import middle_band, middle_noise, noise_grain
-from ramandb_spectra.matching.vectors import Record, extremes, numeric
-from ramandb_spectra.spectrum import Singles
+from ramandb_spectra.signal.vectors import Record, extremes, numeric
 
 MIN_SIGNIFICANCE = 4.5  # σ of band-passed noise; the highest ripple of a dark frame is about 3
 SURE_SIGNIFICANCE = 40.0  # σ; a smoothed dark frame, or the fringes on a strong fluorescence, can reach 30

@@ -5,16 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ramandb_spectra.grid import Grid
+from ramandb_spectra.core.grid import Grid
+from ramandb_spectra.core.spectrum import Flags, Floats, Ids, Singles
 from ramandb_spectra.matching.blocks import record
-from ramandb_spectra.matching.filters import blur_block, gaussian_blur
-from ramandb_spectra.matching.noise import noise_of_signal
 from ramandb_spectra.matching.pattern import middle_band, noise_grain
 from ramandb_spectra.matching.profile import Geometry, geometry_of
 from ramandb_spectra.matching.scans import Prepared, Scans
 from ramandb_spectra.matching.signal_bytes import signal_from_bytes, signal_to_bytes
-from ramandb_spectra.matching.vectors import Records, descending, extremes, numeric
-from ramandb_spectra.spectrum import Flags, Floats, Ids, Singles
+from ramandb_spectra.signal.filters import blur_block, gaussian_blur
+from ramandb_spectra.signal.noise import noise_of_signal
+from ramandb_spectra.signal.vectors import Records, descending, extremes, numeric
 
 SMOOTHING = 2.0  # cm⁻¹ σ; less than the narrowest bands, so that doublets survive
 SURROUNDINGS = 30.0  # cm⁻¹ σ; a band's crest is what stands above this wider mean

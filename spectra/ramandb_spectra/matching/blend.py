@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ramandb_spectra.core.spectrum import Flags, Floats, Ids, Singles
 from ramandb_spectra.matching.appraisal import BEYOND, Appraisals
 from ramandb_spectra.matching.blend_fit import (
     MOST_PARTS,
     TERMS,
-    Fit,
+    BlendFit,
     add_reference,
     curve_of,
     foreign_share,
@@ -23,10 +24,9 @@ from ramandb_spectra.matching.blend_fit import (
 from ramandb_spectra.matching.blocks import no_rows, padded, places_of
 from ramandb_spectra.matching.prepare import with_signals
 from ramandb_spectra.matching.ranking import Rankings, glance
-from ramandb_spectra.matching.references import References, Table, measured_of, signal_of
+from ramandb_spectra.matching.references import ReferenceArrays, References, measured_of, signal_of
 from ramandb_spectra.matching.scans import Scans
-from ramandb_spectra.matching.vectors import Record, copy, descending, fill, numeric
-from ramandb_spectra.spectrum import Flags, Floats, Ids, Singles
+from ramandb_spectra.signal.vectors import Record, copy, descending, fill, numeric
 
 POOL, SEARCHES = 5, 2  # substances taken from each search, and searches of what is left
 PURE = 0.015  # of the scan's energy; two scans of one sample can leave this much
@@ -77,8 +77,8 @@ def _fit_pools(
     pools: Ids,
     by_misfit: Floats,
     search: int,
-    profiles: Table,
-    signals: Table,
+    profiles: ReferenceArrays,
+    signals: ReferenceArrays,
     substances: Ids,
     step: float,
     out: Blends,
@@ -115,7 +115,7 @@ def _fit_pools(
 
 
 @numeric
-def _admit(pool: Ids, search: int, profiles: Table, substances: Ids, compared: Flags, low: int) -> Ids:
+def _admit(pool: Ids, search: int, profiles: ReferenceArrays, substances: Ids, compared: Flags, low: int) -> Ids:
     """The first row, and each other that is of a new substance and covers the range. None if no row is new."""
     rows, count, news = pool.copy(), 1, not search
     for place in range(1, len(pool)):
@@ -133,7 +133,7 @@ def _admit(pool: Ids, search: int, profiles: Table, substances: Ids, compared: F
 
 
 @numeric
-def _choose_forwards(fit: Fit, amounts: Floats) -> Ids:
+def _choose_forwards(fit: BlendFit, amounts: Floats) -> Ids:
     """Add the reference that leaves least, for as long as that is at most ENTRY of what was left."""
     pool = len(fit.signals)
     chosen, free, left = np.zeros(min(MOST_PARTS, pool), np.int64), np.ones(pool, np.bool_), np.inf
@@ -153,7 +153,7 @@ def _choose_forwards(fit: Fit, amounts: Floats) -> Ids:
 
 
 @numeric
-def _prune(fit: Fit, chosen: Ids, by_misfit: float, amounts: Floats) -> Ids:
+def _prune(fit: BlendFit, chosen: Ids, by_misfit: float, amounts: Floats) -> Ids:
     """Drop the reference that is missed least, for as long as the others can do without it."""
     while len(chosen) > 1:
         fewer, without, dropped = chosen[:-1].copy(), np.inf, 0
@@ -173,7 +173,7 @@ def _prune(fit: Fit, chosen: Ids, by_misfit: float, amounts: Floats) -> Ids:
 
 @numeric
 def _list_parts(
-    fit: Fit,
+    fit: BlendFit,
     chosen: Ids,
     amounts: Floats,
     pool: Ids,
@@ -202,7 +202,14 @@ def _list_parts(
 
 @numeric
 def _write_rest(
-    fit: Fit, blend: Ids, amounts: Floats, signal: Singles, noise: Singles, first: Record, step: float, rest: Singles
+    fit: BlendFit,
+    blend: Ids,
+    amounts: Floats,
+    signal: Singles,
+    noise: Singles,
+    first: Record,
+    step: float,
+    rest: Singles,
 ) -> None:
     copy(signal, rest)
     for part in range(len(blend)):

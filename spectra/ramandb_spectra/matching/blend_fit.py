@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ramandb_index.lanes import Lanes, aligned, load, multiply_add, repeat, splat, store, totals
-from ramandb_spectra.matching.filters import band_pass, gaussian_blur, taper
-from ramandb_spectra.matching.noise import noise_passed, noise_width
-from ramandb_spectra.matching.vectors import Record, copy, dot, extremes, fill, in_place, numeric
-from ramandb_spectra.spectrum import Flags, Floats, Ids, Singles
+from ramandb_spectra.core.spectrum import Flags, Floats, Ids, Singles
+from ramandb_spectra.signal.filters import band_pass, gaussian_blur, taper
+from ramandb_spectra.signal.noise import noise_passed, noise_width
+from ramandb_spectra.signal.vectors import Record, copy, dot, extremes, fill, in_place, numeric
 
 FINE, WIDE, TAPER = 3.5, 25.0, 30.0  # cm⁻¹: σ of the band-pass, and the reach of its errors at the ends
 CONTRAST = 15.0  # cm⁻¹ σ over which the scan's power is taken
@@ -27,7 +27,7 @@ RUN = 16  # points. Curves are laid out (runs, TERMS, RUN), so that a run of one
 _ONE, _ALL, _SUMS = (Lanes(count, 32, real=True) for count in (RUN, RUN * TERMS, TERMS))
 
 
-class Fit(NamedTuple):
+class BlendFit(NamedTuple):
     """The scan and the pool, from the first compared point to the last. What has whole runs is padded with zeros."""
 
     target: Singles
@@ -45,7 +45,7 @@ class Fit(NamedTuple):
 @numeric
 def start_fit(
     scan: Record, signal: Singles, noise: Singles, compared: Flags, first: Record, step: float, room: int
-) -> Fit:
+) -> BlendFit:
     """A fit with room in its pool for so many references. `first` is the scan's appraisal."""
     signal, noise, compared = signal[first.low : first.high], noise[first.low : first.high], compared[first.low :]
     n, runs, fine = len(signal), (len(signal) + RUN - 1) // RUN, math.hypot(FINE, first.scan_blur)
@@ -68,11 +68,13 @@ def start_fit(
         sigma[i] *= np.float32(FOREIGN_SIGMAS)
     signals, curves = np.empty((room, n), np.float32), aligned(terms * runs * RUN, np.float32).reshape(room, -1)
     normal, factors = np.empty((terms, terms), np.float32), np.empty((MOST_PARTS * TERMS + 2, MOST_PARTS * TERMS))
-    return Fit(target, weights, sigma, energy, share, signals, curves, normal, np.empty(terms, np.float32), factors)
+    return BlendFit(
+        target, weights, sigma, energy, share, signals, curves, normal, np.empty(terms, np.float32), factors
+    )
 
 
 @numeric
-def add_reference(fit: Fit, place: int, signal: Singles, start: int, first: Record, step: float) -> None:
+def add_reference(fit: BlendFit, place: int, signal: Singles, start: int, first: Record, step: float) -> None:
     """Fill the pool's next place. `signal` begins at grid point `start`, and covers the range of the fit."""
     target, weights, curves, normal, size = fit.target, fit.weights, fit.curves, fit.normal, fit.curves.shape[1]
     own = fit.signals[place]
@@ -111,7 +113,7 @@ def variations_of(curve: Singles, step: float) -> Singles:
 
 
 @in_place
-def solve(fit: Fit, blend: Ids, known: int, amounts: Floats) -> float:
+def solve(fit: BlendFit, blend: Ids, known: int, amounts: Floats) -> float:
     """The share of the energy that is left, or 1 if an amount is not positive. `amounts` gets that of each curve.
 
     This is Cholesky's factorisation, row by row, so that the rows of the first `known` references are kept from the
@@ -143,7 +145,7 @@ def solve(fit: Fit, blend: Ids, known: int, amounts: Floats) -> float:
 
 
 @numeric
-def foreign_share(fit: Fit, blend: Ids, amounts: Floats) -> float:
+def foreign_share(fit: BlendFit, blend: Ids, amounts: Floats) -> float:
     """The share of the energy in bands that stand clear of the noise and of the fit."""
     target, least, size = fit.target, fit.least_band, fit.curves.shape[1]
     fitted, clear = np.empty(len(target), np.float32), np.float32(0)
@@ -160,7 +162,7 @@ def foreign_share(fit: Fit, blend: Ids, amounts: Floats) -> float:
 
 
 @numeric
-def curve_of(fit: Fit, place: int, amounts: Floats, top: float, step: float) -> Singles:
+def curve_of(fit: BlendFit, place: int, amounts: Floats, top: float, step: float) -> Singles:
     """What a reference with these amounts of its curves adds to the scan, in the scan's unit."""
     variations, curve = variations_of(fit.signals[place], step), np.zeros(fit.signals.shape[1], np.float32)
     for term in range(TERMS if amounts[0] > 0 else 0):

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ramandb_spectra.core.spectrum import Flags, Floats, Ids, Singles
 from ramandb_spectra.matching.appraisal import Appraisals, appraise
 from ramandb_spectra.matching.bands import mark_bands
 from ramandb_spectra.matching.blend import Blends
@@ -12,8 +13,7 @@ from ramandb_spectra.matching.prepare import with_signals
 from ramandb_spectra.matching.ranking import Rankings, rank, rescore
 from ramandb_spectra.matching.references import References
 from ramandb_spectra.matching.scans import Scans
-from ramandb_spectra.matching.vectors import Records
-from ramandb_spectra.spectrum import Flags, Floats, Ids, Singles
+from ramandb_spectra.signal.vectors import Records
 
 # The least probability of a blend's second part grows with the substances near the scan, past a few: one will fit.
 PART_PER_SUBSTANCE, FEW = 0.002, 50

@@ -8,7 +8,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from ramandb_spectra.spectrum import Flags, Ids
+from ramandb_spectra.core.spectrum import Flags, Ids
 
 B = TypeVar("B", bound=tuple[Any, ...])
 S = TypeVar("S", bound=Sequence[Any] | np.ndarray)

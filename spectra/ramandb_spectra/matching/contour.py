@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ramandb_spectra.matching.vectors import dot, in_place
-from ramandb_spectra.spectrum import Singles
+from ramandb_spectra.core.spectrum import Singles
+from ramandb_spectra.signal.vectors import dot, in_place
 
 CONTOUR_STEP = 1e-4  # of the contour's RMS; so small that a bit says which side of zero the contour is on
 # RMS; taken off the points in turn. Four neighbouring bits then compare the profile with four levels, where one

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ramandb_spectra.core.spectrum import Flags
 from ramandb_spectra.matching.appraisal import appraise
 from ramandb_spectra.matching.bands import FOREIGN, bands_of_scans
 from ramandb_spectra.matching.blend import find_blends
@@ -15,9 +16,8 @@ from ramandb_spectra.matching.one_substance import DOUBTFUL, MOST_OFFERED, decid
 from ramandb_spectra.matching.ranking import Rankings, rank, rescore
 from ramandb_spectra.matching.references import References, flags_of
 from ramandb_spectra.matching.scans import Scans
-from ramandb_spectra.matching.vectors import Records
 from ramandb_spectra.matching.verdict import Thresholds
-from ramandb_spectra.spectrum import Flags
+from ramandb_spectra.signal.vectors import Records
 
 
 class _Cases(NamedTuple):

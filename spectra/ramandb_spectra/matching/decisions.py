@@ -4,13 +4,13 @@ import enum
 from collections.abc import Callable
 from typing import NamedTuple
 
+from ramandb_spectra.core.spectrum import Floats, Ids
 from ramandb_spectra.matching.appraisal import Appraisals
 from ramandb_spectra.matching.artefacts import ARTEFACT_TEXT
 from ramandb_spectra.matching.blocks import record
 from ramandb_spectra.matching.scans import Scans, problems_of
-from ramandb_spectra.matching.vectors import Records
 from ramandb_spectra.matching.verdict import Thresholds, Verdict
-from ramandb_spectra.spectrum import Floats, Ids
+from ramandb_spectra.signal.vectors import Records
 
 VERDICTS = Verdict.REJECTED, Verdict.UNKNOWN, Verdict.AMBIGUOUS, Verdict.MATCHED
 REJECTED, UNKNOWN, AMBIGUOUS, MATCHED = range(len(VERDICTS))

@@ -7,9 +7,9 @@ import math
 
 import numpy as np
 
-from ramandb_spectra.matching.references import Catalogue
-from ramandb_spectra.matching.vectors import Record, Records, numeric
-from ramandb_spectra.spectrum import Floats, Ids
+from ramandb_spectra.core.spectrum import Floats, Ids
+from ramandb_spectra.matching.references import SubstanceLookup
+from ramandb_spectra.signal.vectors import Record, Records, numeric
 
 SHARPNESS = 20.0  # a lead of 1/20 in score makes a substance e times as likely as its rival
 NOISE_COST = 1.5  # a true match's score falls with this power of the share of the scan that is not noise
@@ -61,7 +61,7 @@ def probability_at(log_odds: float) -> float:
 
 
 @numeric
-def weigh_evidence(rows: Ids, scores: Floats, catalogue: Catalogue, found: Record, hits: Records) -> None:
+def weigh_evidence(rows: Ids, scores: Floats, catalogue: SubstanceLookup, found: Record, hits: Records) -> None:
     """Complete the `EVIDENCE` of `found` from its overlay, noises and references. List the first `hits`."""
     substances, provisional, _, groups = catalogue
     score, first, odds = scores[0], substances[rows[0]], np.empty(len(rows))

@@ -4,17 +4,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ramandb_spectra.core.spectrum import Flags, Ids, Singles, Spectrum
 from ramandb_spectra.matching.appraisal import Appraisals
 from ramandb_spectra.matching.bands import Bands
 from ramandb_spectra.matching.evidence import reach_at
-from ramandb_spectra.matching.filters import gaussian_blur
 from ramandb_spectra.matching.profile import geometry_of, noise_share
 from ramandb_spectra.matching.ranking import Rankings
-from ramandb_spectra.matching.references import References, Table, flags_of, profile_of, span_of
+from ramandb_spectra.matching.references import ReferenceArrays, References, flags_of, profile_of, span_of
 from ramandb_spectra.matching.scans import Prepared, Scans
 from ramandb_spectra.matching.similarity import cosines_of, query_of
-from ramandb_spectra.matching.vectors import listed, numeric
-from ramandb_spectra.spectrum import Flags, Ids, Singles, Spectrum
+from ramandb_spectra.signal.filters import gaussian_blur
+from ramandb_spectra.signal.vectors import listed, numeric
 
 # A scan improves on a reference that has this many times its share of noise, and this much more of it.
 CLEANER_RATIO, CLEANER_BY = 2.0, 0.05
@@ -38,7 +38,7 @@ def improve(scans: Scans, references: References, rankings: Rankings, first: App
 
 
 @numeric
-def _improve(scans: Scans, profiles: Table, rows: Ids, first: Appraisals) -> Flags:
+def _improve(scans: Scans, profiles: ReferenceArrays, rows: Ids, first: Appraisals) -> Flags:
     better = np.empty(len(rows), np.bool_)
     for scan in range(len(rows)):
         noise, points, own = first.facts[scan].noise, scans.facts[scan].high - scans.facts[scan].low, listed(rows[scan])
@@ -84,7 +84,7 @@ def split_group(scans: Sequence[Prepared]) -> Flags:
     if len(scans) < 2 * LEAST_GROUP:
         return np.zeros(len(scans), bool)
     profiles, spans = np.array([scan.profile for scan in scans]), np.array([scan.span for scan in scans], np.int32)
-    table, geometry = Table.of(profiles, spans), geometry_of(scans[0].grid)
+    table, geometry = ReferenceArrays.of(profiles, spans), geometry_of(scans[0].grid)
     noises = [noise_share(scan.block.profile[0], scan.keep) for scan in scans]
     queries = (query_of(scan.block.levels[0], scan.keep, *scan.span, geometry) for scan in scans)
     fits = np.array([cosines_of(query, table, np.arange(len(scans)))[0] for query in queries])

@@ -6,6 +6,7 @@ the odds are marked down for the size of the correction, since the more is tried
 
 import numpy as np
 
+from ramandb_spectra.core.spectrum import Flags, Ids
 from ramandb_spectra.matching.appraisal import appraise
 from ramandb_spectra.matching.bands import AGREEING, FOREIGN, UNLISTED, bands_of_scans
 from ramandb_spectra.matching.blocks import places_of, record, split_into_blocks, take
@@ -18,9 +19,8 @@ from ramandb_spectra.matching.profile import MARGIN, MAX_SHIFT
 from ramandb_spectra.matching.ranking import rank, rescore
 from ramandb_spectra.matching.references import References, flags_of
 from ramandb_spectra.matching.scans import Scans, blank_scans
-from ramandb_spectra.matching.vectors import Records, in_place
 from ramandb_spectra.matching.verdict import Thresholds
-from ramandb_spectra.spectrum import Flags, Ids
+from ramandb_spectra.signal.vectors import Records, in_place
 
 STRIDE = 2 * MAX_SHIFT  # cm⁻¹ between trial shifts; a score reaches half of this to each side
 FARTHEST = 200.0  # cm⁻¹; a laser wavelength that is 5 nm out at 532 nm, or 12 nm at 785 nm

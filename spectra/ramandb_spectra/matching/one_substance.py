@@ -14,10 +14,10 @@ from ramandb_spectra.matching.decisions import AMBIGUOUS, DECISION, MATCHED, REJ
 from ramandb_spectra.matching.evidence import probability_at
 from ramandb_spectra.matching.learning import improve
 from ramandb_spectra.matching.ranking import Rankings
-from ramandb_spectra.matching.references import Catalogue, References
+from ramandb_spectra.matching.references import References, SubstanceLookup
 from ramandb_spectra.matching.scans import Scans
-from ramandb_spectra.matching.vectors import Record, Records, in_place, numeric
 from ramandb_spectra.matching.verdict import Thresholds
+from ramandb_spectra.signal.vectors import Record, Records, in_place, numeric
 
 OFFERED, MOST_OFFERED = 0.025, 5  # the least probability of a candidate, and the most that anyone would check
 HELD = 0.13  # the least probability that the library holds the sample, for any name to be offered
@@ -52,7 +52,7 @@ def decide_alone(
 
 
 @numeric
-def _decide_each(scans: Records, catalogue: Catalogue, thresholds: Records, out: Decisions) -> None:
+def _decide_each(scans: Records, catalogue: SubstanceLookup, thresholds: Records, out: Decisions) -> None:
     for number in range(len(scans)):
         scan, decision, first, limits = scans[number], out.facts[number], out.first.facts[number], thresholds[0]
         hits, bands, candidates = out.first.hits[number], out.bands[number], out.candidates[number]
@@ -133,7 +133,7 @@ def _judge_new(bands: Records, why: Why, decision: Record) -> None:
 
 
 @numeric
-def offer(hits: Records, catalogue: Catalogue, within_group: bool, candidates: Records) -> None:
+def offer(hits: Records, catalogue: SubstanceLookup, within_group: bool, candidates: Records) -> None:
     """List the candidates among the hits, likeliest first; if `within_group`, only those of the first one's group."""
     free, group = np.empty(len(hits), np.bool_), catalogue.groups[catalogue.substances[hits[0].row]]
     for place in range(len(hits)):

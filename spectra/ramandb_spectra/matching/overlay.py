@@ -8,12 +8,12 @@ import math
 
 import numpy as np
 
-from ramandb_spectra.matching.filters import gaussian_blur, move
-from ramandb_spectra.matching.noise import noise_of_signal, noise_width
+from ramandb_spectra.core.spectrum import Flags, Singles
 from ramandb_spectra.matching.pattern import NOISE, SCALES, middle_band, noise_grain, pattern_of
 from ramandb_spectra.matching.profile import Geometry, shift_factor
-from ramandb_spectra.matching.vectors import Record, count_below, dot, extremes, in_place, numeric
-from ramandb_spectra.spectrum import Flags, Singles
+from ramandb_spectra.signal.filters import gaussian_blur, move
+from ramandb_spectra.signal.noise import noise_of_signal, noise_width
+from ramandb_spectra.signal.vectors import Record, count_below, dot, extremes, in_place, numeric
 
 # cm⁻¹ σ for the scan and for the reference, and the share of the misfit that each must remove to be chosen.
 # Blurring the scan also hides its noise, so that has to gain more.

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ramandb_spectra.matching.filters import band_pass, gaussian_blur, taper
-from ramandb_spectra.matching.noise import GRAIN_WIDTH, noise_passed, noise_width
-from ramandb_spectra.matching.vectors import copy, dot, extremes, nth_least, numeric
-from ramandb_spectra.spectrum import Floats, Singles
+from ramandb_spectra.core.spectrum import Floats, Singles
+from ramandb_spectra.signal.filters import band_pass, gaussian_blur, taper
+from ramandb_spectra.signal.noise import GRAIN_WIDTH, noise_passed, noise_width
+from ramandb_spectra.signal.vectors import copy, dot, extremes, nth_least, numeric
 
 
 class Scale(NamedTuple):

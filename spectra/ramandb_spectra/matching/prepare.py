@@ -2,23 +2,23 @@
 
 import numpy as np
 
-from ramandb_spectra.axis import MIN_POINTS
-from ramandb_spectra.errors import InvalidInput
-from ramandb_spectra.grid import WORD_BITS, Grid
+from ramandb_spectra.core.axis import MIN_POINTS
+from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.core.grid import WORD_BITS, Grid
+from ramandb_spectra.core.spectrum import Flags, Floats, Ids, Singles, Spectrum
 from ramandb_spectra.matching.assess import Problem, assess
-from ramandb_spectra.matching.baseline import whittaker_baselines
 from ramandb_spectra.matching.blocks import places_of
 from ramandb_spectra.matching.contour import CONTOUR_STEP, write_contour
-from ramandb_spectra.matching.filters import cell_edges, cell_means, gaussian_blur
-from ramandb_spectra.matching.noise import noise_on_grid, raise_to_dips
 from ramandb_spectra.matching.pattern import NOISE, pattern_of
 from ramandb_spectra.matching.profile import Geometry, geometry_of, write_profile
 from ramandb_spectra.matching.samples import Faults, Samples, Spectra, samples_of
 from ramandb_spectra.matching.scans import Prepared, Scans, blank_scans, coded_forms
-from ramandb_spectra.matching.spikes import bridge_spikes
-from ramandb_spectra.matching.usable_range import ceiling_of, usable_points
-from ramandb_spectra.matching.vectors import Record, Records, count_below, extremes, fill, numeric
-from ramandb_spectra.spectrum import Flags, Floats, Ids, Singles, Spectrum
+from ramandb_spectra.signal.baseline import whittaker_baselines
+from ramandb_spectra.signal.filters import cell_edges, cell_means, gaussian_blur
+from ramandb_spectra.signal.noise import noise_on_grid, raise_to_dips
+from ramandb_spectra.signal.spikes import bridge_spikes
+from ramandb_spectra.signal.usable_range import ceiling_of, usable_points
+from ramandb_spectra.signal.vectors import Record, Records, count_below, extremes, fill, numeric
 
 __all__ = [
     "CONTOUR_STEP",

@@ -16,10 +16,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ramandb_spectra.grid import Grid
+from ramandb_spectra.core.grid import Grid
+from ramandb_spectra.core.spectrum import Flags, Floats, Singles
 from ramandb_spectra.matching.pattern import NOISE, SCALES, low_shift_weights
-from ramandb_spectra.matching.vectors import extremes, fill, in_place, numeric
-from ramandb_spectra.spectrum import Flags, Floats, Singles
+from ramandb_spectra.signal.vectors import extremes, fill, in_place, numeric
 
 Levels = NDArray[np.int8]
 

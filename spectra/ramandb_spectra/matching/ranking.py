@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ramandb_spectra.core.spectrum import Floats, Ids
 from ramandb_spectra.matching.blocks import no_rows, places_of, put, take
 from ramandb_spectra.matching.profile import Geometry
-from ramandb_spectra.matching.references import References, Table
+from ramandb_spectra.matching.references import ReferenceArrays, References
 from ramandb_spectra.matching.scans import Scans
 from ramandb_spectra.matching.shortlist import MOST_RESCORED, SHORTLIST, find_near, second_rounds, shortlists_of
 from ramandb_spectra.matching.similarity import (
@@ -17,8 +18,7 @@ from ramandb_spectra.matching.similarity import (
     pool,
     query_of,
 )
-from ramandb_spectra.matching.vectors import descending, listed, number_substances, numeric, sort_again
-from ramandb_spectra.spectrum import Floats, Ids
+from ramandb_spectra.signal.vectors import descending, listed, number_substances, numeric, sort_again
 
 POOLED_SUBSTANCES = 6  # pooling adds a few hundredths, which cannot bring a later substance to the front
 # A reference that is like many other substances scores well with scans of any of them, so it is marked down by this
@@ -68,7 +68,9 @@ def rescore(scans: Scans, references: References, rows: Ids, near: Ids | None = 
 
 
 @numeric
-def _rescore(scans: Scans, profiles: Table, substances: Ids, geometry: Geometry, rows: Ids, out: Rankings) -> None:
+def _rescore(
+    scans: Scans, profiles: ReferenceArrays, substances: Ids, geometry: Geometry, rows: Ids, out: Rankings
+) -> None:
     for scan in range(len(rows)):
         own = listed(rows[scan])
         if len(own):
@@ -84,7 +86,14 @@ def _query(scans: Scans, scan: int, geometry: Geometry) -> Query:
 
 @numeric
 def _rank_rows(
-    query: Query, profiles: Table, substances: Ids, rows: Ids, first: Ids, scores: Floats, rescored: Ids, each: Floats
+    query: Query,
+    profiles: ReferenceArrays,
+    substances: Ids,
+    rows: Ids,
+    first: Ids,
+    scores: Floats,
+    rescored: Ids,
+    each: Floats,
 ) -> None:
     """A substance scores as its best reference or, if that is higher, as the weighted mean of its references.
 

@@ -5,14 +5,14 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from ramandb_spectra.core.spectrum import Flags, Ids, Singles
 from ramandb_spectra.matching.profile import CELL, Geometry, Levels, measured_points
 from ramandb_spectra.matching.scans import Scans
 from ramandb_spectra.matching.signal_bytes import signal_from_bytes
-from ramandb_spectra.matching.vectors import copy, in_place, numeric
-from ramandb_spectra.spectrum import Flags, Ids, Singles
+from ramandb_spectra.signal.vectors import copy, in_place, numeric
 
 
-class Catalogue(NamedTuple):
+class SubstanceLookup(NamedTuple):
     """Each row's substance, and then by substance what it is. All are read-only."""
 
     substances: Ids
@@ -21,7 +21,7 @@ class Catalogue(NamedTuple):
     groups: Ids  # a number that the substances of one group share, or -1
 
 
-class Table(NamedTuple):
+class ReferenceArrays(NamedTuple):
     """Stored rows, read where they lie: the `older` ones, and after them the `newer`. All are read-only.
 
     If it is a copy of only some of the library's rows, `rows` has their numbers in ascending order.
@@ -35,7 +35,7 @@ class Table(NamedTuple):
     @classmethod
     def of(
         cls, older: NDArray[np.uint8], spans: NDArray[np.int32], newer: Any = None, rows: Ids | None = None
-    ) -> "Table":
+    ) -> "ReferenceArrays":
         parts = older, older[:0] if newer is None else newer, spans, np.empty(0, np.int64) if rows is None else rows
         return cls(*map(read_only, parts))
 
@@ -47,15 +47,15 @@ class References(Protocol):
     def geometry(self) -> Geometry: ...
 
     @property
-    def catalogue(self) -> Catalogue: ...
+    def catalogue(self) -> SubstanceLookup: ...
 
     def nearest(self, scans: Scans, k: int, besides: Ids | None = None) -> Ids:
         """For each scan up to k rows by the distance of their codes, none of a substance of its rows in `besides`."""
 
-    def profiles(self, rows: Ids) -> Table:
+    def profiles(self, rows: Ids) -> ReferenceArrays:
         """A table that has at least these rows, of which -1 is none."""
 
-    def signals(self, rows: Ids) -> Table: ...
+    def signals(self, rows: Ids) -> ReferenceArrays: ...
 
 
 def read_only(array: NDArray[Any]) -> NDArray[Any]:
@@ -65,7 +65,7 @@ def read_only(array: NDArray[Any]) -> NDArray[Any]:
     return view
 
 
-def flags_of(rows: Ids, by_substance: Flags, catalogue: Catalogue) -> Flags:
+def flags_of(rows: Ids, by_substance: Flags, catalogue: SubstanceLookup) -> Flags:
     """A flag of each row's substance; False for padding."""
     return _flags_of(rows.flatten(), by_substance, catalogue.substances).reshape(rows.shape)
 
@@ -89,19 +89,19 @@ def place_in(rows: Ids, row: int) -> int:
 
 
 @numeric
-def _stored(table: Table, row: int) -> NDArray[np.uint8]:
+def _stored(table: ReferenceArrays, row: int) -> NDArray[np.uint8]:
     place = place_in(table.rows, row)
     return table.older[place] if place < len(table.older) else table.newer[place - len(table.older)]
 
 
 @in_place
-def span_of(table: Table, row: int) -> tuple[int, int]:
+def span_of(table: ReferenceArrays, row: int) -> tuple[int, int]:
     place, points = place_in(table.rows, row), table.newer.shape[1]
     return min(max(table.spans[place, 0], 0), points), min(max(table.spans[place, 1], 0), points)
 
 
 @numeric
-def profile_of(profiles: Table, row: int) -> Levels:
+def profile_of(profiles: ReferenceArrays, row: int) -> Levels:
     stored = _stored(profiles, row)
     profile = np.empty(len(stored), np.int8)
     copy(stored, profile)
@@ -109,13 +109,13 @@ def profile_of(profiles: Table, row: int) -> Levels:
 
 
 @numeric
-def signal_of(signals: Table, row: int, low: int, high: int) -> Singles:
+def signal_of(signals: ReferenceArrays, row: int, low: int, high: int) -> Singles:
     """A reference's signal from grid point `low` to `high`, with its strongest band at 1."""
     return signal_from_bytes(_stored(signals, row)[low:high])
 
 
 @numeric
-def measured_of(profiles: Table, row: int, low: int, high: int) -> Singles:
+def measured_of(profiles: ReferenceArrays, row: int, low: int, high: int) -> Singles:
     """For the grid points from `low` to `high`, 1 at those that a reference has measured and 0 at the others."""
     (first, last), start = span_of(profiles, row), low // CELL * CELL
     measured = np.empty(high - start, np.float32)

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ramandb_index.kernel import kernel
-from ramandb_spectra.axis import GAP_STEPS, MAX_MAGNITUDE, MIN_POINTS, check_size, find_gaps, raman_shifts
-from ramandb_spectra.errors import Error, InvalidInput, LimitExceeded
+from ramandb_spectra.core.axis import GAP_STEPS, MAX_MAGNITUDE, MIN_POINTS, check_size, find_gaps, raman_shifts
+from ramandb_spectra.core.errors import Error, InvalidInput, LimitExceeded
+from ramandb_spectra.core.spectrum import Floats, Interval, Spectrum
+from ramandb_spectra.core.stack import Stack
 from ramandb_spectra.matching.blocks import record
-from ramandb_spectra.matching.vectors import Records
-from ramandb_spectra.spectrum import Floats, Interval, Spectrum
-from ramandb_spectra.stack import Stack
+from ramandb_spectra.signal.vectors import Records
 
 Faults = dict[int, Error]  # by a scan's place in its block
 Spectra = Sequence[Spectrum | Error]  # an error stands for a scan that has failed already

@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ramandb_spectra.grid import Grid
+from ramandb_spectra.core.grid import Grid
+from ramandb_spectra.core.spectrum import Flags, Singles
 from ramandb_spectra.matching.assess import PROBLEM_TEXT
 from ramandb_spectra.matching.blocks import record, take
 from ramandb_spectra.matching.pattern import SCALES
 from ramandb_spectra.matching.profile import MARGIN, Levels
 from ramandb_spectra.matching.quality import Quality
-from ramandb_spectra.matching.vectors import Records
-from ramandb_spectra.spectrum import Flags, Singles
+from ramandb_spectra.signal.vectors import Records
 
 SCAN = record(
     number="i8",  # its place in the block that it was prepared in

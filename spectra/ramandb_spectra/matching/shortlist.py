@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from ramandb_spectra.core.spectrum import Flags, Floats, Ids
 from ramandb_spectra.matching.blocks import padded, places_of, take
 from ramandb_spectra.matching.references import References
 from ramandb_spectra.matching.scans import Scans
-from ramandb_spectra.matching.vectors import listed, number_substances, numeric
-from ramandb_spectra.spectrum import Flags, Floats, Ids
+from ramandb_spectra.signal.vectors import listed, number_substances, numeric
 
 SHORTLIST = 256  # references; all of a smaller library
 DEPTH_SHARE, MAX_DEPTH = 64, 4096  # the codes rank one reference in 64: a library grows mostly by repeats

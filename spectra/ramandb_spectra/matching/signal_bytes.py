@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ramandb_spectra.matching.vectors import extremes, numeric
-from ramandb_spectra.spectrum import Flags, Singles
+from ramandb_spectra.core.spectrum import Flags, Singles
+from ramandb_spectra.signal.vectors import extremes, numeric
 
 UNMEASURED = 0  # the byte for a point in a gap between two windows
 SIGNAL_ZERO = 55  # the byte that means no signal; the bytes below it hold the noise under the baseline

@@ -29,6 +29,7 @@ from ramandb_index.lanes import (
     total,
     totals,
 )
+from ramandb_spectra.core.spectrum import Flags, Floats, Ids
 from ramandb_spectra.matching.pattern import NOISE, SCALES
 from ramandb_spectra.matching.profile import (
     CELL,
@@ -40,9 +41,8 @@ from ramandb_spectra.matching.profile import (
     measured_points,
     shift_factor,
 )
-from ramandb_spectra.matching.references import Table, place_in
-from ramandb_spectra.matching.vectors import fill, numeric
-from ramandb_spectra.spectrum import Flags, Floats, Ids
+from ramandb_spectra.matching.references import ReferenceArrays, place_in
+from ramandb_spectra.signal.vectors import fill, numeric
 
 Spans = NDArray[np.int32]
 
@@ -70,7 +70,7 @@ class Query(NamedTuple):
     factors: Floats  # what the score at each shift is multiplied by
 
 
-class Rows(NamedTuple):
+class ProfileRows(NamedTuple):
     """Profiles cut to a query's window, and their spans from its start."""
 
     levels: Levels
@@ -118,10 +118,10 @@ def query_of(levels: Levels, keep: Flags, low: int, high: int, geometry: Geometr
 
 
 @numeric
-def gather(profiles: Table, rows: Ids, query: Query) -> Rows:
+def gather(profiles: ReferenceArrays, rows: Ids, query: Query) -> ProfileRows:
     older, newer, spans, numbers = profiles
     start, width, stride = query.start, len(query.counted), newer.shape[1]
-    out = Rows(np.empty((len(rows), width), np.int8), np.empty((len(rows), 2), np.int64))
+    out = ProfileRows(np.empty((len(rows), width), np.int8), np.empty((len(rows), 2), np.int64))
     for r in range(len(rows)):
         place = place_in(numbers, rows[r])
         for side in range(2):
@@ -159,7 +159,7 @@ def dots_of(levels: Levels, fans: Levels) -> NDArray[np.int32]:
 
 
 @numeric
-def cosines_of(query: Query, profiles: Table, rows: Ids) -> tuple[Floats, Floats]:
+def cosines_of(query: Query, profiles: ReferenceArrays, rows: Ids) -> tuple[Floats, Floats]:
     """Each row's best cosine over the shifts, and its sum of squares. The rows must be in ascending order."""
     older, newer, spans, numbers = profiles
     places, cosines, sizes = np.empty(len(rows), np.int64), np.empty(len(rows)), np.empty(len(rows))
@@ -174,7 +174,7 @@ def cosines_of(query: Query, profiles: Table, rows: Ids) -> tuple[Floats, Floats
 
 
 @numeric
-def cosines_of_pools(query: Query, pools: Rows) -> Floats:
+def cosines_of_pools(query: Query, pools: ProfileRows) -> Floats:
     count = len(pools.levels)
     spans, places, out = np.empty((count, 2), np.int32), np.empty(count, np.int64), np.empty((2, count))
     for r in range(count):
@@ -223,14 +223,16 @@ def _cosines(
 
 
 @numeric
-def pool(query: Query, profiles: Table, rows: Ids, substances: Ids, count: int, cosines: Floats, sizes: Floats) -> Rows:
+def pool(
+    query: Query, profiles: ReferenceArrays, rows: Ids, substances: Ids, count: int, cosines: Floats, sizes: Floats
+) -> ProfileRows:
     """For each of the first `count` substances, the weighted mean of its first rows, in the span of the best.
 
     The rows are best first, and `substances` numbers theirs. A point takes the members that cover it, each brought to
     the size of the smallest.
     """
     width, chosen = len(query.counted), np.empty(POOLED_REFERENCES, np.int64)
-    pools = Rows(np.zeros((count, width), np.int8), np.empty((count, 2), np.int64))
+    pools = ProfileRows(np.zeros((count, width), np.int8), np.empty((count, 2), np.int64))
     members, held = np.empty((count, POOLED_REFERENCES), np.int64), np.zeros(count, np.int64)
     for place in range(len(rows)):
         substance = substances[place]
@@ -262,7 +264,7 @@ def pool(query: Query, profiles: Table, rows: Ids, substances: Ids, count: int, 
 
 
 @numeric
-def crowding(query: Query, profiles: Table, rows: Ids, sizes: Floats) -> Floats:
+def crowding(query: Query, profiles: ReferenceArrays, rows: Ids, sizes: Floats) -> Floats:
     """For each substance's best row, best first, its mean cosine with the most similar of the other substances' rows.
 
     Only the range of the query counts. Those after the first CROWDED_FIRST get the most that any of those has.

@@ -4,12 +4,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ramandb_spectra.errors import InvalidInput
+from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.core.spectrum import Floats
 from ramandb_spectra.peaks.humps import add_humps, given_humps
 from ramandb_spectra.peaks.model import Curve, FitPoints, Term
 from ramandb_spectra.peaks.start import Parameter, as_parameter
 from ramandb_spectra.processing.baseline import MAX_DECAYS, Background, estimate_background
-from ramandb_spectra.spectrum import Floats
 
 NEAR_ZERO = 0.1  # share of the range within which an axis counts as starting at 0, the exponential's usual origin
 

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from ramandb_spectra.core.spectrum import Floats
 from ramandb_spectra.peaks.model import FitPoints
 from ramandb_spectra.peaks.result import Peak
 from ramandb_spectra.peaks.shapes import GAUSSIAN, LORENTZIAN, VOIGT, Measured, PeakTerm, Shape
 from ramandb_spectra.peaks.start import Parameter, PeakStart
 from ramandb_spectra.peaks.uncertainty import propagate
-from ramandb_spectra.spectrum import Floats
 
 SPIKE_STEPS = 1.3  # FWHM in steps of the axis below which a peak rests on one point
 AT_BOUND = 1e-4  # of a parameter's scale; the optimiser stops just inside a bound

@@ -8,14 +8,14 @@ from scipy.linalg import cholesky, solve_triangular
 from scipy.optimize import nnls
 from scipy.signal import savgol_filter
 
-from ramandb_spectra.errors import InvalidInput
+from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.core.spectrum import Floats
 from ramandb_spectra.peaks.backgrounds import apply_constraints
 from ramandb_spectra.peaks.model import FitPoints, Term
 from ramandb_spectra.peaks.search import MIN_WINDOW, FoundPeak
 from ramandb_spectra.peaks.shapes import BY_NAME, VOIGT, Measured, PeakTerm, Shape
 from ramandb_spectra.peaks.start import PARAMETERS, RATIO_LIMITS, PeakStart
 from ramandb_spectra.processing.points import sort_and_check
-from ramandb_spectra.spectrum import Floats
 
 MIN_FWHM = 0.5  # steps of the axis; a narrower peak can hide between two points at any height
 MIN_GAUSSIAN_PART = 0.05  # steps of the axis; a Voigt peak is then a Lorentzian to all purposes

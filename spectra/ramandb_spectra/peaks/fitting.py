@@ -1,15 +1,16 @@
 """Fit a spectrum with peaks on a background."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 from scipy.ndimage import binary_opening
 
-from ramandb_spectra.axis import MIN_POINTS, check, find_gaps
-from ramandb_spectra.blas import one_blas_thread
-from ramandb_spectra.errors import InvalidInput, LimitExceeded
+from ramandb_spectra.core.axis import MIN_POINTS, check, find_gaps
+from ramandb_spectra.core.errors import InvalidInput, LimitExceeded
+from ramandb_spectra.core.progress import Interrupt, never
+from ramandb_spectra.core.spectrum import Floats, Interval, Spectrum
 from ramandb_spectra.peaks import optimisers
 from ramandb_spectra.peaks.backgrounds import background_term
 from ramandb_spectra.peaks.describe import (
@@ -35,9 +36,9 @@ from ramandb_spectra.peaks.uncertainty import covariances
 from ramandb_spectra.peaks.weights import check_raw_counts, poisson_weights, read_and_shot_weights
 from ramandb_spectra.processing.axes import crop
 from ramandb_spectra.processing.baseline import FITTABLE, Background, estimate_background, parse_background
-from ramandb_spectra.processing.noise import noise_by_running_median, noise_from_residual
 from ramandb_spectra.processing.points import sort_and_check
-from ramandb_spectra.spectrum import Floats, Interval, Spectrum
+from ramandb_spectra.signal.blas import one_blas_thread
+from ramandb_spectra.signal.residual_noise import noise_by_running_median, noise_from_residual
 
 REWEIGHTINGS = 3  # weights follow the model and the model the weights; a third round moves nothing by 0.01 σ
 CLIPPED_RUN = 4  # neighbouring points at exactly the highest value: a full detector, not chance
@@ -65,7 +66,7 @@ def fit_peaks(
     instrument_fwhm: float | None = None,
     instrument_shape: str = "gaussian",
     wings: float | None = None,
-    interrupt: Callable[[], None] = lambda: None,
+    interrupt: Interrupt = never,
 ) -> PeakFit:
     """Fit peaks and a background to a spectrum by least squares.
 
@@ -132,7 +133,7 @@ def fit_peaks(
 
 
 @one_blas_thread()
-def run_fit(request: FitRequest, interrupt: Callable[[], None]) -> PeakFit:
+def run_fit(request: FitRequest, interrupt: Interrupt) -> PeakFit:
     """`fit_peaks` on arguments that have been gathered and checked."""
     spectrum, options, start = sort_and_check(request.spectrum), request.options, request.start
     background = parse_background(request.background)

@@ -4,13 +4,13 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ramandb_spectra.errors import InvalidInput
+from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.core.spectrum import Floats
 from ramandb_spectra.peaks.model import Curve, FitPoints, Term
 from ramandb_spectra.peaks.narrow_bounds import MAX_GROWTH, MAX_MOVE
 from ramandb_spectra.peaks.options import MAX_PEAKS
 from ramandb_spectra.peaks.shapes import GAUSSIAN, PeakTerm, fwhm_of
 from ramandb_spectra.peaks.start import Parameter, as_parameter
-from ramandb_spectra.spectrum import Floats
 
 MIN_STIFFNESS = 3  # a peak wider than the range over this, or over the background's degree, is background
 TALLEST = 9  # peaks, whose median width is that of the spectrum's bands, unless that of all is less

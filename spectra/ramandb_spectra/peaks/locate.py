@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ramandb_spectra.axis import split_at_gaps
+from ramandb_spectra.core.axis import split_at_gaps
 from ramandb_spectra.peaks.estimate import given_peaks, new_peak, with_heights
 from ramandb_spectra.peaks.model import FitPoints, Term
 from ramandb_spectra.peaks.narrow_bounds import is_rough, narrow_bounds, restore_bounds
@@ -16,7 +16,7 @@ from ramandb_spectra.peaks.residuals import explains
 from ramandb_spectra.peaks.search import narrow_band_size, peaks_by_derivatives
 from ramandb_spectra.peaks.shapes import BY_NAME, fwhm_of
 from ramandb_spectra.peaks.start import PeakStart
-from ramandb_spectra.processing.noise import Noise, noise_by_running_median
+from ramandb_spectra.signal.residual_noise import Noise, noise_by_running_median
 
 POINTS_PER_BAND = 6  # across a narrow band's FWHM; more only slow the search, so they are binned
 CLEARLY_BETTER = 0.98  # share of the χ² from the user's centers that other positions have to get under

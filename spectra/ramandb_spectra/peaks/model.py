@@ -1,16 +1,17 @@
 """A sum of curves with bounded parameters, set against the points that it is to fit."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Generic, TypeVar
 
 import numpy as np
 
-from ramandb_spectra.axis import local_steps
+from ramandb_spectra.core.axis import local_steps
+from ramandb_spectra.core.progress import Interrupt
+from ramandb_spectra.core.spectrum import Floats, Interval
 from ramandb_spectra.peaks.start import PeakStart
-from ramandb_spectra.spectrum import Floats, Interval
 
 
 class Curve(ABC):
@@ -58,7 +59,7 @@ class FitPoints:
     x: Floats
     y: Floats
     weight: Floats
-    interrupt: Callable[[], None]
+    interrupt: Interrupt
     gaps: Sequence[Interval] = ()
 
     @cached_property

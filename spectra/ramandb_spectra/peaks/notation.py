@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
-from ramandb_spectra.errors import InvalidInput
+from ramandb_spectra.core.errors import InvalidInput
 from ramandb_spectra.peaks.start import PARAMETERS, Parameter, PeakStart
 
 

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.linalg import cholesky
 from scipy.optimize import Bounds, least_squares, lsq_linear, minimize
 
+from ramandb_spectra.core.spectrum import Floats
 from ramandb_spectra.peaks.model import FitPoints, Objective, Term
-from ramandb_spectra.spectrum import Floats
 
 TOLERANCE = 1e-9  # relative fall of χ² at which to stop: parameters are then within 0.001 σ of the minimum
 MAX_STEPS = 300  # well-posed fits take under 30; more only creep along a valley of equal χ²

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from ramandb_spectra.errors import InvalidInput, LimitExceeded
+from ramandb_spectra.core.errors import InvalidInput, LimitExceeded
+from ramandb_spectra.core.spectrum import Interval
 from ramandb_spectra.peaks.start import SHAPES
 from ramandb_spectra.processing.points import number, positive
-from ramandb_spectra.spectrum import Interval
 
 MAX_PEAKS = 200  # a step's time grows with the square of this
 MAX_POINTS = 50_000

@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from ramandb_spectra.core.spectrum import Floats
 from ramandb_spectra.peaks.model import FitPoints, Term
 from ramandb_spectra.peaks.optimisers import STALL, Outcome, is_at_minimum
 from ramandb_spectra.peaks.shapes import Measured, Shape
-from ramandb_spectra.spectrum import Floats
 
 CYCLES = 300  # blended peaks trade their heights slowly
 ROUGH_CYCLES = 12  # when another stage follows: enough to travel three widths, or to refine a step a thousandfold

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ramandb_spectra.core.spectrum import Floats
 from ramandb_spectra.peaks.estimate import new_peak, with_heights
 from ramandb_spectra.peaks.humps import move_fillers
 from ramandb_spectra.peaks.model import FitPoints, Term
@@ -22,8 +23,7 @@ from ramandb_spectra.peaks.residuals import (
 )
 from ramandb_spectra.peaks.shapes import VOIGT, PeakTerm, Shape, fwhm_of
 from ramandb_spectra.peaks.uncertainty import covariances
-from ramandb_spectra.processing.noise import noise_from_residual, roughness
-from ramandb_spectra.spectrum import Floats
+from ramandb_spectra.signal.residual_noise import noise_from_residual, roughness
 
 ROUNDS = 8  # each adds or drops peaks all over the spectrum; crowded measured spectra settle in about five
 ROUGH = 1e-4  # relative fall of χ² at which a fit is good enough to judge its residual

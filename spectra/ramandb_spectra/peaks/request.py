@@ -7,13 +7,13 @@ from dataclasses import dataclass, fields, replace
 from os import PathLike
 from typing import Any, ParamSpec, TypeVar
 
-from ramandb_spectra.errors import InvalidInput, LimitExceeded
+from ramandb_spectra.core.errors import InvalidInput, LimitExceeded
+from ramandb_spectra.core.spectrum import Spectrum
 from ramandb_spectra.peaks.options import MAX_BAND_POINTS, MAX_PEAKS, FitOptions, one_of
 from ramandb_spectra.peaks.result import PeakFit
 from ramandb_spectra.peaks.saved import load_start
 from ramandb_spectra.peaks.start import SHAPES, PeakStart, Start
 from ramandb_spectra.processing.points import number
-from ramandb_spectra.spectrum import Spectrum
 
 DEFAULT_BACKGROUND = "exponential"
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import signal
 
+from ramandb_spectra.core.spectrum import Floats
 from ramandb_spectra.peaks.model import FitPoints, Term
 from ramandb_spectra.peaks.shapes import Measured, PeakTerm, fwhm_of
-from ramandb_spectra.processing.noise import Noise, noise_from_residual, roughness
-from ramandb_spectra.spectrum import Floats
+from ramandb_spectra.signal.residual_noise import Noise, noise_from_residual, roughness
 
 MIN_BUMP = 2.5  # σ of a bump from which a peak is tried; a hidden peak's neighbours absorb most of its signal
 WIDTH_RATIO = 1.6  # between the widths at which the residual is searched

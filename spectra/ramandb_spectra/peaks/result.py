@@ -7,10 +7,10 @@ from os import PathLike
 
 import numpy as np
 
-from ramandb_spectra.display import Drawn, Shown
-from ramandb_spectra.names import printable
+from ramandb_spectra.core.display import Drawn, Shown
+from ramandb_spectra.core.names import printable
+from ramandb_spectra.core.spectrum import Floats
 from ramandb_spectra.peaks.start import Start
-from ramandb_spectra.spectrum import Floats
 
 
 @dataclass(frozen=True)

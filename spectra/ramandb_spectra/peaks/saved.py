@@ -6,10 +6,10 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from ramandb_spectra.errors import FormatError, InvalidInput, StorageError
-from ramandb_spectra.outputs import writing_text
+from ramandb_spectra.core.errors import FormatError, InvalidInput, StorageError
+from ramandb_spectra.core.files import writing_text
+from ramandb_spectra.core.spectrum import Spectrum
 from ramandb_spectra.peaks.start import PARAMETERS, Parameter, PeakStart, Start, as_parameter
-from ramandb_spectra.spectrum import Spectrum
 
 VERSION = 1
 MAX_BYTES = 64 << 20  # room for many measured bands, and a quick refusal of a file that is something else

@@ -12,9 +12,9 @@ from scipy.optimize import brentq
 from scipy.signal import peak_widths
 from scipy.special import erfcx, wofz
 
-from ramandb_spectra.errors import InvalidInput
+from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.core.spectrum import Floats, Interval
 from ramandb_spectra.peaks.model import Curve, Term
-from ramandb_spectra.spectrum import Floats, Interval
 
 ROOT_LN2 = math.sqrt(math.log(2))
 ROOT_PI = math.sqrt(math.pi)

@@ -4,9 +4,9 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from ramandb_spectra.errors import InvalidInput
+from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.core.spectrum import Spectrum
 from ramandb_spectra.processing.points import number
-from ramandb_spectra.spectrum import Spectrum
 
 SHAPES = ("gaussian", "lorentzian", "voigt", "lopsided", "fano")
 MEASURED = "measured"

@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from ramandb_spectra.core.spectrum import Floats
 from ramandb_spectra.peaks.model import FitPoints, Objective, Term
-from ramandb_spectra.spectrum import Floats
 
 SINGULAR = 1e-13  # eigenvalue of the normalised curvature below which a direction is taken as undetermined
 NUDGE = 1e-6  # of a parameter's size, for the slopes of a derived figure

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.optimize import nnls
 
-from ramandb_spectra.errors import InvalidInput
-from ramandb_spectra.processing.noise import FLOOR
-from ramandb_spectra.spectrum import Floats
+from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.core.spectrum import Floats
+from ramandb_spectra.signal.residual_noise import FLOOR
 
 MIN_COUNTS = 1.0  # the variance of a point where the model expects less than one count
 VARIANCE_ROUNDS = 12  # each halves what is left of the way

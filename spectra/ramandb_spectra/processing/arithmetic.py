@@ -7,10 +7,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ramandb_spectra.errors import InvalidInput
+from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.core.spectrum import Floats, Spectrum
 from ramandb_spectra.processing.axes import overlap
 from ramandb_spectra.processing.points import number, sort_and_check, with_intensities
-from ramandb_spectra.spectrum import Floats, Spectrum
 
 
 def add(spectrum: Spectrum, other: Spectrum | float) -> Spectrum:

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 
-from ramandb_spectra.axis import MAX_POINTS, MIN_POINTS, find_gaps, in_gaps, local_steps, split_at_gaps
-from ramandb_spectra.errors import InvalidInput, LimitExceeded
+from ramandb_spectra.core.axis import MAX_POINTS, MIN_POINTS, find_gaps, in_gaps, local_steps, split_at_gaps
+from ramandb_spectra.core.errors import InvalidInput, LimitExceeded
+from ramandb_spectra.core.spectrum import Flags, Floats, Spectrum
 from ramandb_spectra.processing.points import number, positive, sort_and_check
-from ramandb_spectra.spectrum import Flags, Floats, Spectrum
 
 COARSER = 1.5  # old steps in a new one, from which points are averaged; interpolation would skip some
 JOINS = ("offset", "scale", "none")

@@ -10,10 +10,11 @@ from numpy.polynomial import Chebyshev
 from scipy.ndimage import maximum_filter1d
 from scipy.optimize import least_squares
 
-from ramandb_spectra.axis import split_at_gaps
-from ramandb_spectra.errors import InvalidInput, LimitExceeded
-from ramandb_spectra.processing.noise import noise_by_running_median
-from ramandb_spectra.spectrum import Floats, Interval
+from ramandb_spectra.core.axis import split_at_gaps
+from ramandb_spectra.core.errors import InvalidInput, LimitExceeded
+from ramandb_spectra.core.progress import Interrupt
+from ramandb_spectra.core.spectrum import Floats, Interval
+from ramandb_spectra.signal.residual_noise import noise_by_running_median
 
 MAX_DEGREE = 10  # higher polynomials ring between the bands
 MAX_KNOTS = 100
@@ -105,7 +106,7 @@ def parse_background(text: str) -> Background:
 
 
 def estimate_background(
-    x: Floats, y: Floats, background: Background, interrupt: Callable[[], None], gaps: Sequence[Interval] = ()
+    x: Floats, y: Floats, background: Background, interrupt: Interrupt, gaps: Sequence[Interval] = ()
 ) -> Floats:
     """The background under the peaks, at each point of the ascending axis `x`.
 
@@ -143,7 +144,7 @@ def levels_at(x: Floats, y: Floats, positions: tuple[float, ...]) -> Floats:
 def pearson(
     y: Floats,
     curve_through: Callable[[np.ndarray], Floats],
-    interrupt: Callable[[], None],
+    interrupt: Interrupt,
     u: float = PEARSON_U,
     v: float = PEARSON_V,
 ) -> Floats:

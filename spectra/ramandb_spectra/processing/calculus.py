@@ -4,10 +4,10 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d, median_filter, uniform_filter1d
 from scipy.signal import savgol_filter
 
-from ramandb_spectra.axis import find_gaps, split_at_gaps
-from ramandb_spectra.errors import InvalidInput, LimitExceeded
+from ramandb_spectra.core.axis import find_gaps, split_at_gaps
+from ramandb_spectra.core.errors import InvalidInput, LimitExceeded
+from ramandb_spectra.core.spectrum import Floats, Spectrum
 from ramandb_spectra.processing.points import number, positive, sort_and_check
-from ramandb_spectra.spectrum import Floats, Spectrum
 
 SMOOTHERS = ("savgol", "gaussian", "mean", "median")
 MAX_WINDOW_POINTS = 2001  # far wider than any band; the filters' time grows with it

@@ -6,14 +6,14 @@ import numpy as np
 from scipy import signal
 from scipy.interpolate import PchipInterpolator
 
-from ramandb_spectra.axis import LASER_RANGE_NM, find_gaps, local_steps, nm_to_wavenumber, split_at_gaps
-from ramandb_spectra.errors import InvalidInput
-from ramandb_spectra.planck import black_body_photons
+from ramandb_spectra.core.axis import LASER_RANGE_NM, find_gaps, local_steps, nm_to_wavenumber, split_at_gaps
+from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.core.spectrum import Spectrum
 from ramandb_spectra.processing.axes import overlap
 from ramandb_spectra.processing.baseline import estimate_background, parse_background
-from ramandb_spectra.processing.noise import noise_by_running_median
 from ramandb_spectra.processing.points import number, positive, sort_and_check, with_intensities
-from ramandb_spectra.spectrum import Spectrum
+from ramandb_spectra.signal.planck import black_body_photons
+from ramandb_spectra.signal.residual_noise import noise_by_running_median
 
 LINE_HEIGHT = 6.0  # noise σ from which a narrow maximum is a line
 LINE_REACH = 1.5  # FWHM either side of a line that are bridged; a Gaussian has fallen to 0.2 % there

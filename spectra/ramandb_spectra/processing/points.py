@@ -5,9 +5,9 @@ from typing import Any, cast
 
 import numpy as np
 
-from ramandb_spectra.axis import MAX_MAGNITUDE, ascending, check, raman_shifts
-from ramandb_spectra.errors import InvalidInput
-from ramandb_spectra.spectrum import Floats, Spectrum
+from ramandb_spectra.core.axis import MAX_MAGNITUDE, ascending, check, raman_shifts
+from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.core.spectrum import Floats, Spectrum
 
 
 def sort_and_check(spectrum: Spectrum) -> Spectrum:

@@ -5,10 +5,10 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from ramandb_spectra.errors import InvalidInput
+from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.core.spectrum import Spectrum
 from ramandb_spectra.processing import arithmetic, axes, calculus, corrections, deconvolution
 from ramandb_spectra.processing.baseline import parse_background
-from ramandb_spectra.spectrum import Spectrum
 
 COMBINING = ("average", "glue")
 SPECTRUM_ARGUMENTS = ("other", "to", "instrument", "lamp")

@@ -3,7 +3,7 @@
 import numpy as np
 from pybaselines import Baseline
 
-from ramandb_spectra.spectrum import Floats
+from ramandb_spectra.core.spectrum import Floats
 from ramandb_spectra.standardization.native import Points
 from ramandb_spectra.standardization.traces import resample_spline_or_mean
 

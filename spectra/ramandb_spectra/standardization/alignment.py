@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ramandb_spectra.spectrum import Floats, Interval
+from ramandb_spectra.core.spectrum import Floats, Interval
 from ramandb_spectra.standardization.band_offsets import fit_band_offsets, windows_around_bands
 from ramandb_spectra.standardization.band_patterns import (
     FINE,

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import signal
 
-from ramandb_spectra.spectrum import Floats
+from ramandb_spectra.core.spectrum import Floats
 from ramandb_spectra.standardization.alignment import MAX_SHIFT, Pairs
 from ramandb_spectra.standardization.grating import fit_grating
 from ramandb_spectra.standardization.native import Points, noise_by_second_differences

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import signal
 
-from ramandb_spectra.spectrum import Flags, Floats
+from ramandb_spectra.core.spectrum import Flags, Floats
 from ramandb_spectra.standardization.band_patterns import band_pass
 
 MAX_BANDS = 40  # the strongest; more add time and no accuracy

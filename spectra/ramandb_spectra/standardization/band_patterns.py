@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ramandb_spectra.spectrum import Floats
+from ramandb_spectra.core.spectrum import Floats
 from ramandb_spectra.standardization.native import noise_by_second_differences
 from ramandb_spectra.standardization.traces import blur_holding_ends
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from ramandb_spectra.spectrum import Floats
+from ramandb_spectra.core.spectrum import Floats
 from ramandb_spectra.standardization.native import moving_mean, noise_by_second_differences
 
 SMOOTHING = 5  # points; reduces the noise, and keeps a sharp band

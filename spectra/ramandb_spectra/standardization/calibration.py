@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ramandb_spectra.axis import nm_to_shift
-from ramandb_spectra.errors import InvalidInput
-from ramandb_spectra.matching.spikes import despike
-from ramandb_spectra.matching.usable_range import MIN_RUN, find_saturated
-from ramandb_spectra.spectrum import Floats, Spectrum
+from ramandb_spectra.core.axis import nm_to_shift
+from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.core.spectrum import Floats, Spectrum
+from ramandb_spectra.signal.spikes import despike
+from ramandb_spectra.signal.usable_range import MIN_RUN, find_saturated
 from ramandb_spectra.standardization.blank import Blank
 from ramandb_spectra.standardization.correction import Correction
 from ramandb_spectra.standardization.intensity import Intensity

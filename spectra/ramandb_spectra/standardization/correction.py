@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ramandb_spectra.spectrum import Floats
+from ramandb_spectra.core.spectrum import Floats
 
 # Widths of the Gaussians from which the resolution filter is built, in cm⁻¹: half a sharp band to a broad slit.
 FILTER_SIGMAS = (2.0, 3.5, 6.0)

@@ -4,9 +4,9 @@ import numpy as np
 from scipy.linalg import solveh_banded
 from scipy.ndimage import median_filter
 
-from ramandb_spectra.axis import nm_to_shift, raman_shifts
-from ramandb_spectra.errors import InvalidInput
-from ramandb_spectra.spectrum import Floats, Interval, Spectrum
+from ramandb_spectra.core.axis import nm_to_shift, raman_shifts
+from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.core.spectrum import Floats, Interval, Spectrum
 from ramandb_spectra.standardization.band_offsets import BandWindows, fit_band_offsets, windows_around_bands
 from ramandb_spectra.standardization.band_patterns import band_pass, noise_after_band_pass
 from ramandb_spectra.standardization.blank import Blank

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ramandb_spectra.spectrum import Floats
+from ramandb_spectra.core.spectrum import Floats
 
 # Standard deviations of the terms in t² to t⁶, as shares of the term in t, where t runs from −1 to 1 along the axis.
 # The first two rows follow from the grating equation, for a detector a sixth and a third as long as the focal length.
@@ -16,7 +16,7 @@ TERMS = 7
 
 
 @dataclass(frozen=True, eq=False)
-class Prior:
+class DispersionPrior:
     """What is believed of the polynomial before any line is seen, in nm.
 
     Its first two terms are within `spread` of `line`. `bends` holds rival rows for the rest.
@@ -59,7 +59,7 @@ class Dispersion:
         return np.sqrt(np.maximum(((powers @ covariance) * powers).sum(axis=1), 0))
 
 
-def fit_dispersion(t: Floats, wavelengths: Floats, errors: Floats, width: float, prior: Prior) -> Dispersion:
+def fit_dispersion(t: Floats, wavelengths: Floats, errors: Floats, width: float, prior: DispersionPrior) -> Dispersion:
     """The curves through lines at `t`. `errors` and the lines' `width` are in nm."""
     spreads = np.array([(*prior.spread, *np.multiply(bends, abs(prior.line[1]))) for bends in prior.bends])
     scatters = np.tile(SCATTERS, len(spreads)) * width

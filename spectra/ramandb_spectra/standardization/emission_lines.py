@@ -6,7 +6,7 @@ import numpy as np
 from scipy import signal
 from scipy.interpolate import CubicSpline
 
-from ramandb_spectra.spectrum import Flags, Floats
+from ramandb_spectra.core.spectrum import Flags, Floats
 from ramandb_spectra.standardization.traces import blur_holding_ends
 
 MAX_LINES = 60  # the most prominent

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ramandb_spectra.errors import InvalidInput
-from ramandb_spectra.matching.spikes import despike
-from ramandb_spectra.spectrum import Floats, Interval, Spectrum
+from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.core.spectrum import Floats, Interval, Spectrum
+from ramandb_spectra.signal.spikes import despike
 from ramandb_spectra.standardization.alignment import (
     LARGE_SHIFT,
     SHIFT_PRIOR,

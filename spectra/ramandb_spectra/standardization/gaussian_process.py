@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from ramandb_spectra.spectrum import Floats
+from ramandb_spectra.core.spectrum import Floats
 
 OUTLIER_SIGMAS = 3.0  # a point that its neighbours miss by more counts for less
 PIVOT = 1000.0  # cm⁻¹ at which a slope adds nothing; makers set an axis in the fingerprint region

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ramandb_spectra.spectrum import Floats
+from ramandb_spectra.core.spectrum import Floats
 
 # The dispersion in cm⁻¹ a pixel falls along the detector, by these shares for each cm⁻¹ (785 nm: about 2e-4).
 FALLS = np.linspace(-0.5e-4, 5e-4, 111) + 1e-9  # never exactly 0, which the formula divides by

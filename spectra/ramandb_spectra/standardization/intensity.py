@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ramandb_spectra.axis import LASER_RANGE_NM, nm_to_wavenumber
-from ramandb_spectra.errors import InvalidInput
-from ramandb_spectra.planck import black_body_photons
-from ramandb_spectra.spectrum import Floats
+from ramandb_spectra.core.axis import LASER_RANGE_NM, nm_to_wavenumber
+from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.core.spectrum import Floats
+from ramandb_spectra.signal.planck import black_body_photons
 from ramandb_spectra.standardization.native import moving_mean
 
 TEMPERATURE_RANGE = (800.0, 10_000.0)  # K; from a dull glow to past any arc lamp

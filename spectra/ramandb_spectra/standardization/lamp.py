@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ramandb_spectra.axis import LASER_RANGE_NM, nm_to_shift, nm_to_wavenumber, shift_to_nm
-from ramandb_spectra.errors import InvalidInput
-from ramandb_spectra.spectrum import Floats, Spectrum
+from ramandb_spectra.core.axis import LASER_RANGE_NM, nm_to_shift, nm_to_wavenumber, shift_to_nm
+from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.core.spectrum import Floats, Spectrum
 from ramandb_spectra.standardization.alignment import SHIFT_PRIOR, Pairs
 from ramandb_spectra.standardization.correction import Correction
 from ramandb_spectra.standardization.dispersion import SCATTERS

@@ -5,9 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ramandb_spectra.lamp_lines import LINES
-from ramandb_spectra.spectrum import Floats, Interval
-from ramandb_spectra.standardization.dispersion import GRATING_BENDS, RESIDUAL_BENDS, Dispersion, Prior, fit_dispersion
+from ramandb_spectra.core.spectrum import Floats, Interval
+from ramandb_spectra.signal.lamp_lines import LINES
+from ramandb_spectra.standardization.dispersion import (
+    GRATING_BENDS,
+    RESIDUAL_BENDS,
+    Dispersion,
+    DispersionPrior,
+    fit_dispersion,
+)
 from ramandb_spectra.standardization.emission_lines import FWHM_SIGMAS, EmissionLines
 from ramandb_spectra.standardization.line_guesses import PREFERENCE, STRAY, TOLERANCE, guess_wavelengths
 
@@ -61,9 +67,9 @@ def assign_lines(
     for guess in guesses:
         slope, middle = np.polyfit(lines.positions, guess, 2)[1:]
         bends = GRATING_BENDS + (RESIDUAL_BENDS if claim else ())
-        prior = Prior((middle, slope), ((within[1] - within[0]) / 2, 2 * abs(slope)), bends)
+        prior = DispersionPrior((middle, slope), ((within[1] - within[0]) / 2, 2 * abs(slope)), bends)
         if claim and (np.abs(np.divide((middle, slope), claim) - 1) < 3 * np.array(CLAIM_ERRORS)).all():
-            prior = Prior(claim, (claim[0] * CLAIM_ERRORS[0], claim[1] * CLAIM_ERRORS[1]), bends)
+            prior = DispersionPrior(claim, (claim[0] * CLAIM_ERRORS[0], claim[1] * CLAIM_ERRORS[1]), bends)
         near = (table[0] > 0.9 * guess.min()) & (table[0] < 1.1 * guess.max())
         found.append(_follow(guess, lines, lamp, _blend(table[0, near], table[1, near], width * abs(slope)), prior))
     return [assignment for assignment in found if assignment]
@@ -81,7 +87,7 @@ def _blend(wavelengths: Floats, strengths: Floats, width: float) -> _Table:
     return _Table(tops, pull.sum(axis=1), np.sqrt((pull * apart**2).sum(axis=1) / pull.sum(axis=1)))
 
 
-def _follow(guess: Floats, lines: EmissionLines, lamp: str, table: _Table, prior: Prior) -> Assignment | None:
+def _follow(guess: Floats, lines: EmissionLines, lamp: str, table: _Table, prior: DispersionPrior) -> Assignment | None:
     """Fit the lines that a guess finds; drop the worst outlier or else add what the curve now finds, until settled."""
     t, slope = lines.positions, abs(prior.line[1])
     width = float(np.median(lines.widths)) * slope

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter1d
 
-from ramandb_spectra.spectrum import Floats, Interval
+from ramandb_spectra.core.spectrum import Floats, Interval
 
 SEED_PEAKS, SEED_LINES = 7, 36  # the strongest of the scan, and of the table within the range
 SCORED_PEAKS = 24  # the strongest, on which a guess is scored

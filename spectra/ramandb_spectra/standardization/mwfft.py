@@ -10,8 +10,8 @@ from scipy.fft import irfft, next_fast_len, rfft
 from scipy.ndimage import maximum_filter1d
 from scipy.signal import savgol_filter
 
-from ramandb_spectra.errors import InvalidInput
-from ramandb_spectra.spectrum import Flags, Floats, Interval
+from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.core.spectrum import Flags, Floats, Interval
 from ramandb_spectra.standardization.alignment import MAX_SHIFT
 from ramandb_spectra.standardization.correction import Correction
 from ramandb_spectra.standardization.native import Points, moving_mean, noise_by_second_differences

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ramandb_spectra.axis import ascending, check, raman_shifts
-from ramandb_spectra.errors import InvalidInput
-from ramandb_spectra.spectrum import Floats, Spectrum
+from ramandb_spectra.core.axis import ascending, check, raman_shifts
+from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.core.spectrum import Floats, Spectrum
 
 Points = tuple[Floats, Floats]
 

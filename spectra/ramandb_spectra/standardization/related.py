@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ramandb_spectra.errors import InvalidInput
-from ramandb_spectra.spectrum import Flags, Floats, Interval
+from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.core.spectrum import Flags, Floats, Interval
 from ramandb_spectra.standardization import mwfft
 from ramandb_spectra.standardization.alignment import FEW_BANDS, MAX_SHIFT, align_bands, knots_over, shift_curve
 from ramandb_spectra.standardization.correction import Correction

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ramandb_spectra.errors import InvalidInput, LimitExceeded
-from ramandb_spectra.spectrum import Spectrum
+from ramandb_spectra.core.errors import InvalidInput, LimitExceeded
+from ramandb_spectra.core.spectrum import Spectrum
 from ramandb_spectra.standardization.native import moving_mean, native_points, native_unit
 from ramandb_spectra.standardization.traces import measured_in
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ramandb_spectra.spectrum import Floats, Interval
+from ramandb_spectra.core.spectrum import Floats, Interval
 from ramandb_spectra.standardization.band_offsets import BandWindows, fit_band_offsets, windows_around_bands
 from ramandb_spectra.standardization.band_patterns import noise_after_band_pass
 from ramandb_spectra.standardization.correction import FILTER_SIGMAS, Correction, filter_change

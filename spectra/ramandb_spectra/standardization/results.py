@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ramandb_spectra.display import Drawn
-from ramandb_spectra.spectrum import Floats, Spectrum
+from ramandb_spectra.core.display import Drawn
+from ramandb_spectra.core.spectrum import Floats, Spectrum
 
 METHODS = ("best", "mwfft", "linear", "standard")
 LAMPS = ("neon", "argon")

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ramandb_spectra.axis import split_at_gaps
-from ramandb_spectra.errors import InvalidInput
-from ramandb_spectra.spectrum import Floats
+from ramandb_spectra.core.axis import split_at_gaps
+from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.core.spectrum import Floats
 from ramandb_spectra.standardization.native import moving_mean
 
 MAX_PERIODS = 3  # an etalon and its harmonics, or a few surfaces

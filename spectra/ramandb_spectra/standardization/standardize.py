@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ramandb_spectra.axis import find_gaps, in_gaps
-from ramandb_spectra.errors import InvalidInput
-from ramandb_spectra.spectrum import Floats, Interval, Spectrum
+from ramandb_spectra.core.axis import find_gaps, in_gaps
+from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.core.spectrum import Floats, Interval, Spectrum
 from ramandb_spectra.standardization.agreement import LOWEST_JUDGED, correlation_and_distance, remove_arpls_baseline
 from ramandb_spectra.standardization.calibration import Pipeline
 from ramandb_spectra.standardization.fitting import (

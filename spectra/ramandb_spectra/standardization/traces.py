@@ -4,9 +4,9 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.ndimage import gaussian_filter1d
 
-from ramandb_spectra.axis import find_gaps, in_gaps, split_at_gaps
-from ramandb_spectra.errors import InvalidInput
-from ramandb_spectra.spectrum import Flags, Floats, Interval
+from ramandb_spectra.core.axis import find_gaps, in_gaps, split_at_gaps
+from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.core.spectrum import Flags, Floats, Interval
 
 LOWEST_BAND = 130.0  # cm⁻¹; below it are the laser line and the filter's edge, which belong to the instrument
 HIGHEST_BAND = 4500.0  # cm⁻¹; past the H₂ stretch, the highest fundamental

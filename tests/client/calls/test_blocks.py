@@ -17,7 +17,7 @@ from ramandb_server.log.bodies import Kind
 from ramandb_server.projections import index
 from ramandb_server.queries.identify import Question
 from ramandb_server.serve import grpc_server
-from ramandb_spectra.axis import shift_to_nm
+from ramandb_spectra.core.axis import shift_to_nm
 from tests.serving import served
 from tests.simulated import AXIS, coated, references, scan, signal
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import ramandb
-from ramandb_spectra.axis import shift_to_nm
+from ramandb_spectra.core.axis import shift_to_nm
 from tests.simulated import AXIS, references, scan
 
 

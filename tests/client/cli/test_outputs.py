@@ -10,7 +10,7 @@ import pytest
 
 import ramandb
 from docs import public
-from ramandb_spectra.outputs import DATABASE_NAMES
+from ramandb_spectra.core.files import DATABASE_NAMES
 from tests.simulated import references, scan, write
 
 WRITERS = [

@@ -17,9 +17,9 @@ from ramandb_server.console import uploads
 from ramandb_server.console.curves import MAX_DRAWN, curves_of
 from ramandb_server.console.server import ConsoleServer
 from ramandb_server.gateway import files
-from ramandb_server.service import Limits
+from ramandb_server.service import ServiceLimits
+from ramandb_spectra.core.grid import Grid
 from ramandb_spectra.formats.options import Options
-from ramandb_spectra.grid import Grid
 from tests import simulated
 from tests.browsing import console_of
 
@@ -35,7 +35,7 @@ def text_of(spectrum):
 @pytest.fixture(scope="module")
 def console(tmp_path_factory):
     """No test changes this one."""
-    with console_of(tmp_path_factory.mktemp("console"), limits=Limits(heavy_jobs=1)) as running:
+    with console_of(tmp_path_factory.mktemp("console"), limits=ServiceLimits(heavy_jobs=1)) as running:
         running.db.add(simulated.references(3))
         yield running
 

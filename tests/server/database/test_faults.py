@@ -18,7 +18,7 @@ from ramandb_proto.convert import to_message
 from ramandb_proto.methods import MAX_MESSAGE_BYTES, methods
 from ramandb_server.database.folder import announced_server
 from ramandb_server.database.read_ahead import BLOCK
-from ramandb_server.service import Limits
+from ramandb_server.service import ServiceLimits
 from tests.serving import eventually, raw, served, server_process
 from tests.simulated import references, scan
 
@@ -143,7 +143,7 @@ def test_idle_streams_and_a_stalled_follower_and_sender_starve_nobody(tmp_path):
 
 
 def test_a_stream_past_the_limit_is_refused_until_one_ends(tmp_path):
-    with served(tmp_path, limits=Limits(streams=1)) as address, ramandb.connect(address) as db:
+    with served(tmp_path, limits=ServiceLimits(streams=1)) as address, ramandb.connect(address) as db:
         following = db.log(follow=True)
         next(following)
         with pytest.raises(ramandb.LimitExceeded, match="streams are open") as later:
@@ -164,7 +164,7 @@ def test_a_stream_past_the_limit_is_refused_until_one_ends(tmp_path):
 def test_each_limit_has_its_status(tmp_path):
     identify, axis = methods()["Identify"].request, np.arange(200_001.0)
     with (
-        served(tmp_path, limits=Limits(heavy_jobs=0)) as address,
+        served(tmp_path, limits=ServiceLimits(heavy_jobs=0)) as address,
         grpc.insecure_channel(address, CHANNEL_OPTIONS) as channel,
     ):
         for fields, complaint in (

@@ -9,8 +9,8 @@ from ramandb_server.changes.observe import Observer, StreamedScan
 from ramandb_server.database.engine import Engine
 from ramandb_server.database.writer import in_series
 from ramandb_server.queries.identify import Question
-from ramandb_spectra.errors import NotFound, StorageError
-from ramandb_spectra.libraries.entry import Entry
+from ramandb_spectra.core.errors import NotFound, StorageError
+from ramandb_spectra.formats.entry import Entry
 from tests.simulated import references, scan
 
 

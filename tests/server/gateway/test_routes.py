@@ -13,11 +13,11 @@ from google.protobuf import json_format
 import ramandb
 from ramandb_proto.convert import from_message, spectrum_message
 from ramandb_proto.methods import MAX_MESSAGE_BYTES, methods
-from ramandb_proto.values.answers import Identification
+from ramandb_proto.values.identifier import Identification
 from ramandb_server import service
 from ramandb_server.access.call import Role, rpc
 from ramandb_server.gateway import routes, streams
-from ramandb_server.service import Limits
+from ramandb_server.service import ServiceLimits
 from tests import simulated
 from tests.browsing import console_of
 from tests.serving import eventually
@@ -36,7 +36,7 @@ def text_of(*spectra):
 
 @pytest.fixture(scope="module")
 def console(tmp_path_factory):
-    with console_of(tmp_path_factory.mktemp("gateway"), limits=Limits(streams=2, heavy_jobs=1)) as running:
+    with console_of(tmp_path_factory.mktemp("gateway"), limits=ServiceLimits(streams=2, heavy_jobs=1)) as running:
         running.db.add(simulated.references(3))
         yield running
 

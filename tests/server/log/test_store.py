@@ -18,7 +18,7 @@ from ramandb_server.log.events import key_of, seal
 from ramandb_server.log.packing import pack_array, unpack_array
 from ramandb_server.log.store import FILE_NAME, EventLog
 from ramandb_server.log.tables import FIRST_MAP_BYTES
-from ramandb_spectra.errors import Conflict, StorageError
+from ramandb_spectra.core.errors import Conflict, StorageError
 
 
 def opened(folder):

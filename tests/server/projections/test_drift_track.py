@@ -1,13 +1,13 @@
 import msgpack
 import pytest
 
-from ramandb_server.projections.drift_track import MAX_RUNS, Run, Track
+from ramandb_server.projections.drift_track import MAX_RUNS, DriftRun, Track
 
 
 def tracked(shifts, calibration=lambda position: None):
     track = Track("probe")
     for position, shift in enumerate(shifts):
-        track.add(Run("now", position, shift, 1, calibration(position)))
+        track.add(DriftRun("now", position, shift, 1, calibration(position)))
     return track
 
 

@@ -19,7 +19,7 @@ from ramandb_server.database.engine import Engine
 from ramandb_server.rpcs import operations
 from ramandb_server.serve import grpc_server, stalled_streams
 from ramandb_server.serve.grpc_server import GrpcServer
-from ramandb_server.service import Limits, Service
+from ramandb_server.service import Service, ServiceLimits
 from tests.serving import eventually, raw, served
 from tests.simulated import references, scan
 
@@ -29,7 +29,7 @@ def server(tmp_path, monkeypatch):
     """Room for two streams and one heavy job. `guest` are the headers of a token that `db` can revoke."""
     monkeypatch.setattr(stalled_streams, "SWEEP_SECONDS", 0.05)
     with contextlib.ExitStack() as parts:
-        service = parts.enter_context(contextlib.closing(Service(Engine(tmp_path), Limits(2, 1))))
+        service = parts.enter_context(contextlib.closing(Service(Engine(tmp_path), ServiceLimits(2, 1))))
         admin, guest = (service.engine.folder.tokens.create(name, "admin", "").secret for name in ("ann", "guest"))
         parts.callback((listening := GrpcServer(service)).stop)
         db = parts.enter_context(ramandb.connect(listening.address, token=admin))
@@ -130,7 +130,7 @@ def test_the_sdk_raises_only_for_an_option_that_every_scan_shares(db):
 def test_a_server_with_no_worker_left_is_worth_another_try(tmp_path, monkeypatch):
     """gRPC says so only in words, which a release could change."""
     monkeypatch.setattr(grpc_server, "SPARE_WORKERS", 0)
-    with served(tmp_path, limits=Limits(2, 1)) as address, ramandb.connect(address) as db:
+    with served(tmp_path, limits=ServiceLimits(2, 1)) as address, ramandb.connect(address) as db:
         followers = [db.log(follow=True) for _ in range(2)]
         with pytest.raises(ramandb.LimitExceeded) as failure:
             [next(each) for each in followers], db.status()

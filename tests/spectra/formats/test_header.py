@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from ramandb_spectra.errors import FormatError
+from ramandb_spectra.core.errors import FormatError
+from ramandb_spectra.core.spectrum import Spectrum
 from ramandb_spectra.formats.reading import read
 from ramandb_spectra.formats.writing import write
-from ramandb_spectra.spectrum import Spectrum
 from tests.spectra.formats.simulated import DARK, NM, OTHER, X, Y, holds, jcamp, parse, rows
 
 

@@ -9,9 +9,9 @@ import warnings
 import numpy as np
 import pytest
 
-from ramandb_spectra.errors import Error
+from ramandb_spectra.core.errors import Error
+from ramandb_spectra.core.spectrum import Spectrum
 from ramandb_spectra.formats import csv_export, jcamp_export
-from ramandb_spectra.spectrum import Spectrum
 from tests.spectra.formats import simulated_binary as binary
 from tests.spectra.formats.simulated import DARK, OTHER, PIXEL, X, Y, jcamp, labspec_xml, parse, rows, spe
 

@@ -1,11 +1,11 @@
 import pytest
 
-from ramandb_spectra.errors import FormatError
+from ramandb_spectra.core.errors import FormatError
 from ramandb_spectra.formats import plugins
 from tests.spectra.formats.simulated import X, Y, holds, parse, rows
 
 MODULE = """
-from ramandb_spectra.spectrum import Spectrum
+from ramandb_spectra.core.spectrum import Spectrum
 
 def read(data, file_name):
     if data.startswith(b"ACME"):

@@ -9,8 +9,9 @@ import numpy as np
 import openpyxl
 import pytest
 
-from ramandb_spectra.axis import raman_shifts
-from ramandb_spectra.errors import FormatError, InvalidInput, LimitExceeded
+from ramandb_spectra.core.axis import raman_shifts
+from ramandb_spectra.core.errors import FormatError, InvalidInput, LimitExceeded
+from ramandb_spectra.core.limits import MAX_FILE_BYTES
 from ramandb_spectra.formats import limits
 from ramandb_spectra.formats.reading import read
 from tests.measured import DATA, needs_data
@@ -170,7 +171,7 @@ def test_workbook_sheets_are_named_and_notes_passed_over():
 
 def test_limits(tmp_path):
     with (tmp_path / "huge.txt").open("wb") as file:
-        file.truncate(limits.MAX_FILE_BYTES + 1)
+        file.truncate(MAX_FILE_BYTES + 1)
     with pytest.raises(LimitExceeded, match=r"huge\.txt.*limit"):
         read(tmp_path / "huge.txt")
     with pytest.raises(LimitExceeded, match="200,001 points"):

@@ -7,12 +7,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ramandb_spectra.errors import Conflict, FormatError, InvalidInput
+from ramandb_spectra.core.errors import Conflict, FormatError, InvalidInput
+from ramandb_spectra.core.spectrum import Spectrum
 from ramandb_spectra.formats.reading import read
 from ramandb_spectra.formats.results import write_results
 from ramandb_spectra.formats.sources import walk
 from ramandb_spectra.formats.writing import write, write_folder
-from ramandb_spectra.spectrum import Spectrum
 from tests.spectra.formats.simulated import X, Y, holds, parse
 
 AWKWARD = ["=1+1", "a,=b;@c", '",=x', "Spectrum 1", "a $$ b", "x\n##END=", " β-quartz ", "1,2-diol", "a: b", "<&>" * 60]

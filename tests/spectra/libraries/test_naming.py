@@ -2,7 +2,7 @@ import time
 
 import pytest
 
-from ramandb_spectra.errors import InvalidInput, LimitExceeded
+from ramandb_spectra.core.errors import InvalidInput, LimitExceeded
 from ramandb_spectra.libraries.formulas import are_different_formulas
 from ramandb_spectra.libraries.naming import Manifest, NameRule
 from tests.simulated import scan

@@ -6,11 +6,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ramandb_spectra.axis import shift_to_nm
-from ramandb_spectra.errors import InvalidInput
-from ramandb_spectra.grid import Grid
+from ramandb_spectra.core.axis import shift_to_nm
+from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.core.grid import Grid
+from ramandb_spectra.core.spectrum import Spectrum
 from ramandb_spectra.matching.prepare import prepare, profile_bytes
-from ramandb_spectra.spectrum import Spectrum
 from tests.simulated import AXIS, scan, signal
 
 GRID = Grid()

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ramandb_index.coders import encode
-from ramandb_spectra.grid import Grid
+from ramandb_spectra.core.grid import Grid
 from ramandb_spectra.matching.blocks import padded
 from ramandb_spectra.matching.prepare import CONTOUR_STEP, prepare
 from ramandb_spectra.matching.references import read_only

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from ramandb_spectra.grid import Grid
+from ramandb_spectra.core.grid import Grid
 from ramandb_spectra.matching.pattern import SCALES
 from ramandb_spectra.matching.prepare import prepare, restrict
 from ramandb_spectra.matching.profile import CELL, GAP, MARGIN, NOISE_SLOT, SHIFT_COST, geometry_of

@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
-from ramandb_spectra.axis import nm_to_wavenumber
-from ramandb_spectra.errors import InvalidInput, LimitExceeded
+from ramandb_spectra.core.axis import nm_to_wavenumber
+from ramandb_spectra.core.errors import InvalidInput, LimitExceeded
+from ramandb_spectra.core.spectrum import Spectrum
 from ramandb_spectra.processing import arithmetic, axes, calculus, corrections
 from ramandb_spectra.processing.baseline import PYBASELINES
 from ramandb_spectra.processing.steps import parse_step
-from ramandb_spectra.spectrum import Spectrum
 from tests.peak_data import AXIS, gaussian, simulated
 
 BAND = simulated([(600, 100, 20)], noise=0, name="band")

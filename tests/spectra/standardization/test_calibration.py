@@ -2,9 +2,9 @@ import msgpack
 import numpy as np
 import pytest
 
-from ramandb_spectra.axis import nm_to_wavenumber, shift_to_nm
-from ramandb_spectra.errors import InvalidInput
-from ramandb_spectra.spectrum import Spectrum
+from ramandb_spectra.core.axis import nm_to_wavenumber, shift_to_nm
+from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.core.spectrum import Spectrum
 from ramandb_spectra.standardization.blank import Blank
 from ramandb_spectra.standardization.calibration import KINDS, Pipeline, pack, unpack
 from ramandb_spectra.standardization.correction import Correction

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from ramandb_spectra.axis import shift_to_nm
-from ramandb_spectra.errors import InvalidInput
+from ramandb_spectra.core.axis import shift_to_nm
+from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.core.spectrum import Spectrum
 from ramandb_spectra.formats.reading import read
-from ramandb_spectra.spectrum import Spectrum
 from ramandb_spectra.standardization.standardize import standardize
 from ramandb_spectra.standardization.standards import BANDS
 from tests.measured import DATA, load, needs_data

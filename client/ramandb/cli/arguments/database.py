@@ -9,7 +9,7 @@ from pathlib import Path
 from ramandb import opening
 from ramandb.cli.output import warn
 from ramandb.database import Database
-from ramandb_spectra.errors import Error, InvalidInput, NotFound
+from ramandb_spectra.core.errors import Error, InvalidInput, NotFound
 
 OFFER = "`ramandb libraries add open-specy` fetches a public library of plastics and minerals"
 

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from typer import Exit
 
 from ramandb.cli.arguments.inputs import Inputs
-from ramandb_spectra.amounts.result import Amounts
-from ramandb_spectra.identity.result import Check, CheckOutcome
+from ramandb_spectra.analysis.amounts.result import Amounts
+from ramandb_spectra.analysis.check.result import Check, CheckOutcome
 
 FAILED, UNSURE = 3, 4
 

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
 from ramandb.cli.output import count, warn
-from ramandb_spectra.errors import FormatError, InvalidInput, LimitExceeded
+from ramandb_spectra.core.errors import FormatError, InvalidInput, LimitExceeded
+from ramandb_spectra.core.names import name_key
+from ramandb_spectra.core.spectrum import Spectrum
 from ramandb_spectra.formats.text import decode_text
-from ramandb_spectra.names import name_key
-from ramandb_spectra.spectrum import Spectrum
 
 MAX_BYTES = 4 * 2**20
 LISTED = 5  # of the files or rows that an error is about

@@ -8,7 +8,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ramandb.cli.arguments.outputs import FIGURE, FILE, SPECTRA
-from ramandb_spectra.errors import InvalidInput
+from ramandb_spectra.core.errors import InvalidInput
 
 Db = Annotated[
     Path | None,

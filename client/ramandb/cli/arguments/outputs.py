@@ -11,9 +11,9 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from ramandb_spectra.errors import InvalidInput
+from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.core.files import check_output, check_output_folder
 from ramandb_spectra.formats.writing import SUFFIXES, format_of
-from ramandb_spectra.outputs import check_output, check_output_folder
 
 Force = Annotated[bool, Option("--force", help="Replace an output that exists. An input is never replaced.")]
 

@@ -3,10 +3,10 @@
 import contextlib
 from pathlib import Path
 
-from ramandb_spectra.errors import InvalidInput
+from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.core.spectrum import Spectrum
 from ramandb_spectra.formats.reading import read
 from ramandb_spectra.formats.writing import format_of
-from ramandb_spectra.spectrum import Spectrum
 
 
 def read_one_spectrum(path: Path, laser_nm: float | None) -> Spectrum:

@@ -12,12 +12,12 @@ from ramandb.cli.arguments.database import database_to_fill
 from ramandb.cli.arguments.inputs import Inputs
 from ramandb.cli.output import warn
 from ramandb.cli.reports.additions import report_additions, send_entries
-from ramandb_spectra.errors import Error, InvalidInput
+from ramandb_spectra.core.errors import Error, InvalidInput
+from ramandb_spectra.formats.entry import Entry
+from ramandb_spectra.formats.pack import SUFFIX, read_pack
 from ramandb_spectra.formats.sources import walk
-from ramandb_spectra.libraries.doubts import Doubts
-from ramandb_spectra.libraries.entry import Entry
+from ramandb_spectra.libraries.name_checks import Doubts
 from ramandb_spectra.libraries.naming import Manifest, NameRule, read_manifest
-from ramandb_spectra.libraries.pack import SUFFIX, read_pack
 
 NAME_FROM = (
     "Name each spectrum from its folder, file or header, or by a pattern such as '{name}_#' for PE_12.csv: "

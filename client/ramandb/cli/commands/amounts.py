@@ -12,8 +12,8 @@ from ramandb.cli.arguments.inputs import Inputs
 from ramandb.cli.arguments.manifest import read_manifest
 from ramandb.cli.output import print_json, say, warn
 from ramandb.cli.reports.amounts import report_amounts, report_model, report_models, show_amounts
-from ramandb_spectra.amounts.result import Amounts
-from ramandb_spectra.errors import InvalidInput, LimitExceeded
+from ramandb_spectra.analysis.amounts.result import Amounts
+from ramandb_spectra.core.errors import InvalidInput, LimitExceeded
 
 amounts = Typer(
     add_completion=False,

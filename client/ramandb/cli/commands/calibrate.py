@@ -10,9 +10,9 @@ from ramandb.cli.arguments.database import open_database
 from ramandb.cli.arguments.inputs import Inputs
 from ramandb.cli.arguments.paths import names_file
 from ramandb.cli.reports.instruments import report_calibration
-from ramandb_spectra.errors import InvalidInput
+from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.core.spectrum import Spectrum
 from ramandb_spectra.formats.reading import read
-from ramandb_spectra.spectrum import Spectrum
 
 
 def calibrate(

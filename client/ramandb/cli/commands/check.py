@@ -18,7 +18,7 @@ from ramandb.cli.output import warn
 from ramandb.cli.reports.check_sheet import Sheet, write_sheets
 from ramandb.cli.reports.identity import report_checks, show_check
 from ramandb.plots.identity import plot_check
-from ramandb_spectra.errors import InvalidInput, LimitExceeded
+from ramandb_spectra.core.errors import InvalidInput, LimitExceeded
 
 
 def check(

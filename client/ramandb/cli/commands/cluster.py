@@ -15,8 +15,8 @@ from ramandb.cli.output import progress_bar, warn
 from ramandb.cli.reports.codes import report_clustering
 from ramandb.database import Database
 from ramandb.plots.codes import MOST_LABELS, plot_dendrogram
-from ramandb_proto.values.holdings import Outcome
-from ramandb_spectra.errors import InvalidInput
+from ramandb_proto.values.library import Outcome
+from ramandb_spectra.core.errors import InvalidInput
 
 
 def cluster(

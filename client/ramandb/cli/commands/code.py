@@ -10,7 +10,7 @@ from ramandb.cli.arguments.inputs import Inputs
 from ramandb.cli.output import warn
 from ramandb.cli.reports.codes import report_codes
 from ramandb.plots.codes import plot_code
-from ramandb_spectra.errors import InvalidInput, LimitExceeded
+from ramandb_spectra.core.errors import InvalidInput, LimitExceeded
 
 
 def code(

@@ -12,7 +12,7 @@ from ramandb.cli.output import print_json, say
 from ramandb.cli.reports.curation import report_review
 from ramandb.cli.reports.library import report_substances
 from ramandb.database import Database
-from ramandb_spectra.errors import InvalidInput
+from ramandb_spectra.core.errors import InvalidInput
 
 SubstanceName = Annotated[str, Argument(help="A substance's name or alias.")]
 Position = Annotated[int, Argument(help="The scan's position in the log, as `stream` and `log` print it.")]

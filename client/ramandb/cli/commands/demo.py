@@ -16,8 +16,8 @@ from ramandb.cli.output import count, print_table, say
 from ramandb.cli.reports.identifier import format_answer
 from ramandb.database import Database
 from ramandb.demo import simulation
-from ramandb_spectra.errors import Conflict, Error
-from ramandb_spectra.spectrum import Spectrum
+from ramandb_spectra.core.errors import Conflict, Error
+from ramandb_spectra.core.spectrum import Spectrum
 
 
 def demo(

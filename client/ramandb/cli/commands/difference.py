@@ -9,7 +9,7 @@ from ramandb.cli.arguments import options
 from ramandb.cli.arguments.database import database_or_scratch
 from ramandb.cli.arguments.inputs import Inputs
 from ramandb.cli.reports.instruments import report_difference
-from ramandb_spectra.errors import InvalidInput
+from ramandb_spectra.core.errors import InvalidInput
 from ramandb_spectra.formats.writing import write
 
 

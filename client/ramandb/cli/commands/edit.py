@@ -8,7 +8,7 @@ from typer import Argument, BadParameter, Option
 from ramandb.cli.arguments.database import open_database
 from ramandb.cli.arguments.options import Db, Json, Reason, Server, Where, parse_pairs
 from ramandb.cli.output import count, print_json, say
-from ramandb_spectra.errors import InvalidInput, NotFound
+from ramandb_spectra.core.errors import InvalidInput, NotFound
 
 Texts = list[str] | None
 Ids = Annotated[list[int] | None, Argument(help="The references' ids, as `identify` and `references` print them.")]

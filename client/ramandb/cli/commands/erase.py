@@ -13,8 +13,8 @@ from ramandb.cli.arguments.database import open_database
 from ramandb.cli.output import say
 from ramandb.cli.reports.log import report_erased
 from ramandb.database import Database
-from ramandb_proto.values.logged import Erased
-from ramandb_spectra.errors import InvalidInput
+from ramandb_proto.values.log import Erased
+from ramandb_spectra.core.errors import InvalidInput
 
 Yes = Annotated[bool, Option("--yes", "-y", help="Do not ask first.")]
 DryRun = Annotated[bool, Option("--dry-run", help="Show what would go, and change nothing.")]

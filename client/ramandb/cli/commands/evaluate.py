@@ -12,8 +12,8 @@ from ramandb.cli.arguments.inputs import Inputs
 from ramandb.cli.output import print_json, progress_bar
 from ramandb.cli.reports.evaluation import show_evaluation, write_trials
 from ramandb.cli.reports.identity import report_check_evaluation
-from ramandb_spectra.errors import InvalidInput
-from ramandb_spectra.spectrum import Spectrum
+from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.core.spectrum import Spectrum
 
 
 def evaluate(

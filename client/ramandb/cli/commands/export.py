@@ -14,10 +14,10 @@ from ramandb.cli.arguments.inputs import Inputs
 from ramandb.cli.arguments.outputs import SPECTRA_OR_FOLDER
 from ramandb.cli.output import print_json, progress_bar, say
 from ramandb.database import Database
-from ramandb_spectra.errors import InvalidInput, NotFound, StorageError
+from ramandb_spectra.core.errors import InvalidInput, NotFound, StorageError
+from ramandb_spectra.core.spectrum import Spectrum
 from ramandb_spectra.formats import writing
-from ramandb_spectra.libraries.entry import CALIBRATED_KEY, ORIGIN_KEY
-from ramandb_spectra.spectrum import Spectrum
+from ramandb_spectra.formats.entry import CALIBRATED_KEY, ORIGIN_KEY
 
 Format = StrEnum("Format", ["csv", "jcamp", "nexus"])
 

@@ -13,8 +13,8 @@ from ramandb.cli.arguments.inputs import Inputs
 from ramandb.cli.output import warn
 from ramandb.cli.reports.identifier import Answered, place_of, report_identifications
 from ramandb.database import Database
-from ramandb_proto.values.answers import Identification
-from ramandb_spectra.errors import NotFound, StorageError
+from ramandb_proto.values.identifier import Identification
+from ramandb_spectra.core.errors import NotFound, StorageError
 from ramandb_spectra.matching.verdict import Verdict
 
 Texts = list[str] | None

@@ -12,7 +12,7 @@ from ramandb.cli.arguments.database import open_database
 from ramandb.cli.output import print_json, warn
 from ramandb.cli.reports.library import report_references, report_substances, show_status
 from ramandb.database import Database
-from ramandb_proto.values.holdings import Reference
+from ramandb_proto.values.library import Reference
 
 Name = Annotated[str, Argument(help="Any part of a name, an alias or a group.", show_default=False)]
 Limit = Annotated[int | None, Option(min=1, help="List at most this many. Default: 200, or all with --json.")]

@@ -9,7 +9,7 @@ from ramandb.cli.arguments import options
 from ramandb.cli.arguments.database import open_database
 from ramandb.cli.output import count, print_json, print_json_items, say
 from ramandb.cli.reports.log import show_events
-from ramandb_spectra.errors import Conflict
+from ramandb_spectra.core.errors import Conflict
 
 LAST_EVENTS = 20
 

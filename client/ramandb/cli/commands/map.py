@@ -10,7 +10,7 @@ from ramandb.cli.arguments.database import open_database
 from ramandb.cli.arguments.outputs import FILE, SPECTRA
 from ramandb.cli.output import progress_bar
 from ramandb.cli.reports import maps as reports
-from ramandb_spectra.errors import InvalidInput
+from ramandb_spectra.core.errors import InvalidInput
 from ramandb_spectra.formats.reading import read_stack
 
 Texts = list[str] | None

@@ -17,12 +17,12 @@ from ramandb.cli.arguments.outputs import FILE
 from ramandb.cli.arguments.paths import read_one_spectrum
 from ramandb.cli.output import warn
 from ramandb.cli.reports.peaks import report_fits, report_found, write_curves
-from ramandb_spectra.errors import DeadlineExceeded, InvalidInput, LimitExceeded
+from ramandb_spectra.core.errors import DeadlineExceeded, InvalidInput, LimitExceeded
+from ramandb_spectra.core.spectrum import Spectrum
 from ramandb_spectra.peaks.notation import parse_centers, parse_peak
 from ramandb_spectra.peaks.options import FitOptions
 from ramandb_spectra.peaks.request import as_model
 from ramandb_spectra.peaks.start import PeakStart
-from ramandb_spectra.spectrum import Spectrum
 
 Texts = list[str] | None
 BACKGROUNDS = (

@@ -13,10 +13,10 @@ from ramandb.cli.arguments.paths import read_one_spectrum
 from ramandb.cli.output import count, print_json, warn
 from ramandb.cli.reports.process import show_processed
 from ramandb.plots.process import MAX_PLOTTED, plot_processing
-from ramandb_spectra.errors import InvalidInput, LimitExceeded, NotFound
+from ramandb_spectra.core.errors import InvalidInput, LimitExceeded, NotFound
+from ramandb_spectra.core.files import check_output
+from ramandb_spectra.core.spectrum import Spectrum
 from ramandb_spectra.formats.writing import USUAL_SUFFIXES, format_of, write, write_folder
-from ramandb_spectra.outputs import check_output
-from ramandb_spectra.spectrum import Spectrum
 
 
 def process(

@@ -14,7 +14,7 @@ from ramandb.cli.arguments.database import open_database, unserved_folder
 from ramandb.cli.commands.build_database import build_database
 from ramandb.cli.output import count, progress_bar, say, warn
 from ramandb.cli.reports.log import report_replay
-from ramandb_spectra.errors import Conflict, InvalidInput, StorageError
+from ramandb_spectra.core.errors import Conflict, InvalidInput, StorageError
 
 LISTED = 50  # positions in a warning; `ramandb log` shows all
 

@@ -14,7 +14,7 @@ from ramandb.cli.arguments.database import database_folder
 from ramandb.cli.arguments.serve_config import Config
 from ramandb.cli.output import print_json_items, say
 from ramandb.cli.stopping import POLL_SECONDS, STOP_SIGNALS, handling
-from ramandb_spectra.errors import InvalidInput
+from ramandb_spectra.core.errors import InvalidInput
 
 if TYPE_CHECKING:
     from ramandb_server.serve.run import Running
@@ -69,7 +69,7 @@ def serve(
     from ramandb_server.access.listen import Listen
     from ramandb_server.serve.run import Plan, serving
     from ramandb_server.serve.stderr_logging import logging_to_stderr
-    from ramandb_server.service import Limits
+    from ramandb_server.service import ServiceLimits
 
     if shards and not ray:
         raise InvalidInput("--shards needs a cluster to put them on; pass --ray ADDRESS too")
@@ -88,7 +88,7 @@ def serve(
             web_port=web_port,
             metrics_port=metrics_port,
             allow_insecure=allow_insecure,
-            limits=Limits(max_streams, max_heavy_jobs),
+            limits=ServiceLimits(max_streams, max_heavy_jobs),
             primary=parts.enter_context(connect_primary(follow)) if follow else None,
             promote=not follow,
             ray=ray,

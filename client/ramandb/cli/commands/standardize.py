@@ -12,11 +12,11 @@ from ramandb.cli.arguments.paths import names_file
 from ramandb.cli.output import warn
 from ramandb.cli.reports.additions import send_entries
 from ramandb.cli.reports.instruments import report_standardizations
-from ramandb_spectra.errors import InvalidInput, LimitExceeded
+from ramandb_spectra.core.errors import InvalidInput, LimitExceeded
+from ramandb_spectra.core.spectrum import Spectrum
+from ramandb_spectra.formats.entry import Entry
 from ramandb_spectra.formats.reading import read
 from ramandb_spectra.formats.writing import write
-from ramandb_spectra.libraries.entry import Entry
-from ramandb_spectra.spectrum import Spectrum
 from ramandb_spectra.standardization.results import Standardization
 
 

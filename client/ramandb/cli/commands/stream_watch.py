@@ -17,9 +17,9 @@ from ramandb.cli.reports.identifier import Seen, append_observations
 from ramandb.database import Database
 from ramandb.opening import giving_way
 from ramandb.watching import Watcher
-from ramandb_proto.values.answers import Observation
-from ramandb_spectra.errors import Conflict, DeadlineExceeded, LimitExceeded, StorageError, Unavailable
-from ramandb_spectra.spectrum import Spectrum
+from ramandb_proto.values.identifier import Observation
+from ramandb_spectra.core.errors import Conflict, DeadlineExceeded, LimitExceeded, StorageError, Unavailable
+from ramandb_spectra.core.spectrum import Spectrum
 
 POLL_SECONDS = 0.25
 RETRY_SECONDS = 2.0

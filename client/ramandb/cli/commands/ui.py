@@ -16,7 +16,7 @@ from ramandb.cli.arguments import options
 from ramandb.cli.arguments.database import database_folder
 from ramandb.cli.output import print_json_items, say, warn
 from ramandb.cli.stopping import POLL_SECONDS, until_stopped
-from ramandb_spectra.errors import Conflict
+from ramandb_spectra.core.errors import Conflict
 
 USUAL_PORT = 8785  # where it is free, so that bookmarks and open tabs outlast a restart
 

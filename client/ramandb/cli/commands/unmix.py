@@ -9,8 +9,8 @@ from ramandb.cli.arguments.database import open_database
 from ramandb.cli.arguments.inputs import Inputs
 from ramandb.cli.output import warn
 from ramandb.cli.reports.mixtures import report_unmixings, show_unmixing
-from ramandb_spectra.errors import InvalidInput, LimitExceeded
-from ramandb_spectra.mixtures.result import PaperOptions, Unmixing, check_options
+from ramandb_spectra.analysis.unmix.result import PaperOptions, Unmixing, check_options
+from ramandb_spectra.core.errors import InvalidInput, LimitExceeded
 
 Candidates = Annotated[
     list[str] | None,

@@ -10,7 +10,7 @@ from ramandb.cli.arguments import options
 from ramandb.cli.arguments.database import open_database
 from ramandb.cli.output import print_json, progress_bar, say
 from ramandb.cli.reports.upkeep import show_findings, show_undoing
-from ramandb_spectra.errors import InvalidInput
+from ramandb_spectra.core.errors import InvalidInput
 
 
 def audit(

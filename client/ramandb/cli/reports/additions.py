@@ -8,8 +8,8 @@ from ramandb.cli.arguments.inputs import Inputs
 from ramandb.cli.output import as_json, count, print_facts, print_json, progress_bar, say, warn
 from ramandb.cli.reports.library import show_listing
 from ramandb.database import Database
-from ramandb_proto.values.holdings import Addition, Outcome
-from ramandb_spectra.libraries.entry import Entry
+from ramandb_proto.values.library import Addition, Outcome
+from ramandb_spectra.formats.entry import Entry
 
 if TYPE_CHECKING:
     from ramandb_spectra.libraries.public import PublicLibrary

@@ -6,7 +6,7 @@ from pathlib import Path
 from ramandb.cli.output import as_json, count, print_json, print_table, say
 from ramandb.cli.reports.identity import describe_range
 from ramandb.plots.amounts import plot_amount_model
-from ramandb_spectra.amounts.result import AmountModel, Amounts
+from ramandb_spectra.analysis.amounts.result import AmountModel, Amounts
 from ramandb_spectra.formats.results import write_results
 
 CSV_HEADER = ("source", "model", "model_id", "analyte", "value", "error", "unit", "detected", "outside", "reason")

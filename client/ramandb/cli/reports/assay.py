@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from ramandb.cli.reports.amounts import describe_amounts
-from ramandb_proto.values.answers import Observation
-from ramandb_spectra.amounts.result import AmountModel
+from ramandb_proto.values.identifier import Observation
+from ramandb_spectra.analysis.amounts.result import AmountModel
 
 
 def describe_assay(seen: Observation) -> Iterator[str]:

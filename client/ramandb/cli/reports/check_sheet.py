@@ -15,9 +15,9 @@ from ramandb.cli.reports.identity import describe_range
 from ramandb.plots.canvas import Canvas
 from ramandb.plots.figure import figure
 from ramandb.plots.identity import draw_check
-from ramandb_spectra.identity.result import Check
-from ramandb_spectra.names import printable
-from ramandb_spectra.outputs import writing, writing_text
+from ramandb_spectra.analysis.check.result import Check
+from ramandb_spectra.core.files import writing, writing_text
+from ramandb_spectra.core.names import printable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

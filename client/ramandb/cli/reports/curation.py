@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from ramandb.cli.output import print_json, print_table, say
 from ramandb.cli.reports.identifier import format_probability
-from ramandb_proto.values.holdings import ReviewItem
+from ramandb_proto.values.library import ReviewItem
 
 
 def report_review(items: Sequence[ReviewItem], json: bool) -> None:

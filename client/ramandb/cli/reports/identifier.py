@@ -9,11 +9,11 @@ from pathlib import Path
 
 from ramandb.cli.output import as_json, count, print_facts, print_json, print_json_items, print_table, say, warn
 from ramandb.cli.reports.assay import AssayColumns, describe_assay
-from ramandb_proto.values.answers import Hit, Identification, Observation
-from ramandb_spectra.errors import InvalidInput
+from ramandb_proto.values.identifier import Hit, Identification, Observation
+from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.core.spectrum import Spectrum
 from ramandb_spectra.formats.results import write_results
 from ramandb_spectra.matching.verdict import Verdict
-from ramandb_spectra.spectrum import Spectrum
 
 Seen = tuple[str, Observation]
 Place = Mapping[str, float | str]

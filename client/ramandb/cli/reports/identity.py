@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ramandb.cli.output import as_json, count, print_json, print_table, say
+from ramandb_spectra.analysis.check.result import Check, CheckEvaluation, CheckOutcome, CheckTrial, Limits
 from ramandb_spectra.formats.results import write_results
-from ramandb_spectra.identity.result import Check, CheckEvaluation, CheckOutcome, CheckTrial, Limits
 
 CSV_HEADER = (
     *("source", "expected", "outcome", "reason", "found", "deviation", "detectable"),

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ramandb.cli.output import as_json, print_facts, print_json, print_table, say, warn
 from ramandb_proto.values.instruments import Calibration, Instrument
-from ramandb_spectra.spectrum import Spectrum
+from ramandb_spectra.core.spectrum import Spectrum
 from ramandb_spectra.standardization.results import (
     PASS_CORRELATION,
     BandResidual,

@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Iterable
 
 from ramandb.cli.output import print_facts, print_json_items, print_table, say, warn
-from ramandb_proto.values.holdings import Reference, Status, Substance
+from ramandb_proto.values.library import Reference, Status, Substance
 
 TABLE_ROWS = 200
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from ramandb.cli.output import as_json, count, print_json, say, warn
 from ramandb.cli.reports.library import show_status
-from ramandb_proto.values.logged import Erased, Event, Replayed
+from ramandb_proto.values.log import Erased, Event, Replayed
 
 
 def show_events(events: Iterable[Event]) -> None:

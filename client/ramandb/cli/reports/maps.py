@@ -10,10 +10,10 @@ import numpy as np
 from ramandb.cli.output import count, print_json, print_table, say, warn
 from ramandb.cli.reports.identifier import format_answer
 from ramandb_proto.values.maps import MapAnalysis, MapComponent, Particle
+from ramandb_spectra.analysis.unmix.result import NOT_CONCENTRATION
 from ramandb_spectra.formats.results import write_results
 from ramandb_spectra.formats.writing import write
 from ramandb_spectra.matching.verdict import Verdict
-from ramandb_spectra.mixtures.result import NOT_CONCENTRATION
 
 LISTED = 15  # particles, in the terminal
 _BULK = {"spectrum", "abundance", "labels", "positions"}

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from ramandb.cli.output import as_json, count, print_json, print_table, say
+from ramandb_spectra.analysis.unmix.result import NOT_CONCENTRATION, Round, Unmixing
 from ramandb_spectra.formats.results import write_results
-from ramandb_spectra.mixtures.result import NOT_CONCENTRATION, Round, Unmixing
 
 CSV_HEADER = ("source", "method", "name", "fraction", "coefficient", "reference_id", "explained", "warnings")
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ramandb.cli.output import print_table, say
-from ramandb_spectra.spectrum import Spectrum
+from ramandb_spectra.core.spectrum import Spectrum
 
 
 def show_processed(spectra: Sequence[tuple[str, Spectrum]], output: Path | None) -> None:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from ramandb.cli.output import count, say
 from ramandb.cli.reports.log import show_events
-from ramandb_proto.values.upkeep import Finding, Undone
+from ramandb_proto.values.curation import Finding, Undone
 
 _join_words = subprocess.list2cmdline if os.name == "nt" else shlex.join
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ramandb_spectra.errors import LimitExceeded
+from ramandb_spectra.core.errors import LimitExceeded
 from ramandb_spectra.formats.arrays.matlab import decode_characters
 from ramandb_spectra.formats.arrays.variables import MAX_DEPTH, MAX_VARIABLES, Variables, check_values, join, text_at
 from ramandb_spectra.formats.limits import check_unpacked, damaged, unread

@@ -4,8 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ramandb_spectra.axis import MIN_POINTS
-from ramandb_spectra.errors import FormatError
+from ramandb_spectra.core.axis import MIN_POINTS
+from ramandb_spectra.core.errors import FormatError
+from ramandb_spectra.core.names import natural_key
+from ramandb_spectra.core.stack import Stack
 from ramandb_spectra.formats.arrays import matrices
 from ramandb_spectra.formats.arrays.pairing import pair_arrays
 from ramandb_spectra.formats.arrays.variables import (
@@ -23,11 +25,9 @@ from ramandb_spectra.formats.limits import check_counts
 from ramandb_spectra.formats.options import Options
 from ramandb_spectra.formats.parts import with_left_out
 from ramandb_spectra.formats.tables.extraction import axis_unit
-from ramandb_spectra.formats.tables.headings import Role, coordinate, part_or_sample_name, role
+from ramandb_spectra.formats.tables.headings import ColumnRole, coordinate, part_or_sample_name, role
 from ramandb_spectra.formats.units import unit_in
-from ramandb_spectra.formats.witec_text import graph_name
-from ramandb_spectra.names import natural_key
-from ramandb_spectra.stack import Stack
+from ramandb_spectra.formats.vendors.witec_text import graph_name
 
 MAX_BESIDE = 1000  # things in one group that are looked at for a name or a setting
 
@@ -88,7 +88,7 @@ def _dataset(variables: Variables, group: str, header: Header, options: Options)
 def _stack(variables: Variables, axis: str, path: str, beside: list[str], several: bool, options: Options) -> Stack:
     x, header = variables[axis].ravel().astype(float), _header(variables, beside)
     if several:  # then an array, or else its group, is named for its sample
-        own = part_or_sample_name(heading_of(path)) if role(heading_of(path)) != Role.INTENSITY else None
+        own = part_or_sample_name(heading_of(path)) if role(heading_of(path)) != ColumnRole.INTENSITY else None
         name = own or header.name or part_or_sample_name(heading_of(group_of(path)))
         header = replace(header, name=name, notes={**header.notes, "array": path[:MAX_TEXT]})
     units = text_at(variables, f"{axis}@units") or text_at(variables, f"{axis}@unit")

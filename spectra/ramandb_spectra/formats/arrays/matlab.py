@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ramandb_spectra.errors import LimitExceeded
+from ramandb_spectra.core.errors import LimitExceeded
 from ramandb_spectra.formats.archives import inflate
 from ramandb_spectra.formats.arrays.variables import (
     MAX_DEPTH,

@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ramandb_spectra.axis import MIN_POINTS
-from ramandb_spectra.errors import FormatError
+from ramandb_spectra.core.axis import MIN_POINTS
+from ramandb_spectra.core.errors import FormatError
+from ramandb_spectra.core.spectrum import Floats
 from ramandb_spectra.formats.arrays.variables import Variables, heading_of
 from ramandb_spectra.formats.blocks import (
     Block,
@@ -19,7 +20,6 @@ from ramandb_spectra.formats.tables.columns import is_monotonic
 from ramandb_spectra.formats.tables.extraction import extract
 from ramandb_spectra.formats.tables.headings import part_or_sample_name
 from ramandb_spectra.formats.tables.table import Table
-from ramandb_spectra.spectrum import Floats
 
 MAX_WINDOWS = 32  # in a stitched scan
 

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ramandb_spectra.errors import FormatError
+from ramandb_spectra.core.errors import FormatError
+from ramandb_spectra.core.names import natural_key
 from ramandb_spectra.formats import nexus_export
 from ramandb_spectra.formats.arrays.variables import Variables, group_of, is_numeric, join, own_name, text_at, texts_of
 from ramandb_spectra.formats.blocks import Block
@@ -15,9 +16,8 @@ from ramandb_spectra.formats.limits import check_counts, damaged, unread
 from ramandb_spectra.formats.options import Options
 from ramandb_spectra.formats.parts import Exported
 from ramandb_spectra.formats.tables.extraction import axis_unit
-from ramandb_spectra.formats.tables.headings import Role, axis_rank, coordinate, role
+from ramandb_spectra.formats.tables.headings import ColumnRole, axis_rank, coordinate, role
 from ramandb_spectra.formats.units import unit_in
-from ramandb_spectra.names import natural_key
 
 _NM = {"": 1.0, "nm": 1.0, "m": 1e9, "um": 1e3, "µm": 1e3, "angstrom": 0.1}  # in each unit of a laser's wavelength
 
@@ -48,7 +48,9 @@ def find_spectra(variables: Variables, options: Options) -> list[Block]:
         groups = [group for group, kind in classes.items() if kind == "NXdata"]
         default = join(entry, text_at(variables, f"{entry}@default"))
         found = _spectra(variables, default, paths, header, options) if default in groups else []
-        samples = [group for group in groups if role(own_name(group).replace("_", " ")) != Role.AUXILIARY] or groups
+        samples = [
+            group for group in groups if role(own_name(group).replace("_", " ")) != ColumnRole.AUXILIARY
+        ] or groups
         spectra += found or [each for group in samples for each in _spectra(variables, group, paths, header, options)]
     if not spectra:
         raise FormatError(

@@ -3,11 +3,11 @@
 import re
 from collections.abc import Iterator
 
-from ramandb_spectra.errors import FormatError
+from ramandb_spectra.core.errors import FormatError
 from ramandb_spectra.formats.arrays.matrices import is_axis
 from ramandb_spectra.formats.arrays.variables import Variables, group_of, heading_of, own_name, text_at
 from ramandb_spectra.formats.options import Options
-from ramandb_spectra.formats.tables.headings import Role, axis_rank, role
+from ramandb_spectra.formats.tables.headings import ColumnRole, axis_rank, role
 
 _AXIS_NAME = re.compile(r"(?i)(?:x|x ?(?:axis|data|values?)|(?:spectral )?axis(?:scale)?|freq\w*|wave\w*)(?: \d)?")
 _NO_NAME = re.compile(r"(?i)[a-su-x]{1,2}|(?:arr|var) ?\d+")  # t, y and z do say what they are
@@ -66,16 +66,17 @@ def _signals(fitting: list[str], running: set[str], options: Options, alone: boo
     if options.y_column is not None:
         return fitting
     roles = {
-        path: Role.INTENSITY if _DATA_NAME.fullmatch(heading_of(path)) else role(heading_of(path)) for path in fitting
+        path: ColumnRole.INTENSITY if _DATA_NAME.fullmatch(heading_of(path)) else role(heading_of(path))
+        for path in fitting
     }
     best = max(roles.values())
     found = [path for path in fitting if roles[path] == best]
-    if len({own_name(path) for path in found}) > 1 or (best == Role.AUXILIARY and alone):
+    if len({own_name(path) for path in found}) > 1 or (best == ColumnRole.AUXILIARY and alone):
         raise FormatError(
             f"it is unclear which of {_listed(found)} holds the intensities; "
             "pass --y-column with its name (`all` takes each)"
         )
-    return found if best > Role.AUXILIARY else []
+    return found if best > ColumnRole.AUXILIARY else []
 
 
 def _listed(paths: list[str]) -> str:

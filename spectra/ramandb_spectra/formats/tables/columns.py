@@ -4,10 +4,11 @@ import re
 
 import numpy as np
 
-from ramandb_spectra.errors import FormatError
+from ramandb_spectra.core.errors import FormatError
+from ramandb_spectra.core.spectrum import Floats
 from ramandb_spectra.formats.options import Options
 from ramandb_spectra.formats.tables.headings import (
-    Role,
+    ColumnRole,
     axis_rank,
     coordinate,
     is_no_sample,
@@ -22,7 +23,6 @@ from ramandb_spectra.formats.tables.headings import (
 from ramandb_spectra.formats.tables.table import Table
 from ramandb_spectra.formats.tables.wrapped import check_not_wrapped
 from ramandb_spectra.formats.units import HIGHEST_SHIFT, counts_up, fold_text, unit_in
-from ramandb_spectra.spectrum import Floats
 
 ORDERED_SHARE = 0.9  # of an axis's steps go one way; the rest are where stitched windows or a map's spectra restart
 FEW_COLUMNS = 4  # up to this many without headings may be raw, dark and so on; more are a series
@@ -95,7 +95,7 @@ def _axes(table: Table, usable: list[int], unit: str | None) -> list[int]:
     named = [c for c in running if ranks[c]]
     named = [c for c in named if unit and unit_in(headings[c]) == unit] or named
     if not any(ranks[c] > 1 for c in named) and not (named and unit == "pixel"):
-        unnamed = [c for c in measured if not ranks[c] and role(headings[c]) == Role.UNKNOWN]
+        unnamed = [c for c in measured if not ranks[c] and role(headings[c]) == ColumnRole.UNKNOWN]
         if unnamed and len(usable) > 2:
             named = []
         elif not measured:  # rows in no order
@@ -104,12 +104,12 @@ def _axes(table: Table, usable: list[int], unit: str | None) -> list[int]:
         best = max(ranks[c] for c in named)
         found = [c for c in named if ranks[c] == best]
         found = [c for c in found if np.nanmin(values[:, c]) < HIGHEST_SHIFT] or found
-        found = [c for c in found if role(headings[c]) == Role.PROCESSED] or found
+        found = [c for c in found if role(headings[c]) == ColumnRole.PROCESSED] or found
     else:
-        found = [c for c in measured if role(headings[c]) in (Role.UNKNOWN, Role.AUXILIARY)]
-        found = [c for c in found if role(headings[c]) == Role.UNKNOWN] or found or running
+        found = [c for c in measured if role(headings[c]) in (ColumnRole.UNKNOWN, ColumnRole.AUXILIARY)]
+        found = [c for c in found if role(headings[c]) == ColumnRole.UNKNOWN] or found or running
         if len(usable) == 2:
-            found = [c for c in running if role(headings[c]) <= Role.UNKNOWN][:1] or running[:1]
+            found = [c for c in running if role(headings[c]) <= ColumnRole.UNKNOWN][:1] or running[:1]
         found = [c for c in found if c == found[0] or _strict(values[:, c])]
     places = [usable.index(c) for c in found]
     apart = (np.diff([*places, len(usable)]) > 1).all()
@@ -136,7 +136,7 @@ def _intensities(table: Table, x: int, columns: list[int]) -> list[int]:
     values, headings = table.values, table.headings
 
     def is_place(c: int) -> bool:
-        return bool(coordinate(headings[c]) or (c < x and role(headings[c]) <= Role.UNKNOWN)) and is_stepwise(
+        return bool(coordinate(headings[c]) or (c < x and role(headings[c]) <= ColumnRole.UNKNOWN)) and is_stepwise(
             values[:, c]
         )
 
@@ -159,17 +159,17 @@ def _intensities(table: Table, x: int, columns: list[int]) -> list[int]:
     }
     varying = [c for c in left if c not in flat] or left
     roles = {c: role(without_unit(headings[c])) for c in left}
-    if Role.AUXILIARY in roles.values():  # beside "Dark" and "Reference", "Sample" is the raw signal
-        roles |= {c: Role.RAW for c in left if fold_text(without_unit(headings[c])) == "sample"}
-    unknown = [c for c in varying if roles[c] == Role.UNKNOWN]
+    if ColumnRole.AUXILIARY in roles.values():  # beside "Dark" and "Reference", "Sample" is the raw signal
+        roles |= {c: ColumnRole.RAW for c in left if fold_text(without_unit(headings[c])) == "sample"}
+    unknown = [c for c in varying if roles[c] == ColumnRole.UNKNOWN]
     strange, known = (
         len({re.sub(r"\d", "", headings[c]) for c in some}) for some in (unknown, set(columns).difference(unknown))
     )
     signal = any(is_signal(headings[c]) for c in varying)
     if signal and (long or known > KNOWN_PER_STRANGE * strange):
-        best = max(roles[c] for c in varying if roles[c] != Role.UNKNOWN)
-        found = [c for c in left if roles[c] == best] + (unknown if best == Role.RAW else [])
-        stages = {treatment(headings[c]) if best == Role.PROCESSED else roles[c] for c in found}
+        best = max(roles[c] for c in varying if roles[c] != ColumnRole.UNKNOWN)
+        found = [c for c in left if roles[c] == best] + (unknown if best == ColumnRole.RAW else [])
+        stages = {treatment(headings[c]) if best == ColumnRole.PROCESSED else roles[c] for c in found}
         rivals = len(stages) > 1
     else:
         found = _samples(headings, left if len(varying) > FEW_COLUMNS else varying)
@@ -178,7 +178,7 @@ def _intensities(table: Table, x: int, columns: list[int]) -> list[int]:
         foreign = not axis_rank(headings[x]) and bool(own_words(headings[x])) and not coordinate(headings[x])
         words = {tuple(own_words(headings[c])) for c in found}
         doubt = all(says_nothing(headings[c]) for c in found) or (len(words) > 1 and (hints or foreign))
-        doubt = known >= strange if signal else doubt and all(role(headings[c]) == Role.UNKNOWN for c in found)
+        doubt = known >= strange if signal else doubt and all(role(headings[c]) == ColumnRole.UNKNOWN for c in found)
         rivals = 1 < len(found) <= FEW_COLUMNS and doubt
     if not found:
         raise _ambiguity_error(table, "the intensities", left or columns, "--y-column")
@@ -191,7 +191,7 @@ def _intensities(table: Table, x: int, columns: list[int]) -> list[int]:
 
 def _samples(headings: list[str], columns: list[int]) -> list[int]:
     """The columns but for darks, statistics and the curves of a fit. Of "PET" and "PET corrected", the second."""
-    auxiliary = {c for c in columns if role(headings[c]) == Role.AUXILIARY}
+    auxiliary = {c for c in columns if role(headings[c]) == ColumnRole.AUXILIARY}
     if len({word for c in auxiliary for word in _FIT.findall(fold_text(headings[c]))}) > 1:
         columns = [c for c in columns if c not in auxiliary]
     stages = {c: sample_and_stage(headings[c]) for c in columns if not is_no_sample(headings[c])}

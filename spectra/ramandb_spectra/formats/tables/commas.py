@@ -2,7 +2,7 @@
 
 import re
 
-from ramandb_spectra.errors import FormatError
+from ramandb_spectra.core.errors import FormatError
 from ramandb_spectra.formats.limits import damaged
 from ramandb_spectra.formats.tables.headings import axis_rank
 

@@ -6,8 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ramandb_spectra.axis import MIN_POINTS
-from ramandb_spectra.errors import FormatError
+from ramandb_spectra.core.axis import MIN_POINTS
+from ramandb_spectra.core.errors import FormatError
+from ramandb_spectra.core.spectrum import Floats
+from ramandb_spectra.core.stack import Stack
 from ramandb_spectra.formats.blocks import Block, columns_of
 from ramandb_spectra.formats.header import Header, name_from_title
 from ramandb_spectra.formats.limits import check_counts, peak_list
@@ -15,7 +17,7 @@ from ramandb_spectra.formats.options import Options
 from ramandb_spectra.formats.parts import with_left_out
 from ramandb_spectra.formats.tables import columns, series
 from ramandb_spectra.formats.tables.headings import (
-    Role,
+    ColumnRole,
     axis_rank,
     coordinate,
     is_other_quantity,
@@ -25,8 +27,6 @@ from ramandb_spectra.formats.tables.headings import (
 )
 from ramandb_spectra.formats.tables.table import Table
 from ramandb_spectra.formats.units import DETECTOR_RANGE_NM, counts_up, symbol_in, unit_in, unlabelled_unit
-from ramandb_spectra.spectrum import Floats
-from ramandb_spectra.stack import Stack
 
 LONGEST_PEAK_LIST = 200  # rows
 UNEVEN_STEPS = 1.3  # median ratio of neighbouring steps; about 1.0 on a detector, and 3 between bands
@@ -74,7 +74,7 @@ def extract(table: Table, header: Header, options: Options, places: list[dict[st
         # Headings over a row that turned out to be settings are the headings of those settings.
         heading = table.headings[x] if np.isnan(table.values[: min(parts[0][0], default=0), x]).all() else ""
         unit = options.unit or axis_unit(table.values[parts[0][0], x], heading, header, options)
-        absorption = header.infrared or all(role(table.headings[y]) == Role.ABSORPTION for y in ys)
+        absorption = header.infrared or all(role(table.headings[y]) == ColumnRole.ABSORPTION for y in ys)
         shared = replace(header, infrared=absorption and unit in ("cm-1", "um") and axis_rank(table.headings[x]) < 4)
         notes = with_left_out(header.notes, [*table.left_out, *_left_out(table, unused, parts[0][2])])
         shared = replace(shared, notes=notes)

@@ -3,11 +3,11 @@
 import re
 from dataclasses import dataclass, field
 
+from ramandb_spectra.core.spectrum import Floats
 from ramandb_spectra.formats.header import MAX_TEXT
 from ramandb_spectra.formats.tables.dialect import Dialect
 from ramandb_spectra.formats.tables.headings import axis_rank, is_known, is_unit
 from ramandb_spectra.formats.units import counts_up
-from ramandb_spectra.spectrum import Floats
 
 HEADING_ROWS = 4  # names, units, comments and a rule: the most that stand between a preamble and its numbers
 _UNIT = r"(?: ?[(\[][^)\]]*[)\]]| #\d+| (?:/ )?(?:cm\S+|1/cm|nm\b))?"

@@ -10,7 +10,7 @@ from ramandb_spectra.formats.parts import is_part
 from ramandb_spectra.formats.units import SHIFT, fold_text, symbol_in, unit_in
 
 
-class Role(enum.IntEnum):
+class ColumnRole(enum.IntEnum):
     """Kinds of column beside the axis. Of the stages of one measurement, the highest is the spectrum."""
 
     AUXILIARY = 0
@@ -91,22 +91,22 @@ def own_words(heading: str) -> list[str]:
 
 
 @functools.lru_cache(maxsize=4096)
-def role(heading: str) -> Role:
+def role(heading: str) -> ColumnRole:
     """The kind of column that goes by this heading. "Dark" is auxiliary, and "Dark green glass" a sample."""
     words = _words(heading)
     if _UNCERTAINTY.search(words):
-        return Role.AUXILIARY
+        return ColumnRole.AUXILIARY
     if _PROCESSED.search(words) and (" minus " in words or not _RAW.search(words)):
-        return Role.PROCESSED
+        return ColumnRole.PROCESSED
     if _ABSORPTION.search(words):
-        return Role.ABSORPTION
+        return ColumnRole.ABSORPTION
     outside_brackets = _words(_BRACKETS.sub(" ", heading)).split()
     if _AUXILIARY_WORDS.intersection(outside_brackets) and not own_words(heading) and not words[:1].isdigit():
-        return Role.RAW if re.search(r"\b(?:with|without|before)\b", words) else Role.AUXILIARY
-    for kind, pattern in ((Role.RAW, _RAW), (Role.SCALED, _SCALED), (Role.INTENSITY, _INTENSITY)):
+        return ColumnRole.RAW if re.search(r"\b(?:with|without|before)\b", words) else ColumnRole.AUXILIARY
+    for kind, pattern in ((ColumnRole.RAW, _RAW), (ColumnRole.SCALED, _SCALED), (ColumnRole.INTENSITY, _INTENSITY)):
         if pattern.search(words):
             return kind
-    return Role.INTENSITY if words in ("y", "i", "spectrum", "raman", "value", "y axis") else Role.UNKNOWN
+    return ColumnRole.INTENSITY if words in ("y", "i", "spectrum", "raman", "value", "y axis") else ColumnRole.UNKNOWN
 
 
 def treatment(heading: str) -> frozenset[str]:
@@ -122,22 +122,22 @@ def without_unit(heading: str) -> str:
 def is_signal(heading: str) -> bool:
     """Whether the heading says "Raw", "Intensity", "Corrected" or the like, and cannot be a sample's name."""
     heading = without_unit(heading)
-    stage = role(heading) in (Role.RAW, Role.INTENSITY, Role.PROCESSED)
+    stage = role(heading) in (ColumnRole.RAW, ColumnRole.INTENSITY, ColumnRole.PROCESSED)
     return stage and not own_words(heading) and not re.fullmatch(r"(?:final|net|result|sub|au)[ \d]*", _words(heading))
 
 
 def is_no_sample(heading: str) -> bool:
     """Whether the heading is that of a dark or reference spectrum or of a statistic, whatever stands beside it."""
     words = _words(without_unit(heading))
-    part = role(heading) == Role.AUXILIARY and not own_words(heading) and any(map(is_part, words.split()))
+    part = role(heading) == ColumnRole.AUXILIARY and not own_words(heading) and any(map(is_part, words.split()))
     return part or bool(re.fullmatch(f"{_SPREAD}|min|max|fit|fitted|residuals?", words))
 
 
-def sample_and_stage(heading: str) -> tuple[str, Role]:
+def sample_and_stage(heading: str) -> tuple[str, ColumnRole]:
     """The two parts of a heading such as "PET raw". "Raw milk" is a sample's whole name."""
     found = _STAGE_SUFFIX.fullmatch(words := _words(without_unit(heading)))
-    sample, stage = (found[1], role(found[2])) if found else (words, Role.UNKNOWN)
-    return sample, Role.INTENSITY if stage == Role.UNKNOWN else stage
+    sample, stage = (found[1], role(found[2])) if found else (words, ColumnRole.UNKNOWN)
+    return sample, ColumnRole.INTENSITY if stage == ColumnRole.UNKNOWN else stage
 
 
 def sample_name(heading: str) -> str | None:
@@ -145,7 +145,11 @@ def sample_name(heading: str) -> str | None:
     name = without_unit(heading)
     if re.fullmatch(r"(?i)[\d.,]+ ?%|blank", name):
         return name
-    numbered = re.search(r"\d", name) and role(name) in (Role.AUXILIARY, Role.ABSORPTION, Role.UNKNOWN)
+    numbered = re.search(r"\d", name) and role(name) in (
+        ColumnRole.AUXILIARY,
+        ColumnRole.ABSORPTION,
+        ColumnRole.UNKNOWN,
+    )
     telling = own_words(heading) or (numbered and not _COUNTER.fullmatch(_words(name)))
     if not telling or "spec.data" in heading.lower():
         return None
@@ -214,4 +218,7 @@ def is_unit(cell: str) -> bool:
 
 def is_known(heading: str) -> bool:
     """Whether the heading is one that a table of spectra would have."""
-    return bool(axis_rank(heading) or symbol_in(heading)) or role(heading) not in (Role.UNKNOWN, Role.AUXILIARY)
+    return bool(axis_rank(heading) or symbol_in(heading)) or role(heading) not in (
+        ColumnRole.UNKNOWN,
+        ColumnRole.AUXILIARY,
+    )

@@ -7,12 +7,12 @@ from collections import Counter
 import numpy as np
 from numpy.typing import NDArray
 
-from ramandb_spectra.axis import MIN_POINTS
-from ramandb_spectra.errors import FormatError
+from ramandb_spectra.core.axis import MIN_POINTS
+from ramandb_spectra.core.errors import FormatError
+from ramandb_spectra.core.names import name_key
 from ramandb_spectra.formats.parts import SUMMARY
 from ramandb_spectra.formats.tables.headings import name_column
 from ramandb_spectra.formats.tables.table import Table
-from ramandb_spectra.names import name_key
 
 RARE_LABELS = 3  # up to so many are slips; a column with more says something of each point, not of each spectrum
 _TOTAL = re.compile(rf"(?i)\b(?:{SUMMARY}|mean|average|avg|median|mittelwert|moyenne)\b|^(?:min|max|count)$")

@@ -6,8 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ramandb_spectra.axis import MIN_POINTS
-from ramandb_spectra.errors import FormatError
+from ramandb_spectra.core.axis import MIN_POINTS
+from ramandb_spectra.core.errors import FormatError
+from ramandb_spectra.core.stack import Stack
 from ramandb_spectra.formats.blocks import (
     Block,
 )
@@ -18,9 +19,15 @@ from ramandb_spectra.formats.tables import commas, preamble, runs, wide
 from ramandb_spectra.formats.tables.columns import is_monotonic
 from ramandb_spectra.formats.tables.dialect import Dialect, detect
 from ramandb_spectra.formats.tables.extraction import PeakList, extract
-from ramandb_spectra.formats.tables.headings import Role, axis_rank, is_no_sample, is_signal, labspec_coordinate, role
+from ramandb_spectra.formats.tables.headings import (
+    ColumnRole,
+    axis_rank,
+    is_no_sample,
+    is_signal,
+    labspec_coordinate,
+    role,
+)
 from ramandb_spectra.formats.tables.table import Table, build, check_not_a_row, not_a_number
-from ramandb_spectra.stack import Stack
 
 Vendor = Callable[[Fields, Table], Header]
 _OPEN_QUOTE = re.compile(r'^(?:[^"\n]*+"[^"\n]*+")*+[^"\n]*+"', re.M)
@@ -181,7 +188,7 @@ def _tables(
         else:
             carried += table.words
     stages = [_stage(table) for table, _ in tables]
-    lesser = min(max(stages)[0], Role.UNKNOWN)
+    lesser = min(max(stages)[0], ColumnRole.UNKNOWN)
     left_out = [label for stage, label in stages if stage < lesser]
     tables = [
         (replace(table, left_out=left_out), places)
@@ -192,12 +199,12 @@ def _tables(
     return [*tables[:-1], (replace(table, words=table.words + carried + words + footer), places)]
 
 
-def _stage(table: Table) -> tuple[Role, str]:
+def _stage(table: Table) -> tuple[ColumnRole, str]:
     """A file may give the dark, raw and processed spectrum one after another, each under such a title or heading."""
     labels = [line.strip("[]# ") for line in table.words[-1:] if not re.search("[:=,;\t]", line)]
     labels += table.headings[1:] if len(table.headings) == 2 else []
     stages = ((role(label), label) for label in labels if is_signal(label) or is_no_sample(label))
-    return next((stage for stage in stages if stage[0] <= Role.RAW), (Role.UNKNOWN, ""))
+    return next((stage for stage in stages if stage[0] <= ColumnRole.RAW), (ColumnRole.UNKNOWN, ""))
 
 
 def _coordinates(lines: list[str]) -> list[str]:

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ramandb_spectra.errors import FormatError
+from ramandb_spectra.core.errors import FormatError
+from ramandb_spectra.core.spectrum import Floats
 from ramandb_spectra.formats.limits import check_total
 from ramandb_spectra.formats.tables.dialect import Dialect
-from ramandb_spectra.spectrum import Floats
 
 BATCH_LINES = 512  # numpy parses a batch at once; one with any words in it is halved until they are found
 SMALLEST_BATCH = 16

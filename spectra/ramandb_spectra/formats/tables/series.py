@@ -5,13 +5,13 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
-from ramandb_spectra.axis import MIN_POINTS
+from ramandb_spectra.core.axis import MIN_POINTS
+from ramandb_spectra.core.spectrum import Floats
 from ramandb_spectra.formats.limits import check_counts, damaged
 from ramandb_spectra.formats.tables import labels
 from ramandb_spectra.formats.tables.columns import is_monotonic, is_stepwise
 from ramandb_spectra.formats.tables.headings import axis_rank, coordinate
 from ramandb_spectra.formats.tables.table import Table
-from ramandb_spectra.spectrum import Floats
 
 RESTART_SHARE = 0.75  # of the axis's range; stitched windows step back less, and a new spectrum all the way
 STRAY_ROWS = 3  # at each end of a table, so many may be counts or settings

@@ -7,13 +7,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ramandb_spectra.axis import MIN_POINTS
-from ramandb_spectra.errors import FormatError
+from ramandb_spectra.core.axis import MIN_POINTS
+from ramandb_spectra.core.errors import FormatError
+from ramandb_spectra.core.spectrum import Floats
 from ramandb_spectra.formats.header import Header
 from ramandb_spectra.formats.tables import heading_rows
 from ramandb_spectra.formats.tables.dialect import Dialect
 from ramandb_spectra.formats.tables.runs import Run
-from ramandb_spectra.spectrum import Floats
 
 _RUN_TOGETHER = re.compile(r"[-+]?[\d.,]++(?:[\s;|]++[-+]?[\d.,]++)+")
 _ONLY_NUMBERS = re.compile(r"[-+\d.,eE\s;|]+")

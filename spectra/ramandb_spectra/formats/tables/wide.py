@@ -9,19 +9,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ramandb_spectra.axis import MIN_POINTS
-from ramandb_spectra.errors import FormatError
+from ramandb_spectra.core.axis import MIN_POINTS
+from ramandb_spectra.core.errors import FormatError
+from ramandb_spectra.core.spectrum import Floats
 from ramandb_spectra.formats.header import Fields, Header, is_name_key
 from ramandb_spectra.formats.limits import check_counts, damaged
 from ramandb_spectra.formats.options import Options
 from ramandb_spectra.formats.tables.columns import is_monotonic
 from ramandb_spectra.formats.tables.dialect import Dialect
-from ramandb_spectra.formats.tables.headings import Role, axis_rank, coordinate, is_no_sample, name_column, role
+from ramandb_spectra.formats.tables.headings import ColumnRole, axis_rank, coordinate, is_no_sample, name_column, role
 from ramandb_spectra.formats.tables.runs import Run
 from ramandb_spectra.formats.tables.series import unnamed_coordinates
 from ramandb_spectra.formats.tables.table import Table, not_a_number
 from ramandb_spectra.formats.units import counts_up
-from ramandb_spectra.spectrum import Floats
 
 LEADING_COLUMNS = 3  # x, y and z
 MAX_BESIDE = 64  # columns beside the spectra that are looked at; Open Specy has about 35
@@ -133,7 +133,7 @@ def _with_axis_from_headings(run: Run, dialect: Dialect, options: Options) -> Ru
         if options.x_column is not None or not likely or counts_up(axis) or is_name_key(affix):
             return None
         for c in (c for c in range(min(min(split), values.shape[1])) if is_monotonic(values[:, c])):
-            bare = min(split) == 1 and not counts_up(values[:, c]) and role(cells[c]) != Role.AUXILIARY
+            bare = min(split) == 1 and not counts_up(values[:, c]) and role(cells[c]) != ColumnRole.AUXILIARY
             if len(values) >= MIN_POINTS and (axis_rank(cells[c]) or (bare and not axis_rank(affix))):
                 return None  # that column is the axis, and the headings number its spectra
     texts = {0: corner} | {at + 1: cells for at, cells in run.texts.items()}

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ramandb_spectra.errors import FormatError
-from ramandb_spectra.spectrum import Floats
+from ramandb_spectra.core.errors import FormatError
+from ramandb_spectra.core.spectrum import Floats
 
 EVEN_STEPS = 0.2  # the most that a step of an axis read along the lines differs from the usual one, as a share of it
 SMOOTHER = 0.6  # a line's end meets the next line's start with at most this share of the change down a column

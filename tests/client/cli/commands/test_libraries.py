@@ -5,9 +5,9 @@ import os
 import pytest
 
 import ramandb
+from ramandb_spectra.core.names import name_key
 from ramandb_spectra.libraries import fetch
 from ramandb_spectra.libraries.name_table import name_table
-from ramandb_spectra.names import name_key
 from tests import published
 from tests.measured import DATA, needs_data
 from tests.simulated import scan, write

@@ -1,0 +1,64 @@
+"""What the log gives back. log.proto defines the fields."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from ramandb_proto.convert import from_message
+from ramandb_proto.v1 import log_pb2
+from ramandb_proto.values.identifier import Observation, observation_of
+from ramandb_proto.values.library import Status
+from ramandb_spectra.core.display import Shown
+from ramandb_spectra.core.names import printable
+
+
+@dataclass(frozen=True)
+class Event(Shown):
+    """One entry of the log. `details` is its body, less arrays and codes."""
+
+    position: int
+    type: str
+    version: int
+    time: str
+    actor: str
+    summary: str
+    details: Mapping[str, Any]
+    hash: str
+    observation: Observation | None
+
+    def __str__(self) -> str:
+        return printable(f"#{self.position} {self.time} {self.actor}: {self.summary}")
+
+
+@dataclass(frozen=True)
+class Replayed(Shown):
+    """The rebuilt state, and the digest of the one that it replaced."""
+
+    status: Status
+    live_digest: str
+    uncoded: tuple[int, ...]
+
+    @property
+    def digest(self) -> str:
+        return self.status.digest
+
+
+@dataclass(frozen=True)
+class Erased(Shown):
+    """What was erased or pruned.
+
+    `copies` are the positions of events that are left, though they have the same intensities or were made from them.
+    `calibrations` are those of the calibrations and models that spectra were erased from.
+    """
+
+    scans: int
+    reference_ids: tuple[int, ...]
+    copies: tuple[int, ...]
+    freed_bytes: int
+    calibrations: tuple[int, ...] = ()
+
+
+def event_of(message: log_pb2.Event) -> Event:
+    observation = observation_of(message.observation) if message.HasField("observation") else None
+    return from_message(message, Event, details=json.loads(message.details_json), observation=observation)

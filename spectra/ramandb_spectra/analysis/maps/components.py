@@ -1,0 +1,169 @@
+"""The pure spectra that a map is made of, found without a library.
+
+The purest pixels are the vertices of the cloud of all of them, and are found by successive projections.
+Alternating least squares then fits amounts and spectra in turn, with neither below zero. Since no pixel may be pure,
+each spectrum is also cleared of what it holds of the others.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d, maximum_filter1d
+
+from ramandb_spectra.analysis.maps.abundances import fit_amounts
+from ramandb_spectra.analysis.maps.features import (
+    ABOVE_NOISE,
+    Features,
+    energy_of,
+    noise_limit,
+    principal_directions,
+    unit_rows,
+)
+from ramandb_spectra.analysis.maps.neighbours import Neighbours, spread_out
+from ramandb_spectra.analysis.unmix.traces import STEP, Trace, Window, remove_baseline
+from ramandb_spectra.core.progress import Interrupt
+from ramandb_spectra.core.spectrum import Floats, Ids, Singles
+
+MAX_FOUND = 10  # components, where their number is not given; beyond it they are seldom substances
+MATTERS = 0.1  # of their spectra, that a further direction must be in the pixels that have most of it
+TWINS = 0.9  # cosine; two spectra that are more alike are one substance whose bands shift or vary
+NEAR_VERTEX = 0.9  # of the purest pixel's share, that those averaged with it have
+SAMPLED_VALUES = 8_000_000  # of the spectra that the fit works on
+ROUNDS = 8
+BLUR = 2.0  # cm⁻¹ σ; keeps noise from deciding how much of one spectrum another holds
+SLACK = 0.03  # of its strongest band, by which a baseline can be too high among crowded bands
+STRONG = 0.2  # of a spectrum's strongest band; weaker ones say too little of how much of it another holds
+
+
+@dataclass(frozen=True, eq=False)
+class Components:
+    """`spectra` have their strongest band 1 above their baseline, so `amounts` (pixels, components) are band heights.
+
+    `areas` are those of the spectra less their baselines. The largest share of the signal comes first.
+    """
+
+    spectra: Singles
+    amounts: Singles
+    areas: Floats
+
+
+def find_components(
+    shifts: Floats,
+    rows: Singles,
+    features: Features,
+    near: Neighbours,
+    wanted: int | None,
+    plausible: Callable[[Singles], bool],
+    interrupt: Interrupt,
+) -> Components:
+    """`wanted` components if the map can hold so many, or else as many as are unlike each other and `plausible`."""
+    values, variances = features.values, features.variances
+    most = min(wanted or MAX_FOUND, len(rows), features.freedom)
+    directions, strengths = principal_directions(values, variances, most, interrupt)
+    scores = values @ directions.T
+    scores, noise = _calmer(scores, variances, near)
+    count = most if wanted else _count(scores, noise, strengths)
+    while count:
+        groups = _vertices(scores[:, :count], noise)
+        found = _refine(shifts, rows, features, groups, interrupt)
+        templates = unit_rows(features.reduction.apply(found.spectra))
+        if wanted or (np.triu(templates @ templates.T, 1).max(initial=0) < TWINS and plausible(found.spectra)):
+            return found
+        count -= 1
+    return Components(rows[:0], values[:, :0], np.empty(0))
+
+
+def _calmer(scores: Singles, variances: Singles, near: Neighbours) -> tuple[Singles, Singles]:
+    """Each pixel averaged with its neighbours, where they differ from it by no more than noise; and its variance."""
+    smoothed = near.mean @ scores
+    same = energy_of(scores - smoothed) < variances * noise_limit(scores.shape[1], 3)
+    return np.where(same[:, None], smoothed, scores), np.where(same, near.mean.power(2) @ variances, variances)
+
+
+def _count(scores: Singles, noise: Singles, strengths: Floats) -> int:
+    """The directions up to the last that is above the noise, and is a real part of at least a few pixels."""
+    shares = (scores**2 - noise[:, None] * noise_limit(1, 5)) / np.maximum(energy_of(scores), 1e-30)[:, None]
+    few = min(3, len(scores))
+    matters = (strengths > ABOVE_NOISE) & (np.partition(shares, -few, axis=0)[-few] > MATTERS**2)
+    return int(np.flatnonzero(matters).max(initial=-1)) + 1
+
+
+def _vertices(scores: Singles, noise: Singles) -> list[Ids]:
+    """The pixels at each corner. They are compared at one brightness, less what their noise could add."""
+    sizes = np.sqrt(energy_of(scores))
+    brightness = np.maximum(scores @ unit_rows(unit_rows(scores).T @ sizes), sizes / 4) + 1e-30
+    rest, doubt = scores / brightness[:, None], np.sqrt(noise * noise_limit(scores.shape[1], 4)) / brightness
+    points, corners = rest.copy(), []
+    for _ in range(scores.shape[1]):
+        corners.append(corner := int((np.sqrt(energy_of(rest)) - doubt).argmax()))
+        direction = unit_rows(rest[corner])
+        rest -= np.outer(rest @ direction, direction)
+    shares = points @ np.linalg.pinv(points[corners])
+    return [
+        np.union1d(np.flatnonzero((share > NEAR_VERTEX) & (doubt <= max(2 * doubt[corner], 0.1))), [corner])
+        for corner, share in zip(corners, shares.T, strict=True)
+    ]
+
+
+def _refine(shifts: Floats, rows: Singles, features: Features, groups: list[Ids], interrupt: Interrupt) -> Components:
+    room = max(SAMPLED_VALUES // rows.shape[1], 4 * len(groups))
+    groups = [group[spread_out(len(group), room // (2 * len(groups)))] for group in groups]
+    pixels = np.unique(np.concatenate([spread_out(len(rows), room // 2), *groups]))
+    sample, values = rows[pixels], features.values[pixels]
+    weights = 1 / features.variances[pixels].astype(float)
+    spectra = np.array([rows[group].mean(axis=0) for group in groups])
+    for _ in range(ROUNDS):
+        spectra, bands = _purify(shifts, spectra)
+        amounts = fit_amounts(values, features.reduction.apply(spectra - bands.clip(None, 0)), interrupt).astype(float)
+        weighted = amounts.T * weights
+        fitted = np.linalg.pinv(weighted @ amounts, 1e-10, True) @ (weighted.astype(np.float32) @ sample)
+        spectra = np.where(amounts.max(axis=0)[:, None] > 0, fitted, spectra)
+    spectra, bands = _purify(shifts, spectra)
+    amounts, areas = (
+        fit_amounts(features.values, features.reduction.apply(spectra), interrupt),
+        bands.clip(0).sum(axis=1),
+    )
+    order = np.argsort(-amounts.sum(axis=0) * areas, kind="stable")
+    return Components(spectra[order], amounts[:, order], areas[order])
+
+
+def _purify(shifts: Floats, spectra: np.ndarray) -> tuple[Singles, Singles]:
+    """The spectra, each cleared of the others and with its strongest band at 1; and the same less their baselines."""
+    spectra = spectra.astype(float)
+    bands = np.array([_bands_of(shifts, spectrum) for spectrum in spectra])
+    blur = BLUR * len(shifts) / (shifts[-1] - shifts[0])
+    for one, other in np.argwhere(~np.eye(len(spectra), dtype=bool)).tolist():
+        if (held := _held(spectra[[one, other]], bands[[one, other]], blur)) > 0:
+            spectra[one] -= held * spectra[other]
+            bands[one] -= held * bands[other]
+    heights = np.maximum(np.abs(bands).max(axis=1, keepdims=True), 1e-30)
+    return (spectra / heights).astype(np.float32), (bands / heights).astype(np.float32)
+
+
+def _held(spectra: Floats, bands: Floats, blur: float) -> float:
+    """How much of the second spectrum the first one holds.
+
+    That is the amount that leaves it least curved at the other's bands: a weighted median, which its own bands do not
+    pull, and which needs no baseline. It may not take the spectrum below its baseline, as far as that is known.
+    """
+    mine, theirs = gaussian_filter1d(bands, blur)
+    strong = theirs > STRONG * theirs.max()
+    if not strong.any():
+        return 0.0
+    room = min(((mine[strong] + SLACK * mine.max()) / theirs[strong]).min(), 0.9 * mine.max() / theirs.max())
+    mine, theirs = np.diff(gaussian_filter1d(spectra, 2 * blur, mode="nearest"), 2)
+    curved = np.flatnonzero(np.abs(theirs) >= STRONG / 2 * np.abs(theirs).max())
+    ratios = mine[curved] / np.where(theirs[curved], theirs[curved], 1.0)
+    order = np.argsort(ratios)
+    # Where its own bands are weak, the ratio says most.
+    weights = np.cumsum(
+        (np.abs(theirs[curved]) / (maximum_filter1d(np.abs(mine), int(8 * blur) + 1)[curved] + 1e-30))[order]
+    )
+    return float(min(ratios[order[np.searchsorted(weights, weights[-1] / 2)]], room))
+
+
+def _bands_of(shifts: Floats, spectrum: Floats) -> Floats:
+    scale, window = float(np.ptp(spectrum)) or 1.0, Window(shifts[0], shifts[-1], STEP)
+    flat = remove_baseline(Trace(shifts, (spectrum - spectrum.min()) / scale, scale), window)
+    return scale * np.interp(shifts, window.x, flat)

@@ -1,0 +1,124 @@
+"""What unmixing gives back. Every curve has one value for each point of `Unmixing.x`."""
+
+from dataclasses import dataclass, field
+from numbers import Integral, Real
+
+import numpy as np
+
+from ramandb_spectra.core.display import Drawn
+from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.core.names import printable
+from ramandb_spectra.core.spectrum import Floats, Interval
+
+METHODS = ("best", "canberra", "nnls", "pls")
+PAPER_OPTIONS = {  # the methods that take each, and its range
+    "min_spread": (("canberra", "nnls"), 0, 100),
+    "min_coefficient": (("canberra", "nnls", "pls"), 0, 10),
+    "factors": (("pls",), 1, 50),
+}
+NOT_CONCENTRATION = "Shares are of the Raman signal, not concentrations: some substances scatter far more than others."
+
+
+@dataclass(frozen=True)
+class PaperOptions:
+    """The stop thresholds of the paper's methods, and the factors of `pls`. None leaves each to its default."""
+
+    min_spread: float | None = None
+    min_coefficient: float | None = None
+    factors: int | None = None
+
+
+DEFAULTS = PaperOptions()
+
+
+def check_options(method: str, region: Interval | None, paper: PaperOptions = DEFAULTS) -> None:
+    """Raise for what would fail whatever the spectrum."""
+    if method not in METHODS:
+        raise InvalidInput(f"the method {method!r} is not known; use one of {', '.join(METHODS)}")
+    if region and not region[0] < region[1]:
+        raise InvalidInput(f"the region {region[0]:g} to {region[1]:g} is empty; give the lower shift first")
+    for name, (methods, low, high) in PAPER_OPTIONS.items():
+        if (value := getattr(paper, name)) is None:
+            continue
+        if method not in methods:
+            raise InvalidInput(f"{name} is for the method {' or '.join(methods)}, not {method}; leave it out")
+        if not (isinstance(value, Integral if name == "factors" else Real) and low <= float(value) <= high):
+            raise InvalidInput(f"{name} is {value!r:.40}; give a number from {low} to {high}, whole for factors")
+
+
+def _no_points() -> Floats:
+    return np.empty(0)
+
+
+@dataclass(frozen=True)
+class Component:
+    """One substance in a mixture, however many of its references were used; `reference_id` is the strongest.
+
+    `coefficient` multiplies the reference when it and the sample are both scaled to the same strongest band.
+    `fraction` is its share of the fitted signal's area. That is not a concentration.
+    `shift` is how far the sample's bands lie above the reference's in cm⁻¹; only `best` fits it.
+    """
+
+    name: str
+    coefficient: float
+    fraction: float
+    reference_id: int
+    shift: float = 0.0
+    curve: Floats = field(default_factory=_no_points, repr=False, compare=False)
+
+
+@dataclass(frozen=True)
+class UnmixTrial:
+    """A row of a round's table: one reference, tried beside those already accepted.
+
+    `distance` is the objective's minimum, and `difference` its distance from the round's worst in per cent.
+    `carried` multiplies the fit of the round before. `pls` has only a coefficient, and leaves the others None.
+    """
+
+    name: str
+    reference_id: int
+    coefficient: float
+    distance: float | None = None
+    difference: float | None = None
+    carried: float | None = None
+
+
+@dataclass(frozen=True)
+class Round:
+    """The trials of one round, best first. The first was accepted unless `stop` says why not."""
+
+    trials: tuple[UnmixTrial, ...]
+    stop: str = ""
+
+
+@dataclass(frozen=True)
+class Unmixing(Drawn):
+    """A sample as a sum of references, the largest share first.
+
+    `measured` is the sample less its baseline, over the Raman shifts `x`; `fit` is the sum of the components' curves.
+    `explained` is 1 − Σ residual² / Σ measured², and at least 0.
+    `unexplained_bands` are in cm⁻¹, strongest first. `rounds` is empty for `best`. `factors` are those of `pls`.
+    `unknown_fraction` is the share of what only `resembles` these substances, as `best` finds. It is in the residual.
+    """
+
+    method: str
+    components: tuple[Component, ...]
+    explained: float
+    unexplained_bands: tuple[float, ...]
+    warnings: tuple[str, ...]
+    x: Floats = field(repr=False, compare=False)
+    measured: Floats = field(repr=False, compare=False)
+    fit: Floats = field(repr=False, compare=False)
+    residual: Floats = field(repr=False, compare=False)
+    rounds: tuple[Round, ...] = field(default=(), repr=False)
+    factors: int | None = None
+    unknown_fraction: float = 0.0
+    resembles: tuple[str, ...] = ()
+
+    _parts = "components"
+
+    def __str__(self) -> str:
+        lines = [f"{part.fraction:7.1%}  {printable(part.name)}" for part in self.components]
+        lines += [f"{self.unknown_fraction:7.1%}  (unknown)"] * bool(self.resembles)
+        lines.append(f"{self.explained:.1%} explained. {NOT_CONCENTRATION}" if lines else "No component found.")
+        return "\n".join([*lines, *(f"Warning: {printable(warning)}" for warning in self.warnings)])

@@ -1,0 +1,106 @@
+"""Put spectra on a common axis. Apart from despiking, each step is linear, so a sum of spectra stays a sum."""
+
+import functools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ramandb_spectra.core.axis import find_gaps, in_gaps, raman_shifts
+from ramandb_spectra.core.spectrum import Flags, Floats, Spectrum
+from ramandb_spectra.signal.baseline import whittaker_baseline
+from ramandb_spectra.signal.filters import gaussian_blur, resample_by_cell_means
+from ramandb_spectra.signal.noise import noise_by_fourth_differences
+from ramandb_spectra.signal.spikes import despike
+from ramandb_spectra.signal.usable_range import usable_range
+
+BEST_RANGE = (150.0, 3700.0)  # cm⁻¹; lower down, scans show their filter more than their sample
+STEP = 2.0  # cm⁻¹; two thirds of the σ that `best` smooths by, so no detail is lost
+MIN_OVERLAP = 100.0  # cm⁻¹; a shorter stretch holds too few bands to tell references apart
+BACKGROUND = 20.0  # cm⁻¹ σ; narrower loses the broad bands of liquids, and wider lets fluorescence through
+MISFIT = 0.2  # of the fitted bands; the baseline takes this for noise, and so does not follow a misfit down
+TAPER = 30.0  # cm⁻¹ at each end, where a band cannot be told from the background
+
+
+@dataclass(frozen=True)
+class Window:
+    """Raman shifts from `low` to `high`, `step` cm⁻¹ apart."""
+
+    low: float
+    high: float
+    step: float
+
+    @functools.cached_property
+    def x(self) -> Floats:
+        first, last = math.ceil(self.low / self.step), math.floor(self.high / self.step)
+        return np.arange(first, last + 1, dtype=np.float64) * self.step
+
+    def within(self, low: float, high: float) -> "Window":
+        return Window(max(self.low, low), min(self.high, high), self.step)
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """The usable range of a spectrum without spikes. The intensities are `y` × `scale`, less an offset."""
+
+    x: Floats
+    y: Floats
+    scale: float
+
+    def measured(self, window: Window) -> Flags:
+        """The window's points that lie in no gap of the trace."""
+        return ~in_gaps(window.x, find_gaps(self.x))
+
+    def part(self, window: Window) -> slice:
+        """The window's points that were measured; empty if they are too few to use."""
+        first, last = int(window.x.searchsorted(self.x[0])), int(window.x.searchsorted(self.x[-1], "right"))
+        return slice(first, last if (last - first) * window.step >= MIN_OVERLAP else first)
+
+
+def trace_of(spectrum: Spectrum) -> Trace:
+    x, y = raman_shifts(spectrum)
+    usable = usable_range(x, y)
+    if len(x[usable]) >= len(x) // 4 + 8:
+        x, y = x[usable], y[usable]
+    y = despike(x, y)[0]
+    scale = float(np.ptp(y)) or 1.0
+    return Trace(x, (y - y.min()) / scale, scale)
+
+
+def high_pass(trace: Trace, window: Window) -> Floats:
+    """The trace less its own blur, fading to 0 at its ends. Point reflection there keeps a slope from showing."""
+    out, part = np.zeros(len(window.x)), trace.part(window)
+    if points := part.stop - part.start:
+        values = resample_by_cell_means(trace.x, trace.y, window.x[part], window.step)
+        reach = min(round(3 * BACKGROUND / window.step), points - 1)
+        before, after = 2 * values[0] - values[reach:0:-1], 2 * values[-1] - values[-2 : -reach - 2 : -1]
+        background = gaussian_blur(np.concatenate([before, values, after]), BACKGROUND / window.step)[reach:-reach]
+        out[part] = (values - background) * _quadratic_taper(points, window.step)
+    return out * trace.measured(window)
+
+
+def remove_baseline(trace: Trace, window: Window, bands: Floats | None = None) -> Floats:
+    """The trace less its baseline, and 0 where it was not measured. This step is not linear.
+
+    Crowded bands lift a baseline, so it is found under the trace less whatever `bands` are known.
+    """
+    out, part = np.zeros(len(window.x)), trace.part(window)
+    if part.stop > part.start:
+        values = resample_by_cell_means(trace.x, trace.y, window.x[part], window.step)
+        noise = np.maximum(noise_by_fourth_differences(values, 3, 100), 1e-4).astype(np.float32)
+        rest = values if bands is None else (values - (bands * trace.measured(window))[part]).astype(np.float32)
+        if bands is not None:
+            noise += (MISFIT * gaussian_blur(np.abs(values - rest), BACKGROUND / window.step)).astype(np.float32)
+        out[part] = values - whittaker_baseline(rest, noise, window.step)
+    return out * trace.measured(window)
+
+
+def blur_in_wavenumbers(values: Floats, sigma: float, step: float) -> Floats:
+    """Gaussian smoothing by `sigma` cm⁻¹."""
+    return gaussian_blur(values.astype(np.float32), round(sigma / step, 2)).astype(np.float64)
+
+
+@functools.lru_cache(maxsize=64)
+def _quadratic_taper(points: int, step: float) -> Floats:
+    inward = np.minimum(np.arange(points), np.arange(points)[::-1])
+    return np.minimum(inward * step / TAPER, 1.0) ** 2

@@ -1,0 +1,169 @@
+"""Check a spectrum, and put it on an ascending axis of Raman shifts."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from ramandb_spectra.core.errors import InvalidInput, LimitExceeded
+from ramandb_spectra.core.spectrum import Flags, Floats, Interval, Spectrum
+
+UNITS = ("cm-1", "nm", "pixel")
+MIN_POINTS = 16  # fewer cannot show a band and its surroundings
+MAX_POINTS = 200_000  # ten times a stitched high-resolution scan, and still inside one gRPC message
+MAX_NAME = 200  # characters; long systematic names fit
+MAX_METADATA_KEYS = 64
+MAX_METADATA_TEXT = 16_384  # characters, keys and values together
+OWN_KEYS = frozenset(
+    ("file", "file_sha256", "left_out", "source", "terms", "operator", "lot", "provisional_origin", "calibrated_for")
+)
+MAX_METADATA_ENTRIES = MAX_METADATA_KEYS + len(OWN_KEYS)
+MAX_OWN_TEXT = 2_000  # characters of the value of each; a longer one counts as any other
+LASER_RANGE_NM = (150.0, 2000.0)  # deep UV to past 1550 nm; outside it, the value is in another unit
+MAX_MAGNITUDE = 1e100  # squares and their sums stay finite
+GAP_STEPS = 8  # usual steps; a few pixels dropped for a spike make a shorter hole, and a whole band fits in a longer
+NEARBY_STEPS = 16  # on each side of a step, say what is usual there
+SHORTEST_IN_AIR = 200.0  # nm; air absorbs below it, and the formula for its index has a pole at 160
+
+
+def check_size(spectrum: Spectrum) -> None:
+    """Raise if the spectrum has more points or more text than the stated limits."""
+    if max(len(spectrum.x), len(spectrum.y)) > MAX_POINTS:
+        raise LimitExceeded(f"the spectrum has more than {MAX_POINTS:,} points, which is the limit; bin or crop it")
+    for label, text in (("name", spectrum.name), ("instrument", spectrum.instrument), ("unit", spectrum.unit)):
+        if len(text or "") > MAX_NAME:
+            raise LimitExceeded(f"the {label} is longer than {MAX_NAME} characters, which is the limit; shorten it")
+    check_metadata(spectrum.metadata)
+
+
+def check_metadata(metadata: Mapping[str, str]) -> None:
+    """What ramandb adds by itself is not counted, or it would refuse its own packs and exports."""
+    sizes = [len(key) + len(text) for key, text in metadata.items() if key not in OWN_KEYS or len(text) > MAX_OWN_TEXT]
+    if len(sizes) > MAX_METADATA_KEYS or sum(sizes) > MAX_METADATA_TEXT:
+        raise LimitExceeded(
+            f"the metadata is past the limit of {MAX_METADATA_KEYS} keys and {MAX_METADATA_TEXT:,} characters; "
+            "shorten or remove some"
+        )
+
+
+def check(spectrum: Spectrum) -> None:
+    """Raise unless the spectrum is a finite, varying signal over an axis in a known unit."""
+    check_size(spectrum)
+    x, y = spectrum.x, spectrum.y
+    if len(x) != len(y):
+        raise InvalidInput(f"the axis has {len(x)} values and the intensities {len(y)}; give one intensity per point")
+    if len(x) == 0:
+        raise InvalidInput("the spectrum is empty; check the acquisition or the export")
+    if len(x) < MIN_POINTS:
+        raise InvalidInput(
+            f"the spectrum has {len(x)} points and at least {MIN_POINTS} are needed; "
+            "if these are band positions, search with `ramandb bands`"
+        )
+    if spectrum.unit not in UNITS:
+        raise InvalidInput(f"the unit {spectrum.unit!r} is not known; use one of {', '.join(UNITS)}")
+    for label, values in (("axis", x), ("intensity", y)):
+        low, high = values.min(), values.max()
+        if not -MAX_MAGNITUDE < low <= high < MAX_MAGNITUDE:
+            bad = np.flatnonzero(~(np.abs(values) < MAX_MAGNITUDE))
+            raise InvalidInput(
+                f"the {label} is NaN or infinite at {len(bad)} of {len(values)} points, first at point {bad[0] + 1}; "
+                "remove those points or measure again"
+            )
+        if low == high:
+            raise InvalidInput(f"the {label} is constant at {low:g}; check the shutter, the exposure and the export")
+
+
+def ascending(x: Floats, y: Floats) -> tuple[Floats, Floats]:
+    """Sort by `x`, and average the points that share a position."""
+    if (x[1:] > x[:-1]).all():
+        return x, y
+    if (x[1:] < x[:-1]).all():
+        return x[::-1].copy(), y[::-1].copy()
+    positions, group, counts = np.unique(x, return_inverse=True, return_counts=True)
+    return positions, np.bincount(group, weights=y) / counts
+
+
+def find_gaps(x: Floats) -> list[Interval]:
+    """The stretches of a strictly ascending axis that were not measured, as (low, high) in its own unit.
+
+    `low` is the last point before a gap and `high` the first after it. A gap is a step more than `GAP_STEPS` times
+    as long as the usual ones on both of its sides, so a change of spacing, or windows that overlap, make none.
+    """
+    steps = x[1:] - x[:-1]
+    if len(steps) < 3 or not len(long := np.flatnonzero(steps > GAP_STEPS * steps.min())):
+        return []
+    windows = np.lib.stride_tricks.sliding_window_view(np.pad(steps, NEARBY_STEPS, "reflect"), NEARBY_STEPS)
+    # The upper quartile: where windows overlap, every other step is tiny.
+    usual = np.sort(windows[np.stack([long, long + NEARBY_STEPS + 1])])[..., 3 * NEARBY_STEPS // 4 - 1].max(axis=0)
+    return [(float(x[at]), float(x[at + 1])) for at in long[steps[long] > GAP_STEPS * usual]]
+
+
+def in_gaps(positions: Floats, gaps: Sequence[Interval], margin: float = 0.0) -> Flags:
+    """Which positions lie within one of these gaps, or nearer to one than `margin`."""
+    lows, highs = np.array([(-np.inf, -np.inf), *gaps]).T
+    return positions < highs[np.searchsorted(lows[1:] - margin, positions)] + margin
+
+
+def split_at_gaps(x: Floats, gaps: Sequence[Interval] | None = None) -> list[slice]:
+    """The points of each measured window of an ascending axis: between its own gaps, or between those given."""
+    cuts = np.searchsorted(x, [(low + high) / 2 for low, high in (find_gaps(x) if gaps is None else gaps)])
+    return [slice(start, stop) for start, stop in itertools.pairwise([0, *cuts.tolist(), len(x)]) if stop > start]
+
+
+def local_steps(x: Floats) -> Floats:
+    """The spacing at each point of an ascending axis, in which a gap counts as a usual step."""
+    windows = split_at_gaps(x)
+    return np.concatenate([np.gradient(x[at]) if len(x[at]) > 1 else [np.median(np.diff(x))] for at in windows])
+
+
+def nm_to_wavenumber(nm: Floats | float) -> Floats:
+    """Absolute wavenumbers, which are in vacuum, of wavelengths in air. Without the air, 3000 cm⁻¹ would be 3000.8."""
+    return 1e7 / (nm * _index_of_air(nm))
+
+
+def wavenumber_to_nm(wavenumber: Floats | float) -> Floats:
+    """The inverse of `nm_to_wavenumber`."""
+    vacuum_nm = 1e7 / wavenumber
+    return vacuum_nm / _index_of_air(vacuum_nm / _index_of_air(vacuum_nm))
+
+
+def nm_to_shift(nm: Floats | float, laser_nm: float) -> Floats:
+    """Raman shifts in cm⁻¹. Both wavelengths are in air."""
+    return nm_to_wavenumber(laser_nm) - nm_to_wavenumber(nm)
+
+
+def shift_to_nm(shift: Floats | float, laser_nm: float) -> Floats:
+    """The inverse of `nm_to_shift`."""
+    return wavenumber_to_nm(nm_to_wavenumber(laser_nm) - shift)
+
+
+def _index_of_air(nm: Floats | float) -> Floats:
+    """Edlén's formula for standard air."""
+    squared = (1e3 / np.maximum(nm, SHORTEST_IN_AIR)) ** 2
+    return 1 + 8.34254e-5 + 2.406147e-2 / (130 - squared) + 1.5998e-4 / (38.9 - squared)
+
+
+def raman_shifts(spectrum: Spectrum) -> tuple[Floats, Floats]:
+    """The checked spectrum as strictly ascending Raman shifts in cm⁻¹, with their intensities."""
+    check(spectrum)
+    if spectrum.metadata.get("technique") == "infrared":
+        raise InvalidInput(
+            "this is an infrared spectrum, and only Raman spectra can be compared; give a Raman scan, "
+            "or pass --technique raman (technique=) if the file is labelled wrongly"
+        )
+    if spectrum.unit == "pixel":
+        raise InvalidInput(
+            "the axis is in pixels; name its instrument and calibrate that with `ramandb calibrate`, "
+            "or pass --unit cm-1 (unit=) if these are Raman shifts"
+        )
+    x = spectrum.x
+    if spectrum.unit == "nm":
+        laser = spectrum.laser_nm
+        if laser is None:
+            raise InvalidInput("the axis is in nm but no laser wavelength is given; pass --laser-nm (laser_nm=)")
+        if not LASER_RANGE_NM[0] <= laser <= LASER_RANGE_NM[1]:
+            raise InvalidInput(f"the laser wavelength is {laser:g}; give it in nm, such as 532 or 785")
+        if x.min() < 1:
+            raise InvalidInput(f"the axis is said to be in nm but reaches {x.min():g}; check the unit (--unit)")
+        x = nm_to_shift(x, laser)
+    return ascending(x, spectrum.y)

@@ -1,0 +1,45 @@
+"""What spectra and results can do in a notebook."""
+
+import pkgutil
+from typing import Any, ClassVar, TypeVar
+
+from ramandb_spectra.core.tables import list_html, result_html
+
+T = TypeVar("T")
+# By name, as pandas finds its plotting backend: drawing lives at the top, beside the commands that share it.
+_PLOT = "ramandb.plots.results:plot_result"
+
+
+class Shown:
+    """A result that shows as a table. `_hidden` names the lists of parts that only repeat others."""
+
+    __slots__ = ()
+    _hidden: ClassVar[tuple[str, ...]] = ()
+
+    def _repr_html_(self) -> str:
+        return result_html(self)
+
+
+class Drawn(Shown):
+    """A result that can be plotted too."""
+
+    __slots__ = ()
+
+    def plot(self, ax: Any = None, **options: Any) -> Any:
+        """Draw it with matplotlib, as the command line's `--plot` does.
+
+        Args:
+            ax: The axes to draw on; by default, those of a new figure. A plot of several panels divides their space.
+            **options: For a spectrum or a stack, matplotlib's options for a line, such as `color`.
+
+        Returns:
+            The axes; of several panels, the first.
+        """
+        return pkgutil.resolve_name(_PLOT)(self, ax, **options)
+
+
+class Listing(list[T]):
+    """A list that shows as a table."""
+
+    def _repr_html_(self) -> str:
+        return list_html(self)

@@ -1,0 +1,160 @@
+"""Spectra in whatever form a caller has them: paths, folders, wildcards, stacks, data frames, and lists of any."""
+
+import itertools
+import os
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path, PurePath
+from typing import Any
+
+import numpy as np
+
+from ramandb_spectra.core.display import Listing
+from ramandb_spectra.core.errors import Error, InvalidInput
+from ramandb_spectra.core.spectrum import Spectrum
+from ramandb_spectra.core.stack import Stack
+from ramandb_spectra.formats.wildcards import expand_wildcards
+
+File = str | os.PathLike[str]
+OneSpectrum = Spectrum | File | Iterable[Spectrum | File]
+Spectra = Spectrum | File | Iterable[Any]
+
+
+def gather(given: Any, *, keep_places: bool = False, **reading: Any) -> Iterator[tuple[str | None, Any]]:
+    """Each spectrum, or each `Stack` whole, with its file's label if it came from one. Files are read when reached.
+
+    Any other item, such as an `Entry`, passes through for the caller to take or refuse. A file that cannot be read
+    raises if it is all that was given. Among others it warns and the rest go on; `keep_places` then stands an empty
+    spectrum in for it, so that answers still line up with the files. `reading` is as for `read`.
+    """
+    for label, item in _items(given, reading, alone=True):
+        if not isinstance(item, Error):
+            yield label, item
+            continue
+        warnings.warn(f"not read: {item}", stacklevel=2)
+        if keep_places:
+            yield label, Spectrum((), (), PurePath(label or "").stem)
+
+
+def each_spectrum(given: Any, **reading: Any) -> Iterator[Any]:
+    """As `gather`, with stacks taken apart and no labels."""
+    for _, item in gather(given, **reading):
+        yield from item if isinstance(item, Stack) else [item]
+
+
+def one_spectrum(given: Any) -> Spectrum:
+    """The spectrum, or the only one in a file, a list or a stack."""
+    if isinstance(given, Spectrum):
+        return given
+    found = list(itertools.islice(each_spectrum(given), 2))
+    if len(found) != 1:
+        where = os.fspath(given) if _is_path(given) else f"the {type(given).__name__}"
+        remedy = "pick one, or use a call for many, such as identify_many" if found else "give one"
+        raise InvalidInput(f"{where} holds {'several spectra' if found else 'no spectrum'}; {remedy}")
+    return _require_spectrum(found[0])
+
+
+def read(
+    path: Spectra,
+    *,
+    laser_nm: float | None = None,
+    unit: str | None = None,
+    x_column: int | str | None = None,
+    y_column: int | str | None = None,
+    technique: str | None = None,
+) -> list[Spectrum]:
+    """Read the spectra in files, which may be gzipped or zipped. The format is told from the content.
+
+    Args:
+        path: A file, a folder, a path with `*` or `?` in it, or a list of those. A `Spectrum`, a `Stack` or a data
+            frame stands for its own spectra. Of several files, one that cannot be read is left out with a warning.
+        laser_nm: The laser's wavelength in nm, in place of what the file says.
+        unit: The axis's unit, `cm-1`, `nm` or `pixel`, in place of what the file says.
+        x_column: The column of a table that holds the axis, by heading or by number from 1; or the array, by name.
+        y_column: The column that holds the intensities, likewise; `"all"` takes every column as a spectrum.
+        technique: `raman` or `infrared`, in place of what the file says.
+
+    Returns:
+        The spectra, with the axis as stored. One that its file does not name is named after the file, and each has the
+        file's name in `metadata["file"]`.
+
+    Raises:
+        FormatError: The one file is missing, damaged or in no known format, or its columns cannot be told apart; or
+            no file of the folder can be read. The message names the file.
+        LimitExceeded: The file or the zip is past a stated size.
+        InvalidInput: `unit` or `technique` is not known, or `laser_nm` is not from 150 to 2,000.
+    """
+    from ramandb_spectra.formats import reading
+
+    options: dict[str, Any] = {"x_column": x_column, "y_column": y_column, "technique": technique}
+    changes: dict[str, Any] = {
+        key: value for key, value in (("laser_nm", laser_nm), ("unit", unit)) if value is not None
+    }
+    if _is_path(path) and os.path.isfile(path) and not _is_pack(path):  # type: ignore[arg-type]  # noqa: PTH113
+        return Listing(reading.read(path, **options, **changes))  # type: ignore[arg-type]
+    spectra = (getattr(item, "spectrum", item) for item in each_spectrum(path, **options, **changes))
+    return Listing(each.replace(**changes) if changes else each for each in map(_require_spectrum, spectra))
+
+
+def _is_path(value: Any) -> bool:
+    return isinstance(value, str | os.PathLike)
+
+
+def _is_pack(path: Any) -> bool:
+    from ramandb_spectra.formats.pack import SUFFIX
+
+    return os.fspath(path).lower().endswith(SUFFIX)
+
+
+def _require_spectrum(item: Any) -> Spectrum:
+    if not isinstance(item, Spectrum):
+        raise InvalidInput(
+            f"expected a Spectrum or a path, got {type(item).__name__}; build one with ramandb.Spectrum(x, y)"
+        )
+    return item
+
+
+def _items(given: Any, reading: Mapping[str, Any], *, alone: bool) -> Iterator[tuple[str | None, Any]]:
+    if isinstance(given, Spectrum | Stack) or not (isinstance(given, Iterable) or _is_path(given)):
+        yield None, given
+    elif _is_path(given):
+        yield from _raise_if_none_is_read(_files(given, reading)) if alone else _files(given, reading)
+    elif hasattr(given, "iloc") and hasattr(given, "columns"):
+        yield None, Stack.from_frame(given)
+    elif isinstance(given, bytes | Mapping) or (isinstance(given, np.ndarray) and given.dtype.kind in "fiub"):
+        raise InvalidInput(
+            f"expected spectra or paths, got {type(given).__name__}; "
+            "give the axis too, as ramandb.Spectrum(x, y) or ramandb.Stack(x, Y)"
+        )
+    else:
+        for item in given:
+            yield from [(None, item)] if isinstance(item, Spectrum) else _items(item, reading, alone=False)
+
+
+def _raise_if_none_is_read(items: Iterator[tuple[str, Any]]) -> Iterator[tuple[str, Any]]:
+    failed: list[tuple[str, Any]] = []
+    for label, item in items:
+        if not isinstance(item, Error):
+            yield from itertools.chain(failed, [(label, item)], items)
+            return
+        failed.append((label, item))
+    if failed:
+        raise failed[0][1]
+
+
+def _files(pattern: Any, reading: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    from ramandb_spectra.formats.pack import read_pack
+    from ramandb_spectra.formats.sources import walk
+
+    for path in map(Path, expand_wildcards(pattern)):
+        if _is_pack(path):
+            try:
+                yield from ((f"{path}#{number}", entry) for number, entry in enumerate(read_pack(path), 1))
+            except Error as error:
+                yield str(path), error
+            continue
+        for source in walk([path], **reading):
+            if source.error or isinstance(source.spectra, Stack):
+                yield source.label, source.error or source.spectra
+            else:
+                yield from source.labelled()

@@ -1,0 +1,155 @@
+"""A library as one file. docs/reference/packs.md gives the format."""
+
+import json
+import os
+import shutil
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from ramandb_spectra.core.axis import MAX_OWN_TEXT, MAX_POINTS
+from ramandb_spectra.core.errors import Error, FormatError, LimitExceeded
+from ramandb_spectra.core.files import writing
+from ramandb_spectra.core.limits import MAX_SPECTRA
+from ramandb_spectra.core.spectrum import Spectrum
+from ramandb_spectra.formats import archives, limits
+from ramandb_spectra.formats.entry import Entry
+
+SUFFIX = ".rdbpack"
+FORMAT, VERSION = "ramandb-pack", 1
+MAX_LINE_BYTES = 2**23  # a reference's metadata and aliases at their limits, with every character escaped
+_HEAD, _LINES, _POINTS = "pack.json", "references.jsonl", "points.f64"
+_TEXT_KEYS = ("name", "unit", "instrument", "group")
+_CHUNK_BYTES = 2**20
+
+
+def write_pack(path: Path, entries: Iterable[Entry], source: str = "", terms: str = "") -> int:
+    """Write the file, unless it could not be read again, and give the number of references in it."""
+    if max(len(source), len(terms)) > MAX_OWN_TEXT:
+        raise LimitExceeded(f"the source and the terms may have {MAX_OWN_TEXT:,} characters each; shorten them")
+    count = 0
+    with writing(path) as file, tempfile.TemporaryFile() as lines:
+        with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+            with archive.open(_POINTS, "w", force_zip64=True) as points:
+                for entry in entries:
+                    points.write(np.concatenate([entry.spectrum.x, entry.spectrum.y]).astype("<f8").tobytes())
+                    lines.write(json.dumps(_line_of(entry), ensure_ascii=False).encode() + b"\n")
+                    count += 1
+            lines.seek(0)
+            with archive.open(_LINES, "w", force_zip64=True) as packed:
+                shutil.copyfileobj(lines, packed)
+            head = {"format": FORMAT, "version": VERSION, "references": count, "source": source, "terms": terms}
+            archive.writestr(_HEAD, json.dumps(head, indent=2))
+        with zipfile.ZipFile(file) as archive:
+            _check(archive)
+    return count
+
+
+def read_pack(path: str | os.PathLike[str]) -> Iterator[Entry]:
+    """Read a pack that `Database.pack` or `ramandb pack` wrote, for `Database.add`.
+
+    Args:
+        path: The file.
+
+    Returns:
+        An iterator over its references. The file is checked whole first, so a damaged one gives none.
+
+    Raises:
+        FormatError: The file is not a pack, is damaged, or is from a newer ramandb.
+        LimitExceeded: It is past the limits on zips or spectra.
+    """
+    return unpack(Path(path), str(path))
+
+
+def unpack(file: Path | IO[bytes], label: str) -> Iterator[Entry]:
+    """As `read_pack`, for a path or an open file."""
+    try:
+        if isinstance(file, Path):
+            file.open("rb").close()  # the zip reader would call a missing file damaged
+        with archives.open_zip(file) as archive:  # type: ignore[arg-type]
+            credit = _check(archive)
+            with archive.open(_POINTS) as points:
+                for line in _lines(archive):
+                    x, y = np.frombuffer(points.read(16 * line["points"]), "<f8").reshape(2, -1)
+                    described = line.get("unit") or "cm-1", line.get("laser_nm"), line.get("instrument")
+                    spectrum = Spectrum(x, y, line.get("name"), *described, credit | line.get("metadata", {}))
+                    yield Entry(spectrum, tuple(line.get("aliases", ())), line.get("group"), calibrated=True)
+    except Error as error:
+        raise type(error)(f"{label}: {error}") from None
+    except OSError as error:
+        raise FormatError(f"{label}: {error.strerror or error}; check the path and its permissions") from None
+    except (ValueError, RecursionError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
+        raise FormatError(f"{label}: {limits.damaged(str(error)[:200])}") from None
+
+
+def _line_of(entry: Entry) -> dict[str, Any]:
+    spectrum = entry.spectrum
+    return {
+        "name": spectrum.name,
+        "aliases": entry.aliases,
+        "group": entry.group,
+        "points": len(spectrum.x),
+        "unit": spectrum.unit,
+        "laser_nm": spectrum.laser_nm,
+        "instrument": spectrum.instrument,
+        "metadata": dict(spectrum.metadata),
+    }
+
+
+def _check(archive: zipfile.ZipFile) -> dict[str, str]:
+    """Read everything once, which tests the checksums. Gives the metadata for references that have no credit."""
+    members = {member.filename: member for member in archive.infolist()}
+    if not members.keys() >= {_HEAD, _LINES, _POINTS} or members[_HEAD].file_size > MAX_LINE_BYTES:
+        raise FormatError("this is not a pack; make one with `ramandb pack`")
+    head = json.loads(archives.extract_member(archive, members[_HEAD]))
+    if not isinstance(head, dict) or head.get("format") != FORMAT:
+        raise FormatError("this is not a pack; make one with `ramandb pack`")
+    if head.get("version") != VERSION:
+        raise FormatError(f"the pack is not of version {VERSION}, which this ramandb reads; upgrade ramandb")
+    for member in members[_LINES], members[_POINTS]:
+        if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):  # the others unpack without bound
+            raise FormatError("it is packed by a method other than deflate; pack it again")
+        if member.file_size > max(limits.FREELY_PACKED_BYTES, limits.MAX_PACKING_RATIO * member.compress_size):
+            raise LimitExceeded(
+                f"it unpacks past the limit of {limits.MAX_PACKING_RATIO} times its size; pack it in parts"
+            )
+    sizes, length = [line["points"] for line in _lines(archive)], 0
+    with archive.open(_POINTS) as points:
+        while chunk := points.read(_CHUNK_BYTES):
+            length += len(chunk)
+    if len(sizes) != head.get("references") or 16 * sum(sizes) != length:
+        raise ValueError("its parts disagree on how much it holds")
+    return {key: str(head[key]) for key in ("source", "terms") if head.get(key)}
+
+
+def _lines(archive: zipfile.ZipFile) -> Iterator[dict[str, Any]]:
+    with archive.open(_LINES) as lines:
+        for number, text in enumerate(iter(lambda: lines.readline(MAX_LINE_BYTES), b""), 1):
+            if number > MAX_SPECTRA:
+                raise LimitExceeded(
+                    f"it has more than {MAX_SPECTRA:,} references, which is the limit; pack it in parts"
+                )
+            if not _is_sound(line := json.loads(text)):
+                raise ValueError(
+                    f"line {number} of {_LINES} does not describe a spectrum of up to {MAX_POINTS:,} points"
+                )
+            json.dumps(line, ensure_ascii=False).encode()  # JSON can spell half a character, which no message can carry
+            yield line
+
+
+def _is_sound(line: Any) -> bool:
+    return (
+        isinstance(line, dict)
+        and type(line.get("points")) is int
+        and 0 < line["points"] <= MAX_POINTS
+        and all(isinstance(line.get(key), str | None) for key in _TEXT_KEYS)
+        and isinstance(line.get("laser_nm"), int | float | None)
+        and isinstance(line.get("metadata", {}), dict)
+        and isinstance(aliases := line.get("aliases", []), list)
+        and all(isinstance(alias, str) for alias in aliases)
+    )

@@ -1,0 +1,91 @@
+"""Thermo OMNIC spectra (SPA), groups (SPG) and series (SRS).
+
+The layout is not published. The offsets are those that the SpectroChemPy project found.
+"""
+
+import re
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+
+from ramandb_spectra.core.errors import FormatError
+from ramandb_spectra.core.spectrum import Floats
+from ramandb_spectra.formats.blocks import (
+    Block,
+)
+from ramandb_spectra.formats.cursor import Cursor
+from ramandb_spectra.formats.header import Header, laser_in, name_from_title
+from ramandb_spectra.formats.limits import check_counts, damaged, unread
+from ramandb_spectra.formats.options import Options
+from ramandb_spectra.formats.text import fixed_width_text
+
+_AXIS_BLOCK, _VALUES_BLOCK, _TITLE_BLOCK = 2, 3, 107
+_UNITS = {1: "cm-1", 3: "nm", 4: "um", 32: "cm-1"}
+_RAMAN_SHIFT, _RAMAN_INTENSITY = 32, 31
+_EPOCH = datetime(1899, 12, 31, tzinfo=UTC)
+# In a series this stands 152 bytes into each header: first the series' own, and last the one before its spectra.
+_SERIES_MARK = re.compile(b"\2\0\0\0\x18\0\0\0\0\0")
+_SERIES_LABEL = 100  # bytes before each spectrum of a series
+
+
+@dataclass(frozen=True)
+class _Axis:
+    x: Floats
+    unit: str
+    header: Header
+
+
+def parse(data: bytes, options: Options) -> list[Block]:
+    """The spectra; Raman if the axis or the intensities say so, and infrared otherwise."""
+    if data.startswith(b"Spectral Exte"):
+        return _series(data, options)
+    (count,), cursor = Cursor(data, 294).unpack("H"), Cursor(data, 304)
+    entries = [cursor.unpack("HII6x") for _ in range(count)]
+    if any(kind > 1 and at + size > len(data) for kind, at, size in entries):
+        raise damaged("a block does not fit in it")
+    axes, values, titles = (
+        [(at, size) for kind, at, size in entries if kind == wanted]
+        for wanted in (_AXIS_BLOCK, _VALUES_BLOCK, _TITLE_BLOCK)
+    )
+    if not axes or len(values) != len(axes):
+        raise unread("an OMNIC file that is not a spectrum, a group or a series", "save its spectra as .spa or CSV")
+    labels = [Cursor(data, at).unpack("256sI") for at, _ in titles]
+    if len(labels) != len(axes):
+        labels = [Cursor(data, 30).unpack("256s10xI")] * len(axes)
+    spectra: list[Block] = []
+    for (axis_at, _), (at, size), (title, seconds) in zip(axes, values, labels, strict=True):
+        axis = _axis(data, axis_at, options)
+        if size // 4 != len(axis.x):
+            raise damaged("its spectrum does not have as many points as its axis")
+        date = (_EPOCH + timedelta(seconds=seconds)).isoformat()
+        header = replace(axis.header, name=name_from_title(fixed_width_text(title)), notes={"date": date})
+        place = {"time": float(seconds - labels[0][1])} if len(axes) > 1 else {}
+        spectra.append(header.spectrum(axis.x, Cursor(data, at).array("f4", size // 4), axis.unit, place))
+    return spectra
+
+
+def _axis(data: bytes, at: int, options: Options) -> _Axis:
+    points, x_kind, y_kind, first, last, laser = Cursor(data, at).unpack("4xIB3xB3xff72xf")
+    check_counts(1, points)
+    unit = options.unit or _UNITS.get(x_kind)
+    if unit is None:
+        raise FormatError("this OMNIC file holds an interferogram, not a spectrum; process it in OMNIC first")
+    raman = x_kind == _RAMAN_SHIFT or y_kind == _RAMAN_INTENSITY
+    header = Header(laser_nm=laser_in(laser) if raman else None, infrared=not raman)
+    return _Axis(np.linspace(first, last, points), unit, header)
+
+
+def _series(data: bytes, options: Options) -> list[Block]:
+    starts = [mark.start() - 152 for mark in _SERIES_MARK.finditer(data, 152)]
+    if len(starts) not in (3, 4):
+        raise unread("an OMNIC series of an unknown kind, or only a part of one", "save its spectra as .spg or CSV")
+    axis = _axis(data, starts[0], options)
+    title, first, last, count = Cursor(data, starts[0] + 938).unpack("64sff16xI")
+    check_counts(count, len(axis.x))
+    labelled = _SERIES_LABEL // 4 + len(axis.x)
+    rows = Cursor(data, starts[-1] + 196).array("f4", count * labelled).reshape(count, labelled)
+    header = replace(axis.header, name=name_from_title(fixed_width_text(title).partition("\n")[0]))
+    places = {"time": (60 * np.linspace(first, last, count)).round(2)}
+    # A series is stored from low to high, whichever end its header gives first.
+    return [header.stack(np.sort(axis.x), rows[:, _SERIES_LABEL // 4 :], axis.unit, places)]

@@ -1,0 +1,62 @@
+"""WITec projects (.wip) and data files (.wid), through `witio`."""
+
+from typing import Any
+
+import numpy as np
+
+from ramandb_spectra.core.errors import FormatError
+from ramandb_spectra.core.spectrum import Floats
+from ramandb_spectra.core.stack import Stack
+from ramandb_spectra.formats.blocks import (
+    Block,
+)
+from ramandb_spectra.formats.header import Header, instrument_name, laser_in
+from ramandb_spectra.formats.limits import check_counts
+from ramandb_spectra.formats.options import Options
+from ramandb_spectra.formats.vendors.witec_text import graph_name
+
+
+def parse(data: bytes, options: Options) -> list[Block]:
+    """The spectra of every graph with a spectral axis. Histograms, cross sections and images are passed over."""
+    from witio.project import read_bytes
+
+    project = read_bytes(data)
+    system = project.system_metadata.get("system_id")
+    spectra: list[Stack] = []
+    for graph in project.find(class_name="TDGraph"):
+        meaning = _linked(graph, "XInterpretationID")
+        if meaning is None or meaning.class_name != "TDSpectralInterpretation":
+            continue
+        cube = graph.array()
+        check_counts(sum(map(len, spectra)) + cube.shape[0] * cube.shape[1], cube.shape[2])
+        x, shown = graph.x_axis()
+        x, unit = (x, "cm-1") if shown == "rel. 1/cm" else (graph.x_axis("nm")[0], "nm")
+        header = Header(
+            name=graph_name(graph.caption or ""),
+            laser_nm=laser_in(float(meaning.payload["ExcitationWaveLength"].scalar())),
+            instrument=instrument_name("WITec", system) if system else None,
+        )
+        # Line by line, as it was scanned. The lines that an aborted scan never reached are NaN.
+        scanned = ~np.isnan(cube[:, :, 0].T)
+        lines = cube.transpose(1, 0, 2)
+        rows = lines.reshape(-1, cube.shape[2]) if scanned.all() else lines[scanned]
+        if len(rows):
+            places = {key: grid.T[scanned] for key, grid in _places(graph, cube.shape[:2]).items()}
+            spectra.append(header.stack(x, rows, unit, places))
+    if not spectra:
+        raise FormatError("this WITec file has no spectra, perhaps only images; save it with the spectra")
+    return list(spectra)
+
+
+def _places(graph: Any, shape: tuple[int, int]) -> dict[str, Floats]:
+    """Where each spectrum was taken. In place of positions, a series links its times or whatever else it stepped."""
+    link = _linked(graph, "SpaceTransformationID")
+    if link is None or link.class_name == "TDSpaceTransformation":
+        return dict(zip("xy", graph.position_grid(), strict=True))
+    steps, unit = link.apply_transform(np.indices(shape, float)[0])
+    return {"time" if unit == "s" else f"step ({unit[:20]})": steps}
+
+
+def _linked(graph: Any, key: str) -> Any:
+    tag = graph.payload.find(key)
+    return None if tag is None else graph.project.find_by_id(tag.scalar())

@@ -1,0 +1,1 @@
+"""Filters, resampling, noise, spikes and baselines: the numerics that the methods share."""

@@ -31,11 +31,10 @@ scan = ramandb.read("scan.txt")[0]
 ```"""
 SHARED_BY = 5  # commands; an option that so many have in the same words is listed once
 WIDTH = 100  # characters of a signature on one line
-UNLISTED = "ramandb.aio.", "ramandb_spectra.processing."  # other ways to what is listed
+UNLISTED = "ramandb.aio."  # another way to what is listed
 SECTIONS = {
     "ramandb": "Functions and values",
     "ramandb.processing": "Processing",
-    "ramandb_spectra": "Peak models",
     "ramandb_index": "The index",
 }
 
@@ -92,9 +91,9 @@ def sdk_page():
 
 def results_page():
     yield "# Results"
-    yield "The classes that the [SDK](sdk.md)'s calls take and return, besides those that it lists itself."
-    for path, cls in public.value_classes().items():
-        yield from (f"## {cls.__name__}", f"`{path}`", *_class(cls))
+    yield "The classes that the [SDK](sdk.md)'s calls take and return. Import them from `ramandb.results`."
+    for name, cls in public.result_classes().items():
+        yield from (f"## {name}", *_class(cls))
 
 
 def _entry(title, thing):

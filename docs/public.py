@@ -16,16 +16,6 @@ import ramandb
 import ramandb_index
 from ramandb.cli.main import main
 
-# The first homes of the functions of `ramandb.processing`, which stay public.
-PROCESSING = {
-    "arithmetic": "add subtract multiply divide square root log inverse normalize",
-    "axes": "shift crop resample average glue",
-    "calculus": "smooth derivative integrate integral",
-    "corrections": "background remove_background remove_plasma_lines correct_sensitivity",
-    "deconvolution": "deconvolve",
-}
-OTHERS = ["ramandb_spectra.peaks.start.Start"]
-
 
 def command_groups():
     """heading -> [(command, summary)], as `ramandb --help` lists them."""
@@ -59,8 +49,7 @@ def names():
     """Each public function and class by its import path."""
     modules = ramandb, ramandb.aio, ramandb.processing, ramandb_index
     paths = [f"{module.__name__}.{name}" for module in modules for name in module.__all__]
-    paths += [f"ramandb_spectra.processing.{file}.{name}" for file in PROCESSING for name in PROCESSING[file].split()]
-    return {path: pkgutil.resolve_name(path) for path in paths + OTHERS}
+    return {path: pkgutil.resolve_name(path) for path in paths}
 
 
 def members(cls):
@@ -74,8 +63,14 @@ def members(cls):
     return dict(sorted(found.items()))
 
 
-def value_classes():
-    """The classes that public calls take or return, and those inside them, by import path. None is in `names`."""
+def result_classes():
+    """Those of `ramandb.results` that `ramandb` does not offer itself, by name."""
+    offered = vars(ramandb.results).items()
+    return {name: cls for name, cls in sorted(offered) if not name.startswith("_") and name not in ramandb.__all__}
+
+
+def reachable_classes():
+    """The classes that public calls take or return, and those inside them, but for those in `names`."""
     named = list(names().values())
     seen, waiting = [], list(named)
     while waiting:
@@ -90,8 +85,7 @@ def value_classes():
                 waiting += members(thing).values()
             if inspect.isfunction(thing) or dataclasses.is_dataclass(thing):
                 waiting += _annotations(thing)
-    classes = [c for c in seen if inspect.isclass(c) and c not in named and not c.__name__.startswith("_")]
-    return {f"{c.__module__}.{c.__name__}": c for c in sorted(classes, key=lambda c: (c.__name__, c.__module__))}
+    return {c for c in seen if inspect.isclass(c) and c not in named and not c.__name__.startswith("_")}
 
 
 def _annotations(thing):

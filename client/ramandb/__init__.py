@@ -28,6 +28,7 @@ from ramandb_spectra.core.errors import (
 if TYPE_CHECKING:
     from ramandb import aio as aio
     from ramandb import processing as processing
+    from ramandb import results as results
     from ramandb.calls.identifier import Scan
     from ramandb.database import Database
     from ramandb.opening import connect, open
@@ -48,7 +49,7 @@ if TYPE_CHECKING:
 
     __version__: str
 
-_MODULES = ("aio", "processing")
+_MODULES = ("aio", "processing", "results")
 _HOMES = {
     "Database": "ramandb.database",
     "Entry": "ramandb_spectra.formats.entry",

@@ -3,7 +3,6 @@
 import dataclasses
 import importlib.metadata
 import inspect
-import pickle
 import re
 
 import pytest
@@ -11,7 +10,6 @@ import pytest
 import ramandb
 from ramandb.calls.curation import SettingChanges
 from ramandb_spectra.peaks.options import FitOptions
-from tests.simulated import scan
 
 METHODS = [method for name, method in inspect.getmembers(ramandb.Database, inspect.isfunction) if name[0] != "_"]
 
@@ -37,12 +35,6 @@ def test_configure_declares_every_setting(db):
     settings = dataclasses.asdict(db.settings())
     limits = [f"check_{name}" for name in settings.pop("check")]
     assert SettingChanges.__optional_keys__ == {*settings.pop("thresholds"), *settings, *limits}
-
-
-def test_a_scan_still_unpickles_from_its_first_module():
-    keyed = ramandb.Scan(scan(1), "key")
-    released = pickle.dumps(keyed, protocol=0).replace(b"ramandb.calls.identifier", b"ramandb.calls.identifying")
-    assert b"calls.identifying" in released and pickle.loads(released) == keyed
 
 
 def test_the_version_is_that_of_the_package(cli):

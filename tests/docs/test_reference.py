@@ -60,3 +60,12 @@ def test_links_and_named_files_exist():
             assert (ROOT / path).exists() or "__pycache__" in path, f"{page.name} names {path}"
         for name in re.findall(r"\bbenchmarks\.([a-z_]+)", text):
             assert (ROOT / f"benchmarks/{name}.py").exists(), f"{page.name} names benchmarks.{name}"
+
+
+def test_every_class_that_a_call_returns_is_offered_by_results():
+    assert public.reachable_classes() <= set(public.result_classes().values())
+
+
+def test_the_docs_print_no_internal_import_path():
+    for page in (ROOT / "docs").glob("*/*.md"):
+        assert not re.findall(r"\bramandb_(?:spectra|proto\.values|server)\.\w+", page.read_text("utf-8")), page

@@ -5,10 +5,10 @@ import importlib
 import os
 import sys
 from collections.abc import Sequence
+from typing import Any
 
 import ramandb
 from ramandb_spectra.core.errors import Error
-from ramandb_spectra.core.names import printable
 
 # heading -> command -> (module in commands/, summary). The module has a function or a Typer of the command's name.
 COMMANDS = {
@@ -110,6 +110,7 @@ def _run(name: str, arguments: list[str]) -> None:
 
     import typer
 
+    from ramandb.cli import output
     from ramandb.cli.arguments.outputs import with_checked_outputs
     from ramandb.cli.arguments.wildcards import with_wildcards
     from ramandb.cli.stopping import BREAK, handling
@@ -122,9 +123,11 @@ def _run(name: str, arguments: list[str]) -> None:
         registered.callback = registered.callback and with_wildcards(
             with_checked_outputs(inspect.unwrap(registered.callback))
         )
+    parser = typer.main.get_command(app)
+    output.flags = _flags_of(parser)
     try:
         with handling(BREAK):
-            typer.main.get_command(app).main(arguments, f"ramandb {name}", help_option_names=["-h", "--help"])
+            parser.main(arguments, f"ramandb {name}", help_option_names=["-h", "--help"])
     except Error as error:
         _fail(str(error))
     except OSError as error:
@@ -133,8 +136,20 @@ def _run(name: str, arguments: list[str]) -> None:
         )
 
 
+def _flags_of(parser: Any) -> dict[str, str]:
+    """The flag for each keyword. One that is repeated, such as --band, also stands for the plural, `bands`."""
+    flags: dict[str, str] = {}
+    for command in (parser, *getattr(parser, "commands", {}).values()):
+        for option in command.params:
+            if flag := next((word for word in option.opts if word.startswith("--")), None):
+                flags |= dict.fromkeys([option.name, *[f"{option.name}s"] * option.multiple], flag)
+    return flags
+
+
 def _fail(message: str) -> None:
-    print(f"error: {printable(message)}", file=sys.stderr)
+    from ramandb.cli.output import warn
+
+    warn(message, "error")
     sys.exit(1)
 
 

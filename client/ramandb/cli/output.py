@@ -16,12 +16,23 @@ PIPED_WIDTH = 10_000  # columns; a table that goes to a file or a pipe is never 
 RULE_WIDTH = 100  # columns; nor should the rule under its header be, wherever it is read
 
 
+flags: dict[str, str] = {}  # of the running command, by the keyword under which messages name each
+
+
+def _shown(text: object) -> str:
+    shown = printable(str(text))
+    if "`" in shown:
+        for keyword, flag in flags.items():
+            shown = shown.replace(f"`{keyword}`", flag)
+    return shown
+
+
 def say(text: object = "") -> None:
-    print(printable(str(text)), flush=True)
+    print(_shown(text), flush=True)
 
 
 def warn(text: object, label: str = "warning") -> None:
-    print(f"{label}: {printable(str(text))}", file=sys.stderr, flush=True)
+    print(f"{label}: {_shown(text)}", file=sys.stderr, flush=True)
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -31,7 +42,7 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
     from rich.table import Table
     from rich.text import Text
 
-    cells = [["" if cell is None else printable(str(cell)) for cell in row] for row in rows]
+    cells = [["" if cell is None else _shown(cell) for cell in row] for row in rows]
     grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for place, title in enumerate(header):
         numeric = any(row[place] for row in cells) and all(_is_number(row[place]) for row in cells)

@@ -72,7 +72,9 @@ class Exchange:
             return True
         except Cancelled as error:
             if self._is_overdue():
-                raise DeadlineExceeded(f"no reply came for {self._patience:g} s; pass a longer timeout") from None
+                raise DeadlineExceeded(
+                    f"no reply came for {self._patience:g} s; allow more time", option="timeout"
+                ) from None
             self._retry_or_raise(error)  # a server that ran out of time to drain cancels its calls
         except Unavailable as error:
             self._retry_or_raise(error)

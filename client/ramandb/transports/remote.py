@@ -10,7 +10,7 @@ import grpc
 from ramandb.transports.endpoint import Endpoint
 from ramandb.transports.transport import Replies, UnknownRpc
 from ramandb_proto.methods import ACTOR_HEADER, KEEPALIVE, MAX_MESSAGE_BYTES, Method
-from ramandb_proto.status_codes import RETRYABLE_TRAILER, error_of
+from ramandb_proto.status_codes import OPTION_TRAILER, RETRYABLE_TRAILER, error_of
 from ramandb_spectra.core.errors import Cancelled, DeadlineExceeded, Error, Unavailable
 
 CHANNEL_OPTIONS = [
@@ -71,8 +71,9 @@ class Remote:
         message, endpoint = failure.details() or "", self._endpoint
         if failure.code() == grpc.StatusCode.UNIMPLEMENTED:
             return UnknownRpc(f"{endpoint.address} does not have this call; upgrade that server ({message})")
-        retryable = RETRYABLE_TRAILER in dict(failure.trailing_metadata() or ()) or SERVER_FULL in message
-        error = error_of(failure.code().name, message, retryable=retryable)
+        trailers = dict(failure.trailing_metadata() or ())
+        retryable = RETRYABLE_TRAILER in trailers or SERVER_FULL in message
+        error = error_of(failure.code().name, message, retryable=retryable, option=trailers.get(OPTION_TRAILER))
         if isinstance(error, Cancelled) and self.reconnects and not cancelled_here:
             error = Unavailable("the server ended the call: it is stopping, or the replies were left unread")
         if isinstance(error, Unavailable):
@@ -81,7 +82,9 @@ class Remote:
                 f"{endpoint.address} is unavailable; check the address, that `ramandb serve` runs, {tls} ({error})"
             )
         if isinstance(error, DeadlineExceeded):
-            return DeadlineExceeded("the call ran past its deadline; ask for less, or pass a longer timeout")
+            return DeadlineExceeded(
+                "the call ran past its deadline; ask for less, or allow more time", option="timeout"
+            )
         return error
 
 

@@ -54,7 +54,7 @@ class Call:
     def check(self) -> None:
         """Raise if nobody waits for the result any more. Long work calls this often."""
         if self.deadline is not None and time.monotonic() > self.deadline + compile_seconds() - self._compiled_before:
-            raise DeadlineExceeded("the call ran past its deadline; ask for less, or pass a longer timeout")
+            raise DeadlineExceeded("the call ran past its deadline; ask for less, or allow more time", option="timeout")
         if self.cancelled.is_set():
             raise Cancelled("the call was cancelled")
         self.still_admitted()

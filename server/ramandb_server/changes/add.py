@@ -171,7 +171,7 @@ class Intake:
 
 def _check_names(entry: Entry) -> None:
     if not (entry.spectrum.name or "").strip():
-        raise InvalidInput("a reference needs the name of its substance; pass --name (name=)")
+        raise InvalidInput("a reference needs the name of its substance; set `name`", option="name")
     for name in (entry.spectrum.name or "", *entry.aliases, *filter(None, [entry.group])):
         curate.check_name(name)
 

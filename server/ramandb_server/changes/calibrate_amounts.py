@@ -44,7 +44,7 @@ def fit_model(
             check(scan)
             corrected.append(library.instruments.correct(scan, calibration))
         except (InvalidInput, LimitExceeded) as fault:
-            raise type(fault)(f"{label_of(scan, at)}: {fault}") from None
+            raise fault.at(label_of(scan, at)) from None
     made = calibrate(corrected, known, groups, region, interrupt)
     axes, standards = pack_standards(scans, calibrations, groups)
     body = AmountsCalibrated(

@@ -44,7 +44,7 @@ def undo(draft: Draft, positions: Sequence[int], only: bool, dry_run: bool, call
     """Reverse the commands at these positions (or `only` those events), or else the caller's last. All, or nothing."""
     reason = curate.check_reason(reason)
     if only and not positions:
-        raise InvalidInput("--only (only=) needs positions; `ramandb log` shows them")
+        raise InvalidInput("`only` needs positions; `ramandb log` shows them", option="only")
     changes = _reverse_at(draft, positions, only, call, reason) if positions else _reverse_last(draft, call, reason)
     reversed_ = sorted({body["undoes"] for _, body in changes})
     if not dry_run:

@@ -117,7 +117,8 @@ def success(value: Any) -> Response:
 
 
 def error_fields(error: errors.Error) -> dict[str, Any]:
-    return {"code": code_of(error), "kind": type(error).__name__, "message": str(error), "retryable": error.retryable}
+    fields = {"code": code_of(error), "kind": type(error).__name__, "message": str(error), "retryable": error.retryable}
+    return fields | ({"option": error.option} if error.option else {})
 
 
 def failure(error: errors.Error, status: int | None = None, **more: Any) -> Response:

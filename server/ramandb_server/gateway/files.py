@@ -108,7 +108,7 @@ def _files(
     try:
         archive = archives.open_zip(io.BytesIO(data)) if data[:4] in archives.MARKS else None
     except Error as error:
-        raise type(error)(f"{name}: {error}") from None
+        raise error.at(name) from None
     if archive is None or archives.is_one_file(archive):
         yield name, reading.blocks_in(data, name, within_room())
         return

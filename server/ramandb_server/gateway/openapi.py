@@ -30,6 +30,7 @@ _ERROR: Schema = {
         "kind": _TEXT | {"description": "The class of the SDK's error."},
         "message": _TEXT | {"description": "The cause and the remedy."},
         "retryable": {"type": "boolean", "description": "The same call may succeed later."},
+        "option": _TEXT | {"description": "The field or parameter that would mend the call, if there is one."},
         "replies": {"type": "array", "items": {}, "description": "Those of a stream that came before the failure."},
     },
 }

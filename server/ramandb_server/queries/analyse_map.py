@@ -106,9 +106,7 @@ def analyse(
     labels = beside.fill_in(particles.renumber(labels, np.array(kept, bool)), present)
     named = list(itertools.compress(named, kept))
     if not (named or under or components or bands):
-        warnings.append(
-            "no band stands above the noise; for a broad signal, ask for a band's image with --band (bands=)"
-        )
+        warnings.append("no band stands above the noise; for a broad signal, ask for a band's image with `bands`")
     shapes = measure(labels, places.positions, layout, rim)
     order = np.argsort(-shapes.sizes.astype(np.float32), kind="stable")
     listed = tuple(_particle(number, at, named[at], shapes, places, layout) for number, at in enumerate(order, 1))
@@ -317,7 +315,7 @@ def _warnings(library: Library, present: Flags, places: Places) -> list[str]:
     if missing := np.count_nonzero(~present):
         warnings.append(f"{missing:,} of the spectra are constant or NaN, and are left out")
     if places.unit == "pixel":
-        warnings.append("the file gives no distances, so sizes are in pixels; pass --step with a pixel's size in µm")
+        warnings.append("the file gives no distances, so sizes are in pixels; set `step` to a pixel's size in µm")
     if not places.unit:
         warnings.append("the spectra have no positions or times that differ, so they are taken as a series, in order")
     if not library.active.any():

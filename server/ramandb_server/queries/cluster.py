@@ -41,7 +41,8 @@ def cluster_references(
     if len(rows) > MAX_REFERENCES:
         raise LimitExceeded(
             f"{len(rows):,} references are selected and clustering takes at most {MAX_REFERENCES:,}; "
-            "select fewer with --name or --where"
+            "select fewer with `name` or `where`",
+            option="where",
         )
     codes, spans = library.index.take(rows, "code", "span")
     try:

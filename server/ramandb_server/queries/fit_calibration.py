@@ -109,13 +109,17 @@ def propose_lamp(
 ) -> ProposedCalibration:
     """A shift calibration from a lamp's lines. No other calibration is applied first, since a lamp has no blank."""
     if laser_nm is None and not (laser_nm := next((s.laser_nm for s in (*scans, *silicon) if s.laser_nm), None)):
-        raise InvalidInput("a lamp gives wavelengths, and shifts need the laser's too; pass --laser-nm (laser_nm=)")
+        raise InvalidInput(
+            "a lamp gives wavelengths, and shifts need the laser's too; set `laser_nm`", option="laser_nm"
+        )
     light = average_replicates([scan.replace(laser_nm=laser_nm) for scan in scans])
     wafer = average_replicates([scan.replace(laser_nm=laser_nm) for scan in silicon]) if silicon else None
     try:
         fit = fit_lamp(light.spectrum, wafer.spectrum if wafer else None, laser_nm, lamp)
     except Mismatch as error:
-        raise InvalidInput(f"{error}; nothing is stored, so check the scans and --laser-nm (laser_nm=)") from None
+        raise InvalidInput(
+            f"{error}; nothing is stored, so check the scans and `laser_nm`", option="laser_nm"
+        ) from None
     sources = f"{len(fit.bands)} lines of {fit.lamp}{' and silicon' if wafer else ''}"
     report = StoredReport(
         summary=f"{_effect(fit.correction, fit.bands)}, by {sources}",

@@ -123,7 +123,7 @@ def standard_for(library: Library, scan: Spectrum, standard: str | None, targets
         names.append(found.hits[0].name)
     if key := next(filter(None, (find_standard(name or "") for name in names)), None):
         return key
-    raise InvalidInput("method standard must know which standard was scanned; pass --standard (standard=)")
+    raise InvalidInput("method standard must know which standard was scanned; set `standard`", option="standard")
 
 
 def first_answer(library: Library, scan: Spectrum) -> Identification:

@@ -29,11 +29,11 @@ def assay_fields(event: StoredEvent, again: Assay | None = None) -> dict[str, An
         fields["amounts"] = {**amounts, "calibration": scan["calibration"]}
     if again and again.expect and not (check and _is_among(again.expect, check["asked"], check["expected"])):
         reason = (
-            "this scan was logged before, and not as that substance; send it anew (--again), or use `ramandb check`"
+            "this scan was logged before, and not as that substance; send it anew (`again`), or use `ramandb check`"
         )
         fields["check"] = {"outcome": CheckOutcome.INCONCLUSIVE, "reason": reason, "expected": again.expect}
     if again and again.model and not (amounts and _is_among(again.model, amounts["model"], str(amounts["model_id"]))):
-        reason = "this scan was logged before, without that model; send it anew (--again), or use `ramandb amounts`"
+        reason = "this scan was logged before, without that model; send it anew (`again`), or use `ramandb amounts`"
         fields["amounts"] = {"model": again.model, "outside": True, "reason": reason}
     return fields
 

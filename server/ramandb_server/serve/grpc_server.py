@@ -15,7 +15,7 @@ from grpc_reflection.v1alpha import reflection, reflection_pb2_grpc
 
 from ramandb_proto.addresses import joined
 from ramandb_proto.methods import ACTOR_HEADER, KEEPALIVE, MAX_MESSAGE_BYTES, Method, methods
-from ramandb_proto.status_codes import RETRYABLE_TRAILER, code_of
+from ramandb_proto.status_codes import OPTION_TRAILER, RETRYABLE_TRAILER, code_of
 from ramandb_server.access.authenticate import Access, bearer
 from ramandb_server.access.call import Call
 from ramandb_server.access.listen import Listen
@@ -192,6 +192,6 @@ def _token_in(headers: Mapping[str, Any]) -> str | None:
 
 
 def _abort(context: grpc.ServicerContext, error: Error) -> None:
-    if error.retryable:
-        context.set_trailing_metadata(((RETRYABLE_TRAILER, "true"),))
+    trailers = {RETRYABLE_TRAILER: "true" if error.retryable else None, OPTION_TRAILER: error.option}
+    context.set_trailing_metadata(tuple((key, value) for key, value in trailers.items() if value))
     context.abort(grpc.StatusCode[code_of(error)], str(error)[:MAX_STATUS_TEXT])

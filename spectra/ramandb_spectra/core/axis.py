@@ -149,21 +149,23 @@ def raman_shifts(spectrum: Spectrum) -> tuple[Floats, Floats]:
     if spectrum.metadata.get("technique") == "infrared":
         raise InvalidInput(
             "this is an infrared spectrum, and only Raman spectra can be compared; give a Raman scan, "
-            "or pass --technique raman (technique=) if the file is labelled wrongly"
+            "or set `technique` to raman if the file is labelled wrongly",
+            option="technique",
         )
     if spectrum.unit == "pixel":
         raise InvalidInput(
             "the axis is in pixels; name its instrument and calibrate that with `ramandb calibrate`, "
-            "or pass --unit cm-1 (unit=) if these are Raman shifts"
+            "or set `unit` to cm-1 if these are Raman shifts",
+            option="unit",
         )
     x = spectrum.x
     if spectrum.unit == "nm":
         laser = spectrum.laser_nm
         if laser is None:
-            raise InvalidInput("the axis is in nm but no laser wavelength is given; pass --laser-nm (laser_nm=)")
+            raise InvalidInput("the axis is in nm but no laser wavelength is given; set `laser_nm`", option="laser_nm")
         if not LASER_RANGE_NM[0] <= laser <= LASER_RANGE_NM[1]:
             raise InvalidInput(f"the laser wavelength is {laser:g}; give it in nm, such as 532 or 785")
         if x.min() < 1:
-            raise InvalidInput(f"the axis is said to be in nm but reaches {x.min():g}; check the unit (--unit)")
+            raise InvalidInput(f"the axis is said to be in nm but reaches {x.min():g}; check `unit`", option="unit")
         x = nm_to_shift(x, laser)
     return ascending(x, spectrum.y)

@@ -26,7 +26,7 @@ class Drawn(Shown):
     __slots__ = ()
 
     def plot(self, ax: Any = None, **options: Any) -> Any:
-        """Draw it with matplotlib, as the command line's `--plot` does.
+        """Draw it with matplotlib, as the commands draw it.
 
         Args:
             ax: The axes to draw on; by default, those of a new figure. A plot of several panels divides their space.

@@ -1,17 +1,28 @@
 """Every error that ramandb raises, the same embedded and remote."""
 
+from typing import Self
+
+from ramandb_spectra.core.names import printable
+
 
 class Error(Exception):
     """The root of all ramandb errors. Its message names the cause and the remedy.
 
     `retryable` is true if the same call may succeed later, as when the server is busy or its disk is full.
+    `option` is the keyword of the option that would mend the call, such as `laser_nm`, or None. The message names that
+    option in backticks, and the command line and the console show their own name for it there.
     """
 
     retryable = False
 
-    def __init__(self, *message: object, retryable: bool = False) -> None:
+    def __init__(self, *message: object, retryable: bool = False, option: str | None = None) -> None:
         super().__init__(*message)
         self.retryable |= retryable
+        self.option = option
+
+    def at(self, place: object) -> Self:
+        """The same error, with the file or the step that it concerns before its message."""
+        return type(self)(printable(f"{place}: {self}"), retryable=self.retryable, option=self.option)
 
 
 class InvalidInput(Error, ValueError):

@@ -173,7 +173,7 @@ def check_output(path: Path, inputs: Iterable[Path] = (), *, replace: bool = Tru
             if any(os.path.exists(each) and target.samefile(each) for each in inputs):  # noqa: PTH110 (any text)
                 raise InvalidInput(f"{path} is also an input, and would be overwritten; name another file")
             if not replace:
-                raise Conflict(f"{path} exists; choose another name, or pass --force to replace it")
+                raise Conflict(f"{path} exists; choose another name, or pass `force` to replace it", option="force")
             if not os.access(target, os.W_OK):
                 raise InvalidInput(f"{path} is read-only; name another file")
         tempfile.TemporaryFile(dir=target.parent, suffix=".partial").close()

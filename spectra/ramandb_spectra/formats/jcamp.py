@@ -148,7 +148,9 @@ def _spectrum(fields: Fields, form: str, lines: list[str], options: Options) -> 
     header = _header(fields)
     unit = options.unit or unit_in(label := fields.get("xunits"))
     if not unit and not re.fullmatch(r"(?i)|arb.*|unknown|none|data points", label):
-        raise FormatError(f"the axis is in {label[:40]!r}, not in cm-1 or nm; pass --unit if that label is wrong")
+        raise FormatError(
+            f"the axis is in {label[:40]!r}, not in cm-1 or nm; set `unit` if that label is wrong", option="unit"
+        )
     unit = unit or unlabelled_unit(x[measured], options.laser_nm or header.laser_nm)
     header = replace(header, infrared=header.infrared and (unit != "nm" or "UV" not in fields.get("datatype").upper()))
     return header.spectrum(x[measured], y[measured], unit, _page(fields.get("page")))

@@ -11,7 +11,7 @@ TECHNIQUES = ("raman", "infrared")
 
 @dataclass(frozen=True)
 class Options:
-    """The flags `--laser-nm`, `--unit`, `--x-column`, `--y-column` and `--technique`.
+    """What a user may say about how to read a file.
 
     A column is a heading or a number from 1. Reading stops with `LimitExceeded` as soon as a file, or one member of a
     zip, is seen to hold more than `max_points` points in all its spectra.

@@ -27,7 +27,7 @@ class Exported(list[Block]):
 
 
 def keep_samples(blocks: Sequence[Block], options: Options) -> Sequence[Block]:
-    """The spectra that are of samples. With `--y-column all`, or if there is nothing else, the others stay too.
+    """The spectra that are of samples. With `y_column="all"`, or if there is nothing else, the others stay too.
 
     Those are then named after the file, so that the darks of many files do not become one substance.
     """

@@ -90,7 +90,7 @@ def choose_stack(blocks: Sequence[Block], part: int | None, label: str) -> Stack
             return stacks[part - 1]
         listed = "; ".join(f"{number}: {stack!r}" for number, stack in enumerate(stacks[:MAX_LISTED], 1))
         more = "; ..." * (len(stacks) > MAX_LISTED)
-        raise FormatError(f"choose one of its parts, 1 to {len(stacks):,}, with --part ({listed}{more})")
+        raise FormatError(f"choose one of its parts, 1 to {len(stacks):,}, with `part` ({listed}{more})", option="part")
 
 
 def _read_blocks(path: str | os.PathLike[str], options: Options) -> list[Block]:
@@ -204,9 +204,9 @@ def _errors_naming(label: str) -> Iterator[None]:
     try:
         yield
     except LimitExceeded as error:
-        raise LimitExceeded(printable(f"{label}: {error}")) from None
+        raise error.at(label) from None
     except Error as error:
-        raise FormatError(printable(f"{label}: {error}")) from None
+        raise FormatError(printable(f"{label}: {error}"), option=error.option) from None
     except MemoryError:
         raise LimitExceeded(printable(f"{label}: there is not enough memory to read it; export it in parts")) from None
     except ImportError as error:

@@ -59,7 +59,7 @@ def parse(data: bytes, file_name: str, options: Options) -> Sequence[Block]:
         spectra = _parse_known(data, file_name, options)
     except FormatError as error:
         if note := plugins.broken_note():
-            raise FormatError(f"{error}{note}") from None
+            raise FormatError(f"{error}{note}", option=error.option) from None
         raise
     return spectra if isinstance(spectra, Exported) else keep_samples(spectra, options)
 

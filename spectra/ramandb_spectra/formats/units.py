@@ -85,12 +85,14 @@ def unlabelled_unit(x: Floats, laser_nm: float | None) -> str:
     if _could_be_wavelengths(low, high, (high - low) / len(x), laser_nm):
         raise FormatError(
             f"the axis ({low:g} to {high:g}) has no unit, and could be shifts or wavelengths; "
-            "pass --unit cm-1, or --unit nm with --laser-nm"
+            "set `unit` to cm-1, or to nm with `laser_nm`",
+            option="unit",
         )
     if low > HIGHEST_SHIFT:
         raise FormatError(
             f"the axis ({low:g} to {high:g}) has no unit and is too high for Raman shifts; "
-            "pass --x-column if it is the wrong column, or --unit cm-1 if these are absolute wavenumbers"
+            "set `x_column` if it is the wrong column, or `unit` to cm-1 if these are absolute wavenumbers",
+            option="x_column",
         )
     return "cm-1"
 

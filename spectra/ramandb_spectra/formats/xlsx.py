@@ -33,7 +33,7 @@ def parse(data: bytes, options: Options) -> list[Block]:
             except (reading.NoTable, PeakList) as error:
                 passed_over.append(error)
             except FormatError as error:
-                raise FormatError(f"sheet {sheet.title!r}: {error}") from None
+                raise error.at(f"sheet {sheet.title!r}") from None
     finally:
         book.close()
     if not sheets and passed_over:

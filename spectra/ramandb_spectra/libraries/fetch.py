@@ -64,7 +64,8 @@ def download_wheel(requirement: str, path: Path) -> None:
     if not path.exists():
         raise Unavailable(
             f"pip could not get {requirement} ({complaint}); where there is a network, run "
-            f"`pip download --no-deps --ignore-requires-python {requirement}`, and give that file with --from"
+            f"`pip download --no-deps --ignore-requires-python {requirement}`, and give the wheel as `file`",
+            option="file",
         )
 
 
@@ -79,7 +80,7 @@ def download_url(url: str, progress: Progress, path: Path) -> None:
             size = max(total, file.tell())
     except (OSError, ValueError, http.client.HTTPException) as error:
         raise Unavailable(
-            f"{url} could not be fetched ({error}); get it with a browser, and give it with --from"
+            f"{url} could not be fetched ({error}); get it with a browser, and give it as `file`", option="file"
         ) from None
     if size > MAX_FILE_BYTES:
         raise LimitExceeded(f"{url} is past the limit of {MAX_FILE_BYTES:,} bytes; check the address")

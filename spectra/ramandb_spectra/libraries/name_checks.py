@@ -52,17 +52,17 @@ class Doubts:
             first, second = self._replicates[0]
             number = _NUMBERED.fullmatch(second)
             pattern = f"'{{name}}{number[2]}{number[3]}#{number[4]}'" if number and number[1] else None
-            remedy = f"--name-from {pattern}" if pattern and len(self._folders) == 1 else "--name-from folder"
+            remedy = pattern if pattern and len(self._folders) == 1 else "folder"
             found.append(
                 f"these look like replicates under different names, such as {first} and {second}, and each name is a "
-                f"substance of its own; to join them, use {remedy}"
+                f"substance of its own; to join them, set `name_from` to {remedy}"
             )
         mixed = [name for name, pairs in self._strangers.items() if len(pairs) > self._repeats[name] / 3]
         if len(mixed) > len(self._repeats) / 5:
             first, second = self._strangers[mixed[0]][0]
             found.append(
                 f"unlike spectra have the one name {mixed[0]}, such as {first} and {second}; if they are different "
-                "substances, use --name-from file, --name-from folder or --manifest"
+                "substances, set `name_from` to file or folder, or give a `manifest`"
             )
         return found
 

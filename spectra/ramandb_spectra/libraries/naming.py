@@ -68,7 +68,9 @@ class Manifest:
         known = ("file", "name", "aliases", "group", "instrument", "laser_nm")
         keys = [key.strip().lower() if key.strip().lower() in known else key.strip() for key in head]
         if not {"file", "name"} <= set(keys):
-            raise InvalidInput(f"{label} lacks the column `file` or `name`; its first row must have both")
+            raise InvalidInput(
+                f"{label} lacks the column `file` or `name`; its first row must have both", option="name"
+            )
         self.label, self._folder = label, _parts_of(folder)
         self._rows: dict[tuple[str, ...], dict[str, str]] = {}
         self._used: dict[tuple[str, ...], str] = {}  # the file that each row has named

@@ -48,7 +48,7 @@ def load_start(path: str | PathLike[str]) -> Start:
     except InvalidInput as error:
         raise FormatError(f"{path}: {error}") from None
     except (ValueError, TypeError, KeyError, AttributeError, RecursionError) as error:
-        raise FormatError(f"{path}: not a saved fit ({error!s:.200}); write one with --save, and edit that") from None
+        raise FormatError(f"{path}: not a saved fit ({error!s:.200}); save a fit, and edit that") from None
 
 
 def _parameter_to_json(given: Parameter | float) -> Any:

@@ -135,6 +135,6 @@ def _order_in_one_unit(spectra: Iterable[Spectrum]) -> list[Spectrum]:
         raise InvalidInput("there are no spectra; give one or more")
     if len(units := sorted({each.unit for each in listed})) > 1:
         raise InvalidInput(
-            f"the axes are in {' and '.join(units)}; give spectra in one unit, or their laser (--laser-nm)"
+            f"the axes are in {' and '.join(units)}; give spectra in one unit, or set `laser_nm`", option="laser_nm"
         )
     return listed

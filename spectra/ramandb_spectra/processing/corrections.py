@@ -72,7 +72,9 @@ def correct_sensitivity(spectrum: Spectrum, lamp: Spectrum, kelvin: float) -> Sp
     spectrum, (y, measured) = overlap([spectrum, lamp])
     laser = spectrum.laser_nm or lamp.laser_nm
     if spectrum.unit != "cm-1" or laser is None or not LASER_RANGE_NM[0] <= laser <= LASER_RANGE_NM[1]:
-        raise InvalidInput("a black-body correction needs Raman shifts and the laser's wavelength; pass --laser-nm")
+        raise InvalidInput(
+            "a black-body correction needs Raman shifts and the laser's wavelength; set `laser_nm`", option="laser_nm"
+        )
     if measured.min() <= 0:
         raise InvalidInput("the lamp's scan is not above 0 everywhere; crop the spectrum to where the lamp is seen")
     wavenumbers = nm_to_wavenumber(laser) - spectrum.x

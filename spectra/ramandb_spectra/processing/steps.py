@@ -85,7 +85,7 @@ class ProcessingStep:
         try:
             result = STEPS[self.name][0](given, **self.arguments)
         except InvalidInput as error:
-            raise InvalidInput(f"{self.name}: {error}") from None
+            raise error.at(self.name) from None
         return _add_metadata(
             result, "processing", " | ".join(filter(None, [result.metadata.get("processing"), self.text]))
         )
@@ -105,7 +105,7 @@ def parse_step(text: str, load: Callable[[str], Spectrum]) -> ProcessingStep:
     listed = ",".join(each.upper() if place < required else f"[{each}]" for place, each in enumerate(names))
     usage = f"write {name}:{listed}".rstrip(":")
     if name in ("crop", "integrate"):
-        rest = rest.replace(":", ",")  # as --region is written
+        rest = rest.replace(":", ",")  # a range may be written LOW:HIGH
     arguments: dict[str, Any] = {}
     for part in filter(None, rest.split(",")):
         key, named, value = part.partition("=")

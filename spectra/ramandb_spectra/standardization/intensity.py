@@ -34,7 +34,7 @@ def black_body(shifts: Floats, laser_nm: float | None, temperature_k: float) -> 
     if not TEMPERATURE_RANGE[0] <= temperature_k <= TEMPERATURE_RANGE[1]:
         raise InvalidInput(f"the lamp's temperature is {temperature_k:g}; give it in kelvin, such as 2856")
     if laser_nm is None or not LASER_RANGE_NM[0] <= laser_nm <= LASER_RANGE_NM[1]:
-        raise InvalidInput("a black-body lamp needs the laser wavelength in nm; pass --laser-nm (laser_nm=)")
+        raise InvalidInput("a black-body lamp needs the laser wavelength in nm; set `laser_nm`", option="laser_nm")
     wavenumbers = nm_to_wavenumber(laser_nm) - shifts
     if wavenumbers.min() <= 0 or wavenumbers.max() > 1e5:
         raise InvalidInput(f"the axis runs from {shifts.min():g} to {shifts.max():g} cm-1; check it and the laser")

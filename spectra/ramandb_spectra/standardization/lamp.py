@@ -124,8 +124,8 @@ class _Axis:
     def __post_init__(self) -> None:
         if self.laser_nm and self.high > 0.7 * nm_to_wavenumber(self.laser_nm):
             raise InvalidInput(
-                f"the axis reaches {self.high:.0f}, which is no Raman shift from {self.laser_nm:g} nm; "
-                "check the unit (--unit)"
+                f"the axis reaches {self.high:.0f}, which is no Raman shift from {self.laser_nm:g} nm; check `unit`",
+                option="unit",
             )
 
     @property

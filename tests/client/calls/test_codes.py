@@ -111,7 +111,7 @@ def test_bad_requests_are_explained(db, monkeypatch):
     with pytest.raises(ramandb.LimitExceeded, match="64"):
         db.search_bands(np.arange(300, 400))
     monkeypatch.setattr(cluster, "MAX_REFERENCES", 2)
-    with pytest.raises(ramandb.LimitExceeded, match="--where"):
+    with pytest.raises(ramandb.LimitExceeded, match="`where`"):
         db.cluster()
 
 

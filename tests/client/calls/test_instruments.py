@@ -165,7 +165,7 @@ def test_a_lamp_sets_the_axis_and_silicon_alone_then_moves_it(db):
     rng = np.random.default_rng(1)
     made = spectrograph(rng, 785, "nm", high=2400)
     neon, wafer = made.lamp(rng, "neon"), made.sample(rng, [520.7], [1])
-    with pytest.raises(ramandb.InvalidInput, match="--laser-nm"):
+    with pytest.raises(ramandb.InvalidInput, match="`laser_nm`"):
         db.calibrate_lamp("probe", neon, silicon=wafer)
     with pytest.raises(ramandb.InvalidInput, match="nothing is stored"):
         db.calibrate_lamp("probe", wafer, laser_nm=785)

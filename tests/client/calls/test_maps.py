@@ -225,7 +225,7 @@ def test_parts_may_come_unannounced_but_must_fit_and_not_stall(lab, monkeypatch)
         (FILTER[:1], {}, ramandb.InvalidInput, "2 or more"),
         (ramandb.Stack(AXIS, np.broadcast_to(AXIS, (900_000, 500))), {}, ramandb.LimitExceeded, "in parts"),
         (FILTER.replace(Y=0 * FILTER.Y), {}, ramandb.InvalidInput, "constant"),
-        (FILTER.replace(unit="nm"), {}, ramandb.InvalidInput, "--laser-nm"),
+        (FILTER.replace(unit="nm"), {}, ramandb.InvalidInput, "`laser_nm`"),
         (FILTER, {"components": "many"}, ramandb.InvalidInput, "give auto"),
         (FILTER, {"components": 21}, ramandb.LimitExceeded, "at most 20"),
         (FILTER, {"substances": "unobtainium"}, ramandb.NotFound, "unobtainium"),

@@ -368,7 +368,7 @@ def test_a_folder_is_added_wrongly_undone_added_rightly_and_audited(page, consol
     page.goto(f"{console.url}/#library")
     page.locator("[webkitdirectory]").set_input_files(tmp_path / "refs")
     press(page, "Add")
-    expect(page.get_by_role("dialog")).to_contain_text("take names from the folder")
+    expect(page.get_by_role("dialog")).to_contain_text("set “Take names from” to folder")
     press(page, "Close")
     page.locator(".stack > .tools").get_by_role("button", name="Undo…").click()
     expect(page.get_by_role("dialog")).to_contain_text("6 references retired")

@@ -33,7 +33,7 @@ def test_matrix_beside_its_axis_and_names(store, matrix):
 
 def test_unit_is_that_of_the_axis_or_a_question(store):
     assert parse(store(wavelength=NM, counts=Y))[0].unit == "nm"
-    with pytest.raises(FormatError, match="--unit"):
+    with pytest.raises(FormatError, match="`unit`"):
         parse(store(x=NM, y=Y))
 
 
@@ -45,7 +45,7 @@ def test_positions_of_a_map(store):
 
 def test_arrays_of_equal_standing_are_a_question(store):
     content = store(wavenumber=X, calcite=Y, quartz=OTHER)
-    with pytest.raises(FormatError, match=r"'calcite', 'quartz'.*--y-column"):
+    with pytest.raises(FormatError, match=r"'calcite', 'quartz'.*`y_column`"):
         parse(content)
     assert [s.name for s in parse(content, y_column="all")] == ["calcite", "quartz"]
     assert holds(parse(content, y_column="quartz")[0], y=OTHER)
@@ -53,7 +53,7 @@ def test_arrays_of_equal_standing_are_a_question(store):
 
 def test_sorted_amounts_are_not_taken_for_an_axis(store):
     content = store(concentration=X, data=np.outer(Y, np.sin(np.arange(20))))
-    with pytest.raises(FormatError, match=r"no axis.*--x-column"):
+    with pytest.raises(FormatError, match=r"no axis.*`x_column`"):
         parse(content)
     assert len(parse(content, x_column="concentration")) == 20
 

@@ -32,7 +32,7 @@ def test_spc_is_named_only_by_a_field_for_the_sample():
 
 def test_technique_overrides_the_file():
     content = files.spc("K", y_kind=2)
-    with pytest.raises(InvalidInput, match="--technique raman"):
+    with pytest.raises(InvalidInput, match="`technique` to raman"):
         raman_shifts(parse(content)[0])
     assert np.allclose(raman_shifts(parse(content, technique="raman")[0])[1], Y)
     assert parse(rows(X, Y), technique="infrared")[0].metadata["technique"] == "infrared"

@@ -44,7 +44,9 @@ def read_tables(arrays: Variables, header: Header, options: Options) -> list[Blo
     tables = {path: table for path, values in arrays.items() if (table := _as_table(values, options))}
     if not tables:
         shapes = ", ".join(f"{path[:40]!r} is {' × '.join(map(str, v.shape))}" for path, v in list(arrays.items())[:4])
-        raise FormatError(f"no axis was found ({shapes}); save it with the spectra, or pass --x-column with its name")
+        raise FormatError(
+            f"no axis was found ({shapes}); save it with the spectra, or set `x_column` to its name", option="x_column"
+        )
     spectra = []
     for path, table in tables.items():
         name = part_or_sample_name(heading_of(path)) if len(tables) > 1 else header.name
@@ -64,7 +66,9 @@ def _as_table(values: np.ndarray, options: Options) -> Table | None:
         way for way in ways if (way.shape[1] <= 4 and any(map(is_monotonic, way.T * 1.0))) or is_axis(way[:, column])
     ]
     if len(ways) > 1 and options.x_column is None:
-        raise FormatError("the axis could be the first row or the first column; pass --x-column row or --x-column 1")
+        raise FormatError(
+            "the axis could be the first row or the first column; set `x_column` to row or 1", option="x_column"
+        )
     return Table(ways[0].astype(float), [""] * ways[0].shape[1]) if ways else None
 
 

@@ -55,7 +55,8 @@ def find_spectra(variables: Variables, options: Options) -> list[Block]:
     if not spectra:
         raise FormatError(
             "this NeXus file has no data over Raman shift, wavenumber or wavelength; "
-            "pass --x-column with the name of the axis if it is labelled otherwise"
+            "set `x_column` to the name of the axis if it is labelled otherwise",
+            option="x_column",
         )
     return Exported(spectra) if text_at(variables, "@creator") == "ramandb" else spectra
 

@@ -22,7 +22,9 @@ def pair_arrays(variables: Variables, arrays: list[str], options: Options) -> It
     if vectors and not re.fullmatch(r"None|row|\d+", str(options.x_column)):
         ranks = dict.fromkeys(_named(vectors, options.x_column), 1)
         if not ranks:
-            raise FormatError(f"--x-column {options.x_column} is not in the file; it has {_listed(vectors)}")
+            raise FormatError(
+                f"`x_column` {options.x_column} is not in the file; it has {_listed(vectors)}", option="x_column"
+            )
     axes, others = _by_group(list(ranks)), _by_group([path for path in arrays if ranks.get(path, 0) < 1])
     alone = len(axes) == 1
     for group, candidates in axes.items():
@@ -34,7 +36,9 @@ def pair_arrays(variables: Variables, arrays: list[str], options: Options) -> It
         }
         best = [axis for axis in fitting if ranks[axis] == max(map(ranks.__getitem__, fitting))]
         if len(best) > 1:
-            raise FormatError(f"it is unclear which of {_listed(best)} is the axis; pass --x-column with its name")
+            raise FormatError(
+                f"it is unclear which of {_listed(best)} is the axis; set `x_column` to its name", option="x_column"
+            )
         if best and (signals := _signals(fitting[best[0]], running, options, alone)):
             yield best[0], signals
 
@@ -60,7 +64,10 @@ def _rank(variables: Variables, path: str) -> float:
 def _signals(fitting: list[str], running: set[str], options: Options, alone: bool) -> list[str]:
     if options.y_column is not None and str(options.y_column).lower() != "all":
         if not (given := _named(fitting, options.y_column)) and alone:
-            raise FormatError(f"--y-column {options.y_column} does not fit the axis; give one of {_listed(fitting)}")
+            raise FormatError(
+                f"`y_column` {options.y_column} does not fit the axis; give one of {_listed(fitting)}",
+                option="y_column",
+            )
         return given
     fitting = [path for path in fitting if path not in running] or fitting
     if options.y_column is not None:
@@ -74,7 +81,8 @@ def _signals(fitting: list[str], running: set[str], options: Options, alone: boo
     if len({own_name(path) for path in found}) > 1 or (best == ColumnRole.AUXILIARY and alone):
         raise FormatError(
             f"it is unclear which of {_listed(found)} holds the intensities; "
-            "pass --y-column with its name (`all` takes each)"
+            "set `y_column` to its name (`all` takes each)",
+            option="y_column",
         )
     return found if best > ColumnRole.AUXILIARY else []
 

@@ -45,15 +45,16 @@ def is_stepwise(column: Floats) -> bool:
 def choose(table: Table, options: Options) -> list[tuple[int, list[int]]]:
     """Each axis column with its columns of intensities."""
     usable = np.flatnonzero(~np.isnan(table.values).all(axis=0)).tolist()
-    given = _given(table, options.y_column, "--y-column") if fold_text(str(options.y_column)) != "all" else []
-    axes = _given(table, options.x_column, "--x-column")
+    given = _given(table, options.y_column, "y_column") if fold_text(str(options.y_column)) != "all" else []
+    axes = _given(table, options.x_column, "x_column")
     if table.misfit and not (axes and options.y_column):
         raise FormatError(
             f"the headings {table.misfit[:60]!r} do not fit the {len(table.headings)} columns, perhaps because a comma "
-            "is both separator and decimal mark; export again with tabs, or pass --x-column and --y-column as numbers"
+            "is both separator and decimal mark; export again with tabs, or set `x_column` and `y_column` to numbers",
+            option="x_column",
         )
     if set(axes) & set(given):
-        raise FormatError("--x-column and --y-column name the same column; give two different ones")
+        raise FormatError("`x_column` and `y_column` name the same column; give two different ones", option="x_column")
     if len(usable) < 2:
         table.check_numeric(list(range(len(table.headings))))
         raise FormatError("only one column has numbers; export the axis and the intensities together")
@@ -65,13 +66,13 @@ def choose(table: Table, options: Options) -> list[tuple[int, list[int]]]:
         if beside:
             chosen.append((x, beside if options.y_column is not None else _intensities(table, x, beside)))
     if not chosen:
-        raise _ambiguity_error(table, "the intensities", usable, "--y-column")
+        raise _ambiguity_error(table, "the intensities", usable, "y_column")
     if options.y_column is None and not any(table.headings):
         check_not_wrapped(table.values, chosen)
     return chosen
 
 
-def _given(table: Table, column: int | str | None, flag: str) -> list[int]:
+def _given(table: Table, column: int | str | None, option: str) -> list[int]:
     if column is None:
         return []
     wanted, headings = fold_text(str(column)), [fold_text(heading).lstrip("#") for heading in table.headings]
@@ -83,7 +84,10 @@ def _given(table: Table, column: int | str | None, flag: str) -> list[int]:
         c for c, heading in enumerate(headings) if wanted and heading.startswith((wanted + " ", wanted + "("))
     ]
     if not found:
-        raise FormatError(f"{flag} {column} is not in the table; it has {_listed(table, list(range(len(headings))))}")
+        raise FormatError(
+            f"`{option}` {column} is not in the table; it has {_listed(table, list(range(len(headings))))}",
+            option=option,
+        )
     return found
 
 
@@ -119,7 +123,7 @@ def _axes(table: Table, usable: list[int], unit: str | None) -> list[int]:
     )
     if len(found) == 1 or (found and apart and (named or blocks or places == list(range(0, len(usable), 2)))):
         return found
-    raise _ambiguity_error(table, "the axis", found or usable, "--x-column")
+    raise _ambiguity_error(table, "the axis", found or usable, "x_column")
 
 
 def _same(one: Floats, other: Floats) -> bool:
@@ -181,11 +185,11 @@ def _intensities(table: Table, x: int, columns: list[int]) -> list[int]:
         doubt = known >= strange if signal else doubt and all(role(headings[c]) == ColumnRole.UNKNOWN for c in found)
         rivals = 1 < len(found) <= FEW_COLUMNS and doubt
     if not found:
-        raise _ambiguity_error(table, "the intensities", left or columns, "--y-column")
+        raise _ambiguity_error(table, "the intensities", left or columns, "y_column")
     if any("peak" in fold_text(headings[c]) for c in set(left).difference(found)):  # a fit repeats its curve
         found = sorted({headings[c]: c for c in reversed(found)}.values())
     if rivals and len(found) > 1:
-        raise _ambiguity_error(table, "the intensities", found, "--y-column", " (`all` takes each as a spectrum)")
+        raise _ambiguity_error(table, "the intensities", found, "y_column", " (`all` takes each as a spectrum)")
     return found
 
 
@@ -204,7 +208,8 @@ def _listed(table: Table, columns: list[int]) -> str:
     return "columns " + ", ".join(shown) + (" and more" if len(columns) > 8 else "")
 
 
-def _ambiguity_error(table: Table, what: str, columns: list[int], flag: str, more: str = "") -> FormatError:
+def _ambiguity_error(table: Table, what: str, columns: list[int], option: str, more: str = "") -> FormatError:
     return FormatError(
-        f"it is unclear which of {_listed(table, columns)} holds {what}; pass {flag} with its number or heading{more}"
+        f"it is unclear which of {_listed(table, columns)} holds {what}; set `{option}` to its number or heading{more}",
+        option=option,
     )

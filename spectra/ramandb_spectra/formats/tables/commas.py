@@ -65,5 +65,6 @@ def _joined(parts: list[str], whole: list[bool], line: int) -> str:
 def _ambiguity_error() -> FormatError:
     return FormatError(
         "the comma may be both the separator and the decimal mark; export again with tabs or semicolons, "
-        "or pass --x-column and --y-column if it only separates"
+        "or set `x_column` and `y_column` if it only separates",
+        option="x_column",
     )

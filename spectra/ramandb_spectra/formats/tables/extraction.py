@@ -143,9 +143,12 @@ def _title(table: Table, x: int, y: int) -> str | None:
 def axis_unit(axis: Floats, heading: str, header: Header, options: Options) -> str:
     """The unit by the heading, else by the preamble, else by the values. Headings are not believed against these."""
     if not len(axis):
-        raise FormatError("the column of the axis has no numbers; pass --x-column")
+        raise FormatError("the column of the axis has no numbers; set `x_column`", option="x_column")
     if is_other_quantity(heading):
-        raise FormatError(f"the axis is {heading[:40]!r}, not Raman shift; pass --x-column or --unit if that is wrong")
+        raise FormatError(
+            f"the axis is {heading[:40]!r}, not Raman shift; set `x_column` or `unit` if that is wrong",
+            option="x_column",
+        )
     unit = symbol_in(heading) if axis_rank(heading) or options.x_column else None
     if unit is None:
         unit = unit_in(heading) if axis_rank(heading) else None

@@ -191,4 +191,6 @@ def _lies_in_rows(across: Floats, down: Floats, leading: int, corner: str, optio
         return True
     if across_from_zero and not down_from_zero and len(down) > len(across):
         return False
-    raise FormatError("the axis could be the first row or the first column; pass --x-column row or --x-column 1")
+    raise FormatError(
+        "the axis could be the first row or the first column; set `x_column` to row or 1", option="x_column"
+    )

@@ -18,7 +18,8 @@ def check_not_wrapped(values: Floats, chosen: list[tuple[int, list[int]]]) -> No
     if _axis_runs_on(whole_lines[:, axes]) if len(axes) > 1 else _signal_runs_on(whole_lines[:, columns]):
         raise FormatError(
             f"this looks like one spectrum with {len(columns)} points on each line; export it as two columns or as "
-            "JCAMP-DX, or pass --y-column all if each column is a spectrum of its own"
+            "JCAMP-DX, or set `y_column` to all if each column is a spectrum of its own",
+            option="y_column",
         )
 
 

@@ -89,5 +89,7 @@ def _axis(settings: dict[str, Any], frame: int, kind: str, whole: bool, options:
     low, high = DETECTOR_RANGE_NM
     start = x.max() if "wavelength" in kind else x.min()  # a scan may begin below what its detector sees
     if not options.unit and not (re.search("wavelength|raman|pixel", kind) and low < start and x.max() < high):
-        raise FormatError(f"the axis ({kind[:40]!r}, {x.min():g} to {x.max():g}) is not in nm; pass --unit")
+        raise FormatError(
+            f"the axis ({kind[:40]!r}, {x.min():g} to {x.max():g}) is not in nm; set `unit`", option="unit"
+        )
     return x, options.unit or "nm"

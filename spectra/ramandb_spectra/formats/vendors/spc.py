@@ -72,7 +72,9 @@ def parse(data: bytes, options: Options) -> list[Block]:
     label = fixed_width_text(head.labels) if head.flags & _OWN_LABELS else ""
     unit = options.unit or unit_in(label) or _UNITS.get(head.x_kind)
     if unit is None and head.x_kind:
-        raise FormatError(f"the axis is not in cm-1 or nm (SPC unit {head.x_kind}); pass --unit if that label is wrong")
+        raise FormatError(
+            f"the axis is not in cm-1 or nm (SPC unit {head.x_kind}); set `unit` if that label is wrong", option="unit"
+        )
     raman = head.x_kind == _RAMAN_SHIFT or head.method == _RAMAN_METHOD or b"raman" in head.labels.lower()
     infrared = not raman and unit in ("cm-1", "um") and head.y_kind in _ABSORPTION
     header = replace(_header(data, head, cursor.order), infrared=infrared)

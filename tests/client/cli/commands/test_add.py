@@ -25,7 +25,7 @@ def held(cli, *place):
 
 def test_a_folder_is_added_wrongly_undone_added_rightly_packed_and_added_elsewhere(cli, refs, tmp_path):
     wrong = cli("add", refs)
-    assert "9 substances" in wrong.out and "--name-from folder" in wrong.err
+    assert "9 substances" in wrong.out and "set --name-from to folder" in wrong.err
     assert "9 references retired" in cli("undo", "--yes").out
     right = cli("add", refs, "--name-from", "folder")
     assert "9 added" in right.out and right.err == ""

@@ -75,7 +75,7 @@ def test_other_axes_and_tables_are_named_too():
 
 @pytest.mark.parametrize("headings", ["Intensity,Xq", "Raw,Processed,Fermented"])
 def test_stages_or_samples_is_a_question(headings):
-    with pytest.raises(FormatError, match=r"--y-column.*`all`"):
+    with pytest.raises(FormatError, match=r"`y_column`.*`all`"):
         parse(table(headings))
 
 
@@ -92,5 +92,5 @@ def test_repeated_axis_is_no_spectrum():
 
 
 def test_sample_that_only_rises_does_not_start_a_block():
-    with pytest.raises(FormatError, match="--x-column"):
+    with pytest.raises(FormatError, match="`x_column`"):
         parse(",PET,PVC,glow,PP,PS\n" + rows(X, Y, OTHER, np.sqrt(X), RAW, DARK))

@@ -191,22 +191,22 @@ def test_wide_table_with_more_spectra_than_points():
     ):
         spectra = parse(text, **flags)
         assert len(spectra) == 300 and holds(spectra[-1], X[:120], Y[:120])
-    with pytest.raises(FormatError, match="--x-column row"):
+    with pytest.raises(FormatError, match="`x_column` to row"):
         parse(table(count + 70))
 
 
 REFUSED = {
-    "three bare columns": (rows(X, RAW, Y), "--y-column"),
-    "empty headings": ("Column1,Column2,Column3\n" + rows(X, RAW, Y), "--y-column"),
-    "unknown stages": ("Kayma;Ham;Sonuc\n" + rows(X, RAW, Y, separator=";"), "--y-column"),
+    "three bare columns": (rows(X, RAW, Y), "`y_column`"),
+    "empty headings": ("Column1,Column2,Column3\n" + rows(X, RAW, Y), "`y_column`"),
+    "unknown stages": ("Kayma;Ham;Sonuc\n" + rows(X, RAW, Y, separator=";"), "`y_column`"),
     "diffraction": ("2theta,Counts\n" + XY, "not Raman shift"),
-    "two axes": (rows(NM, X, Y), "--x-column"),
-    "two treatments": ("Shift,Dark subtracted,Baseline corrected\n" + rows(X, RAW, Y), "--y-column"),
-    "raw or something": ("Shift,Raw,Xq\n" + rows(X, RAW, Y), "--y-column"),
-    "only darks": ("Shift,Dark,Reference\n" + rows(X, DARK, RAW), "--y-column"),
-    "no axis": (rows(Y, OTHER), "--x-column"),
-    "shifts or nm": ("".join(f"{790 + 0.2 * k:.1f},{Y[k % 240]}\n" for k in range(1024)), "--unit"),
-    "too few headings": ("Shift,Counts\n" + rows(X, RAW, DARK, OTHER, Y, RAW), "--x-column and --y-column"),
+    "two axes": (rows(NM, X, Y), "`x_column`"),
+    "two treatments": ("Shift,Dark subtracted,Baseline corrected\n" + rows(X, RAW, Y), "`y_column`"),
+    "raw or something": ("Shift,Raw,Xq\n" + rows(X, RAW, Y), "`y_column`"),
+    "only darks": ("Shift,Dark,Reference\n" + rows(X, DARK, RAW), "`y_column`"),
+    "no axis": (rows(Y, OTHER), "`x_column`"),
+    "shifts or nm": ("".join(f"{790 + 0.2 * k:.1f},{Y[k % 240]}\n" for k in range(1024)), "`unit`"),
+    "too few headings": ("Shift,Counts\n" + rows(X, RAW, DARK, OTHER, Y, RAW), "`x_column` and `y_column`"),
     "comma twice, unclear": (rows(X.astype(int), PIXEL % 10, Y.astype(int)), "decimal mark"),
     "one column": (rows(Y), "one column"),
     "spoilt cell": (XY.replace(LINES[50], "770.1,saturated\n"), "'saturated'"),

@@ -1,4 +1,4 @@
-// The server's messages name the command line's options. Here those are the fields of "Reading options".
+// The server's messages name an option by its keyword, in backticks. The console shows the label of its field there.
 
 export const READING_LABELS = {
   laser_nm: "Laser (nm)",
@@ -8,32 +8,18 @@ export const READING_LABELS = {
   technique: "Technique",
   instrument: "Instrument",
 };
-const FLAGS = Object.keys(READING_LABELS).join("|").replaceAll("_", "-");
-// A flag with the verb before it, and its value and the SDK's argument after it, if it has those.
-const READING_FLAG = new RegExp(
-  String.raw`(pass )?(?<=^|[ (])--(${FLAGS})\b(?![.-]\w)( (?:cm-1|nm|pixel|raman|all|row|\d+)\b)?(?: \(\w+=\))?`,
-  "g",
-);
-const OTHERS = [
-  [/” with (its|the) name/, "” to $1 name"],
-  [/(the unit|their laser) \((“.*”)\)/, "$2"],
-  [/use --name-from '(.*)'$/, "take names from the pattern '$1' instead"],
-  [/use --name-from folder$/, "take names from the folder instead"],
-  [/use --name-from file, .*$/, "take names from the file's name, the folder or a manifest instead"],
-  [/pass --name \(name=\)/, "fill in “Substance”"],
-  [/give (it|that file) with --from$/, "run `ramandb libraries add NAME --from FILE`"],
-  [/pass --step with a pixel's size in µm$/, "fill in “Pixel size” under Options"],
-  [/ with --part \(/, " as “Part” under Options ("],
-  [/ask for a band's image with --band \(bands=\)$/, "fill in “Images of bands” under Options"],
-  [/, or pass a longer timeout$/, ""],
-];
+const OTHER_LABELS = {
+  name: "Substance",
+  name_from: "Take names from",
+  step: "Pixel size",
+  part: "Part",
+  bands: "Images of bands",
+};
 
-export const asksForOptions = (message) => message.search(READING_FLAG) >= 0;
+export const asksForOptions = (message) => Object.keys(READING_LABELS).some((key) => message.includes(`\`${key}\``));
 
 export function inConsoleWords(message) {
-  const words = message.replace(READING_FLAG, (_, pass, flag, value) => {
-    return `${pass ? "set " : ""}“${READING_LABELS[flag.replace("-", "_")]}”${value ? ` to${value}` : ""}`;
-  });
-  const advice = OTHERS.reduce((said, [pattern, ours]) => said.replace(pattern, ours), words);
-  return words === message ? advice : advice.replace(/\.?$/, " (see Reading options)$&");
+  const labels = Object.entries({ ...READING_LABELS, ...OTHER_LABELS });
+  const words = labels.reduce((said, [key, label]) => said.replaceAll(`\`${key}\``, `“${label}”`), message);
+  return asksForOptions(message) ? `${words.endsWith(".") ? words.slice(0, -1) : words} (see Reading options)` : words;
 }

@@ -63,7 +63,7 @@ export function mapPage() {
         if (!found.report.length) throw new Error("the server ended the analysis early; try again");
       } catch (error) {
         if (mine.signal.aborted) return h(".tools", muted("Stopped."), button("Start again", again));
-        more.open ||= asksForOptions(error.message) || error.message.includes("--part");
+        more.open ||= asksForOptions(error.message) || error.message.includes("`part`");
         return failure(error);
       }
       const unknown = [...found.particle, ...found.component].some((each) => each.identification.verdict === "unknown");

@@ -21,15 +21,15 @@ from benchmarks.libraries import measured
 from ramandb.calls import identifier
 from ramandb_server.projections import library
 from ramandb_server.queries import identify
-from ramandb_spectra.matching import decide, ranking
+from ramandb_spectra.matching import decide, score
 from tests.measured import load
 
 AXIS, TIMED, MANY = np.arange(200, 1400, 1.2), 8_000, 100_000
 STAGES = {
     "preparing": (library, "prepare_block"),
     "picking bands": (decide, "bands_of_scans"),
-    "shortlist by code": (ranking, "find_near"),
-    "rescoring": (ranking, "rescore"),
+    "shortlist by code": (score, "find_near"),
+    "rescoring": (score, "rescore"),
     "overlay and evidence": (decide, "appraise"),
     "verdict for one substance": (decide, "decide_alone"),
     "fitting blends": (decide, "find_blends"),

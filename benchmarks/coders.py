@@ -7,10 +7,10 @@ import time
 
 import numpy as np
 
-from ramandb_index import decode, default_step, encode, partial
+from ramandb_index import decode, default_step, encode, search
 from ramandb_index.coders import CODERS
 from ramandb_index.comparison import METRICS
-from ramandb_spectra.core.grid import Grid
+from ramandb_spectra.core.axis import Grid
 from ramandb_spectra.matching.prepare import CONTOUR_STEP, prepare
 from tests.measured import load
 
@@ -51,7 +51,7 @@ def main():
                 right, times = [], []
                 for name, code, query in zip(names[size:], codes[size:], scans[size:], strict=True):
                     start = time.perf_counter()
-                    ids, _ = partial.nearest(codes[:size], spans, code, query.keep, DEPTH, metric, threads=1)
+                    ids, _ = search.nearest(codes[:size], spans, code, query.keep, DEPTH, metric, threads=1)
                     times.append(time.perf_counter() - start)
                     right.append(((names[ids[:1]] == name).any(), (names[ids] == name).any()))
                 first, among = np.mean(right, axis=0)

@@ -15,15 +15,14 @@ from scipy.special import expit
 
 import ramandb
 from benchmarks.damage import damage
-from ramandb_proto.values.evaluation import PROBABILITY_STEPS
 from ramandb_server.database.engine import Engine
 from ramandb_server.projections.index import Scope
 from ramandb_server.queries.rank import ScopedReferences
-from ramandb_spectra.core.grid import Grid
-from ramandb_spectra.matching.appraisal import appraise
-from ramandb_spectra.matching.evidence import WEIGHTS
+from ramandb_spectra.analysis.evaluation import PROBABILITY_STEPS
+from ramandb_spectra.core.axis import Grid
 from ramandb_spectra.matching.prepare import prepare
-from ramandb_spectra.matching.ranking import rank
+from ramandb_spectra.matching.probability import WEIGHTS, appraise
+from ramandb_spectra.matching.score import rank
 from ramandb_spectra.matching.verdict import Thresholds
 from tests.measured import load
 

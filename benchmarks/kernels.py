@@ -12,10 +12,10 @@ from numba import njit
 from rapidfuzz import process
 from rapidfuzz.distance import OSA, Levenshtein
 
-from ramandb_index import CodeIndex, encode, partial
+from ramandb_index import CodeIndex, encode, search
 from ramandb_index.lanes import Lanes, load, prefetch, splat, total
 from ramandb_index.workers import cores
-from ramandb_spectra.core.grid import Grid
+from ramandb_spectra.core.axis import Grid
 from ramandb_spectra.matching.prepare import CONTOUR_STEP, prepare
 from tests.measured import load as load_spectra
 
@@ -128,7 +128,7 @@ def shortlist(codes, spans, queries, query_spans):
     index, points = indexed(codes, None), np.arange(BITS)
     cases = [(q, (points >= low) & (points < high)) for q, (low, high) in zip(queries, query_spans, strict=True)]
     cases = cases[: max(25, 3_000_000 // len(codes))]
-    (masked,) = race([lambda case: partial.nearest(codes, spans, *case, 300)], cases)
+    (masked,) = race([lambda case: search.nearest(codes, spans, *case, 300)], cases)
     (plain,) = race([lambda case: index.search(case[0], 300)], cases)
     print(f"  {len(codes):>9,} rows: {masked * 1e3:.3f} ms with spans, {plain * 1e3:.3f} ms without")
 

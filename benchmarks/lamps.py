@@ -11,11 +11,11 @@ import numpy as np
 import ramandb
 from ramandb_spectra.core.axis import shift_to_nm
 from ramandb_spectra.core.errors import InvalidInput
-from ramandb_spectra.standardization.calibration import Pipeline
-from ramandb_spectra.standardization.fitting import despiked_points, fit_spectra
 from ramandb_spectra.standardization.lamp import fit_lamp
+from ramandb_spectra.standardization.pipeline import Pipeline
 from ramandb_spectra.standardization.results import rms_residual
-from ramandb_spectra.standardization.single_band import find_single_band
+from ramandb_spectra.standardization.standard_bands import find_single_band
+from ramandb_spectra.standardization.standardize import despiked_points, fit_spectra
 from ramandb_spectra.standardization.standards import BANDS as LISTED
 from ramandb_spectra.standardization.standards import SINGLE_BANDS
 from tests.measured import DATA, load

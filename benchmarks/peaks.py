@@ -6,7 +6,7 @@ import time
 import numpy as np
 
 from ramandb_spectra.peaks.fitting import fit_peaks
-from ramandb_spectra.peaks.options import METHODS, PEAK_BY_PEAK
+from ramandb_spectra.peaks.request import METHODS, PEAK_BY_PEAK
 from ramandb_spectra.peaks.start import PeakStart
 from tests import peak_data as data
 from tests.measured import DATA

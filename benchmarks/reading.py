@@ -1,6 +1,6 @@
 """Time and memory to read simulated text maps of growing size, beside numpy.loadtxt: python -m benchmarks.reading
 
-loadtxt is told the layout and returns one array. `read` finds the layout and returns a Spectrum for each point.
+loadtxt is told the layout and returns one array. `read_file` finds the layout and returns a Spectrum for each point.
 """
 
 import tempfile
@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ramandb_spectra.formats.reading import read
+from ramandb_spectra.formats.reading import read_file
 
 POINTS, SIZES = 1000, (1, 125, 500, 2000)
 
@@ -40,9 +40,9 @@ def seconds(call, rounds):
 def measure(path, spectra, layout):
     write_map(path, spectra, layout)
     size, rounds = path.stat().st_size, 20 if spectra == 1 else 2
-    ours, peer = seconds(lambda: read(path), rounds), seconds(lambda: np.loadtxt(path, skiprows=1), rounds)
+    ours, peer = seconds(lambda: read_file(path), rounds), seconds(lambda: np.loadtxt(path, skiprows=1), rounds)
     tracemalloc.start()
-    assert len(read(path)) == spectra
+    assert len(read_file(path)) == spectra
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     mb = size / 1e6

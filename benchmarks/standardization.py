@@ -9,14 +9,12 @@ import numpy as np
 from pybaselines import Baseline
 
 import ramandb
-from ramandb_spectra.core.grid import Grid
+from ramandb_spectra.core.axis import Grid
 from ramandb_spectra.matching.prepare import prepare
-from ramandb_spectra.standardization.blank import Blank
-from ramandb_spectra.standardization.calibration import Pipeline
 from ramandb_spectra.standardization.drift import measure_shift
-from ramandb_spectra.standardization.fitting import fit_spectra
-from ramandb_spectra.standardization.native import native_points
-from ramandb_spectra.standardization.ripple import Ripple
+from ramandb_spectra.standardization.pipeline import Blank, Pipeline, Ripple
+from ramandb_spectra.standardization.scans import native_points
+from ramandb_spectra.standardization.standardize import fit_spectra
 from ramandb_spectra.standardization.standards import BANDS
 from tests.measured import DATA, load
 from tests.simulated_instrument import band_position

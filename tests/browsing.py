@@ -9,10 +9,10 @@ from playwright.sync_api import sync_playwright
 
 from ramandb.database import Database
 from ramandb.transports.embedded import Embedded
-from ramandb_server.access.authenticate import Access
 from ramandb_server.access.listen import Listen
-from ramandb_server.console.server import ConsoleServer
+from ramandb_server.access.tokens import Access
 from ramandb_server.database.engine import Engine
+from ramandb_server.serve.http_server import ConsoleServer
 from ramandb_server.service import Service
 
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ramandb_spectra.matching.blocks import padded
+from ramandb_index.kernel import read_only
 from ramandb_spectra.matching.prepare import prepare_block
-from ramandb_spectra.matching.profile import geometry_of
-from ramandb_spectra.matching.references import ReferenceArrays, SubstanceLookup, read_only
-from ramandb_spectra.matching.signal_bytes import pack_signal
+from ramandb_spectra.matching.profile import geometry_of, pack_signal
+from ramandb_spectra.matching.references import ReferenceArrays, SubstanceLookup
+from ramandb_spectra.matching.scans import padded
 
 
 class Held:

@@ -10,7 +10,7 @@ from unittest import mock
 
 import ramandb
 from ramandb.replica import connect_primary
-from ramandb_proto.methods import methods
+from ramandb_proto.protocol import methods
 from ramandb_server.database.engine import Engine
 from ramandb_server.serve import run
 from ramandb_server.serve.grpc_server import GrpcServer
@@ -34,7 +34,7 @@ def replica_of(address, folder):
     with (
         connect_primary(address) as primary,
         mock.patch.object(run, "warm_up"),
-        run.serving(run.Plan(folder, primary=primary)) as running,
+        run.serving(run.ServerConfig(folder, primary=primary)) as running,
         ramandb.connect(running.address) as db,
     ):
         yield db

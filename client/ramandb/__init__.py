@@ -32,13 +32,12 @@ if TYPE_CHECKING:
     from ramandb.calls.identifier import Scan
     from ramandb.database import Database
     from ramandb.opening import connect, open
+    from ramandb_proto.frames import to_frame
     from ramandb_proto.values.identifier import Hit, Identification, Observation
-    from ramandb_spectra.core.frames import to_frame
     from ramandb_spectra.core.spectrum import Spectrum
     from ramandb_spectra.core.stack import Stack
-    from ramandb_spectra.formats.entry import Entry
     from ramandb_spectra.formats.inputs import read
-    from ramandb_spectra.formats.pack import read_pack
+    from ramandb_spectra.formats.pack import Entry, read_pack
     from ramandb_spectra.formats.reading import read_stack
     from ramandb_spectra.formats.writing import write
     from ramandb_spectra.libraries.public import libraries, read_library
@@ -52,7 +51,7 @@ if TYPE_CHECKING:
 _MODULES = ("aio", "processing", "results")
 _HOMES = {
     "Database": "ramandb.database",
-    "Entry": "ramandb_spectra.formats.entry",
+    "Entry": "ramandb_spectra.formats.pack",
     "Hit": "ramandb_proto.values.identifier",
     "Identification": "ramandb_proto.values.identifier",
     "Observation": "ramandb_proto.values.identifier",
@@ -71,7 +70,7 @@ _HOMES = {
     "read_library": "ramandb_spectra.libraries.public",
     "read_pack": "ramandb_spectra.formats.pack",
     "read_stack": "ramandb_spectra.formats.reading",
-    "to_frame": "ramandb_spectra.core.frames",
+    "to_frame": "ramandb_proto.frames",
     "write": "ramandb_spectra.formats.writing",
 }
 

@@ -20,7 +20,7 @@ from typing import Any, Concatenate, ParamSpec, Protocol, Self, TypeVar, cast
 
 from ramandb import opening
 from ramandb.database import Database
-from ramandb.transports.cancellable import Cancellable
+from ramandb.transports.transport import Cancellable
 
 __all__ = ["AsyncDatabase", "connect", "open"]
 

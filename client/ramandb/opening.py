@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 
 from ramandb.database import Database
-from ramandb.transports.endpoint import File, endpoint_of
+from ramandb.transports.remote import File, endpoint_of
 from ramandb.transports.transport import Transport
 from ramandb_spectra.core.errors import Conflict
 
@@ -52,13 +52,13 @@ def open(
             print(db.status())
         ```
     """
-    from ramandb.transports.borrowing import Borrowing
-    from ramandb.transports.shared_folder import open_shared
+    from ramandb.transports.embedded import open_shared
+    from ramandb.transports.server_or_embedded import ServerOrEmbedded
     from ramandb_server.database.folder import announced_server, require_database
 
     path = (default_folder() if folder is None else Path(folder).expanduser()).absolute()
     if announced_server(path):
-        return _answering(Borrowing(path, actor or login_name()), str(path), timeout)
+        return _answering(ServerOrEmbedded(path, actor or login_name()), str(path), timeout)
     if not create:
         require_database(path)
     try:
@@ -114,17 +114,17 @@ def connect(
     return _answering(Remote(endpoint_of(address, token, tls, ca, cert, key), actor or login_name()), address, timeout)
 
 
-def giving_way(database: Database) -> Database:
+def release_when_idle(database: Database) -> Database:
     """Close a database that holds its folder, and give one that lets it go whenever it is idle or wanted."""
     if database._transport.reconnects:
         return database
-    from ramandb.transports.borrowing import Borrowing
     from ramandb.transports.embedded import Embedded
+    from ramandb.transports.server_or_embedded import ServerOrEmbedded
 
     held = database._transport
     assert isinstance(held, Embedded)
     database.close()
-    return Database(Borrowing(Path(database._place), held.actor, create=True), database._place, database.timeout)
+    return Database(ServerOrEmbedded(Path(database._place), held.actor, create=True), database._place, database.timeout)
 
 
 def _answering(transport: Transport, place: str, timeout: float | None) -> Database:

@@ -3,9 +3,8 @@
 import contextlib
 from collections.abc import Iterator
 
-from ramandb.transports.endpoint import endpoint_of
-from ramandb.transports.remote import Remote
-from ramandb_proto.methods import methods
+from ramandb.transports.remote import Remote, endpoint_of
+from ramandb_proto.protocol import methods
 from ramandb_server.serve.run import Primary
 
 

@@ -13,11 +13,11 @@ from pathlib import Path
 
 from ramandb.calls.identifier import Scan
 from ramandb_spectra.core.errors import InvalidInput
-from ramandb_spectra.core.mounts import is_on_network
+from ramandb_spectra.core.files import is_on_network
 from ramandb_spectra.core.names import natural_key
-from ramandb_spectra.formats.keys import file_key
-from ramandb_spectra.formats.options import Options
-from ramandb_spectra.formats.sources import Source, files_under, sources_in
+from ramandb_spectra.formats.header import Options
+from ramandb_spectra.formats.inputs import file_key
+from ramandb_spectra.formats.reading import Source, files_under, sources_in
 
 SETTLE_SECONDS = 3.0  # without a change; longer than the pauses of a copy over a slow network
 UNENDED_PATIENCE = 4  # times as long for a file that is empty, or text that stops in the middle of a line

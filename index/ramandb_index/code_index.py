@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ramandb_index import hamming_batch, ranking, search, workers
+from ramandb_index import hamming_batch, ranking, workers
+from ramandb_index import search as running
 from ramandb_index.comparison import (
     ALL_ROWS,
     DEFAULT_BAND,
@@ -105,7 +106,9 @@ class CodeIndex:
         # The product may round to just under a count whose quotient is within the radius, so look one further.
         reach = min(radius * self._bits + 1 if normalized else radius, self._bits)
         codes = self._codes
-        ids, counts = search.run_comparison(self._compare(codes, query, metric, band), len(codes), self._threads, reach)
+        ids, counts = running.run_comparison(
+            self._compare(codes, query, metric, band), len(codes), self._threads, reach
+        )
         distances = self._scaled(counts, normalized)
         return ids[distances <= radius], distances[distances <= radius]
 
@@ -114,7 +117,7 @@ class CodeIndex:
     ) -> list[ranking.Hits]:
         comparisons = [self._compare(codes, query, metric, band) for query in queries]
         if metric != "hamming" or len(queries) < hamming_batch.FEWEST_QUERIES or k == 0:
-            return [search.run_comparison(comparison, k, self._threads) for comparison in comparisons]
+            return [running.run_comparison(comparison, k, self._threads) for comparison in comparisons]
         task = functools.partial(hamming_batch.scan, codes, queries, k)
         shares = workers.map_over_rows(task, len(codes), hamming_batch.BYTE_NS * queries.size, self._threads)
         return [ranking.best(ranking.join(parts), k) for parts in zip(*shares, strict=True)]

@@ -7,7 +7,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ramandb_index import partial, search, workers
+from ramandb_index import search, workers
+from ramandb_index import search as partial
 from ramandb_index.comparison import (
     ALL_ROWS,
     DEFAULT_BAND,

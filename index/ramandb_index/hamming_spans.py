@@ -16,8 +16,8 @@ from ramandb_index import hamming, workers
 from ramandb_index.comparison import ALL_ROWS, Comparison, frozen, pad_to_words
 from ramandb_index.kernel import kernel
 from ramandb_index.lanes import Lanes, aligned, load, popcount, prefetch, splat, store
-from ramandb_index.partial import MIN_SHARED
 from ramandb_index.ranking import join
+from ramandb_index.search import MIN_SHARED
 
 Keys = NDArray[np.int64]
 Words = NDArray[np.int64]

@@ -25,6 +25,7 @@ import numpy as np
 from numba.core import event
 from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
+from numpy.typing import NDArray
 from platformdirs import user_cache_dir
 
 PREBUILT = Path(__file__).with_name("compiled")
@@ -152,3 +153,10 @@ class _Cache:
         module = self._function.__module__.rpartition(".")[2]
         key = hashlib.sha256(repr((signature, codegen.magic_tuple(), _TOOLS)).encode()).hexdigest()[:16]
         return f"{module}.{self._function.__name__}.{key}.nbi"
+
+
+def read_only(array: NDArray[Any]) -> NDArray[Any]:
+    """A kernel is compiled again for each mix of writable and read-only arguments, so stored ones are read-only."""
+    view = np.ascontiguousarray(array).view()
+    view.setflags(write=False)
+    return view

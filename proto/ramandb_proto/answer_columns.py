@@ -11,8 +11,7 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from ramandb_proto.values.identifier import BlendPart, Hit, Identification, Region
-from ramandb_spectra.matching.quality import Quality
-from ramandb_spectra.matching.verdict import Verdict
+from ramandb_spectra.matching.verdict import Quality, Verdict
 
 T = TypeVar("T")
 

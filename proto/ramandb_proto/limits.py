@@ -7,10 +7,9 @@ from typing import Any, TypeVar
 from google.protobuf.message import Message
 from google.protobuf.unknown_fields import UnknownFieldSet
 
-from ramandb_proto.convert import is_map
-from ramandb_proto.stacks import MAX_SPECTRA
-from ramandb_spectra.core.axis import MAX_METADATA_ENTRIES, MAX_POINTS
+from ramandb_proto.convert import MAX_STACK_SPECTRA, is_map
 from ramandb_spectra.core.errors import InvalidInput, LimitExceeded
+from ramandb_spectra.core.limits import MAX_METADATA_ENTRIES, MAX_POINTS
 
 M = TypeVar("M", bound=Message)
 # By a field's name, or by Message.field where the name has several meanings.
@@ -31,7 +30,7 @@ LIMITS = {
         (2_000, "CalibrateAmountsRequest.standards groups KnownAmounts.values"),
         (5_000, "others GroupRequest.substances"),
         (10_000, "UndoRequest.positions EraseRequest.positions EraseRequest.reference_ids"),
-        (MAX_SPECTRA, "scans names texts"),
+        (MAX_STACK_SPECTRA, "scans names texts"),
         (100_000, "aliases EditReferencesRequest.reference_ids"),  # an edit holds up other writers for seconds
         (MAX_POINTS, "x y"),
     )

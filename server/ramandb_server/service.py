@@ -11,9 +11,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from ramandb_proto.limits import check_request
-from ramandb_proto.methods import Method
-from ramandb_server.access.call import Call
-from ramandb_server.access.slots import Slots
+from ramandb_proto.protocol import Method
+from ramandb_server.access.call import Call, Slots
 from ramandb_server.database.engine import Engine
 from ramandb_spectra.core.errors import Error, PermissionDenied
 

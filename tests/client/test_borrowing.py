@@ -12,11 +12,11 @@ import ramandb
 import ramandb.aio
 from ramandb.cli.commands.stream_watch import stream_watched
 from ramandb.replica import connect_primary
-from ramandb.transports import borrowing
+from ramandb.transports import server_or_embedded
 from ramandb.watching import Watcher
 from ramandb_server.database.folder import Folder
 from ramandb_server.serve import run
-from ramandb_spectra.formats.options import Options
+from ramandb_spectra.formats.header import Options
 from tests.serving import eventually, served, server_process
 from tests.simulated import references, scan, write
 
@@ -24,8 +24,8 @@ from tests.simulated import references, scan, write
 @pytest.fixture
 def serving(tmp_path, monkeypatch):
     monkeypatch.setattr(run, "warm_up", lambda: None)
-    monkeypatch.setattr(borrowing, "TURN_SECONDS", 0.05)
-    return lambda **plan: run.serving(run.Plan(tmp_path / "db", **plan))
+    monkeypatch.setattr(server_or_embedded, "TURN_SECONDS", 0.05)
+    return lambda **plan: run.serving(run.ServerConfig(tmp_path / "db", **plan))
 
 
 def is_free(folder, wait=0.0):
@@ -35,7 +35,7 @@ def is_free(folder, wait=0.0):
 
 
 def test_calls_go_on_here_and_then_with_the_next_server(serving, tmp_path, monkeypatch):
-    monkeypatch.setattr(borrowing, "IDLE_SECONDS", 1000)
+    monkeypatch.setattr(server_or_embedded, "IDLE_SECONDS", 1000)
     with serving():
         db = ramandb.open(tmp_path / "db", actor="ann")
         following = db.log(after=1, follow=True)

@@ -9,7 +9,7 @@ import pytest
 
 import ramandb
 from ramandb.calls.curation import SettingChanges
-from ramandb_spectra.peaks.options import FitOptions
+from ramandb_spectra.peaks.request import FitOptions
 
 METHODS = [method for name, method in inspect.getmembers(ramandb.Database, inspect.isfunction) if name[0] != "_"]
 

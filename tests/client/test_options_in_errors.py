@@ -38,5 +38,7 @@ def test_the_command_line_shows_its_flag_in_errors_and_in_reasons(cli, tmp_path)
 def test_the_science_names_no_flag():
     for path in Path(ramandb_spectra.__file__).parent.rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.Constant) and isinstance(node.value, str) and path.name != "fetch.py":  # it runs pip
+            if (
+                isinstance(node, ast.Constant) and isinstance(node.value, str) and path.name != "fetch.py"
+            ):  # it runs pip
                 assert not re.search(r"(?<![\w<!-])--[a-z]{2}", node.value), f"{path}:{node.lineno}"

@@ -11,7 +11,7 @@ import ramandb
 from ramandb.cli.commands.stream_watch import stream_watched
 from ramandb.watching import Watcher
 from ramandb_server.changes import curate
-from ramandb_spectra.formats.options import Options
+from ramandb_spectra.formats.header import Options
 from tests.simulated import references, scan, write
 
 

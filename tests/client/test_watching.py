@@ -11,7 +11,7 @@ import ramandb
 from ramandb.cli.commands import stream_watch
 from ramandb.watching import UNENDED_PATIENCE, Watcher
 from ramandb_server.log.store import EventLog
-from ramandb_spectra.formats.options import Options
+from ramandb_spectra.formats.header import Options
 from tests.serving import free_port, served
 from tests.simulated import scan, write
 

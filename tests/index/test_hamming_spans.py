@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from ramandb_index.hamming_spans import best_keys, nearest_keys, rows_of
-from ramandb_index.partial import nearest
+from ramandb_index.search import nearest
 
 
 def case(rows, bits, queries=5):

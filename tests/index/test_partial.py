@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 
-from ramandb_index import partial
+from ramandb_index import search as partial
 from tests.index import plain
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from ramandb import InvalidInput, LimitExceeded, Stack
-from ramandb_proto.stacks import MAX_SPECTRA, split_stack, stack_message, stack_of
+from ramandb_proto.convert import MAX_STACK_SPECTRA, split_stack, stack_message, stack_of
 from ramandb_proto.v1 import spectrum_pb2
 
 X = np.arange(100.0, 120)
@@ -48,4 +48,4 @@ def test_a_malformed_message_is_invalid_input(fields):
 
 def test_a_message_of_too_many_spectra_is_refused():
     with pytest.raises(LimitExceeded, match="in parts"):
-        stack_of(spectrum_pb2.Stack(x=bytes(8), y32=bytes(4 * MAX_SPECTRA + 4)))
+        stack_of(spectrum_pb2.Stack(x=bytes(8), y32=bytes(4 * MAX_STACK_SPECTRA + 4)))

@@ -12,18 +12,18 @@ from google.protobuf import json_format
 import ramandb
 from ramandb_proto.convert import is_map, to_message
 from ramandb_proto.limits import check_request, limit_of
-from ramandb_proto.methods import methods
+from ramandb_proto.protocol import methods
 from ramandb_server.access.call import Call
 from ramandb_server.changes import curate, erase
-from ramandb_server.projections.limits import MAX_CONTAINER
+from ramandb_server.projections.settings import MAX_CONTAINER
 from ramandb_server.queries.identify import MAX_CONDITIONS
 from ramandb_server.queries.standardize import MAX_RELATED
 from ramandb_server.serve.grpc_server import GrpcServer
-from ramandb_spectra.analysis.amounts.standards import MOST_ANALYTES, MOST_SCANS
+from ramandb_spectra.analysis.amounts.result import MOST_ANALYTES, MOST_SCANS
 from ramandb_spectra.analysis.maps.options import MAX_IMAGES
-from ramandb_spectra.peaks.options import MAX_PEAKS
-from ramandb_spectra.standardization.replicates import MAX_REPLICATES
-from ramandb_spectra.standardization.ripple import MAX_PERIODS
+from ramandb_spectra.peaks.request import MAX_PEAKS
+from ramandb_spectra.standardization.calibrate import MAX_PERIODS
+from ramandb_spectra.standardization.scans import MAX_REPLICATES
 from tests.browsing import console_of
 from tests.serving import raw
 from tests.simulated import references, scan

@@ -8,10 +8,11 @@ from ramandb_spectra.core.errors import InvalidInput
 from ramandb_spectra.core.spectrum import Spectrum
 from ramandb_spectra.peaks.fitting import fit_peaks
 from ramandb_spectra.peaks.search import find_peaks
-from ramandb_spectra.processing import axes, calculus
+from ramandb_spectra.processing import operations
+from ramandb_spectra.processing import operations as calculus
 from ramandb_spectra.processing.steps import parse_step
 from ramandb_spectra.standardization.difference import shifted_excitation, subtract
-from ramandb_spectra.standardization.replicates import average_replicates
+from ramandb_spectra.standardization.scans import average_replicates
 from ramandb_spectra.standardization.standardize import standardize
 
 BANDS = (620, 800, 1001, 1050, 1450, 1600, 2850, 2910, 3055)
@@ -39,7 +40,7 @@ def in_gap(x):
 )
 def test_step_gives_what_it_gives_for_each_window_alone(text):
     step = parse_step(text, None)
-    apart = [step(axes.crop(TWO, window[0], window[-1])) for window in WINDOWS]
+    apart = [step(operations.crop(TWO, window[0], window[-1])) for window in WINDOWS]
     assert np.array_equal(step(TWO).x, np.concatenate([each.x for each in apart]))
     assert np.allclose(step(TWO).y, np.concatenate([each.y for each in apart]))
 
@@ -47,7 +48,7 @@ def test_step_gives_what_it_gives_for_each_window_alone(text):
 def test_results_have_no_points_in_either_operands_gap():
     results = [
         parse_step("subtract:two", lambda _: TWO)(WHOLE),
-        axes.average([WHOLE, TWO]),
+        operations.average([WHOLE, TWO]),
         average_replicates([scan(np.arange(500.0, 3201, 2)[np.r_[:500, 1000:1351]]), TWO]).spectrum,
         subtract(WHOLE, TWO).spectrum,
         shifted_excitation(TWO, scan(WHOLE.x, 10), -10).reconstructed,
@@ -67,9 +68,9 @@ def test_area_of_a_gap_is_not_counted():
 
 
 def test_glue_fills_a_gap_with_measured_points():
-    middle = axes.crop(WHOLE, 1050, 1700)
-    glued = axes.glue([TWO, middle], "none")
-    assert np.array_equal(axes.crop(glued, 1101, 2699).y, axes.crop(middle, 1101, 1700).y)
+    middle = operations.crop(WHOLE, 1050, 1700)
+    glued = operations.glue([TWO, middle], "none")
+    assert np.array_equal(operations.crop(glued, 1101, 2699).y, operations.crop(middle, 1101, 1700).y)
 
 
 def test_edge_of_a_gap_is_no_peak():

@@ -6,12 +6,10 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ramandb.calls.caller import Caller
-from ramandb.calls.fields import region_fields
+from ramandb.calls.caller import Caller, region_fields
 from ramandb_proto.convert import from_message, to_message
-from ramandb_proto.methods import methods
-from ramandb_spectra.analysis.amounts.result import AmountModel, Amounts
-from ramandb_spectra.analysis.amounts.standards import MOST_SCANS, check_count
+from ramandb_proto.protocol import methods
+from ramandb_spectra.analysis.amounts.result import MOST_SCANS, AmountModel, Amounts, check_count
 from ramandb_spectra.core.display import Listing
 from ramandb_spectra.core.errors import InvalidInput
 from ramandb_spectra.core.spectrum import Floats, Spectrum

@@ -5,8 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ramandb.calls.caller import Caller
-from ramandb.calls.fields import as_text
+from ramandb.calls.caller import Caller, as_text
 from ramandb_proto.convert import from_message
 from ramandb_proto.values.codes import BandSearch, Clustering, DeltaCode
 from ramandb_spectra.core.errors import InvalidInput

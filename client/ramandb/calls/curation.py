@@ -3,12 +3,12 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TypedDict, Unpack
 
-from ramandb.calls.caller import Caller
-from ramandb.calls.fields import as_text, one_or_many
+from ramandb.calls.caller import Caller, as_text, one_or_many
 from ramandb_proto.convert import from_message
-from ramandb_proto.values.curation import Finding, Undone
+from ramandb_proto.values.curation import Undone
 from ramandb_proto.values.library import Reference, ReviewItem, Settings, Substance
 from ramandb_proto.values.log import Event, event_of
+from ramandb_spectra.analysis.audit import Finding
 from ramandb_spectra.core.errors import InvalidInput
 
 

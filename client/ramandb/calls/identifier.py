@@ -8,21 +8,17 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from ramandb.calls.caller import Caller
-from ramandb.calls.fields import Regions, as_text, region_fields
-from ramandb.transports.bundling import BUNDLE
+from ramandb.calls.caller import Caller, Regions, as_text, region_fields
+from ramandb.transports.exchange import BUNDLE
 from ramandb_proto.answer_columns import AnswerColumns, identifications_of
-from ramandb_proto.convert import from_message
-from ramandb_proto.stacks import split_stack
-from ramandb_proto.values.asked import remember
-from ramandb_proto.values.identifier import Identification, Observation, observation_of
-from ramandb_spectra.core.axis import check_size
+from ramandb_proto.convert import from_message, split_stack
+from ramandb_proto.values.identifier import Identification, Observation, attach_contexts, observation_of
 from ramandb_spectra.core.display import Listing
 from ramandb_spectra.core.errors import LimitExceeded
+from ramandb_spectra.core.limits import check_size
 from ramandb_spectra.core.spectrum import Spectrum
 from ramandb_spectra.core.stack import Stack
-from ramandb_spectra.formats.inputs import OneSpectrum, Spectra, each_spectrum, gather, one_spectrum
-from ramandb_spectra.formats.keys import file_key
+from ramandb_spectra.formats.inputs import OneSpectrum, Spectra, each_spectrum, file_key, gather, one_spectrum
 
 A = TypeVar("A", bound=Identification)
 
@@ -98,7 +94,7 @@ class IdentifierCalls(Caller):
         options = _search_fields(k, metric, region, exclude, where, as_of, band)
         scan = one_spectrum(spectrum)
         found = from_message(self._call("Identify", spectrum=scan, **options), Identification)
-        return next(remember([found], self._lasting or self, [(scan.metadata.get("file"), scan)]))
+        return next(attach_contexts([found], self._lasting or self, [(scan.metadata.get("file"), scan)]))
 
     def identify_many(
         self,
@@ -139,7 +135,7 @@ class IdentifierCalls(Caller):
         asked: list[tuple[str | None, Any]] = []
         with _no_full_collections():
             answers = list(self._identify(_stacked(_noting(gather(spectra, keep_places=True), asked)), options))
-            return Listing(remember(answers, self._lasting or self, asked))
+            return Listing(attach_contexts(answers, self._lasting or self, asked))
 
     def identify_each(
         self,
@@ -235,7 +231,7 @@ class IdentifierCalls(Caller):
             "Stream", scan_fields(_keyed_by_file(spectra), k, enrol, expect, model), bundled=at_hand
         )
         logged = self._raise_for_options(map(observation_of, replies), {"k": k})
-        return remember(logged, self._lasting or self, itertools.repeat((None, None)))
+        return attach_contexts(logged, self._lasting or self, itertools.repeat((None, None)))
 
     def _raise_for_options(self, answers: Iterator[A], options: Mapping[str, Any]) -> Iterator[A]:
         """The server refuses a bad field scan by scan. If it is one that all of them share, that is an error here."""

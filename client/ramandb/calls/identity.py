@@ -2,8 +2,7 @@
 
 from collections.abc import Iterable
 
-from ramandb.calls.caller import Caller
-from ramandb.calls.fields import one_or_many
+from ramandb.calls.caller import Caller, one_or_many
 from ramandb_proto.convert import from_message
 from ramandb_spectra.analysis.check.result import Check, CheckEvaluation
 from ramandb_spectra.formats.inputs import OneSpectrum, one_spectrum

@@ -3,8 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
-from ramandb.calls.caller import Caller
-from ramandb.calls.fields import one_or_many
+from ramandb.calls.caller import Caller, one_or_many
 from ramandb_proto.convert import from_message
 from ramandb_proto.values.instruments import Calibration, Instrument
 from ramandb_spectra.core.errors import InvalidInput

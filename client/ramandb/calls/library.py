@@ -8,14 +8,13 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ramandb.calls.caller import Caller
-from ramandb.calls.fields import as_text, one_or_many
+from ramandb.calls.caller import Caller, as_text, one_or_many
 from ramandb_proto.convert import from_message
 from ramandb_proto.values.library import Added, Addition, Outcome, Reference, Status, Substance
 from ramandb_spectra.core.errors import InvalidInput, NotFound
 from ramandb_spectra.core.names import name_key, printable
-from ramandb_spectra.formats.entry import ORIGIN_KEY, Entry
 from ramandb_spectra.formats.inputs import Spectra, each_spectrum
+from ramandb_spectra.formats.pack import ORIGIN_KEY, Entry
 
 REPEATED_ALIASES = 200  # in a pack, with each reference; any more go only with a substance's first
 

@@ -7,16 +7,14 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from ramandb.calls.caller import Caller
-from ramandb.calls.fields import Regions, as_text, one_or_many, region_fields
-from ramandb_proto.convert import to_message
-from ramandb_proto.stacks import split_stack
+from ramandb.calls.caller import Caller, Regions, as_text, one_or_many, region_fields
+from ramandb_proto.convert import split_stack, to_message
 from ramandb_proto.v1 import maps_pb2 as pb
 from ramandb_proto.values.maps import MapAnalysis, analysis_of
 from ramandb_spectra.analysis.maps.options import MapOptions, check_map_size
 from ramandb_spectra.analysis.maps.places import places_of
-from ramandb_spectra.core.axis import MAX_NAME
 from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.core.limits import MAX_NAME
 from ramandb_spectra.core.spectrum import clean_text
 from ramandb_spectra.core.stack import Stack
 from ramandb_spectra.formats.reading import read_stack

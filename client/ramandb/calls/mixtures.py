@@ -2,8 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 
-from ramandb.calls.caller import Caller
-from ramandb.calls.fields import as_text, one_or_many, region_fields
+from ramandb.calls.caller import Caller, as_text, one_or_many, region_fields
 from ramandb_proto.convert import from_message
 from ramandb_spectra.analysis.unmix.result import PaperOptions, Unmixing
 from ramandb_spectra.core.errors import InvalidInput

@@ -63,7 +63,7 @@ class OperationCalls(Caller):
             Conflict: The file exists.
             StorageError: An event is damaged, or the file cannot be written.
         """
-        from ramandb_server.log.portable import write_portable
+        from ramandb_server.log.copying import write_portable
 
         return write_portable(self.stored_events(progress=progress), Path(file).expanduser())
 

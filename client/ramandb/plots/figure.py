@@ -12,8 +12,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ramandb.plots.canvas import Canvas
-from ramandb_spectra.core.axis import MIN_POINTS, split_at_gaps
+from ramandb_spectra.core.axis import split_at_gaps
 from ramandb_spectra.core.files import writing
+from ramandb_spectra.core.limits import MIN_POINTS
 from ramandb_spectra.core.names import printable
 from ramandb_spectra.core.spectrum import Floats
 

@@ -20,9 +20,8 @@ from ramandb.plots.figure import (
 from ramandb_proto.values.instruments import Calibration, Instrument
 from ramandb_spectra.core.spectrum import Floats, Spectrum
 from ramandb_spectra.standardization.agreement import LOWEST_JUDGED, remove_arpls_baseline
-from ramandb_spectra.standardization.native import native_points
 from ramandb_spectra.standardization.results import BandResidual, Difference, Standardization
-from ramandb_spectra.standardization.traces import measured_in
+from ramandb_spectra.standardization.scans import measured_in, native_points
 
 ADDED_LABEL = "Added to the axis (cm⁻¹)"
 ZOOM = 50  # cm⁻¹ to each side of the strongest band, where a shift can be seen

@@ -22,8 +22,8 @@ from ramandb.plots.figure import (
     wrap,
 )
 from ramandb_proto.values.library import Reference
+from ramandb_spectra.core.axis import Grid
 from ramandb_spectra.core.errors import InvalidInput, NotFound, StorageError
-from ramandb_spectra.core.grid import Grid
 from ramandb_spectra.core.spectrum import Floats, Spectrum
 from ramandb_spectra.core.stack import Stack
 from ramandb_spectra.matching.prepare import prepare

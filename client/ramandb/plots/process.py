@@ -13,7 +13,7 @@ MAX_PLOTTED = 12  # more curves than this cannot be told apart
 def plot_processing(
     target: Target, before: Sequence[tuple[str, Spectrum]], after: Sequence[tuple[str, Spectrum]]
 ) -> None:
-    from ramandb_spectra.processing.points import sort_and_check
+    from ramandb_spectra.processing.checks import sort_and_check
 
     with figure(target, (10, 7)) as drawing:
         for axes, title, spectra in zip(drawing.subplots(2), ("Before", "After"), (before, after), strict=True):

@@ -4,9 +4,8 @@ from typing import Any
 
 from ramandb.plots import amounts, codes, identifier, identity, instruments, library, maps, mixtures, peaks
 from ramandb.plots.canvas import Canvas
-from ramandb_proto.values.asked import asked_of
 from ramandb_proto.values.codes import Clustering, DeltaCode
-from ramandb_proto.values.identifier import Identification, Observation
+from ramandb_proto.values.identifier import Identification, Observation, context_of
 from ramandb_proto.values.instruments import Calibration, Instrument
 from ramandb_proto.values.library import Reference
 from ramandb_proto.values.maps import MapAnalysis, MapComponent, MapSubstrate, Particle
@@ -67,7 +66,7 @@ def _draw(canvas: Canvas, result: Any, **options: Any) -> None:
 
 def _draw_answer(canvas: Canvas, found: Identification, scan: Spectrum | None = None, db: Any = None) -> None:
     """The scan over its hits, for as long as the database is open and the scan is known; else the hits' scores."""
-    asked = asked_of(found)
+    asked = context_of(found)
     label = (asked and asked.source) or (scan and scan.name) or ""
     database, scan = db or (asked and asked.database()), scan or (asked and asked.scan())
     try:

@@ -1,18 +1,79 @@
-"""What comes back for a scan. identifier.proto defines the fields."""
+"""What comes back for a scan. identifier.proto defines the fields.
 
+What an answer was asked of, so that a notebook can label and plot it. It is no part of the answer's value.
+"""
+
+import weakref
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
 from ramandb_proto.convert import from_message
 from ramandb_proto.v1 import identifier_pb2
-from ramandb_proto.values.asked import RemembersAsking, asked_of
 from ramandb_spectra.analysis.amounts.result import Amounts
 from ramandb_spectra.analysis.check.result import Check
 from ramandb_spectra.core.display import Drawn, Shown
 from ramandb_spectra.core.names import printable
+from ramandb_spectra.core.spectrum import Spectrum
+from ramandb_spectra.core.stack import Stack
 from ramandb_spectra.core.tables import cells_of
-from ramandb_spectra.matching.quality import Quality
-from ramandb_spectra.matching.verdict import Verdict
+from ramandb_spectra.matching.verdict import Quality, Verdict
+
+A = TypeVar("A", bound="RemembersAsking")
+
+
+class AnswerContext(NamedTuple):
+    """The database is held weakly, or an answer that is kept would keep its folder locked."""
+
+    database: Callable[[], Any]
+    scans: Spectrum | Stack | None
+    row: int = 0
+    label: str | None = None
+
+    def scan(self) -> Spectrum | None:
+        return self.scans[self.row] if isinstance(self.scans, Stack) else self.scans
+
+    @property
+    def source(self) -> str | None:
+        """The file, and which of its spectra if it has several; or else the scan's name."""
+        if not isinstance(self.scans, Stack):
+            return self.label or (self.scans.name if self.scans else None)
+        if self.label:
+            return f"{self.label}#{self.row + 1}" if len(self.scans) > 1 else self.label
+        return (self.scans.names is not None and self.scans.names[self.row]) or self.scans.name
+
+    @property
+    def place(self) -> dict[str, float]:
+        if not isinstance(self.scans, Stack) or self.scans.positions is None:
+            return {}
+        return dict(zip(self.scans.axes, self.scans.positions[self.row].tolist(), strict=True))
+
+
+class RemembersAsking:
+    """In a slot, where `vars`, equality, copies and pickles do not see it."""
+
+    __slots__ = ("_context",)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self)
+
+
+def context_of(answer: RemembersAsking) -> AnswerContext | None:
+    context = getattr(answer, "_context", None)
+    return context and AnswerContext(*context)
+
+
+def attach_contexts(answers: Iterable[A], database: Any, asked: Iterable[tuple[str | None, Any]]) -> Iterator[A]:
+    """Give each answer its context. `asked` has each spectrum or stack with its label, in the order of the answers."""
+    held = weakref.ref(database)
+    contexts = (
+        (held, scans, row, label)
+        for label, scans in asked
+        for row in range(len(scans) if isinstance(scans, Stack) else 1)
+    )
+    for answer, context in zip(answers, contexts, strict=False):
+        object.__setattr__(answer, "_context", context)
+        yield answer
 
 
 @dataclass(frozen=True)
@@ -88,7 +149,7 @@ class Identification(Drawn, RemembersAsking):
 
     def _cells(self) -> dict[str, Any]:
         """Those of `identify --csv`, with `name` for its `match`."""
-        asked, (first, second, *_) = asked_of(self), (*self.hits, None, None)
+        asked, (first, second, *_) = context_of(self), (*self.hits, None, None)
         return {
             "source": asked and asked.source,
             **(asked.place if asked else {}),

@@ -1,15 +1,54 @@
-"""What a handler knows about the call that it serves, and what it asks of callers."""
+"""What a handler knows about the call that it serves, and what it asks of callers.
 
+Room for a number of calls of one kind.
+"""
+
+import contextlib
 import enum
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from ramandb_index.kernel import compile_seconds
-from ramandb_server.access.slots import Slots
 from ramandb_spectra.core.errors import Cancelled, DeadlineExceeded, InvalidInput, LimitExceeded, Unavailable
+from ramandb_spectra.core.progress import Interrupt
+
+WAIT_SECONDS = 0.2  # between checks of a call that waits for room
+
+
+class Slots:
+    """Entering takes a slot, or raises if there is none."""
+
+    def __init__(self, limit: int, busy: str) -> None:
+        self.taken, self._limit, self._busy = 0, limit, busy
+        self._freed = threading.Condition()
+
+    def __enter__(self) -> None:
+        with self._freed:
+            if self.taken >= self._limit:
+                raise LimitExceeded(
+                    f"{self._limit} {self._busy}, which is the server's limit; try again when one has ended",
+                    retryable=True,
+                )
+            self.taken += 1
+
+    def __exit__(self, *failure: object) -> None:
+        with self._freed:
+            self.taken -= 1
+            self._freed.notify()
+
+    @contextlib.contextmanager
+    def awaited(self, interrupt: Interrupt) -> Iterator[None]:
+        """Take a slot once there is one."""
+        with contextlib.ExitStack() as held:
+            with self._freed:
+                while not self._freed.wait_for(lambda: self.taken < self._limit, WAIT_SECONDS):
+                    interrupt()
+                held.enter_context(self)
+            yield
+
 
 F = TypeVar("F", bound=Callable[..., Any])
 POLL_SECONDS = 0.2  # how soon a waiting handler notices that its call is over
@@ -67,7 +106,7 @@ class Call:
 
 
 @dataclass(frozen=True)
-class Terms:
+class RpcPolicy:
     role: Role
     heavy: Callable[[Any], bool]
 
@@ -76,7 +115,7 @@ def rpc(role: Role, *, heavy: bool | Callable[[Any], bool] = False) -> Callable[
     """Mark a handler with the least role that may call it, and whether it (or a given request) is a heavy job."""
 
     def mark(handler: F) -> F:
-        handler.terms = Terms(role, heavy if callable(heavy) else lambda _: heavy)  # type: ignore[attr-defined]
+        handler.terms = RpcPolicy(role, heavy if callable(heavy) else lambda _: heavy)  # type: ignore[attr-defined]
         return handler
 
     return mark

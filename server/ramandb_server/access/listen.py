@@ -4,7 +4,7 @@ import ssl
 from dataclasses import dataclass
 from pathlib import Path
 
-from ramandb_proto.addresses import is_loopback, joined
+from ramandb_proto.protocol import is_loopback, join_address
 from ramandb_spectra.core.errors import InvalidInput
 
 
@@ -30,7 +30,7 @@ class Listen:
         return is_loopback(self.host)
 
     def url(self, port: int) -> str:
-        return f"{'https' if self.tls else 'http'}://{joined(self.host, port)}"
+        return f"{'https' if self.tls else 'http'}://{join_address(self.host, port)}"
 
     def ssl_context(self) -> ssl.SSLContext | None:
         """None without TLS. Raises InvalidInput if the files cannot be used."""

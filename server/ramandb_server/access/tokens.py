@@ -1,4 +1,7 @@
-"""A database's access tokens. Only their hashes are stored, beside the log, so no copy of the log carries them."""
+"""A database's access tokens. Only their hashes are stored, beside the log, so no copy of the log carries them.
+
+Who is calling, and in what role. Every way into a server asks here.
+"""
 
 import dataclasses
 import hashlib
@@ -6,14 +9,15 @@ import json
 import secrets
 import threading
 from collections.abc import Callable
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from ramandb_proto.values.operations import Token
-from ramandb_server.access.call import Role
+from ramandb_server.access.call import Call, Role
 from ramandb_server.log.events import now
-from ramandb_spectra.core.axis import MAX_NAME
-from ramandb_spectra.core.errors import Conflict, InvalidInput, NotFound, StorageError
+from ramandb_spectra.core.errors import Conflict, InvalidInput, NotFound, StorageError, Unauthenticated
 from ramandb_spectra.core.files import PRIVATE, replacing
+from ramandb_spectra.core.limits import MAX_NAME
 from ramandb_spectra.core.names import name_key
 
 FILE_NAME = "tokens.json"
@@ -104,3 +108,52 @@ class Tokens:
             raise StorageError(
                 f"{self._path} cannot be written ({error.strerror}), so {otherwise}; free some space and try again"
             ) from error
+
+
+@dataclass(frozen=True)
+class Access:
+    """Anyone is an admin until the database has a token. From then on each call needs one, even if all are gone.
+
+    `owner_key` lasts as long as the server, and only the folder's owner can read it. Without `tokens`, it is the only
+    key that is taken.
+    """
+
+    tokens: Tokens | None
+    owner_key: str = field(default_factory=new_secret, repr=False)
+
+    @property
+    def required(self) -> bool:
+        """Whether a caller without a token is refused."""
+        return self.tokens is None or bool(self.tokens.by_hash) or self.tokens.demanded()
+
+    def call(self, token: str | None, actor: str = "") -> Call:
+        """A call by the token's holder, whose name replaces the actor that the caller claims. Raises Unauthenticated.
+
+        The call ends, at its next check, if the token is revoked.
+        """
+        hashed, claimed = hash_of(token) if token else None, actor[:MAX_NAME] or "anonymous"
+        if hashed and secrets.compare_digest(hashed, hash_of(self.owner_key)):
+            return Call(claimed)
+        name, role = self._holder(hashed)
+        return Call(name or claimed, role, still_admitted=lambda: self._holder(hashed))
+
+    def _holder(self, hashed: str | None) -> tuple[str | None, Role]:
+        if not self.required:
+            return None, Role.ADMIN
+        if not hashed:
+            raise Unauthenticated(
+                "this server wants a token; get one from its admin (`ramandb token create`), and set RAMANDB_TOKEN "
+                "or pass token="
+            )
+        token = self.tokens.by_hash.get(hashed) if self.tokens else None
+        if token is None:
+            raise Unauthenticated("this server does not know that token; check it, or ask the admin for a new one")
+        if token.revoked:
+            raise Unauthenticated(f"the token of {token.name} was revoked; ask the admin for a new one")
+        return token.name, Role(token.role)
+
+
+def bearer_token(authorization: str | None) -> str | None:
+    """The token in an Authorization header."""
+    scheme, _, token = (authorization or "").strip().partition(" ")
+    return token.strip() or None if scheme.lower() == "bearer" else None

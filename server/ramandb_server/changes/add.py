@@ -14,31 +14,30 @@ import xxhash
 from ramandb_proto.values.library import Addition, Outcome
 from ramandb_server.changes import curate
 from ramandb_server.database.engine import Engine
-from ramandb_server.database.read_ahead import future_of
-from ramandb_server.database.writer import Draft, Turn
+from ramandb_server.database.streams import future_of
+from ramandb_server.database.writer import Isolation, Transaction
 from ramandb_server.log.bodies import AliasChanged, Kind, ReferenceAdded, StoredRow
 from ramandb_server.log.packing import fingerprint, pack_spectrum
+from ramandb_server.projections.columns import row_of
 from ramandb_server.projections.library import Library
-from ramandb_server.projections.numbering import row_of
 from ramandb_server.projections.recipe import build_rows
-from ramandb_spectra.core.axis import MAX_NAME
 from ramandb_spectra.core.errors import Error, InvalidInput, LimitExceeded
-from ramandb_spectra.core.names import name_key
+from ramandb_spectra.core.limits import MAX_NAME
+from ramandb_spectra.core.names import are_different_formulas, name_key
 from ramandb_spectra.core.spectrum import Spectrum
-from ramandb_spectra.formats.entry import CALIBRATED_KEY, ORIGIN_KEY, Entry
-from ramandb_spectra.libraries.formulas import are_different_formulas
+from ramandb_spectra.formats.pack import CALIBRATED_KEY, ORIGIN_KEY, Entry
 from ramandb_spectra.matching.scans import problems_of
 
 _PROVISIONAL_NAME = re.compile(r"(unknown|component)-\d+(\([0-9a-f]{8}\))*")  # as its key
 
 
-class _Coded(NamedTuple):
+class _CodedEntry(NamedTuple):
     row: StoredRow
     calibration: int | None
     problem: str
 
 
-class Intake:
+class ReferenceAdder:
     """The additions of one command. A dry run decides as the real one would, on a draft that is never committed."""
 
     def __init__(self, engine: Engine, actor: str, command: str = "", *, dry_run: bool = False) -> None:
@@ -54,7 +53,7 @@ class Intake:
         for place, entry in enumerate(entries):
             yield self._add(entry, library, coded[place], more or place + 1 < len(entries))
 
-    def _add(self, entry: Entry, library: Library, coded: _Coded | Error, more: bool) -> Future[Addition]:
+    def _add(self, entry: Entry, library: Library, coded: _CodedEntry | Error, more: bool) -> Future[Addition]:
         spectrum, origin = _without_origin(entry.spectrum), entry.spectrum.metadata.get(ORIGIN_KEY)
         try:
             _check_names(entry)
@@ -65,7 +64,7 @@ class Intake:
         measured, packed = fingerprint(spectrum), pack_spectrum(spectrum)
         original = self._calibrated_from(library, spectrum.instrument).get(measured) if entry.calibrated else None
 
-        def add_it(draft: Draft) -> Addition:
+        def add_it(draft: Transaction) -> Addition:
             now = draft.library
             name, provisional, naming = self._choose_name(draft, spectrum, origin)
             if waiting := draft.references.get(measured):
@@ -97,7 +96,7 @@ class Intake:
         # Naming an enrolled scan changes more than an addition does, so it cannot share a commit with additions.
         held = library.catalogue.by_fingerprint.get(original or measured, 0)
         enrolled = held > library.count or (held and library.provisional[library.substance[row_of(held)]])
-        return self._engine.write(add_it, Turn.SETTLED if enrolled else Turn.ADDITION, more=more)
+        return self._engine.write(add_it, Isolation.SETTLED if enrolled else Isolation.ADDITION, more=more)
 
     def _calibrated_from(self, library: Library, instrument: str | None) -> dict[bytes, bytes]:
         """The fingerprints of an instrument's references as they came, by those that they have in a pack."""
@@ -110,7 +109,7 @@ class Intake:
                             found[fingerprint(library.spectrum(row))] = event.body["reference"]["fingerprint"]
         return self._originals[key]
 
-    def _choose_name(self, draft: Draft, spectrum: Spectrum, origin: str | None) -> tuple[str, bool, str]:
+    def _choose_name(self, draft: Transaction, spectrum: Spectrum, origin: str | None) -> tuple[str, bool, str]:
         """The name to add under, whether it is provisional, and a note if it is not the one that was given."""
         name = curate.check_name(spectrum.name or "")
         substance, spelling = draft.substance_named(name)
@@ -130,7 +129,7 @@ class Intake:
             return apart, False, f"{note}; `ramandb rename` gives it a fuller name, and `ramandb merge` joins them"
         return name, False, ""
 
-    def _add_again(self, draft: Draft, entry: Entry, name: str | None, reference_id: int) -> Addition:
+    def _add_again(self, draft: Transaction, entry: Entry, name: str | None, reference_id: int) -> Addition:
         """Data that the library has already. If it was enrolled from a stream, this is where it learns its name."""
         library = draft.library
         substance = int(library.substance[row_of(reference_id)])
@@ -149,7 +148,7 @@ class Intake:
         note = f"already enrolled as {current}, which is now {spelling}"
         return Addition(Outcome.DUPLICATE, spelling, reference_id, note)
 
-    def _describe(self, draft: Draft, entry: Entry, substance: int, name: str) -> str:
+    def _describe(self, draft: Transaction, entry: Entry, substance: int, name: str) -> str:
         """Give the substance the entry's aliases and group, where nothing says otherwise. Gives a note on the rest."""
         catalogue, changes, taken = draft.library.catalogue, curate.Changes(), []
         for key, alias in {name_key(alias): curate.check_name(alias) for alias in entry.aliases}.items():
@@ -176,7 +175,7 @@ def _check_names(entry: Entry) -> None:
         curate.check_name(name)
 
 
-def _went_by(draft: Draft, row: int, name: str) -> bool:
+def _went_by(draft: Transaction, row: int, name: str) -> bool:
     """Whether a reference has this name, or came under it. Under any other, its data is being put right."""
     if draft.substance_named(name)[0] == draft.library.substance[row]:
         return True
@@ -197,31 +196,31 @@ def _without_origin(spectrum: Spectrum) -> Spectrum:
     return spectrum.replace(metadata={key: value for key, value in spectrum.metadata.items() if key != ORIGIN_KEY})
 
 
-def _code_references(library: Library, entries: Sequence[Entry]) -> list[_Coded | Error]:
+def _code_references(library: Library, entries: Sequence[Entry]) -> list[_CodedEntry | Error]:
     spectra = (entry.spectrum.replace(instrument=None) if entry.calibrated else entry.spectrum for entry in entries)
     scans, faults, calibrations = library.prepare_block(list(map(_without_origin, spectra)))
     columns = zip(build_rows(scans, library.recipe), calibrations, problems_of(scans), strict=True)
     return [
-        faults.get(place) or _Coded(row, calibration, problem and f"a poor reference: {problem}")
+        faults.get(place) or _CodedEntry(row, calibration, problem and f"a poor reference: {problem}")
         for place, (row, calibration, problem) in enumerate(columns)
     ]
 
 
-def _draft_apart(draft: Draft) -> Draft:
+def _draft_apart(draft: Transaction) -> Transaction:
     """A draft for another thread, with a catalogue that the writer will not change under it."""
     library = copy.copy(draft.library)
     library.catalogue = library.catalogue.copy()
-    return Draft(draft.log, library)
+    return Transaction(draft.log, library)
 
 
-def _rehearse(draft: Draft, job: Callable[[Draft], Addition]) -> Addition:
+def _rehearse(draft: Transaction, job: Callable[[Transaction], Addition]) -> Addition:
     addition = job(draft)
     draft.events.clear()  # later jobs need only its references and substances
     draft.values.clear()
     return addition
 
 
-def _duplicate(draft: Draft, name: str, reference_id: int, substance: int, current: str) -> Addition:
+def _duplicate(draft: Transaction, name: str, reference_id: int, substance: int, current: str) -> Addition:
     other = draft.substance_named(name)[0] != substance
     remedy = "if that is wrong, `ramandb edit` moves it, and `ramandb undo` takes back a whole add"
     note = f"the same data is already reference {reference_id} of {current}; {remedy}"

@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 
 from ramandb_server.log.bodies import ScanObserved
-from ramandb_server.log.result_packing import pack_amounts, pack_check
+from ramandb_server.log.packing import pack_amounts, pack_check
 from ramandb_server.projections.library import Library
 from ramandb_spectra.analysis.amounts.result import Amounts
 from ramandb_spectra.analysis.check.result import Check, CheckOutcome
-from ramandb_spectra.core.axis import MAX_NAME
 from ramandb_spectra.core.errors import InvalidInput, LimitExceeded, NotFound, StorageError
+from ramandb_spectra.core.limits import MAX_NAME
 from ramandb_spectra.core.spectrum import Spectrum
 
 # None of these may lose a scan: a name can be changed, or a model revoked, while an instrument goes on sending.

@@ -4,18 +4,15 @@ from collections.abc import Sequence
 from typing import Any
 
 from ramandb_server.changes.curate import check_reason
-from ramandb_server.database.writer import Draft
+from ramandb_server.database.writer import Transaction
 from ramandb_server.log.bodies import CalibrationRevoked, InstrumentCalibrated, Kind, StoredReport
 from ramandb_server.log.packing import pack_spectrum
-from ramandb_server.projections.instruments import HeldCalibration
+from ramandb_server.projections.instruments import CalibrationRecord
 from ramandb_server.projections.library import Library
 from ramandb_spectra.core.errors import Conflict, NotFound
 from ramandb_spectra.core.names import name_key
 from ramandb_spectra.core.spectrum import Spectrum
-from ramandb_spectra.standardization.blank import Blank
-from ramandb_spectra.standardization.calibration import KINDS, Step, pack, unpack
-from ramandb_spectra.standardization.correction import Correction
-from ramandb_spectra.standardization.intensity import Intensity
+from ramandb_spectra.standardization.pipeline import KINDS, Blank, Correction, Intensity, Step, pack, unpack
 
 
 def calibration_body(
@@ -38,7 +35,7 @@ def calibration_body(
     )
 
 
-def log_calibration(draft: Draft, body: InstrumentCalibrated, actor: str) -> int:
+def log_calibration(draft: Transaction, body: InstrumentCalibrated, actor: str) -> int:
     """Log a calibration under the instrument's first spelling, and give its id."""
     instruments, unit = draft.library.instruments, body["step"]["unit"]
     for kind, id_ in instruments.in_force(body["instrument"]).items():
@@ -52,7 +49,7 @@ def log_calibration(draft: Draft, body: InstrumentCalibrated, actor: str) -> int
     return draft.record(Kind.INSTRUMENT_CALIBRATED, actor, body).position
 
 
-def log_revocation(draft: Draft, id_: int, actor: str, reason: str) -> None:
+def log_revocation(draft: Transaction, id_: int, actor: str, reason: str) -> None:
     held = _find(draft.library, id_)
     if held["revoked"]:
         raise Conflict(f"calibration {id_} is already revoked; to bring it back, calibrate again")
@@ -94,7 +91,7 @@ def _curve(step: Step) -> dict[str, Any]:
     return {}
 
 
-def _find(library: Library, id_: int) -> HeldCalibration:
+def _find(library: Library, id_: int) -> CalibrationRecord:
     if held := library.instruments.calibrations.get(id_):
         return held
     if left := library.instruments.combinations.get(id_):

@@ -4,17 +4,18 @@ from collections.abc import Sequence
 
 import msgpack
 
-from ramandb_proto.methods import MAX_MESSAGE_BYTES
+from ramandb_proto.protocol import MAX_MESSAGE_BYTES
 from ramandb_server.changes.curate import check_reason
-from ramandb_server.database.writer import Draft
+from ramandb_server.database.writer import Transaction
 from ramandb_server.log.bodies import AmountsCalibrated, Kind, ModelRevoked
 from ramandb_server.log.model_packing import pack_analyte, pack_model, pack_standards
 from ramandb_server.log.store import PAGE_BYTES
 from ramandb_server.projections.library import Library
 from ramandb_spectra.analysis.amounts.calibrate import calibrate, label_of
 from ramandb_spectra.analysis.amounts.standards import KnownAmounts
-from ramandb_spectra.core.axis import MAX_NAME, check
+from ramandb_spectra.core.axis import check_spectrum
 from ramandb_spectra.core.errors import Conflict, InvalidInput, LimitExceeded
+from ramandb_spectra.core.limits import MAX_NAME
 from ramandb_spectra.core.progress import Interrupt
 from ramandb_spectra.core.spectrum import Interval, Spectrum
 
@@ -41,7 +42,7 @@ def fit_model(
     calibrations, corrected = [library.instruments.current(scan.instrument) for scan in scans], []
     for at, (scan, calibration) in enumerate(zip(scans, calibrations, strict=True)):
         try:
-            check(scan)
+            check_spectrum(scan)
             corrected.append(library.instruments.correct(scan, calibration))
         except (InvalidInput, LimitExceeded) as fault:
             raise fault.at(label_of(scan, at)) from None
@@ -65,7 +66,7 @@ def fit_model(
     return body
 
 
-def revoke_model(draft: Draft, model: str, actor: str, reason: str) -> int:
+def revoke_model(draft: Transaction, model: str, actor: str, reason: str) -> int:
     name, revoked = draft.library.models.held[id_ := draft.library.models.find(model)]
     if revoked:
         raise Conflict(f"model {id_} of {name} is already revoked; `ramandb undo` can bring it back")

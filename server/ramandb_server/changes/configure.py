@@ -3,15 +3,21 @@
 from collections.abc import Mapping
 
 from ramandb_server.changes import curate
-from ramandb_server.database.writer import Draft
+from ramandb_server.database.writer import Transaction
 from ramandb_server.log.bodies import Kind, LimitsChanged, SettingsChanged
-from ramandb_server.projections.limits import ALL, LIMIT_NAMES, parse_limit
-from ramandb_server.projections.settings import Changes, parse_changes, settings_of
+from ramandb_server.projections.settings import (
+    ALL_SUBSTANCES,
+    LIMIT_NAMES,
+    SettingValues,
+    parse_changes,
+    parse_limit,
+    settings_of,
+)
 from ramandb_spectra.core.errors import InvalidInput
 
 
 def change_settings(
-    draft: Draft, chosen: Changes, changes: Mapping[str, str], substance: str, actor: str, reason: str
+    draft: Transaction, chosen: SettingValues, changes: Mapping[str, str], substance: str, actor: str, reason: str
 ) -> None:
     """Limits and access have events of their own, which a release without them refuses and so cannot ignore."""
     if not changes:
@@ -30,7 +36,7 @@ def change_settings(
     if limits := {
         name: parse_limit(name, changes[name].strip(), library.find) for name in LIMIT_NAMES if name in changes
     }:
-        id_ = library.find(substance) if substance else ALL
+        id_ = library.find(substance) if substance else ALL_SUBSTANCES
         was = {name: library.limits.get(id_, {}).get(name) for name in limits}
         body = LimitsChanged(changes=limits, was=was, reason=reason)
         events.append((Kind.LIMITS_CHANGED, {"substance": id_, "name": library.names[id_], **body} if id_ else body))

@@ -4,7 +4,7 @@ import secrets
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from ramandb_server.database.writer import Draft
+from ramandb_server.database.writer import Transaction
 from ramandb_server.log.bodies import (
     AliasChanged,
     Kind,
@@ -15,11 +15,11 @@ from ramandb_server.log.bodies import (
     SubstancesMerged,
 )
 from ramandb_server.log.packing import fingerprint, unpack_spectrum
+from ramandb_server.projections.columns import row_of
 from ramandb_server.projections.library import Library
-from ramandb_server.projections.numbering import row_of
 from ramandb_server.projections.recipe import build_row, delta_code
-from ramandb_spectra.core.axis import MAX_NAME
 from ramandb_spectra.core.errors import Conflict, InvalidInput, LimitExceeded, NotFound
+from ramandb_spectra.core.limits import MAX_NAME
 from ramandb_spectra.core.names import name_key
 from ramandb_spectra.matching.prepare import prepare
 
@@ -32,7 +32,7 @@ Change = tuple[Kind, Mapping[str, Any]]
 Changes = list[Change]
 
 
-def record(draft: Draft, changes: Changes, actor: str, command: str = "") -> None:
+def record(draft: Transaction, changes: Changes, actor: str, command: str = "") -> None:
     """Record changes as one command, so that they are undone together."""
     mark = {"command": check_command(command)} if command or len(changes) > 1 else {}
     for kind, body in changes:
@@ -63,7 +63,7 @@ def check_reason(reason: str) -> str:
     return reason
 
 
-def rename(draft: Draft, substance: str, name: str, actor: str, reason: str, command: str = "") -> int:
+def rename(draft: Transaction, substance: str, name: str, actor: str, reason: str, command: str = "") -> int:
     id_, name = draft.library.find(substance), check_name(name)
     _refuse_if_taken(draft, name, id_)
     body = SubstanceRenamed(substance=id_, name=name, was=draft.library.names[id_], reason=check_reason(reason))
@@ -71,7 +71,7 @@ def rename(draft: Draft, substance: str, name: str, actor: str, reason: str, com
     return id_
 
 
-def alias(draft: Draft, substance: str, other: str, remove: bool, actor: str, reason: str) -> int:
+def alias(draft: Transaction, substance: str, other: str, remove: bool, actor: str, reason: str) -> int:
     id_, other = draft.library.find(substance), check_name(other)
     name, aliases = draft.library.names[id_], draft.library.aliases.get(id_, ())
     held = name_key(other) in map(name_key, aliases)
@@ -88,7 +88,7 @@ def alias(draft: Draft, substance: str, other: str, remove: bool, actor: str, re
     return id_
 
 
-def merge(draft: Draft, substances: Iterable[str], into: str, actor: str, reason: str, command: str = "") -> int:
+def merge(draft: Transaction, substances: Iterable[str], into: str, actor: str, reason: str, command: str = "") -> int:
     """The one that stays takes the group of the others, if it has none and they agree."""
     library, changes, reason = draft.library, Changes(), check_reason(reason)
     sources, target = _find_all(library, substances), library.find(into)
@@ -113,7 +113,7 @@ def merge(draft: Draft, substances: Iterable[str], into: str, actor: str, reason
     return target
 
 
-def group(draft: Draft, substances: Iterable[str], name: str | None, actor: str, reason: str) -> list[int]:
+def group(draft: Transaction, substances: Iterable[str], name: str | None, actor: str, reason: str) -> list[int]:
     library, reason = draft.library, check_reason(reason)
     ids = list(_find_all(library, substances))
     changes = [grouping(draft, id_, library.names[id_], name, reason) for id_ in ids]
@@ -121,7 +121,7 @@ def group(draft: Draft, substances: Iterable[str], name: str | None, actor: str,
     return ids
 
 
-def grouping(draft: Draft, substance: int, name: str, group: str | None, reason: str) -> Change:
+def grouping(draft: Transaction, substance: int, name: str, group: str | None, reason: str) -> Change:
     """The change that puts a substance in a group, as the library spells that, or in none."""
     if group is not None:
         group = check_name(group)
@@ -130,7 +130,7 @@ def grouping(draft: Draft, substance: int, name: str, group: str | None, reason:
     return Kind.SUBSTANCE_GROUPED, SubstanceGrouped(substance=substance, name=name, group=group, was=was, reason=reason)
 
 
-def label(draft: Draft, position: int, name: str | None, actor: str, reason: str) -> int:
+def label(draft: Transaction, position: int, name: str | None, actor: str, reason: str) -> int:
     """Make an observed scan a reference of the named substance. If it is a reference already, it moves there."""
     library, event = draft.library, draft.log.event(position)
     if not (scan := event.body_if(ScanObserved)):
@@ -166,7 +166,7 @@ def _find_all(library: Library, names: Iterable[str]) -> dict[int, str]:
     return {library.find(name): name for name in names}
 
 
-def _name_given(draft: Draft, observed: ScanObserved) -> str:
+def _name_given(draft: Transaction, observed: ScanObserved) -> str:
     """Today's name of the substance that an observation matched, became, or had first among its hits."""
     found = observed["identification"]
     first = found["hits"][0]["reference_id"] if found["verdict"] == "ambiguous" and found["hits"] else None
@@ -175,7 +175,7 @@ def _name_given(draft: Draft, observed: ScanObserved) -> str:
     return draft.library.name(row_of(reference_id))
 
 
-def _refuse_if_taken(draft: Draft, name: str, substance: int) -> None:
+def _refuse_if_taken(draft: Transaction, name: str, substance: int) -> None:
     holder = draft.library.catalogue.by_name.get(name_key(name), substance)
     if holder != substance:
         raise Conflict(

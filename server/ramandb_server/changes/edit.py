@@ -4,13 +4,13 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 from ramandb_server.changes import curate
-from ramandb_server.database.writer import Draft
+from ramandb_server.database.writer import Transaction
 from ramandb_server.log.bodies import Kind, MetadataChanged, ReferenceMoved, RetirementChanged, StoredSpectrum
 from ramandb_server.projections.catalogue import Catalogue
+from ramandb_server.projections.columns import id_of, row_of
 from ramandb_server.projections.library import Library
-from ramandb_server.projections.numbering import id_of, row_of
-from ramandb_spectra.core.axis import check_metadata
 from ramandb_spectra.core.errors import Conflict, InvalidInput, LimitExceeded
+from ramandb_spectra.core.limits import check_metadata
 from ramandb_spectra.core.names import name_key
 
 
@@ -23,7 +23,7 @@ class Edit:
     retired: bool | None = None
 
 
-def edit_references(draft: Draft, reference_ids: Iterable[int], edit: Edit, actor: str, reason: str) -> int:
+def edit_references(draft: Transaction, reference_ids: Iterable[int], edit: Edit, actor: str, reason: str) -> int:
     """All are changed, or none. Gives how many were not so already."""
     library, changes, reason = draft.library, curate.Changes(), curate.check_reason(reason)
     if edit == Edit():
@@ -46,7 +46,7 @@ def edit_references(draft: Draft, reference_ids: Iterable[int], edit: Edit, acto
     return len({body["reference_id"] for _, body in changes})
 
 
-def set_active(draft: Draft, reference_id: int, active: bool, actor: str, reason: str) -> int:
+def set_active(draft: Transaction, reference_id: int, active: bool, actor: str, reason: str) -> int:
     if not edit_references(draft, [reference_id], Edit(retired=not active), actor, reason):
         raise Conflict(f"reference {reference_id} is {'not' if active else 'already'} retired")
     return reference_id

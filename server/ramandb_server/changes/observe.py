@@ -3,6 +3,8 @@
 The scans that a stream has waiting are searched as one block, in its own thread. The writer takes an answer only if the
 library is still the one that it came from, and otherwise searches again, so the log reads as if scans had been handled
 one at a time.
+
+Learn foreign bands that keep coming back, once, as a provisional component.
 """
 
 import functools
@@ -12,24 +14,35 @@ from concurrent.futures import Future
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from ramandb_server.changes.assay import Assay
-from ramandb_server.changes.learn_component import find_component, provisional_name
-from ramandb_server.database.batching import Gathering
+from ramandb_server.database.batching import Batcher
 from ramandb_server.database.engine import Engine
-from ramandb_server.database.read_ahead import BLOCK
-from ramandb_server.database.writer import Draft
-from ramandb_server.log.bodies import Kind, ScanObserved, StoredRow, StoredSpectrum
+from ramandb_server.database.streams import BLOCK
+from ramandb_server.database.writer import Transaction
+from ramandb_server.log.bodies import Kind, ReferenceAdded, ScanObserved, StoredRow, StoredSpectrum
 from ramandb_server.log.events import StoredEvent
 from ramandb_server.log.packing import fingerprint, pack_description, pack_identification, pack_spectrum, receipt_of
-from ramandb_server.projections.library import Library
-from ramandb_server.projections.recipe import build_row, delta_codes
-from ramandb_server.queries.identify import Answer, Question, answer_block
+from ramandb_server.projections.index import Scope
+from ramandb_server.projections.library import COMPONENT, Library
+from ramandb_server.projections.recent_residuals import FOREIGN_KEPT, LIKELY, RecentResiduals, foreign_bands_of
+from ramandb_server.projections.recipe import build_row, delta_code, delta_codes
+from ramandb_server.queries.identify import Answer, SearchOptions, answer_block
+from ramandb_server.queries.rank import ScopedReferences
 from ramandb_spectra.analysis.check.result import Check
-from ramandb_spectra.core.axis import MAX_NAME, check_size
-from ramandb_spectra.core.errors import LimitExceeded
+from ramandb_spectra.core.errors import InvalidInput, LimitExceeded
+from ramandb_spectra.core.limits import MAX_NAME, check_size
+from ramandb_spectra.core.names import name_key
 from ramandb_spectra.core.spectrum import Spectrum
-from ramandb_spectra.matching.decisions import Why
+from ramandb_spectra.matching.bands import FOREIGN, find_bands
+from ramandb_spectra.matching.decide import Reason
+from ramandb_spectra.matching.learning import bands_recur, foreign_spectrum, shared_bands, strong_foreign_bands
+from ramandb_spectra.matching.prepare import prepare
+from ramandb_spectra.matching.probability import appraise, logistic
+from ramandb_spectra.matching.score import rank
 from ramandb_spectra.matching.verdict import Verdict
+from ramandb_spectra.signal.bands import Bands
 from ramandb_spectra.standardization.drift import measure_shift
 
 SEARCHED_AGAIN = 16  # scans at a time, by the writer; few, since the library may change again at once
@@ -38,7 +51,7 @@ SEARCHED_AGAIN = 16  # scans at a time, by the writer; few, since the library ma
 @dataclass(frozen=True)
 class StreamedScan:
     spectrum: Spectrum
-    question: Question
+    question: SearchOptions
     key: str
     enrol: bool
     actor: str
@@ -51,7 +64,7 @@ class StreamedScan:
 
 
 @dataclass(frozen=True)
-class Logged:
+class LoggedScan:
     """`check` is a new event's, with its curves. `again` is what a repeated scan asked for this time."""
 
     event: StoredEvent
@@ -96,7 +109,7 @@ class Observer:
         self._engine = engine
         self._calm = 1  # about how many scans pass between changes; as many are searched ahead
 
-    def observe(self, scans: Sequence[StreamedScan], more: bool = False) -> Iterator[Future[Logged]]:
+    def observe(self, scans: Sequence[StreamedScan], more: bool = False) -> Iterator[Future[LoggedScan]]:
         """Each scan's event, once it is on disk: a new one, or the first one if the scan has come before."""
         done = 0
         while done < len(scans):
@@ -109,13 +122,13 @@ class Observer:
                     self._calm = max(min(self._calm, len(scans)) // 2, 1)
                     break
 
-    def _log(self, early: _Decided, by: Callable[[Library], _Decided], more: bool) -> Future[Logged]:
+    def _log(self, early: _Decided, by: Callable[[Library], _Decided], more: bool) -> Future[LoggedScan]:
         scan, receipt = early.scan, early.body["receipt"]
         former = receipt_of(early.fingerprint, scan.former_key) if scan.former_key else None
 
-        def log_it(draft: Draft) -> Logged:
+        def log_it(draft: Transaction) -> LoggedScan:
             if receipt and (first := draft.logged(receipt) or (former and draft.logged(former))):
-                return Logged(first, repeated=True, again=scan.assay)
+                return LoggedScan(first, repeated=True, again=scan.assay)
             _, found, body, row, measured, check = by(draft.library)
             component = None
             if row:
@@ -127,7 +140,7 @@ class Observer:
             event = draft.record(Kind.SCAN_OBSERVED, scan.actor, body)
             if component:
                 draft.record(Kind.REFERENCE_ADDED, scan.actor, component.body)
-            return Logged(event, check=check)
+            return LoggedScan(event, check=check)
 
         future = self._engine.write(log_it, more=more and not early.row)
         if early.row:
@@ -177,7 +190,7 @@ def _decide(library: Library, scans: Sequence[StreamedScan]) -> list[_Decided]:
 
 
 # Streams that are busy at once share their blocks.
-_decide_together = Gathering[tuple[Engine, Question], StreamedScan, _Decided](
+_decide_together = Batcher[tuple[Engine, SearchOptions], StreamedScan, _Decided](
     lambda key, scans: _decide(key[0].library, scans), BLOCK
 )
 
@@ -194,7 +207,7 @@ def _pack_for_log(spectrum: Spectrum, *, whole: bool) -> StoredSpectrum | None:
 def _axis_warnings(found: Answer) -> list[str]:
     """A jump of the axis spoils every scan after it, so the operator must not have to read the reasons."""
     facts = found.decisions.facts[found.place]
-    if facts["why"] != Why.OFF_AXIS:
+    if facts["why"] != Reason.OFF_AXIS:
         return []
     return [f"the axis may be off by {facts['offset']:+.0f} cm-1; scan a standard and run `ramandb calibrate`"]
 
@@ -204,3 +217,62 @@ def _shift_of(found: Answer, span: tuple[int, int]) -> float | None:
     first, place = found.decisions.first, found.place
     compared = int(first.facts["low"][place]), int(first.facts["high"][place])
     return measure_shift(found.scans.signal[place], span, first.signal[place], compared, found.library.grid)
+
+
+EARLIER = 2  # scans must have had the same foreign bands; one more could be the same particle again
+HELD = 0.3  # with this probability of being in the library already, they are not learnt
+
+
+@dataclass(frozen=True)
+class Contaminant:
+    """`notice` is for whoever sent the scan."""
+
+    body: ReferenceAdded
+    notice: str
+
+
+def provisional_name(library: Library, stem: str) -> str:
+    """Such as unknown-7, by the id that the substance will get."""
+    number = len(library.provisional)
+    while name_key(name := f"{stem}-{number}") in library.catalogue.by_name:
+        number += 1
+    return name
+
+
+def find_component(draft: Transaction, sightings: RecentResiduals, found: Answer) -> Contaminant | None:
+    """The component that a scan's foreign bands make, if it is time to learn them. Only the writer may ask."""
+    library, first, place, identification = draft.library, found.decisions.first, found.place, found.identification
+    likely = any((hit.probability or 0) >= LIKELY for hit in identification.candidates)
+    if len(identification.unexplained_bands) < 2 or identification.components or not likely:
+        return None
+    bands = found.decisions.bands[place]
+    foreign = Bands.of(bands[bands["role"] == FOREIGN])
+    if not (strong := strong_foreign_bands(foreign)):
+        return None
+    waiting = [(event.position, bands) for event in draft.events if (bands := foreign_bands_of(event))]
+    earlier = [at for at, bands in (sightings.foreign + waiting)[-FOREIGN_KEPT:] if bands_recur(strong, bands)]
+    if len(earlier) < EARLIER:
+        return None
+    everything = ScopedReferences(library, Scope(library.count))  # what was retired is not learnt again
+    signals, spans = library.signals(np.flatnonzero(library.for_matching.components[library.substance]))
+    for signal, span in zip(signals, spans.tolist(), strict=True):
+        if shared_bands(strong, find_bands(signal, span, library.grid).positions.tolist()):
+            return None
+    assert found.query
+    spectrum = foreign_spectrum(found.query, first.fitted[place], first.compared[place], foreign)
+    try:
+        prepared = prepare(spectrum, library.grid)
+    except InvalidInput:
+        return None
+    known = appraise(prepared.block, everything, rank(prepared.block, everything), 1)
+    if prepared.quality.problem or (known.hits["row"][0, 0] >= 0 and logistic(known.facts["log_odds"][0]) >= HELD):
+        return None
+    name, scans = provisional_name(library, COMPONENT), " ".join(map(str, earlier[-EARLIER:]))
+    spectrum = spectrum.replace(name=name, metadata={"learnt_from": "foreign bands", "also_in_scans": scans})
+    row = build_row(prepared, delta_code(prepared, library.recipe))
+    reference = draft.reference(name, fingerprint(spectrum), row, provisional=True)
+    listed = ", ".join(f"{band:.0f}" for band in sorted(strong))
+    return Contaminant(
+        ReferenceAdded(spectrum=pack_spectrum(spectrum), calibration=None, reference=reference),
+        f"the foreign bands at {listed} cm-1 keep coming back, and are now {name}; `ramandb review` shows it",
+    )

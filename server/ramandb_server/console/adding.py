@@ -4,26 +4,26 @@ from collections.abc import Callable
 from typing import Any
 
 from ramandb_proto.convert import to_message
-from ramandb_proto.methods import methods
+from ramandb_proto.protocol import methods
 from ramandb_proto.v1 import library_pb2 as pb
 from ramandb_server.access.call import Call
 from ramandb_server.gateway.messages import plain_fields
 from ramandb_server.service import Service
 from ramandb_spectra.core.errors import InvalidInput
 from ramandb_spectra.core.spectrum import Spectrum
-from ramandb_spectra.formats.entry import Entry
-from ramandb_spectra.libraries.name_checks import Doubts
-from ramandb_spectra.libraries.naming import Manifest, NameRule
+from ramandb_spectra.formats.manifest import NameManifest, NameRule
+from ramandb_spectra.formats.pack import Entry
+from ramandb_spectra.libraries.name_checks import NameChecker
 
 
 def add_scans(service: Service, call: Call, request: Any, find: Callable[[Any], Spectrum]) -> dict[str, Any]:
     """`additions` are as /v1/Add/file gives them, and `warnings` are doubts about the names."""
     match request:
         case {"scans": list(scans), "labels": list(labels), "name_from": str(rule), "manifest": str(table)}:
-            naming = Manifest(table, "the manifest") if table else NameRule(rule) if rule else None
+            naming = NameManifest(table, "the manifest") if table else NameRule(rule) if rule else None
         case _:
             raise InvalidInput("the request names no scans to add; reload the page")
-    doubts, labelled, unnamed = Doubts(), [], []
+    doubts, labelled, unnamed = NameChecker(), [], []
     for label, spectrum in zip(map(str, labels), map(find, scans), strict=False):
         try:
             labelled.append((label, naming.name(label, spectrum, spectrum.name) if naming else Entry(spectrum)))

@@ -10,7 +10,7 @@ from starlette.responses import Response
 from starlette.routing import Route
 
 from ramandb_proto.convert import spectrum_message, spectrum_of
-from ramandb_proto.methods import methods
+from ramandb_proto.protocol import methods
 from ramandb_proto.v1.peaks_pb2 import PeakFit
 from ramandb_proto.values.peaks import fit_of
 from ramandb_server.access.call import Call, Role
@@ -18,7 +18,7 @@ from ramandb_server.console import adding
 from ramandb_server.console.curves import curves_of, peak_curves
 from ramandb_server.console.uploads import Uploads
 from ramandb_server.gateway import files
-from ramandb_server.gateway.auth import Answer, HttpAuth, read_body, success, token_in
+from ramandb_server.gateway.http import HttpAuth, RouteHandler, json_response, read_body, token_in
 from ramandb_server.gateway.messages import parse_json, plain_fields, request_of
 from ramandb_server.gateway.routes import Gateway
 from ramandb_spectra.core import errors
@@ -33,16 +33,16 @@ class Api:
         self._uploads = Uploads()
 
     def routes(self) -> list[Route]:
-        answers: dict[str, Answer] = {"session": self._session, "upload": self._upload, "call/{name}": self._call}
+        answers: dict[str, RouteHandler] = {"session": self._session, "upload": self._upload, "call/{name}": self._call}
         answers |= {"curves": self._in_thread(self._curves), "add": self._in_thread(self._add)}
         return [self._door.route(f"/api/{path}", answer) for path, answer in answers.items()]
 
-    def _in_thread(self, job: Callable[[Any, Call], Any]) -> Answer:
+    def _in_thread(self, job: Callable[[Any, Call], Any]) -> RouteHandler:
         """A route for a job that takes JSON and gives JSON."""
 
         async def answer(request: Request, call: Call) -> Response:
             body = await read_body(request)
-            return await self._door.work(request, call, lambda: success(job(parse_json(body), call)))
+            return await self._door.work(request, call, lambda: json_response(job(parse_json(body), call)))
 
         return answer
 
@@ -55,7 +55,7 @@ class Api:
             "folder": str(self._service.engine.folder.path) if call.role == Role.ADMIN else None,
             "max_file_bytes": files.MAX_FILE_BYTES,
         }
-        return success(about)
+        return json_response(about)
 
     async def _upload(self, request: Request, call: Call) -> Response:
         given = request.query_params
@@ -71,7 +71,7 @@ class Api:
                 "spectra": list(map(_describe, upload.labels, upload.spectra)),
                 "errors": [str(error) for _, error in upload.errors],
             }
-            return success(held)
+            return json_response(held)
 
         with self._gateway.large_files:
             data = await read_body(request, functools.partial(files.check_file_size, name))

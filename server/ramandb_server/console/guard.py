@@ -9,9 +9,9 @@ from collections.abc import Collection
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from ramandb_proto.addresses import host_of, is_loopback
-from ramandb_server.gateway.auth import failure
+from ramandb_proto.protocol import host_of, is_loopback
 from ramandb_server.gateway.files import MAX_FILE_BYTES
+from ramandb_server.gateway.http import error_response
 from ramandb_spectra.core.errors import PermissionDenied
 
 # The most of a refused request that is read and thrown away: a file well past the limit, at a local network's pace.
@@ -55,7 +55,7 @@ class Guard:
             await send(message)
 
         refusal = self._refusal(scope)
-        await (failure(PermissionDenied(refusal)) if refusal else self._app)(scope, receive, with_policies)
+        await (error_response(PermissionDenied(refusal)) if refusal else self._app)(scope, receive, with_policies)
 
     def _refusal(self, scope: Scope) -> str | None:
         headers = Headers(scope=scope)

@@ -15,13 +15,13 @@ T = TypeVar("T")
 WORKING = max(cores() - 1, 1)  # callers at a time; a core is left to whoever takes their results
 
 
-class _Wish(NamedTuple, Generic[K, Q, T]):
+class _BatchRequest(NamedTuple, Generic[K, Q, T]):
     key: K
     items: Sequence[Q]
     results: Future[list[T]]
 
 
-class Gathering(Generic[K, Q, T]):
+class Batcher(Generic[K, Q, T]):
     """A caller that gets to work does it for those that wait with an equal key too.
 
     So blocks grow with the load, and no caller waits when there is none. `work` gives a result for each item.
@@ -31,10 +31,10 @@ class Gathering(Generic[K, Q, T]):
     def __init__(self, work: Callable[[K, list[Q]], list[T]], enough: int) -> None:
         self._work, self._enough, self._working = work, enough, 0
         self._changed = threading.Condition()
-        self._waiting: deque[_Wish[K, Q, T]] = deque()
+        self._waiting: deque[_BatchRequest[K, Q, T]] = deque()
 
     def __call__(self, key: K, items: Sequence[Q]) -> list[T]:
-        wish: _Wish[K, Q, T] = _Wish(key, items, Future())
+        wish: _BatchRequest[K, Q, T] = _BatchRequest(key, items, Future())
         self._waiting.append(wish)
         while wishes := self._take_turn(wish):
             try:
@@ -45,7 +45,7 @@ class Gathering(Generic[K, Q, T]):
                     self._changed.notify_all()
         return wish.results.result()
 
-    def _fulfil(self, wishes: list[_Wish[K, Q, T]]) -> None:
+    def _fulfil(self, wishes: list[_BatchRequest[K, Q, T]]) -> None:
         try:
             results = iter(self._work(wishes[0].key, [item for each in wishes for item in each.items]))
         except BaseException as error:
@@ -58,7 +58,7 @@ class Gathering(Generic[K, Q, T]):
             for each in wishes:
                 each.results.set_result(list(itertools.islice(results, len(each.items))))
 
-    def _take_turn(self, own: _Wish[K, Q, T]) -> list[_Wish[K, Q, T]]:
+    def _take_turn(self, own: _BatchRequest[K, Q, T]) -> list[_BatchRequest[K, Q, T]]:
         """The oldest wishes, to be worked on by this thread; none once its own is fulfilled."""
         with self._changed:
             self._changed.wait_for(lambda: own.results.done() or (self._waiting and self._working < WORKING))

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from ramandb_server.database.folder import Folder, refuse_lost_log, refuse_network
-from ramandb_server.database.writer import Draft, Turn, Writer
+from ramandb_server.database.writer import Isolation, LogWriter, Transaction
 from ramandb_server.log.bodies import Kind, RecipeChanged, SettingsChanged
 from ramandb_server.log.copying import rewrite
 from ramandb_server.log.packing import pack_recipe
@@ -77,7 +77,7 @@ class Engine:
                 checkpoint.discard(self.projections)
             state, self._saved_at = checkpoint.restore_state(self.projections, self.log, self.indexes)
             checkpoint.remove_unused(self.projections, state)
-            self.writer = Writer(self.log, state, self._after_commit)
+            self.writer = LogWriter(self.log, state, self._after_commit)
             self.folder.tokens.demand = self.require_tokens
             self.folder.tokens.demanded = lambda: self.library.settings.tokens == "required"
             opened.callback(self._finish)
@@ -119,7 +119,9 @@ class Engine:
         finally:
             self._rebuilding.release()
 
-    def write(self, job: Callable[[Draft], T], turn: Turn = Turn.SETTLED, *, more: bool = False) -> Future[T]:
+    def write(
+        self, job: Callable[[Transaction], T], turn: Isolation = Isolation.SETTLED, *, more: bool = False
+    ) -> Future[T]:
         """Run a job in the writer. Its result comes once its events are on disk and in `library`."""
         self.require_writable()
         return self.writer.submit(job, turn, more=more)

@@ -16,8 +16,7 @@ from ramandb_server.log.bodies import Kind
 from ramandb_server.log.store import FILE_NAME, EventLog
 from ramandb_server.projections import checkpoint, high_water_mark
 from ramandb_spectra.core.errors import Conflict, NotFound, StorageError
-from ramandb_spectra.core.files import DATABASE_NAMES, PRIVATE, make_folder, remove, replacing
-from ramandb_spectra.core.mounts import is_on_network
+from ramandb_spectra.core.files import DATABASE_NAMES, PRIVATE, is_on_network, make_folder, remove, replacing
 
 LOCK_WAIT = 5.0  # seconds; outlasts another short command on the same folder
 ASK_SECONDS = 0.1  # between the signs that a process which waits for the lock gives to its holder

@@ -1,27 +1,32 @@
-"""Rebuild the projections beside the live ones, and code the references again under a new recipe."""
+"""Rebuild the projections beside the live ones, and code the references again under a new recipe.
+
+Rid the folder of what was erased: in the projections, and in the free pages of the log's file.
+"""
 
 import dataclasses
-from collections.abc import Generator, Iterator, Mapping
+from collections import deque
+from collections.abc import Callable, Generator, Iterator, Mapping
 from typing import Any
 
 from ramandb_index import workers
 from ramandb_proto.values.library import Recipe, Status
 from ramandb_proto.values.log import Replayed
 from ramandb_server.database.engine import Engine
-from ramandb_server.database.writer import Draft, Turn
+from ramandb_server.database.writer import Isolation, Transaction
 from ramandb_server.log.bodies import Kind, RecipeChanged, RecodingStarted, ReferencesRecoded
 from ramandb_server.log.checker import checked_events
+from ramandb_server.log.copying import rewrite
 from ramandb_server.log.packing import pack_recipe
 from ramandb_server.projections.checkpoint import catch_up
+from ramandb_server.projections.columns import id_of
 from ramandb_server.projections.library import Library
-from ramandb_server.projections.numbering import id_of
 from ramandb_server.projections.recipe import amend_recipe, build_rows, empty_row, grid_of, row_widths
 from ramandb_server.projections.state import State
 from ramandb_spectra.core.errors import Error, InvalidInput, NotFound
 from ramandb_spectra.core.progress import Interrupt
 from ramandb_spectra.core.spectrum import Spectrum
-from ramandb_spectra.matching.blocks import split_into_blocks
 from ramandb_spectra.matching.prepare import prepare_block
+from ramandb_spectra.matching.scans import split_into_blocks
 
 RECODE_BYTES = 2**20  # of rows in one event
 PROGRESS_EVENTS = 4_000  # about a tenth of a second
@@ -71,12 +76,12 @@ def rebuild(engine: Engine, interrupt: Interrupt) -> Generator[ReplayProgress, N
                 interrupt()
                 yield ReplayProgress("replaying", event.position, total)
 
-    def swap(draft: Draft) -> Replayed:
+    def swap(draft: Transaction) -> Replayed:
         live_digest = draft.library.digest
         engine.replace_state(catch_up(state, engine.log))
         return Replayed(status_of(engine.library, state), live_digest, ())
 
-    return engine.writer.submit(swap, Turn.ALONE).result()
+    return engine.writer.submit(swap, Isolation.ALONE).result()
 
 
 def recode(
@@ -107,7 +112,7 @@ def recode(
             done += batch
             yield ReplayProgress("coding", done, library.count)
 
-    def finish(draft: Draft) -> None:
+    def finish(draft: Transaction) -> None:
         rest = code_rows(draft.library, done, draft.library.count)
         if uncoded and len(uncoded) == draft.library.count:
             raise InvalidInput(
@@ -125,3 +130,18 @@ def _spectrum_of(library: Library, row: int) -> Spectrum | Error:
         return library.spectrum(row)
     except (NotFound, InvalidInput) as fault:  # it was erased, or its calibration leaves too little of it
         return fault
+
+
+def purge(engine: Engine, interrupt: Interrupt) -> None:
+    """Reads and writes go on meanwhile. Call it inside `engine.rebuilding`. If stopped, the next start ends it."""
+    while engine.log.residue:
+        _purge_up_to(engine, engine.log.erased_at, interrupt)
+
+
+def _purge_up_to(engine: Engine, erasure: int, interrupt: Interrupt) -> None:
+    def unless_overtaken(finish: Callable[[], None]) -> None:
+        """A replica may have taken in another erasure since the copy began."""
+        engine.writer.submit(lambda _: finish() if engine.log.erased_at == erasure else None, Isolation.ALONE).result()
+
+    deque(rebuild(engine, interrupt), maxlen=0)
+    rewrite(engine.log, unless_overtaken, interrupt)

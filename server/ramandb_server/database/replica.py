@@ -10,8 +10,8 @@ from typing import Protocol
 from ramandb_proto.v1.operations_pb2 import CopyLogRequest, SealedEvents
 from ramandb_server.access.call import Call
 from ramandb_server.database.engine import Engine
-from ramandb_server.database.purge import purge
-from ramandb_server.database.writer import Draft, Turn
+from ramandb_server.database.replay import purge
+from ramandb_server.database.writer import Isolation, Transaction
 from ramandb_server.log.copying import unseal_following
 from ramandb_server.log.events import seal_of
 from ramandb_spectra.core.errors import Error, Unavailable
@@ -128,11 +128,11 @@ class Replica:
             pages.cancel()
 
     def _adopt(self, values: Sequence[bytes]) -> None:
-        def adopt(draft: Draft) -> None:
+        def adopt(draft: Transaction) -> None:
             for event, value in zip(unseal_following(values, draft.log), values, strict=True):
                 draft.adopt(event, value)
 
-        self._engine.writer.submit(adopt, Turn.ALONE).result()
+        self._engine.writer.submit(adopt, Isolation.ALONE).result()
 
     def _complain(self, error: Exception) -> None:
         """Once for each kind of trouble, not at every try."""

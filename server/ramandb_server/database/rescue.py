@@ -18,7 +18,7 @@ from ramandb_proto.values.library import Recipe
 from ramandb_server.database.engine import Engine
 from ramandb_server.database.folder import needs_tokens
 from ramandb_server.database.replay import rebuild, recode
-from ramandb_server.database.writer import Draft
+from ramandb_server.database.writer import Transaction
 from ramandb_server.log.bodies import (
     EventLost,
     Kind,
@@ -27,13 +27,13 @@ from ramandb_server.log.bodies import (
     RetirementChanged,
     StoredSpectrum,
 )
-from ramandb_server.log.events import NO_HASH, StoredEvent, chained_hash, now, seal_gap, unseal
+from ramandb_server.log.events import NO_HASH, StoredEvent, chained_hash, decode_event, encode_gap, now
 from ramandb_server.log.packing import pack_recipe, unpack_recipe
 from ramandb_server.log.store import EventLog
 from ramandb_server.projections import checkpoint
 from ramandb_server.projections.catalogue import Catalogue
+from ramandb_server.projections.columns import id_of, row_of
 from ramandb_server.projections.index import LocalIndexes
-from ramandb_server.projections.numbering import id_of, row_of
 from ramandb_server.projections.recipe import default_recipe, empty_row, row_widths
 from ramandb_server.projections.rows import close_rows
 from ramandb_server.projections.state import State
@@ -73,7 +73,9 @@ class Rescue:
             if event := self._changed.get(position):
                 known = self._hashes.get(position) if position in self.lost else self._log.hash_at(position)
                 entries = {key: getattr(event, key) for key in ("type", "version", "time", "actor", "body")}
-                value = seal_gap(previous, position, entries | {"hash": known or chained_hash(previous, position, b"")})
+                value = encode_gap(
+                    previous, position, entries | {"hash": known or chained_hash(previous, position, b"")}
+                )
             else:
                 value = self._log.sound_value(position)[0]
             previous = value[-len(NO_HASH) :]
@@ -82,7 +84,7 @@ class Rescue:
     def finish(self, engine: Engine) -> None:
         """Make the database of the copied events safe to answer from."""
 
-        def retire(draft: Draft) -> None:
+        def retire(draft: Transaction) -> None:
             for id_, name in self.doubted.items():
                 if draft.library.active[row := row_of(id_)]:
                     of, why = int(draft.library.substance[row]), f"a lost event changed this reference of {name}"
@@ -108,7 +110,7 @@ class Rescue:
             if position - 1 in self.lost or (previous != last and position > 1):
                 self.lost.add(position - 1)
                 self._hashes[position - 1] = previous
-            self._note(event := unseal(position, value))
+            self._note(event := decode_event(position, value))
             last, self.end = event.hash, position
         if 1 in self.lost:
             self._recipe = self._recipe or default_recipe()

@@ -17,17 +17,16 @@ from ramandb_proto.values.operations import Verification
 from ramandb_server.database.engine import Engine
 from ramandb_server.database.folder import read_only_log
 from ramandb_server.database.replay import PROGRESS_EVENTS
-from ramandb_server.database.writer import Draft, Turn
-from ramandb_server.log.events import NO_HASH, StoredEvent, damaged
-from ramandb_server.log.gaps import Unaccounted
+from ramandb_server.database.writer import Isolation, Transaction
+from ramandb_server.log.events import NO_HASH, StoredEvent, UnlistedGaps, damaged
 from ramandb_server.log.packing import unpack_recipe
 from ramandb_server.log.store import EventLog
 from ramandb_server.projections import checkpoint, high_water_mark
-from ramandb_server.projections.column import Column
+from ramandb_server.projections.columns import Column
 from ramandb_server.projections.index import Indexes, LocalIndexes, ReferenceIndex
 from ramandb_server.projections.library import Library
 from ramandb_server.projections.recipe import row_widths
-from ramandb_server.projections.state import Coded, State
+from ramandb_server.projections.state import CodedReferences, State
 from ramandb_spectra.core.errors import Conflict, InvalidInput, StorageError
 
 BATCH_ROWS = 2_048  # about 9 MB of rows at the default grid
@@ -71,7 +70,7 @@ class _RowSums:
 def verify_open(engine: Engine, anchor: str = "") -> Iterator[VerifyProgress]:
     """Verify up to where the log ends now, while reads and writes go on."""
 
-    def live(draft: Draft) -> tuple[Library, _Claim]:
+    def live(draft: Transaction) -> tuple[Library, _Claim]:
         state = copy.copy(engine.writer.state)
         state.coded = copy.copy(state.coded)
         state.coded.index = cast(ReferenceIndex, _RowSums({}))  # saving the real one would write to the disk
@@ -80,7 +79,7 @@ def verify_open(engine: Engine, anchor: str = "") -> Iterator[VerifyProgress]:
     problems: list[str] = []
     erased_at, residue = engine.log.erased_at, engine.log.residue
     claims = _checkpoint_claims(engine.projections, problems)
-    library, claim = engine.writer.submit(live, Turn.ALONE).result()
+    library, claim = engine.writer.submit(live, Isolation.ALONE).result()
     claim.sums.update(_sums_of(library.index, library.recipe, library.count))
     claims.append(claim)
     if residue or engine.log.erased_at != erased_at:  # the projections are from before an erasure
@@ -116,7 +115,7 @@ def _verify(
 ) -> Iterator[VerifyProgress]:
     if anchor and not re.fullmatch("[0-9a-fA-F]{64}", anchor):
         raise InvalidInput("an anchor is an event's hash, 64 hex digits; `verify` and `backup` print the last one")
-    state, unaccounted, first_bad = State(cast(Indexes, _RowSums({}))), Unaccounted(), None
+    state, unaccounted, first_bad = State(cast(Indexes, _RowSums({}))), UnlistedGaps(), None
     if log.residue:
         problems.append(
             "an erasure is not finished, so its bytes are still in the folder; wait for it, or open the database again"
@@ -148,7 +147,7 @@ def _replay(
     state: State,
     claims: list[_Claim],
     anchor: bytes,
-    unaccounted: Unaccounted,
+    unaccounted: UnlistedGaps,
     problems: list[str],
 ) -> Generator[VerifyProgress, None, bool]:
     """Gives whether the anchor was met. Raises StorageError for the event after the state's position."""
@@ -205,7 +204,7 @@ def _checkpoint_claims(folder: Path, problems: list[str]) -> list[_Claim]:
     claim = _claim("the checkpoint", saved)
     if saved["coded"]["index"] is not None:  # shards keep no row files
         try:
-            coded = Coded(unpack_recipe(saved["recipe"]), LocalIndexes(folder), saved["coded"])
+            coded = CodedReferences(unpack_recipe(saved["recipe"]), LocalIndexes(folder), saved["coded"])
             claim.sums.update(_sums_of(coded.index, coded.recipe, len(coded.positions)))
         except (ValueError, OSError) as error:
             problems.append(f"the checkpoint's rows cannot be used ({error}); {_REBUILD}")

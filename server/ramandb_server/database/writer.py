@@ -16,8 +16,8 @@ from ramandb_server.log.bodies import Kind, StoredReference, StoredRow
 from ramandb_server.log.events import StoredEvent, seal
 from ramandb_server.log.store import EventLog
 from ramandb_server.projections.checkpoint import catch_up
+from ramandb_server.projections.columns import id_of
 from ramandb_server.projections.library import Library
-from ramandb_server.projections.numbering import id_of
 from ramandb_server.projections.state import MissingHistory, State, changes_library
 from ramandb_spectra.core.errors import StorageError, Unavailable
 from ramandb_spectra.core.names import name_key
@@ -30,7 +30,7 @@ _ADDITIONS = Kind.REFERENCE_ADDED, Kind.ALIAS_ADDED, Kind.SUBSTANCE_GROUPED
 logger = logging.getLogger("ramandb")
 
 
-class Draft:
+class Transaction:
     """The events of the next commit. A job sees `library`, which is all that was committed before it."""
 
     def __init__(self, log: EventLog, library: Library) -> None:
@@ -105,7 +105,7 @@ class Draft:
         }
 
 
-class Turn(enum.Enum):
+class Isolation(enum.Enum):
     """What a job needs of the commit that it joins."""
 
     SETTLED = enum.auto()  # no change to the library is waiting in it
@@ -122,7 +122,7 @@ class _Series:
 
 
 _series: ContextVar[_Series | None] = ContextVar("series", default=None)
-_Waiting = tuple[Callable[[Draft], Any], Turn, Future[Any], _Series]
+_Waiting = tuple[Callable[[Transaction], Any], Isolation, Future[Any], _Series]
 
 
 @contextlib.contextmanager
@@ -138,14 +138,14 @@ def in_series() -> Iterator[None]:
         _series.reset(token)
 
 
-class Writer:
+class LogWriter:
     """Runs jobs in order. Those that wait are committed together, and each gets its result only after the fsync."""
 
     def __init__(self, log: EventLog, state: State, after_commit: Callable[[], None]) -> None:
         self.log, self.state = log, state
         self.library = Library(state, log)
         self._after_commit = after_commit
-        self._draft = Draft(log, self.library)
+        self._draft = Transaction(log, self.library)
         self._done: list[tuple[_Waiting, Any]] = []
         self._jobs: queue.SimpleQueue[_Waiting | None] = queue.SimpleQueue()
         self._urgent = threading.Event()
@@ -155,7 +155,9 @@ class Writer:
         self._thread = threading.Thread(target=self._run, name="ramandb-writer", daemon=True)
         self._thread.start()
 
-    def submit(self, job: Callable[[Draft], T], turn: Turn = Turn.SETTLED, *, more: bool = False) -> Future[T]:
+    def submit(
+        self, job: Callable[[Transaction], T], turn: Isolation = Isolation.SETTLED, *, more: bool = False
+    ) -> Future[T]:
         """`more` says that another job is on its way, and is worth a short wait so that they share a commit.
 
         Each caller bounds how many jobs it has waiting, which bounds the queue.
@@ -186,7 +188,7 @@ class Writer:
     def _run(self) -> None:
         while waiting := self._next():
             job, turn, future, series = waiting
-            if turn is Turn.ALONE or (turn is Turn.SETTLED and self._draft.changes_library):
+            if turn is Isolation.ALONE or (turn is Isolation.SETTLED and self._draft.changes_library):
                 self._commit()
             recorded = len(self._draft.events)
             try:
@@ -197,7 +199,7 @@ class Writer:
                 future.set_exception(error)
             news = self._draft.events[recorded:]
             changed = any(changes_library(event) and event.type not in _ADDITIONS for event in news)
-            if changed or turn is Turn.ALONE or self._jobs.empty() or len(self._done) >= GROUP_JOBS:
+            if changed or turn is Isolation.ALONE or self._jobs.empty() or len(self._done) >= GROUP_JOBS:
                 self._commit()
         self._commit()
 
@@ -223,14 +225,14 @@ class Writer:
         else:
             for (_, _, future, _), result in done:
                 future.set_result(result)
-        self._draft = Draft(self.log, self.library)
+        self._draft = Transaction(self.log, self.library)
         if draft.events and not self.fault:
             self._after_commit()
 
-    def _answer_unwritten(self, job: Callable[[Draft], Any], future: Future[Any]) -> bool:
+    def _answer_unwritten(self, job: Callable[[Transaction], Any], future: Future[Any]) -> bool:
         """A job of a failed commit still gets its result if it needs no write, as for a scan that was logged before."""
         with contextlib.suppress(Exception):
-            result = job(draft := Draft(self.log, self.library))
+            result = job(draft := Transaction(self.log, self.library))
             if not draft.events:
                 future.set_result(result)
         return future.done()

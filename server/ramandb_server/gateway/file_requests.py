@@ -7,18 +7,16 @@ import itertools
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from ramandb_proto.convert import to_message
-from ramandb_proto.stacks import split_stack
+from ramandb_proto.convert import split_stack, to_message
 from ramandb_proto.v1.spectrum_pb2 import Stack
 from ramandb_server.gateway import files
-from ramandb_server.gateway.auth import check_request_size, error_fields
-from ramandb_server.gateway.streams import Replies
+from ramandb_server.gateway.http import JsonReplies, check_request_size, error_fields
 from ramandb_server.gateway.targets import Target
-from ramandb_spectra.core.axis import MAX_NAME
 from ramandb_spectra.core.errors import Error, InvalidInput
+from ramandb_spectra.core.limits import MAX_NAME
 from ramandb_spectra.core.progress import Interrupt
 from ramandb_spectra.formats import pack
-from ramandb_spectra.formats.keys import file_key
+from ramandb_spectra.formats.inputs import file_key
 
 
 class FileRequests:
@@ -76,7 +74,7 @@ class FileRequests:
             check_request_size(request.ByteSize())
             yield request
 
-    def labelled(self, replies: Replies) -> Replies:
+    def labelled(self, replies: JsonReplies) -> JsonReplies:
         """Where each spectrum has a reply, that says which it is. What could not be read comes last."""
         with contextlib.closing(replies):
             if self._labels is None:

@@ -11,7 +11,7 @@ from ramandb_spectra.core.spectrum import Spectrum
 from ramandb_spectra.core.stack import Stack
 from ramandb_spectra.formats import archives, reading
 from ramandb_spectra.formats.blocks import Block, spectra_of
-from ramandb_spectra.formats.options import Options
+from ramandb_spectra.formats.header import Options
 
 MAX_FILE_BYTES = 256 * 2**20  # a 200 × 200 map of 1,600 points, as 32-bit floats
 MAX_SPECTRA = 50_000  # in one file; a few minutes of identifying

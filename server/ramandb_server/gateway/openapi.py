@@ -9,10 +9,10 @@ from google.protobuf.descriptor import FieldDescriptor
 
 from ramandb_proto import v1
 from ramandb_proto.convert import is_map
-from ramandb_proto.methods import ACTOR_HEADER
+from ramandb_proto.protocol import ACTOR_HEADER
 from ramandb_server.gateway import files
+from ramandb_server.gateway.http import ENDLESS, NDJSON
 from ramandb_server.gateway.messages import FORMS, Form, enum_word, plain_fields, scalar_fields
-from ramandb_server.gateway.streams import ENDLESS, LINES
 from ramandb_server.gateway.targets import Target, targets
 from ramandb_server.service import handler_of
 
@@ -118,7 +118,7 @@ class _Writer:
         reply = self._message(method.response.DESCRIPTOR, plain=self._plain)
         content = {"application/json": {"schema": _array(reply) if target.gives_many else reply}}
         if target.gives_many:
-            content = ({} if method.name in ENDLESS else content) | {LINES: {"schema": reply}}
+            content = ({} if method.name in ENDLESS else content) | {NDJSON: {"schema": reply}}
         about = _ONE_SCAN if target.one_scan else _comments()[f"{service}.{method.name}"]
         role = handler_of(method).terms.role  # type: ignore[attr-defined]
         form = _parameter("form", _TEXT | {"enum": ["plain"] if self._plain else list(FORMS)[:1]}, "That of the reply.")

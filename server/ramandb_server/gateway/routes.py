@@ -9,12 +9,21 @@ from starlette.requests import Request
 from starlette.responses import Response
 from starlette.routing import Route
 
-from ramandb_proto.methods import MAX_MESSAGE_BYTES
-from ramandb_server.access.call import Call
-from ramandb_server.access.slots import Slots
+from ramandb_proto.protocol import MAX_MESSAGE_BYTES
+from ramandb_server.access.call import Call, Slots
 from ramandb_server.gateway import files
-from ramandb_server.gateway.auth import HttpAuth, failure, read_body, success
 from ramandb_server.gateway.file_requests import FileRequests
+from ramandb_server.gateway.http import (
+    ENDLESS,
+    NDJSON,
+    HttpAuth,
+    JsonReplies,
+    NdjsonResponse,
+    as_array,
+    error_response,
+    json_response,
+    read_body,
+)
 from ramandb_server.gateway.messages import (
     Form,
     ReadSpectrum,
@@ -26,7 +35,6 @@ from ramandb_server.gateway.messages import (
     request_of,
 )
 from ramandb_server.gateway.openapi import document
-from ramandb_server.gateway.streams import ENDLESS, LINES, Lines, Replies, as_array
 from ramandb_server.gateway.targets import Target, targets
 from ramandb_spectra.core.errors import InvalidInput, LimitExceeded, NotFound
 
@@ -101,7 +109,7 @@ class Gateway:
                     found = FileRequests(target, shared, data, reading, call.check)
                 weigh(found.size)
                 response = self._answer(request, call, target, found, form)
-                if isinstance(response, Lines):
+                if isinstance(response, NdjsonResponse):
                     response.held = held.pop_all()
                 return response
 
@@ -110,18 +118,18 @@ class Gateway:
     def _answer(self, request: Request, call: Call, target: Target, requests: Iterable[Any], form: Form) -> Response:
         method = target.method
         if target.one_scan:
-            return success(form(self._log_once(target, next(iter(requests)), call)))
+            return json_response(form(self._log_once(target, next(iter(requests)), call)))
         given = iter(requests) if method.request_stream else next(iter(requests))
         if not method.response_stream:
-            return success(form(self._service.unary(method, given, call)))
+            return json_response(form(self._service.unary(method, given, call)))
 
-        def replies() -> Replies:
+        def replies() -> JsonReplies:
             with contextlib.closing(self._service.stream(method, given, call)) as messages:
                 yield from map(form, messages)
 
         stream = requests.labelled(replies()) if isinstance(requests, FileRequests) else replies()
-        if LINES in request.headers.get("accept", "") or method.name in ENDLESS:
-            return Lines(self._door, call, stream, heavy=self._service.is_heavy(method, given))
+        if NDJSON in request.headers.get("accept", "") or method.name in ENDLESS:
+            return NdjsonResponse(self._door, call, stream, heavy=self._service.is_heavy(method, given))
         return as_array(stream)
 
     def _log_once(self, target: Target, scan: Any, call: Call) -> Any:
@@ -136,9 +144,9 @@ class Gateway:
 def _openapi(request: Request) -> Response:
     """It holds no data, so it needs no token."""
     try:
-        return success(document(form_named(request.query_params.get("form"))))
+        return json_response(document(form_named(request.query_params.get("form"))))
     except InvalidInput as error:
-        return failure(error)
+        return error_response(error)
 
 
 def _target_of(request: Request) -> Target:

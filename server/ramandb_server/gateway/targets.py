@@ -4,7 +4,7 @@ import functools
 from dataclasses import dataclass
 from typing import Any
 
-from ramandb_proto.methods import Method, methods
+from ramandb_proto.protocol import Method, methods
 from ramandb_proto.v1.spectrum_pb2 import Spectrum, Stack
 
 

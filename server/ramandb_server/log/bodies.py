@@ -309,7 +309,7 @@ class MetadataChanged(Change):
 
 
 class InstrumentCalibrated(TypedDict):
-    """The keys of `step` depend on `step_kind`; `ramandb_spectra.standardization.calibration` lists them."""
+    """The keys of `step` depend on `step_kind`; `ramandb_spectra.standardization.pipeline` lists them."""
 
     instrument: str
     step_kind: str

@@ -14,7 +14,7 @@ from pathlib import Path
 
 import lmdb
 
-from ramandb_server.log.events import HASH_BYTES, StoredEvent, follows, unseal
+from ramandb_server.log.events import HASH_BYTES, StoredEvent, decode_event, follows
 from ramandb_server.log.store import PAGE_EVENTS, EventLog
 from ramandb_server.log.tables import Tables
 from ramandb_spectra.core.errors import Error
@@ -32,7 +32,7 @@ def checked_events(log: EventLog, after: int, until: int) -> Iterator[Iterator[S
         yield log.events(after, until)
         return
     try:
-        yield itertools.starmap(unseal, enumerate(log.skim(after, until), after + 1))
+        yield itertools.starmap(decode_event, enumerate(log.skim(after, until), after + 1))
         if checker.wait():  # a fault, or just a checker that failed: checking here tells which
             deque(log.events(after, until), maxlen=0)
     except Exception as error:

@@ -14,8 +14,7 @@ from ramandb_server.log.bodies import (
     StoredTerm,
 )
 from ramandb_server.log.packing import pack_array, pack_description, unpack_array
-from ramandb_spectra.analysis.amounts.likeness import Likeness
-from ramandb_spectra.analysis.amounts.model import CalibrationCurve, PlsTerm, RegressionModel
+from ramandb_spectra.analysis.amounts.model import CalibrationCurve, OutlierModel, PlsTerm, RegressionModel
 from ramandb_spectra.analysis.amounts.result import Analyte
 from ramandb_spectra.core.spectrum import Spectrum
 
@@ -89,7 +88,7 @@ def unpack_model(stored: StoredModel, analytes: Sequence[StoredAnalyte]) -> Regr
         for curve, analyte in zip(stored["curves"], analytes, strict=True)
     ]
     likenesses = [
-        Likeness(
+        OutlierModel(
             *(each["filter"], each["scale"], unpack_array(each["mean"])),
             unpack_array(each["components"]).reshape(-1, len(axis)),
             *(np.array(each["sizes"]), unpack_array(each["scatter"]), np.array(each["limits"])),

@@ -1,7 +1,14 @@
-"""Turn values into their stored forms, and back. Each key is written out, so that no rename can change the format."""
+"""Turn values into their stored forms, and back. Each key is written out, so that no rename can change the format.
+
+The stored forms of a scan's check and amounts.
+
+They hold no curve, list of bands, operator or lot, so an erasure leaves them as it leaves the scan's answer, and the
+releases before them make the same gap.
+"""
 
 import hashlib
 import math
+from collections.abc import Iterable
 
 import numpy as np
 import xxhash
@@ -9,17 +16,23 @@ import xxhash
 from ramandb_proto.values.identifier import Hit, Identification
 from ramandb_proto.values.library import Recipe
 from ramandb_server.log.bodies import (
+    StoredAmount,
+    StoredAmounts,
     StoredArray,
+    StoredCheck,
     StoredComponent,
     StoredHit,
     StoredIdentification,
+    StoredLimits,
     StoredQuality,
     StoredRecipe,
     StoredRegion,
     StoredSpectrum,
 )
+from ramandb_spectra.analysis.amounts.result import Amounts
+from ramandb_spectra.analysis.check.result import Check, Found, Limits
 from ramandb_spectra.core.spectrum import Floats, Spectrum
-from ramandb_spectra.matching.quality import Quality
+from ramandb_spectra.matching.verdict import Quality
 
 _NARROW_TYPES = ("<u2", "<f4")  # detector counts, and what most vendors store
 _SINGLE_BITS = 24  # in the significand of a float32
@@ -133,4 +146,55 @@ def _pack_quality(quality: Quality) -> StoredQuality:
         saturated=float(quality.saturated),
         spikes=int(quality.spikes),
         problem=quality.problem,
+    )
+
+
+def pack_check(check: Check, asked: str) -> StoredCheck:
+    return StoredCheck(
+        outcome=str(check.outcome),
+        reason=check.reason,
+        asked=asked,
+        expected=check.expected,
+        limits=_pack_limits(check.limits) if check.limits else None,
+        found=_pack_found(check.found),
+        container=_pack_found(check.container),
+        deviation=check.deviation,
+        detectable=check.detectable,
+        compared=list(check.compared),
+        reference_ids=list(check.reference_ids),
+        warnings=list(check.warnings),
+        library_position=check.library_position,
+        version=check.version,
+    )
+
+
+def _pack_limits(limits: Limits) -> StoredLimits:
+    return StoredLimits(
+        tolerance=limits.tolerance,
+        sensitivity=limits.sensitivity,
+        shift=limits.shift,
+        container=list(limits.container),
+        region=list(limits.region),
+    )
+
+
+def _pack_found(found: Iterable[Found]) -> list[StoredComponent]:
+    return [StoredComponent(name=each.name, fraction=each.fraction) for each in found]
+
+
+def pack_amounts(found: Amounts) -> StoredAmounts:
+    amounts = {
+        name: StoredAmount(
+            value=each.value, error=each.error, unit=each.unit, detected=each.detected, in_range=each.in_range
+        )
+        for name, each in found.amounts.items()
+    }
+    return StoredAmounts(
+        model=found.model,
+        model_id=found.model_id,
+        amounts=amounts,
+        outside=found.outside,
+        reason=found.reason,
+        distance=found.distance,
+        warnings=list(found.warnings),
     )

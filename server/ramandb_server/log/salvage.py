@@ -14,9 +14,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
-from ramandb_server.log.events import HASH_BYTES, NO_HASH, StoredEvent, follows, key_of, unseal
-from ramandb_server.log.records import axis_digest, head_of, unpack_record
-from ramandb_server.log.tables import AXIS_COPIES, Tables, piece_key
+from ramandb_server.log.events import HASH_BYTES, NO_HASH, StoredEvent, decode_event, follows, key_of
+from ramandb_server.log.tables import AXIS_COPIES, Tables, axis_digest, head_of, piece_key, unpack_record
 from ramandb_spectra.core.errors import StorageError
 
 Extent = tuple[int, int]  # offset and size in the file
@@ -50,14 +49,14 @@ def salvage(source: Path, target: Path) -> int:
     return leaves.end
 
 
-class _Found(NamedTuple):
+class _Candidate(NamedTuple):
     position: int
     value: bytes
     previous: bytes
     event: StoredEvent | None  # None if it does not match its hash
 
 
-def _put_all(tables: Tables, batch: list[_Found], txn: Any) -> None:
+def _put_all(tables: Tables, batch: list[_Candidate], txn: Any) -> None:
     for found in batch:
         tables.put(txn, found.position, found.value, found.previous, found.event.spectrum if found.event else None)
 
@@ -74,7 +73,7 @@ class _Leaves:
         self.end = 0  # the last position that `events` has found a trace of
         self._positions = sorted(number for number in numbers if 0 < number < file.seek(0, 2))
 
-    def events(self) -> Iterator[_Found]:
+    def events(self) -> Iterator[_Candidate]:
         """A commit that failed can leave other events for the same positions. The real ones were logged later."""
         last, abandoned = NO_HASH, set[bytes]()
         for position in self._positions:
@@ -88,7 +87,7 @@ class _Leaves:
                 yield best
             abandoned = {each.event.hash for each in candidates if each.event} - {last}
 
-    def _candidates(self, position: int, hashes_before: list[bytes]) -> Iterator[_Found]:
+    def _candidates(self, position: int, hashes_before: list[bytes]) -> Iterator[_Candidate]:
         for first in self._values(piece_key(position, 0)):
             head = head_of(first)
             for record in itertools.islice(self._joined(position, [first], head.size), _TRIES) if head else [first]:
@@ -96,8 +95,8 @@ class _Leaves:
                     value = unpack_record(head, record, self._axis) if head else record
                     possible = [head.previous] if head else hashes_before
                     previous = next((each for each in possible if follows(each, position, value)), None)
-                    yield _Found(
-                        position, value, previous or possible[0], unseal(position, value) if previous else None
+                    yield _Candidate(
+                        position, value, previous or possible[0], decode_event(position, value) if previous else None
                     )
 
     def _joined(self, position: int, pieces: list[bytes], size: int) -> Iterator[bytes]:

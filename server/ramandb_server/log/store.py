@@ -13,8 +13,17 @@ from pathlib import Path
 import lmdb
 
 from ramandb_server.log import salvage
-from ramandb_server.log.events import NO_HASH, StoredEvent, chained_hash, damaged, follows, key_of, seal_of, unseal
-from ramandb_server.log.gaps import blank
+from ramandb_server.log.events import (
+    NO_HASH,
+    StoredEvent,
+    chained_hash,
+    damaged,
+    decode_event,
+    erase_value,
+    follows,
+    key_of,
+    seal_of,
+)
 from ramandb_server.log.tables import Tables, readers_file
 from ramandb_spectra.core.errors import NotFound, StorageError, Unavailable
 from ramandb_spectra.core.files import LOG_NAME, copy_access, move, remove
@@ -95,10 +104,10 @@ class EventLog:
             value, previous = self._sound(txn, position := gap["position"])
             if seal_of(value) == gap["seal"]:
                 continue
-            left = blank(erasure.type, position, value, previous, gap["items"], gap.get("parts", ()))
+            left = erase_value(erasure.type, position, value, previous, gap["items"], gap.get("parts", ()))
             if seal_of(left) == gap["seal"]:
                 self._tables.delete(txn, position)
-                self._tables.put(txn, position, left, previous, unseal(position, left).spectrum)
+                self._tables.put(txn, position, left, previous, decode_event(position, left).spectrum)
                 self._tables.note_residue(txn)
             elif not seal_of(value):
                 raise damaged(erasure.position, f"does not fit event {position}, which it erases")
@@ -156,12 +165,12 @@ class EventLog:
         end = self.position if until is None else min(until, self.position)
         previous = self.hash_at(min(after, end))
         for position, value in enumerate(self.values(end, after=after), after + 1):
-            event = unseal(position, value, previous)
+            event = decode_event(position, value, previous)
             previous = event.hash
             yield event
 
     def event(self, position: int) -> StoredEvent:
-        return unseal(position, self.sound_value(position)[0])
+        return decode_event(position, self.sound_value(position)[0])
 
     def sound_value(self, position: int) -> tuple[bytes, bytes]:
         """An event's value, checked, and the hash that it follows. Damage to the event before does not stop this."""

@@ -32,9 +32,8 @@ from ramandb_server.log.bodies import (
     SubstancesParted,
 )
 from ramandb_server.log.events import StoredEvent
-from ramandb_server.projections.column import Column
+from ramandb_server.projections.columns import Column, id_of, row_of
 from ramandb_server.projections.journal import Journal
-from ramandb_server.projections.numbering import id_of, row_of
 from ramandb_spectra.core.names import name_key
 
 _COLUMNS = {

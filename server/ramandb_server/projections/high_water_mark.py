@@ -22,7 +22,7 @@ _FORM = struct.Struct(">Q32s8s")
 
 
 @dataclass(frozen=True)
-class Reached:
+class HighWaterMark:
     """Without a `hash`, this is a position that a new replica must reach before it holds a whole library."""
 
     position: int
@@ -39,20 +39,20 @@ class Reached:
         return _FORM.pack(self.position, self.hash, xxhash.xxh3_64_digest(b"%d" % self.position + self.hash))
 
 
-def read_note(path: Path) -> Reached | None:
+def read_note(path: Path) -> HighWaterMark | None:
     """None if the file is missing, torn or not ours."""
     with contextlib.suppress(OSError, struct.error), path.open("rb") as file:
-        reached = Reached(*_FORM.unpack(stored := file.read(_FORM.size + 1))[:2])
+        reached = HighWaterMark(*_FORM.unpack(stored := file.read(_FORM.size + 1))[:2])
         if bytes(reached) == stored:
             return reached
     return None
 
 
-def read_reached(folder: Path) -> Reached | None:
+def read_reached(folder: Path) -> HighWaterMark | None:
     """By the note or, failing that, by the checkpoint."""
     if note := read_note(folder / FILE_NAME) or read_note(folder / _FORMER_PLACE):
         return note
-    return Reached(*taken) if (taken := checkpoint.taken_at(folder / checkpoint.FOLDER_NAME)) else None
+    return HighWaterMark(*taken) if (taken := checkpoint.taken_at(folder / checkpoint.FOLDER_NAME)) else None
 
 
 def note_reached(folder: Path, log: EventLog) -> None:
@@ -61,12 +61,12 @@ def note_reached(folder: Path, log: EventLog) -> None:
         if not (path := folder / FILE_NAME).exists():
             path.touch(0o660)
         with path.open("r+b", buffering=0) as file:  # in place, which works on a full disk too
-            file.write(bytes(Reached(log.position, log.last_hash)))
+            file.write(bytes(HighWaterMark(log.position, log.last_hash)))
 
 
 def note_awaited(folder: Path, position: int) -> None:
     with replacing(folder / FILE_NAME, 0o660) as file:
-        file.write(bytes(Reached(position)))
+        file.write(bytes(HighWaterMark(position)))
 
 
 def forget_reached(folder: Path) -> None:

@@ -1,6 +1,15 @@
-"""The rows of all references, and the searches over them."""
+"""The rows of all references, and the searches over them.
+
+A copy of the start of every code, for the many scans that end there.
+
+A search of a large library waits for memory, and the processor reads rows that lie end to end twice as fast as the same
+bytes of wider rows.
+
+Pearson correlation of one signal with many stored ones, over the range that each pair shares.
+"""
 
 import contextlib
+import threading
 import uuid
 from collections.abc import Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -11,13 +20,14 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from ramandb_index.comparison import aligned_bytes, frozen
 from ramandb_index.hamming_spans import Keys, nearest_keys
-from ramandb_index.partial import nearest
-from ramandb_server.projections.code_prefixes import FRONT_BYTES, Fronts
-from ramandb_server.projections.column import Column
-from ramandb_server.projections.pearson import correlate
+from ramandb_index.kernel import kernel
+from ramandb_index.search import nearest
+from ramandb_server.projections.columns import Column
 from ramandb_server.projections.rows import Bytes, Rows
 from ramandb_spectra.core.spectrum import Flags, Ids
+from ramandb_spectra.matching.profile import SIGNAL_LEVELS, SIGNAL_ZERO, UNMEASURED
 from ramandb_spectra.matching.references import ReferenceArrays
 
 Ranking = tuple[Ids, NDArray[np.float64]]
@@ -107,7 +117,7 @@ class LocalIndex:
         self._parts = {
             part: Rows(folder / f"{part}.rows", width, resident=part in SCANNED) for part, width in widths.items()
         }
-        self._fronts = Fronts()
+        self._fronts = CodePrefixes()
         self.count = 0
 
     def append(self, row: Mapping[str, Any]) -> None:
@@ -125,8 +135,8 @@ class LocalIndex:
     def shortlist(self, scope: Scope, codes: Bytes, keeps: Flags, k: int) -> Keys:
         stored, allowed = self._parts["code"].between(0, scope.count), scope.part(0, scope.count)
         lists = None if allowed is None else np.atleast_2d(allowed)
-        if stored.shape[1] > FRONT_BYTES and not keeps[:, 8 * FRONT_BYTES :].any():
-            stored, codes, keeps = self._fronts.of(stored), codes[:, :FRONT_BYTES], keeps[:, : 8 * FRONT_BYTES]
+        if stored.shape[1] > PREFIX_BYTES and not keeps[:, 8 * PREFIX_BYTES :].any():
+            stored, codes, keeps = self._fronts.of(stored), codes[:, :PREFIX_BYTES], keeps[:, : 8 * PREFIX_BYTES]
         return nearest_keys(stored, self._spans(0, scope.count), codes, keeps, k, lists)
 
     def correlate(self, scope: Scope, weights: NDArray[np.float32], keep: Flags, k: int) -> Ranking:
@@ -181,3 +191,77 @@ class LocalIndexes:
         index = LocalIndex(self.folder / saved["folder"], widths)
         index.load(saved["count"], saved["checksums"])
         return index
+
+
+PREFIX_BYTES = 128  # on the default grid, the fingerprint region: up to 1,890 cm⁻¹
+
+
+class CodePrefixes:
+    """Searches fill it, so a library that gets no such scan never pays for it."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._rows, self._filled = aligned_bytes(0).reshape(0, PREFIX_BYTES), 0
+
+    def of(self, codes: Bytes) -> Bytes:
+        """`codes` are always the first rows of one table that only grows."""
+        count = len(codes)
+        with self._lock:
+            if count > len(self._rows):  # the room to grow costs nothing until it is used
+                self._rows, self._filled = aligned_bytes(2 * count * PREFIX_BYTES).reshape(-1, PREFIX_BYTES), 0
+            if count > self._filled:
+                self._rows[self._filled : count], self._filled = codes[self._filled :, :PREFIX_BYTES], count
+            return self._rows[:count]
+
+
+MIN_SHARED = 16  # grid points; over fewer, anything correlates with anything
+
+
+def correlate(
+    signals: NDArray[np.uint8],
+    spans: NDArray[np.int32],
+    weights: NDArray[np.float32],
+    keep: NDArray[np.bool_],
+    k: int,
+    allowed: NDArray[np.bool_] | None,
+) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+    """The k rows with the least 1 − r, and those values; ties go by row."""
+    counted = keep.astype(np.float32)
+    kept = np.where(keep, weights, 0).astype(np.float64)
+    kept = (kept / (np.abs(kept).max() or 1.0)).astype(np.float32)
+    costs = np.empty(len(signals))
+    _costs(frozen(signals), frozen(spans), kept, counted, costs)
+    rows = np.flatnonzero((costs < np.inf) if allowed is None else (costs < np.inf) & allowed)
+    if len(rows) > k:
+        rows = rows[costs[rows] <= np.partition(costs[rows], k - 1)[k - 1]]
+    rows = rows[np.argsort(costs[rows], kind="stable")[:k]]
+    return rows, costs[rows]
+
+
+@kernel(fastmath={"reassoc", "contract"})
+def _costs(
+    signals: np.ndarray,
+    spans: np.ndarray,
+    kept: np.ndarray,
+    counted: np.ndarray,
+    costs: np.ndarray,
+) -> None:
+    for row in range(len(signals)):
+        low, high = spans[row, 0], spans[row, 1]
+        stored, query, count = signals[row, low:high], kept[low:high], counted[low:high]
+        n = total = squares = products = query_total = query_squares = np.float32(0)
+        for i in range(len(stored)):
+            weight = count[i] * np.float32(stored[i] != UNMEASURED)
+            root = (np.float32(stored[i]) - np.float32(SIGNAL_ZERO)) * np.float32(1 / SIGNAL_LEVELS)
+            value, asked = root * abs(root) * weight, query[i] * weight
+            n += weight
+            total += value
+            squares += value * value
+            products += value * asked
+            query_total += asked
+            query_squares += asked * asked
+        costs[row] = np.inf
+        if n >= MIN_SHARED:
+            spread = (squares - total * total / n) * (query_squares - query_total * query_total / n)
+            if spread > 0:
+                costs[row] = 1 - min((products - total * query_total / n) / np.sqrt(spread), 1.0)

@@ -10,7 +10,7 @@ import xxhash
 
 from ramandb_server.log.bodies import Kind
 from ramandb_server.log.events import StoredEvent
-from ramandb_server.projections.column import Column
+from ramandb_server.projections.columns import Column
 
 RUN_SECONDS = 2.0  # additions that name no command were one command if they came closer together than this
 _UPKEEP = Kind.RECODING_STARTED, Kind.REFERENCES_RECODED, Kind.SCANS_PRUNED, Kind.GAPS_ACCEPTED, Kind.EVENT_LOST

@@ -8,25 +8,25 @@ import msgpack
 import numpy as np
 from numpy.typing import NDArray
 
+from ramandb_index.kernel import read_only
 from ramandb_proto.values.identifier import Hit
 from ramandb_server.log.bodies import MetadataChanged, StoredSpectrum
 from ramandb_server.log.events import StoredEvent
 from ramandb_server.log.packing import unpack_spectrum
 from ramandb_server.log.store import EventLog
 from ramandb_server.projections.catalogue import tag_of
+from ramandb_server.projections.columns import id_of, row_of
 from ramandb_server.projections.index import Scope
-from ramandb_server.projections.numbering import id_of, row_of
 from ramandb_server.projections.recipe import grid_of
 from ramandb_server.projections.state import State
 from ramandb_spectra.core.errors import Error, InvalidInput, LimitExceeded, NotFound
 from ramandb_spectra.core.names import name_key
 from ramandb_spectra.core.spectrum import Flags, Ids, Spectrum
 from ramandb_spectra.core.stack import Stack
-from ramandb_spectra.matching.prepare import Prepared, prepare, prepare_block
-from ramandb_spectra.matching.references import SubstanceLookup, read_only
-from ramandb_spectra.matching.samples import Faults
-from ramandb_spectra.matching.scans import Scans
-from ramandb_spectra.matching.signal_bytes import SIGNAL_OF_BYTE
+from ramandb_spectra.matching.prepare import prepare, prepare_block
+from ramandb_spectra.matching.profile import SIGNAL_OF_BYTE
+from ramandb_spectra.matching.references import SubstanceLookup
+from ramandb_spectra.matching.scans import Faults, Prepared, Scans
 
 COMPONENT = "component"  # the stem of the provisional name of learnt foreign bands, until somebody names them
 

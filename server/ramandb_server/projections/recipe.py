@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 from ramandb_index.coders import CODERS, encode_block
 from ramandb_proto.values.library import Recipe
 from ramandb_server.log.bodies import StoredRow
+from ramandb_spectra.core.axis import Grid
 from ramandb_spectra.core.errors import InvalidInput, StorageError
-from ramandb_spectra.core.grid import Grid
 from ramandb_spectra.core.spectrum import Singles
-from ramandb_spectra.matching.prepare import CONTOUR_STEP, METHOD, Prepared, profile_bytes
-from ramandb_spectra.matching.scans import Scans
-from ramandb_spectra.matching.signal_bytes import pack_signal
+from ramandb_spectra.matching.prepare import CONTOUR_STEP, METHOD, profile_bytes
+from ramandb_spectra.matching.profile import pack_signal
+from ramandb_spectra.matching.scans import Prepared, Scans
 
 # What can be coded, with the coder's usual step. The signal's is the paper's: the RMS of its first difference.
 STEPS = {"contour": float(CONTOUR_STEP), "signal": 1.0}

@@ -1,16 +1,26 @@
-"""The logged settings. The log holds only what was changed; the rest are the release's defaults."""
+"""The logged settings. The log holds only what was changed; the rest are the release's defaults.
+
+The limits of checks: logged settings, for all substances and for each.
+"""
 
 import dataclasses
 import math
-from collections.abc import Mapping
+import re
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 
 from ramandb_index.comparison import METRICS
-from ramandb_server.projections.limits import LIMIT_NAMES
-from ramandb_spectra.core.errors import InvalidInput
+from ramandb_server.log.bodies import LimitValue
+from ramandb_server.projections.catalogue import Catalogue
+from ramandb_spectra.analysis.check.result import NARROWEST, Limits
+from ramandb_spectra.core.errors import InvalidInput, LimitExceeded
+from ramandb_spectra.core.names import name_key
 from ramandb_spectra.matching.verdict import Thresholds
 
-Changes = Mapping[str, float | str | None]
+SettingValues = Mapping[str, float | str | None]
 PROFILES = "profiles"
 CHOICES = {"retention": ("spectra", "codes"), "judge": (PROFILES, *METRICS), "tokens": ("required", "optional")}
 _THRESHOLDS = tuple(field.name for field in dataclasses.fields(Thresholds))
@@ -34,7 +44,7 @@ class SettingsProjection:
             )
 
 
-def settings_of(chosen: Changes) -> SettingsProjection:
+def settings_of(chosen: SettingValues) -> SettingsProjection:
     """The defaults with these values in their place; None leaves the default."""
     values = {name: value for name, value in chosen.items() if value is not None}
     thresholds = Thresholds(**{name: float(values.pop(name)) for name in _THRESHOLDS if name in values})
@@ -62,4 +72,52 @@ def _value(name: str, text: str) -> float | str | None:
         number = math.nan
     if not math.isfinite(number) or (name == "drift_tolerance" and number <= 0):
         raise InvalidInput(f"{name} cannot be {text!r}; give a positive number, or 'default'")
+    return number
+
+
+ChosenLimits = Mapping[int, Mapping[str, LimitValue]]  # by substance id, and then by name; it is replaced, never edited
+ALL_SUBSTANCES = 0  # stands for a substance id, where a limit is set for all
+PREFIX = "check_"
+MAX_CONTAINER = 8  # substances
+# Past these, a check would pass much that it should not, or nothing at all.
+_RANGES = {"check_tolerance": (0.2, 5.0), "check_sensitivity": (0.001, 0.7), "check_shift": (0.0, 20.0)}
+LIMIT_NAMES = (*_RANGES, "check_container", "check_region")
+
+
+def with_changes(chosen: ChosenLimits, substance: int, changes: Mapping[str, LimitValue | None]) -> ChosenLimits:
+    values = {name: value for name, value in {**chosen.get(substance, {}), **changes}.items() if value is not None}
+    return {**chosen, substance: values}
+
+
+def limits_of(chosen: ChosenLimits, catalogue: Catalogue, substance: int = ALL_SUBSTANCES) -> Limits:
+    """A substance's own limits, else those of one that was merged into it, else those for all, else the defaults."""
+    merged = np.flatnonzero(catalogue.merged_into.live() == substance).tolist() if substance and chosen else []
+    values: dict[str, Any] = {}
+    for each in (ALL_SUBSTANCES, *merged, substance):
+        values |= {name.removeprefix(PREFIX): value for name, value in chosen.get(each, {}).items()}
+    walls = (catalogue.merged_into[id_] or id_ for id_ in values.pop("container", ()) if id_ < len(catalogue.names))
+    names = dict.fromkeys(catalogue.names[id_] for id_ in walls if name_key(catalogue.names[id_]) in catalogue.by_name)
+    return Limits(container=tuple(names), region=tuple(values.pop("region", ())), **values)
+
+
+def parse_limit(name: str, text: str, find: Callable[[str], int]) -> LimitValue | None:
+    """The value of one of `LIMIT_NAMES` that is given as text. `find` gives a substance's id."""
+    if text == "default":
+        return None
+    if name == "check_container":
+        if len(names := [each for each in text.split(";") if each.strip()]) > MAX_CONTAINER:
+            raise LimitExceeded(f"a container may be of at most {MAX_CONTAINER} substances; name fewer")
+        return [find(each.strip()) for each in names]
+    if name == "check_region":
+        ends = re.fullmatch(r"(\d{1,5}(?:\.\d*)?)\s*[-:,;]\s*(\d{1,5}(?:\.\d*)?)", text)
+        if text and not (ends and float(ends[1]) + NARROWEST <= float(ends[2])):
+            raise InvalidInput(f"{name} cannot be {text[:40]!r}; give LOW:HIGH, {NARROWEST:g} cm-1 apart or more")
+        return [float(ends[1]), float(ends[2])] if ends else []
+    low, high = _RANGES[name]
+    try:
+        number = float(text[:-1]) / 100 if name == "check_sensitivity" and text.endswith("%") else float(text)
+    except ValueError:
+        number = math.nan
+    if not low <= number <= high:
+        raise InvalidInput(f"{name} cannot be {text[:40]!r}; give a number from {low:g} to {high:g}, or 'default'")
     return number

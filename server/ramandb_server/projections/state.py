@@ -19,13 +19,12 @@ from ramandb_server.log.events import NO_HASH, StoredEvent
 from ramandb_server.log.packing import pack_recipe, unpack_recipe
 from ramandb_server.projections.amount_models import AmountModels
 from ramandb_server.projections.catalogue import Catalogue
-from ramandb_server.projections.column import Column
+from ramandb_server.projections.columns import Column
 from ramandb_server.projections.index import Indexes
 from ramandb_server.projections.instruments import Instruments
-from ramandb_server.projections.limits import ALL, ChosenLimits, with_changes
 from ramandb_server.projections.recent_residuals import RecentResiduals
 from ramandb_server.projections.recipe import default_recipe, row_widths
-from ramandb_server.projections.settings import settings_of
+from ramandb_server.projections.settings import ALL_SUBSTANCES, ChosenLimits, settings_of, with_changes
 
 
 class MissingHistory(LookupError):
@@ -37,7 +36,7 @@ def changes_library(event: StoredEvent) -> bool:
     return event.type not in (Kind.SCAN_OBSERVED, Kind.MAP_ANALYSED) or event.reference is not None
 
 
-class Coded:
+class CodedReferences:
     """Every reference as one recipe codes it. `positions` has the event that holds each row."""
 
     def __init__(self, recipe: Recipe, indexes: Indexes, saved: Mapping[str, Any] | None = None) -> None:
@@ -76,8 +75,10 @@ class State:
         self.catalogue = Catalogue(saved.get("catalogue"))
         self.instruments = Instruments(saved.get("instruments"))
         self.sightings = RecentResiduals(saved.get("sightings"))
-        self.coded = Coded(unpack_recipe(saved["recipe"]) if saved else default_recipe(), indexes, saved.get("coded"))
-        self.recoded: Coded | None = None  # the next recipe's rows, while they are being made; never saved
+        self.coded = CodedReferences(
+            unpack_recipe(saved["recipe"]) if saved else default_recipe(), indexes, saved.get("coded")
+        )
+        self.recoded: CodedReferences | None = None  # the next recipe's rows, while they are being made; never saved
 
     def save(self) -> dict[str, Any]:
         return {
@@ -104,24 +105,24 @@ class State:
                 self.settings = settings_of(self.chosen)
             case Kind.LIMITS_CHANGED:
                 changed = event.body_as(LimitsChanged)
-                self.limits = with_changes(self.limits, changed.get("substance", ALL), changed["changes"])
+                self.limits = with_changes(self.limits, changed.get("substance", ALL_SUBSTANCES), changed["changes"])
             case Kind.AMOUNTS_CALIBRATED | Kind.MODEL_REVOKED | Kind.MODEL_RESTORED:
                 self.models = self.models.after(event)
             case Kind.RECODING_STARTED:
-                self.recoded = Coded(unpack_recipe(event.body_as(RecodingStarted)["recipe"]), self.indexes)
+                self.recoded = CodedReferences(unpack_recipe(event.body_as(RecodingStarted)["recipe"]), self.indexes)
             case Kind.REFERENCES_RECODED:
                 recoded = self._recoding()
                 for row in event.body_as(ReferencesRecoded)["rows"]:
                     recoded.append(event.position, row)
             case Kind.RECIPE_CHANGED:
                 recipe = unpack_recipe(event.body_as(RecipeChanged)["recipe"])
-                self.coded = Coded(recipe, self.indexes) if event.position == 1 else self._recoding()
+                self.coded = CodedReferences(recipe, self.indexes) if event.position == 1 else self._recoding()
                 self.recoded = None
         if changes_library(event):
             self.revision = event.position
         self.position, self.hash = event.position, event.hash
 
-    def _recoding(self) -> Coded:
+    def _recoding(self) -> CodedReferences:
         if self.recoded is None:
             raise MissingHistory("the checkpoint was taken while references were being coded again")
         return self.recoded

@@ -10,10 +10,10 @@ import numpy as np
 
 from ramandb_proto.values.identifier import Identification
 from ramandb_proto.values.maps import MapAnalysis, MapComponent, MapImage, MapSubstrate, Particle, ParticleCount
+from ramandb_server.projections.columns import row_of
 from ramandb_server.projections.index import Scope
 from ramandb_server.projections.library import Library
-from ramandb_server.projections.numbering import row_of
-from ramandb_server.queries.identify import Question, answer_many
+from ramandb_server.queries.identify import SearchOptions, answer_many
 from ramandb_server.queries.map_spectra import MapAxis, MapSpectra
 from ramandb_server.queries.mixture_templates import Templates
 from ramandb_spectra.analysis.maps import cleaning, particles
@@ -32,7 +32,7 @@ from ramandb_spectra.core.errors import InvalidInput
 from ramandb_spectra.core.progress import Interrupt
 from ramandb_spectra.core.spectrum import Flags, Floats, Ids, Interval, Singles, Spectrum
 from ramandb_spectra.matching.verdict import Verdict
-from ramandb_spectra.standardization.blank import Blank
+from ramandb_spectra.standardization.pipeline import Blank
 
 Progress = tuple[str, int]  # a stage in words, and the per cent done
 Named = tuple[Spectrum, Identification]
@@ -48,7 +48,7 @@ class _Map:
     """A map's spectra that are `present`, cleaned and cut to their usable range. `rows` times `scale` are those."""
 
     library: Library
-    question: Question
+    question: SearchOptions
     axis: MapAxis
     rows: Singles
     scale: float
@@ -87,7 +87,7 @@ def analyse(
     axis, rows = _usable_part(library, spectra.axis, rows, spectra.scale, options.region)
     bands = [(f"{low:g} to {high:g} cm-1", *band_weights(axis.shifts, (low, high))) for low, high in options.bands]
     noise, spikes = cleaning.remove_spikes(rows, near, interrupt)
-    map_ = _Map(library, Question(where=where), axis, rows, spectra.scale, present, near, interrupt)
+    map_ = _Map(library, SearchOptions(where=where), axis, rows, spectra.scale, present, near, interrupt)
     yield "Finding the substrate", 40
     features = find_features(axis.shifts, rows, noise, near, interrupt)
     substrate = find_substrate(

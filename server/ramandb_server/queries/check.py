@@ -8,11 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from ramandb_server.projections.columns import id_of
 from ramandb_server.projections.index import Scope
 from ramandb_server.projections.library import Library
-from ramandb_server.projections.limits import MAX_CONTAINER, limits_of
-from ramandb_server.projections.numbering import id_of
-from ramandb_server.queries.identify import Question, answer
+from ramandb_server.projections.settings import MAX_CONTAINER, limits_of
+from ramandb_server.queries.identify import SearchOptions, answer
 from ramandb_spectra.analysis.check.judge import CheckReferences, judge
 from ramandb_spectra.analysis.check.others import Other
 from ramandb_spectra.analysis.check.result import Check, CheckOutcome, Found
@@ -20,7 +20,8 @@ from ramandb_spectra.analysis.check.spread import find_strangers, is_capped, mea
 from ramandb_spectra.analysis.check.window import trace_of
 from ramandb_spectra.core.errors import InvalidInput, LimitExceeded, NotFound
 from ramandb_spectra.core.spectrum import Flags, Floats, Ids, Spectrum
-from ramandb_spectra.matching.prepare import Prepared, prepare
+from ramandb_spectra.matching.prepare import prepare
+from ramandb_spectra.matching.scans import Prepared
 from ramandb_spectra.signal.blas import one_blas_thread
 
 MOST_HELD = 200  # of a substance's references, the newest, are looked at
@@ -129,7 +130,7 @@ def check_scan(library: Library, spectrum: Spectrum, expect: str, container: Seq
 
 def _with_identification(library: Library, spectrum: Spectrum, failed: Check) -> Check:
     """A search bears with another instrument's references, which fit too loosely for a check to name them."""
-    seen = answer(library, spectrum, Question(k=1)).identification
+    seen = answer(library, spectrum, SearchOptions(k=1)).identification
     allowed = {failed.expected, *(each.name for each in failed.container)}
     if seen.name and seen.name not in allowed and not seen.hits[0].provisional:
         return replace(failed, found=(Found(seen.name, 1.0),), reason=f"{failed.reason}; a search matches {seen.name}")

@@ -7,8 +7,8 @@ from scipy.cluster import hierarchy
 
 from ramandb_index.distances import pairwise
 from ramandb_proto.values.codes import Clustering, ClusterJoin, ClusterMember, DuplicatePair
+from ramandb_server.projections.columns import id_of
 from ramandb_server.projections.library import Library
-from ramandb_server.projections.numbering import id_of
 from ramandb_server.queries.rank import DEFAULT_BAND, rank_rows
 from ramandb_spectra.core.errors import InvalidInput, LimitExceeded
 from ramandb_spectra.core.progress import Interrupt

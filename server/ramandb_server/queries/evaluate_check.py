@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from ramandb_server.projections.columns import id_of
 from ramandb_server.projections.index import Scope
 from ramandb_server.projections.library import Library
-from ramandb_server.projections.numbering import id_of
 from ramandb_server.queries.check import MOST_HELD, Checker
 from ramandb_server.queries.evaluate import specimen_of
 from ramandb_spectra.analysis.check.result import CheckEvaluation, CheckOutcome, CheckTrial

@@ -1,43 +1,51 @@
-"""From spectra to answers that explain themselves. One scan takes the same path as many, as a block of one."""
+"""From spectra to answers that explain themselves. One scan takes the same path as many, as a block of one.
+
+The delta modulation paper's database: the nearest code names a scan, and a scan with no code near it is unknown.
+
+Put the matcher's decisions on a block in the library's terms: names, ids, groups and Raman shifts.
+"""
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ramandb_index import workers
-from ramandb_index.partial import MIN_SHARED
-from ramandb_proto.answer_columns import AnswerColumns, identifications_of
-from ramandb_proto.values.identifier import Identification, Region
+from ramandb_index.search import MIN_SHARED
+from ramandb_proto.answer_columns import (
+    AnswerColumns,
+    BandColumns,
+    BlendColumns,
+    HitColumns,
+    QualityColumns,
+    identifications_of,
+)
+from ramandb_proto.values.identifier import Hit, Identification, Region
+from ramandb_server.projections.columns import row_of
 from ramandb_server.projections.index import Scope
 from ramandb_server.projections.library import Library
-from ramandb_server.projections.numbering import row_of
 from ramandb_server.projections.settings import PROFILES
-from ramandb_server.queries.judge_by_code import judge_by_code
-from ramandb_server.queries.rank import DEFAULT_BAND, METRICS, ScopedReferences, hits_by
-from ramandb_server.queries.report import compared_ranges, report
+from ramandb_server.queries.rank import DEFAULT_BAND, METRICS, ScopedReferences, hit_columns, hits_by
 from ramandb_spectra.core.errors import InvalidInput, LimitExceeded
 from ramandb_spectra.core.spectrum import Spectrum
-from ramandb_spectra.matching.appraisal import appraise
-from ramandb_spectra.matching.bands import split_bands
-from ramandb_spectra.matching.blocks import split_into_blocks
-from ramandb_spectra.matching.decide import decide
-from ramandb_spectra.matching.decisions import Decisions
-from ramandb_spectra.matching.prepare import Prepared
-from ramandb_spectra.matching.ranking import rescore
-from ramandb_spectra.matching.samples import Faults
-from ramandb_spectra.matching.scans import Scans
+from ramandb_spectra.matching.bands import AGREEING, BAND, FOREIGN, positions_in_role, split_bands
+from ramandb_spectra.matching.decide import Decisions, decide, verdicts_of
+from ramandb_spectra.matching.probability import appraise
+from ramandb_spectra.matching.reasons import reasons_of
+from ramandb_spectra.matching.scans import Faults, Prepared, Scans, problems_of, split_into_blocks
+from ramandb_spectra.matching.score import rescore
 from ramandb_spectra.matching.verdict import Verdict
+from ramandb_spectra.signal.vectors import Records
 
 MAX_HITS = 100
 MAX_CONDITIONS = 64  # regions, or metadata values, in one search
 
 
 @dataclass(frozen=True)
-class Question:
+class SearchOptions:
     """How to search, and whether to `explain` the answer with a reason and bands. Raises for a bad option."""
 
     k: int = 5
@@ -79,12 +87,12 @@ class Answer(NamedTuple):
         return Prepared.of(self.scans, self.place, self.library.grid) if self.identification.quality else None
 
 
-def answer(library: Library, spectrum: Spectrum, question: Question) -> Answer:
+def answer(library: Library, spectrum: Spectrum, question: SearchOptions) -> Answer:
     """A fault in the spectrum gives a `rejected` verdict, never an error."""
     return answer_block(library, [spectrum], question)[0]
 
 
-def answer_many(library: Library, spectra: Sequence[Spectrum], question: Question) -> Iterator[Identification]:
+def answer_many(library: Library, spectra: Sequence[Spectrum], question: SearchOptions) -> Iterator[Identification]:
     """As `answer` for each in turn, but block by block on all the cores."""
     blocks = workers.map_in_order(
         lambda block: [each.identification for each in answer_block(library, block, question)],
@@ -93,7 +101,9 @@ def answer_many(library: Library, spectra: Sequence[Spectrum], question: Questio
     return itertools.chain.from_iterable(blocks)
 
 
-def answer_in_columns(library: Library, spectra: Sequence[Spectrum], question: Question) -> Iterator[AnswerColumns]:
+def answer_in_columns(
+    library: Library, spectra: Sequence[Spectrum], question: SearchOptions
+) -> Iterator[AnswerColumns]:
     """As `answer_many` by the default metric, a block at a time, with no object for each scan."""
 
     def answer_one(block: Sequence[Spectrum]) -> AnswerColumns:
@@ -103,7 +113,7 @@ def answer_in_columns(library: Library, spectra: Sequence[Spectrum], question: Q
     return workers.map_in_order(answer_one, split_into_blocks(spectra, library.grid.points))
 
 
-def answer_block(library: Library, spectra: Sequence[Spectrum], question: Question) -> list[Answer]:
+def answer_block(library: Library, spectra: Sequence[Spectrum], question: SearchOptions) -> list[Answer]:
     scans, faults, calibrations = library.prepare_block(spectra)
     return answer_within(library, library.scope(question.where), scans, faults, question, calibrations)
 
@@ -113,7 +123,7 @@ def answer_within(
     scope: Scope,
     scans: Scans,
     faults: Faults,
-    question: Question,
+    question: SearchOptions,
     calibrations: Sequence[int | None] | None = None,
 ) -> list[Answer]:
     """The answers for a prepared block among the references in `scope`."""
@@ -131,7 +141,7 @@ def _decide(
     scope: Scope,
     scans: Scans,
     faults: Faults,
-    question: Question,
+    question: SearchOptions,
     calibrations: Sequence[int | None] | None,
 ) -> tuple[Scans, Decisions, AnswerColumns]:
     def why_none(place: int) -> str:
@@ -149,7 +159,7 @@ def _decide(
     return scans, decisions, columns
 
 
-def _why_none(library: Library, scope: Scope, question: Question) -> str:
+def _why_none(library: Library, scope: Scope, question: SearchOptions) -> str:
     if not library.count:
         return "the library is empty; add references with `ramandb add`, or a public library with `ramandb libraries`"
     if not library.active.any():
@@ -161,7 +171,7 @@ def _why_none(library: Library, scope: Scope, question: Question) -> str:
 
 
 def _by_other_metric(
-    library: Library, scope: Scope, query: Prepared, question: Question, best: Identification
+    library: Library, scope: Scope, query: Prepared, question: SearchOptions, best: Identification
 ) -> Identification:
     """Hits ranked by the metric. Only the profiles can say how far to trust one, so the verdict is still theirs."""
     chances = {hit.substance_id: hit.probability for hit in best.hits + best.candidates}
@@ -186,7 +196,7 @@ def _by_other_metric(
     return replace(found, agreeing_bands=agreeing, unexplained_bands=foreign)
 
 
-def _within_regions(library: Library, scans: Scans, faults: Faults, question: Question) -> tuple[Scans, Faults]:
+def _within_regions(library: Library, scans: Scans, faults: Faults, question: SearchOptions) -> tuple[Scans, Faults]:
     axis, step, narrow = library.grid.axis[: scans.keep.shape[1]], library.grid.step, {}
     wanted = np.full(len(axis), not question.regions)
     for regions, counts in ((question.regions, True), (question.excluded, False)):
@@ -200,3 +210,105 @@ def _within_regions(library: Library, scans: Scans, faults: Faults, question: Qu
                 f"{MIN_SHARED * step:.0f}; widen them, or look for single bands with `ramandb bands`"
             )
     return scans._replace(keep=keep), {**narrow, **faults}
+
+
+def judge_by_code(
+    library: Library, scope: Scope, scans: Scans, k: int, band: int, alone: AnswerColumns
+) -> AnswerColumns:
+    """The answers by the settings `judge` and `code_distance`. `alone` has the scans' answers from an empty library.
+
+    Those verdicts stand where no code is near enough, so a scan too weak to be a reference is still not enrolled.
+    """
+    metric, limit = library.settings.judge, library.settings.code_distance or 0.0
+    samples = ~library.for_matching.components[library.substance]  # a learnt component is never the answer
+    scope = Scope(scope.count, samples if scope.allowed is None else samples & scope.allowed)
+    verdicts, reasons, ranked, offered = list(alone.verdict), list(alone.reason), [], []
+    for place, (problem, clearness) in enumerate(
+        zip(alone.quality.problem, alone.quality.signal_to_noise, strict=True)
+    ):
+        query, usable = Prepared.of(scans, place, library.grid), not problem and not math.isnan(clearness)
+        hits = hits_by(library, query, scope.of_scan(place), max(k, 2), metric, band) if usable else ()
+        near = [hit for hit in hits if hit.score == hits[0].score >= 1 - limit]
+        if near:
+            verdicts[place] = Verdict.AMBIGUOUS if near[1:] else Verdict.MATCHED
+        if hits and reasons[place] and verdicts[place] != Verdict.REJECTED:
+            names = " and ".join(hit.name for hit in near or hits[:1])
+            side = "within" if near else "past"
+            reasons[place] = f"the nearest code by {metric} is of {names}, at {1 - hits[0].score:.3f}, {side} {limit:g}"
+        ranked.append(hits)
+        offered.append(near)
+    return replace(
+        alone,
+        verdict=verdicts,
+        reason=reasons,
+        hits=_columns_of([hits[:k] for hits in ranked]),
+        lead=[hits[0].score - sum(hit.score for hit in hits[1:2]) if hits else 0.0 for hits in ranked],
+        candidates=_columns_of(offered),
+        group=[library.common_group(hit.substance_id for hit in near) or "" for near in offered],
+    )
+
+
+def _columns_of(lists: Sequence[Sequence[Hit]]) -> HitColumns:
+    hits = [hit for own in lists for hit in own]
+    names = "name", "score", "reference_id", "substance_id", "provisional"
+    columns = {name: [getattr(hit, name) for hit in hits] for name in names}
+    return HitColumns([len(own) for own in lists], **columns, probability=[math.nan] * len(hits))
+
+
+def report(
+    library: Library,
+    scans: Scans,
+    faults: Faults,
+    calibrations: Sequence[int | None],
+    decisions: Decisions,
+    k: int,
+    why_none: Callable[[int], str] | None,
+) -> AnswerColumns:
+    """`why_none` says why no reference could be compared with the scan at a place. Without it, nothing is explained."""
+    first, count, blended = decisions.first, len(scans.facts), decisions.parts >= 0
+    verdicts, reasons, bands = verdicts_of(decisions), [""] * count, np.empty((count, 0), BAND)
+    if why_none:
+        reasons, bands = (
+            reasons_of(decisions, scans, library.settings.thresholds, library.name, why_none),
+            decisions.bands,
+        )
+    candidates, groups = hit_columns(library, decisions.candidates), [""] * count
+    ends = itertools.pairwise(itertools.accumulate(candidates.counts, initial=0))
+    for place, (start, end) in enumerate(ends if library.groups else ()):
+        groups[place] = library.common_group(candidates.substance_id[start:end]) or ""
+        if groups[place] and end - start > 1 and why_none and not blended[place, 0]:
+            reasons[place] = (
+                f"of the group {groups[place]}: {' or '.join(candidates.name[start:end])}; {reasons[place]}"
+            )
+    clearness, applied = scans.facts["signal_to_noise"].tolist(), [position or 0 for position in calibrations]
+    for place, fault in faults.items():
+        verdicts[place], reasons[place], clearness[place], applied[place] = Verdict.REJECTED, str(fault), math.nan, 0
+    names = [library.name(row) for row in decisions.parts[blended].tolist()]
+    return AnswerColumns(
+        verdicts,
+        reasons,
+        hit_columns(library, first.hits[:, :k]),
+        first.facts["lead"].tolist(),
+        *compared_ranges(library, first.facts),
+        QualityColumns(
+            clearness, scans.facts["saturated"].tolist(), scans.facts["spikes"].tolist(), problems_of(scans)
+        ),
+        _band_columns(bands, AGREEING),
+        _band_columns(bands, FOREIGN),
+        BlendColumns(blended.sum(axis=1).tolist(), names, decisions.shares[blended].tolist()),
+        library.revision,
+        applied,
+        candidates,
+        groups,
+    )
+
+
+def compared_ranges(library: Library, appraisals: Records) -> tuple[list[float], list[float]]:
+    """The first and the last shift that each scan was compared at; NaN without a hit."""
+    axis, high = library.grid.axis, appraisals["high"]
+    return np.where(high, axis[appraisals["low"]], np.nan).tolist(), np.where(high, axis[high - 1], np.nan).tolist()
+
+
+def _band_columns(bands: Records, role: int) -> BandColumns:
+    counts, positions = positions_in_role(bands, role)
+    return BandColumns(counts.tolist(), positions.tolist())

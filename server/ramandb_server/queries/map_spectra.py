@@ -11,8 +11,8 @@ from ramandb_spectra.analysis.maps.places import Places, places_of
 from ramandb_spectra.core.errors import InvalidInput
 from ramandb_spectra.core.spectrum import Floats, Singles, Spectrum
 from ramandb_spectra.core.stack import Stack
-from ramandb_spectra.standardization.calibration import Pipeline
-from ramandb_spectra.standardization.native import native_points, native_unit
+from ramandb_spectra.standardization.pipeline import Pipeline
+from ramandb_spectra.standardization.scans import native_points, native_unit
 
 BRIGHTEST = 1e4  # the intensities are scaled to about this, so that their squares and sums fit single precision
 MAX_EXPONENT = 40  # of 2; a scaled intensity past it is damage, and counts as missing

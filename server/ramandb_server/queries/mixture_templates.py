@@ -4,9 +4,9 @@ import functools
 
 import numpy as np
 
+from ramandb_server.projections.columns import id_of, row_of
 from ramandb_server.projections.index import Scope
 from ramandb_server.projections.library import Library
-from ramandb_server.projections.numbering import id_of, row_of
 from ramandb_spectra.core.spectrum import Floats, Spectrum
 
 

@@ -5,16 +5,19 @@ import numpy as np
 from ramandb_index.comparison import DEFAULT_BAND
 from ramandb_index.comparison import METRICS as CODE_METRICS
 from ramandb_index.hamming_spans import rows_of
+from ramandb_proto.answer_columns import HitColumns, lists_of
 from ramandb_proto.values.identifier import Hit
+from ramandb_server.projections.columns import id_of
 from ramandb_server.projections.index import Scope
 from ramandb_server.projections.library import Library
 from ramandb_server.projections.recipe import delta_code, delta_codes
 from ramandb_spectra.core.spectrum import Floats, Ids
-from ramandb_spectra.matching.prepare import Prepared
+from ramandb_spectra.matching.probability import appraise
 from ramandb_spectra.matching.profile import geometry_of
-from ramandb_spectra.matching.ranking import rescore
 from ramandb_spectra.matching.references import ReferenceArrays
-from ramandb_spectra.matching.scans import Scans
+from ramandb_spectra.matching.scans import Prepared, Scans
+from ramandb_spectra.matching.score import rank, rescore
+from ramandb_spectra.signal.vectors import Records
 
 __all__ = ["DEFAULT_BAND", "METRICS", "ScopedReferences", "hits_by", "rank_rows"]
 
@@ -72,3 +75,23 @@ def hits_by(library: Library, query: Prepared, scope: Scope, k: int, metric: str
         if len(best) == k or len(rows) < size:
             return tuple(library.hit(rows[place], 1 - costs[place]) for place in best)
         size *= ROWS_PER_HIT
+
+
+def hit_columns(library: Library, hits: Records) -> HitColumns:
+    listed = hits["row"] >= 0
+    held, counts = hits[listed], np.add.reduce(listed, axis=1).tolist()
+    substances = library.substance[held["row"]]
+    columns = held["score"], id_of(held["row"]), substances, library.provisional[substances], held["probability"]
+    names = list(map(library.names.__getitem__, substances.tolist()))
+    return HitColumns(counts, names, *(column.tolist() for column in columns))
+
+
+NEIGHBOURS = 3
+
+
+def nearest_substances(library: Library, scan: Prepared | None, scope: Scope) -> tuple[Hit, ...]:
+    if not scan or scan.quality.problem:
+        return ()
+    references = ScopedReferences(library, scope)
+    hits = appraise(scan.block, references, rank(scan.block, references), NEIGHBOURS).hits
+    return lists_of(Hit, hit_columns(library, hits))[0]

@@ -4,25 +4,20 @@ import contextlib
 
 import numpy as np
 
-from ramandb_proto.answer_columns import lists_of
-from ramandb_proto.values.identifier import Hit
 from ramandb_proto.values.library import ReviewItem
 from ramandb_server.log.packing import fingerprint, unpack_spectrum
+from ramandb_server.projections.columns import id_of
 from ramandb_server.projections.index import Scope
 from ramandb_server.projections.library import Library
-from ramandb_server.projections.numbering import id_of
 from ramandb_server.projections.recent_residuals import JOINED_KEPT, RecentResiduals
-from ramandb_server.queries.rank import ScopedReferences
-from ramandb_server.queries.report import hit_columns
+from ramandb_server.queries.rank import nearest_substances
 from ramandb_spectra.core.errors import InvalidInput, StorageError
 from ramandb_spectra.core.progress import Interrupt
 from ramandb_spectra.core.spectrum import Ids
-from ramandb_spectra.matching.appraisal import appraise
 from ramandb_spectra.matching.learning import split_group
-from ramandb_spectra.matching.prepare import Prepared, prepare
-from ramandb_spectra.matching.ranking import rank
+from ramandb_spectra.matching.prepare import prepare
+from ramandb_spectra.matching.scans import Prepared
 
-NEIGHBOURS = 3
 MERGE = 0.4  # the least probability for a proposal; it need not be sure, since somebody looks before merging
 
 
@@ -44,21 +39,15 @@ def review_page(
                 name=library.names[waiting[place]],
                 times_seen=int(seen[place]),
                 reference_ids=tuple(id_of(rows).tolist()),
-                neighbours=_nearest(library, newest, named),
+                neighbours=nearest_substances(library, newest, named),
                 component=component,
-                merge_with=tuple(hit for hit in _nearest(library, newest, others) if (hit.probability or 0) >= MERGE),
+                merge_with=tuple(
+                    hit for hit in nearest_substances(library, newest, others) if (hit.probability or 0) >= MERGE
+                ),
                 split_off=_split_off(library, sightings, rows),
             )
         )
     return items, len(waiting)
-
-
-def _nearest(library: Library, scan: Prepared | None, scope: Scope) -> tuple[Hit, ...]:
-    if not scan or scan.quality.problem:
-        return ()
-    references = ScopedReferences(library, scope)
-    hits = appraise(scan.block, references, rank(scan.block, references), NEIGHBOURS).hits
-    return lists_of(Hit, hit_columns(library, hits))[0]
 
 
 def _split_off(library: Library, sightings: RecentResiduals, rows: Ids) -> tuple[int, ...]:

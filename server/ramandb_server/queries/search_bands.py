@@ -8,11 +8,11 @@ import numpy as np
 from ramandb_proto.values.codes import BandHit, BandSearch, MatchedBand
 from ramandb_server.projections.index import Scope
 from ramandb_server.projections.library import Library
-from ramandb_server.queries.identify import Question
+from ramandb_server.queries.identify import SearchOptions
 from ramandb_spectra.core.errors import InvalidInput
 from ramandb_spectra.core.spectrum import Floats, Ids
-from ramandb_spectra.matching.band_lists import match_bands
-from ramandb_spectra.matching.bands import Bands, find_bands
+from ramandb_spectra.matching.bands import find_bands
+from ramandb_spectra.signal.bands import Bands, match_bands
 
 DEFAULT_TOLERANCE, MAX_TOLERANCE = 5.0, 50.0  # cm⁻¹; two instruments in fair calibration differ by under the first
 SHORTLIST = 250  # references whose bands are picked; more would change the first hit for 1 mineral in 100
@@ -25,7 +25,7 @@ def search_by_bands(
     library: Library, positions: Floats, where: Mapping[str, str], tolerance: float = DEFAULT_TOLERANCE, k: int = 5
 ) -> BandSearch:
     """The `k` substances whose bands best fit the positions, each by its best reference, with ties by id."""
-    question = Question(k=k, where=where)
+    question = SearchOptions(k=k, where=where)
     positions = _check_positions(positions, tolerance, library.grid.axis)
     rows = _rank_rows(library, positions, tolerance, library.scope(question.where))[: max(SHORTLIST, k * PER_SUBSTANCE)]
     signals, spans = library.signals(rows)

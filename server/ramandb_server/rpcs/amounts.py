@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from ramandb_proto.convert import spectrum_of, to_message
-from ramandb_proto.stacks import stack_of
+from ramandb_proto.convert import spectrum_of, stack_of, to_message
 from ramandb_proto.v1 import amounts_pb2 as pb
 from ramandb_server.access.call import Call, Role, page_size, rpc
 from ramandb_server.changes.calibrate_amounts import fit_model, revoke_model
 from ramandb_server.database.engine import Engine
 from ramandb_server.log.bodies import Kind
 from ramandb_server.queries.amounts import amounts_of, describe_model
-from ramandb_spectra.analysis.amounts.standards import KnownAmounts, check_count
+from ramandb_spectra.analysis.amounts.result import check_count
+from ramandb_spectra.analysis.amounts.standards import KnownAmounts
 
 
 @rpc(Role.CURATOR, heavy=True)

@@ -12,7 +12,7 @@ from ramandb_server.access.call import MAX_PAGE, Call, Role, page_size, rpc
 from ramandb_server.changes import configure, curate, edit
 from ramandb_server.changes.undo import undo as undo_commands
 from ramandb_server.database.engine import Engine
-from ramandb_server.projections.limits import ALL, limits_of
+from ramandb_server.projections.settings import ALL_SUBSTANCES, limits_of
 from ramandb_server.queries.review import review_page
 from ramandb_server.rpcs._event_messages import event_message, event_message_at
 from ramandb_server.rpcs.library import reference_message, substance_message
@@ -79,7 +79,7 @@ def undo(engine: Engine, request: pb.UndoRequest, call: Call) -> pb.Undone:
 
 @rpc(Role.READER, heavy=True)
 def audit(engine: Engine, request: pb.AuditRequest, call: Call) -> Iterator[pb.AuditProgress]:
-    from ramandb_server.queries.audit import check_reference, list_findings
+    from ramandb_server.queries.evaluate import check_reference, list_findings
 
     library, checked = engine.library, []
     rows = np.flatnonzero(library.active & ~library.provisional[library.substance] & library.tagged(request.where))
@@ -125,7 +125,9 @@ def history(engine: Engine, request: pb.HistoryRequest, call: Call) -> Iterator[
 @rpc(Role.READER)
 def get_settings(engine: Engine, request: pb.GetSettingsRequest, call: Call) -> pb.Settings:
     library = engine.library
-    limits = limits_of(library.limits, library.catalogue, library.find(request.substance) if request.substance else ALL)
+    limits = limits_of(
+        library.limits, library.catalogue, library.find(request.substance) if request.substance else ALL_SUBSTANCES
+    )
     fields = {**vars(library.settings), "thresholds": vars(library.settings.thresholds), "check": limits}
     return to_message(fields, pb.Settings)
 

@@ -6,11 +6,11 @@ from concurrent.futures import Future
 from ramandb_index import workers
 from ramandb_proto.convert import spectrum_of, to_message
 from ramandb_proto.v1 import evaluation_pb2 as pb
-from ramandb_proto.values.evaluation import Trial
 from ramandb_server.access.call import Call, Role, rpc
 from ramandb_server.database.engine import Engine
-from ramandb_server.database.read_ahead import each_of, read_in_blocks
+from ramandb_server.database.streams import each_of, read_in_blocks
 from ramandb_server.queries.evaluate import DEFAULT_LIMIT, rows_to_try, try_references, try_scans
+from ramandb_spectra.analysis.evaluation import Trial
 
 
 @rpc(Role.READER, heavy=True)

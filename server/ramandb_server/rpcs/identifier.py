@@ -8,17 +8,16 @@ from concurrent.futures import Future
 from typing import Any, TypeVar
 
 from ramandb_index import workers
-from ramandb_proto.convert import spectrum_of, to_message
-from ramandb_proto.stacks import stack_of
+from ramandb_proto.convert import spectrum_of, stack_of, to_message
 from ramandb_proto.v1 import identifier_pb2 as pb
 from ramandb_proto.values.identifier import Region
 from ramandb_server.access.call import Call, Role, rpc
 from ramandb_server.changes.assay import Assay
-from ramandb_server.changes.observe import Logged, Observer, StreamedScan
+from ramandb_server.changes.observe import LoggedScan, Observer, StreamedScan
 from ramandb_server.database.engine import Engine
-from ramandb_server.database.read_ahead import each_of, future_of, read_ahead, read_in_blocks, read_in_runs
+from ramandb_server.database.streams import each_of, future_of, read_ahead, read_in_blocks, read_in_runs
 from ramandb_server.projections.library import Library
-from ramandb_server.queries.identify import Question, answer, answer_in_columns, answer_many
+from ramandb_server.queries.identify import SearchOptions, answer, answer_in_columns, answer_many
 from ramandb_server.rpcs._event_messages import observation_message
 from ramandb_spectra.core.errors import InvalidInput, LimitExceeded
 
@@ -31,9 +30,9 @@ def _is_heavy(request: Search) -> bool:
     return request.HasField("as_of") or (isinstance(request, pb.IdentifyRequest) and request.HasField("band"))
 
 
-def _question_of(request: Search) -> Question:
+def _question_of(request: Search) -> SearchOptions:
     options = {field.name: value for field, value in request.ListFields() if field.name in ("k", "metric", "band")}
-    return Question(
+    return SearchOptions(
         regions=tuple(Region(region.low, region.high) for region in request.regions),
         excluded=tuple(Region(region.low, region.high) for region in request.excluded),
         where=dict(request.where),
@@ -108,7 +107,7 @@ def identify_stack(
 
     def search(request: pb.IdentifyStackRequest) -> pb.AnswerColumns:
         stack, question, reply = stack_of(request.stack), _question_of(request), pb.AnswerColumns()
-        if len(stack) > (most := MAX_STACK_HITS // max(question.k, Question.k)):
+        if len(stack) > (most := MAX_STACK_HITS // max(question.k, SearchOptions.k)):
             raise LimitExceeded(f"a request with this k may hold {most:,} scans, not {len(stack):,}; send it in parts")
         for columns in answer_in_columns(_library_for(engine, request, call), stack, question):
             reply.MergeFrom(to_message(columns, pb.AnswerColumns))
@@ -138,7 +137,7 @@ def _observe(engine: Engine, requests: Iterable[pb.Scan], call: Call) -> Generat
 
     def scan_of(request: pb.Scan) -> StreamedScan | pb.Observation:
         try:
-            question = Question(k=request.k) if request.HasField("k") else Question()
+            question = SearchOptions(k=request.k) if request.HasField("k") else SearchOptions()
             enrol = request.enrol or not request.HasField("enrol")
             assay = Assay(request.expect, request.model) if request.expect or request.model else None
             return StreamedScan(
@@ -152,8 +151,8 @@ def _observe(engine: Engine, requests: Iterable[pb.Scan], call: Call) -> Generat
         logged = observer.observe([scan for scan in scans if isinstance(scan, StreamedScan)], more)
         return (next(logged) if isinstance(scan, StreamedScan) else future_of(scan) for scan in scans)
 
-    def reply_to(done: Logged | pb.Observation) -> pb.Observation:
-        if isinstance(done, Logged):
+    def reply_to(done: LoggedScan | pb.Observation) -> pb.Observation:
+        if isinstance(done, LoggedScan):
             return observation_message(done.event, repeated=done.repeated, again=done.again)
         return done
 

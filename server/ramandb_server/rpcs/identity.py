@@ -10,9 +10,9 @@ from ramandb_server.changes.observe import Observer, StreamedScan
 from ramandb_server.database.engine import Engine
 from ramandb_server.queries.check import Checker, check_scan
 from ramandb_server.queries.evaluate_check import DEFAULT_LIMIT, evaluate_substance
-from ramandb_server.queries.identify import Question
-from ramandb_spectra.core.axis import MAX_NAME, check_size
+from ramandb_server.queries.identify import SearchOptions
 from ramandb_spectra.core.errors import LimitExceeded
+from ramandb_spectra.core.limits import MAX_NAME, check_size
 from ramandb_spectra.core.spectrum import Spectrum
 
 
@@ -27,7 +27,7 @@ def log_check(engine: Engine, request: pb.CheckRequest, call: Call) -> pb.CheckR
     spectrum, assay = _spectrum_of(request), Assay(request.expect, container=tuple(request.container))
     Checker(engine.library, assay.expect, assay.container)  # a mistyped name is an error, and leaves no record
     check_size(spectrum)
-    (logging,) = Observer(engine).observe([StreamedScan(spectrum, Question(), "", False, call.actor, assay)])
+    (logging,) = Observer(engine).observe([StreamedScan(spectrum, SearchOptions(), "", False, call.actor, assay)])
     logged = logging.result()
     assert logged.check is not None
     return to_message(replace(logged.check, position=logged.event.position, time=logged.event.time), pb.CheckResult)

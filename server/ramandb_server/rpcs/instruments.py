@@ -10,15 +10,15 @@ from ramandb_server.access.call import Call, Role, rpc
 from ramandb_server.changes.calibrate import calibration_body, describe_calibration, log_calibration, log_revocation
 from ramandb_server.changes.curate import check_name
 from ramandb_server.database.engine import Engine
-from ramandb_server.projections.drift_track import Track
-from ramandb_spectra.core.axis import check_size
+from ramandb_server.projections.instruments import DriftHistory
 from ramandb_spectra.core.errors import InvalidInput, NotFound
+from ramandb_spectra.core.limits import check_size
 from ramandb_spectra.core.names import name_key
 from ramandb_spectra.core.spectrum import Spectrum
-from ramandb_spectra.standardization.calibration import Pipeline
+from ramandb_spectra.standardization.pipeline import Pipeline
 
 if TYPE_CHECKING:
-    from ramandb_server.queries.fit_calibration import ProposedCalibration
+    from ramandb_server.queries.standardize import ProposedCalibration
 
 
 @rpc(Role.READER, heavy=True)
@@ -50,7 +50,7 @@ def subtract(engine: Engine, request: pb.SubtractRequest, call: Call) -> pb.Diff
 
 @rpc(Role.CURATOR, heavy=True)
 def calibrate(engine: Engine, request: pb.CalibrateRequest, call: Call) -> pb.Calibration:
-    from ramandb_server.queries.fit_calibration import propose_shift
+    from ramandb_server.queries.standardize import propose_shift
 
     scans, pipeline = _scans(engine, request)
     targets, standards = _targets(request.references), list(request.standards)
@@ -61,7 +61,7 @@ def calibrate(engine: Engine, request: pb.CalibrateRequest, call: Call) -> pb.Ca
 
 @rpc(Role.CURATOR, heavy=True)
 def calibrate_lamp(engine: Engine, request: pb.CalibrateLampRequest, call: Call) -> pb.Calibration:
-    from ramandb_server.queries.fit_calibration import propose_lamp
+    from ramandb_server.queries.standardize import propose_lamp
 
     scans, _ = _scans(engine, request)
     silicon, _ = _scans(engine, request, "silicon")
@@ -71,7 +71,7 @@ def calibrate_lamp(engine: Engine, request: pb.CalibrateLampRequest, call: Call)
 
 @rpc(Role.CURATOR, heavy=True)
 def calibrate_blank(engine: Engine, request: pb.CalibrateBlankRequest, call: Call) -> pb.Calibration:
-    from ramandb_server.queries.fit_calibration import propose_blank
+    from ramandb_server.queries.standardize import propose_blank
 
     scans, _ = _scans(engine, request)
     return _log_proposal(engine, request, call, scans, propose_blank(scans, _field_or_none(request, "scale")))
@@ -79,7 +79,7 @@ def calibrate_blank(engine: Engine, request: pb.CalibrateBlankRequest, call: Cal
 
 @rpc(Role.CURATOR, heavy=True)
 def calibrate_ripple(engine: Engine, request: pb.CalibrateRippleRequest, call: Call) -> pb.Calibration:
-    from ramandb_server.queries.fit_calibration import propose_ripple
+    from ramandb_server.queries.standardize import propose_ripple
 
     scans, pipeline = _scans(engine, request)
     return _log_proposal(engine, request, call, scans, propose_ripple(pipeline, scans, list(request.periods)))
@@ -87,7 +87,7 @@ def calibrate_ripple(engine: Engine, request: pb.CalibrateRippleRequest, call: C
 
 @rpc(Role.CURATOR, heavy=True)
 def calibrate_intensity(engine: Engine, request: pb.CalibrateIntensityRequest, call: Call) -> pb.Calibration:
-    from ramandb_server.queries.fit_calibration import propose_intensity
+    from ramandb_server.queries.standardize import propose_intensity
 
     scans, pipeline = _scans(engine, request)
     curve = spectrum_of(request.curve) if request.HasField("curve") else None
@@ -178,7 +178,7 @@ def _log_proposal(
     return to_message(describe_calibration(engine.library, id_), pb.Calibration)
 
 
-def _tracks(engine: Engine, request: Any) -> dict[str, Track]:
+def _tracks(engine: Engine, request: Any) -> dict[str, DriftHistory]:
     tracks = engine.library.instruments.tracks.copy()
     if (name := _field_or_none(request, "instrument")) is None:
         return tracks

@@ -9,24 +9,24 @@ from ramandb_proto.convert import from_message, to_message
 from ramandb_proto.v1 import library_pb2 as pb
 from ramandb_proto.values.library import Addition, Outcome
 from ramandb_server.access.call import Call, Role, page_size, rpc
-from ramandb_server.changes.add import Intake
+from ramandb_server.changes.add import ReferenceAdder
 from ramandb_server.database.engine import Engine
-from ramandb_server.database.read_ahead import read_in_blocks
 from ramandb_server.database.replay import status_of
+from ramandb_server.database.streams import read_in_blocks
+from ramandb_server.projections.columns import id_of
 from ramandb_server.projections.library import Library
-from ramandb_server.projections.numbering import id_of
 from ramandb_spectra.core.errors import Error, StorageError
 from ramandb_spectra.core.spectrum import Ids, Spectrum
-from ramandb_spectra.formats.entry import Entry
+from ramandb_spectra.formats.pack import Entry
 
 
 @rpc(Role.CURATOR)
 def add(engine: Engine, requests: Iterable[pb.AddRequest], call: Call) -> Iterator[pb.Addition]:
-    intake: Intake | None = None
+    intake: ReferenceAdder | None = None
 
     def start(block: list[pb.AddRequest], more: bool) -> Iterator[Future[Addition]]:
         nonlocal intake
-        intake = intake or Intake(engine, call.actor, block[0].command, dry_run=block[0].dry_run)
+        intake = intake or ReferenceAdder(engine, call.actor, block[0].command, dry_run=block[0].dry_run)
         return intake.add([from_message(request, Entry) for request in block], more)
 
     for addition in read_in_blocks(requests, start, call):
@@ -47,7 +47,7 @@ def add_library(engine: Engine, request: pb.AddLibraryRequest, call: Call) -> It
     engine.require_writable()  # a replica refuses before the download, not after
     unread: list[Error] = []
     entries = read_library(request.name, progress=lambda *_: call.check_running(), on_error=unread.append)
-    for addition in read_in_blocks(entries, Intake(engine, call.actor).add, call):
+    for addition in read_in_blocks(entries, ReferenceAdder(engine, call.actor).add, call):
         yield to_message(addition, pb.Addition)
     for error in unread:
         yield to_message(Addition(Outcome.FAILED, "", note=str(error)), pb.Addition)

@@ -8,8 +8,7 @@ from concurrent.futures import Future
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
-from ramandb_proto.convert import spectrum_message, to_message
-from ramandb_proto.stacks import stack_of
+from ramandb_proto.convert import spectrum_message, stack_of, to_message
 from ramandb_proto.v1 import identifier_pb2
 from ramandb_proto.v1 import maps_pb2 as pb
 from ramandb_proto.values.identifier import Identification
@@ -17,17 +16,16 @@ from ramandb_proto.values.maps import MapAnalysis, MapComponent, Particle
 from ramandb_server.access.call import Call, Role, rpc
 from ramandb_server.changes.log_map import log_analysis
 from ramandb_server.database.engine import Engine
-from ramandb_server.database.read_ahead import future_of, read_ahead
+from ramandb_server.database.streams import future_of, read_ahead
 from ramandb_server.projections.library import Library
 from ramandb_server.queries.analyse_map import analyse
-from ramandb_server.queries.identify import Question
+from ramandb_server.queries.identify import SearchOptions
 from ramandb_server.queries.map_spectra import MapSpectra
 from ramandb_server.rpcs import identifier
 from ramandb_spectra.analysis.maps.options import SIZE_CLASSES, MapOptions
 from ramandb_spectra.analysis.maps.places import lay_out
-from ramandb_spectra.core.axis import MAX_NAME
 from ramandb_spectra.core.errors import InvalidInput, NotFound, PermissionDenied
-from ramandb_spectra.core.limits import MAX_SPECTRA
+from ramandb_spectra.core.limits import MAX_NAME, MAX_SPECTRA
 from ramandb_spectra.matching.verdict import Verdict
 
 IDLE_SECONDS = 60.0  # between two parts of a map; a stalled sender then frees its place and its memory
@@ -108,7 +106,7 @@ def _checked_options(engine: Engine, library: Library, asked: pb.MapRequest, cal
         engine.require_writable()
     if len(asked.file) > MAX_NAME or not re.fullmatch("([0-9a-f]{64})?", asked.file_sha256):
         raise InvalidInput(f"give the file's name in at most {MAX_NAME} characters, and its SHA-256 in lower-case hex")
-    Question(where=dict(asked.where))
+    SearchOptions(where=dict(asked.where))
     options = MapOptions(
         components="auto" if asked.count_components else asked.components if asked.HasField("components") else None,
         substances=tuple(asked.substances),

@@ -1,7 +1,11 @@
-"""Serve the service over gRPC, with the standard health and reflection services."""
+"""Serve the service over gRPC, with the standard health and reflection services.
+
+End the streams whose handlers cannot notice that they should end, because they wait for a client to read.
+"""
 
 import contextlib
 import functools
+import threading
 import time
 import urllib.parse
 from collections import defaultdict
@@ -13,14 +17,21 @@ import grpc
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection, reflection_pb2_grpc
 
-from ramandb_proto.addresses import joined
-from ramandb_proto.methods import ACTOR_HEADER, KEEPALIVE, MAX_MESSAGE_BYTES, Method, methods
-from ramandb_proto.status_codes import OPTION_TRAILER, RETRYABLE_TRAILER, code_of
-from ramandb_server.access.authenticate import Access, bearer
-from ramandb_server.access.call import Call
+from ramandb_proto.protocol import (
+    ACTOR_HEADER,
+    KEEPALIVE,
+    MAX_MESSAGE_BYTES,
+    OPTION_TRAILER,
+    RETRYABLE_TRAILER,
+    Method,
+    code_of,
+    join_address,
+    methods,
+)
+from ramandb_server.access.call import UNREAD_SECONDS, Call
 from ramandb_server.access.listen import Listen
-from ramandb_server.database.read_ahead import future_of, read_ahead
-from ramandb_server.serve.stalled_streams import StalledStreams
+from ramandb_server.access.tokens import Access, bearer_token
+from ramandb_server.database.streams import future_of, read_ahead
 from ramandb_server.service import SPARE_WORKERS, Service
 from ramandb_spectra.core.errors import Conflict, Error, Unauthenticated
 
@@ -99,12 +110,12 @@ class GrpcServer:
         reflection_pb2_grpc.add_ServerReflectionServicer_to_server(_Reflection(names, self._reflect), self._server)
         for name in handlers:
             self._health.set(name, health_pb2.HealthCheckResponse.SERVING)
-        self.address = joined(listen.host, self._bind(listen, port))
+        self.address = join_address(listen.host, self._bind(listen, port))
         self._stalled = StalledStreams()
         self._server.start()
 
     def _bind(self, listen: Listen, port: int) -> int:
-        address = joined(listen.host, port)
+        address = join_address(listen.host, port)
         try:
             if not (listen.cert and listen.key):
                 return self._server.add_insecure_port(address)
@@ -188,10 +199,50 @@ class GrpcServer:
 
 
 def _token_in(headers: Mapping[str, Any]) -> str | None:
-    return bearer(headers.get("authorization"))
+    return bearer_token(headers.get("authorization"))
 
 
 def _abort(context: grpc.ServicerContext, error: Error) -> None:
     trailers = {RETRYABLE_TRAILER: "true" if error.retryable else None, OPTION_TRAILER: error.option}
     context.set_trailing_metadata(tuple((key, value) for key, value in trailers.items() if value))
     context.abort(grpc.StatusCode[code_of(error)], str(error)[:MAX_STATUS_TEXT])
+
+
+SWEEP_SECONDS = 0.5
+
+
+class StalledStreams:
+    """Cancels a stalled stream whose token was revoked, and a heavy one that has stalled for long."""
+
+    def __init__(self) -> None:
+        self._waiting: dict[int, tuple[Call, Callable[[], object], bool, float]] = {}
+        self._over = threading.Event()
+        threading.Thread(target=self._sweep, name="ramandb-stalled", daemon=True).start()
+
+    @contextlib.contextmanager
+    def waiting(self, call: Call, cancel: Callable[[], object], *, heavy: bool = False) -> Iterator[None]:
+        """Inside the block, the call waits for its client."""
+        self._waiting[id(call)] = call, cancel, heavy, time.monotonic()
+        try:
+            yield
+        finally:
+            del self._waiting[id(call)]
+
+    def stop(self) -> None:
+        self._over.set()
+
+    def _sweep(self) -> None:
+        while not self._over.wait(SWEEP_SECONDS):
+            for call, cancel, heavy, since in self._waiting.copy().values():
+                waited = time.monotonic() - since
+                # A handler that is not stalled ends by itself, with a status that says why.
+                if (waited > SWEEP_SECONDS and _is_revoked(call)) or (heavy and waited > UNREAD_SECONDS):
+                    cancel()
+
+
+def _is_revoked(call: Call) -> bool:
+    try:
+        call.still_admitted()
+    except Unauthenticated:
+        return True
+    return False

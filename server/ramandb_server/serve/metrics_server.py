@@ -10,9 +10,9 @@ from typing import Any
 
 from prometheus_client.exposition import choose_encoder
 
-from ramandb_server.access.authenticate import Access, bearer
 from ramandb_server.access.listen import Listen
-from ramandb_server.serve.monitored_service import MonitoredService, logger
+from ramandb_server.access.tokens import Access, bearer_token
+from ramandb_server.serve.monitoring import MonitoredService, logger
 from ramandb_spectra.core.errors import Conflict, Unauthenticated
 
 IDLE_SECONDS = 5.0  # a scraper sends its request at once
@@ -62,7 +62,7 @@ class _Scrape(BaseHTTPRequestHandler):
 
     def do_GET(self) -> None:
         try:
-            self.server.access.call(bearer(self.headers["Authorization"]))
+            self.server.access.call(bearer_token(self.headers["Authorization"]))
         except Unauthenticated as error:
             self.server.service.turned_away(self.client_address[0], error)
             return self._reply(HTTPStatus.UNAUTHORIZED, f"{error}\n".encode())

@@ -1,16 +1,24 @@
-"""Put a server together from its settings, and take it apart in order."""
+"""Put a server together from its settings, and take it apart in order.
+
+Give freed memory back to the system.
+
+glibc gives threads arenas of their own and keeps the peak of each, so every burst of work on another thread would add
+to the server's memory. Only its first arena can be trimmed fully.
+"""
 
 import contextlib
+import ctypes
 import logging
+import sys
+import threading
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from importlib.util import find_spec
 from pathlib import Path
 
 from ramandb_proto.v1.operations_pb2 import CopyLogRequest
-from ramandb_server.access.authenticate import Access
 from ramandb_server.access.listen import Listen
-from ramandb_server.access.tokens import Tokens
+from ramandb_server.access.tokens import Access, Tokens
 from ramandb_server.database.engine import Engine
 from ramandb_server.database.folder import announced_server
 from ramandb_server.database.replica import Pages, Replica
@@ -18,8 +26,7 @@ from ramandb_server.log.store import EventLog
 from ramandb_server.projections.index import Indexes
 from ramandb_server.serve.grpc_server import GrpcServer
 from ramandb_server.serve.metrics_server import MetricsServer
-from ramandb_server.serve.monitored_service import MonitoredService
-from ramandb_server.serve.trim_memory import trimming
+from ramandb_server.serve.monitoring import MonitoredService
 from ramandb_server.serve.warm_up import warm_up
 from ramandb_server.service import ServiceLimits
 from ramandb_spectra.core.errors import Conflict, InvalidInput, StorageError
@@ -38,7 +45,7 @@ class Primary:
 
 
 @dataclass(frozen=True)
-class Plan:
+class ServerConfig:
     """A port of 0 is any free one, and None is none. With `promote`, a replica's folder takes writes from now on."""
 
     folder: Path
@@ -55,7 +62,7 @@ class Plan:
 
 
 @dataclass(frozen=True)
-class Running:
+class ServerInfo:
     folder: str
     address: str
     web: str | None
@@ -66,7 +73,7 @@ class Running:
 
 
 @contextlib.contextmanager
-def serving(plan: Plan) -> Iterator[Running]:
+def serving(plan: ServerConfig) -> Iterator[ServerInfo]:
     """Serves inside the block. On leaving it, calls in hand are answered and a checkpoint is written."""
     _refuse_early(plan)
     with trimming(), contextlib.ExitStack() as parts:
@@ -83,7 +90,7 @@ def serving(plan: Plan) -> Iterator[Running]:
             metrics = MetricsServer(service, access, plan.listen, plan.metrics_port)
             parts.callback(metrics.stop)
         if plan.web_port is not None:
-            from ramandb_server.console.server import ConsoleServer
+            from ramandb_server.serve.http_server import ConsoleServer
 
             web = ConsoleServer(service, access, plan.listen, plan.web_port)
             parts.callback(web.stop)
@@ -93,7 +100,7 @@ def serving(plan: Plan) -> Iterator[Running]:
             # The folder's owner may have no certificate, so has a loopback port that takes the owner's key alone.
             local = GrpcServer(service, access=Access(None, access.owner_key))
             parts.callback(local.stop)
-        running = Running(
+        running = ServerInfo(
             folder=str(plan.folder),
             address=public.address,
             web=web.url if web else None,
@@ -127,7 +134,7 @@ def _note_role(engine: Engine) -> None:
         logger.warning("this database needs tokens and its folder has none; make them with `ramandb token create`")
 
 
-def _refuse_early(plan: Plan) -> None:
+def _refuse_early(plan: ServerConfig) -> None:
     """What can be refused before anything is made or bound."""
     _check_exposure(plan, Access(Tokens(plan.folder)).required)
     plan.listen.ssl_context()
@@ -137,7 +144,7 @@ def _refuse_early(plan: Plan) -> None:
         raise InvalidInput("--ray needs Ray, which is not installed; run `pip install 'ramandb[ray]'`")
 
 
-def _check_exposure(plan: Plan, tokens: bool, *, warn: bool = False) -> None:
+def _check_exposure(plan: ServerConfig, tokens: bool, *, warn: bool = False) -> None:
     try:
         plan.listen.refuse_exposure(tokens=tokens)
     except InvalidInput:
@@ -147,7 +154,7 @@ def _check_exposure(plan: Plan, tokens: bool, *, warn: bool = False) -> None:
             logger.warning("serving beyond loopback without both TLS and tokens, as --allow-insecure says")
 
 
-def _engine(plan: Plan, parts: contextlib.ExitStack) -> Engine:
+def _engine(plan: ServerConfig, parts: contextlib.ExitStack) -> Engine:
     def sharded(log: EventLog) -> Indexes:
         from ramandb_server.shards.cluster import RayIndexes
 
@@ -158,3 +165,25 @@ def _engine(plan: Plan, parts: contextlib.ExitStack) -> Engine:
     return Engine(
         plan.folder, wait=LOCK_WAIT, indexes=sharded if plan.ray else None, follows=follows, promote=plan.promote
     )
+
+
+TRIM_SECONDS = 10.0  # rare enough that paging the memory in again costs little
+_M_ARENA_MAX = -8  # from malloc.h
+
+
+@contextlib.contextmanager
+def trimming() -> Iterator[None]:
+    """Enter it before threads start; they share one arena from then on. Without glibc it does nothing."""
+    over = threading.Event()
+
+    def keep_trimming() -> None:
+        while not over.wait(TRIM_SECONDS):
+            libc.malloc_trim(ctypes.c_size_t(0))
+
+    if sys.platform == "linux" and hasattr(libc := ctypes.CDLL(None), "malloc_trim"):
+        libc.mallopt(_M_ARENA_MAX, 1)
+        threading.Thread(target=keep_trimming, name="ramandb-trim", daemon=True).start()
+    try:
+        yield
+    finally:
+        over.set()

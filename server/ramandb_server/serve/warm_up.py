@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from ramandb_proto.convert import to_message
-from ramandb_proto.methods import methods
+from ramandb_proto.protocol import methods
 from ramandb_server.access.call import Call
 from ramandb_server.database.engine import Engine
-from ramandb_server.queries.identify import Question, answer_block, answer_within
+from ramandb_server.queries.identify import SearchOptions, answer_block, answer_within
 from ramandb_server.queries.rank import DEFAULT_BAND, METRICS, hits_by
 from ramandb_server.service import Service
 from ramandb_spectra.core.errors import Error
@@ -55,7 +55,7 @@ def compile_second_half() -> None:
     """The kernels that judge a scan."""
     with _scratch_service() as service:
         library = service.engine.library
-        answer_within(library, library.scope(), blank_scans(2, library.grid.points), {}, Question())
+        answer_within(library, library.scope(), blank_scans(2, library.grid.points), {}, SearchOptions())
 
 
 @contextlib.contextmanager
@@ -72,7 +72,7 @@ def _stream_each_kind(service: Service) -> None:
     _send(service, "Stream", _simulated(2), _simulated(2, take=1))
     _send(service, "Add", _simulated(0), _simulated(1))
     _send(service, "Stream", _simulated(0), _simulated(0, 1), off_axis)
-    answer_block(service.engine.library, [_simulated(0)] * 2, Question())
+    answer_block(service.engine.library, [_simulated(0)] * 2, SearchOptions())
 
 
 def _send(service: Service, rpc: str, *spectra: Spectrum) -> None:

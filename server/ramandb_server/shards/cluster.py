@@ -1,21 +1,224 @@
-"""Join a Ray cluster that is already running, and start the shards on it."""
+"""Join a Ray cluster that is already running, and start the shards on it.
+
+Keep one shard's part of one index level with the log.
+
+A `ReferenceIndex` whose rows are dealt out over shards in turn.
+
+Dealing keeps the order of rows inside each shard, and a row's distance does not depend on the others. So merging
+the shards' rankings by distance and then by row gives exactly the single machine's ranking.
+"""
 
 import contextlib
 import hashlib
 import logging
 import os
 import socket
-from collections.abc import Mapping
+import threading
+import time
+import uuid
+import weakref
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import ray
+from numpy.typing import NDArray
 
+from ramandb_index.hamming_spans import NO_HIT, Keys, best_keys, rows_of
+from ramandb_server.log.bodies import ReferencesRecoded, StoredRow
+from ramandb_server.log.events import StoredEvent
 from ramandb_server.log.store import EventLog
-from ramandb_server.projections.column import Column
-from ramandb_server.shards.feed import Feed
-from ramandb_server.shards.shard import Shard
-from ramandb_server.shards.sharded_index import ShardedIndex
-from ramandb_spectra.core.errors import InvalidInput, Unavailable
+from ramandb_server.projections.columns import Column, row_of
+from ramandb_server.projections.index import Ranking, Scope, copy_table, merge_rankings
+from ramandb_server.projections.rows import Bytes
+from ramandb_server.shards.shard import Behind, Shard
+from ramandb_spectra.core.errors import Error, InvalidInput, StorageError, Unavailable
+from ramandb_spectra.core.spectrum import Flags, Ids
+from ramandb_spectra.matching.references import ReferenceArrays
+
+BATCH_ROWS = 512  # about 2 MB a call
+CALL_SECONDS = 30.0  # for one batch
+RETRY_SECONDS = 0.2
+
+logger = logging.getLogger("ramandb")
+
+
+class Feed:
+    """A thread that reads the shard's rows from the log and sends them on.
+
+    New rows and a restarted shard's old ones take this one path, and nothing waits in memory for a shard that is down.
+    Shard `number` of `of` holds the rows `number`, `number + of` and so on.
+    """
+
+    def __init__(
+        self, log: EventLog, positions: Column, widths: Mapping[str, int], actor: Any, number: int, of: int
+    ) -> None:
+        self.actor, self.number, self.of = actor, number, of
+        self.name = uuid.uuid4().hex
+        self.held = 0  # as the shard last said
+        self._log, self._positions, self._widths = log, positions, dict(widths)
+        self._changed = threading.Condition()
+        self._stopped = False
+        self._fault: StorageError | None = None
+        threading.Thread(target=self._run, name=f"ramandb-shard-{number}", daemon=True).start()
+
+    def share(self, count: int) -> int:
+        """How many of the library's first `count` rows are this shard's."""
+        return len(range(self.number, count, self.of))
+
+    def wake(self) -> None:
+        with self._changed:
+            self._changed.notify_all()
+
+    def rewind(self, held: int) -> None:
+        """The shard says that it holds fewer rows than it was sent."""
+        with self._changed:
+            self.held = held
+            self._changed.notify_all()
+
+    def wait_for(self, rows: int, deadline: float) -> bool:
+        with self._changed:
+            self._changed.wait_for(lambda: self.held >= rows or self._fault, deadline - time.monotonic())
+            if self._fault:
+                raise self._fault
+            return self.held >= rows
+
+    def stop(self) -> None:
+        self._stopped = True
+        self.wake()
+
+    def _run(self) -> None:
+        while True:
+            with self._changed:
+                self._changed.wait_for(lambda: self._stopped or self.held < self.share(len(self._positions)))
+                first = self.held
+            try:
+                if self._stopped:
+                    if ray.is_initialized():
+                        self.actor.drop.remote(self.name)
+                    return
+                sent = self.actor.append.remote(self.name, self._widths, first, self._rows(first))
+                self.rewind(ray.get(sent, timeout=CALL_SECONDS))
+            except ray.exceptions.RayError as error:
+                logger.warning("shard %d did not take its rows (%s); trying again", self.number, type(error).__name__)
+                time.sleep(RETRY_SECONDS)
+            except StorageError as error:
+                self._fault = error
+                self.stop()
+            except Unavailable:  # the log was closed
+                return
+
+    def _rows(self, first: int) -> list[StoredRow]:
+        rows: list[StoredRow] = []
+        event: StoredEvent | None = None
+        for row in range(self.number, len(self._positions), self.of)[first : first + BATCH_ROWS]:
+            if event is None or event.position != self._positions[row]:
+                event = self._log.event(self._positions[row])
+            if recoded := event.body_if(ReferencesRecoded):
+                rows.append(recoded["rows"][row - row_of(recoded["first"])])
+            elif reference := event.reference:
+                rows.append(reference["row"])
+        return rows
+
+
+WAIT_SECONDS = 20.0  # for a shard that is restarting or catching up; well inside a client's default deadline
+
+
+class ShardedIndex:
+    """Every call names how many rows it needs, so no shard can answer from less than the whole of its part."""
+
+    def __init__(self, feeds: Sequence[Feed], widths: Mapping[str, int], count: int) -> None:
+        self._feeds, self._widths, self._count = feeds, widths, count
+        for feed in feeds:
+            weakref.finalize(self, feed.stop)
+
+    def append(self, row: Mapping[str, Any]) -> None:
+        self._feeds[self._count % len(self._feeds)].wake()
+        self._count += 1
+
+    def nearest(self, scope: Scope, code: Bytes, keep: Flags, k: int, metric: str, band: int) -> Ranking:
+        return _merge(self._search(scope, "nearest", code, keep, k, metric, band), k)
+
+    def shortlist(self, scope: Scope, codes: Bytes, keeps: Flags, k: int) -> Keys:
+        shares = [np.full((len(codes), k), NO_HIT)]
+        for feed, keys in self._search(scope, "shortlist", codes, keeps, k).items():
+            shares.append(keys + (keys != NO_HIT) * (rows_of(keys) * (feed.of - 1) + feed.number))
+        return best_keys(shares, k)
+
+    def correlate(self, scope: Scope, weights: NDArray[np.float32], keep: Flags, k: int) -> Ranking:
+        return _merge(self._search(scope, "correlate", weights, keep, k), k)
+
+    def table(self, rows: Ids, part: str) -> ReferenceArrays:
+        return copy_table(self, rows, part)
+
+    def take(self, rows: Ids, *parts: str) -> list[Bytes]:
+        local, owners = np.divmod(rows, len(self._feeds))
+        needs = {feed: int(local[mine].max()) + 1 for feed in self._feeds if (mine := owners == feed.number).any()}
+        replies = _gather(
+            needs, lambda feed: feed.actor.take.remote(feed.name, needs[feed], local[owners == feed.number], *parts)
+        )
+        taken = [np.empty((len(rows), self._widths[part]), np.uint8) for part in parts]
+        for feed, pieces in replies.items():
+            for whole, piece in zip(taken, pieces, strict=True):
+                whole[owners == feed.number] = piece
+        return taken
+
+    def save(self) -> None:
+        """Shards keep nothing: they are filled from the log."""
+
+    def fill(self) -> None:
+        """Wait until every shard is level with the log, for as long as each keeps gaining on it."""
+        for feed in self._feeds:
+            held = -1
+            while not feed.wait_for(feed.share(self._count), time.monotonic() + WAIT_SECONDS):
+                if feed.held == held:
+                    raise _unavailable(feed, feed.share(self._count))
+                held = feed.held
+
+    def _search(self, scope: Scope, method: str, *arguments: Any) -> dict[Feed, Any]:
+        needs = {feed: share for feed in self._feeds if (share := feed.share(scope.count))}
+
+        def ask(feed: Feed) -> Any:
+            own = scope.part(feed.number, scope.count)
+            allowed = None if own is None else np.packbits(own[..., :: feed.of], axis=-1)
+            return feed.actor.search.remote(feed.name, needs[feed], method, allowed, *arguments)
+
+        return _gather(needs, ask)
+
+
+def _merge(rankings: Mapping[Feed, Ranking], k: int) -> Ranking:
+    return merge_rankings(((rows * feed.of + feed.number, costs) for feed, (rows, costs) in rankings.items()), k)
+
+
+def _gather(needs: Mapping[Feed, int], ask: Callable[[Feed], Any]) -> dict[Feed, Any]:
+    """The reply of every shard, once it holds the rows needed. Raises `Unavailable` sooner than leave one out."""
+    deadline = time.monotonic() + WAIT_SECONDS
+    replies: dict[Feed, Any] = {}
+    while silent := [feed for feed in needs if feed not in replies]:
+        for feed in silent:
+            if time.monotonic() > deadline or not feed.wait_for(needs[feed], deadline):
+                raise _unavailable(feed, needs[feed])
+        for feed, asked in [(feed, ask(feed)) for feed in silent]:
+            try:
+                reply = ray.get(asked, timeout=max(deadline - time.monotonic(), RETRY_SECONDS))
+            except ray.exceptions.RayTaskError as error:
+                raise Error(
+                    f"shard {feed.number} failed ({error.cause!r}); give every node this same ramandb"
+                ) from None
+            except ray.exceptions.RayError:
+                time.sleep(RETRY_SECONDS)
+            else:
+                if isinstance(reply, Behind):
+                    feed.rewind(reply.held)
+                else:
+                    replies[feed] = reply
+    return replies
+
+
+def _unavailable(feed: Feed, needed: int) -> Unavailable:
+    state = f"is catching up ({feed.held:,} of {needed:,} references)" if feed.held < needed else "does not answer"
+    return Unavailable(f"shard {feed.number} {state}, so nothing was decided; try again, and check `ray status`")
+
 
 MAX_SHARDS = 1_024
 START_SECONDS = 120.0

@@ -1,52 +1,27 @@
-"""Check a spectrum, and put it on an ascending axis of Raman shifts."""
+"""Check a spectrum, and put it on an ascending axis of Raman shifts.
+
+The one axis of Raman shifts on which spectra are compared.
+"""
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Integral, Real
 
 import numpy as np
 
-from ramandb_spectra.core.errors import InvalidInput, LimitExceeded
+from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.core.limits import LASER_RANGE_NM, MAX_MAGNITUDE, MIN_POINTS, check_size
 from ramandb_spectra.core.spectrum import Flags, Floats, Interval, Spectrum
 
 UNITS = ("cm-1", "nm", "pixel")
-MIN_POINTS = 16  # fewer cannot show a band and its surroundings
-MAX_POINTS = 200_000  # ten times a stitched high-resolution scan, and still inside one gRPC message
-MAX_NAME = 200  # characters; long systematic names fit
-MAX_METADATA_KEYS = 64
-MAX_METADATA_TEXT = 16_384  # characters, keys and values together
-OWN_KEYS = frozenset(
-    ("file", "file_sha256", "left_out", "source", "terms", "operator", "lot", "provisional_origin", "calibrated_for")
-)
-MAX_METADATA_ENTRIES = MAX_METADATA_KEYS + len(OWN_KEYS)
-MAX_OWN_TEXT = 2_000  # characters of the value of each; a longer one counts as any other
-LASER_RANGE_NM = (150.0, 2000.0)  # deep UV to past 1550 nm; outside it, the value is in another unit
-MAX_MAGNITUDE = 1e100  # squares and their sums stay finite
 GAP_STEPS = 8  # usual steps; a few pixels dropped for a spike make a shorter hole, and a whole band fits in a longer
 NEARBY_STEPS = 16  # on each side of a step, say what is usual there
 SHORTEST_IN_AIR = 200.0  # nm; air absorbs below it, and the formula for its index has a pole at 160
 
 
-def check_size(spectrum: Spectrum) -> None:
-    """Raise if the spectrum has more points or more text than the stated limits."""
-    if max(len(spectrum.x), len(spectrum.y)) > MAX_POINTS:
-        raise LimitExceeded(f"the spectrum has more than {MAX_POINTS:,} points, which is the limit; bin or crop it")
-    for label, text in (("name", spectrum.name), ("instrument", spectrum.instrument), ("unit", spectrum.unit)):
-        if len(text or "") > MAX_NAME:
-            raise LimitExceeded(f"the {label} is longer than {MAX_NAME} characters, which is the limit; shorten it")
-    check_metadata(spectrum.metadata)
-
-
-def check_metadata(metadata: Mapping[str, str]) -> None:
-    """What ramandb adds by itself is not counted, or it would refuse its own packs and exports."""
-    sizes = [len(key) + len(text) for key, text in metadata.items() if key not in OWN_KEYS or len(text) > MAX_OWN_TEXT]
-    if len(sizes) > MAX_METADATA_KEYS or sum(sizes) > MAX_METADATA_TEXT:
-        raise LimitExceeded(
-            f"the metadata is past the limit of {MAX_METADATA_KEYS} keys and {MAX_METADATA_TEXT:,} characters; "
-            "shorten or remove some"
-        )
-
-
-def check(spectrum: Spectrum) -> None:
+def check_spectrum(spectrum: Spectrum) -> None:
     """Raise unless the spectrum is a finite, varying signal over an axis in a known unit."""
     check_size(spectrum)
     x, y = spectrum.x, spectrum.y
@@ -145,7 +120,7 @@ def _index_of_air(nm: Floats | float) -> Floats:
 
 def raman_shifts(spectrum: Spectrum) -> tuple[Floats, Floats]:
     """The checked spectrum as strictly ascending Raman shifts in cm⁻¹, with their intensities."""
-    check(spectrum)
+    check_spectrum(spectrum)
     if spectrum.metadata.get("technique") == "infrared":
         raise InvalidInput(
             "this is an infrared spectrum, and only Raman spectra can be compared; give a Raman scan, "
@@ -169,3 +144,35 @@ def raman_shifts(spectrum: Spectrum) -> tuple[Floats, Floats]:
             raise InvalidInput(f"the axis is said to be in nm but reaches {x.min():g}; check `unit`", option="unit")
         x = nm_to_shift(x, laser)
     return ascending(x, spectrum.y)
+
+
+WORD_BITS = 64  # a code has a bit for each point, and is compared a machine word at a time
+MAX_GRID_POINTS = 16_384  # 0.25 cm⁻¹ steps over the whole Raman range
+STEP_RANGE = (0.05, 50.0)  # cm⁻¹; finer than any spectrometer, to coarser than any band
+MAX_START = 10_000.0  # cm⁻¹; past the highest overtone that is measured
+
+
+@dataclass(frozen=True)
+class Grid:
+    """`points` Raman shifts, `step` cm⁻¹ apart from `start`. The default runs from lattice modes to O–H stretches."""
+
+    start: float = 100.0
+    step: float = 1.75
+    points: int = 2048
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.points, Integral) or self.points % WORD_BITS or not 0 < self.points <= MAX_GRID_POINTS:
+            raise InvalidInput(
+                f"the grid has {self.points!r} points; give a multiple of {WORD_BITS} up to {MAX_GRID_POINTS:,}"
+            )
+        if not isinstance(self.step, Real) or not STEP_RANGE[0] <= self.step <= STEP_RANGE[1]:
+            raise InvalidInput(f"the grid's step is {self.step!r}; give {STEP_RANGE[0]:g} to {STEP_RANGE[1]:g} cm-1")
+        if not isinstance(self.start, Real) or not 0 <= self.start <= MAX_START:
+            raise InvalidInput(f"the grid starts at {self.start!r}; give a Raman shift from 0 to {MAX_START:g} cm-1")
+
+    @cached_property
+    def axis(self) -> Floats:
+        """The Raman shift of each point in cm⁻¹, read-only."""
+        shifts = self.start + self.step * np.arange(self.points, dtype=np.float64)
+        shifts.flags.writeable = False
+        return shifts

@@ -8,7 +8,7 @@ import dataclasses
 import enum
 import html
 import itertools
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -30,19 +30,6 @@ def cells_of(result: Any) -> Row:
     if not dataclasses.is_dataclass(result):
         raise InvalidInput(f"expected a result of ramandb, or a list of them, got {type(result).__name__}")
     return dict(itertools.chain.from_iterable(_flatten(name, value, 0) for name, value in _fields(result)))
-
-
-def rows_of(results: Any) -> list[Row]:
-    """A row for each result, or for each of its parts. The parts of several results say which one they belong to."""
-    if getattr(results, "_parts", None):
-        return list(map(cells_of, getattr(results, results._parts)))
-    if dataclasses.is_dataclass(results) or not isinstance(results, Iterable):
-        return [cells_of(results)]
-    rows = []
-    for number, result in enumerate(results):
-        parted = getattr(result, "_parts", None)
-        rows += [{"result": number, **row} for row in rows_of(result)] if parted else [cells_of(result)]
-    return rows
 
 
 def _fields(result: Any) -> Iterator[tuple[str, Any]]:

@@ -9,8 +9,8 @@ import numpy as np
 
 from ramandb_spectra.core.spectrum import Spectrum
 from ramandb_spectra.formats.blocks import Block
+from ramandb_spectra.formats.header import Options
 from ramandb_spectra.formats.limits import check_counts, count_points, damaged
-from ramandb_spectra.formats.options import Options
 from ramandb_spectra.formats.parts import Exported
 from ramandb_spectra.formats.tables import runs
 from ramandb_spectra.formats.tables.dialect import detect

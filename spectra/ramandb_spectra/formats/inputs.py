@@ -1,5 +1,12 @@
-"""Spectra in whatever form a caller has them: paths, folders, wildcards, stacks, data frames, and lists of any."""
+"""Spectra in whatever form a caller has them: paths, folders, wildcards, stacks, data frames, and lists of any.
 
+Expand `*` and `?` in paths, which Windows's shells and Python leave to the program.
+
+The key by which a database knows that it has logged a file's scan. It goes by the scan's data as well.
+"""
+
+import glob
+import hashlib
 import itertools
 import os
 import warnings
@@ -11,9 +18,9 @@ import numpy as np
 
 from ramandb_spectra.core.display import Listing
 from ramandb_spectra.core.errors import Error, InvalidInput
+from ramandb_spectra.core.names import natural_key
 from ramandb_spectra.core.spectrum import Spectrum
 from ramandb_spectra.core.stack import Stack
-from ramandb_spectra.formats.wildcards import expand_wildcards
 
 File = str | os.PathLike[str]
 OneSpectrum = Spectrum | File | Iterable[Spectrum | File]
@@ -84,14 +91,14 @@ def read(
         LimitExceeded: The file or the zip is past a stated size.
         InvalidInput: `unit` or `technique` is not known, or `laser_nm` is not from 150 to 2,000.
     """
-    from ramandb_spectra.formats import reading
+    from ramandb_spectra.formats import reading as one_file
 
     options: dict[str, Any] = {"x_column": x_column, "y_column": y_column, "technique": technique}
     changes: dict[str, Any] = {
         key: value for key, value in (("laser_nm", laser_nm), ("unit", unit)) if value is not None
     }
     if _is_path(path) and os.path.isfile(path) and not _is_pack(path):  # type: ignore[arg-type]  # noqa: PTH113
-        return Listing(reading.read(path, **options, **changes))  # type: ignore[arg-type]
+        return Listing(one_file.read_file(path, **options, **changes))  # type: ignore[arg-type]
     spectra = (getattr(item, "spectrum", item) for item in each_spectrum(path, **options, **changes))
     return Listing(each.replace(**changes) if changes else each for each in map(_require_spectrum, spectra))
 
@@ -144,7 +151,7 @@ def _raise_if_none_is_read(items: Iterator[tuple[str, Any]]) -> Iterator[tuple[s
 
 def _files(pattern: Any, reading: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
     from ramandb_spectra.formats.pack import read_pack
-    from ramandb_spectra.formats.sources import walk
+    from ramandb_spectra.formats.reading import walk
 
     for path in map(Path, expand_wildcards(pattern)):
         if _is_pack(path):
@@ -158,3 +165,28 @@ def _files(pattern: Any, reading: Mapping[str, Any]) -> Iterator[tuple[str, Any]
                 yield source.label, source.error or source.spectra
             else:
                 yield from source.labelled()
+
+
+def expand_wildcards(path: str | os.PathLike[str]) -> list[str]:
+    """The paths that match, in natural order. One that exists, or that matches nothing, stands for itself.
+
+    A leading `~` is the home folder, and `**` any depth of folders. Brackets are plain text, as in `scan [1].txt`.
+    """
+    given = os.fspath(path)
+    if os.path.lexists(given):
+        return [given]
+    given = os.path.expanduser(given)  # noqa: PTH111 (Path's own raises for a user that it does not know)
+    if not {"*", "?"} & set(given):
+        return [given]
+    return sorted(glob.glob(given.replace("[", "[[]"), recursive=True), key=natural_key) or [given]  # noqa: PTH207
+
+
+def file_key(label: str, *, whole_path: bool = False) -> str:
+    """From a spectrum's label: the file's name, and the spectrum's number in it. The folder may move.
+
+    With `whole_path`, the folders in the label count too.
+    """
+    path, mark, number = label.rpartition("#")
+    path, place = (path, int(number) - 1) if mark and number.isdecimal() else (label, 0)
+    name = path if whole_path else PurePath(path).name
+    return "file-" + hashlib.sha256(os.fsencode(f"{name}#{place}")).hexdigest()[:32]

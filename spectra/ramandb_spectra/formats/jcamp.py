@@ -8,14 +8,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ramandb_spectra.core.axis import MAX_POINTS
 from ramandb_spectra.core.errors import FormatError
+from ramandb_spectra.core.limits import MAX_POINTS
 from ramandb_spectra.core.spectrum import Floats, Spectrum
 from ramandb_spectra.formats import asdf, jcamp_export
 from ramandb_spectra.formats.blocks import Block
-from ramandb_spectra.formats.header import Fields, Header
+from ramandb_spectra.formats.header import Fields, Header, Options
 from ramandb_spectra.formats.limits import check_counts, check_total, damaged, peak_list
-from ramandb_spectra.formats.options import Options
 from ramandb_spectra.formats.parts import Exported
 from ramandb_spectra.formats.units import unit_in, unlabelled_unit
 

@@ -1,4 +1,7 @@
-"""A library as one file. docs/reference/packs.md gives the format."""
+"""A library as one file. docs/reference/packs.md gives the format.
+
+A reference on its way into a library.
+"""
 
 import json
 import os
@@ -7,18 +10,40 @@ import tempfile
 import zipfile
 import zlib
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 
-from ramandb_spectra.core.axis import MAX_OWN_TEXT, MAX_POINTS
 from ramandb_spectra.core.errors import Error, FormatError, LimitExceeded
 from ramandb_spectra.core.files import writing
-from ramandb_spectra.core.limits import MAX_SPECTRA
+from ramandb_spectra.core.limits import MAX_OWN_TEXT, MAX_POINTS, MAX_SPECTRA
 from ramandb_spectra.core.spectrum import Spectrum
 from ramandb_spectra.formats import archives, limits
-from ramandb_spectra.formats.entry import Entry
+
+# Metadata on an exported reference whose substance was provisional. Its value tells one `unknown-1` from another.
+ORIGIN_KEY = "provisional_origin"
+# On an exported spectrum that is corrected already. It takes the place of the instrument, or that would be done again.
+CALIBRATED_KEY = "calibrated_for"
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A named spectrum with what is known of its substance. `Database.add` takes these as it takes spectra.
+
+    Args:
+        spectrum: The spectrum, with its substance as its `name`.
+        aliases: Other names for the substance. One that names another substance is left out, with a note.
+        group: The group for the substance, unless it is in one already.
+        calibrated: Whether it is corrected already, so that no calibration for an instrument of that name applies.
+    """
+
+    spectrum: Spectrum
+    aliases: tuple[str, ...] = ()
+    group: str | None = None
+    calibrated: bool = False
+
 
 SUFFIX = ".rdbpack"
 FORMAT, VERSION = "ramandb-pack", 1

@@ -9,8 +9,7 @@ from ramandb_spectra.formats.blocks import (
     Block,
     spectra_of,
 )
-from ramandb_spectra.formats.header import MAX_TEXT, name_from_title
-from ramandb_spectra.formats.options import Options
+from ramandb_spectra.formats.header import MAX_TEXT, Options, name_from_title
 from ramandb_spectra.formats.units import fold_text
 
 LEFT_OUT = "left_out"  # the key of the metadata that names what a file holds beside the spectra that were read

@@ -1,11 +1,15 @@
-"""Read one file, in whichever format it is."""
+"""Read one file, in whichever format it is.
+
+Read many files, folders and zips, going on past those that cannot be read.
+"""
 
 import os
 import re
 import stat
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path, PurePath
 
 import numpy as np
@@ -20,9 +24,8 @@ from ramandb_spectra.formats.blocks import (
     spectra_of,
     stacks_of,
 )
-from ramandb_spectra.formats.header import MAX_TEXT
+from ramandb_spectra.formats.header import MAX_TEXT, Options
 from ramandb_spectra.formats.limits import check_bytes, points_limited_to
-from ramandb_spectra.formats.options import Options
 
 MAX_LISTED = 8  # parts of a file that a refusal describes
 # In a folder or a zip these lie beside the spectra, and are passed over without a word.
@@ -34,7 +37,7 @@ _COMPANION_SUFFIXES = {
 _COMPANION_NAMES = re.compile(r"\.(?!\.$).*|~\$.*|__macosx|thumbs\.db|(?:readme|licen[sc]e)(?:\.txt)?", re.S)
 
 
-def read(
+def read_file(
     path: str | os.PathLike[str],
     *,
     laser_nm: float | None = None,
@@ -57,24 +60,24 @@ def read_stack(
     y_column: int | str | None = None,
     technique: str | None = None,
 ) -> Stack:
-    """Read a map or a series as one `Stack`. It takes the files that `read` takes, in much less time and memory.
+    """Read a map or a series as one `Stack`. It takes the files that `read_file` takes, in much less time and memory.
 
     Args:
         path: The file.
         part: Which one, counted from 1, if the file holds several maps or has spectra on different axes.
-        laser_nm: As for `read`.
-        unit: As for `read`.
-        x_column: As for `read`.
-        y_column: As for `read`.
-        technique: As for `read`.
+        laser_nm: As for `read_file`.
+        unit: As for `read_file`.
+        x_column: As for `read_file`.
+        y_column: As for `read_file`.
+        technique: As for `read_file`.
 
     Returns:
         The spectra, with the file's x, y and z as `positions`, or else its times.
 
     Raises:
-        FormatError: As for `read`; or the file has several parts and none is chosen. The message lists them.
+        FormatError: As for `read_file`; or the file has several parts and none is chosen. The message lists them.
         LimitExceeded: The file or the zip is past a stated size.
-        InvalidInput: As for `read`.
+        InvalidInput: As for `read_file`.
     """
     blocks = _read_blocks(path, Options(laser_nm, unit, x_column, y_column, technique))
     return choose_stack(blocks, part, os.fspath(path))
@@ -218,3 +221,102 @@ def _errors_naming(label: str) -> Iterator[None]:
             raise FormatError(printable(f"{label}: {error.strerror}; check the path and its permissions")) from None
         problem = "its content is not laid out as its format's is known to be, so it is of another version or damaged"
         raise FormatError(printable(f"{label}: {problem}; export it as text, or copy it again")) from error
+
+
+@dataclass(frozen=True)
+class Source:
+    """One file's spectra, or the error that names it. `label` is its path, through the zip if it is in one.
+
+    `spectra` is a `Stack` if the file is one map or series. `header_names` has for each spectrum the name that the
+    file's content gives it, or None if it is named after the file.
+    """
+
+    label: str
+    spectra: Sequence[Spectrum]
+    error: Error | None = None
+    header_names: Sequence[str | None] = ()
+
+    @property
+    def path(self) -> PurePath:
+        """The file's path, in which a zip counts as a folder."""
+        return PurePath(self.label)
+
+    def labelled(self) -> Iterator[tuple[str, Spectrum]]:
+        """Each spectrum with the file's label, and with its number if the file holds several."""
+        for number, spectrum in enumerate(self.spectra, 1):
+            yield f"{self.label}#{number}" if len(self.spectra) > 1 else self.label, spectrum
+
+
+def walk(
+    paths: Iterable[str | os.PathLike[str]],
+    *,
+    laser_nm: float | None = None,
+    unit: str | None = None,
+    x_column: int | str | None = None,
+    y_column: int | str | None = None,
+    technique: str | None = None,
+) -> Iterator[Source]:
+    """One source for each file, read when it is asked for. Folders are walked to any depth, in natural order."""
+    options = Options(laser_nm, unit, x_column, y_column, technique)
+    for given in map(Path, [paths] if isinstance(paths, str | os.PathLike) else paths):
+        if not os.path.isdir(given):  # noqa: PTH112 (Path.is_dir raises for a name that is too long)
+            yield from sources_in(given, options)
+            continue
+        empty = True
+        for found in files_under(given):
+            empty = False
+            yield from [found] if isinstance(found, Source) else sources_in(found, options)
+        if empty:
+            yield _failed_source(given, "the folder has no files of spectra")
+
+
+def files_under(folder: Path) -> Iterator[Path | Source]:
+    """The files that may be spectra, and a failed source for each folder that cannot be listed."""
+    pending, visited = [folder], set()
+    while pending:
+        path = pending.pop()
+        try:
+            if not path.is_dir():
+                yield path
+            elif (real := path.resolve()) not in visited:  # links can lead back up
+                visited.add(real)
+                inside = (each for each in path.iterdir() if not is_companion(each.name))
+                pending += sorted(inside, key=lambda each: natural_key(each.name), reverse=True)
+        except OSError as error:
+            yield _failed_source(path, f"{error.strerror}; check the path and its permissions")
+
+
+def sources_in(path: Path, options: Options) -> Iterator[Source]:
+    """The one source that a file is, or one for each member if it is a zip."""
+    label = str(path)
+    try:
+        archive = open_if_zip(path, label)
+        if archive is None:
+            yield _read_source(load_file(path, label), label, options)
+            return
+        with archive:
+            for member in members(archive, label):
+                inner = f"{label}/{member.filename}"
+                try:
+                    yield _read_source(load_member(archive, member, inner), inner, options)
+                except Error as error:
+                    yield Source(inner, [], error)
+    except Error as error:
+        yield Source(label, [], error)
+
+
+def _read_source(data: bytes, label: str, options: Options) -> Source:
+    blocks = parse_bytes(data, label, options)
+    named = name_after_file(blocks, label)
+    spectra = named[0] if len(named) == 1 and isinstance(named[0], Stack) else spectra_of(named)
+    return Source(label, spectra, None, [name or None for block in blocks for name in _names(block)])
+
+
+def _names(block: Block) -> Iterable[str | None]:
+    if not isinstance(block, Stack):
+        return [block.name]
+    return [block.name] * len(block) if block.names is None else (name or block.name for name in block.names)
+
+
+def _failed_source(path: Path, problem: str) -> Source:
+    return Source(str(path), [], FormatError(printable(f"{path}: {problem}")))

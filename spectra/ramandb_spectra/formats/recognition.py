@@ -10,11 +10,11 @@ from ramandb_spectra.formats.arrays import hdf5, layout, matlab, nexus, numpy_fi
 from ramandb_spectra.formats.blocks import (
     Block,
 )
+from ramandb_spectra.formats.decoding import decode_text
+from ramandb_spectra.formats.header import Options
 from ramandb_spectra.formats.limits import unread
-from ramandb_spectra.formats.options import Options
 from ramandb_spectra.formats.parts import Exported, keep_samples
 from ramandb_spectra.formats.tables import reading
-from ramandb_spectra.formats.text import decode_text
 from ramandb_spectra.formats.vendors import (
     andor,
     bwtek,

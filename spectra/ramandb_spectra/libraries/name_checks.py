@@ -18,7 +18,7 @@ UNLIKE = 0.2  # correlation; turning a crystal seldom takes it this low, and str
 _NUMBERED = re.compile(r"(.*?)([ _.#-]*)(\(?)\d{1,9}(\)?)", re.S)
 
 
-class Doubts:
+class NameChecker:
     """Show it each spectrum in order, with its label, and then ask for its `warnings`."""
 
     def __init__(self) -> None:

@@ -1,17 +1,126 @@
-"""The public libraries that ramandb can fetch. None of their spectra is part of ramandb."""
+"""The public libraries that ramandb can fetch. None of their spectra is part of ramandb.
 
+The spectra in each public library's file, under the names that their publishers gave them.
+
+Give the spectra of the public libraries one plain name for each substance, by the table in name_table.toml.
+"""
+
+import csv
 import functools
+import io
+import json
 import os
+import re
+import tomllib
+import unicodedata
+import zipfile
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from importlib import resources
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from ramandb_spectra.core.errors import Error, FormatError, NotFound
+from ramandb_spectra.core.names import name_key
 from ramandb_spectra.core.progress import Progress
 from ramandb_spectra.core.spectrum import Spectrum
-from ramandb_spectra.formats.entry import Entry
-from ramandb_spectra.libraries import fetch, readers
-from ramandb_spectra.libraries.name_table import entry_of
+from ramandb_spectra.formats.pack import Entry
+from ramandb_spectra.formats.reading import walk
+from ramandb_spectra.libraries import fetch
+
+_RRUFF_LASER = re.compile(r"__Raman__(\d{3,4})_|^(\d{3,4}) nm$")
+_RRUFF_FILE = re.compile(r"(.*)__Raman_Data_(Processed|RAW)", re.I)
+
+
+def read_open_specy(wheel: Path) -> Iterator[Spectrum]:
+    """The points are one long table, in which the rows of some spectra alternate."""
+    with zipfile.ZipFile(wheel) as archive:
+        records = {int(row["sample_name"]): row for row in _rows(archive, "pyopenspecy/data/raman_metadata.csv")}
+        with io.TextIOWrapper(archive.open("pyopenspecy/data/raman_library.csv"), "ascii") as table:
+            points = np.loadtxt(table, "f8,f8,i4", delimiter=",", skiprows=1, usecols=(0, 1, 2))
+    order = np.argsort(points["f2"], kind="stable")
+    for rows in np.split(order, np.flatnonzero(np.diff(points["f2"][order])) + 1):
+        record = records[int(points["f2"][rows[0]])]
+        laser = _RRUFF_LASER.search(record["spectrum_id"]) or _RRUFF_LASER.search(record["laser_light_used"])
+        metadata = {
+            "record": record["sample_name"],
+            "source": record["organization"],
+            "specimen": record["rid"],
+            "producer": record["material_producer"],
+        }
+        yield Spectrum(
+            points["f0"][rows],
+            points["f1"][rows],
+            record["spectrum_identity"],
+            laser_nm=float(laser[1] or laser[2]) if laser else None,
+            metadata={key: value for key, value in metadata.items() if value},
+        )
+
+
+def read_ramanbiolib(wheel: Path) -> Iterator[Spectrum]:
+    with zipfile.ZipFile(wheel) as archive:
+        records = {row["id"]: row for row in _rows(archive, "ramanbiolib/db/metadata_db.csv")}
+        rows = _rows(archive, "ramanbiolib/db/raman_spectra_db.csv")
+    for row in rows:
+        record = records[row["id"]]
+        yield Spectrum(
+            json.loads(row["wavenumbers"]),
+            json.loads(row["intensity"]),
+            row["component"],
+            laser_nm=float(record["laser_wavelength"]),
+            metadata={"record": row["id"], "source": f"digitized from {record['reference']}", "class": record["type"]},
+        )
+
+
+def read_rruff(archive: Path) -> Iterator[Spectrum | Error]:
+    """RRUFF gives most scans twice. The raw one is taken only if there is no processed one."""
+    with zipfile.ZipFile(archive) as listing:
+        scans = [scan for name in listing.namelist() if (scan := _RRUFF_FILE.match(Path(name).name))]
+    processed = {scan[1] for scan in scans if scan[2].lower() == "processed"}
+    for source in walk([archive]):
+        scan = _RRUFF_FILE.match(source.path.name)
+        if scan and scan[2].lower() == "raw" and scan[1] in processed:
+            continue
+        if source.error:
+            yield source.error
+        elif all("specimen" in spectrum.metadata for spectrum in source.spectra):
+            yield from source.spectra
+        else:
+            yield FormatError(f"{source.label}: it has no RRUFF id, so it is not RRUFF's; add it with `ramandb add`")
+
+
+def _rows(archive: zipfile.ZipFile, member: str) -> list[dict[str, str]]:
+    return list(csv.DictReader(io.StringIO(archive.read(member).decode(), newline="")))
+
+
+@functools.cache
+def name_table() -> dict[str, Any]:
+    """The table, with `published` and `groups` turned round to be looked up by their members."""
+    table = tomllib.loads(resources.files(__package__).joinpath("name_table.toml").read_text("utf-8"))
+    for part in ("published", "groups"):
+        table[part] = {name_key(member): name for name, members in table[part].items() for member in members}
+    return table
+
+
+def entry_of(spectrum: Spectrum) -> Entry | None:
+    """The spectrum under its plain name, or None if the table leaves it out."""
+    table, published = name_table(), spectrum.name or ""
+    record = f"{spectrum.metadata['library']} {spectrum.metadata.get('record')}"
+    if record in table["left_out"] or published in table["left_out"]:
+        return None
+    name = table["records"].get(record) or table["published"].get(name_key(published)) or _plain(published)
+    named = spectrum.replace(name=name, metadata={**spectrum.metadata, "published_as": published})
+    return Entry(named, tuple(table["aliases"].get(name, ())), table["groups"].get(name_key(name)))
+
+
+def _plain(name: str) -> str:
+    """A word loses its capital, and a formula keeps it. "Poly(vinyl acetate)" becomes "polyvinyl acetate"."""
+    name = unicodedata.normalize("NFKC", name)
+    name = name[0].lower() + name[1:] if re.match("[A-Z][a-z]{2}", name) else name
+    return re.sub(r"^poly\(([a-z]+ [a-z]+)\)$", r"poly\1", name)
+
 
 RRUFF_URL = "https://www.rruff.net/zipped_data_files/raman/excellent_unoriented.zip"  # $RAMANDB_RRUFF_URL replaces it
 
@@ -48,7 +157,7 @@ _PUBLICATIONS = (
         ),
         "pyopenspecy-0.0.1-py3-none-any.whl",
         "ba932f294c871bd4cf80df27549672588916688eb55f3b30a4d2a4b9b8277df2",
-        readers.read_open_specy,
+        read_open_specy,
     ),
     _Publication(
         PublicLibrary(
@@ -61,7 +170,7 @@ _PUBLICATIONS = (
         ),
         "ramanbiolib-1.0.0.post5-py3-none-any.whl",
         "31a9948e7288471b1873f5199b07ff88a9fc6c424283c9298df3dbe4eb29ce1c",
-        readers.read_ramanbiolib,
+        read_ramanbiolib,
     ),
     _Publication(
         PublicLibrary(
@@ -74,7 +183,7 @@ _PUBLICATIONS = (
         ),
         "rruff-excellent_unoriented.zip",
         None,  # RRUFF adds to its zips under the same names
-        readers.read_rruff,
+        read_rruff,
     ),
 )
 

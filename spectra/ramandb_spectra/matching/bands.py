@@ -1,17 +1,21 @@
 """A spectrum's bands. Every list of bands that a search or an unmixing shows is picked here."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
-from ramandb_spectra.core.grid import Grid
+from ramandb_spectra.core.axis import Grid
 from ramandb_spectra.core.spectrum import Flags, Floats, Ids, Singles
-from ramandb_spectra.matching.blocks import record
-from ramandb_spectra.matching.pattern import middle_band, noise_grain
-from ramandb_spectra.matching.profile import Geometry, geometry_of
-from ramandb_spectra.matching.scans import Prepared, Scans
-from ramandb_spectra.matching.signal_bytes import signal_from_bytes, signal_to_bytes
+from ramandb_spectra.matching.profile import (
+    Geometry,
+    geometry_of,
+    middle_band,
+    noise_grain,
+    signal_from_bytes,
+    signal_to_bytes,
+)
+from ramandb_spectra.matching.scans import Prepared, Scans, record
+from ramandb_spectra.signal.bands import Bands, peaks_by_hysteresis
 from ramandb_spectra.signal.filters import blur_block, gaussian_blur
 from ramandb_spectra.signal.noise import noise_of_signal
 from ramandb_spectra.signal.vectors import Records, descending, extremes, numeric
@@ -29,29 +33,6 @@ WEAKEST_COUNTERPART = 0.25  # of a band's crest; orientation and optics seldom w
 MOST_KEPT = 96  # of a scan's bands in a block; the strongest within any range that is compared are among these
 NONE, UNLISTED, AGREEING, FOREIGN = range(4)  # a band's role in a fit; padding has none
 BAND = record(position="f8", height="f8", point="i4", sharp="?", role="i1")
-
-
-@dataclass(frozen=True, eq=False)
-class Bands:
-    """Strongest first: `positions` in cm⁻¹, their nearest grid `points`, and `heights` as shares of the strongest.
-
-    Those that are not `sharp` are broad humps, which luminescence or a glass gives as well as a substance.
-    """
-
-    positions: Floats
-    points: Ids
-    heights: Floats
-    sharp: Flags
-
-    @classmethod
-    def of(cls, bands: Records) -> "Bands":
-        return cls(*(bands[name].copy() for name in ("position", "point", "height", "sharp")))
-
-    def where(self, chosen: Flags | slice) -> "Bands":
-        return Bands(self.positions[chosen], self.points[chosen], self.heights[chosen], self.sharp[chosen])
-
-    def ascending(self) -> tuple[float, ...]:
-        return tuple(sorted(self.positions.tolist()))
 
 
 def find_bands(stored_signal: Singles, span: tuple[int, int], grid: Grid) -> Bands:
@@ -94,7 +75,7 @@ def _find_bands(signal: Singles, low: int, geometry: Geometry) -> Records:
     floor = np.float32(MIN_SHARE * extremes(smooth)[1])
     for i in range(len(least)):
         least[i] = np.float32(MIN_SIGMAS * smoothed) * least[i] + floor
-    count = _peaks_by_hysteresis(smooth, least, found)
+    count = peaks_by_hysteresis(smooth, least, found)
     places, heights, surroundings = found[0], found[1], gaussian_blur(signal, SURROUNDINGS / step)
     order, bands = descending(heights[:count]), np.empty(count, BAND)
     for rank in range(count):
@@ -147,24 +128,3 @@ def positions_in_role(bands: Records, role: int) -> tuple[Ids, Floats]:
                     positions[at], at = positions[at - 1], at - 1
                 positions[at], counts[scan], end = band.position, counts[scan] + 1, end + 1
     return counts, positions[:end]
-
-
-@numeric
-def _peaks_by_hysteresis(values: Singles, least: Singles, found: Floats) -> int:
-    """Write the position and height of each top that is reached by a rise, and left by a fall, of `least`."""
-    count, top, dip, rising = 0, 0, values[0], False
-    for i in range(1, len(values)):
-        if not rising:
-            dip = min(dip, values[i])
-            if values[i] > dip + least[i]:
-                rising, top = True, i
-        elif values[i] > values[top]:
-            top = i
-        elif values[i] < values[top] - least[top]:
-            if values[top] > least[top]:
-                before, after = values[top - 1] - values[top], values[top + 1] - values[top]
-                found[0, count] = top + (0.5 * (before - after) / (before + after) if before + after < 0 else 0.0)
-                found[1, count] = values[top]
-                count += 1
-            rising, dip = False, values[i]
-    return count

@@ -5,16 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from ramandb_spectra.core.spectrum import Flags, Ids, Singles, Spectrum
-from ramandb_spectra.matching.appraisal import Appraisals
-from ramandb_spectra.matching.bands import Bands
-from ramandb_spectra.matching.evidence import reach_at
+from ramandb_spectra.matching.probability import Appraisals, attainable_score
 from ramandb_spectra.matching.profile import geometry_of, noise_share
-from ramandb_spectra.matching.ranking import Rankings
 from ramandb_spectra.matching.references import ReferenceArrays, References, flags_of, profile_of, span_of
 from ramandb_spectra.matching.scans import Prepared, Scans
-from ramandb_spectra.matching.similarity import cosines_of, query_of
+from ramandb_spectra.matching.score import Rankings, cosines_of, query_of
+from ramandb_spectra.signal.bands import Bands
 from ramandb_spectra.signal.filters import gaussian_blur
-from ramandb_spectra.signal.vectors import listed, numeric
+from ramandb_spectra.signal.vectors import numeric, unpadded
 
 # A scan improves on a reference that has this many times its share of noise, and this much more of it.
 CLEANER_RATIO, CLEANER_BY = 2.0, 0.05
@@ -41,7 +39,11 @@ def improve(scans: Scans, references: References, rankings: Rankings, first: App
 def _improve(scans: Scans, profiles: ReferenceArrays, rows: Ids, first: Appraisals) -> Flags:
     better = np.empty(len(rows), np.bool_)
     for scan in range(len(rows)):
-        noise, points, own = first.facts[scan].noise, scans.facts[scan].high - scans.facts[scan].low, listed(rows[scan])
+        noise, points, own = (
+            first.facts[scan].noise,
+            scans.facts[scan].high - scans.facts[scan].low,
+            unpadded(rows[scan]),
+        )
         better[scan] = len(own) > 0
         for row in own:
             theirs, (low, high) = noise_share(profile_of(profiles, row), first.compared[scan]), span_of(profiles, row)
@@ -64,7 +66,7 @@ def shared_bands(strong: Sequence[float], others: Sequence[float]) -> int:
     return sum(among) if among[0] and sum(among) >= len(strong) / 2 else 0
 
 
-def came_back(strong: Sequence[float], earlier: Sequence[float]) -> bool:
+def bands_recur(strong: Sequence[float], earlier: Sequence[float]) -> bool:
     """Whether they were the unexplained bands of an earlier scan too."""
     return shared_bands(strong, earlier) >= max(2, LEAST_SHARED * len(earlier))
 
@@ -88,7 +90,7 @@ def split_group(scans: Sequence[Prepared]) -> Flags:
     noises = [noise_share(scan.block.profile[0], scan.keep) for scan in scans]
     queries = (query_of(scan.block.levels[0], scan.keep, *scan.span, geometry) for scan in scans)
     fits = np.array([cosines_of(query, table, np.arange(len(scans)))[0] for query in queries])
-    fits /= [[reach_at(max(a, b), min(a, b)) for b in noises] for a in noises]
+    fits /= [[attainable_score(max(a, b), min(a, b)) for b in noises] for a in noises]
     np.fill_diagonal(fits, np.nan)
     one, other = np.unravel_index(np.nanargmin(fits), fits.shape)
     side = np.nan_to_num(fits[one], nan=2) > np.nan_to_num(fits[other], nan=2)

@@ -9,8 +9,7 @@ import math
 import numpy as np
 
 from ramandb_spectra.core.spectrum import Flags, Singles
-from ramandb_spectra.matching.pattern import NOISE, SCALES, middle_band, noise_grain, pattern_of
-from ramandb_spectra.matching.profile import Geometry, shift_factor
+from ramandb_spectra.matching.profile import NOISE, SCALES, Geometry, middle_band, noise_grain, pattern_of, shift_factor
 from ramandb_spectra.signal.filters import gaussian_blur, move
 from ramandb_spectra.signal.noise import noise_of_signal, noise_width
 from ramandb_spectra.signal.vectors import Record, count_below, dot, extremes, in_place, numeric

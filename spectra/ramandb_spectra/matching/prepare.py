@@ -1,24 +1,116 @@
-"""Despike, resample and flatten measured spectra, and turn them into the forms that are coded, stored and compared."""
+"""Despike, resample and flatten measured spectra, and turn them into the forms that are coded, stored and compared.
+
+Check the spectra of a block, and lay their points out for a kernel. What depends on an axis is done once for it.
+"""
+
+import contextlib
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from ramandb_spectra.core.axis import MIN_POINTS
-from ramandb_spectra.core.errors import InvalidInput
-from ramandb_spectra.core.grid import WORD_BITS, Grid
-from ramandb_spectra.core.spectrum import Flags, Floats, Ids, Singles, Spectrum
-from ramandb_spectra.matching.assess import Problem, assess
-from ramandb_spectra.matching.blocks import places_of
-from ramandb_spectra.matching.contour import CONTOUR_STEP, write_contour
-from ramandb_spectra.matching.pattern import NOISE, pattern_of
-from ramandb_spectra.matching.profile import Geometry, geometry_of, write_profile
-from ramandb_spectra.matching.samples import Faults, Samples, Spectra, samples_of
-from ramandb_spectra.matching.scans import Prepared, Scans, blank_scans, coded_forms
+from ramandb_index.kernel import kernel
+from ramandb_spectra.core.axis import GAP_STEPS, WORD_BITS, Grid, find_gaps, raman_shifts
+from ramandb_spectra.core.errors import Error, InvalidInput, LimitExceeded
+from ramandb_spectra.core.limits import MAX_MAGNITUDE, MIN_POINTS, check_size
+from ramandb_spectra.core.spectrum import Flags, Floats, Ids, Interval, Singles, Spectrum
+from ramandb_spectra.core.stack import Stack
+from ramandb_spectra.matching.profile import (
+    CONTOUR_STEP,
+    NOISE,
+    Geometry,
+    geometry_of,
+    pattern_of,
+    write_contour,
+    write_profile,
+)
+from ramandb_spectra.matching.rejection import assess
+from ramandb_spectra.matching.scans import Faults, Prepared, Problem, Scans, blank_scans, coded_forms, places_of, record
 from ramandb_spectra.signal.baseline import whittaker_baselines
 from ramandb_spectra.signal.filters import cell_edges, cell_means, gaussian_blur
 from ramandb_spectra.signal.noise import noise_on_grid, raise_to_dips
 from ramandb_spectra.signal.spikes import bridge_spikes
 from ramandb_spectra.signal.usable_range import ceiling_of, usable_points
 from ramandb_spectra.signal.vectors import Record, Records, count_below, extremes, fill, numeric
+
+Spectra = Sequence[Spectrum | Error]  # an error stands for a scan that has failed already
+LAYOUT = record(x="i8", y="i8", points="i8", gaps="i8", gap_count="i8")  # where a scan starts in each array
+_STEP_RATIO = GAP_STEPS**0.5  # steps within this factor of their mean are too alike to hold a gap
+
+
+class Samples(NamedTuple):
+    """Scans end to end, each on ascending Raman shifts. A faulty one has no points."""
+
+    layout: Records
+    x: Floats
+    y: Floats
+    gaps: Floats  # (low, high) of each stretch that was not measured
+
+
+def samples_of(spectra: Spectra) -> tuple[Samples, Faults]:
+    if isinstance(spectra, Stack) and "technique" not in spectra.columns:
+        with contextlib.suppress(InvalidInput, LimitExceeded):  # then each scan gets the error for itself
+            counting = np.arange(len(spectra.x))
+            shared = Spectrum(spectra.x, counting, None, spectra.unit, spectra.laser_nm, None, spectra.metadata)
+            x, order = raman_shifts(shared)
+            if len(x) == len(counting):
+                return _on_one_axis(spectra, x, slice(None) if (order == counting).all() else order.astype(np.int64))
+    return _on_own_axes(spectra)
+
+
+def _on_one_axis(stack: Stack, x: Floats, order: slice | np.ndarray) -> tuple[Samples, Faults]:
+    y, gaps, layout = np.array(stack.Y[:, order], np.float64, order="C"), find_gaps(x), np.zeros(len(stack), LAYOUT)
+    low, high = y.min(axis=1), y.max(axis=1)
+    sound = (low > -MAX_MAGNITUDE) & (low < high) & (high < MAX_MAGNITUDE)
+    layout["y"], layout["points"], layout["gap_count"] = np.arange(len(y)) * len(x), sound * len(x), len(gaps)
+    faults = {place: _on_own_axes([stack[place]])[1][0] for place in np.flatnonzero(~sound).tolist()}
+    return Samples(layout, np.array(x), y.ravel(), np.array(gaps, np.float64).reshape(-1, 2)), faults
+
+
+def _on_own_axes(spectra: Spectra) -> tuple[Samples, Faults]:
+    faults: Faults = {}
+    layout, xs, ys, gaps, points = [], [np.empty(0)], [np.empty(0)], list[Interval](), 0
+    for place, spectrum in enumerate(spectra):
+        if isinstance(checked := _check(spectrum), Error):
+            faults[place] = checked
+            layout.append((0, 0, 0, 0, 0))
+            continue
+        x, y, own = checked
+        layout.append((points, points, len(x), len(gaps), len(own)))
+        xs.append(x)
+        ys.append(y)
+        gaps += own
+        points += len(x)
+    arrays = np.concatenate(xs), np.concatenate(ys), np.array(gaps, np.float64).reshape(-1, 2)
+    return Samples(np.array(layout, LAYOUT), *arrays), faults
+
+
+def _check(spectrum: Spectrum | Error) -> tuple[Floats, Floats, list[Interval]] | Error:
+    if isinstance(spectrum, Error):
+        return spectrum
+    try:
+        if spectrum.unit == "cm-1" and "technique" not in spectrum.metadata and _is_plain(spectrum.x, spectrum.y):
+            check_size(spectrum)
+            return spectrum.x, spectrum.y, []
+        x, y = raman_shifts(spectrum)
+    except (InvalidInput, LimitExceeded) as fault:
+        return fault.with_traceback(None)
+    return x, y, find_gaps(x)
+
+
+@kernel()
+def _is_plain(x: Floats, y: Floats) -> bool:
+    """Whether `raman_shifts` would give these very points, and `find_gaps` no gap. Most scans are so."""
+    if len(x) != len(y) or len(x) < MIN_POINTS or not -MAX_MAGNITUDE < x[0] < x[-1] < MAX_MAGNITUDE:
+        return False
+    usual, following, odd, varied = (x[-1] - x[0]) / (len(x) - 1), x[1:], 0, 0
+    for i in range(len(following)):
+        step = following[i] - x[i]
+        odd += not ((usual < _STEP_RATIO * step) & (step < _STEP_RATIO * usual))
+    for i in range(len(y)):
+        odd, varied = odd + (not abs(y[i]) < MAX_MAGNITUDE), varied + (y[i] != y[0])
+    return not odd and varied > 0
+
 
 __all__ = [
     "CONTOUR_STEP",

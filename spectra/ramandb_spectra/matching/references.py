@@ -5,10 +5,10 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from ramandb_index.kernel import read_only
 from ramandb_spectra.core.spectrum import Flags, Ids, Singles
-from ramandb_spectra.matching.profile import CELL, Geometry, Levels, measured_points
+from ramandb_spectra.matching.profile import CELL, Geometry, Levels, measured_points, signal_from_bytes
 from ramandb_spectra.matching.scans import Scans
-from ramandb_spectra.matching.signal_bytes import signal_from_bytes
 from ramandb_spectra.signal.vectors import copy, in_place, numeric
 
 
@@ -56,13 +56,6 @@ class References(Protocol):
         """A table that has at least these rows, of which -1 is none."""
 
     def signals(self, rows: Ids) -> ReferenceArrays: ...
-
-
-def read_only(array: NDArray[Any]) -> NDArray[Any]:
-    """A kernel is compiled again for each mix of writable and read-only arguments, so stored ones are read-only."""
-    view = np.ascontiguousarray(array).view()
-    view.setflags(write=False)
-    return view
 
 
 def flags_of(rows: Ids, by_substance: Flags, catalogue: SubstanceLookup) -> Flags:

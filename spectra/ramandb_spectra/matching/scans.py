@@ -1,19 +1,73 @@
-"""Scans in the forms that are coded, stored and compared: a block of them, and one alone."""
+"""Scans in the forms that are coded, stored and compared: a block of them, and one alone.
 
+The matcher works on blocks of scans. What it knows of a block is a named tuple of arrays, with a row for each scan.
+
+A list whose length differs between scans is padded with -1. No scan's result depends on the others in its block.
+"""
+
+import enum
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ramandb_spectra.core.grid import Grid
-from ramandb_spectra.core.spectrum import Flags, Singles
-from ramandb_spectra.matching.assess import PROBLEM_TEXT
-from ramandb_spectra.matching.blocks import record, take
-from ramandb_spectra.matching.pattern import SCALES
-from ramandb_spectra.matching.profile import MARGIN, Levels
-from ramandb_spectra.matching.quality import Quality
+from ramandb_spectra.core.axis import Grid
+from ramandb_spectra.core.errors import Error
+from ramandb_spectra.core.spectrum import Flags, Ids, Singles
+from ramandb_spectra.matching.profile import MARGIN, SCALES, Levels
+from ramandb_spectra.matching.verdict import Quality
 from ramandb_spectra.signal.vectors import Records
+
+B = TypeVar("B", bound=tuple[Any, ...])
+S = TypeVar("S", bound=Sequence[Any] | np.ndarray)
+
+BLOCK_POINTS = 2**19  # of the grid in a block, 256 scans by default: fewer leave the interpreter too large a share
+
+
+def split_into_blocks(scans: S, grid_points: int, most: int = BLOCK_POINTS) -> Iterator[S]:
+    """Consecutive slices, of at most `most` scans."""
+    size = max(min(BLOCK_POINTS // grid_points, most), 1)
+    return (cast(S, scans[start : start + size]) for start in range(0, len(scans), size))
+
+
+def take(block: B, which: Ids | Flags | slice) -> B:
+    """The block of some of the scans. It shares nothing with the whole, unless `which` is a slice."""
+    return type(block)(*(take(part, which) if isinstance(part, tuple) else part[which] for part in block))
+
+
+def put(block: B, which: Ids, others: B) -> None:
+    """Replace what a block holds of some of the scans."""
+    for part, other in zip(block, others, strict=True):
+        if isinstance(part, tuple):
+            put(part, which, other)
+        else:
+            part[which] = other
+
+
+def places_of(flags: Flags) -> Ids:
+    """As `numpy.flatnonzero`, whose overhead a block of one would feel."""
+    return flags.nonzero()[0]
+
+
+def no_rows(scans: int, width: int) -> Ids:
+    rows = np.empty((scans, width), np.int64)
+    rows.fill(-1)  # `numpy.full` takes thrice as long for a block of one
+    return rows
+
+
+def padded(lists: Ids, width: int) -> Ids:
+    """The lists, cut or padded to that width."""
+    wider = no_rows(len(lists), width)
+    wider[:, : lists.shape[1]] = lists[:, :width]
+    return wider
+
+
+def record(**fields: Any) -> np.dtype:
+    """The type of a structured array that kernels can take."""
+    return np.dtype(list(fields.items()), align=True)
+
 
 SCAN = record(
     number="i8",  # its place in the block that it was prepared in
@@ -113,3 +167,24 @@ class Prepared:
     def quality(self) -> Quality:
         clearness, saturated, spikes = self.block.facts[["signal_to_noise", "saturated", "spikes"]][0].tolist()
         return Quality(clearness, saturated, spikes, problems_of(self.block)[0])
+
+
+class Problem(enum.IntEnum):
+    NONE = 0
+    OFF_GRID = 1
+    SATURATED = 2
+    SMOOTH = 3
+    DARK = 4
+
+
+PROBLEM_TEXT = {
+    Problem.NONE: "",
+    Problem.OFF_GRID: "too few of the scan's points lie on the grid",
+    Problem.SATURATED: "the detector is saturated at {:.0%} of the points; shorten the exposure or lower the power",
+    Problem.SMOOTH: "the scan is a smooth background with no bands; check the focus, or try a redder laser",
+    Problem.DARK: (
+        "no band stands above the noise, as in a dark frame; check the laser and the focus, or measure longer"
+    ),
+}
+
+Faults = dict[int, Error]  # by a scan's place in its block

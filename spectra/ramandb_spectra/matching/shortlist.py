@@ -3,10 +3,9 @@
 import numpy as np
 
 from ramandb_spectra.core.spectrum import Flags, Floats, Ids
-from ramandb_spectra.matching.blocks import padded, places_of, take
 from ramandb_spectra.matching.references import References
-from ramandb_spectra.matching.scans import Scans
-from ramandb_spectra.signal.vectors import listed, number_substances, numeric
+from ramandb_spectra.matching.scans import Scans, padded, places_of, take
+from ramandb_spectra.signal.vectors import number_substances, numeric, unpadded
 
 SHORTLIST = 256  # references; all of a smaller library
 DEPTH_SHARE, MAX_DEPTH = 64, 4096  # the codes rank one reference in 64: a library grows mostly by repeats
@@ -53,7 +52,7 @@ def shortlists_of(near: Ids, substances: Ids, size: int) -> Ids:
     """For each scan at most `size` of its near rows: if there are more, the nearest few of each substance."""
     shortlists = np.full((len(near), size), -1)
     for scan in range(len(near)):
-        rows, kept = listed(near[scan]), 0
+        rows, kept = unpadded(near[scan]), 0
         numbers, count = number_substances(rows if len(rows) > size else rows[:0], substances)
         taken = np.zeros(count, np.int64)
         for i in range(len(rows)):
@@ -75,7 +74,7 @@ def second_rounds(near: Ids, substances: Ids, best_rows: Ids, scores: Floats) ->
     """
     again = np.full((len(near), MOST_RESCORED), -1)
     for scan in range(len(near)):
-        rows, best, count = listed(near[scan]), listed(best_rows[scan]), 0
+        rows, best, count = unpadded(near[scan]), unpadded(best_rows[scan]), 0
         if len(rows) <= SHORTLIST or len(best) < 2 or scores[scan, 1] < scores[scan, 0] - CLOSE:
             continue
         for place in range(min(CONTENDERS, len(best))):

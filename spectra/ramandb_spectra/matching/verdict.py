@@ -1,4 +1,7 @@
-"""The four answers, and the settings that separate them."""
+"""The four answers, and the settings that separate them.
+
+How good a scan is.
+"""
 
 import math
 from dataclasses import dataclass, fields
@@ -34,3 +37,16 @@ class Thresholds:
             if not isinstance(value, Real) or not math.isfinite(value) or not 0 <= float(value) <= most:
                 allowed = "from 0 to 1" if most == 1 else "of 0 or more"
                 raise InvalidInput(f"the threshold {field.name} is {value!r}; give a number {allowed}")
+
+
+@dataclass(frozen=True)
+class Quality:
+    """The clearest band over the noise, the share of points at the detector's ceiling, and cosmic spikes removed.
+
+    `problem` is empty for a usable scan, and otherwise says why it is rejected.
+    """
+
+    signal_to_noise: float
+    saturated: float
+    spikes: int
+    problem: str = ""

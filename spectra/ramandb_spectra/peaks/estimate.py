@@ -10,12 +10,19 @@ from scipy.signal import savgol_filter
 
 from ramandb_spectra.core.errors import InvalidInput
 from ramandb_spectra.core.spectrum import Floats
-from ramandb_spectra.peaks.backgrounds import apply_constraints
-from ramandb_spectra.peaks.model import FitPoints, Term
+from ramandb_spectra.peaks.model import (
+    SHAPE_BY_NAME,
+    VOIGT,
+    FitPoints,
+    Measured,
+    PeakTerm,
+    Shape,
+    Term,
+    apply_constraints,
+)
 from ramandb_spectra.peaks.search import MIN_WINDOW, FoundPeak
-from ramandb_spectra.peaks.shapes import BY_NAME, VOIGT, Measured, PeakTerm, Shape
 from ramandb_spectra.peaks.start import PARAMETERS, RATIO_LIMITS, PeakStart
-from ramandb_spectra.processing.points import sort_and_check
+from ramandb_spectra.processing.checks import sort_and_check
 
 MIN_FWHM = 0.5  # steps of the axis; a narrower peak can hide between two points at any height
 MIN_GAUSSIAN_PART = 0.05  # steps of the axis; a Voigt peak is then a Lorentzian to all purposes
@@ -112,7 +119,7 @@ def shape_of(start: PeakStart, default: str) -> Shape:
     if start.substance is not None:
         raise InvalidInput(f"the substance {start.substance!r:.60} has to come from a database; use db.fit_peaks")
     if start.band is None:
-        return BY_NAME[start.shape or default]
+        return SHAPE_BY_NAME[start.shape or default]
     band = sort_and_check(start.band)
     return Measured(band.x, band.y)
 

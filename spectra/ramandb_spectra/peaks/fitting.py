@@ -1,44 +1,56 @@
-"""Fit a spectrum with peaks on a background."""
+"""Fit a spectrum with peaks on a background.
+
+Each point's weight, 1/σ, from the fitted model. Taken from the data, weights would favour points that fell low.
+
+From fitted terms to the figures and warnings of each peak.
+"""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.ndimage import binary_opening
+from scipy.optimize import nnls
 
-from ramandb_spectra.core.axis import MIN_POINTS, check, find_gaps
+from ramandb_spectra.core.axis import check_spectrum, find_gaps
 from ramandb_spectra.core.errors import InvalidInput, LimitExceeded
+from ramandb_spectra.core.limits import MIN_POINTS
 from ramandb_spectra.core.progress import Interrupt, never
 from ramandb_spectra.core.spectrum import Floats, Interval, Spectrum
 from ramandb_spectra.peaks import optimisers
-from ramandb_spectra.peaks.backgrounds import background_term
-from ramandb_spectra.peaks.describe import (
-    as_start,
-    deconvolve_peak,
-    describe_peak,
-    peak_warnings,
-    summarize_warnings,
-    with_value,
+from ramandb_spectra.peaks.backgrounds import WithBroadBands, background_term, widest_peak
+from ramandb_spectra.peaks.locate import explains, locate_peaks, without_fillers
+from ramandb_spectra.peaks.model import (
+    GAUSSIAN,
+    LORENTZIAN,
+    SHAPE_BY_NAME,
+    VOIGT,
+    FitPoints,
+    Measured,
+    PeakTerm,
+    Shape,
+    Term,
 )
-from ramandb_spectra.peaks.humps import Humped, widest_peak
-from ramandb_spectra.peaks.locate import locate_peaks
-from ramandb_spectra.peaks.model import FitPoints, Term
-from ramandb_spectra.peaks.options import MAX_PEAK_POINTS, MAX_POINTS, FitOptions
-from ramandb_spectra.peaks.peak_by_peak import CYCLES, MOVES, ROUGH_CYCLES, fit_peak_by_peak
-from ramandb_spectra.peaks.refine import without_fillers
-from ramandb_spectra.peaks.request import Centers, FitRequest, Starting, check_keywords, fit_request
-from ramandb_spectra.peaks.residuals import explains
-from ramandb_spectra.peaks.result import PeakFit
-from ramandb_spectra.peaks.shapes import BY_NAME
-from ramandb_spectra.peaks.start import PARAMETERS, PeakStart, Start, as_parameter
-from ramandb_spectra.peaks.uncertainty import covariances
-from ramandb_spectra.peaks.weights import check_raw_counts, poisson_weights, read_and_shot_weights
-from ramandb_spectra.processing.axes import crop
+from ramandb_spectra.peaks.optimisers import CYCLES, MOVES, ROUGH_CYCLES, covariances, fit_peak_by_peak, propagate
+from ramandb_spectra.peaks.request import (
+    MAX_PEAK_POINTS,
+    MAX_POINTS,
+    Centers,
+    FitOptions,
+    FitRequest,
+    Starting,
+    check_keywords,
+    fit_request,
+)
+from ramandb_spectra.peaks.result import Peak, PeakFit
+from ramandb_spectra.peaks.start import PARAMETERS, Parameter, PeakStart, Start, as_parameter
 from ramandb_spectra.processing.baseline import FITTABLE, Background, estimate_background, parse_background
-from ramandb_spectra.processing.points import sort_and_check
+from ramandb_spectra.processing.checks import sort_and_check
+from ramandb_spectra.processing.operations import crop
 from ramandb_spectra.signal.blas import one_blas_thread
-from ramandb_spectra.signal.residual_noise import noise_by_running_median, noise_from_residual
+from ramandb_spectra.signal.median_noise import FLOOR, noise_by_running_median, noise_from_residual
 
 REWEIGHTINGS = 3  # weights follow the model and the model the weights; a third round moves nothing by 0.01 σ
 CLIPPED_RUN = 4  # neighbouring points at exactly the highest value: a full detector, not chance
@@ -155,7 +167,7 @@ def run_fit(request: FitRequest, interrupt: Interrupt) -> PeakFit:
         given = {name: parameter for name, parameter in given.items() if name.startswith("hump")}
     base = background_term(points, background, given)
 
-    room = min(MAX_PEAK_POINTS // len(x), (len(x) - len(base.values) - 1) // len(BY_NAME[request.shape].names))
+    room = min(MAX_PEAK_POINTS // len(x), (len(x) - len(base.values) - 1) // len(SHAPE_BY_NAME[request.shape].names))
     if len(start.peaks) * len(x) > MAX_PEAK_POINTS:
         raise LimitExceeded(
             f"{len(start.peaks)} peaks over {len(x):,} points is past the limit of {MAX_PEAK_POINTS:,} for their "
@@ -188,7 +200,7 @@ def _run_stage(
 ) -> optimisers.Outcome:
     if stage in MOVES:
         return fit_peak_by_peak(MOVES[stage], points, terms, options.wings, ROUGH_CYCLES if rough else CYCLES)
-    return optimisers.BY_NAME[stage](points, terms)
+    return optimisers.OPTIMISERS[stage](points, terms)
 
 
 def _points_to_fit(spectrum: Spectrum, options: FitOptions) -> tuple[Floats, Floats, list[str]]:
@@ -199,7 +211,7 @@ def _points_to_fit(spectrum: Spectrum, options: FitOptions) -> tuple[Floats, Flo
         raise LimitExceeded(
             f"a fit takes up to {MAX_POINTS:,} points and this has {len(x):,}; give a region, or resample"
         )
-    check(Spectrum(x, y))
+    check_spectrum(Spectrum(x, y))
     clipped = binary_opening(y == y.max(), np.ones(CLIPPED_RUN))
     if (
         clipped.any()
@@ -249,7 +261,9 @@ def _build_result(
         local_noise = float(np.interp(peak.center, points.x, noise.sigma))
         peaks.append(replace(peak, warnings=peak_warnings(points, term, peak, local_noise, widest)))
         if options.instrument_fwhm is not None:
-            sharpened.append(deconvolve_peak(term, block, BY_NAME[options.instrument_shape], options.instrument_fwhm))
+            sharpened.append(
+                deconvolve_peak(term, block, SHAPE_BY_NAME[options.instrument_shape], options.instrument_fwhm)
+            )
 
     misfit = math.sqrt(np.sum((residual / noise.sigma) ** 2) / freedom)
     if not peaks:
@@ -264,7 +278,7 @@ def _build_result(
             f"the noise is smoothed over about {noise.correlation} points, so the errors are too small by about "
             f"{math.sqrt(noise.correlation):.0f} times; fit the raw spectrum if there is one"
         )
-    if isinstance(base.curve, Humped):
+    if isinstance(base.curve, WithBroadBands):
         places = ", ".join(f"{center:.4g}" for center in sorted(base.curve.humps(base.values)[:, 0]))
         notes.append(
             f"the background has broad humps at {places}, which fill in under the bands; "
@@ -295,3 +309,154 @@ def _build_result(
         fitted=points.y + removed - residual,
         start=Start(tuple(map(as_start, terms[1:])), request.background, ended, options.remove_background),
     )
+
+
+MIN_COUNTS = 1.0  # the variance of a point where the model expects less than one count
+VARIANCE_ROUNDS = 12  # each halves what is left of the way
+MIN_VARIANCE = 0.01  # share of the mean variance below which no point's estimate may fall
+
+
+def check_raw_counts(y: Floats) -> None:
+    if np.median(y) < 0 or y.max() <= MIN_COUNTS:
+        raise InvalidInput("Poisson weights need raw counts, and these intensities are not; use estimated weights")
+
+
+def poisson_weights(fitted: Floats) -> Floats:
+    return 1 / np.sqrt(np.maximum(fitted, MIN_COUNTS))
+
+
+def read_and_shot_weights(y: Floats, fitted: Floats) -> Floats:
+    """Read noise plus shot noise: variance = a + b · level, fitted to the residual's point-to-point scatter."""
+    scatter = np.diff(y - fitted) ** 2 / 2
+    scatter = (np.r_[scatter[0], scatter] + np.r_[scatter, scatter[-1]]) / 2
+    mean = float(scatter.mean()) or 1.0
+    level = (fitted - fitted.min()) / (np.ptp(fitted) or 1.0)
+    basis, variance = np.column_stack([np.ones(len(y)), level]), np.ones(len(y))
+    # A squared deviation scatters in proportion to the variance, so this fit is reweighted too. Half steps keep it
+    # from swinging between all read noise and all shot noise.
+    for _ in range(VARIANCE_ROUNDS):
+        proposed = basis @ nnls(basis / variance[:, None], scatter / mean / variance)[0]
+        variance = np.sqrt(variance * np.maximum(proposed, MIN_VARIANCE))
+    return 1 / np.maximum(np.sqrt(variance * mean), FLOOR * np.ptp(y))
+
+
+SPIKE_STEPS = 1.3  # FWHM in steps of the axis below which a peak rests on one point
+AT_BOUND = 1e-4  # of a parameter's scale; the optimiser stops just inside a bound
+UNRESOLVED = 1e-3  # share of a width that is left when the instrument accounts for all of it
+
+
+def describe_peak(term: PeakTerm, covariance: Floats, change: Callable[[Floats], Floats] | None = None) -> Peak:
+    """The figures of a peak with their errors, after any `change` has been made to its parameters."""
+    shape = term.curve
+
+    def measure(figure: Callable[[Floats], float]) -> tuple[float, float]:
+        return propagate(lambda values: float(figure(change(values) if change else values)), term.values, covariance)
+
+    def parameter(index: int) -> tuple[float, float]:
+        if change is None:
+            return float(term.values[index]), math.sqrt(covariance[index, index])
+        return measure(lambda values: values[index])
+
+    fwhm = parameter(2) if "fwhm" in shape.names else measure(shape.fwhm)
+    peak = Peak(shape.name, *parameter(0), *parameter(1), *fwhm, *measure(shape.area))
+    if isinstance(shape, Measured) and term.given and term.given.band:
+        scale, error = peak.height / shape.top_height, peak.height_error / shape.top_height
+        return replace(peak, name=term.given.band.name, scale=scale, scale_error=error)
+    more: dict[str, Any] = {}
+    for index, name in enumerate(shape.names[2:], 2):
+        more[name], more[f"{name}_error"] = parameter(index)
+    return replace(peak, **more)
+
+
+def deconvolve_peak(term: PeakTerm, covariance: Floats, instrument: Shape, width: float) -> Peak:
+    """The peak as it would be without an instrument function of this shape and FWHM. Its area is unchanged.
+
+    Gaussian widths subtract in quadrature and Lorentzian ones directly, in a Voigt peak too. A peak of the one shape
+    under an instrument of the other is taken for a Voigt profile of the same FWHM, which is an approximation.
+    """
+    shape = term.curve
+    if isinstance(shape, Measured) or shape.ratios:
+        kind = "not symmetric" if shape.ratios else "a measured band"
+        return replace(describe_peak(term, covariance), warnings=(f"is {kind}, and cannot be deconvolved",))
+    index = 3 if shape is VOIGT and instrument is LORENTZIAN else 2
+
+    def remaining(whole: float) -> float:
+        if whole <= width:
+            return 0.0
+        if shape is LORENTZIAN and instrument is GAUSSIAN:
+            a, b = 0.5346**2 - 0.2166, 0.5346 * whole  # Olivero and Longbothum's relation, solved for L
+            return (b - math.sqrt(b * b - a * (whole**2 - width**2))) / a
+        if shape is GAUSSIAN and instrument is LORENTZIAN:
+            return math.sqrt(max(0.0, (whole - 0.5346 * width) ** 2 - 0.2166 * width**2))
+        return math.sqrt(whole**2 - width**2) if instrument is GAUSSIAN else whole - width
+
+    def change(values: Floats) -> Floats:
+        narrowed = values.copy()
+        narrowed[index] = max(remaining(values[index]), UNRESOLVED * values[index])
+        narrowed[1] = 1
+        narrowed[1] = shape.area(values) / shape.area(narrowed)
+        return narrowed
+
+    peak = describe_peak(term, covariance, change)
+    if term.values[index] > width:
+        return peak
+    if shape is VOIGT:
+        return replace(peak, warnings=(f"has a {instrument.name} part no wider than the instrument function",))
+    peak = replace(peak, fwhm=0.0, fwhm_error=math.inf, height=math.inf, height_error=math.inf)
+    return replace(peak, warnings=("is no wider than the instrument function",))
+
+
+def peak_warnings(points: FitPoints, term: PeakTerm, peak: Peak, noise: float, widest: float) -> tuple[str, ...]:
+    """Reasons to distrust a peak. `widest` is the FWHM from which the background could take its place."""
+    measured = isinstance(term.curve, Measured)
+    found = []
+    if not measured and not points.x[0] <= peak.center <= points.x[-1]:
+        found.append("has left the fitted range")
+    if not measured and any(low < peak.center < high for low, high in points.gaps):
+        found.append("lies in a gap that was not measured")
+    if abs(peak.height) < noise:
+        found.append("has sunk below the noise")
+    elif abs(peak.height) < 2 * peak.height_error:
+        found.append("is not determined: its height is within two errors of zero")
+    if not measured and peak.fwhm > widest:
+        found.append("has widened into the background")
+    if not measured and peak.fwhm < SPIKE_STEPS * points.step_at(peak.center):
+        found.append("is one point wide, like a cosmic ray")
+    slack = AT_BOUND * term.curve.scales(term.values, points.intensity)
+    stopped = (term.lower < term.upper) & (np.minimum(term.values - term.lower, term.upper - term.values) < slack)
+    at_top = dict(zip(term.curve.names, term.upper - term.values < slack, strict=True))
+    for name in np.array(term.curve.names)[stopped]:
+        # A Voigt peak that is purely of one kind is a finding, and the other general bounds have warnings above.
+        at_narrowed_bound = (
+            term.original_bounds is not None and not found and (name in ("center", "fwhm") or at_top[name])
+        ) and name not in term.curve.ratios
+        asked_for = name == "asymmetry" or (term.given and term.given.parameter(name).constrained)
+        if at_narrowed_bound or asked_for:
+            remedy = "" if asked_for else "; to free it, start it with a fwhm"
+            found.append(f"has its {name} at a bound, so its errors are not reliable{remedy}")
+    return tuple(found)
+
+
+def summarize_warnings(peaks: Sequence[Peak]) -> list[str]:
+    """One sentence for each kind of warning, naming the peaks that have it."""
+    places: dict[str, list[str]] = {}
+    for peak in peaks:
+        for text in peak.warnings:
+            places.setdefault(text, []).append(f"{peak.center:.5g}")
+    return [f"{'each' if at[1:] else 'the'} peak at {', '.join(at)} {text}" for text, at in places.items()]
+
+
+def as_start(term: PeakTerm) -> PeakStart:
+    """The peak as it ended, still under the user's constraints."""
+    ended: dict[str, Any] = {
+        name: with_value(term.given.parameter(name) if term.given else Parameter(), value)
+        for name, value in zip(term.curve.names, term.values, strict=True)
+    }
+    return PeakStart(**ended, shape=term.curve.name, band=term.given.band if term.given else None)
+
+
+def with_value(parameter: Parameter, value: float) -> Parameter:
+    """The same constraints with a new value."""
+    if parameter.fixed:
+        return parameter
+    return replace(parameter, value=value if parameter.max is None else min(value, parameter.max))

@@ -1,17 +1,29 @@
-"""A sum of curves with bounded parameters, set against the points that it is to fit."""
+"""A sum of curves with bounded parameters, set against the points that it is to fit.
 
+Line shapes with their analytic derivatives. Every shape's first two parameters are center and height.
+
+Temporary, narrow bounds that keep a roughly placed peak on its band while the model is incomplete.
+"""
+
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Generic, TypeVar
+from typing import ClassVar, Generic, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy.interpolate import PchipInterpolator
+from scipy.optimize import brentq
+from scipy.signal import peak_widths
+from scipy.special import erfcx, wofz
 
 from ramandb_spectra.core.axis import local_steps
+from ramandb_spectra.core.errors import InvalidInput
 from ramandb_spectra.core.progress import Interrupt
 from ramandb_spectra.core.spectrum import Floats, Interval
-from ramandb_spectra.peaks.start import PeakStart
+from ramandb_spectra.peaks.start import Parameter, PeakStart
 
 
 class Curve(ABC):
@@ -85,68 +97,299 @@ class FitPoints:
         return float(np.sum((self.residual(terms) * self.weight) ** 2))
 
 
-class Objective:
-    """χ² as a function of the free parameters, each counted from its start in units of its scale.
+ROOT_LN2 = math.sqrt(math.log(2))
+ROOT_PI = math.sqrt(math.pi)
+FAR_EXPONENT = 80.0  # a Gaussian's tail stops falling at e⁻⁸⁰: denormal numbers would slow every product after it
+FAR_FADDEEVA = 12.0  # |z| past which five terms of the asymptotic series give w(z) to 1e-9, several times faster
+ASYMMETRY = (-0.7, 0.7)  # one flank is then six times the other; at 1 it would be a step
 
-    It remembers the best point at which it was evaluated, so no optimiser can hand back a worse fit than it saw.
+Complexes = NDArray[np.complex128]
+
+
+class Shape(Curve):
+    """A peak's curve."""
+
+    name: str
+    ratios: ClassVar[Mapping[str, Interval]] = {}  # the parameters that are no widths, with their bounds
+
+    @abstractmethod
+    def fwhm(self, values: Floats) -> float: ...
+
+    @abstractmethod
+    def area(self, values: Floats) -> float: ...
+
+    def rough_fwhm(self, values: Floats) -> float:
+        """The width to a part in a thousand, where that is quicker."""
+        return self.fwhm(values)
+
+    def starting(self, center: float, height: float, fwhm: float) -> Floats:
+        """The parameters of a peak of this size."""
+        return np.array([center, height, fwhm, *(sum(bounds) / 2 for bounds in self.ratios.values())])
+
+    def scales(self, values: Floats, intensity: float) -> Floats:
+        scales = np.full(len(values), self.rough_fwhm(values))
+        scales[1] = max(abs(values[1]), 0.01 * intensity)
+        scales[len(values) - len(self.ratios) :] = 1
+        return scales
+
+
+class Gaussian(Shape):
+    name = "gaussian"
+    names = ("center", "height", "fwhm")
+
+    def evaluate(self, x: Floats, rows: Floats, slopes: Floats | None = None) -> Floats:
+        center, height, fwhm = rows.T[:, :, None]
+        t = (x - center) * (2 * ROOT_LN2 / fwhm)
+        unit = np.exp(-np.minimum(t * t, FAR_EXPONENT))
+        if slopes is not None:
+            np.multiply(unit * t, 4 * ROOT_LN2 * height / fwhm, out=slopes[:, 0])
+            slopes[:, 1] = unit
+            np.multiply(slopes[:, 0], t / (2 * ROOT_LN2), out=slopes[:, 2])
+        return height[:, 0] @ unit
+
+    def fwhm(self, values: Floats) -> float:
+        return float(values[2])
+
+    def area(self, values: Floats) -> float:
+        return float(values[1] * values[2] * ROOT_PI / (2 * ROOT_LN2))
+
+
+class Lorentzian(Shape):
+    name = "lorentzian"
+    names = ("center", "height", "fwhm")
+
+    def evaluate(self, x: Floats, rows: Floats, slopes: Floats | None = None) -> Floats:
+        center, height, fwhm = rows.T[:, :, None]
+        t = (x - center) * (2 / fwhm)
+        unit = 1 / (1 + t * t)
+        if slopes is not None:
+            np.multiply(unit * unit * t, 4 * height / fwhm, out=slopes[:, 0])
+            slopes[:, 1] = unit
+            np.multiply(slopes[:, 0], t / 2, out=slopes[:, 2])
+        return height[:, 0] @ unit
+
+    def fwhm(self, values: Floats) -> float:
+        return float(values[2])
+
+    def area(self, values: Floats) -> float:
+        return float(values[1] * values[2] * math.pi / 2)
+
+
+class Voigt(Shape):
+    """height · Re w(u + iξ) / Re w(iξ), where w is the Faddeeva function.
+
+    With G and L the Gaussian and Lorentzian widths, u = 2√ln2 (x − center) / G and ξ = √ln2 L / G.
     """
 
-    def __init__(self, points: FitPoints, terms: Sequence[Term]) -> None:
-        self.points, self._terms = points, terms
-        groups: dict[Curve, list[int]] = {}
-        for index, term in enumerate(terms):
-            groups.setdefault(term.curve, []).append(index)
-        self.places = [slice(0)] * len(terms)  # of each term in the vector of all parameters
-        self._blocks = []  # terms of one curve lie together, and are evaluated in one call
-        size = 0
-        for curve, members in groups.items():
-            first, width = size, len(curve.names)
-            for index in members:
-                self.places[index] = slice(size, size := size + width)
-            self._blocks.append((curve, slice(first, size), (len(members), width)))
-        self._start, lower, upper, scales = np.empty((4, size))
-        for term, place in zip(terms, self.places, strict=True):
-            self._start[place], lower[place], upper[place] = term.values, term.lower, term.upper
-            scales[place] = term.curve.scales(term.values, points.intensity)
-        self.free = np.flatnonzero(lower < upper)
-        self.scales = scales[self.free]
-        self.lower = (lower - self._start)[self.free] / self.scales
-        self.upper = (upper - self._start)[self.free] / self.scales
-        self._rows = np.empty((size + 1, len(points.x)))
-        self.best, self.least = np.zeros(len(self.free)), np.inf
+    name = "voigt"
+    names = ("center", "height", "gaussian_fwhm", "lorentzian_fwhm")
 
-    def chi_square(self, moves: Floats) -> float:
-        residual = self._residual(moves, with_slopes=False)
-        return self._keep_if_best(moves, float(residual @ residual))
+    def evaluate(self, x: Floats, rows: Floats, slopes: Floats | None = None) -> Floats:
+        center, height, gaussian, lorentzian = rows.T[:, :, None]
+        u, xi = (x - center) * (2 * ROOT_LN2 / gaussian), ROOT_LN2 * lorentzian / gaussian
+        w, slope = _faddeeva(u + 1j * xi)
+        top, top_slope = _faddeeva(1j * xi)
+        unit = w.real / top.real
+        if slopes is not None:
+            by_u = slope.real * (height / top.real)
+            by_xi = (unit * top_slope.imag - slope.imag) * (height / top.real)
+            slopes[:, 0] = by_u * (-2 * ROOT_LN2 / gaussian)
+            slopes[:, 1] = unit
+            slopes[:, 2] = (by_u * u + by_xi * xi) / -gaussian
+            slopes[:, 3] = by_xi * (ROOT_LN2 / gaussian)
+        return height[:, 0] @ unit
 
-    def products(self, moves: Floats) -> Floats:
-        """The Gram matrix of the weighted residual r and Jacobian J: [[χ², rᵀJ], [Jᵀr, the curvature matrix JᵀJ]]."""
-        self._rows[0] = self._residual(moves, with_slopes=True)
-        self._rows[1:] *= self.points.weight
-        keep, scales = np.r_[0, self.free + 1], np.r_[1, self.scales]
-        gram = (self._rows @ self._rows.T)[np.ix_(keep, keep)] * np.outer(scales, scales)
-        self._keep_if_best(moves, float(gram[0, 0]))
-        return gram
+    def rough_fwhm(self, values: Floats) -> float:
+        """Olivero and Longbothum's approximation (1977)."""
+        return float(0.5346 * values[3] + math.hypot(math.sqrt(0.2166) * values[3], values[2]))
 
-    def best_terms(self) -> list[Term]:
-        values = self._values(self.best)
-        return [term.at(values[place]) for term, place in zip(self._terms, self.places, strict=True)]
+    def fwhm(self, values: Floats) -> float:
+        rough, xi = self.rough_fwhm(values), ROOT_LN2 * values[3] / values[2]
+        reach = ROOT_LN2 * rough / values[2]
+        return rough * brentq(lambda k: wofz(k * reach + 1j * xi).real / erfcx(xi) - 0.5, 0.9, 1.1, xtol=1e-14)
 
-    def _values(self, moves: Floats) -> Floats:
-        values = self._start.copy()
-        values[self.free] += moves * self.scales
-        return values
+    def area(self, values: Floats) -> float:
+        return float(values[1] * values[2] * ROOT_PI / (2 * ROOT_LN2 * erfcx(ROOT_LN2 * values[3] / values[2])))
 
-    def _residual(self, moves: Floats, with_slopes: bool) -> Floats:
-        self.points.interrupt()
-        values, x = self._values(moves), self.points.x
-        residual = -self.points.y
-        for curve, block, shape in self._blocks:
-            slopes = self._rows[1:][block].reshape(*shape, len(x)) if with_slopes else None
-            residual += curve.evaluate(x, values[block].reshape(shape), slopes)
-        return residual * self.points.weight
+    def starting(self, center: float, height: float, fwhm: float) -> Floats:
+        part = fwhm / self.rough_fwhm(np.ones(4))
+        return np.array([center, height, part, part])
 
-    def _keep_if_best(self, moves: Floats, chi_square: float) -> float:
-        if chi_square < self.least:
-            self.best, self.least = moves.copy(), chi_square
-        return chi_square
+
+def _faddeeva(z: Complexes) -> tuple[Complexes, Complexes]:
+    """w(z) and w′(z). Far out, w′ = 2i/√π − 2zw would cancel to nothing, so both come from the series there."""
+    near = z.real**2 + z.imag**2 < FAR_FADDEEVA**2
+    inverse = 1 / np.where(near, 1, z)
+    q = inverse * inverse
+    tail = q * (0.5 + q * (0.75 + q * (1.875 + q * 6.5625)))
+    w, slope = (1j / ROOT_PI) * inverse * (1 + tail), (-2j / ROOT_PI) * tail
+    close = z[near]
+    w[near] = exact = wofz(close)
+    slope[near] = 2j / ROOT_PI - 2 * close * exact
+    return w, np.asarray(slope, np.complex128)
+
+
+class Lopsided(Shape):
+    """A pseudo-Voigt whose half widths are fwhm/2 · (1 − asymmetry) below its top and (1 + asymmetry) above it."""
+
+    name = "lopsided"
+    names = ("center", "height", "fwhm", "asymmetry", "lorentzian_share")
+    ratios: ClassVar[Mapping[str, Interval]] = {"asymmetry": ASYMMETRY, "lorentzian_share": (0.0, 1.0)}
+
+    def evaluate(self, x: Floats, rows: Floats, slopes: Floats | None = None) -> Floats:
+        center, height, fwhm, asymmetry, share = rows.T[:, :, None]
+        side = np.sign(x - center)
+        half = fwhm / 2 * (1 + side * asymmetry)
+        t = (x - center) / half
+        gaussian, lorentzian = np.exp(-np.minimum(math.log(2) * t * t, FAR_EXPONENT)), 1 / (1 + t * t)
+        unit = gaussian + share * (lorentzian - gaussian)
+        if slopes is not None:
+            slopes[:, 0] = 2 * height * t / half * ((1 - share) * math.log(2) * gaussian + share * lorentzian**2)
+            slopes[:, 1] = unit
+            slopes[:, 2] = slopes[:, 0] * (x - center) / fwhm
+            slopes[:, 3] = slopes[:, 0] * np.abs(t) * (fwhm / 2)
+            slopes[:, 4] = height * (lorentzian - gaussian)
+        return height[:, 0] @ unit
+
+    def fwhm(self, values: Floats) -> float:
+        return float(values[2])
+
+    def area(self, values: Floats) -> float:
+        return float((1 - values[4]) * GAUSSIAN.area(values) + values[4] * LORENTZIAN.area(values))
+
+
+class Fano(Shape):
+    """Breit-Wigner-Fano: (1 + s/q)² / (1 + s²) with s = (x − x₀)/Γ, given by its top, its FWHM and `asymmetry` = 1/q.
+
+    The top is at s = 1/q, and FWHM = 2Γ (q² + 1)/(q² − 1). Far away the curve levels off at height / (q² + 1).
+    """
+
+    name = "fano"
+    names = ("center", "height", "fwhm", "asymmetry")
+    ratios: ClassVar[Mapping[str, Interval]] = {"asymmetry": ASYMMETRY}
+
+    def evaluate(self, x: Floats, rows: Floats, slopes: Floats | None = None) -> Floats:
+        center, height, fwhm, a = rows.T[:, :, None]
+        gamma = fwhm / 2 * (1 - a * a) / (1 + a * a)
+        u = (x - center) / gamma
+        rise, spread = 1 + a * (u + a), 1 + (u + a) ** 2
+        unit = rise * rise / ((1 + a * a) * spread)
+        if slopes is not None:
+            shared = 2 * height * rise * u / ((1 + a * a) * spread)
+            slopes[:, 0] = shared / (spread * gamma)
+            slopes[:, 1] = unit
+            slopes[:, 2] = shared * u / (spread * fwhm)
+            slopes[:, 3] = shared * (1 / (1 + a * a) - (1 + 4 * a * u / (1 - a**4)) / spread)
+        return height[:, 0] @ unit
+
+    def fwhm(self, values: Floats) -> float:
+        return float(values[2])
+
+    def area(self, values: Floats) -> float:
+        """Above the level that it tends to; the whole has no end."""
+        return LORENTZIAN.area(values) * float((1 - values[3] ** 2) / (1 + values[3] ** 2)) ** 2
+
+
+class Measured(Shape):
+    """A measured curve, moved and scaled by its highest point. Past its ends it falls to zero within one step."""
+
+    name = "measured"
+    names = ("center", "height")
+
+    def __init__(self, x: Floats, y: Floats) -> None:
+        top = int(np.argmax(y))
+        if y[top] <= 0:
+            raise InvalidInput("the measured band is nowhere above zero; remove its background first")
+        self.top, self.top_height = float(x[top]), float(y[top])
+        offsets = np.r_[2 * x[0] - x[1], x, 2 * x[-1] - x[-2]] - self.top
+        unit = np.r_[0, y / y[top], 0]
+        self._curve = PchipInterpolator(offsets, unit, extrapolate=False)
+        self._area = float(np.trapezoid(unit, offsets))
+        edges = np.interp(np.ravel(peak_widths(unit, [top + 1])[2:]), np.arange(len(unit)), offsets)
+        self._fwhm = float(edges[1] - edges[0])
+
+    def evaluate(self, x: Floats, rows: Floats, slopes: Floats | None = None) -> Floats:
+        center, height = rows.T[:, :, None]
+        unit = np.nan_to_num(self._curve(x - center))
+        if slopes is not None:
+            slopes[:, 0] = -height * np.nan_to_num(self._curve(x - center, 1))
+            slopes[:, 1] = unit
+        return height[:, 0] @ unit
+
+    def fwhm(self, values: Floats) -> float:
+        return self._fwhm
+
+    def area(self, values: Floats) -> float:
+        return float(values[1] * self._area)
+
+    def starting(self, center: float, height: float, fwhm: float) -> Floats:
+        return np.array([center, height])
+
+
+GAUSSIAN, LORENTZIAN, VOIGT = Gaussian(), Lorentzian(), Voigt()
+SHAPE_BY_NAME: dict[str, Shape] = {shape.name: shape for shape in (GAUSSIAN, LORENTZIAN, VOIGT, Lopsided(), Fano())}
+
+PeakTerm = Term[Shape]
+
+
+def fwhm_of(peak: PeakTerm) -> float:
+    return peak.curve.rough_fwhm(peak.values)
+
+
+MAX_MOVE = 1.0  # widths that a peak may move within narrowed bounds
+MAX_GROWTH = 3.0  # times its width that it may grow
+
+
+def narrow_bounds(peak: PeakTerm) -> PeakTerm:
+    """The peak, with its center and width bounded to the band that it is on.
+
+    While the model is incomplete, or its shapes are not quite the bands', χ² falls most if a weak peak leaves its
+    band to improve the fit of a strong one or of the background. A peak that the user gave a width keeps its bounds.
+    """
+    if not is_rough(peak):
+        return peak
+    lower, upper, width = peak.lower.copy(), peak.upper.copy(), fwhm_of(peak)
+    for index, name in enumerate(peak.curve.names):
+        if name == "height" or name in peak.curve.ratios or (peak.given and peak.given.parameter(name).constrained):
+            continue
+        if name == "center":
+            lower[0] = max(lower[0], peak.values[0] - MAX_MOVE * width)
+            upper[0] = min(upper[0], peak.values[0] + MAX_MOVE * width)
+        else:
+            upper[index] = min(upper[index], MAX_GROWTH * width)
+    return replace(peak, lower=lower, upper=upper, original_bounds=(peak.lower, peak.upper))
+
+
+def restore_bounds(term: Term) -> Term:
+    """The term with the bounds that it had before `narrow_bounds`; unchanged if they were not narrowed."""
+    if term.original_bounds is None:
+        return term
+    return replace(term, lower=term.original_bounds[0], upper=term.original_bounds[1], original_bounds=None)
+
+
+def is_rough(term: Term) -> bool:
+    """Whether this is a peak that was found, or given without a width."""
+    if not isinstance(term.curve, Shape) or isinstance(term.curve, Measured):
+        return False
+    widths = {"fwhm", *term.curve.names[2:]} - term.curve.ratios.keys()
+    return term.given is None or all(term.given.parameter(name).value is None for name in widths)
+
+
+def apply_constraints(term: Term, given: Mapping[str, Parameter]) -> Term:
+    """The term with the user's values and bounds in place of its own."""
+    values, lower, upper = term.values.copy(), term.lower.copy(), term.upper.copy()
+    for name, parameter in given.items():
+        i = term.curve.names.index(name)
+        if parameter.value is not None:
+            values[i] = parameter.value
+            # A start past a general bound, such as the negative height of a dip, lifts that bound.
+            lower[i] = lower[i] if lower[i] <= values[i] else -np.inf
+            upper[i] = upper[i] if upper[i] >= values[i] else np.inf
+        if parameter.min is not None:
+            lower[i], upper[i] = parameter.min, upper[i] if upper[i] > parameter.min else np.inf
+        if parameter.max is not None:
+            upper[i] = parameter.max
+            lower[i] = lower[i] if lower[i] <= parameter.max else -np.inf
+        if parameter.fixed:
+            lower[i] = upper[i] = values[i]
+    return Term(term.curve, np.clip(values, lower, upper), lower, upper, term.given)

@@ -1,5 +1,13 @@
-"""Three ways to minimise χ² in all parameters at once. Each gives the best terms it saw, and if it converged."""
+"""Three ways to minimise χ² in all parameters at once. Each gives the best terms it saw, and if it converged.
 
+TODO
+
+RAMPAC's cubic fits: each peak in turn, and then the background, is fitted to what all the others leave.
+
+Standard errors from the inverse of the curvature matrix.
+"""
+
+import itertools
 import math
 from collections.abc import Callable, Sequence
 
@@ -8,7 +16,75 @@ from scipy.linalg import cholesky
 from scipy.optimize import Bounds, least_squares, lsq_linear, minimize
 
 from ramandb_spectra.core.spectrum import Floats
-from ramandb_spectra.peaks.model import FitPoints, Objective, Term
+from ramandb_spectra.peaks.model import Curve, FitPoints, Measured, Shape, Term
+
+
+class Objective:
+    """χ² as a function of the free parameters, each counted from its start in units of its scale.
+
+    It remembers the best point at which it was evaluated, so no optimiser can hand back a worse fit than it saw.
+    """
+
+    def __init__(self, points: FitPoints, terms: Sequence[Term]) -> None:
+        self.points, self._terms = points, terms
+        groups: dict[Curve, list[int]] = {}
+        for index, term in enumerate(terms):
+            groups.setdefault(term.curve, []).append(index)
+        self.places = [slice(0)] * len(terms)  # of each term in the vector of all parameters
+        self._blocks = []  # terms of one curve lie together, and are evaluated in one call
+        size = 0
+        for curve, members in groups.items():
+            first, width = size, len(curve.names)
+            for index in members:
+                self.places[index] = slice(size, size := size + width)
+            self._blocks.append((curve, slice(first, size), (len(members), width)))
+        self._start, lower, upper, scales = np.empty((4, size))
+        for term, place in zip(terms, self.places, strict=True):
+            self._start[place], lower[place], upper[place] = term.values, term.lower, term.upper
+            scales[place] = term.curve.scales(term.values, points.intensity)
+        self.free = np.flatnonzero(lower < upper)
+        self.scales = scales[self.free]
+        self.lower = (lower - self._start)[self.free] / self.scales
+        self.upper = (upper - self._start)[self.free] / self.scales
+        self._rows = np.empty((size + 1, len(points.x)))
+        self.best, self.least = np.zeros(len(self.free)), np.inf
+
+    def chi_square(self, moves: Floats) -> float:
+        residual = self._residual(moves, with_slopes=False)
+        return self._keep_if_best(moves, float(residual @ residual))
+
+    def products(self, moves: Floats) -> Floats:
+        """The Gram matrix of the weighted residual r and Jacobian J: [[χ², rᵀJ], [Jᵀr, the curvature matrix JᵀJ]]."""
+        self._rows[0] = self._residual(moves, with_slopes=True)
+        self._rows[1:] *= self.points.weight
+        keep, scales = np.r_[0, self.free + 1], np.r_[1, self.scales]
+        gram = (self._rows @ self._rows.T)[np.ix_(keep, keep)] * np.outer(scales, scales)
+        self._keep_if_best(moves, float(gram[0, 0]))
+        return gram
+
+    def best_terms(self) -> list[Term]:
+        values = self._values(self.best)
+        return [term.at(values[place]) for term, place in zip(self._terms, self.places, strict=True)]
+
+    def _values(self, moves: Floats) -> Floats:
+        values = self._start.copy()
+        values[self.free] += moves * self.scales
+        return values
+
+    def _residual(self, moves: Floats, with_slopes: bool) -> Floats:
+        self.points.interrupt()
+        values, x = self._values(moves), self.points.x
+        residual = -self.points.y
+        for curve, block, shape in self._blocks:
+            slopes = self._rows[1:][block].reshape(*shape, len(x)) if with_slopes else None
+            residual += curve.evaluate(x, values[block].reshape(shape), slopes)
+        return residual * self.points.weight
+
+    def _keep_if_best(self, moves: Floats, chi_square: float) -> float:
+        if chi_square < self.least:
+            self.best, self.least = moves.copy(), chi_square
+        return chi_square
+
 
 TOLERANCE = 1e-9  # relative fall of χ² at which to stop: parameters are then within 0.001 σ of the minimum
 MAX_STEPS = 300  # well-posed fits take under 30; more only creep along a valley of equal χ²
@@ -128,8 +204,156 @@ def _factor(gram: Floats) -> Floats:
     return cholesky(correlations, check_finite=False) * norms
 
 
-BY_NAME: dict[str, Callable[[FitPoints, Sequence[Term]], Outcome]] = {
+OPTIMISERS: dict[str, Callable[[FitPoints, Sequence[Term]], Outcome]] = {
     "marquardt": marquardt,
     "gauss-newton": gauss_newton,
     "gradient": gradient,
 }
+
+
+CYCLES = 300  # blended peaks trade their heights slowly
+ROUGH_CYCLES = 12  # when another stage follows: enough to travel three widths, or to refine a step a thousandfold
+STUCK_CYCLES = 10  # without any gain, in which the steps shrink a millionfold
+FIRST_STEP = 0.25  # of a parameter's scale
+STEP_CHANGE = (0.25, 2.0)  # the least and the greatest factor on a step from one cycle to the next
+MAX_CUBE = 4  # parameters; a term with more is tried in one at a time, and not in all 3ⁿ combinations
+DESCENTS = 3  # of each term in a cycle
+DOUBLINGS = 20  # or halvings, of a step along the gradient
+
+Move = Callable[[FitPoints, Term, Floats], tuple[Term, Floats]]  # from a term and its steps to the next ones
+
+
+def fit_peak_by_peak(
+    move: Move, points: FitPoints, terms: Sequence[Term], wings: float | None, cycles: int = CYCLES
+) -> Outcome:
+    """With `wings`, a peak is moved by the points within that many FWHM of it. It is kept only if all points agree."""
+    terms, stuck = list(terms), 0
+    steps = [FIRST_STEP * term.curve.scales(term.values, points.intensity) for term in terms]
+    residue = points.residual(terms)
+    least = _chi_square(points, residue)
+    for _ in range(cycles):
+        before = least
+        for index in (*range(1, len(terms)), 0):
+            points.interrupt()
+            term = terms[index]
+            if not (term.lower < term.upper).any():
+                continue
+            own, near = residue + term(points.x), _within_wings(points, term, wings)
+            part = FitPoints(points.x[near], own[near], points.weight[near], points.interrupt)
+            moved, steps[index] = move(part, term, steps[index])
+            if (chi_square := _chi_square(points, left := own - moved(points.x))) < least:
+                terms[index], residue, least = moved, left, chi_square
+        if before - least <= STALL * least / len(points.x) and is_at_minimum(points, terms):
+            return terms, True
+        if (stuck := stuck + 1 if least == before else 0) == STUCK_CYCLES:
+            break
+    return terms, False
+
+
+def grid_move(points: FitPoints, term: Term, steps: Floats) -> tuple[Term, Floats]:
+    """Try one step either way in all parameters, and then the minimum of the paraboloid Σ (aⱼxⱼ² + bⱼxⱼ) + c.
+
+    On a full grid those terms are orthogonal, so aⱼ and bⱼ follow from the mean χ² at xⱼ = −1, 0 and 1.
+    """
+    free = np.flatnonzero(term.lower < term.upper)
+    if cube := len(free) <= MAX_CUBE:
+        corners = np.array(list(itertools.product((0, -1, 1), repeat=len(free))))
+    else:
+        corners = np.vstack([np.zeros(len(free)), np.eye(len(free)), -np.eye(len(free))])
+    axes = np.diag(steps)[free]
+    trials = [term.at(term.values + move) for move in corners @ axes]
+    misfits = np.array([points.chi_square([trial]) for trial in trials])
+    low, middle, high = (misfits @ (corners == side) / (corners == side).sum(axis=0) for side in (-1, 0, 1))
+    bends = low + high - 2 * (middle if cube else misfits[0])
+    vertex = np.clip((low - high) / np.where(bends > 0, 2 * bends, np.inf), -STEP_CHANGE[1], STEP_CHANGE[1])
+    best, parabolic = int(misfits.argmin()), term.at(term.values + vertex @ axes)
+    moved, taken = (
+        (parabolic, vertex) if points.chi_square([parabolic]) < misfits[best] else (trials[best], corners[best])
+    )
+    steps = steps.copy()
+    steps[free] *= np.clip(np.abs(taken) * STEP_CHANGE[1], *STEP_CHANGE)
+    return moved, steps
+
+
+def gradient_move(points: FitPoints, term: Term, steps: Floats) -> tuple[Term, Floats]:
+    """Go down the steepest slope until χ² rises, and then to the vertex of the parabola through the last three points.
+
+    A parameter's step is what changes the curve as much as the others' do, so `steps` is not needed.
+    """
+    slopes = np.empty((1, len(term.values), len(points.x)))
+    for _ in range(DESCENTS):
+        residual = (points.y - term.curve.evaluate(points.x, term.values[None], slopes)) * points.weight
+        weighted = slopes[0] * points.weight
+        way = weighted @ residual / np.maximum((weighted**2).sum(axis=1), 1e-300)
+        way[np.where(way > 0, term.values >= term.upper, term.values <= term.lower)] = 0
+        term = _line_search(points, term, way, float(residual @ residual))
+    return term, steps
+
+
+def _line_search(points: FitPoints, term: Term, way: Floats, here: float) -> Term:
+    seen = {0.0: here}
+
+    def misfit(length: float) -> float:
+        if length not in seen:
+            seen[length] = points.chi_square([term.at(term.values + length * way)])
+        return seen[length]
+
+    length = next((0.5**halvings for halvings in range(DOUBLINGS) if misfit(0.5**halvings) < here), 0.0)
+    if not length:
+        return term
+    while length < 2**DOUBLINGS and misfit(2 * length) < misfit(length):
+        length *= 2
+    if (bend := here - 2 * misfit(length) + misfit(2 * length)) > 0:
+        misfit(length * (1 + (here - misfit(2 * length)) / (2 * bend)))
+    return term.at(term.values + min(seen, key=seen.__getitem__) * way)
+
+
+def _within_wings(points: FitPoints, term: Term, wings: float | None) -> slice:
+    if wings is None or not isinstance(term.curve, Shape) or isinstance(term.curve, Measured):
+        return slice(None)
+    reach = wings * term.curve.rough_fwhm(term.values)
+    first, last = np.searchsorted(points.x, [term.values[0] - reach, term.values[0] + reach])
+    return slice(max(first - len(term.values), 0), last + len(term.values))
+
+
+def _chi_square(points: FitPoints, residue: Floats) -> float:
+    return float(np.sum((residue * points.weight) ** 2))
+
+
+MOVES: dict[str, Move] = {"grid": grid_move, "peak-gradient": gradient_move}
+
+
+SINGULAR = 1e-13  # eigenvalue of the normalised curvature below which a direction is taken as undetermined
+NUDGE = 1e-6  # of a parameter's size, for the slopes of a derived figure
+
+
+def covariances(points: FitPoints, terms: Sequence[Term], variance: Floats | float) -> list[Floats]:
+    """For each term, the covariance of its parameters, given the variance of the weighted residuals.
+
+    Fixed parameters have none. One that the data do not determine has a huge or an infinite variance.
+    """
+    objective = Objective(FitPoints(points.x, points.y, points.weight / np.sqrt(variance), points.interrupt), terms)
+    curvature = objective.products(objective.best)[1:, 1:]
+    norms = np.sqrt(np.diag(curvature))
+    unseen = norms < 1e-100
+    norms[unseen] = 1
+    strengths, directions = np.linalg.eigh(curvature / np.outer(norms, norms))
+    directions *= (objective.scales / norms)[:, None]
+    inverse = (directions / np.maximum(strengths, SINGULAR)) @ directions.T
+    inverse[unseen, unseen] = np.inf
+    size = sum(len(term.values) for term in terms)
+    whole = np.zeros((size, size))
+    whole[np.ix_(objective.free, objective.free)] = inverse
+    return [whole[place, place] for place in objective.places]
+
+
+def propagate(figure: Callable[[Floats], float], values: Floats, covariance: Floats) -> tuple[float, float]:
+    """A figure of a peak's parameters, and its standard error to first order, correlations included."""
+    value = figure(values)
+    nudges = NUDGE * np.maximum(np.abs(values), 0.01 * np.abs(values[2:]).sum() * (np.arange(len(values)) > 1))
+    nudges[nudges == 0] = NUDGE
+    slopes = np.array([figure(values + nudge) - value for nudge in np.diag(nudges)]) / nudges
+    felt = slopes != 0
+    if not np.isfinite(covariance[np.ix_(felt, felt)]).all():
+        return value, math.inf
+    return value, math.sqrt(max(0.0, slopes[felt] @ covariance[np.ix_(felt, felt)] @ slopes[felt]))

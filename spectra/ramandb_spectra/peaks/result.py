@@ -117,6 +117,6 @@ class PeakFit(Drawn):
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the model as JSON, to be edited or passed as another fit's `start`."""
-        from ramandb_spectra.peaks.saved import save_start
+        from ramandb_spectra.peaks.start import save_start
 
         save_start(self.start, path)

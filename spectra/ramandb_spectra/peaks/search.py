@@ -9,9 +9,9 @@ from scipy import signal
 from ramandb_spectra.core.axis import find_gaps, split_at_gaps
 from ramandb_spectra.core.display import Listing
 from ramandb_spectra.core.spectrum import Floats, Interval, Spectrum
-from ramandb_spectra.processing.calculus import MAX_WINDOW_POINTS
-from ramandb_spectra.processing.points import positive, sort_and_check
-from ramandb_spectra.signal.residual_noise import Noise, noise_by_running_median
+from ramandb_spectra.processing.checks import positive, sort_and_check
+from ramandb_spectra.processing.operations import MAX_WINDOW_POINTS
+from ramandb_spectra.signal.median_noise import Noise, noise_by_running_median
 
 MIN_HEIGHT = 5.0  # noise σ above its surroundings; smoothed white noise hardly ever gets there
 SHOULDER = 6.0  # σ of the second derivative; it is tested at every point, on both its depth and its prominence

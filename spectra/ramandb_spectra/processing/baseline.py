@@ -14,7 +14,7 @@ from ramandb_spectra.core.axis import split_at_gaps
 from ramandb_spectra.core.errors import InvalidInput, LimitExceeded
 from ramandb_spectra.core.progress import Interrupt
 from ramandb_spectra.core.spectrum import Floats, Interval
-from ramandb_spectra.signal.residual_noise import noise_by_running_median
+from ramandb_spectra.signal.median_noise import noise_by_running_median
 
 MAX_DEGREE = 10  # higher polynomials ring between the bands
 MAX_KNOTS = 100

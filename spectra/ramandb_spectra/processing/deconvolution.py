@@ -11,8 +11,8 @@ from ramandb_spectra.core.axis import local_steps
 from ramandb_spectra.core.errors import InvalidInput, LimitExceeded
 from ramandb_spectra.core.progress import Interrupt, never
 from ramandb_spectra.core.spectrum import Floats, Spectrum
-from ramandb_spectra.processing.points import number, positive, sort_and_check
-from ramandb_spectra.signal.residual_noise import noise_by_running_median
+from ramandb_spectra.processing.checks import number, positive, sort_and_check
+from ramandb_spectra.signal.median_noise import noise_by_running_median
 
 REACH = {"gaussian": 2.5, "lorentzian": 25.0}  # FWHM either side that hold all but 4e-9 and 1.3 % of the area
 MAX_ITERATIONS = 2000

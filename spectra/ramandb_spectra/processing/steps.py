@@ -7,7 +7,10 @@ from typing import Any
 
 from ramandb_spectra.core.errors import InvalidInput
 from ramandb_spectra.core.spectrum import Spectrum
-from ramandb_spectra.processing import arithmetic, axes, calculus, corrections, deconvolution
+from ramandb_spectra.processing import deconvolution, operations
+from ramandb_spectra.processing import operations as axes
+from ramandb_spectra.processing import operations as calculus
+from ramandb_spectra.processing import operations as corrections
 from ramandb_spectra.processing.baseline import parse_background
 
 COMBINING = ("average", "glue")
@@ -36,22 +39,22 @@ def _deconvolve_step(spectrum: Spectrum, **arguments: Any) -> Spectrum:
 
 def _with_factor(operation: Callable[[Spectrum, Spectrum | float], Spectrum]) -> Callable[..., Spectrum]:
     def apply(spectrum: Spectrum, other: Spectrum | float, times: float = 1.0) -> Spectrum:
-        return operation(spectrum, arithmetic.multiply(other, times) if isinstance(other, Spectrum) else other * times)
+        return operation(spectrum, operations.multiply(other, times) if isinstance(other, Spectrum) else other * times)
 
     return apply
 
 
 # name -> function, its arguments in order, and how many of them are required
 STEPS: dict[str, tuple[Callable[..., Spectrum], tuple[str, ...], int]] = {
-    "add": (_with_factor(arithmetic.add), ("other", "times"), 1),
-    "subtract": (_with_factor(arithmetic.subtract), ("other", "times"), 1),
-    "multiply": (arithmetic.multiply, ("other",), 1),
-    "divide": (arithmetic.divide, ("other",), 1),
-    "square": (arithmetic.square, (), 0),
-    "root": (arithmetic.root, (), 0),
-    "log": (arithmetic.log, ("base",), 0),
-    "inverse": (arithmetic.inverse, (), 0),
-    "normalize": (arithmetic.normalize, (), 0),
+    "add": (_with_factor(operations.add), ("other", "times"), 1),
+    "subtract": (_with_factor(operations.subtract), ("other", "times"), 1),
+    "multiply": (operations.multiply, ("other",), 1),
+    "divide": (operations.divide, ("other",), 1),
+    "square": (operations.square, (), 0),
+    "root": (operations.root, (), 0),
+    "log": (operations.log, ("base",), 0),
+    "inverse": (operations.inverse, (), 0),
+    "normalize": (operations.normalize, (), 0),
     "shift": (axes.shift, ("by",), 1),
     "crop": (axes.crop, ("low", "high"), 2),
     "resample": (axes.resample, ("to",), 1),

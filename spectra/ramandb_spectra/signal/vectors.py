@@ -135,7 +135,7 @@ def number_substances(rows: Ids, substances: Ids) -> tuple[Ids, int]:
 
 
 @numeric
-def listed(rows: Ids) -> Ids:
+def unpadded(rows: Ids) -> Ids:
     """The rows of a list that is padded with -1 at either end."""
     first, last = 0, len(rows)
     while first < last and rows[first] < 0:

@@ -4,8 +4,8 @@ import numpy as np
 from pybaselines import Baseline
 
 from ramandb_spectra.core.spectrum import Floats
-from ramandb_spectra.standardization.native import Points
-from ramandb_spectra.standardization.traces import resample_spline_or_mean
+from ramandb_spectra.signal.splines import resample_spline_or_mean
+from ramandb_spectra.standardization.scans import Points
 
 LOWEST_JUDGED = 250.0  # cm⁻¹; below it instruments differ by their laser filters, which no correction undoes
 BIN = 8  # cm⁻¹; a baseline needs no finer points, and is found that much sooner

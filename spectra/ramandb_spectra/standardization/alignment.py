@@ -1,28 +1,163 @@
-"""Pair the bands of a spectrum with those of a reference, to a fraction of a point."""
+"""Pair the bands of a spectrum with those of a reference, to a fraction of a point.
 
-from dataclasses import dataclass
+Whether two traces show the same bands, and roughly how far apart they lie.
+
+How far each band of one trace lies from the same band of another, and how much stronger it is.
+
+Match the resolution and the intensity response of spectra whose axis is already right.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+from scipy import signal
 
-from ramandb_spectra.core.spectrum import Floats, Interval
-from ramandb_spectra.standardization.band_offsets import fit_band_offsets, windows_around_bands
-from ramandb_spectra.standardization.band_patterns import (
-    FINE,
-    band_pass,
-    band_patterns,
-    noise_after_band_pass,
-    rough_shifts,
-)
+from ramandb_spectra.core.spectrum import Flags, Floats, Interval
+from ramandb_spectra.signal.median_noise import noise_by_second_differences
+from ramandb_spectra.signal.smoothing import blur_holding_ends, moving_mean
+from ramandb_spectra.signal.splines import resample_spline_or_mean
 from ramandb_spectra.standardization.gaussian_process import GaussianProcess, Prior
-from ramandb_spectra.standardization.native import Points
-from ramandb_spectra.standardization.traces import (
+from ramandb_spectra.standardization.pipeline import FILTER_SIGMAS, Correction, filter_change
+from ramandb_spectra.standardization.scans import (
     GAP_MARGIN,
     MIN_SHARED,
-    blur_holding_ends,
+    Points,
     measured_in,
-    resample_spline_or_mean,
     shared_axis,
 )
+
+FINE, BROAD, SURROUNDINGS = 3.0, 14.0, 45.0  # cm⁻¹: hides line shape; drops the baseline; sets local contrast
+FAINTEST = 0.03  # of the strongest band: weaker structure differs between instruments
+NOISE_SIGMAS = 3.0  # structure below this is not raised to full contrast
+NOISE_PASSED = 0.6  # of the variance that `noise_after_band_pass` gives; the rest leaves with the baseline
+MAX_NOISE_SHARE = 0.25  # of a pattern's power that is excused as noise; with more, anything would pass
+SEGMENT = 50  # cm⁻¹ over which the rough shift is constant
+MAX_STEP = 2  # cm⁻¹ from one segment to the next: a stretch of 4 %
+STEP_COST = 0.003  # of the whole correlation, for a step of 1 cm⁻¹: the path bends only for a band
+
+
+def band_pass(trace: Floats) -> Floats:
+    """The bands of a trace, without its baseline and its finest noise."""
+    reach = int(3.5 * BROAD) + 1
+    padded = np.pad(trace, reach, mode="reflect", reflect_type="odd")  # a sloping end must not look like a band
+    return (blur_holding_ends(padded, FINE) - blur_holding_ends(padded, BROAD))[reach:-reach]
+
+
+def noise_after_band_pass(x: Floats, y: Floats) -> float:
+    """The standard deviation of a spectrum's noise after the smoothing in `band_pass`."""
+    spacing = min(float(np.median(np.diff(x))), 4 * FINE)
+    return noise_by_second_differences(y) * np.sqrt(spacing / (2 * np.sqrt(np.pi) * FINE))
+
+
+def band_patterns(traces: tuple[Floats, Floats], noises: tuple[float, float]) -> tuple[Floats, Floats, float]:
+    """Each trace's bands at even contrast and unit length, and their likeness: the cosine, corrected for noise.
+
+    At even contrast weak bands count, and the intensity response does not. A band that the noise hides in either
+    trace gets less weight in both.
+    """
+    bands = [band_pass(trace) for trace in traces]
+    tops = [max(band.max(), 1e-9 * np.abs(trace).max(), 1e-100) for band, trace in zip(bands, traces, strict=True)]
+    floor = max(FAINTEST, *(min(NOISE_SIGMAS * noise / top, 0.5) for noise, top in zip(noises, tops, strict=True)))
+    found, real = [], 1.0
+    for band, top, noise in zip(bands, tops, noises, strict=True):
+        contrast = blur_holding_ends((band / top) ** 2, SURROUNDINGS) + floor**2
+        even = band / top / np.sqrt(contrast)
+        power = max(float(even @ even), 1e-100)
+        real *= 1 - min(NOISE_PASSED * (noise / top) ** 2 * float((1 / contrast).sum()) / power, MAX_NOISE_SHARE)
+        found.append(even / np.sqrt(power))
+    return found[0], found[1], min(float(found[0] @ found[1]) / np.sqrt(real), 1.0)
+
+
+def rough_shifts(sample: Floats, reference: Floats, limit: int) -> Floats:
+    """For each point of the `reference` pattern, how many points higher the `sample` pattern has it.
+
+    The best path through the cross-correlations of successive segments, by dynamic programming.
+    """
+    lags = np.arange(-limit, limit + 1)
+    starts = np.arange(0, len(reference), SEGMENT)
+    products = sliding_window_view(np.pad(sample, limit), len(lags)) * reference[:, None]
+    gains = np.add.reduceat(products, starts)
+    steps = np.abs(lags[:, None] - lags)
+    costs = np.where(steps <= MAX_STEP, STEP_COST * steps, np.inf)
+    total, origins = gains[0] - 1e-6 * np.abs(lags), []
+    for gain in gains[1:]:
+        options = total - costs
+        origins.append(options.argmax(axis=1))
+        total = gain + options.max(axis=1)
+    path = [total.argmax()]
+    for origin in reversed(origins):
+        path.append(origin[path[-1]])
+    return np.interp(np.arange(len(reference)), starts + SEGMENT / 2, lags[path[::-1]])
+
+
+MAX_BANDS = 40  # the strongest; more add time and no accuracy
+WEAKEST = 0.004  # of the strongest band
+BAND_SIGMAS = 5.0  # noise alone passes this about once in a thousand spectra
+HALF_WINDOW = (14, 45)  # cm⁻¹: least and most that is fitted on each side of a band
+CORRELATED = 6.0  # cm⁻¹ for each independent residual of smoothed traces
+MIN_EXPLAINED = 0.7  # share of a band's variance that its partner must explain to be the same band
+MAX_OFFSET = 5.0  # cm⁻¹; a linearised fit means nothing further out
+
+
+@dataclass(frozen=True, eq=False)
+class BandWindows:
+    """The stretch of a trace around each band: `points` and `weights` are (bands, window), `tops` is (bands,)."""
+
+    tops: NDArray[np.intp]
+    points: NDArray[np.intp]
+    weights: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class BandOffsets:
+    """For each band: the sample's position less the reference's, and the reference's strength over the sample's."""
+
+    offset: Floats
+    error: Floats
+    ratio: Floats
+    height: Floats  # in the reference
+    found: Flags
+
+
+def windows_around_bands(trace: Floats, noise: float) -> BandWindows:
+    """A tapered window on each band that stands out of the noise."""
+    bands = band_pass(trace)
+    least = max(BAND_SIGMAS * noise, WEAKEST * bands.max())
+    tops, found = signal.find_peaks(bands, height=least / 2, prominence=least, width=0, distance=8, wlen=121)
+    inside = np.flatnonzero((tops >= HALF_WINDOW[0]) & (tops < len(trace) - HALF_WINDOW[0]))
+    chosen = np.sort(inside[np.argsort(-found["prominences"][inside])[:MAX_BANDS]])
+    reach = np.arange(-HALF_WINDOW[1], HALF_WINDOW[1] + 1)
+    half = np.clip(1.8 * found["widths"][chosen], *HALF_WINDOW)
+    points = tops[chosen, None] + reach
+    weights = np.clip(1 - (reach / half[:, None]) ** 2, 0, None) * (points >= 0) * (points < len(trace))
+    return BandWindows(tops[chosen], np.clip(points, 0, len(trace) - 1), weights)
+
+
+def fit_band_offsets(sample: Floats, reference: Floats, windows: BandWindows) -> BandOffsets:
+    """Fit reference ≈ a·s + b·s′ + c·s″ + a line in each window. b/a is the offset; c absorbs a change of width."""
+    slope = np.gradient(sample)
+    root = np.sqrt(windows.weights)
+    ramp = windows.points - windows.tops[:, None]
+    line = np.linalg.qr(np.stack([root, root * ramp], axis=-1))[0]
+    columns = np.stack([sample, slope, np.gradient(slope), reference], axis=-1)[windows.points] * root[..., None]
+    columns -= line @ (line.mT @ columns)
+    design, target = columns[..., :3], columns[..., 3:]
+    inverse = np.linalg.pinv(design.mT @ design, hermitian=True)
+    solution = inverse @ (design.mT @ target)
+    a, b = solution[:, 0, 0], solution[:, 1, 0]
+    left, whole = ((target - design @ solution) ** 2).sum(axis=(1, 2)), (target**2).sum(axis=(1, 2))
+    size = windows.weights.sum(axis=1)
+    with np.errstate(all="ignore"):
+        offset, error = b / a, np.sqrt(left / size * CORRELATED * inverse[:, 1, 1]) / np.abs(a)
+        overlap = (design[..., 0] * target[..., 0]).sum(axis=1)
+        ratio = np.sqrt(whole / (design[..., 0] ** 2).sum(axis=1))
+    error *= np.maximum(size / (4 / 3 * HALF_WINDOW[0]), 1)  # a curved background moves a broad band unseen
+    found = (a > 0) & (overlap > 0) & (left < (1 - MIN_EXPLAINED) * whole) & (np.abs(offset) < MAX_OFFSET)
+    return BandOffsets(offset, error, ratio, np.sqrt(whole / size), found)
+
 
 MAX_SHIFT = 30  # cm⁻¹; a 785 nm diode that is 2 nm off
 KNOT_SPACING = 25.0  # cm⁻¹; straight lines between knots stay within 0.02 cm⁻¹ of any curve that is fitted
@@ -53,7 +188,7 @@ SHIFT_PRIOR = Prior(
 
 
 @dataclass(frozen=True, eq=False)
-class Pairs:
+class BandPairs:
     """Bands found in both spectra: where each has them, and the standard error of the difference, in cm⁻¹."""
 
     measured: Floats
@@ -65,7 +200,7 @@ class Pairs:
 class Alignment:
     """The paired bands, and how alike (cosine, up to 1) the two band patterns are once they are aligned."""
 
-    pairs: Pairs
+    pairs: BandPairs
     likeness: float
     largest_shift: float = 0.0  # cm⁻¹, of the curve at the bands
 
@@ -96,7 +231,7 @@ def knots_over(low: float, high: float) -> Floats:
     return np.linspace(low, high, min(int((high - low) / KNOT_SPACING), 400) + 2)
 
 
-def shift_curve(pairs: Pairs, knots: Floats, prior: Prior = SHIFT_PRIOR) -> Floats:
+def shift_curve(pairs: BandPairs, knots: Floats, prior: Prior = SHIFT_PRIOR) -> Floats:
     """What to add to the measured axis at `knots`: smooth, bounded and never steep."""
     curve = GaussianProcess(pairs.measured, pairs.expected - pairs.measured, pairs.errors, prior).mean(knots)
     steepest = MAX_STRETCH * np.diff(knots)
@@ -126,7 +261,7 @@ def align_bands(sample: Points, reference: Points, region: Interval | None = Non
         )
         found = bands.found & measured[windows.tops]
         tops = windows.tops[found]
-        pairs = Pairs(source[tops] + bands.offset[found], axis[tops], bands.error[found])
+        pairs = BandPairs(source[tops] + bands.offset[found], axis[tops], bands.error[found])
         if not len(tops):
             return Alignment(pairs, 0.0)
         true = knots + shift_curve(pairs, knots)
@@ -158,3 +293,93 @@ def _common_resolution(own: Floats, target: Floats) -> tuple[float, float]:
                 break
             best, best_cosine = trial, value
     return best
+
+
+def pool_pairs(found: list[BandPairs]) -> BandPairs:
+    columns = np.hstack([[pairs.measured, pairs.expected, pairs.errors] for pairs in found])
+    return BandPairs(*columns[:, np.argsort(columns[1])])
+
+
+ReferenceTrace = tuple[Floats, Floats, BandWindows]  # a reference: the axis, its trace and its bands
+
+LOWEST_CLEAN = 250.0  # cm⁻¹; below it the laser filter sets the intensity, and that is not smooth
+MAX_GAIN = 20.0  # either way; a CCD loses about this much between 1000 and 3000 cm⁻¹ from 785 nm
+MAX_BOOST = 6.0  # the most that sharpening may raise any detail, noise included
+BACKGROUND = 75.0  # cm⁻¹; anything broader is left out of the fit of the line shape
+BAND_SCATTER = 0.03  # of the log ratio, at the strongest band; polarization and overlap make weak ones worse
+GAIN_PRIOR = Prior(tuple((1 / 3, 10.0, 0.7, bend) for bend in (0.03, 0.15, 0.5)), (500.0, 1000.0), scatters=(0.0,))
+
+
+def match_response(
+    axis_only: Correction, pairs: Sequence[tuple[Points, Points]], region: Interval | None
+) -> Correction:
+    """Add the gain and the resolution filter that bring each sample closest to its reference.
+
+    A band's height depends on both, so the gain is fitted again once the resolution is known.
+    """
+    samples, targets = [sample for sample, _ in pairs], []
+    for sample, reference in pairs:
+        axis = shared_axis(axis_only.shifts(sample[0]), reference[0], region)
+        trace = resample_spline_or_mean(*reference, axis)
+        targets.append((axis, trace, windows_around_bands(trace, noise_after_band_pass(*reference))))
+    rough = replace(axis_only, gain=_fit_gain(axis_only, samples, targets))
+    sharp = replace(axis_only, resolution=_fit_resolution(rough, samples, targets))
+    return replace(sharp, gain=_fit_gain(sharp, samples, targets))
+
+
+def _fit_gain(correction: Correction, samples: list[Points], targets: list[ReferenceTrace]) -> Floats:
+    """A smooth curve through the log ratios of the bands, 1 at the first sample's strongest and flat past the last."""
+    at, logs, errors = np.empty((3, 0))
+    anchor = 0.0
+    for sample, (axis, target, windows) in zip(samples, targets, strict=True):
+        bands = fit_band_offsets(
+            blur_holding_ends(resample_spline_or_mean(*correction.apply(*sample), axis), 3),
+            blur_holding_ends(target, 3),
+            windows,
+        )
+        use = bands.found & (axis[windows.tops] >= LOWEST_CLEAN)
+        if not use.any():
+            continue
+        where, ratios, heights = axis[windows.tops[use]], np.log(bands.ratio[use]), bands.height[use]
+        # Each pair has its own exposure, so only the ratios within it say anything.
+        if len(at):
+            known = GaussianProcess(at, logs, errors, GAIN_PRIOR).mean(where)
+            ratios -= np.average(ratios - known, weights=heights)
+        else:
+            anchor = where[heights.argmax()]
+            ratios -= ratios[heights.argmax()]
+        own_errors = BAND_SCATTER * np.sqrt(heights.max() / heights)
+        at, logs, errors = np.append(at, where), np.append(logs, ratios), np.append(errors, own_errors)
+    if not len(at):
+        return np.empty(0)
+    curve = GaussianProcess(at, logs, errors, GAIN_PRIOR).mean(
+        np.append(correction.true.clip(at.min(), at.max()), anchor)
+    )
+    return np.clip(np.exp(curve[:-1] - curve[-1]), 1 / MAX_GAIN, MAX_GAIN)
+
+
+def _fit_resolution(correction: Correction, samples: list[Points], targets: list[ReferenceTrace]) -> tuple[float, ...]:
+    """Least squares for the filter, damped until it neither inverts nor over-amplifies any detail."""
+    size = len(FILTER_SIGMAS) + 1
+    normal, moment = np.zeros((size, size)), np.zeros(size)
+    for sample, (axis, target, _) in zip(samples, targets, strict=True):
+        x, y = correction.apply(*sample)
+        parts = [y, *(filter_change(x, y, tuple(unit)) for unit in np.eye(size - 1))]
+        rows = np.vstack([target, resample_spline_or_mean(x, np.array(parts), axis)])
+        rows = (rows - moving_mean(moving_mean(rows, BACKGROUND), BACKGROUND))[
+            :, axis >= min(LOWEST_CLEAN, axis[len(axis) // 2])
+        ]
+        design = rows[1:] / np.linalg.norm(rows[1])
+        normal += design @ design.T
+        moment += design @ rows[0] / np.linalg.norm(rows[0])
+    frequencies = np.linspace(0, 2, 100)  # radians per cm⁻¹
+    losses = np.exp(-0.5 * np.outer(frequencies, FILTER_SIGMAS) ** 2) - 1
+    for damping in np.logspace(-6, 1, 22):
+        solution = np.linalg.solve(normal + damping * np.diag(np.arange(size) > 0), moment)
+        if solution[0] <= 0:
+            continue
+        weights = solution[1:] / solution[0]
+        transfer = 1 + losses @ weights
+        if transfer.min() > -0.15 and transfer.max() <= MAX_BOOST:
+            return tuple(weights.tolist())
+    return ()

@@ -7,18 +7,18 @@ from scipy.ndimage import median_filter
 from ramandb_spectra.core.axis import nm_to_shift, raman_shifts
 from ramandb_spectra.core.errors import InvalidInput
 from ramandb_spectra.core.spectrum import Floats, Interval, Spectrum
-from ramandb_spectra.standardization.band_offsets import BandWindows, fit_band_offsets, windows_around_bands
-from ramandb_spectra.standardization.band_patterns import band_pass, noise_after_band_pass
-from ramandb_spectra.standardization.blank import Blank
-from ramandb_spectra.standardization.native import Points, native_points
-from ramandb_spectra.standardization.results import BandShift, Difference
-from ramandb_spectra.standardization.traces import (
-    GAP_MARGIN,
-    blur_holding_ends,
-    measured_in,
-    resample_spline_or_mean,
-    shared_axis,
+from ramandb_spectra.signal.smoothing import blur_holding_ends
+from ramandb_spectra.signal.splines import resample_spline_or_mean
+from ramandb_spectra.standardization.alignment import (
+    BandWindows,
+    band_pass,
+    fit_band_offsets,
+    noise_after_band_pass,
+    windows_around_bands,
 )
+from ramandb_spectra.standardization.pipeline import Blank
+from ramandb_spectra.standardization.results import BandShift, Difference
+from ramandb_spectra.standardization.scans import GAP_MARGIN, Points, measured_in, native_points, shared_axis
 
 MAX_BAND_SHIFT = 15  # cm⁻¹; further off, a band cannot be told from its neighbour
 EXCITATION_RANGE = (2.0, 60.0)  # cm⁻¹; shifted lasers are a band's width or a few apart

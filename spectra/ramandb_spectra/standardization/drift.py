@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ramandb_spectra.core.grid import Grid
+from ramandb_spectra.core.axis import Grid
 from ramandb_spectra.core.spectrum import Singles
 
 REACH = 16.0  # cm⁻¹; a scan further off than this is not matched in the first place

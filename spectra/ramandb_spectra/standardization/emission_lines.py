@@ -1,13 +1,24 @@
-"""Find and measure the lines in a scan of a lamp, whatever its axis and however many points a line covers."""
+"""Find and measure the lines in a scan of a lamp, whatever its axis and however many points a line covers.
+
+Wavelength along a detector: a polynomial through a lamp's lines, with its error between and past them.
+
+First guesses at which of a lamp's lines a scan shows: two strong peaks put on two strong lines, in every way.
+
+Say which of a lamp's lines each peak is, and how much likelier that is than chance or than another pairing.
+"""
 
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import signal
 from scipy.interpolate import CubicSpline
+from scipy.ndimage import gaussian_filter1d
 
-from ramandb_spectra.core.spectrum import Flags, Floats
-from ramandb_spectra.standardization.traces import blur_holding_ends
+from ramandb_spectra.core.spectrum import Flags, Floats, Interval
+from ramandb_spectra.signal.lamp_lines import LINES
+from ramandb_spectra.signal.smoothing import blur_holding_ends
 
 MAX_LINES = 60  # the most prominent
 WIDTH_LINES = 7  # the most prominent, whose median width is taken for the instrument's
@@ -89,3 +100,300 @@ def _measure(curve: CubicSpline, left: float, right: float, base: float) -> tupl
     if not above.any():
         return (left + right) / 2, right - left
     return float(at @ above / above.sum()), float(np.count_nonzero(above) * (at[1] - at[0]))
+
+
+# Standard deviations of the terms in t² to t⁶, as shares of the term in t, where t runs from −1 to 1 along the axis.
+# The first two rows follow from the grating equation, for a detector a sixth and a third as long as the focal length.
+GRATING_BENDS = ((0.05, 0.003, 2e-4, 3e-5, 1e-5), (0.08, 0.012, 1.5e-3, 4e-4, 1e-4))
+# What is left on an axis that its maker has calibrated: next to nothing, a few cm⁻¹, or tens.
+RESIDUAL_BENDS = tuple(tuple(size * share for share in (1, 1, 0.5, 0.3, 0.2)) for size in (3e-4, 1.5e-3, 8e-3))
+SCATTERS = (0.0, 0.08, 0.25)  # line widths by which single lines may lie off any curve, as on a stitched axis
+TERMS = 7
+
+
+@dataclass(frozen=True, eq=False)
+class DispersionPrior:
+    """What is believed of the polynomial before any line is seen, in nm.
+
+    Its first two terms are within `spread` of `line`. `bends` holds rival rows for the rest.
+    """
+
+    line: tuple[float, float]
+    spread: tuple[float, float]
+    bends: tuple[tuple[float, ...], ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Dispersion:
+    """One Bayesian polynomial for each row of bends and each scatter, to be averaged by `weights`.
+
+    `evidence` is the log of the density of the wavelengths. `misses` says how far each line lies from the curve
+    through the others, and `miss_errors` how far it is expected to.
+    """
+
+    terms: Floats  # (models, TERMS)
+    covariances: Floats  # (models, TERMS, TERMS)
+    weights: Floats
+    scatter: float  # nm
+    evidence: float
+    misses: Floats
+    miss_errors: Floats
+
+    def wavelengths(self, t: Floats) -> Floats:
+        return _powers(t) @ (self.weights @ self.terms)
+
+    def slopes(self, t: Floats) -> Floats:
+        return _powers(t)[:, :-1] @ (np.arange(1, TERMS) * (self.weights @ self.terms)[1:])
+
+    def errors(self, t: Floats, anchor: tuple[float, Floats] | None = None) -> Floats:
+        """Standard errors of the wavelengths; with an `anchor` (t₀, k), of λ(t) − k·λ(t₀)."""
+        powers = _powers(t)
+        if anchor:
+            powers = powers - anchor[1][:, None] * _powers(np.array([anchor[0]]))
+        apart = self.terms - self.weights @ self.terms
+        covariance = np.tensordot(self.weights, self.covariances, 1) + apart.T * self.weights @ apart
+        return np.sqrt(np.maximum(((powers @ covariance) * powers).sum(axis=1), 0))
+
+
+def fit_dispersion(t: Floats, wavelengths: Floats, errors: Floats, width: float, prior: DispersionPrior) -> Dispersion:
+    """The curves through lines at `t`. `errors` and the lines' `width` are in nm."""
+    spreads = np.array([(*prior.spread, *np.multiply(bends, abs(prior.line[1]))) for bends in prior.bends])
+    scatters = np.tile(SCATTERS, len(spreads)) * width
+    spreads = np.repeat(spreads, len(SCATTERS), axis=0)
+    variances = errors**2 + scatters[:, None] ** 2
+    # In units of the errors and of the spreads, both the noise and the prior are the identity.
+    design = _powers(t) * spreads[:, None] / np.sqrt(variances)[..., None]
+    values = (wavelengths - prior.line[0] - prior.line[1] * t) / np.sqrt(variances)
+    orthogonal, triangle = np.linalg.qr(
+        np.hstack([design, np.broadcast_to(np.eye(TERMS), (len(design), TERMS, TERMS))])
+    )
+    orthogonal, inverse = orthogonal[:, : len(t)], np.linalg.inv(triangle)
+    solved = (inverse @ (values[:, None] @ orthogonal).transpose(0, 2, 1))[..., 0]
+    left = values - (design @ solved[..., None])[..., 0]
+    evidence = -0.5 * ((left**2).sum(axis=1) + (solved**2).sum(axis=1) + np.log(2 * np.pi * variances).sum(axis=1))
+    evidence -= np.log(np.abs(np.einsum("mii->mi", triangle))).sum(axis=1)
+    weights = np.exp(evidence - evidence.max())
+    total, weights = float(evidence.max() + np.log(weights.mean())), weights / weights.sum()
+    free = np.maximum(1 - (orthogonal**2).sum(axis=2), 1e-12)  # 1 − leverage
+    terms, roots = solved * spreads, inverse * spreads[..., None]
+    terms[:, :2] += prior.line
+    misses, miss_errors = weights @ (left * np.sqrt(variances) / free), np.sqrt(weights @ (variances / free))
+    return Dispersion(
+        terms, roots @ roots.transpose(0, 2, 1), weights, float(weights @ scatters), total, misses, miss_errors
+    )
+
+
+def _powers(t: Floats) -> Floats:
+    return np.vander(t, TERMS, increasing=True)
+
+
+SEED_PEAKS, SEED_LINES = 7, 36  # the strongest of the scan, and of the table within the range
+SCORED_PEAKS = 24  # the strongest, on which a guess is scored
+BENDS = np.linspace(-0.15, 0.15, 21)  # the term in t² over that in t; the dispersion changes by up to 60 % in all
+TOLERANCE = 0.003  # of the distance between the outermost peaks: what half a step of `BENDS` and a cubic term leave
+STRAY = 0.15  # share of peaks that are not the lamp's: room light, spikes, another gas
+PREFERENCE = 0.4  # a line is as likely to be seen as its strength to this power
+LEAST_SPAN = 4.0  # nm between the outermost peaks; a narrower window holds too few lines
+BIN, BLURS = 0.02, 0.02 * 1.5 ** np.arange(12)  # nm; the table's lines are drawn on such bins at each such width
+GUESSES = 24  # of each kind, that are followed up
+
+
+def guess_wavelengths(
+    t: Floats, heights: Floats, width: float, table: tuple[Floats, Floats], within: Interval, claimed: Floats | None
+) -> Floats:
+    """Rows of wavelengths for peaks at `t`, each row pairing them with other lines.
+
+    `width` is the peaks' along t, and `table` the lamp's wavelengths and strengths. If the scan's axis has `claimed`
+    wavelengths for the peaks, those that lie near them get a share of the rows.
+    """
+    scored = np.sort(np.argsort(-heights)[:SCORED_PEAKS])
+    terms = _through_pairs(t, heights, table, within)
+    kinds = [terms]
+    if claimed is not None:
+        (slope, start), seeds = np.polyfit(t, claimed, 1), np.argsort(-heights)[:SEED_PEAKS]
+        offsets = (table[0][:, None] - claimed[seeds]).ravel()
+        moved = np.array([(start + offset, slope, 0) for offset in offsets[np.abs(offsets) < 0.02 * start]])
+        kinds.append(moved.reshape(-1, 3))
+    powers = np.vander(t, 3, increasing=True).T
+    rows = []
+    for terms in filter(len, kinds):
+        at = terms @ powers[:, scored]
+        best = np.argsort(-_score(at, width / np.ptp(t[scored]), table, within))[: 20 * GUESSES]
+        rows.append(terms[best[_first_of_each_pairing(at[best], table[0])[:GUESSES]]] @ powers)
+    return np.concatenate(rows) if rows else np.empty((0, len(t)))
+
+
+def _through_pairs(t: Floats, heights: Floats, table: tuple[Floats, Floats], within: Interval) -> Floats:
+    """The terms of the parabolas through two peaks and two lines, for either direction of the axis."""
+    inside = (table[0] > within[0]) & (table[0] < within[1])
+    lines = table[0][inside]
+    # Strong among their neighbours: a window may well lie where all are faint.
+    nearby = (table[1][inside] / (1 + (30 * np.log(lines[:, None] / lines)) ** 4)).max(axis=1, initial=0)
+    lines = lines[np.argsort(-table[1][inside] / nearby**0.7)[:SEED_LINES]]
+    first, second = (lines[index] for index in np.nonzero(~np.eye(len(lines), dtype=bool)))
+    found = []
+    for pair in combinations(t[np.argsort(-heights)[:SEED_PEAKS]], 2):
+        one, other, low, high = (place + BENDS[:, None] * place**2 for place in (*pair, t[0], t[-1]))
+        slope = (second - first) / (other - one)
+        start = first - slope * one
+        ends = np.array([start + slope * low, start + slope * high])
+        kept = (ends.min(axis=0) > within[0]) & (ends.max(axis=0) < within[1]) & (np.ptp(ends, axis=0) > LEAST_SPAN)
+        found.append(np.column_stack([start[kept], slope[kept], (slope * BENDS[:, None])[kept]]))
+    return np.concatenate(found)
+
+
+def _score(at: Floats, width: float, table: tuple[Floats, Floats], within: Interval) -> Floats:
+    """For each row of wavelengths, the log of how much likelier its peaks are as lines than as scattered evenly."""
+    count = int((within[1] - within[0]) / BIN)
+    drawn = np.histogram(table[0], count, within, weights=table[1] ** PREFERENCE)[0]
+    densities = np.array([gaussian_filter1d(drawn, blur / BIN) for blur in BLURS])
+    bins = np.clip(((at - within[0]) / BIN).astype(np.intp), 0, count - 1)
+    low, high = bins.min(axis=1), bins.max(axis=1)
+    blur = np.searchsorted(BLURS, np.hypot(TOLERANCE, width / 4) * BIN * (high - low)).clip(max=len(BLURS) - 1)
+    margin, running = (2 * BLURS[blur] / BIN).astype(np.intp), np.cumsum(drawn)
+    in_range = running[np.minimum(high + margin, count - 1)] - running[np.maximum(low - margin, 0)]
+    even = np.maximum(in_range, 1e-9) / (high - low + 1)
+    return np.log(STRAY + (1 - STRAY) * densities[blur[:, None], bins] / even[:, None]).sum(axis=1)
+
+
+def _first_of_each_pairing(at: Floats, lines: Floats) -> NDArray[np.intp]:
+    """The rows, in order, that pair a third of the peaks or more with other lines than each row kept before them."""
+    nearest = np.searchsorted((lines[1:] + lines[:-1]) / 2, at)
+    kept: list[int] = []
+    for row, pairing in enumerate(nearest):
+        if not kept or (nearest[kept] != pairing).mean(axis=1).min() > 1 / 3:
+            kept.append(row)
+    return np.array(kept, np.intp)
+
+
+Indices = NDArray[np.intp]
+
+MIN_LINES = 5  # two more than a parabola passes through by chance
+OUTLIER_SIGMAS = 3.0  # a peak further than this from the curve through the others is not that line
+SURE = 0.9  # probability from which a peak is taken for a line
+BLEND_ERROR = 0.5  # of the spread of lines that merge into one peak; their strengths are only roughly known
+CLAIM_ERRORS = (0.002, 0.01)  # shares by which a calibrated axis may be off: in wavelength (25 cm⁻¹), and in slope
+MAX_ROUNDS = 40  # of dropping and adding lines
+
+
+@dataclass(frozen=True, eq=False)
+class LineAssignment:
+    """The `peaks` that are lines, and their `wavelengths` in nm in air; a blend has its centroid.
+
+    `errors` are in nm too. `evidence` is the log of the odds against peaks that have nothing to do with the lamp.
+    """
+
+    lamp: str
+    peaks: Indices
+    wavelengths: Floats
+    errors: Floats
+    blended: NDArray[np.bool_]
+    dispersion: Dispersion
+    evidence: float
+
+
+@dataclass(frozen=True, eq=False)
+class _Table:
+    """A lamp's lines as one resolution shows them. `spreads` are those of the lines within each blend, in nm."""
+
+    wavelengths: Floats
+    strengths: Floats
+    spreads: Floats
+
+
+def assign_lines(
+    lines: EmissionLines, lamp: str, within: Interval, claim: tuple[float, float] | None
+) -> list[LineAssignment]:
+    """The pairings that first guesses lead to, for `lines` along an axis from −1 to 1.
+
+    All lie `within` that range of nm. `claim` is the middle and half the span, in nm, that the axis says it has.
+    """
+    table = np.array(sorted((nm, strength) for strength, listed in LINES[lamp].items() for nm in listed)).T
+    claimed = None if claim is None else claim[0] + claim[1] * lines.positions
+    width = float(np.median(lines.widths))
+    guesses = guess_wavelengths(lines.positions, lines.heights, width, (table[0], table[1]), within, claimed)
+    found = []
+    for guess in guesses:
+        slope, middle = np.polyfit(lines.positions, guess, 2)[1:]
+        bends = GRATING_BENDS + (RESIDUAL_BENDS if claim else ())
+        prior = DispersionPrior((middle, slope), ((within[1] - within[0]) / 2, 2 * abs(slope)), bends)
+        if claim and (np.abs(np.divide((middle, slope), claim) - 1) < 3 * np.array(CLAIM_ERRORS)).all():
+            prior = DispersionPrior(claim, (claim[0] * CLAIM_ERRORS[0], claim[1] * CLAIM_ERRORS[1]), bends)
+        near = (table[0] > 0.9 * guess.min()) & (table[0] < 1.1 * guess.max())
+        found.append(_follow(guess, lines, lamp, _blend(table[0, near], table[1, near], width * abs(slope)), prior))
+    return [assignment for assignment in found if assignment]
+
+
+def _blend(wavelengths: Floats, strengths: Floats, width: float) -> _Table:
+    """Each line climbs to the top of the peak that it lies under; those that reach one top are a blend."""
+    tops, sigma = wavelengths, 1.15 * width / FWHM_SIGMAS  # a centroid feels more of the flanks than a top does
+    for _ in range(12):
+        pull = strengths * np.exp(-0.5 * ((tops[:, None] - wavelengths) / sigma) ** 2)
+        tops = pull @ wavelengths / pull.sum(axis=1)
+    tops = tops[np.diff(tops, prepend=0) > width / 2]
+    apart = tops[:, None] - wavelengths
+    pull = strengths * np.exp(-0.5 * (apart / (1.3 * sigma)) ** 2)
+    return _Table(tops, pull.sum(axis=1), np.sqrt((pull * apart**2).sum(axis=1) / pull.sum(axis=1)))
+
+
+def _follow(
+    guess: Floats, lines: EmissionLines, lamp: str, table: _Table, prior: DispersionPrior
+) -> LineAssignment | None:
+    """Fit the lines that a guess finds; drop the worst outlier or else add what the curve now finds, until settled."""
+    t, slope = lines.positions, abs(prior.line[1])
+    width = float(np.median(lines.widths)) * slope
+    errors = np.hypot(lines.errors[:, None] * slope, BLEND_ERROR * table.spreads)  # (peaks, lines)
+    paired = _pair(guess, np.hypot(errors, TOLERANCE * np.ptp(guess)), table, 0.5)
+    drops = np.zeros(len(t), int)
+    for _ in range(MAX_ROUNDS):
+        peaks = np.flatnonzero(paired >= 0)
+        if len(peaks) < MIN_LINES:
+            return None
+        own = paired[peaks]
+        curve = fit_dispersion(t[peaks], table.wavelengths[own], errors[peaks, own], width, prior)
+        at, unsure = curve.wavelengths(t), np.hypot(curve.errors(t), curve.scatter)
+        at[peaks] = table.wavelengths[own] - curve.misses
+        unsure[peaks] = np.sqrt(np.maximum(curve.miss_errors**2 - errors[peaks, own] ** 2, 0))
+        again = _pair(at, np.hypot(errors, unsure[:, None]), table, SURE)
+        if len(doubted := np.flatnonzero(again[peaks] != own)):
+            worst = peaks[doubted[np.abs(curve.misses / curve.miss_errors)[doubted].argmax()]]
+            paired[worst] = -1
+            drops[worst] += 1
+        elif (new := (paired < 0) & (again >= 0) & (drops < 2)).any():
+            paired[new] = again[new]
+        else:
+            evidence = curve.evidence + _log_odds_of_choice(lines, peaks, own, table, curve)
+            blended = table.spreads[own] > width / 8
+            return LineAssignment(lamp, peaks, table.wavelengths[own], errors[peaks, own], blended, curve, evidence)
+    return None
+
+
+def _pair(at: Floats, errors: Floats, table: _Table, sure: float) -> Indices:
+    """For each peak at those wavelengths, the line that it is with probability `sure`, or −1. A line takes one peak."""
+    sigmas = (at[:, None] - table.wavelengths) / errors
+    shares = _shares(table, at) * np.ptp(at)
+    odds = (1 - STRAY) * shares * np.exp(-0.5 * sigmas**2) / (np.sqrt(2 * np.pi) * errors)
+    best, rows = odds.argmax(axis=1), np.arange(len(at))
+    likely = odds[rows, best] > sure * (odds.sum(axis=1) + STRAY)
+    likely &= (np.abs(sigmas[rows, best]) < OUTLIER_SIGMAS) & (odds.argmax(axis=0)[best] == rows)
+    return np.where(likely, best, -1)
+
+
+def _shares(table: _Table, at: Floats) -> Floats:
+    """The probability that a peak, in a scan with peaks at these wavelengths, is each line."""
+    weights, margin = table.strengths**PREFERENCE, 0.01 * np.ptp(at)
+    inside = (table.wavelengths > at.min() - margin) & (table.wavelengths < at.max() + margin)
+    return weights / max(weights[inside].sum(), weights.min())
+
+
+def _log_odds_of_choice(lines: EmissionLines, peaks: Indices, own: Indices, table: _Table, curve: Dispersion) -> float:
+    """The evidence besides the curve's: which lines are seen, how many peaks are strays, and the heights."""
+    t = lines.positions
+    slopes = curve.slopes(t)
+    if slopes.min() * slopes.max() <= 0:
+        return -np.inf
+    chosen = np.log((1 - STRAY) * _shares(table, curve.wavelengths(t))[own] * np.abs(slopes[peaks]) * np.ptp(t)).sum()
+    logs = np.log([lines.heights[peaks], table.strengths[own]])
+    seen, listed = (row - np.polyval(np.polyfit(t[peaks], row, 1), t[peaks]) for row in logs)  # less the response
+    alike = np.clip(seen @ listed / max(np.linalg.norm(seen) * np.linalg.norm(listed), 1e-9), 0, 0.9)
+    return float(chosen + (len(t) - len(peaks)) * np.log(STRAY) - (len(peaks) - 4) / 2 * np.log(1 - alike**2))

@@ -4,19 +4,25 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ramandb_spectra.core.axis import LASER_RANGE_NM, nm_to_shift, nm_to_wavenumber, shift_to_nm
+from ramandb_spectra.core.axis import nm_to_shift, nm_to_wavenumber, shift_to_nm
 from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.core.limits import LASER_RANGE_NM
 from ramandb_spectra.core.spectrum import Floats, Spectrum
-from ramandb_spectra.standardization.alignment import SHIFT_PRIOR, Pairs
-from ramandb_spectra.standardization.correction import Correction
-from ramandb_spectra.standardization.dispersion import SCATTERS
-from ramandb_spectra.standardization.emission_lines import EmissionLines, find_emission_lines
-from ramandb_spectra.standardization.fitting import PIXEL_KNOTS, Mismatch, despiked_points, pool_pairs
+from ramandb_spectra.standardization.alignment import SHIFT_PRIOR, BandPairs, pool_pairs
+from ramandb_spectra.standardization.emission_lines import (
+    MIN_LINES,
+    SCATTERS,
+    EmissionLines,
+    LineAssignment,
+    assign_lines,
+    find_emission_lines,
+)
 from ramandb_spectra.standardization.gaussian_process import PIVOT, GaussianProcess, Prior
-from ramandb_spectra.standardization.line_assignment import MIN_LINES, Assignment, assign_lines
-from ramandb_spectra.standardization.native import native_points, native_unit
-from ramandb_spectra.standardization.results import LAMPS, BandResidual
-from ramandb_spectra.standardization.single_band import MAX_OFFSET, find_single_band
+from ramandb_spectra.standardization.pipeline import Correction
+from ramandb_spectra.standardization.results import LAMPS, BandResidual, Mismatch
+from ramandb_spectra.standardization.scans import native_points, native_unit
+from ramandb_spectra.standardization.standard_bands import MAX_OFFSET, find_single_band
+from ramandb_spectra.standardization.standardize import PIXEL_KNOTS, despiked_points
 from ramandb_spectra.standardization.standards import SINGLE_BANDS
 
 SHIFTS = (-1500.0, 5000.0)  # cm⁻¹ from the laser, between which a detector's lines are looked for
@@ -63,7 +69,7 @@ def fit_lamp(scan: Spectrum, silicon: Spectrum | None, laser_nm: float, lamp: st
     lines = find_emission_lines(axis.places(x), y)
     found = _choose_assignment(lines, axis, laser_nm, lamp)
     t, per_nm = lines.positions[found.peaks], _cm1_per_nm(found.wavelengths)
-    pairs = Pairs(axis.values(t), nm_to_shift(found.wavelengths, laser_nm), found.errors * per_nm)
+    pairs = BandPairs(axis.values(t), nm_to_shift(found.wavelengths, laser_nm), found.errors * per_nm)
     widths = lines.widths[found.peaks] * np.abs(found.dispersion.slopes(t)) * per_nm
     single = ~(found.blended | lines.saturated[found.peaks])
     resolution = float(np.median(widths[single] if single.any() else widths))
@@ -145,7 +151,7 @@ class _Axis:
         return shift_to_nm(x, self.laser_nm) if self.laser_nm else x
 
 
-def _choose_assignment(lines: EmissionLines, axis: _Axis, laser_nm: float, lamp: str | None) -> Assignment:
+def _choose_assignment(lines: EmissionLines, axis: _Axis, laser_nm: float, lamp: str | None) -> LineAssignment:
     wanted = lamp or " or ".join(LAMPS)
     if len(lines.positions) < MIN_LINES:
         raise Mismatch(
@@ -172,7 +178,7 @@ def _choose_assignment(lines: EmissionLines, axis: _Axis, laser_nm: float, lamp:
     return best
 
 
-def _locate_silicon(silicon: Spectrum, correction: Correction, laser_nm: float) -> Pairs:
+def _locate_silicon(silicon: Spectrum, correction: Correction, laser_nm: float) -> BandPairs:
     """Its band on the instrument's own axis."""
     x, y = despiked_points(silicon)
     inside = (x >= correction.measured[0]) & (x <= correction.measured[-1])
@@ -187,7 +193,7 @@ def _locate_silicon(silicon: Spectrum, correction: Correction, laser_nm: float) 
 
 
 def _refine_axis(
-    knots: Floats, lines: Pairs, band: Pairs | None, rounding: float, resolution: float
+    knots: Floats, lines: BandPairs, band: BandPairs | None, rounding: float, resolution: float
 ) -> tuple[Floats, Floats, float]:
     """Correct a calibrated axis as far as the evidence goes. The lines share the laser's error, so give only a shape.
 
@@ -208,7 +214,7 @@ def _refine_axis(
     return knots + moves + laser - offset, curve.errors(knots, np.median(lines.measured)), float(laser)
 
 
-def _polynomial(found: Assignment, axis: _Axis, knots: Floats, laser_nm: float) -> Floats:
+def _polynomial(found: LineAssignment, axis: _Axis, knots: Floats, laser_nm: float) -> Floats:
     """The shifts from the nominal laser that the lines alone give."""
     wavelengths = found.dispersion.wavelengths(axis.places(knots))
     if wavelengths.min() < LASER_RANGE_NM[0] or abs(np.sign(np.diff(wavelengths)).sum()) < len(knots) - 1:
@@ -217,7 +223,7 @@ def _polynomial(found: Assignment, axis: _Axis, knots: Floats, laser_nm: float) 
 
 
 def _replace_axis(
-    nominal: Correction, found: Assignment, axis: _Axis, band: Pairs | None
+    nominal: Correction, found: LineAssignment, axis: _Axis, band: BandPairs | None
 ) -> tuple[Floats, Floats, float]:
     """As `_refine_axis`, for an axis that is no guide: the polynomial through the lines, moved onto silicon's band."""
     t, curve = axis.places(nominal.measured), found.dispersion

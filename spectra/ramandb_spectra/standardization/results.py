@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ramandb_spectra.core.display import Drawn
+from ramandb_spectra.core.errors import InvalidInput
 from ramandb_spectra.core.spectrum import Floats, Spectrum
 
 METHODS = ("best", "mwfft", "linear", "standard")
@@ -88,3 +89,7 @@ class Difference(Drawn):
     def __str__(self) -> str:
         moved = ", ".join(f"{band.center:.0f} by {band.shift:+.2f}" for band in self.bands if band.significant)
         return f"bands that moved (cm-1): {moved}" if moved else "no band moved"
+
+
+class Mismatch(InvalidInput):
+    """The scan is not of the substance that it was to be fitted to."""

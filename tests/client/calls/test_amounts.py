@@ -7,8 +7,8 @@ import pytest
 from matplotlib.figure import Figure
 
 import ramandb
+from ramandb_proto.frames import rows_of
 from ramandb_server.changes import calibrate_amounts
-from ramandb_spectra.core.tables import rows_of
 from tests.serving import eventually, replica_of, served
 from tests.standards import AXIS, solution, standards
 

@@ -9,13 +9,13 @@ import pytest
 
 import ramandb
 from ramandb.calls.identifier import FEWEST_STACKED
-from ramandb.transports.bundling import BUNDLE
-from ramandb_proto.methods import methods
+from ramandb.transports.exchange import BUNDLE
+from ramandb_proto.protocol import methods
 from ramandb_server.changes import observe
 from ramandb_server.database import writer
 from ramandb_server.log.bodies import Kind
 from ramandb_server.projections import index
-from ramandb_server.queries.identify import Question
+from ramandb_server.queries.identify import SearchOptions
 from ramandb_server.serve import grpc_server
 from ramandb_spectra.core.axis import shift_to_nm
 from tests.serving import served
@@ -65,7 +65,7 @@ def test_a_scan_that_ends_early_finds_the_same_rows_by_the_fronts_of_the_codes(h
         held.add(more)
         answers = held.identify_many(short), held.identify(short[8])
         with monkeypatch.context() as whole:
-            whole.setattr(index, "FRONT_BYTES", 256)
+            whole.setattr(index, "PREFIX_BYTES", 256)
             assert (held.identify_many(short), held.identify(short[8])) == answers
         assert held.identify(more[-1], region=(0, 1800)).name == more[-1].name
 
@@ -186,7 +186,7 @@ def test_scans_that_wait_while_the_library_changes_are_searched_again_together(t
     engine, blocks, decide = db._transport.service.engine, [], observe._decide
     monkeypatch.setattr(observe, "_decide", lambda *given: blocks.append(len(given[1])) or decide(*given))
     observer, release = observe.Observer(engine), threading.Event()
-    scans = [observe.StreamedScan(scan(3, take), Question(), "", False, "someone") for take in range(7)]
+    scans = [observe.StreamedScan(scan(3, take), SearchOptions(), "", False, "someone") for take in range(7)]
     retiring = {"reference_id": 4, "substance": 4, "name": "substance 3", "reason": ""}
     engine.write(lambda draft: release.wait() and draft.record(Kind.REFERENCE_RETIRED, "someone", retiring))
     futures = list(observer.observe(scans))

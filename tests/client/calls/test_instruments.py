@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import ramandb
-from ramandb_spectra.standardization.intensity import black_body
+from ramandb_spectra.standardization.calibrate import black_body
 from ramandb_spectra.standardization.standards import BANDS
 from tests.simulated_instrument import AXIS, band_position, bands_at, bend, pixel_scan, scan
 from tests.simulated_lamp import spectrograph

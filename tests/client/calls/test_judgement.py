@@ -8,7 +8,7 @@ from scipy.special import expit
 
 import ramandb
 from ramandb import Spectrum
-from ramandb_spectra.matching.artefacts import LAMP_LINES
+from ramandb_spectra.matching.rejection import LAMP_LINES
 from tests.measured import DATA, load, needs_data, on_wrong_axis
 from tests.simulated import AXIS, COATING, bands, coated, references, scan, signal
 

@@ -11,7 +11,7 @@ from scipy.ndimage import gaussian_filter1d
 import ramandb
 import ramandb.aio
 from ramandb_proto.convert import to_message
-from ramandb_proto.methods import methods
+from ramandb_proto.protocol import methods
 from ramandb_server.access.call import Call, Role
 from ramandb_server.rpcs import maps
 from tests import simulated

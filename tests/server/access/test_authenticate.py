@@ -7,9 +7,8 @@ from grpc_health.v1 import health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection_pb2, reflection_pb2_grpc
 
 import ramandb
-from ramandb.transports.endpoint import Endpoint, endpoint_of
-from ramandb.transports.remote import CHANNEL_OPTIONS, Remote
-from ramandb_proto.methods import methods
+from ramandb.transports.remote import CHANNEL_OPTIONS, Endpoint, Remote, endpoint_of
+from ramandb_proto.protocol import methods
 from ramandb_server.access.call import Role
 from ramandb_server.access.listen import Listen
 from ramandb_server.service import handler_of

@@ -57,13 +57,13 @@ def test_every_copy_needs_tokens(cli, tmp_path, request, source, way):
 
 
 def test_a_copy_through_a_server_that_stops_short_of_the_first_token_needs_them(cli, lab, tmp_path):
-    with mock.patch.object(run, "warm_up"), run.serving(run.Plan(lab)):
+    with mock.patch.object(run, "warm_up"), run.serving(run.ServerConfig(lab)):
         assert cli("replay", "--until", 2, "--into", tmp_path / "copy").code == 0
     assert not is_open(tmp_path / "copy")
 
 
 def test_losing_the_tokens_and_their_event_opens_nothing(cli, lab, released, tmp_path):
-    with mock.patch.object(run, "warm_up"), run.serving(run.Plan(released)):
+    with mock.patch.object(run, "warm_up"), run.serving(run.ServerConfig(released)):
         pass
     for folder in (lab, released):
         (folder / "tokens.json").unlink()

@@ -8,12 +8,11 @@ import pytest
 
 import ramandb
 from ramandb_server.changes import erase, observe
-from ramandb_server.database import purge
+from ramandb_server.database import replay
 from ramandb_server.database.folder import read_only_log
 from ramandb_server.database.verify import verify_folder
 from ramandb_server.log.bodies import Kind
-from ramandb_server.log.events import seal_gap, unseal
-from ramandb_server.log.gaps import blank
+from ramandb_server.log.events import decode_event, encode_gap, erase_value
 from ramandb_server.log.tables import Tables
 from tests.fixtures.make_database import FIXTURES
 from tests.serving import eventually, replica_of, served
@@ -169,11 +168,11 @@ def test_a_gap_that_no_erasure_accounts_for_is_a_fault(cli, erased, tmp_path, fo
     with contextlib.closing(Tables(erased / "events.lmdb")) as tables, tables.env.begin(write=True) as txn:
         value, previous = tables.get(txn, position)
         if forgery == "a new gap":
-            value = blank(Kind.DATA_ERASED, position, value, previous, [])
+            value = erase_value(Kind.DATA_ERASED, position, value, previous, [])
         else:
-            value = seal_gap(previous, position, msgpack.unpackb(value) | {"actor": "somebody else"})
+            value = encode_gap(previous, position, msgpack.unpackb(value) | {"actor": "somebody else"})
         tables.delete(txn, position)
-        tables.put(txn, position, value, previous, unseal(position, value, previous).spectrum)
+        tables.put(txn, position, value, previous, decode_event(position, value, previous).spectrum)
     result = verify_folder(erased)
     assert (result.first_bad_event, "no logged erasure" in str(result)) == (position, True)
     assert cli("backup", tmp_path / "copy").code == cli("export-log", tmp_path / "copy").code == 1
@@ -212,7 +211,7 @@ def test_without_room_for_the_copy_the_erasure_stands_and_is_finished_later(tmp_
     with ramandb.open(tmp_path / "db") as db:
         db.add([*references(2), PRIVATE])
         with monkeypatch.context() as full, pytest.raises(ramandb.StorageError, match="still in the folder"):
-            full.setattr(purge, "rebuild", no_room)
+            full.setattr(replay, "rebuild", no_room)
             db.erase(references=3)
         assert db.identify(scan(7, 1)).verdict == "unknown" and "not finished" in str(db.verify())
     with ramandb.open(tmp_path / "db") as db:
@@ -221,13 +220,13 @@ def test_without_room_for_the_copy_the_erasure_stands_and_is_finished_later(tmp_
 
 
 def test_what_is_written_during_the_copy_is_kept(db, monkeypatch):
-    rewrite, added = purge.rewrite, iter(references(9)[2:])
+    rewrite, added = replay.rewrite, iter(references(9)[2:])
 
     def rewrite_under_writes(log, exclusively, interrupt):
         rewrite(log, lambda finish: (db.add(next(added)), exclusively(finish)), lambda: db.add(next(added)))
 
     db.add(references(2))
-    monkeypatch.setattr(purge, "rewrite", rewrite_under_writes)
+    monkeypatch.setattr(replay, "rewrite", rewrite_under_writes)
     db.erase(references=1)
     assert db.verify().ok and db.status().references == 9 - 1 - len(list(added)) > 2
 

@@ -11,15 +11,15 @@ import pytest
 import trustme
 
 import ramandb
-from ramandb_server.access.authenticate import Access
 from ramandb_server.access.listen import Listen
+from ramandb_server.access.tokens import Access
 from ramandb_server.console import uploads
 from ramandb_server.console.curves import MAX_DRAWN, curves_of
-from ramandb_server.console.server import ConsoleServer
 from ramandb_server.gateway import files
+from ramandb_server.serve.http_server import ConsoleServer
 from ramandb_server.service import ServiceLimits
-from ramandb_spectra.core.grid import Grid
-from ramandb_spectra.formats.options import Options
+from ramandb_spectra.core.axis import Grid
+from ramandb_spectra.formats.header import Options
 from tests import simulated
 from tests.browsing import console_of
 

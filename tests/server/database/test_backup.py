@@ -10,7 +10,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 import ramandb
-from ramandb_server.log.portable import as_json, from_json
+from ramandb_server.log.copying import as_json, from_json
 from tests.serving import eventually, served
 from tests.simulated import references, scan
 

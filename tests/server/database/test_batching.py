@@ -1,7 +1,7 @@
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
-from ramandb_server.database.batching import WORKING, Gathering
+from ramandb_server.database.batching import WORKING, Batcher
 from tests.serving import eventually
 
 
@@ -13,7 +13,7 @@ def test_those_who_wait_share_a_block_and_each_gets_its_own_results():
         go.wait()
         return [factor * item for item in items]
 
-    gathering = Gathering(work, 100)
+    gathering = Batcher(work, 100)
     with ThreadPoolExecutor(WORKING + 4) as pool:
         futures = []
         for number, factor in enumerate([1] * WORKING + [2, 2, 2, 3]):
@@ -26,7 +26,7 @@ def test_those_who_wait_share_a_block_and_each_gets_its_own_results():
 
 def test_a_failure_in_a_shared_block_reaches_only_its_own_caller():
     go = threading.Event()
-    gathering = Gathering(lambda key, items: go.wait() and [1 / item for item in items], 100)
+    gathering = Batcher(lambda key, items: go.wait() and [1 / item for item in items], 100)
     with ThreadPoolExecutor(WORKING + 2) as pool:
         futures = []
         for item in [1] * WORKING + [0, 2]:

@@ -15,9 +15,9 @@ from benchmarks.ledger import Instrument, audit
 from benchmarks.soak import soak
 from ramandb.transports.remote import CHANNEL_OPTIONS
 from ramandb_proto.convert import to_message
-from ramandb_proto.methods import MAX_MESSAGE_BYTES, methods
+from ramandb_proto.protocol import MAX_MESSAGE_BYTES, methods
 from ramandb_server.database.folder import announced_server
-from ramandb_server.database.read_ahead import BLOCK
+from ramandb_server.database.streams import BLOCK
 from ramandb_server.service import ServiceLimits
 from tests.serving import eventually, raw, served, server_process
 from tests.simulated import references, scan

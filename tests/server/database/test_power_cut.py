@@ -6,7 +6,7 @@ import pytest
 import ramandb
 from ramandb_server.database.backup import build, read_backup
 from ramandb_server.database.verify import verify_folder
-from ramandb_server.log.portable import read_portable
+from ramandb_server.log.copying import read_portable
 from tests.power_cut import power_cuts
 
 pytestmark = pytest.mark.skipif(not shutil.which("strace"), reason="needs strace")

@@ -1,7 +1,7 @@
 import threading
 
 from ramandb_server.access.call import Call
-from ramandb_server.database.read_ahead import future_of, read_ahead
+from ramandb_server.database.streams import future_of, read_ahead
 
 
 def test_only_a_request_with_another_behind_it_is_told_that_more_come():

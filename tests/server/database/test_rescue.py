@@ -11,7 +11,7 @@ from ramandb_server.database.backup import build
 from ramandb_server.database.folder import read_only_log
 from ramandb_server.database.rescue import Rescue
 from ramandb_server.database.verify import verify_folder
-from ramandb_server.log.gaps import with_gaps_accounted
+from ramandb_server.log.events import with_gaps_accepted
 from tests.fixtures.make_database import FIXTURES, damage, erase_some, fill, simulated
 from tests.simulated import references, scan
 
@@ -36,7 +36,7 @@ def test_whichever_event_is_lost_all_other_spectra_are_rescued_and_none_is_misna
         damage(folder := shutil.copytree(tmp_path / "whole", tmp_path / str(position)), position)
         with read_only_log(folder) as log:
             rescue = Rescue(log)
-            build(with_gaps_accounted(rescue.values(), "tester", ""), folder / "rescued", rescue.finish)
+            build(with_gaps_accepted(rescue.values(), "tester", ""), folder / "rescued", rescue.finish)
         assert rescue.lost == {position}
         with ramandb.open(folder / "rescued") as db:
             assert db.verify().ok, position

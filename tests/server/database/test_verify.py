@@ -11,7 +11,7 @@ import ramandb
 from ramandb_server.database.engine import Engine
 from ramandb_server.database.verify import verify_folder, verify_open
 from ramandb_server.log.bodies import Kind
-from ramandb_server.log.events import key_of, seal, unseal
+from ramandb_server.log.events import decode_event, key_of, seal
 from ramandb_server.log.store import EventLog
 from ramandb_server.log.tables import LMDB_ENGINE, Tables
 from tests.simulated import references, scan
@@ -108,7 +108,7 @@ def test_a_rewritten_chain_is_noticed_by_the_checkpoint_or_an_anchor(folder):
     anchor = verify_folder(folder).hash
     with contextlib.closing(Tables(folder / "events.lmdb")) as tables, tables.env.begin(write=True) as txn:
         value, previous = tables.get(txn, END)
-        event = unseal(END, value)
+        event = decode_event(END, value)
         tables.delete(txn, END)
         tables.put(txn, END, seal(previous, END, Kind(event.type), "forger", event.body)[1], previous, event.spectrum)
     assert "rewritten" in str(verify_folder(folder))

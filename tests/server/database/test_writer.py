@@ -4,18 +4,18 @@ import threading
 import pytest
 
 from ramandb_server.changes import curate, edit
-from ramandb_server.changes.add import Intake
+from ramandb_server.changes.add import ReferenceAdder
 from ramandb_server.changes.observe import Observer, StreamedScan
 from ramandb_server.database.engine import Engine
 from ramandb_server.database.writer import in_series
-from ramandb_server.queries.identify import Question
+from ramandb_server.queries.identify import SearchOptions
 from ramandb_spectra.core.errors import NotFound, StorageError
-from ramandb_spectra.formats.entry import Entry
+from ramandb_spectra.formats.pack import Entry
 from tests.simulated import references, scan
 
 
 def add(engine, spectrum):
-    return next(Intake(engine, "tester").add([Entry(spectrum)]))
+    return next(ReferenceAdder(engine, "tester").add([Entry(spectrum)]))
 
 
 @pytest.fixture
@@ -46,7 +46,7 @@ def test_waiting_requests_share_a_commit_and_are_answered_only_after_it(engine, 
     with held(engine):
         futures = [add(engine, each) for each in references(10)]
         futures += Observer(engine).observe(
-            [StreamedScan(scan(3, n), Question(), "", False, "tester") for n in range(5)]
+            [StreamedScan(scan(3, n), SearchOptions(), "", False, "tester") for n in range(5)]
         )
     results = [future.result() for future in futures]
     assert commits == [(10, 0), (5, 10)]
@@ -90,7 +90,9 @@ def test_no_job_of_a_series_is_logged_behind_one_that_failed(engine, monkeypatch
 
 def test_a_scan_that_was_logged_before_is_answered_even_if_its_commit_fails(engine, monkeypatch):
     def send(take):
-        return next(Observer(engine).observe([StreamedScan(scan(0, take), Question(), f"key {take}", False, "tester")]))
+        return next(
+            Observer(engine).observe([StreamedScan(scan(0, take), SearchOptions(), f"key {take}", False, "tester")])
+        )
 
     def fail(*_):
         raise StorageError("the disk is full")

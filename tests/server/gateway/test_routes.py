@@ -12,17 +12,17 @@ from google.protobuf import json_format
 
 import ramandb
 from ramandb_proto.convert import from_message, spectrum_message
-from ramandb_proto.methods import MAX_MESSAGE_BYTES, methods
+from ramandb_proto.protocol import MAX_MESSAGE_BYTES, methods
 from ramandb_proto.values.identifier import Identification
 from ramandb_server import service
 from ramandb_server.access.call import Role, rpc
-from ramandb_server.gateway import routes, streams
+from ramandb_server.gateway import http, routes
 from ramandb_server.service import ServiceLimits
 from tests import simulated
 from tests.browsing import console_of
 from tests.serving import eventually
 
-LINES = {"accept": streams.LINES}
+LINES = {"accept": http.NDJSON}
 
 
 def points(spectrum):
@@ -209,7 +209,7 @@ def test_a_busy_server_says_to_try_again(console, web):
 
 
 def test_a_long_stream_comes_as_lines_and_a_failure_keeps_what_came_before(web, monkeypatch):
-    monkeypatch.setattr(streams, "MAX_ARRAY_BYTES", 1)
+    monkeypatch.setattr(http, "MAX_ARRAY_BYTES", 1)
     batch = [{"spectrum": points(simulated.scan(number))} for number in range(3)]
     reply = web.post("/IdentifyMany", json=batch)
     assert (reply.status_code, len(reply.json()["replies"])) == (413, 1)
@@ -231,7 +231,7 @@ def test_a_heavy_job_whose_lines_are_not_read_loses_its_place(console, web, monk
         while True:
             yield methods()["Cluster"].response(metric="x" * 2**20)
 
-    monkeypatch.setattr(streams, "UNREAD_SECONDS", 0)
+    monkeypatch.setattr(http, "UNREAD_SECONDS", 0)
     monkeypatch.setattr(service, "handler_of", lambda method: rpc(Role.READER, heavy=True)(endless))
     with web.stream("POST", "/Cluster", headers=LINES) as unread:
         eventually(lambda: not console.service.heavy_jobs.taken)

@@ -1,11 +1,11 @@
 import msgpack
 import pytest
 
-from ramandb_server.projections.drift_track import MAX_RUNS, DriftRun, Track
+from ramandb_server.projections.instruments import MAX_RUNS, DriftHistory, DriftRun
 
 
 def tracked(shifts, calibration=lambda position: None):
-    track = Track("probe")
+    track = DriftHistory("probe")
     for position, shift in enumerate(shifts):
         track.add(DriftRun("now", position, shift, 1, calibration(position)))
     return track
@@ -15,7 +15,7 @@ def test_a_long_history_is_bounded_and_reaches_back_to_the_start():
     track = tracked(number / 1000 for number in range(5000))
     assert MAX_RUNS // 2 <= len(track.runs) <= MAX_RUNS and sum(run.matches for run in track.runs) == 5000
     assert (track.runs[0].shift, track.runs[-1].shift) == pytest.approx((0, 5), abs=0.05)
-    assert Track.from_saved(msgpack.unpackb(msgpack.packb(track.save()))) == track
+    assert DriftHistory.from_saved(msgpack.unpackb(msgpack.packb(track.save()))) == track
 
 
 def test_runs_never_mix_calibrations():

@@ -1,7 +1,7 @@
 import numpy as np
 
-from ramandb_server.projections.pearson import correlate
-from ramandb_spectra.matching.signal_bytes import SIGNAL_OF_BYTE, UNMEASURED
+from ramandb_server.projections.index import correlate
+from ramandb_spectra.matching.profile import SIGNAL_OF_BYTE, UNMEASURED
 
 
 def test_it_is_pearson_over_the_shared_points():

@@ -6,7 +6,7 @@ import pytest
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection_pb2, reflection_pb2_grpc
 
-from ramandb_proto.methods import methods
+from ramandb_proto.protocol import methods
 from ramandb_proto.v1 import identifier_pb2, library_pb2
 from ramandb_server.service import handler_of
 from tests.serving import served

@@ -13,11 +13,12 @@ from grpc_reflection.v1alpha import reflection_pb2, reflection_pb2_grpc
 import ramandb
 from ramandb.transports.remote import CHANNEL_OPTIONS
 from ramandb_proto.convert import to_message
-from ramandb_proto.methods import methods
+from ramandb_proto.protocol import methods
 from ramandb_proto.v1 import identifier_pb2, operations_pb2
 from ramandb_server.database.engine import Engine
 from ramandb_server.rpcs import operations
-from ramandb_server.serve import grpc_server, stalled_streams
+from ramandb_server.serve import grpc_server
+from ramandb_server.serve import grpc_server as stalled_streams
 from ramandb_server.serve.grpc_server import GrpcServer
 from ramandb_server.service import Service, ServiceLimits
 from tests.serving import eventually, raw, served

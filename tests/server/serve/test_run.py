@@ -46,7 +46,7 @@ def plan_of(cli, monkeypatch):
 def quick(monkeypatch):
     """`serving` without the warm-up."""
     monkeypatch.setattr(run, "warm_up", lambda: None)
-    return lambda folder, **plan: run.serving(run.Plan(folder, **plan))
+    return lambda folder, **plan: run.serving(run.ServerConfig(folder, **plan))
 
 
 def scrape(url, token=None, context=None):

@@ -10,7 +10,7 @@ import pytest
 import ramandb
 from ramandb.opening import DEFAULT_TIMEOUT
 from ramandb.replica import connect_primary
-from ramandb_proto.methods import KEEPALIVE
+from ramandb_proto.protocol import KEEPALIVE
 from ramandb_server.database.engine import Engine
 from ramandb_server.database.replica import Replica
 from ramandb_server.serve.grpc_server import GrpcServer

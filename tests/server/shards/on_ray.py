@@ -15,7 +15,7 @@ from ramandb.database import Database
 from ramandb.transports.embedded import Embedded
 from ramandb_server.database.engine import Engine
 from ramandb_server.service import Service
-from ramandb_server.shards import sharded_index
+from ramandb_server.shards import cluster
 from ramandb_server.shards.cluster import RayIndexes
 from tests.ray_cluster import local_cluster
 from tests.serving import server_process
@@ -106,7 +106,7 @@ def test_a_shard_that_dies_mid_stream_changes_no_answer_and_a_missing_one_gives_
         assert [(str(each), each.hits) for each in seen] == expected and db.status().digest == digest
         assert pid_of(actors[1]) != first_life
 
-        monkeypatch.setattr(sharded_index, "WAIT_SECONDS", 1.0)
+        monkeypatch.setattr(cluster, "WAIT_SECONDS", 1.0)
         before = db.status()
         ray.kill(actors[0], no_restart=True)
         with pytest.raises(ramandb.Unavailable, match="shard 0"):

@@ -30,13 +30,13 @@ def test_a_shard_applies_each_row_once_and_leaves_no_gap(tmp_path):
 SERVE_WITHOUT_RAY = """
 import importlib, pathlib, pkgutil, sys
 import ramandb, ramandb_server
-from ramandb_server.serve.run import Plan, serving
+from ramandb_server.serve.run import ServerConfig, serving
 
 for package in (ramandb, ramandb_server):
     for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
         if not module.name.startswith("ramandb_server.shards.") and module.name != "ramandb.__main__":
             importlib.import_module(module.name)
-with serving(Plan(pathlib.Path(sys.argv[1]))) as running, ramandb.connect(running.address) as db:
+with serving(ServerConfig(pathlib.Path(sys.argv[1]))) as running, ramandb.connect(running.address) as db:
     db.status()
 print("ray" in sys.modules)
 """

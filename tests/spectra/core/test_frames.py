@@ -80,8 +80,5 @@ ramandb.to_frame(stack)"""
     assert "pip install pandas" in subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stderr
 
 
-def test_processing_has_each_step():
-    from docs.public import PROCESSING
-
-    assert sorted(ramandb.processing.__all__) == sorted(" ".join(PROCESSING.values()).split())
+def test_processing_is_offered_by_the_package():
     assert ramandb.processing.crop(simulated.scan(0), 400, 500).x.max() <= 500

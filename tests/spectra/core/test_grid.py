@@ -1,7 +1,7 @@
 import pytest
 
+from ramandb_spectra.core.axis import Grid
 from ramandb_spectra.core.errors import InvalidInput
-from ramandb_spectra.core.grid import Grid
 
 
 def test_the_default_runs_from_lattice_modes_to_oh_stretches():

@@ -4,7 +4,7 @@ import struct
 
 import numpy as np
 
-from ramandb_spectra.formats.options import Options
+from ramandb_spectra.formats.header import Options
 from ramandb_spectra.formats.reading import read_bytes
 
 _noise = np.random.default_rng(0)

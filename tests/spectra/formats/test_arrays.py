@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from ramandb_spectra.core.errors import FormatError
-from ramandb_spectra.formats.reading import read
+from ramandb_spectra.formats.reading import read_file
 from tests.spectra.formats.simulated import DARK, NM, OTHER, PIXEL, X, Y, holds, parse
 from tests.spectra.formats.simulated_binary import hdf5, mat, saved
 
@@ -66,7 +66,7 @@ def test_npy_with_its_axis_inside(table):
 
 def test_npz_is_one_file_and_not_a_zip_of_files(tmp_path):
     np.savez(tmp_path / "run.npz", X, Y)
-    assert holds(read(tmp_path / "run.npz")[0])
+    assert holds(read_file(tmp_path / "run.npz")[0])
 
 
 def test_nothing_is_unpickled(tmp_path):

@@ -7,7 +7,7 @@ import pytest
 
 from ramandb_spectra.core.axis import raman_shifts
 from ramandb_spectra.core.errors import FormatError, InvalidInput
-from ramandb_spectra.formats.reading import read
+from ramandb_spectra.formats.reading import read_file
 from tests.measured import DATA, needs_data
 from tests.spectra.formats import simulated_binary as files
 from tests.spectra.formats.simulated import OTHER, PIXEL, X, Y, holds, parse, rows
@@ -134,7 +134,7 @@ def test_gzip_is_read_under_the_name_inside():
     ],
 )
 def test_binary_file_agrees_with_its_programs_export(binary, export, unit):
-    for one, other in zip(read(REPORTS / binary), read(REPORTS / export, unit=unit), strict=True):
+    for one, other in zip(read_file(REPORTS / binary), read_file(REPORTS / export, unit=unit), strict=True):
         assert holds(one, other.x, other.y) and one.unit == other.unit
         for key in other.metadata.keys() & {"x", "y"}:
             assert float(one.metadata[key]) == pytest.approx(float(other.metadata[key]), abs=1e-3)
@@ -161,7 +161,7 @@ def test_binary_file_agrees_with_its_programs_export(binary, export, unit):
     ],
 )
 def test_no_reader_mirrors_a_known_band(file, laser_nm, window, band):
-    spectra = read(DATA / file, laser_nm=laser_nm, technique="raman")
+    spectra = read_file(DATA / file, laser_nm=laser_nm, technique="raman")
     x, y = raman_shifts(spectra[0].replace(y=np.mean([each.y for each in spectra], axis=0)))
     inside = (x > window[0]) & (x < window[1])
     assert x[inside][y[inside].argmax()] == pytest.approx(band, abs=12)
@@ -169,7 +169,7 @@ def test_no_reader_mirrors_a_known_band(file, laser_nm, window, band):
 
 @needs_data
 def test_labspec_5_files_of_one_sample_agree_though_one_lists_its_axis_and_one_does_not():
-    square, line = read(REPORTS / "square_map.ngc"), read(REPORTS / "vertical_linescan.ngc")
+    square, line = read_file(REPORTS / "square_map.ngc"), read_file(REPORTS / "vertical_linescan.ngc")
     assert (len(square), len(line), square[1].metadata["x"], line[1].metadata["y"]) == (25, 5, "-20", "-20")
     tops = [each[0].x[np.mean([s.y for s in each], axis=0).argmax()] for each in (square, line)]
     assert tops[0] == pytest.approx(tops[1], abs=1)
@@ -187,7 +187,7 @@ def test_labspec_5_files_of_one_sample_agree_though_one_lists_its_axis_and_one_d
     ],
 )
 def test_place_in_a_measured_file(file, at, place):
-    metadata = read(REPORTS / file)[at].metadata
+    metadata = read_file(REPORTS / file)[at].metadata
     assert {key: float(metadata[key]) for key in place} == pytest.approx(place, abs=1e-3)
 
 

@@ -5,7 +5,7 @@ import pytest
 
 from ramandb_spectra.core.errors import FormatError
 from ramandb_spectra.core.spectrum import Spectrum
-from ramandb_spectra.formats.reading import read
+from ramandb_spectra.formats.reading import read_file
 from ramandb_spectra.formats.writing import write
 from tests.spectra.formats.simulated import DARK, NM, OTHER, X, Y, holds, jcamp, parse, rows
 
@@ -87,4 +87,4 @@ def test_dark_and_reference_are_not_samples(layout):
 @pytest.mark.parametrize("suffix", [".csv", ".jdx", ".nxs"])
 def test_own_export_keeps_a_substance_called_background(tmp_path, suffix):
     write(tmp_path / f"a{suffix}", [Spectrum(X, Y, "background"), Spectrum(X, OTHER, "PET")])
-    assert [s.name for s in read(tmp_path / f"a{suffix}")] == ["background", "PET"]
+    assert [s.name for s in read_file(tmp_path / f"a{suffix}")] == ["background", "PET"]

@@ -13,7 +13,7 @@ from ramandb_spectra.core.axis import raman_shifts
 from ramandb_spectra.core.errors import FormatError, InvalidInput, LimitExceeded
 from ramandb_spectra.core.limits import MAX_FILE_BYTES
 from ramandb_spectra.formats import limits
-from ramandb_spectra.formats.reading import read
+from ramandb_spectra.formats.reading import read_file
 from tests.measured import DATA, needs_data
 from tests.spectra.formats.simulated import OTHER, X, Y, holds, labspec_xml, parse, rows, spe
 
@@ -60,7 +60,7 @@ def test_vendor_file_is_known_by_its_content(row):
     ],
 )
 def test_header_of_vendor_file(file, name, laser_nm, instrument, last):
-    spectra = read(SAMPLES / file)
+    spectra = read_file(SAMPLES / file)
     assert (spectra[0].name, spectra[0].instrument) == (name, instrument)
     assert spectra[0].laser_nm == pytest.approx(laser_nm, abs=0.01)
     assert last.items() <= spectra[-1].metadata.items()
@@ -76,13 +76,13 @@ def test_header_of_vendor_file(file, name, laser_nm, instrument, last):
     ],
 )
 def test_two_exports_of_one_measurement_agree(twins):
-    for one, other in zip(*(read(SAMPLES / file) for file in twins), strict=True):
+    for one, other in zip(*(read_file(SAMPLES / file) for file in twins), strict=True):
         assert holds(one, other.x, other.y)
 
 
 @needs_data
 def test_depth_scan_keeps_depth_and_time():
-    spectra = read(SAMPLES / "wdf/depth.wdf")
+    spectra = read_file(SAMPLES / "wdf/depth.wdf")
     assert np.diff([float(s.metadata["z"]) for s in spectra]) == pytest.approx(0.5)
     assert (np.diff([float(s.metadata["time"]) for s in spectra]) > 0).all()
 
@@ -90,7 +90,7 @@ def test_depth_scan_keeps_depth_and_time():
 @needs_data
 def test_infrared_is_refused_by_name():
     with pytest.raises(InvalidInput, match="infrared"):
-        raman_shifts(read(SAMPLES / "jcamp/dupdec1.jdx")[0])
+        raman_shifts(read_file(SAMPLES / "jcamp/dupdec1.jdx")[0])
 
 
 @needs_data
@@ -173,26 +173,28 @@ def test_limits(tmp_path):
     with (tmp_path / "huge.txt").open("wb") as file:
         file.truncate(MAX_FILE_BYTES + 1)
     with pytest.raises(LimitExceeded, match=r"huge\.txt.*limit"):
-        read(tmp_path / "huge.txt")
+        read_file(tmp_path / "huge.txt")
     with pytest.raises(LimitExceeded, match="200,001 points"):
         parse("".join(f"{k},{k % 7}.5\n" for k in range(200_001)))
     with zipfile.ZipFile(tmp_path / "bomb.zip", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("a.txt", b"1,2\n" * (limits.FREELY_PACKED_BYTES // 4 + 1))
     with pytest.raises(LimitExceeded, match=r"bomb\.zip/a\.txt.*unpacks"):
-        read(tmp_path / "bomb.zip")
+        read_file(tmp_path / "bomb.zip")
 
 
 def test_bad_paths_and_flags(tmp_path):
     for path in (tmp_path, tmp_path / "absent.txt"):
         with pytest.raises(FormatError, match=path.name):
-            read(path)
+            read_file(path)
     for flags in ({"unit": "Hz"}, {"laser_nm": 0.785}):
         with pytest.raises(InvalidInput):
-            read(tmp_path, **flags)
+            read_file(tmp_path, **flags)
 
 
 def test_plain_text_imports_nothing_heavy(tmp_path):
     (tmp_path / "a.txt").write_text(rows(X, Y))
     heavy = {"scipy", "pandas", "openpyxl", "sif_parser", "h5py", "numba"}
-    script = f"import sys, ramandb_spectra.formats.reading as r; r.read(sys.argv[1]); print({heavy} & set(sys.modules))"
+    script = (
+        f"import sys, ramandb_spectra.formats.reading as r; r.read_file(sys.argv[1]); print({heavy} & set(sys.modules))"
+    )
     assert subprocess.check_output([sys.executable, "-c", script, tmp_path / "a.txt"], text=True) == "set()\n"

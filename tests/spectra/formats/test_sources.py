@@ -1,7 +1,6 @@
 import zipfile
 
-from ramandb_spectra.formats.reading import read
-from ramandb_spectra.formats.sources import walk
+from ramandb_spectra.formats.reading import read_file, walk
 from tests.measured import DATA, needs_data
 from tests.spectra.formats.simulated import X, Y, rows
 
@@ -36,7 +35,7 @@ def test_empty_folder_is_reported(tmp_path):
 
 @needs_data
 def test_rruff_zip():
-    spectra = read(DATA / "rruff-sample.zip")
+    spectra = read_file(DATA / "rruff-sample.zip")
     assert len(spectra) == 61
     assert all(s.metadata["file"].count(f"__{s.metadata['specimen']}__Raman__{s.laser_nm:.0f}") for s in spectra)
 

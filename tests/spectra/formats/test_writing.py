@@ -9,9 +9,8 @@ from hypothesis import strategies as st
 
 from ramandb_spectra.core.errors import Conflict, FormatError, InvalidInput
 from ramandb_spectra.core.spectrum import Spectrum
-from ramandb_spectra.formats.reading import read
+from ramandb_spectra.formats.reading import read_file, walk
 from ramandb_spectra.formats.results import write_results
-from ramandb_spectra.formats.sources import walk
 from ramandb_spectra.formats.writing import write, write_folder
 from tests.spectra.formats.simulated import X, Y, holds, parse
 
@@ -42,7 +41,7 @@ def formulas(text):
 def test_spectra_read_back_the_same(tmp_path_factory, suffix, written):
     path = tmp_path_factory.getbasetemp() / f"out{suffix}"
     write(path, written)
-    assert read(path) == written
+    assert read_file(path) == written
     if suffix == ".nxs":
         return
     text = path.read_text(encoding="utf-8")
@@ -88,7 +87,7 @@ def test_failed_write_leaves_the_old_file(tmp_path):
     write(path := tmp_path / "a.csv", Spectrum(X, Y))
     with pytest.raises(InvalidInput, match="finite"):
         write(path, Spectrum([1, 2], [1, np.nan]))
-    assert holds(read(path)[0]) and list(tmp_path.iterdir()) == [path]
+    assert holds(read_file(path)[0]) and list(tmp_path.iterdir()) == [path]
 
 
 def test_results_keep_numbers_and_defuse_text():
@@ -104,4 +103,4 @@ def test_other_programs_can_read_the_nexus_file(tmp_path):
     with h5py.File(tmp_path / "a.h5", "r+") as file:
         assert file["entry1/definition"][()] == b"NXraman" and file["entry1/data/intensity"].shape == (2, len(X))
         del file["entry1/ramandb"]  # what is left is only what the standard defines
-    assert [each.replace(metadata={}) for each in read(tmp_path / "a.h5")] == spectra
+    assert [each.replace(metadata={}) for each in read_file(tmp_path / "a.h5")] == spectra

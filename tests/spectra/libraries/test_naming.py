@@ -3,8 +3,8 @@ import time
 import pytest
 
 from ramandb_spectra.core.errors import InvalidInput, LimitExceeded
-from ramandb_spectra.libraries.formulas import are_different_formulas
-from ramandb_spectra.libraries.naming import Manifest, NameRule
+from ramandb_spectra.core.names import are_different_formulas
+from ramandb_spectra.formats.manifest import NameManifest, NameRule
 from tests.simulated import scan
 
 SPECTRUM = scan(0)
@@ -41,13 +41,13 @@ def test_a_pattern_that_cannot_work_is_refused_and_none_is_slow():
 
 
 def test_a_manifest_prefers_the_row_that_says_most():
-    manifest = Manifest("file,name\n1.csv,any\nb/1.csv,in b\nb/1.csv#2,the second\nz.zip/2.csv,zipped\n", "m")
+    manifest = NameManifest("file,name\n1.csv,any\nb/1.csv,in b\nb/1.csv#2,the second\nz.zip/2.csv,zipped\n", "m")
     names = [manifest.name(label, SPECTRUM, None).spectrum.name for label in ("/a/1.csv", "/b/1.csv#1", "/b/1.csv#2")]
     assert names == ["any", "in b", "the second"]
     assert manifest.files() == ["1.csv", "b/1.csv", "z.zip"] and manifest.unused() == ["z.zip/2.csv"]
     with pytest.raises(InvalidInput, match="already"):
         manifest.name("/c/1.csv", SPECTRUM, None)
-    inside_b = Manifest("file,name\n1.csv,here\nb/1.csv,below\n", "m", "/b")
+    inside_b = NameManifest("file,name\n1.csv,here\nb/1.csv,below\n", "m", "/b")
     assert inside_b.name("/b/1.csv", SPECTRUM, None).spectrum.name == "here"
 
 
@@ -56,7 +56,7 @@ def test_a_manifest_prefers_the_row_that_says_most():
 )
 def test_a_doubtful_manifest_is_refused(text):
     with pytest.raises(InvalidInput, match=r"names\.csv"):
-        Manifest(text, "names.csv")
+        NameManifest(text, "names.csv")
 
 
 def test_case_counts_only_between_two_formulas():

@@ -1,7 +1,6 @@
 import numpy as np
 
-from ramandb_spectra.matching.band_lists import match_bands
-from ramandb_spectra.matching.bands import Bands
+from ramandb_spectra.signal.bands import Bands, match_bands
 
 BANDS = Bands(np.array([1000.0, 500.0, 700.0]), np.arange(3), np.array([1.0, 1.0, 0.1]), np.ones(3, bool))
 

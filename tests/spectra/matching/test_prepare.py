@@ -6,9 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ramandb_spectra.core.axis import shift_to_nm
+from ramandb_spectra.core.axis import Grid, shift_to_nm
 from ramandb_spectra.core.errors import InvalidInput
-from ramandb_spectra.core.grid import Grid
 from ramandb_spectra.core.spectrum import Spectrum
 from ramandb_spectra.matching.prepare import prepare, profile_bytes
 from tests.simulated import AXIS, scan, signal
@@ -95,7 +94,7 @@ def test_any_usable_input_gives_finite_arrays(seed, points, gain, grid):
 
 
 def test_the_values_that_the_sdk_imports_load_no_compiler():
-    code = "import sys, ramandb_spectra.matching.quality, ramandb_spectra.matching.verdict; print(*sys.modules)"
+    code = "import sys, ramandb_spectra.matching.verdict, ramandb_spectra.matching.verdict; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert "ramandb_spectra.matching.verdict" in loaded
     assert "numba" not in loaded

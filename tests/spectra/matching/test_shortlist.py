@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from ramandb_index.coders import encode
-from ramandb_spectra.core.grid import Grid
-from ramandb_spectra.matching.blocks import padded
+from ramandb_index.kernel import read_only
+from ramandb_spectra.core.axis import Grid
 from ramandb_spectra.matching.prepare import CONTOUR_STEP, prepare
-from ramandb_spectra.matching.references import read_only
+from ramandb_spectra.matching.scans import padded
 from ramandb_spectra.matching.shortlist import SHORTLIST, find_near, second_rounds, shortlists_of
 from tests.simulated import references, scan
 

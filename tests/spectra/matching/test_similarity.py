@@ -1,12 +1,10 @@
 import numpy as np
 import pytest
 
-from ramandb_spectra.core.grid import Grid
-from ramandb_spectra.matching.pattern import SCALES
+from ramandb_spectra.core.axis import Grid
 from ramandb_spectra.matching.prepare import prepare, restrict
-from ramandb_spectra.matching.profile import CELL, GAP, MARGIN, NOISE_SLOT, SHIFT_COST, geometry_of
-from ramandb_spectra.matching.ranking import rescore
-from ramandb_spectra.matching.similarity import MIN_COVER
+from ramandb_spectra.matching.profile import CELL, GAP, MARGIN, NOISE_SLOT, SCALES, SHIFT_COST, geometry_of
+from ramandb_spectra.matching.score import MIN_COVER, rescore
 from tests.held import Held
 from tests.simulated import AXIS, scan
 

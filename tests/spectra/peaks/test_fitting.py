@@ -8,7 +8,7 @@ from ramandb_spectra.core.axis import shift_to_nm
 from ramandb_spectra.core.errors import Cancelled, FormatError, InvalidInput, LimitExceeded
 from ramandb_spectra.core.spectrum import Spectrum
 from ramandb_spectra.peaks.fitting import fit_peaks
-from ramandb_spectra.peaks.options import FitOptions
+from ramandb_spectra.peaks.request import FitOptions
 from ramandb_spectra.peaks.start import Parameter, PeakStart, Start
 from tests.measured import needs_data
 from tests.peak_data import AXIS, gaussian, lorentzian, polystyrene, simulated, voigt

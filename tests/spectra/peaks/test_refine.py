@@ -3,12 +3,10 @@
 import numpy as np
 import pytest
 
-from ramandb_spectra.peaks.backgrounds import background_term
+from ramandb_spectra.peaks.backgrounds import background_term, move_broad_peaks_to_background
 from ramandb_spectra.peaks.estimate import new_peak
 from ramandb_spectra.peaks.fitting import fit_peaks
-from ramandb_spectra.peaks.humps import move_fillers
-from ramandb_spectra.peaks.model import FitPoints
-from ramandb_spectra.peaks.shapes import GAUSSIAN
+from ramandb_spectra.peaks.model import GAUSSIAN, FitPoints
 from ramandb_spectra.peaks.start import PeakStart, Start
 from ramandb_spectra.processing.baseline import Background
 from tests import peak_data as data
@@ -102,7 +100,7 @@ def test_a_broad_peak_joins_the_background_only_if_it_is_a_pedestal_or_a_swell()
     bands = [(at, 1000, 8) for at in (600, 1000, 1030, 1200, 1600)]
     water, pedestal, swell = (3400, 300, 400), (1010, 200, 150), (2400, 10, 300)
     peaks = [new_peak(points, GAUSSIAN, *peak) for peak in (*bands, water, pedestal, swell)]
-    base, *left = move_fillers(points, [background_term(points, Background("none"), {}), *peaks])
+    base, *left = move_broad_peaks_to_background(points, [background_term(points, Background("none"), {}), *peaks])
     assert left == peaks[:6] and base.values.tolist() == [*pedestal, *swell]
 
 

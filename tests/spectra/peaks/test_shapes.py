@@ -2,9 +2,8 @@ import numpy as np
 import pytest
 from scipy.integrate import quad
 
-from ramandb_spectra.peaks.backgrounds import Exponential, Polynomial, Segments
-from ramandb_spectra.peaks.humps import Humped
-from ramandb_spectra.peaks.shapes import BY_NAME, GAUSSIAN, LORENTZIAN, VOIGT, Measured
+from ramandb_spectra.peaks.backgrounds import Exponential, Polynomial, Segments, WithBroadBands
+from ramandb_spectra.peaks.model import GAUSSIAN, LORENTZIAN, SHAPE_BY_NAME, VOIGT, Measured
 from tests.peak_data import AXIS, fano, gaussian, lopsided, lorentzian, voigt
 
 CASES = [
@@ -26,13 +25,13 @@ def test_a_shape_and_its_figures_agree_with_the_plain_formula(shape, plain, valu
 
 def test_the_asymmetric_shapes_agree_with_their_plain_formulas():
     values = np.array([600.3, 7, 20, -0.3, 0.4])
-    assert BY_NAME["lopsided"].evaluate(AXIS, values[None]) == pytest.approx(lopsided(AXIS, *values))
+    assert SHAPE_BY_NAME["lopsided"].evaluate(AXIS, values[None]) == pytest.approx(lopsided(AXIS, *values))
     flanks = (quad(lopsided, *ends, args=tuple(values))[0] for ends in ((-np.inf, 600.3), (600.3, np.inf)))
-    assert BY_NAME["lopsided"].area(values) == pytest.approx(sum(flanks))
+    assert SHAPE_BY_NAME["lopsided"].area(values) == pytest.approx(sum(flanks))
     usual, values = (600, 8, 12, -4), np.array([600 - 12 / 4, 8 * 17 / 16, 24 * 17 / 15, -1 / 4])
-    assert BY_NAME["fano"].evaluate(AXIS, values[None]) == pytest.approx(fano(AXIS, *usual))
+    assert SHAPE_BY_NAME["fano"].evaluate(AXIS, values[None]) == pytest.approx(fano(AXIS, *usual))
     above_level = quad(lambda d: fano(600 + d, *usual) + fano(600 - d, *usual) - 2 * 8 / 16, 0, np.inf)[0]
-    assert BY_NAME["fano"].area(values) == pytest.approx(above_level)
+    assert SHAPE_BY_NAME["fano"].area(values) == pytest.approx(above_level)
 
 
 @pytest.mark.parametrize(
@@ -40,9 +39,9 @@ def test_the_asymmetric_shapes_agree_with_their_plain_formulas():
     [
         *((shape, values) for shape, _, values in CASES),
         (Measured(AXIS, gaussian(AXIS, 550, 3, 20)), [600.3, 7]),
-        (BY_NAME["lopsided"], [600.3, 7, 20, -0.3, 0.4]),
-        (BY_NAME["fano"], [600.3, 7, 20, -0.3]),
-        (Humped(Polynomial(1, 400, 800), 2), [1, 2, 500, 3, 90, 700, 2, 150]),
+        (SHAPE_BY_NAME["lopsided"], [600.3, 7, 20, -0.3, 0.4]),
+        (SHAPE_BY_NAME["fano"], [600.3, 7, 20, -0.3]),
+        (WithBroadBands(Polynomial(1, 400, 800), 2), [1, 2, 500, 3, 90, 700, 2, 150]),
         (Polynomial(2, 400, 800), [1, 2, 3]),
         (Segments((400, 500, 800)), [1, 5, 3]),
         (Exponential(400), [5, 0.01, 400]),

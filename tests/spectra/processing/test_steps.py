@@ -4,7 +4,10 @@ import pytest
 from ramandb_spectra.core.axis import nm_to_wavenumber
 from ramandb_spectra.core.errors import InvalidInput, LimitExceeded
 from ramandb_spectra.core.spectrum import Spectrum
-from ramandb_spectra.processing import arithmetic, axes, calculus, corrections
+from ramandb_spectra.processing import operations
+from ramandb_spectra.processing import operations as axes
+from ramandb_spectra.processing import operations as calculus
+from ramandb_spectra.processing import operations as corrections
 from ramandb_spectra.processing.baseline import PYBASELINES
 from ramandb_spectra.processing.steps import parse_step
 from tests.peak_data import AXIS, gaussian, simulated
@@ -56,11 +59,11 @@ def test_bad_steps_name_the_remedy(text, message):
 
 def test_two_spectra_meet_on_the_first_axis_where_both_are_measured():
     other = simulated([(600, 100, 20)], noise=0, x=UNEVEN[UNEVEN > 500][::-1])
-    difference = arithmetic.subtract(BAND, other)
+    difference = operations.subtract(BAND, other)
     assert (difference.x[0], difference.x[-1]) == (501, 795)
     assert np.abs(difference.y).max() < 1e-3
     with pytest.raises(InvalidInput, match="one unit"):
-        arithmetic.add(BAND, BAND.replace(unit="pixel"))
+        operations.add(BAND, BAND.replace(unit="pixel"))
 
 
 def test_shift_crop_and_resample():
@@ -81,7 +84,7 @@ def test_averaging_runs_lowers_the_noise():
     assert np.std(mean.y - BAND.y) == pytest.approx(0.25, rel=0.15)
 
 
-@pytest.mark.parametrize(("join", "change"), [("offset", arithmetic.add), ("scale", arithmetic.multiply)])
+@pytest.mark.parametrize(("join", "change"), [("offset", operations.add), ("scale", operations.multiply)])
 def test_glued_regions_meet(join, change):
     glued = axes.glue([change(axes.crop(BAND, 580, 800), 3), axes.crop(BAND, 400, 620)], join)
     assert np.array_equal(glued.x, AXIS)

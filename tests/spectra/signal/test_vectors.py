@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ramandb_spectra.matching.references import read_only
+from ramandb_index.kernel import read_only
 from ramandb_spectra.signal.vectors import count_below, descending, median, number_substances, sort_again
 
 SCORES = st.lists(st.integers(0, 20), min_size=1, max_size=70).map(lambda values: np.array(values) / 20)

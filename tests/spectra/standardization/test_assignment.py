@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from ramandb_spectra.formats.reading import read
+from ramandb_spectra.formats.reading import read_file
 from ramandb_spectra.standardization.standardize import standardize
 from ramandb_spectra.standardization.standards import BANDS, MARKERS, find_standard
 from tests.measured import DATA, needs_data
@@ -37,7 +37,7 @@ def test_standards_go_by_their_usual_names():
 @needs_data
 @pytest.mark.parametrize("instrument", ["primary", "bwtek532-a", "horiba785-a"])
 def test_a_measured_axis_is_found_again_from_pixels(instrument):
-    spectrum = read(DATA / f"instruments/{instrument}/polystyrene.csv")[0]
+    spectrum = read_file(DATA / f"instruments/{instrument}/polystyrene.csv")[0]
     in_pixels = spectrum.replace(x=np.arange(len(spectrum.x)), unit="pixel")
     one, other = (standardize([s], None, "standard", "polystyrene").spectrum.x for s in (spectrum, in_pixels))
     assert np.abs(one - other)[(one > 620) & (one < 1600)].max() < 0.6 * np.diff(spectrum.x).max()  # of a pixel

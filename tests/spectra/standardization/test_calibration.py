@@ -5,12 +5,9 @@ import pytest
 from ramandb_spectra.core.axis import nm_to_wavenumber, shift_to_nm
 from ramandb_spectra.core.errors import InvalidInput
 from ramandb_spectra.core.spectrum import Spectrum
-from ramandb_spectra.standardization.blank import Blank
-from ramandb_spectra.standardization.calibration import KINDS, Pipeline, pack, unpack
-from ramandb_spectra.standardization.correction import Correction
-from ramandb_spectra.standardization.fitting import fit_spectra
-from ramandb_spectra.standardization.intensity import Intensity, black_body, fit_intensity
-from ramandb_spectra.standardization.ripple import Ripple, find_periods
+from ramandb_spectra.standardization.calibrate import black_body, find_periods, fit_intensity
+from ramandb_spectra.standardization.pipeline import KINDS, Blank, Correction, Intensity, Pipeline, Ripple, pack, unpack
+from ramandb_spectra.standardization.standardize import fit_spectra
 from tests.simulated_instrument import AXIS, band_position, bands_at, bend, pixel_scan, scan
 
 GLOW = 2000 * np.exp(-(((AXIS - 900) / 1200) ** 2))

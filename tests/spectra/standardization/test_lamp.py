@@ -5,9 +5,9 @@ import pytest
 
 import ramandb
 from ramandb_spectra.core.errors import InvalidInput
-from ramandb_spectra.standardization.calibration import Pipeline
 from ramandb_spectra.standardization.lamp import fit_lamp
-from ramandb_spectra.standardization.single_band import find_single_band
+from ramandb_spectra.standardization.pipeline import Pipeline
+from ramandb_spectra.standardization.standard_bands import find_single_band
 from tests.measured import DATA, needs_data
 from tests.simulated_instrument import AXIS, band_position, scan
 from tests.simulated_lamp import hide_lines, spectrograph, with_axis_error

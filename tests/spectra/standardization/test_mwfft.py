@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from ramandb_spectra.standardization import mwfft
-from ramandb_spectra.standardization.calibration import Pipeline
+from ramandb_spectra.standardization.pipeline import Pipeline
 from ramandb_spectra.standardization.standardize import standardize, standardize_by_related
 from tests.simulated_instrument import bands_at, scan
 

@@ -4,7 +4,7 @@ import pytest
 from ramandb_spectra.core.axis import shift_to_nm
 from ramandb_spectra.core.errors import InvalidInput
 from ramandb_spectra.core.spectrum import Spectrum
-from ramandb_spectra.formats.reading import read
+from ramandb_spectra.formats.reading import read_file
 from ramandb_spectra.standardization.standardize import standardize
 from ramandb_spectra.standardization.standards import BANDS
 from tests.measured import DATA, load, needs_data
@@ -14,7 +14,7 @@ REFERENCE = scan("acetaminophen", seed=1)
 
 
 def measured(instrument, substance="polystyrene"):
-    return read(DATA / f"instruments/{instrument}/{substance}.csv")[0]
+    return read_file(DATA / f"instruments/{instrument}/{substance}.csv")[0]
 
 
 @pytest.mark.parametrize("width", [4.5, 11.0])

@@ -14,8 +14,8 @@ from ramandb import Scan
 from ramandb.cli.output import progress_bar, warn
 from ramandb_spectra.core.spectrum import Spectrum
 from ramandb_spectra.core.stack import Stack
-from ramandb_spectra.formats.keys import file_key
-from ramandb_spectra.formats.sources import Source, walk
+from ramandb_spectra.formats.inputs import file_key
+from ramandb_spectra.formats.reading import Source, walk
 
 T = TypeVar("T")
 

@@ -13,7 +13,7 @@ from ramandb.cli.output import count, warn
 from ramandb_spectra.core.errors import FormatError, InvalidInput, LimitExceeded
 from ramandb_spectra.core.names import name_key
 from ramandb_spectra.core.spectrum import Spectrum
-from ramandb_spectra.formats.text import decode_text
+from ramandb_spectra.formats.decoding import decode_text
 
 MAX_BYTES = 4 * 2**20
 LISTED = 5  # of the files or rows that an error is about

@@ -74,7 +74,7 @@ def _check_all(outputs: list[tuple[Path, Output]], inputs: list[Any], force: boo
 
 def _files_named(values: Iterable[Any]) -> Iterator[Path]:
     """Text counts too, since --reference takes a file or a name."""
-    from ramandb_spectra.formats.sources import files_under
+    from ramandb_spectra.formats.reading import files_under
 
     for value in values:
         if isinstance(value, list):

@@ -5,12 +5,12 @@ from pathlib import Path
 
 from ramandb_spectra.core.errors import InvalidInput
 from ramandb_spectra.core.spectrum import Spectrum
-from ramandb_spectra.formats.reading import read
+from ramandb_spectra.formats.reading import read_file
 from ramandb_spectra.formats.writing import format_of
 
 
 def read_one_spectrum(path: Path, laser_nm: float | None) -> Spectrum:
-    spectra = read(path, laser_nm=laser_nm)
+    spectra = read_file(path, laser_nm=laser_nm)
     if len(spectra) != 1:
         raise InvalidInput(
             f"{path} holds {len(spectra):,} spectra and one is needed; `ramandb process -s average` makes one"

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from ramandb_spectra.formats.wildcards import expand_wildcards
+from ramandb_spectra.formats.inputs import expand_wildcards
 
 
 def with_wildcards(command: Callable[..., Any]) -> Callable[..., Any]:

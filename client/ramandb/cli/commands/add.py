@@ -13,11 +13,10 @@ from ramandb.cli.arguments.inputs import Inputs
 from ramandb.cli.output import warn
 from ramandb.cli.reports.additions import report_additions, send_entries
 from ramandb_spectra.core.errors import Error, InvalidInput
-from ramandb_spectra.formats.entry import Entry
-from ramandb_spectra.formats.pack import SUFFIX, read_pack
-from ramandb_spectra.formats.sources import walk
-from ramandb_spectra.libraries.name_checks import Doubts
-from ramandb_spectra.libraries.naming import Manifest, NameRule, read_manifest
+from ramandb_spectra.formats.manifest import NameManifest, NameRule, read_name_manifest
+from ramandb_spectra.formats.pack import SUFFIX, Entry, read_pack
+from ramandb_spectra.formats.reading import walk
+from ramandb_spectra.libraries.name_checks import NameChecker
 
 NAME_FROM = (
     "Name each spectrum from its folder, file or header, or by a pattern such as '{name}_#' for PE_12.csv: "
@@ -46,14 +45,14 @@ def add(
     """Add named spectra to the library. Spectra with one name are one substance; what is already there is skipped."""
     if sum(given is not None for given in (name, name_from, manifest)) > 1:
         raise InvalidInput("--name, --name-from and --manifest each give the names; use one")
-    table = manifest and read_manifest(manifest)
+    table = manifest and read_name_manifest(manifest)
     if not (paths := files or (manifest and table and [manifest.parent / file for file in table.files()])):
         raise BadParameter(
             "give files, folders or a --manifest; `ramandb libraries` lists public ones", param_hint="FILES"
         )
     metadata = options.parse_pairs(meta, "--meta")
     inputs = Inputs(paths, laser_nm, unit, x_column, y_column, instrument, name, metadata, technique=technique)
-    naming, doubts = table or (None if name_from is None else NameRule(name_from)), Doubts()
+    naming, doubts = table or (None if name_from is None else NameRule(name_from)), NameChecker()
     with database_to_fill(db, server, dry_run=dry_run) as database:
         results = send_entries(database, _read_entries(inputs, naming, doubts), inputs, dry_run=dry_run)
         report_additions(database, results, inputs.failures, dry_run, json)
@@ -64,7 +63,9 @@ def add(
     inputs.finish()
 
 
-def _read_entries(inputs: Inputs, naming: NameRule | Manifest | None, doubts: Doubts) -> Iterator[tuple[str, Entry]]:
+def _read_entries(
+    inputs: Inputs, naming: NameRule | NameManifest | None, doubts: NameChecker
+) -> Iterator[tuple[str, Entry]]:
     for path in inputs.paths:
         yield from (
             _read_pack(path, inputs) if path.suffix.lower() == SUFFIX else _read_files(path, inputs, naming, doubts)
@@ -80,10 +81,10 @@ def _read_pack(path: Path, inputs: Inputs) -> Iterator[tuple[str, Entry]]:
 
 
 def _read_files(
-    path: Path, inputs: Inputs, naming: NameRule | Manifest | None, doubts: Doubts
+    path: Path, inputs: Inputs, naming: NameRule | NameManifest | None, doubts: NameChecker
 ) -> Iterator[tuple[str, Entry]]:
     for source in walk([path], **inputs.read_options):
-        if isinstance(naming, Manifest) and os.path.realpath(source.label) == os.path.realpath(naming.label):
+        if isinstance(naming, NameManifest) and os.path.realpath(source.label) == os.path.realpath(naming.label):
             continue  # it often lies among its files
         if source.error:
             inputs.fail(source.error)

@@ -12,7 +12,7 @@ from ramandb.cli.arguments.paths import names_file
 from ramandb.cli.reports.instruments import report_calibration
 from ramandb_spectra.core.errors import InvalidInput
 from ramandb_spectra.core.spectrum import Spectrum
-from ramandb_spectra.formats.reading import read
+from ramandb_spectra.formats.reading import read_file
 
 
 def calibrate(
@@ -86,7 +86,7 @@ def calibrate(
 
     scans, wafers = read_all(files), read_all(silicon)
     references = [_read_reference(text, laser_nm) for text in reference or ()]
-    curve = read(certified, laser_nm=laser_nm)[0] if certified else None
+    curve = read_file(certified, laser_nm=laser_nm)[0] if certified else None
     within = options.parse_region(region)
     with open_database(db, server, create=True) as database:
         if blank:
@@ -116,7 +116,7 @@ def calibrate(
 def _read_reference(text: str, laser_nm: float | None) -> Spectrum | str:
     if not names_file(text):
         return text
-    spectra = read(text, laser_nm=laser_nm)
+    spectra = read_file(text, laser_nm=laser_nm)
     if len(spectra) > 1:
         raise InvalidInput(f"{text}: it holds {len(spectra):,} spectra; give a file with one, or a library name")
     return spectra[0]

@@ -81,9 +81,9 @@ def _announce(title: str) -> None:
 @contextlib.contextmanager
 def _run_server(folder: Path) -> Iterator[Database]:
     """In this process, so that it stops with the demo, however that is ended."""
-    from ramandb_server.serve.run import Plan, serving
+    from ramandb_server.serve.run import ServerConfig, serving
 
-    with serving(Plan(folder.absolute())) as running:
+    with serving(ServerConfig(folder.absolute())) as running:
         say(f"Serving {running.folder} on {running.address}")
         with opening.open(folder, actor="demo", timeout=300) as database:
             yield database

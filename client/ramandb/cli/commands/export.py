@@ -17,7 +17,7 @@ from ramandb.database import Database
 from ramandb_spectra.core.errors import InvalidInput, NotFound, StorageError
 from ramandb_spectra.core.spectrum import Spectrum
 from ramandb_spectra.formats import writing
-from ramandb_spectra.formats.entry import CALIBRATED_KEY, ORIGIN_KEY
+from ramandb_spectra.formats.pack import CALIBRATED_KEY, ORIGIN_KEY
 
 Format = StrEnum("Format", ["csv", "jcamp", "nexus"])
 

@@ -30,6 +30,6 @@ def import_log(
     json: options.Json = False,
 ) -> None:
     """Make a database in --db from a portable log, checking each event. A database that is there is never replaced."""
-    from ramandb_server.log.portable import read_portable
+    from ramandb_server.log.copying import read_portable
 
     build_database(read_portable(file.expanduser()), database_folder(db), json)

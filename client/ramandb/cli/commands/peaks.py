@@ -19,10 +19,8 @@ from ramandb.cli.output import warn
 from ramandb.cli.reports.peaks import report_fits, report_found, write_curves
 from ramandb_spectra.core.errors import DeadlineExceeded, InvalidInput, LimitExceeded
 from ramandb_spectra.core.spectrum import Spectrum
-from ramandb_spectra.peaks.notation import parse_centers, parse_peak
-from ramandb_spectra.peaks.options import FitOptions
-from ramandb_spectra.peaks.request import as_model
-from ramandb_spectra.peaks.start import PeakStart
+from ramandb_spectra.peaks.request import FitOptions, as_model
+from ramandb_spectra.peaks.start import PeakStart, parse_centers, parse_peak
 
 Texts = list[str] | None
 BACKGROUNDS = (
@@ -158,7 +156,7 @@ def _attempt(work: Callable[[Spectrum], Any], spectrum: Spectrum) -> Any:
 
 def _search(spectrum: Spectrum, settings: FitOptions) -> Any:
     from ramandb_spectra.peaks.search import find_peaks
-    from ramandb_spectra.processing.axes import crop
+    from ramandb_spectra.processing.operations import crop
 
     part = crop(spectrum, *settings.region) if settings.region else spectrum
     return find_peaks(part, window=settings.window, min_height=settings.min_height, shoulders=settings.shoulders)

@@ -99,9 +99,9 @@ def _rescue(db: Path | None, server: str | None, into: Path, json: bool) -> None
 
 
 def _accounted(values: Iterable[bytes], reason: str) -> Iterator[bytes]:
-    from ramandb_server.log.gaps import with_gaps_accounted
+    from ramandb_server.log.events import with_gaps_accepted
 
-    return with_gaps_accounted(values, opening.login_name(), reason)
+    return with_gaps_accepted(values, opening.login_name(), reason)
 
 
 @contextlib.contextmanager

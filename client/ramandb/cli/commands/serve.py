@@ -17,7 +17,7 @@ from ramandb.cli.stopping import POLL_SECONDS, STOP_SIGNALS, handling
 from ramandb_spectra.core.errors import InvalidInput
 
 if TYPE_CHECKING:
-    from ramandb_server.serve.run import Running
+    from ramandb_server.serve.run import ServerInfo
 
 LogFormat = StrEnum("LogFormat", ["text", "json"])
 LogLevel = StrEnum("LogLevel", ["debug", "info", "warning", "error"])
@@ -67,8 +67,8 @@ def serve(
     """
     from ramandb.replica import connect_primary
     from ramandb_server.access.listen import Listen
-    from ramandb_server.serve.run import Plan, serving
-    from ramandb_server.serve.stderr_logging import logging_to_stderr
+    from ramandb_server.serve.monitoring import logging_to_stderr
+    from ramandb_server.serve.run import ServerConfig, serving
     from ramandb_server.service import ServiceLimits
 
     if shards and not ray:
@@ -81,7 +81,7 @@ def serve(
     with stop, contextlib.ExitStack() as parts:
         as_json = log_format == LogFormat.json if log_format else not sys.stderr.isatty()
         parts.enter_context(logging_to_stderr(log_level, as_json=as_json))
-        plan = Plan(
+        plan = ServerConfig(
             folder=database_folder(db).absolute(),
             listen=Listen(host, tls_cert, tls_key, client_ca),
             port=port,
@@ -100,7 +100,7 @@ def serve(
             time.sleep(POLL_SECONDS)
 
 
-def _describe(running: "Running") -> None:
+def _describe(running: "ServerInfo") -> None:
     guards = " and ".join(name for name, used in (("TLS", running.tls), ("tokens", running.tokens)) if used)
     say(f"Serving {running.folder} on {running.address}")
     for label, value in (

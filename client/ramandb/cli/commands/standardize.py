@@ -14,8 +14,8 @@ from ramandb.cli.reports.additions import send_entries
 from ramandb.cli.reports.instruments import report_standardizations
 from ramandb_spectra.core.errors import InvalidInput, LimitExceeded
 from ramandb_spectra.core.spectrum import Spectrum
-from ramandb_spectra.formats.entry import Entry
-from ramandb_spectra.formats.reading import read
+from ramandb_spectra.formats.pack import Entry
+from ramandb_spectra.formats.reading import read_file
 from ramandb_spectra.formats.writing import write
 from ramandb_spectra.standardization.results import Standardization
 
@@ -59,12 +59,14 @@ def standardize(
     """
     within = options.parse_region(region)
     from_file = reference is not None and names_file(reference)
-    target = read(Path(reference), laser_nm=laser_nm) if reference and from_file else reference
+    target = read_file(Path(reference), laser_nm=laser_nm) if reference and from_file else reference
     if keep is not None and not related:
         raise InvalidInput(
             "--keep goes with --related; to keep another result, write it with --out and `ramandb add` it"
         )
-    kin = [one for text in related or () for one in (read(text, laser_nm=laser_nm) if names_file(text) else [text])]
+    kin = [
+        one for text in related or () for one in (read_file(text, laser_nm=laser_nm) if names_file(text) else [text])
+    ]
     stands_alone = from_file or standard or (kin and all(isinstance(one, Spectrum) for one in kin))
     inputs = Inputs(files, laser_nm, unit, x_column, y_column, instrument, technique=technique)
     jobs = [(label, [spectrum]) for label, spectrum in inputs]

@@ -15,7 +15,7 @@ from ramandb.cli.output import warn
 from ramandb.cli.reports.assay import AssayColumns
 from ramandb.cli.reports.identifier import Seen, append_observations
 from ramandb.database import Database
-from ramandb.opening import giving_way
+from ramandb.opening import release_when_idle
 from ramandb.watching import Watcher
 from ramandb_proto.values.identifier import Observation
 from ramandb_spectra.core.errors import Conflict, DeadlineExceeded, LimitExceeded, StorageError, Unavailable
@@ -45,7 +45,7 @@ def stream_watched(
                 time.sleep(max(POLL_SECONDS, (time.monotonic() - start) / IDLE_SHARE))
                 continue
             try:
-                database = database or giving_way(connect())
+                database = database or release_when_idle(connect())
                 reported = reported or database.status().position
                 for label, seen in _send(watcher, paths, database, amend, enrol, asked):
                     if not seen.repeated or seen.position > reported:

@@ -37,7 +37,7 @@ def ui(
     It listens on 127.0.0.1. For other computers, run `ramandb serve --web-port N`.
     """
     from ramandb_server.database.folder import announced_server
-    from ramandb_server.serve.run import Plan, serving
+    from ramandb_server.serve.run import ServerConfig, serving
 
     folder = database_folder(db).absolute()
     if not db and (address := os.environ.get("RAMANDB_SERVER")):
@@ -47,7 +47,7 @@ def ui(
             raise Conflict(f"a server without a console holds {folder}; start that server again with --web-port N")
         _present(folder, notice, browser, json)
         return
-    plan = Plan(folder, port=port, web_port=_free_usual_port() if web_port is None else web_port)
+    plan = ServerConfig(folder, port=port, web_port=_free_usual_port() if web_port is None else web_port)
     with serving(plan) as running, until_stopped():
         _present(folder, announced_server(folder) or vars(running), browser, json)
         if not json:

@@ -9,7 +9,7 @@ from ramandb.cli.output import as_json, count, print_facts, print_json, progress
 from ramandb.cli.reports.library import show_listing
 from ramandb.database import Database
 from ramandb_proto.values.library import Addition, Outcome
-from ramandb_spectra.formats.entry import Entry
+from ramandb_spectra.formats.pack import Entry
 
 if TYPE_CHECKING:
     from ramandb_spectra.libraries.public import PublicLibrary

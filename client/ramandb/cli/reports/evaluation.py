@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ramandb.cli.output import count, print_table, say
-from ramandb_proto.values.evaluation import Evaluation
+from ramandb_spectra.analysis.evaluation import Evaluation
 from ramandb_spectra.formats.results import write_results
 from ramandb_spectra.matching.verdict import Verdict
 

@@ -8,7 +8,8 @@ from collections.abc import Sequence
 
 from ramandb.cli.output import count, say
 from ramandb.cli.reports.log import show_events
-from ramandb_proto.values.curation import Finding, Undone
+from ramandb_proto.values.curation import Undone
+from ramandb_spectra.analysis.audit import Finding
 
 _join_words = subprocess.list2cmdline if os.name == "nt" else shlex.join
 

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ramandb_spectra.analysis.amounts import preprocess as ways
-from ramandb_spectra.analysis.amounts.likeness import learn_likeness
-from ramandb_spectra.analysis.amounts.model import DETECTION, CalibrationCurve, PlsTerm, RegressionModel
+from ramandb_spectra.analysis.amounts import model as ways
+from ramandb_spectra.analysis.amounts.model import DETECTION, CalibrationCurve, PlsTerm, RegressionModel, learn_likeness
 from ramandb_spectra.analysis.amounts.result import Analyte
 from ramandb_spectra.analysis.amounts.standards import (
     MAX_AMOUNT,

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from ramandb_spectra.core.display import Drawn, Shown
+from ramandb_spectra.core.errors import LimitExceeded
 from ramandb_spectra.core.names import printable
 from ramandb_spectra.core.spectrum import Floats
 
@@ -95,3 +96,15 @@ class AmountModel(Drawn):
     def __str__(self) -> str:
         errors = ", ".join(f"{each.name} ± {each.error:.2g} {each.unit}".rstrip() for each in self.analytes)
         return printable(f"{self.name} (model {self.id}, {self.state}): {errors}")
+
+
+MOST_SCANS, MOST_ANALYTES = 2_000, 16
+MOST_VALUES = 1_250_000  # intensities in all; the standards and their model must fit in one event
+
+
+def check_count(scans: int, values: int) -> None:
+    if scans > MOST_SCANS or values > MOST_VALUES:
+        raise LimitExceeded(
+            f"a model takes at most {MOST_SCANS:,} scans with {MOST_VALUES:,} points in all, and these are {scans:,} "
+            f"with {values:,}; average the replicates, or crop the scans"
+        )

@@ -7,16 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ramandb_spectra.core.axis import MAX_NAME
+from ramandb_spectra.analysis.amounts.result import MOST_ANALYTES
 from ramandb_spectra.core.errors import InvalidInput, LimitExceeded
+from ramandb_spectra.core.limits import MAX_NAME
 from ramandb_spectra.core.names import name_key
 from ramandb_spectra.core.spectrum import Floats
 
 LEAST_COMPOSITIONS = 5  # and two more than there are analytes; with fewer, no error can be told
 LEAST_LEVELS = 3  # of each analyte; two amounts always lie on a line
 LEAST_GROUPS = 3  # one is left out, and the other two choose the preprocessing
-MOST_SCANS, MOST_ANALYTES = 2_000, 16
-MOST_VALUES = 1_250_000  # intensities in all; the standards and their model must fit in one event
 MAX_UNIT, MAX_AMOUNT = 40, 1e30  # characters; and what keeps squares of squares finite
 TIED = 0.95  # the correlation of two analytes' amounts past which a model may measure one by the other's bands
 
@@ -28,14 +27,6 @@ class KnownAmounts:
     name: str
     unit: str
     values: Floats
-
-
-def check_count(scans: int, values: int) -> None:
-    if scans > MOST_SCANS or values > MOST_VALUES:
-        raise LimitExceeded(
-            f"a model takes at most {MOST_SCANS:,} scans with {MOST_VALUES:,} points in all, and these are {scans:,} "
-            f"with {values:,}; average the replicates, or crop the scans"
-        )
 
 
 def check_known(known: Sequence[KnownAmounts], scans: int) -> None:

@@ -12,7 +12,7 @@ from ramandb_spectra.analysis.check.others import Search, Setting, add_others, f
 from ramandb_spectra.analysis.check.result import NARROWEST, Check, CheckOutcome, Found, Limits
 from ramandb_spectra.analysis.check.sensitivity import detectable_share
 from ramandb_spectra.analysis.check.window import SHIFT_STEP, CheckWindow, FilteredScan, choose_window, trace_of
-from ramandb_spectra.matching.prepare import Prepared
+from ramandb_spectra.matching.scans import Prepared
 
 ABSENT = 0.1  # of the signal; a fit gives a substance this much for bands that it merely shares with what is there
 UNLIKE = 0.5  # of the scan's band-passed variance; references that leave more are of something else

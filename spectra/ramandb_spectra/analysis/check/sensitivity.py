@@ -6,7 +6,7 @@ import numpy as np
 
 from ramandb_spectra.analysis.check.fit import LIMIT, CheckFit
 from ramandb_spectra.analysis.check.window import CheckWindow
-from ramandb_spectra.core.grid import Grid
+from ramandb_spectra.core.axis import Grid
 from ramandb_spectra.core.spectrum import Floats
 
 PROBES = 40  # simulated foreign substances

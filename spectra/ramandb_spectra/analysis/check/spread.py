@@ -6,7 +6,7 @@ import numpy as np
 
 from ramandb_spectra.analysis.check.fit import LIMIT, CheckFit, Spread, fit_references
 from ramandb_spectra.analysis.check.window import FilteredScan, choose_window
-from ramandb_spectra.core.grid import Grid
+from ramandb_spectra.core.axis import Grid
 from ramandb_spectra.core.spectrum import Flags, Singles
 
 LEAST = Spread(bands=0.03, between=0.03)  # one reference, or replicates of one minute, show less than the next day will

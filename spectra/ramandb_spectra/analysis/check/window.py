@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from scipy import fft, ndimage
 
 from ramandb_spectra.analysis.check.result import NARROWEST
-from ramandb_spectra.core.grid import Grid
+from ramandb_spectra.core.axis import Grid
 from ramandb_spectra.core.spectrum import Flags, Floats
-from ramandb_spectra.matching.prepare import Prepared
+from ramandb_spectra.matching.scans import Prepared
 from ramandb_spectra.signal.noise import noise_passed, noise_width
 
 FINE = 3.5  # cm⁻¹ σ; evens out noise and small changes of focus, and keeps bands 10 cm⁻¹ apart distinct

@@ -7,10 +7,10 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from ramandb_spectra.analysis.unmix.result import Unmixing
-from ramandb_spectra.core.grid import Grid
+from ramandb_spectra.core.axis import Grid
 from ramandb_spectra.core.spectrum import Flags, Floats
 from ramandb_spectra.matching.bands import END, SMOOTHING, SURROUNDINGS, TOLERANCE, find_bands, split_bands
-from ramandb_spectra.matching.prepare import Prepared
+from ramandb_spectra.matching.scans import Prepared
 from ramandb_spectra.signal.filters import band_pass
 
 NOTABLE_BAND = 0.04  # of the strongest band, for a warning; vials and impurities leave less

@@ -21,11 +21,12 @@ from ramandb_spectra.analysis.unmix.traces import (
     trace_of,
 )
 from ramandb_spectra.analysis.unmix.unexplained import with_unexplained_bands
+from ramandb_spectra.core.axis import Grid
 from ramandb_spectra.core.errors import InvalidInput
-from ramandb_spectra.core.grid import Grid
 from ramandb_spectra.core.progress import Interrupt, never
 from ramandb_spectra.core.spectrum import Floats, Interval, Spectrum
-from ramandb_spectra.matching.prepare import Prepared, prepare
+from ramandb_spectra.matching.prepare import prepare
+from ramandb_spectra.matching.scans import Prepared
 from ramandb_spectra.signal.blas import one_blas_thread
 
 PAPER_RANGE, PAPER_STEP, PAPER_HEIGHT = (300.0, 1700.0), 1.0, 100.0

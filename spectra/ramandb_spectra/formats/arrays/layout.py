@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ramandb_spectra.core.axis import MIN_POINTS
 from ramandb_spectra.core.errors import FormatError
+from ramandb_spectra.core.limits import MIN_POINTS
 from ramandb_spectra.core.names import natural_key
 from ramandb_spectra.core.stack import Stack
 from ramandb_spectra.formats.arrays import matrices
@@ -20,9 +20,8 @@ from ramandb_spectra.formats.arrays.variables import (
     texts_of,
 )
 from ramandb_spectra.formats.blocks import Block, Columns, grid_columns
-from ramandb_spectra.formats.header import MAX_TEXT, Fields, Header, is_name_key, name_from_title
+from ramandb_spectra.formats.header import MAX_TEXT, Fields, Header, Options, is_name_key, name_from_title
 from ramandb_spectra.formats.limits import check_counts
-from ramandb_spectra.formats.options import Options
 from ramandb_spectra.formats.parts import with_left_out
 from ramandb_spectra.formats.tables.extraction import axis_unit
 from ramandb_spectra.formats.tables.headings import ColumnRole, coordinate, part_or_sample_name, role

@@ -17,9 +17,8 @@ from ramandb_spectra.formats.arrays.variables import (
     check_values,
     text_array,
 )
-from ramandb_spectra.formats.cursor import Cursor
+from ramandb_spectra.formats.decoding import Cursor, fixed_width_text
 from ramandb_spectra.formats.limits import check_unpacked, damaged, unread
-from ramandb_spectra.formats.text import fixed_width_text
 
 HEADER_BYTES = 128
 _TYPES = {

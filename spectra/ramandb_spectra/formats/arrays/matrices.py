@@ -5,17 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from ramandb_spectra.core.axis import MIN_POINTS
 from ramandb_spectra.core.errors import FormatError
+from ramandb_spectra.core.limits import MIN_POINTS
 from ramandb_spectra.core.spectrum import Floats
 from ramandb_spectra.formats.arrays.variables import Variables, heading_of
 from ramandb_spectra.formats.blocks import (
     Block,
     Columns,
 )
-from ramandb_spectra.formats.header import Header
+from ramandb_spectra.formats.header import Header, Options
 from ramandb_spectra.formats.limits import check_counts
-from ramandb_spectra.formats.options import Options
 from ramandb_spectra.formats.tables.columns import is_monotonic
 from ramandb_spectra.formats.tables.extraction import extract
 from ramandb_spectra.formats.tables.headings import part_or_sample_name

@@ -11,9 +11,8 @@ from ramandb_spectra.core.names import natural_key
 from ramandb_spectra.formats import nexus_export
 from ramandb_spectra.formats.arrays.variables import Variables, group_of, is_numeric, join, own_name, text_at, texts_of
 from ramandb_spectra.formats.blocks import Block
-from ramandb_spectra.formats.header import MAX_TEXT, Header, instrument_name, laser_in, name_from_title
+from ramandb_spectra.formats.header import MAX_TEXT, Header, Options, instrument_name, laser_in, name_from_title
 from ramandb_spectra.formats.limits import check_counts, damaged, unread
-from ramandb_spectra.formats.options import Options
 from ramandb_spectra.formats.parts import Exported
 from ramandb_spectra.formats.tables.extraction import axis_unit
 from ramandb_spectra.formats.tables.headings import ColumnRole, axis_rank, coordinate, role

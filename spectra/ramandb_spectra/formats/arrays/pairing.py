@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from ramandb_spectra.core.errors import FormatError
 from ramandb_spectra.formats.arrays.matrices import is_axis
 from ramandb_spectra.formats.arrays.variables import Variables, group_of, heading_of, own_name, text_at
-from ramandb_spectra.formats.options import Options
+from ramandb_spectra.formats.header import Options
 from ramandb_spectra.formats.tables.headings import ColumnRole, axis_rank, role
 
 _AXIS_NAME = re.compile(r"(?i)(?:x|x ?(?:axis|data|values?)|(?:spectral )?axis(?:scale)?|freq\w*|wave\w*)(?: \d)?")

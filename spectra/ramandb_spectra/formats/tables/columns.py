@@ -6,7 +6,7 @@ import numpy as np
 
 from ramandb_spectra.core.errors import FormatError
 from ramandb_spectra.core.spectrum import Floats
-from ramandb_spectra.formats.options import Options
+from ramandb_spectra.formats.header import Options
 from ramandb_spectra.formats.tables.headings import (
     ColumnRole,
     axis_rank,

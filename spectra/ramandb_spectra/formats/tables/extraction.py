@@ -6,14 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ramandb_spectra.core.axis import MIN_POINTS
 from ramandb_spectra.core.errors import FormatError
+from ramandb_spectra.core.limits import MIN_POINTS
 from ramandb_spectra.core.spectrum import Floats
 from ramandb_spectra.core.stack import Stack
 from ramandb_spectra.formats.blocks import Block, columns_of
-from ramandb_spectra.formats.header import Header, name_from_title
+from ramandb_spectra.formats.header import Header, Options, name_from_title
 from ramandb_spectra.formats.limits import check_counts, peak_list
-from ramandb_spectra.formats.options import Options
 from ramandb_spectra.formats.parts import with_left_out
 from ramandb_spectra.formats.tables import columns, series
 from ramandb_spectra.formats.tables.headings import (

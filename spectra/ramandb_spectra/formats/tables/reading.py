@@ -6,15 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ramandb_spectra.core.axis import MIN_POINTS
 from ramandb_spectra.core.errors import FormatError
+from ramandb_spectra.core.limits import MIN_POINTS
 from ramandb_spectra.core.stack import Stack
 from ramandb_spectra.formats.blocks import (
     Block,
 )
-from ramandb_spectra.formats.header import Fields, Header
+from ramandb_spectra.formats.header import Fields, Header, Options
 from ramandb_spectra.formats.limits import check_counts, damaged
-from ramandb_spectra.formats.options import Options
 from ramandb_spectra.formats.tables import commas, preamble, runs, wide
 from ramandb_spectra.formats.tables.columns import is_monotonic
 from ramandb_spectra.formats.tables.dialect import Dialect, detect

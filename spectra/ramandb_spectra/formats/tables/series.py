@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
-from ramandb_spectra.core.axis import MIN_POINTS
+from ramandb_spectra.core.limits import MIN_POINTS
 from ramandb_spectra.core.spectrum import Floats
 from ramandb_spectra.formats.limits import check_counts, damaged
 from ramandb_spectra.formats.tables import labels

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ramandb_spectra.core.axis import MIN_POINTS
 from ramandb_spectra.core.errors import FormatError
+from ramandb_spectra.core.limits import MIN_POINTS
 from ramandb_spectra.core.spectrum import Floats
 from ramandb_spectra.formats.header import Header
 from ramandb_spectra.formats.tables import heading_rows

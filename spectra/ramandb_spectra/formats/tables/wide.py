@@ -9,12 +9,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ramandb_spectra.core.axis import MIN_POINTS
 from ramandb_spectra.core.errors import FormatError
+from ramandb_spectra.core.limits import MIN_POINTS
 from ramandb_spectra.core.spectrum import Floats
-from ramandb_spectra.formats.header import Fields, Header, is_name_key
+from ramandb_spectra.formats.header import Fields, Header, Options, is_name_key
 from ramandb_spectra.formats.limits import check_counts, damaged
-from ramandb_spectra.formats.options import Options
 from ramandb_spectra.formats.tables.columns import is_monotonic
 from ramandb_spectra.formats.tables.dialect import Dialect
 from ramandb_spectra.formats.tables.headings import ColumnRole, axis_rank, coordinate, is_no_sample, name_column, role

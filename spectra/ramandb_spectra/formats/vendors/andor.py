@@ -12,10 +12,9 @@ from ramandb_spectra.core.spectrum import Floats
 from ramandb_spectra.formats.blocks import (
     Block,
 )
-from ramandb_spectra.formats.header import Header, instrument_name, laser_in
+from ramandb_spectra.formats.decoding import fixed_width_text
+from ramandb_spectra.formats.header import Header, Options, instrument_name, laser_in
 from ramandb_spectra.formats.limits import check_counts, damaged, unread
-from ramandb_spectra.formats.options import Options
-from ramandb_spectra.formats.text import fixed_width_text
 from ramandb_spectra.formats.units import DETECTOR_RANGE_NM
 
 MARK = b"Andor Technology Multi-Channel File"

@@ -6,9 +6,8 @@ from dataclasses import replace
 from ramandb_spectra.formats.blocks import (
     Block,
 )
-from ramandb_spectra.formats.header import Fields, Header, instrument_name, name_from_title
+from ramandb_spectra.formats.header import Fields, Header, Options, instrument_name, name_from_title
 from ramandb_spectra.formats.limits import damaged
-from ramandb_spectra.formats.options import Options
 from ramandb_spectra.formats.tables import reading
 from ramandb_spectra.formats.tables.table import Table
 

@@ -11,9 +11,8 @@ import numpy as np
 from ramandb_spectra.core.errors import FormatError
 from ramandb_spectra.core.spectrum import Floats
 from ramandb_spectra.formats.blocks import Block
-from ramandb_spectra.formats.header import Fields, Header, laser_in, name_from_title
+from ramandb_spectra.formats.header import Fields, Header, Options, laser_in, name_from_title
 from ramandb_spectra.formats.limits import check_counts, damaged
-from ramandb_spectra.formats.options import Options
 from ramandb_spectra.formats.parts import with_left_out
 from ramandb_spectra.formats.tables.headings import labspec_coordinate
 from ramandb_spectra.formats.units import unit_in

@@ -9,10 +9,9 @@ import numpy as np
 from ramandb_spectra.formats.blocks import (
     Block,
 )
-from ramandb_spectra.formats.cursor import Cursor
+from ramandb_spectra.formats.decoding import Cursor, fixed_width_text
+from ramandb_spectra.formats.header import Options
 from ramandb_spectra.formats.limits import check_total, damaged, unread
-from ramandb_spectra.formats.options import Options
-from ramandb_spectra.formats.text import fixed_width_text
 from ramandb_spectra.formats.vendors.horiba_axes import NAME, VALUE, Axis, header_of, spectra_along
 
 _START = b"NGSNextGen\1\0\0\0"  # later versions are compressed

@@ -11,10 +11,9 @@ import numpy as np
 from ramandb_spectra.formats.blocks import (
     Block,
 )
-from ramandb_spectra.formats.cursor import Cursor
+from ramandb_spectra.formats.decoding import Cursor, fixed_width_text
+from ramandb_spectra.formats.header import Options
 from ramandb_spectra.formats.limits import damaged, unread
-from ramandb_spectra.formats.options import Options
-from ramandb_spectra.formats.text import fixed_width_text
 from ramandb_spectra.formats.vendors.horiba_axes import ARRAY, AXES, KIND, TITLE, UNIT, Axis, header_of, spectra_along
 
 ROOT_AT = 76  # bytes

@@ -9,9 +9,9 @@ from ramandb_spectra.core.spectrum import Floats
 from ramandb_spectra.formats.blocks import (
     Block,
 )
+from ramandb_spectra.formats.decoding import numbers, parse_xml
+from ramandb_spectra.formats.header import Options
 from ramandb_spectra.formats.limits import check_counts, damaged
-from ramandb_spectra.formats.markup import numbers, parse_xml
-from ramandb_spectra.formats.options import Options
 from ramandb_spectra.formats.vendors.horiba_axes import ARRAY, AXES, KIND, TITLE, UNIT, Axis, header_of, spectra_along
 
 

@@ -14,11 +14,9 @@ from ramandb_spectra.core.spectrum import Floats
 from ramandb_spectra.formats.blocks import (
     Block,
 )
-from ramandb_spectra.formats.cursor import Cursor
-from ramandb_spectra.formats.header import Header, laser_in, name_from_title
+from ramandb_spectra.formats.decoding import Cursor, fixed_width_text
+from ramandb_spectra.formats.header import Header, Options, laser_in, name_from_title
 from ramandb_spectra.formats.limits import check_counts, damaged, unread
-from ramandb_spectra.formats.options import Options
-from ramandb_spectra.formats.text import fixed_width_text
 
 _AXIS_BLOCK, _VALUES_BLOCK, _TITLE_BLOCK = 2, 3, 107
 _UNITS = {1: "cm-1", 3: "nm", 4: "um", 32: "cm-1"}

@@ -12,9 +12,8 @@ import numpy as np
 
 from ramandb_spectra.core.errors import FormatError
 from ramandb_spectra.core.spectrum import Floats, Spectrum
-from ramandb_spectra.formats.header import MAX_TEXT, Fields
+from ramandb_spectra.formats.header import MAX_TEXT, Fields, Options
 from ramandb_spectra.formats.limits import check_counts, check_total, damaged, unread
-from ramandb_spectra.formats.options import Options
 from ramandb_spectra.formats.tables.dialect import Dialect
 from ramandb_spectra.formats.tables.headings import sample_name
 from ramandb_spectra.formats.tables.table import not_a_number

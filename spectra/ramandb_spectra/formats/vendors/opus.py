@@ -12,9 +12,8 @@ from ramandb_spectra.core.errors import FormatError
 from ramandb_spectra.formats.blocks import (
     Block,
 )
-from ramandb_spectra.formats.header import Header, instrument_name, laser_in, name_from_title
+from ramandb_spectra.formats.header import Header, Options, instrument_name, laser_in, name_from_title
 from ramandb_spectra.formats.limits import check_counts, damaged
-from ramandb_spectra.formats.options import Options
 
 # Blocks from most wanted to least: Raman, the results of an infrared measurement, then emission and single channel.
 _RAMAN, _INFRARED, _UNPROCESSED = ("ra",), ("a", "t", "atr", "km", "r", "logr", "pas"), ("e", "sm", "pw", "rf")

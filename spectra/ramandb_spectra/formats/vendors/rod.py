@@ -6,8 +6,7 @@ from dataclasses import replace
 from ramandb_spectra.formats.blocks import (
     Block,
 )
-from ramandb_spectra.formats.header import Fields, Header, instrument_name, laser_in, name_from_title
-from ramandb_spectra.formats.options import Options
+from ramandb_spectra.formats.header import Fields, Header, Options, instrument_name, laser_in, name_from_title
 from ramandb_spectra.formats.tables import reading
 
 MARK = re.compile(r"^[ \t]*_raman_spectrum[._]", re.I | re.M)

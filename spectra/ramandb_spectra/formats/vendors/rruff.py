@@ -7,9 +7,8 @@ from ramandb_spectra.core.errors import FormatError
 from ramandb_spectra.formats.blocks import (
     Block,
 )
-from ramandb_spectra.formats.header import MAX_TEXT, Fields, Header, laser_in
+from ramandb_spectra.formats.header import MAX_TEXT, Fields, Header, Options, laser_in
 from ramandb_spectra.formats.limits import damaged
-from ramandb_spectra.formats.options import Options
 from ramandb_spectra.formats.tables import reading
 from ramandb_spectra.formats.tables.table import Table
 

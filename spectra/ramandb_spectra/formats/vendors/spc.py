@@ -7,18 +7,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ramandb_spectra.core.axis import MAX_POINTS
 from ramandb_spectra.core.errors import FormatError
+from ramandb_spectra.core.limits import MAX_POINTS
 from ramandb_spectra.core.spectrum import Floats
 from ramandb_spectra.formats.blocks import (
     Block,
     columns_of,
 )
-from ramandb_spectra.formats.cursor import Cursor
-from ramandb_spectra.formats.header import MAX_TEXT, Fields, Header, instrument_name
+from ramandb_spectra.formats.decoding import Cursor, fixed_width_text
+from ramandb_spectra.formats.header import MAX_TEXT, Fields, Header, Options, instrument_name
 from ramandb_spectra.formats.limits import check_counts, damaged
-from ramandb_spectra.formats.options import Options
-from ramandb_spectra.formats.text import fixed_width_text
 from ramandb_spectra.formats.units import unit_in, unlabelled_unit
 
 _NEW, _BIG_ENDIAN, _OLD = b"KLM"  # versions

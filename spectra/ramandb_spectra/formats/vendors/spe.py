@@ -10,11 +10,9 @@ from ramandb_spectra.core.spectrum import Floats
 from ramandb_spectra.formats.blocks import (
     Block,
 )
-from ramandb_spectra.formats.header import Header, instrument_name, laser_in
+from ramandb_spectra.formats.decoding import fixed_width_text, numbers, parse_xml
+from ramandb_spectra.formats.header import Header, Options, instrument_name, laser_in
 from ramandb_spectra.formats.limits import check_counts, damaged
-from ramandb_spectra.formats.markup import numbers, parse_xml
-from ramandb_spectra.formats.options import Options
-from ramandb_spectra.formats.text import fixed_width_text
 
 HEADER_BYTES = 4100
 _PIXEL_TYPES = {0: "<f4", 1: "<i4", 2: "<i2", 3: "<u2", 5: "<f8", 6: "u1", 8: "<u4"}

@@ -6,8 +6,7 @@ from dataclasses import replace
 from ramandb_spectra.formats.blocks import (
     Block,
 )
-from ramandb_spectra.formats.header import Fields, Header
-from ramandb_spectra.formats.options import Options
+from ramandb_spectra.formats.header import Fields, Header, Options
 from ramandb_spectra.formats.tables import reading
 from ramandb_spectra.formats.tables.table import Table
 

@@ -12,9 +12,8 @@ from ramandb_spectra.formats.blocks import (
     Block,
     Columns,
 )
-from ramandb_spectra.formats.header import Header, laser_in, name_from_title
+from ramandb_spectra.formats.header import Header, Options, laser_in, name_from_title
 from ramandb_spectra.formats.limits import check_counts, damaged
-from ramandb_spectra.formats.options import Options
 from ramandb_spectra.formats.units import HIGHEST_SHIFT
 
 _BLOCK_HEAD = 16  # bytes: kind, id and size

@@ -10,9 +10,8 @@ from ramandb_spectra.core.stack import Stack
 from ramandb_spectra.formats.blocks import (
     Block,
 )
-from ramandb_spectra.formats.header import Header, instrument_name, laser_in
+from ramandb_spectra.formats.header import Header, Options, instrument_name, laser_in
 from ramandb_spectra.formats.limits import check_counts
-from ramandb_spectra.formats.options import Options
 from ramandb_spectra.formats.vendors.witec_text import graph_name
 
 

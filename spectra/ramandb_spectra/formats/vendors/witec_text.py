@@ -9,8 +9,7 @@ from ramandb_spectra.core.stack import POSITION_UNIT, Stack
 from ramandb_spectra.formats.blocks import (
     Block,
 )
-from ramandb_spectra.formats.header import Fields, Header, name_from_title
-from ramandb_spectra.formats.options import Options
+from ramandb_spectra.formats.header import Fields, Header, Options, name_from_title
 from ramandb_spectra.formats.tables import reading
 from ramandb_spectra.formats.tables.table import Table
 

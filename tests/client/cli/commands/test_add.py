@@ -41,7 +41,7 @@ def test_the_pattern_that_a_warning_gives_works(cli, refs, tmp_path):
         shutil.copytree(refs / name, flat, dirs_exist_ok=True)
     rehearsal = cli("add", flat, "--dry-run")
     assert "9 to add under 9 names" in rehearsal.out and not (tmp_path / "default").exists()
-    cli("add", flat, *shlex.split(rehearsal.err.partition("use ")[2]))
+    cli("add", flat, "--name-from", *shlex.split(rehearsal.err.partition("set --name-from to ")[2]))
     assert held(cli) == dict.fromkeys(NAMES, 3)
 
 

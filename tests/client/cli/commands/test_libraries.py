@@ -7,7 +7,7 @@ import pytest
 import ramandb
 from ramandb_spectra.core.names import name_key
 from ramandb_spectra.libraries import fetch
-from ramandb_spectra.libraries.name_table import name_table
+from ramandb_spectra.libraries.public import name_table
 from tests import published
 from tests.measured import DATA, needs_data
 from tests.simulated import scan, write

@@ -5,7 +5,7 @@ import webbrowser
 
 import httpx
 
-from ramandb_server.serve.run import Plan, serving
+from ramandb_server.serve.run import ServerConfig, serving
 from tests import simulated
 
 
@@ -32,13 +32,13 @@ def test_a_running_servers_console_is_opened_and_the_owner_can_sign_in(tmp_path,
     monkeypatch.setenv("DISPLAY", ":0")
     monkeypatch.setattr(webbrowser, "open", opened.append)
     assert cli("token", "create", "ann", "--role", "reader", "--db", tmp_path / "lab").code == 0
-    with serving(Plan(tmp_path / "lab", web_port=0)) as running:
+    with serving(ServerConfig(tmp_path / "lab", web_port=0)) as running:
         ran = cli("ui", "--db", tmp_path / "lab")
         assert opened == [running.web]
         assert ask(running.web, "session", ran.out.split("#token=")[1].strip())["role"] == "admin"
 
 
 def test_a_server_without_a_console_says_how_to_get_one(tmp_path, cli):
-    with serving(Plan(tmp_path / "lab")):
+    with serving(ServerConfig(tmp_path / "lab")):
         ran = cli("ui", "--db", tmp_path / "lab")
     assert ran.code == 1 and "--web-port" in ran.err

@@ -1,0 +1,127 @@
+"""Turn the bytes of a text file into lines, whatever its encoding and line ends.
+
+Read a binary file from front to back, never past its end.
+
+Parse the XML inside vendors' files, without entities or namespaces.
+"""
+
+import codecs
+import re
+import struct
+from dataclasses import dataclass
+from typing import Any
+from xml.etree.ElementTree import Element, ParseError
+
+import numpy as np
+from defusedxml import ElementTree
+from numpy.typing import NDArray
+
+from ramandb_spectra.core.errors import FormatError
+from ramandb_spectra.core.spectrum import Floats
+from ramandb_spectra.formats.limits import damaged, unread
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# A code page leaves no mark, so it is known by the headings that it makes legible. Digits are the same in all.
+_CODE_PAGES = (
+    ("gb18030", "拉曼|波数|波长|强度"),
+    ("cp932", "ラマン|波数|波長|強度"),
+    ("cp950", "拉曼|波數|波長|強度"),
+    ("cp1251", "(?i)сдвиг|волн|интенсивн"),
+)
+_HEAD = 65536  # bytes that are looked at to choose
+_CONTROLS = re.compile("[\x01-\x08\x0e-\x19]")
+# Zero bytes pad a field or end a file. Within a number, or for a whole sector amid the text, they are lost data.
+_LOST = re.compile(r"[\d.]\0++[\d.]|\0{512}")
+
+
+def decode_text(data: bytes) -> str:
+    """The text, with "\\n" as its only line end."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None) or _unmarked_utf16(data[:_HEAD])
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError:
+        if encoding:
+            raise damaged(f"it is not whole {encoding.upper()} text") from None
+        text = data.removeprefix(codecs.BOM_UTF8).decode(_code_page(data[:_HEAD]), "replace")
+    head = text[:_HEAD].replace("\0", "")
+    if len(_CONTROLS.findall(head, 0, 512)) > 4 or ("\0" in text[:512] and not re.search("[\r\n]", head[:4096])):
+        raise FormatError("this is a binary file in no known format; export it as text, CSV, JCAMP-DX or SPC")
+    if "\0" in text:
+        written = text.rstrip("\0")
+        if _LOST.search(written if written.endswith(("\n", "\r", "\x1a")) else text):
+            raise damaged("a part of the text is zero bytes")
+        text = written.replace("\0", "")
+    return text.removeprefix("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _unmarked_utf16(head: bytes) -> str | None:
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > 0.4 * len(head) and min(even, odd) < 0.01 * len(head):
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def _code_page(head: bytes) -> str:
+    nearly = head.decode("utf-8", "replace")
+    if len(re.findall("[^\x00-\x7f]", nearly)) > 3 * nearly.count("\ufffd"):  # UTF-8 with a stray byte
+        return "utf-8"
+    return next((page for page, words in _CODE_PAGES if re.search(words, head.decode(page, "replace"))), "cp1252")
+
+
+def fixed_width_text(field: bytes) -> str:
+    """The text in a fixed-width field of a binary header."""
+    field = field.partition(b"\0")[0]
+    try:
+        return field.decode().strip()
+    except UnicodeDecodeError:
+        return field.decode("cp1252", "replace").strip()
+
+
+@dataclass
+class Cursor:
+    """A position in `data`. `order` is "<" for little-endian and ">" for big-endian."""
+
+    data: bytes | memoryview
+    at: int = 0
+    order: str = "<"
+
+    def take(self, size: int) -> memoryview:
+        if size < 0 or self.at + size > len(self.data):
+            raise damaged("it does not hold all that it announces")
+        self.at += size
+        return memoryview(self.data)[self.at - size : self.at]
+
+    def unpack(self, codes: str) -> tuple[Any, ...]:
+        """The next values, by `struct`'s codes."""
+        return struct.unpack(self.order + codes, self.take(struct.calcsize(self.order + codes)))
+
+    def array(self, kind: str, count: int) -> NDArray[Any]:
+        """The next `count` numbers of a NumPy type such as "f4", without a copy."""
+        dtype = np.dtype(self.order + kind)
+        return np.frombuffer(self.take(count * dtype.itemsize), dtype)
+
+
+def parse_xml(text: str) -> Element:
+    """The root element."""
+    try:
+        root: Element = ElementTree.fromstring(text.strip())
+    except ParseError as error:
+        raise damaged(f"its XML breaks off or is malformed at line {error.position[0]}") from None
+    except ValueError:
+        raise unread("XML that defines entities or refers to other files", "export the spectrum as text") from None
+    for element in root.iter():
+        element.tag = element.tag.rpartition("}")[2]
+    return root
+
+
+def numbers(items: list[str]) -> Floats:
+    """The items as numbers."""
+    try:
+        return np.array(items, dtype=np.float64)
+    except ValueError:
+        raise damaged("a list of numbers has text in it") from None

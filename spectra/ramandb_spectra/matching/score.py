@@ -1,0 +1,408 @@
+"""Cosines between a query's profile and stored profiles, over the points that both cover.
+
+All of it happens in the query's window: its span, widened to whole runs of RUN points. Rows are compared with FAN
+others at once, and these are laid out (fans, runs, FAN, RUN), so that a run of a row meets them all in one vector.
+The sums are of integers, so they are the same on every machine; 127² × the most points fits 32 bits.
+
+Rank a library's substances for each scan of a block: codes shortlist, and profiles score.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba.extending import register_jitable
+from numpy.typing import NDArray
+
+from ramandb_index.lanes import (
+    Lanes,
+    add_biased_quads,
+    add_quads,
+    aligned,
+    any_below,
+    larger,
+    largest,
+    load,
+    magnitudes,
+    prefetch,
+    repeat,
+    splat,
+    store,
+    to_reals,
+    total,
+    totals,
+)
+from ramandb_spectra.core.spectrum import Flags, Floats, Ids
+from ramandb_spectra.matching.profile import (
+    CELL,
+    GAP,
+    MARGIN,
+    NOISE,
+    NOISE_SLOT,
+    SCALES,
+    Geometry,
+    Levels,
+    measured_points,
+    shift_factor,
+)
+from ramandb_spectra.matching.references import ReferenceArrays, References, place_in
+from ramandb_spectra.matching.scans import Scans, no_rows, places_of, put, take
+from ramandb_spectra.matching.shortlist import MOST_RESCORED, SHORTLIST, find_near, second_rounds, shortlists_of
+from ramandb_spectra.signal.vectors import descending, fill, number_substances, numeric, sort_again, unpadded
+
+Spans = NDArray[np.int32]
+
+MIN_COVER = 0.4  # of the query's energy; a reference whose range holds less is marked down, as it could fit by chance
+POOLED_REFERENCES = 8  # of a substance; more would average little more away
+POOL_WIDTH = 0.3  # a reference that scores this much below its substance's best weighs 1/e as much
+CROWDED_FIRST, CROWD, NEIGHBOURS = 10, 40, 5  # substances: whose crowding is measured, among how many, by how many
+LONELY = 0.25  # the cosine with a neighbour that a small library lacks; about that of unrelated profiles
+RUN, FAN = 32, 8
+AHEAD = 4  # rows; in a large library each is far from the last in memory, so it is asked for in good time
+_BYTES, _QUADS, _FANNED = Lanes(RUN, 8), Lanes(RUN // 4, 32), Lanes(RUN * FAN, 8)
+_SUMS, _CELLS, _DOTS = Lanes(RUN * FAN // 4, 32), Lanes(RUN * FAN // CELL, 32), Lanes(FAN, 32)
+_REALS = Lanes(FAN, 64, real=True)
+# All ones at the points of a run that hold each scale, and last at those that hold any.
+_SLOTS = -np.array([np.arange(RUN) % s.stride == s.first for s in SCALES] + [np.arange(RUN) % CELL != NOISE_SLOT], "i1")
+
+
+class Query(NamedTuple):
+    """A scan's profile at each trial shift, in the window from grid point `start`."""
+
+    start: int
+    counted: Levels  # all ones at the points that count, which leaves out the noise bytes
+    shifted: Levels
+    energy: Floats  # [c, s] is the sum of the squares of shift s in the window's cells before c
+    factors: Floats  # what the score at each shift is multiplied by
+
+
+class ProfileRows(NamedTuple):
+    """Profiles cut to a query's window, and their spans from its start."""
+
+    levels: Levels
+    spans: Ids
+
+
+@numeric
+def _blank_fans(count: int, runs: int) -> Levels:
+    fans = aligned(count * runs * FAN * RUN, np.int8)
+    fill(fans, 0.0)
+    return fans.reshape(count, runs, FAN, RUN)
+
+
+@numeric
+def query_of(levels: Levels, keep: Flags, low: int, high: int, geometry: Geometry) -> Query:
+    start, shifts = low // RUN * RUN, 2 * geometry.most_shift // geometry.shift_step + 1
+    runs, fans = (high - start + RUN - 1) // RUN, (shifts + FAN - 1) // FAN
+    counted, shifted = aligned(runs * RUN, np.int8), _blank_fans(fans, runs)
+    for run in range(runs):
+        at = start + run * RUN
+        mask = (splat(_BYTES, 0) - load(_BYTES, keep, at)) & load(_BYTES, _SLOTS, NOISE * RUN)
+        store(counted, run * RUN, mask)
+        for s in range(shifts):
+            profile, source = splat(_BYTES, 0), MARGIN + at + s * geometry.shift_step - geometry.most_shift
+            for scale in range(NOISE):
+                held = load(_BYTES, levels, scale * levels.shape[1] + source)
+                profile = profile | (held & load(_BYTES, _SLOTS, scale * RUN))
+            store(shifted, ((s // FAN * runs + run) * FAN + s % FAN) * RUN, profile & mask)
+
+    cells, factors = RUN // CELL, np.zeros(fans * FAN)
+    energy, squares = np.zeros((runs * cells + 1, fans * FAN)), np.empty((FAN, cells), np.int32)
+    for fan in range(fans):
+        for run in range(runs):
+            sizes = magnitudes(load(_FANNED, shifted, (fan * runs + run) * FAN * RUN))
+            store(squares, 0, totals(_CELLS, add_quads(splat(_SUMS, 0), sizes, sizes)))
+            for cell in range(cells):
+                row, first = np.uint64(run * cells + cell), np.uint64(fan * FAN)
+                for s in range(FAN):
+                    energy[row + np.uint64(1), first + np.uint64(s)] = (
+                        energy[row, first + np.uint64(s)] + squares[s, cell]
+                    )
+    for s in range(shifts):
+        factors[s] = shift_factor(s * geometry.shift_step - geometry.most_shift, geometry.step)
+    return Query(start, counted, shifted, energy, factors)
+
+
+@numeric
+def gather(profiles: ReferenceArrays, rows: Ids, query: Query) -> ProfileRows:
+    older, newer, spans, numbers = profiles
+    start, width, stride = query.start, len(query.counted), newer.shape[1]
+    out = ProfileRows(np.empty((len(rows), width), np.int8), np.empty((len(rows), 2), np.int64))
+    for r in range(len(rows)):
+        place = place_in(numbers, rows[r])
+        for side in range(2):
+            out.spans[r, side] = min(max(spans[place, side] - start, 0), width)
+        for at in range(0, width, RUN):
+            if place < len(older):
+                store(out.levels, r * width + at, load(_BYTES, older, place * stride + start + at))
+            else:
+                store(out.levels, r * width + at, load(_BYTES, newer, (place - len(older)) * stride + start + at))
+    return out
+
+
+@register_jitable
+def _less_the_bias(fans: Levels, fan: int) -> Any:
+    sums, runs = splat(_SUMS, 0), fans.shape[1]
+    for run in range(runs):
+        sums = add_biased_quads(sums, splat(_FANNED, 0), load(_FANNED, fans, (fan * runs + run) * FAN * RUN))
+    return splat(_SUMS, 0) - sums
+
+
+@numeric
+def dots_of(levels: Levels, fans: Levels) -> NDArray[np.int32]:
+    """The product of each row with each member of the fans."""
+    count, runs = fans.shape[:2]
+    dots = np.empty((len(levels), count * FAN), np.int32)
+    for fan in range(count):
+        start = _less_the_bias(fans, fan)
+        for r in range(len(levels)):
+            sums = start
+            for run in range(runs):
+                row = repeat(_FANNED, load(_BYTES, levels, (r * runs + run) * RUN))
+                sums = add_biased_quads(sums, row, load(_FANNED, fans, (fan * runs + run) * FAN * RUN))
+            store(dots, (r * count + fan) * FAN, totals(_DOTS, sums))
+    return dots
+
+
+@numeric
+def cosines_of(query: Query, profiles: ReferenceArrays, rows: Ids) -> tuple[Floats, Floats]:
+    """Each row's best cosine over the shifts, and its sum of squares. The rows must be in ascending order."""
+    older, newer, spans, numbers = profiles
+    places, cosines, sizes = np.empty(len(rows), np.int64), np.empty(len(rows)), np.empty(len(rows))
+    split = 0
+    for r in range(len(rows)):
+        places[r] = place_in(numbers, rows[r])
+        split += places[r] < len(older)
+    first = np.int64(0)
+    _cosines(query, older.view(np.int8), query.start, first, spans, places[:split], cosines, sizes)
+    _cosines(query, newer.view(np.int8), query.start, len(older), spans, places[split:], cosines[split:], sizes[split:])
+    return cosines, sizes
+
+
+@numeric
+def cosines_of_pools(query: Query, pools: ProfileRows) -> Floats:
+    count = len(pools.levels)
+    spans, places, out = np.empty((count, 2), np.int32), np.empty(count, np.int64), np.empty((2, count))
+    for r in range(count):
+        places[r], spans[r, 0], spans[r, 1] = r, pools.spans[r, 0] + query.start, pools.spans[r, 1] + query.start
+    _cosines(query, pools.levels, np.int64(0), np.int64(0), spans, places, out[0], out[1])
+    return out[0]
+
+
+@numeric
+def _cosines(
+    query: Query, levels: Levels, offset: int, skipped: int, spans: Spans, places: Ids, cosines: Floats, sizes: Floats
+) -> None:
+    """Compare in the whole cells that each row has measured. The window begins at `offset` in a row of `levels`, whose
+    first row is at place `skipped`."""
+    (start, counted, shifted, energy, factors), stride = query, levels.shape[1]
+    (fans, runs), shifts, width = shifted.shape[:2], len(factors), len(counted)
+    fill(cosines[: len(places)], 0.0)
+    for fan in range(fans):
+        unbiased, at = _less_the_bias(shifted, fan), fan * FAN
+        least, weights = load(_REALS, energy, (len(energy) - 1) * shifts + at) * MIN_COVER, load(_REALS, factors, at)
+        for r in range(len(places)):
+            row, coming = (places[r] - skipped) * stride + offset, places[min(r + AHEAD, len(places) - 1)] - skipped
+            sums, squares, gaps = unbiased, splat(_QUADS, 0), splat(_BYTES, 0)
+            for run in range(runs):
+                prefetch(levels, coming * stride + offset + run * RUN)
+                stored = load(_BYTES, levels, row + run * RUN)
+                heights = magnitudes(stored)
+                squares, gaps = add_quads(squares, heights, heights & load(_BYTES, counted, run * RUN)), gaps | heights
+                sums = add_biased_quads(
+                    sums, repeat(_FANNED, stored), load(_FANNED, shifted, (fan * runs + run) * FAN * RUN)
+                )
+            first = min(max(spans[np.uint64(places[r]), 0] - start, 0), width) // CELL
+            last = (min(max(spans[np.uint64(places[r]), 1] - start, 0), width) + CELL - 1) // CELL
+            within = load(_REALS, energy, last * shifts + at) - load(_REALS, energy, first * shifts + at)
+            for cell in range(first, last if any_below(gaps, splat(_BYTES, 0)) else first):  # only GAP keeps its sign
+                if levels[places[r] - skipped, offset + CELL * cell + NOISE_SLOT] == GAP:
+                    lost = load(_REALS, energy, (cell + 1) * shifts + at) - load(_REALS, energy, cell * shifts + at)
+                    within = within - lost
+            sizes[r], products = max(float(total(squares)), 1.0), to_reals(totals(_DOTS, sums)) * weights
+            squared = products * larger(products, splat(_REALS, 0.0))
+            cosines[r] = max(
+                cosines[r], largest(squared / larger(larger(within, least) * sizes[r], splat(_REALS, 1.0)))
+            )
+    for r in range(len(places)):
+        cosines[r] = np.sqrt(cosines[r])
+
+
+@numeric
+def pool(
+    query: Query, profiles: ReferenceArrays, rows: Ids, substances: Ids, count: int, cosines: Floats, sizes: Floats
+) -> ProfileRows:
+    """For each of the first `count` substances, the weighted mean of its first rows, in the span of the best.
+
+    The rows are best first, and `substances` numbers theirs. A point takes the members that cover it, each brought to
+    the size of the smallest.
+    """
+    width, chosen = len(query.counted), np.empty(POOLED_REFERENCES, np.int64)
+    pools = ProfileRows(np.zeros((count, width), np.int8), np.empty((count, 2), np.int64))
+    members, held = np.empty((count, POOLED_REFERENCES), np.int64), np.zeros(count, np.int64)
+    for place in range(len(rows)):
+        substance = substances[place]
+        if substance < count and held[substance] < POOLED_REFERENCES:
+            members[substance, held[substance]] = place
+            held[substance] += 1
+    work = np.empty((3, width), np.float32)
+    sums, weights, measured = work[0], work[1], work[2]
+    for substance in range(count):
+        own, smallest = members[substance, : held[substance]], np.inf
+        fill(work[:2].reshape(-1), 0.0)
+        for r in range(len(own)):
+            chosen[r], smallest = rows[own[r]], min(smallest, sizes[own[r]])
+        levels, spans = gather(profiles, chosen[: len(own)], query)
+        for r in range(len(own)):
+            row, weight = levels[r], np.float32(np.exp((cosines[own[r]] - cosines[own[0]]) / POOL_WIDTH))
+            gain = np.float32(weight * np.sqrt(smallest / sizes[own[r]]))
+            measured_points(row, spans[r, 0], spans[r, 1], measured)
+            for i in range(width):
+                sums[i] += gain * row[i]
+                weights[i] += weight * measured[i]
+        pools.spans[substance, 0], pools.spans[substance, 1] = spans[0, 0], spans[0, 1]
+        first, last = spans[0, 0] // CELL * CELL, (spans[0, 1] + CELL - 1) // CELL * CELL
+        out, own_sums, own_weights = pools.levels[substance, first:last], sums[first:], weights[first:]
+        for i in range(len(out)):
+            mean = np.rint(own_sums[i] / own_weights[i]) if own_weights[i] else np.float32(0)
+            out[i] = np.int8(mean) if i % CELL != NOISE_SLOT else 0 if own_weights[i] else GAP
+    return pools
+
+
+@numeric
+def crowding(query: Query, profiles: ReferenceArrays, rows: Ids, sizes: Floats) -> Floats:
+    """For each substance's best row, best first, its mean cosine with the most similar of the other substances' rows.
+
+    Only the range of the query counts. Those after the first CROWDED_FIRST get the most that any of those has.
+    """
+    first, crowd, runs = min(len(rows), CROWDED_FIRST), min(len(rows), CROWD), len(query.counted) // RUN
+    others, means, nearest = gather(profiles, rows[:crowd], query).levels, np.zeros(len(rows)), np.empty(NEIGHBOURS)
+    fans = _blank_fans((first + FAN - 1) // FAN, runs)
+    for i in range(first):
+        for run in range(runs):
+            row = load(_BYTES, others, (i * runs + run) * RUN) & load(_BYTES, query.counted, run * RUN)
+            store(fans, ((i // FAN * runs + run) * FAN + i % FAN) * RUN, row)
+    dots, scales, most = dots_of(others, fans), np.empty(crowd), 0.0
+    for j in range(crowd):
+        scales[j] = 1 / np.sqrt(sizes[j])
+    for i in range(first):
+        fill(nearest, LONELY)
+        for j in range(crowd):
+            cosine = dots[j, i] * scales[i] * scales[j]
+            cosine = 0.0 if i == j else cosine
+            for k in range(NEIGHBOURS):
+                nearest[k], cosine = max(nearest[k], cosine), min(nearest[k], cosine)
+        for k in range(NEIGHBOURS):
+            means[i] += nearest[k] / NEIGHBOURS
+        most = max(most, means[i])
+    fill(means[first:], most)
+    return means
+
+
+POOLED_SUBSTANCES = 6  # pooling adds a few hundredths, which cannot bring a later substance to the front
+# A reference that is like many other substances scores well with scans of any of them, so it is marked down by this
+# share of its mean score with them. That fades out as its own score passes the second number and nears 1.
+CROWDING_COST, CROWDING_FADE = 0.36, 0.92
+GLANCE = 80  # references; the codes put a clear match well within these
+
+
+class Rankings(NamedTuple):
+    """For each scan, `rows` has each substance's best reference, best first.
+
+    The first of the `scores` is the cosine of the profiles. The others lie below it by as much as they lost.
+    `rescored` are all the rows that were compared, best first, with their `cosines`, and `near` all that were near.
+    """
+
+    rows: Ids
+    scores: Floats
+    rescored: Ids
+    cosines: Floats
+    near: Ids
+
+
+def rank(scans: Scans, references: References) -> Rankings:
+    substances, near = references.catalogue.substances, find_near(scans, references)
+    if near.shape[1] <= SHORTLIST:
+        return rescore(scans, references, near)
+    rankings = rescore(scans, references, shortlists_of(near, substances, SHORTLIST), near, MOST_RESCORED)
+    more = second_rounds(near, substances, rankings.rows, rankings.scores)
+    if len(close := places_of(more[:, 0] >= 0)):
+        put(rankings, close, rescore(take(scans, close), references, more[close], near[close]))
+    return rankings
+
+
+def glance(scans: Scans, references: References) -> Rankings:
+    """Rankings of a few rows, among which a clear match would be. For the searches that follow the first."""
+    near = find_near(scans, references)
+    return rescore(scans, references, shortlists_of(near, references.catalogue.substances, GLANCE))
+
+
+def rescore(scans: Scans, references: References, rows: Ids, near: Ids | None = None, width: int = 0) -> Rankings:
+    """The ranking of each scan's rows, padded to at least `width`. Its time grows with the square of their number."""
+    shape, rows = (len(rows), max(rows.shape[1], width)), np.sort(rows)  # equal scores go by row
+    lists = no_rows(*shape), np.zeros(shape), no_rows(*shape), np.zeros(shape)
+    rankings = Rankings(*lists, rows if near is None else near)
+    _rescore(scans, references.profiles(rows), references.catalogue.substances, references.geometry, rows, rankings)
+    return rankings
+
+
+@numeric
+def _rescore(
+    scans: Scans, profiles: ReferenceArrays, substances: Ids, geometry: Geometry, rows: Ids, out: Rankings
+) -> None:
+    for scan in range(len(rows)):
+        own = unpadded(rows[scan])
+        if len(own):
+            query = _query(scans, scan, geometry)
+            lists = out.rows[scan], out.scores[scan], out.rescored[scan], out.cosines[scan]
+            _rank_rows(query, profiles, substances, own, *lists)
+
+
+@numeric
+def _query(scans: Scans, scan: int, geometry: Geometry) -> Query:
+    return query_of(scans.levels[scan], scans.keep[scan], scans.facts[scan].low, scans.facts[scan].high, geometry)
+
+
+@numeric
+def _rank_rows(
+    query: Query,
+    profiles: ReferenceArrays,
+    substances: Ids,
+    rows: Ids,
+    first: Ids,
+    scores: Floats,
+    rescored: Ids,
+    each: Floats,
+) -> None:
+    """A substance scores as its best reference or, if that is higher, as the weighted mean of its references.
+
+    The mean has less noise than any one of them, and less of what is peculiar to one specimen.
+    """
+    cosines, sizes = cosines_of(query, profiles, rows)
+    order, ordered_sizes = descending(cosines), np.empty(len(rows))
+    for place in range(len(rows)):
+        rescored[place], each[place], ordered_sizes[place] = (
+            rows[order[place]],
+            cosines[order[place]],
+            sizes[order[place]],
+        )
+    rescored = rescored[: len(rows)]
+    numbers, count = number_substances(rescored, substances)
+    best, scores = np.empty(count, np.int64), scores[:count]
+    for place in range(len(rows) - 1, -1, -1):
+        best[numbers[place]], scores[numbers[place]] = place, each[place]
+    if count < len(rows):
+        pools = pool(query, profiles, rescored, numbers, min(count, POOLED_SUBSTANCES), each, ordered_sizes)
+        pooled = cosines_of_pools(query, pools)
+        for place in range(len(pooled)):
+            scores[place] = max(scores[place], pooled[place])
+        sort_again(scores, best)
+    for place in range(count):
+        sizes[place], best[place] = ordered_sizes[best[place]], rescored[best[place]]
+
+    marks, places = crowding(query, profiles, best, sizes), np.empty(count, np.int64)
+    for place in range(count):
+        marks[place] *= CROWDING_COST * min((1 - scores[place]) / (1 - CROWDING_FADE), 1)
+        scores[place], places[place] = scores[place] - marks[place], place
+    sort_again(scores, places)
+    for place in range(count):
+        first[place], scores[place] = best[places[place]], max(scores[place] + marks[places[0]], 0)

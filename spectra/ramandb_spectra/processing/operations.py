@@ -1,0 +1,347 @@
+"""Point-by-point arithmetic on a spectrum, and between two.
+
+Where the other operand is a spectrum, it is interpolated to the first one's axis, over the range that both cover.
+
+Operations on the axis: shift, crop and resample one spectrum; average and glue several.
+
+Smoothing, derivatives and integrals. Windows are in the axis's unit. Nothing reaches across a gap.
+
+Take out what the sample did not put in: the background, plasma lines, and the detector's sensitivity.
+"""
+
+import math
+from collections.abc import Callable, Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import signal
+from scipy.interpolate import PchipInterpolator
+from scipy.ndimage import gaussian_filter1d, median_filter, uniform_filter1d
+from scipy.signal import savgol_filter
+
+from ramandb_spectra.core.axis import find_gaps, in_gaps, local_steps, nm_to_wavenumber, split_at_gaps
+from ramandb_spectra.core.errors import InvalidInput, LimitExceeded
+from ramandb_spectra.core.limits import LASER_RANGE_NM, MAX_POINTS, MIN_POINTS
+from ramandb_spectra.core.spectrum import Flags, Floats, Spectrum
+from ramandb_spectra.processing.baseline import estimate_background, parse_background
+from ramandb_spectra.processing.checks import number, positive, sort_and_check, with_intensities
+from ramandb_spectra.signal.median_noise import noise_by_running_median
+from ramandb_spectra.signal.planck import black_body_photons
+from ramandb_spectra.signal.splines import resample_by_spline
+
+
+def add(spectrum: Spectrum, other: Spectrum | float) -> Spectrum:
+    return _combine(np.add, spectrum, other, "the sum")
+
+
+def subtract(spectrum: Spectrum, other: Spectrum | float) -> Spectrum:
+    return _combine(np.subtract, spectrum, other, "the difference")
+
+
+def multiply(spectrum: Spectrum, other: Spectrum | float) -> Spectrum:
+    return _combine(np.multiply, spectrum, other, "the product")
+
+
+def divide(spectrum: Spectrum, other: Spectrum | float) -> Spectrum:
+    return _combine(np.divide, spectrum, other, "the quotient", "the divisor is 0 there, so crop that part away")
+
+
+def square(spectrum: Spectrum) -> Spectrum:
+    return _apply_to_intensities(np.square, spectrum, "the square", "scale the spectrum down first")
+
+
+def root(spectrum: Spectrum) -> Spectrum:
+    """The square root. A negative intensity keeps its sign, so the noise around a removed background stays centred."""
+    return _apply_to_intensities(lambda y: np.sign(y) * np.sqrt(np.abs(y)), spectrum, "the root", "")
+
+
+def log(spectrum: Spectrum, base: float = np.e) -> Spectrum:
+    if number(base, "the base") <= 1:
+        raise InvalidInput(f"the logarithm's base is {base:g}; give one above 1")
+    remedy = "the intensity is not above 0 there, so add an offset or crop first"
+    return _apply_to_intensities(lambda y: np.log(y) / np.log(base), spectrum, "the logarithm", remedy)
+
+
+def inverse(spectrum: Spectrum) -> Spectrum:
+    """1 / intensity."""
+    return _apply_to_intensities(
+        np.reciprocal, spectrum, "the inverse", "the intensity is 0 there, so add an offset or crop first"
+    )
+
+
+def normalize(spectrum: Spectrum) -> Spectrum:
+    """Scaled so that the largest magnitude is 1."""
+    return _apply_to_intensities(
+        lambda y: y / np.abs(y).max(), spectrum, "the normalized spectrum", "the spectrum is all zeros"
+    )
+
+
+def _apply_to_intensities(
+    function: Callable[[Floats], Floats], spectrum: Spectrum, label: str, remedy: str
+) -> Spectrum:
+    spectrum = sort_and_check(spectrum)
+    with np.errstate(all="ignore"):
+        return with_intensities(spectrum, function(spectrum.y), label, remedy)
+
+
+def _combine(
+    operation: np.ufunc, spectrum: Spectrum, other: Spectrum | float, label: str, remedy: str = "scale it down first"
+) -> Spectrum:
+    operand: Floats | float
+    if isinstance(other, Spectrum):
+        spectrum, (_, operand) = overlap([spectrum, other])
+    else:
+        operand = number(other, "the operand")
+    return _apply_to_intensities(lambda y: operation(y, operand), spectrum, label, remedy)
+
+
+JOINS = ("offset", "scale", "none")
+
+
+def shift(spectrum: Spectrum, by: float) -> Spectrum:
+    """Moved along its axis."""
+    spectrum = sort_and_check(spectrum)
+    return sort_and_check(spectrum.replace(x=spectrum.x + number(by, "the shift")))
+
+
+def crop(spectrum: Spectrum, low: float, high: float) -> Spectrum:
+    """The points from `low` to `high`, ends included."""
+    spectrum = sort_and_check(spectrum)
+    low, high = sorted(number(end, "an end of the region") for end in (low, high))
+    x = spectrum.x
+    inside = (x >= low) & (x <= high)
+    if inside.sum() < MIN_POINTS:
+        raise InvalidInput(
+            f"{low:g} to {high:g} holds {inside.sum()} points and at least {MIN_POINTS} are needed; "
+            f"the spectrum runs from {x[0]:g} to {x[-1]:g} {spectrum.unit}"
+        )
+    return spectrum.replace(x=x[inside], y=spectrum.y[inside])
+
+
+def resample(spectrum: Spectrum, to: float | Spectrum | ArrayLike) -> Spectrum:
+    """On the multiples of a step, on another spectrum's axis or on given positions, within the measured range.
+
+    A cubic spline gives the values. Where the new axis is coarser, each is the spline's mean over its step.
+    A gap between measured windows stays empty.
+    """
+    spectrum = sort_and_check(spectrum)
+    x = spectrum.x
+    if isinstance(to, Spectrum):
+        axis = _order_in_one_unit([spectrum, to])[1].x
+    elif np.ndim(to) == 0:
+        step = positive(to, "the step")
+        if x[-1] - x[0] > step * (MAX_POINTS - 1):
+            raise LimitExceeded(f"a step of {step:g} gives more than {MAX_POINTS:,} points; use a larger one, or crop")
+        axis = step * np.arange(math.ceil(x[0] / step), math.floor(x[-1] / step) + 1, dtype=float)
+    else:
+        axis = np.unique(Spectrum(to, []).x)
+    axis = axis[_covered(axis, x)]
+    if len(axis) < MIN_POINTS:
+        raise InvalidInput(
+            f"the new axis has {len(axis)} points between {x[0]:g} and {x[-1]:g}, and at least {MIN_POINTS} are "
+            "needed; use a finer one"
+        )
+    return sort_and_check(spectrum.replace(x=axis, y=resample_by_spline(spectrum, axis, local_steps(axis))))
+
+
+def overlap(spectra: Iterable[Spectrum]) -> tuple[Spectrum, list[Floats]]:
+    """The first spectrum over the range that all cover, and the intensities of each on its axis."""
+    listed = _order_in_one_unit(spectra)
+    shared = np.all([_covered(listed[0].x, each.x) for each in listed], axis=0)
+    if shared.sum() < MIN_POINTS:
+        raise InvalidInput(f"the spectra share fewer than {MIN_POINTS} points; check their axes, or glue them")
+    first = listed[0].replace(x=listed[0].x[shared], y=listed[0].y[shared])
+    return first, [resample_by_spline(each, first.x) for each in listed]
+
+
+def average(runs: Iterable[Spectrum]) -> Spectrum:
+    """The mean of the runs, on the first one's axis, over the range that all cover."""
+    first, intensities = overlap(runs)
+    return first.replace(y=np.mean(intensities, axis=0))
+
+
+def glue(regions: Iterable[Spectrum], join: str = "offset") -> Spectrum:
+    """One spectrum from adjacent or overlapping regions, each keeping its own spacing.
+
+    From low to high, each region is brought to the level of what came before by an `offset` or a `scale` factor
+    (or `none`) measured in their overlap, across which one fades into the other. A gap is left as it is.
+    """
+    if join not in JOINS:
+        raise InvalidInput(f"the join {join!r:.60} is not known; use one of {', '.join(JOINS)}")
+    whole, *rest = sorted(_order_in_one_unit(regions), key=lambda region: region.x[0])
+    for region in rest:
+        x, y, added = whole.x, whole.y.copy(), region.y
+        shared = _covered(x, region.x)
+        if shared.any():
+            theirs = resample_by_spline(region, x[shared])
+            if join == "scale" and not theirs.mean() * y[shared].mean() > 0:
+                raise InvalidInput("the regions' overlap has no common level to scale by; join them by offset")
+            factor = y[shared].mean() / theirs.mean() if join == "scale" else 1.0
+            offset = y[shared].mean() - theirs.mean() if join == "offset" else 0.0
+            fade = np.linspace(0, 1, shared.sum() + 2)[1:-1] if region.x[-1] > x[-1] else 0.5
+            y[shared] += fade * (factor * theirs + offset - y[shared])
+            added = factor * added + offset
+        beyond = ~_covered(region.x, x)
+        whole = sort_and_check(whole.replace(x=np.r_[x, region.x[beyond]], y=np.r_[y, added[beyond]]))
+    return whole
+
+
+def _covered(positions: Floats, x: Floats) -> Flags:
+    """Which positions lie where the axis `x` was measured."""
+    return (positions >= x[0]) & (positions <= x[-1]) & ~in_gaps(positions, find_gaps(x))
+
+
+def _order_in_one_unit(spectra: Iterable[Spectrum]) -> list[Spectrum]:
+    listed = [sort_and_check(each) for each in ([spectra] if isinstance(spectra, Spectrum) else spectra)]
+    if not listed:
+        raise InvalidInput("there are no spectra; give one or more")
+    if len(units := sorted({each.unit for each in listed})) > 1:
+        raise InvalidInput(
+            f"the axes are in {' and '.join(units)}; give spectra in one unit, or set `laser_nm`", option="laser_nm"
+        )
+    return listed
+
+
+SMOOTHERS = ("savgol", "gaussian", "mean", "median")
+MAX_WINDOW_POINTS = 2001  # far wider than any band; the filters' time grows with it
+FWHM_PER_SIGMA = 2.35482
+
+
+def smooth(spectrum: Spectrum, window: float, method: str = "savgol") -> Spectrum:
+    """Savitzky-Golay parabolas, which keep bands' heights best; or a gaussian of that FWHM, a mean or a median."""
+    if method not in SMOOTHERS:
+        raise InvalidInput(f"the smoother {method!r:.60} is not known; use one of {', '.join(SMOOTHERS)}")
+    spectrum = sort_and_check(spectrum)
+    x, y = spectrum.x, spectrum.y
+    _check_window(spectrum, window)
+    return spectrum.replace(y=np.concatenate([_smooth(x[at], y[at], window, method) for at in split_at_gaps(x)]))
+
+
+def _smooth(x: Floats, y: Floats, window: float, method: str) -> Floats:
+    if len(x) < 3:
+        return y
+    points = min(window / float(np.median(np.diff(x))), MAX_WINDOW_POINTS)
+    odd = max(3, int(points) | 1)
+    if method == "savgol":
+        return savgol_filter(y, min(max(5, odd), len(y) - 1 + len(y) % 2), 2)
+    if method == "gaussian":
+        return gaussian_filter1d(y, max(points, 0.1) / FWHM_PER_SIGMA, mode="nearest")
+    return (uniform_filter1d if method == "mean" else median_filter)(y, odd, mode="nearest")
+
+
+def derivative(spectrum: Spectrum, order: int = 1, window: float | None = None) -> Spectrum:
+    """The first or second derivative by the axis, at any spacing, after smoothing over `window` if that is given."""
+    if order not in (1, 2):
+        raise InvalidInput(f"the derivative's order is {order!r:.60}; give 1 or 2")
+    spectrum = sort_and_check(spectrum) if window is None else smooth(spectrum, window)
+    x, y = spectrum.x, spectrum.y.copy()
+    for at in split_at_gaps(x):
+        if len(x[at]) < 3:
+            raise InvalidInput(f"the point at {x[at][0]:g} stands alone beside a gap, and has no slope; crop it away")
+        for _ in range(int(order)):
+            y[at] = np.gradient(y[at], x[at], edge_order=2)
+    return spectrum.replace(y=y)
+
+
+def integral(spectrum: Spectrum) -> Spectrum:
+    """The running integral from the low end. A gap adds nothing to it."""
+    spectrum = sort_and_check(spectrum)
+    x, y = spectrum.x, spectrum.y
+    areas = np.r_[0, np.diff(x) * (y[1:] + y[:-1]) / 2]
+    areas[[at.start for at in split_at_gaps(x)]] = 0
+    return spectrum.replace(y=np.cumsum(areas))
+
+
+def integrate(spectrum: Spectrum, low: float | None = None, high: float | None = None, *, chord: bool = False) -> float:
+    """The area from `low` to `high` (the ends by default), above zero or above the `chord` between those two points."""
+    spectrum = sort_and_check(spectrum)
+    x = spectrum.x
+    low, high = sorted(
+        number(end, "a limit") for end in (x[0] if low is None else low, x[-1] if high is None else high)
+    )
+    if low < x[0] or high > x[-1]:
+        raise InvalidInput(f"{low:g} to {high:g} is not all measured; give limits between {x[0]:g} and {x[-1]:g}")
+    for start, end in find_gaps(x):
+        if low < end and high > start:
+            raise InvalidInput(f"{start:g} to {end:g} was not measured; give limits on one side of that gap")
+    positions = np.r_[low, x[(x > low) & (x < high)], high]
+    y = np.asarray(np.interp(positions, x, spectrum.y))
+    return float(np.trapezoid(y, positions) - (chord * (y[0] + y[-1]) / 2 * (high - low)))
+
+
+def _check_window(spectrum: Spectrum, window: float) -> None:
+    points = positive(window, "the window") / float(np.median(np.diff(spectrum.x)))
+    if points >= len(spectrum.x) - 1:
+        raise InvalidInput(f"the window, {window:g} {spectrum.unit}, is as wide as the spectrum; give a narrower one")
+    if points > MAX_WINDOW_POINTS:
+        raise LimitExceeded(f"the window holds over {MAX_WINDOW_POINTS:,} points; narrow it, or resample first")
+
+
+LINE_HEIGHT = 6.0  # noise σ from which a narrow maximum is a line
+LINE_REACH = 1.5  # FWHM either side of a line that are bridged; a Gaussian has fallen to 0.2 % there
+LINE_STEPS = 2.5  # the default FWHM of a line, in steps of the axis: what a matched slit gives
+
+
+def background(spectrum: Spectrum, method: str = "arpls") -> Spectrum:
+    """The background alone. `method` is any that `fit_peaks` takes."""
+    spectrum = sort_and_check(spectrum)
+    x, y = spectrum.x, spectrum.y
+    return spectrum.replace(y=estimate_background(x, y, parse_background(method), lambda: None, find_gaps(x)))
+
+
+def remove_background(spectrum: Spectrum, method: str = "arpls") -> Spectrum:
+    spectrum = sort_and_check(spectrum)
+    return spectrum.replace(y=spectrum.y - background(spectrum, method).y)
+
+
+def remove_plasma_lines(
+    spectrum: Spectrum, positions: Iterable[float] | None = None, fwhm: float | None = None
+) -> Spectrum:
+    """Bridge lines of this FWHM from either side: those at `positions`, or else every maximum that is no wider.
+
+    A plasma line has the instrument's own width, and Raman bands are wider. Cosmic rays go the same way.
+    """
+    spectrum = sort_and_check(spectrum)
+    x, y, steps = spectrum.x, spectrum.y, local_steps(spectrum.x)
+    widths = LINE_STEPS * steps if fwhm is None else np.full(len(x), positive(fwhm, "the lines' fwhm"))
+    if positions is None:
+        # Prominence is taken close by, or a line on top of a band would be given the band's width.
+        reach = max(5, int(4 * LINE_REACH * np.median(widths / steps)))
+        least = LINE_HEIGHT * noise_by_running_median(y).sigma
+        near, found = signal.find_peaks(y, prominence=least, width=(None, widths / steps), wlen=min(reach, len(x)))
+        centers = x[near]
+        extents = np.maximum(LINE_REACH * found["widths"], 1.01) * steps[near]
+    else:
+        centers = np.array([number(position, "a line's position") for position in positions])
+        extents = LINE_REACH * np.interp(centers, x, widths)
+    keep = np.ones(len(x), dtype=bool)
+    for first, last in zip(*np.searchsorted(x, [centers - extents, centers + extents]), strict=True):
+        keep[first:last] = False
+    if keep.sum() < 2:
+        raise InvalidInput("the lines cover the whole spectrum; give a smaller fwhm")
+    bridged = y.copy()
+    for at in split_at_gaps(x):
+        if len(kept := x[at][keep[at]]) > 1:
+            bridged[at] = PchipInterpolator(kept, y[at][keep[at]])(np.clip(x[at], kept[0], kept[-1]))
+    return spectrum.replace(y=bridged)
+
+
+def correct_sensitivity(spectrum: Spectrum, lamp: Spectrum, kelvin: float) -> Spectrum:
+    """Divide by the instrument's sensitivity, from its scan of a black body at that temperature.
+
+    The sensitivity is the scan over Planck's law in photons per wavenumber, scaled to a mean of 1.
+    """
+    spectrum, (y, measured) = overlap([spectrum, lamp])
+    laser = spectrum.laser_nm or lamp.laser_nm
+    if spectrum.unit != "cm-1" or laser is None or not LASER_RANGE_NM[0] <= laser <= LASER_RANGE_NM[1]:
+        raise InvalidInput(
+            "a black-body correction needs Raman shifts and the laser's wavelength; set `laser_nm`", option="laser_nm"
+        )
+    if measured.min() <= 0:
+        raise InvalidInput("the lamp's scan is not above 0 everywhere; crop the spectrum to where the lamp is seen")
+    wavenumbers = nm_to_wavenumber(laser) - spectrum.x
+    with np.errstate(all="ignore"):
+        planck = black_body_photons(wavenumbers, positive(kelvin, "the temperature"))
+        sensitivity = measured / planck
+        corrected = y / (sensitivity / sensitivity.mean())
+    return with_intensities(spectrum, corrected, "the corrected spectrum", "give the lamp's temperature in kelvin")

@@ -1,16 +1,19 @@
-"""The noise of a spectrum, from the spectrum alone."""
+"""The noise of a spectrum on its own axis, from medians of its differences. No numba is loaded.
+
+These estimates find out how far the noise is correlated, which the uncertainties of a fit need. `noise` has the
+faster ones of the matcher, which assume that.
+"""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import median_filter
 
 from ramandb_spectra.core.spectrum import Floats
 
 MEDIAN_PER_SIGMA = 0.6745  # median |value| of a unit normal
 LOCAL_POINTS = 101  # a median over this many points is good to about 15 %, and still follows shot noise
-LOCAL_FLOOR = 0.8  # share of the overall noise below which a local estimate is taken for chance
+LOCAL_FLOOR = 0.8  # share of the overall noise below which a local estimate is put down to chance
 LAGS = (1, 2, 4, 8, 16, 32)  # points; instrument software smooths and interpolates over up to about 16
 BLOCK_LAGS = 24  # lags in a block: enough for a rough σ, and short enough to lie between bands
 MIN_BLOCKS = 6
@@ -47,7 +50,7 @@ def noise_by_running_median(y: Floats) -> Noise:
 
 
 def noise_from_residual(residual: Floats, y: Floats) -> Noise:
-    """The noise of `y` from the residual of its fit, where no bands disguise smoothing."""
+    """The noise of `y` from the residual of its fit, in which smoothing is easier to detect than among bands."""
     scatter, intensity = float(np.std(residual)), float(np.ptp(y))
     if 0 < scatter < MAX_SMOOTHED * intensity:
         unit = (residual - residual.mean()) / scatter
@@ -59,6 +62,8 @@ def noise_from_residual(residual: Floats, y: Floats) -> Noise:
 
 
 def _noise_at_lag(y: Floats, lag: int, intensity: float) -> Noise:
+    from scipy.ndimage import median_filter  # slow to load, and opening a database does not need it
+
     rough = np.abs(roughness(y, lag))
     # Coarsely digitised data repeat their values, and most differences are then zero.
     overall = float(np.median(rough)) or float(np.mean(rough))
@@ -84,5 +89,5 @@ def _uncorrelated_lag(y: Floats) -> int:
 
 
 def noise_by_second_differences(y: Floats) -> float:
-    """The standard deviation of the noise, from second differences, which bands barely touch."""
+    """One standard deviation for the whole scan, from the median second difference. It assumes white noise."""
     return float(np.median(np.abs(np.diff(y, 2)))) * 1.4826 / np.sqrt(6)

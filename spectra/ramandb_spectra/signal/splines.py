@@ -1,4 +1,7 @@
-"""TODO"""
+"""Resampling by cubic splines, which keep the height and position of a band that has few points. No numba is loaded.
+
+`filters.resample_by_cell_means` is faster and keeps a band's area, but widens it a little.
+"""
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -6,11 +9,14 @@ from scipy.interpolate import CubicSpline
 from ramandb_spectra.core.axis import split_at_gaps
 from ramandb_spectra.core.spectrum import Floats, Spectrum
 
+COARSER = 1.5  # old steps in a new one, from which points are averaged; interpolation would skip some
+
 
 def resample_spline_or_mean(x: Floats, y: Floats, axis: Floats) -> Floats:
-    """`y`, or each row of it, at `axis`: a cubic through sparse points, the mean of dense ones. Ends are held.
+    """`y`, or each row of it, at `axis`: a spline through sparse points, or the cell means of dense ones.
 
-    A gap gets a straight line, which has no bands. It is no data, so results keep only what `measured_in` allows.
+    Use this for a fit that needs a value everywhere: the ends are held, and a gap gets a straight line. Those values
+    are not data, so the caller must leave them out of its results.
     """
     at = np.clip(axis, x[0], x[-1])
     inside = np.searchsorted(x, at[-1]) - np.searchsorted(x, at[0])
@@ -31,11 +37,11 @@ def resample_spline_or_mean(x: Floats, y: Floats, axis: Floats) -> Floats:
     return (np.interp(high, x, area) - np.interp(low, x, area)) / (high - low)
 
 
-COARSER = 1.5  # old steps in a new one, from which points are averaged; interpolation would skip some
-
-
 def resample_by_spline(spectrum: Spectrum, axis: Floats, steps: Floats | None = None) -> Floats:
-    """The values at covered positions, by a spline through each window; with `steps`, its mean over the wide ones."""
+    """A spline through each measured window, at positions that all lie in one. Use this for values that a user gets.
+
+    With the new axis's `steps`, a point whose step is much coarser than the old one gets the spline's mean over it.
+    """
     values = np.empty(len(axis))
     for window in split_at_gaps(spectrum.x):
         x, y = spectrum.x[window], spectrum.y[window]

@@ -1,7 +1,4 @@
-"""Check a spectrum, and put it on an ascending axis of Raman shifts.
-
-The one axis of Raman shifts on which spectra are compared.
-"""
+"""Spectral axes: checks, gaps, conversion to Raman shift, and the `Grid` on which spectra are compared."""
 
 import itertools
 from collections.abc import Sequence
@@ -16,9 +13,13 @@ from ramandb_spectra.core.limits import LASER_RANGE_NM, MAX_MAGNITUDE, MIN_POINT
 from ramandb_spectra.core.spectrum import Flags, Floats, Interval, Spectrum
 
 UNITS = ("cm-1", "nm", "pixel")
-GAP_STEPS = 8  # usual steps; a few pixels dropped for a spike make a shorter hole, and a whole band fits in a longer
-NEARBY_STEPS = 16  # on each side of a step, say what is usual there
+GAP_STEPS = 8  # times the local step; pixels dropped for a spike leave a shorter hole, and a band fits in a longer one
+NEARBY_STEPS = 16  # on each side of a step, from which the local step is estimated
 SHORTEST_IN_AIR = 200.0  # nm; air absorbs below it, and the formula for its index has a pole at 160
+WORD_BITS = 64  # a code has a bit for each grid point, and is compared a machine word at a time
+MAX_GRID_POINTS = 16_384  # 0.25 cm⁻¹ steps over the whole Raman range
+STEP_RANGE = (0.05, 50.0)  # cm⁻¹, of a grid; finer than any spectrometer, to coarser than any band
+MAX_START = 10_000.0  # cm⁻¹, of a grid; past the highest overtone that is measured
 
 
 def check_spectrum(spectrum: Spectrum) -> None:
@@ -144,12 +145,6 @@ def raman_shifts(spectrum: Spectrum) -> tuple[Floats, Floats]:
             raise InvalidInput(f"the axis is said to be in nm but reaches {x.min():g}; check `unit`", option="unit")
         x = nm_to_shift(x, laser)
     return ascending(x, spectrum.y)
-
-
-WORD_BITS = 64  # a code has a bit for each point, and is compared a machine word at a time
-MAX_GRID_POINTS = 16_384  # 0.25 cm⁻¹ steps over the whole Raman range
-STEP_RANGE = (0.05, 50.0)  # cm⁻¹; finer than any spectrometer, to coarser than any band
-MAX_START = 10_000.0  # cm⁻¹; past the highest overtone that is measured
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,4 @@
-"""The one way to write a file: after a crash it is whole or not there, and a user's output spares every database.
-
-Which folders are on another machine's disk.
-"""
+"""The one way to write a file: after a crash it is whole or not there, and a user's output spares every database."""
 
 import contextlib
 import ctypes
@@ -18,36 +15,19 @@ from typing import BinaryIO, TextIO
 
 from ramandb_spectra.core.errors import Conflict, Error, InvalidInput
 
-# In SDDL: inherit nothing (P), and allow (A) full access (FA) to the file's owner, the system and the administrators.
-OWNER_ONLY = "D:P(A;;FA;;;OW)(A;;FA;;;SY)(A;;FA;;;BA)"
-_SDDL_REVISION, _GENERIC_WRITE, _CREATE_NEW, _NORMAL = 1, 0x40000000, 1, 0x80
-_NO_HANDLE = ctypes.c_void_p(-1).value
-
-
-class _SecurityAttributes(ctypes.Structure):
-    _fields_ = (("size", ctypes.c_uint32), ("descriptor", ctypes.c_void_p), ("inherit_handle", ctypes.c_int32))
-
-
-def create_for_owner(path: Path) -> None:
-    """Make an empty file, which nobody else can open at any moment of its life. Raises OSError if it is there."""
-    if sys.platform != "win32":
-        raise NotImplementedError("elsewhere, a mode does this")
-    security, kernel = (ctypes.WinDLL(name, use_last_error=True) for name in ("advapi32", "kernel32"))
-    kernel.CreateFileW.restype = ctypes.c_void_p
-    descriptor = ctypes.c_void_p()
-    parse = security.ConvertStringSecurityDescriptorToSecurityDescriptorW
-    if not parse(OWNER_ONLY, _SDDL_REVISION, ctypes.byref(descriptor), None):
-        raise ctypes.WinError(ctypes.get_last_error())
-    try:
-        attributes = _SecurityAttributes(ctypes.sizeof(_SecurityAttributes), descriptor, False)
-        handle = kernel.CreateFileW(str(path), _GENERIC_WRITE, 0, ctypes.byref(attributes), _CREATE_NEW, _NORMAL, None)
-        if handle == _NO_HANDLE:
-            raise ctypes.WinError(ctypes.get_last_error())
-        kernel.CloseHandle(ctypes.c_void_p(handle))
-    finally:
-        kernel.LocalFree(descriptor)
-
-
+# What a database's folder holds. The names are here so that no output of the client can replace one of them.
+LOG_NAME = "events.lmdb"  # a folder that has it is a database or a backup
+LOCK_NAME = "writer.lock"
+TOKENS_NAME = "tokens.json"
+NOTICE_NAME = "server.json"
+BACKUP_NAME = "backup.json"
+HIGH_WATER_NAME = "events.reached"
+PRIMARY_NAME = "events.primary"
+PROJECTIONS_NAME = "projections"
+DATABASE_NAMES = {
+    *(LOG_NAME, f"{LOG_NAME}-lock", HIGH_WATER_NAME, PRIMARY_NAME, PROJECTIONS_NAME),
+    *(LOCK_NAME, TOKENS_NAME, NOTICE_NAME, BACKUP_NAME),
+}
 PRIVATE = 0o600
 # Windows refuses to rename or delete a file while any program has it open, as a virus scanner briefly does.
 IN_USE_SECONDS = 2.0 if sys.platform == "win32" else 0.0
@@ -77,18 +57,13 @@ def replacing(path: Path, mode: int = 0o666, *, secret: bool = False) -> Iterato
 @contextlib.contextmanager
 def scratch_folder(parent: Path) -> Iterator[Path]:
     """A folder to make files in before moving them into `parent`, which the caller must hold."""
-    remove_scratch(parent)
+    for abandoned in parent.glob(f"ramandb-{'[0-9a-f]' * 32}.partial"):  # by a process that was killed
+        shutil.rmtree(abandoned, ignore_errors=True)
     (scratch := parent / f"ramandb-{uuid.uuid4().hex}.partial").mkdir(0o770)
     try:
         yield scratch
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
-
-
-def remove_scratch(parent: Path) -> None:
-    """Delete the scratch folders that a killed process left."""
-    for left in parent.glob(f"ramandb-{'[0-9a-f]' * 32}.partial"):
-        shutil.rmtree(left, ignore_errors=True)
 
 
 def move(source: Path, target: Path) -> None:
@@ -101,7 +76,7 @@ def remove(path: Path) -> None:
 
 
 def once_free(change: Callable[[], object], seconds: float) -> None:
-    """Rename or delete, and try again for so long while the file is in use."""
+    """Rename or delete, and retry for up to `seconds` while the file is in use."""
     deadline = time.monotonic() + seconds
     while time.monotonic() < deadline:
         with contextlib.suppress(PermissionError):
@@ -155,16 +130,12 @@ def flush_names(folder: Path) -> None:
             os.close(handle)
 
 
-LOG_NAME = "events.lmdb"  # a folder that has it is a database or a backup
-DATABASE_NAMES = {
-    LOG_NAME, f"{LOG_NAME}-lock", "writer.lock", "tokens.json", "server.json", "backup.json",
-    "events.reached", "events.primary", "projections",
-}  # fmt: skip
+# A user's output.
 
 
 def check_output(path: Path, inputs: Iterable[Path] = (), *, replace: bool = True) -> None:
     """Raise if the file could not or must not be written. Call it before the work that the file is for."""
-    with _naming(path):
+    with _write_errors(path):
         if _is_device(path):
             return
         target = _outside_databases(path)
@@ -184,7 +155,7 @@ def check_output(path: Path, inputs: Iterable[Path] = (), *, replace: bool = Tru
 
 def check_output_folder(folder: Path) -> None:
     """Raise unless the folder is new or empty, and files can be made in it."""
-    with _naming(folder):
+    with _write_errors(folder):
         target = _outside_databases(folder)
         if target.exists() and any(target.iterdir()):
             raise Conflict(f"{folder} is not empty; name a new folder")
@@ -194,7 +165,7 @@ def check_output_folder(folder: Path) -> None:
 @contextlib.contextmanager
 def writing(path: Path, mode: int | None = None, *, failure: type[Error] = InvalidInput) -> Iterator[BinaryIO]:
     """A file that takes the path's place if the block ends well. Without a `mode`, it is as private as the old one."""
-    with _naming(path, failure):
+    with _write_errors(path, failure):
         if _is_device(path):
             with path.open("wb") as device:
                 yield device
@@ -217,7 +188,7 @@ def writing_text(path: Path, encoding: str = "utf-8", *, failure: type[Error] = 
 
 
 def _outside_databases(path: Path) -> Path:
-    """Where the path leads, unless a database's folder has a file there, or may want one."""
+    """The resolved path. Raises if it is a file in a database's folder, or has a name that the database uses."""
     target = Path(os.path.realpath(path))
     for folder in target.parents:
         own = target.relative_to(folder).parts[0].lower() in DATABASE_NAMES
@@ -234,7 +205,7 @@ def _is_device(path: Path) -> bool:
 
 
 @contextlib.contextmanager
-def _naming(path: Path, failure: type[Error] = InvalidInput) -> Iterator[None]:
+def _write_errors(path: Path, failure: type[Error] = InvalidInput) -> Iterator[None]:
     try:
         yield
     except OSError as error:
@@ -243,14 +214,20 @@ def _naming(path: Path, failure: type[Error] = InvalidInput) -> Iterator[None]:
         ) from error
 
 
+# What differs between systems.
+
 _NETWORK_KINDS = (
     "nfs", "cifs", "smb", "afp", "afs", "ncp", "webdav", "davfs", "sshfs", "ceph", "glusterfs", "lustre", "gpfs",
     "beegfs", "rclone", "s3fs", "gcsfuse", "gvfs",
 )  # fmt: skip
+# In SDDL: inherit nothing (P), and allow (A) full access (FA) to the file's owner, the system and the administrators.
+OWNER_ONLY = "D:P(A;;FA;;;OW)(A;;FA;;;SY)(A;;FA;;;BA)"
+_SDDL_REVISION, _GENERIC_WRITE, _CREATE_NEW, _NORMAL = 1, 0x40000000, 1, 0x80
+_NO_HANDLE = ctypes.c_void_p(-1).value
 
 
 def is_on_network(path: Path) -> bool:
-    """The path need not exist yet."""
+    """Whether the path is on another machine's disk. It need not exist yet."""
     import psutil
 
     real = Path(os.path.realpath(path))
@@ -259,3 +236,27 @@ def is_on_network(path: Path) -> bool:
     mounts = {Path(mount.mountpoint): mount for mount in psutil.disk_partitions(all=True)}  # the last hides the others
     mount = next((mounts[folder] for folder in (real, *real.parents) if folder in mounts), None)
     return mount is not None and mount.fstype.removeprefix("fuse.").startswith(_NETWORK_KINDS)
+
+
+class _SecurityAttributes(ctypes.Structure):
+    _fields_ = (("size", ctypes.c_uint32), ("descriptor", ctypes.c_void_p), ("inherit_handle", ctypes.c_int32))
+
+
+def create_for_owner(path: Path) -> None:
+    """Make an empty file, which nobody else can open at any moment of its life. Raises OSError if it is there."""
+    if sys.platform != "win32":
+        raise NotImplementedError("elsewhere, a mode does this")
+    security, kernel = (ctypes.WinDLL(name, use_last_error=True) for name in ("advapi32", "kernel32"))
+    kernel.CreateFileW.restype = ctypes.c_void_p
+    descriptor = ctypes.c_void_p()
+    parse = security.ConvertStringSecurityDescriptorToSecurityDescriptorW
+    if not parse(OWNER_ONLY, _SDDL_REVISION, ctypes.byref(descriptor), None):
+        raise ctypes.WinError(ctypes.get_last_error())
+    try:
+        attributes = _SecurityAttributes(ctypes.sizeof(_SecurityAttributes), descriptor, False)
+        handle = kernel.CreateFileW(str(path), _GENERIC_WRITE, 0, ctypes.byref(attributes), _CREATE_NEW, _NORMAL, None)
+        if handle == _NO_HANDLE:
+            raise ctypes.WinError(ctypes.get_last_error())
+        kernel.CloseHandle(ctypes.c_void_p(handle))
+    finally:
+        kernel.LocalFree(descriptor)

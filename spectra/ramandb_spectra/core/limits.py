@@ -1,4 +1,4 @@
-"""Limits that several methods share."""
+"""The limits that several packages share: of one file, and of one spectrum."""
 
 from collections.abc import Mapping
 
@@ -14,11 +14,12 @@ MAX_POINTS = 200_000  # ten times a stitched high-resolution scan, and still ins
 MAX_NAME = 200  # characters; long systematic names fit
 MAX_METADATA_KEYS = 64
 MAX_METADATA_TEXT = 16_384  # characters, keys and values together
+# Metadata that ramandb adds by itself. It does not count, or ramandb would refuse its own packs and exports.
 OWN_KEYS = frozenset(
     ("file", "file_sha256", "left_out", "source", "terms", "operator", "lot", "provisional_origin", "calibrated_for")
 )
 MAX_METADATA_ENTRIES = MAX_METADATA_KEYS + len(OWN_KEYS)
-MAX_OWN_TEXT = 2_000  # characters of the value of each; a longer one counts as any other
+MAX_OWN_TEXT = 2_000  # characters in the value of each of those keys; a longer one does count
 LASER_RANGE_NM = (150.0, 2000.0)  # deep UV to past 1550 nm; outside it, the value is in another unit
 MAX_MAGNITUDE = 1e100  # squares and their sums stay finite
 
@@ -34,7 +35,7 @@ def check_size(spectrum: Spectrum) -> None:
 
 
 def check_metadata(metadata: Mapping[str, str]) -> None:
-    """What ramandb adds by itself is not counted, or it would refuse its own packs and exports."""
+    """Raise if the user's metadata has more keys or more text than the stated limits."""
     sizes = [len(key) + len(text) for key, text in metadata.items() if key not in OWN_KEYS or len(text) > MAX_OWN_TEXT]
     if len(sizes) > MAX_METADATA_KEYS or sum(sizes) > MAX_METADATA_TEXT:
         raise LimitExceeded(

@@ -1,12 +1,13 @@
-"""How users' text is compared and shown.
-
-Letter case does not count in a name, but it does in a formula.
-"""
+"""How users' text is compared, sorted and shown."""
 
 import re
 import unicodedata
 
 _CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]")
+_ELEMENTS = """H He Li Be B C N O F Ne Na Mg Al Si P S Cl Ar K Ca Sc Ti V Cr Mn Fe Co Ni Cu Zn Ga Ge As Se Br Kr Rb Sr
+Y Zr Nb Mo Tc Ru Rh Pd Ag Cd In Sn Sb Te I Xe Cs Ba La Ce Pr Nd Pm Sm Eu Gd Tb Dy Ho Er Tm Yb Lu Hf Ta W Re Os Ir
+Pt Au Hg Tl Pb Bi Po At Rn Fr Ra Ac Th Pa U Np Pu Am Cm"""
+_FORMULA = rf"(?:(?:{'|'.join(_ELEMENTS.split())})(?![a-z])|[\d\s().·+-])++"
 
 
 def name_key(name: str) -> str:
@@ -27,12 +28,13 @@ def printable(text: str) -> str:
     return _CONTROLS.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
 
 
-_ELEMENTS = """H He Li Be B C N O F Ne Na Mg Al Si P S Cl Ar K Ca Sc Ti V Cr Mn Fe Co Ni Cu Zn Ga Ge As Se Br Kr Rb Sr
-Y Zr Nb Mo Tc Ru Rh Pd Ag Cd In Sn Sb Te I Xe Cs Ba La Ce Pr Nd Pm Sm Eu Gd Tb Dy Ho Er Tm Yb Lu Hf Ta W Re Os Ir
-Pt Au Hg Tl Pb Bi Po At Rn Fr Ra Ac Th Pa U Np Pu Am Cm"""
-_FORMULA = re.compile(rf"(?:(?:{'|'.join(_ELEMENTS.split())})(?![a-z])|[\d\s().·+-])++")
+def split_label(label: str) -> tuple[str, str]:
+    """A spectrum's label as its file's path and the `#2` that tells it from the file's others, or "" for that."""
+    path, mark, number = label.rpartition("#")
+    return (path, mark + number) if mark and number.isdecimal() else (label, "")
 
 
 def are_different_formulas(first: str, second: str) -> bool:
     """Whether two spellings of one name read as different elements, as PbS and PBS do, and not TiO2 and tio2."""
-    return "".join(first.split()) != "".join(second.split()) and all(map(_FORMULA.fullmatch, (first, second)))
+    spelt_alike = "".join(first.split()) == "".join(second.split())
+    return not spelt_alike and all(re.fullmatch(_FORMULA, name) for name in (first, second))

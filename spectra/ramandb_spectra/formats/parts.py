@@ -5,10 +5,7 @@ import re
 from collections.abc import Container, Iterable, Mapping, Sequence
 
 from ramandb_spectra.core.stack import Stack
-from ramandb_spectra.formats.blocks import (
-    Block,
-    spectra_of,
-)
+from ramandb_spectra.formats.blocks import Block, spectra_of
 from ramandb_spectra.formats.header import MAX_TEXT, Options, name_from_title
 from ramandb_spectra.formats.units import fold_text
 

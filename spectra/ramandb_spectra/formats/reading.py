@@ -19,11 +19,7 @@ from ramandb_spectra.core.names import natural_key, printable
 from ramandb_spectra.core.spectrum import Spectrum
 from ramandb_spectra.core.stack import Stack
 from ramandb_spectra.formats import archives, recognition
-from ramandb_spectra.formats.blocks import (
-    Block,
-    spectra_of,
-    stacks_of,
-)
+from ramandb_spectra.formats.blocks import Block, spectra_of, stacks_of
 from ramandb_spectra.formats.header import MAX_TEXT, Options
 from ramandb_spectra.formats.limits import check_bytes, points_limited_to
 

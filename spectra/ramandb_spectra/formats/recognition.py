@@ -7,9 +7,7 @@ from collections.abc import Sequence
 from ramandb_spectra.core.errors import FormatError
 from ramandb_spectra.formats import archives, csv_export, jcamp, plugins, unreadable, xlsx
 from ramandb_spectra.formats.arrays import hdf5, layout, matlab, nexus, numpy_files
-from ramandb_spectra.formats.blocks import (
-    Block,
-)
+from ramandb_spectra.formats.blocks import Block
 from ramandb_spectra.formats.decoding import decode_text
 from ramandb_spectra.formats.header import Options
 from ramandb_spectra.formats.limits import unread

@@ -5,9 +5,7 @@ import warnings
 from collections.abc import Iterable
 
 from ramandb_spectra.core.errors import FormatError, LimitExceeded
-from ramandb_spectra.formats.blocks import (
-    Block,
-)
+from ramandb_spectra.formats.blocks import Block
 from ramandb_spectra.formats.header import Options, name_from_title
 from ramandb_spectra.formats.tables import reading
 from ramandb_spectra.formats.tables.extraction import PeakList

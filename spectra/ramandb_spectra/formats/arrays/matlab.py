@@ -10,13 +10,7 @@ import numpy as np
 
 from ramandb_spectra.core.errors import LimitExceeded
 from ramandb_spectra.formats.archives import inflate
-from ramandb_spectra.formats.arrays.variables import (
-    MAX_DEPTH,
-    MAX_VARIABLES,
-    Variables,
-    check_values,
-    text_array,
-)
+from ramandb_spectra.formats.arrays.variables import MAX_DEPTH, MAX_VARIABLES, Variables, check_values, text_array
 from ramandb_spectra.formats.decoding import Cursor, fixed_width_text
 from ramandb_spectra.formats.limits import check_unpacked, damaged, unread
 

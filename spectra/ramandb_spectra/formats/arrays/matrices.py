@@ -9,10 +9,7 @@ from ramandb_spectra.core.errors import FormatError
 from ramandb_spectra.core.limits import MIN_POINTS
 from ramandb_spectra.core.spectrum import Floats
 from ramandb_spectra.formats.arrays.variables import Variables, heading_of
-from ramandb_spectra.formats.blocks import (
-    Block,
-    Columns,
-)
+from ramandb_spectra.formats.blocks import Block, Columns
 from ramandb_spectra.formats.header import Header, Options
 from ramandb_spectra.formats.limits import check_counts
 from ramandb_spectra.formats.tables.columns import is_monotonic

@@ -9,9 +9,7 @@ import numpy as np
 from ramandb_spectra.core.errors import FormatError
 from ramandb_spectra.core.limits import MIN_POINTS
 from ramandb_spectra.core.stack import Stack
-from ramandb_spectra.formats.blocks import (
-    Block,
-)
+from ramandb_spectra.formats.blocks import Block
 from ramandb_spectra.formats.header import Fields, Header, Options
 from ramandb_spectra.formats.limits import check_counts, damaged
 from ramandb_spectra.formats.tables import commas, preamble, runs, wide

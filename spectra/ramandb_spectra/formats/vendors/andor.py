@@ -9,9 +9,7 @@ import numpy as np
 
 from ramandb_spectra.core.errors import FormatError
 from ramandb_spectra.core.spectrum import Floats
-from ramandb_spectra.formats.blocks import (
-    Block,
-)
+from ramandb_spectra.formats.blocks import Block
 from ramandb_spectra.formats.decoding import fixed_width_text
 from ramandb_spectra.formats.header import Header, Options, instrument_name, laser_in
 from ramandb_spectra.formats.limits import check_counts, damaged, unread

@@ -8,9 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ramandb_spectra.formats.blocks import (
-    Block,
-)
+from ramandb_spectra.formats.blocks import Block
 from ramandb_spectra.formats.decoding import Cursor, fixed_width_text
 from ramandb_spectra.formats.header import Options
 from ramandb_spectra.formats.limits import damaged, unread

@@ -6,9 +6,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from ramandb_spectra.core.spectrum import Floats
-from ramandb_spectra.formats.blocks import (
-    Block,
-)
+from ramandb_spectra.formats.blocks import Block
 from ramandb_spectra.formats.decoding import numbers, parse_xml
 from ramandb_spectra.formats.header import Options
 from ramandb_spectra.formats.limits import check_counts, damaged

@@ -11,9 +11,7 @@ import numpy as np
 
 from ramandb_spectra.core.errors import FormatError
 from ramandb_spectra.core.spectrum import Floats
-from ramandb_spectra.formats.blocks import (
-    Block,
-)
+from ramandb_spectra.formats.blocks import Block
 from ramandb_spectra.formats.decoding import Cursor, fixed_width_text
 from ramandb_spectra.formats.header import Header, Options, laser_in, name_from_title
 from ramandb_spectra.formats.limits import check_counts, damaged, unread

@@ -4,9 +4,7 @@ import re
 from dataclasses import replace
 
 from ramandb_spectra.core.errors import FormatError
-from ramandb_spectra.formats.blocks import (
-    Block,
-)
+from ramandb_spectra.formats.blocks import Block
 from ramandb_spectra.formats.header import MAX_TEXT, Fields, Header, Options, laser_in
 from ramandb_spectra.formats.limits import damaged
 from ramandb_spectra.formats.tables import reading

@@ -10,10 +10,7 @@ import numpy as np
 from ramandb_spectra.core.errors import FormatError
 from ramandb_spectra.core.limits import MAX_POINTS
 from ramandb_spectra.core.spectrum import Floats
-from ramandb_spectra.formats.blocks import (
-    Block,
-    columns_of,
-)
+from ramandb_spectra.formats.blocks import Block, columns_of
 from ramandb_spectra.formats.decoding import Cursor, fixed_width_text
 from ramandb_spectra.formats.header import MAX_TEXT, Fields, Header, Options, instrument_name
 from ramandb_spectra.formats.limits import check_counts, damaged

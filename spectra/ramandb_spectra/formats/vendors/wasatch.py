@@ -3,9 +3,7 @@
 import re
 from dataclasses import replace
 
-from ramandb_spectra.formats.blocks import (
-    Block,
-)
+from ramandb_spectra.formats.blocks import Block
 from ramandb_spectra.formats.header import Fields, Header, Options
 from ramandb_spectra.formats.tables import reading
 from ramandb_spectra.formats.tables.table import Table

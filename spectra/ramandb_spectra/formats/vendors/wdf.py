@@ -8,10 +8,7 @@ from typing import Any
 import numpy as np
 
 from ramandb_spectra.core.errors import FormatError
-from ramandb_spectra.formats.blocks import (
-    Block,
-    Columns,
-)
+from ramandb_spectra.formats.blocks import Block, Columns
 from ramandb_spectra.formats.header import Header, Options, laser_in, name_from_title
 from ramandb_spectra.formats.limits import check_counts, damaged
 from ramandb_spectra.formats.units import HIGHEST_SHIFT

@@ -6,9 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ramandb_spectra.core.stack import POSITION_UNIT, Stack
-from ramandb_spectra.formats.blocks import (
-    Block,
-)
+from ramandb_spectra.formats.blocks import Block
 from ramandb_spectra.formats.header import Fields, Header, Options, name_from_title
 from ramandb_spectra.formats.tables import reading
 from ramandb_spectra.formats.tables.table import Table

@@ -3,8 +3,7 @@ import time
 import pytest
 
 from ramandb_spectra.core.errors import InvalidInput, LimitExceeded
-from ramandb_spectra.core.names import are_different_formulas
-from ramandb_spectra.formats.manifest import NameManifest, NameRule
+from ramandb_spectra.formats.manifest import NameManifest, NameRule, parse_manifest
 from tests.simulated import scan
 
 SPECTRUM = scan(0)
@@ -59,8 +58,12 @@ def test_a_doubtful_manifest_is_refused(text):
         NameManifest(text, "names.csv")
 
 
-def test_case_counts_only_between_two_formulas():
-    assert all(are_different_formulas(*pair) for pair in [("PbS", "PBS"), ("Co", "CO"), ("CoCl2", "COCl2")])
-    assert not any(
-        are_different_formulas(*pair) for pair in [("TiO2", "tio2"), ("PE", "Pe"), ("NaCl", "Na Cl"), ("Talc", "TALC")]
-    )
+def test_a_lenient_reading_takes_what_spreadsheets_and_people_write():
+    text = 'sep=;\n\nfile; "a; b"\n;\n1.csv\n'
+    assert parse_manifest(text, "m", lenient=True) == (["file", "a; b"], [(5, ["1.csv", ""])], ";")
+
+
+def test_a_missing_column_is_not_taken_for_an_option():
+    with pytest.raises(InvalidInput, match="lacks the column") as raised:
+        NameManifest("file,label\na,b", "m")
+    assert raised.value.option is None

@@ -103,7 +103,7 @@ class MatchedBand:
     height: float
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class BandHit(Hit):
     """Each position is `matched`, `missing` or `unmeasured`. `unlisted` has strong bands that were not asked for."""
 

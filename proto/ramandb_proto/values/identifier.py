@@ -1,11 +1,8 @@
-"""What comes back for a scan. identifier.proto defines the fields.
-
-What an answer was asked of, so that a notebook can label and plot it. It is no part of the answer's value.
-"""
+"""The answer for a scan. identifier.proto defines the fields."""
 
 import weakref
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
 from ramandb_proto.convert import from_message
@@ -16,14 +13,16 @@ from ramandb_spectra.core.display import Drawn, Shown
 from ramandb_spectra.core.names import printable
 from ramandb_spectra.core.spectrum import Spectrum
 from ramandb_spectra.core.stack import Stack
-from ramandb_spectra.core.tables import cells_of
 from ramandb_spectra.matching.verdict import Quality, Verdict
 
-A = TypeVar("A", bound="RemembersAsking")
+A = TypeVar("A", bound="HasContext")
 
 
 class AnswerContext(NamedTuple):
-    """The database is held weakly, or an answer that is kept would keep its folder locked."""
+    """The scan and the database behind an answer, with which a notebook labels and plots it.
+
+    `database` is a weak reference, so that keeping an answer does not keep the folder locked.
+    """
 
     database: Callable[[], Any]
     scans: Spectrum | Stack | None
@@ -49,8 +48,8 @@ class AnswerContext(NamedTuple):
         return dict(zip(self.scans.axes, self.scans.positions[self.row].tolist(), strict=True))
 
 
-class RemembersAsking:
-    """In a slot, where `vars`, equality, copies and pickles do not see it."""
+class HasContext:
+    """Holds the `AnswerContext` in a slot, so that `vars`, equality, copies and pickles do not see it."""
 
     __slots__ = ("_context",)
 
@@ -58,7 +57,7 @@ class RemembersAsking:
         return vars(self)
 
 
-def context_of(answer: RemembersAsking) -> AnswerContext | None:
+def context_of(answer: HasContext) -> AnswerContext | None:
     context = getattr(answer, "_context", None)
     return context and AnswerContext(*context)
 
@@ -99,7 +98,7 @@ class Hit(Shown):
     reference_id: int
     substance_id: int
     provisional: bool
-    probability: float | None = field(default=None, kw_only=True)
+    probability: float | None = None
 
     def __str__(self) -> str:
         return f"{printable(self.name)} {self.score:.3f} (reference {self.reference_id})"
@@ -114,7 +113,7 @@ class BlendPart:
 
 
 @dataclass(frozen=True)
-class Identification(Drawn, RemembersAsking):
+class Identification(Drawn, HasContext):
     """The answer for one scan. Hits are listed whatever the verdict, so read the verdict before the name.
 
     `candidates` are the substances that it could well be, likeliest first: one if matched, none if unknown or
@@ -147,26 +146,6 @@ class Identification(Drawn, RemembersAsking):
         """The first hit's score."""
         return self.hits[0].score if self.hits else None
 
-    def _cells(self) -> dict[str, Any]:
-        """Those of `identify --csv`, with `name` for its `match`."""
-        asked, (first, second, *_) = context_of(self), (*self.hits, None, None)
-        return {
-            "source": asked and asked.source,
-            **(asked.place if asked else {}),
-            "verdict": self.verdict.value,
-            "name": self.name,
-            "first_hit": first and first.name,
-            "score": self.score,
-            "probability": first and first.probability,
-            "lead": self.lead if second else None,
-            "second_hit": second and second.name,
-            "signal_to_noise": self.quality and self.quality.signal_to_noise,
-            "candidates": "; ".join(hit.name for hit in self.candidates),
-            "group": self.group,
-            "components": " + ".join(f"{part.name} {part.fraction:.0%}" for part in self.components),
-            "reason": self.reason,
-        }
-
     def __str__(self) -> str:
         name = f" {printable(self.hits[0].name)}" if self.verdict == Verdict.MATCHED else ""
         hits = [f"  {rank}. {hit}" for rank, hit in enumerate(self.hits, 1)]
@@ -192,16 +171,6 @@ class Observation(Identification):
     warnings: tuple[str, ...]
     check: Check | None = None
     amounts: Amounts | None = None
-
-    def _cells(self) -> dict[str, Any]:
-        own = "position", "time", "instrument", "enrolled", "repeated", "shift", "warnings"
-        cells = super()._cells() | {"source": self.label} | {name: getattr(self, name) for name in own}
-        if self.check is not None:
-            cells |= {f"check.{name}": cells_of(self.check)[name] for name in ("passed", "outcome", "reason")}
-        if self.amounts:
-            wanted = "amounts.", "outside"
-            cells |= {name: cell for name, cell in cells_of(self.amounts).items() if name.startswith(wanted)}
-        return cells
 
     def __str__(self) -> str:
         if self.enrolled:

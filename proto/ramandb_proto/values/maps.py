@@ -3,7 +3,7 @@
 import functools
 import itertools
 from collections.abc import Iterable
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 import numpy as np
@@ -51,9 +51,6 @@ class Particle(Identification):
         """Its row of the summary: its name, or else its group or its verdict."""
         return _label(self.name, self.verdict, self.group)
 
-    def _cells(self) -> dict[str, Any]:
-        return _cells_of(self, super()._cells())
-
     def __str__(self) -> str:
         return printable(f"particle {self.number}: {self.label}, {self.pixels:,} pixels, {self.length:.4g} long")
 
@@ -76,9 +73,6 @@ class MapComponent(Identification):
     def label(self) -> str:
         """Its number, with its name, or else its group or its verdict."""
         return f"component {self.number}: {_label(self.name, self.verdict, self.group)}"
-
-    def _cells(self) -> dict[str, Any]:
-        return _cells_of(self, super()._cells())
 
     def __str__(self) -> str:
         return printable(f"{self.label}, {self.share:.1%} of the signal")
@@ -221,13 +215,6 @@ def _found(message: Any, kind: type[Found], **given: Any) -> Found:
 
 def _singles(message: Any) -> Singles:
     return np.frombuffer(message.abundance, "<f4")
-
-
-def _cells_of(found: Identification, answer: dict[str, Any]) -> dict[str, Any]:
-    """A row of a table: its number, its name, its own measures, and then the rest of its answer."""
-    own = {each.name: getattr(found, each.name) for each in fields(found)[len(fields(Identification)) :] if each.repr}
-    del answer["source"]
-    return {"number": own["number"], "name": found.name, "verdict": answer["verdict"]} | own | answer
 
 
 def _label(name: str | None, verdict: Verdict, group: str | None) -> str:

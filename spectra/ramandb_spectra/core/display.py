@@ -3,10 +3,10 @@
 import pkgutil
 from typing import Any, ClassVar, TypeVar
 
-from ramandb_spectra.core.tables import list_html, result_html
-
 T = TypeVar("T")
-# By name, as pandas finds its plotting backend: drawing lives at the top, beside the commands that share it.
+# Tables and plots are made in higher packages, so they are found by name, as pandas finds its plotting backend.
+_RESULT_HTML = "ramandb_proto.frames:result_html"
+_LIST_HTML = "ramandb_proto.frames:list_html"
 _PLOT = "ramandb.plots.results:plot_result"
 
 
@@ -17,7 +17,7 @@ class Shown:
     _hidden: ClassVar[tuple[str, ...]] = ()
 
     def _repr_html_(self) -> str:
-        return result_html(self)
+        return pkgutil.resolve_name(_RESULT_HTML)(self)
 
 
 class Drawn(Shown):
@@ -42,4 +42,4 @@ class Listing(list[T]):
     """A list that shows as a table."""
 
     def _repr_html_(self) -> str:
-        return list_html(self)
+        return pkgutil.resolve_name(_LIST_HTML)(self)

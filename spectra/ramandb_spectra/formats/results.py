@@ -32,9 +32,9 @@ def write_results(
         write_results(stream, header, rows)
 
 
-def _cell(value: object) -> str:
-    if value is None:
-        return ""
+def _cell(value: object) -> object:
+    if value is None or type(value) in (float, int):  # most cells; the csv module writes these as they should be
+        return value
     if isinstance(value, numbers.Real):
         return str(value)
     return _FORMULA_START.sub(r"\1'", printable(str(value)))

@@ -1,0 +1,515 @@
+"""The table of each result: its columns, what they mean, and how to get their values.
+
+`--csv`, the console's downloads, `to_frame`, the display in a notebook and docs/reference/csv.md all come from these.
+A column reads fields and no properties, because the console sends its results back as JSON.
+"""
+
+import math
+import operator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from ramandb_spectra.formats.results import write_results
+
+# A result after the label of its file. A third item may hold further values for its rows, such as its coordinates.
+Labelled = tuple[str | None, Any] | tuple[str | None, Any, Any]
+
+
+class Row(SimpleNamespace):
+    """The values that the columns of one row can read. Not every result has a source or coordinates."""
+
+    source = x = y = z = time = None
+
+
+def _row(result: Any, **more: Any) -> Row:
+    """A row with the fields of a result, and these further values."""
+    return Row(**vars(result) | more)
+
+
+@dataclass(frozen=True)
+class TableColumn:
+    """`value` gives a row's cell, which is by default its field of the column's name.
+
+    `rounding` shortens a number in the command line's files; data frames and the console's downloads have it in full.
+    `names` makes this a run of columns: it gives their names for a result, and `value` then gives a cell for each.
+    """
+
+    name: str
+    meaning: str
+    value: Callable[[Any], Any] | None = None
+    rounding: Callable[[float], float | None] | None = None
+    names: Callable[[Any], Sequence[str]] | None = None
+
+    def reader(self, rounded: bool) -> Callable[[Any], Any]:
+        value, rounding = self.value or operator.attrgetter(self.name), self.rounding
+        if not (rounded and rounding):
+            return value
+        return lambda row: None if (number := value(row)) is None else rounding(number)
+
+
+@dataclass(frozen=True)
+class ResultTable:
+    """`name` heads its section in the manual, and `about` says what a row is. `rows` gives those of one result."""
+
+    name: str
+    about: str
+    columns: Sequence[TableColumn]
+    rows: Callable[[Any], Iterable[Row]] = lambda result: [_row(result)]
+
+    def write(self, path: Path, results: Sequence[Labelled]) -> None:
+        """Write the results as a CSV file."""
+        write_results(path, self.header(results), self.lines(results))
+
+    def header(self, results: Sequence[Labelled] = ()) -> list[str]:
+        header: list[str] = []
+        for column in self.columns:
+            if column.names:
+                runs = [column.names(result) for _, result, *_ in results]
+                longest = max(runs, key=len, default=[])  # a fit without peaks has no deconvolved columns
+                header += longest
+            else:
+                header.append(column.name)
+        return header
+
+    def lines(self, results: Iterable[Labelled], *, rounded: bool = True) -> Iterator[list[Any]]:
+        """The cells of each row of each result."""
+        readers = [(column.reader(rounded), column.names) for column in self.columns]
+        for source, result, *more in results:
+            for row in self.rows(result):
+                vars(row).update(*more, source=source)
+                cells: list[Any] = []
+                for read, is_run in readers:
+                    if is_run:
+                        cells += read(row)
+                    else:
+                        cells.append(read(row))
+                yield cells
+
+
+def _decimals(places: int) -> Callable[[float], float]:
+    return lambda number: round(number, places)
+
+
+def _digits(count: int) -> Callable[[float], float | None]:
+    """Rounds to significant digits. NaN becomes an empty cell."""
+    return lambda number: None if math.isnan(number) else float(f"{number:.{count}g}")
+
+
+_SOURCE = TableColumn("source", "the file, and which of its spectra if it has several")
+
+# Answers
+
+
+def _match(answer: Any) -> str | None:
+    """Only a matched scan has a name, so that a guess is never read as an answer."""
+    return answer.hits[0].name if answer.verdict == "matched" else None
+
+
+def _of_hit(rank: int, field: str) -> Callable[[Any], Any]:
+    return lambda row: getattr(row.hits[rank - 1], field) if len(row.hits) >= rank else None
+
+
+def _signal_to_noise(row: Row) -> float | None:
+    return row.quality and row.quality.signal_to_noise
+
+
+def _candidates(row: Row) -> str:
+    return "; ".join(hit.name for hit in row.candidates)
+
+
+def _blend(row: Row) -> str:
+    return " + ".join(f"{part.name} {part.fraction:.0%}" for part in row.components)
+
+
+_VERDICT = TableColumn("verdict", "`matched`, `ambiguous`, `unknown` or `rejected`")
+_MATCH = TableColumn("match", "the substance's name, only if the verdict is `matched`", _match)
+_SCORE = TableColumn("score", "the best substance's score, whatever the verdict", _of_hit(1, "score"), _decimals(4))
+_REASON = TableColumn("reason", "the grounds for the verdict")
+_CANDIDATES = TableColumn("candidates", "the names offered, likeliest first, with `; ` between them", _candidates)
+_GROUP = TableColumn("group", "the group that all the candidates belong to")
+_RANKING = [
+    _VERDICT,
+    _MATCH,
+    TableColumn("first_hit", "the best substance, whatever the verdict", _of_hit(1, "name")),
+    _SCORE,
+    TableColumn("lead", "that score less the next substance's", rounding=_decimals(4)),
+    TableColumn("second_hit", "the next substance", _of_hit(2, "name")),
+    TableColumn("signal_to_noise", "the signal-to-noise ratio of the clearest band", _signal_to_noise, _decimals(1)),
+    _REASON,
+]
+_ALTERNATIVES = [
+    TableColumn("probability", "the probability of the first hit", _of_hit(1, "probability"), _decimals(3)),
+    _CANDIDATES,
+    _GROUP,
+    TableColumn("components", "the parts of a blend, each with its share of the signal", _blend),
+]
+ANSWER_COLUMNS = [*_RANKING, *_ALTERNATIVES]
+_AXES = ("x", "y", "z", "time")
+_COORDINATES = [TableColumn(axis, "its coordinates in a map or a series, as the file has them") for axis in _AXES]
+IDENTIFY = ResultTable(
+    "identify",
+    "A row for each spectrum.",
+    [_SOURCE, *ANSWER_COLUMNS, *_COORDINATES],
+)
+STREAM = ResultTable(
+    "stream",
+    "A row for each scan. With `--watch`, rows are appended. `--expect` adds `check`, `check_reason` and `detectable` "
+    "at the end. `--model` adds each analyte's value and error, `outside` and `outside_reason`.",
+    [
+        _SOURCE,
+        *_RANKING,
+        TableColumn("position", "the scan's position in the log"),
+        TableColumn(
+            "enrolled_as", "the substance that it was enrolled as", lambda row: row.name if row.enrolled else None
+        ),
+        *_ALTERNATIVES,
+    ],
+)
+
+
+def stream_table(checked: bool = False, model: Any = None) -> ResultTable:
+    """`STREAM` with the columns of a check, and those of an `AmountModel`, if the stream asks for them."""
+
+    def part(name: str, result: str, field: str) -> TableColumn:
+        return TableColumn(name, "", lambda row: getattr(getattr(row, result), field, None))
+
+    def amount(name: str, analyte: Any, field: str) -> TableColumn:
+        def value(row: Row) -> float | None:
+            found = row.amounts and row.amounts.amounts.get(analyte.name)
+            # A new model of the same name, in other units, may have come since the header was written.
+            return getattr(found, field) if found and found.unit == analyte.unit else None
+
+        return TableColumn(name, "", value)
+
+    columns = list(STREAM.columns)
+    if checked:
+        fields = {"check": "outcome", "check_reason": "reason", "detectable": "detectable"}
+        columns += [part(name, "check", field) for name, field in fields.items()]
+    if model:
+        for each in model.analytes:
+            title = f"{each.name} ({each.unit})" if each.unit else f"{each.name} value"
+            columns += [amount(title, each, "value"), amount(f"{each.name} error", each, "error")]
+        columns += [part("outside", "amounts", "outside"), part("outside_reason", "amounts", "reason")]
+    return replace(STREAM, columns=columns)
+
+
+EVALUATE = ResultTable(
+    "evaluate",
+    "A row for each spectrum tried.",
+    [
+        TableColumn("source", "the file, or `reference ID`", lambda row: row.source or f"reference {row.reference_id}"),
+        TableColumn("label", "the right answer"),
+        TableColumn("held", "`True` if the search had a reference of that substance"),
+        _VERDICT,
+        TableColumn("answer", "the first hit, whatever the verdict"),
+        TableColumn("score", "its score"),
+        TableColumn("rank", "the right substance's place among the first five hits; empty if it is not among them"),
+        TableColumn("pearson_rank", "the same for a search by Pearson correlation"),
+        _REASON,
+        TableColumn("probability", "the probability of the first hit"),
+        replace(_CANDIDATES, value=lambda row: "; ".join(row.candidates)),
+    ],
+)
+
+# Mixtures, checks and amounts
+
+
+def _component_rows(found: Any) -> Iterator[Row]:
+    whole = {"method": found.method, "explained": found.explained, "warnings": found.warnings}
+    yield from (_row(part, **whole) for part in found.components)
+    if found.resembles or not found.components:
+        unknown = found.unknown_fraction if found.resembles else None
+        yield Row(name=None, fraction=unknown, coefficient=None, reference_id=None, **whole)
+
+
+def _standard_rows(model: Any) -> Iterator[Row]:
+    for each in model.analytes:
+        for at, name in enumerate(model.standards):
+            yield _row(each, standard=name or at + 1, known=each.known[at], predicted=each.predicted[at])
+
+
+def _amount_rows(found: Any) -> Iterator[Row]:
+    return (_row(amount, analyte=name, **vars(found)) for name, amount in found.amounts.items())
+
+
+_WARNINGS = TableColumn("warnings", "any warnings, with a bar between them", lambda row: " | ".join(row.warnings))
+UNMIX = ResultTable(
+    "unmix",
+    "A row for each component, and one without a name for an unknown share. A scan without any gets one row, with the "
+    "component's cells empty.",
+    [
+        _SOURCE,
+        TableColumn("method", "the method used"),
+        TableColumn("name", "the substance"),
+        TableColumn("fraction", "its share of the fitted signal, which is not a concentration"),
+        TableColumn("coefficient", "the height of its strongest band over that of the scan's"),
+        TableColumn("reference_id", "its main reference"),
+        TableColumn("explained", "the share of the scan that the whole fit explains"),
+        _WARNINGS,
+    ],
+    _component_rows,
+)
+_OUTCOME = [
+    TableColumn("outcome", "`passed`, `failed` or `inconclusive`"),
+    TableColumn("reason", "the grounds for that"),
+]
+_MISFIT = [
+    TableColumn("deviation", "the largest misfit"),
+    TableColumn("detectable", "the share of foreign signal that is caught 95 times in 100"),
+]
+CHECK = ResultTable(
+    "check",
+    "A row for each spectrum.",
+    [
+        _SOURCE,
+        TableColumn("expected", "the substance that it should be"),
+        *_OUTCOME,
+        TableColumn(
+            "found", "substances there instead or besides", lambda row: " | ".join(each.name for each in row.found)
+        ),
+        *_MISFIT,
+        TableColumn("operator", "as given"),
+        TableColumn("lot", "as given"),
+        TableColumn("position", "its position in the log, if it was logged"),
+        _WARNINGS,
+    ],
+)
+CHECK_TRIALS = ResultTable(
+    "evaluate, for a substance",
+    "A row for each of its references, and then for each other substance that is listed.",
+    [
+        TableColumn("name", "the substance"),
+        TableColumn("reference_id", "its reference that was checked"),
+        *_OUTCOME,
+        *_MISFIT,
+    ],
+    lambda result: map(_row, result.own + result.others),
+)
+STANDARDS = ResultTable(
+    "amounts show",
+    "A row for each analyte and standard.",
+    [
+        TableColumn("standard", "the scan"),
+        TableColumn("analyte", "what is measured", lambda row: row.name),
+        TableColumn("unit", "the unit of the amounts"),
+        TableColumn("known", "its known amount"),
+        TableColumn("predicted", "its amount in cross-validation, by the models that did not see its sample"),
+    ],
+    _standard_rows,
+)
+AMOUNTS = ResultTable(
+    "amounts predict",
+    "A row for each spectrum and analyte.",
+    [
+        _SOURCE,
+        TableColumn("model", "the model's name"),
+        TableColumn("model_id", "its id"),
+        TableColumn("analyte", "what is measured"),
+        TableColumn("value", "the amount"),
+        TableColumn("error", "its standard deviation"),
+        TableColumn("unit", "the unit of both"),
+        TableColumn("detected", "whether it reaches the detection limit"),
+        TableColumn("outside", "whether the scan is an outlier: unlike the standards, or beyond their range"),
+        TableColumn("reason", "why it is outside"),
+    ],
+    _amount_rows,
+)
+
+# Maps
+
+
+def size_unit(found: Any) -> str:
+    """The unit of a length, an area or a volume, by the number of the map's dimensions."""
+    return found.unit + ("", "²", "³")[found.dimensions - 1] if found.unit == "µm" else found.unit
+
+
+def _image_names(found: Any) -> list[str]:
+    return [each.label for each in found.components] + [each.name for each in (*found.substances, *found.bands)]
+
+
+def _pixel_rows(found: Any) -> Iterator[Row]:
+    answers = {each.number: (each.number, each.verdict, _match(each)) for each in found.particles}
+    answers |= {0: (None, "background", None), -1: (None, "missing", None)}
+    images = [each.abundance.tolist() for each in (*found.components, *found.substances, *found.bands)]
+    pixels = zip(found.labels.tolist(), found.positions.tolist(), *images, strict=True)
+    for number, (label, place, *values) in enumerate(pixels, 1):
+        particle, verdict, match = answers[label]
+        yield Row(spectrum=number, place=place, particle=particle, verdict=verdict, match=match, values=values)
+
+
+_MEASURE = _digits(9)  # drops the rounding error of sums of steps
+_SINGLE = _digits(6)  # all that a 32-bit float holds
+_SIZE = "its [size](../how-to/maps.md#particles), where the map has so many dimensions"
+PARTICLES = ResultTable(
+    "map",
+    "A row for each particle, the largest first, with the answer for its mean spectrum.",
+    [
+        TableColumn("particle", "its number", lambda row: row.number),
+        _VERDICT,
+        _MATCH,
+        _CANDIDATES,
+        _GROUP,
+        replace(_SCORE, rounding=_digits(4)),
+        *(TableColumn(axis, "its centre, where the map has that coordinate", rounding=_MEASURE) for axis in _AXES),
+        *(TableColumn(size, _SIZE, rounding=_MEASURE) for size in ("area", "length", "width", "volume")),
+        TableColumn(
+            "unit", "of positions and lengths: `µm`, `s`, `pixel`, or empty where the spectra are only numbered"
+        ),
+        TableColumn("pixels", "how many spectra it has"),
+        TableColumn("at_edge", "1 if it touches the edge of the map", lambda row: int(row.at_edge)),
+        TableColumn("enrolled_as", "with `--enrol`, the provisional substance that it became or joined"),
+        _REASON,
+    ],
+    lambda found: (_row(each, unit=found.unit) for each in found.particles),
+)
+PARTICLE_COUNTS = ResultTable(
+    "map, by substance",
+    "A row for each substance, and one for each other verdict and group.",
+    [
+        replace(_MATCH, value=lambda row: row.name),
+        _VERDICT,
+        _GROUP,
+        TableColumn("count", "how many particles"),
+        TableColumn(
+            "size", "their total area; their length on a line, and their volume in a volume", rounding=_MEASURE
+        ),
+        TableColumn("size_unit", "the unit of that"),
+        TableColumn("share", "that size over all the particles' size", rounding=_MEASURE),
+        TableColumn("coverage", "that size over the map's", rounding=_MEASURE),
+        TableColumn(
+            "length CLASS",
+            "how many are in each size class",
+            lambda row: row.by_size,
+            names=lambda found: [f"length {label}" for label in found.size_labels],
+        ),
+    ],
+    lambda found: (_row(each, size_unit=size_unit(found)) for each in found.summary),
+)
+PIXELS = ResultTable(
+    "map, by pixel",
+    "A row for each spectrum.",
+    [
+        TableColumn("spectrum", "its number in the file"),
+        TableColumn("AXIS", "its coordinates", lambda row: map(_MEASURE, row.place), names=lambda found: found.axes),
+        TableColumn("particle", "the particle that it is in"),
+        TableColumn("verdict", "that particle's verdict; outside any, `background` or `missing`"),
+        TableColumn("match", "that particle's name, if it is matched"),
+        TableColumn(
+            "IMAGE",
+            "its value in the image of each component, substance and band",
+            lambda row: map(_SINGLE, row.values),
+            names=_image_names,
+        ),
+    ],
+    _pixel_rows,
+)
+
+# Clusters and peaks
+
+
+def _distance_rows(found: Any) -> Iterator[Row]:
+    from scipy.spatial.distance import squareform
+
+    for member, distances in zip(found.members, squareform(found.distances), strict=True):
+        yield Row(Reference=member, distances=np.round(distances, 6).tolist())
+
+
+def _peak_rows(fit: Any) -> Iterator[Row]:
+    for at, peak in enumerate(fit.peaks):
+        deconvolved = [getattr(fit.deconvolved[at], name) for name in _DECONVOLVED] if fit.deconvolved else []
+        yield _row(peak, deconvolved=deconvolved, reduced_chi_square=fit.reduced_chi_square)
+
+
+def _curve_rows(fit: Any) -> Iterator[Row]:
+    curves = np.vstack([fit.x, fit.y, fit.fitted, fit.baseline, fit.residual, fit.components()])
+    for x, measured, fitted, background, residual, *peaks in curves.T.tolist():
+        yield Row(x=x, measured=measured, fitted=fitted, background=background, residual=residual, peaks=peaks)
+
+
+def _with_error(name: str, meaning: str) -> list[TableColumn]:
+    return [TableColumn(name, meaning), TableColumn(f"{name}_error", meaning)]
+
+
+DISTANCES = ResultTable(
+    "cluster",
+    "A square matrix, with a row for each reference.",
+    [
+        TableColumn("Reference", "the row's reference, by name and id"),
+        TableColumn(
+            "NAME (ID)",
+            "the distance per bit to each reference; empty where the two share too little range",
+            lambda row: [None if math.isnan(distance) else distance for distance in row.distances],
+            names=lambda found: list(map(str, found.members)),
+        ),
+    ],
+    _distance_rows,
+)
+_DECONVOLVED = ("height", "height_error", "fwhm", "fwhm_error")
+PEAKS = ResultTable(
+    "peaks",
+    "A row for each peak. Errors are one standard deviation.",
+    [
+        _SOURCE,
+        TableColumn("shape", "the peak's shape"),
+        *_with_error("center", "its position, in the axis's unit"),
+        *_with_error("height", "its height above the background"),
+        *_with_error("fwhm", "its full width at half maximum"),
+        *_with_error("area", "the area of the whole shape"),
+        *_with_error("gaussian_fwhm", "the Gaussian part of a Voigt peak's width"),
+        *_with_error("lorentzian_fwhm", "the Lorentzian part of a Voigt peak's width"),
+        TableColumn("name", "a measured band's name"),
+        *_with_error("scale", "the factor on a measured band's spectrum"),
+        *_with_error("asymmetry", "the asymmetry of a lopsided or Fano peak"),
+        *_with_error("lorentzian_share", "the Lorentzian share of a lopsided peak"),
+        TableColumn(
+            "deconvolved_FIGURE",
+            "`height`, `height_error`, `fwhm` and `fwhm_error` without the instrument function; these columns are "
+            "there only with `--instrument-fwhm`",
+            lambda row: row.deconvolved,
+            names=lambda fit: [f"deconvolved_{name}" for name in _DECONVOLVED if fit.deconvolved],
+        ),
+        TableColumn("reduced_chi_square", "the reduced χ² of the whole fit"),
+        TableColumn(
+            "warnings", "the peak's warnings, with semicolons between them", lambda row: "; ".join(row.warnings)
+        ),
+    ],
+    _peak_rows,
+)
+FOUND_PEAKS = ResultTable(
+    "peaks, without a fit",
+    "A row for each peak found.",
+    [
+        _SOURCE,
+        *(TableColumn(name, "rough values") for name in ("center", "height", "fwhm")),
+        TableColumn("shoulder", "`True` if the peak has no maximum of its own"),
+    ],
+    lambda peaks: map(_row, peaks),
+)
+PEAK_CURVES = ResultTable(
+    "The curves of a peak fit",
+    "A row for each point.",
+    [
+        TableColumn(
+            "UNIT", "the axis, headed `cm-1`, `nm` or `pixel`", lambda row: [row.x], names=lambda fit: [fit.unit]
+        ),
+        TableColumn("measured", "the data"),
+        TableColumn("fitted", "the background plus all the peaks"),
+        TableColumn("background", "the background alone"),
+        TableColumn("residual", "measured less fitted"),
+        TableColumn(
+            "peak N at CENTER",
+            "each peak alone",
+            lambda row: row.peaks,
+            names=lambda fit: [f"peak {number} at {peak.center:.6g}" for number, peak in enumerate(fit.peaks, 1)],
+        ),
+    ],
+    _curve_rows,
+)
+
+# All of the above, in that order, for the manual.
+TABLES = [table for table in globals().values() if isinstance(table, ResultTable)]

@@ -21,9 +21,16 @@ from ramandb_server.database.batching import Batcher
 from ramandb_server.database.engine import Engine
 from ramandb_server.database.streams import BLOCK
 from ramandb_server.database.writer import Transaction
-from ramandb_server.log.bodies import Kind, ReferenceAdded, ScanObserved, StoredRow, StoredSpectrum
+from ramandb_server.log.bodies import (
+    Kind,
+    ReferenceAdded,
+    ScanObserved,
+    StoredIdentification,
+    StoredRow,
+    StoredSpectrum,
+)
 from ramandb_server.log.events import StoredEvent
-from ramandb_server.log.packing import fingerprint, pack_description, pack_identification, pack_spectrum, receipt_of
+from ramandb_server.log.packing import fingerprint, pack, pack_description, pack_spectrum, receipt_of
 from ramandb_server.projections.index import Scope
 from ramandb_server.projections.library import COMPONENT, Library
 from ramandb_server.projections.recent_residuals import FOREIGN_KEPT, LIKELY, RecentResiduals, foreign_bands_of
@@ -169,7 +176,7 @@ def _decide(library: Library, scans: Sequence[StreamedScan]) -> list[_Decided]:
             calibration=found.identification.calibration,
             code=code.tobytes() if prepared else None,
             span=list(span) if prepared else None,
-            identification=pack_identification(found.identification),
+            identification=pack(found.identification, StoredIdentification),
             reference=None,
             reference_id=hit.reference_id if hit else None,
             name=hit.name if hit else None,

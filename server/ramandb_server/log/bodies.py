@@ -1,6 +1,7 @@
 """The event types and their bodies. These keys are the format on disk: docs/reference/storage.md describes them.
 
 A new key is `NotRequired`, since earlier events lack it. Any other change to a body needs an upcast in `events.py`.
+`packing.pack` fills a `Stored` type from the attributes of a value, in the order of the keys here.
 """
 
 from enum import StrEnum
@@ -105,7 +106,10 @@ class StoredLimits(TypedDict):
 
 
 class StoredCheck(TypedDict):
-    """`asked` is the name that came with the scan, and `expected` that of its substance."""
+    """`asked` is the name that came with the scan, and `expected` that of its substance.
+
+    Neither this nor `StoredAmounts` may hold a curve, bands or metadata, because an erasure leaves both as they are.
+    """
 
     outcome: str
     reason: str
@@ -150,7 +154,7 @@ class StoredBandResidual(TypedDict):
 
 
 class StoredReport(TypedDict):
-    """How a calibration's fit went. Only a shift calibration has all the keys."""
+    """The quality of a calibration's fit. Only a shift calibration has all the keys."""
 
     summary: str
     method: NotRequired[str]
@@ -208,7 +212,7 @@ class ScanObserved(TypedDict):
     warnings: list[str]
     key: str
     receipt: bytes | None
-    fingerprint: NotRequired[bytes]  # by which an erasure finds its copies once its points are gone
+    fingerprint: NotRequired[bytes]  # lets an erasure find copies of the scan after its points were pruned
     check: NotRequired[StoredCheck]
     amounts: NotRequired[StoredAmounts]
 
@@ -227,85 +231,65 @@ class ObservationLabelled(TypedDict):
     reason: str
 
 
-class SubstanceRenamed(Change):
+class SubstanceChange(Change):
+    """A correction to a substance, or to one of its references. `was`, where a subtype has it, is the old value."""
+
     substance: int
     name: str
-    was: str
     reason: str
+
+
+class SubstanceRenamed(SubstanceChange):
+    was: str
     provisional: NotRequired[bool]
 
 
-class AliasChanged(Change):
-    substance: int
-    name: str
+class AliasChanged(SubstanceChange):
     alias: str
-    reason: str
 
 
-class SubstancesMerged(Change):
-    substance: int
+class SubstancesMerged(SubstanceChange):
     into: int
     was: str
-    name: str
-    reason: str
 
 
-class SubstancesParted(Change):
-    """`substance` comes back out of `out_of`, with these references and aliases, and those once merged into it."""
+class SubstancesParted(SubstanceChange):
+    """Undoes a merge into `out_of`. `family` are the substances that had been merged into `substance` before."""
 
-    substance: int
     out_of: int
-    name: str
     was: str
     reference_ids: list[int]
     aliases: list[str]
     family: list[int]
-    reason: str
 
 
-class SubstanceGrouped(Change):
-    substance: int
-    name: str
+class SubstanceGrouped(SubstanceChange):
     group: str | None
     was: str | None
-    reason: str
 
 
-class SubstanceDropped(Change):
+class SubstanceDropped(SubstanceChange):
     """Frees the name of a substance that has no reference in use. Restoring one takes the name again."""
 
-    substance: int
-    name: str
-    reason: str
 
-
-class RetirementChanged(Change):
+class RetirementChanged(SubstanceChange):
     reference_id: int
-    substance: int
-    name: str
-    reason: str
     fingerprint: NotRequired[bytes]  # of a restored reference, whose data may have been added again since
 
 
-class ReferenceMoved(Change):
+class ReferenceMoved(SubstanceChange):
     """A `substance` id that is new starts a substance of that `name`."""
 
     reference_id: int
-    substance: int
-    name: str
     was: str
-    reason: str
 
 
-class MetadataChanged(Change):
+class MetadataChanged(SubstanceChange):
     """`description` is the reference's spectrum, without points, as it is from now on; `was` is the old metadata."""
 
     reference_id: int
-    substance: int
-    name: str
     description: StoredSpectrum
     was: dict[str, str]
-    reason: str
 
 
 class InstrumentCalibrated(TypedDict):
@@ -341,7 +325,7 @@ class LimitsChanged(Change):
 
 
 class StoredStandard(TypedDict):
-    """The spectrum has no `x`: that is the one at the place `axis` among the event's `axes`."""
+    """The spectrum has no `x`; `axis` is the index of that in the event's `axes`."""
 
     spectrum: StoredSpectrum
     axis: int
@@ -407,7 +391,7 @@ class AmountsCalibrated(Change):
 
 
 class ModelRevoked(Change):
-    """Also of a restoring. `model` is the position of the event that made it."""
+    """Also the body of `model_restored`. `model` is the position of the event that made the model."""
 
     name: str
     model: int
@@ -451,9 +435,9 @@ class MapAnalysed(TypedDict):
 
 
 class StoredGap(TypedDict):
-    """`items` are the places of the rows or spectra that went, in an event that holds several.
+    """`items` are the indices of the erased rows or spectra, in an event that holds several.
 
-    `parts` names what else went of a calibration or a model: its "text" and its "curve".
+    `parts` names what else was erased of a calibration or a model: its "text" and its "curve".
     """
 
     position: int
@@ -469,7 +453,7 @@ class Erasure(TypedDict):
 
 
 class EventLost(TypedDict, total=False):
-    """Stands in for a damaged event. It brings the erased reference, or else the substance, that later events need."""
+    """Replaces a damaged event. It has a placeholder for the reference or the substance that later events need."""
 
     spectrum: StoredSpectrum
     reference: StoredReference
@@ -478,67 +462,45 @@ class EventLost(TypedDict, total=False):
 
 
 class Kind(StrEnum):
-    RECIPE_CHANGED = "recipe_changed"
-    RECODING_STARTED = "recoding_started"
-    REFERENCES_RECODED = "references_recoded"
-    SETTINGS_CHANGED = "settings_changed"
-    ACCESS_CHANGED = "access_changed"
-    REFERENCE_ADDED = "reference_added"
-    SCAN_OBSERVED = "scan_observed"
-    OBSERVATION_LABELLED = "observation_labelled"
-    SUBSTANCE_RENAMED = "substance_renamed"
-    ALIAS_ADDED = "alias_added"
-    ALIAS_REMOVED = "alias_removed"
-    SUBSTANCES_MERGED = "substances_merged"
-    SUBSTANCES_PARTED = "substances_parted"
-    SUBSTANCE_GROUPED = "substance_grouped"
-    SUBSTANCE_DROPPED = "substance_dropped"
-    REFERENCE_MOVED = "reference_moved"
-    METADATA_CHANGED = "metadata_changed"
-    REFERENCE_RETIRED = "reference_retired"
-    REFERENCE_RESTORED = "reference_restored"
-    INSTRUMENT_CALIBRATED = "instrument_calibrated"
-    CALIBRATION_REVOKED = "calibration_revoked"
-    LIMITS_CHANGED = "limits_changed"
-    AMOUNTS_CALIBRATED = "amounts_calibrated"
-    MODEL_REVOKED = "model_revoked"
-    MODEL_RESTORED = "model_restored"
-    MAP_ANALYSED = "map_analysed"
-    DATA_ERASED = "data_erased"
-    SCANS_PRUNED = "scans_pruned"
-    GAPS_ACCEPTED = "gaps_accepted"
-    EVENT_LOST = "event_lost"
+    """The types of event, each with the type of its body."""
+
+    body_type: type
+
+    RECIPE_CHANGED = "recipe_changed", RecipeChanged
+    RECODING_STARTED = "recoding_started", RecodingStarted
+    REFERENCES_RECODED = "references_recoded", ReferencesRecoded
+    SETTINGS_CHANGED = "settings_changed", SettingsChanged
+    ACCESS_CHANGED = "access_changed", SettingsChanged
+    REFERENCE_ADDED = "reference_added", ReferenceAdded
+    SCAN_OBSERVED = "scan_observed", ScanObserved
+    OBSERVATION_LABELLED = "observation_labelled", ObservationLabelled
+    SUBSTANCE_RENAMED = "substance_renamed", SubstanceRenamed
+    ALIAS_ADDED = "alias_added", AliasChanged
+    ALIAS_REMOVED = "alias_removed", AliasChanged
+    SUBSTANCES_MERGED = "substances_merged", SubstancesMerged
+    SUBSTANCES_PARTED = "substances_parted", SubstancesParted
+    SUBSTANCE_GROUPED = "substance_grouped", SubstanceGrouped
+    SUBSTANCE_DROPPED = "substance_dropped", SubstanceDropped
+    REFERENCE_MOVED = "reference_moved", ReferenceMoved
+    METADATA_CHANGED = "metadata_changed", MetadataChanged
+    REFERENCE_RETIRED = "reference_retired", RetirementChanged
+    REFERENCE_RESTORED = "reference_restored", RetirementChanged
+    INSTRUMENT_CALIBRATED = "instrument_calibrated", InstrumentCalibrated
+    CALIBRATION_REVOKED = "calibration_revoked", CalibrationRevoked
+    LIMITS_CHANGED = "limits_changed", LimitsChanged
+    AMOUNTS_CALIBRATED = "amounts_calibrated", AmountsCalibrated
+    MODEL_REVOKED = "model_revoked", ModelRevoked
+    MODEL_RESTORED = "model_restored", ModelRevoked
+    MAP_ANALYSED = "map_analysed", MapAnalysed
+    DATA_ERASED = "data_erased", Erasure
+    SCANS_PRUNED = "scans_pruned", Erasure
+    GAPS_ACCEPTED = "gaps_accepted", Erasure
+    EVENT_LOST = "event_lost", EventLost
+
+    def __new__(cls, value: str, body_type: type) -> "Kind":
+        kind = str.__new__(cls, value)
+        kind._value_, kind.body_type = value, body_type
+        return kind
 
 
-BODY_TYPES: dict[str, type] = {
-    Kind.RECIPE_CHANGED: RecipeChanged,
-    Kind.RECODING_STARTED: RecodingStarted,
-    Kind.REFERENCES_RECODED: ReferencesRecoded,
-    Kind.SETTINGS_CHANGED: SettingsChanged,
-    Kind.ACCESS_CHANGED: SettingsChanged,
-    Kind.REFERENCE_ADDED: ReferenceAdded,
-    Kind.SCAN_OBSERVED: ScanObserved,
-    Kind.OBSERVATION_LABELLED: ObservationLabelled,
-    Kind.SUBSTANCE_RENAMED: SubstanceRenamed,
-    Kind.ALIAS_ADDED: AliasChanged,
-    Kind.ALIAS_REMOVED: AliasChanged,
-    Kind.SUBSTANCES_MERGED: SubstancesMerged,
-    Kind.SUBSTANCES_PARTED: SubstancesParted,
-    Kind.SUBSTANCE_GROUPED: SubstanceGrouped,
-    Kind.SUBSTANCE_DROPPED: SubstanceDropped,
-    Kind.REFERENCE_MOVED: ReferenceMoved,
-    Kind.METADATA_CHANGED: MetadataChanged,
-    Kind.REFERENCE_RETIRED: RetirementChanged,
-    Kind.REFERENCE_RESTORED: RetirementChanged,
-    Kind.INSTRUMENT_CALIBRATED: InstrumentCalibrated,
-    Kind.CALIBRATION_REVOKED: CalibrationRevoked,
-    Kind.LIMITS_CHANGED: LimitsChanged,
-    Kind.AMOUNTS_CALIBRATED: AmountsCalibrated,
-    Kind.MODEL_REVOKED: ModelRevoked,
-    Kind.MODEL_RESTORED: ModelRevoked,
-    Kind.MAP_ANALYSED: MapAnalysed,
-    Kind.DATA_ERASED: Erasure,
-    Kind.SCANS_PRUNED: Erasure,
-    Kind.GAPS_ACCEPTED: Erasure,
-    Kind.EVENT_LOST: EventLost,
-}
+BODY_TYPES = {str(kind): kind.body_type for kind in Kind}

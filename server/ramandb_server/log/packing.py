@@ -1,41 +1,66 @@
-"""Turn values into their stored forms, and back. Each key is written out, so that no rename can change the format.
+"""Turn values into the stored types of `bodies.py`, and back."""
 
-The stored forms of a scan's check and amounts.
-
-They hold no curve, list of bands, operator or lot, so an erasure leaves them as it leaves the scan's answer, and the
-releases before them make the same gap.
-"""
-
+import functools
 import hashlib
 import math
-from collections.abc import Iterable
+import types
+import typing
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
 
 import numpy as np
 import xxhash
 
-from ramandb_proto.values.identifier import Hit, Identification
 from ramandb_proto.values.library import Recipe
-from ramandb_server.log.bodies import (
-    StoredAmount,
-    StoredAmounts,
-    StoredArray,
-    StoredCheck,
-    StoredComponent,
-    StoredHit,
-    StoredIdentification,
-    StoredLimits,
-    StoredQuality,
-    StoredRecipe,
-    StoredRegion,
-    StoredSpectrum,
-)
-from ramandb_spectra.analysis.amounts.result import Amounts
-from ramandb_spectra.analysis.check.result import Check, Found, Limits
+from ramandb_server.log.bodies import StoredAmounts, StoredArray, StoredCheck, StoredRecipe, StoredSpectrum
 from ramandb_spectra.core.spectrum import Floats, Spectrum
-from ramandb_spectra.matching.verdict import Quality
 
+T = TypeVar("T")
 _NARROW_TYPES = ("<u2", "<f4")  # detector counts, and what most vendors store
 _SINGLE_BITS = 24  # in the significand of a float32
+_key_types = functools.cache(typing.get_type_hints)
+
+
+def pack(value: object, stored_type: type[T], **given: Any) -> T:
+    """For each key of the TypedDict, the value's attribute of that name, unless it is `given` in its stored form.
+
+    The stored type alone fixes the keys and their order, so a renamed attribute raises and cannot change the format.
+    """
+    return _packer(typing.cast(Any, stored_type), *given)(value, given)
+
+
+def unpack(stored: Mapping[str, Any], stored_type: Any, kind: Callable[..., T], **given: Any) -> T:
+    """The inverse of `pack`, as a `kind`. Nested stored types other than arrays must be `given`."""
+    fields = {
+        key: unpack_array(stored[key]) if hint is StoredArray else stored[key]
+        for key, hint in _key_types(stored_type).items()
+        if key in stored
+    }
+    return kind(**fields | given)
+
+
+@functools.cache
+def _packer(stored_type: Any, *given: str) -> Callable[[object, dict[str, Any]], Any]:
+    """Compiled once, as a dataclass's `__init__` is: to walk the type for each streamed scan takes twice as long."""
+    return eval(f"lambda value, given: {_expression('value', stored_type, given)}", {"pack_array": pack_array})
+
+
+def _expression(value: str, hint: Any, given: tuple[str, ...] = ()) -> str:
+    """Python source that converts the expression `value` to the type `hint`."""
+    origin, parts = typing.get_origin(hint), typing.get_args(hint)
+    if hint is StoredArray:
+        return f"pack_array({value})"
+    if typing.is_typeddict(hint):
+        entries = {key: _expression(f"{value}.{key}", part) for key, part in _key_types(hint).items()}
+        entries |= {key: f"given[{key!r}]" for key in given}
+        return "{" + ", ".join(f"{key!r}: {entry}" for key, entry in entries.items()) + "}"
+    if origin is list:
+        return f"[{_expression('item', parts[0])} for item in {value}]"
+    if origin is dict:
+        return f"{{key: {_expression('item', parts[1])} for key, item in {value}.items()}}"
+    if origin in (types.UnionType, typing.Union) and parts[1:] == (types.NoneType,):
+        return f"None if {value} is None else {_expression(value, parts[0])}"
+    return f"{hint.__name__}({value})" if hint in (bool, int, float, str) else value  # NumPy's scalars, and enums
 
 
 def pack_array(values: Floats) -> StoredArray:
@@ -94,107 +119,19 @@ def receipt_of(measured: bytes, key: str) -> bytes:
 
 
 def pack_recipe(recipe: Recipe) -> StoredRecipe:
-    packed = StoredRecipe(
-        coder=recipe.coder,
-        coder_step=recipe.coder_step,
-        grid_start=recipe.grid_start,
-        grid_step=recipe.grid_step,
-        grid_points=recipe.grid_points,
-        method=recipe.method,
-    )
-    return packed if recipe.coded == "contour" else {**packed, "coded": recipe.coded}
+    packed = pack(recipe, StoredRecipe)
+    if recipe.coded == "contour":
+        del packed["coded"]
+    return packed
 
 
 def unpack_recipe(packed: StoredRecipe) -> Recipe:
-    grid = packed["grid_start"], packed["grid_step"], packed["grid_points"]
-    return Recipe(packed["coder"], packed["coder_step"], *grid, packed["method"], packed.get("coded", "contour"))
+    return unpack(packed, StoredRecipe, Recipe)
 
 
-def pack_identification(found: Identification) -> StoredIdentification:
-    compared, quality = found.compared, found.quality
-    return StoredIdentification(
-        verdict=str(found.verdict),
-        reason=found.reason,
-        hits=[_pack_hit(hit) for hit in found.hits],
-        lead=float(found.lead),
-        compared=StoredRegion(low=compared.low, high=compared.high) if compared else None,
-        quality=_pack_quality(quality) if quality else None,
-        agreeing_bands=list(map(float, found.agreeing_bands)),
-        unexplained_bands=list(map(float, found.unexplained_bands)),
-        components=[StoredComponent(name=part.name, fraction=float(part.fraction)) for part in found.components],
-        library_position=found.library_position,
-        calibration=found.calibration,
-        candidates=[_pack_hit(hit) for hit in found.candidates],
-        group=found.group,
-    )
+def pack_check(check: object, asked: str) -> StoredCheck:
+    return pack(check, StoredCheck, asked=asked)
 
 
-def _pack_hit(hit: Hit) -> StoredHit:
-    return StoredHit(
-        name=hit.name,
-        score=hit.score,
-        reference_id=hit.reference_id,
-        substance_id=hit.substance_id,
-        provisional=hit.provisional,
-        probability=hit.probability,
-    )
-
-
-def _pack_quality(quality: Quality) -> StoredQuality:
-    return StoredQuality(
-        signal_to_noise=float(quality.signal_to_noise),
-        saturated=float(quality.saturated),
-        spikes=int(quality.spikes),
-        problem=quality.problem,
-    )
-
-
-def pack_check(check: Check, asked: str) -> StoredCheck:
-    return StoredCheck(
-        outcome=str(check.outcome),
-        reason=check.reason,
-        asked=asked,
-        expected=check.expected,
-        limits=_pack_limits(check.limits) if check.limits else None,
-        found=_pack_found(check.found),
-        container=_pack_found(check.container),
-        deviation=check.deviation,
-        detectable=check.detectable,
-        compared=list(check.compared),
-        reference_ids=list(check.reference_ids),
-        warnings=list(check.warnings),
-        library_position=check.library_position,
-        version=check.version,
-    )
-
-
-def _pack_limits(limits: Limits) -> StoredLimits:
-    return StoredLimits(
-        tolerance=limits.tolerance,
-        sensitivity=limits.sensitivity,
-        shift=limits.shift,
-        container=list(limits.container),
-        region=list(limits.region),
-    )
-
-
-def _pack_found(found: Iterable[Found]) -> list[StoredComponent]:
-    return [StoredComponent(name=each.name, fraction=each.fraction) for each in found]
-
-
-def pack_amounts(found: Amounts) -> StoredAmounts:
-    amounts = {
-        name: StoredAmount(
-            value=each.value, error=each.error, unit=each.unit, detected=each.detected, in_range=each.in_range
-        )
-        for name, each in found.amounts.items()
-    }
-    return StoredAmounts(
-        model=found.model,
-        model_id=found.model_id,
-        amounts=amounts,
-        outside=found.outside,
-        reason=found.reason,
-        distance=found.distance,
-        warnings=list(found.warnings),
-    )
+def pack_amounts(amounts: object) -> StoredAmounts:
+    return pack(amounts, StoredAmounts)

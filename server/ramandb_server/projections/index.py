@@ -20,9 +20,9 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from ramandb_index.comparison import aligned_bytes, frozen
+from ramandb_index.comparison import aligned_bytes
 from ramandb_index.hamming_spans import Keys, nearest_keys
-from ramandb_index.kernel import kernel
+from ramandb_index.kernel import kernel, read_only
 from ramandb_index.search import nearest
 from ramandb_server.projections.columns import Column
 from ramandb_server.projections.rows import Bytes, Rows
@@ -230,7 +230,7 @@ def correlate(
     kept = np.where(keep, weights, 0).astype(np.float64)
     kept = (kept / (np.abs(kept).max() or 1.0)).astype(np.float32)
     costs = np.empty(len(signals))
-    _costs(frozen(signals), frozen(spans), kept, counted, costs)
+    _costs(read_only(signals), read_only(spans), kept, counted, costs)
     rows = np.flatnonzero((costs < np.inf) if allowed is None else (costs < np.inf) & allowed)
     if len(rows) > k:
         rows = rows[costs[rows] <= np.partition(costs[rows], k - 1)[k - 1]]

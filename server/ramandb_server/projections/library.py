@@ -37,6 +37,8 @@ class Library:
     `substance`, `active` and `position` are indexed by row; `names` and `provisional` by substance id.
     """
 
+    id_of = staticmethod(id_of)
+
     def __init__(self, state: State, log: EventLog) -> None:
         catalogue, coded = state.catalogue, state.coded
         self.log, self.catalogue, self.instruments = log, catalogue, state.instruments
@@ -136,6 +138,10 @@ class Library:
         """The baseline-removed signals on the grid, with the strongest band at 1, and their spans."""
         stored, spans = self.index.take(rows, "signal", "span")
         return SIGNAL_OF_BYTE.take(stored), spans.view("<i4")
+
+    def most_correlated(self, allowed: Flags | None, signal: np.ndarray, keep: Flags, k: int) -> Ids:
+        """The k allowed rows whose signals correlate best with this one at the points to keep, best first."""
+        return self.index.correlate(Scope(self.count, allowed), signal.astype(np.float32), keep, k)[0]
 
     def spectrum(self, row: int, *, calibrated: bool = True) -> Spectrum:
         """A reference's spectrum from the log, after the calibration that it came in under or else as it came."""

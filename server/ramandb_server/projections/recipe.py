@@ -14,8 +14,8 @@ from ramandb_server.log.bodies import StoredRow
 from ramandb_spectra.core.axis import Grid
 from ramandb_spectra.core.errors import InvalidInput, StorageError
 from ramandb_spectra.core.spectrum import Singles
-from ramandb_spectra.matching.prepare import CONTOUR_STEP, METHOD, profile_bytes
-from ramandb_spectra.matching.profile import pack_signal
+from ramandb_spectra.matching.prepare import METHOD
+from ramandb_spectra.matching.profile import CONTOUR_STEP, pack_signal
 from ramandb_spectra.matching.scans import Prepared, Scans
 
 # What can be coded, with the coder's usual step. The signal's is the paper's: the RMS of its first difference.
@@ -52,7 +52,7 @@ def grid_of(recipe: Recipe) -> Grid:
 def row_widths(recipe: Recipe) -> dict[str, int]:
     """The bytes in each part of a reference's row."""
     points = recipe.grid_points
-    return {"code": points // 8, "span": 8, "profile": profile_bytes(grid_of(recipe)), "signal": points}
+    return {"code": points // 8, "span": 8, "profile": grid_of(recipe).points, "signal": points}
 
 
 def delta_code(prepared: Prepared, recipe: Recipe) -> NDArray[np.uint8]:

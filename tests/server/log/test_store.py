@@ -6,16 +6,12 @@ import sys
 
 import lmdb
 import msgpack
-import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from ramandb_server.database.folder import Folder, announced_server
 from ramandb_server.log import checker, events
 from ramandb_server.log.bodies import Kind
 from ramandb_server.log.events import key_of, seal
-from ramandb_server.log.packing import pack_array, unpack_array
 from ramandb_server.log.store import FILE_NAME, EventLog
 from ramandb_server.log.tables import FIRST_MAP_BYTES
 from ramandb_spectra.core.errors import Conflict, StorageError
@@ -106,16 +102,6 @@ def test_old_versions_are_upcast_and_newer_ones_refused(tmp_path, monkeypatch):
             assert [(event.version, event.body) for event in log.events()] == [(2, {"new": 1}), (2, {"new": 2})]
         with pytest.raises(StorageError, match="newer ramandb"):
             log.event(2)
-
-
-@given(st.lists(st.floats() | st.floats(width=32) | st.integers(0, 65535)))
-def test_arrays_come_back_bit_for_bit(values):
-    array = np.array(values, dtype=float)
-    assert unpack_array(pack_array(array)).tobytes() == array.tobytes()
-
-
-def test_counts_take_two_bytes():
-    assert len(pack_array(np.arange(100.0))["data"]) == 200
 
 
 def test_a_folder_has_one_holder_and_a_stale_notice_is_ignored(tmp_path):

@@ -16,9 +16,10 @@ def pack_standards(
     """The distinct axes, and the standards, each with the index of its axis."""
     axes: dict[bytes, int] = {}
     standards: list[bodies.StoredStandard] = []
-    for scan, calibration, group in zip(scans, calibrations, groups or [None] * len(scans), strict=True):
+    for at, (scan, calibration) in enumerate(zip(scans, calibrations, strict=True)):
         spectrum: bodies.StoredSpectrum = {**pack_description(scan), "y": pack_array(scan.y)}
         axis = axes.setdefault(scan.x.tobytes(), len(axes))
+        group = groups[at] if groups else None
         standards.append({"spectrum": spectrum, "axis": axis, "calibration": calibration, "group": group})
     return [pack_array(np.frombuffer(axis)) for axis in axes], standards
 
@@ -30,7 +31,9 @@ def pack_analyte(analyte: object) -> bodies.StoredAnalyte:
 def pack_model(model: RegressionModel) -> bodies.StoredModel:
     """Principal components are most of its size, so they are stored in single precision."""
     likenesses = [
-        pack(each, bodies.StoredLikeness, components=pack_array(each.components.astype(np.float32).ravel()))
+        pack(
+            each, bodies.StoredLikeness, components=pack_array(each.components.astype(np.float32).astype(float).ravel())
+        )
         for each in model.likenesses
     ]
     return pack(model, bodies.StoredModel, likenesses=likenesses)

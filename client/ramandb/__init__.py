@@ -8,122 +8,64 @@ The names in `__all__` are the public interface. Each loads when it is first use
 """
 
 import importlib
-from typing import TYPE_CHECKING, Any
-
-from ramandb_spectra.core.errors import (
-    Cancelled,
-    Conflict,
-    DeadlineExceeded,
-    Error,
-    FormatError,
-    InvalidInput,
-    LimitExceeded,
-    NotFound,
-    PermissionDenied,
-    StorageError,
-    Unauthenticated,
-    Unavailable,
-)
+import re
+from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from ramandb import aio as aio
     from ramandb import processing as processing
     from ramandb import results as results
-    from ramandb.calls.identifier import Scan
-    from ramandb.database import Database
-    from ramandb.opening import connect, open
-    from ramandb_proto.frames import to_frame
-    from ramandb_proto.values.identifier import Hit, Identification, Observation
-    from ramandb_spectra.core.spectrum import Spectrum
-    from ramandb_spectra.core.stack import Stack
-    from ramandb_spectra.formats.inputs import read
-    from ramandb_spectra.formats.pack import Entry, read_pack
-    from ramandb_spectra.formats.reading import read_stack
-    from ramandb_spectra.formats.writing import write
-    from ramandb_spectra.libraries.public import libraries, read_library
-    from ramandb_spectra.matching.verdict import Verdict
-    from ramandb_spectra.peaks.fitting import fit_peaks
-    from ramandb_spectra.peaks.search import find_peaks
-    from ramandb_spectra.peaks.start import Parameter, PeakStart
+    from ramandb.calls.identifier import Scan as Scan
+    from ramandb.database import Database as Database
+    from ramandb.opening import connect as connect
+    from ramandb.opening import open as open
+    from ramandb_proto.frames import to_frame as to_frame
+    from ramandb_proto.values.identifier import Hit as Hit
+    from ramandb_proto.values.identifier import Identification as Identification
+    from ramandb_proto.values.identifier import Observation as Observation
+    from ramandb_spectra.core.errors import Cancelled as Cancelled
+    from ramandb_spectra.core.errors import Conflict as Conflict
+    from ramandb_spectra.core.errors import DeadlineExceeded as DeadlineExceeded
+    from ramandb_spectra.core.errors import Error as Error
+    from ramandb_spectra.core.errors import FormatError as FormatError
+    from ramandb_spectra.core.errors import InvalidInput as InvalidInput
+    from ramandb_spectra.core.errors import LimitExceeded as LimitExceeded
+    from ramandb_spectra.core.errors import NotFound as NotFound
+    from ramandb_spectra.core.errors import PermissionDenied as PermissionDenied
+    from ramandb_spectra.core.errors import StorageError as StorageError
+    from ramandb_spectra.core.errors import Unauthenticated as Unauthenticated
+    from ramandb_spectra.core.errors import Unavailable as Unavailable
+    from ramandb_spectra.core.spectrum import Spectrum as Spectrum
+    from ramandb_spectra.core.stack import Stack as Stack
+    from ramandb_spectra.formats.inputs import read as read
+    from ramandb_spectra.formats.pack import Entry as Entry
+    from ramandb_spectra.formats.pack import read_pack as read_pack
+    from ramandb_spectra.formats.reading import read_stack as read_stack
+    from ramandb_spectra.formats.writing import write as write
+    from ramandb_spectra.libraries.public import libraries as libraries
+    from ramandb_spectra.libraries.public import read_library as read_library
+    from ramandb_spectra.matching.verdict import Verdict as Verdict
+    from ramandb_spectra.peaks.fitting import fit_peaks as fit_peaks
+    from ramandb_spectra.peaks.search import find_peaks as find_peaks
+    from ramandb_spectra.peaks.start import Parameter as Parameter
+    from ramandb_spectra.peaks.start import PeakStart as PeakStart
 
     __version__: str
+else:
+    # The imports above are the one list of public names. Type checkers follow them, and here they are read as text.
+    _IMPORTS = re.findall(r"^    from (\S+) import (\w+)", __spec__.loader.get_source(__name__), re.MULTILINE)
+    _MODULE_OF = {name: module for module, name in _IMPORTS}
+    __all__ = sorted(name for name, module in _MODULE_OF.items() if module != __name__)
 
-_MODULES = ("aio", "processing", "results")
-_HOMES = {
-    "Database": "ramandb.database",
-    "Entry": "ramandb_spectra.formats.pack",
-    "Hit": "ramandb_proto.values.identifier",
-    "Identification": "ramandb_proto.values.identifier",
-    "Observation": "ramandb_proto.values.identifier",
-    "Parameter": "ramandb_spectra.peaks.start",
-    "PeakStart": "ramandb_spectra.peaks.start",
-    "Scan": "ramandb.calls.identifier",
-    "Spectrum": "ramandb_spectra.core.spectrum",
-    "Stack": "ramandb_spectra.core.stack",
-    "Verdict": "ramandb_spectra.matching.verdict",
-    "connect": "ramandb.opening",
-    "find_peaks": "ramandb_spectra.peaks.search",
-    "fit_peaks": "ramandb_spectra.peaks.fitting",
-    "libraries": "ramandb_spectra.libraries.public",
-    "open": "ramandb.opening",
-    "read": "ramandb_spectra.formats.inputs",
-    "read_library": "ramandb_spectra.libraries.public",
-    "read_pack": "ramandb_spectra.formats.pack",
-    "read_stack": "ramandb_spectra.formats.reading",
-    "to_frame": "ramandb_proto.frames",
-    "write": "ramandb_spectra.formats.writing",
-}
+    def __getattr__(name: str) -> object:
+        if name == "__version__":
+            return importlib.import_module("importlib.metadata").version("ramandb")
+        if name not in _MODULE_OF:
+            raise AttributeError(f"module 'ramandb' has no attribute {name!r}")
+        if name not in __all__:
+            return importlib.import_module(f"ramandb.{name}")
+        value = globals()[name] = getattr(importlib.import_module(_MODULE_OF[name]), name)
+        return value
 
-__all__ = [
-    "Cancelled",
-    "Conflict",
-    "Database",
-    "DeadlineExceeded",
-    "Entry",
-    "Error",
-    "FormatError",
-    "Hit",
-    "Identification",
-    "InvalidInput",
-    "LimitExceeded",
-    "NotFound",
-    "Observation",
-    "Parameter",
-    "PeakStart",
-    "PermissionDenied",
-    "Scan",
-    "Spectrum",
-    "Stack",
-    "StorageError",
-    "Unauthenticated",
-    "Unavailable",
-    "Verdict",
-    "connect",
-    "find_peaks",
-    "fit_peaks",
-    "libraries",
-    "open",
-    "read",
-    "read_library",
-    "read_pack",
-    "read_stack",
-    "to_frame",
-    "write",
-]
-
-
-def __getattr__(name: str) -> Any:
-    if name in _MODULES:
-        return importlib.import_module(f"ramandb.{name}")
-    if name == "__version__":
-        from importlib.metadata import version
-
-        return version("ramandb")
-    if name not in _HOMES:
-        raise AttributeError(f"module 'ramandb' has no attribute {name!r}")
-    value = globals()[name] = getattr(importlib.import_module(_HOMES[name]), name)
-    return value
-
-
-def __dir__() -> list[str]:
-    return [*__all__, *_MODULES]
+    def __dir__() -> list[str]:
+        return list(_MODULE_OF)

@@ -15,6 +15,7 @@ import concurrent.futures
 import contextlib
 import functools
 import sys
+import weakref
 from collections.abc import AsyncGenerator, AsyncIterable, Callable, Coroutine, Generator, Iterator
 from typing import Any, Concatenate, ParamSpec, Protocol, Self, TypeVar, cast
 
@@ -37,19 +38,17 @@ class _Bridge:
     def __init__(self, database: Database) -> None:
         self._loop = asyncio.get_running_loop()
         self._pulls: set[concurrent.futures.Future[Any]] = set()
-        self._over = False
+        self._closed = False
         self.database = Database(Cancellable(database._transport), database._place, database.timeout)
-        self.database._lasting = database
+        self.database._original = database
 
     def bind(self, method: Callable[..., Any], args: Any, kwargs: Any) -> Callable[[], Any]:
-        args, kwargs = (
-            map(self._make_blocking, args),
-            {name: self._make_blocking(value) for name, value in kwargs.items()},
-        )
+        args = map(self._make_blocking, args)
+        kwargs = {name: self._make_blocking(value) for name, value in kwargs.items()}
         return functools.partial(method, self.database, *args, **kwargs)
 
     def close(self) -> None:
-        self._over = True
+        self._closed = True
         self.database.close()
         for pull in self._pulls.copy():
             pull.cancel()
@@ -59,9 +58,9 @@ class _Bridge:
 
     def _pull(self, source: Any) -> Iterator[Any]:
         async def take() -> Any:
-            return _END if self._over else await anext(source, _END)
+            return _END if self._closed else await anext(source, _END)
 
-        while not self._over:
+        while not self._closed:
             self._pulls.add(pull := asyncio.run_coroutine_threadsafe(take(), self._loop))
             item = pull.result()
             self._pulls.discard(pull)
@@ -112,7 +111,7 @@ class AsyncDatabase:
         self._database = database
         # A waiting stream holds a thread, so any cap would let idle streams starve the other calls.
         self._threads = concurrent.futures.ThreadPoolExecutor(sys.maxsize, "ramandb-aio")
-        self._bridges: set[_Bridge] = set()
+        self._bridges: weakref.WeakSet[_Bridge] = weakref.WeakSet()
 
     # identifier
     identify = _as_coroutine(Database.identify)
@@ -175,9 +174,10 @@ class AsyncDatabase:
     instruments = _as_coroutine(Database.instruments)
     # peaks
     fit_peaks = _as_coroutine(Database.fit_peaks)
-
+    # identity
     check = _as_coroutine(Database.check)
     evaluate_check = _as_coroutine(Database.evaluate_check)
+    # amounts
     calibrate_amounts = _as_coroutine(Database.calibrate_amounts)
     amounts = _as_coroutine(Database.amounts)
     amount_model = _as_coroutine(Database.amount_model)
@@ -207,7 +207,7 @@ class AsyncDatabase:
         self._database.timeout = seconds
 
     async def close(self) -> None:
-        """Cancel the calls that still run, and let the folder or the connection go."""
+        """Cancel the calls that still run, and release the folder or the connection."""
         for bridge in self._bridges.copy():
             bridge.close()
         await self._in_thread(self._database.close)
@@ -221,14 +221,9 @@ class AsyncDatabase:
     def __repr__(self) -> str:
         return f"<ramandb.aio.AsyncDatabase at {self._database._place}>"
 
-    @contextlib.contextmanager
-    def _bridge(self) -> Iterator[_Bridge]:
+    def _bridge(self) -> contextlib.closing[_Bridge]:
         self._bridges.add(bridge := _Bridge(self._database))
-        try:
-            yield bridge
-        finally:
-            bridge.close()
-            self._bridges.discard(bridge)
+        return contextlib.closing(bridge)
 
     async def _in_thread(self, work: Callable[..., Any], *args: Any) -> Any:
         return await asyncio.get_running_loop().run_in_executor(self._threads, work, *args)

@@ -1,4 +1,4 @@
-"""The one facade, embedded or remote."""
+"""`Database`, which has the same methods embedded and remote."""
 
 from typing import Self
 
@@ -41,6 +41,14 @@ class Database(
     refuses every change with `Conflict`. An error's `retryable` says whether the same call may succeed later. A method
     that returns an iterator may raise only as you iterate.
 
+    These arguments mean the same wherever a method does not describe them itself:
+
+    - `reason`: Why the change is made. It is written to the log.
+    - `dry_run`: Whether only to report what would happen, and change nothing.
+    - `progress`: Called now and then with the number of references or events that are done, and their total.
+    - `substance`: A substance's name or alias. Case and spacing are ignored.
+    - `k`, `metric`, `region`, `exclude`, `where`, `as_of`, `band`: How to search, as for `identify`.
+
     Attributes:
         timeout: The seconds that a call, or one scan of a stream, may wait for its reply. None is for ever.
     """
@@ -54,7 +62,7 @@ class Database(
         return self._transport.remote
 
     def close(self) -> None:
-        """Let the folder or the connection go. Everything that was answered is on disk already."""
+        """Release the folder or the connection. Everything that was answered is on disk already."""
         self._transport.close()
 
     def __enter__(self) -> Self:

@@ -5,8 +5,7 @@ import os
 from pathlib import Path
 
 from ramandb.database import Database
-from ramandb.transports.remote import File, endpoint_of
-from ramandb.transports.transport import Transport
+from ramandb.transports.transport import File, Transport
 from ramandb_spectra.core.errors import Conflict
 
 DEFAULT_TIMEOUT = 60.0  # seconds; outlasts a server's restart
@@ -29,14 +28,14 @@ def open(
     """Open the database in a folder, in this process. If a server holds the folder, connect to that server.
 
     Opening a folder that this process has open shares that database. The folder is free once all are closed or dropped.
-    If the server stops, calls go on in this process, and go back to a server as soon as one wants the folder.
+    If the server stops, calls go on in this process, and go back to a server as soon as one starts there.
 
     Args:
         folder: The database's folder; by default $RAMANDB_DB, or else the user's data folder.
         create: Whether to make a database if the folder has none.
         actor: Who the log says made the changes; by default, the user's login name.
         timeout: The seconds that a call may wait for its reply. None is for ever.
-        accept_loss: Whether to go on from a log that lacks events which it once had, as an older copy does.
+        accept_loss: Whether to open a log that has lost its latest events, as an older copy has.
 
     Returns:
         The database. Close it, or use it in a `with` statement.
@@ -58,7 +57,7 @@ def open(
 
     path = (default_folder() if folder is None else Path(folder).expanduser()).absolute()
     if announced_server(path):
-        return _answering(ServerOrEmbedded(path, actor or login_name()), str(path), timeout)
+        return _checked(ServerOrEmbedded(path, actor or login_name()), str(path), timeout)
     if not create:
         require_database(path)
     try:
@@ -109,13 +108,13 @@ def connect(
             print(db.status())
         ```
     """
-    from ramandb.transports.remote import Remote
+    from ramandb.transports.remote import Remote, endpoint_of
 
-    return _answering(Remote(endpoint_of(address, token, tls, ca, cert, key), actor or login_name()), address, timeout)
+    return _checked(Remote(endpoint_of(address, token, tls, ca, cert, key), actor or login_name()), address, timeout)
 
 
 def release_when_idle(database: Database) -> Database:
-    """Close a database that holds its folder, and give one that lets it go whenever it is idle or wanted."""
+    """Close a database that holds its folder, and return one that releases it when idle or when others want it."""
     if database._transport.reconnects:
         return database
     from ramandb.transports.embedded import Embedded
@@ -127,7 +126,8 @@ def release_when_idle(database: Database) -> Database:
     return Database(ServerOrEmbedded(Path(database._place), held.actor, create=True), database._place, database.timeout)
 
 
-def _answering(transport: Transport, place: str, timeout: float | None) -> Database:
+def _checked(transport: Transport, place: str, timeout: float | None) -> Database:
+    """The database, once it has answered a call."""
     database = Database(transport, place, timeout)
     try:
         database.settings()  # every role may ask this

@@ -1,9 +1,10 @@
-"""Notice the files that an instrument saves in a folder, once they are whole.
+"""Notice the files that an instrument saves in a folder, once they are complete.
 
 The folder is polled, which also works on network shares. Nothing is remembered between runs: each spectrum has a key
 made from its file's name, and the database logs a key with the same data only once.
 """
 
+import itertools
 import signal
 import sys
 import time
@@ -20,17 +21,19 @@ from ramandb_spectra.formats.inputs import file_key
 from ramandb_spectra.formats.reading import Source, files_under, sources_in
 
 SETTLE_SECONDS = 3.0  # without a change; longer than the pauses of a copy over a slow network
-UNENDED_PATIENCE = 4  # times as long for a file that is empty, or text that stops in the middle of a line
+INCOMPLETE_FACTOR = (
+    4  # the wait is this many times as long for a file that is empty, or text that stops in the middle of a line
+)
 BATCH_FILES = 200  # then the folder is looked at again, so that new scans do not wait for a backlog
 
 
 @dataclass
-class _Version:
+class _SeenFile:
     """A file as it was last seen."""
 
     stamp: tuple[int, int, int]  # size, time of the last write, and inode
     since: float
-    backlog: bool
+    backlog: bool  # it was there when the watching began
     taken: bool = False
     reported: bool = False
 
@@ -52,71 +55,70 @@ class Watcher:
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
         if not folder.is_dir():
-            raise InvalidInput(f"{folder} is not a folder; give --watch the folder that the instrument saves to")
+            raise InvalidInput(f"{folder} is not a folder; give `watch` the instrument's folder", option="watch")
         self._folder, self._options, self._report, self._settle, self._clock = folder, options, report, settle, clock
         real = folder.resolve()
         inside = (path.resolve() for path in ignore)
         self._ignored = [folder / path.relative_to(real) for path in inside if path.is_relative_to(real)]
         if folder in self._ignored:
             raise InvalidInput(f"{folder} is the database's own folder; watch another one")
-        self._seen: dict[Path, _Version] = {}
+        self._seen: dict[Path, _SeenFile] = {}
         self._faults: set[str] = set()
         self._started = False
 
     def ready(self) -> list[Path]:
-        """Whole files that have not been taken as they are now, oldest first."""
+        """Complete files that have not been taken as they are now, oldest first."""
         now, seen, faults = self._clock(), {}, set()
         for found in files_under(self._folder):
             if isinstance(found, Source):
                 faults.add(str(found.error))
             elif not any(map(found.is_relative_to, self._ignored)) and (stamp := _stamp(found)):
                 known = self._seen.get(found)
-                seen[found] = known if known and known.stamp == stamp else _Version(stamp, now, not self._started)
+                seen[found] = known if known and known.stamp == stamp else _SeenFile(stamp, now, not self._started)
         if not self._folder.is_dir():
             faults.add(f"{self._folder}: the folder is gone; waiting for it to come back")
         for fault in sorted(faults - self._faults):
             self._report(fault)
         self._seen, self._faults, self._started = seen, faults, True
-        quiet = [path for path, version in seen.items() if not version.taken and now - version.since >= self._settle]
+        quiet = [path for path, state in seen.items() if not state.taken and now - state.since >= self._settle]
         quiet.sort(key=lambda path: (seen[path].backlog, seen[path].stamp[1], natural_key(str(path))))
-        whole = (path for path in quiet if self._is_whole(path, now))
-        return [path for _, path in zip(range(BATCH_FILES), whole, strict=False)]
+        return list(itertools.islice((path for path in quiet if self._is_complete(path, now)), BATCH_FILES))
 
     def scans(self, path: Path) -> Iterator[tuple[str, Scan]]:
         """Each spectrum of the file with its label. It stops if the file changes, which then comes up again."""
-        version, place = self._seen[path], path.relative_to(self._folder).as_posix()
+        state, place = self._seen[path], path.relative_to(self._folder).as_posix()
         for source in sources_in(path, self._options):
-            if _stamp(path) != version.stamp:
+            if _stamp(path) != state.stamp:
                 return
-            if source.error and not version.reported:
+            if source.error and not state.reported:
                 self._report(source.error)
             for number, (label, spectrum) in enumerate(source.labelled(), 1):
                 # Logs of format 2 also hold keys that count the folders below the watched one.
                 key = file_key(label)
                 former = file_key(f"{place}{source.label.removeprefix(str(path))}#{number}", whole_path=True)
                 yield label, Scan(spectrum, key, former_key=former if former != key else "")
-        version.reported = True
+        state.reported = True
 
     def done(self, paths: Iterable[Path]) -> None:
         """The scans of these files are in the log."""
         for path in paths:
             self._seen[path].taken = True
 
-    def _is_whole(self, path: Path, now: float) -> bool:
-        version = self._seen[path]
+    def _is_complete(self, path: Path, now: float) -> bool:
+        state = self._seen[path]
         try:
             with path.open("rb") as file:
                 if _open_for_writing(file.fileno()):
                     return False
-                file.seek(max(0, version.stamp[0] - 64))
+                file.seek(max(0, state.stamp[0] - 64))
                 end = file.read(64)
         except OSError as error:  # on Windows this is how a file that is still being written answers
-            if not version.reported and now - version.since >= UNENDED_PATIENCE * self._settle:
-                version.reported = True
+            if not state.reported and now - state.since >= INCOMPLETE_FACTOR * self._settle:
+                state.reported = True
                 self._report(f"{path}: {error.strerror}; it is taken once it can be opened")
             return False
-        unended = end.isascii() and b"\0" not in end and not end.endswith((b"\n", b"\r", b">"))
-        return not unended or now - version.since >= UNENDED_PATIENCE * self._settle
+        cut_short = end.isascii() and b"\0" not in end and not end.endswith((b"\n", b"\r", b">"))
+        return not cut_short or now - state.since >= INCOMPLETE_FACTOR * self._settle
 
 
 def _stamp(path: Path) -> tuple[int, int, int] | None:

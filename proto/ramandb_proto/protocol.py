@@ -1,8 +1,6 @@
-"""The RPCs of ramandb.v1, read from the generated descriptors.
+"""What client and server agree on: the RPCs of ramandb.v1, their headers and status codes, and addresses.
 
-Errors as gRPC status codes, by the codes' names so that gRPC need not be loaded.
-
-Hosts and ports, as both ends of a connection read them.
+Status codes go by their names, so that gRPC need not be loaded.
 """
 
 import functools
@@ -26,6 +24,21 @@ KEEPALIVE = {
     "grpc.keepalive_timeout_ms": 20_000,
     "grpc.http2.ping_timeout_ms": 20_000,
     "grpc.http2.max_pings_without_data": 0,
+}
+PAST_DEADLINE = "the call ran past its deadline; ask for less, or allow more time"  # either end may notice first
+RETRYABLE_TRAILER = "ramandb-retryable"  # with a failure, says that the same call may succeed later
+OPTION_TRAILER = "ramandb-option"  # with a failure, the option that would mend the call
+_ERRORS: dict[str, type[errors.Error]] = {
+    "INVALID_ARGUMENT": errors.InvalidInput,
+    "RESOURCE_EXHAUSTED": errors.LimitExceeded,
+    "NOT_FOUND": errors.NotFound,
+    "FAILED_PRECONDITION": errors.Conflict,
+    "DATA_LOSS": errors.StorageError,
+    "UNAVAILABLE": errors.Unavailable,
+    "DEADLINE_EXCEEDED": errors.DeadlineExceeded,
+    "CANCELLED": errors.Cancelled,
+    "UNAUTHENTICATED": errors.Unauthenticated,
+    "PERMISSION_DENIED": errors.PermissionDenied,
 }
 
 
@@ -53,7 +66,7 @@ class Method:
 
 @functools.cache
 def methods() -> dict[str, Method]:
-    """Every RPC by its name, which is unique across the services."""
+    """Every RPC by its name, which is unique across the services. They are read from the generated descriptors."""
     found = {}
     for module in pkgutil.iter_modules(v1.__path__):
         if not module.name.endswith("_pb2"):
@@ -73,22 +86,6 @@ def methods() -> dict[str, Method]:
                     response_stream=rpc.server_streaming,
                 )
     return found
-
-
-RETRYABLE_TRAILER = "ramandb-retryable"  # with a failure, says that the same call may succeed later
-OPTION_TRAILER = "ramandb-option"  # with a failure, the option that would mend the call
-_ERRORS: dict[str, type[errors.Error]] = {
-    "INVALID_ARGUMENT": errors.InvalidInput,
-    "RESOURCE_EXHAUSTED": errors.LimitExceeded,
-    "NOT_FOUND": errors.NotFound,
-    "FAILED_PRECONDITION": errors.Conflict,
-    "DATA_LOSS": errors.StorageError,
-    "UNAVAILABLE": errors.Unavailable,
-    "DEADLINE_EXCEEDED": errors.DeadlineExceeded,
-    "CANCELLED": errors.Cancelled,
-    "UNAUTHENTICATED": errors.Unauthenticated,
-    "PERMISSION_DENIED": errors.PermissionDenied,
-}
 
 
 def code_of(error: BaseException) -> str:

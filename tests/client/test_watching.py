@@ -9,7 +9,7 @@ import pytest
 
 import ramandb
 from ramandb.cli.commands import stream_watch
-from ramandb.watching import UNENDED_PATIENCE, Watcher
+from ramandb.watching import INCOMPLETE_FACTOR, Watcher
 from ramandb_server.log.store import EventLog
 from ramandb_spectra.formats.header import Options
 from tests.serving import free_port, served
@@ -65,7 +65,7 @@ def test_bad_file_is_reported_once_and_taken_when_mended(inbox):
     write(inbox / "results.csv", scan(3))
     write(inbox / "c.txt.part", scan(3))
     rig = Rig(inbox, ignore=[inbox / "results.csv"])
-    assert [taken.spectrum.name for taken in rig.take(after=UNENDED_PATIENCE) + rig.take()] == ["b"]
+    assert [taken.spectrum.name for taken in rig.take(after=INCOMPLETE_FACTOR) + rig.take()] == ["b"]
     write(inbox / "a.txt", scan(1))
     assert len(rig.take()) == 1
     assert len(rig.faults) == 1 and "a.txt" in str(rig.faults[0])

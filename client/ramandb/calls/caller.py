@@ -1,27 +1,28 @@
-"""How the methods of `Database` make calls.
+"""How the methods of `Database` make calls, and turn their common arguments into the fields of a request."""
 
-Turn the arguments that several calls take into the fields of a request.
-"""
-
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from ramandb.transports.exchange import Exchange
-from ramandb.transports.transport import Transport, UnknownRpc
+from ramandb.transports.transport import Transport
 from ramandb_proto.convert import to_message
 from ramandb_proto.protocol import methods
-from ramandb_spectra.core.errors import Error, InvalidInput
+from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.core.progress import Progress
 from ramandb_spectra.core.spectrum import Spectrum
+
+Regions = Sequence[float] | Sequence[Sequence[float]] | None
+ProgressCallback = Callable[[int, int], object] | None
 
 
 class Caller:
-    """An RPC goes by its name, and its request by its fields, of which None ones are left out."""
+    """An RPC is called by its name, with the fields of its request. Fields that are None are left out."""
 
     _transport: Transport
     timeout: float | None
-    _lasting: Any = None  # the database that this one stands in for, if it lasts for only one call
+    _original: Any = None  # in the async client, the database of which this is a copy for one call
 
     def _call(self, rpc: str, /, **fields: Any) -> Any:
         """One request, one reply."""
@@ -30,8 +31,13 @@ class Caller:
 
     def _replies(self, rpc: str, /, **fields: Any) -> Iterator[Any]:
         """One request, and replies for as long as they come."""
-        method = methods()[rpc]
-        yield from self._until_done(rpc, to_message(fields, method.request))
+        yield from self._until_done(rpc, to_message(fields, methods()[rpc].request))
+
+    def _result(self, rpc: str, progress: Progress, /, **fields: Any) -> Any:
+        """One request, whose replies report progress until the last one brings the result."""
+        for reply in self._replies(rpc, **fields):
+            progress(getattr(reply, "stage", ""), reply.done, reply.total)
+        return reply.result
 
     def _until_done(self, rpc: str, request: Any) -> Iterator[Any]:
         """The replies to a request message, or to an iterator of them. There is no deadline."""
@@ -41,22 +47,23 @@ class Caller:
         finally:
             replies.close()
 
-    def _serves(self, rpc: str) -> bool:
-        """Whether the server has this two-way RPC, as an older one may not. Other faults are left to the real call."""
-        try:
-            list(self._transport.stream(methods()[rpc], iter(()), self.timeout).messages)
-        except Error as error:
-            return not isinstance(error, UnknownRpc)
-        return True
-
-    def _exchange(self, rpc: str, requests: Iterable[Mapping[str, Any]], *, bundled: bool = False) -> Iterator[Any]:
+    def _exchange(self, rpc: str, requests: Iterable[Mapping[str, Any]]) -> Iterator[Any]:
         """A reply for each request, in order, across broken connections."""
         method = methods()[rpc]
-        messages = (to_message(fields, method.request) for fields in requests)
-        return iter(Exchange(self._transport, method, messages, self.timeout, bundled))
+        kind = methods()["Stream"].request if rpc == "StreamBlocks" else method.request
+        messages = (to_message(fields, kind) for fields in requests)
+        return iter(Exchange(self._transport, method, messages, self.timeout))
 
 
-Regions = Sequence[float] | Sequence[Sequence[float]] | None
+def as_progress(callback: Callable[..., object] | None, takes: Sequence[str] = ("done", "total")) -> Progress:
+    """A method's documented `progress` argument, which `takes` these arguments in this order, as a `Progress`."""
+
+    def report(stage: str, done: int, total: int | None) -> None:
+        arguments = {"stage": stage, "done": done, "total": total}
+        if callback:
+            callback(*(arguments[name] for name in takes))
+
+    return report
 
 
 def one_or_many(spectra: Any) -> Iterable[Any]:

@@ -1,9 +1,9 @@
 """Curate the library. Each change is logged with its actor and its reason."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TypedDict, Unpack
 
-from ramandb.calls.caller import Caller, as_text, one_or_many
+from ramandb.calls.caller import Caller, ProgressCallback, as_progress, as_text, one_or_many
 from ramandb_proto.convert import from_message
 from ramandb_proto.values.curation import Undone
 from ramandb_proto.values.library import Reference, ReviewItem, Settings, Substance
@@ -38,16 +38,14 @@ class CurationCalls(Caller):
         """Name a provisional substance, or rename any. The old name becomes free.
 
         Args:
-            substance: Its name or an alias.
             name: The new name.
-            reason: Why, for the log.
 
         Returns:
             The substance under its new name.
 
         Raises:
             NotFound: No substance has that name or alias.
-            Conflict: Another substance has the new name; `merge` makes two one.
+            Conflict: Another substance has the new name; use `merge` to combine the two.
             InvalidInput: The new name is empty.
 
         Example:
@@ -59,13 +57,11 @@ class CurationCalls(Caller):
         return from_message(self._call("Rename", substance=substance, name=name, reason=reason), Substance)
 
     def alias(self, substance: str, alias: str, *, remove: bool = False, reason: str = "") -> Substance:
-        """Give a substance another name that it also goes by, or take one away.
+        """Add an alias to a substance, or remove one.
 
         Args:
-            substance: Its name or an alias.
             alias: The other name. Spectra that are added under it join the substance.
-            remove: Whether to take the alias away.
-            reason: Why, for the log.
+            remove: Whether to remove the alias.
 
         Returns:
             The substance, with its aliases as they are now.
@@ -82,27 +78,25 @@ class CurationCalls(Caller):
         """Move all references of one substance, or of many, into another, which keeps their names as aliases.
 
         Args:
-            substance: The name or alias of the substance that goes, or a list of them.
-            into: That of the substance that stays.
-            reason: Why, for the log.
+            substance: The name or alias of the substance to merge, or a list of them.
+            into: The name or alias of the substance that remains.
 
         Returns:
-            The substance that stays.
+            The substance that remains.
 
         Raises:
             NotFound: No substance has that name or alias.
-            Conflict: The two are one already, or `into` is provisional and `substance` is not.
+            Conflict: The two are the same substance, or `into` is provisional and `substance` is not.
         """
         first, *others = list(one_or_many(substance)) or [""]
         return from_message(self._call("Merge", substance=first, others=others, into=into, reason=reason), Substance)
 
     def group(self, substances: Iterable[str] | str, group: str | None, *, reason: str = "") -> list[Substance]:
-        """Put substances in a group of near kin. An answer whose candidates are all of one group gives that group.
+        """Put similar substances in a group. An answer whose candidates are all in one group names that group.
 
         Args:
             substances: One name or alias, or many. A substance is in one group at most.
             group: The group's name, such as "garnet". None takes them out of their groups.
-            reason: Why, for the log.
 
         Returns:
             The substances as they are now.
@@ -119,7 +113,6 @@ class CurationCalls(Caller):
 
         Args:
             reference_id: The reference's id, as hits and `references` give it.
-            reason: Why, for the log.
 
         Returns:
             The reference, now retired.
@@ -135,7 +128,6 @@ class CurationCalls(Caller):
 
         Args:
             reference_id: The reference's id, as `references(retired=True)` gives it.
-            reason: Why, for the log.
 
         Returns:
             The reference, now in use.
@@ -162,15 +154,14 @@ class CurationCalls(Caller):
             name: The substance to move them to, known or new.
             metadata: Values to set, by key. None removes a key, and other keys stay.
             retired: True to retire them, or False to restore them.
-            reason: Why, for the log.
 
         Returns:
-            How many were not so already.
+            How many references were changed.
 
         Raises:
             NotFound: There is no such reference.
             InvalidInput: No change is given.
-            Conflict: One that is to be restored has been added again.
+            Conflict: The data of a reference to restore has been added again.
 
         Example:
             ```python
@@ -196,15 +187,13 @@ class CurationCalls(Caller):
         dry_run: bool = False,
         reason: str = "",
     ) -> Undone:
-        """Reverse your last command, or the commands at given positions, by new events: all of it, or none.
+        """Reverse your last command, or the commands at given positions, by logging new events. It is atomic.
 
         Calling it again goes one command further back. An undo is itself undone by its position.
 
         Args:
-            positions: Any log position of each command, whoever gave it.
+            positions: Any log position of each command, whoever ran it.
             only: Whether to undo just the events at those positions, and not the rest of their commands.
-            dry_run: Whether only to say what would happen.
-            reason: Why, for the log.
 
         Returns:
             The events that were reversed, and what that did.
@@ -212,7 +201,7 @@ class CurationCalls(Caller):
         Raises:
             NotFound: You have no change to undo, or the log has no such position.
             InvalidInput: The list of positions is empty, or an event at one changed nothing.
-            Conflict: It is undone already, or a later change stands in the way.
+            Conflict: It is undone already, or a later change depends on it.
 
         Example:
             ```python
@@ -225,26 +214,19 @@ class CurationCalls(Caller):
         reply = self._call("Undo", positions=positions, only=only, dry_run=dry_run, reason=reason)
         return Undone(reply.changes, tuple(map(event_of, reply.events)), reply.effect, tuple(reply.positions))
 
-    def audit(
-        self, *, where: Mapping[str, object] | None = None, progress: Callable[[int, int], object] | None = None
-    ) -> list[Finding]:
+    def audit(self, *, where: Mapping[str, object] | None = None, progress: ProgressCallback = None) -> list[Finding]:
         """Look for references that fit another substance better than their own, for synonyms, and for poor scans.
 
         Args:
             where: Check only the references with this metadata. They are compared with the whole library.
-            progress: Called with the number of references checked, and the total.
 
         Returns:
-            The findings, the worst first, each with the command that mends it. Nothing is changed.
-
-        Raises:
-            LimitExceeded: The server is running as many heavy jobs as it may.
+            The findings, the worst first, each with the command that fixes it. Nothing is changed.
         """
         findings: list[Finding] = []
         for reply in self._replies("Audit", where=as_text(where)):
             findings += (from_message(finding, Finding) for finding in reply.findings)
-            if progress:
-                progress(reply.done, reply.total)
+            as_progress(progress)("checking", reply.done, reply.total)
         return findings
 
     def confirm(self, position: int, *, reason: str = "") -> Reference:
@@ -252,7 +234,6 @@ class CurationCalls(Caller):
 
         Args:
             position: The scan's position in the log, as its `Observation` gives it.
-            reason: Why, for the log.
 
         Returns:
             The reference that the scan now is.
@@ -270,7 +251,6 @@ class CurationCalls(Caller):
         Args:
             position: The scan's position in the log, as its `Observation` gives it.
             name: A substance in the library, or a new one.
-            reason: Why, for the log.
 
         Returns:
             The reference that the scan now is.
@@ -290,26 +270,19 @@ class CurationCalls(Caller):
 
         Returns:
             The substances, most often seen first, each with its nearest named neighbours and any merge or split that
-            its scans suggest. Components, which are foreign bands that kept coming back, are among them.
-
-        Raises:
-            Unavailable: The database is closed, or its server cannot be reached.
+            its scans suggest. Learnt contaminants (`component`), which are recurring foreign bands, are included.
         """
         items: list[ReviewItem] = []
         while limit is None or len(items) < limit:
-            page = self._call(
-                "Review", offset=len(items), limit=None if limit is None else min(limit - len(items), 100)
-            )
+            size = None if limit is None else min(limit - len(items), 100)
+            page = self._call("Review", offset=len(items), limit=size)
             items += (from_message(item, ReviewItem) for item in page.items)
             if len(items) >= page.total:
                 break
         return items
 
     def history(self, substance: str) -> list[Event]:
-        """Tell how a substance came to be what it is.
-
-        Args:
-            substance: Its name or an alias.
+        """List the events that changed a substance.
 
         Returns:
             Its events, and those of the substances that were merged into it, oldest first.
@@ -340,16 +313,15 @@ class CurationCalls(Caller):
 
         Args:
             substance: Change the limits of this substance's checks alone. Its default is the value for all.
-            reason: Why, for the log.
-            **changes: The new values. The verdict matched needs a confidence of `match`, a fit of `fit`, a lead of
-                `lead` over the next substance, and at most `unexplained` of the height of the scan's bands left over. A
-                fit below `unknown` is unknown. All five run from 0 to 1. `signal_to_noise` is the least for the verdict
-                unknown. `retention` is "spectra" to keep every streamed spectrum in the log, or "codes" to drop the
-                routine ones. `drift_tolerance` is the drift, in cm⁻¹, past which an instrument is warned of. Those
-                that start with `check_` are the fields of `Limits`.
-                `judge` is "profiles", or "hamming", "levenshtein" or "damerau" to answer by codes alone; the nearest
-                is then a match if it is within `code_distance`, a share of the bits. `tokens` is "required" or
-                "optional": whether the database's server refuses callers who have none.
+            **changes: The new values. The verdict matched needs a probability of at least `match`, a fit of `fit`, a
+                lead of `lead` over the next substance, and at most `unexplained` of the scan's band height left over. A
+                fit below `unknown` is unknown. All five run from 0 to 1. `signal_to_noise` is the lowest
+                signal-to-noise ratio for the verdict unknown. `retention` is "spectra" to keep every streamed spectrum
+                in the log, or "codes" to drop the routine ones. `drift_tolerance` is the drift, in cm⁻¹, past which an
+                instrument's scans carry a warning. Those that start with `check_` are the fields of `Limits`. `judge`
+                is "profiles", or "hamming", "levenshtein" or "damerau" to answer by codes alone; the nearest code then
+                matches if it is within `code_distance`, a fraction of the bits. `tokens` is "required" or "optional":
+                whether the database's server refuses callers who have none.
 
         Returns:
             All the settings as they are now.

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from ramandb.calls.caller import Caller, Regions, as_text, region_fields
-from ramandb.transports.exchange import BUNDLE
+from ramandb.transports.exchange import BLOCK_SCANS
 from ramandb_proto.answer_columns import AnswerColumns, identifications_of
 from ramandb_proto.convert import from_message, split_stack
 from ramandb_proto.values.identifier import Identification, Observation, attach_contexts, observation_of
@@ -24,8 +24,8 @@ A = TypeVar("A", bound=Identification)
 
 # The most scans and bytes of a stack in one request: a block for one of the server's cores.
 STACK_PART, STACK_PART_BYTES = 256, 2**21
-FEWEST_STACKED = 32  # fewer gain less than a call of their own costs
-_NEVER = 2**30
+MIN_STACKED = 32  # spectra; a stack of fewer saves less time than its extra call costs
+_NEVER = 2**30  # as a threshold of the garbage collector
 KEPT_BYTES = 2**28  # of the scans that a list of answers keeps for its plots
 
 
@@ -91,10 +91,10 @@ class IdentifierCalls(Caller):
                 print(found.hits[0].name, found.hits[0].score)
             ```
         """
-        options = _search_fields(k, metric, region, exclude, where, as_of, band)
+        options = _search_fields(region, exclude, where, k=k, metric=metric, as_of=as_of, band=band)
         scan = one_spectrum(spectrum)
         found = from_message(self._call("Identify", spectrum=scan, **options), Identification)
-        return next(attach_contexts([found], self._lasting or self, [(scan.metadata.get("file"), scan)]))
+        return next(attach_contexts([found], self._original or self, [(scan.metadata.get("file"), scan)]))
 
     def identify_many(
         self,
@@ -109,33 +109,21 @@ class IdentifierCalls(Caller):
         band: int | None = None,
         explain: bool = True,
     ) -> list[Identification]:
-        """Name many scans as `identify` does, without waiting for one reply before sending the next. Writes nothing.
+        """Name many scans as `identify` does, with its options and errors, but faster than a loop. Writes nothing.
 
         Args:
             spectra: The scans, in any form that `read` takes. A `Stack` is several times as fast as a list. A file that
                 cannot be read, among others, gives a warning and a rejected answer.
-            k: How many substances to list, from 1 to 100.
-            metric: "best" rescores the nearest codes on the spectra themselves. "hamming", "levenshtein" and "damerau"
-                rank by that distance between delta codes alone, and "pearson" by correlation.
-            region: Compare only here: (low, high) in cm⁻¹, or a list of those.
-            exclude: Leave this out of the comparison, in the same form.
-            where: Metadata that a reference must have to be considered, by key. Case and spacing are ignored.
-            as_of: A log position, to answer as the library would have then.
-            band: For the edit distances, how many bits an alignment may stray; 15 by default.
             explain: Whether answers have their `reason` and their bands. Without them, many take less time and memory.
 
         Returns:
             An identification for each scan, in order.
-
-        Raises:
-            InvalidInput: An option is not valid, an item is no spectrum or path, or the only file cannot be read.
-            LimitExceeded: `k` is over 100, or there are too many regions or conditions.
         """
-        options = {**_search_fields(k, metric, region, exclude, where, as_of, band), "brief": not explain}
+        options = _search_fields(region, exclude, where, k=k, metric=metric, as_of=as_of, band=band, brief=not explain)
         asked: list[tuple[str | None, Any]] = []
         with _no_full_collections():
-            answers = list(self._identify(_stacked(_noting(gather(spectra, keep_places=True), asked)), options))
-            return Listing(attach_contexts(answers, self._lasting or self, asked))
+            answers = list(self._identify(_as_stacks(_recording(gather(spectra, keep_places=True), asked)), options))
+            return Listing(attach_contexts(answers, self._original or self, asked))
 
     def identify_each(
         self,
@@ -154,30 +142,18 @@ class IdentifierCalls(Caller):
 
         Args:
             spectra: The scans, as for `identify_many`, which may be endless. Another thread reads them, up to 64 ahead.
-            k: How many substances to list, from 1 to 100.
-            metric: "best" rescores the nearest codes on the spectra themselves. "hamming", "levenshtein" and "damerau"
-                rank by that distance between delta codes alone, and "pearson" by correlation.
-            region: Compare only here: (low, high) in cm⁻¹, or a list of those.
-            exclude: Leave this out of the comparison, in the same form.
-            where: Metadata that a reference must have to be considered, by key. Case and spacing are ignored.
-            as_of: A log position, to answer as the library would have then.
-            band: For the edit distances, how many bits an alignment may stray; 15 by default.
             explain: Whether answers have their `reason` and their bands. Without them, many take less time and memory.
 
         Returns:
             An iterator with an identification for each scan, in order.
-
-        Raises:
-            InvalidInput: An option is not valid, an item is no spectrum or path, or the only file cannot be read.
-            LimitExceeded: `k` is over 100, or there are too many regions or conditions.
         """
-        options = {**_search_fields(k, metric, region, exclude, where, as_of, band), "brief": not explain}
+        options = _search_fields(region, exclude, where, k=k, metric=metric, as_of=as_of, band=band, brief=not explain)
         return self._identify((scans for _, scans in gather(spectra, keep_places=True)), options)
 
     def _identify(self, scans: Iterable[Any], options: Mapping[str, Any]) -> Iterator[Identification]:
         """Stacks go whole, in parts, unless the metric searches scan by scan. Lone spectra go one by one."""
         for stacked, run in itertools.groupby(scans, lambda each: isinstance(each, Stack)):
-            if stacked and options["metric"] == "best" and options["band"] is None and self._serves("IdentifyStack"):
+            if stacked and options["metric"] == "best" and options["band"] is None:
                 shared = {name: value for name, value in options.items() if name not in ("metric", "band")}
                 parts = (part for stack in run for part in split_stack(stack, STACK_PART, STACK_PART_BYTES))
                 for reply in self._exchange("IdentifyStack", ({"stack": part, **shared} for part in parts)):
@@ -206,7 +182,6 @@ class IdentifierCalls(Caller):
                 ahead, or 192 of a list or a `Stack`, which go faster. The scans of a path are logged once, even
                 across runs of your program, and so is a `Scan` with a key of your own. One that was logged before gets
                 its first observation, marked `repeated`. A `Spectrum` is logged each time that it is given.
-            k: How many substances to list, from 1 to 100.
             enrol: Whether an unknown scan becomes the reference of a new provisional substance.
             expect: A substance to `check` each scan against. If the library lacks it, each check is inconclusive.
             model: The name or id of a model to give each scan's `amounts`. If it cannot be applied, they are outside.
@@ -226,15 +201,14 @@ class IdentifierCalls(Caller):
                 print(seen.position, seen.verdict, seen.name, seen.enrolled)
             ```
         """
-        at_hand = isinstance(spectra, list | tuple | Stack) and len(spectra) > BUNDLE
-        replies = self._exchange(
-            "Stream", scan_fields(_keyed_by_file(spectra), k, enrol, expect, model), bundled=at_hand
-        )
+        in_blocks = isinstance(spectra, list | tuple | Stack) and len(spectra) > BLOCK_SCANS
+        requests = scan_fields(_keyed_by_file(spectra), k, enrol, expect, model)
+        replies = self._exchange("StreamBlocks" if in_blocks else "Stream", requests)
         logged = self._raise_for_options(map(observation_of, replies), {"k": k})
-        return attach_contexts(logged, self._lasting or self, itertools.repeat((None, None)))
+        return attach_contexts(logged, self._original or self, itertools.repeat((None, None)))
 
     def _raise_for_options(self, answers: Iterator[A], options: Mapping[str, Any]) -> Iterator[A]:
-        """The server refuses a bad field scan by scan. If it is one that all of them share, that is an error here."""
+        """The server rejects a bad field scan by scan. If it is an option of the whole call, raise its error here."""
         for answer in answers:
             if not answer.library_position:
                 self._call("Identify", **options)
@@ -243,8 +217,7 @@ class IdentifierCalls(Caller):
 
 @contextlib.contextmanager
 def _no_full_collections() -> Iterator[None]:
-    """As answers pile up, Python would search all its objects for garbage again and again, and stop the workers each
-    time. That waits until the end; young garbage is still collected."""
+    """Put off full garbage collections. As answers pile up, each would scan them all, and stop the workers."""
     young, middle, old = gc.get_threshold()
     gc.set_threshold(young, middle, _NEVER)
     try:
@@ -254,18 +227,18 @@ def _no_full_collections() -> Iterator[None]:
             gc.set_threshold(young, middle, old)
 
 
-def _stacked(scans: Iterable[Any]) -> Iterator[Any]:
-    """With each long run of spectra on one axis as stacks. Their names and metadata play no part in an answer."""
+def _as_stacks(scans: Iterable[Any]) -> Iterator[Any]:
+    """Turn each long run of spectra on one axis into stacks. Names and metadata play no part in an answer."""
     for shared, run in itertools.groupby(scans, _shared_fields):
         while part := list(itertools.islice(run, STACK_PART)):
-            if shared and len(part) >= FEWEST_STACKED:
+            if shared and len(part) >= MIN_STACKED:
                 yield Stack(part[0].x, [each.y for each in part], None, *shared[1:])
             else:
                 yield from part
 
 
 def _shared_fields(scan: Any) -> tuple[Any, ...] | None:
-    """None for whatever must go as it is, to be refused for its own fault."""
+    """What the scans of a stack share. None for a faulty scan, which is sent alone to get its own reason."""
     if isinstance(scan, Spectrum) and 0 < len(scan.x) == len(scan.y) and scan.metadata.get("technique") != "infrared":
         with contextlib.suppress(LimitExceeded):
             check_size(scan)
@@ -273,8 +246,8 @@ def _shared_fields(scan: Any) -> tuple[Any, ...] | None:
     return None
 
 
-def _noting(found: Iterable[tuple[str | None, Any]], asked: list[tuple[str | None, Any]]) -> Iterator[Any]:
-    """Each scan or stack, noted in `asked`. Once they are many, later scans are noted by their labels alone."""
+def _recording(found: Iterable[tuple[str | None, Any]], asked: list[tuple[str | None, Any]]) -> Iterator[Any]:
+    """Yield each scan or stack, and append it to `asked`. Past KEPT_BYTES, only the labels of scans are kept."""
     room = KEPT_BYTES
     for label, scans in found:
         lone = isinstance(scans, Spectrum)
@@ -298,27 +271,16 @@ def scan_fields(
     prefix = uuid.uuid4().hex
     for number, scan in enumerate(scans):
         keyed = scan if isinstance(scan, Scan) else Scan(scan, "")
-        fields = {
+        yield {
             "spectrum": one_spectrum(keyed.spectrum),
             "key": keyed.key or f"{prefix}-{number}",
+            "former_key": keyed.former_key or None,
             "k": k,
             "enrol": enrol,
+            "expect": keyed.expect or expect,
+            "model": str(model) if model else None,
         }
-        if keyed.former_key:
-            fields["former_key"] = keyed.former_key
-        if expect or keyed.expect or model:
-            fields |= {"expect": keyed.expect or expect, "model": str(model or "")}
-        yield fields
 
 
-def _search_fields(
-    k: int,
-    metric: str,
-    region: Regions,
-    exclude: Regions,
-    where: Mapping[str, object] | None,
-    as_of: int | None,
-    band: int | None,
-) -> dict[str, Any]:
-    regions = {"regions": region_fields(region), "excluded": region_fields(exclude)}
-    return {"k": k, "metric": metric, "where": as_text(where), "as_of": as_of, "band": band, **regions}
+def _search_fields(region: Regions, exclude: Regions, where: Mapping[str, Any] | None, **others: Any) -> dict[str, Any]:
+    return {"regions": region_fields(region), "excluded": region_fields(exclude), "where": as_text(where), **others}

@@ -4,19 +4,20 @@ import functools
 import os
 import warnings
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from ramandb.calls.caller import Caller, as_text, one_or_many
+from ramandb.calls.caller import Caller, ProgressCallback, as_progress, as_text, one_or_many
 from ramandb_proto.convert import from_message
 from ramandb_proto.values.library import Added, Addition, Outcome, Reference, Status, Substance
 from ramandb_spectra.core.errors import InvalidInput, NotFound
 from ramandb_spectra.core.names import name_key, printable
+from ramandb_spectra.core.progress import Progress
 from ramandb_spectra.formats.inputs import Spectra, each_spectrum
-from ramandb_spectra.formats.pack import ORIGIN_KEY, Entry
+from ramandb_spectra.formats.pack import ORIGIN_KEY, SUFFIX, Entry, write_pack
 
-REPEATED_ALIASES = 200  # in a pack, with each reference; any more go only with a substance's first
+REPEATED_ALIASES = 200  # written with each reference in a pack; the rest go only with a substance's first reference
 
 
 class LibraryCalls(Caller):
@@ -31,7 +32,6 @@ class LibraryCalls(Caller):
         Args:
             spectra: Spectra in any form that `read` takes, each with its substance as its `name`; a pack's path; or
                 what `read_library` or `read_pack` gives.
-            dry_run: Whether only to say what would happen.
 
         Returns:
             How many were added, were already there and failed, and a result for each spectrum, in order.
@@ -51,7 +51,6 @@ class LibraryCalls(Caller):
 
         Args:
             spectra: As for `add`. Another thread reads them, up to 64 ahead.
-            dry_run: Whether only to say what would happen.
 
         Returns:
             An iterator with a result for each spectrum, in order. One that failed has that `outcome` and a `note`;
@@ -65,7 +64,7 @@ class LibraryCalls(Caller):
         return (from_message(reply, Addition) for reply in replies)
 
     def add_library(self, name: str) -> Added:
-        """Have the database's own computer fetch a public library, and add it. It needs the role admin.
+        """Download a public library on the database's own computer, and add it. It needs the role admin.
 
         `db.add(ramandb.read_library(name))` fetches it on this computer instead, and needs only a curator.
 
@@ -78,7 +77,7 @@ class LibraryCalls(Caller):
         Raises:
             NotFound: There is no such library.
             Unavailable: The download failed.
-            FormatError: The download is not the file that was pinned.
+            FormatError: The download does not have the expected checksum.
         """
         return _count_additions(from_message(reply, Addition) for reply in self._replies("AddLibrary", name=name))
 
@@ -90,7 +89,7 @@ class LibraryCalls(Caller):
         where: Mapping[str, object] | None = None,
         source: str = "",
         terms: str = "",
-        progress: Callable[[int, int], object] | None = None,
+        progress: ProgressCallback = None,
     ) -> int:
         """Write the references in use as one file, with their names, aliases, groups, metadata and credit.
 
@@ -102,7 +101,6 @@ class LibraryCalls(Caller):
             where: Only references with this metadata.
             source: Whom to credit for the references that have no `source` of their own.
             terms: The terms of use for those that have no `terms`.
-            progress: Called with the number of references written, and the total.
 
         Returns:
             How many references were written.
@@ -116,8 +114,6 @@ class LibraryCalls(Caller):
             db.pack("lab.rdbpack", source="Our lab", terms="CC BY 4.0")
             ```
         """
-        from ramandb_spectra.formats.pack import SUFFIX, write_pack
-
         if (path := Path(path)).suffix.lower() != SUFFIX:
             raise InvalidInput(f"{path}: a pack's name ends in {SUFFIX}; rename it, or use `ramandb export`")
         held = {substance.id: substance for substance in self.substances()}
@@ -128,14 +124,14 @@ class LibraryCalls(Caller):
         chosen = [each for each in self.references(where=where) if not wanted or each.substance_id in wanted]
         if not chosen:
             raise NotFound("there are no references to pack; `ramandb references` lists what the library holds")
-        return write_pack(path, self._entries(chosen, held, progress), source, terms)
+        return write_pack(path, self._entries(chosen, held, as_progress(progress)), source, terms)
 
     def reference(self, reference_id: int, *, calibrated: bool = False) -> Reference:
         """Fetch one reference.
 
         Args:
             reference_id: The reference's id, as hits and `references` give it.
-            calibrated: Whether to give its spectrum as it is compared, after the calibration that it came in under.
+            calibrated: Whether to apply the calibration that was in force when it was added, as searches do.
 
         Returns:
             The reference, by default with its spectrum as it was received.
@@ -156,9 +152,7 @@ class LibraryCalls(Caller):
         """List references.
 
         Args:
-            name: Any part of a substance's name, alias or group.
-            substance: A whole name or alias.
-            where: Metadata that a reference must have to be considered, by key. Case and spacing are ignored.
+            name: Any part of a substance's name, alias or group. `substance` takes a whole name.
             retired: Whether to list retired references too.
 
         Returns:
@@ -198,9 +192,6 @@ class LibraryCalls(Caller):
 
         Returns:
             An iterator over the substances, oldest first.
-
-        Raises:
-            Unavailable: The database is closed, or its server cannot be reached.
         """
         pages = self._pages("ListSubstances", name=name)
         return (from_message(item, Substance) for page in pages for item in page.substances)
@@ -210,27 +201,21 @@ class LibraryCalls(Caller):
 
         Returns:
             The log's position, the library's size, its recipe, and the digest of its catalogue and codes.
-
-        Raises:
-            Unavailable: The database is closed, or its server cannot be reached.
         """
         return from_message(self._call("GetStatus"), Status)
 
-    def _entries(
-        self, chosen: Sequence[Reference], held: Mapping[int, Substance], progress: Callable[[int, int], object] | None
-    ) -> Iterator[Entry]:
+    def _entries(self, chosen: list[Reference], held: Mapping[int, Substance], progress: Progress) -> Iterator[Entry]:
         origin = functools.cache(lambda name: next(self._replies("History", substance=name)).hash)
         described = set[int]()
         for done, listed in enumerate(chosen, 1):
-            found = from_message(self._call("GetReference", id=listed.id, calibrated=True), Reference)
+            found = self.reference(listed.id, calibrated=True)
             assert found.spectrum
             substance = held.get(found.substance_id) or self.substance(found.name)
             aliases = substance.aliases[: REPEATED_ALIASES if substance.id in described else None]
             described.add(substance.id)
             metadata = {**found.metadata, ORIGIN_KEY: origin(found.name)} if found.provisional else found.metadata
             yield Entry(found.spectrum.replace(name=found.name, metadata=metadata), aliases, substance.group)
-            if progress:
-                progress(done, len(chosen))
+            progress("packing", done, len(chosen))
 
     def _pages(self, rpc: str, /, **fields: Any) -> Iterator[Any]:
         after = 0

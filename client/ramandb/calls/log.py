@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 
-from ramandb.calls.caller import Caller
+from ramandb.calls.caller import Caller, as_progress, one_or_many
 from ramandb_proto.convert import from_message, spectrum_of
 from ramandb_proto.values.log import Erased, Event, Replayed, event_of
 from ramandb_spectra.core.spectrum import Spectrum
@@ -14,7 +14,7 @@ class LogCalls(Caller):
 
         Args:
             after: The position to start after; 0 is the beginning.
-            follow: Whether to go on and wait for new events, without end.
+            follow: Whether to keep waiting for new events, for ever.
 
         Returns:
             An iterator over the events, in order. One that cannot be read has the type "damaged".
@@ -40,7 +40,7 @@ class LogCalls(Caller):
 
         Args:
             position: The event's position in the log.
-            calibrated: Whether to give it as it was compared, after the calibration that it came in under.
+            calibrated: Whether to apply the calibration that was in force when it was logged.
 
         Returns:
             The spectrum, by default as it was received.
@@ -73,7 +73,7 @@ class LogCalls(Caller):
             grid_step: The grid's spacing, in cm⁻¹.
             grid_points: The grid's length, a multiple of 64.
             coded: What the coder is fed: the "contour", or the "signal" as in the delta modulation paper. A change
-                also puts `coder_step` to what suits it, unless that is given.
+                also sets `coder_step` to suit it, unless that is given.
             progress: Called with the stage ("coding" or "replaying"), how much of it is done, and its total.
 
         Returns:
@@ -85,10 +85,9 @@ class LogCalls(Caller):
             Conflict: A replay or an erasure is running already.
         """
         grid = {"grid_start": grid_start, "grid_step": grid_step, "grid_points": grid_points}
-        for reply in self._replies("Replay", coder=coder, coder_step=coder_step, coded=coded, **grid):
-            if progress:
-                progress(reply.stage, reply.done, reply.total)
-        return from_message(reply.result, Replayed)
+        report = as_progress(progress, ("stage", "done", "total"))
+        result = self._result("Replay", report, coder=coder, coder_step=coder_step, coded=coded, **grid)
+        return from_message(result, Replayed)
 
     def erase(
         self,
@@ -98,16 +97,14 @@ class LogCalls(Caller):
         reason: str = "",
         dry_run: bool = False,
     ) -> Erased:
-        """Remove the points and metadata of scans or references for good, here and on replicas. Backups keep theirs.
+        """Remove the points and metadata of scans or references permanently, here and on replicas. Backups keep theirs.
 
-        A scan and the reference that it became go together. Each event keeps its place, its hash and its answer. This
-        copies the whole log, while reads and writes go on, and has no deadline.
+        A scan and the reference that it became are erased together. Each event keeps its position, its hash and its
+        answer. This copies the whole log, while reads and writes go on, and has no deadline.
 
         Args:
             positions: The log positions of the scans. That of a calibration or a model stands for all its spectra.
             references: The ids of the references.
-            reason: Why, for the log.
-            dry_run: Whether only to say what would be erased.
 
         Returns:
             How many scans and which references were erased, the calibrations and models that lost copies of them, and
@@ -119,19 +116,17 @@ class LogCalls(Caller):
             Conflict: A replay or an erasure is running already, or a named calibration is still needed.
             StorageError: The disk has no room for the copy. Free some, and call this again.
         """
-        named = {"positions": _numbers(positions), "reference_ids": _numbers(references)}
+        named = {"positions": list(one_or_many(positions)), "reference_ids": list(one_or_many(references))}
         (reply,) = self._replies("Erase", **named, reason=reason, dry_run=dry_run)
         return from_message(reply, Erased)
 
     def prune(self, older_than_days: float, *, reason: str = "", dry_run: bool = False) -> Erased:
-        """Remove the points of old scans that matched a named substance, for good, and give the space back.
+        """Remove the points of old scans that matched a named substance, permanently, and free the space.
 
         Each keeps its code, its metadata and its answer. As `erase` does, this copies the whole log.
 
         Args:
-            older_than_days: The least age of a scan to prune.
-            reason: Why, for the log.
-            dry_run: Whether only to count the scans.
+            older_than_days: The minimum age of a scan to prune.
 
         Returns:
             How many scans were pruned, and the bytes that were freed.
@@ -143,7 +138,3 @@ class LogCalls(Caller):
         """
         (reply,) = self._replies("Prune", older_than_days=older_than_days, reason=reason, dry_run=dry_run)
         return from_message(reply, Erased)
-
-
-def _numbers(given: Iterable[int] | int) -> list[int]:
-    return list(given) if isinstance(given, Iterable) else [given]

@@ -1,41 +1,32 @@
 """Verify and back up the database, and manage its tokens."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 
-from ramandb.calls.caller import Caller
+from ramandb.calls.caller import Caller, ProgressCallback, as_progress
 from ramandb_proto.convert import from_message
 from ramandb_proto.values.operations import Copy, Token, Verification
 
-Progress = Callable[[int, int], object] | None
-
 
 class OperationCalls(Caller):
-    def verify(self, *, anchor: str = "", progress: Progress = None) -> Verification:
-        """Check every event against the hash chain, and the projections against a replay. Changes nothing.
+    def verify(self, *, anchor: str = "", progress: ProgressCallback = None) -> Verification:
+        """Check every event against the hash chain, and the projections against a replay. It needs the role admin.
 
         Args:
             anchor: The hash from an earlier verification or backup, which the log must still hold.
-            progress: Called with the number of events done and their total.
 
         Returns:
-            Whether all is sound, the last sound event with its hash, and each problem. A fault is not raised.
-
-        Raises:
-            PermissionDenied: The token is not an admin's.
+            Whether all is intact, the last intact event with its hash, and each problem. Damage raises no error,
+            and nothing is changed.
         """
-        for reply in self._replies("Verify", anchor=anchor):
-            if progress:
-                progress(reply.done, reply.total)
-        return from_message(reply.result, Verification)
+        return from_message(self._result("Verify", as_progress(progress), anchor=anchor), Verification)
 
-    def backup(self, folder: str | os.PathLike[str], *, progress: Progress = None) -> Copy:
+    def backup(self, folder: str | os.PathLike[str], *, progress: ProgressCallback = None) -> Copy:
         """Copy the log as it is when the call begins, checking each event. Writes go on meanwhile.
 
         Args:
             folder: A new folder on this machine. `ramandb restore` makes a database of it.
-            progress: Called with the number of events done and their total.
 
         Returns:
             The copy's path, and the position and hash of its last event.
@@ -48,13 +39,12 @@ class OperationCalls(Caller):
 
         return back_up(self.stored_events(progress=progress), Path(folder).expanduser())
 
-    def export_log(self, file: str | os.PathLike[str], *, progress: Progress = None) -> Copy:
+    def export_log(self, file: str | os.PathLike[str], *, progress: ProgressCallback = None) -> Copy:
         """Write the log in its portable form, JSON lines. Writes go on meanwhile.
 
         Args:
             file: A new file on this machine, compressed if its name ends in .gz. `ramandb import-log` makes a database
                 of it.
-            progress: Called with the number of events done and their total.
 
         Returns:
             The file's path, and the position and hash of its last event.
@@ -75,7 +65,7 @@ class OperationCalls(Caller):
             role: "reader", "instrument", "curator" or "admin". Each may do all that those before it may.
 
         Returns:
-            The token with its `secret`, which cannot be had again.
+            The token with its `secret`, which is shown only this once.
 
         Raises:
             InvalidInput: The name or the role is not valid.
@@ -84,13 +74,10 @@ class OperationCalls(Caller):
         return from_message(self._call("CreateToken", name=name, role=role), Token)
 
     def tokens(self) -> list[Token]:
-        """List the access tokens, revoked ones too.
+        """List the access tokens, revoked ones too. It needs the role admin.
 
         Returns:
             The tokens, oldest first and without their secrets.
-
-        Raises:
-            PermissionDenied: The caller's token is not an admin's.
         """
         return [from_message(token, Token) for token in self._call("ListTokens").tokens]
 
@@ -108,20 +95,13 @@ class OperationCalls(Caller):
         """
         return from_message(self._call("RevokeToken", name=name), Token)
 
-    def stored_events(self, *, progress: Progress = None) -> Iterator[bytes]:
+    def stored_events(self, *, progress: ProgressCallback = None) -> Iterator[bytes]:
         """Read the log as it is stored, to copy it. `log` gives events to read, and `backup` makes a checked copy.
-
-        Args:
-            progress: Called with the number of events done and their total.
 
         Returns:
             An iterator over the bytes of each event, from the first to where the log ended when the call began. They
             are not checked against the hash chain.
-
-        Raises:
-            Unavailable: The database is closed, or its server cannot be reached.
         """
         for page in self._replies("CopyLog"):
             yield from page.values
-            if progress:
-                progress(page.first + len(page.values) - 1, page.end)
+            as_progress(progress)("copying", page.first + len(page.values) - 1, page.end)

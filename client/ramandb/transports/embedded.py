@@ -1,7 +1,4 @@
-"""Call the service in this process.
-
-A process opens a folder once, however often it is asked to, as a notebook's cell is run again and again.
-"""
+"""Call the service in this process. However often a folder is opened, as in a notebook, it has one service."""
 
 import os
 import threading
@@ -24,14 +21,12 @@ class Embedded:
     """Closing calls `release`, or else closes the service."""
 
     reconnects = remote = False
+    clock = staticmethod(working_clock)
 
     def __init__(self, service: Service, actor: str, release: Callable[[], None] | None = None) -> None:
         self.service, self.actor = service, actor
         self._closed = threading.Event()
-        self._close = weakref.finalize(self, release or service.close)  # one that is dropped unclosed frees its folder
-
-    def clock(self) -> float:
-        return working_clock()
+        self._close = weakref.finalize(self, release or service.close)  # garbage collection frees the folder too
 
     def unary(self, method: Method, request: Any, timeout: float | None) -> Any:
         return self.service.unary(method, request, self._call(timeout))
@@ -59,12 +54,12 @@ class Embedded:
 
 
 class _SharedFolder:
-    """Its service lasts until the last of its users has closed."""
+    """A folder's service, which stays open until the last of its users has closed."""
 
     def __init__(self) -> None:
         self._service: Service | None = None
         self._users = 0
-        self._lock = threading.RLock()  # a user that was dropped leaves from a finalizer, at any moment
+        self._lock = threading.RLock()  # re-entrant, since a finalizer may call `_leave` at any moment
 
     def join(self, path: Path, actor: str, accept_loss: bool, wait: float) -> Embedded:
         with self._lock:

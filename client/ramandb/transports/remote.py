@@ -1,9 +1,7 @@
-"""Call a server over gRPC.
-
-Where a server is, and what to show it.
-"""
+"""Call a server over gRPC, with its token and TLS."""
 
 import os
+import ssl
 import time
 import urllib.parse
 from collections.abc import Generator
@@ -13,22 +11,20 @@ from typing import Any
 
 import grpc
 
-from ramandb.transports.transport import Replies, UnknownRpc
-from ramandb_proto.protocol import (
-    ACTOR_HEADER,
-    KEEPALIVE,
-    MAX_MESSAGE_BYTES,
-    OPTION_TRAILER,
-    RETRYABLE_TRAILER,
-    Method,
-    error_of,
-    host_of,
-    is_loopback,
-)
+from ramandb.transports.transport import File, Replies
+from ramandb_proto import protocol
+from ramandb_proto.protocol import Method
 from ramandb_spectra.core.errors import Cancelled, DeadlineExceeded, Error, InvalidInput, Unavailable
 
-File = str | os.PathLike[str]
-_SWITCH = {"1": True, "true": True, "yes": True, "on": True, "0": False, "false": False, "no": False, "off": False}
+_BOOLEANS = {"1": True, "true": True, "yes": True, "on": True, "0": False, "false": False, "no": False, "off": False}
+CHANNEL_OPTIONS = [
+    ("grpc.enable_http_proxy", 0),  # or http_proxy would capture even 127.0.0.1
+    ("grpc.max_receive_message_length", 4 * protocol.MAX_MESSAGE_BYTES),  # a fit holds several curves
+    ("grpc.initial_reconnect_backoff_ms", 100),
+    ("grpc.max_reconnect_backoff_ms", 1_000),
+    ("grpc.use_local_subchannel_pool", 1),  # a new client does not inherit another's wait to reconnect
+]
+SERVER_FULL = "Concurrent RPC limit exceeded"  # gRPC's own words for a call that found no worker
 
 
 @dataclass(frozen=True)
@@ -51,29 +47,24 @@ def endpoint_of(
     cert: File | None = None,
     key: File | None = None,
 ) -> Endpoint:
-    """What is None comes from the environment. A token leaves this machine in the clear only if TLS is switched off."""
+    """The environment fills in what is None. A token leaves this machine unencrypted only if TLS is switched off."""
     token = (os.environ.get("RAMANDB_TOKEN", "") if token is None else token).strip()
     if not (token.isascii() and token.isprintable()):
         raise InvalidInput("the token has characters that no token has; copy it again")
-    ca, cert, key = (
-        given or os.environ.get(f"RAMANDB_{name}") for given, name in ((ca, "CA"), (cert, "CERT"), (key, "KEY"))
-    )
-    if tls is None and (switch := os.environ.get("RAMANDB_TLS")) and (tls := _SWITCH.get(switch.lower())) is None:
+    ca = ca or os.environ.get("RAMANDB_CA")
+    cert = cert or os.environ.get("RAMANDB_CERT")
+    key = key or os.environ.get("RAMANDB_KEY")
+    if tls is None and (switch := os.environ.get("RAMANDB_TLS")) and (tls := _BOOLEANS.get(switch.lower())) is None:
         raise InvalidInput(f"RAMANDB_TLS is {switch!r}; set it to 1 or 0")
     if tls is None:
-        tls = bool(ca or cert or key or (token and not is_loopback(host_of(address))))
+        tls = bool(ca or cert or key or (token and not protocol.is_loopback(protocol.host_of(address))))
     if not tls:
         return Endpoint(address, token or None)
-    _check_files(ca, cert, key)
-    return Endpoint(
-        address, token or None, True, *(Path(file).read_bytes() if file else None for file in (ca, cert, key))
-    )
+    return Endpoint(address, token or None, True, *_read_pem_files(ca, cert, key))
 
 
-def _check_files(ca: File | None, cert: File | None, key: File | None) -> None:
-    """gRPC would only say that it cannot connect."""
-    import ssl
-
+def _read_pem_files(ca: File | None, cert: File | None, key: File | None) -> list[bytes | None]:
+    """They are checked here, since gRPC would only say that it cannot connect."""
     if bool(cert) != bool(key):
         raise InvalidInput("a client certificate needs its key; give both cert= and key= (RAMANDB_CERT, RAMANDB_KEY)")
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
@@ -84,32 +75,19 @@ def _check_files(ca: File | None, cert: File | None, key: File | None) -> None:
             files = f"{cert} and {key}"
             context.load_cert_chain(cert, key, password="")
     except OSError as error:
-        raise InvalidInput(
-            f"{files} cannot be used ({error.strerror}); give PEM files, without a passphrase"
-        ) from error
-
-
-CHANNEL_OPTIONS = [
-    ("grpc.enable_http_proxy", 0),  # or http_proxy would capture even 127.0.0.1
-    ("grpc.max_receive_message_length", 4 * MAX_MESSAGE_BYTES),  # a fit holds several curves
-    ("grpc.initial_reconnect_backoff_ms", 100),
-    ("grpc.max_reconnect_backoff_ms", 1_000),
-    ("grpc.use_local_subchannel_pool", 1),  # a new client does not inherit another's wait to reconnect
-]
-SERVER_FULL = "Concurrent RPC limit exceeded"  # gRPC's own words for a call that found no worker
+        raise InvalidInput(f"{files} cannot be used ({error.strerror}); give PEM files, with no passphrase") from error
+    return [Path(file).read_bytes() if file else None for file in (ca, cert, key)]
 
 
 class Remote:
     remote = True
+    clock = staticmethod(time.monotonic)
 
     def __init__(self, endpoint: Endpoint, actor: str) -> None:
         self.reconnects = True
         self._endpoint, self._channel = endpoint, _channel(endpoint)
-        self._headers = [(ACTOR_HEADER, urllib.parse.quote(actor, errors="replace"))]
+        self._headers = [(protocol.ACTOR_HEADER, urllib.parse.quote(actor, errors="replace"))]
         self._headers += [("authorization", f"Bearer {endpoint.token}")] if endpoint.token else []
-
-    def clock(self) -> float:
-        return time.monotonic()
 
     def unary(self, method: Method, request: Any, timeout: float | None) -> Any:
         try:
@@ -144,12 +122,14 @@ class Remote:
             raise Unavailable("the database is closed; open it again") from None
 
     def _error(self, failure: Any, *, cancelled_here: bool = False) -> Error:
-        message, endpoint = failure.details() or "", self._endpoint
-        if failure.code() == grpc.StatusCode.UNIMPLEMENTED:
-            return UnknownRpc(f"{endpoint.address} does not have this call; upgrade that server ({message})")
+        code, message, endpoint = failure.code().name, failure.details() or "", self._endpoint
+        if code == "DEADLINE_EXCEEDED":
+            return DeadlineExceeded(protocol.PAST_DEADLINE, option="timeout")
+        if code == "UNIMPLEMENTED":
+            return Error(f"{endpoint.address} does not have this call; upgrade that server ({message})")
         trailers = dict(failure.trailing_metadata() or ())
-        retryable = RETRYABLE_TRAILER in trailers or SERVER_FULL in message
-        error = error_of(failure.code().name, message, retryable=retryable, option=trailers.get(OPTION_TRAILER))
+        retryable = protocol.RETRYABLE_TRAILER in trailers or SERVER_FULL in message
+        error = protocol.error_of(code, message, retryable=retryable, option=trailers.get(protocol.OPTION_TRAILER))
         if isinstance(error, Cancelled) and self.reconnects and not cancelled_here:
             error = Unavailable("the server ended the call: it is stopping, or the replies were left unread")
         if isinstance(error, Unavailable):
@@ -157,15 +137,11 @@ class Remote:
             return Unavailable(
                 f"{endpoint.address} is unavailable; check the address, that `ramandb serve` runs, {tls} ({error})"
             )
-        if isinstance(error, DeadlineExceeded):
-            return DeadlineExceeded(
-                "the call ran past its deadline; ask for less, or allow more time", option="timeout"
-            )
         return error
 
 
 def _channel(endpoint: Endpoint) -> grpc.Channel:
-    options = [*CHANNEL_OPTIONS, *KEEPALIVE.items()]
+    options = [*CHANNEL_OPTIONS, *protocol.KEEPALIVE.items()]
     if not endpoint.tls:
         return grpc.insecure_channel(endpoint.address, options)
     credentials = grpc.ssl_channel_credentials(endpoint.ca, endpoint.key, endpoint.cert)

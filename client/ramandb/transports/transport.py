@@ -1,19 +1,15 @@
-"""What both transports offer.
+"""What every transport offers, and a wrapper that makes its calls cancellable."""
 
-A view of a transport whose calls can all be given up at once, from any thread.
-"""
-
+import os
 import threading
 from collections.abc import Callable, Generator
 from dataclasses import dataclass
 from typing import Any, Protocol
 
 from ramandb_proto.protocol import Method
-from ramandb_spectra.core.errors import Cancelled, Error
+from ramandb_spectra.core.errors import Cancelled
 
-
-class UnknownRpc(Error):
-    """The server is older than this RPC."""
+File = str | os.PathLike[str]
 
 
 @dataclass(frozen=True)
@@ -33,28 +29,28 @@ class Transport(Protocol):
 
     @property
     def reconnects(self) -> bool:
-        """Whether a call that found the service unavailable is worth trying again."""
+        """Whether a call that found the service unavailable is worth retrying."""
 
     @property
     def remote(self) -> bool:
         """Whether a server answers the calls."""
 
     def clock(self) -> float:
-        """Seconds, on the clock that timeouts run by."""
+        """The time in seconds, on the clock that measures timeouts."""
 
     def unary(self, method: Method, request: Any, timeout: float | None) -> Any: ...
 
     def stream(self, method: Method, request: Any, timeout: float | None) -> Replies:
-        """An RPC with one reply can be called this way too, which makes it one that can be cancelled."""
+        """An RPC with one reply can be called this way too, so that it can be cancelled."""
 
     def close(self) -> None: ...
 
 
 class Cancellable:
-    """Closing it cancels the calls made through it, and leaves the transport open."""
+    """Closing it, from any thread, cancels the calls made through it, and leaves the wrapped transport open."""
 
     def __init__(self, transport: Transport) -> None:
-        self._transport = transport
+        self._transport, self.clock = transport, transport.clock
         self._lock = threading.Lock()
         self._running: set[Callable[[], object]] = set()
         self._closed = False
@@ -66,9 +62,6 @@ class Cancellable:
     @property
     def remote(self) -> bool:
         return self._transport.remote
-
-    def clock(self) -> float:
-        return self._transport.clock()
 
     def unary(self, method: Method, request: Any, timeout: float | None) -> Any:
         (reply,) = self.stream(method, request, timeout).messages

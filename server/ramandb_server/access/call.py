@@ -12,6 +12,7 @@ from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from ramandb_index.kernel import compile_seconds
+from ramandb_proto.protocol import PAST_DEADLINE
 from ramandb_spectra.core.errors import Cancelled, DeadlineExceeded, InvalidInput, LimitExceeded, Unavailable
 from ramandb_spectra.core.progress import Interrupt
 
@@ -93,7 +94,7 @@ class Call:
     def check(self) -> None:
         """Raise if nobody waits for the result any more. Long work calls this often."""
         if self.deadline is not None and time.monotonic() > self.deadline + compile_seconds() - self._compiled_before:
-            raise DeadlineExceeded("the call ran past its deadline; ask for less, or allow more time", option="timeout")
+            raise DeadlineExceeded(PAST_DEADLINE, option="timeout")
         if self.cancelled.is_set():
             raise Cancelled("the call was cancelled")
         self.still_admitted()

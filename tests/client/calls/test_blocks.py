@@ -8,17 +8,14 @@ import numpy as np
 import pytest
 
 import ramandb
-from ramandb.calls.identifier import FEWEST_STACKED
-from ramandb.transports.exchange import BUNDLE
-from ramandb_proto.protocol import methods
+from ramandb.calls.identifier import MIN_STACKED
+from ramandb.transports.exchange import BLOCK_SCANS
 from ramandb_server.changes import observe
 from ramandb_server.database import writer
 from ramandb_server.log.bodies import Kind
 from ramandb_server.projections import index
 from ramandb_server.queries.identify import SearchOptions
-from ramandb_server.serve import grpc_server
 from ramandb_spectra.core.axis import shift_to_nm
-from tests.serving import served
 from tests.simulated import AXIS, coated, references, scan, signal
 
 
@@ -49,7 +46,7 @@ def test_a_stack_and_a_list_are_answered_as_single_scans_are(held):
 
 
 def test_a_long_list_keeps_its_order_its_faults_and_its_labels(held):
-    run, first = [scan(take % 12, take).replace(name=str(take)) for take in range(FEWEST_STACKED + 1)], scan(0)
+    run, first = [scan(take % 12, take).replace(name=str(take)) for take in range(MIN_STACKED + 1)], scan(0)
     faulty = [first.replace(name="n" * 999), first.replace(metadata={"technique": "infrared"}), first.replace(y=[1])]
     scans = [*run, *faulty, *run, *(each.replace(x=each.x + 400) for each in run[:2])]
     answers = held.identify_many(scans)
@@ -139,11 +136,11 @@ def test_a_stack_can_be_added_and_streamed(db):
 def test_a_list_with_a_wrong_item_is_answered_up_to_there(held):
     seen = []
     with pytest.raises(ramandb.InvalidInput, match="got int"):
-        seen.extend(held.stream([*(scan(0, take) for take in range(BUNDLE + 3)), 7, scan(1)]))
-    assert len(seen) == held.status().observations == BUNDLE + 3
+        seen.extend(held.stream([*(scan(0, take) for take in range(BLOCK_SCANS + 3)), 7, scan(1)]))
+    assert len(seen) == held.status().observations == BLOCK_SCANS + 3
 
 
-def test_a_failed_commit_leaves_no_scan_of_a_bundle_logged_and_unanswered(tmp_path, monkeypatch):
+def test_a_failed_commit_leaves_no_scan_of_a_block_logged_and_unanswered(tmp_path, monkeypatch):
     with ramandb.open(tmp_path) as db:
         db.add(references(1))
         log, seen = db._transport.service.engine.log, []
@@ -157,17 +154,8 @@ def test_a_failed_commit_leaves_no_scan_of_a_bundle_logged_and_unanswered(tmp_pa
         monkeypatch.setattr(log, "append", until_full)
         monkeypatch.setattr(writer, "GROUP_JOBS", 5)
         with pytest.raises(ramandb.StorageError):
-            seen.extend(db.stream([scan(0, take) for take in range(2 * BUNDLE)]))
+            seen.extend(db.stream([scan(0, take) for take in range(2 * BLOCK_SCANS)]))
         assert 0 < len(seen) == db.status().observations <= 5
-
-
-def test_a_server_without_bundles_or_stacks_gets_the_scans_one_by_one(tmp_path, monkeypatch):
-    older = {name: method for name, method in methods().items() if name not in ("StreamBlocks", "IdentifyStack")}
-    monkeypatch.setattr(grpc_server, "methods", lambda: older)
-    with served(tmp_path) as address, ramandb.connect(address) as db:
-        db.add(references(1))
-        for call in (db.stream, db.identify_many):
-            assert [seen.name for seen in call([scan(0, take) for take in range(40)])] == ["substance 0"] * 40
 
 
 def test_streams_at_once_get_the_answers_that_each_would_get_alone(held):

@@ -7,8 +7,6 @@ enum (VERDICT_MATCHED)        StrEnum ("matched")
 repeated                      tuple[T, ...] or Sequence[T]; for doubles also a NumPy array
 map                           Mapping
 Spectrum, Stack               Spectrum, Stack
-
-Convert between a `Stack` and its message, and cut a large one into parts that each fit in a message.
 """
 
 import dataclasses
@@ -37,6 +35,11 @@ from ramandb_spectra.core.stack import Stack
 M = TypeVar("M", bound=Message)
 T = TypeVar("T")
 _Convert = Callable[[Any], Any]
+MAX_STACK_SPECTRA = 65_536  # in one message; bounds the work that a message of very short spectra can ask for
+PART_BYTES = MAX_MESSAGE_BYTES // 4  # leaves room for the axis, the shared text and the rest of a request
+_TEXT_OVERHEAD = 4  # bytes: a string's tag and length
+# What is past a limit is cut to just past it. The server then refuses those spectra, and not the whole stream.
+_NAME_CUT, _TEXT_CUT, _POINTS_CUT = MAX_NAME + 1, MAX_METADATA_TEXT + 1, MAX_POINTS + 1
 
 
 def to_message(value: Any, kind: type[M]) -> M:
@@ -52,71 +55,9 @@ def from_message(message: Message, kind: type[T], **given: Any) -> T:
     return _message_reader(message.DESCRIPTOR, typing.cast(Any, kind))(message, given)
 
 
-def _assemble(kind: type[T], fields: dict[str, Any]) -> T:
-    """A frozen dataclass that has no `__post_init__`, from all of its fields. Quicker than its `__init__`."""
-    value = object.__new__(kind)
-    object.__setattr__(value, "__dict__", fields)
-    return value
-
-
-def spectrum_message(spectrum: Spectrum) -> spectrum_pb2.Spectrum:
-    """What is past a limit is cut to just past it: the server then refuses that spectrum, not the whole stream."""
-    if not isinstance(spectrum, Spectrum):
-        raise InvalidInput(
-            f"expected a Spectrum, got {type(spectrum).__name__}; "
-            "build one with ramandb.Spectrum(x, y), or take one from the list that ramandb.read returns"
-        )
-    short, long = MAX_NAME + 1, MAX_METADATA_TEXT + 1
-    entries = itertools.islice(spectrum.metadata.items(), MAX_METADATA_ENTRIES + 1)
-    message = spectrum_pb2.Spectrum(
-        name=spectrum.name and spectrum.name[:short],
-        unit=spectrum.unit[:short],
-        laser_nm=spectrum.laser_nm,
-        instrument=spectrum.instrument and spectrum.instrument[:short],
-        metadata={key[:long]: text[:long] for key, text in entries},
-    )
-    message.MergeFromString(_packed(1, spectrum.x) + _packed(2, spectrum.y))
-    return message
-
-
-def spectrum_of(message: spectrum_pb2.Spectrum) -> Spectrum:
-    x, y = _points(message)
-    return Spectrum(
-        x,
-        y,
-        name=message.name if message.HasField("name") else None,
-        unit=message.unit or "cm-1",
-        laser_nm=message.laser_nm if message.HasField("laser_nm") else None,
-        instrument=message.instrument if message.HasField("instrument") else None,
-        metadata=message.metadata,
-    )
-
-
-def _packed(number: int, values: Floats) -> bytes:
-    """A packed repeated double field on the wire. Parsing it is many times quicker than extending from a list."""
-    values = values[: MAX_POINTS + 1]
-    return _field_head(number, len(values)) + values.astype("<f8", copy=False).tobytes()
-
-
-def _points(message: spectrum_pb2.Spectrum) -> list[Floats]:
-    """x and y, copied off the wire where they lead it as usual: that is ten times quicker than value by value."""
-    wire, start, columns = message.SerializeToString(), 0, []
-    for number, values in enumerate((message.x, message.y), 1):
-        head = _field_head(number, len(values))
-        if not wire.startswith(head, start):
-            return [np.asarray(message.x), np.asarray(message.y)]
-        columns.append(np.frombuffer(wire, "<f8", len(values), start + len(head)))
-        start += len(head) + columns[-1].nbytes
-    return columns
-
-
-def _field_head(number: int, doubles: int) -> bytes:
-    head, size = bytearray([number << 3 | 2]), 8 * doubles
-    while size > 0x7F:
-        head.append(size & 0x7F | 0x80)
-        size >>= 7
-    head.append(size)
-    return bytes(head)
+def optional(message: Message, field: str, default: Any = None) -> Any:
+    """The value of an optional field, or `default` if it is not set."""
+    return getattr(message, field) if message.HasField(field) else default
 
 
 @functools.cache
@@ -154,11 +95,11 @@ def _writer(field: Any) -> _Convert | None:
 
 def _item_writer(field: Any) -> _Convert | None:
     if field.enum_type:
-        return {word: number for number, word in _enum_words(field).items()}.__getitem__
+        return {word: number for number, word in enum_words(field.enum_type).items()}.__getitem__
     if field.message_type is spectrum_pb2.Spectrum.DESCRIPTOR:
         return spectrum_message
     if field.message_type is spectrum_pb2.Stack.DESCRIPTOR:
-        return stack_fields
+        return _stack_fields
     if field.message_type:
         return lambda value: value if isinstance(value, Message) else _message_writer(field.message_type)(value)
     return bool if field.type == FieldDescriptor.TYPE_BOOL else None
@@ -168,27 +109,31 @@ def _item_writer(field: Any) -> _Convert | None:
 def _message_reader(descriptor: Any, kind: Any) -> Callable[[Message, dict[str, Any]], Any]:
     """Gives the dataclass for a message and the fields that are given. Most fields are taken as they are."""
     hints, own = typing.get_type_hints(kind), [field.name for field in dataclasses.fields(kind) if field.init]
-    names, optional, readers = [name for name in own if name in descriptor.fields_by_name], [], []
+    names, nullable, readers = [name for name in own if name in descriptor.fields_by_name], [], []
     for name in names:
         field, hint = descriptor.fields_by_name[name], hints[name]
         if typing.get_origin(hint) in (types.UnionType, typing.Union):
             hint = next(option for option in typing.get_args(hint) if option is not types.NoneType)
-            optional += [name] * field.has_presence
+            nullable += [name] * field.has_presence
         if read := _reader(field, hint):
             readers.append((name, read))
-    get = operator.attrgetter(*names, "DESCRIPTOR", "DESCRIPTOR")  # of fewer than two names it would give no tuple
+    get = operator.attrgetter(*names, "DESCRIPTOR", "DESCRIPTOR")  # padded, so that it always gives a tuple
     complete = set() if hasattr(kind, "__post_init__") or not kind.__dataclass_params__.init else set(own)
 
     def read_message(message: Message, given: dict[str, Any]) -> Any:
         fields = dict(zip(names, get(message), strict=False))
-        for name in optional:
+        for name in nullable:
             if not message.HasField(name):
                 fields[name] = None
         for name, read in readers:
             if fields[name] is not None and name not in given:
                 fields[name] = read(fields[name])
         fields.update(given)
-        return _assemble(kind, fields) if fields.keys() == complete else kind(**fields)
+        if fields.keys() != complete:
+            return kind(**fields)
+        value = object.__new__(kind)  # quicker than the `__init__` of a frozen dataclass
+        object.__setattr__(value, "__dict__", fields)
+        return value
 
     return read_message
 
@@ -209,35 +154,88 @@ def _reader(field: Any, hint: Any) -> _Convert | None:
     if dataclasses.is_dataclass(origin):
         return lambda message: _message_reader(field.message_type, hint)(message, {})
     if field.enum_type and issubclass(origin, StrEnum):
-        return {number: hint(word) for number, word in _enum_words(field).items() if word in set(hint)}.__getitem__
+        words = enum_words(field.enum_type)
+        return {number: hint(word) for number, word in words.items() if word in set(hint)}.__getitem__
     if origin is type(field.default_value):
         return None
     return origin if origin in (int, float, bool, str, bytes) or isinstance(origin, type(StrEnum)) else np.array
 
 
-def _enum_words(field: Any) -> dict[int, str]:
-    """Each value's name less the prefix that its zero value, PREFIX_UNSPECIFIED, shows."""
-    prefix = field.enum_type.values[0].name.removesuffix("UNSPECIFIED")
-    return {value.number: value.name.removeprefix(prefix).lower() for value in field.enum_type.values}
+@functools.cache
+def enum_words(enum: Any) -> dict[int, str]:
+    """Each value's name in lower case, less the prefix that its zero value, PREFIX_UNSPECIFIED, shows."""
+    prefix = enum.values[0].name.removesuffix("UNSPECIFIED")
+    return {value.number: value.name.removeprefix(prefix).lower() for value in enum.values}
 
 
 def is_map(field: Any) -> bool:
     return bool(field.message_type and field.message_type.GetOptions().map_entry)
 
 
-MAX_STACK_SPECTRA = 65_536  # in one message; bounds the work that a message of very short spectra can ask for
-PART_BYTES = MAX_MESSAGE_BYTES // 4  # leaves room for the axis, the shared text and the rest of a request
-_SHORT, _LONG = MAX_NAME + 1, MAX_METADATA_TEXT + 1
-_TEXT_OVERHEAD = 4  # bytes: a string's tag and length
+def spectrum_message(spectrum: Spectrum) -> spectrum_pb2.Spectrum:
+    if not isinstance(spectrum, Spectrum):
+        raise InvalidInput(
+            f"expected a Spectrum, got {type(spectrum).__name__}; "
+            "build one with ramandb.Spectrum(x, y), or take one from the list that ramandb.read returns"
+        )
+    message = spectrum_pb2.Spectrum(**_description_fields(spectrum))
+    # To parse the points as bytes is many times quicker than to extend a repeated field from a list.
+    for number, values in enumerate((spectrum.x[:_POINTS_CUT], spectrum.y[:_POINTS_CUT]), 1):
+        message.MergeFromString(_field_head(number, len(values)) + values.astype("<f8", copy=False).tobytes())
+    return message
+
+
+def spectrum_of(message: spectrum_pb2.Spectrum) -> Spectrum:
+    x, y = _points(message)
+    return Spectrum(x, y, **_description_of(message))
+
+
+def _points(message: spectrum_pb2.Spectrum) -> list[Floats]:
+    """x and y, read from the start of the serialized message, which is ten times quicker than value by value."""
+    wire, start, columns = message.SerializeToString(), 0, []
+    for number, values in enumerate((message.x, message.y), 1):
+        head = _field_head(number, len(values))
+        if not wire.startswith(head, start):
+            return [np.asarray(message.x), np.asarray(message.y)]
+        columns.append(np.frombuffer(wire, "<f8", len(values), start + len(head)))
+        start += len(head) + columns[-1].nbytes
+    return columns
+
+
+def _field_head(number: int, doubles: int) -> bytes:
+    """The tag and the varint length that start a packed field of doubles."""
+    head, size = bytearray([number << 3 | 2]), 8 * doubles
+    while size > 0x7F:
+        head.append(size & 0x7F | 0x80)
+        size >>= 7
+    head.append(size)
+    return bytes(head)
+
+
+def _description_fields(scans: Spectrum | Stack) -> dict[str, Any]:
+    """The fields that the Spectrum and Stack messages share."""
+    entries = itertools.islice(scans.metadata.items(), MAX_METADATA_ENTRIES + 1)
+    return {
+        "name": scans.name and scans.name[:_NAME_CUT],
+        "unit": scans.unit[:_NAME_CUT],
+        "laser_nm": scans.laser_nm,
+        "instrument": scans.instrument and scans.instrument[:_NAME_CUT],
+        "metadata": {key[:_TEXT_CUT]: text[:_TEXT_CUT] for key, text in entries},
+    }
+
+
+def _description_of(message: spectrum_pb2.Spectrum | spectrum_pb2.Stack) -> dict[str, Any]:
+    fields = {name: optional(message, name) for name in ("name", "laser_nm", "instrument")}
+    return fields | {"unit": message.unit or "cm-1", "metadata": message.metadata}
 
 
 def split_stack(stack: Stack, max_spectra: int = MAX_STACK_SPECTRA, max_bytes: int = PART_BYTES) -> Iterator[Stack]:
     """Consecutive views of a stack, each of at least one spectrum, whose own data fill at most `max_bytes`."""
     numbers = len(stack.axes) + len(stack.columns)
-    sizes = np.full(len(stack), min(len(stack.x), MAX_POINTS + 1) * stack.Y.itemsize + 8 * numbers)
+    sizes = np.full(len(stack), min(len(stack.x), _POINTS_CUT) * stack.Y.itemsize + 8 * numbers)
     for texts in (stack.names, *stack.columns.values()):
         if texts is not None and texts.dtype == object:  # a character takes at most 4 bytes
-            sizes += 4 * np.fromiter(map(len, texts), np.int64, len(texts)).clip(max=_LONG) + _TEXT_OVERHEAD
+            sizes += 4 * np.fromiter(map(len, texts), np.int64, len(texts)).clip(max=_TEXT_CUT) + _TEXT_OVERHEAD
     ends, start = np.cumsum(sizes), 0
     while start < len(stack):
         fitting = int(np.searchsorted(ends, ends[start] - sizes[start] + max_bytes, "right"))
@@ -246,71 +244,46 @@ def split_stack(stack: Stack, max_spectra: int = MAX_STACK_SPECTRA, max_bytes: i
         start = stop
 
 
-def stack_message(stack: Stack) -> spectrum_pb2.Stack:
-    """The message for a stack that fits in one; see `split_stack`."""
-    return spectrum_pb2.Stack(**stack_fields(stack))
-
-
-def stack_fields(stack: Stack) -> dict[str, Any]:
-    """The fields of `stack_message`. A request that is built from these copies the intensities once less.
-
-    What is past a limit is cut to just past it: the server then refuses those spectra, not the whole stream.
-    """
+def _stack_fields(stack: Stack) -> dict[str, Any]:
+    """For a stack that fits in one message. A request that is built from fields copies the intensities once less."""
     if not isinstance(stack, Stack):
         raise InvalidInput(f"expected a Stack, got {type(stack).__name__}; build one with ramandb.Stack(x, Y)")
-    points, single = MAX_POINTS + 1, stack.Y.dtype == np.float32
-    entries = itertools.islice(stack.metadata.items(), MAX_METADATA_ENTRIES + 1)
     columns = itertools.islice(stack.columns.items(), MAX_METADATA_ENTRIES + 1)
-    return {
-        "x": _array_bytes(stack.x[:points]),
-        "y32" if single else "y64": _array_bytes(stack.Y[:, :points]),
+    return _description_fields(stack) | {
+        "x": _array_bytes(stack.x[:_POINTS_CUT]),
+        "y32" if stack.Y.dtype == np.float32 else "y64": _array_bytes(stack.Y[:, :_POINTS_CUT]),
         "positions": None if stack.positions is None else _array_bytes(stack.positions),
-        "axes": [key[:_LONG] for key in stack.axes],
-        "unit": stack.unit[:_SHORT],
-        "laser_nm": stack.laser_nm,
-        "instrument": stack.instrument and stack.instrument[:_SHORT],
-        "name": stack.name and stack.name[:_SHORT],
-        "names": None if stack.names is None else [name[:_SHORT] for name in stack.names],
-        "metadata": {key[:_LONG]: text[:_LONG] for key, text in entries},
+        "axes": [key[:_TEXT_CUT] for key in stack.axes],
+        "names": None if stack.names is None else [name[:_NAME_CUT] for name in stack.names],
         "columns": [_column_fields(key, values) for key, values in columns],
     }
 
 
 def stack_of(message: spectrum_pb2.Stack) -> Stack:
-    """The stack in a message. Its intensities lie in the bytes that the message gave out, and are not copied again."""
+    """The stack in a message. Its intensities are a view of the message's bytes."""
     x = _array_from(message.x, "<f8", 1, "x").ravel()
     if not len(x):
         raise InvalidInput("the Stack has no axis; give x as packed little-endian doubles")
     field = message.WhichOneof("y") or "y32"
     rows = _array_from(getattr(message, field), "<f4" if field == "y32" else "<f8", len(x), field)
     if len(rows) > MAX_STACK_SPECTRA:
-        raise LimitExceeded(
-            f"a Stack message may hold {MAX_STACK_SPECTRA:,} spectra, not {len(rows):,}; send it in parts"
-        )
+        limit = f"a Stack message may hold {MAX_STACK_SPECTRA:,} spectra"
+        raise LimitExceeded(f"{limit}, not {len(rows):,}; send it in parts")
     places, axes = message.positions, tuple(message.axes)
     width = len(axes) or max(1, len(places) // (8 * max(1, len(rows))))
-    return Stack(
-        x,
-        rows,
-        _array_from(places, "<f8", width, "positions") if places or axes else None,
-        message.unit or "cm-1",
-        message.laser_nm if message.HasField("laser_nm") else None,
-        message.instrument if message.HasField("instrument") else None,
-        axes=axes,
-        name=message.name if message.HasField("name") else None,
-        names=list(message.names) or None,
-        metadata=message.metadata,
-        columns={
-            column.key: list(column.texts) or _array_from(column.numbers, "<f8", 1, "numbers").ravel()
-            for column in message.columns
-        },
-    )
+    positions = _array_from(places, "<f8", width, "positions") if places or axes else None
+    columns = {
+        column.key: list(column.texts) or _array_from(column.numbers, "<f8", 1, "numbers").ravel()
+        for column in message.columns
+    }
+    names = list(message.names) or None
+    return Stack(x, rows, positions, axes=axes, names=names, columns=columns, **_description_of(message))
 
 
 def _column_fields(key: str, values: NDArray[Any]) -> dict[str, Any]:
     if values.dtype == object:
-        return {"key": key[:_LONG], "texts": [text[:_LONG] for text in values]}
-    return {"key": key[:_LONG], "numbers": _array_bytes(values)}
+        return {"key": key[:_TEXT_CUT], "texts": [text[:_TEXT_CUT] for text in values]}
+    return {"key": key[:_TEXT_CUT], "numbers": _array_bytes(values)}
 
 
 def _array_bytes(values: NDArray[Any]) -> bytes:

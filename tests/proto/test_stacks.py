@@ -2,11 +2,15 @@ import numpy as np
 import pytest
 
 from ramandb import InvalidInput, LimitExceeded, Stack
-from ramandb_proto.convert import MAX_STACK_SPECTRA, split_stack, stack_message, stack_of
-from ramandb_proto.v1 import spectrum_pb2
+from ramandb_proto.convert import MAX_STACK_SPECTRA, split_stack, stack_of, to_message
+from ramandb_proto.v1 import identifier_pb2, spectrum_pb2
 
 X = np.arange(100.0, 120)
 Y = np.random.default_rng(0).normal(size=(50, 20))
+
+
+def stack_message(stack):
+    return to_message({"stack": stack}, identifier_pb2.IdentifyStackRequest).stack
 
 
 @pytest.mark.parametrize("kind", [np.float32, np.float64])

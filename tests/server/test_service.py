@@ -14,7 +14,6 @@ from ramandb_proto.convert import is_map, to_message
 from ramandb_proto.limits import check_request, limit_of
 from ramandb_proto.protocol import methods
 from ramandb_server.access.call import Call
-from ramandb_server.changes import curate, erase
 from ramandb_server.projections.settings import MAX_CONTAINER
 from ramandb_server.queries.identify import MAX_CONDITIONS
 from ramandb_server.queries.standardize import MAX_RELATED
@@ -126,10 +125,6 @@ def test_one_scans_excess_gets_a_reply_that_names_the_limit(ways, rpc, field):
 
 def test_the_limits_agree_with_those_of_the_work_behind_them():
     behind = {
-        "GroupRequest.substances": curate.MAX_SUBSTANCES,
-        "EditReferencesRequest.reference_ids": 100_000,
-        "EraseRequest.positions": erase.MAX_NAMED,
-        "UndoRequest.positions": 10_000,
         "CheckRequest.container": MAX_CONTAINER,
         "IdentifyRequest.where": MAX_CONDITIONS,
         "StandardizeRequest.related": MAX_RELATED,

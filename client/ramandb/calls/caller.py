@@ -87,3 +87,11 @@ def region_fields(regions: Regions) -> list[dict[str, float]]:
         return [{"low": low, "high": high} for low, high in pairs.tolist()] if pairs.size else []
     except (TypeError, ValueError):
         raise InvalidInput(f"{regions!r} is not a region; give (low, high) in cm-1, or a list of those") from None
+
+
+def one_region(region: Regions, taker: str) -> dict[str, float] | None:
+    """The field of a call that takes one region at most. `taker` names that call in the error."""
+    regions = region_fields(region)
+    if len(regions) > 1:
+        raise InvalidInput(f"{len(regions)} regions are given, and {taker} takes one; give (low, high) in cm-1")
+    return regions[0] if regions else None

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 from ramandb.calls.caller import Caller, Regions, as_text, region_fields
 from ramandb.transports.exchange import BLOCK_SCANS
-from ramandb_proto.answer_columns import AnswerColumns, identifications_of
+from ramandb_proto.answer_columns import columns_of, identifications_of
 from ramandb_proto.convert import from_message, split_stack
 from ramandb_proto.values.identifier import Identification, Observation, attach_contexts, observation_of
 from ramandb_spectra.core.display import Listing
@@ -157,7 +157,7 @@ class IdentifierCalls(Caller):
                 shared = {name: value for name, value in options.items() if name not in ("metric", "band")}
                 parts = (part for stack in run for part in split_stack(stack, STACK_PART, STACK_PART_BYTES))
                 for reply in self._exchange("IdentifyStack", ({"stack": part, **shared} for part in parts)):
-                    yield from identifications_of(from_message(reply, AnswerColumns))
+                    yield from identifications_of(columns_of(reply))
             else:
                 spectra = map(one_spectrum, each_spectrum(run))
                 replies = self._exchange("IdentifyMany", ({"spectrum": each, **options} for each in spectra))

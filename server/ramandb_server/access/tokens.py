@@ -16,11 +16,10 @@ from ramandb_proto.values.operations import Token
 from ramandb_server.access.call import Call, Role
 from ramandb_server.log.events import now
 from ramandb_spectra.core.errors import Conflict, InvalidInput, NotFound, StorageError, Unauthenticated
-from ramandb_spectra.core.files import PRIVATE, replacing
+from ramandb_spectra.core.files import PRIVATE, TOKENS_NAME, replacing
 from ramandb_spectra.core.limits import MAX_NAME
 from ramandb_spectra.core.names import name_key
 
-FILE_NAME = "tokens.json"
 SECRET_BYTES = 32  # too many to guess, so a fast hash without a salt is enough
 
 
@@ -40,7 +39,7 @@ class Tokens:
     """
 
     def __init__(self, folder: Path) -> None:
-        self._path = folder / FILE_NAME
+        self._path = folder / TOKENS_NAME
         self._changing = threading.RLock()
         self._read: dict[str, Token] | None = None
         self.demand: Callable[[str], None] = lambda actor: None

@@ -1,11 +1,11 @@
-"""The library as the matcher sees it, and rankings by the other metrics."""
+"""Rank the references of a library for a scan: through the matcher, or by one of the other metrics."""
 
 import numpy as np
 
-from ramandb_index.comparison import DEFAULT_BAND
+from ramandb_index.comparison import DEFAULT_BAND as DEFAULT_BAND
 from ramandb_index.comparison import METRICS as CODE_METRICS
 from ramandb_index.hamming_spans import rows_of
-from ramandb_proto.answer_columns import HitColumns, lists_of
+from ramandb_proto.answer_columns import Columns, tuples_of
 from ramandb_proto.values.identifier import Hit
 from ramandb_server.projections.columns import id_of
 from ramandb_server.projections.index import Scope
@@ -19,10 +19,9 @@ from ramandb_spectra.matching.scans import Prepared, Scans
 from ramandb_spectra.matching.score import rank, rescore
 from ramandb_spectra.signal.vectors import Records
 
-__all__ = ["DEFAULT_BAND", "METRICS", "ScopedReferences", "hits_by", "rank_rows"]
-
 METRICS = ("best", *CODE_METRICS, "pearson")
 ROWS_PER_HIT = 8  # references fetched for each substance wanted, at first
+NEIGHBOURS = 3  # substances that `nearest_substances` lists
 
 
 class ScopedReferences:
@@ -52,19 +51,19 @@ class ScopedReferences:
 
     def _table(self, rows: Ids, part: str) -> ReferenceArrays:
         table = self._whole.get(part) or self._library.index.table(rows, part)
-        if len(table.spans) > len(table.rows):  # it is not a copy of some rows
+        if len(table.spans) > len(table.rows):  # it has all the rows, so it serves later calls too
             self._whole[part] = table
         return table
 
 
 def rank_rows(library: Library, scan: Prepared, rows: Ids) -> tuple[Ids, Floats]:
-    """Of a few rows, the best of each substance and its score, best first."""
+    """The best row of each substance among a few rows, and its score, best first."""
     ranked = rescore(scan.block, ScopedReferences(library, library.scope()), rows[None])
     return ranked.rows[ranked.rows >= 0], ranked.scores[ranked.rows >= 0]
 
 
 def hits_by(library: Library, query: Prepared, scope: Scope, k: int, metric: str, band: int) -> tuple[Hit, ...]:
-    """The first k substances by a metric other than `best`. References are fetched deeper until they hold that many."""
+    """The first k substances by a metric other than `best`. More references are fetched until they cover k."""
     code, size = delta_code(query, library.recipe), k * ROWS_PER_HIT
     while True:
         if metric == "pearson":
@@ -77,16 +76,20 @@ def hits_by(library: Library, query: Prepared, scope: Scope, k: int, metric: str
         size *= ROWS_PER_HIT
 
 
-def hit_columns(library: Library, hits: Records) -> HitColumns:
-    listed = hits["row"] >= 0
-    held, counts = hits[listed], np.add.reduce(listed, axis=1).tolist()
-    substances = library.substance[held["row"]]
-    columns = held["score"], id_of(held["row"]), substances, library.provisional[substances], held["probability"]
-    names = list(map(library.names.__getitem__, substances.tolist()))
-    return HitColumns(counts, names, *(column.tolist() for column in columns))
-
-
-NEIGHBOURS = 3
+def hit_columns(library: Library, hits: Records) -> Columns:
+    """From the matcher's `HIT` records: a row of them for each scan, in which an unused one has the row -1."""
+    used = hits["row"] >= 0
+    listed = hits[used]
+    substances = library.substance[listed["row"]]
+    return {
+        "counts": np.add.reduce(used, axis=1).tolist(),
+        "name": list(map(library.names.__getitem__, substances.tolist())),
+        "score": listed["score"].tolist(),
+        "reference_id": id_of(listed["row"]).tolist(),
+        "substance_id": substances.tolist(),
+        "provisional": library.provisional[substances].tolist(),
+        "probability": listed["probability"].tolist(),
+    }
 
 
 def nearest_substances(library: Library, scan: Prepared | None, scope: Scope) -> tuple[Hit, ...]:
@@ -94,4 +97,4 @@ def nearest_substances(library: Library, scan: Prepared | None, scope: Scope) ->
         return ()
     references = ScopedReferences(library, scope)
     hits = appraise(scan.block, references, rank(scan.block, references), NEIGHBOURS).hits
-    return lists_of(Hit, hit_columns(library, hits))[0]
+    return tuples_of(Hit, hit_columns(library, hits))[0]

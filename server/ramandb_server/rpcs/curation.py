@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ramandb_proto.convert import from_message, to_message
+from ramandb_proto.convert import from_message, optional, to_message
 from ramandb_proto.v1 import curation_pb2 as pb
 from ramandb_proto.v1 import library_pb2, log_pb2
 from ramandb_server.access.call import MAX_PAGE, Call, Role, page_size, rpc
@@ -19,60 +19,57 @@ from ramandb_server.rpcs.library import reference_message, substance_message
 from ramandb_spectra.core.errors import Conflict
 
 T = TypeVar("T")
-EVENTS_SHOWN = 10  # of those that are undone; enough to know the command by
+EVENTS_SHOWN = 10  # of those that are undone; enough to recognize the command
 AUDIT_STEP = 20  # references between reports of progress
 
 
 @rpc(Role.CURATOR)
 def rename(engine: Engine, request: pb.RenameRequest, call: Call) -> library_pb2.Substance:
-    changed = _change(engine, curate.rename, request.substance, request.name, call.actor, request.reason)
+    changed = _change(engine, request, call, curate.rename, request.substance, request.name)
     return substance_message(engine.library, changed)
 
 
 @rpc(Role.CURATOR)
 def alias(engine: Engine, request: pb.AliasRequest, call: Call) -> library_pb2.Substance:
-    arguments = request.substance, request.alias, request.remove, call.actor, request.reason
-    changed = _change(engine, curate.alias, *arguments)
+    changed = _change(engine, request, call, curate.alias, request.substance, request.alias, request.remove)
     return substance_message(engine.library, changed)
 
 
 @rpc(Role.CURATOR)
 def merge(engine: Engine, request: pb.MergeRequest, call: Call) -> library_pb2.Substance:
-    changed = _change(
-        engine, curate.merge, [request.substance, *request.others], request.into, call.actor, request.reason
-    )
+    changed = _change(engine, request, call, curate.merge, [request.substance, *request.others], request.into)
     return substance_message(engine.library, changed)
 
 
 @rpc(Role.CURATOR)
 def group(engine: Engine, request: pb.GroupRequest, call: Call) -> library_pb2.SubstancePage:
-    name = request.group if request.HasField("group") else None
-    ids = _change(engine, curate.group, request.substances, name, call.actor, request.reason)
+    ids = _change(engine, request, call, curate.group, request.substances, optional(request, "group"))
     return library_pb2.SubstancePage(substances=[substance_message(engine.library, id_) for id_ in ids], total=len(ids))
 
 
 @rpc(Role.CURATOR)
 def retire(engine: Engine, request: pb.ReferenceChange, call: Call) -> library_pb2.Reference:
-    changed = _change(engine, edit.set_active, request.reference_id, False, call.actor, request.reason)
+    changed = _change(engine, request, call, edit.set_active, request.reference_id, False)
     return reference_message(engine.library, changed)
 
 
 @rpc(Role.CURATOR)
 def restore(engine: Engine, request: pb.ReferenceChange, call: Call) -> library_pb2.Reference:
-    changed = _change(engine, edit.set_active, request.reference_id, True, call.actor, request.reason)
+    changed = _change(engine, request, call, edit.set_active, request.reference_id, True)
     return reference_message(engine.library, changed)
 
 
 @rpc(Role.CURATOR)
 def edit_references(engine: Engine, request: pb.EditReferencesRequest, call: Call) -> pb.Edited:
     wanted = from_message(request, edit.Edit, metadata={**dict.fromkeys(request.remove), **request.metadata})
-    changed = _change(engine, edit.edit_references, request.reference_ids, wanted, call.actor, request.reason)
+    changed = _change(engine, request, call, edit.edit_references, request.reference_ids, wanted)
     return pb.Edited(references=changed)
 
 
 @rpc(Role.CURATOR)
 def undo(engine: Engine, request: pb.UndoRequest, call: Call) -> pb.Undone:
-    done = _change(engine, undo_commands, request.positions, request.only, request.dry_run, call, request.reason)
+    arguments = request.positions, request.only, request.dry_run, call, request.reason
+    done = engine.write(lambda txn: undo_commands(txn, *arguments)).result()
     events = [event_message(engine.log.event(position)) for position in done.positions[:EVENTS_SHOWN]]
     return pb.Undone(changes=len(done.positions), events=events, effect=done.effect, positions=done.asked)
 
@@ -96,20 +93,14 @@ def audit(engine: Engine, request: pb.AuditRequest, call: Call) -> Iterator[pb.A
 
 @rpc(Role.CURATOR)
 def label(engine: Engine, request: pb.LabelRequest, call: Call) -> library_pb2.Reference:
-    name = request.name if request.HasField("name") else None
-    changed = _change(engine, curate.label, request.position, name, call.actor, request.reason)
+    changed = _change(engine, request, call, curate.label, request.position, optional(request, "name"))
     return reference_message(engine.library, changed)
 
 
 @rpc(Role.READER)
 def review(engine: Engine, request: pb.ReviewRequest, call: Call) -> pb.ReviewPage:
-    items, total = review_page(
-        engine.library,
-        engine.writer.state.sightings,
-        request.offset,
-        page_size(request.limit, request.offset),
-        call.check,
-    )
+    size = page_size(request.limit, request.offset)
+    items, total = review_page(engine.library, engine.writer.state.sightings, request.offset, size, call.check)
     return to_message({"items": items, "total": total}, pb.ReviewPage)
 
 
@@ -117,7 +108,7 @@ def review(engine: Engine, request: pb.ReviewRequest, call: Call) -> pb.ReviewPa
 def history(engine: Engine, request: pb.HistoryRequest, call: Call) -> Iterator[log_pb2.Event]:
     substance = engine.library.find(request.substance)
     # The story is read from columns that only the writer may look at while they grow.
-    for position in engine.writer.submit(lambda draft: draft.library.catalogue.story(substance)).result():
+    for position in engine.writer.submit(lambda txn: txn.library.catalogue.story(substance)).result():
         call.check()
         yield event_message_at(engine.log, position)
 
@@ -137,9 +128,10 @@ def change_settings(engine: Engine, request: pb.ChangeSettingsRequest, call: Cal
     if request.changes.get("tokens", "required").strip() != "required" and engine.folder.tokens.exist:
         raise Conflict("the database has tokens, so callers need them; stop its server and delete tokens.json first")
     arguments = dict(request.changes), request.substance, call.actor, request.reason
-    engine.write(lambda draft: configure.change_settings(draft, engine.writer.state.chosen, *arguments)).result()
+    engine.write(lambda txn: configure.change_settings(txn, engine.writer.state.chosen, *arguments)).result()
     return get_settings(engine, pb.GetSettingsRequest(substance=request.substance), call)
 
 
-def _change(engine: Engine, job: Callable[..., T], *arguments: Any) -> T:
-    return engine.write(lambda draft: job(draft, *arguments)).result()
+def _change(engine: Engine, request: Any, call: Call, change: Callable[..., T], *arguments: Any) -> T:
+    """Run a change in the writer. Its last two arguments are the actor and the reason."""
+    return engine.write(lambda txn: change(txn, *arguments, call.actor, request.reason)).result()

@@ -8,7 +8,7 @@ from concurrent.futures import Future
 from typing import Any, TypeVar
 
 from ramandb_index import workers
-from ramandb_proto.convert import spectrum_of, stack_of, to_message
+from ramandb_proto.convert import optional, spectrum_of, stack_of, to_message
 from ramandb_proto.v1 import identifier_pb2 as pb
 from ramandb_proto.values.identifier import Region
 from ramandb_server.access.call import Call, Role, rpc
@@ -30,14 +30,14 @@ def _is_heavy(request: Search) -> bool:
     return request.HasField("as_of") or (isinstance(request, pb.IdentifyRequest) and request.HasField("band"))
 
 
-def _question_of(request: Search) -> SearchOptions:
-    options = {field.name: value for field, value in request.ListFields() if field.name in ("k", "metric", "band")}
+def _search_options(request: Search) -> SearchOptions:
+    given = {field.name: value for field, value in request.ListFields() if field.name in ("k", "metric", "band")}
     return SearchOptions(
         regions=tuple(Region(region.low, region.high) for region in request.regions),
         excluded=tuple(Region(region.low, region.high) for region in request.excluded),
         where=dict(request.where),
         explain=not request.brief,
-        **options,
+        **given,
     )
 
 
@@ -47,15 +47,15 @@ def _library_for(engine: Engine, request: Search, call: Call) -> Library:
 
 @rpc(Role.READER, heavy=_is_heavy)
 def identify(engine: Engine, request: pb.IdentifyRequest, call: Call) -> pb.Identification:
-    question = _question_of(request)
-    found = answer(_library_for(engine, request, call), spectrum_of(request.spectrum), question)
+    options = _search_options(request)
+    found = answer(_library_for(engine, request, call), spectrum_of(request.spectrum), options)
     return to_message(found.identification, pb.Identification)
 
 
 class _Searches:
-    """The searches of one stream. Light ones go to the workers.
+    """Starts the searches of one stream. Ordinary ones go to the worker threads.
 
-    Each heavy one takes a slot. The first is refused if there is none; later ones wait, so that a batch ends.
+    Each heavy one takes a slot. The first is refused if there is none; later ones wait, so that the batch finishes.
     """
 
     def __init__(self, call: Call) -> None:
@@ -80,14 +80,14 @@ def identify_many(engine: Engine, requests: Iterable[pb.IdentifyRequest], call: 
 
     def search(alike: list[pb.IdentifyRequest]) -> list[pb.Identification]:
         try:
-            question, library = _question_of(alike[0]), _library_for(engine, alike[0], call)
+            options, library = _search_options(alike[0]), _library_for(engine, alike[0], call)
         except (InvalidInput, LimitExceeded) as fault:
             return [_refusal(str(fault))] * len(alike)
         spectra = [spectrum_of(request.spectrum) for request in alike]
-        return [to_message(found, pb.Identification) for found in answer_many(library, spectra, question)]
+        return [to_message(found, pb.Identification) for found in answer_many(library, spectra, options)]
 
     def start(block: list[pb.IdentifyRequest], more: bool) -> Iterator[Future[pb.Identification]]:
-        for _, same in itertools.groupby(block, _options_of):
+        for _, same in itertools.groupby(block, _shared_fields):
             alike = list(same)
             for part in [[each] for each in alike] if _is_heavy(alike[0]) else [alike]:
                 yield from each_of(searches.start(part[0], functools.partial(search, part)), len(part))
@@ -95,7 +95,7 @@ def identify_many(engine: Engine, requests: Iterable[pb.IdentifyRequest], call: 
     return read_in_blocks(requests, start, call)
 
 
-def _options_of(request: pb.IdentifyRequest) -> list[tuple[int, Any]]:
+def _shared_fields(request: pb.IdentifyRequest) -> list[tuple[int, Any]]:
     return [(field.number, value) for field, value in request.ListFields() if field.name != "spectrum"]
 
 
@@ -106,10 +106,10 @@ def identify_stack(
     searches = _Searches(call)
 
     def search(request: pb.IdentifyStackRequest) -> pb.AnswerColumns:
-        stack, question, reply = stack_of(request.stack), _question_of(request), pb.AnswerColumns()
-        if len(stack) > (most := MAX_STACK_HITS // max(question.k, SearchOptions.k)):
+        stack, options, reply = stack_of(request.stack), _search_options(request), pb.AnswerColumns()
+        if len(stack) > (most := MAX_STACK_HITS // max(options.k, SearchOptions.k)):
             raise LimitExceeded(f"a request with this k may hold {most:,} scans, not {len(stack):,}; send it in parts")
-        for columns in answer_in_columns(_library_for(engine, request, call), stack, question):
+        for columns in answer_in_columns(_library_for(engine, request, call), stack, options):
             reply.MergeFrom(to_message(columns, pb.AnswerColumns))
             call.check()
         return reply
@@ -132,17 +132,15 @@ def stream_blocks(engine: Engine, requests: Iterable[pb.ScanBlock], call: Call) 
 
 
 def _observe(engine: Engine, requests: Iterable[pb.Scan], call: Call) -> Generator[list[pb.Observation], None, None]:
-    """A scan with a bad field is not logged, so that it can be sent again, mended, with the same key."""
+    """A scan with a bad field is not logged, so that it can be corrected and sent again with the same key."""
     observer = Observer(engine)
 
     def scan_of(request: pb.Scan) -> StreamedScan | pb.Observation:
         try:
-            question = SearchOptions(k=request.k) if request.HasField("k") else SearchOptions()
-            enrol = request.enrol or not request.HasField("enrol")
+            options, enrol = SearchOptions(k=optional(request, "k", SearchOptions.k)), optional(request, "enrol", True)
             assay = Assay(request.expect, request.model) if request.expect or request.model else None
-            return StreamedScan(
-                spectrum_of(request.spectrum), question, request.key, enrol, call.actor, assay, request.former_key
-            )
+            spectrum = spectrum_of(request.spectrum)
+            return StreamedScan(spectrum, options, request.key, enrol, call.actor, assay, request.former_key)
         except (InvalidInput, LimitExceeded) as fault:
             return pb.Observation(identification=_refusal(f"not logged: {fault}"))
 

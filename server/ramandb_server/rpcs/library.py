@@ -125,7 +125,7 @@ def substance_message(library: Library, substance: int) -> pb.Substance:
 
 
 def _page(ids: Ids, after: int, limit: int) -> tuple[list[int], dict[str, int]]:
-    """Those of the ascending ids that are on a page, and the page's own fields."""
+    """One page of the ascending ids, and the paging fields of its reply."""
     size = page_size(limit, after)
     rest = ids[ids.searchsorted(after, "right") :]
     return rest[:size].tolist(), {"next_after": int(rest[size - 1]) if len(rest) > size else 0, "total": len(ids)}

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from ramandb_proto.convert import spectrum_message, to_message
+from ramandb_proto.convert import optional, spectrum_message, to_message
 from ramandb_proto.v1 import log_pb2 as pb
 from ramandb_proto.v1 import spectrum_pb2
 from ramandb_server.access.call import POLL_SECONDS, Call, Role, page_size, rpc
@@ -29,7 +29,7 @@ def read_log(engine: Engine, request: pb.ReadLogRequest, call: Call) -> pb.Event
 @rpc(Role.READER)
 def follow_log(engine: Engine, request: pb.FollowLogRequest, call: Call) -> Iterator[pb.Event]:
     """A follower reads from the log at its own pace, so a slow one costs no memory and holds nobody up."""
-    position = request.after if request.HasField("after") else engine.log.position
+    position = optional(request, "after", engine.log.position)
     if position < 0:
         raise InvalidInput(f"there is no position {position}; use 0 to start from the beginning")
     while True:
@@ -47,9 +47,8 @@ def get_logged_spectrum(engine: Engine, request: pb.GetLoggedSpectrumRequest, ca
     if not (spectrum := unpack_spectrum(event.spectrum)):
         why = "had its spectrum erased or pruned" if event.seal else "holds no spectrum"
         raise NotFound(f"event {event.position} ({event.type}) {why}; `ramandb log` shows the others")
-    return spectrum_message(
-        engine.library.instruments.correct(spectrum, event.calibration if request.calibrated else None)
-    )
+    calibration = event.calibration if request.calibrated else None
+    return spectrum_message(engine.library.instruments.correct(spectrum, calibration))
 
 
 @rpc(Role.ADMIN, heavy=True)

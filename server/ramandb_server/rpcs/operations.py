@@ -20,8 +20,8 @@ def verify(engine: Engine, request: pb.VerifyRequest, call: Call) -> Iterator[pb
 
 @rpc(Role.READER)
 def copy_log(engine: Engine, request: pb.CopyLogRequest, call: Call) -> Iterator[pb.SealedEvents]:
-    """Each page is read in a short transaction of its own, so a slow copy neither bloats the file nor holds it."""
-    if engine.folder.tokens.exist:  # and perhaps since before the log told of it
+    """Each page is read in a short transaction of its own, so a slow copy neither bloats nor locks the file."""
+    if engine.folder.tokens.exist:  # tokens may be older than the event that requires them
         engine.require_tokens()
     log, position, end = engine.log, request.after, engine.log.position
     if position < 0:

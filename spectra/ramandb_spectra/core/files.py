@@ -42,13 +42,13 @@ def replacing(path: Path, mode: int = 0o666, *, secret: bool = False) -> Iterato
     scratch = path.with_name(f"{path.name[:40]}.{uuid.uuid4().hex[:8]}.partial")
     try:
         if secret and sys.platform == "win32":
-            create_for_owner(scratch)
+            _create_for_owner(scratch)
         else:
             scratch.touch(mode, exist_ok=False)
         with scratch.open("r+b") as file:
             yield file
             file.flush()
-            flush_to_disk(file.fileno())
+            _flush_to_disk(file.fileno())
         move(scratch, path)
     finally:
         scratch.unlink(missing_ok=True)
@@ -86,7 +86,7 @@ def once_free(change: Callable[[], object], seconds: float) -> None:
     change()
 
 
-def flush_to_disk(descriptor: int) -> None:
+def _flush_to_disk(descriptor: int) -> None:
     """On macOS, fsync leaves the data in the drive's own cache, and F_FULLFSYNC empties that too."""
     if sys.platform == "darwin":
         import fcntl
@@ -101,7 +101,7 @@ def flush_commit(path: Path) -> None:
     """LMDB writes a commit's last page with O_DSYNC, which on macOS leaves it in the drive's cache."""
     if sys.platform == "darwin":
         with path.open("r+b", buffering=0) as file:
-            flush_to_disk(file.fileno())
+            _flush_to_disk(file.fileno())
 
 
 def copy_access(source: Path, target: Path) -> None:
@@ -125,7 +125,7 @@ def flush_names(folder: Path) -> None:
     with contextlib.suppress(OSError):
         handle = os.open(folder, os.O_RDONLY)
         try:
-            flush_to_disk(handle)
+            _flush_to_disk(handle)
         finally:
             os.close(handle)
 
@@ -242,7 +242,7 @@ class _SecurityAttributes(ctypes.Structure):
     _fields_ = (("size", ctypes.c_uint32), ("descriptor", ctypes.c_void_p), ("inherit_handle", ctypes.c_int32))
 
 
-def create_for_owner(path: Path) -> None:
+def _create_for_owner(path: Path) -> None:
     """Make an empty file, which nobody else can open at any moment of its life. Raises OSError if it is there."""
     if sys.platform != "win32":
         raise NotImplementedError("elsewhere, a mode does this")

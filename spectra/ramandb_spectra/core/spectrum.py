@@ -124,6 +124,6 @@ def _column(values: ArrayLike, label: str) -> Floats:
 
 
 def clean_text(value: object) -> str:
-    """File names can hold bytes that are not Unicode, and no message can carry those."""
+    """The value as valid Unicode. File names can hold other bytes, which protobuf cannot carry."""
     text = str(value)
     return text if text.isascii() else text.encode("utf-8", "replace").decode()

@@ -1,7 +1,4 @@
-"""`Stack`: many spectra on one axis, held as one array.
-
-To and from pandas, which is loaded only here, and need not be installed.
-"""
+"""`Stack`: many spectra on one axis, held as one array."""
 
 import operator
 from collections.abc import Iterator, Mapping, Sequence
@@ -16,7 +13,8 @@ from ramandb_spectra.core.errors import Error, InvalidInput
 from ramandb_spectra.core.spectrum import Floats, Spectrum, clean_text
 
 SPACE = ("x", "y", "z")
-POSITION_UNIT = "position_unit"  # the key of the metadata that says so, where a file's positions are not in µm
+POSITION_UNIT = "position_unit"  # the metadata key for the unit of positions that are not in µm
+_FRAME_ATTRIBUTES = ("unit", "laser_nm", "instrument", "name", "metadata")
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -123,7 +121,39 @@ class Stack(Drawn, Sequence[Spectrum]):
             InvalidInput: The labels of the columns are not an axis.
         """
 
-        return stack_of_frame(frame, fields)
+        if not any(
+            kind.__name__ == "DataFrame" and kind.__module__.startswith("pandas") for kind in type(frame).__mro__
+        ):
+            raise InvalidInput(f"expected a pandas DataFrame, got {type(frame).__name__}; for arrays, use Stack(x, Y)")
+        fields = {key: frame.attrs[key] for key in _FRAME_ATTRIBUTES if key in frame.attrs} | fields
+        x = np.array([_as_number(label) for label in frame.columns])
+        on_axis = np.isfinite(x)
+        if on_axis.sum() < 2:
+            raise InvalidInput(
+                "the frame's column labels are not an axis; give a row for each spectrum and a column for each "
+                "shift, as frame.set_index(THE_AXIS).T makes of a frame that has a column for each spectrum"
+            )
+        if np.array_equal(x[on_axis], np.arange(on_axis.sum())) and "unit" not in fields:
+            raise InvalidInput(
+                "the frame's columns are only numbered from 0; label them with the axis, turn the frame with .T if "
+                "the axis is its index, or pass unit='pixel'"
+            )
+        index = frame.index
+        about = {key: index.get_level_values(at) for at, key in enumerate(index.names) if key is not None}
+        if not about and index.nlevels == 1 and index.inferred_type == "string":
+            about["name"] = index
+        about |= {label: frame.iloc[:, at] for at, label in enumerate(frame.columns) if not on_axis[at]}
+        columns = {str(key): _frame_cells(values) for key, values in about.items()}
+        names = columns.pop("name", None)
+        axes = frame.attrs.get("axes") or ()
+        if axes and set(axes) <= columns.keys() and "positions" not in fields:
+            fields = {"positions": np.column_stack([columns.pop(key) for key in axes]), "axes": axes} | fields
+        try:
+            rows = frame.iloc[:, on_axis].to_numpy(copy=True, na_value=np.nan)
+        except ValueError:  # whole numbers cannot hold a NaN, and then have none
+            rows = frame.iloc[:, on_axis].to_numpy(copy=True)
+        stack = Stack(x[on_axis], rows, **({"names": names, "columns": columns} | fields))
+        return stack if stack.positions is not None else with_positions(stack)
 
     def to_frame(self) -> Any:
         """Make a pandas DataFrame, which `from_frame` takes back.
@@ -136,7 +166,14 @@ class Stack(Drawn, Sequence[Spectrum]):
             Error: pandas is not installed.
         """
 
-        return frame_of_stack(self)
+        pandas = import_pandas()
+        levels = {} if self.names is None else {"name": self.names}
+        levels |= {} if self.positions is None else dict(zip(self.axes, self.positions.T, strict=True))
+        levels = {**self.columns, **levels}
+        index = pandas.DataFrame(levels).set_index(list(levels)).index if levels else None
+        frame = pandas.DataFrame(self.Y, index, pandas.Index(self.x, name=self.unit), copy=True)
+        frame.attrs = {key: getattr(self, key) for key in _FRAME_ATTRIBUTES} | {"axes": self.axes}
+        return frame
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
         return np.array(self.Y, dtype, copy=copy)
@@ -190,7 +227,7 @@ class Stack(Drawn, Sequence[Spectrum]):
         return Spectrum(self.x, y, name, self.unit, self.laser_nm, self.instrument, metadata)
 
     def _select(self, rows: slice | NDArray[Any]) -> "Stack":
-        """These rows, without checking again what has been checked."""
+        """These rows as a stack, without repeating the constructor's checks."""
         part = object.__new__(Stack)
         vars(part).update(
             vars(self),
@@ -290,59 +327,7 @@ def with_positions(stack: Stack) -> Stack:
     return stack.replace(positions=np.column_stack([stack.columns[key] for key in axes]), axes=axes, columns=others)
 
 
-_ATTRIBUTES = ("unit", "laser_nm", "instrument", "name", "metadata")
-
-
-def frame_of_stack(stack: Stack) -> Any:
-    pandas = import_pandas()
-    levels = {} if stack.names is None else {"name": stack.names}
-    levels |= {} if stack.positions is None else dict(zip(stack.axes, stack.positions.T, strict=True))
-    levels = {**stack.columns, **levels}
-    index = pandas.DataFrame(levels).set_index(list(levels)).index if levels else None
-    frame = pandas.DataFrame(stack.Y, index, pandas.Index(stack.x, name=stack.unit), copy=True)
-    frame.attrs = {key: getattr(stack, key) for key in _ATTRIBUTES} | {"axes": stack.axes}
-    return frame
-
-
-def stack_of_frame(frame: Any, given: dict[str, Any]) -> Stack:
-    if not is_frame(frame):
-        raise InvalidInput(f"expected a pandas DataFrame, got {type(frame).__name__}; for arrays, use Stack(x, Y)")
-    fields = {key: frame.attrs[key] for key in _ATTRIBUTES if key in frame.attrs} | given
-    x = np.array([_as_number(label) for label in frame.columns])
-    on_axis = np.isfinite(x)
-    if on_axis.sum() < 2:
-        raise InvalidInput(
-            "the frame's column labels are not an axis; give a row for each spectrum and a column for each shift, "
-            "as frame.set_index(THE_AXIS).T makes of a frame that has a column for each spectrum"
-        )
-    if np.array_equal(x[on_axis], np.arange(on_axis.sum())) and "unit" not in fields:
-        raise InvalidInput(
-            "the frame's columns are only numbered from 0; label them with the axis, turn the frame with .T if the "
-            "axis is its index, or pass unit='pixel'"
-        )
-    index = frame.index
-    about = {key: index.get_level_values(at) for at, key in enumerate(index.names) if key is not None}
-    if not about and index.nlevels == 1 and index.inferred_type == "string":
-        about["name"] = index
-    about |= {label: frame.iloc[:, at] for at, label in enumerate(frame.columns) if not on_axis[at]}
-    columns = {str(key): _values(values) for key, values in about.items()}
-    names = columns.pop("name", None)
-    axes = frame.attrs.get("axes") or ()
-    if axes and set(axes) <= columns.keys() and "positions" not in fields:
-        fields = {"positions": np.column_stack([columns.pop(key) for key in axes]), "axes": axes} | fields
-    try:
-        rows = frame.iloc[:, on_axis].to_numpy(copy=True, na_value=np.nan)
-    except ValueError:  # whole numbers cannot hold a NaN, and then have none
-        rows = frame.iloc[:, on_axis].to_numpy(copy=True)
-    stack = Stack(x[on_axis], rows, **({"names": names, "columns": columns} | fields))
-    return stack if stack.positions is not None else with_positions(stack)
-
-
-def is_frame(value: object) -> bool:
-    return any(kind.__name__ == "DataFrame" and kind.__module__.startswith("pandas") for kind in type(value).__mro__)
-
-
-def _values(column: Any) -> Any:
+def _frame_cells(column: Any) -> Any:
     """Numbers as they are, and anything else as objects, with None where one is missing."""
     if isinstance(column.dtype, np.dtype) and column.dtype.kind in "fiu":
         return column.to_numpy(copy=True)
@@ -357,6 +342,7 @@ def _as_number(label: Any) -> float:
 
 
 def import_pandas() -> Any:
+    """pandas is optional, so it is loaded only when a frame is asked for."""
     try:
         import pandas
     except ImportError:

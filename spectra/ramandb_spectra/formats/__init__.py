@@ -1,1 +1,1 @@
-"""Spectra from and to files. `reading.read` takes one file, `sources.walk` many."""
+"""Spectra from and to files. Start at `reading` and `writing`; `recognition` chooses the reader for a file."""

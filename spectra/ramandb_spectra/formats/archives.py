@@ -7,9 +7,12 @@ from typing import BinaryIO
 
 from ramandb_spectra.core.errors import FormatError, LimitExceeded
 from ramandb_spectra.formats import limits
+from ramandb_spectra.formats.limits import is_overpacked
 
 MARKS = (b"PK\x03\x04", b"PK\x05\x06")
+WORKBOOK = "xl/workbook.xml"  # the member that marks an Excel workbook
 GZIP_MARK = b"\x1f\x8b\x08"
+METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)  # zipfile unpacks the others without a bound on memory
 _STEP = 2**16  # packed bytes that are unpacked at a time
 
 
@@ -21,26 +24,19 @@ def open_zip(file: Path | BinaryIO) -> zipfile.ZipFile:
         raise limits.damaged("the directory at the end of the zip cannot be read") from None
     members = archive.infolist()
     unpacked, packed = sum(member.file_size for member in members), sum(member.compress_size for member in members)
-    # Members that are refused singly are never unpacked.
-    plausible = sum(
-        member.file_size for member in members if not _is_overpacked(member.file_size, member.compress_size)
-    )
+    # A member that is overpacked by itself is refused when it is reached, so it does not count against the whole.
+    plausible = sum(each.file_size for each in members if not is_overpacked(each.file_size, each.compress_size))
     problem = None
     if len(members) > limits.MAX_MEMBERS:
         problem = f"has {len(members):,} files and the limit is {limits.MAX_MEMBERS:,}"
     elif unpacked > limits.MAX_UNPACKED_BYTES:
         problem = f"unpacks to {unpacked:,} bytes and the limit is {limits.MAX_UNPACKED_BYTES:,}"
-    elif _is_overpacked(plausible, packed):
+    elif is_overpacked(plausible, packed):
         problem = f"unpacks to {unpacked:,} bytes, past the limit of {limits.MAX_PACKING_RATIO} times its size"
     if problem:
         archive.close()
         raise LimitExceeded(f"the zip {problem}; unpack it and give the folder")
     return archive
-
-
-def is_workbook(archive: zipfile.ZipFile) -> bool:
-    """Whether the zip is an Excel workbook."""
-    return "xl/workbook.xml" in archive.namelist()
 
 
 def is_npz(archive: zipfile.ZipFile) -> bool:
@@ -50,13 +46,8 @@ def is_npz(archive: zipfile.ZipFile) -> bool:
 
 
 def is_one_file(archive: zipfile.ZipFile) -> bool:
-    """Whether the zip is a format of its own, which is read whole and not member by member."""
-    return is_workbook(archive) or is_npz(archive) or _is_document(archive)
-
-
-def _is_document(archive: zipfile.ZipFile) -> bool:
-    """Whether the zip is an office program's file."""
-    return not {"mimetype", "[Content_Types].xml"}.isdisjoint(archive.namelist())
+    """Whether the zip is an .npz or an office document, which is read whole and not member by member."""
+    return is_npz(archive) or not {WORKBOOK, "mimetype", "[Content_Types].xml"}.isdisjoint(archive.namelist())
 
 
 def inflate(packed: bytes | memoryview) -> bytes:
@@ -80,7 +71,7 @@ def inflate(packed: bytes | memoryview) -> bytes:
 def check_member(member: zipfile.ZipInfo) -> None:
     """Raise if the member is too large to unpack."""
     limits.check_bytes(member.file_size)
-    if _is_overpacked(member.file_size, member.compress_size):
+    if is_overpacked(member.file_size, member.compress_size):
         raise LimitExceeded(
             f"it unpacks to {member.file_size:,} bytes, past the limit of {limits.MAX_PACKING_RATIO} times its "
             "packed size; if it is a real spectrum, unpack it and give the file"
@@ -92,14 +83,10 @@ def extract_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:
     check_member(member)
     if member.flag_bits & 1:
         raise FormatError("it is protected by a password; unpack the zip and give the folder")
-    if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):  # the others unpack without bound
+    if member.compress_type not in METHODS:
         raise FormatError("it is packed by a method other than deflate; unpack the zip and give the folder")
     try:
         with archive.open(member) as stream:
             return stream.read(member.file_size + 1)
     except Exception:  # zipfile, zlib and the system each have their own
         raise limits.damaged("it cannot be unpacked") from None
-
-
-def _is_overpacked(size: int, packed: int) -> bool:
-    return size > max(limits.FREELY_PACKED_BYTES, limits.MAX_PACKING_RATIO * packed)

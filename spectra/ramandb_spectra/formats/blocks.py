@@ -1,16 +1,19 @@
-"""What readers give: lone spectra, and a `Stack` for each map or series. Either kind can be made of the other."""
+"""What readers return: lone spectra, and a `Stack` for each map or series. Here they are gathered and sorted out."""
 
+import itertools
+import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from ramandb_spectra.core.spectrum import Spectrum
 from ramandb_spectra.core.stack import SPACE, Stack, with_positions
+from ramandb_spectra.formats.header import MAX_TEXT, Options, name_from_title
+from ramandb_spectra.formats.units import fold_text
 
 Block = Spectrum | Stack
-Columns = Mapping[str, Any]  # by key, a value for each spectrum
 
 
 def spectra_of(blocks: Iterable[Block]) -> list[Spectrum]:
@@ -22,10 +25,11 @@ def columns_of(rows: Sequence[Mapping[str, object]]) -> dict[str, list[object]]:
     return {key: [row.get(key) for row in rows] for key in dict.fromkeys(key for row in rows for key in row)}
 
 
-def grid_columns(axes: Sequence[tuple[str, Any]]) -> dict[str, Any]:
-    """The coordinates of every point of a grid. The last axis varies fastest."""
-    grids = np.meshgrid(*(values for _, values in axes), indexing="ij")
-    return {key: grid.ravel() for (key, _), grid in zip(axes, grids, strict=True)}
+def names_in(block: Block) -> list[str | None]:
+    """Each spectrum's name, without taking a stack apart."""
+    if not isinstance(block, Stack):
+        return [block.name]
+    return [block.name] * len(block) if block.names is None else [name or block.name for name in block.names]
 
 
 def stacks_of(blocks: Iterable[Block]) -> list[Stack]:
@@ -62,26 +66,82 @@ def _gather(spectra: list[Spectrum]) -> Stack:
     first, columns = spectra[0], columns_of([spectrum.metadata for spectrum in spectra])
     places = {key: numbers for key in (*SPACE, "time") if key in columns and (numbers := _numbers(columns[key]))}
     shared = {key: cells[0] for key, cells in columns.items() if key not in places and len(set(cells)) == 1}
-    names = [spectrum.name for spectrum in spectra]
-    return with_positions(
-        Stack(
-            first.x,
-            [spectrum.y for spectrum in spectra],
-            None,
-            first.unit,
-            first.laser_nm,
-            first.instrument,
-            name=first.name if len(set(names)) == 1 else None,
-            names=names if len(set(names)) > 1 else None,
-            metadata=shared,
-            columns={key: places.get(key, cells) for key, cells in columns.items() if key not in shared},
-        )
+    stack = Stack(
+        first.x,
+        [spectrum.y for spectrum in spectra],
+        unit=first.unit,
+        laser_nm=first.laser_nm,
+        instrument=first.instrument,
+        metadata=shared,
+        columns={key: places.get(key, cells) for key, cells in columns.items() if key not in shared},
     )
+    return with_names(with_positions(stack), [spectrum.name for spectrum in spectra])
+
+
+def with_names(stack: Stack, names: list[str | None]) -> Stack:
+    """The stack with a name for each spectrum, or with one name if they are all the same."""
+    return stack.replace(name=names[0]) if len(set(names)) == 1 else stack.replace(names=names)
 
 
 def _numbers(cells: list[Any]) -> list[float]:
-    """Nothing unless every cell is a number."""
+    """The cells as numbers; empty unless every one is a number."""
     try:
         return list(map(float, cells))
     except (TypeError, ValueError):
         return []
+
+
+# Telling a file's samples from the dark, reference and summary spectra that are saved with them.
+
+LEFT_OUT = "left_out"  # the key of the metadata that names what a file holds beside the spectra that were read
+SUMMARY = r"(?:grand |sub-?)?totals?|sum|summe|gesamt|somme|suma|^std$|stdev|st\.? ?dev\.?|合计|合計"
+_DARK = (
+    r"dark(?: (?:current|frame|noise))?|background|baseline|^bg$|bkg|dunkel\w*|untergrund|hintergrund|oscuro|暗|背景"
+)
+_REFERENCE = r"(?:white |light )?(?:reference|ref)|referenz\w*|r[eé]f[eé]rence|referencia|参比"
+_PART = re.compile(rf"(?<![^\W_])(?:({_DARK})|{_REFERENCE}|{SUMMARY})(?![^\W\d_])")
+
+
+class Exported(list[Block]):
+    """Spectra that ramandb wrote. They come back as they were, whatever they are called."""
+
+
+def keep_samples(blocks: Sequence[Block], options: Options) -> Sequence[Block]:
+    """The spectra that are of samples. With `y_column="all"`, or if there is nothing else, the others stay too.
+
+    Those are then named after the file, so that the darks of many files do not become one substance.
+    """
+    own = (block.names for block in blocks if isinstance(block, Stack) and block.names is not None)
+    names = {fold_text(name) for name in {block.name for block in blocks}.union(*own) if name}
+    parts = {name for name in names if is_auxiliary(name, names)}
+    if not parts:
+        return blocks
+    spectra = spectra_of(blocks)
+    samples = [spectrum for spectrum in spectra if fold_text(spectrum.name or "") not in parts]
+    if samples and str(options.y_column).lower() != "all":
+        others = dict.fromkeys(each.name for each in spectra if each.name and fold_text(each.name) in parts)
+        return [each.replace(metadata=with_left_out(each.metadata, others)) for each in samples]
+    return [
+        each.replace(name=None, metadata={**each.metadata, "part": each.name})
+        if fold_text(each.name or "") in parts
+        else each
+        for each in spectra
+    ]
+
+
+def with_left_out(notes: Mapping[str, str], names: Iterable[str]) -> dict[str, str]:
+    """The notes, with these names added to the list of what was left out."""
+    listed = "; ".join(filter(None, [notes.get(LEFT_OUT), *itertools.islice(names, MAX_TEXT)]))
+    listed = listed if len(listed) <= MAX_TEXT else listed[: MAX_TEXT - 1] + "…"
+    return {**notes, LEFT_OUT: listed} if listed else dict(notes)
+
+
+def is_auxiliary(name: str, names: Container[str] = ()) -> bool:
+    """Whether the name is that of a dark, reference or summary spectrum, among the file's other `names`.
+
+    "dark spectrum 2" is, and "quartz (dark)" beside "quartz"; "dark glass" and "quartz reference" are samples.
+    """
+    if not (found := _PART.search(name := fold_text(name))):
+        return False
+    rest = (name[: found.start()] + name[found.end() :]).strip(" _-:,()[]")
+    return not name_from_title(rest) or bool(found[1] and rest.removesuffix("spectrum").strip(" _-:,()[]") in names)

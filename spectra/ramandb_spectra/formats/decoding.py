@@ -1,9 +1,4 @@
-"""Turn the bytes of a text file into lines, whatever its encoding and line ends.
-
-Read a binary file from front to back, never past its end.
-
-Parse the XML inside vendors' files, without entities or namespaces.
-"""
+"""Decode a file's bytes: as text in any encoding, as binary fields, or as XML."""
 
 import codecs
 import re
@@ -26,14 +21,14 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-# A code page leaves no mark, so it is known by the headings that it makes legible. Digits are the same in all.
+# A code page has no byte-order mark, so it is recognised by the headings that it decodes. Digits are the same in all.
 _CODE_PAGES = (
     ("gb18030", "拉曼|波数|波长|强度"),
     ("cp932", "ラマン|波数|波長|強度"),
     ("cp950", "拉曼|波數|波長|強度"),
     ("cp1251", "(?i)сдвиг|волн|интенсивн"),
 )
-_HEAD = 65536  # bytes that are looked at to choose
+_HEAD = 65536  # bytes from which the encoding is detected
 _CONTROLS = re.compile("[\x01-\x08\x0e-\x19]")
 # Zero bytes pad a field or end a file. Within a number, or for a whole sector amid the text, they are lost data.
 _LOST = re.compile(r"[\d.]\0++[\d.]|\0{512}")
@@ -107,7 +102,7 @@ class Cursor:
 
 
 def parse_xml(text: str) -> Element:
-    """The root element."""
+    """The root element, with namespaces dropped from the tags. Entities are refused."""
     try:
         root: Element = ElementTree.fromstring(text.strip())
     except ParseError as error:

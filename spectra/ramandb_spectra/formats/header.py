@@ -1,7 +1,4 @@
-"""What a file says about its spectra: name, laser, instrument and notes, under whichever keys a vendor chose.
-
-What the user knows about a file that the file does not say.
-"""
+"""What is known of a file's spectra: `Options` from the user, and a `Header` from the file, under any vendor's keys."""
 
 import re
 from collections.abc import Iterable, Iterator, Mapping
@@ -13,45 +10,15 @@ from numpy.typing import ArrayLike
 
 from ramandb_spectra.core.axis import UNITS
 from ramandb_spectra.core.errors import InvalidInput
-from ramandb_spectra.core.limits import LASER_RANGE_NM, MAX_VALUES
+from ramandb_spectra.core.limits import LASER_RANGE_NM, MAX_NAME, MAX_VALUES
 from ramandb_spectra.core.spectrum import Spectrum
 from ramandb_spectra.core.stack import POSITION_UNIT, Stack, cell_text, with_positions
-from ramandb_spectra.formats.blocks import Columns
 from ramandb_spectra.formats.limits import count_points
 from ramandb_spectra.formats.units import fold_text, standard_axis, unit_in
 
+Columns = Mapping[str, Any]  # by key, a value for each spectrum
 TECHNIQUES = ("raman", "infrared")
-
-
-@dataclass(frozen=True)
-class Options:
-    """What a user may say about how to read a file.
-
-    A column is a heading or a number from 1. Reading stops with `LimitExceeded` as soon as a file, or one member of a
-    zip, is seen to hold more than `max_points` points in all its spectra.
-    """
-
-    laser_nm: float | None = None
-    unit: str | None = None
-    x_column: int | str | None = None
-    y_column: int | str | None = None
-    technique: str | None = None
-    max_points: int = MAX_VALUES
-
-    def __post_init__(self) -> None:
-        if self.unit is not None and self.unit not in UNITS:
-            raise InvalidInput(f"the unit {self.unit!r} is not known; use one of {', '.join(UNITS)}")
-        if self.technique is not None and self.technique not in TECHNIQUES:
-            raise InvalidInput(f"the technique {self.technique!r} is not known; use {' or '.join(TECHNIQUES)}")
-        try:
-            plausible = self.laser_nm is None or LASER_RANGE_NM[0] <= self.laser_nm <= LASER_RANGE_NM[1]
-        except TypeError:
-            plausible = False
-        if not plausible:
-            raise InvalidInput(f"the laser wavelength is {self.laser_nm!r}; give it in nm, such as 532 or 785")
-
-
-MAX_TEXT = 200  # characters of a name or a note: what the server takes for a name
+MAX_TEXT = MAX_NAME  # characters of a name or a note; longer ones are cut
 MAX_NOTES = 16  # keeps a spectrum's metadata well inside the server's limits, and a map's small
 _OWN_KEYS = {"x", "y", "z", "time", "file", "technique", "specimen", "column"}
 _POSITION_UNITS = {unit: unit for unit in ("nm", "mm", "cm", "m", "pixel")} | {"px": "pixel", "pixels": "pixel"}
@@ -99,7 +66,7 @@ _NOTE_KEY = re.compile(
     r"\b(?:date|acquired|timestamp|operator|user|comments?|notes?|remark|description|grating|objective|exposure|"
     r"int[ei]gration|acq|accumulations|averag[a-z]+|power|chemistry|formula|locality|owner|origin|source|status|url)\b"
 )
-# Software fills these in. As names they would make one substance of every file in a folder.
+# Titles of only these words are the software's defaults. As names they would make a whole folder one substance.
 _STOCK_WORDS = """
     single scan simple mapping map measurement acquisition spectrum spectra spectral spec data dataset series time
     depth line image large area point fast slow stitching streamline streamhr hr spim new raman sample untitled
@@ -113,6 +80,34 @@ _PLACEHOLDER = re.compile(
     + r"|nan|no (?:name|title|comment|description)"
     + r"|(?:mon|tue|wed|thu|fri|sat|sun)\w* \w{3,9} \d\d? \d\d?:\d\d.*"
 )
+
+
+@dataclass(frozen=True)
+class Options:
+    """The options of `read`, which say what the file does not.
+
+    A column is a heading or a number from 1. Reading stops with `LimitExceeded` as soon as a file, or one member of a
+    zip, is seen to hold more than `max_points` points in all its spectra.
+    """
+
+    laser_nm: float | None = None
+    unit: str | None = None
+    x_column: int | str | None = None
+    y_column: int | str | None = None
+    technique: str | None = None
+    max_points: int = MAX_VALUES
+
+    def __post_init__(self) -> None:
+        if self.unit is not None and self.unit not in UNITS:
+            raise InvalidInput(f"the unit {self.unit!r} is not known; use one of {', '.join(UNITS)}")
+        if self.technique is not None and self.technique not in TECHNIQUES:
+            raise InvalidInput(f"the technique {self.technique!r} is not known; use {' or '.join(TECHNIQUES)}")
+        try:
+            plausible = self.laser_nm is None or LASER_RANGE_NM[0] <= self.laser_nm <= LASER_RANGE_NM[1]
+        except TypeError:
+            plausible = False
+        if not plausible:
+            raise InvalidInput(f"the laser wavelength is {self.laser_nm!r}; give it in nm, such as 532 or 785")
 
 
 @dataclass(frozen=True)
@@ -145,12 +140,21 @@ class Header:
             key: cells if isinstance(cells, np.ndarray) else [_cut(c) if isinstance(c, str) else c for c in cells]
             for key, cells in (places or {}).items()
         }
-        about: dict[str, Any] = {"name": self.name, "metadata": self._metadata(), "columns": columns}
-        stack = Stack(axis, rows, None, unit, self.laser_nm, self.instrument, **about)
+        stack = Stack(
+            axis,
+            rows,
+            None,
+            unit,
+            self.laser_nm,
+            self.instrument,
+            name=self.name,
+            metadata=self._metadata(),
+            columns=columns,
+        )
         count_points(stack.Y.size)
         return with_positions(stack)
 
-    def placed_in(self, unit: str) -> "Header":
+    def with_position_unit(self, unit: str) -> "Header":
         """The header with a note of the unit of its positions, if that is known and is not µm."""
         word = _POSITION_UNITS.get(fold_text(unit).strip())
         return replace(self, notes={**self.notes, POSITION_UNIT: word}) if word else self

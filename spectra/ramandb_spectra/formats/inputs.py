@@ -1,9 +1,4 @@
-"""Spectra in whatever form a caller has them: paths, folders, wildcards, stacks, data frames, and lists of any.
-
-Expand `*` and `?` in paths, which Windows's shells and Python leave to the program.
-
-The key by which a database knows that it has logged a file's scan. It goes by the scan's data as well.
-"""
+"""Spectra in whatever form a caller has them: paths, folders, wildcards, stacks, data frames, and lists of any."""
 
 import glob
 import hashlib
@@ -18,9 +13,11 @@ import numpy as np
 
 from ramandb_spectra.core.display import Listing
 from ramandb_spectra.core.errors import Error, InvalidInput
-from ramandb_spectra.core.names import natural_key
+from ramandb_spectra.core.names import natural_key, split_label
 from ramandb_spectra.core.spectrum import Spectrum
 from ramandb_spectra.core.stack import Stack
+from ramandb_spectra.formats.pack import SUFFIX, read_pack
+from ramandb_spectra.formats.reading import read_file, walk
 
 File = str | os.PathLike[str]
 OneSpectrum = Spectrum | File | Iterable[Spectrum | File]
@@ -31,8 +28,8 @@ def gather(given: Any, *, keep_places: bool = False, **reading: Any) -> Iterator
     """Each spectrum, or each `Stack` whole, with its file's label if it came from one. Files are read when reached.
 
     Any other item, such as an `Entry`, passes through for the caller to take or refuse. A file that cannot be read
-    raises if it is all that was given. Among others it warns and the rest go on; `keep_places` then stands an empty
-    spectrum in for it, so that answers still line up with the files. `reading` is as for `read`.
+    raises if it is all that was given. Among others it gives a warning, and with `keep_places` an empty spectrum in
+    its place, so that answers still line up with the files. `reading` has the options of `read`.
     """
     for label, item in _items(given, reading, alone=True):
         if not isinstance(item, Error):
@@ -55,7 +52,7 @@ def one_spectrum(given: Any) -> Spectrum:
         return given
     found = list(itertools.islice(each_spectrum(given), 2))
     if len(found) != 1:
-        where = os.fspath(given) if _is_path(given) else f"the {type(given).__name__}"
+        where = os.fspath(given) if isinstance(given, str | os.PathLike) else f"the {type(given).__name__}"
         remedy = "pick one, or use a call for many, such as identify_many" if found else "give one"
         raise InvalidInput(f"{where} holds {'several spectra' if found else 'no spectrum'}; {remedy}")
     return _require_spectrum(found[0])
@@ -91,25 +88,15 @@ def read(
         LimitExceeded: The file or the zip is past a stated size.
         InvalidInput: `unit` or `technique` is not known, or `laser_nm` is not from 150 to 2,000.
     """
-    from ramandb_spectra.formats import reading as one_file
-
-    options: dict[str, Any] = {"x_column": x_column, "y_column": y_column, "technique": technique}
-    changes: dict[str, Any] = {
-        key: value for key, value in (("laser_nm", laser_nm), ("unit", unit)) if value is not None
-    }
-    if _is_path(path) and os.path.isfile(path) and not _is_pack(path):  # type: ignore[arg-type]  # noqa: PTH113
-        return Listing(one_file.read_file(path, **options, **changes))  # type: ignore[arg-type]
-    spectra = (getattr(item, "spectrum", item) for item in each_spectrum(path, **options, **changes))
+    changes = {key: value for key, value in (("laser_nm", laser_nm), ("unit", unit)) if value is not None}
+    options: dict[str, Any] = {"x_column": x_column, "y_column": y_column, "technique": technique, **changes}
+    if isinstance(path, str | os.PathLike) and os.path.isfile(path) and not _is_pack(path):  # noqa: PTH113
+        return Listing(read_file(path, **options))
+    spectra = (getattr(item, "spectrum", item) for item in each_spectrum(path, **options))
     return Listing(each.replace(**changes) if changes else each for each in map(_require_spectrum, spectra))
 
 
-def _is_path(value: Any) -> bool:
-    return isinstance(value, str | os.PathLike)
-
-
-def _is_pack(path: Any) -> bool:
-    from ramandb_spectra.formats.pack import SUFFIX
-
+def _is_pack(path: File) -> bool:
     return os.fspath(path).lower().endswith(SUFFIX)
 
 
@@ -122,10 +109,10 @@ def _require_spectrum(item: Any) -> Spectrum:
 
 
 def _items(given: Any, reading: Mapping[str, Any], *, alone: bool) -> Iterator[tuple[str | None, Any]]:
-    if isinstance(given, Spectrum | Stack) or not (isinstance(given, Iterable) or _is_path(given)):
-        yield None, given
-    elif _is_path(given):
+    if isinstance(given, str | os.PathLike):
         yield from _raise_if_none_is_read(_files(given, reading)) if alone else _files(given, reading)
+    elif isinstance(given, Spectrum | Stack) or not isinstance(given, Iterable):
+        yield None, given
     elif hasattr(given, "iloc") and hasattr(given, "columns"):
         yield None, Stack.from_frame(given)
     elif isinstance(given, bytes | Mapping) or (isinstance(given, np.ndarray) and given.dtype.kind in "fiub"):
@@ -149,10 +136,8 @@ def _raise_if_none_is_read(items: Iterator[tuple[str, Any]]) -> Iterator[tuple[s
         raise failed[0][1]
 
 
-def _files(pattern: Any, reading: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
-    from ramandb_spectra.formats.pack import read_pack
-    from ramandb_spectra.formats.reading import walk
-
+def _files(pattern: File, reading: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    """Each label with its spectrum, stack or pack's entry, or with the error of a file that cannot be read."""
     for path in map(Path, expand_wildcards(pattern)):
         if _is_pack(path):
             try:
@@ -182,11 +167,12 @@ def expand_wildcards(path: str | os.PathLike[str]) -> list[str]:
 
 
 def file_key(label: str, *, whole_path: bool = False) -> str:
-    """From a spectrum's label: the file's name, and the spectrum's number in it. The folder may move.
+    """The key by which a database knows, together with the scan's data, that it has logged a file's scan already.
 
-    With `whole_path`, the folders in the label count too.
+    It is made of the file's name and the spectrum's number in it, so the folder may move. With `whole_path`, the
+    folders in the label count too.
     """
-    path, mark, number = label.rpartition("#")
-    path, place = (path, int(number) - 1) if mark and number.isdecimal() else (label, 0)
+    path, number = split_label(label)
+    place = int(number[1:]) - 1 if number else 0
     name = path if whole_path else PurePath(path).name
     return "file-" + hashlib.sha256(os.fsencode(f"{name}#{place}")).hexdigest()[:32]

@@ -1,21 +1,21 @@
-"""JCAMP-DX: simple, compound (LINK) and NTUPLES files, in every number form."""
+"""JCAMP-DX. Simple, compound (LINK) and NTUPLES files are read, in every number form, and version 5.01 is written."""
 
 import contextlib
+import json
 import math
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import TextIO
 
 import numpy as np
 
 from ramandb_spectra.core.errors import FormatError
 from ramandb_spectra.core.limits import MAX_POINTS
 from ramandb_spectra.core.spectrum import Floats, Spectrum
-from ramandb_spectra.formats import asdf, jcamp_export
-from ramandb_spectra.formats.blocks import Block
-from ramandb_spectra.formats.header import Fields, Header, Options
+from ramandb_spectra.formats.blocks import Block, Exported
+from ramandb_spectra.formats.header import Fields, Options
 from ramandb_spectra.formats.limits import check_counts, check_total, damaged, peak_list
-from ramandb_spectra.formats.parts import Exported
 from ramandb_spectra.formats.units import unit_in, unlabelled_unit
 
 MARK = re.compile(r"^[ \t]*##[ \t]*(?:JCAMP.?DX|XY ?DATA|XY ?POINTS|PEAK ?TABLE|NTUPLES)[ \t]*=", re.I | re.M)
@@ -140,36 +140,30 @@ def _spectrum(fields: Fields, form: str, lines: list[str], options: Options) -> 
         raise damaged(f"##NPOINTS= gives {promised:.0f} points and the table has {len(y)}")
     y = y * (_number(fields, "yfactor") or 1)
     if own := fields.get("ramandb"):
-        return jcamp_export.restore(own, fields.get("title"), x, y)
+        return _restore(own, fields.get("title"), x, y)
     measured = ~np.isnan(x + y)
     if not measured.any():
         raise damaged("its table is empty")
-    header = _header(fields)
+    header = fields.header()
+    name = Fields([("title", fields.get("title")), ("name", header.name or "")]).header().name  # the title comes first
     unit = options.unit or unit_in(label := fields.get("xunits"))
     if not unit and not re.fullmatch(r"(?i)|arb.*|unknown|none|data points", label):
         raise FormatError(
             f"the axis is in {label[:40]!r}, not in cm-1 or nm; set `unit` if that label is wrong", option="unit"
         )
     unit = unit or unlabelled_unit(x[measured], options.laser_nm or header.laser_nm)
-    header = replace(header, infrared=header.infrared and (unit != "nm" or "UV" not in fields.get("datatype").upper()))
-    return header.spectrum(x[measured], y[measured], unit, _page(fields.get("page")))
-
-
-def _header(fields: Fields) -> Header:
-    header = fields.header()
-    return replace(header, name=Fields([("title", fields.get("title")), ("name", header.name or "")]).header().name)
-
-
-def _page(page: str) -> dict[str, object]:
-    symbol, _, value = page.partition("=")
-    return {"time" if symbol.strip().upper() == "T" else "page": value.strip()} if value else {}
+    infrared = header.infrared and (unit != "nm" or "UV" not in fields.get("datatype").upper())
+    symbol, _, value = fields.get("page").partition("=")
+    place = {"time" if symbol.strip().upper() == "T" else "page": value.strip()} if value else {}
+    return replace(header, name=name, infrared=infrared).spectrum(x[measured], y[measured], unit, place)
 
 
 def _pairs(fields: Fields, form: str, lines: list[str]) -> tuple[Floats, Floats]:
+    """An `(XY..XY)` table, which lists each point's position."""
     if not any("." in line for line in lines) and any(re.search(r"\d,\d+[,;]?\s+-?\d+,\d", line) for line in lines[:9]):
         decimals = len(lines) == _number(fields, "npoints") or "," in fields.get("firstx")
         lines = [re.sub(r"(?<=\d),(?=\d)", ".", line) for line in lines] if decimals else lines
-    numbers = [number for line in lines for number in asdf.plain_numbers(line)]
+    numbers = [number for line in lines for number in _plain_numbers(line)]
     width = 3 if re.match(r"(?i)\(XY\w", form) else 2
     if len(numbers) % width:
         raise damaged("a point lacks its intensity")
@@ -183,18 +177,19 @@ def _pairs(fields: Fields, form: str, lines: list[str]) -> tuple[Floats, Floats]
 
 
 def _even(fields: Fields, lines: list[str], promised: float | None) -> tuple[Floats, Floats]:
+    """An `(X++(Y..Y))` table. If it has fewer points than `promised`, the other ways to read it are tried."""
     if "," in fields.get("firstx") and not any("." in line for line in lines):
         lines = [re.sub(r"(?<=\d),(?=\d)", ".", line) for line in lines]
-    plain = asdf.is_plain(lines)
+    plain = _is_plain(lines)
     try:
-        table = asdf.decode_table(lines, plain)
+        table = _decode_table(lines, plain)
     except FormatError:
         if not plain:
             raise
-        table = asdf.decode_table(lines, False)
+        table = _decode_table(lines, False)
     if promised and len(table.y) < promised:
         with contextlib.suppress(FormatError):
-            other = asdf.decode_table(lines, False, checked=plain)
+            other = _decode_table(lines, False, checked=plain)
             table = other if len(other.y) == promised and (plain or table.failed_checks > len(lines) / 2) else table
     if table.failed_checks:
         raise damaged("a line does not start with the value that the line before ended on")
@@ -223,3 +218,156 @@ def _axis(first: float, last: float, points: int, starts: list[int], listed: Flo
     if starts[-1] < points - 1:
         starts, listed = [*starts, points - 1], np.append(listed, last)
     return np.interp(np.arange(points), starts, listed)
+
+
+# The number forms of tables: plain (AFFN, PAC) and compressed (SQZ, DIF, DUP). In the compressed forms a letter
+# stands for a number's sign and first digit. SQZ gives a value, DIF a difference from the value before, and DUP how
+# often the item before occurs in all. A line that ends in a difference is checked by the next, which repeats its last
+# value.
+
+_SQZ = {letter: str(digit) for digit, letter in enumerate("@ABCDEFGHI")}
+_SQZ |= {letter: str(-digit) for digit, letter in enumerate("abcdefghi", 1)}
+_DIF = {letter: str(digit) for digit, letter in enumerate("%JKLMNOPQR")}
+_DIF |= {letter: str(-digit) for digit, letter in enumerate("jklmnopqr", 1)}
+_DUP = {letter: str(digit) for digit, letter in enumerate("STUVWXYZs", 1)}
+
+_PLAIN_NUMBER = r"[-+]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)"
+_PLAIN = re.compile(rf"{_PLAIN_NUMBER}(?:[eE][-+]?[0-9]++)?|\?")
+_COMPRESSED = re.compile(rf"{_PLAIN_NUMBER}(?:[eE][-+][0-9]{{2,}}+(?=[ ,]|$))?|[@%A-Za-s][0-9]*+\.?[0-9]*+|\?")
+_GAPS = re.compile(r"[\s,;]*")
+
+
+@dataclass(frozen=True)
+class _Decoded:
+    """The intensities; each line's first point and its abscissa; and the number of lines that fail their check."""
+
+    y: list[float]
+    starts: list[int]
+    abscissae: list[float]
+    failed_checks: int
+
+
+def _is_plain(lines: list[str]) -> bool:
+    """Whether the lines can be read as plain numbers. E is both an exponent and the squeezed digit 5."""
+    return not any(re.search(r"[@%A-DF-Za-df-s]", line) for line in lines)
+
+
+def _plain_numbers(line: str) -> list[float]:
+    """The numbers of an uncompressed line; `?` is NaN."""
+    return [math.nan if item == "?" else float(item) for item in _items(line, _PLAIN)]
+
+
+def _decode_table(lines: list[str], plain: bool, checked: bool = True) -> _Decoded:
+    """Decode an `(X++(Y..Y))` table. Without `checked`, lines are taken not to repeat the value before."""
+    y: list[float] = []
+    starts, abscissae, failed = [], [], 0
+    repeats = False
+    for number, line in enumerate(lines, 1):
+        values, ends_in_difference = (_plain_numbers(line), False) if plain else _expand(line)
+        if len(values) < 2:
+            continue
+        skip = repeats and checked
+        # Some writers close the table with a check of 0.
+        if skip and abs(values[1] - y[-1]) > 1e-6 * max(1, abs(y[-1])) and (number, len(values)) != (len(lines), 2):
+            failed += 1
+        starts.append(len(y) - skip)
+        abscissae.append(values[0])
+        y += values[1 + skip :]
+        check_counts(1, len(y))
+        repeats = ends_in_difference
+    return _Decoded(y, starts, abscissae, failed)
+
+
+def _items(line: str, form: re.Pattern[str]) -> list[str]:
+    if not _GAPS.fullmatch(form.sub("", line)):
+        raise damaged(f"the data line {line[:30]!r} is not numbers")
+    return form.findall(line)
+
+
+def _expand(line: str) -> tuple[list[float], bool]:
+    values: list[float] = []
+    difference: float | None = None
+    for item in _items(line, _COMPRESSED):
+        letter, digits = item[0], item[1:]
+        if letter not in _DIF and letter not in _DUP:
+            values.append(math.nan if item == "?" else float(_SQZ.get(letter, letter) + digits))
+            difference = None
+        elif len(values) < 2:
+            raise damaged(f"the data line {line[:30]!r} has no first value")
+        elif letter in _DIF:
+            difference = float(_DIF[letter] + digits)
+            values.append(values[-1] + difference)
+        else:
+            count = int(min(float(_DUP[letter] + digits), 1e15))
+            check_counts(1, len(values) + count - 2)
+            last = values[-1]
+            values += [last + (difference or 0) * step for step in range(1, count)]
+    return values, difference is not None
+
+
+# Writing. Other programs open the file, and it reads back here without loss.
+
+_X_UNITS = {"cm-1": "1/CM", "nm": "NANOMETERS", "pixel": "PIXELS"}
+_WIDTH = 70  # characters of text on a line; the standard allows 80 in all
+
+
+def write_jcamp(stream: TextIO, spectra: Sequence[Spectrum]) -> None:
+    """One block, or a compound file with one block for each spectrum."""
+    if len(spectra) == 1:
+        _write_block(stream, spectra[0], None)
+        return
+    stream.write(f"##TITLE=Raman spectra\n##JCAMP-DX=5.01\n##DATA TYPE=LINK\n##BLOCKS={len(spectra)}\n")
+    for number, spectrum in enumerate(spectra, 1):
+        _write_block(stream, spectrum, number)
+    stream.write("##END=\n")
+
+
+def _write_block(stream: TextIO, spectrum: Spectrum, number: int | None) -> None:
+    x, y = spectrum.x.tolist(), spectrum.y.tolist()
+    infrared = spectrum.metadata.get("technique") == "infrared"
+    records = {
+        "TITLE": _record_text(spectrum.name or ""),
+        "JCAMP-DX": "5.01",
+        "DATA TYPE": "INFRARED SPECTRUM" if infrared else "RAMAN SPECTRUM",
+        "BLOCK_ID": number,
+        "ORIGIN": _record_text(spectrum.metadata.get("origin", "ramandb")),
+        "OWNER": _record_text(spectrum.metadata.get("owner", "")),
+        "SPECTROMETER/DATA SYSTEM": spectrum.instrument and _record_text(spectrum.instrument, 50),
+        "$LASER WAVELENGTH": spectrum.laser_nm,
+        "$RAMANDB": _exact_fields_as_json(spectrum),
+        "XUNITS": _X_UNITS[spectrum.unit],
+        "YUNITS": "ARBITRARY UNITS",
+        "XFACTOR": 1,
+        "YFACTOR": 1,
+        "FIRSTX": x[0],
+        "LASTX": x[-1],
+        "NPOINTS": len(x),
+        "FIRSTY": y[0],
+        "XYPOINTS": "(XY..XY)",
+    }
+    stream.writelines(f"##{label}={value}\n" for label, value in records.items() if value is not None)
+    stream.writelines(f"{a!r}, {b!r}\n".upper() for a, b in zip(x, y, strict=True))
+    stream.write("##END=\n")
+
+
+def _record_text(text: str, width: int = _WIDTH) -> str:
+    """As much of the text as a record can hold: printable ASCII on one line, with no comment mark."""
+    return re.sub(r"\$+", "$", re.sub(r"[^ -~]", "?", text[:width])).strip()
+
+
+def _exact_fields_as_json(spectrum: Spectrum) -> str:
+    """What the standard's labels cannot hold exactly, as JSON cut into lines between angle brackets."""
+    facts = {"unit": spectrum.unit, "laser_nm": spectrum.laser_nm, "instrument": spectrum.instrument}
+    named = {} if spectrum.name and _record_text(spectrum.name) == spectrum.name else {"name": spectrum.name}
+    text = json.dumps(facts | named | {"metadata": dict(sorted(spectrum.metadata.items()))})
+    text = re.sub(r"[$<>#\x7f]", lambda found: f"\\u{ord(found[0]):04x}", text)
+    return "".join(f"\n<{text[at : at + _WIDTH]}>" for at in range(0, len(text), _WIDTH))
+
+
+def _restore(packed: str, title: str, x: Floats, y: Floats) -> Spectrum:
+    """The spectrum of a block that `write_jcamp` made."""
+    try:
+        facts = {"name": title} | json.loads("".join(re.findall(r"<([^<>]*)>", packed)))
+        return Spectrum(x, y, **facts)
+    except (ValueError, TypeError, AttributeError, RecursionError):
+        raise damaged("the ##$RAMANDB= record is not as it was written") from None

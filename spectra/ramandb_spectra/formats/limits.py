@@ -1,4 +1,4 @@
-"""How large a file may be, and the refusals that every reader shares."""
+"""How large a file may be, and the errors that every reader shares."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,15 +11,19 @@ MAX_UNPACKED_BYTES = 16 * 2**30  # of one zip; members are unpacked one at a tim
 MAX_MEMBERS = 200_000  # of one zip
 MAX_PACKING_RATIO = 200  # measured spectra pack 2 to 20 times; a file of one repeated line, 1,000 times
 FREELY_PACKED_BYTES = 32 * 2**20  # below this, unpacking is quick at any ratio
-BYTES_PER_POINT = 16  # that may be unpacked under a limit on points: a position and an intensity, as doubles or text
+BYTES_PER_POINT = 16  # turns a limit on points into one on unpacked bytes: a position and an intensity, as doubles
 
 # The limit of the file that is being read, and how many points its finished spectra have.
 _points: ContextVar[tuple[int, int]] = ContextVar("points", default=(MAX_VALUES, 0))
 
 
+class PeakList(FormatError):
+    """A table lists band positions, where a spectrum is wanted."""
+
+
 @contextmanager
 def points_limited_to(limit: int) -> Iterator[None]:
-    """Hold every reader that runs inside to so many points in all."""
+    """Limit the total number of points that the readers inside the block may return."""
     token = _points.set((min(limit, MAX_VALUES), 0))
     try:
         yield
@@ -28,9 +32,14 @@ def points_limited_to(limit: int) -> Iterator[None]:
 
 
 def check_total(points: int) -> None:
-    """Raise if the file, having at least so many points in all, is past its limit."""
+    """Raise if a file with at least this many points in all is past its limit."""
     if points > (limit := _points.get()[0]):
         raise LimitExceeded(f"the file has {points:,} values or more and the limit is {limit:,}; export it in parts")
+
+
+def check_values(values: int) -> None:
+    """Raise if this many numbers are past the file's limit, even if every intensity comes with its own position."""
+    check_total(values // 2)
 
 
 def count_points(points: int) -> None:
@@ -46,15 +55,15 @@ def check_bytes(size: int) -> None:
         raise LimitExceeded(f"the file has {size:,} bytes and the limit is {MAX_FILE_BYTES:,}; export it in parts")
 
 
-def unpacking_limit(packed: int) -> int:
-    """The most bytes that so many packed ones may become."""
-    room = max(FREELY_PACKED_BYTES, BYTES_PER_POINT * _points.get()[0])
-    return min(max(FREELY_PACKED_BYTES, MAX_PACKING_RATIO * packed), MAX_FILE_BYTES, room)
+def is_overpacked(size: int, packed: int) -> bool:
+    """Whether the compression ratio is too high for measured data."""
+    return size > max(FREELY_PACKED_BYTES, MAX_PACKING_RATIO * packed)
 
 
 def check_unpacked(size: int, packed: int) -> None:
     """Raise if packed data unpack to more than the stated limits."""
-    if size > (limit := unpacking_limit(packed)):
+    room = min(MAX_PACKING_RATIO * packed, BYTES_PER_POINT * _points.get()[0])
+    if size > (limit := min(max(FREELY_PACKED_BYTES, room), MAX_FILE_BYTES)):
         raise LimitExceeded(
             f"it unpacks to more than {limit:,} bytes, which is the limit for {packed:,} packed ones; "
             "if it holds real spectra, unpack it or save it without compression"
@@ -82,9 +91,13 @@ def unread(what: str, remedy: str) -> FormatError:
     return FormatError(f"this is {what}, which is not read; {remedy}")
 
 
-def peak_list(rows: int) -> FormatError:
-    """The error for band positions given where a spectrum is wanted."""
-    return FormatError(
+def inaccessible(error: OSError) -> FormatError:
+    """The error for a file or folder that cannot be opened."""
+    return FormatError(f"{error.strerror or error}; check the path and its permissions")
+
+
+def peak_list(rows: int) -> PeakList:
+    return PeakList(
         f"{rows} points are a list of peaks or a truncated scan, not a spectrum; "
         "search by band positions with `ramandb bands`"
     )

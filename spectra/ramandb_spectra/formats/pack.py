@@ -1,7 +1,4 @@
-"""A library as one file. docs/reference/packs.md gives the format.
-
-A reference on its way into a library.
-"""
+"""`Entry`, a reference on its way into a library; and packs, which hold a library as one file (see packs.md)."""
 
 import json
 import os
@@ -21,11 +18,18 @@ from ramandb_spectra.core.files import writing
 from ramandb_spectra.core.limits import MAX_OWN_TEXT, MAX_POINTS, MAX_SPECTRA
 from ramandb_spectra.core.spectrum import Spectrum
 from ramandb_spectra.formats import archives, limits
+from ramandb_spectra.formats.limits import MAX_PACKING_RATIO
 
 # Metadata on an exported reference whose substance was provisional. Its value tells one `unknown-1` from another.
 ORIGIN_KEY = "provisional_origin"
-# On an exported spectrum that is corrected already. It takes the place of the instrument, or that would be done again.
+# Metadata on an exported spectrum that is calibrated already. It replaces the instrument, so that is not done twice.
 CALIBRATED_KEY = "calibrated_for"
+SUFFIX = ".rdbpack"
+FORMAT, VERSION = "ramandb-pack", 1
+MAX_LINE_BYTES = 2**23  # a reference's metadata and aliases at their limits, with every character escaped
+_HEAD, _LINES, _POINTS = "pack.json", "references.jsonl", "points.f64"
+_TEXT_KEYS = ("name", "unit", "instrument", "group")
+_CHUNK_BYTES = 2**20
 
 
 @dataclass(frozen=True)
@@ -45,16 +49,8 @@ class Entry:
     calibrated: bool = False
 
 
-SUFFIX = ".rdbpack"
-FORMAT, VERSION = "ramandb-pack", 1
-MAX_LINE_BYTES = 2**23  # a reference's metadata and aliases at their limits, with every character escaped
-_HEAD, _LINES, _POINTS = "pack.json", "references.jsonl", "points.f64"
-_TEXT_KEYS = ("name", "unit", "instrument", "group")
-_CHUNK_BYTES = 2**20
-
-
 def write_pack(path: Path, entries: Iterable[Entry], source: str = "", terms: str = "") -> int:
-    """Write the file, unless it could not be read again, and give the number of references in it."""
+    """Write the file, and return the number of references. A pack that `read_pack` would refuse is not kept."""
     if max(len(source), len(terms)) > MAX_OWN_TEXT:
         raise LimitExceeded(f"the source and the terms may have {MAX_OWN_TEXT:,} characters each; shorten them")
     count = 0
@@ -107,9 +103,9 @@ def unpack(file: Path | IO[bytes], label: str) -> Iterator[Entry]:
     except Error as error:
         raise type(error)(f"{label}: {error}") from None
     except OSError as error:
-        raise FormatError(f"{label}: {error.strerror or error}; check the path and its permissions") from None
+        raise limits.inaccessible(error).at(label) from None
     except (ValueError, RecursionError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
-        raise FormatError(f"{label}: {limits.damaged(str(error)[:200])}") from None
+        raise limits.damaged(str(error)[:200]).at(label) from None
 
 
 def _line_of(entry: Entry) -> dict[str, Any]:
@@ -129,20 +125,17 @@ def _line_of(entry: Entry) -> dict[str, Any]:
 def _check(archive: zipfile.ZipFile) -> dict[str, str]:
     """Read everything once, which tests the checksums. Gives the metadata for references that have no credit."""
     members = {member.filename: member for member in archive.infolist()}
-    if not members.keys() >= {_HEAD, _LINES, _POINTS} or members[_HEAD].file_size > MAX_LINE_BYTES:
-        raise FormatError("this is not a pack; make one with `ramandb pack`")
-    head = json.loads(archives.extract_member(archive, members[_HEAD]))
+    complete = members.keys() >= {_HEAD, _LINES, _POINTS} and members[_HEAD].file_size <= MAX_LINE_BYTES
+    head = json.loads(archives.extract_member(archive, members[_HEAD])) if complete else None
     if not isinstance(head, dict) or head.get("format") != FORMAT:
         raise FormatError("this is not a pack; make one with `ramandb pack`")
     if head.get("version") != VERSION:
         raise FormatError(f"the pack is not of version {VERSION}, which this ramandb reads; upgrade ramandb")
     for member in members[_LINES], members[_POINTS]:
-        if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):  # the others unpack without bound
+        if member.compress_type not in archives.METHODS:
             raise FormatError("it is packed by a method other than deflate; pack it again")
-        if member.file_size > max(limits.FREELY_PACKED_BYTES, limits.MAX_PACKING_RATIO * member.compress_size):
-            raise LimitExceeded(
-                f"it unpacks past the limit of {limits.MAX_PACKING_RATIO} times its size; pack it in parts"
-            )
+        if limits.is_overpacked(member.file_size, member.compress_size):
+            raise LimitExceeded(f"it unpacks past the limit of {MAX_PACKING_RATIO} times its size; pack it in parts")
     sizes, length = [line["points"] for line in _lines(archive)], 0
     with archive.open(_POINTS) as points:
         while chunk := points.read(_CHUNK_BYTES):
@@ -156,14 +149,10 @@ def _lines(archive: zipfile.ZipFile) -> Iterator[dict[str, Any]]:
     with archive.open(_LINES) as lines:
         for number, text in enumerate(iter(lambda: lines.readline(MAX_LINE_BYTES), b""), 1):
             if number > MAX_SPECTRA:
-                raise LimitExceeded(
-                    f"it has more than {MAX_SPECTRA:,} references, which is the limit; pack it in parts"
-                )
+                raise LimitExceeded(f"it is past the limit of {MAX_SPECTRA:,} references; pack it in parts")
             if not _is_sound(line := json.loads(text)):
-                raise ValueError(
-                    f"line {number} of {_LINES} does not describe a spectrum of up to {MAX_POINTS:,} points"
-                )
-            json.dumps(line, ensure_ascii=False).encode()  # JSON can spell half a character, which no message can carry
+                raise ValueError(f"line {number} of {_LINES} describes no spectrum of up to {MAX_POINTS:,} points")
+            json.dumps(line, ensure_ascii=False).encode()  # raises for a lone surrogate, which protobuf cannot carry
             yield line
 
 

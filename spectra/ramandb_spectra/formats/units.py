@@ -1,4 +1,4 @@
-"""Recognise the unit of an axis, and bring it to one of the three that a Spectrum can have."""
+"""Recognise an axis and its unit, and bring that to one of the three that a Spectrum can have."""
 
 import re
 import unicodedata
@@ -13,8 +13,9 @@ EV_NM = 1239.841984  # hc
 HIGHEST_SHIFT = 4800.0  # cm⁻¹; hydrogen, at 4,160, has the highest fundamental
 COMMON_LASERS_NM = (325, 355, 405, 442, 457, 473, 488, 514.5, 532, 561, 594, 633, 638, 660, 671, 780, 785, 830, 1064)
 DETECTOR_RANGE_NM = (150, 2600)  # an axis that leaves this is not wavelengths
-SILICON_END_NM, INGAAS_END_NM = 1130, 1700  # where these detectors go blind
+SILICON_END_NM, INGAAS_END_NM = 1130, 1700  # the long ends of these detectors' ranges
 FINEST_USUAL_STEP = 0.2  # cm⁻¹; few instruments sample shifts more finely, and many sample nm more finely
+ORDERED_SHARE = 0.9  # of an axis's steps go one way; the rest are where stitched windows or a map's spectra restart
 COARSEST_STEP = 20.0  # cm⁻¹; coarser pixels cannot show a Raman band
 
 _SYMBOLS = (
@@ -72,6 +73,18 @@ def standard_axis(x: Floats, unit: str, infrared: bool) -> tuple[Floats, str]:
     return x, unit
 
 
+def is_monotonic(column: Floats) -> bool:
+    """Whether the column mostly rises or mostly falls, as an axis does."""
+    steps = np.diff(column[np.isfinite(column)])
+    fewer, more = sorted((np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)))
+    return bool(more > 0 and more >= ORDERED_SHARE * (more + fewer) and more >= 0.3 * len(steps))
+
+
+def is_stepwise(column: Floats) -> bool:
+    """Whether the column keeps each value for many rows, as a coordinate does in a long map."""
+    return bool(np.count_nonzero(column[1:] != column[:-1]) <= len(column) / 16)
+
+
 def counts_up(values: Floats) -> bool:
     """Whether the values merely number the rows, from 0 or 1."""
     return len(values) > 1 and min(values[0], values[-1]) in (0, 1) and bool((np.abs(np.diff(values)) == 1).all())
@@ -98,7 +111,7 @@ def unlabelled_unit(x: Floats, laser_nm: float | None) -> str:
 
 
 def _could_be_wavelengths(low: float, high: float, step: float, laser_nm: float | None) -> bool:
-    """As a Raman spectrograph gives them after a laser line, a fine grating anywhere, or a pocket spectrometer."""
+    """Whether the range fits a Raman spectrograph behind a laser line, a fine grating, or a pocket spectrometer."""
     if low < DETECTOR_RANGE_NM[0]:
         return False
     for laser in (laser_nm,) if laser_nm else COMMON_LASERS_NM:

@@ -1,1 +1,1 @@
-"""Libraries on their way in and out: public ones, packs, and the naming of files."""
+"""Public libraries, and the checks on the names of spectra that are being added."""

@@ -8,7 +8,6 @@ import sys
 import tempfile
 import urllib.request
 import zipfile
-from collections.abc import Callable
 from pathlib import Path
 
 from ramandb_spectra.core.errors import FormatError, LimitExceeded, Unavailable
@@ -16,16 +15,10 @@ from ramandb_spectra.core.files import move
 from ramandb_spectra.core.limits import MAX_FILE_BYTES
 from ramandb_spectra.core.progress import Progress
 
+RRUFF_URL = "https://www.rruff.net/zipped_data_files/raman/excellent_unoriented.zip"  # $RAMANDB_RRUFF_URL replaces it
 STALL_SECONDS = 60.0  # a download that is silent for this long has failed
 PIP_SECONDS = 1800.0  # the larger wheel at 50 kB/s
 _CHUNK_BYTES = 2**20
-
-
-def cache_folder() -> Path:
-    import platformdirs
-
-    chosen = os.environ.get("RAMANDB_CACHE")
-    return Path(chosen).expanduser() if chosen else platformdirs.user_cache_path("ramandb", appauthor=False)
 
 
 def check_file(path: Path, sha256: str | None, label: str) -> None:
@@ -38,21 +31,29 @@ def check_file(path: Path, sha256: str | None, label: str) -> None:
             raise FormatError(f"{label} has the SHA-256 {found}, and {sha256} is expected; download it again")
 
 
-def cached_file(name: str, sha256: str | None, download: Callable[[Path], None]) -> Path:
-    """The file of this name in the cache. If it is missing or damaged, `download` writes it to the path it is given."""
-    path = cache_folder() / name
+def cached_file(name: str, sha256: str | None, progress: Progress) -> Path:
+    """The wheel of this name, or else RRUFF's zip, in the cache. It is downloaded if it is missing or damaged."""
+    import platformdirs
+
+    progress("Downloading", 0, None)
+    chosen = os.environ.get("RAMANDB_CACHE")
+    path = (Path(chosen).expanduser() if chosen else platformdirs.user_cache_path("ramandb", appauthor=False)) / name
     try:
         check_file(path, sha256, name)
     except (OSError, FormatError):
         path.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
-            download(fresh := Path(scratch, name))
+            fresh = Path(scratch, name)
+            if name.endswith(".whl"):
+                _download_wheel("==".join(name.split("-")[:2]), fresh)
+            else:
+                _download_url(os.environ.get("RAMANDB_RRUFF_URL") or RRUFF_URL, progress, fresh)
             check_file(fresh, sha256, f"the downloaded {name}")
             move(fresh, path)
     return path
 
 
-def download_wheel(requirement: str, path: Path) -> None:
+def _download_wheel(requirement: str, path: Path) -> None:
     """pip knows the user's index, proxy and certificates. Only wheels: fetching a source package would run it."""
     options = "--no-deps --only-binary=:all: --ignore-requires-python --no-input --disable-pip-version-check --quiet"
     command = [sys.executable, "-P", "-m", "pip", "download", *options.split(), "--dest", str(path.parent), requirement]
@@ -69,7 +70,7 @@ def download_wheel(requirement: str, path: Path) -> None:
         )
 
 
-def download_url(url: str, progress: Progress, path: Path) -> None:
+def _download_url(url: str, progress: Progress, path: Path) -> None:
     try:
         request = urllib.request.Request(url, headers={"User-Agent": "ramandb"})
         with urllib.request.urlopen(request, timeout=STALL_SECONDS) as reply, path.open("wb") as file:

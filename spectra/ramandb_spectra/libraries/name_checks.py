@@ -10,11 +10,11 @@ from scipy.ndimage import uniform_filter1d
 from ramandb_spectra.core.names import name_key
 from ramandb_spectra.core.spectrum import Spectrum
 
-MAX_WATCHED = 2_000  # spectra; a habit of naming shows long before, and a large add is not slowed
-POINTS = 400  # that two spectra are compared on: 4 to 8 cm⁻¹ each, which forgives a small shift
-ALIKE_IF_NUMBERED = 0.7  # correlation; the names PE_1 and PE_2 are half of the evidence
-ALIKE = 0.95  # correlation, for neighbours in a folder whose names tell nothing
-UNLIKE = 0.2  # correlation; turning a crystal seldom takes it this low, and strangers are near 0
+MAX_WATCHED = 2_000  # spectra; a wrong way of naming shows long before, and a large add is not slowed
+POINTS = 400  # on which two spectra are compared: 4 to 8 cm⁻¹ each, which tolerates a small shift
+ALIKE_IF_NUMBERED = 0.7  # correlation; lower, since names such as PE_1 and PE_2 already suggest replicates
+ALIKE = 0.95  # correlation, for neighbours in a folder whose names do not suggest it
+UNLIKE = 0.2  # correlation; a crystal's orientation seldom takes it this low, and unrelated substances are near 0
 _NUMBERED = re.compile(r"(.*?)([ _.#-]*)(\(?)\d{1,9}(\)?)", re.S)
 
 
@@ -27,7 +27,7 @@ class NameChecker:
         self._named: dict[str, tuple[str, Spectrum]] = {}
         self._folders: set[PurePath] = set()
         self._replicates: list[tuple[str, str]] = []
-        self._strangers: dict[str, list[tuple[str, str]]] = {}
+        self._mismatches: dict[str, list[tuple[str, str]]] = {}
         self._repeats: Counter[str] = Counter()
 
     def watch(self, label: str, spectrum: Spectrum) -> None:
@@ -38,7 +38,7 @@ class NameChecker:
         if namesake := self._named.get(name_key(name)):
             self._repeats[name] += 1
             if _correlate(namesake[1], spectrum) < UNLIKE:
-                self._strangers.setdefault(name, []).append((namesake[0], label))
+                self._mismatches.setdefault(name, []).append((namesake[0], label))
         elif self._previous and _are_replicates(*self._previous, label, spectrum):
             self._replicates.append((self._previous[1].name or "", name))
         self._previous = label, spectrum
@@ -47,7 +47,7 @@ class NameChecker:
     def warnings(self) -> list[str]:
         """Each names the option that would put it right."""
         found = []
-        # In any large library a few neighbours are kin, and a few crystals look different when turned.
+        # In any large library a few neighbours are related, and a few crystals look different when turned.
         if len(self._replicates) > len(self._named) / 5:
             first, second = self._replicates[0]
             number = _NUMBERED.fullmatch(second)
@@ -57,9 +57,9 @@ class NameChecker:
                 f"these look like replicates under different names, such as {first} and {second}, and each name is a "
                 f"substance of its own; to join them, set `name_from` to {remedy}"
             )
-        mixed = [name for name, pairs in self._strangers.items() if len(pairs) > self._repeats[name] / 3]
+        mixed = [name for name, pairs in self._mismatches.items() if len(pairs) > self._repeats[name] / 3]
         if len(mixed) > len(self._repeats) / 5:
-            first, second = self._strangers[mixed[0]][0]
+            first, second = self._mismatches[mixed[0]][0]
             found.append(
                 f"unlike spectra have the one name {mixed[0]}, such as {first} and {second}; if they are different "
                 "substances, set `name_from` to file or folder, or give a `manifest`"
@@ -75,7 +75,7 @@ def _are_replicates(first_label: str, first: Spectrum, second_label: str, second
 
 
 def _correlate(first: Spectrum, second: Spectrum) -> float:
-    """Of the bands, where both were measured. NaN, which is neither alike nor unlike, if that cannot be told."""
+    """The Pearson correlation of the band-passed spectra over their common range, or NaN if they have none."""
     pair = first, second
     if first.unit != second.unit or not all(len(each.x) == len(each.y) > 1 for each in pair):
         return np.nan

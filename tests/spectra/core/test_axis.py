@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from ramandb_spectra.core.axis import find_gaps, nm_to_wavenumber, raman_shifts, wavenumber_to_nm
+from ramandb_spectra.core.axis import Grid, find_gaps, nm_to_wavenumber, raman_shifts, wavenumber_to_nm
+from ramandb_spectra.core.errors import InvalidInput
 from ramandb_spectra.core.spectrum import Spectrum
 
 
@@ -37,3 +38,19 @@ def test_the_stretches_between_windows_are_gaps():
 )
 def test_uneven_steps_are_no_gap(x):
     assert find_gaps(x) == []
+
+
+def test_the_default_runs_from_lattice_modes_to_oh_stretches():
+    axis = Grid().axis
+    assert (len(axis), axis[0], axis[-1]) == (2048, 100, 3682.25)
+    assert not axis.flags.writeable
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [{"points": 100}, {"points": 0}, {"points": 2**20}, {"points": 64.0}, {"step": 0}, {"start": float("nan")}],
+    ids=str,
+)
+def test_an_unusable_grid_is_refused(fields):
+    with pytest.raises(InvalidInput, match="grid"):
+        Grid(**fields)

@@ -4,8 +4,9 @@ import struct
 
 import numpy as np
 
+from ramandb_spectra.formats.blocks import spectra_of
 from ramandb_spectra.formats.header import Options
-from ramandb_spectra.formats.reading import read_bytes
+from ramandb_spectra.formats.reading import blocks_in
 
 _noise = np.random.default_rng(0)
 PIXEL = np.arange(240)
@@ -24,7 +25,7 @@ def rows(*columns, separator=",", decimal="."):
 
 
 def parse(content, name="scan.txt", **options):
-    return read_bytes(content.encode() if isinstance(content, str) else content, name, Options(**options))
+    return spectra_of(blocks_in(content.encode() if isinstance(content, str) else content, name, Options(**options)))
 
 
 def holds(spectrum, x=X, y=Y):

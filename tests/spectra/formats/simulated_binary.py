@@ -115,16 +115,26 @@ def labspec5(version=1, matrix=Y, scanned=(), spare=0):
     )
 
 
-def sif(kind="Raman shift", binning=1, start=800):
+SIF_SPECTROGRAPH_LINES = {65547: 0, 65548: 2, 65557: 2, 65558: 5, 65559: 9, 65564: 9, 65565: 15, 65566: 18, 65567: 18}
+
+
+def sif(kind="Raman shift", binning=1, start=800, version=65558, tracks=1, model="999", text="", stamps="0\n"):
     """Two frames, 0.5 s apart, from `start` + 0.5 nm in steps of 0.5, under a laser of 785 nm."""
     columns = len(Y) * binning
+    spectrograph = [
+        f"0 {model}\n" if line == 8 else "0 " * 9 + "0\n" for line in range(SIF_SPECTROGRAPH_LINES[version])
+    ]
+    calibration = "65540 \2 \0 \1 \0 \1 \0\n" if version > 65558 else "65539 "
     head = (
-        f"Andor Technology Multi-Channel File\n65538 1\n65558 0 0 1 1500000000 -60 {'x' * 10}0 2 2 2 3 \0 0.5 "
-        f"{'0 ' * 25}\nDU420\n{columns} 255 5\na.sif \n65538 0\n\n65538 {'x' * 8}0 0\n{chr(10).join('00000')}\n"
-        f"65539 {start} 0.5 0 0\n0 1 0 0\n0 1 0 0\n785\n13\n13\n1\n{len(kind)}\n{kind}6\nCounts12\nPixel number"
-        f"65541 1 255 {columns} 1 2 1 {2 * len(Y)} {len(Y)}\n65538 1 255 {columns} 1 255 {binning} 0\n0\n0\n0\n"
+        f"Andor Technology Multi-Channel File\n65538 1\n{version} 0 0 1 1500000000 -60 {'x' * 10}0 2 2 2 3 \0 0.5 "
+        f"{'0 ' * 25}\nDU420\n{columns} 255 5\na.sif \n65538 {len(text)}\n{text}\n65538 {'x' * 8}0 0\n"
+        f"{''.join(spectrograph)}{calibration}{start} 0.5 0 0\n0 1 0 0\n0 1 0 0\n785\n13\n13\n1\n"
+        f"{len(kind)}\n{kind}6\nCounts12\nPixel number"
+        f"65541 1 255 {columns} 1 2 {tracks} {2 * tracks * len(Y)} {tracks * len(Y)}\n"
+        + f"65538 1 255 {columns} 1 255 {binning} 0\n" * tracks
+        + f"         0\n         0\n{stamps}"
     )
-    return head.encode() + floats([Y, OTHER])
+    return head.encode() + floats([y + track for y in (Y, OTHER) for track in range(tracks)])
 
 
 def saved(save, *arguments, **arrays):

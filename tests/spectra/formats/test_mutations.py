@@ -11,7 +11,8 @@ import pytest
 
 from ramandb_spectra.core.errors import Error
 from ramandb_spectra.core.spectrum import Spectrum
-from ramandb_spectra.formats import csv_export, jcamp_export
+from ramandb_spectra.formats.jcamp import write_jcamp
+from ramandb_spectra.formats.writing import write_csv
 from tests.spectra.formats import simulated_binary as binary
 from tests.spectra.formats.simulated import DARK, OTHER, PIXEL, X, Y, jcamp, labspec_xml, parse, rows, spe
 
@@ -35,8 +36,8 @@ PIECES = [
 ]
 
 
-def exported(writer):
-    writer.write(stream := io.StringIO(), [Spectrum(X[:20], Y[:20], "a, b", laser_nm=785, metadata={"k;": "v"})] * 2)
+def exported(write):
+    write(stream := io.StringIO(), [Spectrum(X[:20], Y[:20], "a, b", laser_nm=785, metadata={"k;": "v"})] * 2)
     return stream.getvalue()
 
 
@@ -62,14 +63,15 @@ INPUTS = {
     "labspec xml": labspec_xml(),
     "spe 2": spe(2.2),
     "spe 3": spe(3.0),
-    "csv export": exported(csv_export),
-    "jcamp export": exported(jcamp_export),
+    "csv export": exported(write_csv),
+    "jcamp export": exported(write_jcamp),
     "spc": binary.spc("K", (Y, OTHER), log=b"SAMPLE=a"),
     "old spc": binary.spc("M", (Y, OTHER), 14),
     "omnic group": binary.omnic_group([b"a", b"b"]),
     "omnic series": binary.omnic_series(),
     "labspec 5": binary.labspec5(),
     "labspec 6": binary.labspec6(),
+    "andor": binary.sif(version=65567),
     "open specy": json.dumps({"wavenumber": list(X[:20]), "spectra": {"a": list(Y[:20])}, "metadata": {"x": [1]}}),
     "npy": binary.saved(np.save, np.c_[X, Y]),
     "mat": binary.mat(compressed=False, run={"name": "a", "x": X[:20], "y": Y[:20]}),

@@ -6,25 +6,23 @@ import posixpath
 from dataclasses import dataclass, field
 from typing import Any
 
+import h5py
 import numpy as np
 
 from ramandb_spectra.core.errors import LimitExceeded
-from ramandb_spectra.formats.arrays.matlab import decode_characters
-from ramandb_spectra.formats.arrays.variables import MAX_DEPTH, MAX_VARIABLES, Variables, check_values, join, text_at
-from ramandb_spectra.formats.limits import check_unpacked, damaged, unread
-
-MARK = b"\x89HDF\r\n\x1a\n"
-_STARTS = (0, 512, 1024, 2048)  # bytes; a program may put a block of its own first, as MATLAB does
-
-
-def recognises(data: bytes) -> bool:
-    return any(data.startswith(MARK, start) for start in _STARTS)
+from ramandb_spectra.formats.arrays.variables import (
+    MAX_DEPTH,
+    MAX_VARIABLES,
+    Variables,
+    decode_characters,
+    join,
+    text_at,
+)
+from ramandb_spectra.formats.limits import check_unpacked, check_values, damaged, unread
 
 
 def load(data: bytes) -> Variables:
     """The arrays and attributes that hold numbers or text."""
-    import h5py
-
     try:
         file = h5py.File(io.BytesIO(data), "r")
     except OSError:
@@ -46,7 +44,10 @@ def load(data: bytes) -> Variables:
 
 @dataclass
 class _Walk:
-    """`links` gives the path that each further name of an object stands for."""
+    """One pass over the file. `links` maps an object's further names to the path under which it was read.
+
+    `elsewhere` is whether any data lie in other files.
+    """
 
     file_bytes: int
     variables: Variables = field(default_factory=dict)
@@ -57,8 +58,6 @@ class _Walk:
     unpacked: int = 0
 
     def visit(self, node: Any, path: str) -> None:
-        import h5py
-
         if node.id in self.seen:
             self.links[path] = self.seen[node.id]
             return
@@ -81,8 +80,6 @@ class _Walk:
                 self.visit(node[name], inner)
 
     def _read(self, dataset: Any, path: str) -> None:
-        import h5py
-
         if dataset.external or dataset.is_virtual:
             self.elsewhere = True
             return
@@ -112,6 +109,4 @@ class _Walk:
 
 def _is_plain(stored: Any) -> bool:
     """Whether a dataset or an attribute has a value, of real numbers or of text."""
-    import h5py
-
     return stored.shape is not None and (stored.dtype.kind in "fiu" or bool(h5py.check_string_dtype(stored.dtype)))

@@ -1,5 +1,8 @@
 """Make spectra of arrays that follow no standard, with the names, settings and positions that lie beside them."""
 
+import math
+import re
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -7,9 +10,8 @@ import numpy as np
 from ramandb_spectra.core.errors import FormatError
 from ramandb_spectra.core.limits import MIN_POINTS
 from ramandb_spectra.core.names import natural_key
+from ramandb_spectra.core.spectrum import Floats
 from ramandb_spectra.core.stack import Stack
-from ramandb_spectra.formats.arrays import matrices
-from ramandb_spectra.formats.arrays.pairing import pair_arrays
 from ramandb_spectra.formats.arrays.variables import (
     Variables,
     group_of,
@@ -19,16 +21,16 @@ from ramandb_spectra.formats.arrays.variables import (
     text_at,
     texts_of,
 )
-from ramandb_spectra.formats.blocks import Block, Columns, grid_columns
-from ramandb_spectra.formats.header import MAX_TEXT, Fields, Header, Options, is_name_key, name_from_title
+from ramandb_spectra.formats.blocks import Block, with_left_out
+from ramandb_spectra.formats.header import MAX_TEXT, Columns, Fields, Header, Options, is_name_key, name_from_title
 from ramandb_spectra.formats.limits import check_counts
-from ramandb_spectra.formats.parts import with_left_out
-from ramandb_spectra.formats.tables.extraction import axis_unit
-from ramandb_spectra.formats.tables.headings import ColumnRole, coordinate, part_or_sample_name, role
-from ramandb_spectra.formats.units import unit_in
-from ramandb_spectra.formats.vendors.witec_text import graph_name
+from ramandb_spectra.formats.tables.extraction import axis_unit, extract_spectra
+from ramandb_spectra.formats.tables.headings import ColumnRole, axis_rank, coordinate, role, spectrum_name
+from ramandb_spectra.formats.tables.table import Table, row_or_column_error
+from ramandb_spectra.formats.units import is_monotonic, unit_in
+from ramandb_spectra.formats.vendors.witec import graph_name
 
-MAX_BESIDE = 1000  # things in one group that are looked at for a name or a setting
+MAX_BESIDE = 1000  # variables in one group that are searched for a name or a setting
 
 
 def find_spectra(variables: Variables, options: Options) -> list[Block]:
@@ -43,7 +45,7 @@ def find_spectra(variables: Variables, options: Options) -> list[Block]:
         inside = {group_of(path) for path in datasets}
         notes = with_left_out({}, (p for p in arrays if inside.isdisjoint({group_of(p), group_of(group_of(p))})))
         return [_dataset(variables, group_of(path), Header(notes=notes), options) for path in datasets]
-    pairs = list(pair_arrays(variables, arrays, options))
+    pairs = list(_pair_arrays(variables, arrays, options))
     used = {path for axis, signals in pairs for path in (axis, *signals)}
     members: dict[str, list[str]] = {}
     for path in paths:
@@ -51,7 +53,7 @@ def find_spectra(variables: Variables, options: Options) -> list[Block]:
             member = group_of(path) if path.endswith("/1") else path
             members.setdefault(group_of(member), []).append(member)
     if not pairs:
-        return matrices.read_tables(
+        return _read_tables(
             {path: variables[path] for path in arrays}, _header(variables, members.get("", [])), options
         )
     shapes = {variables[path].shape for path in used}
@@ -72,14 +74,15 @@ def _is_dataset(variables: Variables, path: str) -> bool:
 
 
 def _dataset(variables: Variables, group: str, header: Header, options: Options) -> Stack:
-    """Its cells have a scale for each of two directions, and then their units. An image's first runs fastest."""
+    """A DataSet Object's cells hold a scale for each of two directions, and then their units. x varies fastest."""
     rows, x = variables[f"{group}/data"], variables[f"{group}/axisscale/2"].ravel().astype(float)
     check_counts(*rows.shape)
-    grid = [(key, variables.get(f"{group}/imageaxisscale/{at}", np.empty(0))) for key, at in (("y", 2), ("x", 1))]
-    places = grid_columns(grid) if grid[0][1].size * grid[1][1].size == len(rows) else {}
+    across, down = (variables.get(f"{group}/imageaxisscale/{at}", np.empty(0)) for at in (1, 2))
+    fits = across.size * down.size == len(rows)
+    places = {"y": np.repeat(down, across.size), "x": np.tile(across.ravel(), down.size)} if fits else {}
     header = replace(header, name=graph_name(text_at(variables, f"{group}/name")))
     unit = options.unit or axis_unit(x, text_at(variables, f"{group}/axisscale/4"), header, options)
-    stack = header.placed_in(text_at(variables, f"{group}/imageaxisscale/3")).stack(x, rows, unit, places)
+    stack = header.with_position_unit(text_at(variables, f"{group}/imageaxisscale/3")).stack(x, rows, unit, places)
     labels = texts_of(variables.get(f"{group}/label/1"))
     return stack.replace(names=list(map(name_from_title, labels))) if len(labels) == len(rows) else stack
 
@@ -87,14 +90,16 @@ def _dataset(variables: Variables, group: str, header: Header, options: Options)
 def _stack(variables: Variables, axis: str, path: str, beside: list[str], several: bool, options: Options) -> Stack:
     x, header = variables[axis].ravel().astype(float), _header(variables, beside)
     if several:  # then an array, or else its group, is named for its sample
-        own = part_or_sample_name(heading_of(path)) if role(heading_of(path)) != ColumnRole.INTENSITY else None
-        name = own or header.name or part_or_sample_name(heading_of(group_of(path)))
+        own = spectrum_name(heading_of(path)) if role(heading_of(path)) != ColumnRole.INTENSITY else None
+        name = own or header.name or spectrum_name(heading_of(group_of(path)))
         header = replace(header, name=name, notes={**header.notes, "array": path[:MAX_TEXT]})
     units = text_at(variables, f"{axis}@units") or text_at(variables, f"{axis}@unit")
     unit = options.unit or unit_in(units) or axis_unit(x, heading_of(axis), header, options)
-    rows, indices = matrices.rows_along(variables[path], len(x), path)
+    rows, indices = _rows_along(variables[path], len(x), path)
     places = _places(variables, beside, len(rows))
-    found = (header.placed_in("pixel") if indices and not places else header).stack(x, rows, unit, places or indices)
+    found = (header.with_position_unit("pixel") if indices and not places else header).stack(
+        x, rows, unit, places or indices
+    )
     return found.replace(names=_names(variables, beside, len(rows)))
 
 
@@ -130,3 +135,146 @@ def _places(variables: Variables, beside: list[str], count: int) -> Columns:
         elif values.size == count and len(heading) > 1 and (key := coordinate(heading)):
             columns[key] = values.ravel()
     return {key: values.astype(float) for key, values in columns.items()}
+
+
+# Which array is an axis, and which are its intensities, by their names and shapes.
+
+_AXIS_NAME = re.compile(r"(?i)(?:x|x ?(?:axis|data|values?)|(?:spectral )?axis(?:scale)?|freq\w*|wave\w*)(?: \d)?")
+_NO_NAME = re.compile(r"(?i)[a-su-x]{1,2}|(?:arr|var) ?\d+")  # t, y and z do say what they are
+_DATA_NAME = re.compile(r"(?i)[xyd]|y ?(?:data|values?)|(?:spectral )?data|(?:raman )?spectra|spec|spc|cube|map")
+
+
+def _pair_arrays(variables: Variables, arrays: list[str], options: Options) -> Iterator[tuple[str, list[str]]]:
+    """Each axis with its intensities: those in its own group, or anywhere if only one group has an axis."""
+    vectors = [path for path in arrays if variables[path].size == max(variables[path].shape)]
+    running = {path for path in vectors if _is_axis(variables[path])}
+    ranks = {path: rank for path in vectors if path in running and (rank := _rank(variables, path))}
+    if vectors and not re.fullmatch(r"None|row|\d+", str(options.x_column)):
+        ranks = dict.fromkeys(_named(vectors, options.x_column), 1)
+        if not ranks:
+            raise FormatError(
+                f"`x_column` {options.x_column} is not in the file; it has {_listed(vectors)}", option="x_column"
+            )
+    axes, others = _by_group(list(ranks)), _by_group([path for path in arrays if ranks.get(path, 0) < 1])
+    alone = len(axes) == 1
+    for group, candidates in axes.items():
+        near = [path for paths in others.values() for path in paths] if alone else others.get(group, [])
+        fitting = {
+            axis: found
+            for axis in candidates
+            if (found := [path for path in near if path != axis and variables[axis].size in variables[path].shape])
+        }
+        best = [axis for axis in fitting if ranks[axis] == max(map(ranks.__getitem__, fitting))]
+        if len(best) > 1:
+            raise FormatError(
+                f"it is unclear which of {_listed(best)} is the axis; set `x_column` to its name", option="x_column"
+            )
+        if best and (signals := _signals(fitting[best[0]], running, options, alone)):
+            yield best[0], signals
+
+
+def _by_group(paths: list[str]) -> dict[str, list[str]]:
+    groups: dict[str, list[str]] = {}
+    for path in paths:
+        groups.setdefault(group_of(path), []).append(path)
+    return groups
+
+
+def _named(arrays: list[str], given: int | str | None) -> list[str]:
+    return [path for path in arrays if str(given).lower().strip("/") in (path.lower(), own_name(path).lower())]
+
+
+def _rank(variables: Variables, path: str) -> float:
+    """As `axis_rank`, for a monotonic vector. "x" ranks above pixels, and a meaningless name such as "a" last."""
+    heading = heading_of(path)
+    rank = axis_rank(f"{heading} {text_at(variables, f'{path}@units')}".strip())
+    return rank or (1.5 if _AXIS_NAME.fullmatch(heading) else 0.5 if _NO_NAME.fullmatch(heading) else 0)
+
+
+def _signals(fitting: list[str], running: set[str], options: Options, alone: bool) -> list[str]:
+    if options.y_column is not None and str(options.y_column).lower() != "all":
+        if not (given := _named(fitting, options.y_column)) and alone:
+            raise FormatError(
+                f"`y_column` {options.y_column} does not fit the axis; give one of {_listed(fitting)}",
+                option="y_column",
+            )
+        return given
+    fitting = [path for path in fitting if path not in running] or fitting
+    if options.y_column is not None:
+        return fitting
+    roles = {
+        path: ColumnRole.INTENSITY if _DATA_NAME.fullmatch(heading_of(path)) else role(heading_of(path))
+        for path in fitting
+    }
+    best = max(roles.values())
+    found = [path for path in fitting if roles[path] == best]
+    if len({own_name(path) for path in found}) > 1 or (best == ColumnRole.AUXILIARY and alone):
+        raise FormatError(
+            f"it is unclear which of {_listed(found)} holds the intensities; "
+            "set `y_column` to its name (`all` takes each)",
+            option="y_column",
+        )
+    return found if best > ColumnRole.AUXILIARY else []
+
+
+def _listed(paths: list[str]) -> str:
+    return ", ".join(repr(path[:40]) for path in paths[:8]) + (" and more" if len(paths) > 8 else "")
+
+
+# The spectra in a matrix or a cube.
+
+MAX_WINDOWS = 32  # in a stitched scan
+
+
+def _rows_along(values: np.ndarray, points: int, path: str) -> tuple[Floats, Columns]:
+    """A row for each spectrum, along the one dimension that has so many points. Those of a cube get x, y and z."""
+    values = values.squeeze()
+    if values.shape.count(points) > 1:
+        raise FormatError(
+            f"{path[:40]!r} has {points} values in more than one direction, so it is unclear which is a spectrum; "
+            "save it with one spectrum fewer, or as NeXus"
+        )
+    values = np.moveaxis(values, values.shape.index(points), -1)
+    scanned = values.shape[:-1]
+    check_counts(math.prod(scanned), points)
+    places = np.indices(scanned).reshape(len(scanned), -1)[::-1] if len(scanned) > 1 else ()
+    return values.reshape(-1, points), dict(zip("xyz", places, strict=False))
+
+
+def _read_tables(arrays: Variables, header: Header, options: Options) -> list[Block]:
+    """The spectra of matrices that have their axis as a column or a row. If there are several, each gives its name."""
+    tables = {path: table for path, values in arrays.items() if (table := _as_table(values, options))}
+    if not tables:
+        shapes = ", ".join(f"{path[:40]!r} is {' × '.join(map(str, v.shape))}" for path, v in list(arrays.items())[:4])
+        raise FormatError(
+            f"no axis was found ({shapes}); save it with the spectra, or set `x_column` to its name", option="x_column"
+        )
+    spectra = []
+    for path, table in tables.items():
+        name = spectrum_name(heading_of(path)) if len(tables) > 1 else header.name
+        spectra += extract_spectra(table, replace(header, name=name), options)
+    return spectra
+
+
+def _as_table(values: np.ndarray, options: Options) -> Table | None:
+    values = values.squeeze()
+    if values.ndim != 2:
+        return None
+    ways = [values.T] if str(options.x_column).lower() == "row" else [values, values.T]
+    column = int(str(options.x_column)) - 1 if str(options.x_column).isdecimal() else 0
+    ways = [way for way in ways if len(way) >= MIN_POINTS and column < way.shape[1]]
+    # A spectrum may be monotonic for most of its length, but not all along.
+    ways = [
+        way for way in ways if (way.shape[1] <= 4 and any(map(is_monotonic, way.T * 1.0))) or _is_axis(way[:, column])
+    ]
+    if len(ways) > 1 and options.x_column is None:
+        raise row_or_column_error()
+    return Table(ways[0].astype(float), [""] * ways[0].shape[1]) if ways else None
+
+
+def _is_axis(values: np.ndarray) -> bool:
+    """Whether the values are monotonic, but for the few short steps back where windows are stitched."""
+    x = values.ravel().astype(float)
+    steps = np.diff(x) * np.sign(x[-1] - x[0])
+    back = -steps[~(steps > 0)]
+    return bool(len(back) <= min(MAX_WINDOWS, len(x) / 100) and (back < abs(x[-1] - x[0]) / 2).all())

@@ -10,9 +10,9 @@ import numpy as np
 
 from ramandb_spectra.core.errors import LimitExceeded
 from ramandb_spectra.formats.archives import inflate
-from ramandb_spectra.formats.arrays.variables import MAX_DEPTH, MAX_VARIABLES, Variables, check_values, text_array
+from ramandb_spectra.formats.arrays.variables import MAX_DEPTH, MAX_VARIABLES, Variables, decode_characters
 from ramandb_spectra.formats.decoding import Cursor, fixed_width_text
-from ramandb_spectra.formats.limits import check_unpacked, damaged, unread
+from ramandb_spectra.formats.limits import check_unpacked, check_values, damaged, unread
 
 HEADER_BYTES = 128
 _TYPES = {
@@ -125,9 +125,3 @@ def _field_names(cursor: Cursor, kind: int) -> list[str]:
         _element(cursor)  # the name of its class
     width, names = _integers(_element(cursor))[0] or 1, bytes(_element(cursor)[1].data)
     return [fixed_width_text(names[at : at + width]) for at in range(0, len(names), width)]
-
-
-def decode_characters(codes: np.ndarray) -> np.ndarray:
-    """The text in each row of a matrix of character codes."""
-    rows = codes.reshape(len(codes), -1).astype("<u4") if codes.size else ()
-    return text_array([row.tobytes().decode("utf-32-le", "replace").strip("\0 ") for row in rows])

@@ -8,21 +8,20 @@ import numpy as np
 
 from ramandb_spectra.core.errors import FormatError
 from ramandb_spectra.core.names import natural_key
-from ramandb_spectra.formats import nexus_export
 from ramandb_spectra.formats.arrays.variables import Variables, group_of, is_numeric, join, own_name, text_at, texts_of
-from ramandb_spectra.formats.blocks import Block
+from ramandb_spectra.formats.blocks import Block, Exported
 from ramandb_spectra.formats.header import MAX_TEXT, Header, Options, instrument_name, laser_in, name_from_title
 from ramandb_spectra.formats.limits import check_counts, damaged, unread
-from ramandb_spectra.formats.parts import Exported
 from ramandb_spectra.formats.tables.extraction import axis_unit
 from ramandb_spectra.formats.tables.headings import ColumnRole, axis_rank, coordinate, role
 from ramandb_spectra.formats.units import unit_in
+from ramandb_spectra.formats.writing import restore_nexus_entry
 
 _NM = {"": 1.0, "nm": 1.0, "m": 1e9, "um": 1e3, "µm": 1e3, "angstrom": 0.1}  # in each unit of a laser's wavelength
 
 
 @dataclass(frozen=True)
-class _Axis:
+class _AxisField:
     path: str
     dimension: int
     label: str
@@ -39,7 +38,7 @@ def find_spectra(variables: Variables, options: Options) -> list[Block]:
         entries.setdefault(re.split("[/@]", path)[0], []).append(path)
     spectra: list[Block] = []
     for entry, paths in entries.items():
-        if own := nexus_export.restore(variables, entry):
+        if own := restore_nexus_entry(variables, entry):
             spectra += own
             continue
         classes = {group_of(path): text_at(variables, path) for path in paths if path.endswith("@NX_class")}
@@ -91,12 +90,12 @@ def _spectra(variables: Variables, group: str, paths: list[str], header: Header,
         for key, axis in zip(keys, others, strict=False)
     }
     spatial = (axis for key, axis in zip(keys, others, strict=False) if key in ("x", "y", "z"))
-    header = header.placed_in(next((text_at(variables, f"{axis.path}@units") for axis in spatial), ""))
+    header = header.with_position_unit(next((text_at(variables, f"{axis.path}@units") for axis in spatial), ""))
     rows = np.moveaxis(values, spectral.dimension, -1).reshape(math.prod(values.shape[d] for d in scanned), len(x))
     return [header.stack(x, rows, unit or axis_unit(x, spectral.label, header, options), places)] if len(rows) else []
 
 
-def _axes(variables: Variables, group: str, signal: str, vectors: list[str]) -> list[_Axis]:
+def _axes(variables: Variables, group: str, signal: str, vectors: list[str]) -> list[_AxisField]:
     """The vectors with their dimensions: as stated, or else the only one of their length."""
     shape = variables[signal].shape
     listed = texts_of(variables.get(f"{group}@axes", variables.get(f"{signal}@axes")))
@@ -111,7 +110,7 @@ def _axes(variables: Variables, group: str, signal: str, vectors: list[str]) -> 
         guesses = sorted((at for at in guesses if at < len(shape)), key=lambda at: shape[at] != length)
         if guesses and not name.endswith("errors"):
             words = name.replace("_", " "), *(text_at(variables, f"{path}@{key}") for key in ("long_name", "units"))
-            axes.append(_Axis(path, guesses[0], " ".join(words)))
+            axes.append(_AxisField(path, guesses[0], " ".join(words)))
     return sorted(axes, key=lambda axis: own_name(axis.path) not in listed)
 
 

@@ -9,8 +9,8 @@ from numpy.lib import format as npy
 
 from ramandb_spectra.core.errors import FormatError
 from ramandb_spectra.formats import archives
-from ramandb_spectra.formats.arrays.variables import Variables, check_values
-from ramandb_spectra.formats.limits import check_unpacked, damaged, unread
+from ramandb_spectra.formats.arrays.variables import Variables
+from ramandb_spectra.formats.limits import check_unpacked, check_values, damaged, unread
 
 MARK = b"\x93NUMPY"
 
@@ -30,11 +30,12 @@ def load_npz(archive: zipfile.ZipFile) -> Variables:
     pickled, values = [], 0
     for member in members:
         name = member.filename.removesuffix(".npy")
-        found = _load(archives.extract_member(archive, member), name)
-        pickled += [name] * (found is None)
-        values += sum(array.size for array in (found or {}).values())
+        if (found := _load(archives.extract_member(archive, member), name)) is None:
+            pickled.append(name)
+            continue
+        values += sum(array.size for array in found.values())
         check_values(values)
-        variables |= found or {}
+        variables |= found
     if pickled and len(variables) < 2:
         raise _pickled(repr(pickled[0][:40]))
     return variables

@@ -1,11 +1,9 @@
-"""A file's arrays and text, by path."""
+"""A file's arrays and text by path, whichever format they came from."""
 
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-
-from ramandb_spectra.formats.limits import check_total
 
 # Groups and structs give paths such as "run/shift", and an attribute is "run/shift@units". Text is an array of str.
 Variables = dict[str, NDArray[Any]]
@@ -49,11 +47,7 @@ def join(group: str, name: str) -> str:
     return f"{group}/{name}" if group else name
 
 
-def check_values(values: int) -> None:
-    """Raise if so many numbers are past the file's limit, even if every intensity comes with its own position."""
-    check_total(values // 2)
-
-
-def text_array(texts: list[str]) -> NDArray[Any]:
-    """Of objects, since NumPy's own strings all take the room of the longest."""
-    return np.array(texts, dtype=object)
+def decode_characters(codes: NDArray[Any]) -> NDArray[Any]:
+    """The text in each row of MATLAB's character codes. As objects, or each would take the room of the longest."""
+    rows = codes.reshape(len(codes), -1).astype("<u4") if codes.size else ()
+    return np.array([row.tobytes().decode("utf-32-le", "replace").strip("\0 ") for row in rows], dtype=object)

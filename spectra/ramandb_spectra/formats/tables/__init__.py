@@ -1,6 +1,5 @@
-"""The reader for tables of numbers in text, from any vendor.
+"""The reader for tables of numbers in text, from any vendor. `reading` takes a text through these steps:
 
-text → `dialect` (separator, decimal mark) → `runs` (rows of numbers) → `table` (headings) → `columns` or `wide`
-(which numbers are the axis and which intensities) → `series` and `labels` (where one spectrum ends) → spectra, in
-`reading`.
+`rows` (separator, decimal mark, rows of numbers) → `table` (headings, or spectra in rows) → `columns` (which are the
+axis and the intensities) → `extraction` (spectra). `headings` says what a column's heading means.
 """

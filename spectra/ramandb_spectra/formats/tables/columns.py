@@ -1,4 +1,4 @@
-"""Choose the axis and the intensities among a table's columns, or say which flag would."""
+"""Choose the axis and the intensities among a table's columns, or say which option would."""
 
 import re
 
@@ -11,42 +11,28 @@ from ramandb_spectra.formats.tables.headings import (
     ColumnRole,
     axis_rank,
     coordinate,
+    is_generic,
     is_no_sample,
     is_signal,
-    own_words,
     role,
     sample_and_stage,
-    says_nothing,
+    sample_words,
     treatment,
     without_unit,
 )
 from ramandb_spectra.formats.tables.table import Table
-from ramandb_spectra.formats.tables.wrapped import check_not_wrapped
-from ramandb_spectra.formats.units import HIGHEST_SHIFT, counts_up, fold_text, unit_in
+from ramandb_spectra.formats.units import HIGHEST_SHIFT, counts_up, fold_text, is_monotonic, is_stepwise, unit_in
 
-ORDERED_SHARE = 0.9  # of an axis's steps go one way; the rest are where stitched windows or a map's spectra restart
 FEW_COLUMNS = 4  # up to this many without headings may be raw, dark and so on; more are a series
-KNOWN_PER_STRANGE = 2  # an instrument's layout has over so many known headings for each that is not understood
+KNOWN_PER_UNKNOWN = 2  # an instrument's export has more than this many known headings for each unknown one
 _FIT = re.compile("peak|fit|residual|baseline")  # two of these words in the headings mark the result of a fit
 
 
-def is_monotonic(column: Floats) -> bool:
-    """Whether the column runs one way, as an axis does."""
-    steps = np.diff(column[np.isfinite(column)])
-    fewer, more = sorted((np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)))
-    return bool(more > 0 and more >= ORDERED_SHARE * (more + fewer) and more >= 0.3 * len(steps))
-
-
-def is_stepwise(column: Floats) -> bool:
-    """Whether the column keeps each value for many rows, as a coordinate does in a long map."""
-    return bool(np.count_nonzero(column[1:] != column[:-1]) <= len(column) / 16)
-
-
-def choose(table: Table, options: Options) -> list[tuple[int, list[int]]]:
+def choose_columns(table: Table, options: Options) -> list[tuple[int, list[int]]]:
     """Each axis column with its columns of intensities."""
     usable = np.flatnonzero(~np.isnan(table.values).all(axis=0)).tolist()
-    given = _given(table, options.y_column, "y_column") if fold_text(str(options.y_column)) != "all" else []
-    axes = _given(table, options.x_column, "x_column")
+    given = _given_columns(table, options.y_column, "y_column") if fold_text(str(options.y_column)) != "all" else []
+    axes = _given_columns(table, options.x_column, "x_column")
     if table.misfit and not (axes and options.y_column):
         raise FormatError(
             f"the headings {table.misfit[:60]!r} do not fit the {len(table.headings)} columns, perhaps because a comma "
@@ -58,21 +44,21 @@ def choose(table: Table, options: Options) -> list[tuple[int, list[int]]]:
     if len(usable) < 2:
         table.check_numeric(list(range(len(table.headings))))
         raise FormatError("only one column has numbers; export the axis and the intensities together")
-    axes = axes or _axes(table, [c for c in usable if c not in given], options.unit)
+    axes = axes or _axis_columns(table, [c for c in usable if c not in given], options.unit)
     chosen = []
     for at, x in enumerate(axes):
         low, high = x if at else -1, axes[at + 1] if at + 1 < len(axes) else len(table.headings)
         beside = [c for c in given or usable if low < c < high and c != x]
         if beside:
-            chosen.append((x, beside if options.y_column is not None else _intensities(table, x, beside)))
+            chosen.append((x, beside if options.y_column is not None else _intensity_columns(table, x, beside)))
     if not chosen:
         raise _ambiguity_error(table, "the intensities", usable, "y_column")
     if options.y_column is None and not any(table.headings):
-        check_not_wrapped(table.values, chosen)
+        _check_not_wrapped(table.values, chosen)
     return chosen
 
 
-def _given(table: Table, column: int | str | None, option: str) -> list[int]:
+def _given_columns(table: Table, column: int | str | None, option: str) -> list[int]:
     if column is None:
         return []
     wanted, headings = fold_text(str(column)), [fold_text(heading).lstrip("#") for heading in table.headings]
@@ -91,7 +77,7 @@ def _given(table: Table, column: int | str | None, option: str) -> list[int]:
     return found
 
 
-def _axes(table: Table, usable: list[int], unit: str | None) -> list[int]:
+def _axis_columns(table: Table, usable: list[int], unit: str | None) -> list[int]:
     values, headings = table.values, table.headings
     running = [c for c in usable if is_monotonic(values[:, c])]
     measured = [c for c in running if not counts_up(values[:, c])]
@@ -114,7 +100,7 @@ def _axes(table: Table, usable: list[int], unit: str | None) -> list[int]:
         found = [c for c in found if role(headings[c]) == ColumnRole.UNKNOWN] or found or running
         if len(usable) == 2:
             found = [c for c in running if role(headings[c]) <= ColumnRole.UNKNOWN][:1] or running[:1]
-        found = [c for c in found if c == found[0] or _strict(values[:, c])]
+        found = [c for c in found if c == found[0] or _is_strictly_monotonic(values[:, c])]
     places = [usable.index(c) for c in found]
     apart = (np.diff([*places, len(usable)]) > 1).all()
     # Blocks side by side each start with the same axis, or with an axis under the same heading.
@@ -130,25 +116,22 @@ def _same(one: Floats, other: Floats) -> bool:
     return np.array_equal(one, other, equal_nan=True)
 
 
-def _strict(column: Floats) -> bool:
+def _is_strictly_monotonic(column: Floats) -> bool:
     steps = np.diff(column[np.isfinite(column)])
     return bool((steps > 0).all() or (steps < 0).all())
 
 
-def _intensities(table: Table, x: int, columns: list[int]) -> list[int]:
+def _intensity_columns(table: Table, x: int, columns: list[int]) -> list[int]:
     """Every column is a spectrum, unless the headings are an instrument's for the stages of one measurement."""
     values, headings = table.values, table.headings
 
     def is_place(c: int) -> bool:
-        return bool(coordinate(headings[c]) or (c < x and role(headings[c]) <= ColumnRole.UNKNOWN)) and is_stepwise(
-            values[:, c]
-        )
+        leads = c < x and role(headings[c]) <= ColumnRole.UNKNOWN
+        return bool(coordinate(headings[c]) or leads) and is_stepwise(values[:, c])
 
     def is_axis(c: int) -> bool:
-        headed = axis_rank(headings[c]) or coordinate(headings[c])
-        return (
-            counts_up(values[:, c]) or _same(values[:, c], values[:, x]) or bool(headed and is_monotonic(values[:, c]))
-        )
+        column, headed = values[:, c], axis_rank(headings[c]) or coordinate(headings[c])
+        return counts_up(column) or _same(column, values[:, x]) or bool(headed and is_monotonic(column))
 
     if len(columns) == 1 and not (axis_rank(headings[columns[0]]) and is_monotonic(values[:, columns[0]])):
         return columns
@@ -158,31 +141,33 @@ def _intensities(table: Table, x: int, columns: list[int]) -> list[int]:
     axis = values[np.isfinite(values[:, x]), x]
     long = len(np.unique(axis)) <= 0.75 * len(axis)
     # Software writes zeros in the columns that it did not compute, and a long table has each spectrum's settings.
-    flat = {
-        c for c in left if np.nanmin(values[:, c]) == np.nanmax(values[:, c]) or (long and is_stepwise(values[:, c]))
-    }
-    varying = [c for c in left if c not in flat] or left
+    varying = [c for c in left if np.nanmin(values[:, c]) != np.nanmax(values[:, c])]
+    varying = [c for c in varying if not (long and is_stepwise(values[:, c]))] or left
     roles = {c: role(without_unit(headings[c])) for c in left}
     if ColumnRole.AUXILIARY in roles.values():  # beside "Dark" and "Reference", "Sample" is the raw signal
         roles |= {c: ColumnRole.RAW for c in left if fold_text(without_unit(headings[c])) == "sample"}
     unknown = [c for c in varying if roles[c] == ColumnRole.UNKNOWN]
-    strange, known = (
-        len({re.sub(r"\d", "", headings[c]) for c in some}) for some in (unknown, set(columns).difference(unknown))
-    )
+    # Headings that differ only in a number count once.
+    unknown_kinds = len({re.sub(r"\d", "", headings[c]) for c in unknown})
+    known_kinds = len({re.sub(r"\d", "", headings[c]) for c in columns if c not in unknown})
     signal = any(is_signal(headings[c]) for c in varying)
-    if signal and (long or known > KNOWN_PER_STRANGE * strange):
+    if signal and (long or known_kinds > KNOWN_PER_UNKNOWN * unknown_kinds):
         best = max(roles[c] for c in varying if roles[c] != ColumnRole.UNKNOWN)
         found = [c for c in left if roles[c] == best] + (unknown if best == ColumnRole.RAW else [])
         stages = {treatment(headings[c]) if best == ColumnRole.PROCESSED else roles[c] for c in found}
         rivals = len(stages) > 1
     else:
-        found = _samples(headings, left if len(varying) > FEW_COLUMNS else varying)
+        found = _sample_columns(headings, left if len(varying) > FEW_COLUMNS else varying)
         # Words that are not understood name samples only where nothing suggests the stages of one measurement.
         hints = any(axis_rank(headings[c]) or "dark" in fold_text(headings[c]) for c in {*columns} - {*found})
-        foreign = not axis_rank(headings[x]) and bool(own_words(headings[x])) and not coordinate(headings[x])
-        words = {tuple(own_words(headings[c])) for c in found}
-        doubt = all(says_nothing(headings[c]) for c in found) or (len(words) > 1 and (hints or foreign))
-        doubt = known >= strange if signal else doubt and all(role(headings[c]) == ColumnRole.UNKNOWN for c in found)
+        foreign = not axis_rank(headings[x]) and bool(sample_words(headings[x])) and not coordinate(headings[x])
+        words = {tuple(sample_words(headings[c])) for c in found}
+        doubt = all(is_generic(headings[c]) for c in found) or (len(words) > 1 and (hints or foreign))
+        doubt = (
+            known_kinds >= unknown_kinds
+            if signal
+            else doubt and all(role(headings[c]) == ColumnRole.UNKNOWN for c in found)
+        )
         rivals = 1 < len(found) <= FEW_COLUMNS and doubt
     if not found:
         raise _ambiguity_error(table, "the intensities", left or columns, "y_column")
@@ -193,8 +178,8 @@ def _intensities(table: Table, x: int, columns: list[int]) -> list[int]:
     return found
 
 
-def _samples(headings: list[str], columns: list[int]) -> list[int]:
-    """The columns but for darks, statistics and the curves of a fit. Of "PET" and "PET corrected", the second."""
+def _sample_columns(headings: list[str], columns: list[int]) -> list[int]:
+    """The columns less darks, statistics and the curves of a fit. "PET corrected" takes the place of "PET"."""
     auxiliary = {c for c in columns if role(headings[c]) == ColumnRole.AUXILIARY}
     if len({word for c in auxiliary for word in _FIT.findall(fold_text(headings[c]))}) > 1:
         columns = [c for c in columns if c not in auxiliary]
@@ -213,3 +198,36 @@ def _ambiguity_error(table: Table, what: str, columns: list[int], option: str, m
         f"it is unclear which of {_listed(table, columns)} holds {what}; set `{option}` to its number or heading{more}",
         option=option,
     )
+
+
+# One spectrum that was wrapped over the columns would pass for several coarse ones.
+
+EVEN_STEPS = 0.2  # the most that a step of an axis read along the lines differs from the usual one, as a share of it
+SMOOTHER = 0.6  # if wrapped, the RMS step from one line to the next is under this share of that down a column
+
+
+def _check_not_wrapped(values: Floats, chosen: list[tuple[int, list[int]]]) -> None:
+    """Raise if the axes and intensities chosen in a table without headings run on from each line to the next."""
+    axes, columns = [x for x, _ in chosen], [y for _, ys in chosen for y in ys]
+    if len(columns) < 2 or len(values) < 3:
+        return
+    whole_lines = values[:-1]
+    if _axis_runs_on(whole_lines[:, axes]) if len(axes) > 1 else _signal_runs_on(whole_lines[:, columns]):
+        raise FormatError(
+            f"this looks like one spectrum with {len(columns)} points on each line; export it as two columns or as "
+            "JCAMP-DX, or set `y_column` to all if each column is a spectrum of its own",
+            option="y_column",
+        )
+
+
+def _axis_runs_on(axes: Floats) -> bool:
+    steps = np.diff(axes.ravel())
+    usual = np.repeat(np.diff(axes[:, 0]) / axes.shape[1], axes.shape[1])
+    return bool((np.abs(steps[: len(usual)] - usual) < EVEN_STEPS * np.abs(usual)).all())
+
+
+def _signal_runs_on(signals: Floats) -> bool:
+    """In a series, a line's last value is no nearer the next line's first than values of one column are."""
+    onward = np.square(signals[1:, 0] - signals[:-1, -1]).mean()
+    downward = min(np.square(np.diff(signals[:, end])).mean() for end in (0, -1))
+    return bool(onward < SMOOTHER**2 * downward)

@@ -1,60 +1,77 @@
 """Make spectra of a table's chosen columns."""
 
-from collections.abc import Iterator
+import functools
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ramandb_spectra.core.errors import FormatError
 from ramandb_spectra.core.limits import MIN_POINTS
+from ramandb_spectra.core.names import name_key
 from ramandb_spectra.core.spectrum import Floats
 from ramandb_spectra.core.stack import Stack
-from ramandb_spectra.formats.blocks import Block, columns_of
+from ramandb_spectra.formats.blocks import SUMMARY, Block, columns_of, with_left_out, with_names
 from ramandb_spectra.formats.header import Header, Options, name_from_title
-from ramandb_spectra.formats.limits import check_counts, peak_list
-from ramandb_spectra.formats.parts import with_left_out
-from ramandb_spectra.formats.tables import columns, series
+from ramandb_spectra.formats.limits import PeakList, check_counts, damaged, peak_list
+from ramandb_spectra.formats.tables.columns import choose_columns
 from ramandb_spectra.formats.tables.headings import (
     ColumnRole,
     axis_rank,
     coordinate,
     is_other_quantity,
+    name_column,
     role,
     sample_name,
     sample_names,
+    unnamed_coordinates,
 )
 from ramandb_spectra.formats.tables.table import Table
-from ramandb_spectra.formats.units import DETECTOR_RANGE_NM, counts_up, symbol_in, unit_in, unlabelled_unit
+from ramandb_spectra.formats.units import (
+    DETECTOR_RANGE_NM,
+    counts_up,
+    is_monotonic,
+    is_stepwise,
+    symbol_in,
+    unit_in,
+    unlabelled_unit,
+)
 
 LONGEST_PEAK_LIST = 200  # rows
 UNEVEN_STEPS = 1.3  # median ratio of neighbouring steps; about 1.0 on a detector, and 3 between bands
-SPAN_SLACK = 0.05  # of its length, by which an axis may differ from the range that was asked for
+SPAN_SLACK = 0.05  # share of its length by which an axis may differ from a range that the header states
+RESTART_SHARE = 0.75  # of the axis's range; stitched windows step back less, and a new spectrum all the way
+STRAY_ROWS = 3  # at each end of a table, up to this many may be counts or settings
+RARE_LABELS = 3  # up to this many are typing errors; a column with more describes each point, not each spectrum
+_TOTAL = re.compile(rf"(?i)\b(?:{SUMMARY}|mean|average|avg|median|mittelwert|moyenne)\b|^(?:min|max|count)$")
+_ONLY_TOTAL = re.compile(f"(?i){SUMMARY}")  # as after each sample; "total protein" is a sample
+Rows = NDArray[np.intp]
 
 
-class PeakList(FormatError):
-    """The table lists band positions."""
-
-
-class _Found(NamedTuple):
+class _Located(NamedTuple):
     """Where a spectrum lies in the table, and what is known of it."""
 
-    rows: series.Rows
+    rows: Rows
     column: int
     name: str | None
     place: dict[str, object]
 
 
-def extract(table: Table, header: Header, options: Options, places: list[dict[str, object]] | None) -> list[Block]:
-    """The table's spectra. With `places` its layout is known: a spectrum for each place, after one axis or its own."""
+def extract_spectra(table: Table, header: Header, options: Options) -> list[Block]:
+    """The table's spectra, as one stack for each axis where they fit in one."""
+    places = table.places
     if len(table.values) < MIN_POINTS <= len(table.headings):
         raise PeakList("the rows are long enough for spectra, but none is an axis; export the Raman shifts with them")
     if len(table.values) < MIN_POINTS:
-        raise PeakList(*peak_list(len(table.values)).args)
+        raise peak_list(len(table.values))
     if str(options.x_column).lower() == "row":
         options = replace(options, x_column=None)
     if places is None:
-        chosen = columns.choose(table, options)
+        chosen = choose_columns(table, options)
     elif len(table.headings) > len(places) + 1:
         chosen = [(x, [x + 1]) for x in range(0, len(table.headings), 2)]
     else:
@@ -68,7 +85,7 @@ def extract(table: Table, header: Header, options: Options, places: list[dict[st
     spectra: list[Block] = []
     for x, ys in chosen:
         table.check_numeric([x, *ys])
-        parts = series.split_spectra(table, x, ys)
+        parts = _split_spectra(table, x, ys)
         check_counts(len(parts) * len(ys), max(len(rows) for rows, _, _ in parts))
         # Headings over a row that turned out to be settings are the headings of those settings.
         heading = table.headings[x] if np.isnan(table.values[: min(parts[0][0], default=0), x]).all() else ""
@@ -85,7 +102,7 @@ def extract(table: Table, header: Header, options: Options, places: list[dict[st
                 name = names.get(y) or (_title(table, x, y) if several else None)
                 if table.headings[y] and (name != table.headings[y] if places else several):
                     where["label" if places else "column"] = table.headings[y]
-                found.append(_Found(rows, y, name_from_title(label) or name or header.name, where))
+                found.append(_Located(rows, y, name_from_title(label) or name or header.name, where))
         if stack := _as_stack(table, x, found, shared, unit):
             spectra.append(stack)
             continue
@@ -98,7 +115,7 @@ def extract(table: Table, header: Header, options: Options, places: list[dict[st
     return spectra
 
 
-def _as_stack(table: Table, x: int, found: list[_Found], header: Header, unit: str) -> Stack | None:
+def _as_stack(table: Table, x: int, found: list[_Located], header: Header, unit: str) -> Stack | None:
     """The spectra as one block, if there are several, with the same axis and settings, and no cell is blank."""
     if len(found) < 2 or table.settings:
         return None
@@ -111,8 +128,7 @@ def _as_stack(table: Table, x: int, found: list[_Found], header: Header, unit: s
     if np.isnan(rows).any():
         return None
     stack = header.stack(axis, rows, unit, columns_of([each.place for each in found]))
-    names = [each.name for each in found]
-    return stack.replace(name=names[0]) if len(set(names)) == 1 else stack.replace(names=names)
+    return with_names(stack, [each.name for each in found])
 
 
 def _with_settings(header: Header, own: Header) -> Header:
@@ -140,7 +156,7 @@ def _title(table: Table, x: int, y: int) -> str | None:
 
 
 def axis_unit(axis: Floats, heading: str, header: Header, options: Options) -> str:
-    """The unit by the heading, else by the preamble, else by the values. Headings are not believed against these."""
+    """The unit from the heading if the values fit it, else from the preamble, else from the values."""
     if not len(axis):
         raise FormatError("the column of the axis has no numbers; set `x_column`", option="x_column")
     if is_other_quantity(heading):
@@ -161,10 +177,130 @@ def axis_unit(axis: Floats, heading: str, header: Header, options: Options) -> s
 
 
 def _check_spacing(axis: Floats) -> None:
+    """Raise if the positions are few and irregular, as those of a list of peaks are."""
     if len(axis) > LONGEST_PEAK_LIST:
         return
     steps = np.diff(np.unique(axis))
     if len(axis) < MIN_POINTS or (
         len(steps) > 2 and steps.mean() > 4 and np.median(np.abs(np.diff(np.log(steps)))) > np.log(UNEVEN_STEPS)
     ):
-        raise PeakList(*peak_list(len(axis)).args)
+        raise peak_list(len(axis))
+
+
+# Where each spectrum starts and ends, in a long table that has them one after another.
+
+
+def _split_spectra(table: Table, x: int, ys: list[int]) -> list[tuple[Rows, str | None, dict[str, object]]]:
+    """For each spectrum: its rows, the name that a column of text gives it, and its coordinates and other labels."""
+    values = table.values
+    rows = _without_totals(table, np.flatnonzero(~np.isnan(values[:, x])), x)
+    named, kinds = _label_columns(table, rows)
+    if is_monotonic(values[rows, x]) and not kinds:
+        rows = _without_strays(rows, values[rows, x], headed=bool(axis_rank(table.headings[x])))
+    axis = values[rows, x]
+    others = [c for c in range(len(table.headings)) if c != x and c not in ys][:8]
+    keys = [c for c in others if not np.isnan(values[rows, c]).any()]
+    if is_monotonic(axis) and np.count_nonzero(np.diff(axis)) > 0.75 * len(axis):
+        keys = [c for c in keys if is_stepwise(values[rows, c]) and (c < x or coordinate(table.headings[c]))]
+        groups = _consecutive(
+            axis, [*(values[rows, c] for c in keys), *kinds.values()], None if named is None else kinds[named]
+        )
+    else:
+        keys = [c for c in keys if len(np.unique(values[rows, c])) <= len(rows) / MIN_POINTS]
+        groups = _interleaved(axis, np.column_stack([values[:, keys][rows], *kinds.values()]))
+    check_counts(len(groups), 1)
+    lengths = [len(group) for group in groups]
+    short = len(set(lengths[:-1])) == 1 and lengths[-1] < lengths[0]
+    if short and np.array_equal(axis[groups[-1]], axis[groups[0]][: lengths[-1]]):
+        raise damaged(f"the last spectrum has {lengths[-1]} points and the others {lengths[0]}")
+    if kinds and min(lengths) < MIN_POINTS <= max(lengths):
+        row = rows[groups[lengths.index(min(lengths))][0]]
+        cells = (table.texts[row].get(c, f"{value:g}") for c, value in enumerate(values[row, :8].tolist()))
+        raise FormatError(
+            f"row {row + 1} of the table ({', '.join(cells)[:80]}) belongs to no whole spectrum; correct or delete it"
+        )
+    names = [coordinate(table.headings[c]) or table.headings[c].lower()[:40] for c in keys]
+    if not any(names) and len(groups) > 1:
+        names = unnamed_coordinates(values[rows[0], keys])
+    parts = []
+    for group in groups:
+        first = rows[group[0]]
+        place: dict[str, object] = {name: float(values[first, c]) for name, c in zip(names, keys, strict=False) if name}
+        place |= {
+            table.headings[c].lower()[:40]: table.texts[first][c] for c in kinds if c != named and table.headings[c]
+        }
+        parts.append((rows[group], None if named is None else table.texts[first][named], place))
+    return parts
+
+
+def _without_strays(rows: Rows, axis: Floats, headed: bool) -> Rows:
+    """Leave out counts or settings at the table's ends: rows out of order, or without headings also out of step."""
+    if len(rows) < MIN_POINTS + 2 * STRAY_ROWS:
+        return rows
+    steps = np.diff(axis)
+    strays = []
+    for end in (steps[:MIN_POINTS], steps[: -MIN_POINTS - 1 : -1]):
+        ratios = end / np.median(end)
+        odd = ratios < 0 if headed else ~((ratios > 0) & (ratios < 2.5))
+        strays.append(0 if odd[STRAY_ROWS:].any() else int(np.flatnonzero(odd).max(initial=-1)) + 1)
+    stop = len(rows) - strays[1]
+    cut_spectrum = strays[1] and axis[stop] == axis[strays[0]]
+    return rows[strays[0] : len(rows) if cut_spectrum else stop]
+
+
+def _consecutive(axis: Floats, keys: Iterable[np.ndarray], names: np.ndarray | None) -> list[Rows]:
+    """Spectra one below another: a new one starts where the axis jumps back or the name changes."""
+    steps = np.diff(axis)
+    back = -steps * np.sign(np.sign(steps).sum())
+    changed = np.zeros(len(steps), dtype=bool)
+    for key in keys:
+        changed |= key[1:] != key[:-1]
+    # An axis with rounded steps never goes back at all, so a return to the first value is a restart too.
+    restarts = (back > RESTART_SHARE * np.ptp(axis)) | ((back > 0) & (changed | (axis[1:] == axis[0])))
+    if names is not None:
+        restarts |= names[1:] != names[:-1]
+    return np.split(np.arange(len(axis)), np.flatnonzero(restarts) + 1)
+
+
+def _interleaved(axis: Floats, keys: Floats) -> list[Rows]:
+    """Rows sorted by the axis, or not at all: a spectrum is the rows that share their labels and coordinates."""
+    if len(np.unique(axis)) > 0.75 * len(axis):
+        return [np.arange(len(axis))]
+    groups: dict[tuple[float, ...], list[int]] = {}
+    for row, key in enumerate(keys.tolist()):
+        groups.setdefault(tuple(key), []).append(row)
+    return [np.array(group) for group in groups.values()]
+
+
+# A long table's columns of text: which names the samples, which separate them, and which rows are only totals.
+
+
+def _without_totals(table: Table, rows: Rows, x: int) -> Rows:
+    """Leave out the rows that sum up others: by their label, or for the last row because its position is the sum."""
+    if len(table.texts) >= len(rows):  # a remark beside a few rows, such as "max", is no label
+        counts = Counter(cell for cells in table.texts.values() for cell in cells.values())
+        totals = {cell for cell, count in counts.items() if count < MIN_POINTS and _TOTAL.search(cell)}
+        totals |= {cell for cell, count in counts.items() if count < len(rows) / 2 and _ONLY_TOTAL.fullmatch(cell)}
+        if totals:
+            rows = rows[[totals.isdisjoint(table.texts.get(row, {}).values()) for row in rows.tolist()]]
+    axis = table.values[rows, x]
+    summed = len(rows) > MIN_POINTS and axis[-1] > 2 * axis[:-1].max() and np.isclose(axis[-1], axis[:-1].sum(), 1e-3)
+    return rows[:-1] if summed else rows
+
+
+def _label_columns(table: Table, rows: Rows) -> tuple[int | None, dict[int, Rows]]:
+    """The column that names the samples, if any, and for each column of labels a number for each row's label.
+
+    Such a column has text in every row, and nearly every row shares it with a whole spectrum's worth of others.
+    """
+    listed = rows.tolist() if len(table.texts) >= len(rows) > 0 else []
+    key, kinds = functools.cache(name_key), {}
+    for column in list(table.texts.get(listed[0], ()))[:8] if listed else ():
+        numbers: dict[str, int] = {}
+        kind = np.array(
+            [numbers.setdefault(key(table.texts.get(row, {}).get(column, "")), len(numbers)) for row in listed]
+        )
+        if column < len(table.headings) and "" not in numbers and (np.bincount(kind) < MIN_POINTS).sum() <= RARE_LABELS:
+            kinds[column] = kind
+    named = name_column({c: table.headings[c] for c in kinds if kinds[c].any() or table.headings[c]})
+    return named, {c: kind for c, kind in kinds.items() if c == named or kind.any()}

@@ -5,13 +5,14 @@ import functools
 import re
 from collections.abc import Mapping, Sequence
 
+from ramandb_spectra.core.spectrum import Floats
+from ramandb_spectra.formats.blocks import is_auxiliary
 from ramandb_spectra.formats.header import is_name_key, name_from_title
-from ramandb_spectra.formats.parts import is_part
 from ramandb_spectra.formats.units import SHIFT, fold_text, symbol_in, unit_in
 
 
 class ColumnRole(enum.IntEnum):
-    """Kinds of column beside the axis. Of the stages of one measurement, the highest is the spectrum."""
+    """Kinds of column beside the axis. Where a table has several stages of one measurement, the highest is read."""
 
     AUXILIARY = 0
     ABSORPTION = 1
@@ -76,15 +77,16 @@ def _words(heading: str) -> str:
     return " ".join(re.findall(r"[^\W_]+|%", fold_text(heading)))
 
 
-def own_words(heading: str) -> list[str]:
-    """The words that are no part of the vocabulary: they name a sample."""
+def sample_words(heading: str) -> list[str]:
+    """The words that are not among those of instruments' headings, and so name a sample."""
     words = _words(_BRACKETS.sub(" ", heading))
     vocabulary = (_RAW, _PROCESSED, _SCALED, _INTENSITY, _ABSORPTION)
+    words = re.sub(
+        rf"\b(?:a u|non|not|(?:before|after|with|without) {_STEP}|with|without)\b|% ?t\w*|\bt ?%", " ", words
+    )
     return [
         word
-        for word in re.sub(
-            rf"\b(?:a u|non|not|(?:before|after|with|without) {_STEP}|with|without)\b|% ?t\w*|\bt ?%", " ", words
-        ).split()
+        for word in words.split()
         if not (word.isdigit() or word in _AUXILIARY_WORDS or word in _FILLER_WORDS)
         and not any(pattern.search(word) for pattern in vocabulary)
     ]
@@ -101,7 +103,7 @@ def role(heading: str) -> ColumnRole:
     if _ABSORPTION.search(words):
         return ColumnRole.ABSORPTION
     outside_brackets = _words(_BRACKETS.sub(" ", heading)).split()
-    if _AUXILIARY_WORDS.intersection(outside_brackets) and not own_words(heading) and not words[:1].isdigit():
+    if _AUXILIARY_WORDS.intersection(outside_brackets) and not sample_words(heading) and not words[:1].isdigit():
         return ColumnRole.RAW if re.search(r"\b(?:with|without|before)\b", words) else ColumnRole.AUXILIARY
     for kind, pattern in ((ColumnRole.RAW, _RAW), (ColumnRole.SCALED, _SCALED), (ColumnRole.INTENSITY, _INTENSITY)):
         if pattern.search(words):
@@ -123,13 +125,15 @@ def is_signal(heading: str) -> bool:
     """Whether the heading says "Raw", "Intensity", "Corrected" or the like, and cannot be a sample's name."""
     heading = without_unit(heading)
     stage = role(heading) in (ColumnRole.RAW, ColumnRole.INTENSITY, ColumnRole.PROCESSED)
-    return stage and not own_words(heading) and not re.fullmatch(r"(?:final|net|result|sub|au)[ \d]*", _words(heading))
+    return (
+        stage and not sample_words(heading) and not re.fullmatch(r"(?:final|net|result|sub|au)[ \d]*", _words(heading))
+    )
 
 
 def is_no_sample(heading: str) -> bool:
     """Whether the heading is that of a dark or reference spectrum or of a statistic, whatever stands beside it."""
     words = _words(without_unit(heading))
-    part = role(heading) == ColumnRole.AUXILIARY and not own_words(heading) and any(map(is_part, words.split()))
+    part = role(heading) == ColumnRole.AUXILIARY and not sample_words(heading) and any(map(is_auxiliary, words.split()))
     return part or bool(re.fullmatch(f"{_SPREAD}|min|max|fit|fitted|residuals?", words))
 
 
@@ -145,34 +149,31 @@ def sample_name(heading: str) -> str | None:
     name = without_unit(heading)
     if re.fullmatch(r"(?i)[\d.,]+ ?%|blank", name):
         return name
-    numbered = re.search(r"\d", name) and role(name) in (
-        ColumnRole.AUXILIARY,
-        ColumnRole.ABSORPTION,
-        ColumnRole.UNKNOWN,
-    )
-    telling = own_words(heading) or (numbered and not _COUNTER.fullmatch(_words(name)))
+    unspecific = (ColumnRole.AUXILIARY, ColumnRole.ABSORPTION, ColumnRole.UNKNOWN)
+    numbered = re.search(r"\d", name) and role(name) in unspecific
+    telling = sample_words(heading) or (numbered and not _COUNTER.fullmatch(_words(name)))
     if not telling or "spec.data" in heading.lower():
         return None
     return name_from_title(re.sub(r"(?i)[\s_:-]+(?:intensity|counts|processed)\s*$", "", name))
 
 
 def sample_names(headings: Sequence[str]) -> list[str | None]:
-    """Among the names of samples, a word such as "ABS", "Blank" or "Test" is one too."""
-    names = list(map(part_or_sample_name, headings))
+    """Each heading as a sample's name. Beside other samples' names, "ABS", "Blank" or "Test" counts as one too."""
+    names = list(map(spectrum_name, headings))
     stages = {role(heading) for heading in headings if is_signal(heading)}
-    if len(stages) > 1 or all(not name or is_part(name) for name in names):
+    if len(stages) > 1 or all(not name or is_auxiliary(name) for name in names):
         return names
     return [name or without_unit(heading) or None for name, heading in zip(names, headings, strict=True)]
 
 
-def part_or_sample_name(label: str) -> str | None:
-    """As `sample_name`, but "Dark" keeps its name, by which `parts` tells it from the samples."""
-    return sample_name(label) or (name_from_title(label) if is_part(label) else None)
+def spectrum_name(label: str) -> str | None:
+    """As `sample_name`, but "Dark" keeps its name, by which `keep_samples` tells it from the samples."""
+    return sample_name(label) or (name_from_title(label) if is_auxiliary(label) else None)
 
 
 @functools.lru_cache(maxsize=4096)
 def axis_rank(heading: str) -> int:
-    """How good an axis the heading promises: 4 for a shift, 3 wavenumber, 2 wavelength or energy, 1 pixel, or 0."""
+    """The preference for this heading as the axis: 4 shift, 3 wavenumber, 2 wavelength or energy, 1 pixel, or 0."""
     unit, label = unit_in(heading), fold_text(heading)
     if unit is None or re.search(r"\d ?nm|laser|excitation|fwhm|width", label) or _INTENSITY.search(_words(heading)):
         return 3 if unit is None and re.fullmatch(r"\W*wave\W*", label) else 0
@@ -186,7 +187,7 @@ def is_other_quantity(heading: str) -> bool:
     return not axis_rank(heading) and bool(_OTHER_QUANTITY.search(_words(heading)))
 
 
-def says_nothing(heading: str) -> bool:
+def is_generic(heading: str) -> bool:
     """Whether the heading is blank, or one such as "B" or "Column2"."""
     return bool(_NO_NAME.fullmatch(_words(heading)))
 
@@ -197,12 +198,17 @@ def coordinate(heading: str) -> str | None:
     return found and (found[1] or "time")
 
 
+def unnamed_coordinates(first: Floats) -> list[str]:
+    """What the leading columns of a map are when it does not say: a single one that starts at 0 is time."""
+    return ["time"] if len(first) == 1 and first[0] == 0 else ["x", "y", "z"][: len(first)]
+
+
 def name_column(headings: Mapping[int, str]) -> int | None:
     """Of these columns of text, the one that is meant for names. Without such a heading, the first that has none."""
     meant = [column for column, heading in headings.items() if is_name_key(heading)]
     # The name of a file or an id tells spectra apart, but a column beside it may say what they are of.
     meant.sort(key=lambda column: bool(re.search(r"\b(?:file\w*|id)\b", _words(headings[column]))))
-    return next(iter(meant + [column for column, heading in headings.items() if says_nothing(heading)]), None)
+    return next(iter(meant + [column for column, heading in headings.items() if is_generic(heading)]), None)
 
 
 def labspec_coordinate(kind: str) -> str:
@@ -218,7 +224,5 @@ def is_unit(cell: str) -> bool:
 
 def is_known(heading: str) -> bool:
     """Whether the heading is one that a table of spectra would have."""
-    return bool(axis_rank(heading) or symbol_in(heading)) or role(heading) not in (
-        ColumnRole.UNKNOWN,
-        ColumnRole.AUXILIARY,
-    )
+    names_a_signal = role(heading) not in (ColumnRole.UNKNOWN, ColumnRole.AUXILIARY)
+    return names_a_signal or bool(axis_rank(heading) or symbol_in(heading))

@@ -4,7 +4,7 @@ The layout is not published. The offsets are those that the SpectroChemPy projec
 """
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
@@ -23,13 +23,6 @@ _EPOCH = datetime(1899, 12, 31, tzinfo=UTC)
 # In a series this stands 152 bytes into each header: first the series' own, and last the one before its spectra.
 _SERIES_MARK = re.compile(b"\2\0\0\0\x18\0\0\0\0\0")
 _SERIES_LABEL = 100  # bytes before each spectrum of a series
-
-
-@dataclass(frozen=True)
-class _Axis:
-    x: Floats
-    unit: str
-    header: Header
 
 
 def parse(data: bytes, options: Options) -> list[Block]:
@@ -51,17 +44,17 @@ def parse(data: bytes, options: Options) -> list[Block]:
         labels = [Cursor(data, 30).unpack("256s10xI")] * len(axes)
     spectra: list[Block] = []
     for (axis_at, _), (at, size), (title, seconds) in zip(axes, values, labels, strict=True):
-        axis = _axis(data, axis_at, options)
-        if size // 4 != len(axis.x):
+        x, unit, header = _axis(data, axis_at, options)
+        if size // 4 != len(x):
             raise damaged("its spectrum does not have as many points as its axis")
         date = (_EPOCH + timedelta(seconds=seconds)).isoformat()
-        header = replace(axis.header, name=name_from_title(fixed_width_text(title)), notes={"date": date})
+        header = replace(header, name=name_from_title(fixed_width_text(title)), notes={"date": date})
         place = {"time": float(seconds - labels[0][1])} if len(axes) > 1 else {}
-        spectra.append(header.spectrum(axis.x, Cursor(data, at).array("f4", size // 4), axis.unit, place))
+        spectra.append(header.spectrum(x, Cursor(data, at).array("f4", len(x)), unit, place))
     return spectra
 
 
-def _axis(data: bytes, at: int, options: Options) -> _Axis:
+def _axis(data: bytes, at: int, options: Options) -> tuple[Floats, str, Header]:
     points, x_kind, y_kind, first, last, laser = Cursor(data, at).unpack("4xIB3xB3xff72xf")
     check_counts(1, points)
     unit = options.unit or _UNITS.get(x_kind)
@@ -69,19 +62,19 @@ def _axis(data: bytes, at: int, options: Options) -> _Axis:
         raise FormatError("this OMNIC file holds an interferogram, not a spectrum; process it in OMNIC first")
     raman = x_kind == _RAMAN_SHIFT or y_kind == _RAMAN_INTENSITY
     header = Header(laser_nm=laser_in(laser) if raman else None, infrared=not raman)
-    return _Axis(np.linspace(first, last, points), unit, header)
+    return np.linspace(first, last, points), unit, header
 
 
 def _series(data: bytes, options: Options) -> list[Block]:
     starts = [mark.start() - 152 for mark in _SERIES_MARK.finditer(data, 152)]
     if len(starts) not in (3, 4):
         raise unread("an OMNIC series of an unknown kind, or only a part of one", "save its spectra as .spg or CSV")
-    axis = _axis(data, starts[0], options)
+    x, unit, header = _axis(data, starts[0], options)
     title, first, last, count = Cursor(data, starts[0] + 938).unpack("64sff16xI")
-    check_counts(count, len(axis.x))
-    labelled = _SERIES_LABEL // 4 + len(axis.x)
+    check_counts(count, len(x))
+    labelled = _SERIES_LABEL // 4 + len(x)
     rows = Cursor(data, starts[-1] + 196).array("f4", count * labelled).reshape(count, labelled)
-    header = replace(axis.header, name=name_from_title(fixed_width_text(title).partition("\n")[0]))
+    header = replace(header, name=name_from_title(fixed_width_text(title).partition("\n")[0]))
     places = {"time": (60 * np.linspace(first, last, count)).round(2)}
     # A series is stored from low to high, whichever end its header gives first.
-    return [header.stack(np.sort(axis.x), rows[:, _SERIES_LABEL // 4 :], axis.unit, places)]
+    return [header.stack(np.sort(x), rows[:, _SERIES_LABEL // 4 :], unit, places)]

@@ -13,9 +13,9 @@ import numpy as np
 from ramandb_spectra.core.errors import FormatError
 from ramandb_spectra.core.spectrum import Floats, Spectrum
 from ramandb_spectra.formats.header import MAX_TEXT, Fields, Options
-from ramandb_spectra.formats.limits import check_counts, check_total, damaged, unread
-from ramandb_spectra.formats.tables.dialect import Dialect
+from ramandb_spectra.formats.limits import check_counts, check_values, damaged, unread
 from ramandb_spectra.formats.tables.headings import sample_name
+from ramandb_spectra.formats.tables.rows import Dialect
 from ramandb_spectra.formats.tables.table import not_a_number
 
 MARK = re.compile(r'\s*\{\s*"(?:wavenumber|spectra|metadata)"\s*:')
@@ -24,7 +24,7 @@ _DIALECT = Dialect(",", grouping="")
 
 def parse(text: str, options: Options) -> list[Spectrum]:
     """The spectra, each named by its `spectrum_identity`. Points without a value are left out."""
-    check_total(text.count(",") // 2)
+    check_values(text.count(","))
     try:
         content = json.loads(text)
     except (ValueError, RecursionError) as error:
@@ -58,7 +58,7 @@ def _columns(table: Any) -> dict[str, list[Any]]:
     """An R table, which is written by columns or by rows."""
     if isinstance(table, list) and all(isinstance(row, dict) for row in table):
         keys = dict.fromkeys(key for row in table for key in row)
-        check_total(len(keys) * len(table) // 2)
+        check_values(len(keys) * len(table))
         return {key: [row.get(key) for row in table] for key in keys}
     if not isinstance(table, dict):
         return {}

@@ -4,13 +4,12 @@ import re
 import struct
 import tempfile
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from ramandb_spectra.core.errors import FormatError
 from ramandb_spectra.formats.blocks import Block
-from ramandb_spectra.formats.header import Header, Options, instrument_name, laser_in, name_from_title
+from ramandb_spectra.formats.header import MAX_TEXT, Header, Options, instrument_name, laser_in, name_from_title
 from ramandb_spectra.formats.limits import check_counts, damaged
 
 # Blocks from most wanted to least: Raman, the results of an infrared measurement, then emission and single channel.
@@ -27,7 +26,8 @@ def parse(data: bytes, options: Options) -> list[Block]:
         path = Path(folder) / "spectrum.0"
         path.write_bytes(data)
         file = brukeropus.read_opus(str(path))
-    keys = [key for kind in _RAMAN + _INFRARED + _UNPROCESSED for key in _keys(file, kind)]
+    stored = file.series_keys + file.data_keys
+    keys = [key for kind in _RAMAN + _INFRARED + _UNPROCESSED for key in stored if key.partition("_")[0] == kind]
     if not keys:
         raise FormatError("this OPUS file has no spectrum, perhaps only interferograms; compute the spectrum in OPUS")
     block, kind = getattr(file, keys[0]), keys[0].partition("_")[0]
@@ -41,7 +41,7 @@ def parse(data: bytes, options: Options) -> list[Block]:
         laser_nm=laser_in(settings.get("rlw")) if raman else None,
         instrument=instrument_name(settings.get("ins", ""), settings.get("srn", "")),
         infrared=not raman,
-        notes={key: value[:200] for key, value in notes.items() if value},
+        notes={key: value[:MAX_TEXT] for key, value in notes.items() if value},
     )
     unit = options.unit or _UNITS.get(block.params.dxu)
     if unit is None:
@@ -53,10 +53,6 @@ def parse(data: bytes, options: Options) -> list[Block]:
     starts = np.atleast_1d(dict(block.params.items()).get("srt", []))
     places = {"time": starts - starts[0]} if len(starts) == len(rows) > 1 else None
     return [header.stack(block.x, rows, unit, places)]
-
-
-def _keys(file: Any, kind: str) -> list[str]:
-    return [key for key in file.series_keys + file.data_keys if key.partition("_")[0] == kind]
 
 
 def _check_directory(data: bytes) -> None:

@@ -79,7 +79,7 @@ def parse(data: bytes, options: Options) -> list[Block]:
         return [header.spectrum(x, y, unit or unlabelled_unit(x, laser_nm), place) for x, y, place in subfiles]
     axes, rows, places = zip(*_subfiles(cursor, head), strict=True)
     if not head.z_kind and [place.get("z") for place in places] == list(range(head.count)):  # they are only numbered
-        header = header.placed_in("pixel")
+        header = header.with_position_unit("pixel")
     return [header.stack(axes[0], rows, unit or unlabelled_unit(axes[0], laser_nm), columns_of(places))]
 
 

@@ -76,9 +76,8 @@ def _parse_version_3(data: bytes, root: Element) -> list[Block]:
     for block in frame.findall("DataBlock"):
         width = _count(block, "width")
         sensor = next((sensors[key] for key in block.get("calibrations", "").split(",") if key in sensors), None)
-        regions.append(
-            _SensorArea(offset, width, _count(block, "height"), _crop_wavelengths(wavelengths, width, sensor))
-        )
+        x = _crop_wavelengths(wavelengths, width, sensor)
+        regions.append(_SensorArea(offset, width, _count(block, "height"), x))
         offset += _count(block, "stride")
     device = next((e for tag in ("Spectrometer", "Camera") for e in root.iter(tag) if e.get("model")), None)
     origin = next((element.get("created") for element in root.iter("Origin")), None)
@@ -89,9 +88,9 @@ def _parse_version_3(data: bytes, root: Element) -> list[Block]:
     )
     # A frame's time stamps follow its pixels.
     stamp = root.find("MetaFormat/MetaBlock/*")
-    clock = (
-        (_count(frame, "size"), _count(stamp, "resolution")) if stamp is not None and stamp.tag == "TimeStamp" else None
-    )
+    clock = None
+    if stamp is not None and stamp.tag == "TimeStamp":
+        clock = _count(frame, "size"), _count(stamp, "resolution")
     pixel = np.dtype(_PIXEL_FORMATS[frame.attrib["pixelFormat"]])
     return _spectra(data, header, pixel, _count(frame, "count"), _count(frame, "stride"), regions, clock)
 
@@ -130,6 +129,7 @@ def _spectra(
     regions: list[_SensorArea],
     clock: tuple[int, int] | None,
 ) -> list[Block]:
+    """`stride` is a frame's size in bytes, and `clock` the offset of its time stamp and the ticks in a second."""
     if frames < 1 or not regions or HEADER_BYTES + frames * stride > len(data):
         raise damaged(f"it does not hold the {frames} frames that it announces")
     sizes = [region.width * region.height * pixel.itemsize for region in regions]

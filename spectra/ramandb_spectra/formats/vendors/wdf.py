@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ramandb_spectra.core.errors import FormatError
-from ramandb_spectra.formats.blocks import Block, Columns
-from ramandb_spectra.formats.header import Header, Options, laser_in, name_from_title
+from ramandb_spectra.formats.blocks import Block
+from ramandb_spectra.formats.header import MAX_TEXT, Columns, Header, Options, laser_in, name_from_title
 from ramandb_spectra.formats.limits import check_counts, damaged
 from ramandb_spectra.formats.units import HIGHEST_SHIFT
 
@@ -44,7 +44,7 @@ def parse(data: bytes, options: Options) -> list[Block]:
     header = Header(
         name=name_from_title(head.title),
         laser_nm=laser_in(head.laser_wavenumber),
-        instrument=_instrument(file),
+        instrument=_instrument(file, wdf.WdfBlockId.INSTRUMENT),
         notes={key: value for key, value in notes.items() if value},
     )
     return [header.stack(x, rows, unit, _places(file, count))]
@@ -69,15 +69,13 @@ def _whole_blocks(data: bytes) -> bytes:
     raise FormatError("this WiRE file has no spectra with an axis: it is truncated, or a template; save it again")
 
 
-def _instrument(file: Any) -> str | None:
-    import wdf
-
+def _instrument(file: Any, block_id: int) -> str | None:
     try:
-        settings = file.get_section_properties(wdf.WdfBlockId.INSTRUMENT, -1)
+        settings = file.get_section_properties(block_id, -1)
         serial = settings.items["Serial Numbers"].value.items["Instrument"].value
     except Exception:  # the block is optional, and its layout differs between versions of WiRE
         return None
-    return f"Renishaw {serial}"[:200] if serial else None
+    return f"Renishaw {serial}"[:MAX_TEXT] if serial else None
 
 
 def _places(file: Any, count: int) -> Columns | None:

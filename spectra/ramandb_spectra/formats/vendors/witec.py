@@ -1,19 +1,22 @@
-"""WITec projects (.wip) and data files (.wid), through `witio`."""
+"""WITec's projects (.wip) and data files (.wid), through `witio`, and its text exports."""
 
+import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ramandb_spectra.core.errors import FormatError
 from ramandb_spectra.core.spectrum import Floats
-from ramandb_spectra.core.stack import Stack
+from ramandb_spectra.core.stack import POSITION_UNIT, Stack
 from ramandb_spectra.formats.blocks import Block
-from ramandb_spectra.formats.header import Header, Options, instrument_name, laser_in
+from ramandb_spectra.formats.header import Fields, Header, Options, instrument_name, laser_in, name_from_title
 from ramandb_spectra.formats.limits import check_counts
-from ramandb_spectra.formats.vendors.witec_text import graph_name
+from ramandb_spectra.formats.tables.reading import parse_tables, usual_header
+from ramandb_spectra.formats.tables.table import Table
 
 
-def parse(data: bytes, options: Options) -> list[Block]:
+def parse_project(data: bytes, options: Options) -> list[Block]:
     """The spectra of every graph with a spectral axis. Histograms, cross sections and images are passed over."""
     from witio.project import read_bytes
 
@@ -57,3 +60,37 @@ def _places(graph: Any, shape: tuple[int, int]) -> dict[str, Floats]:
 def _linked(graph: Any, key: str) -> Any:
     tag = graph.payload.find(key)
     return None if tag is None else graph.project.find_by_id(tag.scalar())
+
+
+# Text: a header with a table, or TrueMatch's list of spectra.
+
+TEXT_MARK = re.compile(r"//exported ascii-file|\[witec_truematch|spec\.data \d", re.I)
+_GRID_PLACE = re.compile(r"\((\d+)/(\d+)\)")
+
+
+def parse_text(text: str, options: Options) -> list[Block]:
+    """The spectra. A map's headings end in `(column/row)`, which become x and y."""
+    return [_with_grid_places(block) for block in parse_tables(text, options, _text_header)]
+
+
+def _with_grid_places(block: Block) -> Block:
+    headings = block.columns.get("column", [""]) if isinstance(block, Stack) else [block.metadata.get("column", "")]
+    places = [place.groups() for heading in headings if (place := _GRID_PLACE.search(heading))]
+    if len(places) < len(headings):
+        return block
+    metadata = {**block.metadata, POSITION_UNIT: "pixel"}
+    if isinstance(block, Stack):
+        return block.replace(positions=np.array(places, float), metadata=metadata)
+    return block.replace(metadata=metadata | dict(zip("xy", places[0], strict=True)))
+
+
+def graph_name(caption: str) -> str | None:
+    """A graph's caption without the counter that the software adds."""
+    return name_from_title(re.sub(r"(?i)(?:[-_ ]\d*)*spec\.data.*", "", caption[:400]))
+
+
+def _text_header(fields: Fields, table: Table) -> Header:
+    header = usual_header(fields, table)
+    single = fields.get("sizex") == fields.get("sizey") == "1"
+    place = {key: at[:40] for key in "xyz" if single and (at := fields.get(f"position{key}"))}
+    return replace(header, name=header.name or graph_name(fields.get("graphname")), notes={**header.notes, **place})

@@ -1,7 +1,7 @@
 import pytest
 
 from ramandb_spectra.core.errors import FormatError
-from ramandb_spectra.formats import plugins
+from ramandb_spectra.formats import recognition
 from tests.spectra.formats.simulated import X, Y, holds, parse, rows
 
 MODULE = """
@@ -20,9 +20,9 @@ def package(tmp_path, monkeypatch):
     (info / "METADATA").write_text("Name: acme\nVersion: 1\n")
     (info / "entry_points.txt").write_text("[ramandb.readers]\nacme = acme_reader:read\ngone = no_such_module:read\n")
     monkeypatch.syspath_prepend(tmp_path)
-    plugins.installed.cache_clear()
+    recognition.installed_plugins.cache_clear()
     yield
-    plugins.installed.cache_clear()
+    recognition.installed_plugins.cache_clear()
 
 
 def test_added_reader_takes_its_files_and_leaves_the_rest():

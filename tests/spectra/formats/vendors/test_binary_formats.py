@@ -95,6 +95,28 @@ def test_andor_wavelengths_may_start_in_the_far_ultraviolet():
         parse(files.sif("Raman shift", start=140))
 
 
+@pytest.mark.parametrize("version", files.SIF_SPECTROGRAPH_LINES)
+@pytest.mark.parametrize("stamps", ["", "0\n"])
+def test_andor_headers_of_every_version(version, stamps):
+    _, second = parse(files.sif(version=version, stamps=stamps))
+    assert holds(second, 800.5 + PIXEL / 2, OTHER)
+    assert (second.instrument, second.metadata["exposure"], second.metadata["accumulations"]) == ("DU420", "2 s", "3")
+
+
+def test_andor_tracks_with_second_time_stamps_and_a_calibration_for_each_frame():
+    text = "Calibration data for frame 1: 800,0.5,0,0\nCalibration data for frame 2: 900,0.25,0,0\n"
+    first, *_, last = parse(files.sif(version=65567, tracks=2, text=text, stamps="1\n   11\n   12\n"))
+    assert holds(first, 800.5 + PIXEL / 2, Y)
+    assert holds(last, 900.25 + PIXEL / 4, OTHER + 1)
+    assert (last.metadata["frame"], last.metadata["row"]) == ("2", "2")
+
+
+@pytest.mark.parametrize("length", [40, 100, 300, 420, 1500])
+def test_a_cut_off_andor_file_is_refused(length):
+    with pytest.raises(FormatError, match="truncated"):
+        parse(files.sif(version=65567)[:length])
+
+
 def test_andor_series_has_its_laser_only_if_it_was_shown_as_shifts():
     _, second = parse(files.sif())
     assert holds(second, 800.5 + PIXEL / 2, OTHER)
@@ -108,8 +130,9 @@ def test_andor_series_has_its_laser_only_if_it_was_shown_as_shifts():
         (files.labspec6(flags=5), "compressed LabSpec 6"),
         (files.labspec5(version=3), "compressed LabSpec 5"),
         (files.sif(binning=2), "binned or cropped"),
+        (files.sif(version=65567, model="Mechelle5000"), "echelle"),
     ],
-    ids=range(3),
+    ids=range(4),
 )
 def test_layout_in_doubt_is_refused_as_what_it_is(content, cause):
     with pytest.raises(FormatError, match=f"{cause}.*which is not read"):

@@ -13,7 +13,7 @@ from ramandb_spectra.core.axis import shift_to_nm
 from ramandb_spectra.core.errors import InvalidInput
 from ramandb_spectra.standardization.lamp import fit_lamp
 from ramandb_spectra.standardization.pipeline import Pipeline
-from ramandb_spectra.standardization.results import rms_residual
+from ramandb_spectra.standardization.results import ShiftOptions, rms_residual
 from ramandb_spectra.standardization.standard_bands import find_single_band
 from ramandb_spectra.standardization.standardize import despiked_points, fit_spectra
 from ramandb_spectra.standardization.standards import BANDS as LISTED
@@ -112,7 +112,7 @@ def shift_standards(seeds):
             off, bands = axis_error(rng, x, size), rng.normal(listed, 0.4)
             y = (1 / (1 + (((x - off)[:, None] - bands) / 4) ** 2)).sum(axis=1) + rng.normal(0, 0.004, len(x))
             with suppress(InvalidInput):
-                fit = fit_spectra([(ramandb.Spectrum(x, y), None, standard)], "standard", None, Pipeline())
+                fit = fit_spectra([(ramandb.Spectrum(x, y), None, standard)], ShiftOptions("standard"), Pipeline())
                 rows.append([rms(errors, x, 200, 3200) for errors in (off, fit.correction.shifts(x) - x + off)])
         print(f"{standard}, {len(rows)} of {len(seeds)}:", *np.mean(rows, axis=0).round(2))
 

@@ -13,6 +13,7 @@ from ramandb_spectra.core.axis import Grid
 from ramandb_spectra.matching.prepare import prepare
 from ramandb_spectra.standardization.drift import measure_shift
 from ramandb_spectra.standardization.pipeline import Blank, Pipeline, Ripple
+from ramandb_spectra.standardization.results import ShiftOptions
 from ramandb_spectra.standardization.scans import native_points
 from ramandb_spectra.standardization.standardize import fit_spectra
 from ramandb_spectra.standardization.standards import BANDS
@@ -130,7 +131,7 @@ def speed(db, polystyrene):
     own, reference = prepare(scan, grid), prepare(primary, grid)
     peer = milliseconds(partial(prepare, scan, grid), 50)
     print(f"\nPreprocessing one scan: {peer:.2f} ms")
-    fitted = {m: fit_spectra([(scan, primary, "polystyrene")], m, None, Pipeline()).correction for m in METHODS}
+    fitted = {m: fit_spectra([(scan, primary, "polystyrene")], ShiftOptions(m), Pipeline()).correction for m in METHODS}
     for label, work in {
         "apply standard": partial(Pipeline(shift=fitted["standard"]).apply, scan),
         "apply best": partial(Pipeline(shift=fitted["best"]).apply, scan),

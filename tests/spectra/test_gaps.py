@@ -12,6 +12,7 @@ from ramandb_spectra.processing import operations
 from ramandb_spectra.processing import operations as calculus
 from ramandb_spectra.processing.steps import parse_step
 from ramandb_spectra.standardization.difference import shifted_excitation, subtract
+from ramandb_spectra.standardization.results import ShiftOptions
 from ramandb_spectra.standardization.scans import average_replicates
 from ramandb_spectra.standardization.standardize import standardize
 
@@ -81,7 +82,7 @@ def test_edge_of_a_gap_is_no_peak():
 
 @pytest.mark.parametrize("method", ["best", "mwfft"])
 def test_standardizing_invents_nothing(method):
-    result = standardize([scan(TWO.x, 4)], WHOLE, method)
+    result = standardize([scan(TWO.x, 4)], WHOLE, ShiftOptions(method))
     x, y = result.spectrum.x, result.spectrum.y
     assert result.passed and not in_gap(x) and x[abs(x - 1001) < 20][y[abs(x - 1001) < 20].argmax()] == 1001
 

@@ -11,14 +11,13 @@ from ramandb_spectra.core.spectrum import Spectrum
 from ramandb_spectra.formats.inputs import Spectra, each_spectrum
 from ramandb_spectra.standardization.results import Difference, Standardization
 
-Scans = Spectra
 References = Spectrum | str | Iterable[Spectrum | str] | None
 
 
 class InstrumentCalls(Caller):
     def standardize(
         self,
-        spectrum: Scans,
+        spectrum: Spectra,
         reference: References = None,
         *,
         method: str = "best",
@@ -59,15 +58,10 @@ class InstrumentCalls(Caller):
             corrected = db.standardize(scan, standard="polystyrene").spectrum
             ```
         """
-        fields = {
-            "references": _target_fields(reference),
-            "method": method,
-            "standard": standard,
-            "region": _region_field(region),
-            "window": window,
-            "related": _target_fields(related),
-        }
-        return from_message(self._call("Standardize", spectra=each_spectrum(spectrum), **fields), Standardization)
+        targets = {"references": _target_fields(reference), "standard": standard, "related": _target_fields(related)}
+        options = {"method": method, "region": _region_field(region), "window": window}
+        reply = self._call("Standardize", spectra=each_spectrum(spectrum), **targets, **options)
+        return from_message(reply, Standardization)
 
     def difference(
         self,
@@ -97,16 +91,14 @@ class InstrumentCalls(Caller):
         Raises:
             InvalidInput: A spectrum cannot be used, or an option is not valid.
         """
+        fields = {"first": first, "second": second, "scale": scale, "region": _region_field(region)}
         excitation = {"shifted_excitation": shifted_excitation, "excitation_shift": excitation_shift}
-        reply = self._call(
-            "Subtract", first=first, second=second, scale=scale, region=_region_field(region), **excitation
-        )
-        return from_message(reply, Difference)
+        return from_message(self._call("Subtract", **fields, **excitation), Difference)
 
     def calibrate(
         self,
         instrument: str,
-        spectra: Scans,
+        spectra: Spectra,
         references: References = None,
         *,
         standard: str | Iterable[str] | None = None,
@@ -150,9 +142,9 @@ class InstrumentCalls(Caller):
     def calibrate_lamp(
         self,
         instrument: str,
-        spectra: Scans,
+        spectra: Spectra,
         *,
-        silicon: Scans | None = None,
+        silicon: Spectra | None = None,
         laser_nm: float | None = None,
         lamp: str | None = None,
         reason: str = "",
@@ -191,7 +183,7 @@ class InstrumentCalls(Caller):
         return self._store_calibration("CalibrateLamp", instrument, spectra, reason, **fields)
 
     def calibrate_blank(
-        self, instrument: str, spectra: Scans, *, scale: float | None = None, reason: str = ""
+        self, instrument: str, spectra: Spectra, *, scale: float | None = None, reason: str = ""
     ) -> Calibration:
         """Store a blank or buffer, to be subtracted from all that an instrument sends from now on.
 
@@ -211,7 +203,7 @@ class InstrumentCalls(Caller):
         return self._store_calibration("CalibrateBlank", instrument, spectra, reason, scale=scale)
 
     def calibrate_ripple(
-        self, instrument: str, spectra: Scans = (), *, periods: float | Iterable[float] = (), reason: str = ""
+        self, instrument: str, spectra: Spectra = (), *, periods: float | Iterable[float] = (), reason: str = ""
     ) -> Calibration:
         """Store the periods of an instrument's ripple, to be filtered from all that it sends from now on.
 
@@ -234,7 +226,7 @@ class InstrumentCalls(Caller):
     def calibrate_intensity(
         self,
         instrument: str,
-        spectra: Scans,
+        spectra: Spectra,
         *,
         temperature_k: float | None = None,
         curve: Spectrum | None = None,
@@ -319,7 +311,9 @@ class InstrumentCalls(Caller):
         """
         return [from_message(reply, Instrument) for reply in self._replies("ListInstruments", instrument=instrument)]
 
-    def _store_calibration(self, rpc: str, instrument: str, spectra: Scans, reason: str, **fields: Any) -> Calibration:
+    def _store_calibration(
+        self, rpc: str, instrument: str, spectra: Spectra, reason: str, **fields: Any
+    ) -> Calibration:
         reply = self._call(rpc, instrument=instrument, spectra=each_spectrum(spectra), reason=reason, **fields)
         return from_message(reply, Calibration)
 

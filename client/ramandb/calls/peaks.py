@@ -3,7 +3,7 @@
 from ramandb.calls.caller import Caller
 from ramandb_proto.values.peaks import fit_of, request_fields
 from ramandb_spectra.formats.inputs import OneSpectrum, one_spectrum
-from ramandb_spectra.peaks.request import Centers, Starting, check_keywords, fit_request
+from ramandb_spectra.peaks.request import Centers, FitOptions, Starting, check_keywords, fit_request
 from ramandb_spectra.peaks.result import PeakFit
 
 
@@ -74,19 +74,5 @@ class PeakCalls(Caller):
                 print(peak.center, peak.fwhm, peak.area)
             ```
         """
-        options = {
-            "region": region,
-            "remove_background": remove_background,
-            "weights": weights,
-            "method": method,
-            "window": window,
-            "min_height": min_height,
-            "shoulders": shoulders,
-            "add_peaks": add_peaks,
-            "max_peaks": max_peaks,
-            "instrument_fwhm": instrument_fwhm,
-            "instrument_shape": instrument_shape,
-            "wings": wings,
-        }
-        request = fit_request(one_spectrum(spectrum), shape, background, centers, start, options)
+        request = fit_request(one_spectrum(spectrum), shape, background, centers, start, FitOptions.among(locals()))
         return fit_of(self._call("FitPeaks", **request_fields(request)))

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from ramandb_proto.convert import from_message, spectrum_of, to_message
+from ramandb_proto.convert import from_message, spectrum_of
 from ramandb_proto.v1 import peaks_pb2 as pb
-from ramandb_spectra.peaks.request import FitRequest, fit_request
+from ramandb_spectra.peaks.request import FitOptions, FitRequest, fit_request
 from ramandb_spectra.peaks.result import PeakFit
 from ramandb_spectra.peaks.start import Parameter, Start
 
@@ -20,13 +20,8 @@ def request_of(message: pb.FitPeaksRequest) -> FitRequest:
     if "region" in options:
         options["region"] = options["region"].low, options["region"].high
     spectrum, start = spectrum_of(message.spectrum), _start_of(message.start)
-    return fit_request(
-        spectrum, message.shape or "gaussian", message.background or None, message.centers, start, options
-    )
-
-
-def fit_message(fit: PeakFit) -> pb.PeakFit:
-    return to_message(fit, pb.PeakFit)
+    shape, background = message.shape or "gaussian", message.background or None
+    return fit_request(spectrum, shape, background, message.centers, start, FitOptions(**options))
 
 
 def fit_of(message: pb.PeakFit) -> PeakFit:

@@ -1,7 +1,7 @@
 """Calibrations as events: record them, revoke them, and read them back."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 from ramandb_server.changes.curate import check_reason
 from ramandb_server.database.writer import Transaction
@@ -12,32 +12,36 @@ from ramandb_server.projections.library import Library
 from ramandb_spectra.core.errors import Conflict, NotFound
 from ramandb_spectra.core.names import name_key
 from ramandb_spectra.core.spectrum import Spectrum
-from ramandb_spectra.standardization.pipeline import KINDS, Blank, Correction, Intensity, Step, pack, unpack
+from ramandb_spectra.standardization.pipeline import (
+    KINDS,
+    Blank,
+    Correction,
+    Intensity,
+    ProposedCalibration,
+    Step,
+    pack,
+    unpack,
+)
 
 
 def calibration_body(
-    instrument: str,
-    step: Step,
-    report: StoredReport,
-    scans: Sequence[Spectrum],
-    references: Sequence[tuple[Spectrum, int | None]],
-    reason: str,
+    instrument: str, proposal: ProposedCalibration, scans: Sequence[Spectrum], reason: str
 ) -> InstrumentCalibrated:
     return InstrumentCalibrated(
         instrument=instrument,
-        step_kind=next(kind for kind, type_ in KINDS.items() if isinstance(step, type_)),
-        step=pack(step),
-        report=report,
+        step_kind=next(kind for kind, type_ in KINDS.items() if isinstance(proposal.step, type_)),
+        step=pack(proposal.step),
+        report=cast(StoredReport, proposal.report),
         scans=[pack_spectrum(scan) for scan in scans],
-        references=[pack_spectrum(reference) for reference, _ in references],
-        origins=[position for _, position in references],
+        references=[pack_spectrum(reference) for reference, _ in proposal.references],
+        origins=[position for _, position in proposal.references],
         reason=check_reason(reason),
     )
 
 
-def log_calibration(draft: Transaction, body: InstrumentCalibrated, actor: str) -> int:
+def log_calibration(transaction: Transaction, body: InstrumentCalibrated, actor: str) -> int:
     """Log a calibration under the instrument's first spelling, and give its id."""
-    instruments, unit = draft.library.instruments, body["step"]["unit"]
+    instruments, unit = transaction.library.instruments, body["step"]["unit"]
     for kind, id_ in instruments.in_force(body["instrument"]).items():
         if kind != body["step_kind"] and (other := instruments.calibrations[id_]["step"]["unit"]) != unit:
             raise Conflict(
@@ -46,17 +50,16 @@ def log_calibration(draft: Transaction, body: InstrumentCalibrated, actor: str) 
             )
     if track := instruments.tracks.get(name_key(body["instrument"])):
         body = {**body, "instrument": track.name}
-    return draft.record(Kind.INSTRUMENT_CALIBRATED, actor, body).position
+    return transaction.record(Kind.INSTRUMENT_CALIBRATED, actor, body).position
 
 
-def log_revocation(draft: Transaction, id_: int, actor: str, reason: str) -> None:
-    held = _find(draft.library, id_)
+def log_revocation(transaction: Transaction, id_: int, actor: str, reason: str) -> None:
+    held = _find(transaction.library, id_)
     if held["revoked"]:
         raise Conflict(f"calibration {id_} is already revoked; to bring it back, calibrate again")
-    name = draft.library.instruments.tracks[held["key"]].name
-    draft.record(
-        Kind.CALIBRATION_REVOKED, actor, CalibrationRevoked(instrument=name, revoked=id_, reason=check_reason(reason))
-    )
+    name = transaction.library.instruments.tracks[held["key"]].name
+    body = CalibrationRevoked(instrument=name, revoked=id_, reason=check_reason(reason))
+    transaction.record(Kind.CALIBRATION_REVOKED, actor, body)
 
 
 def describe_calibration(library: Library, id_: int, *, whole: bool = True) -> dict[str, Any]:

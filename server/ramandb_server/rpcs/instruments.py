@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ramandb_proto.convert import spectrum_of, to_message
 from ramandb_proto.v1 import instruments_pb2 as pb
@@ -15,10 +15,8 @@ from ramandb_spectra.core.errors import InvalidInput, NotFound
 from ramandb_spectra.core.limits import check_size
 from ramandb_spectra.core.names import name_key
 from ramandb_spectra.core.spectrum import Spectrum
-from ramandb_spectra.standardization.pipeline import Pipeline
-
-if TYPE_CHECKING:
-    from ramandb_server.queries.standardize import ProposedCalibration
+from ramandb_spectra.standardization.pipeline import Pipeline, ProposedCalibration
+from ramandb_spectra.standardization.results import ShiftOptions, shift_options
 
 
 @rpc(Role.READER, heavy=True)
@@ -26,8 +24,8 @@ def standardize(engine: Engine, request: pb.StandardizeRequest, call: Call) -> p
     from ramandb_server.queries.standardize import standardize_scans
 
     scans, targets = [spectrum_of(scan) for scan in request.spectra], _targets(request.references)
-    how = request.method, _field_or_none(request, "standard"), _region(request), _field_or_none(request, "window")
-    result = standardize_scans(engine.library, scans, targets, *how, _targets(request.related))
+    standard, options = _field_or_none(request, "standard"), _options(request, request.HasField("standard"))
+    result = standardize_scans(engine.library, scans, targets, standard, _targets(request.related), options)
     return to_message(result, pb.Standardization)
 
 
@@ -35,12 +33,8 @@ def standardize(engine: Engine, request: pb.StandardizeRequest, call: Call) -> p
 def subtract(engine: Engine, request: pb.SubtractRequest, call: Call) -> pb.Difference:
     from ramandb_spectra.standardization import difference
 
-    library, scale, shift = (
-        engine.library,
-        _field_or_none(request, "scale"),
-        _field_or_none(request, "excitation_shift"),
-    )
-    first, second = (library.instruments.correct_as_now(spectrum_of(scan)) for scan in (request.first, request.second))
+    scale, shift = _field_or_none(request, "scale"), _field_or_none(request, "excitation_shift")
+    first, second = map(engine.library.instruments.correct_as_now, map(spectrum_of, (request.first, request.second)))
     if scale is not None and not 0 < scale < 1e100:
         raise InvalidInput(f"the scale is {scale:g}; give a positive number, or none to have it fitted")
     if request.shifted_excitation or shift is not None:
@@ -50,18 +44,17 @@ def subtract(engine: Engine, request: pb.SubtractRequest, call: Call) -> pb.Diff
 
 @rpc(Role.CURATOR, heavy=True)
 def calibrate(engine: Engine, request: pb.CalibrateRequest, call: Call) -> pb.Calibration:
-    from ramandb_server.queries.standardize import propose_shift
+    from ramandb_server.queries.standardize import calibrate_shift
 
     scans, pipeline = _scans(engine, request)
-    targets, standards = _targets(request.references), list(request.standards)
-    how = request.method, _region(request), _field_or_none(request, "window")
-    proposal = propose_shift(engine.library, pipeline, scans, targets, standards, *how)
+    targets, options = _targets(request.references), _options(request, bool(request.standards))
+    proposal = calibrate_shift(engine.library, pipeline, scans, targets, request.standards, options)
     return _log_proposal(engine, request, call, scans, proposal)
 
 
 @rpc(Role.CURATOR, heavy=True)
 def calibrate_lamp(engine: Engine, request: pb.CalibrateLampRequest, call: Call) -> pb.Calibration:
-    from ramandb_server.queries.standardize import propose_lamp
+    from ramandb_spectra.standardization.calibrate import propose_lamp
 
     scans, _ = _scans(engine, request)
     silicon, _ = _scans(engine, request, "silicon")
@@ -71,7 +64,7 @@ def calibrate_lamp(engine: Engine, request: pb.CalibrateLampRequest, call: Call)
 
 @rpc(Role.CURATOR, heavy=True)
 def calibrate_blank(engine: Engine, request: pb.CalibrateBlankRequest, call: Call) -> pb.Calibration:
-    from ramandb_server.queries.standardize import propose_blank
+    from ramandb_spectra.standardization.calibrate import propose_blank
 
     scans, _ = _scans(engine, request)
     return _log_proposal(engine, request, call, scans, propose_blank(scans, _field_or_none(request, "scale")))
@@ -79,7 +72,7 @@ def calibrate_blank(engine: Engine, request: pb.CalibrateBlankRequest, call: Cal
 
 @rpc(Role.CURATOR, heavy=True)
 def calibrate_ripple(engine: Engine, request: pb.CalibrateRippleRequest, call: Call) -> pb.Calibration:
-    from ramandb_server.queries.standardize import propose_ripple
+    from ramandb_spectra.standardization.calibrate import propose_ripple
 
     scans, pipeline = _scans(engine, request)
     return _log_proposal(engine, request, call, scans, propose_ripple(pipeline, scans, list(request.periods)))
@@ -87,17 +80,12 @@ def calibrate_ripple(engine: Engine, request: pb.CalibrateRippleRequest, call: C
 
 @rpc(Role.CURATOR, heavy=True)
 def calibrate_intensity(engine: Engine, request: pb.CalibrateIntensityRequest, call: Call) -> pb.Calibration:
-    from ramandb_server.queries.standardize import propose_intensity
+    from ramandb_spectra.standardization.calibrate import propose_intensity
 
     scans, pipeline = _scans(engine, request)
     curve = spectrum_of(request.curve) if request.HasField("curve") else None
-    return _log_proposal(
-        engine,
-        request,
-        call,
-        scans,
-        propose_intensity(pipeline, scans, _field_or_none(request, "temperature_k"), curve),
-    )
+    proposal = propose_intensity(pipeline, scans, _field_or_none(request, "temperature_k"), curve)
+    return _log_proposal(engine, request, call, scans, proposal)
 
 
 @rpc(Role.READER)
@@ -116,7 +104,7 @@ def get_calibration(engine: Engine, request: pb.GetCalibrationRequest, call: Cal
 
 @rpc(Role.CURATOR)
 def revoke_calibration(engine: Engine, request: pb.RevokeCalibrationRequest, call: Call) -> pb.Calibration:
-    engine.write(lambda draft: log_revocation(draft, request.id, call.actor, request.reason)).result()
+    engine.write(lambda transaction: log_revocation(transaction, request.id, call.actor, request.reason)).result()
     return to_message(describe_calibration(engine.library, request.id), pb.Calibration)
 
 
@@ -144,6 +132,10 @@ def _field_or_none(request: Any, field: str) -> Any:
     return getattr(request, field) if request.HasField(field) else None
 
 
+def _options(request: Any, has_standard: bool) -> ShiftOptions:
+    return shift_options(request.method, has_standard, _region(request), _field_or_none(request, "window"))
+
+
 def _region(request: Any) -> tuple[float, float] | None:
     if (region := _field_or_none(request, "region")) is None:
         return None
@@ -169,12 +161,11 @@ def _scans(engine: Engine, request: Any, field: str = "spectra") -> tuple[list[S
 
 
 def _log_proposal(
-    engine: Engine, request: Any, call: Call, scans: list[Spectrum], proposal: "ProposedCalibration"
+    engine: Engine, request: Any, call: Call, scans: list[Spectrum], proposal: ProposedCalibration
 ) -> pb.Calibration:
-    name = check_name(request.instrument)
-    body = calibration_body(name, proposal.step, proposal.report, scans, proposal.references, request.reason)
+    body = calibration_body(check_name(request.instrument), proposal, scans, request.reason)
     call.check()
-    id_ = engine.write(lambda draft: log_calibration(draft, body, call.actor)).result()
+    id_ = engine.write(lambda transaction: log_calibration(transaction, body, call.actor)).result()
     return to_message(describe_calibration(engine.library, id_), pb.Calibration)
 
 

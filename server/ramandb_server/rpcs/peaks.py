@@ -2,8 +2,9 @@
 
 from dataclasses import replace
 
+from ramandb_proto.convert import to_message
 from ramandb_proto.v1 import peaks_pb2 as pb
-from ramandb_proto.values.peaks import fit_message, request_of
+from ramandb_proto.values.peaks import request_of
 from ramandb_server.access.call import Call, Role, rpc
 from ramandb_server.database.engine import Engine
 from ramandb_server.projections.library import Library
@@ -18,7 +19,7 @@ def fit_peaks(engine: Engine, request: pb.FitPeaksRequest, call: Call) -> pb.Pea
     library, asked = engine.library, request_of(request)
     spectrum = library.instruments.correct_as_now(asked.spectrum)
     start = replace(asked.start, peaks=tuple(_with_band(library, peak, call) for peak in asked.start.peaks))
-    return fit_message(run_fit(replace(asked, spectrum=spectrum, start=start), call.check))
+    return to_message(run_fit(replace(asked, spectrum=spectrum, start=start), call.check), pb.PeakFit)
 
 
 def _with_band(library: Library, peak: PeakStart, call: Call) -> PeakStart:

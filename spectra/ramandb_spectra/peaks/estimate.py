@@ -1,4 +1,4 @@
-"""Starting values for peaks, whether they were found or given."""
+"""Starting values and bounds for peaks, whether they were found or given."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,31 +10,21 @@ from scipy.signal import savgol_filter
 
 from ramandb_spectra.core.errors import InvalidInput
 from ramandb_spectra.core.spectrum import Floats
-from ramandb_spectra.peaks.model import (
-    SHAPE_BY_NAME,
-    VOIGT,
-    FitPoints,
-    Measured,
-    PeakTerm,
-    Shape,
-    Term,
-    apply_constraints,
-)
+from ramandb_spectra.peaks.model import VOIGT, FitPoints, Measured, PeakTerm, Shape, Term, shape_of
 from ramandb_spectra.peaks.search import MIN_WINDOW, FoundPeak
 from ramandb_spectra.peaks.start import PARAMETERS, RATIO_LIMITS, PeakStart
-from ramandb_spectra.processing.checks import sort_and_check
 
 MIN_FWHM = 0.5  # steps of the axis; a narrower peak can hide between two points at any height
 MIN_GAUSSIAN_PART = 0.05  # steps of the axis; a Voigt peak is then a Lorentzian to all purposes
 MAX_FWHM = 2.0  # ranges; a wider peak is a constant
 OVERSHOOT = 0.1  # share of the range by which a center may leave it; further out only a tail is seen
-FAINT = (
-    0.02  # least starting height, as a share of the signal there: at a height of 0, χ² does not depend on the center
-)
+FAINT = 0.02  # least starting height, as a share of the signal there; at height 0, χ² does not depend on the center
+MAX_MOVE = 1.0  # FWHM that a peak may move within narrowed bounds
+MAX_GROWTH = 3.0  # factor by which its FWHM may grow within them
 
 
 def new_peak(points: FitPoints, shape: Shape, center: float, height: float, fwhm: float) -> PeakTerm:
-    """A peak with the bounds that hold for every peak."""
+    """A peak with the default bounds."""
     step, margin = points.step_at(center), OVERSHOOT * points.span
     widths = [MIN_GAUSSIAN_PART * step, 0] if shape is VOIGT else [MIN_FWHM * step] * ("fwhm" in shape.names)
     others = [*((least, MAX_FWHM * points.span) for least in widths), *shape.ratios.values()]
@@ -47,10 +37,10 @@ def new_peak(points: FitPoints, shape: Shape, center: float, height: float, fwhm
 def given_peaks(
     points: FitPoints, signal: Floats, starts: Sequence[PeakStart], shape: str, found: Sequence[FoundPeak]
 ) -> list[PeakTerm]:
-    """The user's peaks, with what they left out estimated from `signal`, the spectrum less its background.
+    """The user's peaks, with missing values estimated from `signal`, the spectrum less its background.
 
-    A peak whose width is not given takes the position and width of the nearest of `found`, unless that is another's.
-    The others divide the width of the band that they lie in equally among them.
+    A peak without a width takes the position and width of the nearest of `found`, unless another given peak is closer
+    to that one. The rest share equally the width of the band that they lie in.
     """
     centers = np.array([start.parameter("center").value for start in starts], dtype=float)
     smooth = savgol_filter(signal, MIN_WINDOW, 2)
@@ -68,11 +58,7 @@ def given_peaks(
             )
         elif not fwhm:
             near = min(found, key=lambda peak: abs(peak.center - center), default=None)
-            if (
-                near is not None
-                and np.nanargmin(np.abs(centers - near.center)) == index
-                and abs(near.center - center) < 2 * near.fwhm
-            ):
+            if near and abs(near.center - center) < 2 * near.fwhm and np.nanargmin(abs(centers - near.center)) == index:
                 center, fwhm = near.center, near.fwhm
                 if not given["center"].fixed:
                     given["center"] = replace(given["center"], value=None)
@@ -81,11 +67,11 @@ def given_peaks(
         for name in given.keys() - curve.names:
             if given.pop(name).constrained:
                 raise InvalidInput(f"a {curve.name} peak cannot hold or bound {name}; it has {', '.join(curve.names)}")
-        peak = replace(apply_constraints(new_peak(points, curve, center, 0, fwhm), given), given=start)
-        for name in curve.ratios:  # a start past the usual bound lifts it only so far
+        peak = replace(new_peak(points, curve, center, 0, fwhm).constrained(given), given=start)
+        for name in curve.ratios:  # a start outside the default bounds widens them only to the hard limits
             at = curve.names.index(name)
             peak.lower[at], peak.upper[at] = np.clip((peak.lower[at], peak.upper[at]), *RATIO_LIMITS[name])
-        if len(peak.values) > 2 and peak.lower[2] <= 0:
+        if len(peak.values) > 2 and peak.lower[2] <= 0:  # a width of 0 would be divided by
             least = MIN_GAUSSIAN_PART * points.step_at(center) * 1e-3
             floor = np.where(np.arange(len(peak.values)) == 2, least, -np.inf)
             peak = replace(peak, lower=np.maximum(peak.lower, floor), upper=np.maximum(peak.upper, floor))
@@ -96,32 +82,23 @@ def given_peaks(
 def with_heights(points: FitPoints, signal: Floats, peaks: Sequence[PeakTerm]) -> list[PeakTerm]:
     """Share `signal` out among the peaks that were given no height, by non-negative least squares."""
     peaks = list(peaks)
-    open_ = [i for i, peak in enumerate(peaks) if peak.given is None or peak.given.parameter("height").value is None]
-    if not open_:
+    unset = [i for i, peak in enumerate(peaks) if peak.given is None or peak.given.parameter("height").value is None]
+    if not unset:
         return peaks
-    rest = signal - sum(peak(points.x) for i, peak in enumerate(peaks) if i not in open_)
-    units = np.array([replace(peaks[i], values=_with_height(peaks[i], 1))(points.x) for i in open_])
+    rest = signal - sum(peak(points.x) for i, peak in enumerate(peaks) if i not in unset)
+
+    def at_height(peak: PeakTerm, height: float) -> Floats:
+        return np.r_[peak.center, height, peak.values[2:]]
+
+    units = np.array([peaks[i].curve.evaluate(points.x, at_height(peaks[i], 1)[None]) for i in unset])
     points.interrupt()
     factor = cholesky(units @ units.T + 1e-6 * np.eye(len(units)))
     shares = solve_triangular(factor, units @ rest / points.intensity, trans="T")
     heights = nnls(factor, shares, maxiter=30 * len(units))[0] * points.intensity
-    for i, height in zip(open_, heights, strict=True):
-        least = FAINT * abs(np.interp(peaks[i].values[0], points.x, signal))
-        peaks[i] = peaks[i].at(_with_height(peaks[i], max(height, least)))
+    for i, height in zip(unset, heights, strict=True):
+        least = FAINT * abs(np.interp(peaks[i].center, points.x, signal))
+        peaks[i] = peaks[i].at(at_height(peaks[i], max(height, least)))
     return peaks
-
-
-def _with_height(peak: PeakTerm, height: float) -> Floats:
-    return np.r_[peak.values[0], height, peak.values[2:]]
-
-
-def shape_of(start: PeakStart, default: str) -> Shape:
-    if start.substance is not None:
-        raise InvalidInput(f"the substance {start.substance!r:.60} has to come from a database; use db.fit_peaks")
-    if start.band is None:
-        return SHAPE_BY_NAME[start.shape or default]
-    band = sort_and_check(start.band)
-    return Measured(band.x, band.y)
 
 
 def _share_of_band(points: FitPoints, smooth: Floats, center: float, centers: Floats) -> float:
@@ -132,3 +109,38 @@ def _share_of_band(points: FitPoints, smooth: Floats, center: float, centers: Fl
     left, right = x[max(low[low < at], default=0)], x[min(low[low > at], default=len(x) - 1)]
     sharing = max(1, int(np.sum((centers >= left) & (centers <= right))))
     return float(max((right - left) / sharing, 3 * points.step_at(center)))
+
+
+def narrow_bounds(peak: PeakTerm) -> PeakTerm:
+    """The peak with temporary bounds that keep its center and width on the band where it is now.
+
+    While the model is incomplete, or its shapes are not quite right, χ² falls most if a weak peak leaves its band to
+    improve the fit of a strong one or of the background. A peak whose width the user gave keeps its bounds.
+    """
+    if not has_estimated_width(peak):
+        return peak
+    lower, upper, width = peak.lower.copy(), peak.upper.copy(), peak.fwhm
+    for index, name in enumerate(peak.curve.names):
+        if name == "height" or name in peak.curve.ratios or (peak.given and peak.given.parameter(name).constrained):
+            continue
+        if name == "center":
+            lower[0] = max(lower[0], peak.center - MAX_MOVE * width)
+            upper[0] = min(upper[0], peak.center + MAX_MOVE * width)
+        else:
+            upper[index] = min(upper[index], MAX_GROWTH * width)
+    return replace(peak, lower=lower, upper=upper, original_bounds=(peak.lower, peak.upper))
+
+
+def restore_bounds(term: Term) -> Term:
+    """The term with the bounds that it had before `narrow_bounds`; unchanged if they were not narrowed."""
+    if term.original_bounds is None:
+        return term
+    return replace(term, lower=term.original_bounds[0], upper=term.original_bounds[1], original_bounds=None)
+
+
+def has_estimated_width(term: Term) -> bool:
+    """Whether this is a peak that was found, or given without a width."""
+    if not isinstance(term.curve, Shape) or isinstance(term.curve, Measured):
+        return False
+    widths = {"fwhm", *term.curve.names[2:]} - term.curve.ratios.keys()
+    return term.given is None or all(term.given.parameter(name).value is None for name in widths)

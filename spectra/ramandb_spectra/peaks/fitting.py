@@ -1,9 +1,4 @@
-"""Fit a spectrum with peaks on a background.
-
-Each point's weight, 1/σ, from the fitted model. Taken from the data, weights would favour points that fell low.
-
-From fitted terms to the figures and warnings of each peak.
-"""
+"""Fit a spectrum with peaks on a background, and report each peak with its standard errors and warnings."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -19,9 +14,8 @@ from ramandb_spectra.core.errors import InvalidInput, LimitExceeded
 from ramandb_spectra.core.limits import MIN_POINTS
 from ramandb_spectra.core.progress import Interrupt, never
 from ramandb_spectra.core.spectrum import Floats, Interval, Spectrum
-from ramandb_spectra.peaks import optimisers
 from ramandb_spectra.peaks.backgrounds import WithBroadBands, background_term, widest_peak
-from ramandb_spectra.peaks.locate import explains, locate_peaks, without_fillers
+from ramandb_spectra.peaks.locate import explains, locate_peaks, without_broad_peaks
 from ramandb_spectra.peaks.model import (
     GAUSSIAN,
     LORENTZIAN,
@@ -33,7 +27,7 @@ from ramandb_spectra.peaks.model import (
     Shape,
     Term,
 )
-from ramandb_spectra.peaks.optimisers import CYCLES, MOVES, ROUGH_CYCLES, covariances, fit_peak_by_peak, propagate
+from ramandb_spectra.peaks.optimisers import covariances, optimise, propagate
 from ramandb_spectra.peaks.request import (
     MAX_PEAK_POINTS,
     MAX_POINTS,
@@ -52,10 +46,16 @@ from ramandb_spectra.processing.operations import crop
 from ramandb_spectra.signal.blas import one_blas_thread
 from ramandb_spectra.signal.median_noise import FLOOR, noise_by_running_median, noise_from_residual
 
-REWEIGHTINGS = 3  # weights follow the model and the model the weights; a third round moves nothing by 0.01 σ
-CLIPPED_RUN = 4  # neighbouring points at exactly the highest value: a full detector, not chance
-CLIPPED_HEIGHT = 30.0  # noise σ over the median; lower down, coarse digits repeat by chance
+REWEIGHTINGS = 3  # the weights depend on the model and the model on the weights; a third round moves nothing by 0.01 σ
+MIN_COUNTS = 1.0  # the variance of a point where the model expects less than one count
+VARIANCE_ROUNDS = 12  # of fitting the noise model; each goes halfway to the new estimate
+MIN_VARIANCE = 0.01  # share of the mean variance below which no point's estimate may fall
+CLIPPED_RUN = 4  # this many neighbouring points at exactly the highest value mean a saturated detector
+CLIPPED_HEIGHT = 30.0  # noise σ above the median; lower down, coarsely digitised values repeat by chance
 MISFIT = 3.0  # residual over noise from which the user is told that the model does not describe the data
+SPIKE_STEPS = 1.3  # FWHM in steps of the axis below which a peak rests on one point
+AT_BOUND = 1e-4  # of a parameter's scale; the optimiser stops just inside a bound
+UNRESOLVED = 1e-3  # share of a width that is left when the instrument accounts for all of it
 
 
 @check_keywords
@@ -127,21 +127,7 @@ def fit_peaks(
         >>> round(fit.peaks[0].center, 1)
         1001.0
     """
-    options = {
-        "region": region,
-        "remove_background": remove_background,
-        "weights": weights,
-        "method": method,
-        "window": window,
-        "min_height": min_height,
-        "shoulders": shoulders,
-        "add_peaks": add_peaks,
-        "max_peaks": max_peaks,
-        "instrument_fwhm": instrument_fwhm,
-        "instrument_shape": instrument_shape,
-        "wings": wings,
-    }
-    return run_fit(fit_request(spectrum, shape, background, centers, start, options), interrupt)
+    return run_fit(fit_request(spectrum, shape, background, centers, start, FitOptions.among(locals())), interrupt)
 
 
 @one_blas_thread()
@@ -155,8 +141,8 @@ def run_fit(request: FitRequest, interrupt: Interrupt) -> PeakFit:
     x, y, notes = _points_to_fit(spectrum, options)
     gaps = [(low, high) for low, high in find_gaps(spectrum.x) if x[0] <= low and high <= x[-1]]
     noise = noise_by_running_median(y)
-    if options.weights == "poisson":
-        check_raw_counts(y)
+    if options.weights == "poisson" and (np.median(y) < 0 or y.max() <= MIN_COUNTS):
+        raise InvalidInput("Poisson weights need raw counts, and these intensities are not; use estimated weights")
 
     removed = np.zeros(len(x))
     if options.remove_background or background.method not in FITTABLE:
@@ -173,34 +159,25 @@ def run_fit(request: FitRequest, interrupt: Interrupt) -> PeakFit:
             f"{len(start.peaks)} peaks over {len(x):,} points is past the limit of {MAX_PEAK_POINTS:,} for their "
             "product; fit region by region, or resample"
         )
-    _check_freedom(points, _degrees_of_freedom(points, [base]) - sum(map(_free_parameters, start.peaks)))
+    _degrees_of_freedom(points, [base], start.peaks)  # refuse too many peaks before the work of placing them
     options = replace(options, max_peaks=max(1, min(options.max_peaks, room)))
-    terms = locate_peaks(points, noise, base, start.peaks or None, request.shape, options)
-    _check_freedom(points, _degrees_of_freedom(points, terms))
-    moved = (len(terms[0].values) - len(base.values)) // 3  # found peaks that became humps
+    terms = locate_peaks(points, noise, base, start.peaks, request.shape, options)
+    _degrees_of_freedom(points, terms)
+    moved = (len(terms[0].values) - len(base.values)) // 3  # found peaks that became broad bands of the background
     if len(terms) + moved > options.max_peaks and (options.add_peaks or not start.peaks):
         notes.append(f"the search stopped at {options.max_peaks} peaks; raise max_peaks, or fit a region")
 
     for number, stage in enumerate(options.stages, 1):
-        terms, converged = _run_stage(stage, points, terms, options, rough=number < len(options.stages))
-    while len(fewer := without_fillers(points, terms, explains(points, terms))) < len(terms):  # it grew into one
-        terms, converged = _run_stage(options.stages[-1], points, fewer, options, rough=False)
+        terms, converged = optimise(stage, points, terms, options.wings, rough=number < len(options.stages))
+    # A peak may have grown broad in that fit.
+    while len(fewer := without_broad_peaks(points, terms, explains(points, terms))) < len(terms):
+        terms, converged = optimise(options.stages[-1], points, fewer, options.wings, rough=False)
     for _ in range(0 if options.weights == "none" else REWEIGHTINGS):
-        fitted = y - points.residual(terms)
-        weight = poisson_weights(fitted) if options.weights == "poisson" else read_and_shot_weights(y, fitted)
-        points = replace(points, weight=weight)
-        terms, converged = _run_stage(options.stages[-1], points, terms, options, rough=False)
+        points = replace(points, weight=_weights(options.weights, y, y - points.residual(terms)))
+        terms, converged = optimise(options.stages[-1], points, terms, options.wings, rough=False)
     if not converged:
         notes.append("the fit stopped short of a minimum; the best fit seen is given, and can be the next one's start")
     return _build_result(replace(request, spectrum=spectrum), points, removed, terms, converged, notes)
-
-
-def _run_stage(
-    stage: str, points: FitPoints, terms: Sequence[Term], options: FitOptions, rough: bool
-) -> optimisers.Outcome:
-    if stage in MOVES:
-        return fit_peak_by_peak(MOVES[stage], points, terms, options.wings, ROUGH_CYCLES if rough else CYCLES)
-    return optimisers.OPTIMISERS[stage](points, terms)
 
 
 def _points_to_fit(spectrum: Spectrum, options: FitOptions) -> tuple[Floats, Floats, list[str]]:
@@ -208,61 +185,62 @@ def _points_to_fit(spectrum: Spectrum, options: FitOptions) -> tuple[Floats, Flo
     part = spectrum if options.region is None else crop(spectrum, *options.region)
     x, y, notes = part.x, part.y, []
     if len(x) > MAX_POINTS:
-        raise LimitExceeded(
-            f"a fit takes up to {MAX_POINTS:,} points and this has {len(x):,}; give a region, or resample"
-        )
+        raise LimitExceeded(f"a fit takes up to {MAX_POINTS:,} points, not {len(x):,}; give a region, or resample")
     check_spectrum(Spectrum(x, y))
     clipped = binary_opening(y == y.max(), np.ones(CLIPPED_RUN))
-    if (
-        clipped.any()
-        and (~clipped).sum() >= MIN_POINTS
-        and y.max() - np.median(y) > CLIPPED_HEIGHT * noise_by_running_median(y).typical
-    ):
+    removable = clipped.any() and (~clipped).sum() >= MIN_POINTS
+    if removable and y.max() - np.median(y) > CLIPPED_HEIGHT * noise_by_running_median(y).typical:
         notes.append(f"{clipped.sum()} saturated points, the first at {x[clipped][0]:g}, were left out of the fit")
         x, y = x[~clipped], y[~clipped]
     return x, y, notes
 
 
-def _free_parameters(peak: PeakStart) -> int:
-    """At least this many, whatever its shape."""
-    return (3 if peak.band is None else 2) - sum(peak.parameter(name).constrained for name in PARAMETERS)
+def _degrees_of_freedom(points: FitPoints, terms: Sequence[Term], starts: Sequence[PeakStart] = ()) -> int:
+    """Raises unless it is positive. Each of `starts` counts the fewest parameters that it can have in any shape."""
+    free = sum(int(np.sum(term.lower < term.upper)) for term in terms)
+    for peak in starts:
+        free += (3 if peak.band is None else 2) - sum(peak.parameter(name).constrained for name in PARAMETERS)
+    if free >= (count := len(points.x)):
+        raise InvalidInput(f"{count} points cannot determine so many parameters; fit fewer peaks or more points")
+    return count - free
 
 
-def _check_freedom(points: FitPoints, freedom: int) -> None:
-    if freedom < 1:
-        raise InvalidInput(
-            f"{len(points.x)} points cannot determine so many parameters; fit fewer peaks or more points"
-        )
-
-
-def _degrees_of_freedom(points: FitPoints, terms: Sequence[Term]) -> int:
-    return len(points.x) - sum(int(np.sum(term.lower < term.upper)) for term in terms)
+def _weights(weighting: str, y: Floats, fitted: Floats) -> Floats:
+    """Each point's 1/σ, from the model: weights taken from the data would favour the points that fell low."""
+    if weighting == "poisson":
+        return 1 / np.sqrt(np.maximum(fitted, MIN_COUNTS))
+    # Read noise plus shot noise: variance = a + b · level, fitted to the residual's point-to-point scatter.
+    scatter = np.diff(y - fitted) ** 2 / 2
+    scatter = (np.r_[scatter[0], scatter] + np.r_[scatter, scatter[-1]]) / 2
+    mean = float(scatter.mean()) or 1.0
+    level = (fitted - fitted.min()) / (np.ptp(fitted) or 1.0)
+    basis, variance = np.column_stack([np.ones(len(y)), level]), np.ones(len(y))
+    # A squared deviation scatters in proportion to the variance, so this fit is reweighted too. Half steps keep it
+    # from swinging between all read noise and all shot noise.
+    for _ in range(VARIANCE_ROUNDS):
+        proposed = basis @ nnls(basis / variance[:, None], scatter / mean / variance)[0]
+        variance = np.sqrt(variance * np.maximum(proposed, MIN_VARIANCE))
+    return 1 / np.maximum(np.sqrt(variance * mean), FLOOR * np.ptp(y))
 
 
 def _build_result(
-    request: FitRequest,
-    points: FitPoints,
-    removed: Floats,
-    terms: Sequence[Term],
-    converged: bool,
-    notes: list[str],
+    request: FitRequest, points: FitPoints, removed: Floats, terms: Sequence[Term], converged: bool, notes: list[str]
 ) -> PeakFit:
     base, options = terms[0], request.options
-    terms = [base, *sorted(terms[1:], key=lambda term: term.values[0])]
+    terms = [base, *sorted(terms[1:], key=lambda term: term.center)]
     residual, chi_square, freedom = points.residual(terms), points.chi_square(terms), _degrees_of_freedom(points, terms)
-    blocks = covariances(
-        points, terms, max(chi_square / freedom, 1e-32 * (points.intensity * points.weight.mean()) ** 2)
-    )
+    rounding = 1e-32 * (points.intensity * points.weight.mean()) ** 2  # the variance of an exact fit
+    blocks = covariances(points, terms, max(chi_square / freedom, rounding))
     noise = noise_from_residual(residual, points.y)
     widest = widest_peak(points, base)
     peaks, sharpened = [], []
     for term, block in zip(terms[1:], blocks[1:], strict=True):
-        peak = describe_peak(term, block)
+        peak = _describe_peak(term, block)
         local_noise = float(np.interp(peak.center, points.x, noise.sigma))
-        peaks.append(replace(peak, warnings=peak_warnings(points, term, peak, local_noise, widest)))
+        peaks.append(replace(peak, warnings=_peak_warnings(points, term, peak, local_noise, widest)))
         if options.instrument_fwhm is not None:
             sharpened.append(
-                deconvolve_peak(term, block, SHAPE_BY_NAME[options.instrument_shape], options.instrument_fwhm)
+                _deconvolve_peak(term, block, SHAPE_BY_NAME[options.instrument_shape], options.instrument_fwhm)
             )
 
     misfit = math.sqrt(np.sum((residual / noise.sigma) ** 2) / freedom)
@@ -279,16 +257,16 @@ def _build_result(
             f"{math.sqrt(noise.correlation):.0f} times; fit the raw spectrum if there is one"
         )
     if isinstance(base.curve, WithBroadBands):
-        places = ", ".join(f"{center:.4g}" for center in sorted(base.curve.humps(base.values)[:, 0]))
+        places = ", ".join(f"{center:.4g}" for center in sorted(base.curve.bands(base.values)[:, 0]))
         notes.append(
             f"the background has broad humps at {places}, which fill in under the bands; "
             "if one is a band, give its center and fwhm as a peak"
         )
-    notes += summarize_warnings([*peaks, *sharpened])
+    notes += _summarize_warnings([*peaks, *sharpened])
 
     values = dict(zip(base.curve.names, map(float, base.values), strict=True))
     given = request.start.background_parameters
-    ended = {name: with_value(as_parameter(given.get(name)), value) for name, value in values.items()}
+    ended = {name: _with_value(as_parameter(given.get(name)), value) for name, value in values.items()}
     return PeakFit(
         peaks=tuple(peaks),
         deconvolved=tuple(sharpened),
@@ -307,46 +285,12 @@ def _build_result(
         y=points.y + removed,
         baseline=base(points.x) + removed,
         fitted=points.y + removed - residual,
-        start=Start(tuple(map(as_start, terms[1:])), request.background, ended, options.remove_background),
+        start=Start(tuple(map(_as_start, terms[1:])), request.background, ended, options.remove_background),
     )
 
 
-MIN_COUNTS = 1.0  # the variance of a point where the model expects less than one count
-VARIANCE_ROUNDS = 12  # each halves what is left of the way
-MIN_VARIANCE = 0.01  # share of the mean variance below which no point's estimate may fall
-
-
-def check_raw_counts(y: Floats) -> None:
-    if np.median(y) < 0 or y.max() <= MIN_COUNTS:
-        raise InvalidInput("Poisson weights need raw counts, and these intensities are not; use estimated weights")
-
-
-def poisson_weights(fitted: Floats) -> Floats:
-    return 1 / np.sqrt(np.maximum(fitted, MIN_COUNTS))
-
-
-def read_and_shot_weights(y: Floats, fitted: Floats) -> Floats:
-    """Read noise plus shot noise: variance = a + b · level, fitted to the residual's point-to-point scatter."""
-    scatter = np.diff(y - fitted) ** 2 / 2
-    scatter = (np.r_[scatter[0], scatter] + np.r_[scatter, scatter[-1]]) / 2
-    mean = float(scatter.mean()) or 1.0
-    level = (fitted - fitted.min()) / (np.ptp(fitted) or 1.0)
-    basis, variance = np.column_stack([np.ones(len(y)), level]), np.ones(len(y))
-    # A squared deviation scatters in proportion to the variance, so this fit is reweighted too. Half steps keep it
-    # from swinging between all read noise and all shot noise.
-    for _ in range(VARIANCE_ROUNDS):
-        proposed = basis @ nnls(basis / variance[:, None], scatter / mean / variance)[0]
-        variance = np.sqrt(variance * np.maximum(proposed, MIN_VARIANCE))
-    return 1 / np.maximum(np.sqrt(variance * mean), FLOOR * np.ptp(y))
-
-
-SPIKE_STEPS = 1.3  # FWHM in steps of the axis below which a peak rests on one point
-AT_BOUND = 1e-4  # of a parameter's scale; the optimiser stops just inside a bound
-UNRESOLVED = 1e-3  # share of a width that is left when the instrument accounts for all of it
-
-
-def describe_peak(term: PeakTerm, covariance: Floats, change: Callable[[Floats], Floats] | None = None) -> Peak:
-    """The figures of a peak with their errors, after any `change` has been made to its parameters."""
+def _describe_peak(term: PeakTerm, covariance: Floats, change: Callable[[Floats], Floats] | None = None) -> Peak:
+    """A peak's position, height, width and area with their standard errors, after any `change` of its parameters."""
     shape = term.curve
 
     def measure(figure: Callable[[Floats], float]) -> tuple[float, float]:
@@ -368,7 +312,7 @@ def describe_peak(term: PeakTerm, covariance: Floats, change: Callable[[Floats],
     return replace(peak, **more)
 
 
-def deconvolve_peak(term: PeakTerm, covariance: Floats, instrument: Shape, width: float) -> Peak:
+def _deconvolve_peak(term: PeakTerm, covariance: Floats, instrument: Shape, width: float) -> Peak:
     """The peak as it would be without an instrument function of this shape and FWHM. Its area is unchanged.
 
     Gaussian widths subtract in quadrature and Lorentzian ones directly, in a Voigt peak too. A peak of the one shape
@@ -377,7 +321,7 @@ def deconvolve_peak(term: PeakTerm, covariance: Floats, instrument: Shape, width
     shape = term.curve
     if isinstance(shape, Measured) or shape.ratios:
         kind = "not symmetric" if shape.ratios else "a measured band"
-        return replace(describe_peak(term, covariance), warnings=(f"is {kind}, and cannot be deconvolved",))
+        return replace(_describe_peak(term, covariance), warnings=(f"is {kind}, and cannot be deconvolved",))
     index = 3 if shape is VOIGT and instrument is LORENTZIAN else 2
 
     def remaining(whole: float) -> float:
@@ -397,7 +341,7 @@ def deconvolve_peak(term: PeakTerm, covariance: Floats, instrument: Shape, width
         narrowed[1] = shape.area(values) / shape.area(narrowed)
         return narrowed
 
-    peak = describe_peak(term, covariance, change)
+    peak = _describe_peak(term, covariance, change)
     if term.values[index] > width:
         return peak
     if shape is VOIGT:
@@ -406,7 +350,7 @@ def deconvolve_peak(term: PeakTerm, covariance: Floats, instrument: Shape, width
     return replace(peak, warnings=("is no wider than the instrument function",))
 
 
-def peak_warnings(points: FitPoints, term: PeakTerm, peak: Peak, noise: float, widest: float) -> tuple[str, ...]:
+def _peak_warnings(points: FitPoints, term: PeakTerm, peak: Peak, noise: float, widest: float) -> tuple[str, ...]:
     """Reasons to distrust a peak. `widest` is the FWHM from which the background could take its place."""
     measured = isinstance(term.curve, Measured)
     found = []
@@ -426,10 +370,9 @@ def peak_warnings(points: FitPoints, term: PeakTerm, peak: Peak, noise: float, w
     stopped = (term.lower < term.upper) & (np.minimum(term.values - term.lower, term.upper - term.values) < slack)
     at_top = dict(zip(term.curve.names, term.upper - term.values < slack, strict=True))
     for name in np.array(term.curve.names)[stopped]:
-        # A Voigt peak that is purely of one kind is a finding, and the other general bounds have warnings above.
-        at_narrowed_bound = (
-            term.original_bounds is not None and not found and (name in ("center", "fwhm") or at_top[name])
-        ) and name not in term.curve.ratios
+        # A purely Gaussian or Lorentzian Voigt peak is a valid result, and other default bounds have warnings above.
+        narrowed = term.original_bounds is not None and name not in term.curve.ratios
+        at_narrowed_bound = narrowed and not found and (name in ("center", "fwhm") or at_top[name])
         asked_for = name == "asymmetry" or (term.given and term.given.parameter(name).constrained)
         if at_narrowed_bound or asked_for:
             remedy = "" if asked_for else "; to free it, start it with a fwhm"
@@ -437,7 +380,7 @@ def peak_warnings(points: FitPoints, term: PeakTerm, peak: Peak, noise: float, w
     return tuple(found)
 
 
-def summarize_warnings(peaks: Sequence[Peak]) -> list[str]:
+def _summarize_warnings(peaks: Sequence[Peak]) -> list[str]:
     """One sentence for each kind of warning, naming the peaks that have it."""
     places: dict[str, list[str]] = {}
     for peak in peaks:
@@ -446,16 +389,16 @@ def summarize_warnings(peaks: Sequence[Peak]) -> list[str]:
     return [f"{'each' if at[1:] else 'the'} peak at {', '.join(at)} {text}" for text, at in places.items()]
 
 
-def as_start(term: PeakTerm) -> PeakStart:
-    """The peak as it ended, still under the user's constraints."""
+def _as_start(term: PeakTerm) -> PeakStart:
+    """The fitted peak as a start for another fit, still under the user's constraints."""
     ended: dict[str, Any] = {
-        name: with_value(term.given.parameter(name) if term.given else Parameter(), value)
+        name: _with_value(term.given.parameter(name) if term.given else Parameter(), value)
         for name, value in zip(term.curve.names, term.values, strict=True)
     }
     return PeakStart(**ended, shape=term.curve.name, band=term.given.band if term.given else None)
 
 
-def with_value(parameter: Parameter, value: float) -> Parameter:
+def _with_value(parameter: Parameter, value: float) -> Parameter:
     """The same constraints with a new value."""
     if parameter.fixed:
         return parameter

@@ -1,9 +1,4 @@
-"""A sum of curves with bounded parameters, set against the points that it is to fit.
-
-Line shapes with their analytic derivatives. Every shape's first two parameters are center and height.
-
-Temporary, narrow bounds that keep a roughly placed peak on its band while the model is incomplete.
-"""
+"""The model of a fit: a sum of curves with bounded parameters, and the line shapes with their analytic derivatives."""
 
 import math
 from abc import ABC, abstractmethod
@@ -24,6 +19,15 @@ from ramandb_spectra.core.errors import InvalidInput
 from ramandb_spectra.core.progress import Interrupt
 from ramandb_spectra.core.spectrum import Floats, Interval
 from ramandb_spectra.peaks.start import Parameter, PeakStart
+from ramandb_spectra.processing.checks import sort_and_check
+
+ROOT_LN2 = math.sqrt(math.log(2))
+ROOT_PI = math.sqrt(math.pi)
+FAR_EXPONENT = 80.0  # a Gaussian's tail stops falling at e⁻⁸⁰: denormal numbers would slow every product after it
+FAR_FADDEEVA = 12.0  # |z| past which five terms of the asymptotic series give w(z) to 1e-9, several times faster
+ASYMMETRY = (-0.7, 0.7)  # one flank is then six times the other; at 1 it would be a step
+
+Complexes = NDArray[np.complex128]
 
 
 class Curve(ABC):
@@ -45,7 +49,7 @@ C = TypeVar("C", bound=Curve, covariant=True)
 
 @dataclass(frozen=True, eq=False)
 class Term(Generic[C]):
-    """One peak, or the background. A parameter whose bounds meet is fixed. A found peak has no `given`."""
+    """One peak, or the background. A parameter with equal bounds is fixed. `given` is None for a found peak."""
 
     curve: C
     values: Floats
@@ -60,12 +64,45 @@ class Term(Generic[C]):
     def __call__(self, x: Floats) -> Floats:
         return self.curve.evaluate(x, self.values[None])
 
+    def constrained(self, given: Mapping[str, Parameter]) -> "Term[C]":
+        """The term with the user's values and bounds in place of its own."""
+        values, lower, upper = self.values.copy(), self.lower.copy(), self.upper.copy()
+        for name, parameter in given.items():
+            i = self.curve.names.index(name)
+            if parameter.value is not None:
+                values[i] = parameter.value
+                # A start outside a default bound, such as the negative height of a dip, removes that bound.
+                lower[i] = lower[i] if lower[i] <= values[i] else -np.inf
+                upper[i] = upper[i] if upper[i] >= values[i] else np.inf
+            if parameter.min is not None:
+                lower[i] = parameter.min
+                upper[i] = upper[i] if upper[i] > parameter.min else np.inf
+            if parameter.max is not None:
+                upper[i] = parameter.max
+                lower[i] = lower[i] if lower[i] <= parameter.max else -np.inf
+            if parameter.fixed:
+                lower[i] = upper[i] = values[i]
+        return replace(self, lower=lower, upper=upper).at(values)
+
+    @property
+    def center(self: "PeakTerm") -> float:
+        return self.values[0]
+
+    @property
+    def height(self: "PeakTerm") -> float:
+        return self.values[1]
+
+    @property
+    def fwhm(self: "PeakTerm") -> float:
+        """Exact but for a Voigt peak, where it is good to a part in a thousand."""
+        return self.curve.rough_fwhm(self.values)
+
 
 @dataclass(frozen=True, eq=False)
 class FitPoints:
-    """What is fitted: ascending `x`, `y`, and each point's weight 1/σ. `interrupt` raises to end the work.
+    """The data to fit: ascending `x`, `y`, and each point's weight 1/σ. `interrupt` raises to end the work.
 
-    `gaps` were not measured. The holes where saturated points were left out are not among them: a band stands there.
+    `gaps` are the ranges that were not measured. Saturated points that were left out make no gap, as a band is there.
     """
 
     x: Floats
@@ -97,29 +134,20 @@ class FitPoints:
         return float(np.sum((self.residual(terms) * self.weight) ** 2))
 
 
-ROOT_LN2 = math.sqrt(math.log(2))
-ROOT_PI = math.sqrt(math.pi)
-FAR_EXPONENT = 80.0  # a Gaussian's tail stops falling at e⁻⁸⁰: denormal numbers would slow every product after it
-FAR_FADDEEVA = 12.0  # |z| past which five terms of the asymptotic series give w(z) to 1e-9, several times faster
-ASYMMETRY = (-0.7, 0.7)  # one flank is then six times the other; at 1 it would be a step
-
-Complexes = NDArray[np.complex128]
-
-
 class Shape(Curve):
-    """A peak's curve."""
+    """A line shape. Its first two parameters are the center and the height."""
 
     name: str
-    ratios: ClassVar[Mapping[str, Interval]] = {}  # the parameters that are no widths, with their bounds
-
-    @abstractmethod
-    def fwhm(self, values: Floats) -> float: ...
+    ratios: ClassVar[Mapping[str, Interval]] = {}  # the dimensionless parameters, with their bounds
 
     @abstractmethod
     def area(self, values: Floats) -> float: ...
 
+    def fwhm(self, values: Floats) -> float:
+        return float(values[2])
+
     def rough_fwhm(self, values: Floats) -> float:
-        """The width to a part in a thousand, where that is quicker."""
+        """The FWHM to a part in a thousand, for shapes whose exact one is slow to find."""
         return self.fwhm(values)
 
     def starting(self, center: float, height: float, fwhm: float) -> Floats:
@@ -147,9 +175,6 @@ class Gaussian(Shape):
             np.multiply(slopes[:, 0], t / (2 * ROOT_LN2), out=slopes[:, 2])
         return height[:, 0] @ unit
 
-    def fwhm(self, values: Floats) -> float:
-        return float(values[2])
-
     def area(self, values: Floats) -> float:
         return float(values[1] * values[2] * ROOT_PI / (2 * ROOT_LN2))
 
@@ -167,9 +192,6 @@ class Lorentzian(Shape):
             slopes[:, 1] = unit
             np.multiply(slopes[:, 0], t / 2, out=slopes[:, 2])
         return height[:, 0] @ unit
-
-    def fwhm(self, values: Floats) -> float:
-        return float(values[2])
 
     def area(self, values: Floats) -> float:
         return float(values[1] * values[2] * math.pi / 2)
@@ -251,9 +273,6 @@ class Lopsided(Shape):
             slopes[:, 4] = height * (lorentzian - gaussian)
         return height[:, 0] @ unit
 
-    def fwhm(self, values: Floats) -> float:
-        return float(values[2])
-
     def area(self, values: Floats) -> float:
         return float((1 - values[4]) * GAUSSIAN.area(values) + values[4] * LORENTZIAN.area(values))
 
@@ -282,11 +301,8 @@ class Fano(Shape):
             slopes[:, 3] = shared * (1 / (1 + a * a) - (1 + 4 * a * u / (1 - a**4)) / spread)
         return height[:, 0] @ unit
 
-    def fwhm(self, values: Floats) -> float:
-        return float(values[2])
-
     def area(self, values: Floats) -> float:
-        """Above the level that it tends to; the whole has no end."""
+        """The area above the level that the curve tends to; the area above zero is infinite."""
         return LORENTZIAN.area(values) * float((1 - values[3] ** 2) / (1 + values[3] ** 2)) ** 2
 
 
@@ -328,68 +344,13 @@ class Measured(Shape):
 
 GAUSSIAN, LORENTZIAN, VOIGT = Gaussian(), Lorentzian(), Voigt()
 SHAPE_BY_NAME: dict[str, Shape] = {shape.name: shape for shape in (GAUSSIAN, LORENTZIAN, VOIGT, Lopsided(), Fano())}
-
 PeakTerm = Term[Shape]
 
 
-def fwhm_of(peak: PeakTerm) -> float:
-    return peak.curve.rough_fwhm(peak.values)
-
-
-MAX_MOVE = 1.0  # widths that a peak may move within narrowed bounds
-MAX_GROWTH = 3.0  # times its width that it may grow
-
-
-def narrow_bounds(peak: PeakTerm) -> PeakTerm:
-    """The peak, with its center and width bounded to the band that it is on.
-
-    While the model is incomplete, or its shapes are not quite the bands', χ² falls most if a weak peak leaves its
-    band to improve the fit of a strong one or of the background. A peak that the user gave a width keeps its bounds.
-    """
-    if not is_rough(peak):
-        return peak
-    lower, upper, width = peak.lower.copy(), peak.upper.copy(), fwhm_of(peak)
-    for index, name in enumerate(peak.curve.names):
-        if name == "height" or name in peak.curve.ratios or (peak.given and peak.given.parameter(name).constrained):
-            continue
-        if name == "center":
-            lower[0] = max(lower[0], peak.values[0] - MAX_MOVE * width)
-            upper[0] = min(upper[0], peak.values[0] + MAX_MOVE * width)
-        else:
-            upper[index] = min(upper[index], MAX_GROWTH * width)
-    return replace(peak, lower=lower, upper=upper, original_bounds=(peak.lower, peak.upper))
-
-
-def restore_bounds(term: Term) -> Term:
-    """The term with the bounds that it had before `narrow_bounds`; unchanged if they were not narrowed."""
-    if term.original_bounds is None:
-        return term
-    return replace(term, lower=term.original_bounds[0], upper=term.original_bounds[1], original_bounds=None)
-
-
-def is_rough(term: Term) -> bool:
-    """Whether this is a peak that was found, or given without a width."""
-    if not isinstance(term.curve, Shape) or isinstance(term.curve, Measured):
-        return False
-    widths = {"fwhm", *term.curve.names[2:]} - term.curve.ratios.keys()
-    return term.given is None or all(term.given.parameter(name).value is None for name in widths)
-
-
-def apply_constraints(term: Term, given: Mapping[str, Parameter]) -> Term:
-    """The term with the user's values and bounds in place of its own."""
-    values, lower, upper = term.values.copy(), term.lower.copy(), term.upper.copy()
-    for name, parameter in given.items():
-        i = term.curve.names.index(name)
-        if parameter.value is not None:
-            values[i] = parameter.value
-            # A start past a general bound, such as the negative height of a dip, lifts that bound.
-            lower[i] = lower[i] if lower[i] <= values[i] else -np.inf
-            upper[i] = upper[i] if upper[i] >= values[i] else np.inf
-        if parameter.min is not None:
-            lower[i], upper[i] = parameter.min, upper[i] if upper[i] > parameter.min else np.inf
-        if parameter.max is not None:
-            upper[i] = parameter.max
-            lower[i] = lower[i] if lower[i] <= parameter.max else -np.inf
-        if parameter.fixed:
-            lower[i] = upper[i] = values[i]
-    return Term(term.curve, np.clip(values, lower, upper), lower, upper, term.given)
+def shape_of(start: PeakStart, default: str) -> Shape:
+    if start.substance is not None:
+        raise InvalidInput(f"the substance {start.substance!r:.60} has to come from a database; use db.fit_peaks")
+    if start.band is None:
+        return SHAPE_BY_NAME[start.shape or default]
+    band = sort_and_check(start.band)
+    return Measured(band.x, band.y)

@@ -1,10 +1,7 @@
-"""Three ways to minimise χ² in all parameters at once. Each gives the best terms it saw, and if it converged.
+"""Minimise χ², and get standard errors from its curvature at the minimum.
 
-TODO
-
-RAMPAC's cubic fits: each peak in turn, and then the background, is fitted to what all the others leave.
-
-Standard errors from the inverse of the curvature matrix.
+Three methods move all parameters at once. The other two are RAMPAC's "cubic fits", which fit each peak in turn, and
+then the background, to what the others leave. Each method returns the best terms that it saw, and whether it converged.
 """
 
 import itertools
@@ -17,6 +14,43 @@ from scipy.optimize import Bounds, least_squares, lsq_linear, minimize
 
 from ramandb_spectra.core.spectrum import Floats
 from ramandb_spectra.peaks.model import Curve, FitPoints, Measured, Shape, Term
+
+TOLERANCE = 1e-9  # relative fall of χ² at which to stop: parameters are then within 0.001 σ of the minimum
+MAX_STEPS = 300  # well-posed fits take under 30; more only creep along a valley of equal χ²
+RESCALE_STEPS = 20  # steps between updates of the scales; a peak that has grown tenfold would creep on its old ones
+STALL = 0.02  # a fall of χ² over that many steps is negligible below this share of the reduced χ²
+RIDGE = 1e-12  # share added to the curvature's diagonal, to keep it positive definite with degenerate parameters
+EXACT = 1e-13  # residual, as a share of the intensity range, that is only rounding
+HALVINGS = 20  # of a Gauss-Newton step before it is given up
+GRADIENT_STEPS = 40  # the gradient search is a rough stage, and slow near the minimum
+
+CYCLES = 300  # over all the peaks in turn; overlapping peaks trade their heights slowly
+ROUGH_CYCLES = 12  # when another stage follows: enough to travel three widths, or to refine a step a thousandfold
+STUCK_CYCLES = 10  # cycles without any gain before giving up; the steps shrink a millionfold in them
+FIRST_STEP = 0.25  # of a parameter's scale
+STEP_CHANGE = (0.25, 2.0)  # the least and the greatest factor on a step from one cycle to the next
+MAX_CUBE = 4  # parameters; a term with more is tried in one at a time, and not in all 3ⁿ combinations
+DESCENTS = 3  # line searches for each term in a cycle
+DOUBLINGS = 20  # the most that a line search doubles or halves its step
+
+SINGULAR = 1e-13  # eigenvalue of the normalised curvature below which a direction is taken as undetermined
+NUDGE = 1e-6  # relative step of the finite differences by which errors are propagated
+
+Outcome = tuple[list[Term], bool]
+Move = Callable[[FitPoints, Term, Floats], tuple[Term, Floats]]  # improves one term, and adapts its step sizes
+
+
+def optimise(method: str, points: FitPoints, terms: Sequence[Term], wings: float | None, rough: bool) -> Outcome:
+    """Run one of the `METHODS`. `rough` says that another stage follows."""
+    if move := {"grid": _grid_move, "peak-gradient": _gradient_move}.get(method):
+        return _fit_peak_by_peak(move, points, terms, wings, ROUGH_CYCLES if rough else CYCLES)
+    if method == "marquardt":
+        return marquardt(points, terms)
+    objective = Objective(points, terms)
+    if len(objective.free) == 0:
+        return list(terms), True
+    converged = _gauss_newton(objective) if method == "gauss-newton" else _gradient_search(objective)
+    return objective.best_terms(), converged
 
 
 class Objective:
@@ -86,18 +120,6 @@ class Objective:
         return chi_square
 
 
-TOLERANCE = 1e-9  # relative fall of χ² at which to stop: parameters are then within 0.001 σ of the minimum
-MAX_STEPS = 300  # well-posed fits take under 30; more only creep along a valley of equal χ²
-RESCALE_STEPS = 20  # after which the scales are taken afresh: a peak that has grown tenfold would creep on its old ones
-STALL = 0.02  # fall of χ² over that many steps, in units of its reduced value, that no longer means anything
-RIDGE = 1e-12  # share added to the curvature's diagonal, so that twin parameters leave it positive definite
-EXACT = 1e-13  # residual, as a share of the intensity range, that is only rounding
-HALVINGS = 20  # of a Gauss-Newton step before it is given up
-GRADIENT_STEPS = 40  # the gradient search is a rough stage, and slow near the minimum
-
-Outcome = tuple[list[Term], bool]
-
-
 def marquardt(
     points: FitPoints, terms: Sequence[Term], tolerance: float = TOLERANCE, steps: int = MAX_STEPS
 ) -> Outcome:
@@ -146,25 +168,19 @@ def _trust_region(points: FitPoints, terms: Sequence[Term], tolerance: float, st
     return objective.best_terms(), solution.status > 0
 
 
-def gauss_newton(points: FitPoints, terms: Sequence[Term]) -> Outcome:
+def _gauss_newton(objective: Objective) -> bool:
     """Solve the linearised problem within the bounds, and halve the step for as long as it makes the fit worse."""
-    objective = Objective(points, terms)
-    if len(objective.free) == 0:
-        return list(terms), True
     for _ in range(MAX_STEPS):
         step, fall = _linear_step(objective)
         here, before = objective.best, objective.least
         improved = any(objective.chi_square(here + step / 2**halving) < before for halving in range(HALVINGS))
         if not improved or fall < TOLERANCE:
-            return objective.best_terms(), fall < math.sqrt(TOLERANCE)
-    return objective.best_terms(), False
+            return fall < math.sqrt(TOLERANCE)
+    return False
 
 
-def gradient(points: FitPoints, terms: Sequence[Term]) -> Outcome:
+def _gradient_search(objective: Objective) -> bool:
     """Line searches that use the gradient alone, by SciPy's L-BFGS-B."""
-    objective = Objective(points, terms)
-    if len(objective.free) == 0:
-        return list(terms), True
     first = objective.chi_square(objective.best) or 1.0
 
     def value_and_slope(moves: Floats) -> tuple[float, Floats]:
@@ -174,17 +190,17 @@ def gradient(points: FitPoints, terms: Sequence[Term]) -> Outcome:
     bounds = Bounds(objective.lower, objective.upper)
     options = {"maxiter": GRADIENT_STEPS}
     solution = minimize(value_and_slope, objective.best, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
-    return objective.best_terms(), bool(solution.success)
+    return bool(solution.success)
 
 
-def is_at_minimum(points: FitPoints, terms: Sequence[Term]) -> bool:
-    """Whether a Gauss-Newton step promises no fall of χ² that means anything."""
+def _is_at_minimum(points: FitPoints, terms: Sequence[Term]) -> bool:
+    """Whether a Gauss-Newton step predicts only a negligible fall of χ²."""
     objective = Objective(points, terms)
     return len(objective.free) == 0 or _linear_step(objective)[1] < STALL / len(points.x)
 
 
 def _linear_step(objective: Objective) -> tuple[Floats, float]:
-    """From the best point to the minimum of the linearised problem within the bounds, and χ²'s relative fall there."""
+    """The step to the bounded minimum of the linearised problem, and the relative fall of χ² that it predicts."""
     points, here = objective.points, objective.best
     factor = _factor(objective.products(here))
     if math.sqrt(objective.least) <= EXACT * points.intensity * np.linalg.norm(points.weight):
@@ -204,33 +220,14 @@ def _factor(gram: Floats) -> Floats:
     return cholesky(correlations, check_finite=False) * norms
 
 
-OPTIMISERS: dict[str, Callable[[FitPoints, Sequence[Term]], Outcome]] = {
-    "marquardt": marquardt,
-    "gauss-newton": gauss_newton,
-    "gradient": gradient,
-}
-
-
-CYCLES = 300  # blended peaks trade their heights slowly
-ROUGH_CYCLES = 12  # when another stage follows: enough to travel three widths, or to refine a step a thousandfold
-STUCK_CYCLES = 10  # without any gain, in which the steps shrink a millionfold
-FIRST_STEP = 0.25  # of a parameter's scale
-STEP_CHANGE = (0.25, 2.0)  # the least and the greatest factor on a step from one cycle to the next
-MAX_CUBE = 4  # parameters; a term with more is tried in one at a time, and not in all 3ⁿ combinations
-DESCENTS = 3  # of each term in a cycle
-DOUBLINGS = 20  # or halvings, of a step along the gradient
-
-Move = Callable[[FitPoints, Term, Floats], tuple[Term, Floats]]  # from a term and its steps to the next ones
-
-
-def fit_peak_by_peak(
-    move: Move, points: FitPoints, terms: Sequence[Term], wings: float | None, cycles: int = CYCLES
+def _fit_peak_by_peak(
+    move: Move, points: FitPoints, terms: Sequence[Term], wings: float | None, cycles: int
 ) -> Outcome:
-    """With `wings`, a peak is moved by the points within that many FWHM of it. It is kept only if all points agree."""
+    """With `wings`, a peak is fitted to the points within that many FWHM; the move stands if the whole χ² falls."""
     terms, stuck = list(terms), 0
     steps = [FIRST_STEP * term.curve.scales(term.values, points.intensity) for term in terms]
-    residue = points.residual(terms)
-    least = _chi_square(points, residue)
+    residual = points.residual(terms)
+    least = points.chi_square(terms)
     for _ in range(cycles):
         before = least
         for index in (*range(1, len(terms)), 0):
@@ -238,19 +235,20 @@ def fit_peak_by_peak(
             term = terms[index]
             if not (term.lower < term.upper).any():
                 continue
-            own, near = residue + term(points.x), _within_wings(points, term, wings)
+            own, near = residual + term(points.x), _within_wings(points, term, wings)
             part = FitPoints(points.x[near], own[near], points.weight[near], points.interrupt)
             moved, steps[index] = move(part, term, steps[index])
-            if (chi_square := _chi_square(points, left := own - moved(points.x))) < least:
-                terms[index], residue, least = moved, left, chi_square
-        if before - least <= STALL * least / len(points.x) and is_at_minimum(points, terms):
+            left = own - moved(points.x)
+            if (chi_square := np.sum((left * points.weight) ** 2)) < least:
+                terms[index], residual, least = moved, left, chi_square
+        if before - least <= STALL * least / len(points.x) and _is_at_minimum(points, terms):
             return terms, True
         if (stuck := stuck + 1 if least == before else 0) == STUCK_CYCLES:
             break
     return terms, False
 
 
-def grid_move(points: FitPoints, term: Term, steps: Floats) -> tuple[Term, Floats]:
+def _grid_move(points: FitPoints, term: Term, steps: Floats) -> tuple[Term, Floats]:
     """Try one step either way in all parameters, and then the minimum of the paraboloid Σ (aⱼxⱼ² + bⱼxⱼ) + c.
 
     On a full grid those terms are orthogonal, so aⱼ and bⱼ follow from the mean χ² at xⱼ = −1, 0 and 1.
@@ -267,35 +265,35 @@ def grid_move(points: FitPoints, term: Term, steps: Floats) -> tuple[Term, Float
     bends = low + high - 2 * (middle if cube else misfits[0])
     vertex = np.clip((low - high) / np.where(bends > 0, 2 * bends, np.inf), -STEP_CHANGE[1], STEP_CHANGE[1])
     best, parabolic = int(misfits.argmin()), term.at(term.values + vertex @ axes)
-    moved, taken = (
-        (parabolic, vertex) if points.chi_square([parabolic]) < misfits[best] else (trials[best], corners[best])
-    )
+    moved, taken = trials[best], corners[best]
+    if points.chi_square([parabolic]) < misfits[best]:
+        moved, taken = parabolic, vertex
     steps = steps.copy()
     steps[free] *= np.clip(np.abs(taken) * STEP_CHANGE[1], *STEP_CHANGE)
     return moved, steps
 
 
-def gradient_move(points: FitPoints, term: Term, steps: Floats) -> tuple[Term, Floats]:
+def _gradient_move(points: FitPoints, term: Term, steps: Floats) -> tuple[Term, Floats]:
     """Go down the steepest slope until χ² rises, and then to the vertex of the parabola through the last three points.
 
-    A parameter's step is what changes the curve as much as the others' do, so `steps` is not needed.
+    The gradient is scaled by the diagonal of the curvature matrix, so `steps` is not needed.
     """
     slopes = np.empty((1, len(term.values), len(points.x)))
     for _ in range(DESCENTS):
         residual = (points.y - term.curve.evaluate(points.x, term.values[None], slopes)) * points.weight
         weighted = slopes[0] * points.weight
-        way = weighted @ residual / np.maximum((weighted**2).sum(axis=1), 1e-300)
-        way[np.where(way > 0, term.values >= term.upper, term.values <= term.lower)] = 0
-        term = _line_search(points, term, way, float(residual @ residual))
+        direction = weighted @ residual / np.maximum((weighted**2).sum(axis=1), 1e-300)
+        direction[np.where(direction > 0, term.values >= term.upper, term.values <= term.lower)] = 0
+        term = _line_search(points, term, direction, float(residual @ residual))
     return term, steps
 
 
-def _line_search(points: FitPoints, term: Term, way: Floats, here: float) -> Term:
+def _line_search(points: FitPoints, term: Term, direction: Floats, here: float) -> Term:
     seen = {0.0: here}
 
     def misfit(length: float) -> float:
         if length not in seen:
-            seen[length] = points.chi_square([term.at(term.values + length * way)])
+            seen[length] = points.chi_square([term.at(term.values + length * direction)])
         return seen[length]
 
     length = next((0.5**halvings for halvings in range(DOUBLINGS) if misfit(0.5**halvings) < here), 0.0)
@@ -305,26 +303,14 @@ def _line_search(points: FitPoints, term: Term, way: Floats, here: float) -> Ter
         length *= 2
     if (bend := here - 2 * misfit(length) + misfit(2 * length)) > 0:
         misfit(length * (1 + (here - misfit(2 * length)) / (2 * bend)))
-    return term.at(term.values + min(seen, key=seen.__getitem__) * way)
+    return term.at(term.values + min(seen, key=seen.__getitem__) * direction)
 
 
 def _within_wings(points: FitPoints, term: Term, wings: float | None) -> slice:
     if wings is None or not isinstance(term.curve, Shape) or isinstance(term.curve, Measured):
         return slice(None)
-    reach = wings * term.curve.rough_fwhm(term.values)
-    first, last = np.searchsorted(points.x, [term.values[0] - reach, term.values[0] + reach])
+    first, last = np.searchsorted(points.x, [term.center - wings * term.fwhm, term.center + wings * term.fwhm])
     return slice(max(first - len(term.values), 0), last + len(term.values))
-
-
-def _chi_square(points: FitPoints, residue: Floats) -> float:
-    return float(np.sum((residue * points.weight) ** 2))
-
-
-MOVES: dict[str, Move] = {"grid": grid_move, "peak-gradient": gradient_move}
-
-
-SINGULAR = 1e-13  # eigenvalue of the normalised curvature below which a direction is taken as undetermined
-NUDGE = 1e-6  # of a parameter's size, for the slopes of a derived figure
 
 
 def covariances(points: FitPoints, terms: Sequence[Term], variance: Floats | float) -> list[Floats]:
@@ -335,25 +321,25 @@ def covariances(points: FitPoints, terms: Sequence[Term], variance: Floats | flo
     objective = Objective(FitPoints(points.x, points.y, points.weight / np.sqrt(variance), points.interrupt), terms)
     curvature = objective.products(objective.best)[1:, 1:]
     norms = np.sqrt(np.diag(curvature))
-    unseen = norms < 1e-100
-    norms[unseen] = 1
-    strengths, directions = np.linalg.eigh(curvature / np.outer(norms, norms))
+    undetermined = norms < 1e-100
+    norms[undetermined] = 1
+    eigenvalues, directions = np.linalg.eigh(curvature / np.outer(norms, norms))
     directions *= (objective.scales / norms)[:, None]
-    inverse = (directions / np.maximum(strengths, SINGULAR)) @ directions.T
-    inverse[unseen, unseen] = np.inf
+    inverse = (directions / np.maximum(eigenvalues, SINGULAR)) @ directions.T
+    inverse[undetermined, undetermined] = np.inf
     size = sum(len(term.values) for term in terms)
     whole = np.zeros((size, size))
     whole[np.ix_(objective.free, objective.free)] = inverse
     return [whole[place, place] for place in objective.places]
 
 
-def propagate(figure: Callable[[Floats], float], values: Floats, covariance: Floats) -> tuple[float, float]:
-    """A figure of a peak's parameters, and its standard error to first order, correlations included."""
-    value = figure(values)
+def propagate(quantity: Callable[[Floats], float], values: Floats, covariance: Floats) -> tuple[float, float]:
+    """A quantity derived from a peak's parameters, and its standard error to first order, with correlations."""
+    value = quantity(values)
     nudges = NUDGE * np.maximum(np.abs(values), 0.01 * np.abs(values[2:]).sum() * (np.arange(len(values)) > 1))
     nudges[nudges == 0] = NUDGE
-    slopes = np.array([figure(values + nudge) - value for nudge in np.diag(nudges)]) / nudges
-    felt = slopes != 0
-    if not np.isfinite(covariance[np.ix_(felt, felt)]).all():
+    slopes = np.array([quantity(values + nudge) - value for nudge in np.diag(nudges)]) / nudges
+    relevant = slopes != 0
+    if not np.isfinite(covariance[np.ix_(relevant, relevant)]).all():
         return value, math.inf
-    return value, math.sqrt(max(0.0, slopes[felt] @ covariance[np.ix_(felt, felt)] @ slopes[felt]))
+    return value, math.sqrt(max(0.0, slopes[relevant] @ covariance[np.ix_(relevant, relevant)] @ slopes[relevant]))

@@ -1,20 +1,17 @@
-"""Gather the many forms of `fit_peaks`' arguments into one checked value. It loads no SciPy, so a client can do it.
-
-The settings of a fit, and its limits.
-"""
+"""The options and limits of a fit, and the many forms of `fit_peaks`' arguments gathered into one checked value."""
 
 import functools
 import inspect
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, fields, replace
 from os import PathLike
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, ParamSpec, Self, TypeVar
 
 from ramandb_spectra.core.errors import InvalidInput, LimitExceeded
 from ramandb_spectra.core.spectrum import Interval, Spectrum
 from ramandb_spectra.peaks.result import PeakFit
 from ramandb_spectra.peaks.start import SHAPES, PeakStart, Start, load_start
-from ramandb_spectra.processing.checks import number, positive
+from ramandb_spectra.processing.checks import number, one_of, positive
 
 MAX_PEAKS = 200  # a step's time grows with the square of this
 MAX_POINTS = 50_000
@@ -24,6 +21,12 @@ MAX_BAND_POINTS = 400_000  # in all the measured bands of a fit, which its resul
 PEAK_BY_PEAK = ("grid", "peak-gradient")
 METHODS = ("marquardt", "gauss-newton", "gradient", *PEAK_BY_PEAK)
 WEIGHTS = ("none", "poisson", "estimated")
+DEFAULT_BACKGROUND = "exponential"
+
+_P = ParamSpec("_P")
+_R = TypeVar("_R")
+Centers = Iterable[float] | None
+Starting = PeakFit | Start | Iterable[PeakStart] | str | PathLike[str] | None
 
 
 @dataclass(frozen=True)
@@ -48,9 +51,7 @@ class FitOptions:
             try:
                 low, high = sorted(number(end, "an end of the region") for end in self.region)
             except (TypeError, ValueError):
-                raise InvalidInput(
-                    f"the region is {self.region!r:.60}; give its two ends, such as (900, 1100)"
-                ) from None
+                raise InvalidInput(f"the region is {self.region!r:.60}; give two ends, as in (900, 1100)") from None
             object.__setattr__(self, "region", (low, high))
         for name in ("window", "min_height", "instrument_fwhm", "wings"):
             if getattr(self, name) is not None:
@@ -68,22 +69,14 @@ class FitOptions:
         if self.max_peaks > MAX_PEAKS:
             raise LimitExceeded(f"max_peaks is {self.max_peaks} and the limit is {MAX_PEAKS}; fit region by region")
 
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any]) -> Self:
+        """The options among a function's `locals()`, so that it need not list its keywords a second time."""
+        return cls(**{option.name: arguments[option.name] for option in fields(cls)})
+
     @property
     def stages(self) -> list[str]:
         return [stage.strip() for stage in str(self.method).split(",")]
-
-
-def one_of(given: str, known: tuple[str, ...], label: str) -> None:
-    if given not in known:
-        raise InvalidInput(f"the {label} {given!r:.60} is not known; use one of {', '.join(known)}")
-
-
-DEFAULT_BACKGROUND = "exponential"
-
-_P = ParamSpec("_P")
-_R = TypeVar("_R")
-Centers = Iterable[float] | None
-Starting = PeakFit | Start | Iterable[PeakStart] | str | PathLike[str] | None
 
 
 @dataclass(frozen=True)
@@ -101,23 +94,15 @@ class FitRequest:
         if not isinstance(self.background, str):
             raise InvalidInput(f"the background is {self.background!r:.60}; name one, such as 'linear' or 'none'")
         if sum(len(peak.band.x) for peak in self.start.peaks if peak.band is not None) > MAX_BAND_POINTS:
-            raise LimitExceeded(
-                f"the measured bands have over {MAX_BAND_POINTS:,} points in all; crop or resample them"
-            )
+            raise LimitExceeded(f"the measured bands total over {MAX_BAND_POINTS:,} points; crop or resample them")
         if len(self.start.peaks) > MAX_PEAKS:
             raise LimitExceeded(f"{len(self.start.peaks)} peaks are given and the limit is {MAX_PEAKS}; fit by region")
 
 
 def fit_request(
-    spectrum: Spectrum,
-    shape: str,
-    background: str | None,
-    centers: Centers,
-    start: Starting,
-    options: Mapping[str, Any],
+    spectrum: Spectrum, shape: str, background: str | None, centers: Centers, start: Starting, options: FitOptions
 ) -> FitRequest:
-    """`centers` are added to the peaks of `start`. Its background holds unless another is named."""
-    check_option_names(options)
+    """`centers` are added to the peaks of `start`, whose background is used unless another is named."""
     model = as_model(start)
     if centers is not None:
         extra = [PeakStart(number(center, "a center")) for center in _as_tuple(centers, "centers", "[1001, 1031]")]
@@ -125,18 +110,10 @@ def fit_request(
     if background is None:
         background = model.background or DEFAULT_BACKGROUND
     if model.background in (None, background):
-        options = {**options, "remove_background": options.get("remove_background") or model.remove_background}
+        options = replace(options, remove_background=options.remove_background or model.remove_background)
     else:
         model = Start(model.peaks)
-    return FitRequest(spectrum, shape, background, model, FitOptions(**options))
-
-
-def check_option_names(names: Iterable[str]) -> None:
-    """Raise for a name that is not a field of `FitOptions`."""
-    known = [option.name for option in fields(FitOptions)]
-    for name in names:
-        if name not in known:
-            raise InvalidInput(f"fit_peaks has no option {name!r}; it has start, {', '.join(known)}")
+    return FitRequest(spectrum, shape, background, model, options)
 
 
 def as_model(start: Starting) -> Start:
@@ -162,7 +139,9 @@ def check_keywords(function: Callable[_P, _R]) -> Callable[_P, _R]:
 
     @functools.wraps(function)
     def checked(*args: _P.args, **keywords: _P.kwargs) -> _R:
-        check_option_names(name for name in keywords if name not in parameters)
+        for name in sorted(keywords.keys() - parameters):
+            known = ", ".join(option.name for option in fields(FitOptions))
+            raise InvalidInput(f"fit_peaks has no option {name!r}; it has start, {known}")
         return function(*args, **keywords)
 
     return checked

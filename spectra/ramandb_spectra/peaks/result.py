@@ -10,7 +10,7 @@ import numpy as np
 from ramandb_spectra.core.display import Drawn, Shown
 from ramandb_spectra.core.names import printable
 from ramandb_spectra.core.spectrum import Floats
-from ramandb_spectra.peaks.start import Start
+from ramandb_spectra.peaks.start import Start, save_start
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class Peak(Shown):
 
 
 def with_error(value: float, error: float) -> str:
-    """Both to the error's second digit."""
+    """The value and its error, both rounded to the error's second significant digit."""
     if error == 0 or not math.isfinite(value):
         return f"{value:.6g}"
     if not error < 1e10:
@@ -107,7 +107,7 @@ class PeakFit(Drawn):
 
     def components(self) -> Floats:
         """Each peak's curve over `x`, without the background: peaks × points."""
-        from ramandb_spectra.peaks.estimate import shape_of
+        from ramandb_spectra.peaks.model import shape_of
 
         curves = np.zeros((len(self.peaks), len(self.x)))
         for curve, peak, start in zip(curves, self.peaks, self.start.peaks, strict=True):
@@ -117,6 +117,4 @@ class PeakFit(Drawn):
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the model as JSON, to be edited or passed as another fit's `start`."""
-        from ramandb_spectra.peaks.start import save_start
-
         save_start(self.start, path)

@@ -13,11 +13,11 @@ from ramandb_spectra.processing.checks import positive, sort_and_check
 from ramandb_spectra.processing.operations import MAX_WINDOW_POINTS
 from ramandb_spectra.signal.median_noise import Noise, noise_by_running_median
 
-MIN_HEIGHT = 5.0  # noise σ above its surroundings; smoothed white noise hardly ever gets there
+MIN_HEIGHT = 5.0  # least signal-to-noise ratio of a peak; smoothed white noise hardly ever reaches it
 SHOULDER = 6.0  # σ of the second derivative; it is tested at every point, on both its depth and its prominence
 CLEAR_HEIGHT = 10.0  # noise σ from which a band's width can be read without smoothing
 MIN_WINDOW = 5  # points; the least that smooths under a parabola
-CURVATURE_TO_NOISE = 120.0  # what the default window gives a clear band's second derivative, where it can
+CURVATURE_TO_NOISE = 120.0  # signal-to-noise ratio that the default window aims at in the second derivative
 WIDTH_PER_INFLECTION = 1.35  # FWHM over the distance between inflections: 1.18 for a Gaussian, 1.73 for a Lorentzian
 
 
@@ -123,7 +123,7 @@ def _search(
         if len(dips):
             own = np.argmin(np.abs(dips - center))
             if abs(dips[own] - center) <= max(width, dip_widths[own]) / 2:
-                # Half the prominence misjudges a band among others, both ways. Its curvature is its own.
+                # Neighbouring bands bias the width at half prominence, either way, but not the curvature.
                 unclaimed[own], width = False, dip_widths[own]
         peaks.append(in_units(center, height, width, False))
     if shoulders:

@@ -1,8 +1,6 @@
-"""Where a fit starts, and what it may change.
+"""The model that a fit starts from, with its constraints: as values, as a JSON file, and as command-line text.
 
-A model as a JSON file that people can edit. docs/reference/peaks.md gives the format.
-
-Peaks written as text, for the command line.
+docs/reference/peaks.md gives both formats.
 """
 
 import json
@@ -21,7 +19,9 @@ from ramandb_spectra.processing.checks import number
 SHAPES = ("gaussian", "lorentzian", "voigt", "lopsided", "fano")
 MEASURED = "measured"
 PARAMETERS = ("center", "height", "fwhm", "gaussian_fwhm", "lorentzian_fwhm", "asymmetry", "lorentzian_share")
-RATIO_LIMITS = {"asymmetry": (-0.95, 0.95), "lorentzian_share": (0.0, 1.0)}  # past them the shapes are no peaks
+RATIO_LIMITS = {"asymmetry": (-0.95, 0.95), "lorentzian_share": (0.0, 1.0)}  # outside these a shape is not a peak
+VERSION = 1  # of the JSON file
+MAX_BYTES = 64 << 20  # room for many measured bands, and a quick refusal of a file that is something else
 
 
 @dataclass(frozen=True)
@@ -156,18 +156,13 @@ class Start:
         object.__setattr__(self, "background_parameters", parameters)
 
 
-VERSION = 1
-MAX_BYTES = 64 << 20  # room for many measured bands, and a quick refusal of a file that is something else
-
-
 def save_start(start: Start, path: str | PathLike[str]) -> None:
+    parameters = {name: _parameter_to_json(given) for name, given in start.background_parameters.items()}
     document = {
         "version": VERSION,
         "background": start.background,
         "remove_background": start.remove_background,
-        "background_parameters": {
-            name: _parameter_to_json(given) for name, given in start.background_parameters.items()
-        },
+        "background_parameters": parameters,
         "peaks": [_peak_to_json(peak) for peak in start.peaks],
     }
     with writing_text(Path(path), failure=StorageError) as file:
@@ -184,9 +179,8 @@ def load_start(path: str | PathLike[str]) -> Start:
         if document.pop("version", VERSION) != VERSION:
             raise ValueError("it is of a newer version")
         peaks = tuple(_peak_from_json(dict(peak)) for peak in document.pop("peaks"))
-        parameters = {
-            name: _parameter_from_json(given) for name, given in document.pop("background_parameters", {}).items()
-        }
+        background = document.pop("background_parameters", {})
+        parameters = {name: _parameter_from_json(given) for name, given in background.items()}
         return Start(peaks, background_parameters=parameters, **document)
     except OSError as error:
         raise FormatError(f"{path}: cannot be read ({error.strerror}); check the path") from None
@@ -205,14 +199,10 @@ def _parameter_to_json(given: Parameter | float) -> Any:
 
 def _peak_to_json(peak: PeakStart) -> dict[str, Any]:
     band: Any = peak.band
-    if isinstance(band, Spectrum):
+    if band is not None:
         band = {"name": band.name, "unit": band.unit, "laser_nm": band.laser_nm, "x": list(band.x), "y": list(band.y)}
-    entries = {
-        "shape": peak.shape,
-        **{name: _parameter_to_json(peak.parameter(name)) for name in PARAMETERS},
-        "band": band,
-    }
-    entries["substance"] = peak.substance
+    parameters = {name: _parameter_to_json(peak.parameter(name)) for name in PARAMETERS}
+    entries = {"shape": peak.shape, **parameters, "band": band, "substance": peak.substance}
     return {key: value for key, value in entries.items() if value is not None}
 
 
@@ -228,19 +218,17 @@ def _peak_from_json(entries: dict[str, Any]) -> PeakStart:
 
 
 def parse_centers(texts: Iterable[str]) -> list[PeakStart]:
-    """Positions parted by commas or spaces."""
-    words = " ".join(texts).replace(",", " ").split()
+    """Read positions separated by commas or spaces."""
+    text = " ".join(texts).replace(",", " ")
     try:
-        centers = [float(word) for word in words]
+        centers = [float(word) for word in text.split()]
     except ValueError:
-        raise InvalidInput(
-            f"the centers {' '.join(words)!r:.100} are not all numbers; write such as 1001,1031"
-        ) from None
+        raise InvalidInput(f"the centers {text!r:.100} are not all numbers; write such as 1001,1031") from None
     return [PeakStart(center) for center in centers]
 
 
 def parse_peak(text: str) -> PeakStart:
-    """Read such as `1001`, or `center=1001:fixed,fwhm=6:4..9,height=0..,shape=lorentzian`."""
+    """Read one peak, such as `1001` or `center=1001:fixed,fwhm=6:4..9,height=0..,shape=lorentzian`."""
     fields: dict[str, Any] = {}
     for part in text.split(","):
         name, _, value = part.strip().rpartition("=")

@@ -1,1 +1,1 @@
-"""Operations that turn spectra into spectra. `steps` names them for the command line."""
+"""The user's processing steps. `operations` has the functions, and `steps` their names on the command line."""

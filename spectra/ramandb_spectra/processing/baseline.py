@@ -29,7 +29,7 @@ PYBASELINES = (
     *("mor", "imor", "mormol", "amormol", "mpls", "mwmv", "rolling_ball", "tophat"),
     *("snip", "swima", "noise_median", "rubberband", "dietrich", "golotvin", "std_distribution", "fastchrom", "fabc"),
 )
-# The options that may be passed on, with their limits: no text can then ask for unbounded work.
+# The options that may be passed to them, with upper limits, so that no request can ask for unbounded work.
 OPTION_LIMITS = {
     **dict.fromkeys(("half_window", "max_half_window", "smooth_half_window"), 1000),
     **{"lam": 1e15, "lam_1": 1e15, "p": 1, "quantile": 1, "eta": 1, "tol": 1, "num_std": 100, "scale": 1000},
@@ -91,9 +91,8 @@ def parse_background(text: str) -> Background:
     limits = OPTION_LIMITS if name in PYBASELINES else own.get(name, {})
     for key, number in options.items():
         if key not in limits:
-            raise InvalidInput(
-                f"the background {name} has no option {key!r:.60}; it takes {', '.join(limits) or 'none'}"
-            )
+            known = ", ".join(limits) or "none"
+            raise InvalidInput(f"the background {name} has no option {key!r:.60}; it takes {known}")
         if not 0 <= number <= limits[key] or (key == "degree" and number % 1):
             raise InvalidInput(f"the background's {key} is {number:g}; give 0 to {limits[key]:g}")
     degree, through = int(options.pop("degree", DEFAULT_DEGREE)), tuple(sorted(set(numbers)))
@@ -116,7 +115,7 @@ def estimate_background(
     if background.method == "none":
         return np.zeros(len(x))
     if background.through:
-        knots, levels = np.array(background.through), levels_at(x, y, background.through)
+        knots, levels = np.array(background.through), _levels_at(x, y, background.through)
         if background.method == "segments":
             return np.interp(x, knots, levels)
         return Chebyshev.fit(knots, levels, background.degree, domain=x[[0, -1]])(x)
@@ -125,12 +124,12 @@ def estimate_background(
     if background.method in PYBASELINES:
         return np.concatenate([_by_pybaselines(x[at], y[at], background) for at in split_at_gaps(x, gaps)])
     if background.method == "exponential":
-        return pearson(y, lambda keep: _exponential_through(x, y, keep), interrupt)
+        return _pearson(y, lambda keep: _exponential_through(x, y, keep), interrupt)
     basis = np.polynomial.chebyshev.chebvander(np.interp(x, x[[0, -1]], [-1, 1]), background.degree)
-    return pearson(y, lambda keep: basis @ np.linalg.lstsq(basis[keep], y[keep])[0], interrupt, **background.options)
+    return _pearson(y, lambda keep: basis @ np.linalg.lstsq(basis[keep], y[keep])[0], interrupt, **background.options)
 
 
-def levels_at(x: Floats, y: Floats, positions: tuple[float, ...]) -> Floats:
+def _levels_at(x: Floats, y: Floats, positions: tuple[float, ...]) -> Floats:
     """The spectrum's level at each position."""
     slack = 0.02 * (x[-1] - x[0])  # round numbers just past the ends are meant as the ends
     for position in positions:
@@ -141,7 +140,7 @@ def levels_at(x: Floats, y: Floats, positions: tuple[float, ...]) -> Floats:
     return np.array([y[np.argsort(np.abs(x - position))[:KNOT_POINTS]].mean() for position in positions])
 
 
-def pearson(
+def _pearson(
     y: Floats,
     curve_through: Callable[[np.ndarray], Floats],
     interrupt: Interrupt,
@@ -192,11 +191,11 @@ def _by_pybaselines(x: Floats, y: Floats, background: Background) -> Floats:
     if len(x) < FEWEST_POINTS or np.ptp(y) == 0:
         return np.full(len(x), y.min())
     method = getattr(Baseline(x, assume_sorted=True), background.method)
-    known = [name for name in inspect.signature(method).parameters if name in OPTION_LIMITS]
+    parameters = inspect.signature(method).parameters
+    known = [name for name in parameters if name in OPTION_LIMITS]
     for key in background.options.keys() - known:
         raise InvalidInput(f"the background {background.method} has no option {key!r}; it takes {', '.join(known)}")
     options = {key: int(value) if value % 1 == 0 else value for key, value in background.options.items()}
-    parameters = inspect.signature(method).parameters
     if "lam" in parameters and "num_knots" not in parameters and parameters["lam"].default:
         options.setdefault("lam", parameters["lam"].default * min(max(1, len(x) / LAM_POINTS) ** 4, MAX_STIFFENING))
     try:

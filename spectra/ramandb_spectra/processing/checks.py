@@ -1,14 +1,15 @@
-"""Checks on the spectra and numbers that peak fitting and processing are given."""
+"""Checks on the spectra, numbers and names that processing, peak fitting and standardization are given."""
 
+from collections.abc import Collection
 from numbers import Real
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
 from ramandb_spectra.core.axis import ascending, check_spectrum, raman_shifts
 from ramandb_spectra.core.errors import InvalidInput
 from ramandb_spectra.core.limits import MAX_MAGNITUDE
-from ramandb_spectra.core.spectrum import Floats, Spectrum
+from ramandb_spectra.core.spectrum import Spectrum
 
 
 def sort_and_check(spectrum: Spectrum) -> Spectrum:
@@ -33,23 +34,10 @@ def sort_and_check(spectrum: Spectrum) -> Spectrum:
     return result
 
 
-def with_intensities(spectrum: Spectrum, y: Floats, label: str, remedy: str) -> Spectrum:
-    """The spectrum with new intensities, unless one of them is not a usable number."""
-    bad = np.flatnonzero(~(np.abs(y) < MAX_MAGNITUDE))
-    if len(bad):
-        raise InvalidInput(
-            f"{label} is not finite at {len(bad)} of {len(y)} points, first at {spectrum.x[bad[0]]:g}; {remedy}"
-        )
-    return spectrum.replace(y=y)
-
-
 def number(value: Any, label: str) -> float:
     """The value as a finite float, or an error that names it."""
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, Real)
-        or not -MAX_MAGNITUDE < cast(float, value) < MAX_MAGNITUDE
-    ):
+    is_real = isinstance(value, Real) and not isinstance(value, bool)
+    if not is_real or not -MAX_MAGNITUDE < value < MAX_MAGNITUDE:
         raise InvalidInput(f"{label} is {value!r:.60}; give a finite number")
     return float(value)
 
@@ -58,3 +46,8 @@ def positive(value: Any, label: str) -> float:
     if number(value, label) <= 0:
         raise InvalidInput(f"{label} is {value:g}; give a number above 0")
     return float(value)
+
+
+def one_of(given: str, known: Collection[str], label: str) -> None:
+    if given not in known:
+        raise InvalidInput(f"the {label} {given!r:.60} is not known; use one of {', '.join(known)}")

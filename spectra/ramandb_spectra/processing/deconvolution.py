@@ -11,11 +11,11 @@ from ramandb_spectra.core.axis import local_steps
 from ramandb_spectra.core.errors import InvalidInput, LimitExceeded
 from ramandb_spectra.core.progress import Interrupt, never
 from ramandb_spectra.core.spectrum import Floats, Spectrum
-from ramandb_spectra.processing.checks import number, positive, sort_and_check
+from ramandb_spectra.processing.checks import number, one_of, positive, sort_and_check
 from ramandb_spectra.signal.median_noise import noise_by_running_median
 
 REACH = {"gaussian": 2.5, "lorentzian": 25.0}  # FWHM either side that hold all but 4e-9 and 1.3 % of the area
-MAX_ITERATIONS = 2000
+ITERATIONS, MAX_ITERATIONS = 500, 2000  # the default limit, and the highest that may be asked for
 MAX_WEIGHTS = 4_000_000  # points × points under the instrument function; an iteration then takes about 10 ms
 STALL = 0.003  # relative fall of χ² in an iteration below which only the noise and the ringing still grow
 FLOOR = 3.0  # noise σ by which the lowest point is lifted, since the method needs positive intensities
@@ -35,7 +35,7 @@ def deconvolve(
     instrument: float | Spectrum,
     shape: str = "gaussian",
     *,
-    max_iterations: int = 500,
+    max_iterations: int = ITERATIONS,
     interrupt: Interrupt = never,
 ) -> Deconvolution:
     """Sharpen a spectrum, keeping its bands' areas.
@@ -47,10 +47,8 @@ def deconvolve(
     if not 1 <= number(max_iterations, "max_iterations") <= MAX_ITERATIONS:
         raise InvalidInput(f"max_iterations is {max_iterations}; give 1 to {MAX_ITERATIONS:,}")
     spectrum = sort_and_check(spectrum)
-    blur, sigma = (
-        _blur_matrix(spectrum.x, *_instrument_function(instrument, shape)),
-        noise_by_running_median(spectrum.y).sigma,
-    )
+    blur = _blur_matrix(spectrum.x, *_instrument_function(instrument, shape))
+    sigma = noise_by_running_median(spectrum.y).sigma
     back = csr_array(blur.T)
     seen = back @ np.ones(len(sigma))
     offset = spectrum.y.min() - FLOOR * np.median(sigma)
@@ -78,8 +76,7 @@ def _instrument_function(instrument: float | Spectrum, shape: str) -> tuple[Call
         offsets = line.x - np.average(line.x, weights=np.maximum(heights - heights.max() / 2, 0))
         return lambda distance: np.interp(distance, offsets, heights, 0, 0), float(np.abs(offsets).max())
     fwhm = positive(instrument, "the instrument's fwhm")
-    if shape not in REACH:
-        raise InvalidInput(f"the instrument shape {shape!r:.60} is not known; use gaussian or lorentzian")
+    one_of(shape, REACH, "instrument shape")
     if shape == "gaussian":
         return lambda distance: np.exp2(-4 * (distance / fwhm) ** 2), REACH[shape] * fwhm
     return lambda distance: 1 / (1 + 4 * (distance / fwhm) ** 2), REACH[shape] * fwhm

@@ -1,12 +1,7 @@
-"""Point-by-point arithmetic on a spectrum, and between two.
+"""Operations on spectra: arithmetic, changes of the axis, smoothing and calculus, and corrections.
 
-Where the other operand is a spectrum, it is interpolated to the first one's axis, over the range that both cover.
-
-Operations on the axis: shift, crop and resample one spectrum; average and glue several.
-
-Smoothing, derivatives and integrals. Windows are in the axis's unit. Nothing reaches across a gap.
-
-Take out what the sample did not put in: the background, plasma lines, and the detector's sensitivity.
+A second spectrum is interpolated to the first one's axis, over the range that both cover. Windows and widths are in the
+axis's unit. Nothing reaches across a gap in the axis.
 """
 
 import math
@@ -21,13 +16,28 @@ from scipy.signal import savgol_filter
 
 from ramandb_spectra.core.axis import find_gaps, in_gaps, local_steps, nm_to_wavenumber, split_at_gaps
 from ramandb_spectra.core.errors import InvalidInput, LimitExceeded
-from ramandb_spectra.core.limits import LASER_RANGE_NM, MAX_POINTS, MIN_POINTS
+from ramandb_spectra.core.limits import LASER_RANGE_NM, MAX_MAGNITUDE, MAX_POINTS, MIN_POINTS
+from ramandb_spectra.core.progress import never
 from ramandb_spectra.core.spectrum import Flags, Floats, Spectrum
 from ramandb_spectra.processing.baseline import estimate_background, parse_background
-from ramandb_spectra.processing.checks import number, positive, sort_and_check, with_intensities
+from ramandb_spectra.processing.checks import number, one_of, positive, sort_and_check
 from ramandb_spectra.signal.median_noise import noise_by_running_median
 from ramandb_spectra.signal.planck import black_body_photons
 from ramandb_spectra.signal.splines import resample_by_spline
+
+__all__ = [
+    "add", "average", "background", "correct_sensitivity", "crop", "derivative", "divide", "glue", "integral",
+    "integrate", "inverse", "log", "multiply", "normalize", "remove_background", "remove_plasma_lines", "resample",
+    "root", "shift", "smooth", "square", "subtract",
+]  # fmt: skip
+
+JOINS = ("offset", "scale", "none")
+SMOOTHERS = ("savgol", "gaussian", "mean", "median")
+MAX_WINDOW_POINTS = 2001  # far wider than any band; the filters' time grows with it
+FWHM_PER_SIGMA = 2.35482
+LINE_HEIGHT = 6.0  # signal-to-noise ratio from which a narrow maximum is a plasma line
+LINE_REACH = 1.5  # FWHM either side of a line that are bridged; a Gaussian has fallen to 0.2 % there
+LINE_STEPS = 2.5  # the default FWHM of a line, in steps of the axis: what a matched slit gives
 
 
 def add(spectrum: Spectrum, other: Spectrum | float) -> Spectrum:
@@ -47,41 +57,47 @@ def divide(spectrum: Spectrum, other: Spectrum | float) -> Spectrum:
 
 
 def square(spectrum: Spectrum) -> Spectrum:
-    return _apply_to_intensities(np.square, spectrum, "the square", "scale the spectrum down first")
+    return _transform(np.square, spectrum, "the square", "scale the spectrum down first")
 
 
 def root(spectrum: Spectrum) -> Spectrum:
     """The square root. A negative intensity keeps its sign, so the noise around a removed background stays centred."""
-    return _apply_to_intensities(lambda y: np.sign(y) * np.sqrt(np.abs(y)), spectrum, "the root", "")
+    return _transform(lambda y: np.sign(y) * np.sqrt(np.abs(y)), spectrum, "the root", "")
 
 
 def log(spectrum: Spectrum, base: float = np.e) -> Spectrum:
     if number(base, "the base") <= 1:
         raise InvalidInput(f"the logarithm's base is {base:g}; give one above 1")
     remedy = "the intensity is not above 0 there, so add an offset or crop first"
-    return _apply_to_intensities(lambda y: np.log(y) / np.log(base), spectrum, "the logarithm", remedy)
+    return _transform(lambda y: np.log(y) / np.log(base), spectrum, "the logarithm", remedy)
 
 
 def inverse(spectrum: Spectrum) -> Spectrum:
     """1 / intensity."""
-    return _apply_to_intensities(
+    return _transform(
         np.reciprocal, spectrum, "the inverse", "the intensity is 0 there, so add an offset or crop first"
     )
 
 
 def normalize(spectrum: Spectrum) -> Spectrum:
     """Scaled so that the largest magnitude is 1."""
-    return _apply_to_intensities(
-        lambda y: y / np.abs(y).max(), spectrum, "the normalized spectrum", "the spectrum is all zeros"
-    )
+    return _transform(lambda y: y / np.abs(y).max(), spectrum, "the normalized spectrum", "the spectrum is all zeros")
 
 
-def _apply_to_intensities(
-    function: Callable[[Floats], Floats], spectrum: Spectrum, label: str, remedy: str
-) -> Spectrum:
+def _transform(function: Callable[[Floats], Floats], spectrum: Spectrum, label: str, remedy: str) -> Spectrum:
     spectrum = sort_and_check(spectrum)
     with np.errstate(all="ignore"):
-        return with_intensities(spectrum, function(spectrum.y), label, remedy)
+        return _with_finite(spectrum, function(spectrum.y), label, remedy)
+
+
+def _with_finite(spectrum: Spectrum, y: Floats, label: str, remedy: str) -> Spectrum:
+    """The spectrum with new intensities, unless one of them is not a usable number."""
+    bad = np.flatnonzero(~(np.abs(y) < MAX_MAGNITUDE))
+    if len(bad):
+        raise InvalidInput(
+            f"{label} is not finite at {len(bad)} of {len(y)} points, first at {spectrum.x[bad[0]]:g}; {remedy}"
+        )
+    return spectrum.replace(y=y)
 
 
 def _combine(
@@ -89,13 +105,10 @@ def _combine(
 ) -> Spectrum:
     operand: Floats | float
     if isinstance(other, Spectrum):
-        spectrum, (_, operand) = overlap([spectrum, other])
+        spectrum, (_, operand) = _overlap([spectrum, other])
     else:
         operand = number(other, "the operand")
-    return _apply_to_intensities(lambda y: operation(y, operand), spectrum, label, remedy)
-
-
-JOINS = ("offset", "scale", "none")
+    return _transform(lambda y: operation(y, operand), spectrum, label, remedy)
 
 
 def shift(spectrum: Spectrum, by: float) -> Spectrum:
@@ -144,7 +157,7 @@ def resample(spectrum: Spectrum, to: float | Spectrum | ArrayLike) -> Spectrum:
     return sort_and_check(spectrum.replace(x=axis, y=resample_by_spline(spectrum, axis, local_steps(axis))))
 
 
-def overlap(spectra: Iterable[Spectrum]) -> tuple[Spectrum, list[Floats]]:
+def _overlap(spectra: Iterable[Spectrum]) -> tuple[Spectrum, list[Floats]]:
     """The first spectrum over the range that all cover, and the intensities of each on its axis."""
     listed = _order_in_one_unit(spectra)
     shared = np.all([_covered(listed[0].x, each.x) for each in listed], axis=0)
@@ -156,7 +169,7 @@ def overlap(spectra: Iterable[Spectrum]) -> tuple[Spectrum, list[Floats]]:
 
 def average(runs: Iterable[Spectrum]) -> Spectrum:
     """The mean of the runs, on the first one's axis, over the range that all cover."""
-    first, intensities = overlap(runs)
+    first, intensities = _overlap(runs)
     return first.replace(y=np.mean(intensities, axis=0))
 
 
@@ -166,8 +179,7 @@ def glue(regions: Iterable[Spectrum], join: str = "offset") -> Spectrum:
     From low to high, each region is brought to the level of what came before by an `offset` or a `scale` factor
     (or `none`) measured in their overlap, across which one fades into the other. A gap is left as it is.
     """
-    if join not in JOINS:
-        raise InvalidInput(f"the join {join!r:.60} is not known; use one of {', '.join(JOINS)}")
+    one_of(join, JOINS, "join")
     whole, *rest = sorted(_order_in_one_unit(regions), key=lambda region: region.x[0])
     for region in rest:
         x, y, added = whole.x, whole.y.copy(), region.y
@@ -202,18 +214,16 @@ def _order_in_one_unit(spectra: Iterable[Spectrum]) -> list[Spectrum]:
     return listed
 
 
-SMOOTHERS = ("savgol", "gaussian", "mean", "median")
-MAX_WINDOW_POINTS = 2001  # far wider than any band; the filters' time grows with it
-FWHM_PER_SIGMA = 2.35482
-
-
 def smooth(spectrum: Spectrum, window: float, method: str = "savgol") -> Spectrum:
     """Savitzky-Golay parabolas, which keep bands' heights best; or a gaussian of that FWHM, a mean or a median."""
-    if method not in SMOOTHERS:
-        raise InvalidInput(f"the smoother {method!r:.60} is not known; use one of {', '.join(SMOOTHERS)}")
+    one_of(method, SMOOTHERS, "smoother")
     spectrum = sort_and_check(spectrum)
     x, y = spectrum.x, spectrum.y
-    _check_window(spectrum, window)
+    points = positive(window, "the window") / float(np.median(np.diff(x)))
+    if points >= len(x) - 1:
+        raise InvalidInput(f"the window, {window:g} {spectrum.unit}, is as wide as the spectrum; give a narrower one")
+    if points > MAX_WINDOW_POINTS:
+        raise LimitExceeded(f"the window holds over {MAX_WINDOW_POINTS:,} points; narrow it, or resample first")
     return spectrum.replace(y=np.concatenate([_smooth(x[at], y[at], window, method) for at in split_at_gaps(x)]))
 
 
@@ -256,9 +266,8 @@ def integrate(spectrum: Spectrum, low: float | None = None, high: float | None =
     """The area from `low` to `high` (the ends by default), above zero or above the `chord` between those two points."""
     spectrum = sort_and_check(spectrum)
     x = spectrum.x
-    low, high = sorted(
-        number(end, "a limit") for end in (x[0] if low is None else low, x[-1] if high is None else high)
-    )
+    ends = x[0] if low is None else low, x[-1] if high is None else high
+    low, high = sorted(number(end, "a limit") for end in ends)
     if low < x[0] or high > x[-1]:
         raise InvalidInput(f"{low:g} to {high:g} is not all measured; give limits between {x[0]:g} and {x[-1]:g}")
     for start, end in find_gaps(x):
@@ -269,24 +278,11 @@ def integrate(spectrum: Spectrum, low: float | None = None, high: float | None =
     return float(np.trapezoid(y, positions) - (chord * (y[0] + y[-1]) / 2 * (high - low)))
 
 
-def _check_window(spectrum: Spectrum, window: float) -> None:
-    points = positive(window, "the window") / float(np.median(np.diff(spectrum.x)))
-    if points >= len(spectrum.x) - 1:
-        raise InvalidInput(f"the window, {window:g} {spectrum.unit}, is as wide as the spectrum; give a narrower one")
-    if points > MAX_WINDOW_POINTS:
-        raise LimitExceeded(f"the window holds over {MAX_WINDOW_POINTS:,} points; narrow it, or resample first")
-
-
-LINE_HEIGHT = 6.0  # noise σ from which a narrow maximum is a line
-LINE_REACH = 1.5  # FWHM either side of a line that are bridged; a Gaussian has fallen to 0.2 % there
-LINE_STEPS = 2.5  # the default FWHM of a line, in steps of the axis: what a matched slit gives
-
-
 def background(spectrum: Spectrum, method: str = "arpls") -> Spectrum:
     """The background alone. `method` is any that `fit_peaks` takes."""
     spectrum = sort_and_check(spectrum)
     x, y = spectrum.x, spectrum.y
-    return spectrum.replace(y=estimate_background(x, y, parse_background(method), lambda: None, find_gaps(x)))
+    return spectrum.replace(y=estimate_background(x, y, parse_background(method), never, find_gaps(x)))
 
 
 def remove_background(spectrum: Spectrum, method: str = "arpls") -> Spectrum:
@@ -331,7 +327,7 @@ def correct_sensitivity(spectrum: Spectrum, lamp: Spectrum, kelvin: float) -> Sp
 
     The sensitivity is the scan over Planck's law in photons per wavenumber, scaled to a mean of 1.
     """
-    spectrum, (y, measured) = overlap([spectrum, lamp])
+    spectrum, (y, measured) = _overlap([spectrum, lamp])
     laser = spectrum.laser_nm or lamp.laser_nm
     if spectrum.unit != "cm-1" or laser is None or not LASER_RANGE_NM[0] <= laser <= LASER_RANGE_NM[1]:
         raise InvalidInput(
@@ -344,4 +340,4 @@ def correct_sensitivity(spectrum: Spectrum, lamp: Spectrum, kelvin: float) -> Sp
         planck = black_body_photons(wavenumbers, positive(kelvin, "the temperature"))
         sensitivity = measured / planck
         corrected = y / (sensitivity / sensitivity.mean())
-    return with_intensities(spectrum, corrected, "the corrected spectrum", "give the lamp's temperature in kelvin")
+    return _with_finite(spectrum, corrected, "the corrected spectrum", "give the lamp's temperature in kelvin")

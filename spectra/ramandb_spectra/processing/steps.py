@@ -1,17 +1,17 @@
 """The processing functions as text, such as `crop:400,1800` or `smooth:9,method=median`, for the command line."""
 
 import difflib
+import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from ramandb_spectra.core.errors import InvalidInput
 from ramandb_spectra.core.spectrum import Spectrum
-from ramandb_spectra.processing import deconvolution, operations
-from ramandb_spectra.processing import operations as axes
+from ramandb_spectra.processing import operations
 from ramandb_spectra.processing import operations as calculus
-from ramandb_spectra.processing import operations as corrections
 from ramandb_spectra.processing.baseline import parse_background
+from ramandb_spectra.processing.deconvolution import ITERATIONS, deconvolve
 
 COMBINING = ("average", "glue")
 SPECTRUM_ARGUMENTS = ("other", "to", "instrument", "lamp")
@@ -32,8 +32,10 @@ def _integrate_step(
     return _add_metadata(spectrum, f"area{limits}{' above chord' * (above == 'chord')}", f"{area:.10g}")
 
 
-def _deconvolve_step(spectrum: Spectrum, **arguments: Any) -> Spectrum:
-    done = deconvolution.deconvolve(spectrum, **arguments)
+def _deconvolve_step(
+    spectrum: Spectrum, instrument: float | Spectrum, shape: str = "gaussian", max_iterations: int = ITERATIONS
+) -> Spectrum:
+    done = deconvolve(spectrum, instrument, shape, max_iterations=max_iterations)
     return _add_metadata(done.spectrum, "deconvolution", f"{done.iterations} iterations ({done.stopped})")
 
 
@@ -44,32 +46,15 @@ def _with_factor(operation: Callable[[Spectrum, Spectrum | float], Spectrum]) ->
     return apply
 
 
-# name -> function, its arguments in order, and how many of them are required
-STEPS: dict[str, tuple[Callable[..., Spectrum], tuple[str, ...], int]] = {
-    "add": (_with_factor(operations.add), ("other", "times"), 1),
-    "subtract": (_with_factor(operations.subtract), ("other", "times"), 1),
-    "multiply": (operations.multiply, ("other",), 1),
-    "divide": (operations.divide, ("other",), 1),
-    "square": (operations.square, (), 0),
-    "root": (operations.root, (), 0),
-    "log": (operations.log, ("base",), 0),
-    "inverse": (operations.inverse, (), 0),
-    "normalize": (operations.normalize, (), 0),
-    "shift": (axes.shift, ("by",), 1),
-    "crop": (axes.crop, ("low", "high"), 2),
-    "resample": (axes.resample, ("to",), 1),
-    "average": (axes.average, (), 0),
-    "glue": (axes.glue, ("join",), 0),
-    "smooth": (calculus.smooth, ("window", "method"), 1),
-    "derivative": (calculus.derivative, ("order", "window"), 0),
-    "integral": (calculus.integral, (), 0),
-    "integrate": (_integrate_step, ("low", "high", "above"), 0),
-    "background": (corrections.background, ("method",), 0),
-    "remove-background": (corrections.remove_background, ("method",), 0),
-    "remove-plasma-lines": (corrections.remove_plasma_lines, ("positions", "fwhm"), 0),
-    "sensitivity": (corrections.correct_sensitivity, ("lamp", "kelvin"), 2),
-    "deconvolve": (_deconvolve_step, ("instrument", "shape", "max_iterations"), 1),
+# A step's arguments are its function's parameters after the spectrum. Most steps are operations as they stand.
+STEPS: dict[str, Callable[..., Spectrum]] = {
+    **{name.replace("_", "-"): getattr(operations, name) for name in operations.__all__},
+    "add": _with_factor(operations.add),
+    "subtract": _with_factor(operations.subtract),
+    "integrate": _integrate_step,
+    "deconvolve": _deconvolve_step,
 }
+STEPS["sensitivity"] = STEPS.pop("correct-sensitivity")
 
 
 @dataclass(frozen=True)
@@ -86,12 +71,11 @@ class ProcessingStep:
 
     def __call__(self, given: Spectrum | list[Spectrum]) -> Spectrum:
         try:
-            result = STEPS[self.name][0](given, **self.arguments)
+            result = STEPS[self.name](given, **self.arguments)
         except InvalidInput as error:
             raise error.at(self.name) from None
-        return _add_metadata(
-            result, "processing", " | ".join(filter(None, [result.metadata.get("processing"), self.text]))
-        )
+        history = filter(None, [result.metadata.get("processing"), self.text])
+        return _add_metadata(result, "processing", " | ".join(history))
 
 
 def parse_step(text: str, load: Callable[[str], Spectrum]) -> ProcessingStep:
@@ -101,11 +85,13 @@ def parse_step(text: str, load: Callable[[str], Spectrum]) -> ProcessingStep:
         close = difflib.get_close_matches(name, STEPS, 1)
         hint = f"did you mean {close[0]}?" if close else f"use one of {', '.join(STEPS)}"
         raise InvalidInput(f"there is no step {name!r:.60}; {hint}")
-    _, names, required = STEPS[name]
+    _, *parameters = inspect.signature(STEPS[name]).parameters.values()
+    names = [parameter.name for parameter in parameters]
+    required = {parameter.name for parameter in parameters if parameter.default is parameter.empty}
     if name.endswith("background") and rest:
         parse_background(rest)
         return ProcessingStep(text, name, {"method": rest})
-    listed = ",".join(each.upper() if place < required else f"[{each}]" for place, each in enumerate(names))
+    listed = ",".join(each.upper() if each in required else f"[{each}]" for each in names)
     usage = f"write {name}:{listed}".rstrip(":")
     if name in ("crop", "integrate"):
         rest = rest.replace(":", ",")  # a range may be written LOW:HIGH
@@ -123,6 +109,6 @@ def parse_step(text: str, load: Callable[[str], Spectrum]) -> ProcessingStep:
                 raise InvalidInput(f"{text!r:.100} has {value!r:.60} where a number belongs; {usage}") from None
             read = load(value)
         arguments[key] = [*arguments.get(key, []), read] if key == "positions" else read
-    if not arguments.keys() >= set(names[:required]):
+    if required - arguments.keys():
         raise InvalidInput(f"{text!r:.100} lacks an argument; {usage}")
     return ProcessingStep(text, name, arguments)

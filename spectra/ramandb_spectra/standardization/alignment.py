@@ -1,10 +1,6 @@
-"""Pair the bands of a spectrum with those of a reference, to a fraction of a point.
+"""Align a spectrum with a reference: pair their bands to a fraction of a point, then match resolution and response.
 
-Whether two traces show the same bands, and roughly how far apart they lie.
-
-How far each band of one trace lies from the same band of another, and how much stronger it is.
-
-Match the resolution and the intensity response of spectra whose axis is already right.
+The spectra are first resampled to 1 cm⁻¹ a point, so inside this module points and cm⁻¹ are the same.
 """
 
 from collections.abc import Sequence
@@ -17,33 +13,213 @@ from scipy import signal
 
 from ramandb_spectra.core.spectrum import Flags, Floats, Interval
 from ramandb_spectra.signal.median_noise import noise_by_second_differences
-from ramandb_spectra.signal.smoothing import blur_holding_ends, moving_mean
+from ramandb_spectra.signal.smoothing import band_pass_reflecting_ends, blur_holding_ends, moving_mean
 from ramandb_spectra.signal.splines import resample_spline_or_mean
 from ramandb_spectra.standardization.gaussian_process import GaussianProcess, Prior
 from ramandb_spectra.standardization.pipeline import FILTER_SIGMAS, Correction, filter_change
-from ramandb_spectra.standardization.scans import (
-    GAP_MARGIN,
-    MIN_SHARED,
-    Points,
-    measured_in,
-    shared_axis,
-)
+from ramandb_spectra.standardization.scans import GAP_MARGIN, MIN_SHARED, Points, measured_in, shared_axis
 
-FINE, BROAD, SURROUNDINGS = 3.0, 14.0, 45.0  # cm⁻¹: hides line shape; drops the baseline; sets local contrast
+# Band patterns, and the rough shift between two
+FINE, BROAD = 3.0, 14.0  # cm⁻¹; the σ of the band-pass filter, which hides the line shape and drops the baseline
+SURROUNDINGS = 45.0  # cm⁻¹ over which the local contrast is taken
 FAINTEST = 0.03  # of the strongest band: weaker structure differs between instruments
-NOISE_SIGMAS = 3.0  # structure below this is not raised to full contrast
+NOISE_SIGMAS = 3.0  # signal-to-noise ratio below which structure is not raised to full contrast
 NOISE_PASSED = 0.6  # of the variance that `noise_after_band_pass` gives; the rest leaves with the baseline
-MAX_NOISE_SHARE = 0.25  # of a pattern's power that is excused as noise; with more, anything would pass
+MAX_NOISE_SHARE = 0.25  # of a pattern's power that may be put down to noise; with more, anything would match
+MAX_SHIFT = 30  # cm⁻¹; a 785 nm diode that is 2 nm off
 SEGMENT = 50  # cm⁻¹ over which the rough shift is constant
 MAX_STEP = 2  # cm⁻¹ from one segment to the next: a stretch of 4 %
 STEP_COST = 0.003  # of the whole correlation, for a step of 1 cm⁻¹: the path bends only for a band
 
+# The offset of each band
+MAX_BANDS = 40  # the strongest; more add time and no accuracy
+WEAKEST = 0.004  # of the strongest band
+BAND_SIGMAS = 5.0  # least signal-to-noise ratio of a band; noise alone passes it about once in a thousand spectra
+HALF_WINDOW = (14, 45)  # cm⁻¹: least and most that is fitted on each side of a band
+SMOOTHING = 1.5  # cm⁻¹; reduces the noise in the derivatives
+CORRELATED = 6.0  # cm⁻¹ over which the residuals of smoothed spectra are correlated
+MIN_EXPLAINED = 0.7  # share of a band's variance that its partner must explain to be the same band
+MAX_OFFSET = 5.0  # cm⁻¹; a linearised fit means nothing further out
+BLURS = (1.5, 2.5, 3.5, 5.0, 7.0)  # cm⁻¹; tried on the sharper spectrum, so that doublets merge alike in both
 
-def band_pass(trace: Floats) -> Floats:
-    """The bands of a trace, without its baseline and its finest noise."""
-    reach = int(3.5 * BROAD) + 1
-    padded = np.pad(trace, reach, mode="reflect", reflect_type="odd")  # a sloping end must not look like a band
-    return (blur_holding_ends(padded, FINE) - blur_holding_ends(padded, BROAD))[reach:-reach]
+# The curve through the offsets
+KNOT_SPACING = 25.0  # cm⁻¹; straight lines between knots stay within 0.02 cm⁻¹ of any curve that is fitted
+MAX_STRETCH = 0.05  # cm⁻¹ per cm⁻¹; keeps the axis monotonic and the bands' widths
+SETTLED = 0.2  # cm⁻¹; after a step this small, the next is under a hundredth
+# The errors of an axis that its maker has calibrated. The first row keeps a good axis from following noise.
+SHIFT_PRIOR = Prior(
+    sizes=(
+        (0.4, 0.2, 0.2, 0.1),  # next to nothing
+        (0.2, 10.0, 0.2, 0.1),  # the laser has moved
+        (0.05, 10.0, 2.0, 0.1),  # it is stretched too
+        (0.15, 0.5, 0.3, 0.5),  # it is bent in places, and right elsewhere
+        (0.1, 2.0, 0.7, 1.5),
+        (0.05, 30.0, 2.0, 1.5),  # all of these
+        (0.05, 30.0, 2.0, 5.0),
+    ),
+    lengths=(250.0, 500.0, 1000.0, 2000.0),
+    scatters=(0.02, 0.15, 0.5),
+)
+
+# Whether the two are one substance
+FINGERPRINT = (180.0, 1900.0)  # cm⁻¹; C–H stretches are alike in most substances, and unlike between lasers
+# Largest shifts in cm⁻¹, and the similarity needed at each. One substance reaches 0.8, and similar chemicals 0.75.
+NEEDED_SIMILARITY = ((6.0, 15.0), (0.78, 0.88))
+FEW_BANDS, FEW_BANDS_SIMILARITY = 4, 0.85  # fewer bands can line up by chance, and need this similarity
+LARGE_SHIFT = 9.0  # cm⁻¹; more than instruments in working order differ by
+
+# Resolution and intensity response
+LOWEST_CLEAN = 250.0  # cm⁻¹; below it the laser filter sets the intensity, and that is not smooth
+MAX_GAIN = 20.0  # either way; a CCD loses about this much between 1000 and 3000 cm⁻¹ from 785 nm
+MAX_BOOST = 6.0  # the most that sharpening may raise any detail, noise included
+BACKGROUND = 75.0  # cm⁻¹; anything broader is left out of the fit of the line shape
+BAND_SCATTER = 0.03  # of the log ratio, at the strongest band; polarization and overlap make weak ones worse
+GAIN_PRIOR = Prior(tuple((1 / 3, 10.0, 0.7, bend) for bend in (0.03, 0.15, 0.5)), (500.0, 1000.0), scatters=(0.0,))
+
+
+@dataclass(frozen=True, eq=False)
+class BandPairs:
+    """Bands found in both spectra: where each has them, and the standard error of the difference, in cm⁻¹."""
+
+    measured: Floats
+    expected: Floats
+    errors: Floats
+
+    def curve(self, prior: Prior = SHIFT_PRIOR, shared: Floats | float = 0.0) -> GaussianProcess:
+        """What to add to a measured position, as a smooth function of it."""
+        return GaussianProcess(self.measured, self.expected - self.measured, self.errors, prior, shared)
+
+
+@dataclass(frozen=True, eq=False)
+class Alignment:
+    """The paired bands, and the cosine similarity of the two band patterns once they are aligned."""
+
+    pairs: BandPairs
+    similarity: float
+    largest_shift: float = 0.0  # cm⁻¹, of the curve at the bands
+
+    def refusal(self) -> str:
+        """Why these cannot be taken for one substance, or "". Larger shifts need a higher similarity."""
+        bands = len(self.pairs.errors)
+        needed = float(np.interp(self.largest_shift, *NEEDED_SIMILARITY))
+        if bands < FEW_BANDS:
+            needed = max(needed, FEW_BANDS_SIMILARITY)
+        if self.similarity < needed:
+            return f"their bands agree to {max(self.similarity, 0):.2f} at best, and {needed:.2f} is needed"
+        if bands < FEW_BANDS and self.largest_shift > LARGE_SHIFT:
+            return f"they share only {bands} band(s), which lie {self.largest_shift:.0f} cm-1 apart"
+        return ""
+
+    def caution(self) -> str:
+        """A warning if a few bands moved far, or ""."""
+        if self.largest_shift > LARGE_SHIFT and len(self.pairs.errors) < 3 * FEW_BANDS:
+            return (
+                f"bands moved by up to {self.largest_shift:.0f} cm-1; related substances, such as minerals of one "
+                "group, differ in the same way, so check that the reference is the right one"
+            )
+        return ""
+
+
+@dataclass(frozen=True, eq=False)
+class BandWindows:
+    """The points around each band: `points` and `weights` are (bands, window), and `tops` is (bands,)."""
+
+    tops: NDArray[np.intp]
+    points: NDArray[np.intp]
+    weights: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class BandOffsets:
+    """For each band: the sample's position less the reference's, and the reference's strength over the sample's."""
+
+    offset: Floats
+    error: Floats
+    ratio: Floats
+    height: Floats  # in the reference
+    found: Flags
+
+
+def align_bands(sample: Points, reference: Points, region: Interval | None = None) -> Alignment:
+    """Find the rough shifts, then measure each band and refit the curve until they settle."""
+    axis = shared_axis(sample[0], reference[0], region)
+    wide = np.arange(axis[0] - MAX_SHIFT, axis[-1] + MAX_SHIFT + 1)
+    own, target = resample_spline_or_mean(*sample, wide), resample_spline_or_mean(*reference, axis)
+    noise, target_noise = noise_after_band_pass(*sample), noise_after_band_pass(*reference)
+    own_pattern, wanted, _ = _band_patterns((own[MAX_SHIFT:-MAX_SHIFT], target), (noise, target_noise))
+    source = axis + _rough_shifts(own_pattern, wanted, MAX_SHIFT)
+    own_blur, target_blur = _common_resolution(np.interp(source, wide, own), target)
+    own = blur_holding_ends(own, np.hypot(own_blur, SMOOTHING))
+    target = blur_holding_ends(target, np.hypot(target_blur, SMOOTHING))
+    windows = windows_around_bands(target, target_noise)
+    knots = knots_over(wide[0], wide[-1])
+    for _ in range(3):
+        bands = fit_band_offsets(np.interp(source, wide, own), target, windows)
+        measured = measured_in(source, sample[0], margin=GAP_MARGIN)
+        measured &= measured_in(axis, reference[0], margin=GAP_MARGIN)
+        found = bands.found & measured[windows.tops]
+        tops = windows.tops[found]
+        pairs = BandPairs(source[tops] + bands.offset[found], axis[tops], bands.error[found])
+        if not len(tops):
+            return Alignment(pairs, 0.0)
+        true = knots + shift_curve(pairs, knots)
+        before, source = source, axis + np.interp(axis, true, knots - true)
+        if np.abs(source - before)[tops].max() < SETTLED:
+            break
+    fingerprint = (axis >= FINGERPRINT[0]) & (axis <= FINGERPRINT[1]) & measured
+    if 2 * np.isin(tops, np.flatnonzero(fingerprint)).sum() < len(tops) or fingerprint.sum() < MIN_SHARED:
+        fingerprint = measured
+    noise /= (1 + (own_blur / FINE) ** 2) ** 0.25  # the blur has lowered it
+    target_noise /= (1 + (target_blur / FINE) ** 2) ** 0.25
+    aligned = np.interp(source[fingerprint], wide, own), target[fingerprint]
+    similarity = _band_patterns(aligned, (noise, target_noise))[2]
+    return Alignment(pairs, float(similarity), float(np.abs(source - axis)[tops].max()))
+
+
+def _common_resolution(own: Floats, target: Floats) -> tuple[float, float]:
+    """The blur for each spectrum (one is zero) that gives the two the highest cosine similarity."""
+    own, target = band_pass(own), band_pass(target)
+
+    def cosine(blurs: tuple[float, float]) -> float:
+        a, b = blur_holding_ends(own, blurs[0]), blur_holding_ends(target, blurs[1])
+        return float(a @ b) / max(float(np.sqrt((a @ a) * (b @ b))), 1e-150)
+
+    best, best_cosine = (0.0, 0.0), cosine((0.0, 0.0))
+    for trials in ([(sigma, 0.0) for sigma in BLURS], [(0.0, sigma) for sigma in BLURS]):
+        for trial in trials:
+            if (value := cosine(trial)) <= best_cosine:
+                break
+            best, best_cosine = trial, value
+    return best
+
+
+def pool_pairs(found: list[BandPairs]) -> BandPairs:
+    columns = np.hstack([[pairs.measured, pairs.expected, pairs.errors] for pairs in found])
+    return BandPairs(*columns[:, np.argsort(columns[1])])
+
+
+def knots_over(low: float, high: float) -> Floats:
+    """Evenly spaced knots from `low` to `high`."""
+    return np.linspace(low, high, min(int((high - low) / KNOT_SPACING), 400) + 2)
+
+
+def shift_curve(pairs: BandPairs, knots: Floats, prior: Prior = SHIFT_PRIOR) -> Floats:
+    """What to add to the measured axis at `knots`: smooth, bounded and never steep."""
+    curve = pairs.curve(prior).mean(knots)
+    steepest = MAX_STRETCH * np.diff(knots)
+    gentle = np.concatenate([[0], np.cumsum(np.clip(np.diff(curve), -steepest, steepest))])
+    return np.clip(gentle + np.median(curve - gentle), -MAX_SHIFT, MAX_SHIFT)
+
+
+def smooth_correction(pairs: BandPairs, low: float, high: float) -> Correction:
+    """The correction from `low` to `high` that follows `shift_curve`."""
+    knots = knots_over(low, high)
+    return Correction(knots, knots + shift_curve(pairs, knots))
+
+
+def band_pass(y: Floats) -> Floats:
+    """The bands, without the baseline and the finest noise."""
+    return band_pass_reflecting_ends(y, FINE, BROAD, truncate=3.5)
 
 
 def noise_after_band_pass(x: Floats, y: Floats) -> float:
@@ -52,14 +228,14 @@ def noise_after_band_pass(x: Floats, y: Floats) -> float:
     return noise_by_second_differences(y) * np.sqrt(spacing / (2 * np.sqrt(np.pi) * FINE))
 
 
-def band_patterns(traces: tuple[Floats, Floats], noises: tuple[float, float]) -> tuple[Floats, Floats, float]:
-    """Each trace's bands at even contrast and unit length, and their likeness: the cosine, corrected for noise.
+def _band_patterns(spectra: tuple[Floats, Floats], noises: tuple[float, float]) -> tuple[Floats, Floats, float]:
+    """The bands of each spectrum at even contrast and unit length, and their cosine similarity, corrected for noise.
 
     At even contrast weak bands count, and the intensity response does not. A band that the noise hides in either
-    trace gets less weight in both.
+    spectrum gets less weight in both.
     """
-    bands = [band_pass(trace) for trace in traces]
-    tops = [max(band.max(), 1e-9 * np.abs(trace).max(), 1e-100) for band, trace in zip(bands, traces, strict=True)]
+    bands = [band_pass(y) for y in spectra]
+    tops = [max(band.max(), 1e-9 * np.abs(y).max(), 1e-100) for band, y in zip(bands, spectra, strict=True)]
     floor = max(FAINTEST, *(min(NOISE_SIGMAS * noise / top, 0.5) for noise, top in zip(noises, tops, strict=True)))
     found, real = [], 1.0
     for band, top, noise in zip(bands, tops, noises, strict=True):
@@ -71,7 +247,7 @@ def band_patterns(traces: tuple[Floats, Floats], noises: tuple[float, float]) ->
     return found[0], found[1], min(float(found[0] @ found[1]) / np.sqrt(real), 1.0)
 
 
-def rough_shifts(sample: Floats, reference: Floats, limit: int) -> Floats:
+def _rough_shifts(sample: Floats, reference: Floats, limit: int) -> Floats:
     """For each point of the `reference` pattern, how many points higher the `sample` pattern has it.
 
     The best path through the cross-correlations of successive segments, by dynamic programming.
@@ -93,47 +269,18 @@ def rough_shifts(sample: Floats, reference: Floats, limit: int) -> Floats:
     return np.interp(np.arange(len(reference)), starts + SEGMENT / 2, lags[path[::-1]])
 
 
-MAX_BANDS = 40  # the strongest; more add time and no accuracy
-WEAKEST = 0.004  # of the strongest band
-BAND_SIGMAS = 5.0  # noise alone passes this about once in a thousand spectra
-HALF_WINDOW = (14, 45)  # cm⁻¹: least and most that is fitted on each side of a band
-CORRELATED = 6.0  # cm⁻¹ for each independent residual of smoothed traces
-MIN_EXPLAINED = 0.7  # share of a band's variance that its partner must explain to be the same band
-MAX_OFFSET = 5.0  # cm⁻¹; a linearised fit means nothing further out
-
-
-@dataclass(frozen=True, eq=False)
-class BandWindows:
-    """The stretch of a trace around each band: `points` and `weights` are (bands, window), `tops` is (bands,)."""
-
-    tops: NDArray[np.intp]
-    points: NDArray[np.intp]
-    weights: Floats
-
-
-@dataclass(frozen=True, eq=False)
-class BandOffsets:
-    """For each band: the sample's position less the reference's, and the reference's strength over the sample's."""
-
-    offset: Floats
-    error: Floats
-    ratio: Floats
-    height: Floats  # in the reference
-    found: Flags
-
-
-def windows_around_bands(trace: Floats, noise: float) -> BandWindows:
+def windows_around_bands(y: Floats, noise: float) -> BandWindows:
     """A tapered window on each band that stands out of the noise."""
-    bands = band_pass(trace)
+    bands = band_pass(y)
     least = max(BAND_SIGMAS * noise, WEAKEST * bands.max())
     tops, found = signal.find_peaks(bands, height=least / 2, prominence=least, width=0, distance=8, wlen=121)
-    inside = np.flatnonzero((tops >= HALF_WINDOW[0]) & (tops < len(trace) - HALF_WINDOW[0]))
+    inside = np.flatnonzero((tops >= HALF_WINDOW[0]) & (tops < len(y) - HALF_WINDOW[0]))
     chosen = np.sort(inside[np.argsort(-found["prominences"][inside])[:MAX_BANDS]])
     reach = np.arange(-HALF_WINDOW[1], HALF_WINDOW[1] + 1)
     half = np.clip(1.8 * found["widths"][chosen], *HALF_WINDOW)
     points = tops[chosen, None] + reach
-    weights = np.clip(1 - (reach / half[:, None]) ** 2, 0, None) * (points >= 0) * (points < len(trace))
-    return BandWindows(tops[chosen], np.clip(points, 0, len(trace) - 1), weights)
+    weights = np.clip(1 - (reach / half[:, None]) ** 2, 0, None) * (points >= 0) * (points < len(y))
+    return BandWindows(tops[chosen], np.clip(points, 0, len(y) - 1), weights)
 
 
 def fit_band_offsets(sample: Floats, reference: Floats, windows: BandWindows) -> BandOffsets:
@@ -154,160 +301,12 @@ def fit_band_offsets(sample: Floats, reference: Floats, windows: BandWindows) ->
         offset, error = b / a, np.sqrt(left / size * CORRELATED * inverse[:, 1, 1]) / np.abs(a)
         overlap = (design[..., 0] * target[..., 0]).sum(axis=1)
         ratio = np.sqrt(whole / (design[..., 0] ** 2).sum(axis=1))
-    error *= np.maximum(size / (4 / 3 * HALF_WINDOW[0]), 1)  # a curved background moves a broad band unseen
+    error *= np.maximum(size / (4 / 3 * HALF_WINDOW[0]), 1)  # a curved baseline biases a broad band's position
     found = (a > 0) & (overlap > 0) & (left < (1 - MIN_EXPLAINED) * whole) & (np.abs(offset) < MAX_OFFSET)
     return BandOffsets(offset, error, ratio, np.sqrt(whole / size), found)
 
 
-MAX_SHIFT = 30  # cm⁻¹; a 785 nm diode that is 2 nm off
-KNOT_SPACING = 25.0  # cm⁻¹; straight lines between knots stay within 0.02 cm⁻¹ of any curve that is fitted
-MAX_STRETCH = 0.05  # cm⁻¹ per cm⁻¹; keeps the axis monotonic and the bands' widths
-SETTLED = 0.2  # cm⁻¹; after a step this small, the next is under a hundredth
-SMOOTHING = 1.5  # cm⁻¹; reduces the noise in the traces' derivatives
-BLURS = (1.5, 2.5, 3.5, 5.0, 7.0)  # cm⁻¹; tried on the sharper trace, so that doublets merge alike in both
-FINGERPRINT = (180.0, 1900.0)  # cm⁻¹; C–H stretches are alike in most substances, and unlike between lasers
-# Against the largest shift in cm⁻¹. One substance on two instruments reaches 0.8 or more, and similar chemicals 0.75.
-NEEDED_LIKENESS = ((6.0, 15.0), (0.78, 0.88))
-FEW_BANDS = 4  # fewer line up by chance
-FEW_BANDS_LIKENESS = 0.85
-LARGE_SHIFT = 9.0  # cm⁻¹; more than instruments in working order differ by
-# What is wrong with an axis that its maker has calibrated. The first row keeps a good one from following noise.
-SHIFT_PRIOR = Prior(
-    sizes=(
-        (0.4, 0.2, 0.2, 0.1),  # next to nothing
-        (0.2, 10.0, 0.2, 0.1),  # the laser has moved
-        (0.05, 10.0, 2.0, 0.1),  # it is stretched too
-        (0.15, 0.5, 0.3, 0.5),  # it is bent in places, and right elsewhere
-        (0.1, 2.0, 0.7, 1.5),
-        (0.05, 30.0, 2.0, 1.5),  # all of these
-        (0.05, 30.0, 2.0, 5.0),
-    ),
-    lengths=(250.0, 500.0, 1000.0, 2000.0),
-    scatters=(0.02, 0.15, 0.5),
-)
-
-
-@dataclass(frozen=True, eq=False)
-class BandPairs:
-    """Bands found in both spectra: where each has them, and the standard error of the difference, in cm⁻¹."""
-
-    measured: Floats
-    expected: Floats
-    errors: Floats
-
-
-@dataclass(frozen=True, eq=False)
-class Alignment:
-    """The paired bands, and how alike (cosine, up to 1) the two band patterns are once they are aligned."""
-
-    pairs: BandPairs
-    likeness: float
-    largest_shift: float = 0.0  # cm⁻¹, of the curve at the bands
-
-    def refusal(self) -> str:
-        """Why these cannot be taken for one substance, or "". The further bands must move, the more proof it takes."""
-        bands = len(self.pairs.errors)
-        needed = float(np.interp(self.largest_shift, *NEEDED_LIKENESS))
-        if bands < FEW_BANDS:
-            needed = max(needed, FEW_BANDS_LIKENESS)
-        if self.likeness < needed:
-            return f"their bands agree to {max(self.likeness, 0):.2f} at best, and {needed:.2f} is needed"
-        if bands < FEW_BANDS and self.largest_shift > LARGE_SHIFT:
-            return f"they share only {bands} band(s), which lie {self.largest_shift:.0f} cm-1 apart"
-        return ""
-
-    def caution(self) -> str:
-        """A doubt that remains, or ""."""
-        if self.largest_shift > LARGE_SHIFT and len(self.pairs.errors) < 3 * FEW_BANDS:
-            return (
-                f"bands moved by up to {self.largest_shift:.0f} cm-1; related substances, such as minerals of one "
-                "group, differ in the same way, so check that the reference is the right one"
-            )
-        return ""
-
-
-def knots_over(low: float, high: float) -> Floats:
-    """Evenly spaced knots from `low` to `high`."""
-    return np.linspace(low, high, min(int((high - low) / KNOT_SPACING), 400) + 2)
-
-
-def shift_curve(pairs: BandPairs, knots: Floats, prior: Prior = SHIFT_PRIOR) -> Floats:
-    """What to add to the measured axis at `knots`: smooth, bounded and never steep."""
-    curve = GaussianProcess(pairs.measured, pairs.expected - pairs.measured, pairs.errors, prior).mean(knots)
-    steepest = MAX_STRETCH * np.diff(knots)
-    gentle = np.concatenate([[0], np.cumsum(np.clip(np.diff(curve), -steepest, steepest))])
-    return np.clip(gentle + np.median(curve - gentle), -MAX_SHIFT, MAX_SHIFT)
-
-
-def align_bands(sample: Points, reference: Points, region: Interval | None = None) -> Alignment:
-    """Find the rough shifts, then measure each band and refit the curve until they settle."""
-    axis = shared_axis(sample[0], reference[0], region)
-    wide = np.arange(axis[0] - MAX_SHIFT, axis[-1] + MAX_SHIFT + 1)
-    own, target = resample_spline_or_mean(*sample, wide), resample_spline_or_mean(*reference, axis)
-    noise, target_noise = noise_after_band_pass(*sample), noise_after_band_pass(*reference)
-    own_pattern, wanted, _ = band_patterns((own[MAX_SHIFT:-MAX_SHIFT], target), (noise, target_noise))
-    source = axis + rough_shifts(own_pattern, wanted, MAX_SHIFT)
-    own_blur, target_blur = _common_resolution(np.interp(source, wide, own), target)
-    own, target = (
-        blur_holding_ends(own, np.hypot(own_blur, SMOOTHING)),
-        blur_holding_ends(target, np.hypot(target_blur, SMOOTHING)),
-    )
-    windows = windows_around_bands(target, target_noise)
-    knots = knots_over(wide[0], wide[-1])
-    for _ in range(3):
-        bands = fit_band_offsets(np.interp(source, wide, own), target, windows)
-        measured = measured_in(source, sample[0], margin=GAP_MARGIN) & measured_in(
-            axis, reference[0], margin=GAP_MARGIN
-        )
-        found = bands.found & measured[windows.tops]
-        tops = windows.tops[found]
-        pairs = BandPairs(source[tops] + bands.offset[found], axis[tops], bands.error[found])
-        if not len(tops):
-            return Alignment(pairs, 0.0)
-        true = knots + shift_curve(pairs, knots)
-        before, source = source, axis + np.interp(axis, true, knots - true)
-        if np.abs(source - before)[tops].max() < SETTLED:
-            break
-    fingerprint = (axis >= FINGERPRINT[0]) & (axis <= FINGERPRINT[1]) & measured
-    if 2 * np.isin(tops, np.flatnonzero(fingerprint)).sum() < len(tops) or fingerprint.sum() < MIN_SHARED:
-        fingerprint = measured
-    left = [
-        level / (1 + (extra / FINE) ** 2) ** 0.25 for level, extra in ((noise, own_blur), (target_noise, target_blur))
-    ]
-    likeness = band_patterns((np.interp(source[fingerprint], wide, own), target[fingerprint]), (left[0], left[1]))[2]
-    return Alignment(pairs, float(likeness), float(np.abs(source - axis)[tops].max()))
-
-
-def _common_resolution(own: Floats, target: Floats) -> tuple[float, float]:
-    """The blur for each trace (one is zero) that makes the two most alike."""
-    own, target = band_pass(own), band_pass(target)
-
-    def cosine(blurs: tuple[float, float]) -> float:
-        a, b = blur_holding_ends(own, blurs[0]), blur_holding_ends(target, blurs[1])
-        return float(a @ b) / max(float(np.sqrt((a @ a) * (b @ b))), 1e-150)
-
-    best, best_cosine = (0.0, 0.0), cosine((0.0, 0.0))
-    for trials in ([(sigma, 0.0) for sigma in BLURS], [(0.0, sigma) for sigma in BLURS]):
-        for trial in trials:
-            if (value := cosine(trial)) <= best_cosine:
-                break
-            best, best_cosine = trial, value
-    return best
-
-
-def pool_pairs(found: list[BandPairs]) -> BandPairs:
-    columns = np.hstack([[pairs.measured, pairs.expected, pairs.errors] for pairs in found])
-    return BandPairs(*columns[:, np.argsort(columns[1])])
-
-
-ReferenceTrace = tuple[Floats, Floats, BandWindows]  # a reference: the axis, its trace and its bands
-
-LOWEST_CLEAN = 250.0  # cm⁻¹; below it the laser filter sets the intensity, and that is not smooth
-MAX_GAIN = 20.0  # either way; a CCD loses about this much between 1000 and 3000 cm⁻¹ from 785 nm
-MAX_BOOST = 6.0  # the most that sharpening may raise any detail, noise included
-BACKGROUND = 75.0  # cm⁻¹; anything broader is left out of the fit of the line shape
-BAND_SCATTER = 0.03  # of the log ratio, at the strongest band; polarization and overlap make weak ones worse
-GAIN_PRIOR = Prior(tuple((1 / 3, 10.0, 0.7, bend) for bend in (0.03, 0.15, 0.5)), (500.0, 1000.0), scatters=(0.0,))
+_Target = tuple[Floats, Floats, BandWindows]  # a reference's axis, intensities and bands
 
 
 def match_response(
@@ -320,23 +319,20 @@ def match_response(
     samples, targets = [sample for sample, _ in pairs], []
     for sample, reference in pairs:
         axis = shared_axis(axis_only.shifts(sample[0]), reference[0], region)
-        trace = resample_spline_or_mean(*reference, axis)
-        targets.append((axis, trace, windows_around_bands(trace, noise_after_band_pass(*reference))))
+        y = resample_spline_or_mean(*reference, axis)
+        targets.append((axis, y, windows_around_bands(y, noise_after_band_pass(*reference))))
     rough = replace(axis_only, gain=_fit_gain(axis_only, samples, targets))
     sharp = replace(axis_only, resolution=_fit_resolution(rough, samples, targets))
     return replace(sharp, gain=_fit_gain(sharp, samples, targets))
 
 
-def _fit_gain(correction: Correction, samples: list[Points], targets: list[ReferenceTrace]) -> Floats:
+def _fit_gain(correction: Correction, samples: list[Points], targets: list[_Target]) -> Floats:
     """A smooth curve through the log ratios of the bands, 1 at the first sample's strongest and flat past the last."""
     at, logs, errors = np.empty((3, 0))
     anchor = 0.0
     for sample, (axis, target, windows) in zip(samples, targets, strict=True):
-        bands = fit_band_offsets(
-            blur_holding_ends(resample_spline_or_mean(*correction.apply(*sample), axis), 3),
-            blur_holding_ends(target, 3),
-            windows,
-        )
+        corrected = resample_spline_or_mean(*correction.apply(*sample), axis)
+        bands = fit_band_offsets(blur_holding_ends(corrected, 3), blur_holding_ends(target, 3), windows)
         use = bands.found & (axis[windows.tops] >= LOWEST_CLEAN)
         if not use.any():
             continue
@@ -352,13 +348,12 @@ def _fit_gain(correction: Correction, samples: list[Points], targets: list[Refer
         at, logs, errors = np.append(at, where), np.append(logs, ratios), np.append(errors, own_errors)
     if not len(at):
         return np.empty(0)
-    curve = GaussianProcess(at, logs, errors, GAIN_PRIOR).mean(
-        np.append(correction.true.clip(at.min(), at.max()), anchor)
-    )
+    knots = np.append(correction.true.clip(at.min(), at.max()), anchor)
+    curve = GaussianProcess(at, logs, errors, GAIN_PRIOR).mean(knots)
     return np.clip(np.exp(curve[:-1] - curve[-1]), 1 / MAX_GAIN, MAX_GAIN)
 
 
-def _fit_resolution(correction: Correction, samples: list[Points], targets: list[ReferenceTrace]) -> tuple[float, ...]:
+def _fit_resolution(correction: Correction, samples: list[Points], targets: list[_Target]) -> tuple[float, ...]:
     """Least squares for the filter, damped until it neither inverts nor over-amplifies any detail."""
     size = len(FILTER_SIGMAS) + 1
     normal, moment = np.zeros((size, size)), np.zeros(size)
@@ -366,9 +361,8 @@ def _fit_resolution(correction: Correction, samples: list[Points], targets: list
         x, y = correction.apply(*sample)
         parts = [y, *(filter_change(x, y, tuple(unit)) for unit in np.eye(size - 1))]
         rows = np.vstack([target, resample_spline_or_mean(x, np.array(parts), axis)])
-        rows = (rows - moving_mean(moving_mean(rows, BACKGROUND), BACKGROUND))[
-            :, axis >= min(LOWEST_CLEAN, axis[len(axis) // 2])
-        ]
+        rows -= moving_mean(moving_mean(rows, BACKGROUND), BACKGROUND)
+        rows = rows[:, axis >= min(LOWEST_CLEAN, axis[len(axis) // 2])]
         design = rows[1:] / np.linalg.norm(rows[1])
         normal += design @ design.T
         moment += design @ rows[0] / np.linalg.norm(rows[0])

@@ -1,18 +1,189 @@
-"""TODO"""
+"""Fit each kind of calibration to an instrument's scans, and write the report that is logged with it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ramandb_spectra.core.axis import nm_to_wavenumber
 from ramandb_spectra.core.errors import InvalidInput
 from ramandb_spectra.core.limits import LASER_RANGE_NM
-from ramandb_spectra.core.spectrum import Floats
+from ramandb_spectra.core.spectrum import Floats, Spectrum
 from ramandb_spectra.signal.planck import black_body_photons
 from ramandb_spectra.signal.smoothing import moving_mean
-from ramandb_spectra.standardization.pipeline import POINTS_PER_PERIOD, Intensity
+from ramandb_spectra.standardization.lamp import fit_lamp
+from ramandb_spectra.standardization.pipeline import (
+    POINTS_PER_PERIOD,
+    Blank,
+    Correction,
+    Intensity,
+    Pipeline,
+    ProposedCalibration,
+    Ripple,
+)
+from ramandb_spectra.standardization.results import (
+    PASS_CORRELATION,
+    PASS_RESIDUAL,
+    BandResidual,
+    Mismatch,
+    ShiftOptions,
+    rms_residual,
+)
+from ramandb_spectra.standardization.scans import Average, average_replicates, native_points, native_unit
+from ramandb_spectra.standardization.standardize import FitItem, apply_fit, fit_spectra
+
+MAX_SCALE = 1e6  # of a blank; past any ratio of exposures
+
+MAX_PERIODS = 3  # an etalon and its harmonics, or a few surfaces
+PERIOD_RANGE = (2.0, 1000.0)  # cm⁻¹ or pixels; from two points to a baseline
+MIN_CYCLES = 8  # in the scan; fewer cannot be told from a baseline
+STANDS_OUT = 30.0  # times the power at neighbouring frequencies; noise and Raman bands stay below it
 
 TEMPERATURE_RANGE = (800.0, 10_000.0)  # K; from a dull glow to past any arc lamp
 SOURCE_SMOOTHING = 5  # points, twice: halves the lamp's noise, and keeps the structure of filters
 DIMMEST = 0.01  # of the brightest point; below it the scan is noise and stray light
+
+
+def propose_shift(
+    items: Sequence[FitItem], options: ShiftOptions, pipeline: Pipeline, warnings: Sequence[str]
+) -> ProposedCalibration:
+    """One correction from scans of one or more substances. The report has the figures of the one that agrees least."""
+    try:
+        fit = fit_spectra(items, options, pipeline)
+    except Mismatch as error:
+        raise InvalidInput(f"{error}; nothing is stored, so check the sample and scan it again") from None
+    results = [apply_fit(fit, Average(scan), reference, options, pipeline) for scan, reference, _ in items]
+    worst, notes = min(results, key=lambda result: result.correlation_after or 0), list(warnings)
+    if worst.correlation_after is not None and not worst.passed:
+        notes.append(f"the correlation is still below {PASS_CORRELATION}; a longer scan of a clean sample may help")
+    sources = [standard or (reference and reference.name) or "a reference" for _, reference, standard in items]
+    report = {
+        "summary": f"{_effect(fit.correction, fit.bands)}, by {options.method} on {', '.join(sources)}",
+        "method": options.method,
+        "correlation_before": worst.correlation_before,
+        "correlation_after": worst.correlation_after,
+        "passed": worst.passed,
+        "bands": list(map(_band_report, fit.bands)),
+        "warnings": [*notes, *fit.warnings],
+    }
+    step = replace(fit.correction, laser_nm=pipeline.shift.laser_nm) if pipeline.shift else fit.correction
+    return ProposedCalibration(step, report)
+
+
+def propose_lamp(
+    scans: Sequence[Spectrum], silicon: Sequence[Spectrum], laser_nm: float | None, lamp: str | None
+) -> ProposedCalibration:
+    """A shift calibration from a lamp's lines. No other calibration is applied first, since a lamp has no blank."""
+    if laser_nm is None and not (laser_nm := next((s.laser_nm for s in (*scans, *silicon) if s.laser_nm), None)):
+        raise InvalidInput("a lamp gives wavelengths, and shifts need the laser's; set `laser_nm`", option="laser_nm")
+    light = average_replicates([scan.replace(laser_nm=laser_nm) for scan in scans])
+    wafer = average_replicates([scan.replace(laser_nm=laser_nm) for scan in silicon]) if silicon else None
+    try:
+        fit = fit_lamp(light.spectrum, wafer.spectrum if wafer else None, laser_nm, lamp)
+    except Mismatch as error:
+        remedy = "nothing is stored, so check the scans and `laser_nm`"
+        raise InvalidInput(f"{error}; {remedy}", option="laser_nm") from None
+    sources = f"{len(fit.bands)} lines of {fit.lamp}{' and silicon' if wafer else ''}"
+    report = {
+        "summary": f"{_effect(fit.correction, fit.bands)}, by {sources}",
+        "method": "lamp",
+        "passed": fit.sure and rms_residual(fit.bands) <= PASS_RESIDUAL,
+        "bands": list(map(_band_report, fit.bands)),
+        "laser_nm": fit.laser_nm if wafer else None,
+        "resolution": fit.resolution,
+        "warnings": [*light.remarks, *(wafer.remarks if wafer else ()), *fit.warnings],
+    }
+    return ProposedCalibration(fit.correction, report)
+
+
+def _band_report(band: BandResidual) -> dict[str, float | None]:
+    keys = ("expected", "measured", "residual", *(("line_nm", "width") if band.line_nm else ()))
+    return {key: getattr(band, key) for key in keys}
+
+
+def _effect(correction: Correction, bands: Sequence[BandResidual]) -> str:
+    if correction.unit == "pixel":
+        return f"turns pixels into {correction.true.min():.0f} to {correction.true.max():.0f} cm-1"
+    moves = [band.expected + band.residual - band.measured for band in bands]
+    if max(moves) - min(moves) < 0.05:
+        return f"moves bands by {moves[0]:+.1f} cm-1"
+    return f"moves bands by {min(moves):+.1f} to {max(moves):+.1f} cm-1"
+
+
+def propose_blank(scans: Sequence[Spectrum], scale: float | None) -> ProposedCalibration:
+    if scale is not None and not 0 < scale < MAX_SCALE:
+        raise InvalidInput(f"the blank's scale is {scale:g}; give a positive number, or none to fit it to each scan")
+    mean = average_replicates(scans)
+    step = Blank(*native_points(mean.spectrum), native_unit(mean.spectrum), scale)
+    how = "scaled to each scan" if scale is None else f"times {scale:g}"
+    summary = f"subtracts {mean.spectrum.name or 'a blank'}, {how}"
+    return ProposedCalibration(step, {"summary": summary, "warnings": mean.remarks})
+
+
+def propose_ripple(pipeline: Pipeline, scans: Sequence[Spectrum], periods: Sequence[float]) -> ProposedCalibration:
+    if len(periods) > MAX_PERIODS or not all(PERIOD_RANGE[0] <= period <= PERIOD_RANGE[1] for period in periods):
+        raise InvalidInput(f"give at most {MAX_PERIODS} periods, each {PERIOD_RANGE[0]:g} to {PERIOD_RANGE[1]:g}")
+    if scans:
+        scan = average_replicates(scans).spectrum
+        step = Ripple(tuple(periods) or find_periods(*native_points(scan)), native_unit(scan))
+    elif periods:
+        step = Ripple(tuple(periods), pipeline.shift.unit if pipeline.shift else "cm-1")
+    else:
+        raise InvalidInput("give a scan that shows the ripple, or its period")
+    listed = " and ".join(f"{period:.1f}" for period in step.periods)
+    return ProposedCalibration(step, {"summary": f"filters ripple with a period of {listed} {step.unit}"})
+
+
+def find_periods(x: Floats, y: Floats) -> tuple[float, ...]:
+    """The periods that stand out in the Fourier transform of a scan with few bands, strongest first."""
+    even, step = np.linspace(x[0], x[-1], len(x), retstep=True)
+    values = np.interp(even, x, y) / np.ptp(y)
+    detail = values - moving_mean(moving_mean(values, len(x) / MIN_CYCLES), len(x) / MIN_CYCLES)
+    limit = 4 * np.median(np.abs(detail))
+    padding = 8
+    power = np.abs(np.fft.rfft(np.clip(detail, -limit, limit) * np.hanning(len(x)), padding * len(x))) ** 2
+    free = np.zeros(len(power), bool)
+    free[padding * MIN_CYCLES : padding * len(x) // POINTS_PER_PERIOD] = True
+    free[1:-1] &= (power[1:-1] >= power[2:]) & (power[1:-1] > power[:-2])
+    periods: list[float] = []
+    strongest = 0.0
+    for _ in range(20):
+        if not free.any() or len(periods) == MAX_PERIODS:
+            break
+        top = int((power * free).argmax())
+        reach = max(top // 2, 5 * padding)
+        around = max(np.median(power[top - reach : top]), np.median(power[top : top + reach]))
+        if power[top] > STANDS_OUT * around and power[top] > 0.01 * strongest:
+            periods.append(float(padding * len(x) * step / top))
+            strongest = max(strongest, power[top])
+        free[int(top * 0.85) : int(top * 1.15) + 1] = False
+    if not periods:
+        raise InvalidInput("no ripple stands out in this scan; use one with few bands (a lamp), or give the period")
+    return tuple(periods)
+
+
+def propose_intensity(
+    pipeline: Pipeline, scans: Sequence[Spectrum], temperature_k: float | None, curve: Spectrum | None
+) -> ProposedCalibration:
+    """The instrument's sensitivity along its axis, from a source whose true spectrum is known."""
+    mean = average_replicates(scans)
+    scan = mean.spectrum
+    (x, counts), unit = native_points(scan), native_unit(scan)
+    if unit == "pixel" and not (pipeline.shift and pipeline.shift.unit == unit):
+        raise InvalidInput("the axis is in pixels; calibrate it first on a lamp, or on a standard such as polystyrene")
+    shifts = pipeline.shift.shifts(x) if pipeline.shift else x
+    if pipeline.ripple:
+        counts = pipeline.ripple.apply(x, counts)
+    if temperature_k is not None and curve is None:
+        true, source = black_body(shifts, scan.laser_nm, temperature_k), f"a black body at {temperature_k:g} K"
+    elif curve is not None and temperature_k is None and curve.unit != "pixel":
+        certified = native_points(curve.replace(laser_nm=scan.laser_nm or curve.laser_nm))
+        true, source = np.interp(shifts, *certified, left=np.nan, right=np.nan), curve.name or "a certified curve"
+    else:
+        raise InvalidInput("give either the lamp's temperature, or the source's certified curve in cm-1 or nm")
+    step = fit_intensity(x, counts, true, unit)
+    summary = f"multiplies by {step.factor.min():.2g} to {step.factor.max():.2g}, from {source}"
+    return ProposedCalibration(step, {"summary": summary, "warnings": mean.remarks}, [(curve, None)] if curve else [])
 
 
 def black_body(shifts: Floats, laser_nm: float | None, temperature_k: float) -> Floats:
@@ -44,36 +215,3 @@ def fit_intensity(x: Floats, counts: Floats, true: Floats, unit: str) -> Intensi
     if np.abs(np.diff(np.log(factor))).sum() > 40:  # a lamp through filters climbs and falls a few e-folds in all
         raise InvalidInput("the scan has sharp bands or is mostly noise; give a scan of a broad, smooth source")
     return Intensity(x[known], factor / np.median(factor), unit)
-
-
-MAX_PERIODS = 3  # an etalon and its harmonics, or a few surfaces
-MIN_CYCLES = 8  # in the scan; fewer cannot be told from a baseline
-STANDS_OUT = 30.0  # times the power at neighbouring frequencies; noise and Raman bands stay below it
-
-
-def find_periods(x: Floats, y: Floats) -> tuple[float, ...]:
-    """The periods that stand out in the Fourier transform of a scan with few bands, strongest first."""
-    even, step = np.linspace(x[0], x[-1], len(x), retstep=True)
-    values = np.interp(even, x, y) / np.ptp(y)
-    detail = values - moving_mean(moving_mean(values, len(x) / MIN_CYCLES), len(x) / MIN_CYCLES)
-    limit = 4 * np.median(np.abs(detail))
-    padding = 8
-    power = np.abs(np.fft.rfft(np.clip(detail, -limit, limit) * np.hanning(len(x)), padding * len(x))) ** 2
-    free = np.zeros(len(power), bool)
-    free[padding * MIN_CYCLES : padding * len(x) // POINTS_PER_PERIOD] = True
-    free[1:-1] &= (power[1:-1] >= power[2:]) & (power[1:-1] > power[:-2])
-    periods: list[float] = []
-    strongest = 0.0
-    for _ in range(20):
-        if not free.any() or len(periods) == MAX_PERIODS:
-            break
-        top = int((power * free).argmax())
-        reach = max(top // 2, 5 * padding)
-        around = max(np.median(power[top - reach : top]), np.median(power[top : top + reach]))
-        if power[top] > STANDS_OUT * around and power[top] > 0.01 * strongest:
-            periods.append(float(padding * len(x) * step / top))
-            strongest = max(strongest, power[top])
-        free[int(top * 0.85) : int(top * 1.15) + 1] = False
-    if not periods:
-        raise InvalidInput("no ripple stands out in this scan; use one with few bands (a lamp), or give the period")
-    return tuple(periods)

@@ -1,6 +1,7 @@
 """Difference spectra: bound minus free, and shifted excitation."""
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import solveh_banded
 from scipy.ndimage import median_filter
 
@@ -24,9 +25,9 @@ MAX_BAND_SHIFT = 15  # cm⁻¹; further off, a band cannot be told from its neig
 EXCITATION_RANGE = (2.0, 60.0)  # cm⁻¹; shifted lasers are a band's width or a few apart
 SIGNIFICANT_SIGMAS = 4.0  # dozens of bands are tested at once, and their errors are themselves estimates
 LEAST_SHIFT = 0.05  # cm⁻¹; interpolation alone accounts for less
-SMOOTHING = 1.5  # cm⁻¹; reduces the noise in the traces' derivatives
+SMOOTHING = 1.5  # cm⁻¹; reduces the noise in the derivatives
 BACKGROUND = 201  # cm⁻¹; what bleaching leaves in a difference is broader than this
-SPARSITY = 0.3  # times the noise: the cost of intensity in a reconstruction, which keeps echoes of bands out
+SPARSITY = 0.3  # times the noise: the L1 penalty of a reconstruction, which suppresses echoes of bands
 ROUNDS = 25  # of reweighting; the bands have settled by then
 
 
@@ -87,9 +88,8 @@ def _subtract_on_first_axis(model: Spectrum, first: Points, second: Points, scal
     x = first[0][inside]
     if len(x) < 2:
         raise InvalidInput("the first spectrum has no points in the shared range; check the axes and the region")
-    return model.replace(
-        x=x, y=first[1][inside] - scale * resample_spline_or_mean(*second, x), unit="cm-1", instrument=None
-    )
+    y = first[1][inside] - scale * resample_spline_or_mean(*second, x)
+    return model.replace(x=x, y=y, unit="cm-1", instrument=None)
 
 
 def _band_shifts(
@@ -115,21 +115,19 @@ def _band_shifts(
         fitted = fit_band_offsets(laid.ravel(), other[windows.points].ravel(), apart)
         shifts += np.where(fitted.found, fitted.offset, 0)
     found = fitted.found & measured_in(axis[windows.tops], first[0], second[0], margin=GAP_MARGIN)
-    bands = tuple(
-        BandShift(center, shift, error, abs(shift) > max(SIGNIFICANT_SIGMAS * error, LEAST_SHIFT))
-        for center, shift, error in np.array([_tops_by_parabola(axis, other, windows), shifts, fitted.error])
-        .T[found]
-        .tolist()
-    )
-    if not bands:
+    if not found.any():
         return (), None
+    centers = axis[windows.tops] + _vertex_offsets(band_pass(other), windows.tops)
+    significant = np.abs(shifts) > np.maximum(SIGNIFICANT_SIGMAS * fitted.error, LEAST_SHIFT)
+    bands = tuple(map(BandShift, *(column[found].tolist() for column in (centers, shifts, fitted.error, significant))))
     ratio = np.quantile(1 / fitted.ratio[found], 0.5, weights=fitted.height[found], method="inverted_cdf")
     return bands, float(ratio * own_height / height)
 
 
-def _tops_by_parabola(axis: Floats, trace: Floats, windows: BandWindows) -> Floats:
-    before, top, after = band_pass(trace)[windows.tops + np.array([[-1], [0], [1]])]
-    return axis[windows.tops] + (after - before) / (2 * np.maximum(2 * top - before - after, 1e-300))
+def _vertex_offsets(y: Floats, tops: NDArray[np.intp] | np.intp) -> Floats:
+    """How far from each of `tops` the parabola through it and its two neighbours has its vertex."""
+    before, top, after = y[tops - 1], y[tops], y[tops + 1]
+    return (after - before) / (2 * np.maximum(2 * top - before - after, 1e-300))
 
 
 def _excitation_shift(own: Floats, other: Floats) -> float:
@@ -137,9 +135,8 @@ def _excitation_shift(own: Floats, other: Floats) -> float:
     reach = int(EXCITATION_RANGE[1]) + 1
     a, b = (band_pass(y / max(np.ptp(y), 1e-150)) for y in (own, other))
     products = np.correlate(np.pad(a, reach), b, "valid")
-    top = int(np.clip(products.argmax(), 1, 2 * reach - 1))
-    before, peak, after = products[top - 1 : top + 2]
-    return top - reach + float((after - before) / (2 * max(2 * peak - before - after, 1e-300)))
+    top = np.clip(products.argmax(), 1, 2 * reach - 1)
+    return float(top - reach + _vertex_offsets(products, top))
 
 
 def _reconstruct(change: Floats, shift: float, noise: float) -> Floats:

@@ -1,14 +1,12 @@
-"""Find and measure the lines in a scan of a lamp, whatever its axis and however many points a line covers.
+"""Find the lines in a scan of a lamp, and say which of the lamp's listed lines each one is.
 
-Wavelength along a detector: a polynomial through a lamp's lines, with its error between and past them.
-
-First guesses at which of a lamp's lines a scan shows: two strong peaks put on two strong lines, in every way.
-
-Say which of a lamp's lines each peak is, and how much likelier that is than chance or than another pairing.
+First guesses put two strong peaks on two strong lines in every way. Each guess is then refined with a Bayesian
+polynomial for wavelength along the detector, which also says how much likelier the pairing is than chance.
 """
 
 from dataclasses import dataclass
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,11 +18,14 @@ from ramandb_spectra.core.spectrum import Flags, Floats, Interval
 from ramandb_spectra.signal.lamp_lines import LINES
 from ramandb_spectra.signal.smoothing import blur_holding_ends
 
+Indices = NDArray[np.intp]
+
+# Finding lines
 MAX_LINES = 60  # the most prominent
 WIDTH_LINES = 7  # the most prominent, whose median width is taken for the instrument's
 CLEAR = 0.05  # of the range; the height from which a line's width counts when the strongest are saturated
-SMOOTHING = 0.15  # of that width; shot noise then cannot split a top, and a doublet stays as it was
-MIN_SIGMAS = 7.0  # prominence over the noise; noise alone does not get there
+SMOOTHING = 0.15  # of the instrument's width; shot noise then cannot split a top, and a doublet stays as it was
+MIN_SIGMAS = 7.0  # least signal-to-noise ratio of a line's prominence; noise alone does not reach it
 FAINTEST = 2e-4  # of the strongest line; below it are ghosts, and lines that no table lists
 WIDTHS = (0.55, 3.0)  # of the instrument's; a narrower peak is a cosmic spike, and a broader one no line
 WIDTH_ERROR = 0.03  # of its width, to which a strong line's middle is known
@@ -32,6 +33,33 @@ POINT_ERROR = 0.04  # points; what sampling adds
 CEILING = 0.97  # of the highest count; dark subtraction leaves a saturated top uneven
 FINE_POINTS = 161  # over three widths, on which a line is measured
 FWHM_SIGMAS = 2.355
+
+# First guesses
+SEED_PEAKS, SEED_LINES = 7, 36  # the strongest of the scan, and of the table within the range
+SCORED_PEAKS = 24  # the strongest, on which a guess is scored
+BENDS = np.linspace(-0.15, 0.15, 21)  # the term in t² over that in t; the dispersion changes by up to 60 % in all
+TOLERANCE = 0.003  # of the distance between the outermost peaks: what half a step of `BENDS` and a cubic term leave
+STRAY = 0.15  # share of peaks that are not the lamp's: room light, spikes, another gas
+PREFERENCE = 0.4  # a line is as likely to be seen as its strength to this power
+LEAST_SPAN = 4.0  # nm between the outermost peaks; a narrower window holds too few lines
+BIN, BLURS = 0.02, 0.02 * 1.5 ** np.arange(12)  # nm; the table's lines are drawn on such bins at each such width
+GUESSES = 24  # of each kind, that are followed up
+
+# Refining a guess
+MIN_LINES = 5  # two more than a parabola passes through by chance
+OUTLIER_SIGMAS = 3.0  # a peak further than this from the curve through the others is not that line
+SURE = 0.9  # probability from which a peak is taken for a line
+BLEND_ERROR = 0.5  # of the spread of lines that merge into one peak; their strengths are only roughly known
+CLAIM_ERRORS = (0.002, 0.01)  # shares by which a calibrated axis may be off: in wavelength (25 cm⁻¹), and in slope
+MAX_ROUNDS = 40  # of dropping and adding lines
+
+# Standard deviations of the terms in t² to t⁶, as shares of the term in t, where t runs from −1 to 1 along the axis.
+# The first two rows follow from the grating equation, for a detector a sixth and a third as long as the focal length.
+GRATING_BENDS = ((0.05, 0.003, 2e-4, 3e-5, 1e-5), (0.08, 0.012, 1.5e-3, 4e-4, 1e-4))
+# What is left on an axis that its maker has calibrated: next to nothing, a few cm⁻¹, or tens.
+RESIDUAL_BENDS = tuple(tuple(size * share for share in (1, 1, 0.5, 0.3, 0.2)) for size in (3e-4, 1.5e-3, 8e-3))
+SCATTERS = (0.0, 0.08, 0.25)  # line widths by which single lines may lie off any curve, as on a stitched axis
+TERMS = 7
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,13 +81,8 @@ def find_emission_lines(x: Floats, y: Floats) -> EmissionLines:
     lag = min(int(width / 2) + 1, len(y) // 4)  # an export's neighbouring points may share their noise
     bends = np.abs(smooth[2 * lag :] - 2 * smooth[lag:-lag] + smooth[: -2 * lag])
     noise = float(np.quantile(bends, 0.25)) / 0.3186 / np.sqrt(6)  # the lower quartile, since lines crowd the rest
-    tops, found = signal.find_peaks(
-        smooth,
-        prominence=max(MIN_SIGMAS * noise, FAINTEST),
-        width=0,
-        distance=max(width / 2, 1),
-        wlen=int(12 * width) + 3,
-    )
+    least, apart = max(MIN_SIGMAS * noise, FAINTEST), max(width / 2, 1)
+    tops, found = signal.find_peaks(smooth, prominence=least, width=0, distance=apart, wlen=int(12 * width) + 3)
     ceiling = y >= CEILING
     saturated = ceiling[tops] & (ceiling[tops - 1] | ceiling[tops + 1] | (ceiling[tops].sum() > 1))
     plausible = (found["widths"] > WIDTHS[0] * width) & ((found["widths"] < WIDTHS[1] * width) | saturated)
@@ -68,7 +91,7 @@ def find_emission_lines(x: Floats, y: Floats) -> EmissionLines:
     rough = zip(found["left_ips"][chosen], found["right_ips"][chosen], smooth[tops[chosen]] - heights, strict=True)
     middles, widths = np.array([_measure(curve, *line) for line in rough]).reshape(-1, 2).T
     errors = np.hypot(POINT_ERROR, widths * np.hypot(WIDTH_ERROR, noise / heights))
-    blur = FWHM_SIGMAS * SMOOTHING * width if SMOOTHING * width > 0.5 else 0  # less barely reaches the next point
+    blur = FWHM_SIGMAS * SMOOTHING * width if SMOOTHING * width > 0.5 else 0  # a narrower one has no effect
     widths = np.sqrt(np.maximum(widths**2 - blur**2, widths**2 / 4))
     points = np.arange(len(x))
     steps = np.interp(middles, points, np.gradient(x))
@@ -102,20 +125,11 @@ def _measure(curve: CubicSpline, left: float, right: float, base: float) -> tupl
     return float(at @ above / above.sum()), float(np.count_nonzero(above) * (at[1] - at[0]))
 
 
-# Standard deviations of the terms in t² to t⁶, as shares of the term in t, where t runs from −1 to 1 along the axis.
-# The first two rows follow from the grating equation, for a detector a sixth and a third as long as the focal length.
-GRATING_BENDS = ((0.05, 0.003, 2e-4, 3e-5, 1e-5), (0.08, 0.012, 1.5e-3, 4e-4, 1e-4))
-# What is left on an axis that its maker has calibrated: next to nothing, a few cm⁻¹, or tens.
-RESIDUAL_BENDS = tuple(tuple(size * share for share in (1, 1, 0.5, 0.3, 0.2)) for size in (3e-4, 1.5e-3, 8e-3))
-SCATTERS = (0.0, 0.08, 0.25)  # line widths by which single lines may lie off any curve, as on a stitched axis
-TERMS = 7
-
-
 @dataclass(frozen=True, eq=False)
 class DispersionPrior:
-    """What is believed of the polynomial before any line is seen, in nm.
+    """The prior of the polynomial, in nm.
 
-    Its first two terms are within `spread` of `line`. `bends` holds rival rows for the rest.
+    Its first two terms are within `spread` of `line`. `bends` holds alternative rows of sizes for the other terms.
     """
 
     line: tuple[float, float]
@@ -125,10 +139,10 @@ class DispersionPrior:
 
 @dataclass(frozen=True, eq=False)
 class Dispersion:
-    """One Bayesian polynomial for each row of bends and each scatter, to be averaged by `weights`.
+    """Wavelength along a detector: a Bayesian polynomial for each row of bends and each scatter, with `weights`.
 
-    `evidence` is the log of the density of the wavelengths. `misses` says how far each line lies from the curve
-    through the others, and `miss_errors` how far it is expected to.
+    `evidence` is the log marginal likelihood of the wavelengths. `misses` are the lines' leave-one-out residuals, and
+    `miss_errors` the standard errors of those.
     """
 
     terms: Floats  # (models, TERMS)
@@ -155,7 +169,7 @@ class Dispersion:
         return np.sqrt(np.maximum(((powers @ covariance) * powers).sum(axis=1), 0))
 
 
-def fit_dispersion(t: Floats, wavelengths: Floats, errors: Floats, width: float, prior: DispersionPrior) -> Dispersion:
+def _fit_dispersion(t: Floats, wavelengths: Floats, errors: Floats, width: float, prior: DispersionPrior) -> Dispersion:
     """The curves through lines at `t`. `errors` and the lines' `width` are in nm."""
     spreads = np.array([(*prior.spread, *np.multiply(bends, abs(prior.line[1]))) for bends in prior.bends])
     scatters = np.tile(SCATTERS, len(spreads)) * width
@@ -164,11 +178,10 @@ def fit_dispersion(t: Floats, wavelengths: Floats, errors: Floats, width: float,
     # In units of the errors and of the spreads, both the noise and the prior are the identity.
     design = _powers(t) * spreads[:, None] / np.sqrt(variances)[..., None]
     values = (wavelengths - prior.line[0] - prior.line[1] * t) / np.sqrt(variances)
-    orthogonal, triangle = np.linalg.qr(
-        np.hstack([design, np.broadcast_to(np.eye(TERMS), (len(design), TERMS, TERMS))])
-    )
+    identity = np.broadcast_to(np.eye(TERMS), (len(design), TERMS, TERMS))
+    orthogonal, triangle = np.linalg.qr(np.hstack([design, identity]))
     orthogonal, inverse = orthogonal[:, : len(t)], np.linalg.inv(triangle)
-    solved = (inverse @ (values[:, None] @ orthogonal).transpose(0, 2, 1))[..., 0]
+    solved = (inverse @ (values[:, None] @ orthogonal).mT)[..., 0]
     left = values - (design @ solved[..., None])[..., 0]
     evidence = -0.5 * ((left**2).sum(axis=1) + (solved**2).sum(axis=1) + np.log(2 * np.pi * variances).sum(axis=1))
     evidence -= np.log(np.abs(np.einsum("mii->mi", triangle))).sum(axis=1)
@@ -178,40 +191,69 @@ def fit_dispersion(t: Floats, wavelengths: Floats, errors: Floats, width: float,
     terms, roots = solved * spreads, inverse * spreads[..., None]
     terms[:, :2] += prior.line
     misses, miss_errors = weights @ (left * np.sqrt(variances) / free), np.sqrt(weights @ (variances / free))
-    return Dispersion(
-        terms, roots @ roots.transpose(0, 2, 1), weights, float(weights @ scatters), total, misses, miss_errors
-    )
+    return Dispersion(terms, roots @ roots.mT, weights, float(weights @ scatters), total, misses, miss_errors)
 
 
 def _powers(t: Floats) -> Floats:
     return np.vander(t, TERMS, increasing=True)
 
 
-SEED_PEAKS, SEED_LINES = 7, 36  # the strongest of the scan, and of the table within the range
-SCORED_PEAKS = 24  # the strongest, on which a guess is scored
-BENDS = np.linspace(-0.15, 0.15, 21)  # the term in t² over that in t; the dispersion changes by up to 60 % in all
-TOLERANCE = 0.003  # of the distance between the outermost peaks: what half a step of `BENDS` and a cubic term leave
-STRAY = 0.15  # share of peaks that are not the lamp's: room light, spikes, another gas
-PREFERENCE = 0.4  # a line is as likely to be seen as its strength to this power
-LEAST_SPAN = 4.0  # nm between the outermost peaks; a narrower window holds too few lines
-BIN, BLURS = 0.02, 0.02 * 1.5 ** np.arange(12)  # nm; the table's lines are drawn on such bins at each such width
-GUESSES = 24  # of each kind, that are followed up
+@dataclass(frozen=True, eq=False)
+class LineAssignment:
+    """The `peaks` that are lines, and their `wavelengths` in nm in air; a blend has its centroid.
 
-
-def guess_wavelengths(
-    t: Floats, heights: Floats, width: float, table: tuple[Floats, Floats], within: Interval, claimed: Floats | None
-) -> Floats:
-    """Rows of wavelengths for peaks at `t`, each row pairing them with other lines.
-
-    `width` is the peaks' along t, and `table` the lamp's wavelengths and strengths. If the scan's axis has `claimed`
-    wavelengths for the peaks, those that lie near them get a share of the rows.
+    `errors` are in nm too. `evidence` is the log of the odds against peaks that have nothing to do with the lamp.
     """
+
+    lamp: str
+    peaks: Indices
+    wavelengths: Floats
+    errors: Floats
+    blended: NDArray[np.bool_]
+    dispersion: Dispersion
+    evidence: float
+
+
+class _LineTable(NamedTuple):
+    """A lamp's lines in nm. Where a resolution blends them, `spreads` are those of the lines within each blend."""
+
+    wavelengths: Floats
+    strengths: Floats
+    spreads: Floats
+
+
+def assign_lines(lines: EmissionLines, lamp: str, within: Interval, claim: Interval | None) -> list[LineAssignment]:
+    """The pairings that first guesses lead to, for `lines` along an axis from −1 to 1.
+
+    All lie `within` that range of nm. `claim` is the middle and half the span, in nm, that the axis says it has.
+    """
+    table = _LineTable(*np.array(sorted((nm, strength, 0) for strength, nms in LINES[lamp].items() for nm in nms)).T)
+    width = float(np.median(lines.widths))
+    found = []
+    for guess in _guess_wavelengths(lines, table, within, claim):
+        slope, middle = np.polyfit(lines.positions, guess, 2)[1:]
+        bends = GRATING_BENDS + (RESIDUAL_BENDS if claim else ())
+        prior = DispersionPrior((middle, slope), ((within[1] - within[0]) / 2, 2 * abs(slope)), bends)
+        if claim and (np.abs(np.divide((middle, slope), claim) - 1) < 3 * np.array(CLAIM_ERRORS)).all():
+            prior = DispersionPrior(claim, (claim[0] * CLAIM_ERRORS[0], claim[1] * CLAIM_ERRORS[1]), bends)
+        near = (table.wavelengths > 0.9 * guess.min()) & (table.wavelengths < 1.1 * guess.max())
+        blended = _blend(table.wavelengths[near], table.strengths[near], width * abs(slope))
+        found.append(_refine_guess(guess, lines, lamp, blended, prior))
+    return [assignment for assignment in found if assignment]
+
+
+def _guess_wavelengths(lines: EmissionLines, table: _LineTable, within: Interval, claim: Interval | None) -> Floats:
+    """Rows of wavelengths for the peaks, each row a different pairing with the lamp's lines.
+
+    If the axis has a `claim`, guesses that lie near it get as many rows again.
+    """
+    t, heights, width = lines.positions, lines.heights, float(np.median(lines.widths))
     scored = np.sort(np.argsort(-heights)[:SCORED_PEAKS])
-    terms = _through_pairs(t, heights, table, within)
-    kinds = [terms]
-    if claimed is not None:
+    kinds = [_through_pairs(t, heights, table, within)]
+    if claim is not None:
+        claimed = claim[0] + claim[1] * t
         (slope, start), seeds = np.polyfit(t, claimed, 1), np.argsort(-heights)[:SEED_PEAKS]
-        offsets = (table[0][:, None] - claimed[seeds]).ravel()
+        offsets = (table.wavelengths[:, None] - claimed[seeds]).ravel()
         moved = np.array([(start + offset, slope, 0) for offset in offsets[np.abs(offsets) < 0.02 * start]])
         kinds.append(moved.reshape(-1, 3))
     powers = np.vander(t, 3, increasing=True).T
@@ -219,17 +261,17 @@ def guess_wavelengths(
     for terms in filter(len, kinds):
         at = terms @ powers[:, scored]
         best = np.argsort(-_score(at, width / np.ptp(t[scored]), table, within))[: 20 * GUESSES]
-        rows.append(terms[best[_first_of_each_pairing(at[best], table[0])[:GUESSES]]] @ powers)
+        rows.append(terms[best[_first_of_each_pairing(at[best], table.wavelengths)[:GUESSES]]] @ powers)
     return np.concatenate(rows) if rows else np.empty((0, len(t)))
 
 
-def _through_pairs(t: Floats, heights: Floats, table: tuple[Floats, Floats], within: Interval) -> Floats:
+def _through_pairs(t: Floats, heights: Floats, table: _LineTable, within: Interval) -> Floats:
     """The terms of the parabolas through two peaks and two lines, for either direction of the axis."""
-    inside = (table[0] > within[0]) & (table[0] < within[1])
-    lines = table[0][inside]
-    # Strong among their neighbours: a window may well lie where all are faint.
-    nearby = (table[1][inside] / (1 + (30 * np.log(lines[:, None] / lines)) ** 4)).max(axis=1, initial=0)
-    lines = lines[np.argsort(-table[1][inside] / nearby**0.7)[:SEED_LINES]]
+    inside = (table.wavelengths > within[0]) & (table.wavelengths < within[1])
+    lines = table.wavelengths[inside]
+    # Rank lines by strength relative to their neighbours, since the detector may cover a range where all are faint.
+    nearby = (table.strengths[inside] / (1 + (30 * np.log(lines[:, None] / lines)) ** 4)).max(axis=1, initial=0)
+    lines = lines[np.argsort(-table.strengths[inside] / nearby**0.7)[:SEED_LINES]]
     first, second = (lines[index] for index in np.nonzero(~np.eye(len(lines), dtype=bool)))
     found = []
     for pair in combinations(t[np.argsort(-heights)[:SEED_PEAKS]], 2):
@@ -242,10 +284,10 @@ def _through_pairs(t: Floats, heights: Floats, table: tuple[Floats, Floats], wit
     return np.concatenate(found)
 
 
-def _score(at: Floats, width: float, table: tuple[Floats, Floats], within: Interval) -> Floats:
+def _score(at: Floats, width: float, table: _LineTable, within: Interval) -> Floats:
     """For each row of wavelengths, the log of how much likelier its peaks are as lines than as scattered evenly."""
     count = int((within[1] - within[0]) / BIN)
-    drawn = np.histogram(table[0], count, within, weights=table[1] ** PREFERENCE)[0]
+    drawn = np.histogram(table.wavelengths, count, within, weights=table.strengths**PREFERENCE)[0]
     densities = np.array([gaussian_filter1d(drawn, blur / BIN) for blur in BLURS])
     bins = np.clip(((at - within[0]) / BIN).astype(np.intp), 0, count - 1)
     low, high = bins.min(axis=1), bins.max(axis=1)
@@ -266,65 +308,7 @@ def _first_of_each_pairing(at: Floats, lines: Floats) -> NDArray[np.intp]:
     return np.array(kept, np.intp)
 
 
-Indices = NDArray[np.intp]
-
-MIN_LINES = 5  # two more than a parabola passes through by chance
-OUTLIER_SIGMAS = 3.0  # a peak further than this from the curve through the others is not that line
-SURE = 0.9  # probability from which a peak is taken for a line
-BLEND_ERROR = 0.5  # of the spread of lines that merge into one peak; their strengths are only roughly known
-CLAIM_ERRORS = (0.002, 0.01)  # shares by which a calibrated axis may be off: in wavelength (25 cm⁻¹), and in slope
-MAX_ROUNDS = 40  # of dropping and adding lines
-
-
-@dataclass(frozen=True, eq=False)
-class LineAssignment:
-    """The `peaks` that are lines, and their `wavelengths` in nm in air; a blend has its centroid.
-
-    `errors` are in nm too. `evidence` is the log of the odds against peaks that have nothing to do with the lamp.
-    """
-
-    lamp: str
-    peaks: Indices
-    wavelengths: Floats
-    errors: Floats
-    blended: NDArray[np.bool_]
-    dispersion: Dispersion
-    evidence: float
-
-
-@dataclass(frozen=True, eq=False)
-class _Table:
-    """A lamp's lines as one resolution shows them. `spreads` are those of the lines within each blend, in nm."""
-
-    wavelengths: Floats
-    strengths: Floats
-    spreads: Floats
-
-
-def assign_lines(
-    lines: EmissionLines, lamp: str, within: Interval, claim: tuple[float, float] | None
-) -> list[LineAssignment]:
-    """The pairings that first guesses lead to, for `lines` along an axis from −1 to 1.
-
-    All lie `within` that range of nm. `claim` is the middle and half the span, in nm, that the axis says it has.
-    """
-    table = np.array(sorted((nm, strength) for strength, listed in LINES[lamp].items() for nm in listed)).T
-    claimed = None if claim is None else claim[0] + claim[1] * lines.positions
-    width = float(np.median(lines.widths))
-    guesses = guess_wavelengths(lines.positions, lines.heights, width, (table[0], table[1]), within, claimed)
-    found = []
-    for guess in guesses:
-        slope, middle = np.polyfit(lines.positions, guess, 2)[1:]
-        bends = GRATING_BENDS + (RESIDUAL_BENDS if claim else ())
-        prior = DispersionPrior((middle, slope), ((within[1] - within[0]) / 2, 2 * abs(slope)), bends)
-        if claim and (np.abs(np.divide((middle, slope), claim) - 1) < 3 * np.array(CLAIM_ERRORS)).all():
-            prior = DispersionPrior(claim, (claim[0] * CLAIM_ERRORS[0], claim[1] * CLAIM_ERRORS[1]), bends)
-        near = (table[0] > 0.9 * guess.min()) & (table[0] < 1.1 * guess.max())
-        found.append(_follow(guess, lines, lamp, _blend(table[0, near], table[1, near], width * abs(slope)), prior))
-    return [assignment for assignment in found if assignment]
-
-
-def _blend(wavelengths: Floats, strengths: Floats, width: float) -> _Table:
+def _blend(wavelengths: Floats, strengths: Floats, width: float) -> _LineTable:
     """Each line climbs to the top of the peak that it lies under; those that reach one top are a blend."""
     tops, sigma = wavelengths, 1.15 * width / FWHM_SIGMAS  # a centroid feels more of the flanks than a top does
     for _ in range(12):
@@ -333,13 +317,13 @@ def _blend(wavelengths: Floats, strengths: Floats, width: float) -> _Table:
     tops = tops[np.diff(tops, prepend=0) > width / 2]
     apart = tops[:, None] - wavelengths
     pull = strengths * np.exp(-0.5 * (apart / (1.3 * sigma)) ** 2)
-    return _Table(tops, pull.sum(axis=1), np.sqrt((pull * apart**2).sum(axis=1) / pull.sum(axis=1)))
+    return _LineTable(tops, pull.sum(axis=1), np.sqrt((pull * apart**2).sum(axis=1) / pull.sum(axis=1)))
 
 
-def _follow(
-    guess: Floats, lines: EmissionLines, lamp: str, table: _Table, prior: DispersionPrior
+def _refine_guess(
+    guess: Floats, lines: EmissionLines, lamp: str, table: _LineTable, prior: DispersionPrior
 ) -> LineAssignment | None:
-    """Fit the lines that a guess finds; drop the worst outlier or else add what the curve now finds, until settled."""
+    """Fit the lines that a guess pairs. Then drop the worst outlier, or else add newly paired lines, until settled."""
     t, slope = lines.positions, abs(prior.line[1])
     width = float(np.median(lines.widths)) * slope
     errors = np.hypot(lines.errors[:, None] * slope, BLEND_ERROR * table.spreads)  # (peaks, lines)
@@ -350,7 +334,7 @@ def _follow(
         if len(peaks) < MIN_LINES:
             return None
         own = paired[peaks]
-        curve = fit_dispersion(t[peaks], table.wavelengths[own], errors[peaks, own], width, prior)
+        curve = _fit_dispersion(t[peaks], table.wavelengths[own], errors[peaks, own], width, prior)
         at, unsure = curve.wavelengths(t), np.hypot(curve.errors(t), curve.scatter)
         at[peaks] = table.wavelengths[own] - curve.misses
         unsure[peaks] = np.sqrt(np.maximum(curve.miss_errors**2 - errors[peaks, own] ** 2, 0))
@@ -368,7 +352,7 @@ def _follow(
     return None
 
 
-def _pair(at: Floats, errors: Floats, table: _Table, sure: float) -> Indices:
+def _pair(at: Floats, errors: Floats, table: _LineTable, sure: float) -> Indices:
     """For each peak at those wavelengths, the line that it is with probability `sure`, or −1. A line takes one peak."""
     sigmas = (at[:, None] - table.wavelengths) / errors
     shares = _shares(table, at) * np.ptp(at)
@@ -379,14 +363,16 @@ def _pair(at: Floats, errors: Floats, table: _Table, sure: float) -> Indices:
     return np.where(likely, best, -1)
 
 
-def _shares(table: _Table, at: Floats) -> Floats:
+def _shares(table: _LineTable, at: Floats) -> Floats:
     """The probability that a peak, in a scan with peaks at these wavelengths, is each line."""
     weights, margin = table.strengths**PREFERENCE, 0.01 * np.ptp(at)
     inside = (table.wavelengths > at.min() - margin) & (table.wavelengths < at.max() + margin)
     return weights / max(weights[inside].sum(), weights.min())
 
 
-def _log_odds_of_choice(lines: EmissionLines, peaks: Indices, own: Indices, table: _Table, curve: Dispersion) -> float:
+def _log_odds_of_choice(
+    lines: EmissionLines, peaks: Indices, own: Indices, table: _LineTable, curve: Dispersion
+) -> float:
     """The evidence besides the curve's: which lines are seen, how many peaks are strays, and the heights."""
     t = lines.positions
     slopes = curve.slopes(t)

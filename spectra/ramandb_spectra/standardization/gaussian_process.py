@@ -7,13 +7,13 @@ import numpy as np
 
 from ramandb_spectra.core.spectrum import Floats
 
-OUTLIER_SIGMAS = 3.0  # a point that its neighbours miss by more counts for less
+OUTLIER_SIGMAS = 3.0  # a point with a larger leave-one-out residual is an outlier, and is down-weighted
 PIVOT = 1000.0  # cm⁻¹ at which a slope adds nothing; makers set an axis in the fingerprint region
 
 
 @dataclass(frozen=True)
 class Prior:
-    """What curves are likely: a line plus a squared exponential, in every combination of the candidates.
+    """The prior over curves: a line plus a squared-exponential kernel, in every combination of these candidates.
 
     A row of `sizes` is a probability, then the standard deviations of the offset, of the slope per 1000 cm⁻¹ and of
     the departure from that line. These and `scatters` are in the unit of the values.
@@ -21,7 +21,7 @@ class Prior:
 
     sizes: tuple[tuple[float, float, float, float], ...]
     lengths: tuple[float, ...]  # distances over which the departure changes, cm⁻¹
-    scatters: tuple[float, ...]  # sizes of what single points do that no curve should follow
+    scatters: tuple[float, ...]  # standard deviations of the extra scatter of single points, which no curve follows
 
 
 class GaussianProcess:
@@ -37,32 +37,32 @@ class GaussianProcess:
         self._variances = np.square(sizes)[..., None, None]
         shared = np.broadcast_to(shared, len(x))
         signal = self._kernels(x) + np.outer(shared, shared) + scatter[:, None, None] ** 2 * np.eye(len(x))
-        # No other point can contradict one that alone fixes the offset.
+        # A point that alone fixes the offset cannot be an outlier, since no other can contradict it.
         variances, has_peers = errors**2, (shared[:, None] == shared).sum(axis=1) > 1
         for _ in range(2):
             total = signal + np.diag(variances)
             self._inverse = np.linalg.inv(total)
-            self._pull = pull = self._inverse @ values
-            evidence = np.log(chance) - 0.5 * (pull @ values + np.linalg.slogdet(total)[1])
+            self._alpha = alpha = self._inverse @ values
+            evidence = np.log(chance) - 0.5 * (alpha @ values + np.linalg.slogdet(total)[1])
             weights = np.exp(evidence - evidence.max())
             self._weights = weights = weights / weights.sum()
             precision = np.einsum("kii->ki", self._inverse)
-            miss, sigmas = weights @ (pull / precision), weights @ (pull / np.sqrt(precision))  # leave-one-out
+            miss, sigmas = weights @ (alpha / precision), weights @ (alpha / np.sqrt(precision))  # leave-one-out
             outliers = has_peers & (np.abs(sigmas) > OUTLIER_SIGMAS)
             if not outliers.any():
                 break
             variances = variances + outliers * miss**2
 
     def mean(self, at: Floats) -> Floats:
-        offset, slope, bend = self._variances[..., 0] * self._weights[:, None] * self._pull
+        offset, slope, bend = self._variances[..., 0] * self._weights[:, None] * self._alpha
         by_shape = (np.arange(len(self._lengths))[:, None] == self._shape) @ bend
         line = offset.sum() + slope.sum(axis=0) @ (self._x - PIVOT) * (at - PIVOT) / 1e6
-        return line + np.einsum("sai,si->a", self._bumps(at), by_shape)
+        return line + np.einsum("sai,si->a", self._squared_exponentials(at), by_shape)
 
     def errors(self, at: Floats, anchor: float) -> Floats:
         """Standard errors of the curve at `at` less the curve at `anchor`."""
         kernels = self._kernels(at) - self._kernels(np.array([anchor]))
-        means = np.einsum("kai,ki->ka", kernels, self._pull)
+        means = np.einsum("kai,ki->ka", kernels, self._alpha)
         apart, (_, slope, bend) = at - anchor, self._variances[..., 0]
         before = slope * apart**2 / 1e6 - 2 * bend * np.expm1(-0.5 * (apart / self._lengths[self._shape, 0]) ** 2)
         within = np.maximum(before - (kernels @ self._inverse * kernels).sum(axis=2), 0)
@@ -70,7 +70,11 @@ class GaussianProcess:
 
     def _kernels(self, at: Floats) -> Floats:
         offset, slope, bend = self._variances
-        return offset + slope * np.outer(at - PIVOT, self._x - PIVOT) / 1e6 + bend * self._bumps(at)[self._shape]
+        return (
+            offset
+            + slope * np.outer(at - PIVOT, self._x - PIVOT) / 1e6
+            + bend * self._squared_exponentials(at)[self._shape]
+        )
 
-    def _bumps(self, at: Floats) -> Floats:
+    def _squared_exponentials(self, at: Floats) -> Floats:
         return np.exp(-0.5 * ((at[:, None] - self._x) / self._lengths) ** 2)

@@ -17,7 +17,7 @@ from ramandb_spectra.standardization.emission_lines import (
     assign_lines,
     find_emission_lines,
 )
-from ramandb_spectra.standardization.gaussian_process import PIVOT, GaussianProcess, Prior
+from ramandb_spectra.standardization.gaussian_process import PIVOT, Prior
 from ramandb_spectra.standardization.pipeline import Correction
 from ramandb_spectra.standardization.results import LAMPS, BandResidual, Mismatch
 from ramandb_spectra.standardization.scans import native_points, native_unit
@@ -30,9 +30,9 @@ MIN_EVIDENCE = 7.0  # log of the odds against chance; scans of other things stay
 MIN_LEAD = 7.0  # log of the odds against the best pairing that puts the peaks elsewhere
 MIN_EXPLAINED = 0.5  # share of the peaks, weighted by the root of their height, that must be the lamp's
 FINGERPRINT = (400.0, 1800.0)  # cm⁻¹
-MAX_UNCHECKED_MOVE = 75.0  # cm⁻¹; shifts that are further off were likelier counted from another laser, as 780 for 785
-SURE_ERROR, MAX_ERROR = 1.0, 1.5  # cm⁻¹; standard errors past which to warn, and over the fingerprint to fail
-MAX_REFINED = 150.0  # cm⁻¹; an axis that puts a line further off was never calibrated, and counts as pixels do
+MAX_UNCHECKED_MOVE = 75.0  # cm⁻¹; an axis further off was more likely computed for another laser, as 780 for 785
+SURE_ERROR, MAX_ERROR = 1.0, 1.5  # cm⁻¹; standard errors that warn, and that fail in the fingerprint region
+MAX_REFINED = 150.0  # cm⁻¹; an axis that puts a line further off was never calibrated, and is treated as pixels
 GROSS_ERROR = (0.03, 50.0, 20.0, 30.0)  # one more row of the prior's `sizes`; only a lamp can place such an axis
 
 
@@ -65,7 +65,7 @@ def fit_lamp(scan: Spectrum, silicon: Spectrum | None, laser_nm: float, lamp: st
     (x, y), unit = native_points(scan), native_unit(scan)
     if silicon and native_unit(silicon) != unit:
         raise InvalidInput("only one of the lamp and the silicon is in pixels; give scans with one kind of axis")
-    axis = _Axis(x[0], x[-1], None if unit == "pixel" else laser_nm)
+    axis = _DetectorAxis(x[0], x[-1], None if unit == "pixel" else laser_nm)
     lines = find_emission_lines(axis.places(x), y)
     found = _choose_assignment(lines, axis, laser_nm, lamp)
     t, per_nm = lines.positions[found.peaks], _cm1_per_nm(found.wavelengths)
@@ -84,13 +84,12 @@ def fit_lamp(scan: Spectrum, silicon: Spectrum | None, laser_nm: float, lamp: st
             f"the lines put the axis {moved:.0f} cm-1 off, so the laser may not be at {laser_nm:g} nm, or the axis "
             "not in cm-1; a scan of silicon would tell"
         )
-    # Shifts in cm⁻¹ were counted from the instrument's own value for the laser, which the given one may only round.
+    # An axis in cm⁻¹ was computed from the instrument's own laser wavelength, of which the given one may be a rounding.
     rounding = _rounding_error(laser_nm) if calibrated and scan.unit == "cm-1" else 0.0
-    shifts, errors, offset = (
-        _refine_axis(knots, pairs, band, rounding, resolution)
-        if calibrated
-        else _replace_axis(correction, found, axis, band)
-    )
+    if calibrated:
+        shifts, errors, offset = _refine_axis(knots, pairs, band, rounding, resolution)
+    else:
+        shifts, errors, offset = _replace_axis(correction, found, axis, band)
 
     matters = (shifts > FINGERPRINT[0]) & (shifts < FINGERPRINT[1])
     error = float(np.sqrt(np.mean(errors[matters if matters.any() else slice(None)] ** 2)))
@@ -120,7 +119,7 @@ def _rounding_error(laser_nm: float) -> float:
 
 
 @dataclass(frozen=True)
-class _Axis:
+class _DetectorAxis:
     """Maps the scan's axis onto −1 to 1, evenly in pixels, or in wavelength if it holds shifts from `laser_nm`."""
 
     low: float
@@ -129,10 +128,8 @@ class _Axis:
 
     def __post_init__(self) -> None:
         if self.laser_nm and self.high > 0.7 * nm_to_wavenumber(self.laser_nm):
-            raise InvalidInput(
-                f"the axis reaches {self.high:.0f}, which is no Raman shift from {self.laser_nm:g} nm; check `unit`",
-                option="unit",
-            )
+            fault = f"the axis reaches {self.high:.0f}, which is no Raman shift from {self.laser_nm:g} nm"
+            raise InvalidInput(f"{fault}; check `unit`", option="unit")
 
     @property
     def line(self) -> tuple[float, float]:
@@ -151,7 +148,8 @@ class _Axis:
         return shift_to_nm(x, self.laser_nm) if self.laser_nm else x
 
 
-def _choose_assignment(lines: EmissionLines, axis: _Axis, laser_nm: float, lamp: str | None) -> LineAssignment:
+def _choose_assignment(lines: EmissionLines, axis: _DetectorAxis, laser_nm: float, lamp: str | None) -> LineAssignment:
+    """The pairing of peaks and lines with the most evidence. Raises `Mismatch` if it is weak or has a close rival."""
     wanted = lamp or " or ".join(LAMPS)
     if len(lines.positions) < MIN_LINES:
         raise Mismatch(
@@ -179,7 +177,7 @@ def _choose_assignment(lines: EmissionLines, axis: _Axis, laser_nm: float, lamp:
 
 
 def _locate_silicon(silicon: Spectrum, correction: Correction, laser_nm: float) -> BandPairs:
-    """Its band on the instrument's own axis."""
+    """Silicon's band, on the instrument's own axis."""
     x, y = despiked_points(silicon)
     inside = (x >= correction.measured[0]) & (x <= correction.measured[-1])
     band = find_single_band(correction.apply(x[inside], y[inside]), "silicon") if inside.sum() > 16 else None
@@ -195,7 +193,7 @@ def _locate_silicon(silicon: Spectrum, correction: Correction, laser_nm: float) 
 def _refine_axis(
     knots: Floats, lines: BandPairs, band: BandPairs | None, rounding: float, resolution: float
 ) -> tuple[Floats, Floats, float]:
-    """Correct a calibrated axis as far as the evidence goes. The lines share the laser's error, so give only a shape.
+    """Correct a calibrated axis as far as the evidence goes. The lines all share the laser's error, so fix no offset.
 
     Silicon's `band` gives the offset. Without it, the axis moves at `PIVOT` by what the laser's `rounding` cannot
     explain. Returns the true shifts at the knots, their standard errors, and the cm⁻¹ that the laser is above nominal.
@@ -203,18 +201,18 @@ def _refine_axis(
     pairs = pool_pairs([lines, band] if band else [lines])
     prior = Prior((*SHIFT_PRIOR.sizes, GROSS_ERROR), SHIFT_PRIOR.lengths, tuple(resolution * s for s in SCATTERS))
     shared = np.where(np.isin(pairs.expected, lines.expected), MAX_OFFSET, 0.0)
-    curve = GaussianProcess(pairs.measured, pairs.expected - pairs.measured, pairs.errors, prior, shared)
+    curve = pairs.curve(prior, shared)
     moves = curve.mean(knots)
     offset = np.average(lines.measured + curve.mean(lines.measured) - lines.expected, weights=lines.errors**-2.0)
     if band:
         return knots + moves, curve.errors(knots, band.measured[0]), float(offset)
     apart = offset - np.interp(PIVOT, knots, moves)
-    # An axis that is off by far more than the rounding is no witness to the laser, and the given wavelength is used.
+    # An axis that is off by far more than the rounding says nothing about the laser, so the given wavelength is used.
     laser = np.sign(apart) * np.interp(abs(apart), (0, rounding, 3 * rounding), (0, rounding, 0))
     return knots + moves + laser - offset, curve.errors(knots, np.median(lines.measured)), float(laser)
 
 
-def _polynomial(found: LineAssignment, axis: _Axis, knots: Floats, laser_nm: float) -> Floats:
+def _polynomial(found: LineAssignment, axis: _DetectorAxis, knots: Floats, laser_nm: float) -> Floats:
     """The shifts from the nominal laser that the lines alone give."""
     wavelengths = found.dispersion.wavelengths(axis.places(knots))
     if wavelengths.min() < LASER_RANGE_NM[0] or abs(np.sign(np.diff(wavelengths)).sum()) < len(knots) - 1:
@@ -223,9 +221,9 @@ def _polynomial(found: LineAssignment, axis: _Axis, knots: Floats, laser_nm: flo
 
 
 def _replace_axis(
-    nominal: Correction, found: LineAssignment, axis: _Axis, band: BandPairs | None
+    nominal: Correction, found: LineAssignment, axis: _DetectorAxis, band: BandPairs | None
 ) -> tuple[Floats, Floats, float]:
-    """As `_refine_axis`, for an axis that is no guide: the polynomial through the lines, moved onto silicon's band."""
+    """As `_refine_axis`, for an uncalibrated axis: the polynomial through the lines, moved onto silicon's band."""
     t, curve = axis.places(nominal.measured), found.dispersion
     wavelengths, pinned, offset = curve.wavelengths(t), None, 0.0
     if band:  # an error at silicon's band passes to the laser, and so to every shift

@@ -1,15 +1,6 @@
-"""Subtract what the buffer, the container or the detector adds to every scan.
+"""The four kinds of calibration step, how they are applied to an instrument's scans, and how they are stored."""
 
-A Fourier filter for the fringes that a filter, a window or a thinned detector adds to every scan.
-
-An instrument's sensitivity along its axis, from a source whose true spectrum is known.
-
-The shift step of a calibration: a new axis, and optionally a resolution filter and a gain.
-
-Everything that is done to an instrument's scans before they are compared.
-"""
-
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -27,16 +18,24 @@ from ramandb_spectra.signal.usable_range import MIN_RUN, find_saturated
 from ramandb_spectra.standardization.scans import native_points, native_unit
 
 BLANK_SMOOTHING = 5  # points; reduces the noise, and keeps a sharp band
-# Shares of the points, to each side, over which curvature is taken: from a solvent's sharp bands to water's.
-# The least that sees the blank's bands is used, since it sees least of the sample's.
+# Shares of the points, to each side, over which a blank's curvature is taken: from a solvent's sharp bands to water's.
+# The shortest that shows the blank's bands is used, since it shows least of the sample's.
 REACHES = (1 / 400, 1 / 200, 1 / 100, 1 / 50)
-SEEN = 0.2  # of the curvature at the longest reach
-FEATURE_SIGMAS = 5.0  # weaker structure in the blank says nothing of the scale
+SEEN = 0.2  # a reach shows them if it has this share of the curvature at the longest one
+FEATURE_SIGMAS = 5.0  # signal-to-noise ratio below which structure in the blank says nothing of its scale
+
+POINTS_PER_PERIOD = 4  # a ripple with fewer cannot be told from noise
+WINDOW_CYCLES = 6  # of a ripple, to each side; follows an amplitude that changes and a period that wanders by 2 %
+
+# Widths of the Gaussians from which the resolution filter is built, in cm⁻¹: half a sharp band to a broad slit.
+FILTER_SIGMAS = (2.0, 3.5, 6.0)
+RINGING_REACH = 12.0  # cm⁻¹; from the dip that sharpening leaves beside a band to the baseline past it
+FINEST_STEP = 0.2  # cm⁻¹; the filter's narrowest Gaussian needs no closer points
 
 
 @dataclass(frozen=True, eq=False)
 class Blank:
-    """A scan of the blank on the instrument's own axis. Without a fixed `scale`, each scan gets its own."""
+    """What the buffer, the container or the detector adds to every scan. Without a `scale`, one is fitted to each."""
 
     x: Floats
     y: Floats
@@ -65,6 +64,7 @@ class Blank:
 
     @cached_property
     def _features(self) -> tuple[int, NDArray[np.intp], Floats]:
+        """The reach, the points at which the blank has clear curvature, and that curvature."""
         reaches = [max(int(len(self.y) * share), 3) for share in REACHES]
         tops = [_curvature(self.y, reach).max() for reach in reaches]
         reach = next(reach for reach, top in zip(reaches, tops, strict=True) if top >= SEEN * tops[-1])
@@ -80,13 +80,9 @@ def _curvature(y: Floats, reach: int) -> Floats:
     return bends
 
 
-POINTS_PER_PERIOD = 4  # for each period; fewer cannot be told from noise
-WINDOW_CYCLES = 6  # to each side; follows an amplitude that changes and a period that wanders by 2 %
-
-
 @dataclass(frozen=True)
 class Ripple:
-    """The periods of the fringes, in the unit of the instrument's own axis."""
+    """The periods of the fringes that a filter, a window or a thinned detector adds, on the instrument's own axis."""
 
     periods: tuple[float, ...]
     unit: str = "cm-1"
@@ -135,16 +131,6 @@ class Intensity:
         return y * np.interp(x, self.x, self.factor)
 
 
-# Widths of the Gaussians from which the resolution filter is built, in cm⁻¹: half a sharp band to a broad slit.
-FILTER_SIGMAS = (2.0, 3.5, 6.0)
-RINGING_REACH = 12.0  # cm⁻¹; from the dip that sharpening leaves beside a band to the baseline past it
-FINEST_STEP = 0.2  # cm⁻¹; the filter's narrowest Gaussian needs no closer points
-
-
-def _no_gain() -> Floats:
-    return np.empty(0)
-
-
 @dataclass(frozen=True, eq=False)
 class Correction:
     """A monotonic map from the measured axis to true shifts, through `measured[i] → true[i]`.
@@ -157,7 +143,7 @@ class Correction:
     true: Floats
     unit: str = "cm-1"  # of `measured`: cm-1 or pixel
     resolution: tuple[float, ...] = ()
-    gain: Floats = field(default_factory=_no_gain)
+    gain: Floats = field(default_factory=lambda: np.empty(0))
     laser_nm: float | None = None  # turns an axis in nm into `measured`, whatever laser a scan names
     air_axis: bool = False  # see `Pipeline.adapt_to`
 
@@ -194,7 +180,8 @@ def filter_change(x: Floats, y: Floats, resolution: tuple[float, ...]) -> Floats
 
 
 def _local_floor(x: Floats, y: Floats) -> Floats:
-    """The least `y` within about `RINGING_REACH`. Sharpening may not go below it: a dip there would be an artefact."""
+    """The running minimum within about `RINGING_REACH`. A dip below it after sharpening would be an artefact."""
+    # SciPy's minimum filter would do, but a stream of scans would then have to wait for it to load.
     reach = int(min(RINGING_REACH * len(x) / (x[-1] - x[0]), len(x))) + 1
     floor, covered = np.concatenate([np.full(reach, y[0]), y, np.full(reach, y[-1])]), 1
     while covered <= 2 * reach:
@@ -204,8 +191,14 @@ def _local_floor(x: Floats, y: Floats) -> Floats:
 
 
 Step = Blank | Ripple | Intensity | Correction
-
 KINDS: dict[str, type[Step]] = {"blank": Blank, "ripple": Ripple, "intensity": Intensity, "shift": Correction}
+# The disk format: each key is also the name of an attribute, so a renamed attribute needs a mapping here.
+_STORED_KEYS = {
+    Blank: ("x", "y", "unit", "scale"),
+    Ripple: ("periods", "unit"),
+    Intensity: ("x", "factor", "unit"),
+    Correction: ("measured", "true", "unit", "resolution", "gain"),
+}
 
 
 @dataclass(frozen=True)
@@ -221,7 +214,7 @@ class Pipeline:
     shift: Correction | None = None
 
     def name_laser(self, spectrum: Spectrum) -> Spectrum:
-        """A scan in nm gets the laser that a lamp calibration counts from. Any other would be corrected twice."""
+        """Give a scan in nm the laser that its lamp calibration used. With any other it would be corrected twice."""
         if spectrum.unit == "nm" and self.shift and self.shift.laser_nm:
             return spectrum.replace(laser_nm=self.shift.laser_nm)
         return spectrum
@@ -275,57 +268,39 @@ def _keep_flat_parts(y: Floats, measured: Floats) -> Floats:
     return y
 
 
-def pack(step: Step) -> dict[str, Any]:
-    """The step as the event log stores it. Arrays become little-endian float64 bytes.
+@dataclass(frozen=True)
+class ProposedCalibration:
+    """A fitted step, and the report on it that the log keeps.
 
-    These keys are the disk format. They stay as they are when an attribute is renamed.
+    Each of `references` comes with its position in the log, or with None if the caller supplied it.
     """
-    rule = {} if isinstance(step, Ripple) or step.unit == "pixel" or step.air_axis else {"vacuum": True}
-    match step:
-        case Blank():
-            return {"x": _to_bytes(step.x), "y": _to_bytes(step.y), "unit": step.unit, "scale": step.scale, **rule}
-        case Ripple():
-            return {"periods": step.periods, "unit": step.unit}
-        case Intensity():
-            return {"x": _to_bytes(step.x), "factor": _to_bytes(step.factor), "unit": step.unit, **rule}
-        case Correction():
-            return {
-                "measured": _to_bytes(step.measured),
-                "true": _to_bytes(step.true),
-                "unit": step.unit,
-                "resolution": step.resolution,
-                "gain": _to_bytes(step.gain),
-                **({"laser_nm": step.laser_nm} if step.laser_nm else {}),
-                **rule,
-            }
+
+    step: Step
+    report: dict[str, Any]
+    references: Sequence[tuple[Spectrum, int | None]] = ()
+
+
+def pack(step: Step) -> dict[str, Any]:
+    """The step as the event log stores it. Arrays become little-endian float64 bytes."""
+    stored = {}
+    for key in _STORED_KEYS[type(step)]:
+        value = getattr(step, key)
+        stored[key] = value.astype("<f8").tobytes() if isinstance(value, np.ndarray) else value
+    if isinstance(step, Correction) and step.laser_nm:
+        stored["laser_nm"] = step.laser_nm
+    if not isinstance(step, Ripple) and step.unit != "pixel" and not step.air_axis:
+        stored["vacuum"] = True
+    return stored
 
 
 def unpack(kind: str, stored: Mapping[str, Any]) -> Step:
     """The inverse of `pack`, for a step of one of the `KINDS`."""
-    air_axis = stored["unit"] != "pixel" and not stored.get("vacuum")
-    match kind:
-        case "blank":
-            return Blank(_from_bytes(stored["x"]), _from_bytes(stored["y"]), stored["unit"], stored["scale"], air_axis)
-        case "ripple":
-            return Ripple(tuple(stored["periods"]), stored["unit"])
-        case "intensity":
-            return Intensity(_from_bytes(stored["x"]), _from_bytes(stored["factor"]), stored["unit"], air_axis)
-        case "shift":
-            return Correction(
-                measured=_from_bytes(stored["measured"]),
-                true=_from_bytes(stored["true"]),
-                unit=stored["unit"],
-                resolution=tuple(stored["resolution"]),
-                gain=_from_bytes(stored["gain"]),
-                laser_nm=stored.get("laser_nm"),
-                air_axis=air_axis,
-            )
-    raise KeyError(kind)
-
-
-def _to_bytes(values: Floats) -> bytes:
-    return values.astype("<f8").tobytes()
-
-
-def _from_bytes(stored: bytes) -> Floats:
-    return np.frombuffer(stored, "<f8").astype(np.float64)
+    fields: dict[str, Any] = {}
+    for key in _STORED_KEYS[KINDS[kind]]:
+        value = np.frombuffer(stored[key], "<f8").astype(np.float64) if isinstance(stored[key], bytes) else stored[key]
+        fields[key] = tuple(value) if isinstance(value, list) else value
+    if kind == "shift":
+        fields["laser_nm"] = stored.get("laser_nm")
+    if kind != "ripple":
+        fields["air_axis"] = stored["unit"] != "pixel" and not stored.get("vacuum")
+    return KINDS[kind](**fields)

@@ -1,17 +1,45 @@
-"""What standardization and difference spectra report."""
+"""The options of a shift correction, and what standardization and difference spectra report."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ramandb_spectra.core.display import Drawn
 from ramandb_spectra.core.errors import InvalidInput
-from ramandb_spectra.core.spectrum import Floats, Spectrum
+from ramandb_spectra.core.spectrum import Floats, Interval, Spectrum
+from ramandb_spectra.processing.checks import one_of
 
 METHODS = ("best", "mwfft", "linear", "standard")
 LAMPS = ("neon", "argon")
+WINDOW = 70  # points in mwfft's window, as published
 PASS_CORRELATION = 0.95  # the usual hit-quality threshold for verifying a substance
 PASS_RESIDUAL = 2.0  # cm⁻¹, root mean square over a standard's bands; about twice the spread of the listed values
+
+
+class Mismatch(InvalidInput):
+    """The scan is not of the substance that it was to be fitted to."""
+
+
+@dataclass(frozen=True)
+class ShiftOptions:
+    """How the shift axis is fitted, for `standardize` and `calibrate` alike. The SDK's methods describe each."""
+
+    method: str = "best"
+    region: Interval | None = None
+    window: int = WINDOW
+
+    def __post_init__(self) -> None:
+        one_of(self.method, METHODS, "method")
+
+
+def shift_options(method: str, has_standard: bool, region: Interval | None, window: int | None) -> ShiftOptions:
+    """The options that a request means. Naming a standard selects the method standard."""
+    options = ShiftOptions(method or "best", region, WINDOW if window is None else window)
+    if has_standard and method in ("mwfft", "linear"):
+        raise InvalidInput(f"{method} needs a reference spectrum, not a standard's band list; give a reference")
+    if window is not None and method != "mwfft":
+        raise InvalidInput("only the method mwfft has a window; name that method, or leave the window out")
+    return replace(options, method="standard") if has_standard else options
 
 
 @dataclass(frozen=True)
@@ -26,7 +54,7 @@ class BandResidual:
 
 
 def rms_residual(bands: Sequence[BandResidual]) -> float:
-    """Of a lamp's lines, those that are merged or saturated are left out, since the fit hardly rests on them."""
+    """Lamp lines that are merged or saturated are left out, since they have little weight in the fit."""
     sharp = [band for band in bands if band.width] or bands
     return math.sqrt(sum(band.residual**2 for band in sharp) / len(sharp))
 
@@ -89,7 +117,3 @@ class Difference(Drawn):
     def __str__(self) -> str:
         moved = ", ".join(f"{band.center:.0f} by {band.shift:+.2f}" for band in self.bands if band.significant)
         return f"bands that moved (cm-1): {moved}" if moved else "no band moved"
-
-
-class Mismatch(InvalidInput):
-    """The scan is not of the substance that it was to be fitted to."""

@@ -1,7 +1,4 @@
-"""A scan on its instrument's own axis, which is where calibrations start.
-
-Average repeated scans of one sample, without the ones that went wrong.
-"""
+"""Raw scans on their instrument's own axis, where calibrations start: their points, overlaps and replicates."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,6 +13,15 @@ from ramandb_spectra.signal.smoothing import moving_mean
 Points = tuple[Floats, Floats]
 
 SPAN_RANGE = (1.0, 1e6)  # cm⁻¹ or pixels; an axis that spans less or more is in some other unit
+LOWEST_BAND = 130.0  # cm⁻¹; below it are the laser line and the filter's edge, which belong to the instrument
+HIGHEST_BAND = 4500.0  # cm⁻¹; past the H₂ stretch, the highest fundamental
+GAP_MARGIN = 10.0  # cm⁻¹; a band nearer than this to a gap is cut by it
+MIN_SHARED = 100  # cm⁻¹; a few bands and their surroundings
+MAX_REPLICATES = 100  # the noise of the mean is then a tenth
+OUTLIER_FACTOR = 3.0  # a replicate is an outlier at this many times the median distance from the median scan
+ALWAYS_KEPT = 0.1  # distance between unit vectors: a correlation of 0.995 is never an outlier
+DISAGREEING = 0.6  # that distance from which kept replicates get a warning: a correlation of 0.82
+BACKGROUND_SHARE = 1 / 25  # of the range; fluorescence, which varies from spot to spot, is broader
 
 
 def native_unit(spectrum: Spectrum) -> str:
@@ -38,12 +44,6 @@ def native_points(spectrum: Spectrum) -> Points:
     return x, y
 
 
-LOWEST_BAND = 130.0  # cm⁻¹; below it are the laser line and the filter's edge, which belong to the instrument
-HIGHEST_BAND = 4500.0  # cm⁻¹; past the H₂ stretch, the highest fundamental
-GAP_MARGIN = 10.0  # cm⁻¹; a band nearer than this to a gap is cut by it
-MIN_SHARED = 100  # cm⁻¹; a few bands and their surroundings
-
-
 def shared_axis(x: Floats, other: Floats, region: Interval | None = None, lowest: float = LOWEST_BAND) -> Floats:
     """Whole wavenumbers over the range that both ascending axes cover, within `region`."""
     low, high = region or (lowest, HIGHEST_BAND)
@@ -62,13 +62,6 @@ def measured_in(positions: Floats, *axes: Floats, margin: float = 0.0) -> Flags:
     return ~np.any([in_gaps(positions, find_gaps(x), margin) for x in axes], axis=0)
 
 
-MAX_REPLICATES = 100  # the noise of the mean is then a tenth
-OUTLIER_FACTOR = 3.0  # times the typical distance from the median scan
-ALWAYS_KEPT = 0.1  # distance between unit vectors: a correlation of 0.995 is never an outlier
-DISAGREEING = 0.6  # the same distance: a correlation of 0.82
-BACKGROUND_SHARE = 1 / 25  # of the range; fluorescence, which varies from spot to spot, is broader
-
-
 @dataclass(frozen=True)
 class Average:
     """The mean scan, the indices of the outliers, and a warning if those kept still disagree."""
@@ -76,6 +69,12 @@ class Average:
     spectrum: Spectrum
     dropped: tuple[int, ...] = ()
     warnings: tuple[str, ...] = ()
+
+    @property
+    def remarks(self) -> list[str]:
+        """The warnings, and one more for any outliers."""
+        numbers = ", ".join(str(index + 1) for index in self.dropped)
+        return [*self.warnings, *([f"left out as outliers: replicate {numbers}"] if numbers else [])]
 
 
 def average_replicates(scans: Sequence[Spectrum]) -> Average:

@@ -5,6 +5,7 @@ from ramandb_spectra.core.axis import shift_to_nm
 from ramandb_spectra.core.errors import InvalidInput
 from ramandb_spectra.core.spectrum import Spectrum
 from ramandb_spectra.formats.reading import read_file
+from ramandb_spectra.standardization.results import ShiftOptions
 from ramandb_spectra.standardization.standardize import standardize
 from ramandb_spectra.standardization.standards import BANDS
 from tests.measured import DATA, load, needs_data
@@ -35,7 +36,7 @@ def test_a_spectrum_is_its_own_standard():
 @pytest.mark.parametrize("method", ["best", "mwfft", "standard"])
 def test_another_substance_comes_back_unchanged(method):
     other = scan("naphthalene")
-    result = standardize([other], REFERENCE, method, "acetaminophen")
+    result = standardize([other], REFERENCE, ShiftOptions(method), "acetaminophen")
     assert result.spectrum == other and not result.corrected and result.passed is False
     assert "unchanged" in result.warnings[0] and not result.shift_profile.any()
     assert result.correlation_after == result.correlation_before
@@ -45,7 +46,7 @@ def test_another_substance_comes_back_unchanged(method):
 def test_noise_and_a_shift_past_the_bound_are_left_alone(method):
     noise = Spectrum(AXIS, np.random.default_rng(0).normal(size=len(AXIS)))
     for spectrum in (noise, Spectrum(AXIS, AXIS), scan("acetaminophen", off=45)):
-        assert not standardize([spectrum], REFERENCE, method, "acetaminophen").corrected
+        assert not standardize([spectrum], REFERENCE, ShiftOptions(method), "acetaminophen").corrected
 
 
 def test_a_lone_band_is_not_dragged_onto_another():
@@ -73,7 +74,7 @@ def test_the_result_cannot_be_corrected_twice_by_its_instrument():
 def test_replicates_are_averaged_without_the_outliers():
     scans = [scan("acetaminophen", off=3, noise=0.02, seed=seed) for seed in range(5)]
     scans[1], scans[3] = scan("naphthalene"), Spectrum(AXIS, AXIS * np.nan)
-    result = standardize(scans, REFERENCE, "mwfft")
+    result = standardize(scans, REFERENCE, ShiftOptions("mwfft"))
     assert result.dropped == (1, 3) and result.passed and "replicate 4" in result.warnings[0]
     assert "disagree" in standardize(scans[:2], REFERENCE).warnings[0]
 
@@ -81,16 +82,17 @@ def test_replicates_are_averaged_without_the_outliers():
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
-        (([], REFERENCE), "no spectrum"),
-        (([REFERENCE], REFERENCE, "magic"), "best, mwfft, linear, standard"),
+        (([], REFERENCE, "best", None), "no spectrum"),
+        (([REFERENCE], REFERENCE, "magic", None), "best, mwfft, linear, standard"),
         (([REFERENCE], None, "standard", "chalk"), "polystyrene"),
-        (([REFERENCE.replace(x=AXIS + 2000)], REFERENCE), "share less"),
-        (([REFERENCE.replace(unit="pixel")], REFERENCE), "calibrate it first"),
+        (([REFERENCE.replace(x=AXIS + 2000)], REFERENCE, "best", None), "share less"),
+        (([REFERENCE.replace(unit="pixel")], REFERENCE, "best", None), "calibrate it first"),
     ],
 )
 def test_bad_input_is_explained(arguments, words):
+    scans, reference, method, standard = arguments
     with pytest.raises(InvalidInput, match=words):
-        standardize(*arguments)
+        standardize(scans, reference, ShiftOptions(method), standard)
 
 
 @needs_data

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.integrate import quad
 
-from ramandb_spectra.peaks.backgrounds import Exponential, Polynomial, Segments, WithBroadBands
+from ramandb_spectra.peaks.backgrounds import Exponential, WithBroadBands, polynomial, segments
 from ramandb_spectra.peaks.model import GAUSSIAN, LORENTZIAN, SHAPE_BY_NAME, VOIGT, Measured
 from tests.peak_data import AXIS, fano, gaussian, lopsided, lorentzian, voigt
 
@@ -41,9 +41,9 @@ def test_the_asymmetric_shapes_agree_with_their_plain_formulas():
         (Measured(AXIS, gaussian(AXIS, 550, 3, 20)), [600.3, 7]),
         (SHAPE_BY_NAME["lopsided"], [600.3, 7, 20, -0.3, 0.4]),
         (SHAPE_BY_NAME["fano"], [600.3, 7, 20, -0.3]),
-        (WithBroadBands(Polynomial(1, 400, 800), 2), [1, 2, 500, 3, 90, 700, 2, 150]),
-        (Polynomial(2, 400, 800), [1, 2, 3]),
-        (Segments((400, 500, 800)), [1, 5, 3]),
+        (WithBroadBands(polynomial(1, 400, 800), 2), [1, 2, 500, 3, 90, 700, 2, 150]),
+        (polynomial(2, 400, 800), [1, 2, 3]),
+        (segments((400, 500, 800)), [1, 5, 3]),
         (Exponential(400), [5, 0.01, 400]),
     ],
 )

@@ -7,6 +7,7 @@ from ramandb_spectra.core.errors import InvalidInput
 from ramandb_spectra.core.spectrum import Spectrum
 from ramandb_spectra.standardization.calibrate import black_body, find_periods, fit_intensity
 from ramandb_spectra.standardization.pipeline import KINDS, Blank, Correction, Intensity, Pipeline, Ripple, pack, unpack
+from ramandb_spectra.standardization.results import ShiftOptions
 from ramandb_spectra.standardization.standardize import fit_spectra
 from tests.simulated_instrument import AXIS, band_position, bands_at, bend, pixel_scan, scan
 
@@ -15,7 +16,7 @@ GLOW = 2000 * np.exp(-(((AXIS - 900) / 1200) ** 2))
 
 def test_a_fit_to_two_substances_corrects_a_third():
     items = [(scan(name, off=bend, width=9), scan(name, seed=1), None) for name in ("polystyrene", "cyclohexane")]
-    pipeline = Pipeline(shift=fit_spectra(items, "best", None, Pipeline()).correction)
+    pipeline = Pipeline(shift=fit_spectra(items, ShiftOptions("best"), Pipeline()).correction)
     corrected = pipeline.apply(scan("naphthalene", off=bend, width=9))
     for band in (513.8, 763.8, 1382.2):
         assert band_position(corrected, band) == pytest.approx(band, abs=0.2)
@@ -23,8 +24,10 @@ def test_a_fit_to_two_substances_corrects_a_third():
 
 def test_a_reference_refines_a_pixel_calibration():
     raw = pixel_scan("polystyrene", reverse=True)
-    first = Pipeline(shift=fit_spectra([(raw, None, "polystyrene")], "standard", None, Pipeline()).correction)
-    second = Pipeline(shift=fit_spectra([(raw, scan("polystyrene", off=2), None)], "best", None, first).correction)
+    first = Pipeline(shift=fit_spectra([(raw, None, "polystyrene")], ShiftOptions("standard"), Pipeline()).correction)
+    second = Pipeline(
+        shift=fit_spectra([(raw, scan("polystyrene", off=2), None)], ShiftOptions("best"), first).correction
+    )
     assert band_position(second.apply(pixel_scan("naphthalene", reverse=True)), 1384) == pytest.approx(1384.2, abs=0.4)
     with pytest.raises(InvalidInput, match="axis in pixel"):
         second.apply(scan("polystyrene"))
@@ -100,13 +103,13 @@ def test_a_few_bands_do_not_tilt_a_good_axis_far_from_them(method):
     x = np.arange(50.0, 3300, 1.3)
     sulfur = scan("sulfur", off=lambda x: 0.3 * np.tanh((x - 300) / 100), x=x)
     item = (sulfur, None, "sulfur") if method == "standard" else (sulfur, scan("sulfur", seed=1, x=x), None)
-    assert np.abs(fit_spectra([item], method, None, Pipeline()).correction.shifts(x) - x).max() < 0.5
+    assert np.abs(fit_spectra([item], ShiftOptions(method), Pipeline()).correction.shifts(x) - x).max() < 0.5
 
 
 @pytest.mark.parametrize(("off", "least", "most"), [(0.7, 0.0, 0.3), (3.0, 2.8, 3.05), (38.0, 37.8, 38.05)])
 def test_silicon_moves_an_axis_as_far_as_it_shows_an_error(off, least, most):
     wafer = Spectrum(AXIS, 1 / (1 + ((AXIS - 520.7 - off) / 4) ** 2))
-    correction = fit_spectra([(wafer, None, "silicon")], "standard", None, Pipeline()).correction
+    correction = fit_spectra([(wafer, None, "silicon")], ShiftOptions("standard"), Pipeline()).correction
     assert least < 1000 - correction.shifts(np.array([1000.0]))[0] < most
 
 

@@ -3,10 +3,9 @@
 from collections.abc import Iterable
 from typing import Any
 
-from ramandb.calls.caller import Caller, one_or_many
+from ramandb.calls.caller import Caller, one_or_many, one_region
 from ramandb_proto.convert import from_message
 from ramandb_proto.values.instruments import Calibration, Instrument
-from ramandb_spectra.core.errors import InvalidInput
 from ramandb_spectra.core.spectrum import Spectrum
 from ramandb_spectra.formats.inputs import Spectra, each_spectrum
 from ramandb_spectra.standardization.results import Difference, Standardization
@@ -59,7 +58,7 @@ class InstrumentCalls(Caller):
             ```
         """
         targets = {"references": _target_fields(reference), "standard": standard, "related": _target_fields(related)}
-        options = {"method": method, "region": _region_field(region), "window": window}
+        options = {"method": method, "region": one_region(region, "standardize"), "window": window}
         reply = self._call("Standardize", spectra=each_spectrum(spectrum), **targets, **options)
         return from_message(reply, Standardization)
 
@@ -91,7 +90,7 @@ class InstrumentCalls(Caller):
         Raises:
             InvalidInput: A spectrum cannot be used, or an option is not valid.
         """
-        fields = {"first": first, "second": second, "scale": scale, "region": _region_field(region)}
+        fields = {"first": first, "second": second, "scale": scale, "region": one_region(region, "difference")}
         excitation = {"shifted_excitation": shifted_excitation, "excitation_shift": excitation_shift}
         return from_message(self._call("Subtract", **fields, **excitation), Difference)
 
@@ -120,7 +119,6 @@ class InstrumentCalls(Caller):
             method: "best", "mwfft", "linear" or "standard", as for `standardize`.
             region: Fit and judge only here, as (low, high) in cm⁻¹.
             window: The window of "mwfft", in points; by default 70.
-            reason: Why, for the log.
 
         Returns:
             The stored calibration. Its `id` is its position in the log.
@@ -136,8 +134,9 @@ class InstrumentCalls(Caller):
             ```
         """
         standards = None if standard is None else one_or_many(standard)
-        fields = {"references": _target_fields(references), "standards": standards, "method": method, "window": window}
-        return self._store_calibration("Calibrate", instrument, spectra, reason, region=_region_field(region), **fields)
+        targets: dict[str, Any] = {"references": _target_fields(references), "standards": standards}
+        options: dict[str, Any] = {"method": method, "region": one_region(region, "calibrate"), "window": window}
+        return self._store_calibration("Calibrate", instrument, spectra, reason, **targets, **options)
 
     def calibrate_lamp(
         self,
@@ -161,7 +160,6 @@ class InstrumentCalls(Caller):
             laser_nm: The laser's nominal wavelength in air; by default the scans'. Without `silicon` it sets the
                 offset, so give it to 0.01 nm.
             lamp: "neon" or "argon"; by default it is recognised.
-            reason: Why, for the log.
 
         Returns:
             The stored calibration, with the true `laser_nm`, the `resolution`, and in `bands` each line's residual and
@@ -191,7 +189,6 @@ class InstrumentCalls(Caller):
             instrument: The name that its scans carry as `Spectrum.instrument`.
             spectra: Raw scans of the buffer, the empty container or the dark.
             scale: The factor on the blank. By default it is fitted to each scan, and is 1 for a blank without bands.
-            reason: Why, for the log.
 
         Returns:
             The stored calibration. Its `id` is its position in the log.
@@ -212,7 +209,6 @@ class InstrumentCalls(Caller):
             spectra: Raw scans that show the ripple and few bands, such as of a lamp. They are not needed with
                 `periods`.
             periods: Up to three periods, in cm⁻¹, or in pixels for an instrument that sends pixels.
-            reason: Why, for the log.
 
         Returns:
             The stored calibration. Its `id` is its position in the log.
@@ -240,7 +236,6 @@ class InstrumentCalls(Caller):
             temperature_k: The colour temperature of a black-body lamp, in kelvin, for Planck's law. The scans then need
                 `laser_nm`.
             curve: In its place, the source's certified output, in relative photons per cm⁻¹.
-            reason: Why, for the log.
 
         Returns:
             The stored calibration. Its `id` is its position in the log.
@@ -262,7 +257,7 @@ class InstrumentCalls(Caller):
             The calibrations, oldest first and without their bands and curves, which `calibration` fetches.
 
         Raises:
-            Unavailable: The database is closed, or its server cannot be reached.
+            NotFound: No instrument has that name.
         """
         return [from_message(reply, Calibration) for reply in self._replies("ListCalibrations", instrument=instrument)]
 
@@ -285,7 +280,6 @@ class InstrumentCalls(Caller):
 
         Args:
             calibration_id: Its id, as `calibrations` gives it.
-            reason: Why, for the log.
 
         Returns:
             The calibration, now revoked.
@@ -321,13 +315,3 @@ class InstrumentCalls(Caller):
 def _target_fields(references: References) -> list[dict[str, Any]]:
     given = () if references is None else one_or_many(references)
     return [{"name" if isinstance(reference, str) else "spectrum": reference} for reference in given]
-
-
-def _region_field(region: tuple[float, float] | None) -> dict[str, float] | None:
-    if region is None:
-        return None
-    try:
-        low, high = map(float, region)
-    except (TypeError, ValueError):
-        raise InvalidInput(f"the region is {region!r}; give (low, high) in cm-1, such as (400, 1800)") from None
-    return {"low": low, "high": high}

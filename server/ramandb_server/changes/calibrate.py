@@ -39,9 +39,9 @@ def calibration_body(
     )
 
 
-def log_calibration(transaction: Transaction, body: InstrumentCalibrated, actor: str) -> int:
+def log_calibration(txn: Transaction, body: InstrumentCalibrated, actor: str) -> int:
     """Log a calibration under the instrument's first spelling, and give its id."""
-    instruments, unit = transaction.library.instruments, body["step"]["unit"]
+    instruments, unit = txn.library.instruments, body["step"]["unit"]
     for kind, id_ in instruments.in_force(body["instrument"]).items():
         if kind != body["step_kind"] and (other := instruments.calibrations[id_]["step"]["unit"]) != unit:
             raise Conflict(
@@ -50,16 +50,16 @@ def log_calibration(transaction: Transaction, body: InstrumentCalibrated, actor:
             )
     if track := instruments.tracks.get(name_key(body["instrument"])):
         body = {**body, "instrument": track.name}
-    return transaction.record(Kind.INSTRUMENT_CALIBRATED, actor, body).position
+    return txn.record(Kind.INSTRUMENT_CALIBRATED, actor, body).position
 
 
-def log_revocation(transaction: Transaction, id_: int, actor: str, reason: str) -> None:
-    held = _find(transaction.library, id_)
+def log_revocation(txn: Transaction, id_: int, actor: str, reason: str) -> None:
+    held = _find(txn.library, id_)
     if held["revoked"]:
         raise Conflict(f"calibration {id_} is already revoked; to bring it back, calibrate again")
-    name = transaction.library.instruments.tracks[held["key"]].name
+    name = txn.library.instruments.tracks[held["key"]].name
     body = CalibrationRevoked(instrument=name, revoked=id_, reason=check_reason(reason))
-    transaction.record(Kind.CALIBRATION_REVOKED, actor, body)
+    txn.record(Kind.CALIBRATION_REVOKED, actor, body)
 
 
 def describe_calibration(library: Library, id_: int, *, whole: bool = True) -> dict[str, Any]:

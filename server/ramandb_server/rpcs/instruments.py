@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from ramandb_proto.convert import spectrum_of, to_message
+from ramandb_proto.convert import optional, spectrum_of, to_message
 from ramandb_proto.v1 import instruments_pb2 as pb
 from ramandb_server.access.call import Call, Role, rpc
 from ramandb_server.changes.calibrate import calibration_body, describe_calibration, log_calibration, log_revocation
@@ -24,7 +24,7 @@ def standardize(engine: Engine, request: pb.StandardizeRequest, call: Call) -> p
     from ramandb_server.queries.standardize import standardize_scans
 
     scans, targets = [spectrum_of(scan) for scan in request.spectra], _targets(request.references)
-    standard, options = _field_or_none(request, "standard"), _options(request, request.HasField("standard"))
+    standard, options = optional(request, "standard"), _options(request, request.HasField("standard"))
     result = standardize_scans(engine.library, scans, targets, standard, _targets(request.related), options)
     return to_message(result, pb.Standardization)
 
@@ -33,7 +33,7 @@ def standardize(engine: Engine, request: pb.StandardizeRequest, call: Call) -> p
 def subtract(engine: Engine, request: pb.SubtractRequest, call: Call) -> pb.Difference:
     from ramandb_spectra.standardization import difference
 
-    scale, shift = _field_or_none(request, "scale"), _field_or_none(request, "excitation_shift")
+    scale, shift = optional(request, "scale"), optional(request, "excitation_shift")
     first, second = map(engine.library.instruments.correct_as_now, map(spectrum_of, (request.first, request.second)))
     if scale is not None and not 0 < scale < 1e100:
         raise InvalidInput(f"the scale is {scale:g}; give a positive number, or none to have it fitted")
@@ -58,7 +58,7 @@ def calibrate_lamp(engine: Engine, request: pb.CalibrateLampRequest, call: Call)
 
     scans, _ = _scans(engine, request)
     silicon, _ = _scans(engine, request, "silicon")
-    proposal = propose_lamp(scans, silicon, _field_or_none(request, "laser_nm"), _field_or_none(request, "lamp"))
+    proposal = propose_lamp(scans, silicon, optional(request, "laser_nm"), optional(request, "lamp"))
     return _log_proposal(engine, request, call, [*scans, *silicon], proposal)
 
 
@@ -67,7 +67,7 @@ def calibrate_blank(engine: Engine, request: pb.CalibrateBlankRequest, call: Cal
     from ramandb_spectra.standardization.calibrate import propose_blank
 
     scans, _ = _scans(engine, request)
-    return _log_proposal(engine, request, call, scans, propose_blank(scans, _field_or_none(request, "scale")))
+    return _log_proposal(engine, request, call, scans, propose_blank(scans, optional(request, "scale")))
 
 
 @rpc(Role.CURATOR, heavy=True)
@@ -84,7 +84,7 @@ def calibrate_intensity(engine: Engine, request: pb.CalibrateIntensityRequest, c
 
     scans, pipeline = _scans(engine, request)
     curve = spectrum_of(request.curve) if request.HasField("curve") else None
-    proposal = propose_intensity(pipeline, scans, _field_or_none(request, "temperature_k"), curve)
+    proposal = propose_intensity(pipeline, scans, optional(request, "temperature_k"), curve)
     return _log_proposal(engine, request, call, scans, proposal)
 
 
@@ -104,7 +104,7 @@ def get_calibration(engine: Engine, request: pb.GetCalibrationRequest, call: Cal
 
 @rpc(Role.CURATOR)
 def revoke_calibration(engine: Engine, request: pb.RevokeCalibrationRequest, call: Call) -> pb.Calibration:
-    engine.write(lambda transaction: log_revocation(transaction, request.id, call.actor, request.reason)).result()
+    engine.write(lambda txn: log_revocation(txn, request.id, call.actor, request.reason)).result()
     return to_message(describe_calibration(engine.library, request.id), pb.Calibration)
 
 
@@ -128,16 +128,12 @@ def list_instruments(engine: Engine, request: pb.ListInstrumentsRequest, call: C
         yield to_message(fields, pb.Instrument)
 
 
-def _field_or_none(request: Any, field: str) -> Any:
-    return getattr(request, field) if request.HasField(field) else None
-
-
 def _options(request: Any, has_standard: bool) -> ShiftOptions:
-    return shift_options(request.method, has_standard, _region(request), _field_or_none(request, "window"))
+    return shift_options(request.method, has_standard, _region(request), optional(request, "window"))
 
 
 def _region(request: Any) -> tuple[float, float] | None:
-    if (region := _field_or_none(request, "region")) is None:
+    if (region := optional(request, "region")) is None:
         return None
     if not -math.inf <= region.low < region.high:
         raise InvalidInput(f"the region {region.low:g} to {region.high:g} is empty; give the lower shift first")
@@ -165,13 +161,13 @@ def _log_proposal(
 ) -> pb.Calibration:
     body = calibration_body(check_name(request.instrument), proposal, scans, request.reason)
     call.check()
-    id_ = engine.write(lambda transaction: log_calibration(transaction, body, call.actor)).result()
+    id_ = engine.write(lambda txn: log_calibration(txn, body, call.actor)).result()
     return to_message(describe_calibration(engine.library, id_), pb.Calibration)
 
 
 def _tracks(engine: Engine, request: Any) -> dict[str, DriftHistory]:
     tracks = engine.library.instruments.tracks.copy()
-    if (name := _field_or_none(request, "instrument")) is None:
+    if (name := optional(request, "instrument")) is None:
         return tracks
     if (key := name_key(name)) not in tracks:
         raise NotFound(f"no instrument is called {name[:200]!r}; `ramandb instruments` lists them")

@@ -71,7 +71,7 @@ def given_peaks(
         for name in curve.ratios:  # a start outside the default bounds widens them only to the hard limits
             at = curve.names.index(name)
             peak.lower[at], peak.upper[at] = np.clip((peak.lower[at], peak.upper[at]), *RATIO_LIMITS[name])
-        if len(peak.values) > 2 and peak.lower[2] <= 0:  # a width of 0 would be divided by
+        if len(peak.values) > 2 and peak.lower[2] <= 0:  # the shapes divide by this width
             least = MIN_GAUSSIAN_PART * points.step_at(center) * 1e-3
             floor = np.where(np.arange(len(peak.values)) == 2, least, -np.inf)
             peak = replace(peak, lower=np.maximum(peak.lower, floor), upper=np.maximum(peak.upper, floor))

@@ -19,6 +19,7 @@ from ramandb_spectra.signal.lamp_lines import LINES
 from ramandb_spectra.signal.smoothing import blur_holding_ends
 
 Indices = NDArray[np.intp]
+Claim = tuple[float, float]  # the middle and half the span, in nm, that a scan's axis says it has
 
 # Finding lines
 MAX_LINES = 60  # the most prominent
@@ -222,11 +223,8 @@ class _LineTable(NamedTuple):
     spreads: Floats
 
 
-def assign_lines(lines: EmissionLines, lamp: str, within: Interval, claim: Interval | None) -> list[LineAssignment]:
-    """The pairings that first guesses lead to, for `lines` along an axis from −1 to 1.
-
-    All lie `within` that range of nm. `claim` is the middle and half the span, in nm, that the axis says it has.
-    """
+def assign_lines(lines: EmissionLines, lamp: str, within: Interval, claim: Claim | None) -> list[LineAssignment]:
+    """The pairings from first guesses, for `lines` along an axis from −1 to 1, all `within` that range of nm."""
     table = _LineTable(*np.array(sorted((nm, strength, 0) for strength, nms in LINES[lamp].items() for nm in nms)).T)
     width = float(np.median(lines.widths))
     found = []
@@ -242,7 +240,7 @@ def assign_lines(lines: EmissionLines, lamp: str, within: Interval, claim: Inter
     return [assignment for assignment in found if assignment]
 
 
-def _guess_wavelengths(lines: EmissionLines, table: _LineTable, within: Interval, claim: Interval | None) -> Floats:
+def _guess_wavelengths(lines: EmissionLines, table: _LineTable, within: Interval, claim: Claim | None) -> Floats:
     """Rows of wavelengths for the peaks, each row a different pairing with the lamp's lines.
 
     If the axis has a `claim`, guesses that lie near it get as many rows again.

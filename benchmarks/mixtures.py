@@ -7,7 +7,7 @@ from itertools import takewhile
 import numpy as np
 
 from benchmarks.mixtures_sets import errors, holding, measured, sets, truth
-from ramandb_spectra.analysis.unmix.pls import THRESHOLDS
+from ramandb_spectra.analysis.unmix.papers import THRESHOLDS
 from ramandb_spectra.analysis.unmix.result import METHODS
 from tests.measured import DATA
 

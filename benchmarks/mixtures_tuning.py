@@ -1,14 +1,13 @@
 """Does the tuning carry over? Cross-validates the evidence that `best` asks for, and checks the Canberra search."""
 
 import time
-from dataclasses import replace
 from unittest import mock
 
 import numpy as np
 from scipy.optimize import differential_evolution
 
 from benchmarks.mixtures_sets import errors, holding, measured, sets
-from ramandb_spectra.analysis.unmix import best, canberra, stepwise
+from ramandb_spectra.analysis.unmix import best, papers
 
 EVIDENCE = (5.0, 10.0, 20.0, 40.0, 80.0)
 
@@ -35,7 +34,7 @@ def cross_validate():
 
 def against_scipy():
     """Problems that `canberra` meets on solvents-13, solved again by SciPy at a tolerance as tight as ours."""
-    problems, minimise = [], canberra.minimise
+    problems, minimise = [], papers.minimise_canberra
 
     def recorded(templates, sample, interrupt, start=None):
         began = time.perf_counter()
@@ -46,14 +45,14 @@ def against_scipy():
     library, mixtures = measured("solvents-13")
     with holding(library) as db:
         db.unmix(mixtures[0], "canberra")
-        with mock.patch.object(stepwise, "CANBERRA", replace(stepwise.CANBERRA, minimise=recorded)):
+        with mock.patch.object(papers, "minimise_canberra", recorded):
             for mixture in mixtures:
                 db.unmix(mixture, "canberra")
     chosen = problems[::4] + [problem for n, problem in enumerate(problems) if n % 4 and len(problem[0]) > 2]
     excess, start = [], time.perf_counter()
     for templates, sample, ours, _ in chosen:
-        bounds = [(0, canberra.MAX_COEFFICIENT)] * len(templates)
-        theirs = differential_evolution(canberra.canberra_distance, bounds, (templates, sample), seed=0, tol=1e-4).fun
+        bounds = [(0, papers.MAX_COEFFICIENT)] * len(templates)
+        theirs = differential_evolution(papers.canberra_distance, bounds, (templates, sample), seed=0, tol=1e-4).fun
         excess.append(100 * (ours / theirs - 1))
     ratio = (time.perf_counter() - start) / sum(problem[3] for problem in chosen)
     print(

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
+from ramandb_spectra.core.axis import Grid
 from ramandb_spectra.core.spectrum import Spectrum
 from tests.simulated import AXIS, signal
 
@@ -21,16 +22,19 @@ def found(result):
 
 
 class Listed:
-    """A source of references that are few enough to be read whole. Ids count from 1."""
+    """As much of a library as unmixing needs, if the references are few enough to be read whole."""
+
+    grid = Grid()
 
     def __init__(self, spectra):
-        self.spectra, self.references, self.substances = spectra, len(spectra), len({s.name for s in spectra})
+        self.spectra, self.count = spectra, len(spectra)
+        self.reference_counts = np.unique([each.name for each in spectra], return_counts=True)[1]
 
-    def ids(self):
-        return range(1, self.references + 1)
+    def id_of(self, row):
+        return row + 1
 
-    def name(self, reference_id):
-        return self.spectra[reference_id - 1].name
+    def name(self, row):
+        return self.spectra[row].name
 
-    def spectrum(self, reference_id):
-        return self.spectra[reference_id - 1]
+    def spectrum(self, row):
+        return self.spectra[row]

@@ -6,9 +6,8 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ramandb.calls.caller import Caller, region_fields
-from ramandb_proto.convert import from_message, to_message
-from ramandb_proto.protocol import methods
+from ramandb.calls.caller import Caller, one_region
+from ramandb_proto.convert import from_message
 from ramandb_spectra.analysis.amounts.result import MOST_SCANS, AmountModel, Amounts, check_count
 from ramandb_spectra.core.display import Listing
 from ramandb_spectra.core.errors import InvalidInput
@@ -62,21 +61,18 @@ class AmountCalls(Caller):
         """
         if not hasattr(known, "items"):
             raise InvalidInput('the known amounts must be a mapping, such as {"glucose": [0, 2, 4, 6, 8]}')
-        if not isinstance(units, str) and (strangers := [key for key in units if key not in known]):
-            raise InvalidInput(f"a unit is given for {strangers[0]!r}, which is not an analyte; check its spelling")
+        if not isinstance(units, str) and (unknown := [key for key in units if key not in known]):
+            raise InvalidInput(f"a unit is given for {unknown[0]!r}, which is not an analyte; check its spelling")
         analytes = [
             {"name": str(key), "unit": units if isinstance(units, str) else units.get(key), "values": _numbers(key, of)}
             for key, of in known.items()
         ]
-        if len(regions := region_fields(region)) > 1:
-            raise InvalidInput(f"{len(regions)} regions are given, and a model takes one; give (low, high) in cm-1")
+        options = {"name": name, "region": one_region(region, "a model"), "reason": reason}
         stacks = [standards] if isinstance(standards, Stack) else list(_as_stacks(standards))
         check_count(sum(map(len, stacks)), sum(stack.Y.size for stack in stacks))
-        fields = {"standards": stacks, "analytes": analytes, "region": next(iter(regions), None), "reason": reason}
         labels = None if groups is None else [str(each) for each in np.ravel(np.asarray(groups, object))]
-        method = methods()["CalibrateAmounts"]
-        request = to_message({"name": name, "groups": labels, **fields}, method.request)
-        return from_message(self._transport.unary(method, request, None), AmountModel)
+        (reply,) = self._replies("CalibrateAmounts", standards=stacks, analytes=analytes, groups=labels, **options)
+        return from_message(reply, AmountModel)
 
     def amounts(self, spectrum: OneSpectrum, model: str | int) -> Amounts:
         """Apply a model to a scan. Writes nothing. It works on dilute solutions too, which `identify` rejects.
@@ -114,9 +110,6 @@ class AmountCalls(Caller):
 
         Returns:
             The models, the oldest first, without their values for each standard.
-
-        Raises:
-            Unavailable: The database is closed, or its server cannot be reached.
         """
         models, after = Listing[AmountModel](), 0
         while True:

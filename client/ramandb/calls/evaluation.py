@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from ramandb.calls.caller import Caller
+from ramandb.calls.caller import Caller, as_progress
 from ramandb_proto.convert import from_message
 from ramandb_spectra.analysis.evaluation import Evaluation, Trial, evaluation_of
 from ramandb_spectra.core.errors import InvalidInput
@@ -44,14 +44,12 @@ class EvaluationCalls(Caller):
         if spectra is None:
             replies = self._replies("EvaluateLibrary", by=by, limit=limit)
         elif by is None and limit is None:
-            replies = self._exchange(
-                "EvaluateScans", ({"spectrum": one_spectrum(scan)} for scan in each_spectrum(spectra))
-            )
+            scans = ({"spectrum": one_spectrum(scan)} for scan in each_spectrum(spectra))
+            replies = self._exchange("EvaluateScans", scans)
         else:
             raise InvalidInput("`by` and `limit` choose among the library's own references; with spectra, omit them")
-        trials = []
+        trials, report = [], as_progress(progress)
         for reply in replies:
             trials.append(from_message(reply, Trial))
-            if progress:
-                progress(len(trials), reply.total or None)
+            report("", len(trials), reply.total or None)
         return evaluation_of(trials)

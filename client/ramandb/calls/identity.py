@@ -47,9 +47,9 @@ class IdentityCalls(Caller):
             ```
         """
         fields = {key: str(text) for key, text in (("operator", operator), ("lot", lot)) if text is not None}
-        walls = list(one_or_many(container or ()))
+        materials = list(one_or_many(container or ()))
         rpc = "LogCheck" if (bool(fields) if log is None else log) else "Check"
-        reply = self._call(rpc, spectrum=one_spectrum(spectrum), expect=expect, container=walls, **fields)
+        reply = self._call(rpc, spectrum=one_spectrum(spectrum), expect=expect, container=materials, **fields)
         return from_message(reply, Check)
 
     def evaluate_check(self, substance: str, *, by: str | None = None, limit: int | None = None) -> CheckEvaluation:
@@ -58,7 +58,7 @@ class IdentityCalls(Caller):
         Args:
             substance: Its name or an alias.
             by: The metadata key whose value the references of one specimen share; "specimen" by default.
-            limit: The most references of other substances to try, the likest first; 500 by default.
+            limit: The most references of other substances to try, the most similar first; 500 by default.
 
         Returns:
             How many of its own references pass, each with its specimen left out, and which other substances would

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from ramandb.calls.caller import Caller, Regions, as_text, one_or_many, region_fields
+from ramandb.calls.caller import Caller, Regions, as_progress, as_text, one_or_many, one_region, region_fields
 from ramandb_proto.convert import split_stack, to_message
 from ramandb_proto.v1 import maps_pb2 as pb
 from ramandb_proto.values.maps import MapAnalysis, analysis_of
@@ -15,6 +15,7 @@ from ramandb_spectra.analysis.maps.options import MapOptions, check_map_size
 from ramandb_spectra.analysis.maps.places import places_of
 from ramandb_spectra.core.errors import InvalidInput
 from ramandb_spectra.core.limits import MAX_NAME
+from ramandb_spectra.core.progress import Progress
 from ramandb_spectra.core.spectrum import clean_text
 from ramandb_spectra.core.stack import Stack
 from ramandb_spectra.formats.reading import read_stack
@@ -89,9 +90,6 @@ class MapCalls(Caller):
                 "use ramandb.read_stack(path), or build one with ramandb.Stack(x, Y, positions)"
             )
         check_map_size(*stack.Y.shape)
-        regions = region_fields(region)
-        if len(regions) > 1:
-            raise InvalidInput(f"{len(regions)} regions are given, and a map takes one; give (low, high) in cm-1")
         counted = isinstance(components, numbers.Integral) and not isinstance(components, bool)
         MapOptions(int(components) if counted else components)  # type: ignore[arg-type]
         fields = {
@@ -100,7 +98,7 @@ class MapCalls(Caller):
             "count_components": components == "auto" or None,
             "substances": list(one_or_many(substances)),
             "bands": region_fields(bands),
-            "region": next(iter(regions), None),
+            "region": one_region(region, "a map"),
             "where": as_text(where),
             "step": step,
             "substrate": substrate,
@@ -113,7 +111,7 @@ class MapCalls(Caller):
         to_message(fields, pb.MapRequest)  # gRPC would hide an error that came while it sends
         places, replies = places_of(stack, step), self._until_done("AnalyseMap", _requests(fields, stack))
         try:
-            return analysis_of(_reporting(replies, progress), places)
+            return analysis_of(_reporting(replies, as_progress(progress, ("done", "total", "stage"))), places)
         finally:
             replies.close()  # type: ignore[attr-defined]
 
@@ -133,8 +131,8 @@ def _requests(options: Mapping[str, Any], stack: Stack) -> Iterator[Any]:
         yield to_message({**({} if number else options), "stack": part}, pb.MapRequest)
 
 
-def _reporting(replies: Iterable[Any], progress: Callable[[int, int, str], object] | None) -> Iterator[Any]:
+def _reporting(replies: Iterable[Any], progress: Progress) -> Iterator[Any]:
     for reply in replies:
-        if progress and reply.HasField("progress"):
-            progress(reply.progress.percent, 100, reply.progress.stage)
+        if reply.HasField("progress"):
+            progress(reply.progress.stage, reply.progress.percent, 100)
         yield reply

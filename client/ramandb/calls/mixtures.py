@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 
-from ramandb.calls.caller import Caller, as_text, one_or_many, region_fields
+from ramandb.calls.caller import Caller, as_text, one_or_many, one_region
 from ramandb_proto.convert import from_message
 from ramandb_spectra.analysis.unmix.result import PaperOptions, Unmixing
 from ramandb_spectra.core.errors import InvalidInput
@@ -58,9 +58,7 @@ class MixtureCalls(Caller):
         names = None if candidates is None else list(one_or_many(candidates))
         if names == []:
             raise InvalidInput("the list of candidates is empty; name some, or leave it out to use the whole library")
-        regions = region_fields(region)
-        if len(regions) > 1:
-            raise InvalidInput(f"{len(regions)} regions are given, and unmixing takes one; give (low, high) in cm-1")
-        fields = {"method": method, "candidates": names, "region": next(iter(regions), None), "where": as_text(where)}
+        fields = {"candidates": names, "region": one_region(region, "unmixing"), "where": as_text(where)}
         paper = vars(PaperOptions(min_spread, min_coefficient, factors))
-        return from_message(self._call("Unmix", spectrum=one_spectrum(spectrum), **fields, **paper), Unmixing)
+        reply = self._call("Unmix", spectrum=one_spectrum(spectrum), method=method, **fields, **paper)
+        return from_message(reply, Unmixing)

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from ramandb_server.log.bodies import ScanObserved
-from ramandb_server.log.packing import pack_amounts, pack_check
+from ramandb_server.log.bodies import ScanObserved, StoredAmounts, StoredCheck
+from ramandb_server.log.packing import pack
 from ramandb_server.projections.library import Library
 from ramandb_spectra.analysis.amounts.result import Amounts
 from ramandb_spectra.analysis.check.result import Check, CheckOutcome
@@ -37,12 +37,12 @@ class Assay:
                 amounts = amounts_of(library, spectrum, self.model)
             except _FAULTS as fault:
                 amounts = Amounts(self.model, None, {}, True, str(fault))
-            body["amounts"] = pack_amounts(amounts)
+            body["amounts"] = pack(amounts, StoredAmounts)
         if not self.expect:
             return None
         try:
             check = check_scan(library, spectrum, self.expect, self.container)
         except _FAULTS as fault:
             check = Check(CheckOutcome.INCONCLUSIVE, str(fault), self.expect, library_position=library.revision)
-        body["check"] = pack_check(check, self.expect)
+        body["check"] = pack(check, StoredCheck, asked=self.expect)
         return check

@@ -7,12 +7,12 @@ import msgpack
 from ramandb_proto.protocol import MAX_MESSAGE_BYTES
 from ramandb_server.changes.curate import check_reason
 from ramandb_server.database.writer import Transaction
-from ramandb_server.log.bodies import AmountsCalibrated, Kind, ModelRevoked
-from ramandb_server.log.model_packing import pack_analyte, pack_model, pack_standards
+from ramandb_server.log.bodies import AmountsCalibrated, Kind, ModelRevoked, StoredAnalyte
+from ramandb_server.log.model_packing import pack_model, pack_standards
+from ramandb_server.log.packing import pack
 from ramandb_server.log.store import PAGE_BYTES
 from ramandb_server.projections.library import Library
-from ramandb_spectra.analysis.amounts.calibrate import calibrate, label_of
-from ramandb_spectra.analysis.amounts.standards import KnownAmounts
+from ramandb_spectra.analysis.amounts.calibrate import KnownAmounts, calibrate, label_of
 from ramandb_spectra.core.axis import check_spectrum
 from ramandb_spectra.core.errors import Conflict, InvalidInput, LimitExceeded
 from ramandb_spectra.core.limits import MAX_NAME
@@ -50,7 +50,7 @@ def fit_model(
     axes, standards = pack_standards(scans, calibrations, groups)
     body = AmountsCalibrated(
         name=name,
-        analytes=[pack_analyte(each) for each in made.analytes],
+        analytes=[pack(each, StoredAnalyte) for each in made.analytes],
         samples=made.samples,
         warnings=made.warnings,
         fitted=pack_model(made.model),
@@ -66,9 +66,9 @@ def fit_model(
     return body
 
 
-def revoke_model(draft: Transaction, model: str, actor: str, reason: str) -> int:
-    name, revoked = draft.library.models.held[id_ := draft.library.models.find(model)]
+def revoke_model(txn: Transaction, model: str, actor: str, reason: str) -> int:
+    name, revoked = txn.library.models.held[id_ := txn.library.models.find(model)]
     if revoked:
         raise Conflict(f"model {id_} of {name} is already revoked; `ramandb undo` can bring it back")
-    draft.record(Kind.MODEL_REVOKED, actor, ModelRevoked(name=name, model=id_, reason=check_reason(reason)))
+    txn.record(Kind.MODEL_REVOKED, actor, ModelRevoked(name=name, model=id_, reason=check_reason(reason)))
     return id_

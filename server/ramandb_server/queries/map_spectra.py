@@ -1,39 +1,20 @@
 """A map's spectra as they arrive: gathered into one array, on their instrument's calibrated axis."""
 
 import hashlib
-from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ramandb_server.projections.library import Library
+from ramandb_spectra.analysis.maps.analyse import MapAxis
 from ramandb_spectra.analysis.maps.options import check_map_size
 from ramandb_spectra.analysis.maps.places import Places, places_of
 from ramandb_spectra.core.errors import InvalidInput
 from ramandb_spectra.core.spectrum import Floats, Singles, Spectrum
 from ramandb_spectra.core.stack import Stack
-from ramandb_spectra.standardization.pipeline import Pipeline
 from ramandb_spectra.standardization.scans import native_points, native_unit
 
 BRIGHTEST = 1e4  # the intensities are scaled to about this, so that their squares and sums fit single precision
 MAX_EXPONENT = 40  # of 2; a scaled intensity past it is damage, and counts as missing
-
-
-@dataclass(frozen=True, eq=False)
-class MapAxis:
-    """The points in use, by rising `shifts`. `native` are the same points on the instrument's own axis."""
-
-    native: Floats
-    shifts: Floats
-    model: Spectrum
-    pipeline: Pipeline | None
-
-    def spectrum(self, y: np.ndarray) -> Spectrum:
-        """A spectrum made of the map's, calibrated. It names no instrument, so that it is never corrected twice."""
-        made = self.model.replace(x=self.native, y=y)
-        try:
-            return replace(self.pipeline, blank=None).apply(made) if self.pipeline else made.replace(x=self.shifts)
-        except InvalidInput:  # it is constant, and will be rejected as that
-            return made.replace(x=self.shifts, unit="cm-1")
 
 
 class MapSpectra:
@@ -42,7 +23,7 @@ class MapSpectra:
     def __init__(self, library: Library, first: Stack, count: int, *, hashed: bool) -> None:
         """`count` is 0 if the number of spectra is not known."""
         check_map_size(count, len(first.x), whole=bool(count))
-        self._announced = count
+        self._announced, self.library_position = count, library.revision
         self.first = first[:0].replace(Y=np.empty((0, len(first.x))))
         self.calibration = library.instruments.current(first.instrument)
         pipeline = None if self.calibration is None else library.instruments.pipeline(self.calibration)
@@ -90,10 +71,6 @@ class MapSpectra:
             raise InvalidInput(f"only {self.received:,} of the map's {len(self.rows):,} spectra came; send them all")
         check_map_size(*self.rows.shape)
         places = np.concatenate(self._places)
-        positions, columns = places[:, :-1] if self.first.axes else None, {"time": places[:, -1]}
-        return places_of(
-            self.first.replace(
-                x=[0], Y=self.rows[:, :1], positions=positions, axes=self.first.axes, names=None, columns=columns
-            ),
-            step,
-        )
+        changes = {"positions": places[:, :-1] if self.first.axes else None, "columns": {"time": places[:, -1]}}
+        located = self.first.replace(x=[0], Y=self.rows[:, :1], axes=self.first.axes, names=None, **changes)
+        return places_of(located, step)

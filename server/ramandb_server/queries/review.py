@@ -22,7 +22,7 @@ MERGE = 0.4  # the least probability for a proposal; it need not be sure, since 
 
 
 def review_page(
-    library: Library, sightings: RecentResiduals, offset: int, size: int, interrupt: Interrupt
+    library: Library, recent_residuals: RecentResiduals, offset: int, size: int, interrupt: Interrupt
 ) -> tuple[list[ReviewItem], int]:
     """A page of them, most often seen first, and how many there are."""
     waiting = np.flatnonzero(library.provisional & (library.reference_counts > 0))
@@ -44,14 +44,14 @@ def review_page(
                 merge_with=tuple(
                     hit for hit in nearest_substances(library, newest, others) if (hit.probability or 0) >= MERGE
                 ),
-                split_off=_split_off(library, sightings, rows),
+                split_off=_split_off(library, recent_residuals, rows),
             )
         )
     return items, len(waiting)
 
 
-def _split_off(library: Library, sightings: RecentResiduals, rows: Ids) -> tuple[int, ...]:
-    joined = sorted(position for id_ in id_of(rows).tolist() for position in sightings.joined.get(id_, ()))
+def _split_off(library: Library, recent_residuals: RecentResiduals, rows: Ids) -> tuple[int, ...]:
+    joined = sorted(position for id_ in id_of(rows).tolist() for position in recent_residuals.joined.get(id_, ()))
     scans = {}
     for position in (*library.position[rows[:1]].tolist(), *joined[-JOINED_KEPT:]) if joined else ():
         if scan := _prepare_event(library, position, unless_reference=position in joined):

@@ -9,8 +9,8 @@ from ramandb_server.changes.calibrate_amounts import fit_model, revoke_model
 from ramandb_server.database.engine import Engine
 from ramandb_server.log.bodies import Kind
 from ramandb_server.queries.amounts import amounts_of, describe_model
+from ramandb_spectra.analysis.amounts.calibrate import KnownAmounts
 from ramandb_spectra.analysis.amounts.result import check_count
-from ramandb_spectra.analysis.amounts.standards import KnownAmounts
 
 
 @rpc(Role.CURATOR, heavy=True)
@@ -29,7 +29,7 @@ def calibrate_amounts(engine: Engine, request: pb.CalibrateAmountsRequest, call:
         call.check,
     )
     call.check()
-    event = engine.write(lambda draft: draft.record(Kind.AMOUNTS_CALIBRATED, call.actor, body)).result()
+    event = engine.write(lambda txn: txn.record(Kind.AMOUNTS_CALIBRATED, call.actor, body)).result()
     return to_message(describe_model(engine.library, event.position), pb.AmountModel)
 
 
@@ -54,5 +54,5 @@ def list_amount_models(engine: Engine, request: pb.ListAmountModelsRequest, call
 
 @rpc(Role.CURATOR)
 def revoke_amount_model(engine: Engine, request: pb.RevokeAmountModelRequest, call: Call) -> pb.AmountModel:
-    id_ = engine.write(lambda draft: revoke_model(draft, request.model, call.actor, request.reason)).result()
+    id_ = engine.write(lambda txn: revoke_model(txn, request.model, call.actor, request.reason)).result()
     return to_message(describe_model(engine.library, id_), pb.AmountModel)

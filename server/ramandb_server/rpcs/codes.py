@@ -1,18 +1,23 @@
-"""The Codes service. Clustering and band search load SciPy, so each is imported when it is first called."""
+"""The Codes service. Clustering loads SciPy, so it is imported when it is first called."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
+from ramandb_index import pairwise
 from ramandb_index.coders import decode, default_step, encode
-from ramandb_proto.convert import spectrum_of, to_message
+from ramandb_index.comparison import DEFAULT_BAND
+from ramandb_proto.convert import optional, spectrum_of, to_message
 from ramandb_proto.v1 import codes_pb2 as pb
-from ramandb_proto.values.codes import DeltaCode
+from ramandb_proto.values.codes import ClusterJoin, ClusterMember, DeltaCode, DuplicatePair
 from ramandb_server.access.call import Call, Role, rpc
 from ramandb_server.database.engine import Engine
 from ramandb_server.projections.recipe import coder_input
+from ramandb_server.queries.identify import SearchOptions
+from ramandb_server.queries.rank import rank_rows
+from ramandb_spectra.analysis.band_search import DEFAULT_TOLERANCE, search_by_bands
 from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.matching.scans import Prepared
 
 DISTANCES_PER_REPLY = 250_000  # 2 MB, which fits a client's default message size
 
@@ -28,7 +33,7 @@ def code(engine: Engine, request: pb.CodeRequest, call: Call) -> pb.DeltaCode:
         part = slice(*prepared.span)
         signal = prepared.signal[part].astype(float)
         coder, step = "ldm", default_step(signal)
-    coder, step = request.coder or coder, request.step if request.HasField("step") else step
+    coder, step = request.coder or coder, optional(request, "step", step)
     try:
         packed = encode(signal, coder, step)
     except ValueError as error:
@@ -42,27 +47,42 @@ def code(engine: Engine, request: pb.CodeRequest, call: Call) -> pb.DeltaCode:
 
 @rpc(Role.READER, heavy=True)
 def cluster(engine: Engine, request: pb.ClusterRequest, call: Call) -> Iterator[pb.Clustering]:
-    from ramandb_server.queries.cluster import cluster_references
+    from ramandb_spectra.analysis.cluster import DUPLICATE_SCORE, check_options, link, score_neighbours
 
-    library = engine.library
+    library, linkage, metric = engine.library, request.linkage or "single", request.metric or "hamming"
+    band = optional(request, "band", DEFAULT_BAND)
+    least = optional(request, "duplicate_score", DUPLICATE_SCORE)
     wanted = library.active & library.containing(request.name)[library.substance] & library.tagged(request.where)
-    options = _fields_set(request, "linkage", "metric", "band", "duplicate_score")
-    found = cluster_references(library, np.flatnonzero(wanted), call.check, **options)
-    yield to_message(vars(found) | {"distances": None}, pb.Clustering)
+    rows = np.flatnonzero(wanted)
+    check_options(len(rows), linkage, least)
+    codes, spans = library.index.take(rows, "code", "span")
+    try:
+        distances = pairwise(codes, spans.view("<i4"), metric, band, interrupt=call.check)
+    except ValueError as error:
+        raise InvalidInput(str(error)) from None
+
+    def score_of(scan: Prepared, row: int) -> float:
+        return float(rank_rows(library, scan, np.array([row]))[1].max(initial=0))
+
+    members = [ClusterMember(library.id_of(row), library.name(row)) for row in rows.tolist()]
+    joins = [ClusterJoin(*join) for join in link(distances, linkage)]
+    duplicates = [
+        DuplicatePair(members[first], members[second], score, distance)
+        for first, second, score, distance in score_neighbours(library, rows, distances, score_of, call.check)
+        if score >= least
+    ]
+    tree = {"linkage": linkage, "metric": metric, "members": members, "joins": joins, "duplicates": duplicates}
+    yield to_message(tree, pb.Clustering)
     if request.with_distances:
-        for start in range(0, len(found.distances), DISTANCES_PER_REPLY):
-            yield to_message({"distances": found.distances[start : start + DISTANCES_PER_REPLY]}, pb.Clustering)
+        for start in range(0, len(distances), DISTANCES_PER_REPLY):
+            yield to_message({"distances": distances[start : start + DISTANCES_PER_REPLY]}, pb.Clustering)
 
 
 @rpc(Role.READER, heavy=True)
 def search_bands(engine: Engine, request: pb.SearchBandsRequest, call: Call) -> pb.BandSearch:
-    from ramandb_server.queries.search_bands import search_by_bands
-
-    options = _fields_set(request, "tolerance", "k")
-    found = search_by_bands(engine.library, np.array(request.positions), dict(request.where), **options)
-    return to_message(found, pb.BandSearch)
-
-
-def _fields_set(request: Any, *names: str) -> dict[str, Any]:
-    """Those of these fields that the caller set."""
-    return {field.name: value for field, value in request.ListFields() if field.name in names}
+    library, options = engine.library, SearchOptions(k=optional(request, "k", 5), where=request.where)
+    tolerance = optional(request, "tolerance", DEFAULT_TOLERANCE)
+    allowed = library.scope(options.where).allowed
+    found = search_by_bands(library, allowed, np.array(request.positions), tolerance, options.k)
+    hits = [vars(library.hit(row, score)) | bands for row, score, bands in found]
+    return to_message({"hits": hits, "tolerance": tolerance}, pb.BandSearch)

@@ -2,18 +2,19 @@
 
 from dataclasses import replace
 
-from ramandb_proto.convert import spectrum_of, to_message
+from ramandb_proto.convert import optional, spectrum_of, to_message
 from ramandb_proto.v1 import identity_pb2 as pb
 from ramandb_server.access.call import Call, Role, rpc
 from ramandb_server.changes.assay import Assay
 from ramandb_server.changes.observe import Observer, StreamedScan
 from ramandb_server.database.engine import Engine
-from ramandb_server.queries.check import Checker, check_scan
-from ramandb_server.queries.evaluate_check import DEFAULT_LIMIT, evaluate_substance
+from ramandb_server.queries.check import check_scan, checker_for
 from ramandb_server.queries.identify import SearchOptions
-from ramandb_spectra.core.errors import LimitExceeded
+from ramandb_spectra.core.errors import InvalidInput, LimitExceeded
 from ramandb_spectra.core.limits import MAX_NAME, check_size
 from ramandb_spectra.core.spectrum import Spectrum
+
+DEFAULT_LIMIT, MAX_LIMIT = 500, 5_000  # references of other substances; one that could pass is among the first dozens
 
 
 @rpc(Role.READER)
@@ -25,7 +26,7 @@ def check(engine: Engine, request: pb.CheckRequest, call: Call) -> pb.CheckResul
 @rpc(Role.INSTRUMENT)
 def log_check(engine: Engine, request: pb.CheckRequest, call: Call) -> pb.CheckResult:
     spectrum, assay = _spectrum_of(request), Assay(request.expect, container=tuple(request.container))
-    Checker(engine.library, assay.expect, assay.container)  # a mistyped name is an error, and leaves no record
+    checker_for(engine.library, assay.expect, assay.container)  # a mistyped name is an error, and leaves no record
     check_size(spectrum)
     (logging,) = Observer(engine).observe([StreamedScan(spectrum, SearchOptions(), "", False, call.actor, assay)])
     logged = logging.result()
@@ -35,8 +36,11 @@ def log_check(engine: Engine, request: pb.CheckRequest, call: Call) -> pb.CheckR
 
 @rpc(Role.READER, heavy=True)
 def evaluate_check(engine: Engine, request: pb.EvaluateCheckRequest, call: Call) -> pb.CheckEvaluation:
-    limit = request.limit if request.HasField("limit") else DEFAULT_LIMIT
-    found = evaluate_substance(engine.library, request.substance, request.by or "specimen", limit, call.check_running)
+    limit = optional(request, "limit", DEFAULT_LIMIT)
+    if not 1 <= limit <= MAX_LIMIT:
+        error = LimitExceeded if limit > 0 else InvalidInput
+        raise error(f"the limit is {limit:,}; try 1 to {MAX_LIMIT:,} references of other substances")
+    found = checker_for(engine.library, request.substance).evaluate(request.by or "specimen", limit, call.check_running)
     return to_message(found, pb.CheckEvaluation)
 
 

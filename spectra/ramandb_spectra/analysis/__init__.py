@@ -1,1 +1,1 @@
-"""What is asked of a scan beyond its name: mixtures, checks, amounts and maps."""
+"""What is asked of scans and libraries beyond a name: mixtures, checks, amounts, maps, audits and evaluations."""

@@ -1,9 +1,30 @@
-"""TODO"""
+"""Find the references that spoil answers: mislabelled ones, poor ones, and substances that are one under two names.
 
+The matcher proposes each reference's nearest other substances. Their Pearson correlations with it then decide, since a
+matcher's score also weighs how crowded the library is.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 
+import numpy as np
+
+from ramandb_spectra.analysis.library import ReferenceLibrary
 from ramandb_spectra.core.display import Shown
+from ramandb_spectra.core.spectrum import Ids
+
+Rival = tuple[int, float]  # the row of another substance's reference, and its correlation
+
+MAX_OWN = 500  # references of its own substance that one is compared with
+SKIPPED = 0.1  # of those: the nearest are passed over, since they may share its wrong label
+MIN_FIT = 0.8  # correlation; below this a reference is odd, but not plainly something else
+MARGIN = 0.15  # correlation; two scans of one substance often differ by less
+NEARER = 3.5  # times, in 1 − correlation: the looser the fit, the wider the margin must be
+SURE, SURE_LEAD = 0.95, 0.03  # correlation, and its lead over the next substance, for a new name to be proposed
+SAME = 0.98  # correlation; about that of two scans of one sample
+SAME_MARGIN = 0.01  # correlation; synonyms fit each other as well as they fit themselves
 
 
 class Fault(StrEnum):
@@ -25,3 +46,88 @@ class Finding(Shown):
     other: str | None
     reason: str
     remedy: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Audited:
+    """`own` is its correlation with the nearest trusted reference of its substance. The nearest rival comes first."""
+
+    row: int
+    problem: str = ""
+    own: float | None = None
+    rivals: tuple[Rival, ...] = ()
+
+
+def compare_reference(library: ReferenceLibrary, row: int, others: Ids) -> Audited:
+    """Correlate a reference with the rest of its substance, and with these references of other substances."""
+    own = np.setdiff1d(library.rows_of(library.substance[row]), [row])[:MAX_OWN]
+    fits = _correlate(library, row, np.concatenate([others, own])).tolist()
+    rivals = sorted(zip(others.tolist(), fits, strict=False), key=lambda rival: -rival[1])
+    own_fits = sorted(fits[len(others) :], reverse=True)
+    return Audited(row, "", own_fits[int(SKIPPED * len(own))] if own_fits else None, tuple(rivals))
+
+
+def list_findings(library: ReferenceLibrary, audited: Sequence[Audited]) -> Iterator[Finding]:
+    """The worst first."""
+    own_fits = {each.row: each.own for each in audited if each.own is not None}
+    mislabelled = {each.row: better for each in audited if (better := _better_fit(library, each, own_fits))}
+    for each in audited:
+        if each.row in mislabelled:
+            rival, fit = mislabelled[each.row]
+            name, other, id_ = library.name(each.row), library.name(rival), library.id_of(each.row)
+            better_fit = f"{other} ({fit:.2f}, reference {library.id_of(rival)})"
+            why = f"it fits {better_fit} better than the rest of {name} ({each.own:.2f})"
+            sure = fit >= max([SURE, *(next_fit + SURE_LEAD for _, next_fit in each.rivals[1:])])
+            remedy = ("edit", str(id_), f"--name={other}") if sure else ("retire", str(id_))
+            yield Finding(Fault.MISLABELLED, name, id_, other, why, remedy)
+    yield from _find_synonyms(library, [each for each in audited if each.row not in mislabelled], set(mislabelled))
+    for each in audited:
+        if each.problem:
+            id_ = library.id_of(each.row)
+            yield Finding(Fault.POOR, library.name(each.row), id_, None, each.problem, ("retire", str(id_)))
+
+
+def _better_fit(library: ReferenceLibrary, audited: Audited, own_fits: Mapping[int, float]) -> Rival | None:
+    """Of two similar references with different names, only the one that is an outlier under its own is blamed."""
+    if audited.own is None or not audited.rivals:
+        return None
+    rival, fit = audited.rivals[0]
+    if own_fits.get(rival, 1.0) < audited.own + MARGIN:
+        return None
+    needed = max(MIN_FIT, audited.own + MARGIN, 1 - (1 - audited.own) / NEARER)
+    return (rival, fit) if fit >= needed and not library.common_group(library.substance[[audited.row, rival]]) else None
+
+
+def _find_synonyms(library: ReferenceLibrary, audited: list[Audited], mislabelled: set[int]) -> Iterator[Finding]:
+    """Substances of which most references fit one other substance as well as their own. The smaller is to be merged."""
+    similar: dict[tuple[int, int], list[float]] = defaultdict(list)
+    tried = Counter(int(library.substance[each.row]) for each in audited if not each.problem)
+    for each in audited:
+        for rival, fit in each.rivals:
+            if rival not in mislabelled and fit >= max(SAME, (each.own or 0) - SAME_MARGIN):
+                similar[int(library.substance[each.row]), int(library.substance[rival])].append(fit)
+    pairs = {pair: float(np.median(fits)) for pair, fits in similar.items() if 2 * len(fits) > tried[pair[0]]}
+    gone: set[int] = set()  # so that the commands can be run one after another
+    for pair, fit in sorted(pairs.items(), key=lambda item: -item[1]):
+        source, target = sorted(pair, key=lambda substance: (library.reference_counts[substance], -substance))
+        if not (library.common_group(pair) or gone & {source, target}):
+            gone.add(source)
+            name, other = library.names[source], library.names[target]
+            why = f"its spectra are those of {other} ({fit:.2f}): a synonym, near kin to be grouped, or mislabelled"
+            words = ("--",) * (name.startswith("-") or other.startswith("-"))
+            yield Finding(Fault.SYNONYM, name, None, other, why, ("merge", *words, name, other))
+
+
+def _correlate(library: ReferenceLibrary, row: int, others: Ids) -> np.ndarray:
+    """Each pair over the shifts that both cover. It is 0 where that is less than half of the shorter one."""
+    signals, spans = library.signals(np.concatenate([[row], others]).astype(int))
+    points = np.arange(signals.shape[1])
+    inside = (points >= spans[:, :1]) & (points < spans[:, 1:])
+    shared = inside[1:] & inside[0]
+    sizes = shared.sum(axis=1, keepdims=True)
+    a, b = (
+        shared * (y - (y * shared).sum(axis=1, keepdims=True) / np.maximum(sizes, 1))
+        for y in (signals[:1], signals[1:])
+    )
+    fits = (a * b).sum(axis=1) / np.maximum(np.linalg.norm(a, axis=1) * np.linalg.norm(b, axis=1), 1e-12)
+    return np.where(2 * sizes[:, 0] >= np.minimum(inside[0].sum(), inside[1:].sum(axis=1)), fits, 0.0)

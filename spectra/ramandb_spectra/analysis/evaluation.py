@@ -1,12 +1,20 @@
-"""How well a library identifies. evaluation.proto defines a trial's fields."""
+"""How well a library identifies: which references to try, what to leave out with each, and the figures.
+
+It is a cross-validation that leaves out one specimen at a time. evaluation.proto defines a trial's fields.
+"""
 
 import itertools
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
+
+from ramandb_spectra.analysis.library import ReferenceLibrary, named_references
 from ramandb_spectra.core.display import Shown
-from ramandb_spectra.core.names import printable
+from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.core.names import name_key, printable
+from ramandb_spectra.core.spectrum import Flags, Ids, Spectrum
 from ramandb_spectra.matching.verdict import Verdict
 
 PROBABILITY_STEPS = (0.0, 0.1, 0.3, 0.5, 0.75, 0.9, 1.0)
@@ -102,6 +110,30 @@ class Evaluation(Shown):
         return "\n".join(lines)
 
 
+def rows_to_try(library: ReferenceLibrary, limit: int) -> Ids:
+    """The named references in use or, of more than `limit`, a sample that is the same each time."""
+    if limit < 1:
+        raise InvalidInput(f"the limit is {limit}; try at least 1 reference")
+    rows = np.flatnonzero(named_references(library))
+    if not len(rows):
+        raise InvalidInput("the library has no named references to evaluate; add some with `ramandb add`")
+    return rows if len(rows) <= limit else np.sort(np.random.default_rng(0).choice(rows, limit, replace=False))
+
+
+def specimen_of(library: ReferenceLibrary, row: int, spectrum: Spectrum, by: str) -> Flags:
+    """A reference, and those of its substance that share its value of the metadata `by`."""
+    same = np.arange(library.count) == row
+    if specimen := specimen_name(spectrum, by):
+        same |= library.tagged({by: specimen}) & (library.substance == library.substance[row])
+    return same
+
+
+def specimen_name(spectrum: Spectrum, by: str) -> str | None:
+    described = {"instrument": spectrum.instrument, "laser_nm": spectrum.laser_nm and f"{spectrum.laser_nm:g}"}
+    entries = (*spectrum.metadata.items(), *described.items())
+    return next((str(value) for key, value in entries if value and name_key(key) == name_key(by)), None)
+
+
 def evaluation_of(trials: Iterable[Trial]) -> Evaluation:
     """Tally trials. Those without a label have no right answer, and count in no share."""
     every = tuple(trials)
@@ -143,11 +175,8 @@ def _reliability(trials: Sequence[Trial]) -> tuple[Reliability, ...]:
             if trial.probability is not None and (low <= trial.probability < high or trial.probability == high == 1)
         ]
         if inside:
-            rows.append(
-                Reliability(
-                    low, high, len(inside), *(sum(column) / len(inside) for column in zip(*inside, strict=True))
-                )
-            )
+            stated, right = (sum(column) / len(inside) for column in zip(*inside, strict=True))
+            rows.append(Reliability(low, high, len(inside), stated, right))
     return tuple(rows)
 
 

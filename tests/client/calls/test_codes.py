@@ -4,8 +4,8 @@ from scipy.cluster import hierarchy
 
 import ramandb
 from ramandb_index import decode, distance
-from ramandb_server.queries import cluster, search_bands
 from ramandb_server.rpcs import codes
+from ramandb_spectra.analysis import band_search, cluster
 from tests.client.band_spectra import with_bands
 from tests.measured import load, needs_data
 from tests.simulated import AXIS, references, scan
@@ -84,7 +84,7 @@ def test_band_search_explains_each_position(db):
 
 
 def test_a_much_measured_substance_does_not_crowd_out_the_others(db, monkeypatch):
-    monkeypatch.setattr(search_bands, "SHORTLIST", 20)
+    monkeypatch.setattr(band_search, "SHORTLIST", 20)
     db.add([*(with_bands("a", {464: 1}, take=take) for take in range(20)), with_bands("b", {464: 0.5, 900: 1})])
     assert [hit.name for hit in db.search_bands([464], k=2).hits] == ["a", "b"]
 

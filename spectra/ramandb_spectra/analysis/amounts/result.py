@@ -1,4 +1,4 @@
-"""A model's report, and what it says of a scan. amounts.proto defines the fields."""
+"""A model's limits, its report, and what it says of a scan. amounts.proto defines the fields."""
 
 import math
 from collections.abc import Mapping
@@ -8,6 +8,9 @@ from ramandb_spectra.core.display import Drawn, Shown
 from ramandb_spectra.core.errors import LimitExceeded
 from ramandb_spectra.core.names import printable
 from ramandb_spectra.core.spectrum import Floats
+
+MOST_SCANS, MOST_ANALYTES = 2_000, 16
+MOST_VALUES = 1_250_000  # intensities in all; the standards and their model must fit in one event
 
 
 @dataclass(frozen=True)
@@ -96,10 +99,6 @@ class AmountModel(Drawn):
     def __str__(self) -> str:
         errors = ", ".join(f"{each.name} ± {each.error:.2g} {each.unit}".rstrip() for each in self.analytes)
         return printable(f"{self.name} (model {self.id}, {self.state}): {errors}")
-
-
-MOST_SCANS, MOST_ANALYTES = 2_000, 16
-MOST_VALUES = 1_250_000  # intensities in all; the standards and their model must fit in one event
 
 
 def check_count(scans: int, values: int) -> None:

@@ -1,1 +1,1 @@
-"""Whether a scan is the substance that it should be, and nothing else."""
+"""Whether a scan is the substance that it should be, and nothing else. `checker.Checker` is the entry."""

@@ -1,1 +1,1 @@
-"""Find what is where in a map: its substrate, its particles and its components."""
+"""Find what is where in a map: its substrate, its particles and its components. `analyse.MapAnalyser` is the entry."""

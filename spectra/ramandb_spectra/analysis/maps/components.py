@@ -1,17 +1,16 @@
-"""The pure spectra that a map is made of, found without a library.
+"""The pure spectra that a map is made of, and how much of them, or of chosen library substances, each pixel has.
 
-The purest pixels are the vertices of the cloud of all of them, and are found by successive projections.
-Alternating least squares then fits amounts and spectra in turn, with neither below zero. Since no pixel may be pure,
-each spectrum is also cleared of what it holds of the others.
+The components are found without a library. The purest pixels are the vertices of the cloud of all of them, and are
+found by successive projections. Alternating least squares then fits amounts and spectra in turn, with neither below
+zero. Since no pixel may be pure, each spectrum is also cleared of what it holds of the others.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 
-from ramandb_spectra.analysis.maps.abundances import fit_amounts
 from ramandb_spectra.analysis.maps.features import (
     ABOVE_NOISE,
     Features,
@@ -20,20 +19,29 @@ from ramandb_spectra.analysis.maps.features import (
     principal_directions,
     unit_rows,
 )
-from ramandb_spectra.analysis.maps.neighbours import Neighbours, spread_out
-from ramandb_spectra.analysis.unmix.traces import STEP, Trace, Window, remove_baseline
+from ramandb_spectra.analysis.maps.neighbours import Neighbours, chunks, spread_out
+from ramandb_spectra.analysis.unmix.templates import STEP, Trace, Window, remove_baseline
 from ramandb_spectra.core.progress import Interrupt
 from ramandb_spectra.core.spectrum import Floats, Ids, Singles
 
 MAX_FOUND = 10  # components, where their number is not given; beyond it they are seldom substances
-MATTERS = 0.1  # of their spectra, that a further direction must be in the pixels that have most of it
-TWINS = 0.9  # cosine; two spectra that are more alike are one substance whose bands shift or vary
-NEAR_VERTEX = 0.9  # of the purest pixel's share, that those averaged with it have
+MIN_SHARE = 0.1  # a further principal direction must make up this much of the pixels that have most of it
+SAME_SUBSTANCE = 0.9  # cosine similarity; two spectra with more are one substance whose bands shift or vary
+NEAR_VERTEX = 0.9  # of the purest pixel's share, that a pixel needs to be averaged with it
 SAMPLED_VALUES = 8_000_000  # of the spectra that the fit works on
 ROUNDS = 8
 BLUR = 2.0  # cm⁻¹ σ; keeps noise from deciding how much of one spectrum another holds
 SLACK = 0.03  # of its strongest band, by which a baseline can be too high among crowded bands
 STRONG = 0.2  # of a spectrum's strongest band; weaker ones say too little of how much of it another holds
+SWEEPS = 100  # of coordinate descent at most; spectra with a cosine of 0.95 need about fifty
+SETTLED = 1e-4  # of a pixel's largest amount
+
+# Library substances
+SHIFTS = (0.0, -2.0, 2.0, -4.0, 4.0, -6.0, 6.0)  # cm⁻¹ by which another instrument's reference may be off
+DIRECTIONS = 12  # principal ones, that stand for the map when a reference is chosen
+EXPLAINED = 0.5  # of a component's energy; if the chosen substances explain less, it is something else
+RICHEST = 10  # pixels, in which a substance's fit is judged
+POOR_FIT = 0.7  # of their energy above the noise; a right reference from another instrument explains more
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,52 +69,52 @@ def find_components(
     values, variances = features.values, features.variances
     most = min(wanted or MAX_FOUND, len(rows), features.freedom)
     directions, strengths = principal_directions(values, variances, most, interrupt)
-    scores = values @ directions.T
-    scores, noise = _calmer(scores, variances, near)
-    count = most if wanted else _count(scores, noise, strengths)
+    scores, noise = _average_where_alike(values @ directions.T, variances, near)
+    count = most if wanted else _count_components(scores, noise, strengths)
     while count:
-        groups = _vertices(scores[:, :count], noise)
-        found = _refine(shifts, rows, features, groups, interrupt)
+        groups = _purest_pixels(scores[:, :count], noise)
+        found = _resolve(shifts, rows, features, groups, interrupt)
         templates = unit_rows(features.reduction.apply(found.spectra))
-        if wanted or (np.triu(templates @ templates.T, 1).max(initial=0) < TWINS and plausible(found.spectra)):
+        if wanted or (np.triu(templates @ templates.T, 1).max(initial=0) < SAME_SUBSTANCE and plausible(found.spectra)):
             return found
         count -= 1
     return Components(rows[:0], values[:, :0], np.empty(0))
 
 
-def _calmer(scores: Singles, variances: Singles, near: Neighbours) -> tuple[Singles, Singles]:
+def _average_where_alike(scores: Singles, variances: Singles, near: Neighbours) -> tuple[Singles, Singles]:
     """Each pixel averaged with its neighbours, where they differ from it by no more than noise; and its variance."""
     smoothed = near.mean @ scores
     same = energy_of(scores - smoothed) < variances * noise_limit(scores.shape[1], 3)
     return np.where(same[:, None], smoothed, scores), np.where(same, near.mean.power(2) @ variances, variances)
 
 
-def _count(scores: Singles, noise: Singles, strengths: Floats) -> int:
+def _count_components(scores: Singles, noise: Singles, strengths: Floats) -> int:
     """The directions up to the last that is above the noise, and is a real part of at least a few pixels."""
     shares = (scores**2 - noise[:, None] * noise_limit(1, 5)) / np.maximum(energy_of(scores), 1e-30)[:, None]
     few = min(3, len(scores))
-    matters = (strengths > ABOVE_NOISE) & (np.partition(shares, -few, axis=0)[-few] > MATTERS**2)
-    return int(np.flatnonzero(matters).max(initial=-1)) + 1
+    counts = (strengths > ABOVE_NOISE) & (np.partition(shares, -few, axis=0)[-few] > MIN_SHARE**2)
+    return int(np.flatnonzero(counts).max(initial=-1)) + 1
 
 
-def _vertices(scores: Singles, noise: Singles) -> list[Ids]:
+def _purest_pixels(scores: Singles, noise: Singles) -> list[Ids]:
     """The pixels at each corner. They are compared at one brightness, less what their noise could add."""
     sizes = np.sqrt(energy_of(scores))
     brightness = np.maximum(scores @ unit_rows(unit_rows(scores).T @ sizes), sizes / 4) + 1e-30
-    rest, doubt = scores / brightness[:, None], np.sqrt(noise * noise_limit(scores.shape[1], 4)) / brightness
+    rest, uncertainty = scores / brightness[:, None], np.sqrt(noise * noise_limit(scores.shape[1], 4)) / brightness
     points, corners = rest.copy(), []
     for _ in range(scores.shape[1]):
-        corners.append(corner := int((np.sqrt(energy_of(rest)) - doubt).argmax()))
+        corners.append(corner := int((np.sqrt(energy_of(rest)) - uncertainty).argmax()))
         direction = unit_rows(rest[corner])
         rest -= np.outer(rest @ direction, direction)
     shares = points @ np.linalg.pinv(points[corners])
     return [
-        np.union1d(np.flatnonzero((share > NEAR_VERTEX) & (doubt <= max(2 * doubt[corner], 0.1))), [corner])
+        np.union1d(np.flatnonzero((share > NEAR_VERTEX) & (uncertainty <= max(2 * uncertainty[corner], 0.1))), [corner])
         for corner, share in zip(corners, shares.T, strict=True)
     ]
 
 
-def _refine(shifts: Floats, rows: Singles, features: Features, groups: list[Ids], interrupt: Interrupt) -> Components:
+def _resolve(shifts: Floats, rows: Singles, features: Features, groups: list[Ids], interrupt: Interrupt) -> Components:
+    """Alternating least squares on a sample of the pixels, starting from the mean spectrum of each group."""
     room = max(SAMPLED_VALUES // rows.shape[1], 4 * len(groups))
     groups = [group[spread_out(len(group), room // (2 * len(groups)))] for group in groups]
     pixels = np.unique(np.concatenate([spread_out(len(rows), room // 2), *groups]))
@@ -120,10 +128,8 @@ def _refine(shifts: Floats, rows: Singles, features: Features, groups: list[Ids]
         fitted = np.linalg.pinv(weighted @ amounts, 1e-10, True) @ (weighted.astype(np.float32) @ sample)
         spectra = np.where(amounts.max(axis=0)[:, None] > 0, fitted, spectra)
     spectra, bands = _purify(shifts, spectra)
-    amounts, areas = (
-        fit_amounts(features.values, features.reduction.apply(spectra), interrupt),
-        bands.clip(0).sum(axis=1),
-    )
+    amounts = fit_amounts(features.values, features.reduction.apply(spectra), interrupt)
+    areas = bands.clip(0).sum(axis=1)
     order = np.argsort(-amounts.sum(axis=0) * areas, kind="stable")
     return Components(spectra[order], amounts[:, order], areas[order])
 
@@ -131,17 +137,17 @@ def _refine(shifts: Floats, rows: Singles, features: Features, groups: list[Ids]
 def _purify(shifts: Floats, spectra: np.ndarray) -> tuple[Singles, Singles]:
     """The spectra, each cleared of the others and with its strongest band at 1; and the same less their baselines."""
     spectra = spectra.astype(float)
-    bands = np.array([_bands_of(shifts, spectrum) for spectrum in spectra])
+    bands = np.array([_without_baseline(shifts, spectrum) for spectrum in spectra])
     blur = BLUR * len(shifts) / (shifts[-1] - shifts[0])
     for one, other in np.argwhere(~np.eye(len(spectra), dtype=bool)).tolist():
-        if (held := _held(spectra[[one, other]], bands[[one, other]], blur)) > 0:
-            spectra[one] -= held * spectra[other]
-            bands[one] -= held * bands[other]
+        if (amount := _contamination(spectra[[one, other]], bands[[one, other]], blur)) > 0:
+            spectra[one] -= amount * spectra[other]
+            bands[one] -= amount * bands[other]
     heights = np.maximum(np.abs(bands).max(axis=1, keepdims=True), 1e-30)
     return (spectra / heights).astype(np.float32), (bands / heights).astype(np.float32)
 
 
-def _held(spectra: Floats, bands: Floats, blur: float) -> float:
+def _contamination(spectra: Floats, bands: Floats, blur: float) -> float:
     """How much of the second spectrum the first one holds.
 
     That is the amount that leaves it least curved at the other's bands: a weighted median, which its own bands do not
@@ -156,14 +162,68 @@ def _held(spectra: Floats, bands: Floats, blur: float) -> float:
     curved = np.flatnonzero(np.abs(theirs) >= STRONG / 2 * np.abs(theirs).max())
     ratios = mine[curved] / np.where(theirs[curved], theirs[curved], 1.0)
     order = np.argsort(ratios)
-    # Where its own bands are weak, the ratio says most.
-    weights = np.cumsum(
-        (np.abs(theirs[curved]) / (maximum_filter1d(np.abs(mine), int(8 * blur) + 1)[curved] + 1e-30))[order]
-    )
+    own_bands = maximum_filter1d(np.abs(mine), int(8 * blur) + 1)[curved] + 1e-30  # where weak, the ratio says most
+    weights = np.cumsum((np.abs(theirs[curved]) / own_bands)[order])
     return float(min(ratios[order[np.searchsorted(weights, weights[-1] / 2)]], room))
 
 
-def _bands_of(shifts: Floats, spectrum: Floats) -> Floats:
+def _without_baseline(shifts: Floats, spectrum: Floats) -> Floats:
     scale, window = float(np.ptp(spectrum)) or 1.0, Window(shifts[0], shifts[-1], STEP)
     flat = remove_baseline(Trace(shifts, (spectrum - spectrum.min()) / scale, scale), window)
     return scale * np.interp(shifts, window.x, flat)
+
+
+def fit_substances(
+    shifts: Floats,
+    features: Features,
+    axis: Floats,
+    references: Sequence[Singles],
+    components: Singles,
+    interrupt: Interrupt,
+) -> tuple[Singles, list[bool]]:
+    """The amounts (pixels, substances), and whether each substance fits well where there is most of it.
+
+    `references` has each substance's baseline-free signals on `axis`, and the one that suits the map best is used. The
+    map's own `components` that are something else are fitted too, so that they are not put down to a chosen substance.
+    """
+    reduce, values = features.reduction.apply, features.values
+    directions, strengths = principal_directions(values, features.variances, DIRECTIONS, interrupt)
+    directions, chosen = directions[: max(1, np.count_nonzero(strengths > 1))], []
+    for signals in references:
+        moved = [np.interp(shifts - shift, axis, signal, 0, 0) for signal in signals for shift in SHIFTS]
+        tried = reduce(np.array(moved, np.float32))
+        chosen.append(tried[energy_of(unit_rows(tried) @ directions.T).argmax()])
+    templates, own = np.array(chosen), unit_rows(reduce(components))
+    others = own[energy_of(fit_amounts(own, templates, interrupt) @ templates) < EXPLAINED]
+    every = np.concatenate([templates, others])
+    amounts, good = fit_amounts(values, every, interrupt), []
+    for k, template in enumerate(templates):
+        richest = np.argsort(-amounts[:, k])[:RICHEST]
+        left = energy_of(values[richest] - amounts[richest] @ every)
+        misfit = (left - features.variances[richest] * noise_limit(features.freedom, 1)).clip(0).sum()
+        part = (amounts[richest, k] ** 2).sum() * energy_of(template)
+        good.append(bool(part > POOR_FIT * (part + misfit)))
+    return amounts[:, : len(templates)], good
+
+
+def fit_amounts(values: Singles, templates: Singles, interrupt: Interrupt) -> Singles:
+    """For each row of `values`, the amounts of the templates by non-negative least squares."""
+    gram = templates.astype(float) @ templates.T
+    gram += 1e-9 * np.diag(np.diag(gram)) + 1e-300 * np.eye(len(gram))
+    inverse, scaled = np.linalg.inv(gram), gram / np.diag(gram)[:, None]
+    amounts = np.empty((len(values), len(templates)), np.float32)
+    for part in chunks(len(values), 4 * len(templates), interrupt):
+        products = (values[part] @ templates.T).T.astype(float)
+        found, targets = inverse @ products, products / np.diag(gram)[:, None]
+        unsettled = np.flatnonzero((found < 0).any(axis=0))
+        found.clip(0, out=found)
+        for _ in range(SWEEPS):
+            if not len(unsettled):
+                break
+            now, wanted = found[:, unsettled], targets[:, unsettled]
+            for k, row in enumerate(scaled):
+                now[k] = (now[k] + wanted[k] - row @ now).clip(0)
+            moved = np.abs(now - found[:, unsettled]).max(axis=0) > SETTLED * now.max(axis=0)
+            found[:, unsettled], unsettled = now, unsettled[moved]
+        amounts[part] = found.T
+    return amounts

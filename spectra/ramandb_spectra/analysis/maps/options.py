@@ -9,8 +9,7 @@ from ramandb_spectra.core.limits import MAX_POINTS, MAX_SPECTRA, MAX_VALUES
 from ramandb_spectra.core.spectrum import Interval
 
 MAX_IMAGES = 20  # of each sort: components, substances and bands; and as many size classes
-MAX_PARTICLES = 20_000  # that are named; each comes back with its spectrum
-FEWEST_POINTS = 32  # in a spectrum; a baseline takes up fewer
+MIN_POINTS = 32  # in a spectrum; a baseline takes up fewer
 SIZE_CLASSES = (10.0, 20.0, 50.0, 100.0, 500.0, 1000.0)  # µm
 
 
@@ -53,7 +52,7 @@ def check_map_size(spectra: int, points: int, *, whole: bool = True) -> None:
             f"the map has {spectra:,} spectra of {points:,} points, and the limits are {MAX_SPECTRA:,} spectra, "
             f"{MAX_POINTS:,} points and {MAX_VALUES:,} values; crop it, or analyse it in parts"
         )
-    if points < FEWEST_POINTS:
+    if points < MIN_POINTS:
         raise InvalidInput(
-            f"the map's spectra have {points} usable points, and {FEWEST_POINTS} are needed; widen the range"
+            f"the map's spectra have {points} usable points, and {MIN_POINTS} are needed; widen the range"
         )

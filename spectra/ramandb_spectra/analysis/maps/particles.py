@@ -1,47 +1,141 @@
-"""Part a map into particles, once its substrate is out of the features.
+"""Find a map's substrate, and the particles on it.
 
-1. Find the pixels with more energy than noise gives, alone or averaged with their neighbours.
-2. In each connected patch of them, find the kinds of spectrum, and give each pixel the kind that fits it best.
-3. A pixel belongs to a particle if it has half as much of its kind as the strongest pixels nearby.
+1. Find the substrate, and take it out of the features.
+2. Find the pixels with more energy than noise gives, alone or averaged with their neighbours.
+3. In each connected patch of them, find the kinds of spectrum, and give each pixel the kind that fits it best.
+4. A pixel belongs to a segment if it has half as much of its kind as the strongest pixels nearby.
+5. Once the segments are named, join those that are parts of one particle, and measure the particles.
 """
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.ndimage import maximum_filter1d
 
-from ramandb_spectra.analysis.maps.features import ABOVE_NOISE, energy_of, noise_limit, principal_directions, unit_rows
-from ramandb_spectra.analysis.maps.neighbours import Neighbours, chunks, members, sum_by
-from ramandb_spectra.analysis.maps.substrate import ALIKE
+from ramandb_spectra.analysis.maps.features import (
+    ABOVE_NOISE,
+    Features,
+    energy_of,
+    noise_limit,
+    principal_directions,
+    project_out,
+    unit_rows,
+)
+from ramandb_spectra.analysis.maps.neighbours import Neighbours, chunks, members, spread_out, sum_by
+from ramandb_spectra.analysis.maps.places import Layout, Places
 from ramandb_spectra.core.progress import Interrupt
-from ramandb_spectra.core.spectrum import Flags, Ids, Singles
+from ramandb_spectra.core.spectrum import Flags, Floats, Ids, Singles
 
-SIGMAS = 5.5  # noise gets there in one of fifty million tests, and a large map has six million
+# The substrate
+ALIKE = 0.3  # of a spectrum's norm may be left over when another of the same material is fitted to it
+MIN_SUBSTRATE = 0.55  # of the rim, that a material with bands must take up; of two even phases, neither is one
+MIN_EMPTY = 0.1  # of the rim; where no material has most of it, this much emptiness is the background
+TRIED, SAMPLED = 64, 4000  # pixels that are tried as the substrate's spectrum, and that describe it
+MAX_VARIATIONS = 3  # ways in which its spectrum may vary beside its strength: a shift, a width, an impurity
+WIDESPREAD = 2.5  # times the noise, by which the densest quarter of its pixels must vary; particles leave them alone
+BAND_ERROR = 0.02  # of the substrate's bands, which counts as noise there
+
+# The particles
+SIGMAS = 5.5  # for detection; noise gets there in one of fifty million tests, and a large map has six million
 LEADING = 12  # principal directions: the map's common substances, in which a faint particle stands out sooner
 MAX_KINDS = 24  # in one patch; a further one goes with the nearest of these
-CLEAR = 7.0  # standard deviations; at half of that, a pixel is on the wrong side once in thousands
-FLOOR = 2.5  # standard deviations that a pixel of a particle has at least
-FALLEN = 0.1  # of the strongest pixel nearby; an edge falls to less, and a dim part of a particle does not
-OUTSHONE = 0.25  # of the strongest pixel nearby, of any kind; a piece that nowhere has more is its blur
-SAME = 0.9  # cosine between touching pieces, from which they are one particle unless the library parts them
+CLEAR_SIGMAS = 7.0  # at half of that, noise puts a pixel on the wrong side of the edge once in thousands
+MIN_SIGMAS = 2.5  # that a pixel of a particle has at least
+EDGE_LEVEL = 0.1  # of the strongest pixel nearby; an edge falls to less, and a dim part of a particle does not
+HALO = 0.25  # of the strongest pixel nearby, of any kind; a segment that nowhere has more is that pixel's blur
+SAME_PARTICLE = 0.9  # cosine similarity from which touching segments are joined, unless the library parts them
+TURNS = 60  # directions in a half turn, in which a particle is measured; a length is then at most 0.04 % short
 
 
-def find_pieces(
-    values: Singles, variances: Singles, freedom: int, near: Neighbours, bare: Ids, interrupt: Interrupt
-) -> Ids:
-    """The number of each pixel's piece, or -1. A piece is a particle or a part of one. `bare` pixels show the noise."""
-    found, excess = _detect(values, variances, freedom, near, bare, interrupt)
+@dataclass(frozen=True, eq=False)
+class Substrate:
+    """What the particles lie on or in: the one material, or the emptiness, that takes up most of the map's rim.
+
+    `pixels` is a sample of those that show it. It has no `bands` if they look empty, one by one. Its features, times
+    `weights`, lie in the span of the orthonormal rows of `basis`.
+    """
+
+    pixels: Ids
+    bands: bool
+    weights: Singles
+    basis: Singles
+
+
+def find_substrate(features: Features, rim: Flags, interrupt: Interrupt, *, may_have_bands: bool = True) -> Substrate:
+    """Without a substrate, as in a rock of several minerals, the result has no pixels and removes nothing."""
+    count, bins = features.values.shape
+    energies = np.concatenate([energy_of(features.values[part]) for part in chunks(count, bins, interrupt)])
+    limits = features.variances * noise_limit(features.freedom, 3)
+    empty, edge = energies <= limits, np.flatnonzero(rim)
+    edge = edge[spread_out(len(edge), SAMPLED)]
+
+    def alike(pixels: Ids, directions: Singles) -> Flags:
+        explained = (features.values[pixels] @ directions.T).clip(0) ** 2
+        return explained >= ((1 - ALIKE**2) * energies[pixels] - limits[pixels])[:, None]
+
+    banded, bands = edge[~empty[edge]], False
+    if may_have_bands and len(banded) > len(edge) / 2:
+        tried = unit_rows(features.values[banded[spread_out(len(banded), TRIED)]])
+        direction = tried[[alike(banded, tried).sum(axis=0).argmax()]]
+        for _ in range(3):
+            near = alike(banded, direction)[:, 0]
+            direction = unit_rows(unit_rows(features.values[banded[near]]).sum(axis=0, keepdims=True))
+        bands = bool(alike(banded, direction).sum() >= MIN_SUBSTRATE * len(edge))
+    if bands:
+        pixels = np.union1d(spread_out(count, 2 * SAMPLED), edge)
+        pixels = pixels[alike(pixels, direction)[:, 0] & ~empty[pixels]]
+    else:
+        pixels = np.flatnonzero(empty & (max(empty[edge].mean(), empty.mean()) >= MIN_EMPTY))
+    pixels = pixels[spread_out(len(pixels), SAMPLED)]
+    if len(pixels) < 2:
+        return Substrate(pixels[:0], False, np.ones(bins, np.float32), np.empty((0, bins), np.float32))
+    return _model_substrate(features, pixels, bands)
+
+
+def _model_substrate(features: Features, pixels: Ids, bands: bool) -> Substrate:
+    rows = features.values[pixels] / np.sqrt(features.variances[pixels])[:, None]
+    usual = np.median(rows, axis=0)
+    weights = (1 / np.hypot(1, BAND_ERROR * maximum_filter1d(np.abs(usual), 3))).astype(np.float32)
+    rows, usual = rows * weights, usual * weights
+    if not bands and energy_of(usual) < 1:  # no more than faint particles among the empty pixels would leave
+        return Substrate(pixels, False, weights, np.empty((0, len(weights)), np.float32))
+    basis = unit_rows(usual[None])
+    left = energy_of(project_out(rows, basis))
+    basis = unit_rows(rows[left <= np.quantile(left, 0.6)].sum(axis=0, keepdims=True))
+    for _ in range(MAX_VARIATIONS if len(rows) >= 16 else 0):
+        rest = project_out(rows, basis)
+        left = energy_of(rest)
+        typical = rest[left <= np.quantile(left, 0.6)]
+        variation = np.linalg.eigh(typical.T @ typical)[1][:, -1]
+        scores, quarter = np.sort(rest @ variation), len(rows) // 4
+        by_chance = 1 + np.sqrt(len(weights) / len(typical))
+        if (scores[quarter:] - scores[:-quarter]).min() < 0.64 * WIDESPREAD * by_chance:  # 0.64 σ hold a quarter
+            break
+        basis = np.concatenate([basis, variation[None]])
+    left = energy_of(project_out(rows, basis))
+    bare = left <= np.median(left) * noise_limit(features.freedom, 4) / features.freedom
+    return Substrate(pixels[bare], bands, weights, basis.astype(np.float32))
+
+
+def find_segments(features: Features, substrate: Substrate, near: Neighbours, interrupt: Interrupt) -> Ids:
+    """The number of each pixel's segment, or -1. The substrate is first taken out of the features, in place."""
+    values, variances, freedom = features.values, features.variances, max(features.freedom - len(substrate.basis), 1)
+    for part in chunks(len(values), values.shape[1], interrupt):
+        values[part] = project_out(values[part] * substrate.weights, substrate.basis)
+    found, excess = _detect(values, variances, freedom, near, substrate.pixels, interrupt)
     around = near.highest(found, 2)
     pixels = np.flatnonzero(around)
     labels = np.full(len(values), -1)
     if len(pixels):
         local, variances = near.among(pixels), variances[pixels] * excess
         kinds, amounts = _sort_into_kinds(values, pixels, variances, freedom, local, interrupt)
-        pieces = _outline(amounts, variances, local.within(kinds), found[pixels], near.highest(~around, 2)[pixels])
-        own_light = (amounts > OUTSHONE * local.highest(amounts, 2)) & (pieces >= 0)
-        labels[pixels] = renumber(pieces, np.bincount(pieces[own_light], minlength=pieces.max() + 1) > 0)
+        segments = _outline(amounts, variances, local.within(kinds), found[pixels], near.highest(~around, 2)[pixels])
+        not_halo = (amounts > HALO * local.highest(amounts, 2)) & (segments >= 0)
+        labels[pixels] = renumber(segments, np.bincount(segments[not_halo], minlength=segments.max() + 1) > 0)
     return labels
 
 
@@ -72,7 +166,7 @@ def _detect(
 
 
 def _threshold(bare: Singles, freedom: int, count: int, whole: int) -> float:
-    """What noise would reach, or what the bare pixels would by their lower half, which particles nearby leave alone."""
+    """The higher of two limits: of χ² noise, and from the bare pixels' lower half, which no nearby particle lifts."""
     if not freedom:
         return math.inf
     overfit = 1 + whole / count if freedom < whole else 1  # principal directions follow their own pixels' noise
@@ -103,24 +197,24 @@ def _sort_patch(
     rows: Singles, variances: Singles, freedom: int, mean: Any, interrupt: Interrupt
 ) -> tuple[Ids, Singles]:
     """Take the pixel that the kinds so far leave most of, make a kind of those like it, and go on while any is left."""
-    smoothed, calmer = mean @ rows, mean.power(2) @ variances
-    both, limits = (rows, smoothed), np.array([variances, calmer]) * noise_limit(freedom, SIGMAS)
+    smoothed, less_noise = mean @ rows, mean.power(2) @ variances
+    both, limits = (rows, smoothed), np.array([variances, less_noise]) * noise_limit(freedom, SIGMAS)
     energies = np.array([energy_of(each) for each in both])
     left, basis = (1 - ALIKE**2) * energies - limits, np.empty((0, rows.shape[1]), np.float32)
     kinds: list[Singles] = []
     while len(kinds) < MAX_KINDS and (left.max() > 0 or not kinds):
         interrupt()
         scale, seed = np.unravel_index(left.argmax(), left.shape) if left.max() > 0 else (1, energies[1].argmax())
-        direction = _kind_like(seed, both[scale], rows, (variances, calmer)[scale], freedom)
+        direction = _kind_like(seed, both[scale], rows, (variances, less_noise)[scale], freedom)
         kinds.append(direction)
         new = unit_rows(direction - (basis @ direction) @ basis)
         basis = np.concatenate([basis, new[None]])
         left -= np.array([each @ new for each in both]) ** 2
         left[scale, seed] = 0
     alone, together = (each @ np.array(kinds).T for each in both)
-    clear = alone.max(axis=1) > CLEAR * np.sqrt(variances)
+    clear = alone.max(axis=1) > CLEAR_SIGMAS * np.sqrt(variances)
     own = np.where(clear, alone.argmax(axis=1), together.argmax(axis=1))
-    return own, _amounts(rows, own, np.where(clear, alone.max(axis=1), together.max(axis=1)))
+    return own, _amounts_of_kind(rows, own, np.where(clear, alone.max(axis=1), together.max(axis=1)))
 
 
 def _kind_like(seed: np.intp, seen: Singles, rows: Singles, variances: Singles, freedom: int) -> Singles:
@@ -129,13 +223,13 @@ def _kind_like(seed: np.intp, seen: Singles, rows: Singles, variances: Singles, 
     for _ in range(3):
         along, blur = seen @ unit_rows(total), min(freedom * noise / (energy_of(total) or 1.0), 0.5)
         like = (1 - ALIKE**2 - blur) * energies - along**2 < variances * noise_limit(freedom, 3)
-        like &= along > np.maximum(along[seed] / 4, FLOOR * np.sqrt(variances))
+        like &= along > np.maximum(along[seed] / 4, MIN_SIGMAS * np.sqrt(variances))
         like[seed] = True
         total, noise = like.astype(np.float32) @ rows, variances[like].sum()
     return unit_rows(total)
 
 
-def _amounts(rows: Singles, kinds: Ids, strengths: Singles) -> Singles:
+def _amounts_of_kind(rows: Singles, kinds: Ids, strengths: Singles) -> Singles:
     """How much each pixel has of the mean spectrum of its kind, from which it is left out, with its noise."""
     weights = strengths.clip(0) / (strengths.max() or 1.0)
     sums = sum_by(kinds, rows, weights)
@@ -148,33 +242,33 @@ def _amounts(rows: Singles, kinds: Ids, strengths: Singles) -> Singles:
 
 
 def _outline(amounts: Singles, variances: Singles, near: Neighbours, found: Flags, outer: Flags) -> Ids:
-    """Each pixel is judged on as few of its neighbours as make its kind clear. `outer` ones lie near bare ground."""
+    """Each pixel is averaged with as few neighbours as make its amount clear. `outer` ones lie near the substrate."""
     inside, undecided = np.zeros(len(amounts), bool), np.ones(len(amounts), bool)
     values, noise = amounts, variances
     for passes in range(3):
         sigma, top, bottom = np.sqrt(noise), near.highest(values, 2), -near.highest(-values, 2)
-        edge = (values < (top - 1.5 * sigma) / 2) & (outer | (bottom < FALLEN * top))
-        now = undecided & ((top > CLEAR * sigma) | (passes == 2))
-        inside[now] = ((values > FLOOR * sigma) & ~edge)[now]
+        edge = (values < (top - 1.5 * sigma) / 2) & (outer | (bottom < EDGE_LEVEL * top))
+        now = undecided & ((top > CLEAR_SIGMAS * sigma) | (passes == 2))
+        inside[now] = ((values > MIN_SIGMAS * sigma) & ~edge)[now]
         undecided &= ~now
         values, noise = near.mean @ values, near.mean @ noise * 0.5 if passes else near.mean.power(2) @ noise
     labels = near.regions(inside)
     count, own = labels.max() + 1, labels[inside]
     sure = np.bincount(own, amounts[inside], count) > SIGMAS * np.sqrt(np.bincount(own, variances[inside], count))
     sure &= np.bincount(own, found[inside], count) > 0
-    # What lies on the slope of a stronger piece is that one's stray light.
+    # What lies on the slope of a stronger segment is that one's stray light.
     peak, beside = np.full((2, count), -np.inf)
     np.maximum.at(peak, own, amounts[inside])
     np.maximum.at(beside, own, near.highest(np.where(inside, -np.inf, amounts))[inside])
     return renumber(labels, sure & (peak >= beside))
 
 
-def join_pieces(
+def join_segments(
     labels: Ids, values: Singles, near: Neighbours, names: Sequence[str | None], guesses: Sequence[str | None]
 ) -> Ids:
-    """Join touching pieces that are alike or have the same likeliest substance, but never two that have other names.
+    """Join touching segments that are similar or have the same likeliest substance, the most similar first.
 
-    The most alike go first.
+    Two that are matched to different names are never joined.
     """
     first, second = (labels[end] for end in near.pairs())
     touching = np.unique(np.column_stack([first, second])[(first >= 0) & (first < second)], axis=0)
@@ -182,22 +276,65 @@ def join_pieces(
     cosines = np.array([directions[one] @ directions[other] for one, other in touching])
     roots, named = np.arange(len(names)), list(names)
 
-    def root_of(piece: int) -> int:
-        while roots[piece] != piece:
-            roots[piece] = roots[roots[piece]]
-            piece = roots[piece]
-        return piece
+    def root_of(segment: int) -> int:
+        while roots[segment] != segment:
+            roots[segment] = roots[roots[segment]]
+            segment = roots[segment]
+        return segment
 
     for at in np.argsort(-cosines, kind="stable").tolist():
-        first_guess, second_guess = (guesses[piece] for piece in touching[at])
+        first_guess, second_guess = (guesses[segment] for segment in touching[at])
         one, other = map(root_of, touching[at].tolist())
-        alike = cosines[at] >= SAME or (first_guess and first_guess == second_guess)
+        alike = cosines[at] >= SAME_PARTICLE or (first_guess and first_guess == second_guess)
         if named[one] == named[other] if named[one] and named[other] else alike:
             roots[other], named[one] = one, named[one] or named[other]
-    joined = np.unique([root_of(piece) for piece in range(len(names))], return_inverse=True)[1]
+    joined = np.unique([root_of(segment) for segment in range(len(names))], return_inverse=True)[1]
     return np.append(joined, -1)[labels].astype(np.int64)
 
 
 def renumber(labels: Ids, kept: Flags) -> Ids:
     """The labels with only these left, numbered from 0 in their order."""
     return np.append(np.where(kept, np.cumsum(kept) - 1, -1), -1)[labels]
+
+
+def measure_particles(labels: Ids, places: Places, layout: Layout, rim: Flags) -> tuple[Floats, list[dict[str, Any]]]:
+    """For each label from 0 up: the length, area or volume that it takes up, and the measures that a `Particle` has."""
+    pixels, sizes = np.bincount(labels[labels >= 0]), sum_by(labels, layout.sizes)
+    weights = layout.sizes + 1e-9 * layout.sizes.mean()  # a scattered point that is crowded out of the raster has none
+    centres = sum_by(labels, places.positions, weights) / sum_by(labels, weights)[:, None]
+    along = dict(zip(places.axes, centres.T, strict=True))
+    columns = {"x": along["number"]} if "number" in along else {}
+    columns |= {axis: along[axis] for axis in ("x", "y", "z", "time") if axis in along}
+    if layout.dimensions == 1:
+        columns["length"], at_edge = sizes, np.isin(np.arange(len(pixels)), labels[layout.cells[[0, -1]]])
+    else:
+        spans, at_edge = _feret_diameters(labels, layout, pixels, sizes), sum_by(labels, 1.0 * rim) > 0
+        columns |= {"length": spans.max(axis=0), "width": spans.min(axis=0), "area": sizes}
+    if layout.dimensions == 3:
+        columns |= {"volume": sizes, "area": _seen_from_above(labels, layout, len(pixels))}
+    measures = []
+    for at, count in enumerate(pixels.tolist()):
+        # In its last digits, a fitted lattice differs from the round numbers that it was set to.
+        rounded = {name: float(f"{values[at]:.11g}") for name, values in columns.items()}
+        measures.append({"pixels": count, "at_edge": bool(at_edge[at]), **rounded})
+    return sizes, measures
+
+
+def _feret_diameters(labels: Ids, layout: Layout, pixels: Ids, sizes: Floats) -> Floats:
+    """By direction and particle, the distance between parallel tangents. A volume is seen along its third axis."""
+    inside = np.flatnonzero(labels >= 0)
+    starts, own = np.cumsum(pixels) - pixels, layout.own[inside[np.argsort(labels[inside], kind="stable")], :2]
+    spans, spacing = np.empty((TURNS, len(pixels))), (sizes / pixels) ** (1 / layout.dimensions)
+    for turn, angle in enumerate(np.arange(TURNS if len(inside) else 0) * np.pi / TURNS):
+        direction = np.array([np.cos(angle), np.sin(angle)])
+        along = own @ direction
+        spans[turn] = np.maximum.reduceat(along, starts) - np.minimum.reduceat(along, starts)
+        # A pixel reaches half a step beyond its centre.
+        spans[turn] += np.hypot(*direction * layout.steps[:2]) if layout.regular else spacing
+    return spans
+
+
+def _seen_from_above(labels: Ids, layout: Layout, count: int) -> Floats:
+    columns = np.sort(np.append(labels, -1)[layout.cells].reshape(-1, layout.cells.shape[2]), axis=1)
+    first = (columns >= 0) & (np.diff(columns, axis=1, prepend=-1) != 0)
+    return np.bincount(columns[first], minlength=count) * np.prod(layout.steps[:2])

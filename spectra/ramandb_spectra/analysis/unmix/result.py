@@ -46,10 +46,6 @@ def check_options(method: str, region: Interval | None, paper: PaperOptions = DE
             raise InvalidInput(f"{name} is {value!r:.40}; give a number from {low} to {high}, whole for factors")
 
 
-def _no_points() -> Floats:
-    return np.empty(0)
-
-
 @dataclass(frozen=True)
 class Component:
     """One substance in a mixture, however many of its references were used; `reference_id` is the strongest.
@@ -64,7 +60,7 @@ class Component:
     fraction: float
     reference_id: int
     shift: float = 0.0
-    curve: Floats = field(default_factory=_no_points, repr=False, compare=False)
+    curve: Floats = field(default_factory=lambda: np.empty(0), repr=False, compare=False)
 
 
 @dataclass(frozen=True)

@@ -1,78 +1,83 @@
-"""Unmix a spectrum by any of the four methods."""
+"""Unmix a spectrum by any of the four methods, and report its components and what they leave unexplained."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.signal import savgol_filter
+from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
-from ramandb_spectra.analysis.unmix import best, pls, stepwise
-from ramandb_spectra.analysis.unmix.best_report import report_selection
-from ramandb_spectra.analysis.unmix.pool import Template
-from ramandb_spectra.analysis.unmix.report import Part, report
-from ramandb_spectra.analysis.unmix.result import DEFAULTS, PaperOptions, Unmixing, check_options
-from ramandb_spectra.analysis.unmix.source import ReferenceSource
-from ramandb_spectra.analysis.unmix.traces import (
-    BEST_RANGE,
+from ramandb_spectra.analysis.library import ReferenceLibrary
+from ramandb_spectra.analysis.unmix import best, papers
+from ramandb_spectra.analysis.unmix.result import DEFAULTS, Component, PaperOptions, Unmixing, check_options
+from ramandb_spectra.analysis.unmix.templates import (
     MIN_OVERLAP,
     STEP,
+    Candidates,
+    Contribution,
+    Decomposition,
+    Template,
     Trace,
     Window,
     remove_baseline,
     trace_of,
 )
-from ramandb_spectra.analysis.unmix.unexplained import with_unexplained_bands
 from ramandb_spectra.core.axis import Grid
 from ramandb_spectra.core.errors import InvalidInput
 from ramandb_spectra.core.progress import Interrupt, never
-from ramandb_spectra.core.spectrum import Floats, Interval, Spectrum
+from ramandb_spectra.core.spectrum import Flags, Floats, Interval, Spectrum
+from ramandb_spectra.matching.bands import END, SMOOTHING, SURROUNDINGS, TOLERANCE, find_bands, split_bands
 from ramandb_spectra.matching.prepare import prepare
 from ramandb_spectra.matching.scans import Prepared
 from ramandb_spectra.signal.blas import one_blas_thread
+from ramandb_spectra.signal.filters import band_pass
 
-PAPER_RANGE, PAPER_STEP, PAPER_HEIGHT = (300.0, 1700.0), 1.0, 100.0
-DERIVATIVE_POINTS, DERIVATIVE_ORDER = 21, 2  # the paper's Savitzky-Golay filter
+BEST_RANGE = (150.0, 3700.0)  # cm⁻¹; lower down, scans show their filter more than their sample
+PAPER_RANGE = (300.0, 1700.0)
 MAX_RANGE = (0.0, 5000.0)  # cm⁻¹; past every fundamental, and bounds the work
 MAX_TEMPLATES = 100  # that the paper's methods try in each round
 PRESELECTED = 20  # templates for them from a larger library: as many as the paper tuned its stop rules on
+NOTABLE_BAND = 0.04  # of the strongest band, for a warning; vials and impurities leave less
+MAX_NAMED = 8  # bands in a warning
+ABOVE_FIT = 2.0  # times the fitted band beside it; a lower band of the residual may be only that band's misfit
+POOR_FIT = 0.8  # explained; a right set of references from another instrument seldom gives less
 
 
 @one_blas_thread()
 def unmix(
     spectrum: Spectrum,
-    source: ReferenceSource,
+    library: ReferenceLibrary,
     method: str = "best",
     region: Interval | None = None,
     interrupt: Interrupt = never,
-    grid: Grid | None = None,
     paper: PaperOptions = DEFAULTS,
+    allowed: Flags | None = None,
 ) -> Unmixing:
-    """The references that the spectrum is a sum of, over `region` in cm⁻¹ or the method's own range.
-
-    Its bands are picked on `grid`.
-    """
+    """The `allowed` references that the spectrum is a sum of, over `region` in cm⁻¹ or the method's own range."""
     check_options(method, region, paper)
-    sample = trace_of(spectrum)
-    window = _window_of(sample, region or (BEST_RANGE if method == "best" else PAPER_RANGE))
-    scan = prepare(spectrum, grid or Grid())
-    if obstacle := _why_impossible(scan, source):
-        return replace(report(method, window, remove_baseline(sample, window), sample, ()), warnings=(obstacle,))
+    sample, candidates = trace_of(spectrum), Candidates(library, allowed)
+    window = _window_of(sample, *(region or (BEST_RANGE if method == "best" else PAPER_RANGE)))
+    scan = prepare(spectrum, library.grid)
+    if obstacle := _why_impossible(scan, candidates):
+        nothing = Decomposition(window, remove_baseline(sample, window))
+        return replace(_report(method, sample, nothing), warnings=(obstacle,))
     if method == "best":
-        result = report_selection(best.select_templates(sample, window, source, interrupt))
+        found = best.select_templates(sample, window, candidates, interrupt).decomposition()
     else:
-        templates = _templates_for_paper_methods(sample, window, source, interrupt)
-        result = _unmix_by_paper_method(method, sample, replace(window, step=PAPER_STEP), templates, interrupt, paper)
-    return with_unexplained_bands(result, scan)
+        templates = _preselect(sample, window, candidates, interrupt)
+        found = papers.decompose(method, sample, window, templates, paper, interrupt)
+    result = _report(method, sample, found)
+    bands = _unexplained_bands(result, scan)
+    return replace(result, unexplained_bands=tuple(bands), warnings=_warnings(result, bands))
 
 
-def _why_impossible(scan: Prepared, source: ReferenceSource) -> str:
+def _why_impossible(scan: Prepared, candidates: Candidates) -> str:
     if scan.quality.problem:
         return f"the scan is unusable: {scan.quality.problem}"
-    return "" if source.references else "there is no reference to choose from; add some, or widen the search"
+    return "" if candidates.count else "there is no reference to choose from; add some, or widen the search"
 
 
-def _window_of(sample: Trace, region: Interval) -> Window:
+def _window_of(sample: Trace, low: float, high: float) -> Window:
     """The part of the region that the sample covers."""
-    low, high = region
     window = Window(*MAX_RANGE, STEP).within(low, high).within(float(sample.x[0]), float(sample.x[-1]))
     if window.high - window.low < MIN_OVERLAP + 2 * STEP:
         raise InvalidInput(
@@ -82,54 +87,108 @@ def _window_of(sample: Trace, region: Interval) -> Window:
     return window
 
 
-def _templates_for_paper_methods(
-    sample: Trace, window: Window, source: ReferenceSource, interrupt: Interrupt
-) -> list[Template]:
-    """All of a small library. From a large one, what `best` finds, and then the substances that came closest."""
-    if source.references <= MAX_TEMPLATES:
+def _preselect(sample: Trace, window: Window, candidates: Candidates, interrupt: Interrupt) -> list[Template]:
+    """For the paper's methods: all of a few candidates, or else what `best` finds and the substances next to those."""
+    if candidates.count <= MAX_TEMPLATES:
         templates = []
-        for id_ in source.ids():
+        for row in candidates.rows():
             interrupt()
-            templates.append(Template(id_, source.name(id_), trace_of(source.spectrum(id_))))
+            templates.append(candidates.template(row))
         return templates
-    found = best.select_templates(sample, window, source, interrupt)
-    close = [found.pool.templates[row] for row in sorted(found.pool.promise, key=lambda row: -found.pool.promise[row])]
+    found = best.select_templates(sample, window, candidates, interrupt)
     by_name: dict[str, Template] = {}
-    for template in found.templates + close:
+    for template in found.templates + sorted(found.significance, key=lambda each: -found.significance[each]):
         by_name.setdefault(template.name, template)
     return list(by_name.values())[:PRESELECTED]
 
 
-def _unmix_by_paper_method(
-    method: str, sample: Trace, window: Window, templates: list[Template], interrupt: Interrupt, paper: PaperOptions
-) -> Unmixing:
-    measured = remove_baseline(sample, window)
-    kept = sample.measured(window)
-    flats = {each: flat for each in templates if (flat := kept * remove_baseline(each.trace, window)).max() > 1e-6}
-    if not flats or measured.max() <= 0:
-        return report(method, window, measured, sample, ())
-    templates, scale = list(flats), PAPER_HEIGHT / measured.max()
-    scales = PAPER_HEIGHT / np.array([flat.max() for flat in flats.values()])[:, None]
-    rows, factors = scales * np.array(list(flats.values())), None
-    if method == "canberra":
-        bends = kept * scales * np.array([_second_derivative(template.trace, window) for template in templates])
-        target = scale * _second_derivative(sample, window)
-        accepted, rounds = stepwise.select_stepwise(
-            target, bends, templates, stepwise.CANBERRA.with_thresholds(paper), interrupt
-        )
-    elif method == "nnls":
-        accepted, rounds = stepwise.select_stepwise(
-            scale * measured, rows, templates, stepwise.LEAST_SQUARES.with_thresholds(paper), interrupt
-        )
-    else:
-        accepted, rounds, factors = pls.select_by_pls(scale * measured, rows, templates, interrupt, paper)
-    parts = [Part(templates[row], amount * rows[row] / scale) for row, amount in accepted.items()]
-    return replace(report(method, window, measured, sample, parts, rounds), factors=factors)
+def _report(method: str, sample: Trace, found: Decomposition) -> Unmixing:
+    """The curves come in near 1, where their squares are safe, and go out in the scan's own unit, less its gaps.
+
+    What the stand-ins fitted is an unknown share, and is left in the residual.
+    """
+    kept, scale = sample.measured(found.window), sample.scale
+    measured, parts = found.measured[kept], [replace(part, curve=part.curve[kept]) for part in found.parts]
+    every = _components(parts, float(measured.max()) or 1.0, scale)
+    stand_ins = [each for each in every if each.name in found.stand_ins]
+    curves = [part.curve for part in parts if part.template.name not in found.stand_ins]
+    fit = sum(curves, np.zeros(len(measured)))
+    residual = measured - fit
+    return Unmixing(
+        method=method,
+        components=tuple(each for each in every if each.name not in found.stand_ins),
+        explained=max(0.0, 1 - float(residual @ residual) / (float(measured @ measured) or 1.0)) if curves else 0.0,
+        unexplained_bands=(),
+        warnings=(),
+        x=found.window.x[kept],
+        measured=measured * scale,
+        fit=fit * scale,
+        residual=residual * scale,
+        rounds=tuple(found.rounds),
+        factors=found.factors,
+        unknown_fraction=sum((each.fraction for each in stand_ins), 0.0),
+        resembles=tuple(each.name for each in stand_ins),
+    )
 
 
-def _second_derivative(trace: Trace, window: Window) -> Floats:
-    """Of the interpolated trace with its baseline still in, which the derivative all but removes."""
-    out, part = np.zeros(len(window.x)), trace.part(window)
-    values = np.interp(window.x[part], trace.x, trace.y)
-    out[part] = savgol_filter(values, DERIVATIVE_POINTS, DERIVATIVE_ORDER, deriv=2)
-    return out * trace.measured(window)
+def _components(parts: Sequence[Contribution], height: float, scale: float) -> list[Component]:
+    """One for each substance, the largest share first."""
+    areas = {part: float(np.maximum(part.curve, 0).sum()) for part in parts}
+    by_name: dict[str, list[Contribution]] = {}
+    for part in sorted(parts, key=lambda part: -areas[part]):
+        by_name.setdefault(part.template.name, []).append(part)
+    whole, found = sum(areas.values()), []
+    for name, own in by_name.items():
+        if (area := sum(areas[part] for part in own)) > 0:
+            curve, main = np.sum([part.curve for part in own], axis=0), own[0]
+            coefficient, reference_id = float(curve.max()) / height, main.template.reference_id
+            found.append(Component(name, coefficient, area / whole, reference_id, main.shift, curve * scale))
+    return sorted(found, key=lambda component: -component.fraction)
+
+
+def _unexplained_bands(result: Unmixing, scan: Prepared) -> dict[float, float]:
+    """The heights, by position, of the scan's bands that the fit lacks. The highest comes first."""
+    axis, unit = scan.grid.axis, np.abs(result.measured).max(initial=1e-300)
+    measured, fitted = (np.interp(axis, result.x, y / unit, left=0, right=0) for y in (result.measured, result.fit))
+    inside = scan.keep & (axis >= result.x[0]) & (axis <= result.x[-1])
+    top = float(np.abs(scan.signal[inside]).max(initial=0))
+    foreign = split_bands(scan, (fitted * top).astype(np.float32), inside)[1]
+    heights = dict(zip(foreign.positions.tolist(), foreign.heights.tolist(), strict=True))
+    for position, height in _residual_bands(measured, fitted, inside, scan.grid).items():
+        if all(abs(position - other) > 2 * TOLERANCE for other in heights):
+            heights[position] = height
+    return dict(sorted(heights.items(), key=lambda band: -band[1]))
+
+
+def _residual_bands(measured: Floats, fitted: Floats, inside: Flags, grid: Grid) -> dict[float, float]:
+    """The heights, by position, of the residual's own bands. In the scan they may be only shoulders of fitted ones."""
+    if not len(points := np.flatnonzero(minimum_filter1d(inside, 2 * round(END / grid.step) + 1, mode="constant"))):
+        return {}
+    widths = SMOOTHING / grid.step, SURROUNDINGS / grid.step
+    of_scan, of_fit = (band_pass(curve.astype(np.float32), *widths) for curve in (measured, fitted))
+    left, beside = of_scan - of_fit, maximum_filter1d(of_fit, 2 * round(TOLERANCE / grid.step) + 1)
+    found = find_bands((measured - fitted).astype(np.float32), (points[0], points[-1] + 1), grid)
+    heights = np.minimum(left, of_scan)[found.points] / max(of_scan.max(), 1e-12)
+    own = np.isin(found.points, points) & (heights >= NOTABLE_BAND) & (left > ABOVE_FIT * beside)[found.points]
+    return dict(zip(found.positions[own].tolist(), heights[own].tolist(), strict=True))
+
+
+def describe_resemblance(names: Sequence[str]) -> str:
+    return f"only resembles {' and '.join(names)}: its bands differ, as a relative's or a solution's do"
+
+
+def _warnings(result: Unmixing, bands: dict[float, float]) -> tuple[str, ...]:
+    remedy, warnings = "add its reference, or widen the candidates", []
+    if result.resembles:
+        return (f"an unknown component {describe_resemblance(result.resembles)}; {remedy}",)
+    if not result.components:
+        return (f"no reference fits, so the sample is an unlisted substance; {remedy}",)
+    if notable := [position for position, height in bands.items() if height >= NOTABLE_BAND][:MAX_NAMED]:
+        where = ", ".join(f"{position:.0f}" for position in sorted(notable))
+        warnings.append(f"an unlisted component may remain, as nothing explains the signal at {where} cm-1; {remedy}")
+    if result.explained < POOR_FIT:
+        warnings.append(
+            f"only {result.explained:.0%} of the signal is explained; an unlisted component may remain, "
+            "and those listed may be standing in for it"
+        )
+    return tuple(warnings)

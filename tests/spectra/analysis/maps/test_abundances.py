@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy.optimize import nnls
 
-from ramandb_spectra.analysis.maps.abundances import band_weights, fit_amounts
+from ramandb_spectra.analysis.maps.analyse import band_weights
+from ramandb_spectra.analysis.maps.components import fit_amounts
 
 
 def test_amounts_are_those_of_non_negative_least_squares():

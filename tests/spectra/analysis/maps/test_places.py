@@ -3,8 +3,8 @@ import pytest
 
 from ramandb import InvalidInput, Stack
 from ramandb_spectra.analysis.maps.neighbours import find_neighbours
-from ramandb_spectra.analysis.maps.places import lay_out, places_of
-from ramandb_spectra.analysis.maps.shapes import measure
+from ramandb_spectra.analysis.maps.particles import measure_particles
+from ramandb_spectra.analysis.maps.places import Places, lay_out, places_of
 from tests.simulated_maps import lattice
 
 RNG = np.random.default_rng(0)
@@ -53,10 +53,11 @@ def test_a_rod_has_its_length_and_width_and_a_volume_its_shadow():
     positions = lattice(10, 6, 4)
     labels = np.where((np.abs(positions - [22.5, 12.5, 7.5]) < [20, 5, 5]).all(axis=1), 0, -1)
     layout = lay_out(positions)
-    rod = measure(labels, positions, layout, find_neighbours(layout)[1])
-    assert (rod.sizes[0], rod.areas[0], rod.widths[0]) == pytest.approx((40 * 10 * 10, 400, 10))
-    assert rod.lengths[0] == pytest.approx(40.4, abs=0.1) and not rod.at_edge[0]
-    assert rod.centres[0] == pytest.approx([22.5, 12.5, 7.5])
+    places = Places(positions, ("x", "y", "z"), "µm")
+    sizes, (rod,) = measure_particles(labels, places, layout, find_neighbours(layout)[1])
+    assert (sizes[0], rod["volume"], rod["area"], rod["width"]) == pytest.approx((4000, 4000, 400, 10))
+    assert rod["length"] == pytest.approx(40.4, abs=0.1) and not rod["at_edge"]
+    assert [rod[axis] for axis in "xyz"] == pytest.approx([22.5, 12.5, 7.5])
 
 
 def test_places_are_in_microns_or_else_times_or_numbers():

@@ -26,7 +26,7 @@ def test_a_blend_gives_its_substances_and_curves_that_add_up(method):
 
 @each_method
 def test_a_pure_sample_gives_one_component(method):
-    for sample in (scan(3), LIBRARY.spectrum(4)):
+    for sample in (scan(3), LIBRARY.spectra[3]):
         (part,) = unmix(sample, LIBRARY, method).components
         assert (part.name, part.fraction, part.coefficient) == ("substance 3", 1, pytest.approx(1, abs=0.06))
 

@@ -1,11 +1,17 @@
-"""Put spectra on a common axis. Apart from despiking, each step is linear, so a sum of spectra stays a sum."""
+"""What all the methods work on: the sample and the references, as traces on a common axis.
+
+Apart from despiking and baseline removal, each step is linear, so a sum of spectra stays a sum.
+"""
 
 import functools
 import math
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from ramandb_spectra.analysis.library import ReferenceLibrary
+from ramandb_spectra.analysis.unmix.result import Round
 from ramandb_spectra.core.axis import find_gaps, in_gaps, raman_shifts
 from ramandb_spectra.core.spectrum import Flags, Floats, Spectrum
 from ramandb_spectra.signal.baseline import whittaker_baseline
@@ -14,7 +20,6 @@ from ramandb_spectra.signal.noise import noise_by_fourth_differences
 from ramandb_spectra.signal.spikes import despike
 from ramandb_spectra.signal.usable_range import usable_range
 
-BEST_RANGE = (150.0, 3700.0)  # cm⁻¹; lower down, scans show their filter more than their sample
 STEP = 2.0  # cm⁻¹; two thirds of the σ that `best` smooths by, so no detail is lost
 MIN_OVERLAP = 100.0  # cm⁻¹; a shorter stretch holds too few bands to tell references apart
 BACKGROUND = 20.0  # cm⁻¹ σ; narrower loses the broad bands of liquids, and wider lets fluorescence through
@@ -52,9 +57,59 @@ class Trace:
         return ~in_gaps(window.x, find_gaps(self.x))
 
     def part(self, window: Window) -> slice:
-        """The window's points that were measured; empty if they are too few to use."""
+        """The window's points that lie in the trace's range; empty if they are too few to use."""
         first, last = int(window.x.searchsorted(self.x[0])), int(window.x.searchsorted(self.x[-1], "right"))
         return slice(first, last if (last - first) * window.step >= MIN_OVERLAP else first)
+
+
+@dataclass(frozen=True, eq=False)
+class Template:
+    """A reference that may be part of the mixture. Those with one name are one substance."""
+
+    reference_id: int
+    name: str
+    trace: Trace
+
+
+class Candidates:
+    """The `allowed` references of a library, or all of them. Each is read when it is first needed."""
+
+    def __init__(self, library: ReferenceLibrary, allowed: Flags | None) -> None:
+        self.library, self.allowed = library, allowed
+        self.count = library.count if allowed is None else int(np.count_nonzero(allowed))
+        references_of = library.reference_counts if allowed is None else np.bincount(library.substance[allowed])
+        self.substances = int(np.count_nonzero(references_of))
+        self._templates: dict[int, Template] = {}
+
+    def rows(self) -> Sequence[int]:
+        return range(self.count) if self.allowed is None else np.flatnonzero(self.allowed).tolist()
+
+    def template(self, row: int) -> Template:
+        if row not in self._templates:
+            trace = trace_of(self.library.spectrum(row))
+            self._templates[row] = Template(self.library.id_of(row), self.library.name(row), trace)
+        return self._templates[row]
+
+
+@dataclass(frozen=True, eq=False)
+class Contribution:
+    """What one reference adds to the fit."""
+
+    template: Template
+    curve: Floats
+    shift: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Decomposition:
+    """What a method finds. Its curves run over the window, in the unit of the sample's trace."""
+
+    window: Window
+    measured: Floats
+    parts: Sequence[Contribution] = ()
+    stand_ins: Container[str] = ()  # substances in the fit that only resemble what is in the sample
+    rounds: Sequence[Round] = ()
+    factors: int | None = None
 
 
 def trace_of(spectrum: Spectrum) -> Trace:
@@ -75,12 +130,13 @@ def high_pass(trace: Trace, window: Window) -> Floats:
         reach = min(round(3 * BACKGROUND / window.step), points - 1)
         before, after = 2 * values[0] - values[reach:0:-1], 2 * values[-1] - values[-2 : -reach - 2 : -1]
         background = gaussian_blur(np.concatenate([before, values, after]), BACKGROUND / window.step)[reach:-reach]
-        out[part] = (values - background) * _quadratic_taper(points, window.step)
+        inward = np.minimum(np.arange(points), np.arange(points)[::-1])
+        out[part] = (values - background) * np.minimum(inward * window.step / TAPER, 1.0) ** 2
     return out * trace.measured(window)
 
 
 def remove_baseline(trace: Trace, window: Window, bands: Floats | None = None) -> Floats:
-    """The trace less its baseline, and 0 where it was not measured. This step is not linear.
+    """The trace less its baseline, and 0 where it was not measured.
 
     Crowded bands lift a baseline, so it is found under the trace less whatever `bands` are known.
     """
@@ -88,8 +144,9 @@ def remove_baseline(trace: Trace, window: Window, bands: Floats | None = None) -
     if part.stop > part.start:
         values = resample_by_cell_means(trace.x, trace.y, window.x[part], window.step)
         noise = np.maximum(noise_by_fourth_differences(values, 3, 100), 1e-4).astype(np.float32)
-        rest = values if bands is None else (values - (bands * trace.measured(window))[part]).astype(np.float32)
+        rest = values
         if bands is not None:
+            rest = (values - (bands * trace.measured(window))[part]).astype(np.float32)
             noise += (MISFIT * gaussian_blur(np.abs(values - rest), BACKGROUND / window.step)).astype(np.float32)
         out[part] = values - whittaker_baseline(rest, noise, window.step)
     return out * trace.measured(window)
@@ -98,9 +155,3 @@ def remove_baseline(trace: Trace, window: Window, bands: Floats | None = None) -
 def blur_in_wavenumbers(values: Floats, sigma: float, step: float) -> Floats:
     """Gaussian smoothing by `sigma` cm⁻¹."""
     return gaussian_blur(values.astype(np.float32), round(sigma / step, 2)).astype(np.float64)
-
-
-@functools.lru_cache(maxsize=64)
-def _quadratic_taper(points: int, step: float) -> Floats:
-    inward = np.minimum(np.arange(points), np.arange(points)[::-1])
-    return np.minimum(inward * step / TAPER, 1.0) ** 2

@@ -3,7 +3,7 @@ import pytest
 from scipy.optimize import differential_evolution
 from scipy.signal import savgol_filter
 
-from ramandb_spectra.analysis.unmix import canberra
+from ramandb_spectra.analysis.unmix import papers
 from ramandb_spectra.analysis.unmix.result import PaperOptions
 from ramandb_spectra.analysis.unmix.unmix import unmix
 from ramandb_spectra.core.errors import InvalidInput
@@ -20,15 +20,15 @@ def bends(spectrum):
 
 def test_the_distance_is_canberras_and_two_zeros_add_nothing():
     templates, sample = np.array([[1.0, -1, 0, 1], [0, 0, 0, 1]]), np.array([1.0, 5, 0, 1])
-    assert canberra.canberra_distance(np.array([1.0, 2]), templates, sample) == 0 + 1 + 0 + 0.5
+    assert papers.canberra_distance(np.array([1.0, 2]), templates, sample) == 0 + 1 + 0 + 0.5
 
 
 @pytest.mark.parametrize("chosen", [[1], [5], [1, 2], [1, 5], [1, 2, 3]])
 def test_the_search_reaches_scipys_minimum(chosen):
     sample, templates = bends(blend({1: 1.0, 2: 0.6, 3: 0.3})), np.array([bends(LIBRARY.spectra[i]) for i in chosen])
-    bounds = [(0, canberra.MAX_COEFFICIENT)] * len(chosen)
-    theirs = differential_evolution(canberra.canberra_distance, bounds, (templates, sample), seed=0, tol=1e-3)
-    assert canberra.minimise(templates, sample, lambda: None)[1] <= theirs.fun * 1.001
+    bounds = [(0, papers.MAX_COEFFICIENT)] * len(chosen)
+    theirs = differential_evolution(papers.canberra_distance, bounds, (templates, sample), seed=0, tol=1e-3)
+    assert papers.minimise_canberra(templates, sample, lambda: None)[1] <= theirs.fun * 1.001
 
 
 def test_canberras_rounds_are_the_papers_tables_and_are_repeatable():
@@ -41,9 +41,9 @@ def test_canberras_rounds_are_the_papers_tables_and_are_repeatable():
     distances = [trial.distance for trial in second.trials]
     assert distances == sorted(distances) and distances[-1] <= 1401
     assert [t.difference for t in second.trials] == pytest.approx([100 * (d / distances[-1] - 1) for d in distances])
-    winner = bends(LIBRARY.spectrum(first.trials[0].reference_id))
+    winner = bends(LIBRARY.spectra[first.trials[0].reference_id - 1])
     scanned = min(
-        canberra.canberra_distance(np.array([c]), winner[None], bends(sample)) for c in np.linspace(0.01, 3, 1500)
+        papers.canberra_distance(np.array([c]), winner[None], bends(sample)) for c in np.linspace(0.01, 3, 1500)
     )
     assert first.trials[0].distance == pytest.approx(scanned, rel=1e-3)
 

@@ -1,0 +1,72 @@
+"""Find substances by a list of band positions: correlation shortlists, and the references' own bands decide."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ramandb_spectra.analysis.library import ReferenceLibrary, few_of_each_substance
+from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.core.spectrum import Flags, Floats, Ids
+from ramandb_spectra.matching.bands import find_bands
+from ramandb_spectra.signal.bands import Bands, match_bands
+
+DEFAULT_TOLERANCE, MAX_TOLERANCE = 5.0, 50.0  # cm⁻¹; two instruments in fair calibration differ by under the first
+SHORTLIST = 250  # references whose bands are picked; more would change the first hit for 1 mineral in 100
+RANKED, PER_SUBSTANCE = 20_000, 10  # references; keeps one much-measured substance from filling the shortlist
+BAND_WIDTH = 4.0  # cm⁻¹ σ of a typical band
+STRONG = 0.5  # of the strongest band; whoever lists a spectrum's bands would list such a one
+
+
+def search_by_bands(
+    library: ReferenceLibrary, allowed: Flags | None, positions: Floats, tolerance: float, k: int
+) -> Iterator[tuple[int, float, dict[str, Any]]]:
+    """The `k` substances whose bands best fit the positions, with ties by row.
+
+    For each: the row of its best reference, the score, and the lists of bands that a `BandHit` has.
+    """
+    axis = library.grid.axis
+    positions = _check_positions(positions, tolerance, axis)
+    rows = _shortlist(library, allowed, positions, tolerance)[: max(SHORTLIST, k * PER_SUBSTANCE)]
+    signals, spans = library.signals(rows)
+    bands = [find_bands(signal, span, library.grid) for signal, span in zip(signals, spans.tolist(), strict=True)]
+    scores = np.array([match_bands(positions, each, tolerance)[0] for each in bands])
+    order = np.lexsort((rows, -scores))[: np.count_nonzero(scores)]
+    for at in order[np.sort(np.unique(library.substance[rows[order]], return_index=True)[1])[:k]]:
+        measured = (positions >= axis[spans[at, 0]]) & (positions <= axis[spans[at, 1] - 1])
+        yield rows[at], scores[at], _compare(positions, measured, bands[at], tolerance)
+
+
+def _check_positions(positions: Floats, tolerance: float, axis: Floats) -> Floats:
+    if not len(positions):
+        raise InvalidInput("no band positions are given; list at least one, in cm-1")
+    if not 0 < tolerance <= MAX_TOLERANCE:
+        raise InvalidInput(f"the tolerance is {tolerance:g}; give more than 0 and at most {MAX_TOLERANCE:g} cm-1")
+    for position in positions:
+        if not axis[0] <= position <= axis[-1]:
+            raise InvalidInput(
+                f"the position {position:g} is outside the grid, {axis[0]:g} to {axis[-1]:g} cm-1; leave it out"
+            )
+    return np.unique(positions)
+
+
+def _shortlist(library: ReferenceLibrary, allowed: Flags | None, positions: Floats, tolerance: float) -> Ids:
+    """Rows by their correlation with a spectrum that has an equal band at each position, best first."""
+    width = np.hypot(max(BAND_WIDTH, library.grid.step), tolerance / 2)
+    drawn = np.exp(-0.5 * ((library.grid.axis - positions[:, None]) / width) ** 2).max(axis=0)
+    ranked = library.most_correlated(allowed, drawn, np.ones(len(drawn), bool), RANKED)
+    return np.array(few_of_each_substance(library, ranked, PER_SUBSTANCE), np.int64)
+
+
+def _compare(positions: Floats, measured: Flags, bands: Bands, tolerance: float) -> dict[str, Any]:
+    partners = match_bands(positions, bands, tolerance)[1]
+    found, used = partners >= 0, partners[partners >= 0]
+    return {
+        "matched": [
+            {"position": position, "found": bands.positions[band], "height": bands.heights[band]}
+            for position, band in zip(positions[found], used, strict=True)
+        ],
+        "missing": positions[~found & measured],
+        "unmeasured": positions[~found & ~measured],
+        "unlisted": np.sort(bands.positions[np.setdiff1d(np.flatnonzero(bands.heights >= STRONG), used)]),
+    }

@@ -1,0 +1,50 @@
+"""What the analyses need of a library, which may be far too large to hold in memory."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ramandb_spectra.core.axis import Grid
+from ramandb_spectra.core.spectrum import Flags, Ids, Singles, Spectrum
+
+
+class ReferenceLibrary(Protocol):
+    """The server's `Library`, which documents each method. A reference is known by its row, from 0 to `count`."""
+
+    grid: Grid
+    count: int
+    substance: Ids  # by row
+    active: Flags  # by row
+    provisional: Flags  # by substance
+    names: list[str]  # by substance
+
+    @property
+    def reference_counts(self) -> Ids: ...
+    def id_of(self, row: int) -> int: ...
+    def row(self, reference_id: int) -> int: ...
+    def find(self, name: str) -> int: ...
+    def name(self, row: int) -> str: ...
+    def spectrum(self, row: int) -> Spectrum: ...
+    def signals(self, rows: Ids) -> tuple[Singles, NDArray[np.int32]]: ...
+    def rows_of(self, substance: int) -> Ids: ...
+    def tagged(self, where: Mapping[str, str]) -> Flags: ...
+    def common_group(self, substance_ids: Iterable[int]) -> str | None: ...
+    def most_correlated(self, allowed: Flags | None, signal: np.ndarray, keep: Flags, k: int) -> Ids: ...
+
+
+def named_references(library: ReferenceLibrary) -> Flags:
+    """The references in use, less those of provisional substances, since nobody has said what those are."""
+    return library.active & ~library.provisional[library.substance]
+
+
+def few_of_each_substance(library: ReferenceLibrary, ranked: Ids, most: int) -> list[int]:
+    """The rows, less all but the first `most` of each substance. One that is much measured would fill a ranking."""
+    seen, rows = Counter[int](), []
+    for row, substance in zip(ranked.tolist(), library.substance[ranked].tolist(), strict=True):
+        seen[substance] += 1
+        if seen[substance] <= most:
+            rows.append(row)
+    return rows

@@ -1,0 +1,345 @@
+"""From a map's spectra to named and measured particles, components and images."""
+
+import contextlib
+import itertools
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from types import SimpleNamespace
+from typing import Any, ClassVar, Protocol
+
+import numpy as np
+
+from ramandb_spectra.analysis.library import ReferenceLibrary
+from ramandb_spectra.analysis.maps.components import Components, find_components, fit_substances
+from ramandb_spectra.analysis.maps.features import Features, drop_missing, find_features, remove_spikes
+from ramandb_spectra.analysis.maps.neighbours import Neighbours, chunks, find_neighbours, members, spread_out
+from ramandb_spectra.analysis.maps.options import MapOptions, check_map_size
+from ramandb_spectra.analysis.maps.particles import (
+    Substrate,
+    find_segments,
+    find_substrate,
+    join_segments,
+    measure_particles,
+    renumber,
+)
+from ramandb_spectra.analysis.maps.places import Layout, Places, lay_out
+from ramandb_spectra.analysis.unmix.unmix import describe_resemblance, unmix
+from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.core.progress import Interrupt, Progress
+from ramandb_spectra.core.spectrum import Flags, Floats, Ids, Interval, Singles, Spectrum
+from ramandb_spectra.matching.prepare import prepare
+from ramandb_spectra.matching.verdict import Verdict
+from ramandb_spectra.standardization.pipeline import Blank, Pipeline
+
+MAX_PARTICLES = 20_000  # that are named; each comes back with its spectrum
+NAMED_AT_ONCE = 200  # particles, between reports of progress
+REFERENCES_TRIED = 20  # of a chosen substance
+LIKELY = 0.5  # probability, above which a component is taken to be its first candidate
+SPECK = 2  # pixels; anything so small that has no bands is a broad spike
+MAX_SUBSTRATE = 2.0  # times its usual strength, that a particle may let through
+END_POINTS = 3  # whose mean is a band's baseline at each end
+
+
+class MapAnswer(Protocol):
+    """What the analysis reads of an `Identification`."""
+
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+
+    @property
+    def name(self) -> str | None: ...
+    @property
+    def verdict(self) -> Verdict: ...
+    @property
+    def candidates(self) -> Sequence[Any]: ...
+    @property
+    def components(self) -> Sequence[Any]: ...
+    @property
+    def group(self) -> str | None: ...
+    @property
+    def quality(self) -> Any: ...
+
+
+Identify = Callable[[list[Spectrum]], Iterable[MapAnswer]]
+
+
+@dataclass(frozen=True, eq=False)
+class MapAxis:
+    """The points in use, by rising `shifts`. `native` are the same points on the instrument's own axis."""
+
+    native: Floats
+    shifts: Floats
+    model: Spectrum  # has the unit and the laser
+    pipeline: Pipeline | None
+
+    def spectrum(self, y: np.ndarray) -> Spectrum:
+        """A spectrum made of the map's, calibrated. It names no instrument, so that it is never corrected twice."""
+        made = self.model.replace(x=self.native, y=y)
+        try:
+            return replace(self.pipeline, blank=None).apply(made) if self.pipeline else made.replace(x=self.shifts)
+        except InvalidInput:  # it is constant, and will be rejected as that
+            return made.replace(x=self.shifts, unit="cm-1")
+
+
+@dataclass(eq=False)
+class MapFinding:
+    """A particle, a component or the substrate. `details` are the other fields of its class in `ramandb.results`."""
+
+    spectrum: Spectrum
+    answer: MapAnswer
+    details: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class MapFindings:
+    """What a `MapAnalysis` is made of. Each image comes with its name."""
+
+    particles: list[MapFinding]
+    summary: list[SimpleNamespace]  # each has the fields of a `ParticleCount`
+    components: list[MapFinding]
+    substances: list[tuple[str, Singles]]
+    bands: list[tuple[str, Singles]]
+    substrate: MapFinding | None
+    labels: Ids
+    places: Places
+    layout: Layout
+    spikes: int
+    warnings: list[str]
+
+
+@dataclass(eq=False)
+class MapAnalyser:
+    """Analyses one map. `rows` times `scale` are its intensities, and are changed in place."""
+
+    rows: Singles
+    scale: float
+    axis: MapAxis
+    places: Places
+    options: MapOptions
+    library: ReferenceLibrary
+    identify: Identify
+    interrupt: Interrupt
+    present: Flags = field(init=False)  # which of the map's spectra are left in `rows`
+    near: Neighbours = field(init=False)  # among those
+    warnings: list[str] = field(init=False)
+
+    def run(self, progress: Progress) -> MapFindings:
+        """`progress` is told the per cent done of the whole call, of which the first 20 were to receive the map."""
+        options, interrupt, layout = self.options, self.interrupt, lay_out(self.places.positions)
+        beside, rim = find_neighbours(layout)
+
+        progress("Removing spikes", 20, 100)
+        self.rows, self.present = drop_missing(self.rows, beside, interrupt)
+        self.near, self.warnings = beside.bridging(self.present), self._first_warnings()
+        self._crop_and_subtract_blank()
+        noise, spikes = remove_spikes(self.rows, self.near, interrupt)
+        bands = [self._band_image(low, high) for low, high in options.bands]
+
+        progress("Finding the substrate", 40, 100)
+        features, edge = find_features(self.axis.shifts, self.rows, noise, self.near, interrupt), rim[self.present]
+        substrate = find_substrate(features, edge | ~edge.any(), interrupt, may_have_bands=options.substrate)
+        under = self._name([self._mean_of(substrate.pixels)], self.scale)[0] if substrate.bands else None
+        if under and under.answer.verdict == Verdict.REJECTED:  # a hot pixel or a ripple, on an empty background
+            under = None
+
+        progress("Finding components", 55, 100)
+        components, substances = self._unmix(features, filled=bool(under) or not len(substrate.pixels))
+
+        progress("Finding particles", 65, 100)
+        labels, particles = self._find_particles(features, substrate, progress)
+        counts = np.bincount(labels[labels >= 0])
+        kept = [_is_particle(each, pixels, under) for each, pixels in zip(particles, counts, strict=True)]
+        labels = beside.fill_in(renumber(labels, np.array(kept, bool)), self.present)
+        particles = list(itertools.compress(particles, kept))
+        if not (particles or under or components or bands):
+            remedy = "for a broad signal, ask for a band's image with `bands`"
+            self.warnings.append(f"no band stands above the noise; {remedy}")
+        sizes, measures = measure_particles(labels, self.places, layout, rim)
+        order = np.argsort(-sizes.astype(np.float32), kind="stable")
+        particles = [replace(particles[at], details={"number": k, **measures[at]}) for k, at in enumerate(order, 1)]
+        return MapFindings(
+            particles=particles,
+            summary=_summarise(particles, sizes[order], float(layout.sizes.sum()), options.size_classes),
+            components=components,
+            substances=substances,
+            bands=bands,
+            substrate=under,
+            labels=np.where(~self.present & (labels < 0), -1, np.append(np.argsort(order) + 1, 0)[labels]),
+            places=self.places,
+            layout=layout,
+            spikes=spikes,
+            warnings=self.warnings,
+        )
+
+    def _first_warnings(self) -> list[str]:
+        warnings = []
+        if missing := np.count_nonzero(~self.present):
+            warnings.append(f"{missing:,} of the spectra are constant or NaN, and are left out")
+        if self.places.unit == "pixel":
+            warnings.append("the file gives no distances, so sizes are in pixels; set `step` to a pixel's size in µm")
+        if not self.places.unit:
+            warnings.append(
+                "the spectra have no positions or times that differ, so they are taken as a series, in order"
+            )
+        if not self.library.active.any():
+            warnings.append("the library is empty, so nothing is named; add references, or see `ramandb libraries`")
+        return warnings
+
+    def _crop_and_subtract_blank(self) -> None:
+        """Keep the points past the laser line and the filter's edge. The blank is that of the calibration, if any."""
+        rows, axis, grid = self.rows, self.axis, self.library.grid
+        mean = rows[spread_out(len(rows), max(16, 2**22 // rows.shape[1]))].mean(axis=0, dtype=float)
+        low, high = self.options.region or (-np.inf, np.inf)
+        with contextlib.suppress(InvalidInput):  # the sampled spectra are all empty
+            first, end = prepare(Spectrum(axis.shifts, mean), grid).span
+            low, high = max(low, grid.axis[first]), min(high, grid.axis[end - 1])
+        if axis.pipeline and (blank := axis.pipeline.blank):
+            order = np.argsort(axis.native)
+            x, y = axis.native[order], mean[order] * self.scale
+            rows -= ((y - blank.apply(x, y))[order] / self.scale).astype(np.float32)
+        used = slice(int(axis.shifts.searchsorted(low)), int(axis.shifts.searchsorted(high, "right")))
+        check_map_size(len(rows), len(axis.shifts[used]))
+        self.axis, self.rows = replace(axis, native=axis.native[used], shifts=axis.shifts[used]), rows[:, used]
+
+    def _band_image(self, low: float, high: float) -> tuple[str, Singles]:
+        points, weights = band_weights(self.axis.shifts, (low, high))
+        return f"{low:g} to {high:g} cm-1", self._image(self.rows[:, points] @ weights)
+
+    def _unmix(self, features: Features, filled: bool) -> tuple[list[MapFinding], list[tuple[str, Singles]]]:
+        """The components, and the images of the chosen substances. A `filled` map has no empty background."""
+        options, shifts = self.options, self.axis.shifts
+        wanted = options.components if options.components is not None else "auto" if filled else 0
+        if not (wanted or options.substances):
+            return [], []
+        count = wanted if isinstance(wanted, int) and wanted else None
+        found = find_components(shifts, self.rows, features, self.near, count, self._plausible, self.interrupt)
+        substances = self._substance_images(features, found) if options.substances else []
+        components = self._name(found.spectra, 1.0) if wanted else []
+        signals = found.amounts.sum(axis=0, dtype=float) * found.areas
+        for k, component in enumerate(components):
+            share = float(signals[k] / (signals.sum() or 1.0))
+            component.details = {"number": k + 1, "share": share, "abundance": self._image(found.amounts[:, k])}
+            component.answer = self._unknown_if_only_similar(component.spectrum, component.answer)
+        return components, substances
+
+    def _plausible(self, spectra: Singles) -> bool:
+        """Whether these can be a map's components: no two are one substance, and only one lacks bands, as glass may."""
+        answers = [each.answer for each in self._name(spectra, 1.0)]
+        likely = [hit.name for found in answers for hit in found.candidates[:1] if (hit.probability or 0) > LIKELY]
+        return len(set(likely)) == len(likely) and sum(found.verdict == Verdict.REJECTED for found in answers) < 2
+
+    def _unknown_if_only_similar(self, spectrum: Spectrum, found: MapAnswer) -> MapAnswer:
+        """An ambiguous component is unknown if unmixing finds that its bands are not those of any candidate."""
+        if found.verdict != Verdict.AMBIGUOUS or not found.candidates or found.components:
+            return found
+        allowed = np.zeros(self.library.count, bool)
+        allowed[[self.library.row(hit.reference_id) for hit in found.candidates]] = True
+        with contextlib.suppress(InvalidInput):  # the range is too short to unmix
+            parts = unmix(spectrum, self.library, interrupt=self.interrupt, allowed=allowed)
+            if parts.resembles and not parts.components:
+                reason = f"it {describe_resemblance(parts.resembles)}"
+                return replace(found, verdict=Verdict.UNKNOWN, reason=reason, candidates=(), group=None)
+        return found
+
+    def _substance_images(self, features: Features, found: Components) -> list[tuple[str, Singles]]:
+        library, shifts = self.library, self.axis.shifts
+        ids = list(dict.fromkeys(map(library.find, self.options.substances)))
+        tried = [library.signals(own[spread_out(len(own), REFERENCES_TRIED)])[0] for own in map(library.rows_of, ids)]
+        amounts, good = fit_substances(shifts, features, library.grid.axis, tried, found.spectra, self.interrupt)
+        doubt = "fits poorly even where its image is brightest, which may show noise or a substance that resembles it"
+        self.warnings += [f"{library.names[id_]} {doubt}" for id_, fits in zip(ids, good, strict=True) if not fits]
+        return [(library.names[id_], self._image(amounts[:, k])) for k, id_ in enumerate(ids)]
+
+    def _find_particles(
+        self, features: Features, substrate: Substrate, progress: Progress
+    ) -> tuple[Ids, list[MapFinding]]:
+        """Each pixel's particle, and each particle with its answer. The substrate is taken out of the features."""
+        values, near = features.values, self.near
+        segments = find_segments(features, substrate, near, self.interrupt)
+        sizes = np.bincount(segments[segments >= 0])
+        if len(sizes) > MAX_PARTICLES:
+            counted = f"only the {MAX_PARTICLES:,} largest of {len(sizes):,} particles count"
+            self.warnings.append(f"{counted}; analyse the map in parts")
+            sizes[np.argsort(-sizes, kind="stable")[MAX_PARTICLES:]] = 0
+        segments = renumber(segments, sizes > 0)
+        bare = substrate.pixels[near.highest(segments)[substrate.pixels] < 0]  # faint particles passed for substrate
+        bare = bare if len(bare) > len(substrate.pixels) / 10 else substrate.pixels
+        background = Blank(self.axis.shifts, self._mean_of(bare)) if len(bare) else None
+        named = self._name_regions(segments, background, progress, 75, 92)
+        guesses = [each.answer.candidates[0].name if each.answer.candidates else None for each in named]
+        labels = join_segments(segments, values, near, [each.answer.name for each in named], guesses)
+        labels = renumber(labels, np.bincount(labels[labels >= 0]) >= self.options.min_pixels)
+        # Only a particle that is made of several segments has to be named again.
+        parts = np.unique(np.column_stack([labels, segments])[labels >= 0], axis=0)
+        joined, segment_of = np.bincount(parts[:, 0]) > 1, dict(parts.tolist())
+        again = iter(self._name_regions(renumber(labels, joined), background, progress, 92, 95))
+        return labels, [next(again) if joined[label] else named[segment_of[label]] for label in range(len(joined))]
+
+    def _name_regions(
+        self, labels: Ids, background: Blank | None, progress: Progress, first_percent: int, last_percent: int
+    ) -> list[MapFinding]:
+        """Identify the mean spectrum of the pixels with each label, less as much of the background as it holds."""
+        regions, shifts, named = members(labels), self.axis.shifts, []
+        for start in range(0, len(regions), NAMED_AT_ONCE):
+            progress("Naming particles", first_percent + (last_percent - first_percent) * start // len(regions), 100)
+            means = [self._mean_of(pixels) for pixels in regions[start : start + NAMED_AT_ONCE]]
+            if background:
+                means = [y - min(background.scale_for(shifts, y), MAX_SUBSTRATE) * background.y for y in means]
+            named += self._name(means, self.scale)
+        return named
+
+    def _name(self, spectra: Iterable[np.ndarray], scale: float) -> list[MapFinding]:
+        self.interrupt()
+        made = [self.axis.spectrum(y.astype(float) * scale) for y in spectra]
+        return list(map(MapFinding, made, self.identify(made)))
+
+    def _mean_of(self, pixels: Ids) -> Floats:
+        parts = chunks(len(pixels), self.rows.shape[1], self.interrupt)
+        return np.sum([self.rows[pixels[part]].sum(axis=0, dtype=float) for part in parts], axis=0) / len(pixels)
+
+    def _image(self, values: np.ndarray) -> Singles:
+        """A value for each spectrum of the map, in its own unit, from those of the spectra that are present."""
+        image = np.full(len(self.present), np.nan, np.float32)
+        with np.errstate(over="ignore"):
+            image[self.present] = values.astype(float) * self.scale
+        return image
+
+
+def _is_particle(found: MapFinding, pixels: int, substrate: MapFinding | None) -> bool:
+    """Not if it is the substrate, or differs from it by no band. Nor is a speck without bands."""
+    if found.answer.verdict == Verdict.REJECTED:
+        return pixels > SPECK and not substrate
+    return not (substrate and found.answer.name and found.answer.name == substrate.answer.name)
+
+
+def _summarise(
+    particles: Sequence[MapFinding], sizes: Floats, whole: float, classes: Sequence[float]
+) -> list[SimpleNamespace]:
+    """Count the particles of each substance, or else of each verdict and group."""
+    groups: dict[tuple[str | None, Verdict, str | None], list[int]] = {}
+    for at, answer in enumerate(particle.answer for particle in particles):
+        groups.setdefault((answer.name, answer.verdict, None if answer.name else answer.group), []).append(at)
+    rows = []
+    for (name, verdict, group), own in groups.items():
+        size, lengths = float(sizes[own].sum()), [particles[at].details["length"] for at in own]
+        by_size = np.bincount(np.searchsorted(classes, lengths, "right"), minlength=len(classes) + 1).tolist()
+        amounts = {"count": len(own), "size": size, "share": size / (sizes.sum() or 1.0), "coverage": size / whole}
+        rows.append(SimpleNamespace(name=name, verdict=verdict, group=group, by_size=by_size, **amounts))
+    return sorted(rows, key=lambda row: (list(Verdict).index(row.verdict), -row.count, -row.size))
+
+
+def band_weights(shifts: Floats, band: Interval) -> tuple[slice, Singles]:
+    """The points of a band, and the weights that give its area above the straight line between its ends."""
+    low, high = band
+    points = slice(int(shifts.searchsorted(low)), int(shifts.searchsorted(high, "right")))
+    x = shifts[points]
+    if not low < high or len(x) < 3:
+        raise InvalidInput(
+            f"the band {low:g} to {high:g} has {len(x)} points of the map, which covers {shifts[0]:.0f} to "
+            f"{shifts[-1]:.0f} cm-1; give a wider one inside that, the lower shift first"
+        )
+    weights = np.convolve(np.diff(x), [0.5, 0.5])
+    end = int(np.clip(len(x) // 5, 1, END_POINTS))
+    upper = weights @ (x - x[:end].mean()) / (x[-end:].mean() - x[:end].mean())
+    weights[:end] -= (x[-1] - x[0] - upper) / end
+    weights[-end:] -= upper / end
+    return points, weights.astype(np.float32)

@@ -1,1 +1,1 @@
-"""The command line. `main.COMMANDS` says which module holds each command."""
+"""The command line. `main.MODULES` says which module holds each command."""

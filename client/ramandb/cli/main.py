@@ -5,81 +5,82 @@ import importlib
 import os
 import sys
 from collections.abc import Sequence
-from typing import Any
 
 import ramandb
 from ramandb_spectra.core.errors import Error
 
-# heading -> command -> (module in commands/, summary). The module has a function or a Typer of the command's name.
+# heading -> command -> (module in commands/, summary). The module has a function or an `App` of the command's name.
 COMMANDS = {
-    "Start": {
-        "demo": ("demo", "See it all work on simulated spectra."),
-        "libraries": ("libraries", "List the public libraries, and add one."),
-        "add": ("add", "Add your own named spectra, or a pack, to the library."),
-        "identify": ("identify", "Name the substance in each file. Writes nothing."),
-        "stream": ("stream", "Log scans, name them, and enrol the unknown ones."),
-        "serve": ("serve", "Run the server for instruments and other computers."),
-        "ui": ("ui", "Open the web console."),
-    },
-    "Analyse": {
+    "Main commands": {
+        "demo": ("demo", "See how it all works, on simulated spectra."),
+        "libraries": ("add", "List the public spectral libraries, and add one."),
+        "add": ("add", "Add your own reference spectra to the library."),
+        "identify": ("identify", "Identify the substance in each spectrum."),
+        "stream": ("stream", "Identify scans, log them, and learn the unknown ones."),
         "unmix": ("unmix", "Resolve a mixture into library substances."),
-        "map": ("map", "Find the particles and components in a map."),
-        "bands": ("bands", "Search the library by a list of band positions."),
+        "map": ("map", "Find the particles and components in a Raman map."),
+        "check": ("check", "Pass or fail scans against the expected substance."),
         "peaks": ("peaks", "Find and fit peaks."),
-        "process": ("process", "Crop, smooth, subtract, deconvolve and more."),
-        "code": ("code", "Show a spectrum's delta code."),
+        "process": ("process", "Remove baselines, smooth, crop, subtract and more."),
+        "ui": ("serve", "Open the web console in your browser."),
+        "serve": ("serve", "Run a server for instruments and other computers."),
     },
-    "Quality control": {
-        "check": ("check", "Pass or fail scans against the substance that they should be."),
-        "amounts": ("amounts", "Calibrate on standards, and measure how much is there."),
+    "More analysis": {
+        "amounts": ("amounts", "Measure concentrations, from standards."),
+        "bands": ("codes", "Search the library by band positions."),
+        "difference": ("standardize", "Subtract two spectra, and measure band shifts."),
+        "code": ("codes", "Show a spectrum's delta code."),
     },
     "Instruments": {
-        "standardize": ("standardize", "Make a spectrum agree with a reference."),
-        "calibrate": ("calibrate", "Store a correction for all that an instrument sends."),
-        "calibrations": ("calibrations", "List, show and revoke calibrations."),
+        "calibrate": ("instruments", "Store a correction for an instrument's scans."),
+        "calibrations": ("instruments", "List, show and revoke calibrations."),
         "instruments": ("instruments", "Show each instrument's calibration and drift."),
-        "difference": ("difference", "Subtract two spectra and report band shifts."),
+        "standardize": ("standardize", "Align a spectrum with a reference."),
     },
-    "Library": {
-        "status": ("library", "Show the library's size and digest."),
+    "Look at the library": {
+        "status": ("library", "Show its size and digest."),
         "substances": ("library", "List substances."),
-        "references": ("library", "Find references by name and metadata."),
-        "pack": ("pack", "Write the library as one file, to add elsewhere."),
-        "audit": ("upkeep", "Find mislabelled references, synonyms and poor scans."),
-        "export": ("export", "Write spectra or the library as CSV, JCAMP-DX or NeXus."),
-        "evaluate": ("evaluate", "Measure how well the library identifies."),
-        "cluster": ("cluster", "Group references and find likely duplicates."),
+        "references": ("library", "Find reference spectra by name and metadata."),
+        "evaluate": ("evaluate", "Cross-validate its accuracy."),
+        "audit": ("curation", "Find mislabelled and poor references."),
+        "cluster": ("codes", "Cluster references, and find duplicates."),
+        "export": ("export", "Write spectra as CSV, JCAMP-DX or NeXus."),
+        "pack": ("export", "Write it as one file, to add elsewhere."),
     },
-    "Teach": {
-        "review": ("curation", "List the provisional substances that wait for a name."),
+    "Change the library": {
+        "review": ("curation", "List the unknowns that wait for a name."),
         "rename": ("curation", "Name or rename a substance."),
         "alias": ("curation", "Give a substance another name."),
-        "merge": ("curation", "Make two or more substances one."),
-        "group": ("curation", "Put near kin in a group."),
-        "confirm": ("curation", "Agree with an observation, and keep its scan."),
+        "merge": ("curation", "Merge substances into one."),
+        "group": ("curation", "Group similar substances."),
+        "confirm": ("curation", "Accept a scan's best match, and keep the scan."),
         "correct": ("curation", "Say what a scan really was, and keep it."),
-        "edit": ("edit", "Move references to another substance, or change their metadata."),
-        "retire": ("edit", "Take references out of searches."),
-        "restore-reference": ("edit", "Put retired references back."),
-        "undo": ("upkeep", "Reverse your last command, or any other."),
-        "history": ("log", "Tell a substance's story from the log."),
-        "settings": ("settings", "Show or change thresholds, retention and the limits of checks."),
+        "edit": ("curation", "Change references' substance or metadata."),
+        "retire": ("curation", "Take references out of searches."),
+        "restore-reference": ("curation", "Put retired references back."),
+        "settings": ("library", "Show or change thresholds and limits."),
+        "undo": ("log", "Reverse your last command, or any other."),
     },
-    "Operate": {
+    "Administration": {
         "log": ("log", "Show or follow the event log."),
-        "replay": ("replay", "Rebuild the index from the log, or change the recipe."),
-        "verify": ("verify", "Check the hash chain and the projections."),
-        "erase": ("erase", "Remove a scan's or a reference's data for good."),
-        "prune": ("erase", "Remove the points of old routine scans."),
-        "backup": ("backup", "Copy the database, even while it is serving."),
+        "history": ("log", "Show one substance's events."),
+        "erase": ("log", "Delete a scan's or a reference's data for good."),
+        "prune": ("log", "Delete the spectra of old routine scans."),
+        "verify": ("backup", "Check the database for damage."),
+        "backup": ("backup", "Copy the database, even while it is in use."),
         "restore": ("backup", "Make a database from a backup."),
-        "export-log": ("export_log", "Write the log in its portable form."),
-        "import-log": ("export_log", "Make a database from a portable log."),
-        "token": ("token", "Create, list and revoke access tokens."),
+        "export-log": ("backup", "Write the log as JSON lines."),
+        "import-log": ("backup", "Make a database from an exported log."),
+        "replay": ("backup", "Rebuild the index from the log."),
+        "token": ("serve", "Create, list and revoke access tokens."),
     },
 }
+MODULES = {name: module for group in COMMANDS.values() for name, (module, _) in group.items()}
 GC_ALLOCATIONS = 100_000  # between collections; at the default of 700 they take a tenth of a short command
-_MODULES = {name: module for group in COMMANDS.values() for name, (module, _) in group.items()}
+INTRODUCTION = """Usage: ramandb COMMAND [OPTIONS]
+
+A Raman spectral database that identifies substances and learns new ones.
+Start with `ramandb demo`. `ramandb COMMAND --help` gives a command's options."""
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -89,15 +90,19 @@ def main(arguments: Sequence[str] | None = None) -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # an old code page must not stop a name from printing
     if name in ("-h", "--help", "help"):
-        print(_overview())
+        print(INTRODUCTION)
+        for heading, group in COMMANDS.items():
+            print(f"\n{heading}:")
+            for command, (_, summary) in group.items():
+                print(f"  {command:<19}{summary}")
     elif name == "--version":
         print("ramandb", ramandb.__version__)
-    elif name in _MODULES:
+    elif name in MODULES:
         _run(name, rest)
     else:
         import difflib
 
-        close = difflib.get_close_matches(name, _MODULES, 1)
+        close = difflib.get_close_matches(name, MODULES, 1)
         hint = f"did you mean `ramandb {close[0]}`?" if close else "`ramandb --help` lists them"
         print(f"error: there is no command {name!r}; {hint}", file=sys.stderr)
         sys.exit(2)
@@ -106,59 +111,19 @@ def main(arguments: Sequence[str] | None = None) -> None:
 def _run(name: str, arguments: list[str]) -> None:
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")  # its failures reach the user as our own errors
     gc.set_threshold(GC_ALLOCATIONS)
-    import inspect
-
-    import typer
-
-    from ramandb.cli import output
-    from ramandb.cli.arguments.outputs import with_checked_outputs
-    from ramandb.cli.arguments.wildcards import with_wildcards
+    from ramandb.cli.output import warn
+    from ramandb.cli.parser import parser_of
     from ramandb.cli.stopping import BREAK, handling
 
-    app = getattr(importlib.import_module(f"ramandb.cli.commands.{_MODULES[name]}"), name.replace("-", "_"))
-    if not isinstance(app, typer.Typer):
-        command, app = app, typer.Typer(add_completion=False, rich_markup_mode=None)
-        app.command()(command)
-    for registered in app.registered_commands:
-        registered.callback = registered.callback and with_wildcards(
-            with_checked_outputs(inspect.unwrap(registered.callback))
-        )
-    parser = typer.main.get_command(app)
-    output.flags = _flags_of(parser)
+    module = importlib.import_module(f"ramandb.cli.commands.{MODULES[name]}")
+    parser = parser_of(getattr(module, name.replace("-", "_")))
     try:
         with handling(BREAK):
-            parser.main(arguments, f"ramandb {name}", help_option_names=["-h", "--help"])
+            parser.main(arguments, f"ramandb {name}", help_option_names=["-h", "--help"], max_content_width=120)
     except Error as error:
-        _fail(str(error))
+        warn(error, "error")
+        sys.exit(1)
     except OSError as error:
-        _fail(
-            f"{error.filename or name}: {error.strerror or error}; check the path, its permissions and the free space"
-        )
-
-
-def _flags_of(parser: Any) -> dict[str, str]:
-    """The flag for each keyword. One that is repeated, such as --band, also stands for the plural, `bands`."""
-    flags: dict[str, str] = {}
-    for command in (parser, *getattr(parser, "commands", {}).values()):
-        for option in command.params:
-            if flag := next((word for word in option.opts if word.startswith("--")), None):
-                flags |= dict.fromkeys([option.name, *[f"{option.name}s"] * option.multiple], flag)
-    return flags
-
-
-def _fail(message: str) -> None:
-    from ramandb.cli.output import warn
-
-    warn(message, "error")
-    sys.exit(1)
-
-
-def _overview() -> str:
-    lines = [
-        "Usage: ramandb COMMAND [OPTIONS]",
-        "",
-        "A Raman spectral database that names substances and learns new ones.",
-    ]
-    for heading, group in COMMANDS.items():
-        lines += ["", f"{heading}:", *(f"  {name:<19}{summary}" for name, (_, summary) in group.items())]
-    return "\n".join([*lines, "", "`ramandb COMMAND --help` gives a command's options."])
+        remedy = "check the path, its permissions and the free space"
+        warn(f"{error.filename or name}: {error.strerror or error}; {remedy}", "error")
+        sys.exit(1)

@@ -2,20 +2,24 @@
 
 import contextlib
 import dataclasses
+import functools
+import itertools
 import json
 import math
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, TypeVar
 
 import numpy as np
 
 from ramandb_spectra.core.names import printable
+from ramandb_spectra.core.progress import Progress
 
+T = TypeVar("T")
 PIPED_WIDTH = 10_000  # columns; a table that goes to a file or a pipe is never wrapped
-RULE_WIDTH = 100  # columns; nor should the rule under its header be, wherever it is read
-
-
+RULE_WIDTH = 100  # columns; the rule under such a table's header is cut to this, so that no viewer wraps it
+LISTING_ROWS = 200
 flags: dict[str, str] = {}  # of the running command, by the keyword under which messages name each
 
 
@@ -35,8 +39,20 @@ def warn(text: object, label: str = "warning") -> None:
     print(f"{label}: {_shown(text)}", file=sys.stderr, flush=True)
 
 
+def note(text: object) -> None:
+    warn(text, "note")
+
+
+def plot_first(draw: Callable[..., None], plot: Path, results: Sequence[tuple[str, Any]], remedy: str = "") -> None:
+    """Draw the first of the labelled results, and say so if there are more."""
+    for label, result in results[:1]:
+        draw(plot, result, label)
+    if len(results) > 1:
+        note(f"{plot} shows only the first of the {len(results):,} spectra{remedy}")
+
+
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Columns that hold only numbers are set to the right."""
+    """Columns that hold only numbers are aligned right."""
     from rich import box
     from rich.console import Console
     from rich.table import Table
@@ -56,6 +72,20 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
     print(
         "\n".join(line if sys.stdout.isatty() or line.strip("─") else line[:RULE_WIDTH] for line in lines), flush=True
     )
+
+
+def print_listing(
+    header: Sequence[str],
+    rows: Iterable[Sequence[object]],
+    limit: int | None = None,
+    remedy: str = "narrow the search, or raise --limit",
+) -> None:
+    """A table of the first rows, of however many there are."""
+    size = limit or LISTING_ROWS
+    shown = list(itertools.islice(rows, size + 1))
+    print_table(header, shown[:size]) if shown else say("Nothing matches.")
+    if len(shown) > size:
+        note(f"only the first {size:,} are shown; {remedy}")
 
 
 def print_facts(entries: Mapping[str, object]) -> None:
@@ -83,6 +113,10 @@ def print_json(value: Any) -> None:
     print(json.dumps(as_json(value), indent=2), flush=True)
 
 
+def print_labelled_json(results: Iterable[tuple[str, Any]]) -> None:
+    print_json([{"source": label, **as_json(result)} for label, result in results])
+
+
 def print_json_items(items: Iterable[Any], *, endless: bool = False) -> None:
     """Items as they come: in one array, which is closed even after an error, or one to a line if there is no end."""
     if endless:
@@ -98,27 +132,48 @@ def print_json_items(items: Iterable[Any], *, endless: bool = False) -> None:
 
 
 @contextlib.contextmanager
-def progress_bar(label: str) -> Iterator[Callable[..., None]]:
-    """Gives `show(done, total=None, label=None)`, which draws a bar if standard error is a terminal."""
+def progress_bar(first_stage: str) -> Iterator[Progress]:
+    """Draw a bar, if standard error is a terminal."""
     if not sys.stderr.isatty():
-        yield lambda *_: None
+        yield lambda stage, done, total: None
         return
+    from rich import progress
     from rich.console import Console
-    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
-    columns = TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
-    with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=sys.stdout.isatty()) as bar:
-        task = bar.add_task(label, total=None)
+    title = progress.TextColumn("{task.description}", markup=False)
+    columns = title, progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeElapsedColumn()
+    console = Console(stderr=True)
+    with progress.Progress(*columns, console=console, transient=True, redirect_stdout=sys.stdout.isatty()) as bar:
+        task = bar.add_task(first_stage, total=None)
+        yield lambda stage, done, total: bar.update(task, description=stage, completed=done, total=total)
 
-        def show(done: int, total: int | None = None, label: str | None = None) -> None:
-            bar.update(task, completed=done, total=total, description=label)
 
-        yield show
+@contextlib.contextmanager
+def stage_bar(stage: str) -> Iterator[Callable[[int, int | None], object]]:
+    """A bar for the SDK's calls that have one stage, and so report only `(done, total)`."""
+    with progress_bar(stage) as progress:
+        yield functools.partial(progress, stage)
+
+
+def tracked(items: Iterable[T], stage: str, total: int | None = None) -> Generator[T, None, None]:
+    """The items, counted by a bar as they come."""
+    with progress_bar(stage) as progress:
+        for done, item in enumerate(items, 1):
+            progress(stage, done, total)
+            yield item
 
 
 def count(number: int, noun: str) -> str:
     """Such as "1 scan" or "2,048 scans"."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def format_range(ends: Sequence[float]) -> str:
+    return f"{ends[0]:.0f} to {ends[1]:.0f} cm-1"
+
+
+def format_optional(value: float | None, spec: str) -> str:
+    return "" if value is None else format(value, spec)
 
 
 def _is_number(cell: str) -> bool:

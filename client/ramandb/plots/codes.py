@@ -10,7 +10,7 @@ UNLABELLED_INCHES = 12
 CLOSE_UP = 40  # points on each side of the strongest band; few enough to see each step
 
 
-def plot_dendrogram(target: Target, found: Clustering, cut: float | None) -> None:
+def plot_dendrogram(target: Target, found: Clustering, cut: float | None = None) -> None:
     """Leaves run down the left side. Likely duplicates are in colour, and a dashed line marks the cut.
 
     SciPy's own drawing recurses, and single linkage makes chains too deep for that.
@@ -50,7 +50,7 @@ def plot_dendrogram(target: Target, found: Clustering, cut: float | None) -> Non
         axes.set_title(f"{len(leaves):,} references, {found.linkage} linkage", loc="left")
 
 
-def plot_code(target: Target, label: str, found: DeltaCode, quantity: str) -> None:
+def plot_code(target: Target, found: DeltaCode, label: str = "", quantity: str = "Signal") -> None:
     """The whole staircase over the signal, and below it the strongest band with each bit."""
     top = int(found.signal.argmax())
     near = slice(max(top - CLOSE_UP, 0), top + CLOSE_UP)

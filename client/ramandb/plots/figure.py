@@ -1,17 +1,19 @@
-"""What all plots share. Names in them stay text, and colour-blind readers can tell the colours apart."""
+"""What all plots share: the figure, on a file or on a caller's axes, and its labels.
+
+Names stay text and are never read as formulas. Colour-blind readers can tell the colours apart.
+"""
 
 import contextlib
 import re
 import textwrap
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ramandb.plots.canvas import Canvas
 from ramandb_spectra.core.axis import split_at_gaps
 from ramandb_spectra.core.files import writing
 from ramandb_spectra.core.limits import MIN_POINTS
@@ -29,13 +31,82 @@ SHIFT_LABEL = "Raman shift (cm⁻¹)"
 NAME_WIDTH = 28  # characters in a line of a name
 LONGEST = 300  # characters that are drawn of any text; a substance's name fits, with some words around it
 NOTE_WIDTH = 110  # characters in a line under a figure
+PANEL_NOTE_WIDTH = 55  # characters in a line under a panel
 LABEL_SPACING = 0.014  # share of the axis that an upright label takes
+
+
+class Canvas:
+    """Stands in for a figure, inside the space of some axes, which become its first panel.
+
+    Without axes it has a new figure of pyplot's, which a notebook shows.
+    """
+
+    def __init__(self, ax: Any = None) -> None:
+        self.ax = ax
+        self.axes: list[Any] = []
+        if ax is None:
+            from matplotlib import pyplot
+
+            pyplot.draw_if_interactive()  # loads a notebook's backend now; inside our style, its settings would be lost
+
+    def open(self, size: tuple[float, float]) -> Any:
+        if self.ax is not None:
+            return self
+        from matplotlib import pyplot
+
+        return pyplot.figure(figsize=size, layout="constrained")
+
+    def subplots(self, nrows: int = 1, ncols: int = 1, *, sharex: Any = False, sharey: Any = False, **grid: Any) -> Any:
+        squeeze = grid.pop("squeeze", True)
+        cells = [(slice(row, row + 1), slice(column, column + 1)) for row in range(nrows) for column in range(ncols)]
+        panels = np.array(self._divide(nrows, ncols, cells, grid)).reshape(nrows, ncols)
+        for panel in panels.flat[1:]:
+            for share, wanted in ((panel.sharex, sharex), (panel.sharey, sharey)):
+                if wanted:
+                    share(self.ax)
+        return panels if not squeeze else self.ax if panels.size == 1 else panels.squeeze()
+
+    def subplot_mosaic(self, mosaic: str, **grid: Any) -> dict[str, Any]:
+        letters = np.array([list(row) for row in mosaic.split(";")])
+        names = [name for name in dict.fromkeys(mosaic) if name not in ";."]
+        cells = [tuple(slice(at.min(), at.max() + 1) for at in np.nonzero(letters == name)) for name in names]
+        return dict(zip(names, self._divide(len(letters), len(letters[0]), cells, grid), strict=True))
+
+    def _divide(self, rows: int, columns: int, cells: Sequence[Any], grid: dict[str, Any]) -> list[Any]:
+        self.axes = [self.ax]
+        if len(cells) > 1:
+            figure, place = self.ax.figure, self.ax.get_subplotspec()
+            if place is None:  # axes that were placed by hand
+                box = self.ax.get_position()
+                place = figure.add_gridspec(left=box.x0, right=box.x1, bottom=box.y0, top=box.y1)[0]
+            parts = place.subgridspec(rows, columns, **grid)
+            self.ax.set_subplotspec(parts[cells[0]])
+            self.axes += [figure.add_subplot(parts[cell]) for cell in cells[1:]]
+        return self.axes
+
+    def legend(self, *entries: Any, loc: str = "", ncols: int = 1, **style: Any) -> Any:
+        """Inside the first panel, since what lies around it is the caller's."""
+        found = [axes.get_legend_handles_labels() for axes in self.axes]
+        entries = entries or ([each for pair in found for each in pair[part]] for part in (0, 1))  # type: ignore[assignment]
+        return self.ax.legend(*entries, **({"fontsize": "small"} | style))
+
+    def suptitle(self, text: str, **style: Any) -> Any:
+        return self.ax.set_title(text, loc="left")
+
+    def supxlabel(self, text: str, **style: Any) -> Any:
+        lines = [textwrap.fill(line, PANEL_NOTE_WIDTH) for line in text.splitlines()]
+        return self.axes[-1].set_xlabel("\n".join([self.axes[-1].get_xlabel(), *lines]))
+
+    def colorbar(self, *arguments: Any, **options: Any) -> Any:
+        return self.ax.figure.colorbar(*arguments, **options)
+
+
 Target = Path | Canvas
 
 
 @contextlib.contextmanager
-def figure(target: Target, size: tuple[float, float] = (10, 6)) -> Iterator["Figure"]:
-    """A figure, in inches, that is saved when the block ends if the target is a path. No curve crosses a gap."""
+def figure(target: Target | None, size: tuple[float, float] = (10, 6)) -> Iterator["Figure"]:
+    """A figure, in inches. If the target is a path, it is saved there when the block ends. No curve crosses a gap."""
     import matplotlib
     from matplotlib.figure import Figure
     from matplotlib.rcsetup import cycler
@@ -65,7 +136,7 @@ def figure(target: Target, size: tuple[float, float] = (10, 6)) -> Iterator["Fig
             _break_at_gaps(line)
         if isinstance(target, Canvas):
             target.ax = drawing.axes[0]
-        else:
+        elif target:
             with writing(target) as file:
                 drawing.savefig(file, format=target.suffix[1:].lower(), dpi=120)
 
@@ -101,18 +172,18 @@ def wrap(name: str, width: int = NAME_WIDTH) -> str:
     return textwrap.fill(shorten(name, LONGEST), width)
 
 
-def note(*sentences: str) -> str:
+def caption(*sentences: str) -> str:
     """Lines to stand under a figure. matplotlib's own wrapping would measure them as formulas."""
     return "\n".join(textwrap.fill(shorten(each, 4 * LONGEST), NOTE_WIDTH) for each in sentences)
 
 
 def inches_for(labels: Iterable[str]) -> float:
-    """The height of a row that has room for any of these."""
+    """The height of a row that has room for the tallest of these labels."""
     return 0.19 * max((label.count("\n") + 1 for label in labels), default=0)
 
 
 def shorten(name: str, width: int) -> str:
-    """The name in one line, less its middle if need be. Bytes of a file's name that are no text are spelt out."""
+    """The name in one line, without its middle if it is too long. Undecodable bytes of a file's name are escaped."""
     name = printable(name).encode(errors="backslashreplace").decode()
     return name if len(name) <= width else f"{name[: width // 3]}…{name[width // 3 + 1 - width :]}"
 
@@ -143,6 +214,12 @@ def label_bands(axes: "Axes", positions: ArrayLike, tops: ArrayLike, decimals: i
             labelled.append(x)
             text = f"{x:.{decimals}f}"
             axes.annotate(text, (x, top), (0, 5), textcoords="offset points", rotation=90, ha="center", fontsize=8)
+
+
+def label_traces(axes: "Axes", heights: ArrayLike, names: Sequence[str]) -> None:
+    """Name each of some stacked traces, on the y axis at its height."""
+    axes.set_yticks(heights, names)
+    axes.tick_params(axis="y", length=0)
 
 
 def axis_label(unit: str) -> str:

@@ -23,13 +23,15 @@ from ramandb_spectra.standardization.agreement import LOWEST_JUDGED, remove_arpl
 from ramandb_spectra.standardization.results import BandResidual, Difference, Standardization
 from ramandb_spectra.standardization.scans import measured_in, native_points
 
-ADDED_LABEL = "Added to the axis (cm⁻¹)"
 ZOOM = 50  # cm⁻¹ to each side of the strongest band, where a shift can be seen
 MAX_DRIFT_LINES = len(COLOURS)
 
 
-def plot_standardization(target: Target, label: str, scan: Spectrum | None, result: Standardization) -> None:
+def plot_standardization(
+    target: Target, result: Standardization, label: str = "", scan: Spectrum | None = None
+) -> None:
     """The spectra without baselines, their strongest band close up, and the shift profile."""
+    label = label or result.spectrum.name or ""
     traces = [("reference", result.reference, "0.2"), ("measured", scan, COLOURS[1])]
     traces += [("corrected", result.spectrum, COLOURS[0])] * result.corrected
     shown = [(name, native_points(s), colour) for name, s, colour in traces if s and s.unit != "pixel"]
@@ -83,7 +85,7 @@ def plot_calibration(target: Target, calibration: Calibration) -> None:
         axes.set_ylabel({"shift": SHIFT_LABEL, "blank": "Intensity"}.get(calibration.kind, "Factor on the intensity"))
 
 
-def plot_drift(target: Target, instruments: Sequence[Instrument]) -> None:
+def plot_drift(target: Target, *instruments: Instrument) -> None:
     """The shift over time of the instruments that are furthest off, against the tolerance."""
     from matplotlib.dates import ConciseDateFormatter
 
@@ -103,13 +105,13 @@ def plot_drift(target: Target, instruments: Sequence[Instrument]) -> None:
             axes.xaxis.set_major_formatter(ConciseDateFormatter(axes.xaxis.get_major_locator()))
 
 
-def plot_difference(target: Target, title: str, result: Difference) -> None:
+def plot_difference(target: Target, result: Difference, first: str = "first", second: str = "second") -> None:
     """The difference, then the reconstructed spectrum if there is one, then each band's shift."""
     spectra = {"Difference": result.spectrum, "Reconstructed": result.reconstructed}
     shown = {name: spectrum for name, spectrum in spectra.items() if spectrum}
     with figure(target, (10, 6.5)) as drawing:
         *upper, lower = drawing.subplots(len(shown) + 1, sharex=True)
-        drawing.suptitle(wrap(title, 90))
+        drawing.suptitle(wrap(f"{first} − {result.scale:.3g} × {second}", 90))
         for axes, (name, spectrum) in zip(upper, shown.items(), strict=True):
             axes.plot(spectrum.x, spectrum.y)
             axes.set_ylabel(name)
@@ -123,5 +125,5 @@ def plot_difference(target: Target, title: str, result: Difference) -> None:
 def _draw_shifts(axes: Any, x: Floats, added: Floats, bands: Sequence[BandResidual]) -> None:
     axes.plot(x, added, label="correction")
     axes.plot([b.expected for b in bands], [b.expected - b.measured for b in bands], "o", markersize=3, label="bands")
-    axes.set_ylabel(ADDED_LABEL)
+    axes.set_ylabel("Added to the axis (cm⁻¹)")
     axes.legend(frameon=False)

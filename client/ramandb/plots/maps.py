@@ -22,10 +22,10 @@ MOST_DOTTED = 200  # spectra along a line
 LONGEST_LABEL = 40  # characters
 CLIPPED = 0.002  # of the pixels lie past each end of an image's colour scale
 
-Image = tuple[str, str, np.ndarray]  # its title, what its values are, and those
+Image = tuple[str, str, np.ndarray]  # its title, what its values mean, and the values
 
 
-def plot_map(target: Target, label: str, found: MapAnalysis) -> None:
+def plot_map(target: Target, found: MapAnalysis, label: str = "") -> None:
     layout = lay_out(found.positions)
     images: list[Image] = [(each.label, "band height", each.abundance) for each in found.components]
     images += [(each.name, "band height", each.abundance) for each in found.substances]
@@ -61,7 +61,7 @@ def _text(name: str) -> str:
 
 
 def _draw_particles(axes: "Axes", found: MapAnalysis, layout: Layout) -> None:
-    """Only a match earns a colour."""
+    """Only matched substances get a colour of their own; the other verdicts are greys."""
     from matplotlib.colors import ListedColormap
     from matplotlib.patches import Patch
 
@@ -81,8 +81,8 @@ def _draw_particles(axes: "Axes", found: MapAnalysis, layout: Layout) -> None:
         axes.vlines(edges[1:-1][np.diff(found.labels[layout.cells]) != 0], 0, 1, color="white", linewidth=0.8)
         axes.set(xlabel=_line_label(found, layout), yticks=[], ylim=(0, 1))
     else:
-        _show(axes, values, found, layout, style)
-        _part_neighbours(axes, found, layout)
+        _draw_pixels(axes, values, found, layout, style)
+        _outline_neighbours(axes, found, layout)
     if len(found.particles) <= MOST_NUMBERED:
         for each in found.particles:
             centre = layout.own[found.labels == each.number].mean(axis=0)
@@ -101,7 +101,7 @@ def _draw_particles(axes: "Axes", found: MapAnalysis, layout: Layout) -> None:
     add_legend(axes, keys, words, title=title, alignment="left", loc="upper left", bbox_to_anchor=(1.01, 1))
 
 
-def _part_neighbours(axes: "Axes", found: MapAnalysis, layout: Layout) -> None:
+def _outline_neighbours(axes: "Axes", found: MapAnalysis, layout: Layout) -> None:
     """A white line where two particles touch, since they may have one colour."""
     from matplotlib.collections import LineCollection
 
@@ -114,7 +114,7 @@ def _part_neighbours(axes: "Axes", found: MapAnalysis, layout: Layout) -> None:
     axes.add_collection(LineCollection(lines, colors="white", linewidths=0.8), autolim=False)
 
 
-def _show(axes: "Axes", values: Floats, found: MapAnalysis, layout: Layout, style: dict[str, Any]) -> Any:
+def _draw_pixels(axes: "Axes", values: Floats, found: MapAnalysis, layout: Layout, style: dict[str, Any]) -> Any:
     """An image with its scale bar under it. A volume is shown by the highest value along its third axis."""
     from matplotlib.transforms import ScaledTranslation
 
@@ -142,7 +142,8 @@ def _draw_image(axes: "Axes", image: Image, found: MapAnalysis, layout: Layout) 
     _, meaning, values = image
     low, high = np.nanquantile(values, [CLIPPED, 1 - CLIPPED])
     style = {"cmap": "viridis", "vmin": low, "vmax": high if high > low else np.nanmax(values)}
-    axes.figure.colorbar(_show(axes, values, found, layout, style), axes.inset_axes((1.03, 0, 0.04, 1)), label=meaning)
+    drawn = _draw_pixels(axes, values, found, layout, style)
+    axes.figure.colorbar(drawn, axes.inset_axes((1.03, 0, 0.04, 1)), label=meaning)
 
 
 def _draw_profile(axes: "Axes", image: Image, colour: str, found: MapAnalysis, layout: Layout) -> None:

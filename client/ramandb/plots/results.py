@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from ramandb.plots import amounts, codes, identifier, identity, instruments, library, maps, mixtures, peaks
-from ramandb.plots.canvas import Canvas
+from ramandb.plots import codes, fits, instruments, maps, spectra
+from ramandb.plots.figure import Canvas
 from ramandb_proto.values.codes import Clustering, DeltaCode
 from ramandb_proto.values.identifier import Identification, Observation, context_of
 from ramandb_proto.values.instruments import Calibration, Instrument
@@ -27,39 +27,37 @@ def plot_result(result: Any, ax: Any, **options: Any) -> Any:
 def _draw(canvas: Canvas, result: Any, **options: Any) -> None:
     match result:
         case Spectrum() | Stack():
-            library.plot_spectra(canvas, result, **options)
+            spectra.plot_spectra(canvas, result, **options)
         case Reference():
             if result.spectrum is None:
                 raise InvalidInput(f"a listed reference has no spectrum; fetch it with db.reference({result.id})")
-            library.plot_spectra(canvas, result.spectrum.replace(name=result.name), **options)
+            spectra.plot_spectra(canvas, result.spectrum.replace(name=result.name), **options)
         case MapAnalysis():
-            maps.plot_map(canvas, "", result, **options)
+            maps.plot_map(canvas, result, **options)
         case Particle() | MapComponent() | MapSubstrate():
-            library.plot_spectra(canvas, result.spectrum.replace(name=result.name or result.verdict), **options)
+            spectra.plot_spectra(canvas, result.spectrum.replace(name=result.name or result.verdict), **options)
         case Identification():
             _draw_answer(canvas, result, **options)
         case Unmixing():
-            mixtures.plot_unmixing(canvas, "", result, **options)
+            fits.plot_unmixing(canvas, result, **options)
         case Check():
-            identity.plot_check(canvas, "", result, **options)
+            fits.plot_check(canvas, result, **options)
         case AmountModel():
-            amounts.plot_amount_model(canvas, result, **options)
+            fits.plot_amount_model(canvas, result, **options)
         case PeakFit():
-            peaks.plot_fit(canvas, result.name or "", result, **options)
+            fits.plot_fit(canvas, result, **options)
         case Standardization():
-            instruments.plot_standardization(
-                canvas, result.spectrum.name or "", result=result, **{"scan": None} | options
-            )
+            instruments.plot_standardization(canvas, result, **options)
         case Calibration():
             instruments.plot_calibration(canvas, result, **options)
         case Instrument():
-            instruments.plot_drift(canvas, [result], **options)
+            instruments.plot_drift(canvas, result, **options)
         case Difference():
-            instruments.plot_difference(canvas, f"first − {result.scale:.3g} × second", result, **options)
+            instruments.plot_difference(canvas, result, **options)
         case Clustering():
-            codes.plot_dendrogram(canvas, result, **{"cut": None} | options)
+            codes.plot_dendrogram(canvas, result, **options)
         case DeltaCode():
-            codes.plot_code(canvas, "", result, "Signal", **options)
+            codes.plot_code(canvas, result, **options)
         case _:
             raise TypeError(f"{type(result).__name__} has no plot")
 
@@ -73,8 +71,8 @@ def _draw_answer(canvas: Canvas, found: Identification, scan: Spectrum | None = 
         if database and isinstance(found, Observation) and not scan:
             scan, label = database.logged_spectrum(found.position), found.label or ""
         if database and scan and found.quality:
-            return identifier.plot_hits(canvas, database, label, scan, found)
+            return spectra.plot_hits(canvas, database, label, scan, found)
     except (NotFound, Unavailable, Cancelled):
         if db:
             raise
-    return identifier.plot_scores(canvas, label, found)
+    return spectra.plot_scores(canvas, label, found)

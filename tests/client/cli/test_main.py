@@ -1,16 +1,21 @@
+import re
 import subprocess
 import sys
 
-import pytest
+from ramandb.cli.main import MODULES
+from ramandb.cli.options import HEADINGS
 
-from ramandb.cli.main import COMMANDS
+
+def test_the_overview_leads_with_a_dozen_commands_and_lists_the_rest(cli):
+    _, first, *rest = re.split(r"\n[A-Z][\w ]+:\n", cli("--help").out)
+    assert len(first.splitlines()) == 12
+    assert re.findall(r"^  ([\w-]+)  ", "".join([first, *rest]), re.M) == list(MODULES)
 
 
-@pytest.mark.parametrize("name", [name for group in COMMANDS.values() for name in group])
-def test_every_command_has_help(cli, name):
-    ran = cli(name, "--help")
-    assert ran.code == 0 and f"Usage: ramandb {name}" in ran.out
-    assert f"\n  {name} " in cli("--help").out
+def test_help_lists_a_commands_own_options_first_and_is_not_markup(cli):
+    headings = re.findall(r"^(\w[\w ]+):$", cli("identify", "-h").out, re.M)
+    assert headings == ["Arguments", "Options", *HEADINGS]
+    assert "log[:base]" in cli("process", "--help").out
 
 
 def test_a_mistyped_command_gets_a_hint(cli):

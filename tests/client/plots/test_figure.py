@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 import ramandb
-from ramandb.cli.reports.check_sheet import Sheet, write_sheets
-from ramandb.plots.canvas import Canvas
-from ramandb.plots.peaks import plot_fit
+from ramandb.cli.commands.check_sheet import Sheet, write_sheets
+from ramandb.plots.figure import Canvas
+from ramandb.plots.fits import plot_fit
 from ramandb.plots.results import _draw
 from tests import simulated
 from tests.simulated_maps import disc, filter_map, lattice
@@ -94,5 +94,5 @@ def test_a_callers_formulas_are_kept_and_a_files_stray_bytes_are_spelt_out():
     ax.plot([500], [1], label=r"$\beta$")
     simulated.scan(0).plot(ax, label=r"$\gamma$")
     assert all(text.get_parse_math() for text in (ax.title, *ax.get_legend().texts))
-    plot_fit(page := Page(), "caf\udce9.txt", ramandb.fit_peaks(simulated.scan(0), centers=[900]))
+    plot_fit(page := Page(), ramandb.fit_peaks(simulated.scan(0), centers=[900]), "caf\udce9.txt")
     assert any(r"caf\udce9.txt" in words for words in shown(page.ax.figure).values())

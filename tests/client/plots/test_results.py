@@ -8,8 +8,8 @@ from matplotlib import pyplot
 from matplotlib.figure import Figure
 
 import ramandb
-from ramandb.plots.canvas import Canvas
-from ramandb.plots.identifier import plot_hits
+from ramandb.plots.figure import Canvas
+from ramandb.plots.spectra import plot_hits
 from tests import simulated
 
 LONG_NAME = r"poly(ethylene-co-vinyl acetate), lot $\frac{$ 2291, with 18 % vinyl acetate"

@@ -1,1 +1,1 @@
-"""The commands. Each reads its arguments, makes public SDK calls, and hands the results to a report."""
+"""The commands, a module for each topic. Each reads its options, makes public SDK calls, and prints the results."""

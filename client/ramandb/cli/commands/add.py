@@ -1,48 +1,55 @@
-"""`ramandb add`."""
+"""`ramandb add` and `ramandb libraries`, which fill the library."""
 
+import functools
 import os
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, BadParameter, Option
+from typer import Argument, BadParameter, Context, Option
 
-from ramandb.cli.arguments import options
-from ramandb.cli.arguments.database import database_to_fill
-from ramandb.cli.arguments.inputs import Inputs
-from ramandb.cli.output import warn
-from ramandb.cli.reports.additions import report_additions, send_entries
+import ramandb
+from ramandb.cli import output
+from ramandb.cli.database import Db
+from ramandb.cli.inputs import Inputs, InstrumentInputs, send_labelled
+from ramandb.cli.options import DryRun, Json, Texts, parse_pairs
+from ramandb.cli.output import as_json, count, note, print_facts, print_json, say, tracked, warn
+from ramandb.cli.parser import App
+from ramandb.database import Database
+from ramandb_proto.values.library import Addition, Outcome
 from ramandb_spectra.core.errors import Error, InvalidInput
 from ramandb_spectra.formats.manifest import NameManifest, NameRule, read_name_manifest
 from ramandb_spectra.formats.pack import SUFFIX, Entry, read_pack
-from ramandb_spectra.formats.reading import walk
-from ramandb_spectra.libraries.name_checks import NameChecker
 
+if TYPE_CHECKING:
+    from ramandb_spectra.libraries.name_checks import NameChecker
+    from ramandb_spectra.libraries.public import PublicLibrary
+
+NOTES_SHOWN = 10  # more would push the result off the screen
 NAME_FROM = (
-    "Name each spectrum from its folder, file or header, or by a pattern such as '{name}_#' for PE_12.csv: "
+    "Take each spectrum's name from its folder, file or header, or by a pattern such as '{name}_#' for PE_12.csv: "
     "* is any text, # a number, and any other {key} becomes metadata."
 )
-MANIFEST = "A CSV with the columns file and name, and any of aliases, group and metadata. It can stand for FILES."
+MANIFEST = "A CSV with the columns file and name, and any of aliases, group and metadata. It can replace FILES."
+Entries = Iterator[tuple[str, Entry]]
+libraries = App()
 
 
 def add(
+    inputs: InstrumentInputs,
+    db: Db,
     files: Annotated[list[Path] | None, Argument(help="Spectrum files, folders, zips or packs.")] = None,
-    name: Annotated[str | None, Option(help="The substance. Default: the file's header, else its name.")] = None,
+    name: Annotated[str | None, Option(help="The substance. Default: from the file's header, else its name.")] = None,
     name_from: Annotated[str | None, Option(metavar="folder|file|header|PATTERN", help=NAME_FROM)] = None,
     manifest: Annotated[Path | None, Option(metavar="FILE", help=MANIFEST)] = None,
-    meta: Annotated[list[str] | None, Option(metavar="KEY=VALUE", help="Metadata to search by. Repeatable.")] = None,
-    dry_run: Annotated[bool, Option("--dry-run", help="Show the names, and change nothing.")] = False,
-    instrument: options.Instrument = None,
-    laser_nm: options.LaserNm = None,
-    unit: options.Unit = None,
-    x_column: options.XColumn = None,
-    y_column: options.YColumn = None,
-    technique: options.Technique = None,
-    db: options.Db = None,
-    server: options.Server = None,
-    json: options.Json = False,
+    meta: Annotated[Texts, Option(metavar="KEY=VALUE", help="Metadata to search by. Repeatable.")] = None,
+    dry_run: DryRun = False,
+    json: Json = False,
 ) -> None:
-    """Add named spectra to the library. Spectra with one name are one substance; what is already there is skipped."""
+    """Add reference spectra to the library. Spectra with the same name are one substance; duplicates are skipped."""
+    from ramandb_spectra.libraries.name_checks import NameChecker
+
     if sum(given is not None for given in (name, name_from, manifest)) > 1:
         raise InvalidInput("--name, --name-from and --manifest each give the names; use one")
     table = manifest and read_name_manifest(manifest)
@@ -50,29 +57,24 @@ def add(
         raise BadParameter(
             "give files, folders or a --manifest; `ramandb libraries` lists public ones", param_hint="FILES"
         )
-    metadata = options.parse_pairs(meta, "--meta")
-    inputs = Inputs(paths, laser_nm, unit, x_column, y_column, instrument, name, metadata, technique=technique)
-    naming, doubts = table or (None if name_from is None else NameRule(name_from)), NameChecker()
-    with database_to_fill(db, server, dry_run=dry_run) as database:
-        results = send_entries(database, _read_entries(inputs, naming, doubts), inputs, dry_run=dry_run)
-        report_additions(database, results, inputs.failures, dry_run, json)
+    inputs.name, inputs.metadata = name, parse_pairs(meta, "--meta")
+    naming, checker = table or (None if name_from is None else NameRule(name_from)), NameChecker()
+
+    def entries() -> Entries:
+        for path in paths:
+            if path.suffix.lower() == SUFFIX:
+                yield from _read_pack(path, inputs)
+            else:
+                yield from _read_files(path, inputs, naming, manifest, checker)
+
+    _add_and_report(db, entries(), inputs, dry_run, json)
     for file in table.unused() if table and (files or not inputs.failures) else ():
         warn(f"{manifest} has a row for {file}, which was not among the spectra")
-    for doubt in doubts.warnings():
+    for doubt in checker.warnings():
         warn(doubt + ("" if dry_run else ", after `ramandb undo`"))
-    inputs.finish()
 
 
-def _read_entries(
-    inputs: Inputs, naming: NameRule | NameManifest | None, doubts: NameChecker
-) -> Iterator[tuple[str, Entry]]:
-    for path in inputs.paths:
-        yield from (
-            _read_pack(path, inputs) if path.suffix.lower() == SUFFIX else _read_files(path, inputs, naming, doubts)
-        )
-
-
-def _read_pack(path: Path, inputs: Inputs) -> Iterator[tuple[str, Entry]]:
+def _read_pack(path: Path, inputs: Inputs) -> Entries:
     try:
         for number, entry in enumerate(read_pack(path), 1):
             yield f"{path}#{number}", Entry(inputs.amend(entry.spectrum), entry.aliases, entry.group, calibrated=True)
@@ -81,21 +83,108 @@ def _read_pack(path: Path, inputs: Inputs) -> Iterator[tuple[str, Entry]]:
 
 
 def _read_files(
-    path: Path, inputs: Inputs, naming: NameRule | NameManifest | None, doubts: NameChecker
-) -> Iterator[tuple[str, Entry]]:
-    for source in walk([path], **inputs.read_options):
-        if isinstance(naming, NameManifest) and os.path.realpath(source.label) == os.path.realpath(naming.label):
-            continue  # it often lies among its files
-        if source.error:
-            inputs.fail(source.error)
-        for (label, spectrum), header_name in zip(source.labelled(), source.header_names, strict=True):
-            entry = Entry(inputs.amend(spectrum))
-            try:
+    path: Path, inputs: Inputs, naming: NameRule | NameManifest | None, manifest: Path | None, checker: "NameChecker"
+) -> Entries:
+    for source in inputs.sources([path], skip=manifest):
+        for (label, spectrum), header_name in zip(inputs.labelled(source), source.header_names, strict=True):
+            with inputs.catching(label, (InvalidInput,)):
                 if naming:
-                    entry = naming.name(os.path.abspath(label), entry.spectrum, header_name)  # noqa: PTH100 (links stay)
+                    yield label, naming.name(os.path.abspath(label), spectrum, header_name)  # noqa: PTH100 (links stay)
                 else:
-                    doubts.watch(label, entry.spectrum)
-            except InvalidInput as fault:
-                inputs.fail(f"{label}: {fault}")
-            else:
-                yield label, entry
+                    checker.watch(label, spectrum)
+                    yield label, Entry(spectrum)
+
+
+@libraries.callback(invoke_without_command=True)
+def list_libraries(context: Context, json: Json = False) -> None:
+    """List the public spectral libraries, with their size, credit and terms of use."""
+    if context.invoked_subcommand:
+        return
+    if json:
+        return print_json(ramandb.libraries())
+    for library in ramandb.libraries():
+        _show_credit(library)
+    say("Add one with `ramandb libraries add NAME`.")
+
+
+@libraries.command("add")
+def add_library(
+    name: Annotated[str, Argument(help="open-specy, ramanbiolib or rruff.")],
+    db: Db,
+    file: Annotated[
+        Path | None, Option("--from", metavar="FILE", help="Its wheel or zip, for a computer with no network.")
+    ] = None,
+    dry_run: DryRun = False,
+    json: Json = False,
+) -> None:
+    """Download a public library and add it. The download is kept in $RAMANDB_CACHE or your cache folder."""
+    from ramandb_spectra.libraries.public import find_library
+
+    about, inputs = find_library(name), Inputs()
+    if not json:
+        _show_credit(about)
+    with output.progress_bar("Checking") as progress:
+        entries = ramandb.read_library(name, file, progress=progress, on_error=inputs.fail)
+    labelled = ((f"{about.name} {each.spectrum.metadata['published_as']}", each) for each in entries)
+    _add_and_report(db, labelled, inputs, dry_run, json, total=about.references)
+    inputs.finish()
+
+
+def _show_credit(library: "PublicLibrary") -> None:
+    size = f"{library.references:,} references; {library.megabytes} MB to download" if library.references else None
+    say(f"{library.name}: {library.holds}")
+    print_facts(
+        {"  Size": size or "it grows; some hundreds of MB", "  Credit": library.credit, "  Terms": library.terms}
+    )
+    say()
+
+
+def _add_and_report(
+    db: Db, entries: Entries, inputs: Inputs, dry_run: bool, json: bool, total: int | None = None
+) -> None:
+    with db.open_or_scratch() if dry_run else db.open(create=True) as database:
+        results = add_entries(database, entries, inputs, dry_run, total)
+        _report_additions(database, results, inputs.failures, dry_run, json)
+
+
+def _report_additions(
+    database: Database, results: list[tuple[str, Addition]], failures: int, dry_run: bool, json: bool
+) -> None:
+    """`failures` also counts the files that could not be read, which have no result."""
+    outcomes = Counter(result.outcome for _, result in results)
+    added, duplicates = outcomes[Outcome.ADDED], outcomes[Outcome.DUPLICATE]
+    if json:
+        listed = [{"source": label, **as_json(result)} for label, result in results]
+        print_json({"added": added, "duplicates": duplicates, "failed": outcomes[Outcome.FAILED], "results": listed})
+        return
+    names: dict[str, list[str]] = {}
+    for label, result in results:
+        if result.outcome == Outcome.ADDED:
+            names.setdefault(result.name, []).append(label)
+    others = f"{duplicates:,} already there, {failures:,} failed"
+    if dry_run:
+        if names:
+            rows = ((name, len(labels), labels[0]) for name, labels in names.items())
+            output.print_listing(("Substance", "Spectra", "First"), rows, remedy="--json shows all")
+        return say(f"A dry run: {added:,} to add under {count(len(names), 'name')}, {others}.")
+    status, as_name = database.status(), f" as {next(iter(names))}" if len(names) == 1 else ""
+    say(f"{added:,} added{as_name}, {others}.")
+    say(f"The library has {count(status.references, 'reference')} of {count(status.substances, 'substance')}.")
+
+
+def add_entries(
+    database: Database, entries: Entries, inputs: Inputs, dry_run: bool = False, total: int | None = None
+) -> list[tuple[str, Addition]]:
+    """Add the entries under a progress bar, and report each failure and each new note as it comes."""
+    results, notes = [], set[str]()
+    add_each = functools.partial(database.add_each, dry_run=dry_run)
+    for label, result in tracked(send_labelled(add_each, entries), "Adding", total):
+        results.append((label, result))
+        if result.outcome == Outcome.FAILED:
+            inputs.fail(f"{label}: {result.note}")
+        elif result.note and result.note not in notes and (result.kept_apart or len(notes) < NOTES_SHOWN):
+            notes.add(result.note)
+            warn(f"{label}: {result.note}", "warning" if result.kept_apart else "note")
+    if more := sum(bool(result.note) and result.outcome != Outcome.FAILED for _, result in results) - len(notes):
+        note(f"{more:,} more had notes; --json shows them all, and `ramandb audit` lists the poor references")
+    return results

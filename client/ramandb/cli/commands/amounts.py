@@ -3,55 +3,40 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option, Typer
+from typer import Argument, Option
 
-from ramandb.cli.arguments import options
-from ramandb.cli.arguments.database import open_database
-from ramandb.cli.arguments.exit_status import finish
-from ramandb.cli.arguments.inputs import Inputs
-from ramandb.cli.arguments.manifest import read_manifest
-from ramandb.cli.output import print_json, say, warn
-from ramandb.cli.reports.amounts import report_amounts, report_model, report_models, show_amounts
-from ramandb_spectra.analysis.amounts.result import Amounts
-from ramandb_spectra.core.errors import InvalidInput, LimitExceeded
+from ramandb.cli.commands.amounts_manifest import read_manifest
+from ramandb.cli.database import Db
+from ramandb.cli.inputs import InstrumentInputs
+from ramandb.cli.options import Csv, Files, Json, Plot, Reason, Region, Texts, parse_region
+from ramandb.cli.output import count, format_range, note, print_json, print_labelled_json, print_table, say
+from ramandb.cli.parser import App
+from ramandb_proto import tables
+from ramandb_spectra.analysis.amounts.result import AmountModel, Amounts
+from ramandb_spectra.core.errors import InvalidInput
 
-amounts = Typer(
-    add_completion=False,
-    rich_markup_mode=None,
-    no_args_is_help=True,
-    help="Fit a model to standards of known composition, and measure amounts with it.",
-)
+MOST_SHOWN = 40  # standards; a longer table is for --csv
 Model = Annotated[str, Argument(metavar="MODEL", help="A model's name, or its id.")]
+amounts = App(no_args_is_help=True, help="Fit a calibration model to standards, and measure concentrations with it.")
 
 
 @amounts.command()
 def calibrate(
-    name: Annotated[str, Argument(help="The model's name. It supersedes any of that name.")],
-    files: options.Files,
-    manifest: Annotated[
-        Path, Option(metavar="CSV", help="A row for each file, under a line like: file,sample,glucose (g/L)")
-    ],
-    analytes: Annotated[
-        list[str] | None, Option("--analyte", metavar="NAME", help="Use only this column of amounts. Repeatable.")
-    ] = None,
+    name: Annotated[str, Argument(help="The model's name. It supersedes any model of that name.")],
+    files: Files,
+    manifest: Annotated[Path, Option(metavar="CSV", help="The known amounts, headed like: file,sample,glucose (g/L)")],
+    inputs: InstrumentInputs,
+    db: Db,
+    analytes: Annotated[Texts, Option("--analyte", metavar="NAME", help="Use only this column. Repeatable.")] = None,
     amount_unit: Annotated[str, Option(metavar="UNIT", help="The unit of columns whose heading gives none.")] = "",
-    region: options.RegionRange = None,
-    plot: options.Plot = None,
-    reason: options.Reason = "",
-    instrument: options.Instrument = None,
-    laser_nm: options.LaserNm = None,
-    unit: options.Unit = None,
-    x_column: options.XColumn = None,
-    y_column: options.YColumn = None,
-    technique: options.Technique = None,
-    db: options.Db = None,
-    server: options.Server = None,
-    json: options.Json = False,
+    region: Region = None,
+    plot: Plot = None,
+    reason: Reason = "",
+    json: Json = False,
 ) -> None:
     """Fit a model to standards, log it with them, and show its cross-validated error and detection limit."""
-    span, table = options.parse_region(region), read_manifest(manifest, analytes or ())
-    inputs = Inputs(files, laser_nm, unit, x_column, y_column, instrument, technique=technique, but=manifest)
-    scans = list(inputs)
+    span, table = parse_region(region), read_manifest(manifest, analytes or ())
+    scans = list(inputs.read(files, skip=manifest))
     if inputs.failures:
         raise InvalidInput("no model was made, since not all the standards could be read; mend or remove those files")
     rows = table.match(scans)
@@ -59,83 +44,101 @@ def calibrate(
     groups = [table.groups[row] for row in rows] if table.groups else None
     units = {analyte: given or amount_unit for analyte, given in table.units.items()}
     standards = [spectrum.replace(name=Path(label).name[-200:]) for label, spectrum in scans]
-    with open_database(db, server, create=True) as database:
+    with db.open(create=True) as database:
         model = database.calibrate_amounts(name, standards, known, groups, units=units, region=span, reason=reason)
-    report_model(model, plot, None, json)
+    _report_model(model, plot, None, json)
     if bare := [analyte for analyte, given in units.items() if not given]:
-        warn(
-            f"{', '.join(bare)}: no unit is given; write a heading like `{bare[0]} (g/L)`, or pass --amount-unit",
-            "note",
-        )
+        note(f"{', '.join(bare)}: no unit is given; write a heading like `{bare[0]} (g/L)`, or pass --amount-unit")
 
 
 @amounts.command()
-def predict(
-    model: Model,
-    files: options.Files,
-    csv: options.Csv = None,
-    instrument: options.Instrument = None,
-    laser_nm: options.LaserNm = None,
-    unit: options.Unit = None,
-    x_column: options.XColumn = None,
-    y_column: options.YColumn = None,
-    technique: options.Technique = None,
-    db: options.Db = None,
-    server: options.Server = None,
-    json: options.Json = False,
-) -> None:
-    """Give each scan's amounts. Writes nothing. Exits with 4 if one is unlike the standards or beyond their range."""
-    inputs = Inputs(files, laser_nm, unit, x_column, y_column, instrument, technique=technique)
+def predict(model: Model, files: Files, inputs: InstrumentInputs, db: Db, csv: Csv = None, json: Json = False) -> None:
+    """Predict each scan's amounts. Exits with 4 if one is an outlier: unlike the standards, or beyond their range."""
     results: list[tuple[str, Amounts]] = []
-    with open_database(db, server, offer=False) as database:
-        for label, spectrum in inputs:
-            try:
-                results.append((label, database.amounts(spectrum, model)))
-            except (InvalidInput, LimitExceeded) as fault:
-                inputs.fail(f"{label}: {fault}")
-            else:
+    with db.open(offer=False) as database:
+        for label, spectrum in inputs.read(files):
+            with inputs.catching(label):
+                results.append((label, found := database.amounts(spectrum, model)))
                 if not json:
-                    show_amounts(*results[-1])
-    report_amounts(results, csv, json)
-    finish(inputs, amounts=(found for _, found in results))
+                    say(f"{label}: {format_amounts(found)}")
+                    for warning in found.warnings:
+                        say(f"  Warning: {warning}")
+    if json:
+        print_labelled_json(results)
+    if csv:
+        tables.AMOUNTS.write(csv, results)
+    inputs.finish(amounts=(found for _, found in results))
+
+
+def format_amounts(found: Amounts) -> str:
+    values = ", ".join(
+        f"{name} {amount}{'' if amount.detected or found.outside else ' (under the detection limit)'}"
+        for name, amount in found.amounts.items()
+    )
+    return f"OUTSIDE: {found.reason}{f' [{values}]' if values else ''}" if found.outside else values
 
 
 @amounts.command("list")
-def list_(db: options.Db = None, server: options.Server = None, json: options.Json = False) -> None:
-    """List the models, superseded and revoked ones too."""
-    with open_database(db, server, offer=False) as database:
+def list_models(db: Db, json: Json = False) -> None:
+    """List the models, including superseded and revoked ones."""
+    with db.open(offer=False) as database:
         models = database.amount_models()
-    report_models(models, json)
+    if json:
+        print_json(models)
+    elif models:
+        print_table(("Id", "Name", "State", "Scans", "Analytes", "Made"), map(_model_row, models))
+    else:
+        say("There are no models; `ramandb amounts calibrate` makes one.")
+
+
+def _model_row(model: AmountModel) -> tuple[object, ...]:
+    analytes = ", ".join(f"{each.name} ± {each.error:.2g} {each.unit}".rstrip() for each in model.analytes)
+    return model.id, model.name, model.state, model.scans, analytes, f"{model.time[:19]}Z by {model.actor}"
 
 
 @amounts.command()
-def show(
-    model: Model,
-    plot: options.Plot = None,
-    csv: options.Csv = None,
-    db: options.Db = None,
-    server: options.Server = None,
-    json: options.Json = False,
-) -> None:
+def show(model: Model, db: Db, plot: Plot = None, csv: Csv = None, json: Json = False) -> None:
     """Show a model's errors and detection limits, and its predicted amounts against the known ones."""
-    with open_database(db, server, offer=False) as database:
+    with db.open(offer=False) as database:
         found = database.amount_model(model)
-    report_model(found, plot, csv, json)
+    _report_model(found, plot, csv, json)
 
 
 @amounts.command()
-def revoke(
-    model: Model,
-    reason: options.Reason = "",
-    db: options.Db = None,
-    server: options.Server = None,
-    json: options.Json = False,
-) -> None:
+def revoke(model: Model, db: Db, reason: Reason = "", json: Json = False) -> None:
     """Take a model out of use. The one that it superseded, if any, is in use again."""
-    with open_database(db, server, offer=False) as database:
+    with db.open(offer=False) as database:
         revoked = database.revoke_amount_model(model, reason=reason)
         now = [each.id for each in database.amount_models() if (each.name, each.state) == (revoked.name, "active")]
-    if json:
-        print_json(revoked)
+    successor = f" Model {now[0]} is in use." if now else ""
+    print_json(revoked) if json else say(f"Revoked model {revoked.id} of {revoked.name}.{successor}")
+
+
+def _report_model(model: AmountModel, plot: Path | None, csv: Path | None, json: bool) -> None:
+    print_json(model) if json else _show_model(model)
+    if csv:
+        tables.STANDARDS.write(csv, [(None, model)])
+    if plot:
+        from ramandb.plots.fits import plot_amount_model
+
+        plot_amount_model(plot, model)
+
+
+def _show_model(model: AmountModel) -> None:
+    size = f"{count(model.scans, 'scan')} in {count(model.samples, 'group')}"
+    say(f"{model.name} (model {model.id}, {model.state}): {size}, {format_range(model.region)}")
+    rows = []
+    for each in model.analytes:
+        figures = f"{each.error:.2g}", f"{each.explained:.3f}", f"{each.detection_limit:.2g}"
+        rows.append((each.name, each.unit, f"{each.low:.3g} to {each.high:.3g}", *figures, each.factors, each.method))
+    print_table(("Analyte", "Unit", "Range", "CV error", "R²", "Detection limit", "Factors", "Preprocessing"), rows)
+    say()
+    if model.scans <= MOST_SHOWN and len(model.analytes) <= 3:
+        header = [title for each in model.analytes for title in (each.name, "predicted")]
+        pairs = [[f"{v:.4g}" for v in values] for each in model.analytes for values in (each.known, each.predicted)]
+        names = [name or at for at, name in enumerate(model.standards, 1)]
+        print_table(("Standard", *header), zip(names, *pairs, strict=True))
     else:
-        say(f"Revoked model {revoked.id} of {revoked.name}." + (f" Model {now[0]} is in use." if now else ""))
+        say(f"`ramandb amounts show {model.id} --plot FILE` or `--csv FILE` sets predicted against known.")
+    for warning in model.warnings:
+        say(f"Warning: {warning}")

@@ -1,96 +1,190 @@
-"""The commands that name, merge, group and correct what the library holds."""
+"""The commands that find what needs a name or a correction in the library, and those that make the change."""
 
-from collections.abc import Callable
-from pathlib import Path
-from typing import Annotated
+import os
+import shlex
+import subprocess
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, BadParameter, Option
 
-from ramandb.cli.arguments.database import open_database
-from ramandb.cli.arguments.options import Db, Json, Reason, Server
-from ramandb.cli.output import print_json, say
-from ramandb.cli.reports.curation import report_review
-from ramandb.cli.reports.library import report_substances
-from ramandb.database import Database
-from ramandb_spectra.core.errors import InvalidInput
+from ramandb.cli.commands.identify import format_probability
+from ramandb.cli.commands.library import report_substances
+from ramandb.cli.database import Db
+from ramandb.cli.options import Json, OptionGroup, Reason, Texts, Where, parse_pairs
+from ramandb.cli.output import count, print_json, print_table, say, stage_bar
+from ramandb_proto.values.library import ReviewItem
+from ramandb_spectra.core.errors import InvalidInput, NotFound
 
 SubstanceName = Annotated[str, Argument(help="A substance's name or alias.")]
 Position = Annotated[int, Argument(help="The scan's position in the log, as `stream` and `log` print it.")]
+_join_words = subprocess.list2cmdline if os.name == "nt" else shlex.join
 
 
 def review(
-    limit: Annotated[int, Option(min=1, help="List at most this many.")] = 100,
-    db: Db = None,
-    server: Server = None,
-    json: Json = False,
+    db: Db, limit: Annotated[int, Option(min=1, help="List at most this many.")] = 100, json: Json = False
 ) -> None:
-    """List the provisional substances, most often seen first, with their nearest named neighbours."""
-    with open_database(db, server) as database:
+    """List the unknowns that wait for a name, the most often seen first, with the most similar named substances."""
+    with db.open() as database:
         items = database.review(limit)
-    report_review(items, json)
+    if json:
+        return print_json(items)
+    if not items:
+        return say("No substance waits for a name.")
+    print_table(("Substance", "Times seen", "References", "Nearest named"), map(_review_row, items))
+    say()
+    say(f"Name one with `ramandb rename {items[0].name} NAME`, or join it to a known one with `ramandb merge`.")
+    _propose_merges_and_splits(items)
 
 
-def rename(
-    substance: SubstanceName, name: str, reason: Reason = "", db: Db = None, server: Server = None, json: Json = False
-) -> None:
+def _review_row(item: ReviewItem) -> tuple[object, ...]:
+    name, ids = item.name + " (foreign bands)" * item.component, " ".join(map(str, item.reference_ids))
+    return name, item.times_seen, ids, ", ".join(f"{hit.name} {hit.score:.2f}" for hit in item.neighbours)
+
+
+def _propose_merges_and_splits(items: Sequence[ReviewItem]) -> None:
+    """Each pair is proposed once, to merge the rarer into the commoner."""
+    places, proposed = {item.name: place for place, item in enumerate(items)}, set()
+    for item in items:
+        for hit in item.merge_with:
+            into, rarer = sorted((item.name, hit.name), key=lambda name: places.get(name, len(items)))
+            if (into, rarer) not in proposed:
+                proposed.add((into, rarer))
+                say(f"{rarer} may be {into} again ({format_probability(hit)}): `ramandb merge {rarer} {into}`")
+        if item.split_off:
+            scans, remedy = ", ".join(map(str, item.split_off)), f"`ramandb correct {item.split_off[0]} NAME`"
+            say(f"{item.name} may be two substances, since scans {scans} differ from the rest: {remedy}")
+
+
+def audit(db: Db, where: Where = None, json: Json = False) -> None:
+    """List mislabelled references, synonyms and poor scans, each with the command that fixes it. Changes nothing."""
+    with db.open() as database, stage_bar("Auditing") as progress:
+        findings = database.audit(where=parse_pairs(where), progress=progress)
+    if json:
+        return print_json(findings)
+    if not findings:
+        return say("No mislabelled reference, synonym or poor scan was found.")
+    same_database = ("--db", str(db.db)) if db.db else ("--server", db.server) if db.server else ()
+    for finding in findings:
+        what = finding.name if finding.reference_id is None else f"reference {finding.reference_id} of {finding.name}"
+        verb, *words = finding.remedy
+        say(f"{finding.fault}: {what}: {finding.reason}")
+        say(f"    {_join_words(['ramandb', verb, *same_database, *words])}")
+    counts = ", ".join(f"{number:,} {fault}" for fault, number in Counter(each.fault for each in findings).items())
+    say()
+    say(f"{count(len(findings), 'finding')}: {counts}. Look before you mend one; `ramandb undo` takes a mend back.")
+
+
+def rename(substance: SubstanceName, name: str, db: Db, reason: Reason = "", json: Json = False) -> None:
     """Give SUBSTANCE the name NAME. Its old name becomes free."""
-    _curate(db, server, json, "Renamed", lambda database: database.rename(substance, name, reason=reason))
+    with db.open() as database:
+        _report("Renamed", database.rename(substance, name, reason=reason), json)
 
 
 def alias(
     substance: SubstanceName,
     alias: str,
+    db: Db,
     remove: Annotated[bool, Option("--remove", help="Take the alias away.")] = False,
     reason: Reason = "",
-    db: Db = None,
-    server: Server = None,
     json: Json = False,
 ) -> None:
-    """Let SUBSTANCE also go by ALIAS: spectra added under it join the substance."""
-    _curate(db, server, json, "Done", lambda database: database.alias(substance, alias, remove=remove, reason=reason))
+    """Give SUBSTANCE the second name ALIAS. Spectra added under that name join the substance."""
+    with db.open() as database:
+        _report("Done", database.alias(substance, alias, remove=remove, reason=reason), json)
 
 
 def merge(
-    substances: Annotated[list[str], Argument(help="The names or aliases of the substances that go.")],
+    substances: Annotated[list[str], Argument(help="The names or aliases of the substances to merge away.")],
     into: SubstanceName,
+    db: Db,
     reason: Reason = "",
-    db: Db = None,
-    server: Server = None,
     json: Json = False,
 ) -> None:
     """Move all references of SUBSTANCES to INTO, which keeps their names as aliases."""
-    _curate(db, server, json, "Merged", lambda database: database.merge(substances, into, reason=reason))
+    with db.open() as database:
+        _report("Merged", database.merge(substances, into, reason=reason), json)
 
 
 def group(
     substances: Annotated[list[str], Argument(help="Their names or aliases.")],
+    db: Db,
     name: Annotated[str | None, Option("--as", metavar="GROUP", help="The group, such as garnet.")] = None,
     remove: Annotated[bool, Option("--remove", help="Take them out of their groups.")] = False,
     reason: Reason = "",
-    db: Db = None,
-    server: Server = None,
     json: Json = False,
 ) -> None:
-    """Put near kin in a group. An answer whose candidates are all of one group gives that group."""
+    """Put similar substances in a group. An answer whose candidates are all of one group names that group."""
     if remove == (name is not None):
         raise InvalidInput("give either --as GROUP or --remove")
-    with open_database(db, server) as database:
+    with db.open() as database:
         report_substances(database.group(substances, name, reason=reason), len(substances), json)
 
 
-def confirm(position: Position, reason: Reason = "", db: Db = None, server: Server = None, json: Json = False) -> None:
-    """Agree with a scan's first hit. The scan becomes a reference of that substance."""
-    _curate(db, server, json, "The scan is now", lambda database: database.confirm(position, reason=reason))
+def confirm(position: Position, db: Db, reason: Reason = "", json: Json = False) -> None:
+    """Accept a logged scan's best match. The scan becomes a reference of that substance."""
+    with db.open() as database:
+        _report("The scan is now", database.confirm(position, reason=reason), json)
 
 
-def correct(
-    position: Position, name: str, reason: Reason = "", db: Db = None, server: Server = None, json: Json = False
-) -> None:
-    """Say that a scan was really NAME, a known substance or a new one. The scan becomes a reference of it."""
-    _curate(db, server, json, "The scan is now", lambda database: database.correct(position, name, reason=reason))
+def correct(position: Position, name: str, db: Db, reason: Reason = "", json: Json = False) -> None:
+    """Say that a logged scan was really NAME, a known substance or a new one. The scan becomes a reference of it."""
+    with db.open() as database:
+        _report("The scan is now", database.correct(position, name, reason=reason), json)
 
 
-def _curate(db: Path | None, server: str | None, json: bool, done: str, change: Callable[[Database], object]) -> None:
-    with open_database(db, server) as database:
-        result = change(database)
+def _report(done: str, result: object, json: bool) -> None:
     print_json(result) if json else say(f"{done}: {result}")
+
+
+@dataclass
+class ChosenReferences(OptionGroup):
+    references: Annotated[list[int] | None, Argument(help="Their ids, as `identify` and `references` print.")] = None
+    substance: Annotated[Texts, Option(metavar="NAME", help="All references of this substance. Repeatable.")] = None
+    where: Where = None
+
+
+def edit(
+    chosen: ChosenReferences,
+    db: Db,
+    name: Annotated[str | None, Option(help="Move them to this substance, known or new.")] = None,
+    meta: Annotated[Texts, Option(metavar="KEY=VALUE", help="Set this metadata. Repeatable.")] = None,
+    remove: Annotated[Texts, Option(metavar="KEY", help="Remove this metadata. Repeatable.")] = None,
+    reason: Reason = "",
+    json: Json = False,
+) -> None:
+    """Move references to another substance, or change their metadata."""
+    metadata = {**dict.fromkeys(remove or ()), **parse_pairs(meta, "--meta")}
+    if name is None and not metadata:
+        raise InvalidInput("nothing is to be changed; give --name, --meta or --remove")
+    _edit(chosen, db, json, "changed", name=name, metadata=metadata, reason=reason)
+
+
+def retire(chosen: ChosenReferences, db: Db, reason: Reason = "", json: Json = False) -> None:
+    """Take references out of searches. They stay in the log, and `restore-reference` puts them back."""
+    _edit(chosen, db, json, "retired", retired=True, reason=reason)
+
+
+def restore_reference(chosen: ChosenReferences, db: Db, reason: Reason = "", json: Json = False) -> None:
+    """Put retired references back into searches."""
+    _edit(chosen, db, json, "restored", retired=False, reason=reason)
+
+
+def _edit(chosen: ChosenReferences, db: Db, json: bool, done: str, **changes: Any) -> None:
+    ids = chosen.references or []
+    if bool(ids) == bool(chosen.substance or chosen.where):
+        raise BadParameter("give either ids, or --substance or --where", param_hint="REFERENCES")
+    retired, tags = changes.get("retired"), parse_pairs(chosen.where)
+    with db.open(offer=False) as database:
+        if len(ids) == 1 and retired is not None:
+            one = (database.retire if retired else database.restore)(ids[0], reason=changes["reason"])
+            return _report("Done" if retired else "Restored", one, json)
+        if not ids:
+            for name in chosen.substance or [""]:
+                ids += (each.id for each in database.references(substance=name, where=tags, retired=retired is False))
+        if not ids:
+            raise NotFound("no reference matches; `ramandb references` lists them")
+        changed = database.edit_references(ids, **changes)
+    print_json({"references": changed}) if json else say(f"{count(changed, 'reference')} {done}.")

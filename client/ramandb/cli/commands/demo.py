@@ -12,8 +12,8 @@ from typing import Annotated
 from typer import Option
 
 from ramandb import opening
+from ramandb.cli.commands.identify import format_answer
 from ramandb.cli.output import count, print_table, say
-from ramandb.cli.reports.identifier import format_answer
 from ramandb.database import Database
 from ramandb.demo import simulation
 from ramandb_spectra.core.errors import Conflict, Error
@@ -67,7 +67,7 @@ def _give_tour(database: Database) -> None:
 
 def _stream(database: Database, scans: list[Spectrum]) -> None:
     rows = [
-        (seen.position, seen.label, seen.verdict, f"enrolled as {seen.name}" if seen.enrolled else format_answer(seen))
+        (seen.position, seen.label, seen.verdict, format_answer(seen, seen.name if seen.enrolled else None))
         for seen in database.stream(scans)
     ]
     print_table(("Event", "Sample", "Verdict", "Answer"), rows)

@@ -1,72 +1,138 @@
-"""`ramandb evaluate`."""
+"""`ramandb evaluate`: how well the library identifies, and how well a substance can be checked."""
 
-from collections.abc import Iterator
+import itertools
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
-from ramandb.cli.arguments import options
-from ramandb.cli.arguments.database import open_database
-from ramandb.cli.arguments.inputs import Inputs
-from ramandb.cli.output import print_json, progress_bar
-from ramandb.cli.reports.evaluation import show_evaluation, write_trials
-from ramandb.cli.reports.identity import report_check_evaluation
+from ramandb.cli.database import Db
+from ramandb.cli.inputs import InstrumentInputs
+from ramandb.cli.options import Csv, Json
+from ramandb.cli.output import count, format_optional, print_json, print_table, say, stage_bar
+from ramandb_proto import tables
+from ramandb_spectra.analysis.check.result import CheckEvaluation, CheckOutcome, CheckTrial
+from ramandb_spectra.analysis.evaluation import Evaluation
 from ramandb_spectra.core.errors import InvalidInput
 from ramandb_spectra.core.spectrum import Spectrum
+from ramandb_spectra.matching.verdict import Verdict
+
+SHOWN_PAIRS = 10
 
 
 def evaluate(
-    files: Annotated[list[Path] | None, Argument(help="Labelled spectra: files, folders or zips.")] = None,
+    inputs: InstrumentInputs,
+    db: Db,
+    files: Annotated[list[Path] | None, Argument(help="A labelled test set: files, folders or zips.")] = None,
     name: Annotated[str | None, Option(help="The right answer for all the files. Default: each one's name.")] = None,
-    substance: Annotated[
-        str | None, Option(metavar="NAME", help="Instead, measure how well `ramandb check` does for this substance.")
-    ] = None,
+    substance: Annotated[str | None, Option(metavar="NAME", help="Evaluate `ramandb check` for this instead.")] = None,
     by: Annotated[str | None, Option(metavar="KEY", help="Metadata that names a specimen. Default: specimen.")] = None,
-    limit: Annotated[
-        int | None, Option(help="The most references to try. Default: 5000, or 500 with --substance.")
-    ] = None,
-    csv: options.Csv = None,
-    instrument: options.Instrument = None,
-    laser_nm: options.LaserNm = None,
-    unit: options.Unit = None,
-    x_column: options.XColumn = None,
-    y_column: options.YColumn = None,
-    technique: options.Technique = None,
-    db: options.Db = None,
-    server: options.Server = None,
-    json: options.Json = False,
+    limit: Annotated[int | None, Option(help="The most references to try. Default: 5000; 500 for --substance.")] = None,
+    csv: Csv = None,
+    json: Json = False,
 ) -> None:
-    """Measure how well the library identifies, beside a Pearson search. Writes nothing to the database.
+    """Measure how well the library identifies, compared with a Pearson correlation search. Changes nothing.
 
-    Without files, each reference is identified with itself left out, and any others with the same metadata `specimen`.
-    With files, the name in each one's header, or else its file name, is the right answer. With --substance, its
-    references are checked against each other, and other substances' as if they were it.
+    Without files, it cross-validates: each reference is identified with itself left out, and any others with the same
+    metadata `specimen`. With files, the name in each one's header, or else its file name, is the right answer. With
+    --substance, its references are checked against each other, and other substances' as if they were it.
     """
     if substance is not None:
         if files or name:
             raise InvalidInput("--substance tries the library's own references; to try files, use `ramandb check`")
-        with open_database(db, server) as database:
-            report_check_evaluation(database.evaluate_check(substance, by=by, limit=limit), csv, json)
-        return
+        with db.open() as database:
+            checked = database.evaluate_check(substance, by=by, limit=limit)
+        if csv:
+            tables.CHECK_TRIALS.write(csv, [(None, checked)])
+        return print_json(checked) if json else _show_check_evaluation(checked)
     if files and (by is not None or limit is not None):
         raise InvalidInput("--by and --limit choose among the library's own references; with files, leave them out")
     if name and not files:
         raise InvalidInput("--name labels files, and none is given; name some, or leave it out")
-    inputs = Inputs(files or [], laser_nm, unit, x_column, y_column, instrument, name, technique=technique)
+    inputs.name = name
     sources: list[str] = []
 
-    def spectra() -> Iterator[Spectrum]:
-        for source, spectrum in inputs:
+    def spectra(paths: list[Path]) -> Iterator[Spectrum]:
+        for source, spectrum in inputs.read(paths):
             sources.append(source)
             yield spectrum
 
-    with open_database(db, server) as database, progress_bar("Evaluating") as show:
-        result = database.evaluate(spectra() if files else None, by=by, limit=limit, progress=show)
+    with db.open() as database, stage_bar("Evaluating") as progress:
+        result = database.evaluate(spectra(files) if files else None, by=by, limit=limit, progress=progress)
     if json:
         print_json(result)
     elif result.trials:
-        show_evaluation(result, labelled=bool(files), by=by or "specimen")
+        _show_accuracy(result, labelled=bool(files), by=by or "specimen")
+        _show_verdicts(result)
     if csv:
-        write_trials(csv, sources, result)
-    inputs.finish()
+        tables.EVALUATE.write(csv, list(itertools.zip_longest(sources, result.trials)))
+
+
+def _show_accuracy(result: Evaluation, *, labelled: bool, by: str) -> None:
+    if labelled:
+        say(f"Known: {result.known:,} whose name is a substance in the library. Absent: {result.absent:,} others.")
+    else:
+        alone, tried = sum(not trial.specimen for trial in result.trials), len(result.trials)
+        if alone < tried:
+            say(f"{count(tried - alone, 'reference')} had the metadata {by}, and all of that {by} was left out.")
+        if alone:
+            say(f"{count(alone, 'reference')} had no metadata {by}, so each was left out alone.")
+            say("If some are replicates of one sample, the figures are too good; --by names the key that says so.")
+        say(f"Known: {result.known:,} whose substance had a reference left. Absent: {result.absent:,} others.")
+    if result.known:
+        say()
+        rows = [
+            ("first", _percent(result.top1), _percent(result.pearson_top1)),
+            ("in the first five", _percent(result.top5), _percent(result.pearson_top5)),
+            (f"among the candidates ({result.names_offered:.1f} names)", _percent(result.covered), ""),
+        ]
+        print_table(("Right substance", "ramandb", "Pearson"), rows)
+    elif labelled:
+        say("Accuracy needs spectra named as the library's substances are; check the names, or pass --name.")
+    else:
+        say("Accuracy needs two specimens of a substance: add more under one name, or evaluate labelled files.")
+
+
+def _show_verdicts(result: Evaluation) -> None:
+    known, absent = result.known_verdicts, result.absent_verdicts
+    rows = [
+        ("matched, right", result.matched_right, None),
+        ("matched, wrong", result.matched_wrong, absent.get("matched")),
+        *((verdict, known.get(verdict), absent.get(verdict)) for verdict in Verdict if verdict != Verdict.MATCHED),
+        ("(any name offered)", None, result.absent_offered),
+    ]
+    say()
+    print_table(("Verdict", "Known", "Absent"), [(verdict, *map(_percent, shares)) for verdict, *shares in rows])
+    if bins := result.reliability:
+        say()
+        steps = [(f"{b.low:.0%} to {b.high:.0%}", b.count, _percent(b.stated), _percent(b.right)) for b in bins]
+        print_table(("Probability", "Trials", "Stated", "Right"), steps)
+    if result.confusions:
+        say()
+        pairs = [(pair.label, pair.answer, pair.count, pair.matched) for pair in result.confusions[:SHOWN_PAIRS]]
+        print_table(("Most confused", "Taken for", "Times", "Called matched"), pairs)
+
+
+def _show_check_evaluation(result: CheckEvaluation) -> None:
+    say(f"{result.passed} of {count(len(result.own), 'reference')} of {result.substance} pass against the others.")
+    _show_trials(result.own)
+    say()
+    others = ", ".join(result.would_pass) or "none"
+    say(f"Other substances that would pass as {result.substance}, of {count(result.tried, 'reference')}: {others}.")
+    _show_trials(result.others)
+
+
+def _show_trials(trials: Sequence[CheckTrial]) -> None:
+    if trials:
+        print_table(("Substance", "Reference", "Outcome", "Deviation", "Detectable", "Why"), map(_trial_row, trials))
+
+
+def _trial_row(trial: CheckTrial) -> tuple[object, ...]:
+    misfit = format_optional(trial.deviation, ".2f"), _percent(trial.detectable)
+    why = "" if trial.outcome == CheckOutcome.PASSED else trial.reason
+    return trial.name, trial.reference_id, trial.outcome, *misfit, why
+
+
+def _percent(share: float | None) -> str:
+    return format_optional(share, ".1%")

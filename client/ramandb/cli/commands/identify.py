@@ -1,92 +1,200 @@
-"""`ramandb identify`."""
+"""`ramandb identify`, and the wording of an answer, which other commands share."""
 
 import contextlib
-import functools
-from typing import Annotated
+import itertools
+from collections import Counter, deque
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Annotated, Any
 
 import numpy as np
 from typer import Option
 
-from ramandb.cli.arguments import options
-from ramandb.cli.arguments.database import open_database
-from ramandb.cli.arguments.inputs import Inputs
-from ramandb.cli.output import warn
-from ramandb.cli.reports.identifier import Answered, place_of, report_identifications
+from ramandb.cli import options
+from ramandb.cli.database import Db
+from ramandb.cli.inputs import Inputs, InstrumentInputs
+from ramandb.cli.options import Csv, Files, Json, Paper, Plot, Rare, Texts, Where, parse_pairs, parse_regions
+from ramandb.cli.output import as_json, count, note, print_facts, print_json, print_table, say, tracked
 from ramandb.database import Database
-from ramandb_proto.values.identifier import Identification
+from ramandb_proto import tables
+from ramandb_proto.values.identifier import Hit, Identification
 from ramandb_spectra.core.errors import NotFound, StorageError
+from ramandb_spectra.core.names import split_label
+from ramandb_spectra.core.spectrum import Spectrum
+from ramandb_spectra.core.stack import Stack
 from ramandb_spectra.matching.verdict import Verdict
 
-Texts = list[str] | None
+Coordinates = dict[str, float | str]
+Answered = tuple[str, Identification, Coordinates]
 
 
 def identify(
-    files: options.Files,
-    k: Annotated[int, Option("-k", "--k", help="How many substances to list.")] = 5,
-    metric: Annotated[str, Option(help="best, hamming, levenshtein, damerau or pearson.")] = "best",
-    band: Annotated[int | None, Option(help="The edit distances' band, in bits. Default: 15.")] = None,
-    region: Annotated[Texts, Option(metavar="LOW:HIGH", help="Compare only here, in cm-1. Repeatable.")] = None,
-    exclude: Annotated[Texts, Option(metavar="LOW:HIGH", help="Leave this region out. Repeatable.")] = None,
-    where: options.Where = None,
-    as_of: Annotated[int | None, Option(metavar="POSITION", help="Answer as the library would have then.")] = None,
-    plot: options.Plot = None,
-    csv: options.Csv = None,
-    instrument: options.Instrument = None,
-    laser_nm: options.LaserNm = None,
-    unit: options.Unit = None,
-    x_column: options.XColumn = None,
-    y_column: options.YColumn = None,
-    technique: options.Technique = None,
-    db: options.Db = None,
-    server: options.Server = None,
-    json: options.Json = False,
+    files: Files,
+    inputs: InstrumentInputs,
+    db: Db,
+    k: options.TopK = 5,
+    region: Annotated[Texts, Option(metavar="LOW:HIGH", help="Compare only this range, in cm-1. Repeatable.")] = None,
+    exclude: Annotated[Texts, Option(metavar="LOW:HIGH", help="Leave this range out. Repeatable.")] = None,
+    where: Where = None,
+    as_of: Annotated[int | None, Rare(metavar="POSITION", help="Use the library as it was at this event.")] = None,
+    metric: Annotated[str, Paper(help="best, pearson, or on delta codes: hamming, levenshtein or damerau.")] = "best",
+    band: options.EditBand = None,
+    plot: Plot = None,
+    csv: Csv = None,
+    json: Json = False,
 ) -> None:
-    """Name the substance in each file. Writes nothing to the database. Exits with 1 if a scan is unusable.
+    """Identify the substance in each spectrum, by searching the library. Changes nothing in the database.
 
-    An empty pixel of a map is no failure.
+    Exits with 1 if a scan is unusable. An empty pixel of a map does not count as unusable.
     """
-    included, excluded = options.parse_regions(region, "--region"), options.parse_regions(exclude, "--exclude")
-    metadata = options.parse_pairs(where, "--where")
-    inputs = Inputs(files, laser_nm, unit, x_column, y_column, instrument, technique=technique)
+    ranges = {"region": parse_regions(region, "--region"), "exclude": parse_regions(exclude, "--exclude")}
+    search = {"k": k, "metric": metric, "band": band, "where": parse_pairs(where), "as_of": as_of, **ranges}
     results: list[Answered] = []
     maps: set[str] = set()
-    with open_database(db, server) as database:
-        search = functools.partial(
-            database.identify_each,
-            k=k,
-            metric=metric,
-            region=included,
-            exclude=excluded,
-            where=metadata,
-            as_of=as_of,
-            band=band,
-        )
-        for label, spectrum, found in inputs.send(search, "Identifying", stacks=True):
-            results.append((label, place := place_of(spectrum), found))
-            if in_map := bool(place) and label.rpartition("#")[2].isdecimal():
-                maps.add(label.rpartition("#")[0])
+    with db.open() as database:
+        for label, spectrum, found in tracked(_identify_each(database, files, inputs, search), "Identifying"):
+            results.append((label, found, place := _coordinates(spectrum)))
+            file, number = split_label(label)
+            if in_map := bool(place and number):
+                maps.add(file)
             empty_pixel = in_map and (found.quality is not None or not np.ptp(spectrum.y))
             inputs.failures += found.verdict == Verdict.REJECTED and not empty_pixel
             if plot and len(results) == 1 and found.quality is None:
-                warn(f"nothing was drawn, because {label} could not be processed", "note")
+                note(f"nothing was drawn, because {label} could not be processed")
             elif plot and len(results) == 1:
-                from ramandb.plots.identifier import plot_hits
+                from ramandb.plots.spectra import plot_hits
 
                 plot_hits(plot, database, label, spectrum, found)
-        credits = _read_credits(database, results[0][2]) if len(results) == 1 and not json else {}
+        credits = _read_credits(database, results[0][1]) if len(results) == 1 and not json else {}
     if plot and len(results) > 1:
-        warn(f"{plot} shows only the first of the {len(results):,} spectra", "note")
-    report_identifications(results, csv, json, credits)
+        note(f"{plot} shows only the first of the {len(results):,} spectra")
+    if json:
+        print_json([{"source": label, **place, **as_json(found)} for label, found, place in results])
+    elif len(results) == 1:
+        _show_in_full(*results[0][:2], credits)
+    elif results:
+        _show_in_brief(results)
+    if csv:
+        tables.IDENTIFY.write(csv, results)
     if maps and not json:
-        warn(f"{min(maps)} is a map or a series; `ramandb map` finds its particles and draws its images", "note")
-    inputs.finish()
+        note(f"{min(maps)} is a map or a series; `ramandb map` finds its particles and draws its images")
 
 
-def _read_credits(database: Database, found: Identification) -> dict[int, str]:
-    """The source and terms of the references behind the names that are offered."""
+def _identify_each(
+    database: Database, files: list[Path], inputs: Inputs, search: Mapping[str, Any]
+) -> Iterator[tuple[str, Spectrum, Identification]]:
+    """Each label and spectrum with its answer. A map or a series is sent whole, which is quicker."""
+    sent: deque[Iterable[tuple[str, Spectrum]]] = deque()
+
+    def spectra() -> Iterator[Spectrum | Stack]:
+        for source in inputs.sources(files):
+            if isinstance(whole := source.spectra, Stack):
+                sent.append(inputs.labelled(source))
+                yield whole.replace(instrument=inputs.instrument or whole.instrument)
+            else:
+                sent.append(labelled := list(inputs.labelled(source)))
+                yield from (spectrum for _, spectrum in labelled)
+
+    asked = itertools.chain.from_iterable(iter(sent.popleft, None))
+    for found in database.identify_each(spectra(), **search):
+        yield *next(asked), found
+
+
+def _coordinates(spectrum: Spectrum) -> Coordinates:
+    """Its place in a map or a series. A time of day stays text."""
+    place: Coordinates = {key: spectrum.metadata[key] for key in ("x", "y", "z", "time") if key in spectrum.metadata}
+    for key, text in place.items():
+        with contextlib.suppress(ValueError):
+            place[key] = float(text)
+    return place
+
+
+def _read_credits(database: Database, found: Identification) -> dict[str, str]:
+    """The source and terms of use of each candidate's reference."""
     credits = {}
     for hit in found.candidates:
         with contextlib.suppress(StorageError, NotFound):  # the answer stands, even if the reference cannot be read
             metadata = database.reference(hit.reference_id).metadata
-            credits[hit.reference_id] = "; ".join(metadata[key] for key in ("source", "terms") if metadata.get(key))
-    return {id_: credit for id_, credit in credits.items() if credit}
+            if credit := "; ".join(metadata[key] for key in ("source", "terms") if metadata.get(key)):
+                credits[f"Reference {hit.reference_id}"] = credit
+    return credits
+
+
+def _show_in_full(label: str, found: Identification, credits: Mapping[str, str]) -> None:
+    name = f" {found.hits[0].name}" if found.verdict == Verdict.MATCHED else ""
+    say(f"{label}: {found.verdict.upper()}{name}")
+    say(found.reason)
+    if found.verdict == Verdict.AMBIGUOUS and found.candidates and not found.components:
+        say(f"Candidates: {_format_candidates(found)}")
+    if found.verdict == Verdict.UNKNOWN and found.agreeing_bands and found.unexplained_bands:
+        say("If it may be a mixture of known substances, try `ramandb unmix`.")
+    if found.hits:
+        say()
+        rows = [(rank, *_hit_row(hit)) for rank, hit in enumerate(found.hits, 1)]
+        print_table(("#", "Substance", "Score", "Probability", "Reference"), rows)
+    if quality := found.quality:
+        say()
+        print_facts(
+            {
+                "Group": found.group,
+                "Lead": f"{found.lead:.3f} over the next substance" if len(found.hits) > 1 else None,
+                "Compared": found.compared,
+                "Scan": f"signal to noise {quality.signal_to_noise:,.0f}, {quality.saturated:.1%} saturated, "
+                f"{count(quality.spikes, 'spike')} removed",
+                "Bands that agree": _format_bands(found.agreeing_bands) if found.hits else None,
+                "Unexplained": _format_bands(found.unexplained_bands) if found.hits else None,
+                "Calibration": found.calibration,
+                "Library as of": f"position {found.library_position}",
+                **credits,
+            }
+        )
+
+
+def _hit_row(hit: Hit) -> tuple[object, ...]:
+    return hit.name + " (provisional)" * hit.provisional, f"{hit.score:.3f}", format_probability(hit), hit.reference_id
+
+
+def _show_in_brief(results: Sequence[Answered]) -> None:
+    rows = [(label, found.verdict, format_answer(found)) for label, found, _ in results]
+    print_table(("File", "Verdict", "Answer"), rows)
+    say()
+    if names := Counter(found.name for _, found, _ in results if found.name):
+        counts = [(name, f"{times:,}", f"{times / len(results):.1%}") for name, times in names.most_common()]
+        print_table(("Substance", "Matched", "Of all scans"), counts)
+        say()
+    say(format_verdicts(found.verdict for _, found, _ in results))
+
+
+def format_answer(found: Identification, enrolled_as: str | None = None) -> str:
+    """The answer in one line."""
+    if enrolled_as:
+        return f"enrolled as {enrolled_as}"
+    if found.verdict == Verdict.MATCHED:
+        return f"{found.hits[0].name} ({found.hits[0].score:.3f})"
+    if found.components:
+        return "a blend of " + " + ".join(f"{part.name} {part.fraction:.0%}" for part in found.components)
+    if found.candidates:
+        group = f"{found.group}: " if found.group and len(found.candidates) > 1 else ""
+        return f"{group}perhaps {_format_candidates(found)}"
+    if not found.hits or found.verdict != Verdict.UNKNOWN:
+        return found.reason
+    return f"nearest is {found.hits[0].name} ({found.hits[0].score:.3f})"
+
+
+def format_probability(hit: Hit) -> str:
+    """Never 100 %: the sample could always be a close relative that the library lacks."""
+    return "" if hit.probability is None else f"{min(hit.probability, 0.99):.0%}"
+
+
+def format_verdicts(verdicts: Iterable[Verdict]) -> str:
+    counts = Counter(verdicts)
+    parts = ", ".join(f"{counts[verdict]:,} {verdict}" for verdict in Verdict if counts[verdict])
+    return count(counts.total(), "scan") + (f": {parts}" if parts else "")
+
+
+def _format_candidates(found: Identification) -> str:
+    return " or ".join(f"{hit.name} ({format_probability(hit)})".removesuffix(" ()") for hit in found.candidates)
+
+
+def _format_bands(positions: Sequence[float]) -> str:
+    return ", ".join(f"{position:.0f}" for position in sorted(positions)) + " cm-1" if positions else "none"

@@ -1,4 +1,4 @@
-"""`ramandb status`, `substances` and `references`."""
+"""`ramandb status`, `substances`, `references` and `settings`: what the database holds, and how it is set."""
 
 import itertools
 from collections.abc import Iterable
@@ -7,60 +7,111 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from ramandb.cli.arguments import options
-from ramandb.cli.arguments.database import open_database
-from ramandb.cli.output import print_json, warn
-from ramandb.cli.reports.library import report_references, report_substances, show_status
+from ramandb.cli.database import Db
+from ramandb.cli.options import Json, Plot, Reason, Texts, Where, parse_pairs
+from ramandb.cli.output import note, print_facts, print_json, print_json_items, print_listing
 from ramandb.database import Database
-from ramandb_proto.values.library import Reference
+from ramandb_proto.values.library import Reference, Status, Substance
 
 Name = Annotated[str, Argument(help="Any part of a name, an alias or a group.", show_default=False)]
 Limit = Annotated[int | None, Option(min=1, help="List at most this many. Default: 200, or all with --json.")]
 
 
-def status(db: options.Db = None, server: options.Server = None, json: options.Json = False) -> None:
-    """Show the library's size, the log's position, and the digest of the catalogue and codes."""
-    with open_database(db, server) as database:
+def status(db: Db, json: Json = False) -> None:
+    """Show the library's size, the log's position, and the digest (a hash) of the library's contents."""
+    with db.open() as database:
         found = database.status()
     print_json(found) if json else show_status(found)
 
 
-def substances(
-    name: Name = "",
-    limit: Limit = None,
-    db: options.Db = None,
-    server: options.Server = None,
-    json: options.Json = False,
-) -> None:
+def show_status(found: Status) -> None:
+    print_facts(
+        {
+            "References": f"{found.references:,}",
+            "Substances": f"{found.substances:,} ({found.provisional:,} provisional)",
+            "Scans logged": f"{found.observations:,}",
+            "Position": found.position,
+            "Recipe": found.recipe,
+            "Digest": found.digest,
+        }
+    )
+
+
+def substances(db: Db, name: Name = "", limit: Limit = None, json: Json = False) -> None:
     """List the substances in the library."""
-    with open_database(db, server) as database:
+    with db.open() as database:
         report_substances(database.substances(name), limit, json)
 
 
+def report_substances(found: Iterable[Substance], limit: int | None, json: bool) -> None:
+    if json:
+        return print_json_items(itertools.islice(found, limit))
+    print_listing(("Substance", "References", "Times seen", "Aliases", "Group"), map(_substance_row, found), limit)
+
+
+def _substance_row(item: Substance) -> tuple[object, ...]:
+    name = item.name + " (provisional)" * item.provisional
+    return name, item.references, item.times_seen, ", ".join(item.aliases), item.group
+
+
 def references(
+    db: Db,
     name: Name = "",
-    where: options.Where = None,
+    where: Where = None,
     retired: Annotated[bool, Option("--retired", help="List retired references too.")] = False,
     limit: Limit = None,
-    plot: options.Plot = None,
-    db: options.Db = None,
-    server: options.Server = None,
-    json: options.Json = False,
+    plot: Plot = None,
+    json: Json = False,
 ) -> None:
-    """Find references by name and metadata. --json shows all of each one's metadata, and --plot their spectra."""
-    with open_database(db, server) as database:
-        found = database.references(name, where=options.parse_pairs(where, "--where"), retired=retired)
+    """Find reference spectra by name and metadata. --json shows all their metadata, and --plot the spectra."""
+    with db.open() as database:
+        found = database.references(name, where=parse_pairs(where), retired=retired)
         if plot:
             found, drawn = itertools.tee(found)
-            _draw(plot, database, itertools.islice(drawn, limit))
-        report_references(found, limit, json)
+            _plot(plot, database, itertools.islice(drawn, limit))
+        if json:
+            return print_json_items(itertools.islice(found, limit))
+        print_listing(("Id", "Substance", "Laser nm", "Instrument", "Added", "From"), map(_reference_row, found), limit)
 
 
-def _draw(plot: Path, database: Database, references: Iterable[Reference]) -> None:
-    from ramandb.plots.library import MOST_REFERENCES, plot_references
+def _reference_row(item: Reference) -> tuple[object, ...]:
+    name = item.name + " (retired)" * item.retired + " (damaged; see `ramandb verify`)" * bool(item.fault)
+    origin = item.metadata.get("file") or item.metadata.get("library")
+    return item.id, name, item.laser_nm and f"{item.laser_nm:g}", item.instrument, item.time[:10], origin
+
+
+def _plot(plot: Path, database: Database, references: Iterable[Reference]) -> None:
+    from ramandb.plots.spectra import MOST_REFERENCES, plot_references
 
     if not (first := list(itertools.islice(references, MOST_REFERENCES + 1))):
-        return warn("nothing was drawn, because no reference matches", "note")
+        return note("nothing was drawn, because no reference matches")
     plot_references(plot, database, first[:MOST_REFERENCES])
     if len(first) > MOST_REFERENCES:
-        warn(f"{plot} shows only the first {MOST_REFERENCES} references; narrow the search", "note")
+        note(f"{plot} shows only the first {MOST_REFERENCES} references; narrow the search")
+
+
+def settings(
+    db: Db,
+    changes: Annotated[Texts, Argument(metavar="[NAME=VALUE]...", help="The value 'default' resets one.")] = None,
+    substance: Annotated[str | None, Option(metavar="NAME", help="Only the limits of this substance's checks.")] = None,
+    reason: Reason = "",
+    json: Json = False,
+) -> None:
+    """Show or change the match thresholds, retention, drift tolerance and the limits of checks. A change is logged."""
+    given = parse_pairs(changes, "settings")
+    with db.open() as database:
+        if given:
+            found = database.configure(**{"reason": reason, "substance": substance, **given})  # type: ignore[arg-type]
+        else:
+            found = database.settings(substance)
+    if json:
+        return print_json(found)
+    facts: dict[str, object] = {}
+    if not substance:
+        others = ("retention", "drift_tolerance", "judge", "code_distance", "tokens")
+        facts = {**found.thresholds, **{name: getattr(found, name) for name in others}}
+    if limits := found.check:  # written as this command takes them
+        facts |= {f"check_{name}": f"{getattr(limits, name):g}" for name in ("tolerance", "sensitivity", "shift")}
+        facts["check_container"] = ";".join(limits.container) or "(none)"
+        facts["check_region"] = ":".join(f"{end:g}" for end in limits.region) or "(all)"
+    print_facts(facts)

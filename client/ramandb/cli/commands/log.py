@@ -1,48 +1,154 @@
-"""`ramandb log` and `history`."""
+"""The commands that read the event log (`log`, `history`), reverse its events (`undo`) or delete their data."""
 
 import itertools
+import sys
+from collections.abc import Callable, Iterable
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument, Option, confirm
 
-from ramandb.cli.arguments import options
-from ramandb.cli.arguments.database import open_database
-from ramandb.cli.output import count, print_json, print_json_items, say
-from ramandb.cli.reports.log import show_events
-from ramandb_spectra.core.errors import Conflict
+from ramandb.cli.database import Db
+from ramandb.cli.options import DryRun, Json, Reason
+from ramandb.cli.output import count, print_json, print_json_items, say, warn
+from ramandb.database import Database
+from ramandb_proto.values.log import Erased, Event
+from ramandb_spectra.core.errors import Conflict, InvalidInput
 
 LAST_EVENTS = 20
+Numbers = list[int] | None
+Yes = Annotated[bool, Option("--yes", "-y", help="Do not ask first.")]
 
 
 def log(
+    db: Db,
     after: Annotated[int | None, Option(min=0, metavar="POSITION", help="Start after this; 0 is the start.")] = None,
     limit: Annotated[int | None, Option(min=1, help="Show at most this many events.")] = None,
-    follow: Annotated[bool, Option("--follow", "-f", help="Go on to show new events, until Ctrl-C.")] = False,
-    db: options.Db = None,
-    server: options.Server = None,
-    json: options.Json = False,
+    follow: Annotated[bool, Option("--follow", "-f", help="Keep showing new events, until Ctrl-C.")] = False,
+    json: Json = False,
 ) -> None:
     """Show the last 20 events of the log, or those after a position."""
-    with open_database(db, server) as database:
+    with db.open() as database:
         if follow and not database.remote:
             raise Conflict("no server holds this database, so nothing new can come; start `ramandb serve` first")
         if after is None:
             after = max(database.status().position - (limit or LAST_EVENTS), 0)
         events = itertools.islice(database.log(after, follow=follow), limit)
-        print_json_items(events, endless=follow) if json else show_events(events)
+        print_json_items(events, endless=follow) if json else _show_events(events)
 
 
 def history(
-    substance: Annotated[str, Argument(help="A substance's name or alias.")],
-    db: options.Db = None,
-    server: options.Server = None,
-    json: options.Json = False,
+    substance: Annotated[str, Argument(help="A substance's name or alias.")], db: Db, json: Json = False
 ) -> None:
-    """Tell a substance's story: who added, named, merged and corrected what, when and why."""
-    with open_database(db, server) as database:
+    """Show a substance's audit trail: who added, named, merged and corrected what, when and why."""
+    with db.open() as database:
         events, now = database.history(substance), database.substance(substance)
     if json:
-        print_json(events)
-        return
-    show_events(events)
+        return print_json(events)
+    _show_events(events)
     say(f"{now.name} now has {count(now.references, 'reference')}, and was seen in {count(now.times_seen, 'scan')}.")
+
+
+def _show_events(events: Iterable[Event]) -> None:
+    for event in events:
+        say(f"#{event.position:<6} {event.time[:19]}Z  {event.actor}: {event.summary}")
+
+
+def undo(
+    db: Db,
+    positions: Annotated[Numbers, Argument(help="Any position of each command, as `log` prints them.")] = None,
+    only: Annotated[bool, Option("--only", help="Undo just those events, not the rest of their commands.")] = False,
+    yes: Yes = False,
+    dry_run: DryRun = False,
+    reason: Reason = "",
+    json: Json = False,
+) -> None:
+    """Reverse your last command, or the commands at POSITIONS, by new events. Run it again to go further back."""
+    at_once = yes and not dry_run
+    with db.open(offer=False) as database:
+        undone = database.undo(positions or None, only=only, dry_run=not at_once, reason=reason)
+    if not json:
+        _show_events(undone.events)
+        if more := undone.changes - len(undone.events):
+            say(f"… and {more:,} more.")
+        say(f"{'Undone' if at_once else 'Undoing this means'}: {undone.effect}.")
+    if not yes and not dry_run:
+        if json or not sys.stdin.isatty():
+            raise InvalidInput("nothing was undone, since nobody can be asked; pass --yes")
+        if not confirm("Undo this?"):
+            return say("Nothing was undone.")
+        with db.open(offer=False) as database:  # it was closed while the user thought, so that others could use it
+            say(f"Undone: {database.undo(undone.positions, only=only, reason=reason)}.")
+    if json:
+        print_json(undone)
+
+
+def erase(
+    db: Db,
+    positions: Annotated[Numbers, Argument(help="The log positions of scans, calibrations or models.")] = None,
+    reference: Annotated[Numbers, Option(metavar="ID", help="Erase this reference. Repeatable.")] = None,
+    yes: Yes = False,
+    dry_run: DryRun = False,
+    reason: Reason = "",
+    json: Json = False,
+) -> None:
+    """Delete the spectra and metadata of scans or references for good, here and on replicas. Backups keep theirs.
+
+    A scan, the reference that it became and its copies in calibrations go together. Each event keeps its position, its
+    hash and its answer.
+    """
+
+    def run(database: Database, dry: bool) -> Erased:
+        return database.erase(positions or (), references=reference or (), reason=reason, dry_run=dry)
+
+    _confirm_and_run(run, "the points and metadata", db, yes, dry_run, json)
+
+
+def prune(
+    older_than: Annotated[float, Option(metavar="DAYS", min=0, help="Prune only scans of at least this age.")],
+    db: Db,
+    yes: Yes = False,
+    dry_run: DryRun = False,
+    reason: Reason = "",
+    json: Json = False,
+) -> None:
+    """Delete the spectra of old scans that matched a named substance, for good, to free disk space.
+
+    Each keeps its code, its metadata and its answer. References and all other scans keep their spectra.
+    """
+
+    def run(database: Database, dry: bool) -> Erased:
+        return database.prune(older_than, reason=reason, dry_run=dry)
+
+    _confirm_and_run(run, "the points", db, yes, dry_run, json)
+
+
+def _confirm_and_run(
+    run: Callable[[Database, bool], Erased], what: str, db: Db, yes: bool, dry_run: bool, json: bool
+) -> None:
+    def once(dry: bool) -> None:
+        with db.open() as database:
+            erased = run(database, dry)
+        print_json(erased) if json else _show_erased(erased, what, done=not dry)
+        if copies := " ".join(map(str, erased.copies)):
+            warn(f"other events have the same intensities, or were made from them; `ramandb erase {copies}` takes them")
+
+    if not yes and not dry_run:
+        if json or not sys.stdin.isatty():
+            raise InvalidInput("nothing was removed, since nobody can be asked; pass --yes, or --dry-run to look first")
+        once(dry=True)
+        if not confirm("This cannot be undone. Go on?"):
+            return say("Nothing was removed.")
+    once(dry_run)
+
+
+def _show_erased(erased: Erased, what: str, *, done: bool) -> None:
+    parts = [count(erased.scans, "scan")] if erased.scans else []
+    for noun, numbers in (("reference", erased.reference_ids), ("the spectra in event", erased.calibrations)):
+        if numbers:
+            parts.append(f"{noun}{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers))}")
+    if not parts:
+        say("There is nothing to remove.")
+    elif done:
+        say(f"Removed {what} of {' and '.join(parts)}. The log shrank by {count(erased.freed_bytes, 'byte')}.")
+    else:
+        say(f"This would remove {what} of {' and '.join(parts)}.")

@@ -1,77 +1,64 @@
 """`ramandb map`."""
 
+import dataclasses
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
+import numpy as np
 from typer import Argument, Option
 
-from ramandb.cli.arguments import options
-from ramandb.cli.arguments.database import open_database
-from ramandb.cli.arguments.outputs import FILE, SPECTRA
-from ramandb.cli.output import progress_bar
-from ramandb.cli.reports import maps as reports
+from ramandb.cli import options
+from ramandb.cli.commands.identify import format_answer
+from ramandb.cli.database import Db
+from ramandb.cli.inputs import InstrumentInputs
+from ramandb.cli.options import FILE, SPECTRA, Json, Plot, Rare, Region, Texts, Where, Writes
+from ramandb.cli.output import count, note, print_json, print_table, progress_bar, say, warn
+from ramandb_proto import tables
+from ramandb_proto.values.maps import MapAnalysis, MapComponent, Particle
+from ramandb_spectra.analysis.unmix.result import NOT_CONCENTRATION
 from ramandb_spectra.core.errors import InvalidInput
 from ramandb_spectra.formats.reading import read_stack
+from ramandb_spectra.formats.writing import write
+from ramandb_spectra.matching.verdict import Verdict
 
-Texts = list[str] | None
+LISTED = 15  # particles, in the terminal
+COMPONENTS = "How many pure component spectra to find, or auto. Default: auto, but 0 on an empty background."
+NO_SUBSTRATE = "Count the commonest material as particles too, as in a thin section."
+SIZE_CLASSES = "The particle lengths at which size classes start. Default: 10,20,50,100,500,1000."
+_ARRAYS = {"spectrum", "abundance", "labels", "positions"}  # too large for the JSON
+_MEASURES = ("x", "y", "z", "time", "area", "length", "width", "volume")
 
 
 def map(
-    file: Annotated[Path, Argument(help="An image, a line or depth scan, or a time series.")],
-    components: Annotated[
-        str | None,
-        Option(
-            metavar="N", help="How many pure spectra to find, or auto. Default: auto, but 0 on an empty background."
-        ),
-    ] = None,
+    file: Annotated[Path, Argument(help="A Raman image, a line or depth scan, or a time series.")],
+    inputs: InstrumentInputs,
+    db: Db,
+    components: Annotated[str | None, Option(metavar="N", help=COMPONENTS)] = None,
     substance: Annotated[Texts, Option(metavar="NAME", help="Make an image of this substance. Repeatable.")] = None,
     band: Annotated[Texts, Option(metavar="LOW:HIGH", help="Make an image of this band's area. Repeatable.")] = None,
-    region: options.RegionRange = None,
-    where: options.Where = None,
-    no_substrate: Annotated[
-        bool, Option("--no-substrate", help="Count the commonest material as particles too, as in a thin section.")
-    ] = False,
-    min_pixels: Annotated[int, Option(min=1, help="Leave out particles of fewer pixels.")] = 1,
-    size_classes: Annotated[
-        str | None,
-        Option(metavar="A,B,...", help="The lengths at which classes start. Default: 10,20,50,100,500,1000."),
-    ] = None,
-    step: Annotated[float | None, Option(metavar="UM", help="The µm in one unit of the file's positions.")] = None,
-    part: Annotated[int | None, Option(help="Which map, if the file holds several.")] = None,
-    enrol: Annotated[bool, Option("--enrol", help="Enrol each unknown particle and component.")] = False,
-    log: Annotated[bool, Option("--log", help="Log the analysis, with the file's hash.")] = False,
-    plot: options.Plot = None,
-    csv: Annotated[Path | None, Option(metavar="FILE", help="Write the particles as CSV."), FILE] = None,
-    summary_csv: Annotated[
-        Path | None, Option(metavar="FILE", help="Write the counts by substance as CSV."), FILE
-    ] = None,
-    pixels_csv: Annotated[
-        Path | None, Option(metavar="FILE", help="Write each pixel's particle and images."), FILE
-    ] = None,
-    out: Annotated[
-        Path | None,
-        Option(metavar="FILE", help="Write the particles' and components' spectra: .csv, .jdx or .nxs."),
-        SPECTRA,
-    ] = None,
-    instrument: options.Instrument = None,
-    laser_nm: options.LaserNm = None,
-    unit: options.Unit = None,
-    x_column: options.XColumn = None,
-    y_column: options.YColumn = None,
-    technique: options.Technique = None,
-    db: options.Db = None,
-    server: options.Server = None,
-    json: options.Json = False,
+    region: Region = None,
+    where: Where = None,
+    no_substrate: Annotated[bool, Rare("--no-substrate", help=NO_SUBSTRATE)] = False,
+    min_pixels: Annotated[int, Rare(min=1, help="Leave out particles of fewer pixels.")] = 1,
+    size_classes: Annotated[str | None, Rare(metavar="A,B,...", help=SIZE_CLASSES)] = None,
+    step: Annotated[float | None, Rare(metavar="UM", help="The size of one unit of the positions, in µm.")] = None,
+    part: Annotated[int | None, Rare(help="Which map, if the file holds several.")] = None,
+    enrol: Annotated[bool, Rare("--enrol", help="Make a new reference of each unknown particle or component.")] = False,
+    log: Annotated[bool, Rare("--log", help="Log the analysis, with the file's hash.")] = False,
+    plot: Plot = None,
+    csv: Annotated[Path | None, Writes(help="Write the particles as CSV."), FILE] = None,
+    summary_csv: Annotated[Path | None, Writes(help="Write the counts by substance as CSV."), FILE] = None,
+    pixels_csv: Annotated[Path | None, Writes(help="Write each pixel's particle and image values."), FILE] = None,
+    out: Annotated[Path | None, Writes(help="Write the spectra found, as .csv, .jdx or .nxs."), SPECTRA] = None,
+    json: Json = False,
 ) -> None:
-    """Find what is where in a map: its particles, its components and how much of each. Empty pixels are background."""
+    """Find and identify the particles and components in a map, with their sizes. Empty pixels are background."""
     bands, span = options.parse_regions(band, "--band"), options.parse_region(region)
-    metadata, classes = options.parse_pairs(where, "--where"), _parse_lengths(size_classes)
-    with open_database(db, server) as database, progress_bar("Reading") as show:
-        stack = read_stack(
-            file, part=part, laser_nm=laser_nm, unit=unit, x_column=x_column, y_column=y_column, technique=technique
-        )
+    metadata, classes = options.parse_pairs(where), _parse_lengths(size_classes)
+    with db.open() as database, progress_bar("Reading") as progress:
+        stack = read_stack(file, part=part, **inputs.read_options)
         found = database.map(
-            stack.replace(instrument=instrument or stack.instrument),
+            stack.replace(instrument=inputs.instrument or stack.instrument),
             int(components) if components and components.isdecimal() and len(components) < 10 else components,
             substances=substance or (),
             bands=bands,
@@ -84,16 +71,20 @@ def map(
             enrol=enrol,
             log=log,
             file=file,
-            progress=show,
+            progress=lambda done, total, stage: progress(stage, done, total),
         )
-    reports.report_map(str(file), found, json)
-    reports.write_tables(found, csv, summary_csv, pixels_csv)
+    print_json({"source": str(file), **_without_arrays(found)}) if json else _show_map(file, found)
+    for warning in found.warnings:
+        warn(warning)
+    for path, table in ((csv, tables.PARTICLES), (summary_csv, tables.PARTICLE_COUNTS), (pixels_csv, tables.PIXELS)):
+        if path:
+            table.write(path, [(None, found)])
     if out:
-        reports.write_spectra(out, found)
+        _write_spectra(out, found)
     if plot:
         from ramandb.plots.maps import plot_map
 
-        plot_map(plot, str(file), found)
+        plot_map(plot, found, str(file))
 
 
 def _parse_lengths(text: str | None) -> list[float]:
@@ -101,3 +92,76 @@ def _parse_lengths(text: str | None) -> list[float]:
         return [float(length) for length in text.split(",")] if text else []
     except ValueError:
         raise InvalidInput(f"--size-classes takes lengths such as 20,50,100, not {text!r}") from None
+
+
+def _without_arrays(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return [_without_arrays(item) for item in value]
+    if not dataclasses.is_dataclass(value):
+        return value
+    names = ["name"] * hasattr(value, "name") + [field.name for field in dataclasses.fields(value)]
+    return {name: _without_arrays(getattr(value, name)) for name in names if name not in _ARRAYS}
+
+
+def _show_map(file: Path, found: MapAnalysis) -> None:
+    removed = f", {count(found.spikes, 'spike')} removed" if found.spikes else ""
+    say(f"{file}: {len(found.labels):,} spectra{removed}; {count(len(found.particles), 'particle')}")
+    if under := found.substrate:
+        say(f"Substrate: {under.verdict}, {format_answer(under)}. --no-substrate counts it as particles too.")
+    if found.particles:
+        _show_summary(found)
+        _show_particles(found.particles)
+    if found.components:
+        say()
+        rows = [(each.number, f"{each.share:.1%}", *_answer_cells(each)) for each in found.components]
+        print_table(("Component", "Share", "Verdict", "Answer"), rows)
+        say(NOT_CONCENTRATION)
+    if images := (*found.substances, *found.bands):
+        say()
+        ends = [(image.name, np.nanquantile(image.abundance, [0, 0.5, 1])) for image in images]
+        print_table(("Image", "Least", "Median", "Most"), [(name, *(f"{v:.4g}" for v in vs)) for name, vs in ends])
+    if enrolled := {each.enrolled_as for each in found.particles + found.components} - {None}:
+        say(f"{count(len(enrolled), 'provisional substance')} for the unknowns; `ramandb review` lists them.")
+    if found.position:
+        say(f"Logged at position {found.position}.")
+
+
+def _show_summary(found: MapAnalysis) -> None:
+    used = np.flatnonzero(np.sum([row.by_size for row in found.summary], axis=0))
+    classes = range(used[0], used[-1] + 1) if found.unit == "µm" else range(0)
+    size = ("Length", "Area", "Volume")[found.dimensions - 1] + (f" ({tables.size_unit(found)})" if found.unit else "")
+    rows = [
+        (row.label, f"{row.count:,}", _short(row.size), f"{row.share:.1%}", *(row.by_size[at] for at in classes))
+        for row in found.summary
+    ]
+    say()
+    print_table(("Substance", "Count", size, "Share", *(f"{found.size_labels[at]} µm" for at in classes)), rows)
+
+
+def _show_particles(particles: tuple[Particle, ...]) -> None:
+    measures = [key for key in _MEASURES if getattr(particles[0], key) is not None]
+    rows = [(p.number, *(_short(getattr(p, key)) for key in measures), *_answer_cells(p)) for p in particles[:LISTED]]
+    say()
+    print_table(("Particle", *(key if len(key) == 1 else key.title() for key in measures), "Verdict", "Answer"), rows)
+    if len(particles) > LISTED:
+        say(f"These are the {LISTED} largest; --csv writes all {len(particles):,}.")
+
+
+def _answer_cells(found: Particle | MapComponent) -> tuple[str, str]:
+    return found.verdict, format_answer(found, found.enrolled_as)
+
+
+def _short(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{round(value, 6) + 0.0:.4g}"
+
+
+def _write_spectra(path: Path, found: MapAnalysis) -> None:
+    spectra = []
+    for each in found.components + found.particles:
+        title = f"{'particle' if isinstance(each, Particle) else 'component'} {each.number}"
+        about = {"verdict": each.verdict, **({"match": each.name} if each.verdict == Verdict.MATCHED else {})}
+        spectra.append(each.spectrum.replace(name=title, metadata=about))
+    if spectra:
+        write(path, spectra)
+    else:
+        note(f"{path} was not written, because no particle or component was found")

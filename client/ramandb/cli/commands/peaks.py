@@ -2,161 +2,207 @@
 
 import contextlib
 import functools
-import os
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
 
-from ramandb.cli.arguments import options
-from ramandb.cli.arguments.database import database_folder, open_database
-from ramandb.cli.arguments.inputs import Inputs
-from ramandb.cli.arguments.outputs import FILE
-from ramandb.cli.arguments.paths import read_one_spectrum
-from ramandb.cli.output import warn
-from ramandb.cli.reports.peaks import report_fits, report_found, write_curves
+import ramandb
+from ramandb.cli import options, output
+from ramandb.cli.database import Db
+from ramandb.cli.inputs import Inputs, InstrumentInputs
+from ramandb.cli.options import FILE, Csv, Files, Json, OptionGroup, Paper, Plot, Rare, Texts, Writes
+from ramandb.cli.output import count, note, print_facts, print_json, print_table, say, tracked, warn
+from ramandb_proto import tables
 from ramandb_spectra.core.errors import DeadlineExceeded, InvalidInput, LimitExceeded
 from ramandb_spectra.core.spectrum import Spectrum
 from ramandb_spectra.peaks.request import FitOptions, as_model
+from ramandb_spectra.peaks.result import Peak, PeakFit, with_error
 from ramandb_spectra.peaks.start import PeakStart, parse_centers, parse_peak
 
-Texts = list[str] | None
+COLUMNS = {
+    "center": "Center",
+    "height": "Height",
+    "fwhm": "FWHM",
+    "area": "Area",
+    "gaussian_fwhm": "Gaussian FWHM",
+    "lorentzian_fwhm": "Lorentzian FWHM",
+    "asymmetry": "Asymmetry",
+    "lorentzian_share": "Lorentzian share",
+    "scale": "Scale",
+}
+CURVES = ("x", "y", "baseline", "fitted", "start")  # left out of the JSON: --curves and --save write them
 BACKGROUNDS = (
-    "Fitted with the peaks: exponential (default), none, constant, linear, polynomial:DEGREE, segments:X1,X2,... "
-    "Removed first: pearson, or a pybaselines method such as arpls or arpls:lam=1e6."
+    "The baseline. Fitted with the peaks: exponential (default), none, constant, linear, polynomial:DEGREE, "
+    "segments:X1,X2,... Removed first: pearson, or a pybaselines method such as arpls or arpls:lam=1e6."
 )
 PEAK = "One peak with fixed or bounded parameters, such as center=1001:fixed,fwhm=6:4..9,shape=lorentzian. Repeatable."
+ADD_PEAKS = "Add peaks where the residual needs them. Default: if none are given."
+METHODS = "The optimizer: marquardt, gauss-newton, gradient, peak-gradient or grid; or stages, such as grid,marquardt."
+Search = options.under("Finding peaks")
+Given = options.under("Giving peaks yourself")
+
+
+@dataclass
+class FitFlags(OptionGroup):
+    """The options that go into `FitOptions` as they are."""
+
+    window: Annotated[float | None, Search(help="The width of the search's window. Default: from the noise.")] = None
+    min_height: Annotated[float | None, Search(help="The lowest peak to find. Default: from the noise.")] = None
+    shoulders: Annotated[bool, Search(help="Look for shoulders and hidden peaks.")] = True
+    add_peaks: Annotated[bool | None, Search(help=ADD_PEAKS)] = None
+    max_peaks: Annotated[int, Search(help="The most peaks to find, up to 200.")] = FitOptions.max_peaks
+    remove_background: Annotated[bool, Rare("--remove-background", help="Remove the baseline before the fit.")] = False
+    weights: Annotated[str, Rare(help="The weights of the points: none, poisson or estimated.")] = "none"
+    instrument_fwhm: Annotated[float | None, Rare(help="Also give the peaks with this width deconvolved.")] = None
+    instrument_shape: Annotated[str, Rare(help="The instrument's line shape: gaussian or lorentzian.")] = "gaussian"
+    method: Annotated[str, Paper(help=METHODS)] = "marquardt"
+    wings: Annotated[
+        float | None, Paper(metavar="FWHMS", help="For grid and peak-gradient: how far from a peak to look.")
+    ] = None
 
 
 def peaks(
-    files: options.Files,
+    files: Files,
+    flags: FitFlags,
+    inputs: InstrumentInputs,
+    db: Db,
     shape: Annotated[str, Option(help="gaussian, lorentzian, voigt, lopsided or fano.")] = "gaussian",
     background: Annotated[str | None, Option(help=BACKGROUNDS)] = None,
-    remove_background: Annotated[bool, Option("--remove-background", help="Remove any background first.")] = False,
-    region: Annotated[str | None, Option(metavar="LOW:HIGH", help="Fit only this part.")] = None,
-    centers: Annotated[Texts, Option(metavar="X1,X2,...", help="Rough positions. Default: search for them.")] = None,
-    peak: Annotated[Texts, Option(metavar="SPEC", help=PEAK)] = None,
-    band: Annotated[list[Path] | None, Option(metavar="FILE", help="Fit this measured curve. Repeatable.")] = None,
-    substance: Annotated[Texts, Option(metavar="NAME", help="Fit this library substance. Repeatable.")] = None,
-    start: Annotated[Path | None, Option(metavar="FILE", help="Begin from a saved fit.")] = None,
-    add_peaks: Annotated[
-        bool | None, Option(help="Add peaks where the residual demands them. Default: if none are given.")
-    ] = None,
+    region: Annotated[str | None, Option(metavar="LOW:HIGH", help="Fit only this range.")] = None,
     search_only: Annotated[bool, Option("--search-only", help="List the peaks found, without a fit.")] = False,
-    window: Annotated[float | None, Option(help="The search's window. Default: from the noise.")] = None,
-    min_height: Annotated[float | None, Option(help="The least height to find. Default: from the noise.")] = None,
-    shoulders: Annotated[bool, Option(help="Look for shoulders and hidden peaks.")] = True,
-    max_peaks: Annotated[int, Option(help="How many peaks the search may reach, up to 200.")] = FitOptions.max_peaks,
-    weights: Annotated[str, Option(help="none, poisson or estimated.")] = "none",
-    method: Annotated[
-        str, Option(help="marquardt, gauss-newton, gradient, peak-gradient or grid; or stages, such as grid,marquardt.")
-    ] = "marquardt",
-    wings: Annotated[
-        float | None, Option(metavar="FWHMS", help="For grid and peak-gradient: how far from a peak to look.")
-    ] = None,
-    instrument_fwhm: Annotated[float | None, Option(help="Also give the peaks without this instrument width.")] = None,
-    instrument_shape: Annotated[str, Option(help="gaussian or lorentzian.")] = "gaussian",
-    save: Annotated[Path | None, Option(metavar="FILE", help="Save the fit as JSON, for --start."), FILE] = None,
-    csv: options.Csv = None,
-    curves: Annotated[
-        Path | None, Option(metavar="FILE", help="Write the data, fit, background, residual and peaks as CSV."), FILE
-    ] = None,
-    plot: options.Plot = None,
-    instrument: options.Instrument = None,
-    laser_nm: options.LaserNm = None,
-    unit: options.Unit = None,
-    x_column: options.XColumn = None,
-    y_column: options.YColumn = None,
-    technique: options.Technique = None,
-    db: options.Db = None,
-    server: options.Server = None,
-    json: options.Json = False,
+    centers: Annotated[Texts, Given(metavar="X1,X2,...", help="Rough positions. Default: search for them.")] = None,
+    peak: Annotated[Texts, Given(metavar="SPEC", help=PEAK)] = None,
+    band: Annotated[list[Path] | None, Given(metavar="FILE", help="Fit this measured band shape. Repeatable.")] = None,
+    substance: Annotated[Texts, Given(metavar="NAME", help="Fit this library substance. Repeatable.")] = None,
+    start: Annotated[Path | None, Given(metavar="FILE", help="Start from a saved fit.")] = None,
+    plot: Plot = None,
+    csv: Csv = None,
+    curves: Annotated[Path | None, Writes(help="Write the data and all fitted curves as CSV."), FILE] = None,
+    save: Annotated[Path | None, Writes(help="Save the fit as JSON, for --start."), FILE] = None,
+    json: Json = False,
 ) -> None:
     """Find and fit the peaks of each spectrum. Only --substance and an instrument's calibration need a database.
 
     For a whole Raman spectrum, try --shape voigt --background arpls.
     """
-    settings = FitOptions(
-        region=options.parse_region(region),
-        remove_background=remove_background,
-        weights=weights,
-        method=method,
-        wings=wings,
-        window=window,
-        min_height=min_height,
-        shoulders=shoulders,
-        add_peaks=add_peaks,
-        max_peaks=max_peaks,
-        instrument_fwhm=instrument_fwhm,
-        instrument_shape=instrument_shape,
-    )
-    inputs = Inputs(files, laser_nm, unit, x_column, y_column, instrument, technique=technique)
+    settings = FitOptions(region=options.parse_region(region), **vars(flags))
     if search_only:
-        if plot or save or curves or instrument:
+        if plot or save or curves or inputs.instrument:
             raise InvalidInput("--plot, --save, --curves and --instrument need a fit; leave out --search-only")
-        report_found(_apply_to_each(inputs, lambda spectrum: _search(spectrum, settings)), csv, json)
-        return inputs.finish()
+        return _report_found(_apply_to_each(files, inputs, functools.partial(_search, settings)), csv, json)
 
     model = as_model(start)
     given = [
         *model.peaks,
         *parse_centers(centers or ()),
         *map(parse_peak, peak or ()),
-        *(PeakStart(band=read_one_spectrum(path, laser_nm=laser_nm)) for path in band or ()),
+        *(PeakStart(band=inputs.read_one(path)) for path in band or ()),
         *(PeakStart(substance=name) for name in substance or ()),
     ]
     model = replace(model, peaks=tuple(given))
-    needed = server or instrument or any(each.substance for each in given) or (not db and os.getenv("RAMANDB_SERVER"))
+    needed = db.address or inputs.instrument or any(each.substance for each in given)
     with contextlib.ExitStack() as stack:
-        database = functools.cache(lambda: stack.enter_context(open_database(db, server)))
+        database = functools.cache(lambda: stack.enter_context(db.open()))
 
-        def fit(spectrum: Spectrum) -> Any:
-            if needed or (spectrum.instrument and any(database_folder(db).glob("*"))):
-                return database().fit_peaks(spectrum, shape, background, start=model, **vars(settings))
-            from ramandb_spectra.peaks.fitting import fit_peaks
+        def fit(spectrum: Spectrum) -> PeakFit:
+            fitter = database() if needed or (spectrum.instrument and any(db.folder.glob("*"))) else ramandb
+            return fitter.fit_peaks(spectrum, shape, background, start=model, **vars(settings))
 
-            return fit_peaks(spectrum, shape, background, start=model, **vars(settings))
+        fits = _apply_to_each(files, inputs, fit)
+    _report_fits(fits, json)
+    if not fits:
+        return
+    if csv:
+        tables.PEAKS.write(csv, fits)
+    label, first = fits[0]
+    if len(fits) > 1 and (save or curves or plot):
+        note(f"--save, --curves and --plot hold only the first of the {len(fits):,} fits")
+    if save:
+        first.save(save)
+    if curves:
+        tables.PEAK_CURVES.write(curves, fits[:1])
+    if plot:
+        from ramandb.plots.fits import plot_fit
 
-        fits = _apply_to_each(inputs, fit)
-    report_fits(fits, csv, json)
-    if fits and (save or curves or plot):
-        label, first = fits[0]
-        if len(fits) > 1:
-            warn(f"--save, --curves and --plot hold only the first of the {len(fits):,} fits", "note")
-        if save:
-            first.save(save)
-        if curves:
-            write_curves(curves, first)
-        if plot:
-            from ramandb.plots.peaks import plot_fit
-
-            plot_fit(plot, label, first)
-    inputs.finish()
+        plot_fit(plot, first, label)
 
 
-def _apply_to_each(inputs: Inputs, work: Callable[[Spectrum], Any]) -> list[tuple[str, Any]]:
-    """Each label with its result. A spectrum that fails is reported, and the rest go on."""
+def _apply_to_each(files: list[Path], inputs: Inputs, work: Callable[[Spectrum], Any]) -> list[tuple[str, Any]]:
     results = []
-    for label, _, result in inputs.send(lambda spectra: (_attempt(work, each) for each in spectra), "Fitting"):
-        if isinstance(result, Exception):
-            inputs.fail(f"{label}: {result}")
-        else:
-            results.append((label, result))
+    for label, spectrum in tracked(inputs.read(files), "Fitting"):
+        with inputs.catching(label, (InvalidInput, LimitExceeded, DeadlineExceeded)):
+            results.append((label, work(spectrum)))
     return results
 
 
-def _attempt(work: Callable[[Spectrum], Any], spectrum: Spectrum) -> Any:
-    try:
-        return work(spectrum)
-    except (InvalidInput, LimitExceeded, DeadlineExceeded) as error:
-        return error
-
-
-def _search(spectrum: Spectrum, settings: FitOptions) -> Any:
+def _search(settings: FitOptions, spectrum: Spectrum) -> Any:
     from ramandb_spectra.peaks.search import find_peaks
     from ramandb_spectra.processing.operations import crop
 
     part = crop(spectrum, *settings.region) if settings.region else spectrum
     return find_peaks(part, window=settings.window, min_height=settings.min_height, shoulders=settings.shoulders)
+
+
+def _report_found(found: Sequence[tuple[str, Any]], csv: Path | None, json: bool) -> None:
+    rows = [
+        (label, f"{peak.center:.1f}", f"{peak.height:.5g}", f"{peak.fwhm:.1f}", "shoulder" * peak.shoulder)
+        for label, peaks in found
+        for peak in peaks
+    ]
+    if json:
+        print_json([{"source": label, "peaks": peaks} for label, peaks in found])
+    elif rows:
+        print_table(("File", "Center", "Height", "FWHM", ""), rows)
+    elif found:
+        say("No peak stands clear of the noise; try a lower --min-height.")
+    if csv:
+        tables.FOUND_PEAKS.write(csv, found)
+
+
+def _report_fits(fits: Sequence[tuple[str, PeakFit]], json: bool) -> None:
+    if json:
+        kept = [(label, {key: value for key, value in vars(fit).items() if key not in CURVES}) for label, fit in fits]
+        return output.print_labelled_json(kept)
+    for place, (label, fit) in enumerate(fits):
+        if place:
+            say()
+        _show_fit(label, fit)
+
+
+def _show_fit(label: str, fit: PeakFit) -> None:
+    say(f"{label}: {count(len(fit.peaks), 'peak')} from {fit.x[0]:g} to {fit.x[-1]:g} {fit.unit}")
+    _show_peaks(fit.peaks)
+    if fit.deconvolved:
+        say()
+        say("Without the instrument function:")
+        _show_peaks(fit.deconvolved)
+    say()
+    values = [
+        f"{name} {with_error(value, fit.background_errors[name])}"
+        for name, value in fit.background_parameters.items()
+        if not name.startswith("hump")
+    ]
+    print_facts(
+        {
+            "Background": f"{fit.background}: {', '.join(values)}" if values else fit.background,
+            "Reduced χ²": f"{fit.reduced_chi_square:.5g} on {fit.degrees_of_freedom:,} degrees of freedom",
+            "Noise": f"{fit.noise:.3g}",
+        }
+    )
+    for text in fit.warnings:
+        warn(text)
+
+
+def _show_peaks(peaks: Sequence[Peak]) -> None:
+    if not peaks:
+        return
+    columns = [name for name in COLUMNS if any(getattr(peak, name) is not None for peak in peaks)]
+    rows = [
+        (f"{number}", peak.name or peak.shape, *map(peak.shown, columns), "!" * bool(peak.warnings))
+        for number, peak in enumerate(peaks, 1)
+    ]
+    say()
+    print_table(("#", "Shape", *(COLUMNS[name] for name in columns), ""), rows)

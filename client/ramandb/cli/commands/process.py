@@ -5,42 +5,31 @@ from typing import Annotated
 
 from typer import Option
 
-from ramandb.cli.arguments import options
-from ramandb.cli.arguments.database import open_database
-from ramandb.cli.arguments.inputs import Inputs
-from ramandb.cli.arguments.outputs import SPECTRA_OR_FOLDER
-from ramandb.cli.arguments.paths import read_one_spectrum
-from ramandb.cli.output import count, print_json, warn
-from ramandb.cli.reports.process import show_processed
-from ramandb.plots.process import MAX_PLOTTED, plot_processing
-from ramandb_spectra.core.errors import InvalidInput, LimitExceeded, NotFound
+from ramandb.cli.database import Db
+from ramandb.cli.inputs import Inputs
+from ramandb.cli.options import SPECTRA_OR_FOLDER, Files, Json, Plot, Writes
+from ramandb.cli.output import count, note, print_labelled_json, print_table, say, warn
+from ramandb_spectra.core.errors import InvalidInput, NotFound
 from ramandb_spectra.core.files import check_output
 from ramandb_spectra.core.spectrum import Spectrum
 from ramandb_spectra.formats.writing import USUAL_SUFFIXES, format_of, write, write_folder
 
+Out = Writes("--output", "--out", "-o", metavar="PATH", help="A .csv, .jdx or .nxs file, or a new folder.")
+
 
 def process(
-    files: options.Files,
+    files: Files,
     step: Annotated[list[str], Option("--step", "-s", metavar="STEP", help="A step. Repeatable, in order.")],
-    output: Annotated[
-        Path | None,
-        Option("--output", "--out", "-o", metavar="PATH", help="A .csv, .jdx or .nxs file, or a new folder."),
-        SPECTRA_OR_FOLDER,
-    ] = None,
-    plot: options.Plot = None,
-    laser_nm: options.LaserNm = None,
-    unit: options.Unit = None,
-    x_column: options.XColumn = None,
-    y_column: options.YColumn = None,
-    technique: options.Technique = None,
-    db: options.Db = None,
-    server: options.Server = None,
-    json: options.Json = False,
+    inputs: Inputs,
+    db: Db,
+    output: Annotated[Path | None, Out, SPECTRA_OR_FOLDER] = None,
+    plot: Plot = None,
+    json: Json = False,
 ) -> None:
-    """Put spectra through steps, such as: -s crop:400,1800 -s remove-background -s smooth:8 -o out.csv
+    """Process spectra in steps, such as: -s crop:400,1800 -s remove-background -s smooth:8 -o out.csv
 
-    Positions and widths are in the axis's unit. OTHER is a number, a file, or @NAME for a library substance, which
-    is all that needs a database.
+    Positions and widths are in the unit of the axis. OTHER is a number, a file, or @NAME for a library substance. Only
+    that needs a database.
 
     \b
       add:OTHER[,times]   subtract:OTHER[,times]   multiply:OTHER   divide:OTHER
@@ -49,7 +38,7 @@ def process(
       average   glue[:offset|scale|none]           (all the spectra become one)
       smooth:WINDOW[,savgol|gaussian|mean|median]   derivative[:order,window]
       integrate[:low,high,zero|chord]   integral   (an area; the running integral)
-      remove-background[:method]   background[:method]   (as in `ramandb peaks`)
+      remove-background[:method]   background[:method]   (the baseline, as in `peaks`)
       remove-plasma-lines[:X1,X2,...,fwhm=W]   sensitivity:LAMP_FILE,KELVIN
       deconvolve:FWHM or FILE[,gaussian|lorentzian,max_iterations]
     """
@@ -60,14 +49,13 @@ def process(
 
     def load(name: str) -> Spectrum:
         if name.startswith("@"):
-            return _fetch_reference(name[1:], db, server)
+            return _fetch_reference(name[1:], db)
         if output and format_of(output):
             check_output(output, [Path(name)])
-        return read_one_spectrum(Path(name), laser_nm=laser_nm)
+        return inputs.read_one(Path(name))
 
     steps = [parse_step(text, load) for text in step]
-    inputs = Inputs(files, laser_nm, unit, x_column, y_column, technique=technique)
-    before = spectra = list(inputs)
+    before = spectra = list(inputs.read(files))
     for each in steps:
         if each.combines and spectra:
             if inputs.failures:
@@ -76,28 +64,38 @@ def process(
             continue
         spectra, waiting = [], spectra
         for label, spectrum in waiting:
-            try:
+            with inputs.catching(label):
                 spectra.append((label, each(spectrum)))
-            except (InvalidInput, LimitExceeded) as error:
-                inputs.fail(f"{label}: {error}")
     if spectra and output:
         results = [spectrum for _, spectrum in spectra]
         write(output, results) if format_of(output) else list(write_folder(output, results))
     if spectra and plot:
-        if len(before) > MAX_PLOTTED:
-            warn(f"{plot} shows only the first {MAX_PLOTTED} spectra", "note")
+        from ramandb.plots.spectra import MOST_CURVES, plot_processing
+
+        if len(before) > MOST_CURVES:
+            note(f"{plot} shows only the first {MOST_CURVES} spectra")
         plot_processing(plot, before, spectra)
     if json:
-        print_json([{"source": label, **vars(spectrum)} for label, spectrum in spectra])
+        print_labelled_json((label, vars(spectrum)) for label, spectrum in spectra)
     elif spectra:
-        show_processed(spectra, output)
-    inputs.finish()
+        _show_processed(spectra, output)
 
 
-def _fetch_reference(name: str, db: Path | None, server: str | None) -> Spectrum:
-    with open_database(db, server) as database:
+def _fetch_reference(name: str, db: Db) -> Spectrum:
+    with db.open() as database:
         first = next(database.references(substance=database.substance(name).name), None)
         spectrum = None if first is None else database.reference(first.id).spectrum
         if spectrum is None:
             raise NotFound(f"{name!r} has no reference in use; add or restore one")
         return spectrum
+
+
+def _show_processed(spectra: list[tuple[str, Spectrum]], output: Path | None) -> None:
+    noted = [key for key in spectra[0][1].metadata if key == "deconvolution" or key.split(" ")[0] == "area"]
+    rows = [
+        (label, len(s.x), f"{s.x.min():g} to {s.x.max():g} {s.unit}", *(s.metadata.get(key) for key in noted))
+        for label, s in spectra
+    ]
+    print_table(("Spectrum", "Points", "Range", *(key.capitalize() for key in noted)), rows)
+    say()
+    say(f"Wrote {output}." if output else "No spectrum was written; give -o FILE.csv for that.")

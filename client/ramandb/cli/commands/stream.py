@@ -1,105 +1,114 @@
 """`ramandb stream`."""
 
 import functools
-from collections.abc import Iterable, Iterator
+import itertools
+import re
+from collections.abc import Iterable
 from contextlib import closing
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
-from ramandb.cli.arguments import options
-from ramandb.cli.arguments.database import database_folder, open_database
-from ramandb.cli.arguments.exit_status import finish
-from ramandb.cli.arguments.inputs import Inputs
-from ramandb.cli.arguments.outputs import Output
-from ramandb.cli.commands.stream_watch import append_patiently, stream_watched
-from ramandb.cli.output import warn
-from ramandb.cli.reports.assay import AssayColumns
-from ramandb.cli.reports.identifier import Seen, report_observations, report_stream_totals
+from ramandb import Scan
+from ramandb.cli.commands.amounts import format_amounts
+from ramandb.cli.commands.identify import format_answer, format_verdicts
+from ramandb.cli.commands.stream_watch import Seen, append_patiently, stream_watched
+from ramandb.cli.database import Db
+from ramandb.cli.inputs import InstrumentInputs, send_labelled
+from ramandb.cli.options import Json, Output, Rare, Texts, Writes, parse_pairs
+from ramandb.cli.output import as_json, count, note, print_json_items, say, tracked, warn
 from ramandb.cli.stopping import until_stopped
 from ramandb.database import Database
 from ramandb.watching import SETTLE_SECONDS, Watcher
+from ramandb_proto import tables
 from ramandb_spectra.core.errors import InvalidInput
 from ramandb_spectra.formats.header import Options
+from ramandb_spectra.formats.inputs import file_key
 from ramandb_spectra.matching.verdict import Verdict
 
 
 def stream(
+    inputs: InstrumentInputs,
+    db: Db,
     files: Annotated[list[Path] | None, Argument(metavar="[FILES]...", help="Spectrum files, folders or zips.")] = None,
-    watch: Annotated[
-        Path | None, Option(metavar="FOLDER", help="Take each file saved in this folder, until stopped.")
-    ] = None,
-    settle: Annotated[
-        float, Option(metavar="SECONDS", min=0, max=3600, help="With --watch: how long a file must stay unchanged.")
-    ] = SETTLE_SECONDS,
-    enrol: Annotated[bool, Option(help="Whether an unknown scan becomes a reference.")] = True,
-    again: Annotated[bool, Option("--again", help="Log even the scans that are in the log already.")] = False,
+    watch: Annotated[Path | None, Option(metavar="FOLDER", help="Take each file saved there, until Ctrl-C.")] = None,
+    enrol: Annotated[bool, Option(help="Whether an unknown scan becomes a new reference.")] = True,
     expect: Annotated[str | None, Option(metavar="NAME", help="Also check each scan against this substance.")] = None,
-    model: Annotated[str | None, Option(metavar="NAME", help="Also give each scan's amounts by this model.")] = None,
-    meta: Annotated[list[str] | None, Option(metavar="KEY=VALUE", help="Metadata for each scan. Repeatable.")] = None,
+    model: Annotated[str | None, Option(metavar="NAME", help="Also measure amounts with this model.")] = None,
+    meta: Annotated[Texts, Option(metavar="KEY=VALUE", help="Metadata for each scan. Repeatable.")] = None,
+    again: Annotated[bool, Rare("--again", help="Log even the scans that are in the log already.")] = False,
+    settle: Annotated[
+        float, Rare(metavar="SECONDS", min=0, max=3600, help="With --watch: how long a file must stay unchanged.")
+    ] = SETTLE_SECONDS,
     csv: Annotated[
-        Path | None,
-        Option(metavar="FILE", help="Also write the results as CSV. With --watch, add to it."),
-        Output(appended_with="watch"),
+        Path | None, Writes(help="Also write the results as CSV. With --watch, append."), Output(appended_with="watch")
     ] = None,
-    instrument: options.Instrument = None,
-    laser_nm: options.LaserNm = None,
-    unit: options.Unit = None,
-    x_column: options.XColumn = None,
-    y_column: options.YColumn = None,
-    technique: options.Technique = None,
-    db: options.Db = None,
-    server: options.Server = None,
-    json: options.Json = False,
+    json: Json = False,
 ) -> None:
-    """Log each scan, name it, and enrol it if it is unknown. Exits with 1 if a scan is unusable.
+    """Identify each scan and log it. An unknown scan is enrolled: it becomes a reference, under a provisional name.
 
-    A scan that was logged before, from a file of the same name, is skipped and gets its first answer. With --expect or
-    --model, and without --watch, it exits as `check` and `amounts predict` do.
+    A scan that was logged before, from a file of the same name, is skipped and gets its first answer. Exits with 1 if a
+    scan is unusable. With --expect or --model, and without --watch, it exits as `check` and `amounts predict` do.
     """
     if bool(files) == bool(watch):
         raise InvalidInput("name some files to stream, or a folder with --watch, but not both")
     if watch and again:
         raise InvalidInput("--again would log the whole folder at each start; name the files, without --watch")
-    metadata = options.parse_pairs(meta, "--meta")
-    inputs = Inputs(files or [], laser_nm, unit, x_column, y_column, instrument, metadata=metadata, technique=technique)
+    inputs.metadata = parse_pairs(meta, "--meta")
     if watch:
-        own = [database_folder(db), *([csv] if csv else [])]
-        watcher = Watcher(watch, Options(**inputs.read_options), inputs.fail, settle=settle, ignore=own)
-        connect = functools.partial(open_database, db, server, create=True)
+        own, on_error = [db.folder, *([csv] if csv else [])], functools.partial(warn, label="error")
+        watcher = Watcher(watch, Options(**inputs.read_options), on_error, settle=settle, ignore=own)
+        connect = functools.partial(db.open, create=True)
         with connect() as database:  # a mistake in the options shows now, and not with the first scan
-            more = _columns_for(database, expect, model)
-        with (
-            until_stopped(),
-            closing(stream_watched(watcher, connect, inputs.amend, enrol, expect=expect, model=model)) as logged,
-        ):
-            warn(f"watching {watch}; Ctrl-C stops", "note")
-            report_observations(append_patiently(logged, csv, more), json, endless=True)
+            table = _table_for(database, expect, model)
+        logged = stream_watched(watcher, connect, inputs.amend, enrol, expect=expect, model=model)
+        with until_stopped(), closing(logged):
+            note(f"watching {watch}; Ctrl-C stops")
+            _report_each(append_patiently(logged, csv, table) if csv else logged, json, endless=True)
         return
-    kept: list[Seen] = []
-    with open_database(db, server, create=True) as database:
-        more = _columns_for(database, expect, model)
-        results = inputs.send(
-            lambda spectra: database.stream(spectra, enrol=enrol, expect=expect, model=model),
-            "Streaming",
-            keyed=not again,
-        )
-        report_observations(_collect(((label, seen) for label, _, seen in results), kept), json)
-    if not (expect or model):  # a dilute solution is rejected, and has its amounts all the same
-        inputs.failures += sum(seen.verdict == Verdict.REJECTED for _, seen in kept)
-    report_stream_totals(kept, csv, json, more)
-    finish(inputs, [seen.check for _, seen in kept], [seen.amounts for _, seen in kept])
+    scans = ((label, each if again else Scan(each, file_key(label))) for label, each in inputs.read(files or []))
+    with db.open(create=True) as database:
+        table = _table_for(database, expect, model)
+        send = functools.partial(database.stream, enrol=enrol, expect=expect, model=model)
+        shown, kept = itertools.tee(send_labelled(send, scans))
+        _report_each(tracked(shown, "Streaming"), json)
+    results = list(kept)
+    observations = [seen for _, seen in results]
+    if not (expect or model):  # a dilute solution is rejected, but still has its amounts
+        inputs.failures += sum(seen.verdict == Verdict.REJECTED for seen in observations)
+    if not json:
+        enrolled = sum(seen.enrolled and not seen.repeated for seen in observations)
+        hint = " `ramandb review` lists what waits for a name." if enrolled else ""
+        say(f"{format_verdicts(seen.verdict for seen in observations)}; {enrolled:,} enrolled.{hint}")
+    if skipped := sum(seen.repeated for seen in observations):
+        note(f"skipped {count(skipped, 'scan')} that the log has already; --again logs such scans once more")
+    if csv:
+        table.write(csv, results)
+    inputs.finish([seen.check for seen in observations], [seen.amounts for seen in observations])
 
 
-def _columns_for(database: Database, expect: str | None, model: str | None) -> AssayColumns:
-    """Raises if either is not there, before any scan is logged."""
+def _table_for(database: Database, expect: str | None, model: str | None) -> tables.ResultTable:
+    """Raises if the substance or the model does not exist, before any scan is logged."""
     if expect is not None:
         database.settings(expect or " ")
-    return AssayColumns(expect is not None, None if model is None else database.amount_model(model))
+    return tables.stream_table(expect is not None, None if model is None else database.amount_model(model))
 
 
-def _collect(results: Iterable[Seen], kept: list[Seen]) -> Iterator[Seen]:
-    for result in results:
-        kept.append(result)
-        yield result
+def _report_each(results: Iterable[Seen], json: bool, *, endless: bool = False) -> None:
+    """Print each observation as it comes. A warning is printed only when it is new."""
+    if json:
+        return print_json_items(({"source": label, **as_json(seen)} for label, seen in results), endless=endless)
+    warned: set[str] = set()
+    for label, seen in results:
+        answer = format_answer(seen, seen.name if seen.enrolled else None)
+        say(f"#{seen.position:<6} {seen.verdict:<9}  {answer}  [{label}]{'  (logged before)' * seen.repeated}")
+        if seen.check is not None:
+            say(f"{'':8}{seen.check.outcome.upper()}: {seen.check.reason}")
+        if seen.amounts:
+            say(f"{'':8}{format_amounts(seen.amounts)}")
+        warnings = [each for part in (seen, seen.check, seen.amounts) if part is not None for each in part.warnings]
+        topics = {re.sub(r"[\d.]+", "", warning): warning for warning in warnings}  # a drift's size fluctuates
+        for topic in topics.keys() - warned:
+            warn(topics[topic])
+        warned = set(topics)

@@ -4,71 +4,85 @@ from typing import Annotated
 
 from typer import Option
 
-from ramandb.cli.arguments import options
-from ramandb.cli.arguments.database import open_database
-from ramandb.cli.arguments.inputs import Inputs
-from ramandb.cli.output import warn
-from ramandb.cli.reports.mixtures import report_unmixings, show_unmixing
-from ramandb_spectra.analysis.unmix.result import PaperOptions, Unmixing, check_options
-from ramandb_spectra.core.errors import InvalidInput, LimitExceeded
+from ramandb.cli.database import Db
+from ramandb.cli.inputs import InstrumentInputs
+from ramandb.cli.options import Csv, Files, Json, Paper, Plot, Region, Texts, Where, parse_pairs, parse_region
+from ramandb.cli.output import count, format_optional, plot_first, print_labelled_json, print_table, say
+from ramandb_proto import tables
+from ramandb_spectra.analysis.unmix.result import NOT_CONCENTRATION, PaperOptions, Round, Unmixing, check_options
+from ramandb_spectra.core.errors import InvalidInput
 
-Candidates = Annotated[
-    list[str] | None,
-    Option("--candidate", "--candidates", "-c", metavar="NAME", help="Choose only among these substances. Repeatable."),
-]
+CANDIDATE = "Choose only among these substances. Repeatable."
+MIN_SPREAD = "Stop if a round's best and worst fits differ by less. Default: 2.4 for canberra, 11 for nnls."
+MIN_COEFFICIENT = "Stop if the best coefficient is smaller. Default: 0.04, or for pls by validation."
 
 
 def unmix(
-    files: options.Files,
-    method: Annotated[str, Option(help="best, canberra, nnls or pls.")] = "best",
-    candidates: Candidates = None,
-    region: Annotated[str | None, Option(metavar="LOW:HIGH", help="Fit only this range, in cm-1.")] = None,
-    where: options.Where = None,
-    rounds: Annotated[bool, Option("--rounds", help="Print each round's table (canberra, nnls and pls).")] = False,
-    min_spread: Annotated[
-        float | None,
-        Option(metavar="PERCENT", help="Stop if a round's best and worst differ by less (canberra: 2.4, nnls: 11)."),
-    ] = None,
-    min_coefficient: Annotated[
-        float | None, Option(help="Stop if the best coefficient is less (canberra, nnls: 0.04; pls: validated).")
-    ] = None,
-    factors: Annotated[int | None, Option(help="The factors of pls. Default: chosen by validation.")] = None,
-    plot: options.Plot = None,
-    csv: options.Csv = None,
-    instrument: options.Instrument = None,
-    laser_nm: options.LaserNm = None,
-    unit: options.Unit = None,
-    x_column: options.XColumn = None,
-    y_column: options.YColumn = None,
-    technique: options.Technique = None,
-    db: options.Db = None,
-    server: options.Server = None,
-    json: options.Json = False,
+    files: Files,
+    inputs: InstrumentInputs,
+    db: Db,
+    candidates: Annotated[Texts, Option("--candidate", "--candidates", "-c", metavar="NAME", help=CANDIDATE)] = None,
+    region: Region = None,
+    where: Where = None,
+    method: Annotated[str, Paper(help="best, canberra, nnls or pls.")] = "best",
+    rounds: Annotated[bool, Paper("--rounds", help="Print each round of canberra, nnls or pls.")] = False,
+    min_spread: Annotated[float | None, Paper(metavar="PERCENT", help=MIN_SPREAD)] = None,
+    min_coefficient: Annotated[float | None, Paper(help=MIN_COEFFICIENT)] = None,
+    factors: Annotated[int | None, Paper(help="The number of PLS factors. Default: by validation.")] = None,
+    plot: Plot = None,
+    csv: Csv = None,
+    json: Json = False,
 ) -> None:
-    """Resolve each file's spectrum into library substances. Shares are of the signal, not concentrations."""
-    span = options.parse_region(region)
-    paper = PaperOptions(min_spread, min_coefficient, factors)
+    """Resolve each spectrum of a mixture into library substances. Shares are of the signal, not concentrations."""
+    span, paper = parse_region(region), PaperOptions(min_spread, min_coefficient, factors)
     check_options(method, span, paper)
     if rounds and method == "best":
         raise InvalidInput("the method best has no rounds to print; add --method canberra, nnls or pls")
-    metadata = options.parse_pairs(where, "--where")
-    inputs = Inputs(files, laser_nm, unit, x_column, y_column, instrument, technique=technique)
+    metadata = parse_pairs(where)
     results: list[tuple[str, Unmixing]] = []
-    with open_database(db, server) as database:
-        for label, spectrum in inputs:
-            try:
+    with db.open() as database:
+        for label, spectrum in inputs.read(files):
+            with inputs.catching(label):
                 found = database.unmix(spectrum, method, candidates or None, span, where=metadata, **vars(paper))
-            except (InvalidInput, LimitExceeded) as fault:
-                inputs.fail(f"{label}: {fault}")
-                continue
-            results.append((label, found))
-            if not json:
-                show_unmixing(label, found, rounds)
-    report_unmixings(results, csv, json)
-    if plot and results:
-        from ramandb.plots.mixtures import plot_unmixing
+                results.append((label, found))
+                if not json:
+                    _show_unmixing(label, found, rounds)
+    if json:
+        print_labelled_json(results)
+    elif any(found.components for _, found in results):
+        say(NOT_CONCENTRATION)
+    if csv:
+        tables.UNMIX.write(csv, results)
+    if plot:
+        from ramandb.plots.fits import plot_unmixing
 
-        plot_unmixing(plot, *results[0])
-        if len(results) > 1:
-            warn(f"{plot} shows only the first of the {len(results):,} spectra", "note")
-    inputs.finish()
+        plot_first(plot_unmixing, plot, results)
+
+
+def _show_unmixing(label: str, found: Unmixing, rounds: bool) -> None:
+    for number, one in enumerate(found.rounds if rounds else (), 1):
+        _show_round(number, one)
+    if found.components or found.resembles:
+        method = found.method + (f", {count(found.factors, 'factor')}" if found.factors else "")
+        say(f"{label}: {found.explained:.1%} explained from {found.x[0]:.0f} to {found.x[-1]:.0f} cm-1 ({method})")
+        rows = [(c.name, f"{c.fraction:.1%}", f"{c.coefficient:.3f}", c.reference_id) for c in found.components]
+        unknown = [("(unknown)", f"{found.unknown_fraction:.1%}", None, None)] * bool(found.resembles)
+        print_table(("Substance", "Share of signal", "Coefficient", "Reference"), [*rows, *unknown])
+    else:
+        say(f"{label}: no component found")
+    for warning in found.warnings:
+        say(f"Warning: {warning}")
+    say()
+
+
+def _show_round(number: int, one: Round) -> None:
+    say(f"Round {number}: " + (f"stopped, as {one.stop}" if one.stop else f"accepted {one.trials[0].name}"))
+    columns = {
+        "Distance": [format_optional(t.distance, ".1f") for t in one.trials],
+        "From worst": ["" if t.difference is None else f"{t.difference:.1f}%" for t in one.trials],
+        "Fit so far ×": [format_optional(t.carried, ".3f") for t in one.trials],
+        "Coefficient": [f"{t.coefficient:.3f}" for t in one.trials],
+    }
+    filled = {title: cells for title, cells in columns.items() if any(cells)}
+    print_table(("Substance", *filled), zip([t.name for t in one.trials], *filled.values(), strict=True))
+    say()

@@ -1,19 +1,17 @@
 """The manifest of `ramandb amounts calibrate`: a table of what each standard holds, matched to their files."""
 
-import csv
-import io
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
-from ramandb.cli.output import count, warn
-from ramandb_spectra.core.errors import FormatError, InvalidInput, LimitExceeded
-from ramandb_spectra.core.names import name_key
+from ramandb.cli.output import count, note
+from ramandb_spectra.core.errors import FormatError, InvalidInput
+from ramandb_spectra.core.names import name_key, split_label
 from ramandb_spectra.core.spectrum import Spectrum
-from ramandb_spectra.formats.decoding import decode_text
+from ramandb_spectra.formats.manifest import load_manifest, parse_manifest, path_endings
 
 MAX_BYTES = 4 * 2**20
 LISTED = 5  # of the files or rows that an error is about
@@ -26,7 +24,7 @@ _THOUSANDS = re.compile(r"[1-9]\d{0,2},\d{3}")
 
 
 @dataclass(frozen=True)
-class Manifest:
+class StandardsManifest:
     """`files` has each row's name for its scans, and `known` each analyte's amount in each row."""
 
     path: Path
@@ -41,7 +39,7 @@ class Manifest:
         keys = [next((key for key in _keys_of(*scan) if key in rows), None) for scan in scans]
         problems, files = [], defaultdict(set)
         for (label, _), key in zip(scans, keys, strict=True):
-            files[key].add(re.sub(r"#\d+$", "", label) if key else label)
+            files[key].add(split_label(label)[0] if key else label)
         if unlisted := files.pop(None, None):
             problems.append(f"it has no row for {_some(sorted(unlisted))}")
         if unused := [name for name in self.files if _key(name) not in files]:
@@ -57,9 +55,14 @@ class Manifest:
         return [rows[key or ""] for key in keys]
 
 
-def read_manifest(path: Path, analytes: Sequence[str] = ()) -> Manifest:
+def read_manifest(path: Path, analytes: Sequence[str] = ()) -> StandardsManifest:
     """Without `analytes`, each column of numbers is one."""
-    header, rows, separator = _read_table(path)
+    try:
+        header, rows, separator = parse_manifest(load_manifest(path, MAX_BYTES), str(path), lenient=True)
+    except FormatError:
+        raise InvalidInput(f"{path} is not a table of text; save the manifest as CSV") from None
+    if not rows:
+        raise InvalidInput(f"{path} has no rows; give a line such as file,glucose (g/L), and then one for each file")
     keys = [name_key(heading) for heading in header]
     file_at = next((keys.index(each) for each in _FILE_HEADINGS if each in keys), 0)
     group_at = next(
@@ -81,7 +84,7 @@ def read_manifest(path: Path, analytes: Sequence[str] = ()) -> Manifest:
             continue
         if not asked and (keys[at] in _NOT_ANALYTES or not any(_NUMBER.match(cell) for _, cell in cells)):
             if any(cell for _, cell in cells):
-                warn(f"{path}: the column {heading!r} is not taken as an analyte", "note")
+                note(f"{path}: the column {heading!r} is not taken as an analyte")
             continue
         if name in known:
             raise InvalidInput(f"{path}: two columns are called {name!r}; rename or delete one")
@@ -94,29 +97,8 @@ def read_manifest(path: Path, analytes: Sequence[str] = ()) -> Manifest:
     if wanted or not known:
         lacking = f"no column {_some(list(wanted.values()))}" if wanted else "no column of amounts"
         raise InvalidInput(f"{path} has {lacking}; its first line should read like: file,sample,glucose (g/L)")
-    return Manifest(path, files, known, units, None if group_at is None else [row[group_at] for _, row in rows])
-
-
-def _read_table(path: Path) -> tuple[list[str], list[tuple[int, list[str]]], str]:
-    """The header, each row with its line's number, and the separator."""
-    with path.open("rb") as file:
-        data = file.read(MAX_BYTES + 1)
-    if len(data) > MAX_BYTES:
-        raise LimitExceeded(f"{path} is larger than {MAX_BYTES // 2**20} MiB, which is the limit for a manifest")
-    try:
-        text = re.sub(r"\Asep=.\n", "\n", decode_text(data).lstrip("\ufeff"))
-        heading = re.sub(r'"[^"]*"', "", text.strip().partition("\n")[0])
-        separator = next((each for each in "\t;" if each in heading), ",")
-        reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-        lines = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader if "".join(cells).strip()]
-    except (FormatError, csv.Error):
-        raise InvalidInput(f"{path} is not a table of text; save the manifest as CSV") from None
-    if len(lines) < 2:
-        raise InvalidInput(f"{path} has no rows; give a line such as file,glucose (g/L), and then one for each file")
-    header = lines[0][1]
-    if line := next((line for line, cells in lines if any(cells[len(header) :])), None):
-        raise InvalidInput(f"{path}, line {line} has more cells than the first; write decimals with a point")
-    return header, [(line, cells + [""] * len(header)) for line, cells in lines[1:]], separator
+    groups = None if group_at is None else [row[group_at] for _, row in rows]
+    return StandardsManifest(path, files, known, units, groups)
 
 
 def _number(cell: str, separator: str, place: str) -> float:
@@ -131,20 +113,16 @@ def _number(cell: str, separator: str, place: str) -> float:
 
 
 def _key(name: str) -> str:
-    return str(PurePosixPath(name.replace("\\", "/").casefold()))
+    return "/".join(PurePosixPath(name.replace("\\", "/").casefold()).parts)
 
 
-def _keys_of(label: str, spectrum: Spectrum) -> Iterable[str]:
-    """What a row may call a scan, the most exact first: its path's ends, its name, and then its whole file's."""
-    numbered = re.fullmatch(r"(.*)(#\d+)", label)
-    path = PurePosixPath(_key(str(Path(numbered[1] if numbered else label).absolute())))
-    ends = [
-        "/".join(parts[at:]).replace("//", "/")
-        for parts in (path.parts, path.with_suffix("").parts)
-        for at in range(len(parts))
-    ]
+def _keys_of(label: str, spectrum: Spectrum) -> list[str]:
+    """What a row may call a scan, the most exact first: its path's endings, its name, and then its whole file's."""
+    file, number = split_label(label)
+    path = PurePosixPath(Path(file).absolute().as_posix().replace("\\", "/").casefold())
+    ends = path_endings(path.parts) + path_endings(path.with_suffix("").parts)
     name = [_key(spectrum.name)] if spectrum.name else []
-    return [*(end + numbered[2] for end in ends), *name, *ends] if numbered else [*ends, *name]
+    return [*(end + number for end in ends), *name, *ends]
 
 
 def _some(names: Sequence[str]) -> str:

@@ -11,10 +11,9 @@ from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ramandb.cli.reports.identity import describe_range
-from ramandb.plots.canvas import Canvas
+from ramandb.cli.output import format_range
 from ramandb.plots.figure import figure
-from ramandb.plots.identity import draw_check
+from ramandb.plots.fits import draw_check
 from ramandb_spectra.analysis.check.result import Check
 from ramandb_spectra.core.files import writing, writing_text
 from ramandb_spectra.core.names import printable
@@ -41,15 +40,6 @@ class Sheet:
     instrument: str | None
     time: datetime
     found: Check
-
-
-class _Page(Canvas):
-    """Has a plot drawn on a figure of its own, which is neither shown nor saved."""
-
-    def open(self, size: tuple[float, float]) -> "Figure":
-        from matplotlib.figure import Figure
-
-        return Figure(figsize=size, layout="constrained")
 
 
 def write_sheets(path: Path, sheets: Sequence[Sheet]) -> None:
@@ -87,10 +77,10 @@ def _facts(sheet: Sheet) -> dict[str, str]:
         "Warnings": "; ".join(found.warnings),
         "Deviation": f"{found.deviation:.2f}" if measured else "",
         "Detectable": f"{found.detectable:.1%} of foreign signal is caught 95 times in 100" if measured else "",
-        "Compared": describe_range(found.compared) if measured else "",
+        "Compared": format_range(found.compared) if measured else "",
         "References": ", ".join(map(str, found.reference_ids)),
         "Limits": f"deviation at most {limits.tolerance:g}; detectable at most {100 * limits.sensitivity:g}%; shift at "
-        f"most {limits.shift:g} cm-1" + (f"; only {describe_range(limits.region)}" if limits.region else ""),
+        f"most {limits.shift:g} cm-1" + (f"; only {format_range(limits.region)}" if limits.region else ""),
         "Container": ", ".join(limits.container),
         "Operator": found.operator or "(not given)",
         "Lot": found.lot or "(not given)",
@@ -105,7 +95,7 @@ def _facts(sheet: Sheet) -> dict[str, str]:
 
 
 def _html_page(sheet: Sheet) -> str:
-    with figure(_Page(), (A4[0], PLOT + 0.5)) as drawing:
+    with figure(None, (A4[0], PLOT + 0.5)) as drawing:
         draw_check(drawing, sheet.found)
     drawing.savefig(picture := io.BytesIO(), format="png", dpi=150)
     rows = "".join(f"<tr><th>{label}</th><td>{html.escape(text)}</td></tr>\n" for label, text in _facts(sheet).items())
@@ -125,7 +115,7 @@ def _pdf_page(sheet: Sheet) -> "Figure":
         for at, line in enumerate(textwrap.wrap(_legible(text), COLUMNS))
     ]
     width, height = A4[0], max(A4[1], 2 * MARGIN + (len(lines) + 10) * LINE + PLOT)
-    with figure(_Page(), (width, height)) as page:
+    with figure(None, (width, height)) as page:
 
         def write(inches: float, line: float, text: str, size: float = 9, **style: Any) -> None:
             page.text(inches / width, 1 - (MARGIN + line * LINE) / height, text, size=size, in_layout=False, **style)

@@ -3,16 +3,17 @@ PYTHON ?= python3
 # The oldest toolchain that we support: generated code refuses an older runtime.
 GRPC_TOOLS = grpcio-tools==1.75.1
 
-.PHONY: demo test lint docs site stubs check-stubs clean
+.PHONY: demo test test-all lint docs site stubs check-stubs clean
 
 demo: .venv-demo/ready
 	@.venv-demo/bin/ramandb demo
 
 # The tests start many Pythons, and under PYTHONDONTWRITEBYTECODE each would compile the source again.
 # BLAS's idle threads spin, which takes a core from the other worker.
-test: .venv/ready
+test: SELECTION = -m "not system"
+test test-all: .venv/ready
 	.venv/bin/python -m compileall -q proto spectra index server client
-	OPENBLAS_NUM_THREADS=1 .venv/bin/python -m pytest -n 2 -q
+	OPENBLAS_NUM_THREADS=1 .venv/bin/python -m pytest -n 2 -q $(SELECTION)
 
 lint: .venv/ready
 	.venv/bin/ruff check .

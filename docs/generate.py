@@ -4,6 +4,7 @@ import ast
 import dataclasses
 import enum
 import inspect
+import itertools
 import re
 import textwrap
 import typing
@@ -11,6 +12,7 @@ from pathlib import Path
 
 import ramandb.aio
 from docs import public
+from ramandb_proto.tables import TABLES
 from ramandb_spectra.core.display import Drawn
 
 REFERENCE = Path(__file__).with_name("reference")
@@ -29,6 +31,25 @@ import ramandb
 db = ramandb.open()
 scan = ramandb.read("scan.txt")[0]
 ```"""
+# The commands that write each table of `ramandb_proto.tables`. The tests run them.
+CSV_EXAMPLES = {
+    "identify": "ramandb identify scans/ --csv answers.csv",
+    "stream": "ramandb stream scans/ --csv logged.csv",
+    "evaluate": "ramandb evaluate labelled/ --csv trials.csv",
+    "unmix": "ramandb unmix mix.txt --csv parts.csv",
+    "check": "ramandb check scan.txt --expect polystyrene --csv checks.csv",
+    "evaluate, for a substance": "ramandb evaluate --substance polystyrene --csv check-trials.csv",
+    "amounts show": "ramandb amounts calibrate broth --manifest standards.csv standards/\n"
+    "ramandb amounts show broth --csv predicted.csv",
+    "amounts predict": "ramandb amounts predict broth broth.txt --csv amounts.csv",
+    "map": "ramandb map filter.npz --csv particles.csv",
+    "map, by substance": "ramandb map filter.npz --summary-csv counts.csv",
+    "map, by pixel": "ramandb map filter.npz --band 990:1010 --pixels-csv pixels.csv",
+    "cluster": "ramandb cluster --csv distances.csv",
+    "peaks": "ramandb peaks scan.txt --region 950:1070 --instrument-fwhm 2 --csv peaks.csv",
+    "peaks, without a fit": "ramandb peaks scan.txt --search-only --csv found.csv",
+    "The curves of a peak fit": "ramandb peaks scan.txt --region 950:1070 --curves curves.csv",
+}
 SHARED_BY = 5  # commands; an option that so many have in the same words is listed once
 WIDTH = 100  # characters of a signature on one line
 UNLISTED = "ramandb.aio."  # another way to what is listed
@@ -41,7 +62,7 @@ SECTIONS = {
 
 def pages():
     """path -> text"""
-    made = {"commands.md": commands_page(), "sdk.md": sdk_page(), "results.md": results_page()}
+    made = {"commands.md": commands_page(), "sdk.md": sdk_page(), "results.md": results_page(), "csv.md": csv_page()}
     return {REFERENCE / name: "\n\n".join(filter(None, [NOTICE, *parts])) + "\n" for name, parts in made.items()}
 
 
@@ -94,6 +115,23 @@ def results_page():
     yield "The classes that the [SDK](sdk.md)'s calls take and return. Import them from `ramandb.results`."
     for name, cls in public.result_classes().items():
         yield from (f"## {name}", *_class(cls))
+
+
+def csv_page():
+    yield "# CSV columns"
+    yield "<!-- given: ramandb add references/ -->"
+    yield (
+        "These tables serve `--csv`, the console's downloads and `ramandb.to_frame`, which has `name` for `match`. "
+        "A file is UTF-8 with a byte-order mark. A value that does not apply is an empty cell, and text that a "
+        "spreadsheet would run as a formula gets an apostrophe in front. "
+        "[File formats](formats.md#as-written) has the CSV of spectra."
+    )
+    for table in TABLES:
+        yield from (f"## {table.name}", f"```sh\n{CSV_EXAMPLES[table.name]}\n```", table.about)
+        rows = []
+        for meaning, columns in itertools.groupby(table.columns, lambda column: column.meaning):
+            rows.append((", ".join(f"`{column.name}`{' …' if column.names else ''}" for column in columns), meaning))
+        yield _table(("Column", "Holds"), rows)
 
 
 def _entry(title, thing):

@@ -18,7 +18,7 @@ from ramandb.cli.main import main
 from tests.serving import free_port
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", ROOT / "ARCHITECTURE.md", *sorted((ROOT / "docs").rglob("*.md"))]
 PORTS = ("50051", "50052", "9464", "8785")  # each is replaced by a free one
 _BLOCK = re.compile(r"^<!-- given: (.+?) -->$|^(?:<!-- not run: (.+?) -->\n)?```(\w*)\n((?s:.*?))^```$", re.M)
 _ENDLESS = re.compile(r"ramandb (serve|ui|stream .*--watch|log .*--follow)\b")

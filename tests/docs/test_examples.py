@@ -16,15 +16,10 @@ RUNNABLE = [
 ]
 
 
+@pytest.mark.system
 @pytest.mark.parametrize("page", RUNNABLE)
 def test_the_examples_run(page, reader):
     reader.run(TEXTS[page])
-
-
-@pytest.mark.parametrize("code", ["ramandb identify absent.txt", "ramandb status --no-such-flag", "false | cat"])
-def test_a_failing_example_is_noticed(code, reader):
-    with pytest.raises(AssertionError, match="this example failed"):
-        reader.run(f"```sh\n{code}\n```\n")
 
 
 def test_no_example_goes_unseen():

@@ -4,6 +4,8 @@ import csv
 import re
 from pathlib import Path
 
+import pytest
+
 import ramandb
 from docs import generate, public
 from tests.docs.examples import PAGES, ROOT
@@ -16,6 +18,7 @@ def test_the_generated_pages_are_fresh():
         assert path.read_text(encoding="utf-8") == text, f"{path.name} is stale; run `make docs`"
 
 
+@pytest.mark.system
 def test_each_csv_has_the_columns_that_its_table_lists(reader):
     """A section's example writes one file. In a column's name, capitals stand for a value, and … for more such."""
     introduction, *sections = CSV_PAGE.split("\n## ")

@@ -4,7 +4,7 @@ import contextlib
 import copy
 import dataclasses
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Future
 from typing import NamedTuple
 
@@ -38,12 +38,12 @@ class _CodedEntry(NamedTuple):
 
 
 class ReferenceAdder:
-    """The additions of one command. A dry run decides as the real one would, on a draft that is never committed."""
+    """The additions of one command. A dry run decides in the same way, in a transaction that is never committed."""
 
     def __init__(self, engine: Engine, actor: str, command: str = "", *, dry_run: bool = False) -> None:
         self._engine, self._actor, self._command = engine, actor, curate.check_command(command)
-        self._rehearsal = engine.writer.submit(_draft_apart).result() if dry_run else None
-        self._claimed: set[tuple[str, str]] = set()  # provisional names that this command brought, with their files
+        self._dry_run = engine.writer.submit(_detached).result() if dry_run else None
+        self._claimed: set[tuple[str, str]] = set()  # provisional names that this command added, with their files
         self._originals: dict[str, dict[bytes, bytes]] = {}
 
     def add(self, entries: Sequence[Entry], more: bool = False) -> Iterator[Future[Addition]]:
@@ -64,42 +64,44 @@ class ReferenceAdder:
         measured, packed = fingerprint(spectrum), pack_spectrum(spectrum)
         original = self._calibrated_from(library, spectrum.instrument).get(measured) if entry.calibrated else None
 
-        def add_it(draft: Transaction) -> Addition:
-            now = draft.library
-            name, provisional, naming = self._choose_name(draft, spectrum, origin)
-            if waiting := draft.references.get(measured):
-                return _duplicate(draft, name, waiting["id"], waiting["substance"], waiting["name"])
+        def add_it(txn: Transaction) -> Addition:
+            now = txn.library
+            name, provisional, naming = self._choose_name(txn, spectrum, origin)
+            if waiting := txn.references.get(measured):
+                return _duplicate(txn, name, waiting["id"], waiting["substance"], waiting["name"])
             held = now.catalogue.by_fingerprint.get(original or measured)
             in_use = held and now.active[row_of(held)]
             named = held and in_use and not now.provisional[now.substance[row_of(held)]]
             retired = [] if named else list(now.catalogue.retired_with(original or measured))
-            if old := next((id_ for id_ in retired if provisional or _went_by(draft, row_of(id_), name)), None):
+            if old := next((id_ for id_ in retired if provisional or _had_name(txn, row_of(id_), name)), None):
                 note = f"it was retired as reference {old}, and stays so; `ramandb restore-reference` puts it back"
                 return Addition(Outcome.DUPLICATE, now.name(row_of(old)), old, note)
             if held and in_use:
-                return self._add_again(draft, entry, None if provisional else name, held)
+                return self._add_again(txn, entry, None if provisional else name, held)
             instrument = None if entry.calibrated else spectrum.instrument
             same = now.recipe == library.recipe and now.instruments.current(instrument) == coded.calibration
             if isinstance(current := coded if same else _code_references(now, [entry])[0], Error):
                 return Addition(Outcome.FAILED, name, note=str(current))
             row, calibration, problem = current
-            reference = draft.reference(name, measured, row, provisional=provisional)
+            reference = txn.reference(name, measured, row, provisional=provisional)
             body = ReferenceAdded(spectrum=packed, calibration=calibration, reference=reference, command=self._command)
-            draft.record(Kind.REFERENCE_ADDED, self._actor, body)
-            notes = [problem, naming, self._describe(draft, entry, reference["substance"], reference["name"])]
+            txn.record(Kind.REFERENCE_ADDED, self._actor, body)
+            notes = [problem, naming, self._describe(txn, entry, reference["substance"], reference["name"])]
             notes += [f"the same data was retired as reference {id_} of {now.name(row_of(id_))}" for id_ in retired[:1]]
             note = "; ".join(filter(None, notes))
             return Addition(Outcome.ADDED, reference["name"], reference["id"], note, kept_apart=bool(naming))
 
-        if self._rehearsal:
-            return future_of(_rehearse(self._rehearsal, add_it))
+        if self._dry_run:
+            addition = add_it(self._dry_run)
+            self._dry_run.events.clear()  # later additions need only its references and names
+            return future_of(addition)
         # Naming an enrolled scan changes more than an addition does, so it cannot share a commit with additions.
         held = library.catalogue.by_fingerprint.get(original or measured, 0)
         enrolled = held > library.count or (held and library.provisional[library.substance[row_of(held)]])
         return self._engine.write(add_it, Isolation.SETTLED if enrolled else Isolation.ADDITION, more=more)
 
     def _calibrated_from(self, library: Library, instrument: str | None) -> dict[bytes, bytes]:
-        """The fingerprints of an instrument's references as they came, by those that they have in a pack."""
+        """The raw fingerprints of an instrument's references, by their fingerprints after calibration, as in a pack."""
         if (key := name_key(instrument or "")) not in self._originals:
             found = self._originals[key] = {}
             if any(held["key"] == key for held in list(library.instruments.calibrations.values())):
@@ -109,11 +111,11 @@ class ReferenceAdder:
                             found[fingerprint(library.spectrum(row))] = event.body["reference"]["fingerprint"]
         return self._originals[key]
 
-    def _choose_name(self, draft: Transaction, spectrum: Spectrum, origin: str | None) -> tuple[str, bool, str]:
+    def _choose_name(self, txn: Transaction, spectrum: Spectrum, origin: str | None) -> tuple[str, bool, str]:
         """The name to add under, whether it is provisional, and a note if it is not the one that was given."""
         name = curate.check_name(spectrum.name or "")
-        substance, spelling = draft.substance_named(name)
-        taken = substance < draft.substance_count
+        substance, spelling = txn.substance_named(name)
+        taken = substance < txn.substance_count
         if _PROVISIONAL_NAME.fullmatch(name_key(name)):
             claim = name_key(name), spectrum.metadata.get("file", "")
             if not origin and (not taken or claim in self._claimed):
@@ -122,49 +124,49 @@ class ReferenceAdder:
             mark = xxhash.xxh32_hexdigest((origin or f"{self._command} {claim[1]}").encode())
             apart = f"{name[: MAX_NAME - 11]} ({mark})"
             return apart, True, f"{name} means something only in the database that it came from, so here it is {apart}"
-        known = draft.aliases_of(substance).get(name_key(name), spelling)
+        known = txn.aliases_of(substance).get(name_key(name), spelling)
         if taken and are_different_formulas(name, known):
             apart = f"{name} (not {known})"[:MAX_NAME]
             note = f"{name} and {known} read as different formulas, so it is kept apart as {apart}"
             return apart, False, f"{note}; `ramandb rename` gives it a fuller name, and `ramandb merge` joins them"
         return name, False, ""
 
-    def _add_again(self, draft: Transaction, entry: Entry, name: str | None, reference_id: int) -> Addition:
-        """Data that the library has already. If it was enrolled from a stream, this is where it learns its name."""
-        library = draft.library
+    def _add_again(self, txn: Transaction, entry: Entry, name: str | None, reference_id: int) -> Addition:
+        """For data that the library has already. If it was enrolled from a stream, it now gets its name."""
+        library = txn.library
         substance = int(library.substance[row_of(reference_id)])
         current = library.names[substance]
-        target, spelling = draft.substance_named(name or current)
+        target, spelling = txn.substance_named(name or current)
         if target == substance:
-            note = self._describe(draft, entry, substance, current) if name else ""
+            note = self._describe(txn, entry, substance, current) if name else ""
             return Addition(Outcome.DUPLICATE, current, reference_id, note)
-        if not library.provisional[substance] or (draft.changes_library and not self._rehearsal):
-            return _duplicate(draft, spelling, reference_id, substance, current)
+        if not library.provisional[substance] or (txn.changes_library and not self._dry_run):
+            return _duplicate(txn, spelling, reference_id, substance, current)
         reason = f"its reference {reference_id} was added under this name"
         if target >= len(library.provisional):
-            curate.rename(draft, current, spelling, self._actor, reason, self._command)
+            curate.rename(txn, current, spelling, self._actor, reason, self._command)
         else:
-            curate.merge(draft, [current], spelling, self._actor, reason, self._command)
+            curate.merge(txn, [current], spelling, self._actor, reason, self._command)
         note = f"already enrolled as {current}, which is now {spelling}"
         return Addition(Outcome.DUPLICATE, spelling, reference_id, note)
 
-    def _describe(self, draft: Transaction, entry: Entry, substance: int, name: str) -> str:
+    def _describe(self, txn: Transaction, entry: Entry, substance: int, name: str) -> str:
         """Give the substance the entry's aliases and group, where nothing says otherwise. Gives a note on the rest."""
-        catalogue, changes, taken = draft.library.catalogue, curate.Changes(), []
+        catalogue, changes, taken = txn.library.catalogue, curate.Changes(), []
         for key, alias in {name_key(alias): curate.check_name(alias) for alias in entry.aliases}.items():
-            if key in catalogue.by_name or key in draft.names:
-                taken += [alias] * (draft.substance_named(alias)[0] != substance)
+            if key in catalogue.by_name or key in txn.names:
+                taken += [alias] * (txn.substance_named(alias)[0] != substance)
             elif (substance, key) not in catalogue.withdrawn and not _PROVISIONAL_NAME.fullmatch(key):
                 changes.append((Kind.ALIAS_ADDED, AliasChanged(substance=substance, name=name, alias=alias, reason="")))
-        notes = [f"{name} is also called {', '.join(taken)}, which names another substance here"] * bool(taken)
-        notes += ["`ramandb merge` joins two"] * bool(taken)
-        if changes and len(changes) > (room := max(curate.MAX_ALIASES - len(draft.aliases_of(substance)), 0)):
+        clash = f"{name} is also called {', '.join(taken)}, which names another substance here"
+        notes = [clash, "`ramandb merge` joins two"] if taken else []
+        if changes and len(changes) > (room := max(curate.MAX_ALIASES - len(txn.aliases_of(substance)), 0)):
             notes.append(f"{len(changes) - room:,} aliases are left out, as the limit is {curate.MAX_ALIASES:,}")
             del changes[room:]
-        settled = substance in catalogue.groups or substance in draft.grouped or (substance, "") in catalogue.withdrawn
+        settled = substance in catalogue.groups or substance in txn.grouped or (substance, "") in catalogue.withdrawn
         if entry.group and not settled:
-            changes.append(curate.grouping(draft, substance, name, entry.group, ""))
-        curate.record(draft, changes, self._actor, self._command)
+            changes.append(curate.group_change(txn, substance, name, entry.group, ""))
+        curate.record(txn, changes, self._actor, self._command)
         return "; ".join(notes)
 
 
@@ -175,11 +177,11 @@ def _check_names(entry: Entry) -> None:
         curate.check_name(name)
 
 
-def _went_by(draft: Transaction, row: int, name: str) -> bool:
-    """Whether a reference has this name, or came under it. Under any other, its data is being put right."""
-    if draft.substance_named(name)[0] == draft.library.substance[row]:
+def _had_name(txn: Transaction, row: int, name: str) -> bool:
+    """Whether a reference has this name, or was added under it. Adding its data under another is a correction."""
+    if txn.substance_named(name)[0] == txn.library.substance[row]:
         return True
-    return name_key(draft.library.event(row).body["spectrum"]["name"] or "") == name_key(name)
+    return name_key(txn.library.event(row).body["spectrum"]["name"] or "") == name_key(name)
 
 
 def _as_before_export(entry: Entry) -> Entry:
@@ -206,22 +208,15 @@ def _code_references(library: Library, entries: Sequence[Entry]) -> list[_CodedE
     ]
 
 
-def _draft_apart(draft: Transaction) -> Transaction:
-    """A draft for another thread, with a catalogue that the writer will not change under it."""
-    library = copy.copy(draft.library)
+def _detached(txn: Transaction) -> Transaction:
+    """A transaction for another thread, with a copy of the catalogue that the writer will not change."""
+    library = copy.copy(txn.library)
     library.catalogue = library.catalogue.copy()
-    return Transaction(draft.log, library)
+    return Transaction(txn.log, library)
 
 
-def _rehearse(draft: Transaction, job: Callable[[Transaction], Addition]) -> Addition:
-    addition = job(draft)
-    draft.events.clear()  # later jobs need only its references and substances
-    draft.values.clear()
-    return addition
-
-
-def _duplicate(draft: Transaction, name: str, reference_id: int, substance: int, current: str) -> Addition:
-    other = draft.substance_named(name)[0] != substance
+def _duplicate(txn: Transaction, name: str, reference_id: int, substance: int, current: str) -> Addition:
+    other = txn.substance_named(name)[0] != substance
     remedy = "if that is wrong, `ramandb edit` moves it, and `ramandb undo` takes back a whole add"
     note = f"the same data is already reference {reference_id} of {current}; {remedy}"
     return Addition(Outcome.DUPLICATE, current, reference_id, note if other else "")

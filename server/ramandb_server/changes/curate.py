@@ -1,96 +1,92 @@
-"""Corrections to the library. Each is a job for the writer, and gives the id of what it changed."""
+"""Corrections to substances, to references and to the settings. Each is a job for the writer."""
 
 import secrets
 from collections.abc import Iterable, Mapping
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, cast
 
 from ramandb_server.database.writer import Transaction
-from ramandb_server.log.bodies import (
-    AliasChanged,
-    Kind,
-    ObservationLabelled,
-    ScanObserved,
-    SubstanceGrouped,
-    SubstanceRenamed,
-    SubstancesMerged,
-)
+from ramandb_server.log import bodies
+from ramandb_server.log.bodies import Kind, StoredSpectrum
+from ramandb_server.log.events import without_points
 from ramandb_server.log.packing import fingerprint, unpack_spectrum
-from ramandb_server.projections.columns import row_of
+from ramandb_server.projections import settings
+from ramandb_server.projections.catalogue import Catalogue
+from ramandb_server.projections.columns import id_of, row_of
 from ramandb_server.projections.library import Library
-from ramandb_server.projections.recipe import build_row, delta_code
+from ramandb_server.projections.recipe import build_rows
+from ramandb_server.projections.settings import ALL_SUBSTANCES, LIMIT_NAMES
 from ramandb_spectra.core.errors import Conflict, InvalidInput, LimitExceeded, NotFound
-from ramandb_spectra.core.limits import MAX_NAME
+from ramandb_spectra.core.limits import MAX_NAME, check_metadata
 from ramandb_spectra.core.names import name_key
 from ramandb_spectra.matching.prepare import prepare
 
 MAX_REASON = 2_000  # characters
 MAX_COMMAND = 64  # characters; a UUID fits
 MAX_SUBSTANCES = 5_000  # in one merge or grouping; its reply fits a client's default message size
-MAX_ALIASES = MAX_SUBSTANCES  # for one substance; a merge makes one of each name
+MAX_ALIASES = 5_000  # for one substance; a merge makes one of each name
 
 Change = tuple[Kind, Mapping[str, Any]]
 Changes = list[Change]
 
 
-def record(draft: Transaction, changes: Changes, actor: str, command: str = "") -> None:
+def record(txn: Transaction, changes: Changes, actor: str, command: str = "") -> None:
     """Record changes as one command, so that they are undone together."""
     mark = {"command": check_command(command)} if command or len(changes) > 1 else {}
     for kind, body in changes:
-        draft.record(kind, actor, {**body, **mark})
+        txn.record(kind, actor, {**body, **mark})
 
 
 def check_command(command: str) -> str:
     """The key of a command: the caller's, or a new one."""
-    if len(command) > MAX_COMMAND:
-        raise LimitExceeded(
-            f"the command's key is longer than {MAX_COMMAND} characters, which is the limit; shorten it"
-        )
-    return command or secrets.token_hex(8)
+    return check_length(command, "command's key", MAX_COMMAND) or secrets.token_hex(8)
 
 
 def check_name(name: str) -> str:
     """The name with its spacing tidied."""
-    if len(name) > MAX_NAME:
-        raise LimitExceeded(f"the name is longer than {MAX_NAME} characters, which is the limit; shorten it")
-    if not name_key(name):
+    if not name_key(check_length(name, "name", MAX_NAME)):
         raise InvalidInput("the name is empty; give the substance's name")
     return " ".join(name.split())
 
 
 def check_reason(reason: str) -> str:
-    if len(reason) > MAX_REASON:
-        raise LimitExceeded(f"the reason is longer than {MAX_REASON:,} characters, which is the limit; shorten it")
-    return reason
+    return check_length(reason, "reason", MAX_REASON)
 
 
-def rename(draft: Transaction, substance: str, name: str, actor: str, reason: str, command: str = "") -> int:
-    id_, name = draft.library.find(substance), check_name(name)
-    _refuse_if_taken(draft, name, id_)
-    body = SubstanceRenamed(substance=id_, name=name, was=draft.library.names[id_], reason=check_reason(reason))
-    record(draft, [(Kind.SUBSTANCE_RENAMED, body)], actor, command)
+def check_length(text: str, what: str, limit: int) -> str:
+    if len(text) > limit:
+        raise LimitExceeded(f"the {what} is longer than {limit:,} characters, which is the limit; shorten it")
+    return text
+
+
+def rename(txn: Transaction, substance: str, name: str, actor: str, reason: str, command: str = "") -> int:
+    id_, name = txn.library.find(substance), check_name(name)
+    _refuse_if_taken(txn, name, id_)
+    body = bodies.SubstanceRenamed(substance=id_, name=name, was=txn.library.names[id_], reason=check_reason(reason))
+    record(txn, [(Kind.SUBSTANCE_RENAMED, body)], actor, command)
     return id_
 
 
-def alias(draft: Transaction, substance: str, other: str, remove: bool, actor: str, reason: str) -> int:
-    id_, other = draft.library.find(substance), check_name(other)
-    name, aliases = draft.library.names[id_], draft.library.aliases.get(id_, ())
+def alias(txn: Transaction, substance: str, other: str, remove: bool, actor: str, reason: str) -> int:
+    id_, other = txn.library.find(substance), check_name(other)
+    name, aliases = txn.library.names[id_], txn.library.aliases.get(id_, ())
     held = name_key(other) in map(name_key, aliases)
     if remove and not held:
         raise NotFound(f"{other!r} is not an alias of {name}; its aliases are: {', '.join(aliases) or 'none'}")
     if not remove:
-        _refuse_if_taken(draft, other, id_)
+        _refuse_if_taken(txn, other, id_)
         if held or name_key(other) == name_key(name):
             return id_
         if len(aliases) >= MAX_ALIASES:
             raise LimitExceeded(f"{name} has {MAX_ALIASES:,} aliases, which is the limit; remove one first")
     kind = Kind.ALIAS_REMOVED if remove else Kind.ALIAS_ADDED
-    draft.record(kind, actor, AliasChanged(substance=id_, name=name, alias=other, reason=check_reason(reason)))
+    txn.record(kind, actor, bodies.AliasChanged(substance=id_, name=name, alias=other, reason=check_reason(reason)))
     return id_
 
 
-def merge(draft: Transaction, substances: Iterable[str], into: str, actor: str, reason: str, command: str = "") -> int:
-    """The one that stays takes the group of the others, if it has none and they agree."""
-    library, changes, reason = draft.library, Changes(), check_reason(reason)
+def merge(txn: Transaction, substances: Iterable[str], into: str, actor: str, reason: str, command: str = "") -> int:
+    """The target takes the group of the others, if it has none and they agree."""
+    library, changes, reason = txn.library, Changes(), check_reason(reason)
     sources, target = _find_all(library, substances), library.find(into)
     name = library.names[target]
     for source, given in sources.items():
@@ -99,7 +95,7 @@ def merge(draft: Transaction, substances: Iterable[str], into: str, actor: str, 
             raise Conflict(f"{given!r} and {into!r} are one substance already")
         if library.provisional[target] and not library.provisional[source]:
             raise Conflict(f"{name} is provisional and {was} is not; merge {name} into {was} instead")
-        body = SubstancesMerged(substance=source, into=target, was=was, name=name, reason=reason)
+        body = bodies.SubstancesMerged(substance=source, into=target, was=was, name=name, reason=reason)
         changes.append((Kind.SUBSTANCES_MERGED, body))
     named = sum(not library.provisional[source] for source in sources)
     if named + sum(len(library.aliases.get(id_, ())) for id_ in (target, *sources)) > MAX_ALIASES:
@@ -108,44 +104,46 @@ def merge(draft: Transaction, substances: Iterable[str], into: str, actor: str, 
             "`ramandb edit --name` moves references without keeping their old names"
         )
     if target not in library.groups and (inherited := library.common_group(sources.keys() & library.groups.keys())):
-        changes.append(grouping(draft, target, name, inherited, reason))
-    record(draft, changes, actor, command)
+        changes.append(group_change(txn, target, name, inherited, reason))
+    record(txn, changes, actor, command)
     return target
 
 
-def group(draft: Transaction, substances: Iterable[str], name: str | None, actor: str, reason: str) -> list[int]:
-    library, reason = draft.library, check_reason(reason)
+def group(txn: Transaction, substances: Iterable[str], name: str | None, actor: str, reason: str) -> list[int]:
+    library, reason = txn.library, check_reason(reason)
     ids = list(_find_all(library, substances))
-    changes = [grouping(draft, id_, library.names[id_], name, reason) for id_ in ids]
-    record(draft, [change for change in changes if change[1]["group"] != change[1]["was"]], actor)
+    changes = [group_change(txn, id_, library.names[id_], name, reason) for id_ in ids]
+    record(txn, [change for change in changes if change[1]["group"] != change[1]["was"]], actor)
     return ids
 
 
-def grouping(draft: Transaction, substance: int, name: str, group: str | None, reason: str) -> Change:
+def group_change(txn: Transaction, substance: int, name: str, group: str | None, reason: str) -> Change:
     """The change that puts a substance in a group, as the library spells that, or in none."""
     if group is not None:
         group = check_name(group)
-        group = draft.library.group_named(group) or draft.group_spellings.get(name_key(group), group)
-    was = draft.library.groups.get(substance)
-    return Kind.SUBSTANCE_GROUPED, SubstanceGrouped(substance=substance, name=name, group=group, was=was, reason=reason)
+        group = txn.library.group_named(group) or txn.group_spellings.get(name_key(group), group)
+    was = txn.library.groups.get(substance)
+    return Kind.SUBSTANCE_GROUPED, bodies.SubstanceGrouped(
+        substance=substance, name=name, group=group, was=was, reason=reason
+    )
 
 
-def label(draft: Transaction, position: int, name: str | None, actor: str, reason: str) -> int:
+def label(txn: Transaction, position: int, name: str | None, actor: str, reason: str) -> int:
     """Make an observed scan a reference of the named substance. If it is a reference already, it moves there."""
-    library, event = draft.library, draft.log.event(position)
-    if not (scan := event.body_if(ScanObserved)):
+    library, event = txn.library, txn.log.event(position)
+    if not (scan := event.body_if(bodies.ScanObserved)):
         raise InvalidInput(f"event {position} is {event.type}, not a streamed scan; `ramandb log` shows positions")
     if not scan["spectrum"] or not (spectrum := unpack_spectrum(scan["spectrum"])):
         raise Conflict(f"the log did not keep the spectrum of scan {position}; add its file with `ramandb add`")
-    substance, spelling = draft.substance_named(_name_given(draft, scan) if name is None else check_name(name))
+    substance, spelling = txn.substance_named(_name_given(txn, scan) if name is None else check_name(name))
     measured, reference = fingerprint(spectrum), None
     if not (reference_id := library.catalogue.by_fingerprint.get(measured)):
         prepared = prepare(library.instruments.correct(spectrum, scan["calibration"]), library.grid)
         if prepared.quality.problem:
             raise Conflict(f"scan {position} is too poor to be a reference: {prepared.quality.problem}")
-        reference = draft.reference(spelling, measured, build_row(prepared, delta_code(prepared, library.recipe)))
+        reference = txn.reference(spelling, measured, build_rows(prepared.block, library.recipe)[0])
         reference_id = reference["id"]
-    body = ObservationLabelled(
+    body = bodies.ObservationLabelled(
         observation=position,
         confirmed=name is None,
         substance=substance,
@@ -156,28 +154,143 @@ def label(draft: Transaction, position: int, name: str | None, actor: str, reaso
     )
     if reference:
         body["spectrum"], body["calibration"] = scan["spectrum"], scan["calibration"]
-    draft.record(Kind.OBSERVATION_LABELLED, actor, body)
+    txn.record(Kind.OBSERVATION_LABELLED, actor, body)
     return reference_id
 
 
 def _find_all(library: Library, names: Iterable[str]) -> dict[int, str]:
-    if not 0 < len(names := list(names)) <= MAX_SUBSTANCES:
-        raise InvalidInput(f"{len(names):,} substances are given; name 1 to {MAX_SUBSTANCES:,}")
-    return {library.find(name): name for name in names}
+    if not (found := {library.find(name): name for name in names}):
+        raise InvalidInput("no substance is given; name at least one")
+    return found
 
 
-def _name_given(draft: Transaction, observed: ScanObserved) -> str:
-    """Today's name of the substance that an observation matched, became, or had first among its hits."""
+def _name_given(txn: Transaction, observed: bodies.ScanObserved) -> str:
+    """The present name of the substance that an observation matched, became, or had first among its hits."""
     found = observed["identification"]
     first = found["hits"][0]["reference_id"] if found["verdict"] == "ambiguous" and found["hits"] else None
     if not (reference_id := observed["reference_id"] or (None if found["components"] else first)):
         raise Conflict(f"that scan was {found['verdict']}, with no name to confirm; give one with `ramandb correct`")
-    return draft.library.name(row_of(reference_id))
+    return txn.library.name(row_of(reference_id))
 
 
-def _refuse_if_taken(draft: Transaction, name: str, substance: int) -> None:
-    holder = draft.library.catalogue.by_name.get(name_key(name), substance)
+def _refuse_if_taken(txn: Transaction, name: str, substance: int) -> None:
+    holder = txn.library.catalogue.by_name.get(name_key(name), substance)
     if holder != substance:
         raise Conflict(
-            f"{name!r} already names {draft.library.names[holder]}; if the two are one substance, use `ramandb merge`"
+            f"{name!r} already names {txn.library.names[holder]}; if the two are one substance, use `ramandb merge`"
         )
+
+
+@dataclass(frozen=True)
+class Edit:
+    """What is None stays as it is. A metadata value of None removes its key."""
+
+    name: str | None = None
+    metadata: Mapping[str, str | None] = field(default_factory=dict)
+    retired: bool | None = None
+
+
+def edit_references(txn: Transaction, reference_ids: Iterable[int], edit: Edit, actor: str, reason: str) -> int:
+    """All are changed, or none. Gives how many needed a change."""
+    library, changes, reason = txn.library, Changes(), check_reason(reason)
+    if edit == Edit():
+        raise InvalidInput("nothing is to be changed; give a name, metadata, or whether to retire")
+    rows = [library.row(id_) for id_ in dict.fromkeys(reference_ids)]
+    rows = [row for row in rows if not library.catalogue.erased[row]] or rows  # an erased one does not stop the rest
+    target = None if edit.name is None else txn.substance_named(check_name(edit.name))
+    restored: dict[bytes, int] = {}
+    for row in rows:
+        substance, name = int(library.substance[row]), library.name(row)
+        if target and target[0] != substance:
+            was, (substance, name) = name, target
+            moved = bodies.ReferenceMoved(
+                reference_id=id_of(row), substance=substance, name=name, was=was, reason=reason
+            )
+            changes.append((Kind.REFERENCE_MOVED, moved))
+        if edit.metadata:
+            changes += metadata_change(row, (substance, name), library.description(row), edit.metadata, reason)
+        if edit.retired is not None and edit.retired == library.active[row]:
+            changes.append(retirement_change(library, library.catalogue, row, (substance, name), reason, restored))
+    record(txn, changes, actor)
+    return len({body["reference_id"] for _, body in changes})
+
+
+def set_active(txn: Transaction, reference_id: int, active: bool, actor: str, reason: str) -> int:
+    if not edit_references(txn, [reference_id], Edit(retired=not active), actor, reason):
+        raise Conflict(f"reference {reference_id} is {'not' if active else 'already'} retired")
+    return reference_id
+
+
+def retirement_change(
+    library: Library, catalogue: Catalogue, row: int, of: tuple[int, str], reason: str, restored: dict[bytes, int]
+) -> Change:
+    """The change that retires a reference if it is in use, and otherwise restores it. `of` is its substance.
+
+    `restored` has the ids, by fingerprint, of those that the catalogue does not yet know to be restored.
+    """
+    body = bodies.RetirementChanged(reference_id=id_of(row), substance=of[0], name=of[1], reason=reason)
+    if catalogue.active[row]:
+        return Kind.REFERENCE_RETIRED, body
+    if catalogue.erased[row]:
+        raise Conflict(f"reference {id_of(row)} was erased, and cannot be restored; add its file again")
+    body["fingerprint"] = measured = library.event(row).body["reference"]["fingerprint"]
+    duplicate = restored.get(measured) or catalogue.by_fingerprint[measured]
+    if measured in restored or catalogue.active[row_of(duplicate)]:
+        raise Conflict(
+            f"the data of reference {id_of(row)} would be in use twice, with reference {duplicate}; keep one retired"
+        )
+    restored[measured] = id_of(row)
+    return Kind.REFERENCE_RESTORED, body
+
+
+def metadata_change(
+    row: int, of: tuple[int, str], described: StoredSpectrum, values: Mapping[str, str | None], reason: str
+) -> Changes:
+    """The change that gives a reference of that substance these metadata values, if it lacks any."""
+    keys, was = set(map(name_key, values)), described["metadata"]
+    metadata = {key: value for key, value in was.items() if name_key(key) not in keys}
+    metadata |= {key: value for key, value in values.items() if value is not None}
+    if "" in keys:
+        raise InvalidInput("a metadata key is empty; give KEY=VALUE")
+    if metadata.get("technique") == "infrared":
+        raise InvalidInput("the library holds only Raman spectra; if this one is infrared, `ramandb retire` it")
+    try:
+        check_metadata(metadata)
+    except LimitExceeded as fault:
+        raise fault.at(f"reference {id_of(row)}") from None
+    description = cast(StoredSpectrum, without_points(described) | {"metadata": metadata})
+    body = bodies.MetadataChanged(
+        reference_id=id_of(row), substance=of[0], name=of[1], description=description, was=was, reason=reason
+    )
+    return [] if metadata == was else [(Kind.METADATA_CHANGED, body)]
+
+
+def change_settings(
+    txn: Transaction, chosen: settings.SettingValues, texts: Mapping[str, str], substance: str, actor: str, reason: str
+) -> None:
+    """Limits and access have events of their own, so that an older release refuses them and cannot ignore them."""
+    if not texts:
+        raise InvalidInput("no setting was given; name one and its new value")
+    library, reason, changes = txn.library, check_reason(reason), Changes()
+    values = {name: settings.parse_setting(name, texts[name].strip()) for name in sorted(texts.keys() - LIMIT_NAMES)}
+    if values and substance:
+        raise InvalidInput(f"{min(values)} is for the whole database; a substance has only {', '.join(LIMIT_NAMES)}")
+    settings.settings_of({**chosen, **values})  # raises if they contradict each other
+    if "tokens" in values:
+        access = bodies.SettingsChanged(changes={"tokens": values.pop("tokens")}, reason=reason)
+        changes.append((Kind.ACCESS_CHANGED, access))
+    if values:
+        changes.append((Kind.SETTINGS_CHANGED, bodies.SettingsChanged(changes=values, reason=reason)))
+    named = [name for name in LIMIT_NAMES if name in texts]
+    if limits := {name: settings.parse_limit(name, texts[name].strip(), library.find) for name in named}:
+        id_ = library.find(substance) if substance else ALL_SUBSTANCES
+        changes.append(limits_change(library.limits, id_, library.names[id_], limits, reason))
+    record(txn, changes, actor)
+
+
+def limits_change(
+    chosen: settings.ChosenLimits, substance: int, name: str, limits: dict[str, bodies.LimitValue | None], reason: str
+) -> Change:
+    was = {limit: chosen.get(substance, {}).get(limit) for limit in limits}
+    body = bodies.LimitsChanged(changes=limits, was=was, reason=reason)
+    return Kind.LIMITS_CHANGED, {"substance": substance, "name": name, **body} if substance else body

@@ -1,9 +1,7 @@
-"""Erase scans and references, and prune the points of old routine scans.
-
-Where some measurements went in the log, for an erasure.
+"""Erase scans and references with all that was made from them, and prune the points of old routine scans.
 
 What the database made of a scan names that scan's position. A spectrum that a caller sent again, for a calibration or
-a model, comes with no position; it is known by the fingerprint in the scan's event, which outlasts the scan's points.
+a model, has no position. It is recognized by the fingerprint in the scan's event, which is kept when its points go.
 """
 
 import contextlib
@@ -14,23 +12,15 @@ from datetime import UTC, datetime
 
 import numpy as np
 
+from ramandb_proto.limits import LIMITS
 from ramandb_proto.values.log import Erased
 from ramandb_server.access.call import Call
 from ramandb_server.changes import curate
 from ramandb_server.database.engine import Engine
 from ramandb_server.database.replay import purge
 from ramandb_server.database.writer import Isolation, Transaction
-from ramandb_server.log.bodies import (
-    AmountsCalibrated,
-    Erasure,
-    InstrumentCalibrated,
-    Kind,
-    ObservationLabelled,
-    ReferencesRecoded,
-    ScanObserved,
-    StoredGap,
-    StoredSpectrum,
-)
+from ramandb_server.log import bodies
+from ramandb_server.log.bodies import Kind, StoredGap, StoredSpectrum
 from ramandb_server.log.events import StoredEvent, erase_value, seal_of
 from ramandb_server.log.packing import fingerprint, pack_array, receipt_of, unpack_spectrum
 from ramandb_server.log.store import EventLog
@@ -38,11 +28,13 @@ from ramandb_server.projections.columns import id_of
 from ramandb_server.projections.library import Library
 from ramandb_spectra.core.errors import Conflict, Error, InvalidInput, LimitExceeded, StorageError
 from ramandb_spectra.core.names import name_key
-from ramandb_spectra.core.progress import Interrupt
+from ramandb_spectra.core.progress import Interrupt, never
 
-MAX_NAMED = 10_000  # scans and references in one erasure, which is one commit
+MAX_NAMED = LIMITS["EraseRequest.positions"]  # also for scans and references together
 PRUNE_SCANS = 1_000  # in one event; its commit holds up other writers for about a fifth of a second
 DAY_SECONDS = 86_400
+_FITTED = Kind.INSTRUMENT_CALIBRATED, Kind.AMOUNTS_CALIBRATED
+_MEASURED_STEPS = "blank", "intensity"  # whose curve is their scans, averaged or smoothed
 
 
 def erase(
@@ -55,22 +47,21 @@ def erase(
     library, reason = engine.library, curate.check_reason(reason)
     named = [*positions, *(int(library.position[library.row(id_)]) for id_ in reference_ids)]
 
-    def record(draft: Transaction, trail: ErasurePlan) -> None:
-        trail.follow(lambda: None)  # a curator may have made another copy meanwhile
-        trail.refuse_needed_curves(draft.library)
-        if trail.gaps:
-            body = Erasure(gaps=trail.gaps, reference_ids=trail.erased_ids, reason=reason)
-            draft.record(Kind.DATA_ERASED, call.actor, body)
+    def record(txn: Transaction) -> None:
+        plan.follow(never)  # a curator may have made another copy meanwhile
+        plan.refuse_needed_curves(txn.library)
+        if plan.gaps:
+            body = bodies.Erasure(gaps=plan.gaps, reference_ids=plan.erased_ids, reason=reason)
+            txn.record(Kind.DATA_ERASED, call.actor, body)
 
     with engine.rebuilding():
-        (trail := ErasurePlan(library, named)).follow(call.check_running)
-        trail.refuse_needed_curves(engine.library)
-        freed = 0
-        if not dry_run:
-            freed = _freeing(
-                engine, call, lambda: engine.write(lambda draft: record(draft, trail), Isolation.ALONE).result()
-            )
-    return Erased(trail.scans, tuple(trail.erased_ids), tuple(trail.copies), freed, tuple(trail.calibrations))
+        plan = _ErasurePlan(library, named)
+        plan.follow(call.check_running)
+        plan.refuse_needed_curves(engine.library)
+        freed = (
+            0 if dry_run else _record_and_purge(engine, call, lambda: engine.write(record, Isolation.ALONE).result())
+        )
+    return Erased(plan.scans, tuple(plan.erased_ids), tuple(plan.copies), freed, tuple(plan.calibrations))
 
 
 def prune(engine: Engine, days: float, reason: str, dry_run: bool, call: Call) -> Erased:
@@ -88,25 +79,21 @@ def prune(engine: Engine, days: float, reason: str, dry_run: bool, call: Call) -
         nonlocal scans
         found = old_scans()
         while batch := list(itertools.islice(found, PRUNE_SCANS)):
-            gaps = [gap for position in batch if (gap := gap_in(engine.log, Kind.SCANS_PRUNED, position))]
-            _record(engine, call.actor, Erasure(gaps=gaps, reference_ids=[], reason=reason))
+            gaps = [gap for position in batch if (gap := _gap_in(engine.log, Kind.SCANS_PRUNED, position))]
+            engine.record(Kind.SCANS_PRUNED, call.actor, bodies.Erasure(gaps=gaps, reference_ids=[], reason=reason))
             scans += len(gaps)
 
     if dry_run:
         return Erased(sum(1 for _ in old_scans()), (), (), 0)
     engine.require_writable()  # a replica refuses, even with nothing to prune
     with engine.rebuilding():
-        freed = _freeing(engine, call, record_all)
+        freed = _record_and_purge(engine, call, record_all)
     return Erased(scans, (), (), freed)
 
 
-def _record(engine: Engine, actor: str, pruned: Erasure) -> None:
-    engine.write(lambda draft: draft.record(Kind.SCANS_PRUNED, actor, pruned)).result()
-
-
 def _is_routine(event: StoredEvent) -> bool:
-    """Whether it is a scan that matched a named substance, and still has its points. One that did not pass is kept."""
-    scan = event.body_if(ScanObserved)
+    """Whether it is a scan that still has its points, matched a named substance and passed any check."""
+    scan = event.body_if(bodies.ScanObserved)
     if not scan or scan["reference"] or "y" not in (scan["spectrum"] or ()):
         return False
     found = scan["identification"]
@@ -115,7 +102,7 @@ def _is_routine(event: StoredEvent) -> bool:
     return found["verdict"] == "matched" and not found["hits"][0]["provisional"]
 
 
-def _freeing(engine: Engine, call: Call, record: Callable[[], None]) -> int:
+def _record_and_purge(engine: Engine, call: Call, record: Callable[[], None]) -> int:
     """Record erasures and purge the folder, even if the caller goes away. Gives the bytes by which the log shrank."""
     size = engine.log.path.stat().st_size
     try:
@@ -131,27 +118,23 @@ def _freeing(engine: Engine, call: Call, record: Callable[[], None]) -> int:
     return max(size - engine.log.path.stat().st_size, 0)
 
 
-_FITTED = Kind.INSTRUMENT_CALIBRATED, Kind.AMOUNTS_CALIBRATED
-_MEASURED_STEPS = "blank", "intensity"  # whose curve is their scans, averaged or smoothed
-
-
-def gap_in(
+def _gap_in(
     log: EventLog, kind: Kind, position: int, items: Sequence[int] = (), parts: Sequence[str] = ()
 ) -> StoredGap | None:
     """None if there is nothing left to erase."""
-    value, previous = log.sound_value(position)
-    sealed = seal_of(erase_value(kind, position, value, previous, items, parts))
-    if not sealed or sealed == seal_of(value):
+    value, previous = log.checked_value(position)
+    seal = seal_of(erase_value(kind, position, value, previous, items, parts))
+    if not seal or seal == seal_of(value):
         return None
-    gap = StoredGap(position=position, seal=sealed, items=list(items))
+    gap = StoredGap(position=position, seal=seal, items=list(items))
     return {**gap, "parts": list(parts)} if parts else gap
 
 
-class ErasurePlan:
-    """The events that hold the measurements at some positions, or what was made of them.
+class _ErasurePlan:
+    """Finds the events that hold the measurements at some positions, or anything that was made from them.
 
-    A scan and the reference that it became go together. `copies` are left alone: events that got the same points by
-    themselves, a component that was learnt from a scan, and a calibration whose curve is the scan.
+    A scan and the reference that it became are erased together. `copies` are only reported: events that got the same
+    points independently, a component that was learnt from a scan, and a calibration whose curve is the scan.
     """
 
     def __init__(self, library: Library, positions: Iterable[int]) -> None:
@@ -161,7 +144,7 @@ class ErasurePlan:
         self.calibrations: list[int] = []
         self.scans = 0
         self._log, self._instruments, self._read_to = library.log, library.instruments, 0
-        self._origins, self._reference_ids = set[int](), set[int]()
+        self._targets, self._reference_ids = set[int](), set[int]()
         self._points, self._fingerprints = set[bytes](), set[bytes]()
         self._axes = set[tuple[str, float | None]]()  # the units and lasers that the fingerprints were made with
         self._receipts: dict[bytes, str] = {}  # with their keys, of scans from before fingerprints were logged
@@ -171,7 +154,7 @@ class ErasurePlan:
                     f"event {event.position} is {event.type}, not a scan, a reference, a calibration or a model; "
                     "`ramandb log` shows positions"
                 )
-            labelled = event.body_if(ObservationLabelled)
+            labelled = event.body_if(bodies.ObservationLabelled)
             self._note(self._log.event(labelled["observation"]) if labelled else event)
 
     def follow(self, interrupt: Interrupt) -> None:
@@ -179,14 +162,14 @@ class ErasurePlan:
         for event in self._log.events(self._read_to):
             interrupt()
             self._read_to = event.position
-            if (what := self._held_in(event)) and (gap := gap_in(self._log, Kind.DATA_ERASED, event.position, *what)):
+            if (what := self._to_erase(event)) and (gap := _gap_in(self._log, Kind.DATA_ERASED, event.position, *what)):
                 self.gaps.append(gap)
                 self.calibrations += [event.position] * (event.type in _FITTED)
                 self.scans += event.type == Kind.SCAN_OBSERVED
                 self.erased_ids += [event.reference["id"]] if event.reference else []
 
     def refuse_needed_curves(self, library: Library) -> None:
-        """Without its curve, a calibration would leave spectra uncorrected."""
+        """Refuse to erase a calibration's curve while any spectrum still has to be corrected by it."""
         instruments = library.instruments
         for id_ in (gap["position"] for gap in self.gaps if "curve" in gap.get("parts", ())):
             if not (held := instruments.calibrations[id_])["revoked"]:
@@ -203,35 +186,35 @@ class ErasurePlan:
                     "and to keep them, `ramandb pack` them first and add the pack afterwards"
                 )
 
-    def _held_in(self, event: StoredEvent) -> tuple[list[int], list[str]] | None:
+    def _to_erase(self, event: StoredEvent) -> tuple[list[int], list[str]] | None:
         """What to erase of an event, as a gap's items and parts: None for nothing, and no items for all."""
         body = event.body
-        if calibrated := event.body_if(InstrumentCalibrated):
+        if calibrated := event.body_if(bodies.InstrumentCalibrated):
             scans, report = calibrated["scans"], calibrated["report"]
             origins = dict(enumerate(calibrated.get("origins", ()), len(scans)))
             text = [report["summary"], *report.get("warnings", ())]
             found = self._among(event, scans + calibrated["references"], origins, text)
             if found and calibrated["step_kind"] in _MEASURED_STEPS:
-                if event.position in self._origins:
+                if event.position in self._targets:
                     found[1].append("curve")
                 elif found[0][0] < len(scans):
                     self.copies.append(event.position)
             return found
-        if model := event.body_if(AmountsCalibrated):
+        if model := event.body_if(bodies.AmountsCalibrated):
             whole: list[StoredSpectrum] = [
                 {**each["spectrum"], "x": model["axes"][each["axis"]]} for each in model["standards"]
             ]
             return self._among(event, whole, {}, model["warnings"])
-        if event.position in self._origins or (event.reference and body.get("observation") in self._origins):
+        if event.position in self._targets or (event.reference and body.get("observation") in self._targets):
             self._reference_ids |= {event.reference["id"]} if event.reference else set()
             self._note(event)
             return [], []
-        if recoded := event.body_if(ReferencesRecoded):
+        if recoded := event.body_if(bodies.ReferencesRecoded):
             ids = enumerate(range(recoded["first"], recoded["first"] + len(recoded["rows"])))
             return (items, []) if (items := [item for item, id_ in ids if id_ in self._reference_ids]) else None
         if event.type in (Kind.METADATA_CHANGED, Kind.REFERENCE_RESTORED):
             return ([], []) if body["reference_id"] in self._reference_ids else None
-        learnt = event.spectrum and "learnt_from" in event.spectrum["metadata"] and event.position - 1 in self._origins
+        learnt = event.spectrum and "learnt_from" in event.spectrum["metadata"] and event.position - 1 in self._targets
         if learnt or self._is_copy(event.spectrum, (event.reference or body).get("fingerprint")):
             self.copies.append(event.position)
         return None
@@ -239,21 +222,21 @@ class ErasurePlan:
     def _among(
         self, event: StoredEvent, spectra: list[StoredSpectrum], origins: dict[int, int | None], text: list[str]
     ) -> tuple[list[int], list[str]] | None:
-        """For an event with several spectra, whose text may quote their labels."""
-        named = event.position in self._origins
+        """As `_to_erase`, for an event with several spectra, whose text may quote their labels."""
+        named = event.position in self._targets
         items = [
             item
             for item, spectrum in enumerate(spectra)
-            if named or origins.get(item) in self._origins or (not origins.get(item) and self._is_copy(spectrum))
+            if named or origins.get(item) in self._targets or (not origins.get(item) and self._is_copy(spectrum))
         ]
         labels = filter(None, (spectra[item]["name"] for item in items if not origins.get(item)))
         quoted = named or any(label in line for label in labels for line in text)
         return (items, ["text"] * quoted) if items else None
 
     def _note(self, event: StoredEvent) -> None:
-        if event.position in self._origins:
+        if event.position in self._targets:
             return
-        self._origins.add(event.position)
+        self._targets.add(event.position)
         if not (stored := event.spectrum):
             return
         self._axes.add((stored["unit"], stored["laser_nm"]))

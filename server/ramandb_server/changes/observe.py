@@ -1,10 +1,8 @@
-"""Log a streamed scan, and enrol it if it is unknown.
+"""Log a streamed scan, enrol it if it is unknown, and learn a contaminant whose bands keep coming back.
 
 The scans that a stream has waiting are searched as one block, in its own thread. The writer takes an answer only if the
 library is still the one that it came from, and otherwise searches again, so the log reads as if scans had been handled
 one at a time.
-
-Learn foreign bands that keep coming back, once, as a provisional component.
 """
 
 import functools
@@ -17,24 +15,18 @@ from typing import NamedTuple
 import numpy as np
 
 from ramandb_server.changes.assay import Assay
-from ramandb_server.database.batching import Batcher
+from ramandb_server.changes.curate import check_length
 from ramandb_server.database.engine import Engine
-from ramandb_server.database.streams import BLOCK
+from ramandb_server.database.streams import BLOCK, Batcher
 from ramandb_server.database.writer import Transaction
-from ramandb_server.log.bodies import (
-    Kind,
-    ReferenceAdded,
-    ScanObserved,
-    StoredIdentification,
-    StoredRow,
-    StoredSpectrum,
-)
+from ramandb_server.log import bodies
+from ramandb_server.log.bodies import Kind, ScanObserved, StoredRow, StoredSpectrum
 from ramandb_server.log.events import StoredEvent
 from ramandb_server.log.packing import fingerprint, pack, pack_description, pack_spectrum, receipt_of
 from ramandb_server.projections.index import Scope
 from ramandb_server.projections.library import COMPONENT, Library
-from ramandb_server.projections.recent_residuals import FOREIGN_KEPT, LIKELY, RecentResiduals, foreign_bands_of
-from ramandb_server.projections.recipe import build_row, delta_code, delta_codes
+from ramandb_server.projections.recent_residuals import FOREIGN_KEPT, RecentResiduals, foreign_bands_of
+from ramandb_server.projections.recipe import build_row, build_rows, delta_codes
 from ramandb_server.queries.identify import Answer, SearchOptions, answer_block
 from ramandb_server.queries.rank import ScopedReferences
 from ramandb_spectra.analysis.check.result import Check
@@ -53,6 +45,8 @@ from ramandb_spectra.signal.bands import Bands
 from ramandb_spectra.standardization.drift import measure_shift
 
 SEARCHED_AGAIN = 16  # scans at a time, by the writer; few, since the library may change again at once
+RECURRENCES = 2  # earlier scans that must have had the same foreign bands; a single one could be the same particle
+ALREADY_HELD = 0.3  # foreign bands are not learnt if they are in the library with at least this probability
 
 
 @dataclass(frozen=True)
@@ -66,8 +60,7 @@ class StreamedScan:
     former_key: str = ""
 
     def __post_init__(self) -> None:
-        if max(len(self.key), len(self.former_key)) > MAX_NAME:
-            raise LimitExceeded(f"the scan's key is longer than {MAX_NAME} characters, which is the limit; shorten it")
+        check_length(max(self.key, self.former_key, key=len), "scan's key", MAX_NAME)
 
 
 @dataclass(frozen=True)
@@ -92,13 +85,13 @@ class _Decided(NamedTuple):
 
 
 class _Block:
-    """Scans that were searched together. Those that wait for the writer when the library changes are so again."""
+    """Scans that were searched together. If the library changes, those that wait for the writer are searched again."""
 
     def __init__(self, early: list[_Decided]) -> None:
         self.early, self._latest, self._queued = early, early.copy(), 0
 
     def queue(self) -> Callable[[Library], _Decided]:
-        """What gives the writer the next scan's answer by its library."""
+        """Count the next scan as waiting, and give a function for its answer against the writer's library."""
         self._queued += 1
         return functools.partial(self._by, self._queued - 1)
 
@@ -114,39 +107,42 @@ class Observer:
 
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
-        self._calm = 1  # about how many scans pass between changes; as many are searched ahead
+        self._ahead = 1  # how many scans are searched ahead: about as many as pass between changes
 
     def observe(self, scans: Sequence[StreamedScan], more: bool = False) -> Iterator[Future[LoggedScan]]:
         """Each scan's event, once it is on disk: a new one, or the first one if the scan has come before."""
         done = 0
         while done < len(scans):
-            question, alike = next(itertools.groupby(scans[done : done + self._calm], lambda scan: scan.question))
+            question, alike = next(itertools.groupby(scans[done : done + self._ahead], lambda scan: scan.question))
             block = _Block(_decide_together((self._engine, question), list(alike)))
             for decided in block.early:
-                done, self._calm = done + 1, self._calm + 1
+                done, self._ahead = done + 1, self._ahead + 1
                 yield self._log(decided, block.queue(), more or done < len(scans))
                 if self._engine.library is not decided.found.library:
-                    self._calm = max(min(self._calm, len(scans)) // 2, 1)
+                    self._ahead = max(min(self._ahead, len(scans)) // 2, 1)
                     break
 
     def _log(self, early: _Decided, by: Callable[[Library], _Decided], more: bool) -> Future[LoggedScan]:
         scan, receipt = early.scan, early.body["receipt"]
         former = receipt_of(early.fingerprint, scan.former_key) if scan.former_key else None
 
-        def log_it(draft: Transaction) -> LoggedScan:
-            if receipt and (first := draft.logged(receipt) or (former and draft.logged(former))):
+        def log_it(txn: Transaction) -> LoggedScan:
+            if receipt and (first := txn.logged(receipt) or (former and txn.logged(former))):
                 return LoggedScan(first, repeated=True, again=scan.assay)
-            _, found, body, row, measured, check = by(draft.library)
+            _, found, body, row, measured, check = by(txn.library)
             component = None
             if row:
-                name = body["name"] or provisional_name(draft.library, "unknown")
-                reference = draft.reference(name, measured, row, provisional=True)
+                name = body["name"] or _provisional_name(txn.library, "unknown")
+                reference = txn.reference(name, measured, row, provisional=True)
                 body = {**body, "reference": reference, "reference_id": reference["id"], "name": reference["name"]}
-            elif scan.enrol and (component := find_component(draft, self._engine.writer.state.sightings, found)):
-                body = {**body, "warnings": [*body["warnings"], component.notice]}
-            event = draft.record(Kind.SCAN_OBSERVED, scan.actor, body)
+            elif scan.enrol and (
+                learnt := _new_component(txn, self._engine.writer.state.recent_residuals, body, found)
+            ):
+                component, warning = learnt
+                body = {**body, "warnings": [*body["warnings"], warning]}
+            event = txn.record(Kind.SCAN_OBSERVED, scan.actor, body)
             if component:
-                draft.record(Kind.REFERENCE_ADDED, scan.actor, component.body)
+                txn.record(Kind.REFERENCE_ADDED, scan.actor, component)
             return LoggedScan(event, check=check)
 
         future = self._engine.write(log_it, more=more and not early.row)
@@ -156,35 +152,28 @@ class Observer:
 
 
 def _decide(library: Library, scans: Sequence[StreamedScan]) -> list[_Decided]:
-    """For scans that ask the same question."""
+    """The scans must have the same search options."""
     answers = answer_block(library, [scan.spectrum for scan in scans], scans[0].question)
     block, improving, decided = answers[0].scans, answers[0].decisions.facts["improves"].tolist(), []
     codes, spans = delta_codes(block, library.recipe), block.facts[["low", "high"]].tolist()
     for scan, found, code, span, improves in zip(scans, answers, codes, spans, improving, strict=True):
-        verdict, instrument, measured = (
-            found.identification.verdict,
-            scan.spectrum.instrument,
-            fingerprint(scan.spectrum),
-        )
-        hit, row = found.identification.hits[0] if verdict == Verdict.MATCHED else None, None
-        if scan.enrol and (verdict == Verdict.UNKNOWN or (hit and improves)):
+        answer, instrument, measured = found.identification, scan.spectrum.instrument, fingerprint(scan.spectrum)
+        hit, row = answer.hits[0] if answer.verdict == Verdict.MATCHED else None, None
+        if scan.enrol and (answer.verdict == Verdict.UNKNOWN or (hit and improves)):
             assert found.query
             row = build_row(found.query, code)
-        routine, prepared = hit is not None and not hit.provisional, found.identification.quality is not None
+        routine, prepared = hit is not None and not hit.provisional, answer.quality is not None
         body = ScanObserved(
             spectrum=_pack_for_log(scan.spectrum, whole=not routine or library.settings.retention == "spectra"),
-            calibration=found.identification.calibration,
+            calibration=answer.calibration,
             code=code.tobytes() if prepared else None,
             span=list(span) if prepared else None,
-            identification=pack(found.identification, StoredIdentification),
+            identification=pack(answer, bodies.StoredIdentification),
             reference=None,
             reference_id=hit.reference_id if hit else None,
             name=hit.name if hit else None,
             shift=_shift_of(found, span) if hit and instrument else None,
-            warnings=[
-                *library.instruments.warnings(instrument, library.settings.drift_tolerance),
-                *_axis_warnings(found),
-            ],
+            warnings=library.instruments.warnings(instrument, library.settings.drift_tolerance) + _axis_warnings(found),
             key=scan.key,
             receipt=receipt_of(measured, scan.key) if scan.key else None,
             fingerprint=measured,
@@ -212,7 +201,7 @@ def _pack_for_log(spectrum: Spectrum, *, whole: bool) -> StoredSpectrum | None:
 
 
 def _axis_warnings(found: Answer) -> list[str]:
-    """A jump of the axis spoils every scan after it, so the operator must not have to read the reasons."""
+    """A jump of the axis spoils every later scan, so it gets a warning and not just a reason."""
     facts = found.decisions.facts[found.place]
     if facts["why"] != Reason.OFF_AXIS:
         return []
@@ -226,19 +215,7 @@ def _shift_of(found: Answer, span: tuple[int, int]) -> float | None:
     return measure_shift(found.scans.signal[place], span, first.signal[place], compared, found.library.grid)
 
 
-EARLIER = 2  # scans must have had the same foreign bands; one more could be the same particle again
-HELD = 0.3  # with this probability of being in the library already, they are not learnt
-
-
-@dataclass(frozen=True)
-class Contaminant:
-    """`notice` is for whoever sent the scan."""
-
-    body: ReferenceAdded
-    notice: str
-
-
-def provisional_name(library: Library, stem: str) -> str:
+def _provisional_name(library: Library, stem: str) -> str:
     """Such as unknown-7, by the id that the substance will get."""
     number = len(library.provisional)
     while name_key(name := f"{stem}-{number}") in library.catalogue.by_name:
@@ -246,19 +223,20 @@ def provisional_name(library: Library, stem: str) -> str:
     return name
 
 
-def find_component(draft: Transaction, sightings: RecentResiduals, found: Answer) -> Contaminant | None:
-    """The component that a scan's foreign bands make, if it is time to learn them. Only the writer may ask."""
-    library, first, place, identification = draft.library, found.decisions.first, found.place, found.identification
-    likely = any((hit.probability or 0) >= LIKELY for hit in identification.candidates)
-    if len(identification.unexplained_bands) < 2 or identification.components or not likely:
+def _new_component(
+    txn: Transaction, recent: RecentResiduals, scan: ScanObserved, found: Answer
+) -> tuple[bodies.ReferenceAdded, str] | None:
+    """If a scan's foreign bands have now recurred often enough: a provisional reference of them, and a warning."""
+    if len(foreign_bands_of(scan)) < 2:
         return None
+    library, first, place = txn.library, found.decisions.first, found.place
     bands = found.decisions.bands[place]
     foreign = Bands.of(bands[bands["role"] == FOREIGN])
     if not (strong := strong_foreign_bands(foreign)):
         return None
-    waiting = [(event.position, bands) for event in draft.events if (bands := foreign_bands_of(event))]
-    earlier = [at for at, bands in (sightings.foreign + waiting)[-FOREIGN_KEPT:] if bands_recur(strong, bands)]
-    if len(earlier) < EARLIER:
+    waiting = [(event.position, bands) for event in txn.events if (bands := foreign_bands_of(event.body))]
+    earlier = [at for at, bands in (recent.foreign + waiting)[-FOREIGN_KEPT:] if bands_recur(strong, bands)]
+    if len(earlier) < RECURRENCES:
         return None
     everything = ScopedReferences(library, Scope(library.count))  # what was retired is not learnt again
     signals, spans = library.signals(np.flatnonzero(library.for_matching.components[library.substance]))
@@ -272,14 +250,14 @@ def find_component(draft: Transaction, sightings: RecentResiduals, found: Answer
     except InvalidInput:
         return None
     known = appraise(prepared.block, everything, rank(prepared.block, everything), 1)
-    if prepared.quality.problem or (known.hits["row"][0, 0] >= 0 and logistic(known.facts["log_odds"][0]) >= HELD):
+    held = known.hits["row"][0, 0] >= 0 and logistic(known.facts["log_odds"][0]) >= ALREADY_HELD
+    if prepared.quality.problem or held:
         return None
-    name, scans = provisional_name(library, COMPONENT), " ".join(map(str, earlier[-EARLIER:]))
+    name, scans = _provisional_name(library, COMPONENT), " ".join(map(str, earlier[-RECURRENCES:]))
     spectrum = spectrum.replace(name=name, metadata={"learnt_from": "foreign bands", "also_in_scans": scans})
-    row = build_row(prepared, delta_code(prepared, library.recipe))
-    reference = draft.reference(name, fingerprint(spectrum), row, provisional=True)
-    listed = ", ".join(f"{band:.0f}" for band in sorted(strong))
-    return Contaminant(
-        ReferenceAdded(spectrum=pack_spectrum(spectrum), calibration=None, reference=reference),
-        f"the foreign bands at {listed} cm-1 keep coming back, and are now {name}; `ramandb review` shows it",
+    reference = txn.reference(
+        name, fingerprint(spectrum), build_rows(prepared.block, library.recipe)[0], provisional=True
     )
+    listed = ", ".join(f"{band:.0f}" for band in sorted(strong))
+    warning = f"the foreign bands at {listed} cm-1 keep coming back, and are now {name}; `ramandb review` shows it"
+    return bodies.ReferenceAdded(spectrum=pack_spectrum(spectrum), calibration=None, reference=reference), warning

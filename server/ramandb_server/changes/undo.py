@@ -1,7 +1,4 @@
-"""Undo commands, by new events. Nothing leaves the log.
-
-For each type of change, the events that reverse it.
-"""
+"""Undo commands by logging the events that reverse them. Nothing leaves the log."""
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
@@ -11,27 +8,12 @@ from typing import Any
 import numpy as np
 
 from ramandb_server.access.call import Call, Role
-from ramandb_server.changes import curate, edit
+from ramandb_server.changes import curate
+from ramandb_server.changes.curate import Changes
 from ramandb_server.database.writer import Transaction
-from ramandb_server.log.bodies import (
-    AliasChanged,
-    AmountsCalibrated,
-    CalibrationRevoked,
-    InstrumentCalibrated,
-    Kind,
-    LimitsChanged,
-    MetadataChanged,
-    ModelRevoked,
-    ReferenceMoved,
-    SettingsChanged,
-    StoredSpectrum,
-    SubstanceDropped,
-    SubstanceGrouped,
-    SubstanceRenamed,
-    SubstancesMerged,
-    SubstancesParted,
-)
-from ramandb_server.log.events import NO_HASH, StoredEvent
+from ramandb_server.log import bodies
+from ramandb_server.log.bodies import Kind
+from ramandb_server.log.events import StoredEvent
 from ramandb_server.projections.columns import id_of, row_of
 from ramandb_server.projections.library import Library
 from ramandb_server.projections.settings import ALL_SUBSTANCES, with_changes
@@ -57,53 +39,56 @@ _EFFECTS = {
     Kind.LIMITS_CHANGED: ("change", "of settings reversed"),
     Kind.SETTINGS_CHANGED: ("change", "of settings reversed"),
 }
+_REMEDIES: dict[str, str] = {
+    Kind.CALIBRATION_REVOKED: "calibrate again",
+    Kind.DATA_ERASED: "add the data again, or restore a backup",
+    Kind.RECIPE_CHANGED: "choose the old recipe with `ramandb replay`",
+}
 
 
 @dataclass(frozen=True)
 class UndoResult:
-    """`asked` are positions that ask for the same again, and `positions` those of all the changes that are reversed."""
-
-    asked: list[int]
-    positions: list[int]
-    effect: str
+    asked: list[int]  # positions with which to ask for the same undo, as after a dry run
+    positions: list[int]  # of all the changes that are reversed
+    effect: str  # such as "261 references retired, 261 names freed"
 
 
-def undo(
-    draft: Transaction, positions: Sequence[int], only: bool, dry_run: bool, call: Call, reason: str
-) -> UndoResult:
+def undo(txn: Transaction, positions: Sequence[int], only: bool, dry_run: bool, call: Call, reason: str) -> UndoResult:
     """Reverse the commands at these positions (or `only` those events), or else the caller's last. All, or nothing."""
     reason = curate.check_reason(reason)
     if only and not positions:
         raise InvalidInput("`only` needs positions; `ramandb log` shows them", option="only")
-    changes = _reverse_at(draft, positions, only, call, reason) if positions else _reverse_last(draft, call, reason)
+    changes = _reverse_at(txn, positions, only, call, reason) if positions else _reverse_last(txn, call, reason)
     reversed_ = sorted({body["undoes"] for _, body in changes})
     if not dry_run:
-        curate.record(draft, changes, call.actor)
-    return UndoResult(list(positions) or reversed_[:1], reversed_, _effect_of(changes))
+        curate.record(txn, changes, call.actor)
+    counts = Counter(_EFFECTS[kind] for kind, _ in changes)
+    effect = ", ".join(f"{count:,} {noun}{'s' * (count > 1)} {done}" for (noun, done), count in counts.items())
+    return UndoResult(list(positions) or reversed_[:1], reversed_, effect)
 
 
-def _reverse_at(draft: Transaction, positions: Sequence[int], only: bool, call: Call, reason: str) -> curate.Changes:
-    journal, chosen = draft.library.catalogue.journal, set[int]()
+def _reverse_at(txn: Transaction, positions: Sequence[int], only: bool, call: Call, reason: str) -> Changes:
+    journal, chosen = txn.library.catalogue.journal, set[int]()
     for position in positions:
         if (entry := journal.entry(position)) is None:
-            kind = draft.log.event(position).type
+            kind = txn.log.event(position).type
             raise InvalidInput(
                 f"event {position} ({kind}) changed nothing in the library; `ramandb log` shows positions"
             )
         if position not in chosen:
             chosen.update([position] * (not journal.undone[entry]) if only else journal.command_at(entry))
-    if not (changes := Reversal(draft, call, reason).reverse(chosen)):
+    if not (changes := _Reversal(txn, call, reason).reverse(chosen)):
         raise Conflict("that is undone already, or its references were erased; `ramandb log` shows by what")
     return changes
 
 
-def _reverse_last(draft: Transaction, call: Call, reason: str) -> curate.Changes:
+def _reverse_last(txn: Transaction, call: Call, reason: str) -> Changes:
     """Only the caller's own: on a shared server, the last command of all may be a colleague's or an instrument's."""
-    journal, reversal = draft.library.catalogue.journal, Reversal(draft, call, reason)
+    journal, reversal = txn.library.catalogue.journal, _Reversal(txn, call, reason)
     for positions in journal.commands(call.actor):
         if changes := reversal.reverse(positions):  # others may have put it right by hand
             return changes
-    others = (draft.log.event(positions[-1]) for positions in journal.commands())
+    others = (txn.log.event(positions[-1]) for positions in journal.commands())
     if last := next((event for event in others if event.actor != call.actor), None):
         raise NotFound(
             f"{call.actor} has no change to undo; the last by anyone else is by {last.actor}, and "
@@ -112,49 +97,36 @@ def _reverse_last(draft: Transaction, call: Call, reason: str) -> curate.Changes
     raise NotFound("there is no change to undo; `ramandb log` shows what has happened")
 
 
-def _effect_of(changes: curate.Changes) -> str:
-    """Such as "261 references retired, 261 names freed"."""
-    counts = Counter(_EFFECTS[kind] for kind, _ in changes)
-    return ", ".join(f"{count:,} {noun}{'s' * (count > 1)} {done}" for (noun, done), count in counts.items())
-
-
-_REMEDIES: dict[str, str] = {
-    Kind.CALIBRATION_REVOKED: "calibrate again",
-    Kind.DATA_ERASED: "add the data again, or restore a backup",
-    Kind.RECIPE_CHANGED: "choose the old recipe with `ramandb replay`",
-}
-
-
-class _Arrivals:
+class _AddedNames:
     """Some references by the names that they were added under. Each event is read once, the latest first."""
 
     def __init__(self, library: Library, rows: Ids) -> None:
         self._library, self._unread, self._by_name = library, rows.tolist(), dict[str, list[int]]()
 
     def after(self, position: int, names: Iterable[str]) -> list[int]:
-        """The rows that came under these names after a position. No later one may be asked for afterwards."""
+        """The rows added under these names after a position. Later calls must not give a later position."""
         while self._unread and self._library.position[self._unread[-1]] > position:
             if (event := self._library.event(row := self._unread.pop())).type == Kind.REFERENCE_ADDED:
                 self._by_name.setdefault(name_key(event.body["spectrum"]["name"] or ""), []).append(row)
         return [row for name in names for row in self._by_name.get(name_key(name), ())]
 
 
-class Reversal:
+class _Reversal:
     """Works on a copy of the catalogue, so that each step sees those before it and a refusal changes nothing."""
 
-    def __init__(self, draft: Transaction, call: Call, reason: str) -> None:
-        self._library, self._log, self._call, self._reason = draft.library, draft.log, call, reason
-        self._catalogue = draft.library.catalogue.copy()
-        self._changes = curate.Changes()
-        self._left: dict[int, int] = {}  # substances that lost a reference, and the position that brought it
-        self._described: dict[int, StoredSpectrum] = {}
-        self._limits, self._models = draft.library.limits, dict(draft.library.models.held)
-        self._arrivals: dict[int, _Arrivals] = {}  # by substance, for as long as it only loses references
-        self._position = 0  # of the event in hand
+    def __init__(self, txn: Transaction, call: Call, reason: str) -> None:
+        self._library, self._log, self._call, self._reason = txn.library, txn.log, call, reason
+        self._catalogue = txn.library.catalogue.copy()
+        self._changes = Changes()
+        self._emptied: dict[int, int] = {}  # substances that lost a reference, with the position whose undoing took it
+        self._described: dict[int, bodies.StoredSpectrum] = {}
+        self._limits, self._models = txn.library.limits, dict(txn.library.models.held)
+        self._added_names: dict[int, _AddedNames] = {}  # by substance, for as long as it only loses references
+        self._position = 0  # of the event that is being reversed
 
-    def reverse(self, positions: Iterable[int]) -> curate.Changes:
-        """The changes that undo these events, the latest first. What is as it was already, or erased, needs none."""
-        self._arrivals.clear()
+    def reverse(self, positions: Iterable[int]) -> Changes:
+        """The changes that undo these events, the latest first. What is already as before, or erased, needs none."""
+        self._added_names.clear()
         for position in sorted(positions, reverse=True):
             self._call.check()
             self._position = position
@@ -163,38 +135,33 @@ class Reversal:
         return self._changes
 
     def _reverse(self, event: StoredEvent) -> None:
-        body = event.body
+        body, reason = event.body, self._reason
         if reference := event.reference:
             self._set_active(row_of(reference["id"]), False, leaving=True)
-        elif event.type in (Kind.REFERENCE_RETIRED, Kind.REFERENCE_RESTORED):
-            self._set_active(
-                row_of(body["reference_id"]), event.type == Kind.REFERENCE_RETIRED, leaving="undoes" in body
-            )
+        elif event.body_if(bodies.RetirementChanged):
+            was_active = event.type == Kind.REFERENCE_RETIRED
+            self._set_active(row_of(body["reference_id"]), was_active, leaving="undoes" in body)
         elif event.type in (Kind.OBSERVATION_LABELLED, Kind.REFERENCE_MOVED):
             self._move_back(row_of(body["reference_id"]), body["substance"])
-        elif renamed := event.body_if(SubstanceRenamed):
+        elif renamed := event.body_if(bodies.SubstanceRenamed):
             self._rename_back(renamed)
-        elif aliased := event.body_if(AliasChanged):
+        elif aliased := event.body_if(bodies.AliasChanged):
             self._set_alias(aliased["substance"], aliased["alias"], event.type == Kind.ALIAS_REMOVED)
-        elif merged := event.body_if(SubstancesMerged):
+        elif merged := event.body_if(bodies.SubstancesMerged):
             self._part(merged["substance"])
-        elif parted := event.body_if(SubstancesParted):
+        elif parted := event.body_if(bodies.SubstancesParted):
             self._merge_again(parted["substance"], parted["out_of"])
-        elif grouped := event.body_if(SubstanceGrouped):
+        elif grouped := event.body_if(bodies.SubstanceGrouped):
             self._regroup(grouped)
-        elif edited := event.body_if(MetadataChanged):
+        elif edited := event.body_if(bodies.MetadataChanged):
             self._describe_as_before(edited)
-        elif settings := event.body_if(SettingsChanged):
-            self._reset(settings)
-        elif limits := event.body_if(LimitsChanged):
-            self._reset_limits(limits)
-        elif event.body_if(AmountsCalibrated) or event.body_if(ModelRevoked):
+        elif event.body_if(bodies.SettingsChanged) or event.body_if(bodies.LimitsChanged):
+            self._reset(event)
+        elif event.body_if(bodies.AmountsCalibrated) or event.body_if(bodies.ModelRevoked):
             self._set_revoked(body.get("model", event.position), event.type != Kind.MODEL_REVOKED)
-        elif calibrated := event.body_if(InstrumentCalibrated):
+        elif event.type == Kind.INSTRUMENT_CALIBRATED:
+            revoked = bodies.CalibrationRevoked(instrument=body["instrument"], revoked=event.position, reason=reason)
             if not self._library.instruments.calibrations[event.position]["revoked"]:
-                revoked = CalibrationRevoked(
-                    instrument=calibrated["instrument"], revoked=event.position, reason=self._reason
-                )
                 self._make(Kind.CALIBRATION_REVOKED, revoked)
         elif event.type != Kind.SUBSTANCE_DROPPED:  # restoring its references brings a substance back
             remedy = _REMEDIES.get(event.type, "put it right by hand")
@@ -205,13 +172,11 @@ class Reversal:
     def _make(self, kind: Kind, body: Mapping[str, Any]) -> None:
         self._changes.append((kind, body := {**body, "undoes": self._position}))
         if kind == Kind.SUBSTANCES_PARTED:
-            self._arrivals.pop(body["substance"], None)
+            self._added_names.pop(body["substance"], None)
         elif kind in (Kind.REFERENCE_MOVED, Kind.REFERENCE_RESTORED, Kind.SUBSTANCES_MERGED):
-            self._arrivals.clear()
+            self._added_names.clear()
         if "substance" in body:
-            self._catalogue.correct(
-                StoredEvent(self._log.position + len(self._changes), kind, 1, "", "", body, NO_HASH)
-            )
+            self._catalogue.correct(StoredEvent(self._log.position + len(self._changes), kind, 1, "", "", body))
 
     def _blocked(self, why: str, name: str) -> Conflict:
         return Conflict(
@@ -219,7 +184,7 @@ class Reversal:
             f"(`ramandb history` of {name} gives the positions)"
         )
 
-    def _now(self, substance: int) -> tuple[int, str]:
+    def _current(self, substance: int) -> tuple[int, str]:
         """The id and name of the substance, or of the one that it was merged into or that took its name."""
         substance = self._catalogue.merged_into[substance] or substance
         substance = self._holder(self._catalogue.names[substance]) or substance
@@ -237,50 +202,50 @@ class Reversal:
         if catalogue.active[row] != active and not catalogue.erased[row]:
             substance = catalogue.substance[row]
             of = substance, catalogue.names[substance]
-            self._make(*edit.retirement(self._library, catalogue, row, of, self._reason, {}))
+            self._make(*curate.retirement_change(self._library, catalogue, row, of, self._reason, {}))
             if leaving and not active:
-                self._left[substance] = self._position
+                self._emptied[substance] = self._position
 
     def _move_back(self, row: int, moved_to: int) -> None:
         before, held = self._catalogue.before[self._position], self._catalogue.substance[row]
-        (substance, name), was = self._now(before["substance"]), self._catalogue.names[held]
+        (substance, name), was = self._current(before["substance"]), self._catalogue.names[held]
         if held != substance:
-            if held != self._now(moved_to)[0]:
+            if held != self._current(moved_to)[0]:
                 raise self._blocked(f"reference {id_of(row)} has since moved to {was}", was)
-            moved = ReferenceMoved(
+            moved = bodies.ReferenceMoved(
                 reference_id=id_of(row), substance=substance, name=name, was=was, reason=self._reason
             )
             self._make(Kind.REFERENCE_MOVED, moved)
-            self._left[held] = self._position
+            self._emptied[held] = self._position
         if not before["active"] and self._log.event(self._position).type == Kind.OBSERVATION_LABELLED:
             self._set_active(row, False, leaving=True)
 
-    def _rename_back(self, renamed: SubstanceRenamed) -> None:
+    def _rename_back(self, renamed: bodies.SubstanceRenamed) -> None:
         substance, name, was = renamed["substance"], renamed["name"], renamed["was"]
-        before, now = self._catalogue.before[self._position], self._now(substance)
+        before, now = self._catalogue.before[self._position], self._current(substance)
         if now == (substance, was) and name != was:
             return
         if now != (substance, name) or not self._holder(name):
             raise self._blocked(f"{name} has since been renamed, merged or undone", now[1])
         self._require_free(was, substance)
-        back = SubstanceRenamed(substance=substance, name=was, was=name, reason=self._reason)
+        back = bodies.SubstanceRenamed(substance=substance, name=was, was=name, reason=self._reason)
         self._make(Kind.SUBSTANCE_RENAMED, {**back, "provisional": before["provisional"]})
         if before["alias"]:
             self._set_alias(substance, before["alias"], True)
 
     def _set_alias(self, substance: int, alias: str, held: bool) -> None:
-        substance, name = self._now(substance)
+        substance, name = self._current(substance)
         if held:
             self._require_free(alias, substance)
             needed = self._holder(name) and not self._holder(alias)
         else:
             needed = name_key(alias) in self._catalogue.aliases.get(substance, ())
         if needed:
-            body = AliasChanged(substance=substance, name=name, alias=alias, reason=self._reason)
+            body = bodies.AliasChanged(substance=substance, name=name, alias=alias, reason=self._reason)
             self._make(Kind.ALIAS_ADDED if held else Kind.ALIAS_REMOVED, body)
 
     def _part(self, source: int) -> None:
-        """It takes back its references, and those that have been added since under one of its names."""
+        """Undo a merge. The source gets back its references, and those added since under one of its names."""
         catalogue = self._catalogue
         if not (holder := catalogue.merged_into[source]):
             return
@@ -289,10 +254,13 @@ class Reversal:
             raise self._blocked(f"the merged substance has since been renamed to {was}", was)
         self._require_free(name, holder)
         aliases = [alias for alias in before["aliases"] if name_key(alias) in catalogue.aliases.get(holder, ())]
-        if holder not in self._arrivals:
-            self._arrivals[holder] = _Arrivals(self._library, np.flatnonzero(catalogue.substance.live() == holder))
-        rows = [*map(row_of, before["reference_ids"]), *self._arrivals[holder].after(self._position, [name, *aliases])]
-        parted = SubstancesParted(
+        if holder not in self._added_names:
+            self._added_names[holder] = _AddedNames(self._library, np.flatnonzero(catalogue.substance.live() == holder))
+        rows = [
+            *map(row_of, before["reference_ids"]),
+            *self._added_names[holder].after(self._position, [name, *aliases]),
+        ]
+        parted = bodies.SubstancesParted(
             substance=source,
             out_of=holder,
             name=name,
@@ -305,30 +273,35 @@ class Reversal:
         self._make(Kind.SUBSTANCES_PARTED, parted)
 
     def _merge_again(self, source: int, target: int) -> None:
-        (source, was), (target, name) = self._now(source), self._now(target)
+        (source, was), (target, name) = self._current(source), self._current(target)
         if not (self._holder(was) and self._holder(name)):
             raise self._blocked(f"{was} or {name} has since been undone", name)
         if source != target:
-            merged = SubstancesMerged(substance=source, into=target, was=was, name=name, reason=self._reason)
+            merged = bodies.SubstancesMerged(substance=source, into=target, was=was, name=name, reason=self._reason)
             self._make(Kind.SUBSTANCES_MERGED, merged)
 
-    def _regroup(self, grouped: SubstanceGrouped) -> None:
+    def _regroup(self, grouped: bodies.SubstanceGrouped) -> None:
         substance = grouped["substance"]
         name, now = self._catalogue.names[substance], self._catalogue.groups.get(substance)
         if now not in (grouped["group"], grouped["was"]):
             raise self._blocked(f"the group of {name} has since been changed again", name)
         if now != grouped["was"]:
-            body = SubstanceGrouped(substance=substance, name=name, group=grouped["was"], was=now, reason=self._reason)
+            body = bodies.SubstanceGrouped(
+                substance=substance, name=name, group=grouped["was"], was=now, reason=self._reason
+            )
             self._make(Kind.SUBSTANCE_GROUPED, body)
 
-    def _describe_as_before(self, edited: MetadataChanged) -> None:
+    def _describe_as_before(self, edited: bodies.MetadataChanged) -> None:
         row, old, new = row_of(edited["reference_id"]), edited["was"], edited["description"]["metadata"]
-        now, of = self._described.get(row) or self._library.description(row), self._now(self._catalogue.substance[row])
+        now, of = (
+            self._described.get(row) or self._library.description(row),
+            self._current(self._catalogue.substance[row]),
+        )
         values = {key: old.get(key) for key in sorted({*old, *new}) if old.get(key) != new.get(key)}
         for key, value in values.items():
             if now["metadata"].get(key) not in (value, new.get(key)):
                 raise self._blocked(f"{key} of reference {id_of(row)} has since been changed again", of[1])
-        for kind, body in edit.describing(row, of, now, values, self._reason):
+        for kind, body in curate.metadata_change(row, of, now, values, self._reason):
             self._described[row] = body["description"]
             self._make(kind, body)
 
@@ -336,35 +309,34 @@ class Reversal:
         if not self._call.role.covers(Role.ADMIN):
             raise PermissionDenied("undoing a change of settings needs the role admin; ask the admin")
 
-    def _reset(self, settings: SettingsChanged) -> None:
-        self._require_admin()
-        earlier = self._catalogue.before[self._position]
-        changes = {name: earlier.get(name) for name in settings["changes"]}
-        self._make(Kind.SETTINGS_CHANGED, SettingsChanged(changes=changes, reason=self._reason))
-
-    def _reset_limits(self, limits: LimitsChanged) -> None:
-        self._require_admin()
-        substance, changes = limits.get("substance", ALL_SUBSTANCES), limits["was"]
-        now = {name: self._limits.get(substance, {}).get(name) for name in changes}
-        if now != changes:
-            of = {"substance": substance, "name": self._catalogue.names[substance]} if substance else {}
-            self._make(Kind.LIMITS_CHANGED, {**of, **LimitsChanged(changes=changes, was=now, reason=self._reason)})
-            self._limits = with_changes(self._limits, substance, changes)
+    def _reset(self, event: StoredEvent) -> None:
+        if not self._call.role.covers(Role.ADMIN):
+            raise PermissionDenied("undoing a change of settings needs the role admin; ask the admin")
+        if limits := event.body_if(bodies.LimitsChanged):
+            substance, was = limits.get("substance", ALL_SUBSTANCES), limits["was"]
+            kind, body = curate.limits_change(
+                self._limits, substance, self._catalogue.names[substance], was, self._reason
+            )
+            if body["was"] != was:
+                self._make(kind, body)
+                self._limits = with_changes(self._limits, substance, was)
+        else:
+            earlier = {name: self._catalogue.before[self._position].get(name) for name in event.body["changes"]}
+            self._make(Kind.SETTINGS_CHANGED, bodies.SettingsChanged(changes=earlier, reason=self._reason))
 
     def _set_revoked(self, model: int, revoked: bool) -> None:
         name, now = self._models[model]
         if now != revoked:
             kind = Kind.MODEL_REVOKED if revoked else Kind.MODEL_RESTORED
-            self._make(kind, ModelRevoked(name=name, model=model, reason=self._reason))
+            self._make(kind, bodies.ModelRevoked(name=name, model=model, reason=self._reason))
             self._models[model] = name, revoked
 
     def _drop_emptied(self) -> None:
-        """A name that a mistake brought must not stand in the way of the right one."""
+        """Free the names of substances that are left without references, so that a wrong name blocks no right one."""
         catalogue = self._catalogue
         in_use = set(np.unique(catalogue.substance.live()[catalogue.active.live()]).tolist())
-        for substance, position in self._left.items():
+        for substance, position in self._emptied.items():
             self._position, name = position, catalogue.names[substance]
             if substance not in in_use and substance not in catalogue.aliases and self._holder(name) == substance:
-                self._make(
-                    Kind.SUBSTANCE_DROPPED, SubstanceDropped(substance=substance, name=name, reason=self._reason)
-                )
+                dropped = bodies.SubstanceDropped(substance=substance, name=name, reason=self._reason)
+                self._make(Kind.SUBSTANCE_DROPPED, dropped)

@@ -5,30 +5,31 @@ import logging
 import tempfile
 import threading
 import weakref
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future
 from pathlib import Path
 from typing import TypeVar
 
-from ramandb_server.database.folder import Folder, refuse_lost_log, refuse_network
+from ramandb_server.database.folder import Folder, HighWaterMark, refuse_lost_log, refuse_network
 from ramandb_server.database.writer import Isolation, LogWriter, Transaction
 from ramandb_server.log.bodies import Kind, RecipeChanged, SettingsChanged
 from ramandb_server.log.copying import rewrite
+from ramandb_server.log.events import NO_HASH, StoredEvent
 from ramandb_server.log.packing import pack_recipe
 from ramandb_server.log.store import EventLog
-from ramandb_server.projections import checkpoint, high_water_mark
+from ramandb_server.projections import checkpoint
 from ramandb_server.projections.index import Indexes, LocalIndexes
 from ramandb_server.projections.library import Library
 from ramandb_server.projections.recipe import default_recipe
 from ramandb_server.projections.rows import close_rows, delete_rows, discard_rows
 from ramandb_server.projections.state import State
 from ramandb_spectra.core.errors import Conflict, InvalidInput, StorageError
-from ramandb_spectra.core.files import flush_names, make_folder, remove
+from ramandb_spectra.core.files import PROJECTIONS_NAME, flush_names, make_folder, remove
 from ramandb_spectra.core.progress import Interrupt
 
 T = TypeVar("T")
 CHECKPOINT_EVENTS = 20_000  # a second or two of replay
-RESTART_EVENTS = 500  # after replaying so many, a start saves them, or a server that keeps crashing gets ever slower
+RESTART_EVENTS = 500  # a start that replays so many saves a checkpoint, or repeated crashes would slow each start
 
 logger = logging.getLogger("ramandb")
 
@@ -36,7 +37,7 @@ logger = logging.getLogger("ramandb")
 class Engine:
     """Readers use `library`; whatever changes the database goes through `write`.
 
-    `indexes` makes the place where indexes live from the log; by default they are in this process. `follows` is
+    Given the log, `indexes` says where indexes live; by default they are in this process. `follows` is
     the primary from which the log is filled, through `writer`. A replica's folder refuses other writes even without
     it, unless `promote`. A log that lacks events which it once had is refused, unless `accept_loss`.
     """
@@ -52,7 +53,7 @@ class Engine:
         accept_loss: bool = False,
     ) -> None:
         refuse_network(path)
-        self.projections = path / checkpoint.FOLDER_NAME
+        self.projections = path / PROJECTIONS_NAME
         self._rebuilding = threading.Lock()
         self._past: tuple[int, Library] | None = None
         self._past_lock = threading.Lock()
@@ -62,7 +63,7 @@ class Engine:
             self.folder.close_to_others()
             opened.callback(close_rows, self.projections)
             if accept_loss:
-                high_water_mark.forget_reached(path)
+                self.folder.forget_log()
             refuse_lost_log(path)
             self.log = opened.enter_context(contextlib.closing(EventLog(path)))
             self._awaited = self._refuse_loss(following=bool(follows))
@@ -82,11 +83,15 @@ class Engine:
             self.folder.tokens.demanded = lambda: self.library.settings.tokens == "required"
             opened.callback(self._finish)
             self._after_commit(RESTART_EVENTS)
-            if self.log.residue:
-                self._end_purge()
+            if self.log.residue:  # an erasure was interrupted; the projections have just been rebuilt
+                flush_names(self.projections)
+                try:
+                    rewrite(self.log)
+                except StorageError as error:
+                    logger.warning("erased bytes are still in the log's file: %s", error)
             if not self.log.position and not self.primary:
                 body = RecipeChanged(recipe=pack_recipe(default_recipe()), reason="a new database")
-                self.write(lambda draft: draft.record(Kind.RECIPE_CHANGED, "ramandb", body)).result()
+                self.record(Kind.RECIPE_CHANGED, "ramandb", body)
             self._opened = opened.pop_all()
 
     @property
@@ -94,23 +99,19 @@ class Engine:
         return self.writer.library
 
     @property
-    def whole(self) -> bool:
+    def complete(self) -> bool:
         """False for a replica that has never caught up with its primary."""
         return self.log.position >= max(self._awaited, 1)
 
     def await_position(self, position: int) -> None:
-        """Until the log gets there, even after a restart, this is not `whole`."""
-        if position <= self._awaited:
-            return
-        try:
-            high_water_mark.note_awaited(self.folder.path, position)
-        except OSError as error:
-            raise StorageError(f"{self.folder.path} cannot be written ({error.strerror}); free some space") from error
-        self._awaited = position
+        """Until the log gets there, even after a restart, this is not `complete`."""
+        if position > self._awaited:
+            self.folder.note_awaited(position)
+            self._awaited = position
 
     @contextlib.contextmanager
     def rebuilding(self) -> Iterator[None]:
-        """Be the one replay or erasure that may run at a time."""
+        """Hold this during a replay or an erasure, since only one may run at a time."""
         if not self._rebuilding.acquire(blocking=False):
             raise Conflict("a replay or an erasure is already running; wait for it to end", retryable=True)
         try:
@@ -120,11 +121,15 @@ class Engine:
             self._rebuilding.release()
 
     def write(
-        self, job: Callable[[Transaction], T], turn: Isolation = Isolation.SETTLED, *, more: bool = False
+        self, job: Callable[[Transaction], T], isolation: Isolation = Isolation.SETTLED, *, more: bool = False
     ) -> Future[T]:
         """Run a job in the writer. Its result comes once its events are on disk and in `library`."""
         self.require_writable()
-        return self.writer.submit(job, turn, more=more)
+        return self.writer.submit(job, isolation, more=more)
+
+    def record(self, kind: Kind, actor: str, body: Mapping[str, object]) -> StoredEvent:
+        """Log one event that does not depend on the library's state, and wait until it is on disk."""
+        return self.write(lambda txn: txn.record(kind, actor, body)).result()
 
     def require_writable(self) -> None:
         if self.primary:
@@ -137,7 +142,7 @@ class Engine:
         """Log that callers need tokens, so that every copy of the log needs them too. A replica's primary does this."""
         if not self.primary and not self.folder.tokens.demanded():
             body = SettingsChanged(changes={"tokens": "required"}, reason="the database has tokens")
-            self.write(lambda draft: draft.record(Kind.ACCESS_CHANGED, actor, body)).result()
+            self.record(Kind.ACCESS_CHANGED, actor, body)
 
     def library_as_of(self, position: int, interrupt: Interrupt) -> Library:
         """The library as it was at a position, replayed from the start. The last one asked for is kept."""
@@ -175,7 +180,7 @@ class Engine:
         self._opened.close()
 
     def _delete_replaced(self) -> None:
-        """By now most of what searched them has ended, so few rows, if any, must be copied into memory."""
+        """Delete the old row files. Most searches of them have ended by now, so few rows must be copied into memory."""
         try:
             while self._replaced:
                 delete_rows(self._replaced[-1])
@@ -186,34 +191,28 @@ class Engine:
                 "and the next start or replay deletes it"
             ) from error
 
-    def _end_purge(self) -> None:
-        """Of an erasure that was interrupted. The projections have just been rebuilt."""
-        flush_names(self.projections)
-        try:
-            rewrite(self.log)
-        except StorageError as error:
-            logger.warning("erased bytes are still in the log's file: %s", error)
-
     def _refuse_loss(self, *, following: bool) -> int:
-        """Gives the position that a replica has yet to reach, or 0."""
-        known, log = high_water_mark.read_reached(self.folder.path), self.log
-        if not known or known.is_in(log):
+        """Raise if the log falls short of its high-water mark. Gives the position that a replica awaits, or 0."""
+        mark, log = HighWaterMark.of(self.folder.path), self.log
+        if not mark:
             return 0
-        if known.awaited and following:
-            return known.position
-        if known.awaited:
-            fault = f"is a replica's, with only {log.position} of its primary's {known.position} events; follow again"
-        elif known.position > log.position:
-            fault = f"ends at event {log.position}, but had reached {known.position}; put the newer file back"
+        if mark.position <= log.position and (mark.hash == NO_HASH or mark.hash == log.hash_at(mark.position)):
+            return 0
+        if mark.hash == NO_HASH:
+            if following:
+                return mark.position
+            fault = f"is a replica's, with only {log.position} of its primary's {mark.position} events; follow again"
+        elif mark.position > log.position:
+            fault = f"ends at event {log.position}, but had reached {mark.position}; put the newer file back"
         else:
-            fault = f"has another event {known.position} than it had, so it was replaced; put the right file back"
+            fault = f"has another event {mark.position} than it had, so it was replaced; put the right file back"
         raise StorageError(
             f"{log.path} {fault}, restore a backup, or go on without what is missing by `ramandb replay --accept-loss`"
         )
 
     def _after_commit(self, checkpoint_events: int | None = None) -> None:
-        if self.whole:
-            high_water_mark.note_reached(self.folder.path, self.log)
+        if self.complete:
+            self.folder.note_end(self.log)
         if self.writer.state.position - self._saved_at >= (checkpoint_events or CHECKPOINT_EVENTS):
             self.save_checkpoint()
 

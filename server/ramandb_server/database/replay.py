@@ -1,11 +1,7 @@
-"""Rebuild the projections beside the live ones, and code the references again under a new recipe.
-
-Rid the folder of what was erased: in the projections, and in the free pages of the log's file.
-"""
+"""Rebuild the projections beside the live ones: for a replay, under a new recipe, or to finish an erasure."""
 
 import dataclasses
-from collections import deque
-from collections.abc import Callable, Generator, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from ramandb_index import workers
@@ -23,7 +19,7 @@ from ramandb_server.projections.library import Library
 from ramandb_server.projections.recipe import amend_recipe, build_rows, empty_row, grid_of, row_widths
 from ramandb_server.projections.state import State
 from ramandb_spectra.core.errors import Error, InvalidInput, NotFound
-from ramandb_spectra.core.progress import Interrupt
+from ramandb_spectra.core.progress import Interrupt, Progress, never
 from ramandb_spectra.core.spectrum import Spectrum
 from ramandb_spectra.matching.prepare import prepare_block
 from ramandb_spectra.matching.scans import split_into_blocks
@@ -32,12 +28,8 @@ RECODE_BYTES = 2**20  # of rows in one event
 PROGRESS_EVENTS = 4_000  # about a tenth of a second
 
 
-@dataclasses.dataclass(frozen=True)
-class ReplayProgress:
-    stage: str
-    done: int
-    total: int
-    result: Replayed | None = None
+def unreported(stage: str, done: int, total: int | None) -> None:
+    """The `Progress` of work that nobody watches."""
 
 
 def status_of(library: Library, state: State) -> Status:
@@ -53,20 +45,43 @@ def status_of(library: Library, state: State) -> Status:
     )
 
 
-def replay_log(
-    engine: Engine, changes: Mapping[str, Any], actor: str, interrupt: Interrupt
-) -> Iterator[ReplayProgress]:
+def replay(
+    engine: Engine, changes: Mapping[str, Any], actor: str, interrupt: Interrupt, progress: Progress
+) -> Replayed:
     """Reads and writes go on meanwhile. Stopped part way, it leaves the live state and its recipe as they were."""
     with engine.rebuilding():
-        uncoded: list[int] = []
         recipe = amend_recipe(engine.library.recipe, **changes)
-        if recipe != engine.library.recipe:
-            uncoded = yield from recode(engine, recipe, actor, interrupt)
-        result = dataclasses.replace((yield from rebuild(engine, interrupt)), uncoded=tuple(uncoded))
-    yield ReplayProgress("replaying", result.status.position, result.status.position, result)
+        uncoded = recode(engine, recipe, actor, interrupt, progress) if recipe != engine.library.recipe else []
+        return dataclasses.replace(rebuild(engine, interrupt, progress), uncoded=tuple(uncoded))
 
 
-def rebuild(engine: Engine, interrupt: Interrupt) -> Generator[ReplayProgress, None, Replayed]:
+def replay_log(engine: Engine, changes: Mapping[str, Any], actor: str, interrupt: Interrupt) -> Any:
+    from ramandb_server.database.streams import with_progress
+
+    result = yield from with_progress(
+        lambda progress: replay(engine, changes, actor, interrupt, progress),
+        lambda stage, done, total: {"stage": stage, "done": done, "total": total},
+    )
+    yield {"stage": "replaying", "done": result.status.position, "total": result.status.position, "result": result}
+
+
+def purge(engine: Engine, interrupt: Interrupt) -> None:
+    """Remove erased data from the projections, and from the free pages of the log's file.
+
+    Call it inside `engine.rebuilding`. Reads and writes go on meanwhile. If it is stopped, the next start finishes it.
+    """
+
+    def unless_overtaken(finish: Callable[[], None]) -> None:
+        """A replica may have received another erasure since the copy began."""
+        engine.writer.submit(lambda _: finish() if engine.log.erased_at == erasure else None, Isolation.ALONE).result()
+
+    while engine.log.residue:
+        erasure = engine.log.erased_at
+        rebuild(engine, interrupt)
+        rewrite(engine.log, unless_overtaken, interrupt)
+
+
+def rebuild(engine: Engine, interrupt: Interrupt = never, progress: Progress = unreported) -> Replayed:
     """Make the projections again from the log, and put them in the place of the live ones."""
     state, total = State(engine.indexes), engine.log.position
     with checked_events(engine.log, 0, total) as events:
@@ -74,10 +89,10 @@ def rebuild(engine: Engine, interrupt: Interrupt) -> Generator[ReplayProgress, N
             state.apply(event)
             if event.position % PROGRESS_EVENTS == 0:
                 interrupt()
-                yield ReplayProgress("replaying", event.position, total)
+                progress("replaying", event.position, total)
 
-    def swap(draft: Transaction) -> Replayed:
-        live_digest = draft.library.digest
+    def swap(txn: Transaction) -> Replayed:
+        live_digest = txn.library.digest
         engine.replace_state(catch_up(state, engine.log))
         return Replayed(status_of(engine.library, state), live_digest, ())
 
@@ -85,9 +100,12 @@ def rebuild(engine: Engine, interrupt: Interrupt) -> Generator[ReplayProgress, N
 
 
 def recode(
-    engine: Engine, recipe: Recipe, actor: str, interrupt: Interrupt
-) -> Generator[ReplayProgress, None, list[int]]:
-    """The new rows are logged too, so that later replays copy them and never depend on a machine's arithmetic."""
+    engine: Engine, recipe: Recipe, actor: str, interrupt: Interrupt = never, progress: Progress = unreported
+) -> list[int]:
+    """Code every reference by a new recipe, and give the ids of those that could not be.
+
+    The new rows are logged too, so that later replays copy them and never depend on a machine's arithmetic.
+    """
     described, uncoded = pack_recipe(recipe), list[int]()
     batch = max(RECODE_BYTES // sum(row_widths(recipe).values()), 1)
 
@@ -99,27 +117,22 @@ def recode(
             uncoded.extend(id_of(block[at]) for at, fault in faults.items() if not isinstance(fault, NotFound))
         return ReferencesRecoded(first=id_of(start), rows=rows)
 
-    def log(kind: Kind, body: Mapping[str, object]) -> None:
-        engine.write(lambda draft: draft.record(kind, actor, body)).result()
-
-    log(Kind.RECODING_STARTED, RecodingStarted(recipe=described))
+    engine.record(Kind.RECODING_STARTED, actor, RecodingStarted(recipe=described))
     done = 0
     while (library := engine.library).count - done > batch:
         starts = range(done, library.count - batch, batch)
         for coded in workers.map_in_order(lambda start: code_rows(library, start, start + batch), starts):
             interrupt()
-            log(Kind.REFERENCES_RECODED, coded)
+            engine.record(Kind.REFERENCES_RECODED, actor, coded)
             done += batch
-            yield ReplayProgress("coding", done, library.count)
+            progress("coding", done, library.count)
 
-    def finish(draft: Transaction) -> None:
-        rest = code_rows(draft.library, done, draft.library.count)
-        if uncoded and len(uncoded) == draft.library.count:
-            raise InvalidInput(
-                "no reference overlaps that grid, so the recipe stays as it was; check its start and step"
-            )
-        draft.record(Kind.REFERENCES_RECODED, actor, rest)
-        draft.record(Kind.RECIPE_CHANGED, actor, RecipeChanged(recipe=described, reason="replay"))
+    def finish(txn: Transaction) -> None:
+        rest = code_rows(txn.library, done, txn.library.count)
+        if uncoded and len(uncoded) == txn.library.count:
+            raise InvalidInput("no reference overlaps that grid, so the recipe is unchanged; check its start and step")
+        txn.record(Kind.REFERENCES_RECODED, actor, rest)
+        txn.record(Kind.RECIPE_CHANGED, actor, RecipeChanged(recipe=described, reason="replay"))
 
     engine.write(finish).result()
     return sorted(uncoded)
@@ -130,18 +143,3 @@ def _spectrum_of(library: Library, row: int) -> Spectrum | Error:
         return library.spectrum(row)
     except (NotFound, InvalidInput) as fault:  # it was erased, or its calibration leaves too little of it
         return fault
-
-
-def purge(engine: Engine, interrupt: Interrupt) -> None:
-    """Reads and writes go on meanwhile. Call it inside `engine.rebuilding`. If stopped, the next start ends it."""
-    while engine.log.residue:
-        _purge_up_to(engine, engine.log.erased_at, interrupt)
-
-
-def _purge_up_to(engine: Engine, erasure: int, interrupt: Interrupt) -> None:
-    def unless_overtaken(finish: Callable[[], None]) -> None:
-        """A replica may have taken in another erasure since the copy began."""
-        engine.writer.submit(lambda _: finish() if engine.log.erased_at == erasure else None, Isolation.ALONE).result()
-
-    deque(rebuild(engine, interrupt), maxlen=0)
-    rewrite(engine.log, unless_overtaken, interrupt)

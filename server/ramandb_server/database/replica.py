@@ -12,8 +12,7 @@ from ramandb_server.access.call import Call
 from ramandb_server.database.engine import Engine
 from ramandb_server.database.replay import purge
 from ramandb_server.database.writer import Isolation, Transaction
-from ramandb_server.log.copying import unseal_following
-from ramandb_server.log.events import seal_of
+from ramandb_server.log.events import decode_chain, seal_of
 from ramandb_spectra.core.errors import Error, Unavailable
 
 RETRY_SECONDS = 0.5
@@ -35,8 +34,8 @@ class Pages(Protocol):
 class Replica:
     """Follows from when it is made until `stop`, across any break. The engine must be read-only.
 
-    Making one first catches up. It raises if the primary refuses, or has another history. That the primary is down
-    stops only a replica that has never caught up, so that no answer comes from half a library.
+    The constructor first catches up. It raises if the primary refuses, or has another history. If the primary is down,
+    it raises only for a replica that has never caught up, so that no answer comes from an incomplete library.
     """
 
     def __init__(self, engine: Engine, copy_log: Callable[[CopyLogRequest], Pages]) -> None:
@@ -55,7 +54,7 @@ class Replica:
 
     @property
     def lag(self) -> int:
-        """Events that the primary is known to have and that the answers here do not know of."""
+        """How many of the primary's events are not yet applied here."""
         return max(self.primary_position - self._engine.writer.state.position, 0)
 
     def stop(self) -> None:
@@ -77,10 +76,10 @@ class Replica:
                         give_up = time.monotonic() + PATIENCE_SECONDS
                 return
             except Error as error:
-                if not error.retryable or (not self._engine.whole and time.monotonic() >= give_up):
+                if not error.retryable or (not self._engine.complete and time.monotonic() >= give_up):
                     raise
                 self._complain(error)
-                if self._engine.whole:
+                if self._engine.complete:
                     return
             time.sleep(RETRY_SECONDS)
 
@@ -88,7 +87,7 @@ class Replica:
         while not self._stopping.is_set():
             try:
                 for number, _ in enumerate(self._copy()):
-                    if not number and self.lag:  # a link is sound only if what comes over it can be taken in
+                    if not number and self.lag:  # connected only once the events that it lacks have been applied
                         continue
                     if not self.connected:
                         logger.info("following the primary", extra={"position": self._engine.log.position})
@@ -110,32 +109,32 @@ class Replica:
                 self._stopping.wait(PATIENCE_SECONDS)
 
     def _copy(self) -> Generator[int, None, None]:
-        """Takes in one call's pages, and gives the primary's position as each is on disk."""
+        """Appends the pages of one call, and gives the primary's position as each is on disk."""
         log = self._engine.log
         pages = self._copy_log(CopyLogRequest(after=log.position, after_hash=log.last_hash, follow=True))
         self._cancel = pages.cancel
         try:
             for page in pages.messages:
                 self.primary_position = page.end
-                # A gap comes before the erasure that accounts for it, and the log is not whole until that has too.
-                if any(map(seal_of, page.values)) or not (page.values or self._engine.whole):
+                # A gap comes before the erasure that accounts for it, and the log is incomplete until that has too.
+                if any(map(seal_of, page.values)) or not (page.values or self._engine.complete):
                     self._engine.await_position(page.end)
                 if page.values:
-                    self._adopt(list(page.values))
+                    self._append(list(page.values))
                 yield page.end
             raise Unavailable("the primary ended the stream")
         finally:
             pages.cancel()
 
-    def _adopt(self, values: Sequence[bytes]) -> None:
-        def adopt(draft: Transaction) -> None:
-            for event, value in zip(unseal_following(values, draft.log), values, strict=True):
-                draft.adopt(event, value)
+    def _append(self, values: Sequence[bytes]) -> None:
+        def append(txn: Transaction) -> None:
+            for event in list(decode_chain(values, txn.log.position, txn.log.last_hash)):  # all or none
+                txn.add(event)
 
-        self._engine.writer.submit(adopt, Isolation.ALONE).result()
+        self._engine.writer.submit(append, Isolation.ALONE).result()
 
     def _complain(self, error: Exception) -> None:
-        """Once for each kind of trouble, not at every try."""
+        """Log each kind of error once, not at every try."""
         if type(error).__name__ != self._complaint and not self._stopping.is_set():
             logger.warning("not following the primary, and trying again: %s", error)
         self._complaint = type(error).__name__

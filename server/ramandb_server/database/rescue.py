@@ -1,15 +1,14 @@
-"""Copy every sound event of a damaged log, each in its place and with its hash.
+"""Copy every sound event of a damaged log, each at its position and with its hash.
 
-A lost event leaves a gap. Later events count on the ids that it gave out, so the gap brings an erased reference, or a
-substance, where they show that it did. A sound event that makes no sense without a lost one becomes a gap too.
-If a correction was lost, the checkpoint may show it: a reference that it has under another name is retired.
+A lost event becomes a gap. Later events rely on the ids that it gave out, so where they show that it added a reference
+or a substance, the gap has a placeholder for that. A sound event that cannot be applied without a lost one becomes a
+gap too. If a correction was lost, the checkpoint may show it, and the reference that it concerned is then retired.
 """
 
 import bisect
 import contextlib
 import dataclasses
 import tempfile
-from collections import deque
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -19,15 +18,8 @@ from ramandb_server.database.engine import Engine
 from ramandb_server.database.folder import needs_tokens
 from ramandb_server.database.replay import rebuild, recode
 from ramandb_server.database.writer import Transaction
-from ramandb_server.log.bodies import (
-    EventLost,
-    Kind,
-    RecipeChanged,
-    ReferencesRecoded,
-    RetirementChanged,
-    StoredSpectrum,
-)
-from ramandb_server.log.events import NO_HASH, StoredEvent, chained_hash, decode_event, encode_gap, now
+from ramandb_server.log.bodies import EventLost, Kind, RecipeChanged, ReferencesRecoded, RetirementChanged
+from ramandb_server.log.events import FIELDS, NO_HASH, StoredEvent, chained_hash, decode_event, encode_gap, now
 from ramandb_server.log.packing import pack_recipe, unpack_recipe
 from ramandb_server.log.store import EventLog
 from ramandb_server.projections import checkpoint
@@ -38,72 +30,82 @@ from ramandb_server.projections.recipe import default_recipe, empty_row, row_wid
 from ramandb_server.projections.rows import close_rows
 from ramandb_server.projections.state import State
 from ramandb_spectra.core.errors import StorageError
+from ramandb_spectra.core.files import PROJECTIONS_NAME
 from ramandb_spectra.core.names import name_key
 
 ACTOR = "ramandb"
-_NOTHING = StoredSpectrum(name=None, unit="cm-1", laser_nm=None, instrument=None, metadata={})
+_NO_SPECTRUM: dict[str, Any] = {"name": None, "unit": "cm-1", "laser_nm": None, "instrument": None, "metadata": {}}
 
 
 class Rescue:
-    """Making one reads the log. `lost` are the damaged events, and `dropped` the sound ones that needed them.
+    """The constructor reads the log. `lost` are the damaged events, and `dropped` the sound ones that needed them.
 
-    `doubted` are the ids of the references that `finish` retires, with the names that the checkpoint gave them.
+    `retired` has the ids of the references that `finish` retires, with their names in the checkpoint.
     """
 
     def __init__(self, log: EventLog) -> None:
         self.lost, self.dropped, self.end = set[int](), set[int](), 0
-        self.doubted: dict[int, str] = {}
+        self.retired: dict[int, str] = {}
         self._log = log
-        self._hashes: dict[int, bytes] = {}  # of lost events, as the next one tells
-        self._references: list[tuple[int, int]] = []  # the position and id of each that is brought
+        self._hashes: dict[int, bytes] = {}  # of lost events, from the record of the next one
+        self._references: list[tuple[int, int]] = []  # the position and id of each that a sound event adds
         self._last_reference = 0  # the highest id that is mentioned
         self._mentions: dict[int, tuple[int, str, bool]] = {}  # each substance's first: position, name, provisional
-        self._births: dict[int, int] = {}  # the first event that would start each substance
+        self._starts: dict[int, int] = {}  # the first event that would start each substance
         self._recipe: Recipe | None = None  # the last, if rows of different recipes may have got mixed
+        self._gaps: dict[int, StoredEvent] = {}  # what replaces each event that is lost, dropped or altered
+        self._checkpoint_at, self._checkpoint = 0, Catalogue()
+        with contextlib.suppress(*checkpoint.UNUSABLE):
+            saved = checkpoint.saved_state(log.path.with_name(PROJECTIONS_NAME))
+            self._checkpoint.load(saved["catalogue"])
+            self._checkpoint_at = saved["position"]
         self._survey()
-        self._changed: dict[int, StoredEvent] = {}
-        self._checked_at, self._checked = _checkpointed(log)
-        while self.lost and (misfit := self._rehearse()):
+        while self.lost and (misfit := self._try_replay()):
             self.dropped.add(misfit)
+
+    @property
+    def doubted(self) -> dict[int, str]:
+        return self.retired
 
     def values(self) -> Iterator[bytes]:
         """The log up to its last sound event."""
         previous = NO_HASH
         for position in range(1, self.end + 1):
-            if event := self._changed.get(position):
+            if event := self._gaps.get(position):
                 known = self._hashes.get(position) if position in self.lost else self._log.hash_at(position)
-                entries = {key: getattr(event, key) for key in ("type", "version", "time", "actor", "body")}
+                stored = {key: getattr(event, key) for key in FIELDS}
                 value = encode_gap(
-                    previous, position, entries | {"hash": known or chained_hash(previous, position, b"")}
+                    previous, position, stored | {"hash": known or chained_hash(previous, position, b"")}
                 )
             else:
-                value = self._log.sound_value(position)[0]
+                value = self._log.checked_value(position)[0]
             previous = value[-len(NO_HASH) :]
             yield value
 
     def finish(self, engine: Engine) -> None:
         """Make the database of the copied events safe to answer from."""
 
-        def retire(draft: Transaction) -> None:
-            for id_, name in self.doubted.items():
-                if draft.library.active[row := row_of(id_)]:
-                    of, why = int(draft.library.substance[row]), f"a lost event changed this reference of {name}"
-                    body = RetirementChanged(reference_id=id_, substance=of, name=draft.library.name(row), reason=why)
-                    draft.record(Kind.REFERENCE_RETIRED, ACTOR, body)
+        def retire(txn: Transaction) -> None:
+            for id_, name in self.retired.items():
+                if txn.library.active[row := row_of(id_)]:
+                    of, why = int(txn.library.substance[row]), f"a lost event changed this reference of {name}"
+                    body = RetirementChanged(reference_id=id_, substance=of, name=txn.library.name(row), reason=why)
+                    txn.record(Kind.REFERENCE_RETIRED, ACTOR, body)
 
         engine.write(retire).result()
         if needs_tokens(self._log):
             engine.require_tokens()
         # A lost change of recipe leaves rows that cannot be compared, and nothing tells that one was lost.
-        if self._changed and self._recipe:
-            deque(recode(engine, self._recipe, ACTOR, lambda: None), maxlen=0)
-            deque(rebuild(engine, lambda: None), maxlen=0)
+        if self._gaps and self._recipe:
+            recode(engine, self._recipe, ACTOR)
+            rebuild(engine)
 
     def _survey(self) -> None:
+        """Find the lost events, and note the ids that the sound ones use."""
         last = NO_HASH
         for position in range(1, self._log.position + 1):
             try:
-                value, previous = self._log.sound_value(position)
+                value, previous = self._log.checked_value(position)
             except StorageError:
                 self.lost.add(position)
                 continue
@@ -122,7 +124,7 @@ class Rescue:
         if reference:
             self._references.append((event.position, reference["id"]))
         if reference or event.type in (Kind.OBSERVATION_LABELLED, Kind.REFERENCE_MOVED):
-            self._births.setdefault((reference or body)["substance"], event.position)
+            self._starts.setdefault((reference or body)["substance"], event.position)
         hits = body["identification"]["hits"] if "identification" in body else []
         mentioning: list[Mapping[str, Any]] = [*hits, reference or body]
         for named in mentioning:
@@ -132,37 +134,37 @@ class Rescue:
         if recoded := event.body_if(ReferencesRecoded):
             self._last_reference = max(self._last_reference, recoded["first"] + len(recoded["rows"]) - 1)
 
-    def _rehearse(self) -> int | None:
+    def _try_replay(self) -> int | None:
         """Work out the gaps, by applying the events. Gives the first that does not fit, if there is one."""
-        self._changed, time = {}, now()
+        self._gaps, time = {}, now()
         with tempfile.TemporaryDirectory(prefix="ramandb-") as scratch, contextlib.ExitStack() as mapped:
             mapped.callback(close_rows, Path(scratch))
             state = State(LocalIndexes(Path(scratch)))
             for position in range(1, self.end + 1):
                 if position in self.lost or position in self.dropped:
-                    kind, body = self._stand_in(position, state)
-                    event = self._changed[position] = StoredEvent(position, kind.value, 1, time, ACTOR, body, NO_HASH)
+                    kind, body = self._placeholder(position, state)
+                    event = self._gaps[position] = StoredEvent(position, kind.value, 1, time, ACTOR, body)
                     state.apply(event)
                 else:
                     time = (event := self._log.event(position)).time
                     if (refitted := _with_fitting_row(event, state)) is not event:
-                        self._changed[position] = refitted
+                        self._gaps[position] = refitted
                     if not _applied(refitted, state):
                         return position
-                if position == min(self._checked_at, self.end):
-                    self.doubted = _differing(state.catalogue, self._checked)
+                if position == min(self._checkpoint_at, self.end):
+                    self.retired = _differing(state.catalogue, self._checkpoint)
         return None
 
-    def _stand_in(self, position: int, state: State) -> tuple[Kind, Mapping[str, Any]]:
+    def _placeholder(self, position: int, state: State) -> tuple[Kind, Mapping[str, Any]]:
         if position == 1:
             return Kind.RECIPE_CHANGED, RecipeChanged(recipe=pack_recipe(default_recipe()), reason="the first was lost")
         next_id, substance = id_of(len(state.coded.positions)), len(state.catalogue.names)
         _, name, provisional = self._mentions.get(substance, (0, "", False))
         if not name or name_key(name) in state.catalogue.by_name:
             name = f"lost-{position}"
-        born = self._births.get(substance, self.end + 1)
-        needed = any(id_ >= substance and first < born for id_, (first, _, _) in self._mentions.items())
-        if next_id >= self._next_brought(position):
+        start = self._starts.get(substance, self.end + 1)
+        needed = any(id_ >= substance and first < start for id_, (first, _, _) in self._mentions.items())
+        if next_id >= self._next_surviving(position):
             return Kind.EVENT_LOST, EventLost(substance=substance, name=name) if needed else EventLost()
         reference = {
             "id": next_id,
@@ -172,24 +174,15 @@ class Rescue:
             "fingerprint": bytes(16),
             "row": empty_row(state.coded.recipe),
         }
-        return Kind.EVENT_LOST, {"spectrum": _NOTHING, "reference": reference}
+        return Kind.EVENT_LOST, {"spectrum": _NO_SPECTRUM, "reference": reference}
 
-    def _next_brought(self, position: int) -> int:
+    def _next_surviving(self, position: int) -> int:
         """The id of the next reference that survives, or one past all that are mentioned."""
         for place in range(bisect.bisect(self._references, (position,)), len(self._references)):
-            brought_at, id_ = self._references[place]
-            if brought_at not in self.lost and brought_at not in self.dropped:
+            added_at, id_ = self._references[place]
+            if added_at not in self.lost and added_at not in self.dropped:
                 return id_
         return self._last_reference + 1
-
-
-def _checkpointed(log: EventLog) -> tuple[int, Catalogue]:
-    """The position and the catalogue of the log's checkpoint, or 0 and an empty one."""
-    try:
-        saved = checkpoint.saved_state(log.path.with_name(checkpoint.FOLDER_NAME))
-        return saved["position"], Catalogue(saved["catalogue"])
-    except (ValueError, LookupError, OSError):
-        return 0, Catalogue()
 
 
 def _differing(rescued: Catalogue, right: Catalogue) -> dict[int, str]:
@@ -212,10 +205,9 @@ def _with_fitting_row(event: StoredEvent, state: State) -> StoredEvent:
 
 
 def _applied(event: StoredEvent, state: State) -> bool:
+    """Apply the event, unless it does not fit the state."""
     count, recoded = len(state.coded.positions), len(state.recoded.positions) if state.recoded else -1
-    if (reference := event.reference) and reference["substance"] > len(state.catalogue.names):
-        return False
-    if reference and reference["id"] != id_of(count):
+    if (added := event.reference) and (added["substance"] > len(state.catalogue.names) or added["id"] != id_of(count)):
         return False
     if event.type == Kind.REFERENCES_RECODED and event.body["first"] != id_of(recoded):
         return False

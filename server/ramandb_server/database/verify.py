@@ -1,12 +1,10 @@
 """Check the hash chain, and the projections against a replay. Nothing is changed or repaired."""
 
 import contextlib
-import copy
 import re
-from collections.abc import Callable, Generator, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import msgpack
 import numpy as np
@@ -15,33 +13,27 @@ import xxhash
 from ramandb_proto.values.library import Recipe
 from ramandb_proto.values.operations import Verification
 from ramandb_server.database.engine import Engine
-from ramandb_server.database.folder import read_only_log
-from ramandb_server.database.replay import PROGRESS_EVENTS
+from ramandb_server.database.folder import HighWaterMark, read_only_log
+from ramandb_server.database.replay import PROGRESS_EVENTS, unreported
 from ramandb_server.database.writer import Isolation, Transaction
 from ramandb_server.log.events import NO_HASH, StoredEvent, UnlistedGaps, damaged
 from ramandb_server.log.packing import unpack_recipe
 from ramandb_server.log.store import EventLog
-from ramandb_server.projections import checkpoint, high_water_mark
+from ramandb_server.projections import checkpoint
 from ramandb_server.projections.columns import Column
 from ramandb_server.projections.index import Indexes, LocalIndexes, ReferenceIndex
 from ramandb_server.projections.library import Library
 from ramandb_server.projections.recipe import row_widths
 from ramandb_server.projections.state import CodedReferences, State
 from ramandb_spectra.core.errors import Conflict, InvalidInput, StorageError
+from ramandb_spectra.core.files import PROJECTIONS_NAME
+from ramandb_spectra.core.progress import Progress
 
 BATCH_ROWS = 2_048  # about 9 MB of rows at the default grid
 _REBUILD = "`ramandb replay` rebuilds it from the log"
 
 
-@dataclass(frozen=True)
-class VerifyProgress:
-    done: int
-    total: int
-    result: Verification | None = None
-
-
-@dataclass(frozen=True)
-class _Claim:
+class _Claim(NamedTuple):
     """What a projection says that the state is at a position, as a checksum for each part of it."""
 
     source: str
@@ -51,7 +43,7 @@ class _Claim:
 
 
 class _RowSums:
-    """Stands in for an index, and for the place that makes one, so that a replay stores no rows."""
+    """Serves as both `Indexes` and an index, and keeps only checksums, so that the replay stores no rows."""
 
     def __init__(self, widths: Mapping[str, int]) -> None:
         self._sums = {part: xxhash.xxh3_128() for part in widths}
@@ -67,109 +59,95 @@ class _RowSums:
         return {f"{part} rows": checksum.digest() for part, checksum in self._sums.items()}
 
 
-def verify_open(engine: Engine, anchor: str = "") -> Iterator[VerifyProgress]:
+def verify_live(engine: Engine, anchor: str = "", progress: Progress = unreported) -> Verification:
     """Verify up to where the log ends now, while reads and writes go on."""
 
-    def live(draft: Transaction) -> tuple[Library, _Claim]:
-        state = copy.copy(engine.writer.state)
-        state.coded = copy.copy(state.coded)
-        state.coded.index = cast(ReferenceIndex, _RowSums({}))  # saving the real one would write to the disk
-        return draft.library, _claim("the live state", state.save())
+    def live(txn: Transaction) -> tuple[Library, _Claim]:
+        return txn.library, _claim("the live state", engine.writer.state.save(with_index=False))
 
-    problems: list[str] = []
     erased_at, residue = engine.log.erased_at, engine.log.residue
-    claims = _checkpoint_claims(engine.projections, problems)
+    claims, problems = _checkpoint_claims(engine.projections)
     library, claim = engine.writer.submit(live, Isolation.ALONE).result()
     claim.sums.update(_sums_of(library.index, library.recipe, library.count))
     claims.append(claim)
     if residue or engine.log.erased_at != erased_at:  # the projections are from before an erasure
         claims, problems = [], []
-    yield from _verify(engine.log, claim.position, claims, anchor, problems)
+    return _verify(engine.log, claim.position, claims, anchor, problems, progress)
 
 
-def verify_folder(folder: Path, anchor: str = "", progress: Callable[[int, int], object] | None = None) -> Verification:
+def verify_open(engine: Engine, anchor: str = "") -> Any:
+    from ramandb_server.database.streams import with_progress
+
+    end = engine.log.position
+    result = yield from with_progress(
+        lambda progress: verify_live(engine, anchor, progress), lambda _, done, total: {"done": done, "total": total}
+    )
+    yield {"done": result.position, "total": max(end, result.position), "result": result}
+
+
+def verify_folder(folder: Path, anchor: str = "", old: Any = None, progress: Progress = unreported) -> Verification:
     """Verify a folder that nothing holds. It need not be sound enough to open."""
-    problems: list[str] = []
+    progress = (lambda _, done, total: old(done, total)) if old else progress
     with contextlib.ExitStack() as opened:
         try:
             log = opened.enter_context(read_only_log(folder))
         except StorageError as error:
             return Verification(False, 0, "", "", None, (str(error),))
+        claims, problems = ([], []) if log.residue else _checkpoint_claims(folder / PROJECTIONS_NAME)
         if log.structural_fault:
-            problems.append(
-                f"the structure of {log.path} is damaged ({log.structural_fault}); restore a backup, or copy its "
-                "sound events with `ramandb replay --rescue --into NEW_FOLDER`"
-            )
-        claims = [] if log.residue else _checkpoint_claims(folder / checkpoint.FOLDER_NAME, problems)
-        if known := high_water_mark.read_reached(folder):
-            claims.append(_Claim("the note of the log's end", known.position, known.hash, {}))
-        for step in _verify(log, log.position, claims, anchor, problems):
-            if progress:
-                progress(step.done, step.total)
-    assert step.result
-    return step.result
+            remedy = "restore a backup, or copy its sound events with `ramandb replay --rescue --into NEW_FOLDER`"
+            problems.insert(0, f"the structure of {log.path} is damaged ({log.structural_fault}); {remedy}")
+        if mark := HighWaterMark.of(folder):
+            claims.append(_Claim("the note of the log's end", mark.position, mark.hash, {}))
+        return _verify(log, log.position, claims, anchor, problems, progress)
 
 
 def _verify(
-    log: EventLog, end: int, claims: list[_Claim], anchor: str, problems: list[str]
-) -> Iterator[VerifyProgress]:
+    log: EventLog, end: int, claims: list[_Claim], anchor: str, problems: list[str], progress: Progress
+) -> Verification:
+    """Replay the log up to `end`, and compare each claim with the state at its position."""
     if anchor and not re.fullmatch("[0-9a-fA-F]{64}", anchor):
         raise InvalidInput("an anchor is an event's hash, 64 hex digits; `verify` and `backup` print the last one")
-    state, unaccounted, first_bad = State(cast(Indexes, _RowSums({}))), UnlistedGaps(), None
     if log.residue:
         problems.append(
             "an erasure is not finished, so its bytes are still in the folder; wait for it, or open the database again"
         )
+    state, unlisted, first_bad = State(cast(Indexes, _RowSums({}))), UnlistedGaps(), None
+    unmet_anchor, check_receipts = bytes.fromhex(anchor), not log.structural_fault
     try:
-        anchored = yield from _replay(log, end, state, claims, bytes.fromhex(anchor), unaccounted, problems)
+        for event in unlisted.watch(log.events(0, end)):
+            try:
+                state.apply(event)
+            except Exception as error:
+                raise damaged(event.position, f"does not fit the events before it ({error!r})") from error
+            if event.hash == unmet_anchor:
+                unmet_anchor = b""
+            if check_receipts and not (check_receipts := _has_receipt(log, event)):
+                problems.append(
+                    f"the receipt of event {event.position} is lost, so a repeat of that scan would be logged again; "
+                    "`ramandb replay --into NEW_FOLDER` makes a sound copy"
+                )
+            for claim in claims:
+                if claim.position == event.position:
+                    problems += _differences(claim, state)
+            if event.position % PROGRESS_EVENTS == 0:
+                progress("verifying", event.position, end)
         if log.erased_at > end:
             raise Conflict("an erasure changed the log while it was being verified; verify again", retryable=True)
-        first_bad = min(unaccounted.seals, default=None)
-        unaccounted.require_none()
+        first_bad = min(unlisted, default=None)
+        unlisted.require_none()
         if lost := [claim for claim in claims if claim.position > end]:
             raise StorageError(
                 f"event {end + 1} is missing: the log ends at {end}, but had reached {lost[-1].position} when "
                 f"{lost[-1].source} was written; restore a backup"
             )
-        if not anchored:
+        if unmet_anchor:
             problems.append("no event has the anchor's hash, so the log was cut short or rewritten; restore a backup")
     except StorageError as error:
         first_bad = first_bad or state.position + 1
         problems.insert(0, str(error))
     digest = Library(state, log).digest
-    result = Verification(not problems, state.position, state.hash.hex(), digest, first_bad, tuple(problems))
-    yield VerifyProgress(state.position, end, result)
-
-
-def _replay(
-    log: EventLog,
-    end: int,
-    state: State,
-    claims: list[_Claim],
-    anchor: bytes,
-    unaccounted: UnlistedGaps,
-    problems: list[str],
-) -> Generator[VerifyProgress, None, bool]:
-    """Gives whether the anchor was met. Raises StorageError for the event after the state's position."""
-    anchored, check_receipts = not anchor, not log.structural_fault
-    for event in log.events(0, end):
-        try:
-            state.apply(event)
-        except Exception as error:
-            raise damaged(event.position, f"does not fit the events before it ({error!r})") from error
-        unaccounted.see(event)
-        anchored = anchored or event.hash == anchor
-        if check_receipts and not (check_receipts := _has_receipt(log, event)):
-            problems.append(
-                f"the receipt of event {event.position} is lost, so a repeat of that scan would be logged again; "
-                "`ramandb replay --into NEW_FOLDER` makes a sound copy"
-            )
-        for claim in claims:
-            if claim.position == event.position:
-                problems += _differences(claim, state)
-        if event.position % PROGRESS_EVENTS == 0:
-            yield VerifyProgress(event.position, end)
-    return anchored
+    return Verification(not problems, state.position, state.hash.hex(), digest, first_bad, tuple(problems))
 
 
 def _has_receipt(log: EventLog, event: StoredEvent) -> bool:
@@ -181,34 +159,30 @@ def _has_receipt(log: EventLog, event: StoredEvent) -> bool:
 
 def _differences(claim: _Claim, state: State) -> list[str]:
     if claim.hash not in (state.hash, NO_HASH):
-        return [
-            f"{claim.source} knew event {claim.position} by another hash, so the log was rewritten or "
-            "replaced; compare it with a backup"
-        ]
-    if not claim.sums:
-        return []
-    right = {**_claim("the log", state.save()).sums, **state.coded.index.save()}
-    wrong = ", ".join(part for part, checksum in claim.sums.items() if checksum != right.get(part))
-    return [f"{claim.source} differs from the log at event {claim.position} in its {wrong}; {_REBUILD}"] * bool(wrong)
+        fault = f"knew event {claim.position} by another hash, so the log was rewritten or replaced"
+        return [f"{claim.source} {fault}; compare it with a backup"]
+    right = {**_claim("the log", state.save()).sums, **state.coded.index.save()} if claim.sums else {}
+    if wrong := ", ".join(part for part, checksum in claim.sums.items() if checksum != right.get(part)):
+        return [f"{claim.source} differs from the log at event {claim.position} in its {wrong}; {_REBUILD}"]
+    return []
 
 
-def _checkpoint_claims(folder: Path, problems: list[str]) -> list[_Claim]:
-    """Having no checkpoint, or another release's, is no fault."""
+def _checkpoint_claims(folder: Path) -> tuple[list[_Claim], list[str]]:
+    """The checkpoint's claim, and its problems. Having no checkpoint, or another release's, is no fault."""
     try:
         saved = checkpoint.saved_state(folder)
     except (FileNotFoundError, checkpoint.OtherLayout):
-        return []
-    except (ValueError, LookupError, OSError) as error:
-        problems.append(f"the checkpoint cannot be used ({error}); {_REBUILD}")
-        return []
+        return [], []
+    except checkpoint.UNUSABLE as error:
+        return [], [f"the checkpoint cannot be used ({error}); {_REBUILD}"]
     claim = _claim("the checkpoint", saved)
     if saved["coded"]["index"] is not None:  # shards keep no row files
         try:
             coded = CodedReferences(unpack_recipe(saved["recipe"]), LocalIndexes(folder), saved["coded"])
             claim.sums.update(_sums_of(coded.index, coded.recipe, len(coded.positions)))
         except (ValueError, OSError) as error:
-            problems.append(f"the checkpoint's rows cannot be used ({error}); {_REBUILD}")
-    return [claim]
+            return [claim], [f"the checkpoint's rows cannot be used ({error}); {_REBUILD}"]
+    return [claim], []
 
 
 def _claim(source: str, saved: Mapping[str, Any]) -> _Claim:

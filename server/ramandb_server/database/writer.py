@@ -1,4 +1,4 @@
-"""The one thread that decides and appends."""
+"""The writer: the one thread that decides changes and appends their events, several to a commit."""
 
 import contextlib
 import enum
@@ -10,10 +10,10 @@ from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future
 from contextvars import ContextVar
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from ramandb_server.log.bodies import Kind, StoredReference, StoredRow
-from ramandb_server.log.events import StoredEvent, seal
+from ramandb_server.log.events import StoredEvent, new_event
 from ramandb_server.log.store import EventLog
 from ramandb_server.projections.checkpoint import catch_up
 from ramandb_server.projections.columns import id_of
@@ -36,27 +36,25 @@ class Transaction:
     def __init__(self, log: EventLog, library: Library) -> None:
         self.log, self.library = log, library
         self.events: list[StoredEvent] = []
-        self.values: list[bytes] = []
-        self.receipts: dict[bytes, int] = {}
-        # What this commit brings, so that additions can share it. `names` has those of new substances, and aliases.
         self.changes_library = False
-        self.references: dict[bytes, StoredReference] = {}
-        self.names: dict[str, tuple[int, str]] = {}
+        # What the events add, so that later additions in the same commit can see it.
+        self.references: dict[bytes, StoredReference] = {}  # by fingerprint
+        self.names: dict[str, tuple[int, str]] = {}  # by the key of a new name or alias, its substance's id and name
         self.substance_count = len(library.provisional)
         self.grouped, self.group_spellings = set[int](), dict[str, str]()
         self._aliases: dict[int, dict[str, str]] = {}
+        self._receipts: dict[bytes, StoredEvent] = {}
 
     def record(self, kind: Kind, actor: str, body: Mapping[str, object]) -> StoredEvent:
         """Add an event. A job does this last: once it has recorded, it must not fail."""
         previous = self.events[-1].hash if self.events else self.log.last_hash
-        return self.adopt(*seal(previous, self.log.position + len(self.events) + 1, kind, actor, body))
+        return self.add(new_event(previous, self.log.position + len(self.events) + 1, kind, actor, body))
 
-    def adopt(self, event: StoredEvent, value: bytes) -> StoredEvent:
-        """Add an event that is already sealed for the next position."""
+    def add(self, event: StoredEvent) -> StoredEvent:
+        """Add an event that was made for the next position."""
         self.events.append(event)
-        self.values.append(value)
         if receipt := event.receipt:
-            self.receipts[receipt] = event.position
+            self._receipts[receipt] = event
         if reference := event.reference:
             self.references[reference["fingerprint"]] = reference
             if reference["substance"] >= self.substance_count:
@@ -73,10 +71,10 @@ class Transaction:
 
     def logged(self, receipt: bytes) -> StoredEvent | None:
         """The event of the scan with this receipt, in this commit or an earlier one."""
-        if position := self.receipts.get(receipt):
-            return self.events[position - self.log.position - 1]
+        if event := self._receipts.get(receipt):
+            return event
         if position := self.log.position_of(receipt):
-            with contextlib.suppress(StorageError):  # if its event is damaged, this is the chance to have it again
+            with contextlib.suppress(StorageError):  # if its event is damaged, the scan is logged again
                 return self.log.event(position)
         return None
 
@@ -88,7 +86,7 @@ class Transaction:
         return self.names.get(key) or (self.substance_count, name)
 
     def aliases_of(self, substance: int) -> Mapping[str, str]:
-        """By their keys."""
+        """The substance's aliases by their keys, with those that this commit adds."""
         return ChainMap(self._aliases.get(substance, {}), self.library.catalogue.aliases.get(substance, {}))
 
     def reference(self, name: str, fingerprint: bytes, row: StoredRow, *, provisional: bool = False) -> StoredReference:
@@ -106,11 +104,11 @@ class Transaction:
 
 
 class Isolation(enum.Enum):
-    """What a job needs of the commit that it joins."""
+    """What may already be waiting in the commit that a job joins."""
 
-    SETTLED = enum.auto()  # no change to the library is waiting in it
-    ADDITION = enum.auto()  # other additions may be waiting in it
-    ALONE = enum.auto()  # nothing is waiting in it, so the state is that of the whole log
+    SETTLED = enum.auto()  # no change to the library, so the job sees the latest one
+    ADDITION = enum.auto()  # only other additions, as far as the library goes
+    ALONE = enum.auto()  # nothing, so the state is that of the whole log
 
 
 @dataclass
@@ -122,7 +120,13 @@ class _Series:
 
 
 _series: ContextVar[_Series | None] = ContextVar("series", default=None)
-_Waiting = tuple[Callable[[Transaction], Any], Isolation, Future[Any], _Series]
+
+
+class _Job(NamedTuple):
+    run: Callable[[Transaction], Any]
+    isolation: Isolation
+    future: Future[Any]
+    series: _Series
 
 
 @contextlib.contextmanager
@@ -145,18 +149,18 @@ class LogWriter:
         self.log, self.state = log, state
         self.library = Library(state, log)
         self._after_commit = after_commit
-        self._draft = Transaction(log, self.library)
-        self._done: list[tuple[_Waiting, Any]] = []
-        self._jobs: queue.SimpleQueue[_Waiting | None] = queue.SimpleQueue()
+        self._txn = Transaction(log, self.library)
+        self._done: list[tuple[_Job, Any]] = []
+        self._jobs: queue.SimpleQueue[_Job | None] = queue.SimpleQueue()
         self._urgent = threading.Event()
         self._submitting = threading.Lock()
         self._open = True
-        self.fault: StorageError | None = None  # set when the state no longer follows the log
+        self.fault: StorageError | None = None  # set when the state no longer matches the log
         self._thread = threading.Thread(target=self._run, name="ramandb-writer", daemon=True)
         self._thread.start()
 
     def submit(
-        self, job: Callable[[Transaction], T], turn: Isolation = Isolation.SETTLED, *, more: bool = False
+        self, job: Callable[[Transaction], T], isolation: Isolation = Isolation.SETTLED, *, more: bool = False
     ) -> Future[T]:
         """`more` says that another job is on its way, and is worth a short wait so that they share a commit.
 
@@ -168,7 +172,7 @@ class LogWriter:
         with self._submitting:
             if not self._open:
                 raise Unavailable("the database is closed; open it again")
-            self._jobs.put((job, turn, future, series))
+            self._jobs.put(_Job(job, isolation, future, series))
         if not more:
             self._urgent.set()
         return future
@@ -186,56 +190,56 @@ class LogWriter:
         self._thread.join()
 
     def _run(self) -> None:
-        while waiting := self._next():
-            job, turn, future, series = waiting
-            if turn is Isolation.ALONE or (turn is Isolation.SETTLED and self._draft.changes_library):
+        while job := self._next():
+            alone = job.isolation is Isolation.ALONE
+            if alone or (job.isolation is Isolation.SETTLED and self._txn.changes_library):
                 self._commit()
-            recorded = len(self._draft.events)
+            recorded = len(self._txn.events)
             try:
-                if failure := self.fault or series.failure:
+                if failure := self.fault or job.series.failure:
                     raise failure
-                self._done.append((waiting, job(self._draft)))
+                self._done.append((job, job.run(self._txn)))
             except Exception as error:
-                future.set_exception(error)
-            news = self._draft.events[recorded:]
-            changed = any(changes_library(event) and event.type not in _ADDITIONS for event in news)
-            if changed or turn is Isolation.ALONE or self._jobs.empty() or len(self._done) >= GROUP_JOBS:
+                job.future.set_exception(error)
+            new_events = self._txn.events[recorded:]
+            changed = any(changes_library(event) and event.type not in _ADDITIONS for event in new_events)
+            if changed or alone or self._jobs.empty() or len(self._done) >= GROUP_JOBS:
                 self._commit()
         self._commit()
 
-    def _next(self) -> _Waiting | None:
+    def _next(self) -> _Job | None:
         """After idling, let jobs gather until one comes without `more`: waking for each would slow their sender."""
         if not self._jobs.empty():
             return self._jobs.get()
-        waiting = self._jobs.get()
+        job = self._jobs.get()
         self._urgent.wait(LINGER_SECONDS)
         self._urgent.clear()
-        return waiting
+        return job
 
     def _commit(self) -> None:
-        draft, done, self._done = self._draft, self._done, []
+        events, done, self._done = self._txn.events, self._done, []
         try:
-            if draft.events:
-                self.log.append(draft.events, draft.values)
-                self._apply(draft.events)
+            if events:
+                self.log.append(events, events)
+                self._apply(events)
         except StorageError as error:
-            for (job, _, future, series), _ in done:
-                if series.failure or self.fault or not self._answer_unwritten(job, future):
-                    future.set_exception(error)
+            for job, _ in done:
+                if job.series.failure or self.fault or not self._answer_unwritten(job):
+                    job.future.set_exception(error)
         else:
-            for (_, _, future, _), result in done:
-                future.set_result(result)
-        self._draft = Transaction(self.log, self.library)
-        if draft.events and not self.fault:
+            for job, result in done:
+                job.future.set_result(result)
+        self._txn = Transaction(self.log, self.library)
+        if events and not self.fault:
             self._after_commit()
 
-    def _answer_unwritten(self, job: Callable[[Transaction], Any], future: Future[Any]) -> bool:
+    def _answer_unwritten(self, job: _Job) -> bool:
         """A job of a failed commit still gets its result if it needs no write, as for a scan that was logged before."""
         with contextlib.suppress(Exception):
-            result = job(draft := Transaction(self.log, self.library))
-            if not draft.events:
-                future.set_result(result)
-        return future.done()
+            result = job.run(txn := Transaction(self.log, self.library))
+            if not txn.events:
+                job.future.set_result(result)
+        return job.future.done()
 
     def _apply(self, events: list[StoredEvent]) -> None:
         try:

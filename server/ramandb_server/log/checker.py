@@ -6,11 +6,11 @@ runs ahead of the replay, so it also brings the file into the cache.
 
 import contextlib
 import itertools
-import subprocess
 import sys
 from collections import deque
 from collections.abc import Iterator
 from pathlib import Path
+from subprocess import DEVNULL, Popen
 
 import lmdb
 
@@ -24,19 +24,24 @@ LEAST_EVENTS = 5_000  # fewer are hashed in the time that a process takes to sta
 
 @contextlib.contextmanager
 def checked_events(log: EventLog, after: int, until: int) -> Iterator[Iterator[StoredEvent]]:
-    """The events after one position up to another. Trust what was made of them only once the block has ended.
+    """The events after one position up to another. They are known to be sound only once the block has ended.
 
     They are for the projections, and may lack their spectra's points.
     """
-    if until - after < LEAST_EVENTS or not (checker := _started(log, after, until)):
+    checker = None
+    if until - after >= LEAST_EVENTS and not getattr(sys, "frozen", False):  # frozen, sys.executable is not Python
+        command = [sys.executable, "-P", "-m", __name__, str(log.path), str(after), str(until)]
+        with contextlib.suppress(OSError):
+            checker = Popen(command, stdin=DEVNULL, stdout=DEVNULL, stderr=DEVNULL)
+    if not checker:
         yield log.events(after, until)
         return
     try:
         yield itertools.starmap(decode_event, enumerate(log.skim(after, until), after + 1))
-        if checker.wait():  # a fault, or just a checker that failed: checking here tells which
+        if checker.wait():  # either the log is damaged or the checker failed, and checking here tells which
             deque(log.events(after, until), maxlen=0)
     except Exception as error:
-        if not isinstance(error, Error):  # a damaged event can trip up whatever applies it
+        if not isinstance(error, Error):  # a damaged event can make whatever applies it fail; name that event
             deque(log.events(after, until), maxlen=0)
         raise
     finally:
@@ -44,17 +49,8 @@ def checked_events(log: EventLog, after: int, until: int) -> Iterator[Iterator[S
         checker.wait()
 
 
-def _started(log: EventLog, after: int, until: int) -> subprocess.Popen[bytes] | None:
-    if getattr(sys, "frozen", False):  # sys.executable is then the application itself
-        return None
-    command = [sys.executable, "-P", "-m", __name__, str(log.path), str(after), str(until)]
-    with contextlib.suppress(OSError):
-        return subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    return None
-
-
 def _chain_holds(path: Path, after: int, until: int) -> bool:
-    with contextlib.closing(Tables(path, "beside a writer")) as tables:
+    with contextlib.closing(Tables(path, "read")) as tables:
         for start in range(after, until, PAGE_EVENTS):
             try:
                 txn = tables.env.begin()

@@ -1,24 +1,23 @@
-"""Copy events into a log, checking each against the chain.
+"""Copy events, checking each against the hash chain: into another log, or to and from the portable log.
 
-The log as JSON lines, which give back the stored bytes exactly. docs/reference/storage.md defines the form.
+The portable log is JSON lines that give back the stored bytes exactly. docs/reference/storage.md defines it.
 """
 
 import base64
 import contextlib
 import gzip
-import itertools
 import json
 import math
 import struct
 import zlib
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 import msgpack
 
 from ramandb_proto.values.operations import Copy
-from ramandb_server.log.events import HASH_BYTES, NO_HASH, StoredEvent, UnlistedGaps, decode_event, follows
+from ramandb_server.log.events import FIELDS, HASH_BYTES, NO_HASH, StoredEvent, UnlistedGaps, decode_chain, follows
 from ramandb_server.log.store import EventLog
 from ramandb_spectra.core.errors import Conflict, FormatError, StorageError
 from ramandb_spectra.core.files import PRIVATE, scratch_folder, writing
@@ -26,26 +25,29 @@ from ramandb_spectra.core.progress import Interrupt, never
 
 COMMIT_BYTES = 16 * 2**20  # enough to make the fsyncs a small part of the time
 COMMIT_EVENTS = 2_000  # each receipt dirties a page of its own, whose old copy stays in the file as free space
+PORTABLE_NAME, PORTABLE_VERSION = "ramandb-log", 1
+MAX_LINE_BYTES = 64 * 2**20  # several times the largest event
+_GZIP_START = b"\x1f\x8b"
 
 
-def unseal_following(values: Sequence[bytes], log: EventLog) -> list[StoredEvent]:
-    """The events in values that are to follow the log's last one. Raises StorageError unless they do."""
-    events, previous = [], log.last_hash
-    for position, value in enumerate(values, log.position + 1):
-        events.append(decode_event(position, value, previous))
-        previous = events[-1].hash
-    return events
-
-
-def fill(log: EventLog, values: Iterable[bytes], interrupt: Interrupt = never) -> UnlistedGaps:
-    """Append the values, and give the gaps that they leave unaccounted for."""
-    unaccounted = UnlistedGaps()
-    for batch in _batches(iter(values)):
+def append_all(log: EventLog, values: Iterable[bytes], interrupt: Interrupt = never) -> UnlistedGaps:
+    """Append stored values, which must continue the log's chain. Gives the gaps among them that no erasure lists."""
+    unlisted = UnlistedGaps()
+    for batch in _batches(unlisted.watch(decode_chain(values, log.position, log.last_hash))):
         interrupt()
-        log.append(events := unseal_following(batch, log), batch)
-        for event in events:
-            unaccounted.see(event)
-    return unaccounted
+        log.append(batch)
+    return unlisted
+
+
+def _batches(events: Iterable[StoredEvent]) -> Iterator[list[StoredEvent]]:
+    batch, size = [], 0
+    for event in events:
+        batch.append(event)
+        if (size := size + len(event.value)) >= COMMIT_BYTES or len(batch) >= COMMIT_EVENTS:
+            yield batch
+            batch, size = [], 0
+    if batch:
+        yield batch
 
 
 def rewrite(
@@ -53,7 +55,7 @@ def rewrite(
     exclusively: Callable[[Callable[[], None]], None] = lambda finish: finish(),
     interrupt: Interrupt = never,
 ) -> None:
-    """Replace the log's file by a new copy, which has nothing that was erased and no room to spare.
+    """Replace the log's file by a compact copy, whose free pages hold no erased bytes.
 
     Appends may go on, except while `exclusively` runs the last step. A kill or a failure leaves the old file.
     """
@@ -61,11 +63,11 @@ def rewrite(
         with scratch_folder(log.path.resolve().parent) as scratch, contextlib.closing(EventLog(scratch)) as copy:
 
             def finish() -> None:
-                fill(copy, log.values(log.position, after=copy.position))
-                log.take_over(copy)
+                append_all(copy, log.values(log.position, after=copy.position))
+                log.replace_file(copy)
 
             for _ in range(2):  # the second round takes what came during the first, so that the last step is short
-                fill(copy, log.values(log.position, after=copy.position), interrupt)
+                append_all(copy, log.values(log.position, after=copy.position), interrupt)
             exclusively(finish)
     except (OSError, StorageError) as error:
         if isinstance(error, StorageError) and not error.retryable:
@@ -77,48 +79,31 @@ def rewrite(
         ) from error
 
 
-def _batches(values: Iterator[bytes]) -> Iterator[list[bytes]]:
-    for first in values:
-        batch, size = [], 0
-        for value in itertools.chain([first], values):
-            batch.append(value)
-            if (size := size + len(value)) >= COMMIT_BYTES or len(batch) >= COMMIT_EVENTS:
-                break
-        yield batch
-
-
-NAME, VERSION = "ramandb-log", 1
-MAX_LINE_BYTES = 64 * 2**20  # several times the largest event
-_FIELDS = ("type", "version", "time", "actor", "body")
-_GZIP_START = b"\x1f\x8b"
-
-
 def write_portable(values: Iterable[bytes], path: Path) -> Copy:
-    """Compressed if the name ends in .gz. Only its owner may read it, as the database's folder."""
+    """Compressed if the name ends in .gz. Like the database's folder, only its owner may read it."""
     if path.exists():
         raise Conflict(f"{path} is there already, and is never replaced; name a new file")
-    position, previous, unaccounted = 0, NO_HASH, UnlistedGaps()
+    position, last_hash, unlisted = 0, NO_HASH.hex(), UnlistedGaps()
     with writing(path, PRIVATE, failure=StorageError) as raw, contextlib.ExitStack() as stack:
         file: Any = stack.enter_context(gzip.GzipFile("", "wb", 1, raw)) if path.suffix == ".gz" else raw
-        file.write(_line({"format": NAME, "version": VERSION}))
-        for position, value in enumerate(values, 1):
-            unaccounted.see(event := decode_event(position, value, previous))
-            previous = event.hash
-            file.write(_line({"position": position, **as_json(msgpack.unpackb(value)), "hash": previous.hex()}))
-        unaccounted.require_none()
-        file.write(_line({"end": position, "hash": previous.hex()}))
-    return Copy(str(path), position, previous.hex())
+        file.write(_line({"format": PORTABLE_NAME, "version": PORTABLE_VERSION}))
+        for event in unlisted.watch(decode_chain(values)):
+            position, last_hash = event.position, event.hash.hex()
+            file.write(_line({"position": position, **as_json(msgpack.unpackb(event.value)), "hash": last_hash}))
+        unlisted.require_none()
+        file.write(_line({"end": position, "hash": last_hash}))
+    return Copy(str(path), position, last_hash)
 
 
 def read_portable(path: Path) -> Iterator[bytes]:
     """The stored values. Raises FormatError at the first line that is wrong, or if the end is missing."""
     lines = _lines(path)
     _, head = next(lines, (0, {}))
-    if head.get("format") != NAME:
+    if head.get("format") != PORTABLE_NAME:
         raise FormatError(f"{path} is not a portable log; give a file that `ramandb export-log` wrote")
-    if head.get("version") != VERSION:
+    if (version := head.get("version")) != PORTABLE_VERSION:
         raise FormatError(
-            f"{path} has portable format {head.get('version')} and this ramandb reads format {VERSION}; upgrade ramandb"
+            f"{path} has portable format {version} and this ramandb reads format {PORTABLE_VERSION}; upgrade ramandb"
         )
     position, previous = 0, NO_HASH
     for number, line in lines:
@@ -128,7 +113,7 @@ def read_portable(path: Path) -> Iterator[bytes]:
             return
         position += 1
         try:
-            stored = {name: from_json(line[name]) for name in _FIELDS + ("seal",) * ("seal" in line)}
+            stored = {name: from_json(line[name]) for name in FIELDS + ("seal",) * ("seal" in line)}
             value = msgpack.packb({**stored, "hash": bytes.fromhex(line["hash"])})
         except (ValueError, LookupError, TypeError, OverflowError, RecursionError, struct.error):
             raise _altered(path, number, f"is not event {position}") from None
@@ -140,7 +125,7 @@ def read_portable(path: Path) -> Iterator[bytes]:
 
 
 def as_json(value: Any) -> Any:
-    """What JSON lacks is an object with one key that begins with $. A real map of that shape is wrapped too."""
+    """Bytes and non-finite floats become an object with one key that begins with $. So does a map of that shape."""
     if isinstance(value, dict):
         entries = {key: as_json(item) for key, item in value.items()}
         return {"$map": entries} if _tag(value) else entries

@@ -68,7 +68,7 @@ def pack_array(values: Floats) -> StoredArray:
     wide = np.asarray(values, "<f8")
     exact = wide.tobytes()
     middle = float(wide[len(wide) // 2]) if len(wide) else 0.0
-    if math.ldexp(math.frexp(middle)[0], _SINGLE_BITS) % 1 > 0:  # one value can rule both types out, at no cost
+    if math.ldexp(math.frexp(middle)[0], _SINGLE_BITS) % 1 > 0:  # a quick test: one value can rule both types out
         return {"dtype": "<f8", "data": exact}
     with np.errstate(all="ignore"):
         for dtype in _NARROW_TYPES:
@@ -106,7 +106,7 @@ def unpack_spectrum(packed: StoredSpectrum | None) -> Spectrum | None:
 
 
 def fingerprint(spectrum: Spectrum) -> bytes:
-    """16 bytes that are equal for equal measurements, whatever they are called."""
+    """A 16-byte hash of the points, which is equal for equal measurements whatever their names and metadata."""
     digest = xxhash.xxh3_128(f"{spectrum.laser_nm if spectrum.unit == 'nm' else ''} {len(spectrum.x)}".encode())
     for values in (spectrum.x, spectrum.y):
         digest.update(values.astype("<f8", copy=False).tobytes())
@@ -114,7 +114,7 @@ def fingerprint(spectrum: Spectrum) -> bytes:
 
 
 def receipt_of(measured: bytes, key: str) -> bytes:
-    """The fingerprint is part of it, so that a key that is used twice by mistake cannot lose a scan."""
+    """What marks a resent scan. It includes the fingerprint, so that a key that is reused cannot lose a scan."""
     return hashlib.sha256(measured + key.encode()).digest()[:16]
 
 

@@ -5,7 +5,6 @@ the real events from whatever else the pages hold. The layout is that of 0.9 fil
 """
 
 import contextlib
-import functools
 import itertools
 import mmap
 import struct
@@ -15,7 +14,7 @@ from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
 from ramandb_server.log.events import HASH_BYTES, NO_HASH, StoredEvent, decode_event, follows, key_of
-from ramandb_server.log.tables import AXIS_COPIES, Tables, axis_digest, head_of, piece_key, unpack_record
+from ramandb_server.log.tables import AXIS_COPIES, Tables, axis_digest, header_of, piece_key, unpack_record
 from ramandb_spectra.core.errors import StorageError
 
 Extent = tuple[int, int]  # offset and size in the file
@@ -30,7 +29,7 @@ _LARGEST_EVENT = 2**27  # bytes; a size past this is damage, and is not read
 
 
 def structural_fault(path: Path) -> str | None:
-    """The first damage to LMDB's own pages. Only a later write would meet some of it."""
+    """The first damage to LMDB's own pages. Some of it would show only at a later write."""
     from lmdb.verify import VerifyError, verify
 
     try:
@@ -42,10 +41,15 @@ def structural_fault(path: Path) -> str | None:
 def salvage(source: Path, target: Path) -> int:
     """Put every event that can be found into a new file, with no receipts. Gives the last position seen."""
     with source.open("rb") as file, contextlib.closing(Tables(target)) as tables:
+
+        def put_batch(txn: Any) -> None:
+            for position, value, previous, event in batch:
+                tables.put(txn, position, value, previous, event.spectrum if event else None)
+
         leaves = _Leaves(file)
         found = leaves.events()
         while batch := list(itertools.islice(found, _COMMIT_EVENTS)):
-            tables.write(functools.partial(_put_all, tables, batch), contextlib.nullcontext())
+            tables.write(put_batch, contextlib.nullcontext())
     return leaves.end
 
 
@@ -54,11 +58,6 @@ class _Candidate(NamedTuple):
     value: bytes
     previous: bytes
     event: StoredEvent | None  # None if it does not match its hash
-
-
-def _put_all(tables: Tables, batch: list[_Candidate], txn: Any) -> None:
-    for found in batch:
-        tables.put(txn, found.position, found.value, found.previous, found.event.spectrum if found.event else None)
 
 
 class _Leaves:
@@ -89,15 +88,14 @@ class _Leaves:
 
     def _candidates(self, position: int, hashes_before: list[bytes]) -> Iterator[_Candidate]:
         for first in self._values(piece_key(position, 0)):
-            head = head_of(first)
+            head = header_of(first)
             for record in itertools.islice(self._joined(position, [first], head.size), _TRIES) if head else [first]:
                 with contextlib.suppress(ValueError, StorageError):
                     value = unpack_record(head, record, self._axis) if head else record
                     possible = [head.previous] if head else hashes_before
                     previous = next((each for each in possible if follows(each, position, value)), None)
-                    yield _Candidate(
-                        position, value, previous or possible[0], decode_event(position, value) if previous else None
-                    )
+                    event = decode_event(position, value) if previous else None
+                    yield _Candidate(position, value, previous or possible[0], event)
 
     def _joined(self, position: int, pieces: list[bytes], size: int) -> Iterator[bytes]:
         if sum(map(len, pieces)) >= size:

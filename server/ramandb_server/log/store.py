@@ -1,4 +1,4 @@
-"""The log on disk."""
+"""The event log: appends that are flushed to disk, and reads that are checked against the hash chain."""
 
 import contextlib
 import errno
@@ -13,67 +13,56 @@ from pathlib import Path
 import lmdb
 
 from ramandb_server.log import salvage
-from ramandb_server.log.events import (
-    NO_HASH,
-    StoredEvent,
-    chained_hash,
-    damaged,
-    decode_event,
-    erase_value,
-    follows,
-    key_of,
-    seal_of,
-)
+from ramandb_server.log.events import StoredEvent, damaged, decode_chain, decode_event, erase_value, key_of, seal_of
 from ramandb_server.log.tables import Tables, readers_file
 from ramandb_spectra.core.errors import NotFound, StorageError, Unavailable
 from ramandb_spectra.core.files import LOG_NAME, copy_access, move, remove
 
-FILE_NAME = LOG_NAME
 PAGE_EVENTS = 256
-SKIM_EVENTS = 64  # at a time; so many of the largest kind fit in memory with ease
+SKIM_EVENTS = 64  # read at a time; that many of the largest kind easily fit in memory
 PAGE_BYTES = 2 * 2**20  # a page ends once it holds this much, so that reads are short and replies small
 
 
 class EventLog:
-    """Sealed events by position. One thread appends; any number read.
+    """Events by position. One thread appends; any number read.
 
-    Beside the events, and committed with them, is a table from each streamed scan's receipt to its position. An
-    erasure is committed with the gaps that it makes; the file then has `residue` until a copy takes its place.
+    A table from each streamed scan's receipt to its position is committed with the events. An erasure is committed with
+    the gaps that it makes. Free pages then still hold the erased bytes (`residue`), until a copy replaces the file.
 
     A log that is opened `read_only` must have no writer. It is left untouched. If it has a `structural_fault`, the
     events that can be salvaged are read from a scratch copy.
     """
 
     def __init__(self, folder: Path, *, read_only: bool = False) -> None:
-        self.path = folder / FILE_NAME
+        self.path = folder / LOG_NAME
         self.commits = self.failed_commits = 0
         self.commit_seconds = 0.0
-        self.erased_at = 0  # the last erasure since it was opened
+        self.erased_at = 0  # the position of the last erasure since the log was opened
         self._map = threading.RLock()  # growing the map invalidates open readers
         self._grown = threading.Condition()
         self._closed = False
-        with self._translated("opened"), contextlib.ExitStack() as opened:
+        with self._storage_errors("opened"), contextlib.ExitStack() as opened:
             self.structural_fault = salvage.structural_fault(self.path) if read_only else None
             path, end = self.path, 0
             if self.structural_fault:
-                path = Path(opened.enter_context(tempfile.TemporaryDirectory(prefix="ramandb-")), FILE_NAME)
-                end = max(salvage.salvage(self.path, path), 1)  # so that reading on names what is lost
-            self._tables = Tables(path, "alone" if read_only else "write")
+                path = Path(opened.enter_context(tempfile.TemporaryDirectory(prefix="ramandb-")), LOG_NAME)
+                end = max(salvage.salvage(self.path, path), 1)  # so that a read reports the lost events
+            self._tables = Tables(path, "read without lock" if read_only else "write")
             opened.callback(lambda: self._tables.close())
             with self._tables.env.begin() as txn:
                 self.position = max(self._tables.end(txn), end)
-                self.last_hash = NO_HASH if read_only else self._tables.hash_at(txn, self.position)  # only to append
+                self.last_hash = b"" if read_only else self._tables.hash_at(txn, self.position)  # for appends
                 self.residue = self._tables.has_residue(txn)
             self._opened = opened.pop_all()
 
-    def append(self, events: Sequence[StoredEvent], values: Sequence[bytes]) -> None:
-        """Store the events of the next positions, with their values, all or none. Returns once they are on disk."""
+    def append(self, events: Sequence[StoredEvent], _: object = None) -> None:
+        """Store the events of the next positions, all or none. Returns once they are on disk."""
         started = time.perf_counter()
         erasures = [event.position for event in events if "gaps" in event.body]
         with self._map if erasures else contextlib.nullcontext():  # whoever reads a new gap can then find its erasure
             try:
-                with self._translated("written"):
-                    self._tables.write(lambda txn: self._commit(txn, events, values), self._map)
+                with self._storage_errors("written"):
+                    self._tables.write(lambda txn: self._commit(txn, events), self._map)
             except StorageError:
                 self.failed_commits += 1
                 raise
@@ -86,12 +75,12 @@ class EventLog:
                 self.position, self.last_hash = events[-1].position, events[-1].hash
                 self._grown.notify_all()
 
-    def _commit(self, txn: lmdb.Transaction, events: Sequence[StoredEvent], values: Sequence[bytes]) -> None:
+    def _commit(self, txn: lmdb.Transaction, events: Sequence[StoredEvent]) -> None:
         tables, previous = self._tables, self.last_hash
         if (end := tables.end(txn)) != self.position:
             raise StorageError(f"{self.path} already has event {end}; stop whatever else writes to it")
-        for event, value in zip(events, values, strict=True):
-            tables.put(txn, event.position, value, previous, event.spectrum)
+        for event in events:
+            tables.put(txn, event.position, event.value, previous, event.spectrum)
             previous = event.hash
             if event.receipt:
                 txn.put(event.receipt, key_of(event.position), db=tables.receipts)
@@ -99,9 +88,9 @@ class EventLog:
                 self._make_gaps(txn, event)
 
     def _make_gaps(self, txn: lmdb.Transaction, erasure: StoredEvent) -> None:
-        """In a copy of a log they are there already, perhaps widened by a later erasure."""
+        """In a copy of a log the gaps exist already, and a later erasure may have taken more from them."""
         for gap in erasure.body["gaps"]:
-            value, previous = self._sound(txn, position := gap["position"])
+            value, previous = self._tables.get_checked(txn, position := gap["position"])
             if seal_of(value) == gap["seal"]:
                 continue
             left = erase_value(erasure.type, position, value, previous, gap["items"], gap.get("parts", ()))
@@ -112,11 +101,11 @@ class EventLog:
             elif not seal_of(value):
                 raise damaged(erasure.position, f"does not fit event {position}, which it erases")
 
-    def take_over(self, copy: "EventLog") -> None:
-        """Put the file of an equal log in the place of this one's, and close that log. Nothing may append meanwhile."""
+    def replace_file(self, copy: "EventLog") -> None:
+        """Close an equal log, and move its file over this one's. Nothing may append meanwhile."""
         assert (copy.position, copy.last_hash) == (self.position, self.last_hash)
         copy.close()
-        with self._map, self._translated("written"):
+        with self._map, self._storage_errors("written"):
             self._require_open()
             self._tables.close()
             try:
@@ -161,38 +150,19 @@ class EventLog:
             yield from page
 
     def events(self, after: int = 0, until: int | None = None) -> Iterator[StoredEvent]:
-        """The events after one position, up to another or to today's end, each checked against the chain."""
+        """The events after one position, up to another or to the present end, each checked against the chain."""
         end = self.position if until is None else min(until, self.position)
-        previous = self.hash_at(min(after, end))
-        for position, value in enumerate(self.values(end, after=after), after + 1):
-            event = decode_event(position, value, previous)
-            previous = event.hash
-            yield event
+        return decode_chain(self.values(end, after=after), after, self.hash_at(min(after, end)))
 
     def event(self, position: int) -> StoredEvent:
-        return decode_event(position, self.sound_value(position)[0])
+        return decode_event(position, self.checked_value(position)[0])
 
-    def sound_value(self, position: int) -> tuple[bytes, bytes]:
+    def checked_value(self, position: int) -> tuple[bytes, bytes]:
         """An event's value, checked, and the hash that it follows. Damage to the event before does not stop this."""
         if not 1 <= position <= self.position:
             raise NotFound(f"there is no event {position}; the log runs from 1 to {self.position}")
         with self._reading() as txn:
-            return self._sound(txn, position)
-
-    def _sound(self, txn: lmdb.Transaction, position: int) -> tuple[bytes, bytes]:
-        tables = self._tables
-        value, previous = tables.get(txn, position)
-        if previous and follows(previous, position, value):
-            return value, previous
-        with contextlib.suppress(StorageError):
-            if follows(previous := tables.hash_at(txn, position - 1), position, value):
-                return value, previous
-            if position > 1:  # the event before may be damaged in its hash alone
-                before, earlier = tables.get(txn, position - 1)
-                previous = chained_hash(earlier or tables.hash_at(txn, position - 2), position - 1, before)
-                if follows(previous, position, value):
-                    return value, previous
-        raise damaged(position, "does not match its hash")
+            return self._tables.get_checked(txn, position)
 
     def hash_at(self, position: int) -> bytes:
         with self._reading() as txn:
@@ -220,13 +190,13 @@ class EventLog:
 
     @contextlib.contextmanager
     def _reading(self) -> Iterator[lmdb.Transaction]:
-        with self._map, self._translated("read"):
+        with self._map, self._storage_errors("read"):
             self._require_open()
             with self._tables.env.begin() as txn:
                 yield txn
 
     @contextlib.contextmanager
-    def _translated(self, action: str) -> Iterator[None]:
+    def _storage_errors(self, action: str) -> Iterator[None]:
         try:
             yield
         except (lmdb.Error, OSError) as error:

@@ -1,9 +1,8 @@
-"""The log's LMDB file: its tables, and how an event lies in them.
+"""The log's LMDB file: its tables, and how an event is stored in them.
 
-Pack an event that holds a spectrum into a small record, from which the very same bytes come back.
-
-The axis and the intensities are cut out of the event's bytes. The axis is named by its digest, whole counts are coded
-as differences, and the rest is deflated. docs/reference/storage.md gives the layout, which is part of the format.
+An event with a spectrum is packed into a smaller record, from which exactly the same bytes come back. The axis is cut
+out and stored once under its digest, whole counts are delta coded, and the rest is deflated. The record is then split
+into pieces that fill LMDB's pages. docs/reference/storage.md gives the layout, which is part of the format.
 """
 
 import contextlib
@@ -24,7 +23,7 @@ import msgpack
 import numpy as np
 
 from ramandb_server.log.bodies import StoredArray, StoredSpectrum
-from ramandb_server.log.events import HASH_BYTES, NO_HASH, damaged, key_of
+from ramandb_server.log.events import HASH_BYTES, NO_HASH, chained_hash, damaged, follows, key_of
 from ramandb_spectra.core.errors import StorageError
 from ramandb_spectra.core.files import flush_commit, move, replacing, scratch_folder
 
@@ -33,14 +32,38 @@ FILE_MODE = 0o660
 READERS_BYTES = 8_192  # LMDB's table of readers, at its default size
 LMDB_ENGINE = 0  # the 0.9 file format, which every LMDB tool reads; py-lmdb can also write another
 FIRST_MAP_BYTES = 16 * 2**20  # Windows allocates the whole map, so start small
-MAX_GROWTH_BYTES = 2**30  # the map doubles until it grows by this much a time
+MAX_GROWTH_BYTES = 2**30  # the map doubles, but grows by at most this much at a time
 PIECE_BYTES = 488  # eight such values fill a page; a value of over half a page would get whole pages to itself
 PAGE_HEAD_BYTES = 16
-AXIS_COPIES = b"\0", b"\1"  # an axis that events share is kept twice, so that one fault cannot take them all
+AXIS_COPIES = b"\0", b"\1"  # an axis that events share is kept twice, so that one fault cannot ruin them all
 CACHED_AXES = 16
 _VALUE = operator.itemgetter(1)
 
-Access = Literal["create", "write", "beside a writer", "alone"]
+# Records
+DIGEST_BYTES = 16
+NO_AXIS = bytes(DIGEST_BYTES)
+DEFLATE_BELOW = 4_096  # bytes; a longer rest is mostly a reference's row, which packs badly and would slow a replay
+_HEADER = struct.Struct(f"<BBI{HASH_BYTES}s{HASH_BYTES}s{DIGEST_BYTES}sIII")
+_PLAIN, _DEFLATED = 1, 2  # a record's first byte; that of an unpacked event, a msgpack map, is 0x80 or more
+_COUNT_TYPES = {1: ("<u2", "<u2"), 2: ("<f4", "<i4"), 3: ("<f8", "<i4")}  # as in the event, and as coded; 0 is uncoded
+_BIAS = 128  # added to each difference, so that a small one of either sign fits the lowest byte
+_WINDOW_BITS, _MEMORY_LEVEL = -13, 5  # raw deflate, with tables small enough to set up quickly
+# The msgpack before an array's bytes, which no text can imitate. The group is their length.
+_ARRAY_START = re.compile(rb"\xa1[xy]\x82\xa5dtype\xa3...\xa4data(\xc4.|\xc5..|\xc6....)\Z", re.DOTALL)
+_EMPTY = msgpack.packb(b"")
+# What most scans' events have in common. Never change it: stored records refer to it.
+_DICTIONARY = b"".join(
+    msgpack.packb(word)
+    for word in """
+    seal rejected unknown ambiguous fraction type scan_observed version time actor body spectrum x dtype <f4 <f8 data y
+    dtype <u2 data name unit cm-1 laser_nm instrument metadata calibration code span identification verdict matched
+    reason hits name score reference_id substance_id provisional probability lead compared low high quality
+    signal_to_noise saturated spikes problem agreeing_bands unexplained_bands components library_position calibration
+    candidates group reference reference_id name shift warnings key receipt hash
+    """.split()  # noqa: SIM905
+)
+
+Access = Literal["create", "write", "read", "read without lock"]
 
 
 def readers_file(path: Path) -> Path:
@@ -104,7 +127,7 @@ class Tables:
                     self.env.set_mapsize(size + min(size, MAX_GROWTH_BYTES))
 
     def _upgrade(self, no_readers: AbstractContextManager[object]) -> None:
-        """The one step that counts is a commit, so a kill leaves one format or the other."""
+        """The format's number changes in one commit, so a kill leaves one format or the other."""
         if self.format < FORMAT:
             with no_readers:
                 self._axes = self.env.open_db(b"axes")
@@ -127,12 +150,12 @@ class Tables:
         if not position:
             return NO_HASH
         first = self._piece(txn, position, 0)
-        return head.hash if (head := head_of(first)) else first[-HASH_BYTES:]
+        return head.hash if (head := header_of(first)) else first[-HASH_BYTES:]
 
     def get(self, txn: lmdb.Transaction, position: int) -> tuple[bytes, bytes | None]:
-        """An event's value, unchecked, and the hash that it follows if its record tells."""
+        """An event's value, unchecked, and the hash that it follows if it is packed in a record."""
         first = self._piece(txn, position, 0)
-        if not (head := head_of(first)):
+        if not (head := header_of(first)):
             return first, None
         pieces, size = [first], len(first)
         try:
@@ -142,6 +165,21 @@ class Tables:
             return unpack_record(head, b"".join(pieces), lambda digest: self._axis(txn, digest)), head.previous
         except (ValueError, lmdb.Error) as error:
             raise damaged(position, f"cannot be unpacked ({error})") from error
+
+    def get_checked(self, txn: lmdb.Transaction, position: int) -> tuple[bytes, bytes]:
+        """An event's value, checked against its hash, and the hash that it follows."""
+        value, previous = self.get(txn, position)
+        if previous and follows(previous, position, value):
+            return value, previous
+        with contextlib.suppress(StorageError):
+            if follows(previous := self.hash_at(txn, position - 1), position, value):
+                return value, previous
+            if position > 1:  # the event before may be damaged in its hash alone
+                before, earlier = self.get(txn, position - 1)
+                previous = chained_hash(earlier or self.hash_at(txn, position - 2), position - 1, before)
+                if follows(previous, position, value):
+                    return value, previous
+        raise damaged(position, "does not match its hash")
 
     def skim(self, txn: lmdb.Transaction, after: int, until: int, *, points: bool) -> Iterator[bytes]:
         """The values after one position up to another, unchecked, in one pass of a cursor while all is in order.
@@ -157,7 +195,7 @@ class Tables:
             pieces: Iterator[Any] = iter(cursor) if cursor.set_key(key_of(after + 1)) else iter(())
             while after < until:
                 key, record = next(pieces, (b"", b""))
-                if head := head_of(record):
+                if head := header_of(record):
                     rest = itertools.islice(pieces, max(-((len(record) - head.size) // PIECE_BYTES), 0))
                     record = b"".join([record, *map(_VALUE, rest)])
                 if key != key_of(after + 1) or (head and head.size != len(record)):
@@ -199,7 +237,7 @@ class Tables:
         return bytes(stored)
 
     def _keep_axis(self, txn: lmdb.Transaction, axis: bytes) -> bytes:
-        """Each use writes the first copy that is missing or damaged."""
+        """Give the axis's digest, and write the first of its copies that is missing or damaged."""
         digest = axis_digest(axis)
         for copy in AXIS_COPIES:
             if txn.get(digest + copy, db=self._axes) != axis:
@@ -208,17 +246,14 @@ class Tables:
         return digest
 
     def _axis(self, txn: lmdb.Transaction, digest: bytes) -> bytes:
-        if (axis := self._cached_axes.get(digest)) is None:
-            if len(self._cached_axes) >= CACHED_AXES:
-                self._cached_axes.clear()
-            axis = self._cached_axes[digest] = self._read_axis(txn, digest)
-        return axis
-
-    def _read_axis(self, txn: lmdb.Transaction, digest: bytes) -> bytes:
+        if (axis := self._cached_axes.get(digest)) is not None:
+            return axis
+        if len(self._cached_axes) >= CACHED_AXES:
+            self._cached_axes.clear()
         for copy in AXIS_COPIES:
             with contextlib.suppress(lmdb.Error):
                 if axis_digest(axis := bytes(txn.get(digest + copy, db=self._axes) or b"")) == digest:
-                    return axis
+                    return self._cached_axes.setdefault(digest, axis)
         raise ValueError("its axis is damaged")
 
 
@@ -238,34 +273,9 @@ def _prepare(path: Path) -> None:
 
 
 def _environment(path: Path, access: Access) -> lmdb.Environment:
-    return lmdb.open(
-        str(path), subdir=False, map_size=FIRST_MAP_BYTES, max_dbs=8, mode=FILE_MODE, max_spare_txns=0,
-        readonly=access not in ("create", "write"), lock=access not in ("create", "alone"), lib_version=LMDB_ENGINE,
-    )  # fmt: skip
-
-
-DIGEST_BYTES = 16
-NO_AXIS = bytes(DIGEST_BYTES)
-DEFLATE_BELOW = 4_096  # bytes; a longer rest is mostly a reference's row, which packs badly and would slow a replay
-_HEAD = struct.Struct(f"<BBI{HASH_BYTES}s{HASH_BYTES}s{DIGEST_BYTES}sIII")
-_PLAIN, _DEFLATED = 1, 2  # a msgpack map, as an event that is stored whole begins, is 0x80 or more
-_COUNT_TYPES = {1: ("<u2", "<u2"), 2: ("<f4", "<i4"), 3: ("<f8", "<i4")}  # as in the event, and as coded; 0 is uncoded
-_BIAS = 128  # added to each difference, so that a small one of either sign fits the lowest byte
-_WINDOW_BITS, _MEMORY_LEVEL = -13, 5  # raw deflate, with tables small enough to set up quickly
-# The msgpack before an array's bytes, which no text can imitate. The group is their length.
-_ARRAY_START = re.compile(rb"\xa1[xy]\x82\xa5dtype\xa3...\xa4data(\xc4.|\xc5..|\xc6....)\Z", re.DOTALL)
-_EMPTY = msgpack.packb(b"")
-# What most scans' events have in common. Never change it: stored records refer to it.
-_DICTIONARY = b"".join(
-    msgpack.packb(word)
-    for word in """
-    seal rejected unknown ambiguous fraction type scan_observed version time actor body spectrum x dtype <f4 <f8 data y
-    dtype <u2 data name unit cm-1 laser_nm instrument metadata calibration code span identification verdict matched
-    reason hits name score reference_id substance_id provisional probability lead compared low high quality
-    signal_to_noise saturated spikes problem agreeing_bands unexplained_bands components library_position calibration
-    candidates group reference reference_id name shift warnings key receipt hash
-    """.split()  # noqa: SIM905
-)
+    options: dict[str, Any] = {"readonly": access.startswith("read"), "lock": access in ("write", "read")}
+    options |= {"map_size": FIRST_MAP_BYTES, "max_dbs": 8, "max_spare_txns": 0}
+    return lmdb.open(str(path), subdir=False, mode=FILE_MODE, lib_version=LMDB_ENGINE, **options)
 
 
 class RecordHeader(NamedTuple):
@@ -282,11 +292,11 @@ class RecordHeader(NamedTuple):
     y_size: int
 
 
-def head_of(stored: bytes) -> RecordHeader | None:
-    """None for an event that is stored whole."""
-    if len(stored) < _HEAD.size or stored[0] not in (_PLAIN, _DEFLATED):
+def header_of(stored: bytes) -> RecordHeader | None:
+    """None for an event that is not packed."""
+    if len(stored) < _HEADER.size or stored[0] not in (_PLAIN, _DEFLATED):
         return None
-    return RecordHeader(*_HEAD.unpack_from(stored))
+    return RecordHeader(*_HEADER.unpack_from(stored))
 
 
 def axis_digest(axis: bytes) -> bytes:
@@ -306,12 +316,14 @@ def pack_record(value: bytes, previous: bytes, spectrum: StoredSpectrum, keep_ax
     if form == _DEFLATED:
         packer = zlib.compressobj(wbits=_WINDOW_BITS, memLevel=_MEMORY_LEVEL, zdict=_DICTIONARY)
         rest = packer.compress(rest) + packer.flush()
-    size = _HEAD.size + len(y) + len(rest)
-    return b"".join((_HEAD.pack(form, coding, size, value[-HASH_BYTES:], previous, axis, x_at, y_at, len(y)), y, rest))
+    size = _HEADER.size + len(y) + len(rest)
+    return b"".join(
+        (_HEADER.pack(form, coding, size, value[-HASH_BYTES:], previous, axis, x_at, y_at, len(y)), y, rest)
+    )
 
 
 def _find(part: bytes, whole: bytes, start: int) -> int:
-    """As `whole.index(part, start)`, which would first study all of a long part."""
+    """As `whole.index(part, start)`, but without its slow preprocessing of a long part."""
     at = whole.index(part[:16], start)
     return at if whole.startswith(part, at) else whole.index(part, at)
 
@@ -319,11 +331,11 @@ def _find(part: bytes, whole: bytes, start: int) -> int:
 def unpack_record(
     head: RecordHeader, record: bytes, axis_of: Callable[[bytes], bytes], *, points: bool = True
 ) -> bytes:
-    """Raises ValueError if it is damaged past reading. Lesser damage shows against the event's hash.
+    """Raises ValueError if the record is too damaged to read. Lesser damage shows when the hash is checked.
 
     Without `points`, the spectrum's two arrays may be left empty, which is quicker.
     """
-    stored = memoryview(record)[_HEAD.size :]
+    stored = memoryview(record)[_HEADER.size :]
     y: bytes | memoryview = stored[: head.y_size]
     rest: bytes | memoryview = stored[head.y_size :]
     try:
@@ -340,7 +352,7 @@ def unpack_record(
 
 
 def _without_points(head: RecordHeader, rest: bytes) -> bytes | None:
-    """None if the arrays were cut out elsewhere than at their own places, as a very short one can be."""
+    """None if an array was cut out at a chance match elsewhere in the event, as a very short one can be."""
     x, y = (_ARRAY_START.search(rest, max(at - 32, 0), at) for at in (head.x_at, head.y_at))
     if not (x and y and head.x_at < head.y_at):
         return None
@@ -348,14 +360,14 @@ def _without_points(head: RecordHeader, rest: bytes) -> bytes | None:
 
 
 def _code_counts(array: StoredArray) -> tuple[int, bytes]:
-    """Differences of neighbours, which wrap around, deflated a byte plane at a time. Fractions stay as they are."""
+    """Delta code whole counts, with wrap-around, and deflate each byte plane. Other values stay as they are."""
     data = array["data"]
     coding = next((number for number, (held, _) in _COUNT_TYPES.items() if held == array["dtype"]), 0)
     if not coding or not data:
         return 0, data
     held, coded = _COUNT_TYPES[coding]
     values = np.frombuffer(data, held)
-    if not float(values[len(values) // 2]).is_integer():  # one value can rule it out, at no cost
+    if not float(values[len(values) // 2]).is_integer():  # a quick test on one value
         return 0, data
     with np.errstate(invalid="ignore"):
         counts = values.astype(coded)

@@ -1,26 +1,17 @@
-"""Which models of amounts there are. What was fitted stays in the log, and is read when it is first wanted."""
-
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+"""Which models of amounts there are. The fitted numbers stay in the log, and are read when first needed."""
 
 from ramandb_server.log.bodies import AmountsCalibrated, Kind, ModelRevoked
 from ramandb_server.log.events import StoredEvent
+from ramandb_server.projections.columns import Projection
 from ramandb_spectra.core.errors import NotFound
 from ramandb_spectra.core.names import name_key
 
 
-@dataclass(frozen=True)
-class AmountModels:
+class AmountModels(Projection):
     """By id, which is the position of its event: each model's name, and whether it is revoked. It never changes."""
 
-    held: Mapping[int, tuple[str, bool]] = field(default_factory=dict)
-
-    @staticmethod
-    def from_saved(saved: Iterable[tuple[int, str, bool]]) -> "AmountModels":
-        return AmountModels({id_: (name, revoked) for id_, name, revoked in saved})
-
-    def save(self) -> list[tuple[int, str, bool]]:
-        return [(id_, *held) for id_, held in self.held.items()]
+    def __init__(self, held: dict[int, tuple[str, bool]]) -> None:
+        self.held = held
 
     def after(self, event: StoredEvent) -> "AmountModels":
         if calibrated := event.body_if(AmountsCalibrated):

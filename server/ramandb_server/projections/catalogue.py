@@ -1,49 +1,26 @@
 """Which references there are, which substances they belong to, and what those are called.
 
-Everything is a column, so that a million references load in a moment. Ids count from 1. Substance columns have an
+Most of it is in columns, so that a million references load in a moment. Ids count from 1. Substance columns have an
 unused entry 0 and are indexed by id; reference columns are indexed by row.
 """
 
+import copy
 import functools
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import xxhash
 
-from ramandb_server.log.bodies import (
-    AliasChanged,
-    Erasure,
-    EventLost,
-    Kind,
-    MetadataChanged,
-    ObservationLabelled,
-    ReferenceMoved,
-    RetirementChanged,
-    ScanObserved,
-    SettingsChanged,
-    StoredReference,
-    StoredSpectrum,
-    SubstanceDropped,
-    SubstanceGrouped,
-    SubstanceRenamed,
-    SubstancesMerged,
-    SubstancesParted,
-)
+from ramandb_server.log import bodies
+from ramandb_server.log.bodies import Kind, StoredReference, StoredSpectrum
 from ramandb_server.log.events import StoredEvent
-from ramandb_server.projections.columns import Column, id_of, row_of
+from ramandb_server.projections.columns import Column, Projection, id_of, row_of
 from ramandb_server.projections.journal import Journal
 from ramandb_spectra.core.names import name_key
 
-_COLUMNS = {
-    "position": "<i8", "substance": "<i8", "active": "?", "erased": "?",  # by reference
-    "described": "<i8", "first_tag": "<i8",  # by reference: the event with its metadata, and where its tags now start
-    "provisional": "?", "times_seen": "<i8", "merged_into": "<i8",  # by substance
-    "tag": "<u8", "tag_row": "<i8",  # a pair for each metadata entry of each reference
-    "story_position": "<i8", "story_substance": "<i8",  # a pair for each substance that a correction touched
-}  # fmt: skip
-_EDITED = ("names", "by_name", "by_fingerprint")
+Naming = tuple[list[str], dict[int, tuple[str, ...]], dict[int, str]]  # names, aliases and groups, by substance id
 
 
 @functools.lru_cache(maxsize=4096)  # most entries, such as the laser, repeat
@@ -52,91 +29,65 @@ def tag_of(key: str, value: str) -> int:
     return xxhash.xxh3_64_intdigest(f"{name_key(key)}\n{name_key(value)}".encode())
 
 
-def _tags(spectrum: StoredSpectrum) -> Iterator[int]:
-    for key, value in sorted(spectrum["metadata"].items()):  # a message keeps no order, and the digest needs one
-        yield tag_of(key, value)
-    if spectrum["instrument"]:
-        yield tag_of("instrument", spectrum["instrument"])
-    if spectrum["laser_nm"]:
-        yield tag_of("laser_nm", f"{spectrum['laser_nm']:g}")
+class Catalogue(Projection):
+    """Only the writer changes it. Readers take `naming` and views of the columns, which it never edits."""
 
+    UNSAVED = "group_sizes", "_naming", "_regrouped", "_realiased"
 
-class Naming(NamedTuple):
-    """By substance id. `names` may grow."""
-
-    names: list[str]
-    aliases: dict[int, tuple[str, ...]]
-    groups: dict[int, str]
-
-
-class Catalogue:
-    """Only the writer changes it. Readers take `naming`, which it never edits.
-
-    `aliases` has each substance's by their keys, and `group_sizes` each group's spellings by its key. `before` has, by
-    position, what a change overwrote and its event does not tell; undoing it needs that. `withdrawn` are the aliases,
-    and with an empty key the groups, that somebody took from a substance.
-    """
-
-    position: Column
-    substance: Column
-    active: Column
-    erased: Column
-    described: Column
-    first_tag: Column
-    provisional: Column
-    times_seen: Column
-    merged_into: Column
-    tag: Column
-    tag_row: Column
-    story_position: Column
-    story_substance: Column
-
-    def __init__(self, saved: Mapping[str, Any] | None = None) -> None:
-        for name, dtype in _COLUMNS.items():
-            setattr(self, name, Column(dtype, saved[name] if saved else b""))
-        self.names: list[str] = saved["names"] if saved else []
-        self.aliases: dict[int, dict[str, str]] = {id_: dict(of) for id_, of in saved["aliases"]} if saved else {}
-        self.by_name: dict[str, int] = saved["by_name"] if saved else {}
-        self.by_fingerprint: dict[bytes, int] = saved["by_fingerprint"] if saved else {}
-        self._earlier_twins: dict[int, int] = dict(saved["_earlier_twins"]) if saved else {}
-        self.retired: int = saved["retired"] if saved else 0
-        self.groups: dict[int, str] = dict(saved["groups"]) if saved else {}
-        self.group_sizes: dict[str, Counter[str]] = {}
-        for group, size in Counter(self.groups.values()).items():
-            self.group_sizes.setdefault(name_key(group), Counter())[group] = size
-        self.withdrawn: set[tuple[int, str]] = {(id_, key) for id_, key in saved["withdrawn"]} if saved else set()
-        self._naming = Naming([], {}, {})
-        self._regrouped, self._realiased = True, set(self.aliases)  # since `naming` was taken
-        self.before: dict[int, dict[str, Any]] = dict(saved["before"]) if saved else {}
-        self._chosen: dict[str, Any] = saved["chosen"] if saved else {}
-        self.journal = Journal(saved["journal"] if saved else None)
-        if not saved:
-            self._new_substance("", provisional=False)
+    def __init__(self) -> None:
+        # By reference
+        self.position, self.substance = Column("<i8"), Column("<i8")
+        self.active, self.erased = Column("?"), Column("?")
+        self.described = Column("<i8")  # the position of the event with its present metadata
+        self.first_tag = Column("<i8")  # where its present tags start
+        self.retired = 0  # how many are not active
+        self.by_fingerprint: dict[bytes, int] = {}  # the id of the latest with that data
+        self._earlier_duplicates: dict[int, int] = {}  # by id, the one before it with the same data
+        self.tag, self.tag_row = Column("<u8"), Column("<i8")  # a pair for each metadata entry of each
+        # By substance
+        self.provisional, self.times_seen, self.merged_into = Column("?"), Column("<i8"), Column("<i8")
+        self.names: list[str] = []
+        self.aliases: dict[int, dict[str, str]] = {}  # and then by their keys
+        self.by_name: dict[str, int] = {}  # by the key of each name and alias
+        self.groups: dict[int, str] = {}
+        self.group_sizes: dict[str, Counter[str]] = {}  # by a group's key, how many use each spelling
+        self.withdrawn: set[tuple[int, str]] = set()  # the keys of aliases that somebody removed; "" for the group
+        # History
+        self.journal = Journal()
+        self.before: dict[int, dict[str, Any]] = {}  # by position, what a change overwrote, where undo needs that
+        self.history_position, self.history_substance = Column("<i8"), Column("<i8")  # a pair for each correction
+        self._naming: Naming = [], {}, {}
+        self._regrouped, self._realiased = True, set[int]()  # since `naming` was last called
+        self._new_substance("", provisional=False)
 
     def save(self) -> dict[str, Any]:
-        return {
-            **{name: getattr(self, name).live().tobytes() for name in _COLUMNS},
-            **{name: getattr(self, name) for name in (*_EDITED, "retired")},
-            **{name: list(getattr(self, name).items()) for name in ("aliases", "groups", "before", "_earlier_twins")},
-            "withdrawn": sorted(self.withdrawn),
-            "chosen": self._chosen,
-            "journal": self.journal.save(),
-        }
+        return super().save() | {"withdrawn": sorted(self.withdrawn)}
+
+    def load(self, saved: Mapping[str, Any]) -> None:
+        super().load(saved)
+        self.withdrawn = {(substance, key) for substance, key in saved["withdrawn"]}
+        self._realiased = set(self.aliases)
+        for group, size in Counter(self.groups.values()).items():
+            self.group_sizes.setdefault(name_key(group), Counter())[group] = size
 
     def copy(self) -> "Catalogue":
-        """One to try changes on."""
-        return Catalogue(self.save() | {name: getattr(self, name).copy() for name in _EDITED})
+        """An independent copy, to try changes on."""
+        saved = {name: copy.copy(part) for name, part in self.save().items()}
+        copied = Catalogue()
+        copied.load(saved | {"aliases": {substance: dict(aliases) for substance, aliases in self.aliases.items()}})
+        return copied
 
     def naming(self) -> Naming:
-        """The names as they are now, for ever. What changed is copied here, once for any number of events."""
+        """A snapshot, though its list of names may grow. What changed is copied here, once for any number of events."""
         _, aliases, groups = self._naming
         if self._realiased:
-            aliases = aliases | {
-                id_: tuple(self.aliases[id_].values()) for id_ in self._realiased & self.aliases.keys()
-            }
-            for id_ in self._realiased - self.aliases.keys():
-                aliases.pop(id_, None)
-        self._naming = Naming(self.names, aliases, self.groups.copy() if self._regrouped else groups)
+            aliases = aliases.copy()
+            for substance in self._realiased:
+                if substance in self.aliases:
+                    aliases[substance] = tuple(self.aliases[substance].values())
+                else:
+                    aliases.pop(substance, None)
+        self._naming = self.names, aliases, self.groups.copy() if self._regrouped else groups
         self._regrouped, self._realiased = False, set()
         return self._naming
 
@@ -146,59 +97,58 @@ class Catalogue:
             self._add(event.position, reference, spectrum)
         if event.type == Kind.REFERENCE_ADDED:
             return
-        if scan := event.body_if(ScanObserved):
+        if scan := event.body_if(bodies.ScanObserved):
             if scan["reference_id"]:
                 self.times_seen[self.substance[row_of(scan["reference_id"])]] += 1
         elif "substance" in event.body and not reference:
             self.correct(event)
-            self._touch(event, event.body["substance"])
-        elif erasure := event.body_if(Erasure):
+            self._note_history(event, event.body["substance"])
+        elif erasure := event.body_if(bodies.Erasure):
             for reference_id in erasure["reference_ids"]:
                 self._erase(row_of(reference_id))
-        elif settings := event.body_if(SettingsChanged):
-            self.before[event.position], self._chosen = self._chosen, self._chosen | settings["changes"]
 
     def correct(self, event: StoredEvent) -> None:
         """Apply a change to a substance or a reference that is there already."""
         substance = event.body["substance"]
-        if moved := event.body_if(ObservationLabelled) or event.body_if(ReferenceMoved):
+        if moved := event.body_if(bodies.ObservationLabelled) or event.body_if(bodies.ReferenceMoved):
             row = row_of(moved["reference_id"])
             self.before[event.position] = {"substance": self.substance[row], "active": self.active[row]}
-            self._touch(event, self.substance[row])
+            self._note_history(event, self.substance[row])
             self._ensure(substance, moved["name"], provisional=False)
             self._place(row, substance)
             self._set_active(row, self.active[row] or event.type == Kind.OBSERVATION_LABELLED)
-        elif lost := event.body_if(EventLost):
+        elif lost := event.body_if(bodies.EventLost):
             self._ensure(substance, lost["name"], provisional=False)
-        elif renamed := event.body_if(SubstanceRenamed):
-            same = self.aliases.get(substance, {}).get(name_key(renamed["name"]))  # which gives way to the name
+        elif renamed := event.body_if(bodies.SubstanceRenamed):
+            same = self.aliases.get(substance, {}).get(name_key(renamed["name"]))  # an alias that the new name replaces
             self.before[event.position] = {"provisional": self.provisional[substance], "alias": same}
             self._rename(substance, renamed["name"])
             self.provisional[substance] = renamed.get("provisional", False)
-        elif aliased := event.body_if(AliasChanged):
+        elif aliased := event.body_if(bodies.AliasChanged):
             self._remove_aliases(substance, [aliased["alias"]])
-            self._add_aliases(substance, [aliased["alias"]] * (event.type == Kind.ALIAS_ADDED))
+            if event.type == Kind.ALIAS_ADDED:
+                self._add_aliases(substance, [aliased["alias"]])
             self._note_withdrawal(event, name_key(aliased["alias"]), event.type == Kind.ALIAS_REMOVED)
-        elif merged := event.body_if(SubstancesMerged):
+        elif merged := event.body_if(bodies.SubstancesMerged):
             self.before[event.position] = {
                 "reference_ids": id_of(np.flatnonzero(self.substance.live() == substance)).tolist(),
                 "aliases": list(self.aliases.get(substance, {}).values()),
                 "family": np.flatnonzero(self.merged_into.live() == substance).tolist(),
             }
             self._merge(substance, merged["into"])
-        elif parted := event.body_if(SubstancesParted):
+        elif parted := event.body_if(bodies.SubstancesParted):
             self._part(parted)
-            self._touch(event, parted["out_of"])
-        elif grouped := event.body_if(SubstanceGrouped):
+            self._note_history(event, parted["out_of"])
+        elif grouped := event.body_if(bodies.SubstanceGrouped):
             self._group(substance, grouped["group"])
             self._note_withdrawal(event, "", not grouped["group"])
-        elif dropped := event.body_if(SubstanceDropped):
+        elif dropped := event.body_if(bodies.SubstanceDropped):
             del self.by_name[name_key(dropped["name"])]
-        elif edited := event.body_if(MetadataChanged):
+        elif edited := event.body_if(bodies.MetadataChanged):
             row = row_of(edited["reference_id"])
             self.described[row], self.first_tag[row] = event.position, len(self.tag)
             self._tag(row, edited["description"])
-        elif retired := event.body_if(RetirementChanged):
+        elif retired := event.body_if(bodies.RetirementChanged):
             row, restored = row_of(retired["reference_id"]), event.type == Kind.REFERENCE_RESTORED
             self._set_active(row, restored)
             if restored:
@@ -215,8 +165,8 @@ class Catalogue:
         self.erased.append(False)
         self.described.append(position)
         self.first_tag.append(len(self.tag))
-        if twin := self.by_fingerprint.get(reference["fingerprint"]):
-            self._earlier_twins[reference["id"]] = twin
+        if duplicate := self.by_fingerprint.get(reference["fingerprint"]):
+            self._earlier_duplicates[reference["id"]] = duplicate
         self.by_fingerprint[reference["fingerprint"]] = reference["id"]
         self._tag(row, spectrum)
         if "y" not in spectrum:
@@ -227,8 +177,13 @@ class Catalogue:
         self.erased[row] = True
 
     def _tag(self, row: int, spectrum: StoredSpectrum) -> None:
-        for tag in _tags(spectrum):
-            self.tag.append(tag)
+        entries = sorted(spectrum["metadata"].items())  # a message keeps no order, and the digest needs one
+        if spectrum["instrument"]:
+            entries.append(("instrument", spectrum["instrument"]))
+        if spectrum["laser_nm"]:
+            entries.append(("laser_nm", f"{spectrum['laser_nm']:g}"))
+        for key, value in entries:
+            self.tag.append(tag_of(key, value))
             self.tag_row.append(row)
 
     def _place(self, row: int, substance: int) -> None:
@@ -250,7 +205,7 @@ class Catalogue:
         self._remove_aliases(substance, [name])
         del self.by_name[name_key(self.names[substance])]
         self.by_name[name_key(name)] = substance
-        if self.names is self._naming.names:
+        if self.names is self._naming[0]:  # readers have this list
             self.names = self.names.copy()
         self.names[substance] = name
 
@@ -265,7 +220,7 @@ class Catalogue:
         self.merged_into[source] = target
         self.times_seen[target] += self.times_seen[source]
 
-    def _part(self, parted: SubstancesParted) -> None:
+    def _part(self, parted: bodies.SubstancesParted) -> None:
         source, holder = parted["substance"], parted["out_of"]
         self._remove_aliases(holder, [parted["name"], *parted["aliases"]])
         self._add_aliases(source, parted["aliases"])
@@ -298,7 +253,7 @@ class Catalogue:
         self._regrouped = True
 
     def _note_withdrawal(self, event: StoredEvent, key: str, taken: bool) -> None:
-        """Undoing is no word against a name."""
+        """A later `add` does not bring back what somebody removed. An undo does not count as such a removal."""
         note = self.withdrawn.add if taken and "undoes" not in event.body else self.withdrawn.discard
         note((event.body["substance"], key))
 
@@ -307,9 +262,9 @@ class Catalogue:
             self.retired += self.active[row] - active
             self.active[row] = active
 
-    def _touch(self, event: StoredEvent, substance: int) -> None:
-        self.story_position.append(event.position)
-        self.story_substance.append(substance)
+    def _note_history(self, event: StoredEvent, substance: int) -> None:
+        self.history_position.append(event.position)
+        self.history_substance.append(substance)
 
     def retired_with(self, fingerprint: bytes) -> Iterator[int]:
         """The references with this data that somebody retired, the latest first. An undone addition is not one."""
@@ -317,11 +272,11 @@ class Catalogue:
         while id_:
             if not self.active[row_of(id_)] and not self.journal.was_undone(self.position[row_of(id_)]):
                 yield id_
-            id_ = self._earlier_twins.get(id_)
+            id_ = self._earlier_duplicates.get(id_)
 
     def story(self, substance: int) -> list[int]:
         """The positions of the events about a substance, or about any that was merged into it."""
         family = [substance, *np.flatnonzero(self.merged_into.live() == substance)]
-        touched = np.flatnonzero(np.isin(self.story_substance.live(), family))
+        touched = np.flatnonzero(np.isin(self.history_substance.live(), family))
         rows = np.flatnonzero(self.substance.live() == substance)
-        return sorted({*self.story_position.live()[touched].tolist(), *self.position.live()[rows].tolist()})
+        return sorted({*self.history_position.live()[touched].tolist(), *self.position.live()[rows].tolist()})

@@ -1,24 +1,57 @@
-"""A growing array whose views never change.
+"""What projections are made of: growing columns, a saved form, and the numbering of references."""
 
-Users and events know a reference by its id, which counts from 1. Columns and indexes know it by its row, from 0.
-"""
-
+from collections.abc import Mapping
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+_Numbers = TypeVar("_Numbers", int, np.ndarray)
+
+
+def row_of(reference_id: _Numbers) -> _Numbers:
+    """Users and events know a reference by its id, from 1. Columns and indexes know it by its row, from 0."""
+    return reference_id - 1
+
+
+def id_of(row: _Numbers) -> _Numbers:
+    return row + 1
+
+
+class Projection:
+    """State that the checkpoint holds: every attribute that is not `UNSAVED`. msgpack gives tuples back as lists."""
+
+    UNSAVED: tuple[str, ...] = ()
+
+    def save(self) -> dict[str, Any]:
+        parts = {name: part for name, part in vars(self).items() if name not in self.UNSAVED}
+        return {name: part.save() if isinstance(part, Projection | Column) else part for name, part in parts.items()}
+
+    def load(self, saved: Mapping[str, Any]) -> None:
+        for name, part in vars(self).items():
+            if isinstance(part, Projection | Column):
+                part.load(saved[name])
+            elif name not in self.UNSAVED:
+                setattr(self, name, saved[name])
+
 
 class Column:
-    """One writer appends and edits while readers keep the views that they took: an edit copies a viewed array first."""
+    """A growing array. One writer appends and edits, and readers keep their views: an edit copies a viewed array."""
 
-    def __init__(self, dtype: DTypeLike, stored: bytes = b"") -> None:
-        self._own(np.frombuffer(stored, dtype).copy())
+    def __init__(self, dtype: DTypeLike) -> None:
+        self._own(np.empty(0, dtype))
+        self._length = 0
+
+    def save(self) -> bytes:
+        return self.live().tobytes()
+
+    def load(self, saved: bytes) -> None:
+        self._own(np.frombuffer(saved, self._values.dtype).copy())
         self._length = len(self._values)
 
     def _own(self, values: NDArray[Any]) -> None:
         self._values, self._viewed = values, False
-        self._cells = values.data  # one value goes in or out of a memoryview several times as fast
+        self._cells = values.data  # a memoryview reads and writes single values several times as fast
 
     def __len__(self) -> int:
         return self._length
@@ -45,17 +78,6 @@ class Column:
         return self._values[:length]
 
     def view(self) -> NDArray[Any]:
-        """The values as they are now, for ever. Only the writer may call this."""
+        """A snapshot of the values, which never changes. Only the writer may call this."""
         self._viewed = True
         return self.live()
-
-
-_Numbers = TypeVar("_Numbers", int, np.ndarray)
-
-
-def row_of(reference_id: _Numbers) -> _Numbers:
-    return reference_id - 1
-
-
-def id_of(row: _Numbers) -> _Numbers:
-    return row + 1

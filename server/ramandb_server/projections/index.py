@@ -1,12 +1,4 @@
-"""The rows of all references, and the searches over them.
-
-A copy of the start of every code, for the many scans that end there.
-
-A search of a large library waits for memory, and the processor reads rows that lie end to end twice as fast as the same
-bytes of wider rows.
-
-Pearson correlation of one signal with many stored ones, over the range that each pair shares.
-"""
+"""The rows of all references, and the searches over them."""
 
 import contextlib
 import threading
@@ -34,7 +26,9 @@ Ranking = tuple[Ids, NDArray[np.float64]]
 
 SCANNED = ("code", "span")  # every search reads all of these
 SPILL_ROWS = 16_384  # about 70 MB of rows at the default grid
-SCAN_ROWS = 32_768  # signals are scanned this many at a time, and their pages given back in between
+SCAN_ROWS = 32_768  # signals are scanned this many at a time, and their pages released in between
+PREFIX_BYTES = 128  # of a code; on the default grid, the fingerprint region: up to 1,890 cm⁻¹
+MIN_SHARED = 16  # grid points; over fewer, a correlation means nothing
 
 
 @dataclass(frozen=True)
@@ -73,10 +67,10 @@ class ReferenceIndex(Protocol):
         """For each part named, the bytes of those rows."""
 
     def table(self, rows: Ids, part: str) -> ReferenceArrays:
-        """A part of at least those rows, of which -1 is none."""
+        """One part of at least those rows, for the matcher. A row of -1 is skipped."""
 
     def save(self) -> Any:
-        """Make the rows last, and give what `Indexes.load` needs to find them, in values that msgpack takes."""
+        """Write the rows out, and give what `Indexes.load` needs to find them, in values that msgpack takes."""
 
 
 class Indexes(Protocol):
@@ -103,7 +97,7 @@ def merge_rankings(rankings: Iterable[Ranking], k: int) -> Ranking:
 
 
 def copy_table(index: ReferenceIndex, rows: Ids, part: str) -> ReferenceArrays:
-    """A table for an index whose rows cannot be read where they lie."""
+    """A table for an index whose rows cannot be read in place."""
     wanted = np.unique(rows[rows >= 0])
     stored, spans = index.take(wanted, part, "span")
     return ReferenceArrays.of(stored, spans.view("<i4"), rows=wanted)
@@ -117,7 +111,7 @@ class LocalIndex:
         self._parts = {
             part: Rows(folder / f"{part}.rows", width, resident=part in SCANNED) for part, width in widths.items()
         }
-        self._fronts = CodePrefixes()
+        self._prefixes = CodePrefixes()
         self.count = 0
 
     def append(self, row: Mapping[str, Any]) -> None:
@@ -136,16 +130,15 @@ class LocalIndex:
         stored, allowed = self._parts["code"].between(0, scope.count), scope.part(0, scope.count)
         lists = None if allowed is None else np.atleast_2d(allowed)
         if stored.shape[1] > PREFIX_BYTES and not keeps[:, 8 * PREFIX_BYTES :].any():
-            stored, codes, keeps = self._fronts.of(stored), codes[:, :PREFIX_BYTES], keeps[:, : 8 * PREFIX_BYTES]
+            stored, codes, keeps = self._prefixes.of(stored), codes[:, :PREFIX_BYTES], keeps[:, : 8 * PREFIX_BYTES]
         return nearest_keys(stored, self._spans(0, scope.count), codes, keeps, k, lists)
 
     def correlate(self, scope: Scope, weights: NDArray[np.float32], keep: Flags, k: int) -> Ranking:
         signals, rankings = self._parts["signal"], []
         for start in range(0, scope.count, SCAN_ROWS):
             stop = min(start + SCAN_ROWS, scope.count)
-            rows, costs = correlate(
-                signals.between(start, stop), self._spans(start, stop), weights, keep, k, scope.part(start, stop)
-            )
+            stored, spans = signals.between(start, stop), self._spans(start, stop)
+            rows, costs = correlate(stored, spans, weights, keep, k, scope.part(start, stop))
             rankings.append((rows + start, costs))
             if scope.count > SCAN_ROWS:
                 signals.release()
@@ -157,7 +150,7 @@ class LocalIndex:
     def table(self, rows: Ids, part: str) -> ReferenceArrays:
         if self._is_unmapped(part):
             return copy_table(self, rows, part)
-        older, newer = self._parts[part].in_place()
+        older, newer = self._parts[part].parts
         return ReferenceArrays.of(older, self._spans(0, self.count), newer)
 
     def save(self) -> Any:
@@ -193,11 +186,11 @@ class LocalIndexes:
         return index
 
 
-PREFIX_BYTES = 128  # on the default grid, the fingerprint region: up to 1,890 cm⁻¹
-
-
 class CodePrefixes:
-    """Searches fill it, so a library that gets no such scan never pays for it."""
+    """A copy of the start of every code, for the many scans that end there. Only a search for such a scan fills it.
+
+    A search of a large library is bound by memory, and reads contiguous rows twice as fast as parts of wider ones.
+    """
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
@@ -214,18 +207,10 @@ class CodePrefixes:
             return self._rows[:count]
 
 
-MIN_SHARED = 16  # grid points; over fewer, anything correlates with anything
-
-
 def correlate(
-    signals: NDArray[np.uint8],
-    spans: NDArray[np.int32],
-    weights: NDArray[np.float32],
-    keep: NDArray[np.bool_],
-    k: int,
-    allowed: NDArray[np.bool_] | None,
-) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
-    """The k rows with the least 1 − r, and those values; ties go by row."""
+    signals: Bytes, spans: NDArray[np.int32], weights: NDArray[np.float32], keep: Flags, k: int, allowed: Flags | None
+) -> Ranking:
+    """The k rows with the least 1 − r, where r is the Pearson correlation over the range that a pair shares."""
     counted = keep.astype(np.float32)
     kept = np.where(keep, weights, 0).astype(np.float64)
     kept = (kept / (np.abs(kept).max() or 1.0)).astype(np.float32)
@@ -239,13 +224,7 @@ def correlate(
 
 
 @kernel(fastmath={"reassoc", "contract"})
-def _costs(
-    signals: np.ndarray,
-    spans: np.ndarray,
-    kept: np.ndarray,
-    counted: np.ndarray,
-    costs: np.ndarray,
-) -> None:
+def _costs(signals: np.ndarray, spans: np.ndarray, kept: np.ndarray, counted: np.ndarray, costs: np.ndarray) -> None:
     for row in range(len(signals)):
         low, high = spans[row, 0], spans[row, 1]
         stored, query, count = signals[row, low:high], kept[low:high], counted[low:high]

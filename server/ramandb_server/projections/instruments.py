@@ -1,21 +1,20 @@
-"""Each instrument's calibrations and drift.
-
-One instrument's scans, and the shift of its confident matches over time.
-"""
+"""Each instrument's calibrations, and the drift of its axis: the shift of its confident matches over time."""
 
 import statistics
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypedDict
 
 from ramandb_server.log.bodies import CalibrationRevoked, InstrumentCalibrated, ScanObserved
 from ramandb_server.log.events import StoredEvent
+from ramandb_server.projections.columns import Projection
 from ramandb_spectra.core.errors import NotFound
 from ramandb_spectra.core.names import name_key
 from ramandb_spectra.core.spectrum import Spectrum
 from ramandb_spectra.standardization.pipeline import KINDS, Pipeline, unpack
 
-RECENT = 15  # matches; their median ignores the odd specimen whose bands really do lie elsewhere
-MIN_MATCHES = 3  # fewer cannot outvote one such specimen
+RECENT = 15  # matches; their median ignores an outlier, a specimen whose bands really are shifted
+MIN_MATCHES = 3  # with fewer, one such outlier would move the median
 MAX_RUNS = 200  # enough for a plot
 
 
@@ -42,22 +41,16 @@ class DriftHistory:
     name: str
     scans: int = 0
     last_seen: str | None = None
-    recent: tuple[float, ...] = ()
+    recent: list[float] = field(default_factory=list)  # the last shifts, in cm⁻¹
     runs: list[DriftRun] = field(default_factory=list)
     run_length: int = 1
 
-    @classmethod
-    def from_saved(cls, saved: dict[str, Any]) -> "DriftHistory":
-        track = cls(**saved)
-        track.recent, track.runs = tuple(track.recent), [DriftRun(*run) for run in track.runs]
-        return track
-
-    def save(self) -> dict[str, Any]:
-        return vars(self) | {"recent": list(self.recent), "runs": [list(run) for run in self.runs]}
+    def __post_init__(self) -> None:
+        self.runs = [DriftRun(*run) for run in self.runs]  # a checkpoint has them as lists
 
     def add(self, match: DriftRun) -> None:
-        """Take in one match. When the history is full, neighbouring runs are joined, so it always reaches back."""
-        self.recent = (*self.recent[1 - RECENT :], match.shift)
+        """Add one match. When the history is full, neighbouring runs are joined, so it still covers all the time."""
+        self.recent = [*self.recent[1 - RECENT :], match.shift]
         self._extend(self.runs, match)
         if len(self.runs) > MAX_RUNS:
             self.run_length *= 2
@@ -70,7 +63,7 @@ class DriftHistory:
             self.runs = fewer
 
     def drift(self, tolerance: float) -> tuple[float | None, bool]:
-        """The median of the recent shifts, and whether it is surely past the tolerance."""
+        """The median of the recent shifts, and whether enough matches put it past the tolerance."""
         if not (recent := self.recent):
             return None, False
         median = statistics.median(recent)
@@ -90,29 +83,28 @@ class CalibrationRecord(TypedDict):
     revoked: bool
 
 
-class Instruments:
+class Instruments(Projection):
     """Only the writer applies events. Any thread may correct a spectrum.
 
-    The calibrations in force together, one of each kind, go by the position of the event that first brought that
-    combination about. That is the one number which a scan records, and `combinations` keeps its meaning for ever.
+    A combination of calibrations, one of each kind, is known by the position of the event that first put it in force.
+    That one number is what a scan records, and its entry in `combinations` never changes.
     """
 
-    def __init__(self, saved: Any = None) -> None:
-        saved = saved or {}
-        self.calibrations: dict[int, CalibrationRecord] = dict(saved.get("calibrations", ()))
-        self.combinations: dict[int, dict[str, int]] = dict(saved.get("combinations", ()))
-        self.tracks = {key: DriftHistory.from_saved(track) for key, track in saved.get("tracks", {}).items()}
-        self._current: dict[str, int | None] = dict(saved.get("current", {}))
+    UNSAVED = ("_pipelines",)
+
+    def __init__(self) -> None:
+        self.calibrations: dict[int, CalibrationRecord] = {}
+        self.combinations: dict[int, dict[str, int]] = {}
+        self.tracks: dict[str, DriftHistory] = {}  # by the key of the instrument's name
+        self._current: dict[str, int | None] = {}
         self._pipelines: dict[int, Pipeline] = {}
 
-    def save(self) -> Any:
-        """The state, in values that msgpack takes."""
-        return {
-            "calibrations": [list(item) for item in self.calibrations.items()],
-            "combinations": [list(item) for item in self.combinations.items()],
-            "tracks": {key: track.save() for key, track in self.tracks.items()},
-            "current": dict(self._current),
-        }
+    def save(self) -> dict[str, Any]:
+        return super().save() | {"tracks": {key: vars(track) for key, track in self.tracks.items()}}
+
+    def load(self, saved: Mapping[str, Any]) -> None:
+        super().load(saved)
+        self.tracks = {key: DriftHistory(**track) for key, track in saved["tracks"].items()}
 
     def apply(self, event: StoredEvent) -> None:
         """Take in a calibration, a revocation or an observed scan."""
@@ -129,9 +121,9 @@ class Instruments:
             name, id_ = revocation["instrument"], revocation["revoked"]
             self.calibrations[id_] = {**self.calibrations[id_], "revoked": True}
         track, shift_calibration = self._track(name), self.in_force(name).get("shift")
-        self._settle(name_key(name), event.position)
+        self._update_combination(name_key(name), event.position)
         if self.in_force(name).get("shift") != shift_calibration:
-            track.recent = ()
+            track.recent = []
 
     def current(self, instrument: str | None) -> int | None:
         """The log position of the calibration that applies to what the instrument sends now."""
@@ -191,7 +183,7 @@ class Instruments:
         key = name_key(name)
         return self.tracks.get(key) or self.tracks.setdefault(key, DriftHistory(name))
 
-    def _settle(self, key: str, position: int) -> None:
+    def _update_combination(self, key: str, position: int) -> None:
         newest = {c["kind"]: id_ for id_, c in self.calibrations.items() if c["key"] == key and not c["revoked"]}
         ids = {kind: newest[kind] for kind in KINDS if kind in newest}
         known = next((at for at, combination in self.combinations.items() if combination == ids), None)

@@ -1,20 +1,18 @@
 """Which command each change came from, and which changes have been undone."""
 
 import functools
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from datetime import datetime
-from typing import Any
 
 import numpy as np
 import xxhash
 
 from ramandb_server.log.bodies import Kind
 from ramandb_server.log.events import StoredEvent
-from ramandb_server.projections.columns import Column
+from ramandb_server.projections.columns import Column, Projection
 
-RUN_SECONDS = 2.0  # additions that name no command were one command if they came closer together than this
+RUN_SECONDS = 2.0  # old additions name no command; they count as one if they came closer together than this
 _UPKEEP = Kind.RECODING_STARTED, Kind.REFERENCES_RECODED, Kind.SCANS_PRUNED, Kind.GAPS_ACCEPTED, Kind.EVENT_LOST
-_COLUMNS = {"position": "<i8", "command": "<u8", "actor": "<u8", "undoes": "<i8", "undone": "?"}
 
 
 @functools.lru_cache(maxsize=256)
@@ -29,22 +27,13 @@ def _is_change(event: StoredEvent) -> bool:
     return event.position > 1 and event.type not in (*_UPKEEP, Kind.MAP_ANALYSED, Kind.ACCESS_CHANGED)
 
 
-class Journal:
+class Journal(Projection):
     """An entry for each change, in the log's order. Only the writer changes it."""
 
-    position: Column
-    command: Column
-    actor: Column
-    undoes: Column
-    undone: Column
-
-    def __init__(self, saved: Mapping[str, Any] | None = None) -> None:
-        for name, dtype in _COLUMNS.items():
-            setattr(self, name, Column(dtype, saved[name] if saved else b""))
-        self._run_end: float = saved["run_end"] if saved else 0.0  # when the last entry came, if it can start a run
-
-    def save(self) -> dict[str, Any]:
-        return {name: getattr(self, name).live().tobytes() for name in _COLUMNS} | {"run_end": self._run_end}
+    def __init__(self) -> None:
+        self.position, self.undoes, self.undone = Column("<i8"), Column("<i8"), Column("?")
+        self.command, self.actor = Column("<u8"), Column("<u8")  # as hashes
+        self._run_end = 0.0  # the time of the last entry, if that is an addition without a command
 
     def apply(self, event: StoredEvent) -> None:
         if not _is_change(event):
@@ -79,12 +68,12 @@ class Journal:
         return entry is not None and self.undone[entry]
 
     def command_at(self, entry: int) -> list[int]:
-        """The positions of the changes that came from one command with this one, and that still stand."""
+        """The positions of the changes that came from one command with this one, and are not undone."""
         same = self.command.live() == np.uint64(self.command[entry])
         return self.position.live()[same & ~self.undone.live()].tolist()
 
     def commands(self, actor: str | None = None) -> Iterator[list[int]]:
-        """The positions of each command that stands, the latest first. Undoing is not counted as one."""
+        """The positions of each command that is not undone, the latest first. An undo is not counted as a command."""
         left = ~self.undone.live() & (self.undoes.live() == 0)
         if actor is not None:
             left &= self.actor.live() == np.uint64(_hash_of(actor))

@@ -28,7 +28,7 @@ from ramandb_spectra.matching.profile import SIGNAL_OF_BYTE
 from ramandb_spectra.matching.references import SubstanceLookup
 from ramandb_spectra.matching.scans import Faults, Prepared, Scans
 
-COMPONENT = "component"  # the stem of the provisional name of learnt foreign bands, until somebody names them
+COMPONENT = "component"  # the stem of a learnt contaminant's provisional name
 
 
 class Library:
@@ -91,7 +91,7 @@ class Library:
         for key, value in where.items():
             has = np.zeros(self.count, bool)
             places = np.flatnonzero(tags == np.uint64(tag_of(key, value)))
-            has[rows[places[places >= self._first_tag[rows[places]]]]] = True  # earlier tags were edited away
+            has[rows[places[places >= self._first_tag[rows[places]]]]] = True  # an edit replaced the earlier tags
             found &= has
         return found
 
@@ -144,7 +144,7 @@ class Library:
         return self.index.correlate(Scope(self.count, allowed), signal.astype(np.float32), keep, k)[0]
 
     def spectrum(self, row: int, *, calibrated: bool = True) -> Spectrum:
-        """A reference's spectrum from the log, after the calibration that it came in under or else as it came."""
+        """A reference's spectrum from the log, after the calibration that was then in force, or else raw."""
         event = self.event(row)
         if not (spectrum := unpack_spectrum(event.spectrum)):
             raise NotFound(f"reference {id_of(row)} was erased; `ramandb references` lists those in use")
@@ -162,13 +162,8 @@ class Library:
         edited = event.body_if(MetadataChanged)
         return edited["description"] if edited else event.body["spectrum"]
 
-    def credit(self, row: int) -> tuple[str, str]:
-        """A reference's source and its terms of use: the metadata `source` and `terms`. Either may be empty."""
-        metadata = self.description(row)["metadata"]
-        return metadata.get("source", ""), metadata.get("terms", "")
-
     def event(self, row: int) -> StoredEvent:
-        """The event that brought a reference."""
+        """The event that added a reference."""
         return self.log.event(int(self.position[row]))
 
     def name(self, row: int) -> str:

@@ -60,7 +60,7 @@ def delta_code(prepared: Prepared, recipe: Recipe) -> NDArray[np.uint8]:
 
 
 def delta_codes(scans: Scans, recipe: Recipe, *, for_search: bool = False) -> NDArray[np.uint8]:
-    """A search reads no bit past a scan's span, so for one those are not made."""
+    """A search reads no bit past a scan's span, so `for_search` leaves those out."""
     points = max(scans.facts["high"].tolist()) if for_search else None
     return encode_block(coder_input(scans, recipe), recipe.coder, recipe.coder_step, points)
 
@@ -87,7 +87,7 @@ def build_row(prepared: Prepared, code: NDArray[np.uint8]) -> StoredRow:
 
 
 def build_rows(scans: Scans, recipe: Recipe) -> list[StoredRow]:
-    """Those of scans that have a fault are of no use."""
+    """A row for each scan. That of a scan with a fault is meaningless."""
     codes, grid = delta_codes(scans, recipe), grid_of(recipe)
     return [build_row(Prepared.of(scans, place, grid), code) for place, code in enumerate(codes)]
 

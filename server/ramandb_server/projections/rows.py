@@ -16,30 +16,30 @@ from ramandb_spectra.core.files import once_free
 
 Bytes = NDArray[np.uint8]
 READ_BYTES = 2**20  # fits the processor's cache, where hashing is quickest
-COPIED_BYTES = 2**26  # rows that are copied into memory in a moment
-SEARCH_SECONDS = 10.0  # outlasts a search that has a file's pages in hand
+COPIED_BYTES = 2**26  # so many bytes of rows are quick to copy into memory
+SEARCH_SECONDS = 10.0  # longer than any search holds a file's pages
 
 _ever_mapped: set[weakref.ref["Rows"]] = set()  # unlike a WeakSet, it is copied in one step, so needs no lock
 
 
 def _mapped_under(folder: Path) -> list["Rows"]:
     alive = (held() for held in _ever_mapped.copy())
-    return [rows for rows in alive if rows is not None and rows.mapped and rows.path.is_relative_to(folder)]
+    return [rows for rows in alive if rows is not None and rows.mapping and rows.path.is_relative_to(folder)]
 
 
 def close_rows(folder: Path, *, keep: bool = False) -> None:
-    """Unmap the row files under a folder, for Windows can neither move nor delete them until then.
+    """Unmap the row files under a folder, since Windows can neither move nor delete them until then.
 
-    A search that has pages in hand ends unharmed. Later ones fail, unless `keep` copies the rows into memory.
+    A search that is running still finishes. Later ones fail, unless `keep` copies the rows into memory.
     """
     for rows in _mapped_under(folder):
         rows.unmap(keep)
 
 
 def try_deleting_rows(folder: Path) -> bool:
-    """Delete a folder of row files that nothing appends to. Whatever still searches them goes on unharmed.
+    """Delete a folder of row files that nothing appends to. Searches of them go on working.
 
-    False if some are left, as on Windows are those that are mapped and large, or that a search has in hand.
+    False if some are left. On Windows, those are the large mapped ones, and those that a search is reading.
     """
     if sum(len(rows) * rows.width for rows in _mapped_under(folder)) <= COPIED_BYTES:
         close_rows(folder, keep=True)
@@ -61,7 +61,7 @@ def discard_rows(folder: Path) -> None:
 
 
 class _Mapping(mmap.mmap):
-    """With its file, open for as long as it is in use, so that a search can outlast a replay that deletes the file."""
+    """A mapping that keeps its file open, so that a search can outlast a replay that deletes the file."""
 
     descriptor: int
 
@@ -75,7 +75,7 @@ class Rows:
     def __init__(self, path: Path, width: int, *, resident: bool = False) -> None:
         self.path, self.width, self._resident = path, width, resident
         self._checksum = xxhash.xxh3_128()
-        self._mapping: _Mapping | None = None
+        self.mapping: _Mapping | None = None
         self._held: tuple[Bytes, Bytes] | None = None
         self._set(self._blank(0), self._blank(0))
         self._fresh = self._spilled = 0
@@ -88,18 +88,19 @@ class Rows:
         self._flat = fresh.reshape(-1).data
 
     @property
-    def _parts(self) -> tuple[Bytes, Bytes]:
+    def parts(self) -> tuple[Bytes, Bytes]:
+        """The rows in the file, and those that follow them in memory. Past the last row there may be blank ones."""
         if (held := self._held) is None:
             raise Unavailable("the database is closed; open it again")
         return held
 
     def __len__(self) -> int:
-        return len(self._parts[0]) + self._fresh
+        return len(self.parts[0]) + self._fresh
 
     def append(self, row: bytes) -> None:
         start = self._fresh * self.width
         if start == len(self._flat):
-            filed, fresh = self._parts
+            filed, fresh = self.parts
             grown = self._blank(2 * self._fresh + 256)
             grown[: self._fresh] = fresh
             self._set(filed, grown)
@@ -108,7 +109,7 @@ class Rows:
 
     def between(self, start: int, stop: int) -> Bytes:
         """Rows `start` to `stop`, without a copy unless they lie both in the file and in memory."""
-        filed, fresh = self._parts
+        filed, fresh = self.parts
         split = len(filed)
         if stop <= split:
             return filed[start:stop]
@@ -116,12 +117,8 @@ class Rows:
             return fresh[start - split : stop - split]
         return np.concatenate([filed[start:], fresh[: stop - split]])
 
-    def in_place(self) -> tuple[Bytes, Bytes]:
-        """The rows in the file, and those that follow them in memory. Past the last row there may be blank ones."""
-        return self._parts
-
     def take(self, rows: NDArray[np.int64]) -> Bytes:
-        filed, fresh = self._parts
+        filed, fresh = self.parts
         if not len(filed):
             return fresh.take(rows, axis=0)
         old = rows < len(filed)
@@ -133,7 +130,7 @@ class Rows:
 
     def read(self, rows: NDArray[np.int64]) -> Bytes:
         """As `take`, but from the file and not through its mapping, whose pages would count as the process's memory."""
-        (filed, fresh), mapping = self._parts, self._mapping
+        (filed, fresh), mapping = self.parts, self.mapping
         if mapping is None or not hasattr(os, "preadv"):
             return self.take(rows)
         taken = np.empty((len(rows), self.width), np.uint8)
@@ -181,20 +178,16 @@ class Rows:
 
     def release(self) -> None:
         """Give back the memory of the file's pages. They are read in again when needed."""
-        if (mapping := self._mapping) is not None and hasattr(mmap, "MADV_DONTNEED"):
+        if (mapping := self.mapping) is not None and hasattr(mmap, "MADV_DONTNEED"):
             mapping.madvise(mmap.MADV_DONTNEED)
-
-    @property
-    def mapped(self) -> bool:
-        return self._mapping is not None
 
     def unmap(self, keep: bool) -> None:
         """See `close_rows`. The mapping and its file close with the last view of them."""
-        filed, fresh = self._parts
+        filed, fresh = self.parts
         if keep:
             (copy := self._blank(len(filed)))[:] = filed
             copy.flags.writeable = False  # as the mapping was, so that the same compiled kernels serve
-        self._held, self._mapping = (copy, fresh) if keep else None, None
+        self._held, self.mapping = (copy, fresh) if keep else None, None
 
     def _map(self, count: int) -> Bytes:
         descriptor = os.open(self.path, os.O_RDONLY)
@@ -203,7 +196,7 @@ class Rows:
         except BaseException:
             os.close(descriptor)
             raise
-        mapping.descriptor, self._mapping = descriptor, mapping
+        mapping.descriptor, self.mapping = descriptor, mapping
         weakref.finalize(mapping, os.close, descriptor)
         _ever_mapped.add(weakref.ref(self, _ever_mapped.discard))
         return np.frombuffer(mapping, np.uint8).reshape(count, self.width)

@@ -1,7 +1,4 @@
-"""The logged settings. The log holds only what was changed; the rest are the release's defaults.
-
-The limits of checks: logged settings, for all substances and for each.
-"""
+"""The logged settings, and the limits of checks. The log holds only changes; the rest are the release's defaults."""
 
 import dataclasses
 import math
@@ -21,9 +18,15 @@ from ramandb_spectra.core.names import name_key
 from ramandb_spectra.matching.verdict import Thresholds
 
 SettingValues = Mapping[str, float | str | None]
+ChosenLimits = Mapping[int, Mapping[str, LimitValue]]  # by substance id, and then by name; it is replaced, never edited
+ALL_SUBSTANCES = 0  # in place of a substance id, for a limit that is set for all
+MAX_CONTAINER = 8  # substances
 PROFILES = "profiles"
 CHOICES = {"retention": ("spectra", "codes"), "judge": (PROFILES, *METRICS), "tokens": ("required", "optional")}
 _THRESHOLDS = tuple(field.name for field in dataclasses.fields(Thresholds))
+# Outside these ranges, a check would pass much that it should not, or nothing at all.
+_RANGES = {"check_tolerance": (0.2, 5.0), "check_sensitivity": (0.001, 0.7), "check_shift": (0.0, 20.0)}
+LIMIT_NAMES = (*_RANGES, "check_container", "check_region")
 
 
 @dataclass(frozen=True)
@@ -51,12 +54,8 @@ def settings_of(chosen: SettingValues) -> SettingsProjection:
     return SettingsProjection(thresholds, **values)  # type: ignore[arg-type]
 
 
-def parse_changes(changes: Mapping[str, str]) -> dict[str, float | str | None]:
-    """Typed values for changes given as text."""
-    return {name: _value(name, text.strip()) for name, text in sorted(changes.items())}
-
-
-def _value(name: str, text: str) -> float | str | None:
+def parse_setting(name: str, text: str) -> float | str | None:
+    """The value of a setting that is given as text. None stands for its default."""
     known = (*_THRESHOLDS, *CHOICES, "drift_tolerance", "code_distance")
     if name not in known:
         raise InvalidInput(f"there is no setting {name!r}; the settings are {', '.join(known + LIMIT_NAMES)}")
@@ -66,22 +65,9 @@ def _value(name: str, text: str) -> float | str | None:
         if text not in CHOICES[name]:
             raise InvalidInput(f"{name} cannot be {text!r}; use {' or '.join(CHOICES[name])}")
         return text
-    try:
-        number = float(text)
-    except ValueError:
-        number = math.nan
-    if not math.isfinite(number) or (name == "drift_tolerance" and number <= 0):
+    if not math.isfinite(number := _number(text)) or (name == "drift_tolerance" and number <= 0):
         raise InvalidInput(f"{name} cannot be {text!r}; give a positive number, or 'default'")
     return number
-
-
-ChosenLimits = Mapping[int, Mapping[str, LimitValue]]  # by substance id, and then by name; it is replaced, never edited
-ALL_SUBSTANCES = 0  # stands for a substance id, where a limit is set for all
-PREFIX = "check_"
-MAX_CONTAINER = 8  # substances
-# Past these, a check would pass much that it should not, or nothing at all.
-_RANGES = {"check_tolerance": (0.2, 5.0), "check_sensitivity": (0.001, 0.7), "check_shift": (0.0, 20.0)}
-LIMIT_NAMES = (*_RANGES, "check_container", "check_region")
 
 
 def with_changes(chosen: ChosenLimits, substance: int, changes: Mapping[str, LimitValue | None]) -> ChosenLimits:
@@ -94,9 +80,9 @@ def limits_of(chosen: ChosenLimits, catalogue: Catalogue, substance: int = ALL_S
     merged = np.flatnonzero(catalogue.merged_into.live() == substance).tolist() if substance and chosen else []
     values: dict[str, Any] = {}
     for each in (ALL_SUBSTANCES, *merged, substance):
-        values |= {name.removeprefix(PREFIX): value for name, value in chosen.get(each, {}).items()}
-    walls = (catalogue.merged_into[id_] or id_ for id_ in values.pop("container", ()) if id_ < len(catalogue.names))
-    names = dict.fromkeys(catalogue.names[id_] for id_ in walls if name_key(catalogue.names[id_]) in catalogue.by_name)
+        values |= {name.removeprefix("check_"): value for name, value in chosen.get(each, {}).items()}
+    ids = (catalogue.merged_into[id_] or id_ for id_ in values.pop("container", ()) if id_ < len(catalogue.names))
+    names = dict.fromkeys(catalogue.names[id_] for id_ in ids if name_key(catalogue.names[id_]) in catalogue.by_name)
     return Limits(container=tuple(names), region=tuple(values.pop("region", ())), **values)
 
 
@@ -114,10 +100,14 @@ def parse_limit(name: str, text: str, find: Callable[[str], int]) -> LimitValue 
             raise InvalidInput(f"{name} cannot be {text[:40]!r}; give LOW:HIGH, {NARROWEST:g} cm-1 apart or more")
         return [float(ends[1]), float(ends[2])] if ends else []
     low, high = _RANGES[name]
-    try:
-        number = float(text[:-1]) / 100 if name == "check_sensitivity" and text.endswith("%") else float(text)
-    except ValueError:
-        number = math.nan
+    number = _number(text[:-1]) / 100 if name == "check_sensitivity" and text.endswith("%") else _number(text)
     if not low <= number <= high:
         raise InvalidInput(f"{name} cannot be {text[:40]!r}; give a number from {low:g} to {high:g}, or 'default'")
     return number
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        return math.nan

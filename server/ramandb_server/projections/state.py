@@ -6,20 +6,12 @@ from typing import Any
 import xxhash
 
 from ramandb_proto.values.library import Recipe
-from ramandb_server.log.bodies import (
-    Kind,
-    LimitsChanged,
-    RecipeChanged,
-    RecodingStarted,
-    ReferencesRecoded,
-    SettingsChanged,
-    StoredRow,
-)
+from ramandb_server.log.bodies import Kind, StoredRow
 from ramandb_server.log.events import NO_HASH, StoredEvent
 from ramandb_server.log.packing import pack_recipe, unpack_recipe
 from ramandb_server.projections.amount_models import AmountModels
 from ramandb_server.projections.catalogue import Catalogue
-from ramandb_server.projections.columns import Column
+from ramandb_server.projections.columns import Column, Projection
 from ramandb_server.projections.index import Indexes
 from ramandb_server.projections.instruments import Instruments
 from ramandb_server.projections.recent_residuals import RecentResiduals
@@ -37,85 +29,81 @@ def changes_library(event: StoredEvent) -> bool:
 
 
 class CodedReferences:
-    """Every reference as one recipe codes it. `positions` has the event that holds each row."""
+    """The index of every reference as one recipe codes it. `positions` has the event that holds each row."""
 
     def __init__(self, recipe: Recipe, indexes: Indexes, saved: Mapping[str, Any] | None = None) -> None:
-        self.recipe = recipe
-        widths = row_widths(recipe)
-        self.positions = positions = Column("<i8", saved["positions"] if saved else b"")
-        self.index = indexes.load(widths, positions, saved["index"]) if saved else indexes.create(widths, positions)
-        self.digest: bytes = saved["digest"] if saved else b""
+        self.recipe, self.positions, self.digest = recipe, Column("<i8"), b""
+        if saved:
+            self.positions.load(saved["positions"])
+            self.digest = saved["digest"]
+            self.index = indexes.load(row_widths(recipe), self.positions, saved["index"])
+        else:
+            self.index = indexes.create(row_widths(recipe), self.positions)
 
     def append(self, position: int, row: StoredRow) -> None:
         self.positions.append(position)
         self.digest = xxhash.xxh3_128_digest(self.digest + row["code"] + row["span"] + row["profile"])
         self.index.append(row)
 
-    def save(self) -> dict[str, Any]:
-        return {"index": self.index.save(), "positions": self.positions.live().tobytes(), "digest": self.digest}
 
+class State(Projection):
+    """It applies logged decisions and never makes any, so the same events give the same state anywhere."""
 
-class State:
-    """Applies decisions and never makes them, so the same events give the same state anywhere.
-
-    `revision` is the position of the last event that changed the library.
-    """
+    UNSAVED = "indexes", "settings", "coded", "recoded"
 
     def __init__(self, indexes: Indexes, saved: Mapping[str, Any] | None = None) -> None:
         self.indexes = indexes
-        saved = saved or {}
-        self.position: int = saved.get("position", 0)
-        self.hash: bytes = saved.get("hash", NO_HASH)
-        self.revision: int = saved.get("revision", 0)
-        self.observations: int = saved.get("observations", 0)
-        self.chosen: dict[str, float | str | None] = saved.get("chosen", {})
+        self.position, self.hash, self.observations = 0, NO_HASH, 0
+        self.revision = 0  # the position of the last event that changed the library
+        self.chosen: dict[str, float | str | None] = {}  # the settings that were logged
+        self.limits: ChosenLimits = {}
+        self.catalogue, self.instruments = Catalogue(), Instruments()
+        self.models, self.recent_residuals = AmountModels({}), RecentResiduals()
+        if saved:
+            self.load(saved)
         self.settings = settings_of(self.chosen)
-        self.limits: ChosenLimits = dict(saved.get("limits", ()))
-        self.models = AmountModels.from_saved(saved.get("models", ()))
-        self.catalogue = Catalogue(saved.get("catalogue"))
-        self.instruments = Instruments(saved.get("instruments"))
-        self.sightings = RecentResiduals(saved.get("sightings"))
-        self.coded = CodedReferences(
-            unpack_recipe(saved["recipe"]) if saved else default_recipe(), indexes, saved.get("coded")
-        )
-        self.recoded: CodedReferences | None = None  # the next recipe's rows, while they are being made; never saved
+        recipe = unpack_recipe(saved["recipe"]) if saved else default_recipe()
+        self.coded = CodedReferences(recipe, indexes, saved and saved["coded"])
+        self.recoded: CodedReferences | None = None  # the next recipe's rows, while they are being made
 
-    def save(self) -> dict[str, Any]:
-        return {
-            **{name: getattr(self, name) for name in ("position", "hash", "revision", "observations", "chosen")},
-            **{name: getattr(self, name).save() for name in ("catalogue", "instruments", "sightings", "coded")},
-            "limits": list(self.limits.items()),
-            "models": self.models.save(),
-            "recipe": pack_recipe(self.coded.recipe),
-        }
+    def save(self, *, with_index: bool = True) -> dict[str, Any]:
+        """To save the index is to write its rows to the disk."""
+        index = self.coded.index.save() if with_index else None
+        coded = {"index": index, "positions": self.coded.positions.save(), "digest": self.coded.digest}
+        return super().save() | {"recipe": pack_recipe(self.coded.recipe), "coded": coded}
+
+    @property
+    def sightings(self) -> RecentResiduals:
+        return self.recent_residuals
 
     def apply(self, event: StoredEvent) -> None:
         if reference := event.reference:
             self.coded.append(event.position, reference["row"])
         self.catalogue.apply(event)
+        body = event.body
         match event.type:
             case Kind.SCAN_OBSERVED:
                 self.observations += 1
-                self.sightings.apply(event)
+                self.recent_residuals.apply(event)
                 self.instruments.apply(event)
             case Kind.INSTRUMENT_CALIBRATED | Kind.CALIBRATION_REVOKED:
                 self.instruments.apply(event)
             case Kind.SETTINGS_CHANGED | Kind.ACCESS_CHANGED:
-                self.chosen = self.chosen | event.body_as(SettingsChanged)["changes"]
+                self.catalogue.before[event.position] = self.chosen
+                self.chosen = self.chosen | body["changes"]
                 self.settings = settings_of(self.chosen)
             case Kind.LIMITS_CHANGED:
-                changed = event.body_as(LimitsChanged)
-                self.limits = with_changes(self.limits, changed.get("substance", ALL_SUBSTANCES), changed["changes"])
+                self.limits = with_changes(self.limits, body.get("substance", ALL_SUBSTANCES), body["changes"])
             case Kind.AMOUNTS_CALIBRATED | Kind.MODEL_REVOKED | Kind.MODEL_RESTORED:
                 self.models = self.models.after(event)
             case Kind.RECODING_STARTED:
-                self.recoded = CodedReferences(unpack_recipe(event.body_as(RecodingStarted)["recipe"]), self.indexes)
+                self.recoded = CodedReferences(unpack_recipe(body["recipe"]), self.indexes)
             case Kind.REFERENCES_RECODED:
                 recoded = self._recoding()
-                for row in event.body_as(ReferencesRecoded)["rows"]:
+                for row in body["rows"]:
                     recoded.append(event.position, row)
             case Kind.RECIPE_CHANGED:
-                recipe = unpack_recipe(event.body_as(RecipeChanged)["recipe"])
+                recipe = unpack_recipe(body["recipe"])
                 self.coded = CodedReferences(recipe, self.indexes) if event.position == 1 else self._recoding()
                 self.recoded = None
         if changes_library(event):

@@ -7,40 +7,37 @@ from typing import Any
 from ramandb_proto.convert import to_message
 from ramandb_proto.v1 import identifier_pb2, log_pb2
 from ramandb_server.changes.assay import Assay
-from ramandb_server.log.bodies import (
-    AliasChanged,
-    AmountsCalibrated,
-    CalibrationRevoked,
-    Erasure,
-    InstrumentCalibrated,
-    Kind,
-    LimitsChanged,
-    MapAnalysed,
-    MetadataChanged,
-    ModelRevoked,
-    ObservationLabelled,
-    RecipeChanged,
-    RecodingStarted,
-    ReferenceAdded,
-    ReferenceMoved,
-    ReferencesRecoded,
-    RetirementChanged,
-    ScanObserved,
-    SettingsChanged,
-    SubstanceDropped,
-    SubstanceGrouped,
-    SubstanceRenamed,
-    SubstancesMerged,
-    SubstancesParted,
-)
+from ramandb_server.log.bodies import Kind, ScanObserved
 from ramandb_server.log.events import StoredEvent
 from ramandb_server.log.packing import unpack_recipe
 from ramandb_server.log.store import EventLog
 from ramandb_server.rpcs._assay_messages import assay_fields, assay_summary
 from ramandb_spectra.core.errors import StorageError
 
-_BULK = {"x", "y", "row", "rows", "identification"}  # the observation carries the last
-_BULK |= {"fitted", "axes", "standards", "known", "predicted"}  # of a model of amounts
+# Keys that an event's details leave out: arrays, and the identification, which the observation carries.
+_BULK = {"x", "y", "row", "rows", "fitted", "axes", "standards", "known", "predicted", "identification"}
+# Templates over the keys of the body. `_summary` has the kinds that need more.
+_SUMMARIES: dict[str, str] = {
+    Kind.REFERENCE_ADDED: "added reference {reference[id]} of {reference[name]}",
+    Kind.SUBSTANCE_RENAMED: "renamed {was} to {name}",
+    Kind.ALIAS_ADDED: "gave {name} the alias {alias}",
+    Kind.ALIAS_REMOVED: "took the alias {alias} from {name}",
+    Kind.SUBSTANCES_MERGED: "merged {was} into {name}",
+    Kind.SUBSTANCES_PARTED: "parted {name} from {was}",
+    Kind.SUBSTANCE_GROUPED: "put {name} in the group {group}",
+    Kind.SUBSTANCE_DROPPED: "freed the name {name}",
+    Kind.REFERENCE_MOVED: "moved reference {reference_id} from {was} to {name}",
+    Kind.REFERENCE_RETIRED: "retired reference {reference_id} of {name}",
+    Kind.REFERENCE_RESTORED: "restored reference {reference_id} of {name}",
+    Kind.INSTRUMENT_CALIBRATED: "calibrated {instrument}",
+    Kind.CALIBRATION_REVOKED: "revoked calibration {revoked} of {instrument}",
+    Kind.MODEL_REVOKED: "revoked model {model} of {name}",
+    Kind.MODEL_RESTORED: "restored model {model} of {name}",
+    Kind.DATA_ERASED: "erased the data",
+    Kind.SCANS_PRUNED: "pruned the points",
+    Kind.GAPS_ACCEPTED: "accepted the gaps",
+    Kind.EVENT_LOST: "was lost to damage",
+}
 
 
 def event_message(event: StoredEvent) -> log_pb2.Event:
@@ -93,62 +90,40 @@ def observation_message(
 
 
 def _summary(event: StoredEvent) -> str:
-    if scan := event.body_if(ScanObserved):
-        return _scan_summary(scan) + assay_summary(scan)
-    if added := event.body_if(ReferenceAdded):
-        return f"added reference {added['reference']['id']} of {added['reference']['name']}"
-    if changed := event.body_if(RecipeChanged):
-        return f"set the recipe: {unpack_recipe(changed['recipe'])}"
-    if started := event.body_if(RecodingStarted):
-        return f"began coding the references again: {unpack_recipe(started['recipe'])}"
-    if recoded := event.body_if(ReferencesRecoded):
-        return f"coded {len(recoded['rows'])} references again, from reference {recoded['first']}"
-    if settings := event.body_if(SettingsChanged):
-        return _settings_summary(settings["changes"])
-    if limits := event.body_if(LimitsChanged):
-        return f"{_settings_summary(limits['changes'])} for {limits.get('name', 'all substances')}"
-    if model := event.body_if(AmountsCalibrated):
-        analytes = ", ".join(analyte["name"] for analyte in model["analytes"])
-        return f"calibrated the model {model['name']} for {analytes}, on {len(model['standards'])} scans"
-    if withdrawn := event.body_if(ModelRevoked):
-        return f"{event.type.removeprefix('model_')} model {withdrawn['model']} of {withdrawn['name']}"
-    if labelled := event.body_if(ObservationLabelled):
-        verb = "confirmed scan {} as {}" if labelled["confirmed"] else "corrected scan {} to {}"
-        return f"{verb.format(labelled['observation'], labelled['name'])}, reference {labelled['reference_id']}"
-    if renamed := event.body_if(SubstanceRenamed):
-        return f"renamed {renamed['was']} to {renamed['name']}"
-    if aliased := event.body_if(AliasChanged):
-        if event.type == Kind.ALIAS_ADDED:
-            return f"gave {aliased['name']} the alias {aliased['alias']}"
-        return f"took the alias {aliased['alias']} from {aliased['name']}"
-    if merged := event.body_if(SubstancesMerged):
-        return f"merged {merged['was']} into {merged['name']}"
-    if parted := event.body_if(SubstancesParted):
-        return f"parted {parted['name']} from {parted['was']}"
-    if grouped := event.body_if(SubstanceGrouped):
-        if grouped["group"]:
-            return f"put {grouped['name']} in the group {grouped['group']}"
-        return f"took {grouped['name']} out of the group {grouped['was']}"
-    if dropped := event.body_if(SubstanceDropped):
-        return f"freed the name {dropped['name']}"
-    if moved := event.body_if(ReferenceMoved):
-        return f"moved reference {moved['reference_id']} from {moved['was']} to {moved['name']}"
-    if edited := event.body_if(MetadataChanged):
-        keys = sorted({key for key, _ in edited["was"].items() ^ edited["description"]["metadata"].items()})
-        return f"changed {', '.join(keys)} of reference {edited['reference_id']} of {edited['name']}"
-    if retired := event.body_if(RetirementChanged):
-        return f"{event.type.removeprefix('reference_')} reference {retired['reference_id']} of {retired['name']}"
-    if calibrated := event.body_if(InstrumentCalibrated):
-        return f"calibrated {calibrated['instrument']}"
-    if revoked := event.body_if(CalibrationRevoked):
-        return f"revoked calibration {revoked['revoked']} of {revoked['instrument']}"
-    if mapped := event.body_if(MapAnalysed):
-        particles = sum(row["count"] for row in mapped["particles"])
-        found = f"{mapped['spectra']:,} spectra, {particles:,} particle{'s' * (particles != 1)}"
-        return f"analysed {mapped['file'] or 'a map'}: {found}"
-    if erasure := event.body_if(Erasure):
-        return _erasure_summary(event.type, erasure)
-    return "was lost to damage" if event.type == Kind.EVENT_LOST else event.type
+    body = event.body
+    match event.type:
+        case Kind.SCAN_OBSERVED:
+            return _scan_summary(scan := event.body_as(ScanObserved)) + assay_summary(scan)
+        case Kind.RECIPE_CHANGED:
+            return f"set the recipe: {unpack_recipe(body['recipe'])}"
+        case Kind.RECODING_STARTED:
+            return f"began coding the references again: {unpack_recipe(body['recipe'])}"
+        case Kind.REFERENCES_RECODED:
+            return f"coded {len(body['rows'])} references again, from reference {body['first']}"
+        case Kind.SETTINGS_CHANGED | Kind.ACCESS_CHANGED:
+            return _settings_summary(body["changes"])
+        case Kind.LIMITS_CHANGED:
+            return f"{_settings_summary(body['changes'])} for {body.get('name', 'all substances')}"
+        case Kind.AMOUNTS_CALIBRATED:
+            analytes = ", ".join(analyte["name"] for analyte in body["analytes"])
+            return f"calibrated the model {body['name']} for {analytes}, on {len(body['standards'])} scans"
+        case Kind.OBSERVATION_LABELLED:
+            labelled = "confirmed scan {observation} as" if body["confirmed"] else "corrected scan {observation} to"
+            return f"{labelled.format_map(body)} {body['name']}, reference {body['reference_id']}"
+        case Kind.SUBSTANCE_GROUPED if not body["group"]:
+            return f"took {body['name']} out of the group {body['was']}"
+        case Kind.METADATA_CHANGED:
+            keys = sorted({key for key, _ in body["was"].items() ^ body["description"]["metadata"].items()})
+            return f"changed {', '.join(keys)} of reference {body['reference_id']} of {body['name']}"
+        case Kind.MAP_ANALYSED:
+            particles = sum(row["count"] for row in body["particles"])
+            found = f"{body['spectra']:,} spectra, {particles:,} particle{'s' * (particles != 1)}"
+            return f"analysed {body['file'] or 'a map'}: {found}"
+        case Kind.DATA_ERASED | Kind.SCANS_PRUNED | Kind.GAPS_ACCEPTED:
+            at = [str(gap["position"]) for gap in body["gaps"]]
+            positions = ", ".join(at) if len(at) <= 10 else f"{at[0]} to {at[-1]} ({len(at):,})"
+            return f"{_SUMMARIES[event.type]} of event{'s' * (len(at) > 1)} {positions}"
+    return _SUMMARIES[event.type].format_map(body)
 
 
 def _settings_summary(changes: Mapping[str, object]) -> str:
@@ -156,13 +131,6 @@ def _settings_summary(changes: Mapping[str, object]) -> str:
     if isinstance(ids := said.get("check_container"), list):
         said["check_container"] = " and ".join(f"substance {id_}" for id_ in ids) or "none"
     return "set " + ", ".join(f"{name} to {value}" for name, value in said.items())
-
-
-def _erasure_summary(kind: str, erasure: Erasure) -> str:
-    positions = [str(gap["position"]) for gap in erasure["gaps"]]
-    events = ", ".join(positions) if len(positions) <= 10 else f"{positions[0]} to {positions[-1]} ({len(positions):,})"
-    did = {Kind.DATA_ERASED.value: "erased the data", Kind.SCANS_PRUNED.value: "pruned the points"}
-    return f"{did.get(kind, 'accepted the gaps')} of event{'s' * (len(positions) > 1)} {events}"
 
 
 def _scan_summary(body: ScanObserved) -> str:

@@ -1,11 +1,7 @@
-"""Join a Ray cluster that is already running, and start the shards on it.
+"""The index spread over shards, which are actors on a running Ray cluster and are fed from the log.
 
-Keep one shard's part of one index level with the log.
-
-A `ReferenceIndex` whose rows are dealt out over shards in turn.
-
-Dealing keeps the order of rows inside each shard, and a row's distance does not depend on the others. So merging
-the shards' rankings by distance and then by row gives exactly the single machine's ranking.
+Rows go to the shards in turn. That keeps their order inside each shard, and a row's distance does not depend on the
+others, so merging the shards' rankings by distance and then by row gives exactly the single machine's ranking.
 """
 
 import contextlib
@@ -39,6 +35,11 @@ from ramandb_spectra.matching.references import ReferenceArrays
 BATCH_ROWS = 512  # about 2 MB a call
 CALL_SECONDS = 30.0  # for one batch
 RETRY_SECONDS = 0.2
+WAIT_SECONDS = 20.0  # for a shard that is restarting or catching up; well inside a client's default deadline
+MAX_SHARDS = 1_024
+START_SECONDS = 120.0
+CONNECT_SECONDS = 5.0
+CALLS_AT_ONCE = 4  # in one shard, so that a slow search holds up neither its feed nor other searches
 
 logger = logging.getLogger("ramandb")
 
@@ -70,8 +71,8 @@ class Feed:
         with self._changed:
             self._changed.notify_all()
 
-    def rewind(self, held: int) -> None:
-        """The shard says that it holds fewer rows than it was sent."""
+    def note_held(self, held: int) -> None:
+        """Note how many rows the shard says that it holds, which after a restart is fewer than it was sent."""
         with self._changed:
             self.held = held
             self._changed.notify_all()
@@ -98,7 +99,7 @@ class Feed:
                         self.actor.drop.remote(self.name)
                     return
                 sent = self.actor.append.remote(self.name, self._widths, first, self._rows(first))
-                self.rewind(ray.get(sent, timeout=CALL_SECONDS))
+                self.note_held(ray.get(sent, timeout=CALL_SECONDS))
             except ray.exceptions.RayError as error:
                 logger.warning("shard %d did not take its rows (%s); trying again", self.number, type(error).__name__)
                 time.sleep(RETRY_SECONDS)
@@ -121,11 +122,8 @@ class Feed:
         return rows
 
 
-WAIT_SECONDS = 20.0  # for a shard that is restarting or catching up; well inside a client's default deadline
-
-
 class ShardedIndex:
-    """Every call names how many rows it needs, so no shard can answer from less than the whole of its part."""
+    """Every call names how many rows it needs, so no shard can answer from an incomplete part."""
 
     def __init__(self, feeds: Sequence[Feed], widths: Mapping[str, int], count: int) -> None:
         self._feeds, self._widths, self._count = feeds, widths, count
@@ -167,7 +165,7 @@ class ShardedIndex:
         """Shards keep nothing: they are filled from the log."""
 
     def fill(self) -> None:
-        """Wait until every shard is level with the log, for as long as each keeps gaining on it."""
+        """Wait until every shard has caught up with the log, for as long as each makes progress."""
         for feed in self._feeds:
             held = -1
             while not feed.wait_for(feed.share(self._count), time.monotonic() + WAIT_SECONDS):
@@ -191,7 +189,7 @@ def _merge(rankings: Mapping[Feed, Ranking], k: int) -> Ranking:
 
 
 def _gather(needs: Mapping[Feed, int], ask: Callable[[Feed], Any]) -> dict[Feed, Any]:
-    """The reply of every shard, once it holds the rows needed. Raises `Unavailable` sooner than leave one out."""
+    """The reply of every shard, once it holds the rows needed. Raises `Unavailable` rather than leave one out."""
     deadline = time.monotonic() + WAIT_SECONDS
     replies: dict[Feed, Any] = {}
     while silent := [feed for feed in needs if feed not in replies]:
@@ -209,7 +207,7 @@ def _gather(needs: Mapping[Feed, int], ask: Callable[[Feed], Any]) -> dict[Feed,
                 time.sleep(RETRY_SECONDS)
             else:
                 if isinstance(reply, Behind):
-                    feed.rewind(reply.held)
+                    feed.note_held(reply.held)
                 else:
                     replies[feed] = reply
     return replies
@@ -218,12 +216,6 @@ def _gather(needs: Mapping[Feed, int], ask: Callable[[Feed], Any]) -> dict[Feed,
 def _unavailable(feed: Feed, needed: int) -> Unavailable:
     state = f"is catching up ({feed.held:,} of {needed:,} references)" if feed.held < needed else "does not answer"
     return Unavailable(f"shard {feed.number} {state}, so nothing was decided; try again, and check `ray status`")
-
-
-MAX_SHARDS = 1_024
-START_SECONDS = 120.0
-CONNECT_SECONDS = 5.0
-CALLS_AT_ONCE = 4  # in one shard, so that a slow search holds up neither its feed nor other searches
 
 
 class RayIndexes:

@@ -28,7 +28,7 @@ class Shard:
 
     def __init__(self, scratch_name: str) -> None:
         self._folder = Path(tempfile.gettempdir()) / scratch_name
-        discard_rows(self._folder)  # what its last life on this node left
+        discard_rows(self._folder)  # left by an earlier run on this node
         self._folder.mkdir(mode=0o700)
         self._indexes: dict[str, LocalIndex] = {}
         self._appending = threading.Lock()

@@ -172,7 +172,7 @@ def test_a_gap_that_no_erasure_accounts_for_is_a_fault(cli, erased, tmp_path, fo
         else:
             value = encode_gap(previous, position, msgpack.unpackb(value) | {"actor": "somebody else"})
         tables.delete(txn, position)
-        tables.put(txn, position, value, previous, decode_event(position, value, previous).spectrum)
+        tables.put(txn, position, value, previous, decode_event(position, value).spectrum)
     result = verify_folder(erased)
     assert (result.first_bad_event, "no logged erasure" in str(result)) == (position, True)
     assert cli("backup", tmp_path / "copy").code == cli("export-log", tmp_path / "copy").code == 1

@@ -34,7 +34,7 @@ def contents(folder):
         "backup.json",
         "server.json",
         "writer.lock",
-        "incoming.partial/draft",
+        "incoming.partial/txn",
     ],
 )
 def test_no_command_replaces_a_file_that_is_not_ours(cli, lab, tmp_path, name):

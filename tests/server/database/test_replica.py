@@ -11,7 +11,7 @@ from ramandb_server.database import replay, replica
 from ramandb_server.database.engine import Engine
 from ramandb_server.database.verify import verify_folder
 from ramandb_server.log.bodies import Kind
-from ramandb_server.log.events import seal
+from ramandb_server.log.events import new_event
 from tests.fixtures.make_database import erase_some, fill
 from tests.serving import eventually, free_port, replica_of, served, server_process
 from tests.simulated import references, scan
@@ -119,7 +119,7 @@ def test_a_replica_that_is_cut_and_restarted_at_every_event_ends_equal(varied, t
                     replica.Replica(engine, link(values, end=end, breaks_after=position))
             else:
                 replica.Replica(engine, link(values, end=end, breaks_after=position)).stop()
-            assert (engine.writer.state.position, engine.whole) == (position, position == end)
+            assert (engine.writer.state.position, engine.complete) == (position, position == end)
             if rng.random() < 0.3:  # as a kill leaves it, without a last checkpoint
                 folder = engine.writer.submit(lambda _: shutil.copytree(folder, tmp_path / str(position))).result()  # noqa: B023
     with standby_in(folder) as engine:
@@ -145,7 +145,8 @@ def test_half_a_replica_is_not_promoted_and_its_catch_up_outlasts_a_break(varied
 
 def test_a_replica_that_cannot_apply_an_event_says_that_it_lags(varied, tmp_path, caplog):
     values = varied[0][:2]
-    values.append(seal(values[-1][-32:], 3, Kind.REFERENCE_RETIRED, "x", {"reference_id": 99, "substance": 1})[1])
+    body = {"reference_id": 99, "substance": 1}
+    values.append(new_event(values[-1][-32:], 3, Kind.REFERENCE_RETIRED, "x", body).value)
     links = [link(values, end=end, breaks_after=end) for end in (2, 3)]
     with standby_in(tmp_path) as engine:
         following = replica.Replica(engine, lambda ask: links[ask.after > 0](ask))

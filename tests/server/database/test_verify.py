@@ -9,9 +9,9 @@ import pytest
 
 import ramandb
 from ramandb_server.database.engine import Engine
-from ramandb_server.database.verify import verify_folder, verify_open
+from ramandb_server.database.verify import verify_folder, verify_live
 from ramandb_server.log.bodies import Kind
-from ramandb_server.log.events import decode_event, key_of, seal
+from ramandb_server.log.events import decode_event, key_of, new_event
 from ramandb_server.log.store import EventLog
 from ramandb_server.log.tables import LMDB_ENGINE, Tables
 from tests.simulated import references, scan
@@ -110,7 +110,8 @@ def test_a_rewritten_chain_is_noticed_by_the_checkpoint_or_an_anchor(folder):
         value, previous = tables.get(txn, END)
         event = decode_event(END, value)
         tables.delete(txn, END)
-        tables.put(txn, END, seal(previous, END, Kind(event.type), "forger", event.body)[1], previous, event.spectrum)
+        forged = new_event(previous, END, Kind(event.type), "forger", event.body)
+        tables.put(txn, END, forged.value, previous, event.spectrum)
     assert "rewritten" in str(verify_folder(folder))
     shutil.rmtree(folder / "projections")
     (folder / "events.reached").unlink()
@@ -120,8 +121,8 @@ def test_a_rewritten_chain_is_noticed_by_the_checkpoint_or_an_anchor(folder):
 
 def test_an_event_that_does_not_apply_is_named(folder):
     with contextlib.closing(EventLog(folder)) as log:
-        event, value = seal(log.last_hash, END + 1, Kind.REFERENCE_RETIRED, "x", {"reference_id": 99, "substance": 1})
-        log.append([event], [value])
+        event = new_event(log.last_hash, END + 1, Kind.REFERENCE_RETIRED, "x", {"reference_id": 99, "substance": 1})
+        log.append([event])
     assert verify_folder(folder).first_bad_event == END + 1
 
 
@@ -155,8 +156,8 @@ def test_projections_that_drifted_from_the_log_are_reported_live_and_in_the_chec
     with contextlib.closing(Engine(folder)) as engine:
         engine.writer.state.catalogue.times_seen[1] += 1
         engine.library.index._parts["signal"].between(2, 3)[0, 500] ^= 1
-        *_, last = verify_open(engine)
-        assert f"the live state differs from the log at event {END} in its catalogue, signal rows" in str(last.result)
+        result = verify_live(engine)
+        assert f"the live state differs from the log at event {END} in its catalogue, signal rows" in str(result)
     assert f"the checkpoint differs from the log at event {END} in its catalogue, signal rows" in str(
         verify_folder(folder)
     )

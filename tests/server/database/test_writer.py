@@ -3,7 +3,7 @@ import threading
 
 import pytest
 
-from ramandb_server.changes import curate, edit
+from ramandb_server.changes import curate
 from ramandb_server.changes.add import ReferenceAdder
 from ramandb_server.changes.observe import Observer, StreamedScan
 from ramandb_server.database.engine import Engine
@@ -38,9 +38,9 @@ def held(engine):
 def test_waiting_requests_share_a_commit_and_are_answered_only_after_it(engine, monkeypatch):
     commits, append = [], engine.log.append
 
-    def spy(events, values):
-        append(events, values)
-        commits.append((len(values), sum(future.done() for future in futures)))
+    def spy(events, *_):
+        append(events)
+        commits.append((len(events), sum(future.done() for future in futures)))
 
     monkeypatch.setattr(engine.log, "append", spy)
     with held(engine):
@@ -56,7 +56,7 @@ def test_waiting_requests_share_a_commit_and_are_answered_only_after_it(engine, 
 def test_a_failing_job_does_not_spoil_its_group(engine):
     with held(engine):
         before = add(engine, scan(1, name="a"))
-        failing = engine.write(lambda draft: draft.library.find("nobody"))
+        failing = engine.write(lambda txn: txn.library.find("nobody"))
         after = add(engine, scan(2, name="b"))
     assert isinstance(failing.exception(), NotFound)
     assert [future.result().reference_id for future in (before, after)] == [1, 2]
@@ -66,9 +66,9 @@ def test_a_view_of_the_library_never_changes(engine):
     for each in references(3):
         add(engine, each).result()
     view = engine.library
-    engine.write(lambda draft: curate.rename(draft, "substance 0", "zero", "tester", "")).result()
-    engine.write(lambda draft: curate.merge(draft, ["substance 1"], "zero", "tester", "")).result()
-    engine.write(lambda draft: edit.set_active(draft, 3, False, "tester", "")).result()
+    engine.write(lambda txn: curate.rename(txn, "substance 0", "zero", "tester", "")).result()
+    engine.write(lambda txn: curate.merge(txn, ["substance 1"], "zero", "tester", "")).result()
+    engine.write(lambda txn: curate.set_active(txn, 3, False, "tester", "")).result()
     assert (view.names[1], view.substance.tolist(), view.active.all()) == ("substance 0", [1, 2, 3], True)
     assert (engine.library.names[1], engine.library.substance.tolist()) == ("zero", [1, 1, 3])
 

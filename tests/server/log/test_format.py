@@ -41,7 +41,7 @@ def test_format_1_stays_so_until_its_first_write(tmp_path):
     def format_after(use):
         with ramandb.open(folder) as db:
             use(db)
-        with contextlib.closing(Tables(folder / "events.lmdb", "alone")) as tables:
+        with contextlib.closing(Tables(folder / "events.lmdb", "read without lock")) as tables:
             return tables.format
 
     folder = shutil.copytree(FIXTURES / "format-1", tmp_path / "db")

@@ -11,8 +11,8 @@ import pytest
 from ramandb_server.database.folder import Folder, announced_server
 from ramandb_server.log import checker, events
 from ramandb_server.log.bodies import Kind
-from ramandb_server.log.events import key_of, seal
-from ramandb_server.log.store import FILE_NAME, EventLog
+from ramandb_server.log.events import key_of, new_event
+from ramandb_server.log.store import EventLog
 from ramandb_server.log.tables import FIRST_MAP_BYTES
 from ramandb_spectra.core.errors import Conflict, StorageError
 
@@ -22,13 +22,12 @@ def opened(folder):
 
 
 def append(log, body):
-    event, value = seal(log.last_hash, log.position + 1, Kind.SETTINGS_CHANGED, "tester", body)
-    log.append([event], [value])
+    log.append([new_event(log.last_hash, log.position + 1, Kind.SETTINGS_CHANGED, "tester", body)])
 
 
 @contextlib.contextmanager
 def raw(folder, table):
-    with lmdb.open(str(folder / FILE_NAME), subdir=False, max_dbs=8) as env:
+    with lmdb.open(str(folder / "events.lmdb"), subdir=False, max_dbs=8) as env:
         handle = env.open_db(table)
         with env.begin(handle, write=True) as txn:
             yield txn

@@ -1,4 +1,5 @@
 import contextlib
+import functools
 import shutil
 
 import pytest
@@ -6,9 +7,11 @@ import pytest
 import ramandb
 from ramandb_server.database import engine, replay
 from ramandb_server.database.engine import Engine
+from ramandb_server.database.streams import with_progress
 from ramandb_server.database.verify import verify_folder
 from ramandb_server.projections import checkpoint, index
 from ramandb_server.projections.state import State
+from ramandb_spectra.core.progress import never
 from tests.simulated import references, scan
 
 
@@ -83,21 +86,24 @@ def test_rows_in_the_file_and_in_memory_search_as_one(tmp_path, monkeypatch, met
 def test_a_checkpoint_taken_while_recoding_is_safe_to_crash_after(folder, tmp_path, monkeypatch):
     monkeypatch.setattr(replay, "RECODE_BYTES", 1)
     monkeypatch.setattr(engine, "CHECKPOINT_EVENTS", 1)
-    with contextlib.closing(Engine(folder)) as open_engine:
-        steps = replay.replay_log(open_engine, {"coder": "cvsd"}, "tester", lambda: None)
-        assert next(steps).stage == "coding"
-        open_engine.writer.submit(lambda _: shutil.copytree(folder / "projections", tmp_path / "midway")).result()
-        *_, last = steps
+
+    def copy_midway(stage, done, total):
+        if (stage, done) == ("coding", 1):
+            opened.writer.submit(lambda _: shutil.copytree(folder / "projections", tmp_path / "midway")).result()
+
+    with contextlib.closing(Engine(folder)) as opened:
+        replayed = replay.replay(opened, {"coder": "cvsd"}, "tester", never, copy_midway)
     shutil.rmtree(folder / "projections")
     shutil.copytree(tmp_path / "midway", folder / "projections")
-    assert observed(folder)[0] == last.result.status
+    assert observed(folder)[0] == replayed.status
 
 
 def test_an_abandoned_recoding_leaves_the_old_recipe(folder, monkeypatch):
     before = observed(folder)[0]
     monkeypatch.setattr(replay, "RECODE_BYTES", 1)
     with contextlib.closing(Engine(folder)) as open_engine:
-        steps = replay.replay_log(open_engine, {"coder": "cvsd"}, "tester", lambda: None)
+        work = functools.partial(replay.replay, open_engine, {"coder": "cvsd"}, "tester", never)
+        steps = with_progress(work, lambda *report: report)
         next(steps)
         steps.close()
     with ramandb.open(folder) as db:

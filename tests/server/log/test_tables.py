@@ -10,10 +10,10 @@ import ramandb
 from benchmarks.retention import KINDS, measure
 from ramandb_server.log import checker
 from ramandb_server.log.bodies import Kind
-from ramandb_server.log.events import NO_HASH, seal
+from ramandb_server.log.events import NO_HASH, new_event
 from ramandb_server.log.packing import pack_array
 from ramandb_server.log.store import EventLog
-from ramandb_server.log.tables import AXIS_COPIES, Tables, axis_digest, head_of, pack_record, piece_key, unpack_record
+from ramandb_server.log.tables import AXIS_COPIES, Tables, axis_digest, header_of, pack_record, piece_key, unpack_record
 from tests.simulated import AXIS, references, scan
 
 values = st.one_of(
@@ -27,10 +27,10 @@ values = st.one_of(
 @given(values, values, st.integers(1, 30), st.sampled_from([0, 5_000]))
 def test_a_record_gives_back_the_very_same_bytes(x, y, repeats, bulk):
     spectrum = {"x": pack_array(np.array(x, float)), "y": pack_array(np.repeat(np.array(y, float), repeats))}
-    _, value = seal(NO_HASH, 1, Kind.SCAN_OBSERVED, "tester", {"spectrum": spectrum, "bulk": bytes(bulk)})
+    value = new_event(NO_HASH, 1, Kind.SCAN_OBSERVED, "tester", {"spectrum": spectrum, "bulk": bytes(bulk)}).value
     record = pack_record(value, NO_HASH, spectrum, axis_digest)
-    assert unpack_record(head_of(record), record, lambda _: spectrum["x"]["data"]) == value
-    skimmed = msgpack.unpackb(unpack_record(head_of(record), record, lambda _: spectrum["x"]["data"], points=False))
+    assert unpack_record(header_of(record), record, lambda _: spectrum["x"]["data"]) == value
+    skimmed = msgpack.unpackb(unpack_record(header_of(record), record, lambda _: spectrum["x"]["data"], points=False))
     for array in "xy":
         assert skimmed["body"]["spectrum"][array]["data"] in (b"", spectrum[array]["data"])
         skimmed["body"]["spectrum"][array]["data"] = spectrum[array]["data"]

@@ -15,7 +15,7 @@ def test_a_long_history_is_bounded_and_reaches_back_to_the_start():
     track = tracked(number / 1000 for number in range(5000))
     assert MAX_RUNS // 2 <= len(track.runs) <= MAX_RUNS and sum(run.matches for run in track.runs) == 5000
     assert (track.runs[0].shift, track.runs[-1].shift) == pytest.approx((0, 5), abs=0.05)
-    assert DriftHistory.from_saved(msgpack.unpackb(msgpack.packb(track.save()))) == track
+    assert DriftHistory(**msgpack.unpackb(msgpack.packb(vars(track)))) == track
 
 
 def test_runs_never_mix_calibrations():

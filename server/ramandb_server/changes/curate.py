@@ -61,7 +61,7 @@ def check_length(text: str, what: str, limit: int) -> str:
 
 def rename(txn: Transaction, substance: str, name: str, actor: str, reason: str, command: str = "") -> int:
     id_, name = txn.library.find(substance), check_name(name)
-    _refuse_if_taken(txn, name, id_)
+    _refuse_if_taken(txn.library, name, id_)
     body = bodies.SubstanceRenamed(substance=id_, name=name, was=txn.library.names[id_], reason=check_reason(reason))
     record(txn, [(Kind.SUBSTANCE_RENAMED, body)], actor, command)
     return id_
@@ -74,7 +74,7 @@ def alias(txn: Transaction, substance: str, other: str, remove: bool, actor: str
     if remove and not held:
         raise NotFound(f"{other!r} is not an alias of {name}; its aliases are: {', '.join(aliases) or 'none'}")
     if not remove:
-        _refuse_if_taken(txn, other, id_)
+        _refuse_if_taken(txn.library, other, id_)
         if held or name_key(other) == name_key(name):
             return id_
         if len(aliases) >= MAX_ALIASES:
@@ -123,9 +123,8 @@ def group_change(txn: Transaction, substance: int, name: str, group: str | None,
         group = check_name(group)
         group = txn.library.group_named(group) or txn.group_spellings.get(name_key(group), group)
     was = txn.library.groups.get(substance)
-    return Kind.SUBSTANCE_GROUPED, bodies.SubstanceGrouped(
-        substance=substance, name=name, group=group, was=was, reason=reason
-    )
+    body = bodies.SubstanceGrouped(substance=substance, name=name, group=group, was=was, reason=reason)
+    return Kind.SUBSTANCE_GROUPED, body
 
 
 def label(txn: Transaction, position: int, name: str | None, actor: str, reason: str) -> int:
@@ -173,12 +172,10 @@ def _name_given(txn: Transaction, observed: bodies.ScanObserved) -> str:
     return txn.library.name(row_of(reference_id))
 
 
-def _refuse_if_taken(txn: Transaction, name: str, substance: int) -> None:
-    holder = txn.library.catalogue.by_name.get(name_key(name), substance)
-    if holder != substance:
-        raise Conflict(
-            f"{name!r} already names {txn.library.names[holder]}; if the two are one substance, use `ramandb merge`"
-        )
+def _refuse_if_taken(library: Library, name: str, substance: int) -> None:
+    if (holder := library.catalogue.by_name.get(name_key(name), substance)) != substance:
+        other = library.names[holder]
+        raise Conflict(f"{name!r} already names {other}; if the two are one substance, use `ramandb merge`")
 
 
 @dataclass(frozen=True)
@@ -200,17 +197,14 @@ def edit_references(txn: Transaction, reference_ids: Iterable[int], edit: Edit, 
     target = None if edit.name is None else txn.substance_named(check_name(edit.name))
     restored: dict[bytes, int] = {}
     for row in rows:
-        substance, name = int(library.substance[row]), library.name(row)
-        if target and target[0] != substance:
-            was, (substance, name) = name, target
-            moved = bodies.ReferenceMoved(
-                reference_id=id_of(row), substance=substance, name=name, was=was, reason=reason
-            )
-            changes.append((Kind.REFERENCE_MOVED, moved))
+        of = int(library.substance[row]), library.name(row)
+        if target and target[0] != of[0]:
+            changes.append(move_change(row, target, of[1], reason))
+            of = target
         if edit.metadata:
-            changes += metadata_change(row, (substance, name), library.description(row), edit.metadata, reason)
+            changes += metadata_change(row, of, library.description(row), edit.metadata, reason)
         if edit.retired is not None and edit.retired == library.active[row]:
-            changes.append(retirement_change(library, library.catalogue, row, (substance, name), reason, restored))
+            changes.append(retirement_change(library, library.catalogue, row, of, reason, restored))
     record(txn, changes, actor)
     return len({body["reference_id"] for _, body in changes})
 
@@ -221,10 +215,16 @@ def set_active(txn: Transaction, reference_id: int, active: bool, actor: str, re
     return reference_id
 
 
+def move_change(row: int, to: tuple[int, str], was: str, reason: str) -> Change:
+    """Here and below, a substance is given as its id and its name."""
+    body = bodies.ReferenceMoved(reference_id=id_of(row), substance=to[0], name=to[1], was=was, reason=reason)
+    return Kind.REFERENCE_MOVED, body
+
+
 def retirement_change(
     library: Library, catalogue: Catalogue, row: int, of: tuple[int, str], reason: str, restored: dict[bytes, int]
 ) -> Change:
-    """The change that retires a reference if it is in use, and otherwise restores it. `of` is its substance.
+    """The change that retires a reference if it is in use, and otherwise restores it.
 
     `restored` has the ids, by fingerprint, of those that the catalogue does not yet know to be restored.
     """

@@ -58,16 +58,17 @@ def erase(
         plan = _ErasurePlan(library, named)
         plan.follow(call.check_running)
         plan.refuse_needed_curves(engine.library)
-        freed = (
-            0 if dry_run else _record_and_purge(engine, call, lambda: engine.write(record, Isolation.ALONE).result())
-        )
+        if not dry_run:
+            with _purging(engine, call) as shrinkage:
+                engine.write(record, Isolation.ALONE).result()
+    freed = 0 if dry_run else shrinkage()
     return Erased(plan.scans, tuple(plan.erased_ids), tuple(plan.copies), freed, tuple(plan.calibrations))
 
 
 def prune(engine: Engine, days: float, reason: str, dry_run: bool, call: Call) -> Erased:
     if not 0 <= days < math.inf:
         raise InvalidInput(f"the age is {days:g} days; give 0 or more")
-    reason, before, scans = curate.check_reason(reason), datetime.now(UTC).timestamp() - days * DAY_SECONDS, 0
+    reason, before = curate.check_reason(reason), datetime.now(UTC).timestamp() - days * DAY_SECONDS
 
     def old_scans() -> Iterator[int]:
         for event in engine.log.events():
@@ -75,20 +76,16 @@ def prune(engine: Engine, days: float, reason: str, dry_run: bool, call: Call) -
             if _is_routine(event) and datetime.fromisoformat(event.time).timestamp() <= before:
                 yield event.position
 
-    def record_all() -> None:
-        nonlocal scans
-        found = old_scans()
+    if dry_run:
+        return Erased(sum(1 for _ in old_scans()), (), (), 0)
+    engine.require_writable()  # a replica refuses, even with nothing to prune
+    found, scans = old_scans(), 0
+    with engine.rebuilding(), _purging(engine, call) as shrinkage:
         while batch := list(itertools.islice(found, PRUNE_SCANS)):
             gaps = [gap for position in batch if (gap := _gap_in(engine.log, Kind.SCANS_PRUNED, position))]
             engine.record(Kind.SCANS_PRUNED, call.actor, bodies.Erasure(gaps=gaps, reference_ids=[], reason=reason))
             scans += len(gaps)
-
-    if dry_run:
-        return Erased(sum(1 for _ in old_scans()), (), (), 0)
-    engine.require_writable()  # a replica refuses, even with nothing to prune
-    with engine.rebuilding():
-        freed = _record_and_purge(engine, call, record_all)
-    return Erased(scans, (), (), freed)
+    return Erased(scans, (), (), shrinkage())
 
 
 def _is_routine(event: StoredEvent) -> bool:
@@ -102,11 +99,12 @@ def _is_routine(event: StoredEvent) -> bool:
     return found["verdict"] == "matched" and not found["hits"][0]["provisional"]
 
 
-def _record_and_purge(engine: Engine, call: Call, record: Callable[[], None]) -> int:
-    """Record erasures and purge the folder, even if the caller goes away. Gives the bytes by which the log shrank."""
+@contextlib.contextmanager
+def _purging(engine: Engine, call: Call) -> Iterator[Callable[[], int]]:
+    """After the block, purge what it erased, even if the caller went away. Gives a function for the bytes freed."""
     size = engine.log.path.stat().st_size
     try:
-        record()
+        yield lambda: max(size - engine.log.path.stat().st_size, 0)
     finally:
         try:
             purge(engine, Call(call.actor, stopping=call.stopping).check_running)
@@ -115,7 +113,6 @@ def _record_and_purge(engine: Engine, call: Call, record: Callable[[], None]) ->
                 f"the erasure is logged, but its bytes are still in the folder: {error}, and run this command again",
                 retryable=error.retryable,
             ) from error
-    return max(size - engine.log.path.stat().st_size, 0)
 
 
 def _gap_in(
@@ -155,7 +152,7 @@ class _ErasurePlan:
                     "`ramandb log` shows positions"
                 )
             labelled = event.body_if(bodies.ObservationLabelled)
-            self._note(self._log.event(labelled["observation"]) if labelled else event)
+            self._add_target(self._log.event(labelled["observation"]) if labelled else event)
 
     def follow(self, interrupt: Interrupt) -> None:
         """Read on to the end of the log."""
@@ -201,13 +198,11 @@ class _ErasurePlan:
                     self.copies.append(event.position)
             return found
         if model := event.body_if(bodies.AmountsCalibrated):
-            whole: list[StoredSpectrum] = [
-                {**each["spectrum"], "x": model["axes"][each["axis"]]} for each in model["standards"]
-            ]
-            return self._among(event, whole, {}, model["warnings"])
+            spectra = [each["spectrum"] | {"x": model["axes"][each["axis"]]} for each in model["standards"]]
+            return self._among(event, spectra, {}, model["warnings"])
         if event.position in self._targets or (event.reference and body.get("observation") in self._targets):
             self._reference_ids |= {event.reference["id"]} if event.reference else set()
-            self._note(event)
+            self._add_target(event)
             return [], []
         if recoded := event.body_if(bodies.ReferencesRecoded):
             ids = enumerate(range(recoded["first"], recoded["first"] + len(recoded["rows"])))
@@ -233,7 +228,7 @@ class _ErasurePlan:
         quoted = named or any(label in line for label in labels for line in text)
         return (items, ["text"] * quoted) if items else None
 
-    def _note(self, event: StoredEvent) -> None:
+    def _add_target(self, event: StoredEvent) -> None:
         if event.position in self._targets:
             return
         self._targets.add(event.position)
@@ -259,9 +254,8 @@ class _ErasurePlan:
     def _is_copy(self, stored: StoredSpectrum | None, measured: bytes | None = None) -> bool:
         if stored and "y" in stored and stored["y"]["data"] in self._points:
             return True
-        marks = [measured] if measured else []
+        hashes = [measured] if measured else []
         if not measured and (spectrum := unpack_spectrum(stored)):
-            marks = [fingerprint(spectrum.replace(unit=unit, laser_nm=laser)) for unit, laser in self._axes]
-        return not self._fingerprints.isdisjoint(marks) or any(
-            receipt_of(mark, key) == receipt for mark in marks for receipt, key in self._receipts.items()
-        )
+            hashes = [fingerprint(spectrum.replace(unit=unit, laser_nm=laser)) for unit, laser in self._axes]
+        receipts = (receipt_of(each, key) == receipt for each in hashes for receipt, key in self._receipts.items())
+        return not self._fingerprints.isdisjoint(hashes) or any(receipts)

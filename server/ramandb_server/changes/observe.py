@@ -25,8 +25,8 @@ from ramandb_server.log.events import StoredEvent
 from ramandb_server.log.packing import fingerprint, pack, pack_description, pack_spectrum, receipt_of
 from ramandb_server.projections.index import Scope
 from ramandb_server.projections.library import COMPONENT, Library
-from ramandb_server.projections.recent_residuals import FOREIGN_KEPT, RecentResiduals, foreign_bands_of
 from ramandb_server.projections.recipe import build_row, build_rows, delta_codes
+from ramandb_server.projections.state import FOREIGN_KEPT, foreign_bands_of
 from ramandb_server.queries.identify import Answer, SearchOptions, answer_block
 from ramandb_server.queries.rank import ScopedReferences
 from ramandb_spectra.analysis.check.result import Check
@@ -52,7 +52,7 @@ ALREADY_HELD = 0.3  # foreign bands are not learnt if they are in the library wi
 @dataclass(frozen=True)
 class StreamedScan:
     spectrum: Spectrum
-    question: SearchOptions
+    options: SearchOptions
     key: str
     enrol: bool
     actor: str
@@ -113,8 +113,8 @@ class Observer:
         """Each scan's event, once it is on disk: a new one, or the first one if the scan has come before."""
         done = 0
         while done < len(scans):
-            question, alike = next(itertools.groupby(scans[done : done + self._ahead], lambda scan: scan.question))
-            block = _Block(_decide_together((self._engine, question), list(alike)))
+            options, alike = next(itertools.groupby(scans[done : done + self._ahead], lambda scan: scan.options))
+            block = _Block(_decide_together((self._engine, options), list(alike)))
             for decided in block.early:
                 done, self._ahead = done + 1, self._ahead + 1
                 yield self._log(decided, block.queue(), more or done < len(scans))
@@ -135,9 +135,7 @@ class Observer:
                 name = body["name"] or _provisional_name(txn.library, "unknown")
                 reference = txn.reference(name, measured, row, provisional=True)
                 body = {**body, "reference": reference, "reference_id": reference["id"], "name": reference["name"]}
-            elif scan.enrol and (
-                learnt := _new_component(txn, self._engine.writer.state.recent_residuals, body, found)
-            ):
+            elif scan.enrol and (learnt := _new_component(txn, body, found)):
                 component, warning = learnt
                 body = {**body, "warnings": [*body["warnings"], warning]}
             event = txn.record(Kind.SCAN_OBSERVED, scan.actor, body)
@@ -153,7 +151,7 @@ class Observer:
 
 def _decide(library: Library, scans: Sequence[StreamedScan]) -> list[_Decided]:
     """The scans must have the same search options."""
-    answers = answer_block(library, [scan.spectrum for scan in scans], scans[0].question)
+    answers = answer_block(library, [scan.spectrum for scan in scans], scans[0].options)
     block, improving, decided = answers[0].scans, answers[0].decisions.facts["improves"].tolist(), []
     codes, spans = delta_codes(block, library.recipe), block.facts[["low", "high"]].tolist()
     for scan, found, code, span, improves in zip(scans, answers, codes, spans, improving, strict=True):
@@ -223,9 +221,7 @@ def _provisional_name(library: Library, stem: str) -> str:
     return name
 
 
-def _new_component(
-    txn: Transaction, recent: RecentResiduals, scan: ScanObserved, found: Answer
-) -> tuple[bodies.ReferenceAdded, str] | None:
+def _new_component(txn: Transaction, scan: ScanObserved, found: Answer) -> tuple[bodies.ReferenceAdded, str] | None:
     """If a scan's foreign bands have now recurred often enough: a provisional reference of them, and a warning."""
     if len(foreign_bands_of(scan)) < 2:
         return None
@@ -235,7 +231,8 @@ def _new_component(
     if not (strong := strong_foreign_bands(foreign)):
         return None
     waiting = [(event.position, bands) for event in txn.events if (bands := foreign_bands_of(event.body))]
-    earlier = [at for at, bands in (recent.foreign + waiting)[-FOREIGN_KEPT:] if bands_recur(strong, bands)]
+    recent = (library.recent_residuals.foreign + waiting)[-FOREIGN_KEPT:]
+    earlier = [at for at, bands in recent if bands_recur(strong, bands)]
     if len(earlier) < RECURRENCES:
         return None
     everything = ScopedReferences(library, Scope(library.count))  # what was retired is not learnt again
@@ -255,9 +252,8 @@ def _new_component(
         return None
     name, scans = _provisional_name(library, COMPONENT), " ".join(map(str, earlier[-RECURRENCES:]))
     spectrum = spectrum.replace(name=name, metadata={"learnt_from": "foreign bands", "also_in_scans": scans})
-    reference = txn.reference(
-        name, fingerprint(spectrum), build_rows(prepared.block, library.recipe)[0], provisional=True
-    )
+    (row,) = build_rows(prepared.block, library.recipe)
+    reference = txn.reference(name, fingerprint(spectrum), row, provisional=True)
     listed = ", ".join(f"{band:.0f}" for band in sorted(strong))
     warning = f"the foreign bands at {listed} cm-1 keep coming back, and are now {name}; `ramandb review` shows it"
     return bodies.ReferenceAdded(spectrum=pack_spectrum(spectrum), calibration=None, reference=reference), warning

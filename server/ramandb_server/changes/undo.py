@@ -212,10 +212,7 @@ class _Reversal:
         if held != substance:
             if held != self._current(moved_to)[0]:
                 raise self._blocked(f"reference {id_of(row)} has since moved to {was}", was)
-            moved = bodies.ReferenceMoved(
-                reference_id=id_of(row), substance=substance, name=name, was=was, reason=self._reason
-            )
-            self._make(Kind.REFERENCE_MOVED, moved)
+            self._make(*curate.move_change(row, (substance, name), was, self._reason))
             self._emptied[held] = self._position
         if not before["active"] and self._log.event(self._position).type == Kind.OBSERVATION_LABELLED:
             self._set_active(row, False, leaving=True)
@@ -256,10 +253,8 @@ class _Reversal:
         aliases = [alias for alias in before["aliases"] if name_key(alias) in catalogue.aliases.get(holder, ())]
         if holder not in self._added_names:
             self._added_names[holder] = _AddedNames(self._library, np.flatnonzero(catalogue.substance.live() == holder))
-        rows = [
-            *map(row_of, before["reference_ids"]),
-            *self._added_names[holder].after(self._position, [name, *aliases]),
-        ]
+        added_since = self._added_names[holder].after(self._position, [name, *aliases])
+        rows = [*map(row_of, before["reference_ids"]), *added_since]
         parted = bodies.SubstancesParted(
             substance=source,
             out_of=holder,
@@ -281,22 +276,18 @@ class _Reversal:
             self._make(Kind.SUBSTANCES_MERGED, merged)
 
     def _regroup(self, grouped: bodies.SubstanceGrouped) -> None:
-        substance = grouped["substance"]
+        substance, old = grouped["substance"], grouped["was"]
         name, now = self._catalogue.names[substance], self._catalogue.groups.get(substance)
-        if now not in (grouped["group"], grouped["was"]):
+        if now not in (grouped["group"], old):
             raise self._blocked(f"the group of {name} has since been changed again", name)
-        if now != grouped["was"]:
-            body = bodies.SubstanceGrouped(
-                substance=substance, name=name, group=grouped["was"], was=now, reason=self._reason
-            )
+        if now != old:
+            body = bodies.SubstanceGrouped(substance=substance, name=name, group=old, was=now, reason=self._reason)
             self._make(Kind.SUBSTANCE_GROUPED, body)
 
     def _describe_as_before(self, edited: bodies.MetadataChanged) -> None:
         row, old, new = row_of(edited["reference_id"]), edited["was"], edited["description"]["metadata"]
-        now, of = (
-            self._described.get(row) or self._library.description(row),
-            self._current(self._catalogue.substance[row]),
-        )
+        now = self._described.get(row) or self._library.description(row)
+        of = self._current(self._catalogue.substance[row])
         values = {key: old.get(key) for key in sorted({*old, *new}) if old.get(key) != new.get(key)}
         for key, value in values.items():
             if now["metadata"].get(key) not in (value, new.get(key)):
@@ -305,23 +296,18 @@ class _Reversal:
             self._described[row] = body["description"]
             self._make(kind, body)
 
-    def _require_admin(self) -> None:
-        if not self._call.role.covers(Role.ADMIN):
-            raise PermissionDenied("undoing a change of settings needs the role admin; ask the admin")
-
     def _reset(self, event: StoredEvent) -> None:
         if not self._call.role.covers(Role.ADMIN):
             raise PermissionDenied("undoing a change of settings needs the role admin; ask the admin")
         if limits := event.body_if(bodies.LimitsChanged):
             substance, was = limits.get("substance", ALL_SUBSTANCES), limits["was"]
-            kind, body = curate.limits_change(
-                self._limits, substance, self._catalogue.names[substance], was, self._reason
-            )
+            name = self._catalogue.names[substance]
+            kind, body = curate.limits_change(self._limits, substance, name, was, self._reason)
             if body["was"] != was:
                 self._make(kind, body)
                 self._limits = with_changes(self._limits, substance, was)
         else:
-            earlier = {name: self._catalogue.before[self._position].get(name) for name in event.body["changes"]}
+            earlier = {key: self._catalogue.before[self._position].get(key) for key in event.body["changes"]}
             self._make(Kind.SETTINGS_CHANGED, bodies.SettingsChanged(changes=earlier, reason=self._reason))
 
     def _set_revoked(self, model: int, revoked: bool) -> None:

@@ -131,11 +131,8 @@ class Folder:
         return False
 
     def close(self) -> None:
-        try:
-            if self.intact:
-                files.remove(self.path / NOTICE_NAME)
-        finally:
-            self._lock.release()
+        self.withdraw()  # a notice that cannot be deleted is ignored once the lock is free
+        self._lock.release()
 
 
 class HighWaterMark(NamedTuple):

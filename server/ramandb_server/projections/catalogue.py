@@ -58,7 +58,8 @@ class Catalogue(Projection):
         self.history_position, self.history_substance = Column("<i8"), Column("<i8")  # a pair for each correction
         self._naming: Naming = [], {}, {}
         self._regrouped, self._realiased = True, set[int]()  # since `naming` was last called
-        self._new_substance("", provisional=False)
+        self._ensure(0, "", provisional=False)
+        self.by_name.clear()  # entry 0 is unused
 
     def save(self) -> dict[str, Any]:
         return super().save() | {"withdrawn": sorted(self.withdrawn)}
@@ -191,15 +192,13 @@ class Catalogue(Projection):
         self.substance[row] = self.by_name.setdefault(name_key(self.names[substance]), substance)
 
     def _ensure(self, substance: int, name: str, provisional: bool) -> None:
+        """Start the substance, if its id is the next one."""
         if substance == len(self.names):
-            self._new_substance(name, provisional)
+            self.names.append(name)
+            self.provisional.append(provisional)
+            self.times_seen.append(0)
+            self.merged_into.append(0)
             self.by_name[name_key(name)] = substance
-
-    def _new_substance(self, name: str, provisional: bool) -> None:
-        self.names.append(name)
-        self.provisional.append(provisional)
-        self.times_seen.append(0)
-        self.merged_into.append(0)
 
     def _rename(self, substance: int, name: str) -> None:
         self._remove_aliases(substance, [name])

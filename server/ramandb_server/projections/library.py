@@ -34,7 +34,8 @@ COMPONENT = "component"  # the stem of a learnt contaminant's provisional name
 class Library:
     """Made by whichever thread owns the state.
 
-    `substance`, `active` and `position` are indexed by row; `names` and `provisional` by substance id.
+    `substance`, `active` and `position` are indexed by row; `names` and `provisional` by substance id. `catalogue`,
+    `instruments` and `recent_residuals` are the live projections, which the writer goes on changing.
     """
 
     id_of = staticmethod(id_of)
@@ -43,7 +44,7 @@ class Library:
         catalogue, coded = state.catalogue, state.coded
         self.log, self.catalogue, self.instruments = log, catalogue, state.instruments
         self.revision, self.settings = state.revision, state.settings
-        self.limits, self.models = state.limits, state.models
+        self.limits, self.models, self.recent_residuals = state.limits, state.models, state.recent_residuals
         self.recipe, self.index, self.grid = coded.recipe, coded.index, grid_of(coded.recipe)
         self.substance: Ids = catalogue.substance.view()
         self.active: Flags = catalogue.active.view()

@@ -51,8 +51,8 @@ def grid_of(recipe: Recipe) -> Grid:
 
 def row_widths(recipe: Recipe) -> dict[str, int]:
     """The bytes in each part of a reference's row."""
-    points = recipe.grid_points
-    return {"code": points // 8, "span": 8, "profile": grid_of(recipe).points, "signal": points}
+    points = grid_of(recipe).points
+    return {"code": points // 8, "span": 8, "profile": points, "signal": points}
 
 
 def delta_code(prepared: Prepared, recipe: Recipe) -> NDArray[np.uint8]:

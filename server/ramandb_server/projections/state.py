@@ -1,4 +1,4 @@
-"""All the projections together, at one position in the log."""
+"""All the projections together, at one position in the log. The small ones are defined here."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -6,17 +6,21 @@ from typing import Any
 import xxhash
 
 from ramandb_proto.values.library import Recipe
-from ramandb_server.log.bodies import Kind, StoredRow
+from ramandb_server.log.bodies import AmountsCalibrated, Kind, ModelRevoked, ScanObserved, StoredRow
 from ramandb_server.log.events import NO_HASH, StoredEvent
 from ramandb_server.log.packing import pack_recipe, unpack_recipe
-from ramandb_server.projections.amount_models import AmountModels
 from ramandb_server.projections.catalogue import Catalogue
 from ramandb_server.projections.columns import Column, Projection
 from ramandb_server.projections.index import Indexes
 from ramandb_server.projections.instruments import Instruments
-from ramandb_server.projections.recent_residuals import RecentResiduals
 from ramandb_server.projections.recipe import default_recipe, row_widths
 from ramandb_server.projections.settings import ALL_SUBSTANCES, ChosenLimits, settings_of, with_changes
+from ramandb_spectra.core.errors import NotFound
+from ramandb_spectra.core.names import name_key
+
+FOREIGN_KEPT = 64  # scans; a contaminant that does not recur within so many is not worth a reference
+JOINED_KEPT = 12  # scans for each provisional reference; enough to show two groups
+LIKELY = 0.5  # unexplained bands count as foreign only if a candidate has at least this probability
 
 
 class MissingHistory(LookupError):
@@ -73,7 +77,7 @@ class State(Projection):
         return super().save() | {"recipe": pack_recipe(self.coded.recipe), "coded": coded}
 
     @property
-    def sightings(self) -> RecentResiduals:
+    def sightings(self) -> "RecentResiduals":
         return self.recent_residuals
 
     def apply(self, event: StoredEvent) -> None:
@@ -114,3 +118,62 @@ class State(Projection):
         if self.recoded is None:
             raise MissingHistory("the checkpoint was taken while references were being coded again")
         return self.recoded
+
+
+class RecentResiduals(Projection):
+    """What recent scans left unexplained, from which contaminants are learnt and provisional substances split.
+
+    `foreign` has the position and the foreign bands of the last scans that had any. Only the writer reads it.
+    `joined` has, by reference id, the positions of the last scans that matched a provisional reference. Its lists are
+    replaced, never edited, so any thread may read them.
+    """
+
+    def __init__(self) -> None:
+        self.foreign: list[tuple[int, list[float]]] = []
+        self.joined: dict[int, list[int]] = {}
+
+    def apply(self, event: StoredEvent) -> None:
+        scan = event.body_as(ScanObserved)
+        if bands := foreign_bands_of(scan):
+            self.foreign = [*self.foreign[1 - FOREIGN_KEPT :], (event.position, bands)]
+        if (id_ := scan["reference_id"]) and not scan["reference"] and scan["identification"]["hits"][0]["provisional"]:
+            self.joined[id_] = [*self.joined.get(id_, [])[1 - JOINED_KEPT :], event.position]
+
+
+def foreign_bands_of(body: Mapping[str, Any]) -> list[float]:
+    """If the body is that of a scan of what is probably a known substance, its unexplained bands."""
+    if not (found := body.get("identification")):
+        return []
+    likely = any((hit.get("probability") or 0) >= LIKELY for hit in found.get("candidates", ()))
+    return found["unexplained_bands"] if likely and not found["components"] else []
+
+
+class AmountModels(Projection):
+    """Which models of amounts there are. It never changes. The fitted numbers stay in the log until they are needed."""
+
+    def __init__(self, held: dict[int, tuple[str, bool]]) -> None:
+        self.held = held  # by id, which is the position of its event: each model's name, and whether it is revoked
+
+    def after(self, event: StoredEvent) -> "AmountModels":
+        if calibrated := event.body_if(AmountsCalibrated):
+            return AmountModels({**self.held, event.position: (calibrated["name"], False)})
+        id_ = event.body_as(ModelRevoked)["model"]
+        return AmountModels({**self.held, id_: (self.held[id_][0], event.type == Kind.MODEL_REVOKED)})
+
+    def active(self, name: str) -> int | None:
+        """The newest model of a name that is not revoked."""
+        key = name_key(name)
+        return max((id_ for id_, (of, gone) in self.held.items() if not gone and name_key(of) == key), default=None)
+
+    def state(self, id_: int) -> str:
+        name, revoked = self.held[id_]
+        return "revoked" if revoked else "active" if self.active(name) == id_ else "superseded"
+
+    def find(self, model: str) -> int:
+        """The active model of this name, or any with this id."""
+        model = model.strip()[:201]
+        if id_ := (int(model) if model.isdecimal() and int(model) in self.held else self.active(model)):
+            return id_
+        if any(name_key(name) == name_key(model) for name, _ in self.held.values()):
+            raise NotFound(f"the model {model!r} is revoked; calibrate it again, or undo the revocation")
+        raise NotFound(f"there is no model {model!r}; `ramandb amounts list` lists them")

@@ -4,6 +4,8 @@ Rows go to the shards in turn. That keeps their order inside each shard, and a r
 others, so merging the shards' rankings by distance and then by row gives exactly the single machine's ranking.
 """
 
+from __future__ import annotations
+
 import contextlib
 import hashlib
 import logging
@@ -44,82 +46,57 @@ CALLS_AT_ONCE = 4  # in one shard, so that a slow search holds up neither its fe
 logger = logging.getLogger("ramandb")
 
 
-class Feed:
-    """A thread that reads the shard's rows from the log and sends them on.
+class RayIndexes:
+    """`Indexes` in Ray actors, which live as long as this process. Ray restarts one that dies, and it starts empty."""
 
-    New rows and a restarted shard's old ones take this one path, and nothing waits in memory for a shard that is down.
-    Shard `number` of `of` holds the rows `number`, `number + of` and so on.
-    """
+    def __init__(self, log: EventLog, address: str, shards: int) -> None:
+        if not 1 <= shards <= MAX_SHARDS:
+            raise InvalidInput(f"--shards is {shards}; give 1 to {MAX_SHARDS:,}")
+        self._log = log
+        _join(address)
+        # No cores are reserved, so that shards start on a cluster with fewer cores than there are shards.
+        remote = ray.remote(num_cpus=0, max_restarts=-1, max_concurrency=CALLS_AT_ONCE, scheduling_strategy="SPREAD")
+        database = hashlib.sha256(os.fsencode(f"{socket.gethostname()} {log.path.absolute()}")).hexdigest()[:16]
+        kind = remote(Shard)
+        self.actors = [kind.remote(f"ramandb-shard-{database}-{number}") for number in range(shards)]
+        try:
+            ray.get([actor.__ray_ready__.remote() for actor in self.actors], timeout=START_SECONDS)
+        except ray.exceptions.RayError as error:
+            ray.shutdown()
+            last_line = str(error).strip().rpartition("\n")[2]
+            raise Unavailable(f"the shards did not start ({last_line}); install this ramandb on every node") from None
 
-    def __init__(
-        self, log: EventLog, positions: Column, widths: Mapping[str, int], actor: Any, number: int, of: int
-    ) -> None:
-        self.actor, self.number, self.of = actor, number, of
-        self.name = uuid.uuid4().hex
-        self.held = 0  # as the shard last said
-        self._log, self._positions, self._widths = log, positions, dict(widths)
-        self._changed = threading.Condition()
-        self._stopped = False
-        self._fault: StorageError | None = None
-        threading.Thread(target=self._run, name=f"ramandb-shard-{number}", daemon=True).start()
+    def create(self, widths: Mapping[str, int], positions: Column) -> ShardedIndex:
+        count = len(self.actors)
+        feeds = [Feed(self._log, positions, widths, actor, number, count) for number, actor in enumerate(self.actors)]
+        return ShardedIndex(feeds, widths, len(positions))
 
-    def share(self, count: int) -> int:
-        """How many of the library's first `count` rows are this shard's."""
-        return len(range(self.number, count, self.of))
+    def load(self, widths: Mapping[str, int], positions: Column, saved: Any) -> ShardedIndex:
+        """Replays the rows into the shards, so it does not matter how many there were last time."""
+        index = self.create(widths, positions)
+        index.fill()
+        return index
 
-    def wake(self) -> None:
-        with self._changed:
-            self._changed.notify_all()
+    def close(self) -> None:
+        with contextlib.suppress(ray.exceptions.RayError):
+            ray.get([actor.clear.remote() for actor in self.actors], timeout=CONNECT_SECONDS)
+        ray.shutdown()
 
-    def note_held(self, held: int) -> None:
-        """Note how many rows the shard says that it holds, which after a restart is fewer than it was sent."""
-        with self._changed:
-            self.held = held
-            self._changed.notify_all()
 
-    def wait_for(self, rows: int, deadline: float) -> bool:
-        with self._changed:
-            self._changed.wait_for(lambda: self.held >= rows or self._fault, deadline - time.monotonic())
-            if self._fault:
-                raise self._fault
-            return self.held >= rows
-
-    def stop(self) -> None:
-        self._stopped = True
-        self.wake()
-
-    def _run(self) -> None:
-        while True:
-            with self._changed:
-                self._changed.wait_for(lambda: self._stopped or self.held < self.share(len(self._positions)))
-                first = self.held
-            try:
-                if self._stopped:
-                    if ray.is_initialized():
-                        self.actor.drop.remote(self.name)
-                    return
-                sent = self.actor.append.remote(self.name, self._widths, first, self._rows(first))
-                self.note_held(ray.get(sent, timeout=CALL_SECONDS))
-            except ray.exceptions.RayError as error:
-                logger.warning("shard %d did not take its rows (%s); trying again", self.number, type(error).__name__)
-                time.sleep(RETRY_SECONDS)
-            except StorageError as error:
-                self._fault = error
-                self.stop()
-            except Unavailable:  # the log was closed
-                return
-
-    def _rows(self, first: int) -> list[StoredRow]:
-        rows: list[StoredRow] = []
-        event: StoredEvent | None = None
-        for row in range(self.number, len(self._positions), self.of)[first : first + BATCH_ROWS]:
-            if event is None or event.position != self._positions[row]:
-                event = self._log.event(self._positions[row])
-            if recoded := event.body_if(ReferencesRecoded):
-                rows.append(recoded["rows"][row - row_of(recoded["first"])])
-            elif reference := event.reference:
-                rows.append(reference["row"])
-        return rows
+def _join(address: str) -> None:
+    """Never starts a cluster: a new one would listen on the machine's outward address and probe for a cloud."""
+    host, _, port = address.rpartition(":")
+    if address != "auto" and not (host and port.isdecimal() and int(port) < 2**16 and "/" not in host):
+        raise InvalidInput(f"--ray is {address!r}; give the HOST:PORT of a running cluster's head, or auto")
+    os.environ["RAY_USAGE_STATS_ENABLED"] = "0"
+    try:
+        if address != "auto":  # Ray itself would keep trying for minutes
+            socket.create_connection((host.strip("[]"), int(port)), CONNECT_SECONDS).close()
+        ray.init(address, log_to_driver=False, logging_level=logging.ERROR)
+    except (OSError, RuntimeError, ValueError, ray.exceptions.RayError) as error:
+        raise Unavailable(
+            f"cannot join the Ray cluster at {address} ({error}); start it first, with this machine as one of its nodes"
+        ) from None
 
 
 class ShardedIndex:
@@ -200,9 +177,8 @@ def _gather(needs: Mapping[Feed, int], ask: Callable[[Feed], Any]) -> dict[Feed,
             try:
                 reply = ray.get(asked, timeout=max(deadline - time.monotonic(), RETRY_SECONDS))
             except ray.exceptions.RayTaskError as error:
-                raise Error(
-                    f"shard {feed.number} failed ({error.cause!r}); give every node this same ramandb"
-                ) from None
+                remedy = "give every node this same ramandb"
+                raise Error(f"shard {feed.number} failed ({error.cause!r}); {remedy}") from None
             except ray.exceptions.RayError:
                 time.sleep(RETRY_SECONDS)
             else:
@@ -218,54 +194,79 @@ def _unavailable(feed: Feed, needed: int) -> Unavailable:
     return Unavailable(f"shard {feed.number} {state}, so nothing was decided; try again, and check `ray status`")
 
 
-class RayIndexes:
-    """`Indexes` in Ray actors, which live as long as this process. Ray restarts one that dies, and it starts empty."""
+class Feed:
+    """A thread that reads the shard's rows from the log and sends them on.
 
-    def __init__(self, log: EventLog, address: str, shards: int) -> None:
-        if not 1 <= shards <= MAX_SHARDS:
-            raise InvalidInput(f"--shards is {shards}; give 1 to {MAX_SHARDS:,}")
-        self._log = log
-        _join(address)
-        # No cores are reserved, so that shards start on a cluster with fewer cores than there are shards.
-        remote = ray.remote(num_cpus=0, max_restarts=-1, max_concurrency=CALLS_AT_ONCE, scheduling_strategy="SPREAD")
-        database = hashlib.sha256(os.fsencode(f"{socket.gethostname()} {log.path.absolute()}")).hexdigest()[:16]
-        kind = remote(Shard)
-        self.actors = [kind.remote(f"ramandb-shard-{database}-{number}") for number in range(shards)]
-        try:
-            ray.get([actor.__ray_ready__.remote() for actor in self.actors], timeout=START_SECONDS)
-        except ray.exceptions.RayError as error:
-            ray.shutdown()
-            last_line = str(error).strip().rpartition("\n")[2]
-            raise Unavailable(f"the shards did not start ({last_line}); install this ramandb on every node") from None
+    New rows and a restarted shard's old ones take this one path, and nothing waits in memory for a shard that is down.
+    Shard `number` of `of` holds the rows `number`, `number + of` and so on.
+    """
 
-    def create(self, widths: Mapping[str, int], positions: Column) -> ShardedIndex:
-        count = len(self.actors)
-        feeds = [Feed(self._log, positions, widths, actor, number, count) for number, actor in enumerate(self.actors)]
-        return ShardedIndex(feeds, widths, len(positions))
+    def __init__(
+        self, log: EventLog, positions: Column, widths: Mapping[str, int], actor: Any, number: int, of: int
+    ) -> None:
+        self.actor, self.number, self.of = actor, number, of
+        self.name = uuid.uuid4().hex
+        self.held = 0  # as the shard last said
+        self._log, self._positions, self._widths = log, positions, dict(widths)
+        self._changed = threading.Condition()
+        self._stopped = False
+        self._fault: StorageError | None = None
+        threading.Thread(target=self._run, name=f"ramandb-shard-{number}", daemon=True).start()
 
-    def load(self, widths: Mapping[str, int], positions: Column, saved: Any) -> ShardedIndex:
-        """Replays the rows into the shards, so it does not matter how many there were last time."""
-        index = self.create(widths, positions)
-        index.fill()
-        return index
+    def share(self, count: int) -> int:
+        """How many of the library's first `count` rows are this shard's."""
+        return len(range(self.number, count, self.of))
 
-    def close(self) -> None:
-        with contextlib.suppress(ray.exceptions.RayError):
-            ray.get([actor.clear.remote() for actor in self.actors], timeout=CONNECT_SECONDS)
-        ray.shutdown()
+    def wake(self) -> None:
+        with self._changed:
+            self._changed.notify_all()
 
+    def note_held(self, held: int) -> None:
+        """Note how many rows the shard says that it holds, which after a restart is fewer than it was sent."""
+        with self._changed:
+            self.held = held
+            self._changed.notify_all()
 
-def _join(address: str) -> None:
-    """Never starts a cluster: a new one would listen on the machine's outward address and probe for a cloud."""
-    host, _, port = address.rpartition(":")
-    if address != "auto" and not (host and port.isdecimal() and int(port) < 2**16 and "/" not in host):
-        raise InvalidInput(f"--ray is {address!r}; give the HOST:PORT of a running cluster's head, or auto")
-    os.environ["RAY_USAGE_STATS_ENABLED"] = "0"
-    try:
-        if address != "auto":  # Ray itself would keep trying for minutes
-            socket.create_connection((host.strip("[]"), int(port)), CONNECT_SECONDS).close()
-        ray.init(address, log_to_driver=False, logging_level=logging.ERROR)
-    except (OSError, RuntimeError, ValueError, ray.exceptions.RayError) as error:
-        raise Unavailable(
-            f"cannot join the Ray cluster at {address} ({error}); start it first, with this machine as one of its nodes"
-        ) from None
+    def wait_for(self, rows: int, deadline: float) -> bool:
+        with self._changed:
+            self._changed.wait_for(lambda: self.held >= rows or self._fault, deadline - time.monotonic())
+            if self._fault:
+                raise self._fault
+            return self.held >= rows
+
+    def stop(self) -> None:
+        self._stopped = True
+        self.wake()
+
+    def _run(self) -> None:
+        while True:
+            with self._changed:
+                self._changed.wait_for(lambda: self._stopped or self.held < self.share(len(self._positions)))
+                first = self.held
+            try:
+                if self._stopped:
+                    if ray.is_initialized():
+                        self.actor.drop.remote(self.name)
+                    return
+                sent = self.actor.append.remote(self.name, self._widths, first, self._rows(first))
+                self.note_held(ray.get(sent, timeout=CALL_SECONDS))
+            except ray.exceptions.RayError as error:
+                logger.warning("shard %d did not take its rows (%s); trying again", self.number, type(error).__name__)
+                time.sleep(RETRY_SECONDS)
+            except StorageError as error:
+                self._fault = error
+                self.stop()
+            except Unavailable:  # the log was closed
+                return
+
+    def _rows(self, first: int) -> list[StoredRow]:
+        rows: list[StoredRow] = []
+        event: StoredEvent | None = None
+        for row in range(self.number, len(self._positions), self.of)[first : first + BATCH_ROWS]:
+            if event is None or event.position != self._positions[row]:
+                event = self._log.event(self._positions[row])
+            if recoded := event.body_if(ReferencesRecoded):
+                rows.append(recoded["rows"][row - row_of(recoded["first"])])
+            elif reference := event.reference:
+                rows.append(reference["row"])
+        return rows

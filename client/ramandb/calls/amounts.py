@@ -41,7 +41,6 @@ class AmountCalls(Caller):
                 composition are one sample's replicates.
             units: The unit of all the amounts, such as "g/L", or each analyte's.
             region: The range to use, as (low, high) in cm⁻¹; by default, all that the standards share.
-            reason: Why, for the log.
 
         Returns:
             The model, with each analyte's cross-validated error, detection limit, and predicted and known amounts.
@@ -123,7 +122,6 @@ class AmountCalls(Caller):
 
         Args:
             model: A name, for the active model of that name, or any model's id.
-            reason: Why, for the log.
 
         Returns:
             The revoked model.

@@ -55,7 +55,6 @@ class CodeCalls(Caller):
             metric: "hamming", "levenshtein" or "damerau".
             band: For the edit distances, how many bits an alignment may stray; 15 by default.
             name: Any part of a substance's name or alias, to take only its references.
-            where: Metadata that a reference must have to be considered, by key. Case and spacing are ignored.
             duplicate_score: The least score of a likely duplicate, from 0 to 1; 0.95 by default.
             with_distances: Whether to fetch the distance of every pair too, in SciPy's condensed order.
 
@@ -95,7 +94,6 @@ class CodeCalls(Caller):
             positions: 1 to 64 Raman shifts, in cm⁻¹. A spectrum's strongest bands work best.
             tolerance: How far a band may lie from its position, in cm⁻¹: at most 50, and 5 by default.
             k: How many substances to list, from 1 to 100.
-            where: Metadata that a reference must have to be considered, by key. Case and spacing are ignored.
 
         Returns:
             The hits, best first, with the bands that each has and lacks. There is no verdict, since a few positions

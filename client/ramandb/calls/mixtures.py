@@ -34,7 +34,6 @@ class MixtureCalls(Caller):
             candidates: The names of the substances to choose from; by default, the whole library.
             region: The range to fit, as (low, high) in cm⁻¹; by default 150 to 3700 for "best", and 300 to 1700 for the
                 others.
-            where: Metadata that a reference must have to be considered, by key. Case and spacing are ignored.
             min_spread: "canberra" and "nnls" stop when a round's best and worst differ by less than this, in per cent;
                 by default the paper's 2.4 and 11.
             min_coefficient: They and "pls" stop when the best coefficient is less than this; by default the paper's

@@ -12,7 +12,7 @@ from ramandb_server.log.model_packing import pack_model, pack_standards
 from ramandb_server.log.packing import pack
 from ramandb_server.log.store import PAGE_BYTES
 from ramandb_server.projections.library import Library
-from ramandb_spectra.analysis.amounts.calibrate import KnownAmounts, calibrate, label_of
+from ramandb_spectra.analysis.amounts.model import KnownAmounts, calibrate, label_of
 from ramandb_spectra.core.axis import check_spectrum
 from ramandb_spectra.core.errors import Conflict, InvalidInput, LimitExceeded
 from ramandb_spectra.core.limits import MAX_NAME

@@ -34,6 +34,7 @@ def review_page(
         component = bool(components[rows[0]])
         others = Scope(library.count, unnamed & (library.substance != waiting[place]) & (components == component))
         newest = _prepare_event(library, int(library.position[rows[-1]]))  # which is the best scan
+        similar = nearest_substances(library, newest, others)
         items.append(
             ReviewItem(
                 name=library.names[waiting[place]],
@@ -41,9 +42,7 @@ def review_page(
                 reference_ids=tuple(id_of(rows).tolist()),
                 neighbours=nearest_substances(library, newest, named),
                 component=component,
-                merge_with=tuple(
-                    hit for hit in nearest_substances(library, newest, others) if (hit.probability or 0) >= MERGE
-                ),
+                merge_with=tuple(hit for hit in similar if (hit.probability or 0) >= MERGE),
                 split_off=_split_off(library, recent_residuals, rows),
             )
         )

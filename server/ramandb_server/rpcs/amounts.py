@@ -9,7 +9,7 @@ from ramandb_server.changes.calibrate_amounts import fit_model, revoke_model
 from ramandb_server.database.engine import Engine
 from ramandb_server.log.bodies import Kind
 from ramandb_server.queries.amounts import amounts_of, describe_model
-from ramandb_spectra.analysis.amounts.calibrate import KnownAmounts
+from ramandb_spectra.analysis.amounts.model import KnownAmounts
 from ramandb_spectra.analysis.amounts.result import check_count
 
 
@@ -29,7 +29,7 @@ def calibrate_amounts(engine: Engine, request: pb.CalibrateAmountsRequest, call:
         call.check,
     )
     call.check()
-    event = engine.write(lambda txn: txn.record(Kind.AMOUNTS_CALIBRATED, call.actor, body)).result()
+    event = engine.record(Kind.AMOUNTS_CALIBRATED, call.actor, body)
     return to_message(describe_model(engine.library, event.position), pb.AmountModel)
 
 

@@ -3,26 +3,25 @@
 import contextlib
 import functools
 import itertools
-import queue
 import re
 import time
 from collections.abc import Generator, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from ramandb_proto.convert import optional, spectrum_message, stack_of, to_message
 from ramandb_proto.v1 import identifier_pb2
 from ramandb_proto.v1 import maps_pb2 as pb
 from ramandb_server.access.call import Call, Role, rpc
-from ramandb_server.changes.log_map import log_analysis
 from ramandb_server.database.engine import Engine
-from ramandb_server.database.streams import future_of, read_ahead
+from ramandb_server.database.streams import future_of, read_ahead, with_progress
+from ramandb_server.log.bodies import Kind, MapAnalysed, StoredComponent, StoredMapOptions, StoredParticleCount
+from ramandb_server.log.packing import pack
 from ramandb_server.projections.library import Library
 from ramandb_server.queries.identify import SearchOptions, answer_many
-from ramandb_server.queries.map_spectra import MapSpectra
 from ramandb_server.rpcs import identifier
 from ramandb_spectra.analysis.maps.analyse import MapAnalyser, MapFinding, MapFindings
 from ramandb_spectra.analysis.maps.options import SIZE_CLASSES, MapOptions
+from ramandb_spectra.analysis.maps.spectra import MapSpectra
 from ramandb_spectra.core.errors import InvalidInput, NotFound, PermissionDenied
 from ramandb_spectra.core.limits import MAX_NAME, MAX_SPECTRA
 from ramandb_spectra.matching.verdict import Verdict
@@ -40,21 +39,23 @@ def analyse_map(engine: Engine, requests: Iterable[pb.MapRequest], call: Call) -
         library, first, shown = engine.library, stack_of(asked.stack), -1
         options = _checked_options(engine, library, asked, call)
         identify = functools.partial(answer_many, library, options=SearchOptions(where=dict(asked.where)))
-        spectra = MapSpectra(library, first, asked.spectra, hashed=asked.log or asked.enrol)
+        calibration = library.instruments.current(first.instrument)
+        pipeline = None if calibration is None else library.instruments.pipeline(calibration)
+        spectra = MapSpectra(first, asked.spectra, pipeline, library.grid, hashed=asked.log or asked.enrol)
         for part in itertools.chain([first], (stack_of(request.stack) for request in arriving)):
             spectra.take(part)
             if (percent := RECEIVED * spectra.received // (asked.spectra or MAX_SPECTRA)) > shown:
                 yield _progress("Receiving", shown := percent)
-    places, interrupt = spectra.places(options.step), call.check_running
-    analyser = MapAnalyser(spectra.rows, spectra.scale, spectra.axis, places, options, library, identify, interrupt)
-    found = yield from _run(analyser, call)
+    analyser = MapAnalyser(spectra, options, library, identify, call.check_running)
+    found = yield from with_progress(analyser.run, _progress)
     report: dict[str, Any] = {"size_classes": options.size_classes, "library_position": library.revision}
     if asked.enrol:
         yield _progress("Enrolling", 95)
         _enrol(engine, found, spectra, asked, call)
     if asked.log:
         call.check()
-        report["position"] = log_analysis(engine, call.actor, found, spectra, options, asked)
+        body = _event_body(found, spectra, options, asked, calibration, library.revision)
+        report["position"] = engine.record(Kind.MAP_ANALYSED, call.actor, body).position
     del spectra, analyser  # the map's memory is free while the client reads
     yield from _replies(found, report, asked.with_layout)
 
@@ -102,20 +103,6 @@ def _checked_options(engine: Engine, library: Library, asked: pb.MapRequest, cal
     return options
 
 
-def _run(analyser: MapAnalyser, call: Call) -> Generator[pb.MapReply, None, MapFindings]:
-    """Analyse on another thread, so that this one can reply with the progress meanwhile."""
-    reports: queue.SimpleQueue[pb.MapReply | None] = queue.SimpleQueue()
-    with ThreadPoolExecutor(1, "ramandb-map") as pool:
-        work = pool.submit(analyser.run, lambda stage, percent, _: reports.put(_progress(stage, percent)))
-        work.add_done_callback(lambda _: reports.put(None))
-        try:
-            yield from iter(reports.get, None)
-        except BaseException:  # the caller has gone, and leaving the pool waits for the work
-            call.cancelled.set()
-            raise
-    return work.result()
-
-
 def _enrol(engine: Engine, found: MapFindings, spectra: MapSpectra, asked: pb.MapRequest, call: Call) -> None:
     """Stream the unknown spectra, the clearest first, so that the others of a substance join its best one."""
     assert spectra.digest
@@ -143,7 +130,35 @@ def _enrol(engine: Engine, found: MapFindings, spectra: MapSpectra, asked: pb.Ma
         )
 
 
-def _progress(stage: str, percent: int) -> pb.MapReply:
+def _event_body(
+    found: MapFindings,
+    spectra: MapSpectra,
+    options: MapOptions,
+    asked: pb.MapRequest,
+    calibration: int | None,
+    revision: int,
+) -> MapAnalysed:
+    """Which data was analysed, how, against which library, and what was found. The spectra are not kept."""
+    assert spectra.digest
+    return MapAnalysed(
+        file=asked.file,
+        file_sha256=asked.file_sha256,
+        data_sha256=spectra.digest.hexdigest(),
+        spectra=len(found.labels),
+        instrument=spectra.first.instrument,
+        calibration=calibration,
+        library_position=revision,
+        options=pack(options, StoredMapOptions, where=dict(sorted(asked.where.items()))),
+        unit=found.places.unit,
+        dimensions=found.layout.dimensions,
+        particles=[pack(row, StoredParticleCount) for row in found.summary],
+        components=[
+            StoredComponent(name=each.answer.name or "", fraction=each.details["share"]) for each in found.components
+        ],
+    )
+
+
+def _progress(stage: str, percent: int, total: int | None = 100) -> pb.MapReply:
     return pb.MapReply(progress=pb.MapProgress(stage=stage, percent=percent))
 
 

@@ -20,7 +20,7 @@ LINKAGES = ("single", "average")
 MAX_REFERENCES = 5_000  # their 12.5 million distances take 100 MB, and linkage needs two copies more
 DUPLICATE_SCORE = 0.95  # repeat scans of one sample usually reach this, and two substances seldom do
 NEIGHBOURS = 3  # tried for each reference; enough to link up a larger family of duplicates
-UNRELATED = 1.0  # the distance of two references that share too little range to compare
+UNRELATED = 1.0  # the distance that stands in for NaN in the tree
 
 
 def check_options(count: int, linkage: str, duplicate_score: float) -> None:

@@ -139,6 +139,8 @@ def evaluation_of(trials: Iterable[Trial]) -> Evaluation:
     every = tuple(trials)
     known = [trial for trial in every if trial.held]
     absent = [trial for trial in every if trial.label and not trial.held]
+    wrong = [trial for trial in known if trial.rank != 1 and trial.verdict != Verdict.REJECTED]
+    wrong += [trial for trial in absent if trial.verdict == Verdict.MATCHED]
 
     def share(hits: Iterable[float]) -> float | None:
         return sum(hits) / len(known) if known else None
@@ -154,10 +156,7 @@ def evaluation_of(trials: Iterable[Trial]) -> Evaluation:
         matched_wrong=share(trial.verdict == Verdict.MATCHED and trial.rank != 1 for trial in known),
         known_verdicts=_verdicts(known),
         absent_verdicts=_verdicts(absent),
-        confusions=_confusions(
-            [trial for trial in known if trial.rank != 1 and trial.verdict != Verdict.REJECTED]
-            + [trial for trial in absent if trial.verdict == Verdict.MATCHED]
-        ),
+        confusions=_confusions(wrong),
         trials=every,
         covered=share(trial.label in trial.candidates for trial in known),
         names_offered=share(len(trial.candidates) for trial in known),

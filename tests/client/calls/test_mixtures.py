@@ -54,7 +54,7 @@ def test_bad_requests_say_why(db):
 
 def test_the_stream_goes_on_beside_an_unmixing_and_its_deadline_stops_it(db, monkeypatch):
     db.add(references(6))
-    started, release, fits, failures, refine = threading.Event(), threading.Event(), [], [], best._Model.refine
+    started, release, fits, failures, refine = threading.Event(), threading.Event(), [], [], best._MixtureModel.refine
 
     def held(*arguments):
         fits.append(None)
@@ -70,7 +70,7 @@ def test_the_stream_goes_on_beside_an_unmixing_and_its_deadline_stops_it(db, mon
             failures.append(error)
 
     db.unmix(scan(1))
-    monkeypatch.setattr(best._Model, "refine", held)
+    monkeypatch.setattr(best._MixtureModel, "refine", held)
     worker = threading.Thread(target=unmix)
     worker.start()
     assert started.wait(60)

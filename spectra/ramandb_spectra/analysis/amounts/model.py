@@ -1,10 +1,12 @@
-"""A fitted model of amounts: how it preprocesses a scan, tests whether that is an outlier, and predicts.
+"""Fit a model of amounts to standards, and apply it to a scan.
 
-Stored models name their filters and scales and apply them again, so those are part of the storage format: add new
-ones, and change none.
+For each analyte, the model is the mean of the best few PLS regressions, each after its own preprocessing. Stored models
+name their filters and scales and apply them again, so those are part of the storage format: add new ones, and change
+none.
 """
 
 import functools
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -12,17 +14,25 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 
-from ramandb_spectra.analysis.amounts.result import Amount, Amounts
+from ramandb_spectra.analysis.amounts.result import MOST_ANALYTES, Amount, Amounts, Analyte
 from ramandb_spectra.core.axis import raman_shifts
-from ramandb_spectra.core.errors import InvalidInput
-from ramandb_spectra.core.spectrum import Flags, Floats, Interval, Spectrum
+from ramandb_spectra.core.errors import InvalidInput, LimitExceeded
+from ramandb_spectra.core.limits import MAX_NAME
+from ramandb_spectra.core.names import name_key
+from ramandb_spectra.core.progress import Interrupt, never
+from ramandb_spectra.core.spectrum import Flags, Floats, Ids, Interval, Spectrum
+from ramandb_spectra.signal.blas import one_blas_thread
+from ramandb_spectra.signal.pls import Regressions, fit_pls, split_groups
 from ramandb_spectra.signal.smoothing import band_pass_reflecting_ends
 from ramandb_spectra.signal.spikes import despike
 
-DETECTION = 3.3  # the detection limit, in errors at an amount of 0; false positives and negatives are then 5 % each
-PAST_RANGE = 2.0  # errors by which a value may lie outside the standards' range, as those at its ends do
+# What the standards must be
+MIN_COMPOSITIONS = 5  # and two more than there are analytes; with fewer, the error cannot be estimated
+MIN_LEVELS = 3  # of each analyte; two amounts always lie on a line
+MIN_GROUPS = 3  # one is left out, and the other two choose the preprocessing
+MAX_UNIT, MAX_AMOUNT = 40, 1e30  # characters; and what keeps squares of squares finite
 
-# By name: the σ in cm⁻¹ of a Gaussian, its order of derivative, and the σ of a wider one that is subtracted, if any.
+# Filters, by name: the σ in cm⁻¹ of a Gaussian, its order of derivative, and the σ of any wider one to subtract.
 FILTERS = {
     "smoothed": (2.0, 0, 0.0),
     "flattened": (3.0, 0, 40.0),
@@ -41,6 +51,16 @@ LASER_LINE = 50.0  # cm⁻¹; below this lies the laser's own wing
 MARGIN = 6.0  # cm⁻¹ left off each end of the standards' range, so that a scan still covers it after a recalibration
 MIN_POINTS = 16
 
+# The fit
+CANDIDATES = list(itertools.product(FILTERS, SCALES))
+MAX_FACTORS, FOLDS = 15, 8
+FOCUS = 2  # each point is weighted by this power of its correlation with the analyte, which suppresses the rest
+AVERAGED = 8  # of the candidates; the very best by cross-validation is partly the luckiest
+MAX_ERROR_RATIO = 2.0  # to the best; a worse candidate does not suit the data, as scaling does not without a solvent
+TOLERANCE = 1.02  # the fewest factors are taken whose error is within this of the least
+MIN_FLOOR = 0.5  # of the whole error; a blank is given at least this, however well those among the standards did
+MIN_ERROR = 1e-4  # of the range; no standard is made up more exactly, and simulated ones have no error at all
+
 # The outlier test
 MAX_COMPONENTS = 12
 NOISE_SHARE = 3.0  # a component counts if its variance is this many times the median one's, which is noise
@@ -48,6 +68,23 @@ BAND_POINTS = 5  # a band's worth
 NEARBY_POINTS = 41  # over which the residual's usual size is averaged, since few standards give it badly at one point
 USUAL = 0.98  # the quantile of the left-out standards that sets the limit, so that one bad scan does not
 HEADROOM = 2.0  # over that quantile; the next day's scans differ more than the standards do from each other
+
+# What is reported
+DETECTION = 3.3  # the detection limit, in errors at an amount of 0; false positives and negatives are then 5 % each
+PAST_RANGE = 2.0  # errors by which a value may lie outside the standards' range, as those at its ends do
+MAX_CORRELATION = 0.95  # of two analytes' amounts; past it a model may measure one by the other's bands
+POOR_R2 = 0.75  # under this, the error is over half the standards' own spread
+FEW_COMPOSITIONS = 10  # the error from fewer is itself uncertain by a quarter
+OUTLIER_SIGMAS = 4.0  # robust ones; a standard that is further off is likelier mislabelled than unlucky
+
+
+@dataclass(frozen=True, eq=False)
+class KnownAmounts:
+    """An analyte's amount in each standard."""
+
+    name: str
+    unit: str
+    values: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,9 +121,51 @@ class RegressionModel:
     likenesses: Sequence["OutlierModel"]  # this is their key in the log
 
 
+@dataclass(frozen=True, eq=False)
+class Calibrated:
+    model: RegressionModel
+    analytes: list[Analyte]
+    samples: int
+    warnings: list[str]
+
+
+@one_blas_thread()
+def calibrate(
+    scans: Sequence[Spectrum],
+    known: Sequence[KnownAmounts],
+    groups: Sequence[str] = (),
+    region: Interval | None = None,
+    interrupt: Interrupt = never,
+) -> Calibrated:
+    """Scans of one group, or without groups those of one composition, are never parted by the cross-validation."""
+    _check_known(known, len(scans))
+    numbers = _number_groups(known, groups)
+    axis = _choose_axis([_shifts_of(scan, at) for at, scan in enumerate(scans)], region)
+    rows, step = np.array([_resample(scan, axis) for scan in scans]), axis[1] - axis[0]
+    if not np.ptp(rows, axis=0).any():
+        raise InvalidInput("all the standards have the same spectrum; check the files")
+    if np.abs(rows).max() > MAX_AMOUNT:
+        raise InvalidInput(f"the standards' intensities pass {MAX_AMOUNT:g}; check the files, or scale them all down")
+    steady = _find_steady(rows, step)
+    preprocess, folds = _Preprocessor(rows, step, steady), split_groups(numbers, FOLDS)
+    curves, analytes, warnings = [], [], _warn_of_correlation(known)
+    for each in known:
+        curve, analyte = _fit_analyte(each, preprocess, folds, interrupt)
+        curves.append(curve)
+        analytes.append(analyte)
+        warnings += _warn_of_poor_fit(analyte, scans)
+    if (compositions := int(_number_groups(known, ()).max()) + 1) < FEW_COMPOSITIONS:
+        warnings.append(f"with only {compositions} different standards, the errors are themselves uncertain; add more")
+    # A model that reads absolute counts must also notice a change of power or exposure.
+    absolute = any(term.scale == UNSCALED for curve in curves for term in curve.terms)
+    views = [("flattened", BY_SIZE), ("smoothed", UNSCALED if absolute else BY_AREA)]
+    outlier_models = [_fit_outlier_model(*view, preprocess(*view), folds) for view in views]
+    return Calibrated(RegressionModel(axis, steady, curves, outlier_models), analytes, int(numbers.max()) + 1, warnings)
+
+
 def predict(model: RegressionModel, spectrum: Spectrum, name: str, model_id: int | None) -> Amounts:
     """Raises `InvalidInput` if the scan is faulty or does not cover the model's axis."""
-    preprocess = Preprocessor(resample(spectrum, model.axis)[None], model.axis[1] - model.axis[0], model.steady)
+    preprocess = _Preprocessor(_resample(spectrum, model.axis)[None], model.axis[1] - model.axis[0], model.steady)
     distance = max(float(each.distance(preprocess(each.filter, each.scale))[0]) for each in model.likenesses)
     amounts, reasons = {}, []
     if not distance <= 1:
@@ -106,7 +185,79 @@ def predict(model: RegressionModel, spectrum: Spectrum, name: str, model_id: int
     return Amounts(name, model_id, amounts, bool(reasons), "; ".join(reasons), distance)
 
 
-def choose_axis(axes: Sequence[Floats], region: Interval | None) -> Floats:
+def _check_known(known: Sequence[KnownAmounts], scans: int) -> None:
+    if not known:
+        raise InvalidInput("no analyte is given; name at least one, with its amount in each standard")
+    if len(known) > MOST_ANALYTES:
+        raise LimitExceeded(f"a model takes at most {MOST_ANALYTES} analytes, and {len(known)} are given; make several")
+    if len({name_key(each.name) for each in known} - {""}) < len(known):
+        raise InvalidInput("two analytes have one name, or one has none; give each its own")
+    for each in known:
+        if len(each.name) > MAX_NAME or len(each.unit) > MAX_UNIT:
+            raise LimitExceeded(f"an analyte's name may have {MAX_NAME} characters and its unit {MAX_UNIT}; shorten it")
+        if len(each.values) != scans:
+            raise InvalidInput(f"{each.name} has {len(each.values)} amounts for {scans} scans; give one for each scan")
+        if len(bad := np.flatnonzero(~(np.abs(each.values) < MAX_AMOUNT))):
+            raise InvalidInput(f"{each.name} is {each.values[bad[0]]} in standard {bad[0] + 1}; give a number for each")
+    needed, there = max(MIN_COMPOSITIONS, len(known) + 2), len(set(zip(*(k.values for k in known), strict=True)))
+    if there < needed:
+        raise InvalidInput(
+            f"too few standards: they have {there} different composition{'s' * (there != 1)}, and a model needs at "
+            f"least {needed}; measure more, since replicates do not count"
+        )
+    for each in known:
+        if (levels := len(set(each.values))) < MIN_LEVELS:
+            raise InvalidInput(
+                f"too few standards: {each.name} has {levels} different amount{'s' * (levels != 1)}, and needs at "
+                f"least {MIN_LEVELS}; measure more, or leave it out"
+            )
+
+
+def _number_groups(known: Sequence[KnownAmounts], groups: Sequence[str]) -> Ids:
+    """A number for each scan's sample. Without `groups`, scans of one composition are one sample's replicates.
+
+    The numbers rise with the first analyte, so that folds which are dealt in turn each span its range.
+    """
+    compositions = np.column_stack([each.values for each in known])
+    if not len(groups):
+        return np.unique(compositions, axis=0, return_inverse=True)[1].ravel()
+    if len(groups) != len(compositions):
+        raise InvalidInput(f"there are {len(groups)} groups for {len(compositions)} scans; give one for each scan")
+    if max(map(len, groups)) > MAX_NAME:
+        raise LimitExceeded(f"a group's name is longer than {MAX_NAME} characters, which is the limit; shorten it")
+    names, numbers = np.unique(np.array(groups), return_inverse=True)
+    if len(names) < MIN_GROUPS:
+        raise InvalidInput(
+            f"too few standards: they are of {len(names)} sample{'s' * (len(names) != 1)} or groups, and "
+            f"cross-validation needs at least {MIN_GROUPS}; measure more, or group them more finely"
+        )
+    means = np.bincount(numbers, compositions[:, 0]) / np.bincount(numbers)
+    return np.argsort(np.argsort(means, kind="stable"))[numbers]
+
+
+def _warn_of_correlation(known: Sequence[KnownAmounts]) -> list[str]:
+    """Each part of a binary mixture falls as the other rises, and that is no fault."""
+    return [
+        f"{one.name} and {other.name} vary together in the standards, so the model may measure one by the other; "
+        "add standards in which they do not"
+        for one, other in itertools.combinations(known, 2)
+        if (r := np.corrcoef(one.values, other.values)[0, 1]) > MAX_CORRELATION
+        or (r < -MAX_CORRELATION and len(known) > 2)
+    ]
+
+
+def _shifts_of(scan: Spectrum, at: int) -> Floats:
+    try:
+        return raman_shifts(scan)[0]
+    except InvalidInput as fault:
+        raise fault.at(label_of(scan, at)) from None
+
+
+def label_of(scan: Spectrum, at: int) -> str:
+    return f"standard {at + 1}" + (f" ({scan.name[:60]})" if scan.name else "")
+
+
+def _choose_axis(axes: Sequence[Floats], region: Interval | None) -> Floats:
     """Even steps over the Raman shifts that all the standards cover."""
     shared = max(x[0] for x in axes) + MARGIN, min(x[-1] for x in axes) - MARGIN
     wanted = region or (LASER_LINE, np.inf)
@@ -120,7 +271,7 @@ def choose_axis(axes: Sequence[Floats], region: Interval | None) -> Floats:
     return low + step * np.arange(int((high - low) / step) + 1)
 
 
-def resample(spectrum: Spectrum, axis: Floats) -> Floats:
+def _resample(spectrum: Spectrum, axis: Floats) -> Floats:
     """The scan without spikes, as its mean over each cell of an even axis."""
     x, y = raman_shifts(spectrum)
     if x[0] > axis[0] or x[-1] < axis[-1]:
@@ -135,7 +286,7 @@ def resample(spectrum: Spectrum, axis: Floats) -> Floats:
     return np.diff(areas[points.searchsorted(edges)]) / np.diff(edges)
 
 
-class Preprocessor:
+class _Preprocessor:
     """Gives resampled scans, of shape (scans, points), in any of the ways. `steady` weighs the bands to scale by."""
 
     def __init__(self, rows: Floats, step: float, steady: Floats) -> None:
@@ -153,7 +304,7 @@ class Preprocessor:
         return filtered / np.where(scale > 0, scale, 1.0)[:, None]
 
 
-def find_steady(rows: Floats, step: float) -> Floats:
+def _find_steady(rows: Floats, step: float) -> Floats:
     """Weights that measure the bands which vary least among the standards, as a solvent's or an internal standard's."""
     bands = _filter(rows, step, *STEADY_FILTER)
     weights = mean = bands.mean(axis=0)
@@ -168,6 +319,86 @@ def find_steady(rows: Floats, step: float) -> Floats:
 def _filter(rows: Floats, step: float, fine: float, order: int, wide: float) -> Floats:
     fine = max(fine / step, MIN_SIGMA)
     return band_pass_reflecting_ends(rows, fine, wide and max(wide / step, 1.6 * fine), order)
+
+
+def _fit_analyte(
+    known: KnownAmounts, preprocess: _Preprocessor, folds: Sequence[Flags], interrupt: Interrupt
+) -> tuple[CalibrationCurve, Analyte]:
+    """Cross-validate every preprocessing with every number of factors, and average the best of those models."""
+    values, factors = known.values, min(MAX_FACTORS, len(known.values) - 2)
+    left_out = np.empty((len(CANDIDATES), factors, len(values)))
+    for candidate, predicted in zip(CANDIDATES, left_out, strict=True):
+        interrupt()
+        rows = preprocess(*candidate)
+        for out in folds:
+            predicted[:, out] = _fit(rows[~out], values[~out], factors).predict(rows[out])[0]
+    best, counts = _choose(left_out, values)
+    terms, intercept = [], 0.0
+    for at, count in zip(best, counts, strict=True):
+        filter_name, scale_name = CANDIDATES[at]
+        fitted = _fit(preprocess(filter_name, scale_name), values, count + 1)
+        terms.append(PlsTerm(filter_name, scale_name, fitted.vectors[0, -1] / len(best)))
+        intercept += float(fitted.intercepts[0, -1]) / len(best)
+    predicted = _predict_nested(left_out, values, folds)
+    error = float(np.sqrt(np.mean((predicted - values) ** 2)))
+    floor, growth = _fit_variance(predicted - values, values)
+    about = known.name, known.unit, float(values.min()), float(values.max())
+    explained, method = 1 - error**2 / float(values.var()), ", ".join(CANDIDATES[best[0]])
+    analyte = Analyte(*about, error, explained, DETECTION * floor, method, int(counts[0]) + 1, values, predicted)
+    return CalibrationCurve(*about, intercept, terms, floor, growth), analyte
+
+
+def _fit(rows: Floats, values: Floats, factors: int) -> Regressions:
+    centred = rows - rows.mean(axis=0)
+    sizes = np.linalg.norm(centred, axis=0)
+    weights = np.abs((values - values.mean()) @ centred) / np.where(sizes > 0, sizes, 1.0)
+    weights = (weights / (weights.max() or 1.0)) ** FOCUS
+    fitted = fit_pls(rows * weights, values[None], factors)
+    return Regressions(fitted.vectors * weights, fitted.intercepts)
+
+
+def _choose(left_out: Floats, values: Floats) -> tuple[np.ndarray, np.ndarray]:
+    """The best candidates, the very best first, and each one's number of factors less 1."""
+    errors = np.sqrt(((left_out - values) ** 2).mean(axis=2))
+    counts = (errors <= TOLERANCE * errors.min(axis=1, keepdims=True)).argmax(axis=1)
+    least = errors[np.arange(len(errors)), counts]
+    best = np.argsort(least, kind="stable")[:AVERAGED]
+    best = best[least[best] <= MAX_ERROR_RATIO * least[best[0]]]
+    return best, counts[best]
+
+
+def _predict_nested(left_out: Floats, values: Floats, folds: Sequence[Flags]) -> Floats:
+    """Predict each fold by the candidates that the other folds choose. The overall best would be too optimistic."""
+    predicted = np.empty(len(values))
+    for out in folds:
+        predicted[out] = left_out[_choose(left_out[..., ~out], values[~out])].mean(axis=0)[out]
+    return predicted
+
+
+def _fit_variance(errors: Floats, values: Floats) -> tuple[float, float]:
+    """A curve's `floor`, from the lowest third, and its `growth`. Standards that stay far from 0 show none."""
+    whole, amounts = max(float(np.mean(errors**2)), (MIN_ERROR * np.ptp(values)) ** 2), np.maximum(values, 0)
+    if values.min() > np.ptp(values) / 4 or not amounts.any():
+        return float(np.sqrt(whole)), 0.0
+    lowest = errors[values <= np.quantile(values, 1 / 3)]
+    share = min(max(float(np.mean(lowest**2)) / whole, MIN_FLOOR**2), 1.0)
+    return float(np.sqrt(share * whole)), float((1 - share) * whole / amounts.mean())
+
+
+def _warn_of_poor_fit(analyte: Analyte, scans: Sequence[Spectrum]) -> list[str]:
+    warnings, errors = [], np.abs(analyte.predicted - analyte.known)
+    if analyte.explained < POOR_R2:
+        warnings.append(
+            f"{analyte.name} is measured poorly: cross-validation explains {max(analyte.explained, 0):.0%} of its "
+            "variance; check the known amounts, or widen their range"
+        )
+    at = int(errors.argmax())
+    if errors[at] > analyte.known.std() and (warnings or errors[at] > OUTLIER_SIGMAS * 1.48 * np.median(errors)):
+        warnings.append(
+            f"{label_of(scans[at], at)} reads {analyte.predicted[at]:.3g} of {analyte.name}, and is said to have "
+            f"{analyte.known[at]:.3g}; check it"
+        )
+    return warnings
 
 
 @dataclass(frozen=True, eq=False)
@@ -199,7 +430,7 @@ class OutlierModel:
         return np.column_stack([_rms(left), bands.max(axis=1), _rms(scores / self.sizes)])
 
 
-def fit_outlier_model(filter_name: str, scale_name: str, rows: Floats, folds: Sequence[Flags]) -> OutlierModel:
+def _fit_outlier_model(filter_name: str, scale_name: str, rows: Floats, folds: Sequence[Flags]) -> OutlierModel:
     """The scatter and the limits come from cross-validation, since a new scan has no part in the components."""
     whole = _principal_components(filter_name, scale_name, rows, None)
     parts = [(_principal_components(filter_name, scale_name, rows[~out], len(whole.sizes)), rows[out]) for out in folds]

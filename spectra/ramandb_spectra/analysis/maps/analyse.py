@@ -12,8 +12,8 @@ import numpy as np
 from ramandb_spectra.analysis.library import ReferenceLibrary
 from ramandb_spectra.analysis.maps.components import Components, find_components, fit_substances
 from ramandb_spectra.analysis.maps.features import Features, drop_missing, find_features, remove_spikes
-from ramandb_spectra.analysis.maps.neighbours import Neighbours, chunks, find_neighbours, members, spread_out
-from ramandb_spectra.analysis.maps.options import MapOptions, check_map_size
+from ramandb_spectra.analysis.maps.neighbours import chunks, find_neighbours, members, spread_out
+from ramandb_spectra.analysis.maps.options import MapOptions
 from ramandb_spectra.analysis.maps.particles import (
     Substrate,
     find_segments,
@@ -23,13 +23,13 @@ from ramandb_spectra.analysis.maps.particles import (
     renumber,
 )
 from ramandb_spectra.analysis.maps.places import Layout, Places, lay_out
+from ramandb_spectra.analysis.maps.spectra import MapSpectra
 from ramandb_spectra.analysis.unmix.unmix import describe_resemblance, unmix
 from ramandb_spectra.core.errors import InvalidInput
 from ramandb_spectra.core.progress import Interrupt, Progress
-from ramandb_spectra.core.spectrum import Flags, Floats, Ids, Interval, Singles, Spectrum
-from ramandb_spectra.matching.prepare import prepare
+from ramandb_spectra.core.spectrum import Floats, Ids, Interval, Singles, Spectrum
 from ramandb_spectra.matching.verdict import Verdict
-from ramandb_spectra.standardization.pipeline import Blank, Pipeline
+from ramandb_spectra.standardization.pipeline import Blank
 
 MAX_PARTICLES = 20_000  # that are named; each comes back with its spectrum
 NAMED_AT_ONCE = 200  # particles, between reports of progress
@@ -57,27 +57,6 @@ class MapAnswer(Protocol):
     def group(self) -> str | None: ...
     @property
     def quality(self) -> Any: ...
-
-
-Identify = Callable[[list[Spectrum]], Iterable[MapAnswer]]
-
-
-@dataclass(frozen=True, eq=False)
-class MapAxis:
-    """The points in use, by rising `shifts`. `native` are the same points on the instrument's own axis."""
-
-    native: Floats
-    shifts: Floats
-    model: Spectrum  # has the unit and the laser
-    pipeline: Pipeline | None
-
-    def spectrum(self, y: np.ndarray) -> Spectrum:
-        """A spectrum made of the map's, calibrated. It names no instrument, so that it is never corrected twice."""
-        made = self.model.replace(x=self.native, y=y)
-        try:
-            return replace(self.pipeline, blank=None).apply(made) if self.pipeline else made.replace(x=self.shifts)
-        except InvalidInput:  # it is constant, and will be rejected as that
-            return made.replace(x=self.shifts, unit="cm-1")
 
 
 @dataclass(eq=False)
@@ -108,36 +87,33 @@ class MapFindings:
 
 @dataclass(eq=False)
 class MapAnalyser:
-    """Analyses one map. `rows` times `scale` are its intensities, and are changed in place."""
+    """Analyses one map, and uses up its spectra."""
 
-    rows: Singles
-    scale: float
-    axis: MapAxis
-    places: Places
+    spectra: MapSpectra
     options: MapOptions
     library: ReferenceLibrary
-    identify: Identify
+    identify: Callable[[list[Spectrum]], Iterable[MapAnswer]]
     interrupt: Interrupt
-    present: Flags = field(init=False)  # which of the map's spectra are left in `rows`
-    near: Neighbours = field(init=False)  # among those
-    warnings: list[str] = field(init=False)
 
     def run(self, progress: Progress) -> MapFindings:
         """`progress` is told the per cent done of the whole call, of which the first 20 were to receive the map."""
-        options, interrupt, layout = self.options, self.interrupt, lay_out(self.places.positions)
+        spectra, options, interrupt = self.spectra, self.options, self.interrupt
+        places = spectra.places(options.step)
+        layout = lay_out(places.positions)
         beside, rim = find_neighbours(layout)
 
         progress("Removing spikes", 20, 100)
-        self.rows, self.present = drop_missing(self.rows, beside, interrupt)
-        self.near, self.warnings = beside.bridging(self.present), self._first_warnings()
-        self._crop_and_subtract_blank()
-        noise, spikes = remove_spikes(self.rows, self.near, interrupt)
+        spectra.rows, self.present = drop_missing(spectra.rows, beside, interrupt)
+        self.near = beside.bridging(self.present)  # from here on, the pixels are those that are present
+        self.warnings = self._first_warnings(places.unit)
+        spectra.crop(options.region, self.library.grid)
+        noise, spikes = remove_spikes(spectra.rows, self.near, interrupt)
         bands = [self._band_image(low, high) for low, high in options.bands]
 
         progress("Finding the substrate", 40, 100)
-        features, edge = find_features(self.axis.shifts, self.rows, noise, self.near, interrupt), rim[self.present]
+        features, edge = find_features(spectra.shifts, spectra.rows, noise, self.near, interrupt), rim[self.present]
         substrate = find_substrate(features, edge | ~edge.any(), interrupt, may_have_bands=options.substrate)
-        under = self._name([self._mean_of(substrate.pixels)], self.scale)[0] if substrate.bands else None
+        under = self._name([self._mean_of(substrate.pixels)], spectra.scale)[0] if substrate.bands else None
         if under and under.answer.verdict == Verdict.REJECTED:  # a hot pixel or a ripple, on an empty background
             under = None
 
@@ -153,7 +129,7 @@ class MapAnalyser:
         if not (particles or under or components or bands):
             remedy = "for a broad signal, ask for a band's image with `bands`"
             self.warnings.append(f"no band stands above the noise; {remedy}")
-        sizes, measures = measure_particles(labels, self.places, layout, rim)
+        sizes, measures = measure_particles(labels, places, layout, rim)
         order = np.argsort(-sizes.astype(np.float32), kind="stable")
         particles = [replace(particles[at], details={"number": k, **measures[at]}) for k, at in enumerate(order, 1)]
         return MapFindings(
@@ -164,19 +140,19 @@ class MapAnalyser:
             bands=bands,
             substrate=under,
             labels=np.where(~self.present & (labels < 0), -1, np.append(np.argsort(order) + 1, 0)[labels]),
-            places=self.places,
+            places=places,
             layout=layout,
             spikes=spikes,
             warnings=self.warnings,
         )
 
-    def _first_warnings(self) -> list[str]:
+    def _first_warnings(self, unit: str) -> list[str]:
         warnings = []
         if missing := np.count_nonzero(~self.present):
             warnings.append(f"{missing:,} of the spectra are constant or NaN, and are left out")
-        if self.places.unit == "pixel":
+        if unit == "pixel":
             warnings.append("the file gives no distances, so sizes are in pixels; set `step` to a pixel's size in µm")
-        if not self.places.unit:
+        if not unit:
             warnings.append(
                 "the spectra have no positions or times that differ, so they are taken as a series, in order"
             )
@@ -184,34 +160,18 @@ class MapAnalyser:
             warnings.append("the library is empty, so nothing is named; add references, or see `ramandb libraries`")
         return warnings
 
-    def _crop_and_subtract_blank(self) -> None:
-        """Keep the points past the laser line and the filter's edge. The blank is that of the calibration, if any."""
-        rows, axis, grid = self.rows, self.axis, self.library.grid
-        mean = rows[spread_out(len(rows), max(16, 2**22 // rows.shape[1]))].mean(axis=0, dtype=float)
-        low, high = self.options.region or (-np.inf, np.inf)
-        with contextlib.suppress(InvalidInput):  # the sampled spectra are all empty
-            first, end = prepare(Spectrum(axis.shifts, mean), grid).span
-            low, high = max(low, grid.axis[first]), min(high, grid.axis[end - 1])
-        if axis.pipeline and (blank := axis.pipeline.blank):
-            order = np.argsort(axis.native)
-            x, y = axis.native[order], mean[order] * self.scale
-            rows -= ((y - blank.apply(x, y))[order] / self.scale).astype(np.float32)
-        used = slice(int(axis.shifts.searchsorted(low)), int(axis.shifts.searchsorted(high, "right")))
-        check_map_size(len(rows), len(axis.shifts[used]))
-        self.axis, self.rows = replace(axis, native=axis.native[used], shifts=axis.shifts[used]), rows[:, used]
-
     def _band_image(self, low: float, high: float) -> tuple[str, Singles]:
-        points, weights = band_weights(self.axis.shifts, (low, high))
-        return f"{low:g} to {high:g} cm-1", self._image(self.rows[:, points] @ weights)
+        points, weights = band_weights(self.spectra.shifts, (low, high))
+        return f"{low:g} to {high:g} cm-1", self._image(self.spectra.rows[:, points] @ weights)
 
     def _unmix(self, features: Features, filled: bool) -> tuple[list[MapFinding], list[tuple[str, Singles]]]:
         """The components, and the images of the chosen substances. A `filled` map has no empty background."""
-        options, shifts = self.options, self.axis.shifts
+        options, shifts, rows = self.options, self.spectra.shifts, self.spectra.rows
         wanted = options.components if options.components is not None else "auto" if filled else 0
         if not (wanted or options.substances):
             return [], []
         count = wanted if isinstance(wanted, int) and wanted else None
-        found = find_components(shifts, self.rows, features, self.near, count, self._plausible, self.interrupt)
+        found = find_components(shifts, rows, features, self.near, count, self._plausible, self.interrupt)
         substances = self._substance_images(features, found) if options.substances else []
         components = self._name(found.spectra, 1.0) if wanted else []
         signals = found.amounts.sum(axis=0, dtype=float) * found.areas
@@ -241,7 +201,7 @@ class MapAnalyser:
         return found
 
     def _substance_images(self, features: Features, found: Components) -> list[tuple[str, Singles]]:
-        library, shifts = self.library, self.axis.shifts
+        library, shifts = self.library, self.spectra.shifts
         ids = list(dict.fromkeys(map(library.find, self.options.substances)))
         tried = [library.signals(own[spread_out(len(own), REFERENCES_TRIED)])[0] for own in map(library.rows_of, ids)]
         amounts, good = fit_substances(shifts, features, library.grid.axis, tried, found.spectra, self.interrupt)
@@ -263,7 +223,7 @@ class MapAnalyser:
         segments = renumber(segments, sizes > 0)
         bare = substrate.pixels[near.highest(segments)[substrate.pixels] < 0]  # faint particles passed for substrate
         bare = bare if len(bare) > len(substrate.pixels) / 10 else substrate.pixels
-        background = Blank(self.axis.shifts, self._mean_of(bare)) if len(bare) else None
+        background = Blank(self.spectra.shifts, self._mean_of(bare)) if len(bare) else None
         named = self._name_regions(segments, background, progress, 75, 92)
         guesses = [each.answer.candidates[0].name if each.answer.candidates else None for each in named]
         labels = join_segments(segments, values, near, [each.answer.name for each in named], guesses)
@@ -278,29 +238,30 @@ class MapAnalyser:
         self, labels: Ids, background: Blank | None, progress: Progress, first_percent: int, last_percent: int
     ) -> list[MapFinding]:
         """Identify the mean spectrum of the pixels with each label, less as much of the background as it holds."""
-        regions, shifts, named = members(labels), self.axis.shifts, []
+        regions, shifts, named = members(labels), self.spectra.shifts, []
         for start in range(0, len(regions), NAMED_AT_ONCE):
             progress("Naming particles", first_percent + (last_percent - first_percent) * start // len(regions), 100)
             means = [self._mean_of(pixels) for pixels in regions[start : start + NAMED_AT_ONCE]]
             if background:
                 means = [y - min(background.scale_for(shifts, y), MAX_SUBSTRATE) * background.y for y in means]
-            named += self._name(means, self.scale)
+            named += self._name(means, self.spectra.scale)
         return named
 
     def _name(self, spectra: Iterable[np.ndarray], scale: float) -> list[MapFinding]:
         self.interrupt()
-        made = [self.axis.spectrum(y.astype(float) * scale) for y in spectra]
+        made = [self.spectra.spectrum(y.astype(float) * scale) for y in spectra]
         return list(map(MapFinding, made, self.identify(made)))
 
     def _mean_of(self, pixels: Ids) -> Floats:
-        parts = chunks(len(pixels), self.rows.shape[1], self.interrupt)
-        return np.sum([self.rows[pixels[part]].sum(axis=0, dtype=float) for part in parts], axis=0) / len(pixels)
+        rows = self.spectra.rows
+        parts = chunks(len(pixels), rows.shape[1], self.interrupt)
+        return np.sum([rows[pixels[part]].sum(axis=0, dtype=float) for part in parts], axis=0) / len(pixels)
 
     def _image(self, values: np.ndarray) -> Singles:
         """A value for each spectrum of the map, in its own unit, from those of the spectra that are present."""
         image = np.full(len(self.present), np.nan, np.float32)
         with np.errstate(over="ignore"):
-            image[self.present] = values.astype(float) * self.scale
+            image[self.present] = values.astype(float) * self.spectra.scale
         return image
 
 

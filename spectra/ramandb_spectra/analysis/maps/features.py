@@ -25,16 +25,16 @@ SPIKE_SIGMAS = 6.0  # noise gets there in one point of a thousand million
 OVER_NEIGHBOURS = 3.0  # times; a band that differs less from the neighbours' is theirs too
 WIDEST_SPIKE = 4  # points at half height
 ABRUPT = 0.15  # of a spike's height; a band's two next points have more, on any spectrometer that resolves it
-MIN_BANDS = 3  # features that the neighbours lack; so many in one spectrum are a particle of one pixel
+MIN_BANDS = 3  # features that the neighbours lack; a spectrum with so many is a particle of one pixel
 NOISE_FLOOR = 1e-5  # of the highest intensity; single precision's rounding is a tenth of that
 MEAN_HEIGHT = 0.96  # of white noise's σ: the mean size of its heights, as they are clipped
 
 # Features
-MAX_BINS, MAX_VALUES = 360, 70_000_000  # of one spectrum, which leaves a band a bin or two; and of the map
+MAX_BINS, MAX_VALUES = 360, 70_000_000  # features of one spectrum, so that a band has one or two; and of the map
 KNOT_SPACING = 150.0  # cm⁻¹; a cubic spline with these knots follows fluorescence and glass, and no band
 SAMPLED_VALUES = 2_000_000  # of neighbouring spectra, whose differences show the noise
 MAX_COMMON = 16  # principal directions at most, that stand for the map's common spectra
-ABOVE_NOISE = 1.3  # times the most that noise gives a principal direction
+ABOVE_NOISE = 1.3  # times the largest eigenvalue of pure noise, for a principal direction to count
 MEAN_SIZE = 0.79  # of normal noise's σ: the mean size of its values, once the largest are clipped
 # The noise's power at high frequencies, over that at low ones: above the first it is white, below the second lost.
 WHITE, FAINTEST = 0.5, 0.02
@@ -112,7 +112,7 @@ def _height_at(rows: Singles, pixels: Ids, at: Ids) -> Singles:
 
 
 def _unshared(rows: Singles, neighbours: Neighbours, pixels: Ids, at: Ids, limits: Singles) -> Ids:
-    """Which of these features no neighbour has up to its limit. Most are bands, and the first neighbour shows that."""
+    """Which of these features reach their limit in no neighbour. Most are bands, as the first neighbour shows."""
     others = neighbours.one_of(pixels)
     left = np.flatnonzero((others == pixels) | (_height_at(rows, others, at) < limits))
     links = neighbours.links[pixels[left]].tocoo()

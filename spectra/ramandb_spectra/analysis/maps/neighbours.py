@@ -15,11 +15,11 @@ from ramandb_spectra.analysis.maps.places import Layout
 from ramandb_spectra.core.progress import Interrupt
 from ramandb_spectra.core.spectrum import Flags, Ids
 
-CHUNK_VALUES = 2**19  # that are worked on at once; their temporary arrays stay in the cache
+CHUNK_VALUES = 2**19  # values that are worked on at once; their temporary arrays stay in the cache
 
 
 def chunks(count: int, width: int, interrupt: Interrupt) -> Iterator[slice]:
-    """Runs of rows of so many values each."""
+    """Slices that part `count` rows of `width` values into chunks, with a chance to interrupt before each."""
     step = max(1, CHUNK_VALUES // width)
     for start in range(0, count, step):
         interrupt()
@@ -27,7 +27,7 @@ def chunks(count: int, width: int, interrupt: Interrupt) -> Iterator[slice]:
 
 
 def spread_out(count: int, most: int) -> Ids:
-    """Up to `most` of so many indices: always the same ones, and in no step with a map's rows."""
+    """A seeded random sample of up to `most` indices below `count`. A regular one could alias with a map's rows."""
     return np.arange(count) if count <= most else np.sort(np.random.default_rng(0).choice(count, most, replace=False))
 
 

@@ -12,13 +12,13 @@ from ramandb_spectra.core.stack import POSITION_UNIT, Stack
 
 MICRONS = {"nm": 1e-3, "mm": 1e3, "cm": 1e4, "m": 1e6}  # in each unit
 MIN_EXTENT, MAX_POSITION = 1e-12, 1e15  # between them, squares and volumes are neither 0 nor infinite
-FLAT = 0.3  # of a step; positions that stray less in some direction do not extend in it
+FLAT = 0.3  # of a step; the map does not extend in a direction in which its positions vary by less
 JITTER = 0.3  # of a step, by which a stage may miss its lattice
 SPARSEST = 8  # lattice points for each spectrum; an emptier lattice is taken as scattered points
 CELLS_EACH, MAX_CELLS = 16, 2_000_000  # of the raster under scattered points: for each point, and in all
 REACH = 1.5  # local spacings; a cell that is farther from every point was not measured
 WIDEST_GAP = 20  # spacings, between regions of scattered points in the raster
-SAMPLED = 2000  # points that show the spacing and the direction of a lattice
+SAMPLED = 2000  # points, from which the spacing and the direction of a lattice are estimated
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,9 +35,8 @@ class Layout:
     """The map as cells, in the one to three directions in which it extends.
 
     `own` are the positions along those directions, which are the rows of `directions`: the map's axes, unless it is
-    tilted or turned. Wide gaps between scattered points are narrowed.
-    `cells` has the spectrum of each cell, or -1, and is indexed in the same order; its first cell is
-    centred on `origin`. `sizes` are the length, area or volume that each spectrum stands for.
+    tilted or turned. Wide gaps between scattered points are narrowed. `cells` has the spectrum of each cell, or -1; the
+    first is centred on `origin`. `sizes` are the length, area or volume that each spectrum stands for.
     """
 
     own: Floats
@@ -54,7 +53,7 @@ class Layout:
 
 
 def places_of(stack: Stack, step: float | None = None) -> Places:
-    """The stack's positions in µm, of which `step` are in each of their units if that is given.
+    """The stack's positions in µm. `step`, if given, is the µm in one unit of them.
 
     Spectra that were all taken in one place have their times, or else their numbers.
     """

@@ -82,10 +82,10 @@ PADDING = 16  # points, so that a shifted template does not wrap round
 
 def select_templates(sample: Trace, window: Window, candidates: Candidates, interrupt: Interrupt) -> "Selection":
     """The templates that the sample is made of, over as much of the window as its main references cover."""
-    found = Selection(_Model(sample, window), candidates, interrupt)
+    found = Selection(_MixtureModel(sample, window), candidates, interrupt)
     found.add_templates()
     if narrowed := found.covered_window():
-        found = Selection(_Model(sample, narrowed), candidates, interrupt)
+        found = Selection(_MixtureModel(sample, narrowed), candidates, interrupt)
         found.add_templates()
     found.drop_templates()
     return found
@@ -97,7 +97,7 @@ class Selection:
     Row i of `transforms` is `pool[i]`, high-passed and divided by `heights[i]`.
     """
 
-    def __init__(self, model: "_Model", candidates: Candidates, interrupt: Interrupt) -> None:
+    def __init__(self, model: "_MixtureModel", candidates: Candidates, interrupt: Interrupt) -> None:
         self.model, self.candidates, self.interrupt = model, candidates, interrupt
         self.fit = model.empty()
         self.evidence = EVIDENCE + EVIDENCE_PER_E_FOLD * math.log(max(candidates.substances / FEW_SUBSTANCES, 1))
@@ -130,7 +130,7 @@ class Selection:
                 break
             width = float(best.parameters.influence @ best.parameters.width)
             if width < -SHARPER * self.model.smoothing and self.model.smoothing < MAX_SMOOTHING:
-                self.model = _Model(self.model.sample, self.model.window, self.model.smoothing - width)
+                self.model = _MixtureModel(self.model.sample, self.model.window, self.model.smoothing - width)
             self.fit = self.model.refine(self.transforms, best.parameters, STEPS - 1)
 
     def _search(self) -> list[int]:
@@ -213,7 +213,7 @@ class Selection:
         spares = [np.arange(len(names)) == i for group in substances if group.sum() > 1 for i in np.flatnonzero(group)]
         return sorted(substances, key=chi_square)[:3] + sorted(spares, key=chi_square)[:1]
 
-    def _refit_without(self, dropped: Flags) -> tuple[float, "_Fit"]:
+    def _refit_without(self, dropped: Flags) -> tuple[float, "_MixtureFit"]:
         """How much more evidence the dropped templates have than they need, and the fit without them."""
         self.interrupt()
         parameters = self.fit.parameters.only(~dropped)
@@ -239,7 +239,7 @@ class Selection:
         return Decomposition(window, blur_in_wavenumbers(flat, math.sqrt(extra), window.step), parts, stand_ins)
 
 
-def _scores(curves: Floats, fit: "_Fit") -> tuple[tuple[Floats, Floats], tuple[Floats, Floats]]:
+def _scores(curves: Floats, fit: "_MixtureFit") -> tuple[tuple[Floats, Floats], tuple[Floats, Floats]]:
     """Each curve's amount and its ratio to its standard error: first weighted and allowing for the fit, then plain."""
     squares, shared = curves * curves, fit.weighted @ curves.T
     own = np.maximum(squares @ fit.weights - (shared * np.linalg.solve(fit.normal, shared)).sum(axis=0), 1e-6)
@@ -248,7 +248,7 @@ def _scores(curves: Floats, fit: "_Fit") -> tuple[tuple[Floats, Floats], tuple[F
     return (weighted / own, weighted / np.sqrt(own)), (plain / size, plain / np.sqrt(size))
 
 
-def _is_stand_in(fit: "_Fit", substance: Flags, step: float) -> bool:
+def _is_stand_in(fit: "_MixtureFit", substance: Flags, step: float) -> bool:
     """Whether a substance's parts of the fit only resemble what is in the sample.
 
     A related substance, or a crystal for its solution, lowers the cost by much: it has bands near the right places. But
@@ -303,7 +303,7 @@ class _Parameters:
 
 
 @dataclass(frozen=True, eq=False)
-class _Fit:
+class _MixtureFit:
     """Parameters and how well they fit. `normal` is JᵀWJ plus the priors, and `weighted` is JᵀW, amounts first."""
 
     parameters: _Parameters
@@ -315,7 +315,7 @@ class _Fit:
     weighted: Floats
 
 
-class _Model:
+class _MixtureModel:
     """A sample, with its strongest high-passed band at 1. `smoothing` rises when it is sharper than its templates."""
 
     def __init__(self, sample: Trace, window: Window, smoothing: float = SMOOTHING) -> None:
@@ -342,13 +342,13 @@ class _Model:
         """The transforms back on the axis, all with one shift and width."""
         return fft.irfft(transforms * self._kernel(shift, width), self._size)[..., : self.points] * self._measured
 
-    def empty(self) -> _Fit:
+    def empty(self) -> _MixtureFit:
         """The fit without a template."""
         none, gain, warp = np.empty(0), np.zeros(len(self.gain_basis)), np.zeros(len(self.warp_basis))
         parameters = _Parameters(np.empty(0, np.intp), none, none, none, gain, warp)
         return self.refine(np.empty((0, len(self._omega)), complex), parameters, 0)
 
-    def refine(self, pool: Transforms, parameters: _Parameters, steps: int) -> _Fit:
+    def refine(self, pool: Transforms, parameters: _Parameters, steps: int) -> _MixtureFit:
         """The fit after so many Gauss-Newton steps."""
         prior = self._prior(parameters.influence)
         for _ in range(steps):
@@ -361,7 +361,7 @@ class _Model:
         spread = np.multiply.outer(self.smoothing + width, self._omega**2 / 2)
         return np.exp(-spread - 1j * np.multiply.outer(shift, self._omega))
 
-    def _evaluate(self, pool: Transforms, parameters: _Parameters, prior: Floats) -> _Fit:
+    def _evaluate(self, pool: Transforms, parameters: _Parameters, prior: Floats) -> _MixtureFit:
         moved = pool[parameters.rows] * self._kernel(parameters.shift, parameters.width)
         gain = np.exp(parameters.gain @ self.gain_basis)
         shapes = fft.irfft(self._orders * moved, self._size)[..., : self.points] * gain
@@ -381,7 +381,9 @@ class _Model:
         jacobian = np.concatenate([plain, amount * by_shift, amount * by_width, by_gain, by_warp])
         weighted, values = jacobian * weights, parameters.vector
         cost = np.log(variance).sum() * step / INDEPENDENT + TOTAL_WEIGHT * np.log(overall) + values @ prior @ values
-        return _Fit(parameters, float(cost), amount * plain, residual, weights, weighted @ jacobian.T + prior, weighted)
+        return _MixtureFit(
+            parameters, float(cost), amount * plain, residual, weights, weighted @ jacobian.T + prior, weighted
+        )
 
     def _prior(self, influence: Floats) -> Floats:
         """The precision of the parameters, in the order of the Jacobian's rows."""

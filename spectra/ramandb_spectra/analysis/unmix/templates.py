@@ -128,8 +128,8 @@ def high_pass(trace: Trace, window: Window) -> Floats:
     if points := part.stop - part.start:
         values = resample_by_cell_means(trace.x, trace.y, window.x[part], window.step)
         reach = min(round(3 * BACKGROUND / window.step), points - 1)
-        before, after = 2 * values[0] - values[reach:0:-1], 2 * values[-1] - values[-2 : -reach - 2 : -1]
-        background = gaussian_blur(np.concatenate([before, values, after]), BACKGROUND / window.step)[reach:-reach]
+        padded = np.pad(values, reach, "reflect", reflect_type="odd")
+        background = gaussian_blur(padded, BACKGROUND / window.step)[reach:-reach]
         inward = np.minimum(np.arange(points), np.arange(points)[::-1])
         out[part] = (values - background) * np.minimum(inward * window.step / TAPER, 1.0) ** 2
     return out * trace.measured(window)

@@ -3,8 +3,7 @@
 import numpy as np
 import pytest
 
-from ramandb_spectra.analysis.amounts.calibrate import KnownAmounts, calibrate
-from ramandb_spectra.analysis.amounts.model import predict
+from ramandb_spectra.analysis.amounts.model import KnownAmounts, calibrate, predict
 from ramandb_spectra.analysis.amounts.result import Amount
 from ramandb_spectra.core.errors import InvalidInput
 from ramandb_spectra.core.spectrum import Spectrum

@@ -1,16 +1,20 @@
 """A map's spectra as they arrive: gathered into one array, on their instrument's calibrated axis."""
 
+import contextlib
 import hashlib
+from dataclasses import replace
 
 import numpy as np
 
-from ramandb_server.projections.library import Library
-from ramandb_spectra.analysis.maps.analyse import MapAxis
+from ramandb_spectra.analysis.maps.neighbours import spread_out
 from ramandb_spectra.analysis.maps.options import check_map_size
 from ramandb_spectra.analysis.maps.places import Places, places_of
+from ramandb_spectra.core.axis import Grid
 from ramandb_spectra.core.errors import InvalidInput
-from ramandb_spectra.core.spectrum import Floats, Singles, Spectrum
+from ramandb_spectra.core.spectrum import Floats, Interval, Singles, Spectrum
 from ramandb_spectra.core.stack import Stack
+from ramandb_spectra.matching.prepare import prepare
+from ramandb_spectra.standardization.pipeline import Pipeline
 from ramandb_spectra.standardization.scans import native_points, native_unit
 
 BRIGHTEST = 1e4  # the intensities are scaled to about this, so that their squares and sums fit single precision
@@ -18,25 +22,26 @@ MAX_EXPONENT = 40  # of 2; a scaled intensity past it is damage, and counts as m
 
 
 class MapSpectra:
-    """Takes the parts of a map in order. `rows` times `scale` are the intensities; the analysis changes them."""
+    """Takes the parts of a map in order. `rows` times `scale` are the intensities; the analysis changes them.
 
-    def __init__(self, library: Library, first: Stack, count: int, *, hashed: bool) -> None:
-        """`count` is 0 if the number of spectra is not known."""
+    The points are in the order of their rising `shifts`. `native` are the same points on the instrument's own axis.
+    """
+
+    def __init__(self, first: Stack, count: int, pipeline: Pipeline | None, grid: Grid, *, hashed: bool) -> None:
+        """`count` is 0 if the number of spectra is not known. `pipeline` is the instrument's calibration, if any."""
         check_map_size(count, len(first.x), whole=bool(count))
-        self._announced, self.library_position = count, library.revision
+        self._announced = count
         self.first = first[:0].replace(Y=np.empty((0, len(first.x))))
-        self.calibration = library.instruments.current(first.instrument)
-        pipeline = None if self.calibration is None else library.instruments.pipeline(self.calibration)
         about = first.name, first.unit, first.laser_nm, first.instrument, first.metadata
         probe = Spectrum(first.x, np.arange(len(first.x)), *about)
-        library.prepare(probe)  # raises for an axis that cannot be searched on
+        prepare(pipeline.apply(probe) if pipeline else probe, grid)  # raises for an axis that cannot be searched on
         if pipeline:
             pipeline = pipeline.adapt_to(probe := pipeline.name_laser(probe))
         native, order = native_points(probe)[0], np.unique(first.x, return_index=True)[1]
         shifts = pipeline.shift.shifts(native) if pipeline and pipeline.shift else native
         rising = slice(None, None, 1 if shifts[-1] > shifts[0] else -1)
-        model = Spectrum((), (), unit=native_unit(probe), laser_nm=first.laser_nm)
-        self.axis, self._order = MapAxis(native[rising], shifts[rising], model, pipeline), order[rising]
+        self.native, self.shifts, self._order = native[rising], shifts[rising], order[rising]
+        self.pipeline, self._unit = pipeline, native_unit(probe)
         self.rows: Singles = np.empty((count, len(order)), np.float32)
         self.received, self.scale = 0, 0.0
         self.digest = hashlib.sha256(first.x.astype("<f8").tobytes()) if hashed else None
@@ -74,3 +79,27 @@ class MapSpectra:
         changes = {"positions": places[:, :-1] if self.first.axes else None, "columns": {"time": places[:, -1]}}
         located = self.first.replace(x=[0], Y=self.rows[:, :1], axes=self.first.axes, names=None, **changes)
         return places_of(located, step)
+
+    def crop(self, region: Interval | None, grid: Grid) -> None:
+        """Keep the region's points past the laser line and the filter's edge, less any blank of the calibration."""
+        rows = self.rows
+        mean = rows[spread_out(len(rows), max(16, 2**22 // rows.shape[1]))].mean(axis=0, dtype=float)
+        low, high = region or (-np.inf, np.inf)
+        with contextlib.suppress(InvalidInput):  # the sampled spectra are all empty
+            first, end = prepare(Spectrum(self.shifts, mean), grid).span
+            low, high = max(low, grid.axis[first]), min(high, grid.axis[end - 1])
+        if self.pipeline and (blank := self.pipeline.blank):
+            order = np.argsort(self.native)
+            x, y = self.native[order], mean[order] * self.scale
+            rows -= ((y - blank.apply(x, y))[order] / self.scale).astype(np.float32)
+        used = slice(int(self.shifts.searchsorted(low)), int(self.shifts.searchsorted(high, "right")))
+        check_map_size(len(rows), len(self.shifts[used]))
+        self.native, self.shifts, self.rows = self.native[used], self.shifts[used], rows[:, used]
+
+    def spectrum(self, y: np.ndarray) -> Spectrum:
+        """A spectrum made of the map's, calibrated. It names no instrument, so that it is never corrected twice."""
+        made = Spectrum(self.native, y, unit=self._unit, laser_nm=self.first.laser_nm)
+        try:
+            return replace(self.pipeline, blank=None).apply(made) if self.pipeline else made.replace(x=self.shifts)
+        except InvalidInput:  # it is constant, and will be rejected as that
+            return made.replace(x=self.shifts, unit="cm-1")

@@ -10,8 +10,9 @@ from unittest import mock
 import numpy as np
 
 import ramandb
+from ramandb_index.comparison import DEFAULT_BAND
 from ramandb_server.projections.recipe import delta_codes
-from ramandb_server.queries.rank import DEFAULT_BAND, ScopedReferences
+from ramandb_server.queries.rank import ScopedReferences
 from tests.measured import load
 
 AXES = {

@@ -84,9 +84,8 @@ def _run_staircases(
                     if coder == _CVSD:
                         sizes[lane] = sizes[lane] + 1.0 if runs[lane] >= 3 else max(sizes[lane] - 1.0, 1.0)
                     elif i:
-                        powers[lane] = min(
-                            max(powers[lane] + (1 if runs[lane] >= 2 else -1), CFDM_LOWEST), CFDM_HIGHEST
-                        )
+                        power = powers[lane] + (1 if runs[lane] >= 2 else -1)
+                        powers[lane] = min(max(power, CFDM_LOWEST), CFDM_HIGHEST)
                         sizes[lane] = _CFDM_SIZES[powers[lane] - CFDM_LOWEST]
                 heights[lane] += sizes[lane] * (2 * up - 1)
                 if decoding:

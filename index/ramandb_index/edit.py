@@ -1,10 +1,4 @@
-"""Edit distances from one query to many rows, which are aligned in groups and abandoned early.
-
-A row is out of the running once a lower bound on its distance reaches the limit. When only a few of a group are left,
-they are carried into the next group and begin again there, until there are enough of them to be worth finishing.
-Each run of kept bits is aligned on its own, and the runs' distances are added.
-
-Banded Levenshtein and Damerau (optimal string alignment) distances, for 512 rows at once, one to a bit.
+"""Banded Levenshtein and Damerau (optimal string alignment) distances from one query to 512 rows at once, one to a bit.
 
 D[i, j] is the cheapest way to turn i bits of the query into j bits of a row, using only cells with |i - j| <= band:
 
@@ -17,23 +11,34 @@ A vector holds one flag of one cell for 512 rows, and a cell costs five logical 
 falls along a diagonal, so its value on the one that ends in the last cell is a lower bound on the distance.
 
 Outside its span a row is given the query's bits: a shared prefix or suffix changes neither distance.
-These functions are compiled into the kernel of edit.py, whose cache does not notice a change to this file.
+
+A row is out of the running once a lower bound on its distance reaches the limit. When only a few of a group are left,
+they are carried into the next group and begin again there, until there are enough of them to be worth finishing.
+Each run of kept bits is aligned on its own, and the runs' distances are added.
 """
 
 from typing import Any
 
 import numpy as np
 from numba.extending import register_jitable
-from numpy.typing import NDArray
 
-from ramandb_index.comparison import Comparison, aligned_bytes
+from ramandb_index.comparison import (
+    BITS_FROM,
+    Bytes,
+    Comparison,
+    Hits,
+    Words,
+    aligned_bytes,
+    capacity,
+    span_of,
+    tighten,
+)
 from ramandb_index.kernel import kernel
 from ramandb_index.lanes import Lanes, below, load, opaque, popcount, prefetch, splat, store, total
-from ramandb_index.ranking import Hits, capacity, tighten
-
-Words = NDArray[np.int64]
 
 GROUP = 512  # rows
+CARRIED = 64  # rows at most; more would leave too little of the next group for new rows
+CELL_NS = 0.002  # rough cost of one cell of one row, for sharing a scan out
 # The parts of a group's table. The first five have a word for each row: where it starts among the words of all
 # rows, its span, the count at which it is abandoned, and its count so far. The rest is scratch.
 OFFSET, LOW, HIGH, BOUND, EDITS, _STEPS, _CHOICES, _TEXT = range(8)
@@ -41,24 +46,81 @@ _LANES = 8  # words in a vector, and in a cache line
 _CELL = 3 * _LANES
 _STRIDE = GROUP + _LANES  # parts exactly 4 KiB apart would compete for one place in the cache
 _VECTOR = Lanes(_LANES, 64)
-_FROM_BIT = np.packbits(np.arange(64) >= np.arange(65)[:, None], axis=1).view(np.int64).ravel()
 
 
-def workspace(band: int) -> tuple[Words, Words]:
-    """A table, and the cells of one column."""
+def row_ns(comparison: Comparison) -> float:
+    """About how long a row takes."""
+    bits = len(comparison.keep)
+    return CELL_NS * bits * (min(2 * comparison.band, bits) + 10)
+
+
+def scan(comparison: Comparison, k: int, limit: float, start: int, stop: int) -> Hits:
+    """Rows from `start` to `stop` that are nearer than `limit`, in id order. The best `k` are among them."""
+    c = comparison
+    band, size = min(max(c.band, c.extra), len(c.keep) + c.extra), capacity(k, stop - start)
+    runs = np.flatnonzero(np.diff(c.keep, prepend=False, append=False)).reshape(-1, 2)
+    before = np.concatenate([[0], np.cumsum(c.keep)])
+    ids, distances = np.empty(size, np.int64), np.empty(size)
+    rows = (c.codes.view(np.int64).ravel(), c.codes.shape[1] // 8, c.spans, c.allowed, c.min_shared, start, stop)
+    pairs = np.unpackbits(c.code)
+    pairs[1:] += 2 * pairs[:-1]  # each bit of the query with the one before
+    query = (c.code.view(np.int64), pairs, c.extra, c.metric == "damerau")
     table = aligned_bytes(8 * (_TEXT + _LANES) * _STRIDE).view(np.int64).reshape(-1, _STRIDE)
-    return table, aligned_bytes(8 * _CELL * (2 * band + 2)).view(np.int64)
+    cells = aligned_bytes(8 * _CELL * (2 * band + 2)).view(np.int64)  # of one column
+    found = _scan(rows, query, runs, before, band, (table, cells), k, limit, (ids, distances))
+    return ids[:found], distances[:found]
 
 
-def query_of(code: NDArray[np.uint8], extra: int, swaps: bool) -> tuple[Any, ...]:
-    """A query that is `extra` bits longer than the rows: its words, and each bit paired with the one before."""
-    pairs = np.unpackbits(code)
-    pairs[1:] += 2 * pairs[:-1]
-    return code.view(np.int64), pairs, extra, swaps
+@kernel(error_model="numpy")
+def _scan(
+    rows: Any, query: Any, runs: Words, before: Words, band: int, work: Any, k: int, limit: float, hits: Hits
+) -> int:
+    """Fill `hits`, and return how many there are. `before` counts the kept bits before each bit."""
+    words, width, spans, allowed, min_shared, row, stop = rows
+    (table, cells), (ids, distances) = work, hits
+    bits, extra, found, count = 64 * width, query[2], 0, 0
+    while row < stop:
+        while row < stop and count < GROUP:
+            low, high = span_of(spans, row, bits)
+            if before[high] - before[low] >= min_shared and (len(allowed) == 0 or allowed[row]):
+                table[OFFSET, count], table[LOW, count], table[HIGH, count] = row * width, low, high
+                count += 1
+            row += 1
+        first, last, most = bits, 0, 0
+        for slot in range(GROUP):
+            table[EDITS, slot], table[BOUND, slot] = extra, 0
+        for slot in range(count):
+            low, high = table[LOW, slot], table[HIGH, slot]
+            shared = before[high] - before[low]
+            table[BOUND, slot] = int(min(limit * (shared if len(spans) else 1), shared + extra)) + 1
+            first, last, most = min(first, low), max(last, high), max(most, table[BOUND, slot])
+        # To stray t cells from the diagonal and come back costs 2t - extra, so a low bound narrows the band.
+        reach, few, finished = min(band, (most + extra) // 2), CARRIED if row < stop else 0, True
+        for run in range(len(runs)):
+            begin, end = max(runs[run, 0], first), min(runs[run, 1], last)
+            if begin < end and finished:
+                finished = _add_edit_distances(words, width, count, table, cells, query, (begin, end), reach, few)
+        aligned, count = count, 0
+        for slot in range(aligned):
+            if table[EDITS, slot] >= table[BOUND, slot]:
+                continue
+            offset, low, high = table[OFFSET, slot], table[LOW, slot], table[HIGH, slot]
+            if not finished:
+                table[OFFSET, count], table[LOW, count], table[HIGH, count] = offset, low, high
+                count += 1
+                continue
+            ids[found] = offset // width
+            distances[found] = table[EDITS, slot] / (before[high] - before[low] if len(spans) else 1)
+            found += distances[found] < limit
+            if found == len(ids):
+                found, limit = k, tighten(ids, distances, k)
+        if found > k and row < stop and k < GROUP:  # beside a group's alignment, this costs nothing
+            found, limit = k, tighten(ids[:found], distances[:found], k)
+    return found
 
 
 @register_jitable
-def add_edit_distances(
+def _add_edit_distances(
     words: Words, width: int, count: int, table: Words, cells: Words, query: Any, run: Any, band: int, few: int
 ) -> bool:
     """Add the distance over a half-open `run` of columns to the edits of `count` rows of `width` words.
@@ -116,7 +178,7 @@ def _fetch_line(words: Words, width: int, count: int, table: Words, first: int) 
 def _fill_outside_spans(count: int, table: Words, text: int, column: int, filling: int) -> None:
     for slot in range(count):
         low, high = min(max(table[LOW, slot] - column, 0), 64), min(max(table[HIGH, slot] - column, 0), 64)
-        inside = _FROM_BIT[np.uint64(low)] & ~_FROM_BIT[np.uint64(high)]
+        inside = BITS_FROM[np.uint64(low)] & ~BITS_FROM[np.uint64(high)]
         table[text, slot] = table[text, slot] & inside | filling & ~inside
 
 
@@ -129,7 +191,7 @@ def _match_query_pair(table: Words, pair: int, equal: Any, swapped: Any) -> None
 
 @register_jitable
 def _fill_column(
-    cells: Words, table: Words, pairs: NDArray[np.uint8], origin: int, top: int, bottom: int, above: Any, swaps: bool
+    cells: Words, table: Words, pairs: Bytes, origin: int, top: int, bottom: int, above: Any, swaps: bool
 ) -> Any:
     """Work out a column's cells for query bits `top` to `bottom`, from the flags of the cell `above` to the last's.
 
@@ -178,85 +240,3 @@ def _transpose(table: Words, part: int) -> None:
             store(table, upper + _LANES * size, second ^ moved)
         size >>= 1
         mask ^= mask << size
-
-
-CARRIED = 64  # rows at most; more would leave too little of the next group for new rows
-CELL_NS = 0.002  # rough cost of one cell of one row, for sharing a scan out
-
-
-def row_ns(comparison: Comparison) -> float:
-    """About how long a row takes."""
-    bits = len(comparison.keep)
-    return CELL_NS * bits * (min(2 * comparison.band, bits) + 10)
-
-
-def scan(comparison: Comparison, k: int, limit: float, start: int, stop: int) -> Hits:
-    """Rows from `start` to `stop` that are nearer than `limit`, in id order. The best `k` are among them."""
-    c = comparison
-    band, size = min(max(c.band, c.extra), len(c.keep) + c.extra), capacity(k, stop - start)
-    runs = np.flatnonzero(np.diff(c.keep, prepend=False, append=False)).reshape(-1, 2)
-    before = np.concatenate([[0], np.cumsum(c.keep)])
-    ids, distances = np.empty(size, np.int64), np.empty(size)
-    rows = (c.codes.view(np.int64).ravel(), c.codes.shape[1] // 8, c.spans, c.allowed, c.min_shared, start, stop)
-    query = query_of(c.code, c.extra, c.metric == "damerau")
-    found = _scan(rows, query, runs, before, band, *workspace(band), k, limit, ids, distances)
-    return ids[:found], distances[:found]
-
-
-@kernel(error_model="numpy")
-def _scan(
-    rows: tuple[Any, ...],
-    query: tuple[Any, ...],
-    runs: Words,
-    before: Words,
-    band: int,
-    table: Words,
-    cells: Words,
-    k: int,
-    limit: float,
-    ids: Words,
-    distances: NDArray[np.float64],
-) -> int:
-    """Fill `ids` and `distances`, and return how many there are. `before` counts the kept bits before each bit."""
-    words, width, spans, allowed, min_shared, row, stop = rows
-    bits, extra, found, count = 64 * width, query[2], 0, 0
-    while row < stop:
-        while row < stop and count < GROUP:
-            low, high = 0, bits
-            if len(spans):
-                low, high = min(max(spans[row, 0], 0), bits), min(max(spans[row, 1], 0), bits)
-            if before[high] - before[low] >= min_shared and (len(allowed) == 0 or allowed[row]):
-                table[OFFSET, count], table[LOW, count], table[HIGH, count] = row * width, low, high
-                count += 1
-            row += 1
-        first, last, most = bits, 0, 0
-        for slot in range(GROUP):
-            table[EDITS, slot], table[BOUND, slot] = extra, 0
-        for slot in range(count):
-            low, high = table[LOW, slot], table[HIGH, slot]
-            shared = before[high] - before[low]
-            table[BOUND, slot] = int(min(limit * (shared if len(spans) else 1), shared + extra)) + 1
-            first, last, most = min(first, low), max(last, high), max(most, table[BOUND, slot])
-        # To stray t cells from the diagonal and come back costs 2t - extra, so a low bound narrows the band.
-        reach, few, finished = min(band, (most + extra) // 2), CARRIED if row < stop else 0, True
-        for run in range(len(runs)):
-            begin, end = max(runs[run, 0], first), min(runs[run, 1], last)
-            if begin < end and finished:
-                finished = add_edit_distances(words, width, count, table, cells, query, (begin, end), reach, few)
-        aligned, count = count, 0
-        for slot in range(aligned):
-            if table[EDITS, slot] >= table[BOUND, slot]:
-                continue
-            offset, low, high = table[OFFSET, slot], table[LOW, slot], table[HIGH, slot]
-            if not finished:
-                table[OFFSET, count], table[LOW, count], table[HIGH, count] = offset, low, high
-                count += 1
-                continue
-            ids[found] = offset // width
-            distances[found] = table[EDITS, slot] / (before[high] - before[low] if len(spans) else 1)
-            found += distances[found] < limit
-            if found == len(ids):
-                found, limit = k, tighten(ids, distances, k)
-        if found > k and row < stop and k < GROUP:  # beside a group's alignment, this costs nothing
-            found, limit = k, tighten(ids[:found], distances[:found], k)
-    return found

@@ -1,70 +1,71 @@
 """Shortlists for a block of queries, by Hamming distance among codes that each cover only a span of the grid.
 
-Rows are taken a tile at a time, and the tile is turned so that each row has a lane and no sum runs across lanes. It
+Rows are taken a tile at a time, and transposed so that each row has a lane and no sum runs across lanes. The tile
 stays in the first-level cache while every query meets it, so a block costs one pass over the memory.
 A hit is one integer, its key: the distance per compared bit in fixed point, and below that the row. Keys sort as
-`partial.nearest` ranks.
+`search.nearest` ranks.
 """
 
 import functools
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ramandb_index import hamming, workers
-from ramandb_index.comparison import ALL_ROWS, Comparison, frozen, pad_to_words
-from ramandb_index.kernel import kernel
+from ramandb_index.comparison import (
+    ALL_ROWS,
+    BITS_FROM,
+    MIN_SHARED,
+    Bytes,
+    Comparison,
+    Flags,
+    Floats,
+    Spans,
+    Words,
+    join_hits,
+)
+from ramandb_index.kernel import kernel, read_only
 from ramandb_index.lanes import Lanes, aligned, load, popcount, prefetch, splat, store
-from ramandb_index.ranking import join
-from ramandb_index.search import MIN_SHARED
 
-Keys = NDArray[np.int64]
-Words = NDArray[np.int64]
+Keys = Words
 
 NO_HIT = np.iinfo(np.int64).max
-ROW_BITS, DISTANCE_BITS = 32, 30  # two shares of at most 2¹⁵ bits differ within so many binary places
+ROW_BITS, DISTANCE_BITS = 32, 30  # two fractions with denominators of at most 2¹⁵ differ within 30 places
 BIN_BITS = 11  # of the distance; keys are sorted into that many bins first
 TILE, LANES = 64, 32  # rows
 LEAST_ROOM = 2304  # keys that a query gathers before the worst are dropped
 ROW_NS, PAIR_NS = 20.0, 4.0  # rough cost of a row, and of each query against it, for sharing a scan out
 _ROWS = Lanes(LANES, 64)
-_FROM = (
-    np.packbits(np.arange(64) >= np.arange(64)[:, None], axis=1).view(np.int64).ravel()
-)  # a word's bits from each on
 
 
 def nearest_keys(
-    codes: NDArray[np.uint8],
-    spans: NDArray[np.int32],
-    queries: NDArray[np.uint8],
-    keeps: NDArray[np.bool_],
-    k: int,
-    allowed: NDArray[np.bool_] | None = None,
+    codes: Bytes, spans: Spans, queries: Bytes, keeps: Flags, k: int, allowed: Flags | None = None
 ) -> Keys:
     """For each query the keys of its `k` nearest rows, ascending and padded with `NO_HIT`.
 
     Codes are whole words wide, and the queries may end before the rows do. `keeps` has each query's bits that count,
     and `allowed` the rows that may be hits: one list for all the queries, or one for each.
     """
-    if len(queries) == 1:  # turning the tiles would cost more than it saves
-        query, keep = pad_to_words(queries[0], codes.shape[1]), pad_to_words(keeps[0], 8 * codes.shape[1])
-        listed = ALL_ROWS if allowed is None else frozen(allowed[0])
-        return _keys_alone(Comparison(frozen(codes), query, keep, frozen(spans), listed, "hamming", 0, MIN_SHARED), k)
-    rows = frozen(codes).view(np.int64), frozen(spans), frozen(np.empty((0, 0), bool) if allowed is None else allowed)
-    asked = frozen(queries).view(np.int64), np.packbits(keeps, axis=1).view(np.int64)
+    if len(queries) == 1:  # transposing the tiles would cost more than it saves
+        return _keys_of_one(codes, spans, queries[0], keeps[0], k, ALL_ROWS if allowed is None else allowed[0])[None]
+    allowed = np.empty((0, 0), bool) if allowed is None else allowed
+    rows = read_only(codes).view(np.int64), read_only(spans), read_only(allowed)
+    asked = read_only(queries).view(np.int64), np.packbits(keeps, axis=1).view(np.int64)
     task = functools.partial(_scan, rows, asked, k)
     return best_keys(workers.map_over_rows(task, len(codes), ROW_NS + PAIR_NS * len(queries), None), k)
 
 
-def _keys_alone(comparison: Comparison, k: int) -> Keys:
+def _keys_of_one(codes: Bytes, spans: Spans, query: Bytes, keep: Flags, k: int, allowed: Flags) -> Keys:
+    if missing := codes.shape[1] - len(query):
+        query, keep = np.pad(query, (0, missing)), np.pad(keep, (0, 8 * missing))
+    codes, query, keep, spans, allowed = map(read_only, (codes, query, keep, spans, allowed))
+    comparison = Comparison(codes, query, keep, spans, allowed, "hamming", 0, MIN_SHARED)
     task = functools.partial(hamming.scan, comparison, k, np.inf)
-    rows, distances = join(workers.map_over_rows(task, len(comparison.codes), hamming.row_ns(comparison), None))
-    return _keys_of_hits(rows, distances, k)[None]
+    return _keys_of_hits(*join_hits(workers.map_over_rows(task, len(codes), hamming.row_ns(comparison), None)), k)
 
 
 @kernel()
-def _keys_of_hits(rows: NDArray[np.int64], distances: NDArray[np.float64], k: int) -> Keys:
+def _keys_of_hits(rows: Words, distances: Floats, k: int) -> Keys:
     best = np.empty(k, np.int64)
     for i in range(len(rows)):
         rows[i] |= np.int64(distances[i] * 2.0**DISTANCE_BITS) << ROW_BITS
@@ -77,7 +78,7 @@ def best_keys(shares: list[Keys], k: int) -> Keys:
     return shares[0] if len(shares) == 1 else np.sort(np.concatenate(shares, axis=1))[:, :k]
 
 
-def rows_of(keys: Keys) -> NDArray[np.int64]:
+def rows_of(keys: Keys) -> Words:
     """-1 where there is no hit."""
     return np.where(keys == NO_HIT, -1, keys & (1 << ROW_BITS) - 1)
 
@@ -101,7 +102,7 @@ def _scan(rows: tuple[Any, ...], asked: tuple[Any, ...], k: int, start: int, sto
     tile, masks, sums = work[:words], work[words : 2 * words], work[2 * words :]
     for at in range(start, stop, TILE):
         height = min(TILE, stop - at)
-        _turn(codes, spans, at, height, first, last, tile, masks, sums)
+        _transpose_tile(codes, spans, at, height, (first, last), tile, masks, sums)
         for query in range(count):
             for lane in range(0, TILE, LANES):
                 differing = splat(_ROWS, 0)
@@ -134,19 +135,11 @@ def _scan(rows: tuple[Any, ...], asked: tuple[Any, ...], k: int, start: int, sto
 
 
 @kernel()
-def _turn(
-    codes: Words,
-    spans: NDArray[np.int32],
-    at: int,
-    height: int,
-    first: int,
-    last: int,
-    tile: Words,
-    masks: Words,
-    ends: Words,
+def _transpose_tile(
+    codes: Words, spans: Spans, at: int, height: int, extent: Any, tile: Words, masks: Words, ends: Words
 ) -> None:
     """tile[w, i] is word w of row `at + i`, and masks[w, i] has the bits of that word that are in the row's span."""
-    words = codes.shape[1]
+    words, (first, last) = codes.shape[1], extent
     for i in range(height):
         row = np.uint64(at + i)
         for word in range(first & -8, last, 8):
@@ -159,8 +152,8 @@ def _turn(
             masks[np.uint64(word), i] = -np.int64((ends[0, i] < 64 * word + 64) & (64 * word < ends[1, i]))
     for i in range(height):
         low, high = ends[0, i], ends[1, i]
-        masks[np.uint64(min(low >> 6, words - 1)), i] &= _FROM[low & 63]
-        masks[np.uint64(min(high >> 6, words - 1)), i] &= ~_FROM[high & 63] if high & 63 else -1
+        masks[np.uint64(min(low >> 6, words - 1)), i] &= BITS_FROM[low & 63]
+        masks[np.uint64(min(high >> 6, words - 1)), i] &= ~BITS_FROM[high & 63] if high & 63 else -1
 
 
 @kernel()

@@ -1,7 +1,7 @@
 """Compile a function with numba, with a cache on disk whose faults cost only time.
 
-numba's own cache raises if it has nowhere to write, if the disk is full, or if a power cut tore one of its files. It
-would run machine code that a tear had changed, and it misses a change in another file. Here each compiled signature is
+numba's own cache raises if it has nowhere to write, if the disk is full, or if a power cut damaged one of its files.
+It would run corrupted machine code, and it misses a change in another source file. Here each compiled signature is
 one file, with a checksum that also covers all the code and constants that went into it. Building the package fills
 the cache, so that a first run finds it ready.
 """
@@ -29,7 +29,7 @@ from numpy.typing import NDArray
 from platformdirs import user_cache_dir
 
 PREBUILT = Path(__file__).with_name("compiled")
-PATIENCE = 2.0  # seconds of compiling, after which somebody wonders what the wait is for
+PATIENCE = 2.0  # seconds of compiling, after which a warning explains the wait
 _CHECKSUM_BYTES = 32
 _TOOLS = numba.__version__, sys.version
 _LANES = Path(__file__).with_name("lanes.py").read_bytes()  # its operators leave no trace in a kernel's own code
@@ -46,6 +46,13 @@ def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
         return dispatcher
 
     return compile_lazily
+
+
+def read_only(array: NDArray[Any]) -> NDArray[Any]:
+    """A contiguous read-only view, since numba compiles a kernel again for each mix of writable arguments."""
+    view = np.ascontiguousarray(array).view()
+    view.setflags(write=False)
+    return view
 
 
 def _folders() -> list[Path]:
@@ -107,7 +114,7 @@ def compile_seconds() -> float:
 
 
 class _Cache:
-    """What a numba dispatcher asks of its cache. A stale file fails its checksum as a torn one does."""
+    """What a numba dispatcher asks of its cache. A stale file fails its checksum as a damaged one does."""
 
     cache_path = None  # numba shows it in a dispatcher's statistics
 
@@ -123,7 +130,8 @@ class _Cache:
     def load_overload(self, signature: Any, context: Any) -> Any:
         context.refresh()
         for folder in _folders():
-            with contextlib.suppress(OSError):
+            # The pickle names the classes of the arguments, and one of those may have moved since.
+            with contextlib.suppress(OSError, ImportError, AttributeError):
                 stored = (folder / self._file_name(signature, context.codegen())).read_bytes()
                 checksum, pickled = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
                 if checksum == self._checksum(pickled):
@@ -153,10 +161,3 @@ class _Cache:
         module = self._function.__module__.rpartition(".")[2]
         key = hashlib.sha256(repr((signature, codegen.magic_tuple(), _TOOLS)).encode()).hexdigest()[:16]
         return f"{module}.{self._function.__name__}.{key}.nbi"
-
-
-def read_only(array: NDArray[Any]) -> NDArray[Any]:
-    """A kernel is compiled again for each mix of writable and read-only arguments, so stored ones are read-only."""
-    view = np.ascontiguousarray(array).view()
-    view.setflags(write=False)
-    return view

@@ -13,6 +13,7 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.registry import cpu_target
 from numba.extending import intrinsic, lower_builtin, models, register_jitable, register_model, type_callable
 
 _INT8, _INT32 = ir.IntType(8), ir.IntType(32)
@@ -58,8 +59,8 @@ def _fold(builder: Any, vector: Any, combine: Callable[[Any, Any], Any]) -> Any:
     return builder.extract_element(vector, _INT32(0))
 
 
-def _larger(builder: Any, left: Any, right: Any) -> Any:
-    return builder.select(builder.fcmp_ordered(">", left, right), left, right)
+def _is_real(vector: Any) -> bool:
+    return not isinstance(vector.type.element, ir.IntType)
 
 
 def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
@@ -67,11 +68,6 @@ def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
     signature = ir.FunctionType(result, [argument.type for argument in arguments])
     name = f"llvm.{name}.v{vector.count}{vector.element.intrinsic_name}"
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments)
-
-
-def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any, pointee: Any) -> Any:
-    data = context.make_array(kind)(context, builder, array).data
-    return builder.bitcast(builder.gep(data, [index]), pointee.as_pointer())
 
 
 def _define(operation: Callable[..., Any], instruction: str, for_reals: str = "") -> None:
@@ -111,174 +107,193 @@ def _lower_invert(context: Any, builder: Any, signature: Any, arguments: Any) ->
     return builder.xor(arguments[0], _broadcast(builder, ir.IntType(64)(-1), arguments[0].type))
 
 
-@intrinsic
-def splat(typing: Any, kind: Any, value: Any) -> Any:
+def _intrinsic(returns: Callable[[Any], Any] = lambda first: first) -> Callable[[Callable[..., Any]], Any]:
+    """Let kernels call a function that emits LLVM instructions. `returns` gives its type from its first argument's.
+
+    After the builder, the function gets a `Lanes` kind as a vector type, an array as the pointer to its data, and
+    a whole number in 64 bits.
+    """
+
+    def define(emit: Callable[..., Any]) -> Any:
+        def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return emit(builder, *map(functools.partial(_unwrap, context, builder), signature.args, arguments))
+
+        @functools.wraps(emit)
+        def typing(context: Any, *given: Any) -> Any:
+            kinds = [types.intp if isinstance(kind, types.Integer) else kind for kind in given]
+            return returns(getattr(kinds[0], "instance_type", kinds[0]))(*kinds), lower
+
+        return intrinsic(typing)
+
+    return define
+
+
+def _unwrap(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+    if isinstance(kind, types.Array):
+        return context.make_array(kind)(context, builder, value).data
+    return context.get_value_type(kind.instance_type) if isinstance(kind, types.TypeRef) else value
+
+
+def _address(builder: Any, array: Any, index: Any, pointee: Any) -> Any:
+    return builder.bitcast(builder.gep(array, [index]), pointee.as_pointer())
+
+
+def _number_type(kind: Lanes) -> Any:
+    return types.Float(f"float{kind.bits}") if kind.real else types.int64
+
+
+@_intrinsic()
+def splat(builder: Any, kind: Any, value: Any) -> Any:
     """A vector of that kind with `value` in every lane."""
-
-    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _broadcast(builder, arguments[1], context.get_value_type(signature.return_type))
-
-    return kind.instance_type(kind, types.unliteral(value)), lower
+    return _broadcast(builder, value, kind)
 
 
-@intrinsic
-def load(typing: Any, kind: Any, array: Any, index: Any) -> Any:
+@_intrinsic()
+def load(builder: Any, kind: Any, array: Any, index: Any) -> Any:
     """The vector that starts at the flat `index` of a contiguous array of any type, aligned or not."""
-
-    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector = context.get_value_type(signature.return_type)
-        return builder.load(_address(context, builder, array, arguments[1], arguments[2], vector), align=1)
-
-    return kind.instance_type(kind, array, types.intp), lower
+    return builder.load(_address(builder, array, index, kind), align=1)
 
 
-@intrinsic
-def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
+@_intrinsic(lambda _: types.void)
+def store(builder: Any, array: Any, index: Any, value: Any) -> None:
     """The reverse of `load`."""
-
-    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        address = _address(context, builder, array, arguments[0], arguments[1], arguments[2].type)
-        builder.store(arguments[2], address, align=1)
-
-    return types.void(array, types.intp, value), lower
+    builder.store(value, _address(builder, array, index, value.type), align=1)
 
 
-@intrinsic
-def prefetch(typing: Any, array: Any, index: Any) -> Any:
+@_intrinsic(lambda _: types.void)
+def prefetch(builder: Any, array: Any, index: Any) -> None:
     """Ask for the cache line at the flat `index`. An index past the end is harmless."""
-
-    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        address = _address(context, builder, array, arguments[0], arguments[1], _INT8)
-        kind = ir.FunctionType(ir.VoidType(), [address.type, _INT32, _INT32, _INT32])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [address, _INT32(0), _INT32(3), _INT32(1)])  # to read, into every level, as data
-
-    return types.void(array, types.intp), lower
+    address = _address(builder, array, index, _INT8)
+    kind = ir.FunctionType(ir.VoidType(), [address.type, _INT32, _INT32, _INT32])
+    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    builder.call(function, [address, _INT32(0), _INT32(3), _INT32(1)])  # to read, into every level, as data
 
 
-@intrinsic
-def popcount(typing: Any, value: Any) -> Any:
-    """The number of set bits in each lane."""
-
-    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _call(builder, "ctpop", arguments[0].type, arguments[0])
-
-    return value(value), lower
-
-
-@intrinsic
-def total(typing: Any, value: Any) -> Any:
-    """The sum of the lanes."""
-
-    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        if value.real:
-            return _fold(builder, arguments[0], builder.fadd)
-        return builder.zext(_call(builder, "vector.reduce.add", arguments[0].type.element, *arguments), ir.IntType(64))
-
-    return (types.Float(f"float{value.bits}") if value.real else types.int64)(value), lower
-
-
-@intrinsic
-def totals(typing: Any, kind: Any, value: Any) -> Any:
-    """A shorter vector of that kind: the sums of equal runs of the lanes. Cheaper than a `total` of each run."""
-
-    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector, add = arguments[1], builder.fadd if value.real else builder.add
-        while (count := vector.type.count) > signature.return_type.count:
-            vector = add(*(_pick(builder, vector, range(first, count, 2)) for first in (0, 1)))
-        return vector
-
-    return kind.instance_type(kind, value), lower
-
-
-@intrinsic
-def larger(typing: Any, left: Any, right: Any) -> Any:
-    """The larger of two reals in each lane."""
-    return left(left, right), lambda context, builder, signature, arguments: _larger(builder, *arguments)
-
-
-@intrinsic
-def largest(typing: Any, value: Any) -> Any:
-    """The largest of real lanes."""
-
-    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _fold(builder, arguments[0], functools.partial(_larger, builder))
-
-    return types.Float(f"float{value.bits}")(value), lower
-
-
-@intrinsic
-def to_reals(typing: Any, value: Any) -> Any:
-    """Signed lanes as doubles."""
-
-    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.sitofp(arguments[0], context.get_value_type(signature.return_type))
-
-    return Lanes(value.count, 64, real=True)(value), lower
-
-
-@intrinsic
-def repeat(typing: Any, kind: Any, value: Any) -> Any:
+@_intrinsic()
+def repeat(builder: Any, kind: Any, value: Any) -> Any:
     """A longer vector of that kind: copies of `value`, end to end."""
-
-    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _pick(builder, arguments[1], (lane % value.count for lane in range(signature.return_type.count)))
-
-    return kind.instance_type(kind, value), lower
+    return _pick(builder, value, (lane % value.type.count for lane in range(kind.count)))
 
 
-@intrinsic
-def stretch(typing: Any, kind: Any, value: Any) -> Any:
+@_intrinsic()
+def stretch(builder: Any, kind: Any, value: Any) -> Any:
     """A longer vector of that kind: each lane of `value` several times over."""
-
-    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        count = signature.return_type.count
-        return _pick(builder, arguments[1], (lane * value.count // count for lane in range(count)))
-
-    return kind.instance_type(kind, value), lower
+    return _pick(builder, value, (lane * value.type.count // kind.count for lane in range(kind.count)))
 
 
-@intrinsic
-def add_quads(typing: Any, sums: Any, sizes: Any, signed: Any) -> Any:
+@_intrinsic(lambda kind: Lanes(kind.count, 64, real=True))
+def to_reals(builder: Any, value: Any) -> Any:
+    """Signed lanes as doubles."""
+    return builder.sitofp(value, ir.VectorType(ir.DoubleType(), value.type.count))
+
+
+@_intrinsic()
+def popcount(builder: Any, value: Any) -> Any:
+    """The number of set bits in each lane."""
+    return _call(builder, "ctpop", value.type, value)
+
+
+@_intrinsic()
+def magnitudes(builder: Any, value: Any) -> Any:
+    """The absolute values of signed lanes."""
+    return _call(builder, "abs", value.type, value, ir.IntType(1)(0))
+
+
+@_intrinsic()
+def multiply_add(builder: Any, left: Any, right: Any, added: Any) -> Any:
+    """`left * right + added` for reals, in one instruction where there is one. `right` may be a number."""
+    return _call(builder, "fmuladd", left.type, left, _broadcast(builder, right, left.type), added)
+
+
+@_intrinsic(_number_type)
+def total(builder: Any, value: Any) -> Any:
+    """The sum of the lanes."""
+    if _is_real(value):
+        return _fold(builder, value, builder.fadd)
+    return builder.zext(_call(builder, "vector.reduce.add", value.type.element, value), ir.IntType(64))
+
+
+@_intrinsic()
+def totals(builder: Any, kind: Any, value: Any) -> Any:
+    """A shorter vector of that kind: the sums of equal runs of the lanes. Cheaper than a `total` of each run."""
+    while value.type.count > kind.count:
+        value = _add_neighbours(builder, value)
+    return value
+
+
+def _add_neighbours(builder: Any, vector: Any) -> Any:
+    even, odd = (_pick(builder, vector, range(first, vector.type.count, 2)) for first in (0, 1))
+    return builder.fadd(even, odd) if _is_real(vector) else builder.add(even, odd)
+
+
+def _larger(builder: Any, left: Any, right: Any) -> Any:
+    """The larger of two reals in each lane."""
+    return builder.select(builder.fcmp_ordered(">", left, right), left, right)
+
+
+larger = _intrinsic()(_larger)
+
+
+@_intrinsic(_number_type)
+def largest(builder: Any, value: Any) -> Any:
+    """The largest of real lanes."""
+    return _fold(builder, value, functools.partial(_larger, builder))
+
+
+@_intrinsic()
+def below(builder: Any, left: Any, right: Any) -> Any:
+    """In the lanes where `left < right` as signed numbers all ones, or 1.0 for reals. Zero in the others."""
+    if _is_real(left):
+        return builder.uitofp(builder.fcmp_ordered("<", left, right), left.type)
+    return builder.sext(builder.icmp_signed("<", left, right), left.type)
+
+
+@_intrinsic(lambda _: types.boolean)
+def any_below(builder: Any, left: Any, right: Any) -> Any:
+    """Whether `left < right` in any lane, as signed numbers."""
+    return _call(builder, "vector.reduce.or", ir.IntType(1), builder.icmp_signed("<", left, right))
+
+
+@_intrinsic()
+def opaque(builder: Any, value: Any) -> Any:
+    """The same 64-bit lanes at no cost, but the optimiser forgets how they were made and so rewrites no formula."""
+    floats = ir.VectorType(ir.DoubleType(), value.type.count)  # LLVM has this fence for floats only; it moves no bit
+    return builder.bitcast(_call(builder, "arithmetic.fence", floats, builder.bitcast(value, floats)), value.type)
+
+
+def _quads(builder: Any, sums: Any, unsigned: Any, signed: Any) -> Any:
     """Add to each 32-bit lane the products of its four bytes from 0 to 128 and its four signed ones.
 
-    Give whole runs of 32 bytes.
+    Give whole runs of 32 bytes. LLVM does not find the instructions for this, so they are named where they exist.
     """
-    return sums(sums, sizes, signed), lambda context, builder, signature, vectors: _quads(context, builder, *vectors)
-
-
-@intrinsic
-def add_biased_quads(typing: Any, sums: Any, left: Any, right: Any) -> Any:
-    """As `add_quads` for two signed sides, of which `right` is never -128.
-
-    Processors multiply unsigned bytes by signed ones, so on some this adds a bias: what it gives for a `left` of 0.
-    """
-
-    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        added, ours, theirs = arguments
-        if _has(context, "avx2") and not _has(context, "avx512vnni"):
-            signed = _in_pieces(builder, "avx2.psign.b", ir.VectorType(_INT8, 32), theirs, ours)
-            return _quads(context, builder, added, _call(builder, "abs", ours.type, ours, ir.IntType(1)(0)), signed)
-        return _quads(context, builder, added, builder.xor(ours, ours.type([128] * left.count)), theirs)
-
-    return sums(sums, left, right), lower
-
-
-def _has(context: Any, feature: str) -> bool:
-    return f"+{feature}" in context.codegen().magic_tuple()[2].split(",")
-
-
-def _quads(context: Any, builder: Any, sums: Any, unsigned: Any, signed: Any) -> Any:
-    """LLVM does not find the instructions that multiply bytes, so they are named where the processor has them."""
     words = [builder.bitcast(vector, sums.type) for vector in (unsigned, signed)]
-    if _has(context, "avx512vnni"):
+    if _has("avx512vnni"):
         piece = ir.VectorType(_INT32, min(sums.type.count, 16))
         return _in_pieces(builder, f"avx512.vpdpbusd.{32 * piece.count}", piece, sums, *words)
-    if _has(context, "avx2"):  # the sum of a pair is clipped to 16 bits, hence the limit of 128
+    if _has("avx2"):  # the sum of a pair is clipped to 16 bits, hence the limit of 128
         pairs = _in_pieces(builder, "avx2.pmadd.ub.sw", ir.VectorType(ir.IntType(16), 16), unsigned, signed)
         ones = pairs.type([1] * pairs.type.count)
         return builder.add(sums, _in_pieces(builder, "avx2.pmadd.wd", ir.VectorType(_INT32, 8), pairs, ones))
     return builder.add(sums, _quads_by_pairs(builder, *words))
+
+
+add_quads = _intrinsic()(_quads)
+
+
+@_intrinsic()
+def add_biased_quads(builder: Any, sums: Any, left: Any, right: Any) -> Any:
+    """As `add_quads` for two signed sides, of which `right` is never -128.
+
+    Processors multiply unsigned bytes by signed ones, so on some this adds a bias: what it gives for a `left` of 0.
+    """
+    if _has("avx2") and not _has("avx512vnni"):
+        signed = _in_pieces(builder, "avx2.psign.b", ir.VectorType(_INT8, 32), right, left)
+        return _quads(builder, sums, _call(builder, "abs", left.type, left, ir.IntType(1)(0)), signed)
+    return _quads(builder, sums, builder.xor(left, left.type([128] * left.type.count)), right)
+
+
+def _has(feature: str) -> bool:
+    return f"+{feature}" in cpu_target.target_context.codegen().magic_tuple()[2].split(",")
 
 
 def _in_pieces(builder: Any, instruction: str, piece: Any, *vectors: Any) -> Any:
@@ -303,64 +318,8 @@ def _quads_by_pairs(builder: Any, unsigned: Any, signed: Any) -> Any:
     halves = []
     for a, b in ((builder.shl(left, eight), builder.shl(right, eight)), (left, right)):
         products = builder.mul(builder.sext(builder.lshr(a, eight), wide), builder.sext(builder.ashr(b, eight), wide))
-        halves.append(builder.add(*(_pick(builder, products, range(first, count, 2)) for first in (0, 1))))
+        halves.append(_add_neighbours(builder, products))
     return builder.add(*halves)
-
-
-@intrinsic
-def magnitudes(typing: Any, value: Any) -> Any:
-    """Signed lanes without their signs."""
-
-    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _call(builder, "abs", arguments[0].type, arguments[0], ir.IntType(1)(0))
-
-    return value(value), lower
-
-
-@intrinsic
-def multiply_add(typing: Any, left: Any, right: Any, added: Any) -> Any:
-    """`left * right + added` for reals, in one instruction where there is one. `right` may be a number."""
-
-    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector = arguments[0].type
-        return _call(builder, "fmuladd", vector, *(_broadcast(builder, argument, vector) for argument in arguments))
-
-    return left(left, right, added), lower
-
-
-@intrinsic
-def below(typing: Any, left: Any, right: Any) -> Any:
-    """In the lanes where `left < right` as signed numbers all ones, or 1.0 for reals. Zero in the others."""
-
-    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        if left.real:
-            return builder.uitofp(builder.fcmp_ordered("<", *arguments), arguments[0].type)
-        return builder.sext(builder.icmp_signed("<", *arguments), arguments[0].type)
-
-    return left(left, right), lower
-
-
-@intrinsic
-def any_below(typing: Any, left: Any, right: Any) -> Any:
-    """Whether `left < right` in any lane, as signed numbers."""
-
-    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _call(builder, "vector.reduce.or", ir.IntType(1), builder.icmp_signed("<", *arguments))
-
-    return types.boolean(left, right), lower
-
-
-@intrinsic
-def opaque(typing: Any, value: Any) -> Any:
-    """The same 64-bit lanes at no cost, but the optimiser forgets how they were made and so rewrites no formula."""
-
-    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        floats = ir.VectorType(ir.DoubleType(), value.count)  # LLVM has this fence for floats only; it moves no bit
-        name = f"llvm.arithmetic.fence.v{value.count}f64"
-        fence = cgutils.get_or_insert_function(builder.module, ir.FunctionType(floats, [floats]), name)
-        return builder.bitcast(builder.call(fence, [builder.bitcast(arguments[0], floats)]), arguments[0].type)
-
-    return value(value), lower
 
 
 @register_jitable

@@ -1,57 +1,147 @@
-"""Run a comparison with the right kernel, on as many cores as its size justifies.
+"""Search and compare codes: the entry points, which check their arguments and choose a kernel."""
 
-Search among codes that each cover only a span of the grid, by chosen bits of the query.
-"""
-
+import dataclasses
 import functools
 import importlib
 import math
+import threading
+from collections.abc import Callable
 from types import ModuleType
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from ramandb_index import ranking, workers
+from ramandb_index import hamming, workers
 from ramandb_index.comparison import (
     ALL_ROWS,
     DEFAULT_BAND,
+    MIN_SHARED,
     MOST_BITS,
-    WORD_BYTES,
+    NO_SPANS,
+    Bytes,
     Comparison,
-    check_packed,
-    frozen,
-    pad_to_words,
+    Flags,
+    Hits,
+    Spans,
+    Words,
+    aligned_bytes,
+    best_hits,
     whole_number,
 )
-from ramandb_index.ranking import Hits
+from ramandb_index.kernel import read_only
+
+Found = tuple[Words, NDArray[Any]]
 
 
-def kernel(metric: str) -> ModuleType:
-    """The module with that metric's `scan` and `row_ns`, imported on first use."""
-    return importlib.import_module("ramandb_index.hamming" if metric == "hamming" else "ramandb_index.edit")
+class CodeIndex:
+    """Exact search among codes of `bits` bits, packed as `numpy.packbits` does. Ids count from 0 in order of adding.
 
+    `metric` is "hamming", "levenshtein" or "damerau" (optimal string alignment). The last two give the cheapest
+    alignment within `band` bits of the diagonal; with `band=bits` they are the unbanded distances. Distances are
+    int64 counts, or with `normalized=True` float64 counts divided by `bits`. Hits come nearest first, ties by id.
 
-def run_comparison(comparison: Comparison, k: int, threads: int | None, radius: float = math.inf) -> Hits:
-    """The `k` nearest rows within `radius`, nearest first and ties by id."""
-    rows, module = len(comparison.codes), kernel(comparison.metric)
-    k = min(k, rows)
-    limit = math.nextafter(radius, math.inf) if k else 0.0
-    task = functools.partial(module.scan, comparison, k, limit)
-    return ranking.best(ranking.join(workers.map_over_rows(task, rows, module.row_ns(comparison), threads)), k)
+    A large search uses up to `threads` threads (default: every core). Threads may search and add at the same time.
+    """
 
+    def __init__(self, bits: int = 2048, *, threads: int | None = None) -> None:
+        self._bits = whole_number(bits, "bits", 1)
+        if self._bits > MOST_BITS:
+            raise ValueError(f"bits is {self._bits:,}; the most is {MOST_BITS:,}")
+        self._threads = None if threads is None else whole_number(threads, "threads", 1)
+        self._keep = _pad_to_words(np.ones(self._bits, np.bool_))
+        self._mask = np.packbits(self._keep)[: -(-self._bits // 8)]
+        self._store = np.empty((0, len(self._keep) // 8), np.uint8)
+        self._codes = read_only(self._store)  # the filled rows; replaced whole, so that a search needs no lock
+        self._adding = threading.Lock()
 
-MIN_SHARED = 64  # bits; over fewer, unrelated codes agree by chance too often
+    @property
+    def bits(self) -> int:
+        """The length of a code."""
+        return self._bits
+
+    def __len__(self) -> int:
+        return len(self._codes)
+
+    def add(self, codes: ArrayLike) -> None:
+        """Copy in uint8 codes of shape (n, bytes), or one of shape (bytes,). Bits past `bits` are ignored."""
+        new = np.atleast_2d(_check_packed(codes, "codes", (2, 1), len(self._mask)))
+        with self._adding:
+            start, stop, width = len(self), len(self) + len(new), self._store.shape[1]
+            if stop > len(self._store):
+                self._store = aligned_bytes(max(stop, 2 * start) * width).reshape(-1, width)
+                self._store[:start] = self._codes
+            np.bitwise_and(new, self._mask, out=self._store[start:stop, : len(self._mask)])
+            self._codes = read_only(self._store[:stop])
+
+    def search(
+        self,
+        code: ArrayLike,
+        k: int = 10,
+        metric: str = "hamming",
+        band: int = DEFAULT_BAND,
+        *,
+        normalized: bool = False,
+    ) -> Found:
+        """The ids and distances of the `k` nearest codes, or of all if there are fewer.
+
+        One query of shape (bytes,) gives flat arrays. A batch of shape (queries, bytes) gives a row for each query.
+        """
+        given = _check_packed(code, "the query", (1, 2), len(self._mask))
+        codes, queries = self._codes, _pad_to_words(np.atleast_2d(given) & self._mask)
+        k = min(whole_number(k, "k", 0), len(codes))
+        ids, distances = np.empty((len(queries), k), np.int64), np.empty((len(queries), k))
+        for first in range(0, len(queries), hamming.MOST_QUERIES):
+            batch = queries[first : first + hamming.MOST_QUERIES]
+            for row, hits in enumerate(self._nearest(codes, batch, k, metric, band), first):
+                ids[row], distances[row] = hits
+        shape = (*given.shape[:-1], k)
+        return ids.reshape(shape), self._scaled(distances, normalized).reshape(shape)
+
+    def within(
+        self,
+        code: ArrayLike,
+        radius: float,
+        metric: str = "hamming",
+        band: int = DEFAULT_BAND,
+        *,
+        normalized: bool = False,
+    ) -> Found:
+        """The ids and distances of every code at most `radius` from one query. `normalized` applies to `radius` too."""
+        query = _pad_to_words(_check_packed(code, "the query", (1,), len(self._mask)) & self._mask)
+        if not radius >= 0:
+            raise ValueError(f"radius is {radius}; give 0 or more")
+        # The product may round to just under a count whose quotient is within the radius, so look one further.
+        reach = min(radius * self._bits + 1 if normalized else radius, self._bits)
+        codes = self._codes
+        ids, counts = _run_comparison(self._compare(codes, query, metric, band), len(codes), self._threads, reach)
+        distances = self._scaled(counts, normalized)
+        return ids[distances <= radius], distances[distances <= radius]
+
+    def _nearest(self, codes: Bytes, queries: Bytes, k: int, metric: str, band: int) -> list[Hits]:
+        comparisons = [self._compare(codes, query, metric, band) for query in queries]
+        if metric != "hamming" or len(queries) < hamming.FEWEST_QUERIES or k == 0:
+            return [_run_comparison(comparison, k, self._threads) for comparison in comparisons]
+        task = functools.partial(hamming.scan_batch, codes, queries, k)
+        shares = workers.map_over_rows(task, len(codes), hamming.BATCH_BYTE_NS * queries.size, self._threads)
+        return [best_hits(parts, k) for parts in zip(*shares, strict=True)]
+
+    def _compare(self, codes: Bytes, query: Bytes, metric: str, band: int) -> Comparison:
+        return Comparison(codes, query, self._keep, NO_SPANS, ALL_ROWS, metric, band)
+
+    def _scaled(self, counts: NDArray[np.float64], normalized: bool) -> NDArray[Any]:
+        return counts / self._bits if normalized else counts.astype(np.int64)
 
 
 def nearest(
-    codes: NDArray[np.uint8],
-    spans: NDArray[np.int32],
-    code: NDArray[np.uint8],
-    keep: NDArray[np.bool_],
+    codes: Bytes,
+    spans: Spans,
+    code: Bytes,
+    keep: Flags,
     k: int,
     metric: str = "hamming",
     band: int = DEFAULT_BAND,
-    allowed: NDArray[np.bool_] | None = None,
+    allowed: Flags | None = None,
     min_shared: int = MIN_SHARED,
     threads: int | None = None,
 ) -> Hits:
@@ -61,27 +151,93 @@ def nearest(
     distance is divided by their number. An edit distance aligns each unbroken run of them on its own. Rows that
     share fewer than `min_shared` bits, or are not `allowed` (n,), are left out, so fewer than `k` may come back.
     """
-    comparison = compare(codes, spans, code, keep, metric, band, allowed, min_shared)
-    return run_comparison(comparison, whole_number(k, "k", 0), threads)
+    comparison = _compare(codes, spans, code, keep, metric, band, allowed, min_shared)
+    return _run_comparison(comparison, whole_number(k, "k", 0), threads)
 
 
-def compare(
+def pairwise(
     codes: NDArray[np.uint8],
-    spans: NDArray[np.int32],
-    code: NDArray[np.uint8],
-    keep: NDArray[np.bool_],
-    metric: str,
-    band: int,
-    allowed: NDArray[np.bool_] | None,
-    min_shared: int,
+    spans: NDArray[np.int32] | None = None,
+    metric: str = "hamming",
+    band: int = DEFAULT_BAND,
+    *,
+    min_shared: int = MIN_SHARED,
+    threads: int | None = None,
+    interrupt: Callable[[], None] = lambda: None,
+) -> NDArray[np.float64]:
+    """The distance per compared bit between every two rows of `codes` (n, bytes), in the order of scipy's `pdist`.
+
+    With `spans` (n, 2), a pair is compared where both spans cover, and gets NaN if that is under `min_shared` bits.
+    `interrupt` is called before each row, from any thread, and may raise to stop the work.
+    """
+    codes = _check_packed(codes, "codes", (2,))
+    rows, width = codes.shape
+    if spans is None:
+        spans, min_shared = np.tile(np.array([0, 8 * width], np.int32), (rows, 1)), 1
+    blank = np.zeros(width, np.uint8)
+    template = _compare(codes, spans, blank, np.ones(8 * width, np.bool_), metric, band, None, min_shared)
+    module, points = _module_of(metric), np.arange(len(template.keep))
+    condensed = np.full(rows * (rows - 1) // 2, np.nan)
+
+    def fill(start: int, stop: int) -> None:
+        # Early rows have many later ones to meet, so each goes with its mirror image to even out the shares.
+        for row in {row for early in range(start, stop) for row in (early, rows - 1 - early)}:
+            interrupt()
+            low, high = template.spans[row]
+            keep = template.keep & (points >= low) & (points < high)
+            comparison = dataclasses.replace(template, code=template.codes[row], keep=keep)
+            ids, distances = module.scan(comparison, rows, math.inf, row + 1, rows)
+            condensed[row * (2 * rows - row - 3) // 2 - 1 + ids] = distances
+
+    workers.map_over_rows(fill, (rows + 1) // 2, rows * module.row_ns(template), threads)
+    return condensed
+
+
+def distance(
+    a: ArrayLike, b: ArrayLike, metric: str = "hamming", band: int | None = DEFAULT_BAND, *, normalized: bool = False
+) -> float:
+    """The distance between two sequences of 0s and 1s (not packed), which may differ in length.
+
+    Hamming counts each bit that only one of them has as a difference. For "levenshtein" and "damerau", `band=None`
+    allows any alignment, and a band narrower than the difference in length is widened to it, since no alignment
+    would fit otherwise. The result is a count, or with `normalized=True` that count divided by the longer length.
+    """
+    short, long = sorted((_bits(a, "a"), _bits(b, "b")), key=len)
+    extra = len(long) - len(short)
+    row, query, keep = map(_pad_to_words, (np.packbits(short)[None], np.packbits(long), np.ones(len(short), np.bool_)))
+    band = len(long) if band is None else band
+    comparison = Comparison(row, query, keep, NO_SPANS, ALL_ROWS, metric, band, extra=extra)
+    if metric == "hamming" or len(short) == 0:
+        count = int(np.count_nonzero(short != long[: len(short)])) + extra
+    else:
+        count = int(_run_comparison(comparison, 1, threads=1)[1][0])
+    return count / max(len(long), 1) if normalized else count
+
+
+def _run_comparison(comparison: Comparison, k: int, threads: int | None, radius: float = math.inf) -> Hits:
+    """The `k` nearest rows within `radius`, nearest first and ties by id, on as many cores as the size justifies."""
+    rows, module = len(comparison.codes), _module_of(comparison.metric)
+    k = min(k, rows)
+    limit = math.nextafter(radius, math.inf) if k else 0.0
+    task = functools.partial(module.scan, comparison, k, limit)
+    return best_hits(workers.map_over_rows(task, rows, module.row_ns(comparison), threads), k)
+
+
+def _module_of(metric: str) -> ModuleType:
+    """The module with that metric's `scan` and `row_ns`. That of the edit distances is imported on first use."""
+    return hamming if metric == "hamming" else importlib.import_module("ramandb_index.edit")
+
+
+def _compare(
+    codes: Bytes, spans: Spans, code: Bytes, keep: Flags, metric: str, band: int, allowed: Flags | None, min_shared: int
 ) -> Comparison:
     """The arguments of `nearest`, checked and laid out for the kernels."""
-    codes = check_packed(codes, "codes", (2,))
+    codes = _check_packed(codes, "codes", (2,))
     rows, width = codes.shape
     return Comparison(
-        pad_to_words(codes),
-        pad_to_words(check_packed(code, "the query", (1,), width)),
-        pad_to_words(_shaped(keep, "keep", np.bool_, (8 * width,)), 8 * WORD_BYTES),
+        _pad_to_words(codes),
+        _pad_to_words(_check_packed(code, "the query", (1,), width)),
+        _pad_to_words(_shaped(keep, "keep", np.bool_, (8 * width,))),
         _shaped(spans, "spans", np.int32, (rows, 2)),
         ALL_ROWS if allowed is None else _shaped(allowed, "allowed", np.bool_, (rows,)),
         metric,
@@ -90,8 +246,37 @@ def compare(
     )
 
 
+def _check_packed(codes: ArrayLike, name: str, dimensions: tuple[int, ...], width: int | None = None) -> Bytes:
+    """`codes` as an array, if it holds packed codes of `width` bytes in one of the given numbers of dimensions."""
+    array = np.asarray(codes)
+    if array.dtype != np.uint8 or array.ndim not in dimensions or width not in (None, array.shape[-1]):
+        shapes = " or ".join(f"({'n, ' * (count - 1)}{width or 'bytes'})" for count in dimensions)
+        raise ValueError(
+            f"{name} is {array.dtype} of shape {array.shape}; give uint8 of shape {shapes}, as numpy.packbits returns"
+        )
+    if 8 * array.shape[-1] > MOST_BITS:
+        raise ValueError(f"{name} has {8 * array.shape[-1]:,} bits to a code; the most is {MOST_BITS:,}")
+    return array
+
+
+def _pad_to_words(array: NDArray[Any]) -> NDArray[Any]:
+    """Bytes or bits, read-only and padded with zeros to whole words, which the kernels read. Copied only if need be."""
+    if missing := -array.shape[-1] % (64 if array.dtype == np.bool_ else 8):
+        array = np.pad(array, [(0, 0)] * (array.ndim - 1) + [(0, missing)])
+    return read_only(array)
+
+
 def _shaped(values: NDArray, name: str, dtype: type, shape: tuple[int, ...]) -> NDArray:
     array: NDArray = np.asarray(values, dtype)
     if array.shape != shape:
         raise ValueError(f"{name} has shape {array.shape}; these codes need {shape}")
-    return frozen(array)
+    return read_only(array)
+
+
+def _bits(values: ArrayLike, name: str) -> Flags:
+    array = np.asarray(values)
+    if array.ndim != 1 or not ((array == 0) | (array == 1)).all():
+        raise ValueError(f"{name} is not a flat sequence of 0s and 1s; unpack a packed code with numpy.unpackbits")
+    if len(array) > MOST_BITS:
+        raise ValueError(f"{name} has {len(array):,} bits; the most is {MOST_BITS:,}")
+    return array.astype(np.bool_)

@@ -1,6 +1,8 @@
+import collections
 import errno
 import importlib.util
 import sys
+import types
 from pathlib import Path
 
 import numba
@@ -76,6 +78,14 @@ def test_what_was_compiled_with_the_package_is_used(load, monkeypatch, tmp_path)
     assert not was_cached(load())
     monkeypatch.setattr(kernel, "PREBUILT", (tmp_path / "cache" / "ramandb").rename(tmp_path / "built"))
     assert was_cached(load())
+
+
+def test_a_kernel_is_compiled_again_when_the_class_of_an_argument_has_moved(load, monkeypatch):
+    for home in ("old_home", "new_home"):
+        with monkeypatch.context() as patch:
+            patch.setitem(sys.modules, home, module := types.ModuleType(home))
+            module.Pair = collections.namedtuple("Pair", "x y", module=home)
+            assert load("x.y * x.x  #")(module.Pair(2, 3)) == 6
 
 
 def test_a_long_wait_is_explained_once(load, monkeypatch, caplog):

@@ -17,7 +17,7 @@ def accumulate(sums, left, right):
 @pytest.mark.parametrize("usable", [("avx512vnni", "avx2"), ("avx2",), ()])
 def test_products_of_bytes_are_exact_with_each_set_of_instructions(monkeypatch, usable):
     has = lanes._has
-    monkeypatch.setattr(lanes, "_has", lambda context, feature: feature in usable and has(context, feature))
+    monkeypatch.setattr(lanes, "_has", lambda feature: feature in usable and has(feature))
     rng, sums = np.random.default_rng(0), np.arange(128, dtype=np.int32)
     left, right = rng.choice([-128, -1, 0, 5, 127], 256), rng.choice([-127, -1, 0, 5, 127], 256)
     left[:16], right[:16] = np.repeat([-128, -128, 127, 127], 4), np.repeat([-127, 127, -127, 127], 4)

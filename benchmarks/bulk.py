@@ -31,10 +31,10 @@ STAGES = {
     "shortlist by code": (score, "find_near"),
     "rescoring": (score, "rescore"),
     "overlay and evidence": (decide, "appraise"),
-    "verdict for one substance": (decide, "decide_alone"),
+    "verdict for one substance": (decide, "_decide_singly"),
     "fitting blends": (decide, "find_blends"),
-    "judging a blend's parts": (decide, "decide_blends"),
-    "trying the axis elsewhere": (decide, "decide_off_axis"),
+    "judging a blend's parts": (decide, "_decide_blends"),
+    "trying the axis elsewhere": (decide, "_try_other_axes"),
     "reasons, names and band lists": (identify, "report"),
     "making the SDK's objects": (identifier, "identifications_of"),
 }

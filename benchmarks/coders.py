@@ -11,7 +11,8 @@ from ramandb_index import decode, default_step, encode, search
 from ramandb_index.coders import CODERS
 from ramandb_index.comparison import METRICS
 from ramandb_spectra.core.axis import Grid
-from ramandb_spectra.matching.prepare import CONTOUR_STEP, prepare
+from ramandb_spectra.matching.prepare import prepare
+from ramandb_spectra.matching.profile import CONTOUR_STEP
 from tests.measured import load
 
 DEPTH = 100

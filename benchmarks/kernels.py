@@ -16,7 +16,8 @@ from ramandb_index import CodeIndex, encode, search
 from ramandb_index.lanes import Lanes, load, prefetch, splat, total
 from ramandb_index.workers import cores
 from ramandb_spectra.core.axis import Grid
-from ramandb_spectra.matching.prepare import CONTOUR_STEP, prepare
+from ramandb_spectra.matching.prepare import prepare
+from ramandb_spectra.matching.profile import CONTOUR_STEP
 from tests.measured import load as load_spectra
 
 GRID = Grid(start=100.0, step=0.625, points=2048)  # what the minerals cover, so that few bits are blank

@@ -1,4 +1,4 @@
-"""A spectrum's bands. Every list of bands that a search or an unmixing shows is picked here."""
+"""Pick a scan's bands, and tell those that a fit explains from the foreign ones."""
 
 import math
 
@@ -14,11 +14,11 @@ from ramandb_spectra.matching.profile import (
     signal_from_bytes,
     signal_to_bytes,
 )
-from ramandb_spectra.matching.scans import Prepared, Scans, record
+from ramandb_spectra.matching.scans import Prepared, Scans
 from ramandb_spectra.signal.bands import Bands, peaks_by_hysteresis
 from ramandb_spectra.signal.filters import blur_block, gaussian_blur
 from ramandb_spectra.signal.noise import noise_of_signal
-from ramandb_spectra.signal.vectors import Records, descending, extremes, numeric
+from ramandb_spectra.signal.vectors import Records, descending, extremes, numeric, record
 
 SMOOTHING = 2.0  # cm⁻¹ σ; less than the narrowest bands, so that doublets survive
 SURROUNDINGS = 30.0  # cm⁻¹ σ; a band's crest is what stands above this wider mean
@@ -41,13 +41,6 @@ def find_bands(stored_signal: Singles, span: tuple[int, int], grid: Grid) -> Ban
     return Bands.of(_find_bands(np.array(stored_signal[low:high], np.float32), low, geometry_of(grid)))
 
 
-def bands_of_scans(scans: Scans, geometry: Geometry) -> Records:
-    """For each scan the very bands that it would have as a reference, in the range that counts in a search."""
-    bands = np.zeros((len(scans.facts), MOST_KEPT), BAND)
-    _list_bands(scans, geometry, bands)
-    return bands
-
-
 def split_bands(scan: Prepared, fitted: Singles, compared: Flags) -> tuple[Bands, Bands]:
     """Of the strongest bands in the range `compared`, those that a fit to the scan's signal has too, and the rest."""
     bands = bands_of_scans(scan.block, geometry_of(scan.grid))
@@ -56,13 +49,16 @@ def split_bands(scan: Prepared, fitted: Singles, compared: Flags) -> tuple[Bands
 
 
 @numeric
-def _list_bands(scans: Scans, geometry: Geometry, out: Records) -> None:
-    for scan in range(len(out)):
+def bands_of_scans(scans: Scans, geometry: Geometry) -> Records:
+    """For each scan the same bands that it would have as a reference, in the range that counts in a search."""
+    bands = np.zeros((len(scans.facts), MOST_KEPT), BAND)
+    for scan in range(len(bands)):
         low, high, count = scans.facts[scan].low, scans.facts[scan].high, 0
         if low < high:
             for band in _find_bands(signal_from_bytes(signal_to_bytes(scans.signal[scan, low:high])), low, geometry):
                 if count < MOST_KEPT and scans.keep[scan, band.point]:
-                    out[scan, count], count = band, count + 1
+                    bands[scan, count], count = band, count + 1
+    return bands
 
 
 @numeric
@@ -88,7 +84,7 @@ def _find_bands(signal: Singles, low: int, geometry: Geometry) -> Records:
 
 @numeric
 def mark_bands(scans: Scans, fitted: Singles, compared: Flags, step: float, bands: Records) -> None:
-    """Give each scan's strongest bands in the range `compared` their roles: whether a fit to its signal has them too.
+    """Mark each scan's strongest bands in the range `compared` as AGREEING if `fitted` has them too, or else FOREIGN.
 
     A shoulder counts as much as a top, since the reference may have been measured at a lower resolution.
     """

@@ -1,4 +1,4 @@
-"""What a stream can teach: a better reference, foreign bands that keep coming back, two substances taken for one."""
+"""What a stream can teach: a better reference, foreign bands that recur, or two substances that were taken for one."""
 
 from collections.abc import Sequence
 
@@ -17,26 +17,26 @@ from ramandb_spectra.signal.vectors import numeric, unpadded
 # A scan improves on a reference that has this many times its share of noise, and this much more of it.
 CLEANER_RATIO, CLEANER_BY = 2.0, 0.05
 WIDER_RATIO = 1.5  # or on one whose range is this many times narrower, if it is no noisier
-STRONG, STRONG_FOREIGN = 0.15, 0.25  # of the top band and of the top foreign one: the foreign bands that must come back
+STRONG, STRONG_FOREIGN = 0.15, 0.25  # of the top band and of the top foreign one: the foreign bands that must recur
 SAME_BAND = 10.0  # cm⁻¹; the bands of a carotenoid or a dye move this much with what they lie on
 LEAST_SHARED = 1 / 3  # of an earlier scan's foreign bands; a long list has a band near anything
-SMOOTHING, NOISE_SIGMAS = 5.0, 2.0  # cm⁻¹ σ and σ of noise, in telling where what is left outweighs what was fitted
+SMOOTHING, NOISE_SIGMAS = 5.0, 2.0  # cm⁻¹ σ and σ of noise, for telling where the residual outweighs the fit
 BAND_REACH = 50.0  # cm⁻¹ from its top, within which even a broad band lies
 LEAST_GROUP, SPLIT_GAP = 2, 0.12  # scans on each side of a split, and how much better each side must fit itself
 
 
-def improve(scans: Scans, references: References, rankings: Rankings, first: Appraisals) -> Flags:
-    """Which scans are much better than every rescored reference of their first substance, if that is provisional."""
+def find_improvements(scans: Scans, references: References, rankings: Rankings, first: Appraisals) -> Flags:
+    """Which scans are much better than every rescored reference of their top hit, if that is provisional."""
     catalogue = references.catalogue
     if not (provisional := flags_of(rankings.rows[:, :1], catalogue.provisional, catalogue)).any():
         return provisional[:, 0].copy()
     own = provisional & (catalogue.substances[rankings.rescored] == catalogue.substances[rankings.rows[:, :1]])
     rows = np.sort(np.where(own, rankings.rescored, -1))
-    return _improve(scans, references.profiles(rows), rows, first)
+    return _find_improvements(scans, references.profiles(rows), rows, first)
 
 
 @numeric
-def _improve(scans: Scans, profiles: ReferenceArrays, rows: Ids, first: Appraisals) -> Flags:
+def _find_improvements(scans: Scans, profiles: ReferenceArrays, rows: Ids, first: Appraisals) -> Flags:
     better = np.empty(len(rows), np.bool_)
     for scan in range(len(rows)):
         noise, points, own = (
@@ -54,7 +54,7 @@ def _improve(scans: Scans, profiles: ReferenceArrays, rows: Ids, first: Appraisa
 
 
 def strong_foreign_bands(foreign: Bands) -> list[float]:
-    """Those that are worth learning, in cm⁻¹ and strongest first. A single band is not: it would fit anything."""
+    """The bands that are worth learning, in cm⁻¹ and strongest first. A single one is not: it would fit anything."""
     sharp = foreign.where(foreign.sharp)
     strong = sharp.positions[sharp.heights >= STRONG_FOREIGN * sharp.heights[:1].sum()].tolist()
     return strong if len(strong) > 1 and sharp.heights[0] >= STRONG else []
@@ -67,12 +67,12 @@ def shared_bands(strong: Sequence[float], others: Sequence[float]) -> int:
 
 
 def bands_recur(strong: Sequence[float], earlier: Sequence[float]) -> bool:
-    """Whether they were the unexplained bands of an earlier scan too."""
+    """Whether the strong foreign bands were also unexplained in an earlier scan."""
     return shared_bands(strong, earlier) >= max(2, LEAST_SHARED * len(earlier))
 
 
 def foreign_spectrum(scan: Prepared, fitted: Singles, compared: Flags, foreign: Bands) -> Spectrum:
-    """What a fit leaves of a scan near its sharp foreign bands, less where that is noise or a misfit."""
+    """A fit's residual near the scan's sharp foreign bands, faded where it is noise or a misfit."""
     top = scan.signal.max()
     rest, width = (scan.signal - fitted) / top, SMOOTHING / scan.grid.step
     ours, theirs = (np.square(np.maximum(gaussian_blur(curve, width), 0)) for curve in (rest, fitted / top))
@@ -82,13 +82,13 @@ def foreign_spectrum(scan: Prepared, fitted: Singles, compared: Flags, foreign: 
 
 
 def split_group(scans: Sequence[Prepared]) -> Flags:
-    """Which of these scans of one supposed substance seem to be of another than the first. Usually none."""
+    """Which of these scans of one supposed substance seem to be of another one than the first scan. Usually none."""
     if len(scans) < 2 * LEAST_GROUP:
         return np.zeros(len(scans), bool)
     profiles, spans = np.array([scan.profile for scan in scans]), np.array([scan.span for scan in scans], np.int32)
     table, geometry = ReferenceArrays.of(profiles, spans), geometry_of(scans[0].grid)
     noises = [noise_share(scan.block.profile[0], scan.keep) for scan in scans]
-    queries = (query_of(scan.block.levels[0], scan.keep, *scan.span, geometry) for scan in scans)
+    queries = (query_of(scan.block, 0, geometry) for scan in scans)
     fits = np.array([cosines_of(query, table, np.arange(len(scans)))[0] for query in queries])
     fits /= [[attainable_score(max(a, b), min(a, b)) for b in noises] for a in noises]
     np.fill_diagonal(fits, np.nan)

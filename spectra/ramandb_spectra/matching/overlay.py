@@ -10,7 +10,8 @@ import numpy as np
 
 from ramandb_spectra.core.spectrum import Flags, Singles
 from ramandb_spectra.matching.profile import NOISE, SCALES, Geometry, middle_band, noise_grain, pattern_of, shift_factor
-from ramandb_spectra.signal.filters import gaussian_blur, move
+from ramandb_spectra.matching.scans import Scans
+from ramandb_spectra.signal.filters import gaussian_blur, shifted
 from ramandb_spectra.signal.noise import noise_of_signal, noise_width
 from ramandb_spectra.signal.vectors import Record, count_below, dot, extremes, in_place, numeric
 
@@ -21,14 +22,14 @@ FINE, WIDE = 2.0, 25.0  # cm⁻¹ σ of the band-pass in which blur, shift and r
 CONTRAST, LEAST_CONTRAST = 40.0, 0.003  # cm⁻¹ σ, and a share of the top band's square: weak bands count too
 RESPONSE, LEAST_RESPONSE = 250.0, 0.15  # cm⁻¹ σ over which a response is smooth, and its least share of the mean
 RESPONSE_PRIOR = 0.1  # of the reference's mean power; where it has less, the response is taken for the mean
-BAND = 10.0  # cm⁻¹ σ; the reach of one band in a pattern
-# A long-pass filter can hide all that lies below its edge, and leave no sign of itself in a scan without a glow.
-# So up to this shift in cm⁻¹, what lies a margin below the scan's first band has only this weight.
+BAND = 10.0  # cm⁻¹ σ; the extent of one band in a pattern
+# A long-pass filter can hide all that lies below its edge, and leave no sign of itself in a scan without fluorescence.
+# So below LAST_EDGE cm⁻¹, what lies more than EDGE_MARGIN below the scan's first band has only UNLIT_WEIGHT.
 LAST_EDGE, EDGE_MARGIN, UNLIT_WEIGHT = 900.0, 35.0, 0.2
 LIT_SIGMAS, LIT_SHARE = 3.0, 0.03  # of the noise and of the top band: what counts as that first band
 LEAST_EXTENT = 16  # points; fewer show no band
 
-# What an overlay notes in an appraisal.
+# The fields of an appraisal that an overlay fills in.
 OVERLAY = {
     "low": "i8",  # from the first compared point to the last, half open
     "high": "i8",
@@ -38,7 +39,7 @@ OVERLAY = {
     "scan_blur": "f8",  # cm⁻¹ σ
     "reference_blur": "f8",
     "cosine": "f8",  # of the two patterns, over all that was compared
-    "agreement": "f8",  # the same at the reference's bands, so that foreign bands do not lower it
+    "agreement": "f8",  # the cosine weighted by the reference's bands, so that foreign bands do not lower it
     "band_noise": "f8",  # the share of noise at the reference's bands
     "bands": "f8",  # about how many the reference shows
 }
@@ -46,19 +47,13 @@ OVERLAY = {
 
 @numeric
 def overlay(
-    scan: Record,
-    signal: Singles,
-    noise: Singles,
-    reference: Singles,
-    compared: Flags,
-    geometry: Geometry,
-    found: Record,
-    fitted: Singles,
+    scans: Scans, number: int, reference: Singles, compared: Flags, geometry: Geometry, found: Record, fitted: Singles
 ) -> None:
     """Fill in the `OVERLAY` of `found`, and `fitted` with the reference as the scan would show it, in the scan's unit.
 
     `reference` is a baseline-removed signal on the grid, and `compared` the points that count and both have measured.
     """
+    scan = scans.facts[number]
     low, high, step = scan.low, scan.high, geometry.step
     while low < high and not compared[low]:
         low += 1
@@ -66,9 +61,8 @@ def overlay(
         high -= 1
     if high - low < LEAST_EXTENT:  # the scan lies in the reference's gaps
         low, high = scan.low, scan.high
-    signal, noise, theirs, compared, fitted = (
-        signal[low:high], noise[low:high], reference[low:high], compared[low:high], fitted[low:high]
-    )  # fmt: skip
+    signal, noise = scans.signal[number, low:high], scans.noise[number, low:high]
+    theirs, compared, fitted = reference[low:high], compared[low:high], fitted[low:high]
     n, top, points = high - low, max(extremes(signal)[1], extremes(noise)[1]), 0
     work = np.empty((4, n), np.float32)
     ours, our_noise, counted, lit = work[0], work[1], work[2], work[3]
@@ -79,19 +73,19 @@ def overlay(
 
     trial, first_lit, response = _fit_instrument(ours, our_noise, theirs, counted, geometry)
     found.scan_blur, found.reference_blur = BLURS[trial, 0], BLURS[trial, 1]
-    greater = noise_of_signal(theirs, step)
-    their_grain = noise_grain(middle_band(theirs, step), greater, step, step)
+    greater_noise = noise_of_signal(theirs, step)
+    their_grain = noise_grain(middle_band(theirs, step), greater_noise, step, step)
     gain = np.float32(math.sqrt(noise_width(their_grain, step) / noise_width(scan.grain, step)))
     ours, theirs = gaussian_blur(ours, found.scan_blur / step), gaussian_blur(theirs, found.reference_blur / step)
     unlit = min(first_lit - round(EDGE_MARGIN / step), count_below(geometry.axis, LAST_EDGE) - low)
     for i in range(n):
         theirs[i] *= response[i]
-        greater[i] = max(our_noise[i], greater[i] * gain * response[i])
+        greater_noise[i] = max(our_noise[i], greater_noise[i] * gain * response[i])
         lit[i] = counted[i] * np.float32(UNLIT_WEIGHT if i < unlit else 1)
-    our_pattern = pattern_of(ours, greater, scan.grain, geometry.weights[low:high], step)
-    their_pattern = pattern_of(theirs, greater, scan.grain, geometry.weights[low:high], step)
+    our_pattern = pattern_of(ours, greater_noise, scan.grain, geometry.weights[low:high], step)
+    their_pattern = pattern_of(theirs, greater_noise, scan.grain, geometry.weights[low:high], step)
     _compare_patterns(our_pattern, their_pattern, counted, lit, geometry, found)
-    moved = move(theirs, found.shift)
+    moved = shifted(theirs, found.shift)
     for i in range(n):
         fitted[i] = moved[i] * top * counted[i]
 
@@ -133,7 +127,7 @@ def _fit_instrument(
             if value > best:
                 best, chosen, best_shift, our_bands, their_bands = value, trial, shift, a, b
 
-    products, product_sum, power_sum = move(their_bands, best_shift), np.float32(0), np.float32(0)
+    products, product_sum, power_sum = shifted(their_bands, best_shift), np.float32(0), np.float32(0)
     for i in range(n):
         unweighted = products[i] * counted[i] / (weights[i] * weights[i] + np.float32(1e-12))
         products[i], work[i] = our_bands[i] * unweighted, products[i] * unweighted
@@ -158,8 +152,10 @@ def _weigh_bands(blurred: Singles, mean: Singles, weights: Singles) -> Singles:
 def _compare_patterns(
     ours: Singles, theirs: Singles, counted: Singles, lit: Singles, geometry: Geometry, found: Record
 ) -> None:
-    """Note the best shift and the cosine there; then, weighted by the reference's bands, the cosine and the noise's
-    share. The scales weigh as in a profile, and each of `theirs` is brought to the size of ours."""
+    """Fill in `shift`, `cosine`, `agreement`, `band_noise` and `bands`.
+
+    The scales are weighted as in a profile, and each of `theirs` is scaled to the norm of ours.
+    """
     n, energy = ours.shape[1], 1e-20
     for s in range(NOISE):
         a, b, weight = ours[s], theirs[s], np.float32(1 / math.sqrt(SCALES[s].stride))
@@ -180,7 +176,7 @@ def _compare_patterns(
     work = np.zeros((3, n), np.float32)
     aa, ab, bb = work[0], work[1], work[2]
     for s in range(NOISE):
-        a, b = ours[s], move(theirs[s], found.shift)
+        a, b = ours[s], shifted(theirs[s], found.shift)
         for i in range(n):
             aa[i] += a[i] * a[i]
             ab[i] += a[i] * b[i]

@@ -1,7 +1,4 @@
-"""Despike, resample and flatten measured spectra, and turn them into the forms that are coded, stored and compared.
-
-Check the spectra of a block, and lay their points out for a kernel. What depends on an axis is done once for it.
-"""
+"""Prepare measured spectra: check, despike, resample and flatten them, and write their profiles and contours."""
 
 import contextlib
 from collections.abc import Sequence
@@ -16,7 +13,6 @@ from ramandb_spectra.core.limits import MAX_MAGNITUDE, MIN_POINTS, check_size
 from ramandb_spectra.core.spectrum import Flags, Floats, Ids, Interval, Singles, Spectrum
 from ramandb_spectra.core.stack import Stack
 from ramandb_spectra.matching.profile import (
-    CONTOUR_STEP,
     NOISE,
     Geometry,
     geometry_of,
@@ -33,109 +29,27 @@ from ramandb_spectra.signal.spikes import bridge_spikes
 from ramandb_spectra.signal.usable_range import ceiling_of, usable_points
 from ramandb_spectra.signal.vectors import Record, Records, count_below, extremes, fill, numeric
 
-Spectra = Sequence[Spectrum | Error]  # an error stands for a scan that has failed already
-LAYOUT = record(x="i8", y="i8", points="i8", gaps="i8", gap_count="i8")  # where a scan starts in each array
+METHOD = 1  # the version of this preprocessing, logged in the recipe
+MIN_SPAN = 64  # grid points; the index compares no fewer bits, so a narrower reference could never be found
+QUIETEST = 0.15  # of the mean noise; a quieter stretch has been filled in or clipped
+# Where over PLATEAU_SHARE of the points within σ PLATEAU cm⁻¹ are saturated, that is background and not a band's top.
+# Its noise is raised by up to PLATEAU_NOISE, so that its corners are not taken for bands.
+PLATEAU, PLATEAU_SHARE, PLATEAU_NOISE = 40.0, 0.25, 0.05
+CUT_MARGIN = 125.0  # cm⁻¹; no later filter reads further past the end of a scan
+SIGNAL_RANGE = (1e-15, 1e15)  # intensities are scaled into this, so that their squares fit single precision
 _STEP_RATIO = GAP_STEPS**0.5  # steps within this factor of their mean are too alike to hold a gap
 
+Spectra = Sequence[Spectrum | Error]  # an error stands for a scan that has failed already
+_LAYOUT = record(x="i8", y="i8", points="i8", gaps="i8", gap_count="i8")  # where a scan starts in each array
 
-class Samples(NamedTuple):
-    """Scans end to end, each on ascending Raman shifts. A faulty one has no points."""
+
+class _Samples(NamedTuple):
+    """The measured points of a block's scans, end to end, each on ascending Raman shifts. A faulty scan has none."""
 
     layout: Records
     x: Floats
     y: Floats
     gaps: Floats  # (low, high) of each stretch that was not measured
-
-
-def samples_of(spectra: Spectra) -> tuple[Samples, Faults]:
-    if isinstance(spectra, Stack) and "technique" not in spectra.columns:
-        with contextlib.suppress(InvalidInput, LimitExceeded):  # then each scan gets the error for itself
-            counting = np.arange(len(spectra.x))
-            shared = Spectrum(spectra.x, counting, None, spectra.unit, spectra.laser_nm, None, spectra.metadata)
-            x, order = raman_shifts(shared)
-            if len(x) == len(counting):
-                return _on_one_axis(spectra, x, slice(None) if (order == counting).all() else order.astype(np.int64))
-    return _on_own_axes(spectra)
-
-
-def _on_one_axis(stack: Stack, x: Floats, order: slice | np.ndarray) -> tuple[Samples, Faults]:
-    y, gaps, layout = np.array(stack.Y[:, order], np.float64, order="C"), find_gaps(x), np.zeros(len(stack), LAYOUT)
-    low, high = y.min(axis=1), y.max(axis=1)
-    sound = (low > -MAX_MAGNITUDE) & (low < high) & (high < MAX_MAGNITUDE)
-    layout["y"], layout["points"], layout["gap_count"] = np.arange(len(y)) * len(x), sound * len(x), len(gaps)
-    faults = {place: _on_own_axes([stack[place]])[1][0] for place in np.flatnonzero(~sound).tolist()}
-    return Samples(layout, np.array(x), y.ravel(), np.array(gaps, np.float64).reshape(-1, 2)), faults
-
-
-def _on_own_axes(spectra: Spectra) -> tuple[Samples, Faults]:
-    faults: Faults = {}
-    layout, xs, ys, gaps, points = [], [np.empty(0)], [np.empty(0)], list[Interval](), 0
-    for place, spectrum in enumerate(spectra):
-        if isinstance(checked := _check(spectrum), Error):
-            faults[place] = checked
-            layout.append((0, 0, 0, 0, 0))
-            continue
-        x, y, own = checked
-        layout.append((points, points, len(x), len(gaps), len(own)))
-        xs.append(x)
-        ys.append(y)
-        gaps += own
-        points += len(x)
-    arrays = np.concatenate(xs), np.concatenate(ys), np.array(gaps, np.float64).reshape(-1, 2)
-    return Samples(np.array(layout, LAYOUT), *arrays), faults
-
-
-def _check(spectrum: Spectrum | Error) -> tuple[Floats, Floats, list[Interval]] | Error:
-    if isinstance(spectrum, Error):
-        return spectrum
-    try:
-        if spectrum.unit == "cm-1" and "technique" not in spectrum.metadata and _is_plain(spectrum.x, spectrum.y):
-            check_size(spectrum)
-            return spectrum.x, spectrum.y, []
-        x, y = raman_shifts(spectrum)
-    except (InvalidInput, LimitExceeded) as fault:
-        return fault.with_traceback(None)
-    return x, y, find_gaps(x)
-
-
-@kernel()
-def _is_plain(x: Floats, y: Floats) -> bool:
-    """Whether `raman_shifts` would give these very points, and `find_gaps` no gap. Most scans are so."""
-    if len(x) != len(y) or len(x) < MIN_POINTS or not -MAX_MAGNITUDE < x[0] < x[-1] < MAX_MAGNITUDE:
-        return False
-    usual, following, odd, varied = (x[-1] - x[0]) / (len(x) - 1), x[1:], 0, 0
-    for i in range(len(following)):
-        step = following[i] - x[i]
-        odd += not ((usual < _STEP_RATIO * step) & (step < _STEP_RATIO * usual))
-    for i in range(len(y)):
-        odd, varied = odd + (not abs(y[i]) < MAX_MAGNITUDE), varied + (y[i] != y[0])
-    return not odd and varied > 0
-
-
-__all__ = [
-    "CONTOUR_STEP",
-    "METHOD",
-    "Prepared",
-    "prepare",
-    "prepare_block",
-    "profile_bytes",
-    "restrict",
-    "with_signals",
-]
-
-METHOD = 1  # the version of this preprocessing, logged in the recipe
-MIN_SPAN = 64  # grid points; the index compares no fewer bits, so a narrower reference could never be found
-QUIETEST = 0.15  # of the mean noise; a quieter stretch has been filled in or clipped
-# Where this share of the points within σ PLATEAU cm⁻¹ is saturated, it is background and not a band's top.
-# It is given this much noise, so that its corners do not pass for bands.
-PLATEAU, PLATEAU_SHARE, PLATEAU_NOISE = 40.0, 0.25, 0.05
-CUT_MARGIN = 125.0  # cm⁻¹; no filter of the judgement reads further past the end of a scan
-SIGNAL_RANGE = (1e-15, 1e15)  # intensities are scaled into this, so that their squares fit single precision
-
-
-def profile_bytes(grid: Grid) -> int:
-    """The length of a stored profile."""
-    return grid.points
 
 
 def prepare(spectrum: Spectrum, grid: Grid) -> Prepared:
@@ -147,11 +61,11 @@ def prepare(spectrum: Spectrum, grid: Grid) -> Prepared:
 
 
 def prepare_block(spectra: Spectra, grid: Grid, *, cut: bool = False) -> tuple[Scans, Faults]:
-    """Those that cannot be put on the grid have a fault, and stay in the block with nothing measured.
+    """A spectrum that cannot be put on the grid gets a fault, and stays in the block with nothing measured.
 
     With `cut`, the block's arrays end soon after its last measured point, which saves time and changes no verdict.
     """
-    (samples, faults), geometry, points = samples_of(spectra), geometry_of(grid), grid.points
+    (samples, faults), geometry, points = _samples_of(spectra), geometry_of(grid), grid.points
     if cut:
         needed = int(grid.axis.searchsorted(samples.x.max(initial=0) + CUT_MARGIN)) + 2
         points = min(-(-needed // WORD_BITS) * WORD_BITS, points)
@@ -171,7 +85,7 @@ def prepare_block(spectra: Spectra, grid: Grid, *, cut: bool = False) -> tuple[S
 
 
 def with_signals(scans: Scans, which: Ids, signals: Singles, geometry: Geometry) -> Scans:
-    """Some of the scans with other signals, such as parts of their own, in their own units and with their own noise."""
+    """Some of the scans with their signals replaced, say by a fit's residual. They keep their unit and their noise."""
     measured = scans.measured[which]
     forms = coded_forms(*signals.shape)
     others = Scans(scans.facts[which], signals * measured, scans.noise[which], measured, scans.keep[which], *forms)
@@ -179,14 +93,75 @@ def with_signals(scans: Scans, which: Ids, signals: Singles, geometry: Geometry)
     return others
 
 
-def restrict(prepared: Prepared, keep: Flags) -> Prepared:
-    """The same scan, with only the measured points in `keep` counting in a search."""
-    return Prepared(prepared.grid, prepared.block._replace(keep=prepared.block.keep & keep))
+def _samples_of(spectra: Spectra) -> tuple[_Samples, Faults]:
+    """Check the spectra and lay their points out for a kernel. The axis of a stack is checked only once."""
+    if isinstance(spectra, Stack) and "technique" not in spectra.columns:
+        with contextlib.suppress(InvalidInput, LimitExceeded):  # then each scan gets the error for itself
+            counting = np.arange(len(spectra.x))
+            shared = Spectrum(spectra.x, counting, None, spectra.unit, spectra.laser_nm, None, spectra.metadata)
+            x, order = raman_shifts(shared)
+            if len(x) == len(counting):
+                return _on_one_axis(spectra, x, slice(None) if (order == counting).all() else order.astype(np.int64))
+    return _on_own_axes(spectra)
+
+
+def _on_one_axis(stack: Stack, x: Floats, order: slice | np.ndarray) -> tuple[_Samples, Faults]:
+    y, gaps, layout = np.array(stack.Y[:, order], np.float64, order="C"), find_gaps(x), np.zeros(len(stack), _LAYOUT)
+    low, high = y.min(axis=1), y.max(axis=1)
+    valid = (low > -MAX_MAGNITUDE) & (low < high) & (high < MAX_MAGNITUDE)
+    layout["y"], layout["points"], layout["gap_count"] = np.arange(len(y)) * len(x), valid * len(x), len(gaps)
+    faults = {place: _on_own_axes([stack[place]])[1][0] for place in np.flatnonzero(~valid).tolist()}
+    return _Samples(layout, np.array(x), y.ravel(), np.array(gaps, np.float64).reshape(-1, 2)), faults
+
+
+def _on_own_axes(spectra: Spectra) -> tuple[_Samples, Faults]:
+    faults: Faults = {}
+    layout, xs, ys, gaps, points = [], [np.empty(0)], [np.empty(0)], list[Interval](), 0
+    for place, spectrum in enumerate(spectra):
+        if isinstance(checked := _check(spectrum), Error):
+            faults[place] = checked
+            layout.append((0, 0, 0, 0, 0))
+            continue
+        x, y, own = checked
+        layout.append((points, points, len(x), len(gaps), len(own)))
+        xs.append(x)
+        ys.append(y)
+        gaps += own
+        points += len(x)
+    arrays = np.concatenate(xs), np.concatenate(ys), np.array(gaps, np.float64).reshape(-1, 2)
+    return _Samples(np.array(layout, _LAYOUT), *arrays), faults
+
+
+def _check(spectrum: Spectrum | Error) -> tuple[Floats, Floats, list[Interval]] | Error:
+    if isinstance(spectrum, Error):
+        return spectrum
+    try:
+        if spectrum.unit == "cm-1" and "technique" not in spectrum.metadata and _is_plain(spectrum.x, spectrum.y):
+            check_size(spectrum)
+            return spectrum.x, spectrum.y, []
+        x, y = raman_shifts(spectrum)
+    except (InvalidInput, LimitExceeded) as fault:
+        return fault.with_traceback(None)
+    return x, y, find_gaps(x)
+
+
+@kernel()
+def _is_plain(x: Floats, y: Floats) -> bool:
+    """Whether `raman_shifts` would give these very points, and `find_gaps` no gap. Most scans pass."""
+    if len(x) != len(y) or len(x) < MIN_POINTS or not -MAX_MAGNITUDE < x[0] < x[-1] < MAX_MAGNITUDE:
+        return False
+    usual, following, odd, varied = (x[-1] - x[0]) / (len(x) - 1), x[1:], 0, 0
+    for i in range(len(following)):
+        step = following[i] - x[i]
+        odd += not ((usual < _STEP_RATIO * step) & (step < _STEP_RATIO * usual))
+    for i in range(len(y)):
+        odd, varied = odd + (not abs(y[i]) < MAX_MAGNITUDE), varied + (y[i] != y[0])
+    return not odd and varied > 0
 
 
 @numeric
 def _resample_block(
-    samples: Samples, geometry: Geometry, facts: Records, signal: Singles, noise: Singles, measured: Flags
+    samples: _Samples, geometry: Geometry, facts: Records, signal: Singles, noise: Singles, measured: Flags
 ) -> None:
     """Put each scan's usable samples on the grid, with a range of 1. This changes the samples."""
     axis, step, edges, edges_from, edges_to = geometry.axis, geometry.step, np.empty((0, 4)), 0, 0
@@ -235,7 +210,7 @@ def _count_up_to(ascending: Floats, value: float) -> int:
 def _resample(
     x: Floats, y: Floats, edges: Floats, axis: Floats, step: float, scan: Record, values: Singles, noise: Singles
 ) -> None:
-    plateau, count_size = _noise_of_plateaus(x, y, axis, step, scan), _count_size(y)
+    plateau, count_size = _saturation(x, y, axis, step, scan), _count_size(y)
     scan.spikes = bridge_spikes(y, x[-1] - x[0])
     floor, top = extremes(y)
     scan.height = height = top - floor if top > floor else 1.0
@@ -253,8 +228,8 @@ def _resample(
 
 
 @numeric
-def _noise_of_plateaus(x: Floats, y: Floats, axis: Floats, step: float, scan: Record) -> Singles:
-    """Note the share that is saturated. Give that share around each grid point, or nothing if there is none."""
+def _saturation(x: Floats, y: Floats, axis: Floats, step: float, scan: Record) -> Singles:
+    """The saturated share of the samples around each grid point, or an empty array if none is. Sets `saturated`."""
     ceiling = ceiling_of(y)
     if ceiling == np.inf:
         return np.empty(0, np.float32)
@@ -272,7 +247,7 @@ def _noise_of_plateaus(x: Floats, y: Floats, axis: Floats, step: float, scan: Re
 
 @numeric
 def _count_size(y: Floats) -> float:
-    """One count of a scan that is so weak that its neighbours are often equal, and otherwise 0."""
+    """The digitiser's step, if the scan is so weak that most neighbouring points are equal. Otherwise 0."""
     moves, least, following = 0, np.inf, y[1:]
     for i in range(len(following)):
         moves += following[i] != y[i]
@@ -285,7 +260,7 @@ def _count_size(y: Floats) -> float:
 
 @numeric
 def _flatten_block(facts: Records, signal: Singles, noise: Singles, measured: Flags, step: float) -> None:
-    """Take the baselines off, assess the scans, and bring them back to their own units."""
+    """Subtract the baselines, assess the scans, and bring them back to their own units."""
     spans = np.empty((len(facts), 2), np.int64)
     for number in range(len(facts)):
         spans[number, 0], spans[number, 1] = facts[number].low, facts[number].high
@@ -312,12 +287,8 @@ def _write_coded_forms(scans: Scans, geometry: Geometry) -> None:
         scan, low, high = scans.facts[number], scans.facts[number].low, scans.facts[number].high
         if low == high:
             continue
-        flat, noise, measured = (
-            np.empty(high - low, np.float32),
-            np.empty(high - low, np.float32),
-            scans.measured[number],
-        )
-        signal, spread, gaps = scans.signal[number, low:high], scans.noise[number, low:high], 0
+        signal, spread, measured = scans.signal[number, low:high], scans.noise[number, low:high], scans.measured[number]
+        flat, noise, gaps = np.empty_like(signal), np.empty_like(signal), 0
         gain = np.float32(1 / min(max(scan.height, SIGNAL_RANGE[0]), SIGNAL_RANGE[1]))
         for i in range(len(flat)):
             flat[i], noise[i] = signal[i] * gain, spread[i] * gain

@@ -1,6 +1,10 @@
-"""The profile: a pattern in the form that is stored and compared.
+"""The forms in which a flattened scan is compared, coded and stored.
 
-A profile has one signed byte for each grid point. A wider scale needs fewer samples, so the scales take turns:
+A *pattern* is its bands at three scales, with little left of their heights. Heights change with the laser, the optics
+and a crystal's orientation; positions do not. So the signal is compressed by a root, band-passed, divided by its
+local contrast, and faded where it is no stronger than its noise.
+
+A *profile* is a pattern in one signed byte for each grid point. A wider scale needs fewer samples, so they take turns:
 
     point % 8    0     1       2     3      4     5       6     7
     holds        fine  middle  fine  broad  fine  middle  fine  noise
@@ -9,14 +13,7 @@ Each byte is its scale's value at that very point, so a range of the grid is the
 The square of a noise byte, over NOISE_GAIN², is the energy that noise is expected to add to its eight points.
 It is GAP instead if the middle one lies in a gap between two measured windows.
 
-The pattern of a scan's bands at three scales, with little left of their heights.
-
-Heights change with the laser, the optics and a crystal's orientation; positions do not. So the signal is compressed
-by a root, band-passed, divided by its local contrast, and faded where it is no stronger than its noise.
-
-What the delta coder is fed, so that the Hamming distance between codes follows the cosine between profiles.
-
-The baseline-removed signal as it is stored: a byte for each grid point, with the strongest band at 1.
+A *contour* is what the delta coder is fed, so that the Hamming distance of codes follows the cosine of profiles.
 """
 
 import functools
@@ -61,25 +58,64 @@ PEAK_FLOOR = 0.03  # of the highest power; the same for a scan with one band, wh
 FADE = 2.5  # a stretch counts half where its power is this many times that of its noise
 CROWDED_BELOW, CROWDED_POWER = 1000.0, 0.35  # cm⁻¹; lower bands agree more often by chance, and count for less
 END_TAPER = 20.0  # cm⁻¹; the filters see only one side at the ends of a scan
-TRUST, MIN_TRUST = 1.5, 0.05  # a scale's amplitude goes with this power of the share of it that is not noise
+CLEAN_POWER, LEAST_CLEAN = 1.5, 0.05  # a scale is weighted by this power of the share of it that is not noise
 STRETCH, QUIET = 100.0, 0.3  # cm⁻¹, and the quantile of such stretches that is taken to hold no band
-# The power there, over what is expected: of unsmoothed scans, and the least of smoothed ones.
-WHITE, SMOOTHED = 1.2, 1.56
+WHITE, SMOOTHED = 1.2, 1.56  # observed over expected power there: usual if unsmoothed, and the least if smoothed
 WIDEST_NOISE = 20.0  # cm⁻¹; nobody smooths over more
 ALL_BANDS = 100.0  # cm⁻¹; if the noise would have to be this wide, the stretches hold weak bands and not noise
 NOISE = len(SCALES)  # the row of a pattern that follows its scales
 
+Levels = NDArray[np.int8]
+CELL, NOISE_SLOT = 8, 7
+GAP = -128
+NOISE_GAIN = 0.5  # lets a byte hold the noise of a cell that is all noise
+MAX_SHIFT, SHIFT_STEP = 5.5, 1.75  # cm⁻¹; two instruments in fair calibration differ by no more
+SHIFT_COST = 0.004  # of the score, for each (cm⁻¹)² of shift: a shifted match is more often a related substance
+MARGIN = 128  # zeros at each end of a scan's levels: more than the largest shift on the finest grid
 
-def low_shift_weights(axis: Floats) -> Singles:
-    return (np.minimum(axis / CROWDED_BELOW, 1) ** CROWDED_POWER).astype(np.float32)
+CONTOUR_STEP = 1e-4  # of the contour's RMS; so small that a bit says which side of zero the contour is on
+# In units of that RMS, and subtracted from the points in turn. Four neighbouring bits then compare the contour with
+# four levels and not only with zero, and a quiet stretch gives a fixed pattern in place of random bits.
+DITHER = np.array([-0.6, 0.3, -0.2, 1.2], np.float32)
+
+# The flattened signal is stored too: a byte for each grid point, with the strongest band at 1.
+UNMEASURED = 0  # the byte for a point in a gap between two windows
+SIGNAL_ZERO = 55  # the byte that means no signal; the bytes below it hold the noise under the baseline
+SIGNAL_LEVELS = 255 - SIGNAL_ZERO  # square-root steps up to the strongest band, so that weak bands keep their detail
+_ROOTS = (np.arange(256) - SIGNAL_ZERO) / SIGNAL_LEVELS
+SIGNAL_OF_BYTE = np.where(np.arange(256) == UNMEASURED, 0, _ROOTS * np.abs(_ROOTS)).astype(np.float32)
+
+
+class Geometry(NamedTuple):
+    """A grid as kernels take it. A query is tried at every `shift_step`-th point up to `most_shift` to either side."""
+
+    axis: Floats
+    step: float
+    shift_step: int
+    most_shift: int
+    weights: Singles  # of each point in a pattern
+
+
+@functools.lru_cache(maxsize=8)
+def geometry_of(grid: Grid) -> Geometry:
+    shift_step = max(1, round(SHIFT_STEP / grid.step))
+    most_shift = int(MAX_SHIFT / (shift_step * grid.step)) * shift_step
+    weights = (np.minimum(grid.axis / CROWDED_BELOW, 1) ** CROWDED_POWER).astype(np.float32)
+    return Geometry(np.array(grid.axis), float(grid.step), shift_step, most_shift, weights)
+
+
+@numeric
+def shift_factor(shift: int, step: float) -> float:
+    """What a score is multiplied by at a shift of so many points."""
+    return 1 - SHIFT_COST * (shift * step) ** 2
 
 
 @numeric
 def pattern_of(flat: Singles, noise: Singles, grain: float, weights: Singles, step: float) -> Singles:
     """A row for each scale of a flattened scan, and then the energy that noise adds to a profile at each point.
 
-    `weights` are the `low_shift_weights` of its points. Each scale is a band-pass of the root, divided by the contrast
-    and faded; the noise's power is scaled alike.
+    `weights` are the `Geometry.weights` of its points. Each scale is a band-pass of the root, divided by the contrast
+    and faded. The noise's power is carried through the same steps.
     """
     n, pattern, emphasis = len(flat), np.zeros((NOISE + 1, len(flat)), np.float32), np.empty_like(flat)
     root, density = _compress(flat, noise, math.sqrt(noise_width(grain, step) / step), step)
@@ -103,7 +139,7 @@ def pattern_of(flat: Singles, noise: Singles, grain: float, weights: Singles, st
             power[i] = raw * gain * gain
             noisy += power[i]
         energy = dot(band, band) + 1e-30
-        size = max(1 - noisy / energy, MIN_TRUST) ** TRUST * math.sqrt(scale.weight * scale.stride / energy)
+        size = max(1 - noisy / energy, LEAST_CLEAN) ** CLEAN_POWER * math.sqrt(scale.weight * scale.stride / energy)
         for i in range(n):
             out[i] = band[i] * np.float32(size)
             added[i] += power[i] * np.float32(size * size / scale.stride)
@@ -129,7 +165,7 @@ def _compress(flat: Singles, noise: Singles, noise_gain: float, step: float) -> 
 
 @numeric
 def _inverse_fifth_root(value: np.float32) -> np.float32:
-    """Newton's method, from a guess that divides the float's exponent by -5. Unlike a power, it uses vector lanes."""
+    """Newton's method, from a guess that divides the float's exponent by -5. Unlike a power, it is vectorised."""
     guess = np.float32(0x4C2BAC00) - np.float32(np.float32(value).view(np.int32)) * np.float32(0.2)
     root = np.int32(guess).view(np.float32)
     for _ in range(3):
@@ -148,13 +184,13 @@ def middle_band(flat: Singles, step: float) -> Singles:
 
 @numeric
 def middle_noise(grain: float, step: float) -> float:
-    """The σ that the middle scale leaves of noise whose σ was 1."""
+    """The standard deviation of unit noise after the middle scale's band-pass."""
     return math.sqrt(_scale_passes(SCALES[1], grain) * noise_width(grain, step))
 
 
 @numeric
 def noise_grain(band: Singles, noise: Singles, pitch: float, step: float) -> float:
-    """The cm⁻¹ between points that have their own noise: the pitch, or more if the scan was smoothed.
+    """The cm⁻¹ between points whose noise is independent: the pitch, or more if the scan was smoothed.
 
     Smoothing leaves ripples that are as wide as bands. They show as more power in the quiet stretches of the
     `middle_band` than noise of that height would have at this pitch.
@@ -176,7 +212,7 @@ def noise_grain(band: Singles, noise: Singles, pitch: float, step: float) -> flo
 
 @numeric
 def _most_passed(scale: Scale, grain: float, step: float) -> float:
-    """A coarse grain may be weak bands and not smoothing, so it is not trusted to have removed the fine noise."""
+    """The larger of the noise that a scale passes with and without smoothing, since weak bands can mimic smoothing."""
     fine = _scale_passes(scale, min(grain, step)) * noise_width(min(grain, step), step) / noise_width(grain, step)
     return max(_scale_passes(scale, grain), fine)
 
@@ -185,53 +221,6 @@ def _most_passed(scale: Scale, grain: float, step: float) -> float:
 def _scale_passes(scale: Scale, grain: float) -> float:
     narrow, wide = math.sqrt(scale.narrow**2 + PRESMOOTH**2), math.sqrt(scale.wide**2 + PRESMOOTH**2)
     return noise_passed(narrow, wide, grain)
-
-
-Levels = NDArray[np.int8]
-
-CELL, NOISE_SLOT = 8, 7
-GAP = -128
-NOISE_GAIN = 0.5  # lets a byte hold the noise of a cell that is all noise
-MAX_SHIFT, SHIFT_STEP = 5.5, 1.75  # cm⁻¹; two instruments in fair calibration differ by no more
-SHIFT_COST = 0.004  # of the score, for each (cm⁻¹)² of shift: a shifted match is more often a related substance
-MARGIN = 128  # zeros at each end of a scan's levels: more than the largest shift on the finest grid
-
-
-class Geometry(NamedTuple):
-    """A grid as kernels take it. A query is tried at every `shift_step`-th point up to `most_shift` to either side."""
-
-    axis: Floats
-    step: float
-    shift_step: int
-    most_shift: int
-    weights: Singles
-
-
-@functools.lru_cache(maxsize=8)
-def geometry_of(grid: Grid) -> Geometry:
-    shift_step = max(1, round(SHIFT_STEP / grid.step))
-    most_shift = int(MAX_SHIFT / (shift_step * grid.step)) * shift_step
-    return Geometry(np.array(grid.axis), float(grid.step), shift_step, most_shift, low_shift_weights(grid.axis))
-
-
-@numeric
-def shift_factor(shift: int, step: float) -> float:
-    """What a score is multiplied by at a shift of so many points."""
-    return 1 - SHIFT_COST * (shift * step) ** 2
-
-
-@in_place
-def measured_points(profile: Levels, low: int, high: int, out: Singles) -> None:
-    """Write 1 at the points of a profile's span that are in no gap, and 0 at the others."""
-    low, high = max(low, 0), min(max(high, 0), len(out))
-    fill(out, 0.0)
-    fill(out[low:high], 1.0)
-    bytes_, gaps = profile[low : (high + CELL - 1) // CELL * CELL], False
-    for i in range(len(bytes_)):
-        gaps |= bytes_[i] == GAP
-    for first in range(low // CELL * CELL, high if gaps else 0, CELL):
-        if profile[first + NOISE_SLOT] == GAP:
-            fill(out[first : first + CELL], 0.0)
 
 
 @numeric
@@ -254,6 +243,20 @@ def write_profile(pattern: Singles, low: int, measured: Flags, levels: Levels, p
 
 
 @in_place
+def measured_points(profile: Levels, low: int, high: int, out: Singles) -> None:
+    """Write 1 at the points of a profile's span that are in no gap, and 0 at the others."""
+    low, high = max(low, 0), min(max(high, 0), len(out))
+    fill(out, 0.0)
+    fill(out[low:high], 1.0)
+    bytes_, gaps = profile[low : (high + CELL - 1) // CELL * CELL], False
+    for i in range(len(bytes_)):
+        gaps |= bytes_[i] == GAP
+    for first in range(low // CELL * CELL, high if gaps else 0, CELL):
+        if profile[first + NOISE_SLOT] == GAP:
+            fill(out[first : first + CELL], 0.0)
+
+
+@in_place
 def noise_share(profile: Levels, compared: Flags) -> float:
     """The share of a profile's energy at the compared points that is noise."""
     total = noise = np.int32(0)
@@ -265,12 +268,6 @@ def noise_share(profile: Levels, compared: Flags) -> float:
     return min(float(noise) / NOISE_GAIN**2 / max(float(total), 1.0), 1.0)
 
 
-CONTOUR_STEP = 1e-4  # of the contour's RMS; so small that a bit says which side of zero the contour is on
-# RMS; taken off the points in turn. Four neighbouring bits then compare the profile with four levels, where one
-# level would tell only its sign, and a quiet stretch gives a fixed pattern, where it would give random bits.
-DITHER = np.array([-0.6, 0.3, -0.2, 1.2], np.float32)
-
-
 @in_place
 def write_contour(pattern: Singles, low: int, contour: Singles) -> None:
     """The sum of the scales of a pattern that starts at `low`, at an RMS of 1 and dithered."""
@@ -280,13 +277,6 @@ def write_contour(pattern: Singles, low: int, contour: Singles) -> None:
     gain = np.float32(np.sqrt(len(out) / (dot(out, out) + 1e-30)))
     for i in range(len(out)):
         out[i] = out[i] * gain - DITHER[np.uint64((low + i) & 3)]
-
-
-UNMEASURED = 0  # the byte for a point in a gap between two windows
-SIGNAL_ZERO = 55  # the byte that means no signal; the bytes below it hold the noise under the baseline
-SIGNAL_LEVELS = 255 - SIGNAL_ZERO  # square-root steps up to the strongest band, so that weak bands keep their detail
-_ROOTS = (np.arange(256) - SIGNAL_ZERO) / SIGNAL_LEVELS
-SIGNAL_OF_BYTE = np.where(np.arange(256) == UNMEASURED, 0, _ROOTS * np.abs(_ROOTS)).astype(np.float32)
 
 
 def pack_signal(signal: Singles, gaps: Flags | None = None) -> NDArray[np.uint8]:
@@ -301,15 +291,14 @@ def signal_to_bytes(signal: Singles) -> NDArray[np.uint8]:
     packed, top = np.empty(len(signal), np.uint8), max(extremes(signal)[1], np.float32(1e-37))
     for i in range(len(signal)):
         level = np.rint(np.sqrt(min(abs(signal[i]) / top, np.float32(1))) * np.float32(SIGNAL_LEVELS))
-        packed[i] = (
-            np.int32(level if signal[i] > 0 else max(-level, np.float32(UNMEASURED + 1 - SIGNAL_ZERO))) + SIGNAL_ZERO
-        )
+        signed = level if signal[i] > 0 else max(-level, np.float32(UNMEASURED + 1 - SIGNAL_ZERO))
+        packed[i] = np.int32(signed) + SIGNAL_ZERO
     return packed
 
 
 @numeric
 def signal_from_bytes(packed: NDArray[np.uint8]) -> Singles:
-    """As `SIGNAL_OF_BYTE` has it. Arithmetic runs in vector lanes, where a table does not."""
+    """As `SIGNAL_OF_BYTE`, but by arithmetic, which is vectorised where a table look-up is not."""
     signal = np.empty(len(packed), np.float32)
     for i in range(len(packed)):
         level = np.float32(0) if packed[i] == UNMEASURED else np.float32(packed[i]) - np.float32(SIGNAL_ZERO)

@@ -9,20 +9,20 @@ from ramandb_index.kernel import read_only
 from ramandb_spectra.core.spectrum import Flags, Ids, Singles
 from ramandb_spectra.matching.profile import CELL, Geometry, Levels, measured_points, signal_from_bytes
 from ramandb_spectra.matching.scans import Scans
-from ramandb_spectra.signal.vectors import copy, in_place, numeric
+from ramandb_spectra.signal.vectors import copy, count_below, in_place, numeric
 
 
 class SubstanceLookup(NamedTuple):
-    """Each row's substance, and then by substance what it is. All are read-only."""
+    """The substance of each row, and the other arrays by substance. All are read-only."""
 
     substances: Ids
     provisional: Flags
-    components: Flags  # those that are no samples, but foreign bands that were learnt
+    components: Flags  # learnt contaminants: foreign bands that kept recurring, and not whole samples
     groups: Ids  # a number that the substances of one group share, or -1
 
 
 class ReferenceArrays(NamedTuple):
-    """Stored rows, read where they lie: the `older` ones, and after them the `newer`. All are read-only.
+    """Stored rows, read in place: the `older` ones, and after them the `newer`. All are read-only.
 
     If it is a copy of only some of the library's rows, `rows` has their numbers in ascending order.
     """
@@ -50,10 +50,10 @@ class References(Protocol):
     def catalogue(self) -> SubstanceLookup: ...
 
     def nearest(self, scans: Scans, k: int, besides: Ids | None = None) -> Ids:
-        """For each scan up to k rows by the distance of their codes, none of a substance of its rows in `besides`."""
+        """For each scan, up to k rows by code distance, leaving out the substances of its rows in `besides`."""
 
     def profiles(self, rows: Ids) -> ReferenceArrays:
-        """A table that has at least these rows, of which -1 is none."""
+        """A table that has at least these rows. A row of -1 is padding."""
 
     def signals(self, rows: Ids) -> ReferenceArrays: ...
 
@@ -71,14 +71,28 @@ def _flags_of(rows: Ids, by_substance: Flags, substances: Ids) -> Flags:
     return flags
 
 
+@numeric
+def number_substances(rows: Ids, substances: Ids) -> tuple[Ids, int]:
+    """Each row's substance, numbered from 0 in the order in which they first appear, and how many there are."""
+    size = 16
+    while size < 4 * len(rows):
+        size *= 2
+    seen, numbers, count = np.zeros((size, 2), np.int32), np.empty(len(rows), np.int64), 0  # a hash table
+    for i in range(len(rows)):
+        key = substances[rows[i]] + 1
+        slot = (key * 0x9E3779B1 >> 12) & (size - 1)
+        while seen[slot, 0] and seen[slot, 0] != key:
+            slot = (slot + 1) & (size - 1)
+        if not seen[slot, 0]:
+            seen[slot, 0], seen[slot, 1], count = key, count, count + 1
+        numbers[i] = seen[slot, 1]
+    return numbers, count
+
+
 @in_place
 def place_in(rows: Ids, row: int) -> int:
     """Where a row is in a table that has these `rows`."""
-    low, high = 0, len(rows)
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (middle + 1, high) if rows[middle] < row else (low, middle)
-    return low if len(rows) else row
+    return count_below(rows, row) if len(rows) else row
 
 
 @numeric

@@ -1,7 +1,4 @@
-"""Whether a scan shows any band at all.
-
-Scans that have bands, and yet are of no substance: lamps, room light, an empty holder. They are not learnt.
-"""
+"""Find the scans that are rejected: those without bands, and those whose bands are a lamp's or stray light."""
 
 import math
 
@@ -18,16 +15,38 @@ from ramandb_spectra.signal.vectors import Record, Records, count_below, extreme
 MIN_SIGNIFICANCE = 4.5  # σ of band-passed noise; the highest ripple of a dark frame is about 3
 SURE_SIGNIFICANCE = 40.0  # σ; a smoothed dark frame, or the fringes on a strong fluorescence, can reach 30
 MIN_SKEW = 0.9  # bands point up, and give 1 to 8; noise and fringes go both ways, and stay under 0.7
-MIN_HEIGHT = 0.003  # of the scan's range; the baseline of a smooth glow can be wrong by this much
+MIN_HEIGHT = 0.003  # of the scan's range; the baseline of smooth fluorescence can be wrong by this much
 END, MIN_END_HEIGHT = 120.0, 0.03  # cm⁻¹, and the same near the ends, where a baseline cannot bend
-LIT = 3.0  # σ; a point above this holds light
+LIT = 3.0  # σ; a point above this is part of a band
 SPIKE_POINTS, SPIKE_WIDTH = 4.5, 14.0  # samples and cm⁻¹; if nothing is wider at its foot, all could be ragged spikes
 MAX_SATURATED = 0.5  # of the points
+
+LAMP_LINES = {
+    "a neon lamp": strong_lines("neon"),
+    "an argon lamp": strong_lines("argon"),
+    "a mercury lamp or room light": strong_lines("mercury"),
+}
+LASERS_NM = (488.0, 514.5, 532.0, 632.8, 638.0, 660.0, 785.0, 830.0)
+LASER_ERROR, LINE_TOLERANCE = 30.0, 4.0  # cm⁻¹ that a laser may be off its nominal line, and a band off a lamp's
+STRONGEST, LEAST_ON_LINES = 10, 0.75  # bands looked at, and the share of them that must lie on lines
+MOST_CHANCE = 2e-5  # that so many lie there by chance; small, as hundreds of lamps, lasers and errors are tried
+LAST_BAND = 3150.0  # cm⁻¹; whatever has an O–H or N–H stretch has a band below this too
+NO_LOW_BAND = len(LAMP_LINES) + 1  # artefacts are numbered from 1, the lamps first
+ARTEFACT_TEXT = (
+    "",
+    *(f"the scan's bands are the lines of {lamp}; switch that off, or shield the sample" for lamp in LAMP_LINES),
+    f"the scan has no band below {LAST_BAND:.0f} cm-1, as with stray light or water alone; check the sample",
+)
+_ERROR_STEP = LINE_TOLERANCE / 2
+_ERRORS = int(2 * LASER_ERROR / _ERROR_STEP) + 1
+_LASERS = nm_to_wavenumber(np.array(LASERS_NM))
+_LINES = np.concatenate([np.sort(nm_to_wavenumber(np.array(nm))) for nm in LAMP_LINES.values()])  # lamp after lamp
+_FIRST_LINES = np.cumsum([0, *map(len, LAMP_LINES.values())])
 
 
 @numeric
 def assess(flat: Singles, noise: Singles, step: float, scan: Record) -> None:
-    """Note the grain and the quality of a flattened scan whose range was 1, and whether it is faint."""
+    """Fill in `grain`, `signal_to_noise`, `problem` and `faint` for a flattened scan whose range was 1."""
     band, end = middle_band(flat, step), max(1, round(END / step))
     scan.grain = noise_grain(band, noise, scan.pitch, step)
     top, significance, skew, longest = _band_statistics(band, flat, noise, middle_noise(scan.grain, step))
@@ -62,32 +81,9 @@ def _band_statistics(band: Singles, flat: Singles, noise: Singles, passed: float
     return top, highest, cubes * len(band) ** 0.5 / (squares**1.5 + 1e-30), max(longest, len(band) - unlit)
 
 
-LAMP_LINES = {
-    "a neon lamp": strong_lines("neon"),
-    "an argon lamp": strong_lines("argon"),
-    "a mercury lamp or room light": strong_lines("mercury"),
-}
-LASERS_NM = (488.0, 514.5, 532.0, 632.8, 638.0, 660.0, 785.0, 830.0)
-LASER_ERROR, LINE_TOLERANCE = 30.0, 4.0  # cm⁻¹ that a laser may be off its nominal line, and a band off a lamp's
-STRONGEST, LEAST_ON_LINES = 10, 0.75  # bands looked at, and the share of them that must lie on lines
-MOST_CHANCE = 2e-5  # of so many lying there by accident; some hundreds of lamps, lasers and errors are tried
-LAST_BAND = 3150.0  # cm⁻¹; whatever has an O–H or N–H stretch has a band below this too
-NO_LOW_BAND = len(LAMP_LINES) + 1  # artefacts are numbered from 1, the lamps first
-ARTEFACT_TEXT = (
-    "",
-    *(f"the scan's bands are the lines of {lamp}; switch that off, or shield the sample" for lamp in LAMP_LINES),
-    f"the scan has no band below {LAST_BAND:.0f} cm-1, as with stray light or water alone; check the sample",
-)
-_ERROR_STEP = LINE_TOLERANCE / 2
-_ERRORS = int(2 * LASER_ERROR / _ERROR_STEP) + 1
-_LASERS = nm_to_wavenumber(np.array(LASERS_NM))
-_LINES = np.concatenate([np.sort(nm_to_wavenumber(np.array(nm))) for nm in LAMP_LINES.values()])  # lamp after lamp
-_FIRST_LINES = np.cumsum([0, *map(len, LAMP_LINES.values())])
-
-
 @numeric
 def find_artefact(bands: Records) -> int:
-    """Why a scan with these bands is of no substance, as a place in `ARTEFACT_TEXT`; 0 if it may well be of one."""
+    """The artefact that these bands are, as a place in `ARTEFACT_TEXT`; 0 if they could be a substance's."""
     positions, count, lowest = np.empty(len(bands)), 0, np.inf
     while count < len(bands) and bands[count].role != NONE:
         positions[count], lowest, count = bands[count].position, min(lowest, bands[count].position), count + 1
@@ -99,7 +95,7 @@ def find_artefact(bands: Records) -> int:
 
 @numeric
 def _are_lines(positions: Floats, lines: Floats) -> bool:
-    """Try each laser with each error, and judge the trial that puts most bands on lines."""
+    """Find the laser and laser error that put most bands on the lines, and test whether that could be chance."""
     on_lines, hits, best_light = np.empty(_ERRORS, np.int64), 0, 0.0
     for laser in _LASERS:
         fill(on_lines, 0)

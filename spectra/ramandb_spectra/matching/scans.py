@@ -1,86 +1,56 @@
-"""Scans in the forms that are coded, stored and compared: a block of them, and one alone.
+"""Blocks of prepared scans, which are what the matcher works on.
 
-The matcher works on blocks of scans. What it knows of a block is a named tuple of arrays, with a row for each scan.
-
-A list whose length differs between scans is padded with -1. No scan's result depends on the others in its block.
+Everything that is known of a block is a named tuple of arrays, with a row for each scan. A list whose length differs
+between scans is padded with -1. No scan's result depends on the others in its block.
 """
 
 import enum
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ramandb_spectra.core.axis import Grid
 from ramandb_spectra.core.errors import Error
 from ramandb_spectra.core.spectrum import Flags, Ids, Singles
 from ramandb_spectra.matching.profile import MARGIN, SCALES, Levels
 from ramandb_spectra.matching.verdict import Quality
-from ramandb_spectra.signal.vectors import Records
+from ramandb_spectra.signal.vectors import Records, record
 
 B = TypeVar("B", bound=tuple[Any, ...])
 S = TypeVar("S", bound=Sequence[Any] | np.ndarray)
+Faults = dict[int, Error]  # why scans could not be prepared, by their places in the block
 
-BLOCK_POINTS = 2**19  # of the grid in a block, 256 scans by default: fewer leave the interpreter too large a share
-
-
-def split_into_blocks(scans: S, grid_points: int, most: int = BLOCK_POINTS) -> Iterator[S]:
-    """Consecutive slices, of at most `most` scans."""
-    size = max(min(BLOCK_POINTS // grid_points, most), 1)
-    return (cast(S, scans[start : start + size]) for start in range(0, len(scans), size))
-
-
-def take(block: B, which: Ids | Flags | slice) -> B:
-    """The block of some of the scans. It shares nothing with the whole, unless `which` is a slice."""
-    return type(block)(*(take(part, which) if isinstance(part, tuple) else part[which] for part in block))
-
-
-def put(block: B, which: Ids, others: B) -> None:
-    """Replace what a block holds of some of the scans."""
-    for part, other in zip(block, others, strict=True):
-        if isinstance(part, tuple):
-            put(part, which, other)
-        else:
-            part[which] = other
-
-
-def places_of(flags: Flags) -> Ids:
-    """As `numpy.flatnonzero`, whose overhead a block of one would feel."""
-    return flags.nonzero()[0]
-
-
-def no_rows(scans: int, width: int) -> Ids:
-    rows = np.empty((scans, width), np.int64)
-    rows.fill(-1)  # `numpy.full` takes thrice as long for a block of one
-    return rows
-
-
-def padded(lists: Ids, width: int) -> Ids:
-    """The lists, cut or padded to that width."""
-    wider = no_rows(len(lists), width)
-    wider[:, : lists.shape[1]] = lists[:, :width]
-    return wider
-
-
-def record(**fields: Any) -> np.dtype:
-    """The type of a structured array that kernels can take."""
-    return np.dtype(list(fields.items()), align=True)
-
-
+BLOCK_POINTS = 2**19  # grid points in a block, 256 scans by default; with fewer, Python's overhead would show
 SCAN = record(
     number="i8",  # its place in the block that it was prepared in
     low="i8",  # the span: from the first measured point to the last, half open
     high="i8",
-    height="f8",  # of its range, in its own unit
+    height="f8",  # its intensity range, in its own unit
     pitch="f8",  # cm⁻¹ between its samples
-    grain="f8",  # cm⁻¹ between points that have their own noise: the pitch, or more after smoothing
+    grain="f8",  # cm⁻¹ between points whose noise is independent: the pitch, or more after smoothing
     signal_to_noise="f8",
     saturated="f8",
     spikes="i8",
     problem="i8",  # a `Problem`
-    faint="?",  # its bands could be ripples or a spike, so only a clear match shows that it is worth anything
+    faint="?",  # its bands could be fringes or a spike, so it is rejected unless it clearly matches
+)
+
+
+class Problem(enum.IntEnum):
+    NONE = 0
+    OFF_GRID = 1
+    SATURATED = 2
+    SMOOTH = 3
+    DARK = 4
+
+
+PROBLEM_TEXT = (  # in the order of `Problem`
+    "",
+    "too few of the scan's points lie on the grid",
+    "the detector is saturated at {:.0%} of the points; shorten the exposure or lower the power",
+    "the scan is a smooth background with no bands; check the focus, or try a redder laser",
+    "no band stands above the noise, as in a dark frame; check the laser and the focus, or measure longer",
 )
 
 
@@ -95,6 +65,30 @@ class Scans(NamedTuple):
     contour: Singles  # what the delta coder is fed
     levels: Levels  # its three scales, from which the profile is made at each trial shift
     profile: Levels  # the row that is stored for a reference
+
+
+class Prepared:
+    """One spectrum on the grid, as a `block` of one. `Scans` and `SCAN` say what its parts are."""
+
+    def __init__(self, grid: Grid, block: Scans) -> None:
+        self.grid, self.block, facts = grid, block, block.facts[0]
+        self.span = int(facts["low"]), int(facts["high"])
+        self.grain = float(facts["grain"])
+        self.signal: Singles = block.signal[0]
+        self.noise: Singles = block.noise[0]
+        self.measured: Flags = block.measured[0]
+        self.keep: Flags = block.keep[0]
+        self.contour: Singles = block.contour[0]
+        self.profile = block.profile[0].view(np.uint8)
+
+    @classmethod
+    def of(cls, scans: Scans, number: int, grid: Grid) -> "Prepared":
+        return cls(grid, take(scans, slice(number, number + 1)))
+
+    @property
+    def quality(self) -> Quality:
+        ratio, saturated, spikes = self.block.facts[["signal_to_noise", "saturated", "spikes"]][0].tolist()
+        return Quality(ratio, saturated, spikes, problems_of(self.block)[0])
 
 
 def blank_scans(count: int, points: int) -> Scans:
@@ -116,75 +110,39 @@ def problems_of(scans: Scans) -> list[str]:
     return [PROBLEM_TEXT[problem].format(share) if problem else "" for problem, share in zip(*columns, strict=True)]
 
 
-@dataclass(frozen=True, eq=False)
-class Prepared:
-    """One spectrum on the grid, as a `block` of one. `Scans` and `SCAN` say what its parts are."""
-
-    grid: Grid
-    block: Scans
-
-    @classmethod
-    def of(cls, scans: Scans, number: int, grid: Grid) -> "Prepared":
-        return cls(grid, take(scans, slice(number, number + 1)))
-
-    @property
-    def span(self) -> tuple[int, int]:
-        return int(self.block.facts["low"][0]), int(self.block.facts["high"][0])
-
-    @property
-    def signal(self) -> Singles:
-        return self.block.signal[0]
-
-    @property
-    def noise(self) -> Singles:
-        return self.block.noise[0]
-
-    @property
-    def measured(self) -> Flags:
-        return self.block.measured[0]
-
-    @property
-    def keep(self) -> Flags:
-        return self.block.keep[0]
-
-    @property
-    def contour(self) -> Singles:
-        return self.block.contour[0]
-
-    @property
-    def profile(self) -> NDArray[np.uint8]:
-        return self.block.profile[0].view(np.uint8)
-
-    @property
-    def grain(self) -> float:
-        return float(self.block.facts["grain"][0])
-
-    @property
-    def faint(self) -> bool:
-        return bool(self.block.facts["faint"][0])
-
-    @property
-    def quality(self) -> Quality:
-        clearness, saturated, spikes = self.block.facts[["signal_to_noise", "saturated", "spikes"]][0].tolist()
-        return Quality(clearness, saturated, spikes, problems_of(self.block)[0])
+def split_into_blocks(scans: S, grid_points: int, most: int = BLOCK_POINTS) -> Iterator[S]:
+    """Consecutive slices, of at most `most` scans."""
+    size = max(min(BLOCK_POINTS // grid_points, most), 1)
+    return (cast(S, scans[start : start + size]) for start in range(0, len(scans), size))
 
 
-class Problem(enum.IntEnum):
-    NONE = 0
-    OFF_GRID = 1
-    SATURATED = 2
-    SMOOTH = 3
-    DARK = 4
+def take(block: B, which: Ids | Flags | slice) -> B:
+    """The block of some of the scans: a copy, unless `which` is a slice."""
+    return type(block)(*(take(part, which) if isinstance(part, tuple) else part[which] for part in block))
 
 
-PROBLEM_TEXT = {
-    Problem.NONE: "",
-    Problem.OFF_GRID: "too few of the scan's points lie on the grid",
-    Problem.SATURATED: "the detector is saturated at {:.0%} of the points; shorten the exposure or lower the power",
-    Problem.SMOOTH: "the scan is a smooth background with no bands; check the focus, or try a redder laser",
-    Problem.DARK: (
-        "no band stands above the noise, as in a dark frame; check the laser and the focus, or measure longer"
-    ),
-}
+def put(block: B, which: Ids, others: B) -> None:
+    """Overwrite the rows of some of the scans."""
+    for part, other in zip(block, others, strict=True):
+        if isinstance(part, tuple):
+            put(part, which, other)
+        else:
+            part[which] = other
 
-Faults = dict[int, Error]  # by a scan's place in its block
+
+def places_of(flags: Flags) -> Ids:
+    """As `numpy.flatnonzero`, with less overhead, which matters for a block of one."""
+    return flags.nonzero()[0]
+
+
+def no_rows(scans: int, width: int) -> Ids:
+    rows = np.empty((scans, width), np.int64)
+    rows.fill(-1)  # `numpy.full` takes three times as long for a block of one
+    return rows
+
+
+def padded(lists: Ids, width: int) -> Ids:
+    """The lists, cut or padded to that width."""
+    wider = no_rows(len(lists), width)
+    wider[:, : lists.shape[1]] = lists[:, :width]
+    return wider

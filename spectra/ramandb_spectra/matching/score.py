@@ -1,10 +1,8 @@
-"""Cosines between a query's profile and stored profiles, over the points that both cover.
+"""Rank a library's substances for each scan, by the cosine similarity of profiles over the points that both cover.
 
-All of it happens in the query's window: its span, widened to whole runs of RUN points. Rows are compared with FAN
-others at once, and these are laid out (fans, runs, FAN, RUN), so that a run of a row meets them all in one vector.
+Cosines are taken in the query's window: its span, widened to whole runs of RUN points. A row is compared with FAN
+others at once, which are laid out (fans, runs, FAN, RUN) so that a run of the row meets them all in one vector.
 The sums are of integers, so they are the same on every machine; 127² × the most points fits 32 bits.
-
-Rank a library's substances for each scan of a block: codes shortlist, and profiles score.
 """
 
 from typing import Any, NamedTuple
@@ -31,7 +29,7 @@ from ramandb_index.lanes import (
     total,
     totals,
 )
-from ramandb_spectra.core.spectrum import Flags, Floats, Ids
+from ramandb_spectra.core.spectrum import Floats, Ids
 from ramandb_spectra.matching.profile import (
     CELL,
     GAP,
@@ -44,25 +42,42 @@ from ramandb_spectra.matching.profile import (
     measured_points,
     shift_factor,
 )
-from ramandb_spectra.matching.references import ReferenceArrays, References, place_in
+from ramandb_spectra.matching.references import ReferenceArrays, References, number_substances, place_in
 from ramandb_spectra.matching.scans import Scans, no_rows, places_of, put, take
 from ramandb_spectra.matching.shortlist import MOST_RESCORED, SHORTLIST, find_near, second_rounds, shortlists_of
-from ramandb_spectra.signal.vectors import descending, fill, number_substances, numeric, sort_again, unpadded
-
-Spans = NDArray[np.int32]
+from ramandb_spectra.signal.vectors import descending, fill, numeric, sort_again, unpadded
 
 MIN_COVER = 0.4  # of the query's energy; a reference whose range holds less is marked down, as it could fit by chance
-POOLED_REFERENCES = 8  # of a substance; more would average little more away
-POOL_WIDTH = 0.3  # a reference that scores this much below its substance's best weighs 1/e as much
-CROWDED_FIRST, CROWD, NEIGHBOURS = 10, 40, 5  # substances: whose crowding is measured, among how many, by how many
-LONELY = 0.25  # the cosine with a neighbour that a small library lacks; about that of unrelated profiles
+GLANCE = 80  # references; the codes put a clear match well within these
+# A substance's references are pooled: averaged, with a weight of 1/e for one that scores POOL_WIDTH below the best.
+POOLED_REFERENCES, POOL_WIDTH = 8, 0.3  # more references would remove little more noise
+POOLED_SUBSTANCES = 6  # pooling adds a few hundredths, which cannot bring a later substance to the front
+# A reference that is like many other substances scores well with scans of any of them, so it loses CROWDING_COST of
+# its mean cosine with them. That penalty fades out as its own score rises from CROWDING_FADE to 1.
+CROWDING_COST, CROWDING_FADE = 0.36, 0.92
+CROWDED_FIRST, CROWD, NEIGHBOURS = 10, 40, 5  # the first 10 substances get the mean of their 5 nearest among 40
+UNRELATED = 0.25  # the usual cosine of unrelated profiles; it stands in for the neighbours that a small library lacks
 RUN, FAN = 32, 8
-AHEAD = 4  # rows; in a large library each is far from the last in memory, so it is asked for in good time
+AHEAD = 4  # rows; in a large library each is far from the last in memory, so it is prefetched
 _BYTES, _QUADS, _FANNED = Lanes(RUN, 8), Lanes(RUN // 4, 32), Lanes(RUN * FAN, 8)
 _SUMS, _CELLS, _DOTS = Lanes(RUN * FAN // 4, 32), Lanes(RUN * FAN // CELL, 32), Lanes(FAN, 32)
 _REALS = Lanes(FAN, 64, real=True)
 # All ones at the points of a run that hold each scale, and last at those that hold any.
 _SLOTS = -np.array([np.arange(RUN) % s.stride == s.first for s in SCALES] + [np.arange(RUN) % CELL != NOISE_SLOT], "i1")
+
+
+class Rankings(NamedTuple):
+    """For each scan, `rows` has each substance's best reference, best first.
+
+    The first of the `scores` is a cosine. The others lie below it by as much as they did after the crowding penalty.
+    `rescored` are all the rows that were compared, best first, with their `cosines`, and `near` all that codes found.
+    """
+
+    rows: Ids
+    scores: Floats
+    rescored: Ids
+    cosines: Floats
+    near: Ids
 
 
 class Query(NamedTuple):
@@ -75,22 +90,78 @@ class Query(NamedTuple):
     factors: Floats  # what the score at each shift is multiplied by
 
 
-class ProfileRows(NamedTuple):
-    """Profiles cut to a query's window, and their spans from its start."""
+def rank(scans: Scans, references: References) -> Rankings:
+    substances, near = references.catalogue.substances, find_near(scans, references)
+    if near.shape[1] <= SHORTLIST:
+        return rescore(scans, references, near)
+    rankings = rescore(scans, references, shortlists_of(near, substances, SHORTLIST), near, MOST_RESCORED)
+    more = second_rounds(near, substances, rankings.rows, rankings.scores)
+    if len(close := places_of(more[:, 0] >= 0)):
+        put(rankings, close, rescore(take(scans, close), references, more[close], near[close]))
+    return rankings
 
-    levels: Levels
-    spans: Ids
+
+def glance(scans: Scans, references: References) -> Rankings:
+    """A quicker `rank` that rescores few rows, which is enough to find a clear match for a fit's residual."""
+    near = find_near(scans, references)
+    return rescore(scans, references, shortlists_of(near, references.catalogue.substances, GLANCE))
+
+
+def rescore(scans: Scans, references: References, rows: Ids, near: Ids | None = None, width: int = 0) -> Rankings:
+    """The ranking of each scan's rows, padded to at least `width`. Its time grows with the square of their number."""
+    shape, rows = (len(rows), max(rows.shape[1], width)), np.sort(rows)  # equal scores go by row
+    lists = no_rows(*shape), np.zeros(shape), no_rows(*shape), np.zeros(shape)
+    rankings = Rankings(*lists, rows if near is None else near)
+    _rescore(scans, references.profiles(rows), references.catalogue.substances, references.geometry, rows, rankings)
+    return rankings
 
 
 @numeric
-def _blank_fans(count: int, runs: int) -> Levels:
-    fans = aligned(count * runs * FAN * RUN, np.int8)
-    fill(fans, 0.0)
-    return fans.reshape(count, runs, FAN, RUN)
+def _rescore(
+    scans: Scans, profiles: ReferenceArrays, substances: Ids, geometry: Geometry, rows: Ids, out: Rankings
+) -> None:
+    for scan in range(len(rows)):
+        own = unpadded(rows[scan])
+        if len(own):
+            _rank_rows(query_of(scans, scan, geometry), profiles, substances, own, out, scan)
 
 
 @numeric
-def query_of(levels: Levels, keep: Flags, low: int, high: int, geometry: Geometry) -> Query:
+def _rank_rows(query: Query, profiles: ReferenceArrays, substances: Ids, rows: Ids, out: Rankings, scan: int) -> None:
+    """A substance scores as its best reference or, if that is higher, as the weighted mean of its references.
+
+    The mean has less noise than any one of them, and less of what is peculiar to one specimen.
+    """
+    cosines, sizes = cosines_of(query, profiles, rows)
+    order, ordered_sizes = descending(cosines), np.empty(len(rows))
+    rescored, ordered = out.rescored[scan, : len(rows)], out.cosines[scan]
+    for place in range(len(rows)):
+        at = order[place]
+        rescored[place], ordered[place], ordered_sizes[place] = rows[at], cosines[at], sizes[at]
+    numbers, count = number_substances(rescored, substances)
+    best, scores = np.empty(count, np.int64), out.scores[scan, :count]
+    for place in range(len(rows) - 1, -1, -1):
+        best[numbers[place]], scores[numbers[place]] = place, ordered[place]
+    if count < len(rows):
+        pooled = _pool(query, profiles, rescored, numbers, min(count, POOLED_SUBSTANCES), ordered, ordered_sizes)
+        for place in range(len(pooled)):
+            scores[place] = max(scores[place], pooled[place])
+        sort_again(scores, best)
+    for place in range(count):
+        sizes[place], best[place] = ordered_sizes[best[place]], rescored[best[place]]
+
+    penalties, places = _crowding(query, profiles, best, sizes), np.empty(count, np.int64)
+    for place in range(count):
+        penalties[place] *= CROWDING_COST * min((1 - scores[place]) / (1 - CROWDING_FADE), 1)
+        scores[place], places[place] = scores[place] - penalties[place], place
+    sort_again(scores, places)
+    for place in range(count):
+        out.rows[scan, place], scores[place] = best[places[place]], max(scores[place] + penalties[places[0]], 0)
+
+
+@numeric
+def query_of(scans: Scans, scan: int, geometry: Geometry) -> Query:
+    levels, keep, low, high = scans.levels[scan], scans.keep[scan], scans.facts[scan].low, scans.facts[scan].high
     start, shifts = low // RUN * RUN, 2 * geometry.most_shift // geometry.shift_step + 1
     runs, fans = (high - start + RUN - 1) // RUN, (shifts + FAN - 1) // FAN
     counted, shifted = aligned(runs * RUN, np.int8), _blank_fans(fans, runs)
@@ -112,55 +183,13 @@ def query_of(levels: Levels, keep: Flags, low: int, high: int, geometry: Geometr
             sizes = magnitudes(load(_FANNED, shifted, (fan * runs + run) * FAN * RUN))
             store(squares, 0, totals(_CELLS, add_quads(splat(_SUMS, 0), sizes, sizes)))
             for cell in range(cells):
-                row, first = np.uint64(run * cells + cell), np.uint64(fan * FAN)
+                before, after = np.uint64(run * cells + cell), np.uint64(run * cells + cell + 1)
                 for s in range(FAN):
-                    energy[row + np.uint64(1), first + np.uint64(s)] = (
-                        energy[row, first + np.uint64(s)] + squares[s, cell]
-                    )
+                    shift = np.uint64(fan * FAN + s)
+                    energy[after, shift] = energy[before, shift] + squares[s, cell]
     for s in range(shifts):
         factors[s] = shift_factor(s * geometry.shift_step - geometry.most_shift, geometry.step)
     return Query(start, counted, shifted, energy, factors)
-
-
-@numeric
-def gather(profiles: ReferenceArrays, rows: Ids, query: Query) -> ProfileRows:
-    older, newer, spans, numbers = profiles
-    start, width, stride = query.start, len(query.counted), newer.shape[1]
-    out = ProfileRows(np.empty((len(rows), width), np.int8), np.empty((len(rows), 2), np.int64))
-    for r in range(len(rows)):
-        place = place_in(numbers, rows[r])
-        for side in range(2):
-            out.spans[r, side] = min(max(spans[place, side] - start, 0), width)
-        for at in range(0, width, RUN):
-            if place < len(older):
-                store(out.levels, r * width + at, load(_BYTES, older, place * stride + start + at))
-            else:
-                store(out.levels, r * width + at, load(_BYTES, newer, (place - len(older)) * stride + start + at))
-    return out
-
-
-@register_jitable
-def _less_the_bias(fans: Levels, fan: int) -> Any:
-    sums, runs = splat(_SUMS, 0), fans.shape[1]
-    for run in range(runs):
-        sums = add_biased_quads(sums, splat(_FANNED, 0), load(_FANNED, fans, (fan * runs + run) * FAN * RUN))
-    return splat(_SUMS, 0) - sums
-
-
-@numeric
-def dots_of(levels: Levels, fans: Levels) -> NDArray[np.int32]:
-    """The product of each row with each member of the fans."""
-    count, runs = fans.shape[:2]
-    dots = np.empty((len(levels), count * FAN), np.int32)
-    for fan in range(count):
-        start = _less_the_bias(fans, fan)
-        for r in range(len(levels)):
-            sums = start
-            for run in range(runs):
-                row = repeat(_FANNED, load(_BYTES, levels, (r * runs + run) * RUN))
-                sums = add_biased_quads(sums, row, load(_FANNED, fans, (fan * runs + run) * FAN * RUN))
-            store(dots, (r * count + fan) * FAN, totals(_DOTS, sums))
-    return dots
 
 
 @numeric
@@ -179,21 +208,13 @@ def cosines_of(query: Query, profiles: ReferenceArrays, rows: Ids) -> tuple[Floa
 
 
 @numeric
-def cosines_of_pools(query: Query, pools: ProfileRows) -> Floats:
-    count = len(pools.levels)
-    spans, places, out = np.empty((count, 2), np.int32), np.empty(count, np.int64), np.empty((2, count))
-    for r in range(count):
-        places[r], spans[r, 0], spans[r, 1] = r, pools.spans[r, 0] + query.start, pools.spans[r, 1] + query.start
-    _cosines(query, pools.levels, np.int64(0), np.int64(0), spans, places, out[0], out[1])
-    return out[0]
-
-
-@numeric
 def _cosines(
-    query: Query, levels: Levels, offset: int, skipped: int, spans: Spans, places: Ids, cosines: Floats, sizes: Floats
+    query: Query, levels: Levels, offset: int, skipped: int, spans: Any, places: Ids, cosines: Floats, sizes: Floats
 ) -> None:
-    """Compare in the whole cells that each row has measured. The window begins at `offset` in a row of `levels`, whose
-    first row is at place `skipped`."""
+    """Fill `cosines` and `sizes` for the rows at `places`, comparing in the whole cells that each has measured.
+
+    The window begins at `offset` in a row of `levels`, whose first row is at place `skipped`.
+    """
     (start, counted, shifted, energy, factors), stride = query, levels.shape[1]
     (fans, runs), shifts, width = shifted.shape[:2], len(factors), len(counted)
     fill(cosines[: len(places)], 0.0)
@@ -208,9 +229,8 @@ def _cosines(
                 stored = load(_BYTES, levels, row + run * RUN)
                 heights = magnitudes(stored)
                 squares, gaps = add_quads(squares, heights, heights & load(_BYTES, counted, run * RUN)), gaps | heights
-                sums = add_biased_quads(
-                    sums, repeat(_FANNED, stored), load(_FANNED, shifted, (fan * runs + run) * FAN * RUN)
-                )
+                fanned = load(_FANNED, shifted, (fan * runs + run) * FAN * RUN)
+                sums = add_biased_quads(sums, repeat(_FANNED, stored), fanned)
             first = min(max(spans[np.uint64(places[r]), 0] - start, 0), width) // CELL
             last = (min(max(spans[np.uint64(places[r]), 1] - start, 0), width) + CELL - 1) // CELL
             within = load(_REALS, energy, last * shifts + at) - load(_REALS, energy, first * shifts + at)
@@ -220,24 +240,23 @@ def _cosines(
                     within = within - lost
             sizes[r], products = max(float(total(squares)), 1.0), to_reals(totals(_DOTS, sums)) * weights
             squared = products * larger(products, splat(_REALS, 0.0))
-            cosines[r] = max(
-                cosines[r], largest(squared / larger(larger(within, least) * sizes[r], splat(_REALS, 1.0)))
-            )
+            norms = larger(larger(within, least) * sizes[r], splat(_REALS, 1.0))
+            cosines[r] = max(cosines[r], largest(squared / norms))
     for r in range(len(places)):
         cosines[r] = np.sqrt(cosines[r])
 
 
 @numeric
-def pool(
+def _pool(
     query: Query, profiles: ReferenceArrays, rows: Ids, substances: Ids, count: int, cosines: Floats, sizes: Floats
-) -> ProfileRows:
-    """For each of the first `count` substances, the weighted mean of its first rows, in the span of the best.
+) -> Floats:
+    """For each of the first `count` substances, the cosine with the weighted mean of its rows, in the best one's span.
 
-    The rows are best first, and `substances` numbers theirs. A point takes the members that cover it, each brought to
-    the size of the smallest.
+    The rows are best first, and `substances` has each one's number. Each point averages the rows that cover it, after
+    they are scaled to the norm of the smallest.
     """
     width, chosen = len(query.counted), np.empty(POOLED_REFERENCES, np.int64)
-    pools = ProfileRows(np.zeros((count, width), np.int8), np.empty((count, 2), np.int64))
+    means, mean_spans = np.zeros((count, width), np.int8), np.empty((count, 2), np.int32)
     members, held = np.empty((count, POOLED_REFERENCES), np.int64), np.zeros(count, np.int64)
     for place in range(len(rows)):
         substance = substances[place]
@@ -251,7 +270,7 @@ def pool(
         fill(work[:2].reshape(-1), 0.0)
         for r in range(len(own)):
             chosen[r], smallest = rows[own[r]], min(smallest, sizes[own[r]])
-        levels, spans = gather(profiles, chosen[: len(own)], query)
+        levels, spans = _gather(profiles, chosen[: len(own)], query)
         for r in range(len(own)):
             row, weight = levels[r], np.float32(np.exp((cosines[own[r]] - cosines[own[0]]) / POOL_WIDTH))
             gain = np.float32(weight * np.sqrt(smallest / sizes[own[r]]))
@@ -259,33 +278,35 @@ def pool(
             for i in range(width):
                 sums[i] += gain * row[i]
                 weights[i] += weight * measured[i]
-        pools.spans[substance, 0], pools.spans[substance, 1] = spans[0, 0], spans[0, 1]
+        mean_spans[substance, 0], mean_spans[substance, 1] = spans[0, 0] + query.start, spans[0, 1] + query.start
         first, last = spans[0, 0] // CELL * CELL, (spans[0, 1] + CELL - 1) // CELL * CELL
-        out, own_sums, own_weights = pools.levels[substance, first:last], sums[first:], weights[first:]
+        out, own_sums, own_weights = means[substance, first:last], sums[first:], weights[first:]
         for i in range(len(out)):
             mean = np.rint(own_sums[i] / own_weights[i]) if own_weights[i] else np.float32(0)
             out[i] = np.int8(mean) if i % CELL != NOISE_SLOT else 0 if own_weights[i] else GAP
-    return pools
+    pooled = np.empty(count)
+    _cosines(query, means, np.int64(0), np.int64(0), mean_spans, np.arange(count), pooled, np.empty(count))
+    return pooled
 
 
 @numeric
-def crowding(query: Query, profiles: ReferenceArrays, rows: Ids, sizes: Floats) -> Floats:
+def _crowding(query: Query, profiles: ReferenceArrays, rows: Ids, sizes: Floats) -> Floats:
     """For each substance's best row, best first, its mean cosine with the most similar of the other substances' rows.
 
     Only the range of the query counts. Those after the first CROWDED_FIRST get the most that any of those has.
     """
     first, crowd, runs = min(len(rows), CROWDED_FIRST), min(len(rows), CROWD), len(query.counted) // RUN
-    others, means, nearest = gather(profiles, rows[:crowd], query).levels, np.zeros(len(rows)), np.empty(NEIGHBOURS)
+    others, means, nearest = _gather(profiles, rows[:crowd], query)[0], np.zeros(len(rows)), np.empty(NEIGHBOURS)
     fans = _blank_fans((first + FAN - 1) // FAN, runs)
     for i in range(first):
         for run in range(runs):
             row = load(_BYTES, others, (i * runs + run) * RUN) & load(_BYTES, query.counted, run * RUN)
             store(fans, ((i // FAN * runs + run) * FAN + i % FAN) * RUN, row)
-    dots, scales, most = dots_of(others, fans), np.empty(crowd), 0.0
+    dots, scales, most = _dots_of(others, fans), np.empty(crowd), 0.0
     for j in range(crowd):
         scales[j] = 1 / np.sqrt(sizes[j])
     for i in range(first):
-        fill(nearest, LONELY)
+        fill(nearest, UNRELATED)
         for j in range(crowd):
             cosine = dots[j, i] * scales[i] * scales[j]
             cosine = 0.0 if i == j else cosine
@@ -298,111 +319,51 @@ def crowding(query: Query, profiles: ReferenceArrays, rows: Ids, sizes: Floats) 
     return means
 
 
-POOLED_SUBSTANCES = 6  # pooling adds a few hundredths, which cannot bring a later substance to the front
-# A reference that is like many other substances scores well with scans of any of them, so it is marked down by this
-# share of its mean score with them. That fades out as its own score passes the second number and nears 1.
-CROWDING_COST, CROWDING_FADE = 0.36, 0.92
-GLANCE = 80  # references; the codes put a clear match well within these
+@numeric
+def _dots_of(levels: Levels, fans: Levels) -> NDArray[np.int32]:
+    """The product of each row with each member of the fans."""
+    count, runs = fans.shape[:2]
+    dots = np.empty((len(levels), count * FAN), np.int32)
+    for fan in range(count):
+        start = _less_the_bias(fans, fan)
+        for r in range(len(levels)):
+            sums = start
+            for run in range(runs):
+                row = repeat(_FANNED, load(_BYTES, levels, (r * runs + run) * RUN))
+                sums = add_biased_quads(sums, row, load(_FANNED, fans, (fan * runs + run) * FAN * RUN))
+            store(dots, (r * count + fan) * FAN, totals(_DOTS, sums))
+    return dots
 
 
-class Rankings(NamedTuple):
-    """For each scan, `rows` has each substance's best reference, best first.
-
-    The first of the `scores` is the cosine of the profiles. The others lie below it by as much as they lost.
-    `rescored` are all the rows that were compared, best first, with their `cosines`, and `near` all that were near.
-    """
-
-    rows: Ids
-    scores: Floats
-    rescored: Ids
-    cosines: Floats
-    near: Ids
-
-
-def rank(scans: Scans, references: References) -> Rankings:
-    substances, near = references.catalogue.substances, find_near(scans, references)
-    if near.shape[1] <= SHORTLIST:
-        return rescore(scans, references, near)
-    rankings = rescore(scans, references, shortlists_of(near, substances, SHORTLIST), near, MOST_RESCORED)
-    more = second_rounds(near, substances, rankings.rows, rankings.scores)
-    if len(close := places_of(more[:, 0] >= 0)):
-        put(rankings, close, rescore(take(scans, close), references, more[close], near[close]))
-    return rankings
-
-
-def glance(scans: Scans, references: References) -> Rankings:
-    """Rankings of a few rows, among which a clear match would be. For the searches that follow the first."""
-    near = find_near(scans, references)
-    return rescore(scans, references, shortlists_of(near, references.catalogue.substances, GLANCE))
-
-
-def rescore(scans: Scans, references: References, rows: Ids, near: Ids | None = None, width: int = 0) -> Rankings:
-    """The ranking of each scan's rows, padded to at least `width`. Its time grows with the square of their number."""
-    shape, rows = (len(rows), max(rows.shape[1], width)), np.sort(rows)  # equal scores go by row
-    lists = no_rows(*shape), np.zeros(shape), no_rows(*shape), np.zeros(shape)
-    rankings = Rankings(*lists, rows if near is None else near)
-    _rescore(scans, references.profiles(rows), references.catalogue.substances, references.geometry, rows, rankings)
-    return rankings
+@register_jitable
+def _less_the_bias(fans: Levels, fan: int) -> Any:
+    """The value to start sums from, so that the bias of `add_biased_quads` with this fan cancels."""
+    sums, runs = splat(_SUMS, 0), fans.shape[1]
+    for run in range(runs):
+        sums = add_biased_quads(sums, splat(_FANNED, 0), load(_FANNED, fans, (fan * runs + run) * FAN * RUN))
+    return splat(_SUMS, 0) - sums
 
 
 @numeric
-def _rescore(
-    scans: Scans, profiles: ReferenceArrays, substances: Ids, geometry: Geometry, rows: Ids, out: Rankings
-) -> None:
-    for scan in range(len(rows)):
-        own = unpadded(rows[scan])
-        if len(own):
-            query = _query(scans, scan, geometry)
-            lists = out.rows[scan], out.scores[scan], out.rescored[scan], out.cosines[scan]
-            _rank_rows(query, profiles, substances, own, *lists)
+def _gather(profiles: ReferenceArrays, rows: Ids, query: Query) -> tuple[Levels, Ids]:
+    """The rows' profiles, cut to the query's window, and their spans from its start."""
+    older, newer, spans, numbers = profiles
+    start, width, stride = query.start, len(query.counted), newer.shape[1]
+    levels, cut_spans = np.empty((len(rows), width), np.int8), np.empty((len(rows), 2), np.int64)
+    for r in range(len(rows)):
+        place = place_in(numbers, rows[r])
+        for side in range(2):
+            cut_spans[r, side] = min(max(spans[place, side] - start, 0), width)
+        for at in range(0, width, RUN):
+            if place < len(older):
+                store(levels, r * width + at, load(_BYTES, older, place * stride + start + at))
+            else:
+                store(levels, r * width + at, load(_BYTES, newer, (place - len(older)) * stride + start + at))
+    return levels, cut_spans
 
 
 @numeric
-def _query(scans: Scans, scan: int, geometry: Geometry) -> Query:
-    return query_of(scans.levels[scan], scans.keep[scan], scans.facts[scan].low, scans.facts[scan].high, geometry)
-
-
-@numeric
-def _rank_rows(
-    query: Query,
-    profiles: ReferenceArrays,
-    substances: Ids,
-    rows: Ids,
-    first: Ids,
-    scores: Floats,
-    rescored: Ids,
-    each: Floats,
-) -> None:
-    """A substance scores as its best reference or, if that is higher, as the weighted mean of its references.
-
-    The mean has less noise than any one of them, and less of what is peculiar to one specimen.
-    """
-    cosines, sizes = cosines_of(query, profiles, rows)
-    order, ordered_sizes = descending(cosines), np.empty(len(rows))
-    for place in range(len(rows)):
-        rescored[place], each[place], ordered_sizes[place] = (
-            rows[order[place]],
-            cosines[order[place]],
-            sizes[order[place]],
-        )
-    rescored = rescored[: len(rows)]
-    numbers, count = number_substances(rescored, substances)
-    best, scores = np.empty(count, np.int64), scores[:count]
-    for place in range(len(rows) - 1, -1, -1):
-        best[numbers[place]], scores[numbers[place]] = place, each[place]
-    if count < len(rows):
-        pools = pool(query, profiles, rescored, numbers, min(count, POOLED_SUBSTANCES), each, ordered_sizes)
-        pooled = cosines_of_pools(query, pools)
-        for place in range(len(pooled)):
-            scores[place] = max(scores[place], pooled[place])
-        sort_again(scores, best)
-    for place in range(count):
-        sizes[place], best[place] = ordered_sizes[best[place]], rescored[best[place]]
-
-    marks, places = crowding(query, profiles, best, sizes), np.empty(count, np.int64)
-    for place in range(count):
-        marks[place] *= CROWDING_COST * min((1 - scores[place]) / (1 - CROWDING_FADE), 1)
-        scores[place], places[place] = scores[place] - marks[place], place
-    sort_again(scores, places)
-    for place in range(count):
-        first[place], scores[place] = best[places[place]], max(scores[place] + marks[places[0]], 0)
+def _blank_fans(count: int, runs: int) -> Levels:
+    fans = aligned(count * runs * FAN * RUN, np.int8)
+    fill(fans, 0.0)
+    return fans.reshape(count, runs, FAN, RUN)

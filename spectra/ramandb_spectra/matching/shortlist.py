@@ -3,15 +3,16 @@
 import numpy as np
 
 from ramandb_spectra.core.spectrum import Flags, Floats, Ids
-from ramandb_spectra.matching.references import References
+from ramandb_spectra.matching.references import References, number_substances
 from ramandb_spectra.matching.scans import Scans, padded, places_of, take
-from ramandb_spectra.signal.vectors import number_substances, numeric, unpadded
+from ramandb_spectra.signal.vectors import numeric, unpadded
 
 SHORTLIST = 256  # references; all of a smaller library
-DEPTH_SHARE, MAX_DEPTH = 64, 4096  # the codes rank one reference in 64: a library grows mostly by repeats
+DEPTH_SHARE, MAX_DEPTH = 64, 4096  # one reference in 64 is fetched, since a library grows mostly by repeats
 MIN_SUBSTANCES, MAX_SEARCHES = 8, 5  # with fewer substances than this, search again without them
 FRONT_RUNNERS, FRONT_ROWS, OTHER_ROWS = 4, 12, 3  # references kept of each of the first substances, and of the others
-# A few references can score this much below the best of many. Substances so near the first get more of them rescored.
+# The best of a few references can score CLOSE below the best of many. So up to CONTENDERS substances that are this
+# near the top hit get CONTENDER_ROWS references rescored in a second round.
 CLOSE, CONTENDERS, CONTENDER_ROWS = 0.08, 4, 128
 MOST_RESCORED = SHORTLIST + CONTENDERS * CONTENDER_ROWS
 
@@ -68,7 +69,7 @@ def shortlists_of(near: Ids, substances: Ids, size: int) -> Ids:
 
 @numeric
 def second_rounds(near: Ids, substances: Ids, best_rows: Ids, scores: Floats) -> Ids:
-    """The rows to rescore for the scans whose shortlist left a close race, and had left some of its references out.
+    """The rows to rescore for each scan whose top scores are close, if its shortlist left references out.
 
     `best_rows` and `scores` are each substance's on the shortlist, best first. The other scans get no rows.
     """
@@ -78,10 +79,8 @@ def second_rounds(near: Ids, substances: Ids, best_rows: Ids, scores: Floats) ->
         if len(rows) <= SHORTLIST or len(best) < 2 or scores[scan, 1] < scores[scan, 0] - CLOSE:
             continue
         for place in range(min(CONTENDERS, len(best))):
-            wanted, substance = (
-                CONTENDER_ROWS * (scores[scan, place] >= scores[scan, 0] - CLOSE),
-                substances[best[place]],
-            )
+            wanted = CONTENDER_ROWS * (scores[scan, place] >= scores[scan, 0] - CLOSE)
+            substance = substances[best[place]]
             for row in rows:
                 if wanted and substances[row] == substance:
                     again[scan, count], count, wanted = row, count + (row != best[place]), wanted - 1

@@ -1,7 +1,4 @@
-"""The four answers, and the settings that separate them.
-
-How good a scan is.
-"""
+"""The four verdicts, the thresholds between them, and a scan's quality. This loads no numba, for the client's sake."""
 
 import math
 from dataclasses import dataclass, fields
@@ -24,10 +21,10 @@ class Verdict(StrEnum):
 class Thresholds:
     """Where one verdict ends and the next begins. docs/methods/identification.md gives the rates at these defaults."""
 
-    match: float = 0.75  # the least probability for `matched`; one absent mineral in ten passes for a relative
+    match: float = 0.75  # the least probability for `matched`; 1 in 10 absent minerals passes as a related one
     fit: float = 0.6  # the least fit for `matched`; a coarse or smoothed scan of the right substance reaches this
     lead: float = 0.02  # the least lead for `matched`; two scans of one specimen differ by more
-    unexplained: float = 0.25  # the most for `matched`, of the height of the scan's bands; an even blend leaves more
+    unexplained: float = 0.25  # the largest unexplained share of band height for `matched`; a 1:1 blend has more
     unknown: float = 0.62  # a fit below this is `unknown` unless the substance may be there under foreign bands
     signal_to_noise: float = 12.0  # the least for `unknown`; a weaker scan would make a useless reference
 
@@ -41,7 +38,7 @@ class Thresholds:
 
 @dataclass(frozen=True)
 class Quality:
-    """The clearest band over the noise, the share of points at the detector's ceiling, and cosmic spikes removed.
+    """The signal-to-noise ratio of the clearest band, the share of saturated points, and the cosmic spikes removed.
 
     `problem` is empty for a usable scan, and otherwise says why it is rejected.
     """

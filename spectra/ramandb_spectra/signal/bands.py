@@ -1,7 +1,4 @@
-"""TODO
-
-Compare a typed list of band positions with the bands of a reference.
-"""
+"""Lists of bands: picking them from a signal, and comparing a typed list of positions with them."""
 
 import math
 from dataclasses import dataclass
@@ -12,10 +9,13 @@ from numpy.typing import NDArray
 from ramandb_spectra.core.spectrum import Flags, Floats, Ids, Singles
 from ramandb_spectra.signal.vectors import Records, numeric
 
+HEIGHT_POWER = 0.25  # heights vary with orientation and laser, so a band of a sixteenth still counts half
+EDGE_CREDIT = 0.5  # what a band at the edge of the tolerance counts, against 1 for an exact one
+
 
 @dataclass(frozen=True, eq=False)
 class Bands:
-    """Strongest first: `positions` in cm⁻¹, their nearest grid `points`, and `heights` as shares of the strongest.
+    """Strongest first: `positions` in cm⁻¹, their nearest grid `points`, and `heights` relative to the strongest.
 
     Those that are not `sharp` are broad humps, which luminescence or a glass gives as well as a substance.
     """
@@ -38,7 +38,10 @@ class Bands:
 
 @numeric
 def peaks_by_hysteresis(values: Singles, least: Singles, found: Floats) -> int:
-    """Write the position and height of each top that is reached by a rise, and left by a fall, of `least`."""
+    """Find each maximum that is reached by a rise, and left by a fall, of at least `least`. Return how many there are.
+
+    `found[0]` gets their positions, refined by a parabola through three points, and `found[1]` their heights.
+    """
     count, top, dip, rising = 0, 0, values[0], False
     for i in range(1, len(values)):
         if not rising:
@@ -55,10 +58,6 @@ def peaks_by_hysteresis(values: Singles, least: Singles, found: Floats) -> int:
                 count += 1
             rising, dip = False, values[i]
     return count
-
-
-HEIGHT_POWER = 0.25  # heights vary with orientation and laser, so a band of a sixteenth still counts half
-EDGE_CREDIT = 0.5  # what a band at the edge of the tolerance counts, against 1 for an exact one
 
 
 def match_bands(positions: Floats, bands: Bands, tolerance: float) -> tuple[float, NDArray[np.intp]]:

@@ -1,10 +1,10 @@
-"""The fluorescence and offset under the bands."""
+"""The baseline: the fluorescence and offset under the bands."""
 
 import numpy as np
 
 from ramandb_index.lanes import Lanes, below, load, splat, store
 from ramandb_spectra.core.spectrum import Floats, Ids, Singles
-from ramandb_spectra.signal.filters import join_knots
+from ramandb_spectra.signal.filters import interpolate_knots
 from ramandb_spectra.signal.vectors import in_place, numeric
 
 KNOT_SPACING = 10.5  # cm⁻¹; a baseline has no finer detail, and fitting block means is several times quicker
@@ -33,7 +33,7 @@ def whittaker_baselines(values: Singles, noise: Singles, spans: Ids, step: float
         work = np.zeros((most + 2, _PLANES, _TOGETHER))
         for row in range(first, min(first + _TOGETHER, len(values))):
             low, high, block = spans[row, 0], spans[row, 1], blocks[row]
-            _pose(values[row, low:high], noise[row, low:high], block, step, work, row - first)
+            _set_up(values[row, low:high], noise[row, low:high], block, step, work, row - first)
         _fit(work)
         for row in range(first, min(first + _TOGETHER, len(values))):
             low, high, block = spans[row, 0], spans[row, 1], blocks[row]
@@ -41,12 +41,13 @@ def whittaker_baselines(values: Singles, noise: Singles, spans: Ids, step: float
             for i in range(len(knots)):
                 knots[i] = work[i, _FIT, row - first]
             if len(knots):
-                join_knots(knots, (block - 1) / 2, float(block), out[row, low:high])
+                interpolate_knots(knots, (block - 1) / 2, float(block), out[row, low:high])
     return out
 
 
 @in_place
-def _pose(values: Singles, noise: Singles, block: int, step: float, work: Floats, lane: int) -> None:
+def _set_up(values: Singles, noise: Singles, block: int, step: float, work: Floats, lane: int) -> None:
+    """Write one scan's block means, their noise and the diagonals of its penalty into its lane."""
     n, penalty = len(values) // block, (STIFFNESS / (block * step)) ** 4
     for i in range(n):
         edge, mean = min(i, n - 1 - i), 0.0

@@ -1,4 +1,7 @@
-"""Resampling and smoothing kernels."""
+"""Compiled smoothing, band-pass and resampling, in single precision and on an even axis.
+
+Use these where every scan passes. `smoothing` and `splines` work in double precision, and load no numba.
+"""
 
 import math
 
@@ -106,7 +109,7 @@ def _spread_blocks(sums: Singles, block: int, out: Singles) -> None:
 
 @numeric
 def band_pass(values: Singles, narrow: float, wide: float) -> Singles:
-    """A blur by `narrow` points less one by `wide`."""
+    """A Gaussian of σ `narrow` points less one of σ `wide`. The ends are mirrored, so remove the baseline first."""
     band, mean = gaussian_blur(values, narrow), gaussian_blur(values, wide)
     for i in range(len(band)):
         band[i] -= mean[i]
@@ -123,7 +126,7 @@ def taper(values: Singles, reach: float) -> None:
 
 
 @numeric
-def move(values: Singles, points: int) -> Singles:
+def shifted(values: Singles, points: int) -> Singles:
     """The values moved up by some points, or down if that is negative, with zeros behind them."""
     out = np.zeros(len(values), np.float32)
     copy(values[max(-points, 0) :], out[max(points, 0) :])
@@ -131,7 +134,7 @@ def move(values: Singles, points: int) -> Singles:
 
 
 @in_place
-def join_knots(knots: Floats, first: float, spacing: float, out: Array) -> None:
+def interpolate_knots(knots: Floats, first: float, spacing: float, out: Array) -> None:
     """Straight lines through knots that lie `spacing` points apart from point `first`, and level ones beyond them."""
     start = max(math.ceil(first), 0)
     fill(out[:start], knots[0])

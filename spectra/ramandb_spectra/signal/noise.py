@@ -1,18 +1,22 @@
-"""The noise of a scan, point by point: it grows with the fluorescence and with the response correction."""
+"""The noise of a scan, point by point: it grows with the fluorescence and with the response correction.
+
+These estimates are compiled, and use clipped means, which are quick enough for every scan of a stream. Fits that
+report uncertainties use `median_noise`.
+"""
 
 import math
 
 import numpy as np
 
 from ramandb_spectra.core.spectrum import Floats, Singles
-from ramandb_spectra.signal.filters import gaussian_blur, join_knots
-from ramandb_spectra.signal.vectors import copy, fill, numeric
+from ramandb_spectra.signal.filters import gaussian_blur, interpolate_knots
+from ramandb_spectra.signal.vectors import Array, copy, numeric
 
 DIFFERENCE_GAIN = 70**-0.5  # a fourth difference then passes white noise unchanged, and little of a band
 CLIP = 3.0  # mean absolute values; a difference beyond this belongs to a band or a spike
 CLIPPED_MEAN = 0.73  # what the clipped mean absolute value of normal noise settles at, in standard deviations
 ROUNDS = 5  # of clipping
-NOISE_LAG = 5.0  # cm⁻¹; points this far apart have their own noise, even after a vendor's smoothing
+NOISE_LAG = 5.0  # cm⁻¹; points this far apart have independent noise, even after a vendor's smoothing
 NOISE_BLOCK = 175.0  # cm⁻¹; wide enough to hold gaps between bands
 # No band points down, so dips under the baseline show fringes, and noise that was smoothed past NOISE_LAG.
 # The noise is at least this many times their mean over σ DIP_REACH cm⁻¹.
@@ -24,9 +28,8 @@ GRAIN_WIDTH = 1.5  # interpolation spreads a point's noise over this many times 
 @numeric
 def noise_on_grid(values: Singles, pitch: float, step: float) -> Singles:
     """The standard deviation of a scan whose range is about 1, and which was sampled every `pitch` cm⁻¹."""
-    lag, wide, noise = max(1, round(max(NOISE_LAG, 2 * pitch) / step)), np.empty(len(values)), np.empty_like(values)
-    copy(values, wide)
-    spread = noise_by_differences(wide, lag, max(round(NOISE_BLOCK / step), 10 * lag))
+    lag, noise = max(1, round(max(NOISE_LAG, 2 * pitch) / step)), np.empty_like(values)
+    spread = noise_by_fourth_differences(values, lag, max(round(NOISE_BLOCK / step), 10 * lag))
     for i in range(len(noise)):
         noise[i] = max(spread[i], MIN_NOISE)
     return noise
@@ -34,7 +37,7 @@ def noise_on_grid(values: Singles, pitch: float, step: float) -> Singles:
 
 @numeric
 def raise_to_dips(noise: Singles, flat: Singles, step: float) -> None:
-    """Raise the noise to the least that a baseline-removed signal can have."""
+    """Raise the noise to the level that the signal's dips below its baseline imply."""
     dips = np.empty_like(flat)
     for i in range(len(flat)):
         dips[i] = min(flat[i], np.float32(0)) * np.float32(-DIP_NOISE)
@@ -45,7 +48,7 @@ def raise_to_dips(noise: Singles, flat: Singles, step: float) -> None:
 
 @numeric
 def noise_of_signal(flat: Singles, step: float) -> Singles:
-    """For a baseline-removed signal whose top is about 1, and of which nothing else is known."""
+    """The noise of a stored signal: one without a baseline, whose top is about 1, and whose sampling is not known."""
     noise = noise_on_grid(flat, step, step)
     raise_to_dips(noise, flat, step)
     return noise
@@ -53,7 +56,10 @@ def noise_of_signal(flat: Singles, step: float) -> Singles:
 
 @numeric
 def noise_passed(narrow: float, wide: float, grain: float) -> float:
-    """The variance that a Gaussian of σ `narrow` less one of σ `wide` passes of noise of unit density, all in cm⁻¹."""
+    """The variance of noise of unit density after a Gaussian of σ `narrow` less one of σ `wide`, all in cm⁻¹.
+
+    The `grain` of a scan is the distance between points whose noise is independent.
+    """
     a, b = narrow * narrow + grain * grain / 6, wide * wide + grain * grain / 6
     return (1 / math.sqrt(a) + 1 / math.sqrt(b) - 2 * math.sqrt(2 / (a + b))) / (2 * math.sqrt(math.pi))
 
@@ -64,21 +70,17 @@ def noise_width(grain: float, step: float) -> float:
     return math.sqrt((GRAIN_WIDTH * grain) ** 2 + step * step)
 
 
-def noise_by_fourth_differences(values: Floats | Singles, lag: int, block: int) -> Floats:
+@numeric
+def noise_by_fourth_differences(values: Array, lag: int, block: int) -> Floats:
     """The standard deviation at each point, from differences of points `lag` apart, in blocks of about `block`.
 
     Interpolated and smoothed scans share noise between neighbours, which a lag of 1 would not see.
+    Each block gives its clipped mean of |fourth difference|. A running median of three blocks is then interpolated.
     """
-    return noise_by_differences(np.array(values, np.float64), lag, block)
-
-
-@numeric
-def noise_by_differences(y: Floats, lag: int, block: int) -> Floats:
-    """Each block's clipped mean of |fourth difference|; then a running median of three blocks, interpolated."""
-    lag = max(1, min(lag, len(y) // 8))
-    n, out = len(y) - 4 * lag, np.empty(len(y))
+    y, lag = np.empty(len(values)), max(1, min(lag, len(values) // 8))
+    copy(values, y)
+    n, out = len(y) - 4 * lag, np.zeros(len(y))
     if n < 1:
-        fill(out, 0.0)
         return out
     blocks = max(1, n // block)
     spread, size = np.empty(blocks), out[:n]
@@ -103,5 +105,5 @@ def noise_by_differences(y: Floats, lag: int, block: int) -> Floats:
         after = spread[at + 1] if at + 1 < blocks else spread[max(at - 2, 0)]
         spread[at] = max(min(before, after), min(here, max(before, after)))
         before = here
-    join_knots(spread, 2 * lag + n / blocks / 2, n / blocks, out)
+    interpolate_knots(spread, 2 * lag + n / blocks / 2, n / blocks, out)
     return out

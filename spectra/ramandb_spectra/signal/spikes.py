@@ -7,7 +7,7 @@ A particle strikes the detector itself and leaves none. Height alone would not t
 import numpy as np
 
 from ramandb_spectra.core.spectrum import Floats
-from ramandb_spectra.signal.noise import noise_by_differences
+from ramandb_spectra.signal.noise import noise_by_fourth_differences
 from ramandb_spectra.signal.vectors import extremes, in_place, numeric
 
 MIN_HEIGHT = 7.0  # standard deviations; noise does not get there in a million points
@@ -20,15 +20,15 @@ NOISE_LAG, NOISE_BLOCK = 3, 128  # points; exports are often interpolated to a f
 
 def despike(x: Floats, y: Floats) -> tuple[Floats, int]:
     """The intensities with each spike bridged by a straight line, and the number of spikes."""
-    mended = np.array(y, np.float64)
-    return mended, bridge_spikes(mended, float(x[-1] - x[0]))
+    despiked = np.array(y, np.float64)
+    return despiked, bridge_spikes(despiked, float(x[-1] - x[0]))
 
 
 @numeric
 def bridge_spikes(y: Floats, width: float) -> int:
     """Despike, in place, a scan that is `width` cm⁻¹ wide."""
     widest = min(len(ABRUPTNESS), int(MAX_WIDTH * (len(y) - 1) / width))
-    noise, count = noise_by_differences(y, NOISE_LAG, NOISE_BLOCK), 0
+    noise, count = noise_by_fourth_differences(y, NOISE_LAG, NOISE_BLOCK), 0
     for _ in range(2):  # one huge spike sets the range, and hides the others
         least, greatest = extremes(y)
         count += _bridge(y, noise, MIN_SHARE * (greatest - least), widest)
@@ -39,7 +39,7 @@ def bridge_spikes(y: Floats, width: float) -> int:
 
 @in_place
 def _bridge(y: Floats, noise: Floats, smallest: float, widest: int) -> int:
-    """For each run y[i : i + width], set its least height over the chord against the rise of the chord's two ends."""
+    """For each run y[i : i + width], compare its least height above the chord with the slope just outside it."""
     n, count = len(y), 0
     for end, inward in ((0, 1), (n - 1, -1)):
         slope = abs(y[end + inward] - y[end + 2 * inward])

@@ -1,4 +1,4 @@
-"""Which part of a scan holds Raman light: not the laser line, the filter's stop band, padding or a full detector."""
+"""Which part of a scan holds Raman light: not the laser line, the filter's stop band, padding or saturation."""
 
 import numpy as np
 
@@ -12,7 +12,7 @@ EDGE_WIDTH = 40.0  # cm⁻¹ in which a filter opens
 EDGE_HOLD = 900.0  # cm⁻¹; a rise that has not come down again by here is not the flank of a band
 EDGE_SHARE = 0.1  # of the scan's range; a lower step does no harm
 MIN_RUN = 4  # points of one value, which noise does not give
-# A plain long-pass filter opens late and slowly. It shows as the rise of a glow from a floor that has no bands.
+# A plain long-pass filter opens late and slowly. It shows as fluorescence rising from a floor without bands.
 LAST_SOFT_EDGE, SOFT_WIDTH, SOFT_HOLD = 1000.0, 160.0, 500.0  # cm⁻¹: where it is open, over how long, and stays so
 SOFT_SHARE = 0.25  # of the scan's range; a lower rise leaves bands on both sides of it
 SOFT_SMOOTHING = 6.0  # cm⁻¹ σ; takes out noise and hot pixels, and leaves bands
@@ -66,7 +66,7 @@ def _filter_edge(x: Floats, y: Floats) -> int:
 
 @numeric
 def _soft_filter_edge(x: Floats, y: Floats) -> int:
-    """The first point after a slow rise from a dark stretch to a glow that stays."""
+    """The first point after a slow rise from a dark stretch to fluorescence that stays."""
     early, opened = count_below(x, LAST_SOFT_EDGE - SOFT_WIDTH), count_below(x, LAST_SOFT_EDGE)
     held = count_below(x, LAST_SOFT_EDGE + SOFT_HOLD)
     if early < MIN_RUN or held in (opened, len(x)) or extremes(y[opened:held])[0] <= extremes(y[:early])[0]:
@@ -85,8 +85,8 @@ def _soft_filter_edge(x: Floats, y: Floats) -> int:
 
 @numeric
 def _steepest_step(x: Floats, y: Floats, early: int, width: float) -> tuple[Floats, int, float]:
-    """The floor that `y` stays above from each point on; and of the `early` points, the one from which that rises
-    most within `width`, with its rise."""
+    """The least of `y` from each point on (the floor), the one of the first `early` points from which the floor
+    rises most within `width`, and that rise."""
     floor, foot, step, end = np.empty(len(y)), 0, -1.0, 0
     floor[-1] = y[-1]
     for i in range(len(y) - 2, -1, -1):
@@ -106,7 +106,7 @@ def find_saturated(y: Floats) -> Flags:
 
 @numeric
 def ceiling_of(y: Floats) -> float:
-    """The highest value, if neighbours share it as a smooth top would not; otherwise infinity."""
+    """The saturation level: the highest value, if three neighbours in a row have it. Otherwise infinity."""
     top, runs, second, third = extremes(y)[1], 0, y[1:], y[2:]
     for i in range(len(third)):
         runs += (y[i] == top) & (second[i] == top) & (third[i] == top)

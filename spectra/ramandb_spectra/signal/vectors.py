@@ -18,9 +18,14 @@ Array = NDArray[Any]
 
 # The matcher's kernels divide by zero as NumPy does, and may sum in any order.
 numeric = kernel(error_model="numpy", fastmath={"reassoc", "contract"})
-# For those that make no array, and so need not count the references to each slice that they take.
+# For kernels that allocate no array, and so can skip the reference counting of each slice that they take.
 in_place = kernel(error_model="numpy", fastmath={"reassoc", "contract"}, _nrt=False)
-_PLACE_BITS = 20  # of a score's 52, which then tell equal scores apart by their places
+_PLACE_BITS = 20  # low bits of a score's mantissa that are replaced by its place, to break ties
+
+
+def record(**fields: Any) -> np.dtype:
+    """The type of a structured array that kernels can take."""
+    return np.dtype(list(fields.items()), align=True)
 
 
 @in_place
@@ -55,8 +60,8 @@ def dot(a: Singles, b: Singles) -> float:
     return np.float64(total)
 
 
-@numeric
-def count_below(ascending: Floats, value: float) -> int:
+@in_place
+def count_below(ascending: Array, value: float) -> int:
     low, high = 0, len(ascending)
     while low < high:
         middle = (low + high) // 2
@@ -66,7 +71,7 @@ def count_below(ascending: Floats, value: float) -> int:
 
 @in_place
 def nth_least(values: Floats, n: int) -> float:
-    """The value at place `n` if they were sorted, by Hoare's selection. It leaves them in another order."""
+    """The value at place `n` if they were sorted, by Hoare's selection. This reorders the values."""
     low, high = 0, len(values) - 1
     while low < high:
         pivot, i, j = values[n], low, high
@@ -84,13 +89,13 @@ def nth_least(values: Floats, n: int) -> float:
 
 @numeric
 def median(values: Floats) -> float:
-    """It leaves them in another order."""
+    """This reorders the values."""
     return (nth_least(values, (len(values) - 1) // 2) + nth_least(values, len(values) // 2)) / 2
 
 
 @numeric
 def descending(scores: Floats) -> Ids:
-    """The places of scores of 0 or more, highest first, and equal ones in order.
+    """A stable argsort, highest first, of scores of 0 or more.
 
     Each is placed by counting the higher ones. For some hundreds that beats sorting, as it has no branch.
     """
@@ -107,31 +112,13 @@ def descending(scores: Floats) -> Ids:
 
 @in_place
 def sort_again(scores: Floats, carried: Ids) -> None:
-    """Put scores that are nearly so in descending order, with what they carry. Equal ones keep their order."""
+    """A stable insertion sort, highest first, of scores that are nearly sorted. `carried` is reordered with them."""
     for i in range(1, len(scores)):
         score, item, at = scores[i], carried[i], i
         while at and scores[at - 1] < score:
             scores[at], carried[at] = scores[at - 1], carried[at - 1]
             at -= 1
         scores[at], carried[at] = score, item
-
-
-@numeric
-def number_substances(rows: Ids, substances: Ids) -> tuple[Ids, int]:
-    """Each row's substance, numbered from 0 in the order in which they first come, and how many there are."""
-    size = 16
-    while size < 4 * len(rows):
-        size *= 2
-    seen, numbers, count = np.zeros((size, 2), np.int32), np.empty(len(rows), np.int64), 0  # a hash table
-    for i in range(len(rows)):
-        key = substances[rows[i]] + 1
-        slot = (key * 0x9E3779B1 >> 12) & (size - 1)
-        while seen[slot, 0] and seen[slot, 0] != key:
-            slot = (slot + 1) & (size - 1)
-        if not seen[slot, 0]:
-            seen[slot, 0], seen[slot, 1], count = key, count, count + 1
-        numbers[i] = seen[slot, 1]
-    return numbers, count
 
 
 @numeric

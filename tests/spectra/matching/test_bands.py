@@ -5,9 +5,10 @@ from scipy.signal import savgol_filter
 from ramandb_spectra.core.axis import Grid
 from ramandb_spectra.core.spectrum import Spectrum
 from ramandb_spectra.matching.bands import NONE, bands_of_scans, find_bands, split_bands
-from ramandb_spectra.matching.prepare import prepare, restrict
+from ramandb_spectra.matching.prepare import prepare
 from ramandb_spectra.matching.profile import geometry_of
 from ramandb_spectra.signal.bands import Bands
+from tests.spectra.matching.restricting import restrict
 
 GRID = Grid()
 WHOLE = (0, GRID.points)

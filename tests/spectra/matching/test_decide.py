@@ -7,11 +7,12 @@ from ramandb_spectra.core.axis import Grid
 from ramandb_spectra.core.errors import InvalidInput
 from ramandb_spectra.core.spectrum import Spectrum
 from ramandb_spectra.matching.decide import decide, verdicts_of
-from ramandb_spectra.matching.prepare import prepare, restrict
+from ramandb_spectra.matching.prepare import prepare
 from ramandb_spectra.matching.reasons import reasons_of
 from ramandb_spectra.matching.verdict import Thresholds
 from tests.held import Held
 from tests.simulated import AXIS, references, scan, signal
+from tests.spectra.matching.restricting import restrict
 
 GRID = Grid()
 

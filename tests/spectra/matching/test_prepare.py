@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from ramandb_spectra.core.axis import Grid, shift_to_nm
 from ramandb_spectra.core.errors import InvalidInput
 from ramandb_spectra.core.spectrum import Spectrum
-from ramandb_spectra.matching.prepare import prepare, profile_bytes
+from ramandb_spectra.matching.prepare import prepare
 from tests.simulated import AXIS, scan, signal
 
 GRID = Grid()
@@ -24,7 +24,7 @@ def test_the_signal_is_the_bands_in_the_scans_own_unit_over_its_own_range():
     assert covered(prepared) == pytest.approx([200, 1800], abs=GRID.step)
     assert np.abs(prepared.signal - signal(1, GRID.axis) * prepared.keep).max() < 80
     assert not prepared.signal[~prepared.keep].any()
-    assert prepared.profile.shape == (profile_bytes(GRID),)
+    assert prepared.profile.shape == (GRID.points,)
     assert prepared.quality.signal_to_noise == pytest.approx(signal(1).max() / 4, rel=0.6)
 
 

@@ -2,11 +2,12 @@ import numpy as np
 import pytest
 
 from ramandb_spectra.core.axis import Grid
-from ramandb_spectra.matching.prepare import prepare, restrict
+from ramandb_spectra.matching.prepare import prepare
 from ramandb_spectra.matching.profile import CELL, GAP, MARGIN, NOISE_SLOT, SCALES, SHIFT_COST, geometry_of
 from ramandb_spectra.matching.score import MIN_COVER, rescore
 from tests.held import Held
 from tests.simulated import AXIS, scan
+from tests.spectra.matching.restricting import restrict
 
 
 def plain_cosine(query, reference):

@@ -6,7 +6,8 @@ import pytest
 from ramandb_index.coders import encode
 from ramandb_index.kernel import read_only
 from ramandb_spectra.core.axis import Grid
-from ramandb_spectra.matching.prepare import CONTOUR_STEP, prepare
+from ramandb_spectra.matching.prepare import prepare
+from ramandb_spectra.matching.profile import CONTOUR_STEP
 from ramandb_spectra.matching.scans import padded
 from ramandb_spectra.matching.shortlist import SHORTLIST, find_near, second_rounds, shortlists_of
 from tests.simulated import references, scan

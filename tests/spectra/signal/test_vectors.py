@@ -5,8 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ramandb_index.kernel import read_only
-from ramandb_spectra.signal.vectors import count_below, descending, median, number_substances, sort_again
+from ramandb_spectra.signal.vectors import count_below, descending, median, sort_again
 
 SCORES = st.lists(st.integers(0, 20), min_size=1, max_size=70).map(lambda values: np.array(values) / 20)
 
@@ -22,10 +21,3 @@ def test_both_sorts_are_stable_and_descending(scores):
 def test_median_and_search(values):
     assert median(values.copy()) == pytest.approx(np.median(values))
     assert count_below(np.sort(values), 0.5) == np.count_nonzero(values < 0.5)
-
-
-@given(st.lists(st.sampled_from([0, 1, 2, 4096, 65536, 2**20, 10**8]), max_size=40))
-def test_substances_are_numbered_as_they_first_come(substances):
-    numbers, count = number_substances(np.arange(len(substances)), read_only(np.array(substances, np.int64)))
-    distinct = list(dict.fromkeys(substances))
-    assert (numbers.tolist(), count) == ([distinct.index(each) for each in substances], len(distinct))

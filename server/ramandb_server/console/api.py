@@ -1,7 +1,11 @@
 """What the pages ask beyond the RPCs of /v1. These routes are the console's own, and change with it."""
 
+import contextlib
 import functools
 import hashlib
+import secrets
+import threading
+from collections import OrderedDict
 from collections.abc import Callable
 from typing import Any
 
@@ -9,45 +13,48 @@ from starlette.requests import Request
 from starlette.responses import Response
 from starlette.routing import Route
 
-from ramandb_proto.convert import spectrum_message, spectrum_of
-from ramandb_proto.protocol import methods
+from ramandb_proto.convert import spectrum_message, spectrum_of, to_message
+from ramandb_proto.protocol import MAX_MESSAGE_BYTES, methods
+from ramandb_proto.v1.library_pb2 import AddRequest
 from ramandb_proto.v1.peaks_pb2 import PeakFit
 from ramandb_proto.values.peaks import fit_of
 from ramandb_server.access.call import Call, Role
-from ramandb_server.console import adding
 from ramandb_server.console.curves import curves_of, peak_curves
-from ramandb_server.console.uploads import Uploads
+from ramandb_server.console.downloads import csv_of
 from ramandb_server.gateway import files
 from ramandb_server.gateway.http import HttpAuth, RouteHandler, json_response, read_body, token_in
 from ramandb_server.gateway.messages import parse_json, plain_fields, request_of
 from ramandb_server.gateway.routes import Gateway
-from ramandb_spectra.core import errors
+from ramandb_spectra.core.errors import InvalidInput, LimitExceeded, NotFound
 from ramandb_spectra.core.spectrum import Spectrum
+from ramandb_spectra.formats.manifest import NameManifest, NameRule
+from ramandb_spectra.formats.pack import Entry
+from ramandb_spectra.libraries.name_checks import NameChecker
 
 _PLACE_KEYS = ("x", "y", "z", "time")
 
 
 class Api:
-    def __init__(self, door: HttpAuth, gateway: Gateway) -> None:
-        self._door, self._service, self._gateway = door, door.service, gateway
+    def __init__(self, auth: HttpAuth, gateway: Gateway) -> None:
+        self._auth, self._service, self._gateway = auth, auth.service, gateway
         self._uploads = Uploads()
 
     def routes(self) -> list[Route]:
         answers: dict[str, RouteHandler] = {"session": self._session, "upload": self._upload, "call/{name}": self._call}
-        answers |= {"curves": self._in_thread(self._curves), "add": self._in_thread(self._add)}
-        return [self._door.route(f"/api/{path}", answer) for path, answer in answers.items()]
+        answers |= {"curves": self._in_thread(self._curves), "add": self._in_thread(self._add), "csv": self._csv}
+        return [self._auth.route(f"/api/{path}", answer) for path, answer in answers.items()]
 
     def _in_thread(self, job: Callable[[Any, Call], Any]) -> RouteHandler:
         """A route for a job that takes JSON and gives JSON."""
 
         async def answer(request: Request, call: Call) -> Response:
             body = await read_body(request)
-            return await self._door.work(request, call, lambda: json_response(job(parse_json(body), call)))
+            return await self._auth.work(request, call, lambda: json_response(job(parse_json(body), call)))
 
         return answer
 
     async def _session(self, request: Request, call: Call) -> Response:
-        access = self._door.access
+        access = self._auth.access
         about = {
             "actor": call.actor,
             "role": call.role,
@@ -75,25 +82,59 @@ class Api:
 
         with self._gateway.large_files:
             data = await read_body(request, functools.partial(files.check_file_size, name))
-            return await self._door.work(request, call, read)
+            return await self._auth.work(request, call, read)
 
     async def _call(self, request: Request, call: Call) -> Response:
-        """As /v1, for requests that say where their spectra are in place of carrying them."""
+        """As /v1, but a request refers to its spectra and does not carry them."""
         return await self._gateway.call(request, call, _fields, lambda place: spectrum_message(self._find(place, call)))
 
-    def _add(self, request: Any, call: Call) -> Any:
-        return adding.add_scans(self._service, call, request, functools.partial(self._find, call=call))
+    async def _csv(self, request: Request, call: Call) -> Response:
+        """A download. The results of a large batch or map are held to the limits of a large file."""
+        large = int(request.headers.get("content-length", 0)) > MAX_MESSAGE_BYTES
+        check_size = functools.partial(files.check_file_size, "the table")
+        with self._gateway.large_files if large else contextlib.nullcontext():
+            body = await (read_body(request, check_size) if large else read_body(request))
+            return await self._auth.work(
+                request, call, lambda: Response(csv_of(body, check_size), media_type="text/csv")
+            )
+
+    def _add(self, request: Any, call: Call) -> dict[str, Any]:
+        """Add uploaded spectra under the names that a rule or a manifest gives them.
+
+        In the reply, `additions` are as /v1/Add/file gives them, and `warnings` are doubts about the names.
+        """
+        match request:
+            case {"scans": list(scans), "labels": list(labels), "name_from": str(rule), "manifest": str(table)}:
+                naming = NameManifest(table, "the manifest") if table else NameRule(rule) if rule else None
+            case _:
+                raise InvalidInput("the request names no scans to add; reload the page")
+        checker, named, additions = NameChecker(), [], []
+        for label, scan in zip(map(str, labels), scans, strict=False):
+            spectrum = self._find(scan, call)
+            try:
+                named.append((label, naming.name(label, spectrum, spectrum.name) if naming else Entry(spectrum)))
+            except InvalidInput as fault:
+                additions.append({"source": label, "outcome": "failed", "note": str(fault)})
+            if not naming:
+                checker.watch(label, spectrum)
+        shared = {key: request.get(key) for key in ("command", "dry_run")}
+        requests = (to_message(vars(entry) | shared, AddRequest) for _, entry in named)
+        replies = self._service.stream(methods()["Add"], requests, call)
+        additions += [
+            {"source": label, **plain_fields(reply)} for (label, _), reply in zip(named, replies, strict=True)
+        ]
+        return {"additions": additions, "warnings": checker.warnings()}
 
     def _curves(self, source: Any, call: Call) -> Any:
         library, spectrum = self._service.engine.library, self._find(source, call)
         if "upload" in source:
             calibration = library.instruments.current(spectrum.instrument)
-        else:  # the one that it came in under
+        else:  # a stored spectrum is corrected by the calibration that applied when it was logged
             position = source.get("position") or library.position[library.row(source["reference"])]
             calibration = library.log.event(int(position)).calibration
         try:
             spectrum = library.instruments.correct(spectrum, calibration)
-        except (errors.InvalidInput, errors.LimitExceeded):
+        except (InvalidInput, LimitExceeded):
             return curves_of(spectrum, library.grid) | {"processed": None}
         return curves_of(spectrum, library.grid)
 
@@ -111,7 +152,7 @@ class Api:
                 return spectrum_of(fetch("GetReference", id=id_).spectrum)
             case {"position": int(position)} if len(source) == 1:
                 return spectrum_of(fetch("GetLoggedSpectrum", position=position))
-        raise errors.InvalidInput("the request names no upload, reference or logged scan; reload the page")
+        raise InvalidInput("the request names no upload, reference or logged scan; reload the page")
 
 
 def _fields(reply: Any) -> dict[str, Any]:
@@ -121,3 +162,39 @@ def _fields(reply: Any) -> dict[str, Any]:
 def _describe(label: str, spectrum: Spectrum) -> dict[str, Any]:
     place = {key: files.as_number(spectrum.metadata.get(key)) for key in _PLACE_KEYS}
     return {"label": label, "instrument": spectrum.instrument, "laser_nm": files.as_number(spectrum.laser_nm), **place}
+
+
+class Forgotten(NotFound):
+    """The upload was dropped to make room for later ones. The page sends the file again."""
+
+
+class Uploads:
+    """Dropped files, read once and held in memory, so that a page can ask about any spectrum in them by its number.
+
+    Their keys cannot be guessed. When `room` bytes are full, the least recently used files are dropped.
+    """
+
+    def __init__(self, room: int = files.MAX_HELD_BYTES) -> None:
+        self._held: OrderedDict[str, files.Upload] = OrderedDict()
+        self._room = room
+        self._lock = threading.Lock()
+
+    def keep(self, upload: files.Upload) -> str:
+        key = secrets.token_urlsafe(16)
+        with self._lock:
+            self._room -= upload.size
+            while self._room < 0 and self._held:
+                self._room += self._held.popitem(last=False)[1].size
+            if upload.spectra:
+                self._held[key] = upload
+        return key
+
+    def spectrum(self, key: str, index: int) -> Spectrum:
+        with self._lock:
+            if key not in self._held:
+                raise Forgotten("the server no longer holds that file; drop it again")
+            self._held.move_to_end(key)
+            spectra = self._held[key].spectra
+        if not 0 <= index < len(spectra):
+            raise NotFound(f"the file has no spectrum {index + 1}; it holds {len(spectra):,}")
+        return spectra[index]

@@ -18,8 +18,8 @@ from ramandb_spectra.core.errors import PermissionDenied
 DISCARD_BYTES, DISCARD_SECONDS = 4 * MAX_FILE_BYTES, 30.0
 STALL_SECONDS = 5.0  # without a byte, after which its sender is taken to have stopped
 _FROM_A_PAGE = ("origin", "referer", "sec-fetch-site")  # a browser sends the first with every POST
-# The headers of every response. plotly.js writes <style> elements, whose text differs from release to release. Inline
-# styles are therefore allowed: they run no code, and can load nothing from another host.
+# The headers of every response. plotly.js writes <style> elements, so inline styles are allowed: they run no code, and
+# can load nothing from another host.
 _POLICIES = {
     "content-security-policy": "default-src 'none'; script-src 'self'; style-src 'self' 'unsafe-inline'; "
     "img-src 'self' blob: data:; connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'",
@@ -37,7 +37,7 @@ def own_names(host: str) -> frozenset[str]:
 
 
 class Guard:
-    """A site can point a name of its own at this address, so only numeric addresses and `names` are answered.
+    """Answers only to numeric addresses and `names`, since a site can point its own name here (DNS rebinding).
 
     Over TLS the browser has already checked the name against the certificate, and any name will do.
     """
@@ -74,9 +74,9 @@ class Guard:
 
 
 class ReadToEnd:
-    """Keeps the connection of an early reply open until the request has arrived, and then closes it.
+    """After an early reply, such as a refusal, reads the rest of the request before closing the connection.
 
-    To close on unread bytes resets the connection, and a client that sends all before it reads never sees the reply.
+    Closing with unread bytes resets the connection, and a client that sends all before it reads never sees the reply.
     """
 
     def __init__(self, app: ASGIApp) -> None:

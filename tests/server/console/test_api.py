@@ -13,7 +13,7 @@ import trustme
 import ramandb
 from ramandb_server.access.listen import Listen
 from ramandb_server.access.tokens import Access
-from ramandb_server.console import uploads
+from ramandb_server.console.api import Forgotten, Uploads
 from ramandb_server.console.curves import MAX_DRAWN, curves_of
 from ramandb_server.gateway import files
 from ramandb_server.serve.http_server import ConsoleServer
@@ -74,14 +74,14 @@ def test_only_the_servers_own_names_are_answered(web):
 
 def test_data_is_never_given_to_a_get_and_pages_carry_a_strict_policy(web):
     assert web.get("/api/call/GetStatus").status_code == 405
-    for path in ("/", "/static/plotly.min.js", "/static/scripts/app.js"):
+    for path in ("/", "/static/vendor/plotly-basic.min.js", "/static/scripts/app.js"):
         reply = web.head(path)
         policy = reply.headers["content-security-policy"]
         assert reply.status_code == 200 and "frame-ancestors 'none'" in policy
         assert policy.startswith("default-src 'none'; script-src 'self';") and policy.count("unsafe") == 1
         assert "access-control-allow-origin" not in reply.headers
-    kept = {"if-none-match": web.head("/static/plotly.min.js").headers["etag"]}
-    assert web.get("/static/plotly.min.js", headers=kept).status_code == 304
+    kept = {"if-none-match": web.head("/static/vendor/plotly-basic.min.js").headers["etag"]}
+    assert web.get("/static/vendor/plotly-basic.min.js", headers=kept).status_code == 304
     assert web.get("/static/%2e%2e/server.py").status_code == 404
 
 
@@ -105,6 +105,9 @@ def test_an_error_is_the_one_that_the_sdk_raises(console, web):
         ("call/GetStatus", b'{"spectrum": {"reference": 1}}'),
         ("call/Rename", b'{"substance": "\\ud800"}'),
         ("curves", b"3"),
+        ("csv", b"{}"),
+        ("csv", b'{"table": "answers", "results": [["a.txt", {"hits": 1}]]}'),
+        ("csv", b'{"table": "pixels", "results": [[null, {"positions": "", "axes": []}]]}'),
         ("upload?laser_nm=green", b"1 2"),
         ("upload?name=empty.txt", b""),
     ],
@@ -113,6 +116,18 @@ def test_an_error_is_the_one_that_the_sdk_raises(console, web):
 def test_a_malformed_request_gets_a_message(web, route, body):
     reply = web.post(f"/api/{route}", content=body)
     assert reply.status_code == 400 and ";" in reply.json()["message"]
+
+
+def test_a_download_keeps_text_from_being_a_formula_and_has_a_limit(web, monkeypatch):
+    table = {"header": ["=name", "score"], "rows": [["@é", -0.5], ["plain", None]]}
+    assert web.post("/api/csv", json=table).content == "'=name,score\n'@é,-0.5\nplain,\n".encode("utf-8-sig")
+    monkeypatch.setattr(files, "MAX_FILE_BYTES", 15)
+    assert web.post("/api/csv", json=table).status_code == 413
+
+
+def test_a_scan_that_a_batch_has_not_reached_has_an_empty_row(web):
+    request = {"table": "answers", "results": [["a.txt", {"identification": None, "x": 5}]]}
+    assert web.post("/api/csv", json=request).text.splitlines()[1] == "a.txt" + "," * 13 + "5,,,"
 
 
 def test_a_zip_goes_on_past_a_bad_member(web):
@@ -152,12 +167,12 @@ def test_limits_apply(console, web, monkeypatch):
 
 
 def test_the_upload_that_was_used_longest_ago_makes_room():
-    held = uploads.Uploads(room=25)
+    held = Uploads(room=25)
     first, second = (held.keep(files.Upload(spectra=[simulated.scan(n)], size=10)) for n in range(2))
     held.spectrum(first, 0)
     held.keep(files.Upload(spectra=[simulated.scan(2)], size=10))
     assert held.spectrum(first, 0) == simulated.scan(0)
-    with pytest.raises(uploads.Forgotten):
+    with pytest.raises(Forgotten):
         held.spectrum(second, 0)
 
 
@@ -176,7 +191,7 @@ def test_tokens_and_roles_apply(tmp_path):
             {"authorization": f"Bearer {console.token(name, role)}", "ramandb-actor": "somebody else"}
             for name, role in (("rita", "reader"), ("carl", "curator"))
         )
-        for route in ("session", "upload", "curves", "call/GetStatus"):
+        for route in ("session", "upload", "curves", "csv", "call/GetStatus"):
             assert web.post(f"/api/{route}", json={"reference": 1}).status_code == 401
         assert web.post("/api/session", headers=reader).json()["folder"] is None
         renaming = {"substance": "substance 0", "name": "quartz"}
@@ -203,5 +218,5 @@ def test_tls_and_client_certificates_apply(tmp_path):
 
 
 def test_a_port_in_use_is_refused(console):
-    with pytest.raises(ramandb.Error, match="--web-port"), contextlib.ExitStack() as started:
+    with pytest.raises(ramandb.Error, match=r"web.port"), contextlib.ExitStack() as started:
         started.callback(ConsoleServer(console.service, Access(None), Listen(), httpx.URL(console.url).port).stop)

@@ -140,6 +140,8 @@ def test_one_click_unmixes_and_one_fits_peaks(page, console, tmp_path):
     rows.first.wait_for()
     centres = np.array([float(cell.split()[-3]) for cell in rows.all_inner_texts()])
     assert np.abs(centres - blend.x[blend.y.argmax()]).min() < 3
+    saved = rows_of(download(page.locator(".card", has_text="Peak fit"), "Download CSV"))
+    assert [float(row["center"]) for row in saved] == pytest.approx(centres, rel=0.01)
 
 
 def test_a_map_is_coloured_by_substance(page, console, tmp_path):
@@ -233,6 +235,8 @@ def test_the_live_view_shows_scans_enrolments_and_drift(page, console):
     page.locator(".tile", has_text="probe-2").click()
     expect(rows).to_have_count(4)
     expect(page.locator(".plot.low .point")).to_have_count(4)
+    saved = rows_of(download(page.locator(".live"), "Download CSV"))
+    assert [(row["match"], row["instrument"]) for row in saved] == [("substance 0", "probe-2")] * 4
     press(page, "Confirm or correct…")
     press(page, "Keep")
     expect(page.locator("#toast")).to_contain_text("Kept as reference 4 of substance 0")
@@ -473,6 +477,8 @@ def test_a_map_shows_its_particles_and_a_click_gives_ones_spectrum(page, console
         ("quartz", "60", "325"),
         ("", "85", "125"),
     ]
+    counts = rows_of(download(page.locator(".card", has_text="By substance"), "Download CSV"))
+    assert [(row["count"], row["size_unit"]) for row in counts] == [("1", "µm²")] * 3
     assert imread(download(page.locator("figure.map"), "Download PNG"), "png").shape[1] > 1000
     page.get_by_text("Options", exact=True).click()
     page.get_by_label("Components").select_option("auto")

@@ -8,18 +8,26 @@ export const READING_LABELS = {
   technique: "Technique",
   instrument: "Instrument",
 };
-const OTHER_LABELS = {
-  name: "Substance",
-  name_from: "Take names from",
-  step: "Pixel size",
-  part: "Part",
-  bands: "Images of bands",
+const OTHER_OPTIONS = {
+  name_from: "“Take names from”",
+  manifest: "manifest",
+  step: "“Pixel size” under Options",
+  part: "“Part” under Options",
+  bands: "“Images of bands” under Options",
 };
+// These words are also the names of a manifest's columns, so they count only as the `option` of an error.
+const AMBIGUOUS_OPTIONS = { name: "“Substance”", file: "FILE in `ramandb libraries add NAME --from FILE`" };
 
-export const asksForOptions = (message) => Object.keys(READING_LABELS).some((key) => message.includes(`\`${key}\``));
+/** An error has its `option`. The reason for rejecting a scan, and a zip member's error, have only their message. */
+export function concerns({ option, message }, keywords) {
+  return keywords.some((keyword) => keyword === option || message.includes(`\`${keyword}\``));
+}
 
-export function inConsoleWords(message) {
-  const labels = Object.entries({ ...READING_LABELS, ...OTHER_LABELS });
-  const words = labels.reduce((said, [key, label]) => said.replaceAll(`\`${key}\``, `“${label}”`), message);
-  return asksForOptions(message) ? `${words.endsWith(".") ? words.slice(0, -1) : words} (see Reading options)` : words;
+export function inConsoleWords(message, option) {
+  const reword = (words, [keyword, label]) => words.replaceAll(`\`${keyword}\``, label);
+  const reading = Object.entries(READING_LABELS).map(([keyword, label]) => [keyword, `“${label}”`]);
+  const ambiguous = Object.entries(AMBIGUOUS_OPTIONS).filter(([keyword]) => keyword === option);
+  const words = [...reading, ...Object.entries(OTHER_OPTIONS), ...ambiguous].reduce(reword, message);
+  if (!concerns({ message }, Object.keys(READING_LABELS))) return words;
+  return words.endsWith(".") ? `${words.slice(0, -1)} (see Reading options).` : `${words} (see Reading options)`;
 }

@@ -1,11 +1,11 @@
-// Calls to the server. A failure is a `Refusal` that carries the message which the command line would print.
+// Calls to the server, and the session.
 
-export class Refusal extends Error {
-  constructor(message, kind) {
-    super(message);
-    this.kind = kind;
-  }
-}
+const POLL_MS = 1000;
+const ROLES = ["reader", "instrument", "curator", "admin"]; // each may do all that those before it may
+export const NAMELESS = "web console"; // the actor in the log, for a caller with neither a token nor a name
+
+/** An error with the message that the command line would print, its class's name as `kind`, and its `option`. */
+const refusal = ({ message, kind, option }) => Object.assign(new Error(message), { kind, option });
 
 // The token stays in this tab, and is never a cookie: the browser would send a cookie on other pages' behalf.
 export const credentials = {
@@ -23,11 +23,9 @@ export const credentials = {
   },
 };
 
-export const NAMELESS = "web console"; // the actor in the log, for a caller with neither a token nor a name
-
 function unreachable() {
   const remedy = "check that `ramandb ui` or `ramandb serve` still runs";
-  throw new Refusal(`nothing answers at ${location.host}; ${remedy}`, "Unavailable");
+  throw refusal({ message: `nothing answers at ${location.host}; ${remedy}`, kind: "Unavailable" });
 }
 
 /** The response, if it is not a refusal. */
@@ -38,9 +36,8 @@ async function request(path, body, { accept, signal } = {}) {
   const response = await fetch(path, { method: "POST", headers, body, signal }).catch(unreachable);
   if (response.ok) return response;
   const content = await response.text().catch(unreachable);
-  if (!response.headers.get("content-type")?.includes("json")) throw new Refusal(content, "Error");
-  const { message, kind } = JSON.parse(content);
-  throw new Refusal(message, kind);
+  const isJson = response.headers.get("content-type")?.includes("json");
+  throw refusal(isJson ? JSON.parse(content) : { message: content, kind: "Error" });
 }
 
 const send = async (path, body) => JSON.parse(await (await request(path, body)).text().catch(unreachable));
@@ -52,6 +49,18 @@ export const post = (route, body = {}) => send(`api/${route}`, body instanceof B
 export function call(rpc, request = {}) {
   const namesScans = [request].flat().some((fields) => Object.values(fields).flat().some((value) => value?.toJSON));
   return send(namesScans ? `api/call/${rpc}` : `v1/${rpc}?form=plain`, JSON.stringify(request));
+}
+
+/** All the items of a listing RPC, which gives them a page at a time in its field `items`. */
+export async function listAll(rpc, items, request = {}, after = 0) {
+  const page = await call(rpc, { ...request, after });
+  return page.next_after ? page[items].concat(await listAll(rpc, items, request, page.next_after)) : page[items];
+}
+
+/** A CSV file, for a request as downloads.py takes it. Spectra and amounts are in none of its tables. */
+export async function fetchCsv(table) {
+  const body = JSON.stringify(table, (key, value) => (key === "spectrum" || key === "amounts" ? undefined : value));
+  return (await request("api/csv", body)).blob().catch(unreachable);
 }
 
 const fileRoute = (rpc, file, parameters) =>
@@ -69,13 +78,13 @@ export async function* linesWithFile(rpc, file, parameters, signal) {
     lines[0] = rest + lines[0];
     rest = lines.pop();
     for (const reply of lines.map((line) => JSON.parse(line))) {
-      if (reply.error) throw new Refusal(reply.error.message, reply.error.kind);
+      if (reply.error) throw refusal(reply.error);
       yield reply;
     }
   }
 }
 
-/** A dropped file. The server holds its spectra for a while; once it has let them go, the file is sent again. */
+/** A dropped file. The server holds its spectra in memory until it needs the room. */
 export class Upload {
   constructor(file, options) {
     this.file = file;
@@ -96,8 +105,8 @@ export class Upload {
 export const referenceScan = (id) => ({ label: `Reference ${id}`, toJSON: () => ({ reference: id }) });
 export const loggedScan = (position) => ({ label: `Logged scan ${position}`, toJSON: () => ({ position }) });
 
-/** The result of a request that names these scans. */
-export async function about(scans, request) {
+/** Makes a request that refers to these scans, and sends their files again if the server no longer holds them. */
+export async function withUploads(scans, request) {
   try {
     return await request();
   } catch (error) {
@@ -108,5 +117,32 @@ export async function about(scans, request) {
 }
 
 export const regionMessage = (ends) => ends && { low: ends[0], high: ends[1] };
-export const analyse = (rpc, scan, fields) => about([scan], () => call(rpc, { spectrum: scan, ...fields }));
-export const curvesOf = (scan) => about([scan], () => post("curves", scan));
+export const analyse = (rpc, scan, fields) => withUploads([scan], () => call(rpc, { spectrum: scan, ...fields }));
+export const curvesOf = (scan) => withUploads([scan], () => post("curves", scan));
+
+// Who is calling, and the database's status, which is polled and announced as a "status" event.
+export const session = Object.assign(new EventTarget(), { caller: null, status: null, fault: null });
+export const hasRole = (role) => ROLES.indexOf(session.caller.role) >= ROLES.indexOf(role);
+
+export async function refresh() {
+  try {
+    session.caller ??= await post("session");
+    session.status = await call("GetStatus");
+    session.fault = null;
+  } catch (error) {
+    session.fault = error;
+    if (error.kind === "Unauthenticated") session.caller = null;
+  }
+  session.dispatchEvent(new Event("status"));
+}
+
+export function signIn(token) {
+  credentials.token = token;
+  session.caller = null;
+  return refresh();
+}
+
+export async function poll() {
+  if (session.fault?.kind !== "Unauthenticated" && !(document.hidden && session.status)) await refresh();
+  setTimeout(poll, POLL_MS);
+}

@@ -1,15 +1,13 @@
 // The frame: which page shows, the bar above it, and the keys that work everywhere.
 
-import { credentials } from "./api.js";
-import { showKeys } from "./dialogs.js";
-import { button, failure, field, fill, h, muted, prose, text } from "./dom.js";
+import { credentials, poll, session, signIn } from "./api.js";
+import { button, facts, failure, field, fill, form, h, muted, prose, tell, text } from "./dom.js";
 import { identifyPage } from "./identify/page.js";
 import { libraryPage } from "./library/page.js";
-import { livePage } from "./live/page.js";
+import { livePage } from "./live.js";
 import { mapPage } from "./map/page.js";
 import { qualityPage } from "./quality/page.js";
-import { reviewPage } from "./review/page.js";
-import { poll, session, signIn } from "./session.js";
+import { reviewPage } from "./review.js";
 import { count, whole } from "./words.js";
 
 // Each builds {element, enter(parameters), update(), keys}. A page is built once, so it keeps its place.
@@ -21,6 +19,18 @@ const PAGES = {
   quality: qualityPage,
   map: mapPage,
 };
+const KEYS = [
+  ["1 to 6", "Identify, Live, Review, Library, Quality, Map"],
+  ["↑ ↓", "Move through a list or a table"],
+  ["+ − ← → 0", "On a plot: zoom, pan, show all"],
+  ["← ↑ → ↓", "On a map: move to the next spectrum"],
+  ["o", "Identify, Quality, Map: open files"],
+  ["u f p", "Identify: unmix, fit peaks, report"],
+  ["n m r", "Review: name, merge, retire"],
+  ["/ z", "Library: find, undo"],
+  ["Esc", "Close a dialog or the report"],
+];
+const showKeys = () => tell("Keys", facts(KEYS));
 const main = document.querySelector("main");
 const part = (id) => document.getElementById(id);
 let built = {};
@@ -45,13 +55,9 @@ function route() {
 
 function askForToken(fault) {
   const input = h("input", { type: "password", required: true, autocomplete: "off" });
-  const onsubmit = (event) => {
-    event.preventDefault();
-    signIn(input.value.trim());
-  };
-  const form = h(
+  const signInForm = form(
     "form.card.sign-in",
-    { onsubmit },
+    () => signIn(input.value.trim()),
     h("h1", "Sign in"),
     h("p", prose("This server asks for a token. Whoever runs it makes one with `ramandb token create`.")),
     field("Token", input),
@@ -59,7 +65,7 @@ function askForToken(fault) {
     h("button.primary", { type: "submit" }, "Sign in"),
   );
   [page, built] = [null, {}];
-  fill(main, form);
+  fill(main, signInForm);
   input.focus();
 }
 
@@ -81,10 +87,8 @@ function onStatus() {
   part("holdings").textContent = `${count(status.substances, "substance")} · ${count(status.references, "reference")}`;
   Object.assign(part("waiting"), { hidden: !status.provisional, textContent: whole(status.provisional) });
   if (page) return page.update?.();
-  fill(
-    part("caller"),
-    caller.named_by_token && [text(caller.actor), muted(caller.role), button("Sign out", signOut, "quiet")],
-  );
+  const signedIn = [text(caller.actor), muted(caller.role), button("Sign out", signOut, "quiet")];
+  fill(part("caller"), caller.named_by_token && signedIn);
   route();
 }
 
@@ -98,7 +102,7 @@ function onKey(event) {
   action();
 }
 
-// `ramandb ui` passes a token after the "#", which the browser sends to nobody. It leaves the address at once.
+// `ramandb ui` passes a token after the "#", which the browser sends to nobody. It is removed from the address at once.
 function takeToken() {
   if (!location.hash.startsWith("#token=")) return false;
   credentials.token = decodeURIComponent(location.hash.slice("#token=".length));

@@ -1,4 +1,4 @@
-// Build elements. Strings become text nodes and nothing here parses HTML, so names and metadata stay text.
+// Build elements and dialogs. Strings become text nodes and nothing here parses HTML, so names and metadata stay text.
 
 import { inConsoleWords } from "./advice.js";
 
@@ -24,21 +24,37 @@ export function fill(element, ...children) {
   return element;
 }
 
+/** As `fill`, but the keyboard's focus stays on the child in the same place. */
+export function refill(element, children) {
+  const focused = [...element.children].indexOf(document.activeElement);
+  fill(element, children).children[focused]?.focus();
+}
+
 /** A user's text, set apart so that right-to-left characters in it cannot reorder what stands beside it. */
 export const text = (value) => h("bdi", String(value));
 
-export const button = (label, onclick, kind = "") => h(kind ? `button.${kind}` : "button", { onclick }, label);
+export const button = (label, onclick, kind = "", attributes = {}) =>
+  h(kind ? `button.${kind}` : "button", { onclick, ...attributes }, label);
 export const field = (label, control) => h("label.field", h("span", label), control);
+export const fields = (controls) => h(".fields", Object.entries(controls).map((labelled) => field(...labelled)));
 export const muted = (...children) => h("span.muted", children);
 export const swatch = (colour, shape = "line") => h(`span.swatch.${shape}`, { style: { color: colour } });
 export const card = (title, tools, ...body) => h("section.card", h("header", h("h2", title), tools), body);
+
+export function form(selector, submit, ...children) {
+  const onsubmit = (event) => {
+    event.preventDefault();
+    submit();
+  };
+  return h(selector, { onsubmit }, children);
+}
 
 export function select(choices, onchange, label) {
   const options = Object.entries(choices).map(([value, label]) => h("option", { value }, label));
   return h("select", { onchange, title: label }, options);
 }
 
-/** Buttons of which one is down. */
+/** A group of buttons, of which one is pressed at a time. */
 export function switcher(label, choices, chosen, onchange) {
   const buttons = Object.entries(choices).map(([value, words]) => {
     const onclick = ({ currentTarget }) => {
@@ -81,23 +97,21 @@ export function choosable(list, chosen, onchoose) {
 /** Labels and values; those without a value are left out. */
 export function facts(entries) {
   const given = entries.filter(([, value]) => value != null && value !== "" && value !== false);
-  return h(
-    "dl.facts",
-    given.map(([label, value]) => [h("dt", text(label)), h("dd", [value])]),
-  );
+  return h("dl.facts", given.map(([label, value]) => [h("dt", text(label)), h("dd", [value])]));
 }
 
 /** A message from the server in the console's words, with what it quotes in backticks set as a command. */
-export const prose = (message) =>
-  inConsoleWords(message)
+export const prose = (message, option) =>
+  inConsoleWords(message, option)
     .split("`")
     .map((part, at) => (at % 2 ? h("code", part) : part));
 
-export const failure = (error) => h(".notice.error", { role: "alert" }, h("b", "error: "), prose(error.message));
+export const failure = ({ message, option }) =>
+  h(".notice.error", { role: "alert" }, h("b", "error: "), prose(message, option));
 export const warning = (message) => h(".notice.warning", h("b", "warning: "), prose(message));
 export const working = (doing) => h("p.working", { role: "status" }, doing);
 
-/** Fill an element with what `build` comes to, or with its error. Only the latest call for an element counts. */
+/** Fill an element with the result of `build`, or with its error. Only the latest call for an element counts. */
 export async function load(element, build) {
   const turn = (element.turn = Symbol());
   const current = () => element.turn === turn;
@@ -112,4 +126,39 @@ export function toast(...message) {
   const note = h("p", message);
   fill(document.getElementById("toast"), note);
   setTimeout(() => note.remove(), 5000);
+}
+
+function openDialog(title, ...content) {
+  const dialog = h("dialog", { "aria-label": title, onclose: () => dialog.remove() }, h("h2", text(title)), content);
+  document.body.append(dialog);
+  dialog.showModal();
+  return dialog;
+}
+
+/** A dialog with nothing to decide. */
+export function tell(title, ...content) {
+  const close = button("Close", () => dialog.close());
+  const dialog = openDialog(title, content, h("footer", close));
+  return dialog;
+}
+
+/** A form that stays open, with the error, until `submit` succeeds. Gives its result, or undefined if cancelled. */
+export function ask(title, verb, content, submit) {
+  return new Promise((resolve) => {
+    const problem = h("div");
+    const confirm = h("button.primary", { type: "submit" }, verb);
+    const attempt = async () => {
+      confirm.disabled = true;
+      try {
+        resolve(await submit());
+        dialog.close();
+      } catch (error) {
+        fill(problem, failure(error));
+        confirm.disabled = false;
+      }
+    };
+    const cancel = button("Cancel", () => dialog.close());
+    const dialog = openDialog(title, form("form.stack", attempt, content, problem, h("footer", cancel, confirm)));
+    dialog.addEventListener("close", () => resolve(undefined));
+  });
 }

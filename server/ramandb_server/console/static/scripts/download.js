@@ -1,15 +1,13 @@
 // Save what a page shows: a table as CSV, a plot as a picture.
 
-import { failure, h, toast } from "./dom.js";
+import { fetchCsv } from "./api.js";
+import { button, failure, h, toast } from "./dom.js";
 
-// A spreadsheet set to another list separator starts a new cell after a semicolon, so those places count too.
-const FORMULA_START = /(^|;)(?=[\s"]*[=+\-@＝＋－＠])/g;
-const UNPRINTABLE = /[\p{Cc}\p{Zl}\p{Zp}\u202a-\u202e\u2066-\u2069]/gu;
 export const PICTURE_SCALE = 2; // picture pixels to a pixel of the page, which is sharp on a slide
 const [MARGIN, LINE, KEY, KEY_GAP] = [12, 20, 24, 20]; // page pixels, of a picture's legend
 const NARROWEST = 360; // page pixels; a thin map still has room for its legend
 
-/** A button that saves what `make` comes to. `name` is ours, never a user's text. */
+/** A button that saves the blob that `make` gives. `name` is ours, never a user's text. */
 function downloadButton(label, name, make) {
   const onclick = async ({ currentTarget }) => {
     currentTarget.disabled = true;
@@ -22,23 +20,12 @@ function downloadButton(label, name, make) {
     }
     currentTarget.disabled = false;
   };
-  return h("button.quiet.download", { onclick }, label);
+  return button(label, onclick, "quiet.download");
 }
 
-/** The rule of `write_results`: numbers stay numbers, null is an empty cell, and text is never a formula. */
-function csvCell(value) {
-  if (value == null || typeof value === "number") return String(value ?? "");
-  const escape = (letter) => `\\u${letter.charCodeAt().toString(16).padStart(4, "0")}`;
-  const safe = String(value).replace(UNPRINTABLE, escape).replace(FORMULA_START, "$1'");
-  return /[",]/.test(safe) ? `"${safe.replaceAll('"', '""')}"` : safe;
-}
-
-/** `rows` gives arrays of values, the header first. Without the byte-order mark, Excel garbles accents. */
-export const csvButton = (name, rows) =>
-  downloadButton("Download CSV", `${name}.csv`, async () => {
-    const lines = (await rows()).map((row) => `${row.map(csvCell).join(",")}\n`);
-    return new Blob(["\ufeff", ...lines], { type: "text/csv" });
-  });
+/** The server writes the file, so that it has the command line's columns and no text in it is taken for a formula. */
+export const csvButton = (name, request, label = "Download CSV") =>
+  downloadButton(label, `${name}.csv`, async () => fetchCsv(await request()));
 
 /**
  * `draw` gives a canvas or an image at PICTURE_SCALE. Each of `captions` is an element whose children are written

@@ -1,11 +1,8 @@
-// Choosing files, saying what they do not say themselves, and sending them.
+// Choosing files, setting the options to read them with, and sending them.
 
-import { READING_LABELS } from "./advice.js";
-import { about, call, Upload } from "./api.js";
-import { field, h, select } from "./dom.js";
-import { session } from "./session.js";
-
-const BATCH = 50; // spectra in a request: a fraction of a second, so that progress shows and stopping is prompt
+import { concerns, READING_LABELS } from "./advice.js";
+import { session, Upload, withUploads } from "./api.js";
+import { button, field, fill, h, muted, select, text } from "./dom.js";
 
 export function filePicker(onfiles, { folder = false } = {}) {
   const onchange = () => {
@@ -18,8 +15,24 @@ export function filePicker(onfiles, { folder = false } = {}) {
   return input;
 }
 
-/** The command line's --laser-nm, --unit, --x-column, --y-column, --technique and --instrument. */
-export function readingOptions(onchange) {
+/** The box that invites a drop. `setTitle` shrinks it to a line that names what was dropped. */
+export function dropZone(heading, about, verb, picker, options) {
+  const chosen = h("span.chosen");
+  const open = button(verb, () => picker.click(), "primary");
+  const invitation = h(".invitation", heading, h("p", muted(about)));
+  const element = h("section.card.dropzone", invitation, chosen, open, picker, options.element);
+  const setTitle = (title, hint) => {
+    element.classList.add("compact");
+    fill(chosen, h("h1", text(title)), muted(hint));
+  };
+  return { element, setTitle };
+}
+
+/**
+ * A folding panel with the command line's --laser-nm, --unit, --x-column, --y-column, --technique and --instrument.
+ * `openFor(error)` unfolds it if one of those would mend the error, or one of a page's own `keywords` that it adds.
+ */
+export function readingOptions(onchange, keywords = []) {
   const controls = {
     laser_nm: h("input", { type: "number", step: "any", placeholder: "from the file", onchange }),
     unit: select({ "": "from the file", "cm-1": "cm⁻¹", nm: "nm", pixel: "pixel" }, onchange),
@@ -28,17 +41,15 @@ export function readingOptions(onchange) {
     technique: select({ "": "from the file", raman: "Raman", infrared: "infrared" }, onchange),
     instrument: h("input", { placeholder: "from the file", onchange }),
   };
-  const element = h(
-    ".fields",
-    Object.entries(controls).map(([name, control]) => field(READING_LABELS[name], control)),
-  );
-  const values = () =>
-    Object.fromEntries(
-      Object.entries(controls)
-        .map(([name, { value }]) => [name, value.trim()])
-        .filter(([, value]) => value),
-    );
-  return { element, values, controls };
+  const named = Object.entries(controls);
+  const summary = h("summary", "Reading options");
+  const element = h("details", summary, h(".fields", named.map(([name, input]) => field(READING_LABELS[name], input))));
+  const openFor = (error) => (element.open ||= concerns(error, [...Object.keys(controls), ...keywords]));
+  const values = () => {
+    const typed = named.map(([name, { value }]) => [name, value.trim()]);
+    return Object.fromEntries(typed.filter(([, value]) => value));
+  };
+  return { element, summary, controls, values, openFor };
 }
 
 /** Throws if the file is too large to send, or cannot be read. */
@@ -48,14 +59,12 @@ export async function checkFile(file) {
     const remedy = "use the `ramandb` command line for it";
     throw new Error(`${file.name}: the file is past the web port's limit of ${limit >> 20} MiB; ${remedy}`);
   }
-  await file
-    .slice(0, 1)
-    .arrayBuffer()
-    .catch(() => {
-      throw new Error(
-        `${file.name}: this is a folder, or it has changed since it was chosen; drop the files themselves, or a zip`,
-      );
-    });
+  try {
+    await file.slice(0, 1).arrayBuffer();
+  } catch {
+    const remedy = "drop the files themselves, or a zip";
+    throw new Error(`${file.name}: this is a folder, or it has changed since it was chosen; ${remedy}`);
+  }
 }
 
 /** The scans in the files, and an error for each file that cannot be read. The others go on. */
@@ -76,15 +85,10 @@ export async function readFiles(files, options, wanted = () => true) {
   return { scans, errors };
 }
 
-/** The replies of an RPC that takes a stream of spectra, a batch at a time. */
-export async function* inBatches(rpc, scans, fields) {
-  for (let start = 0; start < scans.length; start += BATCH) {
-    const batch = scans.slice(start, start + BATCH);
-    yield await about(batch, () =>
-      call(
-        rpc,
-        batch.map((spectrum) => ({ spectrum, ...fields })),
-      ),
-    );
+/** For each `size` scans in turn, the reply of `send(scans)`, for as long as they are `wanted`. */
+export async function* inBatches(scans, size, send, wanted = () => true) {
+  for (let start = 0; start < scans.length && wanted(); start += size) {
+    const batch = scans.slice(start, start + size);
+    yield await withUploads(batch, () => send(batch));
   }
 }

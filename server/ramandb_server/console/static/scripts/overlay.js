@@ -2,7 +2,7 @@
 
 import { curvesOf, referenceScan } from "./api.js";
 import { button, failure, fill, h, switcher, text } from "./dom.js";
-import { axisTitle, BLUE, extent, INK, mapped, normalized, Plot, SKY, VERMILION } from "./plot.js";
+import { axisTitle, BLUE, extent, INK, mapped, normalized, Plot, SKY, SPECTRUM_HELP, warningMarks } from "./plot.js";
 
 /** The figure for `Plot`. `found` marks its bands, and `region` is the range that was searched. */
 function overlayFigure({ curves, name, reference, hit, found, region }, form, apart) {
@@ -21,23 +21,16 @@ function overlayFigure({ curves, name, reference, hit, found, region }, form, ap
       : { ...scaled, colour: SKY, width: 2.5, area: !raw };
     lines.push({ ...placed, label });
   }
-  const first = found?.hits[0];
-  const marks =
-    !first || first.reference_id !== hit?.reference_id
-      ? []
-      : [
-          { at: found.agreeing_bands, colour: BLUE, symbol: "circle", label: "band agrees" },
-          { at: found.unexplained_bands, colour: VERMILION, symbol: "x", label: "band unexplained" },
-        ];
-  return {
-    lines,
-    marks,
-    shaded: region,
-    xTitle: axisTitle(curves.unit),
-    yTitle: raw ? "Intensity" : "Relative intensity",
-  };
+  const marks = [];
+  if (hit && hit.reference_id === found?.hits[0]?.reference_id) {
+    marks.push({ at: found.agreeing_bands, colour: BLUE, symbol: "circle", label: "band agrees" });
+    marks.push(warningMarks(found.unexplained_bands, "band unexplained"));
+  }
+  const yTitle = raw ? "Intensity" : "Relative intensity";
+  return { lines, marks, shaded: region, xTitle: axisTitle(curves.unit), yTitle };
 }
 
+/** The curve scaled to span the same intensities as `onto`, between two x. */
 function stretched(curve, onto, between) {
   const [[low, high], [floor, ceiling]] = [extent(curve, between), extent(onto, between)];
   return mapped(curve, (y) => floor + ((y - low) * (ceiling - floor)) / (high - low || 1));
@@ -50,7 +43,7 @@ export class Overlay {
 
   constructor(size, form = "processed") {
     this.form = form;
-    this.plot = new Plot("Spectrum. Plus and minus zoom, the arrow keys pan, and 0 shows all.", size);
+    this.plot = new Plot(SPECTRUM_HELP, size);
     this.problem = h("div");
     this.element = h("div", this.problem, this.plot.element);
     const choose = (chosen) => {
@@ -63,11 +56,7 @@ export class Overlay {
       this.offset.ariaPressed = this.apart;
       this.#draw(true);
     };
-    this.offset = h(
-      "button",
-      { onclick: separate, "aria-pressed": false, title: "Draw the reference below the scan" },
-      "Offset",
-    );
+    this.offset = button("Offset", separate, "", { "aria-pressed": false, title: "Draw the reference below the scan" });
     this.tools = [this.forms, this.offset, button("Show all", () => this.plot.zoom(null))];
   }
 

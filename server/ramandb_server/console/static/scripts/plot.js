@@ -9,8 +9,8 @@ export const COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "
 export const [BLUE, ORANGE, , , SKY, VERMILION] = COLOURS;
 export const INK = "#1b2430";
 export const GREY = "#8792a2";
-const GAP_STEPS = 8; // usual steps, from which a step is a stretch that was not measured
-const NEARBY_STEPS = 16; // on each side of a step, say what is usual there
+const GAP_STEPS = 8; // a step of the axis this many times the usual one is a gap that was not measured
+const NEARBY_STEPS = 16; // the steps on each side from which the usual step is taken
 const LABEL_GAP = 13; // pixels between the labels of two marks; a weaker one that is closer shows on zooming in
 const PICTURE = [900, 480]; // width and height of a download, in pixels of the page
 const FONT = { family: getComputedStyle(document.documentElement).fontFamily, size: 12, color: "#566173" };
@@ -22,6 +22,19 @@ const AXIS = {
   tickcolor: "#c5ccd6",
   gridcolor: "#eef1f5",
 };
+const MARK_LABEL = { textangle: -90, yanchor: "bottom", yshift: 5, showarrow: false };
+const LEVEL = { type: "line", xref: "paper", x0: 0, x1: 1 };
+const SHADE = { type: "rect", yref: "paper", y0: 0, y1: 1, fillcolor: "#f0e44238", line: { width: 0 }, layer: "below" };
+const AXIS_TITLES = {
+  "cm-1": `Raman shift (${SHIFT})`,
+  wavenumber: `Wavenumber (${SHIFT})`,
+  nm: "Wavelength (nm)",
+  pixel: "Pixel",
+};
+const CONFIG = { displayModeBar: false, doubleClick: false, showTips: false, showAxisRangeEntryBoxes: false };
+// How far each key moves the two ends of the view, in fifths of its width.
+const KEY_MOVES = { "+": [1, -1], "=": [1, -1], "-": [-5 / 3, 5 / 3], ArrowLeft: [-1, -1], ArrowRight: [1, 1] };
+export const SPECTRUM_HELP = "Spectrum. Plus and minus zoom, the arrow keys pan, and 0 shows all.";
 
 let plotly;
 export function loadPlotly() {
@@ -30,14 +43,12 @@ export function loadPlotly() {
       plotly = null;
       reject(new Error("the plotting library did not load; check that the server still runs, and reload the page"));
     };
-    document.head.append(h("script", { src: "static/plotly.min.js", onload: () => resolve(window.Plotly), onerror }));
+    const onload = () => resolve(window.Plotly);
+    document.head.append(h("script", { src: "static/vendor/plotly-basic.min.js", onload, onerror }));
   }));
 }
 
-export const axisTitle = (unit) =>
-  ({ "cm-1": `Raman shift (${SHIFT})`, wavenumber: `Wavenumber (${SHIFT})`, nm: "Wavelength (nm)", pixel: "Pixel" })[
-    unit
-  ] ?? "Axis";
+export const axisTitle = (unit) => AXIS_TITLES[unit] ?? "Axis";
 
 /** The least and the greatest y of a curve between two x. */
 export function extent({ x, y }, [low, high] = [-Infinity, Infinity]) {
@@ -48,6 +59,7 @@ export function extent({ x, y }, [low, high] = [-Infinity, Infinity]) {
   return [least, most];
 }
 
+export const warningMarks = (at, label) => ({ at, label, colour: VERMILION, symbol: "x" });
 export const mapped = ({ x, y }, change) => ({ x, y: y.map(change) });
 
 /** The curve with its strongest point between two x at 1. */
@@ -56,7 +68,7 @@ export function normalized(curve, between) {
   return mapped(curve, (y) => y / (top > 0 ? top : 1));
 }
 
-// A plot is drawn when it has a size. One that leaves the page has none, and gives back what plotly.js holds for it.
+// A plot is drawn when it has a size. One that leaves the page has none, and frees its plotly.js memory.
 const sizes = new ResizeObserver((entries) => entries.forEach(({ target }) => target.plot.resized()));
 
 /**
@@ -75,7 +87,8 @@ export class Plot {
     const keys = { tabindex: 0, role: "img", "aria-label": description, onkeydown: (event) => this.#onKey(event) };
     this.canvas = Object.assign(h(`.plot.${size}`, keys), { plot: this });
     this.legend = h(".legend");
-    this.element = h("figure", this.canvas, h(".caption", this.legend, pictureButton("plot", () => this.#picture(), this.legend)));
+    const download = pictureButton("plot", () => this.#picture(), this.legend);
+    this.element = h("figure", this.canvas, h(".caption", this.legend, download));
     sizes.observe(this.canvas);
   }
 
@@ -83,12 +96,8 @@ export class Plot {
     this.#figure = { marks: [], levels: [], xTitle: axisTitle("cm-1"), ...figure };
     if (!keepView) this.#view = null;
     const named = [...figure.lines, ...this.#figure.marks.filter(({ at }) => at.length)].filter(({ label }) => label);
-    fill(
-      this.legend,
-      named.map((each) =>
-        h("span", swatch(each.colour, each.symbol ?? (each.dots ? "circle" : "line")), h("span", each.label)),
-      ),
-    );
+    const key = ({ colour, symbol, dots }) => swatch(colour, symbol ?? (dots ? "circle" : "line"));
+    fill(this.legend, named.map((each) => h("span", key(each), h("span", each.label))));
     this.#draw();
     return this;
   }
@@ -102,9 +111,10 @@ export class Plot {
     if (this.canvas.clientWidth !== this.#width) this.#draw();
   }
 
-  #whole() {
+  /** The range of x that is in view. */
+  #range() {
     const { span, lines } = this.#figure;
-    return span ?? [lines[0].x[0], lines[0].x.at(-1)];
+    return this.#view ?? span ?? [lines[0].x[0], lines[0].x.at(-1)];
   }
 
   async #draw() {
@@ -112,14 +122,9 @@ export class Plot {
     this.#width = this.canvas.clientWidth;
     if (!Plotly || !this.#figure) return;
     if (!this.#width) return Plotly.purge(this.canvas);
-    const view = [...(this.#view ?? this.#whole())];
-    const { traces, layout } = compose(this.#figure, view, this.#width, this.canvas.clientHeight);
-    await Plotly.react(this.canvas, traces, layout, {
-      displayModeBar: false,
-      doubleClick: false,
-      showTips: false,
-      showAxisRangeEntryBoxes: false,
-    });
+    const view = this.#range();
+    const { data, layout } = compose(this.#figure, view, this.#width, this.canvas.clientHeight);
+    await Plotly.react(this.canvas, data, layout, { ...CONFIG });
     for (const name of ["plotly_relayout", "plotly_doubleclick"]) this.canvas.removeAllListeners?.(name);
     this.canvas.on?.("plotly_doubleclick", () => this.zoom(null));
     this.canvas.on?.("plotly_relayout", (change) => {
@@ -134,9 +139,8 @@ export class Plot {
 
   /** What is in view, at a size that suits a slide whatever the screen's. */
   async #picture() {
-    const view = [...(this.#view ?? this.#whole())];
-    const { traces: data, layout } = compose(this.#figure, view, ...PICTURE);
-    const src = await (await loadPlotly()).toImage({ data, layout }, { width: null, height: null, scale: PICTURE_SCALE });
+    const figure = compose(this.#figure, this.#range(), ...PICTURE);
+    const src = await (await loadPlotly()).toImage(figure, { width: null, height: null, scale: PICTURE_SCALE });
     const picture = h("img", { src });
     await picture.decode();
     return picture;
@@ -144,25 +148,17 @@ export class Plot {
 
   #onKey(event) {
     if (!this.#figure || event.ctrlKey || event.metaKey || event.altKey) return;
-    const [low, high] = this.#view ?? this.#whole();
-    const step = (high - low) / 5;
-    const moves = {
-      "+": [1, -1],
-      "=": [1, -1],
-      "-": [-5 / 3, 5 / 3],
-      ArrowLeft: [-1, -1],
-      ArrowRight: [1, 1],
-      0: null,
-    };
-    const move = moves[event.key];
-    if (move === undefined) return;
+    const move = KEY_MOVES[event.key];
+    if (!move && event.key !== "0") return;
     event.preventDefault();
+    const [low, high] = this.#range();
+    const step = (high - low) / 5;
     this.zoom(move && [low + move[0] * step, high + move[1] * step]);
   }
 }
 
 /** The curve with a null in each gap, where plotly.js then lifts the pen. The rule is that of `find_gaps`. */
-export function brokenAtGaps(x, y) {
+function brokenAtGaps(x, y) {
   const step = (at) => x[at] - x[at - 1];
   const usual = (from) => {
     const steps = Array.from({ length: NEARBY_STEPS }, (_, k) => step(from + k)).filter(Number.isFinite);
@@ -181,6 +177,7 @@ export function brokenAtGaps(x, y) {
   return broken;
 }
 
+/** A figure as plotly.js takes it. */
 function compose({ lines, marks, levels, shaded, xTitle, yTitle }, view, width, height) {
   const ends = [...lines.flatMap((line) => extent(line, view)), ...levels].filter(Number.isFinite);
   const [least, most] = ends.length ? [Math.min(...ends), Math.max(...ends)] : [0, 1];
@@ -198,50 +195,22 @@ function compose({ lines, marks, levels, shaded, xTitle, yTitle }, view, width, 
   const pixel = (view[1] - view[0]) / (width - 80);
   const spots = marks.flatMap(({ at, colour, symbol }) => {
     const top = (x) => Math.max(...lines.map((line) => extent(line, [x - 7, x + 7])[1]), least) + 0.04 * tall;
-    traces.push({
-      x: at,
-      y: at.map(top),
-      mode: "markers",
-      marker: { color: colour, symbol, size: 7 },
-      hoverinfo: "skip",
-    });
+    const marker = { color: colour, symbol, size: 7 };
+    traces.push({ x: at, y: at.map(top), mode: "markers", marker, hoverinfo: "skip" });
     return at.filter((x) => x >= view[0] && x <= view[1]).map((x) => ({ x, y: top(x), colour }));
   });
   const annotations = [];
   for (const { x, y, colour } of spots.sort((a, b) => b.y - a.y)) {
     if (annotations.some((other) => Math.abs(other.x - x) < LABEL_GAP * pixel)) continue;
-    annotations.push({
-      x,
-      y,
-      text: x.toFixed(0),
-      textangle: -90,
-      yanchor: "bottom",
-      yshift: 5,
-      showarrow: false,
-      font: { size: 11, color: colour },
-    });
+    annotations.push({ ...MARK_LABEL, x, y, text: x.toFixed(0), font: { size: 11, color: colour } });
   }
   const shapes = levels.map((y) => ({
-    type: "line",
-    xref: "paper",
-    x0: 0,
-    x1: 1,
+    ...LEVEL,
     y0: y,
     y1: y,
     line: { color: y ? VERMILION : GREY, width: 1, dash: y ? "dot" : "solid" },
   }));
-  if (shaded)
-    shapes.push({
-      type: "rect",
-      yref: "paper",
-      x0: shaded[0],
-      x1: shaded[1],
-      y0: 0,
-      y1: 1,
-      fillcolor: "#f0e44238",
-      line: { width: 0 },
-      layer: "below",
-    });
+  if (shaded) shapes.push({ ...SHADE, x0: shaded[0], x1: shaded[1] });
   const headroom = spots.length ? 56 / (height - 110) : 0.06;
   const layout = {
     width,
@@ -257,5 +226,5 @@ function compose({ lines, marks, levels, shaded, xTitle, yTitle }, view, width, 
     xaxis: { ...AXIS, range: [...view], title: { text: xTitle, standoff: 8 }, showgrid: false, exponentformat: "none" },
     yaxis: { ...AXIS, range: [least - 0.04 * tall, most + headroom * tall], title: { text: yTitle }, fixedrange: true },
   };
-  return { traces, layout };
+  return { data: traces, layout };
 }

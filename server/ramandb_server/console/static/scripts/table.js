@@ -1,8 +1,8 @@
 // The one table of all pages: it sorts, filters, turns pages, downloads as CSV, and folds its rows on a phone.
 
-import { choosable, fill, h, muted, select, text } from "./dom.js";
+import { button, choosable, fill, h, muted, select, text } from "./dom.js";
 import { csvButton } from "./download.js";
-import { whole } from "./words.js";
+import { badge, headline, libraryLink, scoreBar, substanceName, VERDICTS, whole } from "./words.js";
 
 const FILTER_FROM = 12; // rows; fewer are taken in at a glance
 const PHONE_ROOM = 6; // a phone holds this many columns of numbers, and a column of text takes the room of two
@@ -30,11 +30,12 @@ export class Table {
    * - `onchoose(item, at)` makes rows choosable;
    * - `page` is the number of rows in view;
    * - `filter` says whether to offer one; else a long table has it;
-   * - `csv` is {header: value(item, at)}, for a download with other columns than the page's;
+   * - `results(items)` gives the [label, result] pairs, if the server has a table of this name for the download;
+   * - `saved` are the columns of any other download, if they are not the page's;
    * - `all` gives every item for the download, where the server holds more than are shown. Sorting and filtering
    *   are then left to the server, and `tools` stand in the footer.
    */
-  constructor(name, columns, { onchoose, page = 100, filter, csv, all, tools } = {}) {
+  constructor(name, columns, { onchoose, page = 100, filter, results, saved = columns, all, tools } = {}) {
     Object.assign(this, { columns, onchoose, page, filter: all ? false : filter });
     const refilter = () => this.#arrange(0);
     this.words = h("input", { type: "search", placeholder: "Filter", "aria-label": "Filter rows", oninput: refilter });
@@ -46,23 +47,23 @@ export class Table {
     });
     this.filters = h(".filters", this.words, this.menus.map(({ menu }) => menu));
     this.headings = columns.map((column) => {
-      const onclick = () => this.#sortBy(column);
-      const title = column.value && !all ? h("button.sort", { onclick }, titleOf(column)) : titleOf(column);
+      const sort = () => this.#sortBy(column);
+      const title = column.value && !all ? button(titleOf(column), sort, "sort") : titleOf(column);
       return h(isNumbers(column) ? "th.number" : "th", { scope: "col" }, title);
     });
     this.body = h("tbody");
-    const room = columns.reduce((sum, column) => sum + (isNumbers(column) ? 1 : 2), 0);
-    this.scroll = h(".scroll", h(room > PHONE_ROOM ? "table.folding" : "table", h("thead", h("tr", this.headings)), this.body));
+    const folds = columns.reduce((room, column) => room + (isNumbers(column) ? 1 : 2), 0) > PHONE_ROOM;
+    this.scroll = h(".scroll", h(folds ? "table.folding" : "table", h("thead", h("tr", this.headings)), this.body));
     this.position = h("span.muted", { role: "status" });
     this.turners = Object.entries({ Previous: -page, Next: page }).map(([label, step]) =>
-      h("button", { onclick: () => this.#turn(this.#start + step) }, label),
+      button(label, () => this.#turn(this.#start + step)),
     );
-    const saved = csv
-      ? Object.entries(csv)
-      : columns.filter(({ value }) => value).map((column) => [titleOf(column), column.value]);
     const download = csvButton(name, async () => {
       const listed = all ? [...(await all()).entries()] : this.#order.map((at) => [at, this.#items[at]]);
-      return [saved.map(([header]) => header), ...listed.map(([at, item]) => saved.map(([, value]) => value(item, at)))];
+      if (results) return { table: name, results: results(listed.map(([, item]) => item)) };
+      const filled = saved.filter(({ value }) => value);
+      const rows = listed.map(([at, item]) => filled.map(({ value }) => value(item, at)));
+      return { header: filled.map(titleOf), rows };
     });
     const footer = h("footer.pager", tools ?? [this.position, this.turners], download);
     this.element = h(".table", this.filters, this.scroll, footer);
@@ -85,7 +86,7 @@ export class Table {
     if (row) this.scroll.scrollTop = row.offsetTop - this.scroll.clientHeight / 2;
   }
 
-  /** Up, then down, then as given. */
+  /** Each click moves on: ascending, descending, and then the order as given. */
   #sortBy(column) {
     const way = this.#sort?.column !== column ? 1 : this.#sort.way === 1 ? -1 : 0;
     this.#sort = way ? { column, way } : null;
@@ -104,7 +105,8 @@ export class Table {
   #arrange(start) {
     const items = this.#items;
     const wanted = this.words.value.trim().toLowerCase();
-    const holds = (at) => this.columns.some(({ value }) => String(value?.(items[at], at) ?? "").toLowerCase().includes(wanted));
+    const hasWanted = (cell) => String(cell ?? "").toLowerCase().includes(wanted);
+    const holds = (at) => this.columns.some(({ value }) => hasWanted(value?.(items[at], at)));
     const menus = this.menus.filter(({ menu }) => menu.value).map(({ column, menu }) => [column.value, menu.value]);
     const passes = (at) => menus.every(([value, choice]) => value(items[at], at) === choice) && (!wanted || holds(at));
     this.#order = [...items.keys()].filter(passes);
@@ -123,7 +125,7 @@ export class Table {
     const [items, passing] = [this.#items, this.#order.length];
     const visible = this.#order.slice(start, start + this.page);
     const drawn = visible.flatMap((at) => [at, items[at]]);
-    // A row that is rebuilt loses the click on it.
+    // Rebuilding a row between mouse down and mouse up would lose the click, so unchanged rows stay.
     if (!drawn.length || drawn.length !== this.#drawn.length || drawn.some((each, at) => each !== this.#drawn[at])) {
       const none = h("tr", h("td", { colspan: this.columns.length }, muted("No row passes the filter.")));
       fill(this.body, visible.map((at) => this.#row(at)), items.length > 0 && !passing && none);
@@ -147,7 +149,7 @@ export class Table {
     const cells = this.columns.map((column) => {
       const content = (column.show ?? column.value)(item, at);
       const shown = column.show || isBlank(content) || isNumbers(column) ? content : text(content);
-      return h(isNumbers(column) ? "td.number" : "td", { "data-label": titleOf(column) }, [shown === "" ? null : shown]);
+      return h(isNumbers(column) ? "td.number" : "td", { "data-label": titleOf(column) }, shown !== "" && [shown]);
     });
     return h("tr", cells);
   }
@@ -156,3 +158,30 @@ export class Table {
 /** The element of a table whose items do not change. `chosen` is the index of the one to mark. */
 export const table = (name, columns, items, { chosen, ...options } = {}) =>
   new Table(name, columns, options).show(items, chosen).element;
+
+/** The column of an item's field. `format` gives the cell for a value; a null has an empty one. */
+export function column(heading, key, format) {
+  const show = format && ((item) => (item[key] === null ? null : format(item[key])));
+  return { heading, value: (item) => item[key], show };
+}
+
+/** The `results` of a table whose items are whole results, each with its `label`. */
+export const labelled = (items) => items.map((item) => [item.label, item]);
+
+// Columns that several tables have.
+export const SCORE = column("#Score", "score", scoreBar);
+export const REFERENCE = column("#Ref.", "reference_id", (id) => libraryLink(id, id));
+export const SUBSTANCE = { ...column("Substance", "name"), show: substanceName };
+export const VERDICT = {
+  heading: "Verdict",
+  value: ({ identification }) => identification?.verdict,
+  show: ({ identification }) => (identification ? badge(identification.verdict) : muted("…")),
+  choices: Object.keys(VERDICTS),
+};
+
+/** The headline of each answer as text, made once, since a long table sorts and filters by it again and again. */
+const headlines = new WeakMap();
+export function headlineText(found) {
+  if (!headlines.has(found)) headlines.set(found, h("span", [headline(found)]).textContent);
+  return headlines.get(found);
+}

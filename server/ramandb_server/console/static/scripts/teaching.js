@@ -1,30 +1,28 @@
 // Changes to the library. Each asks first, logs who and why, and gives the server's reply if it was made.
 
-import { call, credentials, NAMELESS } from "./api.js";
-import { ask, tell } from "./dialogs.js";
-import { failure, field, fill, h, muted, text, toast } from "./dom.js";
-import { mayTeach, refresh, session } from "./session.js";
-import { table } from "./table.js";
+import { call, credentials, hasRole, NAMELESS, refresh, session } from "./api.js";
+import { ask, button, failure, field, fields, fill, h, muted, tell, text, toast } from "./dom.js";
+import { column, table } from "./table.js";
 import { count, moment } from "./words.js";
 
 const SUGGESTIONS = 12;
 
-/** A button for a change, which is off if the caller's role does not allow it. */
-export function teachButton(label, onclick, kind) {
-  const title = mayTeach() ? null : `This needs the role curator, and this token has ${session.caller.role}`;
-  return h(kind ? `button.${kind}` : "button", { onclick, disabled: !mayTeach(), title }, label);
+/** A button that is disabled unless the caller has this role. */
+export function roleButton(role, label, onclick, kind) {
+  const title = hasRole(role) ? null : `This needs the role ${role}, and this token has ${session.caller.role}`;
+  return button(label, onclick, kind, { title, disabled: !hasRole(role) });
 }
 
-/** Without tokens, the log has only the caller's word for who they are. */
+export const teachButton = (label, onclick, kind) => roleButton("curator", label, onclick, kind);
+
+/** The field for the caller's name, which the log needs when there is no token to take it from. */
 export function signature() {
   if (session.caller.named_by_token) return null;
   const oninput = ({ target }) => (credentials.actor = target.value.trim());
-  return field(
-    "Your name, for the log",
-    h("input", { value: credentials.actor, placeholder: NAMELESS, oninput }),
-  );
+  return field("Your name, for the log", h("input", { value: credentials.actor, placeholder: NAMELESS, oninput }));
 }
 
+/** Asks for confirmation. `send(reason)` makes the change, and `done(reply)` gives the words that announce it. */
 async function change(title, verb, content, send, done) {
   const reason = h("input", { maxlength: 2000 });
   const form = [content, field("Reason, for the log (optional)", reason), signature()];
@@ -41,54 +39,41 @@ export function nameBox(value = "", id = "substance-names") {
   const list = h("datalist", { id });
   const oninput = async () => {
     const page = await call("ListSubstances", { name: input.value, limit: SUGGESTIONS }).catch(() => null);
-    if (page)
-      fill(
-        list,
-        page.substances.map(({ name }) => h("option", { value: name })),
-      );
+    if (page) fill(list, page.substances.map(({ name }) => h("option", { value: name })));
   };
   const input = h("input", { value, oninput, required: true, list: list.id, autocomplete: "off" });
   return [input, list];
+}
+
+/** An explanation, and under it a box for the name of a substance. */
+function askSubstance(explanation, label, suggested) {
+  const [input, list] = nameBox(suggested);
+  return { input, content: [h("p", explanation), field(label, input), list] };
 }
 
 export function rename(substance, provisional) {
   const input = h("input", { value: provisional ? "" : substance, required: true, autocomplete: "off" });
   const verb = provisional ? "Name" : "Rename";
   const send = (reason) => call("Rename", { substance, name: input.value, reason });
-  return change(`${verb} ${substance}`, verb, field("New name", input), send, ({ name }) => [
-    text(substance),
-    " is now ",
-    text(name),
-  ]);
+  const done = ({ name }) => [text(substance), " is now ", text(name)];
+  return change(`${verb} ${substance}`, verb, field("New name", input), send, done);
 }
 
 export function merge(substance, suggested) {
-  const [input, list] = nameBox(suggested);
-  const content = [
-    h("p", "All its references move to the other substance, which is then the answer for them."),
-    field("Merge into", input),
-    list,
-  ];
+  const explanation = "All its references move to the other substance, which is then the answer for them.";
+  const { input, content } = askSubstance(explanation, "Merge into", suggested);
   const send = (reason) => call("Merge", { substance, into: input.value, reason });
-  return change(`Merge ${substance}`, "Merge", content, send, ({ name }) => [
-    "Merged ",
-    text(substance),
-    " into ",
-    text(name),
-  ]);
+  const done = ({ name }) => ["Merged ", text(substance), " into ", text(name)];
+  return change(`Merge ${substance}`, "Merge", content, send, done);
 }
 
 export function retire(substance, ids) {
-  const send = (reason) => call("EditReferences", { reference_ids: ids, retired: true, reason });
+  const explanation =
+    "Searches pass a retired reference over. It stays in the log, and the Library page can restore it.";
   const what = ids.length === 1 ? `reference ${ids[0]}` : count(ids.length, "reference");
-  const content = h(
-    "p",
-    "Searches pass a retired reference over. It stays in the log, and the Library page can restore it.",
-  );
-  return change(`Retire ${what} of ${substance}`, "Retire", content, send, () => [
-    `Retired ${what} of `,
-    text(substance),
-  ]);
+  const send = (reason) => call("EditReferences", { reference_ids: ids, retired: true, reason });
+  const done = () => [`Retired ${what} of `, text(substance)];
+  return change(`Retire ${what} of ${substance}`, "Retire", h("p", explanation), send, done);
 }
 
 export function restore(substance, id) {
@@ -97,17 +82,22 @@ export function restore(substance, id) {
 }
 
 export function move(id, suggested) {
-  const [input, list] = nameBox(suggested);
-  const content = [
-    h("p", "It becomes a reference of this substance, which may be a new one."),
-    field("Substance", input),
-    list,
-  ];
+  const explanation = "It becomes a reference of this substance, which may be a new one.";
+  const { input, content } = askSubstance(explanation, "Substance", suggested);
   const send = (reason) => call("EditReferences", { reference_ids: [id], name: input.value, reason });
   return change(`Move reference ${id}`, "Move", content, send, () => [`Moved reference ${id} to `, text(input.value)]);
 }
 
-export function group(substance, present) {
+export function labelScan(position, suggested) {
+  const explanation = "The scan becomes a reference of this substance, which may be a new one.";
+  const { input, content } = askSubstance(explanation, "Substance", suggested);
+  // With no name, the log says that the answer was confirmed rather than corrected.
+  const send = (reason) => call("Label", { position, name: input.value === suggested ? null : input.value, reason });
+  const done = ({ id, name }) => [`Kept as reference ${id} of `, text(name)];
+  return change(`Say what scan ${position} was`, "Keep", content, send, done);
+}
+
+export function setGroup(substance, present) {
   const input = h("input", { value: present ?? "", placeholder: "none", autocomplete: "off" });
   const content = [h("p", "An answer whose candidates are all of one group gives that group."), field("Group", input)];
   const send = (reason) => call("Group", { substances: [substance], group: input.value.trim() || null, reason });
@@ -121,15 +111,13 @@ export function group(substance, present) {
 export function editMany(total, findIds) {
   const [name, list] = nameBox();
   name.required = false;
-  const [key, value, retired] = [
-    h("input"),
-    h("input", { placeholder: "empty removes the key" }),
-    h("input", { type: "checkbox" }),
-  ];
+  const key = h("input");
+  const value = h("input", { placeholder: "empty removes the key" });
+  const retired = h("input", { type: "checkbox" });
   const content = [
     field("Move to the substance", name),
     list,
-    h(".fields", field("Set the metadata key", key), field("To the value", value)),
+    fields({ "Set the metadata key": key, "To the value": value }),
     h("label.check", retired, "Retire"),
   ];
   const send = async (reason) =>
@@ -141,13 +129,8 @@ export function editMany(total, findIds) {
       retired: retired.checked || null,
       reason,
     });
-  return change(
-    `Edit ${count(total, "reference")}`,
-    "Change",
-    content,
-    send,
-    ({ references }) => `Changed ${count(references, "reference")}`,
-  );
+  const done = ({ references }) => `Changed ${count(references, "reference")}`;
+  return change(`Edit ${count(total, "reference")}`, "Change", content, send, done);
 }
 
 /** Undoes the command at a position, or else the caller's last, after showing what that is. */
@@ -166,26 +149,11 @@ export async function undo(position) {
 /** `action` gives a control for an event's position. */
 export function eventTable(events, action) {
   const columns = [
-    { heading: "#Event", value: ({ position }) => position },
-    { heading: "Time", value: ({ time }) => time, show: ({ time }) => moment(time) },
-    { heading: "Who", value: ({ actor }) => actor },
-    { heading: "What", value: ({ summary }) => summary },
-    ...(action ? [{ heading: "Undo", show: ({ position }) => action(position) }] : []),
+    column("#Event", "position"),
+    column("Time", "time", moment),
+    column("Who", "actor"),
+    column("What", "summary"),
   ];
+  if (action) columns.push({ heading: "Undo", show: ({ position }) => action(position) });
   return table("events", columns, events);
-}
-
-export function label(position, suggested) {
-  const [input, list] = nameBox(suggested);
-  const content = [
-    h("p", "The scan becomes a reference of this substance, which may be a new one."),
-    field("Substance", input),
-    list,
-  ];
-  // With no name, the log says that the answer was confirmed rather than corrected.
-  const send = (reason) => call("Label", { position, name: input.value === suggested ? null : input.value, reason });
-  return change(`Say what scan ${position} was`, "Keep", content, send, ({ id, name }) => [
-    `Kept as reference ${id} of `,
-    text(name),
-  ]);
 }

@@ -3,6 +3,8 @@
 import { h, muted, prose, text } from "./dom.js";
 
 export const SHIFT = "cm⁻¹";
+export const NOT_CONCENTRATION =
+  "Shares are of the Raman signal, not concentrations: some substances scatter far more than others.";
 // Each verdict has a sign and a word as well as a colour.
 export const VERDICTS = {
   matched: { sign: "✓", word: "Matched" },
@@ -13,10 +15,12 @@ export const VERDICTS = {
 
 export const whole = (number) => Math.round(number).toLocaleString("en");
 export const count = (number, noun, plural = `${noun}s`) => `${whole(number)} ${number === 1 ? noun : plural}`;
+export const spectra = (number) => count(number, "spectrum", "spectra");
 export const percent = (share, digits = 0) => `${(100 * share).toFixed(digits)}%`;
 export const signed = (number) => `${number <= -0.05 ? "−" : "+"}${Math.abs(number).toFixed(1)}`;
-export const range = ({ low, high }) => `${low.toFixed(0)} to ${high.toFixed(0)} ${SHIFT}`;
-export const sentence = (words) => `${words.replace(/^[a-z]/, (letter) => letter.toUpperCase())}.`;
+export const range = ({ low, high }, unit = SHIFT) => `${low.toFixed(0)} to ${high.toFixed(0)} ${unit}`;
+/** A reason from the server, as a sentence in the console's words. */
+export const sentence = (reason) => prose(`${reason.replace(/^[a-z]/, (letter) => letter.toUpperCase())}.`);
 
 export function bands(positions) {
   const sorted = [...positions].sort((a, b) => a - b).map((position) => position.toFixed(0));
@@ -31,9 +35,14 @@ export function moment(iso, dated = true) {
   return h("time", { datetime: iso, title: iso }, dated || !today ? `${day} ` : "", time.toLocaleTimeString("en-GB"));
 }
 
-export function badge(verdict) {
-  const { sign, word } = VERDICTS[verdict];
-  return h(`span.badge.${verdict}`, h("span", { "aria-hidden": true }, sign), word);
+/** `tone` is the verdict whose colour it has. */
+export const signBadge = ({ sign, word }, tone) =>
+  h(`span.badge.${tone}`, h("span", { "aria-hidden": true }, sign), word);
+export const badge = (verdict) => signBadge(VERDICTS[verdict], verdict);
+
+/** The card that announces an outcome, in the colour of the verdict `tone`. */
+export function banner(tone, title, explanation, tools) {
+  return h(`section.card.verdict.${tone}`, h("div", { role: "status" }, h("h2", title), h("p", explanation)), tools);
 }
 
 export const substanceName = ({ name, provisional }) => [text(name), provisional && h("span.tag", "provisional")];

@@ -1,35 +1,26 @@
 // Many scans at once: a table of their answers, and a picture if they have places.
 
-import { regionMessage } from "../api.js";
-import { ANSWER_CSV, headlineText, VERDICT } from "../columns.js";
+import { call, regionMessage } from "../api.js";
 import { button, card, failure, fill, h, muted, text } from "../dom.js";
 import { inBatches } from "../files.js";
 import { analyseAsMap } from "../map/page.js";
-import { Table } from "../table.js";
-import { count, headline, VERDICTS, whole } from "../words.js";
+import { column, headlineText, labelled, Table, VERDICT } from "../table.js";
+import { headline, spectra, VERDICTS, whole } from "../words.js";
 import { SubstanceMap } from "./map.js";
 
 const PAGE = 50; // rows
-const PLACE_CSV = Object.fromEntries(["x", "y", "z", "time"].map((key) => [key, (row) => row[key]]));
+const BATCH = 50; // spectra in a request: a fraction of a second, so that progress shows and stopping is prompt
 
+/** Such as "3 matched, 1 unknown". */
 export function tally(results) {
-  const counts = Object.keys(VERDICTS).map((verdict) => [
-    verdict,
-    results.filter((found) => found.verdict === verdict).length,
-  ]);
-  return counts
-    .filter(([, number]) => number)
-    .map(([verdict, number]) => `${whole(number)} ${verdict}`)
-    .join(", ");
+  const times = (verdict) => results.filter((found) => found.verdict === verdict).length;
+  const present = Object.keys(VERDICTS).filter(times);
+  return present.map((verdict) => `${whole(times(verdict))} ${verdict}`).join(", ");
 }
 
 const score = ({ identification }) => identification?.hits[0]?.score;
 const columns = (mapped) => [
-  {
-    heading: "Spectrum",
-    value: ({ label }) => label,
-    show: ({ label }) => text(mapped ? label.slice(label.lastIndexOf("#")) : label),
-  },
+  column("Spectrum", "label", (label) => text(mapped ? label.slice(label.lastIndexOf("#")) : label)),
   VERDICT,
   {
     heading: "Answer",
@@ -50,15 +41,12 @@ export class Batch {
     this.map = SubstanceMap.of(scans, (at) => this.#choose(at, true));
     this.progress = h(".tools", { role: "status" });
     this.problem = h("div");
-    const options = { onchoose: (row, at) => this.#choose(at), page: PAGE, filter: true, csv: { ...ANSWER_CSV, ...PLACE_CSV } };
+    const options = { onchoose: (row, at) => this.#choose(at), page: PAGE, filter: true, results: labelled };
     this.table = new Table("answers", columns(this.map), options);
     const [list, { upload }] = [this.table.element, scans[0]];
-    this.element = card(
-      count(scans.length, "spectrum", "spectra"),
-      [this.progress, this.map && button("Find particles and components", () => analyseAsMap(upload.file, upload.options))],
-      this.problem,
-      this.map ? h(".columns.mapped", this.map.element, list) : list,
-    );
+    const analyse = this.map && button("Find particles and components", () => analyseAsMap(upload));
+    const body = this.map ? h(".columns.mapped", this.map.element, list) : list;
+    this.element = card(spectra(scans.length), [this.progress, analyse], this.problem, body);
     this.element.classList.add("batch");
     onchoose(scans[0]);
     this.run(null);
@@ -70,10 +58,11 @@ export class Batch {
     this.results = [];
     fill(this.problem);
     this.#showProgress();
-    this.#rows = this.scans.map(({ label, x, y, z, time }) => ({ label, x, y, z, time }));
+    this.#rows = this.scans.map(({ label, x, y, z, time }) => ({ label, x, y, z, time, identification: null }));
     this.table.show(this.#rows, this.#chosen);
+    const identify = (scans) => call("IdentifyMany", scans.map((spectrum) => ({ spectrum, k: 2, regions })));
     try {
-      for await (const replies of inBatches("IdentifyMany", this.scans, { k: 2, regions })) {
+      for await (const replies of inBatches(this.scans, BATCH, identify)) {
         if (turn !== this.#running) return;
         for (const identification of replies) {
           const at = this.results.push(identification) - 1;
@@ -98,15 +87,12 @@ export class Batch {
     const short = done < total && `${whole(done)} of ${whole(total)} done${done ? ": " : ""}`;
     const words = muted(short, tally(this.results));
     if (this.#running && this.progress.children.length > 1) {
-      // a button that is rebuilt loses the click on it
+      // Rebuilding the Stop button between mouse down and mouse up would lose the click.
       this.progress.firstChild.replaceWith(words);
       this.progress.children[1].value = done;
     } else {
-      fill(
-        this.progress,
-        words,
-        this.#running && [h("progress", { max: total, value: done }), button("Stop", () => this.stop())],
-      );
+      const controls = this.#running && [h("progress", { max: total, value: done }), button("Stop", () => this.stop())];
+      fill(this.progress, words, controls);
     }
     this.map?.paint(this.results, this.#chosen);
   }

@@ -1,6 +1,6 @@
 // A map as a picture: each spectrum is a cell at its place, coloured by the substance that it matched.
 
-import { fill, h, muted, swatch, text } from "../dom.js";
+import { button, h, muted, refill, swatch, text } from "../dom.js";
 import { pictureButton } from "../download.js";
 import { COLOURS, INK } from "../plot.js";
 import { percent } from "../words.js";
@@ -8,7 +8,7 @@ import { percent } from "../words.js";
 const [WIDTH, HEIGHT] = [1000, 640]; // canvas pixels; twice the size on the page, for sharp screens
 const MIN_SIDE = 90; // canvas pixels; a line scan is drawn this thick
 const JITTER = 0.1; // of the usual step; a stage that moves less than this has stayed in its row or column
-// Only a match earns a substance's colour. These differ in lightness alone.
+// Only a matched spectrum gets a substance's colour. These differ in lightness alone.
 export const OTHERS = { "other substances": "#7a5c3e", ambiguous: "#c9ced6", unknown: "#59616d", rejected: "#f3f4f6" };
 
 const median = (values) => values.sort((a, b) => a - b)[values.length >> 1];
@@ -49,14 +49,8 @@ export class SubstanceMap {
     });
     this.onchoose = onchoose;
     const label = "Map of substances. The arrow keys move from spectrum to spectrum.";
-    this.canvas = h("canvas", {
-      width,
-      height,
-      tabindex: 0,
-      role: "img",
-      "aria-label": label,
-      style: { width: `${width / 2}px` },
-    });
+    const style = { width: `${width / 2}px` };
+    this.canvas = h("canvas", { width, height, tabindex: 0, role: "img", "aria-label": label, style });
     this.canvas.onclick = ({ offsetX, offsetY }) => {
       const zoom = width / this.canvas.clientWidth;
       this.#chooseNearest(({ left, top, width, height }) =>
@@ -65,12 +59,9 @@ export class SubstanceMap {
     };
     this.canvas.onkeydown = (event) => this.#onKey(event);
     this.legend = h(".legend");
-    const ends = keys.map(
-      (key, axis) =>
-        `${key} ${tidy([across, down][axis].low)} to ${tidy([across, down][axis].high)} ${axis ? "downwards" : "across"}`,
-    );
-    this.caption = ends.join(", ");
-    const caption = h("figcaption", muted(this.caption));
+    const ends = (key, { low, high }, way) => `${key} ${tidy(low)} to ${tidy(high)} ${way}`;
+    const vertical = keys.length > 1 ? `, ${ends(keys[1], down, "downwards")}` : "";
+    const caption = h("figcaption", muted(ends(keys[0], across, "across") + vertical));
     const download = pictureButton("map", () => this.canvas, caption, this.legend);
     this.element = h("figure.map", this.canvas, caption, this.legend, download);
   }
@@ -88,31 +79,18 @@ export class SubstanceMap {
       pen.fillRect(left + seam, top + seam, width - 2 * seam, height - 2 * seam);
     });
     const { left, top, width, height } = this.cells[chosen];
-    for (const [colour, thickness] of [
-      ["#fff", 9],
-      [INK, 4],
-    ]) {
-      Object.assign(pen, { strokeStyle: colour, lineWidth: thickness }).strokeRect(left, top, width, height);
-    }
-    const focused = [...this.legend.children].indexOf(document.activeElement);
-    fill(
-      this.legend,
-      [...groups].map(([kind, { label, colour, size }]) => {
-        const onclick = () => {
-          this.#only = this.#only === kind ? null : kind;
-          this.paint();
-        };
-        const attributes = { onclick, title: "Show only this", "aria-pressed": kind === this.#only };
-        return h(
-          "button.quiet",
-          attributes,
-          swatch(colour, "square"),
-          label,
-          muted(100 * size < results.length ? "<1%" : percent(size / results.length)),
-        );
-      }),
-    );
-    this.legend.children[focused]?.focus();
+    Object.assign(pen, { strokeStyle: "#fff", lineWidth: 9 }).strokeRect(left, top, width, height);
+    Object.assign(pen, { strokeStyle: INK, lineWidth: 4 }).strokeRect(left, top, width, height);
+    const entries = [...groups].map(([kind, { label, colour, size }]) => {
+      const toggle = () => {
+        this.#only = this.#only === kind ? null : kind;
+        this.paint();
+      };
+      const share = muted(100 * size < results.length ? "<1%" : percent(size / results.length));
+      const attributes = { title: "Show only this", "aria-pressed": kind === this.#only };
+      return button([swatch(colour, "square"), label, share], toggle, "quiet", attributes);
+    });
+    refill(this.legend, entries);
   }
 
   #chooseNearest(distance) {
@@ -137,11 +115,9 @@ export class SubstanceMap {
 function grouped(results) {
   const matches = new Map();
   for (const { verdict, hits } of results) {
-    if (verdict === "matched")
-      matches.set(hits[0].substance_id, {
-        name: hits[0].name,
-        size: (matches.get(hits[0].substance_id)?.size ?? 0) + 1,
-      });
+    if (verdict !== "matched") continue;
+    const { substance_id, name } = hits[0];
+    matches.set(substance_id, { name, size: (matches.get(substance_id)?.size ?? 0) + 1 });
   }
   const commonest = [...matches].sort((a, b) => b[1].size - a[1].size).slice(0, COLOURS.length);
   const groups = new Map(

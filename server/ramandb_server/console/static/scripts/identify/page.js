@@ -1,57 +1,41 @@
 // Identify: files come in, and one scan of them is answered in full.
 
-import { asksForOptions } from "../advice.js";
-import { loggedScan, referenceScan } from "../api.js";
-import { button, failure, fill, h, load, muted, text, working } from "../dom.js";
+import { analyse, loggedScan, referenceScan, regionMessage, session } from "../api.js";
+import { button, card, failure, fill, form, h, load, switcher, text, working } from "../dom.js";
 import { emptyLibrary } from "../empty.js";
-import { filePicker, readFiles, readingOptions } from "../files.js";
+import { dropZone, filePicker, readFiles, readingOptions } from "../files.js";
+import { Overlay } from "../overlay.js";
 import { loadPlotly } from "../plot.js";
-import { session } from "../session.js";
-import { count } from "../words.js";
-import { Answer } from "./answer.js";
+import { count, SHIFT } from "../words.js";
+import { peaksPanel, unmixPanel } from "./analyses.js";
 import { Batch } from "./batch.js";
+import { evidence, hitTable, openReport, verdictBanner } from "./report.js";
 
 const ERRORS_SHOWN = 5; // more than these fold away
+const HITS = 8;
+const ABOUT =
+  "A scan, a map, many files or a zip. Text, CSV, JCAMP-DX, SPC, WDF and other vendors' formats. " +
+  "Nothing is written to the database.";
 
 export function identifyPage() {
   let files = [];
   let answer = null;
   let batch = null;
   const picker = filePicker(drop);
-  const summary = h("summary", "Reading options");
   const options = readingOptions(() => {
-    const given = Object.values(options.values()); // they hold for later files too, so they stay in sight
-    fill(summary, "Reading options", given.length > 0 && [": ", h("b", given.join(", "))]);
+    const given = Object.values(options.values()); // they apply to later files too, so the folded panel shows them
+    fill(options.summary, "Reading options", given.length > 0 && [": ", h("b", given.join(", "))]);
     if (files.length) drop(files);
   });
-  const chosen = h("span.chosen");
-  const more = h("details", summary, options.element);
-  const zone = h(
-    "section.card.dropzone",
-    h(
-      ".invitation",
-      h("img", { src: "static/icon.svg", alt: "", width: 44, height: 44 }),
-      h("h1", "Drop spectra here"),
-      h(
-        "p",
-        muted(
-          "A scan, a map, many files or a zip. Text, CSV, JCAMP-DX, SPC, WDF and other vendors' formats. Nothing is written to the database.",
-        ),
-      ),
-    ),
-    chosen,
-    button("Open files…", () => picker.click(), "primary"),
-    picker,
-    more,
-  );
+  const icon = h("img", { src: "static/icon.svg", alt: "", width: 44, height: 44 });
+  const zone = dropZone([icon, h("h1", "Drop spectra here")], ABOUT, "Open files…", picker, options);
   const hint = h("div");
   const results = h(".stack");
 
   function begin(title) {
     batch?.stop();
     answer = batch = null;
-    zone.classList.add("compact");
-    fill(chosen, h("h1", text(title)), muted("Drop another file anywhere"));
+    zone.setTitle(title, "Drop another file anywhere");
   }
 
   function drop(dropped) {
@@ -61,15 +45,14 @@ export function identifyPage() {
     load(results, async (current) => {
       const { scans, errors } = await readFiles(files, options.values(), current);
       if (!current()) return;
-      const askForOptions = (message) => (more.open ||= asksForOptions(message));
-      errors.forEach(({ message }) => askForOptions(message));
-      if (scans.length) answer = new Answer((region) => batch?.run(region), askForOptions);
+      errors.forEach(options.openFor);
+      if (scans.length) answer = new Answer((region) => batch?.run(region), options.openFor);
       if (scans.length > 1) answer.batch = batch = new Batch(scans, (scan) => answer.show(scan));
       else answer?.show(scans[0]);
       const rest = errors.slice(ERRORS_SHOWN);
       const folded =
         rest.length > 0 &&
-        h("details", h("summary", `${count(rest.length, "more error")}`), h(".stack", rest.map(failure)));
+        h("details", h("summary", count(rest.length, "more error")), h(".stack", rest.map(failure)));
       return [errors.slice(0, ERRORS_SHOWN).map(failure), folded, batch?.element, answer?.element];
     });
   }
@@ -101,5 +84,94 @@ export function identifyPage() {
     f: () => answer?.fitPeaks(),
     p: () => answer?.report(),
   };
-  return { element: h(".stack", zone, hint, results), enter, update, drop, keys };
+  return { element: h(".stack", zone.element, hint, results), enter, update, drop, keys };
+}
+
+/** One scan's verdict, hits and overlay, and what can be done with it next. */
+class Answer {
+  batch = null;
+  region = null;
+  found = null;
+  panels = {};
+
+  /** `onregion` is called with each new search region, and `onrejected` with the {message} of each rejection. */
+  constructor(onregion = () => {}, onrejected = () => {}) {
+    Object.assign(this, { onregion, onrejected });
+    this.overlay = new Overlay("tall");
+    this.banner = h("div", working("Identifying…"));
+    this.title = h("span");
+    this.side = h(".stack");
+    this.analyses = h(".stack");
+    const chooseDrag = (mode) => (this.overlay.plot.ondrag = mode === "search" ? (ends) => this.#search(ends) : null);
+    const drag = switcher("Dragging", { zoom: "Drag to zoom", search: "Drag to search" }, "zoom", chooseDrag);
+    const picture = card(this.title, [drag, this.overlay.tools], this.overlay.element, this.#regionForm());
+    this.body = h(".columns.answer", { hidden: true }, picture, this.side);
+    this.element = h(".stack", this.banner, this.body, this.analyses);
+  }
+
+  show(scan) {
+    this.scan = scan;
+    this.found = null;
+    this.panels = {};
+    fill(this.analyses);
+    load(this.banner, async (current) => {
+      const regions = this.region ? [regionMessage(this.region)] : [];
+      const found = await analyse("Identify", scan, { k: HITS, regions }).catch((error) => {
+        if (current()) fill(this.side);
+        throw error;
+      });
+      if (!current()) return;
+      this.found = found;
+      if (found.verdict === "rejected") this.onrejected({ message: found.reason });
+      const lay = (hit) => this.overlay.show({ scan, name: scan.label, hit, found, region: this.region });
+      const hits = found.hits.length > 0 && card("Hits", null, hitTable(found.hits, { chosen: 0, onchoose: lay }));
+      fill(this.side, hits, card("Evidence", null, h(".padded", evidence(found))));
+      fill(this.title, this.batch ? text(scan.label) : "Overlay");
+      this.body.hidden = false;
+      await lay(found.hits[0]);
+      const analyses = found.quality && [
+        button("Unmix", () => this.unmix()),
+        button("Fit peaks", () => this.fitPeaks()),
+      ];
+      return verdictBanner(found, h(".tools", analyses, button("Report", () => this.report())));
+    });
+  }
+
+  unmix() {
+    this.#open("unmix", unmixPanel);
+  }
+
+  fitPeaks() {
+    this.#open("peaks", peaksPanel);
+  }
+
+  report() {
+    if (this.found) openReport(this);
+  }
+
+  #open(name, build) {
+    if (!this.found) return;
+    const { element } = (this.panels[name] ??= build(this.scan, this.region));
+    if (!element.isConnected) this.analyses.append(element);
+    element.scrollIntoView({ behavior: "smooth", block: "start" });
+  }
+
+  #regionForm() {
+    const end = (label) => h("input", { type: "number", step: "any", required: true, "aria-label": label });
+    this.ends = [end("Lowest shift"), end("Highest shift")];
+    this.clear = button("Whole range", () => this.#search(null));
+    this.clear.hidden = true;
+    const [low, high] = this.ends;
+    const search = () => this.#search([low.valueAsNumber, high.valueAsNumber]);
+    const submit = h("button", { type: "submit" }, "Search");
+    return form("form.region", search, "Search only from", low, "to", high, SHIFT, submit, this.clear);
+  }
+
+  #search(ends) {
+    this.region = ends && ends.map(Math.round).sort((a, b) => a - b);
+    this.ends.forEach((input, at) => (input.value = this.region?.[at] ?? ""));
+    this.clear.hidden = !this.region;
+    this.show(this.scan);
+    this.onregion(this.region);
+  }
 }

@@ -1,17 +1,61 @@
-// A sheet to print, with the command that gives the same answer again.
+// An answer's verdict, hits and evidence, and the printed report that has them all.
 
-import { call, regionMessage } from "../api.js";
+import { call, regionMessage, session } from "../api.js";
 import { button, facts, h, load, text } from "../dom.js";
 import { command, quoted } from "../empty.js";
 import { Plot } from "../plot.js";
-import { session } from "../session.js";
-import { count, moment, range } from "../words.js";
+import { column, REFERENCE, SCORE, SUBSTANCE, table } from "../table.js";
+import { badge, bands, banner, blend, chance, count, moment } from "../words.js";
+import { offered, percent, range, sentence, spectra, substanceName, whole } from "../words.js";
 import { tally } from "./batch.js";
-import { evidence, hitTable, verdictBanner } from "./verdict.js";
 
+export function verdictBanner(found, tools) {
+  const { verdict, hits, components, candidates, reason, unexplained_bands } = found;
+  const perhaps = candidates.length > 0 && [": ", offered(found)];
+  const title = {
+    matched: () => substanceName(hits[0]),
+    ambiguous: () => (components.length ? ["A blend of ", blend(components)] : ["Not certain", perhaps]),
+    unknown: () => "Nothing in the library matches",
+    rejected: () => "This scan cannot be used",
+  }[verdict]();
+  const left = verdict === "matched" && unexplained_bands.length;
+  const caveat = left > 0 && ` It leaves ${count(left, "band")} unexplained, so something else may be present too.`;
+  return banner(verdict, [badge(verdict), h("span", title)], [sentence(reason), caveat], tools);
+}
+
+export function evidence({ hits, group, lead, compared, quality, ...found }) {
+  const scan =
+    quality &&
+    `signal to noise ${whole(quality.signal_to_noise)}, ${percent(quality.saturated, 1)} saturated, ` +
+      `${count(quality.spikes, "spike")} removed`;
+  return facts([
+    ["Group", group && text(group)],
+    ["Lead", hits.length > 1 && `${lead.toFixed(3)} over the next substance`],
+    ["Compared", compared && range(compared)],
+    ["Scan", scan],
+    ["Bands that agree", hits.length > 0 && bands(found.agreeing_bands)],
+    ["Unexplained", hits.length > 0 && bands(found.unexplained_bands)],
+    ["Calibration", found.calibration && `position ${found.calibration}`],
+    ["Library as of", `position ${found.library_position}`],
+  ]);
+}
+
+const HIT_COLUMNS = [
+  { heading: "#Rank", value: (hit, at) => at + 1 },
+  SUBSTANCE,
+  SCORE,
+  { ...column("#Prob.", "probability"), show: chance },
+  REFERENCE,
+];
+export const hitTable = (hits, options) => table("hits", HIT_COLUMNS, hits, options);
+
+/** A sheet to print, with the command that gives the same answer again. */
 export function openReport({ scan, found, region, overlay, panels, batch }) {
   const part = (title, ...content) => h("section", h("h3", title), content);
   const drawn = (figure) => new Plot("Spectrum", "printed").show(figure).element;
+  const author = session.caller.named_by_token && [" by ", text(session.caller.actor)];
+  const hits = found.hits.length > 0 && part("Hits", hitTable(found.hits));
+  const again = h("pre", reproduction(scan, found, region));
   const sheet = h(
     "article",
     h("h1", "Raman identification"),
@@ -21,23 +65,13 @@ export function openReport({ scan, found, region, overlay, panels, batch }) {
       ["Instrument", scan.instrument && text(scan.instrument)],
       ["Laser", scan.laser_nm && `${scan.laser_nm} nm`],
       ["Region searched", region && range(regionMessage(region))],
-      [
-        "Report made",
-        [moment(new Date().toISOString()), session.caller.named_by_token && [" by ", text(session.caller.actor)]],
-      ],
+      ["Report made", [moment(new Date().toISOString()), author]],
     ]),
     verdictBanner(found),
     overlay.shown && drawn(overlay.figure()),
-    h(
-      ".columns.halves",
-      found.hits.length > 0 && part("Hits", hitTable(found.hits)),
-      part("Evidence", evidence(found)),
-    ),
+    h(".columns.halves", hits, part("Evidence", evidence(found))),
     credits(found.candidates),
-    part(
-      `To reproduce this answer, at log position ${found.library_position}`,
-      h("pre", reproduction(scan, found, region)),
-    ),
+    part(`To reproduce this answer, at log position ${found.library_position}`, again),
     batch && part("The rest of the batch", batchSummary(batch)),
     Object.values(panels)
       .filter(({ result }) => result)
@@ -79,7 +113,8 @@ function credits(candidates) {
 }
 
 function reproduction(scan, found, region) {
-  const search = `${region ? ` --region=${region.join(":")}` : ""} -k ${found.hits.length || 1} --as-of ${found.library_position}`;
+  const within = region ? ` --region=${region.join(":")}` : "";
+  const search = `${within} -k ${found.hits.length || 1} --as-of ${found.library_position}`;
   if (!scan.upload) {
     const { position, reference } = scan.toJSON();
     const saving = command(`export scan.jdx ${position ? `--position ${position}` : `--reference ${reference}`}`);
@@ -98,7 +133,7 @@ function batchSummary({ scans, results, map }) {
   const when = first === last ? `position ${first}` : `positions ${first} to ${last}`;
   const words = h(
     "p",
-    `${results.length} of ${count(scans.length, "spectrum", "spectra")} answered`,
+    `${results.length} of ${spectra(scans.length)} answered`,
     results.length > 0 && `, at log ${when}: ${tally(results)}.`,
   );
   if (!map) return words;

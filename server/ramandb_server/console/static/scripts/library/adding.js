@@ -1,20 +1,15 @@
-// Add dropped files and packs to the library.
+// Add dropped files, packs and public libraries to the library.
 
-import { about, callWithFile, post } from "../api.js";
-import { ask } from "../dialogs.js";
-import { button, failure, field, fill, h, select } from "../dom.js";
-import { readFiles, readingOptions } from "../files.js";
-import { refresh } from "../session.js";
-import { table } from "../table.js";
-import { signature } from "../teaching.js";
-import { count, whole } from "../words.js";
-import { Tally } from "./tally.js";
+import { call, callWithFile, post, refresh, session } from "../api.js";
+import { ask, button, facts, failure, field, fill, h, prose, select, tell, text, toast, warning } from "../dom.js";
+import { inBatches, readFiles, readingOptions } from "../files.js";
+import { column, table } from "../table.js";
+import { roleButton, signature } from "../teaching.js";
+import { count, spectra, whole } from "../words.js";
 
-const BATCH = 400; // spectra in a request: about a second, and enough to notice a habit of naming
-const NAME_COLUMNS = [
-  { heading: "Substance", value: ([name]) => name },
-  { heading: "#Spectra", value: ([, spectra]) => spectra },
-];
+const BATCH = 400; // spectra in a request: about a second, and enough for the server's checks of the names
+const NAME_COLUMNS = [column("Substance", 0), column("#Spectra", 1)]; // of [name, count] pairs
+const NOTICES_SHOWN = 200;
 const WAYS = {
   "": "the header, or else the file's name",
   folder: "the folder",
@@ -58,29 +53,29 @@ export async function addFiles(files) {
   async function send(dry_run) {
     const [tally, { substance, ...names }] = [new Tally(), await naming.values()];
     const command = crypto.getRandomValues(new Uint32Array(2)).join("-"); // all the batches are undone together
+    const shared = { ...names, command, dry_run };
     const wanted = () => progress.isConnected;
     progress.textContent = "Reading…";
     try {
       const loose = files.filter((file) => !isPack(file));
-      const { scans, errors } = await readFiles(
-        loose,
-        { ...options.values(), ...(substance && { substance }) },
-        wanted,
-      );
+      const reading = { ...options.values(), ...(substance && { substance }) };
+      const { scans, errors } = await readFiles(loose, reading, wanted);
+      errors.forEach(options.openFor);
       if (files.length === 1 && !scans.length && errors.length === 1) throw errors[0];
       tally.errors.push(...errors);
-      for (let start = 0; start < scans.length && wanted(); start += BATCH) {
-        const batch = scans.slice(start, start + BATCH);
-        const request = { scans: batch, labels: batch.map(({ label }) => label), ...names, command, dry_run };
-        tally.add(await about(batch, () => post("add", request)));
-        progress.textContent = `${whole(start + batch.length)} of ${count(scans.length, "spectrum", "spectra")} done`;
+      const add = (batch) => post("add", { scans: batch, labels: batch.map(({ label }) => label), ...shared });
+      let done = 0;
+      for await (const reply of inBatches(scans, BATCH, add, wanted)) {
+        tally.add(reply);
+        done += reply.additions.length;
+        progress.textContent = `${whole(done)} of ${spectra(scans.length)} done`;
       }
       for (const pack of files.filter(isPack)) {
-        if (wanted())
-          await callWithFile("Add", pack, { command, dry_run }).then(
-            (additions) => tally.add({ additions }),
-            (error) => tally.errors.push(error),
-          );
+        if (!wanted()) break;
+        await callWithFile("Add", pack, { command, dry_run }).then(
+          (additions) => tally.add({ additions }),
+          (error) => tally.errors.push(error),
+        );
       }
     } finally {
       progress.textContent = "";
@@ -88,7 +83,7 @@ export async function addFiles(files) {
     return tally;
   }
 
-  async function rehearse() {
+  async function dryRun() {
     try {
       const tally = await send(true);
       const names = tally.names.size > 0 && table("names", NAME_COLUMNS, [...tally.names]);
@@ -100,14 +95,100 @@ export async function addFiles(files) {
   }
 
   const content = [
-    !files.every(isPack) && [naming.element, h("details", h("summary", "Reading options"), options.element)],
+    !files.every(isPack) && [naming.element, options.element],
     signature(),
-    h("div", button("Preview the names", rehearse)),
+    h("div", button("Preview the names", dryRun)),
     preview,
     progress,
   ];
   const title = `Add ${files.length === 1 ? files[0].name : count(files.length, "file")} to the library`;
-  const tally = await ask(title, "Add", content, () => send(false));
+  await askToAdd(title, content, () => send(false));
+}
+
+/** `add` gives the Tally, which is shown once the dialog has closed. */
+async function askToAdd(title, content, add) {
+  const tally = await ask(title, "Add", content, add);
   await refresh();
   tally?.show();
+}
+
+async function addPublicLibrary() {
+  const { libraries } = await call("ListLibraries");
+  const [about, progress] = [h("div"), h("p.muted", { role: "status" })];
+  const describe = () => {
+    const { references, megabytes, credit, terms } = libraries[choice.selectedIndex];
+    const size = references ? `${count(references, "reference")}; ${megabytes} MB` : "some hundreds of MB";
+    fill(about, facts(Object.entries({ Size: size, Credit: credit, Terms: terms })));
+  };
+  const choice = select(Object.fromEntries(libraries.map(({ name, holds }) => [name, `${name}: ${holds}`])), describe);
+  describe();
+
+  async function add() {
+    const before = session.status.references;
+    const report = () => {
+      const added = session.status.references - before;
+      progress.textContent = added > 0 ? `${count(added, "reference")} added so far` : "Downloading and reading…";
+    };
+    report();
+    session.addEventListener("status", report);
+    try {
+      return new Tally().add({ additions: await call("AddLibrary", { name: choice.value }) });
+    } finally {
+      session.removeEventListener("status", report);
+      progress.textContent = "";
+    }
+  }
+
+  const offline = "The server downloads it. With no network there, use `ramandb libraries add NAME --from FILE`.";
+  const content = [field("Library", choice), about, h("p.muted", prose(offline)), signature(), progress];
+  await askToAdd("Add a public library", content, add);
+}
+
+export function publicLibraryButton(kind) {
+  const onclick = () => addPublicLibrary().catch((error) => toast(failure(error)));
+  return roleButton("admin", "Add a public library…", onclick, kind);
+}
+
+/** What became of the spectra that were added. */
+class Tally {
+  outcomes = new Map();
+  names = new Map();
+  notes = [];
+  warnings = [];
+  errors = [];
+
+  /** `additions` are replies of Add, each with its `source` if it has one. */
+  add({ additions, warnings = [] }) {
+    const countIn = (counts, key) => counts.set(key, (counts.get(key) ?? 0) + 1);
+    for (const { outcome, name, note, source } of additions) {
+      countIn(this.outcomes, outcome);
+      if (outcome === "added") countIn(this.names, name);
+      if (note && this.notes.length < NOTICES_SHOWN) this.notes.push({ label: source ?? name, outcome, note });
+    }
+    if (!this.warnings.length) this.warnings = warnings;
+    return this;
+  }
+
+  summary(verb) {
+    const [added, there, failed] = ["added", "duplicate", "failed"].map((outcome) => this.outcomes.get(outcome) ?? 0);
+    const failures = failed + this.errors.length;
+    const others = [there && `${whole(there)} already there`, failures && `${failures} failed`].filter(Boolean);
+    return [`${verb} ${count(added, "reference")}`, ...others].join(", ");
+  }
+
+  notices() {
+    const notes = this.notes.map(({ label, outcome, note }) =>
+      outcome === "failed"
+        ? failure(new Error(`${label}: ${note}`))
+        : h(".notice.warning", text(label), ": ", prose(note)),
+    );
+    return [...this.warnings.map(warning), ...this.errors.map(failure), ...notes].slice(0, NOTICES_SHOWN);
+  }
+
+  show() {
+    const notices = this.notices();
+    if (!notices.length) return toast(this.summary("Added"));
+    const undoing = this.warnings.length > 0 && h("p", "“Undo…” on the Library page takes this back.");
+    tell(this.summary("Added"), h(".stack.scroll", notices), undoing);
+  }
 }

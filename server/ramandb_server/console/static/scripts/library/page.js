@@ -1,60 +1,51 @@
-// Library: find references by name or metadata, a page at a time.
+// Library: find references by name or metadata, a page at a time, and audit them.
 
-import { call } from "../api.js";
-import { SUBSTANCE } from "../columns.js";
-import { button, field, h, load, muted, text } from "../dom.js";
+import { call, hasRole, listAll, session } from "../api.js";
+import { button, field, h, load, muted, tell, text, working } from "../dom.js";
 import { emptyLibrary } from "../empty.js";
 import { filePicker } from "../files.js";
-import { mayTeach, session } from "../session.js";
-import { Table } from "../table.js";
-import { editMany, teachButton, undo } from "../teaching.js";
-import { count, substanceName, whole } from "../words.js";
-import { addFiles } from "./adding.js";
-import { audit } from "./audit.js";
-import { publicLibraryButton } from "./public.js";
+import { column, SUBSTANCE, Table, table } from "../table.js";
+import { editMany, merge, move, retire, teachButton, undo } from "../teaching.js";
+import { count, libraryLink, substanceName, whole } from "../words.js";
+import { addFiles, publicLibraryButton } from "./adding.js";
 import { ReferenceView } from "./reference.js";
 
 const PAGE = 50; // references
 const MAX_PAGE = 200; // the server gives no more at once
 const TYPING_MS = 150; // a pause this long starts the search
+const NONE_FOUND = "No reference fits. A name may be given in part, but a metadata value must be whole.";
 
 /** "origin=simulated; laser_nm=785" as {origin: "simulated", laser_nm: "785"}. */
 function conditions(typed) {
-  return Object.fromEntries(
-    typed
-      .split(";")
-      .filter((pair) => pair.trim())
-      .map((pair) => {
-        const [key, ...value] = pair.split("=");
-        if (!value.length || !key.trim())
-          throw new Error(`metadata takes KEY=VALUE, not '${pair.trim()}'; put ; between several`);
-        return [key.trim(), value.join("=").trim()];
-      }),
-  );
+  const pairs = typed.split(";").filter((pair) => pair.trim());
+  const parse = (pair) => {
+    const [key, ...value] = pair.split("=");
+    if (value.length && key.trim()) return [key.trim(), value.join("=").trim()];
+    throw new Error(`metadata takes KEY=VALUE, not '${pair.trim()}'; put ; between several`);
+  };
+  return Object.fromEntries(pairs.map(parse));
 }
 
 const source = ({ instrument, metadata }) => metadata.specimen ?? instrument ?? metadata.file ?? metadata.library ?? "";
 const COLUMNS = [
-  { heading: "#Ref.", value: ({ id }) => id },
+  column("#Ref.", "id"),
   { ...SUBSTANCE, show: (reference) => [substanceName(reference), reference.retired && h("span.tag", "retired")] },
   { heading: "Source", show: (reference) => muted(text(source(reference))) },
   { heading: "#Laser", show: ({ laser_nm }) => laser_nm?.toFixed(0) },
 ];
-const CSV = {
-  ...Object.fromEntries(
-    ["id", "name", "provisional", "retired", "instrument", "laser_nm"].map((key) => [key, (each) => each[key]]),
-  ),
-  source,
-  metadata: ({ metadata }) =>
-    Object.entries(metadata)
-      .map((pair) => pair.join("="))
-      .join("; "),
-};
+const SAVED_COLUMNS = [
+  ...["id", "name", "provisional", "retired", "instrument", "laser_nm"].map((key) => ({
+    heading: key,
+    value: (each) => (typeof each[key] === "boolean" ? String(each[key]) : each[key]),
+  })),
+  { heading: "source", value: source },
+  { heading: "metadata", value: ({ metadata }) => Object.entries(metadata).map((pair) => pair.join("=")).join("; ") },
+];
 
 export function libraryPage() {
   let trail = [0]; // where each page so far began
   let typing;
-  let known = null;
+  let known = null; // the library's number of references when it was last listed
   let matching = 0;
   const view = new ReferenceView(() => list(), findBy);
   const find = () => {
@@ -73,11 +64,15 @@ export function libraryPage() {
     onchange: oninput,
   });
   const retired = h("input", { type: "checkbox", onchange: find });
+  const query = () => ({ name: name.value, where: conditions(where.value), retired: retired.checked });
+  const allFound = () => listAll("ListReferences", "references", { ...query(), limit: MAX_PAGE });
+  const allIds = async () => (await allFound()).map(({ id }) => id);
   const [rows, position] = [h("div"), muted()];
-  const [previous, next] = [h("button", { onclick: () => turn(trail.slice(0, -1)) }, "Previous"), h("button", "Next")];
+  const previous = button("Previous", () => turn(trail.slice(0, -1)));
+  const next = button("Next");
   const table = new Table("references", COLUMNS, {
     onchoose: ({ id }) => view.show(id),
-    csv: CSV,
+    saved: SAVED_COLUMNS,
     all: allFound,
     tools: [position, previous, next],
   });
@@ -91,7 +86,7 @@ export function libraryPage() {
     view.show(view.id);
     list();
   };
-  const undoLast = async () => mayTeach() && (await undo()) && redraw();
+  const undoLast = async () => hasRole("curator") && (await undo()) && redraw();
   const editAll = teachButton("Edit all found…", async () => (await editMany(matching, allIds)) && redraw());
   const tools = h(
     ".tools",
@@ -108,13 +103,8 @@ export function libraryPage() {
     field("Metadata", where),
     h("label.check", retired, "Include retired"),
   );
-  const full = h(
-    ".stack",
-    { hidden: true },
-    tools,
-    search,
-    h(".columns.library", h("section.card", rows), view.element),
-  );
+  const panes = h(".columns.library", h("section.card", rows), view.element);
+  const full = h(".stack", { hidden: true }, tools, search, panes);
   const empty = emptyLibrary(["Drop their files, or a pack, on this page.", h("span.own-line", adders())]);
   empty.hidden = true;
 
@@ -128,15 +118,6 @@ export function libraryPage() {
     table.scroll.scrollTop = 0;
     list(true);
   }
-
-  const query = () => ({ name: name.value, where: conditions(where.value), retired: retired.checked });
-
-  async function allFound(after = 0) {
-    const { references, next_after } = await call("ListReferences", { ...query(), after, limit: MAX_PAGE });
-    return [...references, ...(next_after ? await allFound(next_after) : [])];
-  }
-
-  const allIds = async () => (await allFound()).map(({ id }) => id);
 
   function list(showFirst = false) {
     known = session.status.references;
@@ -152,23 +133,17 @@ export function libraryPage() {
       });
       if (!current()) return;
       [empty.hidden, full.hidden] = [ever > 0, !ever];
-      [matching, editAll.disabled] = [total, !total || !mayTeach()];
+      [matching, editAll.disabled] = [total, !total || !hasRole("curator")];
       const first = (trail.length - 1) * PAGE;
       position.textContent =
         references.length < total
           ? `${whole(first + 1)} to ${whole(first + references.length)} of ${whole(total)}`
           : count(total, "reference");
-      [previous.disabled, next.disabled, next.onclick] = [
-        trail.length === 1,
-        !next_after,
-        () => turn([...trail, next_after]),
-      ];
+      previous.disabled = trail.length === 1;
+      next.disabled = !next_after;
+      next.onclick = () => turn([...trail, next_after]);
       if (showFirst || !view.id) view.show(references[0]?.id);
-      if (!references.length)
-        return h(
-          "p.padded.muted",
-          "No reference fits. A name may be given in part, but a metadata value must be whole.",
-        );
+      if (!references.length) return h("p.padded.muted", NONE_FOUND);
       const chosen = references.findIndex(({ id }) => id === view.id);
       return table.show(references, chosen).element;
     });
@@ -186,5 +161,45 @@ export function libraryPage() {
 
   const update = () => known !== session.status.references && !table.body.contains(document.activeElement) && list();
   const element = h("div", h("h1.unseen", "Library"), picker, folderPicker, empty, full);
-  return { element, enter, update, drop: mayTeach() ? drop : null, keys: { "/": () => name.focus(), z: undoLast } };
+  const keys = { "/": () => name.focus(), z: undoLast };
+  return { element, enter, update, drop: hasRole("curator") ? drop : null, keys };
+}
+
+// For the command that mends a finding of the audit: the label of its button, and the change.
+const MENDS = {
+  edit: ["Move…", ({ reference_id, other }) => move(reference_id, other)],
+  merge: ["Merge…", ({ name, other }) => merge(name, other)],
+  retire: ["Retire…", ({ name, reference_id }) => retire(name, [reference_id])],
+};
+
+function audit(onchange) {
+  const list = h("div", working("Comparing each reference with the rest…"));
+  const dialog = tell("Audit", list);
+  const mended = new Set();
+
+  function mendButton(finding) {
+    const [label, mend] = MENDS[finding.remedy[0]];
+    const action = teachButton(label, async () => {
+      if (!(await mend(finding))) return;
+      mended.add(finding);
+      action.replaceWith(muted("done"));
+      onchange();
+    });
+    return mended.has(finding) ? muted("done") : action;
+  }
+
+  const link = (id) => Object.assign(libraryLink(id, id), { onclick: () => dialog.close() });
+  const columns = [
+    column("Fault", "fault"),
+    column("Substance", "name"),
+    column("#Ref.", "reference_id", link),
+    column("Why", "reason"),
+    { heading: "Mend", show: mendButton },
+  ];
+
+  load(list, async () => {
+    const findings = (await call("Audit")).flatMap((reply) => reply.findings);
+    if (!findings.length) return h("p", "No mislabelled reference, synonym or poor scan was found.");
+    return [h("p.muted", count(findings.length, "finding")), table("audit", columns, findings)];
+  });
 }

@@ -3,23 +3,21 @@
 import { call, referenceScan } from "../api.js";
 import { button, card, facts, fill, h, load, muted, text } from "../dom.js";
 import { Overlay } from "../overlay.js";
-import { editMany, eventTable, group, merge, rename, restore, retire, teachButton, undo } from "../teaching.js";
-import { count, moment, range, substanceName } from "../words.js";
+import { editMany, eventTable, merge, rename, restore, retire, setGroup, teachButton, undo } from "../teaching.js";
+import { count, moment, range, SHIFT, substanceName } from "../words.js";
 
 export class ReferenceView {
   id = null;
 
-  /** `onchange` hears of a change to the library, and `findBy(key, value)` of a click on a metadata value. */
+  /** `onchange` is called after a change to the library, and `findBy(key, value)` on a click on a metadata value. */
   constructor(onchange, findBy) {
     Object.assign(this, { onchange, findBy });
     this.overlay = new Overlay("medium", "raw");
-    [this.title, this.problem, this.about, this.actions, this.history] = [
-      h("span"),
-      h("div"),
-      h(".padded"),
-      h("footer.tools"),
-      h(".history"),
-    ];
+    this.title = h("span");
+    this.problem = h("div");
+    this.about = h(".padded");
+    this.actions = h("footer.tools");
+    this.history = h(".history");
     this.body = h(
       ".stack",
       { hidden: true },
@@ -57,42 +55,32 @@ export class ReferenceView {
     const [low, high] = [Math.min, Math.max].map((end) => spectrum.x.reduce((a, b) => end(a, b)));
     fill(this.title, substanceName(reference), retired && h("span.tag", "retired"));
     this.overlay.show({ scan: referenceScan(id), name: `reference ${id}` });
-    fill(
-      this.about,
-      facts([
-        [
-          "Substance",
-          `${count(substance.references, "reference")} in use, seen in ${count(substance.times_seen, "streamed scan")}`,
-        ],
-        ["Also called", substance.aliases.length > 0 && text(substance.aliases.join(", "))],
-        ["Group", substance.group && text(substance.group)],
-        ["Added", [moment(reference.time), " by ", text(reference.actor), muted(`, position ${reference.position}`)]],
-        [
-          "Axis",
-          `${count(spectrum.x.length, "point")}, ${spectrum.unit === "cm-1" ? range({ low, high }) : `${low.toFixed(0)} to ${high.toFixed(0)} ${spectrum.unit}`}`,
-        ],
-        ["instrument", instrument && findable("instrument", instrument)],
-        ["laser_nm", laser_nm && findable("laser_nm", String(Number(laser_nm.toPrecision(6))))],
-        ...Object.entries(metadata).map(([key, value]) => [key, findable(key, value)]),
-      ]),
-    );
-    const action = (label, change, kind) =>
-      teachButton(
-        label,
-        async () => {
-          if (!(await change())) return;
-          this.show(id);
-          this.onchange();
-        },
-        kind,
-      );
+    const span = range({ low, high }, spectrum.unit === "cm-1" ? SHIFT : spectrum.unit);
+    const seen = count(substance.times_seen, "streamed scan");
+    const about = [
+      ["Substance", `${count(substance.references, "reference")} in use, seen in ${seen}`],
+      ["Also called", substance.aliases.length > 0 && text(substance.aliases.join(", "))],
+      ["Group", substance.group && text(substance.group)],
+      ["Added", [moment(reference.time), " by ", text(reference.actor), muted(`, position ${reference.position}`)]],
+      ["Axis", `${count(spectrum.x.length, "point")}, ${span}`],
+      ["instrument", instrument && findable("instrument", instrument)],
+      ["laser_nm", laser_nm && findable("laser_nm", String(Number(laser_nm.toPrecision(6))))],
+      ...Object.entries(metadata).map(([key, value]) => [key, findable(key, value)]),
+    ];
+    fill(this.about, facts(about));
+    const applying = (change) => async () => {
+      if (!(await change())) return;
+      this.show(id);
+      this.onchange();
+    };
+    const action = (label, change, kind) => teachButton(label, applying(change), kind);
     fill(
       this.actions,
       h("a.button", { href: `#identify?reference=${id}` }, "Open in Identify"),
       !substance.dropped && [
         action(provisional ? "Name…" : "Rename…", () => rename(name, provisional)),
         action("Merge…", () => merge(name)),
-        action("Group…", () => group(name, substance.group)),
+        action("Group…", () => setGroup(name, substance.group)),
       ],
       action("Edit…", () => editMany(1, () => [id])),
       retired ? action("Restore…", () => restore(name, id)) : action("Retire…", () => retire(name, [id])),

@@ -3,14 +3,16 @@
 import { h, muted, swatch, text } from "../dom.js";
 import { PICTURE_SCALE, pictureButton } from "../download.js";
 import { BLUE, INK, Plot } from "../plot.js";
+import { whole } from "../words.js";
 
 const LINE_HEIGHT = 60; // page pixels; a line scan's particles are drawn this thick
 const BAR_ROOM = 22; // page pixels under an image, for its scale bar
 const CLIPPED = 0.002; // of the pixels lie past each end of the colour scale
 const VIRIDIS = ["#440154", "#472d7b", "#3b528b", "#2c728e", "#21918c", "#28ae80", "#5ec962", "#addc30", "#fde725"];
 
-export const unpacked = (base64, Type) => new Type(Uint8Array.from(atob(base64), (letter) => letter.charCodeAt()).buffer);
-export const short = (number) => (Math.abs(number) >= 1000 ? Math.round(number).toLocaleString("en") : String(Number(number.toPrecision(4))));
+export const unpacked = (base64, Type) => new Type(Uint8Array.from(atob(base64), (char) => char.charCodeAt()).buffer);
+export const short = (number) => (Math.abs(number) >= 1000 ? whole(number) : String(Number(number.toPrecision(4))));
+export const legendEntry = (colour, label) => h("span", swatch(colour, "square"), h("span", label));
 const channels = (colour) => [1, 3, 5].map((at) => parseInt(colour.slice(at, at + 2), 16));
 
 /** The cells of a MapLayout. A volume is seen along its third axis. */
@@ -42,7 +44,8 @@ export class Raster {
     const axis = moves.indexOf(Math.max(...moves));
     const straight = moves[axis] > 0.99 * Math.hypot(...moves);
     const distance = (place) => Math.hypot(...place.map((at, axis) => at - first[axis]));
-    const x = [...this.cells].map((spectrum) => this.place(spectrum)).map((place) => (straight ? place[axis] : distance(place)));
+    const places = Array.from(this.cells, (spectrum) => this.place(spectrum));
+    const x = places.map((place) => (straight ? place[axis] : distance(place)));
     const name = straight && ["x", "y", "z", "time"].includes(this.axes[axis]) ? this.axes[axis] : "along the line";
     return { x, title: this.unit ? `${name} (${this.unit})` : "spectrum" };
   }
@@ -53,10 +56,11 @@ export class CellImage {
   constructor(raster, label, room) {
     const sizes = [raster.across * raster.steps[0], raster.down * raster.steps[1]];
     const scale = room / Math.max(...sizes);
-    [this.width, this.height] = raster.line ? [room, LINE_HEIGHT] : sizes.map((size) => Math.max(Math.round(size * scale), 12));
-    const [width, height] = [Math.max(this.width, 100), this.height + BAR_ROOM];
-    const style = { width: `${width}px` };
-    this.canvas = h("canvas", { width: width * PICTURE_SCALE, height: height * PICTURE_SCALE, role: "img", "aria-label": label, style });
+    const scaled = sizes.map((size) => Math.max(Math.round(size * scale), 12));
+    [this.width, this.height] = raster.line ? [room, LINE_HEIGHT] : scaled;
+    const width = Math.max(this.width, 100);
+    const pixels = { width: width * PICTURE_SCALE, height: (this.height + BAR_ROOM) * PICTURE_SCALE };
+    this.canvas = h("canvas", { ...pixels, role: "img", "aria-label": label, style: { width: `${width}px` } });
     Object.assign(this, { raster, extent: sizes[0] });
   }
 
@@ -67,7 +71,8 @@ export class CellImage {
     const image = new ImageData(across, down);
     for (let cell = 0; cell < across * down; cell++) {
       const colour = colourOf(cell);
-      if (colour) image.data.set([...colour, 255], 4 * ((down - 1 - Math.floor(cell / across)) * across + (cell % across)));
+      const row = down - 1 - Math.floor(cell / across);
+      if (colour) image.data.set([...colour, 255], 4 * (row * across + (cell % across)));
     }
     cells.getContext("2d").putImageData(image, 0, 0);
     const pen = this.canvas.getContext("2d");
@@ -111,7 +116,8 @@ export class CellImage {
       return pen.fillText(`${title}: ${short(x[0])} to ${short(x.at(-1))}, a cell for each spectrum`, 0, level);
     }
     const room = this.extent / 3;
-    const length = [5, 2, 1].map((first) => first * 10 ** Math.floor(Math.log10(room))).find((size) => size <= room * 1.001);
+    const decade = 10 ** Math.floor(Math.log10(room));
+    const length = [5 * decade, 2 * decade, decade].find((size) => size <= room * 1.001);
     pen.fillRect(0, level - 2, (length / this.extent) * this.width, 4);
     pen.fillText(`${short(length)} ${unit}`, (length / this.extent) * this.width + 6, level);
   }
@@ -126,12 +132,14 @@ export function paintParticles(image, seen, colours, chosen) {
 }
 
 /** An image of abundances with its colour scale; along a line, a profile. */
-export function abundanceFigure(raster, title, meaning, values) {
+export function abundanceFigure(raster, title, meaning, abundance) {
+  const values = unpacked(abundance, Float32Array);
   const heading = h("figcaption", h("b", text(title)));
   if (raster.line) {
     const { x, title: xTitle } = raster.along();
     const kept = x.map((_, at) => at).filter((at) => !Number.isNaN(values[raster.cells[at]]));
-    const line = { x: kept.map((at) => x[at]), y: kept.map((at) => values[raster.cells[at]]), colour: BLUE, label: text(title) };
+    const y = kept.map((at) => values[raster.cells[at]]);
+    const line = { x: kept.map((at) => x[at]), y, colour: BLUE, label: text(title) };
     return h(".profile", new Plot("Profile", "low").show({ lines: [line], xTitle, yTitle: meaning }).element);
   }
   const seen = raster.view(values);
@@ -145,7 +153,8 @@ export function abundanceFigure(raster, title, meaning, values) {
     const [from, to] = stops.slice(Math.floor(place));
     return from.map((value, channel) => value + (place % 1) * (to[channel] - value));
   });
-  const steps = [0, 0.5, 1].map((share) => h("span", swatch(VIRIDIS[8 * share], "square"), h("span", short(low + share * (high - low)))));
+  const steps = [0, 0.5, 1].map((share) => legendEntry(VIRIDIS[8 * share], short(low + share * (high - low))));
   const legend = h(".legend", h("span", muted(meaning)), steps);
-  return h("figure.map.plain", heading, image.canvas, legend, pictureButton("image", () => image.canvas, heading, legend));
+  const download = pictureButton("image", () => image.canvas, heading, legend);
+  return h("figure.map.plain", heading, image.canvas, legend, download);
 }

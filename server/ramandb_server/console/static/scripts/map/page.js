@@ -1,18 +1,16 @@
 // Map: one file comes in, and its particles, components and images come out.
 
-import { asksForOptions } from "../advice.js";
-import { linesWithFile } from "../api.js";
-import { button, failure, field, fill, h, load, muted, select, text } from "../dom.js";
-import { checkFile, filePicker, readingOptions } from "../files.js";
+import { hasRole, linesWithFile } from "../api.js";
+import { button, failure, fields, fill, h, load, muted, select } from "../dom.js";
+import { checkFile, dropZone, filePicker, readingOptions } from "../files.js";
 import { loadPlotly } from "../plot.js";
-import { mayLog } from "../session.js";
-import { results } from "./results.js";
+import { mapResults } from "./results.js";
 
 let handedOver = null;
 
-/** Go to this page, with a file that another page has and the reading options that it was given. */
-export function analyseAsMap(file, options) {
-  handedOver = { file, options };
+/** Go to this page, with a file that another page has uploaded. */
+export function analyseAsMap(upload) {
+  handedOver = upload;
   location.hash = "map";
 }
 
@@ -22,25 +20,16 @@ export function mapPage() {
   const again = () => file && analyse();
   const picker = filePicker(drop);
   picker.multiple = false;
-  const reading = readingOptions(again);
+  const reading = readingOptions(again, ["part", "step", "bands"]);
   const asked = mapOptions(again);
-  const more = h("details", h("summary", "Options"), asked.element, reading.element);
-  const chosen = h("span.chosen");
+  fill(reading.summary, "Options").after(asked.element);
   const about = "An image, a line or depth scan, or a time series. Nothing is written to the database unless you ask.";
-  const zone = h(
-    "section.card.dropzone",
-    h(".invitation", h("h1", "Drop a map here"), h("p", muted(about))),
-    chosen,
-    button("Open a map…", () => picker.click(), "primary"),
-    picker,
-    more,
-  );
+  const zone = dropZone(h("h1", "Drop a map here"), about, "Open a map…", picker, reading);
   const shown = h(".stack");
 
   function drop(files) {
     [file] = files;
-    zone.classList.add("compact");
-    fill(chosen, h("h1", text(file.name)), muted(files.length > 1 ? "Only the first file is analysed" : "Drop another map anywhere"));
+    zone.setTitle(file.name, files.length > 1 ? "Only the first file is analysed" : "Drop another map anywhere");
     analyse();
   }
 
@@ -63,15 +52,15 @@ export function mapPage() {
         if (!found.report.length) throw new Error("the server ended the analysis early; try again");
       } catch (error) {
         if (mine.signal.aborted) return h(".tools", muted("Stopped."), button("Start again", again));
-        more.open ||= asksForOptions(error.message) || error.message.includes("`part`");
+        reading.openFor(error);
         return failure(error);
       }
       const unknown = [...found.particle, ...found.component].some((each) => each.identification.verdict === "unknown");
-      const actions = mayLog() && [
+      const actions = hasRole("instrument") && [
         unknown && !writing.enrol && button("Enrol the unknowns", () => analyse({ enrol: true })),
         !writing.log && button("Log this analysis", () => analyse({ log: true })),
       ];
-      return results(found, actions);
+      return mapResults(found, actions);
     });
   }
 
@@ -83,7 +72,7 @@ export function mapPage() {
     handedOver = null;
   }
 
-  return { element: h(".stack", zone, shown), enter, drop, keys: { o: () => picker.click() } };
+  return { element: h(".stack", zone.element, shown), enter, drop, keys: { o: () => picker.click() } };
 }
 
 /** The options of `ramandb map`, as the fields of a request. */
@@ -94,9 +83,11 @@ function mapOptions(onchange) {
   components.value = "";
   const substrate = select({ "": "from the rim", none: "none" }, onchange);
   const [substances, bands, region] = [input("name; name"), input("980:1020"), input("400:1800")];
-  const [least, part] = [input("1", { type: "number", min: 1 }), input("if there are several", { type: "number", min: 1 })];
-  const [classes, step] = [input("20; 50; 100"), input("from the file", { type: "number", step: "any" })];
-  const labelled = {
+  const least = input("1", { type: "number", min: 1 });
+  const classes = input("20; 50; 100");
+  const step = input("from the file", { type: "number", step: "any" });
+  const part = input("if there are several", { type: "number", min: 1 });
+  const element = fields({
     Components: components,
     Substrate: substrate,
     "Images of substances": substances,
@@ -106,29 +97,30 @@ function mapOptions(onchange) {
     "Size classes (µm)": classes,
     "Pixel size (µm)": step,
     Part: part,
-  };
+  });
   const listed = ({ value }, separator = ";") => value.split(separator).map((item) => item.trim()).filter(Boolean);
+  const numberIn = ({ value }) => (value ? Number(value) : undefined);
   const values = () => ({
-    ...(components.value === "auto" ? { count_components: true } : components.value && { components: Number(components.value) }),
+    ...(components.value === "auto" ? { count_components: true } : { components: numberIn(components) }),
     substrate: !substrate.value,
     substances: listed(substances),
-    bands: listed(bands).map(range),
-    region: listed(region).map(range)[0],
+    bands: listed(bands).map(parseRange),
+    region: listed(region).map(parseRange)[0],
     min_pixels: Number(least.value),
-    size_classes: listed(classes, /[;,]/).map(length),
-    step: step.value ? Number(step.value) : undefined,
+    size_classes: listed(classes, /[;,]/).map(parseLength),
+    step: numberIn(step),
     part: part.value,
   });
-  return { element: h(".fields", Object.entries(labelled).map(([label, control]) => field(label, control))), values };
+  return { element, values };
 }
 
-function range(words) {
+function parseRange(words) {
   const ends = words.match(/^(\d+(?:\.\d*)?)\s*(?:[-:]|to)\s*(\d+(?:\.\d*)?)$/);
   if (!ends) throw new Error(`“${words}” is not a range; write it as 980:1020`);
   return { low: Number(ends[1]), high: Number(ends[2]) };
 }
 
-function length(words) {
+function parseLength(words) {
   if (!(Number(words) > 0)) throw new Error(`“${words}” is not a length; write the size classes as 20; 50; 100`);
   return Number(words);
 }

@@ -1,19 +1,17 @@
 // What was found in a map: its particles as a picture and a table, the counts by substance, components and images.
 
 import { curvesOf, referenceScan } from "../api.js";
-import { headlineText, VERDICT } from "../columns.js";
-import { card, fill, h, load, muted, prose, swatch, text, warning } from "../dom.js";
+import { card, fill, h, load, muted, swatch, text, warning } from "../dom.js";
 import { csvButton, pictureButton } from "../download.js";
 import { OTHERS } from "../identify/map.js";
-import { NOT_CONCENTRATION } from "../identify/unmix.js";
-import { COLOURS, extent, INK, mapped, Plot, SKY } from "../plot.js";
-import { Table, table } from "../table.js";
-import { badge, count, headline, percent, sentence, whole } from "../words.js";
-import { abundanceFigure, CellImage, paintParticles, Raster, short, unpacked } from "./images.js";
+import { COLOURS, extent, INK, mapped, Plot, SKY, SPECTRUM_HELP } from "../plot.js";
+import { column, headlineText, Table, table, VERDICT } from "../table.js";
+import { badge, count, headline, NOT_CONCENTRATION, percent, sentence, spectra, whole } from "../words.js";
+import { abundanceFigure, CellImage, legendEntry, paintParticles, Raster, short, unpacked } from "./images.js";
 
 const BACKGROUND = "#f6f6f3";
 const UNMATCHED = { ...OTHERS, ambiguous: "#9aa1ac", rejected: "#d5d8de" }; // darker, to show on the background
-const MEASURES = { x: "x", y: "y", z: "z", time: "Time", area: "Area", length: "Length", width: "Width", volume: "Volume" };
+const MEASURES = ["x", "y", "z", "Time", "Area", "Length", "Width", "Volume"]; // headings; the fields are in lower case
 
 const nameOf = ({ identification: { verdict, hits } }) => (verdict === "matched" ? hits[0].name : null);
 const labelOf = (name, verdict, group) => name ?? (group ? `${group} (group)` : verdict);
@@ -23,38 +21,43 @@ const ANSWER = {
   value: (each) => (each.enrolled_as ? `enrolled as ${each.enrolled_as}` : headlineText(each.identification)),
   show: (each) => (each.enrolled_as ? ["enrolled as ", text(each.enrolled_as)] : headline(each.identification)),
 };
+const SHARE = column("#Share", "share", (share) => percent(share, 1));
+const FIRST_COLUMNS = [column("#No.", "number"), VERDICT, ANSWER];
 
 /** `found` has a list of the replies of each kind. `actions` are buttons for the whole analysis. */
-export function results(found, actions) {
+export function mapResults(found, actions) {
   const [report] = found.report;
   const [raster, labels] = [new Raster(found.layout[0], report.unit), unpacked(report.labels, Int32Array)];
+  const components = found.component.map((each) => ({ ...each, label: `component ${each.number}: ${titleOf(each)}` }));
   const images = [
-    ...found.component.map((each) => ({ ...each, name: `component ${each.number}: ${titleOf(each)}`, meaning: "band height" })),
-    ...found.substance.map((each) => ({ ...each, meaning: "band height" })),
-    ...found.band.map((each) => ({ ...each, meaning: "band area" })),
-  ].map(({ name, meaning, abundance }) => ({ name, meaning, values: unpacked(abundance, Float32Array) }));
+    ...components.map(({ label, abundance }) => abundanceFigure(raster, label, "band height", abundance)),
+    ...found.substance.map(({ name, abundance }) => abundanceFigure(raster, name, "band height", abundance)),
+    ...found.band.map(({ name, abundance }) => abundanceFigure(raster, name, "band area", abundance)),
+  ];
   const facts = [
-    count(labels.length, "spectrum", "spectra"),
+    spectra(labels.length),
     count(found.particle.length, "particle"),
     report.spikes > 0 && `${count(report.spikes, "spike")} removed`,
     report.position && `logged at position ${report.position}`,
   ];
-  const pixels = csvButton("pixels", () => pixelRows(raster, labels, found.particle, images));
-  pixels.textContent = "Download the pixels as CSV";
+  const parts = { particles: found.particle, components, substances: found.substance, bands: found.band };
+  const pixelTable = { table: "pixels", results: [[null, { ...found.layout[0], ...parts, labels: report.labels }]] };
+  const pixels = csvButton("pixels", () => pixelTable, "Download the pixels as CSV");
   const under = report.substrate?.identification;
   return [
     h(".tools", muted(facts.filter(Boolean).join(" · ")), actions, pixels),
     report.warnings.map(warning),
     under && h("p", "Substrate: ", badge(under.verdict), " ", headline(under)),
     found.particle.length > 0 && particleCards(found.particle, report, raster, labels),
-    images.length > 0 && card("Images", null, h(".images", images.map((each) => abundanceFigure(raster, each.name, each.meaning, each.values)))),
+    images.length > 0 && card("Images", null, h(".images", images)),
     found.component.length > 0 && componentCard(found.component),
   ];
 }
 
 function particleCards(particles, report, raster, labels) {
   const names = report.summary.flatMap(({ name }) => name ?? []).slice(0, COLOURS.length);
-  const colourOf = (name, verdict) => (name === null ? UNMATCHED[verdict] : (COLOURS[names.indexOf(name)] ?? UNMATCHED["other substances"]));
+  const keyOf = (name, verdict) => (name === null ? verdict : names.includes(name) ? name : "other substances");
+  const colourOf = (name, verdict) => COLOURS[names.indexOf(name)] ?? UNMATCHED[keyOf(name, verdict)];
   const colours = [BACKGROUND, ...particles.map((each) => colourOf(nameOf(each), each.identification.verdict))];
   const [image, seen] = [new CellImage(raster, "Map of the particles", 500), raster.view(labels)];
   const spectrum = new SpectrumView();
@@ -62,22 +65,18 @@ function particleCards(particles, report, raster, labels) {
     paintParticles(image, seen, colours, at + 1);
     spectrum.show(particles[at], `Particle ${at + 1}`);
   };
-  const measures = Object.entries(MEASURES).filter(([key]) => particles[0][key] != null);
-  const columns = [
-    { heading: "#No.", value: ({ number }) => number },
-    VERDICT,
-    ANSWER,
-    ...measures.map(([key, heading]) => ({ heading: `#${heading}`, value: (each) => each[key], show: (each) => short(each[key]) })),
-  ];
-  const list = new Table("particles", columns, { onchoose: (_, at) => choose(at), page: 50, filter: true, csv: particleCsv(report.unit) });
+  const measures = MEASURES.map((heading) => column(`#${heading}`, heading.toLowerCase(), short));
+  const columns = [...FIRST_COLUMNS, ...measures.filter(({ value }) => value(particles[0]) !== null)];
+  const results = (listed) => [[null, { particles: listed, unit: report.unit }]];
+  const list = new Table("particles", columns, { onchoose: (_, at) => choose(at), page: 50, filter: true, results });
   image.canvas.onclick = (event) => {
     const number = seen[image.cellAt(event)];
     if (!(number > 0)) return;
     list.reveal(number - 1);
     choose(number - 1);
   };
-  const keys = new Map(report.summary.map(({ name, verdict }) => [colourOf(name, verdict), names.includes(name) ? name : name ? "other substances" : verdict]));
-  const legend = h(".legend.spaced", [...keys].map(([colour, label]) => h("span", swatch(colour, "square"), text(label))));
+  const keys = new Map(report.summary.map(({ name, verdict }) => [colourOf(name, verdict), keyOf(name, verdict)]));
+  const legend = h(".legend.spaced", [...keys].map(([colour, label]) => legendEntry(colour, text(label))));
   const unmarked = () => {
     const copy = new CellImage(raster, "", 500);
     paintParticles(copy, seen, colours, 0);
@@ -88,49 +87,48 @@ function particleCards(particles, report, raster, labels) {
   const sizes = muted(report.unit && `Positions and sizes in ${report.unit}`);
   return [
     card("Particles", sizes, h(".columns.mapped", picture, list.show(particles, 0).element), spectrum.element),
-    card("By substance", null, table("summary", summaryColumns(report, colourOf), report.summary, { csv: summaryCsv(report) })),
+    card("By substance", null, summaryTable(report, colourOf)),
   ];
 }
 
-const sizeUnit = ({ unit, dimensions }) => (unit === "µm" ? unit + ["", "²", "³"][dimensions - 1] : unit);
-const sizeLabels = ({ size_classes: edges }) => [
-  `<${edges[0]}`,
-  ...edges.slice(1).map((high, at) => `${edges[at]} to <${high}`),
-  `>=${edges.at(-1)}`,
-];
-
-function summaryColumns(report, colourOf) {
+function summaryTable({ summary, unit, dimensions, size_classes: edges }, colourOf) {
+  const between = edges.slice(1).map((high, at) => `${edges[at]} to <${high}`);
+  const size_labels = [`<${edges[0]}`, ...between, `>=${edges.at(-1)}`];
+  const sizeUnit = unit === "µm" ? unit + ["", "²", "³"][dimensions - 1] : unit;
+  const size = ["Length", "Area", "Volume"][dimensions - 1] + (unit && ` (${sizeUnit})`);
   const label = ({ name, verdict, group }) => labelOf(name, verdict, group);
-  const size = ["Length", "Area", "Volume"][report.dimensions - 1] + (report.unit && ` (${sizeUnit(report)})`);
-  const used = (_, at) => report.unit === "µm" && report.summary.some(({ by_size }) => by_size[at]);
-  return [
-    { heading: "Substance", value: label, show: (row) => [swatch(colourOf(row.name, row.verdict), "square"), " ", text(label(row))] },
-    { heading: "#Count", value: (row) => row.count, show: (row) => whole(row.count) },
-    { heading: `#${size}`, value: (row) => row.size, show: (row) => short(row.size) },
-    { heading: "#Share", value: (row) => row.share, show: (row) => percent(row.share, 1) },
-    ...sizeLabels(report).map((words, at) => ({ heading: `#${words} µm`, value: (row) => row.by_size[at] })).filter(used),
+  const withSwatch = (row) => [swatch(colourOf(row.name, row.verdict), "square"), " ", text(label(row))];
+  const used = (_, at) => unit === "µm" && summary.some(({ by_size }) => by_size[at]);
+  const columns = [
+    { heading: "Substance", value: label, show: withSwatch },
+    column("#Count", "count", whole),
+    column(`#${size}`, "size", short),
+    SHARE,
+    ...size_labels.map((words, at) => ({ heading: `#${words} µm`, value: (row) => row.by_size[at] })).filter(used),
   ];
+  const results = (listed) => [[null, { summary: listed, unit, dimensions, size_labels }]];
+  return table("summary", columns, summary, { results });
 }
 
 function componentCard(components) {
   const spectrum = new SpectrumView();
   const choose = (each) => spectrum.show(each, `Component ${each.number}`);
-  const share = { heading: "#Share", value: (each) => each.share, show: (each) => percent(each.share, 1) };
-  const list = table("components", [{ heading: "#No.", value: ({ number }) => number }, VERDICT, ANSWER, share], components, { onchoose: choose, chosen: 0 });
+  const list = table("components", [...FIRST_COLUMNS, SHARE], components, { onchoose: choose, chosen: 0 });
   choose(components[0]);
   return card("Components", muted(NOT_CONCENTRATION), list, spectrum.element);
 }
 
 /** The spectrum of a particle or a component, over that of the substance that it is or may be. */
 class SpectrumView {
-  plot = new Plot("Spectrum. Plus and minus zoom, the arrow keys pan, and 0 shows all.", "medium");
+  plot = new Plot(SPECTRUM_HELP, "medium");
   about = h("p.padded", { role: "status" });
   drawn = h("div");
   element = h(".map-spectrum", this.about, this.drawn);
 
   show({ spectrum, identification, at_edge }, title) {
     const edge = at_edge && " It touches the edge of the map, and may be larger.";
-    fill(this.about, h("b", title), " ", badge(identification.verdict), " ", headline(identification), ". ", muted(prose(sentence(identification.reason)), edge));
+    const answer = [badge(identification.verdict), " ", headline(identification)];
+    fill(this.about, h("b", title), " ", answer, ". ", muted(sentence(identification.reason), edge));
     load(this.drawn, async (current) => {
       const [hit] = identification.candidates;
       const reference = hit && (await curvesOf(referenceScan(hit.reference_id)).catch(() => null))?.processed;
@@ -144,38 +142,4 @@ class SpectrumView {
       return this.plot.show({ lines, yTitle: "Intensity" }).element;
     });
   }
-}
-
-// The downloads have the columns of `ramandb map --csv`, `--summary-csv` and `--pixels-csv`.
-const picked = (...keys) => Object.fromEntries(keys.map((key) => [key, (each) => each[key]]));
-
-const particleCsv = (unit) => ({
-  particle: ({ number }) => number,
-  verdict: ({ identification }) => identification.verdict,
-  match: nameOf,
-  candidates: ({ identification }) => identification.candidates.map(({ name }) => name).join("; "),
-  group: ({ identification }) => identification.group,
-  score: ({ identification }) => identification.hits[0]?.score,
-  ...picked(...Object.keys(MEASURES)),
-  unit: () => unit,
-  ...picked("pixels"),
-  at_edge: ({ at_edge }) => Number(at_edge),
-  ...picked("enrolled_as"),
-  reason: ({ identification }) => identification.reason,
-});
-
-const summaryCsv = (report) => ({
-  match: ({ name }) => name,
-  ...picked("verdict", "group", "count", "size"),
-  size_unit: () => sizeUnit(report),
-  ...picked("share", "coverage"),
-  ...Object.fromEntries(sizeLabels(report).map((words, at) => [`length ${words}`, (row) => row.by_size[at]])),
-});
-
-function pixelRows(raster, labels, particles, images) {
-  const answer = (label) =>
-    label > 0 ? [label, particles[label - 1].identification.verdict, nameOf(particles[label - 1])] : [null, label ? "missing" : "background", null];
-  const cells = (at) => images.map(({ values }) => (Number.isNaN(values[at]) ? null : Number(values[at].toPrecision(6))));
-  const rows = Array.from(labels, (label, at) => [at + 1, ...raster.place(at), ...answer(label), ...cells(at)]);
-  return [["spectrum", ...raster.axes, "particle", "verdict", "match", ...images.map(({ name }) => name)]].concat(rows);
 }

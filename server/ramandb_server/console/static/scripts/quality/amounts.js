@@ -1,27 +1,28 @@
 // Amounts: a model's report, and what it finds in each scan.
 
-import { analyse, call } from "../api.js";
-import { card, field, fill, h, muted, prose, text, warning } from "../dom.js";
+import { analyse, call, listAll } from "../api.js";
+import { card, fields, fill, h, muted, prose, text, warning } from "../dom.js";
 import { command, nothing, step } from "../empty.js";
 import { BLUE, GREY, Plot } from "../plot.js";
-import { table } from "../table.js";
+import { column, table } from "../table.js";
 import { count, moment } from "../words.js";
-import { roomy } from "./check.js";
+import { SCAN } from "./check.js";
 
 const digits = (value, places = 2) => String(+value.toPrecision(places));
-const number = (heading, key, show = digits) => ({ heading, value: (of) => of[key], show: (of) => show(of[key]) });
 const ANALYTE_COLUMNS = [
-  { heading: "Analyte", value: ({ name }) => name },
-  { heading: "Unit", value: ({ unit }) => unit },
-  number("#From", "low", (value) => digits(value, 3)),
-  number("#To", "high", (value) => digits(value, 3)),
-  number("#CV error", "error"),
-  number("#R²", "explained", (value) => value.toFixed(3)),
-  number("#Detection limit", "detection_limit"),
+  column("Analyte", "name"),
+  column("Unit", "unit"),
+  column("#From", "low", (value) => digits(value, 3)),
+  column("#To", "high", (value) => digits(value, 3)),
+  column("#CV error", "error", digits),
+  column("#R²", "explained", (value) => value.toFixed(3)),
+  column("#Detection limit", "detection_limit", digits),
   { heading: "Preprocessing", value: ({ method, factors }) => `${method}; ${count(factors, "factor")}` },
 ];
 
-/** To the digits of its error. */
+export const outsideBadge = () => h("span.badge.ambiguous", "Outside");
+
+/** An amount, rounded to the second digit of its error. */
 export function amountText({ value, error, unit }) {
   const places = error > 0 ? Math.min(Math.max(1 - Math.floor(Math.log10(error)), 0), 20) : 3;
   return `${value.toFixed(places)} ± ${error.toFixed(places)} ${unit}`.trim();
@@ -31,12 +32,7 @@ export function amountsTask(onchange) {
   const menu = h("select", { onchange });
 
   async function idle() {
-    const active = [];
-    for (let after = 0, first = true; first || after; first = false) {
-      const page = await call("ListAmountModels", { after });
-      active.push(...page.models.filter(({ state }) => state === "active"));
-      after = page.next_after;
-    }
+    const active = (await listAll("ListAmountModels", "models")).filter(({ state }) => state === "active");
     const chosen = menu.value;
     fill(menu, active.map(({ name }) => h("option", { value: name, selected: name === chosen }, name)));
     if (active.length) return report(await call("GetAmountModel", { model: menu.value }));
@@ -59,16 +55,18 @@ export function amountsTask(onchange) {
     return [card("Amounts", null, warnings, amountsTable(model, items)), report(model)];
   }
 
-  return { form: h(".fields", field("Model", menu)), ready: () => menu.value !== "", idle, run };
+  return { form: fields({ Model: menu }), ready: () => menu.value !== "", idle, run };
 }
 
 function amountsTable({ analytes }, items) {
   const of = (item, name) => (Object.hasOwn(item.amounts, name) ? item.amounts[name] : null);
-  const cell = (amount, outside) =>
-    amount && h(outside ? "s.muted" : "span", text(amountText(amount)), !amount.detected && !outside && h("span.tag", "not detected"));
-  const flag = ({ outside, reason }) => outside && [h("span.badge.ambiguous", "Outside"), " ", muted(prose(reason))];
+  const cell = (amount, outside) => {
+    if (outside) return amount && h("s.muted", text(amountText(amount)));
+    return amount && h("span", text(amountText(amount)), !amount.detected && h("span.tag", "not detected"));
+  };
+  const flag = ({ outside, reason }) => outside && [outsideBadge(), " ", muted(prose(reason))];
   const columns = [
-    { heading: "Scan", value: ({ label }) => label, show: ({ label }) => roomy(label) },
+    SCAN,
     ...analytes.map(({ name }) => ({
       heading: `#${name}`,
       value: (item) => of(item, name)?.value,
@@ -77,12 +75,12 @@ function amountsTable({ analytes }, items) {
     { heading: "Flag", value: ({ reason }) => reason, show: flag },
   ];
   const values = analytes.flatMap(({ name, unit }) => [
-    [unit ? `${name} (${unit})` : `${name} value`, (item) => of(item, name)?.value],
-    [`${name} error`, (item) => of(item, name)?.error],
+    { heading: unit ? `${name} (${unit})` : `${name} value`, value: (item) => of(item, name)?.value },
+    { heading: `${name} error`, value: (item) => of(item, name)?.error },
   ]);
-  const flags = { outside: ({ outside }) => String(outside), reason: ({ reason }) => reason };
-  const csv = { source: ({ label }) => label, ...Object.fromEntries(values), ...flags };
-  return table("amounts", columns, items, { csv });
+  const outside = { heading: "outside", value: (item) => String(item.outside) };
+  const saved = [column("source", "label"), ...values, outside, column("reason", "reason")];
+  return table("amounts", columns, items, { saved });
 }
 
 function report({ name, id, scans, samples, time, actor, analytes, warnings }) {
@@ -97,5 +95,6 @@ function report({ name, id, scans, samples, time, actor, analytes, warnings }) {
   });
   const made = muted(`${count(scans, "scan")} in ${count(samples, "group")} · `, moment(time), " · ", text(actor));
   const grid = h(".columns", { style: { gridTemplateColumns: "repeat(auto-fill, minmax(300px, 1fr))" } }, plots);
-  return card([text(name), ` (model ${id})`], made, warnings.map(warning), table("model", ANALYTE_COLUMNS, analytes), grid);
+  const errors = table("model", ANALYTE_COLUMNS, analytes);
+  return card([text(name), ` (model ${id})`], made, warnings.map(warning), errors, grid);
 }

@@ -1,45 +1,31 @@
 // Pass or fail: the form, each scan's result, and its sheet to sign.
 
 import { analyse } from "../api.js";
-import { ask } from "../dialogs.js";
-import { button, card, facts, field, fill, h, muted, prose, text, warning } from "../dom.js";
+import { ask, button, card, facts, fields, fill, h, muted, text, warning } from "../dom.js";
 import { nothing } from "../empty.js";
 import { openSheet } from "../identify/report.js";
-import { BLUE, GREY, INK, mapped, Plot, VERMILION } from "../plot.js";
-import { session } from "../session.js";
-import { Table } from "../table.js";
-import { nameBox, signature } from "../teaching.js";
-import { bands, blend, count, libraryLink, percent, range, sentence, SHIFT } from "../words.js";
+import { BLUE, GREY, INK, mapped, Plot, warningMarks } from "../plot.js";
+import { column, Table } from "../table.js";
+import { nameBox, roleButton, signature } from "../teaching.js";
+import { bands, banner, blend, count, libraryLink, percent, range, sentence, SHIFT, signBadge } from "../words.js";
 
-// Each has a sign, a word, and the colour of a verdict.
+// `tone` is the verdict whose colour it has.
 const OUTCOMES = {
-  passed: ["✓", "Passed", "matched"],
-  failed: ["✕", "Failed", "rejected"],
-  inconclusive: ["?", "Inconclusive", "ambiguous"],
+  passed: { sign: "✓", word: "Passed", tone: "matched" },
+  failed: { sign: "✕", word: "Failed", tone: "rejected" },
+  inconclusive: { sign: "?", word: "Inconclusive", tone: "ambiguous" },
 };
 const span = ([low, high]) => range({ low, high });
-export const roomy = (label) => h("span", { style: { display: "inline-block", minWidth: "14ch" } }, text(label));
-
-export function outcomeBadge({ outcome }) {
-  const [sign, word, tone] = OUTCOMES[outcome];
-  return h(`span.badge.${tone}`, h("span", { "aria-hidden": true }, sign), word);
-}
+const roomy = (label) => h("span", { style: { display: "inline-block", minWidth: "14ch" } }, text(label));
+export const SCAN = column("Scan", "label", roomy);
+export const outcomeBadge = ({ outcome }) => signBadge(OUTCOMES[outcome], OUTCOMES[outcome].tone);
 
 const COLUMNS = [
-  { heading: "Scan", value: ({ scan }) => scan.label, show: ({ scan }) => roomy(scan.label) },
-  {
-    heading: "Outcome",
-    value: ({ found }) => found.outcome,
-    show: ({ found }) => outcomeBadge(found),
-    choices: Object.keys(OUTCOMES),
-  },
-  { heading: "Why", value: ({ found }) => found.reason },
-  { heading: "#Deviation", value: ({ found }) => found.deviation, show: ({ found }) => found.deviation?.toFixed(2) },
-  {
-    heading: "#Detectable",
-    value: ({ found }) => found.detectable,
-    show: ({ found }) => found.detectable !== null && percent(found.detectable, 1),
-  },
+  SCAN,
+  { ...column("Outcome", "outcome"), show: outcomeBadge, choices: Object.keys(OUTCOMES) },
+  column("Why", "reason"),
+  column("#Deviation", "deviation", (deviation) => deviation.toFixed(2)),
+  column("#Detectable", "detectable", (share) => percent(share, 1)),
 ];
 
 export function checkTask(onchange) {
@@ -48,16 +34,15 @@ export function checkTask(onchange) {
   const [operator, lot] = [h("input", { maxlength: 200 }), h("input", { maxlength: 200 })];
   const question = () => ({ expect: expect.value, container: [container.value.trim()].filter(Boolean) });
   let answered = "";
-  // Leaving a box that was typed in before the drop is a change too, and must not take the results from under a click.
+  // A box also fires `change` when a click takes its focus. Redrawing then, for the same question, loses the click.
   expect.onchange = container.onchange = () => JSON.stringify(question()) !== answered && onchange();
   container.required = false;
-  const form = h(
-    ".fields",
-    field("Expected substance", [expect, names]),
-    field("Container (optional)", [container, walls]),
-    field("Operator", operator),
-    field("Lot", lot),
-  );
+  const form = fields({
+    "Expected substance": [expect, names],
+    "Container (optional)": [container, walls],
+    Operator: operator,
+    Lot: lot,
+  });
   const signed = () => ({ operator: operator.value.trim() || null, lot: lot.value.trim() || null });
 
   async function run(scans, current) {
@@ -66,19 +51,19 @@ export function checkTask(onchange) {
     const items = [];
     for (const scan of scans) {
       if (!current()) return;
-      items.push({ scan, asked, found: await analyse("Check", scan, asked), time: new Date() });
+      items.push({ ...(await analyse("Check", scan, asked)), label: scan.label, scan, asked, checkedAt: new Date() });
     }
     const detail = h(".stack");
     const show = (item) => fill(detail, result(item, signed, redraw));
     const tally = h("span");
     const table = new Table("checks", COLUMNS, { onchoose: show, page: 10 });
     function redraw(item) {
-      fill(tally, `${items.filter(({ found }) => found.passed).length} of ${count(items.length, "scan")} passed`);
+      fill(tally, `${items.filter(({ passed }) => passed).length} of ${count(items.length, "scan")} passed`);
       table.show(items, items.indexOf(item));
       table.reveal(items.indexOf(item));
       show(item);
     }
-    redraw(items.find(({ found }) => !found.passed) ?? items[0]);
+    redraw(items.find(({ passed }) => !passed) ?? items[0]);
     return [items.length > 1 && card(tally, null, table.element), detail];
   }
 
@@ -97,31 +82,27 @@ export function checkTask(onchange) {
 async function logCheck(item, signed, redraw) {
   const { scan, asked } = item;
   const request = { ...asked, ...signed, metadata: { file_sha256: scan.upload.sha256 } };
-  const rows = { Scan: scan.label, Expected: item.found.expected, Operator: signed.operator, Lot: signed.lot };
+  const rows = { Scan: scan.label, Expected: item.expected, Operator: signed.operator, Lot: signed.lot };
   const told = facts(Object.entries(rows).map(([label, value]) => [label, text(value ?? "(not given)")]));
   const found = await ask("Log this check", "Log it", [told, signature()], () => analyse("LogCheck", scan, request));
-  if (found) redraw(Object.assign(item, { found }));
+  if (found) redraw(Object.assign(item, found));
 }
 
+/** `item` is a check, with its `scan` and what was `asked`. */
 function result(item, signed, redraw) {
-  const { found } = item;
-  const { role } = session.caller;
-  const title = role === "reader" ? "This needs the role instrument, and this token has reader" : null;
-  const log = h("button", { onclick: () => logCheck(item, signed(), redraw), disabled: !!title, title }, "Log");
+  const log = roleButton("instrument", "Log", () => logCheck(item, signed(), redraw));
   const report = button("Report", () => openSheet(sheet(item, signed())));
-  const tools = h(".tools", found.position ? muted(`Logged at ${found.position}`) : log, report);
   return [
-    banner(item, tools),
-    found.warnings.map(warning),
-    found.x.length > 0 && card("The scan and its references", null, plots(found, "medium")),
-    card("Evidence", null, h(".padded", facts(evidence(found)))),
+    checkBanner(item, h(".tools", item.position ? muted(`Logged at ${item.position}`) : log, report)),
+    item.warnings.map(warning),
+    item.x.length > 0 && card("The scan and its references", null, plots(item, "medium")),
+    card("Evidence", null, h(".padded", facts(evidence(item)))),
   ];
 }
 
-function banner({ scan, found }, tools) {
-  const title = h("h2", outcomeBadge(found), h("span", text(scan.label), " as ", text(found.expected)));
-  const words = h("div", { role: "status" }, title, h("p", prose(sentence(found.reason))));
-  return h(`section.card.verdict.${OUTCOMES[found.outcome][2]}`, words, tools);
+function checkBanner(item, tools) {
+  const title = [outcomeBadge(item), h("span", text(item.label), " as ", text(item.expected))];
+  return banner(OUTCOMES[item.outcome].tone, title, sentence(item.reason), tools);
 }
 
 function plots({ x, measured, fit, residual, allowed, foreign_bands }, size) {
@@ -135,7 +116,7 @@ function plots({ x, measured, fit, residual, allowed, foreign_bands }, size) {
     { ...limit, label: "allowed" },
     { ...limit, ...mapped(limit, (y) => -y) },
   ];
-  const marks = [{ at: foreign_bands, colour: VERMILION, symbol: "x", label: "foreign band" }];
+  const marks = [warningMarks(foreign_bands, "foreign band")];
   return [
     new Plot("The scan over its references", size).show({ lines: overlay, marks, yTitle: "Intensity" }).element,
     new Plot("Their difference", "low").show({ lines: difference, yTitle: "Difference" }).element,
@@ -163,24 +144,24 @@ function evidence({ found, container, deviation, detectable, compared, foreign_b
 
 /** A logged check has the operator and the lot that it was logged with, whatever the form says now. */
 function sheet(item, signed) {
-  const { scan, found } = item;
-  const { operator, lot } = found.position ? found : signed;
+  const { scan } = item;
+  const { operator, lot } = item.position ? item : signed;
   const line = { flex: 1, marginTop: "48px", borderTop: "1px solid" };
   return h(
     "article",
     h("h1", "Raman identity check"),
-    banner(item),
-    found.warnings.map(warning),
+    checkBanner(item),
+    item.warnings.map(warning),
     facts([
-      ...evidence(found),
+      ...evidence(item),
       ["Operator", text(operator ?? "(not given)")],
       ["Lot", text(lot ?? "(not given)")],
       ["Instrument", scan.instrument && text(scan.instrument)],
-      ["Time", new Date(found.time ?? item.time).toLocaleString("sv", { timeZoneName: "longOffset" })],
+      ["Time", new Date(item.time ?? item.checkedAt).toLocaleString("sv", { timeZoneName: "longOffset" })],
       ["File's SHA-256", h("code", scan.upload.sha256)],
-      ["Version", `ramandb ${found.version}`],
+      ["Version", `ramandb ${item.version}`],
     ]),
-    found.x.length > 0 && plots(found, "low"),
+    item.x.length > 0 && plots(item, "low"),
     h(".tools", ["Signature", "Name", "Date"].map((word) => h("span", { style: line }, word))),
   );
 }

@@ -1,6 +1,5 @@
 // Quality: dropped scans are checked against a substance, or measured with a model.
 
-import { asksForOptions } from "../advice.js";
 import { button, failure, fill, h, load, muted, switcher, working } from "../dom.js";
 import { filePicker, readFiles, readingOptions } from "../files.js";
 import { amountsTask } from "./amounts.js";
@@ -12,7 +11,6 @@ export function qualityPage() {
   const tasks = { check: checkTask(again), amounts: amountsTask(again) };
   let task = tasks.check;
   const [picker, options] = [filePicker(drop), readingOptions(again)];
-  const more = h("details", h("summary", "Reading options"), options.element);
   const [form, results] = [h("div", task.form), h(".stack")];
   const choose = (name) => {
     fill(form, (task = tasks[name]).form);
@@ -32,15 +30,15 @@ export function qualityPage() {
   }
 
   function again() {
-    fill(results, files.length > 0 && working("Working…")); // an old pass must not stand beside a new label
+    fill(results, files.length > 0 && working("Working…")); // so that an old pass never shows beside a new name
     load(results, async (current) => {
       if (!files.length || !task.ready()) return task.idle();
       const { scans, errors } = await readFiles(files, options.values(), current);
-      more.open ||= errors.some(({ message }) => asksForOptions(message));
+      errors.forEach(options.openFor);
       return [errors.map(failure), scans.length > 0 && (await task.run(scans, current))];
     });
   }
 
-  const element = h(".stack", h("section.card", header, h(".padded.stack", form, more)), results);
+  const element = h(".stack", h("section.card", header, h(".padded.stack", form, options.element)), results);
   return { element, enter: () => files.length || again(), drop, keys: { o: () => picker.click() } };
 }

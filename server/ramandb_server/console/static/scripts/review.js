@@ -1,16 +1,19 @@
 // Review: each provisional substance beside its nearest named neighbours.
 
-import { call, referenceScan } from "../api.js";
-import { REFERENCE, SCORE, SUBSTANCE } from "../columns.js";
-import { card, choosable, facts, fill, h, load, muted, text } from "../dom.js";
-import { nothing } from "../empty.js";
-import { Overlay } from "../overlay.js";
-import { mayTeach, session } from "../session.js";
-import { table } from "../table.js";
-import { label, merge, rename, retire, teachButton } from "../teaching.js";
-import { chance, count, libraryLink, moment, whole } from "../words.js";
+import { call, hasRole, referenceScan, session } from "./api.js";
+import { button, card, choosable, facts, fill, h, load, muted, text } from "./dom.js";
+import { nothing } from "./empty.js";
+import { Overlay } from "./overlay.js";
+import { REFERENCE, SCORE, SUBSTANCE, table } from "./table.js";
+import { labelScan, merge, rename, retire, teachButton } from "./teaching.js";
+import { chance, count, libraryLink, moment, whole } from "./words.js";
 
 const PAGE = 25; // substances; each costs a search
+const ADVICE =
+  "Name it if it is new, merge it if the library has it under a name, or retire it if the scan was a mistake.";
+const ABOUT_REVIEW =
+  "When a streamed scan matches nothing in the library, it is enrolled as a provisional substance. " +
+  "It then shows here beside its nearest neighbours, for you to name, merge or retire.";
 
 export function reviewPage() {
   const overlay = new Overlay("tall");
@@ -19,17 +22,15 @@ export function reviewPage() {
   let chosen = 0;
   let waiting = null;
 
-  const [problem, queue, pager, title, proposals, about, neighbours] = [
-    h("div"),
-    h("ul.queue.scroll", { "aria-label": "Provisional substances" }),
-    h("footer.pager"),
-    h("h2"),
-    h("div"),
-    h(".padded"),
-    h("div"),
-  ];
+  const problem = h("div");
+  const queue = h("ul.queue.scroll", { "aria-label": "Provisional substances" });
+  const pager = h("footer.pager");
+  const title = h("h2");
+  const proposals = h("div");
+  const about = h(".padded");
+  const neighbours = h("div");
   const acting = (change) => async () => {
-    if (!items[chosen] || !mayTeach() || !(await change(items[chosen]))) return;
+    if (!items[chosen] || !hasRole("curator") || !(await change(items[chosen]))) return;
     await list();
     queue.children[chosen]?.focus();
   };
@@ -46,30 +47,12 @@ export function reviewPage() {
   );
   const detail = h(
     ".stack",
-    h(
-      "section.card.verdict",
-      h(
-        "div",
-        title,
-        h(
-          "p",
-          "Name it if it is new, merge it if the library has it under a name, or retire it if the scan was a mistake.",
-        ),
-        proposals,
-      ),
-      tools,
-    ),
+    h("section.card.verdict", h("div", title, h("p", ADVICE), proposals), tools),
     card("Overlay", overlay.tools, overlay.element),
     h(".columns.halves", card("Nearest named substances", null, neighbours), card("Its best scan", null, about)),
   );
   const full = h(".columns.listed", { hidden: true }, card("Waiting for a name", null, queue, pager), detail);
-  const empty = nothing(
-    "Nothing waits for a name",
-    h(
-      "p",
-      "When a streamed scan matches nothing in the library, it is enrolled as a provisional substance. It then shows here beside its nearest neighbours, for you to name, merge or retire.",
-    ),
-  );
+  const empty = nothing("Nothing waits for a name", h("p", ABOUT_REVIEW));
   empty.hidden = true;
 
   function show(at) {
@@ -80,12 +63,8 @@ export function reviewPage() {
     const lay = (hit) => overlay.show({ scan, name: item.name, hit });
     fill(title, text(item.name), h("span.tag", item.component ? "foreign bands" : "provisional"));
     fill(proposals, proposalsFor(item));
-    fill(
-      neighbours,
-      item.neighbours.length
-        ? table("neighbours", [SUBSTANCE, SCORE, REFERENCE], item.neighbours, { chosen: 0, onchoose: lay })
-        : h("p.padded.muted", "No named substance covers its range."),
-    );
+    const nearest = table("neighbours", [SUBSTANCE, SCORE, REFERENCE], item.neighbours, { chosen: 0, onchoose: lay });
+    fill(neighbours, item.neighbours.length ? nearest : h("p.padded.muted", "No named substance covers its range."));
     lay(item.neighbours[0]);
     load(about, async () => {
       const { spectrum, instrument, time, actor, metadata } = await call("GetReference", { id });
@@ -108,11 +87,11 @@ export function reviewPage() {
       at > 0 && ", ",
       h("a", { href: `#identify?position=${position}` }, position),
     ]);
+    const split = teachButton("Name those…", acting(() => labelScan(split_off[0], "")));
     return [
       component && h("p", "This is no sample: these bands kept coming back on known substances, as a coating's do."),
       twins,
-      scans.length > 0 &&
-        h("p", "It may be two substances, since scans ", scans, " differ from the rest. ", teachButton("Name those…", acting(() => label(split_off[0], "")))),
+      scans.length > 0 && h("p", "It may be two substances, since scans ", scans, " differ from the rest. ", split),
     ];
   }
 
@@ -127,20 +106,13 @@ export function reviewPage() {
       chosen = stayed < 0 ? Math.max(Math.min(chosen, items.length - 1), 0) : stayed;
       [empty.hidden, full.hidden, pager.hidden] = [items.length > 0, !items.length, page.total <= PAGE];
       const focused = queue.contains(document.activeElement);
-      fill(
-        queue,
-        items.map((item) => h("li", h("b", text(item.name)), muted(`seen ${count(item.times_seen, "time")}`))),
-      );
+      const entry = ({ name, times_seen }) => h("li", h("b", text(name)), muted(`seen ${count(times_seen, "time")}`));
+      fill(queue, items.map(entry));
       choosable(queue, chosen, show);
       if (focused) queue.children[chosen]?.focus();
-      const turner = (label, to) =>
-        h("button", { onclick: () => list(to), disabled: to < 0 || to >= page.total }, label);
-      fill(
-        pager,
-        muted(`${whole(offset + 1)} to ${whole(offset + items.length)}`),
-        turner("Previous", offset - PAGE),
-        turner("Next", offset + PAGE),
-      );
+      const turner = (label, to) => button(label, () => list(to), "", { disabled: to < 0 || to >= page.total });
+      const extent = muted(`${whole(offset + 1)} to ${whole(offset + items.length)}`);
+      fill(pager, extent, turner("Previous", offset - PAGE), turner("Next", offset + PAGE));
       if (items.length && stayed < 0) show(chosen);
       return null;
     });

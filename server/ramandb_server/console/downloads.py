@@ -1,0 +1,63 @@
+"""The CSV files that the pages offer, written as the command line writes its own."""
+
+import base64
+import io
+import json
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from ramandb_proto import tables
+from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.formats.results import write_results
+
+_LIVE_COLUMNS = [tables.TableColumn(name, "") for name in ("time", "instrument", "shift")]
+_TABLES = {
+    "answers": tables.IDENTIFY,
+    "scans": replace(tables.STREAM, columns=[*tables.STREAM.columns, *_LIVE_COLUMNS]),
+    "peaks": tables.PEAKS,
+    "particles": tables.PARTICLES,
+    "summary": tables.PARTICLE_COUNTS,
+    "pixels": tables.PIXELS,
+}
+_ARRAY_TYPES = {"labels": "<i4", "positions": "<f8", "abundance": "<f4"}  # these fields come in base64
+# The answer for a scan that a batch has not reached.
+_UNANSWERED = SimpleNamespace(
+    hits=(), candidates=(), components=(), verdict=None, lead=None, quality=None, reason=None, group=None
+)
+
+
+def csv_of(body: bytes, check_size: Callable[[int], None]) -> bytes:
+    """The body has a `table` and its `results`, each after its label; or the `header` and `rows` of a page's own."""
+    text = io.StringIO()
+
+    def within_limit(rows: Any) -> Iterator[Any]:
+        for row in rows:
+            check_size(text.tell())
+            yield row
+
+    try:
+        request = json.loads(body, object_hook=_as_result)
+        if hasattr(request, "table"):
+            table = _TABLES[request.table]
+            header, rows = table.header(request.results), table.lines(request.results, rounded=False)
+        else:
+            header, rows = request.header, request.rows
+        write_results(text, header, within_limit(rows))
+    except (AttributeError, LookupError, TypeError, ValueError, OverflowError, RecursionError):
+        raise InvalidInput("the request holds no table to download; reload the page") from None
+    return text.getvalue().encode("utf-8-sig", errors="replace")
+
+
+def _as_result(fields: dict[str, Any]) -> SimpleNamespace:
+    """A reply as the SDK's result. They have the same names, but a reply nests its answer and packs its arrays."""
+    if "identification" in fields:
+        fields = vars(fields["identification"] or _UNANSWERED) | fields
+    for name in fields.keys() & _ARRAY_TYPES:
+        fields[name] = np.frombuffer(base64.b64decode(fields[name]), _ARRAY_TYPES[name])
+    if "positions" in fields:
+        fields["positions"] = fields["positions"].reshape(-1, len(fields["axes"]))
+    return SimpleNamespace(**fields)

@@ -1,0 +1,166 @@
+// What can be done with a scan after identifying it: unmixing it, and fitting its peaks.
+
+import { analyse, regionMessage } from "../api.js";
+import { button, card, facts, h, load, select, swatch, text, warning, working } from "../dom.js";
+import { axisTitle, BLUE, COLOURS, extent, GREY, INK, mapped, ORANGE, Plot, warningMarks } from "../plot.js";
+import { column, REFERENCE, SUBSTANCE, table } from "../table.js";
+import { bands, NOT_CONCENTRATION, percent, scoreBar } from "../words.js";
+
+const SHAPES = {
+  voigt: "Voigt",
+  lorentzian: "Lorentzian",
+  gaussian: "Gaussian",
+  lopsided: "Lopsided",
+  fano: "Breit-Wigner-Fano",
+};
+// arPLS comes first because it follows the fluorescence under a whole spectrum; the others suit a region.
+const BACKGROUNDS = {
+  arpls: "arPLS background",
+  linear: "Linear background",
+  exponential: "Exponential background",
+  none: "No background",
+};
+const ZOOM_WIDTHS = 8; // each side of a chosen peak
+const MEASURES = { center: "#Centre", height: "#Height", fwhm: "#FWHM", area: "#Area", asymmetry: "#Asymmetry" };
+
+/** The card that an analysis shows in: its choices, a plot, and a table. */
+class Analysis {
+  result = null;
+
+  /** `run` gives {figure(), details(plot)}, which the report calls again for its own copy. */
+  constructor(title, choices, run) {
+    const plot = new Plot(title, "medium-tall");
+    const body = h("div", working("Working…"));
+    const again = () =>
+      load(body, async (current) => {
+        this.result = null;
+        const result = await run();
+        if (!current()) return;
+        this.result = result;
+        requestAnimationFrame(() => this.element.scrollIntoView({ block: "nearest" }));
+        const details = h(".scroll", { tabindex: 0 }, result.details(plot));
+        return h(".columns.analysis", plot.show(result.figure()).element, details);
+      });
+    for (const choice of choices) choice.onchange = again;
+    this.title = title;
+    this.element = card(title, [choices, button("Show all", () => plot.zoom(null))], body);
+    again();
+  }
+}
+
+/** Each line moved to lie clear below the one before it, all on one scale. */
+function stacked([first, ...others]) {
+  let [floor, top] = extent(first);
+  const gap = 0.04 * (top - floor);
+  const lowered = others.map((line) => {
+    const [least, most] = extent(line);
+    const move = floor - gap - most;
+    floor = least + move;
+    return { ...line, ...mapped(line, (y) => y + move) };
+  });
+  return [first, ...lowered];
+}
+
+const colour = (at) => COLOURS[at % COLOURS.length];
+
+export function unmixPanel(scan, region) {
+  const method = select({ best: "best", nnls: "nnls", canberra: "canberra", pls: "pls" }, null, "Method");
+  return new Analysis("Unmixing", [method], async () => {
+    const unmixing = await analyse("Unmix", scan, { method: method.value, region: regionMessage(region) });
+    return { figure: () => unmixFigure(unmixing), details: () => unmixDetails(unmixing) };
+  });
+}
+
+function unmixFigure({ x, measured, residual, components, unexplained_bands }) {
+  const lineOf = ({ name, curve }, at) => ({ x, y: curve, colour: colour(at), width: 1.4, label: text(name) });
+  const scan = { x, y: measured, colour: INK, label: "scan, less its baseline" };
+  return {
+    lines: stacked([scan, ...components.map(lineOf), { x, y: residual, colour: GREY, label: "residual" }]),
+    marks: [warningMarks(unexplained_bands, "band unexplained")],
+    yTitle: "Intensity, offset",
+  };
+}
+
+function unmixDetails({ method, components, explained, unknown_fraction, unexplained_bands, warnings }) {
+  const columns = [
+    { ...SUBSTANCE, show: ({ name }, at) => [swatch(colour(at), "square"), " ", text(name)] },
+    column("#Share", "fraction", (share) => scoreBar(share, percent(share, 1))),
+    REFERENCE,
+  ];
+  const about = [
+    ["Explained", percent(explained, 1)],
+    ["Unknown share", unknown_fraction > 0 && percent(unknown_fraction, 1)],
+    ["Unexplained", bands(unexplained_bands)],
+    ["Method", method],
+  ];
+  return [
+    components.length ? table("components", columns, components) : h("p.padded", "No component found."),
+    warnings.map(warning),
+    h(".padded", facts(about)),
+    h("p.padded.muted", NOT_CONCENTRATION),
+  ];
+}
+
+export function peaksPanel(scan, region) {
+  const [shape, background] = [select(SHAPES, null, "Shape"), select(BACKGROUNDS, null, "Background")];
+  return new Analysis("Peak fit", [shape, background], async () => {
+    const request = { shape: shape.value, background: background.value, options: { region: regionMessage(region) } };
+    const fit = await analyse("FitPeaks", scan, request);
+    return { figure: () => peaksFigure(fit), details: (plot) => peaksDetails(scan, fit, request.shape, plot) };
+  });
+}
+
+function peaksFigure({ x, y, fitted, baseline, curves, peaks, unit }) {
+  const scan = { x, y, colour: INK, label: "scan" };
+  const fit = { x, y: fitted, colour: ORANGE, width: 2.5, label: "fit" };
+  const parts = curves.map((curve, at) => ({ ...curve, colour: BLUE, width: 1, label: at ? null : "peaks" }));
+  const residual = { x, y: y.map((value, at) => value - fitted[at]), colour: GREY, label: "residual, offset" };
+  const sound = peaks.filter(({ warnings }) => !warnings.length).map(({ center }) => center);
+  const doubtful = peaks.filter(({ warnings }) => warnings.length).map(({ center }) => center);
+  return {
+    lines: [scan, fit, ...parts, { x, y: baseline, colour: GREY }, stacked([scan, residual])[1]],
+    marks: [{ at: sound, colour: BLUE, symbol: "circle" }, warningMarks(doubtful, "peak with a warning")],
+    xTitle: axisTitle(unit),
+    yTitle: "Intensity",
+  };
+}
+
+/** The value, rounded to the second digit of its error. */
+function withError(value, error) {
+  if (value === null) return "–";
+  if (error === null || error > 100 * Math.abs(value)) return `${Number(value.toPrecision(4))} ± ?`;
+  const places = Math.min(Math.max(1 - Math.floor(Math.log10(error || 1)), 0), 12);
+  return `${value.toFixed(places)} ± ${error.toFixed(places)}`;
+}
+
+function peaksTable({ label }, { peaks, reduced_chi_square }, onchoose) {
+  const names = Object.keys(MEASURES).filter((name) => typeof peaks[0][name] === "number" || name !== "asymmetry");
+  const columns = names.map((name) => ({
+    heading: MEASURES[name],
+    value: (peak) => peak[name],
+    show: (peak) => {
+      const digits = withError(peak[name], peak[`${name}_error`]);
+      const doubtful = name === "center" && peak.warnings.length;
+      return doubtful ? h("span.doubtful", { title: peak.warnings.join("; ") }, "✕ ", digits) : digits;
+    },
+  }));
+  const results = (listed) => [[label, { peaks: listed, reduced_chi_square, deconvolved: [] }]];
+  return table("peaks", columns, peaks, { onchoose, results, filter: false, page: peaks.length });
+}
+
+function peaksDetails(scan, fit, shape, plot) {
+  const { peaks, warnings, background, noise, converged } = fit;
+  const zoom = ({ center, fwhm }) => plot?.zoom([-1, 1].map((side) => center + side * ZOOM_WIDTHS * fwhm));
+  const about = [
+    ["Model", `${SHAPES[shape]} peaks, background ${background}`],
+    ["Noise", Number(noise.toPrecision(3))],
+    ["Converged", converged ? "yes" : "no"],
+    ["Errors", "one standard deviation"],
+  ];
+  return [
+    warnings.slice(0, 1).map(warning),
+    peaks.length ? peaksTable(scan, fit, zoom) : h("p.padded", "No peak stands above the noise."),
+    warnings.slice(1).map(warning),
+    h(".padded", facts(about)),
+  ];
+}

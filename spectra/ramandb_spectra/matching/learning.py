@@ -55,9 +55,9 @@ def _find_improvements(scans: Scans, profiles: ReferenceArrays, rows: Ids, first
 
 def strong_foreign_bands(foreign: Bands) -> list[float]:
     """The bands that are worth learning, in cm⁻¹ and strongest first. A single one is not: it would fit anything."""
-    sharp = foreign.where(foreign.sharp)
-    strong = sharp.positions[sharp.heights >= STRONG_FOREIGN * sharp.heights[:1].sum()].tolist()
-    return strong if len(strong) > 1 and sharp.heights[0] >= STRONG else []
+    positions, heights = foreign.positions[foreign.sharp], foreign.heights[foreign.sharp]
+    strong = positions[heights >= STRONG_FOREIGN * heights[:1].sum()].tolist()
+    return strong if len(strong) > 1 and heights[0] >= STRONG else []
 
 
 def shared_bands(strong: Sequence[float], others: Sequence[float]) -> int:

@@ -12,22 +12,15 @@ from ramandb_spectra.core.errors import Error, InvalidInput, LimitExceeded
 from ramandb_spectra.core.limits import MAX_MAGNITUDE, MIN_POINTS, check_size
 from ramandb_spectra.core.spectrum import Flags, Floats, Ids, Interval, Singles, Spectrum
 from ramandb_spectra.core.stack import Stack
-from ramandb_spectra.matching.profile import (
-    NOISE,
-    Geometry,
-    geometry_of,
-    pattern_of,
-    write_contour,
-    write_profile,
-)
+from ramandb_spectra.matching.profile import NOISE, Geometry, geometry_of, pattern_of, write_contour, write_profile
 from ramandb_spectra.matching.rejection import assess
-from ramandb_spectra.matching.scans import Faults, Prepared, Problem, Scans, blank_scans, coded_forms, places_of, record
+from ramandb_spectra.matching.scans import Faults, Prepared, Problem, Scans, blank_scans, coded_forms, places_of
 from ramandb_spectra.signal.baseline import whittaker_baselines
 from ramandb_spectra.signal.filters import cell_edges, cell_means, gaussian_blur
 from ramandb_spectra.signal.noise import noise_on_grid, raise_to_dips
 from ramandb_spectra.signal.spikes import bridge_spikes
 from ramandb_spectra.signal.usable_range import ceiling_of, usable_points
-from ramandb_spectra.signal.vectors import Record, Records, count_below, extremes, fill, numeric
+from ramandb_spectra.signal.vectors import Record, Records, count_below, extremes, fill, numeric, record
 
 METHOD = 1  # the version of this preprocessing, logged in the recipe
 MIN_SPAN = 64  # grid points; the index compares no fewer bits, so a narrower reference could never be found

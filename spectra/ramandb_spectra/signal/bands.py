@@ -29,9 +29,6 @@ class Bands:
     def of(cls, bands: Records) -> "Bands":
         return cls(*(bands[name].copy() for name in ("position", "point", "height", "sharp")))
 
-    def where(self, chosen: Flags | slice) -> "Bands":
-        return Bands(self.positions[chosen], self.points[chosen], self.heights[chosen], self.sharp[chosen])
-
     def ascending(self) -> tuple[float, ...]:
         return tuple(sorted(self.positions.tolist()))
 

@@ -10,7 +10,7 @@ def score(*positions):
 
 
 def test_a_blank_matches_nothing():
-    total, partners = match_bands(np.array([500.0]), BANDS.where(slice(0)), 5)
+    total, partners = match_bands(np.array([500.0]), Bands(*[np.empty(0)] * 4), 5)
     assert (total, partners.tolist()) == (0, [-1])
 
 

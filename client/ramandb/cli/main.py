@@ -28,14 +28,14 @@ COMMANDS = {
     "More analysis": {
         "amounts": ("amounts", "Measure concentrations, from standards."),
         "bands": ("codes", "Search the library by band positions."),
-        "difference": ("standardize", "Subtract two spectra, and measure band shifts."),
+        "difference": ("instruments", "Subtract two spectra, and measure band shifts."),
         "code": ("codes", "Show a spectrum's delta code."),
     },
     "Instruments": {
         "calibrate": ("instruments", "Store a correction for an instrument's scans."),
         "calibrations": ("instruments", "List, show and revoke calibrations."),
         "instruments": ("instruments", "Show each instrument's calibration and drift."),
-        "standardize": ("standardize", "Align a spectrum with a reference."),
+        "standardize": ("instruments", "Align a spectrum with a reference."),
     },
     "Look at the library": {
         "status": ("library", "Show its size and digest."),

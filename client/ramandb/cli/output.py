@@ -51,14 +51,16 @@ def plot_first(draw: Callable[..., None], plot: Path, results: Sequence[tuple[st
         note(f"{plot} shows only the first of the {len(results):,} spectra{remedy}")
 
 
-def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Columns that hold only numbers are aligned right."""
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], if_empty: str | None = None) -> None:
+    """Columns that hold only numbers are aligned right. `if_empty` is said in place of a table without rows."""
     from rich import box
     from rich.console import Console
     from rich.table import Table
     from rich.text import Text
 
     cells = [["" if cell is None else _shown(cell) for cell in row] for row in rows]
+    if not cells and if_empty is not None:
+        return say(if_empty)
     grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for place, title in enumerate(header):
         numeric = any(row[place] for row in cells) and all(_is_number(row[place]) for row in cells)
@@ -69,9 +71,9 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
     with console.capture() as captured:
         console.print(grid)
     lines = [line.rstrip() for line in captured.get().splitlines()]
-    print(
-        "\n".join(line if sys.stdout.isatty() or line.strip("─") else line[:RULE_WIDTH] for line in lines), flush=True
-    )
+    if not sys.stdout.isatty():
+        lines = [line if line.strip("─") else line[:RULE_WIDTH] for line in lines]
+    print("\n".join(lines), flush=True)
 
 
 def print_listing(
@@ -83,7 +85,7 @@ def print_listing(
     """A table of the first rows, of however many there are."""
     size = limit or LISTING_ROWS
     shown = list(itertools.islice(rows, size + 1))
-    print_table(header, shown[:size]) if shown else say("Nothing matches.")
+    print_table(header, shown[:size], if_empty="Nothing matches.")
     if len(shown) > size:
         note(f"only the first {size:,} are shown; {remedy}")
 

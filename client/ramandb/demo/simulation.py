@@ -15,6 +15,7 @@ LASER_NM = 785.0
 _LIBRARY_AXIS = np.arange(120.0, 3300.0, 1.0)  # cm⁻¹
 _DETECTOR_NM = np.linspace(794.0, 1045.0, 2048)
 _SPIKE_CHANCE = 0.5  # for each scan
+_AXIS_OFFSET = 1.0  # cm⁻¹
 _READ_NOISE = 6.0  # counts
 
 
@@ -43,9 +44,9 @@ def library() -> list[Spectrum]:
 class Spectrometer:
     """Gives raw scans in nm, with fluorescence, shot noise, cosmic spikes and an axis that is slightly off."""
 
-    def __init__(self, seed: int = 0, offset_cm1: float = 1.0) -> None:
+    def __init__(self, seed: int = 0) -> None:
         self._rng = np.random.default_rng(seed)
-        self._shifts = nm_to_shift(_DETECTOR_NM, LASER_NM) - offset_cm1
+        self._shifts = nm_to_shift(_DETECTOR_NM, LASER_NM) - _AXIS_OFFSET
 
     def scan(self, *substances: str) -> Spectrum:
         """One scan of a substance or of an even blend. With none, the shutter stays closed."""

@@ -56,14 +56,11 @@ class Canvas:
 
         return pyplot.figure(figsize=size, layout="constrained")
 
-    def subplots(self, nrows: int = 1, ncols: int = 1, *, sharex: Any = False, sharey: Any = False, **grid: Any) -> Any:
-        squeeze = grid.pop("squeeze", True)
-        cells = [(slice(row, row + 1), slice(column, column + 1)) for row in range(nrows) for column in range(ncols)]
+    def subplots(self, nrows: int = 1, ncols: int = 1, sharex: bool = False, squeeze: bool = True, **grid: Any) -> Any:
+        cells = [(row, column) for row in range(nrows) for column in range(ncols)]
         panels = np.array(self._divide(nrows, ncols, cells, grid)).reshape(nrows, ncols)
-        for panel in panels.flat[1:]:
-            for share, wanted in ((panel.sharex, sharex), (panel.sharey, sharey)):
-                if wanted:
-                    share(self.ax)
+        for panel in panels.flat[1:] if sharex else ():
+            panel.sharex(self.ax)
         return panels if not squeeze else self.ax if panels.size == 1 else panels.squeeze()
 
     def subplot_mosaic(self, mosaic: str, **grid: Any) -> dict[str, Any]:
@@ -84,11 +81,10 @@ class Canvas:
             self.axes += [figure.add_subplot(parts[cell]) for cell in cells[1:]]
         return self.axes
 
-    def legend(self, *entries: Any, loc: str = "", ncols: int = 1, **style: Any) -> Any:
-        """Inside the first panel, since what lies around it is the caller's."""
-        found = [axes.get_legend_handles_labels() for axes in self.axes]
-        entries = entries or ([each for pair in found for each in pair[part]] for part in (0, 1))  # type: ignore[assignment]
-        return self.ax.legend(*entries, **({"fontsize": "small"} | style))
+    def legend(self, loc: str = "", ncols: int = 1, **style: Any) -> Any:
+        """The entries of all the panels, inside the first, since the space around them is the caller's."""
+        handles = [handle for axes in self.axes for handle in axes.get_legend_handles_labels()[0]]
+        return self.ax.legend(handles=handles, fontsize="small", **style)
 
     def suptitle(self, text: str, **style: Any) -> Any:
         return self.ax.set_title(text, loc="left")
@@ -96,9 +92,6 @@ class Canvas:
     def supxlabel(self, text: str, **style: Any) -> Any:
         lines = [textwrap.fill(line, PANEL_NOTE_WIDTH) for line in text.splitlines()]
         return self.axes[-1].set_xlabel("\n".join([self.axes[-1].get_xlabel(), *lines]))
-
-    def colorbar(self, *arguments: Any, **options: Any) -> Any:
-        return self.ax.figure.colorbar(*arguments, **options)
 
 
 Target = Path | Canvas

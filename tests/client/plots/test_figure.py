@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 import ramandb
-from ramandb.cli.commands.check_sheet import Sheet, write_sheets
+from ramandb.cli.commands.check import Sheet, write_sheets
 from ramandb.plots.figure import Canvas
 from ramandb.plots.fits import plot_fit
 from ramandb.plots.results import _draw

@@ -11,9 +11,8 @@ from typer import Argument, BadParameter, Context, Option
 
 import ramandb
 from ramandb.cli import output
-from ramandb.cli.database import Db
 from ramandb.cli.inputs import Inputs, InstrumentInputs, send_labelled
-from ramandb.cli.options import DryRun, Json, Texts, parse_pairs
+from ramandb.cli.options import Common, DryRun, Json, Texts, parse_pairs
 from ramandb.cli.output import as_json, count, note, print_facts, print_json, say, tracked, warn
 from ramandb.cli.parser import App
 from ramandb.database import Database
@@ -38,14 +37,13 @@ libraries = App()
 
 def add(
     inputs: InstrumentInputs,
-    db: Db,
+    common: Common,
     files: Annotated[list[Path] | None, Argument(help="Spectrum files, folders, zips or packs.")] = None,
     name: Annotated[str | None, Option(help="The substance. Default: from the file's header, else its name.")] = None,
     name_from: Annotated[str | None, Option(metavar="folder|file|header|PATTERN", help=NAME_FROM)] = None,
     manifest: Annotated[Path | None, Option(metavar="FILE", help=MANIFEST)] = None,
     meta: Annotated[Texts, Option(metavar="KEY=VALUE", help="Metadata to search by. Repeatable.")] = None,
     dry_run: DryRun = False,
-    json: Json = False,
 ) -> None:
     """Add reference spectra to the library. Spectra with the same name are one substance; duplicates are skipped."""
     from ramandb_spectra.libraries.name_checks import NameChecker
@@ -67,7 +65,7 @@ def add(
             else:
                 yield from _read_files(path, inputs, naming, manifest, checker)
 
-    _add_and_report(db, entries(), inputs, dry_run, json)
+    _add_and_report(common, entries(), inputs, dry_run)
     for file in table.unused() if table and (files or not inputs.failures) else ():
         warn(f"{manifest} has a row for {file}, which was not among the spectra")
     for doubt in checker.warnings():
@@ -110,23 +108,22 @@ def list_libraries(context: Context, json: Json = False) -> None:
 @libraries.command("add")
 def add_library(
     name: Annotated[str, Argument(help="open-specy, ramanbiolib or rruff.")],
-    db: Db,
+    common: Common,
     file: Annotated[
         Path | None, Option("--from", metavar="FILE", help="Its wheel or zip, for a computer with no network.")
     ] = None,
     dry_run: DryRun = False,
-    json: Json = False,
 ) -> None:
     """Download a public library and add it. The download is kept in $RAMANDB_CACHE or your cache folder."""
     from ramandb_spectra.libraries.public import find_library
 
     about, inputs = find_library(name), Inputs()
-    if not json:
+    if not common.json:
         _show_credit(about)
     with output.progress_bar("Checking") as progress:
         entries = ramandb.read_library(name, file, progress=progress, on_error=inputs.fail)
     labelled = ((f"{about.name} {each.spectrum.metadata['published_as']}", each) for each in entries)
-    _add_and_report(db, labelled, inputs, dry_run, json, total=about.references)
+    _add_and_report(common, labelled, inputs, dry_run, total=about.references)
     inputs.finish()
 
 
@@ -139,12 +136,10 @@ def _show_credit(library: "PublicLibrary") -> None:
     say()
 
 
-def _add_and_report(
-    db: Db, entries: Entries, inputs: Inputs, dry_run: bool, json: bool, total: int | None = None
-) -> None:
-    with db.open_or_scratch() if dry_run else db.open(create=True) as database:
+def _add_and_report(common: Common, entries: Entries, inputs: Inputs, dry_run: bool, total: int | None = None) -> None:
+    with common.open_or_scratch() if dry_run else common.open_database(create=True) as database:
         results = add_entries(database, entries, inputs, dry_run, total)
-        _report_additions(database, results, inputs.failures, dry_run, json)
+        _report_additions(database, results, inputs.failures, dry_run, common.json)
 
 
 def _report_additions(

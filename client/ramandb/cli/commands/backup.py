@@ -16,8 +16,7 @@ from typer import Argument, Option
 from ramandb import opening
 from ramandb.cli import output
 from ramandb.cli.commands.library import show_status
-from ramandb.cli.database import Db, Folder
-from ramandb.cli.options import Json, OptionGroup, under
+from ramandb.cli.options import Common, Folder, Json, OptionGroup, under
 from ramandb.cli.output import as_json, count, note, print_facts, print_json, progress_bar, say, stage_bar, warn
 from ramandb_proto.values.operations import Copy
 from ramandb_spectra.core.errors import Conflict, InvalidInput, StorageError
@@ -27,20 +26,20 @@ ANCHOR = "A hash from an earlier verify or backup, which the log must still hold
 Recoding = under("Changing the recipe")
 
 
-def verify(db: Db, anchor: Annotated[str, Option(metavar="HASH", help=ANCHOR)] = "", json: Json = False) -> None:
+def verify(common: Common, anchor: Annotated[str, Option(metavar="HASH", help=ANCHOR)] = "") -> None:
     """Check every event against the hash chain, and the library against a replay of the log. Exits with 1 on a fault.
 
     It changes nothing, and works on a running server, a backup, or a database too damaged to open.
     """
     with stage_bar("Verifying") as progress:
-        if folder := db.unserved_folder():
+        if folder := common.unserved_folder():
             from ramandb_server.database.verify import verify_folder
 
             result = verify_folder(folder, anchor, progress)
         else:
-            with db.open() as database:
+            with common.open_database() as database:
                 result = database.verify(anchor=anchor, progress=progress)
-    if json:
+    if common.json:
         print_json(result)
     elif result.ok:
         say(f"The hash chain of {count(result.position, 'event')} is whole, and the projections agree with it.")
@@ -56,25 +55,22 @@ def verify(db: Db, anchor: Annotated[str, Option(metavar="HASH", help=ANCHOR)] =
 
 
 def backup(
-    destination: Annotated[Path, Argument(metavar="FOLDER", help="A new folder on this machine.")],
-    db: Db,
-    json: Json = False,
+    destination: Annotated[Path, Argument(metavar="FOLDER", help="A new folder on this machine.")], common: Common
 ) -> None:
     """Copy the log as it is now, checking each event. A running server goes on reading and writing."""
-    with db.open() as database, stage_bar("Backing up") as progress:
+    with common.open_database() as database, stage_bar("Backing up") as progress:
         made = database.backup(destination, progress=progress)
-    _report_copy(made, json)
+    _report_copy(made, common.json)
 
 
 def export_log(
     file: Annotated[Path, Argument(help="A new file, such as lab.jsonl, or lab.jsonl.gz to compress it.")],
-    db: Db,
-    json: Json = False,
+    common: Common,
 ) -> None:
     """Write the whole log as JSON lines, with its spectra and hashes. A running server goes on meanwhile."""
-    with db.open() as database, stage_bar("Exporting") as progress:
+    with common.open_database() as database, stage_bar("Exporting") as progress:
         made = database.export_log(file, progress=progress)
-    _report_copy(made, json)
+    _report_copy(made, common.json)
 
 
 def _report_copy(made: Copy, json: bool) -> None:
@@ -95,7 +91,7 @@ def restore(
     """
     from ramandb_server.database.backup import read_backup
 
-    _build(read_backup(source.expanduser()), Db(db).folder, json)
+    _build(read_backup(source.expanduser()), Common(db).folder, json)
 
 
 def import_log(
@@ -106,7 +102,7 @@ def import_log(
     """Make a database in --db from an exported log, checking each event. An existing database is never replaced."""
     from ramandb_server.log.copying import read_portable
 
-    _build(read_portable(file.expanduser()), Db(db).folder, json)
+    _build(read_portable(file.expanduser()), Common(db).folder, json)
 
 
 def _build(values: Iterable[bytes], into: Path, json: bool, amend: Callable[[Any], None] = lambda _: None) -> None:
@@ -133,12 +129,11 @@ class RecipeChanges(OptionGroup):
 
 def replay(
     recipe: RecipeChanges,
-    db: Db,
+    common: Common,
     into: Annotated[Path | None, Option(metavar="DIR", help="Make a new database there; leave this one alone.")] = None,
     until: Annotated[int | None, Option(min=1, metavar="POSITION", help="With --into: the last event to take.")] = None,
     rescue: Annotated[bool, Option("--rescue", help="With --into: skip damaged events, and copy the rest.")] = False,
     accept_loss: Annotated[bool, Option("--accept-loss", help="Go on from a log that has lost events.")] = False,
-    json: Json = False,
 ) -> None:
     """Throw the catalogue and the index away, rebuild them from the log, and print the digest.
 
@@ -154,15 +149,15 @@ def replay(
         if recipe != RecipeChanges():
             raise InvalidInput("--into copies the log as it is; change the recipe afterwards, in the new folder")
         if rescue:
-            return _rescue(db, into, json)
-        with _events_to_copy(db, until) as (values, guarded):
+            return _rescue(common, into)
+        with _events_to_copy(common, until) as (values, guarded):
             values = _with_gaps(values, "the copy ends before their erasure") if until else values
-            return _build(values, into, json, lambda engine: engine.require_tokens() if guarded else None)
-    if accept_loss and (folder := db.unserved_folder()):
+            return _build(values, into, common.json, lambda engine: engine.require_tokens() if guarded else None)
+    if accept_loss and (folder := common.unserved_folder()):
         opening.open(folder, create=False, accept_loss=True).close()
-    with db.open() as database, progress_bar("Replaying") as progress:
+    with common.open_database() as database, progress_bar("Replaying") as progress:
         result = database.replay(**vars(recipe), progress=lambda stage, *counts: progress(stage.capitalize(), *counts))
-    if json:
+    if common.json:
         print_json({"digest": result.digest, **as_json(result)})
     else:
         say(f"Replayed {count(result.status.position, 'event')}.")
@@ -171,21 +166,21 @@ def replay(
         warn(f"{count(len(result.uncoded), 'reference')} outside the new grid cannot be found until it is widened")
     if result.digest != result.live_digest:
         raise StorageError(f"the live digest was {result.live_digest}; the rebuilt state, which is right, replaced it")
-    if not json:
+    if not common.json:
         say("The digest equals the live one.")
 
 
-def _rescue(db: Db, into: Path, json: bool) -> None:
+def _rescue(common: Common, into: Path) -> None:
     from ramandb_server.database.folder import read_only_log
     from ramandb_server.database.rescue import Rescue
 
-    if not (folder := db.unserved_folder()):
+    if not (folder := common.unserved_folder()):
         raise Conflict("a rescue reads the log's file itself; stop the server, and pass its folder as --db")
     with read_only_log(folder) as log:
         if log.structural_fault:
             warn(f"{log.path} is damaged ({log.structural_fault}), so its last events may be missing from the copy")
         found = Rescue(log)
-        _build(_with_gaps(found.values(), "rescued from a damaged log"), into, json, found.finish)
+        _build(_with_gaps(found.values(), "rescued from a damaged log"), into, common.json, found.finish)
     for positions, fate in ((found.lost, "could not be read"), (found.dropped, "built on a lost one")):
         if positions:
             listed = ", ".join(map(str, sorted(positions)[:LISTED])) + ", …" * (len(positions) > LISTED)
@@ -203,14 +198,14 @@ def _with_gaps(values: Iterable[bytes], reason: str) -> Iterator[bytes]:
 
 
 @contextlib.contextmanager
-def _events_to_copy(db: Db, until: int | None) -> Iterator[tuple[Iterable[bytes], bool]]:
+def _events_to_copy(common: Common, until: int | None) -> Iterator[tuple[Iterable[bytes], bool]]:
     """The stored events, and whether the database needs tokens, which a copy that stops short may not show."""
 
     def check(end: int) -> None:
         if until and until > end:
             raise InvalidInput(f"there is no position {until}; the log runs from 1 to {end}")
 
-    if folder := db.unserved_folder():
+    if folder := common.unserved_folder():
         from ramandb_server.database.folder import needs_tokens, read_only_log
 
         with read_only_log(folder) as log:
@@ -219,6 +214,6 @@ def _events_to_copy(db: Db, until: int | None) -> Iterator[tuple[Iterable[bytes]
             check(log.position)
             yield log.values(until or log.position), needs_tokens(log)
     else:
-        with db.open() as database:
+        with common.open_database() as database:
             check(database.status().position)
             yield itertools.islice(database.stored_events(), until), database.settings().tokens == "required"

@@ -11,12 +11,12 @@ from typing import Annotated
 import numpy as np
 from typer import Argument, Option
 
-from ramandb.cli import output
-from ramandb.cli.database import Db, scratch_database
+from ramandb.cli import options, output
 from ramandb.cli.inputs import Inputs, InstrumentInputs, send_labelled
-from ramandb.cli.options import FILE, EditBand, Files, Json, Paper, Plot, Rare, TopK, Where, Writes, parse_pairs
+from ramandb.cli.options import FILE, Common, Files, Paper, Plot, Rare, Where, Writes, parse_pairs, scratch_database
 from ramandb.cli.output import count, note, print_facts, print_json, print_table, say
 from ramandb.database import Database
+from ramandb.plots.codes import MOST_LABELS, plot_code, plot_dendrogram
 from ramandb_proto import tables
 from ramandb_proto.values.codes import BandHit, Clustering, DeltaCode
 from ramandb_proto.values.library import Outcome
@@ -30,20 +30,19 @@ MOST_NAMES = 6  # for one group
 def code(
     files: Files,
     inputs: InstrumentInputs,
-    db: Db,
+    common: Common,
     coder: Annotated[str | None, Option(help="The delta modulator: ldm, cfdm or cvsd. Default: ldm.")] = None,
     step: Annotated[float | None, Option(help="Its step. Default: the RMS of the signal's first difference.")] = None,
     as_indexed: Annotated[bool, Option("--as-indexed", help="Show the code that searches use instead.")] = False,
     plot: Plot = None,
-    json: Json = False,
 ) -> None:
     """Delta-code a spectrum without its baseline: show the bits (1 is up) and the approximation error."""
     results = []
-    with db.open_or_scratch(needed=bool(inputs.instrument)) as database:
+    with common.open_or_scratch(needed=bool(inputs.instrument)) as database:
         for label, spectrum in inputs.read(files):
             with inputs.catching(label):
                 results.append((label, database.code(spectrum, coder, step, as_indexed=as_indexed)))
-    if json:
+    if common.json:
         output.print_labelled_json(results)
     elif len(results) == 1:
         _show_code(*results[0])
@@ -51,8 +50,6 @@ def code(
         header = ("File", "Coder", "Bits", "Step", "Mean error", "Maximum error")
         print_table(header, [_code_row(*result) for result in results])
     if plot:
-        from ramandb.plots.codes import plot_code
-
         quantity = "Contour" if as_indexed else "Intensity less baseline"
         output.plot_first(functools.partial(plot_code, quantity=quantity), plot, results)
 
@@ -84,7 +81,7 @@ def _show_code(label: str, found: DeltaCode) -> None:
 
 def cluster(
     inputs: Inputs,
-    db: Db,
+    common: Common,
     files: Annotated[list[Path] | None, Argument(metavar="[FILES]...", help="Cluster these, not the library.")] = None,
     name: Annotated[str, Option(help="Only substances with this in their name.")] = "",
     where: Where = None,
@@ -92,20 +89,22 @@ def cluster(
     cut: Annotated[float | None, Option(metavar="DISTANCE", help="List the clusters at this distance.")] = None,
     duplicate_score: Annotated[float | None, Rare(help="The lowest score of a duplicate. Default: 0.95.")] = None,
     metric: Annotated[str, Paper(help="hamming, levenshtein or damerau.")] = "hamming",
-    band: EditBand = None,
+    band: options.EditBand = None,
     plot: Plot = None,
     csv: Annotated[Path | None, Writes(help="Write the matrix of pairwise distances."), FILE] = None,
-    json: Json = False,
 ) -> None:
     """Cluster up to 5,000 references by the distances between their delta codes, and find likely duplicates."""
     if cut is not None and not 0 <= cut <= 1:
         raise InvalidInput(f"--cut is {cut:g}; give a distance from 0 to 1")
     tags = parse_pairs(where)
-    with _database_of(files, inputs) if files else db.open() as database, output.progress_bar("Clustering"):
+    with (
+        _database_of(files, inputs) if files else common.open_database() as database,
+        output.progress_bar("Clustering"),
+    ):
         found = database.cluster(
             linkage, metric, band=band, name=name, where=tags, duplicate_score=duplicate_score, with_distances=bool(csv)
         )
-    if json:
+    if common.json:
         fields = {key: value for key, value in vars(found).items() if key != "distances"}
         print_json(fields | ({} if cut is None else {"groups": found.groups(cut)}))
     else:
@@ -114,8 +113,6 @@ def cluster(
     if csv:
         tables.DISTANCES.write(csv, [(None, found)])
     if plot:
-        from ramandb.plots.codes import MOST_LABELS, plot_dendrogram
-
         plot_dendrogram(plot, found, cut)
         if len(found.members) > MOST_LABELS:
             note(f"{plot} has no names, as only {MOST_LABELS} fit; select fewer references with --name or --where")
@@ -172,17 +169,16 @@ def _show_first_rows(header: tuple[str, ...], rows: list[tuple]) -> None:
 
 def bands(
     positions: Annotated[list[str], Argument(metavar="POSITIONS...", help="In cm-1, such as 464 206 128.")],
-    db: Db,
+    common: Common,
     tolerance: Annotated[float | None, Option(help="How far off a band may be, in cm-1. Default: 5.")] = None,
-    k: TopK = 5,
+    k: options.TopK = 5,
     where: Where = None,
-    json: Json = False,
 ) -> None:
     """List the substances that have bands at these positions. A spectrum's strongest bands work best."""
     shifts = [_parse_shift(word) for word in re.findall(r"[^\s,;]+", " ".join(positions))]
-    with db.open() as database:
+    with common.open_database() as database:
         found = database.search_bands(shifts, tolerance, k, where=parse_pairs(where))
-    if json:
+    if common.json:
         print_json(found)
     elif not found.hits:
         say(f"{found}; try a wider --tolerance")

@@ -12,8 +12,7 @@ from typer import Argument, BadParameter, Option
 
 from ramandb.cli.commands.identify import format_probability
 from ramandb.cli.commands.library import report_substances
-from ramandb.cli.database import Db
-from ramandb.cli.options import Json, OptionGroup, Reason, Texts, Where, parse_pairs
+from ramandb.cli.options import Common, OptionGroup, Reason, Texts, Where, parse_pairs
 from ramandb.cli.output import count, print_json, print_table, say, stage_bar
 from ramandb_proto.values.library import ReviewItem
 from ramandb_spectra.core.errors import InvalidInput, NotFound
@@ -23,13 +22,11 @@ Position = Annotated[int, Argument(help="The scan's position in the log, as `str
 _join_words = subprocess.list2cmdline if os.name == "nt" else shlex.join
 
 
-def review(
-    db: Db, limit: Annotated[int, Option(min=1, help="List at most this many.")] = 100, json: Json = False
-) -> None:
+def review(common: Common, limit: Annotated[int, Option(min=1, help="List at most this many.")] = 100) -> None:
     """List the unknowns that wait for a name, the most often seen first, with the most similar named substances."""
-    with db.open() as database:
+    with common.open_database() as database:
         items = database.review(limit)
-    if json:
+    if common.json:
         return print_json(items)
     if not items:
         return say("No substance waits for a name.")
@@ -58,15 +55,15 @@ def _propose_merges_and_splits(items: Sequence[ReviewItem]) -> None:
             say(f"{item.name} may be two substances, since scans {scans} differ from the rest: {remedy}")
 
 
-def audit(db: Db, where: Where = None, json: Json = False) -> None:
+def audit(common: Common, where: Where = None) -> None:
     """List mislabelled references, synonyms and poor scans, each with the command that fixes it. Changes nothing."""
-    with db.open() as database, stage_bar("Auditing") as progress:
+    with common.open_database() as database, stage_bar("Auditing") as progress:
         findings = database.audit(where=parse_pairs(where), progress=progress)
-    if json:
+    if common.json:
         return print_json(findings)
     if not findings:
         return say("No mislabelled reference, synonym or poor scan was found.")
-    same_database = ("--db", str(db.db)) if db.db else ("--server", db.server) if db.server else ()
+    same_database = ("--db", str(common.db)) if common.db else ("--server", common.server) if common.server else ()
     for finding in findings:
         what = finding.name if finding.reference_id is None else f"reference {finding.reference_id} of {finding.name}"
         verb, *words = finding.remedy
@@ -77,62 +74,59 @@ def audit(db: Db, where: Where = None, json: Json = False) -> None:
     say(f"{count(len(findings), 'finding')}: {counts}. Look before you mend one; `ramandb undo` takes a mend back.")
 
 
-def rename(substance: SubstanceName, name: str, db: Db, reason: Reason = "", json: Json = False) -> None:
+def rename(substance: SubstanceName, name: str, common: Common, reason: Reason = "") -> None:
     """Give SUBSTANCE the name NAME. Its old name becomes free."""
-    with db.open() as database:
-        _report("Renamed", database.rename(substance, name, reason=reason), json)
+    with common.open_database() as database:
+        _report("Renamed", database.rename(substance, name, reason=reason), common.json)
 
 
 def alias(
     substance: SubstanceName,
     alias: str,
-    db: Db,
+    common: Common,
     remove: Annotated[bool, Option("--remove", help="Take the alias away.")] = False,
     reason: Reason = "",
-    json: Json = False,
 ) -> None:
     """Give SUBSTANCE the second name ALIAS. Spectra added under that name join the substance."""
-    with db.open() as database:
-        _report("Done", database.alias(substance, alias, remove=remove, reason=reason), json)
+    with common.open_database() as database:
+        _report("Done", database.alias(substance, alias, remove=remove, reason=reason), common.json)
 
 
 def merge(
     substances: Annotated[list[str], Argument(help="The names or aliases of the substances to merge away.")],
     into: SubstanceName,
-    db: Db,
+    common: Common,
     reason: Reason = "",
-    json: Json = False,
 ) -> None:
     """Move all references of SUBSTANCES to INTO, which keeps their names as aliases."""
-    with db.open() as database:
-        _report("Merged", database.merge(substances, into, reason=reason), json)
+    with common.open_database() as database:
+        _report("Merged", database.merge(substances, into, reason=reason), common.json)
 
 
 def group(
     substances: Annotated[list[str], Argument(help="Their names or aliases.")],
-    db: Db,
+    common: Common,
     name: Annotated[str | None, Option("--as", metavar="GROUP", help="The group, such as garnet.")] = None,
     remove: Annotated[bool, Option("--remove", help="Take them out of their groups.")] = False,
     reason: Reason = "",
-    json: Json = False,
 ) -> None:
     """Put similar substances in a group. An answer whose candidates are all of one group names that group."""
     if remove == (name is not None):
         raise InvalidInput("give either --as GROUP or --remove")
-    with db.open() as database:
-        report_substances(database.group(substances, name, reason=reason), len(substances), json)
+    with common.open_database() as database:
+        report_substances(database.group(substances, name, reason=reason), len(substances), common.json)
 
 
-def confirm(position: Position, db: Db, reason: Reason = "", json: Json = False) -> None:
+def confirm(position: Position, common: Common, reason: Reason = "") -> None:
     """Accept a logged scan's best match. The scan becomes a reference of that substance."""
-    with db.open() as database:
-        _report("The scan is now", database.confirm(position, reason=reason), json)
+    with common.open_database() as database:
+        _report("The scan is now", database.confirm(position, reason=reason), common.json)
 
 
-def correct(position: Position, name: str, db: Db, reason: Reason = "", json: Json = False) -> None:
+def correct(position: Position, name: str, common: Common, reason: Reason = "") -> None:
     """Say that a logged scan was really NAME, a known substance or a new one. The scan becomes a reference of it."""
-    with db.open() as database:
-        _report("The scan is now", database.correct(position, name, reason=reason), json)
+    with common.open_database() as database:
+        _report("The scan is now", database.correct(position, name, reason=reason), common.json)
 
 
 def _report(done: str, result: object, json: bool) -> None:
@@ -148,43 +142,42 @@ class ChosenReferences(OptionGroup):
 
 def edit(
     chosen: ChosenReferences,
-    db: Db,
+    common: Common,
     name: Annotated[str | None, Option(help="Move them to this substance, known or new.")] = None,
     meta: Annotated[Texts, Option(metavar="KEY=VALUE", help="Set this metadata. Repeatable.")] = None,
     remove: Annotated[Texts, Option(metavar="KEY", help="Remove this metadata. Repeatable.")] = None,
     reason: Reason = "",
-    json: Json = False,
 ) -> None:
     """Move references to another substance, or change their metadata."""
     metadata = {**dict.fromkeys(remove or ()), **parse_pairs(meta, "--meta")}
     if name is None and not metadata:
         raise InvalidInput("nothing is to be changed; give --name, --meta or --remove")
-    _edit(chosen, db, json, "changed", name=name, metadata=metadata, reason=reason)
+    _edit(chosen, common, "changed", name=name, metadata=metadata, reason=reason)
 
 
-def retire(chosen: ChosenReferences, db: Db, reason: Reason = "", json: Json = False) -> None:
+def retire(chosen: ChosenReferences, common: Common, reason: Reason = "") -> None:
     """Take references out of searches. They stay in the log, and `restore-reference` puts them back."""
-    _edit(chosen, db, json, "retired", retired=True, reason=reason)
+    _edit(chosen, common, "retired", retired=True, reason=reason)
 
 
-def restore_reference(chosen: ChosenReferences, db: Db, reason: Reason = "", json: Json = False) -> None:
+def restore_reference(chosen: ChosenReferences, common: Common, reason: Reason = "") -> None:
     """Put retired references back into searches."""
-    _edit(chosen, db, json, "restored", retired=False, reason=reason)
+    _edit(chosen, common, "restored", retired=False, reason=reason)
 
 
-def _edit(chosen: ChosenReferences, db: Db, json: bool, done: str, **changes: Any) -> None:
+def _edit(chosen: ChosenReferences, common: Common, done: str, **changes: Any) -> None:
     ids = chosen.references or []
     if bool(ids) == bool(chosen.substance or chosen.where):
         raise BadParameter("give either ids, or --substance or --where", param_hint="REFERENCES")
     retired, tags = changes.get("retired"), parse_pairs(chosen.where)
-    with db.open(offer=False) as database:
+    with common.open_database(offer=False) as database:
         if len(ids) == 1 and retired is not None:
             one = (database.retire if retired else database.restore)(ids[0], reason=changes["reason"])
-            return _report("Done" if retired else "Restored", one, json)
+            return _report("Done" if retired else "Restored", one, common.json)
         if not ids:
             for name in chosen.substance or [""]:
                 ids += (each.id for each in database.references(substance=name, where=tags, retired=retired is False))
         if not ids:
             raise NotFound("no reference matches; `ramandb references` lists them")
         changed = database.edit_references(ids, **changes)
-    print_json({"references": changed}) if json else say(f"{count(changed, 'reference')} {done}.")
+    print_json({"references": changed}) if common.json else say(f"{count(changed, 'reference')} {done}.")

@@ -7,9 +7,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from ramandb.cli.database import Db
 from ramandb.cli.inputs import InstrumentInputs
-from ramandb.cli.options import Csv, Json
+from ramandb.cli.options import Common, Csv
 from ramandb.cli.output import count, format_optional, print_json, print_table, say, stage_bar
 from ramandb_proto import tables
 from ramandb_spectra.analysis.check.result import CheckEvaluation, CheckOutcome, CheckTrial
@@ -23,14 +22,13 @@ SHOWN_PAIRS = 10
 
 def evaluate(
     inputs: InstrumentInputs,
-    db: Db,
+    common: Common,
     files: Annotated[list[Path] | None, Argument(help="A labelled test set: files, folders or zips.")] = None,
     name: Annotated[str | None, Option(help="The right answer for all the files. Default: each one's name.")] = None,
     substance: Annotated[str | None, Option(metavar="NAME", help="Evaluate `ramandb check` for this instead.")] = None,
     by: Annotated[str | None, Option(metavar="KEY", help="Metadata that names a specimen. Default: specimen.")] = None,
     limit: Annotated[int | None, Option(help="The most references to try. Default: 5000; 500 for --substance.")] = None,
     csv: Csv = None,
-    json: Json = False,
 ) -> None:
     """Measure how well the library identifies, compared with a Pearson correlation search. Changes nothing.
 
@@ -41,11 +39,11 @@ def evaluate(
     if substance is not None:
         if files or name:
             raise InvalidInput("--substance tries the library's own references; to try files, use `ramandb check`")
-        with db.open() as database:
+        with common.open_database() as database:
             checked = database.evaluate_check(substance, by=by, limit=limit)
         if csv:
             tables.CHECK_TRIALS.write(csv, [(None, checked)])
-        return print_json(checked) if json else _show_check_evaluation(checked)
+        return print_json(checked) if common.json else _show_check_evaluation(checked)
     if files and (by is not None or limit is not None):
         raise InvalidInput("--by and --limit choose among the library's own references; with files, leave them out")
     if name and not files:
@@ -58,9 +56,9 @@ def evaluate(
             sources.append(source)
             yield spectrum
 
-    with db.open() as database, stage_bar("Evaluating") as progress:
+    with common.open_database() as database, stage_bar("Evaluating") as progress:
         result = database.evaluate(spectra(files) if files else None, by=by, limit=limit, progress=progress)
-    if json:
+    if common.json:
         print_json(result)
     elif result.trials:
         _show_accuracy(result, labelled=bool(files), by=by or "specimen")

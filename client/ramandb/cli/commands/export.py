@@ -8,9 +8,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from ramandb.cli.database import Db
 from ramandb.cli.inputs import Inputs
-from ramandb.cli.options import FILE, SPECTRA_OR_FOLDER, Json, Texts, Where, parse_pairs
+from ramandb.cli.options import FILE, SPECTRA_OR_FOLDER, Common, Texts, Where, parse_pairs
 from ramandb.cli.output import count, print_json, say, stage_bar, tracked
 from ramandb.database import Database
 from ramandb_spectra.core.errors import InvalidInput, NotFound, StorageError
@@ -25,7 +24,7 @@ DESTINATION = "A .csv, .jdx or .nxs file for all the spectra, or a new folder fo
 def export(
     destination: Annotated[Path, Argument(help=DESTINATION), SPECTRA_OR_FOLDER],
     inputs: Inputs,
-    db: Db,
+    common: Common,
     substance: Annotated[Texts, Option(metavar="NAME", help="Only this substance. Repeatable.")] = None,
     where: Where = None,
     reference: Annotated[list[int] | None, Option(metavar="ID", help="Only this reference. Repeatable.")] = None,
@@ -35,7 +34,6 @@ def export(
     ] = None,
     kind: Annotated[Format | None, Option("--format", help="The format of a folder's files. Default: csv.")] = None,
     raw: Annotated[bool, Option("--raw", help="Write spectra as they were received, before any calibration.")] = False,
-    json: Json = False,
 ) -> None:
     """Write the whole library, or chosen spectra, as CSV, JCAMP-DX or NeXus. `ramandb add` reads them back.
 
@@ -58,7 +56,7 @@ def export(
     if source:
         written, paths = _write(destination, writable(inputs.read(source)), kind)
     else:
-        with db.open() as database:
+        with common.open_database() as database:
             ids = list(reference or ())
             if substance or where or not (reference or position):
                 tags = parse_pairs(where)
@@ -66,7 +64,7 @@ def export(
                     ids += (found.id for found in database.references(substance=name, where=tags))
             chosen = _fetch_spectra(database, list(dict.fromkeys(ids)), position or [], raw, inputs)
             written, paths = _write(destination, writable(chosen), kind)
-    if json:
+    if common.json:
         return print_json({"spectra": written, "calibrated": corrected, "files": [str(path) for path in paths]})
     say(f"{written:,} {'spectrum' if written == 1 else 'spectra'} written to {destination}.")
     if corrected:
@@ -120,17 +118,16 @@ def _write(destination: Path, spectra: Iterator[Spectrum], kind: Format | None) 
 
 def pack(
     file: Annotated[Path, Argument(help="The file to write, whose name ends in .rdbpack."), FILE],
-    db: Db,
+    common: Common,
     substance: Annotated[Texts, Option(metavar="NAME", help="Only this substance or group. Repeatable.")] = None,
     where: Where = None,
     source: Annotated[str, Option(help="Whom to credit for the references that name no source.")] = "",
     terms: Annotated[str, Option(help="The terms of use for the references that have none.")] = "",
-    json: Json = False,
 ) -> None:
     """Write the library, or a part, as one file with names, aliases, groups, metadata and credit, for `ramandb add`."""
     tags = parse_pairs(where)
-    with db.open() as database, stage_bar("Packing") as bar:
+    with common.open_database() as database, stage_bar("Packing") as bar:
         written = database.pack(file, substances=substance or (), where=tags, source=source, terms=terms, progress=bar)
-    if json:
+    if common.json:
         return print_json({"references": written, "file": str(file)})
     say(f"{count(written, 'reference')} packed in {file}. `ramandb add` reads it elsewhere.")

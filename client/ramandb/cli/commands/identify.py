@@ -11,11 +11,11 @@ import numpy as np
 from typer import Option
 
 from ramandb.cli import options
-from ramandb.cli.database import Db
 from ramandb.cli.inputs import Inputs, InstrumentInputs
-from ramandb.cli.options import Csv, Files, Json, Paper, Plot, Rare, Texts, Where, parse_pairs, parse_regions
+from ramandb.cli.options import Common, Csv, Files, Paper, Plot, Rare, Texts, Where, parse_pairs, parse_regions
 from ramandb.cli.output import as_json, count, note, print_facts, print_json, print_table, say, tracked
 from ramandb.database import Database
+from ramandb.plots.spectra import plot_hits
 from ramandb_proto import tables
 from ramandb_proto.values.identifier import Hit, Identification
 from ramandb_spectra.core.errors import NotFound, StorageError
@@ -31,7 +31,7 @@ Answered = tuple[str, Identification, Coordinates]
 def identify(
     files: Files,
     inputs: InstrumentInputs,
-    db: Db,
+    common: Common,
     k: options.TopK = 5,
     region: Annotated[Texts, Option(metavar="LOW:HIGH", help="Compare only this range, in cm-1. Repeatable.")] = None,
     exclude: Annotated[Texts, Option(metavar="LOW:HIGH", help="Leave this range out. Repeatable.")] = None,
@@ -41,7 +41,6 @@ def identify(
     band: options.EditBand = None,
     plot: Plot = None,
     csv: Csv = None,
-    json: Json = False,
 ) -> None:
     """Identify the substance in each spectrum, by searching the library. Changes nothing in the database.
 
@@ -51,7 +50,7 @@ def identify(
     search = {"k": k, "metric": metric, "band": band, "where": parse_pairs(where), "as_of": as_of, **ranges}
     results: list[Answered] = []
     maps: set[str] = set()
-    with db.open() as database:
+    with common.open_database() as database:
         for label, spectrum, found in tracked(_identify_each(database, files, inputs, search), "Identifying"):
             results.append((label, found, place := _coordinates(spectrum)))
             file, number = split_label(label)
@@ -62,13 +61,11 @@ def identify(
             if plot and len(results) == 1 and found.quality is None:
                 note(f"nothing was drawn, because {label} could not be processed")
             elif plot and len(results) == 1:
-                from ramandb.plots.spectra import plot_hits
-
                 plot_hits(plot, database, label, spectrum, found)
-        credits = _read_credits(database, results[0][1]) if len(results) == 1 and not json else {}
+        credits = _read_credits(database, results[0][1]) if len(results) == 1 and not common.json else {}
     if plot and len(results) > 1:
         note(f"{plot} shows only the first of the {len(results):,} spectra")
-    if json:
+    if common.json:
         print_json([{"source": label, **place, **as_json(found)} for label, found, place in results])
     elif len(results) == 1:
         _show_in_full(*results[0][:2], credits)
@@ -76,7 +73,7 @@ def identify(
         _show_in_brief(results)
     if csv:
         tables.IDENTIFY.write(csv, results)
-    if maps and not json:
+    if maps and not common.json:
         note(f"{min(maps)} is a map or a series; `ramandb map` finds its particles and draws its images")
 
 

@@ -7,8 +7,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from ramandb.cli.database import Db
-from ramandb.cli.options import Json, Plot, Reason, Texts, Where, parse_pairs
+from ramandb.cli.options import Common, Plot, Reason, Texts, Where, parse_pairs
 from ramandb.cli.output import note, print_facts, print_json, print_json_items, print_listing
 from ramandb.database import Database
 from ramandb_proto.values.library import Reference, Status, Substance
@@ -17,11 +16,11 @@ Name = Annotated[str, Argument(help="Any part of a name, an alias or a group.", 
 Limit = Annotated[int | None, Option(min=1, help="List at most this many. Default: 200, or all with --json.")]
 
 
-def status(db: Db, json: Json = False) -> None:
+def status(common: Common) -> None:
     """Show the library's size, the log's position, and the digest (a hash) of the library's contents."""
-    with db.open() as database:
+    with common.open_database() as database:
         found = database.status()
-    print_json(found) if json else show_status(found)
+    print_json(found) if common.json else show_status(found)
 
 
 def show_status(found: Status) -> None:
@@ -37,10 +36,10 @@ def show_status(found: Status) -> None:
     )
 
 
-def substances(db: Db, name: Name = "", limit: Limit = None, json: Json = False) -> None:
+def substances(common: Common, name: Name = "", limit: Limit = None) -> None:
     """List the substances in the library."""
-    with db.open() as database:
-        report_substances(database.substances(name), limit, json)
+    with common.open_database() as database:
+        report_substances(database.substances(name), limit, common.json)
 
 
 def report_substances(found: Iterable[Substance], limit: int | None, json: bool) -> None:
@@ -55,21 +54,20 @@ def _substance_row(item: Substance) -> tuple[object, ...]:
 
 
 def references(
-    db: Db,
+    common: Common,
     name: Name = "",
     where: Where = None,
     retired: Annotated[bool, Option("--retired", help="List retired references too.")] = False,
     limit: Limit = None,
     plot: Plot = None,
-    json: Json = False,
 ) -> None:
     """Find reference spectra by name and metadata. --json shows all their metadata, and --plot the spectra."""
-    with db.open() as database:
+    with common.open_database() as database:
         found = database.references(name, where=parse_pairs(where), retired=retired)
         if plot:
             found, drawn = itertools.tee(found)
             _plot(plot, database, itertools.islice(drawn, limit))
-        if json:
+        if common.json:
             return print_json_items(itertools.islice(found, limit))
         print_listing(("Id", "Substance", "Laser nm", "Instrument", "Added", "From"), map(_reference_row, found), limit)
 
@@ -91,20 +89,19 @@ def _plot(plot: Path, database: Database, references: Iterable[Reference]) -> No
 
 
 def settings(
-    db: Db,
+    common: Common,
     changes: Annotated[Texts, Argument(metavar="[NAME=VALUE]...", help="The value 'default' resets one.")] = None,
     substance: Annotated[str | None, Option(metavar="NAME", help="Only the limits of this substance's checks.")] = None,
     reason: Reason = "",
-    json: Json = False,
 ) -> None:
     """Show or change the match thresholds, retention, drift tolerance and the limits of checks. A change is logged."""
     given = parse_pairs(changes, "settings")
-    with db.open() as database:
+    with common.open_database() as database:
         if given:
             found = database.configure(**{"reason": reason, "substance": substance, **given})  # type: ignore[arg-type]
         else:
             found = database.settings(substance)
-    if json:
+    if common.json:
         return print_json(found)
     facts: dict[str, object] = {}
     if not substance:

@@ -7,8 +7,7 @@ from typing import Annotated
 
 from typer import Argument, Option, confirm
 
-from ramandb.cli.database import Db
-from ramandb.cli.options import DryRun, Json, Reason
+from ramandb.cli.options import Common, DryRun, Reason
 from ramandb.cli.output import count, print_json, print_json_items, say, warn
 from ramandb.database import Database
 from ramandb_proto.values.log import Erased, Event
@@ -20,29 +19,26 @@ Yes = Annotated[bool, Option("--yes", "-y", help="Do not ask first.")]
 
 
 def log(
-    db: Db,
+    common: Common,
     after: Annotated[int | None, Option(min=0, metavar="POSITION", help="Start after this; 0 is the start.")] = None,
     limit: Annotated[int | None, Option(min=1, help="Show at most this many events.")] = None,
     follow: Annotated[bool, Option("--follow", "-f", help="Keep showing new events, until Ctrl-C.")] = False,
-    json: Json = False,
 ) -> None:
     """Show the last 20 events of the log, or those after a position."""
-    with db.open() as database:
+    with common.open_database() as database:
         if follow and not database.remote:
             raise Conflict("no server holds this database, so nothing new can come; start `ramandb serve` first")
         if after is None:
             after = max(database.status().position - (limit or LAST_EVENTS), 0)
         events = itertools.islice(database.log(after, follow=follow), limit)
-        print_json_items(events, endless=follow) if json else _show_events(events)
+        print_json_items(events, endless=follow) if common.json else _show_events(events)
 
 
-def history(
-    substance: Annotated[str, Argument(help="A substance's name or alias.")], db: Db, json: Json = False
-) -> None:
+def history(substance: Annotated[str, Argument(help="A substance's name or alias.")], common: Common) -> None:
     """Show a substance's audit trail: who added, named, merged and corrected what, when and why."""
-    with db.open() as database:
+    with common.open_database() as database:
         events, now = database.history(substance), database.substance(substance)
-    if json:
+    if common.json:
         return print_json(events)
     _show_events(events)
     say(f"{now.name} now has {count(now.references, 'reference')}, and was seen in {count(now.times_seen, 'scan')}.")
@@ -54,42 +50,40 @@ def _show_events(events: Iterable[Event]) -> None:
 
 
 def undo(
-    db: Db,
+    common: Common,
     positions: Annotated[Numbers, Argument(help="Any position of each command, as `log` prints them.")] = None,
     only: Annotated[bool, Option("--only", help="Undo just those events, not the rest of their commands.")] = False,
     yes: Yes = False,
     dry_run: DryRun = False,
     reason: Reason = "",
-    json: Json = False,
 ) -> None:
     """Reverse your last command, or the commands at POSITIONS, by new events. Run it again to go further back."""
     at_once = yes and not dry_run
-    with db.open(offer=False) as database:
+    with common.open_database(offer=False) as database:
         undone = database.undo(positions or None, only=only, dry_run=not at_once, reason=reason)
-    if not json:
+    if not common.json:
         _show_events(undone.events)
         if more := undone.changes - len(undone.events):
             say(f"… and {more:,} more.")
         say(f"{'Undone' if at_once else 'Undoing this means'}: {undone.effect}.")
     if not yes and not dry_run:
-        if json or not sys.stdin.isatty():
+        if common.json or not sys.stdin.isatty():
             raise InvalidInput("nothing was undone, since nobody can be asked; pass --yes")
         if not confirm("Undo this?"):
             return say("Nothing was undone.")
-        with db.open(offer=False) as database:  # it was closed while the user thought, so that others could use it
+        with common.open_database(offer=False) as database:  # closed while asking, so that others could use it
             say(f"Undone: {database.undo(undone.positions, only=only, reason=reason)}.")
-    if json:
+    if common.json:
         print_json(undone)
 
 
 def erase(
-    db: Db,
+    common: Common,
     positions: Annotated[Numbers, Argument(help="The log positions of scans, calibrations or models.")] = None,
     reference: Annotated[Numbers, Option(metavar="ID", help="Erase this reference. Repeatable.")] = None,
     yes: Yes = False,
     dry_run: DryRun = False,
     reason: Reason = "",
-    json: Json = False,
 ) -> None:
     """Delete the spectra and metadata of scans or references for good, here and on replicas. Backups keep theirs.
 
@@ -100,16 +94,15 @@ def erase(
     def run(database: Database, dry: bool) -> Erased:
         return database.erase(positions or (), references=reference or (), reason=reason, dry_run=dry)
 
-    _confirm_and_run(run, "the points and metadata", db, yes, dry_run, json)
+    _confirm_and_run(run, "the points and metadata", common, yes, dry_run)
 
 
 def prune(
     older_than: Annotated[float, Option(metavar="DAYS", min=0, help="Prune only scans of at least this age.")],
-    db: Db,
+    common: Common,
     yes: Yes = False,
     dry_run: DryRun = False,
     reason: Reason = "",
-    json: Json = False,
 ) -> None:
     """Delete the spectra of old scans that matched a named substance, for good, to free disk space.
 
@@ -119,21 +112,21 @@ def prune(
     def run(database: Database, dry: bool) -> Erased:
         return database.prune(older_than, reason=reason, dry_run=dry)
 
-    _confirm_and_run(run, "the points", db, yes, dry_run, json)
+    _confirm_and_run(run, "the points", common, yes, dry_run)
 
 
 def _confirm_and_run(
-    run: Callable[[Database, bool], Erased], what: str, db: Db, yes: bool, dry_run: bool, json: bool
+    run: Callable[[Database, bool], Erased], what: str, common: Common, yes: bool, dry_run: bool
 ) -> None:
     def once(dry: bool) -> None:
-        with db.open() as database:
+        with common.open_database() as database:
             erased = run(database, dry)
-        print_json(erased) if json else _show_erased(erased, what, done=not dry)
+        print_json(erased) if common.json else _show_erased(erased, what, done=not dry)
         if copies := " ".join(map(str, erased.copies)):
             warn(f"other events have the same intensities, or were made from them; `ramandb erase {copies}` takes them")
 
     if not yes and not dry_run:
-        if json or not sys.stdin.isatty():
+        if common.json or not sys.stdin.isatty():
             raise InvalidInput("nothing was removed, since nobody can be asked; pass --yes, or --dry-run to look first")
         once(dry=True)
         if not confirm("This cannot be undone. Go on?"):

@@ -9,9 +9,8 @@ from typer import Argument, Option
 
 from ramandb.cli import options
 from ramandb.cli.commands.identify import format_answer
-from ramandb.cli.database import Db
 from ramandb.cli.inputs import InstrumentInputs
-from ramandb.cli.options import FILE, SPECTRA, Json, Plot, Rare, Region, Texts, Where, Writes
+from ramandb.cli.options import FILE, SPECTRA, Common, Plot, Rare, Region, Texts, Where, Writes
 from ramandb.cli.output import count, note, print_json, print_table, progress_bar, say, warn
 from ramandb_proto import tables
 from ramandb_proto.values.maps import MapAnalysis, MapComponent, Particle
@@ -32,7 +31,7 @@ _MEASURES = ("x", "y", "z", "time", "area", "length", "width", "volume")
 def map(
     file: Annotated[Path, Argument(help="A Raman image, a line or depth scan, or a time series.")],
     inputs: InstrumentInputs,
-    db: Db,
+    common: Common,
     components: Annotated[str | None, Option(metavar="N", help=COMPONENTS)] = None,
     substance: Annotated[Texts, Option(metavar="NAME", help="Make an image of this substance. Repeatable.")] = None,
     band: Annotated[Texts, Option(metavar="LOW:HIGH", help="Make an image of this band's area. Repeatable.")] = None,
@@ -50,12 +49,11 @@ def map(
     summary_csv: Annotated[Path | None, Writes(help="Write the counts by substance as CSV."), FILE] = None,
     pixels_csv: Annotated[Path | None, Writes(help="Write each pixel's particle and image values."), FILE] = None,
     out: Annotated[Path | None, Writes(help="Write the spectra found, as .csv, .jdx or .nxs."), SPECTRA] = None,
-    json: Json = False,
 ) -> None:
     """Find and identify the particles and components in a map, with their sizes. Empty pixels are background."""
     bands, span = options.parse_regions(band, "--band"), options.parse_region(region)
     metadata, classes = options.parse_pairs(where), _parse_lengths(size_classes)
-    with db.open() as database, progress_bar("Reading") as progress:
+    with common.open_database() as database, progress_bar("Reading") as progress:
         stack = read_stack(file, part=part, **inputs.read_options)
         found = database.map(
             stack.replace(instrument=inputs.instrument or stack.instrument),
@@ -73,7 +71,7 @@ def map(
             file=file,
             progress=lambda done, total, stage: progress(stage, done, total),
         )
-    print_json({"source": str(file), **_without_arrays(found)}) if json else _show_map(file, found)
+    print_json({"source": str(file), **_without_arrays(found)}) if common.json else _show_map(file, found)
     for warning in found.warnings:
         warn(warning)
     for path, table in ((csv, tables.PARTICLES), (summary_csv, tables.PARTICLE_COUNTS), (pixels_csv, tables.PIXELS)):

@@ -11,9 +11,8 @@ from typer import Option
 
 import ramandb
 from ramandb.cli import options, output
-from ramandb.cli.database import Db
 from ramandb.cli.inputs import Inputs, InstrumentInputs
-from ramandb.cli.options import FILE, Csv, Files, Json, OptionGroup, Paper, Plot, Rare, Texts, Writes
+from ramandb.cli.options import FILE, Common, Csv, Files, OptionGroup, Paper, Plot, Rare, Texts, Writes
 from ramandb.cli.output import count, note, print_facts, print_json, print_table, say, tracked, warn
 from ramandb_proto import tables
 from ramandb_spectra.core.errors import DeadlineExceeded, InvalidInput, LimitExceeded
@@ -68,7 +67,7 @@ def peaks(
     files: Files,
     flags: FitFlags,
     inputs: InstrumentInputs,
-    db: Db,
+    common: Common,
     shape: Annotated[str, Option(help="gaussian, lorentzian, voigt, lopsided or fano.")] = "gaussian",
     background: Annotated[str | None, Option(help=BACKGROUNDS)] = None,
     region: Annotated[str | None, Option(metavar="LOW:HIGH", help="Fit only this range.")] = None,
@@ -82,7 +81,6 @@ def peaks(
     csv: Csv = None,
     curves: Annotated[Path | None, Writes(help="Write the data and all fitted curves as CSV."), FILE] = None,
     save: Annotated[Path | None, Writes(help="Save the fit as JSON, for --start."), FILE] = None,
-    json: Json = False,
 ) -> None:
     """Find and fit the peaks of each spectrum. Only --substance and an instrument's calibration need a database.
 
@@ -92,7 +90,7 @@ def peaks(
     if search_only:
         if plot or save or curves or inputs.instrument:
             raise InvalidInput("--plot, --save, --curves and --instrument need a fit; leave out --search-only")
-        return _report_found(_apply_to_each(files, inputs, functools.partial(_search, settings)), csv, json)
+        return _report_found(_apply_to_each(files, inputs, functools.partial(_search, settings)), csv, common.json)
 
     model = as_model(start)
     given = [
@@ -103,16 +101,16 @@ def peaks(
         *(PeakStart(substance=name) for name in substance or ()),
     ]
     model = replace(model, peaks=tuple(given))
-    needed = db.address or inputs.instrument or any(each.substance for each in given)
+    needed = common.address or inputs.instrument or any(each.substance for each in given)
     with contextlib.ExitStack() as stack:
-        database = functools.cache(lambda: stack.enter_context(db.open()))
+        database = functools.cache(lambda: stack.enter_context(common.open_database()))
 
         def fit(spectrum: Spectrum) -> PeakFit:
-            fitter = database() if needed or (spectrum.instrument and any(db.folder.glob("*"))) else ramandb
+            fitter = database() if needed or (spectrum.instrument and any(common.folder.glob("*"))) else ramandb
             return fitter.fit_peaks(spectrum, shape, background, start=model, **vars(settings))
 
         fits = _apply_to_each(files, inputs, fit)
-    _report_fits(fits, json)
+    _report_fits(fits, common.json)
     if not fits:
         return
     if csv:

@@ -5,10 +5,10 @@ from typing import Annotated
 
 from typer import Option
 
-from ramandb.cli.database import Db
 from ramandb.cli.inputs import Inputs
-from ramandb.cli.options import SPECTRA_OR_FOLDER, Files, Json, Plot, Writes
+from ramandb.cli.options import SPECTRA_OR_FOLDER, Common, Files, Plot, Writes
 from ramandb.cli.output import count, note, print_labelled_json, print_table, say, warn
+from ramandb.plots.spectra import MOST_CURVES, plot_processing
 from ramandb_spectra.core.errors import InvalidInput, NotFound
 from ramandb_spectra.core.files import check_output
 from ramandb_spectra.core.spectrum import Spectrum
@@ -21,10 +21,9 @@ def process(
     files: Files,
     step: Annotated[list[str], Option("--step", "-s", metavar="STEP", help="A step. Repeatable, in order.")],
     inputs: Inputs,
-    db: Db,
+    common: Common,
     output: Annotated[Path | None, Out, SPECTRA_OR_FOLDER] = None,
     plot: Plot = None,
-    json: Json = False,
 ) -> None:
     """Process spectra in steps, such as: -s crop:400,1800 -s remove-background -s smooth:8 -o out.csv
 
@@ -49,7 +48,7 @@ def process(
 
     def load(name: str) -> Spectrum:
         if name.startswith("@"):
-            return _fetch_reference(name[1:], db)
+            return _fetch_reference(name[1:], common)
         if output and format_of(output):
             check_output(output, [Path(name)])
         return inputs.read_one(Path(name))
@@ -70,19 +69,17 @@ def process(
         results = [spectrum for _, spectrum in spectra]
         write(output, results) if format_of(output) else list(write_folder(output, results))
     if spectra and plot:
-        from ramandb.plots.spectra import MOST_CURVES, plot_processing
-
         if len(before) > MOST_CURVES:
             note(f"{plot} shows only the first {MOST_CURVES} spectra")
         plot_processing(plot, before, spectra)
-    if json:
+    if common.json:
         print_labelled_json((label, vars(spectrum)) for label, spectrum in spectra)
     elif spectra:
         _show_processed(spectra, output)
 
 
-def _fetch_reference(name: str, db: Db) -> Spectrum:
-    with db.open() as database:
+def _fetch_reference(name: str, common: Common) -> Spectrum:
+    with common.open_database() as database:
         first = next(database.references(substance=database.substance(name).name), None)
         spectrum = None if first is None else database.reference(first.id).spectrum
         if spectrum is None:

@@ -14,8 +14,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Context, Option
 
-from ramandb.cli.database import Db, Folder
-from ramandb.cli.options import Common, Json, Rare, under
+from ramandb.cli.options import Common, CommonOption, Folder, Json, Rare, under
 from ramandb.cli.output import note, print_json, print_json_items, print_table, say
 from ramandb.cli.parser import App
 from ramandb.cli.stopping import POLL_SECONDS, STOP_SIGNALS, handling, until_stopped
@@ -93,7 +92,7 @@ def serve(
         LogFormat | None, _setting("log-format", "Default: text on a terminal, and otherwise json.", kind=Rare)
     ] = None,
     log_level: Annotated[LogLevel, _setting("log-level", "debug logs each read too.", kind=Rare)] = LogLevel.info,
-    db: Annotated[Path | None, _setting("db", "The database folder. Default: your own.", "DIR", Common)] = None,
+    db: Annotated[Path | None, _setting("db", "The database folder. Default: your own.", "DIR", CommonOption)] = None,
     json: Json = False,
 ) -> None:
     """Run the gRPC server. On Ctrl-C, Ctrl-Break or SIGTERM, it finishes the calls in progress and stops.
@@ -118,7 +117,7 @@ def serve(
         as_json = log_format == LogFormat.json if log_format else not sys.stderr.isatty()
         parts.enter_context(logging_to_stderr(log_level, as_json=as_json))
         plan = ServerConfig(
-            folder=Db(db).folder.absolute(),
+            folder=Common(db).folder.absolute(),
             listen=Listen(host, tls_cert, tls_key, client_ca),
             port=port,
             web_port=web_port,
@@ -165,8 +164,8 @@ def ui(
     from ramandb_server.database.folder import announced_server
     from ramandb_server.serve.run import ServerConfig, serving
 
-    folder = Db(db).folder.absolute()
-    if address := Db(db).address:
+    folder = Common(db).folder.absolute()
+    if address := Common(db).address:
         note(f"this opens a folder, not {address}; that server has its own console if it runs with --web-port")
     if notice := announced_server(folder):
         if not notice.get("web"):
@@ -220,31 +219,28 @@ Holder = Annotated[str, Argument(help="The holder: a person or an instrument. Th
 @token.command("create")
 def create_token(
     name: Holder,
-    db: Db,
+    common: Common,
     role: Annotated[str, Option(help="reader, instrument, curator or admin; each includes the former.")] = "reader",
-    json: Json = False,
 ) -> None:
     """Make a token and print it. Only its hash is stored, so it cannot be shown again."""
-    with db.open(create=True) as database:
+    with common.open_database(create=True) as database:
         made = database.create_token(name, role)
-    if json:
+    if common.json:
         return print_json(made)
     say(made.secret)
     note(f"this {made.role} token is shown only once; {made.name} sets RAMANDB_TOKEN to it")
 
 
 @token.command("list")
-def list_tokens(db: Db, json: Json = False) -> None:
+def list_tokens(common: Common) -> None:
     """List the tokens, including revoked ones."""
-    with db.open() as database:
+    with common.open_database() as database:
         tokens = database.tokens()
-    if json:
-        print_json(tokens)
-    elif tokens:
-        rows = [(t.name, t.role, _stamp(t.created, t.created_by), _stamp(t.revoked, t.revoked_by)) for t in tokens]
-        print_table(("name", "role", "created", "revoked"), rows)
-    else:
-        say("There are no tokens, so whoever reaches the server is an admin; `ramandb token create` makes one.")
+    if common.json:
+        return print_json(tokens)
+    rows = [(t.name, t.role, _stamp(t.created, t.created_by), _stamp(t.revoked, t.revoked_by)) for t in tokens]
+    none = "There are no tokens, so whoever reaches the server is an admin; `ramandb token create` makes one."
+    print_table(("name", "role", "created", "revoked"), rows, if_empty=none)
 
 
 def _stamp(when: str | None, actor: str | None) -> str:
@@ -252,8 +248,8 @@ def _stamp(when: str | None, actor: str | None) -> str:
 
 
 @token.command("revoke")
-def revoke_token(name: Holder, db: Db, json: Json = False) -> None:
+def revoke_token(name: Holder, common: Common) -> None:
     """Refuse a token from now on, and end its open streams."""
-    with db.open() as database:
+    with common.open_database() as database:
         revoked = database.revoke_token(name)
-    print_json(revoked) if json else say(f"Revoked the {revoked.role} token of {revoked.name}.")
+    print_json(revoked) if common.json else say(f"Revoked the {revoked.role} token of {revoked.name}.")

@@ -14,9 +14,8 @@ from ramandb import Scan
 from ramandb.cli.commands.amounts import format_amounts
 from ramandb.cli.commands.identify import format_answer, format_verdicts
 from ramandb.cli.commands.stream_watch import Seen, append_patiently, stream_watched
-from ramandb.cli.database import Db
 from ramandb.cli.inputs import InstrumentInputs, send_labelled
-from ramandb.cli.options import Json, Output, Rare, Texts, Writes, parse_pairs
+from ramandb.cli.options import Common, Output, Rare, Texts, Writes, parse_pairs
 from ramandb.cli.output import as_json, count, note, print_json_items, say, tracked, warn
 from ramandb.cli.stopping import until_stopped
 from ramandb.database import Database
@@ -30,7 +29,7 @@ from ramandb_spectra.matching.verdict import Verdict
 
 def stream(
     inputs: InstrumentInputs,
-    db: Db,
+    common: Common,
     files: Annotated[list[Path] | None, Argument(metavar="[FILES]...", help="Spectrum files, folders or zips.")] = None,
     watch: Annotated[Path | None, Option(metavar="FOLDER", help="Take each file saved there, until Ctrl-C.")] = None,
     enrol: Annotated[bool, Option(help="Whether an unknown scan becomes a new reference.")] = True,
@@ -44,7 +43,6 @@ def stream(
     csv: Annotated[
         Path | None, Writes(help="Also write the results as CSV. With --watch, append."), Output(appended_with="watch")
     ] = None,
-    json: Json = False,
 ) -> None:
     """Identify each scan and log it. An unknown scan is enrolled: it becomes a reference, under a provisional name.
 
@@ -57,27 +55,27 @@ def stream(
         raise InvalidInput("--again would log the whole folder at each start; name the files, without --watch")
     inputs.metadata = parse_pairs(meta, "--meta")
     if watch:
-        own, on_error = [db.folder, *([csv] if csv else [])], functools.partial(warn, label="error")
+        own, on_error = [common.folder, *([csv] if csv else [])], functools.partial(warn, label="error")
         watcher = Watcher(watch, Options(**inputs.read_options), on_error, settle=settle, ignore=own)
-        connect = functools.partial(db.open, create=True)
+        connect = functools.partial(common.open_database, create=True)
         with connect() as database:  # a mistake in the options shows now, and not with the first scan
             table = _table_for(database, expect, model)
         logged = stream_watched(watcher, connect, inputs.amend, enrol, expect=expect, model=model)
         with until_stopped(), closing(logged):
             note(f"watching {watch}; Ctrl-C stops")
-            _report_each(append_patiently(logged, csv, table) if csv else logged, json, endless=True)
+            _report_each(append_patiently(logged, csv, table) if csv else logged, common.json, endless=True)
         return
     scans = ((label, each if again else Scan(each, file_key(label))) for label, each in inputs.read(files or []))
-    with db.open(create=True) as database:
+    with common.open_database(create=True) as database:
         table = _table_for(database, expect, model)
         send = functools.partial(database.stream, enrol=enrol, expect=expect, model=model)
         shown, kept = itertools.tee(send_labelled(send, scans))
-        _report_each(tracked(shown, "Streaming"), json)
+        _report_each(tracked(shown, "Streaming"), common.json)
     results = list(kept)
     observations = [seen for _, seen in results]
     if not (expect or model):  # a dilute solution is rejected, but still has its amounts
         inputs.failures += sum(seen.verdict == Verdict.REJECTED for seen in observations)
-    if not json:
+    if not common.json:
         enrolled = sum(seen.enrolled and not seen.repeated for seen in observations)
         hint = " `ramandb review` lists what waits for a name." if enrolled else ""
         say(f"{format_verdicts(seen.verdict for seen in observations)}; {enrolled:,} enrolled.{hint}")

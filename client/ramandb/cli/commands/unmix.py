@@ -4,9 +4,8 @@ from typing import Annotated
 
 from typer import Option
 
-from ramandb.cli.database import Db
 from ramandb.cli.inputs import InstrumentInputs
-from ramandb.cli.options import Csv, Files, Json, Paper, Plot, Region, Texts, Where, parse_pairs, parse_region
+from ramandb.cli.options import Common, Csv, Files, Paper, Plot, Region, Texts, Where, parse_pairs, parse_region
 from ramandb.cli.output import count, format_optional, plot_first, print_labelled_json, print_table, say
 from ramandb_proto import tables
 from ramandb_spectra.analysis.unmix.result import NOT_CONCENTRATION, PaperOptions, Round, Unmixing, check_options
@@ -20,7 +19,7 @@ MIN_COEFFICIENT = "Stop if the best coefficient is smaller. Default: 0.04, or fo
 def unmix(
     files: Files,
     inputs: InstrumentInputs,
-    db: Db,
+    common: Common,
     candidates: Annotated[Texts, Option("--candidate", "--candidates", "-c", metavar="NAME", help=CANDIDATE)] = None,
     region: Region = None,
     where: Where = None,
@@ -31,7 +30,6 @@ def unmix(
     factors: Annotated[int | None, Paper(help="The number of PLS factors. Default: by validation.")] = None,
     plot: Plot = None,
     csv: Csv = None,
-    json: Json = False,
 ) -> None:
     """Resolve each spectrum of a mixture into library substances. Shares are of the signal, not concentrations."""
     span, paper = parse_region(region), PaperOptions(min_spread, min_coefficient, factors)
@@ -40,14 +38,14 @@ def unmix(
         raise InvalidInput("the method best has no rounds to print; add --method canberra, nnls or pls")
     metadata = parse_pairs(where)
     results: list[tuple[str, Unmixing]] = []
-    with db.open() as database:
+    with common.open_database() as database:
         for label, spectrum in inputs.read(files):
             with inputs.catching(label):
                 found = database.unmix(spectrum, method, candidates or None, span, where=metadata, **vars(paper))
                 results.append((label, found))
-                if not json:
+                if not common.json:
                     _show_unmixing(label, found, rounds)
-    if json:
+    if common.json:
         print_labelled_json(results)
     elif any(found.components for _, found in results):
         say(NOT_CONCENTRATION)

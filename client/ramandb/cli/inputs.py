@@ -114,7 +114,7 @@ class Inputs(OptionGroup):
 class InstrumentInputs(Inputs):
     """The same options, and --instrument."""
 
-    instrument: Annotated[str | None, Reading(metavar="NAME", help="Apply this instrument's calibration.")] = None
+    instrument: Annotated[str | None, Reading(help="The instrument's name; its calibration is applied.")] = None
 
 
 def send_labelled(call: Callable[[Any], Iterable[T]], labelled: Iterable[tuple[str, Any]]) -> Iterator[tuple[str, T]]:

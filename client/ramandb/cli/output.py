@@ -147,7 +147,7 @@ def progress_bar(first_stage: str) -> Iterator[Progress]:
     console = Console(stderr=True)
     with progress.Progress(*columns, console=console, transient=True, redirect_stdout=sys.stdout.isatty()) as bar:
         task = bar.add_task(first_stage, total=None)
-        yield lambda stage, done, total: bar.update(task, description=stage, completed=done, total=total)
+        yield lambda stage, done, total: bar.update(task, description=stage.capitalize(), completed=done, total=total)
 
 
 @contextlib.contextmanager

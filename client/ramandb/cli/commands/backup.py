@@ -31,14 +31,14 @@ def verify(common: Common, anchor: Annotated[str, Option(metavar="HASH", help=AN
 
     It changes nothing, and works on a running server, a backup, or a database too damaged to open.
     """
-    with stage_bar("Verifying") as progress:
-        if folder := common.unserved_folder():
-            from ramandb_server.database.verify import verify_folder
+    if folder := common.unserved_folder():
+        from ramandb_server.database.verify import verify_folder
 
-            result = verify_folder(folder, anchor, progress)
-        else:
-            with common.open_database() as database:
-                result = database.verify(anchor=anchor, progress=progress)
+        with progress_bar("Verifying") as progress:
+            result = verify_folder(folder, anchor, progress=progress)
+    else:
+        with common.open_database() as database, stage_bar("Verifying") as bar:
+            result = database.verify(anchor=anchor, progress=bar)
     if common.json:
         print_json(result)
     elif result.ok:
@@ -156,7 +156,7 @@ def replay(
     if accept_loss and (folder := common.unserved_folder()):
         opening.open(folder, create=False, accept_loss=True).close()
     with common.open_database() as database, progress_bar("Replaying") as progress:
-        result = database.replay(**vars(recipe), progress=lambda stage, *counts: progress(stage.capitalize(), *counts))
+        result = database.replay(**vars(recipe), progress=progress)
     if common.json:
         print_json({"digest": result.digest, **as_json(result)})
     else:
@@ -185,7 +185,7 @@ def _rescue(common: Common, into: Path) -> None:
         if positions:
             listed = ", ".join(map(str, sorted(positions)[:LISTED])) + ", …" * (len(positions) > LISTED)
             warn(f"{count(len(positions), 'event')} {fate}: {listed}")
-    for id_, name in found.doubted.items():
+    for id_, name in found.retired.items():
         warn(f"a lost event changed reference {id_} of {name}, so it is retired; `ramandb edit` puts it right")
     if found.lost:
         note("a lost calibration, setting or recent correction is not in force; look the library over")

@@ -220,7 +220,7 @@ Holder = Annotated[str, Argument(help="The holder: a person or an instrument. Th
 def create_token(
     name: Holder,
     common: Common,
-    role: Annotated[str, Option(help="reader, instrument, curator or admin; each includes the former.")] = "reader",
+    role: Annotated[str, Option(help="reader, instrument, curator or admin, in rising order.")] = "reader",
 ) -> None:
     """Make a token and print it. Only its hash is stored, so it cannot be shown again."""
     with common.open_database(create=True) as database:

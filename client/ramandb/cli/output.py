@@ -147,7 +147,11 @@ def progress_bar(first_stage: str) -> Iterator[Progress]:
     console = Console(stderr=True)
     with progress.Progress(*columns, console=console, transient=True, redirect_stdout=sys.stdout.isatty()) as bar:
         task = bar.add_task(first_stage, total=None)
-        yield lambda stage, done, total: bar.update(task, description=stage.capitalize(), completed=done, total=total)
+
+        def show(stage: str, done: int, total: int | None) -> None:
+            bar.update(task, description=stage[:1].upper() + stage[1:], completed=done, total=total)
+
+        yield show
 
 
 @contextlib.contextmanager
@@ -176,6 +180,11 @@ def format_range(ends: Sequence[float]) -> str:
 
 def format_optional(value: float | None, spec: str) -> str:
     return "" if value is None else format(value, spec)
+
+
+def format_probability(probability: float | None) -> str:
+    """Never 100 %: the sample could always be a close relative that the library lacks."""
+    return "" if probability is None else f"{min(probability, 0.99):.0%}"
 
 
 def _is_number(cell: str) -> bool:

@@ -10,10 +10,9 @@ from typing import Annotated, Any
 
 from typer import Argument, BadParameter, Option
 
-from ramandb.cli.commands.identify import format_probability
 from ramandb.cli.commands.library import report_substances
 from ramandb.cli.options import Common, OptionGroup, Reason, Texts, Where, parse_pairs
-from ramandb.cli.output import count, print_json, print_table, say, stage_bar
+from ramandb.cli.output import count, format_probability, print_json, print_table, say, stage_bar
 from ramandb_proto.values.library import ReviewItem
 from ramandb_spectra.core.errors import InvalidInput, NotFound
 
@@ -49,7 +48,8 @@ def _propose_merges_and_splits(items: Sequence[ReviewItem]) -> None:
             into, rarer = sorted((item.name, hit.name), key=lambda name: places.get(name, len(items)))
             if (into, rarer) not in proposed:
                 proposed.add((into, rarer))
-                say(f"{rarer} may be {into} again ({format_probability(hit)}): `ramandb merge {rarer} {into}`")
+                chance = format_probability(hit.probability)
+                say(f"{rarer} may be {into} again ({chance}): `ramandb merge {rarer} {into}`")
         if item.split_off:
             scans, remedy = ", ".join(map(str, item.split_off)), f"`ramandb correct {item.split_off[0]} NAME`"
             say(f"{item.name} may be two substances, since scans {scans} differ from the rest: {remedy}")

@@ -13,7 +13,17 @@ from typer import Option
 from ramandb.cli import options
 from ramandb.cli.inputs import Inputs, InstrumentInputs
 from ramandb.cli.options import Common, Csv, Files, Paper, Plot, Rare, Texts, Where, parse_pairs, parse_regions
-from ramandb.cli.output import as_json, count, note, print_facts, print_json, print_table, say, tracked
+from ramandb.cli.output import (
+    as_json,
+    count,
+    format_probability,
+    note,
+    print_facts,
+    print_json,
+    print_table,
+    say,
+    tracked,
+)
 from ramandb.database import Database
 from ramandb.plots.spectra import plot_hits
 from ramandb_proto import tables
@@ -148,7 +158,8 @@ def _show_in_full(label: str, found: Identification, credits: Mapping[str, str])
 
 
 def _hit_row(hit: Hit) -> tuple[object, ...]:
-    return hit.name + " (provisional)" * hit.provisional, f"{hit.score:.3f}", format_probability(hit), hit.reference_id
+    name = hit.name + " (provisional)" * hit.provisional
+    return name, f"{hit.score:.3f}", format_probability(hit.probability), hit.reference_id
 
 
 def _show_in_brief(results: Sequence[Answered]) -> None:
@@ -178,11 +189,6 @@ def format_answer(found: Identification, enrolled_as: str | None = None) -> str:
     return f"nearest is {found.hits[0].name} ({found.hits[0].score:.3f})"
 
 
-def format_probability(hit: Hit) -> str:
-    """Never 100 %: the sample could always be a close relative that the library lacks."""
-    return "" if hit.probability is None else f"{min(hit.probability, 0.99):.0%}"
-
-
 def format_verdicts(verdicts: Iterable[Verdict]) -> str:
     counts = Counter(verdicts)
     parts = ", ".join(f"{counts[verdict]:,} {verdict}" for verdict in Verdict if counts[verdict])
@@ -190,7 +196,7 @@ def format_verdicts(verdicts: Iterable[Verdict]) -> str:
 
 
 def _format_candidates(found: Identification) -> str:
-    return " or ".join(f"{hit.name} ({format_probability(hit)})".removesuffix(" ()") for hit in found.candidates)
+    return " or ".join(f"{c.name} ({format_probability(c.probability)})".removesuffix(" ()") for c in found.candidates)
 
 
 def _format_bands(positions: Sequence[float]) -> str:

@@ -10,20 +10,10 @@ from typing import Annotated, Any
 import numpy as np
 from typer import Option
 
-from ramandb.cli import options
+from ramandb.cli import options, output
 from ramandb.cli.inputs import Inputs, InstrumentInputs
 from ramandb.cli.options import Common, Csv, Files, Paper, Plot, Rare, Texts, Where, parse_pairs, parse_regions
-from ramandb.cli.output import (
-    as_json,
-    count,
-    format_probability,
-    note,
-    print_facts,
-    print_json,
-    print_table,
-    say,
-    tracked,
-)
+from ramandb.cli.output import as_json, count, format_probability, note, print_facts, print_json, print_table, say
 from ramandb.database import Database
 from ramandb.plots.spectra import plot_hits
 from ramandb_proto import tables
@@ -61,7 +51,7 @@ def identify(
     results: list[Answered] = []
     maps: set[str] = set()
     with common.open_database() as database:
-        for label, spectrum, found in tracked(_identify_each(database, files, inputs, search), "Identifying"):
+        for label, spectrum, found in output.tracked(_identify_each(database, files, inputs, search), "Identifying"):
             results.append((label, found, place := _coordinates(spectrum)))
             file, number = split_label(label)
             if in_map := bool(place and number):

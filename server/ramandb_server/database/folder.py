@@ -106,7 +106,7 @@ class Folder:
             files.flush_names(mark.parent)
 
     def close_to_others(self) -> None:
-        """If other users have access to the folder, remove it. Its group keeps access only if it may write.
+        """Take away other users' access to the folder, if they have any. Its group keeps access if it may write.
 
         If the folder also holds somebody's own files, only the modes of ramandb's are changed.
         """

@@ -191,21 +191,24 @@ class LogWriter:
 
     def _run(self) -> None:
         while job := self._next():
-            alone = job.isolation is Isolation.ALONE
-            if alone or (job.isolation is Isolation.SETTLED and self._txn.changes_library):
-                self._commit()
-            recorded = len(self._txn.events)
-            try:
-                if failure := self.fault or job.series.failure:
-                    raise failure
-                self._done.append((job, job.run(self._txn)))
-            except Exception as error:
-                job.future.set_exception(error)
-            new_events = self._txn.events[recorded:]
-            changed = any(changes_library(event) and event.type not in _ADDITIONS for event in new_events)
-            if changed or alone or self._jobs.empty() or len(self._done) >= GROUP_JOBS:
-                self._commit()
+            self._do(job)
+            del job  # or an idle writer would keep its caller alive, and with that an unclosed database
         self._commit()
+
+    def _do(self, job: _Job) -> None:
+        alone = job.isolation is Isolation.ALONE
+        if alone or (job.isolation is Isolation.SETTLED and self._txn.changes_library):
+            self._commit()
+        recorded = len(self._txn.events)
+        try:
+            if failure := self.fault or job.series.failure:
+                raise failure
+            self._done.append((job, job.run(self._txn)))
+        except Exception as error:
+            job.future.set_exception(error)
+        changed = any(changes_library(event) and event.type not in _ADDITIONS for event in self._txn.events[recorded:])
+        if changed or alone or self._jobs.empty() or len(self._done) >= GROUP_JOBS:
+            self._commit()
 
     def _next(self) -> _Job | None:
         """After idling, let jobs gather until one comes without `more`: waking for each would slow their sender."""

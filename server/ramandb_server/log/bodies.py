@@ -301,7 +301,7 @@ class InstrumentCalibrated(TypedDict):
     report: StoredReport
     scans: list[StoredSpectrum]
     references: list[StoredSpectrum]
-    origins: NotRequired[list[int | None]]  # for each of those, its position if it came from the library
+    origins: NotRequired[list[int | None]]  # for each reference, its position if it came from the library
     reason: str
 
 
@@ -315,7 +315,7 @@ LimitValue = float | list[int] | list[float]  # a container is substance ids, an
 
 
 class LimitsChanged(Change):
-    """Without a `substance` and its `name`, the limits are for all. None, in `changes` or `was`, is not set."""
+    """Without a `substance` and its `name`, the limits are for all. A limit of None is not set."""
 
     substance: NotRequired[int]
     name: NotRequired[str]

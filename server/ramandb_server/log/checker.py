@@ -29,7 +29,7 @@ def checked_events(log: EventLog, after: int, until: int) -> Iterator[Iterator[S
     They are for the projections, and may lack their spectra's points.
     """
     checker = None
-    if until - after >= LEAST_EVENTS and not getattr(sys, "frozen", False):  # frozen, sys.executable is not Python
+    if until - after >= LEAST_EVENTS and not getattr(sys, "frozen", False):  # a frozen application has no Python
         command = [sys.executable, "-P", "-m", __name__, str(log.path), str(after), str(until)]
         with contextlib.suppress(OSError):
             checker = Popen(command, stdin=DEVNULL, stdout=DEVNULL, stderr=DEVNULL)

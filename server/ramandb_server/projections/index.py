@@ -163,7 +163,7 @@ class LocalIndex:
         self.count = count
 
     def _is_unmapped(self, part: str) -> bool:
-        return part == "signal" and self.count > SCAN_ROWS  # half of a large index, and seldom wanted twice
+        return part == "signal" and self.count > SCAN_ROWS  # they are half of a large index, and seldom read twice
 
     def _spans(self, start: int, stop: int) -> NDArray[np.int32]:
         return self._parts["span"].between(start, stop).view("<i4")

@@ -42,17 +42,17 @@ def change_at_random(db, rng, take):
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("seed", range(4))
 def test_any_run_of_commands_is_undone_step_by_step_and_redone(tmp_path, seed):
-    rng, trail, undos = random.Random(seed), [], []
+    rng, states, undos = random.Random(seed), [], []
     with ramandb.open(tmp_path / "db") as db:
         db.add(references(7))
         for take in range(10, 50):
             before, position = holdings(db), db.status().position
             with contextlib.suppress(ramandb.Conflict, ramandb.NotFound):
                 change_at_random(db, rng, take)
-            trail += [before] * (db.status().position > position)
-    assert len(trail) > 20
+            states += [before] * (db.status().position > position)
+    assert len(states) > 20
     with ramandb.open(tmp_path / "db") as db:  # from the checkpoint
-        for before in reversed(trail):
+        for before in reversed(states):
             after = holdings(db)
             db.undo()
             assert holdings(db) == before

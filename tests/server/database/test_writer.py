@@ -1,5 +1,6 @@
 import contextlib
 import threading
+import weakref
 
 import pytest
 
@@ -11,6 +12,7 @@ from ramandb_server.database.writer import in_series
 from ramandb_server.queries.identify import SearchOptions
 from ramandb_spectra.core.errors import NotFound, StorageError
 from ramandb_spectra.formats.pack import Entry
+from tests.serving import eventually
 from tests.simulated import references, scan
 
 
@@ -60,6 +62,15 @@ def test_a_failing_job_does_not_spoil_its_group(engine):
         after = add(engine, scan(2, name="b"))
     assert isinstance(failing.exception(), NotFound)
     assert [future.result().reference_id for future in (before, after)] == [1, 2]
+
+
+def test_an_idle_writer_does_not_keep_its_last_job_alive(engine):
+    def job(txn):
+        pass
+
+    engine.write(job).result()
+    job = weakref.ref(job)
+    eventually(lambda: job() is None)
 
 
 def test_a_view_of_the_library_never_changes(engine):

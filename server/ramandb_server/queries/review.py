@@ -9,7 +9,7 @@ from ramandb_server.log.packing import fingerprint, unpack_spectrum
 from ramandb_server.projections.columns import id_of
 from ramandb_server.projections.index import Scope
 from ramandb_server.projections.library import Library
-from ramandb_server.projections.recent_residuals import JOINED_KEPT, RecentResiduals
+from ramandb_server.projections.state import JOINED_KEPT, RecentResiduals
 from ramandb_server.queries.rank import nearest_substances
 from ramandb_spectra.core.errors import InvalidInput, StorageError
 from ramandb_spectra.core.progress import Interrupt

@@ -104,6 +104,6 @@ class AmountModel(Drawn):
 def check_count(scans: int, values: int) -> None:
     if scans > MOST_SCANS or values > MOST_VALUES:
         raise LimitExceeded(
-            f"a model takes at most {MOST_SCANS:,} scans with {MOST_VALUES:,} points in all, and these are {scans:,} "
-            f"with {values:,}; average the replicates, or crop the scans"
+            f"a model takes at most {MOST_SCANS:,} scans with {MOST_VALUES:,} points in all, "
+            f"and these are {scans:,} with {values:,}; average the replicates, or crop the scans"
         )

@@ -128,10 +128,9 @@ def high_pass(trace: Trace, window: Window) -> Floats:
     if points := part.stop - part.start:
         values = resample_by_cell_means(trace.x, trace.y, window.x[part], window.step)
         reach = min(round(3 * BACKGROUND / window.step), points - 1)
-        padded = np.pad(values, reach, "reflect", reflect_type="odd")
-        background = gaussian_blur(padded, BACKGROUND / window.step)[reach:-reach]
-        inward = np.minimum(np.arange(points), np.arange(points)[::-1])
-        out[part] = (values - background) * np.minimum(inward * window.step / TAPER, 1.0) ** 2
+        before, after = 2 * values[0] - values[reach:0:-1], 2 * values[-1] - values[-2 : -reach - 2 : -1]
+        background = gaussian_blur(np.concatenate([before, values, after]), BACKGROUND / window.step)[reach:-reach]
+        out[part] = (values - background) * _quadratic_taper(points, window.step)
     return out * trace.measured(window)
 
 
@@ -155,3 +154,9 @@ def remove_baseline(trace: Trace, window: Window, bands: Floats | None = None) -
 def blur_in_wavenumbers(values: Floats, sigma: float, step: float) -> Floats:
     """Gaussian smoothing by `sigma` cm⁻¹."""
     return gaussian_blur(values.astype(np.float32), round(sigma / step, 2)).astype(np.float64)
+
+
+@functools.lru_cache(maxsize=64)
+def _quadratic_taper(points: int, step: float) -> Floats:
+    inward = np.minimum(np.arange(points), np.arange(points)[::-1])
+    return np.minimum(inward * step / TAPER, 1.0) ** 2

@@ -23,7 +23,6 @@ from ramandb_spectra.matching.prepare import prepare
 
 MAX_REASON = 2_000  # characters
 MAX_COMMAND = 64  # characters; a UUID fits
-MAX_SUBSTANCES = 5_000  # in one merge or grouping; its reply fits a client's default message size
 MAX_ALIASES = 5_000  # for one substance; a merge makes one of each name
 
 Change = tuple[Kind, Mapping[str, Any]]

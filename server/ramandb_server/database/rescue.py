@@ -63,10 +63,6 @@ class Rescue:
         while self.lost and (misfit := self._try_replay()):
             self.dropped.add(misfit)
 
-    @property
-    def doubted(self) -> dict[int, str]:
-        return self.retired
-
     def values(self) -> Iterator[bytes]:
         """The log up to its last sound event."""
         previous = NO_HASH

@@ -85,9 +85,8 @@ def verify_open(engine: Engine, anchor: str = "") -> Any:
     yield {"done": result.position, "total": max(end, result.position), "result": result}
 
 
-def verify_folder(folder: Path, anchor: str = "", old: Any = None, progress: Progress = unreported) -> Verification:
+def verify_folder(folder: Path, anchor: str = "", progress: Progress = unreported) -> Verification:
     """Verify a folder that nothing holds. It need not be sound enough to open."""
-    progress = (lambda _, done, total: old(done, total)) if old else progress
     with contextlib.ExitStack() as opened:
         try:
             log = opened.enter_context(read_only_log(folder))

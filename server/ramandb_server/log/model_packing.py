@@ -24,10 +24,6 @@ def pack_standards(
     return [pack_array(np.frombuffer(axis)) for axis in axes], standards
 
 
-def pack_analyte(analyte: object) -> bodies.StoredAnalyte:
-    return pack(analyte, bodies.StoredAnalyte)
-
-
 def pack_model(model: RegressionModel) -> bodies.StoredModel:
     """Principal components are most of its size, so they are stored in single precision."""
     likenesses = [

@@ -12,7 +12,7 @@ import numpy as np
 import xxhash
 
 from ramandb_proto.values.library import Recipe
-from ramandb_server.log.bodies import StoredAmounts, StoredArray, StoredCheck, StoredRecipe, StoredSpectrum
+from ramandb_server.log.bodies import StoredArray, StoredRecipe, StoredSpectrum
 from ramandb_spectra.core.spectrum import Floats, Spectrum
 
 T = TypeVar("T")
@@ -127,11 +127,3 @@ def pack_recipe(recipe: Recipe) -> StoredRecipe:
 
 def unpack_recipe(packed: StoredRecipe) -> Recipe:
     return unpack(packed, StoredRecipe, Recipe)
-
-
-def pack_check(check: object, asked: str) -> StoredCheck:
-    return pack(check, StoredCheck, asked=asked)
-
-
-def pack_amounts(amounts: object) -> StoredAmounts:
-    return pack(amounts, StoredAmounts)

@@ -86,11 +86,12 @@ def _rows_of_parts(result: Any) -> list[Cells]:
     parts = list(map(_cells_of, getattr(result, result._parts)))
     if not (table := _PART_TABLES.get(type(result))):
         return parts
-    header, lines = table.header([(None, result)]), table.lines([(None, result)], rounded=False)
-    rows = [
-        {name: cell for name, cell in zip(header, line, strict=True) if name not in ("source", "match")}
-        for line in lines
-    ]
+    labelled = [(None, result)]
+    header = table.header(labelled)
+    rows = [dict(zip(header, line, strict=True)) for line in table.lines(labelled, rounded=False)]
+    for row in rows:
+        row.pop("source", None)  # only an answer remembers its file
+        row.pop("match", None)  # the part's own cells have it as `name`
     for row, part in zip(rows, parts, strict=False):  # a mixture's unknown share is a row, but no part
         row.update(part)
     return rows
@@ -122,9 +123,8 @@ def _answer_cells(answer: Identification) -> Cells:
     if answer.check is not None:
         cells |= {f"check.{name}": _cells_of(answer.check)[name] for name in ("passed", "outcome", "reason")}
     if answer.amounts:
-        cells |= {
-            name: cell for name, cell in _cells_of(answer.amounts).items() if name.startswith(("amounts.", "outside"))
-        }
+        amounts = _cells_of(answer.amounts)
+        cells |= {name: cell for name, cell in amounts.items() if name.startswith(("amounts.", "outside"))}
     return cells
 
 

@@ -54,12 +54,15 @@ class TableColumn:
 
 @dataclass(frozen=True)
 class ResultTable:
-    """`name` heads its section in the manual, and `about` says what a row is. `rows` gives those of one result."""
+    """`name` heads its section in the manual, and `about` says what a row is.
+
+    `rows` gives those of one result. Where the result is an array already, a row is the list of its cells.
+    """
 
     name: str
     about: str
     columns: Sequence[TableColumn]
-    rows: Callable[[Any], Iterable[Row]] = lambda result: [_row(result)]
+    rows: Callable[[Any], Iterable[Row | list[Any]]] = lambda result: [_row(result)]
 
     def write(self, path: Path, results: Sequence[Labelled]) -> None:
         """Write the results as a CSV file."""
@@ -81,6 +84,9 @@ class ResultTable:
         readers = [(column.reader(rounded), column.names) for column in self.columns]
         for source, result, *more in results:
             for row in self.rows(result):
+                if isinstance(row, list):
+                    yield row
+                    continue
                 vars(row).update(*more, source=source)
                 cells: list[Any] = []
                 for read, is_run in readers:
@@ -332,14 +338,13 @@ def _image_names(found: Any) -> list[str]:
     return [each.label for each in found.components] + [each.name for each in (*found.substances, *found.bands)]
 
 
-def _pixel_rows(found: Any) -> Iterator[Row]:
+def _pixel_rows(found: Any) -> Iterator[list[Any]]:
     answers = {each.number: (each.number, each.verdict, _match(each)) for each in found.particles}
     answers |= {0: (None, "background", None), -1: (None, "missing", None)}
     images = [each.abundance.tolist() for each in (*found.components, *found.substances, *found.bands)]
     pixels = zip(found.labels.tolist(), found.positions.tolist(), *images, strict=True)
     for number, (label, place, *values) in enumerate(pixels, 1):
-        particle, verdict, match = answers[label]
-        yield Row(spectrum=number, place=place, particle=particle, verdict=verdict, match=match, values=values)
+        yield [number, *map(_MEASURE, place), *answers[label], *map(_SINGLE, values)]
 
 
 _MEASURE = _digits(9)  # drops the rounding error of sums of steps
@@ -357,9 +362,7 @@ PARTICLES = ResultTable(
         replace(_SCORE, rounding=_digits(4)),
         *(TableColumn(axis, "its centre, where the map has that coordinate", rounding=_MEASURE) for axis in _AXES),
         *(TableColumn(size, _SIZE, rounding=_MEASURE) for size in ("area", "length", "width", "volume")),
-        TableColumn(
-            "unit", "of positions and lengths: `µm`, `s`, `pixel`, or empty where the spectra are only numbered"
-        ),
+        TableColumn("unit", "of positions and lengths: `µm`, `s`, `pixel`, or empty if the spectra are only numbered"),
         TableColumn("pixels", "how many spectra it has"),
         TableColumn("at_edge", "1 if it touches the edge of the map", lambda row: int(row.at_edge)),
         TableColumn("enrolled_as", "with `--enrol`, the provisional substance that it became or joined"),
@@ -375,9 +378,7 @@ PARTICLE_COUNTS = ResultTable(
         _VERDICT,
         _GROUP,
         TableColumn("count", "how many particles"),
-        TableColumn(
-            "size", "their total area; their length on a line, and their volume in a volume", rounding=_MEASURE
-        ),
+        TableColumn("size", "their total area; their length on a line, or volume in a volume", rounding=_MEASURE),
         TableColumn("size_unit", "the unit of that"),
         TableColumn("share", "that size over all the particles' size", rounding=_MEASURE),
         TableColumn("coverage", "that size over the map's", rounding=_MEASURE),
@@ -395,16 +396,11 @@ PIXELS = ResultTable(
     "A row for each spectrum.",
     [
         TableColumn("spectrum", "its number in the file"),
-        TableColumn("AXIS", "its coordinates", lambda row: map(_MEASURE, row.place), names=lambda found: found.axes),
+        TableColumn("AXIS", "its coordinates", names=lambda found: found.axes),
         TableColumn("particle", "the particle that it is in"),
         TableColumn("verdict", "that particle's verdict; outside any, `background` or `missing`"),
         TableColumn("match", "that particle's name, if it is matched"),
-        TableColumn(
-            "IMAGE",
-            "its value in the image of each component, substance and band",
-            lambda row: map(_SINGLE, row.values),
-            names=_image_names,
-        ),
+        TableColumn("IMAGE", "its value in the image of each component, substance and band", names=_image_names),
     ],
     _pixel_rows,
 )
@@ -412,23 +408,17 @@ PIXELS = ResultTable(
 # Clusters and peaks
 
 
-def _distance_rows(found: Any) -> Iterator[Row]:
+def _distance_rows(found: Any) -> Iterator[list[Any]]:
     from scipy.spatial.distance import squareform
 
     for member, distances in zip(found.members, squareform(found.distances), strict=True):
-        yield Row(Reference=member, distances=np.round(distances, 6).tolist())
+        yield [member, *(None if math.isnan(distance) else distance for distance in np.round(distances, 6).tolist())]
 
 
 def _peak_rows(fit: Any) -> Iterator[Row]:
     for at, peak in enumerate(fit.peaks):
         deconvolved = [getattr(fit.deconvolved[at], name) for name in _DECONVOLVED] if fit.deconvolved else []
         yield _row(peak, deconvolved=deconvolved, reduced_chi_square=fit.reduced_chi_square)
-
-
-def _curve_rows(fit: Any) -> Iterator[Row]:
-    curves = np.vstack([fit.x, fit.y, fit.fitted, fit.baseline, fit.residual, fit.components()])
-    for x, measured, fitted, background, residual, *peaks in curves.T.tolist():
-        yield Row(x=x, measured=measured, fitted=fitted, background=background, residual=residual, peaks=peaks)
 
 
 def _with_error(name: str, meaning: str) -> list[TableColumn]:
@@ -443,7 +433,6 @@ DISTANCES = ResultTable(
         TableColumn(
             "NAME (ID)",
             "the distance per bit to each reference; empty where the two share too little range",
-            lambda row: [None if math.isnan(distance) else distance for distance in row.distances],
             names=lambda found: list(map(str, found.members)),
         ),
     ],
@@ -474,9 +463,7 @@ PEAKS = ResultTable(
             names=lambda fit: [f"deconvolved_{name}" for name in _DECONVOLVED if fit.deconvolved],
         ),
         TableColumn("reduced_chi_square", "the reduced χ² of the whole fit"),
-        TableColumn(
-            "warnings", "the peak's warnings, with semicolons between them", lambda row: "; ".join(row.warnings)
-        ),
+        TableColumn("warnings", "its warnings, with semicolons between them", lambda row: "; ".join(row.warnings)),
     ],
     _peak_rows,
 )
@@ -494,9 +481,7 @@ PEAK_CURVES = ResultTable(
     "The curves of a peak fit",
     "A row for each point.",
     [
-        TableColumn(
-            "UNIT", "the axis, headed `cm-1`, `nm` or `pixel`", lambda row: [row.x], names=lambda fit: [fit.unit]
-        ),
+        TableColumn("UNIT", "the axis, headed `cm-1`, `nm` or `pixel`", names=lambda fit: [fit.unit]),
         TableColumn("measured", "the data"),
         TableColumn("fitted", "the background plus all the peaks"),
         TableColumn("background", "the background alone"),
@@ -504,11 +489,10 @@ PEAK_CURVES = ResultTable(
         TableColumn(
             "peak N at CENTER",
             "each peak alone",
-            lambda row: row.peaks,
             names=lambda fit: [f"peak {number} at {peak.center:.6g}" for number, peak in enumerate(fit.peaks, 1)],
         ),
     ],
-    _curve_rows,
+    lambda fit: np.vstack([fit.x, fit.y, fit.fitted, fit.baseline, fit.residual, fit.components()]).T.tolist(),
 )
 
 # All of the above, in that order, for the manual.

@@ -15,7 +15,7 @@ from ramandb_spectra.core.spectrum import Spectrum
 from ramandb_spectra.core.stack import Stack
 from ramandb_spectra.matching.verdict import Quality, Verdict
 
-A = TypeVar("A", bound="HasContext")
+A = TypeVar("A", bound="Identification")
 
 
 class AnswerContext(NamedTuple):
@@ -183,5 +183,10 @@ class Observation(Identification):
         return printable("; ".join([f"#{self.position} {outcome}", *map(str, asked)]))
 
 
+def answer_of(message: Any, kind: type[A], **given: Any) -> A:
+    """A subclass of `Identification`, from a message that nests those fields under `identification`."""
+    return from_message(message, kind, **vars(from_message(message.identification, Identification)), **given)
+
+
 def observation_of(message: identifier_pb2.Observation) -> Observation:
-    return from_message(message, Observation, **vars(from_message(message.identification, Identification)))
+    return answer_of(message, Observation)

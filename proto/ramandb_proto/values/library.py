@@ -19,7 +19,10 @@ class Outcome(StrEnum):
 
 @dataclass(frozen=True)
 class Addition:
-    """What became of one spectrum given to `add`. One that is `kept_apart` would have joined a namesake wrongly."""
+    """What became of one spectrum given to `add`.
+
+    `kept_apart` says that it got a longer name, since its own would have joined it to another substance (PbS and PBS).
+    """
 
     outcome: Outcome
     name: str
@@ -88,7 +91,7 @@ class Substance(Shown):
 class ReviewItem(Shown):
     """A provisional substance, with its nearest named neighbours.
 
-    A `component` is no sample of its own, but foreign bands that kept coming back on known substances. `merge_with`
+    A `component` is a contaminant: foreign bands that recur on known substances, and no sample itself. `merge_with`
     are other provisional substances that are probably this one again. `split_off` are the log positions of scans that
     joined it, and that agree with each other but not with its first reference.
     """

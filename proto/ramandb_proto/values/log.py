@@ -33,7 +33,7 @@ class Event(Shown):
 
 @dataclass(frozen=True)
 class Replayed(Shown):
-    """The rebuilt state, and the digest of the one that it replaced."""
+    """The state that `replay` rebuilt from the log. `live_digest` is the digest of the state that it replaced."""
 
     status: Status
     live_digest: str

@@ -4,14 +4,14 @@ import functools
 import itertools
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ramandb_proto.convert import from_message
 from ramandb_proto.v1 import maps_pb2
-from ramandb_proto.values.identifier import Identification
+from ramandb_proto.values.identifier import Identification, answer_of
 from ramandb_spectra.analysis.maps.places import Layout, Places, lay_out
 from ramandb_spectra.core.display import Drawn, Shown
 from ramandb_spectra.core.errors import InvalidInput, Unavailable
@@ -19,12 +19,10 @@ from ramandb_spectra.core.names import printable
 from ramandb_spectra.core.spectrum import Floats, Singles, Spectrum
 from ramandb_spectra.matching.verdict import Verdict
 
-Found = TypeVar("Found", bound=Identification)
-
 
 @dataclass(frozen=True, kw_only=True)
 class Particle(Identification):
-    """A particle, grain or layer, with the answer for its mean `spectrum`, from which the substrate is taken.
+    """A particle, grain or layer, with the answer for its mean `spectrum`, from which the substrate is subtracted.
 
     `number` counts from 1, the largest first, and `pixels` is how many spectra it has. `x`, `y`, `z` and `time` are its
     centre, where the map has them. `length` and `width` are the greatest and least distance between parallel tangents.
@@ -123,7 +121,7 @@ class MapAnalysis(Drawn):
     `labels` has for each spectrum its particle's number, 0 for background, or -1 if it is missing and in no particle.
     A missing spectrum's abundances are NaN. `positions` (one column for each of `axes`) and lengths are in `unit`: µm,
     s, pixel, or empty where the spectra are only numbered. `substrate` is None if the background has no bands.
-    `spikes` were removed. `position` is the analysis's place in the log, if it was logged.
+    `spikes` counts the cosmic spikes removed. `position` is the analysis's place in the log, if it was logged.
     """
 
     _parts = "particles"
@@ -189,9 +187,9 @@ def analysis_of(replies: Iterable[maps_pb2.MapReply], places: Places) -> MapAnal
     for reply in replies:
         match kind := reply.WhichOneof("reply"):
             case "particle":
-                parts[kind].append(_found(reply.particle, Particle))
+                parts[kind].append(answer_of(reply.particle, Particle))
             case "component":
-                parts[kind].append(_found(reply.component, MapComponent, abundance=_singles(reply.component)))
+                parts[kind].append(answer_of(reply.component, MapComponent, abundance=_singles(reply.component)))
             case "substance" | "band":
                 parts[kind].append(MapImage(getattr(reply, kind).name, _singles(getattr(reply, kind))))
             case "report":
@@ -202,15 +200,11 @@ def analysis_of(replies: Iterable[maps_pb2.MapReply], places: Places) -> MapAnal
         report,
         MapAnalysis,
         **{f"{kind}s": tuple(found) for kind, found in parts.items()},
-        substrate=_found(report.substrate, MapSubstrate) if report.HasField("substrate") else None,
+        substrate=answer_of(report.substrate, MapSubstrate) if report.HasField("substrate") else None,
         labels=np.frombuffer(report.labels, "<i4"),
         positions=places.positions,
         axes=places.axes,
     )
-
-
-def _found(message: Any, kind: type[Found], **given: Any) -> Found:
-    return from_message(message, kind, **vars(from_message(message.identification, Identification)), **given)
 
 
 def _singles(message: Any) -> Singles:

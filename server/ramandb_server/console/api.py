@@ -86,7 +86,7 @@ class Api:
 
     async def _call(self, request: Request, call: Call) -> Response:
         """As /v1, but a request refers to its spectra and does not carry them."""
-        return await self._gateway.call(request, call, _fields, lambda place: spectrum_message(self._find(place, call)))
+        return await self._gateway.call(request, call, _for_page, lambda scan: spectrum_message(self._find(scan, call)))
 
     async def _csv(self, request: Request, call: Call) -> Response:
         """A download. The results of a large batch or map are held to the limits of a large file."""
@@ -94,9 +94,8 @@ class Api:
         check_size = functools.partial(files.check_file_size, "the table")
         with self._gateway.large_files if large else contextlib.nullcontext():
             body = await (read_body(request, check_size) if large else read_body(request))
-            return await self._auth.work(
-                request, call, lambda: Response(csv_of(body, check_size), media_type="text/csv")
-            )
+            content = await self._auth.work(request, call, lambda: csv_of(body, check_size))
+        return Response(content, media_type="text/csv")
 
     def _add(self, request: Any, call: Call) -> dict[str, Any]:
         """Add uploaded spectra under the names that a rule or a manifest gives them.
@@ -120,9 +119,8 @@ class Api:
         shared = {key: request.get(key) for key in ("command", "dry_run")}
         requests = (to_message(vars(entry) | shared, AddRequest) for _, entry in named)
         replies = self._service.stream(methods()["Add"], requests, call)
-        additions += [
-            {"source": label, **plain_fields(reply)} for (label, _), reply in zip(named, replies, strict=True)
-        ]
+        for (label, _), reply in zip(named, replies, strict=True):
+            additions.append({"source": label, **plain_fields(reply)})
         return {"additions": additions, "warnings": checker.warnings()}
 
     def _curves(self, source: Any, call: Call) -> Any:
@@ -155,7 +153,8 @@ class Api:
         raise InvalidInput("the request names no upload, reference or logged scan; reload the page")
 
 
-def _fields(reply: Any) -> dict[str, Any]:
+def _for_page(reply: Any) -> dict[str, Any]:
+    """A reply in the plain form. A peak fit also gets each peak's curve."""
     return plain_fields(reply) | ({"curves": peak_curves(fit_of(reply))} if isinstance(reply, PeakFit) else {})
 
 

@@ -17,7 +17,7 @@ PEAK_REACH = 4.0  # widths each side of its centre; a Lorentzian has fallen belo
 def curves_of(spectrum: Spectrum, grid: Grid) -> dict[str, Any]:
     """`raw` as measured, and `processed` as compared: on the grid, without spikes or baseline.
 
-    A faulty scan still gives what can be drawn of it, because that is how its fault is seen. `unit` is that of `raw`.
+    A faulty scan is drawn as far as possible, so that the user can see what is wrong. `unit` is that of `raw`.
     """
     try:
         (x, y), unit = raman_shifts(spectrum), "cm-1"

@@ -317,6 +317,19 @@ def test_an_empty_database_is_filled_and_errors_read_as_on_the_command_line(page
     expect(page.locator(".verdict h2")).to_have_text(re.compile("Matched.*quartz"))
 
 
+def test_an_error_opens_the_panel_that_has_its_option(page, console, tmp_path):
+    stack = filter_map([disc(1, (20, 20), 16)], lattice(4, 4))
+    np.savez(tmp_path / "filter.npz", raman_shift=stack.x, intensity=stack.Y, positions=stack.positions)
+    with zipfile.ZipFile(path := tmp_path / "maps.zip", "w") as archive:
+        for name in ("a.npz", "b.npz"):
+            archive.write(tmp_path / "filter.npz", name)
+    page.goto(f"{console.url}/#map")
+    expect(page.get_by_label("Part", exact=True)).to_be_hidden()
+    drop(page, path)
+    expect(page.locator("main .error")).to_contain_text("“Part” under Options")
+    expect(page.get_by_label("Part", exact=True)).to_be_visible()
+
+
 def test_a_token_is_asked_for_and_a_reader_cannot_teach(page, console):
     list(console.db.stream([simulated.scan(0)]))
     token = console.token("rita", "reader")

@@ -15,8 +15,7 @@ from ramandb_server.projections.index import Scope
 from ramandb_server.projections.library import Library
 from ramandb_server.queries.identify import Answer, SearchOptions, answer_within
 from ramandb_server.queries.rank import hits_by
-from ramandb_spectra.analysis.audit import Audited, compare_reference
-from ramandb_spectra.analysis.audit import list_findings as list_findings
+from ramandb_spectra.analysis.audit import Audited, Finding, compare_reference, find_faults
 from ramandb_spectra.analysis.evaluation import Trial, specimen_name, specimen_of
 from ramandb_spectra.analysis.library import named_references
 from ramandb_spectra.core.errors import InvalidInput, LimitExceeded, NotFound
@@ -94,3 +93,9 @@ def check_reference(library: Library, row: int) -> Audited:
     scope = Scope(library.count, named_references(library) & (library.substance != library.substance[row]))
     found = answer_within(library, scope, query.block, {}, SearchOptions(k=RIVALS, explain=False))[0].identification
     return compare_reference(library, row, np.array([row_of(hit.reference_id) for hit in found.hits], int))
+
+
+def list_findings(library: Library, audited: Sequence[Audited]) -> Iterator[Finding]:
+    """An audit's findings, each with the whole command that mends it."""
+    for each in find_faults(library, audited):
+        yield replace(each, remedy=(*each.remedy, f"--name={each.other}")) if each.remedy[0] == "edit" else each

@@ -67,8 +67,8 @@ def compare_reference(library: ReferenceLibrary, row: int, others: Ids) -> Audit
     return Audited(row, "", own_fits[int(SKIPPED * len(own))] if own_fits else None, tuple(rivals))
 
 
-def list_findings(library: ReferenceLibrary, audited: Sequence[Audited]) -> Iterator[Finding]:
-    """The worst first."""
+def find_faults(library: ReferenceLibrary, audited: Sequence[Audited]) -> Iterator[Finding]:
+    """The worst first. The remedy `edit` still lacks its flag, which gives the reference the name of `other`."""
     own_fits = {each.row: each.own for each in audited if each.own is not None}
     mislabelled = {each.row: better for each in audited if (better := _better_fit(library, each, own_fits))}
     for each in audited:
@@ -78,8 +78,7 @@ def list_findings(library: ReferenceLibrary, audited: Sequence[Audited]) -> Iter
             better_fit = f"{other} ({fit:.2f}, reference {library.id_of(rival)})"
             why = f"it fits {better_fit} better than the rest of {name} ({each.own:.2f})"
             sure = fit >= max([SURE, *(next_fit + SURE_LEAD for _, next_fit in each.rivals[1:])])
-            remedy = ("edit", str(id_), f"--name={other}") if sure else ("retire", str(id_))
-            yield Finding(Fault.MISLABELLED, name, id_, other, why, remedy)
+            yield Finding(Fault.MISLABELLED, name, id_, other, why, ("edit" if sure else "retire", str(id_)))
     yield from _find_synonyms(library, [each for each in audited if each.row not in mislabelled], set(mislabelled))
     for each in audited:
         if each.problem:

@@ -132,7 +132,8 @@ class Checker:
         if len(references[0]) == 1 and found.outcome == CheckOutcome.FAILED and not found.found:
             warnings.append(f"one reference shows nothing of how {self.name} varies; add a few of genuine samples")
         if is_capped(spreads[0]):
-            warnings.append(f"the references of {self.name} differ widely; `ramandb evaluate --substance` shows which")
+            remedy = "`ramandb evaluate` with its option `substance` shows which"
+            warnings.append(f"the references of {self.name} differ widely; {remedy}")
         return replace(found, warnings=(*found.warnings, *warnings))
 
     def _choose_references(

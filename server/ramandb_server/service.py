@@ -17,6 +17,7 @@ from ramandb_server.database.engine import Engine
 from ramandb_spectra.core.errors import Error, PermissionDenied
 
 SPARE_WORKERS = 64  # threads beyond one for each stream, so that health checks and short calls always find one
+DRAIN_SECONDS = 10  # how long a stopping server waits for the calls in progress
 
 logger = logging.getLogger("ramandb")
 
@@ -30,8 +31,8 @@ class ServiceLimits:
 
 
 @functools.cache
-def handler_of(method: Method) -> Callable[..., Any]:
-    """GetStatus in library.proto is handled by `rpcs.library.get_status`. Modules load when first called."""
+def handler_of(method: Method) -> Any:
+    """A function with a `policy`: for GetStatus in library.proto, `rpcs.library.get_status`. Modules load on demand."""
     module = importlib.import_module(f"ramandb_server.rpcs.{method.topic}")
     return getattr(module, re.sub("(?<=.)([A-Z])", r"_\1", method.name).lower())
 
@@ -46,8 +47,7 @@ class Service:
     def unary(self, method: Method, request: Any, call: Call) -> Any:
         """The reply of an RPC that gives one. `request` is an iterator if the RPC takes a stream."""
         with self._admitted(method, request, call) as handle:
-            reply = handle()
-        return reply
+            return handle()
 
     def stream(self, method: Method, request: Any, call: Call) -> Generator[Any, None, None]:
         """The replies of an RPC that gives a stream."""
@@ -55,10 +55,10 @@ class Service:
             yield from handle()
 
     def is_heavy(self, method: Method, request: Any) -> bool:
-        return bool(handler_of(method).terms.heavy(request))  # type: ignore[attr-defined]
+        return bool(handler_of(method).policy.heavy(request))
 
-    def turned_away(self, peer: str, error: Error) -> None:
-        """Note a caller who had no valid token."""
+    def log_refusal(self, peer: str, error: Error) -> None:
+        """For a caller without a valid token."""
         logger.warning("refused a caller: %s", error, extra={"peer": peer})
 
     def close(self) -> None:
@@ -67,11 +67,11 @@ class Service:
 
     @contextlib.contextmanager
     def _admitted(self, method: Method, request: Any, call: Call) -> Iterator[Callable[[], Any]]:
+        """Check the role and the request, hold the call's slots, and turn an unexpected exception into an `Error`."""
         handler = handler_of(method)
-        terms = handler.terms  # type: ignore[attr-defined]
-        if not call.role.covers(terms.role):
+        if not call.role.covers(role := handler.policy.role):
             raise PermissionDenied(
-                f"{method.name} needs the role {terms.role}, and this token has {call.role}; ask the admin for another"
+                f"{method.name} needs the role {role}, and this token has {call.role}; ask the admin for another"
             )
         call.stopping, call.heavy_jobs = self.stopping, self.heavy_jobs
         call.check_running()

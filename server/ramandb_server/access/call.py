@@ -1,7 +1,4 @@
-"""What a handler knows about the call that it serves, and what it asks of callers.
-
-Room for a number of calls of one kind.
-"""
+"""What a handler knows about the call that it serves, and the roles and limits that calls are held to."""
 
 import contextlib
 import enum
@@ -16,11 +13,32 @@ from ramandb_proto.protocol import PAST_DEADLINE
 from ramandb_spectra.core.errors import Cancelled, DeadlineExceeded, InvalidInput, LimitExceeded, Unavailable
 from ramandb_spectra.core.progress import Interrupt
 
-WAIT_SECONDS = 0.2  # between checks of a call that waits for room
+F = TypeVar("F", bound=Callable[..., Any])
+POLL_SECONDS = 0.2  # how soon a waiting handler notices that its call has ended
+UNREAD_SECONDS = 30.0  # how long a heavy job may keep its slot while its client reads nothing
+DEFAULT_PAGE, MAX_PAGE = 100, 200  # items; a page of the largest ones still fits a client's default message size
+
+
+def working_clock() -> float:
+    """Seconds on a clock that stands still while kernels compile."""
+    return time.monotonic() - compile_seconds()
+
+
+class Role(enum.StrEnum):
+    """Each role may do all that those before it may."""
+
+    READER = "reader"
+    INSTRUMENT = "instrument"
+    CURATOR = "curator"
+    ADMIN = "admin"
+
+    def covers(self, other: "Role") -> bool:
+        roles = list(Role)
+        return roles.index(self) >= roles.index(other)
 
 
 class Slots:
-    """Entering takes a slot, or raises if there is none."""
+    """A limit on concurrent calls of one kind. Entering takes a slot, or raises if there is none."""
 
     def __init__(self, limit: int, busy: str) -> None:
         self.taken, self._limit, self._busy = 0, limit, busy
@@ -45,34 +63,10 @@ class Slots:
         """Take a slot once there is one."""
         with contextlib.ExitStack() as held:
             with self._freed:
-                while not self._freed.wait_for(lambda: self.taken < self._limit, WAIT_SECONDS):
+                while not self._freed.wait_for(lambda: self.taken < self._limit, POLL_SECONDS):
                     interrupt()
                 held.enter_context(self)
             yield
-
-
-F = TypeVar("F", bound=Callable[..., Any])
-POLL_SECONDS = 0.2  # how soon a waiting handler notices that its call is over
-UNREAD_SECONDS = 30.0  # that a heavy job may keep its place while its client reads nothing
-DEFAULT_PAGE, MAX_PAGE = 100, 200  # items; a page of the largest ones still fits a client's default message size
-
-
-def working_clock() -> float:
-    """Seconds on a clock that stands still while kernels compile."""
-    return time.monotonic() - compile_seconds()
-
-
-class Role(enum.StrEnum):
-    """Each role may do all that those before it may."""
-
-    READER = "reader"
-    INSTRUMENT = "instrument"
-    CURATOR = "curator"
-    ADMIN = "admin"
-
-    def covers(self, other: "Role") -> bool:
-        roles = list(Role)
-        return roles.index(self) >= roles.index(other)
 
 
 @dataclass
@@ -113,10 +107,10 @@ class RpcPolicy:
 
 
 def rpc(role: Role, *, heavy: bool | Callable[[Any], bool] = False) -> Callable[[F], F]:
-    """Mark a handler with the least role that may call it, and whether it (or a given request) is a heavy job."""
+    """Mark a handler with the lowest role that may call it, and whether it (or a given request) is a heavy job."""
 
     def mark(handler: F) -> F:
-        handler.terms = RpcPolicy(role, heavy if callable(heavy) else lambda _: heavy)  # type: ignore[attr-defined]
+        handler.policy = RpcPolicy(role, heavy if callable(heavy) else lambda _: heavy)  # type: ignore[attr-defined]
         return handler
 
     return mark

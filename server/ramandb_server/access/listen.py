@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ramandb_proto.protocol import is_loopback, join_address
-from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.core.errors import Conflict, InvalidInput
 
 
 @dataclass(frozen=True)
 class Listen:
-    """The files are PEM. With `client_ca`, a client must show a certificate that this authority signed."""
+    """The files are PEM. With `client_ca`, a client must present a certificate that this authority signed."""
 
     host: str = "127.0.0.1"
     cert: Path | None = None
@@ -19,7 +19,7 @@ class Listen:
 
     def __post_init__(self) -> None:
         if bool(self.cert) != bool(self.key) or (self.client_ca and not self.cert):
-            raise InvalidInput("TLS needs the server's certificate and its key; pass both --tls-cert and --tls-key")
+            raise InvalidInput("TLS needs the server's certificate and its key; give both `tls_cert` and `tls_key`")
 
     @property
     def tls(self) -> bool:
@@ -31,6 +31,10 @@ class Listen:
 
     def url(self, port: int) -> str:
         return f"{'https' if self.tls else 'http'}://{join_address(self.host, port)}"
+
+    def port_error(self, port: int, option: str) -> Conflict:
+        problem = f"cannot listen on {join_address(self.host, port)}: it is in use or not this machine's"
+        return Conflict(f"{problem}; pass another `{option}`", option=option)
 
     def ssl_context(self) -> ssl.SSLContext | None:
         """None without TLS. Raises InvalidInput if the files cannot be used."""
@@ -53,13 +57,3 @@ class Listen:
                     f"{self.client_ca} cannot be used ({error.strerror}); give the authority's certificate as PEM"
                 ) from error
         return context
-
-    def refuse_exposure(self, *, tokens: bool) -> None:
-        """Raise if other machines could get in unchecked, or read what passes."""
-        lacking = [] if self.tls else ["TLS (--tls-cert and --tls-key)"]
-        lacking += [] if tokens else ["tokens (`ramandb token create`)"]
-        if lacking and not self.loopback:
-            raise InvalidInput(
-                f"other machines can reach {self.host or 'every address'}, so serving there needs "
-                f"{' and '.join(lacking)}; on a network that you trust completely, pass --allow-insecure instead"
-            )

@@ -1,6 +1,6 @@
-"""A database's access tokens. Only their hashes are stored, beside the log, so no copy of the log carries them.
+"""Access tokens, and who is calling in what role. Every way into a server asks `Access`.
 
-Who is calling, and in what role. Every way into a server asks here.
+Only the hashes of tokens are stored, in a file beside the log, so no copy of the log carries them.
 """
 
 import dataclasses
@@ -23,25 +23,25 @@ from ramandb_spectra.core.names import name_key
 SECRET_BYTES = 32  # too many to guess, so a fast hash without a salt is enough
 
 
-def new_secret() -> str:
+def _new_secret() -> str:
     return f"rdb_{secrets.token_urlsafe(SECRET_BYTES)}"
 
 
-def hash_of(secret: str) -> str:
+def _hash_of(secret: str) -> str:
     return hashlib.sha256(secret.encode(errors="replace")).hexdigest()
 
 
 class Tokens:
     """Only the process that holds the folder changes them. A revoked token stays on record.
 
-    Whoever has the log sets `demand`, which logs that callers need a token, and `demanded`, which tells whether it says
-    so. That holds even where this file is missing.
+    The engine sets two hooks: `demand` logs that callers need a token, and `demanded` tells whether the log says so.
+    Tokens are then required even where this file is missing.
     """
 
     def __init__(self, folder: Path) -> None:
         self._path = folder / TOKENS_NAME
-        self._changing = threading.RLock()
-        self._read: dict[str, Token] | None = None
+        self._lock = threading.RLock()
+        self._loaded: dict[str, Token] | None = None
         self.demand: Callable[[str], None] = lambda actor: None
         self.demanded: Callable[[], bool] = lambda: False
 
@@ -52,10 +52,10 @@ class Tokens:
     @property
     def by_hash(self) -> dict[str, Token]:
         """Oldest first. It is replaced, never edited. Read on first use, so a damaged file stops only a server."""
-        if self._read is None:
-            with self._changing:
-                self._read = self._load() if self._read is None else self._read
-        return self._read
+        if self._loaded is None:
+            with self._lock:
+                self._loaded = self._load() if self._loaded is None else self._loaded
+        return self._loaded
 
     def create(self, name: str, role: str, actor: str) -> Token:
         name = name.strip()
@@ -63,27 +63,23 @@ class Tokens:
             raise InvalidInput(f"a token needs a name of 1 to {MAX_NAME} printable characters; name its holder")
         if role not in list(Role):
             raise InvalidInput(f"there is no role {role!r}; use one of {', '.join(Role)}")
-        with self._changing:
-            if self._live(name):
+        with self._lock:
+            if self._hash_in_use(name):
                 raise Conflict(f"there is a token called {name!r} already; revoke it first, or choose another name")
             self.demand(actor)  # first, so that no crash leaves tokens which the log knows nothing of
-            secret, token = new_secret(), Token(name, role, now(), actor)
-            tokens = self.by_hash | {hash_of(secret): token}
-            self._save(tokens, "no token was made")
-            self._read = tokens
+            secret, token = _new_secret(), Token(name, role, now(), actor)
+            self._save(_hash_of(secret), token, "no token was made")
         return dataclasses.replace(token, secret=secret)
 
     def revoke(self, name: str, actor: str) -> Token:
-        with self._changing:
-            if not (hashed := self._live(name)):
+        with self._lock:
+            if not (hashed := self._hash_in_use(name)):
                 raise NotFound(f"no token in use is called {name!r}; `ramandb token list` shows them")
             token = dataclasses.replace(self.by_hash[hashed], revoked=now(), revoked_by=actor)
-            tokens = self.by_hash | {hashed: token}
-            self._save(tokens, "the token is still valid")
-            self._read = tokens
+            self._save(hashed, token, "the token is still valid")
         return token
 
-    def _live(self, name: str) -> str | None:
+    def _hash_in_use(self, name: str) -> str | None:
         key = name_key(name)
         return next((h for h, token in self.by_hash.items() if name_key(token.name) == key and not token.revoked), None)
 
@@ -95,10 +91,11 @@ class Tokens:
             return {}
         except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:
             raise StorageError(
-                f"{self._path} cannot be read ({error}); mend its permissions, or delete it and make the tokens again"
+                f"{self._path} cannot be read ({error}); fix its permissions, or delete it and make the tokens again"
             ) from error
 
-    def _save(self, tokens: dict[str, Token], otherwise: str) -> None:
+    def _save(self, changed_hash: str, changed: Token, otherwise: str) -> None:
+        tokens = self.by_hash | {changed_hash: changed}
         stored = {hashed: {k: v for k, v in vars(token).items() if k != "secret"} for hashed, token in tokens.items()}
         try:
             with replacing(self._path, PRIVATE) as file:
@@ -107,18 +104,19 @@ class Tokens:
             raise StorageError(
                 f"{self._path} cannot be written ({error.strerror}), so {otherwise}; free some space and try again"
             ) from error
+        self._loaded = tokens
 
 
 @dataclass(frozen=True)
 class Access:
-    """Anyone is an admin until the database has a token. From then on each call needs one, even if all are gone.
+    """Anyone is an admin until the database has a token. From then on each call needs one, even if all are revoked.
 
     `owner_key` lasts as long as the server, and only the folder's owner can read it. Without `tokens`, it is the only
-    key that is taken.
+    key that is accepted.
     """
 
     tokens: Tokens | None
-    owner_key: str = field(default_factory=new_secret, repr=False)
+    owner_key: str = field(default_factory=_new_secret, repr=False)
 
     @property
     def required(self) -> bool:
@@ -130,8 +128,8 @@ class Access:
 
         The call ends, at its next check, if the token is revoked.
         """
-        hashed, claimed = hash_of(token) if token else None, actor[:MAX_NAME] or "anonymous"
-        if hashed and secrets.compare_digest(hashed, hash_of(self.owner_key)):
+        hashed, claimed = _hash_of(token) if token else None, actor[:MAX_NAME] or "anonymous"
+        if hashed and secrets.compare_digest(hashed, _hash_of(self.owner_key)):
             return Call(claimed)
         name, role = self._holder(hashed)
         return Call(name or claimed, role, still_admitted=lambda: self._holder(hashed))

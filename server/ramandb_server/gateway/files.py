@@ -1,17 +1,26 @@
-"""Read a file that came as a request's body. Its name is only a label: nothing is written to disk."""
+"""Read a file that came as a request's body, and make requests of it. Nothing is written to disk."""
 
+import contextlib
+import hashlib
 import io
-from collections.abc import Callable, Iterator, Mapping
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from ramandb_spectra.core.errors import Error, LimitExceeded
+from ramandb_proto.convert import split_stack, to_message
+from ramandb_proto.v1 import spectrum_pb2
+from ramandb_server.gateway.http import JsonReplies, check_request_size, error_fields
+from ramandb_server.gateway.messages import Target
+from ramandb_spectra.core.errors import Error, InvalidInput, LimitExceeded
+from ramandb_spectra.core.limits import MAX_NAME
 from ramandb_spectra.core.progress import Interrupt
 from ramandb_spectra.core.spectrum import Spectrum
 from ramandb_spectra.core.stack import Stack
-from ramandb_spectra.formats import archives, reading
+from ramandb_spectra.formats import archives, pack, reading
 from ramandb_spectra.formats.blocks import Block, spectra_of
 from ramandb_spectra.formats.header import Options
+from ramandb_spectra.formats.inputs import file_key
 
 MAX_FILE_BYTES = 256 * 2**20  # a 200 × 200 map of 1,600 points, as 32-bit floats
 MAX_SPECTRA = 50_000  # in one file; a few minutes of identifying
@@ -65,7 +74,7 @@ def check_file_size(name: str, size: int) -> None:
 
 def read_upload(data: bytes, name: str, options: Options, changes: Mapping[str, str], interrupt: Interrupt) -> Upload:
     upload = Upload()
-    for label, blocks in _files(data, name, options, lambda: upload.size):
+    for label, blocks in _blocks_by_file(data, name, options, lambda: upload.size):
         interrupt()
         if isinstance(blocks, Error):
             upload.errors.append((label, blocks))
@@ -80,11 +89,11 @@ def read_upload(data: bytes, name: str, options: Options, changes: Mapping[str, 
     return upload
 
 
-def read_map(data: bytes, name: str, options: Options, changes: Mapping[str, str], part: int | None) -> Stack:
+def _read_map(data: bytes, name: str, options: Options, changes: Mapping[str, str], part: int | None) -> Stack:
     """The file's one map or series, or the one with this number."""
     found: list[Block] = []
     size = 0
-    for _, blocks in _files(data, name, options, lambda: size):  # noqa: B023 (it is meant to see the growth)
+    for _, blocks in _blocks_by_file(data, name, options, lambda: size):  # noqa: B023 (it is meant to see the growth)
         if isinstance(blocks, Error):
             raise blocks
         found += blocks
@@ -97,13 +106,13 @@ def _points_in(block: Block) -> int:
     return block.Y.size if isinstance(block, Stack) else len(block.y)
 
 
-def _files(
-    data: bytes, name: str, options: Options, held: Callable[[], int]
+def _blocks_by_file(
+    data: bytes, name: str, options: Options, bytes_held: Callable[[], int]
 ) -> Iterator[tuple[str, list[Block] | Error]]:
-    """`held` gives the bytes taken so far. A file's reading stops once it is past the room that is left."""
+    """The file, or each member of a zip. Reading stops when it needs more memory than `bytes_held` leaves."""
 
     def within_room() -> Options:
-        return replace(options, max_points=(MAX_HELD_BYTES - held()) // POINT_BYTES)
+        return replace(options, max_points=(MAX_HELD_BYTES - bytes_held()) // POINT_BYTES)
 
     try:
         archive = archives.open_zip(io.BytesIO(data)) if data[:4] in archives.MARKS else None
@@ -119,3 +128,75 @@ def _files(
             yield label, reading.blocks_in_member(archive, member, name, within_room())
         except Error as error:
             yield label, error
+
+
+class FileRequests:
+    """Reads the file. Iterating then gives the requests, each with the fields of `shared`.
+
+    `reading` has the `PARAMETERS`. `size` is what the spectra take in memory.
+    """
+
+    def __init__(
+        self, target: Target, shared: Any, data: bytes, reading: Mapping[str, str], interrupt: Interrupt
+    ) -> None:
+        self._shared, self.size = shared, 0
+        self._labels: Iterable[str] | None = None
+        self._unread: list[tuple[str, Error]] = []
+        name, field = reading.get("filename") or NAMELESS, target.file_field
+        options, changes = reading_options(reading)
+        self._fields: Iterable[dict[str, Any]]
+        if target.method.name == "Add" and name.lower().endswith(pack.SUFFIX):
+            self._fields = map(vars, pack.unpack(io.BytesIO(data), name))
+            self._labels = (f"{name}#{number}" for number in itertools.count(1))
+        elif field.message_type is spectrum_pb2.Stack.DESCRIPTOR:
+            stack = _read_map(data, name, options, changes, _part(reading))
+            parts = split_stack(stack) if target.takes_many else [stack]
+            self._fields = ({field.name: [part] if field.is_repeated else part} for part in parts)
+            self.size = stack.Y.nbytes
+            if hasattr(shared, "file_sha256"):
+                shared.file, shared.file_sha256 = name[-MAX_NAME:], hashlib.sha256(data).hexdigest()
+        else:
+            upload = read_upload(data, name, options, changes, interrupt)
+            self.size = upload.size
+            if name == NAMELESS:  # or unrelated references would become one substance of that name
+                upload.spectra = [each.replace(name=None) if each.name == name else each for each in upload.spectra]
+            if target.takes_many and not field.is_repeated:
+                self._fields = ({field.name: spectrum} for spectrum in upload.spectra)
+                self._labels, self._unread = upload.labels, upload.errors
+                if name != NAMELESS and getattr(shared, "key", None) == "":
+                    keyed = zip(self._fields, upload.labels, strict=True)
+                    self._fields = (fields | {"key": file_key(label)} for fields, label in keyed)
+            elif upload.errors:
+                raise upload.errors[0][1]
+            elif field.is_repeated or len(upload.spectra) == 1:
+                self._fields = [{field.name: upload.spectra if field.is_repeated else upload.spectra[0]}]
+            else:
+                raise InvalidInput(
+                    f"{name}: the file holds {len(upload.spectra):,} spectra, and this route takes one; "
+                    "send one, or use a route that takes many, such as /v1/IdentifyMany/file or /v1/Stream/file"
+                )
+
+    def __iter__(self) -> Iterator[Any]:
+        for number, fields in enumerate(self._fields, 1):
+            request = to_message(fields, type(self._shared))
+            request.MergeFrom(self._shared)
+            if number > 1 and getattr(self._shared, "key", None):  # or two equal scans of a file would be logged as one
+                request.key += f"#{number}"
+            check_request_size(request.ByteSize())
+            yield request
+
+    def labelled(self, replies: JsonReplies) -> JsonReplies:
+        """Add its `source` to each reply that is for one spectrum. The errors of unreadable files come last."""
+        with contextlib.closing(replies):
+            if self._labels is None:
+                yield from replies
+            else:
+                yield from ({"source": label, **reply} for reply, label in zip(replies, self._labels, strict=False))
+        yield from ({"source": label, "error": error_fields(error)} for label, error in self._unread)
+
+
+def _part(reading: Mapping[str, str]) -> int | None:
+    try:
+        return int(reading["part"]) if "part" in reading else None
+    except ValueError:
+        raise InvalidInput(f"part is {reading['part']!r:.60}; give a number from 1") from None

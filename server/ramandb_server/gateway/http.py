@@ -1,6 +1,6 @@
-"""What every HTTP route does: admit the caller, read the body, work in a thread, and give a failure its status.
+"""What every HTTP route does: authenticate the caller, read the body, work in a thread, and send the reply or error.
 
-A stream of replies over HTTP: gathered into one array, or sent a line at a time.
+A stream of replies is gathered into one array, or sent a line at a time.
 """
 
 import asyncio
@@ -11,7 +11,6 @@ import time
 import urllib.parse
 from collections.abc import Awaitable, Callable, Generator
 from concurrent import futures
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 from starlette.requests import ClientDisconnect, Request
@@ -24,12 +23,15 @@ from ramandb_server.access.call import POLL_SECONDS, UNREAD_SECONDS, Call
 from ramandb_server.access.tokens import Access, bearer_token
 from ramandb_server.service import SPARE_WORKERS, Service
 from ramandb_spectra.core import errors
-from ramandb_spectra.core.errors import Cancelled, Error, LimitExceeded
 
 T = TypeVar("T")
 RouteHandler = Callable[[Request, Call], Awaitable[Response]]
-ARRIVAL_SECONDS = 300.0  # the largest file at 1 MiB/s; a stalled upload then frees its place
-STATUSES = {
+JsonReplies = Generator[Any, None, None]
+NDJSON = "application/x-ndjson"
+ENDLESS = {"FollowLog"}  # RPCs whose replies can only come as lines
+MAX_ARRAY_BYTES = 64 * 2**20  # some 50,000 identifications; an array is held in memory until it is whole
+ARRIVAL_SECONDS = 300.0  # the largest file at 1 MiB/s; a stalled upload then frees its slot
+_STATUSES = {
     "INVALID_ARGUMENT": 400,
     "UNAUTHENTICATED": 401,
     "PERMISSION_DENIED": 403,
@@ -46,35 +48,36 @@ logger = logging.getLogger("ramandb")
 
 
 class HttpAuth:
-    """It has a thread for each stream that the service allows, and more, so streams cannot crowd out short calls."""
+    """Makes routes that authenticate their callers, and runs their work in threads."""
 
     def __init__(self, service: Service, access: Access) -> None:
         self.service, self.access = service, access
-        self._workers = ThreadPoolExecutor(service.limits.streams + SPARE_WORKERS, "ramandb-http")
+        # A thread for each stream that the service allows, and more, so that streams cannot crowd out short calls.
+        self._workers = futures.ThreadPoolExecutor(service.limits.streams + SPARE_WORKERS, "ramandb-http")
 
     def close(self) -> None:
         self._workers.shutdown(wait=False, cancel_futures=True)
 
-    def route(self, path: str, answer: RouteHandler) -> Route:
-        """A POST route, which admits its caller before it reads a byte of the body."""
+    def route(self, path: str, handler: RouteHandler, method: str = "POST") -> Route:
+        """A route that authenticates its caller before it reads a byte of the body."""
 
         async def endpoint(request: Request) -> Response:
             try:
                 actor = urllib.parse.unquote(request.headers.get(ACTOR_HEADER, ""))
-                return await answer(request, self.access.call(token_in(request), actor))
+                return await handler(request, self.access.call(token_in(request), actor))
             except errors.Error as error:
                 if isinstance(error, errors.Unauthenticated):
-                    self.service.turned_away(request.client.host if request.client else "", error)
+                    self.service.log_refusal(request.client.host if request.client else "", error)
                 return error_response(error)
             except ClientDisconnect:
-                return Response(status_code=STATUSES["CANCELLED"])
+                return Response(status_code=_STATUSES["CANCELLED"])
             except Exception as error:
                 logger.exception("an HTTP request failed")
                 return error_response(
                     errors.Error(f"the request failed inside ramandb ({error!r}); please report this")
                 )
 
-        return Route(path, endpoint, methods=["POST"])
+        return Route(path, endpoint, methods=[method])
 
     async def work(self, request: Request, call: Call, job: Callable[[], T]) -> T:
         """Run a job in a thread, once the body has been read. The call is cancelled if the caller hangs up."""
@@ -131,15 +134,9 @@ def error_fields(error: errors.Error) -> dict[str, Any]:
 
 
 def error_response(error: errors.Error, status: int | None = None, **more: Any) -> Response:
-    status = status or STATUSES.get(code_of(error), 500)
+    status = status or _STATUSES.get(code_of(error), 500)
     status = 503 if error.retryable and status in (413, 500) else status  # busy, or a full disk
     return Response(encode(error_fields(error) | more), status, _HEADERS.get(status), "application/json")
-
-
-JsonReplies = Generator[Any, None, None]
-NDJSON = "application/x-ndjson"
-ENDLESS = {"FollowLog"}  # RPCs whose replies can only come as lines
-MAX_ARRAY_BYTES = 64 * 2**20  # some 50,000 identifications; an array is held in memory until it is whole
 
 
 def as_array(replies: JsonReplies) -> Response:
@@ -150,11 +147,11 @@ def as_array(replies: JsonReplies) -> Response:
             for item in map(encode, replies):
                 items.append(item)
                 if (size := size + len(item)) > MAX_ARRAY_BYTES:
-                    raise LimitExceeded(
+                    raise errors.LimitExceeded(
                         f"the replies are past the limit of {MAX_ARRAY_BYTES >> 20} MiB for one array; "
                         f"send the header Accept: {NDJSON} to get them a line at a time"
                     )
-    except Error as error:
+    except errors.Error as error:
         return error_response(error, replies=[json.loads(item) for item in items])
     return Response(b"[" + b",".join(items) + b"]", media_type="application/json")
 
@@ -162,21 +159,21 @@ def as_array(replies: JsonReplies) -> Response:
 class NdjsonResponse(Response):
     """Each reply as it comes, at the pace at which the caller reads.
 
-    The status waits for the first reply, so that a call which is refused has its own. A later failure is the last line.
+    The status waits for the first reply, so that a refused call gets an error status. A later error is the last line.
     """
 
-    def __init__(self, door: HttpAuth, call: Call, replies: JsonReplies, *, heavy: bool) -> None:
+    def __init__(self, auth: HttpAuth, call: Call, replies: JsonReplies, *, heavy: bool) -> None:
         super().__init__()
-        self._door, self._call, self._replies, self._heavy = door, call, replies, heavy
-        self._begun = False
-        self.held = contextlib.ExitStack()  # is let go when the last line is sent
+        self._auth, self._call, self._replies, self._heavy = auth, call, replies, heavy
+        self._started = False
+        self.held = contextlib.ExitStack()  # is closed when the last line is sent
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         loop = asyncio.get_running_loop()
 
         async def send_line(line: bytes, more: bool = True) -> None:
-            if not self._begun:
-                self._begun = True
+            if not self._started:
+                self._started = True
                 headers = [(b"content-type", NDJSON.encode())]
                 await send({"type": "http.response.start", "status": 200, "headers": headers})
             await send({"type": "http.response.body", "body": line, "more_body": more})
@@ -188,9 +185,9 @@ class NdjsonResponse(Response):
 
         try:
             with self.held:
-                await self._door.work(Request(scope, receive), self._call, send_all)
-        except Error as error:
-            if self._begun:
+                await self._auth.work(Request(scope, receive), self._call, send_all)
+        except errors.Error as error:
+            if self._started:
                 await send_line(encode({"error": error_fields(error)}) + b"\n", more=False)
             else:
                 await error_response(error)(scope, receive, send)
@@ -198,13 +195,13 @@ class NdjsonResponse(Response):
             await send_line(b"", more=False)
 
     def _await_reader(self, sending: futures.Future[None]) -> None:
-        """A call that waits for its reader still ends with its token, and does not keep a heavy job's place."""
+        """A call that waits for its reader still ends if its token is revoked, and soon frees a heavy job's slot."""
         since = time.monotonic()
         try:
             while not futures.wait([sending], POLL_SECONDS).done:
                 self._call.check_running()
                 if self._heavy and time.monotonic() - since > UNREAD_SECONDS:
-                    raise Cancelled(f"no reply was read for {UNREAD_SECONDS:g} s; call again, and keep reading")
+                    raise errors.Cancelled(f"no reply was read for {UNREAD_SECONDS:g} s; call again, and keep reading")
             sending.result()
         finally:
             sending.cancel()

@@ -1,9 +1,11 @@
-"""Messages as JSON."""
+"""What can be called under /v1, and its requests and replies as JSON."""
 
 import base64
+import functools
 import json
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,8 +13,9 @@ from google.protobuf import json_format
 from google.protobuf.descriptor import FieldDescriptor
 from google.protobuf.message import Message
 
-from ramandb_proto.convert import is_map, spectrum_message
+from ramandb_proto.convert import enum_words, is_map, spectrum_message
 from ramandb_proto.limits import check_json
+from ramandb_proto.protocol import Method, methods
 from ramandb_proto.v1 import spectrum_pb2
 from ramandb_spectra.core.errors import InvalidInput
 from ramandb_spectra.core.spectrum import Spectrum
@@ -22,8 +25,35 @@ Form = Callable[[Message], dict[str, Any]]
 _REMEDY = "/v1/openapi.json gives the fields"
 
 
+@dataclass(frozen=True)
+class Target:
+    """An RPC, by its name; or `scan`, which is Stream for `one_scan`, called as if it were no stream."""
+
+    method: Method
+    one_scan: bool = False
+
+    @property
+    def takes_many(self) -> bool:
+        return self.method.request_stream and not self.one_scan
+
+    @property
+    def gives_many(self) -> bool:
+        return self.method.response_stream and not self.one_scan
+
+    @property
+    def file_field(self) -> Any:
+        """The field of the request that a file fills, if there is one: its first spectra, or else its first stack."""
+        fields, kinds = self.method.request.DESCRIPTOR.fields, (spectrum_pb2.Spectrum, spectrum_pb2.Stack)
+        return next((f for kind in kinds for f in fields if f.message_type is kind.DESCRIPTOR), None)
+
+
+@functools.cache
+def targets() -> dict[str, Target]:
+    return {name: Target(method) for name, method in methods().items()} | {"scan": Target(methods()["Stream"], True)}
+
+
 def parse_json(body: bytes | str) -> Any:
-    """Nothing at all counts as an empty object."""
+    """An empty body counts as an empty object."""
     try:
         return json.loads(body) if body.strip() else {}
     except (ValueError, RecursionError) as error:
@@ -91,7 +121,7 @@ def scalar_fields(descriptor: Any) -> list[Any]:
 def _parse(fields: dict[str, Any], message: Any) -> Any:
     try:
         return json_format.ParseDict(fields, message)
-    except Exception as error:  # ParseError, but also whatever half a character or an odd type runs into
+    except Exception as error:  # ParseError, but a lone surrogate or a wrong type raises others
         problem = str(error).partition("\n")[0][:200].rstrip(". ")
         raise InvalidInput(f"the request cannot be read ({problem}); {_REMEDY}") from None
 
@@ -122,12 +152,8 @@ def _plain(value: Any, enum: Any) -> Any:
     if isinstance(value, Message):
         return plain_fields(value)
     if enum:
-        return enum_word(enum, enum.values_by_number[value].name)
+        return enum_words(enum)[value]
     return base64.b64encode(value).decode() if isinstance(value, bytes) else value
-
-
-def enum_word(enum: Any, name: str) -> str:
-    return name.removeprefix(enum.values[0].name.removesuffix("UNSPECIFIED")).lower()
 
 
 FORMS: dict[str, Form] = {"protobuf": protobuf_fields, "plain": plain_fields}

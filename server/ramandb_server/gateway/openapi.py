@@ -8,12 +8,11 @@ from typing import Any
 from google.protobuf.descriptor import FieldDescriptor
 
 from ramandb_proto import v1
-from ramandb_proto.convert import is_map
+from ramandb_proto.convert import enum_words, is_map
 from ramandb_proto.protocol import ACTOR_HEADER
 from ramandb_server.gateway import files
 from ramandb_server.gateway.http import ENDLESS, NDJSON
-from ramandb_server.gateway.messages import FORMS, Form, enum_word, plain_fields, scalar_fields
-from ramandb_server.gateway.targets import Target, targets
+from ramandb_server.gateway.messages import FORMS, Form, Target, plain_fields, scalar_fields, targets
 from ramandb_server.service import handler_of
 
 Schema = dict[str, Any]
@@ -30,7 +29,7 @@ _ERROR: Schema = {
         "kind": _TEXT | {"description": "The class of the SDK's error."},
         "message": _TEXT | {"description": "The cause and the remedy."},
         "retryable": {"type": "boolean", "description": "The same call may succeed later."},
-        "option": _TEXT | {"description": "The field or parameter that would mend the call, if there is one."},
+        "option": _TEXT | {"description": "The field or parameter that would fix the call, if there is one."},
         "replies": {"type": "array", "items": {}, "description": "Those of a stream that came before the failure."},
     },
 }
@@ -40,7 +39,7 @@ _MEMBER = re.compile(r"rpc (\w+)|.*?(\w+) = \d+")
 
 @functools.cache
 def document(form: Form) -> Schema:
-    """With the replies in this form."""
+    """The document, with the replies described in this form."""
     writer = _Writer(form is plain_fields)
     paths = {}
     for name, target in targets().items():
@@ -120,7 +119,7 @@ class _Writer:
         if target.gives_many:
             content = ({} if method.name in ENDLESS else content) | {NDJSON: {"schema": reply}}
         about = _ONE_SCAN if target.one_scan else _comments()[f"{service}.{method.name}"]
-        role = handler_of(method).terms.role  # type: ignore[attr-defined]
+        role = handler_of(method).policy.role
         form = _parameter("form", _TEXT | {"enum": ["plain"] if self._plain else list(FORMS)[:1]}, "That of the reply.")
         actor = _parameter(ACTOR_HEADER, _TEXT, "Who is calling, in percent-encoded UTF-8, if not a token.", "header")
         failure = {"application/json": {"schema": _reference("Failure")}}
@@ -162,7 +161,7 @@ class _Writer:
         if field.message_type:
             return self._message(field.message_type, plain=plain)
         if enum := field.enum_type:
-            return _TEXT | {"enum": [enum_word(enum, each.name) if plain else each.name for each in enum.values]}
+            return _TEXT | {"enum": [enum_words(enum)[each.number] if plain else each.name for each in enum.values]}
         match field.cpp_type:
             case FieldDescriptor.CPPTYPE_BOOL:
                 return {"type": "boolean"}

@@ -11,60 +11,39 @@ from starlette.routing import Route
 
 from ramandb_proto.protocol import MAX_MESSAGE_BYTES
 from ramandb_server.access.call import Call, Slots
-from ramandb_server.gateway import files
-from ramandb_server.gateway.file_requests import FileRequests
-from ramandb_server.gateway.http import (
-    ENDLESS,
-    NDJSON,
-    HttpAuth,
-    JsonReplies,
-    NdjsonResponse,
-    as_array,
-    error_response,
-    json_response,
-    read_body,
-)
-from ramandb_server.gateway.messages import (
-    Form,
-    ReadSpectrum,
-    as_list,
-    form_named,
-    parse_json,
-    query_fields,
-    read_points,
-    request_of,
-)
+from ramandb_server.gateway import files, http, messages
+from ramandb_server.gateway.messages import Form, ReadSpectrum, Target, read_points, request_of
 from ramandb_server.gateway.openapi import document
-from ramandb_server.gateway.targets import Target, targets
 from ramandb_spectra.core.errors import InvalidInput, LimitExceeded, NotFound
 
 MAX_REQUESTS = files.MAX_SPECTRA  # in one array
 
 
 class Gateway:
-    def __init__(self, door: HttpAuth) -> None:
-        self._door, self._service = door, door.service
-        self._reading = Slots(door.service.limits.heavy_jobs, "files are being read")
-        self.large_files = Slots(door.service.limits.heavy_jobs, "large files are in hand")
+    def __init__(self, auth: http.HttpAuth) -> None:
+        self._auth, self._service = auth, auth.service
+        self._reading = Slots(auth.service.limits.heavy_jobs, "files are being read")
+        self.large_files = Slots(auth.service.limits.heavy_jobs, "large files are in hand")
 
     def routes(self) -> list[Route]:
         return [
             Route("/v1/openapi.json", _openapi),
-            self._door.route("/v1/{name}", self._json),
-            self._door.route("/v1/{name}/file", self._file),
+            self._auth.route("/v1/{name}", self._json),
+            self._auth.route("/v1/{name}/file", self._file),
         ]
 
     async def _json(self, request: Request, call: Call) -> Response:
         if unknown := request.query_params.keys() - {"form"}:
             raise InvalidInput(f"this route has no parameter {min(unknown)!r:.60}; put the fields in the JSON body")
-        return await self.call(request, call, form_named(request.query_params.get("form")))
+        return await self.call(request, call, messages.form_named(request.query_params.get("form")))
 
     async def call(self, request: Request, call: Call, form: Form, read: ReadSpectrum = read_points) -> Response:
         """Call the target that the path names, with the JSON in the body."""
-        target, body = _target_of(request), await read_body(request)
+        target, body = _target_of(request), await http.read_body(request)
 
         def answer() -> Response:
-            given = as_list(parse_json(body)) if target.takes_many else [parse_json(body)]
+            parsed = messages.parse_json(body)
+            given = messages.as_list(parsed) if target.takes_many else [parsed]
             if len(given) > MAX_REQUESTS:
                 raise LimitExceeded(f"the array is past the limit of {MAX_REQUESTS:,} requests; send it in parts")
             requests, size = [], 0
@@ -72,9 +51,9 @@ class Gateway:
                 requests.append(request_of(fields, target.method.request, read))
                 if (size := size + requests[-1].ByteSize()) > files.MAX_FILE_BYTES:  # `read` may fetch its spectra
                     raise LimitExceeded("the spectra together are too large for one call; send them in parts")
-            return self._answer(request, call, target, requests, form)
+            return self._respond(request, call, target, requests, form)
 
-        return await self._door.work(request, call, answer)
+        return await self._auth.work(request, call, answer)
 
     async def _file(self, request: Request, call: Call) -> Response:
         target, query = _target_of(request), dict(request.query_params)
@@ -82,55 +61,55 @@ class Gateway:
             raise NotFound(f"{target.method.name} takes no spectrum; send its JSON to /v1/{target.method.name}")
         if request.headers.get("content-type", "").startswith("multipart/"):
             raise InvalidInput("the body must be the file itself, not a form; with curl, use --data-binary @FILE")
-        form, own = form_named(query.pop("form", None)), target.method.request.DESCRIPTOR.fields_by_name
+        form, own = messages.form_named(query.pop("form", None)), target.method.request.DESCRIPTOR.fields_by_name
         reading = {key: query[key] if key in own else query.pop(key) for key in files.PARAMETERS if key in query}
         if "name" in own:
             reading.pop("name", None)
-        shared = request_of(query_fields(query, target.method.request), target.method.request)
+        shared = request_of(messages.query_fields(query, target.method.request), target.method.request)
         with contextlib.ExitStack() as held:
 
             @functools.cache
-            def hold_place() -> None:
+            def take_slot() -> None:
                 held.enter_context(self.large_files)
 
-            def weigh(size: int) -> None:
-                """Past the size of a request, a file keeps one of a few places until it is answered."""
+            def take_slot_if_large(size: int) -> None:
+                """Past the size of a request, a file holds one of a few slots until it is answered."""
                 if size > MAX_MESSAGE_BYTES:
-                    hold_place()
+                    take_slot()
 
             def check_size(size: int) -> None:
                 files.check_file_size(reading.get("filename", files.NAMELESS), size)
-                weigh(size)
+                take_slot_if_large(size)
 
-            data = await read_body(request, check_size)
+            data = await http.read_body(request, check_size)
 
             def answer() -> Response:
                 with self._reading.awaited(call.check_running):
-                    found = FileRequests(target, shared, data, reading, call.check)
-                weigh(found.size)
-                response = self._answer(request, call, target, found, form)
-                if isinstance(response, NdjsonResponse):
+                    found = files.FileRequests(target, shared, data, reading, call.check)
+                take_slot_if_large(found.size)
+                response = self._respond(request, call, target, found, form)
+                if isinstance(response, http.NdjsonResponse):
                     response.held = held.pop_all()
                 return response
 
-            return await self._door.work(request, call, answer)
+            return await self._auth.work(request, call, answer)
 
-    def _answer(self, request: Request, call: Call, target: Target, requests: Iterable[Any], form: Form) -> Response:
+    def _respond(self, request: Request, call: Call, target: Target, requests: Iterable[Any], form: Form) -> Response:
         method = target.method
         if target.one_scan:
-            return json_response(form(self._log_once(target, next(iter(requests)), call)))
+            return http.json_response(form(self._log_once(target, next(iter(requests)), call)))
         given = iter(requests) if method.request_stream else next(iter(requests))
         if not method.response_stream:
-            return json_response(form(self._service.unary(method, given, call)))
+            return http.json_response(form(self._service.unary(method, given, call)))
 
-        def replies() -> JsonReplies:
-            with contextlib.closing(self._service.stream(method, given, call)) as messages:
-                yield from map(form, messages)
+        def replies() -> http.JsonReplies:
+            with contextlib.closing(self._service.stream(method, given, call)) as stream:
+                yield from map(form, stream)
 
-        stream = requests.labelled(replies()) if isinstance(requests, FileRequests) else replies()
-        if NDJSON in request.headers.get("accept", "") or method.name in ENDLESS:
-            return NdjsonResponse(self._door, call, stream, heavy=self._service.is_heavy(method, given))
-        return as_array(stream)
+        stream = requests.labelled(replies()) if isinstance(requests, files.FileRequests) else replies()
+        if http.NDJSON in request.headers.get("accept", "") or method.name in http.ENDLESS:
+            return http.NdjsonResponse(self._auth, call, stream, heavy=self._service.is_heavy(method, given))
+        return http.as_array(stream)
 
     def _log_once(self, target: Target, scan: Any, call: Call) -> Any:
         if not scan.key:
@@ -144,12 +123,12 @@ class Gateway:
 def _openapi(request: Request) -> Response:
     """It holds no data, so it needs no token."""
     try:
-        return json_response(document(form_named(request.query_params.get("form"))))
+        return http.json_response(document(messages.form_named(request.query_params.get("form"))))
     except InvalidInput as error:
-        return error_response(error)
+        return http.error_response(error)
 
 
 def _target_of(request: Request) -> Target:
-    if not (target := targets().get(name := request.path_params["name"])):
+    if not (target := messages.targets().get(name := request.path_params["name"])):
         raise NotFound(f"there is no call named {name!r:.60}; /v1/openapi.json lists them")
     return target

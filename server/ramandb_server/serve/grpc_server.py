@@ -1,7 +1,4 @@
-"""Serve the service over gRPC, with the standard health and reflection services.
-
-End the streams whose handlers cannot notice that they should end, because they wait for a client to read.
-"""
+"""Serve the service over gRPC, with the standard health and reflection services."""
 
 import contextlib
 import functools
@@ -9,7 +6,7 @@ import threading
 import time
 import urllib.parse
 from collections import defaultdict
-from collections.abc import Callable, Generator, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -17,73 +14,25 @@ import grpc
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection, reflection_pb2_grpc
 
-from ramandb_proto.protocol import (
-    ACTOR_HEADER,
-    KEEPALIVE,
-    MAX_MESSAGE_BYTES,
-    OPTION_TRAILER,
-    RETRYABLE_TRAILER,
-    Method,
-    code_of,
-    join_address,
-    methods,
-)
+from ramandb_proto import protocol
+from ramandb_proto.protocol import Method, join_address, methods
 from ramandb_server.access.call import UNREAD_SECONDS, Call
 from ramandb_server.access.listen import Listen
 from ramandb_server.access.tokens import Access, bearer_token
 from ramandb_server.database.streams import future_of, read_ahead
-from ramandb_server.service import SPARE_WORKERS, Service
-from ramandb_spectra.core.errors import Conflict, Error, Unauthenticated
+from ramandb_server.service import DRAIN_SECONDS, SPARE_WORKERS, Service
+from ramandb_spectra.core.errors import Error, Unauthenticated
 
-DRAIN_SECONDS = 10.0
 LINGER_SECONDS = 0.3  # closing on a client that is still sending resets the connection, and loses its last replies
-NOTICE_SECONDS = 0.1  # for a call to arrive whose sender had just read the folder's notice
+NOTICE_SECONDS = 0.1  # for the call of a client that has just read this server's address from the folder
+SWEEP_SECONDS = 0.5  # between looks at the stalled streams
 MAX_STATUS_TEXT = 600  # characters; percent-encoded, they still fit the 8 KiB that clients allow for trailers
 _HEALTH_CHECK = f"/{health.SERVICE_NAME}/Check"  # the one call that needs no token, for load balancers
 _OPTIONS = {
     "grpc.so_reuseport": 0,  # or a second server would silently share the port
-    "grpc.max_receive_message_length": MAX_MESSAGE_BYTES,
+    "grpc.max_receive_message_length": protocol.MAX_MESSAGE_BYTES,
     "grpc.http2.min_ping_interval_without_data_ms": 5_000,
 }
-
-
-class _TokenCheck(grpc.ServerInterceptor):
-    """Refuses a call by its headers, so that a stranger's messages are never read and hold no worker."""
-
-    def __init__(self, service: Service, access: Access) -> None:
-        self._service, self._access = service, access
-
-    def intercept_service(self, continuation: Any, details: Any) -> Any:
-        try:
-            if self._access.required and details.method != _HEALTH_CHECK:
-                self._access.call(_token_in(dict(details.invocation_metadata)))
-        except Unauthenticated as error:
-            return grpc.stream_stream_rpc_method_handler(functools.partial(self._refuse, error))
-        return continuation(details)
-
-    def _refuse(self, error: Error, requests: Any, context: grpc.ServicerContext) -> Any:
-        self._service.turned_away(urllib.parse.unquote(context.peer()), error)
-        _abort(context, error)
-
-
-class _Reflection(reflection.ReflectionServicer):
-    def __init__(self, names: list[str], serve: Callable[..., Iterator[Any]]) -> None:
-        super().__init__(names)
-        self._serve = serve
-
-    def ServerReflectionInfo(self, request_iterator: Any, context: Any) -> Any:
-        answers = super().ServerReflectionInfo
-        return self._serve(lambda request: next(iter(answers(iter([request]), context))), request_iterator, context)
-
-
-class _Health(health.HealthServicer):
-    def __init__(self, on_watch: Callable[[grpc.ServicerContext], None]) -> None:
-        self._on_watch = on_watch
-        super().__init__()
-
-    def Watch(self, request: Any, context: Any, send_response_callback: Any = None) -> Any:
-        self._on_watch(context)
-        return super().Watch(request, context, send_response_callback)
 
 
 class GrpcServer:
@@ -97,7 +46,7 @@ class GrpcServer:
         self._server = grpc.server(
             ThreadPoolExecutor(workers, "ramandb-call"),
             interceptors=[_TokenCheck(service, self._access)],
-            options=list((_OPTIONS | KEEPALIVE).items()),
+            options=list((_OPTIONS | protocol.KEEPALIVE).items()),
             maximum_concurrent_rpcs=workers,
         )
         handlers: dict[str, dict[str, Any]] = defaultdict(dict)
@@ -111,7 +60,7 @@ class GrpcServer:
         for name in handlers:
             self._health.set(name, health_pb2.HealthCheckResponse.SERVING)
         self.address = join_address(listen.host, self._bind(listen, port))
-        self._stalled = StalledStreams()
+        self._stalled = _StalledStreams()
         self._server.start()
 
     def _bind(self, listen: Listen, port: int) -> int:
@@ -121,16 +70,13 @@ class GrpcServer:
                 return self._server.add_insecure_port(address)
             pair = listen.key.read_bytes(), listen.cert.read_bytes()
             authority = listen.client_ca.read_bytes() if listen.client_ca else None
-            return self._server.add_secure_port(
-                address, grpc.ssl_server_credentials([pair], authority, bool(authority))
-            )
+            credentials = grpc.ssl_server_credentials([pair], authority, bool(authority))
+            return self._server.add_secure_port(address, credentials)
         except RuntimeError:
-            raise Conflict(
-                f"cannot listen on {address}: it is in use or not this machine's; pass another --port"
-            ) from None
+            raise listen.port_error(port, "port") from None
 
     def stop(self) -> None:
-        """Take no new calls, and answer those in hand."""
+        """Take no new calls, and finish those in progress."""
         self._health.enter_graceful_shutdown()
         if self._service.engine.folder.withdraw():  # from now on, those who opened the folder wait for it
             time.sleep(NOTICE_SECONDS)
@@ -180,17 +126,18 @@ class GrpcServer:
         return self._send(replies, context)
 
     def _watch_health(self, context: grpc.ServicerContext) -> None:
-        """A health watch holds no worker, so it takes no slot. It still ends with its token."""
+        """A health watch holds no worker, so it takes no slot. It still ends if its token is revoked."""
         watch = contextlib.ExitStack()
         watch.enter_context(self._stalled.waiting(self._call_of(context), context.cancel))
         if not context.add_callback(watch.close):
             watch.close()
 
     def _call_of(self, context: grpc.ServicerContext) -> Call:
-        headers = dict(context.invocation_metadata())
-        actor = urllib.parse.unquote(str(headers.get(ACTOR_HEADER, "")))
+        headers: dict[str, Any] = dict(context.invocation_metadata())
+        actor = urllib.parse.unquote(headers.get(protocol.ACTOR_HEADER, ""))
         certified: Any = context.auth_context().get("x509_common_name")
-        call = self._access.call(_token_in(headers), certified[0].decode(errors="replace") if certified else actor)
+        actor = certified[0].decode(errors="replace") if certified else actor
+        call = self._access.call(bearer_token(headers.get("authorization")), actor)
         if (left := context.time_remaining()) is not None:
             call.deadline = time.monotonic() + left
         if not context.add_callback(call.cancelled.set):
@@ -198,25 +145,60 @@ class GrpcServer:
         return call
 
 
-def _token_in(headers: Mapping[str, Any]) -> str | None:
-    return bearer_token(headers.get("authorization"))
-
-
 def _abort(context: grpc.ServicerContext, error: Error) -> None:
-    trailers = {RETRYABLE_TRAILER: "true" if error.retryable else None, OPTION_TRAILER: error.option}
+    trailers = {protocol.RETRYABLE_TRAILER: "true" if error.retryable else None, protocol.OPTION_TRAILER: error.option}
     context.set_trailing_metadata(tuple((key, value) for key, value in trailers.items() if value))
-    context.abort(grpc.StatusCode[code_of(error)], str(error)[:MAX_STATUS_TEXT])
+    context.abort(grpc.StatusCode[protocol.code_of(error)], str(error)[:MAX_STATUS_TEXT])
 
 
-SWEEP_SECONDS = 0.5
+class _TokenCheck(grpc.ServerInterceptor):
+    """Refuses a call by its headers, so that unauthenticated messages are never read and hold no worker."""
+
+    def __init__(self, service: Service, access: Access) -> None:
+        self._service, self._access = service, access
+
+    def intercept_service(self, continuation: Any, details: Any) -> Any:
+        try:
+            if self._access.required and details.method != _HEALTH_CHECK:
+                self._access.call(bearer_token(dict(details.invocation_metadata).get("authorization")))
+        except Unauthenticated as error:
+            return grpc.stream_stream_rpc_method_handler(functools.partial(self._refuse, error))
+        return continuation(details)
+
+    def _refuse(self, error: Error, requests: Any, context: grpc.ServicerContext) -> Any:
+        self._service.log_refusal(urllib.parse.unquote(context.peer()), error)
+        _abort(context, error)
 
 
-class StalledStreams:
-    """Cancels a stalled stream whose token was revoked, and a heavy one that has stalled for long."""
+class _Reflection(reflection.ReflectionServicer):
+    def __init__(self, names: list[str], serve: Callable[..., Iterator[Any]]) -> None:
+        super().__init__(names)
+        self._serve = serve
+
+    def ServerReflectionInfo(self, request_iterator: Any, context: Any) -> Any:
+        answers = super().ServerReflectionInfo
+        return self._serve(lambda request: next(iter(answers(iter([request]), context))), request_iterator, context)
+
+
+class _Health(health.HealthServicer):
+    def __init__(self, on_watch: Callable[[grpc.ServicerContext], None]) -> None:
+        self._on_watch = on_watch
+        super().__init__()
+
+    def Watch(self, request: Any, context: Any, send_response_callback: Any = None) -> Any:
+        self._on_watch(context)
+        return super().Watch(request, context, send_response_callback)
+
+
+class _StalledStreams:
+    """Cancels a stalled stream whose token was revoked, and a heavy one that has stalled for long.
+
+    Their handlers cannot notice either, because they are waiting for the client to read.
+    """
 
     def __init__(self) -> None:
         self._waiting: dict[int, tuple[Call, Callable[[], object], bool, float]] = {}
-        self._over = threading.Event()
+        self._stopped = threading.Event()
         threading.Thread(target=self._sweep, name="ramandb-stalled", daemon=True).start()
 
     @contextlib.contextmanager
@@ -229,10 +211,10 @@ class StalledStreams:
             del self._waiting[id(call)]
 
     def stop(self) -> None:
-        self._over.set()
+        self._stopped.set()
 
     def _sweep(self) -> None:
-        while not self._over.wait(SWEEP_SECONDS):
+        while not self._stopped.wait(SWEEP_SECONDS):
             for call, cancel, heavy, since in self._waiting.copy().values():
                 waited = time.monotonic() - since
                 # A handler that is not stalled ends by itself, with a status that says why.

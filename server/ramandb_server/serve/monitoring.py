@@ -1,7 +1,4 @@
-"""A service that counts, times and logs its calls. docs/reference/server.md lists the metrics.
-
-The server's diagnostic lines on standard error. The event log is another thing: see `ramandb_server.log`.
-"""
+"""The server's metrics, and its log lines on standard error. docs/reference/server.md lists both."""
 
 import contextlib
 import functools
@@ -17,6 +14,7 @@ from typing import Any
 from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric, SummaryMetricFamily
 
+from ramandb_proto.convert import enum_words
 from ramandb_proto.protocol import Method, code_of, methods
 from ramandb_proto.v1.identifier_pb2 import Observation, ObservationBlock, ScanBlock, Verdict
 from ramandb_server.access.call import Call, Role
@@ -34,12 +32,13 @@ _LEVELS = {
     "UNAUTHENTICATED": logging.WARNING,
     "RESOURCE_EXHAUSTED": logging.WARNING,
 }
+_STANDARD_FIELDS = {*vars(logging.makeLogRecord({})), "message", "asctime"}
 
 logger = logging.getLogger("ramandb")
 
 
 class MonitoredService(Service):
-    """No label holds a user's text, so the number of series is fixed."""
+    """Counts, times and logs its calls. No label holds a user's text, so the number of series is fixed."""
 
     def __init__(self, engine: Engine, limits: ServiceLimits, replica: Replica | None = None) -> None:
         super().__init__(engine, limits)
@@ -49,7 +48,7 @@ class MonitoredService(Service):
         self._calls = Counter("calls", "Calls that have ended, by status code.", ["method", "code"], **ours)
         self._scans = Counter("scans", "Streamed scans that were answered, less repeats.", ["verdict"], **ours)
         self._repeats = Counter("repeated_scans", "Scans that came again and got their first answer.", **ours)
-        self._strangers = Counter("refused_callers", "Calls refused for want of a valid token.", **ours)
+        self._refusals = Counter("refused_callers", "Calls refused for want of a valid token.", **ours)
         self._seconds = Histogram(
             "reply_seconds", "From a request to its reply.", ["method"], buckets=BUCKET_SECONDS, **ours
         )
@@ -57,7 +56,7 @@ class MonitoredService(Service):
         registry.register(self)
 
     def unary(self, method: Method, request: Any, call: Call) -> Any:
-        with self._watched(method, call), self._seconds.labels(method.name).time():
+        with self._counted(method, call), self._seconds.labels(method.name).time():
             return super().unary(method, request, call)
 
     def stream(self, method: Method, request: Any, call: Call) -> Generator[Any, None, None]:
@@ -65,10 +64,8 @@ class MonitoredService(Service):
         replies = super().stream(method, _timed(request, arrivals) if method.request_stream else request, call)
         method = methods()["Stream"] if method.name == "StreamBlocks" else method  # so that one series has all scans
         seconds = self._seconds.labels(method.name) if method.request_stream else self._seconds
-        scans = functools.cache(
-            lambda verdict: self._scans.labels(Verdict.Name(verdict).removeprefix("VERDICT_").lower())
-        )
-        with self._watched(method, call), contextlib.closing(replies):
+        scans = functools.cache(lambda verdict: self._scans.labels(enum_words(Verdict.DESCRIPTOR)[verdict]))
+        with self._counted(method, call), contextlib.closing(replies):
             for reply in replies:
                 for each in reply.observations if isinstance(reply, ObservationBlock) else [reply]:
                     if arrivals:
@@ -77,9 +74,9 @@ class MonitoredService(Service):
                         (self._repeats if each.repeated else scans(each.identification.verdict)).inc()
                 yield reply
 
-    def turned_away(self, peer: str, error: Error) -> None:
-        self._strangers.inc()
-        super().turned_away(peer, error)
+    def log_refusal(self, peer: str, error: Error) -> None:
+        self._refusals.inc()
+        super().log_refusal(peer, error)
 
     def collect(self) -> Iterator[Metric]:
         """The metrics that are read off the engine at each scrape."""
@@ -107,7 +104,7 @@ class MonitoredService(Service):
         yield CounterMetricFamily("ramandb_failed_commits", "Commits that the disk refused.", log.failed_commits)
 
     @contextlib.contextmanager
-    def _watched(self, method: Method, call: Call) -> Iterator[None]:
+    def _counted(self, method: Method, call: Call) -> Iterator[None]:
         started, code, detail = time.perf_counter(), "CANCELLED", {}
         try:
             yield
@@ -117,7 +114,7 @@ class MonitoredService(Service):
             raise
         finally:
             self._calls.labels(method.name, code).inc()
-            routine = code == "OK" and handler_of(method).terms.role == Role.READER  # type: ignore[attr-defined]
+            routine = code == "OK" and handler_of(method).policy.role == Role.READER
             seconds = round(time.perf_counter() - started, 4)
             fields = {"method": method.name, "code": code, "actor": call.actor, "seconds": seconds, **detail}
             logger.log(logging.DEBUG if routine else _LEVELS.get(code, logging.INFO), "call", extra=fields)
@@ -129,10 +126,7 @@ def _timed(requests: Iterable[Any], arrivals: deque[float]) -> Iterator[Any]:
         yield request
 
 
-_STANDARD = {*vars(logging.makeLogRecord({})), "message", "asctime"}
-
-
-class LineFormatter(logging.Formatter):
+class _LineFormatter(logging.Formatter):
     """A record and its `extra` fields on one line, whatever text they hold: as a JSON object, or for people."""
 
     def __init__(self, as_json: bool) -> None:
@@ -142,7 +136,9 @@ class LineFormatter(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
         time = datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
         head = {"time": time, "level": record.levelname.lower(), "message": record.getMessage()}
-        fields = {name: value for name, value in vars(record).items() if name not in _STANDARD and value is not None}
+        fields = {
+            name: value for name, value in vars(record).items() if name not in _STANDARD_FIELDS and value is not None
+        }
         if record.exc_info:
             fields["traceback"] = self.formatException(record.exc_info)
         if self._as_json:
@@ -155,7 +151,7 @@ class LineFormatter(logging.Formatter):
 def logging_to_stderr(level: str, *, as_json: bool) -> Iterator[None]:
     """`level` is for ramandb's own records. Other libraries' warnings take the same form."""
     handler, root, ours = logging.StreamHandler(), logging.getLogger(), logging.getLogger("ramandb")
-    handler.setFormatter(LineFormatter(as_json))
+    handler.setFormatter(_LineFormatter(as_json))
     root.addHandler(handler)
     ours.setLevel(level.upper())
     logging.captureWarnings(True)

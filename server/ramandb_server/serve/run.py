@@ -1,10 +1,4 @@
-"""Put a server together from its settings, and take it apart in order.
-
-Give freed memory back to the system.
-
-glibc gives threads arenas of their own and keeps the peak of each, so every burst of work on another thread would add
-to the server's memory. Only its first arena can be trimmed fully.
-"""
+"""Put a server together from its settings, and shut it down in order."""
 
 import contextlib
 import ctypes
@@ -25,13 +19,14 @@ from ramandb_server.database.replica import Pages, Replica
 from ramandb_server.log.store import EventLog
 from ramandb_server.projections.index import Indexes
 from ramandb_server.serve.grpc_server import GrpcServer
-from ramandb_server.serve.metrics_server import MetricsServer
 from ramandb_server.serve.monitoring import MonitoredService
 from ramandb_server.serve.warm_up import warm_up
 from ramandb_server.service import ServiceLimits
 from ramandb_spectra.core.errors import Conflict, InvalidInput, StorageError
 
-LOCK_WAIT = 10.0  # seconds; a client that has borrowed the folder ends its call and writes a checkpoint first
+LOCK_WAIT = 10.0  # seconds; a client that has the folder open ends its call and writes a checkpoint first
+TRIM_SECONDS = 10.0  # rare enough that paging the memory in again costs little
+_M_ARENA_MAX = -8  # from malloc.h
 
 logger = logging.getLogger("ramandb")
 
@@ -73,46 +68,47 @@ class ServerInfo:
 
 
 @contextlib.contextmanager
-def serving(plan: ServerConfig) -> Iterator[ServerInfo]:
-    """Serves inside the block. On leaving it, calls in hand are answered and a checkpoint is written."""
-    _refuse_early(plan)
-    with trimming(), contextlib.ExitStack() as parts:
+def serving(config: ServerConfig) -> Iterator[ServerInfo]:
+    """Serves inside the block. On leaving it, calls in progress are answered and a checkpoint is written."""
+    _refuse_early(config)
+    with _trimming_memory(), contextlib.ExitStack() as parts:
         warm_up()
-        engine = parts.enter_context(contextlib.closing(_engine(plan, parts)))
+        engine = parts.enter_context(contextlib.closing(_engine(config, parts)))
         access = Access(engine.folder.tokens)
-        _check_exposure(plan, access.required, warn=True)  # again, now that nothing else can change the tokens
-        if replica := Replica(engine, plan.primary.copy_log) if plan.primary else None:
+        _check_exposure(config, access.required, warn=True)  # again, now that nothing else can change the tokens
+        if replica := Replica(engine, config.primary.copy_log) if config.primary else None:
             parts.callback(replica.stop)
-        _note_role(engine)
-        service = MonitoredService(engine, plan.limits, replica)
+        _record_role_and_tokens(engine)
+        service = MonitoredService(engine, config.limits, replica)
         metrics = web = None
-        if plan.metrics_port is not None:
-            metrics = MetricsServer(service, access, plan.listen, plan.metrics_port)
+        if config.metrics_port is not None:
+            from ramandb_server.serve.http_server import MetricsServer
+
+            metrics = MetricsServer(service, access, config.listen, config.metrics_port)
             parts.callback(metrics.stop)
-        if plan.web_port is not None:
+        if config.web_port is not None:
             from ramandb_server.serve.http_server import ConsoleServer
 
-            web = ConsoleServer(service, access, plan.listen, plan.web_port)
+            web = ConsoleServer(service, access, config.listen, config.web_port)
             parts.callback(web.stop)
-        public = local = GrpcServer(service, plan.listen, plan.port, access)
+        public = local = GrpcServer(service, config.listen, config.port, access)
         parts.callback(public.stop)
-        if plan.listen.tls or not plan.listen.loopback:
-            # The folder's owner may have no certificate, so has a loopback port that takes the owner's key alone.
+        if config.listen.tls or not config.listen.loopback:
+            # The folder's owner may have no certificate, so gets a loopback port that takes only the owner's key.
             local = GrpcServer(service, access=Access(None, access.owner_key))
             parts.callback(local.stop)
         running = ServerInfo(
-            folder=str(plan.folder),
+            folder=str(config.folder),
             address=public.address,
             web=web.url if web else None,
             metrics=metrics.url if metrics else None,
-            tls=plan.listen.tls,
+            tls=config.listen.tls,
             tokens=access.required,
-            follows=plan.primary.address if plan.primary else None,
+            follows=config.primary.address if config.primary else None,
         )
+        notice = {"address": local.address, "token": access.owner_key, "web": running.web, "tokens": access.required}
         try:
-            engine.folder.announce(
-                {"address": local.address, "token": access.owner_key, "web": running.web, "tokens": access.required}
-            )
+            engine.folder.announce(notice)
         except OSError as error:
             logger.warning("commands need --server, since the folder has no room for a notice (%s)", error.strerror)
         logger.info("serving", extra={**vars(running), "position": engine.log.position})
@@ -121,8 +117,8 @@ def serving(plan: ServerConfig) -> Iterator[ServerInfo]:
     logger.info("stopped", extra={"position": engine.log.position})
 
 
-def _note_role(engine: Engine) -> None:
-    """Keep in the folder that it is a replica's, and in the log that it has tokens. A full disk must not stop reads."""
+def _record_role_and_tokens(engine: Engine) -> None:
+    """Record a replica's primary in the folder, and the need for tokens in the log. A full disk must not stop reads."""
     tokens = engine.folder.tokens
     try:
         engine.folder.note_primary(engine.primary)
@@ -134,50 +130,54 @@ def _note_role(engine: Engine) -> None:
         logger.warning("this database needs tokens and its folder has none; make them with `ramandb token create`")
 
 
-def _refuse_early(plan: ServerConfig) -> None:
-    """What can be refused before anything is made or bound."""
-    _check_exposure(plan, Access(Tokens(plan.folder)).required)
-    plan.listen.ssl_context()
-    if announced_server(plan.folder):
-        raise Conflict(f"a server already holds {plan.folder}; stop it first, or serve another folder")
-    if plan.ray and not find_spec("ray"):
-        raise InvalidInput("--ray needs Ray, which is not installed; run `pip install 'ramandb[ray]'`")
+def _refuse_early(config: ServerConfig) -> None:
+    """The checks that can be made before a folder is created or a port is bound."""
+    _check_exposure(config, Access(Tokens(config.folder)).required)
+    config.listen.ssl_context()
+    if announced_server(config.folder):
+        raise Conflict(f"a server already holds {config.folder}; stop it first, or serve another folder")
+    if config.ray and not find_spec("ray"):
+        raise InvalidInput("`ray` needs Ray, which is not installed; run `pip install 'ramandb[ray]'`", option="ray")
 
 
-def _check_exposure(plan: ServerConfig, tokens: bool, *, warn: bool = False) -> None:
-    try:
-        plan.listen.refuse_exposure(tokens=tokens)
-    except InvalidInput:
-        if not plan.allow_insecure:
-            raise
-        if warn:
-            logger.warning("serving beyond loopback without both TLS and tokens, as --allow-insecure says")
+def _check_exposure(config: ServerConfig, tokens: bool, *, warn: bool = False) -> None:
+    """Raise if other machines could get in without a token, or read the traffic."""
+    lacking = [] if config.listen.tls else ["TLS (`tls_cert` and `tls_key`)"]
+    lacking += [] if tokens else ["tokens (`ramandb token create`)"]
+    if not lacking or config.listen.loopback:
+        return
+    if not config.allow_insecure:
+        raise InvalidInput(
+            f"other machines can reach {config.listen.host or 'every address'}, so serving there needs "
+            f"{' and '.join(lacking)}; on a network that you trust completely, pass `allow_insecure` instead"
+        )
+    if warn:
+        logger.warning("serving beyond loopback without both TLS and tokens, as --allow-insecure says")
 
 
-def _engine(plan: ServerConfig, parts: contextlib.ExitStack) -> Engine:
+def _engine(config: ServerConfig, parts: contextlib.ExitStack) -> Engine:
     def sharded(log: EventLog) -> Indexes:
         from ramandb_server.shards.cluster import RayIndexes
 
-        assert plan.ray
-        return parts.enter_context(contextlib.closing(RayIndexes(log, plan.ray, plan.shards)))
+        assert config.ray
+        return parts.enter_context(contextlib.closing(RayIndexes(log, config.ray, config.shards)))
 
-    follows = plan.primary.address if plan.primary else None
-    return Engine(
-        plan.folder, wait=LOCK_WAIT, indexes=sharded if plan.ray else None, follows=follows, promote=plan.promote
-    )
-
-
-TRIM_SECONDS = 10.0  # rare enough that paging the memory in again costs little
-_M_ARENA_MAX = -8  # from malloc.h
+    follows = config.primary.address if config.primary else None
+    indexes = sharded if config.ray else None
+    return Engine(config.folder, wait=LOCK_WAIT, indexes=indexes, follows=follows, promote=config.promote)
 
 
 @contextlib.contextmanager
-def trimming() -> Iterator[None]:
-    """Enter it before threads start; they share one arena from then on. Without glibc it does nothing."""
-    over = threading.Event()
+def _trimming_memory() -> Iterator[None]:
+    """Give freed memory back to the system. Enter it before threads start. Without glibc it does nothing.
+
+    glibc gives threads arenas of their own and keeps the peak of each, so every burst of work on another thread would
+    add to the server's memory. Only its first arena can be trimmed fully, so all threads are made to share that one.
+    """
+    stopped = threading.Event()
 
     def keep_trimming() -> None:
-        while not over.wait(TRIM_SECONDS):
+        while not stopped.wait(TRIM_SECONDS):
             libc.malloc_trim(ctypes.c_size_t(0))
 
     if sys.platform == "linux" and hasattr(libc := ctypes.CDLL(None), "malloc_trim"):
@@ -186,4 +186,4 @@ def trimming() -> Iterator[None]:
     try:
         yield
     finally:
-        over.set()
+        stopped.set()

@@ -79,10 +79,10 @@ def test_every_rpc_refuses_a_caller_without_a_valid_token(guarded):
 def test_every_rpc_refuses_each_role_below_its_own(guarded):
     address, secrets = guarded
     for role, names in ABOVE_READER.items():
-        assert {handler_of(methods()[name]).terms.role for name in names} == {role}
+        assert {handler_of(methods()[name]).policy.role for name in names} == {role}
     for method in methods().values():
         for role in Role:
-            if not role.covers(handler_of(method).terms.role):
+            if not role.covers(handler_of(method).policy.role):
                 assert refusal(address, secrets[role], method) is ramandb.PermissionDenied, method.name
 
 
@@ -186,7 +186,7 @@ def test_unusable_tls_files_are_named(tmp_path):
     files = certificates(tmp_path)
     with pytest.raises(ramandb.InvalidInput, match=r"client_key\.pem cannot be used"):
         Listen(cert=files.cert, key=files.client_key).ssl_context()
-    with pytest.raises(ramandb.InvalidInput, match="--tls-key"):
+    with pytest.raises(ramandb.InvalidInput, match="`tls_key`"):
         Listen(cert=files.cert)
     with pytest.raises(ramandb.InvalidInput, match=r"absent\.pem cannot be used"):
         endpoint_of("127.0.0.1:1", ca=tmp_path / "absent.pem")

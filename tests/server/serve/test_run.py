@@ -1,5 +1,6 @@
 import json
 import signal
+import socket
 import ssl
 import stat
 import subprocess
@@ -13,7 +14,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 import ramandb
 from ramandb_server.database.folder import announced_server
-from ramandb_server.serve import run
+from ramandb_server.serve import http_server, run
 from tests.certificates import certificates
 from tests.serving import eventually, launched, served
 from tests.simulated import references, scan
@@ -151,6 +152,19 @@ def test_a_guarded_server_with_its_owner_metrics_and_log_lines(cli, tmp_path, mo
     (denied,) = (line for line in lines if line.get("method") == "Rename")
     assert (denied["level"], denied["actor"], denied["code"]) == ("warning", "probe", "PERMISSION_DENIED")
     assert "rdb_" not in text
+
+
+def test_silent_connections_to_the_metrics_port_are_few_and_soon_dropped(quick, tmp_path, monkeypatch):
+    monkeypatch.setattr(http_server, "MAX_SCRAPERS", 1)
+    monkeypatch.setattr(http_server, "SCRAPER_IDLE_SECONDS", 2.0)
+    with quick(tmp_path, metrics_port=0) as running:
+        address = "127.0.0.1", urlsplit(running.metrics).port
+        with socket.create_connection(address, 30) as silent:
+            with pytest.raises(OSError):
+                scrape(running.metrics)
+            assert silent.recv(1) == b""
+        status, metrics = scrape(running.metrics)
+        assert (status, metrics["ramandb_log_position",]) == (200, 1)
 
 
 def test_the_owners_stream_finds_a_server_that_came_back_with_a_new_key_and_port(quick, tmp_path):

@@ -37,9 +37,10 @@ class Database(
 
     Threads may share it. Beside the errors that each method lists, any call can raise `Unavailable` (the database is
     closed, or its server cannot be reached), `DeadlineExceeded`, `Unauthenticated`, `PermissionDenied` (the token's
-    role is too low), `LimitExceeded` (the request is too large, or the server too busy) and `StorageError`. A replica
-    refuses every change with `Conflict`. An error's `retryable` says whether the same call may succeed later. A method
-    that returns an iterator may raise only as you iterate.
+    role is too low), `LimitExceeded` (the request is too large, or the server too busy) and `StorageError`. A
+    substance, reference or log position that does not exist raises `NotFound`. A replica refuses every change with
+    `Conflict`. An error's `retryable` says whether the same call may succeed later. A method that returns an iterator
+    may raise only as you iterate. One that changes a substance, a reference or a token returns it in its new state.
 
     These arguments mean the same wherever a method does not describe them itself:
 
@@ -47,6 +48,8 @@ class Database(
     - `dry_run`: Whether only to report what would happen, and change nothing.
     - `progress`: Called now and then with the number of references or events that are done, and their total.
     - `substance`: A substance's name or alias. Case and spacing are ignored.
+    - `reference_id`: A reference's id, as hits and `references` give it.
+    - `position`: An event's position in the log. A streamed scan's is in its `Observation`.
     - `k`, `metric`, `region`, `exclude`, `where`, `as_of`, `band`: How to search, as for `identify`.
 
     Attributes:

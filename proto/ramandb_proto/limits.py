@@ -36,7 +36,7 @@ LIMITS = {
     )
     for name in names.split()
 }
-UNLISTED = 1_000  # for a field that is missing above; a test names it
+UNLISTED = 1_000  # the limit of a field that is missing above, for which a test fails
 # An excess here is the fault of one scan, which gets a reply of its own while its stream goes on. Such a field is cut
 # to one item past its limit, which the handler then refuses.
 _ANSWERED_SINGLY = {"Spectrum", "Stack.metadata", "IdentifyRequest", "CheckRequest.metadata"}
@@ -63,7 +63,7 @@ def check_request(request: M) -> M:
 
 
 def check_json(fields: Any, descriptor: Any) -> None:
-    """The same limits on a request's JSON, since to parse millions of items takes minutes. Other faults pass."""
+    """The same limits on a request's JSON, since to parse millions of items takes minutes. Nothing else is checked."""
     for field in descriptor.fields if isinstance(fields, dict) else ():
         limit, nested = _rule(field)
         for key in {field.name, field.json_name} & fields.keys():

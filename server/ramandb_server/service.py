@@ -54,9 +54,6 @@ class Service:
         with self._admitted(method, request, call) as handle:
             yield from handle()
 
-    def is_heavy(self, method: Method, request: Any) -> bool:
-        return bool(handler_of(method).policy.heavy(request))
-
     def log_refusal(self, peer: str, error: Error) -> None:
         """For a caller without a valid token."""
         logger.warning("refused a caller: %s", error, extra={"peer": peer})
@@ -79,7 +76,8 @@ class Service:
         with contextlib.ExitStack() as held:
             if method.request_stream or method.response_stream:
                 held.enter_context(self.streams)
-            if self.is_heavy(method, request):
+            call.heavy = handler.policy.heavy(request)
+            if call.heavy:
                 held.enter_context(self.heavy_jobs)
             try:
                 yield functools.partial(handler, self.engine, request, call)

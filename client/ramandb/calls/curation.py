@@ -40,11 +40,7 @@ class CurationCalls(Caller):
         Args:
             name: The new name.
 
-        Returns:
-            The substance under its new name.
-
         Raises:
-            NotFound: No substance has that name or alias.
             Conflict: Another substance has the new name; use `merge` to combine the two.
             InvalidInput: The new name is empty.
 
@@ -63,11 +59,8 @@ class CurationCalls(Caller):
             alias: The other name. Spectra that are added under it join the substance.
             remove: Whether to remove the alias.
 
-        Returns:
-            The substance, with its aliases as they are now.
-
         Raises:
-            NotFound: There is no such substance, or it lacks the alias to be removed.
+            NotFound: The substance lacks the alias to be removed.
             Conflict: Another substance has that name.
             InvalidInput: The alias is empty.
         """
@@ -85,7 +78,6 @@ class CurationCalls(Caller):
             The substance that remains.
 
         Raises:
-            NotFound: No substance has that name or alias.
             Conflict: The two are the same substance, or `into` is provisional and `substance` is not.
         """
         first, *others = list(one_or_many(substance)) or [""]
@@ -98,9 +90,6 @@ class CurationCalls(Caller):
             substances: One name or alias, or many. A substance is in one group at most.
             group: The group's name, such as "garnet". None takes them out of their groups.
 
-        Returns:
-            The substances as they are now.
-
         Raises:
             NotFound: No substance has one of the names. Nothing is changed.
             InvalidInput: The group's name is empty.
@@ -111,14 +100,7 @@ class CurationCalls(Caller):
     def retire(self, reference_id: int, *, reason: str = "") -> Reference:
         """Take a reference out of searches. It stays in the log, and `restore` puts it back.
 
-        Args:
-            reference_id: The reference's id, as hits and `references` give it.
-
-        Returns:
-            The reference, now retired.
-
         Raises:
-            NotFound: There is no such reference.
             Conflict: It is retired already.
         """
         return from_message(self._call("Retire", reference_id=reference_id, reason=reason), Reference)
@@ -129,11 +111,7 @@ class CurationCalls(Caller):
         Args:
             reference_id: The reference's id, as `references(retired=True)` gives it.
 
-        Returns:
-            The reference, now in use.
-
         Raises:
-            NotFound: There is no such reference.
             Conflict: It is not retired, or its data has been added again.
         """
         return from_message(self._call("Restore", reference_id=reference_id, reason=reason), Reference)
@@ -159,7 +137,6 @@ class CurationCalls(Caller):
             How many references were changed.
 
         Raises:
-            NotFound: There is no such reference.
             InvalidInput: No change is given.
             Conflict: The data of a reference to restore has been added again.
 
@@ -169,15 +146,12 @@ class CurationCalls(Caller):
             ```
         """
         values = metadata or {}
-        return self._call(
-            "EditReferences",
-            reference_ids=list(one_or_many(reference_ids)),
-            name=name,
-            metadata=as_text({key: value for key, value in values.items() if value is not None}),
-            remove=[key for key, value in values.items() if value is None],
-            retired=retired,
-            reason=reason,
-        ).references
+        fields = {
+            "reference_ids": list(one_or_many(reference_ids)),
+            "metadata": as_text({key: value for key, value in values.items() if value is not None}),
+            "remove": [key for key, value in values.items() if value is None],
+        }
+        return self._call("EditReferences", **fields, name=name, retired=retired, reason=reason).references
 
     def undo(
         self,
@@ -232,14 +206,10 @@ class CurationCalls(Caller):
     def confirm(self, position: int, *, reason: str = "") -> Reference:
         """Agree with a streamed scan's answer, which makes the scan a reference of its first hit.
 
-        Args:
-            position: The scan's position in the log, as its `Observation` gives it.
-
         Returns:
             The reference that the scan now is.
 
         Raises:
-            NotFound: The log has no such position.
             InvalidInput: The event there is not a streamed scan.
             Conflict: The answer had no name to confirm, the log did not keep the spectrum, or the scan is too poor.
         """
@@ -249,14 +219,12 @@ class CurationCalls(Caller):
         """Say what a streamed scan really was, which makes it a reference of that substance.
 
         Args:
-            position: The scan's position in the log, as its `Observation` gives it.
             name: A substance in the library, or a new one.
 
         Returns:
             The reference that the scan now is.
 
         Raises:
-            NotFound: The log has no such position.
             InvalidInput: The event there is not a streamed scan, or the name is empty.
             Conflict: The log did not keep the spectrum, or the scan is too poor to be a reference.
         """
@@ -286,9 +254,6 @@ class CurationCalls(Caller):
 
         Returns:
             Its events, and those of the substances that were merged into it, oldest first.
-
-        Raises:
-            NotFound: No substance has that name or alias.
         """
         return [event_of(reply) for reply in self._replies("History", substance=substance)]
 
@@ -300,9 +265,6 @@ class CurationCalls(Caller):
 
         Returns:
             The verdict's thresholds, the retention, the drift tolerance in cm⁻¹, and the limits of checks.
-
-        Raises:
-            NotFound: The substance is not in the library.
         """
         return from_message(self._call("GetSettings", substance=substance), Settings)
 

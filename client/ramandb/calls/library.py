@@ -130,14 +130,10 @@ class LibraryCalls(Caller):
         """Fetch one reference.
 
         Args:
-            reference_id: The reference's id, as hits and `references` give it.
             calibrated: Whether to apply the calibration that was in force when it was added, as searches do.
 
         Returns:
             The reference, by default with its spectrum as it was received.
-
-        Raises:
-            NotFound: There is no such reference.
         """
         return from_message(self._call("GetReference", id=reference_id, calibrated=calibrated), Reference)
 
@@ -158,9 +154,6 @@ class LibraryCalls(Caller):
         Returns:
             An iterator over the references, oldest first and without their spectra, which `reference` fetches.
 
-        Raises:
-            NotFound: No substance has the name or alias `substance`.
-
         Example:
             ```python
             for reference in db.references(where={"laser_nm": 785}):
@@ -178,9 +171,6 @@ class LibraryCalls(Caller):
 
         Returns:
             The substance, with its aliases and how many references and scans it has.
-
-        Raises:
-            NotFound: No substance has that name or alias.
         """
         return from_message(self._call("GetSubstance", name=name), Substance)
 

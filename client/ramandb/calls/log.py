@@ -39,7 +39,6 @@ class LogCalls(Caller):
         """Fetch the spectrum that an event holds.
 
         Args:
-            position: The event's position in the log.
             calibrated: Whether to apply the calibration that was in force when it was logged.
 
         Returns:
@@ -111,7 +110,6 @@ class LogCalls(Caller):
             where else the log has the same intensities or something that was made from them.
 
         Raises:
-            NotFound: There is no such event or reference.
             InvalidInput: Nothing is named, or an event holds no spectra.
             Conflict: A replay or an erasure is running already, or a named calibration is still needed.
             StorageError: The disk has no room for the copy. Free some, and call this again.

@@ -87,9 +87,6 @@ class OperationCalls(Caller):
         Args:
             name: The token's holder.
 
-        Returns:
-            The token, now revoked.
-
         Raises:
             NotFound: No token in use has that name.
         """

@@ -23,20 +23,16 @@ CHANNEL_OPTIONS = [
     ("grpc.initial_reconnect_backoff_ms", 100),
     ("grpc.max_reconnect_backoff_ms", 1_000),
     ("grpc.use_local_subchannel_pool", 1),  # a new client does not inherit another's wait to reconnect
+    *protocol.KEEPALIVE.items(),
 ]
 SERVER_FULL = "Concurrent RPC limit exceeded"  # gRPC's own words for a call that found no worker
 
 
 @dataclass(frozen=True)
 class Endpoint:
-    """`ca`, `cert` and `key` are PEM. With TLS and no `ca`, the public authorities are trusted."""
-
     address: str
     token: str | None = field(default=None, repr=False)
-    tls: bool = False
-    ca: bytes | None = field(default=None, repr=False)
-    cert: bytes | None = field(default=None, repr=False)
-    key: bytes | None = field(default=None, repr=False)
+    tls: grpc.ChannelCredentials | None = None
 
 
 def endpoint_of(
@@ -58,13 +54,11 @@ def endpoint_of(
         raise InvalidInput(f"RAMANDB_TLS is {switch!r}; set it to 1 or 0")
     if tls is None:
         tls = bool(ca or cert or key or (token and not protocol.is_loopback(protocol.host_of(address))))
-    if not tls:
-        return Endpoint(address, token or None)
-    return Endpoint(address, token or None, True, *_read_pem_files(ca, cert, key))
+    return Endpoint(address, token, _tls_credentials(ca, cert, key) if tls else None)
 
 
-def _read_pem_files(ca: File | None, cert: File | None, key: File | None) -> list[bytes | None]:
-    """They are checked here, since gRPC would only say that it cannot connect."""
+def _tls_credentials(ca: File | None, cert: File | None, key: File | None) -> grpc.ChannelCredentials:
+    """Without `ca`, the public authorities are trusted. The files are checked, since gRPC would not name a bad one."""
     if bool(cert) != bool(key):
         raise InvalidInput("a client certificate needs its key; give both cert= and key= (RAMANDB_CERT, RAMANDB_KEY)")
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
@@ -76,7 +70,7 @@ def _read_pem_files(ca: File | None, cert: File | None, key: File | None) -> lis
             context.load_cert_chain(cert, key, password="")
     except OSError as error:
         raise InvalidInput(f"{files} cannot be used ({error.strerror}); give PEM files, with no passphrase") from error
-    return [Path(file).read_bytes() if file else None for file in (ca, cert, key)]
+    return grpc.ssl_channel_credentials(*(Path(file).read_bytes() if file else None for file in (ca, key, cert)))
 
 
 class Remote:
@@ -84,8 +78,11 @@ class Remote:
     clock = staticmethod(time.monotonic)
 
     def __init__(self, endpoint: Endpoint, actor: str) -> None:
-        self.reconnects = True
-        self._endpoint, self._channel = endpoint, _channel(endpoint)
+        self.reconnects, self._endpoint = True, endpoint
+        if endpoint.tls:
+            self._channel = grpc.secure_channel(endpoint.address, endpoint.tls, CHANNEL_OPTIONS)
+        else:
+            self._channel = grpc.insecure_channel(endpoint.address, CHANNEL_OPTIONS)
         self._headers = [(protocol.ACTOR_HEADER, urllib.parse.quote(actor, errors="replace"))]
         self._headers += [("authorization", f"Bearer {endpoint.token}")] if endpoint.token else []
 
@@ -138,11 +135,3 @@ class Remote:
                 f"{endpoint.address} is unavailable; check the address, that `ramandb serve` runs, {tls} ({error})"
             )
         return error
-
-
-def _channel(endpoint: Endpoint) -> grpc.Channel:
-    options = [*CHANNEL_OPTIONS, *protocol.KEEPALIVE.items()]
-    if not endpoint.tls:
-        return grpc.insecure_channel(endpoint.address, options)
-    credentials = grpc.ssl_channel_credentials(endpoint.ca, endpoint.key, endpoint.cert)
-    return grpc.secure_channel(endpoint.address, credentials, options)

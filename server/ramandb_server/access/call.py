@@ -71,7 +71,7 @@ class Slots:
 
 @dataclass
 class Call:
-    """`deadline` is on the clock of `time.monotonic`. The service sets `stopping` and `heavy_jobs` to its own.
+    """`deadline` is on the clock of `time.monotonic`. The service sets `stopping`, `heavy_jobs` and `heavy`.
 
     `still_admitted` raises once the caller's token has been revoked.
     """
@@ -83,6 +83,7 @@ class Call:
     stopping: threading.Event = field(default_factory=threading.Event)
     still_admitted: Callable[[], object] = lambda: None
     heavy_jobs: Slots = field(default_factory=lambda: Slots(1, "heavy job is running"))
+    heavy: bool = False
     _compiled_before: float = field(default_factory=compile_seconds, init=False, repr=False)
 
     def check(self) -> None:
@@ -98,6 +99,12 @@ class Call:
         self.check()
         if self.stopping.is_set():
             raise Unavailable("the server is stopping; connect again and resend what was not answered")
+
+    def check_stalled(self, seconds: float) -> None:
+        """Raise if a stream whose client has read nothing for so long must end: it is revoked, or is a heavy job."""
+        self.still_admitted()
+        if self.heavy and seconds > UNREAD_SECONDS:
+            raise Cancelled(f"no reply was read for {UNREAD_SECONDS:g} s; call again, and keep reading")
 
 
 @dataclass(frozen=True)

@@ -133,25 +133,25 @@ def _blocks_by_file(
 class FileRequests:
     """Reads the file. Iterating then gives the requests, each with the fields of `shared`.
 
-    `reading` has the `PARAMETERS`. `size` is what the spectra take in memory.
+    `given` has the `PARAMETERS`. `size` is what the spectra take in memory.
     """
 
     def __init__(
-        self, target: Target, shared: Any, data: bytes, reading: Mapping[str, str], interrupt: Interrupt
+        self, target: Target, shared: Any, data: bytes, given: Mapping[str, str], interrupt: Interrupt
     ) -> None:
         self._shared, self.size = shared, 0
         self._labels: Iterable[str] | None = None
         self._unread: list[tuple[str, Error]] = []
-        name, field = reading.get("filename") or NAMELESS, target.file_field
-        options, changes = reading_options(reading)
+        name, filled = given.get("filename") or NAMELESS, target.file_field
+        options, changes = reading_options(given)
         self._fields: Iterable[dict[str, Any]]
         if target.method.name == "Add" and name.lower().endswith(pack.SUFFIX):
             self._fields = map(vars, pack.unpack(io.BytesIO(data), name))
             self._labels = (f"{name}#{number}" for number in itertools.count(1))
-        elif field.message_type is spectrum_pb2.Stack.DESCRIPTOR:
-            stack = _read_map(data, name, options, changes, _part(reading))
+        elif filled.message_type is spectrum_pb2.Stack.DESCRIPTOR:
+            stack = _read_map(data, name, options, changes, _part(given))
             parts = split_stack(stack) if target.takes_many else [stack]
-            self._fields = ({field.name: [part] if field.is_repeated else part} for part in parts)
+            self._fields = ({filled.name: [part] if filled.is_repeated else part} for part in parts)
             self.size = stack.Y.nbytes
             if hasattr(shared, "file_sha256"):
                 shared.file, shared.file_sha256 = name[-MAX_NAME:], hashlib.sha256(data).hexdigest()
@@ -160,16 +160,16 @@ class FileRequests:
             self.size = upload.size
             if name == NAMELESS:  # or unrelated references would become one substance of that name
                 upload.spectra = [each.replace(name=None) if each.name == name else each for each in upload.spectra]
-            if target.takes_many and not field.is_repeated:
-                self._fields = ({field.name: spectrum} for spectrum in upload.spectra)
+            if target.takes_many and not filled.is_repeated:
+                self._fields = ({filled.name: spectrum} for spectrum in upload.spectra)
                 self._labels, self._unread = upload.labels, upload.errors
                 if name != NAMELESS and getattr(shared, "key", None) == "":
                     keyed = zip(self._fields, upload.labels, strict=True)
                     self._fields = (fields | {"key": file_key(label)} for fields, label in keyed)
             elif upload.errors:
                 raise upload.errors[0][1]
-            elif field.is_repeated or len(upload.spectra) == 1:
-                self._fields = [{field.name: upload.spectra if field.is_repeated else upload.spectra[0]}]
+            elif filled.is_repeated or len(upload.spectra) == 1:
+                self._fields = [{filled.name: upload.spectra if filled.is_repeated else upload.spectra[0]}]
             else:
                 raise InvalidInput(
                     f"{name}: the file holds {len(upload.spectra):,} spectra, and this route takes one; "
@@ -195,8 +195,8 @@ class FileRequests:
         yield from ({"source": label, "error": error_fields(error)} for label, error in self._unread)
 
 
-def _part(reading: Mapping[str, str]) -> int | None:
+def _part(given: Mapping[str, str]) -> int | None:
     try:
-        return int(reading["part"]) if "part" in reading else None
+        return int(given["part"]) if "part" in given else None
     except ValueError:
-        raise InvalidInput(f"part is {reading['part']!r:.60}; give a number from 1") from None
+        raise InvalidInput(f"`part` is {given['part']!r:.60}; give a number from 1", option="part") from None

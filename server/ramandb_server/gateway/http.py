@@ -19,7 +19,7 @@ from starlette.routing import Route
 from starlette.types import Receive, Scope, Send
 
 from ramandb_proto.protocol import ACTOR_HEADER, MAX_MESSAGE_BYTES, code_of
-from ramandb_server.access.call import POLL_SECONDS, UNREAD_SECONDS, Call
+from ramandb_server.access.call import POLL_SECONDS, Call
 from ramandb_server.access.tokens import Access, bearer_token
 from ramandb_server.service import SPARE_WORKERS, Service
 from ramandb_spectra.core import errors
@@ -162,9 +162,9 @@ class NdjsonResponse(Response):
     The status waits for the first reply, so that a refused call gets an error status. A later error is the last line.
     """
 
-    def __init__(self, auth: HttpAuth, call: Call, replies: JsonReplies, *, heavy: bool) -> None:
+    def __init__(self, auth: HttpAuth, call: Call, replies: JsonReplies) -> None:
         super().__init__()
-        self._auth, self._call, self._replies, self._heavy = auth, call, replies, heavy
+        self._auth, self._call, self._replies = auth, call, replies
         self._started = False
         self.held = contextlib.ExitStack()  # is closed when the last line is sent
 
@@ -195,13 +195,11 @@ class NdjsonResponse(Response):
             await send_line(b"", more=False)
 
     def _await_reader(self, sending: futures.Future[None]) -> None:
-        """A call that waits for its reader still ends if its token is revoked, and soon frees a heavy job's slot."""
         since = time.monotonic()
         try:
             while not futures.wait([sending], POLL_SECONDS).done:
                 self._call.check_running()
-                if self._heavy and time.monotonic() - since > UNREAD_SECONDS:
-                    raise errors.Cancelled(f"no reply was read for {UNREAD_SECONDS:g} s; call again, and keep reading")
+                self._call.check_stalled(time.monotonic() - since)
             sending.result()
         finally:
             sending.cancel()

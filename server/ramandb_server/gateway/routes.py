@@ -62,9 +62,9 @@ class Gateway:
         if request.headers.get("content-type", "").startswith("multipart/"):
             raise InvalidInput("the body must be the file itself, not a form; with curl, use --data-binary @FILE")
         form, own = messages.form_named(query.pop("form", None)), target.method.request.DESCRIPTOR.fields_by_name
-        reading = {key: query[key] if key in own else query.pop(key) for key in files.PARAMETERS if key in query}
-        if "name" in own:
-            reading.pop("name", None)
+        parameters = {key: query[key] if key in own else query.pop(key) for key in files.PARAMETERS if key in query}
+        if "name" in own:  # then it is the request's field, and does not rename the spectra
+            parameters.pop("name", None)
         shared = request_of(messages.query_fields(query, target.method.request), target.method.request)
         with contextlib.ExitStack() as held:
 
@@ -78,14 +78,14 @@ class Gateway:
                     take_slot()
 
             def check_size(size: int) -> None:
-                files.check_file_size(reading.get("filename", files.NAMELESS), size)
+                files.check_file_size(parameters.get("filename", files.NAMELESS), size)
                 take_slot_if_large(size)
 
             data = await http.read_body(request, check_size)
 
             def answer() -> Response:
                 with self._reading.awaited(call.check_running):
-                    found = files.FileRequests(target, shared, data, reading, call.check)
+                    found = files.FileRequests(target, shared, data, parameters, call.check)
                 take_slot_if_large(found.size)
                 response = self._respond(request, call, target, found, form)
                 if isinstance(response, http.NdjsonResponse):
@@ -103,12 +103,12 @@ class Gateway:
             return http.json_response(form(self._service.unary(method, given, call)))
 
         def replies() -> http.JsonReplies:
-            with contextlib.closing(self._service.stream(method, given, call)) as stream:
-                yield from map(form, stream)
+            with contextlib.closing(self._service.stream(method, given, call)) as sent:
+                yield from map(form, sent)
 
         stream = requests.labelled(replies()) if isinstance(requests, files.FileRequests) else replies()
         if http.NDJSON in request.headers.get("accept", "") or method.name in http.ENDLESS:
-            return http.NdjsonResponse(self._auth, call, stream, heavy=self._service.is_heavy(method, given))
+            return http.NdjsonResponse(self._auth, call, stream)
         return http.as_array(stream)
 
     def _log_once(self, target: Target, scan: Any, call: Call) -> Any:

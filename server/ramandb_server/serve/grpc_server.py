@@ -16,17 +16,18 @@ from grpc_reflection.v1alpha import reflection, reflection_pb2_grpc
 
 from ramandb_proto import protocol
 from ramandb_proto.protocol import Method, join_address, methods
-from ramandb_server.access.call import UNREAD_SECONDS, Call
+from ramandb_server.access.call import Call
 from ramandb_server.access.listen import Listen
 from ramandb_server.access.tokens import Access, bearer_token
 from ramandb_server.database.streams import future_of, read_ahead
 from ramandb_server.service import DRAIN_SECONDS, SPARE_WORKERS, Service
-from ramandb_spectra.core.errors import Error, Unauthenticated
+from ramandb_spectra.core.errors import Cancelled, Error, Unauthenticated
 
 LINGER_SECONDS = 0.3  # closing on a client that is still sending resets the connection, and loses its last replies
 NOTICE_SECONDS = 0.1  # for the call of a client that has just read this server's address from the folder
 SWEEP_SECONDS = 0.5  # between looks at the stalled streams
 MAX_STATUS_TEXT = 600  # characters; percent-encoded, they still fit the 8 KiB that clients allow for trailers
+_Context = grpc.ServicerContext
 _HEALTH_CHECK = f"/{health.SERVICE_NAME}/Check"  # the one call that needs no token, for load balancers
 _OPTIONS = {
     "grpc.so_reuseport": 0,  # or a second server would silently share the port
@@ -87,35 +88,32 @@ class GrpcServer:
         if had_streams:
             time.sleep(LINGER_SECONDS)
         self._server.stop(max(deadline - time.monotonic(), 0)).wait()
-        self._stalled.stop()
+        self._stalled.stopped.set()
 
     def _handler(self, method: Method) -> Any:
-        def unary(request: Any, context: grpc.ServicerContext) -> Any:
+        def unary(request: Any, context: _Context) -> Any:
             try:
                 return self._service.unary(method, request, self._call_of(context))
             except Error as error:
                 _abort(context, error)
 
-        def stream(request: Any, context: grpc.ServicerContext) -> Iterator[Any]:
-            replies = functools.partial(self._service.stream, method, request)
-            return self._send(replies, context, heavy=self._service.is_heavy(method, request))
+        def stream(request: Any, context: _Context) -> Iterator[Any]:
+            return self._send(functools.partial(self._service.stream, method, request), context)
 
         return getattr(grpc, f"{method.shape}_rpc_method_handler")(
             stream if method.response_stream else unary, method.request.FromString, method.response.SerializeToString
         )
 
-    def _send(
-        self, start: Callable[[Call], Generator[Any, None, None]], context: grpc.ServicerContext, *, heavy: bool = False
-    ) -> Iterator[Any]:
+    def _send(self, start: Callable[[Call], Generator[Any, None, None]], context: _Context) -> Iterator[Any]:
         try:
             with contextlib.closing(start(call := self._call_of(context))) as replies:
                 for reply in replies:
-                    with self._stalled.waiting(call, context.cancel, heavy=heavy):
+                    with self._stalled.waiting(call, context.cancel):
                         yield reply
         except Error as error:
             _abort(context, error)
 
-    def _reflect(self, answer: Callable[[Any], Any], requests: Any, context: grpc.ServicerContext) -> Iterator[Any]:
+    def _reflect(self, answer: Callable[[Any], Any], requests: Any, context: _Context) -> Iterator[Any]:
         """Tools keep these streams open, and each holds a worker, so they count and end as any other does."""
 
         def replies(call: Call) -> Generator[Any, None, None]:
@@ -125,14 +123,14 @@ class GrpcServer:
 
         return self._send(replies, context)
 
-    def _watch_health(self, context: grpc.ServicerContext) -> None:
+    def _watch_health(self, context: _Context) -> None:
         """A health watch holds no worker, so it takes no slot. It still ends if its token is revoked."""
         watch = contextlib.ExitStack()
         watch.enter_context(self._stalled.waiting(self._call_of(context), context.cancel))
         if not context.add_callback(watch.close):
             watch.close()
 
-    def _call_of(self, context: grpc.ServicerContext) -> Call:
+    def _call_of(self, context: _Context) -> Call:
         headers: dict[str, Any] = dict(context.invocation_metadata())
         actor = urllib.parse.unquote(headers.get(protocol.ACTOR_HEADER, ""))
         certified: Any = context.auth_context().get("x509_common_name")
@@ -145,7 +143,7 @@ class GrpcServer:
         return call
 
 
-def _abort(context: grpc.ServicerContext, error: Error) -> None:
+def _abort(context: _Context, error: Error) -> None:
     trailers = {protocol.RETRYABLE_TRAILER: "true" if error.retryable else None, protocol.OPTION_TRAILER: error.option}
     context.set_trailing_metadata(tuple((key, value) for key, value in trailers.items() if value))
     context.abort(grpc.StatusCode[protocol.code_of(error)], str(error)[:MAX_STATUS_TEXT])
@@ -165,7 +163,7 @@ class _TokenCheck(grpc.ServerInterceptor):
             return grpc.stream_stream_rpc_method_handler(functools.partial(self._refuse, error))
         return continuation(details)
 
-    def _refuse(self, error: Error, requests: Any, context: grpc.ServicerContext) -> Any:
+    def _refuse(self, error: Error, requests: Any, context: _Context) -> Any:
         self._service.log_refusal(urllib.parse.unquote(context.peer()), error)
         _abort(context, error)
 
@@ -181,7 +179,7 @@ class _Reflection(reflection.ReflectionServicer):
 
 
 class _Health(health.HealthServicer):
-    def __init__(self, on_watch: Callable[[grpc.ServicerContext], None]) -> None:
+    def __init__(self, on_watch: Callable[[_Context], None]) -> None:
         self._on_watch = on_watch
         super().__init__()
 
@@ -191,40 +189,28 @@ class _Health(health.HealthServicer):
 
 
 class _StalledStreams:
-    """Cancels a stalled stream whose token was revoked, and a heavy one that has stalled for long.
-
-    Their handlers cannot notice either, because they are waiting for the client to read.
-    """
+    """Runs `Call.check_stalled` for the streams whose own threads gRPC has blocked until their client reads."""
 
     def __init__(self) -> None:
-        self._waiting: dict[int, tuple[Call, Callable[[], object], bool, float]] = {}
-        self._stopped = threading.Event()
+        self._waiting: dict[int, tuple[Call, Callable[[], object], float]] = {}
+        self.stopped = threading.Event()
         threading.Thread(target=self._sweep, name="ramandb-stalled", daemon=True).start()
 
     @contextlib.contextmanager
-    def waiting(self, call: Call, cancel: Callable[[], object], *, heavy: bool = False) -> Iterator[None]:
+    def waiting(self, call: Call, cancel: Callable[[], object]) -> Iterator[None]:
         """Inside the block, the call waits for its client."""
-        self._waiting[id(call)] = call, cancel, heavy, time.monotonic()
+        self._waiting[id(call)] = call, cancel, time.monotonic()
         try:
             yield
         finally:
             del self._waiting[id(call)]
 
-    def stop(self) -> None:
-        self._stopped.set()
-
     def _sweep(self) -> None:
-        while not self._stopped.wait(SWEEP_SECONDS):
-            for call, cancel, heavy, since in self._waiting.copy().values():
-                waited = time.monotonic() - since
-                # A handler that is not stalled ends by itself, with a status that says why.
-                if (waited > SWEEP_SECONDS and _is_revoked(call)) or (heavy and waited > UNREAD_SECONDS):
+        while not self.stopped.wait(SWEEP_SECONDS):
+            for call, cancel, since in self._waiting.copy().values():
+                try:
+                    # A handler that is not stalled ends by itself, with a status that says why.
+                    if (waited := time.monotonic() - since) > SWEEP_SECONDS:
+                        call.check_stalled(waited)
+                except (Cancelled, Unauthenticated):
                     cancel()
-
-
-def _is_revoked(call: Call) -> bool:
-    try:
-        call.still_admitted()
-    except Unauthenticated:
-        return True
-    return False

@@ -231,7 +231,7 @@ def test_a_heavy_job_whose_lines_are_not_read_loses_its_place(console, web, monk
         while True:
             yield methods()["Cluster"].response(metric="x" * 2**20)
 
-    monkeypatch.setattr(http, "UNREAD_SECONDS", 0)
+    monkeypatch.setattr("ramandb_server.access.call.UNREAD_SECONDS", 0)
     monkeypatch.setattr(service, "handler_of", lambda method: rpc(Role.READER, heavy=True)(endless))
     with web.stream("POST", "/Cluster", headers=LINES) as unread:
         eventually(lambda: not console.service.heavy_jobs.taken)

@@ -18,7 +18,6 @@ from ramandb_proto.v1 import identifier_pb2, operations_pb2
 from ramandb_server.database.engine import Engine
 from ramandb_server.rpcs import operations
 from ramandb_server.serve import grpc_server
-from ramandb_server.serve import grpc_server as stalled_streams
 from ramandb_server.serve.grpc_server import GrpcServer
 from ramandb_server.service import Service, ServiceLimits
 from tests.serving import eventually, raw, served
@@ -28,7 +27,7 @@ from tests.simulated import references, scan
 @pytest.fixture
 def server(tmp_path, monkeypatch):
     """Room for two streams and one heavy job. `guest` are the headers of a token that `db` can revoke."""
-    monkeypatch.setattr(stalled_streams, "SWEEP_SECONDS", 0.05)
+    monkeypatch.setattr(grpc_server, "SWEEP_SECONDS", 0.05)
     with contextlib.ExitStack() as parts:
         service = parts.enter_context(contextlib.closing(Service(Engine(tmp_path), ServiceLimits(2, 1))))
         admin, guest = (service.engine.folder.tokens.create(name, "admin", "").secret for name in ("ann", "guest"))
@@ -79,7 +78,7 @@ def test_an_unread_stream_gives_its_slots_back(server, monkeypatch, ended_by):
     if ended_by == "revoking":
         server.db.revoke_token("guest")
     else:
-        monkeypatch.setattr(stalled_streams, "UNREAD_SECONDS", 0)
+        monkeypatch.setattr("ramandb_server.access.call.UNREAD_SECONDS", 0)
     eventually(lambda: server.service.heavy_jobs.taken == server.service.streams.taken == 0, 20)
     unread.cancel()
 

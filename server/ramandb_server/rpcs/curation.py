@@ -9,7 +9,7 @@ from ramandb_proto.convert import from_message, optional, to_message
 from ramandb_proto.v1 import curation_pb2 as pb
 from ramandb_proto.v1 import library_pb2, log_pb2
 from ramandb_server.access.call import MAX_PAGE, Call, Role, page_size, rpc
-from ramandb_server.changes import configure, curate, edit
+from ramandb_server.changes import curate
 from ramandb_server.changes.undo import undo as undo_commands
 from ramandb_server.database.engine import Engine
 from ramandb_server.projections.settings import ALL_SUBSTANCES, limits_of
@@ -49,20 +49,20 @@ def group(engine: Engine, request: pb.GroupRequest, call: Call) -> library_pb2.S
 
 @rpc(Role.CURATOR)
 def retire(engine: Engine, request: pb.ReferenceChange, call: Call) -> library_pb2.Reference:
-    changed = _change(engine, request, call, edit.set_active, request.reference_id, False)
+    changed = _change(engine, request, call, curate.set_active, request.reference_id, False)
     return reference_message(engine.library, changed)
 
 
 @rpc(Role.CURATOR)
 def restore(engine: Engine, request: pb.ReferenceChange, call: Call) -> library_pb2.Reference:
-    changed = _change(engine, request, call, edit.set_active, request.reference_id, True)
+    changed = _change(engine, request, call, curate.set_active, request.reference_id, True)
     return reference_message(engine.library, changed)
 
 
 @rpc(Role.CURATOR)
 def edit_references(engine: Engine, request: pb.EditReferencesRequest, call: Call) -> pb.Edited:
-    wanted = from_message(request, edit.Edit, metadata={**dict.fromkeys(request.remove), **request.metadata})
-    changed = _change(engine, request, call, edit.edit_references, request.reference_ids, wanted)
+    wanted = from_message(request, curate.Edit, metadata={**dict.fromkeys(request.remove), **request.metadata})
+    changed = _change(engine, request, call, curate.edit_references, request.reference_ids, wanted)
     return pb.Edited(references=changed)
 
 
@@ -100,7 +100,7 @@ def label(engine: Engine, request: pb.LabelRequest, call: Call) -> library_pb2.R
 @rpc(Role.READER)
 def review(engine: Engine, request: pb.ReviewRequest, call: Call) -> pb.ReviewPage:
     size = page_size(request.limit, request.offset)
-    items, total = review_page(engine.library, engine.writer.state.sightings, request.offset, size, call.check)
+    items, total = review_page(engine.library, engine.writer.state.recent_residuals, request.offset, size, call.check)
     return to_message({"items": items, "total": total}, pb.ReviewPage)
 
 
@@ -128,7 +128,7 @@ def change_settings(engine: Engine, request: pb.ChangeSettingsRequest, call: Cal
     if request.changes.get("tokens", "required").strip() != "required" and engine.folder.tokens.exist:
         raise Conflict("the database has tokens, so callers need them; stop its server and delete tokens.json first")
     arguments = dict(request.changes), request.substance, call.actor, request.reason
-    engine.write(lambda txn: configure.change_settings(txn, engine.writer.state.chosen, *arguments)).result()
+    engine.write(lambda txn: curate.change_settings(txn, engine.writer.state.chosen, *arguments)).result()
     return get_settings(engine, pb.GetSettingsRequest(substance=request.substance), call)
 
 

@@ -7,8 +7,9 @@ from ramandb_proto.v1 import log_pb2 as pb
 from ramandb_proto.v1 import spectrum_pb2
 from ramandb_server.access.call import POLL_SECONDS, Call, Role, page_size, rpc
 from ramandb_server.changes import erase as erasing
+from ramandb_server.database import replay as replaying
 from ramandb_server.database.engine import Engine
-from ramandb_server.database.replay import replay_log
+from ramandb_server.database.streams import with_progress
 from ramandb_server.log.packing import unpack_spectrum
 from ramandb_server.log.store import PAGE_BYTES, EventLog
 from ramandb_server.rpcs._event_messages import event_message_at
@@ -54,8 +55,12 @@ def get_logged_spectrum(engine: Engine, request: pb.GetLoggedSpectrumRequest, ca
 @rpc(Role.ADMIN, heavy=True)
 def replay(engine: Engine, request: pb.ReplayRequest, call: Call) -> Iterator[pb.ReplayProgress]:
     changes = {field.name: value for field, value in request.ListFields()}
-    for progress in replay_log(engine, changes, call.actor, call.check_running):
-        yield to_message(progress, pb.ReplayProgress)
+    result = yield from with_progress(
+        lambda progress: replaying.replay(engine, changes, call.actor, call.check_running, progress),
+        lambda stage, done, total: pb.ReplayProgress(stage=stage, done=done, total=total),
+    )
+    end = result.status.position
+    yield pb.ReplayProgress(stage="replaying", done=end, total=end, result=to_message(result, pb.Replayed))
 
 
 @rpc(Role.ADMIN, heavy=True)

@@ -6,16 +6,21 @@ from ramandb_proto.convert import to_message
 from ramandb_proto.v1 import operations_pb2 as pb
 from ramandb_server.access.call import POLL_SECONDS, Call, Role, rpc
 from ramandb_server.database.engine import Engine
-from ramandb_server.database.verify import verify_open
+from ramandb_server.database.streams import with_progress
+from ramandb_server.database.verify import verify_live
 from ramandb_server.log.store import PAGE_EVENTS
 from ramandb_spectra.core.errors import Conflict, InvalidInput
 
 
 @rpc(Role.ADMIN, heavy=True)
 def verify(engine: Engine, request: pb.VerifyRequest, call: Call) -> Iterator[pb.VerifyProgress]:
-    for progress in verify_open(engine, request.anchor):
+    def report(stage: str, done: int, total: int | None) -> pb.VerifyProgress:
         call.check_running()
-        yield to_message(progress, pb.VerifyProgress)
+        return pb.VerifyProgress(done=done, total=total)
+
+    end = engine.log.position
+    result = yield from with_progress(lambda progress: verify_live(engine, request.anchor, progress), report)
+    yield to_message({"done": result.position, "total": max(end, result.position), "result": result}, pb.VerifyProgress)
 
 
 @rpc(Role.READER)

@@ -145,10 +145,10 @@ def test_a_failed_commit_leaves_no_scan_of_a_block_logged_and_unanswered(tmp_pat
         db.add(references(1))
         log, seen = db._transport.service.engine.log, []
 
-        def until_full(events, values, append=log.append):
+        def until_full(*commit, append=log.append):
             if log.commits > commits:
                 raise ramandb.StorageError("the disk is full")
-            append(events, values)
+            append(*commit)
 
         commits = log.commits
         monkeypatch.setattr(log, "append", until_full)

@@ -69,8 +69,8 @@ def test_reflection_streams_count_and_end_with_their_token_as_health_watches_do(
 
 @pytest.mark.parametrize("ended_by", ["revoking", "time"])
 def test_an_unread_stream_gives_its_slots_back(server, monkeypatch, ended_by):
-    endless = itertools.repeat({"result": {"problems": ["x" * 100_000]}})
-    monkeypatch.setattr(operations, "verify_open", lambda *_: endless)
+    endless = itertools.repeat(operations_pb2.VerifyProgress(result={"problems": ["x" * 100_000]}))
+    monkeypatch.setattr(operations, "with_progress", lambda *_: endless)
     unread = raw(server.channel, "Verify")(operations_pb2.VerifyRequest(), metadata=server.guest)
     eventually(lambda: server.service.heavy_jobs.taken)
     threading.Event().wait(0.3)  # for the window to fill

@@ -134,4 +134,5 @@ def change_settings(engine: Engine, request: pb.ChangeSettingsRequest, call: Cal
 
 def _change(engine: Engine, request: Any, call: Call, change: Callable[..., T], *arguments: Any) -> T:
     """Run a change in the writer. Its last two arguments are the actor and the reason."""
-    return engine.write(lambda txn: change(txn, *arguments, call.actor, request.reason)).result()
+    arguments += (call.actor, request.reason)
+    return engine.write(lambda txn: change(txn, *arguments)).result()

@@ -16,6 +16,7 @@ from ramandb.transports import server_or_embedded
 from ramandb.watching import Watcher
 from ramandb_server.database.folder import Folder
 from ramandb_server.serve import run
+from ramandb_spectra.core import files
 from ramandb_spectra.formats.header import Options
 from tests.serving import eventually, served, server_process
 from tests.simulated import references, scan, write
@@ -25,6 +26,8 @@ from tests.simulated import references, scan, write
 def serving(tmp_path, monkeypatch):
     monkeypatch.setattr(run, "warm_up", lambda: None)
     monkeypatch.setattr(server_or_embedded, "TURN_SECONDS", 0.05)
+    # A client thread may be reading the notice as the server deletes it. Under Windows's rule, retry as Windows does.
+    monkeypatch.setattr(files, "IN_USE_SECONDS", 2.0)
     return lambda **plan: run.serving(run.ServerConfig(tmp_path / "db", **plan))
 
 

@@ -40,7 +40,8 @@ class Database(
     role is too low), `LimitExceeded` (the request is too large, or the server too busy) and `StorageError`. A
     substance, reference or log position that does not exist raises `NotFound`. A replica refuses every change with
     `Conflict`. An error's `retryable` says whether the same call may succeed later. A method that returns an iterator
-    may raise only as you iterate. One that changes a substance, a reference or a token returns it in its new state.
+    may raise only as you iterate. Unless it says otherwise, one that changes a substance, a reference or a token
+    returns it in its new state.
 
     These arguments mean the same wherever a method does not describe them itself:
 

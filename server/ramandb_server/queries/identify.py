@@ -13,8 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ramandb_index import workers
-from ramandb_index.comparison import DEFAULT_BAND
-from ramandb_index.search import MIN_SHARED
+from ramandb_index.comparison import DEFAULT_BAND, MIN_SHARED
 from ramandb_proto.answer_columns import Columns, identifications_of
 from ramandb_proto.values.identifier import Identification, Region
 from ramandb_server.projections.columns import row_of

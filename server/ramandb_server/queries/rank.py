@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ramandb_index.comparison import DEFAULT_BAND as DEFAULT_BAND
 from ramandb_index.comparison import METRICS as CODE_METRICS
 from ramandb_index.hamming_spans import rows_of
 from ramandb_proto.answer_columns import Columns, tuples_of

@@ -9,7 +9,7 @@ from ramandb_server.log.packing import fingerprint, unpack_spectrum
 from ramandb_server.projections.columns import id_of
 from ramandb_server.projections.index import Scope
 from ramandb_server.projections.library import Library
-from ramandb_server.projections.state import JOINED_KEPT, RecentResiduals
+from ramandb_server.projections.state import JOINED_KEPT
 from ramandb_server.queries.rank import nearest_substances
 from ramandb_spectra.core.errors import InvalidInput, StorageError
 from ramandb_spectra.core.progress import Interrupt
@@ -21,9 +21,7 @@ from ramandb_spectra.matching.scans import Prepared
 MERGE = 0.4  # the least probability for a proposal; it need not be sure, since somebody looks before merging
 
 
-def review_page(
-    library: Library, recent_residuals: RecentResiduals, offset: int, size: int, interrupt: Interrupt
-) -> tuple[list[ReviewItem], int]:
+def review_page(library: Library, offset: int, size: int, interrupt: Interrupt) -> tuple[list[ReviewItem], int]:
     """A page of them, most often seen first, and how many there are."""
     waiting = np.flatnonzero(library.provisional & (library.reference_counts > 0))
     seen, components = library.catalogue.times_seen.live()[waiting], library.for_matching.components[library.substance]
@@ -43,14 +41,15 @@ def review_page(
                 neighbours=nearest_substances(library, newest, named),
                 component=component,
                 merge_with=tuple(hit for hit in similar if (hit.probability or 0) >= MERGE),
-                split_off=_split_off(library, recent_residuals, rows),
+                split_off=_split_off(library, rows),
             )
         )
     return items, len(waiting)
 
 
-def _split_off(library: Library, recent_residuals: RecentResiduals, rows: Ids) -> tuple[int, ...]:
-    joined = sorted(position for id_ in id_of(rows).tolist() for position in recent_residuals.joined.get(id_, ()))
+def _split_off(library: Library, rows: Ids) -> tuple[int, ...]:
+    by_reference = library.recent_residuals.joined
+    joined = sorted(position for id_ in id_of(rows).tolist() for position in by_reference.get(id_, ()))
     scans = {}
     for position in (*library.position[rows[:1]].tolist(), *joined[-JOINED_KEPT:]) if joined else ():
         if scan := _prepare_event(library, position, unless_reference=position in joined):

@@ -99,8 +99,7 @@ def label(engine: Engine, request: pb.LabelRequest, call: Call) -> library_pb2.R
 
 @rpc(Role.READER)
 def review(engine: Engine, request: pb.ReviewRequest, call: Call) -> pb.ReviewPage:
-    size = page_size(request.limit, request.offset)
-    items, total = review_page(engine.library, engine.writer.state.recent_residuals, request.offset, size, call.check)
+    items, total = review_page(engine.library, request.offset, page_size(request.limit, request.offset), call.check)
     return to_message({"items": items, "total": total}, pb.ReviewPage)
 
 

@@ -55,16 +55,6 @@ def replay(
         return dataclasses.replace(rebuild(engine, interrupt, progress), uncoded=tuple(uncoded))
 
 
-def replay_log(engine: Engine, changes: Mapping[str, Any], actor: str, interrupt: Interrupt) -> Any:
-    from ramandb_server.database.streams import with_progress
-
-    result = yield from with_progress(
-        lambda progress: replay(engine, changes, actor, interrupt, progress),
-        lambda stage, done, total: {"stage": stage, "done": done, "total": total},
-    )
-    yield {"stage": "replaying", "done": result.status.position, "total": result.status.position, "result": result}
-
-
 def purge(engine: Engine, interrupt: Interrupt) -> None:
     """Remove erased data from the projections, and from the free pages of the log's file.
 

@@ -75,16 +75,6 @@ def verify_live(engine: Engine, anchor: str = "", progress: Progress = unreporte
     return _verify(engine.log, claim.position, claims, anchor, problems, progress)
 
 
-def verify_open(engine: Engine, anchor: str = "") -> Any:
-    from ramandb_server.database.streams import with_progress
-
-    end = engine.log.position
-    result = yield from with_progress(
-        lambda progress: verify_live(engine, anchor, progress), lambda _, done, total: {"done": done, "total": total}
-    )
-    yield {"done": result.position, "total": max(end, result.position), "result": result}
-
-
 def verify_folder(folder: Path, anchor: str = "", progress: Progress = unreported) -> Verification:
     """Verify a folder that nothing holds. It need not be sound enough to open."""
     with contextlib.ExitStack() as opened:

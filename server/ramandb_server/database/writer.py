@@ -223,7 +223,7 @@ class LogWriter:
         events, done, self._done = self._txn.events, self._done, []
         try:
             if events:
-                self.log.append(events, events)
+                self.log.append(events)
                 self._apply(events)
         except StorageError as error:
             for job, _ in done:

@@ -55,7 +55,7 @@ class EventLog:
                 self.residue = self._tables.has_residue(txn)
             self._opened = opened.pop_all()
 
-    def append(self, events: Sequence[StoredEvent], _: object = None) -> None:
+    def append(self, events: Sequence[StoredEvent]) -> None:
         """Store the events of the next positions, all or none. Returns once they are on disk."""
         started = time.perf_counter()
         erasures = [event.position for event in events if "gaps" in event.body]

@@ -76,10 +76,6 @@ class State(Projection):
         coded = {"index": index, "positions": self.coded.positions.save(), "digest": self.coded.digest}
         return super().save() | {"recipe": pack_recipe(self.coded.recipe), "coded": coded}
 
-    @property
-    def sightings(self) -> "RecentResiduals":
-        return self.recent_residuals
-
     def apply(self, event: StoredEvent) -> None:
         if reference := event.reference:
             self.coded.append(event.position, reference["row"])

@@ -40,7 +40,7 @@ def held(engine):
 def test_waiting_requests_share_a_commit_and_are_answered_only_after_it(engine, monkeypatch):
     commits, append = [], engine.log.append
 
-    def spy(events, *_):
+    def spy(events):
         append(events)
         commits.append((len(events), sum(future.done() for future in futures)))
 

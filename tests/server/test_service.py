@@ -18,7 +18,7 @@ from ramandb_server.projections.settings import MAX_CONTAINER
 from ramandb_server.queries.identify import MAX_CONDITIONS
 from ramandb_server.queries.standardize import MAX_RELATED
 from ramandb_server.serve.grpc_server import GrpcServer
-from ramandb_spectra.analysis.amounts.result import MOST_ANALYTES, MOST_SCANS
+from ramandb_spectra.analysis.amounts.result import MAX_ANALYTES, MAX_STANDARDS
 from ramandb_spectra.analysis.maps.options import MAX_IMAGES
 from ramandb_spectra.peaks.request import MAX_PEAKS
 from ramandb_spectra.standardization.calibrate import MAX_PERIODS
@@ -130,8 +130,8 @@ def test_the_limits_agree_with_those_of_the_work_behind_them():
         "StandardizeRequest.related": MAX_RELATED,
         "StandardizeRequest.spectra": MAX_REPLICATES,
         "CalibrateRippleRequest.periods": MAX_PERIODS,
-        "CalibrateAmountsRequest.standards": MOST_SCANS,
-        "CalibrateAmountsRequest.analytes": MOST_ANALYTES,
+        "CalibrateAmountsRequest.standards": MAX_STANDARDS,
+        "CalibrateAmountsRequest.analytes": MAX_ANALYTES,
         "MapRequest.bands": MAX_IMAGES,
         "FitStart.peaks": MAX_PEAKS,
     }

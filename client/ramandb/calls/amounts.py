@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ramandb.calls.caller import Caller, one_region
 from ramandb_proto.convert import from_message
-from ramandb_spectra.analysis.amounts.result import MOST_SCANS, AmountModel, Amounts, check_count
+from ramandb_spectra.analysis.amounts.result import MAX_STANDARDS, AmountModel, Amounts, check_count
 from ramandb_spectra.core.display import Listing
 from ramandb_spectra.core.errors import InvalidInput
 from ramandb_spectra.core.spectrum import Floats, Spectrum
@@ -145,7 +145,7 @@ def _numbers(analyte: object, values: ArrayLike) -> Floats:
 
 def _as_stacks(standards: Spectra) -> Iterator[Stack]:
     """One for each run of scans that share an axis, which is then sent once."""
-    scans = list(itertools.islice(each_spectrum(standards), MOST_SCANS + 1))
+    scans = list(itertools.islice(each_spectrum(standards), MAX_STANDARDS + 1))
     for at, scan in enumerate(scans, 1):
         if not isinstance(scan, Spectrum):
             raise InvalidInput(f"standard {at} is of type {type(scan).__name__}; give a Stack, or a list of Spectrum")

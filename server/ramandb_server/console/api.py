@@ -1,17 +1,23 @@
-"""What the pages ask beyond the RPCs of /v1. These routes are the console's own, and change with it."""
+"""What the pages ask beyond the RPCs of /v1. These routes are the console's own, and change with it.
+
+The console's static files.
+"""
 
 import contextlib
 import functools
 import hashlib
+import mimetypes
 import secrets
 import threading
 from collections import OrderedDict
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from starlette.requests import Request
-from starlette.responses import Response
-from starlette.routing import Route
+from starlette.responses import FileResponse, Response
+from starlette.routing import Mount, Route
+from starlette.staticfiles import StaticFiles
 
 from ramandb_proto.convert import spectrum_message, spectrum_of, to_message
 from ramandb_proto.protocol import MAX_MESSAGE_BYTES, methods
@@ -197,3 +203,16 @@ class Uploads:
         if not 0 <= index < len(spectra):
             raise NotFound(f"the file has no spectrum {index + 1}; it holds {len(spectra):,}")
         return spectra[index]
+
+
+_STATIC = Path(__file__).with_name("static")
+
+
+def page_routes() -> list[Route | Mount]:
+    # Windows takes these from its registry, where they are often wrong, and browsers then refuse the files.
+    for suffix, kind in {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}.items():
+        mimetypes.add_type(kind, suffix)
+    return [
+        Route("/", lambda _: FileResponse(_STATIC / "index.html")),
+        Mount("/static", StaticFiles(directory=_STATIC)),
+    ]

@@ -14,7 +14,7 @@ from ramandb_server.projections.columns import id_of, row_of
 from ramandb_server.projections.index import Scope
 from ramandb_server.projections.library import Library
 from ramandb_server.queries.identify import Answer, SearchOptions, answer_within
-from ramandb_server.queries.rank import hits_by
+from ramandb_server.queries.rank import hits_by_metric
 from ramandb_spectra.analysis.audit import Audited, Finding, compare_reference, find_faults
 from ramandb_spectra.analysis.evaluation import Trial, specimen_name, specimen_of
 from ramandb_spectra.analysis.library import named_references
@@ -70,7 +70,9 @@ def _truth(library: Library, spectrum: Spectrum) -> tuple[str, int]:
 def _trial_of(found: Answer, of_block: Scope, label: str, substance: int) -> Trial:
     library, match, scope = found.library, found.identification, of_block.of_scan(found.place)
     held = bool((scope.allowed & (library.substance == substance)).any())
-    pearson = hits_by(library, query, scope, HITS, "pearson", DEFAULT_BAND) if held and (query := found.query) else ()
+    pearson = (
+        hits_by_metric(library, query, scope, HITS, "pearson", DEFAULT_BAND) if held and (query := found.query) else ()
+    )
 
     def rank(hits: tuple[Hit, ...]) -> int | None:
         return next((number for number, hit in enumerate(hits, 1) if hit.substance_id == substance), None)

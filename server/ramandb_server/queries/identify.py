@@ -20,7 +20,7 @@ from ramandb_server.projections.columns import row_of
 from ramandb_server.projections.index import Scope
 from ramandb_server.projections.library import Library
 from ramandb_server.projections.settings import PROFILES
-from ramandb_server.queries.rank import METRICS, ScopedReferences, hit_columns, hits_by
+from ramandb_server.queries.rank import METRICS, ScopedReferences, hit_columns, hits_by_metric
 from ramandb_spectra.core.errors import InvalidInput, LimitExceeded
 from ramandb_spectra.core.spectrum import Floats, Spectrum
 from ramandb_spectra.matching.bands import AGREEING, BAND, FOREIGN, positions_in_role, split_bands
@@ -262,7 +262,9 @@ def _judge_by_code(
     for place, problem in enumerate(problems_of(scans)):
         if problem or place in faults:
             continue
-        hits = hits_by(library, Prepared.of(scans, place, library.grid), scope.of_scan(place), k, metric, options.band)
+        hits = hits_by_metric(
+            library, Prepared.of(scans, place, library.grid), scope.of_scan(place), k, metric, options.band
+        )
         near = [hit for hit in hits if hit.score == hits[0].score >= 1 - limit]
         ranked[place, : len(hits)] = [(row_of(hit.reference_id), hit.score, math.nan) for hit in hits]
         candidates[place, : len(near)] = ranked[place, : len(near)]
@@ -280,7 +282,7 @@ def _by_other_metric(
 ) -> Identification:
     """Hits ranked by the metric. The verdict is still the default metric's, since only that has probabilities."""
     probabilities = {hit.substance_id: hit.probability for hit in best.hits + best.candidates}
-    ranked = hits_by(library, query, scope, max(options.k, 2), options.metric, options.band)
+    ranked = hits_by_metric(library, query, scope, max(options.k, 2), options.metric, options.band)
     hits = tuple(replace(hit, probability=probabilities.get(hit.substance_id)) for hit in ranked)
     lead = hits[0].score - sum(hit.score for hit in hits[1:2]) if hits else 0.0
     found = replace(best, hits=hits[: options.k], lead=lead)

@@ -61,7 +61,7 @@ def rank_rows(library: Library, scan: Prepared, rows: Ids) -> tuple[Ids, Floats]
     return ranked.rows[ranked.rows >= 0], ranked.scores[ranked.rows >= 0]
 
 
-def hits_by(library: Library, query: Prepared, scope: Scope, k: int, metric: str, band: int) -> tuple[Hit, ...]:
+def hits_by_metric(library: Library, query: Prepared, scope: Scope, k: int, metric: str, band: int) -> tuple[Hit, ...]:
     """The first k substances by a metric other than `best`. More references are fetched until they cover k."""
     code, size = delta_code(query, library.recipe), k * ROWS_PER_HIT
     while True:

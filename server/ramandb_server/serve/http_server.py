@@ -17,9 +17,8 @@ from uvicorn.protocols.http.h11_impl import H11Protocol
 from ramandb_server.access.call import Call
 from ramandb_server.access.listen import Listen
 from ramandb_server.access.tokens import Access
-from ramandb_server.console.api import Api
+from ramandb_server.console.api import Api, page_routes
 from ramandb_server.console.guard import Guard, ReadToEnd, own_names
-from ramandb_server.console.server import page_routes
 from ramandb_server.gateway.http import HttpAuth, error_response
 from ramandb_server.gateway.routes import Gateway
 from ramandb_server.serve.monitoring import MonitoredService

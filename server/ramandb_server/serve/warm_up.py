@@ -13,7 +13,7 @@ from ramandb_proto.protocol import methods
 from ramandb_server.access.call import Call
 from ramandb_server.database.engine import Engine
 from ramandb_server.queries.identify import SearchOptions, answer_block, answer_within
-from ramandb_server.queries.rank import METRICS, hits_by
+from ramandb_server.queries.rank import METRICS, hits_by_metric
 from ramandb_server.service import Service
 from ramandb_spectra.core.errors import Error
 from ramandb_spectra.core.spectrum import Spectrum
@@ -48,7 +48,9 @@ def compile_first_half() -> None:
         _send(service, "Add", _simulated(0))
         library = service.engine.library
         for metric in METRICS[1:]:
-            hits_by(library, prepare(_simulated(0), library.grid), library.scope(), 1, metric, SearchOptions.band)
+            hits_by_metric(
+                library, prepare(_simulated(0), library.grid), library.scope(), 1, metric, SearchOptions.band
+            )
 
 
 def compile_second_half() -> None:

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 
-from ramandb_spectra.analysis.amounts.result import MOST_ANALYTES, Amount, Amounts, Analyte
+from ramandb_spectra.analysis.amounts.result import MAX_ANALYTES, Amount, Amounts, Analyte
 from ramandb_spectra.core.axis import raman_shifts
 from ramandb_spectra.core.errors import InvalidInput, LimitExceeded
 from ramandb_spectra.core.limits import MAX_NAME
@@ -188,8 +188,8 @@ def predict(model: RegressionModel, spectrum: Spectrum, name: str, model_id: int
 def _check_known(known: Sequence[KnownAmounts], scans: int) -> None:
     if not known:
         raise InvalidInput("no analyte is given; name at least one, with its amount in each standard")
-    if len(known) > MOST_ANALYTES:
-        raise LimitExceeded(f"a model takes at most {MOST_ANALYTES} analytes, and {len(known)} are given; make several")
+    if len(known) > MAX_ANALYTES:
+        raise LimitExceeded(f"a model takes at most {MAX_ANALYTES} analytes, and {len(known)} are given; make several")
     if len({name_key(each.name) for each in known} - {""}) < len(known):
         raise InvalidInput("two analytes have one name, or one has none; give each its own")
     for each in known:

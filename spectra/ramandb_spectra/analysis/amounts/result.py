@@ -9,8 +9,8 @@ from ramandb_spectra.core.errors import LimitExceeded
 from ramandb_spectra.core.names import printable
 from ramandb_spectra.core.spectrum import Floats
 
-MOST_SCANS, MOST_ANALYTES = 2_000, 16
-MOST_VALUES = 1_250_000  # intensities in all; the standards and their model must fit in one event
+MAX_STANDARDS, MAX_ANALYTES = 2_000, 16
+MAX_STANDARD_VALUES = 1_250_000  # intensities in all; the standards and their model must fit in one event
 
 
 @dataclass(frozen=True)
@@ -102,8 +102,8 @@ class AmountModel(Drawn):
 
 
 def check_count(scans: int, values: int) -> None:
-    if scans > MOST_SCANS or values > MOST_VALUES:
+    if scans > MAX_STANDARDS or values > MAX_STANDARD_VALUES:
         raise LimitExceeded(
-            f"a model takes at most {MOST_SCANS:,} scans with {MOST_VALUES:,} points in all, "
+            f"a model takes at most {MAX_STANDARDS:,} scans with {MAX_STANDARD_VALUES:,} points in all, "
             f"and these are {scans:,} with {values:,}; average the replicates, or crop the scans"
         )

@@ -7,7 +7,7 @@ from scipy.ndimage import minimum_filter1d
 from scipy.signal import savgol_filter
 
 import ramandb
-from ramandb_spectra.core.axis import Grid
+from ramandb_spectra.core import Grid
 from ramandb_spectra.matching.prepare import prepare
 from tests.measured import DATA, load
 

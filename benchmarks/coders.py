@@ -10,7 +10,7 @@ import numpy as np
 from ramandb_index import decode, default_step, encode, search
 from ramandb_index.coders import CODERS
 from ramandb_index.comparison import METRICS
-from ramandb_spectra.core.axis import Grid
+from ramandb_spectra.core import Grid
 from ramandb_spectra.matching.prepare import prepare
 from ramandb_spectra.matching.profile import CONTOUR_STEP
 from tests.measured import load

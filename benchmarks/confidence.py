@@ -19,7 +19,7 @@ from ramandb_server.database.engine import Engine
 from ramandb_server.projections.index import Scope
 from ramandb_server.queries.rank import ScopedReferences
 from ramandb_spectra.analysis.evaluation import PROBABILITY_STEPS
-from ramandb_spectra.core.axis import Grid
+from ramandb_spectra.core import Grid
 from ramandb_spectra.matching.prepare import prepare
 from ramandb_spectra.matching.probability import WEIGHTS, appraise
 from ramandb_spectra.matching.score import rank

@@ -15,7 +15,7 @@ from rapidfuzz.distance import OSA, Levenshtein
 from ramandb_index import CodeIndex, encode, search
 from ramandb_index.lanes import Lanes, load, prefetch, splat, total
 from ramandb_index.workers import cores
-from ramandb_spectra.core.axis import Grid
+from ramandb_spectra.core import Grid
 from ramandb_spectra.matching.prepare import prepare
 from ramandb_spectra.matching.profile import CONTOUR_STEP
 from tests.measured import load as load_spectra

@@ -9,8 +9,8 @@ from itertools import product
 import numpy as np
 
 import ramandb
+from ramandb_spectra.core import InvalidInput
 from ramandb_spectra.core.axis import shift_to_nm
-from ramandb_spectra.core.errors import InvalidInput
 from ramandb_spectra.standardization.lamp import fit_lamp
 from ramandb_spectra.standardization.pipeline import Pipeline
 from ramandb_spectra.standardization.results import ShiftOptions, rms_residual

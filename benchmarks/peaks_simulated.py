@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ramandb_spectra.core.spectrum import Spectrum
+from ramandb_spectra.core import Spectrum
 from ramandb_spectra.peaks.fitting import fit_peaks
 from ramandb_spectra.peaks.start import PeakStart
 from tests import peak_data as data

@@ -9,7 +9,7 @@ import numpy as np
 from pybaselines import Baseline
 
 import ramandb
-from ramandb_spectra.core.axis import Grid
+from ramandb_spectra.core import Grid
 from ramandb_spectra.matching.prepare import prepare
 from ramandb_spectra.standardization.drift import measure_shift
 from ramandb_spectra.standardization.pipeline import Blank, Pipeline, Ripple

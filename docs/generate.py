@@ -13,7 +13,7 @@ from pathlib import Path
 import ramandb.aio
 from docs import public
 from ramandb_proto.tables import TABLES
-from ramandb_spectra.core.display import Drawn
+from ramandb_spectra.core import Drawn
 
 REFERENCE = Path(__file__).with_name("reference")
 NOTICE = "<!-- Written by `make docs` from the code. Edit the code, not this page. -->"

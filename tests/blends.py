@@ -3,8 +3,7 @@
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from ramandb_spectra.core.axis import Grid
-from ramandb_spectra.core.spectrum import Spectrum
+from ramandb_spectra.core import Grid, Spectrum
 from tests.simulated import AXIS, signal
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from pybaselines import Baseline
 
-from ramandb_spectra.core.spectrum import Spectrum
+from ramandb_spectra.core import Spectrum
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 DATA = SHARED / "data"

@@ -6,7 +6,7 @@ import math
 import numpy as np
 from scipy.special import voigt_profile
 
-from ramandb_spectra.core.spectrum import Spectrum
+from ramandb_spectra.core import Spectrum
 from tests.measured import DATA
 
 FWHM_PER_NIST_WIDTH = 2 * math.sqrt(math.log(2))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ramandb_spectra.core.spectrum import Spectrum
+from ramandb_spectra.core import Spectrum
 
 AXIS = np.linspace(200, 1800, 1000)
 COATING = (1005, 1155, 1520)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ramandb_spectra.core.spectrum import Spectrum
+from ramandb_spectra.core import Spectrum
 from ramandb_spectra.standardization.standards import BANDS, MARKERS
 
 AXIS = np.arange(200.0, 2000, 1.3)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ramandb_spectra.core.spectrum import Spectrum
+from ramandb_spectra.core import Spectrum
 from ramandb_spectra.signal.lamp_lines import LINES
 
 AIR = 1.000276  # its index of refraction, to 3 in a million from 500 to 1300 nm

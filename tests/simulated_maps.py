@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import erfc
 
-from ramandb_spectra.core.stack import Stack
+from ramandb_spectra.core import Stack
 from tests import simulated
 
 STEP = 5.0  # µm

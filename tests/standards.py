@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ramandb_spectra.core.spectrum import Spectrum
+from ramandb_spectra.core import Spectrum
 from tests.simulated import bands, signal
 
 AXIS = np.arange(400.0, 1800, 5)

@@ -23,20 +23,20 @@ if TYPE_CHECKING:
     from ramandb_proto.values.identifier import Hit as Hit
     from ramandb_proto.values.identifier import Identification as Identification
     from ramandb_proto.values.identifier import Observation as Observation
-    from ramandb_spectra.core.errors import Cancelled as Cancelled
-    from ramandb_spectra.core.errors import Conflict as Conflict
-    from ramandb_spectra.core.errors import DeadlineExceeded as DeadlineExceeded
-    from ramandb_spectra.core.errors import Error as Error
-    from ramandb_spectra.core.errors import FormatError as FormatError
-    from ramandb_spectra.core.errors import InvalidInput as InvalidInput
-    from ramandb_spectra.core.errors import LimitExceeded as LimitExceeded
-    from ramandb_spectra.core.errors import NotFound as NotFound
-    from ramandb_spectra.core.errors import PermissionDenied as PermissionDenied
-    from ramandb_spectra.core.errors import StorageError as StorageError
-    from ramandb_spectra.core.errors import Unauthenticated as Unauthenticated
-    from ramandb_spectra.core.errors import Unavailable as Unavailable
-    from ramandb_spectra.core.spectrum import Spectrum as Spectrum
-    from ramandb_spectra.core.stack import Stack as Stack
+    from ramandb_spectra.core import Cancelled as Cancelled
+    from ramandb_spectra.core import Conflict as Conflict
+    from ramandb_spectra.core import DeadlineExceeded as DeadlineExceeded
+    from ramandb_spectra.core import Error as Error
+    from ramandb_spectra.core import FormatError as FormatError
+    from ramandb_spectra.core import InvalidInput as InvalidInput
+    from ramandb_spectra.core import LimitExceeded as LimitExceeded
+    from ramandb_spectra.core import NotFound as NotFound
+    from ramandb_spectra.core import PermissionDenied as PermissionDenied
+    from ramandb_spectra.core import Spectrum as Spectrum
+    from ramandb_spectra.core import Stack as Stack
+    from ramandb_spectra.core import StorageError as StorageError
+    from ramandb_spectra.core import Unauthenticated as Unauthenticated
+    from ramandb_spectra.core import Unavailable as Unavailable
     from ramandb_spectra.formats.inputs import read as read
     from ramandb_spectra.formats.pack import Entry as Entry
     from ramandb_spectra.formats.pack import read_pack as read_pack

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ramandb.database import Database
 from ramandb.transports.transport import File, Transport
-from ramandb_spectra.core.errors import Conflict
+from ramandb_spectra.core import Conflict
 
 DEFAULT_TIMEOUT = 60.0  # seconds; outlasts a server's restart
 

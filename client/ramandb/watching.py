@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ramandb.calls.identifier import Scan
-from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.core import InvalidInput
 from ramandb_spectra.core.files import is_on_network
 from ramandb_spectra.core.names import natural_key
 from ramandb_spectra.formats.header import Options

@@ -27,10 +27,8 @@ from numpy.typing import NDArray
 
 from ramandb_proto.protocol import MAX_MESSAGE_BYTES
 from ramandb_proto.v1 import spectrum_pb2
-from ramandb_spectra.core.errors import InvalidInput, LimitExceeded
+from ramandb_spectra.core import Floats, InvalidInput, LimitExceeded, Spectrum, Stack
 from ramandb_spectra.core.limits import MAX_METADATA_ENTRIES, MAX_METADATA_TEXT, MAX_NAME, MAX_POINTS
-from ramandb_spectra.core.spectrum import Floats, Spectrum
-from ramandb_spectra.core.stack import Stack
 
 M = TypeVar("M", bound=Message)
 T = TypeVar("T")

@@ -17,10 +17,8 @@ from ramandb_proto import tables
 from ramandb_proto.values.identifier import Identification, Observation, context_of
 from ramandb_proto.values.maps import MapAnalysis, MapComponent, Particle
 from ramandb_spectra.analysis.unmix.result import Unmixing
-from ramandb_spectra.core.errors import InvalidInput
-from ramandb_spectra.core.names import printable
-from ramandb_spectra.core.spectrum import Spectrum
-from ramandb_spectra.core.stack import Stack, import_pandas
+from ramandb_spectra.core import InvalidInput, Spectrum, Stack, printable
+from ramandb_spectra.core.stack import import_pandas
 from ramandb_spectra.peaks.result import PeakFit
 
 Cells = dict[str, Any]

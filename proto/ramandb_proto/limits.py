@@ -8,7 +8,7 @@ from google.protobuf.message import Message
 from google.protobuf.unknown_fields import UnknownFieldSet
 
 from ramandb_proto.convert import MAX_STACK_SPECTRA, is_map
-from ramandb_spectra.core.errors import InvalidInput, LimitExceeded
+from ramandb_spectra.core import InvalidInput, LimitExceeded
 from ramandb_spectra.core.limits import MAX_METADATA_ENTRIES, MAX_POINTS
 
 M = TypeVar("M", bound=Message)

@@ -14,7 +14,7 @@ from ramandb_proto.limits import check_request
 from ramandb_proto.protocol import Method
 from ramandb_server.access.call import Call, Slots
 from ramandb_server.database.engine import Engine
-from ramandb_spectra.core.errors import Error, PermissionDenied
+from ramandb_spectra.core import Error, PermissionDenied
 
 SPARE_WORKERS = 64  # threads beyond one for each stream, so that health checks and short calls always find one
 DRAIN_SECONDS = 10  # how long a stopping server waits for the calls in progress

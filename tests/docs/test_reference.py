@@ -31,7 +31,7 @@ def test_each_csv_has_the_columns_that_its_table_lists(reader):
         pattern = ""
         for cell in re.findall(r"^\| (`.*?) \|", section, re.M):
             for name in re.findall("`(.+?)`", cell):
-                column = re.sub(r"\b[A-Z]+\b", lambda _: r"[^\n]+", re.escape(name))
+                column = re.sub(r"(?<![A-Za-z])[A-Z]+\b", lambda _: r"[^\n]+", re.escape(name))
                 pattern += f"(?:{column}\n){'+' * cell.endswith('…')}"
         assert re.fullmatch(pattern, "".join(f"{name}\n" for name in header)), f"{written} has {header}"
 

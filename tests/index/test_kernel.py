@@ -11,7 +11,7 @@ from numba.core import event
 
 from ramandb_index import kernel
 from ramandb_server.access.call import Call, working_clock
-from ramandb_spectra.core.errors import DeadlineExceeded
+from ramandb_spectra.core import DeadlineExceeded
 
 SOURCE = """
 import errno

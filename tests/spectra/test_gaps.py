@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from ramandb.plots.figure import figure, fill_measured
-from ramandb_spectra.core.errors import InvalidInput
-from ramandb_spectra.core.spectrum import Spectrum
+from ramandb_spectra.core import InvalidInput, Spectrum
 from ramandb_spectra.peaks.fitting import fit_peaks
 from ramandb_spectra.peaks.search import find_peaks
 from ramandb_spectra.processing import operations

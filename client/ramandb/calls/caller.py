@@ -9,9 +9,7 @@ from ramandb.transports.exchange import Exchange
 from ramandb.transports.transport import Transport
 from ramandb_proto.convert import to_message
 from ramandb_proto.protocol import methods
-from ramandb_spectra.core.errors import InvalidInput
-from ramandb_spectra.core.progress import Progress
-from ramandb_spectra.core.spectrum import Spectrum
+from ramandb_spectra.core import InvalidInput, Progress, Spectrum
 
 Regions = Sequence[float] | Sequence[Sequence[float]] | None
 ProgressCallback = Callable[[int, int], object] | None

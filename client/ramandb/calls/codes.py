@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from ramandb.calls.caller import Caller, as_text
 from ramandb_proto.convert import from_message
 from ramandb_proto.values.codes import BandSearch, Clustering, DeltaCode
-from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.core import InvalidInput
 from ramandb_spectra.formats.inputs import OneSpectrum, one_spectrum
 
 

@@ -9,7 +9,7 @@ from ramandb_proto.values.curation import Undone
 from ramandb_proto.values.library import Reference, ReviewItem, Settings, Substance
 from ramandb_proto.values.log import Event, event_of
 from ramandb_spectra.analysis.audit import Finding
-from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.core import InvalidInput
 
 
 class SettingChanges(TypedDict, total=False):

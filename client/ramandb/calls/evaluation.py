@@ -5,7 +5,7 @@ from collections.abc import Callable
 from ramandb.calls.caller import Caller, as_progress
 from ramandb_proto.convert import from_message
 from ramandb_spectra.analysis.evaluation import Evaluation, Trial, evaluation_of
-from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.core import InvalidInput
 from ramandb_spectra.formats.inputs import Spectra, each_spectrum, one_spectrum
 
 

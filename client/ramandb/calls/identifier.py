@@ -13,11 +13,8 @@ from ramandb.transports.exchange import BLOCK_SCANS
 from ramandb_proto.answer_columns import columns_of, identifications_of
 from ramandb_proto.convert import from_message, split_stack
 from ramandb_proto.values.identifier import Identification, Observation, attach_contexts, observation_of
-from ramandb_spectra.core.display import Listing
-from ramandb_spectra.core.errors import LimitExceeded
+from ramandb_spectra.core import LimitExceeded, Listing, Spectrum, Stack
 from ramandb_spectra.core.limits import check_size
-from ramandb_spectra.core.spectrum import Spectrum
-from ramandb_spectra.core.stack import Stack
 from ramandb_spectra.formats.inputs import OneSpectrum, Spectra, each_spectrum, file_key, gather, one_spectrum
 
 A = TypeVar("A", bound=Identification)

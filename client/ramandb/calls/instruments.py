@@ -6,7 +6,7 @@ from typing import Any
 from ramandb.calls.caller import Caller, one_or_many, one_region
 from ramandb_proto.convert import from_message
 from ramandb_proto.values.instruments import Calibration, Instrument
-from ramandb_spectra.core.spectrum import Spectrum
+from ramandb_spectra.core import Spectrum
 from ramandb_spectra.formats.inputs import Spectra, each_spectrum
 from ramandb_spectra.standardization.results import Difference, Standardization
 

@@ -11,9 +11,7 @@ from typing import Any
 from ramandb.calls.caller import Caller, ProgressCallback, as_progress, as_text, one_or_many
 from ramandb_proto.convert import from_message
 from ramandb_proto.values.library import Added, Addition, Outcome, Reference, Status, Substance
-from ramandb_spectra.core.errors import InvalidInput, NotFound
-from ramandb_spectra.core.names import name_key, printable
-from ramandb_spectra.core.progress import Progress
+from ramandb_spectra.core import InvalidInput, NotFound, Progress, name_key, printable
 from ramandb_spectra.formats.inputs import Spectra, each_spectrum
 from ramandb_spectra.formats.pack import ORIGIN_KEY, SUFFIX, Entry, write_pack
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from ramandb.calls.caller import Caller, as_progress, one_or_many
 from ramandb_proto.convert import from_message, spectrum_of
 from ramandb_proto.values.log import Erased, Event, Replayed, event_of
-from ramandb_spectra.core.spectrum import Spectrum
+from ramandb_spectra.core import Spectrum
 
 
 class LogCalls(Caller):

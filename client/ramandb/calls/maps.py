@@ -13,11 +13,9 @@ from ramandb_proto.v1 import maps_pb2 as pb
 from ramandb_proto.values.maps import MapAnalysis, analysis_of
 from ramandb_spectra.analysis.maps.options import MapOptions, check_map_size
 from ramandb_spectra.analysis.maps.places import places_of
-from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.core import InvalidInput, Progress, Stack
 from ramandb_spectra.core.limits import MAX_NAME
-from ramandb_spectra.core.progress import Progress
 from ramandb_spectra.core.spectrum import clean_text
-from ramandb_spectra.core.stack import Stack
 from ramandb_spectra.formats.reading import read_stack
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from ramandb.calls.caller import Caller, as_text, one_or_many, one_region
 from ramandb_proto.convert import from_message
 from ramandb_spectra.analysis.unmix.result import PaperOptions, Unmixing
-from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.core import InvalidInput
 from ramandb_spectra.formats.inputs import OneSpectrum, one_spectrum
 
 

@@ -15,8 +15,7 @@ from ramandb.cli.options import OptionGroup, Reading
 from ramandb.cli.output import warn
 from ramandb_spectra.analysis.amounts.result import Amounts
 from ramandb_spectra.analysis.check.result import Check, CheckOutcome
-from ramandb_spectra.core.errors import Error, InvalidInput, LimitExceeded
-from ramandb_spectra.core.spectrum import Spectrum
+from ramandb_spectra.core import Error, InvalidInput, LimitExceeded, Spectrum
 from ramandb_spectra.formats.reading import Source, read_file, walk
 from ramandb_spectra.formats.writing import format_of
 

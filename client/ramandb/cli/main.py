@@ -7,7 +7,6 @@ import sys
 from collections.abc import Sequence
 
 import ramandb
-from ramandb_spectra.core.errors import Error
 
 # heading -> command -> (module in commands/, summary). The module has a function or an `App` of the command's name.
 COMMANDS = {
@@ -120,7 +119,7 @@ def _run(name: str, arguments: list[str]) -> None:
     try:
         with handling(BREAK):
             parser.main(arguments, f"ramandb {name}", help_option_names=["-h", "--help"], max_content_width=120)
-    except Error as error:
+    except ramandb.Error as error:
         warn(error, "error")
         sys.exit(1)
     except OSError as error:

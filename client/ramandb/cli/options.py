@@ -16,7 +16,7 @@ from typer import Argument, Option
 from ramandb import opening
 from ramandb.cli.output import note
 from ramandb.database import Database
-from ramandb_spectra.core.errors import Error, InvalidInput, NotFound
+from ramandb_spectra.core import Error, InvalidInput, NotFound
 from ramandb_spectra.formats.writing import SUFFIXES
 
 DB_HELP = "The database folder. Default: $RAMANDB_DB, or your user data folder."

@@ -13,8 +13,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ramandb_spectra.core.names import printable
-from ramandb_spectra.core.progress import Progress
+from ramandb_spectra.core import Progress, printable
 
 T = TypeVar("T")
 PIPED_WIDTH = 10_000  # columns; a table that goes to a file or a pipe is never wrapped

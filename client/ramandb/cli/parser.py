@@ -16,7 +16,7 @@ from typer.core import TyperCommand
 
 from ramandb.cli import output
 from ramandb.cli.options import HEADINGS, OptionGroup, Output, Writes
-from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.core import InvalidInput
 from ramandb_spectra.core.files import check_output, check_output_folder
 from ramandb_spectra.formats.inputs import expand_wildcards
 from ramandb_spectra.formats.reading import files_under

@@ -4,8 +4,8 @@ import zlib
 
 import numpy as np
 
+from ramandb_spectra.core import Floats, Spectrum
 from ramandb_spectra.core.axis import nm_to_shift
-from ramandb_spectra.core.spectrum import Floats, Spectrum
 from ramandb_spectra.standardization.standards import BANDS
 
 KNOWN = ("polystyrene", "naphthalene", "sulfur", "benzonitrile", "cyclohexane")

@@ -14,11 +14,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ramandb_spectra.core import Floats, printable
 from ramandb_spectra.core.axis import split_at_gaps
 from ramandb_spectra.core.files import writing
 from ramandb_spectra.core.limits import MIN_POINTS
-from ramandb_spectra.core.names import printable
-from ramandb_spectra.core.spectrum import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

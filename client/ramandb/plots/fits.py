@@ -25,7 +25,7 @@ from ramandb.plots.figure import (
 from ramandb_spectra.analysis.amounts.result import AmountModel
 from ramandb_spectra.analysis.check.result import Check
 from ramandb_spectra.analysis.unmix.result import NOT_CONCENTRATION, Unmixing
-from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.core import InvalidInput
 from ramandb_spectra.peaks.result import PeakFit
 
 if TYPE_CHECKING:

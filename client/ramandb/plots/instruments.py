@@ -18,7 +18,7 @@ from ramandb.plots.figure import (
     wrap,
 )
 from ramandb_proto.values.instruments import Calibration, Instrument
-from ramandb_spectra.core.spectrum import Floats, Spectrum
+from ramandb_spectra.core import Floats, Spectrum
 from ramandb_spectra.standardization.agreement import LOWEST_JUDGED, remove_arpls_baseline
 from ramandb_spectra.standardization.results import BandResidual, Difference, Standardization
 from ramandb_spectra.standardization.scans import measured_in, native_points

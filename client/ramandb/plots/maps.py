@@ -8,7 +8,7 @@ import numpy as np
 from ramandb.plots.figure import COLOURS, SHIFT_LABEL, Target, add_legend, figure, legend_label, name_source, shorten
 from ramandb_proto.values.maps import MapAnalysis
 from ramandb_spectra.analysis.maps.places import Layout, lay_out
-from ramandb_spectra.core.spectrum import Floats
+from ramandb_spectra.core import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -12,9 +12,7 @@ from ramandb_proto.values.maps import MapAnalysis, MapComponent, MapSubstrate, P
 from ramandb_spectra.analysis.amounts.result import AmountModel
 from ramandb_spectra.analysis.check.result import Check
 from ramandb_spectra.analysis.unmix.result import Unmixing
-from ramandb_spectra.core.errors import Cancelled, InvalidInput, NotFound, Unavailable
-from ramandb_spectra.core.spectrum import Spectrum
-from ramandb_spectra.core.stack import Stack
+from ramandb_spectra.core import Cancelled, InvalidInput, NotFound, Spectrum, Stack, Unavailable
 from ramandb_spectra.peaks.result import PeakFit
 from ramandb_spectra.standardization.results import Difference, Standardization
 

@@ -25,10 +25,7 @@ from ramandb.plots.figure import (
 )
 from ramandb_proto.values.identifier import Identification
 from ramandb_proto.values.library import Reference
-from ramandb_spectra.core.axis import Grid
-from ramandb_spectra.core.errors import InvalidInput, LimitExceeded, NotFound, StorageError
-from ramandb_spectra.core.spectrum import Floats, Spectrum
-from ramandb_spectra.core.stack import Stack
+from ramandb_spectra.core import Floats, Grid, InvalidInput, LimitExceeded, NotFound, Spectrum, Stack, StorageError
 
 MOST_CURVES = 12  # more than these cannot be told apart
 MOST_REFERENCES = 24

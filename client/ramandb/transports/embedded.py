@@ -14,7 +14,7 @@ from ramandb_server.access.call import Call, working_clock
 from ramandb_server.database.engine import Engine
 from ramandb_server.database.folder import LOCK_WAIT
 from ramandb_server.service import Service
-from ramandb_spectra.core.errors import Unavailable
+from ramandb_spectra.core import Unavailable
 
 
 class Embedded:

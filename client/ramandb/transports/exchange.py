@@ -9,7 +9,7 @@ from typing import Any
 from ramandb.transports.transport import Replies, Transport
 from ramandb_proto.protocol import Method
 from ramandb_proto.v1.identifier_pb2 import ScanBlock
-from ramandb_spectra.core.errors import Cancelled, DeadlineExceeded, Unavailable
+from ramandb_spectra.core import Cancelled, DeadlineExceeded, Unavailable
 
 WINDOW = 64  # unanswered requests; past it the source is not read, so a fast source waits
 BLOCK_SCANS, BLOCK_POINTS = 32, 2**17  # a block is sent once it has this many scans, or points

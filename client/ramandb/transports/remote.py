@@ -14,7 +14,7 @@ import grpc
 from ramandb.transports.transport import File, Replies
 from ramandb_proto import protocol
 from ramandb_proto.protocol import Method
-from ramandb_spectra.core.errors import Cancelled, DeadlineExceeded, Error, InvalidInput, Unavailable
+from ramandb_spectra.core import Cancelled, DeadlineExceeded, Error, InvalidInput, Unavailable
 
 _BOOLEANS = {"1": True, "true": True, "yes": True, "on": True, "0": False, "false": False, "no": False, "off": False}
 CHANNEL_OPTIONS = [

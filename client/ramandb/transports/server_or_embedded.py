@@ -13,7 +13,7 @@ from ramandb.transports.transport import Replies, Transport
 from ramandb_proto.protocol import Method
 from ramandb_server.access.call import working_clock
 from ramandb_server.database.folder import LOCK_WAIT, announced_server, last_wanted, require_database
-from ramandb_spectra.core.errors import Cancelled, Conflict, Unauthenticated, Unavailable
+from ramandb_spectra.core import Cancelled, Conflict, Unauthenticated, Unavailable
 
 POLL_SECONDS = 0.1
 IDLE_SECONDS = 1.0  # without a call, after which the folder is released

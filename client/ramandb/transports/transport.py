@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 from ramandb_proto.protocol import Method
-from ramandb_spectra.core.errors import Cancelled
+from ramandb_spectra.core import Cancelled
 
 File = str | os.PathLike[str]
 

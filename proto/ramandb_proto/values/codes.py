@@ -4,9 +4,7 @@ import math
 from dataclasses import dataclass, field
 
 from ramandb_proto.values.identifier import Hit
-from ramandb_spectra.core.display import Drawn, Shown
-from ramandb_spectra.core.names import printable
-from ramandb_spectra.core.spectrum import Floats
+from ramandb_spectra.core import Drawn, Floats, Shown, printable
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from ramandb_proto.values.log import Event
-from ramandb_spectra.core.display import Shown
+from ramandb_spectra.core import Shown
 
 
 @dataclass(frozen=True)

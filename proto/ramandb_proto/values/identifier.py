@@ -9,10 +9,7 @@ from ramandb_proto.convert import from_message
 from ramandb_proto.v1 import identifier_pb2
 from ramandb_spectra.analysis.amounts.result import Amounts
 from ramandb_spectra.analysis.check.result import Check
-from ramandb_spectra.core.display import Drawn, Shown
-from ramandb_spectra.core.names import printable
-from ramandb_spectra.core.spectrum import Spectrum
-from ramandb_spectra.core.stack import Stack
+from ramandb_spectra.core import Drawn, Shown, Spectrum, Stack, printable
 from ramandb_spectra.matching.verdict import Quality, Verdict
 
 A = TypeVar("A", bound="Identification")

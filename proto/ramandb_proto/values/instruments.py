@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ramandb_spectra.core.display import Drawn
+from ramandb_spectra.core import Drawn
 from ramandb_spectra.standardization.results import BandResidual
 
 

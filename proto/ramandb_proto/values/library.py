@@ -6,9 +6,7 @@ from enum import StrEnum
 
 from ramandb_proto.values.identifier import Hit
 from ramandb_spectra.analysis.check.result import Limits
-from ramandb_spectra.core.display import Drawn, Shown
-from ramandb_spectra.core.names import printable
-from ramandb_spectra.core.spectrum import Spectrum
+from ramandb_spectra.core import Drawn, Shown, Spectrum, printable
 
 
 class Outcome(StrEnum):

@@ -9,8 +9,7 @@ from ramandb_proto.convert import from_message
 from ramandb_proto.v1 import log_pb2
 from ramandb_proto.values.identifier import Observation, observation_of
 from ramandb_proto.values.library import Status
-from ramandb_spectra.core.display import Shown
-from ramandb_spectra.core.names import printable
+from ramandb_spectra.core import Shown, printable
 
 
 @dataclass(frozen=True)

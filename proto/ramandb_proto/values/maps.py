@@ -13,10 +13,7 @@ from ramandb_proto.convert import from_message
 from ramandb_proto.v1 import maps_pb2
 from ramandb_proto.values.identifier import Identification, answer_of
 from ramandb_spectra.analysis.maps.places import Layout, Places, lay_out
-from ramandb_spectra.core.display import Drawn, Shown
-from ramandb_spectra.core.errors import InvalidInput, Unavailable
-from ramandb_spectra.core.names import printable
-from ramandb_spectra.core.spectrum import Floats, Singles, Spectrum
+from ramandb_spectra.core import Drawn, Floats, InvalidInput, Shown, Singles, Spectrum, Unavailable, printable
 from ramandb_spectra.matching.verdict import Verdict
 
 

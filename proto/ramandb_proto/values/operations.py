@@ -2,8 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from ramandb_spectra.core.display import Shown
-from ramandb_spectra.core.names import printable
+from ramandb_spectra.core import Shown, printable
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,7 @@ from typing import Any, TypeVar
 
 from ramandb_index.kernel import compile_seconds
 from ramandb_proto.protocol import PAST_DEADLINE
-from ramandb_spectra.core.errors import Cancelled, DeadlineExceeded, InvalidInput, LimitExceeded, Unavailable
-from ramandb_spectra.core.progress import Interrupt
+from ramandb_spectra.core import Cancelled, DeadlineExceeded, Interrupt, InvalidInput, LimitExceeded, Unavailable
 
 F = TypeVar("F", bound=Callable[..., Any])
 POLL_SECONDS = 0.2  # how soon a waiting handler notices that its call has ended

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ramandb_proto.protocol import is_loopback, join_address
-from ramandb_spectra.core.errors import Conflict, InvalidInput
+from ramandb_spectra.core import Conflict, InvalidInput
 
 
 @dataclass(frozen=True)

@@ -15,10 +15,9 @@ from pathlib import Path
 from ramandb_proto.values.operations import Token
 from ramandb_server.access.call import Call, Role
 from ramandb_server.log.events import now
-from ramandb_spectra.core.errors import Conflict, InvalidInput, NotFound, StorageError, Unauthenticated
+from ramandb_spectra.core import Conflict, InvalidInput, NotFound, StorageError, Unauthenticated, name_key
 from ramandb_spectra.core.files import PRIVATE, TOKENS_NAME, replacing
 from ramandb_spectra.core.limits import MAX_NAME
-from ramandb_spectra.core.names import name_key
 
 SECRET_BYTES = 32  # too many to guess, so a fast hash without a salt is enough
 

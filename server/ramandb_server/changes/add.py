@@ -21,10 +21,9 @@ from ramandb_server.log.packing import fingerprint, pack_spectrum
 from ramandb_server.projections.columns import row_of
 from ramandb_server.projections.library import Library
 from ramandb_server.projections.recipe import build_rows
-from ramandb_spectra.core.errors import Error, InvalidInput, LimitExceeded
+from ramandb_spectra.core import Error, InvalidInput, LimitExceeded, Spectrum, name_key
 from ramandb_spectra.core.limits import MAX_NAME
-from ramandb_spectra.core.names import are_different_formulas, name_key
-from ramandb_spectra.core.spectrum import Spectrum
+from ramandb_spectra.core.names import are_different_formulas
 from ramandb_spectra.formats.pack import CALIBRATED_KEY, ORIGIN_KEY, Entry
 from ramandb_spectra.matching.scans import problems_of
 

@@ -7,9 +7,8 @@ from ramandb_server.log.packing import pack
 from ramandb_server.projections.library import Library
 from ramandb_spectra.analysis.amounts.result import Amounts
 from ramandb_spectra.analysis.check.result import Check, CheckOutcome
-from ramandb_spectra.core.errors import InvalidInput, LimitExceeded, NotFound, StorageError
+from ramandb_spectra.core import InvalidInput, LimitExceeded, NotFound, Spectrum, StorageError
 from ramandb_spectra.core.limits import MAX_NAME
-from ramandb_spectra.core.spectrum import Spectrum
 
 # None of these may lose a scan: a name can be changed, or a model revoked, while an instrument goes on sending.
 _FAULTS = InvalidInput, LimitExceeded, NotFound, StorageError

@@ -9,9 +9,7 @@ from ramandb_server.log.bodies import CalibrationRevoked, InstrumentCalibrated, 
 from ramandb_server.log.packing import pack_spectrum
 from ramandb_server.projections.instruments import CalibrationRecord
 from ramandb_server.projections.library import Library
-from ramandb_spectra.core.errors import Conflict, NotFound
-from ramandb_spectra.core.names import name_key
-from ramandb_spectra.core.spectrum import Spectrum
+from ramandb_spectra.core import Conflict, NotFound, Spectrum, name_key
 from ramandb_spectra.standardization.pipeline import (
     KINDS,
     Blank,

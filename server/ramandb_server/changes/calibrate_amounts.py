@@ -13,11 +13,9 @@ from ramandb_server.log.packing import pack
 from ramandb_server.log.store import PAGE_BYTES
 from ramandb_server.projections.library import Library
 from ramandb_spectra.analysis.amounts.model import KnownAmounts, calibrate, label_of
+from ramandb_spectra.core import Conflict, Interrupt, Interval, InvalidInput, LimitExceeded, Spectrum
 from ramandb_spectra.core.axis import check_spectrum
-from ramandb_spectra.core.errors import Conflict, InvalidInput, LimitExceeded
 from ramandb_spectra.core.limits import MAX_NAME
-from ramandb_spectra.core.progress import Interrupt
-from ramandb_spectra.core.spectrum import Interval, Spectrum
 
 MAX_EVENT_BYTES = MAX_MESSAGE_BYTES - PAGE_BYTES - 2**16  # a replica gets it in one message, after a page of others
 

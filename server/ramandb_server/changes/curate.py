@@ -16,9 +16,8 @@ from ramandb_server.projections.columns import id_of, row_of
 from ramandb_server.projections.library import Library
 from ramandb_server.projections.recipe import build_rows
 from ramandb_server.projections.settings import ALL_SUBSTANCES, LIMIT_NAMES
-from ramandb_spectra.core.errors import Conflict, InvalidInput, LimitExceeded, NotFound
+from ramandb_spectra.core import Conflict, InvalidInput, LimitExceeded, NotFound, name_key
 from ramandb_spectra.core.limits import MAX_NAME, check_metadata
-from ramandb_spectra.core.names import name_key
 from ramandb_spectra.matching.prepare import prepare
 
 MAX_REASON = 2_000  # characters

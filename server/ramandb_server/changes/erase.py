@@ -26,9 +26,7 @@ from ramandb_server.log.packing import fingerprint, pack_array, receipt_of, unpa
 from ramandb_server.log.store import EventLog
 from ramandb_server.projections.columns import id_of
 from ramandb_server.projections.library import Library
-from ramandb_spectra.core.errors import Conflict, Error, InvalidInput, LimitExceeded, StorageError
-from ramandb_spectra.core.names import name_key
-from ramandb_spectra.core.progress import Interrupt, never
+from ramandb_spectra.core import Conflict, Error, Interrupt, InvalidInput, LimitExceeded, StorageError, name_key, never
 
 MAX_NAMED = LIMITS["EraseRequest.positions"]  # also for scans and references together
 PRUNE_SCANS = 1_000  # in one event; its commit holds up other writers for about a fifth of a second

@@ -30,10 +30,8 @@ from ramandb_server.projections.state import FOREIGN_KEPT, foreign_bands_of
 from ramandb_server.queries.identify import Answer, SearchOptions, answer_block
 from ramandb_server.queries.rank import ScopedReferences
 from ramandb_spectra.analysis.check.result import Check
-from ramandb_spectra.core.errors import InvalidInput, LimitExceeded
+from ramandb_spectra.core import InvalidInput, LimitExceeded, Spectrum, name_key
 from ramandb_spectra.core.limits import MAX_NAME, check_size
-from ramandb_spectra.core.names import name_key
-from ramandb_spectra.core.spectrum import Spectrum
 from ramandb_spectra.matching.bands import FOREIGN, find_bands
 from ramandb_spectra.matching.decide import Reason
 from ramandb_spectra.matching.learning import bands_recur, foreign_spectrum, shared_bands, strong_foreign_bands

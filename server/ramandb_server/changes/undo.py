@@ -17,9 +17,7 @@ from ramandb_server.log.events import StoredEvent
 from ramandb_server.projections.columns import id_of, row_of
 from ramandb_server.projections.library import Library
 from ramandb_server.projections.settings import ALL_SUBSTANCES, with_changes
-from ramandb_spectra.core.errors import Conflict, InvalidInput, NotFound, PermissionDenied
-from ramandb_spectra.core.names import name_key
-from ramandb_spectra.core.spectrum import Ids
+from ramandb_spectra.core import Conflict, Ids, InvalidInput, NotFound, PermissionDenied, name_key
 
 _EFFECTS = {
     Kind.REFERENCE_RETIRED: ("reference", "retired"),

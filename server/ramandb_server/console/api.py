@@ -31,8 +31,7 @@ from ramandb_server.gateway import files
 from ramandb_server.gateway.http import HttpAuth, RouteHandler, json_response, read_body, token_in
 from ramandb_server.gateway.messages import parse_json, plain_fields, request_of
 from ramandb_server.gateway.routes import Gateway
-from ramandb_spectra.core.errors import InvalidInput, LimitExceeded, NotFound
-from ramandb_spectra.core.spectrum import Spectrum
+from ramandb_spectra.core import InvalidInput, LimitExceeded, NotFound, Spectrum
 from ramandb_spectra.formats.manifest import NameManifest, NameRule
 from ramandb_spectra.formats.pack import Entry
 from ramandb_spectra.libraries.name_checks import NameChecker

@@ -4,9 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ramandb_spectra.core.axis import Grid, ascending, raman_shifts
-from ramandb_spectra.core.errors import InvalidInput, LimitExceeded
-from ramandb_spectra.core.spectrum import Floats, Spectrum
+from ramandb_spectra.core import Floats, Grid, InvalidInput, LimitExceeded, Spectrum
+from ramandb_spectra.core.axis import ascending, raman_shifts
 from ramandb_spectra.matching.prepare import prepare
 from ramandb_spectra.peaks.result import PeakFit
 

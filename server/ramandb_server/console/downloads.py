@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ramandb_proto import tables
-from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.core import InvalidInput
 from ramandb_spectra.formats.results import write_results
 
 _LIVE_COLUMNS = [tables.TableColumn(name, "") for name in ("time", "instrument", "shift")]

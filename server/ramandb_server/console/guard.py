@@ -12,7 +12,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from ramandb_proto.protocol import host_of, is_loopback
 from ramandb_server.gateway.files import MAX_FILE_BYTES
 from ramandb_server.gateway.http import error_response
-from ramandb_spectra.core.errors import PermissionDenied
+from ramandb_spectra.core import PermissionDenied
 
 # The most of a refused request that is read and thrown away: a file well past the limit, at a local network's pace.
 DISCARD_BYTES, DISCARD_SECONDS = 4 * MAX_FILE_BYTES, 30.0

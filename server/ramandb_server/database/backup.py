@@ -15,8 +15,7 @@ from ramandb_server.log.copying import append_all, rewrite
 from ramandb_server.log.events import now
 from ramandb_server.log.store import EventLog
 from ramandb_server.log.tables import FORMAT
-from ramandb_spectra.core import files
-from ramandb_spectra.core.errors import Conflict, Error, InvalidInput, NotFound, StorageError
+from ramandb_spectra.core import Conflict, Error, InvalidInput, NotFound, StorageError, files
 from ramandb_spectra.core.files import BACKUP_NAME, HIGH_WATER_NAME, LOCK_NAME, LOG_NAME, PROJECTIONS_NAME
 
 

@@ -23,9 +23,8 @@ from ramandb_server.projections.library import Library
 from ramandb_server.projections.recipe import default_recipe
 from ramandb_server.projections.rows import close_rows, delete_rows, discard_rows
 from ramandb_server.projections.state import State
-from ramandb_spectra.core.errors import Conflict, InvalidInput, StorageError
+from ramandb_spectra.core import Conflict, Interrupt, InvalidInput, StorageError
 from ramandb_spectra.core.files import PROJECTIONS_NAME, flush_names, make_folder, remove
-from ramandb_spectra.core.progress import Interrupt
 
 T = TypeVar("T")
 CHECKPOINT_EVENTS = 20_000  # a second or two of replay

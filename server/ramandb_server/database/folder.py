@@ -18,8 +18,7 @@ from ramandb_server.log.bodies import Kind
 from ramandb_server.log.events import NO_HASH
 from ramandb_server.log.store import EventLog
 from ramandb_server.projections import checkpoint
-from ramandb_spectra.core import files
-from ramandb_spectra.core.errors import Conflict, NotFound, StorageError
+from ramandb_spectra.core import Conflict, NotFound, StorageError, files
 from ramandb_spectra.core.files import HIGH_WATER_NAME, LOCK_NAME, LOG_NAME, NOTICE_NAME, PRIMARY_NAME, PROJECTIONS_NAME
 
 LOCK_WAIT = 5.0  # seconds; outlasts another short command on the same folder

@@ -18,9 +18,7 @@ from ramandb_server.projections.columns import id_of
 from ramandb_server.projections.library import Library
 from ramandb_server.projections.recipe import amend_recipe, build_rows, empty_row, grid_of, row_widths
 from ramandb_server.projections.state import State
-from ramandb_spectra.core.errors import Error, InvalidInput, NotFound
-from ramandb_spectra.core.progress import Interrupt, Progress, never
-from ramandb_spectra.core.spectrum import Spectrum
+from ramandb_spectra.core import Error, Interrupt, InvalidInput, NotFound, Progress, Spectrum, never
 from ramandb_spectra.matching.prepare import prepare_block
 from ramandb_spectra.matching.scans import split_into_blocks
 

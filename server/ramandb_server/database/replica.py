@@ -13,7 +13,7 @@ from ramandb_server.database.engine import Engine
 from ramandb_server.database.replay import purge
 from ramandb_server.database.writer import Isolation, Transaction
 from ramandb_server.log.events import decode_chain, seal_of
-from ramandb_spectra.core.errors import Error, Unavailable
+from ramandb_spectra.core import Error, Unavailable
 
 RETRY_SECONDS = 0.5
 PATIENCE_SECONDS = 60.0  # for a link that broke in the first catch-up; outlasts a restart of the primary

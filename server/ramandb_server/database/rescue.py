@@ -29,9 +29,8 @@ from ramandb_server.projections.index import LocalIndexes
 from ramandb_server.projections.recipe import default_recipe, empty_row, row_widths
 from ramandb_server.projections.rows import close_rows
 from ramandb_server.projections.state import State
-from ramandb_spectra.core.errors import StorageError
+from ramandb_spectra.core import StorageError, name_key
 from ramandb_spectra.core.files import PROJECTIONS_NAME
-from ramandb_spectra.core.names import name_key
 
 ACTOR = "ramandb"
 _NO_SPECTRUM: dict[str, Any] = {"name": None, "unit": "cm-1", "laser_nm": None, "instrument": None, "metadata": {}}

@@ -13,8 +13,7 @@ from typing import Generic, NamedTuple, TypeVar, cast
 from ramandb_index.workers import cores
 from ramandb_server.access.call import POLL_SECONDS, Call
 from ramandb_server.database.writer import in_series
-from ramandb_spectra.core.errors import Cancelled
-from ramandb_spectra.core.progress import Progress
+from ramandb_spectra.core import Cancelled, Progress
 
 K = TypeVar("K")
 Q = TypeVar("Q")

@@ -25,9 +25,8 @@ from ramandb_server.projections.index import Indexes, LocalIndexes, ReferenceInd
 from ramandb_server.projections.library import Library
 from ramandb_server.projections.recipe import row_widths
 from ramandb_server.projections.state import CodedReferences, State
-from ramandb_spectra.core.errors import Conflict, InvalidInput, StorageError
+from ramandb_spectra.core import Conflict, InvalidInput, Progress, StorageError
 from ramandb_spectra.core.files import PROJECTIONS_NAME
-from ramandb_spectra.core.progress import Progress
 
 BATCH_ROWS = 2_048  # about 9 MB of rows at the default grid
 _REBUILD = "`ramandb replay` rebuilds it from the log"

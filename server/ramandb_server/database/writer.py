@@ -19,8 +19,7 @@ from ramandb_server.projections.checkpoint import catch_up
 from ramandb_server.projections.columns import id_of
 from ramandb_server.projections.library import Library
 from ramandb_server.projections.state import MissingHistory, State, changes_library
-from ramandb_spectra.core.errors import StorageError, Unavailable
-from ramandb_spectra.core.names import name_key
+from ramandb_spectra.core import StorageError, Unavailable, name_key
 
 T = TypeVar("T")
 GROUP_JOBS = 256  # a commit takes at most this many jobs, so that the first of them is not kept waiting

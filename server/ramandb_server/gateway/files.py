@@ -12,11 +12,8 @@ from ramandb_proto.convert import split_stack, to_message
 from ramandb_proto.v1 import spectrum_pb2
 from ramandb_server.gateway.http import JsonReplies, check_request_size, error_fields
 from ramandb_server.gateway.messages import Target
-from ramandb_spectra.core.errors import Error, InvalidInput, LimitExceeded
+from ramandb_spectra.core import Error, Interrupt, InvalidInput, LimitExceeded, Spectrum, Stack
 from ramandb_spectra.core.limits import MAX_NAME
-from ramandb_spectra.core.progress import Interrupt
-from ramandb_spectra.core.spectrum import Spectrum
-from ramandb_spectra.core.stack import Stack
 from ramandb_spectra.formats import archives, pack, reading
 from ramandb_spectra.formats.blocks import Block, spectra_of
 from ramandb_spectra.formats.header import Options

@@ -17,8 +17,7 @@ from ramandb_proto.convert import enum_words, is_map, spectrum_message
 from ramandb_proto.limits import check_json
 from ramandb_proto.protocol import Method, methods
 from ramandb_proto.v1 import spectrum_pb2
-from ramandb_spectra.core.errors import InvalidInput
-from ramandb_spectra.core.spectrum import Spectrum
+from ramandb_spectra.core import InvalidInput, Spectrum
 
 ReadSpectrum = Callable[[Any], spectrum_pb2.Spectrum]
 Form = Callable[[Message], dict[str, Any]]

@@ -14,7 +14,7 @@ from ramandb_server.access.call import Call, Slots
 from ramandb_server.gateway import files, http, messages
 from ramandb_server.gateway.messages import Form, ReadSpectrum, Target, read_points, request_of
 from ramandb_server.gateway.openapi import document
-from ramandb_spectra.core.errors import InvalidInput, LimitExceeded, NotFound
+from ramandb_spectra.core import InvalidInput, LimitExceeded, NotFound
 
 MAX_REQUESTS = files.MAX_SPECTRA  # in one array
 

@@ -17,7 +17,7 @@ import lmdb
 from ramandb_server.log.events import HASH_BYTES, StoredEvent, decode_event, follows
 from ramandb_server.log.store import PAGE_EVENTS, EventLog
 from ramandb_server.log.tables import Tables
-from ramandb_spectra.core.errors import Error
+from ramandb_spectra.core import Error
 
 LEAST_EVENTS = 5_000  # fewer are hashed in the time that a process takes to start
 

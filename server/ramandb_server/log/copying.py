@@ -19,9 +19,8 @@ import msgpack
 from ramandb_proto.values.operations import Copy
 from ramandb_server.log.events import FIELDS, HASH_BYTES, NO_HASH, StoredEvent, UnlistedGaps, decode_chain, follows
 from ramandb_server.log.store import EventLog
-from ramandb_spectra.core.errors import Conflict, FormatError, StorageError
+from ramandb_spectra.core import Conflict, FormatError, Interrupt, StorageError, never
 from ramandb_spectra.core.files import PRIVATE, scratch_folder, writing
-from ramandb_spectra.core.progress import Interrupt, never
 
 COMMIT_BYTES = 16 * 2**20  # enough to make the fsyncs a small part of the time
 COMMIT_EVENTS = 2_000  # each receipt dirties a page of its own, whose old copy stays in the file as free space

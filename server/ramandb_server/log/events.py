@@ -17,7 +17,7 @@ from typing import Any, TypeVar, cast
 import msgpack
 
 from ramandb_server.log.bodies import BODY_TYPES, Erasure, Kind, StoredGap, StoredReference, StoredSpectrum
-from ramandb_spectra.core.errors import StorageError
+from ramandb_spectra.core import StorageError
 
 B = TypeVar("B")
 HASH_BYTES = 32

@@ -7,7 +7,7 @@ import numpy as np
 from ramandb_server.log import bodies
 from ramandb_server.log.packing import pack, pack_array, pack_description, unpack, unpack_array
 from ramandb_spectra.analysis.amounts.model import CalibrationCurve, OutlierModel, PlsTerm, RegressionModel
-from ramandb_spectra.core.spectrum import Spectrum
+from ramandb_spectra.core import Spectrum
 
 
 def pack_standards(

@@ -13,7 +13,7 @@ import xxhash
 
 from ramandb_proto.values.library import Recipe
 from ramandb_server.log.bodies import StoredArray, StoredRecipe, StoredSpectrum
-from ramandb_spectra.core.spectrum import Floats, Spectrum
+from ramandb_spectra.core import Floats, Spectrum
 
 T = TypeVar("T")
 _NARROW_TYPES = ("<u2", "<f4")  # detector counts, and what most vendors store

@@ -15,7 +15,7 @@ import lmdb
 from ramandb_server.log import salvage
 from ramandb_server.log.events import StoredEvent, damaged, decode_chain, decode_event, erase_value, key_of, seal_of
 from ramandb_server.log.tables import Tables, readers_file
-from ramandb_spectra.core.errors import NotFound, StorageError, Unavailable
+from ramandb_spectra.core import NotFound, StorageError, Unavailable
 from ramandb_spectra.core.files import LOG_NAME, copy_access, move, remove
 
 PAGE_EVENTS = 256

@@ -24,7 +24,7 @@ import numpy as np
 
 from ramandb_server.log.bodies import StoredArray, StoredSpectrum
 from ramandb_server.log.events import HASH_BYTES, NO_HASH, chained_hash, damaged, follows, key_of
-from ramandb_spectra.core.errors import StorageError
+from ramandb_spectra.core import StorageError
 from ramandb_spectra.core.files import flush_commit, move, replacing, scratch_folder
 
 FORMAT = 2

@@ -18,7 +18,7 @@ from ramandb_server.log.bodies import Kind, StoredReference, StoredSpectrum
 from ramandb_server.log.events import StoredEvent
 from ramandb_server.projections.columns import Column, Projection, id_of, row_of
 from ramandb_server.projections.journal import Journal
-from ramandb_spectra.core.names import name_key
+from ramandb_spectra.core import name_key
 
 Naming = tuple[list[str], dict[int, tuple[str, ...]], dict[int, str]]  # names, aliases and groups, by substance id
 

@@ -18,7 +18,7 @@ from ramandb_index.kernel import kernel, read_only
 from ramandb_index.search import nearest
 from ramandb_server.projections.columns import Column
 from ramandb_server.projections.rows import Bytes, Rows
-from ramandb_spectra.core.spectrum import Flags, Ids
+from ramandb_spectra.core import Flags, Ids
 from ramandb_spectra.matching.profile import SIGNAL_LEVELS, SIGNAL_ZERO, UNMEASURED
 from ramandb_spectra.matching.references import ReferenceArrays
 

@@ -8,9 +8,7 @@ from typing import Any, NamedTuple, TypedDict
 from ramandb_server.log.bodies import CalibrationRevoked, InstrumentCalibrated, ScanObserved
 from ramandb_server.log.events import StoredEvent
 from ramandb_server.projections.columns import Projection
-from ramandb_spectra.core.errors import NotFound
-from ramandb_spectra.core.names import name_key
-from ramandb_spectra.core.spectrum import Spectrum
+from ramandb_spectra.core import NotFound, Spectrum, name_key
 from ramandb_spectra.standardization.pipeline import KINDS, Pipeline, unpack
 
 RECENT = 15  # matches; their median ignores an outlier, a specimen whose bands really are shifted

@@ -19,10 +19,7 @@ from ramandb_server.projections.columns import id_of, row_of
 from ramandb_server.projections.index import Scope
 from ramandb_server.projections.recipe import grid_of
 from ramandb_server.projections.state import State
-from ramandb_spectra.core.errors import Error, InvalidInput, LimitExceeded, NotFound
-from ramandb_spectra.core.names import name_key
-from ramandb_spectra.core.spectrum import Flags, Ids, Spectrum
-from ramandb_spectra.core.stack import Stack
+from ramandb_spectra.core import Error, Flags, Ids, InvalidInput, LimitExceeded, NotFound, Spectrum, Stack, name_key
 from ramandb_spectra.matching.prepare import prepare, prepare_block
 from ramandb_spectra.matching.profile import SIGNAL_OF_BYTE
 from ramandb_spectra.matching.references import SubstanceLookup

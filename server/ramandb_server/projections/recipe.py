@@ -11,9 +11,7 @@ from numpy.typing import NDArray
 from ramandb_index.coders import CODERS, encode_block
 from ramandb_proto.values.library import Recipe
 from ramandb_server.log.bodies import StoredRow
-from ramandb_spectra.core.axis import Grid
-from ramandb_spectra.core.errors import InvalidInput, StorageError
-from ramandb_spectra.core.spectrum import Singles
+from ramandb_spectra.core import Grid, InvalidInput, Singles, StorageError
 from ramandb_spectra.matching.prepare import METHOD
 from ramandb_spectra.matching.profile import CONTOUR_STEP, pack_signal
 from ramandb_spectra.matching.scans import Prepared, Scans

@@ -11,7 +11,7 @@ import xxhash
 from numpy.typing import NDArray
 
 from ramandb_index.comparison import aligned_bytes
-from ramandb_spectra.core.errors import Unavailable
+from ramandb_spectra.core import Unavailable
 from ramandb_spectra.core.files import once_free
 
 Bytes = NDArray[np.uint8]

@@ -13,8 +13,7 @@ from ramandb_index.comparison import METRICS
 from ramandb_server.log.bodies import LimitValue
 from ramandb_server.projections.catalogue import Catalogue
 from ramandb_spectra.analysis.check.result import NARROWEST, Limits
-from ramandb_spectra.core.errors import InvalidInput, LimitExceeded
-from ramandb_spectra.core.names import name_key
+from ramandb_spectra.core import InvalidInput, LimitExceeded, name_key
 from ramandb_spectra.matching.verdict import Thresholds
 
 SettingValues = Mapping[str, float | str | None]

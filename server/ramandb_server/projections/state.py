@@ -15,8 +15,7 @@ from ramandb_server.projections.index import Indexes
 from ramandb_server.projections.instruments import Instruments
 from ramandb_server.projections.recipe import default_recipe, row_widths
 from ramandb_server.projections.settings import ALL_SUBSTANCES, ChosenLimits, settings_of, with_changes
-from ramandb_spectra.core.errors import NotFound
-from ramandb_spectra.core.names import name_key
+from ramandb_spectra.core import NotFound, name_key
 
 FOREIGN_KEPT = 64  # scans; a contaminant that does not recur within so many is not worth a reference
 JOINED_KEPT = 12  # scans for each provisional reference; enough to show two groups

@@ -11,9 +11,7 @@ from ramandb_server.log.store import EventLog
 from ramandb_server.projections.library import Library
 from ramandb_spectra.analysis.amounts.model import RegressionModel, predict
 from ramandb_spectra.analysis.amounts.result import Amounts
-from ramandb_spectra.core.errors import NotFound
-from ramandb_spectra.core.names import name_key
-from ramandb_spectra.core.spectrum import Spectrum
+from ramandb_spectra.core import NotFound, Spectrum, name_key
 
 KEPT_MODELS = 32  # in memory, for each database; one takes up to 2 MB
 

@@ -10,8 +10,7 @@ from ramandb_server.projections.settings import MAX_CONTAINER, limits_of
 from ramandb_server.queries.identify import SearchOptions, answer
 from ramandb_spectra.analysis.check.checker import Checker
 from ramandb_spectra.analysis.check.result import Check, CheckOutcome, Found
-from ramandb_spectra.core.errors import InvalidInput, LimitExceeded, NotFound
-from ramandb_spectra.core.spectrum import Spectrum
+from ramandb_spectra.core import InvalidInput, LimitExceeded, NotFound, Spectrum
 
 _version = functools.cache(importlib.metadata.version)
 

@@ -18,8 +18,7 @@ from ramandb_server.queries.rank import hits_by_metric
 from ramandb_spectra.analysis.audit import Audited, Finding, compare_reference, find_faults
 from ramandb_spectra.analysis.evaluation import Trial, specimen_name, specimen_of
 from ramandb_spectra.analysis.library import named_references
-from ramandb_spectra.core.errors import InvalidInput, LimitExceeded, NotFound
-from ramandb_spectra.core.spectrum import Ids, Spectrum
+from ramandb_spectra.core import Ids, InvalidInput, LimitExceeded, NotFound, Spectrum
 from ramandb_spectra.matching.prepare import prepare_block
 from ramandb_spectra.matching.scans import split_into_blocks
 

@@ -21,8 +21,7 @@ from ramandb_server.projections.index import Scope
 from ramandb_server.projections.library import Library
 from ramandb_server.projections.settings import PROFILES
 from ramandb_server.queries.rank import METRICS, ScopedReferences, hit_columns, hits_by_metric
-from ramandb_spectra.core.errors import InvalidInput, LimitExceeded
-from ramandb_spectra.core.spectrum import Floats, Spectrum
+from ramandb_spectra.core import Floats, InvalidInput, LimitExceeded, Spectrum
 from ramandb_spectra.matching.bands import AGREEING, BAND, FOREIGN, positions_in_role, split_bands
 from ramandb_spectra.matching.decide import Decisions, decide, verdicts_of
 from ramandb_spectra.matching.probability import appraise, no_hits

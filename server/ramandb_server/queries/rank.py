@@ -10,7 +10,7 @@ from ramandb_server.projections.columns import id_of
 from ramandb_server.projections.index import Scope
 from ramandb_server.projections.library import Library
 from ramandb_server.projections.recipe import delta_code, delta_codes
-from ramandb_spectra.core.spectrum import Floats, Ids
+from ramandb_spectra.core import Floats, Ids
 from ramandb_spectra.matching.probability import appraise
 from ramandb_spectra.matching.profile import geometry_of
 from ramandb_spectra.matching.references import ReferenceArrays

@@ -11,9 +11,7 @@ from ramandb_server.projections.index import Scope
 from ramandb_server.projections.library import Library
 from ramandb_server.projections.state import JOINED_KEPT
 from ramandb_server.queries.rank import nearest_substances
-from ramandb_spectra.core.errors import InvalidInput, StorageError
-from ramandb_spectra.core.progress import Interrupt
-from ramandb_spectra.core.spectrum import Ids
+from ramandb_spectra.core import Ids, Interrupt, InvalidInput, StorageError
 from ramandb_spectra.matching.learning import split_group
 from ramandb_spectra.matching.prepare import prepare
 from ramandb_spectra.matching.scans import Prepared

@@ -11,8 +11,7 @@ from ramandb_server.projections.columns import row_of
 from ramandb_server.projections.library import Library
 from ramandb_server.queries.identify import SearchOptions, answer
 from ramandb_server.queries.rank import rank_rows
-from ramandb_spectra.core.errors import InvalidInput, LimitExceeded, NotFound
-from ramandb_spectra.core.spectrum import Spectrum
+from ramandb_spectra.core import InvalidInput, LimitExceeded, NotFound, Spectrum
 from ramandb_spectra.matching.verdict import Verdict
 from ramandb_spectra.standardization.agreement import add_agreement
 from ramandb_spectra.standardization.calibrate import propose_shift

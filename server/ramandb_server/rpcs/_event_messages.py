@@ -15,8 +15,7 @@ from ramandb_server.log.events import StoredEvent
 from ramandb_server.log.packing import unpack_recipe
 from ramandb_server.log.store import EventLog
 from ramandb_spectra.analysis.check.result import CheckOutcome
-from ramandb_spectra.core.errors import StorageError
-from ramandb_spectra.core.names import name_key
+from ramandb_spectra.core import StorageError, name_key
 
 # Keys that an event's details leave out: arrays, and the identification, which the observation carries.
 _BULK = {"x", "y", "row", "rows", "fitted", "axes", "standards", "known", "predicted", "identification"}

@@ -16,7 +16,7 @@ from ramandb_server.projections.recipe import coder_input
 from ramandb_server.queries.identify import SearchOptions
 from ramandb_server.queries.rank import rank_rows
 from ramandb_spectra.analysis.band_search import DEFAULT_TOLERANCE, search_by_bands
-from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.core import InvalidInput
 from ramandb_spectra.matching.scans import Prepared
 
 DISTANCES_PER_REPLY = 250_000  # 2 MB, which fits a client's default message size

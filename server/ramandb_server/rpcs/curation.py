@@ -16,7 +16,7 @@ from ramandb_server.projections.settings import ALL_SUBSTANCES, limits_of
 from ramandb_server.queries.review import review_page
 from ramandb_server.rpcs._event_messages import event_message, event_message_at
 from ramandb_server.rpcs.library import reference_message, substance_message
-from ramandb_spectra.core.errors import Conflict
+from ramandb_spectra.core import Conflict
 
 T = TypeVar("T")
 EVENTS_SHOWN = 10  # of those that are undone; enough to recognize the command

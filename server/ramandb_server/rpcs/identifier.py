@@ -19,7 +19,7 @@ from ramandb_server.database.streams import each_of, future_of, read_ahead, read
 from ramandb_server.projections.library import Library
 from ramandb_server.queries.identify import SearchOptions, answer, answer_in_columns, answer_many
 from ramandb_server.rpcs._event_messages import observation_message
-from ramandb_spectra.core.errors import InvalidInput, LimitExceeded
+from ramandb_spectra.core import InvalidInput, LimitExceeded
 
 T = TypeVar("T")
 MAX_STACK_HITS = 25_600  # scans times k in one request, so that the reply fits in a message

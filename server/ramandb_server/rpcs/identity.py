@@ -10,9 +10,8 @@ from ramandb_server.changes.observe import Observer, StreamedScan
 from ramandb_server.database.engine import Engine
 from ramandb_server.queries.check import check_scan, checker_for
 from ramandb_server.queries.identify import SearchOptions
-from ramandb_spectra.core.errors import InvalidInput, LimitExceeded
+from ramandb_spectra.core import InvalidInput, LimitExceeded, Spectrum
 from ramandb_spectra.core.limits import MAX_NAME, check_size
-from ramandb_spectra.core.spectrum import Spectrum
 
 DEFAULT_LIMIT, MAX_LIMIT = 500, 5_000  # references of other substances; one that could pass is among the first dozens
 

@@ -11,10 +11,8 @@ from ramandb_server.changes.calibrate import calibration_body, describe_calibrat
 from ramandb_server.changes.curate import check_name
 from ramandb_server.database.engine import Engine
 from ramandb_server.projections.instruments import DriftHistory
-from ramandb_spectra.core.errors import InvalidInput, NotFound
+from ramandb_spectra.core import InvalidInput, NotFound, Spectrum, name_key
 from ramandb_spectra.core.limits import check_size
-from ramandb_spectra.core.names import name_key
-from ramandb_spectra.core.spectrum import Spectrum
 from ramandb_spectra.standardization.pipeline import Pipeline, ProposedCalibration
 from ramandb_spectra.standardization.results import ShiftOptions, shift_options
 

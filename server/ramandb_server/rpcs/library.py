@@ -15,8 +15,7 @@ from ramandb_server.database.replay import status_of
 from ramandb_server.database.streams import read_in_blocks
 from ramandb_server.projections.columns import id_of
 from ramandb_server.projections.library import Library
-from ramandb_spectra.core.errors import Error, StorageError
-from ramandb_spectra.core.spectrum import Ids, Spectrum
+from ramandb_spectra.core import Error, Ids, Spectrum, StorageError
 from ramandb_spectra.formats.pack import Entry
 
 

@@ -13,7 +13,7 @@ from ramandb_server.database.streams import with_progress
 from ramandb_server.log.packing import unpack_spectrum
 from ramandb_server.log.store import PAGE_BYTES, EventLog
 from ramandb_server.rpcs._event_messages import event_message_at
-from ramandb_spectra.core.errors import InvalidInput, NotFound
+from ramandb_spectra.core import InvalidInput, NotFound
 
 
 @rpc(Role.READER)

@@ -22,7 +22,7 @@ from ramandb_server.rpcs import identifier
 from ramandb_spectra.analysis.maps.analyse import MapAnalyser, MapFinding, MapFindings
 from ramandb_spectra.analysis.maps.options import SIZE_CLASSES, MapOptions
 from ramandb_spectra.analysis.maps.spectra import MapSpectra
-from ramandb_spectra.core.errors import InvalidInput, NotFound, PermissionDenied
+from ramandb_spectra.core import InvalidInput, NotFound, PermissionDenied
 from ramandb_spectra.core.limits import MAX_NAME, MAX_SPECTRA
 from ramandb_spectra.matching.verdict import Verdict
 

@@ -9,7 +9,7 @@ from ramandb_server.database.engine import Engine
 from ramandb_server.database.streams import with_progress
 from ramandb_server.database.verify import verify_live
 from ramandb_server.log.store import PAGE_EVENTS
-from ramandb_spectra.core.errors import Conflict, InvalidInput
+from ramandb_spectra.core import Conflict, InvalidInput
 
 
 @rpc(Role.ADMIN, heavy=True)

@@ -8,7 +8,7 @@ from ramandb_proto.values.peaks import request_of
 from ramandb_server.access.call import Call, Role, rpc
 from ramandb_server.database.engine import Engine
 from ramandb_server.projections.library import Library
-from ramandb_spectra.core.errors import NotFound
+from ramandb_spectra.core import NotFound
 from ramandb_spectra.peaks.start import PeakStart
 
 

@@ -21,7 +21,7 @@ from ramandb_server.access.listen import Listen
 from ramandb_server.access.tokens import Access, bearer_token
 from ramandb_server.database.streams import future_of, read_ahead
 from ramandb_server.service import DRAIN_SECONDS, SPARE_WORKERS, Service
-from ramandb_spectra.core.errors import Cancelled, Error, Unauthenticated
+from ramandb_spectra.core import Cancelled, Error, Unauthenticated
 
 LINGER_SECONDS = 0.3  # closing on a client that is still sending resets the connection, and loses its last replies
 NOTICE_SECONDS = 0.1  # for the call of a client that has just read this server's address from the folder

@@ -23,7 +23,7 @@ from ramandb_server.gateway.http import HttpAuth, error_response
 from ramandb_server.gateway.routes import Gateway
 from ramandb_server.serve.monitoring import MonitoredService
 from ramandb_server.service import DRAIN_SECONDS, Service
-from ramandb_spectra.core.errors import InvalidInput, NotFound
+from ramandb_spectra.core import InvalidInput, NotFound
 
 MAX_SCRAPERS = 32  # connections to the metrics port
 SCRAPER_IDLE_SECONDS = 5.0  # a scraper sends its request at once

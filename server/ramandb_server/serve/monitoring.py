@@ -21,8 +21,7 @@ from ramandb_server.access.call import Call, Role
 from ramandb_server.database.engine import Engine
 from ramandb_server.database.replica import Replica
 from ramandb_server.service import Service, ServiceLimits, handler_of
-from ramandb_spectra.core.errors import Error
-from ramandb_spectra.core.names import printable
+from ramandb_spectra.core import Error, printable
 
 BUCKET_SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60)
 _LEVELS = {

@@ -22,7 +22,7 @@ from ramandb_server.serve.grpc_server import GrpcServer
 from ramandb_server.serve.monitoring import MonitoredService
 from ramandb_server.serve.warm_up import warm_up
 from ramandb_server.service import ServiceLimits
-from ramandb_spectra.core.errors import Conflict, InvalidInput, StorageError
+from ramandb_spectra.core import Conflict, InvalidInput, StorageError
 
 LOCK_WAIT = 10.0  # seconds; a client that has the folder open ends its call and writes a checkpoint first
 TRIM_SECONDS = 10.0  # rare enough that paging the memory in again costs little

@@ -15,8 +15,7 @@ from ramandb_server.database.engine import Engine
 from ramandb_server.queries.identify import SearchOptions, answer_block, answer_within
 from ramandb_server.queries.rank import METRICS, hits_by_metric
 from ramandb_server.service import Service
-from ramandb_spectra.core.errors import Error
-from ramandb_spectra.core.spectrum import Spectrum
+from ramandb_spectra.core import Error, Spectrum
 from ramandb_spectra.matching.prepare import prepare
 from ramandb_spectra.matching.scans import blank_scans
 from ramandb_spectra.matching.shortlist import SHORTLIST

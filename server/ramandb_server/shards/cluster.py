@@ -30,8 +30,7 @@ from ramandb_server.projections.columns import Column, row_of
 from ramandb_server.projections.index import Ranking, Scope, copy_table, merge_rankings
 from ramandb_server.projections.rows import Bytes
 from ramandb_server.shards.shard import Behind, Shard
-from ramandb_spectra.core.errors import Error, InvalidInput, StorageError, Unavailable
-from ramandb_spectra.core.spectrum import Flags, Ids
+from ramandb_spectra.core import Error, Flags, Ids, InvalidInput, StorageError, Unavailable
 from ramandb_spectra.matching.references import ReferenceArrays
 
 BATCH_ROWS = 512  # about 2 MB a call

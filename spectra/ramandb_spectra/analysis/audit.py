@@ -12,8 +12,7 @@ from enum import StrEnum
 import numpy as np
 
 from ramandb_spectra.analysis.library import ReferenceLibrary
-from ramandb_spectra.core.display import Shown
-from ramandb_spectra.core.spectrum import Ids
+from ramandb_spectra.core import Ids, Shown
 
 Rival = tuple[int, float]  # the row of another substance's reference, and its correlation
 

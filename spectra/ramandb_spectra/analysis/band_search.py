@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from ramandb_spectra.analysis.library import ReferenceLibrary, few_of_each_substance
-from ramandb_spectra.core.errors import InvalidInput
-from ramandb_spectra.core.spectrum import Flags, Floats, Ids
+from ramandb_spectra.core import Flags, Floats, Ids, InvalidInput
 from ramandb_spectra.matching.bands import find_bands
 from ramandb_spectra.signal.bands import Bands, match_bands
 

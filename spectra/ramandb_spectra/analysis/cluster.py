@@ -10,9 +10,7 @@ import numpy as np
 from scipy.cluster import hierarchy
 
 from ramandb_spectra.analysis.library import ReferenceLibrary
-from ramandb_spectra.core.errors import InvalidInput, LimitExceeded
-from ramandb_spectra.core.progress import Interrupt
-from ramandb_spectra.core.spectrum import Floats, Ids
+from ramandb_spectra.core import Floats, Ids, Interrupt, InvalidInput, LimitExceeded
 from ramandb_spectra.matching.prepare import prepare
 from ramandb_spectra.matching.scans import Prepared
 

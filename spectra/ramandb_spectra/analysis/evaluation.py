@@ -11,10 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ramandb_spectra.analysis.library import ReferenceLibrary, named_references
-from ramandb_spectra.core.display import Shown
-from ramandb_spectra.core.errors import InvalidInput
-from ramandb_spectra.core.names import name_key, printable
-from ramandb_spectra.core.spectrum import Flags, Ids, Spectrum
+from ramandb_spectra.core import Flags, Ids, InvalidInput, Shown, Spectrum, name_key, printable
 from ramandb_spectra.matching.verdict import Verdict
 
 PROBABILITY_STEPS = (0.0, 0.1, 0.3, 0.5, 0.75, 0.9, 1.0)

@@ -7,8 +7,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from ramandb_spectra.core.axis import Grid
-from ramandb_spectra.core.spectrum import Flags, Ids, Singles, Spectrum
+from ramandb_spectra.core import Flags, Grid, Ids, Singles, Spectrum
 
 
 class ReferenceLibrary(Protocol):

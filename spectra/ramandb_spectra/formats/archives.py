@@ -5,7 +5,7 @@ import zlib
 from pathlib import Path
 from typing import BinaryIO
 
-from ramandb_spectra.core.errors import FormatError, LimitExceeded
+from ramandb_spectra.core import FormatError, LimitExceeded
 from ramandb_spectra.formats import limits
 from ramandb_spectra.formats.limits import is_overpacked
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ramandb_spectra.core.spectrum import Spectrum
-from ramandb_spectra.core.stack import SPACE, Stack, with_positions
+from ramandb_spectra.core import Spectrum, Stack
+from ramandb_spectra.core.stack import SPACE, with_positions
 from ramandb_spectra.formats.header import MAX_TEXT, Options, name_from_title
 from ramandb_spectra.formats.units import fold_text
 

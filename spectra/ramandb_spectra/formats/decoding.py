@@ -11,8 +11,7 @@ import numpy as np
 from defusedxml import ElementTree
 from numpy.typing import NDArray
 
-from ramandb_spectra.core.errors import FormatError
-from ramandb_spectra.core.spectrum import Floats
+from ramandb_spectra.core import Floats, FormatError
 from ramandb_spectra.formats.limits import damaged, unread
 
 _MARKS = (

@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ramandb_spectra.core import InvalidInput, Spectrum, Stack
 from ramandb_spectra.core.axis import UNITS
-from ramandb_spectra.core.errors import InvalidInput
 from ramandb_spectra.core.limits import LASER_RANGE_NM, MAX_NAME, MAX_VALUES
-from ramandb_spectra.core.spectrum import Spectrum
-from ramandb_spectra.core.stack import POSITION_UNIT, Stack, cell_text, with_positions
+from ramandb_spectra.core.stack import POSITION_UNIT, cell_text, with_positions
 from ramandb_spectra.formats.limits import count_points
 from ramandb_spectra.formats.units import fold_text, standard_axis, unit_in
 

@@ -11,11 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from ramandb_spectra.core.display import Listing
-from ramandb_spectra.core.errors import Error, InvalidInput
+from ramandb_spectra.core import Error, InvalidInput, Listing, Spectrum, Stack
 from ramandb_spectra.core.names import natural_key, split_label
-from ramandb_spectra.core.spectrum import Spectrum
-from ramandb_spectra.core.stack import Stack
 from ramandb_spectra.formats.pack import SUFFIX, read_pack
 from ramandb_spectra.formats.reading import read_file, walk
 

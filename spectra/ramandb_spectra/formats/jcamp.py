@@ -10,9 +10,8 @@ from typing import TextIO
 
 import numpy as np
 
-from ramandb_spectra.core.errors import FormatError
+from ramandb_spectra.core import Floats, FormatError, Spectrum
 from ramandb_spectra.core.limits import MAX_POINTS
-from ramandb_spectra.core.spectrum import Floats, Spectrum
 from ramandb_spectra.formats.blocks import Block, Exported
 from ramandb_spectra.formats.header import Fields, Options
 from ramandb_spectra.formats.limits import check_counts, check_total, damaged, peak_list

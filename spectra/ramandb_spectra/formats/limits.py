@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-from ramandb_spectra.core.errors import FormatError, LimitExceeded
+from ramandb_spectra.core import FormatError, LimitExceeded
 from ramandb_spectra.core.limits import MAX_FILE_BYTES, MAX_POINTS, MAX_SPECTRA, MAX_VALUES
 
 MAX_UNPACKED_BYTES = 16 * 2**30  # of one zip; members are unpacked one at a time

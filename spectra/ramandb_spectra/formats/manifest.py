@@ -7,9 +7,8 @@ import re
 from collections.abc import Sequence
 from pathlib import Path, PurePath
 
-from ramandb_spectra.core.errors import InvalidInput, LimitExceeded
+from ramandb_spectra.core import InvalidInput, LimitExceeded, Spectrum
 from ramandb_spectra.core.names import split_label
-from ramandb_spectra.core.spectrum import Spectrum
 from ramandb_spectra.formats.decoding import decode_text
 from ramandb_spectra.formats.pack import Entry
 

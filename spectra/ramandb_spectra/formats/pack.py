@@ -13,10 +13,9 @@ from typing import IO, Any
 
 import numpy as np
 
-from ramandb_spectra.core.errors import Error, FormatError, LimitExceeded
+from ramandb_spectra.core import Error, FormatError, LimitExceeded, Spectrum
 from ramandb_spectra.core.files import writing
 from ramandb_spectra.core.limits import MAX_OWN_TEXT, MAX_POINTS, MAX_SPECTRA
-from ramandb_spectra.core.spectrum import Spectrum
 from ramandb_spectra.formats import archives, limits
 from ramandb_spectra.formats.limits import MAX_PACKING_RATIO
 

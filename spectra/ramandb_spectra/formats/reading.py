@@ -13,10 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from ramandb_spectra.core.errors import Error, FormatError, LimitExceeded
+from ramandb_spectra.core import Error, FormatError, LimitExceeded, Spectrum, Stack
 from ramandb_spectra.core.names import natural_key
-from ramandb_spectra.core.spectrum import Spectrum
-from ramandb_spectra.core.stack import Stack
 from ramandb_spectra.formats import archives, recognition
 from ramandb_spectra.formats.blocks import Block, names_in, spectra_of, stacks_of
 from ramandb_spectra.formats.header import MAX_TEXT, Options

@@ -7,8 +7,7 @@ from collections.abc import Callable, Iterable, Sequence
 from importlib import metadata
 from pathlib import PurePath
 
-from ramandb_spectra.core.errors import Error, FormatError
-from ramandb_spectra.core.spectrum import Spectrum
+from ramandb_spectra.core import Error, FormatError, Spectrum
 from ramandb_spectra.formats import archives, jcamp
 from ramandb_spectra.formats.arrays import layout, matlab, nexus, numpy_files
 from ramandb_spectra.formats.blocks import Block, Exported, keep_samples

@@ -8,8 +8,8 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TextIO
 
+from ramandb_spectra.core import printable
 from ramandb_spectra.core.files import writing_text
-from ramandb_spectra.core.names import printable
 
 # A spreadsheet set to another list separator starts a new cell after a semicolon, so those places count too.
 _FORMULA_START = re.compile(r"""(^|;)(?=[\s"]*[=+\-@＝＋－＠])""")

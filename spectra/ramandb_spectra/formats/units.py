@@ -5,9 +5,8 @@ import unicodedata
 
 import numpy as np
 
+from ramandb_spectra.core import Floats, FormatError
 from ramandb_spectra.core.axis import nm_to_shift
-from ramandb_spectra.core.errors import FormatError
-from ramandb_spectra.core.spectrum import Floats
 
 EV_NM = 1239.841984  # hc
 HIGHEST_SHIFT = 4800.0  # cm⁻¹; hydrogen, at 4,160, has the highest fundamental

@@ -11,10 +11,9 @@ from typing import Any, BinaryIO, TextIO
 
 import numpy as np
 
+from ramandb_spectra.core import InvalidInput, LimitExceeded, Spectrum
 from ramandb_spectra.core.axis import UNITS
-from ramandb_spectra.core.errors import InvalidInput, LimitExceeded
 from ramandb_spectra.core.files import check_output_folder, writing, writing_text
-from ramandb_spectra.core.spectrum import Spectrum
 from ramandb_spectra.formats.arrays.variables import Variables, texts_of
 from ramandb_spectra.formats.blocks import Block, Exported
 from ramandb_spectra.formats.jcamp import write_jcamp

@@ -10,10 +10,9 @@ import urllib.request
 import zipfile
 from pathlib import Path
 
-from ramandb_spectra.core.errors import FormatError, LimitExceeded, Unavailable
+from ramandb_spectra.core import FormatError, LimitExceeded, Progress, Unavailable
 from ramandb_spectra.core.files import move
 from ramandb_spectra.core.limits import MAX_FILE_BYTES
-from ramandb_spectra.core.progress import Progress
 
 RRUFF_URL = "https://www.rruff.net/zipped_data_files/raman/excellent_unoriented.zip"  # $RAMANDB_RRUFF_URL replaces it
 STALL_SECONDS = 60.0  # a download that is silent for this long has failed

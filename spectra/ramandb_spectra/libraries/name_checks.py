@@ -7,8 +7,7 @@ from pathlib import PurePath
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from ramandb_spectra.core.names import name_key
-from ramandb_spectra.core.spectrum import Spectrum
+from ramandb_spectra.core import Spectrum, name_key
 
 MAX_WATCHED = 2_000  # spectra; a wrong way of naming shows long before, and a large add is not slowed
 POINTS = 400  # on which two spectra are compared: 4 to 8 cm⁻¹ each, which tolerates a small shift

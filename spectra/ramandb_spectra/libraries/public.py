@@ -20,9 +20,7 @@ from typing import Any
 
 import numpy as np
 
-from ramandb_spectra.core.errors import Error, FormatError, NotFound
-from ramandb_spectra.core.names import name_key
-from ramandb_spectra.core.spectrum import Spectrum
+from ramandb_spectra.core import Error, FormatError, NotFound, Spectrum, name_key
 from ramandb_spectra.formats.pack import Entry
 from ramandb_spectra.formats.reading import walk
 from ramandb_spectra.libraries import fetch

@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from ramandb_spectra.core.axis import Grid
-from ramandb_spectra.core.spectrum import Flags, Floats, Ids, Singles
+from ramandb_spectra.core import Flags, Floats, Grid, Ids, Singles
 from ramandb_spectra.matching.profile import (
     Geometry,
     geometry_of,

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ramandb_index.lanes import Lanes, aligned, load, multiply_add, repeat, splat, store, totals
-from ramandb_spectra.core.spectrum import Flags, Floats, Ids, Singles
+from ramandb_spectra.core import Flags, Floats, Ids, Singles
 from ramandb_spectra.matching.prepare import with_signals
 from ramandb_spectra.matching.probability import BEYOND, Appraisals
 from ramandb_spectra.matching.references import ReferenceArrays, References, measured_of, signal_of

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ramandb_spectra.core.spectrum import Flags, Floats, Ids
+from ramandb_spectra.core import Flags, Floats, Ids
 from ramandb_spectra.matching import off_axis
 from ramandb_spectra.matching.bands import AGREEING, FOREIGN, MOST_BANDS, UNLISTED, bands_of_scans, mark_bands
 from ramandb_spectra.matching.blend import MOST_PARTS, Blends, find_blends

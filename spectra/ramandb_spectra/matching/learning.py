@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ramandb_spectra.core.spectrum import Flags, Ids, Singles, Spectrum
+from ramandb_spectra.core import Flags, Ids, Singles, Spectrum
 from ramandb_spectra.matching.probability import Appraisals, attainable_score
 from ramandb_spectra.matching.profile import geometry_of, noise_share
 from ramandb_spectra.matching.references import ReferenceArrays, References, flags_of, profile_of, span_of

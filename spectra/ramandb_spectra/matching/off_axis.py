@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ramandb_spectra.core.spectrum import Flags, Floats, Ids
+from ramandb_spectra.core import Flags, Floats, Ids
 from ramandb_spectra.matching.profile import DITHER, MARGIN, MAX_SHIFT
 from ramandb_spectra.matching.references import References
 from ramandb_spectra.matching.scans import Scans, blank_scans, split_into_blocks

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ramandb_spectra.core.spectrum import Flags, Singles
+from ramandb_spectra.core import Flags, Singles
 from ramandb_spectra.matching.profile import NOISE, SCALES, Geometry, middle_band, noise_grain, pattern_of, shift_factor
 from ramandb_spectra.matching.scans import Scans
 from ramandb_spectra.signal.filters import gaussian_blur, shifted

@@ -7,11 +7,21 @@ from typing import NamedTuple
 import numpy as np
 
 from ramandb_index.kernel import kernel
-from ramandb_spectra.core.axis import GAP_STEPS, WORD_BITS, Grid, find_gaps, raman_shifts
-from ramandb_spectra.core.errors import Error, InvalidInput, LimitExceeded
+from ramandb_spectra.core import (
+    Error,
+    Flags,
+    Floats,
+    Grid,
+    Ids,
+    Interval,
+    InvalidInput,
+    LimitExceeded,
+    Singles,
+    Spectrum,
+    Stack,
+)
+from ramandb_spectra.core.axis import GAP_STEPS, WORD_BITS, find_gaps, raman_shifts
 from ramandb_spectra.core.limits import MAX_MAGNITUDE, MIN_POINTS, check_size
-from ramandb_spectra.core.spectrum import Flags, Floats, Ids, Interval, Singles, Spectrum
-from ramandb_spectra.core.stack import Stack
 from ramandb_spectra.matching.profile import NOISE, Geometry, geometry_of, pattern_of, write_contour, write_profile
 from ramandb_spectra.matching.rejection import assess
 from ramandb_spectra.matching.scans import Faults, Prepared, Problem, Scans, blank_scans, coded_forms, places_of

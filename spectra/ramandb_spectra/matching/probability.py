@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ramandb_spectra.core.spectrum import Flags, Floats, Ids, Singles
+from ramandb_spectra.core import Flags, Floats, Ids, Singles
 from ramandb_spectra.matching.overlay import OVERLAY, overlay
 from ramandb_spectra.matching.profile import Geometry, noise_share
 from ramandb_spectra.matching.references import (

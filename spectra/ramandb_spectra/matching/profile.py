@@ -23,8 +23,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ramandb_spectra.core.axis import Grid
-from ramandb_spectra.core.spectrum import Flags, Floats, Singles
+from ramandb_spectra.core import Flags, Floats, Grid, Singles
 from ramandb_spectra.signal.filters import band_pass, gaussian_blur, taper
 from ramandb_spectra.signal.noise import GRAIN_WIDTH, noise_passed, noise_width
 from ramandb_spectra.signal.vectors import copy, dot, extremes, fill, in_place, nth_least, numeric

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ramandb_index.kernel import read_only
-from ramandb_spectra.core.spectrum import Flags, Ids, Singles
+from ramandb_spectra.core import Flags, Ids, Singles
 from ramandb_spectra.matching.profile import CELL, Geometry, Levels, measured_points, signal_from_bytes
 from ramandb_spectra.matching.scans import Scans
 from ramandb_spectra.signal.vectors import copy, count_below, in_place, numeric

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from ramandb_spectra.core import Floats, Singles
 from ramandb_spectra.core.axis import nm_to_wavenumber
-from ramandb_spectra.core.spectrum import Floats, Singles
 from ramandb_spectra.matching.bands import NONE
 from ramandb_spectra.matching.profile import middle_band, middle_noise, noise_grain
 from ramandb_spectra.matching.scans import Problem

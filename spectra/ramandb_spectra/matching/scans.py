@@ -10,9 +10,7 @@ from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from ramandb_spectra.core.axis import Grid
-from ramandb_spectra.core.errors import Error
-from ramandb_spectra.core.spectrum import Flags, Ids, Singles
+from ramandb_spectra.core import Error, Flags, Grid, Ids, Singles
 from ramandb_spectra.matching.profile import MARGIN, SCALES, Levels
 from ramandb_spectra.matching.verdict import Quality
 from ramandb_spectra.signal.vectors import Records, record

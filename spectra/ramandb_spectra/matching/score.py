@@ -29,7 +29,7 @@ from ramandb_index.lanes import (
     total,
     totals,
 )
-from ramandb_spectra.core.spectrum import Floats, Ids
+from ramandb_spectra.core import Floats, Ids
 from ramandb_spectra.matching.profile import (
     CELL,
     GAP,

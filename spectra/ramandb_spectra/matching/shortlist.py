@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ramandb_spectra.core.spectrum import Flags, Floats, Ids
+from ramandb_spectra.core import Flags, Floats, Ids
 from ramandb_spectra.matching.references import References, number_substances
 from ramandb_spectra.matching.scans import Scans, padded, places_of, take
 from ramandb_spectra.signal.vectors import numeric, unpadded

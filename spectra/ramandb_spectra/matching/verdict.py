@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 from enum import StrEnum
 from numbers import Real
 
-from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.core import InvalidInput
 
 
 class Verdict(StrEnum):

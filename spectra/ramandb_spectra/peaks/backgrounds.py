@@ -8,8 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from ramandb_spectra.core.errors import InvalidInput
-from ramandb_spectra.core.spectrum import Floats
+from ramandb_spectra.core import Floats, InvalidInput
 from ramandb_spectra.peaks.estimate import MAX_GROWTH, MAX_MOVE
 from ramandb_spectra.peaks.model import GAUSSIAN, Curve, FitPoints, PeakTerm, Term
 from ramandb_spectra.peaks.request import MAX_PEAKS

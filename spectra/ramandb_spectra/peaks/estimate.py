@@ -8,8 +8,7 @@ from scipy.linalg import cholesky, solve_triangular
 from scipy.optimize import nnls
 from scipy.signal import savgol_filter
 
-from ramandb_spectra.core.errors import InvalidInput
-from ramandb_spectra.core.spectrum import Floats
+from ramandb_spectra.core import Floats, InvalidInput
 from ramandb_spectra.peaks.model import VOIGT, FitPoints, Measured, PeakTerm, Shape, Term, shape_of
 from ramandb_spectra.peaks.search import MIN_WINDOW, FoundPeak
 from ramandb_spectra.peaks.start import PARAMETERS, RATIO_LIMITS, PeakStart

@@ -9,11 +9,9 @@ import numpy as np
 from scipy.ndimage import binary_opening
 from scipy.optimize import nnls
 
+from ramandb_spectra.core import Floats, Interrupt, Interval, InvalidInput, LimitExceeded, Spectrum, never
 from ramandb_spectra.core.axis import check_spectrum, find_gaps
-from ramandb_spectra.core.errors import InvalidInput, LimitExceeded
 from ramandb_spectra.core.limits import MIN_POINTS
-from ramandb_spectra.core.progress import Interrupt, never
-from ramandb_spectra.core.spectrum import Floats, Interval, Spectrum
 from ramandb_spectra.peaks.backgrounds import WithBroadBands, background_term, widest_peak
 from ramandb_spectra.peaks.locate import explains, locate_peaks, without_broad_peaks
 from ramandb_spectra.peaks.model import (

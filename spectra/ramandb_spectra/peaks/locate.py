@@ -12,8 +12,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.signal import fftconvolve, find_peaks
 
+from ramandb_spectra.core import Floats
 from ramandb_spectra.core.axis import split_at_gaps
-from ramandb_spectra.core.spectrum import Floats
 from ramandb_spectra.peaks.backgrounds import move_broad_peaks_to_background
 from ramandb_spectra.peaks.estimate import (
     given_peaks,

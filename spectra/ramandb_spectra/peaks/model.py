@@ -14,10 +14,8 @@ from scipy.optimize import brentq
 from scipy.signal import peak_widths
 from scipy.special import erfcx, wofz
 
+from ramandb_spectra.core import Floats, Interrupt, Interval, InvalidInput
 from ramandb_spectra.core.axis import local_steps
-from ramandb_spectra.core.errors import InvalidInput
-from ramandb_spectra.core.progress import Interrupt
-from ramandb_spectra.core.spectrum import Floats, Interval
 from ramandb_spectra.peaks.start import Parameter, PeakStart
 from ramandb_spectra.processing.checks import sort_and_check
 

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import cholesky
 from scipy.optimize import Bounds, least_squares, lsq_linear, minimize
 
-from ramandb_spectra.core.spectrum import Floats
+from ramandb_spectra.core import Floats
 from ramandb_spectra.peaks.model import Curve, FitPoints, Measured, Shape, Term
 
 TOLERANCE = 1e-9  # relative fall of χ² at which to stop: parameters are then within 0.001 σ of the minimum

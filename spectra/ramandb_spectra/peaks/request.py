@@ -7,8 +7,7 @@ from dataclasses import dataclass, fields, replace
 from os import PathLike
 from typing import Any, ParamSpec, Self, TypeVar
 
-from ramandb_spectra.core.errors import InvalidInput, LimitExceeded
-from ramandb_spectra.core.spectrum import Interval, Spectrum
+from ramandb_spectra.core import Interval, InvalidInput, LimitExceeded, Spectrum
 from ramandb_spectra.peaks.result import PeakFit
 from ramandb_spectra.peaks.start import SHAPES, PeakStart, Start, load_start
 from ramandb_spectra.processing.checks import number, one_of, positive

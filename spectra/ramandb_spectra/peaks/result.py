@@ -7,9 +7,7 @@ from os import PathLike
 
 import numpy as np
 
-from ramandb_spectra.core.display import Drawn, Shown
-from ramandb_spectra.core.names import printable
-from ramandb_spectra.core.spectrum import Floats
+from ramandb_spectra.core import Drawn, Floats, Shown, printable
 from ramandb_spectra.peaks.start import Start, save_start
 
 

@@ -6,9 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import signal
 
+from ramandb_spectra.core import Floats, Interval, Listing, Spectrum
 from ramandb_spectra.core.axis import find_gaps, split_at_gaps
-from ramandb_spectra.core.display import Listing
-from ramandb_spectra.core.spectrum import Floats, Interval, Spectrum
 from ramandb_spectra.processing.checks import positive, sort_and_check
 from ramandb_spectra.processing.operations import MAX_WINDOW_POINTS
 from ramandb_spectra.signal.median_noise import Noise, noise_by_running_median

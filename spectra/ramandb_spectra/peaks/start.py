@@ -11,9 +11,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from ramandb_spectra.core.errors import FormatError, InvalidInput, StorageError
+from ramandb_spectra.core import FormatError, InvalidInput, Spectrum, StorageError
 from ramandb_spectra.core.files import writing_text
-from ramandb_spectra.core.spectrum import Spectrum
 from ramandb_spectra.processing.checks import number
 
 SHAPES = ("gaussian", "lorentzian", "voigt", "lopsided", "fano")

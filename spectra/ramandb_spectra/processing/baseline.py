@@ -10,10 +10,8 @@ from numpy.polynomial import Chebyshev
 from scipy.ndimage import maximum_filter1d
 from scipy.optimize import least_squares
 
+from ramandb_spectra.core import Floats, Interrupt, Interval, InvalidInput, LimitExceeded
 from ramandb_spectra.core.axis import split_at_gaps
-from ramandb_spectra.core.errors import InvalidInput, LimitExceeded
-from ramandb_spectra.core.progress import Interrupt
-from ramandb_spectra.core.spectrum import Floats, Interval
 from ramandb_spectra.signal.median_noise import noise_by_running_median
 
 MAX_DEGREE = 10  # higher polynomials ring between the bands

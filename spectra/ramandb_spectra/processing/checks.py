@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from ramandb_spectra.core import InvalidInput, Spectrum
 from ramandb_spectra.core.axis import ascending, check_spectrum, raman_shifts
-from ramandb_spectra.core.errors import InvalidInput
 from ramandb_spectra.core.limits import MAX_MAGNITUDE
-from ramandb_spectra.core.spectrum import Spectrum
 
 
 def sort_and_check(spectrum: Spectrum) -> Spectrum:

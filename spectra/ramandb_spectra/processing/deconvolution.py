@@ -7,10 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
+from ramandb_spectra.core import Floats, Interrupt, InvalidInput, LimitExceeded, Spectrum, never
 from ramandb_spectra.core.axis import local_steps
-from ramandb_spectra.core.errors import InvalidInput, LimitExceeded
-from ramandb_spectra.core.progress import Interrupt, never
-from ramandb_spectra.core.spectrum import Floats, Spectrum
 from ramandb_spectra.processing.checks import number, one_of, positive, sort_and_check
 from ramandb_spectra.signal.median_noise import noise_by_running_median
 

@@ -14,11 +14,9 @@ from scipy.interpolate import PchipInterpolator
 from scipy.ndimage import gaussian_filter1d, median_filter, uniform_filter1d
 from scipy.signal import savgol_filter
 
+from ramandb_spectra.core import Flags, Floats, InvalidInput, LimitExceeded, Spectrum, never
 from ramandb_spectra.core.axis import find_gaps, in_gaps, local_steps, nm_to_wavenumber, split_at_gaps
-from ramandb_spectra.core.errors import InvalidInput, LimitExceeded
 from ramandb_spectra.core.limits import LASER_RANGE_NM, MAX_MAGNITUDE, MAX_POINTS, MIN_POINTS
-from ramandb_spectra.core.progress import never
-from ramandb_spectra.core.spectrum import Flags, Floats, Spectrum
 from ramandb_spectra.processing.baseline import estimate_background, parse_background
 from ramandb_spectra.processing.checks import number, one_of, positive, sort_and_check
 from ramandb_spectra.signal.median_noise import noise_by_running_median

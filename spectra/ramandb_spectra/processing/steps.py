@@ -6,8 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from ramandb_spectra.core.errors import InvalidInput
-from ramandb_spectra.core.spectrum import Spectrum
+from ramandb_spectra.core import InvalidInput, Spectrum
 from ramandb_spectra.processing import operations
 from ramandb_spectra.processing import operations as calculus
 from ramandb_spectra.processing.baseline import parse_background

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ramandb_spectra.core.spectrum import Flags, Floats, Ids, Singles
+from ramandb_spectra.core import Flags, Floats, Ids, Singles
 from ramandb_spectra.signal.vectors import Records, numeric
 
 HEIGHT_POWER = 0.25  # heights vary with orientation and laser, so a band of a sixteenth still counts half

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ramandb_index.lanes import Lanes, below, load, splat, store
-from ramandb_spectra.core.spectrum import Floats, Ids, Singles
+from ramandb_spectra.core import Floats, Ids, Singles
 from ramandb_spectra.signal.filters import interpolate_knots
 from ramandb_spectra.signal.vectors import in_place, numeric
 

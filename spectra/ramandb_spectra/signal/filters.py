@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from ramandb_index.lanes import Lanes, below, load, multiply_add, splat, store, stretch, total, totals
-from ramandb_spectra.core.spectrum import Floats, Singles
+from ramandb_spectra.core import Floats, Singles
 from ramandb_spectra.signal.vectors import Array, copy, count_below, fill, in_place, numeric
 
 GAUSSIAN_REACH = 3.0  # standard deviations; the tails beyond hold 0.3 % of the weight

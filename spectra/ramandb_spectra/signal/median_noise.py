@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ramandb_spectra.core.spectrum import Floats
+from ramandb_spectra.core import Floats
 
 MEDIAN_PER_SIGMA = 0.6745  # median |value| of a unit normal
 LOCAL_POINTS = 101  # a median over this many points is good to about 15 %, and still follows shot noise

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ramandb_spectra.core.spectrum import Floats, Singles
+from ramandb_spectra.core import Floats, Singles
 from ramandb_spectra.signal.filters import gaussian_blur, interpolate_knots
 from ramandb_spectra.signal.vectors import Array, copy, numeric
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ramandb_spectra.core.spectrum import Floats
+from ramandb_spectra.core import Floats
 
 SECOND_RADIATION_CONSTANT = 1.438776877  # hc/k, cm·K
 

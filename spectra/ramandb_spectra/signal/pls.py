@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ramandb_spectra.core.spectrum import Flags, Floats
+from ramandb_spectra.core import Flags, Floats
 
 EXHAUSTED = 1e-14  # of the most that a score could be; a smaller one is rounding error, and adds nothing
 

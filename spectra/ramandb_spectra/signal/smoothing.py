@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ramandb_spectra.core.spectrum import Floats
+from ramandb_spectra.core import Floats
 
 
 def blur_holding_ends(y: Floats, sigma: float, order: int = 0, truncate: float = 3.5) -> Floats:

@@ -6,7 +6,7 @@ A particle strikes the detector itself and leaves none. Height alone would not t
 
 import numpy as np
 
-from ramandb_spectra.core.spectrum import Floats
+from ramandb_spectra.core import Floats
 from ramandb_spectra.signal.noise import noise_by_fourth_differences
 from ramandb_spectra.signal.vectors import extremes, in_place, numeric
 

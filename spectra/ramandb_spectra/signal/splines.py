@@ -6,8 +6,8 @@
 import numpy as np
 from scipy.interpolate import CubicSpline
 
+from ramandb_spectra.core import Floats, Spectrum
 from ramandb_spectra.core.axis import split_at_gaps
-from ramandb_spectra.core.spectrum import Floats, Spectrum
 
 COARSER = 1.5  # old steps in a new one, from which points are averaged; interpolation would skip some
 

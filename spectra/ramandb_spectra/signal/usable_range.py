@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ramandb_spectra.core.spectrum import Flags, Floats
+from ramandb_spectra.core import Flags, Floats
 from ramandb_spectra.signal.filters import gaussian_blur
 from ramandb_spectra.signal.vectors import copy, count_below, extremes, median, numeric
 

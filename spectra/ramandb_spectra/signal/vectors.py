@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ramandb_index.kernel import kernel
-from ramandb_spectra.core.spectrum import Floats, Ids, Singles
+from ramandb_spectra.core import Floats, Ids, Singles
 
 Record = Any  # one element of a structured array, whose fields a kernel reads as attributes
 Records = NDArray[np.void]

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from pybaselines import Baseline
 
-from ramandb_spectra.core.spectrum import Floats, Interval, Spectrum
+from ramandb_spectra.core import Floats, Interval, Spectrum
 from ramandb_spectra.signal.splines import resample_spline_or_mean
 from ramandb_spectra.standardization.results import PASS_CORRELATION, Standardization
 from ramandb_spectra.standardization.scans import MIN_SHARED, Points, measured_in, native_points, shared_axis

@@ -11,7 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import signal
 
-from ramandb_spectra.core.spectrum import Flags, Floats, Interval
+from ramandb_spectra.core import Flags, Floats, Interval
 from ramandb_spectra.signal.median_noise import noise_by_second_differences
 from ramandb_spectra.signal.smoothing import band_pass_reflecting_ends, blur_holding_ends, moving_mean
 from ramandb_spectra.signal.splines import resample_spline_or_mean

@@ -5,10 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from ramandb_spectra.core import Floats, InvalidInput, Spectrum
 from ramandb_spectra.core.axis import nm_to_wavenumber
-from ramandb_spectra.core.errors import InvalidInput
 from ramandb_spectra.core.limits import LASER_RANGE_NM
-from ramandb_spectra.core.spectrum import Floats, Spectrum
 from ramandb_spectra.signal.planck import black_body_photons
 from ramandb_spectra.signal.smoothing import moving_mean
 from ramandb_spectra.standardization.lamp import fit_lamp

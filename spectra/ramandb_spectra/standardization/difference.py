@@ -5,9 +5,8 @@ from numpy.typing import NDArray
 from scipy.linalg import solveh_banded
 from scipy.ndimage import median_filter
 
+from ramandb_spectra.core import Floats, Interval, InvalidInput, Spectrum
 from ramandb_spectra.core.axis import nm_to_shift, raman_shifts
-from ramandb_spectra.core.errors import InvalidInput
-from ramandb_spectra.core.spectrum import Floats, Interval, Spectrum
 from ramandb_spectra.signal.smoothing import blur_holding_ends
 from ramandb_spectra.signal.splines import resample_spline_or_mean
 from ramandb_spectra.standardization.alignment import (

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from ramandb_spectra.core.axis import Grid
-from ramandb_spectra.core.spectrum import Singles
+from ramandb_spectra.core import Grid, Singles
 
 REACH = 16.0  # cm⁻¹; a scan further off than this is not matched in the first place
 LOWEST = 200.0  # cm⁻¹; the laser filter's edge below it does not move with the bands

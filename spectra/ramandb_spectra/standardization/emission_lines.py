@@ -14,7 +14,7 @@ from scipy import signal
 from scipy.interpolate import CubicSpline
 from scipy.ndimage import gaussian_filter1d
 
-from ramandb_spectra.core.spectrum import Flags, Floats, Interval
+from ramandb_spectra.core import Flags, Floats, Interval
 from ramandb_spectra.signal.lamp_lines import LINES
 from ramandb_spectra.signal.smoothing import blur_holding_ends
 

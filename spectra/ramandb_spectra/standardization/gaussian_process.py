@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from ramandb_spectra.core.spectrum import Floats
+from ramandb_spectra.core import Floats
 
 OUTLIER_SIGMAS = 3.0  # a point with a larger leave-one-out residual is an outlier, and is down-weighted
 PIVOT = 1000.0  # cm⁻¹ at which a slope adds nothing; makers set an axis in the fingerprint region

@@ -4,10 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ramandb_spectra.core import Floats, InvalidInput, Spectrum
 from ramandb_spectra.core.axis import nm_to_shift, nm_to_wavenumber, shift_to_nm
-from ramandb_spectra.core.errors import InvalidInput
 from ramandb_spectra.core.limits import LASER_RANGE_NM
-from ramandb_spectra.core.spectrum import Floats, Spectrum
 from ramandb_spectra.standardization.alignment import SHIFT_PRIOR, BandPairs, pool_pairs
 from ramandb_spectra.standardization.emission_lines import (
     MIN_LINES,

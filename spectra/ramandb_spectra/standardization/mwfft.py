@@ -16,8 +16,7 @@ from scipy.fft import irfft, next_fast_len, rfft
 from scipy.ndimage import maximum_filter1d
 from scipy.signal import savgol_filter
 
-from ramandb_spectra.core.errors import InvalidInput
-from ramandb_spectra.core.spectrum import Flags, Floats
+from ramandb_spectra.core import Flags, Floats, InvalidInput
 from ramandb_spectra.signal.median_noise import noise_by_second_differences
 from ramandb_spectra.signal.smoothing import moving_mean
 from ramandb_spectra.signal.splines import resample_spline_or_mean

@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ramandb_spectra.core import Floats, InvalidInput, Spectrum
 from ramandb_spectra.core.axis import nm_to_shift, split_at_gaps
-from ramandb_spectra.core.errors import InvalidInput
-from ramandb_spectra.core.spectrum import Floats, Spectrum
 from ramandb_spectra.signal.median_noise import noise_by_second_differences
 from ramandb_spectra.signal.smoothing import moving_mean
 from ramandb_spectra.signal.spikes import despike

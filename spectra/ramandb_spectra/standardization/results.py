@@ -4,9 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from ramandb_spectra.core.display import Drawn
-from ramandb_spectra.core.errors import InvalidInput
-from ramandb_spectra.core.spectrum import Floats, Interval, Spectrum
+from ramandb_spectra.core import Drawn, Floats, Interval, InvalidInput, Spectrum
 from ramandb_spectra.processing.checks import one_of
 
 METHODS = ("best", "mwfft", "linear", "standard")

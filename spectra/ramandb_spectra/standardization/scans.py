@@ -5,9 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ramandb_spectra.core import Flags, Floats, Interval, InvalidInput, LimitExceeded, Spectrum
 from ramandb_spectra.core.axis import ascending, check_spectrum, find_gaps, in_gaps, raman_shifts
-from ramandb_spectra.core.errors import InvalidInput, LimitExceeded
-from ramandb_spectra.core.spectrum import Flags, Floats, Interval, Spectrum
 from ramandb_spectra.signal.smoothing import moving_mean
 
 Points = tuple[Floats, Floats]

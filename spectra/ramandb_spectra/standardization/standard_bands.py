@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import signal
 
-from ramandb_spectra.core.spectrum import Floats
+from ramandb_spectra.core import Floats
 from ramandb_spectra.signal.median_noise import noise_by_second_differences
 from ramandb_spectra.signal.smoothing import blur_holding_ends
 from ramandb_spectra.signal.splines import resample_spline_or_mean

@@ -5,9 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ramandb_spectra.core import Floats, InvalidInput, Spectrum
 from ramandb_spectra.core.axis import find_gaps, in_gaps
-from ramandb_spectra.core.errors import InvalidInput
-from ramandb_spectra.core.spectrum import Floats, Spectrum
 from ramandb_spectra.signal.spikes import despike
 from ramandb_spectra.signal.splines import resample_spline_or_mean
 from ramandb_spectra.standardization import alignment

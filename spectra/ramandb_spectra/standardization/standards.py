@@ -1,7 +1,6 @@
 """The Raman shift standards of ASTM E1840, and two crystals."""
 
-from ramandb_spectra.core.errors import InvalidInput
-from ramandb_spectra.core.names import name_key
+from ramandb_spectra.core import InvalidInput, name_key
 
 # Band positions in cm⁻¹. bis-msb is 1,4-bis(2-methylstyryl)benzene; toluene-acetonitrile is the 50/50 mixture.
 # fmt: off

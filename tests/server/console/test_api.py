@@ -18,7 +18,7 @@ from ramandb_server.console.curves import MAX_DRAWN, curves_of
 from ramandb_server.gateway import files
 from ramandb_server.serve.http_server import ConsoleServer
 from ramandb_server.service import ServiceLimits
-from ramandb_spectra.core.axis import Grid
+from ramandb_spectra.core import Grid
 from ramandb_spectra.formats.header import Options
 from tests import simulated
 from tests.browsing import console_of

@@ -10,7 +10,7 @@ from ramandb_server.changes.observe import Observer, StreamedScan
 from ramandb_server.database.engine import Engine
 from ramandb_server.database.writer import in_series
 from ramandb_server.queries.identify import SearchOptions
-from ramandb_spectra.core.errors import NotFound, StorageError
+from ramandb_spectra.core import NotFound, StorageError
 from ramandb_spectra.formats.pack import Entry
 from tests.serving import eventually
 from tests.simulated import references, scan

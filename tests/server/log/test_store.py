@@ -14,7 +14,7 @@ from ramandb_server.log.bodies import Kind
 from ramandb_server.log.events import key_of, new_event
 from ramandb_server.log.store import EventLog
 from ramandb_server.log.tables import FIRST_MAP_BYTES
-from ramandb_spectra.core.errors import Conflict, StorageError
+from ramandb_spectra.core import Conflict, StorageError
 
 
 def opened(folder):

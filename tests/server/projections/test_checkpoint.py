@@ -11,7 +11,7 @@ from ramandb_server.database.streams import with_progress
 from ramandb_server.database.verify import verify_folder
 from ramandb_server.projections import checkpoint, index
 from ramandb_server.projections.state import State
-from ramandb_spectra.core.progress import never
+from ramandb_spectra.core import never
 from tests.simulated import references, scan
 
 

@@ -1,9 +1,8 @@
 import numpy as np
 import pytest
 
-from ramandb_spectra.core.axis import Grid, find_gaps, nm_to_wavenumber, raman_shifts, wavenumber_to_nm
-from ramandb_spectra.core.errors import InvalidInput
-from ramandb_spectra.core.spectrum import Spectrum
+from ramandb_spectra.core import Grid, InvalidInput, Spectrum
+from ramandb_spectra.core.axis import find_gaps, nm_to_wavenumber, raman_shifts, wavenumber_to_nm
 
 
 def test_wavelengths_in_air_become_wavenumbers_in_vacuum():

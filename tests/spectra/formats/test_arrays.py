@@ -5,7 +5,7 @@ import h5py
 import numpy as np
 import pytest
 
-from ramandb_spectra.core.errors import FormatError
+from ramandb_spectra.core import FormatError
 from ramandb_spectra.formats.reading import read_file
 from tests.spectra.formats.simulated import DARK, NM, OTHER, PIXEL, X, Y, holds, parse
 from tests.spectra.formats.simulated_binary import hdf5, mat, saved

@@ -3,8 +3,7 @@
 import numpy as np
 import pytest
 
-from ramandb_spectra.core.errors import FormatError
-from ramandb_spectra.core.spectrum import Spectrum
+from ramandb_spectra.core import FormatError, Spectrum
 from ramandb_spectra.formats.reading import read_file
 from ramandb_spectra.formats.writing import write
 from tests.spectra.formats.simulated import DARK, NM, OTHER, X, Y, holds, jcamp, parse, rows

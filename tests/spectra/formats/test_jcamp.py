@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ramandb_spectra.core.errors import FormatError, LimitExceeded
+from ramandb_spectra.core import FormatError, LimitExceeded
 from tests.spectra.formats.simulated import X, Y, holds, jcamp, parse, rows
 
 

@@ -4,7 +4,7 @@ import time
 import numpy as np
 import pytest
 
-from ramandb_spectra.core.errors import LimitExceeded
+from ramandb_spectra.core import LimitExceeded
 from ramandb_spectra.formats import limits
 from tests.spectra.formats.simulated import X, jcamp, parse
 from tests.spectra.formats.simulated_binary import hdf5, mat, saved

@@ -2,7 +2,7 @@ import time
 
 import pytest
 
-from ramandb_spectra.core.errors import InvalidInput, LimitExceeded
+from ramandb_spectra.core import InvalidInput, LimitExceeded
 from ramandb_spectra.formats.manifest import NameManifest, NameRule, parse_manifest
 from tests.simulated import scan
 

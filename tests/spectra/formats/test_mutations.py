@@ -9,8 +9,7 @@ import warnings
 import numpy as np
 import pytest
 
-from ramandb_spectra.core.errors import Error
-from ramandb_spectra.core.spectrum import Spectrum
+from ramandb_spectra.core import Error, Spectrum
 from ramandb_spectra.formats.jcamp import write_jcamp
 from ramandb_spectra.formats.writing import write_csv
 from tests.spectra.formats import simulated_binary as binary

@@ -10,8 +10,8 @@ import numpy as np
 import openpyxl
 import pytest
 
+from ramandb_spectra.core import FormatError, InvalidInput, LimitExceeded
 from ramandb_spectra.core.axis import raman_shifts
-from ramandb_spectra.core.errors import FormatError, InvalidInput, LimitExceeded
 from ramandb_spectra.core.limits import MAX_FILE_BYTES
 from ramandb_spectra.formats import limits
 from ramandb_spectra.formats.reading import read_file, walk

@@ -1,6 +1,6 @@
 import pytest
 
-from ramandb_spectra.core.errors import FormatError
+from ramandb_spectra.core import FormatError
 from ramandb_spectra.formats import recognition
 from tests.spectra.formats.simulated import X, Y, holds, parse, rows
 

@@ -7,8 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ramandb_spectra.core.errors import Conflict, FormatError, InvalidInput
-from ramandb_spectra.core.spectrum import Spectrum
+from ramandb_spectra.core import Conflict, FormatError, InvalidInput, Spectrum
 from ramandb_spectra.formats.reading import read_file, walk
 from ramandb_spectra.formats.results import write_results
 from ramandb_spectra.formats.writing import write, write_folder

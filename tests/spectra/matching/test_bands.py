@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 from scipy.signal import savgol_filter
 
-from ramandb_spectra.core.axis import Grid
-from ramandb_spectra.core.spectrum import Spectrum
+from ramandb_spectra.core import Grid, Spectrum
 from ramandb_spectra.matching.bands import NONE, bands_of_scans, find_bands, split_bands
 from ramandb_spectra.matching.prepare import prepare
 from ramandb_spectra.matching.profile import geometry_of

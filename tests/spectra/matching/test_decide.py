@@ -3,9 +3,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from ramandb_spectra.core.axis import Grid
-from ramandb_spectra.core.errors import InvalidInput
-from ramandb_spectra.core.spectrum import Spectrum
+from ramandb_spectra.core import Grid, InvalidInput, Spectrum
 from ramandb_spectra.matching.decide import decide, verdicts_of
 from ramandb_spectra.matching.prepare import prepare
 from ramandb_spectra.matching.reasons import reasons_of

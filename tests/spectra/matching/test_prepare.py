@@ -6,9 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ramandb_spectra.core.axis import Grid, shift_to_nm
-from ramandb_spectra.core.errors import InvalidInput
-from ramandb_spectra.core.spectrum import Spectrum
+from ramandb_spectra.core import Grid, InvalidInput, Spectrum
+from ramandb_spectra.core.axis import shift_to_nm
 from ramandb_spectra.matching.prepare import prepare
 from tests.simulated import AXIS, scan, signal
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from ramandb_spectra.core.axis import Grid
+from ramandb_spectra.core import Grid
 from ramandb_spectra.matching.prepare import prepare
 from ramandb_spectra.matching.profile import CELL, GAP, MARGIN, NOISE_SLOT, SCALES, SHIFT_COST, geometry_of
 from ramandb_spectra.matching.score import MIN_COVER, rescore

@@ -5,7 +5,7 @@ import pytest
 
 from ramandb_index.coders import encode
 from ramandb_index.kernel import read_only
-from ramandb_spectra.core.axis import Grid
+from ramandb_spectra.core import Grid
 from ramandb_spectra.matching.prepare import prepare
 from ramandb_spectra.matching.profile import CONTOUR_STEP
 from ramandb_spectra.matching.scans import padded

@@ -4,9 +4,8 @@ import inspect
 import numpy as np
 import pytest
 
+from ramandb_spectra.core import Cancelled, FormatError, InvalidInput, LimitExceeded, Spectrum
 from ramandb_spectra.core.axis import shift_to_nm
-from ramandb_spectra.core.errors import Cancelled, FormatError, InvalidInput, LimitExceeded
-from ramandb_spectra.core.spectrum import Spectrum
 from ramandb_spectra.peaks.fitting import fit_peaks
 from ramandb_spectra.peaks.request import FitOptions
 from ramandb_spectra.peaks.start import Parameter, PeakStart, Start

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.core import InvalidInput
 from ramandb_spectra.peaks.search import find_peaks
 from tests.peak_data import simulated
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from ramandb_spectra.core.errors import LimitExceeded
+from ramandb_spectra.core import LimitExceeded
 from ramandb_spectra.processing.deconvolution import deconvolve
 from tests.peak_data import AXIS, gaussian, simulated
 

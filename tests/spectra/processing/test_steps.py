@@ -1,9 +1,8 @@
 import numpy as np
 import pytest
 
+from ramandb_spectra.core import InvalidInput, LimitExceeded, Spectrum
 from ramandb_spectra.core.axis import nm_to_wavenumber
-from ramandb_spectra.core.errors import InvalidInput, LimitExceeded
-from ramandb_spectra.core.spectrum import Spectrum
 from ramandb_spectra.processing import operations
 from ramandb_spectra.processing import operations as axes
 from ramandb_spectra.processing import operations as calculus

@@ -1,9 +1,8 @@
 import numpy as np
 import pytest
 
+from ramandb_spectra.core import InvalidInput, Spectrum
 from ramandb_spectra.core.axis import nm_to_shift
-from ramandb_spectra.core.errors import InvalidInput
-from ramandb_spectra.core.spectrum import Spectrum
 from ramandb_spectra.standardization.difference import shifted_excitation, subtract
 from tests.simulated_instrument import AXIS, bands_at, scan
 

@@ -1,6 +1,6 @@
 import pytest
 
-from ramandb_spectra.core.axis import Grid
+from ramandb_spectra.core import Grid
 from ramandb_spectra.matching.prepare import prepare
 from ramandb_spectra.standardization.drift import measure_shift
 from tests.simulated_instrument import scan

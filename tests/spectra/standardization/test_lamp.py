@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import ramandb
-from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.core import InvalidInput
 from ramandb_spectra.standardization.lamp import fit_lamp
 from ramandb_spectra.standardization.pipeline import Pipeline
 from ramandb_spectra.standardization.standard_bands import find_single_band

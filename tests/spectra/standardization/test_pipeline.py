@@ -2,9 +2,8 @@ import msgpack
 import numpy as np
 import pytest
 
+from ramandb_spectra.core import InvalidInput, Spectrum
 from ramandb_spectra.core.axis import nm_to_wavenumber, shift_to_nm
-from ramandb_spectra.core.errors import InvalidInput
-from ramandb_spectra.core.spectrum import Spectrum
 from ramandb_spectra.standardization.calibrate import black_body, find_periods, fit_intensity
 from ramandb_spectra.standardization.pipeline import KINDS, Blank, Correction, Intensity, Pipeline, Ripple, pack, unpack
 from ramandb_spectra.standardization.results import ShiftOptions

@@ -1,9 +1,8 @@
 import numpy as np
 import pytest
 
+from ramandb_spectra.core import InvalidInput, Spectrum
 from ramandb_spectra.core.axis import shift_to_nm
-from ramandb_spectra.core.errors import InvalidInput
-from ramandb_spectra.core.spectrum import Spectrum
 from ramandb_spectra.formats.reading import read_file
 from ramandb_spectra.standardization.results import ShiftOptions
 from ramandb_spectra.standardization.standardize import standardize

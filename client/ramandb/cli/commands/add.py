@@ -17,7 +17,7 @@ from ramandb.cli.output import as_json, count, note, print_facts, print_json, sa
 from ramandb.cli.parser import App
 from ramandb.database import Database
 from ramandb_proto.values.library import Addition, Outcome
-from ramandb_spectra.core.errors import Error, InvalidInput
+from ramandb_spectra.core import Error, InvalidInput
 from ramandb_spectra.formats.manifest import NameManifest, NameRule, read_name_manifest
 from ramandb_spectra.formats.pack import SUFFIX, Entry, read_pack
 

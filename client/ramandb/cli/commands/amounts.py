@@ -17,9 +17,8 @@ from ramandb.cli.parser import App
 from ramandb.plots.fits import plot_amount_model
 from ramandb_proto import tables
 from ramandb_spectra.analysis.amounts.result import AmountModel, Amounts
-from ramandb_spectra.core.errors import FormatError, InvalidInput
-from ramandb_spectra.core.names import name_key, split_label
-from ramandb_spectra.core.spectrum import Spectrum
+from ramandb_spectra.core import FormatError, InvalidInput, Spectrum, name_key
+from ramandb_spectra.core.names import split_label
 from ramandb_spectra.formats.manifest import load_manifest, parse_manifest, path_endings
 
 MOST_SHOWN = 40  # standards; a longer table is for --csv

@@ -19,7 +19,7 @@ from ramandb.cli.commands.library import show_status
 from ramandb.cli.options import Common, Folder, Json, OptionGroup, under
 from ramandb.cli.output import as_json, count, note, print_facts, print_json, progress_bar, say, stage_bar, warn
 from ramandb_proto.values.operations import Copy
-from ramandb_spectra.core.errors import Conflict, InvalidInput, StorageError
+from ramandb_spectra.core import Conflict, InvalidInput, StorageError
 
 LISTED = 50  # positions in a warning; `ramandb log` shows all
 ANCHOR = "A hash from an earlier verify or backup, which the log must still hold."

@@ -24,9 +24,8 @@ from ramandb.plots.figure import figure
 from ramandb.plots.fits import draw_check, plot_check
 from ramandb_proto import tables
 from ramandb_spectra.analysis.check.result import Check, CheckOutcome
-from ramandb_spectra.core.errors import InvalidInput, LimitExceeded
+from ramandb_spectra.core import InvalidInput, LimitExceeded, printable
 from ramandb_spectra.core.files import writing, writing_text
-from ramandb_spectra.core.names import printable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -20,7 +20,7 @@ from ramandb.plots.codes import MOST_LABELS, plot_code, plot_dendrogram
 from ramandb_proto import tables
 from ramandb_proto.values.codes import BandHit, Clustering, DeltaCode
 from ramandb_proto.values.library import Outcome
-from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.core import InvalidInput
 
 LINE_BITS = 64
 MOST_LINES = 50  # of a table; a screenful

@@ -14,7 +14,7 @@ from ramandb.cli.commands.library import report_substances
 from ramandb.cli.options import Common, OptionGroup, Reason, Texts, Where, parse_pairs
 from ramandb.cli.output import count, format_probability, print_json, print_table, say, stage_bar
 from ramandb_proto.values.library import ReviewItem
-from ramandb_spectra.core.errors import InvalidInput, NotFound
+from ramandb_spectra.core import InvalidInput, NotFound
 
 SubstanceName = Annotated[str, Argument(help="A substance's name or alias.")]
 Position = Annotated[int, Argument(help="The scan's position in the log, as `stream` and `log` print it.")]

@@ -16,8 +16,7 @@ from ramandb.cli.commands.identify import format_answer
 from ramandb.cli.output import count, print_table, say
 from ramandb.database import Database
 from ramandb.demo import simulation
-from ramandb_spectra.core.errors import Conflict, Error
-from ramandb_spectra.core.spectrum import Spectrum
+from ramandb_spectra.core import Conflict, Error, Spectrum
 
 
 def demo(

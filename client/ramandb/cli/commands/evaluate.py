@@ -13,8 +13,7 @@ from ramandb.cli.output import count, format_optional, print_json, print_table, 
 from ramandb_proto import tables
 from ramandb_spectra.analysis.check.result import CheckEvaluation, CheckOutcome, CheckTrial
 from ramandb_spectra.analysis.evaluation import Evaluation
-from ramandb_spectra.core.errors import InvalidInput
-from ramandb_spectra.core.spectrum import Spectrum
+from ramandb_spectra.core import InvalidInput, Spectrum
 from ramandb_spectra.matching.verdict import Verdict
 
 SHOWN_PAIRS = 10

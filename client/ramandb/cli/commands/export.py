@@ -12,8 +12,7 @@ from ramandb.cli.inputs import Inputs
 from ramandb.cli.options import FILE, SPECTRA_OR_FOLDER, Common, Texts, Where, parse_pairs
 from ramandb.cli.output import count, print_json, say, stage_bar, tracked
 from ramandb.database import Database
-from ramandb_spectra.core.errors import InvalidInput, NotFound, StorageError
-from ramandb_spectra.core.spectrum import Spectrum
+from ramandb_spectra.core import InvalidInput, NotFound, Spectrum, StorageError
 from ramandb_spectra.formats import writing
 from ramandb_spectra.formats.pack import CALIBRATED_KEY, ORIGIN_KEY
 

@@ -18,10 +18,8 @@ from ramandb.database import Database
 from ramandb.plots.spectra import plot_hits
 from ramandb_proto import tables
 from ramandb_proto.values.identifier import Hit, Identification
-from ramandb_spectra.core.errors import NotFound, StorageError
+from ramandb_spectra.core import NotFound, Spectrum, Stack, StorageError
 from ramandb_spectra.core.names import split_label
-from ramandb_spectra.core.spectrum import Spectrum
-from ramandb_spectra.core.stack import Stack
 from ramandb_spectra.matching.verdict import Verdict
 
 Coordinates = dict[str, float | str]

@@ -16,8 +16,7 @@ from ramandb.cli.inputs import Inputs, InstrumentInputs, names_file
 from ramandb.cli.options import Common, Files, Plot, Rare, Reason, Region, SpectrumOut, Texts, parse_region
 from ramandb.cli.output import format_optional, note, print_facts, print_json, print_table, say, warn
 from ramandb_proto.values.instruments import Calibration, Instrument
-from ramandb_spectra.core.errors import InvalidInput
-from ramandb_spectra.core.spectrum import Spectrum
+from ramandb_spectra.core import InvalidInput, Spectrum
 from ramandb_spectra.formats.pack import Entry
 from ramandb_spectra.formats.reading import read_file
 from ramandb_spectra.formats.writing import write

@@ -11,7 +11,7 @@ from ramandb.cli.options import Common, DryRun, Reason
 from ramandb.cli.output import count, print_json, print_json_items, say, warn
 from ramandb.database import Database
 from ramandb_proto.values.log import Erased, Event
-from ramandb_spectra.core.errors import Conflict, InvalidInput
+from ramandb_spectra.core import Conflict, InvalidInput
 
 LAST_EVENTS = 20
 Numbers = list[int] | None

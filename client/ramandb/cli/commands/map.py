@@ -15,7 +15,7 @@ from ramandb.cli.output import count, note, print_json, print_table, progress_ba
 from ramandb_proto import tables
 from ramandb_proto.values.maps import MapAnalysis, MapComponent, Particle
 from ramandb_spectra.analysis.unmix.result import NOT_CONCENTRATION
-from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.core import InvalidInput
 from ramandb_spectra.formats.reading import read_stack
 from ramandb_spectra.formats.writing import write
 from ramandb_spectra.matching.verdict import Verdict

@@ -15,8 +15,7 @@ from ramandb.cli.inputs import Inputs, InstrumentInputs
 from ramandb.cli.options import FILE, Common, Csv, Files, OptionGroup, Paper, Plot, Rare, Texts, Writes
 from ramandb.cli.output import count, note, print_facts, print_json, print_table, say, tracked, warn
 from ramandb_proto import tables
-from ramandb_spectra.core.errors import DeadlineExceeded, InvalidInput, LimitExceeded
-from ramandb_spectra.core.spectrum import Spectrum
+from ramandb_spectra.core import DeadlineExceeded, InvalidInput, LimitExceeded, Spectrum
 from ramandb_spectra.peaks.request import FitOptions, as_model
 from ramandb_spectra.peaks.result import Peak, PeakFit, with_error
 from ramandb_spectra.peaks.start import PeakStart, parse_centers, parse_peak

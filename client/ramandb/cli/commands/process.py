@@ -9,9 +9,8 @@ from ramandb.cli.inputs import Inputs
 from ramandb.cli.options import SPECTRA_OR_FOLDER, Common, Files, Plot, Writes
 from ramandb.cli.output import count, note, print_labelled_json, print_table, say, warn
 from ramandb.plots.spectra import MOST_CURVES, plot_processing
-from ramandb_spectra.core.errors import InvalidInput, NotFound
+from ramandb_spectra.core import InvalidInput, NotFound, Spectrum
 from ramandb_spectra.core.files import check_output
-from ramandb_spectra.core.spectrum import Spectrum
 from ramandb_spectra.formats.writing import USUAL_SUFFIXES, format_of, write, write_folder
 
 Out = Writes("--output", "--out", "-o", metavar="PATH", help="A .csv, .jdx or .nxs file, or a new folder.")

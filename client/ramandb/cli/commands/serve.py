@@ -18,7 +18,7 @@ from ramandb.cli.options import Common, CommonOption, Folder, Json, Rare, under
 from ramandb.cli.output import note, print_json, print_json_items, print_table, say
 from ramandb.cli.parser import App
 from ramandb.cli.stopping import POLL_SECONDS, STOP_SIGNALS, handling, until_stopped
-from ramandb_spectra.core.errors import Conflict, InvalidInput
+from ramandb_spectra.core import Conflict, InvalidInput
 
 if TYPE_CHECKING:
     from ramandb_server.serve.run import ServerInfo

@@ -21,7 +21,7 @@ from ramandb.cli.stopping import until_stopped
 from ramandb.database import Database
 from ramandb.watching import SETTLE_SECONDS, Watcher
 from ramandb_proto import tables
-from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.core import InvalidInput
 from ramandb_spectra.formats.header import Options
 from ramandb_spectra.formats.inputs import file_key
 from ramandb_spectra.matching.verdict import Verdict

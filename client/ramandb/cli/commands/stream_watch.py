@@ -18,8 +18,7 @@ from ramandb.opening import release_when_idle
 from ramandb.watching import Watcher
 from ramandb_proto.tables import STREAM, ResultTable
 from ramandb_proto.values.identifier import Observation
-from ramandb_spectra.core import errors
-from ramandb_spectra.core.spectrum import Spectrum
+from ramandb_spectra.core import Spectrum, errors
 from ramandb_spectra.formats.results import write_results
 
 POLL_SECONDS = 0.25

@@ -9,7 +9,7 @@ from ramandb.cli.options import Common, Csv, Files, Paper, Plot, Region, Texts, 
 from ramandb.cli.output import count, format_optional, plot_first, print_labelled_json, print_table, say
 from ramandb_proto import tables
 from ramandb_spectra.analysis.unmix.result import NOT_CONCENTRATION, PaperOptions, Round, Unmixing, check_options
-from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.core import InvalidInput
 
 CANDIDATE = "Choose only among these substances. Repeatable."
 MIN_SPREAD = "Stop if a round's best and worst fits differ by less. Default: 2.4 for canberra, 11 for nnls."

@@ -15,12 +15,20 @@ from scipy.integrate import cumulative_trapezoid
 from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 
 from ramandb_spectra.analysis.amounts.result import MAX_ANALYTES, Amount, Amounts, Analyte
+from ramandb_spectra.core import (
+    Flags,
+    Floats,
+    Ids,
+    Interrupt,
+    Interval,
+    InvalidInput,
+    LimitExceeded,
+    Spectrum,
+    name_key,
+    never,
+)
 from ramandb_spectra.core.axis import raman_shifts
-from ramandb_spectra.core.errors import InvalidInput, LimitExceeded
 from ramandb_spectra.core.limits import MAX_NAME
-from ramandb_spectra.core.names import name_key
-from ramandb_spectra.core.progress import Interrupt, never
-from ramandb_spectra.core.spectrum import Flags, Floats, Ids, Interval, Spectrum
 from ramandb_spectra.signal.blas import one_blas_thread
 from ramandb_spectra.signal.pls import Regressions, fit_pls, split_groups
 from ramandb_spectra.signal.smoothing import band_pass_reflecting_ends

@@ -4,10 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from ramandb_spectra.core.display import Drawn, Shown
-from ramandb_spectra.core.errors import LimitExceeded
-from ramandb_spectra.core.names import printable
-from ramandb_spectra.core.spectrum import Floats
+from ramandb_spectra.core import Drawn, Floats, LimitExceeded, Shown, printable
 
 MAX_STANDARDS, MAX_ANALYTES = 2_000, 16
 MAX_STANDARD_VALUES = 1_250_000  # intensities in all; the standards and their model must fit in one event

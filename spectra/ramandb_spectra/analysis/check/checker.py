@@ -36,9 +36,7 @@ from ramandb_spectra.analysis.check.result import (
 )
 from ramandb_spectra.analysis.evaluation import specimen_of
 from ramandb_spectra.analysis.library import ReferenceLibrary, named_references
-from ramandb_spectra.core.axis import Grid
-from ramandb_spectra.core.progress import Interrupt
-from ramandb_spectra.core.spectrum import Flags, Floats, Ids, Singles
+from ramandb_spectra.core import Flags, Floats, Grid, Ids, Interrupt, Singles
 from ramandb_spectra.matching.prepare import prepare
 from ramandb_spectra.matching.scans import Prepared
 from ramandb_spectra.signal.blas import one_blas_thread

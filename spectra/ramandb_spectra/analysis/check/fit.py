@@ -15,8 +15,7 @@ from scipy import fft, ndimage
 from scipy.optimize import nnls
 
 from ramandb_spectra.analysis.check.result import NARROWEST
-from ramandb_spectra.core.axis import Grid
-from ramandb_spectra.core.spectrum import Flags, Floats
+from ramandb_spectra.core import Flags, Floats, Grid
 from ramandb_spectra.matching.scans import Prepared
 from ramandb_spectra.signal.noise import noise_passed, noise_width
 

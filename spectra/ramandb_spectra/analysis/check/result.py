@@ -5,9 +5,7 @@ from enum import StrEnum
 
 import numpy as np
 
-from ramandb_spectra.core.display import Drawn, Shown
-from ramandb_spectra.core.names import printable
-from ramandb_spectra.core.spectrum import Floats
+from ramandb_spectra.core import Drawn, Floats, Shown, printable
 
 NARROWEST = 400.0  # cm⁻¹ that a check compares; in less, many substances have no band at all
 

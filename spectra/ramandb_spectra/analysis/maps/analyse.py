@@ -25,9 +25,7 @@ from ramandb_spectra.analysis.maps.particles import (
 from ramandb_spectra.analysis.maps.places import Layout, Places, lay_out
 from ramandb_spectra.analysis.maps.spectra import MapSpectra
 from ramandb_spectra.analysis.unmix.unmix import describe_resemblance, unmix
-from ramandb_spectra.core.errors import InvalidInput
-from ramandb_spectra.core.progress import Interrupt, Progress
-from ramandb_spectra.core.spectrum import Floats, Ids, Interval, Singles, Spectrum
+from ramandb_spectra.core import Floats, Ids, Interrupt, Interval, InvalidInput, Progress, Singles, Spectrum
 from ramandb_spectra.matching.verdict import Verdict
 from ramandb_spectra.standardization.pipeline import Blank
 

@@ -21,8 +21,7 @@ from ramandb_spectra.analysis.maps.features import (
 )
 from ramandb_spectra.analysis.maps.neighbours import Neighbours, chunks, spread_out
 from ramandb_spectra.analysis.unmix.templates import STEP, Trace, Window, remove_baseline
-from ramandb_spectra.core.progress import Interrupt
-from ramandb_spectra.core.spectrum import Floats, Ids, Singles
+from ramandb_spectra.core import Floats, Ids, Interrupt, Singles
 
 MAX_FOUND = 10  # components, where their number is not given; beyond it they are seldom substances
 MIN_SHARE = 0.1  # a further principal direction must make up this much of the pixels that have most of it

@@ -13,10 +13,8 @@ from scipy import fft
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from ramandb_spectra.analysis.maps.neighbours import Neighbours, chunks, spread_out
+from ramandb_spectra.core import Flags, Floats, Ids, Interrupt, InvalidInput, Singles
 from ramandb_spectra.core.axis import split_at_gaps
-from ramandb_spectra.core.errors import InvalidInput
-from ramandb_spectra.core.progress import Interrupt
-from ramandb_spectra.core.spectrum import Flags, Floats, Ids, Singles
 
 # Cleaning
 MAX_MISSING = 0.5  # of a spectrum's points may be bridged

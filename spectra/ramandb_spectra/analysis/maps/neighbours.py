@@ -12,8 +12,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from ramandb_spectra.analysis.maps.places import Layout
-from ramandb_spectra.core.progress import Interrupt
-from ramandb_spectra.core.spectrum import Flags, Ids
+from ramandb_spectra.core import Flags, Ids, Interrupt
 
 CHUNK_VALUES = 2**19  # values that are worked on at once; their temporary arrays stay in the cache
 

@@ -4,9 +4,8 @@ import itertools
 import math
 from dataclasses import dataclass
 
-from ramandb_spectra.core.errors import InvalidInput, LimitExceeded
+from ramandb_spectra.core import Interval, InvalidInput, LimitExceeded
 from ramandb_spectra.core.limits import MAX_POINTS, MAX_SPECTRA, MAX_VALUES
-from ramandb_spectra.core.spectrum import Interval
 
 MAX_IMAGES = 20  # of each sort: components, substances and bands; and as many size classes
 MIN_POINTS = 32  # in a spectrum; a baseline takes up fewer

@@ -27,8 +27,7 @@ from ramandb_spectra.analysis.maps.features import (
 )
 from ramandb_spectra.analysis.maps.neighbours import Neighbours, chunks, members, spread_out, sum_by
 from ramandb_spectra.analysis.maps.places import Layout, Places
-from ramandb_spectra.core.progress import Interrupt
-from ramandb_spectra.core.spectrum import Flags, Floats, Ids, Singles
+from ramandb_spectra.core import Flags, Floats, Ids, Interrupt, Singles
 
 # The substrate
 ALIKE = 0.3  # of a spectrum's norm may be left over when another of the same material is fitted to it

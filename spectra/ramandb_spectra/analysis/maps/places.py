@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ramandb_spectra.core.errors import InvalidInput
-from ramandb_spectra.core.spectrum import Floats
-from ramandb_spectra.core.stack import POSITION_UNIT, Stack
+from ramandb_spectra.core import Floats, InvalidInput, Stack
+from ramandb_spectra.core.stack import POSITION_UNIT
 
 MICRONS = {"nm": 1e-3, "mm": 1e3, "cm": 1e4, "m": 1e6}  # in each unit
 MIN_EXTENT, MAX_POSITION = 1e-12, 1e15  # between them, squares and volumes are neither 0 nor infinite

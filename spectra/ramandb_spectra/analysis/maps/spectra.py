@@ -9,10 +9,7 @@ import numpy as np
 from ramandb_spectra.analysis.maps.neighbours import spread_out
 from ramandb_spectra.analysis.maps.options import check_map_size
 from ramandb_spectra.analysis.maps.places import Places, places_of
-from ramandb_spectra.core.axis import Grid
-from ramandb_spectra.core.errors import InvalidInput
-from ramandb_spectra.core.spectrum import Floats, Interval, Singles, Spectrum
-from ramandb_spectra.core.stack import Stack
+from ramandb_spectra.core import Floats, Grid, Interval, InvalidInput, Singles, Spectrum, Stack
 from ramandb_spectra.matching.prepare import prepare
 from ramandb_spectra.standardization.pipeline import Pipeline
 from ramandb_spectra.standardization.scans import native_points, native_unit

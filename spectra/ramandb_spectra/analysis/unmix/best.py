@@ -34,8 +34,7 @@ from ramandb_spectra.analysis.unmix.templates import (
     high_pass,
     remove_baseline,
 )
-from ramandb_spectra.core.progress import Interrupt
-from ramandb_spectra.core.spectrum import Flags, Floats
+from ramandb_spectra.core import Flags, Floats, Interrupt
 
 Transforms = NDArray[np.complex128]
 

@@ -21,8 +21,7 @@ from ramandb_spectra.analysis.unmix.templates import (
     Window,
     remove_baseline,
 )
-from ramandb_spectra.core.progress import Interrupt
-from ramandb_spectra.core.spectrum import Flags, Floats, Ids, Singles
+from ramandb_spectra.core import Flags, Floats, Ids, Interrupt, Singles
 from ramandb_spectra.signal.pls import fit_pls
 
 # The paper's own settings

@@ -5,10 +5,7 @@ from numbers import Integral, Real
 
 import numpy as np
 
-from ramandb_spectra.core.display import Drawn
-from ramandb_spectra.core.errors import InvalidInput
-from ramandb_spectra.core.names import printable
-from ramandb_spectra.core.spectrum import Floats, Interval
+from ramandb_spectra.core import Drawn, Floats, Interval, InvalidInput, printable
 
 METHODS = ("best", "canberra", "nnls", "pls")
 PAPER_OPTIONS = {  # the methods that take each, and its range

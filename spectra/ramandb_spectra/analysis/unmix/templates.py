@@ -12,8 +12,8 @@ import numpy as np
 
 from ramandb_spectra.analysis.library import ReferenceLibrary
 from ramandb_spectra.analysis.unmix.result import Round
+from ramandb_spectra.core import Flags, Floats, Spectrum
 from ramandb_spectra.core.axis import find_gaps, in_gaps, raman_shifts
-from ramandb_spectra.core.spectrum import Flags, Floats, Spectrum
 from ramandb_spectra.signal.baseline import whittaker_baseline
 from ramandb_spectra.signal.filters import gaussian_blur, resample_by_cell_means
 from ramandb_spectra.signal.noise import noise_by_fourth_differences

@@ -21,10 +21,7 @@ from ramandb_spectra.analysis.unmix.templates import (
     remove_baseline,
     trace_of,
 )
-from ramandb_spectra.core.axis import Grid
-from ramandb_spectra.core.errors import InvalidInput
-from ramandb_spectra.core.progress import Interrupt, never
-from ramandb_spectra.core.spectrum import Flags, Floats, Interval, Spectrum
+from ramandb_spectra.core import Flags, Floats, Grid, Interrupt, Interval, InvalidInput, Spectrum, never
 from ramandb_spectra.matching.bands import END, SMOOTHING, SURROUNDINGS, TOLERANCE, find_bands, split_bands
 from ramandb_spectra.matching.prepare import prepare
 from ramandb_spectra.matching.scans import Prepared

@@ -9,7 +9,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from ramandb_spectra.core.errors import LimitExceeded
+from ramandb_spectra.core import LimitExceeded
 from ramandb_spectra.formats.arrays.variables import (
     MAX_DEPTH,
     MAX_VARIABLES,

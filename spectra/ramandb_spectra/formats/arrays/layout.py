@@ -7,11 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ramandb_spectra.core.errors import FormatError
+from ramandb_spectra.core import Floats, FormatError, Stack
 from ramandb_spectra.core.limits import MIN_POINTS
 from ramandb_spectra.core.names import natural_key
-from ramandb_spectra.core.spectrum import Floats
-from ramandb_spectra.core.stack import Stack
 from ramandb_spectra.formats.arrays.variables import (
     Variables,
     group_of,

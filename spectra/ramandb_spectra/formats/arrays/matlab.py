@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ramandb_spectra.core.errors import LimitExceeded
+from ramandb_spectra.core import LimitExceeded
 from ramandb_spectra.formats.archives import inflate
 from ramandb_spectra.formats.arrays.variables import MAX_DEPTH, MAX_VARIABLES, Variables, decode_characters
 from ramandb_spectra.formats.decoding import Cursor, fixed_width_text

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ramandb_spectra.core.errors import FormatError
+from ramandb_spectra.core import FormatError
 from ramandb_spectra.core.names import natural_key
 from ramandb_spectra.formats.arrays.variables import Variables, group_of, is_numeric, join, own_name, text_at, texts_of
 from ramandb_spectra.formats.blocks import Block, Exported

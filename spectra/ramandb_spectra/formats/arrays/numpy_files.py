@@ -7,7 +7,7 @@ import zipfile
 import numpy as np
 from numpy.lib import format as npy
 
-from ramandb_spectra.core.errors import FormatError
+from ramandb_spectra.core import FormatError
 from ramandb_spectra.formats import archives
 from ramandb_spectra.formats.arrays.variables import Variables
 from ramandb_spectra.formats.limits import check_unpacked, check_values, damaged, unread

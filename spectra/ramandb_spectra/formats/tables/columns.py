@@ -4,8 +4,7 @@ import re
 
 import numpy as np
 
-from ramandb_spectra.core.errors import FormatError
-from ramandb_spectra.core.spectrum import Floats
+from ramandb_spectra.core import Floats, FormatError
 from ramandb_spectra.formats.header import Options
 from ramandb_spectra.formats.tables.headings import (
     ColumnRole,

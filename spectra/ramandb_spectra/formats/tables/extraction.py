@@ -10,11 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ramandb_spectra.core.errors import FormatError
+from ramandb_spectra.core import Floats, FormatError, Stack, name_key
 from ramandb_spectra.core.limits import MIN_POINTS
-from ramandb_spectra.core.names import name_key
-from ramandb_spectra.core.spectrum import Floats
-from ramandb_spectra.core.stack import Stack
 from ramandb_spectra.formats.blocks import SUMMARY, Block, columns_of, with_left_out, with_names
 from ramandb_spectra.formats.header import Header, Options, name_from_title
 from ramandb_spectra.formats.limits import PeakList, check_counts, damaged, peak_list

@@ -5,7 +5,7 @@ import functools
 import re
 from collections.abc import Mapping, Sequence
 
-from ramandb_spectra.core.spectrum import Floats
+from ramandb_spectra.core import Floats
 from ramandb_spectra.formats.blocks import is_auxiliary
 from ramandb_spectra.formats.header import is_name_key, name_from_title
 from ramandb_spectra.formats.units import SHIFT, fold_text, symbol_in, unit_in

@@ -8,9 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ramandb_spectra.core.errors import FormatError, LimitExceeded
+from ramandb_spectra.core import FormatError, LimitExceeded, Stack
 from ramandb_spectra.core.limits import MIN_POINTS
-from ramandb_spectra.core.stack import Stack
 from ramandb_spectra.formats.blocks import Block
 from ramandb_spectra.formats.header import MAX_TEXT, Fields, Header, Options, name_from_title
 from ramandb_spectra.formats.limits import PeakList, check_counts, damaged

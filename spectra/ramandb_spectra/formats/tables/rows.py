@@ -8,8 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ramandb_spectra.core.errors import FormatError
-from ramandb_spectra.core.spectrum import Floats
+from ramandb_spectra.core import Floats, FormatError
 from ramandb_spectra.formats.limits import check_values, damaged
 from ramandb_spectra.formats.tables.headings import axis_rank
 

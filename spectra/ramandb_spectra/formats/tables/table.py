@@ -9,9 +9,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ramandb_spectra.core.errors import FormatError
+from ramandb_spectra.core import Floats, FormatError
 from ramandb_spectra.core.limits import MIN_POINTS
-from ramandb_spectra.core.spectrum import Floats
 from ramandb_spectra.formats.header import MAX_TEXT, Fields, Header, Options, is_name_key
 from ramandb_spectra.formats.limits import check_counts, damaged
 from ramandb_spectra.formats.tables.headings import (

@@ -8,8 +8,7 @@ import re
 
 import numpy as np
 
-from ramandb_spectra.core.errors import FormatError
-from ramandb_spectra.core.spectrum import Floats
+from ramandb_spectra.core import Floats, FormatError
 from ramandb_spectra.formats.blocks import Block
 from ramandb_spectra.formats.decoding import Cursor, fixed_width_text, numbers
 from ramandb_spectra.formats.header import Header, Options, instrument_name, laser_in

@@ -9,8 +9,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from ramandb_spectra.core.errors import FormatError
-from ramandb_spectra.core.spectrum import Floats
+from ramandb_spectra.core import Floats, FormatError
 from ramandb_spectra.formats.blocks import Block, with_left_out
 from ramandb_spectra.formats.decoding import Cursor, fixed_width_text, numbers, parse_xml
 from ramandb_spectra.formats.header import Fields, Header, Options, laser_in, name_from_title

@@ -9,8 +9,7 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
-from ramandb_spectra.core.errors import FormatError
-from ramandb_spectra.core.spectrum import Floats
+from ramandb_spectra.core import Floats, FormatError
 from ramandb_spectra.formats.blocks import Block
 from ramandb_spectra.formats.decoding import Cursor, fixed_width_text
 from ramandb_spectra.formats.header import Header, Options, laser_in, name_from_title

@@ -10,8 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ramandb_spectra.core.errors import FormatError
-from ramandb_spectra.core.spectrum import Floats, Spectrum
+from ramandb_spectra.core import Floats, FormatError, Spectrum
 from ramandb_spectra.formats.header import MAX_TEXT, Fields, Options
 from ramandb_spectra.formats.limits import check_counts, check_values, damaged, unread
 from ramandb_spectra.formats.tables.headings import sample_name

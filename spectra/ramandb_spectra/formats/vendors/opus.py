@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ramandb_spectra.core.errors import FormatError
+from ramandb_spectra.core import FormatError
 from ramandb_spectra.formats.blocks import Block
 from ramandb_spectra.formats.header import MAX_TEXT, Header, Options, instrument_name, laser_in, name_from_title
 from ramandb_spectra.formats.limits import check_counts, damaged

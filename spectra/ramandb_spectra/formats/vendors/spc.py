@@ -7,9 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ramandb_spectra.core.errors import FormatError
+from ramandb_spectra.core import Floats, FormatError
 from ramandb_spectra.core.limits import MAX_POINTS
-from ramandb_spectra.core.spectrum import Floats
 from ramandb_spectra.formats.blocks import Block, columns_of
 from ramandb_spectra.formats.decoding import Cursor, fixed_width_text
 from ramandb_spectra.formats.header import MAX_TEXT, Fields, Header, Options, instrument_name

@@ -6,7 +6,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from ramandb_spectra.core.spectrum import Floats
+from ramandb_spectra.core import Floats
 from ramandb_spectra.formats.blocks import Block
 from ramandb_spectra.formats.decoding import fixed_width_text, numbers, parse_xml
 from ramandb_spectra.formats.header import Header, Options, instrument_name, laser_in

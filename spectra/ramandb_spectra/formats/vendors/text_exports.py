@@ -3,7 +3,7 @@
 import re
 from dataclasses import replace
 
-from ramandb_spectra.core.errors import FormatError
+from ramandb_spectra.core import FormatError
 from ramandb_spectra.formats.blocks import Block
 from ramandb_spectra.formats.header import MAX_TEXT, Fields, Header, Options, instrument_name, laser_in, name_from_title
 from ramandb_spectra.formats.limits import damaged

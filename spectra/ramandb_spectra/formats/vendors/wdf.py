@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ramandb_spectra.core.errors import FormatError
+from ramandb_spectra.core import FormatError
 from ramandb_spectra.formats.blocks import Block
 from ramandb_spectra.formats.header import MAX_TEXT, Columns, Header, Options, laser_in, name_from_title
 from ramandb_spectra.formats.limits import check_counts, damaged

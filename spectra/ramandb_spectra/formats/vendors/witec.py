@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ramandb_spectra.core.errors import FormatError
-from ramandb_spectra.core.spectrum import Floats
-from ramandb_spectra.core.stack import POSITION_UNIT, Stack
+from ramandb_spectra.core import Floats, FormatError, Stack
+from ramandb_spectra.core.stack import POSITION_UNIT
 from ramandb_spectra.formats.blocks import Block
 from ramandb_spectra.formats.header import Fields, Header, Options, instrument_name, laser_in, name_from_title
 from ramandb_spectra.formats.limits import check_counts

@@ -3,7 +3,7 @@ import csv
 import pytest
 
 from ramandb.cli.commands.amounts import read_manifest
-from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.core import InvalidInput
 from tests.simulated import write
 from tests.standards import solution, standards
 

@@ -5,7 +5,7 @@ import os
 import pytest
 
 import ramandb
-from ramandb_spectra.core.names import name_key
+from ramandb_spectra.core import name_key
 from ramandb_spectra.libraries import fetch
 from ramandb_spectra.libraries.public import name_table
 from tests import published

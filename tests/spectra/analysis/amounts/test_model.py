@@ -5,9 +5,7 @@ import pytest
 
 from ramandb_spectra.analysis.amounts.model import KnownAmounts, calibrate, predict
 from ramandb_spectra.analysis.amounts.result import Amount
-from ramandb_spectra.core.errors import InvalidInput
-from ramandb_spectra.core.spectrum import Spectrum
-from ramandb_spectra.core.stack import Stack
+from ramandb_spectra.core import InvalidInput, Spectrum, Stack
 from tests.measured import DATA, needs_data
 from tests.simulated import bands
 from tests.standards import AXIS, solution, standards

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ramandb_spectra.analysis.unmix.unmix import unmix
-from ramandb_spectra.core.spectrum import Spectrum
+from ramandb_spectra.core import Spectrum
 from tests.blends import Listed, blend, found
 from tests.measured import DATA, load, needs_data
 from tests.simulated import AXIS, references, scan, signal

@@ -6,7 +6,7 @@ from scipy.signal import savgol_filter
 from ramandb_spectra.analysis.unmix import papers
 from ramandb_spectra.analysis.unmix.result import PaperOptions
 from ramandb_spectra.analysis.unmix.unmix import unmix
-from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.core import InvalidInput
 from tests.blends import Listed, blend, found
 from tests.measured import load, needs_data
 from tests.simulated import references

@@ -3,8 +3,7 @@ import pytest
 
 from ramandb_spectra.analysis.unmix.result import METHODS
 from ramandb_spectra.analysis.unmix.unmix import unmix
-from ramandb_spectra.core.errors import Cancelled, InvalidInput
-from ramandb_spectra.core.spectrum import Spectrum
+from ramandb_spectra.core import Cancelled, InvalidInput, Spectrum
 from tests.blends import Listed, blend, found
 from tests.simulated import AXIS, references, scan, signal
 

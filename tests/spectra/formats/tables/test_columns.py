@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import ramandb
-from ramandb_spectra.core.errors import FormatError
+from ramandb_spectra.core import FormatError
 from tests.simulated import scan
 from tests.spectra.formats.simulated import DARK, NM, OTHER, PIXEL, RAW, X, Y, holds, parse, rows
 

@@ -1,6 +1,6 @@
 import pytest
 
-from ramandb_spectra.core.errors import FormatError
+from ramandb_spectra.core import FormatError
 from tests.spectra.formats.simulated import OTHER, X, Y, holds, parse, rows
 
 HEAD, FIRST, SECOND = "sample,shift,counts\n", rows("PET", X, Y), rows("PVC", X, OTHER)

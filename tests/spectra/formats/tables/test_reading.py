@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ramandb_spectra.core.errors import FormatError
+from ramandb_spectra.core import FormatError
 from tests.spectra.formats.simulated import DARK, NM, OTHER, PIXEL, RAW, X, Y, holds, parse, rows
 
 TAB = {"separator": "\t"}

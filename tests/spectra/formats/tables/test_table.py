@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from ramandb_spectra.core.errors import FormatError
+from ramandb_spectra.core import FormatError
 from tests.spectra.formats.simulated import NM, OTHER, X, Y, holds, parse, rows
 
 

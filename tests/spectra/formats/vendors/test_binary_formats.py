@@ -5,8 +5,8 @@ from unittest.mock import Mock
 import numpy as np
 import pytest
 
+from ramandb_spectra.core import FormatError, InvalidInput
 from ramandb_spectra.core.axis import raman_shifts
-from ramandb_spectra.core.errors import FormatError, InvalidInput
 from ramandb_spectra.formats.reading import read_file
 from tests.measured import DATA, needs_data
 from tests.spectra.formats import simulated_binary as files

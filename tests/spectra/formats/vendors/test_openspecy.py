@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from ramandb_spectra.core.errors import FormatError
+from ramandb_spectra.core import FormatError
 from tests.spectra.formats.simulated import OTHER, X, Y, holds, parse
 
 METADATA = {

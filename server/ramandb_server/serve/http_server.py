@@ -1,5 +1,7 @@
 """The HTTP listeners: one for the console and the /v1 routes, and one for /metrics, with the same TLS and tokens."""
 
+import asyncio
+import contextlib
 import socket
 import threading
 from dataclasses import replace
@@ -12,7 +14,6 @@ from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.responses import Response
 from starlette.types import ASGIApp
-from uvicorn.protocols.http.h11_impl import H11Protocol
 
 from ramandb_server.access.call import Call
 from ramandb_server.access.listen import Listen
@@ -26,13 +27,15 @@ from ramandb_server.service import DRAIN_SECONDS, Service
 from ramandb_spectra.core import InvalidInput, NotFound
 
 MAX_SCRAPERS = 32  # connections to the metrics port
-SCRAPER_IDLE_SECONDS = 5.0  # a scraper sends its request at once
+SCRAPE_SECONDS = 10.0  # for a whole connection, which has one request; Prometheus gives up after as long
 # TCP keep-alive probes free the stream of a client that vanished, as gRPC's pings do: after 10 s, four 5 s apart.
 _PROBES = {"TCP_KEEPIDLE": 10, "TCP_KEEPALIVE": 10, "TCP_KEEPINTVL": 5, "TCP_KEEPCNT": 4}
 
 
 class _HttpServer:
     """Listens from when it is made until `stop`. Port 0 picks a free one. `option` is the port's setting."""
+
+    _listener = socket.socket
 
     def __init__(self, app: ASGIApp, auth: HttpAuth, listen: Listen, port: int, option: str, **settings: Any) -> None:
         tls = listen.ssl_context()
@@ -50,9 +53,10 @@ class _HttpServer:
         )
         family = socket.AF_INET6 if ":" in listen.host else socket.AF_INET
         try:
-            listener = socket.create_server((listen.host, port), family=family, dualstack_ipv6=listen.host == "::")
+            bound = socket.create_server((listen.host, port), family=family, dualstack_ipv6=listen.host == "::")
         except (OSError, ValueError):
             raise listen.port_error(port, option) from None
+        listener = self._listener(fileno=bound.detach())
         listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # or each small reply waits 40 ms for an ACK
         listener.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
         for name in _PROBES.keys() & vars(socket):  # each system has its own
@@ -89,7 +93,29 @@ def _no_such_route(request: Request, error: Any) -> Response:
     return response
 
 
+class _MetricsListener(socket.socket):
+    """Limits connections from the moment of accepting them. uvicorn sees none until its TLS handshake has ended."""
+
+    _open: tuple[socket.socket, ...] = ()
+
+    def accept(self) -> tuple[socket.socket, Any]:
+        connection, peer = super().accept()
+        self._open = (*(each for each in self._open if each.fileno() >= 0), connection)
+        if len(self._open) > MAX_SCRAPERS:
+            connection.close()
+            raise ConnectionAbortedError  # which asyncio passes over
+
+        def hang_up() -> None:
+            with contextlib.suppress(OSError):  # it is closed already
+                connection.shutdown(socket.SHUT_RDWR)
+
+        asyncio.get_running_loop().call_later(SCRAPE_SECONDS, hang_up)
+        return connection, peer
+
+
 class MetricsServer(_HttpServer):
+    _listener = _MetricsListener
+
     def __init__(self, service: MonitoredService, access: Access, listen: Listen, port: int) -> None:
         async def scrape(request: Request, call: Call) -> Response:
             if request.path_params["path"] != "metrics":
@@ -99,15 +125,6 @@ class MetricsServer(_HttpServer):
 
         auth = HttpAuth(service, access)
         app = Starlette(routes=[auth.route("/{path:path}", scrape, "GET")])
-        super().__init__(app, auth, listen, port, "metrics_port", http=_Scraper, headers=[("connection", "close")])
+        loop = "asyncio:SelectorEventLoop"  # uvloop and Windows's default loop would not call the listener's `accept`
+        super().__init__(app, auth, listen, port, "metrics_port", loop=loop, headers=[("connection", "close")])
         self.url += "/metrics"
-
-
-class _Scraper(H11Protocol):
-    """A connection to the metrics port. uvicorn alone would keep any number of silent ones open for ever."""
-
-    def connection_made(self, transport: Any) -> None:
-        super().connection_made(transport)
-        if len(self.connections) > MAX_SCRAPERS:
-            transport.abort()
-        self.loop.call_later(SCRAPER_IDLE_SECONDS, lambda: self.cycle or transport.abort())  # a cycle is a request

@@ -5,6 +5,7 @@ import ssl
 import stat
 import subprocess
 import sys
+import time
 from http.client import HTTPConnection, HTTPSConnection
 from pathlib import Path
 from urllib.parse import urlsplit
@@ -13,6 +14,7 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 import ramandb
+from ramandb_server.access.listen import Listen
 from ramandb_server.database.folder import announced_server
 from ramandb_server.serve import http_server, run
 from tests.certificates import certificates
@@ -154,16 +156,22 @@ def test_a_guarded_server_with_its_owner_metrics_and_log_lines(cli, tmp_path, mo
     assert "rdb_" not in text
 
 
-def test_silent_connections_to_the_metrics_port_are_few_and_soon_dropped(quick, tmp_path, monkeypatch):
+@pytest.mark.system
+@pytest.mark.parametrize("tls", [False, True])
+def test_silent_connections_to_the_metrics_port_are_few_and_soon_dropped(quick, tmp_path, monkeypatch, tls):
+    """With TLS, the silent peer never begins its handshake."""
     monkeypatch.setattr(http_server, "MAX_SCRAPERS", 1)
-    monkeypatch.setattr(http_server, "SCRAPER_IDLE_SECONDS", 2.0)
-    with quick(tmp_path, metrics_port=0) as running:
-        address = "127.0.0.1", urlsplit(running.metrics).port
-        with socket.create_connection(address, 30) as silent:
+    monkeypatch.setattr(http_server, "SCRAPE_SECONDS", 2.0)
+    files = certificates(tmp_path / "tls")
+    listen = Listen(cert=files.cert, key=files.key) if tls else Listen()
+    context = ssl.create_default_context(cafile=files.ca) if tls else None
+    with quick(tmp_path / "db", listen=listen, metrics_port=0) as running:
+        with socket.create_connection(("127.0.0.1", urlsplit(running.metrics).port), 15) as silent:
             with pytest.raises(OSError):
-                scrape(running.metrics)
+                scrape(running.metrics, context=context)
             assert silent.recv(1) == b""
-        status, metrics = scrape(running.metrics)
+        time.sleep(0.5)  # for the server to close its end
+        status, metrics = scrape(running.metrics, context=context)
         assert (status, metrics["ramandb_log_position",]) == (200, 1)
 
 

@@ -8,7 +8,6 @@ The names in `__all__` are the public interface. Each loads when it is first use
 """
 
 import importlib
-import re
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -52,20 +51,38 @@ if TYPE_CHECKING:
 
     __version__: str
 else:
-    # The imports above are the one list of public names. Type checkers follow them, and here they are read as text.
-    _IMPORTS = re.findall(r"^    from (\S+) import (\w+)", __spec__.loader.get_source(__name__), re.MULTILINE)
-    _MODULE_OF = {name: module for module, name in _IMPORTS}
-    __all__ = sorted(name for name, module in _MODULE_OF.items() if module != __name__)
+    # The same names again, to load when the program runs. A test holds the two lists equal.
+    _SUBMODULES = ["aio", "processing", "results"]
+    _NAMES = {
+        "ramandb.calls.identifier": "Scan",
+        "ramandb.database": "Database",
+        "ramandb.opening": "connect open",
+        "ramandb_proto.frames": "to_frame",
+        "ramandb_proto.values.identifier": "Hit Identification Observation",
+        "ramandb_spectra.core": "Cancelled Conflict DeadlineExceeded Error FormatError InvalidInput LimitExceeded "
+        "NotFound PermissionDenied Spectrum Stack StorageError Unauthenticated Unavailable",
+        "ramandb_spectra.formats.inputs": "read",
+        "ramandb_spectra.formats.pack": "Entry read_pack",
+        "ramandb_spectra.formats.reading": "read_stack",
+        "ramandb_spectra.formats.writing": "write",
+        "ramandb_spectra.libraries.public": "libraries read_library",
+        "ramandb_spectra.matching.verdict": "Verdict",
+        "ramandb_spectra.peaks.fitting": "fit_peaks",
+        "ramandb_spectra.peaks.search": "find_peaks",
+        "ramandb_spectra.peaks.start": "Parameter PeakStart",
+    }
+    _MODULE_OF = {name: module for module, names in _NAMES.items() for name in names.split()}
+    __all__ = sorted(_MODULE_OF)
 
     def __getattr__(name: str) -> object:
         if name == "__version__":
             return importlib.import_module("importlib.metadata").version("ramandb")
+        if name in _SUBMODULES:
+            return importlib.import_module(f"ramandb.{name}")
         if name not in _MODULE_OF:
             raise AttributeError(f"module 'ramandb' has no attribute {name!r}")
-        if name not in __all__:
-            return importlib.import_module(f"ramandb.{name}")
         value = globals()[name] = getattr(importlib.import_module(_MODULE_OF[name]), name)
         return value
 
     def __dir__() -> list[str]:
-        return list(_MODULE_OF)
+        return __all__ + _SUBMODULES

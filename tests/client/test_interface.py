@@ -1,9 +1,12 @@
 """What the SDK promises: its documentation, its signatures and its import paths."""
 
+import ast
 import dataclasses
 import importlib.metadata
 import inspect
+import py_compile
 import re
+import runpy
 
 import ramandb
 from ramandb.calls.curation import SettingChanges
@@ -31,6 +34,17 @@ def test_every_public_name_loads():
     assert set(dir(ramandb)) - set(ramandb.__all__) == {"aio", "processing", "results"}
     assert [getattr(ramandb, name).__name__.removeprefix("ramandb.") for name in dir(ramandb)] == dir(ramandb)
     assert not hasattr(ramandb, "nothing")
+
+
+def test_type_checkers_see_the_names_that_load():
+    imports = [node for node in ast.walk(ast.parse(inspect.getsource(ramandb))) if isinstance(node, ast.ImportFrom)]
+    checked = {alias.asname: node.module for node in imports for alias in node.names if alias.asname}
+    assert checked == ramandb._MODULE_OF | dict.fromkeys(ramandb._SUBMODULES, "ramandb")
+
+
+def test_the_names_load_from_bytecode_alone(tmp_path):
+    package = runpy.run_path(py_compile.compile(ramandb.__file__, tmp_path / "ramandb.pyc"))
+    assert package["__all__"] == ramandb.__all__
 
 
 def test_fit_peaks_takes_each_option_with_its_default():

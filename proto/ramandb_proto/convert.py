@@ -5,7 +5,7 @@ scalar                        int, float, bool or str
 optional scalar, message      the same or None
 enum (VERDICT_MATCHED)        StrEnum ("matched")
 repeated                      tuple[T, ...] or Sequence[T]; for doubles also a NumPy array
-map                           Mapping
+map                           Mapping, sorted by key
 Spectrum, Stack               Spectrum, Stack
 """
 
@@ -56,6 +56,11 @@ def from_message(message: Message, kind: type[T], **given: Any) -> T:
 def optional(message: Message, field: str, default: Any = None) -> Any:
     """The value of an optional field, or `default` if it is not set."""
     return getattr(message, field) if message.HasField(field) else default
+
+
+def sorted_map(entries: Mapping[str, T]) -> dict[str, T]:
+    """A map field as a dict. Protobuf's own order differs from run to run, and would reach the log and the output."""
+    return {key: entries[key] for key in sorted(entries)}
 
 
 @functools.cache
@@ -141,7 +146,7 @@ def _reader(field: Any, hint: Any) -> _Convert | None:
     if origin in (Mapping, dict):
         if dataclasses.is_dataclass(kind := typing.get_args(hint)[1]):
             return lambda entries: {key: from_message(entries[key], typing.cast(Any, kind)) for key in sorted(entries)}
-        return lambda entries: dict(sorted(entries.items()))
+        return sorted_map
     if origin in (tuple, Sequence):
         one = _reader(field, typing.get_args(hint)[0])
         return (lambda values: tuple(map(one, values[:]))) if one else lambda values: tuple(values[:])
@@ -224,7 +229,7 @@ def _description_fields(scans: Spectrum | Stack) -> dict[str, Any]:
 
 def _description_of(message: spectrum_pb2.Spectrum | spectrum_pb2.Stack) -> dict[str, Any]:
     fields = {name: optional(message, name) for name in ("name", "laser_nm", "instrument")}
-    return fields | {"unit": message.unit or "cm-1", "metadata": message.metadata}
+    return fields | {"unit": message.unit or "cm-1", "metadata": sorted_map(message.metadata)}
 
 
 def split_stack(stack: Stack, max_spectra: int = MAX_STACK_SPECTRA, max_bytes: int = PART_BYTES) -> Iterator[Stack]:

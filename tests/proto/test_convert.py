@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from ramandb import InvalidInput, LimitExceeded, Stack
-from ramandb_proto.convert import MAX_STACK_SPECTRA, split_stack, stack_of, to_message
+from ramandb import InvalidInput, LimitExceeded, Spectrum, Stack
+from ramandb_proto.convert import MAX_STACK_SPECTRA, spectrum_message, spectrum_of, split_stack, stack_of, to_message
 from ramandb_proto.v1 import spectrum_pb2
 from ramandb_proto.v1.identifier_pb2 import IdentifyRequest, IdentifyStackRequest
 
@@ -22,6 +22,12 @@ def test_a_stack_comes_back_as_it_was(kind):
         for part in (stack, stack[::-3], stack[:0]):
             back = stack_of(spectrum_pb2.Stack.FromString(stack_message(part).SerializeToString()))
             assert back == part and back.Y.dtype == kind
+
+
+def test_metadata_comes_out_sorted_by_key():
+    metadata = dict.fromkeys("qwertyuiop", "text")
+    assert list(spectrum_of(spectrum_message(Spectrum(X, Y[0], metadata=metadata))).metadata) == sorted(metadata)
+    assert list(stack_of(stack_message(Stack(X, Y, metadata=metadata))).metadata) == sorted(metadata)
 
 
 def test_parts_fit_and_hold_every_spectrum_once():

@@ -7,6 +7,7 @@ their `OptionGroup`. So nothing is done or logged by a command whose output woul
 import functools
 import inspect
 import os
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any
@@ -23,6 +24,7 @@ from ramandb_spectra.formats.reading import files_under
 from ramandb_spectra.formats.writing import format_of
 
 _Force = Annotated[bool, Writes("--force", metavar=None, help="Overwrite an existing output, but never an input.")]
+_PLACEHOLDERS = {"str": "TEXT", "int": "N", "float": "NUMBER", "path": "PATH"}  # for typer's <str>, <list[int]>, ...
 
 
 def parser_of(command: "App | Callable[..., None]") -> Any:
@@ -52,6 +54,9 @@ class _Command(TyperCommand):
                 output.flags |= dict.fromkeys([f"{option.name}", *[f"{option.name}s"] * option.multiple], flag)
         return super().invoke(ctx)
 
+    def collect_usage_pieces(self, ctx: Any) -> list[str]:
+        return ["[OPTIONS]", *(_label(each, ctx) for each in self.params if each.param_type_name == "argument")]
+
     def format_options(self, ctx: Any, formatter: Any) -> None:
         """List the options under their headings, the command's own first. Typer does that only for markup."""
         sections: dict[str, list[Any]] = {"Arguments": [], "Options": []}
@@ -59,11 +64,21 @@ class _Command(TyperCommand):
         for option in self.get_params(ctx):
             usual = HEADINGS[-1] if option.name == "help" else f"{option.param_type_name.title()}s"
             heading = getattr(option, "rich_help_panel", None) or usual
-            (shared if heading in shared else sections).setdefault(heading, []).append(option.get_help_record(ctx))
+            record = _label(option, ctx), option.get_help_record(ctx)[1]  # type: ignore[index]
+            (shared if heading in shared else sections).setdefault(heading, []).append(record)
         for heading, records in (sections | shared).items():
             if records:
                 with formatter.section(heading):
                     formatter.write_dl(records)
+
+
+def _label(parameter: Any, ctx: Any) -> str:
+    """Such as `FILES...` or `--limit N`, where typer would name a Python type."""
+    if parameter.param_type_name == "argument":
+        name = (parameter.metavar or parameter.name.upper()).strip("[].")
+        return (name if parameter.required else f"[{name}]") + "..." * (parameter.nargs != 1)
+    label, _ = parameter.get_help_record(ctx)
+    return re.sub(r"<(?:list\[)?([\w|-]+).*>", lambda kind: _PLACEHOLDERS.get(kind[1].lower(), kind[1]), label)
 
 
 def _wrap(function: Callable[..., None]) -> Callable[..., None]:

@@ -27,7 +27,7 @@ from numpy.typing import NDArray
 
 from ramandb_proto.protocol import MAX_MESSAGE_BYTES
 from ramandb_proto.v1 import spectrum_pb2
-from ramandb_spectra.core import Floats, InvalidInput, LimitExceeded, Spectrum, Stack
+from ramandb_spectra.core import InvalidInput, LimitExceeded, Spectrum, Stack
 from ramandb_spectra.core.limits import MAX_METADATA_ENTRIES, MAX_METADATA_TEXT, MAX_NAME, MAX_POINTS
 
 M = TypeVar("M", bound=Message)
@@ -114,10 +114,9 @@ def _message_reader(descriptor: Any, kind: Any) -> Callable[[Message, dict[str, 
     hints, own = typing.get_type_hints(kind), [field.name for field in dataclasses.fields(kind) if field.init]
     names, nullable, readers = [name for name in own if name in descriptor.fields_by_name], [], []
     for name in names:
-        field, hint = descriptor.fields_by_name[name], hints[name]
-        if typing.get_origin(hint) in (types.UnionType, typing.Union):
-            hint = next(option for option in typing.get_args(hint) if option is not types.NoneType)
-            nullable += [name] * field.has_presence
+        field, hint = descriptor.fields_by_name[name], _first_type(hints[name])
+        if field.has_presence and hint is not hints[name]:
+            nullable.append(name)
         if read := _reader(field, hint):
             readers.append((name, read))
     get = operator.attrgetter(*names, "DESCRIPTOR", "DESCRIPTOR")  # padded, so that it always gives a tuple
@@ -141,11 +140,17 @@ def _message_reader(descriptor: Any, kind: Any) -> Callable[[Message, dict[str, 
     return read_message
 
 
+def _first_type(hint: Any) -> Any:
+    """A union, such as `float | None`, is read as its first type."""
+    return typing.get_args(hint)[0] if typing.get_origin(hint) in (types.UnionType, typing.Union) else hint
+
+
 def _reader(field: Any, hint: Any) -> _Convert | None:
     origin = typing.get_origin(hint) or hint
     if origin in (Mapping, dict):
-        if dataclasses.is_dataclass(kind := typing.get_args(hint)[1]):
-            return lambda entries: {key: from_message(entries[key], typing.cast(Any, kind)) for key in sorted(entries)}
+        if field.message_type.fields_by_name["value"].message_type:
+            kind = _first_type(typing.get_args(hint)[1])
+            return lambda entries: {key: from_message(entries[key], kind) for key in sorted(entries)}
         return sorted_map
     if origin in (tuple, Sequence):
         one = _reader(field, typing.get_args(hint)[0])
@@ -189,20 +194,15 @@ def spectrum_message(spectrum: Spectrum) -> spectrum_pb2.Spectrum:
 
 
 def spectrum_of(message: spectrum_pb2.Spectrum) -> Spectrum:
-    x, y = _points(message)
-    return Spectrum(x, y, **_description_of(message))
-
-
-def _points(message: spectrum_pb2.Spectrum) -> list[Floats]:
-    """x and y, read from the start of the serialized message, which is ten times quicker than value by value."""
+    """x and y are read from the start of the serialized message, which is ten times quicker than value by value."""
     wire, start, columns = message.SerializeToString(), 0, []
     for number, values in enumerate((message.x, message.y), 1):
         head = _field_head(number, len(values))
         if not wire.startswith(head, start):
-            return [np.asarray(message.x), np.asarray(message.y)]
+            return Spectrum(np.asarray(message.x), np.asarray(message.y), **_description_of(message))
         columns.append(np.frombuffer(wire, "<f8", len(values), start + len(head)))
         start += len(head) + columns[-1].nbytes
-    return columns
+    return Spectrum(columns[0], columns[1], **_description_of(message))
 
 
 def _field_head(number: int, doubles: int) -> bytes:

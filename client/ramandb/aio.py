@@ -43,18 +43,17 @@ class _Bridge:
         self.database._original = database
 
     def bind(self, method: Callable[..., Any], args: Any, kwargs: Any) -> Callable[[], Any]:
-        args = map(self._make_blocking, args)
-        kwargs = {name: self._make_blocking(value) for name, value in kwargs.items()}
-        return functools.partial(method, self.database, *args, **kwargs)
+        def blocking(argument: Any) -> Any:
+            return self._pull(aiter(argument)) if isinstance(argument, AsyncIterable) else argument
+
+        kwargs = {name: blocking(value) for name, value in kwargs.items()}
+        return functools.partial(method, self.database, *map(blocking, args), **kwargs)
 
     def close(self) -> None:
         self._closed = True
         self.database.close()
         for pull in self._pulls.copy():
             pull.cancel()
-
-    def _make_blocking(self, argument: Any) -> Any:
-        return self._pull(aiter(argument)) if isinstance(argument, AsyncIterable) else argument
 
     def _pull(self, source: Any) -> Iterator[Any]:
         async def take() -> Any:

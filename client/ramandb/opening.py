@@ -108,9 +108,9 @@ def connect(
             print(db.status())
         ```
     """
-    from ramandb.transports.remote import Remote, endpoint_of
+    from ramandb.transports.remote import Remote
 
-    return _checked(Remote(endpoint_of(address, token, tls, ca, cert, key), actor or login_name()), address, timeout)
+    return _checked(Remote(address, actor or login_name(), token, tls, ca=ca, cert=cert, key=key), address, timeout)
 
 
 def release_when_idle(database: Database) -> Database:

@@ -21,9 +21,7 @@ from ramandb_spectra.formats.inputs import file_key
 from ramandb_spectra.formats.reading import Source, files_under, sources_in
 
 SETTLE_SECONDS = 3.0  # without a change; longer than the pauses of a copy over a slow network
-INCOMPLETE_FACTOR = (
-    4  # the wait is this many times as long for a file that is empty, or text that stops in the middle of a line
-)
+INCOMPLETE_FACTOR = 4  # times as long a wait for a file that is empty, or text that stops in the middle of a line
 BATCH_FILES = 200  # then the folder is looked at again, so that new scans do not wait for a backlog
 
 
@@ -142,5 +140,5 @@ def _open_for_writing(descriptor: int) -> bool:
     except BlockingIOError:  # network file systems refuse with the same error, for reasons of their own
         return not is_on_network(Path(f"/proc/self/fd/{descriptor}"))
     except OSError:  # another user's file, or a file system without leases
-        return False
+        pass
     return False

@@ -28,17 +28,19 @@ KEEPALIVE = {
 PAST_DEADLINE = "the call ran past its deadline; ask for less, or allow more time"  # either end may notice first
 RETRYABLE_TRAILER = "ramandb-retryable"  # with a failure, says that the same call may succeed later
 OPTION_TRAILER = "ramandb-option"  # with a failure, the option that would mend the call
-_ERRORS: dict[str, type[errors.Error]] = {
-    "INVALID_ARGUMENT": errors.InvalidInput,
-    "RESOURCE_EXHAUSTED": errors.LimitExceeded,
-    "NOT_FOUND": errors.NotFound,
-    "FAILED_PRECONDITION": errors.Conflict,
-    "DATA_LOSS": errors.StorageError,
-    "UNAVAILABLE": errors.Unavailable,
-    "DEADLINE_EXCEEDED": errors.DeadlineExceeded,
-    "CANCELLED": errors.Cancelled,
-    "UNAUTHENTICATED": errors.Unauthenticated,
-    "PERMISSION_DENIED": errors.PermissionDenied,
+# gRPC's status code -> the SDK's error, and the HTTP status
+STATUSES: dict[str, tuple[type[errors.Error], int]] = {
+    "INVALID_ARGUMENT": (errors.InvalidInput, 400),
+    "RESOURCE_EXHAUSTED": (errors.LimitExceeded, 413),
+    "NOT_FOUND": (errors.NotFound, 404),
+    "FAILED_PRECONDITION": (errors.Conflict, 409),
+    "DATA_LOSS": (errors.StorageError, 500),
+    "UNAVAILABLE": (errors.Unavailable, 503),
+    "DEADLINE_EXCEEDED": (errors.DeadlineExceeded, 504),
+    "CANCELLED": (errors.Cancelled, 499),
+    "UNAUTHENTICATED": (errors.Unauthenticated, 401),
+    "PERMISSION_DENIED": (errors.PermissionDenied, 403),
+    "INTERNAL": (errors.Error, 500),
 }
 
 
@@ -89,11 +91,7 @@ def methods() -> dict[str, Method]:
 
 
 def code_of(error: BaseException) -> str:
-    return next((code for code, kind in _ERRORS.items() if isinstance(error, kind)), "INTERNAL")
-
-
-def error_of(code: str, message: str, *, retryable: bool = False, option: str | None = None) -> errors.Error:
-    return _ERRORS.get(code, errors.Error)(message, retryable=retryable, option=option)
+    return next((code for code, (kind, _) in STATUSES.items() if isinstance(error, kind)), "INTERNAL")
 
 
 def join_address(host: str, port: int) -> str:

@@ -6,7 +6,7 @@ import importlib
 import logging
 import re
 import threading
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -32,7 +32,7 @@ class ServiceLimits:
 
 @functools.cache
 def handler_of(method: Method) -> Any:
-    """A function with a `policy`: for GetStatus in library.proto, `rpcs.library.get_status`. Modules load on demand."""
+    """A function marked by `rpc`: for GetStatus in library.proto, `rpcs.library.get_status`. Modules load on demand."""
     module = importlib.import_module(f"ramandb_server.rpcs.{method.topic}")
     return getattr(module, re.sub("(?<=.)([A-Z])", r"_\1", method.name).lower())
 
@@ -46,13 +46,13 @@ class Service:
 
     def unary(self, method: Method, request: Any, call: Call) -> Any:
         """The reply of an RPC that gives one. `request` is an iterator if the RPC takes a stream."""
-        with self._admitted(method, request, call) as handle:
-            return handle()
+        with self._handled(method, request, call) as reply:
+            return reply
 
     def stream(self, method: Method, request: Any, call: Call) -> Generator[Any, None, None]:
         """The replies of an RPC that gives a stream."""
-        with self._admitted(method, request, call) as handle:
-            yield from handle()
+        with self._handled(method, request, call) as replies:
+            yield from replies
 
     def log_refusal(self, peer: str, error: Error) -> None:
         """For a caller without a valid token."""
@@ -63,10 +63,10 @@ class Service:
         self.engine.close()
 
     @contextlib.contextmanager
-    def _admitted(self, method: Method, request: Any, call: Call) -> Iterator[Callable[[], Any]]:
+    def _handled(self, method: Method, request: Any, call: Call) -> Iterator[Any]:
         """Check the role and the request, hold the call's slots, and turn an unexpected exception into an `Error`."""
         handler = handler_of(method)
-        if not call.role.covers(role := handler.policy.role):
+        if not call.role.covers(role := handler.role):
             raise PermissionDenied(
                 f"{method.name} needs the role {role}, and this token has {call.role}; ask the admin for another"
             )
@@ -76,11 +76,11 @@ class Service:
         with contextlib.ExitStack() as held:
             if method.request_stream or method.response_stream:
                 held.enter_context(self.streams)
-            call.heavy = handler.policy.heavy(request)
+            call.heavy = handler.is_heavy(request)
             if call.heavy:
                 held.enter_context(self.heavy_jobs)
             try:
-                yield functools.partial(handler, self.engine, request, call)
+                yield handler(self.engine, request, call)
             except Error:
                 raise
             except Exception as error:

@@ -53,6 +53,7 @@ def test_the_two_clients_have_the_same_public_names():
     assert awaited == blocking | {"timeout"}
 
 
+@pytest.mark.system
 def test_a_type_checker_sees_the_signatures(tmp_path):
     api = pytest.importorskip("mypy.api")
     program = """

@@ -21,6 +21,8 @@ from ramandb_spectra.formats.header import Options
 from tests.serving import eventually, served, server_process
 from tests.simulated import references, scan, write
 
+pytestmark = pytest.mark.system
+
 
 @pytest.fixture
 def serving(tmp_path, monkeypatch):

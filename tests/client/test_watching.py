@@ -95,6 +95,7 @@ def watching(folder, *flags):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no SIGTERM")
+@pytest.mark.system
 def test_command_takes_each_file_once_across_a_kill_and_a_server_restart(inbox, tmp_path):
     port, table = free_port(), tmp_path / "seen.csv"
     flags = "--server", f"127.0.0.1:{port}", "--csv", table, "--meta", "line=2"

@@ -1,5 +1,6 @@
 """`.plot()`: which of the command line's plots each result has."""
 
+from collections.abc import Callable
 from typing import Any
 
 from ramandb.plots import codes, fits, instruments, maps, spectra
@@ -18,46 +19,17 @@ from ramandb_spectra.standardization.results import Difference, Standardization
 
 
 def plot_result(result: Any, ax: Any, **options: Any) -> Any:
-    _draw(canvas := Canvas(ax), result, **options)
-    return canvas.ax
-
-
-def _draw(canvas: Canvas, result: Any, **options: Any) -> None:
-    match result:
-        case Spectrum() | Stack():
-            spectra.plot_spectra(canvas, result, **options)
-        case Reference():
-            if result.spectrum is None:
-                raise InvalidInput(f"a listed reference has no spectrum; fetch it with db.reference({result.id})")
-            spectra.plot_spectra(canvas, result.spectrum.replace(name=result.name), **options)
-        case MapAnalysis():
-            maps.plot_map(canvas, result, **options)
-        case Particle() | MapComponent() | MapSubstrate():
-            spectra.plot_spectra(canvas, result.spectrum.replace(name=result.name or result.verdict), **options)
-        case Identification():
-            _draw_answer(canvas, result, **options)
-        case Unmixing():
-            fits.plot_unmixing(canvas, result, **options)
-        case Check():
-            fits.plot_check(canvas, result, **options)
-        case AmountModel():
-            fits.plot_amount_model(canvas, result, **options)
-        case PeakFit():
-            fits.plot_fit(canvas, result, **options)
-        case Standardization():
-            instruments.plot_standardization(canvas, result, **options)
-        case Calibration():
-            instruments.plot_calibration(canvas, result, **options)
-        case Instrument():
-            instruments.plot_drift(canvas, result, **options)
-        case Difference():
-            instruments.plot_difference(canvas, result, **options)
-        case Clustering():
-            codes.plot_dendrogram(canvas, result, **options)
-        case DeltaCode():
-            codes.plot_code(canvas, result, **options)
-        case _:
-            raise TypeError(f"{type(result).__name__} has no plot")
+    if isinstance(result, Reference):
+        if result.spectrum is None:
+            raise InvalidInput(f"a listed reference has no spectrum; fetch it with db.reference({result.id})")
+        result = result.spectrum.replace(name=result.name)
+    elif isinstance(result, Particle | MapComponent | MapSubstrate):
+        result = result.spectrum.replace(name=result.name or result.verdict)
+    for kind, draw in _PLOTS.items():
+        if isinstance(result, kind):
+            draw(canvas := Canvas(ax), result, **options)
+            return canvas.ax
+    raise TypeError(f"{type(result).__name__} has no plot")
 
 
 def _draw_answer(canvas: Canvas, found: Identification, scan: Spectrum | None = None, db: Any = None) -> None:
@@ -74,3 +46,21 @@ def _draw_answer(canvas: Canvas, found: Identification, scan: Spectrum | None = 
         if db:
             raise
     return spectra.plot_scores(canvas, label, found)
+
+
+_PLOTS: dict[type, Callable[..., None]] = {
+    Spectrum: spectra.plot_spectra,
+    Stack: spectra.plot_spectra,
+    Identification: _draw_answer,
+    MapAnalysis: maps.plot_map,
+    Unmixing: fits.plot_unmixing,
+    Check: fits.plot_check,
+    AmountModel: fits.plot_amount_model,
+    PeakFit: fits.plot_fit,
+    Standardization: instruments.plot_standardization,
+    Calibration: instruments.plot_calibration,
+    Instrument: instruments.plot_drift,
+    Difference: instruments.plot_difference,
+    Clustering: codes.plot_dendrogram,
+    DeltaCode: codes.plot_code,
+}

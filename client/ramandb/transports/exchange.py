@@ -76,23 +76,18 @@ class Exchange:
             if self._unanswered or not self._exhausted:
                 raise Unavailable("the server ended the stream early; send again what was not answered")
             return True
-        except Cancelled as error:
-            if self._is_overdue():
+        except (Cancelled, Unavailable) as error:  # a server that ran out of time to drain cancels its calls
+            if isinstance(error, Cancelled) and self._is_overdue():
                 message = f"no reply came for {self._timeout:g} s; allow more time"
                 raise DeadlineExceeded(message, option="timeout") from None
-            self._retry_or_raise(error)  # a server that ran out of time to drain cancels its calls
-        except Unavailable as error:
-            self._retry_or_raise(error)
+            if not self._transport.reconnects or self._is_overdue(margin=2 * RETRY_SECONDS):
+                raise
         finally:
             with self._changed:
                 self._connection += 1
                 self._changed.notify_all()
             replies.close()
         return False
-
-    def _retry_or_raise(self, error: Exception) -> None:
-        if not self._transport.reconnects or self._is_overdue(margin=2 * RETRY_SECONDS):
-            raise error
 
     def _is_overdue(self, margin: float = 0.0) -> bool:
         waiting = bool(self._unanswered) and not self._consuming

@@ -5,7 +5,6 @@ import ssl
 import time
 import urllib.parse
 from collections.abc import Generator
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +16,7 @@ from ramandb_proto.protocol import Method
 from ramandb_spectra.core import Cancelled, DeadlineExceeded, Error, InvalidInput, Unavailable
 
 _BOOLEANS = {"1": True, "true": True, "yes": True, "on": True, "0": False, "false": False, "no": False, "off": False}
+_PEM_VARIABLES = {"ca": "RAMANDB_CA", "cert": "RAMANDB_CERT", "key": "RAMANDB_KEY"}
 CHANNEL_OPTIONS = [
     ("grpc.enable_http_proxy", 0),  # or http_proxy would capture even 127.0.0.1
     ("grpc.max_receive_message_length", 4 * protocol.MAX_MESSAGE_BYTES),  # a fit holds several curves
@@ -28,33 +28,13 @@ CHANNEL_OPTIONS = [
 SERVER_FULL = "Concurrent RPC limit exceeded"  # gRPC's own words for a call that found no worker
 
 
-@dataclass(frozen=True)
-class Endpoint:
-    address: str
-    token: str | None = field(default=None, repr=False)
-    tls: grpc.ChannelCredentials | None = None
-
-
-def endpoint_of(
-    address: str,
-    token: str | None = None,
-    tls: bool | None = None,
-    ca: File | None = None,
-    cert: File | None = None,
-    key: File | None = None,
-) -> Endpoint:
-    """The environment fills in what is None. A token leaves this machine unencrypted only if TLS is switched off."""
-    token = (os.environ.get("RAMANDB_TOKEN", "") if token is None else token).strip()
-    if not (token.isascii() and token.isprintable()):
-        raise InvalidInput("the token has characters that no token has; copy it again")
-    ca = ca or os.environ.get("RAMANDB_CA")
-    cert = cert or os.environ.get("RAMANDB_CERT")
-    key = key or os.environ.get("RAMANDB_KEY")
-    if tls is None and (switch := os.environ.get("RAMANDB_TLS")) and (tls := _BOOLEANS.get(switch.lower())) is None:
+def tls_by_default(address: str, token: str, *files: File | None) -> bool:
+    """A token leaves this machine unencrypted only if TLS is switched off."""
+    if not (switch := os.environ.get("RAMANDB_TLS")):
+        return any(files) or bool(token and not protocol.is_loopback(protocol.host_of(address)))
+    if switch.lower() not in _BOOLEANS:
         raise InvalidInput(f"RAMANDB_TLS is {switch!r}; set it to 1 or 0")
-    if tls is None:
-        tls = bool(ca or cert or key or (token and not protocol.is_loopback(protocol.host_of(address))))
-    return Endpoint(address, token, _tls_credentials(ca, cert, key) if tls else None)
+    return _BOOLEANS[switch.lower()]
 
 
 def _tls_credentials(ca: File | None, cert: File | None, key: File | None) -> grpc.ChannelCredentials:
@@ -74,17 +54,24 @@ def _tls_credentials(ca: File | None, cert: File | None, key: File | None) -> gr
 
 
 class Remote:
+    """Takes the arguments of `ramandb.connect`. The environment fills in those that are None or missing."""
+
     remote = True
     clock = staticmethod(time.monotonic)
 
-    def __init__(self, endpoint: Endpoint, actor: str) -> None:
-        self.reconnects, self._endpoint = True, endpoint
-        if endpoint.tls:
-            self._channel = grpc.secure_channel(endpoint.address, endpoint.tls, CHANNEL_OPTIONS)
+    def __init__(self, address: str, actor: str, token: str | None = None, tls: bool | None = None, **pem: File | None):
+        token = (os.environ.get("RAMANDB_TOKEN", "") if token is None else token).strip()
+        if not (token.isascii() and token.isprintable()):
+            raise InvalidInput("the token has characters that no token has; copy it again")
+        pem = {name: pem.get(name) or os.environ.get(variable) for name, variable in _PEM_VARIABLES.items()}
+        self.reconnects, self._address = True, address
+        self._tls = tls_by_default(address, token, *pem.values()) if tls is None else tls
+        if self._tls:
+            self._channel = grpc.secure_channel(address, _tls_credentials(**pem), CHANNEL_OPTIONS)
         else:
-            self._channel = grpc.insecure_channel(endpoint.address, CHANNEL_OPTIONS)
+            self._channel = grpc.insecure_channel(address, CHANNEL_OPTIONS)
         self._headers = [(protocol.ACTOR_HEADER, urllib.parse.quote(actor, errors="replace"))]
-        self._headers += [("authorization", f"Bearer {endpoint.token}")] if endpoint.token else []
+        self._headers += [("authorization", f"Bearer {token}")] if token else []
 
     def unary(self, method: Method, request: Any, timeout: float | None) -> Any:
         try:
@@ -119,19 +106,20 @@ class Remote:
             raise Unavailable("the database is closed; open it again") from None
 
     def _error(self, failure: Any, *, cancelled_here: bool = False) -> Error:
-        code, message, endpoint = failure.code().name, failure.details() or "", self._endpoint
+        code, message = failure.code().name, failure.details() or ""
         if code == "DEADLINE_EXCEEDED":
             return DeadlineExceeded(protocol.PAST_DEADLINE, option="timeout")
         if code == "UNIMPLEMENTED":
-            return Error(f"{endpoint.address} does not have this call; upgrade that server ({message})")
+            return Error(f"{self._address} does not have this call; upgrade that server ({message})")
         trailers = dict(failure.trailing_metadata() or ())
         retryable = protocol.RETRYABLE_TRAILER in trailers or SERVER_FULL in message
-        error = protocol.error_of(code, message, retryable=retryable, option=trailers.get(protocol.OPTION_TRAILER))
+        kind, _ = protocol.STATUSES.get(code, protocol.STATUSES["INTERNAL"])
+        error = kind(message, retryable=retryable, option=trailers.get(protocol.OPTION_TRAILER))
         if isinstance(error, Cancelled) and self.reconnects and not cancelled_here:
             error = Unavailable("the server ended the call: it is stopping, or the replies were left unread")
         if isinstance(error, Unavailable):
-            tls = "that it uses TLS, and the certificates" if endpoint.tls else "whether it wants TLS (RAMANDB_CA, ca=)"
+            tls = "that it uses TLS, and the certificates" if self._tls else "whether it wants TLS (RAMANDB_CA, ca=)"
             return Unavailable(
-                f"{endpoint.address} is unavailable; check the address, that `ramandb serve` runs, {tls} ({error})"
+                f"{self._address} is unavailable; check the address, that `ramandb serve` runs, {tls} ({error})"
             )
         return error

@@ -116,16 +116,14 @@ class ServerOrEmbedded:
                 if not notice:
                     connection = self._open_folder()
                 elif not connection or connection.notice != notice:
-                    connection = self._connect(notice)
+                    from ramandb.transports.remote import Remote
+
+                    remote = Remote(notice["address"], self._actor, notice.get("token", ""), tls=False)
+                    connection = _Connection(remote, notice)
             if connection:
                 self._connection = connection  # an old channel closes when its last call drops it
                 connection.calls.append(method)
             return connection
-
-    def _connect(self, notice: dict[str, Any]) -> _Connection:
-        from ramandb.transports.remote import Endpoint, Remote
-
-        return _Connection(Remote(Endpoint(notice["address"], notice.get("token")), self._actor), notice)
 
     def _open_folder(self) -> _Connection | None:
         if not self._create:

@@ -2,6 +2,7 @@
 
 import os
 import threading
+import weakref
 from collections.abc import Callable, Generator
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -52,7 +53,7 @@ class Cancellable:
     def __init__(self, transport: Transport) -> None:
         self._transport, self.clock = transport, transport.clock
         self._lock = threading.Lock()
-        self._running: set[Callable[[], object]] = set()
+        self._running = weakref.WeakSet[Replies]()  # a caller keeps its `Replies` for as long as it reads them
         self._closed = False
 
     @property
@@ -64,27 +65,19 @@ class Cancellable:
         return self._transport.remote
 
     def unary(self, method: Method, request: Any, timeout: float | None) -> Any:
-        (reply,) = self.stream(method, request, timeout).messages
+        replies = self.stream(method, request, timeout)
+        (reply,) = replies.messages
         return reply
 
     def stream(self, method: Method, request: Any, timeout: float | None) -> Replies:
         with self._lock:
             if self._closed:
                 raise Cancelled("the call was cancelled")
-            replies = self._transport.stream(method, request, timeout)
-            self._running.add(replies.cancel)
-
-        def messages() -> Generator[Any, None, None]:
-            try:
-                yield from replies.messages
-            finally:
-                with self._lock:
-                    self._running.discard(replies.cancel)
-
-        return Replies(messages(), replies.cancel)
+            self._running.add(replies := self._transport.stream(method, request, timeout))
+        return replies
 
     def close(self) -> None:
         with self._lock:
             self._closed, running = True, list(self._running)
-        for cancel in running:
-            cancel()
+        for replies in running:
+            replies.cancel()

@@ -106,17 +106,11 @@ class Call:
             raise Cancelled(f"no reply was read for {UNREAD_SECONDS:g} s; call again, and keep reading")
 
 
-@dataclass(frozen=True)
-class RpcPolicy:
-    role: Role
-    heavy: Callable[[Any], bool]
-
-
 def rpc(role: Role, *, heavy: bool | Callable[[Any], bool] = False) -> Callable[[F], F]:
     """Mark a handler with the lowest role that may call it, and whether it (or a given request) is a heavy job."""
 
     def mark(handler: F) -> F:
-        handler.policy = RpcPolicy(role, heavy if callable(heavy) else lambda _: heavy)  # type: ignore[attr-defined]
+        vars(handler).update(role=role, is_heavy=heavy if callable(heavy) else lambda _: heavy)
         return handler
 
     return mark

@@ -29,9 +29,6 @@ class Listen:
     def loopback(self) -> bool:
         return is_loopback(self.host)
 
-    def url(self, port: int) -> str:
-        return f"{'https' if self.tls else 'http'}://{join_address(self.host, port)}"
-
     def port_error(self, port: int, option: str) -> Conflict:
         problem = f"cannot listen on {join_address(self.host, port)}: it is in use or not this machine's"
         return Conflict(f"{problem}; pass another `{option}`", option=option)

@@ -9,9 +9,10 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ramandb_proto.convert import split_stack, to_message
+from ramandb_proto.protocol import Method
 from ramandb_proto.v1 import spectrum_pb2
 from ramandb_server.gateway.http import JsonReplies, check_request_size, error_fields
-from ramandb_server.gateway.messages import Target
+from ramandb_server.gateway.messages import file_field
 from ramandb_spectra.core import Error, Interrupt, InvalidInput, LimitExceeded, Spectrum, Stack
 from ramandb_spectra.core.limits import MAX_NAME
 from ramandb_spectra.formats import archives, pack, reading
@@ -134,20 +135,20 @@ class FileRequests:
     """
 
     def __init__(
-        self, target: Target, shared: Any, data: bytes, given: Mapping[str, str], interrupt: Interrupt
+        self, method: Method, shared: Any, data: bytes, given: Mapping[str, str], interrupt: Interrupt
     ) -> None:
         self._shared, self.size = shared, 0
         self._labels: Iterable[str] | None = None
         self._unread: list[tuple[str, Error]] = []
-        name, filled = given.get("filename") or NAMELESS, target.file_field
+        name, filled = given.get("filename") or NAMELESS, file_field(method)
         options, changes = reading_options(given)
         self._fields: Iterable[dict[str, Any]]
-        if target.method.name == "Add" and name.lower().endswith(pack.SUFFIX):
+        if method.name == "Add" and name.lower().endswith(pack.SUFFIX):
             self._fields = map(vars, pack.unpack(io.BytesIO(data), name))
             self._labels = (f"{name}#{number}" for number in itertools.count(1))
         elif filled.message_type is spectrum_pb2.Stack.DESCRIPTOR:
             stack = _read_map(data, name, options, changes, _part(given))
-            parts = split_stack(stack) if target.takes_many else [stack]
+            parts = split_stack(stack) if method.request_stream else [stack]
             self._fields = ({filled.name: [part] if filled.is_repeated else part} for part in parts)
             self.size = stack.Y.nbytes
             if hasattr(shared, "file_sha256"):
@@ -157,7 +158,7 @@ class FileRequests:
             self.size = upload.size
             if name == NAMELESS:  # or unrelated references would become one substance of that name
                 upload.spectra = [each.replace(name=None) if each.name == name else each for each in upload.spectra]
-            if target.takes_many and not filled.is_repeated:
+            if method.request_stream and not filled.is_repeated:
                 self._fields = ({filled.name: spectrum} for spectrum in upload.spectra)
                 self._labels, self._unread = upload.labels, upload.errors
                 if name != NAMELESS and getattr(shared, "key", None) == "":

@@ -18,7 +18,7 @@ from starlette.responses import Response
 from starlette.routing import Route
 from starlette.types import Receive, Scope, Send
 
-from ramandb_proto.protocol import ACTOR_HEADER, MAX_MESSAGE_BYTES, code_of
+from ramandb_proto.protocol import ACTOR_HEADER, MAX_MESSAGE_BYTES, STATUSES, code_of
 from ramandb_server.access.call import POLL_SECONDS, Call
 from ramandb_server.access.tokens import Access, bearer_token
 from ramandb_server.service import SPARE_WORKERS, Service
@@ -31,17 +31,6 @@ NDJSON = "application/x-ndjson"
 ENDLESS = {"FollowLog"}  # RPCs whose replies can only come as lines
 MAX_ARRAY_BYTES = 64 * 2**20  # some 50,000 identifications; an array is held in memory until it is whole
 ARRIVAL_SECONDS = 300.0  # the largest file at 1 MiB/s; a stalled upload then frees its slot
-_STATUSES = {
-    "INVALID_ARGUMENT": 400,
-    "UNAUTHENTICATED": 401,
-    "PERMISSION_DENIED": 403,
-    "NOT_FOUND": 404,
-    "FAILED_PRECONDITION": 409,
-    "RESOURCE_EXHAUSTED": 413,
-    "CANCELLED": 499,
-    "UNAVAILABLE": 503,
-    "DEADLINE_EXCEEDED": 504,
-}
 _HEADERS = {401: {"www-authenticate": "Bearer"}, 503: {"retry-after": "1"}}
 
 logger = logging.getLogger("ramandb")
@@ -70,12 +59,11 @@ class HttpAuth:
                     self.service.log_refusal(request.client.host if request.client else "", error)
                 return error_response(error)
             except ClientDisconnect:
-                return Response(status_code=_STATUSES["CANCELLED"])
+                return Response(status_code=STATUSES["CANCELLED"][1])
             except Exception as error:
                 logger.exception("an HTTP request failed")
-                return error_response(
-                    errors.Error(f"the request failed inside ramandb ({error!r}); please report this")
-                )
+                message = f"the request failed inside ramandb ({error!r}); please report this"
+                return error_response(errors.Error(message))
 
         return Route(path, endpoint, methods=[method])
 
@@ -134,7 +122,7 @@ def error_fields(error: errors.Error) -> dict[str, Any]:
 
 
 def error_response(error: errors.Error, status: int | None = None, **more: Any) -> Response:
-    status = status or _STATUSES.get(code_of(error), 500)
+    status = status or STATUSES[code_of(error)][1]
     status = 503 if error.retryable and status in (413, 500) else status  # busy, or a full disk
     return Response(encode(error_fields(error) | more), status, _HEADERS.get(status), "application/json")
 

@@ -1,11 +1,11 @@
 """What can be called under /v1, and its requests and replies as JSON."""
 
 import base64
+import dataclasses
 import functools
 import json
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from google.protobuf import json_format
 from google.protobuf.descriptor import FieldDescriptor
 from google.protobuf.message import Message
 
-from ramandb_proto.convert import enum_words, is_map, spectrum_message
+from ramandb_proto.convert import enum_words, is_map, sorted_map, spectrum_message
 from ramandb_proto.limits import check_json
 from ramandb_proto.protocol import Method, methods
 from ramandb_proto.v1 import spectrum_pb2
@@ -22,33 +22,15 @@ from ramandb_spectra.core import InvalidInput, Spectrum
 ReadSpectrum = Callable[[Any], spectrum_pb2.Spectrum]
 Form = Callable[[Message], dict[str, Any]]
 _REMEDY = "/v1/openapi.json gives the fields"
+# /v1/scan is Stream for one scan, called as if it were no stream.
+ONE_SCAN = dataclasses.replace(methods()["Stream"], request_stream=False, response_stream=False)
+METHODS = methods() | {"scan": ONE_SCAN}  # by the name in the path
 
 
-@dataclass(frozen=True)
-class Target:
-    """An RPC, by its name; or `scan`, which is Stream for `one_scan`, called as if it were no stream."""
-
-    method: Method
-    one_scan: bool = False
-
-    @property
-    def takes_many(self) -> bool:
-        return self.method.request_stream and not self.one_scan
-
-    @property
-    def gives_many(self) -> bool:
-        return self.method.response_stream and not self.one_scan
-
-    @property
-    def file_field(self) -> Any:
-        """The field of the request that a file fills, if there is one: its first spectra, or else its first stack."""
-        fields, kinds = self.method.request.DESCRIPTOR.fields, (spectrum_pb2.Spectrum, spectrum_pb2.Stack)
-        return next((f for kind in kinds for f in fields if f.message_type is kind.DESCRIPTOR), None)
-
-
-@functools.cache
-def targets() -> dict[str, Target]:
-    return {name: Target(method) for name, method in methods().items()} | {"scan": Target(methods()["Stream"], True)}
+def file_field(method: Method) -> Any:
+    """The field of the request that a file fills, if there is one: its first spectra, or else its first stack."""
+    fields, kinds = method.request.DESCRIPTOR.fields, (spectrum_pb2.Spectrum, spectrum_pb2.Stack)
+    return next((field for kind in kinds for field in fields if field.message_type is kind.DESCRIPTOR), None)
 
 
 def parse_json(body: bytes | str) -> Any:
@@ -127,7 +109,23 @@ def _parse(fields: dict[str, Any], message: Any) -> Any:
 
 def protobuf_fields(message: Message) -> dict[str, Any]:
     """Protobuf's JSON form. A field at its default is written too, since LabVIEW expects each that it knows."""
-    return json_format.MessageToDict(message, always_print_fields_with_no_presence=True)
+    fields = json_format.MessageToDict(message, always_print_fields_with_no_presence=True)
+    _sort_maps(fields, message.DESCRIPTOR)
+    return fields
+
+
+def _sort_maps(fields: dict[str, Any], descriptor: Any) -> None:
+    for field in _message_fields(descriptor):
+        if is_map(field):
+            fields[field.json_name] = sorted_map(fields[field.json_name])
+        else:
+            for part in as_list(fields.get(field.json_name, [])):
+                _sort_maps(part, field.message_type)
+
+
+@functools.cache
+def _message_fields(descriptor: Any) -> list[Any]:
+    return [field for field in descriptor.fields if field.message_type]
 
 
 def plain_fields(message: Message) -> dict[str, Any]:

@@ -9,17 +9,18 @@ from google.protobuf.descriptor import FieldDescriptor
 
 from ramandb_proto import v1
 from ramandb_proto.convert import enum_words, is_map
-from ramandb_proto.protocol import ACTOR_HEADER
+from ramandb_proto.protocol import ACTOR_HEADER, Method
 from ramandb_server.gateway import files
 from ramandb_server.gateway.http import ENDLESS, NDJSON
-from ramandb_server.gateway.messages import FORMS, Form, Target, plain_fields, scalar_fields, targets
+from ramandb_server.gateway.messages import METHODS, ONE_SCAN, Form, file_field, plain_fields, scalar_fields
 from ramandb_server.service import handler_of
 
 Schema = dict[str, Any]
-_ONE_SCAN = (
+_ABOUT_SCAN = (
     "Logs one scan, names it, and enrols it if it is unknown. It needs a key. However often the scan is sent with that "
     "key, it is logged once, and gets its first reply."
 )
+_SCHEMAS = "#/components/schemas"
 _TEXT: Schema = {"type": "string"}
 _ERROR: Schema = {
     "type": "object",
@@ -42,10 +43,10 @@ def document(form: Form) -> Schema:
     """The document, with the replies described in this form."""
     writer = _Writer(form is plain_fields)
     paths = {}
-    for name, target in targets().items():
-        paths[f"/v1/{name}"] = {"post": writer.json_operation(name, target)}
-        if target.file_field:
-            paths[f"/v1/{name}/file"] = {"post": writer.file_operation(name, target)}
+    for name, method in METHODS.items():
+        paths[f"/v1/{name}"] = {"post": writer.json_operation(name, method)}
+        if file_field(method):
+            paths[f"/v1/{name}/file"] = {"post": writer.file_operation(name, method)}
     return {
         "openapi": "3.0.3",
         "info": {"title": "ramandb", "version": "1", "description": "The RPCs of ramandb.v1 as HTTP and JSON."},
@@ -74,10 +75,6 @@ def _comments() -> dict[str, str]:
     return found
 
 
-def _reference(name: str) -> Schema:
-    return {"$ref": f"#/components/schemas/{name}"}
-
-
 def _array(items: Schema) -> Schema:
     return {"type": "array", "items": items}
 
@@ -93,40 +90,39 @@ class _Writer:
         self._plain = plain
         self.schemas: dict[str, Schema] = {}
 
-    def json_operation(self, name: str, target: Target) -> Schema:
-        request = self._message(target.method.request.DESCRIPTOR, plain=False)
-        body = {"application/json": {"schema": _array(request) if target.takes_many else request}}
-        return self._operation(name, target, body, [])
+    def json_operation(self, name: str, method: Method) -> Schema:
+        request = self._message(method.request.DESCRIPTOR, plain=False)
+        body = {"application/json": {"schema": _array(request) if method.request_stream else request}}
+        return self._operation(name, method, body, [])
 
-    def file_operation(self, name: str, target: Target) -> Schema:
-        request = target.method.request.DESCRIPTOR
+    def file_operation(self, name: str, method: Method) -> Schema:
+        request = method.request.DESCRIPTOR
         parameters = {key: _parameter(key, _TEXT, meaning) for key, meaning in files.PARAMETERS.items()}
         for field in scalar_fields(request):
             meaning = _comments().get(f"{request.name}.{field.name}", "")
             parameters[field.name] = _parameter(field.name, self._value(field, plain=False), meaning)
         rest = _parameter("request", _TEXT, f"Any other fields of the {request.name}, as JSON.")
         body = {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}
-        operation = self._operation(f"{name}File", target, body, [*parameters.values(), rest])
-        operation["description"] += f" The body is a file, which fills `{target.file_field.name}`."
-        if target.takes_many:
+        operation = self._operation(f"{name}File", method, body, [*parameters.values(), rest])
+        operation["description"] += f" The body is a file, which fills `{file_field(method).name}`."
+        if method.request_stream:
             operation["description"] += " A reply for a spectrum also has its `source`; one for a bad file, `error`."
         return operation
 
-    def _operation(self, name: str, target: Target, body: Schema, parameters: list[Schema]) -> Schema:
-        method, service = target.method, target.method.service.rpartition(".")[2]
+    def _operation(self, name: str, method: Method, body: Schema, parameters: list[Schema]) -> Schema:
+        service = method.service.rpartition(".")[2]
         reply = self._message(method.response.DESCRIPTOR, plain=self._plain)
-        content = {"application/json": {"schema": _array(reply) if target.gives_many else reply}}
-        if target.gives_many:
+        content = {"application/json": {"schema": _array(reply) if method.response_stream else reply}}
+        if method.response_stream:
             content = ({} if method.name in ENDLESS else content) | {NDJSON: {"schema": reply}}
-        about = _ONE_SCAN if target.one_scan else _comments()[f"{service}.{method.name}"]
-        role = handler_of(method).policy.role
-        form = _parameter("form", _TEXT | {"enum": ["plain"] if self._plain else list(FORMS)[:1]}, "That of the reply.")
+        about = _ABOUT_SCAN if method is ONE_SCAN else _comments()[f"{service}.{method.name}"]
+        form = _parameter("form", _TEXT | {"enum": ["plain" if self._plain else "protobuf"]}, "That of the reply.")
         actor = _parameter(ACTOR_HEADER, _TEXT, "Who is calling, in percent-encoded UTF-8, if not a token.", "header")
-        failure = {"application/json": {"schema": _reference("Failure")}}
+        failure = {"application/json": {"schema": {"$ref": f"{_SCHEMAS}/Failure"}}}
         return {
             "operationId": name,
             "tags": [service],
-            "description": f"{about} It needs the role {role}.".strip(),
+            "description": f"{about} It needs the role {handler_of(method).role}.".strip(),
             "parameters": [*parameters, form | {"required": self._plain}, actor],
             "requestBody": {"required": True, "content": body},
             "responses": {
@@ -142,7 +138,7 @@ class _Writer:
             schema["properties"] = {
                 field.name if plain else field.json_name: self._field(field, plain=plain) for field in message.fields
             }
-        return _reference(name)
+        return {"$ref": f"{_SCHEMAS}/{name}"}
 
     def _field(self, field: Any, *, plain: bool) -> Schema:
         if is_map(field):
@@ -162,13 +158,10 @@ class _Writer:
             return self._message(field.message_type, plain=plain)
         if enum := field.enum_type:
             return _TEXT | {"enum": [enum_words(enum)[each.number] if plain else each.name for each in enum.values]}
-        match field.cpp_type:
-            case FieldDescriptor.CPPTYPE_BOOL:
-                return {"type": "boolean"}
-            case FieldDescriptor.CPPTYPE_DOUBLE | FieldDescriptor.CPPTYPE_FLOAT:
-                return {"type": "number", "format": "double"} | ({"nullable": True} if plain else {})
-            case FieldDescriptor.CPPTYPE_INT64 | FieldDescriptor.CPPTYPE_UINT64:
-                return {"type": "integer" if plain else "string", "format": "int64"}
-            case FieldDescriptor.CPPTYPE_STRING:
-                return _TEXT | ({"format": "byte"} if field.type == FieldDescriptor.TYPE_BYTES else {})
-        return {"type": "integer"}
+        if field.cpp_type in (FieldDescriptor.CPPTYPE_DOUBLE, FieldDescriptor.CPPTYPE_FLOAT):
+            return {"type": "number", "format": "double"} | ({"nullable": True} if plain else {})
+        if field.cpp_type in (FieldDescriptor.CPPTYPE_INT64, FieldDescriptor.CPPTYPE_UINT64):
+            return {"type": "integer" if plain else "string", "format": "int64"}
+        if field.cpp_type == FieldDescriptor.CPPTYPE_STRING:
+            return _TEXT | ({"format": "byte"} if field.type == FieldDescriptor.TYPE_BYTES else {})
+        return {"type": "boolean" if field.cpp_type == FieldDescriptor.CPPTYPE_BOOL else "integer"}

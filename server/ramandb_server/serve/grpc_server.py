@@ -36,7 +36,7 @@ _OPTIONS = {
 }
 
 
-class GrpcServer:
+class GrpcServer(grpc.ServerInterceptor):
     """Listens from when it is made until `stop`. Port 0 picks a free one. By default it takes the folder's tokens."""
 
     def __init__(
@@ -46,7 +46,7 @@ class GrpcServer:
         listen, workers = listen or Listen(), service.limits.streams + SPARE_WORKERS
         self._server = grpc.server(
             ThreadPoolExecutor(workers, "ramandb-call"),
-            interceptors=[_TokenCheck(service, self._access)],
+            interceptors=[self],
             options=list((_OPTIONS | protocol.KEEPALIVE).items()),
             maximum_concurrent_rpcs=workers,
         )
@@ -56,10 +56,10 @@ class GrpcServer:
         self._server.add_generic_rpc_handlers([grpc.method_handlers_generic_handler(*of) for of in handlers.items()])
         self._health = _Health(self._watch_health)
         health_pb2_grpc.add_HealthServicer_to_server(self._health, self._server)
-        names = [*handlers, health.SERVICE_NAME, reflection.SERVICE_NAME]
-        reflection_pb2_grpc.add_ServerReflectionServicer_to_server(_Reflection(names, self._reflect), self._server)
         for name in handlers:
             self._health.set(name, health_pb2.HealthCheckResponse.SERVING)
+        self._reflection = reflection.ReflectionServicer([*handlers, health.SERVICE_NAME, reflection.SERVICE_NAME])
+        reflection_pb2_grpc.add_ServerReflectionServicer_to_server(self, self._server)
         self.address = join_address(listen.host, self._bind(listen, port))
         self._stalled = _StalledStreams()
         self._server.start()
@@ -90,6 +90,19 @@ class GrpcServer:
         self._server.stop(max(deadline - time.monotonic(), 0)).wait()
         self._stalled.stopped.set()
 
+    def intercept_service(self, continuation: Any, details: Any) -> Any:
+        """Refuse a call by its headers, so that unauthenticated messages are never read and hold no worker."""
+        try:
+            if self._access.required and details.method != _HEALTH_CHECK:
+                self._access.call(bearer_token(dict(details.invocation_metadata).get("authorization")))
+        except Unauthenticated as error:
+            return grpc.stream_stream_rpc_method_handler(functools.partial(self._refuse, error))
+        return continuation(details)
+
+    def _refuse(self, error: Error, requests: Any, context: _Context) -> Any:
+        self._service.log_refusal(urllib.parse.unquote(context.peer()), error)
+        _abort(context, error)
+
     def _handler(self, method: Method) -> Any:
         def unary(request: Any, context: _Context) -> Any:
             try:
@@ -113,13 +126,17 @@ class GrpcServer:
         except Error as error:
             _abort(context, error)
 
-    def _reflect(self, answer: Callable[[Any], Any], requests: Any, context: _Context) -> Iterator[Any]:
-        """Tools keep these streams open, and each holds a worker, so they count and end as any other does."""
+    def ServerReflectionInfo(self, requests: Any, context: _Context) -> Iterator[Any]:
+        """Tools keep reflection streams open, and each holds a worker, so they count and end as any other does."""
+
+        def answer(request: Any, more: bool) -> Any:
+            (reply,) = self._reflection.ServerReflectionInfo(iter([request]), context)
+            return future_of(reply)
 
         def replies(call: Call) -> Generator[Any, None, None]:
             call.stopping = self._service.stopping
             with self._service.streams:
-                yield from read_ahead(requests, lambda request, _: future_of(answer(request)), call)
+                yield from read_ahead(requests, answer, call)
 
         return self._send(replies, context)
 
@@ -147,35 +164,6 @@ def _abort(context: _Context, error: Error) -> None:
     trailers = {protocol.RETRYABLE_TRAILER: "true" if error.retryable else None, protocol.OPTION_TRAILER: error.option}
     context.set_trailing_metadata(tuple((key, value) for key, value in trailers.items() if value))
     context.abort(grpc.StatusCode[protocol.code_of(error)], str(error)[:MAX_STATUS_TEXT])
-
-
-class _TokenCheck(grpc.ServerInterceptor):
-    """Refuses a call by its headers, so that unauthenticated messages are never read and hold no worker."""
-
-    def __init__(self, service: Service, access: Access) -> None:
-        self._service, self._access = service, access
-
-    def intercept_service(self, continuation: Any, details: Any) -> Any:
-        try:
-            if self._access.required and details.method != _HEALTH_CHECK:
-                self._access.call(bearer_token(dict(details.invocation_metadata).get("authorization")))
-        except Unauthenticated as error:
-            return grpc.stream_stream_rpc_method_handler(functools.partial(self._refuse, error))
-        return continuation(details)
-
-    def _refuse(self, error: Error, requests: Any, context: _Context) -> Any:
-        self._service.log_refusal(urllib.parse.unquote(context.peer()), error)
-        _abort(context, error)
-
-
-class _Reflection(reflection.ReflectionServicer):
-    def __init__(self, names: list[str], serve: Callable[..., Iterator[Any]]) -> None:
-        super().__init__(names)
-        self._serve = serve
-
-    def ServerReflectionInfo(self, request_iterator: Any, context: Any) -> Any:
-        answers = super().ServerReflectionInfo
-        return self._serve(lambda request: next(iter(answers(iter([request]), context))), request_iterator, context)
 
 
 class _Health(health.HealthServicer):

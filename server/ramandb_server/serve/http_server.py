@@ -4,7 +4,6 @@ import asyncio
 import contextlib
 import socket
 import threading
-from dataclasses import replace
 from typing import Any
 
 import uvicorn
@@ -15,6 +14,7 @@ from starlette.requests import Request
 from starlette.responses import Response
 from starlette.types import ASGIApp
 
+from ramandb_proto.protocol import join_address
 from ramandb_server.access.call import Call
 from ramandb_server.access.listen import Listen
 from ramandb_server.access.tokens import Access
@@ -61,8 +61,8 @@ class _HttpServer:
         listener.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
         for name in _PROBES.keys() & vars(socket):  # each system has its own
             listener.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), _PROBES[name])
-        reachable = replace(listen, host=socket.gethostname()) if listen.host in ("", "0.0.0.0", "::") else listen
-        self.url = reachable.url(listener.getsockname()[1])
+        host = socket.gethostname() if listen.host in ("", "0.0.0.0", "::") else listen.host
+        self.url = f"{'https' if tls else 'http'}://{join_address(host, listener.getsockname()[1])}"
         self._auth, self._server = auth, uvicorn.Server(config)
         self._thread = threading.Thread(target=self._server.run, args=([listener],), name="ramandb-web", daemon=True)
         self._thread.start()

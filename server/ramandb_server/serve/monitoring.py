@@ -24,13 +24,8 @@ from ramandb_server.service import Service, ServiceLimits, handler_of
 from ramandb_spectra.core import Error, printable
 
 BUCKET_SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60)
-_LEVELS = {
-    "INTERNAL": logging.ERROR,
-    "DATA_LOSS": logging.ERROR,
-    "PERMISSION_DENIED": logging.WARNING,
-    "UNAUTHENTICATED": logging.WARNING,
-    "RESOURCE_EXHAUSTED": logging.WARNING,
-}
+_LEVELS = dict.fromkeys(["INTERNAL", "DATA_LOSS"], logging.ERROR)
+_LEVELS |= dict.fromkeys(["PERMISSION_DENIED", "UNAUTHENTICATED", "RESOURCE_EXHAUSTED"], logging.WARNING)
 _STANDARD_FIELDS = {*vars(logging.makeLogRecord({})), "message", "asctime"}
 
 logger = logging.getLogger("ramandb")
@@ -113,7 +108,7 @@ class MonitoredService(Service):
             raise
         finally:
             self._calls.labels(method.name, code).inc()
-            routine = code == "OK" and handler_of(method).policy.role == Role.READER
+            routine = code == "OK" and handler_of(method).role == Role.READER
             seconds = round(time.perf_counter() - started, 4)
             fields = {"method": method.name, "code": code, "actor": call.actor, "seconds": seconds, **detail}
             logger.log(logging.DEBUG if routine else _LEVELS.get(code, logging.INFO), "call", extra=fields)
@@ -149,14 +144,14 @@ class _LineFormatter(logging.Formatter):
 @contextlib.contextmanager
 def logging_to_stderr(level: str, *, as_json: bool) -> Iterator[None]:
     """`level` is for ramandb's own records. Other libraries' warnings take the same form."""
-    handler, root, ours = logging.StreamHandler(), logging.getLogger(), logging.getLogger("ramandb")
+    handler, root = logging.StreamHandler(), logging.getLogger()
     handler.setFormatter(_LineFormatter(as_json))
     root.addHandler(handler)
-    ours.setLevel(level.upper())
+    logger.setLevel(level.upper())
     logging.captureWarnings(True)
     try:
         yield
     finally:
         logging.captureWarnings(False)
-        ours.setLevel(logging.NOTSET)
+        logger.setLevel(logging.NOTSET)
         root.removeHandler(handler)

@@ -1,5 +1,6 @@
 import stat
 import sys
+from unittest import mock
 
 import grpc
 import pytest
@@ -7,10 +8,11 @@ from grpc_health.v1 import health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection_pb2, reflection_pb2_grpc
 
 import ramandb
-from ramandb.transports.remote import CHANNEL_OPTIONS, Endpoint, Remote, endpoint_of
+from ramandb.transports.remote import CHANNEL_OPTIONS, Remote, tls_by_default
 from ramandb_proto.protocol import methods
 from ramandb_server.access.call import Role
 from ramandb_server.access.listen import Listen
+from ramandb_server.serve import run
 from ramandb_server.service import handler_of
 from tests.certificates import certificates
 from tests.serving import served
@@ -61,7 +63,7 @@ def guarded(tmp_path):
 
 def refusal(address, token, method):
     """The error that an empty call gets."""
-    remote = Remote(Endpoint(address, token), "tester")
+    remote = Remote(address, "tester", token)
     try:
         list(remote.stream(method, iter([]) if method.request_stream else method.request(), 30).messages)
     except ramandb.Error as error:
@@ -79,10 +81,10 @@ def test_every_rpc_refuses_a_caller_without_a_valid_token(guarded):
 def test_every_rpc_refuses_each_role_below_its_own(guarded):
     address, secrets = guarded
     for role, names in ABOVE_READER.items():
-        assert {handler_of(methods()[name]).policy.role for name in names} == {role}
+        assert {handler_of(methods()[name]).role for name in names} == {role}
     for method in methods().values():
         for role in Role:
-            if not role.covers(handler_of(method).policy.role):
+            if not role.covers(handler_of(method).role):
                 assert refusal(address, secrets[role], method) is ramandb.PermissionDenied, method.name
 
 
@@ -174,12 +176,22 @@ def test_tls_and_client_certificates(tmp_path):
 
 
 def test_a_token_leaves_the_machine_only_over_tls_unless_that_is_switched_off(monkeypatch):
-    """`endpoint_of` opens no connection."""
-    assert endpoint_of("lab.invalid:1", "secret").tls
-    assert not any(endpoint_of(local, "secret").tls for local in ("127.0.0.1:1", "[::1]:1", "localhost:1"))
-    assert "secret" not in repr(endpoint_of("lab.invalid:1", "secret"))
+    """`tls_by_default` opens no connection."""
+    assert tls_by_default("lab.invalid:1", "secret")
+    assert not any(tls_by_default(local, "secret") for local in ("127.0.0.1:1", "[::1]:1", "localhost:1"))
     monkeypatch.setenv("RAMANDB_TLS", "0")
-    assert not endpoint_of("lab.invalid:1", "secret").tls
+    assert not tls_by_default("lab.invalid:1", "secret")
+    monkeypatch.setenv("RAMANDB_TLS", "perhaps")
+    with pytest.raises(ramandb.InvalidInput, match="1 or 0"):
+        tls_by_default("lab.invalid:1", "secret")
+
+
+def test_the_owner_reaches_the_folders_server_whatever_the_environment_says_of_tls(tmp_path, monkeypatch):
+    with mock.patch.object(run, "warm_up"), run.serving(run.ServerConfig(tmp_path)):
+        for name, value in {"TLS": "1", "CA": "absent.pem", "TOKEN": "é"}.items():
+            monkeypatch.setenv(f"RAMANDB_{name}", value)
+        with ramandb.open(tmp_path) as db:
+            assert db.remote
 
 
 def test_unusable_tls_files_are_named(tmp_path):
@@ -189,6 +201,6 @@ def test_unusable_tls_files_are_named(tmp_path):
     with pytest.raises(ramandb.InvalidInput, match="`tls_key`"):
         Listen(cert=files.cert)
     with pytest.raises(ramandb.InvalidInput, match=r"absent\.pem cannot be used"):
-        endpoint_of("127.0.0.1:1", ca=tmp_path / "absent.pem")
+        Remote("127.0.0.1:1", "tester", ca=tmp_path / "absent.pem")
     with pytest.raises(ramandb.InvalidInput, match="needs its key"):
-        endpoint_of("127.0.0.1:1", cert=files.client_cert)
+        Remote("127.0.0.1:1", "tester", cert=files.client_cert)

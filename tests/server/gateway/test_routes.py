@@ -15,8 +15,9 @@ from ramandb_proto.convert import from_message, spectrum_message
 from ramandb_proto.protocol import MAX_MESSAGE_BYTES, methods
 from ramandb_proto.values.identifier import Identification
 from ramandb_server import service
-from ramandb_server.access.call import Role, rpc
+from ramandb_server.access.call import Role, Slots, rpc
 from ramandb_server.gateway import http, routes
+from ramandb_server.gateway.messages import plain_fields, protobuf_fields
 from ramandb_server.service import ServiceLimits
 from tests import simulated
 from tests.browsing import console_of
@@ -249,3 +250,20 @@ def test_tokens_and_roles_apply(tmp_path):
             console.service.engine.folder.tokens.revoke("reader", "tester")
             *_, last = followed.iter_lines()
         assert json.loads(last)["error"]["code"] == "UNAUTHENTICATED"
+
+
+def test_a_large_file_takes_one_slot_and_gives_it_back(web, monkeypatch):
+    """There is one slot, and the file passes the size both as it arrives and once it is read."""
+    taken, enter = [], Slots.__enter__
+    monkeypatch.setattr(routes, "MAX_MESSAGE_BYTES", 1)
+    monkeypatch.setattr(Slots, "__enter__", lambda slots: taken.append(slots._busy) or enter(slots))
+    for _ in range(2):
+        assert web.post("/Identify/file", content=text_of(simulated.scan(0))).status_code == 200
+    assert sum("large files" in busy for busy in taken) == 2
+
+
+@pytest.mark.parametrize("form", [protobuf_fields, plain_fields])
+def test_maps_are_sorted_by_key_at_any_depth(form):
+    metadata = dict.fromkeys("qwertyuiop", "text")
+    reply = form(methods()["GetReference"].response(metadata=metadata, spectrum={"metadata": metadata}))
+    assert list(reply["metadata"]) == list(reply["spectrum"]["metadata"]) == sorted(metadata)

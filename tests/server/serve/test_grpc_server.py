@@ -20,7 +20,7 @@ def channel(tmp_path):
 
 
 def test_every_rpc_has_a_handler_with_a_role():
-    assert all(handler_of(method).policy.role for method in methods().values())
+    assert all(handler_of(method).role for method in methods().values())
 
 
 def test_health_and_reflection(channel):

@@ -105,6 +105,7 @@ def test_ray_needs_its_extra(plan_of, monkeypatch):
     assert "ramandb[ray]" in plan_of("--ray", "local")
 
 
+@pytest.mark.system
 def test_a_guarded_server_with_its_owner_metrics_and_log_lines(cli, tmp_path, monkeypatch):
     folder, files = tmp_path / "db", certificates(tmp_path / "tls")
     secret = cli("token", "create", "probe", "--role", "instrument", "--db", folder).out.strip()

@@ -17,6 +17,8 @@ from ramandb_server.serve.grpc_server import GrpcServer
 from ramandb_server.service import Service
 from tests.serving import eventually
 
+pytestmark = pytest.mark.system
+
 
 @contextlib.contextmanager
 def relay(address):

@@ -6,6 +6,9 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
+pytestmark = pytest.mark.system
 ROOT = Path(__file__).parents[3]
 PROGRAM = """
 import gc, json, sys

@@ -8,6 +8,8 @@ import pytest
 from ramandb_server.shards.shard import Behind, Shard
 from tests.ray_cluster import run_isolated
 
+pytestmark = pytest.mark.system
+
 
 @pytest.mark.skipif(not importlib.util.find_spec("ray"), reason="the [ray] extra is not installed")
 def test_on_a_real_cluster():

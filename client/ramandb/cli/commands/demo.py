@@ -1,11 +1,9 @@
 """`ramandb demo`."""
 
-import contextlib
 import os
 import shutil
 import sys
 import tempfile
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated
 
@@ -23,12 +21,17 @@ def demo(
     db: Annotated[Path | None, Option(metavar="DIR", help="Keep the demo's database in this new folder.")] = None,
 ) -> None:
     """Start a server, stream simulated scans to it, watch it learn a substance, and replay its log."""
+    from ramandb_server.serve.run import ServerConfig, serving
+
     if db and db.exists() and any(db.iterdir()):
         raise Conflict(f"{db} is not empty, and simulated spectra must not mix with real ones; name a new folder")
     say("All spectra in this demo are simulated, from the band positions of ASTM E1840.")
     _announce("1. Start a server")
-    with tempfile.TemporaryDirectory() as scratch, _run_server(db or Path(scratch)) as database:
-        _give_tour(database)
+    # The server runs in this process, so that it stops with the demo, however that is ended.
+    with tempfile.TemporaryDirectory() as scratch, serving(ServerConfig(Path(db or scratch).absolute())) as running:
+        say(f"Serving {running.folder} on {running.address}")
+        with opening.open(running.folder, actor="demo", timeout=300) as database:
+            _give_tour(database)
     command = _command_to_type()
     _announce("Now with your own files")
     say(f"  {command} libraries               public libraries of plastics, minerals and biomolecules")
@@ -75,17 +78,6 @@ def _stream(database: Database, scans: list[Spectrum]) -> None:
 def _announce(title: str) -> None:
     say()
     say(title)
-
-
-@contextlib.contextmanager
-def _run_server(folder: Path) -> Iterator[Database]:
-    """In this process, so that it stops with the demo, however that is ended."""
-    from ramandb_server.serve.run import ServerConfig, serving
-
-    with serving(ServerConfig(folder.absolute())) as running:
-        say(f"Serving {running.folder} on {running.address}")
-        with opening.open(folder, actor="demo", timeout=300) as database:
-            yield database
 
 
 def _command_to_type() -> str:

@@ -23,7 +23,6 @@ from ramandb_spectra.core import Conflict, InvalidInput
 if TYPE_CHECKING:
     from ramandb_server.serve.run import ServerInfo
 
-DEFAULT_SHARDS = 2
 CONSOLE_PORT = 8785  # used where it is free, so that bookmarks and open tabs outlast a restart
 CONFIG = "A TOML file of these settings, such as `port = 50051`."
 LogFormat = StrEnum("LogFormat", ["text", "json"])
@@ -116,7 +115,7 @@ def serve(
     with stop, contextlib.ExitStack() as parts:
         as_json = log_format == LogFormat.json if log_format else not sys.stderr.isatty()
         parts.enter_context(logging_to_stderr(log_level, as_json=as_json))
-        plan = ServerConfig(
+        settings = ServerConfig(
             folder=Common(db).folder.absolute(),
             listen=Listen(host, tls_cert, tls_key, client_ca),
             port=port,
@@ -127,9 +126,9 @@ def serve(
             primary=parts.enter_context(connect_primary(follow)) if follow else None,
             promote=not follow,
             ray=ray,
-            shards=shards or DEFAULT_SHARDS,
+            shards=shards or ServerConfig.shards,
         )
-        running = parts.enter_context(serving(plan))
+        running = parts.enter_context(serving(settings))
         print_json_items([running], endless=True) if json else _show_server(running)
         while not signalled:
             time.sleep(POLL_SECONDS)
@@ -171,8 +170,8 @@ def ui(
         if not notice.get("web"):
             raise Conflict(f"a server without a console holds {folder}; start that server again with --web-port N")
         return _show_console(folder, notice, browser, json)
-    plan = ServerConfig(folder, port=port, web_port=_free_console_port() if web_port is None else web_port)
-    with serving(plan) as running, until_stopped():
+    settings = ServerConfig(folder, port=port, web_port=_free_console_port() if web_port is None else web_port)
+    with serving(settings) as running, until_stopped():
         _show_console(folder, announced_server(folder) or vars(running), browser, json)
         if not json:
             say(f"Commands can use the folder, and instruments can send to {running.address}. Ctrl-C stops it.")

@@ -4,6 +4,7 @@ import sys
 import webbrowser
 
 import httpx
+import pytest
 
 from ramandb_server.serve.run import ServerConfig, serving
 from tests import simulated
@@ -14,6 +15,7 @@ def ask(url, route, token=""):
     return httpx.post(f"{url}/api/{route}", json={}, headers=headers, trust_env=False, verify=False).json()
 
 
+@pytest.mark.system
 def test_other_commands_reach_the_folder_while_the_console_is_open(tmp_path, cli):
     folder = tmp_path / "lab"
     flags = ["--db", str(folder), "--web-port", "0", "--no-browser", "--json"]

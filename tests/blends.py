@@ -3,7 +3,9 @@
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from ramandb_spectra.core import Grid, Spectrum
+from ramandb_spectra.analysis.unmix import unmix as unmixing
+from ramandb_spectra.analysis.unmix.result import UnmixOptions
+from ramandb_spectra.core import Grid, Spectrum, never
 from tests.simulated import AXIS, signal
 
 
@@ -13,6 +15,10 @@ def blend(amounts, *, shift=0.0, blur=0.0, glow=0.0, noise=2.0, **fields):
     y = gaussian_filter1d(y, blur) if blur else y
     y += 200 + glow * np.exp(-(((AXIS - 900) / 800) ** 2)) + np.random.default_rng(3).normal(0, noise, len(AXIS))
     return Spectrum(AXIS, y, **fields)
+
+
+def unmix(spectrum, library, *options, interrupt=never, **named):
+    return unmixing.unmix(spectrum, library, None, UnmixOptions(*options, **named), interrupt)
 
 
 def found(result):

@@ -32,10 +32,8 @@ from ramandb_proto.values.log import Event as Event
 from ramandb_proto.values.log import Replayed as Replayed
 from ramandb_proto.values.maps import MapAnalysis as MapAnalysis
 from ramandb_proto.values.maps import MapComponent as MapComponent
-from ramandb_proto.values.maps import MapImage as MapImage
 from ramandb_proto.values.maps import MapSubstrate as MapSubstrate
 from ramandb_proto.values.maps import Particle as Particle
-from ramandb_proto.values.maps import ParticleCount as ParticleCount
 from ramandb_proto.values.operations import Copy as Copy
 from ramandb_proto.values.operations import Token as Token
 from ramandb_proto.values.operations import Verification as Verification
@@ -55,6 +53,8 @@ from ramandb_spectra.analysis.evaluation import Confusion as Confusion
 from ramandb_spectra.analysis.evaluation import Evaluation as Evaluation
 from ramandb_spectra.analysis.evaluation import Reliability as Reliability
 from ramandb_spectra.analysis.evaluation import Trial as Trial
+from ramandb_spectra.analysis.maps.result import MapImage as MapImage
+from ramandb_spectra.analysis.maps.result import ParticleCount as ParticleCount
 from ramandb_spectra.analysis.unmix.result import Component as Component
 from ramandb_spectra.analysis.unmix.result import Round as Round
 from ramandb_spectra.analysis.unmix.result import Unmixing as Unmixing

@@ -18,8 +18,8 @@ from ramandb_server.projections.settings import MAX_CONTAINER
 from ramandb_server.queries.identify import MAX_CONDITIONS
 from ramandb_server.queries.standardize import MAX_RELATED
 from ramandb_server.serve.grpc_server import GrpcServer
-from ramandb_spectra.analysis.amounts.result import MAX_ANALYTES, MAX_STANDARDS
-from ramandb_spectra.analysis.maps.options import MAX_IMAGES
+from ramandb_spectra.analysis.amounts.standards import MAX_ANALYTES, MAX_STANDARDS
+from ramandb_spectra.analysis.maps.result import MAX_IMAGES
 from ramandb_spectra.peaks.request import MAX_PEAKS
 from ramandb_spectra.standardization.calibrate import MAX_PERIODS
 from ramandb_spectra.standardization.scans import MAX_REPLICATES

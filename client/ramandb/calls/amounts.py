@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from ramandb.calls.caller import Caller, one_region
 from ramandb_proto.convert import from_message
-from ramandb_spectra.analysis.amounts.result import MAX_STANDARDS, AmountModel, Amounts, check_count
+from ramandb_spectra.analysis.amounts.result import AmountModel, Amounts
+from ramandb_spectra.analysis.amounts.standards import MAX_STANDARDS, check_count
 from ramandb_spectra.core import Floats, InvalidInput, Listing, Spectrum, Stack
 from ramandb_spectra.formats.inputs import OneSpectrum, Spectra, each_spectrum, one_spectrum
 

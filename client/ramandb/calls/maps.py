@@ -1,5 +1,6 @@
 """Analyse maps."""
 
+import contextlib
 import hashlib
 import numbers
 import os
@@ -7,13 +8,16 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ramandb.calls.caller import Caller, Regions, as_progress, as_text, one_or_many, one_region, region_fields
-from ramandb_proto.convert import split_stack, to_message
+from ramandb_proto.convert import from_message, split_stack, to_message
 from ramandb_proto.v1 import maps_pb2 as pb
-from ramandb_proto.values.maps import MapAnalysis, analysis_of
-from ramandb_spectra.analysis.maps.options import MapOptions, check_map_size
-from ramandb_spectra.analysis.maps.places import places_of
-from ramandb_spectra.core import InvalidInput, Progress, Stack
+from ramandb_proto.values.identifier import answer_of
+from ramandb_proto.values.maps import MapAnalysis, MapComponent, MapSubstrate, Particle
+from ramandb_spectra.analysis.maps.places import Places, places_of
+from ramandb_spectra.analysis.maps.result import MapImage, MapOptions, check_map_size
+from ramandb_spectra.core import InvalidInput, Progress, Stack, Unavailable
 from ramandb_spectra.core.limits import MAX_NAME
 from ramandb_spectra.core.spectrum import clean_text
 from ramandb_spectra.formats.reading import read_stack
@@ -108,10 +112,8 @@ class MapCalls(Caller):
         }
         to_message(fields, pb.MapRequest)  # gRPC would hide an error that came while it sends
         places, replies = places_of(stack, step), self._until_done("AnalyseMap", _requests(fields, stack))
-        try:
-            return analysis_of(_reporting(replies, as_progress(progress, ("done", "total", "stage"))), places)
-        finally:
-            replies.close()  # type: ignore[attr-defined]
+        with contextlib.closing(replies):  # type: ignore[type-var]
+            return _analysis_of(replies, places, as_progress(progress, ("done", "total", "stage")))
 
 
 def _file_fields(path: Path) -> dict[str, str]:
@@ -129,8 +131,31 @@ def _requests(options: Mapping[str, Any], stack: Stack) -> Iterator[Any]:
         yield to_message({**({} if number else options), "stack": part}, pb.MapRequest)
 
 
-def _reporting(replies: Iterable[Any], progress: Progress) -> Iterator[Any]:
+def _analysis_of(replies: Iterable[pb.MapReply], places: Places, progress: Progress) -> MapAnalysis:
+    parts: dict[str, list[Any]] = {"particle": [], "component": [], "substance": [], "band": []}
+    report = None
     for reply in replies:
-        if reply.HasField("progress"):
-            progress(reply.progress.stage, reply.progress.percent, 100)
-        yield reply
+        match kind := reply.WhichOneof("reply"):
+            case "progress":
+                progress(reply.progress.stage, reply.progress.percent, 100)
+            case "particle":
+                parts[kind].append(answer_of(reply.particle, Particle))
+            case "component":
+                abundance = np.frombuffer(reply.component.abundance, "<f4")
+                parts[kind].append(answer_of(reply.component, MapComponent, abundance=abundance))
+            case "substance" | "band":
+                image = getattr(reply, kind)
+                parts[kind].append(MapImage(image.name, np.frombuffer(image.abundance, "<f4")))
+            case "report":
+                report = reply.report
+    if report is None:
+        raise Unavailable("the server ended the analysis early; send the map again")
+    return from_message(
+        report,
+        MapAnalysis,
+        **{f"{kind}s": tuple(found) for kind, found in parts.items()},
+        substrate=answer_of(report.substrate, MapSubstrate) if report.HasField("substrate") else None,
+        labels=np.frombuffer(report.labels, "<i4"),
+        positions=places.positions,
+        axes=places.axes,
+    )

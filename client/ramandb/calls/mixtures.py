@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 
 from ramandb.calls.caller import Caller, as_text, one_or_many, one_region
 from ramandb_proto.convert import from_message
-from ramandb_spectra.analysis.unmix.result import PaperOptions, Unmixing
+from ramandb_spectra.analysis.unmix.result import Unmixing
 from ramandb_spectra.core import InvalidInput
 from ramandb_spectra.formats.inputs import OneSpectrum, one_spectrum
 
@@ -58,6 +58,6 @@ class MixtureCalls(Caller):
         if names == []:
             raise InvalidInput("the list of candidates is empty; name some, or leave it out to use the whole library")
         fields = {"candidates": names, "region": one_region(region, "unmixing"), "where": as_text(where)}
-        paper = vars(PaperOptions(min_spread, min_coefficient, factors))
+        paper = {"min_spread": min_spread, "min_coefficient": min_coefficient, "factors": factors}
         reply = self._call("Unmix", spectrum=one_spectrum(spectrum), method=method, **fields, **paper)
         return from_message(reply, Unmixing)

@@ -8,7 +8,7 @@ import numpy as np
 from ramandb.plots.figure import COLOURS, SHIFT_LABEL, Target, add_legend, figure, legend_label, name_source, shorten
 from ramandb_proto.values.maps import MapAnalysis
 from ramandb_spectra.analysis.maps.places import Layout, lay_out
-from ramandb_spectra.core import Floats
+from ramandb_spectra.core import Floats, Singles
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,12 +22,10 @@ MOST_DOTTED = 200  # spectra along a line
 LONGEST_LABEL = 40  # characters
 CLIPPED = 0.002  # of the pixels lie past each end of an image's colour scale
 
-Image = tuple[str, str, np.ndarray]  # its title, what its values mean, and the values
-
 
 def plot_map(target: Target, found: MapAnalysis, label: str = "") -> None:
     layout = lay_out(found.positions)
-    images: list[Image] = [(each.label, "band height", each.abundance) for each in found.components]
+    images = [(each.label, "band height", each.abundance) for each in found.components]
     images += [(each.name, "band height", each.abundance) for each in found.substances]
     images += [(each.name.replace("cm-1", "cm⁻¹"), "band area", each.abundance) for each in found.bands]
     line, shown = layout.dimensions == 1, bool(found.particles) or not images
@@ -46,12 +44,12 @@ def plot_map(target: Target, found: MapAnalysis, label: str = "") -> None:
         drawing.suptitle(", ".join(filter(None, [name_source(label, 70), above])), x=0.01, ha="left")
         if shown:
             _draw_particles(panels["P"], found, layout)
-        for at, (letter, image) in enumerate(zip(letters, images, strict=True)):
+        for at, (title, meaning, values) in enumerate(images):
             if line:
-                _draw_profile(panels[letter], image, COLOURS[at % len(COLOURS)], found, layout)
+                _draw_profile(panels[letters[at]], values, meaning, COLOURS[at % len(COLOURS)], found, layout)
             else:
-                _draw_image(panels[letter], image, found, layout)
-            panels[letter].set_title(_text(image[0]), loc="left", fontsize="medium")
+                _draw_image(panels[letters[at]], values, meaning, found, layout)
+            panels[letters[at]].set_title(_text(title), loc="left", fontsize="medium")
         if found.components:
             _draw_spectra(panels["S"], found)
 
@@ -85,7 +83,7 @@ def _draw_particles(axes: "Axes", found: MapAnalysis, layout: Layout) -> None:
         _outline_neighbours(axes, found, layout)
     if len(found.particles) <= MOST_NUMBERED:
         for each in found.particles:
-            centre = layout.own[found.labels == each.number].mean(axis=0)
+            centre = layout.coords[found.labels == each.number].mean(axis=0)
             box = {"boxstyle": "round,pad=0.12", "color": "white", "alpha": 0.75, "linewidth": 0}
             place = (centre[0], centre[1] if len(centre) > 1 else 0.5)
             axes.annotate(str(each.number), place, ha="center", va="center", fontsize=6, bbox=box)
@@ -114,7 +112,7 @@ def _outline_neighbours(axes: "Axes", found: MapAnalysis, layout: Layout) -> Non
     axes.add_collection(LineCollection(lines, colors="white", linewidths=0.8), autolim=False)
 
 
-def _draw_pixels(axes: "Axes", values: Floats, found: MapAnalysis, layout: Layout, style: dict[str, Any]) -> Any:
+def _draw_pixels(axes: "Axes", values: np.ndarray, found: MapAnalysis, layout: Layout, style: dict[str, Any]) -> Any:
     """An image with its scale bar under it. A volume is shown by the highest value along its third axis."""
     from matplotlib.transforms import ScaledTranslation
 
@@ -138,24 +136,22 @@ def _draw_pixels(axes: "Axes", values: Floats, found: MapAnalysis, layout: Layou
     return drawn
 
 
-def _draw_image(axes: "Axes", image: Image, found: MapAnalysis, layout: Layout) -> None:
-    _, meaning, values = image
+def _draw_image(axes: "Axes", values: Singles, meaning: str, found: MapAnalysis, layout: Layout) -> None:
     low, high = np.nanquantile(values, [CLIPPED, 1 - CLIPPED])
     style = {"cmap": "viridis", "vmin": low, "vmax": high if high > low else np.nanmax(values)}
     drawn = _draw_pixels(axes, values, found, layout, style)
     axes.figure.colorbar(drawn, axes.inset_axes((1.03, 0, 0.04, 1)), label=meaning)
 
 
-def _draw_profile(axes: "Axes", image: Image, colour: str, found: MapAnalysis, layout: Layout) -> None:
-    _, meaning, values = image
+def _draw_profile(axes: "Axes", values: Singles, meaning: str, colour: str, found: MapAnalysis, layout: Layout) -> None:
     order = layout.cells[~np.isnan(values[layout.cells])]
-    axes.plot(layout.own[order, 0], values[order], "." * (len(order) < MOST_DOTTED) + "-", color=colour)
+    axes.plot(layout.coords[order, 0], values[order], "." * (len(order) < MOST_DOTTED) + "-", color=colour)
     axes.set(xlabel=_line_label(found, layout), ylabel=meaning, xlim=_edges(layout)[[0, -1]])
 
 
 def _edges(layout: Layout) -> Floats:
     """Where the cells of a line meet, and its ends."""
-    along = layout.own[layout.cells, 0]
+    along = layout.coords[layout.cells, 0]
     return np.convolve([2 * along[0] - along[1], *along, 2 * along[-1] - along[-2]], [0.5, 0.5], "valid")
 
 

@@ -2,19 +2,15 @@
 
 import functools
 import itertools
-from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ramandb_proto.convert import from_message
-from ramandb_proto.v1 import maps_pb2
-from ramandb_proto.values.identifier import Identification, answer_of
-from ramandb_spectra.analysis.maps.places import Layout, Places, lay_out
-from ramandb_spectra.core import Drawn, Floats, InvalidInput, Shown, Singles, Spectrum, Unavailable, printable
-from ramandb_spectra.matching.verdict import Verdict
+from ramandb_proto.values.identifier import Identification
+from ramandb_spectra.analysis.maps.places import Layout, lay_out
+from ramandb_spectra.analysis.maps.result import MapImage, ParticleCount, particle_label
+from ramandb_spectra.core import Drawn, Floats, InvalidInput, Singles, Spectrum, printable
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,7 +40,7 @@ class Particle(Identification):
     @property
     def label(self) -> str:
         """Its row of the summary: its name, or else its group or its verdict."""
-        return _label(self.name, self.verdict, self.group)
+        return particle_label(self.name, self.verdict, self.group)
 
     def __str__(self) -> str:
         return printable(f"particle {self.number}: {self.label}, {self.pixels:,} pixels, {self.length:.4g} long")
@@ -67,7 +63,7 @@ class MapComponent(Identification):
     @property
     def label(self) -> str:
         """Its number, with its name, or else its group or its verdict."""
-        return f"component {self.number}: {_label(self.name, self.verdict, self.group)}"
+        return f"component {self.number}: {particle_label(self.name, self.verdict, self.group)}"
 
     def __str__(self) -> str:
         return printable(f"{self.label}, {self.share:.1%} of the signal")
@@ -78,37 +74,6 @@ class MapSubstrate(Identification):
     """The material that the particles lie on or in, with the answer for its mean `spectrum`."""
 
     spectrum: Spectrum = field(repr=False)
-
-
-@dataclass(frozen=True)
-class MapImage:
-    """For each spectrum of the map: the height of a substance's strongest band, or the area of a band."""
-
-    name: str
-    abundance: Singles = field(repr=False, compare=False)
-
-
-@dataclass(frozen=True)
-class ParticleCount(Shown):
-    """The particles of one substance, or else of one verdict and group.
-
-    `size` is their area together: their length on a line, and their volume in a volume. `share` is that over all the
-    particles' size, and `coverage` over the map's. `by_size` counts them in each of the analysis's `size_labels`.
-    """
-
-    name: str | None
-    verdict: Verdict
-    group: str | None
-    count: int
-    size: float
-    share: float
-    coverage: float
-    by_size: tuple[int, ...]
-
-    @property
-    def label(self) -> str:
-        """The name, or else the group or the verdict."""
-        return _label(self.name, self.verdict, self.group)
 
 
 @dataclass(frozen=True, repr=False)
@@ -175,38 +140,3 @@ class MapAnalysis(Drawn):
         lines += [f"{row.count:7,}  {row.share:6.1%}  {row.label}" for row in self.summary]
         lines += [*map(str, self.components), *(f"Warning: {warning}" for warning in self.warnings)]
         return "\n".join(map(printable, lines))
-
-
-def analysis_of(replies: Iterable[maps_pb2.MapReply], places: Places) -> MapAnalysis:
-    """The analysis in a call's replies."""
-    parts: dict[str, list[Any]] = {"particle": [], "component": [], "substance": [], "band": []}
-    report = None
-    for reply in replies:
-        match kind := reply.WhichOneof("reply"):
-            case "particle":
-                parts[kind].append(answer_of(reply.particle, Particle))
-            case "component":
-                parts[kind].append(answer_of(reply.component, MapComponent, abundance=_singles(reply.component)))
-            case "substance" | "band":
-                parts[kind].append(MapImage(getattr(reply, kind).name, _singles(getattr(reply, kind))))
-            case "report":
-                report = reply.report
-    if report is None:
-        raise Unavailable("the server ended the analysis early; send the map again")
-    return from_message(
-        report,
-        MapAnalysis,
-        **{f"{kind}s": tuple(found) for kind, found in parts.items()},
-        substrate=answer_of(report.substrate, MapSubstrate) if report.HasField("substrate") else None,
-        labels=np.frombuffer(report.labels, "<i4"),
-        positions=places.positions,
-        axes=places.axes,
-    )
-
-
-def _singles(message: Any) -> Singles:
-    return np.frombuffer(message.abundance, "<f4")
-
-
-def _label(name: str | None, verdict: Verdict, group: str | None) -> str:
-    return name or (f"{group} (group)" if group else str(verdict))

@@ -1,16 +1,17 @@
-"""Apply a logged model of amounts, and describe one."""
+"""A logged model of amounts: its stored form, its report, and what it finds in a scan."""
 
 import weakref
 from dataclasses import replace
 from typing import Any
 
-from ramandb_server.log.bodies import AmountsCalibrated, StoredAnalyte
-from ramandb_server.log.model_packing import unpack_model
-from ramandb_server.log.packing import unpack, unpack_array
+import numpy as np
+
+from ramandb_server.log import bodies
+from ramandb_server.log.packing import pack, pack_array, unpack, unpack_array
 from ramandb_server.log.store import EventLog
 from ramandb_server.projections.library import Library
-from ramandb_spectra.analysis.amounts.model import RegressionModel, predict
-from ramandb_spectra.analysis.amounts.result import Amounts
+from ramandb_spectra.analysis.amounts.model import CalibrationCurve, OutlierModel, PlsTerm, RegressionModel, predict
+from ramandb_spectra.analysis.amounts.result import Amounts, Analyte
 from ramandb_spectra.core import NotFound, Spectrum, name_key
 
 KEPT_MODELS = 32  # in memory, for each database; one takes up to 2 MB
@@ -39,7 +40,7 @@ def amounts_of(library: Library, spectrum: Spectrum, model: str) -> Amounts:
 def describe_model(library: Library, id_: int, *, whole: bool = True) -> dict[str, Any]:
     """The fields of the AmountModel message; those with a value for each standard only if `whole`."""
     event = library.log.event(id_)
-    body = event.body_as(AmountsCalibrated)
+    body = event.body_as(bodies.AmountsCalibrated)
     standards, left_out = body["standards"], {} if whole else {"known": (), "predicted": ()}
     return {
         "name": body["name"],
@@ -51,7 +52,7 @@ def describe_model(library: Library, id_: int, *, whole: bool = True) -> dict[st
         "scans": len(standards),
         "samples": body["samples"],
         "region": unpack_array(body["fitted"]["axis"])[[0, -1]],
-        "analytes": [unpack(each, StoredAnalyte, dict, **left_out) for each in body["analytes"]],
+        "analytes": [unpack(each, bodies.StoredAnalyte, dict, **left_out) for each in body["analytes"]],
         "warnings": body["warnings"],
         "standards": [each["spectrum"]["name"] or "" for each in standards] if whole else (),
     }
@@ -60,9 +61,31 @@ def describe_model(library: Library, id_: int, *, whole: bool = True) -> dict[st
 def _load(log: EventLog, id_: int) -> _Loaded:
     kept = _loaded.setdefault(log, {})
     if not (loaded := kept.get(id_)):
-        body = log.event(id_).body_as(AmountsCalibrated)
+        body = log.event(id_).body_as(bodies.AmountsCalibrated)
         used = {(name_key(each["spectrum"]["instrument"] or ""), each["calibration"]) for each in body["standards"]}
         if len(kept) >= KEPT_MODELS:
             kept.clear()
-        loaded = kept[id_] = unpack_model(body["fitted"], body["analytes"]), used
+        loaded = kept[id_] = _unpack_model(body["fitted"], body["analytes"]), used
     return loaded
+
+
+def pack_model(model: RegressionModel) -> bodies.StoredModel:
+    """Principal components are most of its size, so they are stored in single precision."""
+    likenesses = []
+    for each in model.likenesses:
+        components = pack_array(each.components.astype(np.float32).astype(float).ravel())
+        likenesses.append(pack(each, bodies.StoredLikeness, components=components))
+    return pack(model, bodies.StoredModel, likenesses=likenesses)
+
+
+def _unpack_model(stored: bodies.StoredModel, analytes: list[bodies.StoredAnalyte]) -> RegressionModel:
+    axis, curves, likenesses = unpack_array(stored["axis"]), [], []
+    for curve in stored["curves"]:
+        terms = [unpack(term, bodies.StoredTerm, PlsTerm) for term in curve["terms"]]
+        curves.append(unpack(curve, bodies.StoredCurve, CalibrationCurve, terms=terms))
+    for each in stored["likenesses"]:
+        components = unpack_array(each["components"]).reshape(-1, len(axis))
+        arrays = {"components": components, "sizes": np.array(each["sizes"]), "limits": np.array(each["limits"])}
+        likenesses.append(unpack(each, bodies.StoredLikeness, OutlierModel, **arrays))
+    reports = [unpack(each, bodies.StoredAnalyte, Analyte) for each in analytes]
+    return RegressionModel(axis, unpack_array(stored["steady"]), reports, curves, likenesses)

@@ -37,9 +37,11 @@ def check_scan(library: Library, spectrum: Spectrum, expect: str, container: Seq
     try:
         scan, calibration = library.prepare(spectrum)
     except (InvalidInput, LimitExceeded) as fault:
-        found = Check(CheckOutcome.INCONCLUSIVE, f"the scan cannot be used: {fault}", checker.name, checker.limits)
+        found = checker.inconclusive(f"the scan cannot be used: {fault}")
     else:
-        found = replace(checker.check(scan, spectrum.instrument), calibration=calibration)
+        found, scattered = checker.check(scan, spectrum.instrument)
+        warning = f"the references of {checker.name} differ widely; `ramandb evaluate --substance` shows which"
+        found = replace(found, calibration=calibration, warnings=found.warnings + (warning,) * scattered)
         if found.outcome == CheckOutcome.FAILED and not found.found:
             found = _with_identification(library, spectrum, found)
     operator, lot = spectrum.metadata.get("operator"), spectrum.metadata.get("lot")

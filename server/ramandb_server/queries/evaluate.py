@@ -8,7 +8,6 @@ from dataclasses import replace
 import numpy as np
 
 from ramandb_index import workers
-from ramandb_index.comparison import DEFAULT_BAND
 from ramandb_proto.values.identifier import Hit
 from ramandb_server.projections.columns import id_of, row_of
 from ramandb_server.projections.index import Scope
@@ -23,28 +22,26 @@ from ramandb_spectra.matching.prepare import prepare_block
 from ramandb_spectra.matching.scans import split_into_blocks
 
 SCOPE_BYTES = 2**22  # each reference in a block has a flag for every row; it also keeps a large library's blocks short
-HITS = 5
+TOP_FIVE = SearchOptions(k=5)
 RIVALS = 3  # other substances that an audit compares with; the nearest may turn out to be mislabelled itself
 
 
 def try_references(library: Library, rows: Ids, by: str) -> Iterator[Trial]:
     """Identify each reference without itself and those of its substance that share its value of the metadata `by`."""
+    named = named_references(library)
+
+    def try_block(block: Ids) -> list[Trial]:
+        spectra = {row: library.spectrum(row) for row in block.tolist()}  # they have had their calibration already
+        allowed = [named & ~specimen_of(library, row, spectrum, by) for row, spectrum in spectra.items()]
+        scope, trials = Scope(library.count, np.array(allowed)), []
+        scans, faults = prepare_block(list(spectra.values()), library.grid)
+        for found, row in zip(answer_within(library, scope, scans, faults, TOP_FIVE), spectra, strict=True):
+            trial = _trial_of(found, scope, library.name(row), library.substance[row])
+            trials.append(replace(trial, reference_id=id_of(row), specimen=specimen_name(spectra[row], by)))
+        return trials
+
     blocks = split_into_blocks(rows, library.grid.points, SCOPE_BYTES // library.count)
-    return itertools.chain.from_iterable(
-        workers.map_in_order(lambda block: _try_references(library, block, by), blocks)
-    )
-
-
-def _try_references(library: Library, rows: Ids, by: str) -> list[Trial]:
-    spectra, named = [library.spectrum(row) for row in rows.tolist()], named_references(library)
-    allowed = [named & ~specimen_of(library, row, spectrum, by) for row, spectrum in zip(rows, spectra, strict=True)]
-    scope = Scope(library.count, np.array(allowed))
-    scans, faults = prepare_block(spectra, library.grid)  # a spectrum from the log has had its calibration already
-    answers, trials = answer_within(library, scope, scans, faults, SearchOptions(k=HITS)), []
-    for found, row, spectrum in zip(answers, rows.tolist(), spectra, strict=True):
-        trial = _trial_of(found, scope, library.name(row), library.substance[row])
-        trials.append(replace(trial, reference_id=id_of(row), specimen=specimen_name(spectrum, by)))
-    return trials
+    return itertools.chain.from_iterable(workers.map_in_order(try_block, blocks))
 
 
 def try_scans(library: Library, spectra: Sequence[Spectrum]) -> list[Trial]:
@@ -53,7 +50,7 @@ def try_scans(library: Library, spectra: Sequence[Spectrum]) -> list[Trial]:
     scans, faults, _ = library.prepare_block(spectra)
     nameless = InvalidInput("the spectrum has no name to check the answer against; give it one")
     faults |= {place: nameless for place, (label, _) in enumerate(truths) if not label}
-    answers = answer_within(library, scope, scans, faults, SearchOptions(k=HITS))
+    answers = answer_within(library, scope, scans, faults, TOP_FIVE)
     return [_trial_of(found, scope, *truth) for found, truth in zip(answers, truths, strict=True)]
 
 
@@ -69,9 +66,8 @@ def _truth(library: Library, spectrum: Spectrum) -> tuple[str, int]:
 def _trial_of(found: Answer, of_block: Scope, label: str, substance: int) -> Trial:
     library, match, scope = found.library, found.identification, of_block.of_scan(found.place)
     held = bool((scope.allowed & (library.substance == substance)).any())
-    pearson = (
-        hits_by_metric(library, query, scope, HITS, "pearson", DEFAULT_BAND) if held and (query := found.query) else ()
-    )
+    query = found.query if held else None
+    pearson = hits_by_metric(library, query, scope, TOP_FIVE.k, "pearson", TOP_FIVE.band) if query else ()
 
     def rank(hits: tuple[Hit, ...]) -> int | None:
         return next((number for number, hit in enumerate(hits, 1) if hit.substance_id == substance), None)

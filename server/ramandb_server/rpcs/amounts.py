@@ -9,8 +9,7 @@ from ramandb_server.changes.calibrate_amounts import fit_model, revoke_model
 from ramandb_server.database.engine import Engine
 from ramandb_server.log.bodies import Kind
 from ramandb_server.queries.amounts import amounts_of, describe_model
-from ramandb_spectra.analysis.amounts.model import KnownAmounts
-from ramandb_spectra.analysis.amounts.result import check_count
+from ramandb_spectra.analysis.amounts.standards import KnownAmounts, Standards, check_count
 
 
 @rpc(Role.CURATOR, heavy=True)
@@ -18,16 +17,10 @@ def calibrate_amounts(engine: Engine, request: pb.CalibrateAmountsRequest, call:
     stacks = [stack_of(message) for message in request.standards]
     check_count(sum(map(len, stacks)), sum(stack.Y.size for stack in stacks))
     engine.require_writable()  # a replica refuses before the fit, not after
-    body = fit_model(
-        engine.library,
-        request.name,
-        [scan for stack in stacks for scan in stack],
-        [KnownAmounts(each.name.strip(), each.unit.strip(), np.array(each.values)) for each in request.analytes],
-        list(request.groups),
-        (request.region.low, request.region.high) if request.HasField("region") else None,
-        request.reason,
-        call.check,
-    )
+    known = [KnownAmounts(each.name.strip(), each.unit.strip(), np.array(each.values)) for each in request.analytes]
+    region = (request.region.low, request.region.high) if request.HasField("region") else None
+    standards = Standards([scan for stack in stacks for scan in stack], known, list(request.groups), region)
+    body = fit_model(engine.library, request.name, standards, request.reason, call.check)
     call.check()
     event = engine.record(Kind.AMOUNTS_CALIBRATED, call.actor, body)
     return to_message(describe_model(engine.library, event.position), pb.AmountModel)

@@ -14,13 +14,13 @@ from ramandb_proto.v1 import maps_pb2 as pb
 from ramandb_server.access.call import Call, Role, rpc
 from ramandb_server.database.engine import Engine
 from ramandb_server.database.streams import future_of, read_ahead, with_progress
-from ramandb_server.log.bodies import Kind, MapAnalysed, StoredComponent, StoredMapOptions, StoredParticleCount
+from ramandb_server.log.bodies import Kind, MapAnalysed, StoredMapOptions, StoredParticleCount
 from ramandb_server.log.packing import pack
 from ramandb_server.projections.library import Library
 from ramandb_server.queries.identify import SearchOptions, answer_many
 from ramandb_server.rpcs import identifier
-from ramandb_spectra.analysis.maps.analyse import MapAnalyser, MapFinding, MapFindings
-from ramandb_spectra.analysis.maps.options import SIZE_CLASSES, MapOptions
+from ramandb_spectra.analysis.maps.analyse import AnalysedMap, MapFinding
+from ramandb_spectra.analysis.maps.result import SIZE_CLASSES, MapImage, MapOptions
 from ramandb_spectra.analysis.maps.spectra import MapSpectra
 from ramandb_spectra.core import InvalidInput, NotFound, PermissionDenied
 from ramandb_spectra.core.limits import MAX_NAME, MAX_SPECTRA
@@ -46,18 +46,17 @@ def analyse_map(engine: Engine, requests: Iterable[pb.MapRequest], call: Call) -
             spectra.take(part)
             if (percent := RECEIVED * spectra.received // (asked.spectra or MAX_SPECTRA)) > shown:
                 yield _progress("Receiving", shown := percent)
-    analyser = MapAnalyser(spectra, options, library, identify, call.check_running)
-    found = yield from with_progress(analyser.run, _progress)
-    report: dict[str, Any] = {"size_classes": options.size_classes, "library_position": library.revision}
+    analyse = functools.partial(AnalysedMap, spectra, options, library, identify, call.check_running)
+    found, position = (yield from with_progress(analyse, _progress)), None
+    del spectra.rows  # the map's memory is free while the client reads
     if asked.enrol:
         yield _progress("Enrolling", 95)
-        _enrol(engine, found, spectra, asked, call)
+        _enrol(engine, found, asked, call)
     if asked.log:
         call.check()
-        body = _event_body(found, spectra, options, asked, calibration, library.revision)
-        report["position"] = engine.record(Kind.MAP_ANALYSED, call.actor, body).position
-    del spectra, analyser  # the map's memory is free while the client reads
-    yield from _replies(found, report, asked.with_layout)
+        body = _event_body(found, asked, calibration, library.revision)
+        position = engine.record(Kind.MAP_ANALYSED, call.actor, body).position
+    yield from _replies(found, asked.with_layout, library.revision, position)
 
 
 def _without_long_pauses(requests: Iterable[pb.MapRequest], call: Call) -> Generator[pb.MapRequest, None, None]:
@@ -103,13 +102,13 @@ def _checked_options(engine: Engine, library: Library, asked: pb.MapRequest, cal
     return options
 
 
-def _enrol(engine: Engine, found: MapFindings, spectra: MapSpectra, asked: pb.MapRequest, call: Call) -> None:
+def _enrol(engine: Engine, found: AnalysedMap, asked: pb.MapRequest, call: Call) -> None:
     """Stream the unknown spectra, the clearest first, so that the others of a substance join its best one."""
-    assert spectra.digest
+    first = found.spectra.first
     unknown = [each for each in found.particles + found.components if each.answer.verdict == Verdict.UNKNOWN]
     unknown.sort(key=lambda each: -(quality.signal_to_noise if (quality := each.answer.quality) else 0))
-    key, source = f"map-{spectra.digest.hexdigest()}", asked.file or spectra.first.name or "a map"
-    about = {"file": asked.file, "file_sha256": asked.file_sha256, "measured_on": spectra.first.instrument}
+    key, source = f"map-{found.spectra.digest.hexdigest()}", asked.file or first.name or "a map"
+    about = {"file": asked.file, "file_sha256": asked.file_sha256, "measured_on": first.instrument}
 
     def scan_of(each: MapFinding) -> identifier_pb2.Scan:
         name = f"{'component' if each in found.components else 'particle'} {each.details['number']} of {source}"
@@ -130,31 +129,21 @@ def _enrol(engine: Engine, found: MapFindings, spectra: MapSpectra, asked: pb.Ma
         )
 
 
-def _event_body(
-    found: MapFindings,
-    spectra: MapSpectra,
-    options: MapOptions,
-    asked: pb.MapRequest,
-    calibration: int | None,
-    revision: int,
-) -> MapAnalysed:
+def _event_body(found: AnalysedMap, asked: pb.MapRequest, calibration: int | None, revision: int) -> MapAnalysed:
     """Which data was analysed, how, against which library, and what was found. The spectra are not kept."""
-    assert spectra.digest
     return MapAnalysed(
         file=asked.file,
         file_sha256=asked.file_sha256,
-        data_sha256=spectra.digest.hexdigest(),
+        data_sha256=found.spectra.digest.hexdigest(),
         spectra=len(found.labels),
-        instrument=spectra.first.instrument,
+        instrument=found.spectra.first.instrument,
         calibration=calibration,
         library_position=revision,
-        options=pack(options, StoredMapOptions, where=dict(sorted(asked.where.items()))),
+        options=pack(found.options, StoredMapOptions, where=dict(sorted(asked.where.items()))),
         unit=found.places.unit,
         dimensions=found.layout.dimensions,
         particles=[pack(row, StoredParticleCount) for row in found.summary],
-        components=[
-            StoredComponent(name=each.answer.name or "", fraction=each.details["share"]) for each in found.components
-        ],
+        components=[{"name": each.answer.name or "", "fraction": each.details["share"]} for each in found.components],
     )
 
 
@@ -162,18 +151,15 @@ def _progress(stage: str, percent: int, total: int | None = 100) -> pb.MapReply:
     return pb.MapReply(progress=pb.MapProgress(stage=stage, percent=percent))
 
 
-def _replies(found: MapFindings, report: dict[str, Any], with_layout: bool) -> Iterator[pb.MapReply]:
-    for kind, findings in (("particle", found.particles), ("component", found.components)):
-        for each in findings:
+def _replies(found: AnalysedMap, with_layout: bool, revision: int, position: int | None) -> Iterator[pb.MapReply]:
+    for kind in ("particle", "component", "substance", "band"):
+        for each in getattr(found, f"{kind}s"):
             yield to_message({kind: _fields_of(each)}, pb.MapReply)
-    for kind, images in (("substance", found.substances), ("band", found.bands)):
-        for name, image in images:
-            yield to_message({kind: {"name": name, "abundance": image.astype("<f4").tobytes()}}, pb.MapReply)
     if with_layout:
         places, cells, steps = found.places, found.layout.cells, found.layout.steps
         packed = {"positions": places.positions.astype("<f8").tobytes(), "cells": cells.T.astype("<i4").tobytes()}
         yield pb.MapReply(layout=pb.MapLayout(axes=places.axes, shape=cells.shape, steps=steps, **packed))
-    report |= {
+    report = {
         "summary": found.summary,
         "labels": found.labels.astype("<i4").tobytes(),
         "substrate": found.substrate and _fields_of(found.substrate),
@@ -181,12 +167,18 @@ def _replies(found: MapFindings, report: dict[str, Any], with_layout: bool) -> I
         "dimensions": found.layout.dimensions,
         "spikes": found.spikes,
         "warnings": found.warnings,
+        "size_classes": found.options.size_classes,
+        "library_position": revision,
+        "position": position,
     }
     yield to_message({"report": report}, pb.MapReply)
 
 
-def _fields_of(found: MapFinding) -> dict[str, Any]:
-    fields = {"identification": found.answer, "spectrum": found.spectrum, **found.details}
+def _fields_of(found: MapFinding | MapImage) -> dict[str, Any]:
+    if isinstance(found, MapImage):
+        fields = dict(vars(found))
+    else:
+        fields = {"identification": found.answer, "spectrum": found.spectrum, **found.details}
     if "abundance" in fields:
         fields["abundance"] = fields["abundance"].astype("<f4").tobytes()
     return fields

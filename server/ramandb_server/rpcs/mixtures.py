@@ -6,7 +6,7 @@ from ramandb_proto.convert import from_message, spectrum_of, to_message
 from ramandb_proto.v1 import mixtures_pb2 as pb
 from ramandb_server.access.call import Call, Role, rpc
 from ramandb_server.database.engine import Engine
-from ramandb_spectra.analysis.unmix.result import PaperOptions
+from ramandb_spectra.analysis.unmix.result import UnmixOptions
 
 
 @rpc(Role.READER, heavy=True)
@@ -20,5 +20,5 @@ def unmix(engine: Engine, request: pb.UnmixRequest, call: Call) -> pb.Unmixing:
         allowed = named if allowed is None else named & allowed
     spectrum = library.instruments.correct_as_now(spectrum_of(request.spectrum))
     region = (request.region.low, request.region.high) if request.HasField("region") else None
-    method, paper = request.method or "best", from_message(request, PaperOptions)
-    return to_message(unmix(spectrum, library, method, region, call.check, paper, allowed), pb.Unmixing)
+    options = from_message(request, UnmixOptions, method=request.method or "best", region=region)
+    return to_message(unmix(spectrum, library, allowed, options, call.check), pb.Unmixing)

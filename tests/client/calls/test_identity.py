@@ -145,6 +145,14 @@ def test_the_references_spread_widens_what_passes(own):
     assert own.check(turned(4), "crystal").deviation < 0.7 * own.check(turned(4), "melt").deviation
 
 
+def test_references_that_differ_widely_are_warned_of_last(own):
+    gains = [np.interp(AXIS, AXIS[::60], np.random.default_rng(take).uniform(0.3, 1.7, 17)) for take in range(3)]
+    own.add([with_more(signal(0) * (gain - 1), name=NAME) for gain in gains] + [scan(9, name=NAME)])
+    outlier, last = own.check(scan(0), NAME).warnings
+    assert "not used: 4" in outlier
+    assert last == "the references of substance 0 differ widely; `ramandb evaluate --substance` shows which"
+
+
 def test_a_mislabelled_reference_does_not_pass_its_real_substance(own):
     own.add([scan(0, 1, name=NAME), scan(0, 2, name=NAME), scan(9, name=NAME)])
     found = own.check(scan(9, 1), NAME)

@@ -121,14 +121,13 @@ def _show_check_evaluation(result: CheckEvaluation) -> None:
 
 
 def _show_trials(trials: Sequence[CheckTrial]) -> None:
-    if trials:
-        print_table(("Substance", "Reference", "Outcome", "Deviation", "Detectable", "Why"), map(_trial_row, trials))
-
-
-def _trial_row(trial: CheckTrial) -> tuple[object, ...]:
-    misfit = format_optional(trial.deviation, ".2f"), _percent(trial.detectable)
-    why = "" if trial.outcome == CheckOutcome.PASSED else trial.reason
-    return trial.name, trial.reference_id, trial.outcome, *misfit, why
+    rows = []
+    for trial in trials:
+        misfit = format_optional(trial.deviation, ".2f"), _percent(trial.detectable)
+        why = "" if trial.outcome == CheckOutcome.PASSED else trial.reason
+        rows.append((trial.name, trial.reference_id, trial.outcome, *misfit, why))
+    if rows:
+        print_table(("Substance", "Reference", "Outcome", "Deviation", "Detectable", "Why"), rows)
 
 
 def _percent(share: float | None) -> str:

@@ -12,6 +12,7 @@ from ramandb.cli.commands.identify import format_answer
 from ramandb.cli.inputs import InstrumentInputs
 from ramandb.cli.options import FILE, SPECTRA, Common, Plot, Rare, Region, Texts, Where, Writes
 from ramandb.cli.output import count, note, print_json, print_table, progress_bar, say, warn
+from ramandb.plots.maps import plot_map
 from ramandb_proto import tables
 from ramandb_proto.values.maps import MapAnalysis, MapComponent, Particle
 from ramandb_spectra.analysis.unmix.result import NOT_CONCENTRATION
@@ -80,8 +81,6 @@ def map(
     if out:
         _write_spectra(out, found)
     if plot:
-        from ramandb.plots.maps import plot_map
-
         plot_map(plot, found, str(file))
 
 

@@ -7,8 +7,9 @@ from typer import Option
 from ramandb.cli.inputs import InstrumentInputs
 from ramandb.cli.options import Common, Csv, Files, Paper, Plot, Region, Texts, Where, parse_pairs, parse_region
 from ramandb.cli.output import count, format_optional, plot_first, print_labelled_json, print_table, say
+from ramandb.plots.fits import plot_unmixing
 from ramandb_proto import tables
-from ramandb_spectra.analysis.unmix.result import NOT_CONCENTRATION, PaperOptions, Round, Unmixing, check_options
+from ramandb_spectra.analysis.unmix.result import NOT_CONCENTRATION, Round, Unmixing, UnmixOptions
 from ramandb_spectra.core import InvalidInput
 
 CANDIDATE = "Choose only among these substances. Repeatable."
@@ -32,8 +33,7 @@ def unmix(
     csv: Csv = None,
 ) -> None:
     """Resolve each spectrum of a mixture into library substances. Shares are of the signal, not concentrations."""
-    span, paper = parse_region(region), PaperOptions(min_spread, min_coefficient, factors)
-    check_options(method, span, paper)
+    options = UnmixOptions(method, parse_region(region), min_spread, min_coefficient, factors)
     if rounds and method == "best":
         raise InvalidInput("the method best has no rounds to print; add --method canberra, nnls or pls")
     metadata = parse_pairs(where)
@@ -41,7 +41,7 @@ def unmix(
     with common.open_database() as database:
         for label, spectrum in inputs.read(files):
             with inputs.catching(label):
-                found = database.unmix(spectrum, method, candidates or None, span, where=metadata, **vars(paper))
+                found = database.unmix(spectrum, candidates=candidates or None, where=metadata, **vars(options))
                 results.append((label, found))
                 if not common.json:
                     _show_unmixing(label, found, rounds)
@@ -52,8 +52,6 @@ def unmix(
     if csv:
         tables.UNMIX.write(csv, results)
     if plot:
-        from ramandb.plots.fits import plot_unmixing
-
         plot_first(plot_unmixing, plot, results)
 
 

@@ -14,31 +14,14 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 
-from ramandb_spectra.analysis.amounts.result import MAX_ANALYTES, Amount, Amounts, Analyte
-from ramandb_spectra.core import (
-    Flags,
-    Floats,
-    Ids,
-    Interrupt,
-    Interval,
-    InvalidInput,
-    LimitExceeded,
-    Spectrum,
-    name_key,
-    never,
-)
+from ramandb_spectra.analysis.amounts.result import Amount, Amounts, Analyte
+from ramandb_spectra.analysis.amounts.standards import MAX_AMOUNT, KnownAmounts, Standards, count_compositions
+from ramandb_spectra.core import Flags, Floats, Interrupt, Interval, InvalidInput, Spectrum
 from ramandb_spectra.core.axis import raman_shifts
-from ramandb_spectra.core.limits import MAX_NAME
 from ramandb_spectra.signal.blas import one_blas_thread
 from ramandb_spectra.signal.pls import Regressions, fit_pls, split_groups
 from ramandb_spectra.signal.smoothing import band_pass_reflecting_ends
 from ramandb_spectra.signal.spikes import despike
-
-# What the standards must be
-MIN_COMPOSITIONS = 5  # and two more than there are analytes; with fewer, the error cannot be estimated
-MIN_LEVELS = 3  # of each analyte; two amounts always lie on a line
-MIN_GROUPS = 3  # one is left out, and the other two choose the preprocessing
-MAX_UNIT, MAX_AMOUNT = 40, 1e30  # characters; and what keeps squares of squares finite
 
 # Filters, by name: the σ in cm⁻¹ of a Gaussian, its order of derivative, and the σ of any wider one to subtract.
 FILTERS = {
@@ -87,15 +70,6 @@ OUTLIER_SIGMAS = 4.0  # robust ones; a standard that is further off is likelier 
 
 
 @dataclass(frozen=True, eq=False)
-class KnownAmounts:
-    """An analyte's amount in each standard."""
-
-    name: str
-    unit: str
-    values: Floats
-
-
-@dataclass(frozen=True, eq=False)
 class PlsTerm:
     """One preprocessing's part in an analyte's value: the preprocessed scan @ `vector`."""
 
@@ -108,10 +82,6 @@ class PlsTerm:
 class CalibrationCurve:
     """One analyte: value = intercept + its terms, with a variance of floor² + growth · value."""
 
-    name: str
-    unit: str
-    low: float
-    high: float
     intercept: float
     terms: Sequence[PlsTerm]
     floor: float
@@ -124,51 +94,34 @@ class CalibrationCurve:
 @dataclass(frozen=True, eq=False)
 class RegressionModel:
     axis: Floats  # Raman shifts, evenly spaced
-    steady: Floats  # weights that measure the steady bands
-    curves: Sequence[CalibrationCurve]
+    steady: Floats  # weights that measure the steady bands, which serve as an internal standard
+    analytes: Sequence[Analyte]
+    curves: Sequence[CalibrationCurve]  # one for each analyte
     likenesses: Sequence["OutlierModel"]  # this is their key in the log
 
 
-@dataclass(frozen=True, eq=False)
-class Calibrated:
-    model: RegressionModel
-    analytes: list[Analyte]
-    samples: int
-    warnings: list[str]
-
-
 @one_blas_thread()
-def calibrate(
-    scans: Sequence[Spectrum],
-    known: Sequence[KnownAmounts],
-    groups: Sequence[str] = (),
-    region: Interval | None = None,
-    interrupt: Interrupt = never,
-) -> Calibrated:
-    """Scans of one group, or without groups those of one composition, are never parted by the cross-validation."""
-    _check_known(known, len(scans))
-    numbers = _number_groups(known, groups)
-    axis = _choose_axis([_shifts_of(scan, at) for at, scan in enumerate(scans)], region)
-    rows, step = np.array([_resample(scan, axis) for scan in scans]), axis[1] - axis[0]
+def calibrate(standards: Standards, interrupt: Interrupt) -> tuple[RegressionModel, list[str]]:
+    """The model, and warnings. The cross-validation never parts the scans of one sample."""
+    axis = _choose_axis([raman_shifts(scan)[0] for scan in standards.scans], standards.region)
+    rows, step = np.array([_resample(scan, axis) for scan in standards.scans]), axis[1] - axis[0]
     if not np.ptp(rows, axis=0).any():
         raise InvalidInput("all the standards have the same spectrum; check the files")
     if np.abs(rows).max() > MAX_AMOUNT:
         raise InvalidInput(f"the standards' intensities pass {MAX_AMOUNT:g}; check the files, or scale them all down")
     steady = _find_steady(rows, step)
-    preprocess, folds = _Preprocessor(rows, step, steady), split_groups(numbers, FOLDS)
-    curves, analytes, warnings = [], [], _warn_of_correlation(known)
-    for each in known:
-        curve, analyte = _fit_analyte(each, preprocess, folds, interrupt)
-        curves.append(curve)
-        analytes.append(analyte)
-        warnings += _warn_of_poor_fit(analyte, scans)
-    if (compositions := int(_number_groups(known, ()).max()) + 1) < FEW_COMPOSITIONS:
+    preprocess, folds = _Preprocessor(rows, step, steady), split_groups(standards.samples, FOLDS)
+    analytes, curves = zip(*(_fit_analyte(each, preprocess, folds, interrupt) for each in standards.known), strict=True)
+    warnings = _warn_of_correlation(standards.known)
+    for analyte in analytes:
+        warnings += _warn_of_poor_fit(analyte, standards)
+    if (compositions := count_compositions(standards.known)) < FEW_COMPOSITIONS:
         warnings.append(f"with only {compositions} different standards, the errors are themselves uncertain; add more")
     # A model that reads absolute counts must also notice a change of power or exposure.
     absolute = any(term.scale == UNSCALED for curve in curves for term in curve.terms)
     views = [("flattened", BY_SIZE), ("smoothed", UNSCALED if absolute else BY_AREA)]
     outlier_models = [_fit_outlier_model(*view, preprocess(*view), folds) for view in views]
-    return Calibrated(RegressionModel(axis, steady, curves, outlier_models), analytes, int(numbers.max()) + 1, warnings)
+    return RegressionModel(axis, steady, analytes, curves, outlier_models), warnings
 
 
 def predict(model: RegressionModel, spectrum: Spectrum, name: str, model_id: int | None) -> Amounts:
@@ -181,66 +134,16 @@ def predict(model: RegressionModel, spectrum: Spectrum, name: str, model_id: int
             f"the scan is unlike the standards ({distance:.1f} times the limit): it may hold something else, or have "
             "been measured in another way"
         )
-    for curve in model.curves:
+    for analyte, curve in zip(model.analytes, model.curves, strict=True):
         value = curve.intercept + sum(float(preprocess(t.filter, t.scale)[0] @ t.vector) for t in curve.terms)
-        nearest = min(max(value, curve.low), curve.high)
+        nearest = min(max(value, analyte.low), analyte.high)
         in_range = abs(value - nearest) <= PAST_RANGE * curve.error_at(nearest)
         error = curve.error_at(value) * max(distance, 1.0)
-        amounts[curve.name] = Amount(value, error, curve.unit, bool(value >= DETECTION * curve.floor), bool(in_range))
+        amounts[analyte.name] = Amount(value, error, analyte.unit, value >= analyte.detection_limit, in_range)
         if not in_range and distance <= 1:
-            span = f"{curve.low:.3g} to {curve.high:.3g} {curve.unit}".rstrip()
-            reasons.append(f"{curve.name} is {'above' if value > nearest else 'below'} the standards' {span}")
+            span = f"{analyte.low:.3g} to {analyte.high:.3g} {analyte.unit}".rstrip()
+            reasons.append(f"{analyte.name} is {'above' if value > nearest else 'below'} the standards' {span}")
     return Amounts(name, model_id, amounts, bool(reasons), "; ".join(reasons), distance)
-
-
-def _check_known(known: Sequence[KnownAmounts], scans: int) -> None:
-    if not known:
-        raise InvalidInput("no analyte is given; name at least one, with its amount in each standard")
-    if len(known) > MAX_ANALYTES:
-        raise LimitExceeded(f"a model takes at most {MAX_ANALYTES} analytes, and {len(known)} are given; make several")
-    if len({name_key(each.name) for each in known} - {""}) < len(known):
-        raise InvalidInput("two analytes have one name, or one has none; give each its own")
-    for each in known:
-        if len(each.name) > MAX_NAME or len(each.unit) > MAX_UNIT:
-            raise LimitExceeded(f"an analyte's name may have {MAX_NAME} characters and its unit {MAX_UNIT}; shorten it")
-        if len(each.values) != scans:
-            raise InvalidInput(f"{each.name} has {len(each.values)} amounts for {scans} scans; give one for each scan")
-        if len(bad := np.flatnonzero(~(np.abs(each.values) < MAX_AMOUNT))):
-            raise InvalidInput(f"{each.name} is {each.values[bad[0]]} in standard {bad[0] + 1}; give a number for each")
-    needed, there = max(MIN_COMPOSITIONS, len(known) + 2), len(set(zip(*(k.values for k in known), strict=True)))
-    if there < needed:
-        raise InvalidInput(
-            f"too few standards: they have {there} different composition{'s' * (there != 1)}, and a model needs at "
-            f"least {needed}; measure more, since replicates do not count"
-        )
-    for each in known:
-        if (levels := len(set(each.values))) < MIN_LEVELS:
-            raise InvalidInput(
-                f"too few standards: {each.name} has {levels} different amount{'s' * (levels != 1)}, and needs at "
-                f"least {MIN_LEVELS}; measure more, or leave it out"
-            )
-
-
-def _number_groups(known: Sequence[KnownAmounts], groups: Sequence[str]) -> Ids:
-    """A number for each scan's sample. Without `groups`, scans of one composition are one sample's replicates.
-
-    The numbers rise with the first analyte, so that folds which are dealt in turn each span its range.
-    """
-    compositions = np.column_stack([each.values for each in known])
-    if not len(groups):
-        return np.unique(compositions, axis=0, return_inverse=True)[1].ravel()
-    if len(groups) != len(compositions):
-        raise InvalidInput(f"there are {len(groups)} groups for {len(compositions)} scans; give one for each scan")
-    if max(map(len, groups)) > MAX_NAME:
-        raise LimitExceeded(f"a group's name is longer than {MAX_NAME} characters, which is the limit; shorten it")
-    names, numbers = np.unique(np.array(groups), return_inverse=True)
-    if len(names) < MIN_GROUPS:
-        raise InvalidInput(
-            f"too few standards: they are of {len(names)} sample{'s' * (len(names) != 1)} or groups, and "
-            f"cross-validation needs at least {MIN_GROUPS}; measure more, or group them more finely"
-        )
-    means = np.bincount(numbers, compositions[:, 0]) / np.bincount(numbers)
-    return np.argsort(np.argsort(means, kind="stable"))[numbers]
 
 
 def _warn_of_correlation(known: Sequence[KnownAmounts]) -> list[str]:
@@ -252,17 +155,6 @@ def _warn_of_correlation(known: Sequence[KnownAmounts]) -> list[str]:
         if (r := np.corrcoef(one.values, other.values)[0, 1]) > MAX_CORRELATION
         or (r < -MAX_CORRELATION and len(known) > 2)
     ]
-
-
-def _shifts_of(scan: Spectrum, at: int) -> Floats:
-    try:
-        return raman_shifts(scan)[0]
-    except InvalidInput as fault:
-        raise fault.at(label_of(scan, at)) from None
-
-
-def label_of(scan: Spectrum, at: int) -> str:
-    return f"standard {at + 1}" + (f" ({scan.name[:60]})" if scan.name else "")
 
 
 def _choose_axis(axes: Sequence[Floats], region: Interval | None) -> Floats:
@@ -331,7 +223,7 @@ def _filter(rows: Floats, step: float, fine: float, order: int, wide: float) -> 
 
 def _fit_analyte(
     known: KnownAmounts, preprocess: _Preprocessor, folds: Sequence[Flags], interrupt: Interrupt
-) -> tuple[CalibrationCurve, Analyte]:
+) -> tuple[Analyte, CalibrationCurve]:
     """Cross-validate every preprocessing with every number of factors, and average the best of those models."""
     values, factors = known.values, min(MAX_FACTORS, len(known.values) - 2)
     left_out = np.empty((len(CANDIDATES), factors, len(values)))
@@ -353,7 +245,7 @@ def _fit_analyte(
     about = known.name, known.unit, float(values.min()), float(values.max())
     explained, method = 1 - error**2 / float(values.var()), ", ".join(CANDIDATES[best[0]])
     analyte = Analyte(*about, error, explained, DETECTION * floor, method, int(counts[0]) + 1, values, predicted)
-    return CalibrationCurve(*about, intercept, terms, floor, growth), analyte
+    return analyte, CalibrationCurve(intercept, terms, floor, growth)
 
 
 def _fit(rows: Floats, values: Floats, factors: int) -> Regressions:
@@ -393,7 +285,7 @@ def _fit_variance(errors: Floats, values: Floats) -> tuple[float, float]:
     return float(np.sqrt(share * whole)), float((1 - share) * whole / amounts.mean())
 
 
-def _warn_of_poor_fit(analyte: Analyte, scans: Sequence[Spectrum]) -> list[str]:
+def _warn_of_poor_fit(analyte: Analyte, standards: Standards) -> list[str]:
     warnings, errors = [], np.abs(analyte.predicted - analyte.known)
     if analyte.explained < POOR_R2:
         warnings.append(
@@ -403,7 +295,7 @@ def _warn_of_poor_fit(analyte: Analyte, scans: Sequence[Spectrum]) -> list[str]:
     at = int(errors.argmax())
     if errors[at] > analyte.known.std() and (warnings or errors[at] > OUTLIER_SIGMAS * 1.48 * np.median(errors)):
         warnings.append(
-            f"{label_of(scans[at], at)} reads {analyte.predicted[at]:.3g} of {analyte.name}, and is said to have "
+            f"{standards.label(at)} reads {analyte.predicted[at]:.3g} of {analyte.name}, and is said to have "
             f"{analyte.known[at]:.3g}; check it"
         )
     return warnings

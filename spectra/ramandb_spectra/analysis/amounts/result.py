@@ -1,13 +1,10 @@
-"""A model's limits, its report, and what it says of a scan. amounts.proto defines the fields."""
+"""A model's report, and what it says of a scan. amounts.proto defines the fields."""
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from ramandb_spectra.core import Drawn, Floats, LimitExceeded, Shown, printable
-
-MAX_STANDARDS, MAX_ANALYTES = 2_000, 16
-MAX_STANDARD_VALUES = 1_250_000  # intensities in all; the standards and their model must fit in one event
+from ramandb_spectra.core import Drawn, Floats, Shown, printable
 
 
 @dataclass(frozen=True)
@@ -96,11 +93,3 @@ class AmountModel(Drawn):
     def __str__(self) -> str:
         errors = ", ".join(f"{each.name} ± {each.error:.2g} {each.unit}".rstrip() for each in self.analytes)
         return printable(f"{self.name} (model {self.id}, {self.state}): {errors}")
-
-
-def check_count(scans: int, values: int) -> None:
-    if scans > MAX_STANDARDS or values > MAX_STANDARD_VALUES:
-        raise LimitExceeded(
-            f"a model takes at most {MAX_STANDARDS:,} scans with {MAX_STANDARD_VALUES:,} points in all, "
-            f"and these are {scans:,} with {values:,}; average the replicates, or crop the scans"
-        )

@@ -11,29 +11,9 @@ from dataclasses import replace
 import numpy as np
 from scipy.signal import find_peaks
 
-from ramandb_spectra.analysis.check.fit import (
-    ENVELOPE,
-    LIMIT,
-    SHIFT_STEP,
-    CheckFit,
-    CheckWindow,
-    FilteredScan,
-    Spread,
-    choose_window,
-    filter_scan,
-    fit_references,
-    is_capped,
-    measure_spread,
-)
-from ramandb_spectra.analysis.check.result import (
-    NARROWEST,
-    Check,
-    CheckEvaluation,
-    CheckOutcome,
-    CheckTrial,
-    Found,
-    Limits,
-)
+from ramandb_spectra.analysis.check import fitting, result
+from ramandb_spectra.analysis.check.fitting import LIMIT, CheckFit, CheckWindow, FilteredScan, Spread
+from ramandb_spectra.analysis.check.result import Check, CheckEvaluation, CheckOutcome, CheckTrial, Found, Limits
 from ramandb_spectra.analysis.evaluation import specimen_of
 from ramandb_spectra.analysis.library import ReferenceLibrary, named_references
 from ramandb_spectra.core import Flags, Floats, Grid, Ids, Interrupt, Singles
@@ -90,10 +70,10 @@ class _ReferenceCache:
     def __init__(self, library: ReferenceLibrary) -> None:
         held, grid = weakref.proxy(library), library.grid
         self.reference = reference = functools.lru_cache(CACHED)(
-            lambda row: filter_scan(prepare(held.spectrum(row), grid), held.name(row), held.id_of(row))
+            lambda row: FilteredScan.of(prepare(held.spectrum(row), grid), held.name(row), held.id_of(row))
         )
         self.spread = functools.lru_cache(CACHED)(
-            lambda rows, reach: measure_spread([reference(row) for row in rows], grid, reach)
+            lambda rows, reach: fitting.measure_spread([reference(row) for row in rows], grid, reach)
         )
 
 
@@ -114,25 +94,60 @@ class Checker:
     @one_blas_thread()
     def check(
         self, scan: Prepared, instrument: str | None, left_out: Flags | None = None, search: bool = True
-    ) -> Check:
-        """The references that are `left_out` are neither fitted nor found."""
+    ) -> tuple[Check, bool]:
+        """The check, and whether the substance's references differ by more than a check allows.
+
+        Those that are `left_out` are neither fitted nor found. Without `search`, no other substance is looked for.
+        """
         library, usable = self.library, self.library.active if left_out is None else self.library.active & ~left_out
         references, spreads, warnings = [], [], list[str]()
         for substance in (self.substance, *self.container):
             rows = np.flatnonzero(usable & (library.substance == substance))
             if not len(rows):
-                return Check(CheckOutcome.INCONCLUSIVE, "no other reference is left", self.name, self.limits)
+                return self.inconclusive("no other reference is left"), False
             chosen, spread = self._choose_references(rows, scan, instrument, warnings)
             references.append(chosen)
             spreads.append(spread)
         others = functools.partial(self._search, self._others & usable) if search else None
-        found = _judge(scan, references, Spread(*np.max(spreads, axis=0)), self.limits, others)
+        found = self._judge(scan, references, Spread(*np.max(spreads, axis=0)), others)
         if len(references[0]) == 1 and found.outcome == CheckOutcome.FAILED and not found.found:
             warnings.append(f"one reference shows nothing of how {self.name} varies; add a few of genuine samples")
-        if is_capped(spreads[0]):
-            remedy = "`ramandb evaluate` with its option `substance` shows which"
-            warnings.append(f"the references of {self.name} differ widely; {remedy}")
-        return replace(found, warnings=(*found.warnings, *warnings))
+        return replace(found, warnings=(*found.warnings, *warnings)), spreads[0].capped
+
+    def inconclusive(self, reason: str) -> Check:
+        return Check(CheckOutcome.INCONCLUSIVE, reason, self.name, self.limits)
+
+    def _judge(
+        self, prepared: Prepared, known: list[list[FilteredScan]], spread: Spread, search: Search | None
+    ) -> Check:
+        """`known` has the references of the expected substance, and then those of each substance of the container."""
+        if prepared.quality.problem:
+            return self.inconclusive(f"the scan is too poor to tell: {prepared.quality.problem}")
+        whole = scan = FilteredScan.of(prepared)
+        if region := self.limits.region:
+            axis = prepared.grid.axis
+            scan = replace(scan, measured=scan.measured & (axis >= region[0]) & (axis <= region[1]))
+        references = []
+        for own in known:
+            window, used = fitting.choose_window(prepared.grid, scan, own)
+            if not window:
+                return self.inconclusive(
+                    f"the scan shares under {result.NARROWEST:.0f} cm-1 with the references of {own[0].name}"
+                    f"{' in the region' if region else ''}; check its axis, or add a reference that covers it"
+                )
+            scan = replace(scan, measured=window.compared)
+            references += used
+        assert window
+        if not region and _coverage(window, references[0]) < MIN_COVERED:
+            return self.inconclusive(
+                f"only {window.x[0]:.0f} to {window.x[-1]:.0f} cm-1 can be compared, under half of the references' "
+                "range; measure more of it, or set the limit check_region"
+            )
+        check = _Comparison(window, scan, references, spread, self.limits).judge(search)
+        if check.outcome == CheckOutcome.FAILED and prepared.quality.saturated and not check.found:
+            reason = "the scan is too poor to tell: the detector is saturated; shorten the exposure or lower the power"
+            check = replace(check, outcome=CheckOutcome.INCONCLUSIVE, reason=reason)
+        return check if region else replace(check, warnings=_warn_of_unchecked(whole, window))
 
     def _choose_references(
         self, rows: Ids, scan: Prepared, instrument: str | None, warnings: list[str]
@@ -168,9 +183,9 @@ class Checker:
             siblings = library.substance == library.substance[row]
             left_out = specimen_of(library, row, spectrum, by) if library.substance[row] == self.substance else siblings
             arguments = prepare(spectrum, library.grid), spectrum.instrument, left_out
-            found = self.check(*arguments, search=False)
+            found, _ = self.check(*arguments, search=False)
             if found.passed:  # a search can only take a pass away, and costs most of the time
-                found = self.check(*arguments)
+                found, _ = self.check(*arguments)
             name, id_ = library.name(row), library.id_of(row)
             return CheckTrial(name, id_, found.outcome, found.reason, found.deviation, found.detectable)
 
@@ -203,47 +218,6 @@ def _find_outliers(signals: Singles) -> Flags:
     return (nearest < OUTLIER) & (np.median(nearest) > AGREEING)
 
 
-def _judge(
-    prepared: Prepared,
-    substances: Sequence[Sequence[FilteredScan]],
-    spread: Spread,
-    limits: Limits,
-    search: Search | None,
-) -> Check:
-    """`substances` has the references of the expected substance, and then those of each substance of the container.
-
-    Without `search`, the scan is only compared with them: no other substance is looked for.
-    """
-    unsure = functools.partial(Check, CheckOutcome.INCONCLUSIVE, expected=substances[0][0].name, limits=limits)
-    if prepared.quality.problem:
-        return unsure(f"the scan is too poor to tell: {prepared.quality.problem}")
-    whole = scan = filter_scan(prepared)
-    if limits.region:
-        axis = prepared.grid.axis
-        scan = replace(scan, measured=scan.measured & (axis >= limits.region[0]) & (axis <= limits.region[1]))
-    references = []
-    for own in substances:
-        window, used = choose_window(prepared.grid, scan, own)
-        if not window:
-            return unsure(
-                f"the scan shares under {NARROWEST:.0f} cm-1 with the references of {own[0].name}"
-                f"{' in the region' if limits.region else ''}; check its axis, or add a reference that covers it"
-            )
-        scan = replace(scan, measured=window.compared)
-        references += used
-    assert window
-    if not limits.region and _coverage(window, references[0]) < MIN_COVERED:
-        return unsure(
-            f"only {window.x[0]:.0f} to {window.x[-1]:.0f} cm-1 can be compared, under half of the references' range; "
-            "measure more of it, or set the limit check_region"
-        )
-    check = _Comparison(window, scan, references, spread, limits).judge(search)
-    if check.outcome == CheckOutcome.FAILED and prepared.quality.saturated and not check.found:
-        reason = "the scan is too poor to tell: the detector is saturated; shorten the exposure or lower the power"
-        check = replace(check, outcome=CheckOutcome.INCONCLUSIVE, reason=reason)
-    return check if limits.region else replace(check, warnings=_warn_of_unchecked(whole, window))
-
-
 class _Comparison:
     """One scan's fit by the references of the expected substance, which come first, and those of the container."""
 
@@ -252,7 +226,7 @@ class _Comparison:
     ) -> None:
         self.window, self.scan, self.references, self.spread, self.limits = window, scan, references, spread, limits
         self.name = references[0].name
-        self.fit_of = functools.partial(fit_references, window, scan, spread)
+        self.fit_of = functools.partial(fitting.fit_references, window, scan, spread)
         self.fit = self.fit_of(references, limits.shift)
         if self.fit.deviation > limits.tolerance:  # it has failed, and a robust fit shows better where
             robust = self.fit_of(references, limits.shift, robust=True)
@@ -285,7 +259,10 @@ class _Comparison:
         )
 
     def _decide(self, search: Search | None) -> tuple[CheckOutcome, str, tuple[Found, ...]]:
-        fits = self.fit.deviation <= self.limits.tolerance and abs(self.fit.shift) <= self.limits.shift + SHIFT_STEP
+        fits = (
+            self.fit.deviation <= self.limits.tolerance
+            and abs(self.fit.shift) <= self.limits.shift + fitting.SHIFT_STEP
+        )
         if search and (named := self._name_other_substances(search, fits)):
             return CheckOutcome.FAILED, *named
         if not fits:
@@ -313,7 +290,7 @@ class _Comparison:
             return None
         # Weighted by the bands that are there, the shares are those of the whole spectra.
         fit, count = self.fit_of([*self.references, *others], reach, robust=True), len(self.references)
-        areas, limit = self.window.area(fit.parts), STRICT_MISFIT if is_capped(self.spread) else PRESENT_MISFIT
+        areas, limit = self.window.area(fit.parts), STRICT_MISFIT if self.spread.capped else PRESENT_MISFIT
         own = areas[:count][self.owners == 0].sum()
         total, shares, similar = own + areas[count:].sum() or 1.0, dict[str, float](), []
         for other, part, area in zip(others, fit.parts[count:], areas[count:], strict=True):
@@ -405,7 +382,7 @@ def _likeliest(window: CheckWindow, fit: CheckFit, candidates: list[FilteredScan
 
 def _misfit_under(window: CheckWindow, fit: CheckFit, part: Floats) -> float:
     own = window.band_pass(part) / fit.sigma
-    weights = np.sqrt(window.blur(own**2, ENVELOPE))
+    weights = np.sqrt(window.blur(own**2, fitting.ENVELOPE))
     unexplained = weights @ ((fit.residual**2 - fit.noise**2) / fit.sigma**2)
     return float(np.sqrt(max(float(unexplained), 0.0) / (weights @ own**2))) if own.any() else np.inf
 

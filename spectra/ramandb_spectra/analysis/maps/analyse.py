@@ -4,26 +4,19 @@ import contextlib
 import itertools
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from types import SimpleNamespace
-from typing import Any, ClassVar, Protocol
+from typing import Any
 
 import numpy as np
 
 from ramandb_spectra.analysis.library import ReferenceLibrary
 from ramandb_spectra.analysis.maps.components import Components, find_components, fit_substances
 from ramandb_spectra.analysis.maps.features import Features, drop_missing, find_features, remove_spikes
-from ramandb_spectra.analysis.maps.neighbours import chunks, find_neighbours, members, spread_out
-from ramandb_spectra.analysis.maps.options import MapOptions
-from ramandb_spectra.analysis.maps.particles import (
-    Substrate,
-    find_segments,
-    find_substrate,
-    join_segments,
-    measure_particles,
-    renumber,
-)
-from ramandb_spectra.analysis.maps.places import Layout, Places, lay_out
+from ramandb_spectra.analysis.maps.neighbours import chunks, find_neighbours, members, renumber, subsample
+from ramandb_spectra.analysis.maps.particles import find_segments, find_substrate, join_segments, measure_particles
+from ramandb_spectra.analysis.maps.places import lay_out
+from ramandb_spectra.analysis.maps.result import MapImage, MapOptions, ParticleCount
 from ramandb_spectra.analysis.maps.spectra import MapSpectra
+from ramandb_spectra.analysis.unmix.result import UnmixOptions
 from ramandb_spectra.analysis.unmix.unmix import describe_resemblance, unmix
 from ramandb_spectra.core import Floats, Ids, Interrupt, Interval, InvalidInput, Progress, Singles, Spectrum
 from ramandb_spectra.matching.verdict import Verdict
@@ -37,24 +30,7 @@ SPECK = 2  # pixels; anything so small that has no bands is a broad spike
 MAX_SUBSTRATE = 2.0  # times its usual strength, that a particle may let through
 END_POINTS = 3  # whose mean is a band's baseline at each end
 
-
-class MapAnswer(Protocol):
-    """What the analysis reads of an `Identification`."""
-
-    __dataclass_fields__: ClassVar[dict[str, Any]]
-
-    @property
-    def name(self) -> str | None: ...
-    @property
-    def verdict(self) -> Verdict: ...
-    @property
-    def candidates(self) -> Sequence[Any]: ...
-    @property
-    def components(self) -> Sequence[Any]: ...
-    @property
-    def group(self) -> str | None: ...
-    @property
-    def quality(self) -> Any: ...
+Identification = Any  # that of `ramandb.results`, which lies in a higher package
 
 
 @dataclass(eq=False)
@@ -62,95 +38,71 @@ class MapFinding:
     """A particle, a component or the substrate. `details` are the other fields of its class in `ramandb.results`."""
 
     spectrum: Spectrum
-    answer: MapAnswer
+    answer: Identification
     details: dict[str, Any] = field(default_factory=dict)
 
 
-@dataclass(frozen=True, eq=False)
-class MapFindings:
-    """What a `MapAnalysis` is made of. Each image comes with its name."""
-
-    particles: list[MapFinding]
-    summary: list[SimpleNamespace]  # each has the fields of a `ParticleCount`
-    components: list[MapFinding]
-    substances: list[tuple[str, Singles]]
-    bands: list[tuple[str, Singles]]
-    substrate: MapFinding | None
-    labels: Ids
-    places: Places
-    layout: Layout
-    spikes: int
-    warnings: list[str]
-
-
 @dataclass(eq=False)
-class MapAnalyser:
-    """Analyses one map, and uses up its spectra."""
+class AnalysedMap:
+    """Making one analyses a map, and uses up its spectra. The results are attributes, named as in a `MapAnalysis`.
+
+    `progress` is told the per cent done of the whole call, of which the first 20 were to receive the map.
+    """
 
     spectra: MapSpectra
     options: MapOptions
     library: ReferenceLibrary
-    identify: Callable[[list[Spectrum]], Iterable[MapAnswer]]
+    identify: Callable[[list[Spectrum]], Iterable[Identification]]
     interrupt: Interrupt
+    progress: Progress
 
-    def run(self, progress: Progress) -> MapFindings:
-        """`progress` is told the per cent done of the whole call, of which the first 20 were to receive the map."""
+    def __post_init__(self) -> None:
         spectra, options, interrupt = self.spectra, self.options, self.interrupt
-        places = spectra.places(options.step)
-        layout = lay_out(places.positions)
-        beside, rim = find_neighbours(layout)
+        self.places = spectra.places(options.step)
+        self.layout = lay_out(self.places.positions)
+        beside, rim = find_neighbours(self.layout)
 
-        progress("Removing spikes", 20, 100)
+        self.progress("Removing spikes", 20, 100)
         spectra.rows, self.present = drop_missing(spectra.rows, beside, interrupt)
-        self.near = beside.bridging(self.present)  # from here on, the pixels are those that are present
-        self.warnings = self._first_warnings(places.unit)
+        near = beside.bridging(self.present)  # from here on, the pixels are those that are present
+        self.warnings = self._first_warnings()
         spectra.crop(options.region, self.library.grid)
-        noise, spikes = remove_spikes(spectra.rows, self.near, interrupt)
-        bands = [self._band_image(low, high) for low, high in options.bands]
+        noise, self.spikes = remove_spikes(spectra.rows, near, interrupt)
+        self.bands = [self._band_image(low, high) for low, high in options.bands]
 
-        progress("Finding the substrate", 40, 100)
-        features, edge = find_features(spectra.shifts, spectra.rows, noise, self.near, interrupt), rim[self.present]
-        substrate = find_substrate(features, edge | ~edge.any(), interrupt, may_have_bands=options.substrate)
-        under = self._name([self._mean_of(substrate.pixels)], spectra.scale)[0] if substrate.bands else None
-        if under and under.answer.verdict == Verdict.REJECTED:  # a hot pixel or a ripple, on an empty background
-            under = None
+        self.progress("Finding the substrate", 40, 100)
+        features, edge = find_features(spectra.shifts, spectra.rows, noise, near, interrupt), rim[self.present]
+        substrate = find_substrate(features, edge | ~edge.any(), may_have_bands=options.substrate)
+        self.substrate = self._name([self._mean_of(substrate.pixels)], spectra.scale)[0] if substrate.bands else None
+        if self.substrate and self.substrate.answer.verdict == Verdict.REJECTED:
+            self.substrate = None  # it is a hot pixel or a ripple, on an empty background
 
-        progress("Finding components", 55, 100)
-        components, substances = self._unmix(features, filled=bool(under) or not len(substrate.pixels))
+        self.progress("Finding components", 55, 100)
+        self.components, self.substances = self._unmix(features, bool(self.substrate) or not len(substrate.pixels))
 
-        progress("Finding particles", 65, 100)
-        labels, particles = self._find_particles(features, substrate, progress)
+        self.progress("Finding particles", 65, 100)
+        labels, particles = self._find_particles(features, find_segments(features, substrate), substrate.pixels)
         counts = np.bincount(labels[labels >= 0])
-        kept = [_is_particle(each, pixels, under) for each, pixels in zip(particles, counts, strict=True)]
+        kept = [_is_particle(each, pixels, self.substrate) for each, pixels in zip(particles, counts, strict=True)]
         labels = beside.fill_in(renumber(labels, np.array(kept, bool)), self.present)
         particles = list(itertools.compress(particles, kept))
-        if not (particles or under or components or bands):
+        if not (particles or self.substrate or self.components or self.bands):
             remedy = "for a broad signal, ask for a band's image with `bands`"
             self.warnings.append(f"no band stands above the noise; {remedy}")
-        sizes, measures = measure_particles(labels, places, layout, rim)
-        order = np.argsort(-sizes.astype(np.float32), kind="stable")
-        particles = [replace(particles[at], details={"number": k, **measures[at]}) for k, at in enumerate(order, 1)]
-        return MapFindings(
-            particles=particles,
-            summary=_summarise(particles, sizes[order], float(layout.sizes.sum()), options.size_classes),
-            components=components,
-            substances=substances,
-            bands=bands,
-            substrate=under,
-            labels=np.where(~self.present & (labels < 0), -1, np.append(np.argsort(order) + 1, 0)[labels]),
-            places=places,
-            layout=layout,
-            spikes=spikes,
-            warnings=self.warnings,
-        )
 
-    def _first_warnings(self, unit: str) -> list[str]:
+        sizes, measures = measure_particles(labels, self.places, self.layout, rim)
+        order = np.argsort(-sizes.astype(np.float32), kind="stable")
+        self.particles = [replace(particles[i], details={"number": k, **measures[i]}) for k, i in enumerate(order, 1)]
+        self.labels = np.where(~self.present & (labels < 0), -1, np.append(np.argsort(order) + 1, 0)[labels])
+        self.summary = _tally(self.particles, sizes[order], float(self.layout.sizes.sum()), options.size_classes)
+
+    def _first_warnings(self) -> list[str]:
         warnings = []
         if missing := np.count_nonzero(~self.present):
             warnings.append(f"{missing:,} of the spectra are constant or NaN, and are left out")
-        if unit == "pixel":
+        if self.places.unit == "pixel":
             warnings.append("the file gives no distances, so sizes are in pixels; set `step` to a pixel's size in µm")
-        if not unit:
+        if not self.places.unit:
             warnings.append(
                 "the spectra have no positions or times that differ, so they are taken as a series, in order"
             )
@@ -158,18 +110,17 @@ class MapAnalyser:
             warnings.append("the library is empty, so nothing is named; add references, or see `ramandb libraries`")
         return warnings
 
-    def _band_image(self, low: float, high: float) -> tuple[str, Singles]:
+    def _band_image(self, low: float, high: float) -> MapImage:
         points, weights = band_weights(self.spectra.shifts, (low, high))
-        return f"{low:g} to {high:g} cm-1", self._image(self.spectra.rows[:, points] @ weights)
+        return MapImage(f"{low:g} to {high:g} cm-1", self._image(self.spectra.rows[:, points] @ weights))
 
-    def _unmix(self, features: Features, filled: bool) -> tuple[list[MapFinding], list[tuple[str, Singles]]]:
+    def _unmix(self, features: Features, filled: bool) -> tuple[list[MapFinding], list[MapImage]]:
         """The components, and the images of the chosen substances. A `filled` map has no empty background."""
-        options, shifts, rows = self.options, self.spectra.shifts, self.spectra.rows
+        options = self.options
         wanted = options.components if options.components is not None else "auto" if filled else 0
         if not (wanted or options.substances):
             return [], []
-        count = wanted if isinstance(wanted, int) and wanted else None
-        found = find_components(shifts, rows, features, self.near, count, self._plausible, self.interrupt)
+        found = find_components(features, wanted if isinstance(wanted, int) and wanted else None, self._plausible)
         substances = self._substance_images(features, found) if options.substances else []
         components = self._name(found.spectra, 1.0) if wanted else []
         signals = found.amounts.sum(axis=0, dtype=float) * found.areas
@@ -185,60 +136,54 @@ class MapAnalyser:
         likely = [hit.name for found in answers for hit in found.candidates[:1] if (hit.probability or 0) > LIKELY]
         return len(set(likely)) == len(likely) and sum(found.verdict == Verdict.REJECTED for found in answers) < 2
 
-    def _unknown_if_only_similar(self, spectrum: Spectrum, found: MapAnswer) -> MapAnswer:
+    def _unknown_if_only_similar(self, spectrum: Spectrum, found: Identification) -> Identification:
         """An ambiguous component is unknown if unmixing finds that its bands are not those of any candidate."""
         if found.verdict != Verdict.AMBIGUOUS or not found.candidates or found.components:
             return found
         allowed = np.zeros(self.library.count, bool)
         allowed[[self.library.row(hit.reference_id) for hit in found.candidates]] = True
         with contextlib.suppress(InvalidInput):  # the range is too short to unmix
-            parts = unmix(spectrum, self.library, interrupt=self.interrupt, allowed=allowed)
+            parts = unmix(spectrum, self.library, allowed, UnmixOptions(), self.interrupt)
             if parts.resembles and not parts.components:
                 reason = f"it {describe_resemblance(parts.resembles)}"
                 return replace(found, verdict=Verdict.UNKNOWN, reason=reason, candidates=(), group=None)
         return found
 
-    def _substance_images(self, features: Features, found: Components) -> list[tuple[str, Singles]]:
-        library, shifts = self.library, self.spectra.shifts
+    def _substance_images(self, features: Features, found: Components) -> list[MapImage]:
+        library = self.library
         ids = list(dict.fromkeys(map(library.find, self.options.substances)))
-        tried = [library.signals(own[spread_out(len(own), REFERENCES_TRIED)])[0] for own in map(library.rows_of, ids)]
-        amounts, good = fit_substances(shifts, features, library.grid.axis, tried, found.spectra, self.interrupt)
+        tried = [library.signals(own[subsample(len(own), REFERENCES_TRIED)])[0] for own in map(library.rows_of, ids)]
+        amounts, good = fit_substances(features, library.grid.axis, tried, found.spectra)
         doubt = "fits poorly even where its image is brightest, which may show noise or a substance that resembles it"
         self.warnings += [f"{library.names[id_]} {doubt}" for id_, fits in zip(ids, good, strict=True) if not fits]
-        return [(library.names[id_], self._image(amounts[:, k])) for k, id_ in enumerate(ids)]
+        return [MapImage(library.names[id_], self._image(amounts[:, k])) for k, id_ in enumerate(ids)]
 
-    def _find_particles(
-        self, features: Features, substrate: Substrate, progress: Progress
-    ) -> tuple[Ids, list[MapFinding]]:
-        """Each pixel's particle, and each particle with its answer. The substrate is taken out of the features."""
-        values, near = features.values, self.near
-        segments = find_segments(features, substrate, near, self.interrupt)
+    def _find_particles(self, features: Features, segments: Ids, substrate: Ids) -> tuple[Ids, list[MapFinding]]:
+        """Each pixel's particle, and each particle with its answer. `substrate` is a sample of that one's pixels."""
         sizes = np.bincount(segments[segments >= 0])
         if len(sizes) > MAX_PARTICLES:
             counted = f"only the {MAX_PARTICLES:,} largest of {len(sizes):,} particles count"
             self.warnings.append(f"{counted}; analyse the map in parts")
             sizes[np.argsort(-sizes, kind="stable")[MAX_PARTICLES:]] = 0
         segments = renumber(segments, sizes > 0)
-        bare = substrate.pixels[near.highest(segments)[substrate.pixels] < 0]  # faint particles passed for substrate
-        bare = bare if len(bare) > len(substrate.pixels) / 10 else substrate.pixels
+        bare = substrate[features.near.highest(segments)[substrate] < 0]  # faint particles passed for substrate
+        bare = bare if len(bare) > len(substrate) / 10 else substrate
         background = Blank(self.spectra.shifts, self._mean_of(bare)) if len(bare) else None
-        named = self._name_regions(segments, background, progress, 75, 92)
+        named = self._name_regions(segments, background, 75, 92)
         guesses = [each.answer.candidates[0].name if each.answer.candidates else None for each in named]
-        labels = join_segments(segments, values, near, [each.answer.name for each in named], guesses)
+        labels = join_segments(segments, features, [each.answer.name for each in named], guesses)
         labels = renumber(labels, np.bincount(labels[labels >= 0]) >= self.options.min_pixels)
         # Only a particle that is made of several segments has to be named again.
         parts = np.unique(np.column_stack([labels, segments])[labels >= 0], axis=0)
         joined, segment_of = np.bincount(parts[:, 0]) > 1, dict(parts.tolist())
-        again = iter(self._name_regions(renumber(labels, joined), background, progress, 92, 95))
+        again = iter(self._name_regions(renumber(labels, joined), background, 92, 95))
         return labels, [next(again) if joined[label] else named[segment_of[label]] for label in range(len(joined))]
 
-    def _name_regions(
-        self, labels: Ids, background: Blank | None, progress: Progress, first_percent: int, last_percent: int
-    ) -> list[MapFinding]:
+    def _name_regions(self, labels: Ids, background: Blank | None, first: int, last: int) -> list[MapFinding]:
         """Identify the mean spectrum of the pixels with each label, less as much of the background as it holds."""
         regions, shifts, named = members(labels), self.spectra.shifts, []
         for start in range(0, len(regions), NAMED_AT_ONCE):
-            progress("Naming particles", first_percent + (last_percent - first_percent) * start // len(regions), 100)
+            self.progress("Naming particles", first + (last - first) * start // len(regions), 100)  # per cent
             means = [self._mean_of(pixels) for pixels in regions[start : start + NAMED_AT_ONCE]]
             if background:
                 means = [y - min(background.scale_for(shifts, y), MAX_SUBSTRATE) * background.y for y in means]
@@ -270,9 +215,7 @@ def _is_particle(found: MapFinding, pixels: int, substrate: MapFinding | None) -
     return not (substrate and found.answer.name and found.answer.name == substrate.answer.name)
 
 
-def _summarise(
-    particles: Sequence[MapFinding], sizes: Floats, whole: float, classes: Sequence[float]
-) -> list[SimpleNamespace]:
+def _tally(particles: list[MapFinding], sizes: Floats, whole: float, classes: Sequence[float]) -> list[ParticleCount]:
     """Count the particles of each substance, or else of each verdict and group."""
     groups: dict[tuple[str | None, Verdict, str | None], list[int]] = {}
     for at, answer in enumerate(particle.answer for particle in particles):
@@ -281,8 +224,8 @@ def _summarise(
     for (name, verdict, group), own in groups.items():
         size, lengths = float(sizes[own].sum()), [particles[at].details["length"] for at in own]
         by_size = np.bincount(np.searchsorted(classes, lengths, "right"), minlength=len(classes) + 1).tolist()
-        amounts = {"count": len(own), "size": size, "share": size / (sizes.sum() or 1.0), "coverage": size / whole}
-        rows.append(SimpleNamespace(name=name, verdict=verdict, group=group, by_size=by_size, **amounts))
+        share, coverage = size / (sizes.sum() or 1.0), size / whole
+        rows.append(ParticleCount(name, verdict, group, len(own), size, share, coverage, tuple(by_size)))
     return sorted(rows, key=lambda row: (list(Verdict).index(row.verdict), -row.count, -row.size))
 
 

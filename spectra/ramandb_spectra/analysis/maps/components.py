@@ -1,8 +1,8 @@
 """The pure spectra that a map is made of, and how much of them, or of chosen library substances, each pixel has.
 
-The components are found without a library. The purest pixels are the vertices of the cloud of all of them, and are
-found by successive projections. Alternating least squares then fits amounts and spectra in turn, with neither below
-zero. Since no pixel may be pure, each spectrum is also cleared of what it holds of the others.
+The components (endmembers) are found without a library, by multivariate curve resolution (MCR-ALS). The purest pixels
+are the vertices of the cloud of all of them, and are found by successive projections. Alternating least squares then
+fits amounts and spectra in turn, none below zero. Since no pixel may be pure, each spectrum is cleared of the others.
 """
 
 from collections.abc import Callable, Sequence
@@ -11,16 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 
-from ramandb_spectra.analysis.maps.features import (
-    ABOVE_NOISE,
-    Features,
-    energy_of,
-    noise_limit,
-    principal_directions,
-    unit_rows,
-)
-from ramandb_spectra.analysis.maps.neighbours import Neighbours, chunks, spread_out
-from ramandb_spectra.analysis.unmix.templates import STEP, Trace, Window, remove_baseline
+from ramandb_spectra.analysis.maps.features import ABOVE_NOISE, Features, energy_of, noise_limit, unit_rows
+from ramandb_spectra.analysis.maps.neighbours import Neighbours, chunks, subsample
+from ramandb_spectra.analysis.unmix.templates import Trace, Window
 from ramandb_spectra.core import Floats, Ids, Interrupt, Singles
 
 MAX_FOUND = 10  # components, where their number is not given; beyond it they are seldom substances
@@ -55,29 +48,19 @@ class Components:
     areas: Floats
 
 
-def find_components(
-    shifts: Floats,
-    rows: Singles,
-    features: Features,
-    near: Neighbours,
-    wanted: int | None,
-    plausible: Callable[[Singles], bool],
-    interrupt: Interrupt,
-) -> Components:
+def find_components(features: Features, wanted: int | None, plausible: Callable[[Singles], bool]) -> Components:
     """`wanted` components if the map can hold so many, or else as many as are unlike each other and `plausible`."""
-    values, variances = features.values, features.variances
-    most = min(wanted or MAX_FOUND, len(rows), features.freedom)
-    directions, strengths = principal_directions(values, variances, most, interrupt)
-    scores, noise = _average_where_alike(values @ directions.T, variances, near)
+    most = min(wanted or MAX_FOUND, len(features.values), features.freedom)
+    directions, strengths = features.principal_directions(most)
+    scores, noise = _average_where_alike(features.values @ directions.T, features.variances, features.near)
     count = most if wanted else _count_components(scores, noise, strengths)
     while count:
-        groups = _purest_pixels(scores[:, :count], noise)
-        found = _resolve(shifts, rows, features, groups, interrupt)
+        found = _resolve(features, _purest_pixels(scores[:, :count], noise))
         templates = unit_rows(features.reduction.apply(found.spectra))
         if wanted or (np.triu(templates @ templates.T, 1).max(initial=0) < SAME_SUBSTANCE and plausible(found.spectra)):
             return found
         count -= 1
-    return Components(rows[:0], values[:, :0], np.empty(0))
+    return Components(features.rows[:0], features.values[:, :0], np.empty(0))
 
 
 def _average_where_alike(scores: Singles, variances: Singles, near: Neighbours) -> tuple[Singles, Singles]:
@@ -112,11 +95,12 @@ def _purest_pixels(scores: Singles, noise: Singles) -> list[Ids]:
     ]
 
 
-def _resolve(shifts: Floats, rows: Singles, features: Features, groups: list[Ids], interrupt: Interrupt) -> Components:
+def _resolve(features: Features, groups: list[Ids]) -> Components:
     """Alternating least squares on a sample of the pixels, starting from the mean spectrum of each group."""
+    shifts, rows, interrupt = features.shifts, features.rows, features.interrupt
     room = max(SAMPLED_VALUES // rows.shape[1], 4 * len(groups))
-    groups = [group[spread_out(len(group), room // (2 * len(groups)))] for group in groups]
-    pixels = np.unique(np.concatenate([spread_out(len(rows), room // 2), *groups]))
+    groups = [group[subsample(len(group), room // (2 * len(groups)))] for group in groups]
+    pixels = np.unique(np.concatenate([subsample(len(rows), room // 2), *groups]))
     sample, values = rows[pixels], features.values[pixels]
     weights = 1 / features.variances[pixels].astype(float)
     spectra = np.array([rows[group].mean(axis=0) for group in groups])
@@ -167,29 +151,23 @@ def _contamination(spectra: Floats, bands: Floats, blur: float) -> float:
 
 
 def _without_baseline(shifts: Floats, spectrum: Floats) -> Floats:
-    scale, window = float(np.ptp(spectrum)) or 1.0, Window(shifts[0], shifts[-1], STEP)
-    flat = remove_baseline(Trace(shifts, (spectrum - spectrum.min()) / scale, scale), window)
-    return scale * np.interp(shifts, window.x, flat)
+    trace, window = Trace.scaled(shifts, spectrum), Window(shifts[0], shifts[-1])
+    return trace.scale * np.interp(shifts, window.x, trace.without_baseline(window))
 
 
 def fit_substances(
-    shifts: Floats,
-    features: Features,
-    axis: Floats,
-    references: Sequence[Singles],
-    components: Singles,
-    interrupt: Interrupt,
+    features: Features, axis: Floats, references: Sequence[Singles], components: Singles
 ) -> tuple[Singles, list[bool]]:
     """The amounts (pixels, substances), and whether each substance fits well where there is most of it.
 
     `references` has each substance's baseline-free signals on `axis`, and the one that suits the map best is used. The
     map's own `components` that are something else are fitted too, so that they are not put down to a chosen substance.
     """
-    reduce, values = features.reduction.apply, features.values
-    directions, strengths = principal_directions(values, features.variances, DIRECTIONS, interrupt)
+    reduce, values, interrupt = features.reduction.apply, features.values, features.interrupt
+    directions, strengths = features.principal_directions(DIRECTIONS)
     directions, chosen = directions[: max(1, np.count_nonzero(strengths > 1))], []
     for signals in references:
-        moved = [np.interp(shifts - shift, axis, signal, 0, 0) for signal in signals for shift in SHIFTS]
+        moved = [np.interp(features.shifts - shift, axis, signal, 0, 0) for signal in signals for shift in SHIFTS]
         tried = reduce(np.array(moved, np.float32))
         chosen.append(tried[energy_of(unit_rows(tried) @ directions.T).argmax()])
     templates, own = np.array(chosen), unit_rows(reduce(components))

@@ -6,13 +6,14 @@ sum of spectra stays a sum.
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import fft
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
-from ramandb_spectra.analysis.maps.neighbours import Neighbours, chunks, spread_out
+from ramandb_spectra.analysis.maps.neighbours import Neighbours, chunks, subsample
 from ramandb_spectra.core import Flags, Floats, Ids, Interrupt, InvalidInput, Singles
 from ramandb_spectra.core.axis import split_at_gaps
 
@@ -87,7 +88,7 @@ def remove_spikes(rows: Singles, neighbours: Neighbours, interrupt: Interrupt) -
     for number, (pixel, point) in enumerate(spikes):
         if not number % 1000:
             interrupt()
-        _replace(rows, pixel, point, neighbours.of(pixel))
+        _bridge_spike(rows, pixel, point, neighbours.of(pixel))
     return noise, len(spikes)
 
 
@@ -134,7 +135,7 @@ def _spikes_among(rows: Singles, pixels: Ids, at: Ids, heights: Singles) -> list
     return list(zip(pixels[spike].tolist(), at[spike].tolist(), heights[spike].tolist(), strict=True))
 
 
-def _replace(rows: Singles, pixel: int, point: int, around: Ids) -> None:
+def _bridge_spike(rows: Singles, pixel: int, point: int, around: Ids) -> None:
     """Put the neighbours' median in the spike's place, tilted so that it meets the spectrum at both ends."""
     reach, points = WIDEST_SPIKE + 1, rows.shape[1]
     low, high = max(point - reach, 0), min(point + reach + 1, points)
@@ -164,27 +165,47 @@ class Reduction:
 
 @dataclass(frozen=True, eq=False)
 class Features:
-    """`values` has a row for each pixel, and `variances` the noise of each value in that row."""
+    """A map's pixels. `values` has each one's features, and `variances` the noise of each value in that row.
+
+    They were reduced from `rows` over `shifts`. All work on them calls `interrupt` now and then.
+    """
 
     values: Singles
     variances: Singles
     reduction: Reduction
+    shifts: Floats
+    rows: Singles
+    near: Neighbours
+    interrupt: Interrupt
 
     @property
     def freedom(self) -> int:
         """The degrees of freedom of a row."""
         return self.values.shape[1] - len(self.reduction.smooth)
 
+    def chunks(self) -> Iterator[slice]:
+        return chunks(len(self.values), self.values.shape[1], self.interrupt)
 
-def find_features(
-    shifts: Floats, rows: Singles, noise: Singles, neighbours: Neighbours, interrupt: Interrupt
-) -> Features:
+    def principal_directions(self, most: int, pixels: Ids | slice = slice(None)) -> tuple[Singles, Floats]:
+        """The principal components, as orthonormal rows; and the energy of each over the most that noise gives."""
+        values, variances = self.values[pixels], self.variances[pixels]
+        count, bins = values.shape
+        gram = np.zeros((bins, bins))
+        for part in chunks(count, bins, self.interrupt):
+            whitened = values[part] / np.sqrt(variances[part])[:, None]
+            gram += whitened.T @ whitened
+        energies, vectors = np.linalg.eigh(gram)
+        edge = (math.sqrt(count) + math.sqrt(bins)) ** 2  # the largest eigenvalue of pure noise (Marchenko and Pastur)
+        return np.ascontiguousarray(vectors.T[::-1][:most], np.float32), energies[::-1][:most] / edge
+
+
+def find_features(shifts: Floats, rows: Singles, noise: Singles, near: Neighbours, interrupt: Interrupt) -> Features:
     """`noise` need only be in proportion to each spectrum's: its scale is found from the map."""
     count, points = rows.shape
     noise = np.maximum(noise, max(1e-3 * float(np.quantile(noise, 0.9)), 1e-5 * float(noise.max())))
-    variances = _pooled_noise(noise, neighbours) ** 2
-    first = spread_out(count, max(16, SAMPLED_VALUES // points))
-    second = neighbours.one_of(first)
+    variances = _pooled_noise(noise, near) ** 2
+    first = subsample(count, max(16, SAMPLED_VALUES // points))
+    second = near.one_of(first)
     second = np.where(second == first, (first + 1) % count, second)
     differences = (rows[first] - rows[second]) / np.sqrt(variances[first] + variances[second])[:, None]
     width = math.ceil(points / min(MAX_BINS, max(MAX_VALUES // count, 32)))
@@ -197,22 +218,8 @@ def find_features(
     values = np.empty((count, reduction.smooth.shape[1]), np.float32)
     for part in chunks(count, points, interrupt):
         values[part] = reduction.apply(rows[part])
-    rough = Features(values, variances, reduction)
-    return Features(values, _pooled_noise(_residual_noise(rough, interrupt), neighbours) ** 2, reduction)
-
-
-def principal_directions(
-    values: Singles, variances: Singles, most: int, interrupt: Interrupt
-) -> tuple[Singles, Floats]:
-    """The orthonormal directions that hold most of the rows' energy, and that energy over the most that noise gives."""
-    count, bins = values.shape
-    gram = np.zeros((bins, bins))
-    for part in chunks(count, bins, interrupt):
-        whitened = values[part] / np.sqrt(variances[part])[:, None]
-        gram += whitened.T @ whitened
-    energies, vectors = np.linalg.eigh(gram)
-    edge = (math.sqrt(count) + math.sqrt(bins)) ** 2  # the largest eigenvalue of pure noise (Marchenko and Pastur)
-    return np.ascontiguousarray(vectors.T[::-1][:most], np.float32), energies[::-1][:most] / edge
+    rough = Features(values, variances, reduction, shifts, rows, near, interrupt)
+    return replace(rough, variances=_pooled_noise(_residual_noise(rough), near) ** 2)
 
 
 def energy_of(values: Singles) -> Singles:
@@ -240,14 +247,13 @@ def _pooled_noise(noise: Singles, neighbours: Neighbours) -> Singles:
     return np.where(np.abs(noise - nearby) < OWN_NOISE * nearby, nearby, noise)
 
 
-def _residual_noise(rough: Features, interrupt: Interrupt) -> Singles:
+def _residual_noise(rough: Features) -> Singles:
     """Each pixel's noise, from what the map's common spectra leave of it. A first estimate takes bands for noise."""
     (count, bins), freedom = rough.values.shape, rough.freedom
-    some = spread_out(count, SAMPLED_VALUES // bins)
     most = min(MAX_COMMON, count // 2, freedom // 2)
-    directions, strengths = principal_directions(rough.values[some], rough.variances[some], most, interrupt)
+    directions, strengths = rough.principal_directions(most, subsample(count, SAMPLED_VALUES // bins))
     common, noise = directions[strengths > ABOVE_NOISE], np.empty(count, np.float32)
-    for part in chunks(count, bins, interrupt):
+    for part in rough.chunks():
         sizes = np.abs(project_out(rough.values[part], common))
         for _ in range(2):
             np.minimum(sizes, 3 * sizes.mean(axis=1, keepdims=True), out=sizes)

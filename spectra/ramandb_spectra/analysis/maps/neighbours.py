@@ -1,4 +1,4 @@
-"""Which spectra of a map lie next to which."""
+"""Which pixels of a map lie next to which; and how to take them in chunks, in samples or by their labels."""
 
 import functools
 import itertools
@@ -25,7 +25,7 @@ def chunks(count: int, width: int, interrupt: Interrupt) -> Iterator[slice]:
         yield slice(start, min(start + step, count))
 
 
-def spread_out(count: int, most: int) -> Ids:
+def subsample(count: int, most: int) -> Ids:
     """A seeded random sample of up to `most` indices below `count`. A regular one could alias with a map's rows."""
     return np.arange(count) if count <= most else np.sort(np.random.default_rng(0).choice(count, most, replace=False))
 
@@ -98,7 +98,7 @@ class Neighbours:
 
 def find_neighbours(layout: Layout) -> tuple[Neighbours, Flags]:
     """The neighbours, and the pixels on the map's rim. Along a line, all count as on the rim."""
-    cells, count = layout.cells, len(layout.own)
+    cells, count = layout.cells, len(layout.coords)
     padded, rim = np.pad(cells, 1, constant_values=-1), np.full(count + 1, layout.dimensions == 1)
     firsts, seconds = [np.arange(count, dtype=np.int32)], [np.arange(count, dtype=np.int32)]
     for offset in itertools.product((0, 1, 2), repeat=cells.ndim):
@@ -110,7 +110,7 @@ def find_neighbours(layout: Layout) -> tuple[Neighbours, Flags]:
             seconds.append(other[touching])
     if cells.ndim > 1:  # a point that is crowded out of the raster goes with the one whose cell it lies in
         crowded = np.flatnonzero(layout.sizes == 0)
-        hosts = cells[tuple(np.rint((layout.own[crowded] - layout.origin) / layout.steps).astype(int).T)]
+        hosts = cells[tuple(np.rint((layout.coords[crowded] - layout.origin) / layout.steps).astype(int).T)]
         firsts += [crowded[hosts >= 0], hosts[hosts >= 0]]
         seconds += firsts[:-3:-1]
     return _linking(np.concatenate(firsts), np.concatenate(seconds), count), rim[:count]
@@ -120,6 +120,11 @@ def members(labels: Ids) -> list[Ids]:
     """The pixels with each label from 0 up."""
     order = np.argsort(labels, kind="stable")
     return np.split(order, np.searchsorted(labels[order], np.arange(labels.max(initial=-1) + 1)))[1:]
+
+
+def renumber(labels: Ids, kept: Flags) -> Ids:
+    """The labels with only these left, numbered from 0 in their order."""
+    return np.append(np.where(kept, np.cumsum(kept) - 1, -1), -1)[labels]
 
 
 def sum_by(labels: Ids, rows: NDArray[Any], weights: NDArray[Any] | None = None) -> NDArray[Any]:

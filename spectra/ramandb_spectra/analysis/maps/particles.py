@@ -2,7 +2,7 @@
 
 1. Find the substrate, and take it out of the features.
 2. Find the pixels with more energy than noise gives, alone or averaged with their neighbours.
-3. In each connected patch of them, find the kinds of spectrum, and give each pixel the kind that fits it best.
+3. In each connected patch of them, cluster the spectra into kinds, and give each pixel the kind that fits it best.
 4. A pixel belongs to a segment if it has half as much of its kind as the strongest pixels nearby.
 5. Once the segments are named, join those that are parts of one particle, and measure the particles.
 """
@@ -16,16 +16,8 @@ import numpy as np
 from scipy import sparse
 from scipy.ndimage import maximum_filter1d
 
-from ramandb_spectra.analysis.maps.features import (
-    ABOVE_NOISE,
-    Features,
-    energy_of,
-    noise_limit,
-    principal_directions,
-    project_out,
-    unit_rows,
-)
-from ramandb_spectra.analysis.maps.neighbours import Neighbours, chunks, members, spread_out, sum_by
+from ramandb_spectra.analysis.maps.features import ABOVE_NOISE, Features, energy_of, noise_limit, project_out, unit_rows
+from ramandb_spectra.analysis.maps.neighbours import Neighbours, members, renumber, subsample, sum_by
 from ramandb_spectra.analysis.maps.places import Layout, Places
 from ramandb_spectra.core import Flags, Floats, Ids, Interrupt, Singles
 
@@ -64,13 +56,13 @@ class Substrate:
     basis: Singles
 
 
-def find_substrate(features: Features, rim: Flags, interrupt: Interrupt, *, may_have_bands: bool = True) -> Substrate:
+def find_substrate(features: Features, rim: Flags, *, may_have_bands: bool) -> Substrate:
     """Without a substrate, as in a rock of several minerals, the result has no pixels and removes nothing."""
     count, bins = features.values.shape
-    energies = np.concatenate([energy_of(features.values[part]) for part in chunks(count, bins, interrupt)])
+    energies = np.concatenate([energy_of(features.values[part]) for part in features.chunks()])
     limits = features.variances * noise_limit(features.freedom, 3)
     empty, edge = energies <= limits, np.flatnonzero(rim)
-    edge = edge[spread_out(len(edge), SAMPLED)]
+    edge = edge[subsample(len(edge), SAMPLED)]
 
     def alike(pixels: Ids, directions: Singles) -> Flags:
         explained = (features.values[pixels] @ directions.T).clip(0) ** 2
@@ -78,18 +70,18 @@ def find_substrate(features: Features, rim: Flags, interrupt: Interrupt, *, may_
 
     banded, bands = edge[~empty[edge]], False
     if may_have_bands and len(banded) > len(edge) / 2:
-        tried = unit_rows(features.values[banded[spread_out(len(banded), TRIED)]])
+        tried = unit_rows(features.values[banded[subsample(len(banded), TRIED)]])
         direction = tried[[alike(banded, tried).sum(axis=0).argmax()]]
         for _ in range(3):
             near = alike(banded, direction)[:, 0]
             direction = unit_rows(unit_rows(features.values[banded[near]]).sum(axis=0, keepdims=True))
         bands = bool(alike(banded, direction).sum() >= MIN_SUBSTRATE * len(edge))
     if bands:
-        pixels = np.union1d(spread_out(count, 2 * SAMPLED), edge)
+        pixels = np.union1d(subsample(count, 2 * SAMPLED), edge)
         pixels = pixels[alike(pixels, direction)[:, 0] & ~empty[pixels]]
     else:
         pixels = np.flatnonzero(empty & (max(empty[edge].mean(), empty.mean()) >= MIN_EMPTY))
-    pixels = pixels[spread_out(len(pixels), SAMPLED)]
+    pixels = pixels[subsample(len(pixels), SAMPLED)]
     if len(pixels) < 2:
         return Substrate(pixels[:0], False, np.ones(bins, np.float32), np.empty((0, bins), np.float32))
     return _model_substrate(features, pixels, bands)
@@ -120,18 +112,18 @@ def _model_substrate(features: Features, pixels: Ids, bands: bool) -> Substrate:
     return Substrate(pixels[bare], bands, weights, basis.astype(np.float32))
 
 
-def find_segments(features: Features, substrate: Substrate, near: Neighbours, interrupt: Interrupt) -> Ids:
+def find_segments(features: Features, substrate: Substrate) -> Ids:
     """The number of each pixel's segment, or -1. The substrate is first taken out of the features, in place."""
-    values, variances, freedom = features.values, features.variances, max(features.freedom - len(substrate.basis), 1)
-    for part in chunks(len(values), values.shape[1], interrupt):
+    values, near, freedom = features.values, features.near, max(features.freedom - len(substrate.basis), 1)
+    for part in features.chunks():
         values[part] = project_out(values[part] * substrate.weights, substrate.basis)
-    found, excess = _detect(values, variances, freedom, near, substrate.pixels, interrupt)
+    found, excess = _detect(features, freedom, substrate.pixels)
     around = near.highest(found, 2)
     pixels = np.flatnonzero(around)
     labels = np.full(len(values), -1)
     if len(pixels):
-        local, variances = near.among(pixels), variances[pixels] * excess
-        kinds, amounts = _sort_into_kinds(values, pixels, variances, freedom, local, interrupt)
+        local, variances = near.among(pixels), features.variances[pixels] * excess
+        kinds, amounts = _cluster(features, pixels, variances, freedom, local)
         segments = _outline(amounts, variances, local.within(kinds), found[pixels], near.highest(~around, 2)[pixels])
         not_halo = (amounts > HALO * local.highest(amounts, 2)) & (segments >= 0)
         labels[pixels] = renumber(segments, np.bincount(segments[not_halo], minlength=segments.max() + 1) > 0)
@@ -145,16 +137,15 @@ def _smoothers(near: Neighbours, rows: slice) -> list[Any]:
     return [alone, once] + ([once @ near.mean] if near.links.nnz < 12 * near.links.shape[0] else [])
 
 
-def _detect(
-    values: Singles, variances: Singles, freedom: int, near: Neighbours, bare: Ids, interrupt: Interrupt
-) -> tuple[Flags, float]:
+def _detect(features: Features, freedom: int, bare: Ids) -> tuple[Flags, float]:
     """The pixels that hold something, and how many times their stated variance the bare ones have."""
-    directions, strengths = principal_directions(values, variances, LEADING, interrupt)
+    values, variances = features.values, features.variances
+    directions, strengths = features.principal_directions(LEADING)
     leading = directions[strengths > ABOVE_NOISE]
     by_part = []
-    for part in chunks(len(values), values.shape[1], interrupt):
+    for part in features.chunks():
         tests = []
-        for smoother in _smoothers(near, part):
+        for smoother in _smoothers(features.near, part):
             smoothed, noise = smoother @ values, smoother.power(2) @ variances
             tests += [energy_of(smoothed) / noise, energy_of(smoothed @ leading.T) / noise]
         by_part.append(tests)
@@ -176,23 +167,21 @@ def _threshold(bare: Singles, freedom: int, count: int, whole: int) -> float:
     return max(least, float(middle + SIGMAS * (middle - low)) ** 3)
 
 
-def _sort_into_kinds(
-    values: Singles, pixels: Ids, variances: Singles, freedom: int, near: Neighbours, interrupt: Interrupt
-) -> tuple[Ids, Singles]:
-    """Each pixel's kind, and how much of it the pixel has."""
+def _cluster(features: Features, pixels: Ids, noise: Singles, freedom: int, near: Neighbours) -> tuple[Ids, Singles]:
+    """Each pixel's kind, and how much of it the pixel has. `noise`, a variance, and `near` are of these pixels."""
     kinds, amounts, total = np.empty(len(pixels), np.int64), np.empty(len(pixels), np.float32), 0
     patches = members(near.regions(np.ones(len(pixels), bool)))
     order = np.concatenate(patches)
     ordered, start = near.among(order).mean, 0
     for patch in patches:
-        interrupt()
         mean = ordered[start : start + len(patch), start : start + len(patch)]
-        own, amounts[patch] = _sort_patch(values[pixels[patch]], variances[patch], freedom, mean, interrupt)
+        rows = features.values[pixels[patch]]
+        own, amounts[patch] = _cluster_patch(rows, noise[patch], freedom, mean, features.interrupt)
         kinds[patch], total, start = total + own, total + own.max() + 1, start + len(patch)
     return kinds, amounts
 
 
-def _sort_patch(
+def _cluster_patch(
     rows: Singles, variances: Singles, freedom: int, mean: Any, interrupt: Interrupt
 ) -> tuple[Ids, Singles]:
     """Take the pixel that the kinds so far leave most of, make a kind of those like it, and go on while any is left."""
@@ -262,16 +251,14 @@ def _outline(amounts: Singles, variances: Singles, near: Neighbours, found: Flag
     return renumber(labels, sure & (peak >= beside))
 
 
-def join_segments(
-    labels: Ids, values: Singles, near: Neighbours, names: Sequence[str | None], guesses: Sequence[str | None]
-) -> Ids:
+def join_segments(labels: Ids, features: Features, names: Sequence[str | None], guesses: Sequence[str | None]) -> Ids:
     """Join touching segments that are similar or have the same likeliest substance, the most similar first.
 
     Two that are matched to different names are never joined.
     """
-    first, second = (labels[end] for end in near.pairs())
+    first, second = (labels[end] for end in features.near.pairs())
     touching = np.unique(np.column_stack([first, second])[(first >= 0) & (first < second)], axis=0)
-    directions = unit_rows(sum_by(labels, values))
+    directions = unit_rows(sum_by(labels, features.values))
     cosines = np.array([directions[one] @ directions[other] for one, other in touching])
     roots, named = np.arange(len(names)), list(names)
 
@@ -289,11 +276,6 @@ def join_segments(
             roots[other], named[one] = one, named[one] or named[other]
     joined = np.unique([root_of(segment) for segment in range(len(names))], return_inverse=True)[1]
     return np.append(joined, -1)[labels].astype(np.int64)
-
-
-def renumber(labels: Ids, kept: Flags) -> Ids:
-    """The labels with only these left, numbered from 0 in their order."""
-    return np.append(np.where(kept, np.cumsum(kept) - 1, -1), -1)[labels]
 
 
 def measure_particles(labels: Ids, places: Places, layout: Layout, rim: Flags) -> tuple[Floats, list[dict[str, Any]]]:
@@ -322,7 +304,7 @@ def measure_particles(labels: Ids, places: Places, layout: Layout, rim: Flags) -
 def _feret_diameters(labels: Ids, layout: Layout, pixels: Ids, sizes: Floats) -> Floats:
     """By direction and particle, the distance between parallel tangents. A volume is seen along its third axis."""
     inside = np.flatnonzero(labels >= 0)
-    starts, own = np.cumsum(pixels) - pixels, layout.own[inside[np.argsort(labels[inside], kind="stable")], :2]
+    starts, own = np.cumsum(pixels) - pixels, layout.coords[inside[np.argsort(labels[inside], kind="stable")], :2]
     spans, spacing = np.empty((TURNS, len(pixels))), (sizes / pixels) ** (1 / layout.dimensions)
     for turn, angle in enumerate(np.arange(TURNS if len(inside) else 0) * np.pi / TURNS):
         direction = np.array([np.cos(angle), np.sin(angle)])

@@ -33,12 +33,12 @@ class Places:
 class Layout:
     """The map as cells, in the one to three directions in which it extends.
 
-    `own` are the positions along those directions, which are the rows of `directions`: the map's axes, unless it is
+    `coords` are the positions along those directions, which are the rows of `directions`: the map's axes, unless it is
     tilted or turned. Wide gaps between scattered points are narrowed. `cells` has the spectrum of each cell, or -1; the
     first is centred on `origin`. `sizes` are the length, area or volume that each spectrum stands for.
     """
 
-    own: Floats
+    coords: Floats
     directions: Floats
     cells: NDArray[np.int32]
     origin: Floats
@@ -48,7 +48,7 @@ class Layout:
 
     @property
     def dimensions(self) -> int:
-        return self.own.shape[1]
+        return self.coords.shape[1]
 
 
 def places_of(stack: Stack, step: float | None = None) -> Places:
@@ -75,7 +75,7 @@ def places_of(stack: Stack, step: float | None = None) -> Places:
 
 
 def lay_out(positions: Floats) -> Layout:
-    """The layout of positions that are not all the same."""
+    """The layout of positions that are not all the same. Below, `own` are those in the map's own directions."""
     directions = _directions(positions)
     own = positions @ directions.T
     if len(directions) == 1:

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ramandb_spectra.analysis.maps.neighbours import spread_out
-from ramandb_spectra.analysis.maps.options import check_map_size
+from ramandb_spectra.analysis.maps.neighbours import subsample
 from ramandb_spectra.analysis.maps.places import Places, places_of
+from ramandb_spectra.analysis.maps.result import check_map_size
 from ramandb_spectra.core import Floats, Grid, Interval, InvalidInput, Singles, Spectrum, Stack
 from ramandb_spectra.matching.prepare import prepare
 from ramandb_spectra.standardization.pipeline import Pipeline
@@ -22,6 +22,7 @@ class MapSpectra:
     """Takes the parts of a map in order. `rows` times `scale` are the intensities; the analysis changes them.
 
     The points are in the order of their rising `shifts`. `native` are the same points on the instrument's own axis.
+    `digest` is the SHA-256 of the axis and, if it is `hashed`, of the intensities as they came.
     """
 
     def __init__(self, first: Stack, count: int, pipeline: Pipeline | None, grid: Grid, *, hashed: bool) -> None:
@@ -41,7 +42,7 @@ class MapSpectra:
         self.pipeline, self._unit = pipeline, native_unit(probe)
         self.rows: Singles = np.empty((count, len(order)), np.float32)
         self.received, self.scale = 0, 0.0
-        self.digest = hashlib.sha256(first.x.astype("<f8").tobytes()) if hashed else None
+        self._hashed, self.digest = hashed, hashlib.sha256(first.x.astype("<f8").tobytes())
         self._places: list[Floats] = []  # of each part: its positions, and last its times
 
     def take(self, part: Stack) -> None:
@@ -60,7 +61,7 @@ class MapSpectra:
             self.rows[rows] = (part.Y if in_order else part.Y[:, self._order]) / part.Y.dtype.type(self.scale or 1)
             if not np.abs(self.rows[rows]).max(initial=0) < 2.0**MAX_EXPONENT:
                 self.rows[rows][~(np.abs(self.rows[rows]) < 2.0**MAX_EXPONENT)] = np.nan
-            if self.digest:
+            if self._hashed:
                 self.digest.update(np.ascontiguousarray(part.Y, "<f4").data)
         times = part.columns.get("time", np.empty(0, object))
         times = times if times.dtype != object else np.full(len(part), np.nan)
@@ -80,7 +81,7 @@ class MapSpectra:
     def crop(self, region: Interval | None, grid: Grid) -> None:
         """Keep the region's points past the laser line and the filter's edge, less any blank of the calibration."""
         rows = self.rows
-        mean = rows[spread_out(len(rows), max(16, 2**22 // rows.shape[1]))].mean(axis=0, dtype=float)
+        mean = rows[subsample(len(rows), max(16, 2**22 // rows.shape[1]))].mean(axis=0, dtype=float)
         low, high = region or (-np.inf, np.inf)
         with contextlib.suppress(InvalidInput):  # the sampled spectra are all empty
             first, end = prepare(Spectrum(self.shifts, mean), grid).span

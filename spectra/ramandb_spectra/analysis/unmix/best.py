@@ -22,19 +22,8 @@ from scipy import fft
 from scipy.ndimage import gaussian_filter1d
 
 from ramandb_spectra.analysis.library import few_of_each_substance
-from ramandb_spectra.analysis.unmix.templates import (
-    BACKGROUND,
-    Candidates,
-    Contribution,
-    Decomposition,
-    Template,
-    Trace,
-    Window,
-    blur_in_wavenumbers,
-    high_pass,
-    remove_baseline,
-)
-from ramandb_spectra.core import Flags, Floats, Interrupt
+from ramandb_spectra.analysis.unmix.templates import Candidates, Decomposition, Template, Trace, Window
+from ramandb_spectra.core import Flags, Floats
 
 Transforms = NDArray[np.complex128]
 
@@ -79,12 +68,12 @@ GAIN, GAIN_SPACING = 0.3, 500.0  # σ of the log response's slowest cosine, and 
 PADDING = 16  # points, so that a shifted template does not wrap round
 
 
-def select_templates(sample: Trace, window: Window, candidates: Candidates, interrupt: Interrupt) -> "Selection":
+def select_templates(sample: Trace, window: Window, candidates: Candidates) -> "Selection":
     """The templates that the sample is made of, over as much of the window as its main references cover."""
-    found = Selection(_MixtureModel(sample, window), candidates, interrupt)
+    found = Selection(_MixtureModel(sample, window), candidates)
     found.add_templates()
     if narrowed := found.covered_window():
-        found = Selection(_MixtureModel(sample, narrowed), candidates, interrupt)
+        found = Selection(_MixtureModel(sample, narrowed), candidates)
         found.add_templates()
     found.drop_templates()
     return found
@@ -96,8 +85,8 @@ class Selection:
     Row i of `transforms` is `pool[i]`, high-passed and divided by `heights[i]`.
     """
 
-    def __init__(self, model: "_MixtureModel", candidates: Candidates, interrupt: Interrupt) -> None:
-        self.model, self.candidates, self.interrupt = model, candidates, interrupt
+    def __init__(self, model: "_MixtureModel", candidates: Candidates) -> None:
+        self.model, self.candidates, self.interrupt = model, candidates, candidates.interrupt
         self.fit = model.empty()
         self.evidence = EVIDENCE + EVIDENCE_PER_E_FOLD * math.log(max(candidates.substances / FEW_SUBSTANCES, 1))
         self.pool: list[Template] = []
@@ -136,10 +125,10 @@ class Selection:
         """The library's rows that resemble the residual, once its strongest stretches are scaled down."""
         library, window, fit = self.candidates.library, self.model.window, self.fit
         energy = fit.residual**2
-        loudness = blur_in_wavenumbers(energy, LEVELLING, window.step) + 0.1 * energy.mean() + 1e-12
-        weights = blur_in_wavenumbers(fit.residual / np.sqrt(loudness), np.sqrt(SMOOTHING), window.step)
+        loudness = window.blur(energy, LEVELLING) + 0.1 * energy.mean() + 1e-12
+        weights = window.blur(fit.residual / np.sqrt(loudness), np.sqrt(SMOOTHING))
         # The filter is symmetric, so filtering the weights is the same as filtering every reference.
-        weights -= blur_in_wavenumbers(weights, BACKGROUND, window.step)
+        weights = window.less_background(weights)
         axis, x = library.grid.axis, window.x - fit.parameters.influence @ fit.parameters.shift
         on_grid, keep = np.interp(axis, x, weights), (axis >= x[0]) & (axis <= x[-1])
         ranked = library.most_correlated(self.candidates.allowed, on_grid, keep, OVERSEARCH * SEARCHED)
@@ -149,10 +138,9 @@ class Selection:
         """Take in the references that are new, unless they have nothing in the window."""
         curves = []
         for row in (row for row in rows if row not in self._read):
-            self.interrupt()
             self._read.add(row)
             template = self.candidates.template(row)
-            values = high_pass(template.trace, self.model.window)
+            values = template.trace.high_pass(self.model.window)
             if (height := float(np.abs(values).max())) > 1e-6:
                 self.pool.append(template)
                 self.heights.append(height)
@@ -225,17 +213,15 @@ class Selection:
         model, parameters = self.model, self.fit.parameters
         window, extra = model.window, model.smoothing - SMOOTHING
         gain, warp = np.exp(parameters.gain @ model.gain_basis), parameters.warp @ model.warp_basis
-        curves, shifts = np.zeros((len(parameters.rows), model.points)), []
+        curves, shifts = {}, {}
         for k, template in enumerate(self.templates):
-            blur = math.sqrt(max(extra + parameters.width[k], 0))
-            shape = blur_in_wavenumbers(remove_baseline(template.trace, window), blur, window.step)
+            shape = window.blur(template.trace.without_baseline(window), math.sqrt(max(extra + parameters.width[k], 0)))
             amount = parameters.amount[k] / self.heights[parameters.rows[k]] * model.height
-            curves[k] = amount * gain * np.interp(window.x - parameters.shift[k] - warp, window.x, shape)
-            shifts.append(float(parameters.shift[k] + np.average(warp, weights=curves[k] ** 2 + 1e-30)))
-        flat = remove_baseline(model.sample, window, curves.sum(axis=0))
-        parts = list(map(Contribution, self.templates, curves, shifts))
+            curves[template] = amount * gain * np.interp(window.x - parameters.shift[k] - warp, window.x, shape)
+            shifts[template] = float(parameters.shift[k] + np.average(warp, weights=curves[template] ** 2 + 1e-30))
+        flat = model.sample.without_baseline(window, sum(curves.values(), np.zeros(model.points)))
         stand_ins = {name for name in set(self.names) if _is_stand_in(self.fit, self.names == name, window.step)}
-        return Decomposition(window, blur_in_wavenumbers(flat, math.sqrt(extra), window.step), parts, stand_ins)
+        return Decomposition(window, window.blur(flat, math.sqrt(extra)), curves, shifts, stand_ins)
 
 
 def _scores(curves: Floats, fit: "_MixtureFit") -> tuple[tuple[Floats, Floats], tuple[Floats, Floats]]:
@@ -329,10 +315,10 @@ class _MixtureModel:
         self.gain_basis = np.cos(np.pi * waves[:, None] * along)
         self._stiffness = np.concatenate([(waves / GAIN) ** 2, np.full(knots + 1, WARP**-2)])
         self._measured = sample.measured(window)
-        y = self.curves(self.transform(high_pass(sample, window)), 0.0, 0.0)
+        y = self.curves(self.transform(sample.high_pass(window)), 0.0, 0.0)
         self.height = float(np.abs(y).max()) or 1.0
         self.y = y / self.height
-        self._floor = RESIDUAL_FLOOR**2 + BAND_ERROR**2 * blur_in_wavenumbers(self.y**2, LOCALITY / 2, window.step)
+        self._floor = RESIDUAL_FLOOR**2 + BAND_ERROR**2 * window.blur(self.y**2, LOCALITY / 2)
 
     def transform(self, values: Floats) -> Transforms:
         return fft.rfft(values, self._size)
@@ -373,16 +359,15 @@ class _MixtureModel:
         amount, step = parameters.amount[:, None], self.window.step
         total = parameters.amount @ plain
         residual = self.y - total
-        variance = self._floor + blur_in_wavenumbers(residual**2, LOCALITY, step)
+        variance = self._floor + self.window.blur(residual**2, LOCALITY)
         overall = residual @ residual + self._floor.sum()
-        weights = blur_in_wavenumbers(1 / variance, LOCALITY, step) * (step / INDEPENDENT) + TOTAL_WEIGHT / overall
+        weights = self.window.blur(1 / variance, LOCALITY) * (step / INDEPENDENT) + TOTAL_WEIGHT / overall
         by_gain, by_warp = self.gain_basis * total, self.warp_basis * (parameters.amount @ by_shift)
         jacobian = np.concatenate([plain, amount * by_shift, amount * by_width, by_gain, by_warp])
         weighted, values = jacobian * weights, parameters.vector
         cost = np.log(variance).sum() * step / INDEPENDENT + TOTAL_WEIGHT * np.log(overall) + values @ prior @ values
-        return _MixtureFit(
-            parameters, float(cost), amount * plain, residual, weights, weighted @ jacobian.T + prior, weighted
-        )
+        normal = weighted @ jacobian.T + prior
+        return _MixtureFit(parameters, float(cost), amount * plain, residual, weights, normal, weighted)
 
     def _prior(self, influence: Floats) -> Floats:
         """The precision of the parameters, in the order of the Jacobian's rows."""

@@ -12,15 +12,8 @@ from scipy.optimize import nnls
 from scipy.signal import savgol_filter
 
 from ramandb_index.kernel import kernel
-from ramandb_spectra.analysis.unmix.result import PaperOptions, Round, UnmixTrial
-from ramandb_spectra.analysis.unmix.templates import (
-    Contribution,
-    Decomposition,
-    Template,
-    Trace,
-    Window,
-    remove_baseline,
-)
+from ramandb_spectra.analysis.unmix.result import Round, UnmixOptions, UnmixTrial
+from ramandb_spectra.analysis.unmix.templates import Decomposition, Template, Trace, Window
 from ramandb_spectra.core import Flags, Floats, Ids, Interrupt, Singles
 from ramandb_spectra.signal.pls import fit_pls
 
@@ -49,27 +42,27 @@ TILT = 0.5  # the most by which the log of its response changes from the middle 
 
 
 def decompose(
-    method: str, sample: Trace, window: Window, templates: list[Template], options: PaperOptions, interrupt: Interrupt
+    sample: Trace, window: Window, templates: list[Template], options: UnmixOptions, interrupt: Interrupt
 ) -> Decomposition:
     """The sample as a sum of some of the templates."""
     window = Window(window.low, window.high, STEP)
-    measured, kept = remove_baseline(sample, window), sample.measured(window)
-    flats = {each: flat for each in templates if (flat := kept * remove_baseline(each.trace, window)).max() > 1e-6}
+    measured, kept = sample.without_baseline(window), sample.measured(window)
+    flats = {each: flat for each in templates if (flat := kept * each.trace.without_baseline(window)).max() > 1e-6}
     if not flats or measured.max() <= 0:
         return Decomposition(window, measured)
     templates, scale = list(flats), HEIGHT / measured.max()
     scales = HEIGHT / np.array([flat.max() for flat in flats.values()])[:, None]
     rows, factors = scales * np.array(list(flats.values())), None
-    if method == "canberra":
+    if options.method == "canberra":
         derivatives = kept * scales * np.array([_second_derivative(each.trace, window) for each in templates])
         target = scale * _second_derivative(sample, window)
-        accepted, rounds = _select_stepwise(method, target, derivatives, templates, interrupt, options)
-    elif method == "nnls":
-        accepted, rounds = _select_stepwise(method, scale * measured, rows, templates, interrupt, options)
+        accepted, rounds = _select_stepwise(target, derivatives, templates, interrupt, options)
+    elif options.method == "nnls":
+        accepted, rounds = _select_stepwise(scale * measured, rows, templates, interrupt, options)
     else:
         accepted, rounds, factors = _select_by_pls(scale * measured, rows, templates, interrupt, options)
-    parts = [Contribution(templates[row], amount * rows[row] / scale) for row, amount in accepted.items()]
-    return Decomposition(window, measured, parts, rounds=rounds, factors=factors)
+    curves = {templates[row]: amount * rows[row] / scale for row, amount in accepted.items()}
+    return Decomposition(window, measured, curves, rounds=rounds, factors=factors)
 
 
 def _second_derivative(trace: Trace, window: Window) -> Floats:
@@ -81,15 +74,15 @@ def _second_derivative(trace: Trace, window: Window) -> Floats:
 
 
 def _select_stepwise(
-    method: str, sample: Floats, rows: Floats, templates: list[Template], interrupt: Interrupt, options: PaperOptions
+    sample: Floats, rows: Floats, templates: list[Template], interrupt: Interrupt, options: UnmixOptions
 ) -> tuple[dict[int, float], list[Round]]:
     """The coefficient of each accepted row, and the table of each round. A substance is accepted once.
 
     Each round fits every remaining template beside the fit so far, with one coefficient for each of the two. The best
     is accepted unless a stop rule holds, and then all accepted coefficients are fitted again together.
     """
-    minimise = minimise_canberra if method == "canberra" else _minimise_squares
-    min_spread = MIN_SPREAD[method] if options.min_spread is None else options.min_spread
+    minimise = minimise_canberra if options.method == "canberra" else _minimise_squares
+    min_spread = MIN_SPREAD[options.method] if options.min_spread is None else options.min_spread
     min_coefficient = MIN_COEFFICIENT if options.min_coefficient is None else options.min_coefficient
     accepted: list[int] = []
     coefficients, rounds, left, reached = np.empty(0), list[Round](), list(range(len(rows))), 0.0
@@ -222,7 +215,7 @@ def _evolve(
 
 
 def _select_by_pls(
-    sample: Floats, rows: Floats, templates: Sequence[Template], interrupt: Interrupt, options: PaperOptions
+    sample: Floats, rows: Floats, templates: Sequence[Template], interrupt: Interrupt, options: UnmixOptions
 ) -> tuple[dict[int, float], list[Round], int]:
     """Predict each substance's amount, subtract the largest, and predict again. A substance is accepted once.
 
@@ -233,15 +226,13 @@ def _select_by_pls(
     vectors = fit_pls(rows, members.astype(float), max(MAX_FACTORS, options.factors or 0), centre=False).vectors
     factors, least = _validate(sample, rows, members, vectors, options, interrupt)
     scale, accepted, rounds = _scales(sample[None], rows)[0], dict[int, float](), list[Round]()
-    for predicted, chosen in _pls_rounds(sample[None], rows, members, vectors[:, factors - 1]):
-        order = [at for at in np.argsort(-predicted[0], kind="stable") if np.isfinite(predicted[0, at])]
-        trials = tuple(
-            UnmixTrial(names[at], templates[chosen[0, at]].reference_id, float(predicted[0, at])) for at in order
-        )
+    for (predicted,), (chosen,) in _pls_rounds(sample[None], rows, members, vectors[:, factors - 1]):
+        order = [at for at in np.argsort(-predicted, kind="stable") if np.isfinite(predicted[at])]
+        trials = tuple(UnmixTrial(names[at], templates[chosen[at]].reference_id, float(predicted[at])) for at in order)
         rounds.append(Round(trials, _stop_reason(trials[0], least)))
         if rounds[-1].stop:
             break
-        accepted[int(chosen[0, order[0]])] = trials[0].coefficient / scale
+        accepted[int(chosen[order[0]])] = trials[0].coefficient / scale
     return accepted, rounds, factors
 
 
@@ -280,7 +271,7 @@ def _last_thresholds(samples: Floats, rows: Floats, members: Flags, vectors: Flo
 
 
 def _validate(
-    sample: Floats, rows: Floats, members: Flags, vectors: Floats, options: PaperOptions, interrupt: Interrupt
+    sample: Floats, rows: Floats, members: Flags, vectors: Floats, options: UnmixOptions, interrupt: Interrupt
 ) -> tuple[int, float]:
     """The factors and the threshold, where not given, with the fewest missed and false components.
 

@@ -1,4 +1,4 @@
-"""What unmixing gives back. Every curve has one value for each point of `Unmixing.x`."""
+"""The options of unmixing, and what it gives back. Every curve has one value for each point of `Unmixing.x`."""
 
 from dataclasses import dataclass, field
 from numbers import Integral, Real
@@ -17,30 +17,27 @@ NOT_CONCENTRATION = "Shares are of the Raman signal, not concentrations: some su
 
 
 @dataclass(frozen=True)
-class PaperOptions:
-    """The stop thresholds of the paper's methods, and the factors of `pls`. None leaves each to its default."""
+class UnmixOptions:
+    """As `Database.unmix` documents them; None leaves one to its default. Raises for what no spectrum could use."""
 
+    method: str = "best"
+    region: Interval | None = None
     min_spread: float | None = None
     min_coefficient: float | None = None
     factors: int | None = None
 
-
-DEFAULTS = PaperOptions()
-
-
-def check_options(method: str, region: Interval | None, paper: PaperOptions = DEFAULTS) -> None:
-    """Raise for what would fail whatever the spectrum."""
-    if method not in METHODS:
-        raise InvalidInput(f"the method {method!r} is not known; use one of {', '.join(METHODS)}")
-    if region and not region[0] < region[1]:
-        raise InvalidInput(f"the region {region[0]:g} to {region[1]:g} is empty; give the lower shift first")
-    for name, (methods, low, high) in PAPER_OPTIONS.items():
-        if (value := getattr(paper, name)) is None:
-            continue
-        if method not in methods:
-            raise InvalidInput(f"{name} is for the method {' or '.join(methods)}, not {method}; leave it out")
-        if not (isinstance(value, Integral if name == "factors" else Real) and low <= float(value) <= high):
-            raise InvalidInput(f"{name} is {value!r:.40}; give a number from {low} to {high}, whole for factors")
+    def __post_init__(self) -> None:
+        if self.method not in METHODS:
+            raise InvalidInput(f"the method {self.method!r} is not known; use one of {', '.join(METHODS)}")
+        if (region := self.region) and not region[0] < region[1]:
+            raise InvalidInput(f"the region {region[0]:g} to {region[1]:g} is empty; give the lower shift first")
+        for name, (methods, low, high) in PAPER_OPTIONS.items():
+            if (value := getattr(self, name)) is None:
+                continue
+            if self.method not in methods:
+                raise InvalidInput(f"{name} is for the method {' or '.join(methods)}, not {self.method}; leave it out")
+            if not (isinstance(value, Integral if name == "factors" else Real) and low <= float(value) <= high):
+                raise InvalidInput(f"{name} is {value!r:.40}; give a number from {low} to {high}, whole for factors")
 
 
 @dataclass(frozen=True)

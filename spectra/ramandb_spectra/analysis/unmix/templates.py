@@ -5,14 +5,14 @@ Apart from despiking and baseline removal, each step is linear, so a sum of spec
 
 import functools
 import math
-from collections.abc import Container, Sequence
-from dataclasses import dataclass
+from collections.abc import Container, Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ramandb_spectra.analysis.library import ReferenceLibrary
 from ramandb_spectra.analysis.unmix.result import Round
-from ramandb_spectra.core import Flags, Floats, Spectrum
+from ramandb_spectra.core import Flags, Floats, Interrupt, Spectrum
 from ramandb_spectra.core.axis import find_gaps, in_gaps, raman_shifts
 from ramandb_spectra.signal.baseline import whittaker_baseline
 from ramandb_spectra.signal.filters import gaussian_blur, resample_by_cell_means
@@ -33,7 +33,7 @@ class Window:
 
     low: float
     high: float
-    step: float
+    step: float = STEP
 
     @functools.cached_property
     def x(self) -> Floats:
@@ -42,6 +42,14 @@ class Window:
 
     def within(self, low: float, high: float) -> "Window":
         return Window(max(self.low, low), min(self.high, high), self.step)
+
+    def blur(self, values: Floats, sigma: float) -> Floats:
+        """Gaussian smoothing by `sigma` cm⁻¹."""
+        return gaussian_blur(values.astype(np.float32), round(sigma / self.step, 2)).astype(np.float64)
+
+    def less_background(self, values: Floats) -> Floats:
+        """The filter of `Trace.high_pass`, without its care for the ends."""
+        return values - self.blur(values, BACKGROUND)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +60,19 @@ class Trace:
     y: Floats
     scale: float
 
+    @staticmethod
+    def of(spectrum: Spectrum) -> "Trace":
+        x, y = raman_shifts(spectrum)
+        usable = usable_range(x, y)
+        if len(x[usable]) >= len(x) // 4 + 8:
+            x, y = x[usable], y[usable]
+        return Trace.scaled(x, despike(x, y)[0])
+
+    @staticmethod
+    def scaled(x: Floats, y: Floats) -> "Trace":
+        scale = float(np.ptp(y)) or 1.0
+        return Trace(x, (y - y.min()) / scale, scale)
+
     def measured(self, window: Window) -> Flags:
         """The window's points that lie in no gap of the trace."""
         return ~in_gaps(window.x, find_gaps(self.x))
@@ -60,6 +81,38 @@ class Trace:
         """The window's points that lie in the trace's range; empty if they are too few to use."""
         first, last = int(window.x.searchsorted(self.x[0])), int(window.x.searchsorted(self.x[-1], "right"))
         return slice(first, last if (last - first) * window.step >= MIN_OVERLAP else first)
+
+    def high_pass(self, window: Window) -> Floats:
+        """The trace less its own blur, fading to 0 at its ends. Point reflection there keeps a slope from showing."""
+        out, part = np.zeros(len(window.x)), self.part(window)
+        if points := part.stop - part.start:
+            values = resample_by_cell_means(self.x, self.y, window.x[part], window.step)
+            reach = min(round(3 * BACKGROUND / window.step), points - 1)
+            before, after = 2 * values[0] - values[reach:0:-1], 2 * values[-1] - values[-2 : -reach - 2 : -1]
+            background = gaussian_blur(np.concatenate([before, values, after]), BACKGROUND / window.step)[reach:-reach]
+            out[part] = (values - background) * _quadratic_taper(points, window.step)
+        return out * self.measured(window)
+
+    def without_baseline(self, window: Window, bands: Floats | None = None) -> Floats:
+        """The trace less its baseline, and 0 where it was not measured.
+
+        Crowded bands lift a baseline, so it is found under the trace less whatever `bands` are known.
+        """
+        out, part = np.zeros(len(window.x)), self.part(window)
+        if part.stop > part.start:
+            rest = values = resample_by_cell_means(self.x, self.y, window.x[part], window.step)
+            noise = np.maximum(noise_by_fourth_differences(values, 3, 100), 1e-4).astype(np.float32)
+            if bands is not None:
+                rest = (values - (bands * self.measured(window))[part]).astype(np.float32)
+                noise += (MISFIT * gaussian_blur(np.abs(values - rest), BACKGROUND / window.step)).astype(np.float32)
+            out[part] = values - whittaker_baseline(rest, noise, window.step)
+        return out * self.measured(window)
+
+
+@functools.lru_cache(maxsize=64)
+def _quadratic_taper(points: int, step: float) -> Floats:
+    inward = np.minimum(np.arange(points), np.arange(points)[::-1])
+    return np.minimum(inward * step / TAPER, 1.0) ** 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,8 +127,8 @@ class Template:
 class Candidates:
     """The `allowed` references of a library, or all of them. Each is read when it is first needed."""
 
-    def __init__(self, library: ReferenceLibrary, allowed: Flags | None) -> None:
-        self.library, self.allowed = library, allowed
+    def __init__(self, library: ReferenceLibrary, allowed: Flags | None, interrupt: Interrupt) -> None:
+        self.library, self.allowed, self.interrupt = library, allowed, interrupt
         self.count = library.count if allowed is None else int(np.count_nonzero(allowed))
         references_of = library.reference_counts if allowed is None else np.bincount(library.substance[allowed])
         self.substances = int(np.count_nonzero(references_of))
@@ -86,18 +139,10 @@ class Candidates:
 
     def template(self, row: int) -> Template:
         if row not in self._templates:
-            trace = trace_of(self.library.spectrum(row))
+            self.interrupt()
+            trace = Trace.of(self.library.spectrum(row))
             self._templates[row] = Template(self.library.id_of(row), self.library.name(row), trace)
         return self._templates[row]
-
-
-@dataclass(frozen=True, eq=False)
-class Contribution:
-    """What one reference adds to the fit."""
-
-    template: Template
-    curve: Floats
-    shift: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,57 +151,8 @@ class Decomposition:
 
     window: Window
     measured: Floats
-    parts: Sequence[Contribution] = ()
+    curves: Mapping[Template, Floats] = field(default_factory=dict)  # what each reference adds to the fit
+    shifts: Mapping[Template, float] = field(default_factory=dict)  # cm⁻¹, if the method fits them
     stand_ins: Container[str] = ()  # substances in the fit that only resemble what is in the sample
     rounds: Sequence[Round] = ()
     factors: int | None = None
-
-
-def trace_of(spectrum: Spectrum) -> Trace:
-    x, y = raman_shifts(spectrum)
-    usable = usable_range(x, y)
-    if len(x[usable]) >= len(x) // 4 + 8:
-        x, y = x[usable], y[usable]
-    y = despike(x, y)[0]
-    scale = float(np.ptp(y)) or 1.0
-    return Trace(x, (y - y.min()) / scale, scale)
-
-
-def high_pass(trace: Trace, window: Window) -> Floats:
-    """The trace less its own blur, fading to 0 at its ends. Point reflection there keeps a slope from showing."""
-    out, part = np.zeros(len(window.x)), trace.part(window)
-    if points := part.stop - part.start:
-        values = resample_by_cell_means(trace.x, trace.y, window.x[part], window.step)
-        reach = min(round(3 * BACKGROUND / window.step), points - 1)
-        before, after = 2 * values[0] - values[reach:0:-1], 2 * values[-1] - values[-2 : -reach - 2 : -1]
-        background = gaussian_blur(np.concatenate([before, values, after]), BACKGROUND / window.step)[reach:-reach]
-        out[part] = (values - background) * _quadratic_taper(points, window.step)
-    return out * trace.measured(window)
-
-
-def remove_baseline(trace: Trace, window: Window, bands: Floats | None = None) -> Floats:
-    """The trace less its baseline, and 0 where it was not measured.
-
-    Crowded bands lift a baseline, so it is found under the trace less whatever `bands` are known.
-    """
-    out, part = np.zeros(len(window.x)), trace.part(window)
-    if part.stop > part.start:
-        values = resample_by_cell_means(trace.x, trace.y, window.x[part], window.step)
-        noise = np.maximum(noise_by_fourth_differences(values, 3, 100), 1e-4).astype(np.float32)
-        rest = values
-        if bands is not None:
-            rest = (values - (bands * trace.measured(window))[part]).astype(np.float32)
-            noise += (MISFIT * gaussian_blur(np.abs(values - rest), BACKGROUND / window.step)).astype(np.float32)
-        out[part] = values - whittaker_baseline(rest, noise, window.step)
-    return out * trace.measured(window)
-
-
-def blur_in_wavenumbers(values: Floats, sigma: float, step: float) -> Floats:
-    """Gaussian smoothing by `sigma` cm⁻¹."""
-    return gaussian_blur(values.astype(np.float32), round(sigma / step, 2)).astype(np.float64)
-
-
-@functools.lru_cache(maxsize=64)
-def _quadratic_taper(points: int, step: float) -> Floats:
-    inward = np.minimum(np.arange(points), np.arange(points)[::-1])
-    return np.minimum(inward * step / TAPER, 1.0) ** 2

@@ -8,20 +8,9 @@ from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from ramandb_spectra.analysis.library import ReferenceLibrary
 from ramandb_spectra.analysis.unmix import best, papers
-from ramandb_spectra.analysis.unmix.result import DEFAULTS, Component, PaperOptions, Unmixing, check_options
-from ramandb_spectra.analysis.unmix.templates import (
-    MIN_OVERLAP,
-    STEP,
-    Candidates,
-    Contribution,
-    Decomposition,
-    Template,
-    Trace,
-    Window,
-    remove_baseline,
-    trace_of,
-)
-from ramandb_spectra.core import Flags, Floats, Grid, Interrupt, Interval, InvalidInput, Spectrum, never
+from ramandb_spectra.analysis.unmix.result import Component, Unmixing, UnmixOptions
+from ramandb_spectra.analysis.unmix.templates import MIN_OVERLAP, Candidates, Decomposition, Template, Trace, Window
+from ramandb_spectra.core import Flags, Floats, Grid, Interrupt, InvalidInput, Spectrum
 from ramandb_spectra.matching.bands import END, SMOOTHING, SURROUNDINGS, TOLERANCE, find_bands, split_bands
 from ramandb_spectra.matching.prepare import prepare
 from ramandb_spectra.matching.scans import Prepared
@@ -41,27 +30,19 @@ POOR_FIT = 0.8  # explained; a right set of references from another instrument s
 
 @one_blas_thread()
 def unmix(
-    spectrum: Spectrum,
-    library: ReferenceLibrary,
-    method: str = "best",
-    region: Interval | None = None,
-    interrupt: Interrupt = never,
-    paper: PaperOptions = DEFAULTS,
-    allowed: Flags | None = None,
+    spectrum: Spectrum, library: ReferenceLibrary, allowed: Flags | None, options: UnmixOptions, interrupt: Interrupt
 ) -> Unmixing:
-    """The `allowed` references that the spectrum is a sum of, over `region` in cm⁻¹ or the method's own range."""
-    check_options(method, region, paper)
-    sample, candidates = trace_of(spectrum), Candidates(library, allowed)
-    window = _window_of(sample, *(region or (BEST_RANGE if method == "best" else PAPER_RANGE)))
+    """The `allowed` references that the spectrum is a sum of, over the options' region or the method's own range."""
+    sample, candidates, method = Trace.of(spectrum), Candidates(library, allowed, interrupt), options.method
+    window = _window_of(sample, *(options.region or (BEST_RANGE if method == "best" else PAPER_RANGE)))
     scan = prepare(spectrum, library.grid)
     if obstacle := _why_impossible(scan, candidates):
-        nothing = Decomposition(window, remove_baseline(sample, window))
+        nothing = Decomposition(window, sample.without_baseline(window))
         return replace(_report(method, sample, nothing), warnings=(obstacle,))
     if method == "best":
-        found = best.select_templates(sample, window, candidates, interrupt).decomposition()
+        found = best.select_templates(sample, window, candidates).decomposition()
     else:
-        templates = _preselect(sample, window, candidates, interrupt)
-        found = papers.decompose(method, sample, window, templates, paper, interrupt)
+        found = papers.decompose(sample, window, _preselect(sample, window, candidates), options, interrupt)
     result = _report(method, sample, found)
     bands = _unexplained_bands(result, scan)
     return replace(result, unexplained_bands=tuple(bands), warnings=_warnings(result, bands))
@@ -75,24 +56,20 @@ def _why_impossible(scan: Prepared, candidates: Candidates) -> str:
 
 def _window_of(sample: Trace, low: float, high: float) -> Window:
     """The part of the region that the sample covers."""
-    window = Window(*MAX_RANGE, STEP).within(low, high).within(float(sample.x[0]), float(sample.x[-1]))
-    if window.high - window.low < MIN_OVERLAP + 2 * STEP:
+    window = Window(*MAX_RANGE).within(low, high).within(float(sample.x[0]), float(sample.x[-1]))
+    if window.high - window.low < (needed := MIN_OVERLAP + 2 * window.step):
         raise InvalidInput(
             f"the spectrum covers {sample.x[0]:g} to {sample.x[-1]:g} cm-1 and the region {low:g} to {high:g}, but "
-            f"unmixing needs them to share over {MIN_OVERLAP + 2 * STEP:g} cm-1; widen the region"
+            f"unmixing needs them to share over {needed:g} cm-1; widen the region"
         )
     return window
 
 
-def _preselect(sample: Trace, window: Window, candidates: Candidates, interrupt: Interrupt) -> list[Template]:
+def _preselect(sample: Trace, window: Window, candidates: Candidates) -> list[Template]:
     """For the paper's methods: all of a few candidates, or else what `best` finds and the substances next to those."""
     if candidates.count <= MAX_TEMPLATES:
-        templates = []
-        for row in candidates.rows():
-            interrupt()
-            templates.append(candidates.template(row))
-        return templates
-    found = best.select_templates(sample, window, candidates, interrupt)
+        return list(map(candidates.template, candidates.rows()))
+    found = best.select_templates(sample, window, candidates)
     by_name: dict[str, Template] = {}
     for template in found.templates + sorted(found.significance, key=lambda each: -found.significance[each]):
         by_name.setdefault(template.name, template)
@@ -105,18 +82,15 @@ def _report(method: str, sample: Trace, found: Decomposition) -> Unmixing:
     What the stand-ins fitted is an unknown share, and is left in the residual.
     """
     kept, scale = sample.measured(found.window), sample.scale
-    measured, parts = found.measured[kept], [replace(part, curve=part.curve[kept]) for part in found.parts]
-    every = _components(parts, float(measured.max()) or 1.0, scale)
+    measured, every = found.measured[kept], _components(found, kept, scale)
     stand_ins = [each for each in every if each.name in found.stand_ins]
-    curves = [part.curve for part in parts if part.template.name not in found.stand_ins]
+    curves = [curve[kept] for template, curve in found.curves.items() if template.name not in found.stand_ins]
     fit = sum(curves, np.zeros(len(measured)))
     residual = measured - fit
     return Unmixing(
         method=method,
         components=tuple(each for each in every if each.name not in found.stand_ins),
         explained=max(0.0, 1 - float(residual @ residual) / (float(measured @ measured) or 1.0)) if curves else 0.0,
-        unexplained_bands=(),
-        warnings=(),
         x=found.window.x[kept],
         measured=measured * scale,
         fit=fit * scale,
@@ -125,22 +99,24 @@ def _report(method: str, sample: Trace, found: Decomposition) -> Unmixing:
         factors=found.factors,
         unknown_fraction=sum((each.fraction for each in stand_ins), 0.0),
         resembles=tuple(each.name for each in stand_ins),
+        unexplained_bands=(),
+        warnings=(),
     )
 
 
-def _components(parts: Sequence[Contribution], height: float, scale: float) -> list[Component]:
+def _components(found: Decomposition, kept: Flags, scale: float) -> list[Component]:
     """One for each substance, the largest share first."""
-    areas = {part: float(np.maximum(part.curve, 0).sum()) for part in parts}
-    by_name: dict[str, list[Contribution]] = {}
-    for part in sorted(parts, key=lambda part: -areas[part]):
-        by_name.setdefault(part.template.name, []).append(part)
-    whole, found = sum(areas.values()), []
+    areas = {template: float(np.maximum(curve[kept], 0).sum()) for template, curve in found.curves.items()}
+    by_name: dict[str, list[Template]] = {}
+    for template in sorted(areas, key=lambda template: -areas[template]):
+        by_name.setdefault(template.name, []).append(template)
+    height, whole, components = float(found.measured[kept].max()) or 1.0, sum(areas.values()), []
     for name, own in by_name.items():
-        if (area := sum(areas[part] for part in own)) > 0:
-            curve, main = np.sum([part.curve for part in own], axis=0), own[0]
-            coefficient, reference_id = float(curve.max()) / height, main.template.reference_id
-            found.append(Component(name, coefficient, area / whole, reference_id, main.shift, curve * scale))
-    return sorted(found, key=lambda component: -component.fraction)
+        if (area := sum(areas[template] for template in own)) > 0:
+            curve, main = np.sum([found.curves[template][kept] for template in own], axis=0), own[0]
+            coefficient, shift = float(curve.max()) / height, found.shifts.get(main, 0.0)
+            components.append(Component(name, coefficient, area / whole, main.reference_id, shift, curve * scale))
+    return sorted(components, key=lambda component: -component.fraction)
 
 
 def _unexplained_bands(result: Unmixing, scan: Prepared) -> dict[float, float]:

@@ -1,20 +1,24 @@
 """Models of amounts, on simulated solutions and on measured ones."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
-from ramandb_spectra.analysis.amounts.model import KnownAmounts, calibrate, predict
+from ramandb_spectra.analysis.amounts.model import calibrate, predict
 from ramandb_spectra.analysis.amounts.result import Amount
-from ramandb_spectra.core import InvalidInput, Spectrum, Stack
+from ramandb_spectra.analysis.amounts.standards import KnownAmounts, Standards
+from ramandb_spectra.core import InvalidInput, Spectrum, Stack, never
 from tests.measured import DATA, needs_data
 from tests.simulated import bands
 from tests.standards import AXIS, solution, standards
 
 
 def fit(scans, known, groups=()):
-    return calibrate(
-        scans, [KnownAmounts(name, "g/L", np.array(values, float)) for name, values in known.items()], groups
-    )
+    amounts = [KnownAmounts(name, "g/L", np.array(values, float)) for name, values in known.items()]
+    given = Standards(scans, amounts, groups)
+    model, warnings = calibrate(given, never)
+    return SimpleNamespace(model=model, analytes=model.analytes, warnings=warnings, samples=len(set(given.samples)))
 
 
 @pytest.fixture(scope="module")

@@ -3,9 +3,8 @@ import csv
 import numpy as np
 import pytest
 
-from ramandb_spectra.analysis.unmix.unmix import unmix
 from ramandb_spectra.core import Spectrum
-from tests.blends import Listed, blend, found
+from tests.blends import Listed, blend, found, unmix
 from tests.measured import DATA, load, needs_data
 from tests.simulated import AXIS, references, scan, signal
 

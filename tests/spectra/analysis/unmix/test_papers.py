@@ -4,10 +4,8 @@ from scipy.optimize import differential_evolution
 from scipy.signal import savgol_filter
 
 from ramandb_spectra.analysis.unmix import papers
-from ramandb_spectra.analysis.unmix.result import PaperOptions
-from ramandb_spectra.analysis.unmix.unmix import unmix
 from ramandb_spectra.core import InvalidInput
-from tests.blends import Listed, blend, found
+from tests.blends import Listed, blend, found, unmix
 from tests.measured import load, needs_data
 from tests.simulated import references
 
@@ -59,22 +57,22 @@ def test_both_stop_rules(method, spread):
 
 def test_the_stop_thresholds_are_parameters():
     sample = blend({1: 1.0, 4: 0.3})
-    for method, strict in (("nnls", PaperOptions(min_spread=100)), ("canberra", PaperOptions(min_coefficient=0.9))):
+    for method, strict in (("nnls", {"min_spread": 100}), ("canberra", {"min_coefficient": 0.9})):
         assert found(unmix(sample, LIBRARY, method)) == [1, 4]
-        assert found(unmix(sample, LIBRARY, method, paper=strict)) == [1]
-    for method, paper in (("best", PaperOptions(factors=4)), ("pls", PaperOptions(factors=0))):
+        assert found(unmix(sample, LIBRARY, method, **strict)) == [1]
+    for method, paper in (("best", {"factors": 4}), ("pls", {"factors": 0})):
         with pytest.raises(InvalidInput, match="factors is"):
-            unmix(sample, LIBRARY, method, paper=paper)
+            unmix(sample, LIBRARY, method, **paper)
 
 
 @needs_data
 def test_validation_spares_pls_most_of_the_papers_false_components():
     library, mixtures = Listed(load("mixtures/solvents-38/library")), load("mixtures/solvents-38/mixtures")[::14]
 
-    def errors(paper):
-        results = [unmix(mixture, library, "pls", paper=paper) for mixture in mixtures]
-        assert all(result.factors == (paper.factors or result.factors) for result in results)
+    def errors(**paper):
+        results = [unmix(mixture, library, "pls", **paper) for mixture in mixtures]
+        assert all(result.factors == paper.get("factors", result.factors) for result in results)
         names = ({part.name for part in result.components} for result in results)
         return sum(len(own ^ set(mixture.name.split(";"))) for own, mixture in zip(names, mixtures, strict=True))
 
-    assert errors(PaperOptions()) <= errors(PaperOptions(min_coefficient=0.04, factors=4)) / 2
+    assert errors() <= errors(min_coefficient=0.04, factors=4) / 2

@@ -2,9 +2,8 @@ import numpy as np
 import pytest
 
 from ramandb_spectra.analysis.unmix.result import METHODS
-from ramandb_spectra.analysis.unmix.unmix import unmix
 from ramandb_spectra.core import Cancelled, InvalidInput, Spectrum
-from tests.blends import Listed, blend, found
+from tests.blends import Listed, blend, found, unmix
 from tests.simulated import AXIS, references, scan, signal
 
 LIBRARY = Listed(references(12))

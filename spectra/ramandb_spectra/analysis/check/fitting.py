@@ -50,6 +50,11 @@ class Spread(NamedTuple):
     bands: float
     between: float
 
+    @property
+    def capped(self) -> bool:
+        """Whether the references differ by more than a check allows."""
+        return self.bands >= MAX_SPREAD.bands or self.between >= MAX_SPREAD.between
+
 
 MIN_SPREAD = Spread(0.03, 0.03)  # one reference, or replicates of one minute, show less than the next day will
 MAX_SPREAD = Spread(0.10, 0.08)  # with more, another substance of the same family would be within it
@@ -68,12 +73,12 @@ class FilteredScan:
     name: str
     reference_id: int
 
-
-def filter_scan(scan: Prepared, name: str = "", reference_id: int = 0) -> FilteredScan:
-    top, grain = max(float(scan.signal.max()), float(scan.noise.max())), scan.grain
-    share = min(math.sqrt(noise_passed(FINE_SIGMA, WIDE_SIGMA, grain) * noise_width(grain, scan.grid.step)), 1.0)
-    signal, noise = scan.signal.astype(float) / top, scan.noise.astype(float) * share / top
-    return FilteredScan(signal, noise, scan.keep, name, reference_id)
+    @staticmethod
+    def of(scan: Prepared, name: str = "", reference_id: int = 0) -> "FilteredScan":
+        top, grain = max(float(scan.signal.max()), float(scan.noise.max())), scan.grain
+        share = min(math.sqrt(noise_passed(FINE_SIGMA, WIDE_SIGMA, grain) * noise_width(grain, scan.grid.step)), 1.0)
+        signal, noise = scan.signal.astype(float) / top, scan.noise.astype(float) * share / top
+        return FilteredScan(signal, noise, scan.keep, name, reference_id)
 
 
 class CheckWindow:
@@ -234,8 +239,3 @@ def _spread_needed(fit: CheckFit) -> Spread:
     between = max(excess[quiet].max(initial=0), (MIN_SPREAD.between * mean) ** 2)
     bands = ((excess[~quiet] - between) / fit.envelope[~quiet] ** 2).max(initial=0)
     return Spread(float(np.sqrt(bands)), float(np.sqrt(between) / mean))
-
-
-def is_capped(spread: Spread) -> bool:
-    """Whether the references differ by more than a check allows."""
-    return spread.bands >= MAX_SPREAD.bands or spread.between >= MAX_SPREAD.between

@@ -1,11 +1,12 @@
-"""What may be asked of a map, and how large it may be."""
+"""A map's options and limits, and the parts of its result that hold no identification. maps.proto defines those."""
 
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from ramandb_spectra.core import Interval, InvalidInput, LimitExceeded
+from ramandb_spectra.core import Interval, InvalidInput, LimitExceeded, Shown, Singles
 from ramandb_spectra.core.limits import MAX_POINTS, MAX_SPECTRA, MAX_VALUES
+from ramandb_spectra.matching.verdict import Verdict
 
 MAX_IMAGES = 20  # of each sort: components, substances and bands; and as many size classes
 MIN_POINTS = 32  # in a spectrum; a baseline takes up fewer
@@ -55,3 +56,38 @@ def check_map_size(spectra: int, points: int, *, whole: bool = True) -> None:
         raise InvalidInput(
             f"the map's spectra have {points} usable points, and {MIN_POINTS} are needed; widen the range"
         )
+
+
+@dataclass(frozen=True)
+class MapImage:
+    """For each spectrum of the map: the height of a substance's strongest band, or the area of a band."""
+
+    name: str
+    abundance: Singles = field(repr=False, compare=False)
+
+
+@dataclass(frozen=True)
+class ParticleCount(Shown):
+    """The particles of one substance, or else of one verdict and group.
+
+    `size` is their area together: their length on a line, and their volume in a volume. `share` is that over all the
+    particles' size, and `coverage` over the map's. `by_size` counts them in each of the analysis's `size_labels`.
+    """
+
+    name: str | None
+    verdict: Verdict
+    group: str | None
+    count: int
+    size: float
+    share: float
+    coverage: float
+    by_size: tuple[int, ...]
+
+    @property
+    def label(self) -> str:
+        """The name, or else the group or the verdict."""
+        return particle_label(self.name, self.verdict, self.group)
+
+
+def particle_label(name: str | None, verdict: Verdict, group: str | None) -> str:
+    return name or (f"{group} (group)" if group else str(verdict))

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from ramandb_proto.convert import optional, spectrum_of, to_message
+from ramandb_proto.convert import optional, sorted_map, spectrum_of, to_message
 from ramandb_proto.v1 import identity_pb2 as pb
 from ramandb_server.access.call import Call, Role, rpc
 from ramandb_server.changes.assay import Assay
@@ -49,4 +49,4 @@ def _spectrum_of(request: pb.CheckRequest) -> Spectrum:
     given = {key: getattr(request, key) for key in ("operator", "lot") if request.HasField(key)}
     if any(len(text) > MAX_NAME for text in given.values()):
         raise LimitExceeded(f"the operator and the lot may each have {MAX_NAME} characters; shorten them")
-    return spectrum.replace(metadata={**spectrum.metadata, **request.metadata, **given})
+    return spectrum.replace(metadata={**spectrum.metadata, **sorted_map(request.metadata), **given})

@@ -8,7 +8,7 @@ import time
 from collections.abc import Generator, Iterable, Iterator
 from typing import Any
 
-from ramandb_proto.convert import optional, spectrum_message, stack_of, to_message
+from ramandb_proto.convert import optional, sorted_map, spectrum_message, stack_of, to_message
 from ramandb_proto.v1 import identifier_pb2
 from ramandb_proto.v1 import maps_pb2 as pb
 from ramandb_server.access.call import Call, Role, rpc
@@ -139,7 +139,7 @@ def _event_body(found: AnalysedMap, asked: pb.MapRequest, calibration: int | Non
         instrument=found.spectra.first.instrument,
         calibration=calibration,
         library_position=revision,
-        options=pack(found.options, StoredMapOptions, where=dict(sorted(asked.where.items()))),
+        options=pack(found.options, StoredMapOptions, where=sorted_map(asked.where)),
         unit=found.places.unit,
         dimensions=found.layout.dimensions,
         particles=[pack(row, StoredParticleCount) for row in found.summary],

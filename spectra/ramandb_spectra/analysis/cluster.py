@@ -14,6 +14,7 @@ from ramandb_spectra.core import Floats, Ids, Interrupt, InvalidInput, LimitExce
 from ramandb_spectra.matching.prepare import prepare
 from ramandb_spectra.matching.scans import Prepared
 
+Scorer = Callable[[Prepared, int], float]  # the matcher's score of a scan against the reference in a row
 LINKAGES = ("single", "average")
 MAX_REFERENCES = 5_000  # their 12.5 million distances take 100 MB, and linkage needs two copies more
 DUPLICATE_SCORE = 0.95  # repeat scans of one sample usually reach this, and two substances seldom do
@@ -43,15 +44,11 @@ def link(distances: Floats, linkage: str) -> list[tuple[int, int, float, int]]:
 
 
 def score_neighbours(
-    library: ReferenceLibrary,
-    rows: Ids,
-    distances: Floats,
-    score: Callable[[Prepared, int], float],
-    interrupt: Interrupt,
+    library: ReferenceLibrary, rows: Ids, distances: Floats, score: Scorer, interrupt: Interrupt
 ) -> list[tuple[int, int, float, float]]:
     """Each member with its nearest few, as (first, second, score, distance), the highest score first.
 
-    Noise sets bits too, so no code distance marks a duplicate; the `score` of one against the other's row does.
+    Noise sets bits too, so no code distance marks a duplicate; the matcher's `score` does.
     """
     scores: dict[tuple[int, int], float] = {}
     everyone = np.arange(len(rows))

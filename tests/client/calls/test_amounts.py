@@ -33,6 +33,12 @@ def test_a_model_predicts_with_a_unit_and_an_error(db):
     assert "calibrated the model Broth for sugar, salt" in list(db.log())[-1].summary
 
 
+def test_a_standard_whose_axis_cannot_be_used_is_named(tmp_path):
+    scans = [*SCANS[:5], SCANS[5].replace(unit="nm", name="flask")]
+    with ramandb.open(tmp_path) as db, pytest.raises(ramandb.InvalidInput, match=r"standard 6 \(flask\): .*laser"):
+        db.calibrate_amounts("broth", scans, SUGAR)
+
+
 def test_models_are_superseded_revoked_and_undone(tmp_path):
     with ramandb.open(tmp_path) as db:
         old, new = (db.calibrate_amounts("broth", SCANS, SUGAR).id for _ in range(2))

@@ -146,10 +146,10 @@ def test_the_references_spread_widens_what_passes(own):
 
 
 def test_references_that_differ_widely_are_warned_of_last(own):
-    gains = [np.interp(AXIS, AXIS[::60], np.random.default_rng(take).uniform(0.3, 1.7, 17)) for take in range(3)]
-    own.add([with_more(signal(0) * (gain - 1), name=NAME) for gain in gains] + [scan(9, name=NAME)])
-    outlier, last = own.check(scan(0), NAME).warnings
-    assert "not used: 4" in outlier
+    gains = [np.interp(AXIS, AXIS[::60], np.random.default_rng(take).uniform(0.3, 1.7, 17)) for take in (1, 2, 3)]
+    own.add([scan(9, name=NAME), *(with_more(signal(0) * (gain - 1), name=NAME) for gain in [1, *gains])])
+    outlier, last = own.check(scan(0, 7), NAME).warnings
+    assert "not used: 1" in outlier
     assert last == "the references of substance 0 differ widely; `ramandb evaluate --substance` shows which"
 
 

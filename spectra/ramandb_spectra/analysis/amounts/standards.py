@@ -103,7 +103,7 @@ def _check_groups(groups: Sequence[str], scans: int) -> None:
         raise InvalidInput(f"there are {len(groups)} groups for {scans} scans; give one for each scan")
     if max(map(len, groups)) > MAX_NAME:
         raise LimitExceeded(f"a group's name is longer than {MAX_NAME} characters, which is the limit; shorten it")
-    if (count := len(set(groups))) < MIN_GROUPS:
+    if (count := len(np.unique(groups))) < MIN_GROUPS:
         raise InvalidInput(
             f"too few standards: they are of {count} sample{'s' * (count != 1)} or groups, and "
             f"cross-validation needs at least {MIN_GROUPS}; measure more, or group them more finely"

@@ -180,10 +180,13 @@ class AnalysedMap:
         return labels, [next(again) if joined[label] else named[segment_of[label]] for label in range(len(joined))]
 
     def _name_regions(self, labels: Ids, background: Blank | None, first: int, last: int) -> list[MapFinding]:
-        """Identify the mean spectrum of the pixels with each label, less as much of the background as it holds."""
+        """Identify the mean spectrum of the pixels with each label, less as much of the background as it holds.
+
+        The progress runs from the per cent `first` to `last`.
+        """
         regions, shifts, named = members(labels), self.spectra.shifts, []
         for start in range(0, len(regions), NAMED_AT_ONCE):
-            self.progress("Naming particles", first + (last - first) * start // len(regions), 100)  # per cent
+            self.progress("Naming particles", first + (last - first) * start // len(regions), 100)
             means = [self._mean_of(pixels) for pixels in regions[start : start + NAMED_AT_ONCE]]
             if background:
                 means = [y - min(background.scale_for(shifts, y), MAX_SUBSTRATE) * background.y for y in means]

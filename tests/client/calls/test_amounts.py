@@ -60,6 +60,7 @@ def test_models_are_superseded_revoked_and_undone(tmp_path):
             db.amounts(SCANS[0], "broth")
 
 
+@pytest.mark.system
 def test_every_copy_gives_the_same_amounts_and_limits_without_fitting_again(tmp_path):
     def answers(db):
         return db.amounts(solution(4, 1), "broth"), db.settings().check

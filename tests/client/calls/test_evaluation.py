@@ -61,6 +61,7 @@ def test_nothing_to_evaluate_is_said_plainly(db):
 
 @needs_data
 @pytest.mark.parametrize(("kind", "over_pearson", "matched_right"), [("minerals", 0.05, 0.55), ("plastics", 0.0, 0.7)])
+@pytest.mark.system
 def test_measured_spectra_are_named_better_than_by_correlation(tmp_path, kind, over_pearson, matched_right):
     with ramandb.open(tmp_path / "db") as db:
         db.add(load(f"{kind}/library"))

@@ -70,6 +70,7 @@ def test_the_share_that_is_said_to_be_detectable_is(lab, noise):
 
 @needs_data
 @pytest.mark.parametrize("takes", ["2", "24"])
+@pytest.mark.system
 def test_at_the_detectable_share_of_a_measured_stranger_at_most_one_scan_in_twenty_passes(tmp_path, takes):
     rng, first = np.random.default_rng(1), load("mixtures/solvents-38/library")
     held, passed = {each.name for each in first[::2]}, []

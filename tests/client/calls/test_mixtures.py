@@ -52,6 +52,7 @@ def test_bad_requests_say_why(db):
         db.unmix(scan(1).replace(y=np.full(1000, np.nan)))
 
 
+@pytest.mark.system
 def test_the_stream_goes_on_beside_an_unmixing_and_its_deadline_stops_it(db, monkeypatch):
     db.add(references(6))
     started, release, fits, failures, refine = threading.Event(), threading.Event(), [], [], best._MixtureModel.refine

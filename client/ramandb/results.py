@@ -62,9 +62,9 @@ from ramandb_spectra.analysis.unmix.result import UnmixTrial as UnmixTrial
 from ramandb_spectra.libraries.public import PublicLibrary as PublicLibrary
 from ramandb_spectra.matching.verdict import Quality as Quality
 from ramandb_spectra.matching.verdict import Verdict as Verdict
+from ramandb_spectra.peaks.result import FoundPeak as FoundPeak
 from ramandb_spectra.peaks.result import Peak as Peak
 from ramandb_spectra.peaks.result import PeakFit as PeakFit
-from ramandb_spectra.peaks.search import FoundPeak as FoundPeak
 from ramandb_spectra.peaks.start import Start as Start
 from ramandb_spectra.processing.deconvolution import Deconvolution as Deconvolution
 from ramandb_spectra.standardization.results import BandResidual as BandResidual

@@ -1,7 +1,7 @@
 """Fit peaks."""
 
-from ramandb.calls.caller import Caller
-from ramandb_proto.values.peaks import fit_of, request_fields
+from ramandb.calls.caller import Caller, one_region
+from ramandb_proto.convert import from_message
 from ramandb_spectra.formats.inputs import OneSpectrum, one_spectrum
 from ramandb_spectra.peaks.request import Centers, FitOptions, Starting, check_keywords, fit_request
 from ramandb_spectra.peaks.result import PeakFit
@@ -75,4 +75,5 @@ class PeakCalls(Caller):
             ```
         """
         request = fit_request(one_spectrum(spectrum), shape, background, centers, start, FitOptions.among(locals()))
-        return fit_of(self._call("FitPeaks", **request_fields(request)))
+        options = vars(request.options) | {"region": one_region(request.options.region, "fit_peaks")}
+        return from_message(self._call("FitPeaks", **vars(request) | {"options": options}), PeakFit)

@@ -2,24 +2,28 @@
 
 from dataclasses import replace
 
-from ramandb_proto.convert import to_message
+from ramandb_proto.convert import from_message, spectrum_of, to_message
 from ramandb_proto.v1 import peaks_pb2 as pb
-from ramandb_proto.values.peaks import request_of
 from ramandb_server.access.call import Call, Role, rpc
 from ramandb_server.database.engine import Engine
 from ramandb_server.projections.library import Library
 from ramandb_spectra.core import NotFound
-from ramandb_spectra.peaks.start import PeakStart
+from ramandb_spectra.peaks.start import PeakStart, Start
 
 
 @rpc(Role.READER, heavy=True)
 def fit_peaks(engine: Engine, request: pb.FitPeaksRequest, call: Call) -> pb.PeakFit:
-    from ramandb_spectra.peaks.fitting import run_fit  # SciPy loads only when it is needed
+    from ramandb_spectra.peaks import fitting  # SciPy loads only when it is needed
 
-    library, asked = engine.library, request_of(request)
-    spectrum = library.instruments.correct_as_now(asked.spectrum)
-    start = replace(asked.start, peaks=tuple(_with_band(library, peak, call) for peak in asked.start.peaks))
-    return to_message(run_fit(replace(asked, spectrum=spectrum, start=start), call.check), pb.PeakFit)
+    options = {field.name: value for field, value in request.options.ListFields()}
+    if "region" in options:
+        options["region"] = request.options.region.low, request.options.region.high
+    spectrum = engine.library.instruments.correct_as_now(spectrum_of(request.spectrum))
+    start = from_message(request.start, Start)
+    start = replace(start, peaks=tuple(_with_band(engine.library, peak, call) for peak in start.peaks))
+    shape, background = request.shape or "gaussian", request.background or None
+    fit = fitting.fit_peaks(spectrum, shape, background, request.centers, start=start, interrupt=call.check, **options)
+    return to_message(fit, pb.PeakFit)
 
 
 def _with_band(library: Library, peak: PeakStart, call: Call) -> PeakStart:

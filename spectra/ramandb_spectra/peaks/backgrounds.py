@@ -9,8 +9,7 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from ramandb_spectra.core import Floats, InvalidInput
-from ramandb_spectra.peaks.estimate import MAX_GROWTH, MAX_MOVE
-from ramandb_spectra.peaks.model import GAUSSIAN, Curve, FitPoints, PeakTerm, Term
+from ramandb_spectra.peaks.model import GAUSSIAN, MAX_GROWTH, MAX_MOVE, Curve, FitPoints, PeakTerm, Term
 from ramandb_spectra.peaks.request import MAX_PEAKS
 from ramandb_spectra.peaks.start import Parameter, as_parameter
 from ramandb_spectra.processing.baseline import MAX_DECAYS, Background, estimate_background

@@ -10,7 +10,8 @@ from scipy.signal import savgol_filter
 
 from ramandb_spectra.core import Floats, InvalidInput
 from ramandb_spectra.peaks.model import VOIGT, FitPoints, Measured, PeakTerm, Shape, Term, shape_of
-from ramandb_spectra.peaks.search import MIN_WINDOW, FoundPeak
+from ramandb_spectra.peaks.result import FoundPeak
+from ramandb_spectra.peaks.search import MIN_WINDOW
 from ramandb_spectra.peaks.start import PARAMETERS, RATIO_LIMITS, PeakStart
 
 MIN_FWHM = 0.5  # steps of the axis; a narrower peak can hide between two points at any height
@@ -18,8 +19,6 @@ MIN_GAUSSIAN_PART = 0.05  # steps of the axis; a Voigt peak is then a Lorentzian
 MAX_FWHM = 2.0  # ranges; a wider peak is a constant
 OVERSHOOT = 0.1  # share of the range by which a center may leave it; further out only a tail is seen
 FAINT = 0.02  # least starting height, as a share of the signal there; at height 0, χ² does not depend on the center
-MAX_MOVE = 1.0  # FWHM that a peak may move within narrowed bounds
-MAX_GROWTH = 3.0  # factor by which its FWHM may grow within them
 
 
 def new_peak(points: FitPoints, shape: Shape, center: float, height: float, fwhm: float) -> PeakTerm:
@@ -108,38 +107,3 @@ def _share_of_band(points: FitPoints, smooth: Floats, center: float, centers: Fl
     left, right = x[max(low[low < at], default=0)], x[min(low[low > at], default=len(x) - 1)]
     sharing = max(1, int(np.sum((centers >= left) & (centers <= right))))
     return float(max((right - left) / sharing, 3 * points.step_at(center)))
-
-
-def narrow_bounds(peak: PeakTerm) -> PeakTerm:
-    """The peak with temporary bounds that keep its center and width on the band where it is now.
-
-    While the model is incomplete, or its shapes are not quite right, χ² falls most if a weak peak leaves its band to
-    improve the fit of a strong one or of the background. A peak whose width the user gave keeps its bounds.
-    """
-    if not has_estimated_width(peak):
-        return peak
-    lower, upper, width = peak.lower.copy(), peak.upper.copy(), peak.fwhm
-    for index, name in enumerate(peak.curve.names):
-        if name == "height" or name in peak.curve.ratios or (peak.given and peak.given.parameter(name).constrained):
-            continue
-        if name == "center":
-            lower[0] = max(lower[0], peak.center - MAX_MOVE * width)
-            upper[0] = min(upper[0], peak.center + MAX_MOVE * width)
-        else:
-            upper[index] = min(upper[index], MAX_GROWTH * width)
-    return replace(peak, lower=lower, upper=upper, original_bounds=(peak.lower, peak.upper))
-
-
-def restore_bounds(term: Term) -> Term:
-    """The term with the bounds that it had before `narrow_bounds`; unchanged if they were not narrowed."""
-    if term.original_bounds is None:
-        return term
-    return replace(term, lower=term.original_bounds[0], upper=term.original_bounds[1], original_bounds=None)
-
-
-def has_estimated_width(term: Term) -> bool:
-    """Whether this is a peak that was found, or given without a width."""
-    if not isinstance(term.curve, Shape) or isinstance(term.curve, Measured):
-        return False
-    widths = {"fwhm", *term.curve.names[2:]} - term.curve.ratios.keys()
-    return term.given is None or all(term.given.parameter(name).value is None for name in widths)

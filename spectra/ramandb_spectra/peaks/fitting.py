@@ -14,28 +14,9 @@ from ramandb_spectra.core.axis import check_spectrum, find_gaps
 from ramandb_spectra.core.limits import MIN_POINTS
 from ramandb_spectra.peaks.backgrounds import WithBroadBands, background_term, widest_peak
 from ramandb_spectra.peaks.locate import explains, locate_peaks, without_broad_peaks
-from ramandb_spectra.peaks.model import (
-    GAUSSIAN,
-    LORENTZIAN,
-    SHAPE_BY_NAME,
-    VOIGT,
-    FitPoints,
-    Measured,
-    PeakTerm,
-    Shape,
-    Term,
-)
+from ramandb_spectra.peaks.model import SHAPE_BY_NAME, FitPoints, Measured, PeakTerm, Term
 from ramandb_spectra.peaks.optimisers import covariances, optimise, propagate
-from ramandb_spectra.peaks.request import (
-    MAX_PEAK_POINTS,
-    MAX_POINTS,
-    Centers,
-    FitOptions,
-    FitRequest,
-    Starting,
-    check_keywords,
-    fit_request,
-)
+from ramandb_spectra.peaks.request import Centers, FitOptions, FitRequest, Starting, check_keywords, fit_request
 from ramandb_spectra.peaks.result import Peak, PeakFit
 from ramandb_spectra.peaks.start import PARAMETERS, Parameter, PeakStart, Start, as_parameter
 from ramandb_spectra.processing.baseline import FITTABLE, Background, estimate_background, parse_background
@@ -44,6 +25,8 @@ from ramandb_spectra.processing.operations import crop
 from ramandb_spectra.signal.blas import one_blas_thread
 from ramandb_spectra.signal.median_noise import FLOOR, noise_by_running_median, noise_from_residual
 
+MAX_POINTS = 50_000
+MAX_PEAK_POINTS = 2_000_000  # peaks × points; the Jacobian and its temporaries then stay near 200 MB
 REWEIGHTINGS = 3  # the weights depend on the model and the model on the weights; a third round moves nothing by 0.01 σ
 MIN_COUNTS = 1.0  # the variance of a point where the model expects less than one count
 VARIANCE_ROUNDS = 12  # of fitting the noise model; each goes halfway to the new estimate
@@ -57,6 +40,7 @@ UNRESOLVED = 1e-3  # share of a width that is left when the instrument accounts 
 
 
 @check_keywords
+@one_blas_thread()
 def fit_peaks(
     spectrum: Spectrum,
     shape: str = "gaussian",
@@ -125,14 +109,9 @@ def fit_peaks(
         >>> round(fit.peaks[0].center, 1)
         1001.0
     """
-    return run_fit(fit_request(spectrum, shape, background, centers, start, FitOptions.among(locals())), interrupt)
-
-
-@one_blas_thread()
-def run_fit(request: FitRequest, interrupt: Interrupt) -> PeakFit:
-    """`fit_peaks` on arguments that have been gathered and checked."""
-    spectrum, options, start = sort_and_check(request.spectrum), request.options, request.start
-    background = parse_background(request.background)
+    request = fit_request(sort_and_check(spectrum), shape, background, centers, start, FitOptions.among(locals()))
+    spectrum, start, options = request.spectrum, request.start, request.options
+    baseline = parse_background(request.background)
     for band in (sort_and_check(peak.band) for peak in start.peaks if peak.band is not None):
         if band.unit != spectrum.unit:
             raise InvalidInput(f"a measured band is in {band.unit} and the spectrum in {spectrum.unit}; use one unit")
@@ -143,15 +122,15 @@ def run_fit(request: FitRequest, interrupt: Interrupt) -> PeakFit:
         raise InvalidInput("Poisson weights need raw counts, and these intensities are not; use estimated weights")
 
     removed = np.zeros(len(x))
-    if options.remove_background or background.method not in FITTABLE:
-        removed, background = estimate_background(x, y, background, interrupt, gaps), Background("none")
+    if options.remove_background or baseline.method not in FITTABLE:
+        removed, baseline = estimate_background(x, y, baseline, interrupt, gaps), Background("none")
     points = FitPoints(x, y - removed, np.ones(len(x)), interrupt, gaps)
     given = start.background_parameters
-    if background.method == "none":
+    if baseline.method == "none":
         given = {name: parameter for name, parameter in given.items() if name.startswith("hump")}
-    base = background_term(points, background, given)
+    base = background_term(points, baseline, given)
 
-    room = min(MAX_PEAK_POINTS // len(x), (len(x) - len(base.values) - 1) // len(SHAPE_BY_NAME[request.shape].names))
+    room = min(MAX_PEAK_POINTS // len(x), (len(x) - len(base.values) - 1) // len(SHAPE_BY_NAME[shape].names))
     if len(start.peaks) * len(x) > MAX_PEAK_POINTS:
         raise LimitExceeded(
             f"{len(start.peaks)} peaks over {len(x):,} points is past the limit of {MAX_PEAK_POINTS:,} for their "
@@ -159,7 +138,7 @@ def run_fit(request: FitRequest, interrupt: Interrupt) -> PeakFit:
         )
     _degrees_of_freedom(points, [base], start.peaks)  # refuse too many peaks before the work of placing them
     options = replace(options, max_peaks=max(1, min(options.max_peaks, room)))
-    terms = locate_peaks(points, noise, base, start.peaks, request.shape, options)
+    terms = locate_peaks(points, noise, base, start.peaks, shape, options)
     _degrees_of_freedom(points, terms)
     moved = (len(terms[0].values) - len(base.values)) // 3  # found peaks that became broad bands of the background
     if len(terms) + moved > options.max_peaks and (options.add_peaks or not start.peaks):
@@ -175,7 +154,7 @@ def run_fit(request: FitRequest, interrupt: Interrupt) -> PeakFit:
         terms, converged = optimise(options.stages[-1], points, terms, options.wings, rough=False)
     if not converged:
         notes.append("the fit stopped short of a minimum; the best fit seen is given, and can be the next one's start")
-    return _build_result(replace(request, spectrum=spectrum), points, removed, terms, converged, notes)
+    return _build_result(request, points, removed, terms, converged, notes)
 
 
 def _points_to_fit(spectrum: Spectrum, options: FitOptions) -> tuple[Floats, Floats, list[str]]:
@@ -237,9 +216,7 @@ def _build_result(
         local_noise = float(np.interp(peak.center, points.x, noise.sigma))
         peaks.append(replace(peak, warnings=_peak_warnings(points, term, peak, local_noise, widest)))
         if options.instrument_fwhm is not None:
-            sharpened.append(
-                _deconvolve_peak(term, block, SHAPE_BY_NAME[options.instrument_shape], options.instrument_fwhm)
-            )
+            sharpened.append(_deconvolve_peak(term, block, options.instrument_shape, options.instrument_fwhm))
 
     misfit = math.sqrt(np.sum((residual / noise.sigma) ** 2) / freedom)
     if not peaks:
@@ -310,7 +287,7 @@ def _describe_peak(term: PeakTerm, covariance: Floats, change: Callable[[Floats]
     return replace(peak, **more)
 
 
-def _deconvolve_peak(term: PeakTerm, covariance: Floats, instrument: Shape, width: float) -> Peak:
+def _deconvolve_peak(term: PeakTerm, covariance: Floats, instrument: str, width: float) -> Peak:
     """The peak as it would be without an instrument function of this shape and FWHM. Its area is unchanged.
 
     Gaussian widths subtract in quadrature and Lorentzian ones directly, in a Voigt peak too. A peak of the one shape
@@ -320,17 +297,17 @@ def _deconvolve_peak(term: PeakTerm, covariance: Floats, instrument: Shape, widt
     if isinstance(shape, Measured) or shape.ratios:
         kind = "not symmetric" if shape.ratios else "a measured band"
         return replace(_describe_peak(term, covariance), warnings=(f"is {kind}, and cannot be deconvolved",))
-    index = 3 if shape is VOIGT and instrument is LORENTZIAN else 2
+    index = 3 if shape.name == "voigt" and instrument == "lorentzian" else 2
 
     def remaining(whole: float) -> float:
         if whole <= width:
             return 0.0
-        if shape is LORENTZIAN and instrument is GAUSSIAN:
+        if shape.name == "lorentzian" and instrument == "gaussian":
             a, b = 0.5346**2 - 0.2166, 0.5346 * whole  # Olivero and Longbothum's relation, solved for L
             return (b - math.sqrt(b * b - a * (whole**2 - width**2))) / a
-        if shape is GAUSSIAN and instrument is LORENTZIAN:
+        if shape.name == "gaussian" and instrument == "lorentzian":
             return math.sqrt(max(0.0, (whole - 0.5346 * width) ** 2 - 0.2166 * width**2))
-        return math.sqrt(whole**2 - width**2) if instrument is GAUSSIAN else whole - width
+        return math.sqrt(whole**2 - width**2) if instrument == "gaussian" else whole - width
 
     def change(values: Floats) -> Floats:
         narrowed = values.copy()
@@ -342,8 +319,8 @@ def _deconvolve_peak(term: PeakTerm, covariance: Floats, instrument: Shape, widt
     peak = _describe_peak(term, covariance, change)
     if term.values[index] > width:
         return peak
-    if shape is VOIGT:
-        return replace(peak, warnings=(f"has a {instrument.name} part no wider than the instrument function",))
+    if shape.name == "voigt":
+        return replace(peak, warnings=(f"has a {instrument} part no wider than the instrument function",))
     peak = replace(peak, fwhm=0.0, fwhm_error=math.inf, height=math.inf, height_error=math.inf)
     return replace(peak, warnings=("is no wider than the instrument function",))
 

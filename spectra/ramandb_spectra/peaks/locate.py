@@ -15,14 +15,7 @@ from scipy.signal import fftconvolve, find_peaks
 from ramandb_spectra.core import Floats
 from ramandb_spectra.core.axis import split_at_gaps
 from ramandb_spectra.peaks.backgrounds import move_broad_peaks_to_background
-from ramandb_spectra.peaks.estimate import (
-    given_peaks,
-    has_estimated_width,
-    narrow_bounds,
-    new_peak,
-    restore_bounds,
-    with_heights,
-)
+from ramandb_spectra.peaks.estimate import given_peaks, new_peak, with_heights
 from ramandb_spectra.peaks.model import SHAPE_BY_NAME, VOIGT, FitPoints, Measured, PeakTerm, Shape, Term
 from ramandb_spectra.peaks.optimisers import covariances, marquardt
 from ramandb_spectra.peaks.request import FitOptions
@@ -68,12 +61,10 @@ def locate_peaks(
     if not starts:
         coarse, coarse_noise = _bin_points(points, noise)
         signal = coarse.residual([background])
-        found = peaks_by_derivatives(
-            coarse.x, signal, coarse_noise, options.window, options.min_height, options.shoulders, points.gaps
-        )
+        found = peaks_by_derivatives(coarse.x, signal, coarse_noise, points.gaps, options)
         found = sorted(found, key=lambda peak: -peak.height)[: options.max_peaks]
         peaks = [new_peak(points, SHAPE_BY_NAME[shape], peak.center, peak.height, peak.fwhm) for peak in found]
-        terms = [background, *map(narrow_bounds, with_heights(coarse, signal, peaks))]
+        terms = [background, *map(Term.narrow_bounds, with_heights(coarse, signal, peaks))]
     else:
         terms = _from_starts(points, noise, background, starts, shape, options)
         if not options.add_peaks:
@@ -102,21 +93,21 @@ def _from_starts(
     """
     signal = points.residual([background])
     plain = given_peaks(points, signal, starts, shape, ())
-    if not any(map(has_estimated_width, plain)):
+    if not any(map(Term.has_estimated_width, plain)):
         return [background, *plain]
-    found = peaks_by_derivatives(points.x, signal, noise, options.window, options.min_height, True, points.gaps)
+    found = peaks_by_derivatives(points.x, signal, noise, points.gaps, replace(options, shoulders=True))
     snapped = given_peaks(points, signal, starts, shape, found)
 
     def settle(terms: Sequence[Term]) -> list[Term]:
         return marquardt(points, terms, ROUGH, ROUND_STEPS)[0]
 
-    held = settle([background, *map(narrow_bounds, snapped)])
+    held = settle([background, *map(Term.narrow_bounds, snapped)])
     if options.add_peaks:
         return held
-    best = settle([restore_bounds(term) for term in held])
+    best = settle([term.restore_bounds() for term in held])
     if len(starts) <= FEW_PEAKS or not explains(points, best):
         best = min(best, settle([background, *plain]), key=points.chi_square)
-    if all(map(has_estimated_width, plain)) and (len(starts) <= FEW_PEAKS or not explains(points, best)):
+    if all(map(Term.has_estimated_width, plain)) and (len(starts) <= FEW_PEAKS or not explains(points, best)):
         # The centers may be too far off to lie on their bands. So search for the bands, and assign them in order.
         own = locate_peaks(points, noise, background, (), shape, replace(options, max_peaks=len(starts) + 1))
         better = points.chi_square(own) < CLEARLY_BETTER * points.chi_square(best)
@@ -184,7 +175,7 @@ class _Refiner:
         self._retry_from_equal_widths()
         while self._drop():  # a peak that was still moving may have ended up under another
             self._refit(self._terms, FINE)
-        terms = [restore_bounds(term) for term in self._terms] if self._explained else self._terms
+        terms = [term.restore_bounds() for term in self._terms] if self._explained else self._terms
         return without_broad_peaks(self._points, terms, self._explained)
 
     def _refit(self, terms: Sequence[Term], tolerance: float = ROUGH) -> None:
@@ -192,10 +183,10 @@ class _Refiner:
         points = self._points
         self._terms = marquardt(points, terms, tolerance, ROUND_STEPS)[0]
         self._noise = noise_from_residual(points.residual(self._terms), points.y)
-        free = marquardt(points, [restore_bounds(term) for term in self._terms], ROUGH, RELEASE_STEPS)[0]
+        free = marquardt(points, [term.restore_bounds() for term in self._terms], ROUGH, RELEASE_STEPS)[0]
         self._explained = _is_only_noise(points.residual(free), self._noise)
         if self._explained:
-            self._terms = [narrow_bounds(term) for term in free]
+            self._terms = [term.narrow_bounds() for term in free]
         self._residual = points.residual(self._terms)
 
     def _drop(self) -> bool:
@@ -263,7 +254,7 @@ class _Refiner:
             residual = points.residual(even)
             better = residual @ residual < (1 - 10 * FINE) * (self._residual @ self._residual)
             if better and _is_only_noise(residual, self._noise):
-                self._refit([narrow_bounds(term) for term in even], FINE)
+                self._refit([term.narrow_bounds() for term in even], FINE)
 
     def _add(self) -> bool:
         """Try the candidates in the residual, strongest first. True if any became a peak."""
@@ -298,9 +289,9 @@ class _Refiner:
         new = self._new_peak(candidate.center, candidate.height, candidate.fwhm)
         outcomes = []
         if candidate.height > SHAPE_ERROR * _height_around(candidate, self._terms[1:]):
-            outcomes.append(self._outcome(near, [*kept, narrow_bounds(new)], hidden=False))
+            outcomes.append(self._outcome(near, [*kept, new.narrow_bounds()], hidden=False))
         if not any(outcomes):
-            free = [restore_bounds(term) for term in kept]
+            free = [term.restore_bounds() for term in kept]
             outcomes.append(self._outcome(near, [*free, new], hidden=True))
             host = kept[1] if len(kept) > 1 and kept[1].given is None else None
             if host and abs(host.center - candidate.center) < 1.5 * host.fwhm:
@@ -310,7 +301,7 @@ class _Refiner:
         if not any(outcomes):
             return False
         moved, residual = min(filter(None, outcomes), key=lambda outcome: outcome[1] @ outcome[1])
-        moved = [term if term.original_bounds else narrow_bounds(term) for term in moved]
+        moved = [term if term.original_bounds else term.narrow_bounds() for term in moved]
         self._accept(near, moved[:-1], residual)
         self._terms.append(moved[-1])
         return True

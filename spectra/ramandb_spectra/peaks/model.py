@@ -24,6 +24,8 @@ ROOT_PI = math.sqrt(math.pi)
 FAR_EXPONENT = 80.0  # a Gaussian's tail stops falling at e⁻⁸⁰: denormal numbers would slow every product after it
 FAR_FADDEEVA = 12.0  # |z| past which five terms of the asymptotic series give w(z) to 1e-9, several times faster
 ASYMMETRY = (-0.7, 0.7)  # one flank is then six times the other; at 1 it would be a step
+MAX_MOVE = 1.0  # FWHM that a peak may move within narrowed bounds
+MAX_GROWTH = 3.0  # factor by which its FWHM may grow within them
 
 Complexes = NDArray[np.complex128]
 
@@ -54,7 +56,7 @@ class Term(Generic[C]):
     lower: Floats
     upper: Floats
     given: PeakStart | None = None
-    original_bounds: tuple[Floats, Floats] | None = None  # set while `narrow_bounds` is in force
+    original_bounds: tuple[Floats, Floats] | None = None  # set by `narrow_bounds`
 
     def at(self, values: Floats) -> "Term[C]":
         return replace(self, values=np.clip(values, self.lower, self.upper))
@@ -94,6 +96,37 @@ class Term(Generic[C]):
     def fwhm(self: "PeakTerm") -> float:
         """Exact but for a Voigt peak, where it is good to a part in a thousand."""
         return self.curve.rough_fwhm(self.values)
+
+    def has_estimated_width(self) -> bool:
+        """Whether this is a peak that was found, or given without a width."""
+        if not isinstance(self.curve, Shape) or isinstance(self.curve, Measured):
+            return False
+        widths = {"fwhm", *self.curve.names[2:]} - self.curve.ratios.keys()
+        return self.given is None or all(self.given.parameter(name).value is None for name in widths)
+
+    def narrow_bounds(self: "PeakTerm") -> "PeakTerm":
+        """The peak with temporary bounds that keep its center and width on the band where it is now.
+
+        While the model is incomplete, or its shapes are not quite right, χ² falls most if a weak peak leaves its band
+        to improve the fit of a strong one or of the background. A peak whose width the user gave keeps its bounds.
+        """
+        if not self.has_estimated_width():
+            return self
+        lower, upper, width = self.lower.copy(), self.upper.copy(), self.fwhm
+        for index, name in enumerate(self.curve.names):
+            if name == "height" or name in self.curve.ratios or (self.given and self.given.parameter(name).constrained):
+                continue
+            if name == "center":
+                lower[0] = max(lower[0], self.center - MAX_MOVE * width)
+                upper[0] = min(upper[0], self.center + MAX_MOVE * width)
+            else:
+                upper[index] = min(upper[index], MAX_GROWTH * width)
+        return replace(self, lower=lower, upper=upper, original_bounds=(self.lower, self.upper))
+
+    def restore_bounds(self) -> "Term[C]":
+        if self.original_bounds is None:
+            return self
+        return replace(self, lower=self.original_bounds[0], upper=self.original_bounds[1], original_bounds=None)
 
 
 @dataclass(frozen=True, eq=False)

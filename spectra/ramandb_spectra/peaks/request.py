@@ -13,14 +13,11 @@ from ramandb_spectra.peaks.start import SHAPES, PeakStart, Start, load_start
 from ramandb_spectra.processing.checks import number, one_of, positive
 
 MAX_PEAKS = 200  # a step's time grows with the square of this
-MAX_POINTS = 50_000
-MAX_PEAK_POINTS = 2_000_000  # peaks × points; the Jacobian and its temporaries then stay near 200 MB
 MAX_BAND_POINTS = 400_000  # in all the measured bands of a fit, which its result repeats
 
 PEAK_BY_PEAK = ("grid", "peak-gradient")
 METHODS = ("marquardt", "gauss-newton", "gradient", *PEAK_BY_PEAK)
 WEIGHTS = ("none", "poisson", "estimated")
-DEFAULT_BACKGROUND = "exponential"
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
@@ -86,33 +83,27 @@ class FitRequest:
     start: Start
     options: FitOptions
 
-    def __post_init__(self) -> None:
-        if not isinstance(self.spectrum, Spectrum):
-            raise InvalidInput(f"expected one Spectrum and got a {type(self.spectrum).__name__}; fit each in turn")
-        one_of(self.shape, SHAPES, "shape")
-        if not isinstance(self.background, str):
-            raise InvalidInput(f"the background is {self.background!r:.60}; name one, such as 'linear' or 'none'")
-        if sum(len(peak.band.x) for peak in self.start.peaks if peak.band is not None) > MAX_BAND_POINTS:
-            raise LimitExceeded(f"the measured bands total over {MAX_BAND_POINTS:,} points; crop or resample them")
-        if len(self.start.peaks) > MAX_PEAKS:
-            raise LimitExceeded(f"{len(self.start.peaks)} peaks are given and the limit is {MAX_PEAKS}; fit by region")
-
 
 def fit_request(
     spectrum: Spectrum, shape: str, background: str | None, centers: Centers, start: Starting, options: FitOptions
 ) -> FitRequest:
     """`centers` are added to the peaks of `start`, whose background is used unless another is named."""
     model = as_model(start)
-    if centers is not None:
-        extra = [PeakStart(number(center, "a center")) for center in _as_tuple(centers, "centers", "[1001, 1031]")]
-        model = replace(model, peaks=(*model.peaks, *extra))
+    centers = _as_tuple(centers, "centers", "[1001, 1031]")
+    peaks = (*model.peaks, *(PeakStart(number(center, "a center")) for center in centers))
+    one_of(shape, SHAPES, "shape")
     if background is None:
-        background = model.background or DEFAULT_BACKGROUND
-    if model.background in (None, background):
-        options = replace(options, remove_background=options.remove_background or model.remove_background)
-    else:
-        model = Start(model.peaks)
-    return FitRequest(spectrum, shape, background, model, options)
+        background = model.background or "exponential"
+    elif not isinstance(background, str):
+        raise InvalidInput(f"the background is {background!r:.60}; name one, such as 'linear' or 'none'")
+    if sum(len(peak.band.x) for peak in peaks if peak.band is not None) > MAX_BAND_POINTS:
+        raise LimitExceeded(f"the measured bands total over {MAX_BAND_POINTS:,} points; crop or resample them")
+    if len(peaks) > MAX_PEAKS:
+        raise LimitExceeded(f"{len(peaks)} peaks are given and the limit is {MAX_PEAKS}; fit by region")
+    if model.background not in (None, background):
+        model = Start()
+    options = replace(options, remove_background=options.remove_background or model.remove_background)
+    return FitRequest(spectrum, shape, background, replace(model, peaks=peaks), options)
 
 
 def as_model(start: Starting) -> Start:
@@ -120,14 +111,12 @@ def as_model(start: Starting) -> Start:
         return start.start
     if isinstance(start, str | PathLike):
         return load_start(start)
-    if isinstance(start, Start):
-        return start
-    return Start(() if start is None else _as_tuple(start, "start", "[PeakStart(1001)]"))
+    return start if isinstance(start, Start) else Start(_as_tuple(start, "start", "[PeakStart(1001)]"))
 
 
 def _as_tuple(values: Any, label: str, example: str) -> tuple[Any, ...]:
     try:
-        return tuple(values)
+        return () if values is None else tuple(values)
     except TypeError:
         raise InvalidInput(f"{label} is {values!r:.60}; give a list, such as {example}") from None
 

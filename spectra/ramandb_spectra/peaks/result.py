@@ -1,4 +1,4 @@
-"""What a fit returns."""
+"""What a search for peaks and a fit return."""
 
 import math
 from collections.abc import Mapping
@@ -9,6 +9,16 @@ import numpy as np
 
 from ramandb_spectra.core import Drawn, Floats, Shown, printable
 from ramandb_spectra.peaks.start import Start, save_start
+
+
+@dataclass(frozen=True)
+class FoundPeak:
+    """A peak before any fit. `height` is above its surroundings. A `shoulder` has no maximum of its own."""
+
+    center: float
+    height: float
+    fwhm: float
+    shoulder: bool
 
 
 @dataclass(frozen=True)

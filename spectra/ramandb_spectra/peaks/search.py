@@ -1,14 +1,16 @@
 """Find peaks by the zero crossings of the first derivative, and shoulders by the minima of the second."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy import signal
 
 from ramandb_spectra.core import Floats, Interval, Listing, Spectrum
 from ramandb_spectra.core.axis import find_gaps, split_at_gaps
-from ramandb_spectra.processing.checks import positive, sort_and_check
+from ramandb_spectra.peaks.request import FitOptions
+from ramandb_spectra.peaks.result import FoundPeak
+from ramandb_spectra.processing.checks import sort_and_check
 from ramandb_spectra.processing.operations import MAX_WINDOW_POINTS
 from ramandb_spectra.signal.median_noise import Noise, noise_by_running_median
 
@@ -18,16 +20,6 @@ CLEAR_HEIGHT = 10.0  # noise σ from which a band's width can be read without sm
 MIN_WINDOW = 5  # points; the least that smooths under a parabola
 CURVATURE_TO_NOISE = 120.0  # signal-to-noise ratio that the default window aims at in the second derivative
 WIDTH_PER_INFLECTION = 1.35  # FWHM over the distance between inflections: 1.18 for a Gaussian, 1.73 for a Lorentzian
-
-
-@dataclass(frozen=True)
-class FoundPeak:
-    """A peak before any fit. `height` is above its surroundings. A `shoulder` has no maximum of its own."""
-
-    center: float
-    height: float
-    fwhm: float
-    shoulder: bool
 
 
 def find_peaks(
@@ -53,12 +45,10 @@ def find_peaks(
         InvalidInput: The spectrum cannot be used, or `window` or `min_height` is not a number above 0.
         LimitExceeded: The spectrum has over 200,000 points, or too long a name or metadata.
     """
-    for label, value in (("window", window), ("min_height", min_height)):
-        if value is not None:
-            positive(value, label)
+    options = FitOptions(window=window, min_height=min_height, shoulders=shoulders)
     spectrum = sort_and_check(spectrum)
     x, y = spectrum.x, spectrum.y
-    return Listing(peaks_by_derivatives(x, y, noise_by_running_median(y), window, min_height, shoulders, find_gaps(x)))
+    return Listing(peaks_by_derivatives(x, y, noise_by_running_median(y), find_gaps(x), options))
 
 
 def narrow_band_size(y: Floats, noise: Noise) -> tuple[float, float]:
@@ -75,30 +65,22 @@ def narrow_band_size(y: Floats, noise: Noise) -> tuple[float, float]:
 
 
 def peaks_by_derivatives(
-    x: Floats,
-    y: Floats,
-    noise: Noise,
-    window: float | None,
-    min_height: float | None,
-    shoulders: bool,
-    gaps: Sequence[Interval],
+    x: Floats, y: Floats, noise: Noise, gaps: Sequence[Interval], options: FitOptions
 ) -> list[FoundPeak]:
     """`find_peaks` on checked arrays. Derivatives are taken by point, so each side of a gap is searched by itself."""
     return [
         peak
         for at in split_at_gaps(x, gaps)
         if len(x[at]) >= MIN_WINDOW + 2
-        for peak in _search(x[at], y[at], replace(noise, sigma=noise.sigma[at]), window, min_height, shoulders)
+        for peak in _search(x[at], y[at], replace(noise, sigma=noise.sigma[at]), options)
     ]
 
 
-def _search(
-    x: Floats, y: Floats, noise: Noise, window: float | None, min_height: float | None, shoulders: bool
-) -> list[FoundPeak]:
-    length = _default_window(y, noise) if window is None else window / np.median(np.diff(x))
+def _search(x: Floats, y: Floats, noise: Noise, options: FitOptions) -> list[FoundPeak]:
+    length = _default_window(y, noise) if options.window is None else options.window / np.median(np.diff(x))
     length = int(np.clip(length, MIN_WINDOW, min(len(y) - 2, MAX_WINDOW_POINTS))) | 1
     smooth, slope, curvature = (signal.savgol_filter(y, length, 2, deriv=order) for order in range(3))
-    least = MIN_HEIGHT * noise.sigma if min_height is None else np.full(len(y), min_height)
+    least = MIN_HEIGHT * noise.sigma if options.min_height is None else np.full(len(y), options.min_height)
     index = np.arange(len(y))
 
     def in_units(center: float, height: float, width: float, shoulder: bool) -> FoundPeak:
@@ -125,7 +107,7 @@ def _search(
                 # Neighbouring bands bias the width at half prominence, either way, but not the curvature.
                 unclaimed[own], width = False, dip_widths[own]
         peaks.append(in_units(center, height, width, False))
-    if shoulders:
+    if options.shoulders:
         for dip, width in zip(dips[unclaimed], dip_widths[unclaimed], strict=True):
             height = -curvature[dip] * width**2 / 8
             if height >= least[dip] and length // 2 < dip < len(y) - 1 - length // 2:

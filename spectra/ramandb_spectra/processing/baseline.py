@@ -1,7 +1,6 @@
 """Backgrounds by name, and their estimation from a spectrum that still has its peaks."""
 
 import inspect
-import itertools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -10,7 +9,7 @@ from numpy.polynomial import Chebyshev
 from scipy.ndimage import maximum_filter1d
 from scipy.optimize import least_squares
 
-from ramandb_spectra.core import Floats, Interrupt, Interval, InvalidInput, LimitExceeded
+from ramandb_spectra.core import Flags, Floats, Interrupt, Interval, InvalidInput, LimitExceeded
 from ramandb_spectra.core.axis import split_at_gaps
 from ramandb_spectra.signal.median_noise import noise_by_running_median
 
@@ -139,11 +138,7 @@ def _levels_at(x: Floats, y: Floats, positions: tuple[float, ...]) -> Floats:
 
 
 def _pearson(
-    y: Floats,
-    curve_through: Callable[[np.ndarray], Floats],
-    interrupt: Interrupt,
-    u: float = PEARSON_U,
-    v: float = PEARSON_V,
+    y: Floats, curve_of: Callable[[Flags], Floats], interrupt: Interrupt, u: float = PEARSON_U, v: float = PEARSON_V
 ) -> Floats:
     """Pearson's iteration: σ is the scatter of the points within uσ of the curve, and those within vσ set the curve.
 
@@ -152,9 +147,9 @@ def _pearson(
     """
     noise = noise_by_running_median(y).typical
     keep = np.ones(len(y), dtype=bool)
-    for round_ in itertools.count():
+    for _ in range(PEARSON_ROUNDS + 1):
         interrupt()
-        curve = curve_through(keep)
+        curve = curve_of(keep)
         rest = y - curve
         below = -rest[rest < 0]
         sigma = float(np.sqrt(np.mean(below**2))) if len(below) else 0.0
@@ -166,13 +161,13 @@ def _pearson(
         # While the curve is far above the noise, half of σ keeps it sinking; at the noise, the cut is vσ.
         above = rest > max(v * noise, v * sigma / 4)
         chosen = ~(above | maximum_filter1d(rest > max(2 * v * noise, v * sigma), 5))
-        if round_ == PEARSON_ROUNDS or chosen.sum() <= MAX_DEGREE or np.array_equal(chosen, keep):
+        if chosen.sum() <= MAX_DEGREE or np.array_equal(chosen, keep):
             break
         keep = chosen
     return curve
 
 
-def _exponential_through(x: Floats, y: Floats, keep: np.ndarray) -> Floats:
+def _exponential_through(x: Floats, y: Floats, keep: Flags) -> Floats:
     t, scale = (x - x[0]) / (x[-1] - x[0]), np.abs(y).max()
 
     def curve(decays: Floats) -> Floats:

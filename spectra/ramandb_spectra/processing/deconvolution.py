@@ -3,9 +3,9 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from ramandb_spectra.core import Floats, Interrupt, InvalidInput, LimitExceeded, Spectrum, never
 from ramandb_spectra.core.axis import local_steps
@@ -47,7 +47,7 @@ def deconvolve(
     spectrum = sort_and_check(spectrum)
     blur = _blur_matrix(spectrum.x, *_instrument_function(instrument, shape))
     sigma = noise_by_running_median(spectrum.y).sigma
-    back = csr_array(blur.T)
+    back = blur.T.tocsr()
     seen = back @ np.ones(len(sigma))
     offset = spectrum.y.min() - FLOOR * np.median(sigma)
     y = spectrum.y - offset
@@ -80,8 +80,10 @@ def _instrument_function(instrument: float | Spectrum, shape: str) -> tuple[Call
     return lambda distance: 1 / (1 + 4 * (distance / fwhm) ** 2), REACH[shape] * fwhm
 
 
-def _blur_matrix(x: Floats, profile: Callable[[Floats], Floats], reach: float) -> csr_array:
-    """K, for any spacing. Each row sums to 1, so a level background stays level up to the ends."""
+def _blur_matrix(x: Floats, profile: Callable[[Floats], Floats], reach: float) -> Any:
+    """K as a sparse matrix, for any spacing. Each row sums to 1, so a level background stays level up to the ends."""
+    from scipy.sparse import csr_array  # slow to load, and `ramandb.results` imports this module
+
     first, last = np.searchsorted(x, x - reach), np.searchsorted(x, x + reach, "right")
     starts = np.r_[0, np.cumsum(last - first)]
     if starts[-1] > MAX_WEIGHTS:

@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike
 from scipy import signal
 from scipy.interpolate import PchipInterpolator
 from scipy.ndimage import gaussian_filter1d, median_filter, uniform_filter1d
-from scipy.signal import savgol_filter
 
 from ramandb_spectra.core import Flags, Floats, InvalidInput, LimitExceeded, Spectrum, never
 from ramandb_spectra.core.axis import find_gaps, in_gaps, local_steps, nm_to_wavenumber, split_at_gaps
@@ -72,9 +71,8 @@ def log(spectrum: Spectrum, base: float = np.e) -> Spectrum:
 
 def inverse(spectrum: Spectrum) -> Spectrum:
     """1 / intensity."""
-    return _transform(
-        np.reciprocal, spectrum, "the inverse", "the intensity is 0 there, so add an offset or crop first"
-    )
+    remedy = "the intensity is 0 there, so add an offset or crop first"
+    return _transform(np.reciprocal, spectrum, "the inverse", remedy)
 
 
 def normalize(spectrum: Spectrum) -> Spectrum:
@@ -83,13 +81,10 @@ def normalize(spectrum: Spectrum) -> Spectrum:
 
 
 def _transform(function: Callable[[Floats], Floats], spectrum: Spectrum, label: str, remedy: str) -> Spectrum:
+    """The spectrum with that function of its intensities, unless one of the results is not a usable number."""
     spectrum = sort_and_check(spectrum)
     with np.errstate(all="ignore"):
-        return _with_finite(spectrum, function(spectrum.y), label, remedy)
-
-
-def _with_finite(spectrum: Spectrum, y: Floats, label: str, remedy: str) -> Spectrum:
-    """The spectrum with new intensities, unless one of them is not a usable number."""
+        y = function(spectrum.y)
     bad = np.flatnonzero(~(np.abs(y) < MAX_MAGNITUDE))
     if len(bad):
         raise InvalidInput(
@@ -231,7 +226,7 @@ def _smooth(x: Floats, y: Floats, window: float, method: str) -> Floats:
     points = min(window / float(np.median(np.diff(x))), MAX_WINDOW_POINTS)
     odd = max(3, int(points) | 1)
     if method == "savgol":
-        return savgol_filter(y, min(max(5, odd), len(y) - 1 + len(y) % 2), 2)
+        return signal.savgol_filter(y, min(max(5, odd), len(y) - 1 + len(y) % 2), 2)
     if method == "gaussian":
         return gaussian_filter1d(y, max(points, 0.1) / FWHM_PER_SIGMA, mode="nearest")
     return (uniform_filter1d if method == "mean" else median_filter)(y, odd, mode="nearest")
@@ -325,7 +320,7 @@ def correct_sensitivity(spectrum: Spectrum, lamp: Spectrum, kelvin: float) -> Sp
 
     The sensitivity is the scan over Planck's law in photons per wavenumber, scaled to a mean of 1.
     """
-    spectrum, (y, measured) = _overlap([spectrum, lamp])
+    spectrum, (_, measured) = _overlap([spectrum, lamp])
     laser = spectrum.laser_nm or lamp.laser_nm
     if spectrum.unit != "cm-1" or laser is None or not LASER_RANGE_NM[0] <= laser <= LASER_RANGE_NM[1]:
         raise InvalidInput(
@@ -333,9 +328,9 @@ def correct_sensitivity(spectrum: Spectrum, lamp: Spectrum, kelvin: float) -> Sp
         )
     if measured.min() <= 0:
         raise InvalidInput("the lamp's scan is not above 0 everywhere; crop the spectrum to where the lamp is seen")
-    wavenumbers = nm_to_wavenumber(laser) - spectrum.x
     with np.errstate(all="ignore"):
-        planck = black_body_photons(wavenumbers, positive(kelvin, "the temperature"))
+        planck = black_body_photons(nm_to_wavenumber(laser) - spectrum.x, positive(kelvin, "the temperature"))
         sensitivity = measured / planck
-        corrected = y / (sensitivity / sensitivity.mean())
-    return _with_finite(spectrum, corrected, "the corrected spectrum", "give the lamp's temperature in kelvin")
+        sensitivity /= sensitivity.mean()
+    remedy = "give the lamp's temperature in kelvin"
+    return _transform(lambda y: y / sensitivity, spectrum, "the corrected spectrum", remedy)

@@ -8,7 +8,6 @@ from typing import Any
 
 from ramandb_spectra.core import InvalidInput, Spectrum
 from ramandb_spectra.processing import operations
-from ramandb_spectra.processing import operations as calculus
 from ramandb_spectra.processing.baseline import parse_background
 from ramandb_spectra.processing.deconvolution import ITERATIONS, deconvolve
 
@@ -26,7 +25,7 @@ def _integrate_step(
 ) -> Spectrum:
     if above not in ("zero", "chord"):
         raise InvalidInput(f"an area is above zero or chord, not {above!r:.60}")
-    area = calculus.integrate(spectrum, low, high, chord=above == "chord")
+    area = operations.integrate(spectrum, low, high, chord=above == "chord")
     limits = "" if low is None else f" from {low:g}" if high is None else f" {low:g} to {high:g}"
     return _add_metadata(spectrum, f"area{limits}{' above chord' * (above == 'chord')}", f"{area:.10g}")
 

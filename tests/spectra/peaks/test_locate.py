@@ -29,6 +29,7 @@ def test_nist_certified_values(name, method):
 
 
 @needs_data
+@pytest.mark.system
 def test_polystyrene_gives_the_main_astm_bands():
     fit = fit_peaks(data.polystyrene("primary"))
     assert all(abs(data.band_offset(fit, band)) < 1.5 for band in data.MAIN_BANDS)

@@ -8,12 +8,10 @@ from ramandb_spectra.core import InvalidInput, Spectrum
 from ramandb_spectra.peaks.fitting import fit_peaks
 from ramandb_spectra.peaks.search import find_peaks
 from ramandb_spectra.processing import operations
-from ramandb_spectra.processing import operations as calculus
 from ramandb_spectra.processing.steps import parse_step
 from ramandb_spectra.standardization.difference import shifted_excitation, subtract
-from ramandb_spectra.standardization.results import ShiftOptions
 from ramandb_spectra.standardization.scans import average_replicates
-from ramandb_spectra.standardization.standardize import standardize
+from tests.standardizing import standardize
 
 BANDS = (620, 800, 1001, 1050, 1450, 1600, 2850, 2910, 3055)
 MEASURED = [band for band in BANDS if not 1100 < band < 2700]
@@ -61,10 +59,10 @@ def test_no_band_is_said_to_move_in_a_gap():
 
 
 def test_area_of_a_gap_is_not_counted():
-    areas = [calculus.integrate(TWO, window[0], window[-1]) for window in WINDOWS]
-    assert calculus.integral(TWO).y[-1] == pytest.approx(sum(areas))
+    areas = [operations.integrate(TWO, window[0], window[-1]) for window in WINDOWS]
+    assert operations.integral(TWO).y[-1] == pytest.approx(sum(areas))
     with pytest.raises(InvalidInput, match="1100 to 2700 was not measured"):
-        calculus.integrate(TWO, 1000, 2900)
+        operations.integrate(TWO, 1000, 2900)
 
 
 def test_glue_fills_a_gap_with_measured_points():
@@ -81,7 +79,7 @@ def test_edge_of_a_gap_is_no_peak():
 
 @pytest.mark.parametrize("method", ["best", "mwfft"])
 def test_standardizing_invents_nothing(method):
-    result = standardize([scan(TWO.x, 4)], WHOLE, ShiftOptions(method))
+    result = standardize([scan(TWO.x, 4)], WHOLE, method)
     x, y = result.spectrum.x, result.spectrum.y
     assert result.passed and not in_gap(x) and x[abs(x - 1001) < 20][y[abs(x - 1001) < 20].argmax()] == 1001
 

@@ -136,7 +136,7 @@ class InstrumentCalls(Caller):
         standards = None if standard is None else one_or_many(standard)
         targets: dict[str, Any] = {"references": _target_fields(references), "standards": standards}
         options: dict[str, Any] = {"method": method, "region": one_region(region, "calibrate"), "window": window}
-        return self._store_calibration("Calibrate", instrument, spectra, reason, **targets, **options)
+        return self._calibrate("Calibrate", instrument, spectra, reason, **targets, **options)
 
     def calibrate_lamp(
         self,
@@ -178,7 +178,7 @@ class InstrumentCalls(Caller):
         """
         wafers = () if silicon is None else list(each_spectrum(silicon))
         fields: dict[str, Any] = {"silicon": wafers, "laser_nm": laser_nm, "lamp": lamp}
-        return self._store_calibration("CalibrateLamp", instrument, spectra, reason, **fields)
+        return self._calibrate("CalibrateLamp", instrument, spectra, reason, **fields)
 
     def calibrate_blank(
         self, instrument: str, spectra: Spectra, *, scale: float | None = None, reason: str = ""
@@ -197,7 +197,7 @@ class InstrumentCalls(Caller):
             InvalidInput: A scan cannot be used, or the scale is not valid.
             Conflict: The instrument has a calibration of another kind for another axis unit.
         """
-        return self._store_calibration("CalibrateBlank", instrument, spectra, reason, scale=scale)
+        return self._calibrate("CalibrateBlank", instrument, spectra, reason, scale=scale)
 
     def calibrate_ripple(
         self, instrument: str, spectra: Spectra = (), *, periods: float | Iterable[float] = (), reason: str = ""
@@ -217,7 +217,7 @@ class InstrumentCalls(Caller):
             InvalidInput: A scan cannot be used or shows no ripple, or a period is not valid.
             Conflict: The instrument has a calibration of another kind for another axis unit.
         """
-        return self._store_calibration("CalibrateRipple", instrument, spectra, reason, periods=one_or_many(periods))
+        return self._calibrate("CalibrateRipple", instrument, spectra, reason, periods=one_or_many(periods))
 
     def calibrate_intensity(
         self,
@@ -245,7 +245,7 @@ class InstrumentCalls(Caller):
             Conflict: The instrument has a calibration of another kind for another axis unit.
         """
         source: dict[str, Any] = {"temperature_k": temperature_k, "curve": curve}
-        return self._store_calibration("CalibrateIntensity", instrument, spectra, reason, **source)
+        return self._calibrate("CalibrateIntensity", instrument, spectra, reason, **source)
 
     def calibrations(self, instrument: str | None = None) -> list[Calibration]:
         """List calibrations, whether active, superseded or revoked.
@@ -305,9 +305,7 @@ class InstrumentCalls(Caller):
         """
         return [from_message(reply, Instrument) for reply in self._replies("ListInstruments", instrument=instrument)]
 
-    def _store_calibration(
-        self, rpc: str, instrument: str, spectra: Spectra, reason: str, **fields: Any
-    ) -> Calibration:
+    def _calibrate(self, rpc: str, instrument: str, spectra: Spectra, reason: str, **fields: Any) -> Calibration:
         reply = self._call(rpc, instrument=instrument, spectra=each_spectrum(spectra), reason=reason, **fields)
         return from_message(reply, Calibration)
 

@@ -19,7 +19,6 @@ from ramandb.plots.figure import (
 )
 from ramandb_proto.values.instruments import Calibration, Instrument
 from ramandb_spectra.core import Floats, Spectrum
-from ramandb_spectra.standardization.agreement import LOWEST_JUDGED, remove_arpls_baseline
 from ramandb_spectra.standardization.results import BandResidual, Difference, Standardization
 from ramandb_spectra.standardization.scans import measured_in, native_points
 
@@ -31,6 +30,8 @@ def plot_standardization(
     target: Target, result: Standardization, label: str = "", scan: Spectrum | None = None
 ) -> None:
     """The spectra without baselines, their strongest band close up, and the shift profile."""
+    from ramandb_spectra.standardization.agreement import LOWEST_JUDGED, remove_arpls_baseline  # loads SciPy
+
     label = label or result.spectrum.name or ""
     traces = [("reference", result.reference, "0.2"), ("measured", scan, COLOURS[1])]
     traces += [("corrected", result.spectrum, COLOURS[0])] * result.corrected

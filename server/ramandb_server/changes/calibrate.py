@@ -10,25 +10,16 @@ from ramandb_server.log.packing import pack_spectrum
 from ramandb_server.projections.instruments import CalibrationRecord
 from ramandb_server.projections.library import Library
 from ramandb_spectra.core import Conflict, NotFound, Spectrum, name_key
-from ramandb_spectra.standardization.pipeline import (
-    KINDS,
-    Blank,
-    Correction,
-    Intensity,
-    ProposedCalibration,
-    Step,
-    pack,
-    unpack,
-)
+from ramandb_spectra.standardization import pipeline
 
 
 def calibration_body(
-    instrument: str, proposal: ProposedCalibration, scans: Sequence[Spectrum], reason: str
+    instrument: str, proposal: pipeline.Proposal, scans: Sequence[Spectrum], reason: str
 ) -> InstrumentCalibrated:
     return InstrumentCalibrated(
         instrument=instrument,
-        step_kind=next(kind for kind, type_ in KINDS.items() if isinstance(proposal.step, type_)),
-        step=pack(proposal.step),
+        step_kind=next(kind for kind, type_ in pipeline.KINDS.items() if isinstance(proposal.step, type_)),
+        step=pipeline.pack(proposal.step),
         report=cast(StoredReport, proposal.report),
         scans=[pack_spectrum(scan) for scan in scans],
         references=[pack_spectrum(reference) for reference, _ in proposal.references],
@@ -78,16 +69,16 @@ def describe_calibration(library: Library, id_: int, *, whole: bool = True) -> d
         "together_with": [other for other in library.instruments.combinations.get(id_, {}).values() if other != id_],
     }
     drawn = whole and not library.instruments.is_erased(id_)
-    return fields | (_curve(unpack(held["kind"], held["step"])) if drawn else {"bands": ()})
+    return fields | (_curve(pipeline.unpack(held["kind"], held["step"])) if drawn else {"bands": ()})
 
 
-def _curve(step: Step) -> dict[str, Any]:
+def _curve(step: pipeline.Step) -> dict[str, Any]:
     match step:
-        case Correction():
+        case pipeline.Correction():
             return {"curve_x": step.measured, "curve_y": step.true - (0 if step.unit == "pixel" else step.measured)}
-        case Blank():
+        case pipeline.Blank():
             return {"curve_x": step.x, "curve_y": step.y}
-        case Intensity():
+        case pipeline.Intensity():
             return {"curve_x": step.x, "curve_y": step.factor}
     return {}
 

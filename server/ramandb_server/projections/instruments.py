@@ -25,12 +25,6 @@ class DriftRun(NamedTuple):
     matches: int
     calibration: int | None
 
-    def join(self, later: "DriftRun") -> "DriftRun":
-        matches = self.matches + later.matches
-        return later._replace(
-            shift=(self.shift * self.matches + later.shift * later.matches) / matches, matches=matches
-        )
-
 
 @dataclass
 class DriftHistory:
@@ -68,8 +62,11 @@ class DriftHistory:
         return median, len(recent) >= MIN_MATCHES and abs(median) > tolerance
 
     def _extend(self, runs: list[DriftRun], run: DriftRun) -> None:
+        """Append the run, or join it to the last one while that has room."""
         if runs and runs[-1].calibration == run.calibration and runs[-1].matches + run.matches <= self.run_length:
-            runs[-1] = runs[-1].join(run)
+            last, matches = runs[-1], runs[-1].matches + run.matches
+            shift = (last.shift * last.matches + run.shift * run.matches) / matches
+            runs[-1] = run._replace(shift=shift, matches=matches)
         else:
             runs.append(run)
 

@@ -15,9 +15,9 @@ from ramandb_spectra.core import InvalidInput, LimitExceeded, NotFound, Spectrum
 from ramandb_spectra.matching.verdict import Verdict
 from ramandb_spectra.standardization.agreement import add_agreement
 from ramandb_spectra.standardization.calibrate import propose_shift
-from ramandb_spectra.standardization.pipeline import Pipeline, ProposedCalibration
+from ramandb_spectra.standardization.pipeline import Pipeline, Proposal
 from ramandb_spectra.standardization.results import ShiftOptions, Standardization
-from ramandb_spectra.standardization.scans import MAX_REPLICATES, average_replicates
+from ramandb_spectra.standardization.scans import average_replicates
 from ramandb_spectra.standardization.standardize import FitItem, apply_calibration, standardize, standardize_by_related
 from ramandb_spectra.standardization.standards import SINGLE_BANDS, find_standard, standard_named
 
@@ -41,32 +41,33 @@ def standardize_scans(
     scans = [instruments.pipeline(instruments.current(scan.instrument)).name_laser(scan) for scan in scans]
     if related and (targets or options.method not in ("best", "mwfft")):
         raise InvalidInput("related references replace a reference or a standard; give them alone, by best or mwfft")
-    scan = average_replicates(scans).spectrum
+    mean = average_replicates(scans)
+    scan = mean.spectrum
     calibration = instruments.current(scan.instrument)
     pipeline = instruments.pipeline(calibration)
     if related:
-        result = standardize_by_related(scans, _related_spectra(library, related), options, pipeline)
+        result = standardize_by_related(mean, _related_spectra(library, related), options, pipeline)
         return replace(result, calibration=calibration if result.corrected else None)
     if calibration and not targets and options.method == "best":
-        result = replace(apply_calibration(scans, pipeline), calibration=calibration)
+        result = replace(apply_calibration(mean, pipeline), calibration=calibration)
         hit = _sure_hit(library, scan)
         return add_agreement(result, scan, _spectrum_of(library, hit), options.region) if hit else result
-    reference, doubts = None, []
+    reference, warnings = None, []
     if options.method == "standard":
         standard = _standard_for(library, scan, standard, targets)
         with contextlib.suppress(NotFound):  # a name may be that of a standard, and not in the library
             reference = _reference_for(library, scan, targets)[0] if targets else None
     elif targets:
         reference = _reference_for(library, scan, targets)[0]
-        doubts = _rival_match(library, scan, targets[0])
+        warnings = _rival_match(library, scan, targets[0])
     else:
         hit, sure = _nearest_hit(library, scan)
         reference = _spectrum_of(library, hit)
-        doubts = [] if sure else [f"the reference is {hit.name}, the nearest in the library but not a sure match"]
-    result = standardize(scans, reference, options, standard, pipeline)
+        warnings = [] if sure else [f"the reference is {hit.name}, the nearest in the library but not a sure match"]
+    result = standardize(mean, reference, options, standard, pipeline)
     refined = scan.unit == "pixel" or standard in SINGLE_BANDS
     used = result.corrected and (pipeline.blank or pipeline.ripple or pipeline.intensity or refined)
-    return replace(result, calibration=calibration if used else None, warnings=(*doubts, *result.warnings))
+    return replace(result, calibration=calibration if used else None, warnings=(*warnings, *result.warnings))
 
 
 def calibrate_shift(
@@ -76,12 +77,10 @@ def calibrate_shift(
     targets: Sequence[FitTarget],
     standards: Sequence[str],
     options: ShiftOptions,
-) -> ProposedCalibration:
+) -> Proposal:
     """Find each scan's reference or standard, and fit one correction to them all."""
     if targets and standards:
         raise InvalidInput("both references and a standard are given; a calibration is fitted to one or the other")
-    if len(scans) > MAX_REPLICATES:
-        raise LimitExceeded(f"{len(scans)} scans are given and the limit is {MAX_REPLICATES}; give fewer")
     given = list(targets or standards)
     if options.method != "standard" and not given:
         given = [_sure_name(library, scan) for scan in scans]
@@ -154,10 +153,10 @@ def _standard_for(library: Library, scan: Spectrum, standard: str | None, target
     """The standard that was named; else the one that the reference, the scan's name or its library match names."""
     if standard is not None:
         return standard_named(standard[:200])
-    names = [target if isinstance(target, str) else target.name for target in targets] + [scan.name]
-    if not any(find_standard(name or "") for name in names) and (hit := _sure_hit(library, scan)):
-        names.append(hit.name)
-    if key := next(filter(None, (find_standard(name or "") for name in names)), None):
+    for name in [*(target if isinstance(target, str) else target.name for target in targets), scan.name]:
+        if key := find_standard(name or ""):
+            return key
+    if (hit := _sure_hit(library, scan)) and (key := find_standard(hit.name)):
         return key
     raise InvalidInput("method standard must know which standard was scanned; set `standard`", option="standard")
 

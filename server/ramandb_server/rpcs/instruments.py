@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Any
 
 from ramandb_proto.convert import optional, spectrum_of, to_message
@@ -13,8 +14,7 @@ from ramandb_server.database.engine import Engine
 from ramandb_server.projections.instruments import DriftHistory
 from ramandb_spectra.core import InvalidInput, NotFound, Spectrum, name_key
 from ramandb_spectra.core.limits import check_size
-from ramandb_spectra.standardization.pipeline import Pipeline, ProposedCalibration
-from ramandb_spectra.standardization.results import ShiftOptions, shift_options
+from ramandb_spectra.standardization.results import WINDOW, ShiftOptions
 
 
 @rpc(Role.READER, heavy=True)
@@ -41,49 +41,45 @@ def subtract(engine: Engine, request: pb.SubtractRequest, call: Call) -> pb.Diff
 
 
 @rpc(Role.CURATOR, heavy=True)
-def calibrate(engine: Engine, request: pb.CalibrateRequest, call: Call) -> pb.Calibration:
+def calibrate(engine: Engine, request: Any, call: Call) -> pb.Calibration:
+    """Fit the kind of calibration that the request's type asks for, and log it with the raw scans."""
     from ramandb_server.queries.standardize import calibrate_shift
+    from ramandb_spectra.standardization.calibrate import propose_blank, propose_intensity, propose_lamp, propose_ripple
 
-    scans, pipeline = _scans(engine, request)
-    targets, options = _targets(request.references), _options(request, bool(request.standards))
-    proposal = calibrate_shift(engine.library, pipeline, scans, targets, request.standards, options)
-    return _log_proposal(engine, request, call, scans, proposal)
+    if not name_key(request.instrument):
+        raise InvalidInput("the instrument's name is empty; give the name that its scans will carry")
+    name, library = check_name(request.instrument), engine.library
+    pipeline = library.instruments.pipeline(library.instruments.current(name))
+
+    def as_its_scans(messages: Iterable[Any]) -> list[Spectrum]:
+        scans = [pipeline.name_laser(spectrum_of(message).replace(instrument=name)) for message in messages]
+        for scan in scans:
+            check_size(scan)
+        return scans
+
+    scans = as_its_scans(request.spectra)
+    match request:
+        case pb.CalibrateRequest():
+            targets, options = _targets(request.references), _options(request, bool(request.standards))
+            proposal = calibrate_shift(library, pipeline, scans, targets, request.standards, options)
+        case pb.CalibrateLampRequest():
+            silicon = as_its_scans(request.silicon)
+            proposal = propose_lamp(scans, silicon, optional(request, "laser_nm"), optional(request, "lamp"))
+            scans += silicon
+        case pb.CalibrateBlankRequest():
+            proposal = propose_blank(scans, optional(request, "scale"))
+        case pb.CalibrateRippleRequest():
+            proposal = propose_ripple(pipeline, scans, list(request.periods))
+        case pb.CalibrateIntensityRequest():
+            curve = spectrum_of(request.curve) if request.HasField("curve") else None
+            proposal = propose_intensity(pipeline, scans, optional(request, "temperature_k"), curve)
+    body = calibration_body(name, proposal, scans, request.reason)
+    call.check()
+    id_ = engine.write(lambda txn: log_calibration(txn, body, call.actor)).result()
+    return to_message(describe_calibration(engine.library, id_), pb.Calibration)
 
 
-@rpc(Role.CURATOR, heavy=True)
-def calibrate_lamp(engine: Engine, request: pb.CalibrateLampRequest, call: Call) -> pb.Calibration:
-    from ramandb_spectra.standardization.calibrate import propose_lamp
-
-    scans, _ = _scans(engine, request)
-    silicon, _ = _scans(engine, request, "silicon")
-    proposal = propose_lamp(scans, silicon, optional(request, "laser_nm"), optional(request, "lamp"))
-    return _log_proposal(engine, request, call, [*scans, *silicon], proposal)
-
-
-@rpc(Role.CURATOR, heavy=True)
-def calibrate_blank(engine: Engine, request: pb.CalibrateBlankRequest, call: Call) -> pb.Calibration:
-    from ramandb_spectra.standardization.calibrate import propose_blank
-
-    scans, _ = _scans(engine, request)
-    return _log_proposal(engine, request, call, scans, propose_blank(scans, optional(request, "scale")))
-
-
-@rpc(Role.CURATOR, heavy=True)
-def calibrate_ripple(engine: Engine, request: pb.CalibrateRippleRequest, call: Call) -> pb.Calibration:
-    from ramandb_spectra.standardization.calibrate import propose_ripple
-
-    scans, pipeline = _scans(engine, request)
-    return _log_proposal(engine, request, call, scans, propose_ripple(pipeline, scans, list(request.periods)))
-
-
-@rpc(Role.CURATOR, heavy=True)
-def calibrate_intensity(engine: Engine, request: pb.CalibrateIntensityRequest, call: Call) -> pb.Calibration:
-    from ramandb_spectra.standardization.calibrate import propose_intensity
-
-    scans, pipeline = _scans(engine, request)
-    curve = spectrum_of(request.curve) if request.HasField("curve") else None
-    proposal = propose_intensity(pipeline, scans, optional(request, "temperature_k"), curve)
-    return _log_proposal(engine, request, call, scans, proposal)
+calibrate_lamp = calibrate_blank = calibrate_ripple = calibrate_intensity = calibrate
 
 
 @rpc(Role.READER)
@@ -127,7 +123,13 @@ def list_instruments(engine: Engine, request: pb.ListInstrumentsRequest, call: C
 
 
 def _options(request: Any, has_standard: bool) -> ShiftOptions:
-    return shift_options(request.method, has_standard, _region(request), optional(request, "window"))
+    """Naming a standard selects the method standard."""
+    options = ShiftOptions(request.method or "best", _region(request), optional(request, "window", WINDOW))
+    if has_standard and options.method in ("mwfft", "linear"):
+        raise InvalidInput(f"{options.method} needs a reference spectrum, not a standard's band list; give a reference")
+    if request.HasField("window") and options.method != "mwfft":
+        raise InvalidInput("only the method mwfft has a window; name that method, or leave the window out")
+    return replace(options, method="standard") if has_standard else options
 
 
 def _region(request: Any) -> tuple[float, float] | None:
@@ -140,27 +142,6 @@ def _region(request: Any) -> tuple[float, float] | None:
 
 def _targets(targets: Iterable[pb.FitTarget]) -> list[Spectrum | str]:
     return [target.name if target.HasField("name") else spectrum_of(target.spectrum) for target in targets]
-
-
-def _scans(engine: Engine, request: Any, field: str = "spectra") -> tuple[list[Spectrum], Pipeline]:
-    """The scans of a calibration request, as that instrument's, and the calibrations that it has now."""
-    if not name_key(request.instrument):
-        raise InvalidInput("the instrument's name is empty; give the name that its scans will carry")
-    name, instruments = check_name(request.instrument), engine.library.instruments
-    pipeline = instruments.pipeline(instruments.current(name))
-    scans = [pipeline.name_laser(spectrum_of(scan).replace(instrument=name)) for scan in getattr(request, field)]
-    for scan in scans:
-        check_size(scan)
-    return scans, pipeline
-
-
-def _log_proposal(
-    engine: Engine, request: Any, call: Call, scans: list[Spectrum], proposal: ProposedCalibration
-) -> pb.Calibration:
-    body = calibration_body(check_name(request.instrument), proposal, scans, request.reason)
-    call.check()
-    id_ = engine.write(lambda txn: log_calibration(txn, body, call.actor)).result()
-    return to_message(describe_calibration(engine.library, id_), pb.Calibration)
 
 
 def _tracks(engine: Engine, request: Any) -> dict[str, DriftHistory]:

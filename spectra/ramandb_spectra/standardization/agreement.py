@@ -29,17 +29,20 @@ def add_agreement(
     lowest = min(LOWEST_JUDGED, min(ends[-1], target[0][-1]) - 2 * MIN_SHARED)
     axis = shared_axis(ends, target[0], region, lowest)
     judged = measured_in(axis, target[0], after[0])
+    wanted = _unit_length(remove_arpls_baseline(target, axis)[judged])
 
-    def flattened(points: Points) -> Floats:
-        return _unit_length(remove_arpls_baseline(points, axis)[judged])
+    def compare(points: Points) -> tuple[float, float]:
+        """Pearson's correlation with the reference, and the Euclidean distance from it."""
+        own = _unit_length(remove_arpls_baseline(points, axis)[judged])
+        u, v = own - own.mean(), wanted - wanted.mean()
+        return float(u @ v / max(np.sqrt((u @ u) * (v @ v)), 1e-150)), float(np.linalg.norm(own - wanted))
 
-    wanted = flattened(target)
     if before is not None:
-        correlation, distance = _correlation_and_distance(flattened(before), wanted)
+        correlation, distance = compare(before)
         result = replace(result, correlation_before=correlation, distance_before=distance)
-    correlation, distance = _correlation_and_distance(flattened(after), wanted)
-    result = replace(result, correlation_after=correlation, distance_after=distance)
-    return replace(result, passed=correlation >= PASS_CORRELATION)
+    correlation, distance = compare(after)
+    passed = correlation >= PASS_CORRELATION
+    return replace(result, correlation_after=correlation, distance_after=distance, passed=passed)
 
 
 def remove_arpls_baseline(points: Points, axis: Floats) -> Floats:
@@ -55,9 +58,3 @@ def remove_arpls_baseline(points: Points, axis: Floats) -> Floats:
 
 def _unit_length(y: Floats) -> Floats:
     return y / max(float(np.linalg.norm(y)), 1e-150)
-
-
-def _correlation_and_distance(a: Floats, b: Floats) -> tuple[float, float]:
-    """Pearson's correlation and the Euclidean distance of two spectra without baselines."""
-    u, v = a - a.mean(), b - b.mean()
-    return float(u @ v / max(np.sqrt((u @ u) * (v @ v)), 1e-150)), float(np.linalg.norm(a - b))

@@ -199,7 +199,6 @@ def pool_pairs(found: list[BandPairs]) -> BandPairs:
 
 
 def knots_over(low: float, high: float) -> Floats:
-    """Evenly spaced knots from `low` to `high`."""
     return np.linspace(low, high, min(int((high - low) / KNOT_SPACING), 400) + 2)
 
 
@@ -306,7 +305,7 @@ def fit_band_offsets(sample: Floats, reference: Floats, windows: BandWindows) ->
     return BandOffsets(offset, error, ratio, np.sqrt(whole / size), found)
 
 
-_Target = tuple[Floats, Floats, BandWindows]  # a reference's axis, intensities and bands
+_Match = tuple[Points, Floats, Floats, BandWindows]  # a sample, then its reference's axis, intensities and bands
 
 
 def match_response(
@@ -316,21 +315,21 @@ def match_response(
 
     A band's height depends on both, so the gain is fitted again once the resolution is known.
     """
-    samples, targets = [sample for sample, _ in pairs], []
+    matches = []
     for sample, reference in pairs:
         axis = shared_axis(axis_only.shifts(sample[0]), reference[0], region)
         y = resample_spline_or_mean(*reference, axis)
-        targets.append((axis, y, windows_around_bands(y, noise_after_band_pass(*reference))))
-    rough = replace(axis_only, gain=_fit_gain(axis_only, samples, targets))
-    sharp = replace(axis_only, resolution=_fit_resolution(rough, samples, targets))
-    return replace(sharp, gain=_fit_gain(sharp, samples, targets))
+        matches.append((sample, axis, y, windows_around_bands(y, noise_after_band_pass(*reference))))
+    rough = replace(axis_only, gain=_fit_gain(axis_only, matches))
+    sharp = replace(axis_only, resolution=_fit_resolution(rough, matches))
+    return replace(sharp, gain=_fit_gain(sharp, matches))
 
 
-def _fit_gain(correction: Correction, samples: list[Points], targets: list[_Target]) -> Floats:
+def _fit_gain(correction: Correction, matches: list[_Match]) -> Floats:
     """A smooth curve through the log ratios of the bands, 1 at the first sample's strongest and flat past the last."""
     at, logs, errors = np.empty((3, 0))
     anchor = 0.0
-    for sample, (axis, target, windows) in zip(samples, targets, strict=True):
+    for sample, axis, target, windows in matches:
         corrected = resample_spline_or_mean(*correction.apply(*sample), axis)
         bands = fit_band_offsets(blur_holding_ends(corrected, 3), blur_holding_ends(target, 3), windows)
         use = bands.found & (axis[windows.tops] >= LOWEST_CLEAN)
@@ -353,11 +352,11 @@ def _fit_gain(correction: Correction, samples: list[Points], targets: list[_Targ
     return np.clip(np.exp(curve[:-1] - curve[-1]), 1 / MAX_GAIN, MAX_GAIN)
 
 
-def _fit_resolution(correction: Correction, samples: list[Points], targets: list[_Target]) -> tuple[float, ...]:
+def _fit_resolution(correction: Correction, matches: list[_Match]) -> tuple[float, ...]:
     """Least squares for the filter, damped until it neither inverts nor over-amplifies any detail."""
     size = len(FILTER_SIGMAS) + 1
     normal, moment = np.zeros((size, size)), np.zeros(size)
-    for sample, (axis, target, _) in zip(samples, targets, strict=True):
+    for sample, axis, target, _ in matches:
         x, y = correction.apply(*sample)
         parts = [y, *(filter_change(x, y, tuple(unit)) for unit in np.eye(size - 1))]
         rows = np.vstack([target, resample_spline_or_mean(x, np.array(parts), axis)])

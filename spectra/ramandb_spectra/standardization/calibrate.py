@@ -11,32 +11,17 @@ from ramandb_spectra.core.limits import LASER_RANGE_NM
 from ramandb_spectra.signal.planck import black_body_photons
 from ramandb_spectra.signal.smoothing import moving_mean
 from ramandb_spectra.standardization.lamp import fit_lamp
-from ramandb_spectra.standardization.pipeline import (
-    POINTS_PER_PERIOD,
-    Blank,
-    Correction,
-    Intensity,
-    Pipeline,
-    ProposedCalibration,
-    Ripple,
-)
-from ramandb_spectra.standardization.results import (
-    PASS_CORRELATION,
-    PASS_RESIDUAL,
-    BandResidual,
-    Mismatch,
-    ShiftOptions,
-    rms_residual,
-)
+from ramandb_spectra.standardization.pipeline import POINTS_PER_PERIOD, Blank, Intensity, Pipeline, Proposal, Ripple
+from ramandb_spectra.standardization.results import PASS_CORRELATION, BandResidual, Mismatch, ShiftOptions, fits_closely
 from ramandb_spectra.standardization.scans import Average, average_replicates, native_points, native_unit
-from ramandb_spectra.standardization.standardize import FitItem, apply_fit, fit_spectra
+from ramandb_spectra.standardization.standardize import CalibrationFit, FitItem, apply_fit, fit_spectra
 
 MAX_SCALE = 1e6  # of a blank; past any ratio of exposures
 
 MAX_PERIODS = 3  # an etalon and its harmonics, or a few surfaces
 PERIOD_RANGE = (2.0, 1000.0)  # cm⁻¹ or pixels; from two points to a baseline
 MIN_CYCLES = 8  # in the scan; fewer cannot be told from a baseline
-STANDS_OUT = 30.0  # times the power at neighbouring frequencies; noise and Raman bands stay below it
+MIN_POWER_RATIO = 30.0  # times the power at neighbouring frequencies; noise and Raman bands stay below it
 
 TEMPERATURE_RANGE = (800.0, 10_000.0)  # K; from a dull glow to past any arc lamp
 SOURCE_SMOOTHING = 5  # points, twice: halves the lamp's noise, and keeps the structure of filters
@@ -45,7 +30,7 @@ DIMMEST = 0.01  # of the brightest point; below it the scan is noise and stray l
 
 def propose_shift(
     items: Sequence[FitItem], options: ShiftOptions, pipeline: Pipeline, warnings: Sequence[str]
-) -> ProposedCalibration:
+) -> Proposal:
     """One correction from scans of one or more substances. The report has the figures of the one that agrees least."""
     try:
         fit = fit_spectra(items, options, pipeline)
@@ -57,7 +42,7 @@ def propose_shift(
         notes.append(f"the correlation is still below {PASS_CORRELATION}; a longer scan of a clean sample may help")
     sources = [standard or (reference and reference.name) or "a reference" for _, reference, standard in items]
     report = {
-        "summary": f"{_effect(fit.correction, fit.bands)}, by {options.method} on {', '.join(sources)}",
+        "summary": f"{_effect(fit)}, by {options.method} on {', '.join(sources)}",
         "method": options.method,
         "correlation_before": worst.correlation_before,
         "correlation_after": worst.correlation_after,
@@ -66,12 +51,12 @@ def propose_shift(
         "warnings": [*notes, *fit.warnings],
     }
     step = replace(fit.correction, laser_nm=pipeline.shift.laser_nm) if pipeline.shift else fit.correction
-    return ProposedCalibration(step, report)
+    return Proposal(step, report)
 
 
 def propose_lamp(
     scans: Sequence[Spectrum], silicon: Sequence[Spectrum], laser_nm: float | None, lamp: str | None
-) -> ProposedCalibration:
+) -> Proposal:
     """A shift calibration from a lamp's lines. No other calibration is applied first, since a lamp has no blank."""
     if laser_nm is None and not (laser_nm := next((s.laser_nm for s in (*scans, *silicon) if s.laser_nm), None)):
         raise InvalidInput("a lamp gives wavelengths, and shifts need the laser's; set `laser_nm`", option="laser_nm")
@@ -84,15 +69,15 @@ def propose_lamp(
         raise InvalidInput(f"{error}; {remedy}", option="laser_nm") from None
     sources = f"{len(fit.bands)} lines of {fit.lamp}{' and silicon' if wafer else ''}"
     report = {
-        "summary": f"{_effect(fit.correction, fit.bands)}, by {sources}",
+        "summary": f"{_effect(fit)}, by {sources}",
         "method": "lamp",
-        "passed": fit.sure and rms_residual(fit.bands) <= PASS_RESIDUAL,
+        "passed": fit.sure and fits_closely(fit.bands),
         "bands": list(map(_band_report, fit.bands)),
         "laser_nm": fit.laser_nm if wafer else None,
         "resolution": fit.resolution,
         "warnings": [*light.remarks, *(wafer.remarks if wafer else ()), *fit.warnings],
     }
-    return ProposedCalibration(fit.correction, report)
+    return Proposal(fit.correction, report)
 
 
 def _band_report(band: BandResidual) -> dict[str, float | None]:
@@ -100,26 +85,26 @@ def _band_report(band: BandResidual) -> dict[str, float | None]:
     return {key: getattr(band, key) for key in keys}
 
 
-def _effect(correction: Correction, bands: Sequence[BandResidual]) -> str:
-    if correction.unit == "pixel":
-        return f"turns pixels into {correction.true.min():.0f} to {correction.true.max():.0f} cm-1"
-    moves = [band.expected + band.residual - band.measured for band in bands]
+def _effect(fit: CalibrationFit) -> str:
+    if fit.correction.unit == "pixel":
+        return f"turns pixels into {fit.correction.true.min():.0f} to {fit.correction.true.max():.0f} cm-1"
+    moves = [band.expected + band.residual - band.measured for band in fit.bands]
     if max(moves) - min(moves) < 0.05:
         return f"moves bands by {moves[0]:+.1f} cm-1"
     return f"moves bands by {min(moves):+.1f} to {max(moves):+.1f} cm-1"
 
 
-def propose_blank(scans: Sequence[Spectrum], scale: float | None) -> ProposedCalibration:
+def propose_blank(scans: Sequence[Spectrum], scale: float | None) -> Proposal:
     if scale is not None and not 0 < scale < MAX_SCALE:
         raise InvalidInput(f"the blank's scale is {scale:g}; give a positive number, or none to fit it to each scan")
     mean = average_replicates(scans)
     step = Blank(*native_points(mean.spectrum), native_unit(mean.spectrum), scale)
     how = "scaled to each scan" if scale is None else f"times {scale:g}"
     summary = f"subtracts {mean.spectrum.name or 'a blank'}, {how}"
-    return ProposedCalibration(step, {"summary": summary, "warnings": mean.remarks})
+    return Proposal(step, {"summary": summary, "warnings": mean.remarks})
 
 
-def propose_ripple(pipeline: Pipeline, scans: Sequence[Spectrum], periods: Sequence[float]) -> ProposedCalibration:
+def propose_ripple(pipeline: Pipeline, scans: Sequence[Spectrum], periods: Sequence[float]) -> Proposal:
     if len(periods) > MAX_PERIODS or not all(PERIOD_RANGE[0] <= period <= PERIOD_RANGE[1] for period in periods):
         raise InvalidInput(f"give at most {MAX_PERIODS} periods, each {PERIOD_RANGE[0]:g} to {PERIOD_RANGE[1]:g}")
     if scans:
@@ -130,7 +115,7 @@ def propose_ripple(pipeline: Pipeline, scans: Sequence[Spectrum], periods: Seque
     else:
         raise InvalidInput("give a scan that shows the ripple, or its period")
     listed = " and ".join(f"{period:.1f}" for period in step.periods)
-    return ProposedCalibration(step, {"summary": f"filters ripple with a period of {listed} {step.unit}"})
+    return Proposal(step, {"summary": f"filters ripple with a period of {listed} {step.unit}"})
 
 
 def find_periods(x: Floats, y: Floats) -> tuple[float, ...]:
@@ -152,7 +137,7 @@ def find_periods(x: Floats, y: Floats) -> tuple[float, ...]:
         top = int((power * free).argmax())
         reach = max(top // 2, 5 * padding)
         around = max(np.median(power[top - reach : top]), np.median(power[top : top + reach]))
-        if power[top] > STANDS_OUT * around and power[top] > 0.01 * strongest:
+        if power[top] > MIN_POWER_RATIO * around and power[top] > 0.01 * strongest:
             periods.append(float(padding * len(x) * step / top))
             strongest = max(strongest, power[top])
         free[int(top * 0.85) : int(top * 1.15) + 1] = False
@@ -163,7 +148,7 @@ def find_periods(x: Floats, y: Floats) -> tuple[float, ...]:
 
 def propose_intensity(
     pipeline: Pipeline, scans: Sequence[Spectrum], temperature_k: float | None, curve: Spectrum | None
-) -> ProposedCalibration:
+) -> Proposal:
     """The instrument's sensitivity along its axis, from a source whose true spectrum is known."""
     mean = average_replicates(scans)
     scan = mean.spectrum
@@ -182,7 +167,7 @@ def propose_intensity(
         raise InvalidInput("give either the lamp's temperature, or the source's certified curve in cm-1 or nm")
     step = fit_intensity(x, counts, true, unit)
     summary = f"multiplies by {step.factor.min():.2g} to {step.factor.max():.2g}, from {source}"
-    return ProposedCalibration(step, {"summary": summary, "warnings": mean.remarks}, [(curve, None)] if curve else [])
+    return Proposal(step, {"summary": summary, "warnings": mean.remarks}, [(curve, None)] if curve else [])
 
 
 def black_body(shifts: Floats, laser_nm: float | None, temperature_k: float) -> Floats:

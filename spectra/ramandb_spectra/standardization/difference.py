@@ -9,13 +9,8 @@ from ramandb_spectra.core import Floats, Interval, InvalidInput, Spectrum
 from ramandb_spectra.core.axis import nm_to_shift, raman_shifts
 from ramandb_spectra.signal.smoothing import blur_holding_ends
 from ramandb_spectra.signal.splines import resample_spline_or_mean
-from ramandb_spectra.standardization.alignment import (
-    BandWindows,
-    band_pass,
-    fit_band_offsets,
-    noise_after_band_pass,
-    windows_around_bands,
-)
+from ramandb_spectra.standardization import alignment
+from ramandb_spectra.standardization.alignment import SMOOTHING, band_pass, noise_after_band_pass
 from ramandb_spectra.standardization.pipeline import Blank
 from ramandb_spectra.standardization.results import BandShift, Difference
 from ramandb_spectra.standardization.scans import GAP_MARGIN, Points, measured_in, native_points, shared_axis
@@ -24,7 +19,6 @@ MAX_BAND_SHIFT = 15  # cm⁻¹; further off, a band cannot be told from its neig
 EXCITATION_RANGE = (2.0, 60.0)  # cm⁻¹; shifted lasers are a band's width or a few apart
 SIGNIFICANT_SIGMAS = 4.0  # dozens of bands are tested at once, and their errors are themselves estimates
 LEAST_SHIFT = 0.05  # cm⁻¹; interpolation alone accounts for less
-SMOOTHING = 1.5  # cm⁻¹; reduces the noise in the derivatives
 BACKGROUND = 201  # cm⁻¹; what bleaching leaves in a difference is broader than this
 SPARSITY = 0.3  # times the noise: the L1 penalty of a reconstruction, which suppresses echoes of bands
 ROUNDS = 25  # of reweighting; the bands have settled by then
@@ -97,7 +91,7 @@ def _band_shifts(
     """For each band of `other`, the best whole lag near `expected`, then the fraction. Also their median ratio."""
     own_height, height = max(np.ptp(own), 1e-150), np.ptp(second[1])
     own, other = blur_holding_ends(own / own_height, SMOOTHING), blur_holding_ends(other / height, SMOOTHING)
-    windows = windows_around_bands(other, noise_after_band_pass(*second) / height)
+    windows = alignment.windows_around_bands(other, noise_after_band_pass(*second) / height)
     count, width = windows.points.shape
     if not count:
         return (), None
@@ -108,10 +102,10 @@ def _band_shifts(
     shifts = lags[(fits * (1 - 2e-4 * (lags[:, None] - expected) ** 2)).argmax(axis=0)].astype(float)
     # Laid end to end, each window can be moved by its own amount.
     points = np.arange(count * width).reshape(count, width)
-    apart = BandWindows(points[:, width // 2], points, windows.weights)
+    apart = alignment.BandWindows(points[:, width // 2], points, windows.weights)
     for _ in range(3):
         laid = np.interp(windows.points + shifts[:, None], np.arange(len(axis)), own)
-        fitted = fit_band_offsets(laid.ravel(), other[windows.points].ravel(), apart)
+        fitted = alignment.fit_band_offsets(laid.ravel(), other[windows.points].ravel(), apart)
         shifts += np.where(fitted.found, fitted.offset, 0)
     found = fitted.found & measured_in(axis[windows.tops], first[0], second[0], margin=GAP_MARGIN)
     if not found.any():

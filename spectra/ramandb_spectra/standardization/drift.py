@@ -11,11 +11,7 @@ MIN_CORRELATION = 0.6  # of the slopes; below it the top of the cross-correlatio
 
 
 def measure_shift(
-    signal: Singles,
-    span: tuple[int, int],
-    reference: Singles,
-    reference_span: tuple[int, int],
-    grid: Grid,
+    signal: Singles, span: tuple[int, int], reference: Singles, reference_span: tuple[int, int], grid: Grid
 ) -> float | None:
     """By how many cm⁻¹ the bands of `signal` lie above those of `reference`, or None if that cannot be told.
 

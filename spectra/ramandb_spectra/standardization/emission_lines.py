@@ -4,6 +4,7 @@ First guesses put two strong peaks on two strong lines in every way. Each guess 
 polynomial for wavelength along the detector, which also says how much likelier the pairing is than chance.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import combinations
 from typing import NamedTuple
@@ -15,11 +16,13 @@ from scipy.interpolate import CubicSpline
 from scipy.ndimage import gaussian_filter1d
 
 from ramandb_spectra.core import Flags, Floats, Interval
+from ramandb_spectra.core.axis import nm_to_wavenumber, shift_to_nm
 from ramandb_spectra.signal.lamp_lines import LINES
 from ramandb_spectra.signal.smoothing import blur_holding_ends
+from ramandb_spectra.standardization.results import Mismatch
 
 Indices = NDArray[np.intp]
-Claim = tuple[float, float]  # the middle and half the span, in nm, that a scan's axis says it has
+Trend = tuple[float, float]  # wavelength as a straight line along the axis: its middle and half its span, in nm
 
 # Finding lines
 MAX_LINES = 60  # the most prominent
@@ -36,6 +39,8 @@ FINE_POINTS = 161  # over three widths, on which a line is measured
 FWHM_SIGMAS = 2.355
 
 # First guesses
+LAMPS = ("neon", "argon")
+SHIFTS = (-1500.0, 5000.0)  # cm⁻¹ from the laser, between which a detector's lines are looked for
 SEED_PEAKS, SEED_LINES = 7, 36  # the strongest of the scan, and of the table within the range
 SCORED_PEAKS = 24  # the strongest, on which a guess is scored
 BENDS = np.linspace(-0.15, 0.15, 21)  # the term in t² over that in t; the dispersion changes by up to 60 % in all
@@ -61,6 +66,11 @@ GRATING_BENDS = ((0.05, 0.003, 2e-4, 3e-5, 1e-5), (0.08, 0.012, 1.5e-3, 4e-4, 1e
 RESIDUAL_BENDS = tuple(tuple(size * share for share in (1, 1, 0.5, 0.3, 0.2)) for size in (3e-4, 1.5e-3, 8e-3))
 SCATTERS = (0.0, 0.08, 0.25)  # line widths by which single lines may lie off any curve, as on a stitched axis
 TERMS = 7
+
+# Choosing among the pairings
+MIN_EVIDENCE = 7.0  # log of the odds against chance; scans of other things stay below 0
+MIN_LEAD = 7.0  # log of the odds against the best pairing that puts the peaks elsewhere
+MIN_EXPLAINED = 0.5  # share of the peaks, weighted by the root of their height, that must be the lamp's
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,18 +137,6 @@ def _measure(curve: CubicSpline, left: float, right: float, base: float) -> tupl
 
 
 @dataclass(frozen=True, eq=False)
-class DispersionPrior:
-    """The prior of the polynomial, in nm.
-
-    Its first two terms are within `spread` of `line`. `bends` holds alternative rows of sizes for the other terms.
-    """
-
-    line: tuple[float, float]
-    spread: tuple[float, float]
-    bends: tuple[tuple[float, ...], ...]
-
-
-@dataclass(frozen=True, eq=False)
 class Dispersion:
     """Wavelength along a detector: a Bayesian polynomial for each row of bends and each scatter, with `weights`.
 
@@ -170,15 +168,17 @@ class Dispersion:
         return np.sqrt(np.maximum(((powers @ covariance) * powers).sum(axis=1), 0))
 
 
-def _fit_dispersion(t: Floats, wavelengths: Floats, errors: Floats, width: float, prior: DispersionPrior) -> Dispersion:
-    """The curves through lines at `t`. `errors` and the lines' `width` are in nm."""
-    spreads = np.array([(*prior.spread, *np.multiply(bends, abs(prior.line[1]))) for bends in prior.bends])
+def _fit_dispersion(t: Floats, nm: Floats, errors: Floats, width: float, trend: Trend, spreads: Floats) -> Dispersion:
+    """The curves through the lines at `t`, whose wavelengths, `errors` and `width` are in nm.
+
+    The prior's mean is the linear `trend`. Each row of `spreads` is one alternative for the σ of all the terms.
+    """
     scatters = np.tile(SCATTERS, len(spreads)) * width
     spreads = np.repeat(spreads, len(SCATTERS), axis=0)
     variances = errors**2 + scatters[:, None] ** 2
     # In units of the errors and of the spreads, both the noise and the prior are the identity.
     design = _powers(t) * spreads[:, None] / np.sqrt(variances)[..., None]
-    values = (wavelengths - prior.line[0] - prior.line[1] * t) / np.sqrt(variances)
+    values = (nm - trend[0] - trend[1] * t) / np.sqrt(variances)
     identity = np.broadcast_to(np.eye(TERMS), (len(design), TERMS, TERMS))
     orthogonal, triangle = np.linalg.qr(np.hstack([design, identity]))
     orthogonal, inverse = orthogonal[:, : len(t)], np.linalg.inv(triangle)
@@ -190,7 +190,7 @@ def _fit_dispersion(t: Floats, wavelengths: Floats, errors: Floats, width: float
     total, weights = float(evidence.max() + np.log(weights.mean())), weights / weights.sum()
     free = np.maximum(1 - (orthogonal**2).sum(axis=2), 1e-12)  # 1 − leverage
     terms, roots = solved * spreads, inverse * spreads[..., None]
-    terms[:, :2] += prior.line
+    terms[:, :2] += trend
     misses, miss_errors = weights @ (left * np.sqrt(variances) / free), np.sqrt(weights @ (variances / free))
     return Dispersion(terms, roots @ roots.mT, weights, float(weights @ scatters), total, misses, miss_errors)
 
@@ -210,7 +210,7 @@ class LineAssignment:
     peaks: Indices
     wavelengths: Floats
     errors: Floats
-    blended: NDArray[np.bool_]
+    blended: Flags
     dispersion: Dispersion
     evidence: float
 
@@ -223,24 +223,51 @@ class _LineTable(NamedTuple):
     spreads: Floats
 
 
-def assign_lines(lines: EmissionLines, lamp: str, within: Interval, claim: Claim | None) -> list[LineAssignment]:
-    """The pairings from first guesses, for `lines` along an axis from −1 to 1, all `within` that range of nm."""
+def assign_lines(lines: EmissionLines, lamp: str | None, laser_nm: float, claim: Trend | None) -> LineAssignment:
+    """The pairing of peaks and lines with the most evidence. Raises `Mismatch` if it is weak or has a close rival.
+
+    The `lines` lie along an axis from −1 to 1. `claim` is what that axis says of its wavelengths, unless it is pixels.
+    """
+    wanted, count = lamp or " or ".join(LAMPS), len(lines.positions)
+    if count < MIN_LINES:
+        raise Mismatch(f"the scan shows {count} sharp line(s), and at least {MIN_LINES} of {wanted} are needed")
+    low, high = shift_to_nm(np.minimum(SHIFTS, nm_to_wavenumber(laser_nm) - 3000), laser_nm)
+    found = [one for gas in LAMPS for one in _pairings(lines, gas, (low, high), claim) if one]
+    found.sort(key=lambda one: -one.evidence)
+    worth = np.sqrt(lines.heights)
+    least = MIN_EXPLAINED * worth.sum()
+    likely = [one for one in found if one.evidence >= MIN_EVIDENCE and worth[one.peaks].sum() >= least]
+    if not likely:
+        raise Mismatch(f"the scan's peaks are not surely the lines of {wanted} behind a laser at {laser_nm:g} nm")
+    best = next((one for one in likely if one.lamp == lamp), likely[0])
+    if lamp not in (None, best.lamp):
+        raise Mismatch(f"the scan shows the lines of {best.lamp}, not of {lamp}")
+    t = lines.positions[best.peaks]
+    reach = lines.widths[best.peaks] * np.abs(best.dispersion.slopes(t))
+    for rival in (one for one in found if one.evidence > best.evidence - MIN_LEAD):
+        if (np.abs(rival.dispersion.wavelengths(t) - best.wavelengths) > reach).mean() > 1 / 3:
+            raise Mismatch(f"the scan's peaks fit the lines of {wanted} in more than one way")
+    return best
+
+
+def _pairings(
+    lines: EmissionLines, lamp: str, within: Interval, claim: Trend | None
+) -> Iterator[LineAssignment | None]:
+    """What each first guess leads to, with all the lines `within` that range of nm."""
     table = _LineTable(*np.array(sorted((nm, strength, 0) for strength, nms in LINES[lamp].items() for nm in nms)).T)
-    width = float(np.median(lines.widths))
-    found = []
+    width, bends = float(np.median(lines.widths)), GRATING_BENDS + (RESIDUAL_BENDS if claim else ())
     for guess in _guess_wavelengths(lines, table, within, claim):
         slope, middle = np.polyfit(lines.positions, guess, 2)[1:]
-        bends = GRATING_BENDS + (RESIDUAL_BENDS if claim else ())
-        prior = DispersionPrior((middle, slope), ((within[1] - within[0]) / 2, 2 * abs(slope)), bends)
-        if claim and (np.abs(np.divide((middle, slope), claim) - 1) < 3 * np.array(CLAIM_ERRORS)).all():
-            prior = DispersionPrior(claim, (claim[0] * CLAIM_ERRORS[0], claim[1] * CLAIM_ERRORS[1]), bends)
+        trend, spread = (middle, slope), ((within[1] - within[0]) / 2, 2 * abs(slope))
+        if claim and (np.abs(np.divide(trend, claim) - 1) < 3 * np.array(CLAIM_ERRORS)).all():
+            trend, spread = claim, (claim[0] * CLAIM_ERRORS[0], claim[1] * CLAIM_ERRORS[1])
+        spreads = np.array([(*spread, *np.multiply(row, abs(trend[1]))) for row in bends])
         near = (table.wavelengths > 0.9 * guess.min()) & (table.wavelengths < 1.1 * guess.max())
         blended = _blend(table.wavelengths[near], table.strengths[near], width * abs(slope))
-        found.append(_refine_guess(guess, lines, lamp, blended, prior))
-    return [assignment for assignment in found if assignment]
+        yield _refine_guess(guess, lines, lamp, blended, trend, spreads)
 
 
-def _guess_wavelengths(lines: EmissionLines, table: _LineTable, within: Interval, claim: Claim | None) -> Floats:
+def _guess_wavelengths(lines: EmissionLines, table: _LineTable, within: Interval, claim: Trend | None) -> Floats:
     """Rows of wavelengths for the peaks, each row a different pairing with the lamp's lines.
 
     If the axis has a `claim`, guesses that lie near it get as many rows again.
@@ -296,7 +323,7 @@ def _score(at: Floats, width: float, table: _LineTable, within: Interval) -> Flo
     return np.log(STRAY + (1 - STRAY) * densities[blur[:, None], bins] / even[:, None]).sum(axis=1)
 
 
-def _first_of_each_pairing(at: Floats, lines: Floats) -> NDArray[np.intp]:
+def _first_of_each_pairing(at: Floats, lines: Floats) -> Indices:
     """The rows, in order, that pair a third of the peaks or more with other lines than each row kept before them."""
     nearest = np.searchsorted((lines[1:] + lines[:-1]) / 2, at)
     kept: list[int] = []
@@ -319,10 +346,10 @@ def _blend(wavelengths: Floats, strengths: Floats, width: float) -> _LineTable:
 
 
 def _refine_guess(
-    guess: Floats, lines: EmissionLines, lamp: str, table: _LineTable, prior: DispersionPrior
+    guess: Floats, lines: EmissionLines, lamp: str, table: _LineTable, trend: Trend, spreads: Floats
 ) -> LineAssignment | None:
     """Fit the lines that a guess pairs. Then drop the worst outlier, or else add newly paired lines, until settled."""
-    t, slope = lines.positions, abs(prior.line[1])
+    t, slope = lines.positions, abs(trend[1])
     width = float(np.median(lines.widths)) * slope
     errors = np.hypot(lines.errors[:, None] * slope, BLEND_ERROR * table.spreads)  # (peaks, lines)
     paired = _pair(guess, np.hypot(errors, TOLERANCE * np.ptp(guess)), table, 0.5)
@@ -332,7 +359,7 @@ def _refine_guess(
         if len(peaks) < MIN_LINES:
             return None
         own = paired[peaks]
-        curve = _fit_dispersion(t[peaks], table.wavelengths[own], errors[peaks, own], width, prior)
+        curve = _fit_dispersion(t[peaks], table.wavelengths[own], errors[peaks, own], width, trend, spreads)
         at, unsure = curve.wavelengths(t), np.hypot(curve.errors(t), curve.scatter)
         at[peaks] = table.wavelengths[own] - curve.misses
         unsure[peaks] = np.sqrt(np.maximum(curve.miss_errors**2 - errors[peaks, own] ** 2, 0))

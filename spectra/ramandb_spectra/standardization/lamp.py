@@ -7,27 +7,16 @@ import numpy as np
 from ramandb_spectra.core import Floats, InvalidInput, Spectrum
 from ramandb_spectra.core.axis import nm_to_shift, nm_to_wavenumber, shift_to_nm
 from ramandb_spectra.core.limits import LASER_RANGE_NM
+from ramandb_spectra.standardization import emission_lines
 from ramandb_spectra.standardization.alignment import SHIFT_PRIOR, BandPairs, pool_pairs
-from ramandb_spectra.standardization.emission_lines import (
-    MIN_LINES,
-    SCATTERS,
-    EmissionLines,
-    LineAssignment,
-    assign_lines,
-    find_emission_lines,
-)
 from ramandb_spectra.standardization.gaussian_process import PIVOT, Prior
 from ramandb_spectra.standardization.pipeline import Correction
-from ramandb_spectra.standardization.results import LAMPS, BandResidual, Mismatch
+from ramandb_spectra.standardization.results import BandResidual, Mismatch
 from ramandb_spectra.standardization.scans import native_points, native_unit
 from ramandb_spectra.standardization.standard_bands import MAX_OFFSET, find_single_band
-from ramandb_spectra.standardization.standardize import PIXEL_KNOTS, despiked_points
+from ramandb_spectra.standardization.standardize import PIXEL_KNOTS, CalibrationFit, despiked_points
 from ramandb_spectra.standardization.standards import SINGLE_BANDS
 
-SHIFTS = (-1500.0, 5000.0)  # cm⁻¹ from the laser, between which a detector's lines are looked for
-MIN_EVIDENCE = 7.0  # log of the odds against chance; scans of other things stay below 0
-MIN_LEAD = 7.0  # log of the odds against the best pairing that puts the peaks elsewhere
-MIN_EXPLAINED = 0.5  # share of the peaks, weighted by the root of their height, that must be the lamp's
 FINGERPRINT = (400.0, 1800.0)  # cm⁻¹
 MAX_UNCHECKED_MOVE = 75.0  # cm⁻¹; an axis further off was more likely computed for another laser, as 780 for 785
 SURE_ERROR, MAX_ERROR = 1.0, 1.5  # cm⁻¹; standard errors that warn, and that fail in the fingerprint region
@@ -35,47 +24,39 @@ MAX_REFINED = 150.0  # cm⁻¹; an axis that puts a line further off was never c
 GROSS_ERROR = (0.03, 50.0, 20.0, 30.0)  # one more row of the prior's `sizes`; only a lamp can place such an axis
 
 
-@dataclass(frozen=True, eq=False)
-class LampFit:
-    """`laser_nm` is in air. `resolution` is the lines' median full width at half height, in cm⁻¹.
-
-    `sure` says that the lines hold the fingerprint region to `MAX_ERROR`.
-    """
-
-    correction: Correction
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LampFit(CalibrationFit):
     lamp: str
-    laser_nm: float
-    resolution: float
-    sure: bool
-    bands: tuple[BandResidual, ...]
-    warnings: tuple[str, ...]
+    laser_nm: float  # in air
+    resolution: float  # the lines' median full width at half height, in cm⁻¹
+    sure: bool  # the lines hold the fingerprint region to `MAX_ERROR`
 
 
 def fit_lamp(scan: Spectrum, silicon: Spectrum | None, laser_nm: float, lamp: str | None = None) -> LampFit:
-    """A shift step from a raw scan of one of the `LAMPS`, which is recognised if it is not named.
+    """A shift step from a raw scan of a neon or argon lamp, which is recognised if it is not named.
 
     With `silicon`, `laser_nm` need only be nominal. Raises `Mismatch` unless the peaks are surely the lamp's lines,
     or if they do not fix an axis that has no calibration of its own to fall back on.
     """
-    if lamp is not None and lamp not in LAMPS:
-        raise InvalidInput(f"the lamp {lamp[:40]!r} is not known; use {' or '.join(LAMPS)}")
+    if lamp is not None and lamp not in emission_lines.LAMPS:
+        raise InvalidInput(f"the lamp {lamp[:40]!r} is not known; use {' or '.join(emission_lines.LAMPS)}")
     if not LASER_RANGE_NM[0] <= laser_nm <= LASER_RANGE_NM[1]:
         raise InvalidInput(f"the laser wavelength is {laser_nm:g}; give it in nm, such as 532 or 785")
     (x, y), unit = native_points(scan), native_unit(scan)
     if silicon and native_unit(silicon) != unit:
         raise InvalidInput("only one of the lamp and the silicon is in pixels; give scans with one kind of axis")
-    axis = _DetectorAxis(x[0], x[-1], None if unit == "pixel" else laser_nm)
-    lines = find_emission_lines(axis.places(x), y)
-    found = _choose_assignment(lines, axis, laser_nm, lamp)
-    t, per_nm = lines.positions[found.peaks], _cm1_per_nm(found.wavelengths)
+    axis = _DetectorAxis(x, None if unit == "pixel" else laser_nm)
+    lines = emission_lines.find_emission_lines(axis.places(x), y)
+    found = emission_lines.assign_lines(lines, lamp, laser_nm, (axis.middle, axis.half) if axis.laser_nm else None)
+    t, curve, per_nm = lines.positions[found.peaks], found.dispersion, _cm1_per_nm(found.wavelengths)
     pairs = BandPairs(axis.values(t), nm_to_shift(found.wavelengths, laser_nm), found.errors * per_nm)
-    widths = lines.widths[found.peaks] * np.abs(found.dispersion.slopes(t)) * per_nm
+    widths = lines.widths[found.peaks] * np.abs(curve.slopes(t)) * per_nm
     single = ~(found.blended | lines.saturated[found.peaks])
     resolution = float(np.median(widths[single] if single.any() else widths))
 
     knots, moves = np.linspace(x[0], x[-1], PIXEL_KNOTS), pairs.expected - pairs.measured
     calibrated = unit != "pixel" and np.abs(moves).max() < MAX_REFINED
-    rough = knots + np.interp(knots, pairs.measured, moves) if calibrated else _polynomial(found, axis, knots, laser_nm)
+    rough = knots + np.interp(knots, pairs.measured, moves) if calibrated else _polynomial(curve, axis, knots, laser_nm)
     correction = Correction(knots, rough, unit, laser_nm=laser_nm)
     band = _locate_silicon(silicon, correction, laser_nm) if silicon else None
     if not band and scan.unit == "cm-1" and (moved := abs(np.median(rough - knots))) > MAX_UNCHECKED_MOVE:
@@ -88,7 +69,7 @@ def fit_lamp(scan: Spectrum, silicon: Spectrum | None, laser_nm: float, lamp: st
     if calibrated:
         shifts, errors, offset = _refine_axis(knots, pairs, band, rounding, resolution)
     else:
-        shifts, errors, offset = _replace_axis(correction, found, axis, band)
+        shifts, errors, offset = _replace_axis(correction, curve, axis, band)
 
     matters = (shifts > FINGERPRINT[0]) & (shifts < FINGERPRINT[1])
     error = float(np.sqrt(np.mean(errors[matters if matters.any() else slice(None)] ** 2)))
@@ -98,13 +79,13 @@ def fit_lamp(scan: Spectrum, silicon: Spectrum | None, laser_nm: float, lamp: st
             f"{found.wavelengths.max():.0f} nm leave the axis unsure by {error:.1f} cm-1, and a longer exposure or "
             "another lamp would show more"
         )
-    warnings = _describe_unsure_ranges(shifts, errors) + ([] if band else [_describe_laser(laser_nm, rounding)])
+    warnings = (*_describe_unsure_ranges(shifts, errors), *([] if band else [_describe_laser(laser_nm, rounding)]))
     correction, expected = replace(correction, true=shifts), pairs.expected + offset
     left = correction.shifts(pairs.measured) - expected
     rows = np.column_stack([expected, pairs.measured, left, found.wavelengths, widths * single])
-    bands = [BandResidual(true, at, left, nm, width or None) for true, at, left, nm, width in sorted(rows.tolist())]
-    true_nm = float(shift_to_nm(-offset, laser_nm))
-    return LampFit(correction, found.lamp, true_nm, resolution, error <= MAX_ERROR, tuple(bands), tuple(warnings))
+    bands = tuple(BandResidual(true, at, off, nm, width or None) for true, at, off, nm, width in sorted(rows.tolist()))
+    true_nm, sure = float(shift_to_nm(-offset, laser_nm)), error <= MAX_ERROR
+    return LampFit(correction, bands, warnings, lamp=found.lamp, laser_nm=true_nm, resolution=resolution, sure=sure)
 
 
 def _cm1_per_nm(nm: Floats | float) -> Floats:
@@ -117,62 +98,26 @@ def _rounding_error(laser_nm: float) -> float:
     return float(0.5 * 10.0**-decimals * _cm1_per_nm(laser_nm))
 
 
-@dataclass(frozen=True)
 class _DetectorAxis:
-    """Maps the scan's axis onto −1 to 1, evenly in pixels, or in wavelength if it holds shifts from `laser_nm`."""
+    """Maps the scan's axis `x` onto −1 to 1, evenly in pixels, or in wavelength if it holds shifts from `laser_nm`."""
 
-    low: float
-    high: float
-    laser_nm: float | None
-
-    def __post_init__(self) -> None:
-        if self.laser_nm and self.high > 0.7 * nm_to_wavenumber(self.laser_nm):
-            fault = f"the axis reaches {self.high:.0f}, which is no Raman shift from {self.laser_nm:g} nm"
+    def __init__(self, x: Floats, laser_nm: float | None) -> None:
+        if laser_nm and x[-1] > 0.7 * nm_to_wavenumber(laser_nm):
+            fault = f"the axis reaches {x[-1]:.0f}, which is no Raman shift from {laser_nm:g} nm"
             raise InvalidInput(f"{fault}; check `unit`", option="unit")
-
-    @property
-    def line(self) -> tuple[float, float]:
-        """The middle and half the span, in pixels or nm."""
-        low, high = self._straighten(np.array([self.low, self.high]))
-        return (low + high) / 2, (high - low) / 2
+        self.laser_nm = laser_nm
+        low, high = self._straighten(x[[0, -1]])
+        self.middle, self.half = (low + high) / 2, (high - low) / 2  # in pixels or nm
 
     def places(self, x: Floats) -> Floats:
-        return (self._straighten(x) - self.line[0]) / self.line[1]
+        return (self._straighten(x) - self.middle) / self.half
 
     def values(self, t: Floats) -> Floats:
-        straight = self.line[0] + self.line[1] * t
+        straight = self.middle + self.half * t
         return nm_to_shift(straight, self.laser_nm) if self.laser_nm else straight
 
     def _straighten(self, x: Floats) -> Floats:
         return shift_to_nm(x, self.laser_nm) if self.laser_nm else x
-
-
-def _choose_assignment(lines: EmissionLines, axis: _DetectorAxis, laser_nm: float, lamp: str | None) -> LineAssignment:
-    """The pairing of peaks and lines with the most evidence. Raises `Mismatch` if it is weak or has a close rival."""
-    wanted = lamp or " or ".join(LAMPS)
-    if len(lines.positions) < MIN_LINES:
-        raise Mismatch(
-            f"the scan shows {len(lines.positions)} sharp line(s), and at least {MIN_LINES} of {wanted} are needed"
-        )
-    low, high = shift_to_nm(np.minimum(SHIFTS, nm_to_wavenumber(laser_nm) - 3000), laser_nm)
-    claim = axis.line if axis.laser_nm else None
-    found = [one for gas in LAMPS for one in assign_lines(lines, gas, (low, high), claim)]
-    worth = np.sqrt(lines.heights)
-    found.sort(key=lambda one: -one.evidence)
-    likely = [
-        one for one in found if one.evidence >= MIN_EVIDENCE and worth[one.peaks].sum() >= MIN_EXPLAINED * worth.sum()
-    ]
-    if not likely:
-        raise Mismatch(f"the scan's peaks are not surely the lines of {wanted} behind a laser at {laser_nm:g} nm")
-    best = next((one for one in likely if one.lamp == lamp), likely[0])
-    if lamp not in (None, best.lamp):
-        raise Mismatch(f"the scan shows the lines of {best.lamp}, not of {lamp}")
-    t = lines.positions[best.peaks]
-    reach = lines.widths[best.peaks] * np.abs(best.dispersion.slopes(t))
-    for rival in (one for one in found if one.evidence > best.evidence - MIN_LEAD):
-        if (np.abs(rival.dispersion.wavelengths(t) - best.wavelengths) > reach).mean() > 1 / 3:
-            raise Mismatch(f"the scan's peaks fit the lines of {wanted} in more than one way")
-    return best
 
 
 def _locate_silicon(silicon: Spectrum, correction: Correction, laser_nm: float) -> BandPairs:
@@ -198,7 +143,8 @@ def _refine_axis(
     explain. Returns the true shifts at the knots, their standard errors, and the cm⁻¹ that the laser is above nominal.
     """
     pairs = pool_pairs([lines, band] if band else [lines])
-    prior = Prior((*SHIFT_PRIOR.sizes, GROSS_ERROR), SHIFT_PRIOR.lengths, tuple(resolution * s for s in SCATTERS))
+    scatters = tuple(resolution * widths for widths in emission_lines.SCATTERS)
+    prior = Prior((*SHIFT_PRIOR.sizes, GROSS_ERROR), SHIFT_PRIOR.lengths, scatters)
     shared = np.where(np.isin(pairs.expected, lines.expected), MAX_OFFSET, 0.0)
     curve = pairs.curve(prior, shared)
     moves = curve.mean(knots)
@@ -211,19 +157,19 @@ def _refine_axis(
     return knots + moves + laser - offset, curve.errors(knots, np.median(lines.measured)), float(laser)
 
 
-def _polynomial(found: LineAssignment, axis: _DetectorAxis, knots: Floats, laser_nm: float) -> Floats:
+def _polynomial(curve: emission_lines.Dispersion, axis: _DetectorAxis, knots: Floats, laser_nm: float) -> Floats:
     """The shifts from the nominal laser that the lines alone give."""
-    wavelengths = found.dispersion.wavelengths(axis.places(knots))
+    wavelengths = curve.wavelengths(axis.places(knots))
     if wavelengths.min() < LASER_RANGE_NM[0] or abs(np.sign(np.diff(wavelengths)).sum()) < len(knots) - 1:
         raise Mismatch("the lines that were found do not fit a grating's axis")
     return nm_to_shift(wavelengths, laser_nm)
 
 
 def _replace_axis(
-    nominal: Correction, found: LineAssignment, axis: _DetectorAxis, band: BandPairs | None
+    nominal: Correction, curve: emission_lines.Dispersion, axis: _DetectorAxis, band: BandPairs | None
 ) -> tuple[Floats, Floats, float]:
     """As `_refine_axis`, for an uncalibrated axis: the polynomial through the lines, moved onto silicon's band."""
-    t, curve = axis.places(nominal.measured), found.dispersion
+    t = axis.places(nominal.measured)
     wavelengths, pinned, offset = curve.wavelengths(t), None, 0.0
     if band:  # an error at silicon's band passes to the laser, and so to every shift
         place, offset = axis.places(band.measured), float((band.expected - nominal.shifts(band.measured))[0])

@@ -20,7 +20,7 @@ BLANK_SMOOTHING = 5  # points; reduces the noise, and keeps a sharp band
 # Shares of the points, to each side, over which a blank's curvature is taken: from a solvent's sharp bands to water's.
 # The shortest that shows the blank's bands is used, since it shows least of the sample's.
 REACHES = (1 / 400, 1 / 200, 1 / 100, 1 / 50)
-SEEN = 0.2  # a reach shows them if it has this share of the curvature at the longest one
+MIN_CURVATURE = 0.2  # a reach shows them if it has this share of the curvature at the longest one
 FEATURE_SIGMAS = 5.0  # signal-to-noise ratio below which structure in the blank says nothing of its scale
 
 POINTS_PER_PERIOD = 4  # a ripple with fewer cannot be told from noise
@@ -66,7 +66,7 @@ class Blank:
         """The reach, the points at which the blank has clear curvature, and that curvature."""
         reaches = [max(int(len(self.y) * share), 3) for share in REACHES]
         tops = [_curvature(self.y, reach).max() for reach in reaches]
-        reach = next(reach for reach, top in zip(reaches, tops, strict=True) if top >= SEEN * tops[-1])
+        reach = next(reach for reach, top in zip(reaches, tops, strict=True) if top >= MIN_CURVATURE * tops[-1])
         bends = _curvature(self.y, reach)
         least = FEATURE_SIGMAS * noise_by_second_differences(self.y) * np.sqrt(1.5 / BLANK_SMOOTHING)
         at = np.flatnonzero(np.abs(bends) > max(least, 0.02 * np.abs(bends).max(), 1e-9 * np.abs(self.y).max()))
@@ -268,7 +268,7 @@ def _keep_flat_parts(y: Floats, measured: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class ProposedCalibration:
+class Proposal:
     """A fitted step, and the report on it that the log keeps.
 
     Each of `references` comes with its position in the log, or with None if the caller supplied it.

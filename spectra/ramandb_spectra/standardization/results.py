@@ -2,13 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from ramandb_spectra.core import Drawn, Floats, Interval, InvalidInput, Spectrum
 from ramandb_spectra.processing.checks import one_of
 
 METHODS = ("best", "mwfft", "linear", "standard")
-LAMPS = ("neon", "argon")
 WINDOW = 70  # points in mwfft's window, as published
 PASS_CORRELATION = 0.95  # the usual hit-quality threshold for verifying a substance
 PASS_RESIDUAL = 2.0  # cm⁻¹, root mean square over a standard's bands; about twice the spread of the listed values
@@ -30,16 +29,6 @@ class ShiftOptions:
         one_of(self.method, METHODS, "method")
 
 
-def shift_options(method: str, has_standard: bool, region: Interval | None, window: int | None) -> ShiftOptions:
-    """The options that a request means. Naming a standard selects the method standard."""
-    options = ShiftOptions(method or "best", region, WINDOW if window is None else window)
-    if has_standard and method in ("mwfft", "linear"):
-        raise InvalidInput(f"{method} needs a reference spectrum, not a standard's band list; give a reference")
-    if window is not None and method != "mwfft":
-        raise InvalidInput("only the method mwfft has a window; name that method, or leave the window out")
-    return replace(options, method="standard") if has_standard else options
-
-
 @dataclass(frozen=True)
 class BandResidual:
     """A band that a fit used: where it belongs (cm⁻¹), where it was measured (cm⁻¹ or pixel), and what is left."""
@@ -55,6 +44,10 @@ def rms_residual(bands: Sequence[BandResidual]) -> float:
     """Lamp lines that are merged or saturated are left out, since they have little weight in the fit."""
     sharp = [band for band in bands if band.width] or bands
     return math.sqrt(sum(band.residual**2 for band in sharp) / len(sharp))
+
+
+def fits_closely(bands: Sequence[BandResidual]) -> bool:
+    return rms_residual(bands) <= PASS_RESIDUAL
 
 
 @dataclass(frozen=True, eq=False)

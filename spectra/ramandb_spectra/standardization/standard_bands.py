@@ -117,9 +117,8 @@ def _peaks_by_prominence(points: Points, unit: str) -> _ProminentPeaks:
     chosen = np.sort(np.argsort(-found["prominences"])[:MAX_PEAKS])
     middles = (found["left_ips"] + found["right_ips"]) / 2
     chosen = chosen[np.argsort(middles[chosen])]
-    return _ProminentPeaks(
-        x[0] + step * middles[chosen], step * found["widths"][chosen], found["prominences"][chosen], noise
-    )
+    positions, widths = x[0] + step * middles[chosen], step * found["widths"][chosen]
+    return _ProminentPeaks(positions, widths, found["prominences"][chosen], noise)
 
 
 def _shift_guesses(peaks: _ProminentPeaks, listed: Floats) -> Floats:

@@ -13,22 +13,8 @@ from ramandb_spectra.standardization import alignment
 from ramandb_spectra.standardization.agreement import add_agreement
 from ramandb_spectra.standardization.mwfft import fit_related, synchronize
 from ramandb_spectra.standardization.pipeline import Correction, Pipeline
-from ramandb_spectra.standardization.results import (
-    PASS_RESIDUAL,
-    BandResidual,
-    Mismatch,
-    ShiftOptions,
-    Standardization,
-    rms_residual,
-)
-from ramandb_spectra.standardization.scans import (
-    Average,
-    Points,
-    average_replicates,
-    measured_in,
-    native_points,
-    native_unit,
-)
+from ramandb_spectra.standardization.results import BandResidual, Mismatch, ShiftOptions, Standardization, fits_closely
+from ramandb_spectra.standardization.scans import Average, Points, measured_in, native_points, native_unit
 from ramandb_spectra.standardization.standard_bands import assign_bands, find_single_band, fit_grating
 from ramandb_spectra.standardization.standards import SINGLE_BANDS, standard_named
 
@@ -54,18 +40,13 @@ class CalibrationFit:
 
 
 def standardize(
-    scans: Sequence[Spectrum],
-    reference: Spectrum | None,
-    options: ShiftOptions | None = None,
-    standard: str | None = None,
-    pipeline: Pipeline | None = None,
+    mean: Average, reference: Spectrum | None, options: ShiftOptions, standard: str | None, pipeline: Pipeline
 ) -> Standardization:
-    """Average the replicates and fit them to `reference`, or with method standard to the bands of `standard`.
+    """Fit the mean of the replicates to `reference`, or with method standard to the bands of `standard`.
 
     The instrument's `pipeline` is applied first, all but its shift, which the fit replaces. If the scan is not of
     that substance it comes back as it is, with a warning.
     """
-    mean, options, pipeline = average_replicates(scans), options or ShiftOptions(), pipeline or Pipeline()
     try:
         fit = fit_spectra([(mean.spectrum, reference, standard)], options, pipeline)
     except Mismatch as error:
@@ -75,16 +56,15 @@ def standardize(
 
 
 def standardize_by_related(
-    scans: Sequence[Spectrum], related: Sequence[Spectrum], options: ShiftOptions, pipeline: Pipeline
+    mean: Average, related: Sequence[Spectrum], options: ShiftOptions, pipeline: Pipeline
 ) -> Standardization:
-    """Average the replicates, and correct their axis by the bands that they share with the `related` spectra.
+    """Correct the axis of a scan by the bands that it shares with the `related` spectra.
 
     The instrument's whole `pipeline` is applied first. The result keeps its baseline, to serve as a reference.
     """
-    mean = average_replicates(scans)
     if any(spectrum.unit == "pixel" for spectrum in related):
         raise InvalidInput("a related spectrum is in pixels; give ones whose axis is in cm-1 or nm")
-    scan = apply_calibration([mean.spectrum], pipeline).spectrum
+    scan = apply_calibration(mean, pipeline).spectrum
     sample, *others = (_scale_to_unit_height(despiked_points(spectrum)) for spectrum in (scan, *related))
     try:
         correction, used = fit_related(sample, others, options)
@@ -95,9 +75,8 @@ def standardize_by_related(
     return replace(result, warnings=(*result.warnings, left_out)) if used < len(related) else result
 
 
-def apply_calibration(scans: Sequence[Spectrum], pipeline: Pipeline) -> Standardization:
-    """Average the replicates, and correct them as their instrument's scans are corrected in a stream."""
-    mean = average_replicates(scans)
+def apply_calibration(mean: Average, pipeline: Pipeline) -> Standardization:
+    """Correct a scan as its instrument's scans are corrected in a stream."""
     x, y = native_points(done := pipeline.apply(mean.spectrum))
     if done.unit == "pixel":
         raise InvalidInput("the axis is in pixels and its instrument has no shift calibration; give a standard")
@@ -120,7 +99,7 @@ def apply_fit(
     result = _corrected(mean, options.method, x, y, profile)
     result = replace(result, bands=fit.bands, warnings=mean.warnings + fit.warnings)
     if reference is None:
-        return replace(result, passed=rms_residual(fit.bands) <= PASS_RESIDUAL)
+        return replace(result, passed=fits_closely(fit.bands))
     return add_agreement(result, mean.spectrum, reference, options.region)
 
 

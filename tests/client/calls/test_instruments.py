@@ -128,6 +128,7 @@ def test_refused_requests_store_nothing(db):
         (lambda: db.standardize(good, "chalk"), ramandb.NotFound, "chalk"),
         (lambda: db.standardize(good, good, region=(900, 400)), ramandb.InvalidInput, "empty"),
         (lambda: db.standardize([good] * 101, good), ramandb.LimitExceeded, "100"),
+        (lambda: db.calibrate("probe", [good] * 101), ramandb.LimitExceeded, "100"),
         (lambda: db.calibrate(" ", good, good), ramandb.InvalidInput, "instrument's name"),
         (lambda: db.calibrate("probe", good, scan("naphthalene")), ramandb.InvalidInput, "same substance"),
         (lambda: db.calibrate("probe", good, standard="naphthalene"), ramandb.InvalidInput, "bands of naphthalene"),

@@ -69,6 +69,7 @@ def test_without_silicon_the_rounding_of_the_laser_does_not_move_the_axis(off, s
     assert np.abs(fit_lamp(lamp, None, stated).correction.shifts(lamp.x) - made.shifts).max() < left
 
 
+@pytest.mark.system
 def test_what_does_not_surely_fix_the_axis_is_refused():
     rng = np.random.default_rng(0)
     made = spectrograph(rng, 785, "cm-1", high=2400, error=2)

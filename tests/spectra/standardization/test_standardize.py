@@ -4,11 +4,10 @@ import pytest
 from ramandb_spectra.core import InvalidInput, Spectrum
 from ramandb_spectra.core.axis import shift_to_nm
 from ramandb_spectra.formats.reading import read_file
-from ramandb_spectra.standardization.results import ShiftOptions
-from ramandb_spectra.standardization.standardize import standardize
 from ramandb_spectra.standardization.standards import BANDS
 from tests.measured import DATA, load, needs_data
 from tests.simulated_instrument import AXIS, band_position, bend, scan
+from tests.standardizing import standardize
 
 REFERENCE = scan("acetaminophen", seed=1)
 
@@ -35,7 +34,7 @@ def test_a_spectrum_is_its_own_standard():
 @pytest.mark.parametrize("method", ["best", "mwfft", "standard"])
 def test_another_substance_comes_back_unchanged(method):
     other = scan("naphthalene")
-    result = standardize([other], REFERENCE, ShiftOptions(method), "acetaminophen")
+    result = standardize([other], REFERENCE, method, "acetaminophen")
     assert result.spectrum == other and not result.corrected and result.passed is False
     assert "unchanged" in result.warnings[0] and not result.shift_profile.any()
     assert result.correlation_after == result.correlation_before
@@ -45,7 +44,7 @@ def test_another_substance_comes_back_unchanged(method):
 def test_noise_and_a_shift_past_the_bound_are_left_alone(method):
     noise = Spectrum(AXIS, np.random.default_rng(0).normal(size=len(AXIS)))
     for spectrum in (noise, Spectrum(AXIS, AXIS), scan("acetaminophen", off=45)):
-        assert not standardize([spectrum], REFERENCE, ShiftOptions(method), "acetaminophen").corrected
+        assert not standardize([spectrum], REFERENCE, method, "acetaminophen").corrected
 
 
 def test_a_lone_band_is_not_dragged_onto_another():
@@ -73,7 +72,7 @@ def test_the_result_cannot_be_corrected_twice_by_its_instrument():
 def test_replicates_are_averaged_without_the_outliers():
     scans = [scan("acetaminophen", off=3, noise=0.02, seed=seed) for seed in range(5)]
     scans[1], scans[3] = scan("naphthalene"), Spectrum(AXIS, AXIS * np.nan)
-    result = standardize(scans, REFERENCE, ShiftOptions("mwfft"))
+    result = standardize(scans, REFERENCE, "mwfft")
     assert result.dropped == (1, 3) and result.passed and "replicate 4" in result.warnings[0]
     assert "disagree" in standardize(scans[:2], REFERENCE).warnings[0]
 
@@ -91,7 +90,7 @@ def test_replicates_are_averaged_without_the_outliers():
 def test_bad_input_is_explained(arguments, words):
     scans, reference, method, standard = arguments
     with pytest.raises(InvalidInput, match=words):
-        standardize(scans, reference, ShiftOptions(method), standard)
+        standardize(scans, reference, method, standard)
 
 
 @needs_data

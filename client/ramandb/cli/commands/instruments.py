@@ -15,18 +15,13 @@ from ramandb.cli.commands.add import add_entries
 from ramandb.cli.inputs import Inputs, InstrumentInputs, names_file
 from ramandb.cli.options import Common, Files, Plot, Rare, Reason, Region, SpectrumOut, Texts, parse_region
 from ramandb.cli.output import format_optional, note, print_facts, print_json, print_table, say, warn
+from ramandb.plots.instruments import plot_calibration, plot_difference, plot_drift, plot_standardization
 from ramandb_proto.values.instruments import Calibration, Instrument
 from ramandb_spectra.core import InvalidInput, Spectrum
 from ramandb_spectra.formats.pack import Entry
 from ramandb_spectra.formats.reading import read_file
 from ramandb_spectra.formats.writing import write
-from ramandb_spectra.standardization.results import (
-    PASS_CORRELATION,
-    BandResidual,
-    Difference,
-    Standardization,
-    rms_residual,
-)
+from ramandb_spectra.standardization.results import PASS_CORRELATION, BandResidual, Standardization, rms_residual
 
 REFERENCE = "A spectrum of the same substance, or its name in the library."
 STANDARD = "Fit to the tabulated bands of a shift standard, such as polystyrene or silicon."
@@ -99,8 +94,6 @@ def standardize(
     if out and results:
         write(out, [result.spectrum for _, result in results])
     if plot and results:
-        from ramandb.plots.instruments import plot_standardization
-
         kept = next(scan for index, scan in enumerate(sources[0]) if index not in results[0][1].dropped)
         output.plot_first(functools.partial(plot_standardization, scan=kept), plot, results)
 
@@ -240,8 +233,6 @@ def _report_calibration(calibration: Calibration, plot: Path | None, json: bool,
         )
         _show_residuals(calibration.bands if bands else (), calibration.unit)
     if plot and calibration.curve_x:
-        from ramandb.plots.instruments import plot_calibration
-
         plot_calibration(plot, calibration)
     elif plot:
         note(f"a ripple calibration has no curve, so {plot} is not written")
@@ -273,8 +264,6 @@ def instruments(
         for warning in instrument.warnings:
             warn(warning)
     if plot:
-        from ramandb.plots.instruments import plot_drift
-
         plot_drift(plot, *listed)
 
 
@@ -310,21 +299,19 @@ def difference(
         result = database.difference(
             *spectra, scale=scale, shifted_excitation=shifted_excitation, excitation_shift=excitation_shift, region=span
         )
-    print_json(result) if common.json else _show_difference(result)
+    if common.json:
+        print_json(result)
+    else:
+        apart = result.excitation_shift
+        print_facts({"Scale": f"{result.scale:.4g}", "Excitation shift": apart and f"{apart:+.2f} cm-1"})
+        say()
+        rows = [(f"{b.center:.1f}", f"{b.shift:+.2f}", f"{b.error:.2f}", "yes" * b.significant) for b in result.bands]
+        header = ("Band (cm-1)", "Shift", "Error", "Moved")
+        print_table(header, rows, if_empty="The two spectra have no band in common.")
     if out:
         write(out, result.reconstructed or result.spectrum)
     if plot:
-        from ramandb.plots.instruments import plot_difference
-
         plot_difference(plot, result, first.name, second.name)
-
-
-def _show_difference(result: Difference) -> None:
-    apart = result.excitation_shift
-    print_facts({"Scale": f"{result.scale:.4g}", "Excitation shift": None if apart is None else f"{apart:+.2f} cm-1"})
-    say()
-    rows = [(f"{b.center:.1f}", f"{b.shift:+.2f}", f"{b.error:.2f}", "yes" * b.significant) for b in result.bands]
-    print_table(("Band (cm-1)", "Shift", "Error", "Moved"), rows, if_empty="The two spectra have no band in common.")
 
 
 def _show_residuals(bands: Sequence[BandResidual], unit: str) -> None:

@@ -37,6 +37,7 @@ def test_a_mistyped_command_gets_a_hint(cli):
 def test_help_and_import_load_nothing_heavy():
     code = (
         "import sys, ramandb, ramandb.cli.main as m; m.main(['--help']); ramandb.Spectrum, ramandb.open, ramandb.read;"
+        "ramandb.results;"
         "print({'numba', 'scipy', 'matplotlib', 'grpc', 'lmdb', 'pybaselines', 'ray'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).endswith("set()\n")

@@ -21,12 +21,12 @@ def demo(
     db: Annotated[Path | None, Option(metavar="DIR", help="Keep the demo's database in this new folder.")] = None,
 ) -> None:
     """Start a server, stream simulated scans to it, watch it learn a substance, and replay its log."""
-    from ramandb_server.serve.run import ServerConfig, serving
-
     if db and db.exists() and any(db.iterdir()):
         raise Conflict(f"{db} is not empty, and simulated spectra must not mix with real ones; name a new folder")
     say("All spectra in this demo are simulated, from the band positions of ASTM E1840.")
     _announce("1. Start a server")
+    from ramandb_server.serve.run import ServerConfig, serving
+
     # The server runs in this process, so that it stops with the demo, however that is ended.
     with tempfile.TemporaryDirectory() as scratch, serving(ServerConfig(Path(db or scratch).absolute())) as running:
         say(f"Serving {running.folder} on {running.address}")

@@ -1,6 +1,7 @@
 """`Stack`: many spectra on one axis, held as one array."""
 
 import operator
+import sys
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, overload
@@ -120,10 +121,8 @@ class Stack(Drawn, Sequence[Spectrum]):
         Raises:
             InvalidInput: The labels of the columns are not an axis.
         """
-
-        if not any(
-            kind.__name__ == "DataFrame" and kind.__module__.startswith("pandas") for kind in type(frame).__mro__
-        ):
+        pandas = sys.modules.get("pandas")  # whoever has a frame has imported it
+        if not (pandas and isinstance(frame, pandas.DataFrame)):
             raise InvalidInput(f"expected a pandas DataFrame, got {type(frame).__name__}; for arrays, use Stack(x, Y)")
         fields = {key: frame.attrs[key] for key in _FRAME_ATTRIBUTES if key in frame.attrs} | fields
         x = np.array([_as_number(label) for label in frame.columns])
@@ -165,7 +164,6 @@ class Stack(Drawn, Sequence[Spectrum]):
         Raises:
             Error: pandas is not installed.
         """
-
         pandas = import_pandas()
         levels = {} if self.names is None else {"name": self.names}
         levels |= {} if self.positions is None else dict(zip(self.axes, self.positions.T, strict=True))
@@ -312,9 +310,8 @@ def _is_short(value: object) -> bool:
 
 
 def _texts(values: NDArray[Any]) -> NDArray[np.object_]:
-    texts = np.empty(len(values), object)
-    texts[:] = ["" if v is None else cell_text(v) if isinstance(v, float) else clean_text(v) for v in values.tolist()]
-    return _read_only(texts)
+    texts = ["" if v is None else cell_text(v) if isinstance(v, float) else clean_text(v) for v in values.tolist()]
+    return _read_only(np.array(texts, object))
 
 
 def with_positions(stack: Stack) -> Stack:

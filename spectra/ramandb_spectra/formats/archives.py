@@ -79,7 +79,6 @@ def check_member(member: zipfile.ZipInfo) -> None:
 
 
 def extract_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:
-    """One member's content."""
     check_member(member)
     if member.flag_bits & 1:
         raise FormatError("it is protected by a password; unpack the zip and give the folder")

@@ -2,18 +2,28 @@
 
 import itertools
 import re
-from collections import Counter, defaultdict
-from collections.abc import Container, Iterable, Mapping, Sequence
-from typing import Any
+from collections import Counter
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 
 from ramandb_spectra.core import Spectrum, Stack
 from ramandb_spectra.core.stack import SPACE, with_positions
+from ramandb_spectra.formats.decoding import numbers_if_all
 from ramandb_spectra.formats.header import MAX_TEXT, Options, name_from_title
 from ramandb_spectra.formats.units import fold_text
 
 Block = Spectrum | Stack
+T = TypeVar("T")
+
+
+def grouped(items: Iterable[T], key: Callable[[T], Any]) -> dict[Any, list[T]]:
+    """The items that share each key, in their order."""
+    groups: dict[Any, list[T]] = {}
+    for item in items:
+        groups.setdefault(key(item), []).append(item)
+    return groups
 
 
 def spectra_of(blocks: Iterable[Block]) -> list[Spectrum]:
@@ -41,11 +51,9 @@ def stacks_of(blocks: Iterable[Block]) -> list[Stack]:
             stacks.append(block)
         else:
             lone += spectra_of([block])
-    counts, sets = Counter(map(_axis_of, lone)), defaultdict(list)
+    counts = Counter(map(_axis_of, lone))
     usual = max(lone, key=lambda spectrum: (counts[_axis_of(spectrum)], len(spectrum.x)), default=None)
-    for spectrum in lone:
-        completed = _completed(spectrum, usual or spectrum)
-        sets[_axis_of(completed)].append(completed)
+    sets = grouped((_completed(spectrum, usual or spectrum) for spectrum in lone), _axis_of)
     return stacks + [_gather(spectra) for spectra in sets.values()]
 
 
@@ -64,31 +72,17 @@ def _completed(spectrum: Spectrum, usual: Spectrum) -> Spectrum:
 
 def _gather(spectra: list[Spectrum]) -> Stack:
     first, columns = spectra[0], columns_of([spectrum.metadata for spectrum in spectra])
-    places = {key: numbers for key in (*SPACE, "time") if key in columns and (numbers := _numbers(columns[key]))}
+    places = {key: numbers for key in (*SPACE, "time") if (numbers := numbers_if_all(columns.get(key, [])))}
     shared = {key: cells[0] for key, cells in columns.items() if key not in places and len(set(cells)) == 1}
-    stack = Stack(
-        first.x,
-        [spectrum.y for spectrum in spectra],
-        unit=first.unit,
-        laser_nm=first.laser_nm,
-        instrument=first.instrument,
-        metadata=shared,
-        columns={key: places.get(key, cells) for key, cells in columns.items() if key not in shared},
-    )
+    own = {key: places.get(key, cells) for key, cells in columns.items() if key not in shared}
+    rows = [spectrum.y for spectrum in spectra]
+    stack = Stack(first.x, rows, None, first.unit, first.laser_nm, first.instrument, metadata=shared, columns=own)
     return with_names(with_positions(stack), [spectrum.name for spectrum in spectra])
 
 
 def with_names(stack: Stack, names: list[str | None]) -> Stack:
     """The stack with a name for each spectrum, or with one name if they are all the same."""
     return stack.replace(name=names[0]) if len(set(names)) == 1 else stack.replace(names=names)
-
-
-def _numbers(cells: list[Any]) -> list[float]:
-    """The cells as numbers; empty unless every one is a number."""
-    try:
-        return list(map(float, cells))
-    except (TypeError, ValueError):
-        return []
 
 
 # Telling a file's samples from the dark, reference and summary spectra that are saved with them.

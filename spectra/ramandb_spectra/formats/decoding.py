@@ -4,6 +4,7 @@ import codecs
 import re
 import struct
 from dataclasses import dataclass
+from types import SimpleNamespace
 from typing import Any
 from xml.etree.ElementTree import Element, ParseError
 
@@ -14,12 +15,7 @@ from numpy.typing import NDArray
 from ramandb_spectra.core import Floats, FormatError
 from ramandb_spectra.formats.limits import damaged, unread
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_MARKS = {"utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)}
 # A code page has no byte-order mark, so it is recognised by the headings that it decodes. Digits are the same in all.
 _CODE_PAGES = (
     ("gb18030", "拉曼|波数|波长|强度"),
@@ -35,7 +31,7 @@ _LOST = re.compile(r"[\d.]\0++[\d.]|\0{512}")
 
 def decode_text(data: bytes) -> str:
     """The text, with "\\n" as its only line end."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None) or _unmarked_utf16(data[:_HEAD])
+    encoding = _unicode_encoding(data[:_HEAD])
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError:
@@ -53,7 +49,10 @@ def decode_text(data: bytes) -> str:
     return text.removeprefix("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _unmarked_utf16(head: bytes) -> str | None:
+def _unicode_encoding(head: bytes) -> str | None:
+    """UTF-32 or UTF-16 by its byte-order mark, or else UTF-16 by a zero in every other byte."""
+    if marked := [name for name, marks in _MARKS.items() if head.startswith(marks)]:
+        return marked[0]
     even, odd = head[::2].count(0), head[1::2].count(0)
     if max(even, odd) > 0.4 * len(head) and min(even, odd) < 0.01 * len(head):
         return "utf-16-le" if odd > even else "utf-16-be"
@@ -94,6 +93,11 @@ class Cursor:
         """The next values, by `struct`'s codes."""
         return struct.unpack(self.order + codes, self.take(struct.calcsize(self.order + codes)))
 
+    def record(self, layout: str) -> SimpleNamespace:
+        """The next fields by name. The layout is as in "count:I 4x title:30s", where `4x` passes over four bytes."""
+        values = self.unpack(re.sub(r"\w+:", "", layout))
+        return SimpleNamespace(**dict(zip(re.findall(r"(\w+):", layout), values, strict=True)))
+
     def array(self, kind: str, count: int) -> NDArray[Any]:
         """The next `count` numbers of a NumPy type such as "f4", without a copy."""
         dtype = np.dtype(self.order + kind)
@@ -114,8 +118,15 @@ def parse_xml(text: str) -> Element:
 
 
 def numbers(items: list[str]) -> Floats:
-    """The items as numbers."""
     try:
         return np.array(items, dtype=np.float64)
     except ValueError:
         raise damaged("a list of numbers has text in it") from None
+
+
+def numbers_if_all(items: list[Any]) -> list[float]:
+    """The items as numbers; empty unless every one is a number."""
+    try:
+        return list(map(float, items))
+    except (TypeError, ValueError):
+        return []

@@ -1,5 +1,6 @@
 """What is known of a file's spectra: `Options` from the user, and a `Header` from the file, under any vendor's keys."""
 
+import math
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -12,7 +13,7 @@ from ramandb_spectra.core import InvalidInput, Spectrum, Stack
 from ramandb_spectra.core.axis import UNITS
 from ramandb_spectra.core.limits import LASER_RANGE_NM, MAX_NAME, MAX_VALUES
 from ramandb_spectra.core.stack import POSITION_UNIT, cell_text, with_positions
-from ramandb_spectra.formats.limits import count_points
+from ramandb_spectra.formats.limits import count_spectra, damaged
 from ramandb_spectra.formats.units import fold_text, standard_axis, unit_in
 
 Columns = Mapping[str, Any]  # by key, a value for each spectrum
@@ -39,16 +40,8 @@ _INSTRUMENT_KEYS = (
 )
 _SERIAL_KEYS = ("serialnumber", "serialno", "serial", "instrumentserialnumber", "deviceserialnumber")
 _UNIT_KEYS = (
-    "xunits",
-    "xunit",
-    "xaxisunit",
-    "xaxisunits",
-    "xdatakind",
-    "xaxismode",
-    "xaxis",
-    "xlabel",
-    "units",
-    "unit",
+    *("xunits", "xunit", "xaxisunit", "xaxisunits", "xdatakind", "xaxismode", "xaxis", "xlabel"),
+    *("units", "unit"),  # these do not say of which axis, so they come last
 )
 _AXIS = r"(?:x|spectral|spectrum|horizontal|wavelength|wavenumber|absci?[sz]+[ae]|axis|achse|eje|axe|asse|eixo|轴|軸)"
 _UNIT = r"(?:units?|einheit(?:en)?|unidad(?:es?)?|unit[eéà]s?|eenheid|единицы?|单位|単位)(?:of|de[lrs]?)?"
@@ -113,7 +106,8 @@ class Options:
 class Header:
     """The facts that a file's spectra share. `unit` is that of the axis, where the header gives it.
 
-    `spans` are the header's ranges, such as "Range (nm) = 568...641", each as its unit and its two ends.
+    `notes` become metadata: empty ones are dropped, and long ones cut. `spans` are the header's ranges, such as
+    "Range (nm) = 568...641", each as its unit and its two ends.
     """
 
     name: str | None = None
@@ -126,44 +120,51 @@ class Header:
 
     def spectrum(self, x: ArrayLike, y: ArrayLike, unit: str, place: Mapping[str, object] | None = None) -> Spectrum:
         """A lone spectrum; `place` gives its coordinates."""
-        axis, unit = standard_axis(np.asarray(x, dtype=np.float64), unit, self.infrared)
+        axis, unit = standard_axis(x, unit, self.infrared)
         axis.flags.writeable = False  # so that spectra can share it
-        count_points(len(axis))
-        cells = {key: cell_text(at) if isinstance(at, float) else _cut(at) for key, at in (place or {}).items()}
+        count_spectra(1, len(axis))
+        cells = {key: cell_text(_cut(at)) for key, at in (place or {}).items()}
         return Spectrum(axis, y, self.name, unit, self.laser_nm, self.instrument, self._metadata() | cells)
 
-    def stack(self, x: ArrayLike, rows: ArrayLike, unit: str, places: Columns | None = None) -> Stack:
-        """A map or a series, with a spectrum in each row. Rows of floats are not copied."""
-        axis, unit = standard_axis(np.asarray(x, dtype=np.float64), unit, self.infrared)
-        columns = {
-            key: cells if isinstance(cells, np.ndarray) else [_cut(c) if isinstance(c, str) else c for c in cells]
-            for key, cells in (places or {}).items()
-        }
-        stack = Stack(
-            axis,
-            rows,
-            None,
-            unit,
-            self.laser_nm,
-            self.instrument,
-            name=self.name,
-            metadata=self._metadata(),
-            columns=columns,
-        )
-        count_points(stack.Y.size)
-        return with_positions(stack)
+    def stack(self, x: ArrayLike, cube: ArrayLike, unit: str, places: Columns | None = None) -> Stack:
+        """A map or a series, whose last dimension runs along `x`. Rows of floats are not copied.
+
+        Each of the `places` is flat, with a value for each spectrum, or broadcasts over the cube's other dimensions.
+        """
+        axis, unit = standard_axis(x, unit, self.infrared)
+        *scanned, points = (cube := np.asarray(cube)).shape
+        count_spectra(math.prod(scanned), points)
+        if points != len(axis):
+            raise damaged("its spectra do not have as many points as its axis")
+        rows = cube.reshape(math.prod(scanned), points)
+        columns = {key: _flat(cells, scanned) for key, cells in (places or {}).items()}
+        about: dict[str, Any] = {"name": self.name, "metadata": self._metadata(), "columns": columns}
+        return with_positions(Stack(axis, rows, None, unit, self.laser_nm, self.instrument, **about))
+
+    def with_notes(self, **notes: str) -> "Header":
+        return replace(self, notes={**self.notes, **{key: text for key, text in notes.items() if text}})
 
     def with_position_unit(self, unit: str) -> "Header":
         """The header with a note of the unit of its positions, if that is known and is not µm."""
-        word = _POSITION_UNITS.get(fold_text(unit).strip())
-        return replace(self, notes={**self.notes, POSITION_UNIT: word}) if word else self
+        return self.with_notes(**{POSITION_UNIT: _POSITION_UNITS.get(fold_text(unit), "")})
+
+    def filled_from(self, other: "Header", *facts: str) -> "Header":
+        """The header with the other's value for each of these facts that it lacks."""
+        return replace(self, **{fact: getattr(self, fact) or getattr(other, fact) for fact in facts})
 
     def _metadata(self) -> dict[str, str]:
-        return {**self.notes, "technique": "infrared"} if self.infrared else dict(self.notes)
+        notes = {key: text[:MAX_TEXT] for key, text in self.notes.items() if text}
+        return notes | {"technique": "infrared"} if self.infrared else notes
 
 
-def _cut(cell: object) -> str:
-    return str(cell)[:MAX_TEXT]
+def _flat(cells: Any, scanned: list[int]) -> Any:
+    if not isinstance(cells, np.ndarray):
+        return list(map(_cut, cells))
+    return np.broadcast_to(cells, scanned).ravel() if cells.ndim > 1 else cells
+
+
+def _cut(cell: Any) -> Any:
+    return cell[:MAX_TEXT] if isinstance(cell, str) else cell
 
 
 class Fields:

@@ -14,8 +14,8 @@ from ramandb_spectra.core import Floats, FormatError, Spectrum
 from ramandb_spectra.core.limits import MAX_POINTS
 from ramandb_spectra.formats.blocks import Block, Exported
 from ramandb_spectra.formats.header import Fields, Options
-from ramandb_spectra.formats.limits import check_counts, check_total, damaged, peak_list
-from ramandb_spectra.formats.units import unit_in, unlabelled_unit
+from ramandb_spectra.formats.limits import check_counts, check_total, count_spectra, damaged, peak_list
+from ramandb_spectra.formats.units import foreign_unit, unit_in, unlabelled_unit
 
 MARK = re.compile(r"^[ \t]*##[ \t]*(?:JCAMP.?DX|XY ?DATA|XY ?POINTS|PEAK ?TABLE|NTUPLES)[ \t]*=", re.I | re.M)
 MAX_POINTS_PER_BYTE = 1000  # runs of equal values pack without bound; measured spectra reach about 1
@@ -45,8 +45,6 @@ def parse(text: str, options: Options) -> Sequence[Block]:
     for fields, form, lines in tables:
         spectra.append(_spectrum(fields, form, lines, options))
         points += len(spectra[-1].y)
-        check_counts(len(spectra), 1)
-        check_total(points)
         if points > max(2**20, MAX_POINTS_PER_BYTE * len(text)):
             raise damaged(f"{len(text):,} characters claim to hold {points:,} points")
     if not spectra:
@@ -139,6 +137,7 @@ def _spectrum(fields: Fields, form: str, lines: list[str], options: Options) -> 
         raise damaged(f"##NPOINTS= gives {promised:.0f} points and the table has {len(y)}")
     y = y * (_number(fields, "yfactor") or 1)
     if own := fields.get("ramandb"):
+        count_spectra(1, len(y))
         return _restore(own, fields.get("title"), x, y)
     measured = ~np.isnan(x + y)
     if not measured.any():
@@ -147,9 +146,7 @@ def _spectrum(fields: Fields, form: str, lines: list[str], options: Options) -> 
     name = Fields([("title", fields.get("title")), ("name", header.name or "")]).header().name  # the title comes first
     unit = options.unit or unit_in(label := fields.get("xunits"))
     if not unit and not re.fullmatch(r"(?i)|arb.*|unknown|none|data points", label):
-        raise FormatError(
-            f"the axis is in {label[:40]!r}, not in cm-1 or nm; set `unit` if that label is wrong", option="unit"
-        )
+        raise foreign_unit(repr(label[:40]))
     unit = unit or unlabelled_unit(x[measured], options.laser_nm or header.laser_nm)
     infrared = header.infrared and (unit != "nm" or "UV" not in fields.get("datatype").upper())
     symbol, _, value = fields.get("page").partition("=")
@@ -179,7 +176,7 @@ def _even(fields: Fields, lines: list[str], promised: float | None) -> tuple[Flo
     """An `(X++(Y..Y))` table. If it has fewer points than `promised`, the other ways to read it are tried."""
     if "," in fields.get("firstx") and not any("." in line for line in lines):
         lines = [re.sub(r"(?<=\d),(?=\d)", ".", line) for line in lines]
-    plain = _is_plain(lines)
+    plain = not any(map(_COMPRESSION_LETTER.search, lines))
     try:
         table = _decode_table(lines, plain)
     except FormatError:
@@ -233,6 +230,7 @@ _DUP = {letter: str(digit) for digit, letter in enumerate("STUVWXYZs", 1)}
 _PLAIN_NUMBER = r"[-+]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)"
 _PLAIN = re.compile(rf"{_PLAIN_NUMBER}(?:[eE][-+]?[0-9]++)?|\?")
 _COMPRESSED = re.compile(rf"{_PLAIN_NUMBER}(?:[eE][-+][0-9]{{2,}}+(?=[ ,]|$))?|[@%A-Za-s][0-9]*+\.?[0-9]*+|\?")
+_COMPRESSION_LETTER = re.compile(r"[@%A-DF-Za-df-s]")  # E is both an exponent and the squeezed digit 5
 _GAPS = re.compile(r"[\s,;]*")
 
 
@@ -244,11 +242,6 @@ class _Decoded:
     starts: list[int]
     abscissae: list[float]
     failed_checks: int
-
-
-def _is_plain(lines: list[str]) -> bool:
-    """Whether the lines can be read as plain numbers. E is both an exponent and the squeezed digit 5."""
-    return not any(re.search(r"[@%A-DF-Za-df-s]", line) for line in lines)
 
 
 def _plain_numbers(line: str) -> list[float]:

@@ -9,12 +9,15 @@ from ramandb_spectra.core.limits import MAX_FILE_BYTES, MAX_POINTS, MAX_SPECTRA,
 
 MAX_UNPACKED_BYTES = 16 * 2**30  # of one zip; members are unpacked one at a time
 MAX_MEMBERS = 200_000  # of one zip
+MAX_VARIABLES = MAX_MEMBERS  # arrays and groups in one HDF5 or MATLAB file
+MAX_DEPTH = 32  # of groups, structs, cells or branches within each other; measured files reach 8
 MAX_PACKING_RATIO = 200  # measured spectra pack 2 to 20 times; a file of one repeated line, 1,000 times
 FREELY_PACKED_BYTES = 32 * 2**20  # below this, unpacking is quick at any ratio
 BYTES_PER_POINT = 16  # turns a limit on points into one on unpacked bytes: a position and an intensity, as doubles
 
-# The limit of the file that is being read, and how many points its finished spectra have.
-_points: ContextVar[tuple[int, int]] = ContextVar("points", default=(MAX_VALUES, 0))
+# The limit on the points of the file that is being read, and how many spectra and points it has given so far.
+_max_points: ContextVar[int] = ContextVar("max_points", default=MAX_VALUES)
+_counted: ContextVar[tuple[int, int]] = ContextVar("counted")
 
 
 class PeakList(FormatError):
@@ -24,17 +27,19 @@ class PeakList(FormatError):
 @contextmanager
 def points_limited_to(limit: int) -> Iterator[None]:
     """Limit the total number of points that the readers inside the block may return."""
-    token = _points.set((min(limit, MAX_VALUES), 0))
+    limit_token = _max_points.set(min(limit, MAX_VALUES))
+    count_token = _counted.set((0, 0))
     try:
         yield
     finally:
-        _points.reset(token)
+        _max_points.reset(limit_token)
+        _counted.reset(count_token)
 
 
 def check_total(points: int) -> None:
     """Raise if a file with at least this many points in all is past its limit."""
-    if points > (limit := _points.get()[0]):
-        raise LimitExceeded(f"the file has {points:,} values or more and the limit is {limit:,}; export it in parts")
+    if points > (limit := _max_points.get()):
+        raise _too_many(points, "values or more", limit)
 
 
 def check_values(values: int) -> None:
@@ -42,17 +47,9 @@ def check_values(values: int) -> None:
     check_total(values // 2)
 
 
-def count_points(points: int) -> None:
-    """Add a spectrum's points to the file's, and raise if they are then past its limit."""
-    limit, counted = _points.get()
-    check_total(counted + points)
-    _points.set((limit, counted + points))
-
-
 def check_bytes(size: int) -> None:
-    """Raise if a file is past the stated size."""
     if size > MAX_FILE_BYTES:
-        raise LimitExceeded(f"the file has {size:,} bytes and the limit is {MAX_FILE_BYTES:,}; export it in parts")
+        raise _too_many(size, "bytes", MAX_FILE_BYTES)
 
 
 def is_overpacked(size: int, packed: int) -> bool:
@@ -62,7 +59,7 @@ def is_overpacked(size: int, packed: int) -> bool:
 
 def check_unpacked(size: int, packed: int) -> None:
     """Raise if packed data unpack to more than the stated limits."""
-    room = min(MAX_PACKING_RATIO * packed, BYTES_PER_POINT * _points.get()[0])
+    room = min(MAX_PACKING_RATIO * packed, BYTES_PER_POINT * _max_points.get())
     if size > (limit := min(max(FREELY_PACKED_BYTES, room), MAX_FILE_BYTES)):
         raise LimitExceeded(
             f"it unpacks to more than {limit:,} bytes, which is the limit for {packed:,} packed ones; "
@@ -72,13 +69,24 @@ def check_unpacked(size: int, packed: int) -> None:
 
 def check_counts(spectra: int, points: int) -> None:
     """Raise if that many spectra of that many points are past a stated limit."""
-    for count, limit, what, remedy in (
-        (points, MAX_POINTS, "points in a spectrum", "bin or crop it"),
-        (spectra, MAX_SPECTRA, "spectra", "export it in parts"),
-    ):
-        if count > limit:
-            raise LimitExceeded(f"the file has {count:,} {what} and the limit is {limit:,}; {remedy}")
+    if points > MAX_POINTS:
+        raise _too_many(points, "points in a spectrum", MAX_POINTS, "bin or crop it")
+    if spectra > MAX_SPECTRA:
+        raise _too_many(spectra, "spectra", MAX_SPECTRA)
     check_total(spectra * points)
+
+
+def count_spectra(spectra: int, points: int) -> None:
+    """Add that many spectra of that many points to the file's, and raise if they are then past a limit."""
+    earlier_spectra, earlier_points = _counted.get()
+    _counted.set((earlier_spectra + spectra, earlier_points + spectra * points))
+    check_counts(spectra, points)
+    check_counts(earlier_spectra + spectra, 1)
+    check_total(earlier_points + spectra * points)
+
+
+def _too_many(count: int, what: str, limit: int, remedy: str = "export it in parts") -> LimitExceeded:
+    return LimitExceeded(f"the file has {count:,} {what} and the limit is {limit:,}; {remedy}")
 
 
 def damaged(evidence: str) -> FormatError:
@@ -89,6 +97,12 @@ def damaged(evidence: str) -> FormatError:
 def unread(what: str, remedy: str) -> FormatError:
     """The error for a file that may well be whole, but is of a kind that is not read."""
     return FormatError(f"this is {what}, which is not read; {remedy}")
+
+
+def unclear(option: str, candidates: str, by: str) -> FormatError:
+    """The error for several columns or arrays that could be what `x_column` or `y_column` chooses."""
+    what = "the axis" if option == "x_column" else "the intensities"
+    return FormatError(f"it is unclear which of {candidates} holds {what}; set `{option}` to its {by}", option=option)
 
 
 def inaccessible(error: OSError) -> FormatError:

@@ -100,7 +100,7 @@ def unpack(file: Path | IO[bytes], label: str) -> Iterator[Entry]:
                     spectrum = Spectrum(x, y, line.get("name"), *described, credit | line.get("metadata", {}))
                     yield Entry(spectrum, tuple(line.get("aliases", ())), line.get("group"), calibrated=True)
     except Error as error:
-        raise type(error)(f"{label}: {error}") from None
+        raise error.at(label) from None
     except OSError as error:
         raise limits.inaccessible(error).at(label) from None
     except (ValueError, RecursionError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:

@@ -238,9 +238,8 @@ def _parse(data: bytes, label: str, options: Options) -> list[Block]:
                 metadata.pop("technique", None)
             elif options.technique:
                 metadata["technique"] = options.technique
-            blocks[at] = block.replace(
-                unit=options.unit or block.unit, laser_nm=options.laser_nm or block.laser_nm, metadata=metadata
-            )
+            unit, laser_nm = options.unit or block.unit, options.laser_nm or block.laser_nm
+            blocks[at] = block.replace(unit=unit, laser_nm=laser_nm, metadata=metadata)
         return blocks
 
 

@@ -13,7 +13,7 @@ from ramandb_spectra.formats.arrays import layout, matlab, nexus, numpy_files
 from ramandb_spectra.formats.blocks import Block, Exported, keep_samples
 from ramandb_spectra.formats.decoding import decode_text
 from ramandb_spectra.formats.header import Options
-from ramandb_spectra.formats.limits import check_counts, count_points, unread
+from ramandb_spectra.formats.limits import count_spectra, unread
 from ramandb_spectra.formats.tables.reading import parse_workbook
 from ramandb_spectra.formats.vendors import andor, horiba, omnic, openspecy, opus, spc, spe, text_exports, wdf, witec
 from ramandb_spectra.formats.writing import OWN_CSV_MARK, parse_own_csv
@@ -61,7 +61,7 @@ def _parse_known(data: bytes, file_name: str, options: Options) -> Sequence[Bloc
     if data.startswith(archives.MARKS):
         return _parse_zip(data, options)
     if data.startswith(numpy_files.MARK):
-        return layout.find_spectra(numpy_files.load_npy(data), options)
+        return layout.find_spectra(numpy_files.load([("array", data)]), options)
     if any(data.startswith(_HDF5_MARK, start) for start in _HDF5_STARTS):
         from ramandb_spectra.formats.arrays import hdf5  # it loads h5py
 
@@ -141,7 +141,7 @@ def _parse_with_plugins(data: bytes, file_name: str) -> list[Spectrum] | None:
     for name, reader in installed_plugins().items():
         try:
             if (found := reader(data, file_name) if reader else None) is not None:
-                return _checked(found)
+                return list(map(_counted, found))
         except (Error, MemoryError):
             raise
         except Exception as error:
@@ -149,16 +149,11 @@ def _parse_with_plugins(data: bytes, file_name: str) -> list[Spectrum] | None:
     return None
 
 
-def _checked(found: Iterable[Spectrum]) -> list[Spectrum]:
-    spectra: list[Spectrum] = []
-    for spectrum in found:
-        if not isinstance(spectrum, Spectrum):
-            raise TypeError(f"expected a Spectrum and got a {type(spectrum).__name__}")
-        check_counts(len(spectra) + 1, 1)
-        check_counts(1, len(spectrum.y))
-        count_points(len(spectrum.y))
-        spectra.append(spectrum)
-    return spectra
+def _counted(spectrum: Spectrum) -> Spectrum:
+    if not isinstance(spectrum, Spectrum):
+        raise TypeError(f"expected a Spectrum and got a {type(spectrum).__name__}")
+    count_spectra(1, len(spectrum.y))
+    return spectrum
 
 
 # Formats that are recognised but not read, each with the export to use in its place.
@@ -192,11 +187,7 @@ _UNREAD_TEXT = (
     (r"(?:---\s+)?wavenumber:\s*\n *- |%YAML", "YAML", "write it with Open Specy's write_spec as JSON or CSV"),
     (r"<(?:\?xml|!DOCTYPE|!--|html|svg)|<[\w:]+(?: [^\n>]*)?>\s*<", "XML or HTML in no known layout", _EXPORT),
     (r'\{\s*["}]|\[\s*[\[{\n]|\[\s*(?:"[^"\n]*"|[-\d.]+)\s*,', "JSON in no known layout", _EXPORT),
-    (
-        r'(?:```|//|#)[^\n]*\n\s*\{\s*"wavenumber"\s*:\s*\[',
-        "JSON under a line that is not JSON",
-        "delete all but the JSON",
-    ),
+    (r'(?:```|//|#).*\n\s*\{\s*"wavenumber"\s*:\s*\[', "JSON under a line that is not JSON", "delete all but the JSON"),
 )
 _UNREAD_BY_EXTENSION = {
     ".spc": ("not a Galactic SPC file (Shimadzu, Bruker EPR and others use the extension too)", _EXPORT),

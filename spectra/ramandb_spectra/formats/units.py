@@ -4,6 +4,7 @@ import re
 import unicodedata
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ramandb_spectra.core import Floats, FormatError
 from ramandb_spectra.core.axis import nm_to_shift
@@ -58,11 +59,16 @@ def unit_in(label: str) -> str | None:
     return symbol_in(label) or next((unit for unit, pattern in _QUANTITIES if re.search(pattern, label)), None)
 
 
-def standard_axis(x: Floats, unit: str, infrared: bool) -> tuple[Floats, str]:
+def foreign_unit(label: str) -> FormatError:
+    return FormatError(f"the axis is in {label}, not in cm-1 or nm; set `unit` if that label is wrong", option="unit")
+
+
+def standard_axis(axis: ArrayLike, unit: str, infrared: bool) -> tuple[Floats, str]:
     """The axis in cm-1, nm or pixels. Photon energies and absolute wavenumbers become wavelengths.
 
     They are taken to be plain reciprocals of wavelengths in air, as WiRE's are: it stores 325 nm as 30769.2.
     """
+    x = np.asarray(axis, dtype=np.float64)
     if unit == "um":
         return (1e4 / x, "cm-1") if infrared else (1e3 * x, "nm")
     if unit == "eV":

@@ -14,10 +14,10 @@ import numpy as np
 from ramandb_spectra.core import InvalidInput, LimitExceeded, Spectrum
 from ramandb_spectra.core.axis import UNITS
 from ramandb_spectra.core.files import check_output_folder, writing, writing_text
-from ramandb_spectra.formats.arrays.variables import Variables, texts_of
+from ramandb_spectra.formats.arrays.variables import Variables
 from ramandb_spectra.formats.blocks import Block, Exported
 from ramandb_spectra.formats.jcamp import write_jcamp
-from ramandb_spectra.formats.limits import check_counts, count_points, damaged
+from ramandb_spectra.formats.limits import check_counts, count_spectra, damaged
 from ramandb_spectra.formats.tables.rows import detect_dialect, split_runs
 from ramandb_spectra.formats.tables.table import not_a_number
 from ramandb_spectra.formats.units import unit_in
@@ -155,8 +155,7 @@ def _csv_spectrum(text: str) -> Spectrum:
     if spoilt := words + [line for run in tables for line in run.above]:
         raise not_a_number(spoilt[0], "a row of the table")
     values = tables[0].values() if tables else np.empty((0, 2))
-    check_counts(1, len(values))
-    count_points(len(values))
+    count_spectra(1, len(values))
     if values.shape[1] != 2 or np.isnan(values).any() or points not in (-1, len(values)):
         raise damaged(f"the table does not have two columns of {points} numbers, as `# points:` says")
     return Spectrum(values[:, 0], values[:, 1], unit=unit, **facts)
@@ -220,13 +219,12 @@ def _group(parent: Any, name: str, kind: str) -> Any:
 def restore_nexus_entry(variables: Variables, entry: str) -> list[Spectrum]:
     """The spectra of an entry that `write` made; none if another program made it."""
     try:
-        described = list(map(json.loads, texts_of(variables.get(f"{entry}/ramandb/spectra"))))
+        described = list(map(json.loads, variables.texts(f"{entry}/ramandb/spectra")))
         if not described:
             return []
         x = np.array(variables[f"{entry}/data/{_NEXUS_AXES[described[0]['unit']][0]}"], dtype=float)
         x.flags.writeable = False  # so that the spectra share it
-        check_counts(len(described), len(x))
-        count_points(len(described) * len(x))
+        count_spectra(len(described), len(x))
         rows = variables[f"{entry}/data/intensity"].reshape(len(described), len(x))
         return [Spectrum(x, y, **facts) for y, facts in zip(rows, described, strict=True)]
     except (ValueError, TypeError, KeyError, AttributeError, RecursionError):

@@ -18,6 +18,13 @@ def test_every_reader_keeps_to_a_limit_on_points(kind):
         parse(INPUTS[kind], max_points=points - 1)
 
 
+@pytest.mark.parametrize("kind", ["witec", "jcamp ntuples", "jcamp export", "csv export", "omnic group", "spe 3"])
+def test_the_spectra_of_all_a_files_parts_count_towards_its_limit(monkeypatch, kind):
+    monkeypatch.setattr(limits, "MAX_SPECTRA", 1)
+    with pytest.raises(LimitExceeded, match="2 spectra and the limit is 1"):
+        parse(INPUTS[kind])
+
+
 def test_runs_of_equal_values_are_refused_before_they_are_expanded():
     text = jcamp("100 AS99000", 199_000) * 450
     start = time.process_time()

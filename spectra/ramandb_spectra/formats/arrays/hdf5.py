@@ -10,15 +10,9 @@ import h5py
 import numpy as np
 
 from ramandb_spectra.core import LimitExceeded
-from ramandb_spectra.formats.arrays.variables import (
-    MAX_DEPTH,
-    MAX_VARIABLES,
-    Variables,
-    decode_characters,
-    join,
-    text_at,
-)
-from ramandb_spectra.formats.limits import check_unpacked, check_values, damaged, unread
+from ramandb_spectra.formats.arrays.variables import Variables, decode_characters, join
+from ramandb_spectra.formats.blocks import grouped
+from ramandb_spectra.formats.limits import MAX_DEPTH, MAX_VARIABLES, check_unpacked, check_values, damaged, unread
 
 
 def load(data: bytes) -> Variables:
@@ -32,9 +26,7 @@ def load(data: bytes) -> Variables:
         walk.visit(file, "")
     variables = walk.variables
     # An object under a second name was read once, so its attributes are under its first.
-    attributes: dict[str, list[str]] = {}
-    for path in variables:
-        attributes.setdefault(path.partition("@")[0], []).append(path)
+    attributes = grouped(variables, lambda path: path.partition("@")[0])
     for path, target in walk.links.items():
         variables |= {path + known[len(target) :]: variables[known] for known in attributes.get(target, ())}
     if walk.elsewhere and not any(values.ndim and values.size > 1 for values in variables.values()):
@@ -50,7 +42,7 @@ class _Walk:
     """
 
     file_bytes: int
-    variables: Variables = field(default_factory=dict)
+    variables: Variables = field(default_factory=Variables)
     links: dict[str, str] = field(default_factory=dict)
     seen: dict[Any, str] = field(default_factory=dict)
     elsewhere: bool = False
@@ -95,7 +87,7 @@ class _Walk:
             if code > h5py.h5z.FILTER_SCALEOFFSET and code != h5py.h5z.FILTER_LZF:  # others load a plug-in
                 raise unread(f"an HDF5 file packed with the add-on filter {code}", "save it with gzip or none")
         values = np.asarray(dataset[()])
-        matlab = text_at(self.variables, f"{path}@MATLAB_class")
+        matlab = self.variables.text(f"{path}@MATLAB_class")
         if cells:
             for number, reference in enumerate(values.ravel(), 1):
                 self.visit(dataset.file[reference], f"{path}/{number}")

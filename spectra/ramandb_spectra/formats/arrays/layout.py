@@ -1,30 +1,21 @@
 """Make spectra of arrays that follow no standard, with the names, settings and positions that lie beside them."""
 
-import math
 import re
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from ramandb_spectra.core import Floats, FormatError, Stack
+from ramandb_spectra.core import FormatError, Stack
 from ramandb_spectra.core.limits import MIN_POINTS
 from ramandb_spectra.core.names import natural_key
-from ramandb_spectra.formats.arrays.variables import (
-    Variables,
-    group_of,
-    heading_of,
-    is_numeric,
-    own_name,
-    text_at,
-    texts_of,
-)
-from ramandb_spectra.formats.blocks import Block, with_left_out
-from ramandb_spectra.formats.header import MAX_TEXT, Columns, Fields, Header, Options, is_name_key, name_from_title
-from ramandb_spectra.formats.limits import check_counts
-from ramandb_spectra.formats.tables.extraction import axis_unit, extract_spectra
-from ramandb_spectra.formats.tables.headings import ColumnRole, axis_rank, coordinate, role, spectrum_name
+from ramandb_spectra.formats.arrays.variables import Variables, group_of, heading_of, own_name
+from ramandb_spectra.formats.blocks import Block, grouped, with_left_out
+from ramandb_spectra.formats.header import Columns, Fields, Header, Options, is_name_key, name_from_title
+from ramandb_spectra.formats.limits import unclear
+from ramandb_spectra.formats.tables.extraction import extract_spectra
 from ramandb_spectra.formats.tables.table import Table, row_or_column_error
+from ramandb_spectra.formats.tables.vocabulary import ColumnRole, axis_rank, axis_unit, coordinate, role, spectrum_name
 from ramandb_spectra.formats.units import is_monotonic, unit_in
 from ramandb_spectra.formats.vendors.witec import graph_name
 
@@ -34,9 +25,8 @@ MAX_BESIDE = 1000  # variables in one group that are searched for a name or a se
 def find_spectra(variables: Variables, options: Options) -> list[Block]:
     """The spectra along each axis. Without an axis of its own, a matrix is taken as a table."""
     paths = sorted(variables, key=natural_key)
-    arrays = [
-        p for p in paths if "@" not in p and is_numeric(variables[p]) and max(variables[p].shape or [0]) >= MIN_POINTS
-    ]
+    numeric = (path for path in paths if "@" not in path and variables.is_numeric(path))
+    arrays = [path for path in numeric if max(variables[path].shape, default=0) >= MIN_POINTS]
     if not arrays:
         raise FormatError(f"the file has no array of {MIN_POINTS} or more real numbers; save the axis and the spectra")
     if datasets := [p for p in arrays if _is_dataset(variables, p)]:
@@ -45,15 +35,10 @@ def find_spectra(variables: Variables, options: Options) -> list[Block]:
         return [_dataset(variables, group_of(path), Header(notes=notes), options) for path in datasets]
     pairs = list(_pair_arrays(variables, arrays, options))
     used = {path for axis, signals in pairs for path in (axis, *signals)}
-    members: dict[str, list[str]] = {}
-    for path in paths:
-        if path not in used:  # the first of MATLAB's cells stands for them all
-            member = group_of(path) if path.endswith("/1") else path
-            members.setdefault(group_of(member), []).append(member)
+    # The first of MATLAB's cells stands for them all.
+    members = grouped((group_of(p) if p.endswith("/1") else p for p in paths if p not in used), group_of)
     if not pairs:
-        return _read_tables(
-            {path: variables[path] for path in arrays}, _header(variables, members.get("", [])), options
-        )
+        return _read_tables(variables, arrays, _header(variables, members.get("", [])), options)
     shapes = {variables[path].shape for path in used}
     several = sum(len(signals) for _, signals in pairs) > 1
     notes = with_left_out({}, (path for path in arrays if path not in used and variables[path].shape in shapes))
@@ -74,14 +59,13 @@ def _is_dataset(variables: Variables, path: str) -> bool:
 def _dataset(variables: Variables, group: str, header: Header, options: Options) -> Stack:
     """A DataSet Object's cells hold a scale for each of two directions, and then their units. x varies fastest."""
     rows, x = variables[f"{group}/data"], variables[f"{group}/axisscale/2"].ravel().astype(float)
-    check_counts(*rows.shape)
     across, down = (variables.get(f"{group}/imageaxisscale/{at}", np.empty(0)) for at in (1, 2))
     fits = across.size * down.size == len(rows)
     places = {"y": np.repeat(down, across.size), "x": np.tile(across.ravel(), down.size)} if fits else {}
-    header = replace(header, name=graph_name(text_at(variables, f"{group}/name")))
-    unit = options.unit or axis_unit(x, text_at(variables, f"{group}/axisscale/4"), header, options)
-    stack = header.with_position_unit(text_at(variables, f"{group}/imageaxisscale/3")).stack(x, rows, unit, places)
-    labels = texts_of(variables.get(f"{group}/label/1"))
+    header = replace(header, name=graph_name(variables.text(f"{group}/name")))
+    unit = options.unit or axis_unit(x, variables.text(f"{group}/axisscale/4"), header, options)
+    stack = header.with_position_unit(variables.text(f"{group}/imageaxisscale/3")).stack(x, rows, unit, places)
+    labels = variables.texts(f"{group}/label/1")
     return stack.replace(names=list(map(name_from_title, labels))) if len(labels) == len(rows) else stack
 
 
@@ -90,15 +74,16 @@ def _stack(variables: Variables, axis: str, path: str, beside: list[str], severa
     if several:  # then an array, or else its group, is named for its sample
         own = spectrum_name(heading_of(path)) if role(heading_of(path)) != ColumnRole.INTENSITY else None
         name = own or header.name or spectrum_name(heading_of(group_of(path)))
-        header = replace(header, name=name, notes={**header.notes, "array": path[:MAX_TEXT]})
-    units = text_at(variables, f"{axis}@units") or text_at(variables, f"{axis}@unit")
+        header = replace(header, name=name).with_notes(array=path)
+    units = variables.text(f"{axis}@units") or variables.text(f"{axis}@unit")
     unit = options.unit or unit_in(units) or axis_unit(x, heading_of(axis), header, options)
-    rows, indices = _rows_along(variables[path], len(x), path)
-    places = _places(variables, beside, len(rows))
-    found = (header.with_position_unit("pixel") if indices and not places else header).stack(
-        x, rows, unit, places or indices
-    )
-    return found.replace(names=_names(variables, beside, len(rows)))
+    cube = _along_last_dimension(variables[path], len(x), path)
+    count = cube.size // len(x)
+    places = _places(variables, beside, count)
+    if not places and cube.ndim > 2:  # then a spectrum's indices are its position
+        places = dict(zip("xyz", np.indices(cube.shape[:-1], sparse=True)[::-1], strict=False))
+        header = header.with_position_unit("pixel")
+    return header.stack(x, cube, unit, places).replace(names=_names(variables, beside, count))
 
 
 def _beside(path: str, members: dict[str, list[str]]) -> list[str]:
@@ -107,14 +92,14 @@ def _beside(path: str, members: dict[str, list[str]]) -> list[str]:
 
 
 def _header(variables: Variables, paths: list[str]) -> Header:
-    return Fields((own_name(path), text_at(variables, path)) for path in paths).header()
+    return Fields((own_name(path), variables.text(path)) for path in paths).header()
 
 
 def _names(variables: Variables, beside: list[str], count: int) -> list[str | None] | None:
     """A name for each spectrum, from a list or from MATLAB's cells that are meant for names."""
     for path in beside if count > 1 else ():
         if is_name_key(own_name(path)):
-            names = texts_of(variables.get(path)) or [text_at(variables, f"{path}/{at + 1}") for at in range(count)]
+            names = variables.texts(path) or [variables.text(f"{path}/{at + 1}") for at in range(count)]
             if len(names) == count and f"{path}/{count + 1}" not in variables:
                 return list(map(name_from_title, names))
     return None
@@ -123,10 +108,8 @@ def _names(variables: Variables, beside: list[str], count: int) -> list[str | No
 def _places(variables: Variables, beside: list[str], count: int) -> Columns:
     """Coordinates, from a matrix of `positions` or from vectors such as `x_pos` and `time`."""
     columns: dict[str, np.ndarray] = {}
-    for path in beside if count > 1 else ():
-        if (values := variables.get(path)) is None or not is_numeric(values):
-            continue
-        heading = heading_of(path).lower()
+    for path in filter(variables.is_numeric, beside) if count > 1 else ():
+        values, heading = variables[path], heading_of(path).lower()
         if values.ndim == 2 and len(values) == count and heading in ("positions", "xy"):
             columns |= dict(zip("xyz", values.T, strict=False))
         # A bare "y" is as often what the spectra are to predict.
@@ -147,13 +130,11 @@ def _pair_arrays(variables: Variables, arrays: list[str], options: Options) -> I
     vectors = [path for path in arrays if variables[path].size == max(variables[path].shape)]
     running = {path for path in vectors if _is_axis(variables[path])}
     ranks = {path: rank for path in vectors if path in running and (rank := _rank(variables, path))}
-    if vectors and not re.fullmatch(r"None|row|\d+", str(options.x_column)):
-        ranks = dict.fromkeys(_named(vectors, options.x_column), 1)
+    if vectors and not re.fullmatch(r"None|row|\d+", given := str(options.x_column)):
+        ranks = dict.fromkeys(_named(vectors, given), 1)
         if not ranks:
-            raise FormatError(
-                f"`x_column` {options.x_column} is not in the file; it has {_listed(vectors)}", option="x_column"
-            )
-    axes, others = _by_group(list(ranks)), _by_group([path for path in arrays if ranks.get(path, 0) < 1])
+            raise FormatError(f"`x_column` {given} is not in the file; it has {_listed(vectors)}", option="x_column")
+    axes, others = grouped(ranks, group_of), grouped((path for path in arrays if ranks.get(path, 0) < 1), group_of)
     alone = len(axes) == 1
     for group, candidates in axes.items():
         near = [path for paths in others.values() for path in paths] if alone else others.get(group, [])
@@ -164,39 +145,28 @@ def _pair_arrays(variables: Variables, arrays: list[str], options: Options) -> I
         }
         best = [axis for axis in fitting if ranks[axis] == max(map(ranks.__getitem__, fitting))]
         if len(best) > 1:
-            raise FormatError(
-                f"it is unclear which of {_listed(best)} is the axis; set `x_column` to its name", option="x_column"
-            )
+            raise unclear("x_column", _listed(best), "name")
         if best and (signals := _signals(fitting[best[0]], running, options, alone)):
             yield best[0], signals
 
 
-def _by_group(paths: list[str]) -> dict[str, list[str]]:
-    groups: dict[str, list[str]] = {}
-    for path in paths:
-        groups.setdefault(group_of(path), []).append(path)
-    return groups
-
-
-def _named(arrays: list[str], given: int | str | None) -> list[str]:
-    return [path for path in arrays if str(given).lower().strip("/") in (path.lower(), own_name(path).lower())]
+def _named(arrays: list[str], given: str) -> list[str]:
+    return [path for path in arrays if given.lower().strip("/") in (path.lower(), own_name(path).lower())]
 
 
 def _rank(variables: Variables, path: str) -> float:
     """As `axis_rank`, for a monotonic vector. "x" ranks above pixels, and a meaningless name such as "a" last."""
     heading = heading_of(path)
-    rank = axis_rank(f"{heading} {text_at(variables, f'{path}@units')}".strip())
+    rank = axis_rank(f"{heading} {variables.text(f'{path}@units')}".strip())
     return rank or (1.5 if _AXIS_NAME.fullmatch(heading) else 0.5 if _NO_NAME.fullmatch(heading) else 0)
 
 
 def _signals(fitting: list[str], running: set[str], options: Options, alone: bool) -> list[str]:
-    if options.y_column is not None and str(options.y_column).lower() != "all":
-        if not (given := _named(fitting, options.y_column)) and alone:
-            raise FormatError(
-                f"`y_column` {options.y_column} does not fit the axis; give one of {_listed(fitting)}",
-                option="y_column",
-            )
-        return given
+    if (given := options.y_column) is not None and str(given).lower() != "all":
+        if (found := _named(fitting, str(given))) or not alone:
+            return found
+        remedy = f"give one of {_listed(fitting)}"
+        raise FormatError(f"`y_column` {given} does not fit the axis; {remedy}", option="y_column")
     fitting = [path for path in fitting if path not in running] or fitting
     if options.y_column is not None:
         return fitting
@@ -207,11 +177,7 @@ def _signals(fitting: list[str], running: set[str], options: Options, alone: boo
     best = max(roles.values())
     found = [path for path in fitting if roles[path] == best]
     if len({own_name(path) for path in found}) > 1 or (best == ColumnRole.AUXILIARY and alone):
-        raise FormatError(
-            f"it is unclear which of {_listed(found)} holds the intensities; "
-            "set `y_column` to its name (`all` takes each)",
-            option="y_column",
-        )
+        raise unclear("y_column", _listed(found), "name (`all` takes each)")
     return found if best > ColumnRole.AUXILIARY else []
 
 
@@ -224,26 +190,22 @@ def _listed(paths: list[str]) -> str:
 MAX_WINDOWS = 32  # in a stitched scan
 
 
-def _rows_along(values: np.ndarray, points: int, path: str) -> tuple[Floats, Columns]:
-    """A row for each spectrum, along the one dimension that has so many points. Those of a cube get x, y and z."""
+def _along_last_dimension(values: np.ndarray, points: int, path: str) -> np.ndarray:
+    """The spectra as a matrix or a cube, in which the one dimension that has so many points comes last."""
     values = values.squeeze()
     if values.shape.count(points) > 1:
         raise FormatError(
             f"{path[:40]!r} has {points} values in more than one direction, so it is unclear which is a spectrum; "
             "save it with one spectrum fewer, or as NeXus"
         )
-    values = np.moveaxis(values, values.shape.index(points), -1)
-    scanned = values.shape[:-1]
-    check_counts(math.prod(scanned), points)
-    places = np.indices(scanned).reshape(len(scanned), -1)[::-1] if len(scanned) > 1 else ()
-    return values.reshape(-1, points), dict(zip("xyz", places, strict=False))
+    return np.atleast_2d(np.moveaxis(values, values.shape.index(points), -1))
 
 
-def _read_tables(arrays: Variables, header: Header, options: Options) -> list[Block]:
+def _read_tables(variables: Variables, arrays: list[str], header: Header, options: Options) -> list[Block]:
     """The spectra of matrices that have their axis as a column or a row. If there are several, each gives its name."""
-    tables = {path: table for path, values in arrays.items() if (table := _as_table(values, options))}
+    tables = {path: table for path in arrays if (table := _as_table(variables[path], options))}
     if not tables:
-        shapes = ", ".join(f"{path[:40]!r} is {' × '.join(map(str, v.shape))}" for path, v in list(arrays.items())[:4])
+        shapes = ", ".join(f"{path[:40]!r} is {' × '.join(map(str, variables[path].shape))}" for path in arrays[:4])
         raise FormatError(
             f"no axis was found ({shapes}); save it with the spectra, or set `x_column` to its name", option="x_column"
         )

@@ -10,25 +10,13 @@ import numpy as np
 
 from ramandb_spectra.core import LimitExceeded
 from ramandb_spectra.formats.archives import inflate
-from ramandb_spectra.formats.arrays.variables import MAX_DEPTH, MAX_VARIABLES, Variables, decode_characters
+from ramandb_spectra.formats.arrays.variables import Variables, decode_characters
 from ramandb_spectra.formats.decoding import Cursor, fixed_width_text
-from ramandb_spectra.formats.limits import check_unpacked, check_values, damaged, unread
+from ramandb_spectra.formats.limits import MAX_DEPTH, MAX_VARIABLES, check_unpacked, check_values, damaged, unread
 
 HEADER_BYTES = 128
-_TYPES = {
-    1: "i1",
-    2: "u1",
-    3: "i2",
-    4: "u2",
-    5: "i4",
-    6: "u4",
-    7: "f4",
-    9: "f8",
-    12: "i8",
-    13: "u8",
-    17: "u2",
-    18: "u4",
-}
+_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
+_TYPES |= {17: "u2", 18: "u4"}  # the character codes of UTF-16 and UTF-32
 _MATRIX, _PACKED, _UTF8 = 14, 15, 16  # the other types of element
 _CELL, _STRUCT, _OBJECT, _TEXT, _NUMBERS, _OPAQUE = 1, 2, 3, 4, range(6, 16), 17  # classes of matrix
 _COMPLEX_OR_LOGICAL = 0xA00
@@ -43,7 +31,7 @@ def recognises(data: bytes) -> bool:
 def load(data: bytes) -> Variables:
     """The real arrays and the text, also from within structs and cells. Cells are numbered from 1."""
     order = "<" if data[126:HEADER_BYTES] == b"IM" else ">"
-    variables: Variables = {}
+    variables = Variables()
     unpacked = values = matrices = 0
     opaque = False
     file = Cursor(data, HEADER_BYTES, order)

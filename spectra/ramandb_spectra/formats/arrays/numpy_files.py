@@ -3,45 +3,43 @@
 import io
 import math
 import zipfile
+from collections.abc import Iterable
 
 import numpy as np
 from numpy.lib import format as npy
 
-from ramandb_spectra.core import FormatError
-from ramandb_spectra.formats import archives
+from ramandb_spectra.formats.archives import extract_member
 from ramandb_spectra.formats.arrays.variables import Variables
 from ramandb_spectra.formats.limits import check_unpacked, check_values, damaged, unread
 
 MARK = b"\x93NUMPY"
 
 
-def load_npy(data: bytes) -> Variables:
-    """The array, or each field of a structured one."""
-    if (found := _load(data, "array")) is None:
-        raise _pickled("the array")
-    return found
-
-
 def load_npz(archive: zipfile.ZipFile) -> Variables:
-    """The arrays by name. Pickled ones, such as a dict of settings, are passed over if there are others."""
     members = archive.infolist()
     check_unpacked(sum(member.file_size for member in members), sum(member.compress_size for member in members))
-    variables: Variables = {}
+    return load((member.filename.removesuffix(".npy"), extract_member(archive, member)) for member in members)
+
+
+def load(files: Iterable[tuple[str, bytes]]) -> Variables:
+    """The arrays of these named .npy files. Pickled ones, such as settings, are passed over if there are others."""
+    variables = Variables()
     pickled, values = [], 0
-    for member in members:
-        name = member.filename.removesuffix(".npy")
-        if (found := _load(archives.extract_member(archive, member), name)) is None:
+    for name, data in files:
+        if (array := _array(data)) is None:
             pickled.append(name)
             continue
-        values += sum(array.size for array in found.values())
+        found = {f"{name}/{field}": array[field] for field in array.dtype.names or ()} or {name: array}
+        values += sum(each.size for each in found.values())
         check_values(values)
         variables |= found
     if pickled and len(variables) < 2:
-        raise _pickled(repr(pickled[0][:40]))
+        what = f"a NumPy file in which {pickled[0][:40]!r} is pickled Python objects"
+        raise unread(what, "save plain arrays of numbers or text")
     return variables
 
 
-def _load(data: bytes, name: str) -> Variables | None:
+def _array(data: bytes) -> np.ndarray | None:
     stream = io.BytesIO(data)
     try:
         read_header = npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0
@@ -54,9 +52,4 @@ def _load(data: bytes, name: str) -> Variables | None:
     check_values(count)
     if not dtype.itemsize or min(shape, default=0) < 0 or stream.tell() + count * dtype.itemsize > len(data):
         raise damaged(f"it does not hold the {count:,} values that it announces")
-    values = np.frombuffer(data, dtype, count, stream.tell()).reshape(shape, order="F" if by_columns else "C")
-    return {f"{name}/{field}": values[field] for field in dtype.names} if dtype.names else {name: values}
-
-
-def _pickled(what: str) -> FormatError:
-    return unread(f"a NumPy file in which {what} is pickled Python objects", "save plain arrays of numbers or text")
+    return np.frombuffer(data, dtype, count, stream.tell()).reshape(shape, order="F" if by_columns else "C")

@@ -5,27 +5,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-# Groups and structs give paths such as "run/shift", and an attribute is "run/shift@units". Text is an array of str.
-Variables = dict[str, NDArray[Any]]
 
-MAX_VARIABLES = 200_000  # in one file; as many as a zip may have members
-MAX_DEPTH = 32  # of groups, structs and cells within each other
+class Variables(dict[str, NDArray[Any]]):
+    """Groups and structs give paths such as "run/shift", and an attribute is "run/shift@units"."""
 
+    def is_numeric(self, path: str) -> bool:
+        return path in self and self[path].dtype.kind in "fiu"
 
-def is_numeric(values: NDArray[Any]) -> bool:
-    return values.dtype.kind in "fiu"
+    def texts(self, path: str) -> list[str]:
+        """Each element at this path as text; none if there is no such path."""
+        items = self[path].ravel().tolist() if path in self else []
+        return [(item.decode("utf-8", "replace") if isinstance(item, bytes) else str(item)).strip() for item in items]
 
-
-def texts_of(values: NDArray[Any] | None) -> list[str]:
-    """Each element as text."""
-    items = [] if values is None else values.ravel().tolist()
-    return [(item.decode("utf-8", "replace") if isinstance(item, bytes) else str(item)).strip() for item in items]
-
-
-def text_at(variables: Variables, path: str) -> str:
-    """The text or the number at this path, or "" if there is not exactly one."""
-    values = variables.get(path)
-    return texts_of(values)[0] if values is not None and values.size == 1 else ""
+    def text(self, path: str) -> str:
+        """The text or the number at this path, or "" if there is not exactly one."""
+        return self.texts(path)[0] if path in self and self[path].size == 1 else ""
 
 
 def group_of(path: str) -> str:

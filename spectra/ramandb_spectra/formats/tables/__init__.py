@@ -1,5 +1,5 @@
 """The reader for tables of numbers in text, from any vendor. `reading` takes a text through these steps:
 
 `rows` (separator, decimal mark, rows of numbers) → `table` (headings, or spectra in rows) → `columns` (which are the
-axis and the intensities) → `extraction` (spectra). `headings` says what a column's heading means.
+axis and the intensities) → `extraction` (spectra). `vocabulary` says what a column's heading means.
 """

@@ -6,20 +6,10 @@ import numpy as np
 
 from ramandb_spectra.core import Floats, FormatError
 from ramandb_spectra.formats.header import Options
-from ramandb_spectra.formats.tables.headings import (
-    ColumnRole,
-    axis_rank,
-    coordinate,
-    is_generic,
-    is_no_sample,
-    is_signal,
-    role,
-    sample_and_stage,
-    sample_words,
-    treatment,
-    without_unit,
-)
+from ramandb_spectra.formats.limits import unclear
+from ramandb_spectra.formats.tables import vocabulary
 from ramandb_spectra.formats.tables.table import Table
+from ramandb_spectra.formats.tables.vocabulary import ColumnRole, axis_rank, coordinate, role, sample_words
 from ramandb_spectra.formats.units import HIGHEST_SHIFT, counts_up, fold_text, is_monotonic, is_stepwise, unit_in
 
 FEW_COLUMNS = 4  # up to this many without headings may be raw, dark and so on; more are a series
@@ -51,7 +41,7 @@ def choose_columns(table: Table, options: Options) -> list[tuple[int, list[int]]
         if beside:
             chosen.append((x, beside if options.y_column is not None else _intensity_columns(table, x, beside)))
     if not chosen:
-        raise _ambiguity_error(table, "the intensities", usable, "y_column")
+        raise unclear("y_column", _listed(table, usable), "number or heading")
     if options.y_column is None and not any(table.headings):
         _check_not_wrapped(table.values, chosen)
     return chosen
@@ -65,14 +55,11 @@ def _given_columns(table: Table, column: int | str | None, option: str) -> list[
         return [int(wanted) - 1]
     wanted = wanted.lstrip("#")
     found = [c for c, heading in enumerate(headings) if heading == wanted]
-    found = found or [
-        c for c, heading in enumerate(headings) if wanted and heading.startswith((wanted + " ", wanted + "("))
-    ]
+    if wanted and not found:  # then the heading may go on with a unit
+        found = [c for c, heading in enumerate(headings) if heading.startswith((wanted + " ", wanted + "("))]
     if not found:
-        raise FormatError(
-            f"`{option}` {column} is not in the table; it has {_listed(table, list(range(len(headings))))}",
-            option=option,
-        )
+        listed = _listed(table, list(range(len(headings))))
+        raise FormatError(f"`{option}` {column} is not in the table; it has {listed}", option=option)
     return found
 
 
@@ -108,7 +95,7 @@ def _axis_columns(table: Table, usable: list[int], unit: str | None) -> list[int
     )
     if len(found) == 1 or (found and apart and (named or blocks or places == list(range(0, len(usable), 2)))):
         return found
-    raise _ambiguity_error(table, "the axis", found or usable, "x_column")
+    raise unclear("x_column", _listed(table, found or usable), "number or heading")
 
 
 def _same(one: Floats, other: Floats) -> bool:
@@ -142,18 +129,18 @@ def _intensity_columns(table: Table, x: int, columns: list[int]) -> list[int]:
     # Software writes zeros in the columns that it did not compute, and a long table has each spectrum's settings.
     varying = [c for c in left if np.nanmin(values[:, c]) != np.nanmax(values[:, c])]
     varying = [c for c in varying if not (long and is_stepwise(values[:, c]))] or left
-    roles = {c: role(without_unit(headings[c])) for c in left}
+    roles = {c: role(vocabulary.without_unit(headings[c])) for c in left}
     if ColumnRole.AUXILIARY in roles.values():  # beside "Dark" and "Reference", "Sample" is the raw signal
-        roles |= {c: ColumnRole.RAW for c in left if fold_text(without_unit(headings[c])) == "sample"}
+        roles |= {c: ColumnRole.RAW for c in left if fold_text(vocabulary.without_unit(headings[c])) == "sample"}
     unknown = [c for c in varying if roles[c] == ColumnRole.UNKNOWN]
     # Headings that differ only in a number count once.
     unknown_kinds = len({re.sub(r"\d", "", headings[c]) for c in unknown})
     known_kinds = len({re.sub(r"\d", "", headings[c]) for c in columns if c not in unknown})
-    signal = any(is_signal(headings[c]) for c in varying)
+    signal = any(vocabulary.is_signal(headings[c]) for c in varying)
     if signal and (long or known_kinds > KNOWN_PER_UNKNOWN * unknown_kinds):
         best = max(roles[c] for c in varying if roles[c] != ColumnRole.UNKNOWN)
         found = [c for c in left if roles[c] == best] + (unknown if best == ColumnRole.RAW else [])
-        stages = {treatment(headings[c]) if best == ColumnRole.PROCESSED else roles[c] for c in found}
+        stages = {vocabulary.treatment(headings[c]) if best == ColumnRole.PROCESSED else roles[c] for c in found}
         rivals = len(stages) > 1
     else:
         found = _sample_columns(headings, left if len(varying) > FEW_COLUMNS else varying)
@@ -161,19 +148,16 @@ def _intensity_columns(table: Table, x: int, columns: list[int]) -> list[int]:
         hints = any(axis_rank(headings[c]) or "dark" in fold_text(headings[c]) for c in {*columns} - {*found})
         foreign = not axis_rank(headings[x]) and bool(sample_words(headings[x])) and not coordinate(headings[x])
         words = {tuple(sample_words(headings[c])) for c in found}
-        doubt = all(is_generic(headings[c]) for c in found) or (len(words) > 1 and (hints or foreign))
-        doubt = (
-            known_kinds >= unknown_kinds
-            if signal
-            else doubt and all(role(headings[c]) == ColumnRole.UNKNOWN for c in found)
-        )
+        vague = all(vocabulary.is_generic(headings[c]) for c in found) or (len(words) > 1 and (hints or foreign))
+        all_unknown = all(role(headings[c]) == ColumnRole.UNKNOWN for c in found)
+        doubt = known_kinds >= unknown_kinds if signal else vague and all_unknown
         rivals = 1 < len(found) <= FEW_COLUMNS and doubt
     if not found:
-        raise _ambiguity_error(table, "the intensities", left or columns, "y_column")
+        raise unclear("y_column", _listed(table, left or columns), "number or heading")
     if any("peak" in fold_text(headings[c]) for c in set(left).difference(found)):  # a fit repeats its curve
         found = sorted({headings[c]: c for c in reversed(found)}.values())
     if rivals and len(found) > 1:
-        raise _ambiguity_error(table, "the intensities", found, "y_column", " (`all` takes each as a spectrum)")
+        raise unclear("y_column", _listed(table, found), "number or heading (`all` takes each as a spectrum)")
     return found
 
 
@@ -182,7 +166,7 @@ def _sample_columns(headings: list[str], columns: list[int]) -> list[int]:
     auxiliary = {c for c in columns if role(headings[c]) == ColumnRole.AUXILIARY}
     if len({word for c in auxiliary for word in _FIT.findall(fold_text(headings[c]))}) > 1:
         columns = [c for c in columns if c not in auxiliary]
-    stages = {c: sample_and_stage(headings[c]) for c in columns if not is_no_sample(headings[c])}
+    stages = {c: vocabulary.sample_and_stage(headings[c]) for c in columns if not vocabulary.is_no_sample(headings[c])}
     best = dict(sorted(stages.values()))
     return [c for c, (sample, stage) in stages.items() if stage == best[sample]]
 
@@ -190,13 +174,6 @@ def _sample_columns(headings: list[str], columns: list[int]) -> list[int]:
 def _listed(table: Table, columns: list[int]) -> str:
     shown = [f"{c + 1} {table.headings[c][:40]!r}" if table.headings[c] else str(c + 1) for c in columns[:8]]
     return "columns " + ", ".join(shown) + (" and more" if len(columns) > 8 else "")
-
-
-def _ambiguity_error(table: Table, what: str, columns: list[int], option: str, more: str = "") -> FormatError:
-    return FormatError(
-        f"it is unclear which of {_listed(table, columns)} holds {what}; set `{option}` to its number or heading{more}",
-        option=option,
-    )
 
 
 # One spectrum that was wrapped over the columns would pass for several coarse ones.

@@ -12,40 +12,23 @@ from numpy.typing import NDArray
 
 from ramandb_spectra.core import Floats, FormatError, Stack, name_key
 from ramandb_spectra.core.limits import MIN_POINTS
-from ramandb_spectra.formats.blocks import SUMMARY, Block, columns_of, with_left_out, with_names
+from ramandb_spectra.formats.blocks import SUMMARY, Block, columns_of, grouped, with_left_out, with_names
 from ramandb_spectra.formats.header import Header, Options, name_from_title
 from ramandb_spectra.formats.limits import PeakList, check_counts, damaged, peak_list
+from ramandb_spectra.formats.tables import vocabulary
 from ramandb_spectra.formats.tables.columns import choose_columns
-from ramandb_spectra.formats.tables.headings import (
-    ColumnRole,
-    axis_rank,
-    coordinate,
-    is_other_quantity,
-    name_column,
-    role,
-    sample_name,
-    sample_names,
-    unnamed_coordinates,
-)
 from ramandb_spectra.formats.tables.table import Table
-from ramandb_spectra.formats.units import (
-    DETECTOR_RANGE_NM,
-    counts_up,
-    is_monotonic,
-    is_stepwise,
-    symbol_in,
-    unit_in,
-    unlabelled_unit,
-)
+from ramandb_spectra.formats.tables.vocabulary import ColumnRole, axis_rank, coordinate, place_key, role
+from ramandb_spectra.formats.units import counts_up, is_monotonic, is_stepwise
 
 LONGEST_PEAK_LIST = 200  # rows
 UNEVEN_STEPS = 1.3  # median ratio of neighbouring steps; about 1.0 on a detector, and 3 between bands
-SPAN_SLACK = 0.05  # share of its length by which an axis may differ from a range that the header states
 RESTART_SHARE = 0.75  # of the axis's range; stitched windows step back less, and a new spectrum all the way
 STRAY_ROWS = 3  # at each end of a table, up to this many may be counts or settings
 RARE_LABELS = 3  # up to this many are typing errors; a column with more describes each point, not each spectrum
 _TOTAL = re.compile(rf"(?i)\b(?:{SUMMARY}|mean|average|avg|median|mittelwert|moyenne)\b|^(?:min|max|count)$")
 _ONLY_TOTAL = re.compile(f"(?i){SUMMARY}")  # as after each sample; "total protein" is a sample
+_SETTINGS = ("laser_nm", "instrument", "infrared", "notes")  # that a wide table may give beside each spectrum
 Rows = NDArray[np.intp]
 
 
@@ -76,7 +59,7 @@ def extract_spectra(table: Table, header: Header, options: Options) -> list[Bloc
     signals = [y for _, ys in chosen for y in ys]
     several, placed = len(signals) > 1, dict(zip(signals, places or (), strict=False))
     named_by = signals if several or places else []
-    names = dict(zip(named_by, sample_names([table.headings[y] for y in named_by]), strict=True))
+    names = dict(zip(named_by, vocabulary.sample_names([table.headings[y] for y in named_by]), strict=True))
     filled = np.flatnonzero(~np.isnan(table.values).all(axis=0)).tolist()
     unused = sorted(set(filled).difference(signals, (x for x, _ in chosen)))
     spectra: list[Block] = []
@@ -86,11 +69,11 @@ def extract_spectra(table: Table, header: Header, options: Options) -> list[Bloc
         check_counts(len(parts) * len(ys), max(len(rows) for rows, _, _ in parts))
         # Headings over a row that turned out to be settings are the headings of those settings.
         heading = table.headings[x] if np.isnan(table.values[: min(parts[0][0], default=0), x]).all() else ""
-        unit = options.unit or axis_unit(table.values[parts[0][0], x], heading, header, options)
+        unit = options.unit or vocabulary.axis_unit(table.values[parts[0][0], x], heading, header, options)
         absorption = header.infrared or all(role(table.headings[y]) == ColumnRole.ABSORPTION for y in ys)
-        shared = replace(header, infrared=absorption and unit in ("cm-1", "um") and axis_rank(table.headings[x]) < 4)
+        infrared = absorption and unit in ("cm-1", "um") and axis_rank(table.headings[x]) < 4
         notes = with_left_out(header.notes, [*table.left_out, *_left_out(table, unused, parts[0][2])])
-        shared = replace(shared, notes=notes)
+        shared = replace(header, infrared=infrared, notes=notes)
         found = []
         for rows, label, place in parts:
             _check_spacing(table.values[rows, x])
@@ -106,9 +89,8 @@ def extract_spectra(table: Table, header: Header, options: Options) -> list[Bloc
         for rows, y, name, where in found:
             axis, intensities = table.values[rows, x], table.values[rows, y]
             if (measured := ~np.isnan(intensities)).any():
-                named = replace(shared, name=name)
-                named = _with_settings(named, table.settings[y]) if table.settings else named
-                spectra.append(named.spectrum(axis[measured], intensities[measured], unit, where))
+                own = table.settings[y].filled_from(shared, *_SETTINGS) if table.settings else shared
+                spectra.append(replace(own, name=name).spectrum(axis[measured], intensities[measured], unit, where))
     return spectra
 
 
@@ -128,49 +110,18 @@ def _as_stack(table: Table, x: int, found: list[_Located], header: Header, unit:
     return with_names(stack, [each.name for each in found])
 
 
-def _with_settings(header: Header, own: Header) -> Header:
-    return replace(
-        header,
-        laser_nm=own.laser_nm or header.laser_nm,
-        instrument=own.instrument or header.instrument,
-        infrared=own.infrared or header.infrared,
-        notes=own.notes or header.notes,
-    )
-
-
 def _left_out(table: Table, unused: list[int], place: dict[str, object]) -> Iterator[str]:
     """The headings of these columns, but for row numbers and those that became the spectra's coordinates."""
     for c in unused:
         heading, values = table.headings[c], table.values[:, c]
-        kept = (coordinate(heading) or heading.lower()[:40]) in place if heading else bool(place)
+        kept = place_key(heading) in place if heading else bool(place)
         if not kept and not counts_up(values):
             yield heading or f"column {c + 1}"
 
 
 def _title(table: Table, x: int, y: int) -> str | None:
     titles = table.titles or [""] * len(table.headings)
-    return sample_name(titles[y] or (titles[x] if y == x + 1 else ""))
-
-
-def axis_unit(axis: Floats, heading: str, header: Header, options: Options) -> str:
-    """The unit from the heading if the values fit it, else from the preamble, else from the values."""
-    if not len(axis):
-        raise FormatError("the column of the axis has no numbers; set `x_column`", option="x_column")
-    if is_other_quantity(heading):
-        raise FormatError(
-            f"the axis is {heading[:40]!r}, not Raman shift; set `x_column` or `unit` if that is wrong",
-            option="x_column",
-        )
-    unit = symbol_in(heading) if axis_rank(heading) or options.x_column else None
-    if unit is None:
-        unit = unit_in(heading) if axis_rank(heading) else None
-        if unit == "pixel" and (axis != np.round(axis)).any():
-            unit = None
-        if unit == "nm" and not DETECTOR_RANGE_NM[0] < axis.min() <= axis.max() < DETECTOR_RANGE_NM[1]:
-            unit = None
-    slack = SPAN_SLACK * np.ptp(axis)
-    spanned = (its for its, low, high in header.spans if abs(low - axis.min()) + abs(high - axis.max()) < 2 * slack)
-    return unit or header.unit or next(spanned, None) or unlabelled_unit(axis, options.laser_nm or header.laser_nm)
+    return vocabulary.sample_name(titles[y] or (titles[x] if y == x + 1 else ""))
 
 
 def _check_spacing(axis: Floats) -> None:
@@ -199,9 +150,8 @@ def _split_spectra(table: Table, x: int, ys: list[int]) -> list[tuple[Rows, str 
     keys = [c for c in others if not np.isnan(values[rows, c]).any()]
     if is_monotonic(axis) and np.count_nonzero(np.diff(axis)) > 0.75 * len(axis):
         keys = [c for c in keys if is_stepwise(values[rows, c]) and (c < x or coordinate(table.headings[c]))]
-        groups = _consecutive(
-            axis, [*(values[rows, c] for c in keys), *kinds.values()], None if named is None else kinds[named]
-        )
+        coordinates = [values[rows, c] for c in keys]
+        groups = _consecutive(axis, [*coordinates, *kinds.values()], None if named is None else kinds[named])
     else:
         keys = [c for c in keys if len(np.unique(values[rows, c])) <= len(rows) / MIN_POINTS]
         groups = _interleaved(axis, np.column_stack([values[:, keys][rows], *kinds.values()]))
@@ -216,16 +166,15 @@ def _split_spectra(table: Table, x: int, ys: list[int]) -> list[tuple[Rows, str 
         raise FormatError(
             f"row {row + 1} of the table ({', '.join(cells)[:80]}) belongs to no whole spectrum; correct or delete it"
         )
-    names = [coordinate(table.headings[c]) or table.headings[c].lower()[:40] for c in keys]
+    names = [place_key(table.headings[c]) for c in keys]
     if not any(names) and len(groups) > 1:
-        names = unnamed_coordinates(values[rows[0], keys])
+        names = vocabulary.unnamed_coordinates(values[rows[0], keys])
+    labels = [c for c in kinds if c != named and table.headings[c]]
     parts = []
     for group in groups:
         first = rows[group[0]]
         place: dict[str, object] = {name: float(values[first, c]) for name, c in zip(names, keys, strict=False) if name}
-        place |= {
-            table.headings[c].lower()[:40]: table.texts[first][c] for c in kinds if c != named and table.headings[c]
-        }
+        place |= {table.headings[c].lower()[:40]: table.texts[first][c] for c in labels}
         parts.append((rows[group], None if named is None else table.texts[first][named], place))
     return parts
 
@@ -263,10 +212,8 @@ def _interleaved(axis: Floats, keys: Floats) -> list[Rows]:
     """Rows sorted by the axis, or not at all: a spectrum is the rows that share their labels and coordinates."""
     if len(np.unique(axis)) > 0.75 * len(axis):
         return [np.arange(len(axis))]
-    groups: dict[tuple[float, ...], list[int]] = {}
-    for row, key in enumerate(keys.tolist()):
-        groups.setdefault(tuple(key), []).append(row)
-    return [np.array(group) for group in groups.values()]
+    listed = keys.tolist()
+    return [np.array(group) for group in grouped(range(len(listed)), lambda row: tuple(listed[row])).values()]
 
 
 # A long table's columns of text: which names the samples, which separate them, and which rows are only totals.
@@ -294,10 +241,9 @@ def _label_columns(table: Table, rows: Rows) -> tuple[int | None, dict[int, Rows
     key, kinds = functools.cache(name_key), {}
     for column in list(table.texts.get(listed[0], ()))[:8] if listed else ():
         numbers: dict[str, int] = {}
-        kind = np.array(
-            [numbers.setdefault(key(table.texts.get(row, {}).get(column, "")), len(numbers)) for row in listed]
-        )
+        labels = (key(table.texts.get(row, {}).get(column, "")) for row in listed)
+        kind = np.array([numbers.setdefault(label, len(numbers)) for label in labels])
         if column < len(table.headings) and "" not in numbers and (np.bincount(kind) < MIN_POINTS).sum() <= RARE_LABELS:
             kinds[column] = kind
-    named = name_column({c: table.headings[c] for c in kinds if kinds[c].any() or table.headings[c]})
+    named = vocabulary.name_column({c: table.headings[c] for c in kinds if kinds[c].any() or table.headings[c]})
     return named, {c: kind for c, kind in kinds.items() if c == named or kind.any()}

@@ -8,22 +8,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from ramandb_spectra.core import FormatError, LimitExceeded, Stack
+from ramandb_spectra.core import FormatError, LimitExceeded
 from ramandb_spectra.core.limits import MIN_POINTS
 from ramandb_spectra.formats.blocks import Block
 from ramandb_spectra.formats.header import MAX_TEXT, Fields, Header, Options, name_from_title
-from ramandb_spectra.formats.limits import PeakList, check_counts, damaged
+from ramandb_spectra.formats.limits import PeakList, damaged
+from ramandb_spectra.formats.tables import vocabulary
 from ramandb_spectra.formats.tables.extraction import extract_spectra
-from ramandb_spectra.formats.tables.headings import (
-    ColumnRole,
-    axis_rank,
-    is_no_sample,
-    is_signal,
-    labspec_coordinate,
-    role,
-)
 from ramandb_spectra.formats.tables.rows import Dialect, Run, detect_dialect, rejoin_decimal_commas, split_runs
 from ramandb_spectra.formats.tables.table import Table, build_table, check_not_a_row, not_a_number, transpose_wide
+from ramandb_spectra.formats.tables.vocabulary import ColumnRole, axis_rank, role
 from ramandb_spectra.formats.units import is_monotonic
 
 Vendor = Callable[[Fields, Table], Header]
@@ -61,18 +55,11 @@ def parse_tables(text: str, options: Options, vendor: Vendor = usual_header) -> 
     for table in tables:
         header = vendor(_preamble_fields(table.words, dialect), table)
         first = first or header
-        header = replace(
-            header,
-            laser_nm=header.laser_nm or first.laser_nm,
-            instrument=header.instrument or first.instrument,
-            unit=header.unit or first.unit,
-            spans=header.spans or first.spans,
-        )
+        header = header.filled_from(first, "laser_nm", "instrument", "unit", "spans")
         try:
             spectra += extract_spectra(table, header, options)
         except PeakList as error:
             peaks = error
-        check_counts(sum(len(block) if isinstance(block, Stack) else 1 for block in spectra), 1)
     if peaks and not spectra:
         raise peaks
     return spectra
@@ -87,10 +74,9 @@ def _join_quoted_lines(text: str) -> str:
 
 def _is_prose(found: list[Run], footer: list[str], length: int) -> bool:
     """Whether the text is nearly all words, and its few lines with numbers have words in them or stand alone."""
-    if any(
-        run.rows >= MIN_POINTS or run.rows - len(run.texts) > 2 or run.parts[0].shape[1] >= MIN_POINTS for run in found
-    ):
-        return False
+    for run in found:
+        if run.rows >= MIN_POINTS or run.rows - len(run.texts) > 2 or run.parts[0].shape[1] >= MIN_POINTS:
+            return False
     return sum(map(len, footer)) + sum(len(line) for run in found for line in run.above) > length / 2
 
 
@@ -195,14 +181,14 @@ def _stage(table: Table) -> tuple[ColumnRole, str]:
     """A file may give the dark, raw and processed spectrum one after another, each under such a title or heading."""
     labels = [line.strip("[]# ") for line in table.words[-1:] if not re.search("[:=,;\t]", line)]
     labels += table.headings[1:] if len(table.headings) == 2 else []
-    stages = ((role(label), label) for label in labels if is_signal(label) or is_no_sample(label))
+    stages = ((role(label), label) for label in labels if vocabulary.is_signal(label) or vocabulary.is_no_sample(label))
     return next((stage for stage in stages if stage[0] <= ColumnRole.RAW), (ColumnRole.UNKNOWN, ""))
 
 
 def _coordinates(lines: list[str]) -> list[str]:
     """The names of a wide table's leading columns, as LabSpec gives them: the last column's first."""
     found = (re.match(r"(?i)#AxisType\[[2-9]\]=\s*(\w+)", line) for line in lines)
-    return [labspec_coordinate(name[1]) for name in found if name][::-1]
+    return [vocabulary.labspec_coordinate(name[1]) for name in found if name][::-1]
 
 
 # The settings in the lines around a table.
@@ -270,11 +256,9 @@ def parse_workbook(data: bytes, options: Options) -> list[Block]:
     if len(sheets) == 1:
         return sheets.popitem()[1]
     return [
-        spectrum.replace(
-            name=spectrum.name or name_from_title(title), metadata={**spectrum.metadata, "sheet": title[:MAX_TEXT]}
-        )
+        each.replace(name=each.name or name_from_title(title), metadata={**each.metadata, "sheet": title[:MAX_TEXT]})
         for title, spectra in sheets.items()
-        for spectrum in spectra
+        for each in spectra
     ]
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ramandb_spectra.core import Floats, FormatError
 from ramandb_spectra.formats.limits import check_values, damaged
-from ramandb_spectra.formats.tables.headings import axis_rank
+from ramandb_spectra.formats.tables.vocabulary import axis_rank
 
 SAMPLED_LINES = 48  # spread over the file; enough to meet both large and small values
 SAMPLED_CHARACTERS = 600  # of each, so that a wide table costs no more

@@ -13,18 +13,9 @@ from ramandb_spectra.core import Floats, FormatError
 from ramandb_spectra.core.limits import MIN_POINTS
 from ramandb_spectra.formats.header import MAX_TEXT, Fields, Header, Options, is_name_key
 from ramandb_spectra.formats.limits import check_counts, damaged
-from ramandb_spectra.formats.tables.headings import (
-    ColumnRole,
-    axis_rank,
-    coordinate,
-    is_known,
-    is_no_sample,
-    is_unit,
-    name_column,
-    role,
-    unnamed_coordinates,
-)
+from ramandb_spectra.formats.tables import vocabulary
 from ramandb_spectra.formats.tables.rows import Dialect, Run
+from ramandb_spectra.formats.tables.vocabulary import ColumnRole, axis_rank, coordinate, is_known, is_unit, role
 from ramandb_spectra.formats.units import counts_up, is_monotonic
 
 _RUN_TOGETHER = re.compile(r"[-+]?[\d.,]++(?:[\s;|]++[-+]?[\d.,]++)+")
@@ -61,18 +52,15 @@ class Table:
 
 
 def not_a_number(cell: str, where: str) -> FormatError:
-    """The error for a cell that should be a number."""
     return FormatError(f"{cell[:40]!r} ({where}) is not a number; correct or delete it")
 
 
 def build_table(run: Run, dialect: Dialect) -> Table:
-    """The table in a run."""
     values = run.values()
     filled = (~np.isnan(values)).sum(axis=0)
     worded = Counter(column for cells in run.texts.values() for column in cells)
-    numeric = {
-        c for c, count in enumerate(filled.tolist()) if count >= min(MIN_POINTS, len(values) / 2) and count > worded[c]
-    }
+    enough = min(MIN_POINTS, len(values) / 2)
+    numeric = {c for c, count in enumerate(filled.tolist()) if count >= enough and count > worded[c]}
     if not numeric:
         return Table(values[:0], [""] * values.shape[1], words=run.above)
     width = max(numeric) + 1
@@ -115,7 +103,7 @@ def build_table(run: Run, dialect: Dialect) -> Table:
         (headings + [""] * width)[:width],
         (top.titles + [""] * width)[:width],
         {row - start: cells for row, cells in run.texts.items() if start <= row < stop},
-        words[: len(words) - top.lines] + [run.lines[row] for row in range(stop, len(values)) if row in run.lines],
+        top.words + [run.lines[row] for row in range(stop, len(values)) if row in run.lines],
         top.misfit,
     )
 
@@ -156,21 +144,8 @@ _SPACED_HEADING = re.compile(
 _RULE = re.compile(r"(?i)[\W_]*(?:(?:begin |start )?(?:xy ?|spectral |spectrum ?)?data\W*)?")
 
 
-@dataclass(frozen=True)
-class _HeadingRows:
-    """A heading for each column, the titles beside them, and how many of the last lines they take.
-
-    `misfit` is a line that reads like headings but has not one for each column.
-    """
-
-    headings: list[str] = field(default_factory=list)
-    titles: list[str] = field(default_factory=list)
-    lines: int = 0
-    misfit: str = ""
-
-
-def _find_headings(lines: list[str], values: Floats, dialect: Dialect) -> _HeadingRows:
-    """The lowest row that names columns, joined with the units below it."""
+def _find_headings(lines: list[str], values: Floats, dialect: Dialect) -> Table:
+    """The values under the lowest line that names columns, joined with the units below it; or under no headings."""
     rows: list[list[str]] = []
     for line in reversed(lines[-HEADING_ROWS:]):
         row = [] if _RULE.fullmatch(line) else _split_headings(line, values, dialect)
@@ -178,12 +153,12 @@ def _find_headings(lines: list[str], values: Floats, dialect: Dialect) -> _Headi
             break
         if row and len(row) < values.shape[1]:
             if not any(rows) and values.shape[1] > 2 and any(map(axis_rank, row[:8])) and len(row) > 1:
-                return _HeadingRows(misfit=line)
+                return Table(values, [], words=lines, misfit=line)
             break
         rows.append([cell[:MAX_TEXT] for cell in row])
     filled = [at for at, row in enumerate(rows) if row]
     if not filled:
-        return _HeadingRows()
+        return Table(values, [], words=lines)
     named = [at for at in filled if _names_columns(rows[at])]
     top = next((at for at in named if any(map(is_known, rows[at]))), (named or filled)[0])
     below = [row + [""] * len(rows[top]) for row in rows[:top] if row]
@@ -193,14 +168,14 @@ def _find_headings(lines: list[str], values: Floats, dialect: Dialect) -> _Headi
         for at, name in enumerate(rows[top])
     ]
     beside = [row for row in below if row not in units] + rows[top + 1 : top + 2]
-    return _HeadingRows(headings, next((row for row in beside if sum(map(bool, row)) > 1), []), top + 1)
+    titles = next((row for row in beside if sum(map(bool, row)) > 1), [])
+    return Table(values, headings, titles, words=lines[: -top - 1])
 
 
 def _names_columns(row: list[str]) -> bool:
     cells = [cell for cell in row if cell]
-    return sum(map(is_unit, cells)) <= len(cells) / 2 or (
-        len(cells) < 8 and any(is_known(c) > is_unit(c) for c in cells)
-    )
+    few_units = sum(map(is_unit, cells)) <= len(cells) / 2
+    return few_units or (len(cells) < 8 and any(is_known(cell) and not is_unit(cell) for cell in cells))
 
 
 def _split_headings(line: str, values: Floats, dialect: Dialect) -> list[str] | None:
@@ -282,7 +257,7 @@ def transpose_wide(run: Run, dialect: Dialect, options: Options, coordinates: li
     worded = [c for c in outside if any(c in cells for cells in texts)]
     # The corner may be the heading of the axis, over a column of labels.
     titles = {c: "" if axis_rank(corner.get(c, "")) else corner.get(c, "") for c in worded}
-    if (named := name_column(titles)) is None:
+    if (named := vocabulary.name_column(titles)) is None:
         named = next((c for c in worded if c < filled[0] and not _is_setting(titles[c])), -1)
     labels = [cells.get(named, "") for cells in texts]
     words = run.above + [run.lines[row] for row in range(top) if row in run.lines]
@@ -298,11 +273,11 @@ def transpose_wide(run: Run, dialect: Dialect, options: Options, coordinates: li
         headings = [""] * len(headings) if labels == firsts else headings
         return replace(table, headings=headings, places=[{"time": cell} for cell in firsts])
     if step == 1 and (headed := [c for c in outside if c in corner and c != named and not coordinate(corner[c])]):
-        table = replace(table, settings=[Header(), *_settings(corner, headed, texts, body)])
+        table = replace(table, settings=[Header(), *_settings({c: corner[c] for c in headed}, texts, body)])
     numeric = [c for c in beside if not np.isnan(body[:, c]).any()]
-    keys = [coordinate(corner.get(c, "")) or corner.get(c, "").lower()[:40] for c in numeric]
+    keys = [vocabulary.place_key(corner.get(c, "")) for c in numeric]
     if not any(keys) or axis_rank(corner.get(0, "")):
-        keys = coordinates if len(coordinates) == len(numeric) else unnamed_coordinates(body[0, numeric])
+        keys = coordinates if len(coordinates) == len(numeric) else vocabulary.unnamed_coordinates(body[0, numeric])
     places = [{k: v for k, v in zip(keys, row, strict=False) if k} for row in body[:, numeric].tolist()]
     others = {c: titles[c].lower()[:40] or f"column {c + 1}" for c in beside if c in titles and c != named}
     for place, cells in zip(places, texts, strict=True):
@@ -356,7 +331,8 @@ def _before_each_axis(run: Run, values: Floats, dialect: Dialect) -> dict[int, s
         return None
     spans = np.abs(np.nanmedian(np.diff(axes), axis=1))
     labels = (cell for row in range(top + 2, run.rows, 2) for cell in run.texts.get(row, {}).values())
-    if spans.max() > AXIS_STEPS * spans.min() or any(map(is_no_sample, labels)):  # a baseline may be monotonic too
+    # A baseline's row may be monotonic too, and is told from an axis by its label.
+    if spans.max() > AXIS_STEPS * spans.min() or any(map(vocabulary.is_no_sample, labels)):
         return None
     if len(values) % 2:
         if np.array_equal(axes[0, -MIN_POINTS:], axes[-1, -MIN_POINTS:]) or len(axes) > 2:
@@ -371,16 +347,12 @@ def _before_each_axis(run: Run, values: Floats, dialect: Dialect) -> dict[int, s
     return leading
 
 
-def _settings(
-    headings: dict[int, str], columns: list[int], texts: list[dict[int, str]], body: Floats
-) -> Iterator[Header]:
-    """What each row says of its laser, instrument and technique."""
-    header_of = functools.cache(
-        lambda cells: Fields(zip(map(headings.__getitem__, columns), cells, strict=True)).header()
-    )
-    for cells, numbers in zip(texts, body[:, columns].tolist(), strict=True):
+def _settings(headings: dict[int, str], texts: list[dict[int, str]], body: Floats) -> Iterator[Header]:
+    """What each row says of its laser, instrument and technique, in the columns that have these headings."""
+    header_of = functools.cache(lambda cells: Fields(zip(headings.values(), cells, strict=True)).header())
+    for cells, numbers in zip(texts, body[:, list(headings)].tolist(), strict=True):
         shown = ("" if math.isnan(number) else f"{number:g}" for number in numbers)
-        yield header_of(tuple(cells.get(c, number) for c, number in zip(columns, shown, strict=True)))
+        yield header_of(tuple(cells.get(c, number) for c, number in zip(headings, shown, strict=True)))
 
 
 def _lies_in_rows(across: Floats, down: Floats, leading: int, corner: str, options: Options) -> bool:

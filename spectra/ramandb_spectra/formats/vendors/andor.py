@@ -10,7 +10,7 @@ import numpy as np
 
 from ramandb_spectra.core import Floats, FormatError
 from ramandb_spectra.formats.blocks import Block
-from ramandb_spectra.formats.decoding import Cursor, fixed_width_text, numbers
+from ramandb_spectra.formats.decoding import Cursor, fixed_width_text, numbers, numbers_if_all
 from ramandb_spectra.formats.header import Header, Options, instrument_name, laser_in
 from ramandb_spectra.formats.limits import check_counts, damaged, unread
 from ramandb_spectra.formats.units import DETECTOR_RANGE_NM
@@ -24,7 +24,9 @@ _SETTINGS = (
 )
 _AREA = rb"655\d\d(?: \d+){4} (\d{1,9}) (\d{1,9}) (\d{1,12}) \d+\s+"  # the numbers of frames, tracks and values
 _TRACK = rb"\s*655\d\d" + rb" +(\d{1,9})" * 6 + rb"[^\n]*\n"  # left, top, right, bottom, and binning down and across
+_STAMPS = rb"\s*+(?: *+-?\d++[ \r]*+\n){%d}+"  # so many time stamps, each a whole number on its own line
 _SPECTROGRAPH_LINES = {65566: 18, 65565: 15, 65559: 9, 65558: 5, 65548: 2, 0: 0}  # from each version on
+MAX_TERMS = 16  # of a calibration; Solis writes four, and each takes a pass over the axis
 _SECOND_STAMPS = 65567  # the version from which each frame may have a second time stamp
 
 
@@ -60,7 +62,7 @@ def parse(data: bytes, options: Options) -> list[Block]:
     places |= {"row": row + 1} if rows > 1 else {}
     x, unit = axes[0]
     if all(np.array_equal(other, x) for other, _ in axes):
-        return [header.stack(x, cube.reshape(-1, points), unit, {key: grid.ravel() for key, grid in places.items()})]
+        return [header.stack(x, cube, unit, places)]
     return [
         header.stack(x, cube[at], unit, {key: grid[at] for key, grid in places.items()})
         for at, (x, unit) in enumerate(axes)
@@ -70,22 +72,27 @@ def parse(data: bytes, options: Options) -> list[Block]:
 def _frames(cursor: Cursor, version: int) -> tuple[np.ndarray, bool]:
     """The signal, of shape (frames, rows, points), and whether its points are the detector's pixels from the first."""
     frames, count, values = map(int, _match(cursor, _AREA))
-    check_counts(frames, 1)
+    check_counts(max(frames, 1) * count, 1)
     tracks = [tuple(map(int, _match(cursor, _TRACK))) for _ in range(count)]
     if not (values and tracks and all(down and across for *_, down, across in tracks)):
         raise damaged("its header does not give the size of its frames")
-    widths = {(right - left + 1) // across for left, _, right, _, _, across in tracks}
-    left, top, _, bottom, down, across = tracks[-1]
-    rows, points = count * ((top - bottom + 1) // down), min(widths)
-    if len(widths) > 1 or points < 1 or frames * rows * points != values:
+    heights = [(top - bottom + 1) // down for _, top, _, bottom, down, _ in tracks]
+    widths = [(right - left + 1) // across for left, _, right, _, _, across in tracks]
+    if len(set(heights)) > 1 or len(set(widths)) > 1:
         raise unread("an Andor file with tracks of different sizes", _EXPORT)
+    rows, points = sum(heights), widths[0]
+    if points < 1 or frames * rows * points != values:
+        raise damaged(f"its frames do not add up to the {values:,} values that it announces")
     check_counts(frames * rows, points)
-    _match(cursor, rb"\s*")
-    _lines(cursor, frames)  # the time stamps
+    _match(cursor, _STAMPS % frames)
     # Later versions then say whether second ones follow.
     (more,) = _match(cursor, rb"(?: *([01])\n)?" if version >= _SECOND_STAMPS else rb"(?: *(0)\n)?")
-    _lines(cursor, frames if more == b"1" else 0)
-    return cursor.array("f4", values).reshape(frames, rows, points).copy(), (left, across) == (1, 1)
+    if more == b"1":
+        _match(cursor, _STAMPS % frames)
+    cube = cursor.array("f4", values).reshape(frames, rows, points).copy()
+    # A line of text follows, which says whether a background is stored. Without it, the signal was read out of place.
+    _match(cursor, rb"\s*+(?:[\d<]|\Z)")
+    return cube, all(left == across == 1 for left, *_, across in tracks)
 
 
 def _polynomial_of_each_frame(user_text: bytes, frames: int) -> list[list[float]]:
@@ -100,6 +107,8 @@ def _polynomial_of_each_frame(user_text: bytes, frames: int) -> list[list[float]
 
 def _axis(terms: list[float], points: int, kind: str, is_whole: bool, options: Options) -> tuple[Floats, str]:
     """The calibration is a polynomial in the pixel's number, from 1. It gives nm even where Solis shows shifts."""
+    if len(terms) > MAX_TERMS:
+        raise damaged(f"its calibration has {len(terms):,} terms")
     pixels = np.arange(1.0, points + 1)
     x = np.polynomial.polynomial.polyval(pixels, terms)
     if options.unit == "pixel" or np.array_equal(x, pixels) or not np.ptp(x) > 0:
@@ -118,7 +127,7 @@ def _axis(terms: list[float], points: int, kind: str, is_whole: bool, options: O
 def _match(cursor: Cursor, pattern: bytes) -> tuple[bytes, ...]:
     """Move past the pattern, and give its groups."""
     if not (found := re.compile(pattern, re.S).match(cursor.data, cursor.at)):
-        raise damaged(f"its header breaks off or is in no known layout at byte {cursor.at:,}")
+        raise damaged(f"it breaks off or is in no known layout at byte {cursor.at:,}")
     cursor.at = found.end()
     return found.groups()
 
@@ -134,7 +143,4 @@ def _counted_text(cursor: Cursor) -> bytes:
 
 def _floats(line: bytes) -> list[float]:
     """The line's numbers; none if it has anything else."""
-    try:
-        return [float(word) for word in line.replace(b",", b" ").split()]
-    except ValueError:
-        return []
+    return numbers_if_all(line.replace(b",", b" ").split())

@@ -13,8 +13,8 @@ from ramandb_spectra.core import Floats, FormatError
 from ramandb_spectra.formats.blocks import Block, with_left_out
 from ramandb_spectra.formats.decoding import Cursor, fixed_width_text, numbers, parse_xml
 from ramandb_spectra.formats.header import Fields, Header, Options, laser_in, name_from_title
-from ramandb_spectra.formats.limits import check_counts, check_total, damaged, unread
-from ramandb_spectra.formats.tables.headings import labspec_coordinate
+from ramandb_spectra.formats.limits import MAX_DEPTH, check_counts, check_total, damaged, unread
+from ramandb_spectra.formats.tables.vocabulary import labspec_coordinate
 from ramandb_spectra.formats.units import unit_in
 
 # The keys of LabSpec 6's tree, the same in XML and in binary.
@@ -55,10 +55,8 @@ def _spectra_along(axes: Sequence[_Axis], intensities: Floats, header: Header, o
     if measured.any() and not measured.all():
         rows, places = rows[measured], {key: values[measured] for key, values in places.items()}
         header = replace(header, notes=with_left_out(header.notes, [f"{np.sum(~measured)} spectra of zeros"]))
-    header = header.with_position_unit(
-        next((axis.unit for axis in scanned if labspec_coordinate(axis.kind) in "xyz"), "")
-    )
-    return [header.stack(spectral.values, rows, unit, places)]
+    position_unit = next((axis.unit for axis in scanned if labspec_coordinate(axis.kind) in "xyz"), "")
+    return [header.with_position_unit(position_unit).stack(spectral.values, rows, unit, places)]
 
 
 def _header_of(title: str, entries: Iterable[Mapping[int, Any]]) -> Header:
@@ -66,9 +64,8 @@ def _header_of(title: str, entries: Iterable[Mapping[int, Any]]) -> Header:
     settings = [(str(entry[_NAME]), entry) for entry in entries if _NAME in entry and entry[_NAME] != "Name"]
     header = Fields((name, str(entry.get(_VALUE, ""))) for name, entry in settings).header()
     exact = (str(entry.get(_EXACT_VALUE)) for name, entry in settings if re.fullmatch(r"Laser(?: \(nm\))?", name))
-    return replace(
-        header, name=name_from_title(title) or header.name, laser_nm=laser_in(next(exact, None)) or header.laser_nm
-    )
+    laser_nm = laser_in(next(exact, None)) or header.laser_nm
+    return replace(header, name=name_from_title(title) or header.name, laser_nm=laser_nm)
 
 
 # XML: a tree of `LSX` elements known by their ID, and a matrix of spectra.
@@ -91,9 +88,8 @@ def parse_labspec_xml(text: str, options: Options) -> list[Block]:
     if points and any(len(row) not in points for row in rows):
         raise damaged("its spectra do not have as many points as its axis")
     title = next((_xml_children(top).get(_TITLE, "") for top in root.iter("LSX_Tree")), "")
-    return _spectra_along(
-        axes, np.concatenate([[], *rows]), _header_of(title, map(_xml_children, root.iter("LSX"))), options
-    )
+    header = _header_of(title, map(_xml_children, root.iter("LSX")))
+    return _spectra_along(axes, np.concatenate([[], *rows]), header, options)
 
 
 def _xml_key(element: Element) -> int:
@@ -113,7 +109,6 @@ def _xml_numbers(text: str) -> Floats:
 # entries.
 
 ROOT_AT = 76  # bytes
-MAX_DEPTH = 32  # of branches; measured files reach 8
 _ENTRY = "I4xI4x8s"
 _DATA, _TABLES, _UNSAVED = 0x7A74D9D6, 0x6C62D4D9, 0x786D6574  # keys
 _TYPES = {0: "u1", 1: "u1", 2: "i2", 3: "u2", 4: "i4", 5: "f8", 6: "f4", 7: "u1", 8: "u2"}

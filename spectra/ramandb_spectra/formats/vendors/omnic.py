@@ -70,7 +70,6 @@ def _series(data: bytes, options: Options) -> list[Block]:
         raise unread("an OMNIC series of an unknown kind, or only a part of one", "save its spectra as .spg or CSV")
     x, unit, header = _axis(data, starts[0], options)
     title, first, last, count = Cursor(data, starts[0] + 938).unpack("64sff16xI")
-    check_counts(count, len(x))
     labelled = _SERIES_LABEL // 4 + len(x)
     rows = Cursor(data, starts[-1] + 196).array("f4", count * labelled).reshape(count, labelled)
     header = replace(header, name=name_from_title(fixed_width_text(title).partition("\n")[0]))

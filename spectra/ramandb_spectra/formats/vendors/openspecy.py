@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 
 from ramandb_spectra.core import Floats, FormatError, Spectrum
+from ramandb_spectra.formats.blocks import columns_of
 from ramandb_spectra.formats.header import MAX_TEXT, Fields, Options
 from ramandb_spectra.formats.limits import check_counts, check_values, damaged, unread
-from ramandb_spectra.formats.tables.headings import sample_name
 from ramandb_spectra.formats.tables.rows import Dialect
 from ramandb_spectra.formats.tables.table import not_a_number
+from ramandb_spectra.formats.tables.vocabulary import sample_name
 
 MARK = re.compile(r'\s*\{\s*"(?:wavenumber|spectra|metadata)"\s*:')
 _DIALECT = Dialect(",", grouping="")
@@ -56,9 +57,8 @@ def parse(text: str, options: Options) -> list[Spectrum]:
 def _columns(table: Any) -> dict[str, list[Any]]:
     """An R table, which is written by columns or by rows."""
     if isinstance(table, list) and all(isinstance(row, dict) for row in table):
-        keys = dict.fromkeys(key for row in table for key in row)
-        check_values(len(keys) * len(table))
-        return {key: [row.get(key) for row in table] for key in keys}
+        check_values(len(set().union(*table)) * len(table))
+        return columns_of(table)
     if not isinstance(table, dict):
         return {}
     return {key: cells if isinstance(cells, list) else [cells] for key, cells in table.items()}

@@ -9,8 +9,8 @@ import numpy as np
 
 from ramandb_spectra.core import FormatError
 from ramandb_spectra.formats.blocks import Block
-from ramandb_spectra.formats.header import MAX_TEXT, Header, Options, instrument_name, laser_in, name_from_title
-from ramandb_spectra.formats.limits import check_counts, damaged
+from ramandb_spectra.formats.header import Header, Options, instrument_name, laser_in, name_from_title
+from ramandb_spectra.formats.limits import damaged
 
 # Blocks from most wanted to least: Raman, the results of an infrared measurement, then emission and single channel.
 _RAMAN, _INFRARED, _UNPROCESSED = ("ra",), ("a", "t", "atr", "km", "r", "logr", "pas"), ("e", "sm", "pw", "rf")
@@ -35,21 +35,17 @@ def parse(data: bytes, options: Options) -> list[Block]:
     raman = kind in _RAMAN or (
         kind in _UNPROCESSED and re.search(r"(?i)\bram", f"{settings.get('plf')} {settings.get('chn')}")
     )
-    notes = {"operator": settings.get("cnm"), "description": settings.get("sfm")}
     header = Header(
         name=name_from_title(settings.get("snm")),
         laser_nm=laser_in(settings.get("rlw")) if raman else None,
         instrument=instrument_name(settings.get("ins", ""), settings.get("srn", "")),
         infrared=not raman,
-        notes={key: value[:MAX_TEXT] for key, value in notes.items() if value},
+        notes={"operator": settings.get("cnm", ""), "description": settings.get("sfm", "")},
     )
     unit = options.unit or _UNITS.get(block.params.dxu)
     if unit is None:
         raise FormatError(f"the axis is in OPUS's unit {block.params.dxu!r}; convert it to wavenumbers in OPUS")
     rows = np.atleast_2d(block.y)
-    check_counts(*rows.shape)
-    if rows.shape[1] != len(block.x):
-        raise damaged("its spectrum does not have as many points as its axis")
     starts = np.atleast_1d(dict(block.params.items()).get("srt", []))
     places = {"time": starts - starts[0]} if len(starts) == len(rows) > 1 else None
     return [header.stack(block.x, rows, unit, places)]

@@ -3,49 +3,31 @@
 import re
 import struct
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 
-from ramandb_spectra.core import Floats, FormatError
+from ramandb_spectra.core import Floats
 from ramandb_spectra.core.limits import MAX_POINTS
 from ramandb_spectra.formats.blocks import Block, columns_of
 from ramandb_spectra.formats.decoding import Cursor, fixed_width_text
-from ramandb_spectra.formats.header import MAX_TEXT, Fields, Header, Options, instrument_name
+from ramandb_spectra.formats.header import Fields, Header, Options, instrument_name
 from ramandb_spectra.formats.limits import check_counts, damaged
-from ramandb_spectra.formats.units import unit_in, unlabelled_unit
+from ramandb_spectra.formats.units import foreign_unit, unit_in, unlabelled_unit
 
 _NEW, _BIG_ENDIAN, _OLD = b"KLM"  # versions
-_OLD_HEAD, _SUB_HEAD = 224, 32  # bytes
+_SUB_HEAD = 32  # bytes
 _SHORT_VALUES, _MULTIPLE, _RANDOM_Z, _ORDERED_Z, _OWN_LABELS, _OWN_AXES, _LISTED_AXIS = 1, 4, 8, 16, 32, 64, 128
 _FLOATS = (-128, 128)  # as an exponent; the old header has two bytes for it
 _UNITS = {1: "cm-1", 2: "um", 3: "nm", 13: "cm-1", 14: "eV", 16: "pixel", 17: "pixel", 22: "pixel"}
 _SECONDS = {4: 1.0, 5: 60.0, 23: 1e-3, 24: 1e-6, 30: 3600.0}  # in each unit of time
 _ABSORPTION = {2, 3, 10, 128, 129, 130}  # absorbance, Kubelka-Munk, log(1/R), transmission, reflectance, single beam
 _RAMAN_SHIFT, _RAMAN_METHOD = 13, 11
-
-
-@dataclass(frozen=True)
-class _Head:
-    """The main header. The fields with defaults are not in an old one."""
-
-    flags: int
-    exponent: int
-    points: int
-    first: float
-    last: float
-    count: int
-    x_kind: int
-    y_kind: int
-    z_kind: int
-    comment: bytes
-    labels: bytes
-    method: int = 0
-    source: bytes = b""
-    log_at: int = 0
-    z_step: float = 0.0
-    planes: int = 0
-    w_step: float = 0.0
+_NEW_LAYOUT = """flags:B x method:B exponent:b points:I first:d last:d count:I x_kind:B y_kind:B z_kind:B 14x source:9s
+    34x comment:130s labels:30s log_at:I 60x z_step:f planes:I w_step:f 188x"""
+_OLD_LAYOUT = "flags:B x exponent:h points:f first:f last:f x_kind:B y_kind:B year:H 44x comment:130s labels:30s"
+_NOT_IN_OLD = {"method": 0, "source": b"", "log_at": 0, "z_step": 0.0, "planes": 0, "w_step": 0.0}
 
 
 def recognises(data: bytes) -> bool:
@@ -61,14 +43,12 @@ def recognises(data: bytes) -> bool:
 def parse(data: bytes, options: Options) -> list[Block]:
     """The file's subfiles, in the order stored."""
     cursor = Cursor(data, order=">" if data[1] == _BIG_ENDIAN else "<")
-    head = _old_head(cursor) if data[1] == _OLD else _new_head(cursor)
+    head = _main_header(cursor)
     check_counts(head.count, 1 if head.flags & _OWN_AXES else head.points)
     label = fixed_width_text(head.labels) if head.flags & _OWN_LABELS else ""
     unit = options.unit or unit_in(label) or _UNITS.get(head.x_kind)
     if unit is None and head.x_kind:
-        raise FormatError(
-            f"the axis is not in cm-1 or nm (SPC unit {head.x_kind}); set `unit` if that label is wrong", option="unit"
-        )
+        raise foreign_unit(f"SPC unit {head.x_kind}")
     raman = head.x_kind == _RAMAN_SHIFT or head.method == _RAMAN_METHOD or b"raman" in head.labels.lower()
     infrared = not raman and unit in ("cm-1", "um") and head.y_kind in _ABSORPTION
     header = replace(_header(data, head, cursor.order), infrared=infrared)
@@ -82,23 +62,22 @@ def parse(data: bytes, options: Options) -> list[Block]:
     return [header.stack(axes[0], rows, unit or unlabelled_unit(axes[0], laser_nm), columns_of(places))]
 
 
-def _new_head(cursor: Cursor) -> _Head:
-    flags, method, exponent, points, first, last, count, x_kind, y_kind, z_kind = cursor.unpack("BxBbIddI3B")
-    source, comment, labels, *rest = cursor.unpack("14x9s34x130s30sI60xfIf188x")
-    count = count if flags & _MULTIPLE else 1
-    kinds = x_kind, y_kind, z_kind
-    return _Head(flags, exponent, points, first, last, count, *kinds, comment, labels, method, source, *rest)
+def _main_header(cursor: Cursor) -> SimpleNamespace:
+    """An old one does not say how many subfiles there are, so they are as many as fit."""
+    if cursor.data[1] == _OLD:
+        head = SimpleNamespace(**vars(cursor.record(_OLD_LAYOUT)), **_NOT_IN_OLD)
+        head.points = int(head.points)
+        head.z_kind = head.year >> 12
+        size = _SUB_HEAD + head.points * (2 if head.flags & _SHORT_VALUES else 4)
+        head.count = max((len(cursor.data) - cursor.at) // size, 1)
+    else:
+        head = cursor.record(_NEW_LAYOUT)
+    if not head.flags & _MULTIPLE:
+        head.count = 1
+    return head
 
 
-def _old_head(cursor: Cursor) -> _Head:
-    """It does not say how many subfiles there are, so they are as many as fit."""
-    flags, exponent, points, first, last, x_kind, y_kind, year, comment, labels = cursor.unpack("Bxh3fBBH44x130s30s")
-    size = _SUB_HEAD + int(points) * (2 if flags & _SHORT_VALUES else 4)
-    count = max((len(cursor.data) - _OLD_HEAD) // size, 1) if flags & _MULTIPLE else 1
-    return _Head(flags, exponent, int(points), first, last, count, x_kind, y_kind, year >> 12, comment, labels)
-
-
-def _subfiles(cursor: Cursor, head: _Head) -> Iterator[tuple[Floats, Floats, dict[str, object]]]:
+def _subfiles(cursor: Cursor, head: SimpleNamespace) -> Iterator[tuple[Floats, Floats, dict[str, object]]]:
     """Each subfile's axis, intensities and coordinates."""
     if not head.flags & _OWN_AXES:
         listed = head.flags & _LISTED_AXIS
@@ -121,7 +100,7 @@ def _subfiles(cursor: Cursor, head: _Head) -> Iterator[tuple[Floats, Floats, dic
         yield x, y, place if head.count > 1 else {}
 
 
-def _intensities(cursor: Cursor, head: _Head, exponent: int, points: int) -> Floats:
+def _intensities(cursor: Cursor, head: SimpleNamespace, exponent: int, points: int) -> Floats:
     """Floats, or signed fractions of 2 to the exponent."""
     if head.exponent in _FLOATS or exponent in _FLOATS:
         return cursor.array("f4", points)
@@ -132,7 +111,7 @@ def _intensities(cursor: Cursor, head: _Head, exponent: int, points: int) -> Flo
     return np.ldexp((high << 16 | low).view(np.int32).astype(float), exponent - 32)
 
 
-def _header(data: bytes, head: _Head, order: str) -> Header:
+def _header(data: bytes, head: SimpleNamespace, order: str) -> Header:
     log = ""
     if 0 < head.log_at <= len(data) - 64:
         start = head.log_at + Cursor(data, head.log_at + 8, order).unpack("I")[0]
@@ -140,9 +119,5 @@ def _header(data: bytes, head: _Head, order: str) -> Header:
     # Neither the comment nor a bare NAME is meant for the sample: they hold stock sentences, settings and operators.
     pairs = re.findall(r"(?m)^([^=\r\n]+)=([^\r\n]*)", log)
     header = Fields(pair for pair in pairs if pair[0].strip().lower() != "name").header()
-    comment = " ".join(fixed_width_text(head.comment).split())[:MAX_TEXT]
-    return replace(
-        header,
-        instrument=header.instrument or instrument_name(fixed_width_text(head.source)),
-        notes={**header.notes, "comment": comment} if comment else header.notes,
-    )
+    header = replace(header, instrument=header.instrument or instrument_name(fixed_width_text(head.source)))
+    return header.with_notes(comment=" ".join(fixed_width_text(head.comment).split()))

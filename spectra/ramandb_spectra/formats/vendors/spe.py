@@ -16,6 +16,7 @@ HEADER_BYTES = 4100
 _PIXEL_TYPES = {0: "<f4", 1: "<i4", 2: "<i2", 3: "<u2", 5: "<f8", 6: "u1", 8: "<u4"}
 _PIXEL_FORMATS = {"MonochromeUnsigned16": "<u2", "MonochromeUnsigned32": "<u4", "MonochromeFloating32": "<f4"}
 _POLYNOMIAL_UNITS = {4: "nm", 5: "cm-1", 6: "cm-1", 7: "eV"}  # 5 is absolute and 6 relative
+_VERSION_2_FIELDS = (("<H", 42), ("<h", 108), ("<H", 656), ("<i", 1446), ("<d", 3311))  # each one's type and offset
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,7 @@ class _SensorArea:
     offset: int
     width: int
     height: int
+    pixel: np.dtype
     x: Floats | None
     unit: str = "nm"
 
@@ -48,27 +50,24 @@ def parse(data: bytes, options: Options) -> list[Block]:
 
 
 def _parse_version_2(data: bytes) -> list[Block]:
-    (width,), (kind,), (height,), (frames,), (laser,) = (
-        struct.unpack_from(code, data, at)
-        for code, at in (("<H", 42), ("<h", 108), ("<H", 656), ("<i", 1446), ("<d", 3311))
-    )
+    width, kind, height, frames, laser = (struct.unpack_from(code, data, at)[0] for code, at in _VERSION_2_FIELDS)
     if kind not in _PIXEL_TYPES:
         raise damaged(f"{kind} is no pixel type")
     unit, order = _POLYNOMIAL_UNITS.get(data[3100], "nm"), min(data[3101], 5)
     terms = struct.unpack_from("<6d", data, 3263)[: order + 1]
     x = np.polynomial.polynomial.polyval(np.arange(1.0, width + 1), terms)
     calibrated = any(terms[1:]) and np.isfinite(x).all() and not np.array_equal(x, np.arange(1, width + 1))
-    date = fixed_width_text(data[20:30])
-    header = Header(laser_nm=laser_in(laser), notes={"date": date} if date else {})
+    header = Header(laser_nm=laser_in(laser), notes={"date": fixed_width_text(data[20:30])})
     pixel = np.dtype(_PIXEL_TYPES[kind])
-    region = _SensorArea(0, width, height, x if calibrated else None, unit)
-    return _spectra(data, header, pixel, frames, width * height * pixel.itemsize, [region], None)
+    region = _SensorArea(0, width, height, pixel, x if calibrated else None, unit)
+    return _spectra(data, header, frames, width * height * pixel.itemsize, [region], None)
 
 
 def _parse_version_3(data: bytes, root: Element) -> list[Block]:
     frame = root.find("DataFormat/DataBlock")
     if frame is None or frame.get("pixelFormat") not in _PIXEL_FORMATS:
         raise damaged("its footer describes no frames")
+    pixel = np.dtype(_PIXEL_FORMATS[frame.attrib["pixelFormat"]])
     mapping = root.find("Calibrations/WavelengthMapping")
     wavelengths = _wavelengths(mapping)
     sensors = {element.get("id"): element for element in root.iter("SensorMapping")}
@@ -77,22 +76,20 @@ def _parse_version_3(data: bytes, root: Element) -> list[Block]:
         width = _count(block, "width")
         sensor = next((sensors[key] for key in block.get("calibrations", "").split(",") if key in sensors), None)
         x = _crop_wavelengths(wavelengths, width, sensor)
-        regions.append(_SensorArea(offset, width, _count(block, "height"), x))
+        regions.append(_SensorArea(offset, width, _count(block, "height"), pixel, x))
         offset += _count(block, "stride")
     device = next((e for tag in ("Spectrometer", "Camera") for e in root.iter(tag) if e.get("model")), None)
-    origin = next((element.get("created") for element in root.iter("Origin")), None)
     header = Header(
         laser_nm=None if mapping is None else laser_in(mapping.get("laserLine")),
         instrument=None if device is None else instrument_name(device.get("model", ""), device.get("serialNumber", "")),
-        notes={"date": origin[:40]} if origin else {},
+        notes={"date": next((origin.get("created", "")[:40] for origin in root.iter("Origin")), "")},
     )
     # A frame's time stamps follow its pixels.
     stamp = root.find("MetaFormat/MetaBlock/*")
     clock = None
     if stamp is not None and stamp.tag == "TimeStamp":
         clock = _count(frame, "size"), _count(stamp, "resolution")
-    pixel = np.dtype(_PIXEL_FORMATS[frame.attrib["pixelFormat"]])
-    return _spectra(data, header, pixel, _count(frame, "count"), _count(frame, "stride"), regions, clock)
+    return _spectra(data, header, _count(frame, "count"), _count(frame, "stride"), regions, clock)
 
 
 def _count(element: Element, attribute: str) -> int:
@@ -121,34 +118,26 @@ def _crop_wavelengths(wavelengths: Floats | None, width: int, sensor: Element | 
 
 
 def _spectra(
-    data: bytes,
-    header: Header,
-    pixel: np.dtype,
-    frames: int,
-    stride: int,
-    regions: list[_SensorArea],
-    clock: tuple[int, int] | None,
+    data: bytes, header: Header, frames: int, stride: int, regions: list[_SensorArea], clock: tuple[int, int] | None
 ) -> list[Block]:
     """`stride` is a frame's size in bytes, and `clock` the offset of its time stamp and the ticks in a second."""
     if frames < 1 or not regions or HEADER_BYTES + frames * stride > len(data):
         raise damaged(f"it does not hold the {frames} frames that it announces")
-    sizes = [region.width * region.height * pixel.itemsize for region in regions]
+    sizes = [region.width * region.height * region.pixel.itemsize for region in regions]
     if not all(sizes) or sum(sizes) > stride or any(r.offset + n > stride for r, n in zip(regions, sizes, strict=True)):
         raise damaged("its regions do not fit in its frames")
     check_counts(frames * sum(region.height for region in regions), max(region.width for region in regions))
-    starts = HEADER_BYTES + stride * np.arange(frames)
-    when: dict[str, np.ndarray] = {"frame": np.arange(1, frames + 1)} if frames > 1 else {}
+    when: dict[str, np.ndarray] = {"frame": np.arange(1, frames + 1)[:, None]} if frames > 1 else {}
     if clock and clock[1] and clock[0] + 8 <= stride:
-        when["time"] = np.array([struct.unpack_from("<q", data, at + clock[0])[0] / clock[1] for at in starts.tolist()])
+        when["time"] = np.ndarray((frames, 1), "<i8", data, HEADER_BYTES + clock[0], (stride, 8)) / clock[1]
     stacks = []
     for number, region in enumerate(regions, 1):
-        shape, strides = (frames, region.height, region.width), (stride, region.width * pixel.itemsize, pixel.itemsize)
-        rows = np.ndarray(shape, pixel, data, HEADER_BYTES + region.offset, strides).reshape(-1, region.width)
-        places = {key: values.repeat(region.height) for key, values in when.items()}
-        places |= {"region": np.full(len(rows), number)} if len(regions) > 1 else {}
-        places |= {"row": np.tile(np.arange(1, region.height + 1), frames)} if region.height > 1 else {}
+        shape, size = (frames, region.height, region.width), region.pixel.itemsize
+        cube = np.ndarray(shape, region.pixel, data, HEADER_BYTES + region.offset, (stride, region.width * size, size))
+        places = when | ({"region": np.full((1, 1), number)} if len(regions) > 1 else {})
+        places |= {"row": np.arange(1, region.height + 1)[None]} if region.height > 1 else {}
         x, unit = (np.arange(1.0, region.width + 1), "pixel") if region.x is None else (region.x, region.unit)
-        stacks.append(header.stack(x, rows, unit, places))
+        stacks.append(header.stack(x, cube, unit, places))
     if len(stacks) == 1:
         return [stacks[0]]
     # In the order stored: each frame's regions together.

@@ -5,19 +5,13 @@ from dataclasses import replace
 
 from ramandb_spectra.core import FormatError
 from ramandb_spectra.formats.blocks import Block
-from ramandb_spectra.formats.header import MAX_TEXT, Fields, Header, Options, instrument_name, laser_in, name_from_title
+from ramandb_spectra.formats.header import Fields, Header, Options, instrument_name, laser_in, name_from_title
 from ramandb_spectra.formats.limits import damaged
 from ramandb_spectra.formats.tables.reading import parse_tables
 from ramandb_spectra.formats.tables.table import Table
 from ramandb_spectra.formats.units import DETECTOR_RANGE_NM, unit_in
 from ramandb_spectra.formats.vendors import witec
 
-_ROD_MARK = re.compile(r"^[ \t]*_raman_spectrum[._]", re.I | re.M)
-_BWTEK_MARK = re.compile(r"file version\W+bw", re.I)
-_WASATCH_MARK = re.compile(r"^\W{0,4}enlighten version", re.I | re.M)
-_OCEAN_MARK = re.compile(r">>>>>[^<>\n]+<<<<<")  # the words between are in the user's language
-_LABSPEC_MARK = re.compile(r"^\W{0,4}#(?:AxisUnit\[1\]|Acq\. time \(s\))=", re.I | re.M)
-_RRUFF_MARK = re.compile(r'^"?##(?:NAMES|RRUFFID) ?=', re.M | re.I)
 _RRUFF_LASER = re.compile(r"(?i)__(?:Raman|Broad_Scan)__(\d{3,4})(?!\d)")
 _CIF_LOOP = re.compile(r"(?:^[ \t]*_raman_spectrum[._]\S+\s*\n)+", re.I | re.M)
 _CIF_ITEM = re.compile(r"""^[ \t]*_(\S+)\s+(?:'([^\n]*)'|"([^\n]*)"|;([^;]*);|([^\s_?.]\S*))""", re.M)
@@ -26,21 +20,21 @@ _DEVICE = "ramanmeasurementdevice"
 
 def parse(text: str, notes: str, file_name: str, options: Options) -> list[Block]:
     """The spectra in the text's tables. `notes` are its first lines of words; without a mark, it is a plain table."""
-    if _ROD_MARK.search(notes):
+    if re.search(r"(?im)^[ \t]*_raman_spectrum[._]", notes):
         return _parse_rod(text, options)
-    if _BWTEK_MARK.search(notes):
+    if re.search(r"(?i)file version\W+bw", notes):
         return parse_tables(text, options, _bwtek_header)
-    if _WASATCH_MARK.search(notes):
+    if re.search(r"(?im)^\W{0,4}enlighten version", notes):
         return parse_tables(text, options, _wasatch_header)
-    if _OCEAN_MARK.search(notes):
+    if re.search(r">>>>>[^<>\n]+<<<<<", notes):  # the words between are in the user's language
         if re.search(r"(?i)>>>>>begin processed", text) and ">>>>>end" not in text[-1000:].lower():
             raise damaged("the line that ends the spectral data is missing")
         return parse_tables(text, options, _ocean_header)
     if witec.TEXT_MARK.search(notes):
         return witec.parse_text(text, options)
-    if _LABSPEC_MARK.search(notes):
+    if re.search(r"(?im)^\W{0,4}#(?:AxisUnit\[1\]|Acq\. time \(s\))=", notes):
         return parse_tables(text, options, _labspec_header)
-    if _RRUFF_MARK.search(notes):
+    if re.search(r'(?im)^"?##(?:NAMES|RRUFFID) ?=', notes):
         return parse_tables(text, options, lambda fields, _: _rruff_header(fields, text, file_name))
     return parse_tables(text, options)
 
@@ -93,27 +87,20 @@ def _rruff_header(fields: Fields, text: str, file_name: str) -> Header:
     # Only the older files, which have no FILETYPE, are known to end with a marker.
     if fields.get("url") and not fields.get("filetype") and "##END" not in text[-1000:].upper():
         raise damaged("the closing ##END= is missing")
-    usual = fields.header()
+    header = fields.header().with_notes(specimen=fields.get("rruffid"))
     laser = _RRUFF_LASER.search(file_name)
-    specimen = fields.get("rruffid")[:MAX_TEXT]
-    return replace(
-        usual,
-        laser_nm=usual.laser_nm or laser_in(laser[1] if laser else None),
-        unit="cm-1",
-        infrared="infrared" in kind.lower(),
-        notes={**usual.notes, "specimen": specimen} if specimen else usual.notes,
-    )
+    laser_nm = header.laser_nm or laser_in(laser[1] if laser else None)
+    return replace(header, laser_nm=laser_nm, unit="cm-1", infrared="infrared" in kind.lower())
 
 
 def _parse_rod(text: str, options: Options) -> list[Block]:
     """The Raman Open Database's CIF files: the spectrum is the `_raman_spectrum` loop."""
     fields = Fields((key, "".join(values)) for key, *values in _CIF_ITEM.findall(text))
-    notes = {"specimen": fields.get("roddatabasecode"), "formula": fields.get("chemicalformulasum")}
     header = Header(
         name=name_from_title(fields.get(*(f"chemicalname{kind}" for kind in ("mineral", "common", "systematic")))),
         laser_nm=laser_in(fields.get(_DEVICE + "excitationlaserwavelength")),
         instrument=instrument_name(f"{fields.get(_DEVICE + 'company')} {fields.get(_DEVICE + 'model')}"),
-        notes={key: value[:MAX_TEXT] for key, value in notes.items() if value},
+        notes={"specimen": fields.get("roddatabasecode"), "formula": fields.get("chemicalformulasum")},
     )
     loop = _CIF_LOOP.search(text)
     headings = " ".join(name[len("_raman_spectrum.") :] for name in loop[0].split()) if loop else ""

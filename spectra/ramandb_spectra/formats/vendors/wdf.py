@@ -45,7 +45,7 @@ def parse(data: bytes, options: Options) -> list[Block]:
         name=name_from_title(head.title),
         laser_nm=laser_in(head.laser_wavenumber),
         instrument=_instrument(file, wdf.WdfBlockId.INSTRUMENT),
-        notes={key: value for key, value in notes.items() if value},
+        notes=notes,
     )
     return [header.stack(x, rows, unit, _places(file, count))]
 

@@ -10,7 +10,6 @@ from ramandb_spectra.core import Floats, FormatError, Stack
 from ramandb_spectra.core.stack import POSITION_UNIT
 from ramandb_spectra.formats.blocks import Block
 from ramandb_spectra.formats.header import Fields, Header, Options, instrument_name, laser_in, name_from_title
-from ramandb_spectra.formats.limits import check_counts
 from ramandb_spectra.formats.tables.reading import parse_tables, usual_header
 from ramandb_spectra.formats.tables.table import Table
 
@@ -21,13 +20,12 @@ def parse_project(data: bytes, options: Options) -> list[Block]:
 
     project = read_bytes(data)
     system = project.system_metadata.get("system_id")
-    spectra: list[Stack] = []
+    spectra: list[Block] = []
     for graph in project.find(class_name="TDGraph"):
         meaning = _linked(graph, "XInterpretationID")
         if meaning is None or meaning.class_name != "TDSpectralInterpretation":
             continue
         cube = graph.array()
-        check_counts(sum(map(len, spectra)) + cube.shape[0] * cube.shape[1], cube.shape[2])
         x, shown = graph.x_axis()
         x, unit = (x, "cm-1") if shown == "rel. 1/cm" else (graph.x_axis("nm")[0], "nm")
         header = Header(
@@ -44,7 +42,7 @@ def parse_project(data: bytes, options: Options) -> list[Block]:
             spectra.append(header.stack(x, rows, unit, places))
     if not spectra:
         raise FormatError("this WITec file has no spectra, perhaps only images; save it with the spectra")
-    return list(spectra)
+    return spectra
 
 
 def _places(graph: Any, shape: tuple[int, int]) -> dict[str, Floats]:
@@ -91,5 +89,5 @@ def graph_name(caption: str) -> str | None:
 def _text_header(fields: Fields, table: Table) -> Header:
     header = usual_header(fields, table)
     single = fields.get("sizex") == fields.get("sizey") == "1"
-    place = {key: at[:40] for key in "xyz" if single and (at := fields.get(f"position{key}"))}
-    return replace(header, name=header.name or graph_name(fields.get("graphname")), notes={**header.notes, **place})
+    place = {key: fields.get(f"position{key}")[:40] for key in "xyz" if single}
+    return replace(header, name=header.name or graph_name(fields.get("graphname"))).with_notes(**place)

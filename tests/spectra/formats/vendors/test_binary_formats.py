@@ -117,6 +117,21 @@ def test_a_cut_off_andor_file_is_refused(length):
         parse(files.sif(version=65567)[:length])
 
 
+@pytest.mark.parametrize(
+    ("whole", "spoilt"),
+    [
+        (b"         0\n0\n", b"     x   0\n0\n"),
+        (b"         0\n0\n", b"         0\n77\n"),
+        (b" 480 240\n", b" 481 240\n"),
+        (b"800 0.5 0 0", b"800 0.5" + b" 0" * 100_000),
+    ],
+    ids=["time stamp", "signal out of place", "count of values", "endless calibration"],
+)
+def test_a_spoilt_andor_header_is_refused(whole, spoilt):
+    with pytest.raises(FormatError, match="truncated or damaged"):
+        parse((files.sif(version=65567) + b"0\n").replace(whole, spoilt))
+
+
 def test_andor_series_has_its_laser_only_if_it_was_shown_as_shifts():
     _, second = parse(files.sif())
     assert holds(second, 800.5 + PIXEL / 2, OTHER)

@@ -5,10 +5,12 @@ import functools
 import re
 from collections.abc import Mapping, Sequence
 
-from ramandb_spectra.core import Floats
+import numpy as np
+
+from ramandb_spectra.core import Floats, FormatError
 from ramandb_spectra.formats.blocks import is_auxiliary
-from ramandb_spectra.formats.header import is_name_key, name_from_title
-from ramandb_spectra.formats.units import SHIFT, fold_text, symbol_in, unit_in
+from ramandb_spectra.formats.header import Header, Options, is_name_key, name_from_title
+from ramandb_spectra.formats.units import DETECTOR_RANGE_NM, SHIFT, fold_text, symbol_in, unit_in, unlabelled_unit
 
 
 class ColumnRole(enum.IntEnum):
@@ -23,6 +25,7 @@ class ColumnRole(enum.IntEnum):
     PROCESSED = 6
 
 
+SPAN_SLACK = 0.05  # share of its length by which an axis may differ from a range that the header states
 _STEP = r"(?:\w+ )?(?:correction|subtraction|removal|processing)"
 _PROCESSED = re.compile(
     r"\b(?:processed|preprocessed|proc|result|corrected|corr|subtracted|sub|minus|removed|calibrated|net|final|"
@@ -58,6 +61,7 @@ _FILLER_WORDS = {
     "mw", "number", "level", "current", "measured", "mean", "average", "avg", "absolute", "arbitrary", "axis",
     "scan", "reading", "measurement", "adc", "light",
 }  # fmt: skip
+_FILLER_PHRASE = re.compile(rf"\b(?:a u|non|not|(?:before|after|with|without) {_STEP}|with|without)\b|% ?t\w*|\bt ?%")
 _COORDINATE = re.compile(
     r"(?:stage |pos |position )?([xyz])(?: pos| position| coord\w*)?|(?:elapsed )?(time|t)(?:stamp)?"
 )
@@ -79,17 +83,10 @@ def _words(heading: str) -> str:
 
 def sample_words(heading: str) -> list[str]:
     """The words that are not among those of instruments' headings, and so name a sample."""
-    words = _words(_BRACKETS.sub(" ", heading))
-    vocabulary = (_RAW, _PROCESSED, _SCALED, _INTENSITY, _ABSORPTION)
-    words = re.sub(
-        rf"\b(?:a u|non|not|(?:before|after|with|without) {_STEP}|with|without)\b|% ?t\w*|\bt ?%", " ", words
-    )
-    return [
-        word
-        for word in words.split()
-        if not (word.isdigit() or word in _AUXILIARY_WORDS or word in _FILLER_WORDS)
-        and not any(pattern.search(word) for pattern in vocabulary)
-    ]
+    words = _FILLER_PHRASE.sub(" ", _words(_BRACKETS.sub(" ", heading))).split()
+    words = [word for word in words if not (word.isdigit() or word in _AUXILIARY_WORDS or word in _FILLER_WORDS)]
+    stages = (_RAW, _PROCESSED, _SCALED, _INTENSITY, _ABSORPTION)
+    return [word for word in words if not any(stage.search(word) for stage in stages)]
 
 
 @functools.lru_cache(maxsize=4096)
@@ -124,10 +121,9 @@ def without_unit(heading: str) -> str:
 def is_signal(heading: str) -> bool:
     """Whether the heading says "Raw", "Intensity", "Corrected" or the like, and cannot be a sample's name."""
     heading = without_unit(heading)
-    stage = role(heading) in (ColumnRole.RAW, ColumnRole.INTENSITY, ColumnRole.PROCESSED)
-    return (
-        stage and not sample_words(heading) and not re.fullmatch(r"(?:final|net|result|sub|au)[ \d]*", _words(heading))
-    )
+    if role(heading) not in (ColumnRole.RAW, ColumnRole.INTENSITY, ColumnRole.PROCESSED) or sample_words(heading):
+        return False
+    return not re.fullmatch(r"(?:final|net|result|sub|au)[ \d]*", _words(heading))
 
 
 def is_no_sample(heading: str) -> bool:
@@ -182,9 +178,25 @@ def axis_rank(heading: str) -> int:
     return 4 if unit == "cm-1" and re.search(SHIFT, label) else {"cm-1": 3, "pixel": 1}.get(unit, 2)
 
 
-def is_other_quantity(heading: str) -> bool:
-    """Whether an axis under this heading is that of another kind of measurement."""
-    return not axis_rank(heading) and bool(_OTHER_QUANTITY.search(_words(heading)))
+def axis_unit(axis: Floats, heading: str, header: Header, options: Options) -> str:
+    """The unit from the heading if the values fit it, else from the preamble, else from the values."""
+    if not len(axis):
+        raise FormatError("the column of the axis has no numbers; set `x_column`", option="x_column")
+    if not axis_rank(heading) and _OTHER_QUANTITY.search(_words(heading)):
+        raise FormatError(
+            f"the axis is {heading[:40]!r}, not Raman shift; set `x_column` or `unit` if that is wrong",
+            option="x_column",
+        )
+    unit = symbol_in(heading) if axis_rank(heading) or options.x_column else None
+    if unit is None:
+        unit = unit_in(heading) if axis_rank(heading) else None
+        if unit == "pixel" and (axis != np.round(axis)).any():
+            unit = None
+        if unit == "nm" and not DETECTOR_RANGE_NM[0] < axis.min() <= axis.max() < DETECTOR_RANGE_NM[1]:
+            unit = None
+    slack = SPAN_SLACK * np.ptp(axis)
+    spanned = (its for its, low, high in header.spans if abs(low - axis.min()) + abs(high - axis.max()) < 2 * slack)
+    return unit or header.unit or next(spanned, None) or unlabelled_unit(axis, options.laser_nm or header.laser_nm)
 
 
 def is_generic(heading: str) -> bool:
@@ -196,6 +208,11 @@ def coordinate(heading: str) -> str | None:
     """The metadata key (x, y, z or time) for a column that says where or when a spectrum was taken."""
     found = _COORDINATE.fullmatch(re.sub(r" (?:[uμm]m|s|ms|sec|min)$", "", _words(_BRACKETS.sub(" ", heading))))
     return found and (found[1] or "time")
+
+
+def place_key(heading: str) -> str:
+    """The metadata key for a column that has one value for each spectrum."""
+    return coordinate(heading) or heading.lower()[:40]
 
 
 def unnamed_coordinates(first: Floats) -> list[str]:
@@ -213,7 +230,7 @@ def name_column(headings: Mapping[int, str]) -> int | None:
 
 def labspec_coordinate(kind: str) -> str:
     """The metadata key for one of LabSpec's scanned axes. Those of a rotated map are "XA" and "YA"."""
-    return coordinate(re.sub("(?<=^[XYZ])A$", "", kind)) or kind.lower()[:40] or "position"
+    return place_key(re.sub("(?<=^[XYZ])A$", "", kind)) or "position"
 
 
 def is_unit(cell: str) -> bool:

@@ -6,7 +6,7 @@ import tempfile
 import numpy as np
 
 import ramandb
-from ramandb_spectra.signal.pls import cross_validate, fit_pls, split_groups
+from ramandb_spectra.signal.pls import fit_pls, split_groups
 from tests.measured import DATA, load
 
 FEW = 8  # compositions
@@ -22,6 +22,16 @@ def data_sets():
         rows = {row[0]: row[1:] for row in csv.reader(table)}
     known = np.array([rows[each.metadata["specimen"]] for each in powders], float).T
     yield "amino acids in clay", powders[0].x, np.array([each.y for each in powders]), known, np.arange(len(powders))
+
+
+def cross_validate(rows, targets, factors, folds):
+    """Each row's predictions by the regressions that did not see its fold, of shape (targets, factors, rows)."""
+    if rows.shape[1] > len(rows):  # PLS does not notice a rotation, and this one leaves as many points as rows
+        rows = np.transpose(np.linalg.qr(rows.T, mode="r"))
+    predicted = np.full((len(targets), factors, len(rows)), np.nan)
+    for out in folds:
+        predicted[..., out] = fit_pls(rows[~out], targets[:, ~out], factors).predict(rows[out])
+    return predicted
 
 
 def plain_pls(rows, known, groups, unseen):

@@ -35,7 +35,7 @@ STAGES = {
     "fitting blends": (decide, "find_blends"),
     "judging a blend's parts": (decide, "_decide_blends"),
     "trying the axis elsewhere": (decide, "_try_other_axes"),
-    "reasons, names and band lists": (identify, "report"),
+    "reasons, names and band lists": (identify, "report", "reasons_of"),
     "making the SDK's objects": (identifier, "identifications_of"),
 }
 
@@ -101,8 +101,9 @@ def profile(db):
 
     stack = stack_of(TIMED)
     with contextlib.ExitStack() as patches:
-        for stage, (module, name) in STAGES.items():
-            patches.enter_context(mock.patch.object(module, name, timed(stage, getattr(module, name))))
+        for stage, (module, *names) in STAGES.items():
+            for name in names:
+                patches.enter_context(mock.patch.object(module, name, timed(stage, getattr(module, name))))
         start = time.process_time()
         db.identify_many(stack)
         whole = time.process_time() - start

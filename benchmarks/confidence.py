@@ -111,8 +111,8 @@ def run_trials(task, opened):
         if not scan.quality.problem and (held or task.left_in != "others"):
             ranking = rank(scan.block, references)
             found = appraise(scan.block, references, ranking, 1)
-            first_share = found.hits["probability"][0, 0] / expit(found.facts["log_odds"][0])
-            yield (found.facts["terms"][0], first_share), held, same[ranking.rows[ranking.rows >= 0]]
+            first_share = found.hits["probability"][0, 0] / expit(found.evidence["log_odds"][0])
+            yield (found.evidence["terms"][0], first_share), held, same[ranking.rows[ranking.rows >= 0]]
 
 
 def fit_logistic(terms, outcomes, weights):

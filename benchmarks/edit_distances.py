@@ -26,7 +26,7 @@ AXES = {
 
 def nearest_by_levenshtein(references, scans, k, besides=None):
     """In place of `ScopedReferences.nearest`. With one reference or a few a substance, no second search is made."""
-    library, rows = references._library, np.full((len(scans.facts), k), -1)
+    library, rows = references._library, np.full((len(scans.summary), k), -1)
     for row, code, keep in zip(rows, delta_codes(scans, library.recipe), scans.keep, strict=True):
         if besides is None and keep.any():
             found = library.index.nearest(library.scope(), code, keep, k, "levenshtein", DEFAULT_BAND)[0]

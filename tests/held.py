@@ -14,12 +14,9 @@ class Held:
 
     def __init__(self, library, grid, substances=None, provisional=False):
         held, count = prepare_block(library, grid)[0], 100
-        spans = np.array([held.facts["low"], held.facts["high"]], np.int32).T
+        self._spans = np.array([held.summary["low"], held.summary["high"]], np.int32).T
         signals = np.array([pack_signal(signal) for signal in held.signal], np.uint8).reshape(held.signal.shape)
-        self._profiles, self._signals = (
-            ReferenceArrays.of(held.profile.view(np.uint8), spans),
-            ReferenceArrays.of(signals, spans),
-        )
+        self._parts = {"profile": held.profile.view(np.uint8), "signal": signals}
         substances = np.arange(len(library)) if substances is None else np.array(substances)
         columns = substances, np.full(count, provisional), np.zeros(count, bool), np.full(count, -1)
         self.geometry, self.catalogue = geometry_of(grid), SubstanceLookup(*map(read_only, columns))
@@ -28,8 +25,5 @@ class Held:
         rows = np.where(scans.keep.any(axis=1)[:, None], np.arange(len(self.catalogue.substances)), -1)
         return padded(rows, k)
 
-    def profiles(self, rows):
-        return self._profiles
-
-    def signals(self, rows):
-        return self._signals
+    def table(self, rows, part):
+        return ReferenceArrays.of(self._parts[part], self._spans)

@@ -13,7 +13,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ramandb_index.kernel import kernel
+from ramandb_index.kernel import Bytes, Floats, kernel
 
 CODERS = ("ldm", "cfdm", "cvsd")
 _LDM, _CVSD = CODERS.index("ldm"), CODERS.index("cvsd")
@@ -33,24 +33,22 @@ def default_step(signal: ArrayLike) -> float:
     return largest * math.sqrt(np.mean((slopes / largest) ** 2)) if largest else 1.0
 
 
-def encode(signal: ArrayLike, coder: str = "ldm", step: float | None = None) -> NDArray[np.uint8]:
+def encode(signal: ArrayLike, coder: str = "ldm", step: float | None = None) -> Bytes:
     """The code of a signal, packed as `numpy.packbits` does. Without a `step`, it is the signal's `default_step`."""
     values = _checked_signal(signal)
     step = default_step(values) if step is None else step
     return encode_block(values[None], coder, step)[0]
 
 
-def encode_block(
-    signals: NDArray[np.floating], coder: str, step: float, points: int | None = None
-) -> NDArray[np.uint8]:
+def encode_block(signals: NDArray[np.floating], coder: str, step: float, points: int | None = None) -> Bytes:
     """The code of each row of a contiguous array of finite values. Past the first `points`, all bits are 0."""
     bits, width = np.zeros(signals.shape, np.uint8), signals.shape[-1]
     points = width if points is None else min(points, width)
-    _run_staircases(signals, bits, points, _coder_number(coder), _checked_step(step), False)
+    _run_staircases(signals, bits, points, *_checked_coder(coder, step), False)
     return np.packbits(bits, axis=1)
 
 
-def decode(code: ArrayLike, coder: str, step: float, points: int | None = None) -> NDArray[np.float64]:
+def decode(code: ArrayLike, coder: str, step: float, points: int | None = None) -> Floats:
     """The staircase that `encode` drew with this coder and step, at the first `points` bits (default: all)."""
     packed = np.asarray(code)
     if packed.dtype != np.uint8 or packed.ndim != 1:
@@ -59,14 +57,12 @@ def decode(code: ArrayLike, coder: str, step: float, points: int | None = None) 
         raise ValueError(f"points is {points}, but the code holds {8 * len(packed)} bits")
     bits = np.unpackbits(packed, count=points)
     staircase = np.empty(len(bits))
-    _run_staircases(staircase[None], bits[None], len(bits), _coder_number(coder), _checked_step(step), True)
+    _run_staircases(staircase[None], bits[None], len(bits), *_checked_coder(coder, step), True)
     return staircase
 
 
 @kernel()
-def _run_staircases(
-    values: NDArray[np.floating], bits: NDArray[np.uint8], points: int, coder: int, step: float, decoding: bool
-) -> None:
+def _run_staircases(values: NDArray, bits: Bytes, points: int, coder: int, step: float, decoding: bool) -> None:
     """Fill each row of `bits` from the signal in `values` or, when decoding, fill `values` with its staircase.
 
     The height is counted in steps, so that LDM and CVSD add whole numbers and gather no rounding error. Each step
@@ -94,19 +90,15 @@ def _run_staircases(
                     bits[row, i] = up
 
 
-def _coder_number(coder: str) -> int:
+def _checked_coder(coder: str, step: float) -> tuple[int, float]:
     if coder not in CODERS:
         raise ValueError(f"the coder is {coder!r}; choose one of {', '.join(CODERS)}")
-    return CODERS.index(coder)
-
-
-def _checked_step(step: float) -> float:
     if not 0 < step < math.inf:
         raise ValueError(f"the step is {step}; give a finite number above 0")
-    return float(step)
+    return CODERS.index(coder), float(step)
 
 
-def _checked_signal(signal: ArrayLike) -> NDArray[np.float64]:
+def _checked_signal(signal: ArrayLike) -> Floats:
     values = np.array(signal, dtype=np.float64)
     if values.ndim != 1:
         raise ValueError(f"the signal has shape {values.shape}; give one flat sequence")

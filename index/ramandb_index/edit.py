@@ -22,18 +22,8 @@ from typing import Any
 import numpy as np
 from numba.extending import register_jitable
 
-from ramandb_index.comparison import (
-    BITS_FROM,
-    Bytes,
-    Comparison,
-    Hits,
-    Words,
-    aligned_bytes,
-    capacity,
-    span_of,
-    tighten,
-)
-from ramandb_index.kernel import kernel
+from ramandb_index.comparison import BITS_FROM, Comparison, Hits, aligned_bytes, capacity, span_of, tighten
+from ramandb_index.kernel import Bytes, Words, kernel
 from ramandb_index.lanes import Lanes, below, load, opaque, popcount, prefetch, splat, store, total
 
 GROUP = 512  # rows

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from numba.extending import register_jitable
 
-from ramandb_index.comparison import Bytes, Comparison, Floats, Hits, Words, aligned_bytes, capacity, span_of, tighten
-from ramandb_index.kernel import kernel
+from ramandb_index.comparison import Comparison, Hits, aligned_bytes, capacity, span_of, tighten
+from ramandb_index.kernel import Bytes, Floats, Words, kernel
 from ramandb_index.lanes import Lanes, any_below, load, popcount, prefetch, splat, store, total
 
 _WORD, _LINE, _TWO_LINES, _FOUR_LINES = (Lanes(words, 64) for words in (1, 8, 16, 32))

@@ -12,19 +12,8 @@ from typing import Any
 import numpy as np
 
 from ramandb_index import hamming, workers
-from ramandb_index.comparison import (
-    ALL_ROWS,
-    BITS_FROM,
-    MIN_SHARED,
-    Bytes,
-    Comparison,
-    Flags,
-    Floats,
-    Spans,
-    Words,
-    join_hits,
-)
-from ramandb_index.kernel import kernel, read_only
+from ramandb_index.comparison import ALL_ROWS, BITS_FROM, MIN_SHARED, Comparison, Spans
+from ramandb_index.kernel import Bytes, Flags, Words, kernel, read_only
 from ramandb_index.lanes import Lanes, aligned, load, popcount, prefetch, splat, store
 
 Keys = Words
@@ -47,7 +36,7 @@ def nearest_keys(
     and `allowed` the rows that may be hits: one list for all the queries, or one for each.
     """
     if len(queries) == 1:  # transposing the tiles would cost more than it saves
-        return _keys_of_one(codes, spans, queries[0], keeps[0], k, ALL_ROWS if allowed is None else allowed[0])[None]
+        return _keys_of_one(codes, spans, queries[0], keeps[0], k, ALL_ROWS if allowed is None else allowed[0])
     allowed = np.empty((0, 0), bool) if allowed is None else allowed
     rows = read_only(codes).view(np.int64), read_only(spans), read_only(allowed)
     asked = read_only(queries).view(np.int64), np.packbits(keeps, axis=1).view(np.int64)
@@ -59,18 +48,15 @@ def _keys_of_one(codes: Bytes, spans: Spans, query: Bytes, keep: Flags, k: int, 
     if missing := codes.shape[1] - len(query):
         query, keep = np.pad(query, (0, missing)), np.pad(keep, (0, 8 * missing))
     codes, query, keep, spans, allowed = map(read_only, (codes, query, keep, spans, allowed))
-    comparison = Comparison(codes, query, keep, spans, allowed, "hamming", 0, MIN_SHARED)
-    task = functools.partial(hamming.scan, comparison, k, np.inf)
-    return _keys_of_hits(*join_hits(workers.map_over_rows(task, len(codes), hamming.row_ns(comparison), None)), k)
+    comparison = Comparison(codes, query, keep, spans=spans, allowed=allowed, min_shared=MIN_SHARED)
 
+    def scan(start: int, stop: int) -> Keys:
+        rows, distances = hamming.scan(comparison, k, np.inf, start, stop)
+        best = np.empty((1, k), np.int64)
+        _keep_best((distances * 2.0**DISTANCE_BITS).astype(np.int64) << ROW_BITS | rows, best[0])
+        return best
 
-@kernel()
-def _keys_of_hits(rows: Words, distances: Floats, k: int) -> Keys:
-    best = np.empty(k, np.int64)
-    for i in range(len(rows)):
-        rows[i] |= np.int64(distances[i] * 2.0**DISTANCE_BITS) << ROW_BITS
-    _keep_best(rows, best)
-    return best
+    return best_keys(workers.map_over_rows(scan, len(codes), hamming.row_ns(comparison), None), k)
 
 
 def best_keys(shares: list[Keys], k: int) -> Keys:

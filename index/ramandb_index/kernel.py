@@ -28,6 +28,11 @@ from numba.core.serialize import dumps
 from numpy.typing import NDArray
 from platformdirs import user_cache_dir
 
+Bytes = NDArray[np.uint8]
+Words = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+Floats = NDArray[np.float64]
+
 PREBUILT = Path(__file__).with_name("compiled")
 PATIENCE = 2.0  # seconds of compiling, after which a warning explains the wait
 _CHECKSUM_BYTES = 32
@@ -88,6 +93,7 @@ class _Stopwatch(event.Listener):
         self._state: tuple[float, float | None] = 0.0, None  # seconds so far, and when what is under way began
 
     def seconds(self) -> float:
+        """How long this process has spent compiling. No deadline counts that time."""
         spent, began = self._state
         return spent if began is None else spent + time.monotonic() - began
 
@@ -106,11 +112,7 @@ class _Stopwatch(event.Listener):
 
 _stopwatch = _Stopwatch()
 event.register("numba:compile", _stopwatch)
-
-
-def compile_seconds() -> float:
-    """How long this process has spent compiling. No deadline counts that time."""
-    return _stopwatch.seconds()
+compile_seconds = _stopwatch.seconds
 
 
 class _Cache:

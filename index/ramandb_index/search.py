@@ -1,11 +1,12 @@
 """Search and compare codes: the entry points, which check their arguments and choose a kernel."""
 
-import dataclasses
+import contextlib
 import functools
 import importlib
 import math
+import operator
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from types import ModuleType
 from typing import Any
 
@@ -13,25 +14,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ramandb_index import hamming, workers
-from ramandb_index.comparison import (
-    ALL_ROWS,
-    DEFAULT_BAND,
-    MIN_SHARED,
-    MOST_BITS,
-    NO_SPANS,
-    Bytes,
-    Comparison,
-    Flags,
-    Hits,
-    Spans,
-    Words,
-    aligned_bytes,
-    best_hits,
-    whole_number,
-)
-from ramandb_index.kernel import read_only
+from ramandb_index.comparison import DEFAULT_BAND, METRICS, MIN_SHARED, Comparison, Hits, Spans, aligned_bytes
+from ramandb_index.kernel import Bytes, Flags, Words, read_only
 
 Found = tuple[Words, NDArray[Any]]
+MOST_BITS = 1 << 24  # far past any spectrum; keeps every position well inside 32 bits
 
 
 class CodeIndex:
@@ -45,10 +32,10 @@ class CodeIndex:
     """
 
     def __init__(self, bits: int = 2048, *, threads: int | None = None) -> None:
-        self._bits = whole_number(bits, "bits", 1)
+        self._bits = _whole_number(bits, "bits", 1)
         if self._bits > MOST_BITS:
             raise ValueError(f"bits is {self._bits:,}; the most is {MOST_BITS:,}")
-        self._threads = None if threads is None else whole_number(threads, "threads", 1)
+        self._threads = None if threads is None else _whole_number(threads, "threads", 1)
         self._keep = _pad_to_words(np.ones(self._bits, np.bool_))
         self._mask = np.packbits(self._keep)[: -(-self._bits // 8)]
         self._store = np.empty((0, len(self._keep) // 8), np.uint8)
@@ -89,7 +76,7 @@ class CodeIndex:
         """
         given = _check_packed(code, "the query", (1, 2), len(self._mask))
         codes, queries = self._codes, _pad_to_words(np.atleast_2d(given) & self._mask)
-        k = min(whole_number(k, "k", 0), len(codes))
+        k = min(_whole_number(k, "k", 0), len(codes))
         ids, distances = np.empty((len(queries), k), np.int64), np.empty((len(queries), k))
         for first in range(0, len(queries), hamming.MOST_QUERIES):
             batch = queries[first : first + hamming.MOST_QUERIES]
@@ -108,26 +95,23 @@ class CodeIndex:
         normalized: bool = False,
     ) -> Found:
         """The ids and distances of every code at most `radius` from one query. `normalized` applies to `radius` too."""
-        query = _pad_to_words(_check_packed(code, "the query", (1,), len(self._mask)) & self._mask)
+        query = _check_packed(code, "the query", (1,), len(self._mask)) & self._mask
         if not radius >= 0:
             raise ValueError(f"radius is {radius}; give 0 or more")
         # The product may round to just under a count whose quotient is within the radius, so look one further.
         reach = min(radius * self._bits + 1 if normalized else radius, self._bits)
-        codes = self._codes
-        ids, counts = _run_comparison(self._compare(codes, query, metric, band), len(codes), self._threads, reach)
+        comparison = _compare(self._codes, query, self._keep, metric, band)
+        ids, counts = _run_comparison(comparison, len(comparison.codes), self._threads, reach)
         distances = self._scaled(counts, normalized)
         return ids[distances <= radius], distances[distances <= radius]
 
     def _nearest(self, codes: Bytes, queries: Bytes, k: int, metric: str, band: int) -> list[Hits]:
-        comparisons = [self._compare(codes, query, metric, band) for query in queries]
+        comparisons = [_compare(codes, query, self._keep, metric, band) for query in queries]
         if metric != "hamming" or len(queries) < hamming.FEWEST_QUERIES or k == 0:
             return [_run_comparison(comparison, k, self._threads) for comparison in comparisons]
         task = functools.partial(hamming.scan_batch, codes, queries, k)
         shares = workers.map_over_rows(task, len(codes), hamming.BATCH_BYTE_NS * queries.size, self._threads)
-        return [best_hits(parts, k) for parts in zip(*shares, strict=True)]
-
-    def _compare(self, codes: Bytes, query: Bytes, metric: str, band: int) -> Comparison:
-        return Comparison(codes, query, self._keep, NO_SPANS, ALL_ROWS, metric, band)
+        return [_best_hits(parts, k) for parts in zip(*shares, strict=True)]
 
     def _scaled(self, counts: NDArray[np.float64], normalized: bool) -> NDArray[Any]:
         return counts / self._bits if normalized else counts.astype(np.int64)
@@ -151,8 +135,12 @@ def nearest(
     distance is divided by their number. An edit distance aligns each unbroken run of them on its own. Rows that
     share fewer than `min_shared` bits, or are not `allowed` (n,), are left out, so fewer than `k` may come back.
     """
-    comparison = _compare(codes, spans, code, keep, metric, band, allowed, min_shared)
-    return _run_comparison(comparison, whole_number(k, "k", 0), threads)
+    codes = _check_packed(codes, "codes", (2,))
+    code, keep = _check_packed(code, "the query", (1,), codes.shape[1]), _shaped(keep, "keep", bool, 8 * codes.shape[1])
+    comparison = _within_spans(_compare(codes, code, keep, metric, band), spans, min_shared)
+    if allowed is not None:
+        comparison = comparison._replace(allowed=_shaped(allowed, "allowed", bool, len(codes)))
+    return _run_comparison(comparison, _whole_number(k, "k", 0), threads)
 
 
 def pairwise(
@@ -174,8 +162,8 @@ def pairwise(
     rows, width = codes.shape
     if spans is None:
         spans, min_shared = np.tile(np.array([0, 8 * width], np.int32), (rows, 1)), 1
-    blank = np.zeros(width, np.uint8)
-    template = _compare(codes, spans, blank, np.ones(8 * width, np.bool_), metric, band, None, min_shared)
+    template = _compare(codes, np.zeros(width, np.uint8), np.ones(8 * width, bool), metric, band)
+    template = _within_spans(template, spans, min_shared)
     module, points = _module_of(metric), np.arange(len(template.keep))
     condensed = np.full(rows * (rows - 1) // 2, np.nan)
 
@@ -185,7 +173,7 @@ def pairwise(
             interrupt()
             low, high = template.spans[row]
             keep = template.keep & (points >= low) & (points < high)
-            comparison = dataclasses.replace(template, code=template.codes[row], keep=keep)
+            comparison = template._replace(code=template.codes[row], keep=keep)
             ids, distances = module.scan(comparison, rows, math.inf, row + 1, rows)
             condensed[row * (2 * rows - row - 3) // 2 - 1 + ids] = distances
 
@@ -204,13 +192,12 @@ def distance(
     """
     short, long = sorted((_bits(a, "a"), _bits(b, "b")), key=len)
     extra = len(long) - len(short)
-    row, query, keep = map(_pad_to_words, (np.packbits(short)[None], np.packbits(long), np.ones(len(short), np.bool_)))
     band = len(long) if band is None else band
-    comparison = Comparison(row, query, keep, NO_SPANS, ALL_ROWS, metric, band, extra=extra)
+    comparison = _compare(np.packbits(short)[None], np.packbits(long), np.ones(len(short), bool), metric, band)
     if metric == "hamming" or len(short) == 0:
         count = int(np.count_nonzero(short != long[: len(short)])) + extra
     else:
-        count = int(_run_comparison(comparison, 1, threads=1)[1][0])
+        count = int(_run_comparison(comparison._replace(extra=extra), 1, threads=1)[1][0])
     return count / max(len(long), 1) if normalized else count
 
 
@@ -220,7 +207,14 @@ def _run_comparison(comparison: Comparison, k: int, threads: int | None, radius:
     k = min(k, rows)
     limit = math.nextafter(radius, math.inf) if k else 0.0
     task = functools.partial(module.scan, comparison, k, limit)
-    return best_hits(workers.map_over_rows(task, rows, module.row_ns(comparison), threads), k)
+    return _best_hits(workers.map_over_rows(task, rows, module.row_ns(comparison), threads), k)
+
+
+def _best_hits(parts: Sequence[Hits], k: int) -> Hits:
+    """The nearest `k` of the hits of consecutive ranges of rows, nearest first and ties by id."""
+    ids, distances = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
+    order = distances.argsort(kind="stable")[:k]
+    return ids[order], distances[order]
 
 
 def _module_of(metric: str) -> ModuleType:
@@ -228,22 +222,24 @@ def _module_of(metric: str) -> ModuleType:
     return hamming if metric == "hamming" else importlib.import_module("ramandb_index.edit")
 
 
-def _compare(
-    codes: Bytes, spans: Spans, code: Bytes, keep: Flags, metric: str, band: int, allowed: Flags | None, min_shared: int
-) -> Comparison:
-    """The arguments of `nearest`, checked and laid out for the kernels."""
-    codes = _check_packed(codes, "codes", (2,))
-    rows, width = codes.shape
-    return Comparison(
-        _pad_to_words(codes),
-        _pad_to_words(_check_packed(code, "the query", (1,), width)),
-        _pad_to_words(_shaped(keep, "keep", np.bool_, (8 * width,))),
-        _shaped(spans, "spans", np.int32, (rows, 2)),
-        ALL_ROWS if allowed is None else _shaped(allowed, "allowed", np.bool_, (rows,)),
-        metric,
-        band,
-        min(max(whole_number(min_shared, "min_shared", 0), 1), MOST_BITS + 1),
-    )
+def _compare(codes: Bytes, code: Bytes, keep: Flags, metric: str, band: int) -> Comparison:
+    """Check the metric and the band, and lay the arrays out for the kernels."""
+    if metric not in METRICS:
+        raise ValueError(f"the metric is {metric!r}; choose one of {', '.join(METRICS)}")
+    band = min(_whole_number(band, "band", 0), MOST_BITS)
+    return Comparison(_pad_to_words(codes), _pad_to_words(code), _pad_to_words(keep), metric, band)
+
+
+def _within_spans(comparison: Comparison, spans: Spans, min_shared: int) -> Comparison:
+    min_shared = min(max(_whole_number(min_shared, "min_shared", 0), 1), MOST_BITS + 1)
+    return comparison._replace(spans=_shaped(spans, "spans", np.int32, len(comparison.codes), 2), min_shared=min_shared)
+
+
+def _whole_number(value: Any, name: str, least: int) -> int:
+    with contextlib.suppress(TypeError):
+        if operator.index(value) >= least:
+            return operator.index(value)
+    raise ValueError(f"{name} is {value!r}; give a whole number, {least} or more")
 
 
 def _check_packed(codes: ArrayLike, name: str, dimensions: tuple[int, ...], width: int | None = None) -> Bytes:
@@ -266,7 +262,7 @@ def _pad_to_words(array: NDArray[Any]) -> NDArray[Any]:
     return read_only(array)
 
 
-def _shaped(values: NDArray, name: str, dtype: type, shape: tuple[int, ...]) -> NDArray:
+def _shaped(values: NDArray, name: str, dtype: type, *shape: int) -> NDArray:
     array: NDArray = np.asarray(values, dtype)
     if array.shape != shape:
         raise ValueError(f"{name} has shape {array.shape}; these codes need {shape}")

@@ -112,6 +112,7 @@ def test_bad_input_is_explained(call, message):
         call(CodeIndex(64), np.zeros(8, np.uint8))
 
 
+@pytest.mark.system
 def test_slow_imports_wait_until_they_are_needed():
     script = """if True:
         import sys, numpy, ramandb_index

@@ -46,6 +46,7 @@ def test_abandoning_rows_early_changes_nothing(random, metric, band):
         assert np.array_equal(nearest(*search, k, metric, band), everything[:, :k])
 
 
+@pytest.mark.system
 def test_a_cpu_without_vector_extensions_gives_the_same(tmp_path, pytestconfig):
     script = """if True:
         import itertools, numpy

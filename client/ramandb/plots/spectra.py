@@ -76,6 +76,8 @@ def plot_processing(
 
 def plot_references(target: Target, database: Database, references: Sequence[Reference]) -> None:
     """One below another, after calibration and without baselines, with their strongest bands."""
+    from scipy.signal import find_peaks
+
     grid, spacing = _grid_of(database), SPACING + 0.35
     names = [f"{wrap(each.name)}\nreference {each.id}{', retired' * each.retired}" for each in references]
     with figure(target, (10, 1.2 + max(1.3, inches_for(names)) * len(references))) as drawing:
@@ -85,7 +87,7 @@ def plot_references(target: Target, database: Database, references: Sequence[Ref
             axes.plot(x, y - place * spacing, color=COLOURS[place % len(COLOURS)])
         axes.margins(x=0.01)
         for place, (x, y) in enumerate(traces):
-            bands = _strong_bands(x, y)
+            bands = x[find_peaks(y, prominence=LABELLED_HEIGHT)[0]]
             label_bands(axes, bands, np.interp(bands, x, y) - place * spacing if len(x) else [])
         label_traces(axes, 0.3 - spacing * np.arange(len(names)), names)
         axes.set(xlabel=SHIFT_LABEL, ylim=(-spacing * (len(names) - 1) - 0.15, spacing))
@@ -137,12 +139,6 @@ def plot_scores(target: Target, label: str, found: Identification) -> None:
 
 def _title(found: Identification, label: str) -> str:
     return f"{found.verdict}: {name_source(label, 45)}" if label else found.verdict
-
-
-def _strong_bands(x: Floats, y: Floats) -> Floats:
-    from scipy.signal import find_peaks
-
-    return x[find_peaks(y, prominence=LABELLED_HEIGHT)[0]]
 
 
 def _grid_of(database: Database) -> Grid:

@@ -21,9 +21,9 @@ from ramandb_server.projections.index import Scope
 from ramandb_server.projections.library import Library
 from ramandb_server.projections.settings import PROFILES
 from ramandb_server.queries.rank import METRICS, ScopedReferences, hit_columns, hits_by_metric
-from ramandb_spectra.core import Floats, InvalidInput, LimitExceeded, Spectrum
+from ramandb_spectra.core import InvalidInput, LimitExceeded, Spectrum
 from ramandb_spectra.matching.bands import AGREEING, BAND, FOREIGN, positions_in_role, split_bands
-from ramandb_spectra.matching.decide import Decisions, decide, verdicts_of
+from ramandb_spectra.matching.decide import AMBIGUOUS, MATCHED, REJECTED, Decisions, decide, verdicts_of
 from ramandb_spectra.matching.probability import appraise, no_hits
 from ramandb_spectra.matching.reasons import reasons_of
 from ramandb_spectra.matching.scans import Faults, Prepared, Scans, problems_of, split_into_blocks
@@ -77,16 +77,6 @@ class Answer(NamedTuple):
     def query(self) -> Prepared | None:
         """None for a scan that could not be prepared."""
         return Prepared.of(self.scans, self.place, self.library.grid) if self.identification.quality else None
-
-
-class _Judgement(NamedTuple):
-    """The part of each scan's answer that depends on the setting `judge`. Hits and candidates are `HIT` records."""
-
-    verdicts: list[Verdict]
-    reasons: list[str]
-    hits: Records
-    lead: Floats
-    candidates: Records
 
 
 def answer(library: Library, spectrum: Spectrum, options: SearchOptions) -> Answer:
@@ -144,14 +134,14 @@ def _decide(
     by_code = library.settings.judge != PROFILES  # then the matcher sees no reference, and judges only the scan
     visible = Scope(scope.count, np.zeros(scope.count, bool)) if by_code else scope
     decisions = decide(scans, ScopedReferences(library, visible), library.settings.thresholds, options.k)
-    verdicts, reasons = verdicts_of(decisions), [""] * len(scans.facts)
+    reasons = [""] * len(scans.summary)
     if options.explain:
         why_no_hits = functools.partial(_why_no_hits, library, scope, options)
         reasons = reasons_of(decisions, scans, library.settings.thresholds, library.name, why_no_hits)
-    judgement = _Judgement(verdicts, reasons, decisions.first.hits, decisions.first.facts["lead"], decisions.candidates)
     if by_code:
-        judgement = _judge_by_code(library, scope, scans, faults, options, judgement)
-    return scans, decisions, report(library, scans, faults, options, calibrations, decisions, judgement)
+        decisions, code_reasons = _judge_by_code(library, scope, scans, faults, options, decisions)
+        reasons = [code_reasons.get(place, reason) for place, reason in enumerate(reasons)]
+    return scans, decisions, report(library, scans, faults, options, calibrations, decisions, reasons)
 
 
 def report(
@@ -161,11 +151,11 @@ def report(
     options: SearchOptions,
     calibrations: _Calibrations,
     decisions: Decisions,
-    judgement: _Judgement,
+    reasons: list[str],
 ) -> Columns:
     """The answers, with names, ids, groups and Raman shifts. A scan with a fault is rejected, and has no quality."""
-    count, blended, verdicts, reasons = len(scans.facts), decisions.parts >= 0, judgement.verdicts, judgement.reasons
-    candidates, groups = hit_columns(library, judgement.candidates), [""] * count
+    count, blended, verdicts = len(scans.summary), decisions.parts >= 0, verdicts_of(decisions)
+    candidates, groups = hit_columns(library, decisions.candidates), [""] * count
     name_groups = options.explain and library.settings.judge == PROFILES
     ends = itertools.pairwise(itertools.accumulate(candidates["counts"], initial=0))
     for place, (start, end) in enumerate(ends if library.groups else ()):
@@ -173,24 +163,24 @@ def report(
         if name_groups and groups[place] and end - start > 1 and not blended[place, 0]:
             names = " or ".join(candidates["name"][start:end])
             reasons[place] = f"of the group {groups[place]}: {names}; {reasons[place]}"
-    signal_to_noise = scans.facts["signal_to_noise"].tolist()
+    signal_to_noise = scans.summary["signal_to_noise"].tolist()
     applied = [position or 0 for position in calibrations or [None] * count]
     for place, fault in faults.items():
         verdicts[place], reasons[place] = Verdict.REJECTED, str(fault)
         signal_to_noise[place], applied[place] = math.nan, 0
     bands = decisions.bands if options.explain else np.empty((count, 0), BAND)
-    low, high = _compared_ranges(library, decisions.first.facts)
+    low, high = _compared_ranges(library, decisions.appraisals.evidence)
     return {
         "verdict": verdicts,
         "reason": reasons,
-        "hits": hit_columns(library, judgement.hits[:, : options.k]),
-        "lead": judgement.lead.tolist(),
+        "hits": hit_columns(library, decisions.appraisals.hits[:, : options.k]),
+        "lead": decisions.appraisals.evidence["lead"].tolist(),
         "compared_low": low,
         "compared_high": high,
         "quality": {
             "signal_to_noise": signal_to_noise,
-            "saturated": scans.facts["saturated"].tolist(),
-            "spikes": scans.facts["spikes"].tolist(),
+            "saturated": scans.summary["saturated"].tolist(),
+            "spikes": scans.summary["spikes"].tolist(),
             "problem": problems_of(scans),
         },
         "agreeing_bands": _band_columns(bands, AGREEING),
@@ -207,10 +197,10 @@ def report(
     }
 
 
-def _compared_ranges(library: Library, appraisals: Records) -> tuple[list[float], list[float]]:
+def _compared_ranges(library: Library, evidence: Records) -> tuple[list[float], list[float]]:
     """The first and the last shift that each scan was compared at; NaN without a hit."""
-    axis, high = library.grid.axis, appraisals["high"]
-    return np.where(high, axis[appraisals["low"]], np.nan).tolist(), np.where(high, axis[high - 1], np.nan).tolist()
+    axis, high = library.grid.axis, evidence["high"]
+    return np.where(high, axis[evidence["low"]], np.nan).tolist(), np.where(high, axis[high - 1], np.nan).tolist()
 
 
 def _band_columns(bands: Records, role: int) -> Columns:
@@ -246,34 +236,34 @@ def _within_regions(library: Library, scans: Scans, faults: Faults, options: Sea
 
 
 def _judge_by_code(
-    library: Library, scope: Scope, scans: Scans, faults: Faults, options: SearchOptions, unmatched: _Judgement
-) -> _Judgement:
+    library: Library, scope: Scope, scans: Scans, faults: Faults, options: SearchOptions, decisions: Decisions
+) -> tuple[Decisions, dict[int, str]]:
     """The delta modulation paper's rule: the nearest code names a scan, if it is within the setting `code_distance`.
 
-    `unmatched` is the judgement without any reference. It stands where no code is near enough, so a scan that is too
-    weak to be a reference is still not enrolled.
+    This amends `decisions` that were made without any reference, and gives the new reasons by place. A verdict stands
+    where no code is near enough, so a scan that is too weak to be a reference is still not enrolled.
     """
-    metric, limit = library.settings.judge, library.settings.code_distance or 0.0
+    metric, limit, k = library.settings.judge, library.settings.code_distance or 0.0, max(options.k, 2)
     samples = ~library.for_matching.components[library.substance]  # a learnt contaminant is never the answer
     scope = Scope(scope.count, samples if scope.allowed is None else samples & scope.allowed)
-    verdicts, reasons, k = unmatched.verdicts, unmatched.reasons, max(options.k, 2)
-    ranked, candidates = no_hits(len(verdicts), k), no_hits(len(verdicts), k)
+    verdicts, ranked, reasons = decisions.outcomes["verdict"], decisions.appraisals.hits, {}
+    candidates = no_hits(len(verdicts), k)
     for place, problem in enumerate(problems_of(scans)):
         if problem or place in faults:
             continue
-        hits = hits_by_metric(
-            library, Prepared.of(scans, place, library.grid), scope.of_scan(place), k, metric, options.band
-        )
+        query = Prepared.of(scans, place, library.grid)
+        hits = hits_by_metric(library, query, scope.of_scan(place), k, metric, options.band)
         near = [hit for hit in hits if hit.score == hits[0].score >= 1 - limit]
         ranked[place, : len(hits)] = [(row_of(hit.reference_id), hit.score, math.nan) for hit in hits]
         candidates[place, : len(near)] = ranked[place, : len(near)]
         if near:
-            verdicts[place] = Verdict.AMBIGUOUS if near[1:] else Verdict.MATCHED
-        if hits and options.explain and verdicts[place] != Verdict.REJECTED:
+            verdicts[place] = AMBIGUOUS if near[1:] else MATCHED
+        if hits and options.explain and verdicts[place] != REJECTED:
             names = " and ".join(hit.name for hit in near or hits[:1])
             side = "within" if near else "past"
             reasons[place] = f"the nearest code by {metric} is of {names}, at {1 - hits[0].score:.3f}, {side} {limit:g}"
-    return _Judgement(verdicts, reasons, ranked, ranked["score"][:, 0] - ranked["score"][:, 1], candidates)
+    decisions.appraisals.evidence["lead"] = ranked["score"][:, 0] - ranked["score"][:, 1]
+    return decisions._replace(candidates=candidates), reasons
 
 
 def _by_other_metric(
@@ -294,7 +284,7 @@ def _by_other_metric(
         return replace(found, compared=None, agreeing_bands=(), unexplained_bands=())
     references, rows = ScopedReferences(library, scope), np.array([[row_of(hits[0].reference_id)]])
     fit = appraise(query.block, references, rescore(query.block, references, rows), 1)
-    (low,), (high,) = _compared_ranges(library, fit.facts)
+    (low,), (high,) = _compared_ranges(library, fit.evidence)
     found = replace(found, compared=Region(low, high))
     if not options.explain:
         return replace(found, reason="")

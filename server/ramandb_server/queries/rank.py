@@ -33,7 +33,7 @@ class ScopedReferences:
     def nearest(self, scans: Scans, k: int, besides: Ids | None = None) -> Ids:
         library, count, allowed = self._library, self._scope.count, self._scope.allowed
         if allowed is not None and allowed.ndim == 2:
-            allowed = allowed[scans.facts["number"]]
+            allowed = allowed[scans.summary["number"]]
         if besides is not None:
             others = np.ones((len(besides), len(library.provisional)), bool)
             np.put_along_axis(others, library.substance[besides], False, axis=1)
@@ -42,13 +42,7 @@ class ScopedReferences:
         codes = delta_codes(scans, library.recipe, for_search=True)
         return rows_of(library.index.shortlist(Scope(count, allowed), codes, scans.keep, k))
 
-    def profiles(self, rows: Ids) -> ReferenceArrays:
-        return self._table(rows, "profile")
-
-    def signals(self, rows: Ids) -> ReferenceArrays:
-        return self._table(rows, "signal")
-
-    def _table(self, rows: Ids, part: str) -> ReferenceArrays:
+    def table(self, rows: Ids, part: str) -> ReferenceArrays:
         table = self._whole.get(part) or self._library.index.table(rows, part)
         if len(table.spans) > len(table.rows):  # it has all the rows, so it serves later calls too
             self._whole[part] = table

@@ -1,9 +1,8 @@
 """The Identifier service."""
 
-import contextlib
 import functools
 import itertools
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
 from typing import Any, TypeVar
 
@@ -119,19 +118,17 @@ def identify_stack(
 
 @rpc(Role.INSTRUMENT)
 def stream(engine: Engine, requests: Iterable[pb.Scan], call: Call) -> Iterator[pb.Observation]:
-    with contextlib.closing(_observe(engine, requests, call)) as runs:
-        for run in runs:
-            yield from run
+    for run in _observe(engine, requests, call):
+        yield from run
 
 
 @rpc(Role.INSTRUMENT)
 def stream_blocks(engine: Engine, requests: Iterable[pb.ScanBlock], call: Call) -> Iterator[pb.ObservationBlock]:
-    with contextlib.closing(_observe(engine, (scan for block in requests for scan in block.scans), call)) as runs:
-        for run in runs:
-            yield pb.ObservationBlock(observations=run)
+    for run in _observe(engine, (scan for block in requests for scan in block.scans), call):
+        yield pb.ObservationBlock(observations=run)
 
 
-def _observe(engine: Engine, requests: Iterable[pb.Scan], call: Call) -> Generator[list[pb.Observation], None, None]:
+def _observe(engine: Engine, requests: Iterable[pb.Scan], call: Call) -> Iterator[list[pb.Observation]]:
     """A scan with a bad field is not logged, so that it can be corrected and sent again with the same key."""
     observer = Observer(engine)
 

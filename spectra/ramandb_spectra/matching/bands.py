@@ -5,18 +5,10 @@ import math
 import numpy as np
 
 from ramandb_spectra.core import Flags, Floats, Grid, Ids, Singles
-from ramandb_spectra.matching.profile import (
-    Geometry,
-    geometry_of,
-    middle_band,
-    noise_grain,
-    signal_from_bytes,
-    signal_to_bytes,
-)
+from ramandb_spectra.matching.profile import Geometry, geometry_of, signal_from_bytes, signal_to_bytes, stored_noise
 from ramandb_spectra.matching.scans import Prepared, Scans
-from ramandb_spectra.signal.bands import Bands, peaks_by_hysteresis
+from ramandb_spectra.signal.bands import Bands
 from ramandb_spectra.signal.filters import blur_block, gaussian_blur
-from ramandb_spectra.signal.noise import noise_of_signal
 from ramandb_spectra.signal.vectors import Records, descending, extremes, numeric, record
 
 SMOOTHING = 2.0  # cm⁻¹ σ; less than the narrowest bands, so that doublets survive
@@ -50,9 +42,9 @@ def split_bands(scan: Prepared, fitted: Singles, compared: Flags) -> tuple[Bands
 @numeric
 def bands_of_scans(scans: Scans, geometry: Geometry) -> Records:
     """For each scan the same bands that it would have as a reference, in the range that counts in a search."""
-    bands = np.zeros((len(scans.facts), MOST_KEPT), BAND)
+    bands = np.zeros((len(scans.summary), MOST_KEPT), BAND)
     for scan in range(len(bands)):
-        low, high, count = scans.facts[scan].low, scans.facts[scan].high, 0
+        low, high, count = scans.summary[scan].low, scans.summary[scan].high, 0
         if low < high:
             for band in _find_bands(signal_from_bytes(signal_to_bytes(scans.signal[scan, low:high])), low, geometry):
                 if count < MOST_KEPT and scans.keep[scan, band.point]:
@@ -65,12 +57,12 @@ def _find_bands(signal: Singles, low: int, geometry: Geometry) -> Records:
     if not len(signal):
         return np.empty(0, BAND)
     step, found = geometry.step, np.empty((2, len(signal)))
-    smooth, least = gaussian_blur(signal, SMOOTHING / step), noise_of_signal(signal, step)
-    smoothed = min(math.sqrt(noise_grain(middle_band(signal, step), least, step, step) / step), MOST_SMOOTHED)
+    smooth, (least, noise_length) = gaussian_blur(signal, SMOOTHING / step), stored_noise(signal, step)
+    smoothed = min(math.sqrt(noise_length / step), MOST_SMOOTHED)
     floor = np.float32(MIN_SHARE * extremes(smooth)[1])
     for i in range(len(least)):
         least[i] = np.float32(MIN_SIGMAS * smoothed) * least[i] + floor
-    count = peaks_by_hysteresis(smooth, least, found)
+    count = _peaks_by_hysteresis(smooth, least, found)
     places, heights, surroundings = found[0], found[1], gaussian_blur(signal, SURROUNDINGS / step)
     order, bands = descending(heights[:count]), np.empty(count, BAND)
     for rank in range(count):
@@ -79,6 +71,30 @@ def _find_bands(signal: Singles, low: int, geometry: Geometry) -> Records:
         band.height, band.point, band.role = height / max(heights[order[0]], 1e-12), low + round(place), UNLISTED
         band.sharp = surroundings[round(place)] <= (1 - LEAST_CREST) * height
     return bands
+
+
+@numeric
+def _peaks_by_hysteresis(values: Singles, least: Singles, found: Floats) -> int:
+    """Find each maximum that is reached by a rise, and left by a fall, of at least `least`. Return how many there are.
+
+    `found[0]` gets their positions, refined by a parabola through three points, and `found[1]` their heights.
+    """
+    count, top, dip, rising = 0, 0, values[0], False
+    for i in range(1, len(values)):
+        if not rising:
+            dip = min(dip, values[i])
+            if values[i] > dip + least[i]:
+                rising, top = True, i
+        elif values[i] > values[top]:
+            top = i
+        elif values[i] < values[top] - least[top]:
+            if values[top] > least[top]:
+                before, after = values[top - 1] - values[top], values[top + 1] - values[top]
+                found[0, count] = top + (0.5 * (before - after) / (before + after) if before + after < 0 else 0.0)
+                found[1, count] = values[top]
+                count += 1
+            rising, dip = False, values[i]
+    return count
 
 
 @numeric
@@ -91,7 +107,7 @@ def mark_bands(scans: Scans, fitted: Singles, compared: Flags, step: float, band
     for scan in range(len(bands)):
         if bands[scan, 0].role == NONE:
             continue
-        low, high, margin, listed = scans.facts[scan].low, scans.facts[scan].high, math.ceil(4 * wide), 0
+        low, high, margin, listed = scans.summary[scan].low, scans.summary[scan].high, math.ceil(4 * wide), 0
         start = max(low - margin, 0) // blur_block(wide) * blur_block(wide)  # blurs as over the whole grid
         signal, fit = scans.signal[scan, start : high + margin], fitted[scan, start : high + margin]
         ours, our_mean = gaussian_blur(signal, fine), gaussian_blur(signal, wide)

@@ -77,17 +77,17 @@ class _Fit(NamedTuple):
     amounts: Floats  # of each curve of that blend
 
 
-def find_blends(scans: Scans, references: References, rankings: Rankings, first: Appraisals) -> Blends:
-    shape, geometry, points = (len(scans.facts), MOST_PARTS), references.geometry, scans.signal.shape[1]
+def find_blends(scans: Scans, references: References, rankings: Rankings, appraisals: Appraisals) -> Blends:
+    shape, geometry, points = (len(scans.summary), MOST_PARTS), references.geometry, scans.signal.shape[1]
     blends = Blends(no_rows(*shape), np.zeros(shape), np.empty((*shape, points), np.float32))
     pools = padded(rankings.rows[:, :POOL], POOL * (SEARCHES + 1))
     by_misfit = BY_MISFIT + BY_MISFIT_PER_SUBSTANCE * (rankings.rows >= 0).sum(axis=1)
-    active = places_of((pools[:, 0] >= 0) & ~scans.facts["faint"])
+    active = places_of((pools[:, 0] >= 0) & ~scans.summary["faint"])
     for search in range(SEARCHES + 1):
         rows, residuals = pools[active], np.empty((len(active), points), np.float32)
-        library = references.profiles(rows), references.signals(rows), references.catalogue.substances
+        library = references.table(rows, "profile"), references.table(rows, "signal"), references.catalogue.substances
         unfinished = _fit_pools(
-            scans, first, active, rows, by_misfit, search, *library, geometry.step, blends, residuals
+            scans, appraisals, active, rows, by_misfit, search, *library, geometry.step, blends, residuals
         )
         if not len(active := active[unfinished]):
             break
@@ -99,7 +99,7 @@ def find_blends(scans: Scans, references: References, rankings: Rankings, first:
 @numeric
 def _fit_pools(
     scans: Scans,
-    first: Appraisals,
+    appraisals: Appraisals,
     active: Ids,
     pools: Ids,
     by_misfit: Floats,
@@ -114,17 +114,18 @@ def _fit_pools(
     """Fit each `active` scan with its pool. Those that need another search are flagged, and get their `residuals`."""
     unfinished, margin = np.zeros(len(active), np.bool_), math.ceil(BEYOND / step)
     for number, scan in enumerate(active):
-        found, signal, noise, compared = first.facts[scan], scans.signal[scan], scans.noise[scan], first.compared[scan]
-        rows = _admit(pools[number], search, profiles, substances, compared[found.low : found.high], found.low)
+        evidence, compared = appraisals.evidence[scan], appraisals.compared[scan]
+        low, high = evidence.low, evidence.high
+        rows = _admit(pools[number], search, profiles, substances, compared[low:high], low)
         if not len(rows):
             continue
-        fit = _start_fit(scans.facts[scan], signal, noise, compared, found, step, len(rows))
-        low, high = max(found.low - margin, 0), min(found.high + margin, len(signal))
-        _add_reference(fit, np.int64(0), first.signal[scan, low:high], low, found)
+        fit = _start_fit(scans, scan, compared, evidence, step, len(rows))
+        low, high = max(low - margin, 0), min(high + margin, len(compared))
+        _add_reference(fit, np.int64(0), appraisals.signal[scan, low:high], low, evidence)
         if not search and _solve(fit, np.zeros(1, np.int64), np.int64(0)) - fit.noise <= PURE:
             continue
         for place in range(1, len(rows)):
-            _add_reference(fit, place, signal_of(signals, rows[place], low, high), low, found)
+            _add_reference(fit, place, signal_of(signals, rows[place], low, high), low, evidence)
         unpruned = _select_forwards(fit)
         chosen = _prune(fit, unpruned.copy(), by_misfit[scan])
         fill(out.rows[scan], -1)
@@ -134,7 +135,7 @@ def _fit_pools(
             _solve(fit, unpruned, np.int64(0))
             if _foreign_share(fit, unpruned) > FOREIGN:
                 unfinished[number] = True
-                _write_residual(fit, unpruned, signal, noise, residuals[number])
+                _write_residual(fit, unpruned, scans.signal[scan], scans.noise[scan], residuals[number])
     return unfinished
 
 
@@ -226,19 +227,19 @@ def _write_residual(fit: _Fit, blend: Ids, signal: Singles, noise: Singles, resi
 
 
 @numeric
-def _start_fit(
-    scan: Record, signal: Singles, noise: Singles, compared: Flags, first: Record, step: float, room: int
-) -> _Fit:
-    """A fit with room in its pool for so many references. `first` is the scan's appraisal."""
-    signal, noise, compared = signal[first.low : first.high], noise[first.low : first.high], compared[first.low :]
-    n, runs, fine = len(signal), (len(signal) + RUN - 1) // RUN, math.hypot(FINE, first.scan_blur)
+def _start_fit(scans: Scans, scan: int, compared: Flags, evidence: Record, step: float, room: int) -> _Fit:
+    """A fit with room in its pool for so many references. `evidence` is that for the scan's top hit."""
+    low, high, noise_length = evidence.low, evidence.high, scans.summary[scan].noise_length
+    signal, noise, compared = scans.signal[scan, low:high], scans.noise[scan, low:high], compared[low:]
+    n, runs, fine = len(signal), (len(signal) + RUN - 1) // RUN, math.hypot(FINE, evidence.scan_blur)
     work = np.zeros((3, runs * RUN), np.float32)
     target, weights, sigma = work[0], work[1], work[2]
     for i in range(n):
-        target[i], weights[i] = signal[i] / first.top, compared[i]
+        target[i], weights[i] = signal[i] / evidence.top, compared[i]
     taper(weights[:n], TAPER / step)
     bands = band_pass(target[:n], fine / step, WIDE / step)
-    passed = np.float32(math.sqrt(noise_passed(fine, WIDE, scan.grain) * noise_width(scan.grain, step)) / first.top)
+    passed_variance = noise_passed(fine, WIDE, noise_length) * noise_width(noise_length, step)
+    passed = np.float32(math.sqrt(passed_variance) / evidence.top)
     for i in range(n):
         target[i] = bands[i] * bands[i]
     power, floor = gaussian_blur(target[:n], CONTRAST / step), np.float32(FLOOR * extremes(bands)[1]) ** 2
@@ -252,16 +253,16 @@ def _start_fit(
     signals, curves = np.empty((room, n), np.float32), aligned(terms * runs * RUN, np.float32).reshape(room, -1)
     normal, products, most = np.empty((terms, terms), np.float32), np.empty(terms, np.float32), MOST_PARTS * TERMS
     workspace = signals, curves, normal, products, np.empty((most + 2, most)), np.empty(most)
-    return _Fit(first.low, first.top, step, target, weights, sigma, energy, share, *workspace)
+    return _Fit(low, evidence.top, step, target, weights, sigma, energy, share, *workspace)
 
 
 @numeric
-def _add_reference(fit: _Fit, place: int, signal: Singles, start: int, first: Record) -> None:
+def _add_reference(fit: _Fit, place: int, signal: Singles, start: int, evidence: Record) -> None:
     """Fill the pool's next place. `signal` begins at grid point `start`, and covers the range of the fit."""
     target, weights, curves, normal, size = fit.target, fit.weights, fit.curves, fit.normal, fit.curves.shape[1]
     own, step = fit.signals[place], fit.step
-    blurred = gaussian_blur(signal, first.reference_blur / step) if first.reference_blur else signal
-    at = first.low - start - first.shift
+    blurred = gaussian_blur(signal, evidence.reference_blur / step) if evidence.reference_blur else signal
+    at = evidence.low - start - evidence.shift
     fill(own, 0.0)
     copy(blurred[max(at, 0) :], own[max(-at, 0) :])
     variations = _variations_of(band_pass(own, FINE / step, WIDE / step), step)

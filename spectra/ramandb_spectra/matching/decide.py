@@ -79,18 +79,26 @@ class Reason(enum.IntEnum):
 
 
 class Decisions(NamedTuple):
-    """For each scan a `DECISION`, and in `first` its hits and the top one's appraisal.
+    """For each scan a `DECISION` in `outcomes`, and in `appraisals` its hits and the evidence for the top one.
 
     `candidates` are hits too, most probable first. `parts` and `shares` are those of a blend. The `bands` have the
     roles that the fit gives them.
     """
 
-    facts: Records
-    first: Appraisals
+    outcomes: Records
+    appraisals: Appraisals
     candidates: Records
     parts: Ids
     shares: Floats
     bands: Records
+
+    @property
+    def facts(self) -> Records:  # OLD NAME
+        return self.outcomes
+
+    @property
+    def first(self) -> Appraisals:  # OLD NAME
+        return self.appraisals
 
 
 class _Cases(NamedTuple):
@@ -101,7 +109,7 @@ class _Cases(NamedTuple):
 
 def decide(scans: Scans, references: References, thresholds: Thresholds, k: int) -> Decisions:
     """Judge a block of scans, and list at least `k` hits for each."""
-    if (unusable := scans.facts["problem"] != 0).any():
+    if (unusable := scans.summary["problem"] != 0).any():
         scans = scans._replace(keep=scans.keep & ~unusable[:, None])  # so that the search finds nothing for them
     catalogue, k, rankings = references.catalogue, max(k, MOST_OFFERED), rank(scans, references)
     cases = _Cases(scans, bands_of_scans(scans, references.geometry), rankings)
@@ -111,7 +119,7 @@ def decide(scans: Scans, references: References, thresholds: Thresholds, k: int)
     # A learnt component can be part of a blend, but is never the answer, and must not hide the substance under it.
     components = flags_of(rankings.rescored, catalogue.components, catalogue)
     decisions = _decide_among(_without(cases, references, components), references, thresholds, k)
-    verdicts = _try_other_axes(scans, references, thresholds, decisions).facts["verdict"]
+    verdicts = _try_other_axes(scans, references, thresholds, decisions).outcomes["verdict"]
 
     # A provisional substance may only share a contaminant with the scan. If one is the top hit and the verdict is
     # unknown, try again with the named substances alone.
@@ -126,11 +134,11 @@ def decide(scans: Scans, references: References, thresholds: Thresholds, k: int)
     if len(coated := places_of(component_first & (decisions.parts[:, 0] < 0) & (verdicts != MATCHED))):
         own = take(cases, coated)
         bare = _blank_decisions(own.scans, references, own.bands, appraise(own.scans, references, own.rankings, k))
-        bare.facts["verdict"], bare.facts["why"] = AMBIGUOUS, Reason.ONLY_COMPONENT
-        bare.candidates[:, 0] = bare.first.hits[:, 0]
+        bare.outcomes["verdict"], bare.outcomes["why"] = AMBIGUOUS, Reason.ONLY_COMPONENT
+        bare.candidates[:, 0] = bare.appraisals.hits[:, 0]
         # A substance that is offered keeps its place, unless the component leaves no band for it to explain.
         leaves_bands = ((bare.bands["role"] == FOREIGN) & bare.bands["sharp"]).any(axis=1)
-        probable = bare.first.hits["probability"][:, 0] >= PROBABLE
+        probable = bare.appraisals.hits["probability"][:, 0] >= PROBABLE
         better = probable & ((verdicts[coated] == UNKNOWN) | ~leaves_bands)
         put(decisions, coated[better], take(bare, better))
     return decisions
@@ -139,16 +147,17 @@ def decide(scans: Scans, references: References, thresholds: Thresholds, k: int)
 def _decide_among(cases: _Cases, references: References, thresholds: Thresholds, k: int) -> Decisions:
     """Steps 1 and 2, among the references of the cases' rankings."""
     (scans, bands, rankings), catalogue = cases, references.catalogue
-    first = appraise(scans, references, rankings, k)
-    decisions = _blank_decisions(scans, references, bands, first)
-    decisions.facts["improves"] = find_improvements(scans, references, rankings, first)
-    _decide_singly(scans.facts, catalogue, np.array([tuple(vars(thresholds).values())], _THRESHOLDS), decisions)
+    appraisals = appraise(scans, references, rankings, k)
+    decisions = _blank_decisions(scans, references, bands, appraisals)
+    decisions.outcomes["improves"] = find_improvements(scans, references, rankings, appraisals)
+    _decide_singly(scans.summary, catalogue, np.array([tuple(vars(thresholds).values())], _THRESHOLDS), decisions)
 
     # A learnt component alone does not turn a match into a blend.
-    blends = find_blends(scans, references, rankings, first)
+    blends = find_blends(scans, references, rankings, appraisals)
     substances = ((blends.rows >= 0) & ~flags_of(blends.rows, catalogue.components, catalogue)).sum(axis=1)
-    if len(mixed := places_of((substances > 1) | ((substances == 1) & (decisions.facts["verdict"] != MATCHED)))):
-        accepted, as_blends = _decide_blends(take(cases, mixed), references, take(first, mixed), take(blends, mixed))
+    if len(mixed := places_of((substances > 1) | ((substances == 1) & (decisions.outcomes["verdict"] != MATCHED)))):
+        own, blends = take(appraisals, mixed), take(blends, mixed)
+        accepted, as_blends = _decide_blends(take(cases, mixed), references, own, blends)
         put(decisions, mixed[accepted], take(as_blends, accepted))
     return decisions
 
@@ -163,26 +172,29 @@ def _without(cases: _Cases, references: References, left_out: Flags) -> _Cases:
     return cases._replace(rankings=rankings)
 
 
-def _blank_decisions(scans: Scans, references: References, bands: Records, first: Appraisals) -> Decisions:
+def _blank_decisions(scans: Scans, references: References, bands: Records, appraisals: Appraisals) -> Decisions:
     """Decisions that have their appraisals, and the bands in the roles that those give them, but no verdict yet."""
     count, bands = len(bands), bands.copy()
-    mark_bands(scans, first.fitted, first.compared, references.geometry.step, bands)
-    blend = no_rows(count, MOST_PARTS), np.zeros((count, MOST_PARTS))
-    return Decisions(np.zeros(count, DECISION), first, no_hits(count, max(MOST_PARTS, MOST_OFFERED)), *blend, bands)
+    mark_bands(scans, appraisals.fitted, appraisals.compared, references.geometry.step, bands)
+    parts, shares = no_rows(count, MOST_PARTS), np.zeros((count, MOST_PARTS))
+    candidates = no_hits(count, max(MOST_PARTS, MOST_OFFERED))
+    return Decisions(np.zeros(count, DECISION), appraisals, candidates, parts, shares, bands)
 
 
 @numeric
 def _decide_singly(scans: Records, catalogue: SubstanceLookup, thresholds: Records, out: Decisions) -> None:
     """Step 1. A scan with a problem keeps the zeros of its decision, which mean that it is rejected for that."""
+    limits = thresholds[0]
     for number in range(len(scans)):
-        scan, decision, first, limits = scans[number], out.facts[number], out.first.facts[number], thresholds[0]
-        hits, bands, candidates = out.first.hits[number], out.bands[number], out.candidates[number]
+        scan, decision, evidence = scans[number], out.outcomes[number], out.appraisals.evidence[number]
+        hits, bands, candidates = out.appraisals.hits[number], out.bands[number], out.candidates[number]
         if scan.problem:
             continue
         if hits[0].row < 0:
             _judge_new(bands, Reason.NO_REFERENCE, decision)
         else:
-            _judge(scan, bands, hits, first, catalogue.provisional[catalogue.substances[hits[0].row]], limits, decision)
+            provisional = catalogue.provisional[catalogue.substances[hits[0].row]]
+            _judge(scan, bands, hits, evidence, provisional, limits, decision)
         if scan.faint and (decision.verdict != MATCHED or hits[0].score < FAINT_SCORE):
             decision.verdict, decision.why, decision.only_broad = REJECTED, Reason.FAINT, False
         elif decision.why == Reason.MATCH:
@@ -192,13 +204,13 @@ def _decide_singly(scans: Records, catalogue: SubstanceLookup, thresholds: Recor
             if decision.artefact:
                 decision.verdict, decision.why = REJECTED, Reason.ARTEFACT
             else:
-                group_is_sure = first.group_probability > 0 and first.group_probability >= limits.match
+                group_is_sure = evidence.group_probability > 0 and evidence.group_probability >= limits.match
                 _offer(hits, catalogue, group_is_sure, candidates)
 
 
 @numeric
 def _judge(
-    scan: Record, bands: Records, hits: Records, first: Record, provisional: bool, limits: Record, decision: Record
+    scan: Record, bands: Records, hits: Records, evidence: Record, provisional: bool, limits: Record, decision: Record
 ) -> None:
     """Decide whether the library may hold the sample, and judge the scan accordingly."""
     agreeing, foreign, foreign_height, height = 0, 0, 0.0, 1e-12
@@ -207,15 +219,15 @@ def _judge(
         agreeing, foreign = agreeing + (band.role == AGREEING), foreign + (band.role == FOREIGN)
         foreign_height += band.height if band.role == FOREIGN and band.sharp else 0.0
         height += band.height if place < MOST_BANDS else 0.0
-    coincidental = agreeing <= 1 and foreign > MANY_FOREIGN * agreeing and first.fit < limits.unknown
+    coincidental = agreeing <= 1 and foreign > MANY_FOREIGN * agreeing and evidence.fit < limits.unknown
     # How far the CLEAN thresholds apply: 1 for a provisional substance if neither side has noise, falling to 0.
-    clean = math.exp(-(((first.noise + first.reference_noise) / CLEAN_NOISE) ** 2)) if provisional else 0.0
+    clean = math.exp(-(((evidence.noise + evidence.reference_noise) / CLEAN_NOISE) ** 2)) if provisional else 0.0
     least_fit, why = limits.unknown + clean * max(CLEAN_UNKNOWN - limits.unknown, 0), Reason.NOTHING_FITS
-    plausible = logistic(first.log_odds) >= (DOUBTFUL if provisional else IN_LIBRARY) or first.fit >= least_fit
+    plausible = logistic(evidence.log_odds) >= (DOUBTFUL if provisional else IN_LIBRARY) or evidence.fit >= least_fit
     if plausible and not coincidental:
         # A poor first reference lacks some of its substance's own bands, and must not keep a good scan out for ever.
         decision.foreign = 0.0 if decision.improves else foreign_height / height
-        why = _judge_known(hits, first, decision.foreign, clean, limits)
+        why = _judge_known(hits, evidence, decision.foreign, clean, limits)
         if why == Reason.MATCH or not decision.improves:
             decision.verdict, decision.why = MATCHED if why == Reason.MATCH else AMBIGUOUS, why
             return
@@ -226,17 +238,17 @@ def _judge(
 
 
 @in_place
-def _judge_known(hits: Records, first: Record, foreign: float, clean: float, limits: Record) -> Reason:
+def _judge_known(hits: Records, evidence: Record, foreign: float, clean: float, limits: Record) -> Reason:
     """For a scan that the library may hold. `foreign` is the share of its band height that the top hit lacks."""
     if foreign > limits.unexplained:
         return Reason.FOREIGN_BANDS
-    if first.fit < limits.fit:
+    if evidence.fit < limits.fit:
         return Reason.POOR_FIT
-    if first.lead >= limits.lead and hits[0].probability >= limits.match:
+    if evidence.lead >= limits.lead and hits[0].probability >= limits.match:
         least_fit = limits.fit + clean * max(CLEAN_FIT - limits.fit, 0)
         most_foreign = limits.unexplained * (1 - clean * (1 - CLEAN_FOREIGN))
-        return Reason.PROVISIONAL_MISMATCH if first.fit < least_fit or foreign > most_foreign else Reason.MATCH
-    close = first.lead < max(limits.lead, CLOSE_LEAD) and hits[1].row >= 0
+        return Reason.PROVISIONAL_MISMATCH if evidence.fit < least_fit or foreign > most_foreign else Reason.MATCH
+    close = evidence.lead < max(limits.lead, CLOSE_LEAD) and hits[1].row >= 0
     return Reason.CLOSE_RUNNER_UP if close else Reason.LOW_PROBABILITY
 
 
@@ -269,8 +281,10 @@ def _offer(hits: Records, catalogue: SubstanceLookup, within_group: bool, candid
         candidates[count], free[best] = hits[best], False
 
 
-def _decide_blends(cases: _Cases, references: References, first: Appraisals, blends: Blends) -> tuple[Flags, Decisions]:
-    """Step 2: which blends are accepted, and decisions as if all were. They take over `first`, and change its hits."""
+def _decide_blends(
+    cases: _Cases, references: References, appraisals: Appraisals, blends: Blends
+) -> tuple[Flags, Decisions]:
+    """Step 2: which blends are accepted, and decisions as if all were. They change the hits in `appraisals`."""
     (scans, bands, rankings), substances = cases, references.catalogue.substances
     owners, places = np.nonzero(blends.rows >= 0)  # for each part: its scan, and its place in the blend
     rows, curves, parted = blends.rows[owners, places], blends.curves[owners, places], take(scans, owners)
@@ -290,12 +304,12 @@ def _decide_blends(cases: _Cases, references: References, first: Appraisals, ble
     # A part that is in the scan's own ranking keeps its reference and its score from there.
     parts, ranked = np.nonzero(is_the_part(rankings.rows[owners]))
     rows[parts], scores[parts] = rankings.rows[owners[parts], ranked], rankings.scores[owners[parts], ranked]
-    shown = ranked < first.hits.shape[1]
-    first.hits["probability"][owners[parts[shown]], ranked[shown]] = probabilities[parts[shown]]
+    shown = ranked < appraisals.hits.shape[1]
+    appraisals.hits["probability"][owners[parts[shown]], ranked[shown]] = probabilities[parts[shown]]
 
-    decisions = _blank_decisions(scans, references, bands, first)
-    mark_bands(scans, fitted, first.compared, references.geometry.step, decisions.bands)
-    decisions.facts["verdict"], decisions.facts["why"] = AMBIGUOUS, Reason.BLEND
+    decisions = _blank_decisions(scans, references, bands, appraisals)
+    mark_bands(scans, fitted, appraisals.compared, references.geometry.step, decisions.bands)
+    decisions.outcomes["verdict"], decisions.outcomes["why"] = AMBIGUOUS, Reason.BLEND
     decisions.parts[:], decisions.shares[:] = blends.rows, blends.shares
     order = np.lexsort((-probabilities, owners))
     for name, values in (("row", rows), ("score", scores), ("probability", probabilities)):
@@ -306,8 +320,9 @@ def _decide_blends(cases: _Cases, references: References, first: Appraisals, ble
 
 def _try_other_axes(scans: Scans, references: References, thresholds: Thresholds, decisions: Decisions) -> Decisions:
     """Step 3, which changes the `decisions`. A name found so is only offered, since it could be a relative's."""
-    geometry, catalogue, verdicts = references.geometry, references.catalogue, decisions.facts["verdict"]
-    top, at_limit = decisions.first.hits[:, 0], np.abs(decisions.first.facts["shift"]) == geometry.most_shift
+    geometry, catalogue, verdicts = references.geometry, references.catalogue, decisions.outcomes["verdict"]
+    top = decisions.appraisals.hits[:, 0]
+    at_limit = np.abs(decisions.appraisals.evidence["shift"]) == geometry.most_shift
     doubtful = (verdicts == AMBIGUOUS) & (at_limit | (top["probability"] < DOUBTFUL))
     tried = places_of((doubtful | (verdicts == UNKNOWN)) & (top["row"] >= 0) & (decisions.parts[:, 0] < 0))
     if not len(errors := off_axis.find_errors(scans, tried, references, top["score"], verdicts == UNKNOWN)):
@@ -315,20 +330,20 @@ def _try_other_axes(scans: Scans, references: References, thresholds: Thresholds
 
     moved = off_axis.correct_axes(scans, errors, references)
     moved = with_signals(moved, np.arange(len(errors)), moved.signal, geometry)
-    there = appraise(moved, references, rank(moved, references), decisions.first.hits.shape[1])
+    there = appraise(moved, references, rank(moved, references), decisions.appraisals.hits.shape[1])
     new = _blank_decisions(moved, references, bands_of_scans(moved, geometry), there)
-    bands, offsets = new.bands, (errors["shift"] + there.facts["shift"]) * geometry.step
-    gains, in_library = there.hits["score"][:, 0] - top["score"][errors["scan"]], there.facts["log_odds"]
+    bands, offsets = new.bands, (errors["shift"] + there.evidence["shift"]) * geometry.step
+    gains, in_library = there.hits["score"][:, 0] - top["score"][errors["scan"]], there.evidence["log_odds"]
     log_odds = off_axis.discount(in_library, gains, offsets, errors["stretch"])
 
-    accepted = (log_odds > 0) & (gains >= off_axis.LEAST_GAIN) & (there.facts["fit"] >= thresholds.fit)
+    accepted = (log_odds > 0) & (gains >= off_axis.LEAST_GAIN) & (there.evidence["fit"] >= thresholds.fit)
     agreeing, foreign = bands["role"] == AGREEING, bands["role"] == FOREIGN
     left, whole = ((bands["height"] * which).sum(axis=1) for which in (foreign & bands["sharp"], foreign | agreeing))
     accepted &= (agreeing.sum(axis=1) > FEW_BANDS) | (left <= thresholds.unexplained * whole)
     if not len(found := places_of(accepted & ~flags_of(there.hits["row"][:, 0], catalogue.components, catalogue))):
         return decisions
 
-    new.facts["verdict"], new.facts["why"], new.facts["offset"] = AMBIGUOUS, Reason.OFF_AXIS, offsets
+    new.outcomes["verdict"], new.outcomes["why"], new.outcomes["offset"] = AMBIGUOUS, Reason.OFF_AXIS, offsets
     for at in found:
         there.hits[at]["probability"] *= logistic(min(log_odds[at], in_library[at])) / logistic(in_library[at])
         _offer(there.hits[at], catalogue, False, new.candidates[at])
@@ -338,9 +353,9 @@ def _try_other_axes(scans: Scans, references: References, thresholds: Thresholds
     bands["position"] = (positions + errors["stretch"][:, None] * (positions - middles)).round(1)
     bands["role"][foreign] = UNLISTED
     curves = {name: getattr(there, name)[:, : scans.signal.shape[1]] for name in ("signal", "fitted", "compared")}
-    put(decisions, errors["scan"][found], take(new._replace(first=there._replace(**curves)), found))
+    put(decisions, errors["scan"][found], take(new._replace(appraisals=there._replace(**curves)), found))
     return decisions
 
 
 def verdicts_of(decisions: Decisions) -> list[Verdict]:
-    return [VERDICTS[verdict] for verdict in decisions.facts["verdict"].tolist()]
+    return [VERDICTS[verdict] for verdict in decisions.outcomes["verdict"].tolist()]

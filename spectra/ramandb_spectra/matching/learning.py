@@ -25,28 +25,26 @@ BAND_REACH = 50.0  # cm⁻¹ from its top, within which even a broad band lies
 LEAST_GROUP, SPLIT_GAP = 2, 0.12  # scans on each side of a split, and how much better each side must fit itself
 
 
-def find_improvements(scans: Scans, references: References, rankings: Rankings, first: Appraisals) -> Flags:
+def find_improvements(scans: Scans, references: References, rankings: Rankings, appraisals: Appraisals) -> Flags:
     """Which scans are much better than every rescored reference of their top hit, if that is provisional."""
     catalogue = references.catalogue
     if not (provisional := flags_of(rankings.rows[:, :1], catalogue.provisional, catalogue)).any():
         return provisional[:, 0].copy()
     own = provisional & (catalogue.substances[rankings.rescored] == catalogue.substances[rankings.rows[:, :1]])
     rows = np.sort(np.where(own, rankings.rescored, -1))
-    return _find_improvements(scans, references.profiles(rows), rows, first)
+    return _find_improvements(scans, references.table(rows, "profile"), rows, appraisals)
 
 
 @numeric
-def _find_improvements(scans: Scans, profiles: ReferenceArrays, rows: Ids, first: Appraisals) -> Flags:
+def _find_improvements(scans: Scans, profiles: ReferenceArrays, rows: Ids, appraisals: Appraisals) -> Flags:
     better = np.empty(len(rows), np.bool_)
     for scan in range(len(rows)):
-        noise, points, own = (
-            first.facts[scan].noise,
-            scans.facts[scan].high - scans.facts[scan].low,
-            unpadded(rows[scan]),
-        )
+        own, noise = unpadded(rows[scan]), appraisals.evidence[scan].noise
+        points = scans.summary[scan].high - scans.summary[scan].low
         better[scan] = len(own) > 0
         for row in own:
-            theirs, (low, high) = noise_share(profile_of(profiles, row), first.compared[scan]), span_of(profiles, row)
+            theirs = noise_share(profile_of(profiles, row), appraisals.compared[scan])
+            low, high = span_of(profiles, row)
             cleaner, widening = theirs >= max(CLEANER_RATIO * noise, noise + CLEANER_BY), points / max(high - low, 1)
             wider = widening >= WIDER_RATIO and noise <= theirs + CLEANER_BY
             better[scan] &= (cleaner and widening > 1 / WIDER_RATIO) or wider

@@ -68,7 +68,7 @@ def _scored(scans: Scans, references: References, trials: Records, search: bool)
 def correct_axes(scans: Scans, trials: Records, references: References) -> Scans:
     """A scan for each trial, with that error removed and with no profile. It may reach further up the grid."""
     blank = blank_scans(len(trials), len(references.geometry.axis))
-    moved = blank._replace(facts=scans.facts[trials["scan"]], keep=blank.keep.copy())
+    moved = blank._replace(summary=scans.summary[trials["scan"]], keep=blank.keep.copy())
     _move_points(scans, trials, moved)
     return moved
 
@@ -77,15 +77,15 @@ def correct_axes(scans: Scans, trials: Records, references: References) -> Scans
 def _move_points(scans: Scans, trials: Records, out: Scans) -> None:
     """Each point takes the values of the nearest one, which is much quicker than making the coded forms again."""
     for number in range(len(trials)):
-        trial, facts = trials[number], out.facts[number]
+        trial, span = trials[number], out.summary[number]
         scan, low, high = trial.scan, 0, 0
         for i in range(out.signal.shape[1]):
             at = int(np.floor(i + trial.shift + trial.stretch * (i + trial.shift - trial.middle) + 0.5))
-            if facts.low <= at < facts.high:
+            if span.low <= at < span.high:
                 low, high = low if high else i, i + 1
                 out.signal[number, i], out.noise[number, i] = scans.signal[scan, at], scans.noise[scan, at]
                 out.measured[number, i], out.keep[number, i] = scans.measured[scan, at], scans.keep[scan, at]
                 out.contour[number, i] = scans.contour[scan, at] + DITHER[at & 3] - DITHER[i & 3]
                 for scale in range(out.levels.shape[1]):
                     out.levels[number, scale, MARGIN + i] = scans.levels[scan, scale, MARGIN + at]
-        facts.low, facts.high = low, high
+        span.low, span.high = low, high

@@ -9,10 +9,10 @@ import math
 import numpy as np
 
 from ramandb_spectra.core import Flags, Singles
-from ramandb_spectra.matching.profile import NOISE, SCALES, Geometry, middle_band, noise_grain, pattern_of, shift_factor
+from ramandb_spectra.matching.profile import NOISE, SCALES, Geometry, pattern_of, shift_factor, stored_noise
 from ramandb_spectra.matching.scans import Scans
 from ramandb_spectra.signal.filters import gaussian_blur, shifted
-from ramandb_spectra.signal.noise import noise_of_signal, noise_width
+from ramandb_spectra.signal.noise import noise_width
 from ramandb_spectra.signal.vectors import Record, count_below, dot, extremes, in_place, numeric
 
 # cm⁻¹ σ for the scan and for the reference, and the share of the misfit that each must remove to be chosen.
@@ -29,7 +29,7 @@ LAST_EDGE, EDGE_MARGIN, UNLIT_WEIGHT = 900.0, 35.0, 0.2
 LIT_SIGMAS, LIT_SHARE = 3.0, 0.03  # of the noise and of the top band: what counts as that first band
 LEAST_EXTENT = 16  # points; fewer show no band
 
-# The fields of an appraisal that an overlay fills in.
+# The fields of `probability.EVIDENCE` that an overlay fills in.
 OVERLAY = {
     "low": "i8",  # from the first compared point to the last, half open
     "high": "i8",
@@ -53,7 +53,7 @@ def overlay(
 
     `reference` is a baseline-removed signal on the grid, and `compared` the points that count and both have measured.
     """
-    scan = scans.facts[number]
+    scan = scans.summary[number]
     low, high, step = scan.low, scan.high, geometry.step
     while low < high and not compared[low]:
         low += 1
@@ -73,17 +73,16 @@ def overlay(
 
     trial, first_lit, response = _fit_instrument(ours, our_noise, theirs, counted, geometry)
     found.scan_blur, found.reference_blur = BLURS[trial, 0], BLURS[trial, 1]
-    greater_noise = noise_of_signal(theirs, step)
-    their_grain = noise_grain(middle_band(theirs, step), greater_noise, step, step)
-    gain = np.float32(math.sqrt(noise_width(their_grain, step) / noise_width(scan.grain, step)))
+    greater_noise, their_length = stored_noise(theirs, step)
+    gain = np.float32(math.sqrt(noise_width(their_length, step) / noise_width(scan.noise_length, step)))
     ours, theirs = gaussian_blur(ours, found.scan_blur / step), gaussian_blur(theirs, found.reference_blur / step)
     unlit = min(first_lit - round(EDGE_MARGIN / step), count_below(geometry.axis, LAST_EDGE) - low)
     for i in range(n):
         theirs[i] *= response[i]
         greater_noise[i] = max(our_noise[i], greater_noise[i] * gain * response[i])
         lit[i] = counted[i] * np.float32(UNLIT_WEIGHT if i < unlit else 1)
-    our_pattern = pattern_of(ours, greater_noise, scan.grain, geometry.weights[low:high], step)
-    their_pattern = pattern_of(theirs, greater_noise, scan.grain, geometry.weights[low:high], step)
+    our_pattern = pattern_of(ours, greater_noise, scan.noise_length, geometry.weights[low:high], step)
+    their_pattern = pattern_of(theirs, greater_noise, scan.noise_length, geometry.weights[low:high], step)
     _compare_patterns(our_pattern, their_pattern, counted, lit, geometry, found)
     moved = shifted(theirs, found.shift)
     for i in range(n):

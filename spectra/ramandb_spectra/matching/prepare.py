@@ -7,19 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ramandb_index.kernel import kernel
-from ramandb_spectra.core import (
-    Error,
-    Flags,
-    Floats,
-    Grid,
-    Ids,
-    Interval,
-    InvalidInput,
-    LimitExceeded,
-    Singles,
-    Spectrum,
-    Stack,
-)
+from ramandb_spectra.core import Error, Floats, Grid, Ids, InvalidInput, LimitExceeded, Singles, Spectrum, Stack
 from ramandb_spectra.core.axis import GAP_STEPS, WORD_BITS, find_gaps, raman_shifts
 from ramandb_spectra.core.limits import MAX_MAGNITUDE, MIN_POINTS, check_size
 from ramandb_spectra.matching.profile import NOISE, Geometry, geometry_of, pattern_of, write_contour, write_profile
@@ -73,10 +61,10 @@ def prepare_block(spectra: Spectra, grid: Grid, *, cut: bool = False) -> tuple[S
         needed = int(grid.axis.searchsorted(samples.x.max(initial=0) + CUT_MARGIN)) + 2
         points = min(-(-needed // WORD_BITS) * WORD_BITS, points)
     scans = blank_scans(len(spectra), points)
-    _resample_block(samples, geometry, *scans[:4])
-    _flatten_block(*scans[:4], geometry.step)
+    _resample_block(samples, geometry, scans)
+    _flatten_block(scans, geometry.step)
     _write_coded_forms(scans, geometry)
-    for place in places_of(scans.facts["problem"] == Problem.OFF_GRID).tolist():
+    for place in places_of(scans.summary["problem"] == Problem.OFF_GRID).tolist():
         if place not in faults:
             start, points = samples.layout[["x", "points"]][place].tolist()
             faults[place] = InvalidInput(
@@ -91,7 +79,7 @@ def with_signals(scans: Scans, which: Ids, signals: Singles, geometry: Geometry)
     """Some of the scans with their signals replaced, say by a fit's residual. They keep their unit and their noise."""
     measured = scans.measured[which]
     forms = coded_forms(*signals.shape)
-    others = Scans(scans.facts[which], signals * measured, scans.noise[which], measured, scans.keep[which], *forms)
+    others = Scans(scans.summary[which], signals * measured, scans.noise[which], measured, scans.keep[which], *forms)
     _write_coded_forms(others, geometry)
     return others
 
@@ -118,24 +106,22 @@ def _on_one_axis(stack: Stack, x: Floats, order: slice | np.ndarray) -> tuple[_S
 
 
 def _on_own_axes(spectra: Spectra) -> tuple[_Samples, Faults]:
-    faults: Faults = {}
-    layout, xs, ys, gaps, points = [], [np.empty(0)], [np.empty(0)], list[Interval](), 0
+    faults, gaps = Faults(), list[tuple[float, float]]()
+    layout, xs, ys, points = np.zeros(len(spectra), _LAYOUT), [np.empty(0)], [np.empty(0)], 0
     for place, spectrum in enumerate(spectra):
         if isinstance(checked := _check(spectrum), Error):
             faults[place] = checked
-            layout.append((0, 0, 0, 0, 0))
             continue
         x, y, own = checked
-        layout.append((points, points, len(x), len(gaps), len(own)))
+        layout[place] = points, points, len(x), len(gaps), len(own)
         xs.append(x)
         ys.append(y)
         gaps += own
         points += len(x)
-    arrays = np.concatenate(xs), np.concatenate(ys), np.array(gaps, np.float64).reshape(-1, 2)
-    return _Samples(np.array(layout, _LAYOUT), *arrays), faults
+    return _Samples(layout, np.concatenate(xs), np.concatenate(ys), np.array(gaps, np.float64).reshape(-1, 2)), faults
 
 
-def _check(spectrum: Spectrum | Error) -> tuple[Floats, Floats, list[Interval]] | Error:
+def _check(spectrum: Spectrum | Error) -> tuple[Floats, Floats, list[tuple[float, float]]] | Error:
     if isinstance(spectrum, Error):
         return spectrum
     try:
@@ -163,13 +149,11 @@ def _is_plain(x: Floats, y: Floats) -> bool:
 
 
 @numeric
-def _resample_block(
-    samples: _Samples, geometry: Geometry, facts: Records, signal: Singles, noise: Singles, measured: Flags
-) -> None:
+def _resample_block(samples: _Samples, geometry: Geometry, scans: Scans) -> None:
     """Put each scan's usable samples on the grid, with a range of 1. This changes the samples."""
     axis, step, edges, edges_from, edges_to = geometry.axis, geometry.step, np.empty((0, 4)), 0, 0
-    for number in range(len(facts)):
-        scan, at = facts[number], samples.layout[number]
+    for number in range(len(scans.summary)):
+        scan, at = scans.summary[number], samples.layout[number]
         x, y = samples.x[at.x : at.x + at.points], samples.y[at.y : at.y + at.points]
         first, last, low, high = _crop_to_grid(x, y, axis)
         scan.number, scan.low, scan.high = number, low, high
@@ -179,14 +163,15 @@ def _resample_block(
         x, y, width = x[first:last], y[first:last], x[last - 1] - x[first]
         if edges_from != at.x + first or edges_to != at.x + last:
             edges, edges_from, edges_to = cell_edges(x, axis[low], step, high - low), at.x + first, at.x + last
-        fill(measured[number, low:high], True)
+        fill(scans.measured[number, low:high], True)
         for gap in range(at.gaps, at.gaps + at.gap_count):
             start, end = samples.gaps[gap, 0], samples.gaps[gap, 1]
             if x[0] <= start and end <= x[-1]:
-                fill(measured[number, _count_up_to(axis, start) : count_below(axis, end)], False)
+                fill(scans.measured[number, _count_up_to(axis, start) : count_below(axis, end)], False)
                 width -= end - start
         scan.pitch = width / (len(x) - 1)
-        _resample(x, y, edges, axis[low:high], step, scan, signal[number, low:high], noise[number, low:high])
+        signal, noise = scans.signal[number, low:high], scans.noise[number, low:high]
+        _resample(x, y, edges, axis[low:high], step, scan, signal, noise)
 
 
 @numeric
@@ -262,18 +247,18 @@ def _count_size(y: Floats) -> float:
 
 
 @numeric
-def _flatten_block(facts: Records, signal: Singles, noise: Singles, measured: Flags, step: float) -> None:
+def _flatten_block(scans: Scans, step: float) -> None:
     """Subtract the baselines, assess the scans, and bring them back to their own units."""
-    spans = np.empty((len(facts), 2), np.int64)
-    for number in range(len(facts)):
-        spans[number, 0], spans[number, 1] = facts[number].low, facts[number].high
-    baselines = whittaker_baselines(signal, noise, spans, step)
-    for number in range(len(facts)):
-        scan, low, high = facts[number], facts[number].low, facts[number].high
+    spans = np.empty((len(scans.summary), 2), np.int64)
+    for number, scan in enumerate(scans.summary):
+        spans[number, 0], spans[number, 1] = scan.low, scan.high
+    baselines = whittaker_baselines(scans.signal, scans.noise, spans, step)
+    for number, scan in enumerate(scans.summary):
+        low, high = scan.low, scan.high
         if low == high:
             continue
-        flat, spread = signal[number, low:high], noise[number, low:high]
-        baseline, counts = baselines[number, low:high], measured[number, low:high]
+        flat, spread = scans.signal[number, low:high], scans.noise[number, low:high]
+        baseline, counts = baselines[number, low:high], scans.measured[number, low:high]
         for i in range(len(flat)):
             flat[i] = flat[i] - baseline[i] if counts[i] else np.float32(0)
         raise_to_dips(spread, flat, step)
@@ -286,8 +271,8 @@ def _flatten_block(facts: Records, signal: Singles, noise: Singles, measured: Fl
 
 @numeric
 def _write_coded_forms(scans: Scans, geometry: Geometry) -> None:
-    for number in range(len(scans.facts)):
-        scan, low, high = scans.facts[number], scans.facts[number].low, scans.facts[number].high
+    for number, scan in enumerate(scans.summary):
+        low, high = scan.low, scan.high
         if low == high:
             continue
         signal, spread, measured = scans.signal[number, low:high], scans.noise[number, low:high], scans.measured[number]
@@ -296,7 +281,7 @@ def _write_coded_forms(scans: Scans, geometry: Geometry) -> None:
         for i in range(len(flat)):
             flat[i], noise[i] = signal[i] * gain, spread[i] * gain
             gaps += not measured[np.uint64(low + i)]
-        pattern = pattern_of(flat, noise, scan.grain, geometry.weights[low:high], geometry.step)
+        pattern = pattern_of(flat, noise, scan.noise_length, geometry.weights[low:high], geometry.step)
         for row in range(NOISE + 1 if gaps else 0):
             for i in range(len(flat)):
                 pattern[row, i] *= measured[low + i]

@@ -50,7 +50,7 @@ WEIGHTS = {
 PROVISIONAL_HANDICAP = 0.15
 _WEIGHTS, _LEAD = np.array(list(WEIGHTS.values())), list(WEIGHTS).index("lead")
 
-APPRAISAL = record(
+EVIDENCE = record(
     **OVERLAY,
     noise="f8",  # its share of the energy of the scan's profile
     reference_noise="f8",
@@ -66,16 +66,20 @@ HIT = record(row="i8", score="f8", probability="f8")  # a substance by its best 
 
 
 class Appraisals(NamedTuple):
-    """For each scan an `APPRAISAL` and its first `hits`; one with an empty ranking has zeros and no hit.
+    """For each scan its first `hits` and the `EVIDENCE` for the top one; with an empty ranking, zeros and no hit.
 
     `signal` is the mean signal of its top hit, and `fitted` that as the scan would show it where `compared`.
     """
 
-    facts: Records
+    evidence: Records
     hits: Records
     signal: Singles
     fitted: Singles
     compared: Flags
+
+    @property
+    def facts(self) -> Records:  # OLD NAME
+        return self.evidence
 
 
 def no_hits(scans: int, count: int) -> Records:
@@ -88,9 +92,10 @@ def appraise(scans: Scans, references: References, rankings: Rankings, hits: int
     """Weigh the evidence for the top hit of each scan, and list its first `hits` with their probabilities."""
     catalogue, shape, margin = references.catalogue, scans.signal.shape, math.ceil(BEYOND / references.geometry.step)
     curves = np.zeros(shape, np.float32), np.zeros(shape, np.float32), np.zeros(shape, bool)
-    found = Appraisals(np.zeros(shape[0], APPRAISAL), no_hits(shape[0], hits), *curves)
+    found = Appraisals(np.zeros(shape[0], EVIDENCE), no_hits(shape[0], hits), *curves)
     own, cosines = _own_references(rankings, catalogue.substances)
-    _mean_signals(scans, (references.profiles(own), references.signals(own)), own, cosines, margin, found)
+    tables = references.table(own, "profile"), references.table(own, "signal")
+    _mean_signals(scans, tables, own, cosines, margin, found)
     _appraise(scans, rankings, catalogue, references.geometry, found)
     return found
 
@@ -120,13 +125,14 @@ def _mean_signals(
         rows = unpadded(own[scan])
         if not len(rows):
             continue
-        low, high = max(scans.facts[scan].low - margin, 0), min(scans.facts[scan].high + margin, out.signal.shape[1])
+        span, evidence = scans.summary[scan], out.evidence[scan]
+        low, high = max(span.low - margin, 0), min(span.high + margin, out.signal.shape[1])
         best, keep = measured_of(profiles, rows[0], low, high), scans.keep[scan, low:high]
         mean, compared = out.signal[scan, low:high], out.compared[scan, low:high]
         for i in range(len(mean)):
             compared[i] = keep[i] & (best[i] > 0)
-        out.facts[scan].noise = noise_share(scans.profile[scan], out.compared[scan])
-        out.facts[scan].reference_noise = noise_share(profile_of(profiles, rows[0]), out.compared[scan])
+        evidence.noise = noise_share(scans.profile[scan], out.compared[scan])
+        evidence.reference_noise = noise_share(profile_of(profiles, rows[0]), out.compared[scan])
         if len(rows) == 1:
             copy(signal_of(signals, rows[0], low, high), mean)
             continue
@@ -150,11 +156,11 @@ def _appraise(
     scans: Scans, rankings: Rankings, catalogue: SubstanceLookup, geometry: Geometry, out: Appraisals
 ) -> None:
     substances = catalogue.substances
-    for scan in range(len(out.facts)):
+    for scan in range(len(out.evidence)):
         rows = unpadded(rankings.rows[scan])
         if not len(rows):
             continue
-        found = out.facts[scan]
+        found = out.evidence[scan]
         overlay(scans, scan, out.signal[scan], out.compared[scan], geometry, found, out.fitted[scan])
         for row in unpadded(rankings.near[scan]):
             found.references += substances[row] == substances[rows[0]]
@@ -165,7 +171,7 @@ def _appraise(
 
 @numeric
 def _weigh_evidence(rows: Ids, scores: Floats, catalogue: SubstanceLookup, found: Record, hits: Records) -> None:
-    """Complete an appraisal that has its overlay, noises and count of references, and list the first `hits`."""
+    """Complete the evidence that has its overlay, noises and count of references, and list the first `hits`."""
     substances, provisional, _, groups = catalogue
     score, first, odds = scores[0], substances[rows[0]], np.empty(len(rows))
     in_group, others = 0.0, 0.0  # the odds against the top hit of the rest of its group, and of all others

@@ -25,8 +25,8 @@ from numpy.typing import NDArray
 
 from ramandb_spectra.core import Flags, Floats, Grid, Singles
 from ramandb_spectra.signal.filters import band_pass, gaussian_blur, taper
-from ramandb_spectra.signal.noise import GRAIN_WIDTH, noise_passed, noise_width
-from ramandb_spectra.signal.vectors import copy, dot, extremes, fill, in_place, nth_least, numeric
+from ramandb_spectra.signal.noise import NOISE_SPREAD, noise_on_grid, noise_passed, noise_width, raise_to_dips
+from ramandb_spectra.signal.vectors import copy, dot, extremes, in_place, nth_least, numeric
 
 
 class Scale(NamedTuple):
@@ -110,20 +110,20 @@ def shift_factor(shift: int, step: float) -> float:
 
 
 @numeric
-def pattern_of(flat: Singles, noise: Singles, grain: float, weights: Singles, step: float) -> Singles:
+def pattern_of(flat: Singles, noise: Singles, noise_length: float, weights: Singles, step: float) -> Singles:
     """A row for each scale of a flattened scan, and then the energy that noise adds to a profile at each point.
 
     `weights` are the `Geometry.weights` of its points. Each scale is a band-pass of the root, divided by the contrast
     and faded. The noise's power is carried through the same steps.
     """
     n, pattern, emphasis = len(flat), np.zeros((NOISE + 1, len(flat)), np.float32), np.empty_like(flat)
-    root, density = _compress(flat, noise, math.sqrt(noise_width(grain, step) / step), step)
+    root, density = _compress(flat, noise, math.sqrt(noise_width(noise_length, step) / step), step)
     copy(weights, emphasis)
     taper(emphasis, END_TAPER / step)
     for number in range(NOISE):
         scale, out, added = SCALES[number], pattern[number], pattern[NOISE]
-        band, passed = band_pass(root, scale.narrow / step, scale.wide / step), _most_passed(scale, grain, step) * step
-        mean = np.float32(0)
+        band, mean = band_pass(root, scale.narrow / step, scale.wide / step), np.float32(0)
+        passed = _most_passed(scale, noise_length, step) * step
         for i in range(n):
             out[i] = band[i] * band[i]
         power = gaussian_blur(out, scale.reach / step)
@@ -182,14 +182,14 @@ def middle_band(flat: Singles, step: float) -> Singles:
 
 
 @numeric
-def middle_noise(grain: float, step: float) -> float:
+def middle_noise(noise_length: float, step: float) -> float:
     """The standard deviation of unit noise after the middle scale's band-pass."""
-    return math.sqrt(_scale_passes(SCALES[1], grain) * noise_width(grain, step))
+    return math.sqrt(_scale_passes(SCALES[1], noise_length) * noise_width(noise_length, step))
 
 
 @numeric
-def noise_grain(band: Singles, noise: Singles, pitch: float, step: float) -> float:
-    """The cm⁻¹ between points whose noise is independent: the pitch, or more if the scan was smoothed.
+def find_noise_length(band: Singles, noise: Singles, pitch: float, step: float) -> float:
+    """The correlation length of the noise in cm⁻¹: the pitch, or more if the scan was smoothed.
 
     Smoothing leaves ripples that are as wide as bands. They show as more power in the quiet stretches of the
     `middle_band` than noise of that height would have at this pitch.
@@ -206,20 +206,29 @@ def noise_grain(band: Singles, noise: Singles, pitch: float, step: float) -> flo
     if excess < SMOOTHED:
         return pitch
     width = noise_width(pitch, step) * excess / WHITE
-    return max(pitch, float(round(min(width, WIDEST_NOISE, WIDEST_NOISE * (ALL_BANDS / width) ** 2) / GRAIN_WIDTH)))
+    return max(pitch, float(round(min(width, WIDEST_NOISE, WIDEST_NOISE * (ALL_BANDS / width) ** 2) / NOISE_SPREAD)))
 
 
 @numeric
-def _most_passed(scale: Scale, grain: float, step: float) -> float:
+def stored_noise(signal: Singles, step: float) -> tuple[Singles, float]:
+    """The noise and its correlation length, for a stored signal: flat, with a top of about 1, and of unknown pitch."""
+    noise = noise_on_grid(signal, step, step)
+    raise_to_dips(noise, signal, step)
+    return noise, find_noise_length(middle_band(signal, step), noise, step, step)
+
+
+@numeric
+def _most_passed(scale: Scale, noise_length: float, step: float) -> float:
     """The larger of the noise that a scale passes with and without smoothing, since weak bands can mimic smoothing."""
-    fine = _scale_passes(scale, min(grain, step)) * noise_width(min(grain, step), step) / noise_width(grain, step)
-    return max(_scale_passes(scale, grain), fine)
+    unsmoothed = min(noise_length, step)
+    fine = _scale_passes(scale, unsmoothed) * noise_width(unsmoothed, step) / noise_width(noise_length, step)
+    return max(_scale_passes(scale, noise_length), fine)
 
 
 @numeric
-def _scale_passes(scale: Scale, grain: float) -> float:
+def _scale_passes(scale: Scale, noise_length: float) -> float:
     narrow, wide = math.sqrt(scale.narrow**2 + PRESMOOTH**2), math.sqrt(scale.wide**2 + PRESMOOTH**2)
-    return noise_passed(narrow, wide, grain)
+    return noise_passed(narrow, wide, noise_length)
 
 
 @numeric
@@ -239,20 +248,6 @@ def write_profile(pattern: Singles, low: int, measured: Flags, levels: Levels, p
     for middle in range((low + CELL // 2 - 1) // CELL * CELL + CELL // 2, low + n, CELL):
         level = np.rint(min(np.sqrt(CELL * pattern[NOISE, middle - low]) * unit * NOISE_GAIN, 127))
         profile[middle | NOISE_SLOT] = np.int8(level) if measured[middle] else GAP
-
-
-@in_place
-def measured_points(profile: Levels, low: int, high: int, out: Singles) -> None:
-    """Write 1 at the points of a profile's span that are in no gap, and 0 at the others."""
-    low, high = max(low, 0), min(max(high, 0), len(out))
-    fill(out, 0.0)
-    fill(out[low:high], 1.0)
-    bytes_, gaps = profile[low : (high + CELL - 1) // CELL * CELL], False
-    for i in range(len(bytes_)):
-        gaps |= bytes_[i] == GAP
-    for first in range(low // CELL * CELL, high if gaps else 0, CELL):
-        if profile[first + NOISE_SLOT] == GAP:
-            fill(out[first : first + CELL], 0.0)
 
 
 @in_place

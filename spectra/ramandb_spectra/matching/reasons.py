@@ -21,7 +21,7 @@ def reasons_of(
     decisions: Decisions, scans: Scans, thresholds: Thresholds, name: Describe, why_none: Describe
 ) -> list[str]:
     """`name` gives a row's substance. `why_none` says why no reference could be compared with the scan at a place."""
-    facts, first, hits = decisions.facts, decisions.first.facts, decisions.first.hits[:, 0]
+    outcomes, evidence, hits = decisions.outcomes, decisions.appraisals.evidence, decisions.appraisals.hits[:, 0]
     problems = problems_of(scans)
 
     def explain(scan: int, why: int, foreign: float, row: int, score: float, probability: float, lead: float) -> str:
@@ -47,14 +47,14 @@ def reasons_of(
             case Reason.BETTER_THAN_REFERENCE:
                 return f"nothing fits but {name(row)}, whose scan is too poor to tell by"
             case Reason.TOO_NOISY:
-                ratio = f"a signal to noise of {scans.facts['signal_to_noise'][scan]:.0f}"
+                ratio = f"a signal to noise of {scans.summary['signal_to_noise'][scan]:.0f}"
                 return f"nothing fits, but {ratio} is too low to call the scan new; measure for longer"
             case Reason.BLEND:
                 parts = zip(decisions.parts[scan].tolist(), decisions.shares[scan].tolist(), strict=True)
                 shares = ", ".join(f"{name(part)} ({share:.0%})" for part, share in parts if part >= 0)
                 return f"a blend of {shares} by share of the signal; `ramandb unmix` gives the fit"
             case Reason.OFF_AXIS:
-                offset = facts["offset"][scan]
+                offset = outcomes["offset"][scan]
                 return (
                     f"{how} {name(row)}, and the axis looks off: the bands lie {abs(offset):.0f} cm-1 too "
                     f"{'high' if offset > 0 else 'low'}; scan a standard and run `ramandb calibrate`; if the axis is "
@@ -63,18 +63,18 @@ def reasons_of(
             case Reason.ONLY_COMPONENT:
                 return f"the scan has the foreign bands learnt as {name(row)}, and nothing known under them"
             case Reason.ARTEFACT:
-                return ARTEFACT_TEXT[facts["artefact"][scan]]
+                return ARTEFACT_TEXT[outcomes["artefact"][scan]]
             case Reason.NO_REFERENCE:
                 return why_none(scan)
         return problems[scan] or _FAINT
 
     def attainable(scan: int) -> str:
-        return f"and a true match would reach about {first['attainable'][scan]:.2f} at this noise"
+        return f"and a true match would reach about {evidence['attainable'][scan]:.2f} at this noise"
 
     # Python's own numbers are quicker to format than NumPy's.
-    columns = facts["why"], facts["foreign"], hits["row"], hits["score"], hits["probability"], first["lead"]
-    reasons = list(map(explain, range(len(facts)), *(column.tolist() for column in columns)))
-    for scan in facts["only_broad"].nonzero()[0].tolist():
+    columns = outcomes["why"], outcomes["foreign"], hits["row"], hits["score"], hits["probability"], evidence["lead"]
+    reasons = list(map(explain, range(len(outcomes)), *(column.tolist() for column in columns)))
+    for scan in outcomes["only_broad"].nonzero()[0].tolist():
         reasons[scan] += _ONLY_BROAD
     return reasons
 

@@ -1,15 +1,15 @@
 """What the matcher needs of a library, and how its kernels read that."""
 
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ramandb_index.kernel import read_only
+from ramandb_index.kernel import Bytes, read_only
 from ramandb_spectra.core import Flags, Ids, Singles
-from ramandb_spectra.matching.profile import CELL, Geometry, Levels, measured_points, signal_from_bytes
+from ramandb_spectra.matching.profile import CELL, GAP, NOISE_SLOT, Geometry, Levels, signal_from_bytes
 from ramandb_spectra.matching.scans import Scans
-from ramandb_spectra.signal.vectors import copy, count_below, in_place, numeric
+from ramandb_spectra.signal.vectors import count_below, fill, in_place, numeric
 
 
 class SubstanceLookup(NamedTuple):
@@ -27,15 +27,13 @@ class ReferenceArrays(NamedTuple):
     If it is a copy of only some of the library's rows, `rows` has their numbers in ascending order.
     """
 
-    older: NDArray[np.uint8]
-    newer: NDArray[np.uint8]
+    older: Bytes
+    newer: Bytes
     spans: NDArray[np.int32]
     rows: Ids
 
     @classmethod
-    def of(
-        cls, older: NDArray[np.uint8], spans: NDArray[np.int32], newer: Any = None, rows: Ids | None = None
-    ) -> "ReferenceArrays":
+    def of(cls, older: Bytes, spans: NDArray[np.int32], newer: Any = None, rows: Ids | None = None) -> Self:
         parts = older, older[:0] if newer is None else newer, spans, np.empty(0, np.int64) if rows is None else rows
         return cls(*map(read_only, parts))
 
@@ -43,50 +41,21 @@ class ReferenceArrays(NamedTuple):
 class References(Protocol):
     """The references that a search may use, by row."""
 
-    @property
-    def geometry(self) -> Geometry: ...
-
-    @property
-    def catalogue(self) -> SubstanceLookup: ...
+    geometry: Geometry
+    catalogue: SubstanceLookup
 
     def nearest(self, scans: Scans, k: int, besides: Ids | None = None) -> Ids:
         """For each scan, up to k rows by code distance, leaving out the substances of its rows in `besides`."""
 
-    def profiles(self, rows: Ids) -> ReferenceArrays:
-        """A table that has at least these rows. A row of -1 is padding."""
-
-    def signals(self, rows: Ids) -> ReferenceArrays: ...
+    def table(self, rows: Ids, part: str) -> ReferenceArrays:
+        """The "profile" or the "signal" of at least these rows. A row of -1 is padding."""
 
 
 def flags_of(rows: Ids, by_substance: Flags, catalogue: SubstanceLookup) -> Flags:
     """A flag of each row's substance; False for padding."""
-    return _flags_of(rows.flatten(), by_substance, catalogue.substances).reshape(rows.shape)
-
-
-@numeric
-def _flags_of(rows: Ids, by_substance: Flags, substances: Ids) -> Flags:
-    flags = np.empty(len(rows), np.bool_)
-    for i in range(len(rows)):
-        flags[i] = rows[i] >= 0 and by_substance[substances[rows[i]]]
-    return flags
-
-
-@numeric
-def number_substances(rows: Ids, substances: Ids) -> tuple[Ids, int]:
-    """Each row's substance, numbered from 0 in the order in which they first appear, and how many there are."""
-    size = 16
-    while size < 4 * len(rows):
-        size *= 2
-    seen, numbers, count = np.zeros((size, 2), np.int32), np.empty(len(rows), np.int64), 0  # a hash table
-    for i in range(len(rows)):
-        key = substances[rows[i]] + 1
-        slot = (key * 0x9E3779B1 >> 12) & (size - 1)
-        while seen[slot, 0] and seen[slot, 0] != key:
-            slot = (slot + 1) & (size - 1)
-        if not seen[slot, 0]:
-            seen[slot, 0], seen[slot, 1], count = key, count, count + 1
-        numbers[i] = seen[slot, 1]
-    return numbers, count
+    if not by_substance.any():  # the usual case, and that of an empty library
+        return np.zeros(rows.shape, bool)
+    return (rows >= 0) & by_substance.take(catalogue.substances.take(rows))
 
 
 @in_place
@@ -96,7 +65,7 @@ def place_in(rows: Ids, row: int) -> int:
 
 
 @numeric
-def _stored(table: ReferenceArrays, row: int) -> NDArray[np.uint8]:
+def _stored(table: ReferenceArrays, row: int) -> Bytes:
     place = place_in(table.rows, row)
     return table.older[place] if place < len(table.older) else table.newer[place - len(table.older)]
 
@@ -109,10 +78,7 @@ def span_of(table: ReferenceArrays, row: int) -> tuple[int, int]:
 
 @numeric
 def profile_of(profiles: ReferenceArrays, row: int) -> Levels:
-    stored = _stored(profiles, row)
-    profile = np.empty(len(stored), np.int8)
-    copy(stored, profile)
-    return profile
+    return _stored(profiles, row).view(np.int8)
 
 
 @numeric
@@ -126,5 +92,19 @@ def measured_of(profiles: ReferenceArrays, row: int, low: int, high: int) -> Sin
     """For the grid points from `low` to `high`, 1 at those that a reference has measured and 0 at the others."""
     (first, last), start = span_of(profiles, row), low // CELL * CELL
     measured = np.empty(high - start, np.float32)
-    measured_points(_stored(profiles, row)[start:].view(np.int8), first - start, last - start, measured)
+    measured_points(profile_of(profiles, row)[start:], first - start, last - start, measured)
     return measured[low - start :]
+
+
+@in_place
+def measured_points(profile: Levels, low: int, high: int, out: Singles) -> None:
+    """Write 1 at the points of a profile's span that are in no gap, and 0 at the others."""
+    low, high = max(low, 0), min(max(high, 0), len(out))
+    fill(out, 0.0)
+    fill(out[low:high], 1.0)
+    bytes_, gaps = profile[low : (high + CELL - 1) // CELL * CELL], False
+    for i in range(len(bytes_)):
+        gaps |= bytes_[i] == GAP
+    for first in range(low // CELL * CELL, high if gaps else 0, CELL):
+        if profile[first + NOISE_SLOT] == GAP:
+            fill(out[first : first + CELL], 0.0)

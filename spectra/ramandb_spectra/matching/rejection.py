@@ -7,7 +7,7 @@ import numpy as np
 from ramandb_spectra.core import Floats, Singles
 from ramandb_spectra.core.axis import nm_to_wavenumber
 from ramandb_spectra.matching.bands import NONE
-from ramandb_spectra.matching.profile import middle_band, middle_noise, noise_grain
+from ramandb_spectra.matching.profile import find_noise_length, middle_band, middle_noise
 from ramandb_spectra.matching.scans import Problem
 from ramandb_spectra.signal.lamp_lines import strong_lines
 from ramandb_spectra.signal.vectors import Record, Records, count_below, extremes, fill, numeric
@@ -46,10 +46,10 @@ _FIRST_LINES = np.cumsum([0, *map(len, LAMP_LINES.values())])
 
 @numeric
 def assess(flat: Singles, noise: Singles, step: float, scan: Record) -> None:
-    """Fill in `grain`, `signal_to_noise`, `problem` and `faint` for a flattened scan whose range was 1."""
+    """Fill in `noise_length`, `signal_to_noise`, `problem` and `faint` for a flattened scan whose range was 1."""
     band, end = middle_band(flat, step), max(1, round(END / step))
-    scan.grain = noise_grain(band, noise, scan.pitch, step)
-    top, significance, skew, longest = _band_statistics(band, flat, noise, middle_noise(scan.grain, step))
+    scan.noise_length = find_noise_length(band, noise, scan.pitch, step)
+    top, significance, skew, longest = _band_statistics(band, flat, noise, middle_noise(scan.noise_length, step))
     inner = extremes(band[end:-end])[1] if len(band) > 2 * end else np.float32(0)
     if scan.saturated > MAX_SATURATED:
         scan.problem = Problem.SATURATED

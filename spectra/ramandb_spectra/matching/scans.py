@@ -26,7 +26,7 @@ SCAN = record(
     high="i8",
     height="f8",  # its intensity range, in its own unit
     pitch="f8",  # cm⁻¹ between its samples
-    grain="f8",  # cm⁻¹ between points whose noise is independent: the pitch, or more after smoothing
+    noise_length="f8",  # the noise's correlation length in cm⁻¹: the pitch, or more after smoothing
     signal_to_noise="f8",
     saturated="f8",
     spikes="i8",
@@ -53,9 +53,9 @@ PROBLEM_TEXT = (  # in the order of `Problem`
 
 
 class Scans(NamedTuple):
-    """A block of spectra on the grid. Each has a `SCAN`, and in the other arrays a value for each grid point."""
+    """A block of spectra on the grid. Each has a `SCAN` as its `summary`, and elsewhere a value for each grid point."""
 
-    facts: Records
+    summary: Records
     signal: Singles  # in the scan's own unit, without spikes or baseline; 0 outside the span
     noise: Singles  # the standard deviation of `signal`
     measured: Flags  # the span, less any gaps between windows
@@ -64,14 +64,18 @@ class Scans(NamedTuple):
     levels: Levels  # its three scales, from which the profile is made at each trial shift
     profile: Levels  # the row that is stored for a reference
 
+    @property
+    def facts(self) -> Records:  # OLD NAME
+        return self.summary
+
 
 class Prepared:
     """One spectrum on the grid, as a `block` of one. `Scans` and `SCAN` say what its parts are."""
 
     def __init__(self, grid: Grid, block: Scans) -> None:
-        self.grid, self.block, facts = grid, block, block.facts[0]
-        self.span = int(facts["low"]), int(facts["high"])
-        self.grain = float(facts["grain"])
+        self.grid, self.block, summary = grid, block, block.summary[0]
+        self.span = int(summary["low"]), int(summary["high"])
+        self.noise_length = float(summary["noise_length"])
         self.signal: Singles = block.signal[0]
         self.noise: Singles = block.noise[0]
         self.measured: Flags = block.measured[0]
@@ -79,13 +83,17 @@ class Prepared:
         self.contour: Singles = block.contour[0]
         self.profile = block.profile[0].view(np.uint8)
 
+    @property
+    def grain(self) -> float:  # OLD NAME
+        return self.noise_length
+
     @classmethod
     def of(cls, scans: Scans, number: int, grid: Grid) -> "Prepared":
         return cls(grid, take(scans, slice(number, number + 1)))
 
     @property
     def quality(self) -> Quality:
-        ratio, saturated, spikes = self.block.facts[["signal_to_noise", "saturated", "spikes"]][0].tolist()
+        ratio, saturated, spikes = self.block.summary[["signal_to_noise", "saturated", "spikes"]][0].tolist()
         return Quality(ratio, saturated, spikes, problems_of(self.block)[0])
 
 
@@ -104,7 +112,7 @@ def coded_forms(count: int, points: int) -> tuple[Singles, Levels, Levels]:
 
 def problems_of(scans: Scans) -> list[str]:
     """Why each scan is unusable; empty if it is usable."""
-    columns = scans.facts["problem"].tolist(), scans.facts["saturated"].tolist()
+    columns = scans.summary["problem"].tolist(), scans.summary["saturated"].tolist()
     return [PROBLEM_TEXT[problem].format(share) if problem else "" for problem, share in zip(*columns, strict=True)]
 
 

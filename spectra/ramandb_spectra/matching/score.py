@@ -1,5 +1,7 @@
 """Rank a library's substances for each scan, by the cosine similarity of profiles over the points that both cover.
 
+Delta codes give a shortlist, chosen so that many copies of one substance cannot hide its rivals. That is rescored.
+
 Cosines are taken in the query's window: its span, widened to whole runs of RUN points. A row is compared with FAN
 others at once, which are laid out (fans, runs, FAN, RUN) so that a run of the row meets them all in one vector.
 The sums are of integers, so they are the same on every machine; 127² × the most points fits 32 bits.
@@ -11,44 +13,25 @@ import numpy as np
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
-from ramandb_index.lanes import (
-    Lanes,
-    add_biased_quads,
-    add_quads,
-    aligned,
-    any_below,
-    larger,
-    largest,
-    load,
-    magnitudes,
-    prefetch,
-    repeat,
-    splat,
-    store,
-    to_reals,
-    total,
-    totals,
-)
-from ramandb_spectra.core import Floats, Ids
-from ramandb_spectra.matching.profile import (
-    CELL,
-    GAP,
-    MARGIN,
-    NOISE,
-    NOISE_SLOT,
-    SCALES,
-    Geometry,
-    Levels,
-    measured_points,
-    shift_factor,
-)
-from ramandb_spectra.matching.references import ReferenceArrays, References, number_substances, place_in
-from ramandb_spectra.matching.scans import Scans, no_rows, places_of, put, take
-from ramandb_spectra.matching.shortlist import MOST_RESCORED, SHORTLIST, find_near, second_rounds, shortlists_of
+from ramandb_index import lanes
+from ramandb_index.lanes import Lanes, add_biased_quads, add_quads, load, splat, store
+from ramandb_spectra.core import Flags, Floats, Ids
+from ramandb_spectra.matching.profile import CELL, GAP, MARGIN, NOISE_SLOT, SCALES, Geometry, Levels, shift_factor
+from ramandb_spectra.matching.references import ReferenceArrays, References, measured_points, place_in
+from ramandb_spectra.matching.scans import Scans, no_rows, padded, places_of, put, take
 from ramandb_spectra.signal.vectors import descending, fill, numeric, sort_again, unpadded
 
-MIN_COVER = 0.4  # of the query's energy; a reference whose range holds less is marked down, as it could fit by chance
+SHORTLIST = 256  # references; all of a smaller library
+DEPTH_SHARE, MAX_DEPTH = 64, 4096  # one reference in 64 is fetched, since a library grows mostly by repeats
+MIN_SUBSTANCES, MAX_SEARCHES = 8, 5  # with fewer substances than this, search again without them
+FRONT_RUNNERS, FRONT_ROWS, OTHER_ROWS = 4, 12, 3  # references kept of each of the first substances, and of the others
+# The best of a few references can score CLOSE below the best of many. So up to CONTENDERS substances that are this
+# near the top hit get CONTENDER_ROWS references rescored in a second round.
+CLOSE, CONTENDERS, CONTENDER_ROWS = 0.08, 4, 128
+MOST_RESCORED = SHORTLIST + CONTENDERS * CONTENDER_ROWS
 GLANCE = 80  # references; the codes put a clear match well within these
+
+MIN_COVER = 0.4  # of the query's energy; a reference whose range holds less is marked down, as it could fit by chance
 # A substance's references are pooled: averaged, with a weight of 1/e for one that scores POOL_WIDTH below the best.
 POOLED_REFERENCES, POOL_WIDTH = 8, 0.3  # more references would remove little more noise
 POOLED_SUBSTANCES = 6  # pooling adds a few hundredths, which cannot bring a later substance to the front
@@ -107,12 +90,104 @@ def glance(scans: Scans, references: References) -> Rankings:
     return rescore(scans, references, shortlists_of(near, references.catalogue.substances, GLANCE))
 
 
+def find_near(scans: Scans, references: References) -> Ids:
+    """For each scan, rows of several substances, nearest code first."""
+    substances = references.catalogue.substances
+    depth = min(max(len(substances) // DEPTH_SHARE, SHORTLIST), MAX_DEPTH)
+    near = references.nearest(scans, depth)
+    for _ in range(MAX_SEARCHES - 1):
+        if not len(again := places_of(_lack_rivals(near, substances))):
+            break
+        found = references.nearest(take(scans, again), depth, near[again])
+        near = padded(near, near.shape[1] + depth)
+        near[again, -depth:] = found
+    return near
+
+
+@numeric
+def _lack_rivals(near: Ids, substances: Ids) -> Flags:
+    """Which scans have rows of too few substances, though their last search gave all that was asked for."""
+    lacking, seen = np.zeros(len(near), np.bool_), np.empty(MIN_SUBSTANCES, np.int64)
+    for scan in range(len(near) if near.shape[1] < len(substances) else 0):
+        count = 0 if near[scan, -1] >= 0 else MIN_SUBSTANCES
+        for i in range(near.shape[1]):
+            if count == MIN_SUBSTANCES:
+                break
+            at, seen[count] = 0, substances[near[scan, i]]
+            while seen[at] != seen[count]:
+                at += 1
+            count += at == count
+        lacking[scan] = count < MIN_SUBSTANCES
+    return lacking
+
+
+@numeric
+def shortlists_of(near: Ids, substances: Ids, size: int) -> Ids:
+    """For each scan at most `size` of its near rows: if there are more, the nearest few of each substance."""
+    shortlists = np.full((len(near), size), -1)
+    for scan in range(len(near)):
+        rows, kept = unpadded(near[scan]), 0
+        numbers, count = number_substances(rows if len(rows) > size else rows[:0], substances)
+        taken = np.zeros(count, np.int64)
+        for i in range(len(rows)):
+            if count:
+                taken[numbers[i]] += 1
+                if taken[numbers[i]] > (FRONT_ROWS if numbers[i] < FRONT_RUNNERS else OTHER_ROWS):
+                    continue
+            shortlists[scan, kept], kept = rows[i], kept + 1
+            if kept == size:
+                break
+    return shortlists
+
+
+@numeric
+def second_rounds(near: Ids, substances: Ids, best_rows: Ids, scores: Floats) -> Ids:
+    """The rows to rescore for each scan whose top scores are close, if its shortlist left references out.
+
+    `best_rows` and `scores` are each substance's on the shortlist, best first. The other scans get no rows.
+    """
+    again = np.full((len(near), MOST_RESCORED), -1)
+    for scan in range(len(near)):
+        rows, best, count = unpadded(near[scan]), unpadded(best_rows[scan]), 0
+        if len(rows) <= SHORTLIST or len(best) < 2 or scores[scan, 1] < scores[scan, 0] - CLOSE:
+            continue
+        for place in range(min(CONTENDERS, len(best))):
+            wanted = CONTENDER_ROWS * (scores[scan, place] >= scores[scan, 0] - CLOSE)
+            substance = substances[best[place]]
+            for row in rows:
+                if wanted and substances[row] == substance:
+                    again[scan, count], count, wanted = row, count + (row != best[place]), wanted - 1
+        for place in range(len(best) if count else 0):
+            again[scan, count + place] = best[place]
+        if not count:
+            again[scan, 0] = -1
+    return again
+
+
+@numeric
+def number_substances(rows: Ids, substances: Ids) -> tuple[Ids, int]:
+    """Each row's substance, numbered from 0 in the order in which they first appear, and how many there are."""
+    size = 16
+    while size < 4 * len(rows):
+        size *= 2
+    seen, numbers, count = np.zeros((size, 2), np.int32), np.empty(len(rows), np.int64), 0  # a hash table
+    for i in range(len(rows)):
+        key = substances[rows[i]] + 1
+        slot = (key * 0x9E3779B1 >> 12) & (size - 1)
+        while seen[slot, 0] and seen[slot, 0] != key:
+            slot = (slot + 1) & (size - 1)
+        if not seen[slot, 0]:
+            seen[slot, 0], seen[slot, 1], count = key, count, count + 1
+        numbers[i] = seen[slot, 1]
+    return numbers, count
+
+
 def rescore(scans: Scans, references: References, rows: Ids, near: Ids | None = None, width: int = 0) -> Rankings:
     """The ranking of each scan's rows, padded to at least `width`. Its time grows with the square of their number."""
     shape, rows = (len(rows), max(rows.shape[1], width)), np.sort(rows)  # equal scores go by row
     lists = no_rows(*shape), np.zeros(shape), no_rows(*shape), np.zeros(shape)
-    rankings = Rankings(*lists, rows if near is None else near)
-    _rescore(scans, references.profiles(rows), references.catalogue.substances, references.geometry, rows, rankings)
+    rankings, profiles = Rankings(*lists, rows if near is None else near), references.table(rows, "profile")
+    _rescore(scans, profiles, references.catalogue.substances, references.geometry, rows, rankings)
     return rankings
 
 
@@ -161,17 +236,17 @@ def _rank_rows(query: Query, profiles: ReferenceArrays, substances: Ids, rows: I
 
 @numeric
 def query_of(scans: Scans, scan: int, geometry: Geometry) -> Query:
-    levels, keep, low, high = scans.levels[scan], scans.keep[scan], scans.facts[scan].low, scans.facts[scan].high
+    levels, keep, low, high = scans.levels[scan], scans.keep[scan], scans.summary[scan].low, scans.summary[scan].high
     start, shifts = low // RUN * RUN, 2 * geometry.most_shift // geometry.shift_step + 1
     runs, fans = (high - start + RUN - 1) // RUN, (shifts + FAN - 1) // FAN
-    counted, shifted = aligned(runs * RUN, np.int8), _blank_fans(fans, runs)
+    counted, shifted = lanes.aligned(runs * RUN, np.int8), _blank_fans(fans, runs)
     for run in range(runs):
         at = start + run * RUN
-        mask = (splat(_BYTES, 0) - load(_BYTES, keep, at)) & load(_BYTES, _SLOTS, NOISE * RUN)
+        mask = (splat(_BYTES, 0) - load(_BYTES, keep, at)) & load(_BYTES, _SLOTS, len(SCALES) * RUN)
         store(counted, run * RUN, mask)
         for s in range(shifts):
             profile, source = splat(_BYTES, 0), MARGIN + at + s * geometry.shift_step - geometry.most_shift
-            for scale in range(NOISE):
+            for scale in range(len(SCALES)):
                 held = load(_BYTES, levels, scale * levels.shape[1] + source)
                 profile = profile | (held & load(_BYTES, _SLOTS, scale * RUN))
             store(shifted, ((s // FAN * runs + run) * FAN + s % FAN) * RUN, profile & mask)
@@ -180,8 +255,8 @@ def query_of(scans: Scans, scan: int, geometry: Geometry) -> Query:
     energy, squares = np.zeros((runs * cells + 1, fans * FAN)), np.empty((FAN, cells), np.int32)
     for fan in range(fans):
         for run in range(runs):
-            sizes = magnitudes(load(_FANNED, shifted, (fan * runs + run) * FAN * RUN))
-            store(squares, 0, totals(_CELLS, add_quads(splat(_SUMS, 0), sizes, sizes)))
+            sizes = lanes.magnitudes(load(_FANNED, shifted, (fan * runs + run) * FAN * RUN))
+            store(squares, 0, lanes.totals(_CELLS, add_quads(splat(_SUMS, 0), sizes, sizes)))
             for cell in range(cells):
                 before, after = np.uint64(run * cells + cell), np.uint64(run * cells + cell + 1)
                 for s in range(FAN):
@@ -225,23 +300,25 @@ def _cosines(
             row, coming = (places[r] - skipped) * stride + offset, places[min(r + AHEAD, len(places) - 1)] - skipped
             sums, squares, gaps = unbiased, splat(_QUADS, 0), splat(_BYTES, 0)
             for run in range(runs):
-                prefetch(levels, coming * stride + offset + run * RUN)
+                lanes.prefetch(levels, coming * stride + offset + run * RUN)
                 stored = load(_BYTES, levels, row + run * RUN)
-                heights = magnitudes(stored)
+                heights = lanes.magnitudes(stored)
                 squares, gaps = add_quads(squares, heights, heights & load(_BYTES, counted, run * RUN)), gaps | heights
                 fanned = load(_FANNED, shifted, (fan * runs + run) * FAN * RUN)
-                sums = add_biased_quads(sums, repeat(_FANNED, stored), fanned)
+                sums = add_biased_quads(sums, lanes.repeat(_FANNED, stored), fanned)
             first = min(max(spans[np.uint64(places[r]), 0] - start, 0), width) // CELL
             last = (min(max(spans[np.uint64(places[r]), 1] - start, 0), width) + CELL - 1) // CELL
             within = load(_REALS, energy, last * shifts + at) - load(_REALS, energy, first * shifts + at)
-            for cell in range(first, last if any_below(gaps, splat(_BYTES, 0)) else first):  # only GAP keeps its sign
+            gapped = lanes.any_below(gaps, splat(_BYTES, 0))  # only GAP keeps its sign
+            for cell in range(first, last if gapped else first):
                 if levels[places[r] - skipped, offset + CELL * cell + NOISE_SLOT] == GAP:
                     lost = load(_REALS, energy, (cell + 1) * shifts + at) - load(_REALS, energy, cell * shifts + at)
                     within = within - lost
-            sizes[r], products = max(float(total(squares)), 1.0), to_reals(totals(_DOTS, sums)) * weights
-            squared = products * larger(products, splat(_REALS, 0.0))
-            norms = larger(larger(within, least) * sizes[r], splat(_REALS, 1.0))
-            cosines[r] = max(cosines[r], largest(squared / norms))
+            sizes[r] = max(float(lanes.total(squares)), 1.0)
+            products = lanes.to_reals(lanes.totals(_DOTS, sums)) * weights
+            squared = products * lanes.larger(products, splat(_REALS, 0.0))
+            norms = lanes.larger(lanes.larger(within, least) * sizes[r], splat(_REALS, 1.0))
+            cosines[r] = max(cosines[r], lanes.largest(squared / norms))
     for r in range(len(places)):
         cosines[r] = np.sqrt(cosines[r])
 
@@ -329,9 +406,9 @@ def _dots_of(levels: Levels, fans: Levels) -> NDArray[np.int32]:
         for r in range(len(levels)):
             sums = start
             for run in range(runs):
-                row = repeat(_FANNED, load(_BYTES, levels, (r * runs + run) * RUN))
+                row = lanes.repeat(_FANNED, load(_BYTES, levels, (r * runs + run) * RUN))
                 sums = add_biased_quads(sums, row, load(_FANNED, fans, (fan * runs + run) * FAN * RUN))
-            store(dots, (r * count + fan) * FAN, totals(_DOTS, sums))
+            store(dots, (r * count + fan) * FAN, lanes.totals(_DOTS, sums))
     return dots
 
 
@@ -346,7 +423,10 @@ def _less_the_bias(fans: Levels, fan: int) -> Any:
 
 @numeric
 def _gather(profiles: ReferenceArrays, rows: Ids, query: Query) -> tuple[Levels, Ids]:
-    """The rows' profiles, cut to the query's window, and their spans from its start."""
+    """The rows' profiles, cut to the query's window, and their spans from its start.
+
+    A call of `profile_of` for each row would be shorter, but its reference counting slows rescoring by a fifth.
+    """
     older, newer, spans, numbers = profiles
     start, width, stride = query.start, len(query.counted), newer.shape[1]
     levels, cut_spans = np.empty((len(rows), width), np.int8), np.empty((len(rows), 2), np.int64)
@@ -364,6 +444,6 @@ def _gather(profiles: ReferenceArrays, rows: Ids, query: Query) -> tuple[Levels,
 
 @numeric
 def _blank_fans(count: int, runs: int) -> Levels:
-    fans = aligned(count * runs * FAN * RUN, np.int8)
+    fans = lanes.aligned(count * runs * FAN * RUN, np.int8)
     fill(fans, 0.0)
     return fans.reshape(count, runs, FAN, RUN)

@@ -1,4 +1,4 @@
-"""Lists of bands: picking them from a signal, and comparing a typed list of positions with them."""
+"""Lists of bands, and comparing a typed list of positions with them."""
 
 import math
 from dataclasses import dataclass
@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ramandb_spectra.core import Flags, Floats, Ids, Singles
-from ramandb_spectra.signal.vectors import Records, numeric
+from ramandb_spectra.core import Flags, Floats, Ids
+from ramandb_spectra.signal.vectors import Records
 
 HEIGHT_POWER = 0.25  # heights vary with orientation and laser, so a band of a sixteenth still counts half
 EDGE_CREDIT = 0.5  # what a band at the edge of the tolerance counts, against 1 for an exact one
@@ -31,30 +31,6 @@ class Bands:
 
     def ascending(self) -> tuple[float, ...]:
         return tuple(sorted(self.positions.tolist()))
-
-
-@numeric
-def peaks_by_hysteresis(values: Singles, least: Singles, found: Floats) -> int:
-    """Find each maximum that is reached by a rise, and left by a fall, of at least `least`. Return how many there are.
-
-    `found[0]` gets their positions, refined by a parabola through three points, and `found[1]` their heights.
-    """
-    count, top, dip, rising = 0, 0, values[0], False
-    for i in range(1, len(values)):
-        if not rising:
-            dip = min(dip, values[i])
-            if values[i] > dip + least[i]:
-                rising, top = True, i
-        elif values[i] > values[top]:
-            top = i
-        elif values[i] < values[top] - least[top]:
-            if values[top] > least[top]:
-                before, after = values[top - 1] - values[top], values[top + 1] - values[top]
-                found[0, count] = top + (0.5 * (before - after) / (before + after) if before + after < 0 else 0.0)
-                found[1, count] = values[top]
-                count += 1
-            rising, dip = False, values[i]
-    return count
 
 
 def match_bands(positions: Floats, bands: Bands, tolerance: float) -> tuple[float, NDArray[np.intp]]:

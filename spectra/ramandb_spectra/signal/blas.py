@@ -15,11 +15,7 @@ from threadpoolctl import ThreadpoolController
 _lock = threading.Lock()
 _limit = contextlib.ExitStack()
 _holders = 0
-
-
-@functools.cache
-def _controller() -> ThreadpoolController:
-    return ThreadpoolController()
+_controller = functools.cache(ThreadpoolController)  # it takes milliseconds to find the libraries
 
 
 @contextlib.contextmanager

@@ -22,7 +22,7 @@ NOISE_BLOCK = 175.0  # cm⁻¹; wide enough to hold gaps between bands
 # The noise is at least this many times their mean over σ DIP_REACH cm⁻¹.
 DIP_NOISE, DIP_REACH = 3.0, 250.0
 MIN_NOISE = 1e-4  # of the scan's range; a simulated scan has none, and would show the baseline's errors as bands
-GRAIN_WIDTH = 1.5  # interpolation spreads a point's noise over this many times the distance between points
+NOISE_SPREAD = 1.5  # interpolation spreads a point's noise over this many times the distance between points
 
 
 @numeric
@@ -47,27 +47,19 @@ def raise_to_dips(noise: Singles, flat: Singles, step: float) -> None:
 
 
 @numeric
-def noise_of_signal(flat: Singles, step: float) -> Singles:
-    """The noise of a stored signal: one without a baseline, whose top is about 1, and whose sampling is not known."""
-    noise = noise_on_grid(flat, step, step)
-    raise_to_dips(noise, flat, step)
-    return noise
-
-
-@numeric
-def noise_passed(narrow: float, wide: float, grain: float) -> float:
+def noise_passed(narrow: float, wide: float, noise_length: float) -> float:
     """The variance of noise of unit density after a Gaussian of σ `narrow` less one of σ `wide`, all in cm⁻¹.
 
-    The `grain` of a scan is the distance between points whose noise is independent.
+    `noise_length` is the noise's correlation length: the distance between points whose noise is independent.
     """
-    a, b = narrow * narrow + grain * grain / 6, wide * wide + grain * grain / 6
+    a, b = narrow * narrow + noise_length * noise_length / 6, wide * wide + noise_length * noise_length / 6
     return (1 / math.sqrt(a) + 1 / math.sqrt(b) - 2 * math.sqrt(2 / (a + b))) / (2 * math.sqrt(math.pi))
 
 
 @numeric
-def noise_width(grain: float, step: float) -> float:
+def noise_width(noise_length: float, step: float) -> float:
     """The cm⁻¹ over which the noise has been averaged. Its variance times this is its density."""
-    return math.sqrt((GRAIN_WIDTH * grain) ** 2 + step * step)
+    return math.sqrt((NOISE_SPREAD * noise_length) ** 2 + step * step)
 
 
 @numeric

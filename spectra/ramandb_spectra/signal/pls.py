@@ -1,6 +1,5 @@
-"""Partial least squares regression (PLS1), and its cross-validation by groups."""
+"""Partial least squares regression (PLS1), and folds of whole groups to cross-validate it on."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -55,13 +54,3 @@ def split_groups(groups: ArrayLike, most: int) -> list[Flags]:
     numbers = np.unique(np.asarray(groups), return_inverse=True)[1]
     folds = min(most, int(numbers.max()) + 1)
     return [numbers % folds == fold for fold in range(folds)]
-
-
-def cross_validate(rows: Floats, targets: Floats, factors: int, folds: Sequence[Flags], centre: bool = True) -> Floats:
-    """Each row's predictions by the regressions that did not see its fold, of shape (targets, factors, rows)."""
-    if rows.shape[1] > len(rows):  # PLS does not notice a rotation, and this one leaves as many points as rows
-        rows = np.transpose(np.linalg.qr(rows.T, mode="r"))
-    predicted = np.full((len(targets), factors, len(rows)), np.nan)
-    for out in folds:
-        predicted[..., out] = fit_pls(rows[~out], targets[:, ~out], factors, centre).predict(rows[out])
-    return predicted

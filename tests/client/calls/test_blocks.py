@@ -55,7 +55,7 @@ def test_a_long_list_keeps_its_order_its_faults_and_its_labels(held):
     assert list(ramandb.to_frame(answers)["source"][: len(run)]) == [each.name for each in run]
 
 
-def test_a_scan_that_ends_early_finds_the_same_rows_by_the_fronts_of_the_codes(held, monkeypatch):
+def test_a_scan_that_ends_early_finds_the_same_rows_by_the_prefixes_of_the_codes(held, monkeypatch):
     short = ramandb.Stack(AXIS[AXIS < 1800], of_every_kind()[:, AXIS < 1800])
     for more in (references(13)[12:], references(30)[13:]):  # the copy is extended, and then outgrown
         held.identify(short[0])

@@ -134,6 +134,7 @@ def test_code_retention_drops_only_routine_spectra(db):
     assert db.replay(coder="cfdm").status.references == 3
 
 
+@pytest.mark.system
 def test_a_stream_outlives_a_restart_of_its_server(tmp_path):
     with served(tmp_path) as address:
         db = ramandb.connect(address)
@@ -155,6 +156,7 @@ def test_a_stream_gives_up_on_a_server_that_stays_away(tmp_path):
 
 
 @needs_data
+@pytest.mark.system
 def test_raw_plastics_stream_through_a_server_and_replay_to_the_same_digest(tmp_path):
     raw = [spectrum.replace(name=None) for spectrum in load("plastics/known") + load("plastics/absent")]
     with served(tmp_path) as address, ramandb.connect(address) as db:

@@ -45,7 +45,7 @@ def test_the_ripples_of_smoothed_noise_are_not_bands():
     x = np.arange(200, 3200, 2.0)
     y = 1 / (1 + ((x - 1001) / 8) ** 2) + np.random.default_rng(0).normal(0, 0.06, len(x))
     scan = prepare(Spectrum(x, savgol_filter(y, 13, 2)), GRID)
-    assert scan.grain > 6
+    assert scan.noise_length > 6
     found = bands_of_scan(scan).positions
     assert found[0] == pytest.approx(1001, abs=2) and len(found) <= 2  # of some sixty ripples
 

@@ -21,8 +21,8 @@ def decide_among(query, library, substances=None, *, provisional=False, grid=GRI
     return SimpleNamespace(
         verdict=verdicts_of(decisions)[0],
         reason=reasons_of(decisions, asked.block, limits, str, str)[0],
-        hits=decisions.first.hits[decisions.first.hits["row"] >= 0].view(np.recarray),
-        improves=decisions.facts["improves"][0],
+        hits=decisions.appraisals.hits[decisions.appraisals.hits["row"] >= 0].view(np.recarray),
+        improves=decisions.outcomes["improves"][0],
     )
 
 

@@ -92,8 +92,9 @@ def test_any_usable_input_gives_finite_arrays(seed, points, gain, grid):
     assert np.isfinite(prepared.quality.signal_to_noise)
 
 
+@pytest.mark.system
 def test_the_values_that_the_sdk_imports_load_no_compiler():
-    code = "import sys, ramandb_spectra.matching.verdict, ramandb_spectra.matching.verdict; print(*sys.modules)"
+    code = "import sys, ramandb_spectra.matching.verdict; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert "ramandb_spectra.matching.verdict" in loaded
     assert "numba" not in loaded

@@ -1,13 +1,19 @@
 import numpy as np
-from hypothesis import given
-from hypothesis import strategies as st
+import pytest
 
-from ramandb_index.kernel import read_only
-from ramandb_spectra.matching.references import number_substances
+from ramandb_spectra.core import Grid
+from ramandb_spectra.matching.prepare import prepare
+from ramandb_spectra.matching.profile import CELL
+from ramandb_spectra.matching.references import measured_of
+from tests.held import Held
+from tests.simulated import AXIS, scan
 
 
-@given(st.lists(st.sampled_from([0, 1, 2, 4096, 65536, 2**20, 10**8]), max_size=40))
-def test_substances_are_numbered_as_they_first_come(substances):
-    numbers, count = number_substances(np.arange(len(substances)), read_only(np.array(substances, np.int64)))
-    distinct = list(dict.fromkeys(substances))
-    assert (numbers.tolist(), count) == ([distinct.index(each) for each in substances], len(distinct))
+@pytest.mark.parametrize(("low", "high"), [(0, 2048), (0, 20), (3, 395), (395, 401), (405, 900), (1500, 2048)])
+def test_a_reference_has_measured_its_span_less_the_cells_of_its_gaps(low, high):
+    gapped, grid = scan(0, x=AXIS[(AXIS < 700) | (AXIS > 900)]), Grid()
+    prepared, points = prepare(gapped, grid), np.arange(grid.points)
+    middles = np.clip(points // CELL * CELL + CELL // 2, prepared.span[0], prepared.span[1] - 1)
+    expected = (points >= prepared.span[0]) & (points < prepared.span[1]) & prepared.measured[middles]
+    measured = measured_of(Held([gapped], grid).table(None, "profile"), 0, low, high)
+    assert measured.tolist() == expected[low:high].tolist()

@@ -2,6 +2,8 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from ramandb_index.coders import encode
 from ramandb_index.kernel import read_only
@@ -9,7 +11,7 @@ from ramandb_spectra.core import Grid
 from ramandb_spectra.matching.prepare import prepare
 from ramandb_spectra.matching.profile import CONTOUR_STEP
 from ramandb_spectra.matching.scans import padded
-from ramandb_spectra.matching.shortlist import SHORTLIST, find_near, second_rounds, shortlists_of
+from ramandb_spectra.matching.score import SHORTLIST, find_near, number_substances, second_rounds, shortlists_of
 from tests.simulated import references, scan
 
 
@@ -54,3 +56,10 @@ def test_the_codes_alone_put_a_noisy_scans_substance_first():
     library = np.array([bits(each) for each in references(40)])
     for substance in range(10):
         assert (library != bits(scan(substance, noise=50, shift=2))).sum(axis=1).argmin() == substance
+
+
+@given(st.lists(st.sampled_from([0, 1, 2, 4096, 65536, 2**20, 10**8]), max_size=40))
+def test_substances_are_numbered_as_they_first_come(substances):
+    numbers, count = number_substances(np.arange(len(substances)), read_only(np.array(substances, np.int64)))
+    distinct = list(dict.fromkeys(substances))
+    assert (numbers.tolist(), count) == ([distinct.index(each) for each in substances], len(distinct))

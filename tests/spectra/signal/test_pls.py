@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from ramandb_spectra.signal.pls import cross_validate, fit_pls, split_groups
+from ramandb_spectra.signal.pls import fit_pls, split_groups
 
 RNG = np.random.default_rng(0)
 ROWS, TARGETS = RNG.normal(3, 1, (12, 30)), RNG.normal(1, 1, (2, 12))
@@ -42,6 +42,3 @@ def test_a_group_is_left_out_whole():
     folds = split_groups(groups, 4)
     assert (np.sum(folds, axis=0) == 1).all()
     assert not any(set(groups[out]) & set(groups[~out]) for out in folds)
-    out = folds[1]
-    alone = fit_pls(ROWS[~out], TARGETS[:, ~out], 3).predict(ROWS[out])
-    assert cross_validate(ROWS, TARGETS, 3, folds)[..., out] == pytest.approx(alone)

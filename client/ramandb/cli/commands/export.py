@@ -84,6 +84,13 @@ def _fetch_spectra(
     """References go by their substance's present name, and scans by the name that they came with."""
     origin = functools.cache(lambda name: database.history(name)[0].hash)
 
+    @functools.cache
+    def was_ever_calibrated(instrument: str) -> bool:
+        try:
+            return bool(database.calibrations(instrument))
+        except (NotFound, StorageError) as error:  # one whose event is damaged may still be applied
+            return isinstance(error, StorageError)
+
     def named(reference_id: int, *, calibrated: bool) -> Spectrum:
         found = database.reference(reference_id, calibrated=calibrated)
         assert found.spectrum
@@ -98,7 +105,9 @@ def _fetch_spectra(
         for number in numbers:
             with inputs.catching(label := f"{kind} {number}", (StorageError, InvalidInput)):
                 spectrum = fetch(number, calibrated=False)
-                if spectrum.instrument and not raw and (corrected := fetch(number, calibrated=True)) != spectrum:
+                # Only a comparison tells whether a calibration was in force for this one spectrum.
+                compare = not raw and spectrum.instrument and was_ever_calibrated(spectrum.instrument)
+                if compare and (corrected := fetch(number, calibrated=True)) != spectrum:
                     marked = {**corrected.metadata, CALIBRATED_KEY: spectrum.instrument}
                     spectrum = corrected.replace(instrument=None, metadata=marked)
                 yield label, spectrum

@@ -65,3 +65,32 @@ def test_a_scan_streamed_with_its_technique_is_exported_as_nexus(cli, tmp_path):
     assert cli("export", tmp_path / "out", "--position", 2, "--format", "nexus").code == 0
     (file,) = (tmp_path / "out").glob("*.nxs")
     assert ramandb.read(file)[0].y.tolist() == scan(1).y.tolist()
+
+
+def test_only_a_spectrum_of_a_calibrated_instrument_is_fetched_again(cli, library, tmp_path, monkeypatch):
+    with ramandb.open(library) as db:
+        db.calibrate("probe-2", [scan(0, 1, instrument="probe-2", shift=6)], ["Quartz (alpha)"])
+        db.add(scan(5, name="shifted", instrument="probe-2", shift=6))
+    reference, fetched = ramandb.Database.reference, []
+    monkeypatch.setattr(
+        ramandb.Database, "reference", lambda db, id_, **how: fetched.append(id_) or reference(db, id_, **how)
+    )
+    assert cli("export", tmp_path / "all.csv", "--db", library, "--json").json["calibrated"] == 1
+    assert fetched == [1, 2, 3, 4, 5, 5]
+    *uncorrected, corrected = ramandb.read(tmp_path / "all.csv")
+    assert [spectrum.instrument for spectrum in uncorrected] == ["probe-1"] * 4
+    assert (corrected.instrument, corrected.metadata["calibrated_for"]) == (None, "probe-2")
+
+
+def test_metadata_comes_out_sorted_so_that_output_is_reproducible(cli, tmp_path):
+    keys = [f"key_{letter}" for letter in "hcafbged"]
+    with ramandb.open(tmp_path / "db") as db:
+        db.add(scan(1, name="quartz", metadata=dict.fromkeys(keys[:4], "x")))
+        db.edit_references(1, metadata=dict.fromkeys(keys[4:], "x"))
+        (seen,) = db.stream([scan(2, metadata=dict.fromkeys(keys, "x"))])
+    assert list(cli("references", "--db", tmp_path / "db", "--json").json[0]["metadata"]) == sorted(keys)
+    logged = cli("log", "--db", tmp_path / "db", "--json").json[-1]
+    assert list(logged["details"]["spectrum"]["metadata"]) == sorted(keys)
+    cli("export", tmp_path / "a.jdx", "--reference", 1, "--position", seen.position, "--db", tmp_path / "db")
+    for spectrum in ramandb.read(tmp_path / "a.jdx"):
+        assert [key for key in spectrum.metadata if key in keys] == sorted(keys)

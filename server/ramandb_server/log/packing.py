@@ -26,7 +26,9 @@ def pack(value: object, stored_type: type[T], **given: Any) -> T:
 
     The stored type alone fixes the keys and their order, so a renamed attribute raises and cannot change the format.
     """
-    return _packer(typing.cast(Any, stored_type), *given)(value, given)
+    packers = _key_packers(typing.cast(Any, stored_type))
+    packed = {key: given[key] if key in given else packer(getattr(value, key)) for key, packer in packers}
+    return typing.cast(T, packed)
 
 
 def unpack(stored: Mapping[str, Any], stored_type: Any, kind: Callable[..., T], **given: Any) -> T:
@@ -40,27 +42,25 @@ def unpack(stored: Mapping[str, Any], stored_type: Any, kind: Callable[..., T], 
 
 
 @functools.cache
-def _packer(stored_type: Any, *given: str) -> Callable[[object, dict[str, Any]], Any]:
-    """Compiled once, as a dataclass's `__init__` is: to walk the type for each streamed scan takes twice as long."""
-    return eval(f"lambda value, given: {_expression('value', stored_type, given)}", {"pack_array": pack_array})
+def _key_packers(stored_type: Any) -> list[tuple[str, Callable[[Any], Any]]]:
+    return [(key, _packer(hint)) for key, hint in _key_types(stored_type).items()]
 
 
-def _expression(value: str, hint: Any, given: tuple[str, ...] = ()) -> str:
-    """Python source that converts the expression `value` to the type `hint`."""
+def _packer(hint: Any) -> Callable[[Any], Any]:
+    """A function that converts a value to the type `hint`."""
     origin, parts = typing.get_origin(hint), typing.get_args(hint)
-    if hint is StoredArray:
-        return f"pack_array({value})"
     if typing.is_typeddict(hint):
-        entries = {key: _expression(f"{value}.{key}", part) for key, part in _key_types(hint).items()}
-        entries |= {key: f"given[{key!r}]" for key in given}
-        return "{" + ", ".join(f"{key!r}: {entry}" for key, entry in entries.items()) + "}"
+        return pack_array if hint is StoredArray else lambda value: pack(value, hint)
     if origin is list:
-        return f"[{_expression('item', parts[0])} for item in {value}]"
+        pack_item = _packer(parts[0])
+        return lambda values: list(map(pack_item, values))
     if origin is dict:
-        return f"{{key: {_expression('item', parts[1])} for key, item in {value}.items()}}"
+        pack_item = _packer(parts[1])
+        return lambda entries: {key: pack_item(item) for key, item in entries.items()}
     if origin in (types.UnionType, typing.Union) and parts[1:] == (types.NoneType,):
-        return f"None if {value} is None else {_expression(value, parts[0])}"
-    return f"{hint.__name__}({value})" if hint in (bool, int, float, str) else value  # NumPy's scalars, and enums
+        pack_item = _packer(parts[0])
+        return lambda value: None if value is None else pack_item(value)
+    return hint if hint in (bool, int, float, str) else lambda value: value  # converts NumPy's scalars, and enums
 
 
 def pack_array(values: Floats) -> StoredArray:

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ramandb_server.log.bodies import StoredComponent, StoredQuality, StoredTerm
+from ramandb_server.log.bodies import StoredAmounts, StoredComponent, StoredQuality, StoredTerm
 from ramandb_server.log.packing import pack, pack_array, unpack, unpack_array
 
 
@@ -24,6 +24,16 @@ def test_the_stored_type_fixes_the_keys_their_order_and_their_types():
     quality = SimpleNamespace(spikes=np.int64(2), extra=1, saturated=0, signal_to_noise=np.float32(8))
     expected = {"signal_to_noise": 8.0, "saturated": 0.0, "spikes": 2, "problem": "given"}
     assert msgpack.packb(pack(quality, StoredQuality, problem="given")) == msgpack.packb(expected)
+
+
+def test_lists_maps_and_optional_values_are_converted_too():
+    amount = SimpleNamespace(value=np.float32(2), error=1, unit="g", detected=np.True_, in_range=0)
+    found = SimpleNamespace(
+        model="m", model_id=np.int64(3), amounts={"a": amount}, outside=0, reason="", distance=None, warnings=("w",)
+    )
+    amounts = {"a": {"value": 2.0, "error": 1.0, "unit": "g", "detected": True, "in_range": False}}
+    expected = vars(found) | {"model_id": 3, "amounts": amounts, "outside": False, "warnings": ["w"]}
+    assert msgpack.packb(pack(found, StoredAmounts)) == msgpack.packb(expected)
 
 
 def test_a_renamed_field_fails_in_both_directions():

@@ -9,7 +9,6 @@ from ramandb_proto.values.codes import ClusterMember as ClusterMember
 from ramandb_proto.values.codes import DeltaCode as DeltaCode
 from ramandb_proto.values.codes import DuplicatePair as DuplicatePair
 from ramandb_proto.values.codes import MatchedBand as MatchedBand
-from ramandb_proto.values.curation import Undone as Undone
 from ramandb_proto.values.identifier import BlendPart as BlendPart
 from ramandb_proto.values.identifier import Hit as Hit
 from ramandb_proto.values.identifier import Identification as Identification
@@ -30,6 +29,7 @@ from ramandb_proto.values.library import Substance as Substance
 from ramandb_proto.values.log import Erased as Erased
 from ramandb_proto.values.log import Event as Event
 from ramandb_proto.values.log import Replayed as Replayed
+from ramandb_proto.values.log import Undone as Undone
 from ramandb_proto.values.maps import MapAnalysis as MapAnalysis
 from ramandb_proto.values.maps import MapComponent as MapComponent
 from ramandb_proto.values.maps import MapSubstrate as MapSubstrate

@@ -5,9 +5,8 @@ from typing import TypedDict, Unpack
 
 from ramandb.calls.caller import Caller, ProgressCallback, as_progress, as_text, one_or_many
 from ramandb_proto.convert import from_message
-from ramandb_proto.values.curation import Undone
 from ramandb_proto.values.library import Reference, ReviewItem, Settings, Substance
-from ramandb_proto.values.log import Event, event_of
+from ramandb_proto.values.log import Event, Undone, event_of
 from ramandb_spectra.analysis.audit import Finding
 from ramandb_spectra.core import InvalidInput
 

@@ -1,7 +1,7 @@
 """What the library holds. library.proto and curation.proto define the fields."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 
 from ramandb_proto.values.identifier import Hit
@@ -29,19 +29,16 @@ class Addition:
     kept_apart: bool = False
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True)
 class Added(Shown):
     """What `add` did: counts, and one result for each spectrum, in order."""
 
     added: int
     duplicates: int
     failed: int
-    results: tuple[Addition, ...]
+    results: tuple[Addition, ...] = field(repr=False)
 
     _parts = "results"
-
-    def __repr__(self) -> str:
-        return f"Added(added={self.added}, duplicates={self.duplicates}, failed={self.failed})"
 
     def __str__(self) -> str:
         return f"{self.added:,} added, {self.duplicates:,} already there, {self.failed:,} failed"

@@ -1,4 +1,4 @@
-"""What the log gives back. log.proto defines the fields."""
+"""Events, and what undoing, replaying and erasing them gives. log.proto and curation.proto define the fields."""
 
 import json
 from collections.abc import Mapping
@@ -28,6 +28,23 @@ class Event(Shown):
 
     def __str__(self) -> str:
         return printable(f"#{self.position} {self.time} {self.actor}: {self.summary}")
+
+
+@dataclass(frozen=True)
+class Undone(Shown):
+    """What `undo` reversed, or would reverse.
+
+    `changes` counts the events, and `events` are the first 10 of them. `effect` is such as "3 references retired".
+    Giving `positions` to `undo` asks for the same again, whatever has happened since a dry run.
+    """
+
+    changes: int
+    events: tuple[Event, ...]
+    effect: str
+    positions: tuple[int, ...]
+
+    def __str__(self) -> str:
+        return self.effect
 
 
 @dataclass(frozen=True)

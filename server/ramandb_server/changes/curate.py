@@ -2,7 +2,6 @@
 
 import secrets
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
 from typing import Any, cast
 
 from ramandb_server.database.writer import Transaction
@@ -26,6 +25,7 @@ MAX_ALIASES = 5_000  # for one substance; a merge makes one of each name
 
 Change = tuple[Kind, Mapping[str, Any]]
 Changes = list[Change]
+Edits = Mapping[str, str | None]  # metadata by key; None removes the key
 
 
 def record(txn: Transaction, changes: Changes, actor: str, command: str = "") -> None:
@@ -176,39 +176,32 @@ def _refuse_if_taken(library: Library, name: str, substance: int) -> None:
         raise Conflict(f"{name!r} already names {other}; if the two are one substance, use `ramandb merge`")
 
 
-@dataclass(frozen=True)
-class Edit:
-    """What is None stays as it is. A metadata value of None removes its key."""
-
-    name: str | None = None
-    metadata: Mapping[str, str | None] = field(default_factory=dict)
-    retired: bool | None = None
-
-
-def edit_references(txn: Transaction, reference_ids: Iterable[int], edit: Edit, actor: str, reason: str) -> int:
-    """All are changed, or none. Gives how many needed a change."""
+def edit_references(
+    txn: Transaction, ids: Iterable[int], name: str | None, values: Edits, retire: bool | None, actor: str, reason: str
+) -> int:
+    """Change all, or none, and give how many needed it. A `name` or `retire` of None leaves that as it is."""
     library, changes, reason = txn.library, Changes(), check_reason(reason)
-    if edit == Edit():
+    if name is None and not values and retire is None:
         raise InvalidInput("nothing is to be changed; give a name, metadata, or whether to retire")
-    rows = [library.row(id_) for id_ in dict.fromkeys(reference_ids)]
+    rows = [library.row(id_) for id_ in dict.fromkeys(ids)]
     rows = [row for row in rows if not library.catalogue.erased[row]] or rows  # an erased one does not stop the rest
-    target = None if edit.name is None else txn.substance_named(check_name(edit.name))
+    target = None if name is None else txn.substance_named(check_name(name))
     restored: dict[bytes, int] = {}
     for row in rows:
         of = int(library.substance[row]), library.name(row)
         if target and target[0] != of[0]:
             changes.append(move_change(row, target, of[1], reason))
             of = target
-        if edit.metadata:
-            changes += metadata_change(row, of, library.description(row), edit.metadata, reason)
-        if edit.retired is not None and edit.retired == library.active[row]:
+        if values:
+            changes += metadata_change(row, of, library.description(row), values, reason)
+        if retire is not None and retire == library.active[row]:
             changes.append(retirement_change(library, library.catalogue, row, of, reason, restored))
     record(txn, changes, actor)
     return len({body["reference_id"] for _, body in changes})
 
 
 def set_active(txn: Transaction, reference_id: int, active: bool, actor: str, reason: str) -> int:
-    if not edit_references(txn, [reference_id], Edit(retired=not active), actor, reason):
+    if not edit_references(txn, [reference_id], None, {}, not active, actor, reason):
         raise Conflict(f"reference {reference_id} is {'not' if active else 'already'} retired")
     return reference_id
 
@@ -241,9 +234,7 @@ def retirement_change(
     return Kind.REFERENCE_RESTORED, body
 
 
-def metadata_change(
-    row: int, of: tuple[int, str], described: StoredSpectrum, values: Mapping[str, str | None], reason: str
-) -> Changes:
+def metadata_change(row: int, of: tuple[int, str], described: StoredSpectrum, values: Edits, reason: str) -> Changes:
     """The change that gives a reference of that substance these metadata values, if it lacks any."""
     keys, was = set(map(name_key, values)), described["metadata"]
     metadata = {key: value for key, value in was.items() if name_key(key) not in keys}

@@ -5,9 +5,8 @@ library is still the one that it came from, and otherwise searches again, so the
 one at a time.
 """
 
-import functools
 import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -82,24 +81,6 @@ class _Decided(NamedTuple):
     check: Check | None
 
 
-class _Block:
-    """Scans that were searched together. If the library changes, those that wait for the writer are searched again."""
-
-    def __init__(self, early: list[_Decided]) -> None:
-        self.early, self._latest, self._queued = early, early.copy(), 0
-
-    def queue(self) -> Callable[[Library], _Decided]:
-        """Count the next scan as waiting, and give a function for its answer against the writer's library."""
-        self._queued += 1
-        return functools.partial(self._by, self._queued - 1)
-
-    def _by(self, place: int, library: Library) -> _Decided:
-        if self._latest[place].found.library is not library:
-            stale = self._latest[place : min(self._queued, place + SEARCHED_AGAIN)]
-            self._latest[place : place + len(stale)] = _decide(library, [each.scan for each in stale])
-        return self._latest[place]
-
-
 class Observer:
     """Logs the scans of one stream. When the library changes, what was searched ahead is searched again."""
 
@@ -112,22 +93,27 @@ class Observer:
         done = 0
         while done < len(scans):
             options, alike = next(itertools.groupby(scans[done : done + self._ahead], lambda scan: scan.options))
-            block = _Block(_decide_together((self._engine, options), list(alike)))
-            for decided in block.early:
+            queued: list[_Decided] = []
+            for decided in _decide_together((self._engine, options), list(alike)):
                 done, self._ahead = done + 1, self._ahead + 1
-                yield self._log(decided, block.queue(), more or done < len(scans))
+                yield self._log(decided, queued, more or done < len(scans))
                 if self._engine.library is not decided.found.library:
                     self._ahead = max(min(self._ahead, len(scans)) // 2, 1)
                     break
 
-    def _log(self, early: _Decided, by: Callable[[Library], _Decided], more: bool) -> Future[LoggedScan]:
-        scan, receipt = early.scan, early.body["receipt"]
+    def _log(self, early: _Decided, queued: list[_Decided], more: bool) -> Future[LoggedScan]:
+        """`queued` are the scans of its block that went to the writer, which searches stale ones again together."""
+        scan, receipt, place = early.scan, early.body["receipt"], len(queued)
+        queued.append(early)
         former = receipt_of(early.fingerprint, scan.former_key) if scan.former_key else None
 
         def log_it(txn: Transaction) -> LoggedScan:
             if receipt and (first := txn.logged(receipt) or (former and txn.logged(former))):
                 return LoggedScan(first, repeated=True, again=scan.assay)
-            _, found, body, row, measured, check = by(txn.library)
+            if queued[place].found.library is not txn.library:
+                stale = [each.scan for each in queued[place : place + SEARCHED_AGAIN]]
+                queued[place : place + len(stale)] = _decide(txn.library, stale)
+            _, found, body, row, measured, check = queued[place]
             component = None
             if row:
                 name = body["name"] or _provisional_name(txn.library, "unknown")

@@ -1,8 +1,7 @@
 """Undo commands by logging the events that reverse them. Nothing leaves the log."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,9 +14,8 @@ from ramandb_server.log import bodies
 from ramandb_server.log.bodies import Kind
 from ramandb_server.log.events import StoredEvent
 from ramandb_server.projections.columns import id_of, row_of
-from ramandb_server.projections.library import Library
 from ramandb_server.projections.settings import ALL_SUBSTANCES, with_changes
-from ramandb_spectra.core import Conflict, Ids, InvalidInput, NotFound, PermissionDenied, name_key
+from ramandb_spectra.core import Conflict, InvalidInput, NotFound, PermissionDenied, name_key
 
 _EFFECTS = {
     Kind.REFERENCE_RETIRED: ("reference", "retired"),
@@ -44,25 +42,22 @@ _REMEDIES: dict[str, str] = {
 }
 
 
-@dataclass(frozen=True)
-class UndoResult:
-    asked: list[int]  # positions with which to ask for the same undo, as after a dry run
-    positions: list[int]  # of all the changes that are reversed
-    effect: str  # such as "261 references retired, 261 names freed"
+def undo(
+    txn: Transaction, positions: Sequence[int], only: bool, dry_run: bool, call: Call, reason: str
+) -> tuple[list[int], str]:
+    """Reverse the commands at these positions (or `only` those events), or else the caller's last. All, or nothing.
 
-
-def undo(txn: Transaction, positions: Sequence[int], only: bool, dry_run: bool, call: Call, reason: str) -> UndoResult:
-    """Reverse the commands at these positions (or `only` those events), or else the caller's last. All, or nothing."""
+    Gives the positions of the changes that are reversed, and the effect, such as "3 references retired, 1 name freed".
+    """
     reason = curate.check_reason(reason)
     if only and not positions:
         raise InvalidInput("`only` needs positions; `ramandb log` shows them", option="only")
     changes = _reverse_at(txn, positions, only, call, reason) if positions else _reverse_last(txn, call, reason)
-    reversed_ = sorted({body["undoes"] for _, body in changes})
     if not dry_run:
         curate.record(txn, changes, call.actor)
     counts = Counter(_EFFECTS[kind] for kind, _ in changes)
     effect = ", ".join(f"{count:,} {noun}{'s' * (count > 1)} {done}" for (noun, done), count in counts.items())
-    return UndoResult(list(positions) or reversed_[:1], reversed_, effect)
+    return sorted({body["undoes"] for _, body in changes}), effect
 
 
 def _reverse_at(txn: Transaction, positions: Sequence[int], only: bool, call: Call, reason: str) -> Changes:
@@ -95,20 +90,6 @@ def _reverse_last(txn: Transaction, call: Call, reason: str) -> Changes:
     raise NotFound("there is no change to undo; `ramandb log` shows what has happened")
 
 
-class _AddedNames:
-    """Some references by the names that they were added under. Each event is read once, the latest first."""
-
-    def __init__(self, library: Library, rows: Ids) -> None:
-        self._library, self._unread, self._by_name = library, rows.tolist(), dict[str, list[int]]()
-
-    def after(self, position: int, names: Iterable[str]) -> list[int]:
-        """The rows added under these names after a position. Later calls must not give a later position."""
-        while self._unread and self._library.position[self._unread[-1]] > position:
-            if (event := self._library.event(row := self._unread.pop())).type == Kind.REFERENCE_ADDED:
-                self._by_name.setdefault(name_key(event.body["spectrum"]["name"] or ""), []).append(row)
-        return [row for name in names for row in self._by_name.get(name_key(name), ())]
-
-
 class _Reversal:
     """Works on a copy of the catalogue, so that each step sees those before it and a refusal changes nothing."""
 
@@ -119,12 +100,12 @@ class _Reversal:
         self._emptied: dict[int, int] = {}  # substances that lost a reference, with the position whose undoing took it
         self._described: dict[int, bodies.StoredSpectrum] = {}
         self._limits, self._models = txn.library.limits, dict(txn.library.models.held)
-        self._added_names: dict[int, _AddedNames] = {}  # by substance, for as long as it only loses references
+        self._unread = np.ones(txn.library.count, bool)  # by row, whether it is missing from `_added_under`
+        self._added_under = defaultdict[str, list[int]](list)  # rows by the key of the name that they came with
         self._position = 0  # of the event that is being reversed
 
     def reverse(self, positions: Iterable[int]) -> Changes:
         """The changes that undo these events, the latest first. What is already as before, or erased, needs none."""
-        self._added_names.clear()
         for position in sorted(positions, reverse=True):
             self._call.check()
             self._position = position
@@ -169,10 +150,6 @@ class _Reversal:
 
     def _make(self, kind: Kind, body: Mapping[str, Any]) -> None:
         self._changes.append((kind, body := {**body, "undoes": self._position}))
-        if kind == Kind.SUBSTANCES_PARTED:
-            self._added_names.pop(body["substance"], None)
-        elif kind in (Kind.REFERENCE_MOVED, Kind.REFERENCE_RESTORED, Kind.SUBSTANCES_MERGED):
-            self._added_names.clear()
         if "substance" in body:
             self._catalogue.correct(StoredEvent(self._log.position + len(self._changes), kind, 1, "", "", body))
 
@@ -249,10 +226,7 @@ class _Reversal:
             raise self._blocked(f"the merged substance has since been renamed to {was}", was)
         self._require_free(name, holder)
         aliases = [alias for alias in before["aliases"] if name_key(alias) in catalogue.aliases.get(holder, ())]
-        if holder not in self._added_names:
-            self._added_names[holder] = _AddedNames(self._library, np.flatnonzero(catalogue.substance.live() == holder))
-        added_since = self._added_names[holder].after(self._position, [name, *aliases])
-        rows = [*map(row_of, before["reference_ids"]), *added_since]
+        rows = [*map(row_of, before["reference_ids"]), *self._added_since(holder, [name, *aliases])]
         parted = bodies.SubstancesParted(
             substance=source,
             out_of=holder,
@@ -264,6 +238,16 @@ class _Reversal:
             reason=self._reason,
         )
         self._make(Kind.SUBSTANCES_PARTED, parted)
+
+    def _added_since(self, holder: int, names: list[str]) -> list[int]:
+        """The rows added under these names since the event. Of the `holder`'s references, each event is read once."""
+        first = int(self._library.position.searchsorted(self._position))
+        unread = self._unread[first:] & (self._catalogue.substance.live()[first:] == holder)
+        for row in (first + np.flatnonzero(unread)).tolist():
+            self._unread[row] = False
+            if (event := self._library.event(row)).type == Kind.REFERENCE_ADDED:
+                self._added_under[name_key(event.body["spectrum"]["name"] or "")].append(row)
+        return [row for name in names for row in self._added_under[name_key(name)] if row >= first]
 
     def _merge_again(self, source: int, target: int) -> None:
         (source, was), (target, name) = self._current(source), self._current(target)

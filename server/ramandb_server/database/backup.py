@@ -10,7 +10,6 @@ from ramandb_proto.values.library import Status
 from ramandb_proto.values.operations import Copy
 from ramandb_server.database.engine import Engine
 from ramandb_server.database.folder import Folder, has_keys, refuse_network, refuse_to_replace
-from ramandb_server.database.replay import status_of
 from ramandb_server.log.copying import append_all, rewrite
 from ramandb_server.log.events import now
 from ramandb_server.log.store import EventLog
@@ -27,7 +26,7 @@ def build(values: Iterable[bytes], into: Path, amend: Callable[[Engine], None] =
             _fill(staged, values)
             with contextlib.closing(Engine(staged)) as engine:
                 amend(engine)
-                status = status_of(engine.library, engine.writer.state)
+                status = engine.status()
         except (Error, OSError):
             raise
         except Exception as error:

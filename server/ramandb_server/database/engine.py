@@ -10,6 +10,7 @@ from concurrent.futures import Future
 from pathlib import Path
 from typing import TypeVar
 
+from ramandb_proto.values.library import Status
 from ramandb_server.database.folder import Folder, HighWaterMark, refuse_lost_log, refuse_network
 from ramandb_server.database.writer import Isolation, LogWriter, Transaction
 from ramandb_server.log.bodies import Kind, RecipeChanged, SettingsChanged
@@ -101,6 +102,19 @@ class Engine:
     def complete(self) -> bool:
         """False for a replica that has never caught up with its primary."""
         return self.log.position >= max(self._awaited, 1)
+
+    def status(self) -> Status:
+        library, state = self.library, self.writer.state
+        held = library.reference_counts > 0
+        return Status(
+            position=max(state.position, library.revision),
+            references=int(library.reference_counts.sum()),
+            substances=int(held.sum()),
+            digest=library.digest,
+            provisional=int((held & library.provisional).sum()),
+            observations=state.observations,
+            recipe=library.recipe,
+        )
 
     def await_position(self, position: int) -> None:
         """Until the log gets there, even after a restart, this is not `complete`."""

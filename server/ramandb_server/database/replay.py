@@ -1,6 +1,5 @@
 """Rebuild the projections beside the live ones: for a replay, under a new recipe, or to finish an erasure."""
 
-import dataclasses
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -10,47 +9,25 @@ from ramandb_proto.values.log import Replayed
 from ramandb_server.database.engine import Engine
 from ramandb_server.database.writer import Isolation, Transaction
 from ramandb_server.log.bodies import Kind, RecipeChanged, RecodingStarted, ReferencesRecoded
-from ramandb_server.log.checker import checked_events
 from ramandb_server.log.copying import rewrite
 from ramandb_server.log.packing import pack_recipe
-from ramandb_server.projections.checkpoint import catch_up
 from ramandb_server.projections.columns import id_of
 from ramandb_server.projections.library import Library
 from ramandb_server.projections.recipe import amend_recipe, build_rows, empty_row, grid_of, row_widths
 from ramandb_server.projections.state import State
-from ramandb_spectra.core import Error, Interrupt, InvalidInput, NotFound, Progress, Spectrum, never
+from ramandb_spectra.core import Error, Interrupt, InvalidInput, NotFound, Progress, Spectrum
 from ramandb_spectra.matching.prepare import prepare_block
 from ramandb_spectra.matching.scans import split_into_blocks
 
 RECODE_BYTES = 2**20  # of rows in one event
-PROGRESS_EVENTS = 4_000  # about a tenth of a second
 
 
-def unreported(stage: str, done: int, total: int | None) -> None:
-    """The `Progress` of work that nobody watches."""
-
-
-def status_of(library: Library, state: State) -> Status:
-    held = library.reference_counts > 0
-    return Status(
-        position=max(state.position, library.revision),
-        references=int(library.reference_counts.sum()),
-        substances=int(held.sum()),
-        digest=library.digest,
-        provisional=int((held & library.provisional).sum()),
-        observations=state.observations,
-        recipe=library.recipe,
-    )
-
-
-def replay(
-    engine: Engine, changes: Mapping[str, Any], actor: str, interrupt: Interrupt, progress: Progress
-) -> Replayed:
-    """Reads and writes go on meanwhile. Stopped part way, it leaves the live state and its recipe as they were."""
+def replay(engine: Engine, changes: Mapping[str, Any], actor: str, progress: Progress) -> Replayed:
+    """Reads and writes go on meanwhile. `progress` may raise to stop it, which leaves the live state and its recipe."""
     with engine.rebuilding():
         recipe = amend_recipe(engine.library.recipe, **changes)
-        uncoded = recode(engine, recipe, actor, interrupt, progress) if recipe != engine.library.recipe else []
-        return dataclasses.replace(rebuild(engine, interrupt, progress), uncoded=tuple(uncoded))
+        uncoded = recode(engine, recipe, actor, progress) if recipe != engine.library.recipe else []
+        return Replayed(*rebuild(engine, progress), tuple(uncoded))
 
 
 def purge(engine: Engine, interrupt: Interrupt) -> None:
@@ -65,31 +42,23 @@ def purge(engine: Engine, interrupt: Interrupt) -> None:
 
     while engine.log.residue:
         erasure = engine.log.erased_at
-        rebuild(engine, interrupt)
+        rebuild(engine, lambda *_: interrupt())
         rewrite(engine.log, unless_overtaken, interrupt)
 
 
-def rebuild(engine: Engine, interrupt: Interrupt = never, progress: Progress = unreported) -> Replayed:
-    """Make the projections again from the log, and put them in the place of the live ones."""
-    state, total = State(engine.indexes), engine.log.position
-    with checked_events(engine.log, 0, total) as events:
-        for event in events:
-            state.apply(event)
-            if event.position % PROGRESS_EVENTS == 0:
-                interrupt()
-                progress("replaying", event.position, total)
+def rebuild(engine: Engine, progress: Progress) -> tuple[Status, str]:
+    """Replace the live projections by new ones from the log. Gives their status, and the digest of the old ones."""
+    state = State(engine.indexes).catch_up(engine.log, progress)
 
-    def swap(txn: Transaction) -> Replayed:
+    def swap(txn: Transaction) -> tuple[Status, str]:
         live_digest = txn.library.digest
-        engine.replace_state(catch_up(state, engine.log))
-        return Replayed(status_of(engine.library, state), live_digest, ())
+        engine.replace_state(state.catch_up(engine.log))
+        return engine.status(), live_digest
 
     return engine.writer.submit(swap, Isolation.ALONE).result()
 
 
-def recode(
-    engine: Engine, recipe: Recipe, actor: str, interrupt: Interrupt = never, progress: Progress = unreported
-) -> list[int]:
+def recode(engine: Engine, recipe: Recipe, actor: str, progress: Progress) -> list[int]:
     """Code every reference by a new recipe, and give the ids of those that could not be.
 
     The new rows are logged too, so that later replays copy them and never depend on a machine's arithmetic.
@@ -110,7 +79,6 @@ def recode(
     while (library := engine.library).count - done > batch:
         starts = range(done, library.count - batch, batch)
         for coded in workers.map_in_order(lambda start: code_rows(library, start, start + batch), starts):
-            interrupt()
             engine.record(Kind.REFERENCES_RECODED, actor, coded)
             done += batch
             progress("coding", done, library.count)

@@ -92,8 +92,8 @@ class Rescue:
             engine.require_tokens()
         # A lost change of recipe leaves rows that cannot be compared, and nothing tells that one was lost.
         if self._gaps and self._recipe:
-            recode(engine, self._recipe, ACTOR)
-            rebuild(engine)
+            recode(engine, self._recipe, ACTOR, lambda *_: None)
+            rebuild(engine, lambda *_: None)
 
     def _survey(self) -> None:
         """Find the lost events, and note the ids that the sound ones use."""

@@ -14,7 +14,6 @@ from ramandb_proto.values.library import Recipe
 from ramandb_proto.values.operations import Verification
 from ramandb_server.database.engine import Engine
 from ramandb_server.database.folder import HighWaterMark, read_only_log
-from ramandb_server.database.replay import PROGRESS_EVENTS, unreported
 from ramandb_server.database.writer import Isolation, Transaction
 from ramandb_server.log.events import NO_HASH, StoredEvent, UnlistedGaps, damaged
 from ramandb_server.log.packing import unpack_recipe
@@ -24,7 +23,7 @@ from ramandb_server.projections.columns import Column
 from ramandb_server.projections.index import Indexes, LocalIndexes, ReferenceIndex
 from ramandb_server.projections.library import Library
 from ramandb_server.projections.recipe import row_widths
-from ramandb_server.projections.state import CodedReferences, State
+from ramandb_server.projections.state import PROGRESS_EVENTS, CodedReferences, State
 from ramandb_spectra.core import Conflict, InvalidInput, Progress, StorageError
 from ramandb_spectra.core.files import PROJECTIONS_NAME
 
@@ -58,7 +57,7 @@ class _RowSums:
         return {f"{part} rows": checksum.digest() for part, checksum in self._sums.items()}
 
 
-def verify_live(engine: Engine, anchor: str = "", progress: Progress = unreported) -> Verification:
+def verify_live(engine: Engine, anchor: str = "", progress: Progress = lambda *_: None) -> Verification:
     """Verify up to where the log ends now, while reads and writes go on."""
 
     def live(txn: Transaction) -> tuple[Library, _Claim]:
@@ -74,7 +73,7 @@ def verify_live(engine: Engine, anchor: str = "", progress: Progress = unreporte
     return _verify(engine.log, claim.position, claims, anchor, problems, progress)
 
 
-def verify_folder(folder: Path, anchor: str = "", progress: Progress = unreported) -> Verification:
+def verify_folder(folder: Path, anchor: str = "", progress: Progress = lambda *_: None) -> Verification:
     """Verify a folder that nothing holds. It need not be sound enough to open."""
     with contextlib.ExitStack() as opened:
         try:

@@ -15,7 +15,6 @@ from typing import Any, NamedTuple, TypeVar
 from ramandb_server.log.bodies import Kind, StoredReference, StoredRow
 from ramandb_server.log.events import StoredEvent, new_event
 from ramandb_server.log.store import EventLog
-from ramandb_server.projections.checkpoint import catch_up
 from ramandb_server.projections.columns import id_of
 from ramandb_server.projections.library import Library
 from ramandb_server.projections.state import MissingHistory, State, changes_library
@@ -249,7 +248,7 @@ class LogWriter:
                 for event in events:
                     self.state.apply(event)
             except MissingHistory:  # a replica that restarted while its primary was coding the references again
-                self.state = catch_up(State(self.state.indexes), self.log)
+                self.state = State(self.state.indexes).catch_up(self.log)
             if self.state.revision != self.library.revision:
                 self.library = Library(self.state, self.log)
         except Exception as error:

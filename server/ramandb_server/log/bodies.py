@@ -360,7 +360,7 @@ class StoredCurve(TypedDict):
     growth: float
 
 
-class StoredLikeness(TypedDict):
+class StoredLikeness(TypedDict):  # an `OutlierModel`
     filter: str
     scale: str
     mean: StoredArray

@@ -4,23 +4,26 @@ import contextlib
 import errno
 import os
 import shutil
+import sys
 import tempfile
 import threading
 import time
+from collections import deque
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from subprocess import DEVNULL, Popen
 
 import lmdb
 
 from ramandb_server.log import salvage
 from ramandb_server.log.events import StoredEvent, damaged, decode_chain, decode_event, erase_value, key_of, seal_of
-from ramandb_server.log.tables import Tables, readers_file
-from ramandb_spectra.core import NotFound, StorageError, Unavailable
+from ramandb_server.log.tables import PAGE_EVENTS, Tables, readers_file
+from ramandb_spectra.core import Error, NotFound, StorageError, Unavailable
 from ramandb_spectra.core.files import LOG_NAME, copy_access, move, remove
 
-PAGE_EVENTS = 256
 SKIM_EVENTS = 64  # read at a time; that many of the largest kind easily fit in memory
 PAGE_BYTES = 2 * 2**20  # a page ends once it holds this much, so that reads are short and replies small
+CHECKER_EVENTS = 5_000  # fewer are hashed in the time that a process takes to start
 
 
 class EventLog:
@@ -142,17 +145,43 @@ class EventLog:
             yield from (page := self.page(after, min(PAGE_EVENTS, end - after)))
             after += len(page)
 
-    def skim(self, after: int, until: int) -> Iterator[bytes]:
-        """As `values`, but a spectrum's arrays may be left empty."""
-        for start in range(after, until, SKIM_EVENTS):
-            with self._reading() as txn:
-                page = list(self._tables.skim(txn, start, min(start + SKIM_EVENTS, until), points=False))
-            yield from page
-
     def events(self, after: int = 0, until: int | None = None) -> Iterator[StoredEvent]:
         """The events after one position, up to another or to the present end, each checked against the chain."""
         end = self.position if until is None else min(until, self.position)
         return decode_chain(self.values(end, after=after), after, self.hash_at(min(after, end)))
+
+    @contextlib.contextmanager
+    def replaying(self, after: int, until: int) -> Iterator[Iterator[StoredEvent]]:
+        """As `events`, for the projections: spectra may lack their points, and the check ends only with the block.
+
+        Hashing is a third of a replay's work, and a thread would wait for the GIL after each event. So in a long replay
+        another process checks the chain. It runs ahead, and so also brings the file into the cache.
+        """
+        checker = None
+        if until - after >= CHECKER_EVENTS and not getattr(sys, "frozen", False):  # a frozen application has no Python
+            command = [sys.executable, "-P", "-m", __name__, str(self.path), str(after), str(until)]
+            with contextlib.suppress(OSError):
+                checker = Popen(command, stdin=DEVNULL, stdout=DEVNULL, stderr=DEVNULL)
+        if not checker:
+            yield self.events(after, until)
+            return
+        try:
+            yield self._skim(after, until)
+            if checker.wait():  # either the log is damaged or the checker failed, and checking here tells which
+                deque(self.events(after, until), maxlen=0)
+        except Exception as error:
+            if not isinstance(error, Error):  # a damaged event can make whatever applies it fail; name that event
+                deque(self.events(after, until), maxlen=0)
+            raise
+        finally:
+            checker.kill()
+            checker.wait()
+
+    def _skim(self, after: int, until: int) -> Iterator[StoredEvent]:
+        for start in range(after, until, SKIM_EVENTS):
+            with self._reading() as txn:
+                page = list(self._tables.skim(txn, start, min(start + SKIM_EVENTS, until), points=False))
+            yield from map(decode_event, range(start + 1, until + 1), page)
 
     def event(self, position: int) -> StoredEvent:
         return decode_event(position, self.checked_value(position)[0])
@@ -210,3 +239,8 @@ class EventLog:
             else:
                 remedy = "check the folder's permissions and free space, or restore a backup"
             raise StorageError(f"{self.path} cannot be {action} ({error}); {remedy}", retryable=full) from error
+
+
+if __name__ == "__main__":  # the checker of `EventLog.replaying`
+    with contextlib.closing(Tables(Path(sys.argv[1]), "read")) as checked:
+        sys.exit(not checked.chain_holds(int(sys.argv[2]), int(sys.argv[3])))

@@ -37,6 +37,7 @@ PIECE_BYTES = 488  # eight such values fill a page; a value of over half a page 
 PAGE_HEAD_BYTES = 16
 AXIS_COPIES = b"\0", b"\1"  # an axis that events share is kept twice, so that one fault cannot ruin them all
 CACHED_AXES = 16
+PAGE_EVENTS = 256  # in one read, which keeps old pages from being reused for as long as it lasts
 _VALUE = operator.itemgetter(1)
 
 # Records
@@ -203,6 +204,23 @@ class Tables:
                 yield unpack_record(head, record, axis_of, points=points) if head else record
                 after += 1
         yield from (self.get(txn, position)[0] for position in range(after + 1, until + 1))
+
+    def chain_holds(self, after: int, until: int) -> bool:
+        """Whether the events after one position up to another match their hashes. Another process may be writing."""
+        for start in range(after, until, PAGE_EVENTS):
+            try:
+                txn = self.env.begin()
+            except lmdb.MapResizedError:  # the writer has grown the map
+                self.env.set_mapsize(0)
+                txn = self.env.begin()
+            with txn:
+                previous = self.hash_at(txn, start)
+                values = self.skim(txn, start, min(start + PAGE_EVENTS, until), points=True)
+                for position, value in enumerate(values, start + 1):
+                    if not follows(previous, position, value):
+                        return False
+                    previous = value[-HASH_BYTES:]
+        return True
 
     def put(
         self, txn: lmdb.Transaction, position: int, value: bytes, previous: bytes, spectrum: StoredSpectrum | None

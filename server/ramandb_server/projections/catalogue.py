@@ -273,7 +273,7 @@ class Catalogue(Projection):
                 yield id_
             id_ = self._earlier_duplicates.get(id_)
 
-    def story(self, substance: int) -> list[int]:
+    def history_of(self, substance: int) -> list[int]:
         """The positions of the events about a substance, or about any that was merged into it."""
         family = [substance, *np.flatnonzero(self.merged_into.live() == substance)]
         touched = np.flatnonzero(np.isin(self.history_substance.live(), family))

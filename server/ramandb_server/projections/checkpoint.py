@@ -11,7 +11,6 @@ from typing import Any
 import msgpack
 import xxhash
 
-from ramandb_server.log.checker import checked_events
 from ramandb_server.log.store import EventLog
 from ramandb_server.projections.index import Indexes, LocalIndex
 from ramandb_server.projections.rows import close_rows, try_deleting_rows
@@ -66,20 +65,12 @@ def restore_state(folder: Path, log: EventLog, indexes: Indexes) -> tuple[State,
             logger.warning("the checkpoint cannot be used (%s); rebuilding it from the log", error)
     else:
         try:
-            return catch_up(state, log), saved["position"]
+            return state.catch_up(log), saved["position"]
         except MissingHistory as error:
             logger.warning("%s; rebuilding it from the log", error)
     close_rows(folder)  # those that were loaded before the fault showed
     remove_unused(folder, None)
-    return catch_up(State(indexes), log), 0
-
-
-def catch_up(state: State, log: EventLog) -> State:
-    """Apply the events that the state lacks."""
-    with checked_events(log, state.position, log.position) as events:
-        for event in events:
-            state.apply(event)
-    return state
+    return State(indexes).catch_up(log), 0
 
 
 def discard(folder: Path) -> None:

@@ -9,14 +9,16 @@ from ramandb_proto.values.library import Recipe
 from ramandb_server.log.bodies import AmountsCalibrated, Kind, ModelRevoked, ScanObserved, StoredRow
 from ramandb_server.log.events import NO_HASH, StoredEvent
 from ramandb_server.log.packing import pack_recipe, unpack_recipe
+from ramandb_server.log.store import EventLog
 from ramandb_server.projections.catalogue import Catalogue
 from ramandb_server.projections.columns import Column, Projection
 from ramandb_server.projections.index import Indexes
 from ramandb_server.projections.instruments import Instruments
 from ramandb_server.projections.recipe import default_recipe, row_widths
 from ramandb_server.projections.settings import ALL_SUBSTANCES, ChosenLimits, settings_of, with_changes
-from ramandb_spectra.core import NotFound, name_key
+from ramandb_spectra.core import NotFound, Progress, name_key
 
+PROGRESS_EVENTS = 4_000  # between reports of progress; about a tenth of a second
 FOREIGN_KEPT = 64  # scans; a contaminant that does not recur within so many is not worth a reference
 JOINED_KEPT = 12  # scans for each provisional reference; enough to show two groups
 LIKELY = 0.5  # unexplained bands count as foreign only if a candidate has at least this probability
@@ -74,6 +76,15 @@ class State(Projection):
         index = self.coded.index.save() if with_index else None
         coded = {"index": index, "positions": self.coded.positions.save(), "digest": self.coded.digest}
         return super().save() | {"recipe": pack_recipe(self.coded.recipe), "coded": coded}
+
+    def catch_up(self, log: EventLog, progress: Progress = lambda *_: None) -> "State":
+        """Apply the events that this state lacks."""
+        with log.replaying(self.position, end := log.position) as events:
+            for event in events:
+                self.apply(event)
+                if event.position % PROGRESS_EVENTS == 0:
+                    progress("replaying", event.position, end)
+        return self
 
     def apply(self, event: StoredEvent) -> None:
         if reference := event.reference:

@@ -1,10 +1,7 @@
-"""Events as people and scripts read them.
-
-A logged scan's check and amounts, as the fields of its observation.
-"""
+"""Stored events as the messages that people and scripts read."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from ramandb_proto.convert import to_message
@@ -87,16 +84,14 @@ def observation_message(
         "warnings": scan["warnings"],
         "label": spectrum and spectrum["name"],
     }
-    if again or "check" in scan or "amounts" in scan:
-        fields |= assay_fields(event, again)
-    return to_message(fields, identifier_pb2.Observation)
+    return to_message(fields | _assay_fields(event, again), identifier_pb2.Observation)
 
 
 def _summary(event: StoredEvent) -> str:
     body = event.body
     match event.type:
         case Kind.SCAN_OBSERVED:
-            return _scan_summary(scan := event.body_as(ScanObserved)) + assay_summary(scan)
+            return "; ".join(_scan_summary(event.body_as(ScanObserved)))
         case Kind.RECIPE_CHANGED:
             return f"set the recipe: {unpack_recipe(body['recipe'])}"
         case Kind.RECODING_STARTED:
@@ -136,14 +131,19 @@ def _settings_summary(changes: Mapping[str, object]) -> str:
     return "set " + ", ".join(f"{name} to {value}" for name, value in said.items())
 
 
-def _scan_summary(body: ScanObserved) -> str:
+def _scan_summary(body: ScanObserved) -> Iterator[str]:
+    """A clause for the answer, and one each for a check and for amounts."""
     found, instrument = body["identification"], body["spectrum"] and body["spectrum"]["instrument"]
     scan = f"scan from {instrument}" if instrument else "scan"
     if body["reference"]:
-        return f"{scan} {found['verdict']}, enrolled as reference {body['reference_id']} of {body['name']}"
-    if body["name"]:
-        return f"{scan} matched {body['name']}"
-    return f"{scan} {found['verdict']}: {found['reason']}"
+        yield f"{scan} {found['verdict']}, enrolled as reference {body['reference_id']} of {body['name']}"
+    else:
+        yield f"{scan} matched {body['name']}" if body["name"] else f"{scan} {found['verdict']}: {found['reason']}"
+    if check := body.get("check"):
+        yield f"checked as {check['expected']}: {check['outcome']}"
+    if amounts := body.get("amounts"):
+        values = (f"{name} {each['value']:.3g} {each['unit']}".rstrip() for name, each in amounts["amounts"].items())
+        yield f"outside the model {amounts['model']}" if amounts["outside"] else ", ".join(values)
 
 
 def _details(value: Any) -> Any:
@@ -156,7 +156,7 @@ def _details(value: Any) -> Any:
     return [_details(item) for item in value if not isinstance(item, bytes)] if isinstance(value, list) else value
 
 
-def assay_fields(event: StoredEvent, again: Assay | None = None) -> dict[str, Any]:
+def _assay_fields(event: StoredEvent, again: Assay | None) -> dict[str, Any]:
     """`again` is what a repeat of the scan asks for. The first answer must not pass for that to another question."""
     scan, fields = event.body_as(ScanObserved), dict[str, Any]()
     check, amounts = scan.get("check"), scan.get("amounts")
@@ -183,17 +183,6 @@ def assay_fields(event: StoredEvent, again: Assay | None = None) -> dict[str, An
         reason = "this scan was logged before, without that model; send it anew (`again`), or use `ramandb amounts`"
         fields["amounts"] = {"model": again.model, "outside": True, "reason": reason}
     return fields
-
-
-def assay_summary(scan: ScanObserved) -> str:
-    """To follow the scan's own summary."""
-    parts = []
-    if check := scan.get("check"):
-        parts.append(f"; checked as {check['expected']}: {check['outcome']}")
-    if amounts := scan.get("amounts"):
-        values = (f"{name} {each['value']:.3g} {each['unit']}".rstrip() for name, each in amounts["amounts"].items())
-        parts.append(f"; outside the model {amounts['model']}" if amounts["outside"] else f"; {', '.join(values)}")
-    return "".join(parts)
 
 
 def _is_among(name: str, *names: str) -> bool:

@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ramandb_proto.convert import from_message, optional, to_message
+from ramandb_proto.convert import optional, sorted_map, to_message
 from ramandb_proto.v1 import curation_pb2 as pb
 from ramandb_proto.v1 import library_pb2, log_pb2
 from ramandb_server.access.call import MAX_PAGE, Call, Role, page_size, rpc
@@ -61,17 +61,17 @@ def restore(engine: Engine, request: pb.ReferenceChange, call: Call) -> library_
 
 @rpc(Role.CURATOR)
 def edit_references(engine: Engine, request: pb.EditReferencesRequest, call: Call) -> pb.Edited:
-    wanted = from_message(request, curate.Edit, metadata={**dict.fromkeys(request.remove), **request.metadata})
-    changed = _change(engine, request, call, curate.edit_references, request.reference_ids, wanted)
-    return pb.Edited(references=changed)
+    metadata = {**dict.fromkeys(request.remove), **sorted_map(request.metadata)}
+    edits = optional(request, "name"), metadata, optional(request, "retired")
+    return pb.Edited(references=_change(engine, request, call, curate.edit_references, request.reference_ids, *edits))
 
 
 @rpc(Role.CURATOR)
 def undo(engine: Engine, request: pb.UndoRequest, call: Call) -> pb.Undone:
     arguments = request.positions, request.only, request.dry_run, call, request.reason
-    done = engine.write(lambda txn: undo_commands(txn, *arguments)).result()
-    events = [event_message(engine.log.event(position)) for position in done.positions[:EVENTS_SHOWN]]
-    return pb.Undone(changes=len(done.positions), events=events, effect=done.effect, positions=done.asked)
+    undone, effect = engine.write(lambda txn: undo_commands(txn, *arguments)).result()
+    events = [event_message(engine.log.event(position)) for position in undone[:EVENTS_SHOWN]]
+    return pb.Undone(changes=len(undone), events=events, effect=effect, positions=request.positions or undone[:1])
 
 
 @rpc(Role.READER, heavy=True)
@@ -106,8 +106,8 @@ def review(engine: Engine, request: pb.ReviewRequest, call: Call) -> pb.ReviewPa
 @rpc(Role.READER)
 def history(engine: Engine, request: pb.HistoryRequest, call: Call) -> Iterator[log_pb2.Event]:
     substance = engine.library.find(request.substance)
-    # The story is read from columns that only the writer may look at while they grow.
-    for position in engine.writer.submit(lambda txn: txn.library.catalogue.story(substance)).result():
+    # The positions are read from columns that only the writer may look at while they grow.
+    for position in engine.writer.submit(lambda txn: txn.library.catalogue.history_of(substance)).result():
         call.check()
         yield event_message_at(engine.log, position)
 
@@ -115,9 +115,8 @@ def history(engine: Engine, request: pb.HistoryRequest, call: Call) -> Iterator[
 @rpc(Role.READER)
 def get_settings(engine: Engine, request: pb.GetSettingsRequest, call: Call) -> pb.Settings:
     library = engine.library
-    limits = limits_of(
-        library.limits, library.catalogue, library.find(request.substance) if request.substance else ALL_SUBSTANCES
-    )
+    substance = library.find(request.substance) if request.substance else ALL_SUBSTANCES
+    limits = limits_of(library.limits, library.catalogue, substance)
     fields = {**vars(library.settings), "thresholds": vars(library.settings.thresholds), "check": limits}
     return to_message(fields, pb.Settings)
 
@@ -126,7 +125,7 @@ def get_settings(engine: Engine, request: pb.GetSettingsRequest, call: Call) -> 
 def change_settings(engine: Engine, request: pb.ChangeSettingsRequest, call: Call) -> pb.Settings:
     if request.changes.get("tokens", "required").strip() != "required" and engine.folder.tokens.exist:
         raise Conflict("the database has tokens, so callers need them; stop its server and delete tokens.json first")
-    arguments = dict(request.changes), request.substance, call.actor, request.reason
+    arguments = sorted_map(request.changes), request.substance, call.actor, request.reason
     engine.write(lambda txn: curate.change_settings(txn, engine.writer.state.chosen, *arguments)).result()
     return get_settings(engine, pb.GetSettingsRequest(substance=request.substance), call)
 

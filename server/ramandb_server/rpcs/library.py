@@ -11,7 +11,6 @@ from ramandb_proto.values.library import Addition, Outcome
 from ramandb_server.access.call import Call, Role, page_size, rpc
 from ramandb_server.changes.add import ReferenceAdder
 from ramandb_server.database.engine import Engine
-from ramandb_server.database.replay import status_of
 from ramandb_server.database.streams import read_in_blocks
 from ramandb_server.projections.columns import id_of
 from ramandb_server.projections.library import Library
@@ -21,12 +20,12 @@ from ramandb_spectra.formats.pack import Entry
 
 @rpc(Role.CURATOR)
 def add(engine: Engine, requests: Iterable[pb.AddRequest], call: Call) -> Iterator[pb.Addition]:
-    intake: ReferenceAdder | None = None
+    adder: ReferenceAdder | None = None
 
     def start(block: list[pb.AddRequest], more: bool) -> Iterator[Future[Addition]]:
-        nonlocal intake
-        intake = intake or ReferenceAdder(engine, call.actor, block[0].command, dry_run=block[0].dry_run)
-        return intake.add([from_message(request, Entry) for request in block], more)
+        nonlocal adder
+        adder = adder or ReferenceAdder(engine, call.actor, block[0].command, dry_run=block[0].dry_run)
+        return adder.add([from_message(request, Entry) for request in block], more)
 
     for addition in read_in_blocks(requests, start, call):
         yield to_message(addition, pb.Addition)
@@ -87,7 +86,7 @@ def list_substances(engine: Engine, request: pb.ListSubstancesRequest, call: Cal
 
 @rpc(Role.READER)
 def get_status(engine: Engine, request: pb.GetStatusRequest, call: Call) -> pb.Status:
-    return to_message(status_of(engine.library, engine.writer.state), pb.Status)
+    return to_message(engine.status(), pb.Status)
 
 
 def reference_message(library: Library, reference_id: int, spectrum: Spectrum | None = None) -> pb.Reference:

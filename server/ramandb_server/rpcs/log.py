@@ -11,7 +11,7 @@ from ramandb_server.database import replay as replaying
 from ramandb_server.database.engine import Engine
 from ramandb_server.database.streams import with_progress
 from ramandb_server.log.packing import unpack_spectrum
-from ramandb_server.log.store import PAGE_BYTES, EventLog
+from ramandb_server.log.store import PAGE_BYTES
 from ramandb_server.rpcs._event_messages import event_message_at
 from ramandb_spectra.core import InvalidInput, NotFound
 
@@ -19,10 +19,9 @@ from ramandb_spectra.core import InvalidInput, NotFound
 @rpc(Role.READER)
 def read_log(engine: Engine, request: pb.ReadLogRequest, call: Call) -> pb.EventPage:
     page, size = pb.EventPage(), 0
-    for event in _messages(engine.log, request.after, request.after + page_size(request.limit, request.after)):
-        page.events.append(event)
-        size += page.events[-1].ByteSize()
-        if size > PAGE_BYTES:
+    for position in range(request.after + 1, engine.log.position + 1)[: page_size(request.limit, request.after)]:
+        page.events.append(event := event_message_at(engine.log, position))
+        if (size := size + event.ByteSize()) > PAGE_BYTES:
             break
     return page
 
@@ -36,10 +35,8 @@ def follow_log(engine: Engine, request: pb.FollowLogRequest, call: Call) -> Iter
     while True:
         call.check_running()
         if engine.log.wait_past(position, POLL_SECONDS):
-            for event in _messages(engine.log, position, engine.log.position):
-                call.check_running()
-                yield event
-                position = event.position
+            position += 1
+            yield event_message_at(engine.log, position)
 
 
 @rpc(Role.READER)
@@ -54,19 +51,20 @@ def get_logged_spectrum(engine: Engine, request: pb.GetLoggedSpectrumRequest, ca
 
 @rpc(Role.ADMIN, heavy=True)
 def replay(engine: Engine, request: pb.ReplayRequest, call: Call) -> Iterator[pb.ReplayProgress]:
+    def report(stage: str, done: int, total: int | None) -> pb.ReplayProgress:
+        call.check_running()
+        return pb.ReplayProgress(stage=stage, done=done, total=total)
+
     changes = {field.name: value for field, value in request.ListFields()}
-    result = yield from with_progress(
-        lambda progress: replaying.replay(engine, changes, call.actor, call.check_running, progress),
-        lambda stage, done, total: pb.ReplayProgress(stage=stage, done=done, total=total),
-    )
+    result = yield from with_progress(lambda progress: replaying.replay(engine, changes, call.actor, progress), report)
     end = result.status.position
     yield pb.ReplayProgress(stage="replaying", done=end, total=end, result=to_message(result, pb.Replayed))
 
 
 @rpc(Role.ADMIN, heavy=True)
 def erase(engine: Engine, request: pb.EraseRequest, call: Call) -> pb.Erased:
-    named = list(request.positions), list(request.reference_ids)
-    return to_message(erasing.erase(engine, *named, request.reason, request.dry_run, call), pb.Erased)
+    erased = erasing.erase(engine, request.positions, request.reference_ids, request.reason, request.dry_run, call)
+    return to_message(erased, pb.Erased)
 
 
 @rpc(Role.ADMIN, heavy=True)
@@ -74,7 +72,3 @@ def prune(engine: Engine, request: pb.PruneRequest, call: Call) -> pb.Erased:
     if not request.HasField("older_than_days"):
         raise InvalidInput("no age is given; say how many days old a scan must be to be pruned")
     return to_message(erasing.prune(engine, request.older_than_days, request.reason, request.dry_run, call), pb.Erased)
-
-
-def _messages(log: EventLog, after: int, until: int) -> Iterator[pb.Event]:
-    return (event_message_at(log, position) for position in range(after + 1, min(until, log.position) + 1))

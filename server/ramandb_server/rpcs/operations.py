@@ -8,7 +8,7 @@ from ramandb_server.access.call import POLL_SECONDS, Call, Role, rpc
 from ramandb_server.database.engine import Engine
 from ramandb_server.database.streams import with_progress
 from ramandb_server.database.verify import verify_live
-from ramandb_server.log.store import PAGE_EVENTS
+from ramandb_server.log.tables import PAGE_EVENTS
 from ramandb_spectra.core import Conflict, InvalidInput
 
 

@@ -178,6 +178,7 @@ def test_a_gap_that_no_erasure_accounts_for_is_a_fault(cli, erased, tmp_path, fo
     assert cli("backup", tmp_path / "copy").code == cli("export-log", tmp_path / "copy").code == 1
 
 
+@pytest.mark.system
 def test_replicas_erase_too_whether_they_followed_or_come_later(tmp_path):
     with served(tmp_path / "primary") as address, ramandb.connect(address) as db:
         db.add([*references(2), PRIVATE])

@@ -103,6 +103,7 @@ keys = st.sampled_from(["$base64", "$map", "$float", "x", ""])
 leaves = st.none() | st.booleans() | st.integers(-(2**63), 2**64 - 1) | st.floats() | st.text() | st.binary()
 
 
+@pytest.mark.system
 @given(st.recursive(leaves, lambda inner: st.lists(inner) | st.dictionaries(keys, inner, max_size=2), max_leaves=8))
 @example({"$map": {"$float": -float("nan")}})
 @example([-0.0, 1.0, 1e300, 1])

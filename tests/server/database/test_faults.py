@@ -22,7 +22,10 @@ from ramandb_server.service import ServiceLimits
 from tests.serving import eventually, raw, served, server_process
 from tests.simulated import references, scan
 
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's signals and resource limits")
+pytestmark = [
+    pytest.mark.system,
+    pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's signals and resource limits"),
+]
 
 
 def scan_message(spectrum):

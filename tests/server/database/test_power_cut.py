@@ -9,7 +9,7 @@ from ramandb_server.database.verify import verify_folder
 from ramandb_server.log.copying import read_portable
 from tests.power_cut import power_cuts
 
-pytestmark = pytest.mark.skipif(not shutil.which("strace"), reason="needs strace")
+pytestmark = [pytest.mark.system, pytest.mark.skipif(not shutil.which("strace"), reason="needs strace")]
 
 WORK = """
 import pathlib, sys

@@ -17,6 +17,7 @@ from tests.serving import eventually, free_port, replica_of, served, server_proc
 from tests.simulated import references, scan
 
 
+@pytest.mark.system
 def test_a_replica_tails_refuses_writes_and_can_be_promoted(cli, tmp_path, monkeypatch):
     keyed = ramandb.Scan(scan(7), "sent before the failover")
     with ramandb.open(tmp_path / "primary") as db:
@@ -54,6 +55,7 @@ def test_a_replica_tails_refuses_writes_and_can_be_promoted(cli, tmp_path, monke
         assert (again.repeated, again.position, new.verdict) == (True, first.position, "matched")
 
 
+@pytest.mark.system
 def test_a_replica_starts_and_answers_while_its_primary_is_down_and_then_catches_up(tmp_path):
     port = free_port()
     address = f"127.0.0.1:{port}"
@@ -107,6 +109,7 @@ def standby_in(folder):
     return contextlib.closing(Engine(folder, follows="a primary"))
 
 
+@pytest.mark.system
 @pytest.mark.parametrize("first_catch_up", [False, True])
 def test_a_replica_that_is_cut_and_restarted_at_every_event_ends_equal(varied, tmp_path, monkeypatch, first_catch_up):
     values, digest, rng, folder = varied[first_catch_up], varied[2], random.Random(0), tmp_path / "0"

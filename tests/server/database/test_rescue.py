@@ -25,6 +25,7 @@ def spectra(db):
     return found
 
 
+@pytest.mark.system
 def test_whichever_event_is_lost_all_other_spectra_are_rescued_and_none_is_misnamed(tmp_path, monkeypatch):
     monkeypatch.setattr(replay, "RECODE_BYTES", 10_000)
     with ramandb.open(tmp_path / "whole") as db:

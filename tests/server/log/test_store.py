@@ -9,7 +9,7 @@ import msgpack
 import pytest
 
 from ramandb_server.database.folder import Folder, announced_server
-from ramandb_server.log import checker, events
+from ramandb_server.log import events, store
 from ramandb_server.log.bodies import Kind
 from ramandb_server.log.events import key_of, new_event
 from ramandb_server.log.store import EventLog
@@ -71,15 +71,16 @@ def test_tampering_is_noticed_at_the_event(tmp_path, fault):
         list(log.events())
 
 
+@pytest.mark.system
 @pytest.mark.parametrize("after", [0, 1])
 def test_a_long_replay_is_checked_by_another_process(tmp_path, monkeypatch, after):
-    monkeypatch.setattr(checker, "LEAST_EVENTS", 1)
+    monkeypatch.setattr(store, "CHECKER_EVENTS", 1)
     with opened(tmp_path) as log:
         for name in ("one", "two", "three"):
             append(log, {"name": name})
         with monkeypatch.context() as not_here:
             not_here.delattr(EventLog, "events")
-            with checker.checked_events(log, after, 3) as read:
+            with log.replaying(after, 3) as read:
                 assert [event.body["name"] for event in read] == ["one", "two", "three"][after:]
     with raw(tmp_path, b"events") as txn:
         txn.put(key_of(2), txn.get(key_of(2)).replace(b"two", b"TWO"))
@@ -87,7 +88,7 @@ def test_a_long_replay_is_checked_by_another_process(tmp_path, monkeypatch, afte
         with (
             opened(tmp_path) as log,
             pytest.raises(StorageError, match="event 2 does not match"),
-            checker.checked_events(log, after, 3) as read,
+            log.replaying(after, 3) as read,
         ):
             list(map(apply, read))
 
@@ -113,6 +114,7 @@ def test_a_folder_has_one_holder_and_a_stale_notice_is_ignored(tmp_path):
     assert announced_server(tmp_path) is None
 
 
+@pytest.mark.system
 def test_a_reader_that_was_killed_does_not_stop_the_reuse_of_pages(tmp_path):
     script = "import lmdb, os, sys; txn = lmdb.open(sys.argv[1], subdir=False, readonly=True).begin(); os._exit(0)"
     with opened(tmp_path) as log:

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import ramandb
 from benchmarks.retention import KINDS, measure
-from ramandb_server.log import checker
+from ramandb_server.log import store
 from ramandb_server.log.bodies import Kind
 from ramandb_server.log.events import NO_HASH, new_event
 from ramandb_server.log.packing import pack_array
@@ -37,8 +37,9 @@ def test_a_record_gives_back_the_very_same_bytes(x, y, repeats, bulk):
     assert skimmed == msgpack.unpackb(value)
 
 
+@pytest.mark.system
 def test_a_replay_that_skips_the_points_gives_the_same_library_and_names_a_missing_piece(tmp_path, monkeypatch):
-    monkeypatch.setattr(checker, "LEAST_EVENTS", 1)
+    monkeypatch.setattr(store, "CHECKER_EVENTS", 1)
     with ramandb.open(tmp_path) as db:
         db.add(references(3))
         list(db.stream([scan(0), ramandb.Spectrum([], []), scan(7, instrument="probe")]))

@@ -11,7 +11,6 @@ from ramandb_server.database.streams import with_progress
 from ramandb_server.database.verify import verify_folder
 from ramandb_server.projections import checkpoint, index
 from ramandb_server.projections.state import State
-from ramandb_spectra.core import never
 from tests.simulated import references, scan
 
 
@@ -92,7 +91,7 @@ def test_a_checkpoint_taken_while_recoding_is_safe_to_crash_after(folder, tmp_pa
             opened.writer.submit(lambda _: shutil.copytree(folder / "projections", tmp_path / "midway")).result()
 
     with contextlib.closing(Engine(folder)) as opened:
-        replayed = replay.replay(opened, {"coder": "cvsd"}, "tester", never, copy_midway)
+        replayed = replay.replay(opened, {"coder": "cvsd"}, "tester", copy_midway)
     shutil.rmtree(folder / "projections")
     shutil.copytree(tmp_path / "midway", folder / "projections")
     assert observed(folder)[0] == replayed.status
@@ -102,7 +101,7 @@ def test_an_abandoned_recoding_leaves_the_old_recipe(folder, monkeypatch):
     before = observed(folder)[0]
     monkeypatch.setattr(replay, "RECODE_BYTES", 1)
     with contextlib.closing(Engine(folder)) as open_engine:
-        work = functools.partial(replay.replay, open_engine, {"coder": "cvsd"}, "tester", never)
+        work = functools.partial(replay.replay, open_engine, {"coder": "cvsd"}, "tester")
         steps = with_progress(work, lambda *report: report)
         next(steps)
         steps.close()

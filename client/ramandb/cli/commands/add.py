@@ -68,8 +68,8 @@ def add(
     _add_and_report(common, entries(), inputs, dry_run)
     for file in table.unused() if table and (files or not inputs.failures) else ():
         warn(f"{manifest} has a row for {file}, which was not among the spectra")
-    for doubt in checker.warnings():
-        warn(doubt + ("" if dry_run else ", after `ramandb undo`"))
+    for warning in checker.warnings():
+        warn(warning + ("" if dry_run else ", after `ramandb undo`"))
 
 
 def _read_pack(path: Path, inputs: Inputs) -> Entries:
@@ -139,32 +139,24 @@ def _show_credit(library: "PublicLibrary") -> None:
 def _add_and_report(common: Common, entries: Entries, inputs: Inputs, dry_run: bool, total: int | None = None) -> None:
     with common.open_or_scratch() if dry_run else common.open_database(create=True) as database:
         results = add_entries(database, entries, inputs, dry_run, total)
-        _report_additions(database, results, inputs.failures, dry_run, common.json)
-
-
-def _report_additions(
-    database: Database, results: list[tuple[str, Addition]], failures: int, dry_run: bool, json: bool
-) -> None:
-    """`failures` also counts the files that could not be read, which have no result."""
-    outcomes = Counter(result.outcome for _, result in results)
-    added, duplicates = outcomes[Outcome.ADDED], outcomes[Outcome.DUPLICATE]
-    if json:
-        listed = [{"source": label, **as_json(result)} for label, result in results]
-        print_json({"added": added, "duplicates": duplicates, "failed": outcomes[Outcome.FAILED], "results": listed})
-        return
-    names: dict[str, list[str]] = {}
-    for label, result in results:
-        if result.outcome == Outcome.ADDED:
-            names.setdefault(result.name, []).append(label)
-    others = f"{duplicates:,} already there, {failures:,} failed"
-    if dry_run:
-        if names:
-            rows = ((name, len(labels), labels[0]) for name, labels in names.items())
-            output.print_listing(("Substance", "Spectra", "First"), rows, remedy="--json shows all")
-        return say(f"A dry run: {added:,} to add under {count(len(names), 'name')}, {others}.")
-    status, as_name = database.status(), f" as {next(iter(names))}" if len(names) == 1 else ""
-    say(f"{added:,} added{as_name}, {others}.")
-    say(f"The library has {count(status.references, 'reference')} of {count(status.substances, 'substance')}.")
+        outcomes = Counter(result.outcome for _, result in results)
+        added, duplicates, failed = (outcomes[each] for each in (Outcome.ADDED, Outcome.DUPLICATE, Outcome.FAILED))
+        if common.json:
+            listed = [{"source": label, **as_json(result)} for label, result in results]
+            return print_json({"added": added, "duplicates": duplicates, "failed": failed, "results": listed})
+        names: dict[str, list[str]] = {}
+        for label, result in results:
+            if result.outcome == Outcome.ADDED:
+                names.setdefault(result.name, []).append(label)
+        others = f"{duplicates:,} already there, {inputs.failures:,} failed"  # with the files that could not be read
+        if dry_run:
+            if names:
+                rows = ((name, len(labels), labels[0]) for name, labels in names.items())
+                output.print_listing(("Substance", "Spectra", "First"), rows, remedy="--json shows all")
+            return say(f"A dry run: {added:,} to add under {count(len(names), 'name')}, {others}.")
+        status, as_name = database.status(), f" as {next(iter(names))}" if len(names) == 1 else ""
+        say(f"{added:,} added{as_name}, {others}.")
+        say(f"The library has {count(status.references, 'reference')} of {count(status.substances, 'substance')}.")
 
 
 def add_entries(

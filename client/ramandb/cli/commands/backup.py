@@ -6,7 +6,7 @@ Some work on a folder that may be too damaged to open. They use the server's cod
 import contextlib
 import itertools
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -23,6 +23,7 @@ from ramandb_spectra.core import Conflict, InvalidInput, StorageError
 
 LISTED = 50  # positions in a warning; `ramandb log` shows all
 ANCHOR = "A hash from an earlier verify or backup, which the log must still hold."
+DAMAGED = "{} is damaged ({}), so its last events may be missing from the copy"
 Recoding = under("Changing the recipe")
 
 
@@ -148,11 +149,7 @@ def replay(
     if into:
         if recipe != RecipeChanges():
             raise InvalidInput("--into copies the log as it is; change the recipe afterwards, in the new folder")
-        if rescue:
-            return _rescue(common, into)
-        with _events_to_copy(common, until) as (values, guarded):
-            values = _with_gaps(values, "the copy ends before their erasure") if until else values
-            return _build(values, into, common.json, lambda engine: engine.require_tokens() if guarded else None)
+        return _rescue(common, into) if rescue else _copy(common, into, until)
     if accept_loss and (folder := common.unserved_folder()):
         opening.open(folder, create=False, accept_loss=True).close()
     with common.open_database() as database, progress_bar("Replaying") as progress:
@@ -173,14 +170,16 @@ def replay(
 def _rescue(common: Common, into: Path) -> None:
     from ramandb_server.database.folder import read_only_log
     from ramandb_server.database.rescue import Rescue
+    from ramandb_server.log.events import with_gaps_accepted
 
     if not (folder := common.unserved_folder()):
         raise Conflict("a rescue reads the log's file itself; stop the server, and pass its folder as --db")
     with read_only_log(folder) as log:
         if log.structural_fault:
-            warn(f"{log.path} is damaged ({log.structural_fault}), so its last events may be missing from the copy")
+            warn(DAMAGED.format(log.path, log.structural_fault))
         found = Rescue(log)
-        _build(_with_gaps(found.values(), "rescued from a damaged log"), into, common.json, found.finish)
+        values = with_gaps_accepted(found.values(), opening.login_name(), "rescued from a damaged log")
+        _build(values, into, common.json, found.finish)
     for positions, fate in ((found.lost, "could not be read"), (found.dropped, "built on a lost one")):
         if positions:
             listed = ", ".join(map(str, sorted(positions)[:LISTED])) + ", …" * (len(positions) > LISTED)
@@ -191,29 +190,23 @@ def _rescue(common: Common, into: Path) -> None:
         note("a lost calibration, setting or recent correction is not in force; look the library over")
 
 
-def _with_gaps(values: Iterable[bytes], reason: str) -> Iterator[bytes]:
+def _copy(common: Common, into: Path, until: int | None) -> None:
+    """The copy needs tokens if its source does, even if it ends before the event that says so."""
+    from ramandb_server.database.folder import needs_tokens, read_only_log
     from ramandb_server.log.events import with_gaps_accepted
 
-    return with_gaps_accepted(values, opening.login_name(), reason)
-
-
-@contextlib.contextmanager
-def _events_to_copy(common: Common, until: int | None) -> Iterator[tuple[Iterable[bytes], bool]]:
-    """The stored events, and whether the database needs tokens, which a copy that stops short may not show."""
-
-    def check(end: int) -> None:
+    with contextlib.ExitStack() as opened:
+        if folder := common.unserved_folder():
+            log = opened.enter_context(read_only_log(folder))
+            if log.structural_fault and not until:
+                warn(DAMAGED.format(log.path, log.structural_fault))
+            end, values, guarded = log.position, log.values(until or log.position), needs_tokens(log)
+        else:
+            database = opened.enter_context(common.open_database())
+            end, guarded = database.status().position, database.settings().tokens == "required"
+            values = itertools.islice(database.stored_events(), until)
         if until and until > end:
             raise InvalidInput(f"there is no position {until}; the log runs from 1 to {end}")
-
-    if folder := common.unserved_folder():
-        from ramandb_server.database.folder import needs_tokens, read_only_log
-
-        with read_only_log(folder) as log:
-            if log.structural_fault and not until:
-                warn(f"{log.path} is damaged ({log.structural_fault}), so its last events may be missing from the copy")
-            check(log.position)
-            yield log.values(until or log.position), needs_tokens(log)
-    else:
-        with common.open_database() as database:
-            check(database.status().position)
-            yield itertools.islice(database.stored_events(), until), database.settings().tokens == "required"
+        if until:
+            values = with_gaps_accepted(values, opening.login_name(), "the copy ends before their erasure")
+        _build(values, into, common.json, lambda engine: engine.require_tokens() if guarded else None)

@@ -1,5 +1,6 @@
 """The commands that read the event log (`log`, `history`), reverse its events (`undo`) or delete their data."""
 
+import functools
 import itertools
 import sys
 from collections.abc import Callable, Iterable
@@ -90,10 +91,7 @@ def erase(
     A scan, the reference that it became and its copies in calibrations go together. Each event keeps its position, its
     hash and its answer.
     """
-
-    def run(database: Database, dry: bool) -> Erased:
-        return database.erase(positions or (), references=reference or (), reason=reason, dry_run=dry)
-
+    run = functools.partial(Database.erase, positions=positions or (), references=reference or (), reason=reason)
     _confirm_and_run(run, "the points and metadata", common, yes, dry_run)
 
 
@@ -108,19 +106,14 @@ def prune(
 
     Each keeps its code, its metadata and its answer. References and all other scans keep their spectra.
     """
-
-    def run(database: Database, dry: bool) -> Erased:
-        return database.prune(older_than, reason=reason, dry_run=dry)
-
+    run = functools.partial(Database.prune, older_than_days=older_than, reason=reason)
     _confirm_and_run(run, "the points", common, yes, dry_run)
 
 
-def _confirm_and_run(
-    run: Callable[[Database, bool], Erased], what: str, common: Common, yes: bool, dry_run: bool
-) -> None:
+def _confirm_and_run(run: Callable[..., Erased], what: str, common: Common, yes: bool, dry_run: bool) -> None:
     def once(dry: bool) -> None:
         with common.open_database() as database:
-            erased = run(database, dry)
+            erased = run(database, dry_run=dry)
         print_json(erased) if common.json else _show_erased(erased, what, done=not dry)
         if copies := " ".join(map(str, erased.copies)):
             warn(f"other events have the same intensities, or were made from them; `ramandb erase {copies}` takes them")

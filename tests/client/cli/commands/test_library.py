@@ -79,6 +79,7 @@ def test_names_stay_text(cli, tmp_path):
     assert ",=" not in (tmp_path / "a.csv").read_text("utf-8-sig")
 
 
+@pytest.mark.system
 def test_a_folder_that_a_server_holds_is_reached_through_it(cli, tmp_path):
     with server_process(tmp_path / "db") as (_, address):
         assert cli("add", write(tmp_path / "quartz.txt", scan(1)), "--db", tmp_path / "db").code == 0

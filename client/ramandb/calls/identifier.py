@@ -12,7 +12,7 @@ from ramandb.calls.caller import Caller, Regions, as_text, region_fields
 from ramandb.transports.exchange import BLOCK_SCANS
 from ramandb_proto.answer_columns import columns_of, identifications_of
 from ramandb_proto.convert import from_message, split_stack
-from ramandb_proto.values.identifier import Identification, Observation, attach_contexts, observation_of
+from ramandb_proto.values.identifier import Identification, Observation, answer_of, attach_contexts
 from ramandb_spectra.core import LimitExceeded, Listing, Spectrum, Stack
 from ramandb_spectra.core.limits import check_size
 from ramandb_spectra.formats.inputs import OneSpectrum, Spectra, each_spectrum, file_key, gather, one_spectrum
@@ -201,7 +201,7 @@ class IdentifierCalls(Caller):
         in_blocks = isinstance(spectra, list | tuple | Stack) and len(spectra) > BLOCK_SCANS
         requests = scan_fields(_keyed_by_file(spectra), k, enrol, expect, model)
         replies = self._exchange("StreamBlocks" if in_blocks else "Stream", requests)
-        logged = self._raise_for_options(map(observation_of, replies), {"k": k})
+        logged = self._raise_for_options((answer_of(reply, Observation) for reply in replies), {"k": k})
         return attach_contexts(logged, self._original or self, itertools.repeat((None, None)))
 
     def _raise_for_options(self, answers: Iterator[A], options: Mapping[str, Any]) -> Iterator[A]:
@@ -214,7 +214,10 @@ class IdentifierCalls(Caller):
 
 @contextlib.contextmanager
 def _no_full_collections() -> Iterator[None]:
-    """Put off full garbage collections. As answers pile up, each would scan them all, and stop the workers."""
+    """Put off full garbage collections. As answers pile up, each would scan them all, and stop the workers.
+
+    Young garbage is still collected.
+    """
     young, middle, old = gc.get_threshold()
     gc.set_threshold(young, middle, _NEVER)
     try:
@@ -267,7 +270,7 @@ def scan_fields(
     """The requests of a stream. A scan without a key gets a new one."""
     prefix = uuid.uuid4().hex
     for number, scan in enumerate(scans):
-        keyed = scan if isinstance(scan, Scan) else Scan(scan, "")
+        keyed = scan if isinstance(scan, Scan) else Scan(scan)
         yield {
             "spectrum": one_spectrum(keyed.spectrum),
             "key": keyed.key or f"{prefix}-{number}",

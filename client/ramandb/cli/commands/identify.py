@@ -116,8 +116,7 @@ def _read_credits(database: Database, found: Identification) -> dict[str, str]:
 
 
 def _show_in_full(label: str, found: Identification, credits: Mapping[str, str]) -> None:
-    name = f" {found.hits[0].name}" if found.verdict == Verdict.MATCHED else ""
-    say(f"{label}: {found.verdict.upper()}{name}")
+    say(f"{label}: MATCHED {found.name}" if found.name else f"{label}: {found.verdict.upper()}")
     say(found.reason)
     if found.verdict == Verdict.AMBIGUOUS and found.candidates and not found.components:
         say(f"Candidates: {_format_candidates(found)}")

@@ -107,6 +107,7 @@ def _report_each(results: Iterable[Seen], json: bool, *, endless: bool = False) 
             say(f"{'':8}{format_amounts(seen.amounts)}")
         warnings = [each for part in (seen, seen.check, seen.amounts) if part is not None for each in part.warnings]
         topics = {re.sub(r"[\d.]+", "", warning): warning for warning in warnings}  # a drift's size fluctuates
-        for topic in topics.keys() - warned:
-            warn(topics[topic])
+        for topic, warning in topics.items():
+            if topic not in warned:
+                warn(warning)
         warned = set(topics)

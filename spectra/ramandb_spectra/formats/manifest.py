@@ -29,7 +29,7 @@ def load_manifest(path: Path, max_bytes: int = MAX_MANIFEST_BYTES) -> str:
 
 
 def parse_manifest(
-    text: str, label: str, *, lenient: bool = False
+    text: str, label: str, *, required: Sequence[str] = (), lenient: bool = False
 ) -> tuple[list[str], list[tuple[int, list[str]]], str]:
     """The headings, each row that is not blank with its line number, and the separator. Short rows are padded.
 
@@ -48,6 +48,8 @@ def parse_manifest(
         raise InvalidInput(f"{label} cannot be read as CSV ({error}); save it again as CSV") from None
     top = next((at for at, (_, cells) in enumerate(lines) if any(cells)), 0) if lenient else 0
     headings = lines[top][1] if lines else []
+    if not set(required) <= {heading.lower() for heading in headings}:  # before the rows are held against them
+        raise InvalidInput(f"{label} lacks the column {' or '.join(map(repr, required))}; its first row must have each")
     rows = [(line, cells + [""] * (len(headings) - len(cells))) for line, cells in lines[top + 1 :] if any(cells)]
     for line, cells in rows:
         if any(cells[len(headings) :]):
@@ -78,10 +80,8 @@ class NameManifest:
     """
 
     def __init__(self, text: str, label: str, folder: str = "") -> None:
-        headings, rows, _ = parse_manifest(text, label)
+        headings, rows, _ = parse_manifest(text, label, required=("file", "name"))
         keys = [heading.lower() if heading.lower() in _COLUMNS else heading for heading in headings]
-        if not {"file", "name"} <= set(keys):
-            raise InvalidInput(f"{label} lacks the column 'file' or 'name'; its first row must have both")
         self.label, self._folder = label, _parts_of(folder)
         self._rows: dict[str, dict[str, str]] = {}
         self._used: dict[str, str] = {}  # the file that each row has named

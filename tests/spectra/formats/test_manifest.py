@@ -67,3 +67,9 @@ def test_a_missing_column_is_not_taken_for_an_option():
     with pytest.raises(InvalidInput, match="lacks the column") as raised:
         NameManifest("file,label\na,b", "m")
     assert raised.value.option is None
+
+
+@pytest.mark.parametrize("above", ["sep=,", "Samples of March"])
+def test_a_line_above_the_headings_is_not_blamed_on_a_comma_below(above):
+    with pytest.raises(InvalidInput, match="lacks the column 'file' or 'name'"):
+        NameManifest(f"{above}\nfile,name,group\n1.csv,quartz,minerals\n", "m")

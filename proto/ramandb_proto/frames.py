@@ -7,7 +7,6 @@ other dataclass has a column for each field. One that names a field in `_parts` 
 import dataclasses
 import enum
 import html
-import itertools
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -73,10 +72,8 @@ def rows_of(results: Any) -> list[Cells]:
         return [_cells_of(results)]
     rows = []
     for number, result in enumerate(results):
-        if hasattr(result, "_parts"):
-            rows += [{"result": number, **row} for row in _rows_of_parts(result)]
-        else:
-            rows.append(_cells_of(result))
+        parted = hasattr(result, "_parts")
+        rows += [{"result": number, **row} for row in _rows_of_parts(result)] if parted else [_cells_of(result)]
     return rows
 
 
@@ -103,7 +100,7 @@ def _cells_of(result: Any) -> Cells:
         return result._cells()
     if not dataclasses.is_dataclass(result):
         raise InvalidInput(f"expected a result of ramandb, or a list of them, got {type(result).__name__}")
-    return dict(itertools.chain.from_iterable(_flatten(name, value, 0) for name, value in _fields(result)))
+    return {column: cell for name, value in _fields(result) for column, cell in _flatten(name, value, 0)}
 
 
 def _answer_cells(answer: Identification) -> Cells:
@@ -152,15 +149,13 @@ def result_html(result: Any) -> str:
     """The result's own values, and then a table for each of its lists of parts."""
     parts = {name: value for name, value in _fields(result) if _is_parts(value) and name not in result._hidden}
     cells = {name: value for name, value in _cells_of(result).items() if name not in parts and not _is_blank(value)}
-    facts = "".join(
-        f"<tr>{_html_cell('th', name)}{_html_cell('td', _text(value, name))}</tr>" for name, value in cells.items()
-    )
-    lists = (_html_table(list(map(_cells_of, each[:SHOWN_ROWS])), len(each), name) for name, each in parts.items())
-    return _without_math(f"<table>{facts}</table>{''.join(lists)}")
+    facts = "".join(f"<tr>{_tag('th', name)}{_tag('td', value, name)}</tr>" for name, value in cells.items())
+    lists = "".join(_html_table(each, name) for name, each in parts.items())
+    return _without_math(f"<table>{facts}</table>{lists}")
 
 
 def list_html(results: Sequence[Any]) -> str:
-    return _without_math(_html_table(list(map(_cells_of, results[:SHOWN_ROWS])), len(results), ""))
+    return _without_math(_html_table(results))
 
 
 def _without_math(markup: str) -> str:
@@ -168,14 +163,13 @@ def _without_math(markup: str) -> str:
     return f'<div class="tex2jax_ignore mathjax_ignore">{markup}</div>'
 
 
-def _html_table(rows: list[Cells], total: int, title: str) -> str:
+def _html_table(results: Sequence[Any], title: str = "") -> str:
+    rows, total = list(map(_cells_of, results[:SHOWN_ROWS])), len(results)
     names = list(dict.fromkeys(name for row in rows for name, value in row.items() if not _is_blank(value)))
     sides = {name: "right" if isinstance(rows[0].get(name), int | float) else "left" for name in names}
-    head = "".join(_html_cell("th", name, side) for name, side in sides.items())
-    cells = (
-        "".join(_html_cell("td", _text(row.get(name), name), side) for name, side in sides.items()) for row in rows
-    )
-    body = "".join(f"<tr>{line}</tr>" for line in cells)
+    head = "".join(_tag("th", name, side=side) for name, side in sides.items())
+    lines = ("".join(_tag("td", row.get(name), name, side) for name, side in sides.items()) for row in rows)
+    body = "".join(f"<tr>{line}</tr>" for line in lines)
     extent = f"the first {len(rows)} of {total:,}" if total > len(rows) else "" if rows else "nothing"
     words = ": ".join(filter(None, [title, extent]))
     caption = f'<caption style="caption-side: top; text-align: left">{words}</caption>'
@@ -186,8 +180,8 @@ def _is_blank(value: Any) -> bool:
     return value is None or (isinstance(value, str | tuple) and not value)
 
 
-def _html_cell(tag: str, text: str, side: str = "left") -> str:
-    return f'<{tag} style="text-align: {side}">{html.escape(printable(text))}</{tag}>'
+def _tag(tag: str, value: Any, column: str = "", side: str = "left") -> str:
+    return f'<{tag} style="text-align: {side}">{html.escape(printable(_text(value, column)))}</{tag}>'
 
 
 def _text(value: Any, name: str) -> str:

@@ -71,12 +71,8 @@ class ResultTable:
     def header(self, results: Sequence[Labelled] = ()) -> list[str]:
         header: list[str] = []
         for column in self.columns:
-            if column.names:
-                runs = [column.names(result) for _, result, *_ in results]
-                longest = max(runs, key=len, default=[])  # a fit without peaks has no deconvolved columns
-                header += longest
-            else:
-                header.append(column.name)
+            runs = [column.names(result) for _, result, *_ in results] if column.names else [[column.name]]
+            header += max(runs, key=len, default=[])  # the longest, as a fit without peaks has no deconvolved columns
         return header
 
     def lines(self, results: Iterable[Labelled], *, rounded: bool = True) -> Iterator[list[Any]]:
@@ -157,11 +153,7 @@ _ALTERNATIVES = [
 ANSWER_COLUMNS = [*_RANKING, *_ALTERNATIVES]
 _AXES = ("x", "y", "z", "time")
 _COORDINATES = [TableColumn(axis, "its coordinates in a map or a series, as the file has them") for axis in _AXES]
-IDENTIFY = ResultTable(
-    "identify",
-    "A row for each spectrum.",
-    [_SOURCE, *ANSWER_COLUMNS, *_COORDINATES],
-)
+IDENTIFY = ResultTable("identify", "A row for each spectrum.", [_SOURCE, *ANSWER_COLUMNS, *_COORDINATES])
 STREAM = ResultTable(
     "stream",
     "A row for each scan. With `--watch`, rows are appended. `--expect` adds `check`, `check_reason` and `detectable` "
@@ -237,10 +229,6 @@ def _standard_rows(model: Any) -> Iterator[Row]:
     for each in model.analytes:
         for at, name in enumerate(model.standards):
             yield _row(each, standard=name or at + 1, known=each.known[at], predicted=each.predicted[at])
-
-
-def _amount_rows(found: Any) -> Iterator[Row]:
-    return (_row(amount, analyte=name, **vars(found)) for name, amount in found.amounts.items())
 
 
 _WARNINGS = TableColumn("warnings", "any warnings, with a bar between them", lambda row: " | ".join(row.warnings))
@@ -323,7 +311,7 @@ AMOUNTS = ResultTable(
         TableColumn("outside", "whether the scan is an outlier: unlike the standards, or beyond their range"),
         TableColumn("reason", "why it is outside"),
     ],
-    _amount_rows,
+    lambda found: (_row(amount, analyte=name, **vars(found)) for name, amount in found.amounts.items()),
 )
 
 # Maps

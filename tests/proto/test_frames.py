@@ -71,6 +71,7 @@ def test_results_become_rows(tmp_path):
         ramandb.to_frame([1])
 
 
+@pytest.mark.system
 def test_pandas_is_optional():
     script = """import sys; sys.modules["pandas"] = None
 import ramandb

@@ -1,13 +1,12 @@
-"""What spectra and results can do in a notebook."""
+"""What spectra and results can do in a notebook.
+
+Tables and plots are made in higher packages, so they are found by name, as pandas finds its plotting backend.
+"""
 
 import pkgutil
 from typing import Any, ClassVar, TypeVar
 
 T = TypeVar("T")
-# Tables and plots are made in higher packages, so they are found by name, as pandas finds its plotting backend.
-_RESULT_HTML = "ramandb_proto.frames:result_html"
-_LIST_HTML = "ramandb_proto.frames:list_html"
-_PLOT = "ramandb.plots.results:plot_result"
 
 
 class Shown:
@@ -17,7 +16,7 @@ class Shown:
     _hidden: ClassVar[tuple[str, ...]] = ()
 
     def _repr_html_(self) -> str:
-        return pkgutil.resolve_name(_RESULT_HTML)(self)
+        return pkgutil.resolve_name("ramandb_proto.frames:result_html")(self)
 
 
 class Drawn(Shown):
@@ -35,11 +34,11 @@ class Drawn(Shown):
         Returns:
             The axes; of several panels, the first.
         """
-        return pkgutil.resolve_name(_PLOT)(self, ax, **options)
+        return pkgutil.resolve_name("ramandb.plots.results:plot_result")(self, ax, **options)
 
 
 class Listing(list[T]):
     """A list that shows as a table."""
 
     def _repr_html_(self) -> str:
-        return pkgutil.resolve_name(_LIST_HTML)(self)
+        return pkgutil.resolve_name("ramandb_proto.frames:list_html")(self)

@@ -1,7 +1,4 @@
-"""What the pages ask beyond the RPCs of /v1. These routes are the console's own, and change with it.
-
-The console's static files.
-"""
+"""The console's routes: its static files, and what the pages ask beyond the RPCs of /v1. These change freely."""
 
 import contextlib
 import functools
@@ -36,7 +33,15 @@ from ramandb_spectra.formats.manifest import NameManifest, NameRule
 from ramandb_spectra.formats.pack import Entry
 from ramandb_spectra.libraries.name_checks import NameChecker
 
-_PLACE_KEYS = ("x", "y", "z", "time")
+_STATIC = Path(__file__).with_name("static")
+
+
+def page_routes() -> list[Route | Mount]:
+    # Windows takes these from its registry, where they are often wrong, and browsers then refuse the files.
+    for suffix, kind in {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}.items():
+        mimetypes.add_type(kind, suffix)
+    index = Route("/", lambda _: FileResponse(_STATIC / "index.html"))
+    return [index, Mount("/static", StaticFiles(directory=_STATIC))]
 
 
 class Api:
@@ -164,7 +169,7 @@ def _for_page(reply: Any) -> dict[str, Any]:
 
 
 def _describe(label: str, spectrum: Spectrum) -> dict[str, Any]:
-    place = {key: files.as_number(spectrum.metadata.get(key)) for key in _PLACE_KEYS}
+    place = {key: files.as_number(spectrum.metadata.get(key)) for key in ("x", "y", "z", "time")}
     return {"label": label, "instrument": spectrum.instrument, "laser_nm": files.as_number(spectrum.laser_nm), **place}
 
 
@@ -202,16 +207,3 @@ class Uploads:
         if not 0 <= index < len(spectra):
             raise NotFound(f"the file has no spectrum {index + 1}; it holds {len(spectra):,}")
         return spectra[index]
-
-
-_STATIC = Path(__file__).with_name("static")
-
-
-def page_routes() -> list[Route | Mount]:
-    # Windows takes these from its registry, where they are often wrong, and browsers then refuse the files.
-    for suffix, kind in {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}.items():
-        mimetypes.add_type(kind, suffix)
-    return [
-        Route("/", lambda _: FileResponse(_STATIC / "index.html")),
-        Mount("/static", StaticFiles(directory=_STATIC)),
-    ]

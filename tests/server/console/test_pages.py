@@ -21,7 +21,7 @@ from tests.published import local_rruff
 from tests.simulated_maps import disc, filter_map, lattice
 from tests.standards import solution, standards
 
-pytestmark = pytest.mark.skipif(not CHROMIUM, reason="there is no chromium on PATH")
+pytestmark = [pytest.mark.system, pytest.mark.skipif(not CHROMIUM, reason="there is no chromium on PATH")]
 PATIENCE_MS = 60_000  # for a busy machine and cold kernels; nothing waits this long when all is well
 AXIS_RANGE = "document.querySelector('.plot').layout.xaxis.range"
 MARKUP = "<img src=x onerror=alert(1)><b>%{x} $a$"

@@ -7,22 +7,6 @@ export const NAMELESS = "web console"; // the actor in the log, for a caller wit
 /** An error with the message that the command line would print, its class's name as `kind`, and its `option`. */
 const refusal = ({ message, kind, option }) => Object.assign(new Error(message), { kind, option });
 
-// The token stays in this tab, and is never a cookie: the browser would send a cookie on other pages' behalf.
-export const credentials = {
-  get token() {
-    return sessionStorage.getItem("token") ?? "";
-  },
-  set token(value) {
-    sessionStorage.setItem("token", value);
-  },
-  get actor() {
-    return localStorage.getItem("actor") ?? "";
-  },
-  set actor(value) {
-    localStorage.setItem("actor", value);
-  },
-};
-
 function unreachable() {
   const remedy = "check that `ramandb ui` or `ramandb serve` still runs";
   throw refusal({ message: `nothing answers at ${location.host}; ${remedy}`, kind: "Unavailable" });
@@ -30,9 +14,10 @@ function unreachable() {
 
 /** The response, if it is not a refusal. */
 async function request(path, body, { accept, signal } = {}) {
-  const actor = credentials.actor || NAMELESS;
+  const actor = localStorage.actor || NAMELESS;
   const headers = { "ramandb-actor": encodeURIComponent(actor.toWellFormed?.() ?? actor), ...(accept && { accept }) };
-  if (credentials.token) headers.authorization = `Bearer ${credentials.token.replace(/[^!-~]/g, "?")}`;
+  // The token stays in this tab, and is never a cookie: the browser would send a cookie on other pages' behalf.
+  if (sessionStorage.token) headers.authorization = `Bearer ${sessionStorage.token.replace(/[^!-~]/g, "?")}`;
   const response = await fetch(path, { method: "POST", headers, body, signal }).catch(unreachable);
   if (response.ok) return response;
   const content = await response.text().catch(unreachable);
@@ -84,21 +69,16 @@ export async function* linesWithFile(rpc, file, parameters, signal) {
   }
 }
 
-/** A dropped file. The server holds its spectra in memory until it needs the room. */
-export class Upload {
-  constructor(file, options) {
-    this.file = file;
-    this.options = options;
-  }
-
-  /** Gives {spectra, errors}: a scan for each spectrum in the file, and a message for each unreadable part of a zip. */
-  async send() {
-    const query = new URLSearchParams({ name: this.file.webkitRelativePath || this.file.name, ...this.options });
-    const { key, sha256, spectra, errors } = await post(`upload?${query}`, this.file);
-    Object.assign(this, { key, sha256 });
-    const scan = (about, index) => ({ ...about, upload: this, toJSON: () => ({ upload: this.key, index }) });
-    return { spectra: spectra.map(scan), errors };
-  }
+/**
+ * An upload is a dropped `file` with its reading `options`. The server holds its spectra until it needs the room.
+ * Gives {spectra, errors}: a scan for each spectrum in the file, and a message for each unreadable part of a zip.
+ */
+export async function sendUpload(upload) {
+  const query = new URLSearchParams({ name: upload.file.webkitRelativePath || upload.file.name, ...upload.options });
+  const { key, sha256, spectra, errors } = await post(`upload?${query}`, upload.file);
+  Object.assign(upload, { key, sha256 });
+  const scan = (about, index) => ({ ...about, upload, toJSON: () => ({ upload: upload.key, index }) });
+  return { spectra: spectra.map(scan), errors };
 }
 
 // A scan is anything whose JSON says where the server finds its spectrum.
@@ -111,7 +91,7 @@ export async function withUploads(scans, request) {
     return await request();
   } catch (error) {
     if (error.kind !== "Forgotten") throw error;
-    for (const upload of new Set(scans.map((scan) => scan.upload))) await upload?.send();
+    for (const upload of new Set(scans.map((scan) => scan.upload))) if (upload) await sendUpload(upload);
     return request();
   }
 }
@@ -137,7 +117,7 @@ export async function refresh() {
 }
 
 export function signIn(token) {
-  credentials.token = token;
+  sessionStorage.token = token;
   session.caller = null;
   return refresh();
 }

@@ -1,7 +1,7 @@
 // The frame: which page shows, the bar above it, and the keys that work everywhere.
 
-import { credentials, poll, session, signIn } from "./api.js";
-import { button, facts, failure, field, fill, form, h, muted, prose, tell, text } from "./dom.js";
+import { poll, session, signIn } from "./api.js";
+import { button, facts, failure, field, fill, h, muted, prose, tell, text } from "./dom.js";
 import { identifyPage } from "./identify/page.js";
 import { libraryPage } from "./library/page.js";
 import { livePage } from "./live.js";
@@ -55,13 +55,13 @@ function route() {
 
 function askForToken(fault) {
   const input = h("input", { type: "password", required: true, autocomplete: "off" });
-  const signInForm = form(
+  const signInForm = h(
     "form.card.sign-in",
-    () => signIn(input.value.trim()),
+    { onsubmit: () => signIn(input.value.trim()) },
     h("h1", "Sign in"),
     h("p", prose("This server asks for a token. Whoever runs it makes one with `ramandb token create`.")),
     field("Token", input),
-    credentials.token !== "" && failure(fault),
+    sessionStorage.token ? failure(fault) : null,
     h("button.primary", { type: "submit" }, "Sign in"),
   );
   [page, built] = [null, {}];
@@ -70,7 +70,7 @@ function askForToken(fault) {
 }
 
 function signOut() {
-  credentials.token = "";
+  sessionStorage.token = "";
   location.reload();
 }
 
@@ -105,7 +105,7 @@ function onKey(event) {
 // `ramandb ui` passes a token after the "#", which the browser sends to nobody. It is removed from the address at once.
 function takeToken() {
   if (!location.hash.startsWith("#token=")) return false;
-  credentials.token = decodeURIComponent(location.hash.slice("#token=".length));
+  sessionStorage.token = decodeURIComponent(location.hash.slice("#token=".length));
   history.replaceState(null, "", "#identify");
   return true;
 }
@@ -114,6 +114,7 @@ takeToken();
 session.addEventListener("status", onStatus);
 addEventListener("hashchange", () => (takeToken() ? location.reload() : route()));
 addEventListener("keydown", onKey);
+addEventListener("submit", (event) => event.preventDefault()); // a form's own `onsubmit` does all its work
 addEventListener("dragover", (event) => {
   event.preventDefault();
   document.body.classList.toggle("dragging", event.dataTransfer.types.includes("Files"));

@@ -40,14 +40,9 @@ export const fields = (controls) => h(".fields", Object.entries(controls).map((l
 export const muted = (...children) => h("span.muted", children);
 export const swatch = (colour, shape = "line") => h(`span.swatch.${shape}`, { style: { color: colour } });
 export const card = (title, tools, ...body) => h("section.card", h("header", h("h2", title), tools), body);
-
-export function form(selector, submit, ...children) {
-  const onsubmit = (event) => {
-    event.preventDefault();
-    submit();
-  };
-  return h(selector, { onsubmit }, children);
-}
+/** What a page says when it has nothing to show. */
+export const emptyState = (title, ...content) => h("section.card.empty", h("h2", title), content);
+export const step = (words, command) => [h("p", words), h("pre", command)];
 
 export function select(choices, onchange, label) {
   const options = Object.entries(choices).map(([value, label]) => h("option", { value }, label));
@@ -118,7 +113,7 @@ export async function load(element, build) {
   element.ariaBusy = true;
   const content = await build(current).catch(failure);
   if (!current()) return;
-  if (content !== undefined) fill(element, content);
+  fill(element, content);
   element.ariaBusy = false;
 }
 
@@ -135,19 +130,17 @@ function openDialog(title, ...content) {
   return dialog;
 }
 
+const closeButton = (label) => button(label, ({ target }) => target.closest("dialog").close());
+
 /** A dialog with nothing to decide. */
-export function tell(title, ...content) {
-  const close = button("Close", () => dialog.close());
-  const dialog = openDialog(title, content, h("footer", close));
-  return dialog;
-}
+export const tell = (title, ...content) => openDialog(title, content, h("footer", closeButton("Close")));
 
 /** A form that stays open, with the error, until `submit` succeeds. Gives its result, or undefined if cancelled. */
 export function ask(title, verb, content, submit) {
   return new Promise((resolve) => {
     const problem = h("div");
     const confirm = h("button.primary", { type: "submit" }, verb);
-    const attempt = async () => {
+    const onsubmit = async () => {
       confirm.disabled = true;
       try {
         resolve(await submit());
@@ -157,8 +150,8 @@ export function ask(title, verb, content, submit) {
         confirm.disabled = false;
       }
     };
-    const cancel = button("Cancel", () => dialog.close());
-    const dialog = openDialog(title, form("form.stack", attempt, content, problem, h("footer", cancel, confirm)));
+    const buttons = h("footer", closeButton("Cancel"), confirm);
+    const dialog = openDialog(title, h("form.stack", { onsubmit }, content, problem, buttons));
     dialog.addEventListener("close", () => resolve(undefined));
   });
 }

@@ -1,7 +1,7 @@
 // Choosing files, setting the options to read them with, and sending them.
 
 import { concerns, READING_LABELS } from "./advice.js";
-import { session, Upload, withUploads } from "./api.js";
+import { sendUpload, session, withUploads } from "./api.js";
 import { button, field, fill, h, muted, select, text } from "./dom.js";
 
 export function filePicker(onfiles, { folder = false } = {}) {
@@ -68,14 +68,14 @@ export async function checkFile(file) {
 }
 
 /** The scans in the files, and an error for each file that cannot be read. The others go on. */
-export async function readFiles(files, options, wanted = () => true) {
+export async function readFiles(files, options, wanted) {
   let scans = [];
   const errors = [];
   for (const file of files) {
     if (!wanted()) break;
     try {
       await checkFile(file);
-      const read = await new Upload(file, options).send();
+      const read = await sendUpload({ file, options });
       scans = scans.concat(read.spectra);
       errors.push(...read.errors.map((message) => new Error(message)));
     } catch (error) {

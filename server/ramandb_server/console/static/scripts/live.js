@@ -1,15 +1,14 @@
 // Live: scans as they arrive, with a tile and a plot of the drift for each instrument.
 
 import { call, loggedScan, session } from "./api.js";
-import { button, card, fill, h, load, muted, prose, refill, text, warning } from "./dom.js";
-import { command, nothing, step } from "./empty.js";
+import { curateButton, labelScan } from "./curation.js";
+import { button, card, emptyState, fill, h, load, muted, prose, refill, step, text, warning } from "./dom.js";
 import { Overlay } from "./overlay.js";
 import { BLUE, Plot } from "./plot.js";
 import { amountText, outsideBadge } from "./quality/amounts.js";
 import { outcomeBadge } from "./quality/check.js";
 import { column, headlineText, labelled, Table, VERDICT } from "./table.js";
-import { labelScan, teachButton } from "./teaching.js";
-import { badge, count, headline, libraryLink, moment, sentence, SHIFT, signed, VERDICTS } from "./words.js";
+import { badge, command, count, headline, libraryLink, moment, sentence, SHIFT, signed, VERDICTS } from "./words.js";
 
 const ROWS = 100;
 const PAGE = 200; // events; the most that one request gives
@@ -62,7 +61,7 @@ export function livePage() {
   const full = h(".stack", { hidden: true }, tiles, alerts, panes);
   const watch = command("stream scans/ --watch --instrument probe-1");
   const howTo = step("Stream the files that an instrument saves to a folder:", watch);
-  const empty = nothing("Waiting for scans", h("p", ABOUT), howTo);
+  const empty = emptyState("Waiting for scans", h("p", ABOUT), howTo);
   empty.hidden = true;
 
   function hold(paused, redraw = true) {
@@ -85,9 +84,9 @@ export function livePage() {
     fill(title, `Scan ${position} `, badge(found.verdict));
     fill(notes, h("p.padded", sentence(found.reason)), assayNotes(seen), held && seen.warnings.map(warning));
     const suggested = found.verdict === "matched" && !found.hits[0].provisional ? found.hits[0].name : "";
-    const teach = teachButton("Confirm or correct…", () => labelScan(position, suggested));
+    const confirm = curateButton("Confirm or correct…", () => labelScan(position, suggested));
     const open = h("a.button", { href: `#identify?position=${position}` }, "Open in Identify");
-    fill(actions, open, found.verdict !== "rejected" && teach);
+    fill(actions, open, found.verdict !== "rejected" && confirm);
     overlay.show({ scan: loggedScan(position), name: `scan ${position}`, hit: found.hits[0], found });
     drift.show(instruments.find(({ name }) => sameName(name, only ?? seen.instrument)));
   }
@@ -119,7 +118,6 @@ export function livePage() {
       instruments = await call("ListInstruments");
       draw();
       drawnAt = position;
-      return null;
     });
     reading = false;
   }

@@ -4,32 +4,6 @@ import { curvesOf, referenceScan } from "./api.js";
 import { button, failure, fill, h, switcher, text } from "./dom.js";
 import { axisTitle, BLUE, extent, INK, mapped, normalized, Plot, SKY, SPECTRUM_HELP, warningMarks } from "./plot.js";
 
-/** The figure for `Plot`. `found` marks its bands, and `region` is the range that was searched. */
-function overlayFigure({ curves, name, reference, hit, found, region }, form, apart) {
-  const raw = form === "raw" || !curves.processed;
-  const own = raw ? curves.raw : curves.processed;
-  const other = reference?.unit === curves.unit && (raw ? reference.raw : reference.processed);
-  const shared = [Math.max(own.x[0], other?.x?.[0] ?? -Infinity), Math.min(own.x.at(-1), other?.x?.at(-1) ?? Infinity)];
-  const scaleOver = region ?? shared;
-  const lines = [{ ...(raw ? own : normalized(own, scaleOver)), colour: INK, label: text(name) }];
-  if (other) {
-    const label = [text(hit.name), `, reference ${hit.reference_id}`, raw ? ", scaled" : ""];
-    const scaled = raw ? stretched(other, own, scaleOver) : normalized(other, scaleOver);
-    const drop = extent(scaled, scaleOver)[1] - extent(lines[0], scaleOver)[0];
-    const placed = apart
-      ? { ...mapped(scaled, (y) => y - 1.05 * drop), colour: BLUE }
-      : { ...scaled, colour: SKY, width: 2.5, area: !raw };
-    lines.push({ ...placed, label });
-  }
-  const marks = [];
-  if (hit && hit.reference_id === found?.hits[0]?.reference_id) {
-    marks.push({ at: found.agreeing_bands, colour: BLUE, symbol: "circle", label: "band agrees" });
-    marks.push(warningMarks(found.unexplained_bands, "band unexplained"));
-  }
-  const yTitle = raw ? "Intensity" : "Relative intensity";
-  return { lines, marks, shaded: region, xTitle: axisTitle(curves.unit), yTitle };
-}
-
 /** The curve scaled to span the same intensities as `onto`, between two x. */
 function stretched(curve, onto, between) {
   const [[low, high], [floor, ceiling]] = [extent(curve, between), extent(onto, between)];
@@ -60,7 +34,10 @@ export class Overlay {
     this.tools = [this.forms, this.offset, button("Show all", () => this.plot.zoom(null))];
   }
 
-  /** `scan` under `name`, and the reference of `hit` if there is one. The zoom stays while the scan does. */
+  /**
+   * `scan` under `name`, and the reference of `hit` if there is one. The answer `found` marks its bands, and `region`
+   * is the range that was searched. The zoom stays while the scan does.
+   */
   async show({ scan, name, hit, found, region }) {
     const turn = ++this.#turn;
     const same = scan === this.shown?.scan;
@@ -85,8 +62,29 @@ export class Overlay {
     this.#draw(same);
   }
 
+  /** What is shown, as a figure for `Plot`. */
   figure() {
-    return overlayFigure(this.shown, this.form, this.apart);
+    const { curves, name, reference, hit, found, region } = this.shown;
+    const raw = this.form === "raw" || !curves.processed;
+    const own = raw ? curves.raw : curves.processed;
+    const other = reference?.unit === curves.unit && (raw ? reference.raw : reference.processed);
+    const low = Math.max(own.x[0], other?.x?.[0] ?? -Infinity);
+    const scaleOver = region ?? [low, Math.min(own.x.at(-1), other?.x?.at(-1) ?? Infinity)];
+    const lines = [{ ...(raw ? own : normalized(own, scaleOver)), colour: INK, label: text(name) }];
+    if (other) {
+      const label = [text(hit.name), `, reference ${hit.reference_id}`, raw ? ", scaled" : ""];
+      const scaled = raw ? stretched(other, own, scaleOver) : normalized(other, scaleOver);
+      const drop = extent(scaled, scaleOver)[1] - extent(lines[0], scaleOver)[0];
+      if (this.apart) lines.push({ ...mapped(scaled, (y) => y - 1.05 * drop), colour: BLUE, label });
+      else lines.push({ ...scaled, colour: SKY, width: 2.5, area: !raw, label });
+    }
+    const marks = [];
+    if (hit && hit.reference_id === found?.hits[0]?.reference_id) {
+      marks.push({ at: found.agreeing_bands, colour: BLUE, symbol: "circle", label: "band agrees" });
+      marks.push(warningMarks(found.unexplained_bands, "band unexplained"));
+    }
+    const yTitle = raw ? "Intensity" : "Relative intensity";
+    return { lines, marks, shaded: region, xTitle: axisTitle(curves.unit), yTitle };
   }
 
   #draw(keepView) {

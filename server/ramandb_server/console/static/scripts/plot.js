@@ -60,7 +60,7 @@ export function extent({ x, y }, [low, high] = [-Infinity, Infinity]) {
 }
 
 export const warningMarks = (at, label) => ({ at, label, colour: VERMILION, symbol: "x" });
-export const mapped = ({ x, y }, change) => ({ x, y: y.map(change) });
+export const mapped = (curve, change) => ({ ...curve, y: curve.y.map(change) });
 
 /** The curve with its strongest point between two x at 1. */
 export function normalized(curve, between) {

@@ -1,11 +1,10 @@
 // Review: each provisional substance beside its nearest named neighbours.
 
 import { call, hasRole, referenceScan, session } from "./api.js";
-import { button, card, choosable, facts, fill, h, load, muted, text } from "./dom.js";
-import { nothing } from "./empty.js";
+import { curateButton, labelScan, merge, rename, retire } from "./curation.js";
+import { button, card, choosable, emptyState, facts, fill, h, load, muted, text } from "./dom.js";
 import { Overlay } from "./overlay.js";
 import { REFERENCE, SCORE, SUBSTANCE, table } from "./table.js";
-import { labelScan, merge, rename, retire, teachButton } from "./teaching.js";
 import { chance, count, libraryLink, moment, whole } from "./words.js";
 
 const PAGE = 25; // substances; each costs a search
@@ -41,9 +40,9 @@ export function reviewPage() {
   };
   const tools = h(
     ".tools",
-    teachButton("Name…", keys.n, "primary"),
-    teachButton("Merge…", keys.m),
-    teachButton("Retire…", keys.r),
+    curateButton("Name…", keys.n, "primary"),
+    curateButton("Merge…", keys.m),
+    curateButton("Retire…", keys.r),
   );
   const detail = h(
     ".stack",
@@ -52,7 +51,7 @@ export function reviewPage() {
     h(".columns.halves", card("Nearest named substances", null, neighbours), card("Its best scan", null, about)),
   );
   const full = h(".columns.listed", { hidden: true }, card("Waiting for a name", null, queue, pager), detail);
-  const empty = nothing("Nothing waits for a name", h("p", ABOUT_REVIEW));
+  const empty = emptyState("Nothing waits for a name", h("p", ABOUT_REVIEW));
   empty.hidden = true;
 
   function show(at) {
@@ -80,14 +79,14 @@ export function reviewPage() {
 
   function proposalsFor({ name, component, merge_with, split_off }) {
     const twins = merge_with.map((hit) => {
-      const join = acting(() => merge(name, hit.name));
-      return h("p", "It may be ", text(hit.name), ` again (${chance(hit)}). `, teachButton("Merge into that…", join));
+      const join = curateButton("Merge into that…", acting(() => merge(name, hit.name)));
+      return h("p", "It may be ", text(hit.name), ` again (${chance(hit)}). `, join);
     });
     const scans = split_off.map((position, at) => [
       at > 0 && ", ",
       h("a", { href: `#identify?position=${position}` }, position),
     ]);
-    const split = teachButton("Name those…", acting(() => labelScan(split_off[0], "")));
+    const split = curateButton("Name those…", acting(() => labelScan(split_off[0], "")));
     return [
       component && h("p", "This is no sample: these bands kept coming back on known substances, as a coating's do."),
       twins,
@@ -114,7 +113,6 @@ export function reviewPage() {
       const extent = muted(`${whole(offset + 1)} to ${whole(offset + items.length)}`);
       fill(pager, extent, turner("Previous", offset - PAGE), turner("Next", offset + PAGE));
       if (items.length && stayed < 0) show(chosen);
-      return null;
     });
   }
 

@@ -178,6 +178,13 @@ export const VERDICT = {
   show: ({ identification }) => (identification ? badge(identification.verdict) : muted("…")),
   choices: Object.keys(VERDICTS),
 };
+export const ANSWER = {
+  heading: "Answer",
+  value: ({ enrolled_as, identification }) =>
+    enrolled_as ? `enrolled as ${enrolled_as}` : identification && headlineText(identification),
+  show: ({ enrolled_as, identification }) =>
+    enrolled_as ? ["enrolled as ", text(enrolled_as)] : identification && headline(identification),
+};
 
 /** The headline of each answer as text, made once, since a long table sorts and filters by it again and again. */
 const headlines = new WeakMap();

@@ -1,5 +1,6 @@
-// Numbers, times and verdicts as people read them.
+// Numbers, times, verdicts and commands as people read them.
 
+import { session } from "./api.js";
 import { h, muted, prose, text } from "./dom.js";
 
 export const SHIFT = "cm⁻¹";
@@ -69,4 +70,17 @@ export function headline(found) {
 export function scoreBar(score, digits = score.toFixed(3)) {
   const width = percent(Math.min(Math.max(score, 0), 1));
   return h("span.score", h("span.track", h("span", { style: { width } })), digits);
+}
+
+/** A word of a command line: in double quotes where every shell reads those alike, and else quoted for POSIX. */
+export function quoted(word) {
+  if (/^[\w+=:./-]+$/.test(word)) return word;
+  if (/^([\p{L}\p{N} _+=:,.'()#/-]|\\(?=[\p{L}\p{N}_.]))+$/u.test(word)) return `"${word}"`;
+  return `'${word.replaceAll("'", "'\\''")}'`;
+}
+
+/** A command, aimed at this database. */
+export function command(words) {
+  const { folder } = session.caller;
+  return `ramandb ${words} ${folder ? `--db ${quoted(folder)}` : "--server HOST:PORT"}`;
 }

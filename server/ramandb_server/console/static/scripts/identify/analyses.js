@@ -23,29 +23,26 @@ const BACKGROUNDS = {
 const ZOOM_WIDTHS = 8; // each side of a chosen peak
 const MEASURES = { center: "#Centre", height: "#Height", fwhm: "#FWHM", area: "#Area", asymmetry: "#Asymmetry" };
 
-/** The card that an analysis shows in: its choices, a plot, and a table. */
-class Analysis {
-  result = null;
-
-  /** `run` gives {figure(), details(plot)}, which the report calls again for its own copy. */
-  constructor(title, choices, run) {
-    const plot = new Plot(title, "medium-tall");
-    const body = h("div", working("Working…"));
-    const again = () =>
-      load(body, async (current) => {
-        this.result = null;
-        const result = await run();
-        if (!current()) return;
-        this.result = result;
-        requestAnimationFrame(() => this.element.scrollIntoView({ block: "nearest" }));
-        const details = h(".scroll", { tabindex: 0 }, result.details(plot));
-        return h(".columns.analysis", plot.show(result.figure()).element, details);
-      });
-    for (const choice of choices) choice.onchange = again;
-    this.title = title;
-    this.element = card(title, [choices, button("Show all", () => plot.zoom(null))], body);
-    again();
-  }
+/**
+ * The card that an analysis shows in: its choices, a plot, and a table. `run` gives the panel's `result`, which is
+ * {figure(), details(plot)}; the report calls those again for its own copy.
+ */
+function analysisPanel(title, choices, run) {
+  const plot = new Plot(title, "medium-tall");
+  const body = h("div", working("Working…"));
+  const panel = { title, element: card(title, [choices, button("Show all", () => plot.zoom(null))], body) };
+  const build = async (current) => {
+    panel.result = null;
+    const result = await run();
+    if (!current()) return;
+    panel.result = result;
+    requestAnimationFrame(() => panel.element.scrollIntoView({ block: "nearest" }));
+    const details = h(".scroll", { tabindex: 0 }, result.details(plot));
+    return h(".columns.analysis", plot.show(result.figure()).element, details);
+  };
+  for (const choice of choices) choice.onchange = () => load(body, build);
+  load(body, build);
+  return panel;
 }
 
 /** Each line moved to lie clear below the one before it, all on one scale. */
@@ -56,7 +53,7 @@ function stacked([first, ...others]) {
     const [least, most] = extent(line);
     const move = floor - gap - most;
     floor = least + move;
-    return { ...line, ...mapped(line, (y) => y + move) };
+    return mapped(line, (y) => y + move);
   });
   return [first, ...lowered];
 }
@@ -65,7 +62,7 @@ const colour = (at) => COLOURS[at % COLOURS.length];
 
 export function unmixPanel(scan, region) {
   const method = select({ best: "best", nnls: "nnls", canberra: "canberra", pls: "pls" }, null, "Method");
-  return new Analysis("Unmixing", [method], async () => {
+  return analysisPanel("Unmixing", [method], async () => {
     const unmixing = await analyse("Unmix", scan, { method: method.value, region: regionMessage(region) });
     return { figure: () => unmixFigure(unmixing), details: () => unmixDetails(unmixing) };
   });
@@ -103,7 +100,7 @@ function unmixDetails({ method, components, explained, unknown_fraction, unexpla
 
 export function peaksPanel(scan, region) {
   const [shape, background] = [select(SHAPES, null, "Shape"), select(BACKGROUNDS, null, "Background")];
-  return new Analysis("Peak fit", [shape, background], async () => {
+  return analysisPanel("Peak fit", [shape, background], async () => {
     const request = { shape: shape.value, background: background.value, options: { region: regionMessage(region) } };
     const fit = await analyse("FitPeaks", scan, request);
     return { figure: () => peaksFigure(fit), details: (plot) => peaksDetails(scan, fit, request.shape, plot) };

@@ -4,8 +4,8 @@ import { call, regionMessage } from "../api.js";
 import { button, card, failure, fill, h, muted, text } from "../dom.js";
 import { inBatches } from "../files.js";
 import { analyseAsMap } from "../map/page.js";
-import { column, headlineText, labelled, Table, VERDICT } from "../table.js";
-import { headline, spectra, VERDICTS, whole } from "../words.js";
+import { ANSWER, column, labelled, Table, VERDICT } from "../table.js";
+import { spectra, VERDICTS, whole } from "../words.js";
 import { SubstanceMap } from "./map.js";
 
 const PAGE = 50; // rows
@@ -22,33 +22,29 @@ const score = ({ identification }) => identification?.hits[0]?.score;
 const columns = (mapped) => [
   column("Spectrum", "label", (label) => text(mapped ? label.slice(label.lastIndexOf("#")) : label)),
   VERDICT,
-  {
-    heading: "Answer",
-    value: ({ identification }) => identification && headlineText(identification),
-    show: ({ identification }) => identification && headline(identification),
-  },
+  ANSWER,
   { heading: "#Score", value: score, show: (row) => score(row)?.toFixed(3) },
 ];
 
 export class Batch {
-  results = [];
   #chosen = 0;
-  #rows = [];
   #running = null;
+  #problem = h("div");
+  #words = muted();
+  #bar = h("progress");
+  #stopButton = button("Stop", () => this.stop());
 
   constructor(scans, onchoose) {
     Object.assign(this, { scans, onchoose });
     this.map = SubstanceMap.of(scans, (at) => this.#choose(at, true));
-    this.progress = h(".tools", { role: "status" });
-    this.problem = h("div");
+    const progress = h(".tools", { role: "status" }, this.#words, this.#bar, this.#stopButton);
     const options = { onchoose: (row, at) => this.#choose(at), page: PAGE, filter: true, results: labelled };
     this.table = new Table("answers", columns(this.map), options);
     const [list, { upload }] = [this.table.element, scans[0]];
     const analyse = this.map && button("Find particles and components", () => analyseAsMap(upload));
     const body = this.map ? h(".columns.mapped", this.map.element, list) : list;
-    this.element = card(spectra(scans.length), [this.progress, analyse], this.problem, body);
+    this.element = card(spectra(scans.length), [progress, analyse], this.#problem, body);
     this.element.classList.add("batch");
-    onchoose(scans[0]);
     this.run(null);
   }
 
@@ -56,23 +52,23 @@ export class Batch {
     const turn = (this.#running = Symbol());
     const regions = region ? [regionMessage(region)] : [];
     this.results = [];
-    fill(this.problem);
+    fill(this.#problem);
     this.#showProgress();
-    this.#rows = this.scans.map(({ label, x, y, z, time }) => ({ label, x, y, z, time, identification: null }));
-    this.table.show(this.#rows, this.#chosen);
+    const rows = this.scans.map(({ label, x, y, z, time }) => ({ label, x, y, z, time, identification: null }));
+    this.table.show(rows, this.#chosen);
     const identify = (scans) => call("IdentifyMany", scans.map((spectrum) => ({ spectrum, k: 2, regions })));
     try {
       for await (const replies of inBatches(this.scans, BATCH, identify)) {
         if (turn !== this.#running) return;
         for (const identification of replies) {
           const at = this.results.push(identification) - 1;
-          this.#rows[at] = { ...this.#rows[at], identification };
+          rows[at] = { ...rows[at], identification };
         }
         this.#showProgress();
-        this.table.show(this.#rows);
+        this.table.show(rows);
       }
     } catch (error) {
-      if (turn === this.#running) fill(this.problem, failure(error));
+      if (turn === this.#running) fill(this.#problem, failure(error));
     }
     if (turn === this.#running) this.stop();
   }
@@ -85,15 +81,9 @@ export class Batch {
   #showProgress() {
     const [done, total] = [this.results.length, this.scans.length];
     const short = done < total && `${whole(done)} of ${whole(total)} done${done ? ": " : ""}`;
-    const words = muted(short, tally(this.results));
-    if (this.#running && this.progress.children.length > 1) {
-      // Rebuilding the Stop button between mouse down and mouse up would lose the click.
-      this.progress.firstChild.replaceWith(words);
-      this.progress.children[1].value = done;
-    } else {
-      const controls = this.#running && [h("progress", { max: total, value: done }), button("Stop", () => this.stop())];
-      fill(this.progress, words, controls);
-    }
+    fill(this.#words, short, tally(this.results));
+    Object.assign(this.#bar, { max: total, value: done, hidden: !this.#running });
+    this.#stopButton.hidden = !this.#running;
     this.map?.paint(this.results, this.#chosen);
   }
 

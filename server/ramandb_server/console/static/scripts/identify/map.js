@@ -15,7 +15,6 @@ const median = (values) => values.sort((a, b) => a - b)[values.length >> 1];
 const tidy = (number) => Number(number.toPrecision(6)).toString();
 
 export class SubstanceMap {
-  #results = [];
   #chosen = 0;
   #only = null;
 
@@ -66,8 +65,8 @@ export class SubstanceMap {
     this.element = h("figure.map", this.canvas, caption, this.legend, download);
   }
 
-  paint(results = this.#results, chosen = this.#chosen) {
-    [this.#results, this.#chosen] = [results, chosen];
+  paint(results, chosen) {
+    this.#chosen = chosen;
     const { kinds, groups } = grouped(results);
     if (!groups.has(this.#only)) this.#only = null;
     const pen = this.canvas.getContext("2d");
@@ -84,7 +83,7 @@ export class SubstanceMap {
     const entries = [...groups].map(([kind, { label, colour, size }]) => {
       const toggle = () => {
         this.#only = this.#only === kind ? null : kind;
-        this.paint();
+        this.paint(results, chosen);
       };
       const share = muted(100 * size < results.length ? "<1%" : percent(size / results.length));
       const attributes = { title: "Show only this", "aria-pressed": kind === this.#only };

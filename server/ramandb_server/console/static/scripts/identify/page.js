@@ -1,9 +1,9 @@
 // Identify: files come in, and one scan of them is answered in full.
 
 import { analyse, loggedScan, referenceScan, regionMessage, session } from "../api.js";
-import { button, card, failure, fill, form, h, load, switcher, text, working } from "../dom.js";
-import { emptyLibrary } from "../empty.js";
+import { button, card, failure, fill, h, load, switcher, text, working } from "../dom.js";
 import { dropZone, filePicker, readFiles, readingOptions } from "../files.js";
+import { emptyLibrary } from "../library/adding.js";
 import { Overlay } from "../overlay.js";
 import { loadPlotly } from "../plot.js";
 import { count, SHIFT } from "../words.js";
@@ -20,7 +20,6 @@ const ABOUT =
 export function identifyPage() {
   let files = [];
   let answer = null;
-  let batch = null;
   const picker = filePicker(drop);
   const options = readingOptions(() => {
     const given = Object.values(options.values()); // they apply to later files too, so the folded panel shows them
@@ -33,8 +32,8 @@ export function identifyPage() {
   const results = h(".stack");
 
   function begin(title) {
-    batch?.stop();
-    answer = batch = null;
+    answer?.batch?.stop();
+    answer = null;
     zone.setTitle(title, "Drop another file anywhere");
   }
 
@@ -46,14 +45,12 @@ export function identifyPage() {
       const { scans, errors } = await readFiles(files, options.values(), current);
       if (!current()) return;
       errors.forEach(options.openFor);
-      if (scans.length) answer = new Answer((region) => batch?.run(region), options.openFor);
-      if (scans.length > 1) answer.batch = batch = new Batch(scans, (scan) => answer.show(scan));
-      else answer?.show(scans[0]);
+      if (scans.length) answer = new Answer(scans, options.openFor);
       const rest = errors.slice(ERRORS_SHOWN);
       const folded =
         rest.length > 0 &&
         h("details", h("summary", count(rest.length, "more error")), h(".stack", rest.map(failure)));
-      return [errors.slice(0, ERRORS_SHOWN).map(failure), folded, batch?.element, answer?.element];
+      return [errors.slice(0, ERRORS_SHOWN).map(failure), folded, answer?.batch?.element, answer?.element];
     });
   }
 
@@ -66,8 +63,7 @@ export function identifyPage() {
     history.replaceState(null, "", "#identify");
     files = [];
     begin(scan.label);
-    answer = new Answer();
-    answer.show(scan);
+    answer = new Answer([scan]);
     load(results, async () => answer.element);
   }
 
@@ -80,39 +76,38 @@ export function identifyPage() {
 
   const keys = {
     o: () => picker.click(),
-    u: () => answer?.unmix(),
-    f: () => answer?.fitPeaks(),
-    p: () => answer?.report(),
+    u: () => answer?.open(unmixPanel),
+    f: () => answer?.open(peaksPanel),
+    p: () => answer?.found && openReport(answer),
   };
   return { element: h(".stack", zone.element, hint, results), enter, update, drop, keys };
 }
 
-/** One scan's verdict, hits and overlay, and what can be done with it next. */
+/** One scan's verdict, hits and overlay, and what can be done with it next. Of several scans, a `batch` chooses one. */
 class Answer {
-  batch = null;
   region = null;
-  found = null;
-  panels = {};
+  overlay = new Overlay("tall");
+  banner = h("div", working("Identifying…"));
+  title = h("span");
+  side = h(".stack");
+  analyses = h(".stack");
 
-  /** `onregion` is called with each new search region, and `onrejected` with the {message} of each rejection. */
-  constructor(onregion = () => {}, onrejected = () => {}) {
-    Object.assign(this, { onregion, onrejected });
-    this.overlay = new Overlay("tall");
-    this.banner = h("div", working("Identifying…"));
-    this.title = h("span");
-    this.side = h(".stack");
-    this.analyses = h(".stack");
+  /** `onrejected` is called with the {message} of each rejection. */
+  constructor(scans, onrejected) {
+    this.onrejected = onrejected;
     const chooseDrag = (mode) => (this.overlay.plot.ondrag = mode === "search" ? (ends) => this.#search(ends) : null);
     const drag = switcher("Dragging", { zoom: "Drag to zoom", search: "Drag to search" }, "zoom", chooseDrag);
     const picture = card(this.title, [drag, this.overlay.tools], this.overlay.element, this.#regionForm());
     this.body = h(".columns.answer", { hidden: true }, picture, this.side);
     this.element = h(".stack", this.banner, this.body, this.analyses);
+    this.show(scans[0]);
+    this.batch = scans.length > 1 ? new Batch(scans, (scan) => this.show(scan)) : null;
   }
 
   show(scan) {
     this.scan = scan;
     this.found = null;
-    this.panels = {};
+    this.panels = new Map(); // by the function that built each
     fill(this.analyses);
     load(this.banner, async (current) => {
       const regions = this.region ? [regionMessage(this.region)] : [];
@@ -122,7 +117,7 @@ class Answer {
       });
       if (!current()) return;
       this.found = found;
-      if (found.verdict === "rejected") this.onrejected({ message: found.reason });
+      if (found.verdict === "rejected") this.onrejected?.({ message: found.reason });
       const lay = (hit) => this.overlay.show({ scan, name: scan.label, hit, found, region: this.region });
       const hits = found.hits.length > 0 && card("Hits", null, hitTable(found.hits, { chosen: 0, onchoose: lay }));
       fill(this.side, hits, card("Evidence", null, h(".padded", evidence(found))));
@@ -130,28 +125,18 @@ class Answer {
       this.body.hidden = false;
       await lay(found.hits[0]);
       const analyses = found.quality && [
-        button("Unmix", () => this.unmix()),
-        button("Fit peaks", () => this.fitPeaks()),
+        button("Unmix", () => this.open(unmixPanel)),
+        button("Fit peaks", () => this.open(peaksPanel)),
       ];
-      return verdictBanner(found, h(".tools", analyses, button("Report", () => this.report())));
+      return verdictBanner(found, h(".tools", analyses, button("Report", () => this.found && openReport(this))));
     });
   }
 
-  unmix() {
-    this.#open("unmix", unmixPanel);
-  }
-
-  fitPeaks() {
-    this.#open("peaks", peaksPanel);
-  }
-
-  report() {
-    if (this.found) openReport(this);
-  }
-
-  #open(name, build) {
+  /** Show the analysis that `build` makes, which runs once for each scan and region. */
+  open(build) {
     if (!this.found) return;
-    const { element } = (this.panels[name] ??= build(this.scan, this.region));
+    if (!this.panels.has(build)) this.panels.set(build, build(this.scan, this.region));
+    const { element } = this.panels.get(build);
     if (!element.isConnected) this.analyses.append(element);
     element.scrollIntoView({ behavior: "smooth", block: "start" });
   }
@@ -159,12 +144,11 @@ class Answer {
   #regionForm() {
     const end = (label) => h("input", { type: "number", step: "any", required: true, "aria-label": label });
     this.ends = [end("Lowest shift"), end("Highest shift")];
-    this.clear = button("Whole range", () => this.#search(null));
-    this.clear.hidden = true;
+    this.clear = button("Whole range", () => this.#search(null), "", { hidden: true });
     const [low, high] = this.ends;
-    const search = () => this.#search([low.valueAsNumber, high.valueAsNumber]);
+    const onsubmit = () => this.#search([low.valueAsNumber, high.valueAsNumber]);
     const submit = h("button", { type: "submit" }, "Search");
-    return form("form.region", search, "Search only from", low, "to", high, SHIFT, submit, this.clear);
+    return h("form.region", { onsubmit }, "Search only from", low, "to", high, SHIFT, submit, this.clear);
   }
 
   #search(ends) {
@@ -172,6 +156,6 @@ class Answer {
     this.ends.forEach((input, at) => (input.value = this.region?.[at] ?? ""));
     this.clear.hidden = !this.region;
     this.show(this.scan);
-    this.onregion(this.region);
+    this.batch?.run(this.region);
   }
 }

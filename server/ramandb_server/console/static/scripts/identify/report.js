@@ -2,11 +2,10 @@
 
 import { call, regionMessage, session } from "../api.js";
 import { button, facts, h, load, text } from "../dom.js";
-import { command, quoted } from "../empty.js";
 import { Plot } from "../plot.js";
 import { column, REFERENCE, SCORE, SUBSTANCE, table } from "../table.js";
-import { badge, bands, banner, blend, chance, count, moment } from "../words.js";
-import { offered, percent, range, sentence, spectra, substanceName, whole } from "../words.js";
+import { badge, bands, banner, blend, chance, command, count, moment } from "../words.js";
+import { offered, percent, quoted, range, sentence, spectra, substanceName, whole } from "../words.js";
 import { tally } from "./batch.js";
 
 export function verdictBanner(found, tools) {
@@ -56,8 +55,7 @@ export function openReport({ scan, found, region, overlay, panels, batch }) {
   const author = session.caller.named_by_token && [" by ", text(session.caller.actor)];
   const hits = found.hits.length > 0 && part("Hits", hitTable(found.hits));
   const again = h("pre", reproduction(scan, found, region));
-  const sheet = h(
-    "article",
+  openSheet(
     h("h1", "Raman identification"),
     facts([
       ["Spectrum", text(scan.label)],
@@ -73,28 +71,26 @@ export function openReport({ scan, found, region, overlay, panels, batch }) {
     credits(found.candidates),
     part(`To reproduce this answer, at log position ${found.library_position}`, again),
     batch && part("The rest of the batch", batchSummary(batch)),
-    Object.values(panels)
+    [...panels.values()]
       .filter(({ result }) => result)
       .map(({ title, result }) => part(title, drawn(result.figure()), result.details())),
   );
-  openSheet(sheet);
 }
 
 /** Show a sheet in place of the page, until Back or Escape. */
-export function openSheet(sheet) {
+export function openSheet(...content) {
   const opener = document.activeElement;
+  const listening = new AbortController();
   const close = () => {
     report.remove();
-    removeEventListener("keydown", onEscape);
-    removeEventListener("hashchange", close);
+    listening.abort();
     opener.focus();
   };
-  const onEscape = ({ key }) => key === "Escape" && close();
   const print = button("Print", () => window.print(), "primary");
-  const report = h(".report", h(".tools", button("Back", close), print), sheet);
+  const report = h(".report", h(".tools", button("Back", close), print), h("article", content));
   document.body.append(report);
-  addEventListener("keydown", onEscape);
-  addEventListener("hashchange", close);
+  addEventListener("keydown", ({ key }) => key === "Escape" && close(), { signal: listening.signal });
+  addEventListener("hashchange", close, { signal: listening.signal });
   print.focus();
 }
 

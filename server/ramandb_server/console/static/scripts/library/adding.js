@@ -1,11 +1,12 @@
 // Add dropped files, packs and public libraries to the library.
 
 import { call, callWithFile, post, refresh, session } from "../api.js";
-import { ask, button, facts, failure, field, fill, h, prose, select, tell, text, toast, warning } from "../dom.js";
+import { actorField, roleButton } from "../curation.js";
+import { ask, button, emptyState, facts, failure, field, fill, h, prose, select, step } from "../dom.js";
+import { tell, text, toast, warning } from "../dom.js";
 import { inBatches, readFiles, readingOptions } from "../files.js";
 import { column, table } from "../table.js";
-import { roleButton, signature } from "../teaching.js";
-import { count, spectra, whole } from "../words.js";
+import { command, count, spectra, whole } from "../words.js";
 
 const BATCH = 400; // spectra in a request: about a second, and enough for the server's checks of the names
 const NAME_COLUMNS = [column("Substance", 0), column("#Spectra", 1)]; // of [name, count] pairs
@@ -19,6 +20,7 @@ const WAYS = {
 };
 
 const isPack = ({ name }) => name.toLowerCase().endsWith(".rdbpack");
+const withOutcome = ({ additions }, wanted) => additions.filter(({ outcome }) => outcome === wanted);
 
 /** The command line's --name, --name-from and --manifest. */
 function namingOptions() {
@@ -47,13 +49,13 @@ function namingOptions() {
 }
 
 export async function addFiles(files) {
-  const [options, naming] = [readingOptions(() => {}), namingOptions()];
+  const [options, naming] = [readingOptions(), namingOptions()];
   const [progress, preview] = [h("p.muted", { role: "status" }), h(".stack.scroll")];
 
   async function send(dry_run) {
-    const [tally, { substance, ...names }] = [new Tally(), await naming.values()];
-    const command = crypto.getRandomValues(new Uint32Array(2)).join("-"); // all the batches are undone together
-    const shared = { ...names, command, dry_run };
+    const { substance, ...names } = await naming.values();
+    // All the batches have one `command`, so that they are undone together.
+    const shared = { dry_run, command: crypto.getRandomValues(new Uint32Array(2)).join("-") };
     const wanted = () => progress.isConnected;
     progress.textContent = "Reading…";
     try {
@@ -62,54 +64,36 @@ export async function addFiles(files) {
       const { scans, errors } = await readFiles(loose, reading, wanted);
       errors.forEach(options.openFor);
       if (files.length === 1 && !scans.length && errors.length === 1) throw errors[0];
-      tally.errors.push(...errors);
-      const add = (batch) => post("add", { scans: batch, labels: batch.map(({ label }) => label), ...shared });
-      let done = 0;
-      for await (const reply of inBatches(scans, BATCH, add, wanted)) {
-        tally.add(reply);
-        done += reply.additions.length;
-        progress.textContent = `${whole(done)} of ${spectra(scans.length)} done`;
+      const tally = { additions: [], warnings: [], errors };
+      const add = (scans) => post("add", { scans, labels: scans.map(({ label }) => label), ...names, ...shared });
+      for await (const { additions, warnings } of inBatches(scans, BATCH, add, wanted)) {
+        tally.additions.push(...additions);
+        if (!tally.warnings.length) tally.warnings = warnings;
+        progress.textContent = `${whole(tally.additions.length)} of ${spectra(scans.length)} done`;
       }
       for (const pack of files.filter(isPack)) {
         if (!wanted()) break;
-        await callWithFile("Add", pack, { command, dry_run }).then(
-          (additions) => tally.add({ additions }),
-          (error) => tally.errors.push(error),
+        await callWithFile("Add", pack, shared).then(
+          (additions) => (tally.additions = tally.additions.concat(additions)),
+          (error) => errors.push(error),
         );
       }
+      return tally;
     } finally {
       progress.textContent = "";
     }
-    return tally;
   }
 
-  async function dryRun() {
-    try {
-      const tally = await send(true);
-      const names = tally.names.size > 0 && table("names", NAME_COLUMNS, [...tally.names]);
-      const summary = `${tally.summary("Would add")}, under ${count(tally.names.size, "name")}`;
-      fill(preview, h("p", summary), tally.notices(), names);
-    } catch (error) {
-      fill(preview, failure(error));
-    }
-  }
-
+  const dryRun = async () => fill(preview, await send(true).then(previewOf, failure));
   const content = [
     !files.every(isPack) && [naming.element, options.element],
-    signature(),
+    actorField(),
     h("div", button("Preview the names", dryRun)),
     preview,
     progress,
   ];
   const title = `Add ${files.length === 1 ? files[0].name : count(files.length, "file")} to the library`;
   await askToAdd(title, content, () => send(false));
-}
-
-/** `add` gives the Tally, which is shown once the dialog has closed. */
-async function askToAdd(title, content, add) {
-  const tally = await ask(title, "Add", content, add);
-  await refresh();
-  tally?.show();
 }
 
 async function addPublicLibrary() {
@@ -132,7 +116,7 @@ async function addPublicLibrary() {
     report();
     session.addEventListener("status", report);
     try {
-      return new Tally().add({ additions: await call("AddLibrary", { name: choice.value }) });
+      return { additions: await call("AddLibrary", { name: choice.value }), warnings: [], errors: [] };
     } finally {
       session.removeEventListener("status", report);
       progress.textContent = "";
@@ -140,7 +124,7 @@ async function addPublicLibrary() {
   }
 
   const offline = "The server downloads it. With no network there, use `ramandb libraries add NAME --from FILE`.";
-  const content = [field("Library", choice), about, h("p.muted", prose(offline)), signature(), progress];
+  const content = [field("Library", choice), about, h("p.muted", prose(offline)), actorField(), progress];
   await askToAdd("Add a public library", content, add);
 }
 
@@ -149,46 +133,53 @@ export function publicLibraryButton(kind) {
   return roleButton("admin", "Add a public library…", onclick, kind);
 }
 
-/** What became of the spectra that were added. */
-class Tally {
-  outcomes = new Map();
-  names = new Map();
-  notes = [];
-  warnings = [];
-  errors = [];
+/** What a page says when the library has no references. `adding` says how to add one's own. */
+export function emptyLibrary(adding) {
+  const addPublic = h("span.own-line", publicLibraryButton("primary"));
+  return emptyState(
+    "The library is empty",
+    h("p", "A scan is named by comparing it with references: spectra whose substance you know."),
+    h("p", "Start with a public one, of plastics, minerals or biomolecules.", addPublic),
+    h("p", "Or use your own. ", adding),
+    step("Or do either from a terminal:", `${command("libraries add open-specy")}\n${command("add references/")}`),
+    step("Or stream scans, and each new substance is enrolled for you to name:", command("stream scans/")),
+    step("To look around first, make a database of simulated spectra:", "ramandb demo --db demo\nramandb ui --db demo"),
+  );
+}
 
-  /** `additions` are replies of Add, each with its `source` if it has one. */
-  add({ additions, warnings = [] }) {
-    const countIn = (counts, key) => counts.set(key, (counts.get(key) ?? 0) + 1);
-    for (const { outcome, name, note, source } of additions) {
-      countIn(this.outcomes, outcome);
-      if (outcome === "added") countIn(this.names, name);
-      if (note && this.notes.length < NOTICES_SHOWN) this.notes.push({ label: source ?? name, outcome, note });
-    }
-    if (!this.warnings.length) this.warnings = warnings;
-    return this;
-  }
+/**
+ * `add` gives a tally, {additions, warnings, errors}, which is shown once the dialog has closed. `additions` are
+ * replies of Add, each with its `source` if it has one.
+ */
+async function askToAdd(title, content, add) {
+  const tally = await ask(title, "Add", content, add);
+  await refresh();
+  if (!tally) return;
+  const notices = noticesOf(tally);
+  if (!notices.length) return toast(`Added ${summaryOf(tally)}`);
+  const undoing = tally.warnings.length > 0 && h("p", "“Undo…” on the Library page takes this back.");
+  tell(`Added ${summaryOf(tally)}`, h(".stack.scroll", notices), undoing);
+}
 
-  summary(verb) {
-    const [added, there, failed] = ["added", "duplicate", "failed"].map((outcome) => this.outcomes.get(outcome) ?? 0);
-    const failures = failed + this.errors.length;
-    const others = [there && `${whole(there)} already there`, failures && `${failures} failed`].filter(Boolean);
-    return [`${verb} ${count(added, "reference")}`, ...others].join(", ");
-  }
+function previewOf(tally) {
+  const names = new Map();
+  for (const { name } of withOutcome(tally, "added")) names.set(name, (names.get(name) ?? 0) + 1);
+  const summary = `Would add ${summaryOf(tally)}, under ${count(names.size, "name")}`;
+  return [h("p", summary), noticesOf(tally), names.size > 0 && table("names", NAME_COLUMNS, [...names])];
+}
 
-  notices() {
-    const notes = this.notes.map(({ label, outcome, note }) =>
-      outcome === "failed"
-        ? failure(new Error(`${label}: ${note}`))
-        : h(".notice.warning", text(label), ": ", prose(note)),
-    );
-    return [...this.warnings.map(warning), ...this.errors.map(failure), ...notes].slice(0, NOTICES_SHOWN);
-  }
+function summaryOf(tally) {
+  const [added, there, failed] = ["added", "duplicate", "failed"].map((outcome) => withOutcome(tally, outcome).length);
+  const failures = failed + tally.errors.length;
+  const others = [there && `${whole(there)} already there`, failures && `${failures} failed`].filter(Boolean);
+  return [count(added, "reference"), ...others].join(", ");
+}
 
-  show() {
-    const notices = this.notices();
-    if (!notices.length) return toast(this.summary("Added"));
-    const undoing = this.warnings.length > 0 && h("p", "“Undo…” on the Library page takes this back.");
-    tell(this.summary("Added"), h(".stack.scroll", notices), undoing);
-  }
+function noticesOf({ additions, warnings, errors }) {
+  const notice = ({ name, source = name, outcome, note }) =>
+    outcome === "failed"
+      ? failure({ message: `${source}: ${note}` })
+      : h(".notice.warning", text(source), ": ", prose(note));
+  const noted = additions.filter(({ note }) => note).slice(0, NOTICES_SHOWN);
+  return [...warnings.map(warning), ...errors.map(failure), ...noted.map(notice)].slice(0, NOTICES_SHOWN);
 }

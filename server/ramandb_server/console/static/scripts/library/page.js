@@ -1,13 +1,12 @@
 // Library: find references by name or metadata, a page at a time, and audit them.
 
 import { call, hasRole, listAll, session } from "../api.js";
+import { curateButton, editMany, merge, move, retire, undo } from "../curation.js";
 import { button, field, h, load, muted, tell, text, working } from "../dom.js";
-import { emptyLibrary } from "../empty.js";
 import { filePicker } from "../files.js";
 import { column, SUBSTANCE, Table, table } from "../table.js";
-import { editMany, merge, move, retire, teachButton, undo } from "../teaching.js";
 import { count, libraryLink, substanceName, whole } from "../words.js";
-import { addFiles, publicLibraryButton } from "./adding.js";
+import { addFiles, emptyLibrary, publicLibraryButton } from "./adding.js";
 import { ReferenceView } from "./reference.js";
 
 const PAGE = 50; // references
@@ -47,7 +46,6 @@ export function libraryPage() {
   let typing;
   let known = null; // the library's number of references when it was last listed
   let matching = 0;
-  const view = new ReferenceView(() => list(), findBy);
   const find = () => {
     trail = [0];
     list(true);
@@ -78,23 +76,24 @@ export function libraryPage() {
   });
   const [picker, folderPicker] = [filePicker(drop), filePicker(drop, { folder: true })];
   const adders = () => [
-    teachButton("Add references…", () => picker.click()),
+    curateButton("Add references…", () => picker.click()),
     " ",
-    teachButton("Add a folder…", () => folderPicker.click()),
+    curateButton("Add a folder…", () => folderPicker.click()),
   ];
   const redraw = () => {
     view.show(view.id);
     list();
   };
+  const view = new ReferenceView(redraw, findBy);
   const undoLast = async () => hasRole("curator") && (await undo()) && redraw();
-  const editAll = teachButton("Edit all found…", async () => (await editMany(matching, allIds)) && redraw());
+  const editAll = curateButton("Edit all found…", async () => (await editMany(matching, allIds)) && redraw());
   const tools = h(
     ".tools",
     adders(),
     publicLibraryButton(),
     editAll,
     button("Audit…", () => audit(redraw)),
-    teachButton("Undo…", undoLast),
+    curateButton("Undo…", undoLast),
   );
   const search = h(
     ".search",
@@ -179,7 +178,7 @@ function audit(onchange) {
 
   function mendButton(finding) {
     const [label, mend] = MENDS[finding.remedy[0]];
-    const action = teachButton(label, async () => {
+    const action = curateButton(label, async () => {
       if (!(await mend(finding))) return;
       mended.add(finding);
       action.replaceWith(muted("done"));

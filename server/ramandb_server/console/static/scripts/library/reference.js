@@ -1,9 +1,9 @@
 // One reference: its spectrum, what is known of it, and its substance's history.
 
 import { call, referenceScan } from "../api.js";
+import { curateButton, editMany, eventTable, merge, rename, restore, retire, setGroup, undo } from "../curation.js";
 import { button, card, facts, fill, h, load, muted, text } from "../dom.js";
 import { Overlay } from "../overlay.js";
-import { editMany, eventTable, merge, rename, restore, retire, setGroup, teachButton, undo } from "../teaching.js";
 import { count, moment, range, SHIFT, substanceName } from "../words.js";
 
 export class ReferenceView {
@@ -32,7 +32,7 @@ export class ReferenceView {
     load(this.problem, async (current) => {
       let reference, substance;
       try {
-        if (!this.id) return null;
+        if (!this.id) return;
         reference = await call("GetReference", { id });
         substance = await call("GetSubstance", { name: reference.name }).catch((error) => {
           if (error.kind !== "NotFound") throw error;
@@ -42,7 +42,6 @@ export class ReferenceView {
         if (current()) this.body.hidden = !substance;
       }
       if (current()) this.#draw(reference, substance);
-      return null;
     });
   }
 
@@ -68,12 +67,7 @@ export class ReferenceView {
       ...Object.entries(metadata).map(([key, value]) => [key, findable(key, value)]),
     ];
     fill(this.about, facts(about));
-    const applying = (change) => async () => {
-      if (!(await change())) return;
-      this.show(id);
-      this.onchange();
-    };
-    const action = (label, change, kind) => teachButton(label, applying(change), kind);
+    const action = (label, change, kind) => curateButton(label, async () => (await change()) && this.onchange(), kind);
     fill(
       this.actions,
       h("a.button", { href: `#identify?reference=${id}` }, "Open in Identify"),

@@ -23,10 +23,6 @@ export class Raster {
     [this.across, this.down] = [shape[0], shape[1] ?? 1];
   }
 
-  place(spectrum) {
-    return [...this.positions.subarray(spectrum * this.axes.length, (spectrum + 1) * this.axes.length)];
-  }
-
   /** For each cell in view, the highest of the values behind it, or NaN. */
   view(values) {
     const seen = new Float64Array(this.across * this.down).fill(NaN);
@@ -39,12 +35,13 @@ export class Raster {
 
   /** Along a line: the axis that changes most, or the distance from the start if the line is slanted. */
   along() {
-    const [first, last] = [this.place(this.cells[0]), this.place(this.cells.at(-1))];
+    const size = this.axes.length;
+    const places = Array.from(this.cells, (at) => [...this.positions.subarray(at * size, (at + 1) * size)]);
+    const [first, last] = [places[0], places.at(-1)];
     const moves = first.map((start, axis) => Math.abs(last[axis] - start));
     const axis = moves.indexOf(Math.max(...moves));
     const straight = moves[axis] > 0.99 * Math.hypot(...moves);
     const distance = (place) => Math.hypot(...place.map((at, axis) => at - first[axis]));
-    const places = Array.from(this.cells, (spectrum) => this.place(spectrum));
     const x = places.map((place) => (straight ? place[axis] : distance(place)));
     const name = straight && ["x", "y", "z", "time"].includes(this.axes[axis]) ? this.axes[axis] : "along the line";
     return { x, title: this.unit ? `${name} (${this.unit})` : "spectrum" };

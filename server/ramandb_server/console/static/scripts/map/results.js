@@ -4,8 +4,8 @@ import { curvesOf, referenceScan } from "../api.js";
 import { card, fill, h, load, muted, swatch, text, warning } from "../dom.js";
 import { csvButton, pictureButton } from "../download.js";
 import { OTHERS } from "../identify/map.js";
-import { COLOURS, extent, INK, mapped, Plot, SKY, SPECTRUM_HELP } from "../plot.js";
-import { column, headlineText, Table, table, VERDICT } from "../table.js";
+import { COLOURS, extent, INK, mapped, normalized, Plot, SKY, SPECTRUM_HELP } from "../plot.js";
+import { ANSWER, column, Table, table, VERDICT } from "../table.js";
 import { badge, count, headline, NOT_CONCENTRATION, percent, sentence, spectra, whole } from "../words.js";
 import { abundanceFigure, CellImage, legendEntry, paintParticles, Raster, short, unpacked } from "./images.js";
 
@@ -16,11 +16,6 @@ const MEASURES = ["x", "y", "z", "Time", "Area", "Length", "Width", "Volume"]; /
 const nameOf = ({ identification: { verdict, hits } }) => (verdict === "matched" ? hits[0].name : null);
 const labelOf = (name, verdict, group) => name ?? (group ? `${group} (group)` : verdict);
 const titleOf = (each) => labelOf(nameOf(each), each.identification.verdict, each.identification.group);
-const ANSWER = {
-  heading: "Answer",
-  value: (each) => (each.enrolled_as ? `enrolled as ${each.enrolled_as}` : headlineText(each.identification)),
-  show: (each) => (each.enrolled_as ? ["enrolled as ", text(each.enrolled_as)] : headline(each.identification)),
-};
 const SHARE = column("#Share", "share", (share) => percent(share, 1));
 const FIRST_COLUMNS = [column("#No.", "number"), VERDICT, ANSWER];
 
@@ -135,8 +130,9 @@ class SpectrumView {
       if (!current()) return;
       const lines = [{ x: spectrum.x, y: spectrum.y, colour: INK, label: title }];
       if (reference) {
-        const [[low, high], top] = [extent(spectrum), extent(reference, [spectrum.x[0], spectrum.x.at(-1)])[1]];
-        const below = mapped(reference, (y) => low + (high - low) * (0.6 * (y / (top > 0 ? top : 1)) - 0.65));
+        const [low, high] = extent(spectrum);
+        const scaled = normalized(reference, [spectrum.x[0], spectrum.x.at(-1)]);
+        const below = mapped(scaled, (y) => low + (high - low) * (0.6 * y - 0.65));
         lines.push({ ...below, colour: SKY, label: [text(hit.name), `, reference ${hit.reference_id}`] });
       }
       return this.plot.show({ lines, yTitle: "Intensity" }).element;

@@ -1,11 +1,10 @@
 // Amounts: a model's report, and what it finds in each scan.
 
 import { analyse, call, listAll } from "../api.js";
-import { card, fields, fill, h, muted, prose, text, warning } from "../dom.js";
-import { command, nothing, step } from "../empty.js";
+import { card, emptyState, fields, fill, h, muted, prose, step, text, warning } from "../dom.js";
 import { BLUE, GREY, Plot } from "../plot.js";
 import { column, table } from "../table.js";
-import { count, moment } from "../words.js";
+import { command, count, moment } from "../words.js";
 import { SCAN } from "./check.js";
 
 const digits = (value, places = 2) => String(+value.toPrecision(places));
@@ -37,7 +36,7 @@ export function amountsTask(onchange) {
     fill(menu, active.map(({ name }) => h("option", { value: name, selected: name === chosen }, name)));
     if (active.length) return report(await call("GetAmountModel", { model: menu.value }));
     const line = command("amounts calibrate NAME standards/ --manifest amounts.csv");
-    return nothing("There is no model yet", step("Fit one to standards of known composition:", line));
+    return emptyState("There is no model yet", step("Fit one to standards of known composition:", line));
   }
 
   async function run(scans, current) {

@@ -1,12 +1,11 @@
 // Pass or fail: the form, each scan's result, and its sheet to sign.
 
 import { analyse } from "../api.js";
-import { ask, button, card, facts, fields, fill, h, muted, text, warning } from "../dom.js";
-import { nothing } from "../empty.js";
+import { actorField, nameBox, roleButton } from "../curation.js";
+import { ask, button, card, emptyState, facts, fields, fill, h, muted, text, warning } from "../dom.js";
 import { openSheet } from "../identify/report.js";
 import { BLUE, GREY, INK, mapped, Plot, warningMarks } from "../plot.js";
 import { column, Table } from "../table.js";
-import { nameBox, roleButton, signature } from "../teaching.js";
 import { bands, banner, blend, count, libraryLink, percent, range, sentence, SHIFT, signBadge } from "../words.js";
 
 // `tone` is the verdict whose colour it has.
@@ -69,7 +68,7 @@ export function checkTask(onchange) {
 
   function idle() {
     answered = "";
-    return nothing(
+    return emptyState(
       "Is it what the label says?",
       h("p", "Name the substance, and drop its scans. One passes only if it is that substance and nothing else shows."),
     );
@@ -84,14 +83,14 @@ async function logCheck(item, signed, redraw) {
   const request = { ...asked, ...signed, metadata: { file_sha256: scan.upload.sha256 } };
   const rows = { Scan: scan.label, Expected: item.expected, Operator: signed.operator, Lot: signed.lot };
   const told = facts(Object.entries(rows).map(([label, value]) => [label, text(value ?? "(not given)")]));
-  const found = await ask("Log this check", "Log it", [told, signature()], () => analyse("LogCheck", scan, request));
+  const found = await ask("Log this check", "Log it", [told, actorField()], () => analyse("LogCheck", scan, request));
   if (found) redraw(Object.assign(item, found));
 }
 
 /** `item` is a check, with its `scan` and what was `asked`. */
 function result(item, signed, redraw) {
   const log = roleButton("instrument", "Log", () => logCheck(item, signed(), redraw));
-  const report = button("Report", () => openSheet(sheet(item, signed())));
+  const report = button("Report", () => openCheckSheet(item, signed()));
   return [
     checkBanner(item, h(".tools", item.position ? muted(`Logged at ${item.position}`) : log, report)),
     item.warnings.map(warning),
@@ -114,7 +113,7 @@ function plots({ x, measured, fit, residual, allowed, foreign_bands }, size) {
   const difference = [
     { x, y: residual, colour: INK, label: "difference" },
     { ...limit, label: "allowed" },
-    { ...limit, ...mapped(limit, (y) => -y) },
+    mapped(limit, (y) => -y),
   ];
   const marks = [warningMarks(foreign_bands, "foreign band")];
   return [
@@ -143,12 +142,11 @@ function evidence({ found, container, deviation, detectable, compared, foreign_b
 }
 
 /** A logged check has the operator and the lot that it was logged with, whatever the form says now. */
-function sheet(item, signed) {
+function openCheckSheet(item, signed) {
   const { scan } = item;
   const { operator, lot } = item.position ? item : signed;
   const line = { flex: 1, marginTop: "48px", borderTop: "1px solid" };
-  return h(
-    "article",
+  openSheet(
     h("h1", "Raman identity check"),
     checkBanner(item),
     item.warnings.map(warning),

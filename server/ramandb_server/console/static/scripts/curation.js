@@ -1,6 +1,6 @@
 // Changes to the library. Each asks first, logs who and why, and gives the server's reply if it was made.
 
-import { call, credentials, hasRole, NAMELESS, refresh, session } from "./api.js";
+import { call, hasRole, NAMELESS, refresh, session } from "./api.js";
 import { ask, button, failure, field, fields, fill, h, muted, tell, text, toast } from "./dom.js";
 import { column, table } from "./table.js";
 import { count, moment } from "./words.js";
@@ -13,19 +13,19 @@ export function roleButton(role, label, onclick, kind) {
   return button(label, onclick, kind, { title, disabled: !hasRole(role) });
 }
 
-export const teachButton = (label, onclick, kind) => roleButton("curator", label, onclick, kind);
+export const curateButton = (label, onclick, kind) => roleButton("curator", label, onclick, kind);
 
 /** The field for the caller's name, which the log needs when there is no token to take it from. */
-export function signature() {
+export function actorField() {
   if (session.caller.named_by_token) return null;
-  const oninput = ({ target }) => (credentials.actor = target.value.trim());
-  return field("Your name, for the log", h("input", { value: credentials.actor, placeholder: NAMELESS, oninput }));
+  const oninput = ({ target }) => (localStorage.actor = target.value.trim());
+  return field("Your name, for the log", h("input", { value: localStorage.actor, placeholder: NAMELESS, oninput }));
 }
 
 /** Asks for confirmation. `send(reason)` makes the change, and `done(reply)` gives the words that announce it. */
 async function change(title, verb, content, send, done) {
   const reason = h("input", { maxlength: 2000 });
-  const form = [content, field("Reason, for the log (optional)", reason), signature()];
+  const form = [content, field("Reason, for the log (optional)", reason), actorField()];
   const reply = await ask(title, verb, form, () => send(reason.value));
   if (reply) {
     toast(done(reply));

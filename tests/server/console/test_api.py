@@ -25,7 +25,9 @@ from tests.browsing import console_of
 
 
 def client_of(console, verify=False):
-    return httpx.Client(base_url=console.url, headers={"origin": console.url}, trust_env=False, verify=verify)
+    """It waits long, since the first search may have to compile its kernels."""
+    headers = {"origin": console.url}
+    return httpx.Client(base_url=console.url, headers=headers, trust_env=False, verify=verify, timeout=300)
 
 
 def text_of(spectrum):

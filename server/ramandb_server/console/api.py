@@ -16,11 +16,9 @@ from starlette.responses import FileResponse, Response
 from starlette.routing import Mount, Route
 from starlette.staticfiles import StaticFiles
 
-from ramandb_proto.convert import spectrum_message, spectrum_of, to_message
+from ramandb_proto.convert import from_message, spectrum_message, spectrum_of, to_message
 from ramandb_proto.protocol import MAX_MESSAGE_BYTES, methods
-from ramandb_proto.v1.library_pb2 import AddRequest
-from ramandb_proto.v1.peaks_pb2 import PeakFit
-from ramandb_proto.values.peaks import fit_of
+from ramandb_proto.v1 import library_pb2, peaks_pb2
 from ramandb_server.access.call import Call, Role
 from ramandb_server.console.curves import curves_of, peak_curves
 from ramandb_server.console.downloads import csv_of
@@ -32,6 +30,7 @@ from ramandb_spectra.core import InvalidInput, LimitExceeded, NotFound, Spectrum
 from ramandb_spectra.formats.manifest import NameManifest, NameRule
 from ramandb_spectra.formats.pack import Entry
 from ramandb_spectra.libraries.name_checks import NameChecker
+from ramandb_spectra.peaks.result import PeakFit
 
 _STATIC = Path(__file__).with_name("static")
 
@@ -127,7 +126,7 @@ class Api:
             if not naming:
                 checker.watch(label, spectrum)
         shared = {key: request.get(key) for key in ("command", "dry_run")}
-        requests = (to_message(vars(entry) | shared, AddRequest) for _, entry in named)
+        requests = (to_message(vars(entry) | shared, library_pb2.AddRequest) for _, entry in named)
         replies = self._service.stream(methods()["Add"], requests, call)
         for (label, _), reply in zip(named, replies, strict=True):
             additions.append({"source": label, **plain_fields(reply)})
@@ -165,7 +164,8 @@ class Api:
 
 def _for_page(reply: Any) -> dict[str, Any]:
     """A reply in the plain form. A peak fit also gets each peak's curve."""
-    return plain_fields(reply) | ({"curves": peak_curves(fit_of(reply))} if isinstance(reply, PeakFit) else {})
+    curves = {"curves": peak_curves(from_message(reply, PeakFit))} if isinstance(reply, peaks_pb2.PeakFit) else {}
+    return plain_fields(reply) | curves
 
 
 def _describe(label: str, spectrum: Spectrum) -> dict[str, Any]:

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
 from ramandb_proto.convert import from_message
-from ramandb_proto.v1 import identifier_pb2
 from ramandb_spectra.analysis.amounts.result import Amounts
 from ramandb_spectra.analysis.check.result import Check
 from ramandb_spectra.core import Drawn, Shown, Spectrum, Stack, printable
@@ -183,7 +182,3 @@ class Observation(Identification):
 def answer_of(message: Any, kind: type[A], **given: Any) -> A:
     """A subclass of `Identification`, from a message that nests those fields under `identification`."""
     return from_message(message, kind, **vars(from_message(message.identification, Identification)), **given)
-
-
-def observation_of(message: identifier_pb2.Observation) -> Observation:
-    return answer_of(message, Observation)

@@ -7,7 +7,7 @@ from typing import Any
 
 from ramandb_proto.convert import from_message
 from ramandb_proto.v1 import log_pb2
-from ramandb_proto.values.identifier import Observation, observation_of
+from ramandb_proto.values.identifier import Observation, answer_of
 from ramandb_proto.values.library import Status
 from ramandb_spectra.core import Shown, printable
 
@@ -76,5 +76,5 @@ class Erased(Shown):
 
 
 def event_of(message: log_pb2.Event) -> Event:
-    observation = observation_of(message.observation) if message.HasField("observation") else None
+    observation = answer_of(message.observation, Observation) if message.HasField("observation") else None
     return from_message(message, Event, details=json.loads(message.details_json), observation=observation)

@@ -31,14 +31,13 @@ from ramandb_server.queries.rank import ScopedReferences
 from ramandb_spectra.analysis.check.result import Check
 from ramandb_spectra.core import InvalidInput, LimitExceeded, Spectrum, name_key
 from ramandb_spectra.core.limits import MAX_NAME, check_size
-from ramandb_spectra.matching.bands import FOREIGN, find_bands
+from ramandb_spectra.matching.bands import FOREIGN, Bands, find_bands
 from ramandb_spectra.matching.decide import Reason
 from ramandb_spectra.matching.learning import bands_recur, foreign_spectrum, shared_bands, strong_foreign_bands
 from ramandb_spectra.matching.prepare import prepare
 from ramandb_spectra.matching.probability import appraise, logistic
 from ramandb_spectra.matching.score import rank
 from ramandb_spectra.matching.verdict import Verdict
-from ramandb_spectra.signal.bands import Bands
 from ramandb_spectra.standardization.drift import measure_shift
 
 SEARCHED_AGAIN = 16  # scans at a time, by the writer; few, since the library may change again at once
@@ -136,8 +135,8 @@ class Observer:
 def _decide(library: Library, scans: Sequence[StreamedScan]) -> list[_Decided]:
     """The scans must have the same search options."""
     answers = answer_block(library, [scan.spectrum for scan in scans], scans[0].options)
-    block, improving, decided = answers[0].scans, answers[0].decisions.facts["improves"].tolist(), []
-    codes, spans = delta_codes(block, library.recipe), block.facts[["low", "high"]].tolist()
+    block, improving, decided = answers[0].scans, answers[0].decisions.outcomes["improves"].tolist(), []
+    codes, spans = delta_codes(block, library.recipe), block.summary[["low", "high"]].tolist()
     for scan, found, code, span, improves in zip(scans, answers, codes, spans, improving, strict=True):
         answer, instrument, measured = found.identification, scan.spectrum.instrument, fingerprint(scan.spectrum)
         hit, row = answer.hits[0] if answer.verdict == Verdict.MATCHED else None, None
@@ -184,17 +183,17 @@ def _pack_for_log(spectrum: Spectrum, *, whole: bool) -> StoredSpectrum | None:
 
 def _axis_warnings(found: Answer) -> list[str]:
     """A jump of the axis spoils every later scan, so it gets a warning and not just a reason."""
-    facts = found.decisions.facts[found.place]
-    if facts["why"] != Reason.OFF_AXIS:
+    outcome = found.decisions.outcomes[found.place]
+    if outcome["why"] != Reason.OFF_AXIS:
         return []
-    return [f"the axis may be off by {facts['offset']:+.0f} cm-1; scan a standard and run `ramandb calibrate`"]
+    return [f"the axis may be off by {outcome['offset']:+.0f} cm-1; scan a standard and run `ramandb calibrate`"]
 
 
 def _shift_of(found: Answer, span: tuple[int, int]) -> float | None:
     """How far a matched scan lies above its substance's references in cm⁻¹, or None if that cannot be told."""
-    first, place = found.decisions.first, found.place
-    compared = int(first.facts["low"][place]), int(first.facts["high"][place])
-    return measure_shift(found.scans.signal[place], span, first.signal[place], compared, found.library.grid)
+    appraisals, place = found.decisions.appraisals, found.place
+    compared = int(appraisals.evidence["low"][place]), int(appraisals.evidence["high"][place])
+    return measure_shift(found.scans.signal[place], span, appraisals.signal[place], compared, found.library.grid)
 
 
 def _provisional_name(library: Library, stem: str) -> str:
@@ -209,7 +208,7 @@ def _new_component(txn: Transaction, scan: ScanObserved, found: Answer) -> tuple
     """If a scan's foreign bands have now recurred often enough: a provisional reference of them, and a warning."""
     if len(foreign_bands_of(scan)) < 2:
         return None
-    library, first, place = txn.library, found.decisions.first, found.place
+    library, appraisals, place = txn.library, found.decisions.appraisals, found.place
     bands = found.decisions.bands[place]
     foreign = Bands.of(bands[bands["role"] == FOREIGN])
     if not (strong := strong_foreign_bands(foreign)):
@@ -225,13 +224,13 @@ def _new_component(txn: Transaction, scan: ScanObserved, found: Answer) -> tuple
         if shared_bands(strong, find_bands(signal, span, library.grid).positions.tolist()):
             return None
     assert found.query
-    spectrum = foreign_spectrum(found.query, first.fitted[place], first.compared[place], foreign)
+    spectrum = foreign_spectrum(found.query, appraisals.fitted[place], appraisals.compared[place], foreign)
     try:
         prepared = prepare(spectrum, library.grid)
     except InvalidInput:
         return None
     known = appraise(prepared.block, everything, rank(prepared.block, everything), 1)
-    held = known.hits["row"][0, 0] >= 0 and logistic(known.facts["log_odds"][0]) >= ALREADY_HELD
+    held = known.hits["row"][0, 0] >= 0 and logistic(known.evidence["log_odds"][0]) >= ALREADY_HELD
     if prepared.quality.problem or held:
         return None
     name, scans = _provisional_name(library, COMPONENT), " ".join(map(str, earlier[-RECURRENCES:]))

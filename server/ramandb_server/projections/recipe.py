@@ -59,7 +59,7 @@ def delta_code(prepared: Prepared, recipe: Recipe) -> NDArray[np.uint8]:
 
 def delta_codes(scans: Scans, recipe: Recipe, *, for_search: bool = False) -> NDArray[np.uint8]:
     """A search reads no bit past a scan's span, so `for_search` leaves those out."""
-    points = max(scans.facts["high"].tolist()) if for_search else None
+    points = max(scans.summary["high"].tolist()) if for_search else None
     return encode_block(coder_input(scans, recipe), recipe.coder, recipe.coder_step, points)
 
 

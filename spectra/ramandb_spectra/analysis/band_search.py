@@ -1,20 +1,23 @@
 """Find substances by a list of band positions: correlation shortlists, and the references' own bands decide."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ramandb_spectra.analysis.library import ReferenceLibrary, few_of_each_substance
 from ramandb_spectra.core import Flags, Floats, Ids, InvalidInput
-from ramandb_spectra.matching.bands import find_bands
-from ramandb_spectra.signal.bands import Bands, match_bands
+from ramandb_spectra.matching.bands import Bands, find_bands
 
 DEFAULT_TOLERANCE, MAX_TOLERANCE = 5.0, 50.0  # cm⁻¹; two instruments in fair calibration differ by under the first
 SHORTLIST = 250  # references whose bands are picked; more would change the first hit for 1 mineral in 100
 RANKED, PER_SUBSTANCE = 20_000, 10  # references; keeps one much-measured substance from filling the shortlist
 BAND_WIDTH = 4.0  # cm⁻¹ σ of a typical band
 STRONG = 0.5  # of the strongest band; whoever lists a spectrum's bands would list such a one
+HEIGHT_POWER = 0.25  # heights vary with orientation and laser, so a band of a sixteenth still counts half
+EDGE_CREDIT = 0.5  # what a band at the edge of the tolerance counts, against 1 for an exact one
 
 
 def search_by_bands(
@@ -69,3 +72,21 @@ def _compare(positions: Floats, measured: Flags, bands: Bands, tolerance: float)
         "unmeasured": positions[~found & ~measured],
         "unlisted": np.sort(bands.positions[np.setdiff1d(np.flatnonzero(bands.heights >= STRONG), used)]),
     }
+
+
+def match_bands(positions: Floats, bands: Bands, tolerance: float) -> tuple[float, NDArray[np.intp]]:
+    """A score from 0 to 1, and for each position the number of its band, or −1. No band serves two positions.
+
+    The score is the cosine between n equal weights and the weights of the reference's n strongest bands, with each
+    position credited for its own band. So it falls for a missing band, a weak one, and a stronger one left out.
+    """
+    weights = bands.heights**HEIGHT_POWER
+    offsets = np.abs(positions[:, None] - bands.positions) / tolerance
+    asked, near = np.nonzero(offsets <= 1)
+    credits = weights[near] * (1 - (1 - EDGE_CREDIT) * offsets[asked, near] ** 2)
+    partners, total = np.full(len(positions), -1), 0.0
+    for pair in np.argsort(-credits, kind="stable"):
+        if partners[asked[pair]] < 0 and near[pair] not in partners:
+            partners[asked[pair]] = near[pair]
+            total += credits[pair]
+    return total and total / math.sqrt(len(positions) * np.square(weights[: len(positions)]).sum()), partners

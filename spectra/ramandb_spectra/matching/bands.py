@@ -1,13 +1,13 @@
 """Pick a scan's bands, and tell those that a fit explains from the foreign ones."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from ramandb_spectra.core import Flags, Floats, Grid, Ids, Singles
 from ramandb_spectra.matching.profile import Geometry, geometry_of, signal_from_bytes, signal_to_bytes, stored_noise
 from ramandb_spectra.matching.scans import Prepared, Scans
-from ramandb_spectra.signal.bands import Bands
 from ramandb_spectra.signal.filters import blur_block, gaussian_blur
 from ramandb_spectra.signal.vectors import Records, descending, extremes, numeric, record
 
@@ -24,6 +24,26 @@ WEAKEST_COUNTERPART = 0.25  # of a band's crest; orientation and optics seldom w
 MOST_KEPT = 96  # of a scan's bands in a block; the strongest within any range that is compared are among these
 NONE, UNLISTED, AGREEING, FOREIGN = range(4)  # a band's role in a fit; padding has none
 BAND = record(position="f8", height="f8", point="i4", sharp="?", role="i1")
+
+
+@dataclass(frozen=True, eq=False)
+class Bands:
+    """Strongest first: `positions` in cm⁻¹, their nearest grid `points`, and `heights` relative to the strongest.
+
+    Those that are not `sharp` are broad humps, which luminescence or a glass gives as well as a substance.
+    """
+
+    positions: Floats
+    points: Ids
+    heights: Floats
+    sharp: Flags
+
+    @classmethod
+    def of(cls, bands: Records) -> "Bands":
+        return cls(*(bands[name].copy() for name in ("position", "point", "height", "sharp")))
+
+    def ascending(self) -> tuple[float, ...]:
+        return tuple(sorted(self.positions.tolist()))
 
 
 def find_bands(stored_signal: Singles, span: tuple[int, int], grid: Grid) -> Bands:

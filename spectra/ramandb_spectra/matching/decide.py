@@ -92,14 +92,6 @@ class Decisions(NamedTuple):
     shares: Floats
     bands: Records
 
-    @property
-    def facts(self) -> Records:  # OLD NAME
-        return self.outcomes
-
-    @property
-    def first(self) -> Appraisals:  # OLD NAME
-        return self.appraisals
-
 
 class _Cases(NamedTuple):
     scans: Scans

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from ramandb_spectra.core import Flags, Ids, Singles, Spectrum
+from ramandb_spectra.matching.bands import Bands
 from ramandb_spectra.matching.probability import Appraisals, attainable_score
 from ramandb_spectra.matching.profile import geometry_of, noise_share
 from ramandb_spectra.matching.references import ReferenceArrays, References, flags_of, profile_of, span_of
 from ramandb_spectra.matching.scans import Prepared, Scans
 from ramandb_spectra.matching.score import Rankings, cosines_of, query_of
-from ramandb_spectra.signal.bands import Bands
 from ramandb_spectra.signal.filters import gaussian_blur
 from ramandb_spectra.signal.vectors import numeric, unpadded
 

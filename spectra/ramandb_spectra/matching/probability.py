@@ -77,10 +77,6 @@ class Appraisals(NamedTuple):
     fitted: Singles
     compared: Flags
 
-    @property
-    def facts(self) -> Records:  # OLD NAME
-        return self.evidence
-
 
 def no_hits(scans: int, count: int) -> Records:
     hits = np.zeros((scans, count), HIT)

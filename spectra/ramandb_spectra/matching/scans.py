@@ -64,10 +64,6 @@ class Scans(NamedTuple):
     levels: Levels  # its three scales, from which the profile is made at each trial shift
     profile: Levels  # the row that is stored for a reference
 
-    @property
-    def facts(self) -> Records:  # OLD NAME
-        return self.summary
-
 
 class Prepared:
     """One spectrum on the grid, as a `block` of one. `Scans` and `SCAN` say what its parts are."""
@@ -82,10 +78,6 @@ class Prepared:
         self.keep: Flags = block.keep[0]
         self.contour: Singles = block.contour[0]
         self.profile = block.profile[0].view(np.uint8)
-
-    @property
-    def grain(self) -> float:  # OLD NAME
-        return self.noise_length
 
     @classmethod
     def of(cls, scans: Scans, number: int, grid: Grid) -> "Prepared":

@@ -3,10 +3,9 @@ import pytest
 from scipy.signal import savgol_filter
 
 from ramandb_spectra.core import Grid, Spectrum
-from ramandb_spectra.matching.bands import NONE, bands_of_scans, find_bands, split_bands
+from ramandb_spectra.matching.bands import NONE, Bands, bands_of_scans, find_bands, split_bands
 from ramandb_spectra.matching.prepare import prepare
 from ramandb_spectra.matching.profile import geometry_of
-from ramandb_spectra.signal.bands import Bands
 from tests.spectra.matching.restricting import restrict
 
 GRID = Grid()

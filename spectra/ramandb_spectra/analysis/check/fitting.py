@@ -75,8 +75,8 @@ class FilteredScan:
 
     @staticmethod
     def of(scan: Prepared, name: str = "", reference_id: int = 0) -> "FilteredScan":
-        top, grain = max(float(scan.signal.max()), float(scan.noise.max())), scan.grain
-        share = min(math.sqrt(noise_passed(FINE_SIGMA, WIDE_SIGMA, grain) * noise_width(grain, scan.grid.step)), 1.0)
+        top, length = max(float(scan.signal.max()), float(scan.noise.max())), scan.noise_length
+        share = min(math.sqrt(noise_passed(FINE_SIGMA, WIDE_SIGMA, length) * noise_width(length, scan.grid.step)), 1.0)
         signal, noise = scan.signal.astype(float) / top, scan.noise.astype(float) * share / top
         return FilteredScan(signal, noise, scan.keep, name, reference_id)
 

@@ -1,6 +1,7 @@
 import numpy as np
 
-from ramandb_spectra.signal.bands import Bands, match_bands
+from ramandb_spectra.analysis.band_search import match_bands
+from ramandb_spectra.matching.bands import Bands
 
 BANDS = Bands(np.array([1000.0, 500.0, 700.0]), np.arange(3), np.array([1.0, 1.0, 0.1]), np.ones(3, bool))
 

@@ -1,7 +1,7 @@
 """What the library holds. library.proto and curation.proto define the fields."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from enum import StrEnum
 
 from ramandb_proto.values.identifier import Hit
@@ -29,16 +29,19 @@ class Addition:
     kept_apart: bool = False
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Added(Shown):
     """What `add` did: counts, and one result for each spectrum, in order."""
 
     added: int
     duplicates: int
     failed: int
-    results: tuple[Addition, ...] = field(repr=False)
+    results: tuple[Addition, ...]
 
     _parts = "results"
+
+    def __repr__(self) -> str:
+        return f"Added(added={self.added}, duplicates={self.duplicates}, failed={self.failed})"
 
     def __str__(self) -> str:
         return f"{self.added:,} added, {self.duplicates:,} already there, {self.failed:,} failed"

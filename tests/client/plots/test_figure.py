@@ -5,6 +5,7 @@ from datetime import datetime
 
 import matplotlib
 import pytest
+from matplotlib import pyplot
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
@@ -12,7 +13,6 @@ import ramandb
 from ramandb.cli.commands.check import Sheet, write_sheets
 from ramandb.plots.figure import Canvas
 from ramandb.plots.fits import plot_fit
-from ramandb.plots.results import _draw
 from tests import simulated
 from tests.simulated_maps import disc, filter_map, lattice
 from tests.standards import standards
@@ -62,8 +62,8 @@ def shown(figure):
 def test_a_name_is_drawn_as_it_is_and_inside_the_figure(drawn):
     name, results = drawn
     for kind, result in results.items():
-        _draw(page := Page(), result)
-        figure = page.ax.figure
+        figure = result.plot().figure
+        pyplot.close(figure)
         named = [text for text, words in shown(figure).items() if name[-15:] in words or "end" in words.split()]
         assert named, kind
         for text in named:

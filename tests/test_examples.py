@@ -15,6 +15,7 @@ from ramandb_server.serve.grpc_server import GrpcServer
 from tests import simulated
 from tests.browsing import console_of
 
+pytestmark = pytest.mark.system
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
 

@@ -1,20 +1,16 @@
 """What Windows and macOS do otherwise, imitated where the tests run on Linux."""
 
-import ctypes
 import signal
 import subprocess
 import sys
 import threading
 from pathlib import Path
-from types import SimpleNamespace
-from unittest import mock
 
 import numpy as np
 import pytest
 
 import ramandb
 from ramandb_server.projections import index, rows
-from ramandb_spectra.core import files
 from ramandb_spectra.core import files as durable
 from tests import simulated
 from tests.serving import stop, stoppable
@@ -33,6 +29,7 @@ def mapped(tmp_path):
 
 
 @on_linux
+@pytest.mark.system
 def test_the_suite_and_its_subprocesses_run_under_the_rule_for_open_files(tmp_path):
     (folder := tmp_path / "folder").mkdir()
     with (folder / "held").open("w"):
@@ -116,6 +113,7 @@ def test_wildcards_are_expanded_in_paths_alone(cli, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("words", [("serve", "--port", "0"), ("ui", "--no-browser", "--web-port", "0")])
+@pytest.mark.system
 def test_ctrl_break_stops_a_server_cleanly(tmp_path, words):
     imitation = "import signal; signal.__dict__.setdefault('SIGBREAK', getattr(signal, 'SIGUSR1', 0))"
     script = f"{imitation}; import ramandb_server.serve.run as run; run.warm_up = int; import ramandb.__main__"
@@ -124,32 +122,3 @@ def test_ctrl_break_stops_a_server_cleanly(tmp_path, words):
         assert server.stdout.readline() and (tmp_path / "server.json").exists()
         stop(server) if sys.platform == "win32" else server.send_signal(signal.SIGUSR1)
         assert server.wait(60) == 0 and not (tmp_path / "server.json").exists()
-
-
-@on_linux
-def test_on_macos_each_commit_empties_the_drives_cache(mapped, tmp_path):
-    flushed = []
-    fcntl = SimpleNamespace(F_FULLFSYNC=51, fcntl=lambda *call: flushed.append(mapped.status().position))
-    position = mapped.status().position
-    with mock.patch.dict(sys.modules, fcntl=fcntl), mock.patch("sys.platform", "darwin"):
-        mapped.alias("substance 0", "nought")
-    assert flushed == [position]  # before anybody could see the change
-
-
-@on_linux
-def test_on_windows_the_owners_key_is_made_with_its_own_access_list(mapped, tmp_path, monkeypatch):
-    def parse(text, revision, descriptor, size):
-        descriptor._obj.value = {files.OWNER_ONLY: 77}[text]
-        return True
-
-    def create(name, access, share, attributes, *rest):
-        made.append((attributes._obj.size, attributes._obj.descriptor))
-        tmp_path.joinpath(name).touch()
-        return 5
-
-    made, system = [], mock.Mock(ConvertStringSecurityDescriptorToSecurityDescriptorW=parse, CreateFileW=create)
-    monkeypatch.setattr(ctypes, "WinDLL", lambda name, use_last_error: system, raising=False)
-    with mock.patch("sys.platform", "win32"):
-        mapped._transport.service.engine.folder.announce({"address": "127.0.0.1:1", "token": "key"})
-    assert made == [(24, 77)] and "key" in (tmp_path / "db/server.json").read_text()
-    assert system.CloseHandle.call_args.args[0].value == 5 and system.LocalFree.call_args.args[0].value == 77

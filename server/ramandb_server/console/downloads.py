@@ -1,23 +1,24 @@
 """The CSV files that the pages offer, written as the command line writes its own."""
 
 import base64
+import dataclasses
 import io
 import json
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from ramandb_proto import tables
+from ramandb_proto.values.identifier import Identification
 from ramandb_spectra.core import InvalidInput
 from ramandb_spectra.formats.results import write_results
 
 _LIVE_COLUMNS = [tables.TableColumn(name, "") for name in ("time", "instrument", "shift")]
 _TABLES = {
     "answers": tables.IDENTIFY,
-    "scans": replace(tables.STREAM, columns=[*tables.STREAM.columns, *_LIVE_COLUMNS]),
+    "scans": dataclasses.replace(tables.STREAM, columns=[*tables.STREAM.columns, *_LIVE_COLUMNS]),
     "peaks": tables.PEAKS,
     "particles": tables.PARTICLES,
     "summary": tables.PARTICLE_COUNTS,
@@ -26,7 +27,7 @@ _TABLES = {
 _ARRAY_TYPES = {"labels": "<i4", "positions": "<f8", "abundance": "<f4"}  # these fields come in base64
 # The answer for a scan that a batch has not reached.
 _UNANSWERED = SimpleNamespace(
-    hits=(), candidates=(), components=(), verdict=None, lead=None, quality=None, reason=None, group=None
+    **{each.name: () if each.default == () else None for each in dataclasses.fields(Identification)}
 )
 
 

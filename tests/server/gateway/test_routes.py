@@ -185,6 +185,11 @@ def test_the_wrong_method_form_or_body_is_explained(web):
     assert "--data-binary" in web.post("/Identify/file", files={"file": b"1 2"}).json()["message"]
 
 
+def test_an_error_has_the_option_that_would_mend_it(web):
+    reply = web.post("/Identify/file?y_column=9", content=text_of(simulated.scan(0)))
+    assert reply.json()["option"] == "y_column"
+
+
 @pytest.mark.parametrize(
     "headers",
     [

@@ -14,7 +14,7 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         folder, scan = Path(scratch, "demo"), Path(scratch, "simulated-tablet.txt")
         demo(folder)
-        np.savetxt(scan, np.column_stack(raman_shifts(simulation.Spectrometer(seed=1).scan(simulation.STRANGER))))
+        np.savetxt(scan, np.column_stack(raman_shifts(simulation.Spectrometer(seed=1).scan(simulation.NEW_SUBSTANCE))))
         with console_of(folder) as console, chromium() as browser:
             page = browser.new_page(viewport={"width": 1360, "height": 850}, device_scale_factor=1.5)
             page.goto(console.url)

@@ -9,7 +9,7 @@ from ramandb_spectra.core.axis import nm_to_shift
 from ramandb_spectra.standardization.standards import BANDS
 
 KNOWN = ("polystyrene", "naphthalene", "sulfur", "benzonitrile", "cyclohexane")
-STRANGER = "acetaminophen"
+NEW_SUBSTANCE = "acetaminophen"
 INSTRUMENT = "simulated-785"
 LASER_NM = 785.0
 _LIBRARY_AXIS = np.arange(120.0, 3300.0, 1.0)  # cm⁻¹

@@ -109,7 +109,7 @@ class Api:
     def _add(self, request: Any, call: Call) -> dict[str, Any]:
         """Add uploaded spectra under the names that a rule or a manifest gives them.
 
-        In the reply, `additions` are as /v1/Add/file gives them, and `warnings` are doubts about the names.
+        In the reply, `additions` are as /v1/Add/file gives them, and `warnings` are about names that look wrong.
         """
         match request:
             case {"scans": list(scans), "labels": list(labels), "name_from": str(rule), "manifest": str(table)}:

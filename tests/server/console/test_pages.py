@@ -390,14 +390,14 @@ def test_a_folder_is_added_wrongly_undone_added_rightly_and_audited(page, consol
     page.locator(".stack > .tools").get_by_role("button", name="Undo…").click()
     expect(page.get_by_role("dialog")).to_contain_text("6 references retired")
     press(page, "Undo")
-    expect(page.locator("#holdings")).to_contain_text("0 references")
+    expect(page.locator("#library-size")).to_contain_text("0 references")
     page.locator("[webkitdirectory]").set_input_files(tmp_path / "refs")
     page.get_by_label("Take names from").select_option("folder")
     press(page, "Preview the names")
     expect(page.get_by_role("dialog")).to_contain_text("Would add 6 references, under 2 names")
     assert console.db.status().references == 0
     press(page, "Add")
-    expect(page.locator("#holdings")).to_contain_text("2 substances")
+    expect(page.locator("#library-size")).to_contain_text("2 substances")
     press(page, "Audit…")
     press(page, "Move…")
     press(page, "Move")
@@ -410,7 +410,7 @@ def test_a_folder_is_added_wrongly_undone_added_rightly_and_audited(page, consol
     press(page, "Edit all found…")
     page.get_by_label("Retire", exact=True).check()
     press(page, "Change")
-    expect(page.locator("#holdings")).to_contain_text("1 substance")
+    expect(page.locator("#library-size")).to_contain_text("1 substance")
     drop(page, pack)
     press(page, "Add")
     expect(page.get_by_role("dialog")).to_contain_text("retired as reference 10, and stays so")
@@ -418,7 +418,7 @@ def test_a_folder_is_added_wrongly_undone_added_rightly_and_audited(page, consol
     console.db.erase(references=[10, 11, 12])
     drop(page, pack)
     press(page, "Add")
-    expect(page.locator("#holdings")).to_contain_text("2 substances")
+    expect(page.locator("#library-size")).to_contain_text("2 substances")
     assert console.db.substance("PP").references == 3
 
 

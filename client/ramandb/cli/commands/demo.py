@@ -43,7 +43,7 @@ def demo(
 
 
 def _give_tour(database: Database) -> None:
-    spectrometer, stranger = simulation.Spectrometer(), simulation.STRANGER
+    spectrometer, unknown = simulation.Spectrometer(), simulation.NEW_SUBSTANCE
     _announce("2. Load a library")
     say(f"{database.add(simulation.library())}: {', '.join(simulation.KNOWN)}")
 
@@ -52,12 +52,12 @@ def _give_tour(database: Database) -> None:
     _stream(database, [spectrometer.scan(*sample) for sample in samples])
 
     _announce("4. Stream a substance that the library has never seen, twice")
-    _stream(database, [spectrometer.scan(stranger), spectrometer.scan(stranger)])
+    _stream(database, [spectrometer.scan(unknown), spectrometer.scan(unknown)])
 
     _announce("5. Give it its name, and scan it again")
     for waiting in database.review(1):
-        say(f"Renamed {waiting.name} to {database.rename(waiting.name, stranger, reason='the demo').name}.")
-    _stream(database, [spectrometer.scan(stranger)])
+        say(f"Renamed {waiting.name} to {database.rename(waiting.name, unknown, reason='the demo').name}.")
+    _stream(database, [spectrometer.scan(unknown)])
 
     _announce("6. Throw the index away, and rebuild it from the log")
     replayed = database.replay()

@@ -79,12 +79,12 @@ function onStatus() {
   const locked = fault?.kind === "Unauthenticated";
   part("connection").hidden = !fault || locked;
   if (locked) {
-    for (const id of ["holdings", "caller"]) fill(part(id));
+    for (const id of ["library-size", "caller"]) fill(part(id));
     part("waiting").hidden = true;
     return askForToken(fault);
   }
   if (fault) return fill(part("connection"), h("b", "error: "), prose(fault.message), ". Trying again…");
-  part("holdings").textContent = `${count(status.substances, "substance")} · ${count(status.references, "reference")}`;
+  part("library-size").textContent = `${count(status.substances, "substance")} · ${count(status.references, "reference")}`;
   Object.assign(part("waiting"), { hidden: !status.provisional, textContent: whole(status.provisional) });
   if (page) return page.update?.();
   const signedIn = [text(caller.actor), muted(caller.role), button("Sign out", signOut, "quiet")];

@@ -101,7 +101,7 @@ export function setGroup(substance, present) {
   const input = h("input", { value: present ?? "", placeholder: "none", autocomplete: "off" });
   const content = [h("p", "An answer whose candidates are all of one group gives that group."), field("Group", input)];
   const send = (reason) => call("Group", { substances: [substance], group: input.value.trim() || null, reason });
-  return change(`Group ${substance} with its kin`, "Save", content, send, ({ substances: [{ name, group }] }) => [
+  return change(`Group ${substance} with similar substances`, "Save", content, send, ({ substances: [{ name, group }] }) => [
     text(name),
     group ? [" is in the group ", text(group)] : " is in no group",
   ]);

@@ -27,7 +27,7 @@ from numpy.typing import NDArray
 
 from ramandb_proto.protocol import MAX_MESSAGE_BYTES
 from ramandb_proto.v1 import spectrum_pb2
-from ramandb_spectra.core import InvalidInput, LimitExceeded, Spectrum, Stack
+from ramandb_spectra.core import Interval, InvalidInput, LimitExceeded, Spectrum, Stack
 from ramandb_spectra.core.limits import MAX_METADATA_ENTRIES, MAX_METADATA_TEXT, MAX_NAME, MAX_POINTS
 
 M = TypeVar("M", bound=Message)
@@ -56,6 +56,11 @@ def from_message(message: Message, kind: type[T], **given: Any) -> T:
 def optional(message: Message, field: str, default: Any = None) -> Any:
     """The value of an optional field, or `default` if it is not set."""
     return getattr(message, field) if message.HasField(field) else default
+
+
+def optional_region(message: Message) -> Interval | None:
+    """The field `region` as (low, high), if it is set."""
+    return None if (region := optional(message, "region")) is None else (region.low, region.high)
 
 
 def sorted_map(entries: Mapping[str, T]) -> dict[str, T]:

@@ -116,7 +116,8 @@ def _answer_cells(answer: Identification) -> Cells:
         return origin | cells
     cells = origin | cells | {"source": answer.label} | {name: getattr(answer, name) for name in _LOGGED_FIELDS}
     if answer.check is not None:
-        cells |= {f"check.{name}": _cells_of(answer.check)[name] for name in ("passed", "outcome", "reason")}
+        check = _cells_of(answer.check)
+        cells |= {f"check.{name}": check[name] for name in ("passed", "outcome", "reason")}
     if answer.amounts:
         amounts = _cells_of(answer.amounts)
         cells |= {name: cell for name, cell in amounts.items() if name.startswith(("amounts.", "outside"))}

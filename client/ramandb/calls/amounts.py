@@ -108,12 +108,8 @@ class AmountCalls(Caller):
         Returns:
             The models, the oldest first, without their values for each standard.
         """
-        models, after = Listing[AmountModel](), 0
-        while True:
-            page = self._call("ListAmountModels", after=after)
-            models += [from_message(each, AmountModel) for each in page.models]
-            if not (after := page.next_after):
-                return models
+        pages = self._pages("ListAmountModels")
+        return Listing(from_message(each, AmountModel) for page in pages for each in page.models)
 
     def revoke_amount_model(self, model: str | int, *, reason: str = "") -> AmountModel:
         """Take a model out of use. The one that it superseded, if any, is in use again.

@@ -37,6 +37,14 @@ class Caller:
             progress(getattr(reply, "stage", ""), reply.done, reply.total)
         return reply.result
 
+    def _pages(self, rpc: str, /, **fields: Any) -> Iterator[Any]:
+        """Each page of a listing, asked for when the one before has been read."""
+        after = 0
+        while True:
+            yield (page := self._call(rpc, after=after, **fields))
+            if not (after := page.next_after):
+                return
+
     def _until_done(self, rpc: str, request: Any) -> Iterator[Any]:
         """The replies to a request message, or to an iterator of them. There is no deadline."""
         replies = self._transport.stream(methods()[rpc], request, None)

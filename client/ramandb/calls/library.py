@@ -6,7 +6,6 @@ import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
 
 from ramandb.calls.caller import Caller, ProgressCallback, as_progress, as_text, one_or_many
 from ramandb_proto.convert import from_message
@@ -204,13 +203,6 @@ class LibraryCalls(Caller):
             metadata = {**found.metadata, ORIGIN_KEY: origin(found.name)} if found.provisional else found.metadata
             yield Entry(found.spectrum.replace(name=found.name, metadata=metadata), aliases, substance.group)
             progress("packing", done, len(chosen))
-
-    def _pages(self, rpc: str, /, **fields: Any) -> Iterator[Any]:
-        after = 0
-        while True:
-            yield (page := self._call(rpc, after=after, **fields))
-            if not (after := page.next_after):
-                return
 
 
 def _count_additions(additions: Iterable[Addition]) -> Added:

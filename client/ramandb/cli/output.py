@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ramandb_spectra.core import Progress, printable
+from ramandb_spectra.core import Progress, printable, silent
 
 T = TypeVar("T")
 PIPED_WIDTH = 10_000  # columns; a table that goes to a file or a pipe is never wrapped
@@ -136,7 +136,7 @@ def print_json_items(items: Iterable[Any], *, endless: bool = False) -> None:
 def progress_bar(first_stage: str) -> Iterator[Progress]:
     """Draw a bar, if standard error is a terminal."""
     if not sys.stderr.isatty():
-        yield lambda stage, done, total: None
+        yield silent
         return
     from rich import progress
     from rich.console import Console

@@ -29,7 +29,7 @@ from ramandb_server.projections.index import LocalIndexes
 from ramandb_server.projections.recipe import default_recipe, empty_row, row_widths
 from ramandb_server.projections.rows import close_rows
 from ramandb_server.projections.state import State
-from ramandb_spectra.core import StorageError, name_key
+from ramandb_spectra.core import StorageError, name_key, silent
 from ramandb_spectra.core.files import PROJECTIONS_NAME
 
 ACTOR = "ramandb"
@@ -92,8 +92,8 @@ class Rescue:
             engine.require_tokens()
         # A lost change of recipe leaves rows that cannot be compared, and nothing tells that one was lost.
         if self._gaps and self._recipe:
-            recode(engine, self._recipe, ACTOR, lambda *_: None)
-            rebuild(engine, lambda *_: None)
+            recode(engine, self._recipe, ACTOR, silent)
+            rebuild(engine, silent)
 
     def _survey(self) -> None:
         """Find the lost events, and note the ids that the sound ones use."""

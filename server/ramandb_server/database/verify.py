@@ -24,7 +24,7 @@ from ramandb_server.projections.index import Indexes, LocalIndexes, ReferenceInd
 from ramandb_server.projections.library import Library
 from ramandb_server.projections.recipe import row_widths
 from ramandb_server.projections.state import PROGRESS_EVENTS, CodedReferences, State
-from ramandb_spectra.core import Conflict, InvalidInput, Progress, StorageError
+from ramandb_spectra.core import Conflict, InvalidInput, Progress, StorageError, silent
 from ramandb_spectra.core.files import PROJECTIONS_NAME
 
 BATCH_ROWS = 2_048  # about 9 MB of rows at the default grid
@@ -57,7 +57,7 @@ class _RowSums:
         return {f"{part} rows": checksum.digest() for part, checksum in self._sums.items()}
 
 
-def verify_live(engine: Engine, anchor: str = "", progress: Progress = lambda *_: None) -> Verification:
+def verify_live(engine: Engine, anchor: str = "", progress: Progress = silent) -> Verification:
     """Verify up to where the log ends now, while reads and writes go on."""
 
     def live(txn: Transaction) -> tuple[Library, _Claim]:
@@ -73,7 +73,7 @@ def verify_live(engine: Engine, anchor: str = "", progress: Progress = lambda *_
     return _verify(engine.log, claim.position, claims, anchor, problems, progress)
 
 
-def verify_folder(folder: Path, anchor: str = "", progress: Progress = lambda *_: None) -> Verification:
+def verify_folder(folder: Path, anchor: str = "", progress: Progress = silent) -> Verification:
     """Verify a folder that nothing holds. It need not be sound enough to open."""
     with contextlib.ExitStack() as opened:
         try:

@@ -16,7 +16,7 @@ from ramandb_server.projections.index import Indexes
 from ramandb_server.projections.instruments import Instruments
 from ramandb_server.projections.recipe import default_recipe, row_widths
 from ramandb_server.projections.settings import ALL_SUBSTANCES, ChosenLimits, settings_of, with_changes
-from ramandb_spectra.core import NotFound, Progress, name_key
+from ramandb_spectra.core import NotFound, Progress, name_key, silent
 
 PROGRESS_EVENTS = 4_000  # between reports of progress; about a tenth of a second
 FOREIGN_KEPT = 64  # scans; a contaminant that does not recur within so many is not worth a reference
@@ -77,7 +77,7 @@ class State(Projection):
         coded = {"index": index, "positions": self.coded.positions.save(), "digest": self.coded.digest}
         return super().save() | {"recipe": pack_recipe(self.coded.recipe), "coded": coded}
 
-    def catch_up(self, log: EventLog, progress: Progress = lambda *_: None) -> "State":
+    def catch_up(self, log: EventLog, progress: Progress = silent) -> "State":
         """Apply the events that this state lacks."""
         with log.replaying(self.position, end := log.position) as events:
             for event in events:

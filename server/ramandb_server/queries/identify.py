@@ -22,6 +22,7 @@ from ramandb_server.projections.library import Library
 from ramandb_server.projections.settings import PROFILES
 from ramandb_server.queries.rank import METRICS, ScopedReferences, hit_columns, hits_by_metric
 from ramandb_spectra.core import InvalidInput, LimitExceeded, Spectrum
+from ramandb_spectra.core.axis import check_region
 from ramandb_spectra.matching.bands import AGREEING, BAND, FOREIGN, positions_in_role, split_bands
 from ramandb_spectra.matching.decide import AMBIGUOUS, MATCHED, REJECTED, Decisions, decide, verdicts_of
 from ramandb_spectra.matching.probability import appraise, no_hits
@@ -60,8 +61,7 @@ class SearchOptions:
         if max(len(self.regions) + len(self.excluded), len(self.where)) > MAX_CONDITIONS:
             raise LimitExceeded(f"a search takes at most {MAX_CONDITIONS} regions and as many metadata values")
         for region in self.regions + self.excluded:
-            if not -math.inf <= region.low < region.high:
-                raise InvalidInput(f"the region {region.low:g} to {region.high:g} is empty; give the lower shift first")
+            check_region(region.low, region.high)
 
 
 class Answer(NamedTuple):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ramandb_proto.convert import spectrum_of, stack_of, to_message
+from ramandb_proto.convert import optional_region, spectrum_of, stack_of, to_message
 from ramandb_proto.v1 import amounts_pb2 as pb
 from ramandb_server.access.call import Call, Role, page_size, rpc
 from ramandb_server.changes.calibrate_amounts import fit_model, revoke_model
@@ -18,7 +18,7 @@ def calibrate_amounts(engine: Engine, request: pb.CalibrateAmountsRequest, call:
     check_count(sum(map(len, stacks)), sum(stack.Y.size for stack in stacks))
     engine.require_writable()  # a replica refuses before the fit, not after
     known = [KnownAmounts(each.name.strip(), each.unit.strip(), np.array(each.values)) for each in request.analytes]
-    region = (request.region.low, request.region.high) if request.HasField("region") else None
+    region = optional_region(request)
     standards = Standards([scan for stack in stacks for scan in stack], known, list(request.groups), region)
     body = fit_model(engine.library, request.name, standards, request.reason, call.check)
     call.check()

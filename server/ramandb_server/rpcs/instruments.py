@@ -1,11 +1,10 @@
 """The Instruments service. The fitting code loads scipy, so the handlers import it when it is first needed."""
 
-import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
-from ramandb_proto.convert import optional, spectrum_of, to_message
+from ramandb_proto.convert import optional, optional_region, spectrum_of, to_message
 from ramandb_proto.v1 import instruments_pb2 as pb
 from ramandb_server.access.call import Call, Role, rpc
 from ramandb_server.changes.calibrate import calibration_body, describe_calibration, log_calibration, log_revocation
@@ -13,6 +12,7 @@ from ramandb_server.changes.curate import check_name
 from ramandb_server.database.engine import Engine
 from ramandb_server.projections.instruments import DriftHistory
 from ramandb_spectra.core import InvalidInput, NotFound, Spectrum, name_key
+from ramandb_spectra.core.axis import check_region
 from ramandb_spectra.core.limits import check_size
 from ramandb_spectra.standardization.results import WINDOW, ShiftOptions
 
@@ -133,11 +133,9 @@ def _options(request: Any, has_standard: bool) -> ShiftOptions:
 
 
 def _region(request: Any) -> tuple[float, float] | None:
-    if (region := optional(request, "region")) is None:
-        return None
-    if not -math.inf <= region.low < region.high:
-        raise InvalidInput(f"the region {region.low:g} to {region.high:g} is empty; give the lower shift first")
-    return region.low, region.high
+    if region := optional_region(request):
+        check_region(*region)
+    return region
 
 
 def _targets(targets: Iterable[pb.FitTarget]) -> list[Spectrum | str]:

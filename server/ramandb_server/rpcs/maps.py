@@ -8,7 +8,7 @@ import time
 from collections.abc import Generator, Iterable, Iterator
 from typing import Any
 
-from ramandb_proto.convert import optional, sorted_map, spectrum_message, stack_of, to_message
+from ramandb_proto.convert import optional, optional_region, sorted_map, spectrum_message, stack_of, to_message
 from ramandb_proto.v1 import identifier_pb2
 from ramandb_proto.v1 import maps_pb2 as pb
 from ramandb_server.access.call import Call, Role, rpc
@@ -90,7 +90,7 @@ def _checked_options(engine: Engine, library: Library, asked: pb.MapRequest, cal
         components="auto" if asked.count_components else optional(asked, "components"),
         substances=tuple(asked.substances),
         bands=tuple((band.low, band.high) for band in asked.bands),
-        region=(asked.region.low, asked.region.high) if asked.HasField("region") else None,
+        region=optional_region(asked),
         step=optional(asked, "step"),
         substrate=optional(asked, "substrate", True),
         min_pixels=asked.min_pixels or 1,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ramandb_proto.convert import from_message, spectrum_of, to_message
+from ramandb_proto.convert import from_message, optional_region, spectrum_of, to_message
 from ramandb_proto.v1 import mixtures_pb2 as pb
 from ramandb_server.access.call import Call, Role, rpc
 from ramandb_server.database.engine import Engine
@@ -19,6 +19,6 @@ def unmix(engine: Engine, request: pb.UnmixRequest, call: Call) -> pb.Unmixing:
         named = np.isin(library.substance, [library.find(name) for name in request.candidates])
         allowed = named if allowed is None else named & allowed
     spectrum = library.instruments.correct_as_now(spectrum_of(request.spectrum))
-    region = (request.region.low, request.region.high) if request.HasField("region") else None
+    region = optional_region(request)
     options = from_message(request, UnmixOptions, method=request.method or "best", region=region)
     return to_message(unmix(spectrum, library, allowed, options, call.check), pb.Unmixing)

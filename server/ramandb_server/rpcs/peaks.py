@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from ramandb_proto.convert import from_message, spectrum_of, to_message
+from ramandb_proto.convert import from_message, optional_region, spectrum_of, to_message
 from ramandb_proto.v1 import peaks_pb2 as pb
 from ramandb_server.access.call import Call, Role, rpc
 from ramandb_server.database.engine import Engine
@@ -16,8 +16,7 @@ def fit_peaks(engine: Engine, request: pb.FitPeaksRequest, call: Call) -> pb.Pea
     from ramandb_spectra.peaks import fitting  # SciPy loads only when it is needed
 
     options = {field.name: value for field, value in request.options.ListFields()}
-    if "region" in options:
-        options["region"] = request.options.region.low, request.options.region.high
+    options["region"] = optional_region(request.options)
     spectrum = engine.library.instruments.correct_as_now(spectrum_of(request.spectrum))
     start = from_message(request.start, Start)
     start = replace(start, peaks=tuple(_with_band(engine.library, peak, call) for peak in start.peaks))

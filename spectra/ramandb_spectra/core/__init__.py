@@ -20,6 +20,6 @@ from ramandb_spectra.core.errors import (
     Unavailable,
 )
 from ramandb_spectra.core.names import name_key, printable
-from ramandb_spectra.core.progress import Interrupt, Progress, never
+from ramandb_spectra.core.progress import Interrupt, Progress, never, silent
 from ramandb_spectra.core.spectrum import Flags, Floats, Ids, Interval, Singles, Spectrum
 from ramandb_spectra.core.stack import Stack

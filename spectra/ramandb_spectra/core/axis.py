@@ -22,6 +22,16 @@ STEP_RANGE = (0.05, 50.0)  # cm⁻¹, of a grid; finer than any spectrometer, to
 MAX_START = 10_000.0  # cm⁻¹, of a grid; past the highest overtone that is measured
 
 
+def check_region(low: float, high: float, what: str = "region") -> None:
+    if not low < high:  # or either is NaN
+        raise InvalidInput(f"the {what} {low:g} to {high:g} is empty; give the lower shift first")
+
+
+def check_laser(laser_nm: float) -> None:
+    if not LASER_RANGE_NM[0] <= laser_nm <= LASER_RANGE_NM[1]:
+        raise InvalidInput(f"the laser wavelength is {laser_nm:g}; give it in nm, such as 532 or 785")
+
+
 def check_spectrum(spectrum: Spectrum) -> None:
     """Raise unless the spectrum is a finite, varying signal over an axis in a known unit."""
     check_size(spectrum)
@@ -139,8 +149,7 @@ def raman_shifts(spectrum: Spectrum) -> tuple[Floats, Floats]:
         laser = spectrum.laser_nm
         if laser is None:
             raise InvalidInput("the axis is in nm but no laser wavelength is given; set `laser_nm`", option="laser_nm")
-        if not LASER_RANGE_NM[0] <= laser <= LASER_RANGE_NM[1]:
-            raise InvalidInput(f"the laser wavelength is {laser:g}; give it in nm, such as 532 or 785")
+        check_laser(laser)
         if x.min() < 1:
             raise InvalidInput(f"the axis is said to be in nm but reaches {x.min():g}; check `unit`", option="unit")
         x = nm_to_shift(x, laser)

@@ -8,3 +8,7 @@ Progress = Callable[[str, int, int | None], object]  # the stage in words, how m
 
 def never() -> None:
     """The `Interrupt` of work that nobody can cancel."""
+
+
+def silent(stage: str, done: int, total: int | None) -> None:
+    """The `Progress` of work that nobody watches."""

@@ -20,7 +20,7 @@ from typing import Any
 
 import numpy as np
 
-from ramandb_spectra.core import Error, FormatError, NotFound, Spectrum, name_key
+from ramandb_spectra.core import Error, FormatError, NotFound, Spectrum, name_key, silent
 from ramandb_spectra.formats.pack import Entry
 from ramandb_spectra.formats.reading import walk
 from ramandb_spectra.libraries import fetch
@@ -221,7 +221,7 @@ def read_library(
     """
     publication = _find(name)
     if file is None:
-        path = fetch.cached_file(publication.file, publication.sha256, progress or (lambda *_: None))
+        path = fetch.cached_file(publication.file, publication.sha256, progress or silent)
     elif (path := Path(file)).is_file():
         fetch.check_file(path, publication.sha256, str(path))
     else:

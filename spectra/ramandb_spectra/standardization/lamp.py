@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ramandb_spectra.core import Floats, InvalidInput, Spectrum
-from ramandb_spectra.core.axis import nm_to_shift, nm_to_wavenumber, shift_to_nm
+from ramandb_spectra.core.axis import check_laser, nm_to_shift, nm_to_wavenumber, shift_to_nm
 from ramandb_spectra.core.limits import LASER_RANGE_NM
 from ramandb_spectra.standardization import emission_lines
 from ramandb_spectra.standardization.alignment import SHIFT_PRIOR, BandPairs, pool_pairs
@@ -40,8 +40,7 @@ def fit_lamp(scan: Spectrum, silicon: Spectrum | None, laser_nm: float, lamp: st
     """
     if lamp is not None and lamp not in emission_lines.LAMPS:
         raise InvalidInput(f"the lamp {lamp[:40]!r} is not known; use {' or '.join(emission_lines.LAMPS)}")
-    if not LASER_RANGE_NM[0] <= laser_nm <= LASER_RANGE_NM[1]:
-        raise InvalidInput(f"the laser wavelength is {laser_nm:g}; give it in nm, such as 532 or 785")
+    check_laser(laser_nm)
     (x, y), unit = native_points(scan), native_unit(scan)
     if silicon and native_unit(silicon) != unit:
         raise InvalidInput("only one of the lamp and the silicon is in pixels; give scans with one kind of axis")

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ramandb_spectra.core import Floats, Ids, Interval, InvalidInput, LimitExceeded, Spectrum, name_key
+from ramandb_spectra.core.axis import check_region
 from ramandb_spectra.core.limits import MAX_NAME
 
 MAX_STANDARDS, MAX_ANALYTES = 2_000, 16
@@ -35,8 +36,8 @@ class Standards:
     region: Interval | None = None
 
     def __post_init__(self) -> None:
-        if (region := self.region) and not region[0] < region[1]:
-            raise InvalidInput(f"the region {region[0]:g} to {region[1]:g} is empty; give the lower shift first")
+        if self.region:
+            check_region(*self.region)
         _check_known(self.known, len(self.scans))
         if self.groups:
             _check_groups(self.groups, len(self.scans))

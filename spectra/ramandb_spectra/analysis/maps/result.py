@@ -5,6 +5,7 @@ import math
 from dataclasses import dataclass, field
 
 from ramandb_spectra.core import Interval, InvalidInput, LimitExceeded, Shown, Singles
+from ramandb_spectra.core.axis import check_region
 from ramandb_spectra.core.limits import MAX_POINTS, MAX_SPECTRA, MAX_VALUES
 from ramandb_spectra.matching.verdict import Verdict
 
@@ -35,8 +36,7 @@ class MapOptions:
                 f"a map takes at most {MAX_IMAGES} each of components, substances, bands and size classes; give fewer"
             )
         for low, high in filter(None, (*self.bands, self.region)):
-            if not low < high:
-                raise InvalidInput(f"the range {low:g} to {high:g} is empty; give the lower shift first")
+            check_region(low, high, "range")
         if self.min_pixels < 1:
             raise InvalidInput(f"min_pixels is {self.min_pixels}; give 1 or more")
         if not all(low < high for low, high in itertools.pairwise((0, *self.size_classes, math.inf))):

@@ -6,6 +6,7 @@ from numbers import Integral, Real
 import numpy as np
 
 from ramandb_spectra.core import Drawn, Floats, Interval, InvalidInput, printable
+from ramandb_spectra.core.axis import check_region
 
 METHODS = ("best", "canberra", "nnls", "pls")
 PAPER_OPTIONS = {  # the methods that take each, and its range
@@ -29,8 +30,8 @@ class UnmixOptions:
     def __post_init__(self) -> None:
         if self.method not in METHODS:
             raise InvalidInput(f"the method {self.method!r} is not known; use one of {', '.join(METHODS)}")
-        if (region := self.region) and not region[0] < region[1]:
-            raise InvalidInput(f"the region {region[0]:g} to {region[1]:g} is empty; give the lower shift first")
+        if self.region:
+            check_region(*self.region)
         for name, (methods, low, high) in PAPER_OPTIONS.items():
             if (value := getattr(self, name)) is None:
                 continue

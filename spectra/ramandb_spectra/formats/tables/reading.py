@@ -163,7 +163,8 @@ def _select_tables(runs: list[Run], footer: list[str], dialect: Dialect, options
     stages = list(map(_stage, tables))
     wanted = min(max(stages)[0], ColumnRole.UNKNOWN)
     left_out = [label for stage, label in stages if stage < wanted]
-    *kept, last = (replace(table, left_out=left_out) for table in tables if _stage(table)[0] >= wanted)
+    chosen = (table for table, (stage, _) in zip(tables, stages, strict=True) if stage >= wanted)
+    *kept, last = (replace(table, left_out=left_out) for table in chosen)
     return [*kept, replace(last, words=last.words + carried + words + footer)]
 
 

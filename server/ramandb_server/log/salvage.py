@@ -14,7 +14,8 @@ from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
 from ramandb_server.log.events import HASH_BYTES, NO_HASH, StoredEvent, decode_event, follows, key_of
-from ramandb_server.log.tables import AXIS_COPIES, Tables, axis_digest, header_of, piece_key, unpack_record
+from ramandb_server.log.records import axis_digest, header_of, unpack_record
+from ramandb_server.log.tables import AXIS_COPIES, Tables, piece_key
 from ramandb_spectra.core import StorageError
 
 Extent = tuple[int, int]  # offset and size in the file

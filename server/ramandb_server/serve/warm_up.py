@@ -18,7 +18,7 @@ from ramandb_server.service import Service
 from ramandb_spectra.core import Error, Spectrum
 from ramandb_spectra.matching.prepare import prepare
 from ramandb_spectra.matching.scans import blank_scans
-from ramandb_spectra.matching.score import SHORTLIST
+from ramandb_spectra.matching.shortlist import SHORTLIST
 
 logger = logging.getLogger("ramandb")
 

@@ -7,8 +7,9 @@ import numpy as np
 from ramandb_spectra.core import Floats, InvalidInput, Spectrum
 from ramandb_spectra.core.axis import check_laser, nm_to_shift, nm_to_wavenumber, shift_to_nm
 from ramandb_spectra.core.limits import LASER_RANGE_NM
-from ramandb_spectra.standardization import emission_lines
+from ramandb_spectra.standardization import line_assignment
 from ramandb_spectra.standardization.alignment import SHIFT_PRIOR, BandPairs, pool_pairs
+from ramandb_spectra.standardization.emission_lines import find_emission_lines
 from ramandb_spectra.standardization.gaussian_process import PIVOT, Prior
 from ramandb_spectra.standardization.pipeline import Correction
 from ramandb_spectra.standardization.results import BandResidual, Mismatch
@@ -38,15 +39,15 @@ def fit_lamp(scan: Spectrum, silicon: Spectrum | None, laser_nm: float, lamp: st
     With `silicon`, `laser_nm` need only be nominal. Raises `Mismatch` unless the peaks are surely the lamp's lines,
     or if they do not fix an axis that has no calibration of its own to fall back on.
     """
-    if lamp is not None and lamp not in emission_lines.LAMPS:
-        raise InvalidInput(f"the lamp {lamp[:40]!r} is not known; use {' or '.join(emission_lines.LAMPS)}")
+    if lamp is not None and lamp not in line_assignment.LAMPS:
+        raise InvalidInput(f"the lamp {lamp[:40]!r} is not known; use {' or '.join(line_assignment.LAMPS)}")
     check_laser(laser_nm)
     (x, y), unit = native_points(scan), native_unit(scan)
     if silicon and native_unit(silicon) != unit:
         raise InvalidInput("only one of the lamp and the silicon is in pixels; give scans with one kind of axis")
     axis = _DetectorAxis(x, None if unit == "pixel" else laser_nm)
-    lines = emission_lines.find_emission_lines(axis.places(x), y)
-    found = emission_lines.assign_lines(lines, lamp, laser_nm, (axis.middle, axis.half) if axis.laser_nm else None)
+    lines = find_emission_lines(axis.places(x), y)
+    found = line_assignment.assign_lines(lines, lamp, laser_nm, (axis.middle, axis.half) if axis.laser_nm else None)
     t, curve, per_nm = lines.positions[found.peaks], found.dispersion, _cm1_per_nm(found.wavelengths)
     pairs = BandPairs(axis.values(t), nm_to_shift(found.wavelengths, laser_nm), found.errors * per_nm)
     widths = lines.widths[found.peaks] * np.abs(curve.slopes(t)) * per_nm
@@ -142,7 +143,7 @@ def _refine_axis(
     explain. Returns the true shifts at the knots, their standard errors, and the cm⁻¹ that the laser is above nominal.
     """
     pairs = pool_pairs([lines, band] if band else [lines])
-    scatters = tuple(resolution * widths for widths in emission_lines.SCATTERS)
+    scatters = tuple(resolution * widths for widths in line_assignment.SCATTERS)
     prior = Prior((*SHIFT_PRIOR.sizes, GROSS_ERROR), SHIFT_PRIOR.lengths, scatters)
     shared = np.where(np.isin(pairs.expected, lines.expected), MAX_OFFSET, 0.0)
     curve = pairs.curve(prior, shared)
@@ -156,7 +157,7 @@ def _refine_axis(
     return knots + moves + laser - offset, curve.errors(knots, np.median(lines.measured)), float(laser)
 
 
-def _polynomial(curve: emission_lines.Dispersion, axis: _DetectorAxis, knots: Floats, laser_nm: float) -> Floats:
+def _polynomial(curve: line_assignment.Dispersion, axis: _DetectorAxis, knots: Floats, laser_nm: float) -> Floats:
     """The shifts from the nominal laser that the lines alone give."""
     wavelengths = curve.wavelengths(axis.places(knots))
     if wavelengths.min() < LASER_RANGE_NM[0] or abs(np.sign(np.diff(wavelengths)).sum()) < len(knots) - 1:
@@ -165,7 +166,7 @@ def _polynomial(curve: emission_lines.Dispersion, axis: _DetectorAxis, knots: Fl
 
 
 def _replace_axis(
-    nominal: Correction, curve: emission_lines.Dispersion, axis: _DetectorAxis, band: BandPairs | None
+    nominal: Correction, curve: line_assignment.Dispersion, axis: _DetectorAxis, band: BandPairs | None
 ) -> tuple[Floats, Floats, float]:
     """As `_refine_axis`, for an uncalibrated axis: the polynomial through the lines, moved onto silicon's band."""
     t = axis.places(nominal.measured)

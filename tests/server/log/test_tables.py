@@ -12,8 +12,9 @@ from ramandb_server.log import store
 from ramandb_server.log.bodies import Kind
 from ramandb_server.log.events import NO_HASH, new_event
 from ramandb_server.log.packing import pack_array
+from ramandb_server.log.records import axis_digest, header_of, pack_record, unpack_record
 from ramandb_server.log.store import EventLog
-from ramandb_server.log.tables import AXIS_COPIES, Tables, axis_digest, header_of, pack_record, piece_key, unpack_record
+from ramandb_server.log.tables import AXIS_COPIES, Tables, piece_key
 from tests.simulated import AXIS, references, scan
 
 values = st.one_of(

@@ -11,7 +11,7 @@ from ramandb_spectra.core import Grid
 from ramandb_spectra.matching.prepare import prepare
 from ramandb_spectra.matching.profile import CONTOUR_STEP
 from ramandb_spectra.matching.scans import padded
-from ramandb_spectra.matching.score import SHORTLIST, find_near, number_substances, second_rounds, shortlists_of
+from ramandb_spectra.matching.shortlist import SHORTLIST, find_near, number_substances, second_rounds, shortlists_of
 from tests.simulated import references, scan
 
 

@@ -21,20 +21,20 @@ from benchmarks.libraries import measured
 from ramandb.calls import identifier
 from ramandb_server.projections import library
 from ramandb_server.queries import identify
-from ramandb_spectra.matching import decide, score
+from ramandb_spectra.matching import decide, probability, score
 from tests.measured import load
 
 AXIS, TIMED, MANY = np.arange(200, 1400, 1.2), 8_000, 100_000
 STAGES = {
     "preparing": (library, "prepare_block"),
-    "picking bands": (decide, "bands_of_scans"),
+    "picking bands": (decide, "marked_bands"),
     "shortlist by code": (score, "find_near"),
     "rescoring": (score, "rescore"),
-    "overlay and evidence": (decide, "appraise"),
-    "verdict for one substance": (decide, "_decide_singly"),
+    "fitting the first hits": (probability, "explain"),
+    "probabilities": (decide, "appraise"),
     "fitting blends": (decide, "find_blends"),
-    "judging a blend's parts": (decide, "_decide_blends"),
-    "trying the axis elsewhere": (decide, "_try_other_axes"),
+    "trying the axis elsewhere": (decide, "find_wrong_axes"),
+    "verdicts": (identify, "decide"),
     "reasons, names and band lists": (identify, "report", "reasons_of"),
     "making the SDK's objects": (identifier, "identifications_of"),
 }

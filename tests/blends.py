@@ -6,6 +6,7 @@ from scipy.ndimage import gaussian_filter1d
 from ramandb_spectra.analysis.unmix import unmix as unmixing
 from ramandb_spectra.analysis.unmix.result import UnmixOptions
 from ramandb_spectra.core import Grid, Spectrum, never
+from tests.held import held
 from tests.simulated import AXIS, signal
 
 
@@ -33,7 +34,11 @@ class Listed:
 
     def __init__(self, spectra):
         self.spectra, self.count = spectra, len(spectra)
-        self.reference_counts = np.unique([each.name for each in spectra], return_counts=True)[1]
+        self._held = held(spectra, self.grid, np.unique([each.name for each in spectra], return_inverse=True)[1])
+        self.substance = self._held.catalogue.substances
+
+    def references(self, allowed):
+        return self._held
 
     def id_of(self, row):
         return row + 1

@@ -9,7 +9,6 @@ from ramandb_proto.values.codes import ClusterMember as ClusterMember
 from ramandb_proto.values.codes import DeltaCode as DeltaCode
 from ramandb_proto.values.codes import DuplicatePair as DuplicatePair
 from ramandb_proto.values.codes import MatchedBand as MatchedBand
-from ramandb_proto.values.identifier import BlendPart as BlendPart
 from ramandb_proto.values.identifier import Hit as Hit
 from ramandb_proto.values.identifier import Identification as Identification
 from ramandb_proto.values.identifier import Observation as Observation
@@ -47,9 +46,9 @@ from ramandb_spectra.analysis.check.result import Check as Check
 from ramandb_spectra.analysis.check.result import CheckEvaluation as CheckEvaluation
 from ramandb_spectra.analysis.check.result import CheckOutcome as CheckOutcome
 from ramandb_spectra.analysis.check.result import CheckTrial as CheckTrial
-from ramandb_spectra.analysis.check.result import Found as Found
 from ramandb_spectra.analysis.check.result import Limits as Limits
 from ramandb_spectra.analysis.evaluation import Confusion as Confusion
+from ramandb_spectra.analysis.evaluation import Contrast as Contrast
 from ramandb_spectra.analysis.evaluation import Evaluation as Evaluation
 from ramandb_spectra.analysis.evaluation import Reliability as Reliability
 from ramandb_spectra.analysis.evaluation import Trial as Trial
@@ -60,6 +59,7 @@ from ramandb_spectra.analysis.unmix.result import Round as Round
 from ramandb_spectra.analysis.unmix.result import Unmixing as Unmixing
 from ramandb_spectra.analysis.unmix.result import UnmixTrial as UnmixTrial
 from ramandb_spectra.libraries.public import PublicLibrary as PublicLibrary
+from ramandb_spectra.matching.verdict import Part as Part
 from ramandb_spectra.matching.verdict import Quality as Quality
 from ramandb_spectra.matching.verdict import Verdict as Verdict
 from ramandb_spectra.peaks.result import FoundPeak as FoundPeak

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from ramandb.calls.caller import Caller, as_progress
 from ramandb_proto.convert import from_message
-from ramandb_spectra.analysis.evaluation import Evaluation, Trial, evaluation_of
+from ramandb_spectra.analysis.evaluation import Contrast, Evaluation, Trial, evaluation_of
 from ramandb_spectra.core import InvalidInput
 from ramandb_spectra.formats.inputs import Spectra, each_spectrum, one_spectrum
 
@@ -30,7 +30,8 @@ class EvaluationCalls(Caller):
 
         Returns:
             The accuracy and the rate of each verdict, as shares from 0 to 1; how well the candidates and the
-            probabilities held; the most confused pairs; and each trial.
+            probabilities held; the most confused pairs, with the bands that part them; and each trial. Its `plot` shows
+            the confusion table and the closest pair.
 
         Raises:
             InvalidInput: `by` or `limit` is given with `spectra`, `limit` is under 1, or there is no named reference to
@@ -52,4 +53,7 @@ class EvaluationCalls(Caller):
         for reply in replies:
             trials.append(from_message(reply, Trial))
             report("", len(trials), reply.total or None)
-        return evaluation_of(trials)
+        trials.sort(key=lambda trial: trial.reference_id or 0)  # the library's references come fold by fold
+        return evaluation_of(
+            trials, lambda a, b: from_message(self._call("ContrastSubstances", first=a, second=b), Contrast)
+        )

@@ -26,7 +26,7 @@ from ramandb_proto.v1 import identifier_pb2 as ramandb__proto_dot_v1_dot_identif
 from ramandb_proto.v1 import spectrum_pb2 as ramandb__proto_dot_v1_dot_spectrum__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n!ramandb_proto/v1/evaluation.proto\x12\nramandb.v1\x1a!ramandb_proto/v1/identifier.proto\x1a\x1framandb_proto/v1/spectrum.proto\"B\n\x16\x45valuateLibraryRequest\x12\n\n\x02\x62y\x18\x01 \x01(\t\x12\x12\n\x05limit\x18\x02 \x01(\x03H\x00\x88\x01\x01\x42\x08\n\x06_limit\"=\n\x13\x45valuateScanRequest\x12&\n\x08spectrum\x18\x01 \x01(\x0b\x32\x14.ramandb.v1.Spectrum\"\x8c\x03\n\x05Trial\x12\r\n\x05label\x18\x01 \x01(\t\x12\x0c\n\x04held\x18\x02 \x01(\x08\x12$\n\x07verdict\x18\x03 \x01(\x0e\x32\x13.ramandb.v1.Verdict\x12\x0e\n\x06reason\x18\x04 \x01(\t\x12\x13\n\x06\x61nswer\x18\x05 \x01(\tH\x00\x88\x01\x01\x12\x12\n\x05score\x18\x06 \x01(\x01H\x01\x88\x01\x01\x12\x11\n\x04rank\x18\x07 \x01(\x05H\x02\x88\x01\x01\x12\x19\n\x0cpearson_rank\x18\x08 \x01(\x05H\x03\x88\x01\x01\x12\x19\n\x0creference_id\x18\t \x01(\x03H\x04\x88\x01\x01\x12\x12\n\x05total\x18\n \x01(\x03H\x05\x88\x01\x01\x12\x18\n\x0bprobability\x18\x0b \x01(\x01H\x06\x88\x01\x01\x12\x12\n\ncandidates\x18\x0c \x03(\t\x12\x15\n\x08specimen\x18\r \x01(\tH\x07\x88\x01\x01\x42\t\n\x07_answerB\x08\n\x06_scoreB\x07\n\x05_rankB\x0f\n\r_pearson_rankB\x0f\n\r_reference_idB\x08\n\x06_totalB\x0e\n\x0c_probabilityB\x0b\n\t_specimen2\xa0\x01\n\tEvaluator\x12J\n\x0f\x45valuateLibrary\x12\".ramandb.v1.EvaluateLibraryRequest\x1a\x11.ramandb.v1.Trial0\x01\x12G\n\rEvaluateScans\x12\x1f.ramandb.v1.EvaluateScanRequest\x1a\x11.ramandb.v1.Trial(\x01\x30\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n!ramandb_proto/v1/evaluation.proto\x12\nramandb.v1\x1a!ramandb_proto/v1/identifier.proto\x1a\x1framandb_proto/v1/spectrum.proto\"B\n\x16\x45valuateLibraryRequest\x12\n\n\x02\x62y\x18\x01 \x01(\t\x12\x12\n\x05limit\x18\x02 \x01(\x03H\x00\x88\x01\x01\x42\x08\n\x06_limit\"=\n\x13\x45valuateScanRequest\x12&\n\x08spectrum\x18\x01 \x01(\x0b\x32\x14.ramandb.v1.Spectrum\"\xd6\x03\n\x05Trial\x12\r\n\x05label\x18\x01 \x01(\t\x12\x0c\n\x04held\x18\x02 \x01(\x08\x12$\n\x07verdict\x18\x03 \x01(\x0e\x32\x13.ramandb.v1.Verdict\x12\x0e\n\x06reason\x18\x04 \x01(\t\x12\x13\n\x06\x61nswer\x18\x05 \x01(\tH\x00\x88\x01\x01\x12\x12\n\x05score\x18\x06 \x01(\x01H\x01\x88\x01\x01\x12\x11\n\x04rank\x18\x07 \x01(\x05H\x02\x88\x01\x01\x12\x19\n\x0cpearson_rank\x18\x08 \x01(\x05H\x03\x88\x01\x01\x12\x19\n\x0creference_id\x18\t \x01(\x03H\x04\x88\x01\x01\x12\x12\n\x05total\x18\n \x01(\x03H\x05\x88\x01\x01\x12\x18\n\x0bprobability\x18\x0b \x01(\x01H\x06\x88\x01\x01\x12\x12\n\ncandidates\x18\x0c \x03(\t\x12\x15\n\x08specimen\x18\r \x01(\tH\x07\x88\x01\x01\x12\x16\n\trunner_up\x18\x0e \x01(\tH\x08\x88\x01\x01\x12\x15\n\x08log_odds\x18\x0f \x01(\x01H\t\x88\x01\x01\x42\t\n\x07_answerB\x08\n\x06_scoreB\x07\n\x05_rankB\x0f\n\r_pearson_rankB\x0f\n\r_reference_idB\x08\n\x06_totalB\x0e\n\x0c_probabilityB\x0b\n\t_specimenB\x0c\n\n_runner_upB\x0b\n\t_log_odds\"0\n\x0f\x43ontrastRequest\x12\r\n\x05\x66irst\x18\x01 \x01(\t\x12\x0e\n\x06second\x18\x02 \x01(\t\"l\n\x08\x43ontrast\x12\r\n\x05\x66irst\x18\x01 \x01(\t\x12\x0e\n\x06second\x18\x02 \x01(\t\x12\r\n\x05\x62\x61nds\x18\x03 \x03(\x01\x12\t\n\x01x\x18\x04 \x03(\x01\x12\x12\n\nfirst_mean\x18\x05 \x03(\x01\x12\x13\n\x0bsecond_mean\x18\x06 \x03(\x01\x32\xe9\x01\n\tEvaluator\x12J\n\x0f\x45valuateLibrary\x12\".ramandb.v1.EvaluateLibraryRequest\x1a\x11.ramandb.v1.Trial0\x01\x12G\n\rEvaluateScans\x12\x1f.ramandb.v1.EvaluateScanRequest\x1a\x11.ramandb.v1.Trial(\x01\x30\x01\x12G\n\x12\x43ontrastSubstances\x12\x1b.ramandb.v1.ContrastRequest\x1a\x14.ramandb.v1.Contrastb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -38,7 +38,11 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_EVALUATESCANREQUEST']._serialized_start=185
   _globals['_EVALUATESCANREQUEST']._serialized_end=246
   _globals['_TRIAL']._serialized_start=249
-  _globals['_TRIAL']._serialized_end=645
-  _globals['_EVALUATOR']._serialized_start=648
-  _globals['_EVALUATOR']._serialized_end=808
+  _globals['_TRIAL']._serialized_end=719
+  _globals['_CONTRASTREQUEST']._serialized_start=721
+  _globals['_CONTRASTREQUEST']._serialized_end=769
+  _globals['_CONTRAST']._serialized_start=771
+  _globals['_CONTRAST']._serialized_end=879
+  _globals['_EVALUATOR']._serialized_start=882
+  _globals['_EVALUATOR']._serialized_end=1115
 # @@protoc_insertion_point(module_scope)

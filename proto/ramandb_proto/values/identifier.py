@@ -9,7 +9,7 @@ from ramandb_proto.convert import from_message
 from ramandb_spectra.analysis.amounts.result import Amounts
 from ramandb_spectra.analysis.check.result import Check
 from ramandb_spectra.core import Drawn, Shown, Spectrum, Stack, printable
-from ramandb_spectra.matching.verdict import Quality, Verdict
+from ramandb_spectra.matching.verdict import Part, Quality, Verdict
 
 A = TypeVar("A", bound="Identification")
 
@@ -101,14 +101,6 @@ class Hit(Shown):
 
 
 @dataclass(frozen=True)
-class BlendPart:
-    """A known substance in a blend. `fraction` is its share of the signal, not a concentration."""
-
-    name: str
-    fraction: float
-
-
-@dataclass(frozen=True)
 class Identification(Drawn, HasContext):
     """The answer for one scan. Hits are listed whatever the verdict, so read the verdict before the name.
 
@@ -124,7 +116,7 @@ class Identification(Drawn, HasContext):
     quality: Quality | None = None
     agreeing_bands: tuple[float, ...] = ()
     unexplained_bands: tuple[float, ...] = ()
-    components: tuple[BlendPart, ...] = ()
+    components: tuple[Part, ...] = ()
     library_position: int = 0
     calibration: int | None = None
     candidates: tuple[Hit, ...] = ()

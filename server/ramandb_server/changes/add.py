@@ -13,6 +13,7 @@ import xxhash
 
 from ramandb_proto.values.library import Addition, Outcome
 from ramandb_server.changes import curate
+from ramandb_server.changes.give_way import give_way
 from ramandb_server.database.engine import Engine
 from ramandb_server.database.streams import future_of
 from ramandb_server.database.writer import Isolation, Transaction
@@ -51,6 +52,11 @@ class ReferenceAdder:
         coded = _code_references(library, entries)
         for place, entry in enumerate(entries):
             yield self._add(entry, library, coded[place], more or place + 1 < len(entries))
+
+    def finish(self, ids: Sequence[int]) -> None:
+        """Once the references with these ids are logged, let the provisional substances that they explain give way."""
+        if not self._dry_run:
+            give_way(self._engine, row_of(np.array(ids, np.int64)), self._actor, self._command)
 
     def _add(self, entry: Entry, library: Library, coded: _CodedEntry | Error, more: bool) -> Future[Addition]:
         spectrum, origin = _without_origin(entry.spectrum), entry.spectrum.metadata.get(ORIGIN_KEY)

@@ -125,7 +125,7 @@ def group_change(txn: Transaction, substance: int, name: str, group: str | None,
     return Kind.SUBSTANCE_GROUPED, body
 
 
-def label(txn: Transaction, position: int, name: str | None, actor: str, reason: str) -> int:
+def label(txn: Transaction, position: int, name: str | None, actor: str, reason: str, command: str) -> int:
     """Make an observed scan a reference of the named substance. If it is a reference already, it moves there."""
     library, event = txn.library, txn.log.event(position)
     if not (scan := event.body_if(bodies.ScanObserved)):
@@ -151,7 +151,7 @@ def label(txn: Transaction, position: int, name: str | None, actor: str, reason:
     )
     if reference:
         body["spectrum"], body["calibration"] = scan["spectrum"], scan["calibration"]
-    txn.record(Kind.OBSERVATION_LABELLED, actor, body)
+    record(txn, [(Kind.OBSERVATION_LABELLED, body)], actor, command)
     return reference_id
 
 

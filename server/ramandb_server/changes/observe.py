@@ -22,27 +22,21 @@ from ramandb_server.log import bodies
 from ramandb_server.log.bodies import Kind, ScanObserved, StoredRow, StoredSpectrum
 from ramandb_server.log.events import StoredEvent
 from ramandb_server.log.packing import fingerprint, pack, pack_description, pack_spectrum, receipt_of
-from ramandb_server.projections.index import Scope
-from ramandb_server.projections.library import COMPONENT, Library
+from ramandb_server.projections.library import COMPONENT_STEM, Library
 from ramandb_server.projections.recipe import build_row, build_rows, delta_codes
 from ramandb_server.projections.state import FOREIGN_KEPT, foreign_bands_of
 from ramandb_server.queries.identify import Answer, SearchOptions, answer_block
-from ramandb_server.queries.rank import ScopedReferences
 from ramandb_spectra.analysis.check.result import Check
-from ramandb_spectra.core import InvalidInput, LimitExceeded, Spectrum, name_key
+from ramandb_spectra.core import LimitExceeded, Spectrum, name_key
 from ramandb_spectra.core.limits import MAX_NAME, check_size
-from ramandb_spectra.matching.bands import FOREIGN, Bands, find_bands
+from ramandb_spectra.matching.bands import find_bands
 from ramandb_spectra.matching.decide import Reason
-from ramandb_spectra.matching.learning import bands_recur, foreign_spectrum, shared_bands, strong_foreign_bands
-from ramandb_spectra.matching.prepare import prepare
-from ramandb_spectra.matching.probability import appraise, logistic
-from ramandb_spectra.matching.score import rank
+from ramandb_spectra.matching.families import without_training
+from ramandb_spectra.matching.learning import Lesson, find_contaminant, lessons_of
+from ramandb_spectra.matching.references import COMPONENT
 from ramandb_spectra.matching.verdict import Verdict
-from ramandb_spectra.standardization.drift import measure_shift
 
 SEARCHED_AGAIN = 16  # scans at a time, by the writer; few, since the library may change again at once
-RECURRENCES = 2  # earlier scans that must have had the same foreign bands; a single one could be the same particle
-ALREADY_HELD = 0.3  # foreign bands are not learnt if they are in the library with at least this probability
 
 
 @dataclass(frozen=True)
@@ -70,12 +64,13 @@ class LoggedScan:
 
 
 class _Decided(NamedTuple):
-    """A scan's answer, its event's body, and the row to enrol it with if it is to become a reference."""
+    """A scan's answer, its event's body, and the row to enrol it with: under the substance `improved`, or a new one."""
 
     scan: StreamedScan
     found: Answer
     body: ScanObserved
     row: StoredRow | None
+    improved: str | None
     fingerprint: bytes
     check: Check | None
 
@@ -111,11 +106,12 @@ class Observer:
                 return LoggedScan(first, repeated=True, again=scan.assay)
             if queued[place].found.library is not txn.library:
                 stale = [each.scan for each in queued[place : place + SEARCHED_AGAIN]]
-                queued[place : place + len(stale)] = _decide(txn.library, stale)
-            _, found, body, row, measured, check = queued[place]
+                with without_training():
+                    queued[place : place + len(stale)] = _decide(txn.library, stale)
+            _, found, body, row, improved, measured, check = queued[place]
             component = None
             if row:
-                name = body["name"] or _provisional_name(txn.library, "unknown")
+                name = improved or _provisional_name(txn.library, "unknown")
                 reference = txn.reference(name, measured, row, provisional=True)
                 body = {**body, "reference": reference, "reference_id": reference["id"], "name": reference["name"]}
             elif scan.enrol and (learnt := _new_component(txn, body, found)):
@@ -135,14 +131,15 @@ class Observer:
 def _decide(library: Library, scans: Sequence[StreamedScan]) -> list[_Decided]:
     """The scans must have the same search options."""
     answers = answer_block(library, [scan.spectrum for scan in scans], scans[0].options)
-    block, improving, decided = answers[0].scans, answers[0].decisions.outcomes["improves"].tolist(), []
+    block, decisions, decided = answers[0].scans, answers[0].decisions, []
+    lessons = lessons_of(block, library.references(None), decisions).tolist()
     codes, spans = delta_codes(block, library.recipe), block.summary[["low", "high"]].tolist()
-    for scan, found, code, span, improves in zip(scans, answers, codes, spans, improving, strict=True):
+    for scan, found, code, span, lesson in zip(scans, answers, codes, spans, lessons, strict=True):
         answer, instrument, measured = found.identification, scan.spectrum.instrument, fingerprint(scan.spectrum)
         hit, row = answer.hits[0] if answer.verdict == Verdict.MATCHED else None, None
-        if scan.enrol and (answer.verdict == Verdict.UNKNOWN or (hit and improves)):
-            assert found.query
-            row = build_row(found.query, code)
+        if scan.enrol and lesson and (query := found.query):
+            row = build_row(query, code)
+        improved = library.name(decisions.hits["row"][found.place, 0]) if lesson == Lesson.BETTER_REFERENCE else None
         routine, prepared = hit is not None and not hit.provisional, answer.quality is not None
         body = ScanObserved(
             spectrum=_pack_for_log(scan.spectrum, whole=not routine or library.settings.retention == "spectra"),
@@ -153,7 +150,7 @@ def _decide(library: Library, scans: Sequence[StreamedScan]) -> list[_Decided]:
             reference=None,
             reference_id=hit.reference_id if hit else None,
             name=hit.name if hit else None,
-            shift=_shift_of(found, span) if hit and instrument else None,
+            shift=_shift_of(found) if hit and instrument else None,
             warnings=library.instruments.warnings(instrument, library.settings.drift_tolerance) + _axis_warnings(found),
             key=scan.key,
             receipt=receipt_of(measured, scan.key) if scan.key else None,
@@ -162,7 +159,7 @@ def _decide(library: Library, scans: Sequence[StreamedScan]) -> list[_Decided]:
         check = scan.assay.add_to(body, library, scan.spectrum) if scan.assay else None
         if check is not None and not check.passed:  # such a scan is evidence, and never routine
             body["spectrum"] = _pack_for_log(scan.spectrum, whole=True)
-        decided.append(_Decided(scan, found, body, row, measured, check))
+        decided.append(_Decided(scan, found, body, row, improved, measured, check))
     return decided
 
 
@@ -189,11 +186,10 @@ def _axis_warnings(found: Answer) -> list[str]:
     return [f"the axis may be off by {outcome['offset']:+.0f} cm-1; scan a standard and run `ramandb calibrate`"]
 
 
-def _shift_of(found: Answer, span: tuple[int, int]) -> float | None:
-    """How far a matched scan lies above its substance's references in cm⁻¹, or None if that cannot be told."""
-    appraisals, place = found.decisions.appraisals, found.place
-    compared = int(appraisals.evidence["low"][place]), int(appraisals.evidence["high"][place])
-    return measure_shift(found.scans.signal[place], span, appraisals.signal[place], compared, found.library.grid)
+def _shift_of(found: Answer) -> float | None:
+    """How far a matched scan lies above its reference in cm⁻¹. A match by code alone has no fit to tell that."""
+    fit = found.decisions.evidence.appraisals.explanations.parts[found.place, 0]
+    return float(fit["shift"]) if fit["row"] >= 0 else None
 
 
 def _provisional_name(library: Library, stem: str) -> str:
@@ -208,35 +204,26 @@ def _new_component(txn: Transaction, scan: ScanObserved, found: Answer) -> tuple
     """If a scan's foreign bands have now recurred often enough: a provisional reference of them, and a warning."""
     if len(foreign_bands_of(scan)) < 2:
         return None
-    library, appraisals, place = txn.library, found.decisions.appraisals, found.place
-    bands = found.decisions.bands[place]
-    foreign = Bands.of(bands[bands["role"] == FOREIGN])
-    if not (strong := strong_foreign_bands(foreign)):
-        return None
+    library = txn.library
     waiting = [(event.position, bands) for event in txn.events if (bands := foreign_bands_of(event.body))]
     recent = (library.recent_residuals.foreign + waiting)[-FOREIGN_KEPT:]
-    earlier = [at for at, bands in recent if bands_recur(strong, bands)]
-    if len(earlier) < RECURRENCES:
-        return None
-    everything = ScopedReferences(library, Scope(library.count))  # what was retired is not learnt again
-    signals, spans = library.signals(np.flatnonzero(library.for_matching.components[library.substance]))
-    for signal, span in zip(signals, spans.tolist(), strict=True):
-        if shared_bands(strong, find_bands(signal, span, library.grid).positions.tolist()):
-            return None
     assert found.query
-    spectrum = foreign_spectrum(found.query, appraisals.fitted[place], appraisals.compared[place], foreign)
-    try:
-        prepared = prepare(spectrum, library.grid)
-    except InvalidInput:
+    # Retired references count here, so that what was retired is not learnt again.
+    new = find_contaminant(
+        found.query, found.decisions, found.place, recent, _learnt_bands(library), library.references(None)
+    )
+    if not new:
         return None
-    known = appraise(prepared.block, everything, rank(prepared.block, everything), 1)
-    held = known.hits["row"][0, 0] >= 0 and logistic(known.evidence["log_odds"][0]) >= ALREADY_HELD
-    if prepared.quality.problem or held:
-        return None
-    name, scans = _provisional_name(library, COMPONENT), " ".join(map(str, earlier[-RECURRENCES:]))
-    spectrum = spectrum.replace(name=name, metadata={"learnt_from": "foreign bands", "also_in_scans": scans})
-    (row,) = build_rows(prepared.block, library.recipe)
+    name, scans = _provisional_name(library, COMPONENT_STEM), " ".join(map(str, new.earlier))
+    spectrum = new.spectrum.replace(name=name, metadata={"learnt_from": "foreign bands", "also_in_scans": scans})
+    (row,) = build_rows(new.prepared.block, library.recipe)
     reference = txn.reference(name, fingerprint(spectrum), row, provisional=True)
-    listed = ", ".join(f"{band:.0f}" for band in sorted(strong))
+    listed = ", ".join(f"{band:.0f}" for band in sorted(new.bands))
     warning = f"the foreign bands at {listed} cm-1 keep coming back, and are now {name}; `ramandb review` shows it"
     return bodies.ReferenceAdded(spectrum=pack_spectrum(spectrum), calibration=None, reference=reference), warning
+
+
+def _learnt_bands(library: Library) -> Iterator[list[float]]:
+    signals, spans = library.signals(np.flatnonzero(library.for_matching.tiers[library.substance] == COMPONENT))
+    for signal, span in zip(signals, spans.tolist(), strict=True):
+        yield find_bands(signal, span, library.grid).positions.tolist()

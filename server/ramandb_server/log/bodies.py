@@ -217,7 +217,7 @@ class ScanObserved(TypedDict):
     amounts: NotRequired[StoredAmounts]
 
 
-class ObservationLabelled(TypedDict):
+class ObservationLabelled(Change):
     """`reference` is None, and there is no spectrum, if the scan was a reference already."""
 
     observation: int

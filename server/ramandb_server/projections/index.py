@@ -35,11 +35,12 @@ MIN_SHARED = 16  # grid points; over fewer, a correlation means nothing
 class Scope:
     """Which rows a search may return: those of the first `count` that are `allowed` (all, if None).
 
-    For a block of scans, `allowed` may have a list for each.
+    For a block of scans, `allowed` may have a list for each. Discriminants then learn from the rows that are `taught`.
     """
 
     count: int
     allowed: Flags | None = None
+    taught: Flags | None = None
 
     def of_scan(self, place: int) -> "Scope":
         return self if self.allowed is None or self.allowed.ndim == 1 else Scope(self.count, self.allowed[place])

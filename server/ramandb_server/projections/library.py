@@ -2,10 +2,11 @@
 
 import functools
 import hashlib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 
 import msgpack
 import numpy as np
+import xxhash
 from numpy.typing import NDArray
 
 from ramandb_index.kernel import read_only
@@ -18,14 +19,18 @@ from ramandb_server.projections.catalogue import tag_of
 from ramandb_server.projections.columns import id_of, row_of
 from ramandb_server.projections.index import Scope
 from ramandb_server.projections.recipe import grid_of
+from ramandb_server.projections.references import ScopedReferences
 from ramandb_server.projections.state import State
 from ramandb_spectra.core import Error, Flags, Ids, InvalidInput, LimitExceeded, NotFound, Spectrum, Stack, name_key
+from ramandb_spectra.core.spectrum import specimen_name
+from ramandb_spectra.matching.families import Families
 from ramandb_spectra.matching.prepare import prepare, prepare_block
-from ramandb_spectra.matching.profile import SIGNAL_OF_BYTE
-from ramandb_spectra.matching.references import SubstanceLookup
+from ramandb_spectra.matching.profile import SIGNAL_OF_BYTE, Levels
+from ramandb_spectra.matching.references import COMPONENT, PROVISIONAL, SubstanceLookup
 from ramandb_spectra.matching.scans import Faults, Prepared, Scans
 
-COMPONENT = "component"  # the stem of a learnt contaminant's provisional name
+COMPONENT_STEM = "component"  # of a learnt contaminant's provisional name
+FILTERS_KEPT = 8
 
 
 class Library:
@@ -50,7 +55,8 @@ class Library:
         self.names, self.aliases, self.groups = catalogue.naming()
         self.count = len(self.substance)
         self._tags = catalogue.tag.view(), catalogue.tag_row.view()
-        self._described, self._first_tag = catalogue.described.view(), catalogue.first_tag.view()
+        self._trained, self._families = coded.families, dict[bytes, Families]()
+        self.described, self._first_tag = catalogue.described.view(), catalogue.first_tag.view()
         self._any_retired, self._codes_digest = catalogue.retired > 0, coded.digest
 
     def prepare(self, spectrum: Spectrum) -> tuple[Prepared, int | None]:
@@ -141,12 +147,12 @@ class Library:
         """The k allowed rows whose signals correlate best with this one at the points to keep, best first."""
         return self.index.correlate(Scope(self.count, allowed), signal.astype(np.float32), keep, k)[0]
 
-    def spectrum(self, row: int, *, calibrated: bool = True) -> Spectrum:
+    def spectrum(self, row: int, *, calibrated: bool = True, event: StoredEvent | None = None) -> Spectrum:
         """A reference's spectrum from the log, after the calibration that was then in force, or else raw."""
-        event = self.event(row)
+        event = event or self.event(row)
         if not (spectrum := unpack_spectrum(event.spectrum)):
             raise NotFound(f"reference {id_of(row)} was erased; `ramandb references` lists those in use")
-        if self._described[row] != event.position:
+        if self.described[row] != event.position:
             spectrum = spectrum.replace(metadata=self.description(row)["metadata"])
         return self.instruments.correct(spectrum, event.calibration if calibrated else None)
 
@@ -155,8 +161,8 @@ class Library:
 
         `event` is the reference's own, if the caller has read that already.
         """
-        if event is None or event.position != self._described[row]:
-            event = self.log.event(int(self._described[row]))
+        if event is None or event.position != self.described[row]:
+            event = self.log.event(int(self.described[row]))
         edited = event.body_if(MetadataChanged)
         return edited["description"] if edited else event.body["spectrum"]
 
@@ -168,13 +174,49 @@ class Library:
         """The present name of a reference's substance."""
         return self.names[self.substance[row]]
 
+    def references(self, scope: Scope | Flags | None) -> ScopedReferences:
+        """For the matcher: the references in a scope, or the flagged ones, or all."""
+        return ScopedReferences(self, scope if isinstance(scope, Scope) else Scope(self.count, scope))
+
+    def families(self, allowed: Flags | None = None) -> Families:
+        """Those among the named references that are in use and allowed. They are kept for the last few filters."""
+        key = b"" if allowed is None or allowed is self.active else xxhash.xxh3_128_digest(allowed.tobytes())
+        if not (found := self._families.get(key)):
+            usable = self.active & ~self.provisional[self.substance] & (True if allowed is None else allowed)
+            found = Families(self, self.substance, usable, self._trained, whole=not key)
+            self._families = dict([*self._families.items()][-FILTERS_KEPT:]) | {key: found}
+        return found
+
+    def profiles(self, rows: Ids) -> Levels:
+        return self.index.take(rows, "profile")[0].view(np.int8)
+
+    def labelled_scans(self, rows: Ids) -> tuple[Scans, list[str | None], list[Hashable]]:
+        """The references prepared again, with each one's specimen and the batch that it came in.
+
+        One whose event is damaged has nothing measured.
+        """
+        spectra, specimens, batches = list[Spectrum | Error](), list[str | None](), list[Hashable]()
+        for row in rows.tolist():
+            try:
+                event = self.event(row)
+                spectrum = self.spectrum(row, event=event)
+            except Error as fault:
+                spectra, specimens, batches = [*spectra, fault], [*specimens, None], [*batches, None]
+            else:
+                spectra.append(spectrum)
+                specimens.append(specimen_name(spectrum))
+                batches.append(
+                    (event.body.get("command"), spectrum.metadata.get("file"), spectrum.instrument, event.time[:10])
+                )
+        return prepare_block(spectra, self.grid)[0], specimens, batches
+
     @functools.cached_property
     def for_matching(self) -> SubstanceLookup:
-        components, groups = self.provisional.copy(), np.full(len(self.provisional), -1)
-        components[components] = [self.names[id_].startswith(f"{COMPONENT}-") for id_ in components.nonzero()[0]]
+        tiers, groups = self.provisional * PROVISIONAL, np.full(len(self.provisional), -1)
+        tiers[[id_ for id_ in tiers.nonzero()[0] if self.names[id_].startswith(f"{COMPONENT_STEM}-")]] = COMPONENT
         numbers = {group: number for number, group in enumerate(set(self.groups.values()))}
         groups[list(self.groups)] = list(map(numbers.get, self.groups.values()))
-        return SubstanceLookup(*map(read_only, (self.substance, self.provisional, components, groups)))
+        return SubstanceLookup(*map(read_only, (self.substance, tiers, groups)))
 
     @functools.cached_property
     def reference_counts(self) -> Ids:

@@ -17,6 +17,7 @@ from ramandb_server.projections.instruments import Instruments
 from ramandb_server.projections.recipe import default_recipe, row_widths
 from ramandb_server.projections.settings import ALL_SUBSTANCES, ChosenLimits, settings_of, with_changes
 from ramandb_spectra.core import NotFound, Progress, name_key, silent
+from ramandb_spectra.matching.families import TrainedFamilies
 
 PROGRESS_EVENTS = 4_000  # between reports of progress; about a tenth of a second
 FOREIGN_KEPT = 64  # scans; a contaminant that does not recur within so many is not worth a reference
@@ -38,6 +39,7 @@ class CodedReferences:
 
     def __init__(self, recipe: Recipe, indexes: Indexes, saved: Mapping[str, Any] | None = None) -> None:
         self.recipe, self.positions, self.digest = recipe, Column("<i8"), b""
+        self.families = TrainedFamilies()  # they go with the index, so an erasure takes them too
         if saved:
             self.positions.load(saved["positions"])
             self.digest = saved["digest"]

@@ -9,8 +9,9 @@ from ramandb_server.projections.library import Library
 from ramandb_server.projections.settings import MAX_CONTAINER, limits_of
 from ramandb_server.queries.identify import SearchOptions, answer
 from ramandb_spectra.analysis.check.checker import Checker
-from ramandb_spectra.analysis.check.result import Check, CheckOutcome, Found
+from ramandb_spectra.analysis.check.result import Check, CheckOutcome
 from ramandb_spectra.core import InvalidInput, LimitExceeded, NotFound, Spectrum
+from ramandb_spectra.matching.verdict import Part
 
 _version = functools.cache(importlib.metadata.version)
 
@@ -28,7 +29,7 @@ def checker_for(library: Library, expect: str, container: Sequence[str] = ()) ->
     for substance in substances:
         if not library.reference_counts[substance]:
             raise NotFound(f"all references of {library.names[substance]} are retired; restore one, or add another")
-    return Checker(library, expected, substances[1:], limits)
+    return Checker(library, expected, substances[1:], limits, library.settings.thresholds.match)
 
 
 def check_scan(library: Library, spectrum: Spectrum, expect: str, container: Sequence[str] = ()) -> Check:
@@ -53,7 +54,7 @@ def _with_identification(library: Library, spectrum: Spectrum, failed: Check) ->
     seen = answer(library, spectrum, SearchOptions(k=1)).identification
     allowed = {failed.expected, *(each.name for each in failed.container)}
     if seen.name and seen.name not in allowed and not seen.hits[0].provisional:
-        return replace(failed, found=(Found(seen.name, 1.0),), reason=f"{failed.reason}; a search matches {seen.name}")
+        return replace(failed, found=(Part(seen.name, 1.0),), reason=f"{failed.reason}; a search matches {seen.name}")
     if parts := [part.name for part in seen.components if part.name not in allowed and part.name not in failed.reason]:
         return replace(failed, reason=f"{failed.reason}; a search suggests {' and '.join(parts)}")
     return failed

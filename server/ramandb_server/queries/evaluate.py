@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -15,14 +16,16 @@ from ramandb_server.projections.library import Library
 from ramandb_server.queries.identify import Answer, SearchOptions, answer_within
 from ramandb_server.queries.rank import hits_by_metric
 from ramandb_spectra.analysis.audit import Audited, Finding, compare_reference, find_faults
-from ramandb_spectra.analysis.evaluation import Trial, specimen_name, specimen_of
+from ramandb_spectra.analysis.evaluation import Trial, folds_of, specimen_of
 from ramandb_spectra.analysis.library import named_references
-from ramandb_spectra.core import Ids, InvalidInput, LimitExceeded, NotFound, Spectrum
+from ramandb_spectra.core import Flags, Ids, InvalidInput, LimitExceeded, NotFound, Spectrum
+from ramandb_spectra.core.spectrum import specimen_name
 from ramandb_spectra.matching.prepare import prepare_block
 from ramandb_spectra.matching.scans import split_into_blocks
 
 SCOPE_BYTES = 2**22  # each reference in a block has a flag for every row; it also keeps a large library's blocks short
 TOP_FIVE = SearchOptions(k=5)
+LEAST_PROBABILITY = 1e-9  # keeps a trial's log odds finite
 RIVALS = 3  # other substances that an audit compares with; the nearest may turn out to be mislabelled itself
 
 
@@ -30,18 +33,23 @@ def try_references(library: Library, rows: Ids, by: str) -> Iterator[Trial]:
     """Identify each reference without itself and those of its substance that share its value of the metadata `by`."""
     named = named_references(library)
 
-    def try_block(block: Ids) -> list[Trial]:
+    def try_block(task: tuple[Ids, Flags]) -> list[Trial]:
+        block, untaught = task
         spectra = {row: library.spectrum(row) for row in block.tolist()}  # they have had their calibration already
         allowed = [named & ~specimen_of(library, row, spectrum, by) for row, spectrum in spectra.items()]
-        scope, trials = Scope(library.count, np.array(allowed)), []
+        scope, trials = Scope(library.count, np.array(allowed), named & ~untaught), []
         scans, faults = prepare_block(list(spectra.values()), library.grid)
         for found, row in zip(answer_within(library, scope, scans, faults, TOP_FIVE), spectra, strict=True):
             trial = _trial_of(found, scope, library.name(row), library.substance[row])
             trials.append(replace(trial, reference_id=id_of(row), specimen=specimen_name(spectra[row], by)))
         return trials
 
-    blocks = split_into_blocks(rows, library.grid.points, SCOPE_BYTES // library.count)
-    return itertools.chain.from_iterable(workers.map_in_order(try_block, blocks))
+    tasks = (
+        (block, untaught)
+        for own, untaught in folds_of(library, rows, by)
+        for block in split_into_blocks(own, library.grid.points, SCOPE_BYTES // library.count)
+    )
+    return itertools.chain.from_iterable(workers.map_in_order(try_block, tasks))
 
 
 def try_scans(library: Library, spectra: Sequence[Spectrum]) -> list[Trial]:
@@ -76,6 +84,9 @@ def _trial_of(found: Answer, of_block: Scope, label: str, substance: int) -> Tri
     if not match.hits:
         return trial
     first, names = match.hits[0], tuple(hit.name for hit in match.candidates)
+    if len(match.hits) > 1:
+        ours, theirs = (max(hit.probability or 0.0, LEAST_PROBABILITY) for hit in match.hits[:2])
+        trial = replace(trial, runner_up=match.hits[1].name, log_odds=math.log(ours / theirs))
     return replace(trial, answer=first.name, score=first.score, probability=first.probability, candidates=names)
 
 

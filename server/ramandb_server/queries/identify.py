@@ -20,15 +20,16 @@ from ramandb_server.projections.columns import row_of
 from ramandb_server.projections.index import Scope
 from ramandb_server.projections.library import Library
 from ramandb_server.projections.settings import PROFILES
-from ramandb_server.queries.rank import METRICS, ScopedReferences, hit_columns, hits_by_metric
+from ramandb_server.queries.rank import METRICS, hit_columns, hits_by_metric
 from ramandb_spectra.core import InvalidInput, LimitExceeded, Spectrum
 from ramandb_spectra.core.axis import check_region
 from ramandb_spectra.matching.bands import AGREEING, BAND, FOREIGN, positions_in_role, split_bands
-from ramandb_spectra.matching.decide import AMBIGUOUS, MATCHED, REJECTED, Decisions, decide, verdicts_of
-from ramandb_spectra.matching.probability import appraise, no_hits
+from ramandb_spectra.matching.decide import AMBIGUOUS, MATCHED, REJECTED, Decisions, decide, lead_of, verdicts_of
+from ramandb_spectra.matching.explain import explain
+from ramandb_spectra.matching.probability import no_hits
 from ramandb_spectra.matching.reasons import reasons_of
+from ramandb_spectra.matching.references import COMPONENT
 from ramandb_spectra.matching.scans import Faults, Prepared, Scans, problems_of, split_into_blocks
-from ramandb_spectra.matching.score import rescore
 from ramandb_spectra.matching.verdict import Verdict
 from ramandb_spectra.signal.vectors import Records
 
@@ -133,11 +134,13 @@ def _decide(
         scans, faults = _within_regions(library, scans, faults, options)
     by_code = library.settings.judge != PROFILES  # then the matcher sees no reference, and judges only the scan
     visible = Scope(scope.count, np.zeros(scope.count, bool)) if by_code else scope
-    decisions = decide(scans, ScopedReferences(library, visible), library.settings.thresholds, options.k)
+    decisions = decide(scans, library.references(visible), library.settings.thresholds, options.k)
     reasons = [""] * len(scans.summary)
     if options.explain:
         why_no_hits = functools.partial(_why_no_hits, library, scope, options)
-        reasons = reasons_of(decisions, scans, library.settings.thresholds, library.name, why_no_hits)
+        reasons = reasons_of(
+            decisions, scans, library.for_matching, library.settings.thresholds, library.name, why_no_hits
+        )
     if by_code:
         decisions, code_reasons = _judge_by_code(library, scope, scans, faults, options, decisions)
         reasons = [code_reasons.get(place, reason) for place, reason in enumerate(reasons)]
@@ -169,12 +172,12 @@ def report(
         verdicts[place], reasons[place] = Verdict.REJECTED, str(fault)
         signal_to_noise[place], applied[place] = math.nan, 0
     bands = decisions.bands if options.explain else np.empty((count, 0), BAND)
-    low, high = _compared_ranges(library, decisions.appraisals.evidence)
+    low, high = _compared_ranges(library, decisions.evidence.appraisals.explanations.fits, decisions.hits)
     return {
         "verdict": verdicts,
         "reason": reasons,
-        "hits": hit_columns(library, decisions.appraisals.hits[:, : options.k]),
-        "lead": decisions.appraisals.evidence["lead"].tolist(),
+        "hits": hit_columns(library, decisions.hits[:, : options.k]),
+        "lead": lead_of(decisions.hits).tolist(),
         "compared_low": low,
         "compared_high": high,
         "quality": {
@@ -197,10 +200,10 @@ def report(
     }
 
 
-def _compared_ranges(library: Library, evidence: Records) -> tuple[list[float], list[float]]:
+def _compared_ranges(library: Library, fits: Records, hits: Records) -> tuple[list[float], list[float]]:
     """The first and the last shift that each scan was compared at; NaN without a hit."""
-    axis, high = library.grid.axis, evidence["high"]
-    return np.where(high, axis[evidence["low"]], np.nan).tolist(), np.where(high, axis[high - 1], np.nan).tolist()
+    axis, high = library.grid.axis, fits["high"] * (hits["row"][:, 0] >= 0)
+    return np.where(high, axis[fits["low"]], np.nan).tolist(), np.where(high, axis[high - 1], np.nan).tolist()
 
 
 def _band_columns(bands: Records, role: int) -> Columns:
@@ -244,9 +247,9 @@ def _judge_by_code(
     where no code is near enough, so a scan that is too weak to be a reference is still not enrolled.
     """
     metric, limit, k = library.settings.judge, library.settings.code_distance or 0.0, max(options.k, 2)
-    samples = ~library.for_matching.components[library.substance]  # a learnt contaminant is never the answer
+    samples = library.for_matching.tiers[library.substance] != COMPONENT  # a learnt contaminant is never the answer
     scope = Scope(scope.count, samples if scope.allowed is None else samples & scope.allowed)
-    verdicts, ranked, reasons = decisions.outcomes["verdict"], decisions.appraisals.hits, {}
+    verdicts, ranked, reasons = decisions.outcomes["verdict"], decisions.hits, {}
     candidates = no_hits(len(verdicts), k)
     for place, problem in enumerate(problems_of(scans)):
         if problem or place in faults:
@@ -262,7 +265,6 @@ def _judge_by_code(
             names = " and ".join(hit.name for hit in near or hits[:1])
             side = "within" if near else "past"
             reasons[place] = f"the nearest code by {metric} is of {names}, at {1 - hits[0].score:.3f}, {side} {limit:g}"
-    decisions.appraisals.evidence["lead"] = ranked["score"][:, 0] - ranked["score"][:, 1]
     return decisions._replace(candidates=candidates), reasons
 
 
@@ -282,9 +284,8 @@ def _by_other_metric(
         found = replace(found, verdict=Verdict.AMBIGUOUS, reason=reason)
     if not hits:
         return replace(found, compared=None, agreeing_bands=(), unexplained_bands=())
-    references, rows = ScopedReferences(library, scope), np.array([[row_of(hits[0].reference_id)]])
-    fit = appraise(query.block, references, rescore(query.block, references, rows), 1)
-    (low,), (high,) = _compared_ranges(library, fit.evidence)
+    fit = explain(query.block, library.references(scope), np.array([[row_of(hits[0].reference_id)]]))
+    (low,), (high,) = _compared_ranges(library, fit.fits, fit.parts)
     found = replace(found, compared=Region(low, high))
     if not options.explain:
         return replace(found, reason="")

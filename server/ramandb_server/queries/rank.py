@@ -3,19 +3,16 @@
 import numpy as np
 
 from ramandb_index.comparison import METRICS as CODE_METRICS
-from ramandb_index.hamming_spans import rows_of
 from ramandb_proto.answer_columns import Columns, tuples_of
 from ramandb_proto.values.identifier import Hit
 from ramandb_server.projections.columns import id_of
 from ramandb_server.projections.index import Scope
 from ramandb_server.projections.library import Library
-from ramandb_server.projections.recipe import delta_code, delta_codes
+from ramandb_server.projections.recipe import delta_code
 from ramandb_spectra.core import Floats, Ids
-from ramandb_spectra.matching.probability import appraise
-from ramandb_spectra.matching.profile import geometry_of
-from ramandb_spectra.matching.references import ReferenceArrays
-from ramandb_spectra.matching.scans import Prepared, Scans
-from ramandb_spectra.matching.score import rank, rescore
+from ramandb_spectra.matching.probability import appraise_anew
+from ramandb_spectra.matching.scans import Prepared
+from ramandb_spectra.matching.score import rescore
 from ramandb_spectra.signal.vectors import Records
 
 METRICS = ("best", *CODE_METRICS, "pearson")
@@ -23,35 +20,9 @@ ROWS_PER_HIT = 8  # references fetched for each substance wanted, at first
 NEIGHBOURS = 3  # substances that `nearest_substances` lists
 
 
-class ScopedReferences:
-    """The matcher's `References`: those of a library that are in a scope."""
-
-    def __init__(self, library: Library, scope: Scope) -> None:
-        self._library, self._scope, self._whole = library, scope, dict[str, ReferenceArrays]()
-        self.geometry, self.catalogue = geometry_of(library.grid), library.for_matching
-
-    def nearest(self, scans: Scans, k: int, besides: Ids | None = None) -> Ids:
-        library, count, allowed = self._library, self._scope.count, self._scope.allowed
-        if allowed is not None and allowed.ndim == 2:
-            allowed = allowed[scans.summary["number"]]
-        if besides is not None:
-            others = np.ones((len(besides), len(library.provisional)), bool)
-            np.put_along_axis(others, library.substance[besides], False, axis=1)
-            others = others.take(library.substance, axis=1)
-            allowed = others if allowed is None else others & allowed
-        codes = delta_codes(scans, library.recipe, for_search=True)
-        return rows_of(library.index.shortlist(Scope(count, allowed), codes, scans.keep, k))
-
-    def table(self, rows: Ids, part: str) -> ReferenceArrays:
-        table = self._whole.get(part) or self._library.index.table(rows, part)
-        if len(table.spans) > len(table.rows):  # it has all the rows, so it serves later calls too
-            self._whole[part] = table
-        return table
-
-
 def rank_rows(library: Library, scan: Prepared, rows: Ids) -> tuple[Ids, Floats]:
     """The best row of each substance among a few rows, and its score, best first."""
-    ranked = rescore(scan.block, ScopedReferences(library, library.scope()), rows[None])
+    ranked = rescore(scan.block, library.references(library.scope()), rows[None])
     return ranked.rows[ranked.rows >= 0], ranked.scores[ranked.rows >= 0]
 
 
@@ -88,6 +59,5 @@ def hit_columns(library: Library, hits: Records) -> Columns:
 def nearest_substances(library: Library, scan: Prepared | None, scope: Scope) -> tuple[Hit, ...]:
     if not scan or scan.quality.problem:
         return ()
-    references = ScopedReferences(library, scope)
-    hits = appraise(scan.block, references, rank(scan.block, references), NEIGHBOURS).hits
+    hits = appraise_anew(scan.block, library.references(scope)).hits[:, :NEIGHBOURS]
     return tuples_of(Hit, hit_columns(library, hits))[0]

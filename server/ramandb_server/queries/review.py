@@ -1,6 +1,7 @@
 """The provisional substances, with what a curator needs to name, merge or split them."""
 
 import contextlib
+import itertools
 
 import numpy as np
 
@@ -12,9 +13,10 @@ from ramandb_server.projections.library import Library
 from ramandb_server.projections.state import JOINED_KEPT
 from ramandb_server.queries.rank import nearest_substances
 from ramandb_spectra.core import Ids, Interrupt, InvalidInput, StorageError
-from ramandb_spectra.matching.learning import split_group
+from ramandb_spectra.matching.learning import find_split
 from ramandb_spectra.matching.prepare import prepare
-from ramandb_spectra.matching.scans import Prepared
+from ramandb_spectra.matching.references import COMPONENT
+from ramandb_spectra.matching.scans import Prepared, Scans
 
 MERGE = 0.4  # the least probability for a proposal; it need not be sure, since somebody looks before merging
 
@@ -22,7 +24,10 @@ MERGE = 0.4  # the least probability for a proposal; it need not be sure, since 
 def review_page(library: Library, offset: int, size: int, interrupt: Interrupt) -> tuple[list[ReviewItem], int]:
     """A page of them, most often seen first, and how many there are."""
     waiting = np.flatnonzero(library.provisional & (library.reference_counts > 0))
-    seen, components = library.catalogue.times_seen.live()[waiting], library.for_matching.components[library.substance]
+    seen, components = (
+        library.catalogue.times_seen.live()[waiting],
+        library.for_matching.tiers[library.substance] == COMPONENT,
+    )
     named, unnamed, items = library.scope(named_only=True), library.active & library.provisional[library.substance], []
     for place in np.argsort(-seen, kind="stable")[offset : offset + size]:
         interrupt()
@@ -39,20 +44,24 @@ def review_page(library: Library, offset: int, size: int, interrupt: Interrupt) 
                 neighbours=nearest_substances(library, newest, named),
                 component=component,
                 merge_with=tuple(hit for hit in similar if (hit.probability or 0) >= MERGE),
-                split_off=_split_off(library, rows),
+                split_off=split_off(library, rows),
             )
         )
     return items, len(waiting)
 
 
-def _split_off(library: Library, rows: Ids) -> tuple[int, ...]:
+def split_off(library: Library, rows: Ids) -> tuple[int, ...]:
+    """Of the recent scans that matched these references, the positions of those that seem to be of something else."""
     by_reference = library.recent_residuals.joined
     joined = sorted(position for id_ in id_of(rows).tolist() for position in by_reference.get(id_, ()))
     scans = {}
     for position in (*library.position[rows[:1]].tolist(), *joined[-JOINED_KEPT:]) if joined else ():
         if scan := _prepare_event(library, position, unless_reference=position in joined):
             scans[position] = scan
-    return tuple(sorted(at for at, apart in zip(scans, split_group(list(scans.values())), strict=True) if apart))
+    if len(scans) < 2:
+        return ()
+    block = Scans(*map(np.concatenate, zip(*(scan.block for scan in scans.values()), strict=True)))
+    return tuple(sorted(itertools.compress(scans, find_split(block, library.grid))))
 
 
 def _prepare_event(library: Library, position: int, *, unless_reference: bool = False) -> Prepared | None:

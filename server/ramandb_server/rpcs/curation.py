@@ -1,5 +1,6 @@
 """The Curation service."""
 
+import functools
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
@@ -10,6 +11,7 @@ from ramandb_proto.v1 import curation_pb2 as pb
 from ramandb_proto.v1 import library_pb2, log_pb2
 from ramandb_server.access.call import MAX_PAGE, Call, Role, page_size, rpc
 from ramandb_server.changes import curate
+from ramandb_server.changes.give_way import give_way, label_scan
 from ramandb_server.changes.undo import undo as undo_commands
 from ramandb_server.database.engine import Engine
 from ramandb_server.projections.settings import ALL_SUBSTANCES, limits_of
@@ -25,7 +27,12 @@ AUDIT_STEP = 20  # references between reports of progress
 
 @rpc(Role.CURATOR)
 def rename(engine: Engine, request: pb.RenameRequest, call: Call) -> library_pb2.Substance:
-    changed = _change(engine, request, call, curate.rename, request.substance, request.name)
+    command, unnamed = curate.check_command(""), engine.library.provisional
+    changed = _change(
+        engine, request, call, functools.partial(curate.rename, command=command), request.substance, request.name
+    )
+    if changed < len(unnamed) and unnamed[changed]:
+        give_way(engine, engine.library.rows_of(changed), call.actor, command)
     return substance_message(engine.library, changed)
 
 
@@ -93,7 +100,7 @@ def audit(engine: Engine, request: pb.AuditRequest, call: Call) -> Iterator[pb.A
 
 @rpc(Role.CURATOR)
 def label(engine: Engine, request: pb.LabelRequest, call: Call) -> library_pb2.Reference:
-    changed = _change(engine, request, call, curate.label, request.position, optional(request, "name"))
+    changed = label_scan(engine, request.position, optional(request, "name"), call.actor, request.reason)
     return reference_message(engine.library, changed)
 
 

@@ -31,3 +31,10 @@ def evaluate_scans(engine: Engine, requests: Iterable[pb.EvaluateScanRequest], c
         return each_of(workers.submit(try_scans, engine.library, spectra), len(block))
 
     return (to_message(trial, pb.Trial) for trial in read_in_blocks(requests, start, call))
+
+
+@rpc(Role.READER)
+def contrast_substances(engine: Engine, request: pb.ContrastRequest, call: Call) -> pb.Contrast:
+    from ramandb_spectra.analysis.contrast import contrast_of  # SciPy loads slowly, and most commands do without
+
+    return to_message(contrast_of(engine.library, request.first, request.second), pb.Contrast)

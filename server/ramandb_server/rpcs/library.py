@@ -1,6 +1,6 @@
 """The Library service."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from concurrent.futures import Future
 
 import numpy as np
@@ -27,8 +27,18 @@ def add(engine: Engine, requests: Iterable[pb.AddRequest], call: Call) -> Iterat
         adder = adder or ReferenceAdder(engine, call.actor, block[0].command, dry_run=block[0].dry_run)
         return adder.add([from_message(request, Entry) for request in block], more)
 
-    for addition in read_in_blocks(requests, start, call):
+    ids = yield from _reply_with(read_in_blocks(requests, start, call))
+    if adder:
+        adder.finish(ids)
+
+
+def _reply_with(additions: Iterable[Addition]) -> Generator[pb.Addition, None, list[int]]:
+    """Gives the ids of their references."""
+    ids = []
+    for addition in additions:
+        ids.append(addition.reference_id)
         yield to_message(addition, pb.Addition)
+    return list(filter(None, ids))
 
 
 @rpc(Role.READER)
@@ -45,8 +55,8 @@ def add_library(engine: Engine, request: pb.AddLibraryRequest, call: Call) -> It
     engine.require_writable()  # a replica refuses before the download, not after
     unread: list[Error] = []
     entries = read_library(request.name, progress=lambda *_: call.check_running(), on_error=unread.append)
-    for addition in read_in_blocks(entries, ReferenceAdder(engine, call.actor).add, call):
-        yield to_message(addition, pb.Addition)
+    adder = ReferenceAdder(engine, call.actor)
+    adder.finish((yield from _reply_with(read_in_blocks(entries, adder.add, call))))
     for error in unread:
         yield to_message(Addition(Outcome.FAILED, "", note=str(error)), pb.Addition)
 

@@ -24,6 +24,7 @@ NEARER = 3.5  # times, in 1 − correlation: the looser the fit, the wider the m
 SURE, SURE_LEAD = 0.95, 0.03  # correlation, and its lead over the next substance, for a new name to be proposed
 SAME = 0.98  # correlation; about that of two scans of one sample
 SAME_MARGIN = 0.01  # correlation; synonyms fit each other as well as they fit themselves
+APART = 0.4  # the error rate of a discriminant, below which it is better than chance
 
 
 class Fault(StrEnum):
@@ -108,12 +109,18 @@ def _find_synonyms(library: ReferenceLibrary, audited: list[Audited], mislabelle
     gone: set[int] = set()  # so that the commands can be run one after another
     for pair, fit in sorted(pairs.items(), key=lambda item: -item[1]):
         source, target = sorted(pair, key=lambda substance: (library.reference_counts[substance], -substance))
-        if not (library.common_group(pair) or gone & {source, target}):
+        if not (library.common_group(pair) or gone & {source, target} or _are_told_apart(library, *pair)):
             gone.add(source)
             name, other = library.names[source], library.names[target]
             why = f"its spectra are those of {other} ({fit:.2f}): a synonym, near kin to be grouped, or mislabelled"
             words = ("--",) * (name.startswith("-") or other.startswith("-"))
             yield Finding(Fault.SYNONYM, name, None, other, why, ("merge", *words, name, other))
+
+
+def _are_told_apart(library: ReferenceLibrary, one: int, other: int) -> bool:
+    """Whether the discriminant of their family parts them, in scans that it was not trained on."""
+    family = library.references(None).family_of(one)
+    return bool(family and np.isin([one, other], family.substances).all() and family.error(one, other) < APART)
 
 
 def _correlate(library: ReferenceLibrary, row: int, others: Ids) -> np.ndarray:

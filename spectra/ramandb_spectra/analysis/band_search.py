@@ -1,13 +1,14 @@
 """Find substances by a list of band positions: correlation shortlists, and the references' own bands decide."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ramandb_spectra.analysis.library import ReferenceLibrary, few_of_each_substance
+from ramandb_spectra.analysis.library import ReferenceLibrary
 from ramandb_spectra.core import Flags, Floats, Ids, InvalidInput
 from ramandb_spectra.matching.bands import Bands, find_bands
 
@@ -57,7 +58,7 @@ def _shortlist(library: ReferenceLibrary, allowed: Flags | None, positions: Floa
     width = np.hypot(max(BAND_WIDTH, library.grid.step), tolerance / 2)
     drawn = np.exp(-0.5 * ((library.grid.axis - positions[:, None]) / width) ** 2).max(axis=0)
     ranked = library.most_correlated(allowed, drawn, np.ones(len(drawn), bool), RANKED)
-    return np.array(few_of_each_substance(library, ranked, PER_SUBSTANCE), np.int64)
+    return np.array(_few_of_each_substance(library, ranked, PER_SUBSTANCE), np.int64)
 
 
 def _compare(positions: Floats, measured: Flags, bands: Bands, tolerance: float) -> dict[str, Any]:
@@ -90,3 +91,13 @@ def match_bands(positions: Floats, bands: Bands, tolerance: float) -> tuple[floa
             partners[asked[pair]] = near[pair]
             total += credits[pair]
     return total and total / math.sqrt(len(positions) * np.square(weights[: len(positions)]).sum()), partners
+
+
+def _few_of_each_substance(library: ReferenceLibrary, ranked: Ids, most: int) -> list[int]:
+    """The rows, less all but the first `most` of each substance. One that is much measured would fill a ranking."""
+    seen, rows = Counter[int](), []
+    for row, substance in zip(ranked.tolist(), library.substance[ranked].tolist(), strict=True):
+        seen[substance] += 1
+        if seen[substance] <= most:
+            rows.append(row)
+    return rows

@@ -5,14 +5,15 @@ It is a cross-validation that leaves out one specimen at a time. evaluation.prot
 
 import itertools
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ramandb_spectra.analysis.library import ReferenceLibrary, named_references
-from ramandb_spectra.core import Flags, Ids, InvalidInput, Shown, Spectrum, name_key, printable
-from ramandb_spectra.matching.verdict import Verdict
+from ramandb_spectra.core import Drawn, Flags, Floats, Ids, InvalidInput, Spectrum, printable
+from ramandb_spectra.core.spectrum import specimen_name
+from ramandb_spectra.matching.verdict import FOLDS, LEAST_SCANS, Verdict
 
 PROBABILITY_STEPS = (0.0, 0.1, 0.3, 0.5, 0.75, 0.9, 1.0)
 
@@ -22,7 +23,8 @@ class Trial:
     """One spectrum whose right answer is `label`. `held` says that the search had a reference of that substance.
 
     `probability` is that of the first hit, `answer`, and `candidates` are the names that were offered. A
-    reference that has no `specimen` was left out alone, so its replicates could name it.
+    reference that has no `specimen` was left out alone, so its replicates could name it. `log_odds` are those of the
+    first hit against the second, `runner_up`.
     """
 
     label: str
@@ -37,16 +39,35 @@ class Trial:
     probability: float | None = None
     candidates: tuple[str, ...] = ()
     specimen: str | None = None
+    runner_up: str | None = None
+    log_odds: float | None = None
 
 
 @dataclass(frozen=True)
 class Confusion:
-    """`answer` came first for `label` in `count` trials, of which `matched` had the verdict `matched`."""
+    """`answer` came first for `label` in `count` trials, of which `matched` had the verdict `matched`.
+
+    `bands` are where the references of the two differ most, in cm⁻¹ and the clearest first. There are none if the
+    library lacks `label`.
+    """
 
     label: str
     answer: str
     count: int
     matched: int
+    bands: tuple[float, ...] = ()
+
+
+@dataclass(frozen=True)
+class Contrast:
+    """Two substances' mean references over the Raman shifts `x`, and the `bands` at which they differ most."""
+
+    first: str
+    second: str
+    bands: tuple[float, ...]
+    x: Floats = field(repr=False, compare=False)
+    first_mean: Floats = field(repr=False, compare=False)
+    second_mean: Floats = field(repr=False, compare=False)
 
 
 @dataclass(frozen=True)
@@ -64,12 +85,13 @@ class Reliability:
 
 
 @dataclass(frozen=True)
-class Evaluation(Shown):
+class Evaluation(Drawn):
     """Shares from 0 to 1: of the `absent` trials for `absent_verdicts`, and of the `known` trials for the rest.
 
     A share of no trials is None. `confusions` are the wrong first hits of known substances and the matches of
     absent ones, most frequent first. `covered` is the share with the right name among its candidates, of which a known
-    trial had `names_offered` on average. `absent_offered` is the share of absent trials that had any.
+    trial had `names_offered` on average. `absent_offered` is the share of absent trials that had any. `closest` is
+    the most confused pair of the library's substances, or without any the pair that came nearest to it.
     """
 
     known: int
@@ -88,6 +110,7 @@ class Evaluation(Shown):
     names_offered: float | None = None
     absent_offered: float | None = None
     reliability: tuple[Reliability, ...] = ()
+    closest: Contrast | None = None
 
     _parts = "trials"
 
@@ -117,6 +140,24 @@ def rows_to_try(library: ReferenceLibrary, limit: int) -> Ids:
     return rows if len(rows) <= limit else np.sort(np.random.default_rng(0).choice(rows, limit, replace=False))
 
 
+def folds_of(library: ReferenceLibrary, rows: Ids, by: str) -> list[tuple[Ids, Flags]]:
+    """The rows in a few folds, each with the references that a discriminant must not learn from to be tried on it.
+
+    A fold has whole specimens. References that name none are taken in runs, since replicates are added together.
+    """
+    folds, untaught = np.zeros(len(rows), int), np.zeros((FOLDS, library.count), bool)
+    for substance in np.flatnonzero(library.reference_counts >= LEAST_SCANS).tolist():
+        places, numbers = np.flatnonzero(library.substance[rows] == substance), dict[str, int]()
+        for order, (place, row) in enumerate(zip(places.tolist(), rows[places].tolist(), strict=True)):
+            specimen = specimen_name(spectrum := library.spectrum(row), by)
+            folds[place] = (
+                numbers.setdefault(specimen, len(numbers)) % FOLDS if specimen else order * FOLDS // len(places)
+            )
+            if not untaught[folds[place], row]:
+                untaught[folds[place]] |= specimen_of(library, row, spectrum, by)
+    return [(rows[folds == fold], untaught[fold]) for fold in np.unique(folds)]
+
+
 def specimen_of(library: ReferenceLibrary, row: int, spectrum: Spectrum, by: str) -> Flags:
     """A reference, and those of its substance that share its value of the metadata `by`."""
     same = np.arange(library.count) == row
@@ -125,19 +166,21 @@ def specimen_of(library: ReferenceLibrary, row: int, spectrum: Spectrum, by: str
     return same
 
 
-def specimen_name(spectrum: Spectrum, by: str) -> str | None:
-    described = {"instrument": spectrum.instrument, "laser_nm": spectrum.laser_nm and f"{spectrum.laser_nm:g}"}
-    entries = (*spectrum.metadata.items(), *described.items())
-    return next((str(value) for key, value in entries if value and name_key(key) == name_key(by)), None)
-
-
-def evaluation_of(trials: Iterable[Trial]) -> Evaluation:
+def evaluation_of(trials: Iterable[Trial], contrast: Callable[[str, str], Contrast]) -> Evaluation:
     """Tally trials. Those without a label have no right answer, and count in no share."""
     every = tuple(trials)
     known = [trial for trial in every if trial.held]
     absent = [trial for trial in every if trial.label and not trial.held]
     wrong = [trial for trial in known if trial.rank != 1 and trial.verdict != Verdict.REJECTED]
     wrong += [trial for trial in absent if trial.verdict == Verdict.MATCHED]
+
+    held, confusions = {trial.label for trial in known}, _confusions(wrong)
+    contrasts = {pair: contrast(pair.label, pair.answer) for pair in confusions if pair.label in held}
+    right = [trial for trial in known if trial.rank == 1 and trial.runner_up]
+    narrowest = min(right, key=lambda trial: trial.log_odds or 0.0, default=None)
+    closest = next(iter(contrasts.values()), None)
+    if narrowest and narrowest.runner_up and not closest:
+        closest = contrast(narrowest.label, narrowest.runner_up)
 
     def share(hits: Iterable[float]) -> float | None:
         return sum(hits) / len(known) if known else None
@@ -153,12 +196,15 @@ def evaluation_of(trials: Iterable[Trial]) -> Evaluation:
         matched_wrong=share(trial.verdict == Verdict.MATCHED and trial.rank != 1 for trial in known),
         known_verdicts=_verdicts(known),
         absent_verdicts=_verdicts(absent),
-        confusions=_confusions(wrong),
+        confusions=tuple(
+            replace(pair, bands=contrasts[pair].bands) if pair in contrasts else pair for pair in confusions
+        ),
         trials=every,
         covered=share(trial.label in trial.candidates for trial in known),
         names_offered=share(len(trial.candidates) for trial in known),
         absent_offered=sum(bool(trial.candidates) for trial in absent) / len(absent) if absent else None,
         reliability=_reliability([trial for trial in known + absent if trial.verdict != Verdict.REJECTED]),
+        closest=closest,
     )
 
 

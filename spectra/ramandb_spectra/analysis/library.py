@@ -1,13 +1,15 @@
 """What the analyses need of a library, which may be far too large to hold in memory."""
 
-from collections import Counter
 from collections.abc import Iterable, Mapping
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ramandb_spectra.core import Flags, Grid, Ids, Singles, Spectrum
+
+if TYPE_CHECKING:
+    from ramandb_spectra.matching.references import References
 
 
 class ReferenceLibrary(Protocol):
@@ -31,19 +33,10 @@ class ReferenceLibrary(Protocol):
     def rows_of(self, substance: int) -> Ids: ...
     def tagged(self, where: Mapping[str, str]) -> Flags: ...
     def common_group(self, substance_ids: Iterable[int]) -> str | None: ...
+    def references(self, scope: Flags | None) -> "References": ...
     def most_correlated(self, allowed: Flags | None, signal: np.ndarray, keep: Flags, k: int) -> Ids: ...
 
 
 def named_references(library: ReferenceLibrary) -> Flags:
     """The references in use, less those of provisional substances, since nobody has said what those are."""
     return library.active & ~library.provisional[library.substance]
-
-
-def few_of_each_substance(library: ReferenceLibrary, ranked: Ids, most: int) -> list[int]:
-    """The rows, less all but the first `most` of each substance. One that is much measured would fill a ranking."""
-    seen, rows = Counter[int](), []
-    for row, substance in zip(ranked.tolist(), library.substance[ranked].tolist(), strict=True):
-        seen[substance] += 1
-        if seen[substance] <= most:
-            rows.append(row)
-    return rows

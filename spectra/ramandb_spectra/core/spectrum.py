@@ -10,12 +10,15 @@ from numpy.typing import ArrayLike, NDArray
 
 from ramandb_spectra.core.display import Drawn
 from ramandb_spectra.core.errors import InvalidInput
+from ramandb_spectra.core.names import name_key
 
 Floats = NDArray[np.float64]
 Singles = NDArray[np.float32]
 Ids = NDArray[np.int64]  # of references or substances
 Flags = NDArray[np.bool_]
 Interval = tuple[float, float]  # (low, high) along an axis, as a `region` argument is given
+
+SPECIMEN = "specimen"  # the metadata key that tells specimens apart
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -107,6 +110,13 @@ class Spectrum(Drawn):
         if self.laser_nm:
             parts.append(f"laser {self.laser_nm:g} nm")
         return f"Spectrum({', '.join(parts)})"
+
+
+def specimen_name(spectrum: Spectrum, by: str = SPECIMEN) -> str | None:
+    """What replicates share: a metadata value, the instrument or the laser."""
+    described = {"instrument": spectrum.instrument, "laser_nm": spectrum.laser_nm and f"{spectrum.laser_nm:g}"}
+    entries = (*spectrum.metadata.items(), *described.items())
+    return next((str(value) for key, value in entries if value and name_key(key) == name_key(by)), None)
 
 
 def _column(values: ArrayLike, label: str) -> Floats:

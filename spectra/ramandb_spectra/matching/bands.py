@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ramandb_spectra.core import Flags, Floats, Grid, Ids, Singles
-from ramandb_spectra.matching.profile import Geometry, geometry_of, signal_from_bytes, signal_to_bytes, stored_noise
+from ramandb_spectra.matching.profile import Geometry, geometry_of, signal_to_bytes, stored_noise, unpack_signal
 from ramandb_spectra.matching.scans import Prepared, Scans
 from ramandb_spectra.signal.filters import blur_block, gaussian_blur
 from ramandb_spectra.signal.vectors import Records, descending, extremes, numeric, record
@@ -54,9 +54,20 @@ def find_bands(stored_signal: Singles, span: tuple[int, int], grid: Grid) -> Ban
 
 def split_bands(scan: Prepared, fitted: Singles, compared: Flags) -> tuple[Bands, Bands]:
     """Of the strongest bands in the range `compared`, those that a fit to the scan's signal has too, and the rest."""
-    bands = bands_of_scans(scan.block, geometry_of(scan.grid))
-    mark_bands(scan.block, np.array([fitted], np.float32), np.array([compared]), float(scan.grid.step), bands)
+    bands = marked_bands(scan.block, np.array([fitted], np.float32), np.array([compared]), geometry_of(scan.grid))
     return Bands.of(bands[bands["role"] == AGREEING]), Bands.of(bands[bands["role"] == FOREIGN])
+
+
+def marked_bands(scans: Scans, fitted: Singles, compared: Flags, geometry: Geometry) -> Records:
+    """Each scan's `BAND`s, with the roles that its fit gives them."""
+    _mark_bands(scans, fitted, compared, geometry.step, bands := bands_of_scans(scans, geometry))
+    return bands
+
+
+def unexplained_share(bands: Records) -> Floats:
+    """For each scan, the share of its listed bands' height that is in sharp, foreign ones."""
+    foreign = (bands["height"] * ((bands["role"] == FOREIGN) & bands["sharp"])).sum(axis=1)
+    return foreign / (bands["height"][:, :MOST_BANDS].sum(axis=1) + 1e-12)
 
 
 @numeric
@@ -66,7 +77,9 @@ def bands_of_scans(scans: Scans, geometry: Geometry) -> Records:
     for scan in range(len(bands)):
         low, high, count = scans.summary[scan].low, scans.summary[scan].high, 0
         if low < high:
-            for band in _find_bands(signal_from_bytes(signal_to_bytes(scans.signal[scan, low:high])), low, geometry):
+            stored = np.empty(high - low, np.float32)
+            unpack_signal(signal_to_bytes(scans.signal[scan, low:high]), stored)
+            for band in _find_bands(stored, low, geometry):
                 if count < MOST_KEPT and scans.keep[scan, band.point]:
                     bands[scan, count], count = band, count + 1
     return bands
@@ -118,7 +131,7 @@ def _peaks_by_hysteresis(values: Singles, least: Singles, found: Floats) -> int:
 
 
 @numeric
-def mark_bands(scans: Scans, fitted: Singles, compared: Flags, step: float, bands: Records) -> None:
+def _mark_bands(scans: Scans, fitted: Singles, compared: Flags, step: float, bands: Records) -> None:
     """Mark each scan's strongest bands in the range `compared` as AGREEING if `fitted` has them too, or else FOREIGN.
 
     A shoulder counts as much as a top, since the reference may have been measured at a lower resolution.

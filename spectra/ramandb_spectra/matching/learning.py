@@ -1,98 +1,175 @@
-"""What a stream can teach: a better reference, foreign bands that recur, or two substances that were taken for one."""
+"""What the library learns from the scans that it judges. This is the whole policy; the server only logs it.
 
-from collections.abc import Sequence
+- An unknown scan is enrolled as a provisional substance.
+- A scan that is much better than the references of its provisional first hit becomes a reference too.
+- Foreign bands that keep coming back become a provisional component.
+- A provisional substance gives way to a named one that its references match.
+- The scans of a provisional substance are proposed for a split if they fall into groups that do not match each other.
+"""
+
+import enum
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from ramandb_spectra.core import Flags, Ids, Singles, Spectrum
-from ramandb_spectra.matching.bands import Bands
-from ramandb_spectra.matching.probability import Appraisals, attainable_score
-from ramandb_spectra.matching.profile import geometry_of, noise_share
-from ramandb_spectra.matching.references import ReferenceArrays, References, flags_of, profile_of, span_of
-from ramandb_spectra.matching.scans import Prepared, Scans
-from ramandb_spectra.matching.score import Rankings, cosines_of, query_of
+from ramandb_spectra.core import Flags, Floats, Grid, Ids, InvalidInput, Singles, Spectrum
+from ramandb_spectra.matching.bands import FOREIGN, Bands, marked_bands, unexplained_share
+from ramandb_spectra.matching.decide import IN_LIBRARY, MATCHED, PROBABLE, UNKNOWN, Decisions, Reason
+from ramandb_spectra.matching.misfit import CLEAR, LOCALITY, WEAKEST
+from ramandb_spectra.matching.mixture_model import FINE
+from ramandb_spectra.matching.prepare import prepare
+from ramandb_spectra.matching.probability import appraise, appraise_anew
+from ramandb_spectra.matching.profile import MAX_SHIFT, geometry_of, noise_share
+from ramandb_spectra.matching.references import (
+    PROVISIONAL,
+    HeldReferences,
+    ReferenceArrays,
+    References,
+    profile_of,
+    span_of,
+)
+from ramandb_spectra.matching.scans import Prepared, Scans, take
+from ramandb_spectra.matching.score import rescore
+from ramandb_spectra.matching.verdict import Thresholds
 from ramandb_spectra.signal.filters import gaussian_blur
 from ramandb_spectra.signal.vectors import numeric, unpadded
 
-# A scan improves on a reference that has this many times its share of noise, and this much more of it.
-CLEANER_RATIO, CLEANER_BY = 2.0, 0.05
-WIDER_RATIO = 1.5  # or on one whose range is this many times narrower, if it is no noisier
-STRONG, STRONG_FOREIGN = 0.15, 0.25  # of the top band and of the top foreign one: the foreign bands that must recur
-SAME_BAND = 10.0  # cm⁻¹; the bands of a carotenoid or a dye move this much with what they lie on
-LEAST_SHARED = 1 / 3  # of an earlier scan's foreign bands; a long list has a band near anything
-SMOOTHING, NOISE_SIGMAS = 5.0, 2.0  # cm⁻¹ σ and σ of noise, for telling where the residual outweighs the fit
-BAND_REACH = 50.0  # cm⁻¹ from its top, within which even a broad band lies
-LEAST_GROUP, SPLIT_GAP = 2, 0.12  # scans on each side of a split, and how much better each side must fit itself
+# A scan is much better than a reference that has this many times its share of noise, or a range so much narrower.
+BETTER = 1.75
+STRONG = 0.2  # of the top band, and of the top foreign one: the foreign bands that must recur
+RECURRENCES = 2  # earlier scans that must have had them; a single one could be the same particle
+SAME_BAND = 2 * MAX_SHIFT  # cm⁻¹; the bands of a carotenoid or a dye move this much with what they lie on
 
 
-def find_improvements(scans: Scans, references: References, rankings: Rankings, appraisals: Appraisals) -> Flags:
-    """Which scans are much better than every rescored reference of their top hit, if that is provisional."""
-    catalogue = references.catalogue
-    if not (provisional := flags_of(rankings.rows[:, :1], catalogue.provisional, catalogue)).any():
-        return provisional[:, 0].copy()
-    own = provisional & (catalogue.substances[rankings.rescored] == catalogue.substances[rankings.rows[:, :1]])
-    rows = np.sort(np.where(own, rankings.rescored, -1))
-    return _find_improvements(scans, references.table(rows, "profile"), rows, appraisals)
+class Lesson(enum.IntEnum):
+    NONE = 0
+    NEW_SUBSTANCE = enum.auto()
+    BETTER_REFERENCE = enum.auto()
+
+
+class Contaminant(NamedTuple):
+    """Foreign `bands` that have recurred, as a spectrum, and the `earlier` scans that had them."""
+
+    spectrum: Spectrum
+    prepared: Prepared
+    bands: list[float]
+    earlier: list[int]
+
+
+def lessons_of(scans: Scans, references: References, decisions: Decisions) -> Ids:
+    """A `Lesson` for each scan.
+
+    A poor first reference lacks some of its substance's bands, and must not keep good scans out for ever. So a much
+    better scan is learnt even if it is not matched: under that substance if it is probable, and otherwise as a new one.
+    """
+    catalogue, outcomes, first = references.catalogue, decisions.outcomes, decisions.hits[:, 0]
+    lessons, substances = (outcomes["verdict"] == UNKNOWN) * Lesson.NEW_SUBSTANCE, catalogue.substances_of(first["row"])
+    tried = np.isin(outcomes["why"], (Reason.MATCH, Reason.IMPURE, Reason.UNSURE))
+    if (tried := tried & (catalogue.tiers[substances] == PROVISIONAL)).any():
+        rescored, alone = decisions.evidence.rankings.rescored, decisions.evidence.appraisals.explanations
+        rows = np.sort(
+            np.where(tried[:, None] & (catalogue.substances_of(rescored) == substances[:, None]), rescored, -1)
+        )
+        better = _are_better(scans, references.table(rows, "profile"), rows, alone.compared)
+        lessons[better] = np.where(first["probability"] >= PROBABLE, Lesson.BETTER_REFERENCE, Lesson.NEW_SUBSTANCE)[
+            better
+        ]
+    return lessons
 
 
 @numeric
-def _find_improvements(scans: Scans, profiles: ReferenceArrays, rows: Ids, appraisals: Appraisals) -> Flags:
+def _are_better(scans: Scans, profiles: ReferenceArrays, rows: Ids, compared: Flags) -> Flags:
     better = np.empty(len(rows), np.bool_)
     for scan in range(len(rows)):
-        own, noise = unpadded(rows[scan]), appraisals.evidence[scan].noise
-        points = scans.summary[scan].high - scans.summary[scan].low
-        better[scan] = len(own) > 0
+        own, noise = unpadded(rows[scan]), noise_share(scans.profile[scan], compared[scan]) + WEAKEST
+        points, better[scan] = scans.summary[scan].high - scans.summary[scan].low, len(own) > 0
         for row in own:
-            theirs = noise_share(profile_of(profiles, row), appraisals.compared[scan])
             low, high = span_of(profiles, row)
-            cleaner, widening = theirs >= max(CLEANER_RATIO * noise, noise + CLEANER_BY), points / max(high - low, 1)
-            wider = widening >= WIDER_RATIO and noise <= theirs + CLEANER_BY
-            better[scan] &= (cleaner and widening > 1 / WIDER_RATIO) or wider
+            cleaner, wider = (
+                (noise_share(profile_of(profiles, row), compared[scan]) + WEAKEST) / noise,
+                points / max(high - low, 1),
+            )
+            better[scan] &= max(cleaner, wider) >= BETTER and min(cleaner, wider) > 1 / BETTER
     return better
 
 
-def strong_foreign_bands(foreign: Bands) -> list[float]:
-    """The bands that are worth learning, in cm⁻¹ and strongest first. A single one is not: it would fit anything."""
-    positions, heights = foreign.positions[foreign.sharp], foreign.heights[foreign.sharp]
-    strong = positions[heights >= STRONG_FOREIGN * heights[:1].sum()].tolist()
-    return strong if len(strong) > 1 and heights[0] >= STRONG else []
+def find_contaminant(
+    scan: Prepared,
+    decisions: Decisions,
+    place: int,
+    recent: Sequence[tuple[int, Sequence[float]]],
+    learnt: Iterable[Sequence[float]],
+    references: References,
+) -> Contaminant | None:
+    """The foreign bands of the scan at a place in the decisions, if they have recurred and are nothing known.
+
+    `recent` has the position and the foreign bands of earlier scans, and `learnt` the bands of each component.
+    """
+    bands, alone = decisions.bands[place], decisions.evidence.appraisals.explanations
+    foreign = Bands.of(bands[(bands["role"] == FOREIGN) & bands["sharp"]])
+    strong = foreign.positions[foreign.heights >= STRONG * foreign.heights.max(initial=0)].tolist()
+    if len(strong) < 2 or foreign.heights[0] < STRONG:  # a single band would fit anything
+        return None
+    # A long list has a band near anything, so the shared ones must be a good part of the earlier scan's too.
+    earlier = [at for at, others in recent if _shared_bands(strong, others) >= max(2, len(others) / 3)]
+    if len(earlier) < RECURRENCES or any(_shared_bands(strong, others) for others in learnt):
+        return None
+    spectrum = _foreign_spectrum(scan, alone.fitted[place], alone.compared[place], foreign.positions)
+    try:
+        prepared = prepare(spectrum, scan.grid)
+    except InvalidInput:
+        return None
+    if prepared.quality.problem or appraise_anew(prepared.block, references).hits["probability"].sum() >= IN_LIBRARY:
+        return None
+    return Contaminant(spectrum, prepared, strong, earlier[-RECURRENCES:])
 
 
-def shared_bands(strong: Sequence[float], others: Sequence[float]) -> int:
+def _shared_bands(strong: Sequence[float], others: Sequence[float]) -> int:
     """How many of the strong bands are among the others, or 0 unless the strongest and at least half of them are."""
     among = [any(abs(own - band) <= SAME_BAND for band in others) for own in strong]
     return sum(among) if among[0] and sum(among) >= len(strong) / 2 else 0
 
 
-def bands_recur(strong: Sequence[float], earlier: Sequence[float]) -> bool:
-    """Whether the strong foreign bands were also unexplained in an earlier scan."""
-    return shared_bands(strong, earlier) >= max(2, LEAST_SHARED * len(earlier))
-
-
-def foreign_spectrum(scan: Prepared, fitted: Singles, compared: Flags, foreign: Bands) -> Spectrum:
-    """A fit's residual near the scan's sharp foreign bands, faded where it is noise or a misfit."""
+def _foreign_spectrum(scan: Prepared, fitted: Singles, compared: Flags, positions: Floats) -> Spectrum:
+    """A fit's residual near the foreign bands, faded where it is noise or a misfit."""
     top = scan.signal.max()
-    rest, width = (scan.signal - fitted) / top, SMOOTHING / scan.grid.step
+    rest, width = (scan.signal - fitted) / top, FINE / scan.grid.step
     ours, theirs = (np.square(np.maximum(gaussian_blur(curve, width), 0)) for curve in (rest, fitted / top))
-    faded = np.maximum(rest, 0) * ours / (ours + theirs + np.square(NOISE_SIGMAS * scan.noise / top) + 1e-12)
-    distances = np.abs(scan.grid.axis[:, None] - foreign.positions[foreign.sharp]).min(axis=1)
-    return Spectrum(scan.grid.axis[compared], (faded * np.exp(-((distances / BAND_REACH) ** 4)))[compared])
+    faded = np.maximum(rest, 0) * ours / (ours + theirs + np.square(CLEAR * scan.noise / top) + 1e-12)
+    distances = np.abs(scan.grid.axis[:, None] - positions).min(axis=1) / (4 * LOCALITY)
+    return Spectrum(scan.grid.axis[compared], (faded * np.exp(-(distances**4)))[compared])
 
 
-def split_group(scans: Sequence[Prepared]) -> Flags:
-    """Which of these scans of one supposed substance seem to be of another one than the first scan. Usually none."""
-    if len(scans) < 2 * LEAST_GROUP:
-        return np.zeros(len(scans), bool)
-    profiles, spans = np.array([scan.profile for scan in scans]), np.array([scan.span for scan in scans], np.int32)
-    table, geometry = ReferenceArrays.of(profiles, spans), geometry_of(scans[0].grid)
-    noises = [noise_share(scan.block.profile[0], scan.keep) for scan in scans]
-    queries = (query_of(scan.block, 0, geometry) for scan in scans)
-    fits = np.array([cosines_of(query, table, np.arange(len(scans)))[0] for query in queries])
-    fits /= [[attainable_score(max(a, b), min(a, b)) for b in noises] for a in noises]
-    np.fill_diagonal(fits, np.nan)
-    one, other = np.unravel_index(np.nanargmin(fits), fits.shape)
-    side = np.nan_to_num(fits[one], nan=2) > np.nan_to_num(fits[other], nan=2)
-    if min(side.sum(), (~side).sum()) < LEAST_GROUP:
-        return np.zeros(len(scans), bool)
-    within = min(np.nanmean(fits[np.ix_(group, group)]) for group in (side, ~side))
-    return (side != side[0]) & (within - fits[np.ix_(side, ~side)].mean() >= SPLIT_GAP)
+def matched_rows(decisions: Decisions) -> Ids:
+    """For each scan the reference that it matched, or -1."""
+    return np.where(decisions.outcomes["verdict"] == MATCHED, decisions.hits["row"][:, 0], -1)
+
+
+def find_successor(matched: Ids) -> int:
+    """The named substance that a provisional one gives way to, or 0, given what each of its references matched.
+
+    One of them must match it, and none may match another.
+    """
+    named = set(matched.tolist()) - {0}
+    return named.pop() if len(named) == 1 else 0
+
+
+def find_split(scans: Scans, grid: Grid) -> Flags:
+    """Of a provisional substance's reference and then its scans, those that seem to be of another substance.
+
+    Two scans agree if each is probable, and free of foreign bands, with the other as its reference. The reference may
+    be too poor to part the groups, so it links none. A single scan that agrees with no other is only an outlier.
+    """
+    count = len(scans.summary)
+    held = HeldReferences(scans, geometry_of(grid), np.arange(1, count + 1), PROVISIONAL)
+    asked, rows = take(scans, np.repeat(np.arange(count), count)), np.tile(np.arange(count), count)[:, None]
+    found = appraise(asked, held, rescore(asked, held, rows))
+    bands = marked_bands(asked, found.explanations.fitted, found.explanations.compared, held.geometry)
+    pure = unexplained_share(bands) <= Thresholds.unexplained
+    chances = (found.hits["probability"][:, 0] * pure).reshape(count, count)
+    agree = np.minimum(chances, chances.T)
+    linked = np.linalg.matrix_power(1.0 * (agree[1:, 1:] >= PROBABLE) + np.eye(count - 1), count) > 0
+    sizes = linked.sum(axis=1)
+    kept = (agree[0, 1:] + (sizes > 1)).argmax()
+    return np.append(False, ~linked[kept] & (sizes > 1) & (sizes[kept] > 1))

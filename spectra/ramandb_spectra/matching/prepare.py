@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ramandb_index.kernel import kernel
-from ramandb_spectra.core import Error, Floats, Grid, Ids, InvalidInput, LimitExceeded, Singles, Spectrum, Stack
+from ramandb_spectra.core import Error, Floats, Grid, InvalidInput, LimitExceeded, Singles, Spectrum, Stack
 from ramandb_spectra.core.axis import GAP_STEPS, WORD_BITS, find_gaps, raman_shifts
 from ramandb_spectra.core.limits import MAX_MAGNITUDE, MIN_POINTS, check_size
 from ramandb_spectra.matching.profile import NOISE, Geometry, geometry_of, pattern_of, write_contour, write_profile
@@ -75,11 +75,10 @@ def prepare_block(spectra: Spectra, grid: Grid, *, cut: bool = False) -> tuple[S
     return scans, faults
 
 
-def with_signals(scans: Scans, which: Ids, signals: Singles, geometry: Geometry) -> Scans:
-    """Some of the scans with their signals replaced, say by a fit's residual. They keep their unit and their noise."""
-    measured = scans.measured[which]
-    forms = coded_forms(*signals.shape)
-    others = Scans(scans.summary[which], signals * measured, scans.noise[which], measured, scans.keep[which], *forms)
+def with_signals(scans: Scans, signals: Singles, geometry: Geometry) -> Scans:
+    """The scans with their signals replaced, say by a fit's residual. They keep their unit and their noise."""
+    contour, levels, profile = coded_forms(*signals.shape)
+    others = scans._replace(signal=signals * scans.measured, contour=contour, levels=levels, profile=profile)
     _write_coded_forms(others, geometry)
     return others
 
@@ -264,9 +263,11 @@ def _flatten_block(scans: Scans, step: float) -> None:
         raise_to_dips(spread, flat, step)
         assess(flat, spread, step, scan)
         unit = np.float32(min(max(scan.height, SIGNAL_RANGE[0]), SIGNAL_RANGE[1]))
+        kept = scans.baseline[number, low:high]
         for i in range(len(flat)):
             flat[i] *= unit
             spread[i] *= unit
+            kept[i] = baseline[i] * unit
 
 
 @numeric

@@ -1,81 +1,68 @@
-"""The probability of each ranked substance: that the library holds the sample at all, and if so which one it is.
+"""The probability that each ranked substance is in the sample: one logistic model, over the features of its fit.
 
-The scan is overlaid with the mean of its top hit's references, and a logistic regression weighs what that shows.
-`python -m benchmarks.confidence` refits the weights, and cross-validates them on data sets that were left out.
+`weights.json` has each feature's weight, and its typical value in a sure match. `python -m benchmarks.confidence`
+writes it, and judges it on sources of spectra that were left out whole.
 """
 
-import math
+import json
+from collections.abc import Mapping
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from ramandb_spectra.core import Flags, Floats, Ids, Singles
-from ramandb_spectra.matching.overlay import OVERLAY, overlay
-from ramandb_spectra.matching.profile import Geometry, noise_share
-from ramandb_spectra.matching.references import (
-    ReferenceArrays,
-    References,
-    SubstanceLookup,
-    measured_of,
-    profile_of,
-    signal_of,
-)
-from ramandb_spectra.matching.scans import Scans
-from ramandb_spectra.matching.score import Rankings
-from ramandb_spectra.signal.vectors import Record, Records, copy, numeric, record, unpadded
+from ramandb_spectra.core import Flags, Floats, Ids
+from ramandb_spectra.matching.explain import Explanations, explain
+from ramandb_spectra.matching.references import NAMED, References
+from ramandb_spectra.matching.scans import Scans, padded, places_of, put, take
+from ramandb_spectra.matching.score import Rankings, rank, reordered, rescore
+from ramandb_spectra.signal.vectors import Records, numeric, record, unpadded
 
-MEAN_OF, MEAN_WIDTH = 6, 0.15  # references in a substance's mean signal; one that scores this much less weighs 1/e
-BEYOND = 40.0  # cm⁻¹ past each end of a scan, from which a blur and a shift can bring a reference's bands into it
-SHARPNESS = 20.0  # a lead of 1/20 in score makes a substance e times as likely as its rival
-NOISE_COST = 1.5  # a true match's score falls with this power of the share of the scan that is not noise
-REFERENCE_NOISE_COST = 0.5  # the same for the reference
-LEAST_ATTAINABLE = 0.4  # below this, a chance score would pass for a good fit
+WEIGHED = 6  # of the ranked substances get their own features; the others fall behind the last by their scores
+SHARPNESS = 22.0  # a lead of 1/22 in score makes a substance e times as likely as its rival
 CHANCE = 0.3  # the runner-up's score in a large library; it stands in for the substances that a small one lacks
-CLOSE = (0.55, 0.8)  # the agreement over which the likely error turns from an unrelated substance to a related one
-WIDTHS = (500.0, 2000.0)  # cm⁻¹ compared, between which the weight of the width was fitted
-MOST_REFERENCES = 32  # more of one substance add no certainty
-IDENTICAL = 0.999  # only the same measurement scores this
-WEIGHTS = {
-    "constant": -6.74,
-    "lead": 4.79,
-    "agreement": 1.27,
-    "noise": 12.17,
-    "band_noise": -8.39,
-    "references": 0.43,
-    "width": 0.55,
-    "scan_blurred": -0.81,
-    "coincidence": -4.75,
-}
-# Subtracted from a provisional rival's score if the top hit is provisional too: they are usually one substance.
-PROVISIONAL_HANDICAP = 0.15
-_WEIGHTS, _LEAD = np.array(list(WEIGHTS.values())), list(WEIGHTS).index("lead")
+CLEAN = 0.1  # the share of noise in a scan and its reference, below which a low score is not put down to noise
+FEW = 15  # substances; a library of many more is no likelier to hold a relative of what it lacks
+CONTENDING = 0.12  # of score; a runner-up that is nearer to the first is fitted too
 
-EVIDENCE = record(
-    **OVERLAY,
-    noise="f8",  # its share of the energy of the scan's profile
-    reference_noise="f8",
-    references="i8",  # how many of the top hit's were near the scan
-    lead="f8",  # of the first score over the second
-    attainable="f8",  # the score that a true match could reach
-    fit="f8",  # the better of the score and the overlay's cosine, as a share of that
-    terms=f"({len(WEIGHTS)},)f8",  # in the order of WEIGHTS
-    log_odds="f8",  # that the sample is among the ranked substances, assuming that 60 % of samples are in the library
-    group_probability="f8",  # of the top hit's group taken as one substance; 0 if no other of the group is ranked
-)
+WEIGHTS_FILE = Path(__file__).with_name("weights.json")
+FEATURES: dict[str, dict[str, float]] = json.loads(WEIGHTS_FILE.read_text(encoding="utf-8"))
+WEIGHTS, TYPICAL = np.array([(each["weight"], each["typical"]) for each in FEATURES.values()]).T
 HIT = record(row="i8", score="f8", probability="f8")  # a substance by its best reference
+Features = Mapping[str, Floats]  # by name; one that is left out is 0
+
+_PLACES = np.arange(WEIGHED)
+_OTHERS, _NOT_BEHIND = ~np.eye(WEIGHED, dtype=bool), np.tri(WEIGHED, dtype=bool)
+_CROSSED = [(name, *name.partition("_")[::2]) for name in FEATURES]
 
 
 class Appraisals(NamedTuple):
-    """For each scan its first `hits` and the `EVIDENCE` for the top one; with an empty ranking, zeros and no hit.
+    """For each scan its `hits`, the likeliest first, and the `explanations` of it by the first alone.
 
-    `signal` is the mean signal of its top hit, and `fitted` that as the scan would show it where `compared`.
+    `fit` is that one's score as a share of what a true match could reach at that noise, and `group` the probability of
+    its group taken as one substance. `family` flags the hits that a discriminant has ordered, and `features` has those
+    of the first WEIGHED hits, in the order of FEATURES.
     """
 
-    evidence: Records
     hits: Records
-    signal: Singles
-    fitted: Singles
-    compared: Flags
+    explanations: Explanations
+    fit: Floats
+    group: Floats
+    fitted: Flags
+    family: Flags
+    features: Floats
+
+
+class _Contest(NamedTuple):
+    """The first WEIGHED hits of each scan. `rivals` and `peers` have a flag for each pair of them."""
+
+    rows: Ids
+    substances: Ids
+    scores: Floats
+    tiers: Ids
+    rivals: Flags  # the named substances that it competes with
+    peers: Flags  # those of its own tier
+    first: Ids  # the place of the first hit of its tier
 
 
 def no_hits(scans: int, count: int) -> Records:
@@ -84,147 +71,196 @@ def no_hits(scans: int, count: int) -> Records:
     return hits
 
 
-def appraise(scans: Scans, references: References, rankings: Rankings, hits: int) -> Appraisals:
-    """Weigh the evidence for the top hit of each scan, and list its first `hits` with their probabilities."""
-    catalogue, shape, margin = references.catalogue, scans.signal.shape, math.ceil(BEYOND / references.geometry.step)
-    curves = np.zeros(shape, np.float32), np.zeros(shape, np.float32), np.zeros(shape, bool)
-    found = Appraisals(np.zeros(shape[0], EVIDENCE), no_hits(shape[0], hits), *curves)
-    own, cosines = _own_references(rankings, catalogue.substances)
-    tables = references.table(own, "profile"), references.table(own, "signal")
-    _mean_signals(scans, tables, own, cosines, margin, found)
-    _appraise(scans, rankings, catalogue, references.geometry, found)
-    return found
+def _tabulate(features: Features, shape: tuple[int, ...]) -> Floats:
+    table = np.zeros((*shape, len(FEATURES)))
+    for place, name in enumerate(FEATURES):
+        if name in features:
+            table[..., place] = features[name]
+    return table
 
 
-@numeric
-def _own_references(rankings: Rankings, substances: Ids) -> tuple[Ids, Floats]:
-    """For each scan, the references of its top hit that are most like it, and their cosines."""
-    own, cosines = np.full((len(rankings.rows), MEAN_OF), -1), np.zeros((len(rankings.rows), MEAN_OF))
-    for scan in range(len(own)):
-        rows, count = unpadded(rankings.rescored[scan]), 0
-        for place in range(len(rows)):
-            if count < MEAN_OF and substances[rows[place]] == substances[rankings.rows[scan, 0]]:
-                own[scan, count], cosines[scan, count], count = rows[place], rankings.cosines[scan, place], count + 1
-    return own, cosines
+def _odds_of(table: Floats) -> Floats:
+    return np.exp((table * WEIGHTS).sum(axis=-1))  # a product by BLAS would vary with the block's size
 
 
-@numeric
-def _mean_signals(
-    scans: Scans, tables: tuple[ReferenceArrays, ...], own: Ids, cosines: Floats, margin: int, out: Appraisals
-) -> None:
-    """Fill in `signal` with the weighted mean of each scan's `own` references, `compared`, and the two noise shares.
+def appraise_anew(scans: Scans, references: References, count: int = 0, context: Features | None = None) -> Appraisals:
+    return appraise(scans, references, rank(scans, references), count, context)
 
-    The mean covers what the best one does. It has less noise than any of them, and is more typical of the substance.
+
+def appraise(
+    scans: Scans, references: References, rankings: Rankings, count: int = 0, context: Features | None = None
+) -> Appraisals:
+    """Weigh each scan's ranked substances, and list `count` of them or WEIGHED, whichever is more.
+
+    `context` has the features that say how each scan was made from a measured one.
     """
-    profiles, signals = tables
-    for scan in range(len(own)):
-        rows = unpadded(own[scan])
-        if not len(rows):
+    rankings, shares = _discriminate(scans, references, rankings)
+    hits, each, family = no_hits(len(shares), max(count, WEIGHED)), np.arange(len(shares))[:, None], shares > 0
+    listed = min(hits.shape[1], rankings.rows.shape[1])
+    hits["row"][:, :listed], hits["score"][:, :listed] = rankings.rows[:, :listed], rankings.scores[:, :listed]
+    contest = _contest_of(hits[:, :WEIGHED], family, references)
+    explanations, numbers, fitted, contrasts = _fit_contenders(scans, references, rankings, contest)
+    fits, extra = explanations.fits[numbers], {name: each[:, None] for name, each in (context or {}).items()}
+    attainable = np.sqrt(np.maximum((1 - fits["noise"]) * (1 - fits["reference_noise"]), CHANCE**2))
+    features = _features_of(contest, fits, attainable, rankings, references, extra) | contrasts
+    table = _tabulate(features, family.shape)
+    table = np.where(family[..., None], table[:, :1], table)
+    odds = _odds_of(table) * np.where(family, shares, fitted)
+    # A hit that was not fitted falls behind the last fitted one of its tier, by its score.
+    last = np.maximum(((contest.peers & fitted[:, None]) * _PLACES).max(axis=2), contest.first)
+    behind = np.exp(SHARPNESS * np.minimum(contest.scores - contest.scores[each, last], 0)) * (contest.rows >= 0)
+    odds = np.where(fitted | family, odds, odds[each, last] * behind)
+    hits["probability"][:, :WEIGHED] = probabilities = _share_out(odds, contest.tiers, fitted | family, family)
+    behind = np.exp(SHARPNESS * np.minimum(hits["score"][:, WEIGHED:] - hits["score"][:, WEIGHED - 1, None], 0))
+    hits["probability"][:, WEIGHED:] = probabilities.min(axis=1, keepdims=True) * behind
+
+    order = np.argsort(-probabilities - (contest.rows >= 0), axis=1, kind="stable")
+    hits[:, :WEIGHED], top = hits[:, :WEIGHED][each, order], (each[:, 0], order[:, 0])
+    groups, group = references.catalogue.groups[contest.substances], np.zeros(len(hits))
+    if (grouped := groups[top] >= 0).any():
+        as_one = contest._replace(rivals=contest.rivals & (groups[:, None] != groups[:, :, None]))
+        together = _features_of(as_one, fits, attainable, rankings, references, extra)
+        ours = _odds_of(_tabulate(together, family.shape)[top])
+        group = grouped * ours / (1 + ours + (odds * (groups != groups[top][:, None])).sum(axis=1))
+    alone = explanations if len(explanations.fits) == len(hits) else take(explanations, numbers[top])
+    fit = np.minimum(contest.scores[top] / attainable[top], 1)
+    return Appraisals(hits, alone, fit, group, fitted[each, order], family[each, order], table[each, order])
+
+
+def _discriminate(scans: Scans, references: References, rankings: Rankings) -> tuple[Rankings, Floats]:
+    """Where a scan is typical of its first named substance's family, put that first, in its discriminant's order.
+
+    Also gives each member's share of the family's probability, and 0 for the other hits.
+    """
+    catalogue, shares = references.catalogue, np.zeros((len(rankings.rows), WEIGHED))
+    substances = catalogue.substances_of(padded(rankings.rows, WEIGHED))
+    leaders = substances[np.arange(len(shares)), catalogue.tiers[substances].argmin(axis=1)]
+    families = [family for leader in set(leaders.tolist()) if (family := references.family_of(leader))]
+    for family in {id(each): each for each in families}.values():
+        asked = places_of(np.isin(leaders, family.substances))
+        own, typical = family.discriminant.shares(take(scans, asked))
+        if not len(asked := asked[typical]):
             continue
-        span, evidence = scans.summary[scan], out.evidence[scan]
-        low, high = max(span.low - margin, 0), min(span.high + margin, out.signal.shape[1])
-        best, keep = measured_of(profiles, rows[0], low, high), scans.keep[scan, low:high]
-        mean, compared = out.signal[scan, low:high], out.compared[scan, low:high]
-        for i in range(len(mean)):
-            compared[i] = keep[i] & (best[i] > 0)
-        evidence.noise = noise_share(scans.profile[scan], out.compared[scan])
-        evidence.reference_noise = noise_share(profile_of(profiles, rows[0]), out.compared[scan])
-        if len(rows) == 1:
-            copy(signal_of(signals, rows[0], low, high), mean)
-            continue
-        counted, best_size = np.zeros(len(mean), np.float32), np.float32(0)
-        for place in range(len(rows)):
-            signal, size = signal_of(signals, rows[place], low, high), np.float32(0)
-            for i in range(len(mean)):
-                size += signal[i] * signal[i] if compared[i] else np.float32(0)
-            size, measured = np.sqrt(size) + np.float32(1e-6), measured_of(profiles, rows[place], low, high)
-            best_size = best_size if place else size
-            weight = np.float32(math.exp((cosines[scan, place] - cosines[scan, 0]) / MEAN_WIDTH))
-            for i in range(len(mean)):
-                mean[i] += weight * best_size / size * signal[i]
-                counted[i] += weight * measured[i]
-        for i in range(len(mean)):
-            mean[i] *= best[i] / (counted[i] + np.float32(1e-9))
+        ranked, own = take(rankings, asked), own[typical].clip(np.finfo(float).tiny)
+        members = catalogue.substances_of(ranked.rows)[:, :, None] == family.substances
+        if len(short := places_of(~members.any(axis=1).all(axis=1))):  # a shortlist can leave a member out
+            rows = np.hstack([family.rows + np.zeros((len(short), 1), np.int64), ranked.rescored[short]])
+            again = rescore(take(scans, asked[short]), references, rows[:, : ranked.rows.shape[1]], ranked.near[short])
+            put(ranked, short, again)
+            members = catalogue.substances_of(ranked.rows)[:, :, None] == family.substances
+        priorities = (members * own[:, None]).sum(axis=2)
+        rankings = take(rankings, np.arange(len(shares)))  # the caller's stay as they are
+        put(rankings, asked, reordered(ranked, priorities))
+        shares[asked, : priorities.shape[1]] = -np.sort(-priorities)[:, :WEIGHED]
+    return rankings, shares
 
 
-@numeric
-def _appraise(
-    scans: Scans, rankings: Rankings, catalogue: SubstanceLookup, geometry: Geometry, out: Appraisals
-) -> None:
-    substances = catalogue.substances
-    for scan in range(len(out.evidence)):
-        rows = unpadded(rankings.rows[scan])
-        if not len(rows):
-            continue
-        found = out.evidence[scan]
-        overlay(scans, scan, out.signal[scan], out.compared[scan], geometry, found, out.fitted[scan])
-        for row in unpadded(rankings.near[scan]):
-            found.references += substances[row] == substances[rows[0]]
-            if found.references == MOST_REFERENCES:
-                break
-        _weigh_evidence(rows, rankings.scores[scan], catalogue, found, out.hits[scan])
+def _contest_of(hits: Records, family: Flags, references: References) -> _Contest:
+    """A family competes as one substance, with the best of its scores."""
+    rows, substances = hits["row"], references.catalogue.substances_of(hits["row"])
+    scores = np.where(family, (hits["score"] * family).max(axis=1, keepdims=True), hits["score"])
+    tiers, others = references.catalogue.tiers[substances], (rows >= 0)[:, None] & _OTHERS
+    others &= ~(family[:, None] & family[:, :, None])
+    same = tiers[:, None] == tiers[:, :, None]
+    first = (same & _NOT_BEHIND).argmax(axis=2)
+    return _Contest(rows, substances, scores, tiers, others & (tiers == NAMED)[:, None], others & same, first)
 
 
-@numeric
-def _weigh_evidence(rows: Ids, scores: Floats, catalogue: SubstanceLookup, found: Record, hits: Records) -> None:
-    """Complete the evidence that has its overlay, noises and count of references, and list the first `hits`."""
-    substances, provisional, _, groups = catalogue
-    score, first, odds = scores[0], substances[rows[0]], np.empty(len(rows))
-    in_group, others = 0.0, 0.0  # the odds against the top hit of the rest of its group, and of all others
-    for place in range(len(rows)):
-        substance = substances[rows[place]]
-        handicap = PROVISIONAL_HANDICAP if place and provisional[first] and provisional[substance] else 0.0
-        odds[place] = math.exp(SHARPNESS * (scores[place] - handicap - score))
-        if place and groups[first] >= 0 and groups[substance] == groups[first]:
-            in_group += odds[place]
-        elif place:
-            others += odds[place]
-    found.lead = score - (scores[1] if len(rows) > 1 else 0)
-    found.attainable = attainable_score(found.noise, found.reference_noise)
-    found.fit = min(max(score, found.cosine) / found.attainable, 1.0)
-    unlisted = math.exp(SHARPNESS * (CHANCE * found.attainable - score))
-    _write_terms(score, in_group + others + unlisted, found)
-    found.log_odds = np.inf if score >= IDENTICAL else 0.0
-    for term in range(len(_WEIGHTS)):
-        found.log_odds += _WEIGHTS[term] * found.terms[term]
-    if in_group:
-        gained = _WEIGHTS[_LEAD] * (_lead_term(others / (1 + in_group) + unlisted) - found.terms[_LEAD])
-        found.group_probability = logistic(found.log_odds + gained) / (1 + others / (1 + in_group))
-    each = logistic(found.log_odds) / (1 + in_group + others)
-    for place in range(min(len(rows), len(hits))):
-        hits[place].row, hits[place].score, hits[place].probability = rows[place], scores[place], each * odds[place]
+def _fit_contenders(
+    scans: Scans, references: References, rankings: Rankings, contest: _Contest
+) -> tuple[Explanations, Ids, Flags, dict[str, Floats]]:
+    """Fit the first hit of each tier, and the second if it is close, each with its two best references.
 
-
-@numeric
-def _lead_term(rivals: float) -> float:
-    return 1 / (1 + math.sqrt(rivals))
-
-
-@numeric
-def _write_terms(score: float, rivals: float, found: Record) -> None:
-    agreement = min(max(found.agreement, score), 1.0)
-    close = min(max((agreement - CLOSE[0]) / (CLOSE[1] - CLOSE[0]), 0.0), 1.0)
-    terms = (
-        1.0,
-        _lead_term(rivals),
-        -math.log(1.02 - agreement),
-        math.sqrt(max(found.noise, found.band_noise)),  # noise can explain a misfit
-        math.sqrt(found.band_noise),  # but bands that hardly stand above it prove little
-        close * math.log(min(max(found.references, 1), MOST_REFERENCES)),
-        close * math.log(min(max(found.width, WIDTHS[0]), WIDTHS[1]) / 1000),
-        1.0 if found.scan_blur else 0.0,  # broad bands fit many things
-        (agreement - min(max(found.cosine, score), agreement)) / math.sqrt(max(found.bands, 1.0)),
+    Gives the fits; for each hit the number of its own, or else of its tier's first; which hits have their own; and the
+    features that compare two close fits.
+    """
+    each, scores, first = np.arange(len(contest.rows))[:, None], contest.scores, contest.first
+    nearest = (contest.peers * (scores[:, None] + 1)).argmax(axis=2)
+    closeness = np.maximum(1 - np.abs(scores - scores[each, nearest]) / CONTENDING, 0) * contest.peers.any(axis=2)
+    fitted = ((first == _PLACES) | ((nearest[each, first] == _PLACES) & (closeness > 0))) & (contest.rows >= 0)
+    fitted[:, 0] = True
+    owners, best = fitted.nonzero()[0], contest.rows[fitted]
+    given = _with_second_references(owners, best, rankings.rescored, references.catalogue.substances)
+    explanations = explain(scans, references, given, which=owners)
+    numbers = (fitted.cumsum() - 1).reshape(fitted.shape)
+    numbers = np.where(fitted, numbers, numbers[each, first])
+    closeness *= fitted & fitted[each, nearest]
+    clearer, missing = (
+        closeness * np.arcsinh((values - values[each, nearest]) / unit)
+        for values, unit in ((explanations.fits["clarity"][numbers], 30), (explanations.fits["missing"][numbers], 0.1))
     )
-    for term in range(len(terms)):
-        found.terms[term] = terms[term]
+    contrasts = {"rival_clarity": clearer.clip(0), "rival_missing": -missing.clip(max=0)}
+    return explanations, numbers, fitted, contrasts
 
 
 @numeric
-def attainable_score(noise: float, reference_noise: float) -> float:
-    """The score that two scans of one specimen could reach, with these shares of noise in their profiles."""
-    return max((1 - noise) ** NOISE_COST * (1 - reference_noise) ** REFERENCE_NOISE_COST, LEAST_ATTAINABLE)
+def _with_second_references(owners: Ids, best: Ids, rescored: Ids, substances: Ids) -> Ids:
+    """Each best row, with the next of its substance among those that were rescored for the scan that owns it, or -1."""
+    given = np.full((len(best), 2), -1)
+    for number, row in enumerate(best):
+        given[number, 0] = row
+        for other in unpadded(rescored[owners[number]]):
+            if other != row and substances[other] == substances[row]:
+                given[number, 1] = other
+                break
+    return given
+
+
+def _features_of(
+    contest: _Contest, fits: Records, attainable: Floats, rankings: Rankings, references: References, context: Features
+) -> dict[str, Floats]:
+    scores, provisional = contest.scores, contest.tiers != NAMED
+    odds = np.exp(SHARPNESS * (scores[:, None] - scores[:, :, None]))
+    by_chance = np.exp(SHARPNESS * (CHANCE * attainable - scores))
+    lead, among_all = (
+        1 / (1 + np.sqrt((odds * rivals).sum(axis=2) + by_chance))
+        for rivals in (contest.rivals, contest.rivals | contest.peers)
+    )
+    # A search that did not fill its list has met all the substances that it could.
+    size = np.where(rankings.near[:, -1] >= 0, references.substance_count, (rankings.rows >= 0).sum(axis=1))
+    # The count of references speaks against an unlisted relative, and is no reason to prefer one contender.
+    leaders = contest.substances[np.arange(len(scores))[:, None], contest.first]
+    shortfall = (1 - scores) * np.exp(-(fits["noise"] + fits["reference_noise"]) / CLEAN)
+    own = {
+        "constant": np.ones(1),
+        "lead": lead,
+        "scatter": np.log(fits["scatter"] + 0.3),
+        "shortfall": shortfall,
+        "noisy_shortfall": shortfall * np.sqrt(fits["reference_noise"]),
+        "bands": np.log1p(fits["bands"]),
+        **{name: np.sqrt(fits[name]) for name in ("foreign", "missing", "noise", "reference_noise")},
+        "size": lead * ~provisional * (size / (size + FEW))[:, None],
+        "references": np.log(_count_near(rankings.near, leaders, references.catalogue.substances).clip(2, 32)),
+    }
+    kinds = {"provisional": provisional} | {kind: context[kind] for kind in ("part", "moved") if kind in context}
+    # A weight such as "part_lead" is added to that of "lead" for a hit of that kind.
+    crossed = {name: kinds[kind] * own[base] for name, kind, base in _CROSSED if kind in kinds and base in own}
+    return own | kinds | crossed | dict(context) | {"provisional_rivals": among_all - lead}
 
 
 @numeric
-def logistic(log_odds: float) -> float:
-    return 1 / (1 + math.exp(-log_odds))
+def _count_near(near: Ids, wanted: Ids, substances: Ids) -> Ids:
+    """For each scan, how many of its near rows are of each wanted substance."""
+    counts = np.zeros(wanted.shape, np.int64)
+    for scan in range(len(near)):
+        for row in unpadded(near[scan]):
+            for place in range(wanted.shape[1]):
+                counts[scan, place] += substances[row] == wanted[scan, place]
+    return counts
+
+
+def _share_out(odds: Floats, tiers: Ids, weighed: Flags, family: Flags) -> Floats:
+    """The probabilities. Only one named substance can be the sample, so those compete, and with "none of them" too.
+
+    The model was fitted on the `weighed` hits, so the others take nothing from the leader or its `family`. A name takes
+    precedence over what was learnt for want of one. Two provisional substances may well be one, so do not compete.
+    """
+    named = odds * (tiers == NAMED)
+    leading = family | (named.argmax(axis=1, keepdims=True) == _PLACES)
+    shared = named * leading / (1 + (named * weighed).sum(axis=1, keepdims=True))
+    left = (1 - shared.sum(axis=1, keepdims=True)) / (1 + (named * ~leading).sum(axis=1, keepdims=True))
+    shared += named * ~leading * left
+    for tier in range(NAMED + 1, tiers.max(initial=NAMED) + 1):
+        own = np.minimum(odds / (1 + odds) * (tiers == tier), left)
+        shared, left = shared + own, left - own.max(axis=1, keepdims=True)
+    return shared

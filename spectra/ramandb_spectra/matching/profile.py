@@ -290,11 +290,9 @@ def signal_to_bytes(signal: Singles) -> NDArray[np.uint8]:
     return packed
 
 
-@numeric
-def signal_from_bytes(packed: NDArray[np.uint8]) -> Singles:
+@in_place
+def unpack_signal(packed: NDArray[np.uint8], signal: Singles) -> None:
     """As `SIGNAL_OF_BYTE`, but by arithmetic, which is vectorised where a table look-up is not."""
-    signal = np.empty(len(packed), np.float32)
-    for i in range(len(packed)):
+    for i in range(min(len(packed), len(signal))):
         level = np.float32(0) if packed[i] == UNMEASURED else np.float32(packed[i]) - np.float32(SIGNAL_ZERO)
         signal[i] = level * abs(level) / np.float32(SIGNAL_LEVELS**2)
-    return signal

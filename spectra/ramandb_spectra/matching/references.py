@@ -6,19 +6,25 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ramandb_index.kernel import Bytes, read_only
-from ramandb_spectra.core import Flags, Ids, Singles
-from ramandb_spectra.matching.profile import CELL, GAP, NOISE_SLOT, Geometry, Levels, signal_from_bytes
-from ramandb_spectra.matching.scans import Scans
+from ramandb_spectra.core import Ids, Singles
+from ramandb_spectra.matching.families import Family
+from ramandb_spectra.matching.profile import CELL, GAP, NOISE_SLOT, Geometry, Levels, pack_signal, unpack_signal
+from ramandb_spectra.matching.scans import Scans, padded
 from ramandb_spectra.signal.vectors import count_below, fill, in_place, numeric
+
+NAMED, PROVISIONAL, COMPONENT = range(3)  # a component is a learnt contaminant: foreign bands that kept recurring
 
 
 class SubstanceLookup(NamedTuple):
-    """The substance of each row, and the other arrays by substance. All are read-only."""
+    """The substance of each row, and the other arrays by substance, whose ids count from 1. All are read-only."""
 
     substances: Ids
-    provisional: Flags
-    components: Flags  # learnt contaminants: foreign bands that kept recurring, and not whole samples
+    tiers: Ids  # NAMED, PROVISIONAL or COMPONENT
     groups: Ids  # a number that the substances of one group share, or -1
+
+    def substances_of(self, rows: Ids) -> Ids:
+        """0 for padding."""
+        return self.substances.take(rows) * (rows >= 0) if len(self.substances) else np.zeros_like(rows)
 
 
 class ReferenceArrays(NamedTuple):
@@ -44,18 +50,41 @@ class References(Protocol):
     geometry: Geometry
     catalogue: SubstanceLookup
 
+    @property
+    def substance_count(self) -> int: ...
+
     def nearest(self, scans: Scans, k: int, besides: Ids | None = None) -> Ids:
         """For each scan, up to k rows by code distance, leaving out the substances of its rows in `besides`."""
 
     def table(self, rows: Ids, part: str) -> ReferenceArrays:
         """The "profile" or the "signal" of at least these rows. A row of -1 is padding."""
 
+    def family_of(self, substance: int) -> Family | None:
+        """The close substances that a discriminant tells this one from, if there are any."""
 
-def flags_of(rows: Ids, by_substance: Flags, catalogue: SubstanceLookup) -> Flags:
-    """A flag of each row's substance; False for padding."""
-    if not by_substance.any():  # the usual case, and that of an empty library
-        return np.zeros(rows.shape, bool)
-    return (rows >= 0) & by_substance.take(catalogue.substances.take(rows))
+
+class HeldReferences:
+    """A few prepared scans as `References`, all of which are near to any scan."""
+
+    def __init__(self, held: Scans, geometry: Geometry, substances: Ids, tier: int) -> None:
+        self._spans = np.array([held.summary["low"], held.summary["high"]], np.int32).T
+        signals = np.array(list(map(pack_signal, held.signal)), np.uint8).reshape(held.signal.shape)
+        self._parts = {"profile": held.profile.view(np.uint8), "signal": signals}
+        self.geometry, self.substance_count, ids = (
+            geometry,
+            len(set(substances.tolist())),
+            substances.max(initial=0) + 1,
+        )
+        self.catalogue = SubstanceLookup(*map(read_only, (substances, np.full(ids, tier), np.full(ids, -1))))
+
+    def nearest(self, scans: Scans, k: int, besides: Ids | None = None) -> Ids:
+        return padded(np.where(scans.keep.any(axis=1, keepdims=True), np.arange(len(self._spans)), -1), k)
+
+    def table(self, rows: Ids, part: str) -> ReferenceArrays:
+        return ReferenceArrays.of(self._parts[part], self._spans)
+
+    def family_of(self, substance: int) -> Family | None:
+        return None
 
 
 @in_place
@@ -81,10 +110,13 @@ def profile_of(profiles: ReferenceArrays, row: int) -> Levels:
     return _stored(profiles, row).view(np.int8)
 
 
-@numeric
-def signal_of(signals: ReferenceArrays, row: int, low: int, high: int) -> Singles:
-    """A reference's signal from grid point `low` to `high`, with its strongest band at 1."""
-    return signal_from_bytes(_stored(signals, row)[low:high])
+@in_place
+def read_signal(signals: ReferenceArrays, row: int, low: int, out: Singles) -> None:
+    """Fill `out` with a reference's signal from grid point `low` on, with its top at 1, and 0 off the grid."""
+    place = place_in(signals.rows, row)
+    stored = signals.older[place] if place < len(signals.older) else signals.newer[place - len(signals.older)]
+    fill(out, 0.0)
+    unpack_signal(stored[max(low, 0) :], out[max(-low, 0) :])
 
 
 @numeric

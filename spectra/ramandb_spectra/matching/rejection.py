@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ramandb_spectra.core import Floats, Singles
+from ramandb_spectra.core import Flags, Floats, Ids, Singles
 from ramandb_spectra.core.axis import nm_to_wavenumber
 from ramandb_spectra.matching.bands import NONE
 from ramandb_spectra.matching.profile import find_noise_length, middle_band, middle_noise
@@ -82,8 +82,16 @@ def _band_statistics(band: Singles, flat: Singles, noise: Singles, passed: float
 
 
 @numeric
-def find_artefact(bands: Records) -> int:
-    """The artefact that these bands are, as a place in `ARTEFACT_TEXT`; 0 if they could be a substance's."""
+def find_artefacts(bands: Records, wanted: Flags) -> Ids:
+    """For each wanted scan the artefact that its bands are, as a place in `ARTEFACT_TEXT`; 0 for a substance's."""
+    artefacts = np.zeros(len(bands), np.int64)
+    for scan in range(len(bands)):
+        artefacts[scan] = _artefact_of(bands[scan]) if wanted[scan] else 0
+    return artefacts
+
+
+@numeric
+def _artefact_of(bands: Records) -> int:
     positions, count, lowest = np.empty(len(bands)), 0, np.inf
     while count < len(bands) and bands[count].role != NONE:
         positions[count], lowest, count = bands[count].position, min(lowest, bands[count].position), count + 1

@@ -58,6 +58,7 @@ class Scans(NamedTuple):
     summary: Records
     signal: Singles  # in the scan's own unit, without spikes or baseline; 0 outside the span
     noise: Singles  # the standard deviation of `signal`
+    baseline: Singles  # what was taken off it, but for a constant
     measured: Flags  # the span, less any gaps between windows
     keep: Flags  # the points that count in a search
     contour: Singles  # what the delta coder is fed
@@ -92,8 +93,10 @@ class Prepared:
 def blank_scans(count: int, points: int) -> Scans:
     """A block in which nothing is measured."""
     shape = count, points
-    signal, noise, measured = np.zeros(shape, np.float32), np.zeros(shape, np.float32), np.zeros(shape, bool)
-    return Scans(np.zeros(count, SCAN), signal, noise, measured, measured, *coded_forms(count, points))
+    curves, measured = [np.zeros(shape, np.float32) for _ in range(3)], np.zeros(shape, bool)
+    return Scans(
+        np.zeros(count, SCAN), curves[0], curves[1], curves[2], measured, measured, *coded_forms(count, points)
+    )
 
 
 def coded_forms(count: int, points: int) -> tuple[Singles, Levels, Levels]:

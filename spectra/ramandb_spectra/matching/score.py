@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from ramandb_index import lanes
 from ramandb_index.lanes import Lanes, add_biased_quads, add_quads, load, splat, store
-from ramandb_spectra.core import Floats, Ids
+from ramandb_spectra.core import Flags, Floats, Ids
 from ramandb_spectra.matching.profile import CELL, GAP, MARGIN, NOISE_SLOT, SCALES, Geometry, Levels, shift_factor
 from ramandb_spectra.matching.references import ReferenceArrays, References, measured_points, place_in
 from ramandb_spectra.matching.scans import Scans, no_rows, places_of, put, take
@@ -27,7 +27,7 @@ from ramandb_spectra.matching.shortlist import (
 )
 from ramandb_spectra.signal.vectors import descending, fill, numeric, sort_again, unpadded
 
-GLANCE = 80  # references; the codes put a clear match well within these
+GLANCE = 10  # references for each match that is wanted; the codes put a clear one well within these
 
 MIN_COVER = 0.4  # of the query's energy; a reference whose range holds less is marked down, as it could fit by chance
 # A substance's references are pooled: averaged, with a weight of 1/e for one that scores POOL_WIDTH below the best.
@@ -82,10 +82,18 @@ def rank(scans: Scans, references: References) -> Rankings:
     return rankings
 
 
-def glance(scans: Scans, references: References) -> Rankings:
-    """A quicker `rank` that rescores few rows, which is enough to find a clear match for a fit's residual."""
+def reordered(rankings: Rankings, priorities: Floats | Flags) -> Rankings:
+    """With the substances in the order of their priorities, the highest first, and of their scores where those tie."""
+    order = np.arange(len(priorities))[:, None], np.argsort(-1.0 * priorities, axis=1, kind="stable")
+    return rankings._replace(rows=rankings.rows[order], scores=rankings.scores[order])
+
+
+def glance(scans: Scans, references: References, wanted: int) -> Rankings:
+    """A quicker `rank` that rescores few rows, which is enough to find some clear matches for a fit's residual."""
     near = find_near(scans, references)
-    return rescore(scans, references, shortlists_of(near, references.catalogue.substances, GLANCE))
+    return rescore(
+        scans, references, shortlists_of(near, references.catalogue.substances, min(GLANCE * wanted, SHORTLIST))
+    )
 
 
 def rescore(scans: Scans, references: References, rows: Ids, near: Ids | None = None, width: int = 0) -> Rankings:

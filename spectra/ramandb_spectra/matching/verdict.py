@@ -1,4 +1,4 @@
-"""The four verdicts, the thresholds between them, and a scan's quality. This loads no numba, for the client's sake."""
+"""The verdicts and their thresholds, a sample's parts and a scan's quality. The client loads this without numba."""
 
 import math
 from dataclasses import dataclass, fields
@@ -6,6 +6,9 @@ from enum import StrEnum
 from numbers import Real
 
 from ramandb_spectra.core import InvalidInput
+
+LEAST_SCANS = 8  # of a substance, for a discriminant to be trained on it
+FOLDS = 5  # of the cross-validation of a discriminant
 
 
 class Verdict(StrEnum):
@@ -19,13 +22,16 @@ class Verdict(StrEnum):
 
 @dataclass(frozen=True)
 class Thresholds:
-    """Where one verdict ends and the next begins. docs/methods/identification.md gives the rates at these defaults."""
+    """Where one verdict ends and the next begins. docs/methods/identification.md gives the rates at these defaults.
 
-    match: float = 0.75  # the least probability for `matched`; 1 in 10 absent minerals passes as a related one
-    fit: float = 0.6  # the least fit for `matched`; a coarse or smoothed scan of the right substance reaches this
-    lead: float = 0.02  # the least lead for `matched`; two scans of one specimen differ by more
+    `fit`, `lead` and `unknown` are vetoes that are off by default, since the probability weighs them.
+    """
+
+    match: float = 0.85  # the least probability for `matched`; 1 in 20 absent minerals passes as a related one
+    fit: float = 0.0  # the least fit for `matched`
+    lead: float = 0.0  # the least lead for `matched`
     unexplained: float = 0.25  # the largest unexplained share of band height for `matched`; a 1:1 blend has more
-    unknown: float = 0.62  # a fit below this is `unknown` unless the substance may be there under foreign bands
+    unknown: float = 1.0  # the largest fit for `unknown`
     signal_to_noise: float = 12.0  # the least for `unknown`; a weaker scan would make a useless reference
 
     def __post_init__(self) -> None:
@@ -34,6 +40,14 @@ class Thresholds:
             if not isinstance(value, Real) or not math.isfinite(value) or not 0 <= float(value) <= most:
                 allowed = "from 0 to 1" if most == 1 else "of 0 or more"
                 raise InvalidInput(f"the threshold {field.name} is {value!r}; give a number {allowed}")
+
+
+@dataclass(frozen=True)
+class Part:
+    """A library substance in a sample. `fraction` is its share of the signal, not a concentration."""
+
+    name: str
+    fraction: float
 
 
 @dataclass(frozen=True)

@@ -25,19 +25,43 @@ _USUAL_MEANS, _USUAL_SHARES = (
 
 @numeric
 def gaussian_blur(values: Singles, sigma: float) -> Singles:
-    """Gaussian smoothing by `sigma` points, with the ends mirrored.
+    """Gaussian smoothing by `sigma` points, with the ends mirrored."""
+    work = np.empty(blur_room(len(values), sigma), np.float32)
+    blur_into(values, sigma, work)
+    return work[: len(values)]
 
-    Block means are padded by their mirror image, convolved and interpolated. One array holds the result, the means,
-    the sums and the taps. Each has room after it for whole vectors to run past its end.
+
+@in_place
+def blur_room(points: int, sigma: float) -> int:
+    """The length of work array that is enough to blur so many points, by this much or less."""
+    return 3 * (points + _LONG + int(2 * GAUSSIAN_REACH * SIGMA_IN_BLOCKS) + 1) + 2 * (blur_block(sigma) + _USUAL)
+
+
+@in_place
+def blur_into(values: Singles, sigma: float, work: Singles) -> None:
+    """As `gaussian_blur`, into the start of a work array, for kernels that allocate nothing."""
+    _blur_blocks(values, sigma, blur_block(sigma), work)
+
+
+@in_place
+def average_into(values: Singles, sigma: float, work: Singles) -> None:
+    """As `blur_into`, but rougher and up to four times as quick, which is good enough for a local mean."""
+    _blur_blocks(values, sigma, max(blur_block(sigma), _USUAL if 2 * sigma >= SIGMA_IN_BLOCKS * _USUAL else 1), work)
+
+
+@in_place
+def _blur_blocks(values: Singles, sigma: float, block: int, work: Singles) -> None:
+    """Block means are padded by their mirror image, convolved and interpolated.
+
+    The work array holds the result, the means, the sums and the taps. Each has room after it for whole vectors to run
+    past its end.
     """
-    block = blur_block(sigma)
     # Taking block means and interpolating them again each add to the width.
     width = sigma if block == 1 else math.sqrt((sigma / block) ** 2 - 0.25)
     n, reach = (len(values) + block - 1) // block, int(GAUSSIAN_REACH * width + 0.5)
     means = len(values) + 2 * block + _LONG + reach
     spare = means + n + reach + _LONG
     sums, taps = spare if block > 1 else 0, spare + n + _LONG
-    work = np.empty(taps + reach + 1, np.float32)
     if block == 1:
         copy(values, work[means:])
     else:
@@ -61,10 +85,9 @@ def gaussian_blur(values: Singles, sigma: float) -> Singles:
     if block > 1:
         work[sums + n] = work[sums + n - 1]
         _spread_blocks(work[sums : sums + n + 1], block, work)
-    return work[: len(values)]
 
 
-@numeric
+@in_place
 def blur_block(sigma: float) -> int:
     """How many points `gaussian_blur` takes as one."""
     return max(1, int(sigma / SIGMA_IN_BLOCKS))

@@ -102,7 +102,8 @@ def test_a_scan_too_poor_to_tell_does_not_pass_and_says_so(lab, poor, why):
 
 def test_a_shifted_scan_fails_and_the_reason_gives_the_shift(lab):
     found = lab.check(scan(0, shift=-7), NAME)
-    assert found.outcome == "failed" and "lie 7.0 cm-1 low" in found.reason
+    assert found.outcome == "failed" and "cm-1 low" in found.reason
+    assert float(found.reason.split("lie ")[1].split()[0]) == pytest.approx(7, abs=0.2)
     assert [lab.check(scan(0, shift=shift), NAME).passed for shift in (-3.6, -2.9, 2.9, 3.6)] == [0, 1, 1, 0]
 
 

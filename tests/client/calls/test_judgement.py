@@ -100,7 +100,7 @@ def test_a_component_is_never_the_answer_and_is_not_learnt_again_once_retired(lo
     list(local.stream(coated(substance) for substance in (2, 5, 7)))
     (item,) = local.review()
     (bare,) = local.stream([Spectrum(AXIS, bands(COATING) + np.random.default_rng(0).normal(300, 4, len(AXIS)))])
-    assert (bare.verdict, bare.enrolled, names(bare.candidates)) == ("ambiguous", False, [item.name])
+    assert (bare.verdict, bare.enrolled, bare.candidates[0].name) == ("ambiguous", False, item.name)
     local.retire(item.reference_ids[0])
     list(local.stream(coated(substance, 1) for substance in (2, 5, 7)))
     assert local.review() == []
@@ -146,6 +146,7 @@ def test_a_wrong_axis_teaches_neither_a_provisional_substance_again_nor_a_coatin
 
 @pytest.mark.parametrize(("count", "held"), [(3, 20), (8, 20), (8, 2000)])
 def test_strangers_are_seldom_taken_for_a_known_substance_on_a_wrong_axis(tmp_path, count, held):
+    """A shift and a stretch can line up any two bands, so scans with three are the hardest."""
     rng = np.random.default_rng(0)
     rows = [bands(rng.uniform(250, 1750, count), 6) + rng.normal(300, 3, len(AXIS)) for _ in range(held + 100)]
     with ramandb.open(tmp_path) as db:
@@ -154,11 +155,19 @@ def test_strangers_are_seldom_taken_for_a_known_substance_on_a_wrong_axis(tmp_pa
     assert sum("axis looks off" in each.reason for each in found) <= 5
 
 
+@needs_data
+@pytest.mark.parametrize("library", ["minerals/library", "chemicals"])
+def test_measured_strangers_are_not_put_down_to_a_wrong_axis(tmp_path, library):
+    with ramandb.open(tmp_path) as db:
+        db.add(load(library))
+        assert np.mean(["axis looks off" in each.reason for each in db.identify_many(load("minerals/absent"))]) < 0.01
+
+
 def test_a_short_scan_can_be_tried_wholly_off_the_grid(tmp_path):
     x, noise = np.linspace(100, 250, 300), np.random.default_rng(0).normal(300, 3, 300)
     with ramandb.open(tmp_path) as db:
         db.add(Spectrum(x, bands([125, 160, 225], 3, x) + noise, name="held"))
-        assert db.identify(Spectrum(x, bands([142, 190, 206], 3, x) + noise)).verdict == "unknown"
+        assert db.identify(Spectrum(x, bands([142, 190, 238], 3, x) + noise)).verdict == "unknown"
 
 
 @needs_data

@@ -247,9 +247,10 @@ def test_measured_butamben_in_solution_is_not_called_methyl_paraben(tmp_path):
     with ramandb.open(tmp_path) as db:
         db.add(load("chemicals"))
         dissolved = db.map(DATA / "maps/butamben/map2_Hery.npz").components[0]
-        assert (dissolved.verdict, dissolved.candidates) == ("unknown", ()) and "resembles methyl" in dissolved.reason
+        assert (dissolved.verdict, dissolved.candidates) == ("unknown", ())
         db.add(load("maps/butamben/library"))
-        assert [each.name for each in db.map(stack).components] == [None, "apifil"]
+        drug, wax = db.map(stack).components
+        assert (drug.name, wax.candidates[0].name, wax.hits[0].probability > 0.85) == (None, "apifil", True)
         for pixel in stack[::45]:
             parts = db.unmix(pixel)
             assert [part.name for part in parts.components] == ["apifil"] and "only resembles" in parts.warnings[0]

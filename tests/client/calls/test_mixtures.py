@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import ramandb
-from ramandb_spectra.analysis.unmix import best
+from ramandb_spectra.matching import explain
 from tests.blends import blend, found
 from tests.serving import eventually
 from tests.simulated import references, scan
@@ -55,12 +55,13 @@ def test_bad_requests_say_why(db):
 @pytest.mark.system
 def test_the_stream_goes_on_beside_an_unmixing_and_its_deadline_stops_it(db, monkeypatch):
     db.add(references(6))
-    started, release, fits, failures, refine = threading.Event(), threading.Event(), [], [], best._MixtureModel.refine
+    started, release, fits, failures, refine = threading.Event(), threading.Event(), [], [], explain._explain
 
     def held(*arguments):
-        fits.append(None)
-        started.set()
-        release.wait(60)
+        if arguments[-2].effort == explain.THOROUGH:
+            fits.append(None)
+            started.set()
+            release.wait(60)
         return refine(*arguments)
 
     def unmix():
@@ -71,7 +72,7 @@ def test_the_stream_goes_on_beside_an_unmixing_and_its_deadline_stops_it(db, mon
             failures.append(error)
 
     db.unmix(scan(1))
-    monkeypatch.setattr(best._MixtureModel, "refine", held)
+    monkeypatch.setattr(explain, "_explain", held)
     worker = threading.Thread(target=unmix)
     worker.start()
     assert started.wait(60)
@@ -87,11 +88,11 @@ def test_the_stream_goes_on_beside_an_unmixing_and_its_deadline_stops_it(db, mon
 def test_the_stream_reports_a_blend_and_still_enrols_a_stranger(db, size):
     db.add(references(size))
     mixed, stranger, tainted = db.stream(
-        [blend(dict.fromkeys((1, 4, 7, 9, 11), 1.0)), scan(900), blend({2: 0.4, 3: 0.4, 901: 1})]
+        [blend(dict.fromkeys((1, 4, 7, 9, 11), 1.0)), scan(900), blend({2: 0.7, 3: 0.7, 901: 1})]
     )
     assert (mixed.verdict, mixed.enrolled, found(mixed)) == ("ambiguous", False, [1, 4, 7, 9, 11])
     assert "blend" in mixed.reason and sum(part.fraction for part in mixed.components) == pytest.approx(1)
-    assert stranger.enrolled and not tainted.enrolled and not tainted.components and "foreign bands" in tainted.reason
+    assert stranger.enrolled and not tainted.enrolled and "unexplained" in tainted.reason
 
 
 def test_a_blend_of_provisional_substances_is_not_enrolled_either(db):

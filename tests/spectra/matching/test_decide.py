@@ -5,29 +5,31 @@ import pytest
 
 from ramandb_spectra.core import Grid, InvalidInput, Spectrum
 from ramandb_spectra.matching.decide import decide, verdicts_of
+from ramandb_spectra.matching.learning import Lesson, lessons_of
 from ramandb_spectra.matching.prepare import prepare
 from ramandb_spectra.matching.reasons import reasons_of
+from ramandb_spectra.matching.references import NAMED, PROVISIONAL
 from ramandb_spectra.matching.verdict import Thresholds
-from tests.held import Held
+from tests.held import held
 from tests.simulated import AXIS, references, scan, signal
 from tests.spectra.matching.restricting import restrict
 
 GRID = Grid()
 
 
-def decide_among(query, library, substances=None, *, provisional=False, grid=GRID, keep=None, **thresholds):
-    asked, held, limits = prepare(query, grid), Held(library, grid, substances, provisional), Thresholds(**thresholds)
-    decisions = decide((asked if keep is None else restrict(asked, keep)).block, held, limits, 100)
+def decide_among(query, library, substances=None, *, tier=NAMED, grid=GRID, keep=None, **thresholds):
+    asked, references, limits = prepare(query, grid), held(library, grid, substances, tier), Thresholds(**thresholds)
+    decisions = decide((asked if keep is None else restrict(asked, keep)).block, references, limits, 100)
     return SimpleNamespace(
         verdict=verdicts_of(decisions)[0],
-        reason=reasons_of(decisions, asked.block, limits, str, str)[0],
-        hits=decisions.appraisals.hits[decisions.appraisals.hits["row"] >= 0].view(np.recarray),
-        improves=decisions.outcomes["improves"][0],
+        reason=reasons_of(decisions, asked.block, references.catalogue, limits, str, str)[0],
+        hits=decisions.hits[decisions.hits["row"] >= 0].view(np.recarray),
+        lesson=lessons_of(asked.block, references, decisions)[0],
     )
 
 
 def is_better(query, library, substances=None):
-    return decide_among(query, library, substances, provisional=True).improves
+    return decide_among(query, library, substances, tier=PROVISIONAL).lesson == Lesson.BETTER_REFERENCE
 
 
 @pytest.mark.parametrize("size", [1, 5, 60])

@@ -5,7 +5,7 @@ from ramandb_spectra.core import Grid
 from ramandb_spectra.matching.prepare import prepare
 from ramandb_spectra.matching.profile import CELL, GAP, MARGIN, NOISE_SLOT, SCALES, SHIFT_COST, geometry_of
 from ramandb_spectra.matching.score import MIN_COVER, rescore
-from tests.held import Held
+from tests.held import held
 from tests.simulated import AXIS, scan
 from tests.spectra.matching.restricting import restrict
 
@@ -34,7 +34,7 @@ def test_the_kernels_cosines_are_the_plain_ones(grid):
     gapped = AXIS[(AXIS < 700) | (AXIS > 900)]
     library = [scan(0, 1), scan(1), scan(0, 2, shift=3), scan(0, 3, x=gapped), scan(0, 4, x=AXIS[300:700])]
     query = restrict(prepare(scan(0, x=AXIS[37:]), grid), (grid.axis < 1200) | (grid.axis > 1300))
-    ranked = rescore(query.block, Held(library, grid), np.arange(5)[None])
+    ranked = rescore(query.block, held(library, grid), np.arange(5)[None])
     expected = [plain_cosine(query, prepare(library[row], grid)) for row in ranked.rescored[0]]
     assert ranked.cosines[0] == pytest.approx(expected, abs=1e-12)
     assert expected == sorted(expected, reverse=True)

@@ -6,6 +6,7 @@ from enum import StrEnum
 import numpy as np
 
 from ramandb_spectra.core import Drawn, Floats, Shown, printable
+from ramandb_spectra.matching.verdict import Part
 
 NARROWEST = 400.0  # cm⁻¹ that a check compares; in less, many substances have no band at all
 
@@ -34,14 +35,6 @@ class Limits:
     region: tuple[float, ...] = ()
 
 
-@dataclass(frozen=True)
-class Found:
-    """A library substance in a checked scan. `fraction` is its share of the signal, not a concentration."""
-
-    name: str
-    fraction: float
-
-
 def _no_curve() -> Floats:
     return np.empty(0)
 
@@ -66,8 +59,8 @@ class Check(Drawn):
     expected: str
     passed: bool = field(init=False)
     limits: Limits | None = None
-    found: tuple[Found, ...] = ()
-    container: tuple[Found, ...] = ()
+    found: tuple[Part, ...] = ()
+    container: tuple[Part, ...] = ()
     deviation: float | None = None
     detectable: float | None = None
     compared: tuple[float, ...] = ()

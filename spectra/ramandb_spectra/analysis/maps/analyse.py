@@ -1,6 +1,5 @@
 """From a map's spectra to named and measured particles, components and images."""
 
-import contextlib
 import itertools
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -16,8 +15,6 @@ from ramandb_spectra.analysis.maps.particles import find_segments, find_substrat
 from ramandb_spectra.analysis.maps.places import lay_out
 from ramandb_spectra.analysis.maps.result import MapImage, MapOptions, ParticleCount
 from ramandb_spectra.analysis.maps.spectra import MapSpectra
-from ramandb_spectra.analysis.unmix.result import UnmixOptions
-from ramandb_spectra.analysis.unmix.unmix import describe_resemblance, unmix
 from ramandb_spectra.core import Floats, Ids, Interrupt, Interval, InvalidInput, Progress, Singles, Spectrum
 from ramandb_spectra.matching.verdict import Verdict
 from ramandb_spectra.standardization.pipeline import Blank
@@ -127,7 +124,6 @@ class AnalysedMap:
         for k, component in enumerate(components):
             share = float(signals[k] / (signals.sum() or 1.0))
             component.details = {"number": k + 1, "share": share, "abundance": self._image(found.amounts[:, k])}
-            component.answer = self._unknown_if_only_similar(component.spectrum, component.answer)
         return components, substances
 
     def _plausible(self, spectra: Singles) -> bool:
@@ -135,19 +131,6 @@ class AnalysedMap:
         answers = [each.answer for each in self._name(spectra, 1.0)]
         likely = [hit.name for found in answers for hit in found.candidates[:1] if (hit.probability or 0) > LIKELY]
         return len(set(likely)) == len(likely) and sum(found.verdict == Verdict.REJECTED for found in answers) < 2
-
-    def _unknown_if_only_similar(self, spectrum: Spectrum, found: Identification) -> Identification:
-        """An ambiguous component is unknown if unmixing finds that its bands are not those of any candidate."""
-        if found.verdict != Verdict.AMBIGUOUS or not found.candidates or found.components:
-            return found
-        allowed = np.zeros(self.library.count, bool)
-        allowed[[self.library.row(hit.reference_id) for hit in found.candidates]] = True
-        with contextlib.suppress(InvalidInput):  # the range is too short to unmix
-            parts = unmix(spectrum, self.library, allowed, UnmixOptions(), self.interrupt)
-            if parts.resembles and not parts.components:
-                reason = f"it {describe_resemblance(parts.resembles)}"
-                return replace(found, verdict=Verdict.UNKNOWN, reason=reason, candidates=(), group=None)
-        return found
 
     def _substance_images(self, features: Features, found: Components) -> list[MapImage]:
         library = self.library

@@ -13,7 +13,7 @@ from scipy.signal import savgol_filter
 
 from ramandb_index.kernel import kernel
 from ramandb_spectra.analysis.unmix.result import Round, UnmixOptions, UnmixTrial
-from ramandb_spectra.analysis.unmix.templates import Decomposition, Template, Trace, Window
+from ramandb_spectra.analysis.unmix.templates import Contribution, Decomposition, Template, Trace, Window
 from ramandb_spectra.core import Flags, Floats, Ids, Interrupt, Singles
 from ramandb_spectra.signal.pls import fit_pls
 
@@ -61,8 +61,11 @@ def decompose(
         accepted, rounds = _select_stepwise(scale * measured, rows, templates, interrupt, options)
     else:
         accepted, rounds, factors = _select_by_pls(scale * measured, rows, templates, interrupt, options)
-    curves = {templates[row]: amount * rows[row] / scale for row, amount in accepted.items()}
-    return Decomposition(window, measured, curves, rounds=rounds, factors=factors)
+    parts = [
+        Contribution(templates[row].reference_id, templates[row].name, amount * rows[row] / scale)
+        for row, amount in accepted.items()
+    ]
+    return Decomposition(window, measured, parts, rounds=rounds, factors=factors)
 
 
 def _second_derivative(trace: Trace, window: Window) -> Floats:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ramandb_spectra.core import Drawn, Floats, Interval, InvalidInput, printable
 from ramandb_spectra.core.axis import check_region
+from ramandb_spectra.matching.verdict import Part
 
 METHODS = ("best", "canberra", "nnls", "pls")
 PAPER_OPTIONS = {  # the methods that take each, and its range
@@ -42,7 +43,7 @@ class UnmixOptions:
 
 
 @dataclass(frozen=True)
-class Component:
+class Component(Part):
     """One substance in a mixture, however many of its references were used; `reference_id` is the strongest.
 
     `coefficient` multiplies the reference when it and the sample are both scaled to the same strongest band.
@@ -50,9 +51,7 @@ class Component:
     `shift` is how far the sample's bands lie above the reference's in cm⁻¹; only `best` fits it.
     """
 
-    name: str
     coefficient: float
-    fraction: float
     reference_id: int
     shift: float = 0.0
     curve: Floats = field(default_factory=lambda: np.empty(0), repr=False, compare=False)

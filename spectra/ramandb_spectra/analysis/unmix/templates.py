@@ -5,14 +5,13 @@ Apart from despiking and baseline removal, each step is linear, so a sum of spec
 
 import functools
 import math
-from collections.abc import Container, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from ramandb_spectra.analysis.library import ReferenceLibrary
 from ramandb_spectra.analysis.unmix.result import Round
-from ramandb_spectra.core import Flags, Floats, Interrupt, Spectrum
+from ramandb_spectra.core import Flags, Floats, Spectrum
 from ramandb_spectra.core.axis import find_gaps, in_gaps, raman_shifts
 from ramandb_spectra.signal.baseline import whittaker_baseline
 from ramandb_spectra.signal.filters import gaussian_blur, resample_by_cell_means
@@ -20,11 +19,10 @@ from ramandb_spectra.signal.noise import noise_by_fourth_differences
 from ramandb_spectra.signal.spikes import despike
 from ramandb_spectra.signal.usable_range import usable_range
 
-STEP = 2.0  # cm⁻¹; two thirds of the σ that `best` smooths by, so no detail is lost
+STEP = 2.0  # cm⁻¹; finer than the bands of most samples
 MIN_OVERLAP = 100.0  # cm⁻¹; a shorter stretch holds too few bands to tell references apart
-BACKGROUND = 20.0  # cm⁻¹ σ; narrower loses the broad bands of liquids, and wider lets fluorescence through
+BACKGROUND = 20.0  # cm⁻¹ σ; over which a misfit is spread
 MISFIT = 0.2  # of the fitted bands; the baseline takes this for noise, and so does not follow a misfit down
-TAPER = 30.0  # cm⁻¹ at each end, where a band cannot be told from the background
 
 
 @dataclass(frozen=True)
@@ -46,10 +44,6 @@ class Window:
     def blur(self, values: Floats, sigma: float) -> Floats:
         """Gaussian smoothing by `sigma` cm⁻¹."""
         return gaussian_blur(values.astype(np.float32), round(sigma / self.step, 2)).astype(np.float64)
-
-    def less_background(self, values: Floats) -> Floats:
-        """The filter of `Trace.high_pass`, without its care for the ends."""
-        return values - self.blur(values, BACKGROUND)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,17 +76,6 @@ class Trace:
         first, last = int(window.x.searchsorted(self.x[0])), int(window.x.searchsorted(self.x[-1], "right"))
         return slice(first, last if (last - first) * window.step >= MIN_OVERLAP else first)
 
-    def high_pass(self, window: Window) -> Floats:
-        """The trace less its own blur, fading to 0 at its ends. Point reflection there keeps a slope from showing."""
-        out, part = np.zeros(len(window.x)), self.part(window)
-        if points := part.stop - part.start:
-            values = resample_by_cell_means(self.x, self.y, window.x[part], window.step)
-            reach = min(round(3 * BACKGROUND / window.step), points - 1)
-            before, after = 2 * values[0] - values[reach:0:-1], 2 * values[-1] - values[-2 : -reach - 2 : -1]
-            background = gaussian_blur(np.concatenate([before, values, after]), BACKGROUND / window.step)[reach:-reach]
-            out[part] = (values - background) * _quadratic_taper(points, window.step)
-        return out * self.measured(window)
-
     def without_baseline(self, window: Window, bands: Floats | None = None) -> Floats:
         """The trace less its baseline, and 0 where it was not measured.
 
@@ -109,12 +92,6 @@ class Trace:
         return out * self.measured(window)
 
 
-@functools.lru_cache(maxsize=64)
-def _quadratic_taper(points: int, step: float) -> Floats:
-    inward = np.minimum(np.arange(points), np.arange(points)[::-1])
-    return np.minimum(inward * step / TAPER, 1.0) ** 2
-
-
 @dataclass(frozen=True, eq=False)
 class Template:
     """A reference that may be part of the mixture. Those with one name are one substance."""
@@ -124,25 +101,15 @@ class Template:
     trace: Trace
 
 
-class Candidates:
-    """The `allowed` references of a library, or all of them. Each is read when it is first needed."""
+@dataclass(frozen=True, eq=False)
+class Contribution:
+    """What a reference adds to a fit. `shift` is in cm⁻¹, and a `stand_in` only resembles what is in the sample."""
 
-    def __init__(self, library: ReferenceLibrary, allowed: Flags | None, interrupt: Interrupt) -> None:
-        self.library, self.allowed, self.interrupt = library, allowed, interrupt
-        self.count = library.count if allowed is None else int(np.count_nonzero(allowed))
-        references_of = library.reference_counts if allowed is None else np.bincount(library.substance[allowed])
-        self.substances = int(np.count_nonzero(references_of))
-        self._templates: dict[int, Template] = {}
-
-    def rows(self) -> Sequence[int]:
-        return range(self.count) if self.allowed is None else np.flatnonzero(self.allowed).tolist()
-
-    def template(self, row: int) -> Template:
-        if row not in self._templates:
-            self.interrupt()
-            trace = Trace.of(self.library.spectrum(row))
-            self._templates[row] = Template(self.library.id_of(row), self.library.name(row), trace)
-        return self._templates[row]
+    reference_id: int
+    name: str
+    curve: Floats
+    shift: float = 0.0
+    stand_in: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,8 +118,6 @@ class Decomposition:
 
     window: Window
     measured: Floats
-    curves: Mapping[Template, Floats] = field(default_factory=dict)  # what each reference adds to the fit
-    shifts: Mapping[Template, float] = field(default_factory=dict)  # cm⁻¹, if the method fits them
-    stand_ins: Container[str] = ()  # substances in the fit that only resemble what is in the sample
+    parts: Sequence[Contribution] = ()
     rounds: Sequence[Round] = ()
     factors: int | None = None

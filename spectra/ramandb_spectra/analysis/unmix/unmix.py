@@ -1,23 +1,27 @@
 """Unmix a spectrum by any of the four methods, and report its components and what they leave unexplained."""
 
-from collections.abc import Sequence
+import math
 from dataclasses import replace
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from ramandb_spectra.analysis.library import ReferenceLibrary
-from ramandb_spectra.analysis.unmix import best, papers
+from ramandb_spectra.analysis.parts import substances_in
+from ramandb_spectra.analysis.unmix import papers
 from ramandb_spectra.analysis.unmix.result import Component, Unmixing, UnmixOptions
-from ramandb_spectra.analysis.unmix.templates import MIN_OVERLAP, Candidates, Decomposition, Template, Trace, Window
-from ramandb_spectra.core import Flags, Floats, Grid, Interrupt, InvalidInput, Spectrum
+from ramandb_spectra.analysis.unmix.templates import MIN_OVERLAP, Contribution, Decomposition, Template, Trace, Window
+from ramandb_spectra.core import Flags, Floats, Grid, Ids, Interrupt, InvalidInput, Spectrum
 from ramandb_spectra.matching.bands import END, SMOOTHING, SURROUNDINGS, TOLERANCE, find_bands, split_bands
-from ramandb_spectra.matching.prepare import prepare
+from ramandb_spectra.matching.explain import THOROUGH, Explanations, explain
+from ramandb_spectra.matching.mixture_model import FINE
+from ramandb_spectra.matching.prepare import SIGNAL_RANGE, prepare
+from ramandb_spectra.matching.references import References
 from ramandb_spectra.matching.scans import Prepared
+from ramandb_spectra.matching.score import rank
 from ramandb_spectra.signal.blas import one_blas_thread
 from ramandb_spectra.signal.filters import band_pass
 
-BEST_RANGE = (150.0, 3700.0)  # cm⁻¹; lower down, scans show their filter more than their sample
 PAPER_RANGE = (300.0, 1700.0)
 MAX_RANGE = (0.0, 5000.0)  # cm⁻¹; past every fundamental, and bounds the work
 MAX_TEMPLATES = 100  # that the paper's methods try in each round
@@ -33,25 +37,33 @@ def unmix(
     spectrum: Spectrum, library: ReferenceLibrary, allowed: Flags | None, options: UnmixOptions, interrupt: Interrupt
 ) -> Unmixing:
     """The `allowed` references that the spectrum is a sum of, over the options' region or the method's own range."""
-    sample, candidates, method = Trace.of(spectrum), Candidates(library, allowed, interrupt), options.method
-    window = _window_of(sample, *(options.region or (BEST_RANGE if method == "best" else PAPER_RANGE)))
-    scan = prepare(spectrum, library.grid)
-    if obstacle := _why_impossible(scan, candidates):
+    sample, scan, references = Trace.of(spectrum), prepare(spectrum, library.grid), library.references(allowed)
+    method, count = options.method, library.count if allowed is None else int(np.count_nonzero(allowed))
+    window = _window_of(sample, *(options.region or (MAX_RANGE if method == "best" else PAPER_RANGE)))
+    if obstacle := _why_impossible(scan, count):
         nothing = Decomposition(window, sample.without_baseline(window))
         return replace(_report(method, sample, nothing), warnings=(obstacle,))
     if method == "best":
-        found = best.select_templates(sample, window, candidates).decomposition()
+        found = _decomposition(
+            sample, window, scan, library, references, _explain(scan, window, references, interrupt)[0]
+        )
     else:
-        found = papers.decompose(sample, window, _preselect(sample, window, candidates), options, interrupt)
+        rows = np.arange(count) if allowed is None else np.flatnonzero(allowed)
+        rows = rows if count <= MAX_TEMPLATES else _preselect(*_explain(scan, window, references, interrupt), library)
+        templates = []
+        for row in rows.tolist():
+            interrupt()
+            templates.append(Template(library.id_of(row), library.name(row), Trace.of(library.spectrum(row))))
+        found = papers.decompose(sample, window, templates, options, interrupt)
     result = _report(method, sample, found)
     bands = _unexplained_bands(result, scan)
     return replace(result, unexplained_bands=tuple(bands), warnings=_warnings(result, bands))
 
 
-def _why_impossible(scan: Prepared, candidates: Candidates) -> str:
+def _why_impossible(scan: Prepared, candidates: int) -> str:
     if scan.quality.problem:
         return f"the scan is unusable: {scan.quality.problem}"
-    return "" if candidates.count else "there is no reference to choose from; add some, or widen the search"
+    return "" if candidates else "there is no reference to choose from; add some, or widen the search"
 
 
 def _window_of(sample: Trace, low: float, high: float) -> Window:
@@ -65,15 +77,41 @@ def _window_of(sample: Trace, low: float, high: float) -> Window:
     return window
 
 
-def _preselect(sample: Trace, window: Window, candidates: Candidates) -> list[Template]:
-    """For the paper's methods: all of a few candidates, or else what `best` finds and the substances next to those."""
-    if candidates.count <= MAX_TEMPLATES:
-        return list(map(candidates.template, candidates.rows()))
-    found = best.select_templates(sample, window, candidates)
-    by_name: dict[str, Template] = {}
-    for template in found.templates + sorted(found.significance, key=lambda each: -found.significance[each]):
-        by_name.setdefault(template.name, template)
-    return list(by_name.values())[:PRESELECTED]
+def _explain(scan: Prepared, window: Window, references: References, interrupt: Interrupt) -> tuple[Explanations, Ids]:
+    """The thorough explanation of the scan within the window, and the ranking that it began with."""
+    axis = scan.grid.axis
+    block = scan.block._replace(keep=scan.block.keep & (axis >= window.low) & (axis <= window.high))
+    ranked = rank(block, references).rows
+    found = explain(block, references, ranked[:, :1], THOROUGH, ranked, interrupt=interrupt)
+    if (first := found.parts["row"][:, :1]) not in (-1, ranked[0, 0]):  # one that was dropped must not set the range
+        found = explain(block, references, first, THOROUGH, ranked, interrupt=interrupt)
+    return found, ranked
+
+
+def _decomposition(
+    sample: Trace,
+    window: Window,
+    scan: Prepared,
+    library: ReferenceLibrary,
+    references: References,
+    found: Explanations,
+) -> Decomposition:
+    """The explanation on the window's axis. The baseline is found again, under the scan less the fitted bands."""
+    axis, step, fit, height = scan.grid.axis, scan.grid.step, found.fits[0], float(scan.block.summary["height"][0])
+    window = window.within(axis[fit["low"]] - step, axis[fit["high"] - 1] + step) if fit["high"] else window
+    unit, parts = height / np.clip(height, *SIGNAL_RANGE) / sample.scale, []
+    for each in substances_in(found, references):
+        curve = np.interp(window.x, axis, each.curve * unit)
+        parts.append(Contribution(library.id_of(each.row), library.name(each.row), curve, each.shift, each.stand_in))
+    flat = sample.without_baseline(window, sum((each.curve for each in parts), np.zeros(len(window.x))))
+    return Decomposition(window, window.blur(flat, math.sqrt(max(fit["smoothing"] - FINE**2, 0))), parts)
+
+
+def _preselect(found: Explanations, ranked: Ids, library: ReferenceLibrary) -> Ids:
+    """For the paper's methods in a large library: the parts that `best` finds, and the substances that rank next."""
+    rows = np.concatenate([found.parts["row"][0], ranked[0]])
+    rows = rows[rows >= 0]
+    return rows[np.sort(np.unique(library.substance[rows], return_index=True)[1])][:PRESELECTED]
 
 
 def _report(method: str, sample: Trace, found: Decomposition) -> Unmixing:
@@ -83,13 +121,14 @@ def _report(method: str, sample: Trace, found: Decomposition) -> Unmixing:
     """
     kept, scale = sample.measured(found.window), sample.scale
     measured, every = found.measured[kept], _components(found, kept, scale)
-    stand_ins = [each for each in every if each.name in found.stand_ins]
-    curves = [curve[kept] for template, curve in found.curves.items() if template.name not in found.stand_ins]
+    similar = {part.name for part in found.parts if part.stand_in}
+    stand_ins = [each for each in every if each.name in similar]
+    curves = [part.curve[kept] for part in found.parts if not part.stand_in]
     fit = sum(curves, np.zeros(len(measured)))
     residual = measured - fit
     return Unmixing(
         method=method,
-        components=tuple(each for each in every if each.name not in found.stand_ins),
+        components=tuple(each for each in every if each.name not in similar),
         explained=max(0.0, 1 - float(residual @ residual) / (float(measured @ measured) or 1.0)) if curves else 0.0,
         x=found.window.x[kept],
         measured=measured * scale,
@@ -106,16 +145,16 @@ def _report(method: str, sample: Trace, found: Decomposition) -> Unmixing:
 
 def _components(found: Decomposition, kept: Flags, scale: float) -> list[Component]:
     """One for each substance, the largest share first."""
-    areas = {template: float(np.maximum(curve[kept], 0).sum()) for template, curve in found.curves.items()}
-    by_name: dict[str, list[Template]] = {}
-    for template in sorted(areas, key=lambda template: -areas[template]):
-        by_name.setdefault(template.name, []).append(template)
+    areas = {part: float(np.maximum(part.curve[kept], 0).sum()) for part in found.parts}
+    by_name: dict[str, list[Contribution]] = {}
+    for part in sorted(areas, key=lambda part: -areas[part]):
+        by_name.setdefault(part.name, []).append(part)
     height, whole, components = float(found.measured[kept].max()) or 1.0, sum(areas.values()), []
     for name, own in by_name.items():
-        if (area := sum(areas[template] for template in own)) > 0:
-            curve, main = np.sum([found.curves[template][kept] for template in own], axis=0), own[0]
-            coefficient, shift = float(curve.max()) / height, found.shifts.get(main, 0.0)
-            components.append(Component(name, coefficient, area / whole, main.reference_id, shift, curve * scale))
+        if (area := sum(areas[part] for part in own)) > 0:
+            curve, main = np.sum([part.curve[kept] for part in own], axis=0), own[0]
+            coefficient = float(curve.max()) / height
+            components.append(Component(name, area / whole, coefficient, main.reference_id, main.shift, curve * scale))
     return sorted(components, key=lambda component: -component.fraction)
 
 
@@ -146,14 +185,11 @@ def _residual_bands(measured: Floats, fitted: Floats, inside: Flags, grid: Grid)
     return dict(zip(found.positions[own].tolist(), heights[own].tolist(), strict=True))
 
 
-def describe_resemblance(names: Sequence[str]) -> str:
-    return f"only resembles {' and '.join(names)}: its bands differ, as a relative's or a solution's do"
-
-
 def _warnings(result: Unmixing, bands: dict[float, float]) -> tuple[str, ...]:
     remedy, warnings = "add its reference, or widen the candidates", []
     if result.resembles:
-        return (f"an unknown component {describe_resemblance(result.resembles)}; {remedy}",)
+        unlike = "its bands differ, as a relative's or a solution's do"
+        return (f"an unknown component only resembles {' and '.join(result.resembles)}: {unlike}; {remedy}",)
     if not result.components:
         return (f"no reference fits, so the sample is an unlisted substance; {remedy}",)
     if notable := [position for position, height in bands.items() if height >= NOTABLE_BAND][:MAX_NAMED]:

@@ -52,12 +52,12 @@ def test_an_interrupt_stops_the_work(method):
 
     def interrupt():
         calls.append(None)
-        if len(calls) == 5:
+        if len(calls) == 2:
             raise Cancelled("the call was cancelled")
 
     with pytest.raises(Cancelled):
         unmix(blend({1: 1.0, 4: 0.6}), LIBRARY, method, interrupt=interrupt)
-    assert len(calls) == 5
+    assert len(calls) == 2
 
 
 @each_method

@@ -1,0 +1,88 @@
+"""Let provisional substances give way to the named ones that explain them.
+
+Such a substance is merged into the named one, so its scans take that name, and its references are retired: nobody has
+confirmed them, and a fouled scan would spoil later answers. The events belong to the command that caused them, so
+undoing that brings the provisional substance back.
+"""
+
+import contextlib
+from collections.abc import Iterable
+
+import numpy as np
+
+from ramandb_server.changes import curate
+from ramandb_server.database.engine import Engine
+from ramandb_server.database.writer import Transaction
+from ramandb_server.log import bodies
+from ramandb_server.log.bodies import Kind
+from ramandb_server.projections.columns import row_of
+from ramandb_server.projections.library import Library
+from ramandb_server.queries.review import split_off
+from ramandb_spectra.core import Ids, NotFound
+from ramandb_spectra.matching.decide import decide
+from ramandb_spectra.matching.learning import find_successor, matched_rows
+from ramandb_spectra.matching.references import PROVISIONAL
+from ramandb_spectra.matching.scans import split_into_blocks
+
+NEAREST = 16  # provisional references that are tried for each newly named one, if that is quicker than trying all
+
+
+def give_way(engine: Engine, named: Ids, actor: str, command: str, spared: int = 0) -> None:
+    """After a command that added or named these rows. It searches in the caller's thread, and not in the writer's."""
+    library = engine.library
+    waiting = library.active & (library.for_matching.tiers[library.substance] == PROVISIONAL)
+    waiting &= library.substance != spared
+    named = named[library.active[named] & ~library.provisional[library.substance[named]]]
+    if not len(named) or not waiting.any():
+        return
+    rows = np.flatnonzero(waiting)
+    if NEAREST * len(named) < len(rows):
+        signals = library.signals(named)[0]
+        rows = np.concatenate([library.most_correlated(waiting, signal, signal != 0, NEAREST) for signal in signals])
+        rows = np.flatnonzero(waiting & np.isin(library.substance, library.substance[rows]))
+    references, matches = library.references(library.scope(named_only=True)), []
+    for block in split_into_blocks(rows, library.grid.points):
+        decisions = decide(library.labelled_scans(block)[0], references, library.settings.thresholds, 1)
+        matches.append(library.for_matching.substances_of(matched_rows(decisions)))
+    owners, matched = library.substance[rows], np.concatenate([rows[:0], *matches])
+    pairs = [(own, find_successor(matched[owners == own])) for own in np.unique(owners[matched > 0]).tolist()]
+    if pairs := [(own, successor) for own, successor in pairs if successor]:
+        reason = "its references match that substance"
+        engine.write(lambda txn: _merge(txn, pairs, actor, command, reason)).result()
+
+
+def label_scan(engine: Engine, position: int, name: str | None, actor: str, reason: str) -> int:
+    """As `curate.label`. The provisional substance that the scan matched or became gives way to its new name.
+
+    It does not if `review` has the scan among those that are of something else.
+    """
+    library, command, former = engine.library, curate.check_command(""), _provisional_of(engine.library, position)
+    spared = former if former and position in split_off(library, library.rows_of(former)) else 0
+    id_ = engine.write(lambda txn: curate.label(txn, position, name, actor, reason, command)).result()
+    if former != spared:
+        pair, why = (former, int(engine.library.substance[row_of(id_)])), f"its scan {position} was given that name"
+        engine.write(lambda txn: _merge(txn, [pair], actor, command, why)).result()
+    give_way(engine, np.array([row_of(id_)]), actor, command, spared)
+    return id_
+
+
+def _provisional_of(library: Library, position: int) -> int:
+    """The provisional substance that a logged scan belongs to, or 0."""
+    scan = library.log.event(position).body_if(bodies.ScanObserved)
+    substance = int(library.substance[row_of(scan["reference_id"])]) if scan and scan["reference_id"] else 0
+    return substance if library.for_matching.tiers[substance] == PROVISIONAL else 0
+
+
+def _merge(txn: Transaction, pairs: Iterable[tuple[int, int]], actor: str, command: str, reason: str) -> None:
+    """A pair is left alone if somebody has changed either substance meanwhile."""
+    library, changes = txn.library, curate.Changes()
+    for source, target in pairs:
+        was, name = library.names[source], library.names[target]
+        with contextlib.suppress(NotFound):
+            held = (library.find(was), library.find(name)) == (source, target)
+            if held and library.provisional[source] and not library.provisional[target]:
+                for row in library.rows_of(source).tolist():
+                    changes.append(curate.retirement_change(library, library.catalogue, row, (source, was), reason, {}))
+                merged = bodies.SubstancesMerged(substance=source, into=target, was=was, name=name, reason=reason)
+                changes.append((Kind.SUBSTANCES_MERGED, merged))
+    curate.record(txn, changes, actor, command)

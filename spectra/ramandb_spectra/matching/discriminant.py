@@ -1,0 +1,173 @@
+"""Tell close classes apart by their labelled scans: stacked shrinkage LDA, validated on specimens that were left out.
+
+Each of four views of a scan gets a linear discriminant at several shrinkages. Their scores are summed with weights of 0
+or more, which minimise the log loss of a cross-validation that leaves whole specimens out. Classes that it cannot tell
+apart get weights near 0, and so equal shares. A ridge that falls with the number of specimens keeps a few from proving
+much. `python -m benchmarks.classes` chooses the constants, leaving each data set out in turn.
+"""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ramandb_spectra.core import Flags, Floats, Ids
+from ramandb_spectra.matching.profile import CELL, NOISE_SLOT
+from ramandb_spectra.matching.scans import Scans
+from ramandb_spectra.matching.verdict import FOLDS
+
+COMPONENTS = 128  # principal components of each view; more gained nothing
+SHRINKAGES = 10.0 ** np.arange(-1, 3)  # times the mean variance within the classes
+INFERRED = 3  # specimens that a class is taken to have if no key tells
+RIDGE = 0.1  # on the stack's weights, for one specimen
+# A scan is typical within this multiple of the distance that this share of the left-out scans stay within.
+TYPICAL_RATIO, TYPICAL_SHARE = 2.0, 0.95
+
+
+@dataclass(frozen=True, eq=False)
+class _Ellipsoids:
+    """Classes with one covariance, in the principal components of a view."""
+
+    means: Floats
+    axes: Floats
+    variances: Floats
+    usual: float  # the mean variance over all of the view's points
+
+    @staticmethod
+    def fit(scores: Floats, labels: Ids, points: int) -> "_Ellipsoids":
+        means = np.array([scores[labels == label].mean(axis=0) for label in range(labels.max() + 1)])
+        within = scores - means[labels]
+        variances, axes = np.linalg.eigh(within.T @ within / len(within))
+        return _Ellipsoids(means, axes, variances.clip(0), max(variances.sum() / points, 1e-12))
+
+    def linear(self) -> tuple[Floats, Floats]:
+        """For each shrinkage, the weights and offsets of the classes' scores, whose mean is 0."""
+        turned = self.means @ self.axes
+        slopes = turned / (self.variances + SHRINKAGES[:, None, None] * self.usual)
+        weights, offsets = self.axes @ slopes.transpose(0, 2, 1), -0.5 * (slopes * turned).sum(axis=2)[:, None]
+        return weights - weights.mean(axis=2, keepdims=True), offsets - offsets.mean(axis=2, keepdims=True)
+
+    def distances(self, scores: Floats, rest: Floats) -> Floats:
+        """The squared Mahalanobis distance to the nearest class. `rest` is the energy outside the components."""
+        whiten = self.axes / np.sqrt(self.variances + self.usual)
+        own, means = scores @ whiten, self.means @ whiten
+        return np.square(own[:, None] - means).sum(axis=2).min(axis=1) + rest / self.usual
+
+
+class Discriminant:
+    """Trained on scans that have all measured the grid's `points`. Their `labels` number the classes from 0.
+
+    A scan's specimen is None if it is not known, and `batches` tells which scans came together. `left_out` has each
+    scan's shares of the classes, as the cross-validation gave them.
+    """
+
+    def __init__(
+        self, scans: Scans, points: Ids, labels: Ids, specimens: Sequence[str | None], batches: Sequence[Hashable]
+    ) -> None:
+        self.points, self.labels, views = points, labels, _views(scans, points)
+        partitions, count = _folds(views[-1], labels, specimens, batches)
+        self._centres = [view.mean(axis=0) for view in views]
+        bases = [_components(view - centre) for view, centre in zip(views, self._centres, strict=True)]
+        tried, linear, distances = [], [], np.empty((len(partitions), len(labels)))
+        for view, centre, basis in zip(views, self._centres, bases, strict=True):
+            scores, rest = _project(view - centre, basis)
+            own = np.empty((len(SHRINKAGES), len(partitions), len(labels), labels.max() + 1))
+            for number, folds in enumerate(partitions):
+                for out in folds == np.unique(folds)[:, None]:
+                    classes = _Ellipsoids.fit(scores[~out], labels[~out], len(basis))
+                    weights, offsets = classes.linear()
+                    own[:, number, out] = scores[out] @ weights + offsets
+                    distances[number, out] = classes.distances(scores[out], rest[out])
+            self._classes, self._basis = _Ellipsoids.fit(scores, labels, len(basis)), basis  # the last view's stay
+            tried.append(own.reshape(len(SHRINKAGES), -1, own.shape[-1]))
+            linear.append(self._classes.linear())
+        stack = _stack(np.concatenate(tried), np.tile(labels, len(partitions)), count)
+        self.left_out = _softmax(np.tensordot(stack, np.concatenate(tried), 1))[: len(labels)]
+        by_view = list(zip(stack.reshape(len(views), -1), bases, linear, strict=True))
+        self._weights = np.vstack([basis @ np.tensordot(own, weights, 1) for own, basis, (weights, _) in by_view])
+        self._offsets = np.sum([np.tensordot(own, offsets, 1) for own, _, (_, offsets) in by_view], axis=0)
+        self._farthest = TYPICAL_RATIO * np.quantile(distances, TYPICAL_SHARE)
+
+    def shares(self, scans: Scans) -> tuple[Floats, Flags]:
+        """Each scan's probability of each class if it is of one, and whether it is like the scans trained on."""
+        if scans.keep.shape[1] <= self.points[-1]:
+            return np.zeros((len(scans.keep), self.left_out.shape[1])), np.zeros(len(scans.keep), bool)
+        views = _views(scans, self.points)
+        centred = [view - centre for view, centre in zip(views, self._centres, strict=True)]
+        scores = self._offsets + np.hstack(centred) @ self._weights
+        typical = self._classes.distances(*_project(centred[-1], self._basis)) <= self._farthest
+        typical &= scans.keep[:, self.points].all(axis=1)
+        # BLAS sums in another order for another number of scans, which single precision hides.
+        return _softmax(scores).astype(np.float32).astype(float), typical
+
+
+def _views(scans: Scans, points: Ids) -> list[Floats]:
+    """The raw scan less its mean, its slope, its profile and its baseline-free signal, each of unit length."""
+    pairs = points[: len(points) // 2 * 2].reshape(-1, 2).T
+    signal, baseline = (each[:, pairs[0]].astype(float) + each[:, pairs[1]] for each in (scans.signal, scans.baseline))
+    raw = signal + baseline
+    smooth = raw[:, :-2] + 2 * raw[:, 1:-1] + raw[:, 2:]
+    profile = scans.profile[:, points[points % CELL != NOISE_SLOT]].astype(float)
+    views = raw - raw.mean(axis=1, keepdims=True), smooth[:, 2:] - smooth[:, :-2], profile, signal
+    return [view / (np.linalg.norm(view, axis=1, keepdims=True) + 1e-300) for view in views]
+
+
+def _components(centred: Floats) -> Floats:
+    """Orthonormal columns, found from the products of the scans, which are seldom many more than their points."""
+    energies, mixes = np.linalg.eigh(centred @ centred.T)
+    kept = np.flatnonzero(energies > 1e-12)[-COMPONENTS:]
+    return centred.T @ (mixes[:, kept] / np.sqrt(energies[kept]))
+
+
+def _project(centred: Floats, basis: Floats) -> tuple[Floats, Floats]:
+    scores = centred @ basis
+    return scores, np.square(centred).sum(axis=1) - np.square(scores).sum(axis=1)
+
+
+def _folds(view: Floats, labels: Ids, specimens: Sequence[str | None], batches: Sequence[Hashable]) -> tuple[Ids, int]:
+    """One or two ways to give each scan a fold, and how many specimens there are. Each class is in two folds or more.
+
+    Replicates in different folds would flatter. So where a class's specimens are not given, they are inferred twice:
+    as runs of scans in the log's order, and as clusters, for scans that were added in any order.
+    """
+    from scipy.cluster.hierarchy import cut_tree, linkage  # SciPy loads slowly, and most libraries do without
+
+    partitions, count = np.empty((2, len(labels)), np.int64), 0
+    for label in range(labels.max() + 1):
+        own = np.flatnonzero(labels == label).tolist()
+        if (given := _numbered([specimens[at] for at in own])).max():
+            partitions[:, own], count = given % FOLDS, count + given.max() + 1
+            continue
+        runs = _numbered([batches[at] for at in own])
+        runs = runs if runs.max() else np.arange(len(own))
+        partitions[0, own] = runs * INFERRED // (runs.max() + 1)
+        spread = view[own] - view[own].mean(axis=0)
+        spread /= np.linalg.norm(spread, axis=1, keepdims=True) + 1e-300
+        partitions[1, own], count = cut_tree(linkage(spread, "ward"), INFERRED)[:, 0], count + INFERRED
+    return partitions[: 2 - np.array_equal(*partitions)], count
+
+
+def _numbered(values: Sequence[Hashable]) -> Ids:
+    numbers: dict[Hashable, int] = {}
+    return np.array([numbers.setdefault(value, len(numbers)) for value in values])
+
+
+def _stack(scores: Floats, labels: Ids, specimens: int) -> Floats:
+    """The weight of each discriminant, given its scores for left-out scans. Each class counts the same."""
+    from scipy.optimize import minimize
+
+    sizes = scores.std(axis=(1, 2)) + 1e-300
+    scaled, truth = scores / sizes[:, None, None], np.eye(scores.shape[2])[labels]
+    counted = (1 / truth.sum(axis=0) / truth.shape[1])[labels, None]
+
+    def loss(weights: Floats) -> tuple[float, Floats]:
+        shares, ridge = _softmax(np.tensordot(weights, scaled, 1)), RIDGE / specimens
+        value = ridge * weights @ weights - (counted * truth * np.log(shares + 1e-300)).sum()
+        return value, np.tensordot(scaled, counted * (shares - truth), 2) + 2 * ridge * weights
+
+    return minimize(loss, np.zeros(len(scores)), jac=True, bounds=[(0, None)] * len(scores)).x / sizes
+
+
+def _softmax(scores: Floats) -> Floats:
+    odds = np.exp(scores - scores.max(axis=-1, keepdims=True))
+    return odds / odds.sum(axis=-1, keepdims=True)

@@ -9,7 +9,7 @@ from ramandb_spectra.core import Flags, Floats, Ids
 from ramandb_spectra.matching.bands import FOREIGN, UNLISTED, marked_bands, unexplained_share
 from ramandb_spectra.matching.hypotheses import STRIDE, Blends, WrongAxes, find_blends, find_wrong_axes
 from ramandb_spectra.matching.probability import WEIGHED, Appraisals, appraise, no_hits
-from ramandb_spectra.matching.references import COMPONENT, NAMED, References, SubstanceLookup
+from ramandb_spectra.matching.references import COMPONENT, NAMED, PROVISIONAL, References, SubstanceLookup
 from ramandb_spectra.matching.rejection import find_artefacts
 from ramandb_spectra.matching.scans import Problem, Scans, no_rows, places_of, take
 from ramandb_spectra.matching.score import Rankings, rank, rescore
@@ -55,6 +55,8 @@ class Evidence(NamedTuple):
     wrong_axes: WrongAxes | None
     bands: Records
     unexplained: Floats
+    second_part: Floats
+    any_second_part: Floats
 
 
 class Decisions(NamedTuple):
@@ -90,26 +92,24 @@ def gather_evidence(scans: Scans, references: References, k: int) -> Evidence:
     found = appraise(scans, references, rankings := rank(scans, references), k)
     blends, alone = find_blends(scans, references, found, rankings.rows), found.explanations
     bands = marked_bands(scans, alone.fitted, alone.compared, references.geometry)
-    second = _second_parts(blends, len(bands), references.catalogue, substances_only=True)
+    seconds = _second_parts(blends, found.hits, references.catalogue)
 
     # Other axes are tried if nothing is probable, or if the fit lies as far off as the next of them.
     probability = (found.hits["probability"][:, :WEIGHED] * (found.fitted | found.family)).sum(axis=1)
     tried = (probability < PROBABLE) | (np.abs(alone.parts["shift"][:, 0]) > STRIDE - references.geometry.step)
-    tried &= (second < PROBABLE) & ~found.family[:, 0]
+    tried &= (seconds[0] < PROBABLE) & ~found.family[:, 0]
     tried &= (found.hits["row"][:, 0] >= 0) & (problems == Problem.NONE) & ~scans.summary["faint"]
     wrong_axes = find_wrong_axes(scans, references, found, places_of(tried), probability < IN_LIBRARY)
-    return Evidence(rankings, found, blends, wrong_axes, bands, unexplained_share(bands))
+    return Evidence(rankings, found, blends, wrong_axes, bands, unexplained_share(bands), *seconds)
 
 
 def _reasons(
     scans: Records, evidence: Evidence, artefact: Flags, catalogue: SubstanceLookup, limits: Thresholds
 ) -> Ids:
-    found, blends, count = evidence.appraisals, evidence.blends, len(scans)
-    hits = found.hits[:, :WEIGHED]
-    tiers = catalogue.tiers[catalogue.substances_of(hits["row"])]
+    found, hits = evidence.appraisals, evidence.appraisals.hits[:, :WEIGHED]
+    tiers = catalogue.tiers_of(hits["row"])
     component = tiers == COMPONENT
-    second = _second_parts(blends, count, catalogue, substances_only=True)
-    pure = (evidence.unexplained <= limits.unexplained) & (1 - second >= limits.match)
+    pure = (evidence.unexplained <= limits.unexplained) & (1 - evidence.second_part >= limits.match)
     probability = hits["probability"][:, 0]
     # A learnt component is no sample: bands that it leaves are those of something else.
     counted = (tiers == NAMED) | ((hits["probability"] >= LEARNT) & (~component | pure[:, None]))
@@ -120,7 +120,7 @@ def _reasons(
     poor = (scans["signal_to_noise"] < limits.signal_to_noise) | ~evidence.bands["sharp"][:, 0]
     cases = {
         Reason.UNUSABLE: (weak | artefact) & ~(found.family[:, 0] & (held >= PROBABLE)),
-        Reason.BLEND: _second_parts(blends, count, catalogue, substances_only=sure & pure) >= PROBABLE,
+        Reason.BLEND: (evidence.any_second_part >= PROBABLE) & ~(sure & pure),
         Reason.OFF_AXIS: _are_off_axis(evidence.wrong_axes, held, catalogue, limits),
         Reason.MATCH: sure & pure & ~vetoed,
         Reason.IMPURE: (held >= IN_LIBRARY) & ~pure,
@@ -137,26 +137,21 @@ def _are_off_axis(axes: WrongAxes | None, held: Floats, catalogue: SubstanceLook
         at, there = axes.errors["scan"], axes.appraisals.hits[:, 0]
         needed = np.where(held[at] < IN_LIBRARY, IN_LIBRARY, PROBABLE)
         needed[unexplained_share(axes.bands) > limits.unexplained] = limits.match
-        off[at] = (there["probability"] >= needed) & (
-            catalogue.tiers[catalogue.substances_of(there["row"])] != COMPONENT
-        )
+        off[at] = (there["probability"] >= needed) & (catalogue.tiers_of(there["row"]) != COMPONENT)
     return off
 
 
-def _second_parts(
-    blends: Blends | None, count: int, catalogue: SubstanceLookup, substances_only: Flags | bool
-) -> Floats:
-    """For each scan, the probability of its second likeliest part.
+def _second_parts(blends: Blends | None, hits: Records, catalogue: SubstanceLookup) -> Floats:
+    """For each scan, the probability of its second likeliest part: of those that can spoil a match, and of all.
 
-    Where `substances_only`, learnt components do not count: those alone do not turn a match into a blend.
+    A learnt component cannot, nor can one provisional substance beside another, which may well be its twin.
     """
-    probabilities = np.zeros((count, WEIGHED))
+    probabilities = np.zeros((2, len(hits), WEIGHED))
     if blends:
-        component = catalogue.tiers[catalogue.substances[blends.rows]] == COMPONENT
-        counted = ~(component & np.broadcast_to(substances_only, count)[blends.scans])
-        at, kept = _places(blends)
-        probabilities[at] = (blends.probability * counted)[kept]
-    return np.sort(probabilities)[:, -2]
+        own, first = (catalogue.tiers_of(rows) for rows in (blends.rows, hits["row"][blends.scans, 0]))
+        spoils, (at, kept) = (own == NAMED) | ((own == PROVISIONAL) & (first == NAMED)), _places(blends)
+        probabilities[0][at], probabilities[1][at] = (blends.probability * spoils)[kept], blends.probability[kept]
+    return np.sort(probabilities)[..., -2]
 
 
 def _places(blends: Blends) -> tuple[tuple[Ids, Ids], Flags]:

@@ -162,7 +162,7 @@ def without(scans: Scans, which: Ids, curves: Singles, references: References) -
     own = take(scans, which)
     signals = np.maximum(own.signal - curves, -2 * own.noise)  # no band points down
     return with_signals(
-        own._replace(noise=own.noise + np.float32(WEAKEST) * np.abs(curves)), signals, references.geometry
+        own._replace(noise=np.add(own.noise, WEAKEST * np.abs(curves), dtype=np.float32)), signals, references.geometry
     )
 
 
@@ -329,7 +329,7 @@ def _add_parts(
             place = 0
             for other in range(len(promise)):
                 place = other if promise[other] > promise[place] else place
-            if promise[place] < entry / 4:
+            if promise[place] < entry / (1 + rules.effort.trials):
                 break
             more, trial = np.empty(len(parts) + 1, np.int64), np.empty(len(values) + 3)
             copy(parts, more)

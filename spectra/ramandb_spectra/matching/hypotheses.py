@@ -58,7 +58,7 @@ class WrongAxes(NamedTuple):
 def find_blends(scans: Scans, references: References, found: Appraisals, pool: Ids) -> Blends | None:
     """Of the scans that their first hit leaves something of, those that are a sum of two substances or more."""
     fits, settled = found.explanations.fits, scans.summary["faint"] | found.family[:, 0]
-    if not len(tried := places_of((fits["left"] > QUICK.foreign / 2) & (found.hits["row"][:, 0] >= 0) & ~settled)):
+    if not len(tried := places_of((fits["left"] > QUICK.foreign) & (found.hits["row"][:, 0] >= 0) & ~settled)):
         return None
     given = take(found.explanations, tried)
     sums = explain(scans, references, given, QUICK, pool[tried], which=tried, fixed=True)
@@ -131,10 +131,10 @@ def find_wrong_axes(
 
 
 def _scored(scans: Scans, references: References, trials: Records, search: bool) -> Records:
-    """The trials with their scores: with the best row that a `search` finds, or else with the row that they have."""
+    """The trials with their scores: with the better of two rows that a `search` finds, or else with their own row."""
     for some in split_into_blocks(trials, len(references.geometry.axis)):
         moved = _correct_axes(scans, some, references)
-        rows = references.nearest(moved, QUICK.pool) if search else some["row"][:, None]
+        rows = references.nearest(moved, 2) if search else some["row"][:, None]
         rankings = rescore(moved, references, rows)
         some["row"], some["score"] = rankings.rows[:, 0], rankings.scores[:, 0]
     return trials

@@ -26,6 +26,9 @@ class SubstanceLookup(NamedTuple):
         """0 for padding."""
         return self.substances.take(rows) * (rows >= 0) if len(self.substances) else np.zeros_like(rows)
 
+    def tiers_of(self, rows: Ids) -> Ids:
+        return self.tiers[self.substances_of(rows)]
+
 
 class ReferenceArrays(NamedTuple):
     """Stored rows, read in place: the `older` ones, and after them the `newer`. All are read-only.

@@ -39,3 +39,15 @@ def write(path, spectrum):
     path.parent.mkdir(parents=True, exist_ok=True)
     np.savetxt(path, np.column_stack([spectrum.x, spectrum.y]))
     return path
+
+
+def grade(number, specimen, take=0, *, apart=0.06, noise=12.0, keyed=True):
+    """Substance 0 with a small band that grows with `number`, while its specimens differ by more in other bands."""
+    rng = np.random.default_rng([3, number, specimen])
+    y = signal(0) + apart * number * bands([1210]) + sum(rng.normal(0, 0.08) * bands([at]) for at in (500, 900, 1500))
+    y = y + np.random.default_rng([4, number, specimen, take]).normal(300, noise, len(AXIS))
+    return Spectrum(AXIS, y, name=f"grade {number}", metadata={"specimen": f"{number}-{specimen}"} if keyed else {})
+
+
+def grades(specimens=range(8), takes=3, **options):
+    return [grade(number, one, take, **options) for number in (0, 1) for one in specimens for take in range(takes)]

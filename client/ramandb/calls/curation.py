@@ -276,7 +276,7 @@ class CurationCalls(Caller):
             substance: Change the limits of this substance's checks alone. Its default is the value for all.
             **changes: The new values. The verdict matched needs a probability of at least `match`, a fit of `fit`, a
                 lead of `lead` over the next substance, and at most `unexplained` of the scan's band height left over. A
-                fit below `unknown` is unknown. All five run from 0 to 1. `signal_to_noise` is the lowest
+                fit above `unknown` is never unknown. All five run from 0 to 1. `signal_to_noise` is the lowest
                 signal-to-noise ratio for the verdict unknown. `retention` is "spectra" to keep every streamed spectrum
                 in the log, or "codes" to drop the routine ones. `drift_tolerance` is the drift, in cm⁻¹, past which an
                 instrument's scans carry a warning. Those that start with `check_` are the fields of `Limits`. `judge`

@@ -181,11 +181,6 @@ def format_optional(value: float | None, spec: str) -> str:
     return "" if value is None else format(value, spec)
 
 
-def format_probability(probability: float | None) -> str:
-    """Never 100 %: the sample could always be a close relative that the library lacks."""
-    return "" if probability is None else f"{min(probability, 0.99):.0%}"
-
-
 def _is_number(cell: str) -> bool:
     try:
         float(cell.replace(",", "").rstrip("% ") or 0)

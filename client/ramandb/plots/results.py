@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from ramandb.plots import codes, fits, instruments, maps, spectra
+from ramandb.plots import codes, evaluation, fits, instruments, maps, spectra
 from ramandb.plots.figure import Canvas
 from ramandb_proto.values.codes import Clustering, DeltaCode
 from ramandb_proto.values.identifier import Identification, Observation, context_of
@@ -12,6 +12,7 @@ from ramandb_proto.values.library import Reference
 from ramandb_proto.values.maps import MapAnalysis, MapComponent, MapSubstrate, Particle
 from ramandb_spectra.analysis.amounts.result import AmountModel
 from ramandb_spectra.analysis.check.result import Check
+from ramandb_spectra.analysis.evaluation import Evaluation
 from ramandb_spectra.analysis.unmix.result import Unmixing
 from ramandb_spectra.core import Cancelled, InvalidInput, NotFound, Spectrum, Stack, Unavailable
 from ramandb_spectra.peaks.result import PeakFit
@@ -53,6 +54,7 @@ _PLOTS: dict[type, Callable[..., None]] = {
     Stack: spectra.plot_spectra,
     Identification: _draw_answer,
     MapAnalysis: maps.plot_map,
+    Evaluation: evaluation.plot_evaluation,
     Unmixing: fits.plot_unmixing,
     Check: fits.plot_check,
     AmountModel: fits.plot_amount_model,

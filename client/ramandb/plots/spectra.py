@@ -23,7 +23,7 @@ from ramandb.plots.figure import (
     shorten,
     wrap,
 )
-from ramandb_proto.values.identifier import Identification
+from ramandb_proto.values.identifier import Identification, how_sure
 from ramandb_proto.values.library import Reference
 from ramandb_spectra.core import Floats, Grid, InvalidInput, LimitExceeded, NotFound, Spectrum, Stack, StorageError
 
@@ -101,7 +101,7 @@ def plot_hits(target: Target, database: Database, label: str, spectrum: Spectrum
     grid, hits = _grid_of(database), found.hits[:MOST_HITS]
     x, y = _trace_of(database.standardize(spectrum).spectrum if found.calibration else spectrum, grid)
     traces = [_reference_trace(database, hit.reference_id, grid, (x[0], x[-1])) for hit in hits]
-    names = ["scan", *(f"{wrap(f'{rank}. {hit.name}')}\n{hit.score:.3f}" for rank, hit in enumerate(hits, 1))]
+    names = ["scan", *(f"{wrap(f'{rank}. {hit.name}')}\n{how_sure(hit)}" for rank, hit in enumerate(hits, 1))]
     row_inches = max(1.1, inches_for(names))
     with figure(target, (10, 2.1 + row_inches * len(names))) as drawing:
         axes = drawing.subplots()

@@ -97,7 +97,12 @@ class Hit(Shown):
     probability: float | None = None
 
     def __str__(self) -> str:
-        return f"{printable(self.name)} {self.score:.3f} (reference {self.reference_id})"
+        return f"{printable(self.name)} {how_sure(self)} (reference {self.reference_id})"
+
+
+def how_sure(hit: Hit) -> str:
+    """Its probability, or else its score. Never 100 %: the sample could be a close relative that the library lacks."""
+    return f"score {hit.score:.3f}" if hit.probability is None else f"{min(hit.probability, 0.99):.0%}"
 
 
 @dataclass(frozen=True)
@@ -164,7 +169,7 @@ class Observation(Identification):
         if self.enrolled:
             outcome = f"{self.verdict}, enrolled as {self.name}"
         elif self.verdict == Verdict.MATCHED:
-            outcome = f"matched {self.name} ({self.hits[0].score:.3f})"
+            outcome = f"matched {self.name} ({how_sure(self.hits[0])})"
         else:
             outcome = f"{self.verdict}: {self.reason}"
         asked = [each for each in (self.check, self.amounts) if each is not None]

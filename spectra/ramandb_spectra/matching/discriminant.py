@@ -22,6 +22,7 @@ INFERRED = 3  # specimens that a class is taken to have if no key tells
 RIDGE = 0.1  # on the stack's weights, for one specimen
 # A scan is typical within this multiple of the distance that this share of the left-out scans stay within.
 TYPICAL_RATIO, TYPICAL_SHARE = 2.0, 0.95
+RAW, SLOPE, PROFILE, SIGNAL = range(4)  # the views
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +66,7 @@ class Discriminant:
         self, scans: Scans, points: Ids, labels: Ids, specimens: Sequence[str | None], batches: Sequence[Hashable]
     ) -> None:
         self.points, self.labels, views = points, labels, _views(scans, points)
-        partitions, count = _folds(views[-1], labels, specimens, batches)
+        partitions, count = _folds(views[SIGNAL], labels, specimens, batches)
         self._centres = [view.mean(axis=0) for view in views]
         bases = [_components(view - centre) for view, centre in zip(views, self._centres, strict=True)]
         tried, linear, distances = [], [], np.empty((len(partitions), len(labels)))
@@ -87,6 +88,8 @@ class Discriminant:
         self._weights = np.vstack([basis @ np.tensordot(own, weights, 1) for own, basis, (weights, _) in by_view])
         self._offsets = np.sum([np.tensordot(own, offsets, 1) for own, _, (_, offsets) in by_view], axis=0)
         self._farthest = TYPICAL_RATIO * np.quantile(distances, TYPICAL_SHARE)
+        # Among weak scans, noise makes up most of the distance, so a dark frame is known by lacking their bands.
+        self._least_likeness = np.quantile(views[PROFILE] @ self._centres[PROFILE], 1 - TYPICAL_SHARE) / TYPICAL_RATIO
 
     def shares(self, scans: Scans) -> tuple[Floats, Flags]:
         """Each scan's probability of each class if it is of one, and whether it is like the scans trained on."""
@@ -95,7 +98,8 @@ class Discriminant:
         views = _views(scans, self.points)
         centred = [view - centre for view, centre in zip(views, self._centres, strict=True)]
         scores = self._offsets + np.hstack(centred) @ self._weights
-        typical = self._classes.distances(*_project(centred[-1], self._basis)) <= self._farthest
+        typical = self._classes.distances(*_project(centred[SIGNAL], self._basis)) <= self._farthest
+        typical &= views[PROFILE] @ self._centres[PROFILE] >= self._least_likeness
         typical &= scans.keep[:, self.points].all(axis=1)
         # BLAS sums in another order for another number of scans, which single precision hides.
         return _softmax(scores).astype(np.float32).astype(float), typical
@@ -128,7 +132,8 @@ def _folds(view: Floats, labels: Ids, specimens: Sequence[str | None], batches: 
     """One or two ways to give each scan a fold, and how many specimens there are. Each class is in two folds or more.
 
     Replicates in different folds would flatter. So where a class's specimens are not given, they are inferred twice:
-    as runs of scans in the log's order, and as clusters, for scans that were added in any order.
+    as runs in the log's order, and as clusters, for scans that were added in any order. The runs are of whole batches,
+    unless one batch has most of the scans.
     """
     from scipy.cluster.hierarchy import cut_tree, linkage  # SciPy loads slowly, and most libraries do without
 
@@ -139,7 +144,7 @@ def _folds(view: Floats, labels: Ids, specimens: Sequence[str | None], batches: 
             partitions[:, own], count = given % FOLDS, count + given.max() + 1
             continue
         runs = _numbered([batches[at] for at in own])
-        runs = runs if runs.max() else np.arange(len(own))
+        runs = runs if 2 * np.bincount(runs).max() <= len(own) else np.arange(len(own))
         partitions[0, own] = runs * INFERRED // (runs.max() + 1)
         spread = view[own] - view[own].mean(axis=0)
         spread /= np.linalg.norm(spread, axis=1, keepdims=True) + 1e-300

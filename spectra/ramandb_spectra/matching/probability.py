@@ -105,7 +105,8 @@ def appraise(
     features = _features_of(contest, fits, attainable, rankings, references, extra) | contrasts
     table = _tabulate(features, family.shape)
     table = np.where(family[..., None], table[:, :1], table)
-    odds = _odds_of(table) * np.where(family, shares, fitted)
+    beyond_chance = (contest.scores / (CHANCE * attainable)).clip(0, 1)  # no other feature makes up for a lower score
+    odds = _odds_of(table) * np.where(family, shares, fitted * beyond_chance)
     # A hit that was not fitted falls behind the last fitted one of its tier, by its score.
     last = np.maximum(((contest.peers & fitted[:, None]) * _PLACES).max(axis=2), contest.first)
     behind = np.exp(SHARPNESS * np.minimum(contest.scores - contest.scores[each, last], 0)) * (contest.rows >= 0)

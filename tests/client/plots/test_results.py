@@ -99,3 +99,18 @@ def test_references_draws_what_it_lists(lab, cli, tmp_path):
     assert ran.code == 0 and ran.out.count("substance ") == 2
     assert "substance 1" in picture.read_text("utf-8") and "vinyl" not in picture.read_text("utf-8")
     assert "nothing was drawn" in cli("references", "absent", "--db", lab._place, "--plot", picture).err
+
+
+def test_an_evaluation_is_drawn_as_its_confusion_table_and_closest_pair(tmp_path, cli):
+    with ramandb.open(tmp_path / "db") as db:
+        db.add(each.replace(name=each.name.replace("grade 1", LONG_NAME)) for each in simulated.grades())
+        result, nothing = db.evaluate(), db.evaluate(simulated.scan(9, name="absent"))
+    table = result.plot(Figure().subplots())
+    table.figure.draw_without_rendering()
+    _, odds, means = table.figure.axes
+    assert [text.get_text() for text in table.texts] == ["24", "24"]
+    assert sum(bar.get_height() for bar in odds.patches) == 48
+    assert f"{result.closest.bands[0]:.0f}" in [text.get_text() for text in means.texts]
+    assert "No spectrum" in nothing.plot(Figure().subplots()).get_title("left")
+    assert cli("evaluate", "--db", tmp_path / "db", "--plot", tmp_path / "out.png").code == 0
+    assert (tmp_path / "out.png").read_bytes().startswith(b"\x89PNG")

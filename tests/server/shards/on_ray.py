@@ -19,7 +19,7 @@ from ramandb_server.shards import cluster
 from ramandb_server.shards.cluster import RayIndexes
 from tests.ray_cluster import local_cluster
 from tests.serving import server_process
-from tests.simulated import AXIS, references, scan
+from tests.simulated import AXIS, grades, references, scan
 
 
 @pytest.fixture(scope="module")
@@ -92,6 +92,16 @@ def test_serve_gives_one_machines_answers_and_a_new_number_of_shards_is_a_replay
         assert answers(db) == expected
     with ramandb.open(folders[1]) as db:
         assert answers(db) == expected
+
+
+def test_shards_learn_the_same_from_labelled_scans(folders, address):
+    new = grades(range(100, 104), 1)
+    with ramandb.open(folders[0]) as single, sharded(folders[1], address, 2) as (db, _):
+        for each in (single, db):
+            each.retire(1)
+            each.add(grades())
+        assert db.identify_many(new) == single.identify_many(new)
+        assert [found.name for found in db.identify_many(new)] == [each.name for each in new]
 
 
 def test_a_shard_that_dies_mid_stream_changes_no_answer_and_a_missing_one_gives_none(folders, address, monkeypatch):

@@ -12,7 +12,8 @@ from typer import Argument, BadParameter, Option
 
 from ramandb.cli.commands.library import report_substances
 from ramandb.cli.options import Common, OptionGroup, Reason, Texts, Where, parse_pairs
-from ramandb.cli.output import count, format_probability, print_json, print_table, say, stage_bar
+from ramandb.cli.output import count, print_json, print_table, say, stage_bar
+from ramandb_proto.values.identifier import how_sure
 from ramandb_proto.values.library import ReviewItem
 from ramandb_spectra.core import InvalidInput, NotFound
 
@@ -48,7 +49,7 @@ def _propose_merges_and_splits(items: Sequence[ReviewItem]) -> None:
             into, rarer = sorted((item.name, hit.name), key=lambda name: places.get(name, len(items)))
             if (into, rarer) not in proposed:
                 proposed.add((into, rarer))
-                chance = format_probability(hit.probability)
+                chance = how_sure(hit)
                 say(f"{rarer} may be {into} again ({chance}): `ramandb merge {rarer} {into}`")
         if item.split_off:
             scans, remedy = ", ".join(map(str, item.split_off)), f"`ramandb correct {item.split_off[0]} NAME`"

@@ -8,8 +8,9 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ramandb.cli.inputs import InstrumentInputs
-from ramandb.cli.options import Common, Csv
+from ramandb.cli.options import Common, Csv, Plot
 from ramandb.cli.output import count, format_optional, print_json, print_table, say, stage_bar
+from ramandb.plots.evaluation import plot_evaluation
 from ramandb_proto import tables
 from ramandb_spectra.analysis.check.result import CheckEvaluation, CheckOutcome, CheckTrial
 from ramandb_spectra.analysis.evaluation import Evaluation
@@ -28,6 +29,7 @@ def evaluate(
     by: Annotated[str | None, Option(metavar="KEY", help="Metadata that names a specimen. Default: specimen.")] = None,
     limit: Annotated[int | None, Option(help="The most references to try. Default: 5000; 500 for --substance.")] = None,
     csv: Csv = None,
+    plot: Plot = None,
 ) -> None:
     """Measure how well the library identifies, compared with a Pearson correlation search. Changes nothing.
 
@@ -36,6 +38,8 @@ def evaluate(
     --substance, its references are checked against each other, and other substances' as if they were it.
     """
     if substance is not None:
+        if plot:
+            raise InvalidInput("--plot draws the evaluation of names; with --substance, leave it out")
         if files or name:
             raise InvalidInput("--substance tries the library's own references; to try files, use `ramandb check`")
         with common.open_database() as database:
@@ -64,6 +68,8 @@ def evaluate(
         _show_verdicts(result)
     if csv:
         tables.EVALUATE.write(csv, list(itertools.zip_longest(sources, result.trials)))
+    if plot:
+        plot_evaluation(plot, result)
 
 
 def _show_accuracy(result: Evaluation, *, labelled: bool, by: str) -> None:
@@ -107,8 +113,11 @@ def _show_verdicts(result: Evaluation) -> None:
         print_table(("Probability", "Trials", "Stated", "Right"), steps)
     if result.confusions:
         say()
-        pairs = [(pair.label, pair.answer, pair.count, pair.matched) for pair in result.confusions[:SHOWN_PAIRS]]
-        print_table(("Most confused", "Taken for", "Times", "Called matched"), pairs)
+        pairs = [
+            (pair.label, pair.answer, pair.count, pair.matched, ", ".join(f"{band:.0f}" for band in pair.bands))
+            for pair in result.confusions[:SHOWN_PAIRS]
+        ]
+        print_table(("Most confused", "Taken for", "Times", "Called matched", "They differ most at (cm-1)"), pairs)
 
 
 def _show_check_evaluation(result: CheckEvaluation) -> None:

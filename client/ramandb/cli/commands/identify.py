@@ -13,11 +13,11 @@ from typer import Option
 from ramandb.cli import options, output
 from ramandb.cli.inputs import Inputs, InstrumentInputs
 from ramandb.cli.options import Common, Csv, Files, Paper, Plot, Rare, Texts, Where, parse_pairs, parse_regions
-from ramandb.cli.output import as_json, count, format_probability, note, print_facts, print_json, print_table, say
+from ramandb.cli.output import as_json, count, note, print_facts, print_json, print_table, say
 from ramandb.database import Database
 from ramandb.plots.spectra import plot_hits
 from ramandb_proto import tables
-from ramandb_proto.values.identifier import Hit, Identification
+from ramandb_proto.values.identifier import Hit, Identification, how_sure
 from ramandb_spectra.core import NotFound, Spectrum, Stack, StorageError
 from ramandb_spectra.core.names import split_label
 from ramandb_spectra.matching.verdict import Verdict
@@ -125,13 +125,12 @@ def _show_in_full(label: str, found: Identification, credits: Mapping[str, str])
     if found.hits:
         say()
         rows = [(rank, *_hit_row(hit)) for rank, hit in enumerate(found.hits, 1)]
-        print_table(("#", "Substance", "Score", "Probability", "Reference"), rows)
+        print_table(("#", "Substance", "Probability", "Score", "Reference"), rows)
     if quality := found.quality:
         say()
         print_facts(
             {
                 "Group": found.group,
-                "Lead": f"{found.lead:.3f} over the next substance" if len(found.hits) > 1 else None,
                 "Compared": found.compared,
                 "Scan": f"signal to noise {quality.signal_to_noise:,.0f}, {quality.saturated:.1%} saturated, "
                 f"{count(quality.spikes, 'spike')} removed",
@@ -146,7 +145,7 @@ def _show_in_full(label: str, found: Identification, credits: Mapping[str, str])
 
 def _hit_row(hit: Hit) -> tuple[object, ...]:
     name = hit.name + " (provisional)" * hit.provisional
-    return name, f"{hit.score:.3f}", format_probability(hit.probability), hit.reference_id
+    return name, "" if hit.probability is None else how_sure(hit), f"{hit.score:.3f}", hit.reference_id
 
 
 def _show_in_brief(results: Sequence[Answered]) -> None:
@@ -165,7 +164,7 @@ def format_answer(found: Identification, enrolled_as: str | None = None) -> str:
     if enrolled_as:
         return f"enrolled as {enrolled_as}"
     if found.verdict == Verdict.MATCHED:
-        return f"{found.hits[0].name} ({found.hits[0].score:.3f})"
+        return f"{found.hits[0].name} ({how_sure(found.hits[0])})"
     if found.components:
         return "a blend of " + " + ".join(f"{part.name} {part.fraction:.0%}" for part in found.components)
     if found.candidates:
@@ -173,7 +172,7 @@ def format_answer(found: Identification, enrolled_as: str | None = None) -> str:
         return f"{group}perhaps {_format_candidates(found)}"
     if not found.hits or found.verdict != Verdict.UNKNOWN:
         return found.reason
-    return f"nearest is {found.hits[0].name} ({found.hits[0].score:.3f})"
+    return f"nearest is {found.hits[0].name} ({how_sure(found.hits[0])})"
 
 
 def format_verdicts(verdicts: Iterable[Verdict]) -> str:
@@ -183,7 +182,7 @@ def format_verdicts(verdicts: Iterable[Verdict]) -> str:
 
 
 def _format_candidates(found: Identification) -> str:
-    return " or ".join(f"{c.name} ({format_probability(c.probability)})".removesuffix(" ()") for c in found.candidates)
+    return " or ".join(f"{hit.name} ({how_sure(hit)})" for hit in found.candidates)
 
 
 def _format_bands(positions: Sequence[float]) -> str:

@@ -5,7 +5,7 @@ import { button, card, failure, fill, h, muted, text } from "../dom.js";
 import { inBatches } from "../files.js";
 import { analyseAsMap } from "../map/page.js";
 import { ANSWER, column, labelled, Table, VERDICT } from "../table.js";
-import { spectra, VERDICTS, whole } from "../words.js";
+import { chance, spectra, VERDICTS, whole } from "../words.js";
 import { SubstanceMap } from "./map.js";
 
 const PAGE = 50; // rows
@@ -18,12 +18,12 @@ export function tally(results) {
   return present.map((verdict) => `${whole(times(verdict))} ${verdict}`).join(", ");
 }
 
-const score = ({ identification }) => identification?.hits[0]?.score;
+const first = ({ identification }) => identification?.hits[0];
 const columns = (mapped) => [
   column("Spectrum", "label", (label) => text(mapped ? label.slice(label.lastIndexOf("#")) : label)),
   VERDICT,
   ANSWER,
-  { heading: "#Score", value: score, show: (row) => score(row)?.toFixed(3) },
+  { heading: "#Prob.", value: (row) => first(row)?.probability, show: (row) => first(row) && chance(first(row)) },
 ];
 
 export class Batch {

@@ -22,14 +22,13 @@ export function verdictBanner(found, tools) {
   return banner(verdict, [badge(verdict), h("span", title)], [sentence(reason), caveat], tools);
 }
 
-export function evidence({ hits, group, lead, compared, quality, ...found }) {
+export function evidence({ hits, group, compared, quality, ...found }) {
   const scan =
     quality &&
     `signal to noise ${whole(quality.signal_to_noise)}, ${percent(quality.saturated, 1)} saturated, ` +
       `${count(quality.spikes, "spike")} removed`;
   return facts([
     ["Group", group && text(group)],
-    ["Lead", hits.length > 1 && `${lead.toFixed(3)} over the next substance`],
     ["Compared", compared && range(compared)],
     ["Scan", scan],
     ["Bands that agree", hits.length > 0 && bands(found.agreeing_bands)],
@@ -42,8 +41,8 @@ export function evidence({ hits, group, lead, compared, quality, ...found }) {
 const HIT_COLUMNS = [
   { heading: "#Rank", value: (hit, at) => at + 1 },
   SUBSTANCE,
-  SCORE,
   { ...column("#Prob.", "probability"), show: chance },
+  SCORE,
   REFERENCE,
 ];
 export const hitTable = (hits, options) => table("hits", HIT_COLUMNS, hits, options);

@@ -1,4 +1,7 @@
-"""Accuracy and verdicts on measured spectra, by `evaluate`; and learning from nothing: python -m benchmarks.accuracy"""
+"""Accuracy and verdicts on measured spectra, by `evaluate`; and learning from nothing: python -m benchmarks.accuracy
+
+Each set is judged by weights that were fitted without the sources of its scans and of its library.
+"""
 
 import tempfile
 
@@ -7,6 +10,8 @@ from scipy.ndimage import minimum_filter1d
 from scipy.signal import savgol_filter
 
 import ramandb
+from benchmarks.confidence import weights_without
+from benchmarks.confidence_trials import sources_of
 from ramandb_spectra.core import Grid
 from ramandb_spectra.matching.prepare import prepare
 from tests.measured import DATA, load
@@ -49,7 +54,8 @@ def identification(title, archive, queries, itself=False):
         if (DATA / queries / f"{part}.npz").exists()
         for scan in load(f"{queries}/{part}")
     ]
-    with tempfile.TemporaryDirectory() as folder, ramandb.open(folder) as db:
+    left_out = weights_without(sources_of(archive, f"{queries}/known"))
+    with left_out, tempfile.TemporaryDirectory() as folder, ramandb.open(folder) as db:
         db.add(library)
         runs = [("", db.evaluate(scans), (scans,))]
         if itself:
@@ -60,9 +66,9 @@ def identification(title, archive, queries, itself=False):
                 print(f"  top-1 by first derivatives {derivative_top1(library, *peer):.1%}", flush=True)
 
 
-def learning(scans):
+def learning(scans, source):
     """Substances and references enrolled, the share matched, and the share of matches with the scan's own label."""
-    with tempfile.TemporaryDirectory() as folder, ramandb.open(folder) as db:
+    with weights_without({source}), tempfile.TemporaryDirectory() as folder, ramandb.open(folder) as db:
         seen = list(zip(db.stream(scan.replace(name=None) for scan in scans), scans, strict=True))
         status = db.status()
     truth = {observation.reference_id: scan.name for observation, scan in seen if observation.enrolled}
@@ -77,17 +83,18 @@ def main():
         identification(kind, library, f"field/{kind}")
     raw = load("plastics/known")
     for seed in range(ORDERS):
-        figures = learning([raw[i] for i in np.random.default_rng(seed).permutation(len(raw))])
+        figures = learning([raw[i] for i in np.random.default_rng(seed).permutation(len(raw))], "plastics")
         print(
             "stream of {} plastics: {} substances, {} references, {:.1%} matched, {:.1%} pure".format(
                 len(raw), *figures
             )
         )
-    substances, *_ = learning(load("chemicals"))
+    substances, *_ = learning(load("chemicals"), "chemicals")
     print(f"stream of {len(load('chemicals'))} chemicals: {substances} substances")
     pigments = load("field/pigments/library") + load("field/pigments/absent")
-    for title, scans in (("under biofilm", load("field/biofilm/known")), ("pigments", pigments)):
-        substances, _, matched, pure = learning([scans[i] for i in np.random.default_rng(0).permutation(len(scans))])
+    for title, scans in (("biofilm", load("field/biofilm/known")), ("pigments", pigments)):
+        shuffled = [scans[i] for i in np.random.default_rng(0).permutation(len(scans))]
+        substances, _, matched, pure = learning(shuffled, title)
         print(f"stream of {len(scans)} {title}: {substances} substances, {matched * (1 - pure):.1%} joined wrongly")
 
 

@@ -4,14 +4,16 @@ Each source of spectra is left out of the fit in turn, and judged by the weights
 the weights that all the sources give. Which hypotheses are tried depends on the weights, so run it twice.
 """
 
+import contextlib
+import functools
 import itertools
 import sys
 
 import numpy as np
 
-from benchmarks.confidence_trials import HELD_SHARE, SOURCES, gather, held_share, uses
+from benchmarks.confidence_trials import HELD_SHARE, SOURCES, gather, held_share, sources_of
 from ramandb_spectra.analysis.evaluation import PROBABILITY_STEPS
-from ramandb_spectra.matching.probability import FEATURES, WEIGHTS_FILE
+from ramandb_spectra.matching.probability import FEATURES, WEIGHTS, WEIGHTS_FILE
 from ramandb_spectra.matching.verdict import Thresholds
 
 RIDGE = 2e-5  # on each weight times its feature's spread, for trials that weigh 1 in all
@@ -42,7 +44,7 @@ class Columns:
     def __init__(self, found):
         sources, self.tasks, trials = zip(*found, strict=True)
         self.source = np.array(sources)
-        for name in ("held", "weight", "share", "first_right"):
+        for name in ("held", "weight", "stated", "first_right"):
             setattr(self, name, np.array([getattr(trial, name) for trial in trials]))
         self.table, self.right, contests = (
             np.concatenate([getattr(trial, name) for trial in trials]) for name in ("hits", "right", "contests")
@@ -72,29 +74,42 @@ class Columns:
         rows = used[self.owner]
         return fit_logistic(self.table[rows], self.right[rows], self.weight[self.owner[rows]], self.contests[rows])
 
-    def stated(self, weights):
-        return self.share * chances_of(self.table, weights, np.unique(self.contests))[self.first]
+
+@functools.cache
+def all_trials():
+    return Columns(gather())
 
 
-def print_reliability(columns, stated):
+@contextlib.contextmanager
+def weights_without(sources):
+    """In this process, judge by weights that no spectrum of those sources had a part in."""
+    columns, kept = all_trials(), WEIGHTS.copy()
+    used = [not sources & sources_of(task.queries, task.library) for task in columns.tasks]
+    WEIGHTS[:] = columns.fit(~np.isin(columns.source, list(sources)) & used)
+    try:
+        yield
+    finally:
+        WEIGHTS[:] = kept
+
+
+def print_reliability():
+    found = []
+    for source in SOURCES:
+        with weights_without({source}):
+            found += gather([source])
+    columns = Columns(found)
     print("| First hit's probability | Trials | Mean stated | Right |")
     for low, high in itertools.pairwise(PROBABILITY_STEPS):
-        inside = columns.measured & (stated >= low) & (stated < high + (high == 1))
-        means = (
-            np.average(each[inside], weights=columns.measured_weight[inside]) for each in (stated, columns.first_right)
-        )
+        inside = columns.measured & (columns.stated >= low) & (columns.stated < high + (high == 1))
+        means = np.average([columns.stated, columns.first_right], axis=1, weights=columns.measured_weight * inside)
         print(f"| {low:g} to {high:g} | {np.count_nonzero(inside):,} |", *(f"{100 * mean:.1f} % |" for mean in means))
 
 
 def main():
-    columns = Columns(gather())
-    stated = np.empty(len(columns.source))
-    for source in SOURCES:
-        out = columns.source == source
-        stated[out] = columns.stated(columns.fit(~out & [not uses(task, source) for task in columns.tasks]))[out]
-    print_reliability(columns, stated)
-    weights = columns.fit(np.ones(len(stated), bool))
-    sure = columns.first[columns.first_right & (columns.stated(weights) >= Thresholds().match)]
+    print_reliability()
+    columns = all_trials()
+    weights = columns.fit(np.ones(len(columns.source), bool))
+    sure = columns.first[columns.first_right & (columns.stated >= Thresholds().match)]
     rows = zip(FEATURES, weights.round(3), np.median(columns.table[sure], axis=0).round(3) + 0, strict=True)
     text = ",\n".join(f' "{name}": {{"weight": {weight}, "typical": {usual}}}' for name, weight, usual in rows)
     print(text)

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
+from sklearn.model_selection import StratifiedGroupKFold
 
 import ramandb
-from benchmarks.classes import SETS, splits
 from benchmarks.damage import damage
 from benchmarks.mixtures_sets import SYNONYMS, blend
 from ramandb_server.database.engine import Engine
@@ -26,6 +26,9 @@ HELD_SHARE = 0.6  # of the samples are taken to be in a library, or more if its 
 MINERALS, PLASTICS, POLYMERS = "minerals/library", "plastics/library", "field/biofilm/library"
 CHEMICALS, SOLVENTS, PIGMENTS = "field/openraman/library", "mixtures/solvents-38/library", "field/pigments/library"
 REPEATS, RAW = "mixtures/solvents-38/repeats", "plastics/known"
+CLASSES = (
+    "cheese", "colon-cells", "ecoli-growth", "milk-species", "paracetamol-state", "polyethylene-grades", "saliva-covid",
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -109,7 +112,7 @@ SOURCES = {
     ]),
     "classes": (0.5, [
         Task(queries, f"classes/{name}:trained", "all", 1, every=2)
-        for name in SETS
+        for name in CLASSES
         for queries in (f"classes/{name}:tested", f"field/openraman/absent+{SOLVENTS}")
     ]),
 }  # fmt: skip
@@ -125,8 +128,9 @@ ARCHIVES = {name: (f"{name}/", f"field/{name}/") for name in SOURCES} | {
 }
 
 
-def uses(task, source):
-    return any(archive.startswith(ARCHIVES[source]) for archive in f"{task.queries}+{task.library}".split("+"))
+def sources_of(*archives):
+    every = "+".join(archives).split("+")
+    return {source for source, starts in ARCHIVES.items() if any(each.startswith(starts) for each in every)}
 
 
 def mixed(scan, others, rng):
@@ -152,6 +156,13 @@ SIMULATIONS = {
     "mixed": mixed,
     "adulterated": mixed,
 }
+
+
+def splits(scans):
+    """Three ways to part the scans into those to train on and those to test, which share no specimen."""
+    labels = [scan.name for scan in scans]
+    for parts in StratifiedGroupKFold(3).split(labels, labels, [scan.metadata["specimen"] for scan in scans]):
+        yield tuple([scans[at] for at in part] for part in parts)
 
 
 def spectra_of(archives):
@@ -193,14 +204,14 @@ def left_in(task, query, names, specimens, good, rng):
 class Trial:
     """One query. `hits` has a row of features for each substance that was fitted to it or to one of its hypotheses,
     the first hit's first. Those with one number in `contests` exclude each other, and `right` flags those in the
-    sample. `share` is the first hit's share of its family's probability."""
+    sample. `stated` is the first hit's probability."""
 
     held: bool
     weight: float
     hits: np.ndarray
     right: np.ndarray
     contests: np.ndarray
-    share: float
+    stated: float
     first_right: bool
 
 
@@ -240,18 +251,16 @@ def trial_of(evidence, place, same, held, weight):
             features = found.features[at, hit]
             alone = features[list(FEATURES).index("provisional")]
             rows.append((features, right[family].any() if family[hit] else right[hit], len(rows) if alone else contest))
-    hits, family = evidence.appraisals.hits[place], evidence.appraisals.family[place]
-    share = hits["probability"][0] / hits["probability"][family].sum() if family[0] else 1.0
-    columns = map(np.array, zip(*rows, strict=True))
-    return Trial(held, weight, *columns, share, same[hits["row"][0]])
+    first, columns = evidence.appraisals.hits[place, 0], map(np.array, zip(*rows, strict=True))
+    return Trial(held, weight, *columns, first["probability"], same[first["row"]])
 
 
-def gather():
+def gather(sources=SOURCES):
     """Each trial with its source and its task, and with its share of the task's weight."""
     found = []
     with contextlib.ExitStack() as opened:
-        for source, (_, tasks) in SOURCES.items():
-            for task in tasks:
+        for source in sources:
+            for task in SOURCES[source][1]:
                 trials = list(run_trials(task, opened))
                 whole = sum(trial.weight for trial in trials)
                 found += [(source, task, replace(trial, weight=trial.weight * task.weight / whole)) for trial in trials]

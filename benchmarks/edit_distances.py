@@ -12,7 +12,7 @@ import numpy as np
 import ramandb
 from ramandb_index.comparison import DEFAULT_BAND
 from ramandb_server.projections.recipe import delta_codes
-from ramandb_server.queries.rank import ScopedReferences
+from ramandb_server.projections.references import ScopedReferences
 from tests.measured import load
 
 AXES = {

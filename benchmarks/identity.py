@@ -3,7 +3,7 @@
 import numpy as np
 
 from benchmarks.mixtures_sets import holding, measured
-from ramandb_spectra.analysis.check.checker import CAUGHT, MARGIN
+from ramandb_spectra.analysis.check.comparison import CAUGHT, MARGIN
 from tests.measured import adulterated, in_shifts, load
 
 TRIALS = 240  # about, for each data set

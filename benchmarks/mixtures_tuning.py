@@ -7,7 +7,8 @@ import numpy as np
 from scipy.optimize import differential_evolution
 
 from benchmarks.mixtures_sets import errors, holding, measured, sets
-from ramandb_spectra.analysis.unmix import best, papers
+from ramandb_spectra.analysis.unmix import papers
+from ramandb_spectra.matching import explain
 
 EVIDENCE = (5.0, 10.0, 20.0, 40.0, 80.0)
 
@@ -20,10 +21,10 @@ def cross_validate():
         with holding(library) as db:
             rows = []
             for evidence in EVIDENCE:
-                with mock.patch.object(best, "EVIDENCE", evidence):
+                with mock.patch.object(explain, "EVIDENCE", evidence):
                     rows.append(errors(mixtures, [db.unmix(mixture) for mixture in mixtures]))
         counts[title] = np.array([missed + false for missed, false, _ in rows]), rows[0][2]
-    print(f"errors at an evidence of {EVIDENCE} (the default is {best.EVIDENCE:g}), and held out")
+    print(f"errors at an evidence of {EVIDENCE} (the default is {explain.EVIDENCE:g}), and held out")
     held_out = 0
     for title, (own, components) in counts.items():
         chosen = np.argmin(sum(wrong / total for other, (wrong, total) in counts.items() if other != title))

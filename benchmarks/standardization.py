@@ -11,7 +11,6 @@ from pybaselines import Baseline
 import ramandb
 from ramandb_spectra.core import Grid
 from ramandb_spectra.matching.prepare import prepare
-from ramandb_spectra.standardization.drift import measure_shift
 from ramandb_spectra.standardization.pipeline import Blank, Pipeline, Ripple
 from ramandb_spectra.standardization.results import ShiftOptions
 from ramandb_spectra.standardization.scans import native_points
@@ -128,7 +127,6 @@ def speed(db, polystyrene):
         times = [milliseconds(partial(db.standardize, s, primary, **options(method))) for s in polystyrene.values()]
         typical = np.median(times)
         print(f"{method}: median {typical:.0f} ms ({typical / peer:.1f} baselines), slowest {max(times):.0f} ms")
-    own, reference = prepare(scan, grid), prepare(primary, grid)
     peer = milliseconds(partial(prepare, scan, grid), 50)
     print(f"\nPreprocessing one scan: {peer:.2f} ms")
     fitted = {m: fit_spectra([(scan, primary, "polystyrene")], ShiftOptions(m), Pipeline()).correction for m in METHODS}
@@ -137,7 +135,6 @@ def speed(db, polystyrene):
         "apply best": partial(Pipeline(shift=fitted["best"]).apply, scan),
         "apply blank": partial(Pipeline(blank=Blank(primary.x, primary.y)).apply, scan),
         "apply ripple": partial(Pipeline(ripple=Ripple((30.0,))).apply, scan),
-        "measure drift": partial(measure_shift, own.signal, own.span, reference.signal, reference.span, grid),
     }.items():
         took = milliseconds(work, 50)
         print(f"{label}: {took:.3f} ms ({took / peer:.2f} of that)")

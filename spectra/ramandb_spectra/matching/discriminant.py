@@ -3,7 +3,7 @@
 Each of four views of a scan gets a linear discriminant at several shrinkages. Their scores are summed with weights of 0
 or more, which minimise the log loss of a cross-validation that leaves whole specimens out. Classes that it cannot tell
 apart get weights near 0, and so equal shares. A ridge that falls with the number of specimens keeps a few from proving
-much. `python -m benchmarks.classes` chooses the constants, leaving each data set out in turn.
+much. `python -m benchmarks.classes` measures it, and chooses that ridge with each data set left out in turn.
 """
 
 from collections.abc import Hashable, Sequence

@@ -24,6 +24,8 @@ CHANCE = 0.3  # the runner-up's score in a large library; it stands in for the s
 CLEAN = 0.1  # the share of noise in a scan and its reference, below which a low score is not put down to noise
 FEW = 15  # substances; a library of many more is no likelier to hold a relative of what it lacks
 CONTENDING = 0.12  # of score; a runner-up that is nearer to the first is fitted too
+CLEARER = 30.0  # of clarity; a fit that beats its rival's by more gains only as the logarithm
+MANY = 32  # references of a substance; more say no more against an unlisted relative
 
 WEIGHTS_FILE = Path(__file__).with_name("weights.json")
 FEATURES: dict[str, dict[str, float]] = json.loads(WEIGHTS_FILE.read_text(encoding="utf-8"))
@@ -186,11 +188,11 @@ def _fit_contenders(
     numbers = (fitted.cumsum() - 1).reshape(fitted.shape)
     numbers = np.where(fitted, numbers, numbers[each, first])
     closeness *= fitted & fitted[each, nearest]
-    clearer, missing = (
-        closeness * np.arcsinh((values - values[each, nearest]) / unit)
-        for values, unit in ((explanations.fits["clarity"][numbers], 30), (explanations.fits["missing"][numbers], 0.1))
-    )
-    contrasts = {"rival_clarity": clearer.clip(0), "rival_missing": -missing.clip(max=0)}
+    clarity, missing = explanations.fits["clarity"][numbers], np.sqrt(explanations.fits["missing"][numbers])
+    contrasts = {
+        "rival_clarity": closeness * np.arcsinh((clarity - clarity[each, nearest]).clip(0) / CLEARER),
+        "rival_missing": closeness * (missing[each, nearest] - missing).clip(0),
+    }
     return explanations, numbers, fitted, contrasts
 
 
@@ -225,13 +227,13 @@ def _features_of(
     own = {
         "constant": np.ones(1),
         "lead": lead,
-        "scatter": np.log(fits["scatter"] + 0.3),
+        "scatter": np.log1p(fits["scatter"]),
         "shortfall": shortfall,
         "noisy_shortfall": shortfall * np.sqrt(fits["reference_noise"]),
         "bands": np.log1p(fits["bands"]),
         **{name: np.sqrt(fits[name]) for name in ("foreign", "missing", "noise", "reference_noise")},
         "size": lead * ~provisional * (size / (size + FEW))[:, None],
-        "references": np.log(_count_near(rankings.near, leaders, references.catalogue.substances).clip(2, 32)),
+        "references": np.log(_count_near(rankings.near, leaders, references.catalogue.substances).clip(2, MANY)),
     }
     kinds = {"provisional": provisional} | {kind: context[kind] for kind in ("part", "moved") if kind in context}
     # A weight such as "part_lead" is added to that of "lead" for a hit of that kind.

@@ -111,8 +111,8 @@ def find_contaminant(
     strong = foreign.positions[foreign.heights >= STRONG * foreign.heights.max(initial=0)].tolist()
     if len(strong) < 2 or foreign.heights[0] < STRONG:  # a single band would fit anything
         return None
-    # A long list has a band near anything, so the shared ones must be a good part of the earlier scan's too.
-    earlier = [at for at, others in recent if _shared_bands(strong, others) >= max(2, len(others) / 3)]
+    # A long list has a band near anything, so the shared ones must be half of the earlier scan's too.
+    earlier = [at for at, others in recent if _shared_bands(strong, others) >= max(2, len(others) / 2)]
     if len(earlier) < RECURRENCES or any(_shared_bands(strong, others) for others in learnt):
         return None
     spectrum = _foreign_spectrum(scan, alone.fitted[place], alone.compared[place], foreign.positions)

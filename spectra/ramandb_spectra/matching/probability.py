@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ramandb_spectra.core import Flags, Floats, Ids
-from ramandb_spectra.matching.explain import Explanations, explain
+from ramandb_spectra.matching.explain import EVIDENCE, Explanations, explain
 from ramandb_spectra.matching.references import NAMED, References
 from ramandb_spectra.matching.scans import Scans, padded, places_of, put, take
 from ramandb_spectra.matching.score import Rankings, rank, reordered, rescore
@@ -24,7 +24,6 @@ CHANCE = 0.3  # the runner-up's score in a large library; it stands in for the s
 CLEAN = 0.1  # the share of noise in a scan and its reference, below which a low score is not put down to noise
 FEW = 15  # substances; a library of many more is no likelier to hold a relative of what it lacks
 CONTENDING = 0.12  # of score; a runner-up that is nearer to the first is fitted too
-CLEARER = 30.0  # of clarity; a fit that beats its rival's by more gains only as the logarithm
 MANY = 32  # references of a substance; more say no more against an unlisted relative
 
 WEIGHTS_FILE = Path(__file__).with_name("weights.json")
@@ -190,7 +189,7 @@ def _fit_contenders(
     closeness *= fitted & fitted[each, nearest]
     clarity, missing = explanations.fits["clarity"][numbers], np.sqrt(explanations.fits["missing"][numbers])
     contrasts = {
-        "rival_clarity": closeness * np.arcsinh((clarity - clarity[each, nearest]).clip(0) / CLEARER),
+        "rival_clarity": closeness * np.arcsinh((clarity - clarity[each, nearest]).clip(0) / EVIDENCE),
         "rival_missing": closeness * (missing[each, nearest] - missing).clip(0),
     }
     return explanations, numbers, fitted, contrasts

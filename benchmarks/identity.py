@@ -7,7 +7,7 @@ from ramandb_spectra.analysis.check.comparison import CAUGHT, MARGIN
 from tests.measured import adulterated, in_shifts, load
 
 TRIALS = 240  # about, for each data set
-MARGINS = np.array([1.5, 1.75, 2.0, 2.25])
+MARGINS = np.array([1.75, 2.0, 2.25, 2.5])
 
 
 def report(title, checks, truths=None):

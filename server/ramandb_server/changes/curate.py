@@ -18,6 +18,7 @@ from ramandb_server.projections.settings import ALL_SUBSTANCES, LIMIT_NAMES
 from ramandb_spectra.core import Conflict, InvalidInput, LimitExceeded, NotFound, name_key
 from ramandb_spectra.core.limits import MAX_NAME, check_metadata
 from ramandb_spectra.matching.prepare import prepare
+from ramandb_spectra.matching.verdict import Verdict
 
 MAX_REASON = 2_000  # characters
 MAX_COMMAND = 64  # characters; a UUID fits
@@ -126,7 +127,10 @@ def group_change(txn: Transaction, substance: int, name: str, group: str | None,
 
 
 def label(txn: Transaction, position: int, name: str | None, actor: str, reason: str, command: str) -> int:
-    """Make an observed scan a reference of the named substance. If it is a reference already, it moves there."""
+    """Make an observed scan a reference of the named substance. If it is a reference already, it moves there.
+
+    A scan without a clear band is taken only if labelled scans could name it.
+    """
     library, event = txn.library, txn.log.event(position)
     if not (scan := event.body_if(bodies.ScanObserved)):
         raise InvalidInput(f"event {position} is {event.type}, not a streamed scan; `ramandb log` shows positions")
@@ -136,7 +140,7 @@ def label(txn: Transaction, position: int, name: str | None, actor: str, reason:
     measured, reference = fingerprint(spectrum), None
     if not (reference_id := library.catalogue.by_fingerprint.get(measured)):
         prepared = prepare(library.instruments.correct(spectrum, scan["calibration"]), library.grid)
-        if prepared.quality.problem:
+        if prepared.quality.problem and scan["identification"]["verdict"] == Verdict.REJECTED:
             raise Conflict(f"scan {position} is too poor to be a reference: {prepared.quality.problem}")
         reference = txn.reference(spelling, measured, build_rows(prepared.block, library.recipe)[0])
         reference_id = reference["id"]

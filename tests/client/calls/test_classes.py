@@ -69,7 +69,10 @@ def test_a_scan_too_weak_for_one_reference_is_named_by_many(local):
     found = local.identify_many(new)
     assert "rejected" not in {each.verdict for each in found}
     assert [each.hits[0].name for each in found] == [each.name for each in new]
-    assert local.identify(Spectrum(AXIS, np.random.default_rng(0).normal(300, 10, len(AXIS)))).verdict == "rejected"
+    dark, named = local.stream([Spectrum(AXIS, np.random.default_rng(0).normal(300, 10, len(AXIS))), new[0]])
+    assert (dark.verdict, local.confirm(named.position).name) == ("rejected", new[0].name)
+    with pytest.raises(ramandb.Conflict, match="too poor"):
+        local.correct(dark.position, "0")
 
 
 def test_it_is_a_function_of_the_log(tmp_path):

@@ -263,3 +263,11 @@ def test_a_streamed_check_is_the_same_when_its_key_is_repeated(db):
 def test_results_plot_and_tabulate(lab):
     found = lab.check(scan(1), NAME)
     assert "failed" in found.plot(Figure().subplots()).get_title("left") and "substance 1" in found._repr_html_()
+
+
+@needs_data
+def test_measured_solvents_pass_on_a_glow_though_they_begin_at_a_filters_edge(tmp_path):
+    solvents, rng = load("mixtures/solvents-13/library"), np.random.default_rng(0)
+    with ramandb.open(tmp_path) as db:
+        db.add(solvents)
+        assert {db.check(adulterated(each, each, 0, rng), each.name).outcome for each in solvents} == {"passed"}

@@ -37,7 +37,7 @@ PROBES = 40  # simulated foreign substances
 CAUGHT = 0.95  # the share of them that must fail the check
 # Measured substances hide better than the probes: their bands run together, and lie under those of a relative. With
 # this many times the probes' area, about CAUGHT of them fail. `python -m benchmarks.identity` chooses it.
-MARGIN = 1.75
+MARGIN = 2.25
 PROBE_SPACING = (40.0, 250.0)  # cm⁻¹ between a probe's bands, from a large molecule's to a salt's
 PROBE_WIDTH = (10.0, 30.0)  # cm⁻¹ at half height, from a crystal's to a liquid's
 

@@ -34,7 +34,14 @@ from ramandb_spectra.matching.mixture_model import (
 )
 from ramandb_spectra.matching.prepare import with_signals
 from ramandb_spectra.matching.profile import MAX_SHIFT, noise_share
-from ramandb_spectra.matching.references import ReferenceArrays, References, measured_of, profile_of, read_signal
+from ramandb_spectra.matching.references import (
+    ReferenceArrays,
+    References,
+    measured_of,
+    profile_of,
+    read_signal,
+    span_of,
+)
 from ramandb_spectra.matching.scans import Scans, no_rows, places_of, take
 from ramandb_spectra.matching.score import glance
 from ramandb_spectra.signal.cholesky import factorise, substitute
@@ -257,11 +264,14 @@ def _distinct_rows(parts: Records, pool: Ids, tried: int) -> tuple[Ids, int, int
 
 @in_place
 def _fill_pool(model: Model, signals: ReferenceArrays, rows: Ids, low: int) -> None:
-    """`low` is the grid point at which the model's range begins."""
+    """`low` is the grid point at which the model's range begins. A wide mean ends with its span, as the scan's does."""
+    start, mean = low - model.margin, model.work[0]
     for place in range(len(rows)):
-        own, mean = model.pool[place], model.work[0]
-        read_signal(signals, rows[place], low - model.margin, own)
-        blur_into(own, WIDE / model.step, mean)
+        read_signal(signals, rows[place], start, model.pool[place])
+        first, last = span_of(signals, rows[place])
+        own = model.pool[place, max(first - start, 0) : max(last - start, 0)]
+        if len(own):
+            blur_into(own, WIDE / model.step, mean)
         for i in range(len(own)):
             own[i] -= mean[i]
 

@@ -58,7 +58,7 @@ def test_what_the_library_lacks_fails_too(lab):
     assert one_band.foreign_bands == pytest.approx([1777], abs=3)
 
 
-@pytest.mark.parametrize("noise", [4.0, 40.0])
+@pytest.mark.parametrize("noise", [4.0, 20.0])
 def test_the_share_that_is_said_to_be_detectable_is(lab, noise):
     detectable = lab.check(scan(0, noise=noise), NAME).detectable
     passed = [

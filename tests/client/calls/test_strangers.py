@@ -119,3 +119,10 @@ def test_measured_scans_that_agree_are_not_proposed_for_a_split(local):
     scans = load("plastics/known")
     list(local.stream(scans[at].replace(name=None) for at in np.random.default_rng(0).permutation(len(scans))))
     assert {item.split_off for item in local.review()} == {()}
+
+
+@needs_data
+def test_a_measured_blank_is_not_learnt_even_as_the_first_scan(tmp_path):
+    for number, blank in enumerate(load("field/openraman/blanks")):
+        with ramandb.open(tmp_path / str(number)) as db:
+            assert [seen.enrolled for seen in db.stream([blank])] == [False]

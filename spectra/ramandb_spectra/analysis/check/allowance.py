@@ -25,7 +25,7 @@ LIMIT = 6.0  # standard deviations; noise reaches 3.5 somewhere, and that of a s
 # The most that a day's drift does to one instrument: the blur of a change of focus in cm⁻², and the distortion of the
 # response and the axis, as `explain` measures it.
 MOST_BLUR, MOST_DISTORTION = 20.0, 2.4
-END_ERROR = 0.1  # of the scan's top; a filter's edge, or a baseline under fluorescence, leaves this at either end
+END_ERROR = 0.02  # of the scan's top; a baseline under strong fluorescence leaves this at either end
 WIDE_REACH = 15.0  # cm⁻¹ past the limit, within which a shift is measured; a wrong calibration is seldom further off
 
 # The spread of the references
@@ -93,8 +93,9 @@ class CheckFit:
         power = gaussian_blur(np.square(self.bands - self.residual, dtype=np.float32), LOCALITY / 2 / self.step)
         self.envelope = np.sqrt(power, dtype=float)
         between = spread.between * self.envelope.mean()
+        glow = min(np.ptp(self.at_points(scan.baseline)), 1.0)
         inward = np.minimum(self.points - self.points[0], self.points[-1] - self.points) * self.step
-        self.noise = np.hypot(self.noise, END_ERROR * np.exp(-inward / WIDE))
+        self.noise = np.hypot(self.noise, END_ERROR * glow * np.exp(-inward / WIDE))
         self.sigma = np.sqrt(self.noise**2 + (spread.bands * self.envelope) ** 2 + between**2)
         self.shift = float(parts["share"] @ parts["shift"])
         drift = max(abs(parts["share"] @ parts["width"]) / MOST_BLUR, found.fits["distortion"][0] / MOST_DISTORTION)

@@ -22,7 +22,7 @@ INFERRED = 3  # specimens that a class is taken to have if no key tells
 RIDGE = 0.1  # on the stack's weights, for one specimen
 # A scan is typical within this multiple of the distance that this share of the left-out scans stay within.
 TYPICAL_RATIO, TYPICAL_SHARE = 2.0, 0.95
-RAW, SLOPE, PROFILE, SIGNAL = range(4)  # the views
+PROFILE, SIGNAL = 2, 3  # places among the views
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,6 +9,7 @@ import numpy as np
 import xxhash
 from numpy.typing import NDArray
 
+from ramandb_index.hamming_spans import rows_of
 from ramandb_index.kernel import read_only
 from ramandb_proto.values.identifier import Hit
 from ramandb_server.log.bodies import MetadataChanged, StoredSpectrum
@@ -189,6 +190,13 @@ class Library:
 
     def profiles(self, rows: Ids) -> Levels:
         return self.index.take(rows, "profile")[0].view(np.int8)
+
+    def nearest_rows(self, row: int, allowed: Flags, k: int) -> Ids:
+        """The k allowed rows whose codes are nearest to a reference's."""
+        (codes,), ((low, high),) = self.index.take(np.array([row]), "code"), self.signals(np.array([row]))[1]
+        points = np.arange(self.grid.points)[None]
+        near = rows_of(self.index.shortlist(Scope(self.count, allowed), codes, (points >= low) & (points < high), k))
+        return near[near >= 0]
 
     def labelled_scans(self, rows: Ids) -> tuple[Scans, list[str | None], list[Hashable]]:
         """The references prepared again, with each one's specimen and the batch that it came in.

@@ -6,6 +6,7 @@ shards. It is trained in the thread of the first search that needs it, and kept 
 
 import collections
 import contextlib
+import functools
 import itertools
 import threading
 from collections.abc import Hashable, Iterator, Sequence
@@ -22,6 +23,7 @@ from ramandb_spectra.matching.verdict import LEAST_SCANS
 
 CLOSE = 0.8  # the cosine of two substances' mean profiles, allowing for their noise, that makes them one family
 MOST_SCANS = 1_500  # of a family are trained on, which takes about a second
+COMPARED = 256  # substances with enough scans are all compared; of more, only those with the nearest codes
 KEPT = 256  # models in memory; one takes about a megabyte
 
 _may_train = ContextVar("may_train", default=True)
@@ -34,6 +36,8 @@ class LabelledScans(Protocol):
     described: Ids  # by row, a number that changes with its metadata
 
     def profiles(self, rows: Ids) -> Levels: ...
+
+    def nearest_rows(self, row: int, allowed: Flags, k: int) -> Ids: ...
 
     def labelled_scans(self, rows: Ids) -> tuple[Scans, Sequence[str | None], Sequence[Hashable]]:
         """The references prepared again, with the specimen of each and the batch that it came in."""
@@ -79,53 +83,69 @@ class Families:
     def __init__(
         self, library: LabelledScans, substances: Ids, usable: Flags, trained: TrainedFamilies, whole: bool
     ) -> None:
-        self._library, self._trained, self._whole = library, trained, whole
-        rows = np.flatnonzero(usable & (np.bincount(substances, usable) >= LEAST_SCANS)[substances])
-        rows = rows[np.argsort(substances[rows], kind="stable")]
-        self._substances, starts = np.unique(substances[rows], return_index=True)
-        self._rows, self._found = np.split(rows, starts[1:]), dict[int, Family | None]()
-        self._close = self._similarities() >= CLOSE if len(starts) > 1 else np.ones((len(starts), 1), bool)
+        self._library, self._trained, self._whole, self._substances = library, trained, whole, substances
+        self._enough = np.bincount(substances, usable, minlength=1) >= LEAST_SCANS
+        self._usable = usable & self._enough[substances]
+        self._means, self._found = dict[int, Singles](), dict[int, Family | None]()
 
     def of(self, substance: int) -> Family | None:
         if substance not in self._found:
-            members = self._substances == substance
-            while (reached := members | self._close[members].any(axis=0)).sum() > members.sum():
-                members = reached
-            if members.sum() < 2:
+            members = self._members(substance) if substance < len(self._enough) and self._enough[substance] else []
+            if len(members) < 2:
                 self._found[substance] = None
-            elif not self._load(np.flatnonzero(members)):
-                return self._trained.latest.get(self._substances[members].tobytes())
+            elif not self._load(substance, np.array(members)):
+                return self._trained.latest.get(np.array(members).tobytes())
         return self._found[substance]
 
-    def _similarities(self) -> Singles:
-        means = np.empty((len(self._rows), self._library.grid.points), np.float32)
-        for mean, own in zip(means, self._rows, strict=True):
-            profiles = self._library.profiles(_spread(own, 2 * LEAST_SCANS)).astype(np.float32)
-            profiles[:, NOISE_SLOT::CELL] = 0
-            profiles /= np.linalg.norm(profiles, axis=1, keepdims=True) + 1e-9
-            total, count = profiles.sum(axis=0), len(profiles)
-            # Each profile's product with itself holds its noise, so those are left out of the mean's length.
-            mean[:] = total / np.sqrt(max(total @ total - count, count) * count / (count - 1))
-        return means @ means.T
+    def _members(self, substance: int) -> list[int]:
+        """Those that a chain of close pairs links to it."""
+        pool = np.flatnonzero(self._enough)
+        if len(pool) > COMPARED:
+            near = self._library.nearest_rows(self._rows_of([substance])[0][-1], self._newest, COMPARED // LEAST_SCANS)
+            pool = np.union1d(self._substances[near], substance)
+        if new := [each for each in pool.tolist() if each not in self._means]:
+            self._means |= dict(zip(new, map(self._mean_profile, self._rows_of(new)), strict=True))
+        means, members = np.array([self._means[each] for each in pool.tolist()]), pool == substance
+        while (reached := members | (means[members] @ means.T >= CLOSE).any(axis=0)).sum() > members.sum():
+            members = reached
+        return pool[members].tolist()
 
-    def _load(self, members: Ids) -> bool:
-        """Find or train the family's model. False if it needs training, and this thread may not."""
-        each = [_spread(self._rows[member], max(MOST_SCANS // len(members), LEAST_SCANS)) for member in members]
+    @functools.cached_property
+    def _newest(self) -> Flags:
+        """One reference of each substance, so that a much measured one cannot fill a search."""
+        rows, last = np.flatnonzero(self._usable), np.zeros(len(self._enough), np.int64)
+        np.maximum.at(last, self._substances[rows], rows)
+        return self._usable & (last[self._substances] == np.arange(len(self._usable)))
+
+    def _rows_of(self, substances: Sequence[int]) -> list[Ids]:
+        rows = np.flatnonzero(self._usable & np.isin(self._substances, substances, kind="table"))
+        return [rows[self._substances[rows] == each] for each in substances]
+
+    def _mean_profile(self, rows: Ids) -> Singles:
+        profiles = self._library.profiles(_spread(rows, 2 * LEAST_SCANS)).astype(np.float32)
+        profiles[:, NOISE_SLOT::CELL] = 0
+        profiles /= np.linalg.norm(profiles, axis=1, keepdims=True) + 1e-9
+        total, count = profiles.sum(axis=0), len(profiles)
+        # Each profile's product with itself holds its noise, so those are left out of the mean's length.
+        return total / np.sqrt(max(total @ total - count, count) * count / (count - 1), dtype=np.float32)
+
+    def _load(self, substance: int, members: Ids) -> bool:
+        """Find or train the model of a substance's family. False if it needs training, and this thread may not."""
+        each = [_spread(own, max(MOST_SCANS // len(members), LEAST_SCANS)) for own in self._rows_of(members.tolist())]
         rows, labels = np.concatenate(each), np.repeat(np.arange(len(each)), list(map(len, each)))
-        substances, models = self._substances[members], self._trained.models
-        key = np.stack([rows, substances[labels], self._library.described[rows]]).tobytes()
+        key, models = np.stack([rows, members[labels], self._library.described[rows]]).tobytes(), self._trained.models
         try:
             family = models[key]
         except KeyError:
             if not _may_train.get():
                 return False
             with self._trained.training:
-                family = models[key] = models[key] if key in models else self._train(substances, rows, labels)
+                family = models[key] = models[key] if key in models else self._train(members, rows, labels)
                 if len(models) > KEPT:
                     models.popitem(last=False)
         if self._whole:
-            self._trained.latest[substances.tobytes()] = family
-        self._found |= dict.fromkeys(substances.tolist(), family)
+            self._trained.latest[members.tobytes()] = family
+        self._found[substance] = family
         return True
 
     def _train(self, substances: Ids, rows: Ids, labels: Ids) -> Family | None:

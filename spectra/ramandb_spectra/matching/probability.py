@@ -137,9 +137,9 @@ def _discriminate(scans: Scans, references: References, rankings: Rankings) -> t
     catalogue, shares = references.catalogue, np.zeros((len(rankings.rows), WEIGHED))
     substances = catalogue.substances_of(padded(rankings.rows, WEIGHED))
     leaders = substances[np.arange(len(shares)), catalogue.tiers[substances].argmin(axis=1)]
-    families = [family for leader in set(leaders.tolist()) if (family := references.family_of(leader))]
-    for family in {id(each): each for each in families}.values():
-        asked = places_of(np.isin(leaders, family.substances))
+    families = {leader: family for leader in set(leaders.tolist()) if (family := references.family_of(leader))}
+    for family in {id(each): each for each in families.values()}.values():
+        asked = places_of(np.isin(leaders, [each for each in family.substances if families.get(each) is family]))
         own, typical = family.discriminant.shares(take(scans, asked))
         if not len(asked := asked[typical]):
             continue

@@ -75,6 +75,16 @@ def test_a_scan_too_weak_for_one_reference_is_named_by_many(local):
         local.correct(dark.position, "0")
 
 
+def test_a_family_is_found_among_many_substances_with_enough_scans(local, monkeypatch):
+    others = [scan(number, take, name=f"other {number}") for number in range(1, 25) for take in range(8)]
+    local.add([*others[:96], *grades(), *others[96:]])
+    among_all = chances(local)
+    monkeypatch.setattr(families, "COMPARED", 24)
+    local.add(scan(99, name="new"))
+    local.undo()
+    assert chances(local) == among_all and shares_matched(local)[0] >= 0.9
+
+
 def test_it_is_a_function_of_the_log(tmp_path):
     with served(tmp_path / "primary") as address, ramandb.connect(address) as db:
         db.add(grades(range(5)))

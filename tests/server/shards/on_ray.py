@@ -17,6 +17,7 @@ from ramandb_server.database.engine import Engine
 from ramandb_server.service import Service
 from ramandb_server.shards import cluster
 from ramandb_server.shards.cluster import RayIndexes
+from ramandb_spectra.matching import families
 from tests.ray_cluster import local_cluster
 from tests.serving import server_process
 from tests.simulated import AXIS, grades, references, scan
@@ -94,12 +95,13 @@ def test_serve_gives_one_machines_answers_and_a_new_number_of_shards_is_a_replay
         assert answers(db) == expected
 
 
-def test_shards_learn_the_same_from_labelled_scans(folders, address):
+def test_shards_learn_the_same_from_labelled_scans(folders, address, monkeypatch):
+    monkeypatch.setattr(families, "COMPARED", 16)  # so that the family is sought by its codes
     new = grades(range(100, 104), 1)
     with ramandb.open(folders[0]) as single, sharded(folders[1], address, 2) as (db, _):
         for each in (single, db):
             each.retire(1)
-            each.add(grades())
+            each.add([*grades(), *(scan(n, take, name=f"other {n}") for n in range(60, 76) for take in range(8))])
         assert db.identify_many(new) == single.identify_many(new)
         assert [found.name for found in db.identify_many(new)] == [each.name for each in new]
 

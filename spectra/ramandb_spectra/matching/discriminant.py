@@ -22,7 +22,8 @@ INFERRED = 3  # specimens that a class is taken to have if no key tells
 RIDGE = 0.1  # on the stack's weights, for one specimen
 # A scan is typical within this multiple of the distance that this share of the left-out scans stay within.
 TYPICAL_RATIO, TYPICAL_SHARE = 2.0, 0.95
-PROFILE, SIGNAL = 2, 3  # places among the views
+PROFILE, SIGNAL = 2, 3  # the places of the two views that have no background
+FLAT = PROFILE * len(SHRINKAGES)  # the first of their discriminants
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +56,35 @@ class _Ellipsoids:
         return np.square(own[:, None] - means).sum(axis=2).min(axis=1) + rest / self.usual
 
 
+class _View:
+    """One view's discriminant at each shrinkage. `tried` has their scores for each partition's left-out scans."""
+
+    def __init__(self, view: Floats, labels: Ids, partitions: Ids) -> None:
+        self.centre = view.mean(axis=0)
+        self._basis = _components(view - self.centre)
+        scores, rest = self._project(view)
+        tried = np.empty((len(SHRINKAGES), *partitions.shape, labels.max() + 1))
+        distances = np.empty(partitions.shape)
+        for number, folds in enumerate(partitions):
+            for out in folds == np.unique(folds)[:, None]:
+                classes = _Ellipsoids.fit(scores[~out], labels[~out], view.shape[1])
+                weights, offsets = classes.linear()
+                tried[:, number, out] = scores[out] @ weights + offsets
+                distances[number, out] = classes.distances(scores[out], rest[out])
+        self.tried = tried.reshape(len(SHRINKAGES), partitions.size, -1)
+        self._classes = _Ellipsoids.fit(scores, labels, view.shape[1])
+        self._linear, self._farthest = self._classes.linear(), TYPICAL_RATIO * np.quantile(distances, TYPICAL_SHARE)
+
+    def judge(self, view: Floats) -> tuple[Floats, Flags]:
+        """The scans' scores at each shrinkage, and whether each is near to a class."""
+        (scores, rest), (weights, offsets) = self._project(view), self._linear
+        return scores @ weights + offsets, self._classes.distances(scores, rest) <= self._farthest
+
+    def _project(self, view: Floats) -> tuple[Floats, Floats]:
+        scores = (view - self.centre) @ self._basis
+        return scores, np.square(view - self.centre).sum(axis=1) - np.square(scores).sum(axis=1)
+
+
 class Discriminant:
     """Trained on scans that have all measured the grid's `points`. Their `labels` number the classes from 0.
 
@@ -67,42 +97,31 @@ class Discriminant:
     ) -> None:
         self.points, self.labels, views = points, labels, _views(scans, points)
         partitions, count = _folds(views[SIGNAL], labels, specimens, batches)
-        self._centres = [view.mean(axis=0) for view in views]
-        bases = [_components(view - centre) for view, centre in zip(views, self._centres, strict=True)]
-        tried, linear, distances = [], [], np.empty((len(partitions), len(labels)))
-        for view, centre, basis in zip(views, self._centres, bases, strict=True):
-            scores, rest = _project(view - centre, basis)
-            own = np.empty((len(SHRINKAGES), len(partitions), len(labels), labels.max() + 1))
-            for number, folds in enumerate(partitions):
-                for out in folds == np.unique(folds)[:, None]:
-                    classes = _Ellipsoids.fit(scores[~out], labels[~out], len(basis))
-                    weights, offsets = classes.linear()
-                    own[:, number, out] = scores[out] @ weights + offsets
-                    distances[number, out] = classes.distances(scores[out], rest[out])
-            self._classes, self._basis = _Ellipsoids.fit(scores, labels, len(basis)), basis  # the last view's stay
-            tried.append(own.reshape(len(SHRINKAGES), -1, own.shape[-1]))
-            linear.append(self._classes.linear())
-        stack = _stack(np.concatenate(tried), np.tile(labels, len(partitions)), count)
-        self.left_out = _softmax(np.tensordot(stack, np.concatenate(tried), 1))[: len(labels)]
-        by_view = list(zip(stack.reshape(len(views), -1), bases, linear, strict=True))
-        self._weights = np.vstack([basis @ np.tensordot(own, weights, 1) for own, basis, (weights, _) in by_view])
-        self._offsets = np.sum([np.tensordot(own, offsets, 1) for own, _, (_, offsets) in by_view], axis=0)
-        self._farthest = TYPICAL_RATIO * np.quantile(distances, TYPICAL_SHARE)
+        self._views = [_View(view, labels, partitions) for view in views]
+        tried, truth = np.concatenate([view.tried for view in self._views]), np.tile(labels, len(partitions))
+        self._stack, self._flat_stack = _stack(tried, truth, count), _stack(tried[FLAT:], truth, count)
+        self.left_out = _softmax(np.tensordot(self._stack, tried, 1))[: len(labels)]
         # Among weak scans, noise makes up most of the distance, so a dark frame is known by lacking their bands.
-        self._least_likeness = np.quantile(views[PROFILE] @ self._centres[PROFILE], 1 - TYPICAL_SHARE) / TYPICAL_RATIO
+        likeness = views[PROFILE] @ self._views[PROFILE].centre
+        self._least_likeness = np.quantile(likeness, 1 - TYPICAL_SHARE) / TYPICAL_RATIO
 
     def shares(self, scans: Scans) -> tuple[Floats, Flags]:
-        """Each scan's probability of each class if it is of one, and whether it is like the scans trained on."""
+        """Each scan's probability of each class if it is of one, and whether it is like the scans trained on.
+
+        A scan whose background is unlike theirs is judged by the views that have none.
+        """
         if scans.keep.shape[1] <= self.points[-1]:
             return np.zeros((len(scans.keep), self.left_out.shape[1])), np.zeros(len(scans.keep), bool)
         views = _views(scans, self.points)
-        centred = [view - centre for view, centre in zip(views, self._centres, strict=True)]
-        scores = self._offsets + np.hstack(centred) @ self._weights
-        typical = self._classes.distances(*_project(centred[SIGNAL], self._basis)) <= self._farthest
-        typical &= views[PROFILE] @ self._centres[PROFILE] >= self._least_likeness
-        typical &= scans.keep[:, self.points].all(axis=1)
+        each, near = zip(*map(_View.judge, self._views, views), strict=True)
+        scores, usual = np.concatenate(each), np.all(near[:PROFILE], axis=0)[:, None]
+        stacked = np.where(
+            usual, np.tensordot(self._stack, scores, 1), np.tensordot(self._flat_stack, scores[FLAT:], 1)
+        )
+        typical = near[SIGNAL] & scans.keep[:, self.points].all(axis=1)
+        typical &= views[PROFILE] @ self._views[PROFILE].centre >= self._least_likeness
         # BLAS sums in another order for another number of scans, which single precision hides.
-        return _softmax(scores).astype(np.float32).astype(float), typical
+        return _softmax(stacked).astype(np.float32).astype(float), typical
 
 
 def _views(scans: Scans, points: Ids) -> list[Floats]:
@@ -121,11 +140,6 @@ def _components(centred: Floats) -> Floats:
     energies, mixes = np.linalg.eigh(centred @ centred.T)
     kept = np.flatnonzero(energies > 1e-12)[-COMPONENTS:]
     return centred.T @ (mixes[:, kept] / np.sqrt(energies[kept]))
-
-
-def _project(centred: Floats, basis: Floats) -> tuple[Floats, Floats]:
-    scores = centred @ basis
-    return scores, np.square(centred).sum(axis=1) - np.square(scores).sum(axis=1)
 
 
 def _folds(view: Floats, labels: Ids, specimens: Sequence[str | None], batches: Sequence[Hashable]) -> tuple[Ids, int]:

@@ -24,7 +24,7 @@ from ramandb_spectra.matching.verdict import LEAST_SCANS
 CLOSE = 0.8  # the cosine of two substances' mean profiles, allowing for their noise, that makes them one family
 MOST_SCANS = 1_500  # of a family are trained on, which takes about a second
 COMPARED = 256  # substances with enough scans are all compared; of more, only those with the nearest codes
-KEPT = 256  # models in memory; one takes about a megabyte
+KEPT = 128  # models in memory; one takes up to four megabytes
 
 _may_train = ContextVar("may_train", default=True)
 

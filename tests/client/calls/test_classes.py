@@ -58,6 +58,13 @@ def test_a_scan_unlike_the_labelled_ones_is_not_forced_into_a_class(local):
     assert [each.verdict for each in found] == ["unknown", "ambiguous", "rejected"]
 
 
+@pytest.mark.parametrize("glow", [30, 300, 3000])
+def test_a_background_that_no_labelled_scan_had_does_not_choose_the_class(local, glow):
+    local.add(grades())
+    right, wrong = shares_matched(local, [each.replace(y=each.y + glow * np.exp(-AXIS / 900)) for each in NEW])
+    assert (right >= 0.9, wrong) == (True, 0)
+
+
 def test_a_scan_too_weak_for_one_reference_is_named_by_many(local):
     def weak(number, take):
         y = 0.025 * bands([600, 1100, 1400], 60) + 0.012 * number * bands([850], 60)

@@ -6,7 +6,7 @@ import pytest
 import ramandb
 from ramandb import Spectrum
 from tests.measured import load, needs_data
-from tests.simulated import AXIS, bands, references, scan, signal
+from tests.simulated import AXIS, bands, references, scan, signal, write
 
 
 @pytest.fixture
@@ -26,6 +26,11 @@ def test_a_provisional_substance_gives_way_to_an_added_name_until_that_is_undone
     assert db.replay().status.digest == db.status().digest and db.verify().ok
     db.undo()
     assert (sorted(waiting(db)), db.identify(scan(1, 3)).name) == (["unknown-1", "unknown-2"], "unknown-1")
+
+
+def test_the_command_says_so(cli, tmp_path):
+    cli("stream", write(tmp_path / "first.txt", scan(1)))
+    assert "1 provisional substance took a name" in cli("add", write(tmp_path / "calcite.txt", scan(1, 1))).out
 
 
 def test_it_gives_way_to_a_twin_that_is_renamed(local):

@@ -138,6 +138,7 @@ def _show_credit(library: "PublicLibrary") -> None:
 
 def _add_and_report(common: Common, entries: Entries, inputs: Inputs, dry_run: bool, total: int | None = None) -> None:
     with common.open_or_scratch() if dry_run else common.open_database(create=True) as database:
+        waiting = database.status().provisional
         results = add_entries(database, entries, inputs, dry_run, total)
         outcomes = Counter(result.outcome for _, result in results)
         added, duplicates, failed = (outcomes[each] for each in (Outcome.ADDED, Outcome.DUPLICATE, Outcome.FAILED))
@@ -156,6 +157,8 @@ def _add_and_report(common: Common, entries: Entries, inputs: Inputs, dry_run: b
             return say(f"A dry run: {added:,} to add under {count(len(names), 'name')}, {others}.")
         status, as_name = database.status(), f" as {next(iter(names))}" if len(names) == 1 else ""
         say(f"{added:,} added{as_name}, {others}.")
+        if (fewer := waiting - status.provisional) > 0:
+            say(f"{count(fewer, 'provisional substance')} took a name from these; `ramandb log` shows which.")
         say(f"The library has {count(status.references, 'reference')} of {count(status.substances, 'substance')}.")
 
 

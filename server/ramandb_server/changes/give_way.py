@@ -30,7 +30,7 @@ NEAREST = 16  # provisional references that are tried for each newly named one, 
 def give_way(engine: Engine, named: Ids, actor: str, command: str, spared: int = 0) -> None:
     """After a command that added or named these rows. It searches in the caller's thread, and not in the writer's."""
     library = engine.library
-    waiting = library.active & (library.for_matching.tiers[library.substance] == PROVISIONAL)
+    waiting = library.active & (library.tier == PROVISIONAL)
     waiting &= library.substance != spared
     named = named[library.active[named] & ~library.provisional[library.substance[named]]]
     if not len(named) or not waiting.any():

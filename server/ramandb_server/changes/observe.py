@@ -224,6 +224,6 @@ def _new_component(txn: Transaction, scan: ScanObserved, found: Answer) -> tuple
 
 
 def _learnt_bands(library: Library) -> Iterator[list[float]]:
-    signals, spans = library.signals(np.flatnonzero(library.for_matching.tiers[library.substance] == COMPONENT))
+    signals, spans = library.signals(np.flatnonzero(library.tier == COMPONENT))
     for signal, span in zip(signals, spans.tolist(), strict=True):
         yield find_bands(signal, span, library.grid).positions.tolist()

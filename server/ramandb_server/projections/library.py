@@ -209,7 +209,9 @@ class Library:
                 event = self.event(row)
                 spectrum = self.spectrum(row, event=event)
             except Error as fault:
-                spectra, specimens, batches = [*spectra, fault], [*specimens, None], [*batches, None]
+                spectra.append(fault)
+                specimens.append(None)
+                batches.append(None)
             else:
                 spectra.append(spectrum)
                 specimens.append(specimen_name(spectrum))
@@ -225,6 +227,11 @@ class Library:
         numbers = {group: number for number, group in enumerate(set(self.groups.values()))}
         groups[list(self.groups)] = list(map(numbers.get, self.groups.values()))
         return SubstanceLookup(*map(read_only, (self.substance, tiers, groups)))
+
+    @functools.cached_property
+    def tier(self) -> Ids:
+        """By row, whether its substance is NAMED, PROVISIONAL or a COMPONENT."""
+        return self.for_matching.tiers[self.substance]
 
     @functools.cached_property
     def reference_counts(self) -> Ids:

@@ -247,7 +247,7 @@ def _judge_by_code(
     where no code is near enough, so a scan that is too weak to be a reference is still not enrolled.
     """
     metric, limit, k = library.settings.judge, library.settings.code_distance or 0.0, max(options.k, 2)
-    samples = library.for_matching.tiers[library.substance] != COMPONENT  # a learnt contaminant is never the answer
+    samples = library.tier != COMPONENT  # a learnt contaminant is never the answer
     scope = Scope(scope.count, samples if scope.allowed is None else samples & scope.allowed)
     verdicts, ranked, reasons = decisions.outcomes["verdict"], decisions.hits, {}
     candidates = no_hits(len(verdicts), k)

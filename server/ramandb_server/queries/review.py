@@ -24,10 +24,7 @@ MERGE = 0.4  # the least probability for a proposal; it need not be sure, since 
 def review_page(library: Library, offset: int, size: int, interrupt: Interrupt) -> tuple[list[ReviewItem], int]:
     """A page of them, most often seen first, and how many there are."""
     waiting = np.flatnonzero(library.provisional & (library.reference_counts > 0))
-    seen, components = (
-        library.catalogue.times_seen.live()[waiting],
-        library.for_matching.tiers[library.substance] == COMPONENT,
-    )
+    seen, components = library.catalogue.times_seen.live()[waiting], library.tier == COMPONENT
     named, unnamed, items = library.scope(named_only=True), library.active & library.provisional[library.substance], []
     for place in np.argsort(-seen, kind="stable")[offset : offset + size]:
         interrupt()

@@ -146,7 +146,8 @@ def folds_of(library: ReferenceLibrary, rows: Ids, by: str) -> list[tuple[Ids, F
     A fold has whole specimens. References that name none are taken in runs, since replicates are added together.
     """
     folds, untaught = np.zeros(len(rows), int), np.zeros((FOLDS, library.count), bool)
-    for substance in np.flatnonzero(library.reference_counts >= LEAST_SCANS).tolist():
+    substances = np.unique(library.substance[rows])
+    for substance in substances[library.reference_counts[substances] >= LEAST_SCANS].tolist():
         places, numbers = np.flatnonzero(library.substance[rows] == substance), dict[str, int]()
         for order, (place, row) in enumerate(zip(places.tolist(), rows[places].tolist(), strict=True)):
             specimen = specimen_name(spectrum := library.spectrum(row), by)

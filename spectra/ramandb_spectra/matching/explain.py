@@ -27,6 +27,7 @@ from ramandb_spectra.matching.mixture_model import (
     improve,
     mean_of,
     model_of,
+    noise_gain,
     set_instrument,
     set_normal_equations,
     shape,
@@ -46,7 +47,6 @@ from ramandb_spectra.matching.scans import Scans, no_rows, places_of, take
 from ramandb_spectra.matching.score import glance
 from ramandb_spectra.signal.cholesky import factorise, substitute
 from ramandb_spectra.signal.filters import blur_into
-from ramandb_spectra.signal.noise import noise_passed, noise_width
 from ramandb_spectra.signal.vectors import Records, copy, dot, fill, in_place, numeric, record
 
 # The stop rule: the rise in cost that keeps a part, and more for each e-fold of substances, as more fit by chance.
@@ -77,13 +77,11 @@ PART = record(
     shift="f8",  # cm⁻¹ by which the scan's bands lie above the reference's
     width="f8",  # cm⁻²: the variance of the blur that the reference needs; negative if the scan is sharper
     share="f8",  # of the area of all the parts
-    evidence="f8",  # by how much the cost rises without it, if that was tried
 )
 FIT = record(
     low="i8",  # from the first compared point to the last, half open
     high="i8",
     smoothing="f8",  # cm⁻² that the scan was blurred by; more than FINE² if it is sharper than the references
-    cost="f8",
     distortion="f8",  # the largest cosine of the gain and the warp, in standard deviations of its prior
     noise="f8",  # its share of the scan's profile where that was compared
     reference_noise="f8",  # the same for the first given reference
@@ -209,22 +207,23 @@ def _explain(
         _fill_pool(model, signals, rows, fit.low)
         parts, values = np.arange(held), np.zeros(2 * len(model.cosines) + 3 * held)
         if rules.resumed:
-            fit.cost = _resume(model, parts, values, out.instrument[at], out.parts[at])
+            cost = _resume(model, parts, values, out.instrument[at], out.parts[at])
         else:
-            fit.cost = _start(model, parts, values)
-        rises, changed = np.zeros(out.parts.shape[1]), not rules.resumed
+            cost = _start(model, parts, values)
+        changed = not rules.resumed
         if rules.effort.trials:
-            parts, values = _add_parts(model, parts, values, fit.cost, fresh, rules, len(rises))
+            parts, values = _add_parts(model, parts, values, cost, fresh, rules, out.parts.shape[1])
             if changed or len(parts) > held:
                 _measure(model, scans, scan, at, out)
             again[number] = rules.may_search and (not tried or len(parts) > held) and fit.foreign > rules.effort.foreign
             if not again[number] and len(parts) > rules.fixed[at]:
-                parts, values = _drop_parts(model, parts, values, rules.fixed[at], rules.evidence, rises)
-                fit.cost, changed = evaluate(model, parts, values), True
+                parts, values = _drop_parts(model, parts, values, rules.fixed[at], rules.evidence)
+                evaluate(model, parts, values)  # the trials have overwritten the model's curves
+                changed = True
         if changed:
             _measure(model, scans, scan, at, out)
         if changed or len(parts) > held:
-            _write_parts(model, parts, values, rises, rows, signals, at, out)
+            _write_parts(model, parts, values, rows, signals, at, out)
     return again
 
 
@@ -393,10 +392,8 @@ def _screen(model: Model, parts: Ids, values: Floats, fresh: int, promise: Float
 
 
 @numeric
-def _drop_parts(
-    model: Model, parts: Ids, values: Floats, fixed: int, evidence: float, rises: Floats
-) -> tuple[Ids, Floats]:
-    """Backward elimination. `rises` gets by how much the cost would rise without each part that stays."""
+def _drop_parts(model: Model, parts: Ids, values: Floats, fixed: int, evidence: float) -> tuple[Ids, Floats]:
+    """Backward elimination: a part goes if the cost rises by less than `evidence` without it."""
     first = 2 * len(model.cosines)
     while True:
         cost = _refit(model, parts, values, np.inf, 1.0)
@@ -407,9 +404,9 @@ def _drop_parts(
             copy(values[first + 3 * k + 3 :], trial[first + 3 * k :])
             if not len(fewer):
                 fill(trial, 0.0)
-            rises[k] = _refit(model, fewer, trial, cost + least, EVIDENCE / STEPS) - cost
-            if rises[k] < least:
-                least, best_parts, best_values = rises[k], fewer, trial
+            rise = _refit(model, fewer, trial, cost + least, EVIDENCE / STEPS) - cost
+            if rise < least:
+                least, best_parts, best_values = rise, fewer, trial
         if len(best_parts) == len(parts):
             return parts, values
         parts, values = best_parts, best_values
@@ -420,9 +417,8 @@ def _measure(model: Model, scans: Scans, scan: int, at: int, out: Explanations) 
     """Write the band-passed curves and the misfit of the last evaluation."""
     fit, length, top = out.fits[at], scans.summary[scan].noise_length, np.float32(model.top)
     low, high, fit.smoothing = fit.low, fit.high, model.smoothing[0]
-    passed = noise_passed(math.sqrt(fit.smoothing), WIDE, length) * noise_width(length, model.step)
     bands, residual, noise = out.bands[at, low:high], out.residual[at, low:high], out.noise[at, low:high]
-    spread, gain = scans.noise[scan, low:high], np.float32(min(math.sqrt(passed), 1.0)) / top
+    spread, gain = scans.noise[scan, low:high], np.float32(noise_gain(fit.smoothing, length, model.step)) / top
     for i in range(len(noise)):
         noise[i] = spread[i] * gain
     measure_misfit(model.target, model.residual, noise, model.step, model.work, fit)
@@ -432,14 +428,7 @@ def _measure(model: Model, scans: Scans, scan: int, at: int, out: Explanations) 
 
 @in_place
 def _write_parts(
-    model: Model,
-    parts: Ids,
-    values: Floats,
-    rises: Floats,
-    rows: Ids,
-    signals: ReferenceArrays,
-    at: int,
-    out: Explanations,
+    model: Model, parts: Ids, values: Floats, rows: Ids, signals: ReferenceArrays, at: int, out: Explanations
 ) -> None:
     """The curves are of the signals without the band-pass, and do not fade at the ends."""
     fit, waves, n = out.fits[at], len(model.cosines), len(model.target)
@@ -457,7 +446,7 @@ def _write_parts(
     fill(fitted, 0.0)
     for k in range(len(parts)):
         part, own, area = out.parts[at, k], values[2 * waves + 3 * k :], np.float32(0)
-        part.row, part.evidence = rows[parts[k]], rises[k]
+        part.row = rows[parts[k]]
         part.amount, part.shift, part.width = own[0] * model.top, own[SHIFT], own[BLUR]
         variance = model.smoothing[0] + part.width - FINE * FINE
         read_signal(signals, part.row, fit.low - model.margin, stored)

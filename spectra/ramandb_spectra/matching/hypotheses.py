@@ -34,8 +34,7 @@ TRIAL = record(scan="i8", middle="i8", shift="f8", stretch="f8", row="i8", score
 class Blends(NamedTuple):
     """A row for each part, scan after scan and the largest first: its scan's place, its reference and its share.
 
-    `fitted` is the sum of its scan's parts, and `alone` its appraisal without the others, in which it has the `place`
-    and the `probability`.
+    `fitted` is the sum of its scan's parts, and `alone` its appraisal without the others, with its `probability`.
     """
 
     scans: Ids
@@ -43,7 +42,6 @@ class Blends(NamedTuple):
     shares: Floats
     fitted: Singles
     alone: Appraisals
-    place: Ids
     probability: Floats
 
 
@@ -81,9 +79,8 @@ def find_blends(scans: Scans, references: References, found: Appraisals, pool: I
     ranked = reordered(ranked, references.catalogue.substances_of(ranked.rows) == substances[numbers, places, None])
     alone = appraise(scans, references, ranked, context={"part": np.ones(len(owners))})
     is_the_part = references.catalogue.substances_of(alone.hits["row"]) == substances[numbers, places, None]
-    place = np.where(is_the_part.any(axis=1), is_the_part.argmax(axis=1), -1)
     probability = (alone.hits["probability"] * is_the_part).sum(axis=1)
-    return Blends(owners, parts["row"][numbers, places], shares, fitted, alone, place, probability)
+    return Blends(owners, parts["row"][numbers, places], shares, fitted, alone, probability)
 
 
 def find_wrong_axes(

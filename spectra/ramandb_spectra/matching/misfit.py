@@ -24,7 +24,6 @@ MISFIT = {
     "clarity": "f8",  # the log of the scan's variance over the residual's, summed over the observations
     "left": "f8",  # the share of the scan that is left beyond its noise
     "foreign": "f8",  # the share of it in bands that stand clear of the noise and of the fit
-    "foreign_height": "f8",  # their share of the band height, which is not levelled
     "missing": "f8",  # the power of the fit's strongest band that the scan lacks, over that of its top band
     "scatter": "f8",  # cm⁻¹ by which single bands still lie aside, as a relative's do
 }
@@ -48,7 +47,7 @@ def measure_misfit(scan: Singles, residual: Singles, noise: Singles, step: float
     _local_mean(slope, slope, width, lacking, work[6])
     one, tiny, top = np.float32(1), np.float32(1e-12), extremes(theirs)[1] + np.float32(1e-12)
     weakest, their_weakest = np.float32(WEAKEST**2), np.float32(WEAKEST**2) * extremes(fit)[1] ** 2 + tiny
-    energy = beyond = foreign = height = foreign_height = bands = shared = aside = tiny
+    energy = beyond = foreign = bands = shared = aside = tiny
     for i in range(n):
         least = np.float32(CLEAR) * noise[i]
         weight = one / (max(ours[i], theirs[i]) + weakest + np.float32(4) * least * least)
@@ -57,8 +56,6 @@ def measure_misfit(scan: Singles, residual: Singles, noise: Singles, step: float
         energy += weight * scan[i] * scan[i]
         beyond += weight * (residual[i] * residual[i] - noise[i] * noise[i])
         foreign += weight * rest * rest
-        height += max(scan[i], np.float32(0))
-        foreign_height += rest
         both, offset = own * ours[i] * weight, moved[i] / (slopes[i] + tiny)
         bands += own
         shared += both
@@ -68,7 +65,7 @@ def measure_misfit(scan: Singles, residual: Singles, noise: Singles, step: float
         floor = np.float32(FLOOR**2) + np.float32(BAND_ERROR**2) * ours[i]
         ratios[i] = (ours[i] + floor) / (left[i] + floor)
     out.bands, out.clarity = bands * step / (math.pi * LOCALITY), sum_of_logs(ratios, step)
-    out.left, out.foreign, out.foreign_height = max(beyond / energy, 0), foreign / energy, foreign_height / height
+    out.left, out.foreign = max(beyond / energy, 0), foreign / energy
     out.missing, out.scatter = max(extremes(lacking)[1], 0), math.sqrt(aside / shared)
 
 

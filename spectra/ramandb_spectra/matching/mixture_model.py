@@ -21,6 +21,7 @@ from ramandb_spectra.matching.misfit import BAND_ERROR, FLOOR, INDEPENDENT, LOCA
 from ramandb_spectra.matching.profile import END_TAPER
 from ramandb_spectra.signal.cholesky import factorise, solve
 from ramandb_spectra.signal.filters import average_into, blur_into, blur_room, gaussian_blur, taper
+from ramandb_spectra.signal.noise import noise_passed, noise_width
 from ramandb_spectra.signal.vectors import copy, dot, extremes, fill, in_place, numeric
 
 FINE, WIDE = 3.0, 22.0  # cm⁻¹ σ of the band-pass; what is wider depends on the baseline as much as on the sample
@@ -61,6 +62,13 @@ class Model(NamedTuple):
 @in_place
 def count_cosines(points: int, step: float) -> int:
     return max(2, round(points * step / WAVELENGTH))
+
+
+@in_place
+def noise_gain(smoothing: float, noise_length: float, step: float) -> float:
+    """The share of the noise's standard deviation that the band-pass keeps, when its blur has this variance."""
+    passed = noise_passed(math.sqrt(smoothing), WIDE, noise_length) * noise_width(noise_length, step)
+    return min(math.sqrt(passed), 1.0)
 
 
 @numeric

@@ -151,7 +151,8 @@ def _discriminate(scans: Scans, references: References, rankings: Rankings) -> t
             put(ranked, short, again)
             members = catalogue.substances_of(ranked.rows)[:, :, None] == family.substances
         priorities = (members * own[:, None]).sum(axis=2)
-        rankings = take(rankings, np.arange(len(shares)))  # the caller's stay as they are
+        if not shares.any():
+            rankings = take(rankings, np.arange(len(shares)))  # a copy, so that the caller's stay as they are
         put(rankings, asked, reordered(ranked, priorities))
         shares[asked, : priorities.shape[1]] = -np.sort(-priorities)[:, :WEIGHED]
     return rankings, shares

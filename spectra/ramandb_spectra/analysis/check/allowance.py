@@ -3,7 +3,6 @@
 The allowance is made of the noise, a day's drift of the instrument, and the spread of the references.
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -14,11 +13,10 @@ from ramandb_spectra.analysis.check.result import NARROWEST
 from ramandb_spectra.core import Flags, Floats
 from ramandb_spectra.matching.explain import Explanations, explain
 from ramandb_spectra.matching.misfit import INDEPENDENT, LOCALITY
-from ramandb_spectra.matching.mixture_model import FINE, WIDE
+from ramandb_spectra.matching.mixture_model import FINE, WIDE, noise_gain
 from ramandb_spectra.matching.references import References
 from ramandb_spectra.matching.scans import Prepared, Scans
 from ramandb_spectra.signal.filters import gaussian_blur
-from ramandb_spectra.signal.noise import noise_passed, noise_width
 
 COVER = 0.9  # of the widest range that a reference shares with the scan; one with less would narrow the check
 LIMIT = 6.0  # standard deviations; noise reaches 3.5 somewhere, and that of a smoothed scan is underrated by a third
@@ -60,8 +58,8 @@ class CheckReference:
 
     @staticmethod
     def of(row: int, scan: Prepared) -> "CheckReference":
-        length, top = scan.noise_length, max(float(scan.signal.max()), float(scan.noise.max()))
-        share = min(math.sqrt(noise_passed(FINE, WIDE, length) * noise_width(length, scan.grid.step)), 1.0)
+        top = max(float(scan.signal.max()), float(scan.noise.max()))
+        share = noise_gain(FINE**2, scan.noise_length, float(scan.grid.step))
         return CheckReference(row, scan, scan.noise.astype(float) * share / top)
 
 

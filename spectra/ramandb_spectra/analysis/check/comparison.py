@@ -151,9 +151,8 @@ class Comparison:
         references = self.library.references(others)
         whole = explain(self.scan, references, self.fit.found, THOROUGH, ranked, fixed=True)
         parts, given = substances_in(whole, references), self.library.substance[self.rows]
-        if not (added := [each for each in parts if each.substance not in given]) or before - self.fit.chi_square(
-            whole
-        ) < max(clear, MIN_GAIN * before):
+        added = [each for each in parts if each.substance not in given]
+        if not added or before - self.fit.chi_square(whole) < max(clear, MIN_GAIN * before):
             return None
         own = sum(each.share for each in parts if each.substance == self.substance)
         total, limit = own + sum(each.share for each in added), STRICT_MISFIT if self.spread.capped else PRESENT_MISFIT

@@ -15,6 +15,7 @@ from ramandb.calls.maps import MapCalls
 from ramandb.calls.mixtures import MixtureCalls
 from ramandb.calls.operations import OperationCalls
 from ramandb.calls.peaks import PeakCalls
+from ramandb.calls.scans import ScanCalls
 from ramandb.transports.transport import Transport
 
 
@@ -22,6 +23,7 @@ class Database(
     IdentifierCalls,
     LibraryCalls,
     CurationCalls,
+    ScanCalls,
     LogCalls,
     EvaluationCalls,
     CodeCalls,

@@ -1,6 +1,7 @@
 """The classes that the SDK's calls return or take, for type annotations and `isinstance`."""
 
 from ramandb.calls.curation import SettingChanges as SettingChanges
+from ramandb.calls.scans import Scans as Scans
 from ramandb_proto.values.codes import BandHit as BandHit
 from ramandb_proto.values.codes import BandSearch as BandSearch
 from ramandb_proto.values.codes import Clustering as Clustering
@@ -36,6 +37,11 @@ from ramandb_proto.values.maps import Particle as Particle
 from ramandb_proto.values.operations import Copy as Copy
 from ramandb_proto.values.operations import Token as Token
 from ramandb_proto.values.operations import Verification as Verification
+from ramandb_proto.values.scans import LoggedScan as LoggedScan
+from ramandb_proto.values.scans import Note as Note
+from ramandb_proto.values.scans import Question as Question
+from ramandb_proto.values.scans import Questions as Questions
+from ramandb_proto.values.scans import Trend as Trend
 from ramandb_spectra.analysis.amounts.result import Amount as Amount
 from ramandb_spectra.analysis.amounts.result import AmountModel as AmountModel
 from ramandb_spectra.analysis.amounts.result import Amounts as Amounts

@@ -252,6 +252,10 @@ def split_stack(stack: Stack, max_spectra: int = MAX_STACK_SPECTRA, max_bytes: i
         start = stop
 
 
+def stack_message(stack: Stack) -> spectrum_pb2.Stack:
+    return spectrum_pb2.Stack(**_stack_fields(stack))
+
+
 def _stack_fields(stack: Stack) -> dict[str, Any]:
     """For a stack that fits in one message. A request that is built from fields copies the intensities once less."""
     if not isinstance(stack, Stack):

@@ -15,9 +15,10 @@ import numpy as np
 from ramandb_proto import tables
 from ramandb_proto.values.identifier import Identification, Observation, context_of
 from ramandb_proto.values.maps import MapAnalysis, MapComponent, Particle
+from ramandb_proto.values.scans import LoggedScan
 from ramandb_spectra.analysis.unmix.result import Unmixing
 from ramandb_spectra.core import InvalidInput, Spectrum, Stack, printable
-from ramandb_spectra.core.stack import import_pandas
+from ramandb_spectra.core.stack import import_optional
 from ramandb_spectra.peaks.result import PeakFit
 
 Cells = dict[str, Any]
@@ -60,8 +61,8 @@ def to_frame(results: Any) -> Any:
     if isinstance(results, Spectrum):
         if len(results.x) != len(results.y):
             raise InvalidInput(f"{results!r} has {len(results.x)} values of x; give it one for each intensity")
-        return import_pandas().DataFrame({"x": results.x, "y": results.y})
-    return import_pandas().DataFrame(rows_of(results))
+        return import_optional("pandas").DataFrame({"x": results.x, "y": results.y})
+    return import_optional("pandas").DataFrame(rows_of(results))
 
 
 def rows_of(results: Any) -> list[Cells]:
@@ -96,6 +97,8 @@ def _cells_of(result: Any) -> Cells:
     """One result as one row. Curves and spectra are left out, and parts that have names are listed by those."""
     if isinstance(result, Identification):
         return _answer_cells(result)
+    if isinstance(result, LoggedScan):
+        return tables.scan_cells(result)
     if isinstance(result, Spectrum | Stack):
         return result._cells()
     if not dataclasses.is_dataclass(result):

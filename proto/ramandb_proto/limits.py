@@ -30,8 +30,10 @@ LIMITS = {
         (2_000, "CalibrateAmountsRequest.standards groups KnownAmounts.values"),
         (5_000, "others GroupRequest.substances"),
         (10_000, "UndoRequest.positions EraseRequest.positions EraseRequest.reference_ids"),
+        (10_000, "LabelManyRequest.positions AmendScansRequest.positions"),
         (MAX_STACK_SPECTRA, "scans names texts"),
         (100_000, "aliases EditReferencesRequest.reference_ids"),  # an edit holds up other writers for seconds
+        (100_000, "ScanFilter.positions"),
         (MAX_POINTS, "x y"),
     )
     for name in names.split()

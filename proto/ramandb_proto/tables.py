@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, TextIO
 
 import numpy as np
 
@@ -195,6 +195,53 @@ def stream_table(checked: bool = False, model: Any = None) -> ResultTable:
             columns += [amount(title, each, "value"), amount(f"{each.name} error", each, "error")]
         columns += [part("outside", "amounts", "outside"), part("outside_reason", "amounts", "reason")]
     return replace(STREAM, columns=columns)
+
+
+def _of(part: str, read: Callable[[Any], Any] | str) -> Callable[[Any], Any]:
+    """A reader of one part of a row, which may be None."""
+    value = operator.attrgetter(read) if isinstance(read, str) else read
+    return lambda row: None if (found := getattr(row, part)) is None else value(found)
+
+
+SCANS = ResultTable(
+    "scans",
+    "A row for each logged scan. After these come its amounts with their errors, and a column for each metadata key.",
+    [
+        TableColumn("position", "its position in the log"),
+        TableColumn("logged", "when it was logged, in UTC", lambda row: row.time),
+        TableColumn("measured", "when it was measured, if its metadata says"),
+        TableColumn("instrument", "as given"),
+        TableColumn("label", "the name that it came with"),
+        replace(_VERDICT, meaning="as it stands now; a labelled scan is `matched`"),
+        TableColumn("name", "the present name of its substance"),
+        TableColumn("group", "that one's group, or the group of all its candidates"),
+        TableColumn("labelled_by", "who said what it was"),
+        TableColumn("candidates", "the names that the latest answer offers", _of("now", _candidates)),
+        TableColumn("probability", "of that answer's first hit", _of("now", _of_hit(1, "probability"))),
+        TableColumn("score", "of the same", _of("now", _of_hit(1, "score"))),
+        TableColumn("first_verdict", "the verdict when it was logged", _of("then", "verdict")),
+        TableColumn("first_match", "the name that it matched then", _of("then", _match)),
+        TableColumn("check", "`passed`, `failed`, `inconclusive` or `voided`", _of("check", "outcome")),
+        TableColumn("expected", "the substance that it was checked as", _of("check", "expected")),
+        TableColumn("notes", "with a bar between them", lambda row: " | ".join(map(str, row.notes))),
+        TableColumn("similarity", "in a search by likeness"),
+    ],
+)
+_SCAN_READERS = {column.name: column.reader(rounded=False) for column in SCANS.columns}
+
+
+def scan_cells(scan: Any) -> dict[str, Any]:
+    """A `LoggedScan`'s row. An amount that was outside its model is left empty."""
+    cells = {name: str(cell) if isinstance(cell := read(scan), str) else cell for name, read in _SCAN_READERS.items()}
+    for name, amount in scan.amounts.amounts.items() if scan.amounts and not scan.amounts.outside else ():
+        cells |= {f"{name} ({amount.unit or 'value'})": amount.value, f"{name} error": amount.error}
+    return cells | {f"metadata.{key}" if key in cells else key: text for key, text in scan.metadata.items()}
+
+
+def write_scans(target: Path | TextIO, scans: Iterable[Any]) -> None:
+    rows = list(map(scan_cells, scans))
+    header = list(dict.fromkeys([*_SCAN_READERS, *(name for row in rows for name in row)]))
+    write_results(target, header, ([row.get(name) for name in header] for row in rows))
 
 
 EVALUATE = ResultTable(

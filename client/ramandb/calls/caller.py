@@ -85,6 +85,12 @@ def as_text(values: Mapping[str, object] | None) -> dict[str, str]:
     }
 
 
+def edit_fields(metadata: Mapping[str, object] | None) -> dict[str, Any]:
+    """The metadata to set, and the keys to remove, which are those whose value is None."""
+    kept = {key: value for key, value in (metadata or {}).items() if value is not None}
+    return {"metadata": as_text(kept), "remove": [key for key in metadata or {} if key not in kept]}
+
+
 def region_fields(regions: Regions) -> list[dict[str, float]]:
     if regions is None:
         return []

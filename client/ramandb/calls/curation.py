@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TypedDict, Unpack
 
-from ramandb.calls.caller import Caller, ProgressCallback, as_progress, as_text, one_or_many
+from ramandb.calls.caller import Caller, ProgressCallback, as_progress, as_text, edit_fields, one_or_many
 from ramandb_proto.convert import from_message
 from ramandb_proto.values.library import Reference, ReviewItem, Settings, Substance
 from ramandb_proto.values.log import Event, Undone, event_of
@@ -144,12 +144,7 @@ class CurationCalls(Caller):
             db.edit_references((each.id for each in db.references("quartz")), metadata={"lot": 7})
             ```
         """
-        values = metadata or {}
-        fields = {
-            "reference_ids": list(one_or_many(reference_ids)),
-            "metadata": as_text({key: value for key, value in values.items() if value is not None}),
-            "remove": [key for key, value in values.items() if value is None],
-        }
+        fields = {"reference_ids": list(one_or_many(reference_ids)), **edit_fields(metadata)}
         return self._call("EditReferences", **fields, name=name, retired=retired, reason=reason).references
 
     def undo(
@@ -201,33 +196,6 @@ class CurationCalls(Caller):
             findings += (from_message(finding, Finding) for finding in reply.findings)
             as_progress(progress)("checking", reply.done, reply.total)
         return findings
-
-    def confirm(self, position: int, *, reason: str = "") -> Reference:
-        """Agree with a streamed scan's answer, which makes the scan a reference of its first hit.
-
-        Returns:
-            The reference that the scan now is.
-
-        Raises:
-            InvalidInput: The event there is not a streamed scan.
-            Conflict: The answer had no name to confirm, the log did not keep the spectrum, or the scan is too poor.
-        """
-        return from_message(self._call("Label", position=position, reason=reason), Reference)
-
-    def correct(self, position: int, name: str, *, reason: str = "") -> Reference:
-        """Say what a streamed scan really was, which makes it a reference of that substance.
-
-        Args:
-            name: A substance in the library, or a new one.
-
-        Returns:
-            The reference that the scan now is.
-
-        Raises:
-            InvalidInput: The event there is not a streamed scan, or the name is empty.
-            Conflict: The log did not keep the spectrum, or the scan is too poor to be a reference.
-        """
-        return from_message(self._call("Label", position=position, name=name, reason=reason), Reference)
 
     def review(self, limit: int | None = None) -> list[ReviewItem]:
         """List the provisional substances, which wait for a name.

@@ -1,5 +1,7 @@
 """Fill the library, and look at what it holds."""
 
+import contextlib
+import dataclasses
 import functools
 import os
 import warnings
@@ -10,7 +12,7 @@ from pathlib import Path
 from ramandb.calls.caller import Caller, ProgressCallback, as_progress, as_text, one_or_many
 from ramandb_proto.convert import from_message
 from ramandb_proto.values.library import Added, Addition, Outcome, Reference, Status, Substance
-from ramandb_spectra.core import InvalidInput, NotFound, Progress, name_key, printable
+from ramandb_spectra.core import Error, InvalidInput, NotFound, Progress, name_key, printable
 from ramandb_spectra.formats.inputs import Spectra, each_spectrum
 from ramandb_spectra.formats.pack import ORIGIN_KEY, SUFFIX, Entry, write_pack
 
@@ -31,7 +33,8 @@ class LibraryCalls(Caller):
                 what `read_library` or `read_pack` gives.
 
         Returns:
-            How many were added, were already there and failed, and a result for each spectrum, in order.
+            How many were added, were already there and failed, a result for each spectrum, in order, and about how many
+            logged scans `reidentify` would now name.
 
         Raises:
             InvalidInput: An item is no spectrum or path, or the only file cannot be read.
@@ -41,7 +44,7 @@ class LibraryCalls(Caller):
             print(db.add(ramandb.read("calcite.txt")))
             ```
         """
-        return _count_additions(self.add_each(spectra, dry_run=dry_run))
+        return self._with_settled(_count_additions(self.add_each(spectra, dry_run=dry_run)), dry_run)
 
     def add_each(self, spectra: Spectra | Entry, *, dry_run: bool = False) -> Iterator[Addition]:
         """Add references as `add` does, and give each result as it comes. Nothing is sent until you iterate.
@@ -76,7 +79,14 @@ class LibraryCalls(Caller):
             Unavailable: The download failed.
             FormatError: The download does not have the expected checksum.
         """
-        return _count_additions(from_message(reply, Addition) for reply in self._replies("AddLibrary", name=name))
+        additions = (from_message(reply, Addition) for reply in self._replies("AddLibrary", name=name))
+        return self._with_settled(_count_additions(additions))
+
+    def _with_settled(self, added: Added, dry_run: bool = False) -> Added:
+        with contextlib.suppress(Error):  # the references are added, whatever becomes of this estimate
+            if added.added and not dry_run:
+                return dataclasses.replace(added, may_settle=self._call("ListQuestions", limit=0).may_settle)
+        return added
 
     def pack(
         self,

@@ -36,6 +36,13 @@ COMMANDS = {
         "instruments": ("instruments", "Show each instrument's calibration and drift."),
         "standardize": ("instruments", "Align a spectrum with a reference."),
     },
+    "Logged scans": {
+        "scans": ("scans", "Find scans by metadata, answer, time or likeness."),
+        "note": ("scans", "Annotate scans, correct their metadata, or void a check."),
+        "review": ("teaching", "Show the questions that would teach the library most."),
+        "confirm": ("teaching", "Accept the best match of scans."),
+        "correct": ("teaching", "Say what scans really were."),
+    },
     "Look at the library": {
         "status": ("library", "Show its size and digest."),
         "substances": ("library", "List substances."),
@@ -47,13 +54,10 @@ COMMANDS = {
         "pack": ("export", "Write it as one file, to add elsewhere."),
     },
     "Change the library": {
-        "review": ("curation", "List the unknowns that wait for a name."),
         "rename": ("curation", "Name or rename a substance."),
         "alias": ("curation", "Give a substance another name."),
         "merge": ("curation", "Merge substances into one."),
         "group": ("curation", "Group similar substances."),
-        "confirm": ("curation", "Accept a scan's best match, and keep the scan."),
-        "correct": ("curation", "Say what a scan really was, and keep it."),
         "edit": ("curation", "Change references' substance or metadata."),
         "retire": ("curation", "Take references out of searches."),
         "restore-reference": ("curation", "Put retired references back."),

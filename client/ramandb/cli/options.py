@@ -64,6 +64,7 @@ Plot = Annotated[Path | None, Writes(help="Plot the result, as .png, .svg or .pd
 SpectrumOut = Annotated[Path | None, Writes(help="Write the resulting spectrum, as .csv, .jdx or .nxs."), SPECTRA]
 Reason = Annotated[str, CommonOption(metavar="TEXT", help="Why you made this change. It goes in the log.")]
 DryRun = Annotated[bool, Option("--dry-run", help="Show what would happen, and change nothing.")]
+Yes = Annotated[bool, Option("--yes", "-y", help="Do not ask first.")]
 Where = Annotated[Texts, Option(metavar="KEY=VALUE", help="Only references with this metadata. Repeatable.")]
 Region = Annotated[str | None, Option(metavar="LOW:HIGH", help="Use only this range, in cm-1.")]
 TopK = Annotated[int, Option("-k", "--k", metavar="N", help="How many substances to list.")]

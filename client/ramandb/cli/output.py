@@ -7,6 +7,7 @@ import itertools
 import json
 import math
 import sys
+import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
@@ -40,6 +41,14 @@ def warn(text: object, label: str = "warning") -> None:
 
 def note(text: object) -> None:
     warn(text, "note")
+
+
+@contextlib.contextmanager
+def showing_warnings() -> Iterator[None]:
+    """Print the SDK's warnings as the command's own."""
+    with warnings.catch_warnings(action="always", category=UserWarning):
+        warnings.showwarning = lambda message, *_, **__: warn(message)
+        yield
 
 
 def plot_first(draw: Callable[..., None], plot: Path, results: Sequence[tuple[str, Any]], remedy: str = "") -> None:

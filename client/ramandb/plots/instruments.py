@@ -18,6 +18,7 @@ from ramandb.plots.figure import (
     wrap,
 )
 from ramandb_proto.values.instruments import Calibration, Instrument
+from ramandb_proto.values.scans import Trend
 from ramandb_spectra.core import Floats, Spectrum
 from ramandb_spectra.standardization.results import BandResidual, Difference, Standardization
 from ramandb_spectra.standardization.scans import measured_in, native_points
@@ -104,6 +105,23 @@ def plot_drift(target: Target, *instruments: Instrument) -> None:
                 axes, [*lines, band], [*(legend_label(shorten(i.name, 50)) for i in tracked), "tolerance"], frameon=True
             )
             axes.xaxis.set_major_formatter(ConciseDateFormatter(axes.xaxis.get_major_locator()))
+
+
+def plot_trend(target: Target, trend: Trend) -> None:
+    """In local time, with a colour for each instrument."""
+    from matplotlib.dates import ConciseDateFormatter
+
+    times = np.array([datetime.fromisoformat(time).astimezone().replace(tzinfo=None) for time in trend.times])
+    with figure(target, (9, 4.5)) as drawing:
+        axes, instruments = drawing.subplots(), list(dict.fromkeys(trend.instruments))
+        for name in instruments:
+            own = np.array(trend.instruments) == name
+            axes.plot(times[own], trend.values[own], ".", label=legend_label(shorten(name or "no instrument", 50)))
+        axes.set(title=f"{len(times):,} scans", xlabel="Time", ylabel=wrap(trend.title, 50))
+        axes.ticklabel_format(axis="y", useOffset=False)
+        axes.xaxis.set_major_formatter(ConciseDateFormatter(axes.xaxis.get_major_locator()))
+        if any(instruments) and len(instruments) <= len(COLOURS):
+            add_legend(axes, frameon=True)
 
 
 def plot_difference(target: Target, result: Difference, first: str = "first", second: str = "second") -> None:

@@ -10,6 +10,7 @@ from ramandb_proto.values.identifier import Identification, Observation, context
 from ramandb_proto.values.instruments import Calibration, Instrument
 from ramandb_proto.values.library import Reference
 from ramandb_proto.values.maps import MapAnalysis, MapComponent, MapSubstrate, Particle
+from ramandb_proto.values.scans import Trend
 from ramandb_spectra.analysis.amounts.result import AmountModel
 from ramandb_spectra.analysis.check.result import Check
 from ramandb_spectra.analysis.evaluation import Evaluation
@@ -62,6 +63,7 @@ _PLOTS: dict[type, Callable[..., None]] = {
     Standardization: instruments.plot_standardization,
     Calibration: instruments.plot_calibration,
     Instrument: instruments.plot_drift,
+    Trend: instruments.plot_trend,
     Difference: instruments.plot_difference,
     Clustering: codes.plot_dendrogram,
     DeltaCode: codes.plot_code,

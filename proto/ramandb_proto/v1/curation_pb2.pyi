@@ -176,6 +176,30 @@ class LabelRequest(_message.Message):
     reason: str
     def __init__(self, position: _Optional[int] = ..., name: _Optional[str] = ..., reason: _Optional[str] = ...) -> None: ...
 
+class LabelManyRequest(_message.Message):
+    __slots__ = ("positions", "name", "reason", "reference", "dry_run")
+    POSITIONS_FIELD_NUMBER: _ClassVar[int]
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    REASON_FIELD_NUMBER: _ClassVar[int]
+    REFERENCE_FIELD_NUMBER: _ClassVar[int]
+    DRY_RUN_FIELD_NUMBER: _ClassVar[int]
+    positions: _containers.RepeatedScalarFieldContainer[int]
+    name: str
+    reason: str
+    reference: bool
+    dry_run: bool
+    def __init__(self, positions: _Optional[_Iterable[int]] = ..., name: _Optional[str] = ..., reason: _Optional[str] = ..., reference: bool = ..., dry_run: bool = ...) -> None: ...
+
+class Labelled(_message.Message):
+    __slots__ = ("position", "reference", "warning")
+    POSITION_FIELD_NUMBER: _ClassVar[int]
+    REFERENCE_FIELD_NUMBER: _ClassVar[int]
+    WARNING_FIELD_NUMBER: _ClassVar[int]
+    position: int
+    reference: _library_pb2.Reference
+    warning: str
+    def __init__(self, position: _Optional[int] = ..., reference: _Optional[_Union[_library_pb2.Reference, _Mapping]] = ..., warning: _Optional[str] = ...) -> None: ...
+
 class ReviewRequest(_message.Message):
     __slots__ = ("offset", "limit")
     OFFSET_FIELD_NUMBER: _ClassVar[int]

@@ -25,7 +25,7 @@ _sym_db = _symbol_database.Default()
 from ramandb_proto.v1 import spectrum_pb2 as ramandb__proto_dot_v1_dot_spectrum__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1eramandb_proto/v1/library.proto\x12\nramandb.v1\x1a\x1framandb_proto/v1/spectrum.proto\"\x99\x01\n\nAddRequest\x12&\n\x08spectrum\x18\x01 \x01(\x0b\x32\x14.ramandb.v1.Spectrum\x12\x0f\n\x07\x61liases\x18\x02 \x03(\t\x12\x12\n\x05group\x18\x03 \x01(\tH\x00\x88\x01\x01\x12\x12\n\ncalibrated\x18\x04 \x01(\x08\x12\x0f\n\x07\x64ry_run\x18\x05 \x01(\x08\x12\x0f\n\x07\x63ommand\x18\x06 \x01(\tB\x08\n\x06_group\"\x16\n\x14ListLibrariesRequest\"\x99\x01\n\rPublicLibrary\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\r\n\x05holds\x18\x02 \x01(\t\x12\x17\n\nreferences\x18\x03 \x01(\x03H\x00\x88\x01\x01\x12\x16\n\tmegabytes\x18\x04 \x01(\x03H\x01\x88\x01\x01\x12\x0e\n\x06\x63redit\x18\x05 \x01(\t\x12\r\n\x05terms\x18\x06 \x01(\tB\r\n\x0b_referencesB\x0c\n\n_megabytes\";\n\x0bLibraryList\x12,\n\tlibraries\x18\x01 \x03(\x0b\x32\x19.ramandb.v1.PublicLibrary\"!\n\x11\x41\x64\x64LibraryRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\"\x8c\x01\n\x08\x41\x64\x64ition\x12$\n\x07outcome\x18\x01 \x01(\x0e\x32\x13.ramandb.v1.Outcome\x12\x0c\n\x04name\x18\x02 \x01(\t\x12\x19\n\x0creference_id\x18\x03 \x01(\x03H\x00\x88\x01\x01\x12\x0c\n\x04note\x18\x04 \x01(\t\x12\x12\n\nkept_apart\x18\x05 \x01(\x08\x42\x0f\n\r_reference_id\"5\n\x13GetReferenceRequest\x12\n\n\x02id\x18\x01 \x01(\x03\x12\x12\n\ncalibrated\x18\x02 \x01(\x08\"\xfb\x02\n\tReference\x12\n\n\x02id\x18\x01 \x01(\x03\x12\x0c\n\x04name\x18\x02 \x01(\t\x12\x14\n\x0csubstance_id\x18\x03 \x01(\x03\x12\x13\n\x0bprovisional\x18\x04 \x01(\x08\x12\x0f\n\x07retired\x18\x05 \x01(\x08\x12\x10\n\x08position\x18\x06 \x01(\x03\x12\x0c\n\x04time\x18\x07 \x01(\t\x12\r\n\x05\x61\x63tor\x18\x08 \x01(\t\x12\x17\n\ninstrument\x18\t \x01(\tH\x00\x88\x01\x01\x12\x15\n\x08laser_nm\x18\n \x01(\x01H\x01\x88\x01\x01\x12\x35\n\x08metadata\x18\x0b \x03(\x0b\x32#.ramandb.v1.Reference.MetadataEntry\x12&\n\x08spectrum\x18\x0c \x01(\x0b\x32\x14.ramandb.v1.Spectrum\x12\r\n\x05\x66\x61ult\x18\r \x01(\t\x1a/\n\rMetadataEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\x42\r\n\x0b_instrumentB\x0b\n\t_laser_nm\"\xd2\x01\n\x15ListReferencesRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\x12;\n\x05where\x18\x02 \x03(\x0b\x32,.ramandb.v1.ListReferencesRequest.WhereEntry\x12\x0f\n\x07retired\x18\x03 \x01(\x08\x12\r\n\x05\x61\x66ter\x18\x04 \x01(\x03\x12\r\n\x05limit\x18\x05 \x01(\x03\x12\x11\n\tsubstance\x18\x06 \x01(\t\x1a,\n\nWhereEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\"]\n\rReferencePage\x12)\n\nreferences\x18\x01 \x03(\x0b\x32\x15.ramandb.v1.Reference\x12\x12\n\nnext_after\x18\x02 \x01(\x03\x12\r\n\x05total\x18\x03 \x01(\x03\"#\n\x13GetSubstanceRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\"\x91\x01\n\tSubstance\x12\n\n\x02id\x18\x01 \x01(\x03\x12\x0c\n\x04name\x18\x02 \x01(\t\x12\x0f\n\x07\x61liases\x18\x03 \x03(\t\x12\x13\n\x0bprovisional\x18\x04 \x01(\x08\x12\x12\n\nreferences\x18\x05 \x01(\x03\x12\x12\n\ntimes_seen\x18\x06 \x01(\x03\x12\x12\n\x05group\x18\x07 \x01(\tH\x00\x88\x01\x01\x42\x08\n\x06_group\"C\n\x15ListSubstancesRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\r\n\x05\x61\x66ter\x18\x02 \x01(\x03\x12\r\n\x05limit\x18\x03 \x01(\x03\"]\n\rSubstancePage\x12)\n\nsubstances\x18\x01 \x03(\x0b\x32\x15.ramandb.v1.Substance\x12\x12\n\nnext_after\x18\x02 \x01(\x03\x12\r\n\x05total\x18\x03 \x01(\x03\"\x12\n\x10GetStatusRequest\"\x86\x01\n\x06Recipe\x12\r\n\x05\x63oder\x18\x01 \x01(\t\x12\x12\n\ncoder_step\x18\x02 \x01(\x01\x12\x12\n\ngrid_start\x18\x03 \x01(\x01\x12\x11\n\tgrid_step\x18\x04 \x01(\x01\x12\x13\n\x0bgrid_points\x18\x05 \x01(\x03\x12\x0e\n\x06method\x18\x06 \x01(\x03\x12\r\n\x05\x63oded\x18\x07 \x01(\t\"\xa1\x01\n\x06Status\x12\x10\n\x08position\x18\x01 \x01(\x03\x12\x12\n\nreferences\x18\x02 \x01(\x03\x12\x12\n\nsubstances\x18\x03 \x01(\x03\x12\x0e\n\x06\x64igest\x18\x04 \x01(\t\x12\x13\n\x0bprovisional\x18\x05 \x01(\x03\x12\x14\n\x0cobservations\x18\x06 \x01(\x03\x12\"\n\x06recipe\x18\x07 \x01(\x0b\x32\x12.ramandb.v1.Recipe*`\n\x07Outcome\x12\x17\n\x13OUTCOME_UNSPECIFIED\x10\x00\x12\x11\n\rOUTCOME_ADDED\x10\x01\x12\x15\n\x11OUTCOME_DUPLICATE\x10\x02\x12\x12\n\x0eOUTCOME_FAILED\x10\x03\x32\xc2\x04\n\x07Library\x12\x37\n\x03\x41\x64\x64\x12\x16.ramandb.v1.AddRequest\x1a\x14.ramandb.v1.Addition(\x01\x30\x01\x12J\n\rListLibraries\x12 .ramandb.v1.ListLibrariesRequest\x1a\x17.ramandb.v1.LibraryList\x12\x43\n\nAddLibrary\x12\x1d.ramandb.v1.AddLibraryRequest\x1a\x14.ramandb.v1.Addition0\x01\x12\x46\n\x0cGetReference\x12\x1f.ramandb.v1.GetReferenceRequest\x1a\x15.ramandb.v1.Reference\x12N\n\x0eListReferences\x12!.ramandb.v1.ListReferencesRequest\x1a\x19.ramandb.v1.ReferencePage\x12\x46\n\x0cGetSubstance\x12\x1f.ramandb.v1.GetSubstanceRequest\x1a\x15.ramandb.v1.Substance\x12N\n\x0eListSubstances\x12!.ramandb.v1.ListSubstancesRequest\x1a\x19.ramandb.v1.SubstancePage\x12=\n\tGetStatus\x12\x1c.ramandb.v1.GetStatusRequest\x1a\x12.ramandb.v1.Statusb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1eramandb_proto/v1/library.proto\x12\nramandb.v1\x1a\x1framandb_proto/v1/spectrum.proto\"\x99\x01\n\nAddRequest\x12&\n\x08spectrum\x18\x01 \x01(\x0b\x32\x14.ramandb.v1.Spectrum\x12\x0f\n\x07\x61liases\x18\x02 \x03(\t\x12\x12\n\x05group\x18\x03 \x01(\tH\x00\x88\x01\x01\x12\x12\n\ncalibrated\x18\x04 \x01(\x08\x12\x0f\n\x07\x64ry_run\x18\x05 \x01(\x08\x12\x0f\n\x07\x63ommand\x18\x06 \x01(\tB\x08\n\x06_group\"\x16\n\x14ListLibrariesRequest\"\x99\x01\n\rPublicLibrary\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\r\n\x05holds\x18\x02 \x01(\t\x12\x17\n\nreferences\x18\x03 \x01(\x03H\x00\x88\x01\x01\x12\x16\n\tmegabytes\x18\x04 \x01(\x03H\x01\x88\x01\x01\x12\x0e\n\x06\x63redit\x18\x05 \x01(\t\x12\r\n\x05terms\x18\x06 \x01(\tB\r\n\x0b_referencesB\x0c\n\n_megabytes\";\n\x0bLibraryList\x12,\n\tlibraries\x18\x01 \x03(\x0b\x32\x19.ramandb.v1.PublicLibrary\"!\n\x11\x41\x64\x64LibraryRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\"\x8c\x01\n\x08\x41\x64\x64ition\x12$\n\x07outcome\x18\x01 \x01(\x0e\x32\x13.ramandb.v1.Outcome\x12\x0c\n\x04name\x18\x02 \x01(\t\x12\x19\n\x0creference_id\x18\x03 \x01(\x03H\x00\x88\x01\x01\x12\x0c\n\x04note\x18\x04 \x01(\t\x12\x12\n\nkept_apart\x18\x05 \x01(\x08\x42\x0f\n\r_reference_id\"5\n\x13GetReferenceRequest\x12\n\n\x02id\x18\x01 \x01(\x03\x12\x12\n\ncalibrated\x18\x02 \x01(\x08\"\x8c\x03\n\tReference\x12\n\n\x02id\x18\x01 \x01(\x03\x12\x0c\n\x04name\x18\x02 \x01(\t\x12\x14\n\x0csubstance_id\x18\x03 \x01(\x03\x12\x13\n\x0bprovisional\x18\x04 \x01(\x08\x12\x0f\n\x07retired\x18\x05 \x01(\x08\x12\x10\n\x08position\x18\x06 \x01(\x03\x12\x0c\n\x04time\x18\x07 \x01(\t\x12\r\n\x05\x61\x63tor\x18\x08 \x01(\t\x12\x17\n\ninstrument\x18\t \x01(\tH\x00\x88\x01\x01\x12\x15\n\x08laser_nm\x18\n \x01(\x01H\x01\x88\x01\x01\x12\x35\n\x08metadata\x18\x0b \x03(\x0b\x32#.ramandb.v1.Reference.MetadataEntry\x12&\n\x08spectrum\x18\x0c \x01(\x0b\x32\x14.ramandb.v1.Spectrum\x12\r\n\x05\x66\x61ult\x18\r \x01(\t\x12\x0f\n\x07\x65xample\x18\x0e \x01(\x08\x1a/\n\rMetadataEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\x42\r\n\x0b_instrumentB\x0b\n\t_laser_nm\"\xd2\x01\n\x15ListReferencesRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\x12;\n\x05where\x18\x02 \x03(\x0b\x32,.ramandb.v1.ListReferencesRequest.WhereEntry\x12\x0f\n\x07retired\x18\x03 \x01(\x08\x12\r\n\x05\x61\x66ter\x18\x04 \x01(\x03\x12\r\n\x05limit\x18\x05 \x01(\x03\x12\x11\n\tsubstance\x18\x06 \x01(\t\x1a,\n\nWhereEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\"]\n\rReferencePage\x12)\n\nreferences\x18\x01 \x03(\x0b\x32\x15.ramandb.v1.Reference\x12\x12\n\nnext_after\x18\x02 \x01(\x03\x12\r\n\x05total\x18\x03 \x01(\x03\"#\n\x13GetSubstanceRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\"\x91\x01\n\tSubstance\x12\n\n\x02id\x18\x01 \x01(\x03\x12\x0c\n\x04name\x18\x02 \x01(\t\x12\x0f\n\x07\x61liases\x18\x03 \x03(\t\x12\x13\n\x0bprovisional\x18\x04 \x01(\x08\x12\x12\n\nreferences\x18\x05 \x01(\x03\x12\x12\n\ntimes_seen\x18\x06 \x01(\x03\x12\x12\n\x05group\x18\x07 \x01(\tH\x00\x88\x01\x01\x42\x08\n\x06_group\"C\n\x15ListSubstancesRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\r\n\x05\x61\x66ter\x18\x02 \x01(\x03\x12\r\n\x05limit\x18\x03 \x01(\x03\"]\n\rSubstancePage\x12)\n\nsubstances\x18\x01 \x03(\x0b\x32\x15.ramandb.v1.Substance\x12\x12\n\nnext_after\x18\x02 \x01(\x03\x12\r\n\x05total\x18\x03 \x01(\x03\"\x12\n\x10GetStatusRequest\"\x86\x01\n\x06Recipe\x12\r\n\x05\x63oder\x18\x01 \x01(\t\x12\x12\n\ncoder_step\x18\x02 \x01(\x01\x12\x12\n\ngrid_start\x18\x03 \x01(\x01\x12\x11\n\tgrid_step\x18\x04 \x01(\x01\x12\x13\n\x0bgrid_points\x18\x05 \x01(\x03\x12\x0e\n\x06method\x18\x06 \x01(\x03\x12\r\n\x05\x63oded\x18\x07 \x01(\t\"\xa1\x01\n\x06Status\x12\x10\n\x08position\x18\x01 \x01(\x03\x12\x12\n\nreferences\x18\x02 \x01(\x03\x12\x12\n\nsubstances\x18\x03 \x01(\x03\x12\x0e\n\x06\x64igest\x18\x04 \x01(\t\x12\x13\n\x0bprovisional\x18\x05 \x01(\x03\x12\x14\n\x0cobservations\x18\x06 \x01(\x03\x12\"\n\x06recipe\x18\x07 \x01(\x0b\x32\x12.ramandb.v1.Recipe*`\n\x07Outcome\x12\x17\n\x13OUTCOME_UNSPECIFIED\x10\x00\x12\x11\n\rOUTCOME_ADDED\x10\x01\x12\x15\n\x11OUTCOME_DUPLICATE\x10\x02\x12\x12\n\x0eOUTCOME_FAILED\x10\x03\x32\xc2\x04\n\x07Library\x12\x37\n\x03\x41\x64\x64\x12\x16.ramandb.v1.AddRequest\x1a\x14.ramandb.v1.Addition(\x01\x30\x01\x12J\n\rListLibraries\x12 .ramandb.v1.ListLibrariesRequest\x1a\x17.ramandb.v1.LibraryList\x12\x43\n\nAddLibrary\x12\x1d.ramandb.v1.AddLibraryRequest\x1a\x14.ramandb.v1.Addition0\x01\x12\x46\n\x0cGetReference\x12\x1f.ramandb.v1.GetReferenceRequest\x1a\x15.ramandb.v1.Reference\x12N\n\x0eListReferences\x12!.ramandb.v1.ListReferencesRequest\x1a\x19.ramandb.v1.ReferencePage\x12\x46\n\x0cGetSubstance\x12\x1f.ramandb.v1.GetSubstanceRequest\x1a\x15.ramandb.v1.Substance\x12N\n\x0eListSubstances\x12!.ramandb.v1.ListSubstancesRequest\x1a\x19.ramandb.v1.SubstancePage\x12=\n\tGetStatus\x12\x1c.ramandb.v1.GetStatusRequest\x1a\x12.ramandb.v1.Statusb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -36,8 +36,8 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_REFERENCE_METADATAENTRY']._serialized_options = b'8\001'
   _globals['_LISTREFERENCESREQUEST_WHEREENTRY']._loaded_options = None
   _globals['_LISTREFERENCESREQUEST_WHEREENTRY']._serialized_options = b'8\001'
-  _globals['_OUTCOME']._serialized_start=2069
-  _globals['_OUTCOME']._serialized_end=2165
+  _globals['_OUTCOME']._serialized_start=2086
+  _globals['_OUTCOME']._serialized_end=2182
   _globals['_ADDREQUEST']._serialized_start=80
   _globals['_ADDREQUEST']._serialized_end=233
   _globals['_LISTLIBRARIESREQUEST']._serialized_start=235
@@ -53,29 +53,29 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_GETREFERENCEREQUEST']._serialized_start=654
   _globals['_GETREFERENCEREQUEST']._serialized_end=707
   _globals['_REFERENCE']._serialized_start=710
-  _globals['_REFERENCE']._serialized_end=1089
-  _globals['_REFERENCE_METADATAENTRY']._serialized_start=1014
-  _globals['_REFERENCE_METADATAENTRY']._serialized_end=1061
-  _globals['_LISTREFERENCESREQUEST']._serialized_start=1092
-  _globals['_LISTREFERENCESREQUEST']._serialized_end=1302
-  _globals['_LISTREFERENCESREQUEST_WHEREENTRY']._serialized_start=1258
-  _globals['_LISTREFERENCESREQUEST_WHEREENTRY']._serialized_end=1302
-  _globals['_REFERENCEPAGE']._serialized_start=1304
-  _globals['_REFERENCEPAGE']._serialized_end=1397
-  _globals['_GETSUBSTANCEREQUEST']._serialized_start=1399
-  _globals['_GETSUBSTANCEREQUEST']._serialized_end=1434
-  _globals['_SUBSTANCE']._serialized_start=1437
-  _globals['_SUBSTANCE']._serialized_end=1582
-  _globals['_LISTSUBSTANCESREQUEST']._serialized_start=1584
-  _globals['_LISTSUBSTANCESREQUEST']._serialized_end=1651
-  _globals['_SUBSTANCEPAGE']._serialized_start=1653
-  _globals['_SUBSTANCEPAGE']._serialized_end=1746
-  _globals['_GETSTATUSREQUEST']._serialized_start=1748
-  _globals['_GETSTATUSREQUEST']._serialized_end=1766
-  _globals['_RECIPE']._serialized_start=1769
-  _globals['_RECIPE']._serialized_end=1903
-  _globals['_STATUS']._serialized_start=1906
-  _globals['_STATUS']._serialized_end=2067
-  _globals['_LIBRARY']._serialized_start=2168
-  _globals['_LIBRARY']._serialized_end=2746
+  _globals['_REFERENCE']._serialized_end=1106
+  _globals['_REFERENCE_METADATAENTRY']._serialized_start=1031
+  _globals['_REFERENCE_METADATAENTRY']._serialized_end=1078
+  _globals['_LISTREFERENCESREQUEST']._serialized_start=1109
+  _globals['_LISTREFERENCESREQUEST']._serialized_end=1319
+  _globals['_LISTREFERENCESREQUEST_WHEREENTRY']._serialized_start=1275
+  _globals['_LISTREFERENCESREQUEST_WHEREENTRY']._serialized_end=1319
+  _globals['_REFERENCEPAGE']._serialized_start=1321
+  _globals['_REFERENCEPAGE']._serialized_end=1414
+  _globals['_GETSUBSTANCEREQUEST']._serialized_start=1416
+  _globals['_GETSUBSTANCEREQUEST']._serialized_end=1451
+  _globals['_SUBSTANCE']._serialized_start=1454
+  _globals['_SUBSTANCE']._serialized_end=1599
+  _globals['_LISTSUBSTANCESREQUEST']._serialized_start=1601
+  _globals['_LISTSUBSTANCESREQUEST']._serialized_end=1668
+  _globals['_SUBSTANCEPAGE']._serialized_start=1670
+  _globals['_SUBSTANCEPAGE']._serialized_end=1763
+  _globals['_GETSTATUSREQUEST']._serialized_start=1765
+  _globals['_GETSTATUSREQUEST']._serialized_end=1783
+  _globals['_RECIPE']._serialized_start=1786
+  _globals['_RECIPE']._serialized_end=1920
+  _globals['_STATUS']._serialized_start=1923
+  _globals['_STATUS']._serialized_end=2084
+  _globals['_LIBRARY']._serialized_start=2185
+  _globals['_LIBRARY']._serialized_end=2763
 # @@protoc_insertion_point(module_scope)

@@ -90,7 +90,7 @@ class GetReferenceRequest(_message.Message):
     def __init__(self, id: _Optional[int] = ..., calibrated: bool = ...) -> None: ...
 
 class Reference(_message.Message):
-    __slots__ = ("id", "name", "substance_id", "provisional", "retired", "position", "time", "actor", "instrument", "laser_nm", "metadata", "spectrum", "fault")
+    __slots__ = ("id", "name", "substance_id", "provisional", "retired", "position", "time", "actor", "instrument", "laser_nm", "metadata", "spectrum", "fault", "example")
     class MetadataEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -111,6 +111,7 @@ class Reference(_message.Message):
     METADATA_FIELD_NUMBER: _ClassVar[int]
     SPECTRUM_FIELD_NUMBER: _ClassVar[int]
     FAULT_FIELD_NUMBER: _ClassVar[int]
+    EXAMPLE_FIELD_NUMBER: _ClassVar[int]
     id: int
     name: str
     substance_id: int
@@ -124,7 +125,8 @@ class Reference(_message.Message):
     metadata: _containers.ScalarMap[str, str]
     spectrum: _spectrum_pb2.Spectrum
     fault: str
-    def __init__(self, id: _Optional[int] = ..., name: _Optional[str] = ..., substance_id: _Optional[int] = ..., provisional: bool = ..., retired: bool = ..., position: _Optional[int] = ..., time: _Optional[str] = ..., actor: _Optional[str] = ..., instrument: _Optional[str] = ..., laser_nm: _Optional[float] = ..., metadata: _Optional[_Mapping[str, str]] = ..., spectrum: _Optional[_Union[_spectrum_pb2.Spectrum, _Mapping]] = ..., fault: _Optional[str] = ...) -> None: ...
+    example: bool
+    def __init__(self, id: _Optional[int] = ..., name: _Optional[str] = ..., substance_id: _Optional[int] = ..., provisional: bool = ..., retired: bool = ..., position: _Optional[int] = ..., time: _Optional[str] = ..., actor: _Optional[str] = ..., instrument: _Optional[str] = ..., laser_nm: _Optional[float] = ..., metadata: _Optional[_Mapping[str, str]] = ..., spectrum: _Optional[_Union[_spectrum_pb2.Spectrum, _Mapping]] = ..., fault: _Optional[str] = ..., example: bool = ...) -> None: ...
 
 class ListReferencesRequest(_message.Message):
     __slots__ = ("name", "where", "retired", "after", "limit", "substance")

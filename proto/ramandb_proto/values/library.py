@@ -31,12 +31,16 @@ class Addition:
 
 @dataclass(frozen=True, repr=False)
 class Added(Shown):
-    """What `add` did: counts, and one result for each spectrum, in order."""
+    """What `add` did: counts, and one result for each spectrum, in order.
+
+    `may_settle` is about how many logged scans without a name `reidentify` would now name.
+    """
 
     added: int
     duplicates: int
     failed: int
     results: tuple[Addition, ...]
+    may_settle: int = 0
 
     _parts = "results"
 
@@ -44,12 +48,16 @@ class Added(Shown):
         return f"Added(added={self.added}, duplicates={self.duplicates}, failed={self.failed})"
 
     def __str__(self) -> str:
-        return f"{self.added:,} added, {self.duplicates:,} already there, {self.failed:,} failed"
+        settled = f"; `reidentify` may name {self.may_settle:,} of the scans that wait" * bool(self.may_settle)
+        return f"{self.added:,} added, {self.duplicates:,} already there, {self.failed:,} failed{settled}"
 
 
 @dataclass(frozen=True)
 class Reference(Drawn):
-    """A spectrum of a substance. Listings leave `spectrum` out. `fault` says why its event cannot be read, if so."""
+    """A spectrum of a substance. Listings leave `spectrum` out. `fault` says why its event cannot be read, if so.
+
+    An `example` is a labelled scan that is `retired` from searches, but helps to tell close substances apart.
+    """
 
     id: int
     name: str
@@ -64,9 +72,11 @@ class Reference(Drawn):
     metadata: Mapping[str, str]
     spectrum: Spectrum | None = None
     fault: str = ""
+    example: bool = False
 
     def __str__(self) -> str:
-        return f"reference {self.id} of {printable(self.name)}{' (retired)' if self.retired else ''}"
+        use = " (an example, not searched)" if self.example else " (retired)" * self.retired
+        return f"reference {self.id} of {printable(self.name)}{use}"
 
 
 @dataclass(frozen=True)

@@ -8,17 +8,13 @@ from ramandb_server.database.writer import Transaction
 from ramandb_server.log import bodies
 from ramandb_server.log.bodies import Kind, StoredSpectrum
 from ramandb_server.log.events import without_points
-from ramandb_server.log.packing import fingerprint, unpack_spectrum
 from ramandb_server.projections import settings
-from ramandb_server.projections.catalogue import Catalogue
+from ramandb_server.projections.catalogue import Catalogue, edited_metadata
 from ramandb_server.projections.columns import id_of, row_of
 from ramandb_server.projections.library import Library
-from ramandb_server.projections.recipe import build_rows
 from ramandb_server.projections.settings import ALL_SUBSTANCES, LIMIT_NAMES
 from ramandb_spectra.core import Conflict, InvalidInput, LimitExceeded, NotFound, name_key
 from ramandb_spectra.core.limits import MAX_NAME, check_metadata
-from ramandb_spectra.matching.prepare import prepare
-from ramandb_spectra.matching.verdict import Verdict
 
 MAX_REASON = 2_000  # characters
 MAX_COMMAND = 64  # characters; a UUID fits
@@ -126,52 +122,10 @@ def group_change(txn: Transaction, substance: int, name: str, group: str | None,
     return Kind.SUBSTANCE_GROUPED, body
 
 
-def label(txn: Transaction, position: int, name: str | None, actor: str, reason: str, command: str) -> int:
-    """Make an observed scan a reference of the named substance. If it is a reference already, it moves there.
-
-    A scan without a clear band is taken only if labelled scans could name it.
-    """
-    library, event = txn.library, txn.log.event(position)
-    if not (scan := event.body_if(bodies.ScanObserved)):
-        raise InvalidInput(f"event {position} is {event.type}, not a streamed scan; `ramandb log` shows positions")
-    if not scan["spectrum"] or not (spectrum := unpack_spectrum(scan["spectrum"])):
-        raise Conflict(f"the log did not keep the spectrum of scan {position}; add its file with `ramandb add`")
-    substance, spelling = txn.substance_named(_name_given(txn, scan) if name is None else check_name(name))
-    measured, reference = fingerprint(spectrum), None
-    if not (reference_id := library.catalogue.by_fingerprint.get(measured)):
-        prepared = prepare(library.instruments.correct(spectrum, scan["calibration"]), library.grid)
-        if prepared.quality.problem and scan["identification"]["verdict"] == Verdict.REJECTED:
-            raise Conflict(f"scan {position} is too poor to be a reference: {prepared.quality.problem}")
-        reference = txn.reference(spelling, measured, build_rows(prepared.block, library.recipe)[0])
-        reference_id = reference["id"]
-    body = bodies.ObservationLabelled(
-        observation=position,
-        confirmed=name is None,
-        substance=substance,
-        name=spelling,
-        reference_id=reference_id,
-        reference=reference,
-        reason=check_reason(reason),
-    )
-    if reference:
-        body["spectrum"], body["calibration"] = scan["spectrum"], scan["calibration"]
-    record(txn, [(Kind.OBSERVATION_LABELLED, body)], actor, command)
-    return reference_id
-
-
 def _find_all(library: Library, names: Iterable[str]) -> dict[int, str]:
     if not (found := {library.find(name): name for name in names}):
         raise InvalidInput("no substance is given; name at least one")
     return found
-
-
-def _name_given(txn: Transaction, observed: bodies.ScanObserved) -> str:
-    """The present name of the substance that an observation matched, became, or had first among its hits."""
-    found = observed["identification"]
-    first = found["hits"][0]["reference_id"] if found["verdict"] == "ambiguous" and found["hits"] else None
-    if not (reference_id := observed["reference_id"] or (None if found["components"] else first)):
-        raise Conflict(f"that scan was {found['verdict']}, with no name to confirm; give one with `ramandb correct`")
-    return txn.library.name(row_of(reference_id))
 
 
 def _refuse_if_taken(library: Library, name: str, substance: int) -> None:
@@ -198,8 +152,10 @@ def edit_references(
             of = target
         if values:
             changes += metadata_change(row, of, library.description(row), values, reason)
-        if retire is not None and retire == library.active[row]:
-            changes.append(retirement_change(library, library.catalogue, row, of, reason, restored))
+        if retire and (library.active[row] or library.example[row]):
+            changes.append(retiring_change(row, of, reason))
+        elif retire is False and not library.active[row]:
+            changes.append(restoring_change(library, library.catalogue, row, of, reason, restored))
     record(txn, changes, actor)
     return len({body["reference_id"] for _, body in changes})
 
@@ -216,16 +172,16 @@ def move_change(row: int, to: tuple[int, str], was: str, reason: str) -> Change:
     return Kind.REFERENCE_MOVED, body
 
 
-def retirement_change(
+def retiring_change(row: int, of: tuple[int, str], reason: str, example: int = 0) -> Change:
+    body = bodies.RetirementChanged(reference_id=id_of(row), substance=of[0], name=of[1], reason=reason)
+    return Kind.REFERENCE_RETIRED, {**body, "example": int(example)} if example else body
+
+
+def restoring_change(
     library: Library, catalogue: Catalogue, row: int, of: tuple[int, str], reason: str, restored: dict[bytes, int]
 ) -> Change:
-    """The change that retires a reference if it is in use, and otherwise restores it.
-
-    `restored` has the ids, by fingerprint, of those that the catalogue does not yet know to be restored.
-    """
+    """`restored` has the ids, by fingerprint, of those that the catalogue does not yet know to be restored."""
     body = bodies.RetirementChanged(reference_id=id_of(row), substance=of[0], name=of[1], reason=reason)
-    if catalogue.active[row]:
-        return Kind.REFERENCE_RETIRED, body
     if catalogue.erased[row]:
         raise Conflict(f"reference {id_of(row)} was erased, and cannot be restored; add its file again")
     body["fingerprint"] = measured = library.event(row).body["reference"]["fingerprint"]
@@ -240,22 +196,24 @@ def retirement_change(
 
 def metadata_change(row: int, of: tuple[int, str], described: StoredSpectrum, values: Edits, reason: str) -> Changes:
     """The change that gives a reference of that substance these metadata values, if it lacks any."""
-    keys, was = set(map(name_key, values)), described["metadata"]
-    metadata = {key: value for key, value in was.items() if name_key(key) not in keys}
-    metadata |= {key: value for key, value in values.items() if value is not None}
-    if "" in keys:
-        raise InvalidInput("a metadata key is empty; give KEY=VALUE")
+    metadata = checked_edit(was := described["metadata"], values, f"reference {id_of(row)}")
     if metadata.get("technique") == "infrared":
         raise InvalidInput("the library holds only Raman spectra; if this one is infrared, `ramandb retire` it")
-    try:
-        check_metadata(metadata)
-    except LimitExceeded as fault:
-        raise fault.at(f"reference {id_of(row)}") from None
     description = cast(StoredSpectrum, without_points(described) | {"metadata": metadata})
     body = bodies.MetadataChanged(
         reference_id=id_of(row), substance=of[0], name=of[1], description=description, was=was, reason=reason
     )
     return [] if metadata == was else [(Kind.METADATA_CHANGED, body)]
+
+
+def checked_edit(was: Mapping[str, str], values: Edits, owner: str) -> dict[str, str]:
+    if not all(map(name_key, values)):
+        raise InvalidInput("a metadata key is empty; give KEY=VALUE")
+    try:
+        check_metadata(metadata := edited_metadata(was, values))
+    except LimitExceeded as fault:
+        raise fault.at(owner) from None
+    return metadata
 
 
 def change_settings(

@@ -207,6 +207,8 @@ class _ErasurePlan:
             return (items, []) if (items := [item for item, id_ in ids if id_ in self._reference_ids]) else None
         if event.type in (Kind.METADATA_CHANGED, Kind.REFERENCE_RESTORED):
             return ([], []) if body["reference_id"] in self._reference_ids else None
+        if amended := event.body_if(bodies.ScanAmended):
+            return ([], []) if amended["scan"] in self._targets else None
         learnt = event.spectrum and "learnt_from" in event.spectrum["metadata"] and event.position - 1 in self._targets
         if learnt or self._is_copy(event.spectrum, (event.reference or body).get("fingerprint")):
             self.copies.append(event.position)

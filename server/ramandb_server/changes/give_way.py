@@ -6,7 +6,7 @@ undoing that brings the provisional substance back.
 """
 
 import contextlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -15,9 +15,6 @@ from ramandb_server.database.engine import Engine
 from ramandb_server.database.writer import Transaction
 from ramandb_server.log import bodies
 from ramandb_server.log.bodies import Kind
-from ramandb_server.projections.columns import row_of
-from ramandb_server.projections.library import Library
-from ramandb_server.queries.review import split_off
 from ramandb_spectra.core import Ids, NotFound
 from ramandb_spectra.matching.decide import decide
 from ramandb_spectra.matching.learning import find_successor, matched_rows
@@ -27,11 +24,11 @@ from ramandb_spectra.matching.scans import split_into_blocks
 NEAREST = 16  # provisional references that are tried for each newly named one, if that is quicker than trying all
 
 
-def give_way(engine: Engine, named: Ids, actor: str, command: str, spared: int = 0) -> None:
+def give_way(engine: Engine, named: Ids, actor: str, command: str, spared: Sequence[int] = ()) -> None:
     """After a command that added or named these rows. It searches in the caller's thread, and not in the writer's."""
     library = engine.library
     waiting = library.active & (library.tier == PROVISIONAL)
-    waiting &= library.substance != spared
+    waiting &= ~np.isin(library.substance, spared)
     named = named[library.active[named] & ~library.provisional[library.substance[named]]]
     if not len(named) or not waiting.any():
         return
@@ -48,32 +45,10 @@ def give_way(engine: Engine, named: Ids, actor: str, command: str, spared: int =
     pairs = [(own, find_successor(matched[owners == own])) for own in np.unique(owners[matched > 0]).tolist()]
     if pairs := [(own, successor) for own, successor in pairs if successor]:
         reason = "its references match that substance"
-        engine.write(lambda txn: _merge(txn, pairs, actor, command, reason)).result()
+        engine.write(lambda txn: merge_provisional(txn, pairs, actor, command, reason)).result()
 
 
-def label_scan(engine: Engine, position: int, name: str | None, actor: str, reason: str) -> int:
-    """As `curate.label`. The provisional substance that the scan matched or became gives way to its new name.
-
-    It does not if `review` has the scan among those that are of something else.
-    """
-    library, command, former = engine.library, curate.check_command(""), _provisional_of(engine.library, position)
-    spared = former if former and position in split_off(library, library.rows_of(former)) else 0
-    id_ = engine.write(lambda txn: curate.label(txn, position, name, actor, reason, command)).result()
-    if former != spared:
-        pair, why = (former, int(engine.library.substance[row_of(id_)])), f"its scan {position} was given that name"
-        engine.write(lambda txn: _merge(txn, [pair], actor, command, why)).result()
-    give_way(engine, np.array([row_of(id_)]), actor, command, spared)
-    return id_
-
-
-def _provisional_of(library: Library, position: int) -> int:
-    """The provisional substance that a logged scan belongs to, or 0."""
-    scan = library.log.event(position).body_if(bodies.ScanObserved)
-    substance = int(library.substance[row_of(scan["reference_id"])]) if scan and scan["reference_id"] else 0
-    return substance if library.for_matching.tiers[substance] == PROVISIONAL else 0
-
-
-def _merge(txn: Transaction, pairs: Iterable[tuple[int, int]], actor: str, command: str, reason: str) -> None:
+def merge_provisional(txn: Transaction, pairs: Iterable[tuple[int, int]], actor: str, command: str, why: str) -> None:
     """A pair is left alone if somebody has changed either substance meanwhile."""
     library, changes = txn.library, curate.Changes()
     for source, target in pairs:
@@ -81,8 +56,7 @@ def _merge(txn: Transaction, pairs: Iterable[tuple[int, int]], actor: str, comma
         with contextlib.suppress(NotFound):
             held = (library.find(was), library.find(name)) == (source, target)
             if held and library.provisional[source] and not library.provisional[target]:
-                for row in library.rows_of(source).tolist():
-                    changes.append(curate.retirement_change(library, library.catalogue, row, (source, was), reason, {}))
-                merged = bodies.SubstancesMerged(substance=source, into=target, was=was, name=name, reason=reason)
+                changes += (curate.retiring_change(row, (source, was), why) for row in library.rows_of(source).tolist())
+                merged = bodies.SubstancesMerged(substance=source, into=target, was=was, name=name, reason=why)
                 changes.append((Kind.SUBSTANCES_MERGED, merged))
     curate.record(txn, changes, actor, command)

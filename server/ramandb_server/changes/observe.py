@@ -54,7 +54,7 @@ class StreamedScan:
 
 
 @dataclass(frozen=True)
-class LoggedScan:
+class Logged:
     """`check` is a new event's, with its curves. `again` is what a repeated scan asked for this time."""
 
     event: StoredEvent
@@ -82,7 +82,7 @@ class Observer:
         self._engine = engine
         self._ahead = 1  # how many scans are searched ahead: about as many as pass between changes
 
-    def observe(self, scans: Sequence[StreamedScan], more: bool = False) -> Iterator[Future[LoggedScan]]:
+    def observe(self, scans: Sequence[StreamedScan], more: bool = False) -> Iterator[Future[Logged]]:
         """Each scan's event, once it is on disk: a new one, or the first one if the scan has come before."""
         done = 0
         while done < len(scans):
@@ -95,15 +95,15 @@ class Observer:
                     self._ahead = max(min(self._ahead, len(scans)) // 2, 1)
                     break
 
-    def _log(self, early: _Decided, queued: list[_Decided], more: bool) -> Future[LoggedScan]:
+    def _log(self, early: _Decided, queued: list[_Decided], more: bool) -> Future[Logged]:
         """`queued` are the scans of its block that went to the writer, which searches stale ones again together."""
         scan, receipt, place = early.scan, early.body["receipt"], len(queued)
         queued.append(early)
         former = receipt_of(early.fingerprint, scan.former_key) if scan.former_key else None
 
-        def log_it(txn: Transaction) -> LoggedScan:
+        def log_it(txn: Transaction) -> Logged:
             if receipt and (first := txn.logged(receipt) or (former and txn.logged(former))):
-                return LoggedScan(first, repeated=True, again=scan.assay)
+                return Logged(first, repeated=True, again=scan.assay)
             if queued[place].found.library is not txn.library:
                 stale = [each.scan for each in queued[place : place + SEARCHED_AGAIN]]
                 with without_training():
@@ -120,7 +120,7 @@ class Observer:
             event = txn.record(Kind.SCAN_OBSERVED, scan.actor, body)
             if component:
                 txn.record(Kind.REFERENCE_ADDED, scan.actor, component)
-            return LoggedScan(event, check=check)
+            return Logged(event, check=check)
 
         future = self._engine.write(log_it, more=more and not early.row)
         if early.row:

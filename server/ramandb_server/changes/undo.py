@@ -29,12 +29,14 @@ _EFFECTS = {
     Kind.SUBSTANCE_DROPPED: ("name", "freed"),
     Kind.ALIAS_ADDED: ("other name", "added"),
     Kind.ALIAS_REMOVED: ("other name", "removed"),
+    Kind.CHANGE_REVERSED: ("change", "to a scan reversed"),
     Kind.CALIBRATION_REVOKED: ("calibration", "revoked"),
     Kind.MODEL_REVOKED: ("model", "revoked"),
     Kind.MODEL_RESTORED: ("model", "restored"),
     Kind.LIMITS_CHANGED: ("change", "of settings reversed"),
     Kind.SETTINGS_CHANGED: ("change", "of settings reversed"),
 }
+_OF_SCANS = Kind.OBSERVATION_LABELLED, Kind.SCAN_AMENDED, Kind.CHANGE_REVERSED
 _REMEDIES: dict[str, str] = {
     Kind.CALIBRATION_REVOKED: "calibrate again",
     Kind.DATA_ERASED: "add the data again, or restore a backup",
@@ -114,12 +116,13 @@ class _Reversal:
         return self._changes
 
     def _reverse(self, event: StoredEvent) -> None:
-        body, reason = event.body, self._reason
+        body, reason, made = event.body, self._reason, len(self._changes)
         if reference := event.reference:
             self._set_active(row_of(reference["id"]), False, leaving=True)
         elif event.body_if(bodies.RetirementChanged):
-            was_active = event.type == Kind.REFERENCE_RETIRED
-            self._set_active(row_of(body["reference_id"]), was_active, leaving="undoes" in body)
+            example = self._catalogue.before.get(event.position, {}).get("example", 0)
+            was_active = event.type == Kind.REFERENCE_RETIRED and not example
+            self._set_active(row_of(body["reference_id"]), was_active, leaving="undoes" in body, example=example)
         elif event.type in (Kind.OBSERVATION_LABELLED, Kind.REFERENCE_MOVED):
             self._move_back(row_of(body["reference_id"]), body["substance"])
         elif renamed := event.body_if(bodies.SubstanceRenamed):
@@ -142,11 +145,13 @@ class _Reversal:
             revoked = bodies.CalibrationRevoked(instrument=body["instrument"], revoked=event.position, reason=reason)
             if not self._library.instruments.calibrations[event.position]["revoked"]:
                 self._make(Kind.CALIBRATION_REVOKED, revoked)
-        elif event.type != Kind.SUBSTANCE_DROPPED:  # restoring its references brings a substance back
+        elif event.type not in (*_OF_SCANS, Kind.SUBSTANCE_DROPPED):  # restoring its references brings a substance back
             remedy = _REMEDIES.get(event.type, "put it right by hand")
             raise Conflict(
                 f"event {event.position} ({event.type}) cannot be undone; {remedy}, or undo another by its position"
             )
+        if event.type in _OF_SCANS and len(self._changes) == made:
+            self._make(Kind.CHANGE_REVERSED, bodies.ChangeReversed(reason=reason))
 
     def _make(self, kind: Kind, body: Mapping[str, Any]) -> None:
         self._changes.append((kind, body := {**body, "undoes": self._position}))
@@ -172,13 +177,16 @@ class _Reversal:
         if (holder := self._holder(name)) and holder != but_for:
             raise self._blocked(f"the name {name} has since been given to another substance", name)
 
-    def _set_active(self, row: int, active: bool, *, leaving: bool) -> None:
+    def _set_active(self, row: int, active: bool, *, leaving: bool, example: int = 0) -> None:
         catalogue = self._catalogue
-        if catalogue.active[row] != active and not catalogue.erased[row]:
+        if (catalogue.active[row], catalogue.example[row]) != (active, example) and not catalogue.erased[row]:
             substance = catalogue.substance[row]
             of = substance, catalogue.names[substance]
-            self._make(*curate.retirement_change(self._library, catalogue, row, of, self._reason, {}))
-            if leaving and not active:
+            if active:
+                self._make(*curate.restoring_change(self._library, catalogue, row, of, self._reason, {}))
+            else:
+                self._make(*curate.retiring_change(row, of, self._reason, example))
+            if leaving and not (active or example):
                 self._emptied[substance] = self._position
 
     def _move_back(self, row: int, moved_to: int) -> None:
@@ -190,7 +198,7 @@ class _Reversal:
             self._make(*curate.move_change(row, (substance, name), was, self._reason))
             self._emptied[held] = self._position
         if not before["active"] and self._log.event(self._position).type == Kind.OBSERVATION_LABELLED:
-            self._set_active(row, False, leaving=True)
+            self._set_active(row, False, leaving=True, example=before["example"])
 
     def _rename_back(self, renamed: bodies.SubstanceRenamed) -> None:
         substance, name, was = renamed["substance"], renamed["name"], renamed["was"]

@@ -21,7 +21,7 @@ from ramandb_proto.protocol import MAX_MESSAGE_BYTES, methods
 from ramandb_proto.v1 import library_pb2, peaks_pb2
 from ramandb_server.access.call import Call, Role
 from ramandb_server.console.curves import curves_of, peak_curves
-from ramandb_server.console.downloads import csv_of
+from ramandb_server.console.downloads import csv_of, scans_csv
 from ramandb_server.gateway import files
 from ramandb_server.gateway.http import HttpAuth, RouteHandler, json_response, read_body, token_in
 from ramandb_server.gateway.messages import parse_json, plain_fields, request_of
@@ -51,6 +51,7 @@ class Api:
     def routes(self) -> list[Route]:
         answers: dict[str, RouteHandler] = {"session": self._session, "upload": self._upload, "call/{name}": self._call}
         answers |= {"curves": self._in_thread(self._curves), "add": self._in_thread(self._add), "csv": self._csv}
+        answers["scans"] = self._scans
         return [self._auth.route(f"/api/{path}", answer) for path, answer in answers.items()]
 
     def _in_thread(self, job: Callable[[Any, Call], Any]) -> RouteHandler:
@@ -105,6 +106,14 @@ class Api:
             body = await (read_body(request, check_size) if large else read_body(request))
             content = await self._auth.work(request, call, lambda: csv_of(body, check_size))
         return Response(content, media_type="text/csv")
+
+    async def _scans(self, request: Request, call: Call) -> Response:
+        def write() -> bytes:
+            with self._service.heavy_jobs:
+                return scans_csv(self._service.engine.scans(call.check_running), parse_json(body))
+
+        body = await read_body(request)
+        return Response(await self._auth.work(request, call, write), media_type="text/csv")
 
     def _add(self, request: Any, call: Call) -> dict[str, Any]:
         """Add uploaded spectra under the names that a rule or a manifest gives them.

@@ -11,10 +11,20 @@ from typing import Any
 import numpy as np
 
 from ramandb_proto import tables
+from ramandb_proto.convert import from_message, to_message
+from ramandb_proto.v1 import scans_pb2
 from ramandb_proto.values.identifier import Identification
-from ramandb_spectra.core import InvalidInput
+from ramandb_proto.values.scans import LoggedScan
+from ramandb_server.gateway.messages import request_of
+from ramandb_server.projections.scans import ScanView
+from ramandb_server.queries.scan_spectra import stacks_of
+from ramandb_server.queries.scans import describe, select
+from ramandb_spectra.analysis.joining import join_stacks
+from ramandb_spectra.core import InvalidInput, LimitExceeded
 from ramandb_spectra.formats.results import write_results
+from ramandb_spectra.formats.writing import write_csv
 
+MAX_ROWS, MAX_SPECTRA = 50_000, 5_000  # of logged scans in a download, which then takes some seconds
 _LIVE_COLUMNS = [tables.TableColumn(name, "") for name in ("time", "instrument", "shift")]
 _TABLES = {
     "answers": tables.IDENTIFY,
@@ -51,6 +61,21 @@ def csv_of(body: bytes, check_size: Callable[[int], None]) -> bytes:
     except (AttributeError, LookupError, TypeError, ValueError, OverflowError, RecursionError):
         raise InvalidInput("the request holds no table to download; reload the page") from None
     return text.getvalue().encode("utf-8-sig", errors="replace")
+
+
+def scans_csv(view: ScanView, request: Any) -> bytes:
+    """The table of the scans that pass the request's `filter`, or their `spectra`."""
+    if not isinstance(request, dict):
+        raise InvalidInput("the request holds no filter; reload the page")
+    rows, text = select(view, request_of(request.get("filter"), scans_pb2.ScanFilter)), io.StringIO()
+    if len(rows) > (most := MAX_SPECTRA if request.get("spectra") else MAX_ROWS):
+        raise LimitExceeded(f"a download takes at most {most:,} scans; narrow the filter, or use `ramandb scans`")
+    if request.get("spectra"):
+        write_csv(text, list(join_stacks(list(stacks_of(view, rows, False)), view.position[rows])))
+        return text.getvalue().encode()
+    listed = (to_message(fields, scans_pb2.LoggedScan) for fields in describe(view, rows))
+    tables.write_scans(text, (from_message(each, LoggedScan) for each in listed))
+    return text.getvalue().encode("utf-8-sig")
 
 
 def _as_result(fields: dict[str, Any]) -> SimpleNamespace:

@@ -23,8 +23,9 @@ from ramandb_server.projections.index import Indexes, LocalIndexes
 from ramandb_server.projections.library import Library
 from ramandb_server.projections.recipe import default_recipe
 from ramandb_server.projections.rows import close_rows, delete_rows, discard_rows
+from ramandb_server.projections.scans import ScanIndex, ScanView
 from ramandb_server.projections.state import State
-from ramandb_spectra.core import Conflict, Interrupt, InvalidInput, StorageError
+from ramandb_spectra.core import Conflict, Interrupt, InvalidInput, StorageError, never
 from ramandb_spectra.core.files import PROJECTIONS_NAME, flush_names, make_folder, remove
 
 T = TypeVar("T")
@@ -79,6 +80,7 @@ class Engine:
             state, self._saved_at = checkpoint.restore_state(self.projections, self.log, self.indexes)
             checkpoint.remove_unused(self.projections, state)
             self.writer = LogWriter(self.log, state, self._after_commit)
+            self._scans = ScanIndex(self.projections, self.log)
             self.folder.tokens.demand = self.require_tokens
             self.folder.tokens.demanded = lambda: self.library.settings.tokens == "required"
             opened.callback(self._finish)
@@ -175,10 +177,27 @@ class Engine:
                 past = self._past = position, Library(state, self.log)
             return past[1]
 
+    def index_scans(self, interrupt: Interrupt) -> Iterator[tuple[int, int]]:
+        """Bring the index of the scans up to date. If that takes long, this yields the events done and their total."""
+        end = self.writer.applied
+        while self._scans.advance(end):
+            interrupt()
+            yield self._scans.position, end
+
+    def scans(self, interrupt: Interrupt = never) -> ScanView:
+        """Every scan that has been answered. A job of the writer may call this once its caller has."""
+        end = self.writer.applied
+        while True:
+            with self._scans.lock:
+                if not self._scans.advance(end):
+                    return self._scans.view(self.library)
+            interrupt()
+
     def replace_state(self, state: State) -> None:
         """Put a rebuilt state in place, and leave nothing of the old one. Only a job that runs alone may call this."""
         self.writer.swap(state)
         self._past = None
+        self._scans.forget()
         remove(self.projections / checkpoint.FILE_NAME)  # even if no new one can be written
         self._replaced = checkpoint.remove_unused(self.projections, state)
         self.save_checkpoint()

@@ -34,6 +34,7 @@ from ramandb_spectra.core.files import PROJECTIONS_NAME
 
 ACTOR = "ramandb"
 _NO_SPECTRUM: dict[str, Any] = {"name": None, "unit": "cm-1", "laser_nm": None, "instrument": None, "metadata": {}}
+_MAY_START_SUBSTANCES = Kind.OBSERVATION_LABELLED, Kind.REFERENCE_MOVED, Kind.SCAN_AMENDED
 
 
 class Rescue:
@@ -118,7 +119,7 @@ class Rescue:
             self._recipe = unpack_recipe(body["recipe"])
         if reference:
             self._references.append((event.position, reference["id"]))
-        if reference or event.type in (Kind.OBSERVATION_LABELLED, Kind.REFERENCE_MOVED):
+        if reference or ("name" in body and event.type in _MAY_START_SUBSTANCES):
             self._starts.setdefault((reference or body)["substance"], event.position)
         hits = body["identification"]["hits"] if "identification" in body else []
         mentioning: list[Mapping[str, Any]] = [*hits, reference or body]

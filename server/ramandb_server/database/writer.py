@@ -146,6 +146,7 @@ class LogWriter:
     def __init__(self, log: EventLog, state: State, after_commit: Callable[[], None]) -> None:
         self.log, self.state = log, state
         self.library = Library(state, log)
+        self.applied = state.position  # `library` is always at least as new as this position
         self._after_commit = after_commit
         self._txn = Transaction(log, self.library)
         self._done: list[tuple[_Job, Any]] = []
@@ -251,6 +252,7 @@ class LogWriter:
                 self.state = State(self.state.indexes).catch_up(self.log)
             if self.state.revision != self.library.revision:
                 self.library = Library(self.state, self.log)
+            self.applied = self.state.position
         except Exception as error:
             logger.exception("event %d is in the log but could not be applied", self.state.position + 1)
             self.fault = StorageError(

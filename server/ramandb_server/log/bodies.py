@@ -231,6 +231,34 @@ class ObservationLabelled(Change):
     reason: str
 
 
+class ScanAmended(Change):
+    """A note on the scan at a position. A metadata value of None removes its key; `dated` is its time, if that changes.
+
+    With a `substance` and its `name`, it is the label of a scan that has no points to keep.
+    """
+
+    scan: int
+    note: str
+    metadata: dict[str, str | None]
+    dated: str | None
+    void: bool
+    substance: NotRequired[int]
+    name: NotRequired[str]
+
+
+class ScanReidentified(TypedDict):
+    """The answer has no bands, because an erasure leaves it as it is."""
+
+    scan: int
+    identification: StoredIdentification
+
+
+class ChangeReversed(Change):
+    """Undoes a note, a label or such a reversal, where no other event is needed for that."""
+
+    reason: str
+
+
 class SubstanceChange(Change):
     """A correction to a substance, or to one of its references. `was`, where a subtype has it, is the old value."""
 
@@ -275,6 +303,7 @@ class SubstanceDropped(SubstanceChange):
 class RetirementChanged(SubstanceChange):
     reference_id: int
     fingerprint: NotRequired[bytes]  # of a restored reference, whose data may have been added again since
+    example: NotRequired[int]  # a labelled scan that is retired so still teaches; 2 if it is fouled, and else 1
 
 
 class ReferenceMoved(SubstanceChange):
@@ -474,6 +503,9 @@ class Kind(StrEnum):
     REFERENCE_ADDED = "reference_added", ReferenceAdded
     SCAN_OBSERVED = "scan_observed", ScanObserved
     OBSERVATION_LABELLED = "observation_labelled", ObservationLabelled
+    SCAN_AMENDED = "scan_amended", ScanAmended
+    SCAN_REIDENTIFIED = "scan_reidentified", ScanReidentified
+    CHANGE_REVERSED = "change_reversed", ChangeReversed
     SUBSTANCE_RENAMED = "substance_renamed", SubstanceRenamed
     ALIAS_ADDED = "alias_added", AliasChanged
     ALIAS_REMOVED = "alias_removed", AliasChanged

@@ -185,6 +185,8 @@ def erase_value(
             body["standards"][item] |= {"spectrum": _emptied(body["standards"][item]["spectrum"]), "group": None}
         if "text" in parts:
             body["warnings"] = ["some of its standards were erased, and with them its warnings"]
+    elif stored["type"] == Kind.SCAN_AMENDED:
+        body |= {"note": "", "metadata": {}, "dated": None}
     else:
         if body.get("spectrum"):
             body["spectrum"] = _emptied(body["spectrum"])

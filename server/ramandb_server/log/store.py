@@ -166,7 +166,7 @@ class EventLog:
             yield self.events(after, until)
             return
         try:
-            yield self._skim(after, until)
+            yield self.skim(after, until)
             if checker.wait():  # either the log is damaged or the checker failed, and checking here tells which
                 deque(self.events(after, until), maxlen=0)
         except Exception as error:
@@ -177,7 +177,8 @@ class EventLog:
             checker.kill()
             checker.wait()
 
-    def _skim(self, after: int, until: int) -> Iterator[StoredEvent]:
+    def skim(self, after: int, until: int) -> Iterator[StoredEvent]:
+        """As `events`, but unchecked, and spectra may lack their points."""
         for start in range(after, until, SKIM_EVENTS):
             with self._reading() as txn:
                 page = list(self._tables.skim(txn, start, min(start + SKIM_EVENTS, until), points=False))

@@ -29,6 +29,22 @@ def tag_of(key: str, value: str) -> int:
     return xxhash.xxh3_64_intdigest(f"{name_key(key)}\n{name_key(value)}".encode())
 
 
+def tags_of(spectrum: StoredSpectrum) -> list[int]:
+    entries = sorted(spectrum["metadata"].items())  # a message keeps no order, and the digest needs one
+    if spectrum["instrument"]:
+        entries.append(("instrument", spectrum["instrument"]))
+    if spectrum["laser_nm"]:
+        entries.append(("laser_nm", f"{spectrum['laser_nm']:g}"))
+    return [tag_of(key, value) for key, value in entries]
+
+
+def edited_metadata(was: Mapping[str, str], edits: Mapping[str, str | None]) -> dict[str, str]:
+    """An edit replaces the key in any spelling, and one of None removes it."""
+    keys = set(map(name_key, edits))
+    kept = {key: value for key, value in was.items() if name_key(key) not in keys}
+    return kept | {key: value for key, value in edits.items() if value is not None}
+
+
 class Catalogue(Projection):
     """Only the writer changes it. Readers take `naming` and views of the columns, which it never edits."""
 
@@ -38,6 +54,7 @@ class Catalogue(Projection):
         # By reference
         self.position, self.substance = Column("<i8"), Column("<i8")
         self.active, self.erased = Column("?"), Column("?")
+        self.example = Column("i1")  # for a labelled scan that is not searched, its `Use`; else 0
         self.described = Column("<i8")  # the position of the event with its present metadata
         self.first_tag = Column("<i8")  # where its present tags start
         self.retired = 0  # how many are not active
@@ -113,13 +130,15 @@ class Catalogue(Projection):
         substance = event.body["substance"]
         if moved := event.body_if(bodies.ObservationLabelled) or event.body_if(bodies.ReferenceMoved):
             row = row_of(moved["reference_id"])
-            self.before[event.position] = {"substance": self.substance[row], "active": self.active[row]}
+            self.before[event.position] = {"substance": self.substance[row], **self._use_of(row)}
             self._note_history(event, self.substance[row])
             self._ensure(substance, moved["name"], provisional=False)
             self._place(row, substance)
-            self._set_active(row, self.active[row] or event.type == Kind.OBSERVATION_LABELLED)
-        elif lost := event.body_if(bodies.EventLost):
-            self._ensure(substance, lost["name"], provisional=False)
+            if event.type == Kind.OBSERVATION_LABELLED:
+                self._set_active(row, True)
+        elif event.type in (Kind.EVENT_LOST, Kind.SCAN_AMENDED):
+            self._ensure(substance, event.body["name"], provisional=False)
+            self.by_name.setdefault(name_key(self.names[substance]), substance)
         elif renamed := event.body_if(bodies.SubstanceRenamed):
             same = self.aliases.get(substance, {}).get(name_key(renamed["name"]))  # an alias that the new name replaces
             self.before[event.position] = {"provisional": self.provisional[substance], "alias": same}
@@ -151,7 +170,9 @@ class Catalogue(Projection):
             self._tag(row, edited["description"])
         elif retired := event.body_if(bodies.RetirementChanged):
             row, restored = row_of(retired["reference_id"]), event.type == Kind.REFERENCE_RESTORED
-            self._set_active(row, restored)
+            if self.example[row]:
+                self.before[event.position] = self._use_of(row)
+            self._set_active(row, restored, retired.get("example", 0))
             if restored:
                 self._place(row, substance)
             if "fingerprint" in retired:
@@ -164,6 +185,7 @@ class Catalogue(Projection):
         self.substance.append(reference["substance"])
         self.active.append(True)
         self.erased.append(False)
+        self.example.append(0)
         self.described.append(position)
         self.first_tag.append(len(self.tag))
         if duplicate := self.by_fingerprint.get(reference["fingerprint"]):
@@ -178,13 +200,8 @@ class Catalogue(Projection):
         self.erased[row] = True
 
     def _tag(self, row: int, spectrum: StoredSpectrum) -> None:
-        entries = sorted(spectrum["metadata"].items())  # a message keeps no order, and the digest needs one
-        if spectrum["instrument"]:
-            entries.append(("instrument", spectrum["instrument"]))
-        if spectrum["laser_nm"]:
-            entries.append(("laser_nm", f"{spectrum['laser_nm']:g}"))
-        for key, value in entries:
-            self.tag.append(tag_of(key, value))
+        for tag in tags_of(spectrum):
+            self.tag.append(tag)
             self.tag_row.append(row)
 
     def _place(self, row: int, substance: int) -> None:
@@ -256,10 +273,13 @@ class Catalogue(Projection):
         note = self.withdrawn.add if taken and "undoes" not in event.body else self.withdrawn.discard
         note((event.body["substance"], key))
 
-    def _set_active(self, row: int, active: bool) -> None:
+    def _use_of(self, row: int) -> dict[str, int]:
+        return {"active": self.active[row], "example": self.example[row]}
+
+    def _set_active(self, row: int, active: bool, example: int = 0) -> None:
         if not self.erased[row]:
             self.retired += self.active[row] - active
-            self.active[row] = active
+            self.active[row], self.example[row] = active, example
 
     def _note_history(self, event: StoredEvent, substance: int) -> None:
         self.history_position.append(event.position)
@@ -269,7 +289,8 @@ class Catalogue(Projection):
         """The references with this data that somebody retired, the latest first. An undone addition is not one."""
         id_ = self.by_fingerprint.get(fingerprint)
         while id_:
-            if not self.active[row_of(id_)] and not self.journal.was_undone(self.position[row_of(id_)]):
+            row = row_of(id_)
+            if not (self.active[row] or self.example[row] or self.journal.was_undone(self.position[row])):
                 yield id_
             id_ = self._earlier_duplicates.get(id_)
 

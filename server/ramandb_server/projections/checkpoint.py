@@ -5,6 +5,7 @@ that it was taken at with that event's hash. Nothing is flushed: what a crash le
 """
 
 import logging
+import shutil
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +17,9 @@ from ramandb_server.projections.index import Indexes, LocalIndex
 from ramandb_server.projections.rows import close_rows, try_deleting_rows
 from ramandb_server.projections.state import MissingHistory, State
 
-LAYOUT = 6  # raise it when any projection's saved form changes
+LAYOUT = 7  # raise it when any projection's saved form changes
 FILE_NAME = "checkpoint"
+SCANS_NAME = "scans-index"  # a folder with a checkpoint and row files of its own
 UNUSABLE = ValueError, LookupError, OSError  # what reading a missing or damaged checkpoint raises
 _CHECKSUM_BYTES = 16
 
@@ -31,15 +33,19 @@ class OtherLayout(ValueError):
 def write_checkpoint(folder: Path, state: State) -> None:
     """A failure costs only time at the next start, so it is reported and not raised."""
     try:
-        packed = msgpack.packb({"layout": LAYOUT, "state": state.save()})
-        folder.mkdir(0o770, exist_ok=True)
-        scratch = folder / f"{FILE_NAME}.new"
-        with scratch.open("wb") as file:
-            file.write(xxhash.xxh3_128_digest(packed))
-            file.write(packed)
-        scratch.replace(folder / FILE_NAME)
+        write_saved(folder, state.save())
     except OSError as error:
         logger.warning("no checkpoint was written (%s); the next start will replay more of the log", error)
+
+
+def write_saved(folder: Path, saved: dict[str, Any]) -> None:
+    packed = msgpack.packb({"layout": LAYOUT, "state": saved})
+    folder.mkdir(0o770, exist_ok=True)
+    scratch = folder / f"{FILE_NAME}.new"
+    with scratch.open("wb") as file:
+        file.write(xxhash.xxh3_128_digest(packed))
+        file.write(packed)
+    scratch.replace(folder / FILE_NAME)
 
 
 def saved_state(folder: Path, *, any_layout: bool = False) -> dict[str, Any]:
@@ -53,13 +59,17 @@ def saved_state(folder: Path, *, any_layout: bool = False) -> dict[str, Any]:
     return saved["state"]
 
 
+def saved_of_log(folder: Path, log: EventLog) -> dict[str, Any]:
+    saved = saved_state(folder)
+    if saved["position"] > log.position or log.hash_at(saved["position"]) != saved["hash"]:
+        raise ValueError("it is not of this log")
+    return saved
+
+
 def restore_state(folder: Path, log: EventLog, indexes: Indexes) -> tuple[State, int]:
     """The state at the end of the log, and the position of the checkpoint that it came from, or 0."""
     try:
-        saved = saved_state(folder)
-        if saved["position"] > log.position or log.hash_at(saved["position"]) != saved["hash"]:
-            raise ValueError("it is not of this log")
-        state = State(indexes, saved)
+        state = State(indexes, saved := saved_of_log(folder, log))
     except UNUSABLE as error:
         if (folder / FILE_NAME).exists() and not isinstance(error, OtherLayout):
             logger.warning("the checkpoint cannot be used (%s); rebuilding it from the log", error)
@@ -78,6 +88,12 @@ def discard(folder: Path) -> None:
     for name in (FILE_NAME, f"{FILE_NAME}.new"):
         (folder / name).unlink(missing_ok=True)
     remove_unused(folder, None)
+    discard_scans(folder)
+
+
+def discard_scans(folder: Path) -> None:
+    if (folder / SCANS_NAME).exists():
+        shutil.rmtree(folder / SCANS_NAME)
 
 
 def remove_unused(folder: Path, state: State | None) -> list[Path]:

@@ -13,6 +13,7 @@ from ramandb_server.projections.columns import Column, Projection
 
 RUN_SECONDS = 2.0  # old additions name no command; they count as one if they came closer together than this
 _UPKEEP = Kind.RECODING_STARTED, Kind.REFERENCES_RECODED, Kind.SCANS_PRUNED, Kind.GAPS_ACCEPTED, Kind.EVENT_LOST
+_NOT_UNDONE = *_UPKEEP, Kind.MAP_ANALYSED, Kind.ACCESS_CHANGED, Kind.SCAN_REIDENTIFIED
 
 
 @functools.lru_cache(maxsize=256)
@@ -24,7 +25,7 @@ def _is_change(event: StoredEvent) -> bool:
     """Whether somebody could want the event undone."""
     if event.type == Kind.SCAN_OBSERVED:
         return event.reference is not None
-    return event.position > 1 and event.type not in (*_UPKEEP, Kind.MAP_ANALYSED, Kind.ACCESS_CHANGED)
+    return event.position > 1 and event.type not in _NOT_UNDONE
 
 
 class Journal(Projection):

@@ -25,9 +25,10 @@ from ramandb_server.projections.state import State
 from ramandb_spectra.core import Error, Flags, Ids, InvalidInput, LimitExceeded, NotFound, Spectrum, Stack, name_key
 from ramandb_spectra.core.spectrum import specimen_name
 from ramandb_spectra.matching.families import Families
+from ramandb_spectra.matching.learning import Use
 from ramandb_spectra.matching.prepare import prepare, prepare_block
 from ramandb_spectra.matching.profile import SIGNAL_OF_BYTE, Levels
-from ramandb_spectra.matching.references import COMPONENT, PROVISIONAL, SubstanceLookup
+from ramandb_spectra.matching.references import COMPONENT, NAMED, PROVISIONAL, SubstanceLookup
 from ramandb_spectra.matching.scans import Faults, Prepared, Scans
 
 COMPONENT_STEM = "component"  # of a learnt contaminant's provisional name
@@ -37,8 +38,8 @@ FILTERS_KEPT = 8
 class Library:
     """Made by whichever thread owns the state.
 
-    `substance`, `active` and `position` are indexed by row; `names` and `provisional` by substance id. `catalogue`,
-    `instruments` and `recent_residuals` are the live projections, which the writer goes on changing.
+    `substance`, `active`, `example` and `position` are indexed by row; `names`, `provisional` and `merged_into` by
+    substance id. `catalogue`, `instruments` and `recent_residuals` are the live projections, which go on changing.
     """
 
     id_of = staticmethod(id_of)
@@ -51,7 +52,10 @@ class Library:
         self.recipe, self.index, self.grid = coded.recipe, coded.index, grid_of(coded.recipe)
         self.substance: Ids = catalogue.substance.view()
         self.active: Flags = catalogue.active.view()
+        self.example: Ids = catalogue.example.view()
         self.position: Ids = catalogue.position.view()
+        self.merged_into: Ids = catalogue.merged_into.view()
+        self._journal = catalogue.journal.position.view(), catalogue.journal.undone.view()
         self.provisional: Flags = catalogue.provisional.view()
         self.names, self.aliases, self.groups = catalogue.naming()
         self.count = len(self.substance)
@@ -180,11 +184,15 @@ class Library:
         return ScopedReferences(self, scope if isinstance(scope, Scope) else Scope(self.count, scope))
 
     def families(self, allowed: Flags | None = None) -> Families:
-        """Those among the named references that are in use and allowed. They are kept for the last few filters."""
+        """Those among the named references that are in use and allowed. They are kept for the last few filters.
+
+        Examples count only where there is no filter, which may be there to hide a specimen.
+        """
         key = b"" if allowed is None or allowed is self.active else xxhash.xxh3_128_digest(allowed.tobytes())
         if not (found := self._families.get(key)):
-            usable = self.active & ~self.provisional[self.substance] & (True if allowed is None else allowed)
-            found = Families(self, self.substance, usable, self._trained, whole=not key)
+            whole = self.labelled & (self.reference_counts > 0)[self.substance]
+            usable = self.active & allowed if key and allowed is not None else whole
+            found = Families(self, self.substance, usable & (self.tier == NAMED), self._trained, whole=not key)
             self._families = dict([*self._families.items()][-FILTERS_KEPT:]) | {key: found}
         return found
 
@@ -226,7 +234,8 @@ class Library:
         tiers[[id_ for id_ in tiers.nonzero()[0] if self.names[id_].startswith(f"{COMPONENT_STEM}-")]] = COMPONENT
         numbers = {group: number for number, group in enumerate(set(self.groups.values()))}
         groups[list(self.groups)] = list(map(numbers.get, self.groups.values()))
-        return SubstanceLookup(*map(read_only, (self.substance, tiers, groups)))
+        fouled = np.bincount(self.substance[self.example == Use.FOULED], minlength=len(tiers)) > 0
+        return SubstanceLookup(*map(read_only, (self.substance, tiers, groups, fouled)))
 
     @functools.cached_property
     def tier(self) -> Ids:
@@ -239,6 +248,20 @@ class Library:
         return np.bincount(self.substance[self.active], minlength=len(self.provisional))
 
     @functools.cached_property
+    def labelled(self) -> Flags:
+        """By row, whether it is a reference in use of a named substance, or an example of one."""
+        return (self.active | (self.example > 0)) & (self.tier == NAMED)
+
+    @functools.cached_property
+    def label_counts(self) -> Ids:
+        return np.bincount(self.substance[self.labelled], minlength=len(self.provisional))
+
+    @functools.cached_property
+    def undone(self) -> Ids:
+        """The positions of the changes that are undone."""
+        return self._journal[0][self._journal[1]]
+
+    @functools.cached_property
     def digest(self) -> str:
         names = self.names[: len(self.provisional)]
         digest = hashlib.sha256(msgpack.packb([self._codes_digest, names, sorted(self.aliases.items())]))
@@ -246,4 +269,5 @@ class Library:
             digest.update(column.data)
         if self.groups:  # a library without any keeps the digest that it had before there were groups
             digest.update(msgpack.packb(sorted(self.groups.items())))
+        digest.update(np.flatnonzero(self.example).data)
         return digest.hexdigest()[:32]

@@ -13,7 +13,7 @@ from ramandb_spectra.matching.families import Families, Family
 from ramandb_spectra.matching.profile import geometry_of
 from ramandb_spectra.matching.references import ReferenceArrays
 from ramandb_spectra.matching.scans import Scans
-from ramandb_spectra.matching.verdict import LEAST_SCANS
+from ramandb_spectra.matching.verdict import JOINING_SCANS
 
 if TYPE_CHECKING:
     from ramandb_server.projections.library import Library
@@ -52,7 +52,7 @@ class ScopedReferences:
         return table
 
     def family_of(self, substance: int) -> Family | None:
-        return self._families.of(substance) if self._library.reference_counts[substance] >= LEAST_SCANS else None
+        return self._families.of(substance) if self._library.label_counts[substance] >= JOINING_SCANS else None
 
     @functools.cached_property
     def _families(self) -> Families:

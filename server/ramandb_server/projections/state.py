@@ -31,7 +31,9 @@ class MissingHistory(LookupError):
 
 def changes_library(event: StoredEvent) -> bool:
     """Whether any later answer could depend on the event."""
-    return event.type not in (Kind.SCAN_OBSERVED, Kind.MAP_ANALYSED) or event.reference is not None
+    if event.type == Kind.SCAN_AMENDED:
+        return "substance" in event.body
+    return event.type not in (Kind.SCAN_OBSERVED, Kind.SCAN_REIDENTIFIED, Kind.MAP_ANALYSED) or bool(event.reference)
 
 
 class CodedReferences:

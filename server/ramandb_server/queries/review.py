@@ -31,7 +31,7 @@ def review_page(library: Library, offset: int, size: int, interrupt: Interrupt) 
         rows = library.rows_of(waiting[place])
         component = bool(components[rows[0]])
         others = Scope(library.count, unnamed & (library.substance != waiting[place]) & (components == component))
-        newest = _prepare_event(library, int(library.position[rows[-1]]))  # which is the best scan
+        newest = prepare_event(library, int(library.position[rows[-1]]))  # which is the best scan
         similar = nearest_substances(library, newest, others)
         items.append(
             ReviewItem(
@@ -53,7 +53,7 @@ def split_off(library: Library, rows: Ids) -> tuple[int, ...]:
     joined = sorted(position for id_ in id_of(rows).tolist() for position in by_reference.get(id_, ()))
     scans = {}
     for position in (*library.position[rows[:1]].tolist(), *joined[-JOINED_KEPT:]) if joined else ():
-        if scan := _prepare_event(library, position, unless_reference=position in joined):
+        if scan := prepare_event(library, position, unless_reference=position in joined):
             scans[position] = scan
     if len(scans) < 2:
         return ()
@@ -61,7 +61,7 @@ def split_off(library: Library, rows: Ids) -> tuple[int, ...]:
     return tuple(sorted(itertools.compress(scans, find_split(block, library.grid))))
 
 
-def _prepare_event(library: Library, position: int, *, unless_reference: bool = False) -> Prepared | None:
+def prepare_event(library: Library, position: int, *, unless_reference: bool = False) -> Prepared | None:
     """None if its points are gone or damaged, or lie outside the grid of a later recipe.
 
     `unless_reference` also leaves out a scan that somebody has since confirmed or corrected.

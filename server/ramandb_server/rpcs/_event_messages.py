@@ -11,6 +11,7 @@ from ramandb_server.log.bodies import Kind, ScanObserved
 from ramandb_server.log.events import StoredEvent
 from ramandb_server.log.packing import unpack_recipe
 from ramandb_server.log.store import EventLog
+from ramandb_server.queries.scans import check_fields
 from ramandb_spectra.analysis.check.result import CheckOutcome
 from ramandb_spectra.core import StorageError, name_key
 
@@ -33,6 +34,8 @@ _SUMMARIES: dict[str, str] = {
     Kind.CALIBRATION_REVOKED: "revoked calibration {revoked} of {instrument}",
     Kind.MODEL_REVOKED: "revoked model {model} of {name}",
     Kind.MODEL_RESTORED: "restored model {model} of {name}",
+    Kind.SCAN_REIDENTIFIED: "identified scan {scan} again, as {identification[verdict]}",
+    Kind.CHANGE_REVERSED: "reversed a change to a scan",
     Kind.DATA_ERASED: "erased the data",
     Kind.SCANS_PRUNED: "pruned the points",
     Kind.GAPS_ACCEPTED: "accepted the gaps",
@@ -108,6 +111,12 @@ def _summary(event: StoredEvent) -> str:
         case Kind.OBSERVATION_LABELLED:
             labelled = "confirmed scan {observation} as" if body["confirmed"] else "corrected scan {observation} to"
             return f"{labelled.format_map(body)} {body['name']}, reference {body['reference_id']}"
+        case Kind.SCAN_AMENDED:
+            what = "voided the check of" if body["void"] else "amended" if body["metadata"] else "noted"
+            label = f"labelled scan {body['scan']} as {body['name']}" if "name" in body else ""
+            return ": ".join(filter(None, [label or f"{what} scan {body['scan']}", body["note"]]))
+        case Kind.REFERENCE_RETIRED if body.get("example"):
+            return f"kept reference {body['reference_id']} of {body['name']} only as an example"
         case Kind.SUBSTANCE_GROUPED if not body["group"]:
             return f"took {body['name']} out of the group {body['was']}"
         case Kind.METADATA_CHANGED:
@@ -161,17 +170,7 @@ def _assay_fields(event: StoredEvent, again: Assay | None) -> dict[str, Any]:
     scan, fields = event.body_as(ScanObserved), dict[str, Any]()
     check, amounts = scan.get("check"), scan.get("amounts")
     if check:
-        metadata = scan["spectrum"]["metadata"] if scan["spectrum"] else {}
-        fields["check"] = {
-            **check,
-            "asked": None,
-            "passed": check["outcome"] == CheckOutcome.PASSED,
-            "calibration": scan["calibration"],
-            "operator": metadata.get("operator"),
-            "lot": metadata.get("lot"),
-            "position": event.position,
-            "time": event.time,
-        }
+        fields["check"] = check_fields(event, scan["spectrum"]["metadata"] if scan["spectrum"] else {})
     if amounts:
         fields["amounts"] = {**amounts, "calibration": scan["calibration"]}
     if again and again.expect and not (check and _is_among(again.expect, check["asked"], check["expected"])):

@@ -11,7 +11,8 @@ from ramandb_proto.v1 import curation_pb2 as pb
 from ramandb_proto.v1 import library_pb2, log_pb2
 from ramandb_server.access.call import MAX_PAGE, Call, Role, page_size, rpc
 from ramandb_server.changes import curate
-from ramandb_server.changes.give_way import give_way, label_scan
+from ramandb_server.changes.give_way import give_way
+from ramandb_server.changes.label import label_scans
 from ramandb_server.changes.undo import undo as undo_commands
 from ramandb_server.database.engine import Engine
 from ramandb_server.projections.settings import ALL_SUBSTANCES, limits_of
@@ -100,8 +101,18 @@ def audit(engine: Engine, request: pb.AuditRequest, call: Call) -> Iterator[pb.A
 
 @rpc(Role.CURATOR)
 def label(engine: Engine, request: pb.LabelRequest, call: Call) -> library_pb2.Reference:
-    changed = label_scan(engine, request.position, optional(request, "name"), call.actor, request.reason)
-    return reference_message(engine.library, changed)
+    many = pb.LabelManyRequest(positions=[request.position], name=optional(request, "name"), reason=request.reason)
+    (done,) = label_scans(engine, many, call)
+    if not done.reference_id:
+        return library_pb2.Reference(name=done.name)
+    return reference_message(engine.library, done.reference_id)
+
+
+@rpc(Role.CURATOR)
+def label_many(engine: Engine, request: pb.LabelManyRequest, call: Call) -> Iterator[pb.Labelled]:
+    for done in label_scans(engine, request, call):
+        reference = reference_message(engine.library, done.reference_id) if done.reference_id else None
+        yield pb.Labelled(position=done.history.event.position, reference=reference, warning=done.warning)
 
 
 @rpc(Role.READER)

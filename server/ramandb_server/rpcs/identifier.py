@@ -12,7 +12,7 @@ from ramandb_proto.v1 import identifier_pb2 as pb
 from ramandb_proto.values.identifier import Region
 from ramandb_server.access.call import Call, Role, rpc
 from ramandb_server.changes.assay import Assay
-from ramandb_server.changes.observe import LoggedScan, Observer, StreamedScan
+from ramandb_server.changes.observe import Logged, Observer, StreamedScan
 from ramandb_server.database.engine import Engine
 from ramandb_server.database.streams import each_of, future_of, read_ahead, read_in_blocks, read_in_runs
 from ramandb_server.projections.library import Library
@@ -146,8 +146,8 @@ def _observe(engine: Engine, requests: Iterable[pb.Scan], call: Call) -> Iterato
         logged = observer.observe([scan for scan in scans if isinstance(scan, StreamedScan)], more)
         return (next(logged) if isinstance(scan, StreamedScan) else future_of(scan) for scan in scans)
 
-    def reply_to(done: LoggedScan | pb.Observation) -> pb.Observation:
-        if isinstance(done, LoggedScan):
+    def reply_to(done: Logged | pb.Observation) -> pb.Observation:
+        if isinstance(done, Logged):
             return observation_message(done.event, repeated=done.repeated, again=done.again)
         return done
 

@@ -108,6 +108,7 @@ def reference_message(library: Library, reference_id: int, spectrum: Spectrum | 
         "substance_id": substance,
         "provisional": library.provisional[substance],
         "retired": not library.active[row],
+        "example": library.example[row],
         "position": library.position[row],
         "spectrum": spectrum,
     }

@@ -13,7 +13,7 @@ import numpy as np
 from ramandb_spectra.analysis.library import ReferenceLibrary, named_references
 from ramandb_spectra.core import Drawn, Flags, Floats, Ids, InvalidInput, Spectrum, printable
 from ramandb_spectra.core.spectrum import specimen_name
-from ramandb_spectra.matching.verdict import FOLDS, LEAST_SCANS, Verdict
+from ramandb_spectra.matching.verdict import FOLDS, JOINING_SCANS, Verdict
 
 PROBABILITY_STEPS = (0.0, 0.1, 0.3, 0.5, 0.75, 0.9, 1.0)
 
@@ -147,7 +147,7 @@ def folds_of(library: ReferenceLibrary, rows: Ids, by: str) -> list[tuple[Ids, F
     """
     folds, untaught = np.zeros(len(rows), int), np.zeros((FOLDS, library.count), bool)
     substances = np.unique(library.substance[rows])
-    for substance in substances[library.reference_counts[substances] >= LEAST_SCANS].tolist():
+    for substance in substances[library.reference_counts[substances] >= JOINING_SCANS].tolist():
         places, numbers = np.flatnonzero(library.substance[rows] == substance), dict[str, int]()
         for order, (place, row) in enumerate(zip(places.tolist(), rows[places].tolist(), strict=True)):
             specimen = specimen_name(spectrum := library.spectrum(row), by)

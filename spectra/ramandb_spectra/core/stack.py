@@ -1,5 +1,6 @@
 """`Stack`: many spectra on one axis, held as one array."""
 
+import importlib
 import operator
 import sys
 from collections.abc import Iterator, Mapping, Sequence
@@ -164,14 +165,36 @@ class Stack(Drawn, Sequence[Spectrum]):
         Raises:
             Error: pandas is not installed.
         """
-        pandas = import_pandas()
-        levels = {} if self.names is None else {"name": self.names}
-        levels |= {} if self.positions is None else dict(zip(self.axes, self.positions.T, strict=True))
-        levels = {**self.columns, **levels}
+        pandas, levels = import_optional("pandas"), self._by_spectrum()
         index = pandas.DataFrame(levels).set_index(list(levels)).index if levels else None
         frame = pandas.DataFrame(self.Y, index, pandas.Index(self.x, name=self.unit), copy=True)
         frame.attrs = {key: getattr(self, key) for key in _FRAME_ATTRIBUTES} | {"axes": self.axes}
         return frame
+
+    def to_xarray(self) -> Any:
+        """Make an xarray DataArray.
+
+        Returns:
+            The intensities over the dimensions `spectrum` and `shift` (or `wavelength`, or `pixel`). The names, the
+            positions and the `columns` are coordinates of `spectrum`, and the other fields are its `attrs`.
+
+        Raises:
+            Error: xarray is not installed.
+        """
+        axis = {"cm-1": "shift", "nm": "wavelength"}.get(self.unit, "pixel")
+        coordinates: dict[str, Any] = {
+            f"metadata.{key}" if key in ("spectrum", axis) else key: ("spectrum", values)
+            for key, values in self._by_spectrum().items()
+        }
+        coordinates[axis] = axis, self.x, {"units": self.unit}
+        about = {"laser_nm": self.laser_nm, "instrument": self.instrument}
+        about = {**self.metadata, **{key: value for key, value in about.items() if value}}
+        return import_optional("xarray").DataArray(self.Y.copy(), coordinates, ("spectrum", axis), self.name, about)
+
+    def _by_spectrum(self) -> dict[str, NDArray[Any]]:
+        own = {} if self.names is None else {"name": self.names}
+        own |= {} if self.positions is None else dict(zip(self.axes, self.positions.T, strict=True))
+        return {**self.columns, **own}
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
         return np.array(self.Y, dtype, copy=copy)
@@ -338,10 +361,8 @@ def _as_number(label: Any) -> float:
         return np.nan
 
 
-def import_pandas() -> Any:
-    """pandas is optional, so it is loaded only when a frame is asked for."""
+def import_optional(name: str) -> Any:
     try:
-        import pandas
+        return importlib.import_module(name)
     except ImportError:
-        raise Error("this needs pandas, which is not installed; run `pip install pandas`") from None
-    return pandas
+        raise Error(f"this needs {name}, which is not installed; run `pip install {name}`") from None

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ramandb_spectra.core import Flags, Floats, Grid, Ids, Singles
+from ramandb_spectra.core import Flags, Floats, Grid, Ids, Interval, Singles
 from ramandb_spectra.matching.profile import Geometry, geometry_of, signal_to_bytes, stored_noise, unpack_signal
 from ramandb_spectra.matching.scans import Prepared, Scans
 from ramandb_spectra.signal.filters import blur_block, gaussian_blur
@@ -172,3 +172,19 @@ def positions_in_role(bands: Records, role: int) -> tuple[Ids, Floats]:
                     positions[at], at = positions[at - 1], at - 1
                 positions[at], counts[scan], end = band.position, counts[scan] + 1, end + 1
     return counts, positions[:end]
+
+
+def strongest_band(scans: Scans, grid: Grid, within: Interval) -> tuple[Floats, Floats]:
+    """For each scan the position and the height of its strongest band in a range, or NaN if none is clear.
+
+    The position is the centroid of the part above half height.
+    """
+    inside = np.flatnonzero((grid.axis >= within[0]) & (grid.axis <= within[1]))
+    found = np.full((2, len(scans.signal)), np.nan)
+    for place, (signal, noise) in enumerate(zip(scans.signal, scans.noise, strict=True) if len(inside) else ()):
+        top = inside[signal[inside].argmax()]
+        if inside[0] < top < inside[-1] and signal[top] > MIN_SIGMAS * noise[top]:
+            above = np.pad(signal - signal[top] / 2, 1)
+            low, high = top + 1 - (above[top + 1 :: -1] <= 0).argmax(), top + (above[top + 1 :] <= 0).argmax()
+            found[:, place] = np.average(grid.axis[low:high], weights=above[low + 1 : high + 1]), signal[top]
+    return found[0], found[1]

@@ -109,7 +109,8 @@ def _reasons(
     found, hits = evidence.appraisals, evidence.appraisals.hits[:, :WEIGHED]
     tiers = catalogue.tiers_of(hits["row"])
     component = tiers == COMPONENT
-    pure = (evidence.unexplained <= limits.unexplained) & (1 - evidence.second_part >= limits.match)
+    fouled = catalogue.fouled[catalogue.substances_of(hits["row"][:, 0])] & ~scans["faint"]
+    pure = (evidence.unexplained <= limits.unexplained * (1 + fouled)) & (1 - evidence.second_part >= limits.match)
     probability = hits["probability"][:, 0]
     # A learnt component is no sample: bands that it leaves are those of something else.
     counted = (tiers == NAMED) | ((hits["probability"] >= LEARNT) & (~component | pure[:, None]))

@@ -19,7 +19,10 @@ from ramandb_spectra.matching.verdict import FOLDS
 COMPONENTS = 128  # principal components of each view; more gained nothing
 SHRINKAGES = 10.0 ** np.arange(-1, 3)  # times the mean variance within the classes
 INFERRED = 3  # specimens that a class is taken to have if no key tells
-RIDGE = 0.1  # on the stack's weights, for one specimen
+RIDGE = 0.3  # on the stack's weights, for one specimen
+# Leaving out a cluster is a harsher test than a new specimen is. It counts in full once it makes this share of the
+# errors that guessing would, and below that by this power of its errors.
+HARSH_ERRORS, HARSH_POWER = 0.5, 4
 # A scan is typical within this multiple of the distance that this share of the left-out scans stay within.
 TYPICAL_RATIO, TYPICAL_SHARE = 2.0, 0.95
 PROFILE, SIGNAL = 2, 3  # the places of the two views that have no background
@@ -99,7 +102,12 @@ class Discriminant:
         partitions, count = _folds(views[SIGNAL], labels, specimens, batches)
         self._views = [_View(view, labels, partitions) for view in views]
         tried, truth = np.concatenate([view.tried for view in self._views]), np.tile(labels, len(partitions))
-        self._stack, self._flat_stack = _stack(tried, truth, count), _stack(tried[FLAT:], truth, count)
+        counted = np.ones(len(truth))
+        if len(partitions) > 1:
+            wrong = np.tensordot(_stack(tried, truth, counted, count), tried, 1).argmax(axis=1) != truth
+            guessing = labels.max() / (labels.max() + 1)
+            counted[len(labels) :] = min(wrong[len(labels) :].mean() / guessing / HARSH_ERRORS, 1) ** HARSH_POWER
+        self._stack, self._flat_stack = (_stack(each, truth, counted, count) for each in (tried, tried[FLAT:]))
         self.left_out = _softmax(np.tensordot(self._stack, tried, 1))[: len(labels)]
         # Among weak scans, noise makes up most of the distance, so a dark frame is known by lacking their bands.
         likeness = views[PROFILE] @ self._views[PROFILE].centre
@@ -171,13 +179,13 @@ def _numbered(values: Sequence[Hashable]) -> Ids:
     return np.array([numbers.setdefault(value, len(numbers)) for value in values])
 
 
-def _stack(scores: Floats, labels: Ids, specimens: int) -> Floats:
+def _stack(scores: Floats, labels: Ids, counted: Floats, specimens: int) -> Floats:
     """The weight of each discriminant, given its scores for left-out scans. Each class counts the same."""
     from scipy.optimize import minimize
 
-    sizes = scores.std(axis=(1, 2)) + 1e-300
-    scaled, truth = scores / sizes[:, None, None], np.eye(scores.shape[2])[labels]
-    counted = (1 / truth.sum(axis=0) / truth.shape[1])[labels, None]
+    truth = np.eye(scores.shape[2])[labels]
+    sizes = (scores - ((truth / truth.sum(axis=0)).T @ scores)[:, labels]).std(axis=(1, 2)) + 1e-300  # within classes
+    scaled, counted = scores / sizes[:, None, None], (counted / (counted @ truth)[labels] / truth.shape[1])[:, None]
 
     def loss(weights: Floats) -> tuple[float, Floats]:
         shares, ridge = _softmax(np.tensordot(weights, scaled, 1)), RIDGE / specimens

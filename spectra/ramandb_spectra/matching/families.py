@@ -17,9 +17,9 @@ import numpy as np
 
 from ramandb_spectra.core import Flags, Grid, Ids, Singles
 from ramandb_spectra.matching.discriminant import Discriminant
-from ramandb_spectra.matching.profile import CELL, END_TAPER, NOISE_SLOT, Levels
-from ramandb_spectra.matching.scans import Scans, take
-from ramandb_spectra.matching.verdict import LEAST_SCANS
+from ramandb_spectra.matching.profile import END_TAPER, Levels
+from ramandb_spectra.matching.scans import Scans, take, unit_profiles
+from ramandb_spectra.matching.verdict import JOINING_SCANS, LEAST_SCANS
 
 CLOSE = 0.8  # the cosine of two substances' mean profiles, allowing for their noise, that makes them one family
 MOST_SCANS = 1_500  # of a family are trained on, which takes about a second
@@ -33,6 +33,7 @@ class LabelledScans(Protocol):
     """What training needs of a library."""
 
     grid: Grid
+    active: Flags  # by row; the other labelled scans are only examples, and never a hit
     described: Ids  # by row, a number that changes with its metadata
 
     def profiles(self, rows: Ids) -> Levels: ...
@@ -84,14 +85,15 @@ class Families:
         self, library: LabelledScans, substances: Ids, usable: Flags, trained: TrainedFamilies, whole: bool
     ) -> None:
         self._library, self._trained, self._whole, self._substances = library, trained, whole, substances
-        self._enough = np.bincount(substances, usable, minlength=1) >= LEAST_SCANS
+        self._counts = np.bincount(substances, usable, minlength=1)
+        self._enough = self._counts >= JOINING_SCANS
         self._usable = usable & self._enough[substances]
         self._means, self._found = dict[int, Singles](), dict[int, Family | None]()
 
     def of(self, substance: int) -> Family | None:
         if substance not in self._found:
             members = self._members(substance) if substance < len(self._enough) and self._enough[substance] else []
-            if len(members) < 2:
+            if (self._counts[members] >= LEAST_SCANS).sum() < 2:
                 self._found[substance] = None
             elif not self._load(substance, np.array(members)):
                 return self._trained.latest.get(np.array(members).tobytes())
@@ -122,33 +124,35 @@ class Families:
         return [rows[self._substances[rows] == each] for each in substances]
 
     def _mean_profile(self, rows: Ids) -> Singles:
-        profiles = self._library.profiles(_spread(rows, 2 * LEAST_SCANS)).astype(np.float32)
-        profiles[:, NOISE_SLOT::CELL] = 0
-        profiles /= np.linalg.norm(profiles, axis=1, keepdims=True) + 1e-9
+        profiles = unit_profiles(self._library.profiles(spread(rows, 2 * LEAST_SCANS)))
         total, count = profiles.sum(axis=0), len(profiles)
         # Each profile's product with itself holds its noise, so those are left out of the mean's length.
         return total / np.sqrt(max(total @ total - count, count) * count / (count - 1), dtype=np.float32)
 
     def _load(self, substance: int, members: Ids) -> bool:
         """Find or train the model of a substance's family. False if it needs training, and this thread may not."""
-        each = [_spread(own, max(MOST_SCANS // len(members), LEAST_SCANS)) for own in self._rows_of(members.tolist())]
+        each = [spread(own, max(MOST_SCANS // len(members), LEAST_SCANS)) for own in self._rows_of(members.tolist())]
         rows, labels = np.concatenate(each), np.repeat(np.arange(len(each)), list(map(len, each)))
-        key, models = np.stack([rows, members[labels], self._library.described[rows]]).tobytes(), self._trained.models
+        searched = self._usable & self._library.active
+        hits = np.array([np.flatnonzero(searched & (self._substances == each))[0] for each in members])
+        key = np.stack([rows, members[labels], hits[labels], self._library.described[rows]]).tobytes()
+        models = self._trained.models
         try:
             family = models[key]
         except KeyError:
             if not _may_train.get():
                 return False
             with self._trained.training:
-                family = models[key] = models[key] if key in models else self._train(members, rows, labels)
+                family = models[key] = models[key] if key in models else self._train(members, hits, rows, labels)
                 if len(models) > KEPT:
                     models.popitem(last=False)
         if self._whole:
-            self._trained.latest[members.tobytes()] = family
+            latest = list(self._trained.latest.items())[-KEPT:]
+            self._trained.latest = {**dict(latest), members.tobytes(): family}
         self._found[substance] = family
         return True
 
-    def _train(self, substances: Ids, rows: Ids, labels: Ids) -> Family | None:
+    def _train(self, substances: Ids, hits: Ids, rows: Ids, labels: Ids) -> Family | None:
         """On the range that nearly all have measured, less its ends, and without those that have not."""
         from ramandb_spectra.signal.blas import one_blas_thread  # it loads SciPy
 
@@ -160,15 +164,15 @@ class Families:
         for own in labels == np.arange(len(substances))[:, None]:
             given = set(itertools.compress(specimens, used & own))
             used[own] &= 2 * (used & own).sum() > LEAST_SCANS and (None in given or len(given) > 1)
-        classes, first, labels = np.unique(labels[used], return_index=True, return_inverse=True)
+        classes, labels = np.unique(labels[used], return_inverse=True)
         if len(classes) < 2 or len(points) < 2 * ends:
             return None
         known = list(itertools.compress(specimens, used)), list(itertools.compress(batches, used))
         with one_blas_thread():
             discriminant = Discriminant(take(scans, used), points, labels, *known)
-        return Family(substances[classes], rows[used][first], discriminant)
+        return Family(substances[classes], hits[classes], discriminant)
 
 
-def _spread(rows: Ids, most: int) -> Ids:
+def spread(rows: Ids, most: int) -> Ids:
     """At most so many of the rows, evenly spread, with the newest among them."""
     return rows if len(rows) <= most else rows[np.linspace(0, len(rows) - 1, most).round().astype(int)]

@@ -4,6 +4,8 @@
 - A scan that is much better than the references of its provisional first hit becomes a reference too.
 - Foreign bands that keep coming back become a provisional component.
 - A provisional substance gives way to a named one that its references match.
+- A labelled scan becomes a reference, unless it is poor, fouled, or matched to another substance and unlike this one.
+  Then it is an example, from which discriminants learn. A fouled one doubles the foreign share that a match allows.
 - The scans of a provisional substance are proposed for a split if they fall into groups that do not match each other.
 """
 
@@ -15,13 +17,14 @@ import numpy as np
 
 from ramandb_spectra.core import Flags, Floats, Grid, Ids, InvalidInput, Singles, Spectrum
 from ramandb_spectra.matching.bands import FOREIGN, Bands, marked_bands, unexplained_share
-from ramandb_spectra.matching.decide import IN_LIBRARY, MATCHED, PROBABLE, UNKNOWN, Decisions, Reason
+from ramandb_spectra.matching.decide import IN_LIBRARY, MATCHED, PROBABLE, UNKNOWN, Decisions, Reason, decide
 from ramandb_spectra.matching.misfit import CLEAR, LOCALITY, WEAKEST
 from ramandb_spectra.matching.mixture_model import FINE
 from ramandb_spectra.matching.prepare import prepare
-from ramandb_spectra.matching.probability import appraise, appraise_anew
+from ramandb_spectra.matching.probability import CHANCE, appraise, appraise_anew
 from ramandb_spectra.matching.profile import MAX_SHIFT, geometry_of, noise_share
 from ramandb_spectra.matching.references import (
+    NAMED,
     PROVISIONAL,
     HeldReferences,
     ReferenceArrays,
@@ -29,7 +32,7 @@ from ramandb_spectra.matching.references import (
     profile_of,
     span_of,
 )
-from ramandb_spectra.matching.scans import Prepared, Scans, take
+from ramandb_spectra.matching.scans import Prepared, Problem, Scans, take
 from ramandb_spectra.matching.score import rescore
 from ramandb_spectra.matching.verdict import Thresholds
 from ramandb_spectra.signal.filters import gaussian_blur
@@ -37,6 +40,7 @@ from ramandb_spectra.signal.vectors import numeric, unpadded
 
 # A scan is much better than a reference that has this many times its share of noise, or a range so much narrower.
 BETTER = 1.75
+MISFIT = CHANCE  # the fit of a labelled scan below which it is no more like its substance than like any other
 STRONG = 0.2  # of the top band, and of the top foreign one: the foreign bands that must recur
 RECURRENCES = 2  # earlier scans that must have had them; a single one could be the same particle
 SAME_BAND = 2 * MAX_SHIFT  # cm⁻¹; the bands of a carotenoid or a dye move this much with what they lie on
@@ -46,6 +50,14 @@ class Lesson(enum.IntEnum):
     NONE = 0
     NEW_SUBSTANCE = enum.auto()
     BETTER_REFERENCE = enum.auto()
+
+
+class Use(enum.IntEnum):
+    """What a labelled scan becomes. The log holds these numbers."""
+
+    REFERENCE = 0
+    EXAMPLE = 1
+    FOULED = 2  # an example under foreign bands
 
 
 class Contaminant(NamedTuple):
@@ -139,6 +151,37 @@ def _foreign_spectrum(scan: Prepared, fitted: Singles, compared: Flags, position
     faded = np.maximum(rest, 0) * ours / (ours + theirs + np.square(CLEAR * scan.noise / top) + 1e-12)
     distances = np.abs(scan.grid.axis[:, None] - positions).min(axis=1) / (4 * LOCALITY)
     return Spectrum(scan.grid.axis[compared], (faded * np.exp(-(distances**4)))[compared])
+
+
+def judge_labelled(
+    scans: Scans, substance: int, own: References, whole: References, thresholds: Thresholds
+) -> tuple[Ids, Flags]:
+    """The `Use` of each scan that a curator has labelled as a substance, and whether it plainly does not fit that.
+
+    `own` are the substance's references, and `whole` those of the library.
+    """
+    usable, first = scans.summary["problem"] == Problem.NONE, np.zeros(len(scans.summary), bool)
+    if not own.substance_count:  # the clearest scan starts the substance, and the others are judged by it
+        first[np.lexsort((scans.summary["signal_to_noise"], usable))[-1]] = True
+        own = HeldReferences(take(scans, first), own.geometry, np.ones(1, np.int64), NAMED)
+    misfits, found = usable & ~first & (appraise_anew(scans, own).fit < MISFIT), decide(scans, whole, thresholds, 1)
+    rival = (matched_rows(found) >= 0) & (whole.catalogue.tiers_of(found.hits["row"][:, 0]) == NAMED)
+    ours = whole.catalogue.substances_of(found.hits["row"][:, 0]) == substance
+    uses = {
+        Use.EXAMPLE: ~(usable | first) | (misfits & rival & ~ours),
+        Use.FOULED: ours & are_fouled(found, thresholds),
+    }
+    return np.select(list(uses.values()), list(uses), Use.REFERENCE), misfits
+
+
+def are_fouled(decisions: Decisions, thresholds: Thresholds) -> Flags:
+    """Whether each scan is surely its first hit, but under foreign bands. Those of a wrong axis are not foreign."""
+    sure = decisions.hits["probability"][:, 0] >= thresholds.match
+    return (
+        sure
+        & (decisions.evidence.unexplained > thresholds.unexplained)
+        & (decisions.outcomes["why"] != Reason.OFF_AXIS)
+    )
 
 
 def matched_rows(decisions: Decisions) -> Ids:

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ramandb_index.kernel import Bytes, read_only
-from ramandb_spectra.core import Ids, Singles
+from ramandb_spectra.core import Flags, Ids, Singles
 from ramandb_spectra.matching.families import Family
 from ramandb_spectra.matching.profile import CELL, GAP, NOISE_SLOT, Geometry, Levels, pack_signal, unpack_signal
-from ramandb_spectra.matching.scans import Scans, padded
+from ramandb_spectra.matching.scans import Scans, padded, spans_of
 from ramandb_spectra.signal.vectors import count_below, fill, in_place, numeric
 
 NAMED, PROVISIONAL, COMPONENT = range(3)  # a component is a learnt contaminant: foreign bands that kept recurring
@@ -21,6 +21,7 @@ class SubstanceLookup(NamedTuple):
     substances: Ids
     tiers: Ids  # NAMED, PROVISIONAL or COMPONENT
     groups: Ids  # a number that the substances of one group share, or -1
+    fouled: Flags  # whether a curator has given its name to a scan under foreign bands
 
     def substances_of(self, rows: Ids) -> Ids:
         """0 for padding."""
@@ -70,15 +71,12 @@ class HeldReferences:
     """A few prepared scans as `References`, all of which are near to any scan."""
 
     def __init__(self, held: Scans, geometry: Geometry, substances: Ids, tier: int) -> None:
-        self._spans = np.array([held.summary["low"], held.summary["high"]], np.int32).T
+        self._spans = spans_of(held)
         signals = np.array(list(map(pack_signal, held.signal)), np.uint8).reshape(held.signal.shape)
         self._parts = {"profile": held.profile.view(np.uint8), "signal": signals}
-        self.geometry, self.substance_count, ids = (
-            geometry,
-            len(set(substances.tolist())),
-            substances.max(initial=0) + 1,
-        )
-        self.catalogue = SubstanceLookup(*map(read_only, (substances, np.full(ids, tier), np.full(ids, -1))))
+        self.geometry, self.substance_count = geometry, len(set(substances.tolist()))
+        by_substance = (np.full(substances.max(initial=0) + 1, value) for value in (tier, -1, False))
+        self.catalogue = SubstanceLookup(*map(read_only, (substances, *by_substance)))
 
     def nearest(self, scans: Scans, k: int, besides: Ids | None = None) -> Ids:
         return padded(np.where(scans.keep.any(axis=1, keepdims=True), np.arange(len(self._spans)), -1), k)

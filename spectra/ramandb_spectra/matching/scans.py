@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeVar, cast
 import numpy as np
 
 from ramandb_spectra.core import Error, Flags, Grid, Ids, Singles
-from ramandb_spectra.matching.profile import MARGIN, SCALES, Levels
+from ramandb_spectra.matching.profile import CELL, MARGIN, NOISE_SLOT, SCALES, Levels
 from ramandb_spectra.matching.verdict import Quality
 from ramandb_spectra.signal.vectors import Records, record
 
@@ -103,6 +103,17 @@ def coded_forms(count: int, points: int) -> tuple[Singles, Levels, Levels]:
     """Blank contours, levels and profiles."""
     levels = np.zeros((count, len(SCALES), points + 2 * MARGIN), np.int8)
     return np.zeros((count, points), np.float32), levels, np.zeros((count, points), np.int8)
+
+
+def unit_profiles(profiles: Levels) -> Singles:
+    """Without their noise bytes and of unit length, so that a product of two is their cosine, at no shift."""
+    values = profiles.astype(np.float32)
+    values[:, NOISE_SLOT::CELL] = 0
+    return values / (np.linalg.norm(values, axis=1, keepdims=True) + 1e-9)
+
+
+def spans_of(scans: Scans) -> np.ndarray:
+    return np.stack([scans.summary["low"], scans.summary["high"]], axis=1).astype(np.int32)
 
 
 def problems_of(scans: Scans) -> list[str]:

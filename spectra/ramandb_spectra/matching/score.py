@@ -14,9 +14,19 @@ from numpy.typing import NDArray
 from ramandb_index import lanes
 from ramandb_index.lanes import Lanes, add_biased_quads, add_quads, load, splat, store
 from ramandb_spectra.core import Flags, Floats, Ids
-from ramandb_spectra.matching.profile import CELL, GAP, MARGIN, NOISE_SLOT, SCALES, Geometry, Levels, shift_factor
+from ramandb_spectra.matching.profile import (
+    CELL,
+    GAP,
+    MARGIN,
+    NOISE_SLOT,
+    SCALES,
+    Geometry,
+    Levels,
+    geometry_of,
+    shift_factor,
+)
 from ramandb_spectra.matching.references import ReferenceArrays, References, measured_points, place_in
-from ramandb_spectra.matching.scans import Scans, no_rows, places_of, put, take
+from ramandb_spectra.matching.scans import Prepared, Scans, no_rows, places_of, put, spans_of, take
 from ramandb_spectra.matching.shortlist import (
     MOST_RESCORED,
     SHORTLIST,
@@ -103,6 +113,13 @@ def rescore(scans: Scans, references: References, rows: Ids, near: Ids | None = 
     rankings, profiles = Rankings(*lists, rows if near is None else near), references.table(rows, "profile")
     _rescore(scans, profiles, references.catalogue.substances, references.geometry, rows, rankings)
     return rankings
+
+
+def cosines_with(scan: Prepared, others: Scans) -> Floats:
+    """The best cosine of a scan with each of some others, over the trial shifts."""
+    rows, geometry = np.arange(len(others.summary)), geometry_of(scan.grid)
+    profiles = ReferenceArrays.of(others.profile.view(np.uint8), spans_of(others))
+    return cosines_of(query_of(scan.block, 0, geometry), profiles, rows)[0]
 
 
 @numeric

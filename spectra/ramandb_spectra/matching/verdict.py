@@ -7,7 +7,8 @@ from numbers import Real
 
 from ramandb_spectra.core import InvalidInput
 
-LEAST_SCANS = 8  # of a substance, for a discriminant to be trained on it
+LEAST_SCANS = 8  # that two close substances need, for a discriminant to be trained on them
+JOINING_SCANS = 7  # that a further one needs; outside the discriminant it would keep the others from being sure
 FOLDS = 5  # of the cross-validation of a discriminant
 
 

@@ -141,7 +141,7 @@ def resample(spectrum: Spectrum, to: float | Spectrum | ArrayLike) -> Spectrum:
         axis = step * np.arange(math.ceil(x[0] / step), math.floor(x[-1] / step) + 1, dtype=float)
     else:
         axis = np.unique(Spectrum(to, []).x)
-    axis = axis[_covered(axis, x)]
+    axis = axis[covered(axis, x)]
     if len(axis) < MIN_POINTS:
         raise InvalidInput(
             f"the new axis has {len(axis)} points between {x[0]:g} and {x[-1]:g}, and at least {MIN_POINTS} are "
@@ -153,7 +153,7 @@ def resample(spectrum: Spectrum, to: float | Spectrum | ArrayLike) -> Spectrum:
 def _overlap(spectra: Iterable[Spectrum]) -> tuple[Spectrum, list[Floats]]:
     """The first spectrum over the range that all cover, and the intensities of each on its axis."""
     listed = _order_in_one_unit(spectra)
-    shared = np.all([_covered(listed[0].x, each.x) for each in listed], axis=0)
+    shared = np.all([covered(listed[0].x, each.x) for each in listed], axis=0)
     if shared.sum() < MIN_POINTS:
         raise InvalidInput(f"the spectra share fewer than {MIN_POINTS} points; check their axes, or glue them")
     first = listed[0].replace(x=listed[0].x[shared], y=listed[0].y[shared])
@@ -176,7 +176,7 @@ def glue(regions: Iterable[Spectrum], join: str = "offset") -> Spectrum:
     whole, *rest = sorted(_order_in_one_unit(regions), key=lambda region: region.x[0])
     for region in rest:
         x, y, added = whole.x, whole.y.copy(), region.y
-        shared = _covered(x, region.x)
+        shared = covered(x, region.x)
         if shared.any():
             theirs = resample_by_spline(region, x[shared])
             if join == "scale" and not theirs.mean() * y[shared].mean() > 0:
@@ -186,12 +186,12 @@ def glue(regions: Iterable[Spectrum], join: str = "offset") -> Spectrum:
             fade = np.linspace(0, 1, shared.sum() + 2)[1:-1] if region.x[-1] > x[-1] else 0.5
             y[shared] += fade * (factor * theirs + offset - y[shared])
             added = factor * added + offset
-        beyond = ~_covered(region.x, x)
+        beyond = ~covered(region.x, x)
         whole = sort_and_check(whole.replace(x=np.r_[x, region.x[beyond]], y=np.r_[y, added[beyond]]))
     return whole
 
 
-def _covered(positions: Floats, x: Floats) -> Flags:
+def covered(positions: Floats, x: Floats) -> Flags:
     """Which positions lie where the axis `x` was measured."""
     return (positions >= x[0]) & (positions <= x[-1]) & ~in_gaps(positions, find_gaps(x))
 

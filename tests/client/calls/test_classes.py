@@ -78,8 +78,7 @@ def test_a_scan_too_weak_for_one_reference_is_named_by_many(local):
     assert [each.hits[0].name for each in found] == [each.name for each in new]
     dark, named = local.stream([Spectrum(AXIS, np.random.default_rng(0).normal(300, 10, len(AXIS))), new[0]])
     assert (dark.verdict, local.confirm(named.position).name) == ("rejected", new[0].name)
-    with pytest.raises(ramandb.Conflict, match="too poor"):
-        local.correct(dark.position, "0")
+    assert local.correct(dark.position, "0").example
 
 
 def test_a_family_is_found_among_many_substances_with_enough_scans(local, monkeypatch):

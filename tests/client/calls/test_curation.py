@@ -77,7 +77,7 @@ def test_confirming_and_correcting_make_references(db):
     assert db.correct(enrolled.position, "Aspirin").id == enrolled.reference_id and db.review() == []
     with pytest.raises(ramandb.Conflict, match="no name to confirm"):
         db.confirm(rejected.position)
-    with pytest.raises(ramandb.InvalidInput, match="not a streamed scan"):
+    with pytest.raises(ramandb.InvalidInput, match="not a scan"):
         db.confirm(2)
     assert db.replay().live_digest == db.status().digest
 

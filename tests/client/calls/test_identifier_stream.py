@@ -128,8 +128,7 @@ def test_code_retention_drops_only_routine_spectra(db):
     assert routine.instrument == "probe"
     with pytest.raises(ramandb.NotFound, match="holds no spectrum"):
         db.logged_spectrum(routine.position)
-    with pytest.raises(ramandb.Conflict, match="did not keep"):
-        db.confirm(routine.position)
+    assert db.confirm(routine.position) is None and db.scans()[0].labelled_by == "tester"
     assert [db.logged_spectrum(seen.position) for seen in (new, provisional)] == [scan(9), scan(9, 1)]
     assert db.replay(coder="cfdm").status.references == 3
 

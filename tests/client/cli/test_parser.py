@@ -18,7 +18,7 @@ WRITERS = [
     "peaks a.csv --csv", "peaks a.csv --curves", "peaks a.csv --save", "check a.csv --expect x --log --csv",
     "amounts predict x a.csv --csv", "map a.csv --csv", "map a.csv --summary-csv", "map a.csv --pixels-csv",
     "map a.csv --out", "standardize a.csv --out", "difference a.csv b.csv --out", "process a.csv -s normalize --output",
-    "export --from a.csv",
+    "export --from a.csv", "scans --like a.csv --csv", "scans --like a.csv --out",
 ]  # fmt: skip
 
 
@@ -53,7 +53,7 @@ def test_an_output_is_refused_before_any_work(cli, line):
 
 
 def test_every_option_that_writes_is_tried_above():
-    tried = {(line.split(" a.csv")[0].removesuffix(" x"), line.split()[-1]) for line in WRITERS}
+    tried = {(line.split(" a.csv")[0].removesuffix(" x").removesuffix(" --like"), line.split()[-1]) for line in WRITERS}
     writing = {
         (name, option.opts[0])
         for name, parser in public.commands().items()

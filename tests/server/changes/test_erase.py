@@ -312,8 +312,7 @@ def test_a_blank_is_named_and_goes_once_nothing_needs_it(db):
     db.erase(made.id, references=3)
     assert holding(db, blank_scan.y.tobytes()) == []
     assert db.calibration(made.id).state == "revoked"
-    with pytest.raises(ramandb.NotFound, match="was erased"):
-        db.correct(later.position, "through the blank")
+    assert db.correct(later.position, "through the blank") is None
     assert db.verify().ok
 
 

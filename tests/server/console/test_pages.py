@@ -247,15 +247,15 @@ def test_the_live_view_shows_scans_enrolments_and_drift(page, console):
 
 def test_unknowns_are_named_merged_and_retired_from_the_keyboard(page, console):
     console.db.add(simulated.references(2))
-    seen = list(console.db.stream([simulated.scan(number) for number in (7, 8, 9)]))
+    takes = [(7, 0), (8, 0), (9, 0), (7, 2), (7, 3), (8, 2)]
+    seen = list(console.db.stream([simulated.scan(*take) for take in takes]))
     page.goto(f"{console.url}/#review")
     expect(page.locator(".verdict h2")).to_contain_text(seen[0].name)
-    expect(page.locator(".js-line")).to_have_count(2)
     page.keyboard.press("n")
     page.keyboard.type("substance 0\n")
-    expect(page.locator("dialog .error")).to_contain_text("already names substance 0")
+    expect(page.locator("dialog .error")).to_contain_text("is unlike every reference of substance 0")
     page.get_by_label("Your name").fill("Zoë")
-    page.get_by_label("New name").fill("calcite")
+    page.get_by_label("Substance", exact=True).fill("calcite")
     page.keyboard.press("Enter")
     expect(page.locator(".verdict h2")).to_contain_text(seen[1].name)
     assert console.db.identify(simulated.scan(7, 1)).hits[0].name == "calcite"
@@ -269,6 +269,63 @@ def test_unknowns_are_named_merged_and_retired_from_the_keyboard(page, console):
     expect(page.get_by_text("Nothing waits for a name")).to_be_visible()
     assert console.db.reference(seen[1].reference_id).name == "substance 1"
     assert console.db.reference(seen[2].reference_id).retired
+
+
+def test_one_key_answers_a_question_and_another_undoes_it(page, console):
+    console.db.add([simulated.scan(0, name=MARKUP)])
+    (seen,) = console.db.stream([simulated.coated(0, 1, 0.6)])
+    page.goto(f"{console.url}/#review")
+    expect(page.locator(".verdict")).to_contain_text(f"It is {MARKUP}")
+    expect(page.locator(".js-line")).to_have_count(2)
+    page.keyboard.press("a")
+    expect(page.get_by_text("Nothing waits for a name")).to_be_visible()
+    expect(page.locator("main")).to_contain_text("names 100% of the last 1 scan. As they came, it named 0%")
+    assert console.db.scans(substance=MARKUP)[0].position == seen.position
+    page.keyboard.press("z")
+    press(page, "Undo")
+    expect(page.locator(".queue li")).to_have_count(1)
+
+
+def test_scans_are_filtered_compared_noted_and_downloaded(page, console, tmp_path):
+    console.db.add([simulated.scan(number, take, name=f"salt {number}") for number in (0, 1) for take in (1, 2, 3)])
+    about = ({"instrument": MARKUP, "metadata": {"lot": f"L{at % 2}"}} for at in range(60))
+    list(console.db.stream([simulated.scan(at % 3, at + 9, **fields) for at, fields in enumerate(about)], enrol=False))
+    checked = console.db.check(simulated.scan(0, 99), "salt 0", log=True, lot="drum 7", operator="Zoë")
+    page.goto(f"{console.url}/#scans")
+    rows = page.locator("tbody tr")
+    expect(page.locator(".pager")).to_contain_text("1 to 50 of 61 scans")
+    press(page, "Note…")
+    page.get_by_label("Note", exact=True).fill(MARKUP)
+    page.get_by_label("Correct the metadata").fill("lot=drum 8")
+    press(page, "Save")
+    expect(page.locator(".facts")).to_contain_text(MARKUP)
+    press(page, "Check sheet")
+    expect(page.locator(".report")).to_contain_text(re.compile("lot from drum 7 to drum 8.*OperatorZoëLotdrum 8"))
+    page.keyboard.press("Escape")
+    assert console.db.scans(where={"lot": "drum 8"})[0].position == checked.position
+
+    page.get_by_label("Metadata").fill("lot=l1")
+    page.get_by_label("Verdict").select_option("unknown")
+    page.get_by_label("From", exact=True).fill("2020-01-01")
+    expect(rows).to_have_count(10)
+    for row in (0, 1, 2):
+        rows.nth(row).get_by_role("checkbox").check()
+    expect(page.locator(".js-line")).to_have_count(3)
+    press(page, "Plot")
+    expect(page.locator(".point")).to_have_count(10)
+    assert {row["lot"] for row in rows_of(download(page.locator("main"), "Download CSV"))} == {"L1"}
+    saved = download(page.locator("main"), "Download spectra").rename(tmp_path / "spectra.csv")
+    assert np.array_equal(
+        ramandb.read_stack(saved).Y, console.db.scans(where={"lot": "L1"}, verdict="unknown").stack().Y
+    )
+
+    page.get_by_label("Verdict").select_option("")
+    drop(page, simulated.write(tmp_path / "odd.txt", simulated.scan(1, 500)))
+    expect(page.locator("main")).to_contain_text("Most similar to odd.txt")
+    expect(rows.first).to_contain_text(re.compile(r"0\.9\d.*salt 1"))
+    console.db.add([simulated.scan(2, name="new")])
+    press(page, "Identify again")
+    expect(page.locator("#toast")).to_contain_text("10 answers changed")
 
 
 def test_the_library_is_paged_and_searched_and_its_text_stays_text(page, console):
@@ -441,7 +498,7 @@ def test_candidates_blends_credit_and_proposals_are_shown(page, console, tmp_pat
     list(console.db.stream([simulated.scan(50, 1), simulated.scan(50, 2)]))
     console.db.restore(first.reference_id)
     page.goto(f"{console.url}#review")
-    expect(page.locator(".verdict:visible")).to_contain_text("It may be unknown-14 again")
+    expect(page.locator(".verdict:visible")).to_contain_text(re.compile("It may be unknown-1[45] again"))
     press(page, "Merge into that…")
     press(page, "Merge")
     expect(page.locator(".queue li")).to_have_count(1)

@@ -59,7 +59,8 @@ def answers(db):
         for turn, metric in enumerate(("best", "hamming", "levenshtein", "damerau", "pearson"))
         for place, query in enumerate(queries)
     ]
-    return found, db.identify_many(ramandb.Stack(AXIS, [query.y for query in queries])), db.review()
+    logged = db.questions(), [(each.position, each.name, each.similarity) for each in db.scans(like=scan(3))]
+    return found, db.identify_many(ramandb.Stack(AXIS, [query.y for query in queries])), db.review(), logged
 
 
 def test_serve_gives_one_machines_answers_and_a_new_number_of_shards_is_a_replay(folders, address):

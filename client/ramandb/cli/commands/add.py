@@ -11,6 +11,7 @@ from typer import Argument, BadParameter, Context, Option
 
 import ramandb
 from ramandb.cli import output
+from ramandb.cli.commands.teaching import say_settled
 from ramandb.cli.inputs import Inputs, InstrumentInputs, send_labelled
 from ramandb.cli.options import Common, DryRun, Json, Texts, parse_pairs
 from ramandb.cli.output import as_json, count, note, print_facts, print_json, say, tracked, warn
@@ -160,6 +161,7 @@ def _add_and_report(common: Common, entries: Entries, inputs: Inputs, dry_run: b
         if (fewer := waiting - status.provisional) > 0:
             say(f"{count(fewer, 'provisional substance')} took a name from these; `ramandb log` shows which.")
         say(f"The library has {count(status.references, 'reference')} of {count(status.substances, 'substance')}.")
+        say_settled(database.questions(0).may_settle if added else 0)
 
 
 def add_entries(

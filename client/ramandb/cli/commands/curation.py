@@ -4,7 +4,6 @@ import os
 import shlex
 import subprocess
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -12,48 +11,11 @@ from typer import Argument, BadParameter, Option
 
 from ramandb.cli.commands.library import report_substances
 from ramandb.cli.options import Common, OptionGroup, Reason, Texts, Where, parse_pairs
-from ramandb.cli.output import count, print_json, print_table, say, stage_bar
-from ramandb_proto.values.identifier import how_sure
-from ramandb_proto.values.library import ReviewItem
+from ramandb.cli.output import count, print_json, say, stage_bar
 from ramandb_spectra.core import InvalidInput, NotFound
 
 SubstanceName = Annotated[str, Argument(help="A substance's name or alias.")]
-Position = Annotated[int, Argument(help="The scan's position in the log, as `stream` and `log` print it.")]
 _join_words = subprocess.list2cmdline if os.name == "nt" else shlex.join
-
-
-def review(common: Common, limit: Annotated[int, Option(min=1, help="List at most this many.")] = 100) -> None:
-    """List the unknowns that wait for a name, the most often seen first, with the most similar named substances."""
-    with common.open_database() as database:
-        items = database.review(limit)
-    if common.json:
-        return print_json(items)
-    if not items:
-        return say("No substance waits for a name.")
-    print_table(("Substance", "Times seen", "References", "Nearest named"), map(_review_row, items))
-    say()
-    say(f"Name one with `ramandb rename {items[0].name} NAME`, or join it to a known one with `ramandb merge`.")
-    _propose_merges_and_splits(items)
-
-
-def _review_row(item: ReviewItem) -> tuple[object, ...]:
-    name, ids = item.name + " (foreign bands)" * item.component, " ".join(map(str, item.reference_ids))
-    return name, item.times_seen, ids, ", ".join(f"{hit.name} {hit.score:.2f}" for hit in item.neighbours)
-
-
-def _propose_merges_and_splits(items: Sequence[ReviewItem]) -> None:
-    """Each pair is proposed once, to merge the rarer into the commoner."""
-    places, proposed = {item.name: place for place, item in enumerate(items)}, set()
-    for item in items:
-        for hit in item.merge_with:
-            into, rarer = sorted((item.name, hit.name), key=lambda name: places.get(name, len(items)))
-            if (into, rarer) not in proposed:
-                proposed.add((into, rarer))
-                chance = how_sure(hit)
-                say(f"{rarer} may be {into} again ({chance}): `ramandb merge {rarer} {into}`")
-        if item.split_off:
-            scans, remedy = ", ".join(map(str, item.split_off)), f"`ramandb correct {item.split_off[0]} NAME`"
-            say(f"{item.name} may be two substances, since scans {scans} differ from the rest: {remedy}")
 
 
 def audit(common: Common, where: Where = None) -> None:
@@ -116,18 +78,6 @@ def group(
         raise InvalidInput("give either --as GROUP or --remove")
     with common.open_database() as database:
         report_substances(database.group(substances, name, reason=reason), len(substances), common.json)
-
-
-def confirm(position: Position, common: Common, reason: Reason = "") -> None:
-    """Accept a logged scan's best match. The scan becomes a reference of that substance."""
-    with common.open_database() as database:
-        _report("The scan is now", database.confirm(position, reason=reason), common.json)
-
-
-def correct(position: Position, name: str, common: Common, reason: Reason = "") -> None:
-    """Say that a logged scan was really NAME, a known substance or a new one. The scan becomes a reference of it."""
-    with common.open_database() as database:
-        _report("The scan is now", database.correct(position, name, reason=reason), common.json)
 
 
 def _report(done: str, result: object, json: bool) -> None:

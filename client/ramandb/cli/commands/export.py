@@ -10,7 +10,7 @@ from typer import Argument, Option
 
 from ramandb.cli.inputs import Inputs
 from ramandb.cli.options import FILE, SPECTRA_OR_FOLDER, Common, Texts, Where, parse_pairs
-from ramandb.cli.output import count, print_json, say, stage_bar, tracked
+from ramandb.cli.output import count, note, print_json, say, stage_bar, tracked
 from ramandb.database import Database
 from ramandb_spectra.core import InvalidInput, NotFound, Spectrum, StorageError
 from ramandb_spectra.formats import writing
@@ -61,6 +61,8 @@ def export(
                 tags = parse_pairs(where)
                 for name in substance or [""]:
                     ids += (found.id for found in database.references(substance=name, where=tags))
+            if where and (logged := len(database.scans(where=parse_pairs(where)))):
+                note(f"this writes references; `ramandb scans --where … --out FILE` writes the {count(logged, 'scan')}")
             chosen = _fetch_spectra(database, list(dict.fromkeys(ids)), position or [], raw, inputs)
             written, paths = _write(destination, writable(chosen), kind)
     if common.json:

@@ -73,7 +73,8 @@ def references(
 
 
 def _reference_row(item: Reference) -> tuple[object, ...]:
-    name = item.name + " (retired)" * item.retired + " (damaged; see `ramandb verify`)" * bool(item.fault)
+    name = item.name + (" (example)" if item.example else " (retired)" * item.retired)
+    name += " (damaged; see `ramandb verify`)" * bool(item.fault)
     origin = item.metadata.get("file") or item.metadata.get("library")
     return item.id, name, item.laser_nm and f"{item.laser_nm:g}", item.instrument, item.time[:10], origin
 

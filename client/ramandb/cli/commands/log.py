@@ -8,7 +8,7 @@ from typing import Annotated
 
 from typer import Argument, Option, confirm
 
-from ramandb.cli.options import Common, DryRun, Reason
+from ramandb.cli.options import Common, DryRun, Reason, Yes
 from ramandb.cli.output import count, print_json, print_json_items, say, warn
 from ramandb.database import Database
 from ramandb_proto.values.log import Erased, Event
@@ -16,7 +16,6 @@ from ramandb_spectra.core import Conflict, InvalidInput
 
 LAST_EVENTS = 20
 Numbers = list[int] | None
-Yes = Annotated[bool, Option("--yes", "-y", help="Do not ask first.")]
 
 
 def log(

@@ -17,6 +17,7 @@ class CheckOutcome(StrEnum):
     PASSED = "passed"
     FAILED = "failed"
     INCONCLUSIVE = "inconclusive"
+    VOIDED = "voided"  # by a note on a logged check
 
 
 @dataclass(frozen=True)

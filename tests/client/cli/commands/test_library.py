@@ -58,7 +58,7 @@ def test_a_scan_is_enrolled_named_and_traced(cli, library, tmp_path):
     assert cli("confirm", 7, "--json").json["name"] == "Aspirin"
     assert cli("retire", 5, "--json").json["retired"] and not cli("restore-reference", 5, "--json").json["retired"]
     assert "renamed unknown-4 to Aspirin (on the jar)" in cli("history", "asa").out
-    assert cli("correct", 7, "gypsum", "--json").json["name"] == "gypsum"
+    assert cli("correct", 7, "gypsum", "--reference", "--json").json["name"] == "gypsum"
     assert cli("merge", "gypsum", "quartz", "--json").json["references"] == 3
     assert [each["id"] for each in cli("references", "--where", "file=CALCITE.txt", "--json").json] == [1]
     assert "gypsum" in cli("substances", "quartz").out

@@ -11,6 +11,7 @@ export const READING_LABELS = {
 const OTHER_OPTIONS = {
   name_from: "“Take names from”",
   manifest: "manifest",
+  reference: "“Keep as”",
   step: "“Pixel size” under Options",
   part: "“Part” under Options",
   bands: "“Images of bands” under Options",

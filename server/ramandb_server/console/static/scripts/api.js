@@ -48,6 +48,10 @@ export async function fetchCsv(table) {
   return (await request("api/csv", body)).blob().catch(unreachable);
 }
 
+/** The CSV file of the scans that pass a filter: their table, or their `spectra`. */
+export const fetchScans = async (filter, spectra) =>
+  (await request("api/scans", JSON.stringify({ filter, spectra }))).blob().catch(unreachable);
+
 const fileRoute = (rpc, file, parameters) =>
   `v1/${rpc}/file?${new URLSearchParams({ filename: file.name, form: "plain", ...parameters })}`;
 

@@ -8,25 +8,28 @@ import { livePage } from "./live.js";
 import { mapPage } from "./map/page.js";
 import { qualityPage } from "./quality/page.js";
 import { reviewPage } from "./review.js";
+import { scansPage } from "./scans.js";
 import { count, whole } from "./words.js";
 
 // Each builds {element, enter(parameters), update(), keys}. A page is built once, so it keeps its place.
 const PAGES = {
   identify: identifyPage,
   live: livePage,
+  scans: scansPage,
   review: reviewPage,
   library: libraryPage,
   quality: qualityPage,
   map: mapPage,
 };
 const KEYS = [
-  ["1 to 6", "Identify, Live, Review, Library, Quality, Map"],
+  ["1 to 7", "Identify, Live, Scans, Review, Library, Quality, Map"],
   ["↑ ↓", "Move through a list or a table"],
   ["+ − ← → 0", "On a plot: zoom, pan, show all"],
   ["← ↑ → ↓", "On a map: move to the next spectrum"],
-  ["o", "Identify, Quality, Map: open files"],
+  ["o", "Identify, Scans, Quality, Map: open files"],
   ["u f p", "Identify: unmix, fit peaks, report"],
-  ["n m r", "Review: name, merge, retire"],
+  ["a b c", "Review: it is that candidate"],
+  ["n m r s z", "Review: name, merge, retire, skip, undo"],
   ["/ z", "Library: find, undo"],
   ["Esc", "Close a dialog or the report"],
 ];

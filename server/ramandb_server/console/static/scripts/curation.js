@@ -1,9 +1,9 @@
 // Changes to the library. Each asks first, logs who and why, and gives the server's reply if it was made.
 
 import { call, hasRole, NAMELESS, refresh, session } from "./api.js";
-import { ask, button, failure, field, fields, fill, h, muted, tell, text, toast } from "./dom.js";
+import { ask, button, failure, field, fields, fill, h, muted, select, tell, text, toast } from "./dom.js";
 import { column, table } from "./table.js";
-import { count, moment } from "./words.js";
+import { conditions, count, moment } from "./words.js";
 
 const SUGGESTIONS = 12;
 
@@ -88,13 +88,51 @@ export function move(id, suggested) {
   return change(`Move reference ${id}`, "Move", content, send, () => [`Moved reference ${id} to `, text(input.value)]);
 }
 
-export function labelScan(position, suggested) {
-  const explanation = "The scan becomes a reference of this substance, which may be a new one.";
+const scansWords = (positions) => (positions.length > 1 ? count(positions.length, "scan") : `scan ${positions[0]}`);
+const misfits = async (request) =>
+  (await call("LabelMany", { ...request, dry_run: true })).map(({ warning }) => warning).filter(Boolean);
+
+function labelWords([{ reference }, ...others]) {
+  if (others.length || !reference) return `Labelled ${count(others.length + 1, "scan")}`;
+  return [`Kept as ${reference.example ? "example" : "reference"} ${reference.id} of `, text(reference.name)];
+}
+
+/** A scan that plainly does not fit stops the first press, with a warning. */
+export function labelScans(positions, suggested) {
+  const explanation = "The library learns from this. The substance may be a known one or a new one.";
   const { input, content } = askSubstance(explanation, "Substance", suggested);
-  // With no name, the log says that the answer was confirmed rather than corrected.
-  const send = (reason) => call("Label", { position, name: input.value === suggested ? null : input.value, reason });
-  const done = ({ id, name }) => [`Kept as reference ${id} of `, text(name)];
-  return change(`Say what scan ${position} was`, "Keep", content, send, done);
+  const use = select({ "": "the library chooses", true: "a reference", false: "an example, which is never a hit" });
+  let warned;
+  const send = async (reason) => {
+    const request = { positions, name: input.value, reference: JSON.parse(use.value || null) };
+    const [misfit] = warned === input.value ? [] : await misfits(request);
+    warned = input.value;
+    if (misfit) throw new Error(`${misfit}; press Keep again if that is right`);
+    return call("LabelMany", { ...request, reason });
+  };
+  return change(`Say what ${scansWords(positions)} was`, "Keep", [content, field("Keep as", use)], send, labelWords);
+}
+
+/** Labels a scan at once, unless it plainly does not fit. */
+export async function answerWith(position, name) {
+  try {
+    if ((await misfits({ positions: [position], name })).length) return labelScans([position], name);
+    toast(labelWords(await call("LabelMany", { positions: [position], name })));
+    await refresh();
+    return true;
+  } catch (error) {
+    toast(failure(error));
+  }
+}
+
+export async function noteScans(positions, voidable) {
+  const note = h("input", { maxlength: 2000 });
+  const [pairs, voided] = [h("input", { placeholder: "lot=L3; key=value" }), h("input", { type: "checkbox" })];
+  const form = [field("Note", note), field("Correct the metadata", pairs), actorField()];
+  if (voidable) form.push(h("label.check", voided, "Void its check"));
+  const send = () =>
+    call("AmendScans", { positions, text: note.value, metadata: conditions(pairs.value), void: voided.checked });
+  if (await ask(`Note on ${scansWords(positions)}`, "Save", form, send)) await refresh();
 }
 
 export function setGroup(substance, present) {

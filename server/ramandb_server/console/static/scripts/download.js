@@ -8,7 +8,7 @@ const [MARGIN, LINE, KEY, KEY_GAP] = [12, 20, 24, 20]; // page pixels, of a pict
 const NARROWEST = 360; // page pixels; a thin map still has room for its legend
 
 /** A button that saves the blob that `make` gives. `name` is ours, never a user's text. */
-function downloadButton(label, name, make) {
+export function downloadButton(label, name, make) {
   const onclick = async ({ currentTarget }) => {
     currentTarget.disabled = true;
     try {

@@ -1,8 +1,8 @@
 // Live: scans as they arrive, with a tile and a plot of the drift for each instrument.
 
 import { call, loggedScan, session } from "./api.js";
-import { curateButton, labelScan } from "./curation.js";
-import { button, card, emptyState, fill, h, load, muted, prose, refill, step, text, warning } from "./dom.js";
+import { curateButton, labelScans } from "./curation.js";
+import { button, card, emptyState, fill, h, load, muted, refill, step, text, warning } from "./dom.js";
 import { Overlay } from "./overlay.js";
 import { BLUE, Plot } from "./plot.js";
 import { amountText, outsideBadge } from "./quality/amounts.js";
@@ -12,7 +12,7 @@ import { badge, command, count, headline, libraryLink, moment, sentence, SHIFT, 
 
 const ROWS = 100;
 const PAGE = 200; // events; the most that one request gives
-const BACKLOG = 1000; // events; further back than this, `ramandb log` is the tool
+const BACKLOG = 1000; // events; further back than this, the Scans page is the tool
 const KEPT = 500; // scans
 const STRIP = 40; // verdicts in an instrument's tile
 const ABOUT =
@@ -43,7 +43,7 @@ export function livePage() {
 
   const problem = h("div");
   const tiles = h(".tiles");
-  const none = h("p.padded.muted", prose("None among the latest events; `ramandb log` goes further back."));
+  const none = h("p.padded.muted", "None among the latest events; the Scans page goes further back.");
   const title = h("span");
   const notes = h("div");
   const actions = h("footer.tools");
@@ -84,9 +84,9 @@ export function livePage() {
     fill(title, `Scan ${position} `, badge(found.verdict));
     fill(notes, h("p.padded", sentence(found.reason)), assayNotes(seen), held && seen.warnings.map(warning));
     const suggested = found.verdict === "matched" && !found.hits[0].provisional ? found.hits[0].name : "";
-    const confirm = curateButton("Confirm or correct…", () => labelScan(position, suggested));
+    const confirm = curateButton("Confirm or correct…", () => labelScans([position], suggested));
     const open = h("a.button", { href: `#identify?position=${position}` }, "Open in Identify");
-    fill(actions, open, found.verdict !== "rejected" && confirm);
+    fill(actions, open, confirm);
     overlay.show({ scan: loggedScan(position), name: `scan ${position}`, hit: found.hits[0], found });
     drift.show(instruments.find(({ name }) => sameName(name, only ?? seen.instrument)));
   }

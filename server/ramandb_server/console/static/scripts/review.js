@@ -1,125 +1,124 @@
-// Review: each provisional substance beside its nearest named neighbours.
+// Review: the questions that would teach the library most, and after them the other provisional substances.
 
-import { call, hasRole, referenceScan, session } from "./api.js";
-import { curateButton, labelScan, merge, rename, retire } from "./curation.js";
+import { call, hasRole, loggedScan, referenceScan, session } from "./api.js";
+import { answerWith, curateButton, labelScans, merge, rename, retire, undo } from "./curation.js";
 import { button, card, choosable, emptyState, facts, fill, h, load, muted, text } from "./dom.js";
 import { Overlay } from "./overlay.js";
-import { REFERENCE, SCORE, SUBSTANCE, table } from "./table.js";
-import { chance, count, libraryLink, moment, whole } from "./words.js";
+import { chance, count, moment, percent } from "./words.js";
 
-const PAGE = 25; // substances; each costs a search
-const ADVICE =
-  "Name it if it is new, merge it if the library has it under a name, or retire it if the scan was a mistake.";
+const LISTED = 25; // of each kind; a provisional substance costs a search
+const ANSWER_KEYS = ["a", "b", "c"];
 const ABOUT_REVIEW =
-  "When a streamed scan matches nothing in the library, it is enrolled as a provisional substance. " +
-  "It then shows here beside its nearest neighbours, for you to name, merge or retire.";
+  "Streamed scans that the library cannot name, or that are unlike those labelled so far, show here as questions. " +
+  "Each answer teaches it.";
 
 export function reviewPage() {
   const overlay = new Overlay("tall");
-  let items = [];
-  let offset = 0;
-  let chosen = 0;
-  let waiting = null;
+  const skipped = new Set();
+  let [items, chosen, listedAt] = [[], 0, null];
 
-  const problem = h("div");
-  const queue = h("ul.queue.scroll", { "aria-label": "Provisional substances" });
-  const pager = h("footer.pager");
-  const title = h("h2");
-  const proposals = h("div");
-  const about = h(".padded");
-  const neighbours = h("div");
+  const [problem, figures, about] = [h("div"), h("p.muted"), h(".padded")];
+  const queue = h("ul.queue.scroll", { "aria-label": "Questions" });
+  const question = h("section.card.verdict");
   const acting = (change) => async () => {
-    if (!items[chosen] || !hasRole("curator") || !(await change(items[chosen]))) return;
+    if (!items[chosen] || !hasRole("curator") || problem.ariaBusy === "true" || !(await change(items[chosen]))) return;
     await list();
     queue.children[chosen]?.focus();
   };
+  const answers = ANSWER_KEYS.map((key, at) => [
+    key,
+    acting(({ position, candidates }) => position && candidates[at] && answerWith(position, candidates[at].name)),
+  ]);
   const keys = {
-    n: acting(({ name }) => rename(name, true)),
-    m: acting(({ name }) => merge(name, overlay.shown?.hit?.name)),
-    r: acting(({ name, reference_ids }) => retire(name, reference_ids)),
+    ...Object.fromEntries(answers),
+    n: acting(({ position, provisional }) => (position ? labelScans([position], "") : rename(provisional, true))),
+    m: acting(({ provisional }) => provisional && merge(provisional, "")),
+    r: acting(({ waiting }) => waiting && retire(waiting.name, waiting.reference_ids)),
+    s: () => items[chosen] && skipped.add(items[chosen].position ?? items[chosen].provisional) && list(),
+    z: async () => hasRole("curator") && (await undo()) && list(),
   };
-  const tools = h(
-    ".tools",
-    curateButton("Name…", keys.n, "primary"),
-    curateButton("Merge…", keys.m),
-    curateButton("Retire…", keys.r),
-  );
-  const detail = h(
-    ".stack",
-    h("section.card.verdict", h("div", title, h("p", ADVICE), proposals), tools),
-    card("Overlay", overlay.tools, overlay.element),
-    h(".columns.halves", card("Nearest named substances", null, neighbours), card("Its best scan", null, about)),
-  );
-  const full = h(".columns.listed", { hidden: true }, card("Waiting for a name", null, queue, pager), detail);
+  const detail = h(".stack", question, card("Overlay", overlay.tools, overlay.element), card("The scan", null, about));
+  const full = h(".columns.listed", { hidden: true }, card("Questions", null, queue), detail);
   const empty = emptyState("Nothing waits for a name", h("p", ABOUT_REVIEW));
   empty.hidden = true;
 
   function show(at) {
     chosen = at;
-    const item = items[at];
-    const id = item.reference_ids.at(-1);
-    const scan = referenceScan(id);
-    const lay = (hit) => overlay.show({ scan, name: item.name, hit });
-    fill(title, text(item.name), h("span.tag", item.component ? "foreign bands" : "provisional"));
-    fill(proposals, proposalsFor(item));
-    const nearest = table("neighbours", [SUBSTANCE, SCORE, REFERENCE], item.neighbours, { chosen: 0, onchoose: lay });
-    fill(neighbours, item.neighbours.length ? nearest : h("p.padded.muted", "No named substance covers its range."));
-    lay(item.neighbours[0]);
+    const { position, kind, reason, candidates, provisional, waiting } = items[at];
+    const id = waiting?.reference_ids.at(-1);
+    const scan = position ? loggedScan(position) : referenceScan(id);
+    const lay = (hit) => overlay.show({ scan, name: titleOf(items[at]), hit });
+    const keyed = (key, label, kind) => curateButton([label, keyCap(key)], keys[key], kind);
+    const offered = candidates.slice(0, position ? ANSWER_KEYS.length : 0).map((hit, place) => {
+      const onmouseenter = () => lay(hit);
+      const answer = keyed(ANSWER_KEYS[place], ["It is ", text(hit.name), ` (${chance(hit)})`], place ? "" : "primary");
+      return Object.assign(answer, { onmouseenter, onfocus: onmouseenter });
+    });
+    const others = [keyed("n", "Name…"), provisional && keyed("m", "Merge…"), waiting && keyed("r", "Retire…")];
+    const title = h("h2", text(titleOf(items[at])), h("span.tag", kind));
+    const tools = h(".tools", offered, others, button(["Skip", keyCap("s")], keys.s));
+    fill(question, h("div", title, h("p", text(reason)), waiting && proposalsFor(waiting)), tools);
+    lay(candidates[0] ?? waiting?.neighbours[0]);
     load(about, async () => {
-      const { spectrum, instrument, time, actor, metadata } = await call("GetReference", { id });
+      const asked = position ? call("FindScans", { filter: { positions: [position] } }) : call("GetReference", { id });
+      const { time, instrument, label, metadata } = position ? (await asked).at(-1).scans[0] : await asked;
       return facts([
-        ["Sample", spectrum.name && text(spectrum.name)],
-        ["Enrolled", [moment(time), " by ", text(actor)]],
+        ["Sample", label && text(label)],
+        ["Logged", moment(time)],
         ["Instrument", instrument && text(instrument)],
         ...Object.entries(metadata).map(([key, value]) => [key, text(value)]),
-        ["Reference", [libraryLink(id, id), " · ", h("a", { href: `#identify?reference=${id}` }, "open in Identify")]],
+        ["More", h("a", { href: `#identify?${new URLSearchParams(scan.toJSON())}` }, "open in Identify")],
       ]);
     });
   }
 
-  function proposalsFor({ name, component, merge_with, split_off }) {
+  function proposalsFor({ name, merge_with, split_off }) {
     const twins = merge_with.map((hit) => {
       const join = curateButton("Merge into that…", acting(() => merge(name, hit.name)));
       return h("p", "It may be ", text(hit.name), ` again (${chance(hit)}). `, join);
     });
-    const scans = split_off.map((position, at) => [
-      at > 0 && ", ",
-      h("a", { href: `#identify?position=${position}` }, position),
-    ]);
-    const split = curateButton("Name those…", acting(() => labelScan(split_off[0], "")));
-    return [
-      component && h("p", "This is no sample: these bands kept coming back on known substances, as a coating's do."),
-      twins,
-      scans.length > 0 && h("p", "It may be two substances, since scans ", scans, " differ from the rest. ", split),
-    ];
+    const scans = split_off.map((at, place) => [place > 0 && ", ", h("a", { href: `#identify?position=${at}` }, at)]);
+    const split = curateButton("Name those…", acting(() => labelScans(split_off, "")));
+    return [twins, scans.length > 0 && h("p", "It may be two substances, since scans ", scans, " differ. ", split)];
   }
 
-  function list(start = offset) {
-    waiting = session.status.provisional;
+  function list() {
+    listedAt = session.status.position;
     return load(problem, async (current) => {
-      offset = Math.max(Math.min(start, Math.ceil(waiting / PAGE - 1) * PAGE), 0);
-      const page = await call("Review", { offset, limit: PAGE });
+      const limit = Math.min(LISTED + skipped.size, 200);
+      const [asked, review] = await Promise.all([call("ListQuestions", { limit }), call("Review", { limit })]);
       if (!current()) return;
-      const stayed = page.items.findIndex(({ name }) => name === items[chosen]?.name);
-      items = page.items;
-      chosen = stayed < 0 ? Math.max(Math.min(chosen, items.length - 1), 0) : stayed;
-      [empty.hidden, full.hidden, pager.hidden] = [items.length > 0, !items.length, page.total <= PAGE];
-      const focused = queue.contains(document.activeElement);
-      const entry = ({ name, times_seen }) => h("li", h("b", text(name)), muted(`seen ${count(times_seen, "time")}`));
-      fill(queue, items.map(entry));
-      choosable(queue, chosen, show);
-      if (focused) queue.children[chosen]?.focus();
-      const turner = (label, to) => button(label, () => list(to), "", { disabled: to < 0 || to >= page.total });
-      const extent = muted(`${whole(offset + 1)} to ${whole(offset + items.length)}`);
-      fill(pager, extent, turner("Previous", offset - PAGE), turner("Next", offset + PAGE));
-      if (items.length && stayed < 0) show(chosen);
+      const waiting = new Map(review.items.map((item) => [item.name, item]));
+      const questions = asked.questions.map((each) => ({ ...each, waiting: waiting.get(each.provisional) }));
+      const rest = review.items.filter(({ name }) => !questions.some(({ provisional }) => provisional === name));
+      items = [...questions, ...rest.map(asQuestion)].filter((each) => !skipped.has(each.position ?? each.provisional));
+      [empty.hidden, full.hidden] = [items.length > 0, !items.length];
+      fill(figures, asked.recent > 0 && namingWords(asked));
+      choosable(fill(queue, items.map((each) => h("li", h("b", text(titleOf(each))), muted(each.kind)))), 0, show);
+      if (items.length) show(0);
     });
   }
 
-  const update = () => waiting !== session.status.provisional && list();
-  const enter = () => {
-    items = []; // names and neighbours may have changed meanwhile
-    list();
-  };
-  return { element: h("div", h("h1.unseen", "Review"), problem, empty, full), enter, update, keys };
+  // New scans bring new questions, but a list that changed under the curator's hand would get the wrong answer.
+  const update = () => listedAt !== session.status.position && !items.length && problem.ariaBusy !== "true" && list();
+  const element = h(".stack", h("h1.unseen", "Review"), figures, problem, empty, full);
+  return { element, enter: list, update, keys };
+}
+
+const keyCap = (key) => h("kbd", { "aria-hidden": true }, key);
+const titleOf = ({ position, provisional }) => provisional ?? `Scan ${position}`;
+
+function asQuestion(waiting) {
+  const { name, component, neighbours, times_seen } = waiting;
+  const reason = component
+    ? "This is no sample: these bands kept coming back on known substances, as a coating's do."
+    : `It has no name, and was seen ${count(times_seen, "time")}.`;
+  return { provisional: name, kind: component ? "foreign bands" : "unknown", reason, candidates: neighbours, waiting };
+}
+
+function namingWords({ recent, named_now, named_then, named_before, may_settle }) {
+  const before = named_before === null ? "" : `, and ${percent(named_before)} of the ${recent} before`;
+  const share = `The library names ${percent(named_now)} of the last ${count(recent, "scan")}`;
+  const again = [" ", h("a", { href: "#scans" }, "Identify again"), ` may name about ${count(may_settle, "scan")}.`];
+  return [`${share}. As they came, it named ${percent(named_then)}${before}.`, may_settle > 0 && again];
 }

@@ -26,7 +26,7 @@ export class Table {
   #sort = null;
 
   /**
-   * `name` is that of the download. The options:
+   * `name` is that of the download, if it has one. The options:
    * - `onchoose(item, at)` makes rows choosable;
    * - `page` is the number of rows in view;
    * - `filter` says whether to offer one; else a long table has it;
@@ -58,7 +58,7 @@ export class Table {
     this.turners = Object.entries({ Previous: -page, Next: page }).map(([label, step]) =>
       button(label, () => this.#turn(this.#start + step)),
     );
-    const download = csvButton(name, async () => {
+    const download = name && csvButton(name, async () => {
       const listed = all ? [...(await all()).entries()] : this.#order.map((at) => [at, this.#items[at]]);
       if (results) return { table: name, results: results(listed.map(([, item]) => item)) };
       const filled = saved.filter(({ value }) => value);

@@ -47,6 +47,7 @@ export function banner(tone, title, explanation, tools) {
 }
 
 export const substanceName = ({ name, provisional }) => [text(name), provisional && h("span.tag", "provisional")];
+export const useTag = ({ retired, example }) => retired && h("span.tag", example ? "example" : "retired");
 export const libraryLink = (id, label) => h("a", { href: `#library?reference=${id}` }, label);
 export const blend = (parts) =>
   parts.map((part, at) => [at ? " + " : "", text(part.name), ` ${percent(part.fraction)}`]);
@@ -70,6 +71,17 @@ export function headline(found) {
 export function scoreBar(score, digits = score.toFixed(3)) {
   const width = percent(Math.min(Math.max(score, 0), 1));
   return h("span.score", h("span.track", h("span", { style: { width } })), digits);
+}
+
+/** "origin=simulated; laser_nm=785" as {origin: "simulated", laser_nm: "785"}. */
+export function conditions(typed) {
+  const pairs = typed.split(";").filter((pair) => pair.trim());
+  const parse = (pair) => {
+    const [key, ...value] = pair.split("=");
+    if (value.length && key.trim()) return [key.trim(), value.join("=").trim()];
+    throw new Error(`metadata takes KEY=VALUE, not '${pair.trim()}'; put ; between several`);
+  };
+  return Object.fromEntries(pairs.map(parse));
 }
 
 /** A word of a command line: in double quotes where every shell reads those alike, and else quoted for POSIX. */

@@ -156,9 +156,11 @@ async function askToAdd(title, content, add) {
   await refresh();
   if (!tally) return;
   const notices = noticesOf(tally);
-  if (!notices.length) return toast(`Added ${summaryOf(tally)}`);
+  const { may_settle } = await call("ListQuestions", { limit: 0 }).catch(() => ({}));
+  const settled = may_settle > 0 && ` “Identify again” on the Scans page may name about ${count(may_settle, "scan")}.`;
+  if (!notices.length) return toast(`Added ${summaryOf(tally)}`, settled && [".", settled]);
   const undoing = tally.warnings.length > 0 && h("p", "“Undo…” on the Library page takes this back.");
-  tell(`Added ${summaryOf(tally)}`, h(".stack.scroll", notices), undoing);
+  tell(`Added ${summaryOf(tally)}`, h(".stack.scroll", notices), undoing, settled);
 }
 
 function previewOf(tally) {

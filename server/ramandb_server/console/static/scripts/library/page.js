@@ -5,7 +5,7 @@ import { curateButton, editMany, merge, move, retire, undo } from "../curation.j
 import { button, field, h, load, muted, tell, text, working } from "../dom.js";
 import { filePicker } from "../files.js";
 import { column, SUBSTANCE, Table, table } from "../table.js";
-import { count, libraryLink, substanceName, whole } from "../words.js";
+import { conditions, count, libraryLink, substanceName, useTag, whole } from "../words.js";
 import { addFiles, emptyLibrary, publicLibraryButton } from "./adding.js";
 import { ReferenceView } from "./reference.js";
 
@@ -14,21 +14,10 @@ const MAX_PAGE = 200; // the server gives no more at once
 const TYPING_MS = 150; // a pause this long starts the search
 const NONE_FOUND = "No reference fits. A name may be given in part, but a metadata value must be whole.";
 
-/** "origin=simulated; laser_nm=785" as {origin: "simulated", laser_nm: "785"}. */
-function conditions(typed) {
-  const pairs = typed.split(";").filter((pair) => pair.trim());
-  const parse = (pair) => {
-    const [key, ...value] = pair.split("=");
-    if (value.length && key.trim()) return [key.trim(), value.join("=").trim()];
-    throw new Error(`metadata takes KEY=VALUE, not '${pair.trim()}'; put ; between several`);
-  };
-  return Object.fromEntries(pairs.map(parse));
-}
-
 const source = ({ instrument, metadata }) => metadata.specimen ?? instrument ?? metadata.file ?? metadata.library ?? "";
 const COLUMNS = [
   column("#Ref.", "id"),
-  { ...SUBSTANCE, show: (reference) => [substanceName(reference), reference.retired && h("span.tag", "retired")] },
+  { ...SUBSTANCE, show: (reference) => [substanceName(reference), useTag(reference)] },
   { heading: "Source", show: (reference) => muted(text(source(reference))) },
   { heading: "#Laser", show: ({ laser_nm }) => laser_nm?.toFixed(0) },
 ];

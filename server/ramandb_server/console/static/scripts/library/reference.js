@@ -4,7 +4,7 @@ import { call, referenceScan } from "../api.js";
 import { curateButton, editMany, eventTable, merge, rename, restore, retire, setGroup, undo } from "../curation.js";
 import { button, card, facts, fill, h, load, muted, text } from "../dom.js";
 import { Overlay } from "../overlay.js";
-import { count, moment, range, SHIFT, substanceName } from "../words.js";
+import { count, moment, range, SHIFT, substanceName, useTag } from "../words.js";
 
 export class ReferenceView {
   id = null;
@@ -52,7 +52,7 @@ export class ReferenceView {
         ? text(value)
         : button(text(value), () => this.findBy(key, value), "link");
     const [low, high] = [Math.min, Math.max].map((end) => spectrum.x.reduce((a, b) => end(a, b)));
-    fill(this.title, substanceName(reference), retired && h("span.tag", "retired"));
+    fill(this.title, substanceName(reference), useTag(reference));
     this.overlay.show({ scan: referenceScan(id), name: `reference ${id}` });
     const span = range({ low, high }, spectrum.unit === "cm-1" ? SHIFT : spectrum.unit);
     const seen = count(substance.times_seen, "streamed scan");

@@ -9,10 +9,11 @@ import { column, Table } from "../table.js";
 import { bands, banner, blend, count, libraryLink, percent, range, sentence, SHIFT, signBadge } from "../words.js";
 
 // `tone` is the verdict whose colour it has.
-const OUTCOMES = {
+export const OUTCOMES = {
   passed: { sign: "✓", word: "Passed", tone: "matched" },
   failed: { sign: "✕", word: "Failed", tone: "rejected" },
   inconclusive: { sign: "?", word: "Inconclusive", tone: "ambiguous" },
+  voided: { sign: "∅", word: "Voided", tone: "unknown" },
 };
 const span = ([low, high]) => range({ low, high });
 const roomy = (label) => h("span", { style: { display: "inline-block", minWidth: "14ch" } }, text(label));
@@ -21,7 +22,7 @@ export const outcomeBadge = ({ outcome }) => signBadge(OUTCOMES[outcome], OUTCOM
 
 const COLUMNS = [
   SCAN,
-  { ...column("Outcome", "outcome"), show: outcomeBadge, choices: Object.keys(OUTCOMES) },
+  { ...column("Outcome", "outcome"), show: outcomeBadge, choices: ["passed", "failed", "inconclusive"] },
   column("Why", "reason"),
   column("#Deviation", "deviation", (deviation) => deviation.toFixed(2)),
   column("#Detectable", "detectable", (share) => percent(share, 1)),
@@ -134,7 +135,7 @@ function evidence({ found, container, deviation, detectable, compared, foreign_b
     ["References", measured && reference_ids.map((id, at) => [at ? ", " : "", libraryLink(id, id)])],
     [
       "Limits",
-      `deviation at most ${limits.tolerance}; detectable at most ${+(100 * limits.sensitivity).toFixed(2)}%; ` +
+      limits && `deviation at most ${limits.tolerance}; detectable at most ${+(100 * limits.sensitivity).toFixed(2)}%; ` +
         `shift at most ${limits.shift} ${SHIFT}${limits.region.length ? `; only ${span(limits.region)}` : ""}`,
     ],
     ["Log position", `${of.position ?? "not logged"}; library and limits as of ${of.library_position}`],
@@ -142,7 +143,7 @@ function evidence({ found, container, deviation, detectable, compared, foreign_b
 }
 
 /** A logged check has the operator and the lot that it was logged with, whatever the form says now. */
-function openCheckSheet(item, signed) {
+function openCheckSheet(item, signed, figure) {
   const { scan } = item;
   const { operator, lot } = item.position ? item : signed;
   const line = { flex: 1, marginTop: "48px", borderTop: "1px solid" };
@@ -156,10 +157,17 @@ function openCheckSheet(item, signed) {
       ["Lot", text(lot ?? "(not given)")],
       ["Instrument", scan.instrument && text(scan.instrument)],
       ["Time", new Date(item.time ?? item.checkedAt).toLocaleString("sv", { timeZoneName: "longOffset" })],
-      ["File's SHA-256", h("code", scan.upload.sha256)],
+      ["File's SHA-256", scan.upload.sha256 && h("code", scan.upload.sha256)],
       ["Version", `ramandb ${item.version}`],
     ]),
     item.x.length > 0 && plots(item, "low"),
+    figure && new Plot("The scan", "low").show(figure).element,
     h(".tools", ["Signature", "Name", "Date"].map((word) => h("span", { style: line }, word))),
   );
+}
+
+/** The log keeps a check's result and not its curves, so the sheet shows the scan's own `figure`. */
+export function openLoggedSheet({ check, label, position, instrument, metadata }, figure) {
+  const scan = { instrument, upload: { sha256: metadata.file_sha256 } };
+  openCheckSheet({ ...check, scan, label: metadata.file ?? label ?? `Scan ${position}` }, null, figure);
 }

@@ -1,7 +1,7 @@
 """Close classes, named from labelled scans, beside a PCA-LDA script: python -m benchmarks.classes
 
 Each set is split three ways by specimen, and the probabilities' weights are fitted without any of the sets. Then the
-discriminant's ridge is chosen with each set left out in turn.
+discriminant's ridge, and the weight of its harsher test, are chosen with each set left out in turn.
 """
 
 import tempfile
@@ -20,7 +20,7 @@ from ramandb_spectra.matching import discriminant
 from tests.measured import in_shifts, load
 
 COMPONENTS = 20  # of the script, after a standard normal variate
-RIDGES = (0.01, 0.03, 0.1, 0.3, 1.0)
+TRIED = {"RIDGE": (0.03, 0.1, 0.3, 1.0), "HARSH_ERRORS": (1e-9, 0.3, 0.5, 0.7)}  # the second matters only without keys
 
 
 def by_script(scans):
@@ -51,19 +51,21 @@ def by_library(scans, keyed=True):
 
 
 def main():
-    sets, rows, losses = [load(f"classes/{name}") for name in CLASSES], [], []
+    sets, rows = [load(f"classes/{name}") for name in CLASSES], []
     with weights_without({"classes"}):
         print("| Set | Scans | PCA-LDA | Top-1 | Matched, right | Matched, wrong | Rejected | Wrong, with no key |")
         for name, scans in zip(CLASSES, sets, strict=True):
             rows.append([by_script(scans), *by_library(scans)[:4], by_library(scans, keyed=False)[2]])
             print(f"| {name} | {len(scans):,} |", *(f"{100 * share:.1f} |" for share in rows[-1]), flush=True)
         print("| mean | |", *(f"{100 * share:.1f} |" for share in np.mean(rows, axis=0)))
-        for ridge in RIDGES:
-            with mock.patch.object(discriminant, "RIDGE", ridge):
-                losses.append([by_library(scans)[4] for scans in sets])
-    print(f"mean log loss at ridges of {RIDGES}: {np.mean(losses, axis=1).round(3)}")
-    chosen = (np.sum(losses, axis=1, keepdims=True) - losses).argmin(axis=0)
-    print("chosen without each set:", *(RIDGES[at] for at in chosen))
+        for constant, values in TRIED.items():
+            losses = []
+            for value in values:
+                with mock.patch.object(discriminant, constant, value):
+                    losses.append([by_library(scans, keyed=constant == "RIDGE")[4] for scans in sets])
+            print(f"mean log loss with {constant} at {values}: {np.mean(losses, axis=1).round(3)}")
+            chosen = (np.sum(losses, axis=1, keepdims=True) - losses).argmin(axis=0)
+            print("chosen without each set:", *(values[at] for at in chosen), flush=True)
 
 
 if __name__ == "__main__":

@@ -1,11 +1,12 @@
 """Questions about 100,000 and 1,000,000 logged scans, through gRPC: python -m benchmarks.scans [FOLDER]
 
-The scans are simulated, with 1,000 points and four metadata keys. A million take 3 GB and ten minutes to log; FOLDER
+The scans are simulated, with 1,000 points and four metadata keys. A million take 2 GB and twelve minutes to log; FOLDER
 keeps them for another run. SQLite gets the same filter, in this process, on a table with the indexes that suit it.
 """
 
 import sqlite3
 import statistics
+import subprocess
 import sys
 import tempfile
 import threading
@@ -81,7 +82,7 @@ def measure(folder, size):
         db.replay()  # which drops the index of the scans
     with read_only_log(folder) as log:
         reading = seconds(lambda: sum(1 for _ in log.events(0, STACKED)))
-    with server_process(folder) as (server, address), ramandb.connect(address) as db:
+    with server_process(folder, stderr=subprocess.DEVNULL) as (server, address), ramandb.connect(address) as db:
         figures = {"first use, s": seconds(db.scans), "SQLite: µs a scan, ms for the broad filter": by_sqlite(size)}
         jobs = {
             "a lot's page": lambda: db.scans(where={"lot": "L77"})[:50][-1],
@@ -94,7 +95,11 @@ def measure(folder, size):
         }
         figures |= {f"{name}, ms": median_ms(db, job) for name, job in jobs.items()}
         figures["a stack of 100,000, over reading their events"] = seconds(db.scans(limit=STACKED).stack) / reading
-        figures["the server's memory, GB"] = psutil.Process(server.pid).memory_full_info().uss / 1e9
+        memory = psutil.Process(server.pid).memory_info()
+        figures["the server's own memory, and with mapped files, GB"] = (
+            (memory.rss - memory.shared) / 1e9,
+            memory.rss / 1e9,
+        )
         figures["a stream's rate while asked each second, over alone"] = slowdown(db, size)
     return figures
 

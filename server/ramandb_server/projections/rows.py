@@ -97,15 +97,16 @@ class Rows:
     def __len__(self) -> int:
         return len(self.parts[0]) + self._fresh
 
-    def append(self, row: bytes) -> None:
-        start = self._fresh * self.width
-        if start == len(self._flat):
+    def append(self, rows: bytes, count: int = 1) -> None:
+        """One row, or `count` of them up to 256."""
+        start, end = self._fresh * self.width, (self._fresh + count) * self.width
+        if end > len(self._flat):
             filed, fresh = self.parts
             grown = self._blank(2 * self._fresh + 256)
-            grown[: self._fresh] = fresh
+            grown[: self._fresh] = fresh[: self._fresh]
             self._set(filed, grown)
-        self._flat[start : start + self.width] = row
-        self._fresh += 1
+        self._flat[start:end] = rows
+        self._fresh += count
 
     def between(self, start: int, stop: int) -> Bytes:
         """Rows `start` to `stop`, without a copy unless they lie both in the file and in memory."""

@@ -65,11 +65,11 @@ def answer_number(found: StoredIdentification, own: int | None = None) -> int:
     return verdict + flags + ((own or sum(hit["reference_id"] for hit in first)) << REFERENCE_SHIFT)
 
 
-def _time_of(metadata: Mapping[str, str]) -> int | None:
-    with contextlib.suppress(InvalidInput):
-        if measured := measured_time(metadata):
-            return time_number(measured)
-    return None
+def _time_of(metadata: Mapping[str, str]) -> datetime | None:
+    try:
+        return measured_time(metadata)
+    except InvalidInput:
+        return None
 
 
 class ScanIndex:
@@ -140,7 +140,7 @@ class ScanIndex:
     def _add(self, event: StoredEvent, scan: bodies.ScanObserved) -> None:
         """Whatever can fail comes first, so that the tables stay in step."""
         tables, spectrum, codes = self.tables, scan["spectrum"], self.tables[f"codes-{len(self.codings)}"]
-        time = (spectrum and _time_of(spectrum["metadata"])) or time_number(datetime.fromisoformat(event.time))
+        time = time_number(_time_of(spectrum["metadata"] if spectrum else {}) or datetime.fromisoformat(event.time))
         answer = answer_number(scan["identification"], scan["reference_id"] if scan["reference"] else None)
         answer += KEPT * bool(scan["code"] and spectrum and "y" in spectrum)
         outcome = OUTCOMES.index(scan["check"]["outcome"]) if "check" in scan else 0
@@ -149,9 +149,8 @@ class ScanIndex:
         codes.append(scan["code"] or bytes(codes.width))
         tables["scans"].append(record)
         tables["spans"].append(span)
-        for tag in tags:
-            tables["tags"].append((tag >> 1).to_bytes(8, "little"))
-            tables["tagged"].append(row)
+        tables["tags"].append(struct.pack(f"<{len(tags)}Q", *tags), len(tags))
+        tables["tagged"].append(row * len(tags), len(tags))
 
     def _change(self, event: StoredEvent, scan: int, values: Mapping[int, int]) -> None:
         positions = self.table("scans", _SCAN)["position"]
@@ -193,7 +192,7 @@ class ScanView:
 
     def __init__(self, index: ScanIndex, library: Library) -> None:
         self.library, self.end, self.first = library, index.position, index.table("scans", _SCAN)
-        self._tags, self._tagged = index.table("tags", "<i8"), index.table("tagged", "<i4")
+        self._tags, self._tagged = index.table("tags", "<u8"), index.table("tagged", "<i4")
         self.spans, changes = index.table("spans", "<i4").reshape(-1, 2), index.table("changes", _CHANGE)
         self.changes = changes[~np.isin(changes["position"], library.undone)] if len(library.undone) else changes
         self.codings = [
@@ -251,10 +250,10 @@ class ScanView:
         return (self.first["answer"] & KEPT > 0) & (self.label == 0)
 
     def tagged(self, key: str, value: str) -> Flags:
-        has, tag, edits = np.zeros(len(self.first), bool), tag_of(key, value) >> 1, self.changes
-        has[self._tagged[self._tags == tag]] = True
+        has, tag, edits = np.zeros(len(self.first), bool), tag_of(key, value), self.changes
+        has[self._tagged[self._tags == np.uint64(tag)]] = True
         edits = edits[edits["field"] == np.uint64(tag_of(key, ""))]
-        has[edits["row"]] = edits["value"] == tag
+        has[edits["row"]] = edits["value"] == tag >> 1
         return has
 
     def rows_at(self, positions: Sequence[int]) -> Ids:

@@ -1,6 +1,7 @@
 """Dates and times, as people type them and as instruments write them."""
 
 import contextlib
+import functools
 import re
 import warnings
 from collections.abc import Mapping
@@ -15,6 +16,7 @@ _TIME_KEY = re.compile(
 )
 
 
+@functools.lru_cache(maxsize=64)  # the scans of a series share one
 def parse_time(text: str, *, end: bool = False) -> datetime:
     """A time, which has a zone only if the text gives an offset. A date alone is the start of its day, or its `end`."""
     text = text.strip()
@@ -39,13 +41,18 @@ def parse_time(text: str, *, end: bool = False) -> datetime:
     return found
 
 
+@functools.lru_cache(maxsize=1024)
+def _is_time_key(key: str) -> bool:
+    return bool(_TIME_KEY.fullmatch(key.lower().replace("_", " ")))
+
+
 def measured_time(metadata: Mapping[str, str]) -> datetime | None:
     """When a spectrum was measured, by the first of its dates; in a series, with its `time` in seconds added.
 
     Raises InvalidInput if that date cannot be read.
     """
     for key, text in metadata.items():
-        if _TIME_KEY.fullmatch(key.lower().replace("_", " ")):
+        if _is_time_key(key):
             later = metadata.get("time", "")
             if ":" in later and ":" not in text:
                 return parse_time(f"{text} {later}")

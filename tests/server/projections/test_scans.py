@@ -69,7 +69,7 @@ def test_an_erasure_reaches_its_bytes_and_the_notes(tmp_path):
         (seen,) = db.stream([scan(20, metadata={"donor": SECRET})], enrol=False)
         db.note(seen.position, SECRET, metadata={"ward": SECRET, "date": "1999-09-09"})
         code = int(db.code(scan(20), as_indexed=True).bits[64:576], 2).to_bytes(64, "big")
-        marks = [(tag_of(key, SECRET) >> 1).to_bytes(8, "little") for key in ("donor", "ward")]
+        marks = [tag.to_bytes(8, "little") for tag in (tag_of("donor", SECRET), tag_of("ward", SECRET) >> 1)]
         assert len(db.scans(where={"ward": SECRET})) == 1 and all(map(holding, [*marks, code]))
         db.erase(seen.position)
         assert not any(map(holding, [*marks, code, SECRET.encode(), b"1999-09-09"]))

@@ -5,6 +5,7 @@ rejected nor matched rightly is corrected to its published label. The second hal
 """
 
 import tempfile
+import warnings
 
 import numpy as np
 
@@ -59,4 +60,5 @@ def main():
 
 
 if __name__ == "__main__":
+    warnings.filterwarnings("ignore", ".*unlike every reference")
     main()

@@ -22,7 +22,7 @@ def halves(scans):
 
 
 def taught(streamed, new, answers, seed, asking):
-    """The shares of the new scans that are matched rightly and wrongly."""
+    """The shares of the new scans that are matched rightly, and to another of the true names."""
     streamed = [streamed[at] for at in np.random.default_rng(seed).permutation(len(streamed))]
     with tempfile.TemporaryDirectory() as folder, ramandb.open(folder) as db, warnings.catch_warnings(action="ignore"):
         seen = db.stream(each.replace(name=None, metadata={}) for each in streamed)
@@ -31,7 +31,7 @@ def taught(streamed, new, answers, seed, asking):
             for position in [each.position for each in db.questions(1)] if asking else list(truth)[turn : turn + 1]:
                 db.correct(position, truth[position])
         names = [(found.name, each.name) for found, each in zip(db.identify_many(new), new, strict=True)]
-    return np.mean([(name == true, name not in (None, true)) for name, true in names], axis=0)
+    return np.mean([(name == true, name != true and name in truth.values()) for name, true in names], axis=0)
 
 
 def main():

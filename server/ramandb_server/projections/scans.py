@@ -202,7 +202,7 @@ class ScanView:
         self.position: Ids = np.ascontiguousarray(self.first["position"])
 
     def _latest(self, field: int, first: np.ndarray) -> Ids:
-        values, own = np.array(first, np.int64), self.changes["field"] == np.uint64(field)
+        values, own = np.array(first), self.changes["field"] == np.uint64(field)
         values[self.changes["row"][own]] = self.changes["value"][own]  # of several for one row, the last stays
         return values
 
@@ -212,7 +212,7 @@ class ScanView:
 
     @functools.cached_property
     def label(self) -> Ids:
-        return self._latest(LABEL, np.zeros(len(self.first), bool))
+        return self._latest(LABEL, np.zeros(len(self.first), np.int32))
 
     @functools.cached_property
     def time(self) -> Ids:
@@ -225,18 +225,18 @@ class ScanView:
     @functools.cached_property
     def first_hits(self) -> Ids:
         """The present substance of each answer's first reference, or 0."""
-        return np.append(0, self.library.substance)[self.answer >> REFERENCE_SHIFT]
+        return np.append(0, self.library.substance).astype(np.int32).take(self.answer >> REFERENCE_SHIFT)
 
     @functools.cached_property
     def standing(self) -> tuple[Ids, Ids]:
         """Each scan's verdict, and its substance or 0. One that has a named substance in any way is matched."""
-        library, labelled = self.library, np.flatnonzero(self.label)
-        substances, labels = self.first_hits * (self.answer & OWN > 0), self.label[labelled]
+        library, labelled, flags = self.library, np.flatnonzero(self.label != 0), self.answer.astype(np.uint8)
+        substances, labels = self.first_hits * (flags & OWN > 0), self.label[labelled].astype(np.int64)
         given = np.maximum(-labels, 0)
         given = np.where(library.merged_into[given], library.merged_into[given], given)
         substances[labelled] = given + library.for_matching.substances_of(row_of(labels.clip(0)))
         named = ~library.provisional & (np.arange(len(library.provisional)) > 0)
-        return np.where(named[substances], MATCHED, self.answer & OWN - 1), substances
+        return np.where(named.take(substances), MATCHED, flags & OWN - 1), substances
 
     @functools.cached_property
     def open(self) -> Flags:

@@ -223,7 +223,7 @@ class ScanView:
         return self._latest(OUTCOME, self.first["outcome"])
 
     @functools.cached_property
-    def first_hits(self) -> Ids:
+    def first_hits(self) -> np.ndarray:
         """The present substance of each answer's first reference, or 0."""
         return np.append(0, self.library.substance).astype(np.int32).take(self.answer >> REFERENCE_SHIFT)
 

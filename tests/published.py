@@ -7,6 +7,7 @@ import hashlib
 import http.server
 import threading
 import zipfile
+from pathlib import Path
 
 from ramandb_spectra.libraries import public
 from tests.simulated import scan
@@ -75,10 +76,30 @@ def write_rruff_zip(path, **others):
     return path
 
 
+class _Files(http.server.SimpleHTTPRequestHandler):
+    """With `cut_at`, it hangs up there, and serves the rest only as a range."""
+
+    cut_at = None
+
+    def log_message(self, *_):
+        pass
+
+    def do_GET(self):
+        if not self.cut_at:
+            return super().do_GET()
+        data, resumed = Path(self.translate_path(self.path)).read_bytes(), self.headers["If-Range"] == '"1"'
+        start = int(self.headers["Range"].strip("bytes=-")) if resumed else 0
+        self.send_response(206 if resumed else 200)
+        self.send_header("ETag", '"1"')
+        self.send_header("Content-Length", str(len(data) - start))
+        self.end_headers()
+        self.wfile.write(data[start:] if resumed else data[: self.cut_at])
+
+
 @contextlib.contextmanager
-def served_files(folder):
+def served_files(folder, cut_at=None):
     """Gives the folder's URL."""
-    quiet = type("Quiet", (http.server.SimpleHTTPRequestHandler,), {"log_message": lambda *_: None})
+    quiet = type("Files", (_Files,), {"cut_at": cut_at})
     with http.server.ThreadingHTTPServer(("127.0.0.1", 0), functools.partial(quiet, directory=folder)) as server:
         server.handle_error = lambda *_: None  # a client that hangs up would get a traceback into the captured output
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
@@ -89,11 +110,11 @@ def served_files(folder):
 
 
 @contextlib.contextmanager
-def local_rruff(folder, monkeypatch):
+def local_rruff(folder, monkeypatch, cut_at=None):
     """RRUFF's download comes from this process, and goes to a cache in the folder."""
     folder.mkdir(exist_ok=True)
     write_rruff_zip(folder / "minerals.zip")
-    with served_files(folder) as url:
+    with served_files(folder, cut_at) as url:
         monkeypatch.setenv("RAMANDB_RRUFF_URL", f"{url}/minerals.zip")
         monkeypatch.setenv("RAMANDB_CACHE", str(folder / "cache"))
         monkeypatch.setenv("no_proxy", "127.0.0.1")

@@ -33,6 +33,7 @@ class Inputs(OptionGroup):
     x_column: Annotated[str | None, Reading(metavar="COLUMN", help=f"The axis {_COLUMN}")] = None
     y_column: Annotated[str | None, Reading(metavar="COLUMN", help=f"The intensity {_COLUMN}")] = None
     technique: Annotated[str | None, Reading(help="raman or infrared. Default: the file's.")] = None
+    encoding: Annotated[str | None, Reading(help="That of text files, such as cp1252. Default: detected.")] = None
     # What a command sets on each spectrum.
     instrument: str | None = field(default=None, init=False)
     name: str | None = field(default=None, init=False)

@@ -20,7 +20,7 @@ from ramandb_spectra.core import Error, InvalidInput, NotFound
 from ramandb_spectra.formats.writing import SUFFIXES
 
 DB_HELP = "The database folder. Default: $RAMANDB_DB, or your user data folder."
-OFFER = "`ramandb libraries add open-specy` fetches a public library of plastics and minerals"
+OFFER = "`ramandb libraries add starter` fetches public libraries of chemicals, plastics and minerals"
 
 
 def under(heading: str, **defaults: str) -> functools.partial:

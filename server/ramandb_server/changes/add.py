@@ -83,6 +83,8 @@ class ReferenceAdder:
                 return Addition(Outcome.DUPLICATE, now.name(row_of(old)), old, note)
             if held and in_use:
                 return self._add_again(txn, entry, None if provisional else name, held)
+            if not entry.calibrated and (other := _from_another_library(now, spectrum)) is not None:
+                return Addition(Outcome.DUPLICATE, now.name(other), other + 1)
             instrument = None if entry.calibrated else spectrum.instrument
             same = now.recipe == library.recipe and now.instruments.current(instrument) == coded.calibration
             if isinstance(current := coded if same else _code_references(now, [entry])[0], Error):
@@ -180,6 +182,15 @@ def _check_names(entry: Entry) -> None:
         raise InvalidInput("a reference needs the name of its substance; set `name`", option="name")
     for name in (entry.spectrum.name or "", *entry.aliases, *filter(None, [entry.group])):
         curate.check_name(name)
+
+
+def _from_another_library(library: Library, spectrum: Spectrum) -> int | None:
+    """A row of the RRUFF specimen that a public library's spectrum is of, since several republish RRUFF's."""
+    specimen, source = (spectrum.metadata.get(key, "") for key in ("specimen", "library"))
+    if "published_as" not in spectrum.metadata or not re.fullmatch(r"[RXD]\d{6}", specimen):
+        return None
+    held = library.tagged({"specimen": specimen}) & ~library.tagged({"library": source}) & library.active
+    return int(held.argmax()) if held.any() else None
 
 
 def _had_name(txn: Transaction, row: int, name: str) -> bool:

@@ -1,5 +1,6 @@
 """The console's routes: its static files, and what the pages ask beyond the RPCs of /v1. These change freely."""
 
+import base64
 import contextlib
 import functools
 import hashlib
@@ -27,8 +28,11 @@ from ramandb_server.gateway.http import HttpAuth, RouteHandler, json_response, r
 from ramandb_server.gateway.messages import parse_json, plain_fields, request_of
 from ramandb_server.gateway.routes import Gateway
 from ramandb_spectra.core import InvalidInput, LimitExceeded, NotFound, Spectrum
+from ramandb_spectra.formats.decoding import decode_text
+from ramandb_spectra.formats.header import Options
 from ramandb_spectra.formats.manifest import NameManifest, NameRule
 from ramandb_spectra.formats.pack import Entry
+from ramandb_spectra.formats.tables.side import SideTable
 from ramandb_spectra.libraries.name_checks import NameChecker
 from ramandb_spectra.peaks.result import PeakFit
 
@@ -122,7 +126,10 @@ class Api:
         """
         match request:
             case {"scans": list(scans), "labels": list(labels), "name_from": str(rule), "manifest": str(table)}:
-                naming = NameManifest(table, "the manifest") if table else NameRule(rule) if rule else None
+                text = table and decode_text(
+                    base64.b64decode(table), Options(encoding=request.get("encoding")).encoding
+                )
+                naming = NameManifest(SideTable(text, "the manifest")) if table else NameRule(rule) if rule else None
             case _:
                 raise InvalidInput("the request names no scans to add; reload the page")
         checker, named, additions = NameChecker(), [], []

@@ -33,6 +33,7 @@ PARAMETERS = {
     "x_column": "The column that holds the axis, by heading or by number from 1.",
     "y_column": "The column that holds the intensities; all takes every column.",
     "technique": "raman or infrared, in place of what the file says.",
+    "encoding": "That of a text file, such as cp1252, in place of the one that is detected.",
     "instrument": "The instrument that measured the spectra.",
     "name": "The name of every spectrum in the file.",
     "part": "Which map, from 1, if the call takes a map and the file holds several.",
@@ -53,8 +54,9 @@ class Upload:
 def reading_options(given: Mapping[str, str]) -> tuple[Options, dict[str, str]]:
     """From the PARAMETERS: how to read the file, and the changes to each spectrum's fields."""
     laser: Any = given.get("laser_nm")
-    columns = given.get("x_column"), given.get("y_column")
-    options = Options(as_number(laser) or laser, given.get("unit"), *columns, given.get("technique"))
+    options = Options(
+        as_number(laser) or laser, *map(given.get, ("unit", "x_column", "y_column", "technique", "encoding"))
+    )
     return options, {key: given[key] for key in ("name", "instrument") if given.get(key)}
 
 

@@ -34,6 +34,13 @@ from ramandb_spectra.matching.scans import Faults, Prepared, Scans
 COMPONENT_STEM = "component"  # of a learnt contaminant's provisional name
 FILTERS_KEPT = 8
 
+_COVERED = {
+    "enlighten": ["common chemicals"],
+    "open-specy": ["plastics", "minerals", "pigments"],
+    "rruff": ["minerals"],
+    "ramanbiolib": ["biomolecules"],
+}
+
 
 class Library:
     """Made by whichever thread owns the state.
@@ -103,6 +110,12 @@ class Library:
             has[rows[places[places >= self._first_tag[rows[places]]]]] = True  # an edit replaced the earlier tags
             found &= has
         return found
+
+    @functools.cached_property
+    def kinds(self) -> list[str]:
+        """What the public libraries in use cover."""
+        held = (kinds for source, kinds in _COVERED.items() if (self.tagged({"library": source}) & self.active).any())
+        return list(dict.fromkeys(kind for kinds in held for kind in kinds))
 
     def find(self, name: str) -> int:
         """The id of the substance with this name or alias."""

@@ -134,17 +134,24 @@ def _decide(
         scans, faults = _within_regions(library, scans, faults, options)
     by_code = library.settings.judge != PROFILES  # then the matcher sees no reference, and judges only the scan
     visible = Scope(scope.count, np.zeros(scope.count, bool)) if by_code else scope
-    decisions = decide(scans, library.references(visible), library.settings.thresholds, options.k)
+    decisions = decide(scans, references := library.references(visible), library.settings.thresholds, options.k)
     reasons = [""] * len(scans.summary)
     if options.explain:
         why_no_hits = functools.partial(_why_no_hits, library, scope, options)
+        covers = functools.cache(lambda: _coverage(library, references.substance_count, bool(options.where)))
         reasons = reasons_of(
-            decisions, scans, library.for_matching, library.settings.thresholds, library.name, why_no_hits
+            decisions, scans, library.for_matching, library.settings.thresholds, library.name, why_no_hits, covers
         )
     if by_code:
         decisions, code_reasons = _judge_by_code(library, scope, scans, faults, options, decisions)
         reasons = [code_reasons.get(place, reason) for place, reason in enumerate(reasons)]
     return scans, decisions, report(library, scans, faults, options, calibrations, decisions, reasons)
+
+
+def _coverage(library: Library, searched: int, filtered: bool) -> str:
+    """What was searched, in a few words."""
+    kinds = "" if filtered else ", ".join(library.kinds)
+    return f"the {searched:,} substance{'s' * (searched != 1)} searched" + f" ({kinds})" * bool(kinds)
 
 
 def report(

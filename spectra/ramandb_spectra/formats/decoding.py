@@ -1,6 +1,5 @@
 """Decode a file's bytes: as text in any encoding, as binary fields, or as XML."""
 
-import codecs
 import re
 import struct
 from dataclasses import dataclass
@@ -15,30 +14,28 @@ from numpy.typing import NDArray
 from ramandb_spectra.core import Floats, FormatError
 from ramandb_spectra.formats.limits import damaged, unread
 
-_MARKS = {"utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)}
-# A code page has no byte-order mark, so it is recognised by the headings that it decodes. Digits are the same in all.
-_CODE_PAGES = (
-    ("gb18030", "拉曼|波数|波长|强度"),
-    ("cp932", "ラマン|波数|波長|強度"),
-    ("cp950", "拉曼|波數|波長|強度"),
-    ("cp1251", "(?i)сдвиг|волн|интенсивн"),
-)
-_HEAD = 65536  # bytes from which the encoding is detected
+# Big5 and Korean are left to `encoding`, since a lone "µm" in Windows-1252 would be taken for either.
+_ENCODINGS = "utf-8 utf-8-sig utf-16 utf-16-le utf-16-be utf-32 cp1250 cp1251 cp1252 cp1253 koi8-r cp866 cp932 gb18030"
+_NUMBERS = re.compile(rb"\n[-+\d.,;eE\s]++")  # the same in every code page, and they drown the words that tell
 _CONTROLS = re.compile("[\x01-\x08\x0e-\x19]")
 # Zero bytes pad a field or end a file. Within a number, or for a whole sector amid the text, they are lost data.
 _LOST = re.compile(r"[\d.]\0++[\d.]|\0{512}")
 
 
-def decode_text(data: bytes) -> str:
+def _decode(data: bytes, encoding: str | None = None) -> str:
+    return data.decode(encoding or _encoding_of(_NUMBERS.sub(b"\n", data)), "replace")
+
+
+def _encoding_of(words: bytes) -> str:
+    import chardet
+
+    return chardet.detect(words, max_bytes=2**25, include_encodings=_ENCODINGS.split())["encoding"] or "utf-8"
+
+
+def decode_text(data: bytes, encoding: str | None = None) -> str:
     """The text, with "\\n" as its only line end."""
-    encoding = _unicode_encoding(data[:_HEAD])
-    try:
-        text = data.decode(encoding or "utf-8")
-    except UnicodeDecodeError:
-        if encoding:
-            raise damaged(f"it is not whole {encoding.upper()} text") from None
-        text = data.removeprefix(codecs.BOM_UTF8).decode(_code_page(data[:_HEAD]), "replace")
-    head = text[:_HEAD].replace("\0", "")
+    text = _decode(data, encoding)
+    head = text[:8192].replace("\0", "")
     if len(_CONTROLS.findall(head, 0, 512)) > 4 or ("\0" in text[:512] and not re.search("[\r\n]", head[:4096])):
         raise FormatError("this is a binary file in no known format; export it as text, CSV, JCAMP-DX or SPC")
     if "\0" in text:
@@ -49,30 +46,9 @@ def decode_text(data: bytes) -> str:
     return text.removeprefix("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _unicode_encoding(head: bytes) -> str | None:
-    """UTF-32 or UTF-16 by its byte-order mark, or else UTF-16 by a zero in every other byte."""
-    if marked := [name for name, marks in _MARKS.items() if head.startswith(marks)]:
-        return marked[0]
-    even, odd = head[::2].count(0), head[1::2].count(0)
-    if max(even, odd) > 0.4 * len(head) and min(even, odd) < 0.01 * len(head):
-        return "utf-16-le" if odd > even else "utf-16-be"
-    return None
-
-
-def _code_page(head: bytes) -> str:
-    nearly = head.decode("utf-8", "replace")
-    if len(re.findall("[^\x00-\x7f]", nearly)) > 3 * nearly.count("\ufffd"):  # UTF-8 with a stray byte
-        return "utf-8"
-    return next((page for page, words in _CODE_PAGES if re.search(words, head.decode(page, "replace"))), "cp1252")
-
-
 def fixed_width_text(field: bytes) -> str:
     """The text in a fixed-width field of a binary header."""
-    field = field.partition(b"\0")[0]
-    try:
-        return field.decode().strip()
-    except UnicodeDecodeError:
-        return field.decode("cp1252", "replace").strip()
+    return _decode(field.partition(b"\0")[0]).strip()
 
 
 @dataclass

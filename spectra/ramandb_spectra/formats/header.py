@@ -87,6 +87,7 @@ class Options:
     x_column: int | str | None = None
     y_column: int | str | None = None
     technique: str | None = None
+    encoding: str | None = None
     max_points: int = MAX_VALUES
 
     def __post_init__(self) -> None:
@@ -94,6 +95,10 @@ class Options:
             raise InvalidInput(f"the unit {self.unit!r} is not known; use one of {', '.join(UNITS)}")
         if self.technique is not None and self.technique not in TECHNIQUES:
             raise InvalidInput(f"the technique {self.technique!r} is not known; use {' or '.join(TECHNIQUES)}")
+        try:
+            b"0".decode(self.encoding or "utf-8", "replace")
+        except (LookupError, ValueError):
+            raise InvalidInput(f"the encoding {self.encoding!r} is not known; use one such as cp1252 or gbk") from None
         try:
             plausible = self.laser_nm is None or LASER_RANGE_NM[0] <= self.laser_nm <= LASER_RANGE_NM[1]
         except TypeError:

@@ -63,6 +63,7 @@ def read(
     x_column: int | str | None = None,
     y_column: int | str | None = None,
     technique: str | None = None,
+    encoding: str | None = None,
 ) -> list[Spectrum]:
     """Read the spectra in files, which may be gzipped or zipped. The format is told from the content.
 
@@ -74,6 +75,7 @@ def read(
         x_column: The column of a table that holds the axis, by heading or by number from 1; or the array, by name.
         y_column: The column that holds the intensities, likewise; `"all"` takes every column as a spectrum.
         technique: `raman` or `infrared`, in place of what the file says.
+        encoding: That of a text file, such as `cp1252` or `big5`, in place of the one that is detected.
 
     Returns:
         The spectra, with the axis as stored. One that its file does not name is named after the file, and each has the
@@ -83,10 +85,12 @@ def read(
         FormatError: The one file is missing, damaged or in no known format, or its columns cannot be told apart; or
             no file of the folder can be read. The message names the file.
         LimitExceeded: The file or the zip is past a stated size.
-        InvalidInput: `unit` or `technique` is not known, or `laser_nm` is not from 150 to 2,000.
+        InvalidInput: `unit`, `technique` or `encoding` is not known, or `laser_nm` is not from 150 to 2,000.
     """
     changes = {key: value for key, value in (("laser_nm", laser_nm), ("unit", unit)) if value is not None}
-    options: dict[str, Any] = {"x_column": x_column, "y_column": y_column, "technique": technique, **changes}
+    options: dict[str, Any] = dict(
+        changes, x_column=x_column, y_column=y_column, technique=technique, encoding=encoding
+    )
     if isinstance(path, str | os.PathLike) and os.path.isfile(path) and not _is_pack(path):  # noqa: PTH113
         return Listing(read_file(path, **options))
     spectra = (getattr(item, "spectrum", item) for item in each_spectrum(path, **options))

@@ -316,7 +316,9 @@ def write_jcamp(stream: TextIO, spectra: Sequence[Spectrum]) -> None:
 
 def _write_block(stream: TextIO, spectrum: Spectrum, number: int | None) -> None:
     x, y = spectrum.x.tolist(), spectrum.y.tolist()
-    infrared = spectrum.metadata.get("technique") == "infrared"
+    infrared, evenly = spectrum.metadata.get("technique") == "infrared", np.linspace(x[0], x[-1], len(x))
+    cells = [np.format_float_positional(value, trim="-") for value in y] if _is_near(spectrum.x, evenly) else []
+    across = (_WIDTH - 4) // (max(map(len, cells), default=_WIDTH) + 1)  # intensities on a line; 0 for pairs
     records = {
         "TITLE": _record_text(spectrum.name or ""),
         "JCAMP-DX": "5.01",
@@ -326,7 +328,7 @@ def _write_block(stream: TextIO, spectrum: Spectrum, number: int | None) -> None
         "OWNER": _record_text(spectrum.metadata.get("owner", "")),
         "SPECTROMETER/DATA SYSTEM": spectrum.instrument and _record_text(spectrum.instrument, 50),
         "$LASER WAVELENGTH": spectrum.laser_nm,
-        "$RAMANDB": _exact_fields_as_json(spectrum),
+        "$RAMANDB": _exact_fields_as_json(spectrum, bool(across) and x != evenly.tolist()),
         "XUNITS": _X_UNITS[spectrum.unit],
         "YUNITS": "ARBITRARY UNITS",
         "XFACTOR": 1,
@@ -335,11 +337,20 @@ def _write_block(stream: TextIO, spectrum: Spectrum, number: int | None) -> None
         "LASTX": x[-1],
         "NPOINTS": len(x),
         "FIRSTY": y[0],
-        "XYPOINTS": "(XY..XY)",
+        **({"DELTAX": (x[-1] - x[0]) / (len(x) - 1), "XYDATA": "(X++(Y..Y))"} if across else {"XYPOINTS": "(XY..XY)"}),
     }
     stream.writelines(f"##{label}={value}\n" for label, value in records.items() if value is not None)
-    stream.writelines(f"{a!r}, {b!r}\n".upper() for a, b in zip(x, y, strict=True))
+    if across:
+        stream.writelines(f"{evenly[at]:.5f} {' '.join(cells[at : at + across])}\n" for at in range(0, len(x), across))
+    else:
+        stream.writelines(f"{a!r}, {b!r}\n".upper() for a, b in zip(x, y, strict=True))
     stream.write("##END=\n")
+
+
+def _is_near(x: Floats, evenly: Floats) -> bool:
+    """Whether an axis is that even one but for rounding."""
+    sized = len(x) == len(evenly) > 2 and np.abs(evenly).max() < 1e6 and abs(evenly[1] - evenly[0]) > 1e-3
+    return sized and bool(np.abs(x - evenly).max() < 0.02 * abs(evenly[1] - evenly[0]))
 
 
 def _record_text(text: str, width: int = _WIDTH) -> str:
@@ -347,11 +358,12 @@ def _record_text(text: str, width: int = _WIDTH) -> str:
     return re.sub(r"\$+", "$", re.sub(r"[^ -~]", "?", text[:width])).strip()
 
 
-def _exact_fields_as_json(spectrum: Spectrum) -> str:
+def _exact_fields_as_json(spectrum: Spectrum, with_axis: bool) -> str:
     """What the standard's labels cannot hold exactly, as JSON cut into lines between angle brackets."""
     facts = {"unit": spectrum.unit, "laser_nm": spectrum.laser_nm, "instrument": spectrum.instrument}
     named = {} if spectrum.name and _record_text(spectrum.name) == spectrum.name else {"name": spectrum.name}
-    text = json.dumps(facts | named | {"metadata": dict(sorted(spectrum.metadata.items()))})
+    axis = {"x": spectrum.x.tolist()} if with_axis else {}
+    text = json.dumps(facts | named | axis | {"metadata": dict(sorted(spectrum.metadata.items()))})
     text = re.sub(r"[$<>#\x7f]", lambda found: f"\\u{ord(found[0]):04x}", text)
     return "".join(f"\n<{text[at : at + _WIDTH]}>" for at in range(0, len(text), _WIDTH))
 
@@ -360,6 +372,7 @@ def _restore(packed: str, title: str, x: Floats, y: Floats) -> Spectrum:
     """The spectrum of a block that `write_jcamp` made."""
     try:
         facts = {"name": title} | json.loads("".join(re.findall(r"<([^<>]*)>", packed)))
-        return Spectrum(x, y, **facts)
+        exact = np.array(facts.pop("x", x), float)
+        return Spectrum(exact if _is_near(exact, x) else x, y, **facts)
     except (ValueError, TypeError, AttributeError, RecursionError):
         raise damaged("the ##$RAMANDB= record is not as it was written") from None

@@ -1,126 +1,113 @@
 """Manifests, the CSV tables that say something of each file; and the naming of spectra by one, or by their paths."""
 
-import csv
-import io
 import os
 import re
-from collections.abc import Sequence
 from pathlib import Path, PurePath
+from typing import Any, Self
 
-from ramandb_spectra.core import InvalidInput, LimitExceeded, Spectrum
+from ramandb_spectra.core import FormatError, InvalidInput, LimitExceeded, Spectrum
 from ramandb_spectra.core.names import split_label
 from ramandb_spectra.formats.decoding import decode_text
+from ramandb_spectra.formats.header import Options
 from ramandb_spectra.formats.pack import Entry
+from ramandb_spectra.formats.tables.side import FILE_HEADINGS, SideTable
 
 MAX_MANIFEST_BYTES = 32 * 2**20  # 200,000 files, the most in a zip, at 160 bytes a row
 MAX_PATTERN = 200  # characters
-_COLUMNS = ("file", "name", "aliases", "group", "instrument", "laser_nm")
+_COLUMNS = {
+    "name": ("name", "substance", "names"),
+    "aliases": ("aliases", "alias"),
+    "group": ("group",),
+    "instrument": ("instrument",),
+    "laser_nm": ("lasernm", "laser", "laserwavelength", "laserwavelengthnm"),
+}
 _SHORTHANDS = {"file": "{name}", "folder": "{name}/*"}
 _WILDCARD = re.compile(r"(\{[A-Za-z_]\w*\}|\*)", re.A)
 
 
-def load_manifest(path: Path, max_bytes: int = MAX_MANIFEST_BYTES) -> str:
-    """The text of a manifest, if it is inside the limit."""
-    with path.open("rb") as file:
-        data = file.read(max_bytes + 1)
-    if len(data) > max_bytes:
-        raise LimitExceeded(f"{path} is past the limit of {max_bytes >> 20} MiB for a manifest; split it")
-    return decode_text(data)
+class Manifest:
+    """A side table with a row for each file, or for one of its spectra: `map.csv#2` is its second.
 
-
-def parse_manifest(
-    text: str, label: str, *, required: Sequence[str] = (), lenient: bool = False
-) -> tuple[list[str], list[tuple[int, list[str]]], str]:
-    """The headings, each row that is not blank with its line number, and the separator. Short rows are padded.
-
-    `lenient` also takes Excel's `sep=` line, blank lines above the headings, and a space before an opening quote.
-    """
-    if lenient:
-        text = re.sub(r"\Asep=.\n", "\n", text.lstrip("\ufeff"))
-        unquoted = re.sub(r'"[^"]*"', "", text.strip().partition("\n")[0])
-        separator = next((mark for mark in "\t;" if mark in unquoted), ",")
-    else:
-        separator = max(",;\t", key=text.partition("\n")[0].count)
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=lenient)
-    try:
-        lines = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
-    except csv.Error as error:
-        raise InvalidInput(f"{label} cannot be read as CSV ({error}); save it again as CSV") from None
-    top = next((at for at, (_, cells) in enumerate(lines) if any(cells)), 0) if lenient else 0
-    headings = lines[top][1] if lines else []
-    if not set(required) <= {heading.lower() for heading in headings}:  # before the rows are held against them
-        raise InvalidInput(f"{label} lacks the column {' or '.join(map(repr, required))}; its first row must have each")
-    rows = [(line, cells + [""] * (len(headings) - len(cells))) for line, cells in lines[top + 1 :] if any(cells)]
-    for line, cells in rows:
-        if any(cells[len(headings) :]):
-            raise InvalidInput(
-                f"{label}, line {line} has more cells than the first; "
-                "quote text that has a comma, and write decimals with a point"
-            )
-    return headings, rows, separator
-
-
-def path_endings(parts: Sequence[str]) -> list[str]:
-    """What a row may call the file with this path, the longest first: `a/b/1.csv`, `b/1.csv` and `1.csv`.
-
-    Rows are keyed by their own parts, joined with "/".
-    """
-    return ["/".join(parts[start:]) for start in range(len(parts))]
-
-
-def read_name_manifest(path: Path) -> "NameManifest":
-    return NameManifest(load_manifest(path), str(path), os.path.abspath(path.parent))  # noqa: PTH100 (links stay)
-
-
-class NameManifest:
-    """A CSV with the columns `file` and `name`, and any of `aliases`, `group`, `instrument`, `laser_nm` and metadata.
-
-    A row is for the one file whose path from `folder` is its `file`, or else ends in that. `map.csv#2` is for a
-    file's second spectrum.
+    A row is for the file whose path from `folder` is the row's, or else ends in that. It may leave out the extension,
+    use another letter case, or give the spectrum's name.
     """
 
-    def __init__(self, text: str, label: str, folder: str = "") -> None:
-        headings, rows, _ = parse_manifest(text, label, required=("file", "name"))
-        keys = [heading.lower() if heading.lower() in _COLUMNS else heading for heading in headings]
-        self.label, self._folder = label, _parts_of(folder)
-        self._rows: dict[str, dict[str, str]] = {}
-        self._used: dict[str, str] = {}  # the file that each row has named
-        for line, cells in rows:
-            if row := {key: cell for key, cell in zip(keys, cells, strict=False) if key and cell}:
-                if "file" not in row:
-                    raise InvalidInput(f"{label}, line {line} has no file; give one, or remove the row")
-                row["file"] = os.path.normpath(row["file"].replace("\\", "/"))
-                if self._rows.setdefault("/".join(_parts_of(row["file"])), row) != row:
-                    raise InvalidInput(f"{label}: {row['file']} has two rows that differ; remove one")
+    def __init__(self, table: SideTable, folder: str = "") -> None:
+        self.table, self.label, self._folder = table, (label := table.label), _parts_of(folder)
+        self.files = [os.path.normpath(cells[self.table.file].replace("\\", "/")) for _, cells in self.table.rows]
+        self._rows, self._used = dict[str, int](), dict[int, PurePath]()  # what each row has been taken for
+        for at, (line, cells) in enumerate(self.table.rows):
+            if not cells[self.table.file]:
+                raise InvalidInput(f"{label}, line {line} has no file; give one, or remove the row")
+            first, earlier = self.table.rows[self._rows.setdefault("/".join(_parts_of(self.files[at])), at)]
+            if earlier != cells:
+                raise InvalidInput(f"{label}, line {line}: {self.files[at]} is on line {first} too; list it once")
+        self._folded = {key.casefold(): at for key, at in self._rows.items()}
 
-    def files(self) -> list[str]:
+    @classmethod
+    def read(cls, path: Path, encoding: str | None = None) -> Self:
+        with path.open("rb") as file:
+            data = file.read(MAX_MANIFEST_BYTES + 1)
+        if len(data) > MAX_MANIFEST_BYTES:
+            raise LimitExceeded(f"{path} is past the limit of {MAX_MANIFEST_BYTES >> 20} MiB for a manifest; split it")
+        try:
+            text = decode_text(data, Options(encoding=encoding).encoding)
+        except FormatError:
+            raise InvalidInput(f"{path} is not a table of text; save the manifest as CSV") from None
+        return cls(SideTable(text, str(path)), os.path.abspath(path.parent))  # noqa: PTH100 (links stay)
+
+    def paths(self) -> list[str]:
         """The files that it lists. For one inside a zip, that is the zip."""
-        listed = (re.sub(r"(?i)(\.zip)[/\\].*", r"\1", split_label(row["file"])[0]) for row in self._rows.values())
-        return list(dict.fromkeys(listed))
+        return list(dict.fromkeys(re.sub(r"(?i)(\.zip)[/\\].*", r"\1", split_label(file)[0]) for file in self.files))
 
     def unused(self) -> list[str]:
-        return [row["file"] for key, row in self._rows.items() if key not in self._used]
+        return [self.files[at] for at in self._rows.values() if at not in self._used]
+
+    def row_of(self, label: str, name: str | None) -> int:
+        """The row of the spectrum with this label and name. Raises InvalidInput if it has none of its own."""
+        file, number = split_label(label)
+        path, depth = PurePath(os.path.abspath(file) if self._folder else file), len(self._folder)  # noqa: PTH100
+        stem, ends = path.parent / path.stem, list[str]()
+        for parts in map(_parts_of, (path, stem)):
+            starts = [depth] * (parts[:depth] == self._folder) + list(range(len(parts)))
+            ends += ("/".join(parts[start:]) for start in starts)
+        for key in [*(end + number for end in ends), *filter(None, [name]), *ends]:
+            if (at := self._rows.get(key, self._folded.get(key.casefold()))) is not None:
+                meant = path.parent if key == name and key not in ends else stem  # replicates may share a name
+                if (taken := self._used.setdefault(at, meant)) != meant:
+                    raise InvalidInput(f"its row in {self.label} is for {taken} already; give more of each one's path")
+                return at
+        raise InvalidInput(f"{self.label} has no row for it; add one")
+
+
+class NameManifest(Manifest):
+    """It has the columns `file` and `name`, and any of `aliases`, `group`, `instrument`, `laser_nm` and metadata."""
+
+    def __init__(self, table: SideTable, folder: str = "") -> None:
+        known = {table.column(*keys): field for field, keys in _COLUMNS.items()}
+        if table.column(*FILE_HEADINGS) is None or table.column(*_COLUMNS["name"]) is None:
+            raise InvalidInput(f"{table.label} lacks the column 'file' or 'name'; its headings must have each")
+        super().__init__(table, folder)
+        self._keys = ["" if at == table.file else known.get(at, heading) for at, heading in enumerate(table.headings)]
+        self._lasers = table.numbers([at for at, key in enumerate(self._keys) if key == "laser_nm"], "nm")
 
     def name(self, label: str, spectrum: Spectrum, header_name: str | None) -> Entry:
         """Raises InvalidInput if no row names this spectrum."""
-        path, number = split_label(label)
-        parts, depth = _parts_of(path), len(self._folder)
-        from_folder = ["/".join(parts[depth:])] if parts[:depth] == self._folder else []
-        keys = (key for ending in from_folder + path_endings(parts) for key in (ending + number, ending))
-        if not (key := next((key for key in keys if key in self._rows), None)):
-            raise InvalidInput(f"{self.label} has no row for it; add one")
-        if (named := self._used.setdefault(key, path)) != path:
-            raise InvalidInput(f"its row in {self.label} has named {named} already; give more of each one's path")
-        row = {column: cell for column, cell in self._rows[key].items() if column != "file"}
+        at = self.row_of(label, spectrum.name)
+        row = {key: cell for key, cell in zip(self._keys, self.table.rows[at][1], strict=True) if key and cell}
         if "name" not in row:
             raise InvalidInput(f"its row in {self.label} has no name; give it one")
         aliases = tuple(filter(None, map(str.strip, row.pop("aliases", "").split(";"))))
-        group = row.pop("group", None)
-        changes = {field: row.pop(field) for field in ("name", "instrument", "laser_nm") if field in row}
+        group, changes = row.pop("group", None), dict[str, Any]()
+        changes |= {field: row.pop(field) for field in ("name", "instrument") if field in row}
+        if (typed := row.pop("laser_nm", None)) and (
+            laser := self._lasers[0][at]
+        ) == laser:  # NaN says that it has none
+            changes["laser_nm"] = Options(typed if laser is None else laser).laser_nm  # type: ignore[arg-type]
         return Entry(spectrum.replace(**changes, metadata={**spectrum.metadata, **row}), aliases, group)
 
 
-def _parts_of(path: str) -> tuple[str, ...]:
+def _parts_of(path: str | PurePath) -> tuple[str, ...]:
     return tuple(part for part in PurePath(path).parts if part != "..")
 
 

@@ -78,6 +78,7 @@ def read_stack(
     x_column: int | str | None = None,
     y_column: int | str | None = None,
     technique: str | None = None,
+    encoding: str | None = None,
 ) -> Stack:
     """Read a map or a series as one `Stack`. It takes the files that `read_file` takes, in much less time and memory.
 
@@ -89,6 +90,7 @@ def read_stack(
         x_column: As for `read_file`.
         y_column: As for `read_file`.
         technique: As for `read_file`.
+        encoding: As for `read_file`.
 
     Returns:
         The spectra, with the file's x, y and z as `positions`, or else its times.
@@ -98,7 +100,7 @@ def read_stack(
         LimitExceeded: The file or the zip is past a stated size.
         InvalidInput: As for `read_file`.
     """
-    blocks = _read_blocks(path, Options(laser_nm, unit, x_column, y_column, technique))
+    blocks = _read_blocks(path, Options(laser_nm, unit, x_column, y_column, technique, encoding))
     return choose_stack(blocks, part, os.fspath(path))
 
 

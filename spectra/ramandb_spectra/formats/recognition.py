@@ -78,7 +78,7 @@ def _parse_known(data: bytes, file_name: str, options: Options) -> Sequence[Bloc
     if spc.recognises(data):
         return spc.parse(data, options)
     try:
-        text = decode_text(data)
+        text = decode_text(data, options.encoding)
     except FormatError:
         if likely := _UNREAD_BY_EXTENSION.get(PurePath(file_name).suffix.lower()):
             raise FormatError(f"this is {likely[0]}; {likely[1]}") from None

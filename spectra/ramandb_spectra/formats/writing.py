@@ -188,7 +188,9 @@ def _write_entry(entry: Any, run: list[Spectrum]) -> None:
     axis, units = _NEXUS_AXES[first.unit]
     infrared = first.metadata.get("technique") == "infrared"
     entry.attrs["default"] = "data"
-    entry["definition"] = "NXoptical_spectroscopy" if infrared else "NXraman"
+    entry["definition"] = definition = "NXoptical_spectroscopy" if infrared else "NXraman"
+    manual = f"https://manual.nexusformat.org/classes/applications/{definition}.html"
+    entry["definition"].attrs.update(version="v2026.01", URL=manual)
     entry["experiment_type"] = "infrared spectroscopy" if infrared else "Raman spectroscopy"
     data = _group(entry, "data", "NXdata")
     data[axis], data["intensity"] = first.x, np.array([each.y for each in run]) if run[1:] else first.y

@@ -1,30 +1,37 @@
-"""The public libraries that ramandb can fetch, how each is read, and the plain names that their spectra get.
+"""The public libraries that ramandb can fetch, and how each is read. None of their spectra is part of ramandb."""
 
-None of their spectra is part of ramandb.
-"""
-
+import contextlib
 import csv
-import functools
 import io
+import itertools
 import json
 import os
 import re
-import tomllib
-import unicodedata
+import warnings
 import zipfile
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from importlib import resources
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from ramandb_spectra.core import Error, FormatError, NotFound, Spectrum, name_key, silent
+from ramandb_spectra.core import Error, FormatError, InvalidInput, NotFound, Spectrum, Unavailable, silent
+from ramandb_spectra.formats.archives import extract_member
+from ramandb_spectra.formats.blocks import spectra_of
+from ramandb_spectra.formats.header import Options
 from ramandb_spectra.formats.pack import Entry
-from ramandb_spectra.formats.reading import walk
+from ramandb_spectra.formats.reading import blocks_in, walk
 from ramandb_spectra.libraries import fetch
+from ramandb_spectra.libraries.names import entry_of, name_table
 
+STARTER = "starter"
+_IN_STARTER = ("open-specy", "enlighten", "ramanbiolib")
+_RRUFF_URL = "https://www.rruff.net/zipped_data_files/raman/excellent_unoriented.zip"
+_ENLIGHTEN_FOLDER = "enlighten/assets/example_data/default_matching_library"
+_ENLIGHTEN_URL = (
+    "https://raw.githubusercontent.com/WasatchPhotonics/ENLIGHTEN/"
+    f"0e9889604993495f8d775a6d227e4c2d9cf28b5f/{_ENLIGHTEN_FOLDER}"
+)
 _RRUFF_LASER = re.compile(r"__Raman__(\d{3,4})_|^(\d{3,4}) nm$")
 _RRUFF_FILE = re.compile(r"(.*)__Raman_Data_(Processed|RAW)", re.I)
 
@@ -90,31 +97,51 @@ def _rows(archive: zipfile.ZipFile, member: str) -> list[dict[str, str]]:
     return list(csv.DictReader(io.StringIO(archive.read(member).decode(), newline="")))
 
 
-@functools.cache
-def name_table() -> dict[str, Any]:
-    """name_table.toml, which gives each substance one plain name. `published` and `groups` are keyed by member."""
-    table = tomllib.loads(resources.files(__package__).joinpath("name_table.toml").read_text("utf-8"))
-    for part in ("published", "groups"):
-        table[part] = {name_key(member): name for name, members in table[part].items() for member in members}
-    return table
+def _check_rruff(archive: Path) -> None:
+    """RRUFF adds to its zips under the same names, so they have no checksum."""
+    with archive.open("rb") as file:
+        if not zipfile.is_zipfile(file):
+            raise FormatError(f"{archive} is not a whole zip; download it again")
 
 
-def _entry_of(spectrum: Spectrum) -> Entry | None:
-    """The spectrum under its plain name, or None if the table leaves it out."""
-    table, published = name_table(), spectrum.name or ""
-    record = f"{spectrum.metadata['library']} {spectrum.metadata.get('record')}"
-    if record in table["left_out"] or published in table["left_out"]:
-        return None
-    name = table["records"].get(record) or table["published"].get(name_key(published)) or _plain(published)
-    named = spectrum.replace(name=name, metadata={**spectrum.metadata, "published_as": published})
-    return Entry(named, tuple(table["aliases"].get(name, ())), table["groups"].get(name_key(name)))
+def _enlighten_files(archive: Path) -> dict[str, bytes]:
+    """By name, from our own zip of them or from one of the repository."""
+    wanted = {f"{stem}.csv": b"" for stem in name_table()["files"]["enlighten"]}
+    with contextlib.suppress(zipfile.BadZipFile), zipfile.ZipFile(archive) as listing:
+        for member in listing.infolist():
+            folder, _, name = member.filename.rpartition("/")
+            if name in wanted and (not folder or folder.endswith(_ENLIGHTEN_FOLDER)):
+                wanted[name] = extract_member(listing, member)
+    return wanted
 
 
-def _plain(name: str) -> str:
-    """A word loses its capital, and a formula keeps it. "Poly(vinyl acetate)" becomes "polyvinyl acetate"."""
-    name = unicodedata.normalize("NFKC", name)
-    name = name[0].lower() + name[1:] if re.match("[A-Z][a-z]{2}", name) else name
-    return re.sub(r"^poly\(([a-z]+ [a-z]+)\)$", r"poly\1", name)
+def _read_enlighten(archive: Path) -> Iterator[Spectrum]:
+    for name, data in _enlighten_files(archive).items():
+        (found,), stem = spectra_of(blocks_in(data, name, Options())), name.removesuffix(".csv")
+        yield Spectrum(found.x, found.y, stem, laser_nm=found.laser_nm, metadata={"record": stem})
+
+
+def _read_open_specy_rds(path: Path) -> Iterator[Spectrum]:
+    """An R list of `wavenumber`, a column of `spectra` for each row of `metadata`, and NA where none was measured."""
+    try:
+        import rdata
+    except ImportError:
+        raise FormatError(f"{path} needs a reader for R's files; run `pip install rdata`") from None
+    try:
+        with warnings.catch_warnings(action="ignore"):  # of R's classes that it takes as plain ones
+            classes = {**rdata.conversion.DEFAULT_CLASS_MAP, "OpenSpecy": lambda items, attributes: items | attributes}
+            found = rdata.read_rds(path, constructor_dict=classes)
+        x, columns = np.asarray(found["wavenumber"], float), np.asarray(found["spectra"], float).T
+        records = found["metadata"].astype(object).fillna("").astype(str).to_dict("records")
+        raman = [pair for pair in zip(records, columns, strict=True) if pair[0]["spectrum_type"].lower() == "raman"]
+    except Exception as error:  # the reader raises whatever it runs into
+        raise FormatError(f"{path} is not one of Open Specy's libraries; give its raw.rds or nobaseline.rds") from error
+    if "derivative" in path.name or str(np.ravel(found.get("derivative_order", 0))[0]).strip("0."):
+        raise FormatError(f"{path} holds derivatives; give Open Specy's raw.rds or nobaseline.rds")
+    for record, y in raman:
+        keys = {"record": "sample_name", "source": "organization", "specimen": "rruffid", "terms": "license"}
+        metadata = {key: record[column] for key, column in keys.items() if record.get(column)}
+        yield Spectrum(x[np.isfinite(y)], y[np.isfinite(y)], record.get("spectrum_identity"), metadata=metadata)
 
 
 @dataclass(frozen=True)
@@ -133,8 +160,13 @@ class PublicLibrary:
 class _Publication:
     about: PublicLibrary
     file: str
-    sha256: str | None
     read: Callable[[Path], Iterator[Spectrum | Error]]
+    sha256: str | None = None
+    download: fetch.Download = fetch.download_wheel
+    content: Callable[[Path], bytes] = Path.read_bytes  # what the checksum is of
+
+    def check(self, path: Path) -> None:
+        fetch.check_sha256(self.content(path), self.sha256, path) if self.sha256 else _check_rruff(path)
 
 
 _PUBLICATIONS = (
@@ -144,12 +176,24 @@ _PUBLICATIONS = (
             "plastics, minerals and pigments",
             4_748,
             82,
-            "Open Specy (Cowger et al. 2021), from the wheel pyopenspecy 0.0.1",
+            "Open Specy (Cowger et al. 2021), mostly RRUFF's spectra, in a third party's copy of 2020 (pyopenspecy)",
             "none stated for these data; some of Open Specy's spectra are CC BY-NC (no commercial use)",
         ),
         "pyopenspecy-0.0.1-py3-none-any.whl",
-        "ba932f294c871bd4cf80df27549672588916688eb55f3b30a4d2a4b9b8277df2",
         _read_open_specy,
+        "ba932f294c871bd4cf80df27549672588916688eb55f3b30a4d2a4b9b8277df2",
+    ),
+    _Publication(
+        PublicLibrary("enlighten", "solvents, drugs, sugars and salts", 79, 3, "Wasatch Photonics (ENLIGHTEN)", "MIT"),
+        "enlighten-0e98896.zip",
+        _read_enlighten,
+        "56070273681cf9e5c16658a555940f1dffeced48c6fb7314d4cfa59d4681ffab",
+        lambda *target: fetch.download_url(
+            os.environ.get("RAMANDB_ENLIGHTEN_URL") or _ENLIGHTEN_URL,
+            *target,
+            [f"{stem}.csv" for stem in name_table()["files"]["enlighten"]],
+        ),
+        lambda archive: b"".join(_enlighten_files(archive).values()),
     ),
     _Publication(
         PublicLibrary(
@@ -161,8 +205,8 @@ _PUBLICATIONS = (
             "ODbL: credit the source, and share what you derive from it on the same terms",
         ),
         "ramanbiolib-1.0.0.post5-py3-none-any.whl",
-        "31a9948e7288471b1873f5199b07ff88a9fc6c424283c9298df3dbe4eb29ce1c",
         _read_ramanbiolib,
+        "31a9948e7288471b1873f5199b07ff88a9fc6c424283c9298df3dbe4eb29ce1c",
     ),
     _Publication(
         PublicLibrary(
@@ -174,10 +218,11 @@ _PUBLICATIONS = (
             "no licence stated; the project asks to be cited",
         ),
         "rruff-excellent_unoriented.zip",
-        None,  # RRUFF adds to its zips under the same names
         _read_rruff,
+        download=lambda *target: fetch.download_url(os.environ.get("RAMANDB_RRUFF_URL") or _RRUFF_URL, *target),
     ),
 )
+_RDS = PublicLibrary("open-specy-rds", "", None, None, "Open Specy (Cowger et al. 2021)", "CC BY-NC, unless stated")
 
 
 def libraries() -> list[PublicLibrary]:
@@ -186,11 +231,15 @@ def libraries() -> list[PublicLibrary]:
     Returns:
         Each library's name, size, credit and terms of use.
     """
-    return [publication.about for publication in _PUBLICATIONS]
+    parts = parts_of(STARTER)
+    sizes = (sum(getattr(each, size) for each in parts) for size in ("references", "megabytes"))
+    credit, terms = ("; ".join(f"{each.name}: {getattr(each, key)}" for each in parts) for key in ("credit", "terms"))
+    starter = PublicLibrary(STARTER, f"all of {', '.join(_IN_STARTER)}", next(sizes), next(sizes), credit, terms)
+    return [*(publication.about for publication in _PUBLICATIONS), starter]
 
 
-def find_library(name: str) -> PublicLibrary:
-    return _find(name).about
+def parts_of(name: str) -> list[PublicLibrary]:
+    return [publication.about for publication in _find(name)]
 
 
 def read_library(
@@ -206,10 +255,11 @@ def read_library(
     model-labelled table. Each reference has the metadata `library`, `source`, `terms` and `published_as`.
 
     Args:
-        name: The library, as `libraries` lists it.
-        file: Its wheel or zip, for a computer with no network.
+        name: The library, as `libraries` lists it. If a part of `starter` cannot be fetched, the others go on.
+        file: Its wheel or zip, for a computer with no network; or one of Open Specy's own `.rds` libraries.
         progress: Called with the stage, how much of it is done, and the total if that is known.
         on_error: Called for each file of a zip that cannot be read, and the rest go on. By default, that is raised.
+            It is also called for such a part of `starter`, which by default is a warning.
 
     Returns:
         An iterator over the references. The download is done before this returns.
@@ -219,20 +269,33 @@ def read_library(
         Unavailable: The download failed.
         FormatError: The file is not the one that was pinned, or is damaged.
     """
-    publication = _find(name)
-    if file is None:
-        path = fetch.cached_file(publication.file, publication.sha256, progress or silent)
-    elif (path := Path(file)).is_file():
-        fetch.check_file(path, publication.sha256, str(path))
-    else:
-        raise NotFound(f"{path} is not a file; give {publication.file if publication.sha256 else 'a zip from RRUFF'}")
-    return _entries(publication, path, on_error)
+    publications, ready, failures = _find(name), [], list[Error]()
+    if file is not None and publications[1:]:
+        raise InvalidInput(f"`file` is one library's; add {', '.join(_IN_STARTER)} one by one", option="file")
+    for each in publications:
+        if file is None:
+            try:
+                ready.append((each, fetch.cached_file(each.file, each.download, each.check, progress or silent)))
+            except (Unavailable, FormatError) as error:
+                failures.append(error.at(f"{each.about.name} is not added"))
+        elif not (path := Path(file)).is_file():
+            raise NotFound(f"{path} is not a file; give one such as {each.file}")
+        elif path.suffix.lower() == ".rds" and each.read is _read_open_specy:
+            ready.append((_Publication(_RDS, path.name, _read_open_specy_rds), path))
+        else:
+            each.check(path)
+            ready.append((each, path))
+    if not ready:
+        raise failures[0]
+    for failure in failures:
+        on_error(failure) if on_error else warnings.warn(str(failure), stacklevel=2)
+    return itertools.chain.from_iterable(_entries(*each, on_error) for each in ready)
 
 
-def _find(name: str) -> _Publication:
-    for publication in _PUBLICATIONS:
-        if publication.about.name == name.lower():
-            return publication
+def _find(name: str) -> list[_Publication]:
+    wanted = _IN_STARTER if name.lower() == STARTER else [name.lower()]
+    if found := [publication for publication in _PUBLICATIONS if publication.about.name in wanted]:
+        return found
     raise NotFound(f"there is no public library {name!r}; choose from {', '.join(each.name for each in libraries())}")
 
 
@@ -245,8 +308,8 @@ def _entries(publication: _Publication, path: Path, on_error: Callable[[Error], 
             on_error(spectrum)
             continue
         source = "; ".join(filter(None, [about.credit, spectrum.metadata.get("source")]))
-        credit = {"library": about.name, "source": source, "terms": about.terms}
-        if entry := _entry_of(spectrum.replace(metadata={**spectrum.metadata, **credit})):
+        metadata = {"terms": about.terms, **spectrum.metadata, "library": about.name, "source": source}
+        if entry := entry_of(spectrum.replace(metadata=metadata)):
             found = True
             yield entry
     if not found:

@@ -36,8 +36,9 @@ def reasons_of(
     limits: Thresholds,
     name: Describe,
     why_none: Describe,
+    covers: Callable[[], str],
 ) -> list[str]:
-    """`name` gives a row's substance. `why_none` says why no reference could be compared with the scan at a place."""
+    """`name` gives a row's substance, and `covers` what the library has. `why_none` says why a scan has no hit."""
     outcomes, found, problems = decisions.outcomes, decisions.evidence.appraisals, problems_of(scans)
     hits, leads = decisions.hits, lead_of(decisions.hits)
     doubts = (((TYPICAL - found.features[:, 0]) * WEIGHTS)[:, :, None] * _DOUBT_OF).sum(axis=1).argmax(axis=1)
@@ -54,7 +55,7 @@ def reasons_of(
             )
             return f"the scan {how}{left}"
         if why in (Reason.NEW, Reason.TOO_POOR):
-            nothing = "nothing in the library fits" if row >= 0 else why_none(scan)
+            nothing = f"nothing fits among {covers()}" if row >= 0 else why_none(scan)
             return nothing if why == Reason.NEW else f"{nothing}, but {too_poor(scan)}"
         if why == Reason.BLEND:
             parts = zip(decisions.parts[scan].tolist(), decisions.shares[scan].tolist(), strict=True)

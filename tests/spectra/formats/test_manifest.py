@@ -3,10 +3,15 @@ import time
 import pytest
 
 from ramandb_spectra.core import InvalidInput, LimitExceeded
-from ramandb_spectra.formats.manifest import NameManifest, NameRule, parse_manifest
+from ramandb_spectra.formats.manifest import NameManifest, NameRule
+from ramandb_spectra.formats.tables.side import SideTable
 from tests.simulated import scan
 
 SPECTRUM = scan(0)
+
+
+def names_in(text, label="names.csv", folder=""):
+    return NameManifest(SideTable(text, label), folder)
 
 
 @pytest.mark.parametrize(
@@ -40,13 +45,13 @@ def test_a_pattern_that_cannot_work_is_refused_and_none_is_slow():
 
 
 def test_a_manifest_prefers_the_row_that_says_most():
-    manifest = NameManifest("file,name\n1.csv,any\nb/1.csv,in b\nb/1.csv#2,the second\nz.zip/2.csv,zipped\n", "m")
+    manifest = names_in("file,name\n1.csv,any\nb/1.csv,in b\nb/1.csv#2,the second\nz.zip/2.csv,zipped\n", "m")
     names = [manifest.name(label, SPECTRUM, None).spectrum.name for label in ("/a/1.csv", "/b/1.csv#1", "/b/1.csv#2")]
     assert names == ["any", "in b", "the second"]
-    assert manifest.files() == ["1.csv", "b/1.csv", "z.zip"] and manifest.unused() == ["z.zip/2.csv"]
+    assert manifest.paths() == ["1.csv", "b/1.csv", "z.zip"] and manifest.unused() == ["z.zip/2.csv"]
     with pytest.raises(InvalidInput, match="already"):
         manifest.name("/c/1.csv", SPECTRUM, None)
-    inside_b = NameManifest("file,name\n1.csv,here\nb/1.csv,below\n", "m", "/b")
+    inside_b = names_in("file,name\n1.csv,here\nb/1.csv,below\n", "m", "/b")
     assert inside_b.name("/b/1.csv", SPECTRUM, None).spectrum.name == "here"
 
 
@@ -55,21 +60,78 @@ def test_a_manifest_prefers_the_row_that_says_most():
 )
 def test_a_doubtful_manifest_is_refused(text):
     with pytest.raises(InvalidInput, match=r"names\.csv"):
-        NameManifest(text, "names.csv")
-
-
-def test_a_lenient_reading_takes_what_spreadsheets_and_people_write():
-    text = 'sep=;\n\nfile; "a; b"\n;\n1.csv\n'
-    assert parse_manifest(text, "m", lenient=True) == (["file", "a; b"], [(5, ["1.csv", ""])], ";")
+        names_in(text, "names.csv")
 
 
 def test_a_missing_column_is_not_taken_for_an_option():
     with pytest.raises(InvalidInput, match="lacks the column") as raised:
-        NameManifest("file,label\na,b", "m")
+        names_in("file,label\na,b", "m")
     assert raised.value.option is None
 
 
-@pytest.mark.parametrize("above", ["sep=,", "Samples of March"])
-def test_a_line_above_the_headings_is_not_blamed_on_a_comma_below(above):
-    with pytest.raises(InvalidInput, match="lacks the column 'file' or 'name'"):
-        NameManifest(f"{above}\nfile,name,group\n1.csv,quartz,minerals\n", "m")
+@pytest.mark.parametrize("mark", ",;\t|")
+@pytest.mark.parametrize("above", ["", "sep={0}\n", "Samples of March, by Ada{0}{0}\n{0}{0}\n", "# made: 2026-01-02\n#"])
+@pytest.mark.parametrize("below", ["", "{0}{0}nm\n", "\n# the first\n"])
+def test_a_manifest_is_read_however_it_was_saved(mark, above, below):
+    laser = "785.5" if mark == "," else "785,5"
+    text = (
+        f'{above}File{{0}}NAME{{0}}Laser Nm\n{below}A.CSV{{0}}"nylon 6,6"{{0}}{laser}\nb{{0}}talc{{0}}NaN\n{{0}}{{0}}\n'
+    )
+    manifest = names_in(text.format(mark))
+    found = [manifest.name(label, SPECTRUM, None).spectrum for label in ("a.csv", "b.txt")]
+    assert [(each.name, each.laser_nm, each.metadata) for each in found] == [
+        ("nylon 6,6", 785.5, {}),
+        ("talc", None, {}),
+    ]
+
+
+def test_files_that_differ_in_case_do_not_share_a_row():
+    manifest = names_in("file,name\nCO.csv,carbon monoxide\n")
+    assert manifest.name("CO.csv", SPECTRUM, None).spectrum.name == "carbon monoxide"
+    with pytest.raises(InvalidInput, match="already"):
+        manifest.name("Co.csv", SPECTRUM, None)
+
+
+@pytest.mark.parametrize(
+    ("mark", "cells", "values"),
+    [
+        (";", ["1.000", "4,61"], [1000, 4.61]),
+        (";", ["1.000,5", "2"], [1000.5, 2]),
+        (";", ["1,250", "2"], [1.25, 2]),
+        (",", ['"1,250"', "0.5"], [1250, 0.5]),
+        (",", ["1.250", "2"], [1.25, 2]),
+        (";", ["1.250", "2"], None),
+        (",", ['"1,250"', "2"], None),
+        ("\t", ["1.250", "750"], None),
+    ],
+)
+def test_a_thousands_mark_is_told_by_the_other_numbers_or_refused(mark, cells, values):
+    table = SideTable(f"file{mark}a\nx{mark}{cells[0]}\ny{mark}{cells[1]}\n", "m")
+    if values:
+        assert table.numbers([1]) == [values]
+    else:
+        with pytest.raises(InvalidInput, match=r"line 2: a is .* two ways"):
+            table.numbers([1])
+
+
+@pytest.mark.parametrize(
+    ("encoding", "names"),
+    [
+        ("gbk", ["甲醇", "甲苯"]),
+        ("cp932", ["エタノール", "方解石"]),
+        ("cp1251", ["кварц", "гипс"]),
+        ("cp1252", ["Essigsäure", "5 µm at 20 °C"]),
+        ("utf-16", ["éthanol", "水"]),
+    ],
+)
+def test_names_in_a_code_page(tmp_path, encoding, names):
+    (path := tmp_path / "m.csv").write_text("file,name\na.csv,{}\nb.csv,{}\n".format(*names), encoding)
+    assert [cells[1] for _, cells in NameManifest.read(path).table.rows] == names
+
+
+def test_the_encoding_can_be_given(tmp_path):
+    (path := tmp_path / "m.csv").write_text("file,name\na.csv,에탄올\n", "cp949")
+    assert NameManifest.read(path, "cp949").table.rows == [(2, ["a.csv", "에탄올"])]
+    for encoding, error in (("utf-8", "cannot be read; set `encoding`"), ("hex", "is not known")):
+        with pytest.raises(InvalidInput, match=error):
+            NameManifest.read(path, encoding)

@@ -2,11 +2,13 @@ import csv
 import io
 
 import h5py
+import jcamp
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import ramandb
 from ramandb_spectra.core import Conflict, FormatError, InvalidInput, Spectrum
 from ramandb_spectra.formats.reading import read_file, walk
 from ramandb_spectra.formats.results import write_results
@@ -103,3 +105,20 @@ def test_other_programs_can_read_the_nexus_file(tmp_path):
         assert file["entry1/definition"][()] == b"NXraman" and file["entry1/data/intensity"].shape == (2, len(X))
         del file["entry1/ramandb"]  # what is left is only what the standard defines
     assert [each.replace(metadata={}) for each in read_file(tmp_path / "a.h5")] == spectra
+
+
+@pytest.mark.parametrize("x", [np.linspace(200, 1800, 801), np.linspace(3000.3, 150.7, 977).round(2)])
+def test_a_public_reader_finds_an_even_spectrum_in_jcamp(tmp_path, x):
+    y = np.random.default_rng(0).normal(0, 1, len(x)) * np.geomspace(1e-7, 1e7, len(x))
+    ramandb.write(path := tmp_path / "a.jdx", Spectrum(x, y, "talc"))
+    theirs, (ours,) = jcamp.readfile(str(path)), ramandb.read(path)
+    assert theirs["xydata"] == "(X++(Y..Y))" and max(map(len, path.read_text().splitlines())) <= 80
+    assert np.allclose(theirs["x"], x, atol=0.01) and np.array_equal(theirs["y"], y)
+    assert np.array_equal(ours.x, x) and np.array_equal(ours.y, y)
+
+
+def test_nexus_says_which_definition_it_follows(tmp_path):
+    ramandb.write(path := tmp_path / "a.nxs", Spectrum([1, 2, 3], [4, 5, 6]))
+    with h5py.File(path) as file:
+        about = file["entry1/definition"].attrs
+        assert about["version"].startswith("v20") and about["URL"].endswith("/NXraman.html")

@@ -19,7 +19,7 @@ from ramandb.cli.parser import App
 from ramandb.database import Database
 from ramandb_proto.values.library import Addition, Outcome
 from ramandb_spectra.core import Error, InvalidInput
-from ramandb_spectra.formats.manifest import NameManifest, NameRule, read_name_manifest
+from ramandb_spectra.formats.manifest import NameManifest, NameRule
 from ramandb_spectra.formats.pack import SUFFIX, Entry, read_pack
 
 if TYPE_CHECKING:
@@ -51,8 +51,8 @@ def add(
 
     if sum(given is not None for given in (name, name_from, manifest)) > 1:
         raise InvalidInput("--name, --name-from and --manifest each give the names; use one")
-    table = manifest and read_name_manifest(manifest)
-    if not (paths := files or (manifest and table and [manifest.parent / file for file in table.files()])):
+    table = manifest and NameManifest.read(manifest, inputs.encoding)
+    if not (paths := files or (manifest and table and [manifest.parent / file for file in table.paths()])):
         raise BadParameter(
             "give files, folders or a --manifest; `ramandb libraries` lists public ones", param_hint="FILES"
         )
@@ -101,30 +101,31 @@ def list_libraries(context: Context, json: Json = False) -> None:
         return
     if json:
         return print_json(ramandb.libraries())
-    for library in ramandb.libraries():
+    *single, starter = ramandb.libraries()
+    for library in single:
         _show_credit(library)
-    say("Add one with `ramandb libraries add NAME`.")
+    say(f"Add one with `ramandb libraries add NAME`. The name {starter.name} adds {starter.holds}.")
 
 
 @libraries.command("add")
 def add_library(
-    name: Annotated[str, Argument(help="open-specy, ramanbiolib or rruff.")],
+    name: Annotated[str, Argument(help="starter, which is the next three; open-specy, enlighten, ramanbiolib; rruff.")],
     common: Common,
     file: Annotated[
-        Path | None, Option("--from", metavar="FILE", help="Its wheel or zip, for a computer with no network.")
+        Path | None, Option("--from", metavar="FILE", help="Its wheel or zip, if there is no network; or an .rds.")
     ] = None,
     dry_run: DryRun = False,
 ) -> None:
     """Download a public library and add it. The download is kept in $RAMANDB_CACHE or your cache folder."""
-    from ramandb_spectra.libraries.public import find_library
+    from ramandb_spectra.libraries.public import parts_of
 
-    about, inputs = find_library(name), Inputs()
-    if not common.json:
+    parts, inputs = parts_of(name), Inputs()
+    for about in () if common.json else parts:
         _show_credit(about)
     with output.progress_bar("Checking") as progress:
         entries = ramandb.read_library(name, file, progress=progress, on_error=inputs.fail)
-    labelled = ((f"{about.name} {each.spectrum.metadata['published_as']}", each) for each in entries)
-    _add_and_report(common, labelled, inputs, dry_run, total=about.references)
+    labelled = (("{library} {published_as}".format_map(each.spectrum.metadata), each) for each in entries)
+    _add_and_report(common, labelled, inputs, dry_run, total=sum(each.references or 0 for each in parts) or None)
     inputs.finish()
 
 

@@ -18,7 +18,7 @@ from ramandb.database import Database
 from ramandb.plots.spectra import plot_hits
 from ramandb_proto import tables
 from ramandb_proto.values.identifier import Hit, Identification, how_sure
-from ramandb_spectra.core import NotFound, Spectrum, Stack, StorageError
+from ramandb_spectra.core import NotFound, Spectrum, Stack, StorageError, name_key
 from ramandb_spectra.core.names import split_label
 from ramandb_spectra.matching.verdict import Verdict
 
@@ -105,14 +105,16 @@ def _coordinates(spectrum: Spectrum) -> Coordinates:
 
 
 def _read_credits(database: Database, found: Identification) -> dict[str, str]:
-    """The source and terms of use of each candidate's reference."""
-    credits = {}
+    """The source of each candidate's reference, its published name if that is another, and any new terms of use."""
+    credits, terms = dict[str, str](), dict[str, str]()
     for hit in found.candidates:
         with contextlib.suppress(StorageError, NotFound):  # the answer stands, even if the reference cannot be read
             metadata = database.reference(hit.reference_id).metadata
-            if credit := "; ".join(metadata[key] for key in ("source", "terms") if metadata.get(key)):
-                credits[f"Reference {hit.reference_id}"] = credit
-    return credits
+            published = metadata.get("published_as", hit.name)
+            renamed = f"published as {published}" * (name_key(published) != name_key(hit.name))
+            credits[f"Reference {hit.reference_id}"] = "; ".join(filter(None, [renamed, metadata.get("source")]))
+            terms.setdefault(metadata.get("terms", ""), f"Terms of {metadata.get('library', hit.reference_id)}")
+    return {label: text for label, text in (credits | {label: text for text, label in terms.items()}).items() if text}
 
 
 def _show_in_full(label: str, found: Identification, credits: Mapping[str, str]) -> None:

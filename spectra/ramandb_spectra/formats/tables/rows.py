@@ -18,7 +18,7 @@ _SEPARATORS = ("\t", ";", "|", ", ", ",", " ", ":")  # " " stands for any run of
 _MISSING = re.compile(
     r"(?i)|#?n/?a|[-+#]?nan(?:\(ind\))?|null|none|-+|\?|\.|#[a-z/0]+[!?]|-?1\.#(?:ind|qnan)\d*|n\.a\."
 )
-_GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+") for mark in ",."}
+GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+") for mark in ",."}
 _SPACED = re.compile(r"[-+]?[1-9]\d{0,2}(?:[ \u00a0\u202f\u2009']\d{3})+(?:[.,]\d*)?")
 _NUMBER = re.compile(r"[-+−]?[\d.,\u00a0\u202f']*\d\.?(?:[eEdD][-+]?\d+)?")
 _NUMERIC_LINE = re.compile(r"""^[ \t"',;|]*+[-+−(]?[.,]?\d[^\n]*+""", re.M)
@@ -58,7 +58,7 @@ class Dialect:
         grouping = min(".,", key=cell.find) if "." in cell and "," in cell else self.grouping
         if _SPACED.fullmatch(cell) and not (self.separator == "," and " " in cell):
             cell = re.sub(r"[^-+\d.,]", "", cell)
-        elif grouping and _GROUPED[grouping].fullmatch(cell.partition("." if grouping == "," else ",")[0]):
+        elif grouping and GROUPED[grouping].fullmatch(cell.partition("." if grouping == "," else ",")[0]):
             cell = cell.replace(grouping, "")
         try:
             return float(re.sub(r"(?<=\d)[dD](?=[-+]\d)", "e", cell.replace(",", ".")))
@@ -80,7 +80,7 @@ def detect_dialect(text: str) -> Dialect:
     scores = {mark: _score(Dialect(mark), lines) for mark in present}
     separator = next(mark for mark in present if scores[mark] >= 0.9 * max(scores.values()))
     rows = [Dialect(separator).cells(line) for line in lines]
-    return Dialect(separator, _grouping([cell for row in rows for cell in row if _NUMBER.fullmatch(cell)]))
+    return Dialect(separator, thousands_mark([cell for row in rows for cell in row if _NUMBER.fullmatch(cell)]))
 
 
 def _sample(text: str, pattern: re.Pattern[str]) -> list[str]:
@@ -108,10 +108,18 @@ def _score(dialect: Dialect, lines: list[str]) -> float:
     return score
 
 
-def _grouping(numbers: list[str]) -> str:
-    """The thousands mark, or "". A mark is decimal if any number has it where no thousands mark could stand."""
-    marked = {mark: [n for n in numbers if n.rfind(mark) > n.rfind(other)] for mark, other in (".,", ",.")}
-    decimal = {mark for mark in ".," if not all(map(_GROUPED[mark].fullmatch, marked[mark]))}
+def _by_last_mark(numbers: list[str]) -> dict[str, list[str]]:
+    return {mark: [n for n in numbers if n.rfind(mark) > n.rfind(other)] for mark, other in (".,", ",.")}
+
+
+def decimal_marks(numbers: list[str]) -> set[str]:
+    """A mark is decimal if any number has it where no thousands mark could stand."""
+    return {mark for mark, marked in _by_last_mark(numbers).items() if not all(map(GROUPED[mark].fullmatch, marked))}
+
+
+def thousands_mark(numbers: list[str]) -> str:
+    """The mark that sets off thousands in these numbers, or ""."""
+    marked, decimal = _by_last_mark(numbers), decimal_marks(numbers)
     if len(decimal) == 2:
         return ""
     ungrouped = any(re.match(r"[-+]?\d{4}", number) for number in numbers)

@@ -2,8 +2,10 @@ import csv
 
 import pytest
 
-from ramandb.cli.commands.amounts import read_manifest
+from ramandb.cli.commands.amounts import known_amounts
 from ramandb_spectra.core import InvalidInput
+from ramandb_spectra.formats.manifest import Manifest
+from ramandb_spectra.formats.tables.side import SideTable
 from tests.simulated import write
 from tests.standards import solution, standards
 
@@ -32,24 +34,23 @@ def test_a_folder_with_its_manifest_makes_a_model(cli, tmp_path):
     assert "Revoked model 2" in cli("amounts", "revoke", "broth").out and "revoked" in cli("amounts", "list").out
     (manifest.parent / "s0.txt").rename(manifest.parent / "extra.txt")
     ran = cli("amounts", "calibrate", "broth", manifest.parent, "--manifest", manifest)
-    assert ran.code == 1 and "extra.txt, and no scan is given for its row S0.TXT" in ran.err
+    assert ran.code == 1 and "extra.txt: " in ran.err and "has a row for S0.TXT, which was not" in ran.err
 
 
 def manifest_of(tmp_path, text, *analytes):
     (path := tmp_path / "m.csv").write_text(text, encoding="utf-8")
-    return read_manifest(path, analytes)
+    return known_amounts(Manifest.read(path).table, analytes)
 
 
 @pytest.mark.parametrize(
     ("text", "error"),
     [
-        ("file,a\n", "has no rows"),
-        ("file,a\nx,1\nX,2\n", "line 3: X is on line 2 too"),
+        ("file,a\n", "no column of amounts"),
+        ("file,a\nx,1\nx,2\n", "line 3: x is on line 2 too"),
         ("file,a\nx,1\ny,\n", "line 3: a is empty"),
         ("file,a\nx,1\ny,<0.1\n", "line 3: a is '<0.1'"),
         ("file,a\nx,1,5\n", "line 2 has more cells"),
         ('file,a\nx,"1,500"\n', "two ways"),
-        ("file,sample,a\nx,,1\n", "'sample' is empty"),
         ("file,note\nx,fresh\n", "no column of amounts"),
     ],
 )
@@ -60,13 +61,15 @@ def test_a_faulty_manifest_is_refused_by_its_line(tmp_path, text, error):
 
 def test_headings_give_units_and_columns_can_be_chosen(tmp_path):
     text = "replicate\tfile\tiron(III)\tsalt [mM]\twater\n1\tx\t1e-3\t2\t5 %\n"
-    assert manifest_of(tmp_path, text).units == {"iron(III)": "", "salt": "mM", "water": "%"}
-    assert manifest_of(tmp_path, text, "SALT").known == {"salt": [2.0]}
+    assert manifest_of(tmp_path, text)[1] == {"iron(III)": "", "salt": "mM", "water": "%"}
+    assert manifest_of(tmp_path, text, "SALT")[0] == {"salt": [2.0]}
 
 
-def test_a_row_names_a_file_a_path_or_one_scan_of_a_series(tmp_path):
-    table, scan = manifest_of(tmp_path, "file,a\nday1\\x.txt,1\nday2/x,2\nrun.spc#2,3\nrun.spc,4\n"), solution(0, 0)
+def test_a_row_of_units_names_them(tmp_path):
+    assert manifest_of(tmp_path, "Run 7\n\nfile;salt\n;mM\na;1,5\nb;2\n") == ({"salt": [1.5, 2]}, {"salt": "mM"})
+
+
+def test_a_row_names_a_file_a_path_or_one_scan_of_a_series():
+    table = Manifest(SideTable("file,a\nday1\\x.txt,1\nday2/x,2\nrun.spc#2,3\nrun.spc,4\n", "m"))
     labels = "d/day2/x.txt", "d/day1/x.txt", "run.spc#1", "run.spc#2", "run.spc#3"
-    assert table.match([(label, scan) for label in labels]) == [1, 0, 3, 2, 3]
-    with pytest.raises(InvalidInput, match="could mean"):
-        manifest_of(tmp_path, "file,a\nx.txt,1\n").match([(label, scan) for label in labels[:2]])
+    assert [table.row_of(label, None) for label in labels] == [1, 0, 3, 2, 3]

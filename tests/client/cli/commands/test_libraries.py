@@ -1,16 +1,22 @@
 """The public libraries, through stand-ins that hold simulated spectra. Nothing here leaves this computer."""
 
 import os
+import zipfile
 
+import numpy as np
+import pandas as pd
 import pytest
+import rdata
 
 import ramandb
 from ramandb_spectra.core import name_key
 from ramandb_spectra.libraries import fetch
-from ramandb_spectra.libraries.public import name_table
+from ramandb_spectra.libraries.names import name_table
 from tests import published
 from tests.measured import DATA, needs_data
 from tests.simulated import scan, write
+
+NAMES = ["open-specy", "enlighten", "ramanbiolib", "rruff", "starter"]
 
 
 @pytest.fixture
@@ -26,7 +32,7 @@ def index(tmp_path, monkeypatch):
 def test_the_list_gives_credit_and_terms(cli):
     shown = cli("libraries").out
     assert all(word in shown for word in ("Cowger", "CC BY-NC", "ODbL", "Lafuente", "82 MB"))
-    assert [each["name"] for each in cli("libraries", "--json").json] == ["open-specy", "ramanbiolib", "rruff"]
+    assert [each["name"] for each in cli("libraries", "--json").json] == NAMES
     assert "choose from open-specy" in cli("libraries", "add", "openspecy").err
 
 
@@ -65,7 +71,7 @@ def test_a_file_serves_without_a_network_but_only_the_pinned_one(cli, index, tmp
 def test_rruff_is_downloaded_by_the_database_and_a_damaged_cache_is_replaced(db, tmp_path, monkeypatch):
     with published.local_rruff(tmp_path / "site", monkeypatch):
         assert db.add_library("rruff").added == 2
-        (cached,) = (tmp_path / "site/cache").iterdir()
+        (cached,) = (tmp_path / "site/cache").glob("*.zip")
         cached.write_bytes(cached.read_bytes()[:500])
         assert db.add(ramandb.read_library("rruff")).duplicates == 2
     assert {(each.name, each.group) for each in db.substances("garnet")} == {
@@ -75,7 +81,7 @@ def test_rruff_is_downloaded_by_the_database_and_a_damaged_cache_is_replaced(db,
     assert "Processed" in next(db.references("pyrope")).metadata["file"]
 
 
-def test_a_failed_download_leaves_nothing_and_names_the_remedy(cli, tmp_path, monkeypatch):
+def test_a_failed_download_names_the_remedy(cli, tmp_path, monkeypatch):
     with published.local_rruff(site := tmp_path / "site", monkeypatch):
         with monkeypatch.context() as small:
             small.setattr(fetch, "MAX_FILE_BYTES", 100)
@@ -84,7 +90,6 @@ def test_a_failed_download_leaves_nothing_and_names_the_remedy(cli, tmp_path, mo
         assert "not a whole zip" in cli("libraries", "add", "rruff").err
         (site / "minerals.zip").unlink()
         assert "--from" in cli("libraries", "add", "rruff").err
-    assert not any((site / "cache").iterdir())
 
 
 def test_a_bad_member_does_not_stop_the_rest(cli, tmp_path):
@@ -114,3 +119,61 @@ def test_a_missing_or_empty_library_is_offered_one(cli, tmp_path):
     assert "ramandb libraries add" in cli("identify", path).err
     cli("add", path)
     assert cli("identify", path).err == ""
+
+
+def test_a_cut_download_says_so_and_resumes(cli, tmp_path, monkeypatch):
+    with published.local_rruff(site := tmp_path / "site", monkeypatch, cut_at=5_000):
+        assert "was cut off" in cli("libraries", "add", "rruff").err
+        whole = (site / "minerals.zip").read_bytes()
+        (site / "minerals.zip").write_bytes(bytes(5_000) + whole[5_000:])  # so only the rest can be of use
+        assert "2 added" in cli("libraries", "add", "rruff").out
+
+
+def test_starter_goes_on_without_one_library_and_an_unknown_says_what_is_covered(cli, index, tmp_path, monkeypatch):
+    for wheel in (published.open_specy_wheel, published.ramanbiolib_wheel):
+        published.pin(monkeypatch, wheel(index))
+    with published.local_rruff(tmp_path / "site", monkeypatch) as url:
+        monkeypatch.setenv("RAMANDB_ENLIGHTEN_URL", url)
+        ran = cli("libraries", "add", "starter")
+        assert ran.code == 1 and "5 added" in ran.out and "enlighten is not added" in ran.err
+        with pytest.warns(UserWarning, match="enlighten is not added"):
+            assert len(list(ramandb.read_library("starter"))) == 5
+    assert "4 substances searched (plastics, minerals, pigments, biomolecules)" in " ".join(
+        cli("identify", write(tmp_path / "new.txt", scan(9))).out.split()
+    )
+    assert "published as HDPE" in cli("identify", write(tmp_path / "pe.txt", scan(0, 7))).out
+
+
+@needs_data
+def test_enlighten_comes_file_by_file_or_from_its_repository(tmp_path, monkeypatch):
+    with zipfile.ZipFile(DATA / "enlighten-library.zip") as archive:
+        archive.extractall(site := tmp_path / "site")
+    with published.local_rruff(site, monkeypatch) as url:
+        monkeypatch.setenv("RAMANDB_ENLIGHTEN_URL", f"{url}/enlighten/assets/example_data/default_matching_library")
+        names = [each.spectrum.name for each in ramandb.read_library("enlighten")]
+    assert names == [each.spectrum.name for each in ramandb.read_library("enlighten", DATA / "enlighten-library.zip")]
+    assert len(names) == 79 and names.count("2-butanone") == 2 and "alanine" not in names
+    assert {"ethanol", "paracetamol", "acetic acid", "polytetrafluoroethylene"} <= set(names)
+    with pytest.raises(ramandb.FormatError, match="SHA-256"):
+        ramandb.read_library("enlighten", DATA / "rruff-sample.zip")
+
+
+def write_rds(path, *records):
+    """Each record is a name, a technique, a simulated substance and a RRUFF id."""
+    spectra = pd.DataFrame({f"s{at}": np.append(scan(each[2], 5).y[:-1], np.nan) for at, each in enumerate(records)})
+    metadata = pd.DataFrame(records, columns=["spectrum_identity", "spectrum_type", "number", "rruffid"], dtype=object)
+    rdata.write_rds(path, {"wavenumber": scan(0).x, "spectra": spectra, "metadata": metadata.drop(columns="number")})
+    return path
+
+
+def test_the_publishers_own_library_gives_its_raman_spectra_and_no_specimen_twice(cli, tmp_path):
+    records = ("Pyrope", "raman", 0, "R000000"), ("O3 Sb2", "Raman", 3, ""), ("H4 Mg3 O9 Si2", "raman", 4, "")
+    path = write_rds(tmp_path / "raw.rds", *records, ("talc", "ftir", 2, ""))
+    assert "3 added" in cli("libraries", "add", "open-specy", "--from", path).out
+    archive = published.write_rruff_zip(tmp_path / "r.zip")
+    assert "1 added as almandine, 1 already there" in cli("libraries", "add", "rruff", "--from", archive).out
+    with ramandb.open() as db:
+        assert [db.substance(name).name for name in ("O3 Sb2", "H4 Mg3 O9 Si2")] == ["antimony trioxide", "Mg3Si2O9H4"]
+        assert len(db.reference(1).spectrum.x) == len(scan(0).x) - 1
+    derivatives = path.rename(tmp_path / "derivative.rds")
+    assert "holds derivatives" in cli("libraries", "add", "open-specy", "--from", derivatives).err

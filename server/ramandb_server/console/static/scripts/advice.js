@@ -6,6 +6,7 @@ export const READING_LABELS = {
   x_column: "X column",
   y_column: "Y column",
   technique: "Technique",
+  encoding: "Encoding",
   instrument: "Instrument",
 };
 const OTHER_OPTIONS = {

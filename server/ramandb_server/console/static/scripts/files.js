@@ -29,7 +29,7 @@ export function dropZone(heading, about, verb, picker, options) {
 }
 
 /**
- * A folding panel with the command line's --laser-nm, --unit, --x-column, --y-column, --technique and --instrument.
+ * A folding panel with the command line's reading options.
  * `openFor(error)` unfolds it if one of those would mend the error, or one of a page's own `keywords` that it adds.
  */
 export function readingOptions(onchange, keywords = []) {
@@ -39,6 +39,7 @@ export function readingOptions(onchange, keywords = []) {
     x_column: h("input", { placeholder: "heading or number", onchange }),
     y_column: h("input", { placeholder: "heading or number", onchange }),
     technique: select({ "": "from the file", raman: "Raman", infrared: "infrared" }, onchange),
+    encoding: h("input", { placeholder: "detected", onchange }),
     instrument: h("input", { placeholder: "from the file", onchange }),
   };
   const named = Object.entries(controls);

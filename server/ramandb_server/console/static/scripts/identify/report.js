@@ -98,10 +98,13 @@ function credits(candidates) {
   const section = h("section");
   load(section, async () => {
     const references = await Promise.all(candidates.map((hit) => call("GetReference", { id: hit.reference_id })));
-    const rows = references
-      .map(({ id, metadata }) => [`Reference ${id}`, [metadata.source, metadata.terms].filter(Boolean).join("; ")])
-      .filter(([, credit]) => credit)
-      .map(([label, credit]) => [label, text(credit)]);
+    const terms = new Set();
+    const rows = references.flatMap(({ id, name, metadata: { source, published_as = name, ...metadata } }) => {
+      const renamed = published_as.toLowerCase() !== name.toLowerCase() && `published as ${published_as}`;
+      const own = !terms.has(metadata.terms) && terms.add(metadata.terms) && metadata.terms;
+      const credit = [renamed, source, own].filter(Boolean).join("; ");
+      return credit ? [[`Reference ${id}`, text(credit)]] : [];
+    });
     return rows.length ? [h("h3", "Sources and terms"), facts(rows)] : null;
   });
   return section;

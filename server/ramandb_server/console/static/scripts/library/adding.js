@@ -19,6 +19,8 @@ const WAYS = {
   manifest: "a manifest",
 };
 
+const asBase64 = async (file) =>
+  btoa(Array.from(new Uint8Array(await file.arrayBuffer()), (byte) => String.fromCharCode(byte)).join(""));
 const isPack = ({ name }) => name.toLowerCase().endsWith(".rdbpack");
 const withOutcome = ({ additions }, wanted) => additions.filter(({ outcome }) => outcome === wanted);
 
@@ -39,7 +41,7 @@ function namingOptions() {
     const given = {
       substance: way.value ? "" : name.value.trim(),
       name_from: { pattern: pattern.value, manifest: "" }[way.value] ?? way.value,
-      manifest: (way.value === "manifest" && (await manifest.files[0]?.text())) || "",
+      manifest: (way.value === "manifest" && manifest.files[0] && (await asBase64(manifest.files[0]))) || "",
     };
     if (way.value && !given.name_from && !given.manifest)
       throw new Error(`give the ${way.value}, or name them another way`);
@@ -65,7 +67,8 @@ export async function addFiles(files) {
       errors.forEach(options.openFor);
       if (files.length === 1 && !scans.length && errors.length === 1) throw errors[0];
       const tally = { additions: [], warnings: [], errors };
-      const add = (scans) => post("add", { scans, labels: scans.map(({ label }) => label), ...names, ...shared });
+      const given = { ...names, ...shared, encoding: reading.encoding };
+      const add = (scans) => post("add", { scans, labels: scans.map(({ label }) => label), ...given });
       for await (const { additions, warnings } of inBatches(scans, BATCH, add, wanted)) {
         tally.additions.push(...additions);
         if (!tally.warnings.length) tally.warnings = warnings;
@@ -98,6 +101,7 @@ export async function addFiles(files) {
 
 async function addPublicLibrary() {
   const { libraries } = await call("ListLibraries");
+  libraries.unshift(libraries.pop()); // starter
   const [about, progress] = [h("div"), h("p.muted", { role: "status" })];
   const describe = () => {
     const { references, megabytes, credit, terms } = libraries[choice.selectedIndex];
@@ -139,9 +143,9 @@ export function emptyLibrary(adding) {
   return emptyState(
     "The library is empty",
     h("p", "A scan is named by comparing it with references: spectra whose substance you know."),
-    h("p", "Start with a public one, of plastics, minerals or biomolecules.", addPublic),
+    h("p", "Start with the public ones, of chemicals, plastics, minerals and biomolecules.", addPublic),
     h("p", "Or use your own. ", adding),
-    step("Or do either from a terminal:", `${command("libraries add open-specy")}\n${command("add references/")}`),
+    step("Or do either from a terminal:", `${command("libraries add starter")}\n${command("add references/")}`),
     step("Or stream scans, and each new substance is enrolled for you to name:", command("stream scans/")),
     step("To look around first, make a database of simulated spectra:", "ramandb demo --db demo\nramandb ui --db demo"),
   );

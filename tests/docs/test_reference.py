@@ -33,6 +33,7 @@ def test_each_csv_has_the_columns_that_its_table_lists(reader):
             for name in re.findall("`(.+?)`", cell):
                 column = re.sub(r"(?<![A-Za-z])[A-Z]+\b", lambda _: r"[^\n]+", re.escape(name))
                 pattern += f"(?:{column}\n){'+' * cell.endswith('…')}"
+        pattern += "file\n" * ("a column for each metadata key" in section)
         assert re.fullmatch(pattern, "".join(f"{name}\n" for name in header)), f"{written} has {header}"
 
 

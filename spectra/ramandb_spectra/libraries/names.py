@@ -43,6 +43,8 @@ def _plain(name: str) -> str:
     if _HILL_FORMULA.fullmatch(name):
         order = [*_FIRST.split(), "", *_LAST.split()]
         places = {part: part.rstrip("0123456789.") for part in name.split()}
+        if {"C", "H"} <= set(places.values()) <= set("CHNOS"):  # an organic one stays in Hill's order
+            return "".join(places)
         return "".join(sorted(places, key=lambda part: order.index(places[part] if places[part] in order else "")))
     name = re.sub(r"\b[A-Z](?=[a-z]{2})", lambda capital: capital[0].lower(), name, count=0 if " " in name else 1)
     return re.sub(r"^poly\(([a-z]+ [a-z]+)\)$", r"poly\1", name)

@@ -232,9 +232,10 @@ def libraries() -> list[PublicLibrary]:
         Each library's name, size, credit and terms of use.
     """
     parts = parts_of(STARTER)
-    sizes = (sum(getattr(each, size) for each in parts) for size in ("references", "megabytes"))
     credit, terms = ("; ".join(f"{each.name}: {getattr(each, key)}" for each in parts) for key in ("credit", "terms"))
-    starter = PublicLibrary(STARTER, f"all of {', '.join(_IN_STARTER)}", next(sizes), next(sizes), credit, terms)
+    starter = PublicLibrary(
+        STARTER, "open-specy, enlighten, and ramanbiolib but for its lipids", 4_972, 88, credit, terms
+    )
     return [*(publication.about for publication in _PUBLICATIONS), starter]
 
 
@@ -289,7 +290,9 @@ def read_library(
         raise failures[0]
     for failure in failures:
         on_error(failure) if on_error else warnings.warn(str(failure), stacklevel=2)
-    return itertools.chain.from_iterable(_entries(*each, on_error) for each in ready)
+    entries = itertools.chain.from_iterable(_entries(*each, on_error) for each in ready)
+    # Over the range that was digitized, their chains are too like weathered polyethylene for that to be named.
+    return (e for e in entries if not (publications[1:] and e.spectrum.metadata.get("class", "").startswith("Lipids")))
 
 
 def _find(name: str) -> list[_Publication]:

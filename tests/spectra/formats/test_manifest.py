@@ -70,8 +70,10 @@ def test_a_missing_column_is_not_taken_for_an_option():
 
 
 @pytest.mark.parametrize("mark", ",;\t|")
-@pytest.mark.parametrize("above", ["", "sep={0}\n", "Samples of March, by Ada{0}{0}\n{0}{0}\n", "# made: 2026-01-02\n#"])
-@pytest.mark.parametrize("below", ["", "{0}{0}nm\n", "\n# the first\n"])
+@pytest.mark.parametrize(
+    "above", ["", "sep={0}\n", "Samples of March, by Ada{0}{0}\n{0}{0}\n", "# made: 2026-01-02\n#"]
+)
+@pytest.mark.parametrize("below", ["", "{0}{0}nm\n", "\n# the first, a\n#b\nTotal{0}2\n"])
 def test_a_manifest_is_read_however_it_was_saved(mark, above, below):
     laser = "785.5" if mark == "," else "785,5"
     text = (

@@ -125,7 +125,13 @@ def add_library(
     with output.progress_bar("Checking") as progress:
         entries = ramandb.read_library(name, file, progress=progress, on_error=inputs.fail)
     labelled = (("{library} {published_as}".format_map(each.spectrum.metadata), each) for each in entries)
-    _add_and_report(common, labelled, inputs, dry_run, total=sum(each.references or 0 for each in parts) or None)
+    _add_and_report(
+        common,
+        labelled,
+        inputs,
+        dry_run,
+        total=next(a.references for a in ramandb.libraries() if a.name == name.lower()),
+    )
     inputs.finish()
 
 

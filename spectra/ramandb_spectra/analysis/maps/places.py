@@ -181,6 +181,11 @@ def _scattered(own: Floats, directions: Floats) -> Layout:
     from scipy.spatial import KDTree
 
     count, dimensions = own.shape
+    if (repeats := count - len(np.unique(own, axis=0))) > count / 10:
+        raise InvalidInput(
+            f"{repeats:,} of the {count:,} spectra have the position of an earlier one; give each layer its z, "
+            "or analyse one pass at a time"
+        )
     own = np.column_stack([_close_gaps(values, _spacing(own)) for values in own.T])
     tree = KDTree(own, balanced_tree=False)
     rank = min(4 * dimensions, count - 1)

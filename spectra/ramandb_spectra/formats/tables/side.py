@@ -10,6 +10,8 @@ from ramandb_spectra.core import InvalidInput, name_key
 from ramandb_spectra.formats.tables.rows import GROUPED, SAMPLED_LINES, Dialect, decimal_marks, thousands_mark
 
 FILE_HEADINGS = ("file", "filename", "files", "path", "filepath", "spectrum", "scan")
+_NO_ROW = re.compile(r"(?is)(#|//)(\s.*|.*[^,]|,?)|```|(total|sum|mean|average):?,")  # a comma marks further cells
+_NARROW = {code: code - 0xFEE0 for code in (*range(0xFF08, 0xFF1A), 0xFF05)}  # full-width digits, brackets and signs
 Row = tuple[int, list[str]]  # its line number, and its cells
 
 
@@ -19,7 +21,7 @@ def heading_key(heading: str) -> str:
 
 
 class SideTable:
-    """`rows` leave out titles, comments, blank rows and repeated headings. A row of units joins the `headings`."""
+    """`rows` leave out titles, comments, blanks, totals and repeated headings. A row of units joins `headings`."""
 
     def __init__(self, text: str, label: str) -> None:
         if "\ufffd" in text:
@@ -27,14 +29,14 @@ class SideTable:
         self.label, head = label, "\n".join(text.split("\n", 4 * SAMPLED_LINES)[: 4 * SAMPLED_LINES])
         self.separator, top = max(((mark, self._top(head, mark)) for mark in "\t;|, "), key=lambda pair: pair[1][0])
         below = [(line, cells) for line, cells in self._split(text, self.separator) if line >= top[1]]
-        self.headings = below[0][1] if below else []
+        self.headings = [cell.translate(_NARROW) for cell in below[0][1]] if below else []
         self.keys, width = list(map(heading_key, self.headings)), len(self.headings)
         first = next((at for at, key in enumerate(self.keys) if key), 0)
         self.file = next((at for key in FILE_HEADINGS if (at := self.column(key)) is not None), first)
         self.rows = [
             (line, cells + [""] * (width - len(cells)))
             for line, cells in below[1:]
-            if cells != self.headings and not re.match(r"(#|//)(\s|$)", cells[0])
+            if cells != below[0][1] and not _NO_ROW.fullmatch(cells[0] + "," * (len(cells) > 1))
         ]
         for line, _ in (row for row in self.rows if len(row[1]) > width):
             raise InvalidInput(
@@ -70,7 +72,7 @@ class SideTable:
 
     def numbers(self, columns: Iterable[int], unit: str = "") -> list[list[float | None]]:
         """Each column's values: NaN where there is none, and None for text. A cell may end in the `unit`."""
-        cells = {at: [row[at].removesuffix(unit).strip() for _, row in self.rows] for at in columns}
+        cells = {at: [row[at].translate(_NARROW).removesuffix(unit).strip() for _, row in self.rows] for at in columns}
         spelt = [cell for column in cells.values() for cell in column if _is_number(cell)]
         marks, usual = decimal_marks(spelt), "," if self.separator == ";" else "."
         if not marks and (other := thousands_mark(spelt)) != usual and not any(other in cell for cell in spelt):

@@ -67,3 +67,8 @@ def test_places_are_in_microns_or_else_times_or_numbers():
     assert [(each.unit, each.positions[-1, 0]) for each in found] == [("µm", 2000), ("µm", 4), ("s", 9), ("", 3)]
     with pytest.raises(InvalidInput, match="spectrum 2 is NaN"):
         places_of(stack.replace(positions=[0, np.nan, 1]))
+
+
+def test_layers_that_have_lost_their_depth_are_refused():
+    with pytest.raises(InvalidInput, match="96 of the 192 spectra have the position of an earlier one"):
+        lay_out(np.vstack([GRID, GRID]))

@@ -35,7 +35,7 @@ scan = ramandb.read("scan.txt")[0]
 CSV_EXAMPLES = {
     "identify": "ramandb identify scans/ --csv answers.csv",
     "stream": "ramandb stream scans/ --csv logged.csv",
-    "scans": "ramandb scans --since 2027-01-01 --csv found.csv",
+    "scans": "ramandb scans --since 2027-01-01 --csv lot.csv",
     "evaluate": "ramandb evaluate labelled/ --csv trials.csv",
     "unmix": "ramandb unmix mix.txt --csv parts.csv",
     "check": "ramandb check scan.txt --expect polystyrene --csv checks.csv",

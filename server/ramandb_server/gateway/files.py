@@ -54,9 +54,8 @@ class Upload:
 def reading_options(given: Mapping[str, str]) -> tuple[Options, dict[str, str]]:
     """From the PARAMETERS: how to read the file, and the changes to each spectrum's fields."""
     laser: Any = given.get("laser_nm")
-    options = Options(
-        as_number(laser) or laser, *map(given.get, ("unit", "x_column", "y_column", "technique", "encoding"))
-    )
+    words: dict[str, Any] = {key: given.get(key) for key in ("unit", "x_column", "y_column", "technique", "encoding")}
+    options = Options(as_number(laser) or laser, **words)
     return options, {key: given[key] for key in ("name", "instrument") if given.get(key)}
 
 

@@ -46,7 +46,7 @@ def download_wheel(path: Path, progress: Progress) -> None:
     requirement = "==".join(path.name.split("-")[:2])
     options = "--no-deps --only-binary=:all: --ignore-requires-python --no-input --disable-pip-version-check --quiet"
     command = [sys.executable, "-P", "-m", "pip", "download", *options.split(), "--dest", str(path.parent), requirement]
-    of_uv = {"PIP_INDEX_URL": os.environ[key] for key in ("UV_INDEX_URL", "UV_DEFAULT_INDEX") if os.environ.get(key)}
+    of_uv = {"PIP_INDEX_URL": index} if (index := os.environ.get("UV_DEFAULT_INDEX")) else {}
     try:
         done = subprocess.run(command, capture_output=True, timeout=PIP_SECONDS, env=of_uv | dict(os.environ))
         complaint = (done.stderr.decode(errors="replace").strip().splitlines() or ["it gave another file"])[-1]

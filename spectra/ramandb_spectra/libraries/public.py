@@ -188,9 +188,10 @@ _PUBLICATIONS = (
         "enlighten-0e98896.zip",
         _read_enlighten,
         "56070273681cf9e5c16658a555940f1dffeced48c6fb7314d4cfa59d4681ffab",
-        lambda *target: fetch.download_url(
+        lambda path, progress: fetch.download_url(
             os.environ.get("RAMANDB_ENLIGHTEN_URL") or _ENLIGHTEN_URL,
-            *target,
+            path,
+            progress,
             [f"{stem}.csv" for stem in name_table()["files"]["enlighten"]],
         ),
         lambda archive: b"".join(_enlighten_files(archive).values()),

@@ -36,7 +36,7 @@ def reasons_of(
     limits: Thresholds,
     name: Describe,
     why_none: Describe,
-    covers: Callable[[], str],
+    covers: Callable[[], str] = lambda: "the references",
 ) -> list[str]:
     """`name` gives a row's substance, and `covers` what the library has. `why_none` says why a scan has no hit."""
     outcomes, found, problems = decisions.outcomes, decisions.evidence.appraisals, problems_of(scans)

@@ -19,7 +19,7 @@ def library():
 def test_a_report_gives_the_candidates_their_group_and_their_credit(cli, tmp_path):
     shown = cli("identify", write(tmp_path / "scan.txt", scan(3))).out
     assert "Candidates: " in shown and "%) or " in shown and "Probability" in shown
-    assert "of the group garnet" in shown and "a simulation; CC0" in shown
+    assert "of the group garnet" in shown and "a simulation" in shown and shown.count("CC0") == 1
 
 
 def test_a_table_gives_candidates_and_components(cli, tmp_path):

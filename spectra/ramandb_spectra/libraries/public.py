@@ -173,10 +173,10 @@ _PUBLICATIONS = (
     _Publication(
         PublicLibrary(
             "open-specy",
-            "plastics, minerals and pigments",
+            "plastics, pigments and minerals; three quarters of the spectra are RRUFF's",
             4_748,
             82,
-            "Open Specy (Cowger et al. 2021), mostly RRUFF's spectra, in a third party's copy of 2020 (pyopenspecy)",
+            "Open Specy (Cowger et al. 2021), in a third party's copy of 2020",
             "none stated for these data; some of Open Specy's spectra are CC BY-NC (no commercial use)",
         ),
         "pyopenspecy-0.0.1-py3-none-any.whl",

@@ -9,6 +9,7 @@ from ramandb_spectra.core import Stack
 from tests import simulated
 
 STEP = 5.0  # µm
+RATE = 0.002  # 1/s
 AXIS = np.linspace(200, 1800, 500)
 
 
@@ -63,3 +64,10 @@ def filter_map(discs, positions, x=AXIS, *, seed=0, blur=0.0, substrate=None, gl
         width = rng.integers(1, 4)
         Y[pixel, point : point + width] += np.exp(rng.uniform(2, 8)) * rng.uniform(0.3, 1, width)
     return Stack(x, Y, positions, **fields)
+
+
+def reaction(times, pure=None, x=AXIS, drift=0.0):
+    """The first two of the `pure` spectra become the third, in the fourth. The laser fades by `drift`."""
+    pure, done = [shape(n) for n in range(4)] if pure is None else pure, 0.7 * (1 - np.exp(-RATE * times))
+    amounts = 5000 * np.c_[1 - done, 1 - done, done, 0.8 + 0 * done] * (1 - drift * times / times[-1])[:, None]
+    return Stack(x, amounts @ pure + np.random.default_rng(0).normal(300, 20, (len(times), len(x))), times, axes="time")

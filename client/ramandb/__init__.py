@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from ramandb_proto.values.identifier import Hit as Hit
     from ramandb_proto.values.identifier import Identification as Identification
     from ramandb_proto.values.identifier import Observation as Observation
+    from ramandb_spectra.analysis.assembly import read_stack as read_stack
     from ramandb_spectra.core import Cancelled as Cancelled
     from ramandb_spectra.core import Conflict as Conflict
     from ramandb_spectra.core import DeadlineExceeded as DeadlineExceeded
@@ -39,7 +40,6 @@ if TYPE_CHECKING:
     from ramandb_spectra.formats.inputs import read as read
     from ramandb_spectra.formats.pack import Entry as Entry
     from ramandb_spectra.formats.pack import read_pack as read_pack
-    from ramandb_spectra.formats.reading import read_stack as read_stack
     from ramandb_spectra.formats.writing import write as write
     from ramandb_spectra.libraries.public import libraries as libraries
     from ramandb_spectra.libraries.public import read_library as read_library
@@ -63,7 +63,7 @@ else:
         "NotFound PermissionDenied Spectrum Stack StorageError Unauthenticated Unavailable",
         "ramandb_spectra.formats.inputs": "read",
         "ramandb_spectra.formats.pack": "Entry read_pack",
-        "ramandb_spectra.formats.reading": "read_stack",
+        "ramandb_spectra.analysis.assembly": "read_stack",
         "ramandb_spectra.formats.writing": "write",
         "ramandb_spectra.libraries.public": "libraries read_library",
         "ramandb_spectra.matching.verdict": "Verdict",

@@ -58,6 +58,7 @@ from ramandb_spectra.analysis.evaluation import Contrast as Contrast
 from ramandb_spectra.analysis.evaluation import Evaluation as Evaluation
 from ramandb_spectra.analysis.evaluation import Reliability as Reliability
 from ramandb_spectra.analysis.evaluation import Trial as Trial
+from ramandb_spectra.analysis.maps.result import Kinetics as Kinetics
 from ramandb_spectra.analysis.maps.result import MapImage as MapImage
 from ramandb_spectra.analysis.maps.result import ParticleCount as ParticleCount
 from ramandb_spectra.analysis.unmix.result import Component as Component

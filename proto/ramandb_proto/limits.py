@@ -16,10 +16,10 @@ M = TypeVar("M", bound=Message)
 LIMITS = {
     name: limit
     for limit, names in (
-        (3, "axes periods"),
+        (3, "axes periods Ranges.ranges"),
         (8, "container"),
         (16, "analytes"),
-        (20, "MapRequest.substances bands size_classes"),
+        (20, "MapRequest.substances MapRequest.peaks bands ratios means size_classes"),
         (24, "related"),
         (64, "where regions excluded changes SearchBandsRequest.positions"),
         (MAX_METADATA_ENTRIES, "metadata"),

@@ -4,6 +4,7 @@
 A column reads fields and no properties, because the console sends its results back as JSON.
 """
 
+import functools
 import math
 import operator
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -16,14 +17,14 @@ import numpy as np
 
 from ramandb_spectra.formats.results import write_results
 
-# A result after the label of its file. A third item may hold further values for its rows, such as its coordinates.
+# A result after the label of its file. A third item may hold its coordinates.
 Labelled = tuple[str | None, Any] | tuple[str | None, Any, Any]
 
 
 class Row(SimpleNamespace):
     """The values that the columns of one row can read. Not every result has a source or coordinates."""
 
-    source = x = y = z = time = None
+    source = None
 
 
 def _row(result: Any, **more: Any) -> Row:
@@ -84,7 +85,7 @@ class ResultTable:
                 if isinstance(row, list):
                     yield row
                     continue
-                vars(row).update(*more, source=source)
+                vars(row).update(source=source, place=more[0] if more else getattr(result, "place", {}))
                 cells: list[Any] = []
                 for read, is_run in readers:
                     if is_run:
@@ -129,6 +130,10 @@ def _blend(row: Row) -> str:
     return " + ".join(f"{part.name} {part.fraction:.0%}" for part in row.components)
 
 
+def _coordinate(axis: str, row: Row) -> Any:
+    return row.place.get(axis)
+
+
 _VERDICT = TableColumn("verdict", "`matched`, `ambiguous`, `unknown` or `rejected`")
 _MATCH = TableColumn("match", "the substance's name, only if the verdict is `matched`", _match)
 _SCORE = TableColumn("score", "the best substance's score, whatever the verdict", _of_hit(1, "score"), _decimals(4))
@@ -153,7 +158,9 @@ _ALTERNATIVES = [
 ]
 ANSWER_COLUMNS = [*_RANKING, *_ALTERNATIVES]
 _AXES = ("x", "y", "z", "time")
-_COORDINATES = [TableColumn(axis, "its coordinates in a map or a series, as the file has them") for axis in _AXES]
+_COORDINATES = [
+    TableColumn(axis, "its coordinates in a map or a series", functools.partial(_coordinate, axis)) for axis in _AXES
+]
 IDENTIFY = ResultTable("identify", "A row for each spectrum.", [_SOURCE, *ANSWER_COLUMNS, *_COORDINATES])
 STREAM = ResultTable(
     "stream",
@@ -293,6 +300,7 @@ UNMIX = ResultTable(
         TableColumn("reference_id", "its main reference"),
         TableColumn("explained", "the share of the scan that the whole fit explains"),
         _WARNINGS,
+        *_COORDINATES,
     ],
     _component_rows,
 )
@@ -319,6 +327,7 @@ CHECK = ResultTable(
         TableColumn("lot", "as given"),
         TableColumn("position", "its position in the log, if it was logged"),
         _WARNINGS,
+        *_COORDINATES,
     ],
 )
 CHECK_TRIALS = ResultTable(
@@ -358,6 +367,7 @@ AMOUNTS = ResultTable(
         TableColumn("detected", "whether it reaches the detection limit"),
         TableColumn("outside", "whether the scan is an outlier: unlike the standards, or beyond their range"),
         TableColumn("reason", "why it is outside"),
+        *_COORDINATES,
     ],
     lambda found: (_row(amount, analyte=name, **vars(found)) for name, amount in found.amounts.items()),
 )
@@ -377,7 +387,8 @@ def _image_names(found: Any) -> list[str]:
 def _pixel_rows(found: Any) -> Iterator[list[Any]]:
     answers = {each.number: (each.number, each.verdict, _match(each)) for each in found.particles}
     answers |= {0: (None, "background", None), -1: (None, "missing", None)}
-    images = [each.abundance.tolist() for each in (*found.components, *found.substances, *found.bands)]
+    every = (*found.components, *found.substances, *found.bands)
+    images = [getattr(each, field).tolist() for field in ("abundance", "error") for each in every]
     pixels = zip(found.labels.tolist(), found.positions.tolist(), *images, strict=True)
     for number, (label, place, *values) in enumerate(pixels, 1):
         yield [number, *map(_MEASURE, place), *answers[label], *map(_SINGLE, values)]
@@ -437,6 +448,9 @@ PIXELS = ResultTable(
         TableColumn("verdict", "that particle's verdict; outside any, `background` or `missing`"),
         TableColumn("match", "that particle's name, if it is matched"),
         TableColumn("IMAGE", "its value in the image of each component, substance and band", names=_image_names),
+        TableColumn(
+            "IMAGE error", "the standard error of each", names=lambda f: [f"{a} error" for a in _image_names(f)]
+        ),
     ],
     _pixel_rows,
 )
@@ -500,6 +514,7 @@ PEAKS = ResultTable(
         ),
         TableColumn("reduced_chi_square", "the reduced χ² of the whole fit"),
         TableColumn("warnings", "its warnings, with semicolons between them", lambda row: "; ".join(row.warnings)),
+        *_COORDINATES,
     ],
     _peak_rows,
 )
@@ -510,6 +525,7 @@ FOUND_PEAKS = ResultTable(
         _SOURCE,
         *(TableColumn(name, "rough values") for name in ("center", "height", "fwhm")),
         TableColumn("shoulder", "`True` if the peak has no maximum of its own"),
+        *_COORDINATES,
     ],
     lambda peaks: map(_row, peaks),
 )

@@ -8,7 +8,7 @@ import ramandb
 from ramandb.demo.simulation import bands
 from tests.simulated import write
 from tests.simulated_lamp import spectrograph
-from tests.simulated_maps import Disc, filter_map, lattice
+from tests.simulated_maps import Disc, filter_map, lattice, reaction
 from tests.standards import solution, standards
 
 AXIS = np.arange(200.0, 1900, 1.3)
@@ -62,4 +62,8 @@ def write_all(folder):
     discs = [Disc("", y, (25 + 35 * n, 25 + 15 * n), 12, 40) for n, y in enumerate(shapes)]
     mapped = filter_map(discs, lattice(24, 18), AXIS[::2])
     np.savez(folder / "filter.npz", raman_shift=mapped.x, intensity=mapped.Y, positions=mapped.positions)
+    pure = [(y := bands(name, AXIS)) / y.max() for name in ("polystyrene", "sulfur", "naphthalene", "cyclohexane")]
+    for spectrum in reaction(30.0 * np.arange(60), pure, AXIS, drift=0.15):
+        (folder / "reaction").mkdir(exist_ok=True)
+        np.savetxt(folder / f"reaction/t={spectrum.metadata['time']}s.txt", np.c_[spectrum.x, spectrum.y], "%.2f")
     ramandb.write(folder / "series.jdx", [scan("polystyrene"), scan("sulfur")])

@@ -11,26 +11,31 @@ from typing import Any
 import numpy as np
 
 from ramandb.calls.caller import Caller, Regions, as_progress, as_text, one_or_many, one_region, region_fields
+from ramandb.calls.scans import Scans
 from ramandb_proto.convert import from_message, split_stack, to_message
 from ramandb_proto.v1 import maps_pb2 as pb
 from ramandb_proto.values.identifier import answer_of
 from ramandb_proto.values.maps import MapAnalysis, MapComponent, MapSubstrate, Particle
+from ramandb_spectra.analysis.assembly import located, read_stack
 from ramandb_spectra.analysis.maps.places import Places, places_of
 from ramandb_spectra.analysis.maps.result import MapImage, MapOptions, check_map_size
 from ramandb_spectra.core import InvalidInput, Progress, Stack, Unavailable
 from ramandb_spectra.core.limits import MAX_NAME
 from ramandb_spectra.core.spectrum import clean_text
-from ramandb_spectra.formats.reading import read_stack
 
 
 class MapCalls(Caller):
     def map(
         self,
-        stack: Stack | str | os.PathLike[str],
+        stack: Stack | Scans | str | os.PathLike[str],
         components: int | str | None = None,
         *,
         substances: Iterable[str] = (),
         bands: Regions = None,
+        ratios: Iterable[Regions] = (),
+        peaks: Regions = None,
+        standard: str | tuple[float, float] | None = None,
+        means: Iterable[Regions] = (),
         region: tuple[float, float] | None = None,
         where: Mapping[str, object] | None = None,
         step: float | None = None,
@@ -49,14 +54,19 @@ class MapCalls(Caller):
         unless `enrol` or `log` is given.
 
         Args:
-            stack: The spectra, with their positions in µm, on a lattice or scattered; or a file of them.
+            stack: The spectra, with their positions in µm, on a lattice or scattered; or a file, a folder or a zip of
+                them; or logged `scans`, by their times.
             components: How many pure spectra to resolve the map into, from 0 to 20, or "auto" to find that too. By
                 default "auto", but none for particles on an empty background.
             substances: Library substances to make an image of, by name.
             bands: Bands whose area to make an image of: (low, high) in cm⁻¹, or a list of those.
+            ratios: Pairs of bands, for an image of the first one's area over the second's.
+            peaks: Ranges in which to fit one peak, for images of its position and its FWHM.
+            standard: A substance or a band that does not change. Components, substances and areas are divided by it.
+            means: Regions whose mean spectrum is wanted, each as a (low, high) for the first few axes of the positions.
             region: Use only this range of each spectrum, as (low, high) in cm⁻¹.
             where: Metadata that a reference must have to name a particle or a component, by key.
-            step: The µm in one unit of the positions, where they are pixels or in another unit.
+            step: The µm from one spectrum to the nearest, in place of what the positions say.
             substrate: Whether a material that takes up most of the map's rim is its substrate. If not, it is counted
                 among the particles, as the main mineral of a thin section should be.
             min_pixels: Leave out particles of fewer pixels.
@@ -84,14 +94,15 @@ class MapCalls(Caller):
             ```
         """
         if isinstance(stack, str | os.PathLike):
-            file = file or stack
+            file = file or (stack if Path(stack).is_file() else None)
             stack = read_stack(stack)
+        stack = stack.stack() if isinstance(stack, Scans) else stack
         if not isinstance(stack, Stack):
             raise InvalidInput(
                 f"expected a Stack, got {type(stack).__name__}; "
                 "use ramandb.read_stack(path), or build one with ramandb.Stack(x, Y, positions)"
             )
-        check_map_size(*stack.Y.shape)
+        check_map_size(*(stack := located(stack)).Y.shape)
         counted = isinstance(components, numbers.Integral) and not isinstance(components, bool)
         MapOptions(int(components) if counted else components)  # type: ignore[arg-type]
         fields = {
@@ -100,6 +111,11 @@ class MapCalls(Caller):
             "count_components": components == "auto" or None,
             "substances": list(one_or_many(substances)),
             "bands": region_fields(bands),
+            "ratios": [{"ranges": region_fields(pair)} for pair in ratios],
+            "peaks": region_fields(peaks),
+            "means": [{"ranges": region_fields(box)} for box in means],
+            "standard_substance": standard if isinstance(standard, str) else None,
+            "standard_band": None if isinstance(standard, str) else one_region(standard, "a standard"),
             "region": one_region(region, "a map"),
             "where": as_text(where),
             "step": step,
@@ -132,7 +148,7 @@ def _requests(options: Mapping[str, Any], stack: Stack) -> Iterator[Any]:
 
 
 def _analysis_of(replies: Iterable[pb.MapReply], places: Places, progress: Progress) -> MapAnalysis:
-    parts: dict[str, list[Any]] = {"particle": [], "component": [], "substance": [], "band": []}
+    parts: dict[str, list[Any]] = {"particle": [], "component": [], "substance": [], "band": [], "mean": []}
     report = None
     for reply in replies:
         match kind := reply.WhichOneof("reply"):
@@ -140,12 +156,15 @@ def _analysis_of(replies: Iterable[pb.MapReply], places: Places, progress: Progr
                 progress(reply.progress.stage, reply.progress.percent, 100)
             case "particle":
                 parts[kind].append(answer_of(reply.particle, Particle))
-            case "component":
-                abundance = np.frombuffer(reply.component.abundance, "<f4")
-                parts[kind].append(answer_of(reply.component, MapComponent, abundance=abundance))
-            case "substance" | "band":
-                image = getattr(reply, kind)
-                parts[kind].append(MapImage(image.name, np.frombuffer(image.abundance, "<f4")))
+            case "component" | "substance" | "band":
+                image: Any = getattr(reply, kind)
+                arrays = {key: np.frombuffer(getattr(image, key), "<f4") for key in ("abundance", "error")}
+                if kind == "component":
+                    parts[kind].append(answer_of(image, MapComponent, **arrays))
+                else:
+                    parts[kind].append(from_message(image, MapImage, **arrays))
+            case "mean":
+                parts[kind].append(answer_of(reply.mean, MapSubstrate))
             case "report":
                 report = reply.report
     if report is None:

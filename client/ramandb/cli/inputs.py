@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 import os
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
@@ -16,6 +16,8 @@ from ramandb.cli.output import warn
 from ramandb_spectra.analysis.amounts.result import Amounts
 from ramandb_spectra.analysis.check.result import Check, CheckOutcome
 from ramandb_spectra.core import Error, InvalidInput, LimitExceeded, Spectrum
+from ramandb_spectra.formats.blocks import columns_of
+from ramandb_spectra.formats.coordinates import coordinates_of, gives_place
 from ramandb_spectra.formats.reading import Source, read_file, walk
 from ramandb_spectra.formats.writing import format_of
 
@@ -38,6 +40,7 @@ class Inputs(OptionGroup):
     instrument: str | None = field(default=None, init=False)
     name: str | None = field(default=None, init=False)
     metadata: Mapping[str, str] = field(default_factory=dict, init=False)
+    _seen: dict[str, dict[str, str]] = field(default_factory=dict, init=False)  # by label, what may give its place
     failures: int = field(default=0, init=False)
 
     @property
@@ -66,7 +69,16 @@ class Inputs(OptionGroup):
             yield source
 
     def labelled(self, source: Source) -> Iterator[tuple[str, Spectrum]]:
-        return ((label, self.amend(spectrum)) for label, spectrum in source.labelled())
+        for label, spectrum in source.labelled():
+            self._seen[label] = {key: text for key, text in spectrum.metadata.items() if gives_place(key)}
+            yield label, self.amend(spectrum)
+
+    def placed(self, results: Sequence[tuple[Any, ...]]) -> list[tuple[str, Any, dict[str, Any]]]:
+        """Each label and result with the coordinates of its spectrum, for a table."""
+        seen = [self._seen.get(label, {}) for label, *_ in results]
+        shared = {key: values.tolist() for key, values in coordinates_of(columns_of(seen)).items()}
+        places = ({**own, **{key: values[at] for key, values in shared.items()}} for at, own in enumerate(seen))
+        return [(label, result, place) for (label, result, *_), place in zip(results, places, strict=True)]
 
     def amend(self, spectrum: Spectrum) -> Spectrum:
         """The spectrum with the instrument, name and metadata that the command line gives."""

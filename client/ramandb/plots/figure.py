@@ -111,6 +111,8 @@ def figure(target: Target | None, size: tuple[float, float] = (10, 6)) -> Iterat
         "axes.spines.top": False,
         "axes.spines.right": False,
         "lines.linewidth": 1.0,
+        "svg.fonttype": "none",  # text stays text, for an editor and a search
+        "pdf.fonttype": 42,
     }
     with matplotlib.rc_context(style), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph .* missing")
@@ -130,7 +132,13 @@ def figure(target: Target | None, size: tuple[float, float] = (10, 6)) -> Iterat
             target.ax = drawing.axes[0]
         elif target:
             with writing(target) as file:
-                drawing.savefig(file, format=target.suffix[1:].lower(), dpi=120)
+                drawing.savefig(file, format=target.suffix[1:].lower(), dpi=120, bbox_inches=_whole(drawing))
+
+
+def _whole(drawing: "Figure") -> Any:
+    """The page, widened to whatever would run off it."""
+    drawing.draw_without_rendering()
+    return drawing.bbox_inches.union([drawing.bbox_inches, drawing.get_tightbbox().padded(0.02)])
 
 
 def _keep_literal(text: "Text") -> None:

@@ -1,64 +1,120 @@
-"""Draw a map: its particles by substance, its images, and its components' spectra."""
+"""Draw a map: its particles by substance, its images or traces, and its components' spectra."""
 
+import itertools
 import math
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from ramandb.plots.figure import COLOURS, SHIFT_LABEL, Target, add_legend, figure, legend_label, name_source, shorten
-from ramandb_proto.values.maps import MapAnalysis
+from ramandb.plots.spectra import draw_waterfall
+from ramandb_proto.values.maps import MapAnalysis, MapComponent
 from ramandb_spectra.analysis.maps.places import Layout, lay_out
-from ramandb_spectra.core import Floats, Singles
+from ramandb_spectra.analysis.maps.result import MapImage
+from ramandb_spectra.core import Floats, Interval, InvalidInput, Singles, Stack
+from ramandb_spectra.formats.blocks import grouped
+from ramandb_spectra.processing.checks import one_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 SUBSTANCE_COLOURS = (*COLOURS, "#F0E442", "#332288", "#882255", "#999933")  # Okabe and Ito's, then Tol's
 OTHER_COLOURS = {"other substances": "#7a5c3e", "ambiguous": "#9aa1ac", "unknown": "#3c424b", "rejected": "#d5d8de"}
+PANELS = ("particles", "components", "images", "overlay", "spectra", "waterfall")
+CHANNELS = np.array([[1, 0, 0.6], [0, 0.85, 0], [0, 0.15, 1]])  # magenta, green and blue; they add up to white
 BACKGROUND = "#f6f6f3"
 PANEL, ACROSS = 3.6, 3  # inches, and panels in a row
 MOST_NUMBERED = 40  # particles; more numbers would hide them
 MOST_DOTTED = 200  # spectra along a line
-LONGEST_LABEL = 40  # characters
+LONGEST_LABEL = 48  # characters
 CLIPPED = 0.002  # of the pixels lie past each end of an image's colour scale
 
 
-def plot_map(target: Target, found: MapAnalysis, label: str = "") -> None:
-    layout = lay_out(found.positions)
-    images = [(each.label, "band height", each.abundance) for each in found.components]
-    images += [(each.name, "band height", each.abundance) for each in found.substances]
-    images += [(each.name.replace("cm-1", "cm⁻¹"), "band area", each.abundance) for each in found.bands]
-    line, shown = layout.dimensions == 1, bool(found.particles) or not images
-    across = 1 if line else 2 if len(images) in (2, 4) else min(len(images), ACROSS) or 1
-    # A letter for each panel: P for the particles, S for the spectra, and others for the images.
-    letters = "".join(chr(0x100 + at) for at in range(len(images)))
-    rows = [letters[at : at + across].ljust(across, ".") for at in range(0, len(images), across)]
+class _Image(NamedTuple):
+    title: str
+    of: MapImage | MapComponent
+
+
+def check_look(**look: Any) -> dict[str, Any]:
+    """The keywords of `plot_map`, if they can be used."""
+    import matplotlib
+
+    for panel in look.get("panels") or ():
+        one_of(panel, PANELS, "panel")
+    if look["colormap"] not in matplotlib.colormaps:
+        raise InvalidInput(f"the colour map {look['colormap']!r:.60} is not known; use one such as viridis or magma")
+    if not all(1 <= inches <= 50 for inches in look.get("size") or ()) or any(a >= b for a, b in look["limits"]):
+        raise InvalidInput("give a size of 1 to 50 inches each way, and limits with the lower first")
+    return look
+
+
+def plot_map(
+    target: Target,
+    found: MapAnalysis,
+    label: str = "",
+    *,
+    panels: Sequence[str] | None = None,
+    titles: Sequence[str] = (),
+    colormap: str = "viridis",
+    limits: Sequence[Interval] = (),
+    size: tuple[float, float] | None = None,
+    stack: Stack | None = None,
+) -> None:
+    """`titles` are the figure's and then the panels', and `limits` the images'. The waterfall is of the `stack`."""
+    check_look(panels=panels, colormap=colormap, limits=limits, size=size)
+    layout, asked = lay_out(found.positions), [_Image(each.name, each) for each in found.substances + found.bands]
+    own, line = [_Image(each.label, each) for each in found.components], layout.dimensions == 1
+    if panels is None:
+        panels = ["particles"] * bool(found.particles or not (asked or own)) + ["components", "images", "spectra"]
     aspect = 1.0 if line else float(np.clip(np.divide(*(layout.cells.shape * layout.steps)[1::-1]), 0.4, 1.3))
-    heights = [1.0 + 0.2 * len(found.summary[:14]) if line else 0.3 + (3.8 if images else 5.5) * aspect] * shown
-    heights += [1.3 if line else 0.3 + 0.7 * PANEL * aspect] * len(rows)
-    heights += [0.4 + 0.7 * len(found.components)] * bool(found.components)
-    mosaic = ";".join(["P" * across] * shown + rows + ["S" * across] * bool(found.components))
-    with figure(target, (ACROSS * PANEL if images else 9, sum(heights) + 0.4 * len(heights) + 0.4)) as drawing:
-        panels = drawing.subplot_mosaic(mosaic, height_ratios=heights)
+    # Each panel with its height in inches. Those of a group lie side by side.
+    groups: list[tuple[float, list[Callable[..., Any]]]] = []
+    ranges, where = itertools.chain(limits, itertools.repeat(None)), (found, layout)
+    for panel in dict.fromkeys(panels):
+        images = {"components": own, "images": asked}.get(panel, (asked or own)[:3])
+        if panel == "particles":
+            height = 1.0 + 0.2 * len(found.summary[:14]) if line else 0.3 + (3.8 if asked + own else 5.5) * aspect
+            groups.append((height, [partial(_draw_particles, *where)]))
+        elif panel == "spectra":
+            groups += [(0.4 + 0.7 * len(own), [partial(_draw_spectra, found)])] * bool(own)
+        elif panel == "waterfall":
+            if stack is None:
+                raise InvalidInput("the waterfall needs the spectra; pass them as `stack`")
+            order = layout.cells if line else slice(None)
+            scale = (layout.coords[order, 0], _line_label(*where)) if line else ()
+            groups.append((3.5, [lambda axes: draw_waterfall(axes, stack[order], colormap, *scale)]))  # noqa: B023
+        elif line:
+            together = grouped(images, lambda each: each.of.quantity if panel != "overlay" else "")
+            groups += [(2.2, [partial(_draw_traces, *where, alike, next(ranges))]) for alike in together.values()]
+        elif panel == "overlay":
+            groups += [(0.3 + 4.5 * aspect, [partial(_draw_overlay, *where, images, limits)])] * bool(images)
+        elif images:
+            across = 2 if len(images) == 4 else ACROSS
+            drawn = [partial(_draw_image, *where, each, colormap, next(ranges)) for each in images]
+            groups += [(0.3 + 0.7 * PANEL * aspect, [*drawn[at : at + across]]) for at in range(0, len(drawn), across)]
+    if not groups:
+        raise InvalidInput("those panels have nothing to show; ask for substances, bands or components")
+    heights, widest = [height for height, _ in groups], max(len(row) for _, row in groups)
+    letters = map(chr, itertools.count(0x100))
+    mosaic = ";".join("".join(next(letters) * (6 // len(row)) for _ in row) for _, row in groups)
+    with figure(target, size or (max(7.5, widest * PANEL), sum(heights) + 0.5 * len(heights) + 0.4)) as drawing:
+        placed = drawing.subplot_mosaic(mosaic, height_ratios=heights)
         above = "seen along the third axis" * (layout.dimensions == 3)
-        drawing.suptitle(", ".join(filter(None, [name_source(label, 70), above])), x=0.01, ha="left")
-        if shown:
-            _draw_particles(panels["P"], found, layout)
-        for at, (title, meaning, values) in enumerate(images):
-            if line:
-                _draw_profile(panels[letters[at]], values, meaning, COLOURS[at % len(COLOURS)], found, layout)
-            else:
-                _draw_image(panels[letters[at]], values, meaning, found, layout)
-            panels[letters[at]].set_title(_text(title), loc="left", fontsize="medium")
-        if found.components:
-            _draw_spectra(panels["S"], found)
+        if title := shorten(titles[0], 120) if titles else ", ".join(filter(None, [name_source(label, 70), above])):
+            drawing.suptitle(title, x=0.01, ha="left")
+        for at, draw in enumerate(draw for _, row in groups for draw in row):
+            draw(axes := placed[chr(0x100 + at)])
+            for title in titles[at + 1 : at + 2]:
+                axes.set_title(shorten(title, 120), loc="left", fontsize="medium")
 
 
 def _text(name: str) -> str:
-    return shorten(name, LONGEST_LABEL)
+    return shorten(name.replace("cm-1", "cm⁻¹"), LONGEST_LABEL)
 
 
-def _draw_particles(axes: "Axes", found: MapAnalysis, layout: Layout) -> None:
+def _draw_particles(found: MapAnalysis, layout: Layout, axes: "Axes") -> None:
     """Only matched substances get a colour of their own; the other verdicts are greys."""
     from matplotlib.colors import ListedColormap
     from matplotlib.patches import Patch
@@ -116,8 +172,8 @@ def _draw_pixels(axes: "Axes", values: np.ndarray, found: MapAnalysis, layout: L
     """An image with its scale bar under it. A volume is shown by the highest value along its third axis."""
     from matplotlib.transforms import ScaledTranslation
 
-    image = np.append(values, np.nan)[layout.cells.T]
-    image = np.fmax.reduce(image) if image.ndim == 3 else image
+    image = np.append(values, np.full_like(values[:1], np.nan), axis=0)[layout.cells.T]
+    image = np.fmax.reduce(image) if layout.dimensions == 3 else image
     low = (layout.origin - layout.steps / 2)[:2]
     high = low + (layout.steps * layout.cells.shape)[:2]
     drawn = axes.imshow(image, origin="lower", extent=(low[0], high[0], low[1], high[1]), interpolation="none", **style)
@@ -136,17 +192,53 @@ def _draw_pixels(axes: "Axes", values: np.ndarray, found: MapAnalysis, layout: L
     return drawn
 
 
-def _draw_image(axes: "Axes", values: Singles, meaning: str, found: MapAnalysis, layout: Layout) -> None:
-    low, high = np.nanquantile(values, [CLIPPED, 1 - CLIPPED])
-    style = {"cmap": "viridis", "vmin": low, "vmax": high if high > low else np.nanmax(values)}
-    drawn = _draw_pixels(axes, values, found, layout, style)
-    axes.figure.colorbar(drawn, axes.inset_axes((1.03, 0, 0.04, 1)), label=meaning)
+def _range_of(values: Singles) -> Interval:
+    low, high, most = np.quantile(
+        known if len(known := values[np.isfinite(values)]) else [0], [CLIPPED, 1 - CLIPPED, 1]
+    )
+    return low, high if high > low else max(most, low + 1e-6 * (abs(low) or 1))
 
 
-def _draw_profile(axes: "Axes", values: Singles, meaning: str, colour: str, found: MapAnalysis, layout: Layout) -> None:
-    order = layout.cells[~np.isnan(values[layout.cells])]
-    axes.plot(layout.coords[order, 0], values[order], "." * (len(order) < MOST_DOTTED) + "-", color=colour)
-    axes.set(xlabel=_line_label(found, layout), ylabel=meaning, xlim=_edges(layout)[[0, -1]])
+def _draw_image(
+    found: MapAnalysis, layout: Layout, image: _Image, colormap: str, limits: Interval | None, axes: "Axes"
+) -> None:
+    low, high = limits or _range_of(image.of.abundance)
+    drawn = _draw_pixels(axes, image.of.abundance, found, layout, {"cmap": colormap, "vmin": low, "vmax": high})
+    axes.figure.colorbar(drawn, axes.inset_axes((1.03, 0, 0.04, 1)), label=_text(image.of.quantity))
+    axes.set_title(_text(image.title), loc="left", fontsize="medium")
+
+
+def _draw_overlay(
+    found: MapAnalysis, layout: Layout, images: list[_Image], limits: Sequence[Interval], axes: "Axes"
+) -> None:
+    from matplotlib.patches import Patch
+
+    ranges = [*limits[: len(images)], *(_range_of(each.of.abundance) for each in images[len(limits) :])]
+    shares = [np.interp(each.of.abundance, ends, [0, 1]) for each, ends in zip(images, ranges, strict=True)]
+    _draw_pixels(axes, (np.nan_to_num(shares).T @ CHANNELS[: len(images)]).clip(0, 1), found, layout, {})
+    words = [
+        legend_label(f"{_text(each.title)}: {a:.3g} to {b:.3g}") for each, (a, b) in zip(images, ranges, strict=True)
+    ]
+    keys = [Patch(color=colour) for colour in CHANNELS[: len(images)].tolist()]
+    add_legend(axes, keys, words, loc="upper left", bbox_to_anchor=(1.01, 1), fontsize="small")
+
+
+def _draw_traces(
+    found: MapAnalysis, layout: Layout, images: list[_Image], limits: Interval | None, axes: "Axes"
+) -> None:
+    """Each inside a band of one standard error."""
+    along = layout.coords[layout.cells, 0]
+    for (title, each), colour in zip(images, itertools.cycle(SUBSTANCE_COLOURS)):
+        values, errors = each.abundance[layout.cells], each.error[layout.cells]
+        rate = f"\n{str(each.kinetics).partition(';')[0]}" if each.kinetics and each.kinetics.rate else ""
+        axes.plot(
+            along, values, "." * (len(along) < MOST_DOTTED) + "-", color=colour, label=legend_label(_text(title) + rate)
+        )
+        axes.fill_between(along, values - errors, values + errors, color=colour, alpha=0.2, linewidth=0)
+    quantity = " or ".join(dict.fromkeys(_text(each.of.quantity) for each in images))
+    axes.set(xlabel=_line_label(found, layout), ylabel=quantity, xlim=_edges(layout)[[0, -1]], ylim=limits)
+    axes.ticklabel_format(axis="y", useOffset=False)
+    add_legend(axes, loc="upper left", bbox_to_anchor=(1.01, 1), fontsize="small")
 
 
 def _edges(layout: Layout) -> Floats:
@@ -161,7 +253,7 @@ def _line_label(found: MapAnalysis, layout: Layout) -> str:
     return f"{name} ({found.unit})" if found.unit else "spectrum"
 
 
-def _draw_spectra(axes: "Axes", found: MapAnalysis) -> None:
+def _draw_spectra(found: MapAnalysis, axes: "Axes") -> None:
     for at, each in enumerate(found.components):
         x, y = each.spectrum.x, each.spectrum.y
         axes.plot(x, (y - y.min()) / (np.ptp(y) or 1.0) - 1.05 * at, color=COLOURS[at % len(COLOURS)])

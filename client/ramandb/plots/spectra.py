@@ -26,6 +26,7 @@ from ramandb.plots.figure import (
 from ramandb_proto.values.identifier import Identification, how_sure
 from ramandb_proto.values.library import Reference
 from ramandb_spectra.core import Floats, Grid, InvalidInput, LimitExceeded, NotFound, Spectrum, Stack, StorageError
+from ramandb_spectra.core.axis import split_at_gaps
 
 MOST_CURVES = 12  # more than these cannot be told apart
 MOST_REFERENCES = 24
@@ -36,10 +37,12 @@ SPREAD = 5, 95  # percentiles of a large stack
 MOST_SAMPLED = 2_000  # spectra of a stack, which are enough for those percentiles
 
 
-def plot_spectra(target: Target, spectra: Spectrum | Stack, **style: Any) -> None:
-    """Each curve. A stack of many shows as its mean, inside the spread of its spectra."""
+def plot_spectra(target: Target, spectra: Spectrum | Stack, waterfall: bool = False, **style: Any) -> None:
+    """Each curve. A stack of many shows as its mean inside the spread of its spectra, or as a `waterfall`."""
     with figure(target, (9, 4)) as drawing:
         axes = drawing.subplots()
+        if isinstance(spectra, Stack) and waterfall:
+            return draw_waterfall(axes, spectra, **style)
         if isinstance(spectra, Stack) and len(spectra) > MOST_CURVES:
             order, label = np.argsort(spectra.x), f"mean of {len(spectra):,} spectra"
             (mean,) = axes.plot(spectra.x[order], np.nanmean(spectra.Y, 0)[order], label=label)
@@ -58,6 +61,24 @@ def plot_spectra(target: Target, spectra: Spectrum | Stack, **style: Any) -> Non
             add_legend(axes, fontsize="small")
 
 
+def draw_waterfall(
+    axes: Any, spectra: Sequence[Spectrum], colormap: str = "viridis", places: Any = None, meaning: str = "spectrum"
+) -> None:
+    """Each above the one before, in the colour of its place. Of very many, they are evenly sampled."""
+    from matplotlib.collections import LineCollection
+
+    every = -(-len(spectra) // MOST_SAMPLED) or 1
+    shown, places = list(spectra[::every]), (np.arange(len(spectra)) + 1 if places is None else places)[::every]
+    rise = np.median([np.ptp(np.nan_to_num(each.y)) for each in shown]) * min(0.5, 2 / len(shown))
+    curves = [np.column_stack([s.x, s.y + at * rise])[np.argsort(s.x)] for at, s in enumerate(shown)]
+    curves = [np.insert(xy, [at.start for at in split_at_gaps(xy[:, 0])[1:]], np.nan, axis=0) for xy in curves]
+    style: dict[str, Any] = {"cmap": colormap, "linewidths": 0.6, "rasterized": len(shown) > 200}
+    drawn = axes.add_collection(LineCollection(curves[::-1], array=places[::-1], **style))
+    axes.figure.colorbar(drawn, axes.inset_axes((1.02, 0, 0.02, 1)), label=meaning + f", 1 in {every}" * (every > 1))
+    axes.set(xlabel=axis_label(shown[0].unit), ylabel="Intensity, offset", xmargin=0)
+    axes.autoscale()
+
+
 def plot_processing(
     target: Target, before: Sequence[tuple[str, Spectrum]], after: Sequence[tuple[str, Spectrum]]
 ) -> None:
@@ -65,13 +86,18 @@ def plot_processing(
 
     with figure(target, (10, 7)) as drawing:
         for axes, title, spectra in zip(drawing.subplots(2), ("Before", "After"), (before, after), strict=True):
-            for label, spectrum in spectra[:MOST_CURVES]:
+            shown = []
+            for label, spectrum in spectra:
                 with contextlib.suppress(InvalidInput, LimitExceeded):  # a faulty spectrum is left out
-                    shown = sort_and_check(spectrum)
-                    axes.plot(shown.x, shown.y, label=legend_label(name_source(label, 50)))
-                    axes.set_xlabel(axis_label(shown.unit))
+                    shown.append((label, sort_and_check(spectrum)))
             axes.set(title=title, ylabel="Intensity")
-            add_legend(axes, fontsize=8)
+            if len(shown) > MOST_CURVES:
+                draw_waterfall(axes, [spectrum for _, spectrum in shown])
+            elif shown:
+                for label, spectrum in shown:
+                    axes.plot(spectrum.x, spectrum.y, label=legend_label(name_source(label, 50)))
+                axes.set_xlabel(axis_label(shown[0][1].unit))
+                add_legend(axes, fontsize=8)
 
 
 def plot_references(target: Target, database: Database, references: Sequence[Reference]) -> None:

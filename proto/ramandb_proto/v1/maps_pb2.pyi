@@ -9,7 +9,7 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class MapRequest(_message.Message):
-    __slots__ = ("stack", "spectra", "components", "count_components", "substances", "bands", "region", "where", "substrate", "min_pixels", "size_classes", "enrol", "log", "file", "file_sha256", "step", "with_layout")
+    __slots__ = ("stack", "spectra", "components", "count_components", "substances", "bands", "region", "where", "substrate", "min_pixels", "size_classes", "enrol", "log", "file", "file_sha256", "step", "with_layout", "ratios", "peaks", "means", "standard_substance", "standard_band")
     class WhereEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -34,6 +34,11 @@ class MapRequest(_message.Message):
     FILE_SHA256_FIELD_NUMBER: _ClassVar[int]
     STEP_FIELD_NUMBER: _ClassVar[int]
     WITH_LAYOUT_FIELD_NUMBER: _ClassVar[int]
+    RATIOS_FIELD_NUMBER: _ClassVar[int]
+    PEAKS_FIELD_NUMBER: _ClassVar[int]
+    MEANS_FIELD_NUMBER: _ClassVar[int]
+    STANDARD_SUBSTANCE_FIELD_NUMBER: _ClassVar[int]
+    STANDARD_BAND_FIELD_NUMBER: _ClassVar[int]
     stack: _spectrum_pb2.Stack
     spectra: int
     components: int
@@ -51,10 +56,33 @@ class MapRequest(_message.Message):
     file_sha256: str
     step: float
     with_layout: bool
-    def __init__(self, stack: _Optional[_Union[_spectrum_pb2.Stack, _Mapping]] = ..., spectra: _Optional[int] = ..., components: _Optional[int] = ..., count_components: bool = ..., substances: _Optional[_Iterable[str]] = ..., bands: _Optional[_Iterable[_Union[_spectrum_pb2.Region, _Mapping]]] = ..., region: _Optional[_Union[_spectrum_pb2.Region, _Mapping]] = ..., where: _Optional[_Mapping[str, str]] = ..., substrate: bool = ..., min_pixels: _Optional[int] = ..., size_classes: _Optional[_Iterable[float]] = ..., enrol: bool = ..., log: bool = ..., file: _Optional[str] = ..., file_sha256: _Optional[str] = ..., step: _Optional[float] = ..., with_layout: bool = ...) -> None: ...
+    ratios: _containers.RepeatedCompositeFieldContainer[Ranges]
+    peaks: _containers.RepeatedCompositeFieldContainer[_spectrum_pb2.Region]
+    means: _containers.RepeatedCompositeFieldContainer[Ranges]
+    standard_substance: str
+    standard_band: _spectrum_pb2.Region
+    def __init__(self, stack: _Optional[_Union[_spectrum_pb2.Stack, _Mapping]] = ..., spectra: _Optional[int] = ..., components: _Optional[int] = ..., count_components: bool = ..., substances: _Optional[_Iterable[str]] = ..., bands: _Optional[_Iterable[_Union[_spectrum_pb2.Region, _Mapping]]] = ..., region: _Optional[_Union[_spectrum_pb2.Region, _Mapping]] = ..., where: _Optional[_Mapping[str, str]] = ..., substrate: bool = ..., min_pixels: _Optional[int] = ..., size_classes: _Optional[_Iterable[float]] = ..., enrol: bool = ..., log: bool = ..., file: _Optional[str] = ..., file_sha256: _Optional[str] = ..., step: _Optional[float] = ..., with_layout: bool = ..., ratios: _Optional[_Iterable[_Union[Ranges, _Mapping]]] = ..., peaks: _Optional[_Iterable[_Union[_spectrum_pb2.Region, _Mapping]]] = ..., means: _Optional[_Iterable[_Union[Ranges, _Mapping]]] = ..., standard_substance: _Optional[str] = ..., standard_band: _Optional[_Union[_spectrum_pb2.Region, _Mapping]] = ...) -> None: ...
+
+class Ranges(_message.Message):
+    __slots__ = ("ranges",)
+    RANGES_FIELD_NUMBER: _ClassVar[int]
+    ranges: _containers.RepeatedCompositeFieldContainer[_spectrum_pb2.Region]
+    def __init__(self, ranges: _Optional[_Iterable[_Union[_spectrum_pb2.Region, _Mapping]]] = ...) -> None: ...
+
+class Kinetics(_message.Message):
+    __slots__ = ("rate", "rate_error", "half_life", "levels_off")
+    RATE_FIELD_NUMBER: _ClassVar[int]
+    RATE_ERROR_FIELD_NUMBER: _ClassVar[int]
+    HALF_LIFE_FIELD_NUMBER: _ClassVar[int]
+    LEVELS_OFF_FIELD_NUMBER: _ClassVar[int]
+    rate: float
+    rate_error: float
+    half_life: float
+    levels_off: float
+    def __init__(self, rate: _Optional[float] = ..., rate_error: _Optional[float] = ..., half_life: _Optional[float] = ..., levels_off: _Optional[float] = ...) -> None: ...
 
 class MapReply(_message.Message):
-    __slots__ = ("progress", "particle", "component", "substance", "band", "report", "layout")
+    __slots__ = ("progress", "particle", "component", "substance", "band", "report", "layout", "mean")
     PROGRESS_FIELD_NUMBER: _ClassVar[int]
     PARTICLE_FIELD_NUMBER: _ClassVar[int]
     COMPONENT_FIELD_NUMBER: _ClassVar[int]
@@ -62,6 +90,7 @@ class MapReply(_message.Message):
     BAND_FIELD_NUMBER: _ClassVar[int]
     REPORT_FIELD_NUMBER: _ClassVar[int]
     LAYOUT_FIELD_NUMBER: _ClassVar[int]
+    MEAN_FIELD_NUMBER: _ClassVar[int]
     progress: MapProgress
     particle: Particle
     component: MapComponent
@@ -69,7 +98,8 @@ class MapReply(_message.Message):
     band: MapImage
     report: MapReport
     layout: MapLayout
-    def __init__(self, progress: _Optional[_Union[MapProgress, _Mapping]] = ..., particle: _Optional[_Union[Particle, _Mapping]] = ..., component: _Optional[_Union[MapComponent, _Mapping]] = ..., substance: _Optional[_Union[MapImage, _Mapping]] = ..., band: _Optional[_Union[MapImage, _Mapping]] = ..., report: _Optional[_Union[MapReport, _Mapping]] = ..., layout: _Optional[_Union[MapLayout, _Mapping]] = ...) -> None: ...
+    mean: MapSubstrate
+    def __init__(self, progress: _Optional[_Union[MapProgress, _Mapping]] = ..., particle: _Optional[_Union[Particle, _Mapping]] = ..., component: _Optional[_Union[MapComponent, _Mapping]] = ..., substance: _Optional[_Union[MapImage, _Mapping]] = ..., band: _Optional[_Union[MapImage, _Mapping]] = ..., report: _Optional[_Union[MapReport, _Mapping]] = ..., layout: _Optional[_Union[MapLayout, _Mapping]] = ..., mean: _Optional[_Union[MapSubstrate, _Mapping]] = ...) -> None: ...
 
 class MapProgress(_message.Message):
     __slots__ = ("stage", "percent")
@@ -112,28 +142,40 @@ class Particle(_message.Message):
     def __init__(self, identification: _Optional[_Union[_identifier_pb2.Identification, _Mapping]] = ..., number: _Optional[int] = ..., pixels: _Optional[int] = ..., x: _Optional[float] = ..., y: _Optional[float] = ..., z: _Optional[float] = ..., time: _Optional[float] = ..., area: _Optional[float] = ..., length: _Optional[float] = ..., width: _Optional[float] = ..., volume: _Optional[float] = ..., at_edge: bool = ..., spectrum: _Optional[_Union[_spectrum_pb2.Spectrum, _Mapping]] = ..., enrolled_as: _Optional[str] = ...) -> None: ...
 
 class MapComponent(_message.Message):
-    __slots__ = ("identification", "number", "share", "spectrum", "abundance", "enrolled_as")
+    __slots__ = ("identification", "number", "share", "spectrum", "abundance", "enrolled_as", "error", "quantity", "kinetics")
     IDENTIFICATION_FIELD_NUMBER: _ClassVar[int]
     NUMBER_FIELD_NUMBER: _ClassVar[int]
     SHARE_FIELD_NUMBER: _ClassVar[int]
     SPECTRUM_FIELD_NUMBER: _ClassVar[int]
     ABUNDANCE_FIELD_NUMBER: _ClassVar[int]
     ENROLLED_AS_FIELD_NUMBER: _ClassVar[int]
+    ERROR_FIELD_NUMBER: _ClassVar[int]
+    QUANTITY_FIELD_NUMBER: _ClassVar[int]
+    KINETICS_FIELD_NUMBER: _ClassVar[int]
     identification: _identifier_pb2.Identification
     number: int
     share: float
     spectrum: _spectrum_pb2.Spectrum
     abundance: bytes
     enrolled_as: str
-    def __init__(self, identification: _Optional[_Union[_identifier_pb2.Identification, _Mapping]] = ..., number: _Optional[int] = ..., share: _Optional[float] = ..., spectrum: _Optional[_Union[_spectrum_pb2.Spectrum, _Mapping]] = ..., abundance: _Optional[bytes] = ..., enrolled_as: _Optional[str] = ...) -> None: ...
+    error: bytes
+    quantity: str
+    kinetics: Kinetics
+    def __init__(self, identification: _Optional[_Union[_identifier_pb2.Identification, _Mapping]] = ..., number: _Optional[int] = ..., share: _Optional[float] = ..., spectrum: _Optional[_Union[_spectrum_pb2.Spectrum, _Mapping]] = ..., abundance: _Optional[bytes] = ..., enrolled_as: _Optional[str] = ..., error: _Optional[bytes] = ..., quantity: _Optional[str] = ..., kinetics: _Optional[_Union[Kinetics, _Mapping]] = ...) -> None: ...
 
 class MapImage(_message.Message):
-    __slots__ = ("name", "abundance")
+    __slots__ = ("name", "abundance", "error", "quantity", "kinetics")
     NAME_FIELD_NUMBER: _ClassVar[int]
     ABUNDANCE_FIELD_NUMBER: _ClassVar[int]
+    ERROR_FIELD_NUMBER: _ClassVar[int]
+    QUANTITY_FIELD_NUMBER: _ClassVar[int]
+    KINETICS_FIELD_NUMBER: _ClassVar[int]
     name: str
     abundance: bytes
-    def __init__(self, name: _Optional[str] = ..., abundance: _Optional[bytes] = ...) -> None: ...
+    error: bytes
+    quantity: str
+    kinetics: Kinetics
+    def __init__(self, name: _Optional[str] = ..., abundance: _Optional[bytes] = ..., error: _Optional[bytes] = ..., quantity: _Optional[str] = ..., kinetics: _Optional[_Union[Kinetics, _Mapping]] = ...) -> None: ...
 
 class MapSubstrate(_message.Message):
     __slots__ = ("identification", "spectrum")

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ramandb_proto.values.identifier import Identification
 from ramandb_spectra.analysis.maps.places import Layout, lay_out
-from ramandb_spectra.analysis.maps.result import MapImage, ParticleCount, particle_label
+from ramandb_spectra.analysis.maps.result import Kinetics, MapImage, ParticleCount, particle_label
 from ramandb_spectra.core import Drawn, Floats, InvalidInput, Singles, Spectrum, printable
 
 
@@ -51,13 +51,17 @@ class MapComponent(Identification):
     """A pure spectrum that was found in the map itself, with the answer for it.
 
     `spectrum` has its strongest band 1 above its baseline, and `abundance` is that band's height in each spectrum of
-    the map. `share` is its part of the map's signal, which is not a concentration.
+    the map. `share` is its part of the map's signal, which is not a concentration. The other fields are as in
+    `MapImage`.
     """
 
     number: int
     share: float
     spectrum: Spectrum = field(repr=False)
     abundance: Singles = field(repr=False, compare=False)
+    error: Singles = field(repr=False, compare=False)
+    quantity: str
+    kinetics: Kinetics | None
     enrolled_as: str | None = None
 
     @property
@@ -71,7 +75,7 @@ class MapComponent(Identification):
 
 @dataclass(frozen=True, kw_only=True)
 class MapSubstrate(Identification):
-    """The material that the particles lie on or in, with the answer for its mean `spectrum`."""
+    """The material that the particles lie on or in, or a chosen region, with the answer for its mean `spectrum`."""
 
     spectrum: Spectrum = field(repr=False)
 
@@ -83,6 +87,7 @@ class MapAnalysis(Drawn):
     `labels` has for each spectrum its particle's number, 0 for background, or -1 if it is missing and in no particle.
     A missing spectrum's abundances are NaN. `positions` (one column for each of `axes`) and lengths are in `unit`: µm,
     s, pixel, or empty where the spectra are only numbered. `substrate` is None if the background has no bands.
+    `bands` also has the ratios and the peaks. A series has no particles and no substrate.
     `spikes` counts the cosmic spikes removed. `position` is the analysis's place in the log, if it was logged.
     """
 
@@ -93,6 +98,7 @@ class MapAnalysis(Drawn):
     components: tuple[MapComponent, ...]
     substances: tuple[MapImage, ...]
     bands: tuple[MapImage, ...]
+    means: tuple[MapSubstrate, ...] = field(repr=False)
     substrate: MapSubstrate | None = field(repr=False)
     size_classes: tuple[float, ...]
     labels: NDArray[np.int32] = field(repr=False, compare=False)
@@ -138,5 +144,6 @@ class MapAnalysis(Drawn):
     def __str__(self) -> str:
         lines = [f"{len(self.labels):,} spectra, {len(self.particles):,} particle{'s' * (len(self.particles) != 1)}"]
         lines += [f"{row.count:7,}  {row.share:6.1%}  {row.label}" for row in self.summary]
+        lines += [f"{each.name}: {each.kinetics}" for each in self.substances + self.bands if each.kinetics]
         lines += [*map(str, self.components), *(f"Warning: {warning}" for warning in self.warnings)]
         return "\n".join(map(printable, lines))

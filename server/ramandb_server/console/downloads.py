@@ -34,7 +34,7 @@ _TABLES = {
     "summary": tables.PARTICLE_COUNTS,
     "pixels": tables.PIXELS,
 }
-_ARRAY_TYPES = {"labels": "<i4", "positions": "<f8", "abundance": "<f4"}  # these fields come in base64
+_ARRAY_TYPES = {"labels": "<i4", "positions": "<f8", "abundance": "<f4", "error": "<f4"}  # these fields come in base64
 # The answer for a scan that a batch has not reached.
 _UNANSWERED = SimpleNamespace(
     **{each.name: () if each.default == () else None for each in dataclasses.fields(Identification)}
@@ -81,8 +81,8 @@ def scans_csv(view: ScanView, request: Any) -> bytes:
 def _as_result(fields: dict[str, Any]) -> SimpleNamespace:
     """A reply as the SDK's result. They have the same names, but a reply nests its answer and packs its arrays."""
     if "identification" in fields:
-        fields = vars(fields["identification"] or _UNANSWERED) | fields
-    for name in fields.keys() & _ARRAY_TYPES:
+        fields = vars(fields["identification"] or _UNANSWERED) | fields | {"place": fields}
+    for name in fields.keys() & _ARRAY_TYPES if fields.keys() & {"abundance", "labels"} else ():
         fields[name] = np.frombuffer(base64.b64decode(fields[name]), _ARRAY_TYPES[name])
     if "positions" in fields:
         fields["positions"] = fields["positions"].reshape(-1, len(fields["axes"]))

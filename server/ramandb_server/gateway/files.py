@@ -13,6 +13,7 @@ from ramandb_proto.protocol import Method
 from ramandb_proto.v1 import spectrum_pb2
 from ramandb_server.gateway.http import JsonReplies, check_request_size, error_fields
 from ramandb_server.gateway.messages import file_field
+from ramandb_spectra.analysis.assembly import one_stack, parse_shape
 from ramandb_spectra.core import Error, Interrupt, InvalidInput, LimitExceeded, Spectrum, Stack
 from ramandb_spectra.core.limits import MAX_NAME
 from ramandb_spectra.formats import archives, pack, reading
@@ -36,6 +37,7 @@ PARAMETERS = {
     "encoding": "That of a text file, such as cp1252, in place of the one that is detected.",
     "instrument": "The instrument that measured the spectra.",
     "name": "The name of every spectrum in the file.",
+    "shape": "ROWSxCOLUMNS, if the call takes a map and the file has no coordinates.",
     "part": "Which map, from 1, if the call takes a map and the file holds several.",
 }
 _REMEDY = "use the `ramandb` command line for it"
@@ -88,16 +90,15 @@ def read_upload(data: bytes, name: str, options: Options, changes: Mapping[str, 
     return upload
 
 
-def _read_map(data: bytes, name: str, options: Options, changes: Mapping[str, str], part: int | None) -> Stack:
+def _read_map(data: bytes, name: str, options: Options, changes: Mapping[str, str], given: Mapping[str, str]) -> Stack:
     """The file's one map or series, or the one with this number."""
-    found: list[Block] = []
-    size = 0
-    for _, blocks in _blocks_by_file(data, name, options, lambda: size):  # noqa: B023 (it is meant to see the growth)
+    found, size = [], 0
+    for label, blocks in _blocks_by_file(data, name, options, lambda: size):  # noqa: B023 (it is meant to see the growth)
         if isinstance(blocks, Error):
             raise blocks
-        found += blocks
+        found.append((label, blocks))
         size += POINT_BYTES * sum(map(_points_in, blocks))
-    stack = reading.choose_stack(found, part, name)
+    stack = one_stack(found, name, _part(given), shape=parse_shape(given.get("shape")))
     return stack.replace(**changes, **({"names": None} if "name" in changes else {}))
 
 
@@ -148,7 +149,7 @@ class FileRequests:
             self._fields = map(vars, pack.unpack(io.BytesIO(data), name))
             self._labels = (f"{name}#{number}" for number in itertools.count(1))
         elif filled.message_type is spectrum_pb2.Stack.DESCRIPTOR:
-            stack = _read_map(data, name, options, changes, _part(given))
+            stack = _read_map(data, name, options, changes, given)
             parts = split_stack(stack) if method.request_stream else [stack]
             self._fields = ({filled.name: [part] if filled.is_repeated else part} for part in parts)
             self.size = stack.Y.nbytes
@@ -196,6 +197,6 @@ class FileRequests:
 
 def _part(given: Mapping[str, str]) -> int | None:
     try:
-        return int(given["part"]) if "part" in given else None
+        return int(given["part"]) if given.get("part") else None
     except ValueError:
         raise InvalidInput(f"`part` is {given['part']!r:.60}; give a number from 1", option="part") from None

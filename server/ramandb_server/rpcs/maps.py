@@ -89,17 +89,27 @@ def _checked_options(engine: Engine, library: Library, asked: pb.MapRequest, cal
     options = MapOptions(
         components="auto" if asked.count_components else optional(asked, "components"),
         substances=tuple(asked.substances),
-        bands=tuple((band.low, band.high) for band in asked.bands),
+        bands=_ranges(asked.bands),
+        ratios=tuple(_ranges(each.ranges) for each in asked.ratios),
+        peaks=_ranges(asked.peaks),
+        means=tuple(_ranges(each.ranges) for each in asked.means),
+        standard=_ranges([asked.standard_band])[0]
+        if asked.HasField("standard_band")
+        else asked.standard_substance or None,
         region=optional_region(asked),
         step=optional(asked, "step"),
         substrate=optional(asked, "substrate", True),
         min_pixels=asked.min_pixels or 1,
         size_classes=tuple(asked.size_classes) or SIZE_CLASSES,
     )
-    for name in options.substances:
+    for name in filter(None, (*options.substances, asked.standard_substance)):
         if not len(library.rows_of(library.find(name))):
             raise NotFound(f"{name!r} has no reference in use; restore one, or leave it out")
     return options
+
+
+def _ranges(regions: Iterable[Any]) -> tuple[tuple[float, float], ...]:
+    return tuple((region.low, region.high) for region in regions)
 
 
 def _enrol(engine: Engine, found: AnalysedMap, asked: pb.MapRequest, call: Call) -> None:
@@ -152,7 +162,7 @@ def _progress(stage: str, percent: int, total: int | None = 100) -> pb.MapReply:
 
 
 def _replies(found: AnalysedMap, with_layout: bool, revision: int, position: int | None) -> Iterator[pb.MapReply]:
-    for kind in ("particle", "component", "substance", "band"):
+    for kind in ("particle", "component", "substance", "band", "mean"):
         for each in getattr(found, f"{kind}s"):
             yield to_message({kind: _fields_of(each)}, pb.MapReply)
     if with_layout:
@@ -179,6 +189,4 @@ def _fields_of(found: MapFinding | MapImage) -> dict[str, Any]:
         fields = dict(vars(found))
     else:
         fields = {"identification": found.answer, "spectrum": found.spectrum, **found.details}
-    if "abundance" in fields:
-        fields["abundance"] = fields["abundance"].astype("<f4").tobytes()
-    return fields
+    return fields | {key: fields[key].astype("<f4").tobytes() for key in ("abundance", "error") if key in fields}

@@ -29,7 +29,8 @@ class Drawn(Shown):
 
         Args:
             ax: The axes to draw on; by default, those of a new figure. A plot of several panels divides their space.
-            **options: For a spectrum or a stack, matplotlib's options for a line, such as `color`.
+            **options: For a spectrum or a stack, matplotlib's options for a line, such as `color`; or
+                `waterfall=True`. For a map, `panels`, `titles`, `colormap`, `limits`, `size`, and its `stack`.
 
         Returns:
             The axes; of several panels, the first.

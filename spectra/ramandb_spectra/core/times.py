@@ -42,7 +42,7 @@ def parse_time(text: str, *, end: bool = False) -> datetime:
 
 
 @functools.lru_cache(maxsize=1024)
-def _is_time_key(key: str) -> bool:
+def is_time_key(key: str) -> bool:
     return bool(_TIME_KEY.fullmatch(key.lower().replace("_", " ")))
 
 
@@ -52,7 +52,7 @@ def measured_time(metadata: Mapping[str, str]) -> datetime | None:
     Raises InvalidInput if that date cannot be read.
     """
     for key, text in metadata.items():
-        if _is_time_key(key):
+        if is_time_key(key):
             later = metadata.get("time", "")
             if ":" in later and ":" not in text:
                 return parse_time(f"{text} {later}")

@@ -1,4 +1,4 @@
-"""Read files, folders and zips. `read_file` and `read_stack` take one file, and `walk` many, going on past errors."""
+"""Read files, folders and zips. `read_file` takes one file, and `walk` many, going on past errors."""
 
 import os
 import re
@@ -16,11 +16,10 @@ import numpy as np
 from ramandb_spectra.core import Error, FormatError, LimitExceeded, Spectrum, Stack
 from ramandb_spectra.core.names import natural_key
 from ramandb_spectra.formats import archives, recognition
-from ramandb_spectra.formats.blocks import Block, names_in, spectra_of, stacks_of
+from ramandb_spectra.formats.blocks import Block, names_in, spectra_of
 from ramandb_spectra.formats.header import MAX_TEXT, Options
 from ramandb_spectra.formats.limits import check_bytes, inaccessible, points_limited_to
 
-MAX_LISTED = 8  # parts of a file that an error describes
 # In a folder or a zip these lie beside the spectra, and are skipped silently.
 _COMPANION_SUFFIXES = {
     ".png", ".jpg", ".jpeg", ".gif", ".bmp", ".tif", ".tiff", ".svg", ".pdf", ".doc", ".docx", ".ppt", ".pptx",
@@ -66,64 +65,12 @@ class Source:
 
 def read_file(path: str | os.PathLike[str], **options: Any) -> list[Spectrum]:
     """The spectra in one file or zip. `inputs.read` is the public call, and describes the options."""
-    return spectra_of(_read_blocks(path, Options(**options)))
-
-
-def read_stack(
-    path: str | os.PathLike[str],
-    *,
-    part: int | None = None,
-    laser_nm: float | None = None,
-    unit: str | None = None,
-    x_column: int | str | None = None,
-    y_column: int | str | None = None,
-    technique: str | None = None,
-    encoding: str | None = None,
-) -> Stack:
-    """Read a map or a series as one `Stack`. It takes the files that `read_file` takes, in much less time and memory.
-
-    Args:
-        path: The file.
-        part: Which one, counted from 1, if the file holds several maps or has spectra on different axes.
-        laser_nm: As for `read_file`.
-        unit: As for `read_file`.
-        x_column: As for `read_file`.
-        y_column: As for `read_file`.
-        technique: As for `read_file`.
-        encoding: As for `read_file`.
-
-    Returns:
-        The spectra, with the file's x, y and z as `positions`, or else its times.
-
-    Raises:
-        FormatError: As for `read_file`; or the file has several parts and none is chosen. The message lists them.
-        LimitExceeded: The file or the zip is past a stated size.
-        InvalidInput: As for `read_file`.
-    """
-    blocks = _read_blocks(path, Options(laser_nm, unit, x_column, y_column, technique, encoding))
-    return choose_stack(blocks, part, os.fspath(path))
-
-
-def choose_stack(blocks: Sequence[Block], part: int | None, label: str) -> Stack:
-    """The file's one map or series, or the one with this number."""
-    with _errors_naming(label):
-        stacks = stacks_of(blocks)
-        if part is None and len(stacks) == 1:
-            return stacks[0]
-        if part is not None and 1 <= part <= len(stacks):
-            return stacks[part - 1]
-        listed = "; ".join(f"{number}: {stack!r}" for number, stack in enumerate(stacks[:MAX_LISTED], 1))
-        more = "; ..." * (len(stacks) > MAX_LISTED)
-        raise FormatError(f"choose one of its parts, 1 to {len(stacks):,}, with `part` ({listed}{more})", option="part")
-
-
-def _read_blocks(path: str | os.PathLike[str], options: Options) -> list[Block]:
     blocks: list[Block] = []
-    for source in sources_in(path, options):
+    for source in sources_in(path, Options(**options)):
         if source.error:
             raise source.error
         blocks += source.blocks
-    return blocks
+    return spectra_of(blocks)
 
 
 def walk(paths: Iterable[str | os.PathLike[str]], **options: Any) -> Iterator[Source]:

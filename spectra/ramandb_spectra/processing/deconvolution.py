@@ -10,6 +10,7 @@ import numpy as np
 from ramandb_spectra.core import Floats, Interrupt, InvalidInput, LimitExceeded, Spectrum, never
 from ramandb_spectra.core.axis import local_steps
 from ramandb_spectra.processing.checks import number, one_of, positive, sort_and_check
+from ramandb_spectra.processing.stacks import takes_stacks
 from ramandb_spectra.signal.median_noise import noise_by_running_median
 
 REACH = {"gaussian": 2.5, "lorentzian": 25.0}  # FWHM either side that hold all but 4e-9 and 1.3 % of the area
@@ -28,6 +29,7 @@ class Deconvolution:
     stopped: str
 
 
+@takes_stacks
 def deconvolve(
     spectrum: Spectrum,
     instrument: float | Spectrum,

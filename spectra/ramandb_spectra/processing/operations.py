@@ -18,6 +18,7 @@ from ramandb_spectra.core.axis import find_gaps, in_gaps, local_steps, nm_to_wav
 from ramandb_spectra.core.limits import LASER_RANGE_NM, MAX_MAGNITUDE, MAX_POINTS, MIN_POINTS
 from ramandb_spectra.processing.baseline import estimate_background, parse_background
 from ramandb_spectra.processing.checks import number, one_of, positive, sort_and_check
+from ramandb_spectra.processing.stacks import takes_stacks
 from ramandb_spectra.signal.median_noise import noise_by_running_median
 from ramandb_spectra.signal.planck import black_body_photons
 from ramandb_spectra.signal.splines import resample_by_spline
@@ -29,6 +30,7 @@ __all__ = [
 ]  # fmt: skip
 
 JOINS = ("offset", "scale", "none")
+NORMS = ("max", "area", "vector", "snv", "range", "band")
 SMOOTHERS = ("savgol", "gaussian", "mean", "median")
 MAX_WINDOW_POINTS = 2001  # far wider than any band; the filters' time grows with it
 FWHM_PER_SIGMA = 2.35482
@@ -37,31 +39,38 @@ LINE_REACH = 1.5  # FWHM either side of a line that are bridged; a Gaussian has 
 LINE_STEPS = 2.5  # the default FWHM of a line, in steps of the axis: what a matched slit gives
 
 
+@takes_stacks
 def add(spectrum: Spectrum, other: Spectrum | float) -> Spectrum:
     return _combine(np.add, spectrum, other, "the sum")
 
 
+@takes_stacks
 def subtract(spectrum: Spectrum, other: Spectrum | float) -> Spectrum:
     return _combine(np.subtract, spectrum, other, "the difference")
 
 
+@takes_stacks
 def multiply(spectrum: Spectrum, other: Spectrum | float) -> Spectrum:
     return _combine(np.multiply, spectrum, other, "the product")
 
 
+@takes_stacks
 def divide(spectrum: Spectrum, other: Spectrum | float) -> Spectrum:
     return _combine(np.divide, spectrum, other, "the quotient", "the divisor is 0 there, so crop that part away")
 
 
+@takes_stacks
 def square(spectrum: Spectrum) -> Spectrum:
     return _transform(np.square, spectrum, "the square", "scale the spectrum down first")
 
 
+@takes_stacks
 def root(spectrum: Spectrum) -> Spectrum:
     """The square root. A negative intensity keeps its sign, so the noise around a removed background stays centred."""
     return _transform(lambda y: np.sign(y) * np.sqrt(np.abs(y)), spectrum, "the root", "")
 
 
+@takes_stacks
 def log(spectrum: Spectrum, base: float = np.e) -> Spectrum:
     if number(base, "the base") <= 1:
         raise InvalidInput(f"the logarithm's base is {base:g}; give one above 1")
@@ -69,15 +78,33 @@ def log(spectrum: Spectrum, base: float = np.e) -> Spectrum:
     return _transform(lambda y: np.log(y) / np.log(base), spectrum, "the logarithm", remedy)
 
 
+@takes_stacks
 def inverse(spectrum: Spectrum) -> Spectrum:
     """1 / intensity."""
     remedy = "the intensity is 0 there, so add an offset or crop first"
     return _transform(np.reciprocal, spectrum, "the inverse", remedy)
 
 
-def normalize(spectrum: Spectrum) -> Spectrum:
-    """Scaled so that the largest magnitude is 1."""
-    return _transform(lambda y: y / np.abs(y).max(), spectrum, "the normalized spectrum", "the spectrum is all zeros")
+@takes_stacks
+def normalize(spectrum: Spectrum, method: str = "max", low: float | None = None, high: float | None = None) -> Spectrum:
+    """Scaled so that one measure is 1: the `max` magnitude, the `area`, the `vector` length or the `range`.
+
+    `range` also starts at 0. `snv` gives a mean of 0 and a standard deviation of 1. `band` makes 1 the area from `low`
+    to `high`, above its chord. For the others, those limits choose the part that is measured.
+    """
+    one_of(method, NORMS, "normalization")
+    spectrum = sort_and_check(spectrum)
+    x = spectrum.x
+    if (low is None) != (high is None) or (method == "band" and low is None):
+        raise InvalidInput("give both `low` and `high`, as in normalize:band,990,1010")
+    y = spectrum.y if low is None or high is None else spectrum.y[(x >= min(low, high)) & (x <= max(low, high))]
+    if method in ("area", "band") or not len(y):
+        offset, size = 0.0, integrate(spectrum, low, high, chord=method == "band")
+    else:
+        offset = {"snv": y.mean(), "range": y.min()}.get(method, 0.0)
+        size = {"snv": y.std(ddof=1), "vector": np.linalg.norm(y)}.get(method, np.abs(y - offset).max())
+    remedy = "there is no signal to scale by, or it is all zeros"
+    return _transform(lambda y: (y - offset) / max(size, 0), spectrum, "the normalized spectrum", remedy)
 
 
 def _transform(function: Callable[[Floats], Floats], spectrum: Spectrum, label: str, remedy: str) -> Spectrum:
@@ -104,12 +131,14 @@ def _combine(
     return _transform(lambda y: operation(y, operand), spectrum, label, remedy)
 
 
+@takes_stacks
 def shift(spectrum: Spectrum, by: float) -> Spectrum:
     """Moved along its axis."""
     spectrum = sort_and_check(spectrum)
     return sort_and_check(spectrum.replace(x=spectrum.x + number(by, "the shift")))
 
 
+@takes_stacks
 def crop(spectrum: Spectrum, low: float, high: float) -> Spectrum:
     """The points from `low` to `high`, ends included."""
     spectrum = sort_and_check(spectrum)
@@ -124,6 +153,7 @@ def crop(spectrum: Spectrum, low: float, high: float) -> Spectrum:
     return spectrum.replace(x=x[inside], y=spectrum.y[inside])
 
 
+@takes_stacks
 def resample(spectrum: Spectrum, to: float | Spectrum | ArrayLike) -> Spectrum:
     """On the multiples of a step, on another spectrum's axis or on given positions, within the measured range.
 
@@ -207,6 +237,7 @@ def _order_in_one_unit(spectra: Iterable[Spectrum]) -> list[Spectrum]:
     return listed
 
 
+@takes_stacks
 def smooth(spectrum: Spectrum, window: float, method: str = "savgol") -> Spectrum:
     """Savitzky-Golay parabolas, which keep bands' heights best; or a gaussian of that FWHM, a mean or a median."""
     one_of(method, SMOOTHERS, "smoother")
@@ -232,6 +263,7 @@ def _smooth(x: Floats, y: Floats, window: float, method: str) -> Floats:
     return (uniform_filter1d if method == "mean" else median_filter)(y, odd, mode="nearest")
 
 
+@takes_stacks
 def derivative(spectrum: Spectrum, order: int = 1, window: float | None = None) -> Spectrum:
     """The first or second derivative by the axis, at any spacing, after smoothing over `window` if that is given."""
     if order not in (1, 2):
@@ -246,6 +278,7 @@ def derivative(spectrum: Spectrum, order: int = 1, window: float | None = None) 
     return spectrum.replace(y=y)
 
 
+@takes_stacks
 def integral(spectrum: Spectrum) -> Spectrum:
     """The running integral from the low end. A gap adds nothing to it."""
     spectrum = sort_and_check(spectrum)
@@ -255,6 +288,7 @@ def integral(spectrum: Spectrum) -> Spectrum:
     return spectrum.replace(y=np.cumsum(areas))
 
 
+@takes_stacks
 def integrate(spectrum: Spectrum, low: float | None = None, high: float | None = None, *, chord: bool = False) -> float:
     """The area from `low` to `high` (the ends by default), above zero or above the `chord` between those two points."""
     spectrum = sort_and_check(spectrum)
@@ -271,6 +305,7 @@ def integrate(spectrum: Spectrum, low: float | None = None, high: float | None =
     return float(np.trapezoid(y, positions) - (chord * (y[0] + y[-1]) / 2 * (high - low)))
 
 
+@takes_stacks
 def background(spectrum: Spectrum, method: str = "arpls") -> Spectrum:
     """The background alone. `method` is any that `fit_peaks` takes."""
     spectrum = sort_and_check(spectrum)
@@ -278,11 +313,13 @@ def background(spectrum: Spectrum, method: str = "arpls") -> Spectrum:
     return spectrum.replace(y=estimate_background(x, y, parse_background(method), never, find_gaps(x)))
 
 
+@takes_stacks
 def remove_background(spectrum: Spectrum, method: str = "arpls") -> Spectrum:
     spectrum = sort_and_check(spectrum)
     return spectrum.replace(y=spectrum.y - background(spectrum, method).y)
 
 
+@takes_stacks
 def remove_plasma_lines(
     spectrum: Spectrum, positions: Iterable[float] | None = None, fwhm: float | None = None
 ) -> Spectrum:
@@ -315,6 +352,7 @@ def remove_plasma_lines(
     return spectrum.replace(y=bridged)
 
 
+@takes_stacks
 def correct_sensitivity(spectrum: Spectrum, lamp: Spectrum, kelvin: float) -> Spectrum:
     """Divide by the instrument's sensitivity, from its scan of a black body at that temperature.
 

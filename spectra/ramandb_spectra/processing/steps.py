@@ -91,7 +91,7 @@ def parse_step(text: str, load: Callable[[str], Spectrum]) -> ProcessingStep:
         return ProcessingStep(text, name, {"method": rest})
     listed = ",".join(each.upper() if each in required else f"[{each}]" for each in names)
     usage = f"write {name}:{listed}".rstrip(":")
-    if name in ("crop", "integrate"):
+    if name in ("crop", "integrate", "normalize"):
         rest = rest.replace(":", ",")  # a range may be written LOW:HIGH
     arguments: dict[str, Any] = {}
     for part in filter(None, rest.split(",")):

@@ -73,7 +73,7 @@ def predict(model: Model, files: Files, inputs: InstrumentInputs, common: Common
     if common.json:
         print_labelled_json(results)
     if csv:
-        tables.AMOUNTS.write(csv, results)
+        tables.AMOUNTS.write(csv, inputs.placed(results))
     inputs.finish(amounts=(found for _, found in results))
 
 

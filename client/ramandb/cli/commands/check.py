@@ -69,7 +69,7 @@ def check(
         counts = Counter(found.outcome for _, found in results)
         say(", ".join(f"{counts[outcome]:,} {outcome}" for outcome in CheckOutcome))
     if csv:
-        tables.CHECK.write(csv, results)
+        tables.CHECK.write(csv, inputs.placed(results))
     if report and sheets:
         write_sheets(report, sheets)
     if plot:

@@ -70,7 +70,7 @@ def identify(
     elif results:
         _show_in_brief(results)
     if csv:
-        tables.IDENTIFY.write(csv, results)
+        tables.IDENTIFY.write(csv, inputs.placed(results))
     if maps and not common.json:
         note(f"{min(maps)} is a map or a series; `ramandb map` finds its particles and draws its images")
 

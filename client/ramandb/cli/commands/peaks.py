@@ -89,7 +89,10 @@ def peaks(
     if search_only:
         if plot or save or curves or inputs.instrument:
             raise InvalidInput("--plot, --save, --curves and --instrument need a fit; leave out --search-only")
-        return _report_found(_apply_to_each(files, inputs, functools.partial(_search, settings)), csv, common.json)
+        found = _apply_to_each(files, inputs, functools.partial(_search, settings))
+        if csv:
+            tables.FOUND_PEAKS.write(csv, inputs.placed(found))
+        return _report_found(found, common.json)
 
     model = as_model(start)
     given = [
@@ -113,7 +116,7 @@ def peaks(
     if not fits:
         return
     if csv:
-        tables.PEAKS.write(csv, fits)
+        tables.PEAKS.write(csv, inputs.placed(fits))
     label, first = fits[0]
     if len(fits) > 1 and (save or curves or plot):
         note(f"--save, --curves and --plot hold only the first of the {len(fits):,} fits")
@@ -143,7 +146,7 @@ def _search(settings: FitOptions, spectrum: Spectrum) -> Any:
     return find_peaks(part, window=settings.window, min_height=settings.min_height, shoulders=settings.shoulders)
 
 
-def _report_found(found: Sequence[tuple[str, Any]], csv: Path | None, json: bool) -> None:
+def _report_found(found: Sequence[tuple[str, Any]], json: bool) -> None:
     rows = [
         (label, f"{peak.center:.1f}", f"{peak.height:.5g}", f"{peak.fwhm:.1f}", "shoulder" * peak.shoulder)
         for label, peaks in found
@@ -155,8 +158,6 @@ def _report_found(found: Sequence[tuple[str, Any]], csv: Path | None, json: bool
         print_table(("File", "Center", "Height", "FWHM", ""), rows)
     elif found:
         say("No peak stands clear of the noise; try a lower --min-height.")
-    if csv:
-        tables.FOUND_PEAKS.write(csv, found)
 
 
 def _report_fits(fits: Sequence[tuple[str, PeakFit]], json: bool) -> None:

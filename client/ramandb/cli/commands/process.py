@@ -7,9 +7,9 @@ from typer import Option
 
 from ramandb.cli.inputs import Inputs
 from ramandb.cli.options import SPECTRA_OR_FOLDER, Common, Files, Plot, Writes
-from ramandb.cli.output import count, note, print_labelled_json, print_table, say, warn
-from ramandb.plots.spectra import MOST_CURVES, plot_processing
-from ramandb_spectra.core import InvalidInput, NotFound, Spectrum
+from ramandb.cli.output import count, print_labelled_json, print_table, say, warn
+from ramandb.plots.spectra import plot_processing
+from ramandb_spectra.core import Error, InvalidInput, NotFound, Spectrum
 from ramandb_spectra.core.files import check_output
 from ramandb_spectra.formats.writing import USUAL_SUFFIXES, format_of, write, write_folder
 
@@ -31,7 +31,8 @@ def process(
 
     \b
       add:OTHER[,times]   subtract:OTHER[,times]   multiply:OTHER   divide:OTHER
-      square   root   log[:base]   inverse   normalize
+      square   root   log[:base]   inverse
+      normalize[:max|area|vector|snv|range]   normalize:band,LOW,HIGH
       shift:BY   crop:LOW,HIGH   resample:STEP or FILE
       average   glue[:offset|scale|none]           (all the spectra become one)
       smooth:WINDOW[,savgol|gaussian|mean|median]   derivative[:order,window]
@@ -40,6 +41,7 @@ def process(
       remove-plasma-lines[:X1,X2,...,fwhm=W]   sensitivity:LAMP_FILE,KELVIN
       deconvolve:FWHM or FILE[,gaussian|lorentzian,max_iterations]
     """
+    from ramandb_spectra.processing.stacks import on_all_cores
     from ramandb_spectra.processing.steps import parse_step
 
     if output and output.suffix and not format_of(output) and not output.is_dir():
@@ -61,15 +63,12 @@ def process(
             spectra = [(f"{each.name} of {len(spectra):,}", each([spectrum for _, spectrum in spectra]))]
             continue
         spectra, waiting = [], spectra
-        for label, spectrum in waiting:
-            with inputs.catching(label):
-                spectra.append((label, each(spectrum)))
+        for (label, _), done in zip(waiting, on_all_cores(each, [pair[1] for pair in waiting]), strict=True):
+            inputs.fail(f"{label}: {done}") if isinstance(done, Error) else spectra.append((label, done))
     if spectra and output:
         results = [spectrum for _, spectrum in spectra]
         write(output, results) if format_of(output) else list(write_folder(output, results))
     if spectra and plot:
-        if len(before) > MOST_CURVES:
-            note(f"{plot} shows only the first {MOST_CURVES} spectra")
         plot_processing(plot, before, spectra)
     if common.json:
         print_labelled_json((label, vars(spectrum)) for label, spectrum in spectra)

@@ -50,7 +50,7 @@ def unmix(
     elif any(found.components for _, found in results):
         say(NOT_CONCENTRATION)
     if csv:
-        tables.UNMIX.write(csv, results)
+        tables.UNMIX.write(csv, inputs.placed(results))
     if plot:
         plot_first(plot_unmixing, plot, results)
 

@@ -8,24 +8,24 @@ from typing import Any
 import numpy as np
 
 from ramandb_spectra.analysis.library import ReferenceLibrary
-from ramandb_spectra.analysis.maps.components import Components, find_components, fit_substances
+from ramandb_spectra.analysis.maps.components import find_components
 from ramandb_spectra.analysis.maps.features import Features, drop_missing, find_features, remove_spikes
-from ramandb_spectra.analysis.maps.neighbours import chunks, find_neighbours, members, renumber, subsample
+from ramandb_spectra.analysis.maps.neighbours import chunks, find_neighbours, members, renumber
 from ramandb_spectra.analysis.maps.particles import find_segments, find_substrate, join_segments, measure_particles
 from ramandb_spectra.analysis.maps.places import lay_out
 from ramandb_spectra.analysis.maps.result import MapImage, MapOptions, ParticleCount
 from ramandb_spectra.analysis.maps.spectra import MapSpectra
+from ramandb_spectra.analysis.maps.substances import fit_substances
+from ramandb_spectra.analysis.maps.traces import Measured, band_area, fitted_peak, kinetics_of, weighted_sums
 from ramandb_spectra.core import Floats, Ids, Interrupt, Interval, InvalidInput, Progress, Singles, Spectrum
 from ramandb_spectra.matching.verdict import Verdict
 from ramandb_spectra.standardization.pipeline import Blank
 
 MAX_PARTICLES = 20_000  # that are named; each comes back with its spectrum
 NAMED_AT_ONCE = 200  # particles, between reports of progress
-REFERENCES_TRIED = 20  # of a chosen substance
 LIKELY = 0.5  # probability, above which a component is taken to be its first candidate
 SPECK = 2  # pixels; anything so small that has no bands is a broad spike
 MAX_SUBSTRATE = 2.0  # times its usual strength, that a particle may let through
-END_POINTS = 3  # whose mean is a band's baseline at each end
 
 Identification = Any  # that of `ramandb.results`, which lies in a higher package
 
@@ -65,20 +65,26 @@ class AnalysedMap:
         self.warnings = self._first_warnings()
         spectra.crop(options.region, self.library.grid)
         noise, self.spikes = remove_spikes(spectra.rows, near, interrupt)
-        self.bands = [self._band_image(low, high) for low, high in options.bands]
 
         self.progress("Finding the substrate", 40, 100)
         features, edge = find_features(spectra.shifts, spectra.rows, noise, near, interrupt), rim[self.present]
-        substrate = find_substrate(features, edge | ~edge.any(), may_have_bands=options.substrate)
-        self.substrate = self._name([self._mean_of(substrate.pixels)], spectra.scale)[0] if substrate.bands else None
-        if self.substrate and self.substrate.answer.verdict == Verdict.REJECTED:
-            self.substrate = None  # it is a hot pixel or a ripple, on an empty background
+        self.series, self.substrate = self.places.axes in (("time",), ("number",)), None
+        substrate = (
+            None if self.series else find_substrate(features, edge | ~edge.any(), may_have_bands=options.substrate)
+        )
+        if substrate and substrate.bands:
+            (named,) = self._name([self._mean_of(substrate.pixels)], spectra.scale)
+            self.substrate = named if named.answer.verdict != Verdict.REJECTED else None  # a hot pixel, or a ripple
 
         self.progress("Finding components", 55, 100)
-        self.components, self.substances = self._unmix(features, bool(self.substrate) or not len(substrate.pixels))
+        self.substances, self.bands = self._asked_images(features)
+        self.components = self._unmix(features, not substrate or bool(self.substrate) or not len(substrate.pixels))
+        self.means = self._name([self._mean_of(self._pixels_in(box)) for box in options.means], spectra.scale)
 
         self.progress("Finding particles", 65, 100)
-        labels, particles = self._find_particles(features, find_segments(features, substrate), substrate.pixels)
+        labels, particles = np.full(len(spectra.rows), -1), list[MapFinding]()
+        if substrate:
+            labels, particles = self._find_particles(features, find_segments(features, substrate), substrate.pixels)
         counts = np.bincount(labels[labels >= 0])
         kept = [_is_particle(each, pixels, self.substrate) for each, pixels in zip(particles, counts, strict=True)]
         labels = beside.fill_in(renumber(labels, np.array(kept, bool)), self.present)
@@ -97,6 +103,8 @@ class AnalysedMap:
         warnings = []
         if missing := np.count_nonzero(~self.present):
             warnings.append(f"{missing:,} of the spectra are constant or NaN, and are left out")
+        if left_out := self.spectra.first.metadata.get("left_out"):
+            warnings.append(f"the file also has {left_out}, which is left out")
         if self.places.unit == "pixel":
             warnings.append("the file gives no distances, so sizes are in pixels; set `step` to a pixel's size in µm")
         if not self.places.unit:
@@ -107,39 +115,61 @@ class AnalysedMap:
             warnings.append("the library is empty, so nothing is named; add references, or see `ramandb libraries`")
         return warnings
 
-    def _band_image(self, low: float, high: float) -> MapImage:
-        points, weights = band_weights(self.spectra.shifts, (low, high))
-        return MapImage(f"{low:g} to {high:g} cm-1", self._image(self.spectra.rows[:, points] @ weights))
+    def _asked_images(self, features: Features) -> tuple[list[MapImage], list[MapImage]]:
+        """Those of the substances, and those of the bands, ratios and peaks. It also measures the standard."""
+        options, library, named = self.options, self.library, isinstance(self.options.standard, str)
+        shown = list(dict.fromkeys(map(library.find, options.substances)))
+        ids, heights = list(dict.fromkeys([*shown, *map(library.find, [str(options.standard)] * named)])), []
+        if ids:
+            weights, warnings = fit_substances(features, library, ids, self.spectra.spectrum)
+            heights = weighted_sums(features, weights, (features.values @ weights.astype(np.float32)).clip(0))
+            self.warnings += warnings
+        if isinstance(options.standard, str):
+            self._standard: Measured | None = heights[ids.index(library.find(options.standard))]
+        else:
+            self._standard = band_area(features, options.standard) if options.standard else None
+        if self._standard and (weak := np.count_nonzero(np.isnan(self._standard.over(self._standard).values))):
+            self.warnings.append(f"the standard is lost in the noise of {weak:,} spectra, which have no values")
+        span = "{0[0]:g} to {0[1]:g} cm-1".format
+        bands = [self._intensity(span(band), "band area", band_area(features, band)) for band in options.bands]
+        for band, other in options.ratios:
+            ratio = band_area(features, band).over(band_area(features, other))
+            bands.append(self._image(f"{span(band)} over {span(other)}", "ratio of areas", ratio))
+        for band in options.peaks:
+            for quantity, fitted in zip(("position", "FWHM"), fitted_peak(features, band), strict=True):
+                bands.append(self._image(f"{quantity} in {span(band)}", f"{quantity} (cm-1)", fitted))
+        return [self._intensity(library.names[id_], "band height", heights[k]) for k, id_ in enumerate(shown)], bands
 
-    def _unmix(self, features: Features, filled: bool) -> tuple[list[MapFinding], list[MapImage]]:
-        """The components, and the images of the chosen substances. A `filled` map has no empty background."""
-        options = self.options
-        wanted = options.components if options.components is not None else "auto" if filled else 0
-        if not (wanted or options.substances):
-            return [], []
-        found = find_components(features, wanted if isinstance(wanted, int) and wanted else None, self._plausible)
-        substances = self._substance_images(features, found) if options.substances else []
-        components = self._name(found.spectra, 1.0) if wanted else []
-        signals = found.amounts.sum(axis=0, dtype=float) * found.areas
+    def _unmix(self, features: Features, filled: bool) -> list[MapFinding]:
+        """The components. A `filled` map has no empty background."""
+        wanted = self.options.components if self.options.components is not None else "auto" if filled else 0
+        if not wanted:
+            return []
+        found = find_components(features, wanted if isinstance(wanted, int) else None, self._plausible, self.series)
+        components, signals = self._name(found.spectra, 1.0), found.amounts.sum(axis=0, dtype=float) * found.areas
+        heights = weighted_sums(features, np.linalg.pinv(features.reduction.apply(found.spectra)), found.amounts)
         for k, component in enumerate(components):
-            share = float(signals[k] / (signals.sum() or 1.0))
-            component.details = {"number": k + 1, "share": share, "abundance": self._image(found.amounts[:, k])}
-        return components, substances
+            image = vars(self._intensity("", "band height", heights[k]))
+            component.details = {"number": k + 1, "share": float(signals[k] / (signals.sum() or 1.0)), **image}
+            del component.details["name"]
+        return components
+
+    def _pixels_in(self, box: Sequence[Interval]) -> Ids:
+        own, axes = self.places.positions[self.present], self.places.axes
+        sides = (
+            np.abs(at - (low + high) / 2) <= abs(high - low) / 2 * 1.000001
+            for at, (low, high) in zip(own.T, box, strict=False)
+        )
+        if not 0 < len(box) <= len(axes) or not len(inside := np.flatnonzero(np.all(list(sides), axis=0))):
+            extents = ", ".join(f"{axis} {at.min():g}:{at.max():g}" for axis, at in zip(axes, own.T, strict=True))
+            raise InvalidInput(f"a region for `means` holds no spectrum; give ranges inside {extents}", option="means")
+        return inside
 
     def _plausible(self, spectra: Singles) -> bool:
         """Whether these can be a map's components: no two are one substance, and only one lacks bands, as glass may."""
         answers = [each.answer for each in self._name(spectra, 1.0)]
         likely = [hit.name for found in answers for hit in found.candidates[:1] if (hit.probability or 0) > LIKELY]
         return len(set(likely)) == len(likely) and sum(found.verdict == Verdict.REJECTED for found in answers) < 2
-
-    def _substance_images(self, features: Features, found: Components) -> list[MapImage]:
-        library = self.library
-        ids = list(dict.fromkeys(map(library.find, self.options.substances)))
-        tried = [library.signals(own[subsample(len(own), REFERENCES_TRIED)])[0] for own in map(library.rows_of, ids)]
-        amounts, good = fit_substances(features, library.grid.axis, tried, found.spectra)
-        doubt = "fits poorly even where its image is brightest, which may show noise or a substance that resembles it"
-        self.warnings += [f"{library.names[id_]} {doubt}" for id_, fits in zip(ids, good, strict=True) if not fits]
-        return [MapImage(library.names[id_], self._image(amounts[:, k])) for k, id_ in enumerate(ids)]
 
     def _find_particles(self, features: Features, segments: Ids, substrate: Ids) -> tuple[Ids, list[MapFinding]]:
         """Each pixel's particle, and each particle with its answer. `substrate` is a sample of that one's pixels."""
@@ -186,12 +216,19 @@ class AnalysedMap:
         parts = chunks(len(pixels), rows.shape[1], self.interrupt)
         return np.sum([rows[pixels[part]].sum(axis=0, dtype=float) for part in parts], axis=0) / len(pixels)
 
-    def _image(self, values: np.ndarray) -> Singles:
-        """A value for each spectrum of the map, in its own unit, from those of the spectra that are present."""
-        image = np.full(len(self.present), np.nan, np.float32)
+    def _intensity(self, name: str, quantity: str, measured: Measured) -> MapImage:
+        """An image of what grows with the laser's power: over the standard, or else in the map's own unit."""
+        if self._standard:
+            return self._image(name, f"{quantity} / standard", measured.over(self._standard))
+        return self._image(name, quantity, Measured(*(each * self.spectra.scale for each in measured)))
+
+    def _image(self, name: str, quantity: str, measured: Measured) -> MapImage:
+        """With a value for each spectrum of the map, from those of the spectra that are present."""
+        whole, timed = np.full((2, len(self.present)), np.nan, np.float32), self.places.axes == ("time",)
         with np.errstate(over="ignore"):
-            image[self.present] = values.astype(float) * self.spectra.scale
-        return image
+            whole[:, self.present] = measured
+        kinetics = kinetics_of(self.places.positions[self.present, 0], measured.values) if timed else None
+        return MapImage(name, whole[0], whole[1], quantity, kinetics)
 
 
 def _is_particle(found: MapFinding, pixels: int, substrate: MapFinding | None) -> bool:
@@ -213,21 +250,3 @@ def _tally(particles: list[MapFinding], sizes: Floats, whole: float, classes: Se
         share, coverage = size / (sizes.sum() or 1.0), size / whole
         rows.append(ParticleCount(name, verdict, group, len(own), size, share, coverage, tuple(by_size)))
     return sorted(rows, key=lambda row: (list(Verdict).index(row.verdict), -row.count, -row.size))
-
-
-def band_weights(shifts: Floats, band: Interval) -> tuple[slice, Singles]:
-    """The points of a band, and the weights that give its area above the straight line between its ends."""
-    low, high = band
-    points = slice(int(shifts.searchsorted(low)), int(shifts.searchsorted(high, "right")))
-    x = shifts[points]
-    if not low < high or len(x) < 3:
-        raise InvalidInput(
-            f"the band {low:g} to {high:g} has {len(x)} points of the map, which covers {shifts[0]:.0f} to "
-            f"{shifts[-1]:.0f} cm-1; give a wider one inside that, the lower shift first"
-        )
-    weights = np.convolve(np.diff(x), [0.5, 0.5])
-    end = int(np.clip(len(x) // 5, 1, END_POINTS))
-    upper = weights @ (x - x[:end].mean()) / (x[-end:].mean() - x[:end].mean())
-    weights[:end] -= (x[-1] - x[0] - upper) / end
-    weights[-end:] -= upper / end
-    return points, weights.astype(np.float32)

@@ -1,11 +1,11 @@
-"""The pure spectra that a map is made of, and how much of them, or of chosen library substances, each pixel has.
+"""The pure spectra that a map is made of, and how much of them each pixel has.
 
 The components (endmembers) are found without a library, by multivariate curve resolution (MCR-ALS). The purest pixels
 are the vertices of the cloud of all of them, and are found by successive projections. Alternating least squares then
 fits amounts and spectra in turn, none below zero. Since no pixel may be pure, each spectrum is cleared of the others.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,13 +28,6 @@ STRONG = 0.2  # of a spectrum's strongest band; weaker ones say too little of ho
 SWEEPS = 100  # of coordinate descent at most; spectra with a cosine of 0.95 need about fifty
 SETTLED = 1e-4  # of a pixel's largest amount
 
-# Library substances
-SHIFTS = (0.0, -2.0, 2.0, -4.0, 4.0, -6.0, 6.0)  # cm⁻¹ by which another instrument's reference may be off
-DIRECTIONS = 12  # principal ones, that stand for the map when a reference is chosen
-EXPLAINED = 0.5  # of a component's energy; if the chosen substances explain less, it is something else
-RICHEST = 10  # pixels, in which a substance's fit is judged
-POOR_FIT = 0.7  # of their energy above the noise; a right reference from another instrument explains more
-
 
 @dataclass(frozen=True, eq=False)
 class Components:
@@ -48,16 +41,23 @@ class Components:
     areas: Floats
 
 
-def find_components(features: Features, wanted: int | None, plausible: Callable[[Singles], bool]) -> Components:
-    """`wanted` components if the map can hold so many, or else as many as are unlike each other and `plausible`."""
+def find_components(
+    features: Features, wanted: int | None, plausible: Callable[[Singles], bool], series: bool
+) -> Components:
+    """`wanted` components if the map can hold so many, or else as many as are unlike each other and `plausible`.
+
+    A `series` whose spectra change has at least two, as the change is what it was measured for.
+    """
     most = min(wanted or MAX_FOUND, len(features.values), features.freedom)
     directions, strengths = features.principal_directions(most)
     scores, noise = _average_where_alike(features.values @ directions.T, features.variances, features.near)
     count = most if wanted else _count_components(scores, noise, strengths)
-    while count:
+    least = 2 if series and np.count_nonzero(strengths > 2 * ABOVE_NOISE) > 1 else 0
+    while count := max(count, least):
         found = _resolve(features, _purest_pixels(scores[:, :count], noise))
         templates = unit_rows(features.reduction.apply(found.spectra))
-        if wanted or (np.triu(templates @ templates.T, 1).max(initial=0) < SAME_SUBSTANCE and plausible(found.spectra)):
+        distinct = np.triu(templates @ templates.T, 1).max(initial=0) < SAME_SUBSTANCE
+        if wanted or count == least or (distinct and plausible(found.spectra)):
             return found
         count -= 1
     return Components(features.rows[:0], features.values[:, :0], np.empty(0))
@@ -153,34 +153,6 @@ def _contamination(spectra: Floats, bands: Floats, blur: float) -> float:
 def _without_baseline(shifts: Floats, spectrum: Floats) -> Floats:
     trace, window = Trace.scaled(shifts, spectrum), Window(shifts[0], shifts[-1])
     return trace.scale * np.interp(shifts, window.x, trace.without_baseline(window))
-
-
-def fit_substances(
-    features: Features, axis: Floats, references: Sequence[Singles], components: Singles
-) -> tuple[Singles, list[bool]]:
-    """The amounts (pixels, substances), and whether each substance fits well where there is most of it.
-
-    `references` has each substance's baseline-free signals on `axis`, and the one that suits the map best is used. The
-    map's own `components` that are something else are fitted too, so that they are not put down to a chosen substance.
-    """
-    reduce, values, interrupt = features.reduction.apply, features.values, features.interrupt
-    directions, strengths = features.principal_directions(DIRECTIONS)
-    directions, chosen = directions[: max(1, np.count_nonzero(strengths > 1))], []
-    for signals in references:
-        moved = [np.interp(features.shifts - shift, axis, signal, 0, 0) for signal in signals for shift in SHIFTS]
-        tried = reduce(np.array(moved, np.float32))
-        chosen.append(tried[energy_of(unit_rows(tried) @ directions.T).argmax()])
-    templates, own = np.array(chosen), unit_rows(reduce(components))
-    others = own[energy_of(fit_amounts(own, templates, interrupt) @ templates) < EXPLAINED]
-    every = np.concatenate([templates, others])
-    amounts, good = fit_amounts(values, every, interrupt), []
-    for k, template in enumerate(templates):
-        richest = np.argsort(-amounts[:, k])[:RICHEST]
-        left = energy_of(values[richest] - amounts[richest] @ every)
-        misfit = (left - features.variances[richest] * noise_limit(features.freedom, 1)).clip(0).sum()
-        part = (amounts[richest, k] ** 2).sum() * energy_of(template)
-        good.append(bool(part > POOR_FIT * (part + misfit)))
-    return amounts[:, : len(templates)], good
 
 
 def fit_amounts(values: Singles, templates: Singles, interrupt: Interrupt) -> Singles:

@@ -52,21 +52,22 @@ class Layout:
 
 
 def places_of(stack: Stack, step: float | None = None) -> Places:
-    """The stack's positions in µm. `step`, if given, is the µm in one unit of them.
+    """The stack's positions in µm. `step`, if given, is the µm from one spectrum to the nearest.
 
     Spectra that were all taken in one place have their times, or else their numbers.
     """
     in_space = stack.positions is not None and stack.axes != ("time",)
     if step is not None and not (in_space and MIN_EXTENT < step < MAX_POSITION):
         problem = f"the step is {step:g}" if in_space else "the spectra have no positions in space to scale"
-        raise InvalidInput(f"{problem}; give the µm in one unit of the positions, or leave it out")
+        raise InvalidInput(f"{problem}; give the µm from one spectrum to the next, or leave it out")
     if stack.positions is not None:
         unit = stack.metadata.get(POSITION_UNIT, "") if in_space and step is None else ""
         with np.errstate(over="ignore"):
-            positions = stack.positions * (step or MICRONS.get(unit, 1.0))
+            positions = stack.positions * MICRONS.get(unit, 1.0)
         if len(bad := np.flatnonzero(~(np.abs(positions) < MAX_POSITION).all(axis=1))):
             raise InvalidInput(f"the position of spectrum {bad[0] + 1} is NaN or infinite; leave that spectrum out")
         if len(stack) and np.ptp(positions, axis=0).max() > MIN_EXTENT:
+            positions = positions * (step / _spacing(positions)) if step else positions
             return Places(positions, stack.axes, "pixel" if unit == "pixel" else "µm" if in_space else "s")
     times = stack.columns.get("time", np.empty(0, object))
     if times.dtype != object and len(times) and (np.abs(times) < MAX_POSITION).all() and np.ptp(times) > MIN_EXTENT:

@@ -26,16 +26,20 @@ class MapOptions:
     substrate: bool = True
     min_pixels: int = 1
     size_classes: tuple[float, ...] = SIZE_CLASSES
+    ratios: tuple[tuple[Interval, ...], ...] = ()
+    peaks: tuple[Interval, ...] = ()
+    standard: str | Interval | None = None
+    means: tuple[tuple[Interval, ...], ...] = ()
 
     def __post_init__(self) -> None:
         count = self.components if isinstance(self.components, int) else 0
         if count < 0 or self.components not in (None, "auto", count) or isinstance(self.components, bool):
             raise InvalidInput(f"components is {self.components!r:.40}; give auto, or a number up to {MAX_IMAGES}")
-        if max(count, len(self.substances), len(self.bands), len(self.size_classes)) > MAX_IMAGES:
-            raise LimitExceeded(
-                f"a map takes at most {MAX_IMAGES} each of components, substances, bands and size classes; give fewer"
-            )
-        for low, high in filter(None, (*self.bands, self.region)):
+        if max(count, *(len(each) for each in vars(self).values() if isinstance(each, tuple))) > MAX_IMAGES:
+            raise LimitExceeded(f"a map takes at most {MAX_IMAGES} images of a sort, or size classes; give fewer")
+        if any(len(pair) != 2 for pair in self.ratios):
+            raise InvalidInput("a ratio is of two bands; give each as (low, high)")
+        for low, high in filter(None, (*self.bands, *self.peaks, *itertools.chain(*self.ratios), self.region)):
             check_region(low, high, "range")
         if self.min_pixels < 1:
             raise InvalidInput(f"min_pixels is {self.min_pixels}; give 1 or more")
@@ -59,11 +63,36 @@ def check_map_size(spectra: int, points: int, *, whole: bool = True) -> None:
 
 
 @dataclass(frozen=True)
+class Kinetics:
+    """How a trace changes over time. The first-order `rate` (1/s) and `half_life` (s) are None for any other curve.
+
+    `levels_off` is the time from which 5 % of the change or less remains, or None if the series ends before that.
+    """
+
+    rate: float | None
+    rate_error: float | None
+    half_life: float | None
+    levels_off: float | None
+
+    def __str__(self) -> str:
+        rate = f"k = {self.rate:.3g} ± {self.rate_error:.1g} /s, half-life {self.half_life:.4g} s" if self.rate else ""
+        level = "not yet level" if self.levels_off is None else f"level from {self.levels_off:.4g} s"
+        return f"{rate or 'not first order'}; {level}"
+
+
+@dataclass(frozen=True)
 class MapImage:
-    """For each spectrum of the map: the height of a substance's strongest band, or the area of a band."""
+    """An image or a trace: the `abundance` of a `quantity` in each spectrum, and its standard `error` from the noise.
+
+    That is the height of a substance's strongest band, a band's area, a ratio of areas, or a peak's position or FWHM.
+    `kinetics` is for a series in time.
+    """
 
     name: str
     abundance: Singles = field(repr=False, compare=False)
+    error: Singles = field(repr=False, compare=False)
+    quantity: str
+    kinetics: Kinetics | None
 
 
 @dataclass(frozen=True)

@@ -86,6 +86,8 @@ def extract_spectra(table: Table, header: Header, options: Options) -> list[Bloc
         if stack := _as_stack(table, x, found, shared, unit):
             spectra.append(stack)
             continue
+        if empty := sum(np.isnan(table.values[each.rows, each.column]).all() for each in found):
+            shared = replace(shared, notes=with_left_out(notes, [f"{empty:,} spectra without values"]))
         for rows, y, name, where in found:
             axis, intensities = table.values[rows, x], table.values[rows, y]
             if (measured := ~np.isnan(intensities)).any():

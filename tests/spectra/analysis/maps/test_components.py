@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.optimize import nnls
 
-from ramandb_spectra.analysis.maps.analyse import band_weights
 from ramandb_spectra.analysis.maps.components import fit_amounts
+from ramandb_spectra.analysis.maps.traces import band_weights
 
 
 def test_amounts_are_those_of_non_negative_least_squares():

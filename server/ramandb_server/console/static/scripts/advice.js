@@ -15,6 +15,8 @@ const OTHER_OPTIONS = {
   reference: "“Keep as”",
   step: "“Pixel size” under Options",
   part: "“Part” under Options",
+  shape: "“Rows and columns” under Options",
+  means: "“Mean spectra of” under Options",
   bands: "“Images of bands” under Options",
 };
 // These words are also the names of a manifest's columns, so they count only as the `option` of an error.

@@ -2,12 +2,13 @@
 
 import { h, muted, swatch, text } from "../dom.js";
 import { PICTURE_SCALE, pictureButton } from "../download.js";
-import { BLUE, INK, Plot } from "../plot.js";
+import { COLOURS, INK, Plot } from "../plot.js";
 import { whole } from "../words.js";
 
 const LINE_HEIGHT = 60; // page pixels; a line scan's particles are drawn this thick
 const BAR_ROOM = 22; // page pixels under an image, for its scale bar
 const CLIPPED = 0.002; // of the pixels lie past each end of the colour scale
+const OVERLAY = ["#ff0099", "#00d900", "#0026ff"]; // they add up to white
 const VIRIDIS = ["#440154", "#472d7b", "#3b528b", "#2c728e", "#21918c", "#28ae80", "#5ec962", "#addc30", "#fde725"];
 
 export const unpacked = (base64, Type) => new Type(Uint8Array.from(atob(base64), (char) => char.charCodeAt()).buffer);
@@ -128,30 +129,59 @@ export function paintParticles(image, seen, colours, chosen) {
   if (chosen) image.outline(INK, 2, (one, other) => (seen[one] === chosen) !== (seen[other] === chosen));
 }
 
-/** An image of abundances with its colour scale; along a line, a profile. */
-export function abundanceFigure(raster, title, meaning, abundance) {
-  const values = unpacked(abundance, Float32Array);
-  const heading = h("figcaption", h("b", text(title)));
-  if (raster.line) {
-    const { x, title: xTitle } = raster.along();
+/** The traces of one quantity along a line or over time, overlaid, with their errors and rates. */
+export function traceFigure(raster, images) {
+  const { x, title: xTitle } = raster.along();
+  const lines = images.map(({ name, abundance, error, kinetics }, k) => {
+    const [values, errors] = [abundance, error].map((packed) => unpacked(packed, Float32Array));
     const kept = x.map((_, at) => at).filter((at) => !Number.isNaN(values[raster.cells[at]]));
+    const usual = kept.map((at) => errors[raster.cells[at]]).sort((a, b) => a - b)[kept.length >> 1] ?? NaN;
+    const { rate, rate_error, half_life, levels_off } = kinetics ?? {};
+    const facts = [
+      kept.length ? `± ${usual.toPrecision(2)}` : "no values",
+      rate && `k = ${rate.toPrecision(3)} ± ${rate_error.toPrecision(1)} /s, half-life ${short(half_life)} s`,
+      typeof levels_off === "number" && `level from ${short(levels_off)} s`,
+    ];
+    const label = [text(name), " ", muted(facts.filter(Boolean).join("; "))];
     const y = kept.map((at) => values[raster.cells[at]]);
-    const line = { x: kept.map((at) => x[at]), y, colour: BLUE, label: text(title) };
-    return h(".profile", new Plot("Profile", "low").show({ lines: [line], xTitle, yTitle: meaning }).element);
-  }
-  const seen = raster.view(values);
+    return { x: kept.map((at) => x[at]), y, colour: COLOURS[k % COLOURS.length], label };
+  });
+  const figure = { lines, xTitle, yTitle: images[0].quantity, span: [x[0], x.at(-1)] };
+  return h(".profile", new Plot("Profile", "low").show(figure).element);
+}
+
+function viewed(raster, { abundance }) {
+  const seen = raster.view(unpacked(abundance, Float32Array));
   const sorted = seen.filter((value) => !Number.isNaN(value)).sort();
-  const [low, clipped] = [CLIPPED, 1 - CLIPPED].map((share) => sorted[Math.round(share * (sorted.length - 1))]);
-  const [high, stops] = [clipped > low ? clipped : sorted.at(-1), VIRIDIS.map(channels)];
+  const [low, clipped] = [CLIPPED, 1 - CLIPPED].map((share) => sorted[Math.round(share * (sorted.length - 1))] ?? 0);
+  const high = clipped > low ? clipped : (sorted.at(-1) ?? 0);
+  return { seen, low, high, share: (cell) => Math.min(Math.max((seen[cell] - low) / (high - low || 1), 0), 0.9999) };
+}
+
+/** Up to three images as the colours of one. */
+export function overlayFigure(raster, images) {
+  const [views, colours] = [images.map((each) => viewed(raster, each)), OVERLAY.map(channels)];
+  const image = new CellImage(raster, "Overlay of the images", 280);
+  const mixed = (cell, channel) => views.reduce((sum, { share }, k) => sum + (share(cell) || 0) * colours[k][channel], 0);
+  image.paint((cell) => [0, 1, 2].map((channel) => mixed(cell, channel)));
+  return framed(image, "Overlay", images.map(({ name }, k) => legendEntry(OVERLAY[k], text(name))));
+}
+
+function framed({ canvas }, title, entries) {
+  const [heading, legend] = [h("figcaption", h("b", text(title))), h(".legend", entries)];
+  return h("figure.map.plain", heading, canvas, legend, pictureButton("image", () => canvas, heading, legend));
+}
+
+/** An image with its colour scale. */
+export function abundanceFigure(raster, { name, quantity: meaning, abundance }) {
+  const [{ seen, low, high, share }, stops] = [viewed(raster, { abundance }), VIRIDIS.map(channels)];
   const image = new CellImage(raster, `Image of the ${meaning}`, 280);
   image.paint((cell) => {
     if (Number.isNaN(seen[cell])) return null;
-    const place = Math.min(Math.max((seen[cell] - low) / (high - low || 1), 0), 0.9999) * (stops.length - 1);
+    const place = share(cell) * (stops.length - 1);
     const [from, to] = stops.slice(Math.floor(place));
     return from.map((value, channel) => value + (place % 1) * (to[channel] - value));
   });
-  const steps = [0, 0.5, 1].map((share) => legendEntry(VIRIDIS[8 * share], short(low + share * (high - low))));
-  const legend = h(".legend", h("span", muted(meaning)), steps);
-  const download = pictureButton("image", () => image.canvas, heading, legend);
-  return h("figure.map.plain", heading, image.canvas, legend, download);
+  const steps = [0, 0.5, 1].map((at) => legendEntry(VIRIDIS[8 * at], short(low + at * (high - low))));
+  return framed(image, name, [h("span", muted(meaning)), steps]);
 }

@@ -6,6 +6,7 @@ import { checkFile, dropZone, filePicker, readingOptions } from "../files.js";
 import { loadPlotly } from "../plot.js";
 import { mapResults } from "./results.js";
 
+const RANGE = /^(-?\d+(?:\.\d*)?)\s*(?:[-:]|to)\s*(-?\d+(?:\.\d*)?)$/;
 let handedOver = null;
 
 /** Go to this page, with a file that another page has uploaded. */
@@ -20,7 +21,7 @@ export function mapPage() {
   const again = () => file && analyse();
   const picker = filePicker(drop);
   picker.multiple = false;
-  const reading = readingOptions(again, ["part", "step", "bands"]);
+  const reading = readingOptions(again, ["part", "step", "bands", "shape", "means"]);
   const asked = mapOptions(again);
   fill(reading.summary, "Options").after(asked.element);
   const about = "An image, a line or depth scan, or a time series. Nothing is written to the database unless you ask.";
@@ -40,11 +41,11 @@ export function mapPage() {
     const [stage, bar] = [muted("Sending"), h("progress", { max: 100, value: 0 })];
     fill(shown, h(".tools", { role: "status" }, stage, bar, button("Stop", () => mine.abort())));
     load(shown, async () => {
-      const found = { particle: [], component: [], substance: [], band: [], layout: [], report: [] };
+      const found = { particle: [], component: [], substance: [], band: [], mean: [], layout: [], report: [] };
       try {
         await checkFile(file);
-        const { part, ...request } = { ...asked.values(), ...writing, with_layout: true };
-        const parameters = { ...reading.values(), ...(part && { part }), request: JSON.stringify(request) };
+        const { part, shape, ...request } = { ...asked.values(), ...writing, with_layout: true };
+        const parameters = { ...reading.values(), part, shape, request: JSON.stringify(request) };
         for await (const reply of linesWithFile("AnalyseMap", file, parameters, mine.signal)) {
           if (reply.progress) [stage.textContent, bar.value] = [reply.progress.stage, reply.progress.percent];
           for (const [kind, list] of Object.entries(found)) if (reply[kind]) list.push(reply[kind]);
@@ -83,6 +84,8 @@ function mapOptions(onchange) {
   components.value = "";
   const substrate = select({ "": "from the rim", none: "none" }, onchange);
   const [substances, bands, region] = [input("name; name"), input("980:1020"), input("400:1800")];
+  const [ratios, peaks, means] = [input("980:1020/1580:1620"), input("980:1020"), input("x/y, as 0:10/5:20")];
+  const [standard, shape] = [input("a name, or 780:820"), input("20x30, if it has no positions")];
   const least = input("1", { type: "number", min: 1 });
   const classes = input("20; 50; 100");
   const step = input("from the file", { type: "number", step: "any" });
@@ -92,19 +95,32 @@ function mapOptions(onchange) {
     Substrate: substrate,
     "Images of substances": substances,
     "Images of bands": bands,
+    "Ratios of bands": ratios,
+    "Peaks to fit": peaks,
+    "Internal standard": standard,
+    "Mean spectra of": means,
     "Range (cm⁻¹)": region,
     "Fewest pixels": least,
     "Size classes (µm)": classes,
     "Pixel size (µm)": step,
+    "Rows and columns": shape,
     Part: part,
   });
   const listed = ({ value }, separator = ";") => value.split(separator).map((item) => item.trim()).filter(Boolean);
   const numberIn = ({ value }) => (value ? Number(value) : undefined);
+  const boxes = (input) => listed(input).map((value) => ({ ranges: listed({ value }, "/").map(parseRange) }));
   const values = () => ({
     ...(components.value === "auto" ? { count_components: true } : { components: numberIn(components) }),
     substrate: !substrate.value,
     substances: listed(substances),
     bands: listed(bands).map(parseRange),
+    ratios: boxes(ratios),
+    peaks: listed(peaks).map(parseRange),
+    means: boxes(means),
+    ...(RANGE.test(standard.value.trim())
+      ? { standard_band: parseRange(standard.value.trim()) }
+      : { standard_substance: standard.value.trim() || undefined }),
+    shape: shape.value,
     region: listed(region).map(parseRange)[0],
     min_pixels: Number(least.value),
     size_classes: listed(classes, /[;,]/).map(parseLength),
@@ -115,7 +131,7 @@ function mapOptions(onchange) {
 }
 
 function parseRange(words) {
-  const ends = words.match(/^(\d+(?:\.\d*)?)\s*(?:[-:]|to)\s*(\d+(?:\.\d*)?)$/);
+  const ends = words.match(RANGE);
   if (!ends) throw new Error(`“${words}” is not a range; write it as 980:1020`);
   return { low: Number(ends[1]), high: Number(ends[2]) };
 }

@@ -7,7 +7,8 @@ import { OTHERS } from "../identify/map.js";
 import { COLOURS, extent, INK, mapped, normalized, Plot, SKY, SPECTRUM_HELP } from "../plot.js";
 import { ANSWER, column, Table, table, VERDICT } from "../table.js";
 import { badge, count, headline, NOT_CONCENTRATION, percent, sentence, spectra, whole } from "../words.js";
-import { abundanceFigure, CellImage, legendEntry, paintParticles, Raster, short, unpacked } from "./images.js";
+import { abundanceFigure, CellImage, legendEntry, overlayFigure, paintParticles, Raster } from "./images.js";
+import { short, traceFigure, unpacked } from "./images.js";
 
 const BACKGROUND = "#f6f6f3";
 const UNMATCHED = { ...OTHERS, ambiguous: "#9aa1ac", rejected: "#d5d8de" }; // darker, to show on the background
@@ -24,14 +25,21 @@ export function mapResults(found, actions) {
   const [report] = found.report;
   const [raster, labels] = [new Raster(found.layout[0], report.unit), unpacked(report.labels, Int32Array)];
   const components = found.component.map((each) => ({ ...each, label: `component ${each.number}: ${titleOf(each)}` }));
-  const images = [
-    ...components.map(({ label, abundance }) => abundanceFigure(raster, label, "band height", abundance)),
-    ...found.substance.map(({ name, abundance }) => abundanceFigure(raster, name, "band height", abundance)),
-    ...found.band.map(({ name, abundance }) => abundanceFigure(raster, name, "band area", abundance)),
-  ];
+  const [own, asked] = [components.map((each) => ({ ...each, name: each.label })), [...found.substance, ...found.band]];
+  const overlaid = (asked.length > 1 ? asked : own).slice(0, 3);
+  const images = raster.line
+    ? [own, ...Object.values(Object.groupBy(asked, ({ quantity }) => quantity))].filter(({ length }) => length)
+        .map((alike) => traceFigure(raster, alike))
+    : [...own, ...asked].map((each) => abundanceFigure(raster, each));
+  if (!raster.line && overlaid.length > 1) images.push(overlayFigure(raster, overlaid));
+  const means = found.mean.map((each, at) => {
+    const view = new SpectrumView();
+    view.show(each, `Mean ${at + 1}`);
+    return view.element;
+  });
   const facts = [
     spectra(labels.length),
-    count(found.particle.length, "particle"),
+    !["s", ""].includes(report.unit) && count(found.particle.length, "particle"),
     report.spikes > 0 && `${count(report.spikes, "spike")} removed`,
     report.position && `logged at position ${report.position}`,
   ];
@@ -44,7 +52,8 @@ export function mapResults(found, actions) {
     report.warnings.map(warning),
     under && h("p", "Substrate: ", badge(under.verdict), " ", headline(under)),
     found.particle.length > 0 && particleCards(found.particle, report, raster, labels),
-    images.length > 0 && card("Images", null, h(".images", images)),
+    images.length > 0 && card(raster.line ? "Traces" : "Images", null, h(".images", images)),
+    means.length > 0 && card("Mean spectra", null, means),
     found.component.length > 0 && componentCard(found.component),
   ];
 }

@@ -8,7 +8,18 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ramandb.plots.figure import COLOURS, SHIFT_LABEL, Target, add_legend, figure, legend_label, name_source, shorten
+from ramandb.plots.figure import (
+    COLOURS,
+    SHIFT_LABEL,
+    Canvas,
+    Target,
+    add_legend,
+    figure,
+    legend_label,
+    name_source,
+    shorten,
+    wrap,
+)
 from ramandb.plots.spectra import draw_waterfall
 from ramandb_proto.values.maps import MapAnalysis, MapComponent
 from ramandb_spectra.analysis.maps.places import Layout, lay_out
@@ -100,12 +111,18 @@ def plot_map(
     letters = map(chr, itertools.count(0x100))
     mosaic = ";".join("".join(next(letters) * (6 // len(row)) for _ in row) for _, row in groups)
     with figure(target, size or (max(7.5, widest * PANEL), sum(heights) + 0.5 * len(heights) + 0.4)) as drawing:
-        placed = drawing.subplot_mosaic(mosaic, height_ratios=heights)
+        if isinstance(drawing, Canvas):
+            placed = list(drawing.subplot_mosaic(mosaic, height_ratios=heights).values())
+        else:  # each row has its own margins, or one's legend would squeeze the others
+            strips = zip(
+                drawing.subfigures(len(groups), height_ratios=heights, squeeze=False).flat, groups, strict=True
+            )
+            placed = [axes for strip, (_, row) in strips for axes in strip.subplots(1, len(row), squeeze=False).flat]
         above = "seen along the third axis" * (layout.dimensions == 3)
         if title := shorten(titles[0], 120) if titles else ", ".join(filter(None, [name_source(label, 70), above])):
             drawing.suptitle(title, x=0.01, ha="left")
         for at, draw in enumerate(draw for _, row in groups for draw in row):
-            draw(axes := placed[chr(0x100 + at)])
+            draw(axes := placed[at])
             for title in titles[at + 1 : at + 2]:
                 axes.set_title(shorten(title, 120), loc="left", fontsize="medium")
 
@@ -205,7 +222,7 @@ def _draw_image(
     low, high = limits or _range_of(image.of.abundance)
     drawn = _draw_pixels(axes, image.of.abundance, found, layout, {"cmap": colormap, "vmin": low, "vmax": high})
     axes.figure.colorbar(drawn, axes.inset_axes((1.03, 0, 0.04, 1)), label=_text(image.of.quantity))
-    axes.set_title(_text(image.title), loc="left", fontsize="medium")
+    axes.set_title(wrap(_text(image.title)), loc="left", fontsize="medium")
 
 
 def _draw_overlay(

@@ -227,7 +227,8 @@ class AnalysedMap:
         whole, timed = np.full((2, len(self.present)), np.nan, np.float32), self.places.axes == ("time",)
         with np.errstate(over="ignore"):
             whole[:, self.present] = measured
-        kinetics = kinetics_of(self.places.positions[self.present, 0], measured.values) if timed else None
+        sure = measured.errors <= 3 * np.median(np.nan_to_num(measured.errors, nan=np.inf))
+        kinetics = kinetics_of(self.places.positions[self.present, 0][sure], measured.values[sure]) if timed else None
         return MapImage(name, whole[0], whole[1], quantity, kinetics)
 
 

@@ -70,20 +70,23 @@ def _explained_heights(
     given = np.take_along_axis(given, np.argsort(given < 0, axis=1, kind="stable"), axis=1)
     found = explain(scans, references, given, THOROUGH, ranked, fixed=True, interrupt=features.interrupt)
     heights, misfits = np.zeros((len(probes), len(rows))), np.full(len(rows), np.inf)
+    left, whole = (np.linalg.norm(each[0, found.compared[0]].astype(float)) for each in (found.residual, found.bands))
+    lacking = left > UNEXPLAINED * whole
     for k, substance in enumerate(wanted):
         own = (found.parts["share"] > 0) & (library.substance[found.parts["row"]] == substance)
         curves = np.where(own[..., None], found.curves, 0).sum(axis=1, dtype=float)
         richest = int(curves.max(axis=1).argmax())
         if (top := (curve := curves[richest, (inside := found.compared[richest])]).max(initial=0)) > 0:
-            rests = (scans.signal - found.fitted + curves)[:, inside]
-            heights[:, k] = _robust_heights(rests, curve / top, FINE / library.grid.step)
+            heights[:, k] = curves[:, inside] @ curve * top / (curve @ curve)
+            if lacking:  # the bands of what the library lacks raise a least-squares fit
+                rests = (scans.signal - found.fitted + curves)[:, inside]
+                heights[:, k] = _robust_heights(rests, curve / top, FINE / library.grid.step)
             under = curve.clip(0) ** 2
             misfits[k] = np.sqrt(under @ found.residual[richest, inside] ** 2 / (under @ under))
     heights[list(faults)] = np.nan
     doubt = "fits poorly even where its image is brightest, which may show noise or a substance that resembles it"
     warnings = [f"{library.names[id_]} {doubt}" for id_ in wanted[misfits > POOR_FIT]]
-    left, whole = (np.linalg.norm(each[0, found.compared[0]].astype(float)) for each in (found.residual, found.bands))
-    if left > UNEXPLAINED * whole and not warnings and scans.summary["problem"][0] == Problem.NONE:
+    if lacking and not warnings and scans.summary["problem"][0] == Problem.NONE:
         warnings.append("the library lacks a part of the sample, so a substance that overlaps it may have an offset")
     return heights, warnings
 

@@ -2,6 +2,7 @@
 
 import base64
 import contextlib
+import csv
 import shutil
 from dataclasses import dataclass
 
@@ -58,3 +59,18 @@ def drop(page, *paths):
     """Drop files on the page, as from a file manager."""
     page.locator("main > *").first.wait_for()
     page.evaluate(_DROP, [(path.name, base64.b64encode(path.read_bytes()).decode()) for path in paths])
+
+
+def press(page, name):
+    page.get_by_role("button", name=name, exact=True).click()
+
+
+def download(part, label):
+    with part.page.expect_download() as started:
+        part.get_by_role("button", name=label).click()
+    return started.value.path()
+
+
+def rows_of(path):
+    with path.open(encoding="utf-8-sig", newline="") as stream:
+        return list(csv.DictReader(stream))

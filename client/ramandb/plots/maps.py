@@ -97,7 +97,7 @@ def plot_map(
             scale = (layout.coords[order, 0], _line_label(*where)) if line else ()
             groups.append((3.5, [lambda axes: draw_waterfall(axes, stack[order], colormap, *scale)]))  # noqa: B023
         elif line:
-            together = grouped(images, lambda each: each.of.quantity if panel != "overlay" else "")
+            together = {"": images} if panel == "overlay" and images else grouped(images, lambda at: at.of.quantity)
             groups += [(2.2, [partial(_draw_traces, *where, alike, next(ranges))]) for alike in together.values()]
         elif panel == "overlay":
             groups += [(0.3 + 4.5 * aspect, [partial(_draw_overlay, *where, images, limits)])] * bool(images)

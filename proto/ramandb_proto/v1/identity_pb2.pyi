@@ -8,7 +8,7 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class CheckRequest(_message.Message):
-    __slots__ = ("spectrum", "expect", "container", "operator", "lot", "metadata")
+    __slots__ = ("spectrum", "expect", "container", "operator", "lot", "metadata", "key")
     class MetadataEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -22,13 +22,15 @@ class CheckRequest(_message.Message):
     OPERATOR_FIELD_NUMBER: _ClassVar[int]
     LOT_FIELD_NUMBER: _ClassVar[int]
     METADATA_FIELD_NUMBER: _ClassVar[int]
+    KEY_FIELD_NUMBER: _ClassVar[int]
     spectrum: _spectrum_pb2.Spectrum
     expect: str
     container: _containers.RepeatedScalarFieldContainer[str]
     operator: str
     lot: str
     metadata: _containers.ScalarMap[str, str]
-    def __init__(self, spectrum: _Optional[_Union[_spectrum_pb2.Spectrum, _Mapping]] = ..., expect: _Optional[str] = ..., container: _Optional[_Iterable[str]] = ..., operator: _Optional[str] = ..., lot: _Optional[str] = ..., metadata: _Optional[_Mapping[str, str]] = ...) -> None: ...
+    key: str
+    def __init__(self, spectrum: _Optional[_Union[_spectrum_pb2.Spectrum, _Mapping]] = ..., expect: _Optional[str] = ..., container: _Optional[_Iterable[str]] = ..., operator: _Optional[str] = ..., lot: _Optional[str] = ..., metadata: _Optional[_Mapping[str, str]] = ..., key: _Optional[str] = ...) -> None: ...
 
 class CheckLimits(_message.Message):
     __slots__ = ("tolerance", "sensitivity", "shift", "container", "region")

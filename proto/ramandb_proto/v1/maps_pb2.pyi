@@ -9,7 +9,7 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class MapRequest(_message.Message):
-    __slots__ = ("stack", "spectra", "components", "count_components", "substances", "bands", "region", "where", "substrate", "min_pixels", "size_classes", "enrol", "log", "file", "file_sha256", "step", "with_layout", "ratios", "peaks", "means", "standard_substance", "standard_band")
+    __slots__ = ("stack", "spectra", "components", "count_components", "substances", "bands", "region", "where", "substrate", "min_pixels", "size_classes", "enrol", "log", "file", "file_sha256", "step", "with_layout", "ratios", "peaks", "means", "standard_substance", "standard_band", "key")
     class WhereEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -39,6 +39,7 @@ class MapRequest(_message.Message):
     MEANS_FIELD_NUMBER: _ClassVar[int]
     STANDARD_SUBSTANCE_FIELD_NUMBER: _ClassVar[int]
     STANDARD_BAND_FIELD_NUMBER: _ClassVar[int]
+    KEY_FIELD_NUMBER: _ClassVar[int]
     stack: _spectrum_pb2.Stack
     spectra: int
     components: int
@@ -61,7 +62,8 @@ class MapRequest(_message.Message):
     means: _containers.RepeatedCompositeFieldContainer[Ranges]
     standard_substance: str
     standard_band: _spectrum_pb2.Region
-    def __init__(self, stack: _Optional[_Union[_spectrum_pb2.Stack, _Mapping]] = ..., spectra: _Optional[int] = ..., components: _Optional[int] = ..., count_components: bool = ..., substances: _Optional[_Iterable[str]] = ..., bands: _Optional[_Iterable[_Union[_spectrum_pb2.Region, _Mapping]]] = ..., region: _Optional[_Union[_spectrum_pb2.Region, _Mapping]] = ..., where: _Optional[_Mapping[str, str]] = ..., substrate: bool = ..., min_pixels: _Optional[int] = ..., size_classes: _Optional[_Iterable[float]] = ..., enrol: bool = ..., log: bool = ..., file: _Optional[str] = ..., file_sha256: _Optional[str] = ..., step: _Optional[float] = ..., with_layout: bool = ..., ratios: _Optional[_Iterable[_Union[Ranges, _Mapping]]] = ..., peaks: _Optional[_Iterable[_Union[_spectrum_pb2.Region, _Mapping]]] = ..., means: _Optional[_Iterable[_Union[Ranges, _Mapping]]] = ..., standard_substance: _Optional[str] = ..., standard_band: _Optional[_Union[_spectrum_pb2.Region, _Mapping]] = ...) -> None: ...
+    key: str
+    def __init__(self, stack: _Optional[_Union[_spectrum_pb2.Stack, _Mapping]] = ..., spectra: _Optional[int] = ..., components: _Optional[int] = ..., count_components: bool = ..., substances: _Optional[_Iterable[str]] = ..., bands: _Optional[_Iterable[_Union[_spectrum_pb2.Region, _Mapping]]] = ..., region: _Optional[_Union[_spectrum_pb2.Region, _Mapping]] = ..., where: _Optional[_Mapping[str, str]] = ..., substrate: bool = ..., min_pixels: _Optional[int] = ..., size_classes: _Optional[_Iterable[float]] = ..., enrol: bool = ..., log: bool = ..., file: _Optional[str] = ..., file_sha256: _Optional[str] = ..., step: _Optional[float] = ..., with_layout: bool = ..., ratios: _Optional[_Iterable[_Union[Ranges, _Mapping]]] = ..., peaks: _Optional[_Iterable[_Union[_spectrum_pb2.Region, _Mapping]]] = ..., means: _Optional[_Iterable[_Union[Ranges, _Mapping]]] = ..., standard_substance: _Optional[str] = ..., standard_band: _Optional[_Union[_spectrum_pb2.Region, _Mapping]] = ..., key: _Optional[str] = ...) -> None: ...
 
 class Ranges(_message.Message):
     __slots__ = ("ranges",)

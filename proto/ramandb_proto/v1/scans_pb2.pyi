@@ -163,7 +163,7 @@ class Trend(_message.Message):
     def __init__(self, title: _Optional[str] = ..., positions: _Optional[_Iterable[int]] = ..., times: _Optional[_Iterable[str]] = ..., values: _Optional[_Iterable[float]] = ..., instruments: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class AmendScansRequest(_message.Message):
-    __slots__ = ("positions", "text", "metadata", "remove", "void")
+    __slots__ = ("positions", "text", "metadata", "remove", "void", "key")
     class MetadataEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -176,12 +176,14 @@ class AmendScansRequest(_message.Message):
     METADATA_FIELD_NUMBER: _ClassVar[int]
     REMOVE_FIELD_NUMBER: _ClassVar[int]
     VOID_FIELD_NUMBER: _ClassVar[int]
+    KEY_FIELD_NUMBER: _ClassVar[int]
     positions: _containers.RepeatedScalarFieldContainer[int]
     text: str
     metadata: _containers.ScalarMap[str, str]
     remove: _containers.RepeatedScalarFieldContainer[str]
     void: bool
-    def __init__(self, positions: _Optional[_Iterable[int]] = ..., text: _Optional[str] = ..., metadata: _Optional[_Mapping[str, str]] = ..., remove: _Optional[_Iterable[str]] = ..., void: bool = ...) -> None: ...
+    key: str
+    def __init__(self, positions: _Optional[_Iterable[int]] = ..., text: _Optional[str] = ..., metadata: _Optional[_Mapping[str, str]] = ..., remove: _Optional[_Iterable[str]] = ..., void: bool = ..., key: _Optional[str] = ...) -> None: ...
 
 class AmendedScans(_message.Message):
     __slots__ = ("scans",)

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Iterator, Sequence
+from typing import cast
 
 import numpy as np
 
@@ -13,23 +14,24 @@ from ramandb_server.database.engine import Engine
 from ramandb_server.database.writer import Isolation, Transaction
 from ramandb_server.log import bodies
 from ramandb_server.log.bodies import Kind, StoredIdentification
-from ramandb_server.log.packing import pack
+from ramandb_server.log.packing import pack, receipt_of
 from ramandb_server.projections.scans import ScanView
 from ramandb_server.queries.identify import SearchOptions, answer_within
 from ramandb_server.queries.scans import ScanHistory, histories
-from ramandb_spectra.core import Conflict, Ids, InvalidInput, name_key
+from ramandb_spectra.core import Conflict, Ids, InvalidInput
 from ramandb_spectra.core.times import measured_time
 from ramandb_spectra.matching.prepare import prepare_block
 from ramandb_spectra.matching.scans import split_into_blocks
 from ramandb_spectra.matching.verdict import Verdict
 
 
-def amend(engine: Engine, positions: Sequence[int], text: str, edits: curate.Edits, void: bool, call: Call) -> int:
-    """Gives the number of scans."""
+def amend(
+    engine: Engine, positions: Sequence[int], text: str, edits: curate.Edits, void: bool, key: str, call: Call
+) -> int:
+    """Gives the number of scans. A repeat with the same key changes nothing."""
     if not curate.check_length(text, "note", curate.MAX_REASON).strip() and (void or not edits):
         raise InvalidInput(f"the note is empty; {'say why the check is void' if void else 'give text, or metadata'}")
-    if fixed := set(map(name_key, edits)) & {"instrument", "laser_nm"}:
-        raise InvalidInput(f"a scan's {min(fixed)} is part of its measurement, and cannot be changed; write a note")
+    curate.check_editable(edits)
     measured_time({key: value for key, value in edits.items() if value})  # raises for a date that cannot be read
 
     def amended(history: ScanHistory) -> curate.Change:
@@ -42,9 +44,13 @@ def amend(engine: Engine, positions: Sequence[int], text: str, edits: curate.Edi
         return Kind.SCAN_AMENDED, body
 
     def record(txn: Transaction) -> int:
-        view = engine.scans()
-        curate.record(txn, changes := list(map(amended, histories(view, rows_given(view, positions)))), call.actor)
-        return len(changes)
+        view, receipt = engine.scans(), receipt_of(repr((list(positions), text, edits, void)).encode(), key)
+        rows = rows_given(view, positions)
+        if not (key and txn.logged(receipt)):
+            changes = list(map(amended, histories(view, rows)))
+            cast(bodies.ScanAmended, changes[0][1]).update({"receipt": receipt} if key else {})
+            curate.record(txn, changes, call.actor)
+        return len(rows)
 
     engine.require_writable()
     engine.scans(call.check_running)  # so that the writer finds little left to index

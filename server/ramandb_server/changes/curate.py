@@ -194,8 +194,14 @@ def restoring_change(
     return Kind.REFERENCE_RESTORED, body
 
 
+def check_editable(edits: Edits) -> None:
+    if fixed := {name_key(key) for key, value in edits.items() if value} & {"instrument", "laser_nm"}:
+        raise InvalidInput(f"{min(fixed)} is part of the measurement, and cannot be changed; use another key")
+
+
 def metadata_change(row: int, of: tuple[int, str], described: StoredSpectrum, values: Edits, reason: str) -> Changes:
     """The change that gives a reference of that substance these metadata values, if it lacks any."""
+    check_editable(values)
     metadata = checked_edit(was := described["metadata"], values, f"reference {id_of(row)}")
     if metadata.get("technique") == "infrared":
         raise InvalidInput("the library holds only Raman spectra; if this one is infrared, `ramandb retire` it")

@@ -243,7 +243,7 @@ class _ErasurePlan:
                     self._points.add(pack_array(self._instruments.correct(spectrum, calibration).y)["data"])
         elif "fingerprint" in event.body:
             self._fingerprints.add(event.body["fingerprint"])
-        elif event.receipt and event.body["key"]:
+        elif event.receipt and event.body.get("key"):
             self._receipts[event.receipt] = event.body["key"]
 
     def _calibrations_of(self, instrument: str | None) -> list[int]:

@@ -32,6 +32,7 @@ from ramandb_spectra.formats.decoding import decode_text
 from ramandb_spectra.formats.header import Options
 from ramandb_spectra.formats.manifest import NameManifest, NameRule
 from ramandb_spectra.formats.pack import Entry
+from ramandb_spectra.formats.reading import is_companion
 from ramandb_spectra.formats.tables.side import SideTable
 from ramandb_spectra.libraries.name_checks import NameChecker
 from ramandb_spectra.peaks.result import PeakFit
@@ -84,8 +85,9 @@ class Api:
         options, changes = files.reading_options({**given, "name": given.get("substance", "")})
 
         def read() -> Response:
+            skipped = "/" in name and any(map(is_companion, name.split("/")[1:]))  # as in any folder
             with self._service.heavy_jobs:
-                upload = files.read_upload(data, name, options, changes, call.check)
+                upload = files.Upload() if skipped else files.read_upload(data, name, options, changes, call.check)
             held = {
                 "key": self._uploads.keep(upload),
                 "sha256": hashlib.sha256(data).hexdigest(),

@@ -28,7 +28,7 @@ MAX_ROWS, MAX_SPECTRA = 50_000, 5_000  # of logged scans in a download, which th
 _LIVE_COLUMNS = [tables.TableColumn(name, "") for name in ("time", "instrument", "shift")]
 _TABLES = {
     "answers": tables.IDENTIFY,
-    "scans": dataclasses.replace(tables.STREAM, columns=[*tables.STREAM.columns, *_LIVE_COLUMNS]),
+    "scans": dataclasses.replace(tables.STREAM, columns=[*tables.stream_table(checked=True).columns, *_LIVE_COLUMNS]),
     "peaks": tables.PEAKS,
     "particles": tables.PARTICLES,
     "summary": tables.PARTICLE_COUNTS,

@@ -242,6 +242,7 @@ class ScanAmended(Change):
     metadata: dict[str, str | None]
     dated: str | None
     void: bool
+    receipt: NotRequired[bytes]
     substance: NotRequired[int]
     name: NotRequired[str]
 
@@ -449,6 +450,7 @@ class StoredParticleCount(TypedDict):
 class MapAnalysed(TypedDict):
     """`file` and its hash are as the caller gave them, or empty. A component that was not matched has an empty name."""
 
+    receipt: NotRequired[bytes]
     file: str
     file_sha256: str
     data_sha256: str

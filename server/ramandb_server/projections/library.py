@@ -1,5 +1,6 @@
 """The library at one revision. It never changes, so searches need no lock and never hold up the writer."""
 
+import difflib
 import functools
 import hashlib
 from collections.abc import Hashable, Iterable, Mapping, Sequence
@@ -23,6 +24,7 @@ from ramandb_server.projections.recipe import grid_of
 from ramandb_server.projections.references import ScopedReferences
 from ramandb_server.projections.state import State
 from ramandb_spectra.core import Error, Flags, Ids, InvalidInput, LimitExceeded, NotFound, Spectrum, Stack, name_key
+from ramandb_spectra.core.limits import MAX_NAME
 from ramandb_spectra.core.spectrum import specimen_name
 from ramandb_spectra.matching.families import Families
 from ramandb_spectra.matching.learning import Use
@@ -121,7 +123,10 @@ class Library:
         """The id of the substance with this name or alias."""
         substance = self.catalogue.by_name.get(name_key(name))
         if substance is None or substance >= len(self.provisional):
-            raise NotFound(f"no substance is called {name!r}; `ramandb substances` lists them")
+            keys = difflib.get_close_matches(name_key(name[:MAX_NAME]), list(self.catalogue.by_name)[:20_000], 3, 0.75)
+            near = " or ".join(dict.fromkeys(self.catalogue.names[self.catalogue.by_name[key]] for key in keys))
+            remedy = f"did you mean {near}?" if near else "`ramandb substances` lists them"
+            raise NotFound(f"no substance is called {name!r}; {remedy}")
         return substance
 
     def containing(self, text: str) -> Flags:

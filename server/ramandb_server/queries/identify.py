@@ -142,6 +142,9 @@ def _decide(
         reasons = reasons_of(
             decisions, scans, library.for_matching, library.settings.thresholds, library.name, why_no_hits, covers
         )
+    if options.explain and options.regions:
+        within = " and ".join(f"{region.low:g} to {region.high:g}" for region in options.regions[:4])
+        reasons = [f"searching only {within}{' and more' * (len(options.regions) > 4)} cm-1, {at}" for at in reasons]
     if by_code:
         decisions, code_reasons = _judge_by_code(library, scope, scans, faults, options, decisions)
         reasons = [code_reasons.get(place, reason) for place, reason in enumerate(reasons)]

@@ -10,7 +10,8 @@ from ramandb_server.changes.observe import Observer, StreamedScan
 from ramandb_server.database.engine import Engine
 from ramandb_server.queries.check import check_scan, checker_for
 from ramandb_server.queries.identify import SearchOptions
-from ramandb_spectra.core import InvalidInput, LimitExceeded, Spectrum
+from ramandb_server.queries.scans import check_fields
+from ramandb_spectra.core import Conflict, InvalidInput, LimitExceeded, Spectrum
 from ramandb_spectra.core.limits import MAX_NAME, check_size
 
 DEFAULT_LIMIT, MAX_LIMIT = 500, 5_000  # references of other substances; one that could pass is among the first dozens
@@ -27,9 +28,14 @@ def log_check(engine: Engine, request: pb.CheckRequest, call: Call) -> pb.CheckR
     spectrum, assay = _spectrum_of(request), Assay(request.expect, container=tuple(request.container))
     checker_for(engine.library, assay.expect, assay.container)  # a mistyped name is an error, and leaves no record
     check_size(spectrum)
-    (logging,) = Observer(engine).observe([StreamedScan(spectrum, SearchOptions(), "", False, call.actor, assay)])
+    (logging,) = Observer(engine).observe(
+        [StreamedScan(spectrum, SearchOptions(), request.key, False, call.actor, assay)]
+    )
     logged = logging.result()
-    assert logged.check is not None
+    if "check" not in logged.event.body:
+        raise Conflict("that key is a streamed scan's; give each check a key of its own")
+    if logged.check is None:  # a repeat; the log does not keep the curves
+        return to_message(check_fields(logged.event, spectrum.metadata), pb.CheckResult)
     return to_message(replace(logged.check, position=logged.event.position, time=logged.event.time), pb.CheckResult)
 
 

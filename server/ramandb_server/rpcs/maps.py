@@ -15,7 +15,7 @@ from ramandb_server.access.call import Call, Role, rpc
 from ramandb_server.database.engine import Engine
 from ramandb_server.database.streams import future_of, read_ahead, with_progress
 from ramandb_server.log.bodies import Kind, MapAnalysed, StoredMapOptions, StoredParticleCount
-from ramandb_server.log.packing import pack
+from ramandb_server.log.packing import pack, receipt_of
 from ramandb_server.projections.library import Library
 from ramandb_server.queries.identify import SearchOptions, answer_many
 from ramandb_server.rpcs import identifier
@@ -55,7 +55,10 @@ def analyse_map(engine: Engine, requests: Iterable[pb.MapRequest], call: Call) -
     if asked.log:
         call.check()
         body = _event_body(found, asked, calibration, library.revision)
-        position = engine.record(Kind.MAP_ANALYSED, call.actor, body).position
+        receipt = receipt_of(spectra.digest.digest(), asked.key)
+        body |= {"receipt": receipt} if asked.key else {}
+        logged = engine.write(lambda txn: txn.logged(receipt) or txn.record(Kind.MAP_ANALYSED, call.actor, body))
+        position = logged.result().position
     yield from _replies(found, asked.with_layout, library.revision, position)
 
 

@@ -61,7 +61,9 @@ def trace_scans(engine: Engine, request: pb.TraceScansRequest, call: Call) -> pb
 @rpc(Role.CURATOR)
 def amend_scans(engine: Engine, request: pb.AmendScansRequest, call: Call) -> pb.AmendedScans:
     edits = {**dict.fromkeys(request.remove), **sorted_map(request.metadata)}
-    return pb.AmendedScans(scans=amend.amend(engine, request.positions, request.text, edits, request.void, call))
+    return pb.AmendedScans(
+        scans=amend.amend(engine, request.positions, request.text, edits, request.void, request.key, call)
+    )
 
 
 @rpc(Role.CURATOR, heavy=True)

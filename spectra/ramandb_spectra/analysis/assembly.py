@@ -90,7 +90,10 @@ def one_stack(
             return _on_grid(whole, shape)
     if (part is None and len(stacks) == 1) or (part is not None and 1 <= part <= len(stacks)):
         return _on_grid(located(stacks[(part or 1) - 1], manifest), shape)
-    listed = "; ".join(f"{number}: {stack!r}" for number, stack in enumerate(stacks[:MAX_LISTED], 1))
+    about = (
+        f"{each.name or 'unnamed'}, {len(each):,} spectra of {len(each.x):,} points" for each in stacks[:MAX_LISTED]
+    )
+    listed = "; ".join(f"{number}: {words}" for number, words in enumerate(about, 1))
     listed += "; ..." * (len(stacks) > MAX_LISTED)
     raise FormatError(f"choose one of its parts, 1 to {len(stacks):,}, with `part` ({listed})", option="part").at(label)
 

@@ -96,7 +96,7 @@ def files_under(folder: Path) -> Iterator[Path | Source]:
                 yield path
             elif (real := path.resolve()) not in visited:  # links can lead back up
                 visited.add(real)
-                inside = (each for each in path.iterdir() if not _is_companion(each.name))
+                inside = (each for each in path.iterdir() if not is_companion(each.name))
                 pending += sorted(inside, key=lambda each: natural_key(each.name), reverse=True)
         except OSError as error:
             yield Source(str(path), error=inaccessible(error).at(path))
@@ -144,13 +144,13 @@ def _open(path: Path) -> bytes | zipfile.ZipFile:
 def members(archive: zipfile.ZipFile, label: str) -> list[zipfile.ZipInfo]:
     """The members that may be spectra, in the order of their names."""
     files = [member for member in archive.infolist() if not member.filename.endswith("/")]
-    found = [member for member in files if not any(map(_is_companion, PurePath(member.filename).parts))]
+    found = [member for member in files if not any(map(is_companion, PurePath(member.filename).parts))]
     if not found:
         raise FormatError("the zip has no files of spectra").at(label)
     return sorted(found, key=lambda member: natural_key(member.filename))
 
 
-def _is_companion(name: str) -> bool:
+def is_companion(name: str) -> bool:
     """Whether a file or folder of this name is hidden, half written, a picture or a document."""
     name = name.lower()
     return bool(_COMPANION_NAMES.fullmatch(name)) or PurePath(name).suffix in _COMPANION_SUFFIXES

@@ -16,6 +16,7 @@ from ramandb_spectra.matching.score import Rankings, rank, rescore
 from ramandb_spectra.matching.verdict import Thresholds, Verdict
 from ramandb_spectra.signal.vectors import Records, record
 
+BLEND_RANGE = 700.0  # cm⁻¹; in less, a quarter of the blends of measured mixtures had a false part
 PROBABLE = 0.5  # more likely than not
 IN_LIBRARY = 0.22  # the least probability that the sample is in the library, for any name to be offered
 LEARNT = 0.4  # the same for a provisional substance; a twin of one is a lesser harm than a substance that is lost
@@ -80,7 +81,8 @@ def decide(scans: Scans, references: References, thresholds: Thresholds, k: int)
     outcomes = np.zeros(len(scans.summary), DECISION)
     unsure = evidence.appraisals.hits["probability"][:, 0] < thresholds.match
     outcomes["artefact"], outcomes["unexplained"] = find_artefacts(evidence.bands, unsure), evidence.unexplained
-    outcomes["why"] = _reasons(scans.summary, evidence, outcomes["artefact"] > 0, catalogue, thresholds)
+    wide = scans.keep.sum(axis=1) * references.geometry.step >= BLEND_RANGE
+    outcomes["why"] = _reasons(scans.summary, evidence, outcomes["artefact"] > 0, wide, catalogue, thresholds)
     outcomes["verdict"] = _VERDICT_FOR[outcomes["why"]]
     return _answer(scans, references, evidence, outcomes, thresholds)
 
@@ -104,7 +106,7 @@ def gather_evidence(scans: Scans, references: References, k: int) -> Evidence:
 
 
 def _reasons(
-    scans: Records, evidence: Evidence, artefact: Flags, catalogue: SubstanceLookup, limits: Thresholds
+    scans: Records, evidence: Evidence, artefact: Flags, wide: Flags, catalogue: SubstanceLookup, limits: Thresholds
 ) -> Ids:
     found, hits = evidence.appraisals, evidence.appraisals.hits[:, :WEIGHED]
     tiers = catalogue.tiers_of(hits["row"])
@@ -121,7 +123,7 @@ def _reasons(
     poor = (scans["signal_to_noise"] < limits.signal_to_noise) | ~evidence.bands["sharp"][:, 0]
     cases = {
         Reason.UNUSABLE: (weak | artefact) & ~(found.family[:, 0] & (held >= PROBABLE)),
-        Reason.BLEND: (evidence.any_second_part >= PROBABLE) & ~(sure & pure),
+        Reason.BLEND: (evidence.any_second_part >= PROBABLE) & ~(sure & pure) & wide,
         Reason.OFF_AXIS: _are_off_axis(evidence.wrong_axes, held, catalogue, limits),
         Reason.MATCH: sure & pure & ~vetoed,
         Reason.IMPURE: (held >= IN_LIBRARY) & ~pure,

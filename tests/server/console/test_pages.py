@@ -1,6 +1,5 @@
 """The console's pages in headless Chromium."""
 
-import csv
 import http.server
 import re
 import shlex
@@ -15,63 +14,15 @@ from playwright.sync_api import expect
 import ramandb
 from ramandb_server.gateway import files
 from tests import simulated
-from tests.browsing import CHROMIUM, chromium, console_of, drop
+from tests.browsing import CHROMIUM, download, drop, press, rows_of
 from tests.measured import DATA, load, needs_data
 from tests.published import local_rruff
 from tests.simulated_maps import disc, filter_map, lattice
 from tests.standards import solution, standards
 
 pytestmark = [pytest.mark.system, pytest.mark.skipif(not CHROMIUM, reason="there is no chromium on PATH")]
-PATIENCE_MS = 60_000  # for a busy machine and cold kernels; nothing waits this long when all is well
 AXIS_RANGE = "document.querySelector('.plot').layout.xaxis.range"
 MARKUP = "<img src=x onerror=alert(1)><b>%{x} $a$"
-
-
-@pytest.fixture(scope="module")
-def window():
-    """One for all tests, since a window is slow to open. Each console has its own port, and so its own storage."""
-    expect.set_options(timeout=PATIENCE_MS)
-    with chromium() as browser:
-        opened = browser.new_context(viewport={"width": 1280, "height": 900})
-        opened.new_page()  # keeps the window open between tests
-        yield opened
-
-
-@pytest.fixture
-def console(tmp_path):
-    with console_of(tmp_path / "db") as running:
-        yield running
-
-
-@pytest.fixture
-def page(window, console):
-    """Fails the test if a script throws, breaks the content security policy, or asks anything of another machine."""
-    opened, faults = window.new_page(), []
-    opened.set_default_timeout(PATIENCE_MS)
-    opened.on("pageerror", lambda error: faults.append(error.stack))
-    opened.on("console", lambda line: "Content Security Policy" in line.text and faults.append(line.text))
-    opened.on(
-        "request",
-        lambda sent: sent.url.removeprefix("blob:").startswith("http://127.0.0.1:") or faults.append(sent.url),
-    )
-    yield opened
-    opened.close()
-    assert not faults
-
-
-def press(page, name):
-    page.get_by_role("button", name=name, exact=True).click()
-
-
-def download(part, label):
-    with part.page.expect_download() as started:
-        part.get_by_role("button", name=label).click()
-    return started.value.path()
-
-
-def rows_of(path):
-    with path.open(encoding="utf-8-sig", newline="") as stream:
-        return list(csv.DictReader(stream))
 
 
 def drag(page, start, end):
@@ -552,7 +503,7 @@ def test_a_map_shows_its_particles_and_a_click_gives_ones_spectrum(page, console
     assert imread(download(page.locator("figure.map"), "Download PNG"), "png").shape[1] > 1000
     page.get_by_text("Options", exact=True).click()
     page.get_by_label("Components").select_option("auto")
-    expect(page.locator(".images figure")).to_have_count(3)
+    expect(page.locator(".images figure")).to_have_count(4)
     pixels = rows_of(download(page.locator("main"), "Download the pixels as CSV"))
     assert len(pixels) == 200 and float(pixels[125]["component 2: quartz"]) == pytest.approx(30, rel=0.1)
     press(page, "Enrol the unknowns")

@@ -2,7 +2,10 @@
 
 const POLL_MS = 1000;
 const ROLES = ["reader", "instrument", "curator", "admin"]; // each may do all that those before it may
-export const NAMELESS = "web console"; // the actor in the log, for a caller with neither a token nor a name
+/** Random letters. A write that carries the same key twice is logged once. */
+export const newKey = () => [...crypto.getRandomValues(new Uint32Array(2))].map((part) => part.toString(36)).join("");
+// The actor in the log, for a caller with neither a token nor a name. Each browser has its own, and so its own Undo.
+export const NAMELESS = `web console ${(localStorage.mark ??= newKey().slice(-4))}`;
 
 /** An error with the message that the command line would print, its class's name as `kind`, and its `option`. */
 const refusal = ({ message, kind, option }) => Object.assign(new Error(message), { kind, option });
@@ -25,15 +28,16 @@ async function request(path, body, { accept, signal } = {}) {
   throw refusal(isJson ? JSON.parse(content) : { message: content, kind: "Error" });
 }
 
-const send = async (path, body) => JSON.parse(await (await request(path, body)).text().catch(unreachable));
+const send = async (path, body, signal) => JSON.parse(await (await request(path, body, { signal })).text().catch(unreachable));
 
 /** One of the console's own routes. */
-export const post = (route, body = {}) => send(`api/${route}`, body instanceof Blob ? body : JSON.stringify(body));
+export const post = (route, body = {}, signal) =>
+  send(`api/${route}`, body instanceof Blob ? body : JSON.stringify(body), signal);
 
 /** Any RPC of ramandb.v1. A stream, either way, is an array. A field that is a spectrum takes a scan. */
-export function call(rpc, request = {}) {
+export function call(rpc, request = {}, signal) {
   const namesScans = [request].flat().some((fields) => Object.values(fields).flat().some((value) => value?.toJSON));
-  return send(namesScans ? `api/call/${rpc}` : `v1/${rpc}?form=plain`, JSON.stringify(request));
+  return send(namesScans ? `api/call/${rpc}` : `v1/${rpc}?form=plain`, JSON.stringify(request), signal);
 }
 
 /** All the items of a listing RPC, which gives them a page at a time in its field `items`. */
@@ -52,11 +56,12 @@ export async function fetchCsv(table) {
 export const fetchScans = async (filter, spectra) =>
   (await request("api/scans", JSON.stringify({ filter, spectra }))).blob().catch(unreachable);
 
+export const pathOf = (file) => file.droppedAt ?? (file.webkitRelativePath || file.name);
 const fileRoute = (rpc, file, parameters) =>
   `v1/${rpc}/file?${new URLSearchParams({ filename: file.name, form: "plain", ...parameters })}`;
 
 /** An RPC whose spectra are those of a file. `parameters` are its other fields, and the reading options. */
-export const callWithFile = (rpc, file, parameters) => send(fileRoute(rpc, file, parameters), file);
+export const callWithFile = (rpc, file, parameters, signal) => send(fileRoute(rpc, file, parameters), file, signal);
 
 /** As `callWithFile`, with each reply as it comes. Aborting the signal cancels the call. */
 export async function* linesWithFile(rpc, file, parameters, signal) {
@@ -78,7 +83,7 @@ export async function* linesWithFile(rpc, file, parameters, signal) {
  * Gives {spectra, errors}: a scan for each spectrum in the file, and a message for each unreadable part of a zip.
  */
 export async function sendUpload(upload) {
-  const query = new URLSearchParams({ name: upload.file.webkitRelativePath || upload.file.name, ...upload.options });
+  const query = new URLSearchParams({ name: pathOf(upload.file), ...upload.options });
   const { key, sha256, spectra, errors } = await post(`upload?${query}`, upload.file);
   Object.assign(upload, { key, sha256 });
   const scan = (about, index) => ({ ...about, upload, toJSON: () => ({ upload: upload.key, index }) });

@@ -1,7 +1,8 @@
 // The frame: which page shows, the bar above it, and the keys that work everywhere.
 
 import { poll, session, signIn } from "./api.js";
-import { button, facts, failure, field, fill, h, muted, prose, tell, text } from "./dom.js";
+import { button, facts, failure, field, fill, h, muted, prose, tell, text, toast } from "./dom.js";
+import { droppedFiles } from "./files.js";
 import { identifyPage } from "./identify/page.js";
 import { libraryPage } from "./library/page.js";
 import { livePage } from "./live.js";
@@ -123,7 +124,7 @@ addEventListener("dragover", (event) => {
   document.body.classList.toggle("dragging", event.dataTransfer.types.includes("Files"));
 });
 addEventListener("dragleave", () => document.body.classList.remove("dragging"));
-addEventListener("drop", (event) => {
+addEventListener("drop", async (event) => {
   event.preventDefault();
   document.body.classList.remove("dragging");
   if (!page || !event.dataTransfer.files.length) return;
@@ -131,7 +132,8 @@ addEventListener("drop", (event) => {
     history.pushState(null, "", "#identify");
     route();
   }
-  page.drop([...event.dataTransfer.files]);
+  const files = await droppedFiles(event.dataTransfer).catch((error) => void toast(failure(error)));
+  if (files) files.length ? page.drop(files) : toast("The folder is empty");
 });
 part("help").onclick = showKeys;
 poll();

@@ -1,6 +1,6 @@
 // Changes to the library. Each asks first, logs who and why, and gives the server's reply if it was made.
 
-import { call, hasRole, NAMELESS, refresh, session } from "./api.js";
+import { call, hasRole, NAMELESS, newKey, refresh, session } from "./api.js";
 import { ask, button, failure, field, fields, fill, h, muted, select, tell, text, toast } from "./dom.js";
 import { column, table } from "./table.js";
 import { conditions, count, moment } from "./words.js";
@@ -130,8 +130,9 @@ export async function noteScans(positions, voidable) {
   const [pairs, voided] = [h("input", { placeholder: "lot=L3; key=value" }), h("input", { type: "checkbox" })];
   const form = [field("Note", note), field("Correct the metadata", pairs), actorField()];
   if (voidable) form.push(h("label.check", voided, "Void its check"));
+  const key = newKey();
   const send = () =>
-    call("AmendScans", { positions, text: note.value, metadata: conditions(pairs.value), void: voided.checked });
+    call("AmendScans", { key, positions, text: note.value, metadata: conditions(pairs.value), void: voided.checked });
   if (await ask(`Note on ${scansWords(positions)}`, "Save", form, send)) await refresh();
 }
 
@@ -145,30 +146,34 @@ export function setGroup(substance, present) {
   ]);
 }
 
-/** Changes references together. `findIds` is called only once the change is confirmed. */
-export function editMany(total, findIds) {
+/** Changes these references together, and no other. */
+export function editMany(references) {
+  const held = Object.entries(Object.groupBy(references, ({ name }) => name)).map(([name, own]) => [name, own.length]);
   const [name, list] = nameBox();
   name.required = false;
   const key = h("input");
   const value = h("input", { placeholder: "empty removes the key" });
   const retired = h("input", { type: "checkbox" });
   const content = [
+    table(null, [column("Substance", 0), column("#References", 1)], held, { page: 8, filter: false }),
     field("Move to the substance", name),
     list,
     fields({ "Set the metadata key": key, "To the value": value }),
     h("label.check", retired, "Retire"),
   ];
-  const send = async (reason) =>
-    call("EditReferences", {
-      reference_ids: await findIds(),
+  const send = async (reason) => {
+    if (value.value && !key.value.trim()) throw new Error("the value has no key; give one, or clear the value");
+    return call("EditReferences", {
+      reference_ids: references.map(({ id }) => id),
       name: name.value.trim() || null,
       ...(key.value.trim() &&
         (value.value ? { metadata: { [key.value.trim()]: value.value } } : { remove: [key.value.trim()] })),
       retired: retired.checked || null,
       reason,
     });
+  };
   const done = ({ references }) => `Changed ${count(references, "reference")}`;
-  return change(`Edit ${count(total, "reference")}`, "Change", content, send, done);
+  return change(`Edit ${count(references.length, "reference")}`, "Change", content, send, done);
 }
 
 /** Undoes the command at a position, or else the caller's last, after showing what that is. */

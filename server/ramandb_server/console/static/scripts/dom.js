@@ -135,23 +135,30 @@ const closeButton = (label) => button(label, ({ target }) => target.closest("dia
 /** A dialog with nothing to decide. */
 export const tell = (title, ...content) => openDialog(title, content, h("footer", closeButton("Close")));
 
-/** A form that stays open, with the error, until `submit` succeeds. Gives its result, or undefined if cancelled. */
+/**
+ * A form that stays open, with the error, until `submit(signal)` succeeds. Gives its result, or undefined if cancelled.
+ * Closing it during `submit` aborts the signal, and still gives the result, so that the page shows what was done.
+ */
 export function ask(title, verb, content, submit) {
-  return new Promise((resolve) => {
-    const problem = h("div");
-    const confirm = h("button.primary", { type: "submit" }, verb);
-    const onsubmit = async () => {
-      confirm.disabled = true;
-      try {
-        resolve(await submit());
-        dialog.close();
-      } catch (error) {
-        fill(problem, failure(error));
-        confirm.disabled = false;
-      }
-    };
-    const buttons = h("footer", closeButton("Cancel"), confirm);
-    const dialog = openDialog(title, h("form.stack", { onsubmit }, content, problem, buttons));
-    dialog.addEventListener("close", () => resolve(undefined));
-  });
+  const [problem, confirm] = [h("div"), h("button.primary", { type: "submit" }, verb)];
+  const closing = new AbortController();
+  let running;
+  const onsubmit = async () => {
+    confirm.disabled = true;
+    try {
+      await (running = submit(closing.signal));
+      dialog.close();
+    } catch (error) {
+      dialog.open ? fill(problem, failure(error)) : toast(failure(error));
+      confirm.disabled = false;
+    }
+  };
+  const buttons = h("footer", closeButton("Cancel"), confirm);
+  const dialog = openDialog(title, h("form.stack", { onsubmit }, content, problem, buttons));
+  return new Promise((resolve) =>
+    dialog.addEventListener("close", () => {
+      closing.abort();
+      resolve(Promise.resolve(running).catch(() => undefined));
+    }),
+  );
 }

@@ -1,13 +1,47 @@
 // Choosing files, setting the options to read them with, and sending them.
 
 import { concerns, READING_LABELS } from "./advice.js";
-import { sendUpload, session, withUploads } from "./api.js";
+import { pathOf, sendUpload, session, withUploads } from "./api.js";
 import { button, field, fill, h, muted, select, text } from "./dom.js";
+
+const inOrder = (files) => files.sort((a, b) => pathOf(a).localeCompare(pathOf(b), undefined, { numeric: true }));
+
+/** The files of a drop, with those in its folders. The server passes over the ones that are no spectra. */
+export async function droppedFiles({ items, files }) {
+  const entries = [...items].map((item) => item.webkitGetAsEntry());
+  const within = async (entry) => {
+    const answer = (ask) => new Promise(ask);
+    if (entry.isFile) return Object.assign(await answer(entry.file.bind(entry)), { droppedAt: entry.fullPath.slice(1) });
+    const [reader, found] = [entry.createReader(), []];
+    for (let part; (part = await answer(reader.readEntries.bind(reader))).length; ) found.push(...part);
+    return (await Promise.all(found.map(within))).flat();
+  };
+  if (!entries.some((entry) => entry?.isDirectory)) return [...files];
+  return inOrder((await Promise.all(entries.filter(Boolean).map(within))).flat());
+}
+
+/** Several files as one, for a call that takes one: a zip without compression. */
+export async function zipOf(files) {
+  const crcs = Uint32Array.from({ length: 256 }, (_, n) => [..."12345678"].reduce((c) => (c >>> 1) ^ (c & 1) * 0xedb88320, n));
+  const longs = (...values) => Uint32Array.from(values);
+  const [entries, directory] = [[], []];
+  let offset = 0;
+  for (const file of files) {
+    const [name, data] = [new TextEncoder().encode(pathOf(file)), new Uint8Array(await file.arrayBuffer())];
+    const crc = ~data.reduce((c, byte) => crcs[(c ^ byte) & 255] ^ (c >>> 8), -1);
+    const shared = [Uint16Array.of(20, 0x800, 0, 0, 33), longs(crc, data.length, data.length, name.length)];
+    entries.push(longs(0x04034b50), ...shared, name, file);
+    directory.push(longs(0x02014b50), Uint16Array.of(20), ...shared, new Uint16Array(5), longs(offset), name);
+    offset += 30 + name.length + data.length;
+  }
+  const [listed, count] = [new Blob(directory), Math.min(files.length, 0xffff)];
+  const end = longs(0x06054b50, 0, count * 0x10001, listed.size, offset);
+  return new File([...entries, listed, end, Uint16Array.of(0)], `${files.length} files.zip`);
+}
 
 export function filePicker(onfiles, { folder = false } = {}) {
   const onchange = () => {
-    const files = [...input.files].filter(({ name }) => !(folder && name.startsWith(".")));
-    if (folder) files.sort((a, b) => a.webkitRelativePath.localeCompare(b.webkitRelativePath));
+    const files = inOrder([...input.files]);
     input.value = "";
     if (files.length) onfiles(files);
   };
@@ -29,10 +63,11 @@ export function dropZone(heading, about, verb, picker, options) {
 }
 
 /**
- * A folding panel with the command line's reading options.
+ * A folding panel with the command line's reading options, after `more` fields. Its title shows what is set.
+ * `nextFile(given)` clears what was set for the file before, but for inputs with `data-kept`.
  * `openFor(error)` unfolds it if one of those would mend the error, or one of a page's own `keywords` that it adds.
  */
-export function readingOptions(onchange, keywords = []) {
+export function readingOptions(onchange, keywords = [], title = "Reading options", more = null) {
   const controls = {
     laser_nm: h("input", { type: "number", step: "any", placeholder: "from the file", onchange }),
     unit: select({ "": "from the file", "cm-1": "cm⁻¹", nm: "nm", pixel: "pixel" }, onchange),
@@ -43,14 +78,26 @@ export function readingOptions(onchange, keywords = []) {
     instrument: h("input", { placeholder: "from the file", onchange }),
   };
   const named = Object.entries(controls);
-  const summary = h("summary", "Reading options");
-  const element = h("details", summary, h(".fields", named.map(([name, input]) => field(READING_LABELS[name], input))));
+  const [summary, set] = [h("summary", title), h("b")];
+  const own = h(".fields", named.map(([name, input]) => field(READING_LABELS[name], input)));
+  const element = h("details", { onchange: () => showSet() }, summary, more, own);
+  const inputs = [...element.querySelectorAll("input, select")];
+  const words = (input) => `${input.closest("label").firstChild.textContent} ${input.value}`;
+  const showSet = () => fill(set, inputs.filter(({ value }) => value).map((input) => ` · ${words(input)}`));
+  summary.append(set);
+  let used = false;
+  const nextFile = (given = {}) => {
+    for (const input of inputs) if (used && !("kept" in input.dataset)) input.value = "";
+    for (const [name, value] of Object.entries(given)) controls[name].value = value;
+    used = true;
+    showSet();
+  };
   const openFor = (error) => (element.open ||= concerns(error, [...Object.keys(controls), ...keywords]));
   const values = () => {
     const typed = named.map(([name, { value }]) => [name, value.trim()]);
     return Object.fromEntries(typed.filter(([, value]) => value));
   };
-  return { element, summary, controls, values, openFor };
+  return { element, values, openFor, nextFile };
 }
 
 /** Throws if the file is too large to send, or cannot be read. */
@@ -63,8 +110,7 @@ export async function checkFile(file) {
   try {
     await file.slice(0, 1).arrayBuffer();
   } catch {
-    const remedy = "drop the files themselves, or a zip";
-    throw new Error(`${file.name}: this is a folder, or it has changed since it was chosen; ${remedy}`);
+    throw new Error(`${file.name}: it has changed since it was chosen; open it again`);
   }
 }
 

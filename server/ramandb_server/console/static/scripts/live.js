@@ -54,7 +54,8 @@ export function livePage() {
     hold(true, false);
     showScan(seen);
   };
-  const table = new Table("scans", COLUMNS, { onchoose, results: labelled, page: ROWS });
+  const onnone = (none) => (detail.hidden = none);
+  const table = new Table("scans", COLUMNS, { onchoose, onnone, results: labelled, page: ROWS });
   const list = card("Scans", [total, pause], table.element, none);
   const detail = card(title, overlay.tools, notes, overlay.element, actions);
   const panes = h(".columns.live", list, h(".stack", detail, drift.element));
@@ -102,9 +103,10 @@ export function livePage() {
       const scans = (held ?? feed.scans).filter((seen) => only === null || sameName(seen.instrument, only));
       const inList = table.body.contains(document.activeElement);
       [table.element.hidden, none.hidden] = [!scans.length, scans.length > 0];
-      table.show(scans, 0);
+      const first = table.show(scans).first();
+      table.show(scans, first);
       if (inList) table.body.querySelector(".choice")?.focus();
-      showScan(scans[0]);
+      showScan(scans[first]);
     }
     drift.show(instruments.find(({ name }) => sameName(name, only ?? shown?.instrument)));
   }

@@ -80,7 +80,8 @@ export class Overlay {
     }
     const marks = [];
     if (hit && hit.reference_id === found?.hits[0]?.reference_id) {
-      marks.push({ at: found.agreeing_bands, colour: BLUE, symbol: "circle", label: "band agrees" });
+      const label = found.components.length ? "band of the blend" : "band agrees";
+      marks.push({ at: found.agreeing_bands, colour: BLUE, symbol: "circle", label });
       marks.push(warningMarks(found.unexplained_bands, "band unexplained"));
     }
     const yTitle = raw ? "Intensity" : "Relative intensity";

@@ -219,7 +219,7 @@ function compose({ lines, marks, levels, shaded, xTitle, yTitle }, view, width, 
     shapes,
     font: FONT,
     showlegend: false,
-    dragmode: "zoom",
+    dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom", // a finger scrolls the page
     hovermode: "x",
     margin: { l: 62, r: 14, t: 6, b: 44 },
     hoverlabel: { bgcolor: "#fff", bordercolor: "#c5ccd6", font: FONT },

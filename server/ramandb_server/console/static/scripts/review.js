@@ -12,10 +12,13 @@ const ABOUT_REVIEW =
   "Streamed scans that the library cannot name, or that are unlike those labelled so far, show here as questions. " +
   "Each answer teaches it.";
 
+const FOLLOW_MS = 3000; // between updates, since the questions take the server half a second
+const idOf = ({ position, provisional }) => provisional ?? position;
+
 export function reviewPage() {
   const overlay = new Overlay("tall");
   const skipped = new Set();
-  let [items, chosen, listedAt] = [[], 0, null];
+  let [items, chosen, listedAt, listedWhen] = [[], 0, null, 0];
 
   const [problem, figures, about] = [h("div"), h("p.muted"), h(".padded")];
   const queue = h("ul.queue.scroll", { "aria-label": "Questions" });
@@ -34,7 +37,7 @@ export function reviewPage() {
     n: acting(({ position, provisional }) => (position ? labelScans([position], "") : rename(provisional, true))),
     m: acting(({ provisional }) => provisional && merge(provisional, "")),
     r: acting(({ waiting }) => waiting && retire(waiting.name, waiting.reference_ids)),
-    s: () => items[chosen] && skipped.add(items[chosen].position ?? items[chosen].provisional) && list(),
+    s: () => items[chosen] && skipped.add(idOf(items[chosen])) && list(),
     z: async () => hasRole("curator") && (await undo()) && list(),
   };
   const detail = h(".stack", question, card("Overlay", overlay.tools, overlay.element), card("The scan", null, about));
@@ -82,27 +85,36 @@ export function reviewPage() {
     return [twins, scans.length > 0 && h("p", "It may be two substances, since scans ", scans, " differ. ", split)];
   }
 
-  function list() {
-    listedAt = session.status.position;
-    return load(problem, async (current) => {
+  /** An update `following` the log keeps the chosen question, so that no answer goes to another. */
+  function list(following = false) {
+    [listedAt, listedWhen] = [session.status.position, Date.now()];
+    const turn = (problem.turn = Symbol());
+    const build = async (current) => {
       const limit = Math.min(LISTED + skipped.size, 200);
       const [asked, review] = await Promise.all([call("ListQuestions", { limit }), call("Review", { limit })]);
       if (!current()) return;
+      const [kept, focused] = [following && items[chosen], queue.contains(document.activeElement)];
       const waiting = new Map(review.items.map((item) => [item.name, item]));
       const questions = asked.questions.map((each) => ({ ...each, waiting: waiting.get(each.provisional) }));
       const rest = review.items.filter(({ name }) => !questions.some(({ provisional }) => provisional === name));
-      items = [...questions, ...rest.map(asQuestion)].filter((each) => !skipped.has(each.position ?? each.provisional));
+      items = [...questions, ...rest.map(asQuestion)].filter((each) => !skipped.has(idOf(each)));
+      if (kept) items = [kept, ...items.filter((each) => idOf(each) !== idOf(kept))];
       [empty.hidden, full.hidden] = [items.length > 0, !items.length];
       fill(figures, asked.recent > 0 && namingWords(asked));
       choosable(fill(queue, items.map((each) => h("li", h("b", text(titleOf(each))), muted(each.kind)))), 0, show);
-      if (items.length) show(0);
-    });
+      if (kept) chosen = 0;
+      else if (items.length) show(0);
+      if (following && focused) queue.firstChild.focus();
+    };
+    return following ? build(() => problem.turn === turn).catch(() => {}) : load(problem, build);
   }
 
-  // New scans bring new questions, but a list that changed under the curator's hand would get the wrong answer.
-  const update = () => listedAt !== session.status.position && !items.length && problem.ariaBusy !== "true" && list();
+  const update = () => {
+    const busy = problem.ariaBusy === "true" || Date.now() - listedWhen < FOLLOW_MS || document.querySelector("dialog[open]");
+    if (listedAt !== session.status.position && !busy) list(items.length > 0);
+  };
   const element = h(".stack", h("h1.unseen", "Review"), figures, problem, empty, full);
-  return { element, enter: list, update, keys };
+  return { element, enter: () => list(), update, keys };
 }
 
 const keyCap = (key) => h("kbd", { "aria-hidden": true }, key);

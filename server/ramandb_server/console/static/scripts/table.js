@@ -28,6 +28,7 @@ export class Table {
   /**
    * `name` is that of the download, if it has one. The options:
    * - `onchoose(item, at)` makes rows choosable;
+   * - `onnone(none)` is told whether the filter leaves no row. If it only hides the chosen one, the first is chosen;
    * - `page` is the number of rows in view;
    * - `filter` says whether to offer one; else a long table has it;
    * - `results(items)` gives the [label, result] pairs, if the server has a table of this name for the download;
@@ -35,9 +36,13 @@ export class Table {
    * - `all` gives every item for the download, where the server holds more than are shown. Sorting and filtering
    *   are then left to the server, and `tools` stand in the footer.
    */
-  constructor(name, columns, { onchoose, page = 100, filter, results, saved = columns, all, tools } = {}) {
+  constructor(name, columns, { onchoose, onnone, page = 100, filter, results, saved = columns, all, tools } = {}) {
     Object.assign(this, { columns, onchoose, page, filter: all ? false : filter });
-    const refilter = () => this.#arrange(0);
+    const refilter = () => {
+      this.#arrange(0);
+      onnone?.(!this.#order.length);
+      if (!this.#order.includes(this.#chosen)) this.body.querySelector(".choice")?.click();
+    };
     this.words = h("input", { type: "search", placeholder: "Filter", "aria-label": "Filter rows", oninput: refilter });
     this.menus = columns.flatMap((column) => {
       if (!column.choices) return [];
@@ -76,6 +81,9 @@ export class Table {
     this.#arrange(this.#start);
     return this;
   }
+
+  /** The index of the first item that is listed, or -1. */
+  first = () => this.#order[0] ?? -1;
 
   /** Mark an item as chosen, and bring it into view if it passes the filter. */
   reveal(at) {
@@ -138,7 +146,7 @@ export class Table {
       });
     }
     const paged = passing > this.page && `${whole(start + 1)} to ${whole(start + visible.length)}`;
-    const filtered = passing < items.length && `${whole(passing)} of ${whole(items.length)} pass`;
+    const filtered = passing < items.length && `${whole(passing)} of ${whole(items.length)} shown`;
     this.position.textContent = [paged, filtered].filter(Boolean).join("; ");
     Object.assign(this.turners[0], { hidden: !paged, disabled: !start });
     Object.assign(this.turners[1], { hidden: !paged, disabled: start + this.page >= passing });

@@ -84,6 +84,13 @@ export function conditions(typed) {
   return Object.fromEntries(pairs.map(parse));
 }
 
+export const RANGE = /^(-?\d+(?:\.\d*)?)\s*(?:[-:]|to)\s*(-?\d+(?:\.\d*)?)$/;
+export function parseRange(words) {
+  const ends = words.match(RANGE);
+  if (!ends) throw new Error(`“${words}” is not a range; write it as 980:1020`);
+  return { low: Number(ends[1]), high: Number(ends[2]) };
+}
+
 /** A word of a command line: in double quotes where every shell reads those alike, and else quoted for POSIX. */
 export function quoted(word) {
   if (/^[\w+=:./-]+$/.test(word)) return word;

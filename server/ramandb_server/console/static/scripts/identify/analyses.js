@@ -1,10 +1,10 @@
 // What can be done with a scan after identifying it: unmixing it, and fitting its peaks.
 
-import { analyse, regionMessage } from "../api.js";
+import { analyse } from "../api.js";
 import { button, card, facts, h, load, select, swatch, text, warning, working } from "../dom.js";
 import { axisTitle, BLUE, COLOURS, extent, GREY, INK, mapped, ORANGE, Plot, warningMarks } from "../plot.js";
 import { column, REFERENCE, SUBSTANCE, table } from "../table.js";
-import { bands, NOT_CONCENTRATION, percent, scoreBar } from "../words.js";
+import { bands, NOT_CONCENTRATION, parseRange, percent, range, scoreBar } from "../words.js";
 
 const SHAPES = {
   voigt: "Voigt",
@@ -40,8 +40,9 @@ function analysisPanel(title, choices, run) {
     const details = h(".scroll", { tabindex: 0 }, result.details(plot));
     return h(".columns.analysis", plot.show(result.figure()).element, details);
   };
-  for (const choice of choices) choice.onchange = () => load(body, build);
-  load(body, build);
+  const rebuild = () => (panel.ready = load(body, build));
+  for (const choice of choices) choice.onchange = rebuild;
+  rebuild();
   return panel;
 }
 
@@ -60,10 +61,10 @@ function stacked([first, ...others]) {
 
 const colour = (at) => COLOURS[at % COLOURS.length];
 
-export function unmixPanel(scan, region) {
+export function unmixPanel(scan) {
   const method = select({ best: "best", nnls: "nnls", canberra: "canberra", pls: "pls" }, null, "Method");
   return analysisPanel("Unmixing", [method], async () => {
-    const unmixing = await analyse("Unmix", scan, { method: method.value, region: regionMessage(region) });
+    const unmixing = await analyse("Unmix", scan, { method: method.value });
     return { figure: () => unmixFigure(unmixing), details: () => unmixDetails(unmixing) };
   });
 }
@@ -98,10 +99,12 @@ function unmixDetails({ method, components, explained, unknown_fraction, unexpla
   ];
 }
 
-export function peaksPanel(scan, region) {
+export function peaksPanel(scan) {
+  const span = h("input", { placeholder: "range, as 780:980", size: 16, "aria-label": "Range to fit" });
   const [shape, background] = [select(SHAPES, null, "Shape"), select(BACKGROUNDS, null, "Background")];
-  return analysisPanel("Peak fit", [shape, background], async () => {
-    const request = { shape: shape.value, background: background.value, options: { region: regionMessage(region) } };
+  return analysisPanel("Peak fit", [span, shape, background], async () => {
+    const options = { region: span.value.trim() ? parseRange(span.value.trim()) : null };
+    const request = { shape: shape.value, background: background.value, options };
     const fit = await analyse("FitPeaks", scan, request);
     return { figure: () => peaksFigure(fit), details: (plot) => peaksDetails(scan, fit, request.shape, plot) };
   });
@@ -150,6 +153,7 @@ function peaksDetails(scan, fit, shape, plot) {
   const zoom = ({ center, fwhm }) => plot?.zoom([-1, 1].map((side) => center + side * ZOOM_WIDTHS * fwhm));
   const about = [
     ["Model", `${SHAPES[shape]} peaks, background ${background}`],
+    ["Range", range({ low: fit.x[0], high: fit.x.at(-1) }, fit.unit === "cm-1" ? undefined : fit.unit)],
     ["Noise", Number(noise.toPrecision(3))],
     ["Converged", converged ? "yes" : "no"],
     ["Errors", "one standard deviation"],

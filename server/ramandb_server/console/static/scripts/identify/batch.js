@@ -5,7 +5,7 @@ import { button, card, failure, fill, h, muted, text } from "../dom.js";
 import { inBatches } from "../files.js";
 import { analyseAsMap } from "../map/page.js";
 import { ANSWER, column, labelled, Table, VERDICT } from "../table.js";
-import { chance, spectra, VERDICTS, whole } from "../words.js";
+import { chance, range, spectra, VERDICTS, whole } from "../words.js";
 import { SubstanceMap } from "./map.js";
 
 const PAGE = 50; // rows
@@ -32,13 +32,13 @@ export class Batch {
   #problem = h("div");
   #words = muted();
   #bar = h("progress");
-  #stopButton = button("Stop", () => this.stop());
+  #stopButton = button("Stop", () => (this.#running ? this.stop() : this.#goOn()));
 
-  constructor(scans, onchoose) {
+  constructor(scans, onchoose, onnone) {
     Object.assign(this, { scans, onchoose });
     this.map = SubstanceMap.of(scans, (at) => this.#choose(at, true));
     const progress = h(".tools", { role: "status" }, this.#words, this.#bar, this.#stopButton);
-    const options = { onchoose: (row, at) => this.#choose(at), page: PAGE, filter: true, results: labelled };
+    const options = { onchoose: (row, at) => this.#choose(at), onnone, page: PAGE, filter: true, results: labelled };
     this.table = new Table("answers", columns(this.map), options);
     const [list, { upload }] = [this.table.element, scans[0]];
     const analyse = this.map && button("Find particles and components", () => analyseAsMap(upload));
@@ -48,17 +48,20 @@ export class Batch {
     this.run(null);
   }
 
-  async run(region) {
-    const turn = (this.#running = Symbol());
-    const regions = region ? [regionMessage(region)] : [];
-    this.results = [];
+  run(region) {
+    [this.regions, this.results] = [region ? [regionMessage(region)] : [], []];
+    this.rows = this.scans.map(({ label, x, y, z, time }) => ({ label, x, y, z, time, identification: null }));
+    this.#goOn();
+  }
+
+  async #goOn() {
+    const [turn, { rows, regions }] = [(this.#running = Symbol()), this];
     fill(this.#problem);
     this.#showProgress();
-    const rows = this.scans.map(({ label, x, y, z, time }) => ({ label, x, y, z, time, identification: null }));
     this.table.show(rows, this.#chosen);
     const identify = (scans) => call("IdentifyMany", scans.map((spectrum) => ({ spectrum, k: 2, regions })));
     try {
-      for await (const replies of inBatches(this.scans, BATCH, identify)) {
+      for await (const replies of inBatches(this.scans.slice(this.results.length), BATCH, identify)) {
         if (turn !== this.#running) return;
         for (const identification of replies) {
           const at = this.results.push(identification) - 1;
@@ -81,9 +84,9 @@ export class Batch {
   #showProgress() {
     const [done, total] = [this.results.length, this.scans.length];
     const short = done < total && `${whole(done)} of ${whole(total)} done${done ? ": " : ""}`;
-    fill(this.#words, short, tally(this.results));
+    fill(this.#words, short, tally(this.results), this.regions.map((each) => `, searching only ${range(each)}`));
     Object.assign(this.#bar, { max: total, value: done, hidden: !this.#running });
-    this.#stopButton.hidden = !this.#running;
+    Object.assign(this.#stopButton, { hidden: done === total, textContent: this.#running ? "Stop" : "Go on" });
     this.map?.paint(this.results, this.#chosen);
   }
 

@@ -1,6 +1,6 @@
 // Identify: files come in, and one scan of them is answered in full.
 
-import { analyse, loggedScan, referenceScan, regionMessage, session } from "../api.js";
+import { analyse, call, loggedScan, referenceScan, regionMessage, session } from "../api.js";
 import { button, card, failure, fill, h, load, switcher, text, working } from "../dom.js";
 import { dropZone, filePicker, readFiles, readingOptions } from "../files.js";
 import { emptyLibrary } from "../library/adding.js";
@@ -21,11 +21,7 @@ export function identifyPage() {
   let files = [];
   let answer = null;
   const picker = filePicker(drop);
-  const options = readingOptions(() => {
-    const given = Object.values(options.values()); // they apply to later files too, so the folded panel shows them
-    fill(options.summary, "Reading options", given.length > 0 && [": ", h("b", given.join(", "))]);
-    if (files.length) drop(files);
-  });
+  const options = readingOptions(() => files.length && read());
   const icon = h("img", { src: "static/icon.svg", alt: "", width: 44, height: 44 });
   const zone = dropZone([icon, h("h1", "Drop spectra here")], ABOUT, "Open files…", picker, options);
   const hint = h("div");
@@ -39,6 +35,11 @@ export function identifyPage() {
 
   function drop(dropped) {
     files = dropped;
+    options.nextFile();
+    read();
+  }
+
+  function read() {
     begin(files.length === 1 ? files[0].name : count(files.length, "file"));
     fill(results, working("Reading…"));
     load(results, async (current) => {
@@ -63,8 +64,10 @@ export function identifyPage() {
     history.replaceState(null, "", "#identify");
     files = [];
     begin(scan.label);
-    answer = new Answer([scan]);
-    load(results, async () => answer.element);
+    load(results, async () => {
+      const logged = position && (await call("ReadLog", { after: position - 1, limit: 1 })).events[0];
+      return (answer = new Answer([Object.assign(scan, { check: logged?.observation?.check })])).element;
+    });
   }
 
   function update() {
@@ -72,6 +75,7 @@ export function identifyPage() {
     if (empty !== hint.hasChildNodes())
       fill(hint, empty && emptyLibrary([h("a", { href: "#library" }, "Add some on the Library page"), "."]));
     hint.hidden = !empty;
+    answer?.follow();
   }
 
   const keys = {
@@ -85,6 +89,8 @@ export function identifyPage() {
 
 /** One scan's verdict, hits and overlay, and what can be done with it next. Of several scans, a `batch` chooses one. */
 class Answer {
+  #answered = session.status.digest;
+  #latest = null;
   region = null;
   overlay = new Overlay("tall");
   banner = h("div", working("Identifying…"));
@@ -101,14 +107,23 @@ class Answer {
     this.body = h(".columns.answer", { hidden: true }, picture, this.side);
     this.element = h(".stack", this.banner, this.body, this.analyses);
     this.show(scans[0]);
-    this.batch = scans.length > 1 ? new Batch(scans, (scan) => this.show(scan)) : null;
+    const onnone = (none) => (this.element.hidden = none);
+    this.batch = scans.length > 1 ? new Batch(scans, (scan) => this.show(scan), onnone) : null;
+  }
+
+  /** Ask again once the library has changed, and has then stood still for a moment. */
+  follow() {
+    const [{ digest }, still] = [session.status, this.#latest === session.status.digest];
+    this.#latest = digest;
+    if (still && this.#answered !== digest && !document.querySelector(".report")) this.#search(this.region);
   }
 
   show(scan) {
-    this.scan = scan;
-    this.found = null;
-    this.panels = new Map(); // by the function that built each
-    fill(this.analyses);
+    if (scan !== this.scan) {
+      this.panels = new Map(); // by the function that built each
+      fill(this.analyses);
+    }
+    [this.scan, this.found] = [scan, null];
     load(this.banner, async (current) => {
       const regions = this.region ? [regionMessage(this.region)] : [];
       const found = await analyse("Identify", scan, { k: HITS, regions }).catch((error) => {
@@ -116,7 +131,6 @@ class Answer {
         throw error;
       });
       if (!current()) return;
-      this.found = found;
       if (found.verdict === "rejected") this.onrejected?.({ message: found.reason });
       const lay = (hit) => this.overlay.show({ scan, name: scan.label, hit, found, region: this.region });
       const hits = found.hits.length > 0 && card("Hits", null, hitTable(found.hits, { chosen: 0, onchoose: lay }));
@@ -124,18 +138,20 @@ class Answer {
       fill(this.title, this.batch ? text(scan.label) : "Overlay");
       this.body.hidden = false;
       await lay(found.hits[0]);
-      const analyses = found.quality && [
+      if (current()) this.found = found;
+      const analyses = (found.quality || this.region) && [
         button("Unmix", () => this.open(unmixPanel)),
         button("Fit peaks", () => this.open(peaksPanel)),
       ];
-      return verdictBanner(found, h(".tools", analyses, button("Report", () => this.found && openReport(this))));
+      const tools = h(".tools", analyses, button("Report", () => this.found && openReport(this)));
+      return verdictBanner(found, tools, scan.check);
     });
   }
 
-  /** Show the analysis that `build` makes, which runs once for each scan and region. */
+  /** Show the analysis that `build` makes, which runs once for each scan, whatever range is searched. */
   open(build) {
     if (!this.found) return;
-    if (!this.panels.has(build)) this.panels.set(build, build(this.scan, this.region));
+    if (!this.panels.has(build)) this.panels.set(build, build(this.scan));
     const { element } = this.panels.get(build);
     if (!element.isConnected) this.analyses.append(element);
     element.scrollIntoView({ behavior: "smooth", block: "start" });
@@ -152,6 +168,7 @@ class Answer {
   }
 
   #search(ends) {
+    this.#answered = session.status.digest;
     this.region = ends && ends.map(Math.round).sort((a, b) => a - b);
     this.ends.forEach((input, at) => (input.value = this.region?.[at] ?? ""));
     this.clear.hidden = !this.region;

@@ -8,7 +8,7 @@ import { badge, bands, banner, blend, chance, command, count, moment } from "../
 import { offered, percent, quoted, range, sentence, spectra, substanceName, whole } from "../words.js";
 import { tally } from "./batch.js";
 
-export function verdictBanner(found, tools) {
+export function verdictBanner(found, tools, check) {
   const { verdict, hits, components, candidates, reason, unexplained_bands } = found;
   const perhaps = candidates.length > 0 && [": ", offered(found)];
   const title = {
@@ -19,7 +19,9 @@ export function verdictBanner(found, tools) {
   }[verdict]();
   const left = verdict === "matched" && unexplained_bands.length;
   const caveat = left > 0 && ` It leaves ${count(left, "band")} unexplained, so something else may be present too.`;
-  return banner(verdict, [badge(verdict), h("span", title)], [sentence(reason), caveat], tools);
+  const checked = check && h("b", ` Its check as ${check.expected} was ${check.outcome}: ${check.reason}.`);
+  const tone = check?.outcome === "failed" ? "rejected" : verdict;
+  return banner(tone, [badge(verdict), h("span", title)], [sentence(reason), caveat, checked], tools);
 }
 
 export function evidence({ hits, group, compared, quality, ...found }) {
@@ -48,7 +50,10 @@ const HIT_COLUMNS = [
 export const hitTable = (hits, options) => table("hits", HIT_COLUMNS, hits, options);
 
 /** A sheet to print, with the command that gives the same answer again. */
-export function openReport({ scan, found, region, overlay, panels, batch }) {
+export async function openReport(answer) {
+  const { scan, found, region, overlay, panels, batch } = answer;
+  await Promise.all([...panels.values()].map(({ ready }) => ready));
+  if (answer.found !== found || document.querySelector(".report")) return;
   const part = (title, ...content) => h("section", h("h3", title), content);
   const drawn = (figure) => new Plot("Spectrum", "printed").show(figure).element;
   const author = session.caller.named_by_token && [" by ", text(session.caller.actor)];
@@ -64,7 +69,7 @@ export function openReport({ scan, found, region, overlay, panels, batch }) {
       ["Region searched", region && range(regionMessage(region))],
       ["Report made", [moment(new Date().toISOString()), author]],
     ]),
-    verdictBanner(found),
+    verdictBanner(found, null, scan.check),
     overlay.shown && drawn(overlay.figure()),
     h(".columns.halves", hits, part("Evidence", evidence(found))),
     credits(found.candidates),
@@ -76,7 +81,7 @@ export function openReport({ scan, found, region, overlay, panels, batch }) {
   );
 }
 
-/** Show a sheet in place of the page, until Back or Escape. */
+/** Show a sheet in place of the page, until Escape, or Back in the sheet or in the browser. */
 export function openSheet(...content) {
   const opener = document.activeElement;
   const listening = new AbortController();
@@ -85,11 +90,13 @@ export function openSheet(...content) {
     listening.abort();
     opener.focus();
   };
+  const back = () => history.back();
   const print = button("Print", () => window.print(), "primary");
-  const report = h(".report", h(".tools", button("Back", close), print), h("article", content));
+  const report = h(".report", h(".tools", button("Back", back), print), h("article", content));
   document.body.append(report);
-  addEventListener("keydown", ({ key }) => key === "Escape" && close(), { signal: listening.signal });
-  addEventListener("hashchange", close, { signal: listening.signal });
+  addEventListener("keydown", ({ key }) => key === "Escape" && back(), { signal: listening.signal });
+  history.pushState(null, "");
+  addEventListener("popstate", close, { signal: listening.signal });
   print.focus();
 }
 

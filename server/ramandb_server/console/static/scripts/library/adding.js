@@ -1,15 +1,17 @@
 // Add dropped files, packs and public libraries to the library.
 
-import { call, callWithFile, post, refresh, session } from "../api.js";
+import { call, callWithFile, newKey, post, refresh, session } from "../api.js";
 import { actorField, roleButton } from "../curation.js";
-import { ask, button, emptyState, facts, failure, field, fill, h, prose, select, step } from "../dom.js";
-import { tell, text, toast, warning } from "../dom.js";
+import { ask, button, emptyState, facts, failure, field, fill, h, load, select, step } from "../dom.js";
+import { tell, text, prose, toast, warning, working } from "../dom.js";
 import { inBatches, readFiles, readingOptions } from "../files.js";
 import { column, table } from "../table.js";
-import { command, count, spectra, whole } from "../words.js";
+import { command, count, whole } from "../words.js";
 
-const BATCH = 400; // spectra in a request: about a second, and enough for the server's checks of the names
+const BATCH = 20_000; // spectra in a request, which only names them
 const NAME_COLUMNS = [column("Substance", 0), column("#Spectra", 1)]; // of [name, count] pairs
+const SETTLE_MS = 700; // after a cancel, for the server to commit what it had begun
+const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 const NOTICES_SHOWN = 200;
 const WAYS = {
   "": "the header, or else the file's name",
@@ -52,57 +54,45 @@ function namingOptions() {
 
 export async function addFiles(files) {
   const [options, naming] = [readingOptions(), namingOptions()];
-  const [progress, preview] = [h("p.muted", { role: "status" }), h(".stack.scroll")];
+  const preview = h(".stack.scroll");
 
-  async function send(dry_run) {
+  const command = newKey(); // all the requests have one, so that they are undone together
+
+  async function send(dry_run, signal) {
     const { substance, ...names } = await naming.values();
-    // All the batches have one `command`, so that they are undone together.
-    const shared = { dry_run, command: crypto.getRandomValues(new Uint32Array(2)).join("-") };
-    const wanted = () => progress.isConnected;
-    progress.textContent = "Reading…";
-    try {
-      const loose = files.filter((file) => !isPack(file));
-      const reading = { ...options.values(), ...(substance && { substance }) };
-      const { scans, errors } = await readFiles(loose, reading, wanted);
-      errors.forEach(options.openFor);
-      if (files.length === 1 && !scans.length && errors.length === 1) throw errors[0];
-      const tally = { additions: [], warnings: [], errors };
-      const given = { ...names, ...shared, encoding: reading.encoding };
-      const add = (scans) => post("add", { scans, labels: scans.map(({ label }) => label), ...given });
-      for await (const { additions, warnings } of inBatches(scans, BATCH, add, wanted)) {
-        tally.additions.push(...additions);
-        if (!tally.warnings.length) tally.warnings = warnings;
-        progress.textContent = `${whole(tally.additions.length)} of ${spectra(scans.length)} done`;
-      }
-      for (const pack of files.filter(isPack)) {
-        if (!wanted()) break;
-        await callWithFile("Add", pack, shared).then(
-          (additions) => (tally.additions = tally.additions.concat(additions)),
-          (error) => errors.push(error),
-        );
-      }
-      return tally;
-    } finally {
-      progress.textContent = "";
+    const [loose, shared] = [files.filter((file) => !isPack(file)), { dry_run, command }];
+    const reading = { ...options.values(), ...(substance && { substance }) };
+    const { scans, errors } = await readFiles(loose, reading, () => preview.isConnected);
+    errors.forEach(options.openFor);
+    if (files.length === 1 && !scans.length && errors.length === 1) throw errors[0];
+    const [tally, given] = [{ additions: [], warnings: [], errors }, { ...names, ...shared, encoding: reading.encoding }];
+    const add = (scans) => post("add", { scans, labels: scans.map(({ label }) => label), ...given }, signal);
+    for await (const { additions, warnings } of inBatches(scans, BATCH, add)) {
+      [tally.additions, tally.warnings] = [tally.additions.concat(additions), tally.warnings.concat(warnings)];
     }
+    for (const pack of files.filter(isPack)) {
+      const additions = await callWithFile("Add", pack, shared, signal).catch((error) => void errors.push(error));
+      tally.additions = tally.additions.concat(additions ?? []);
+    }
+    return tally;
   }
 
-  const dryRun = async () => fill(preview, await send(true).then(previewOf, failure));
+  const dryRun = () => load(fill(preview, working("Reading…")), async () => previewOf(await send(true)));
+  const outdate = () => load(preview, async () => null);
   const content = [
-    !files.every(isPack) && [naming.element, options.element],
+    !files.every(isPack) && h(".stack", { oninput: outdate }, naming.element, options.element),
     actorField(),
     h("div", button("Preview the names", dryRun)),
     preview,
-    progress,
   ];
   const title = `Add ${files.length === 1 ? files[0].name : count(files.length, "file")} to the library`;
-  await askToAdd(title, content, () => send(false));
+  await askToAdd(title, content, (signal) => send(false, signal));
 }
 
 async function addPublicLibrary() {
   const { libraries } = await call("ListLibraries");
   libraries.unshift(libraries.pop()); // starter
-  const [about, progress] = [h("div"), h("p.muted", { role: "status" })];
+  const about = h("div");
   const describe = () => {
     const { references, megabytes, credit, terms } = libraries[choice.selectedIndex];
     const size = references ? `${count(references, "reference")}; ${megabytes} MB` : "some hundreds of MB";
@@ -111,25 +101,12 @@ async function addPublicLibrary() {
   const choice = select(Object.fromEntries(libraries.map(({ name, holds }) => [name, `${name}: ${holds}`])), describe);
   describe();
 
-  async function add() {
-    const before = session.status.references;
-    const report = () => {
-      const added = session.status.references - before;
-      progress.textContent = added > 0 ? `${count(added, "reference")} added so far` : "Downloading and reading…";
-    };
-    report();
-    session.addEventListener("status", report);
-    try {
-      return { additions: await call("AddLibrary", { name: choice.value }), warnings: [], errors: [] };
-    } finally {
-      session.removeEventListener("status", report);
-      progress.textContent = "";
-    }
+  async function add(signal) {
+    return { additions: await call("AddLibrary", { name: choice.value }, signal), warnings: [], errors: [] };
   }
 
-  const offline = "The server downloads it. With no network there, use `ramandb libraries add NAME --from FILE`.";
-  const content = [field("Library", choice), about, h("p.muted", prose(offline)), actorField(), progress];
-  await askToAdd("Add a public library", content, add);
+  const offline = ["The server downloads it. With no network there, use ", h("code", "ramandb libraries add --from")];
+  await askToAdd("Add a public library", [field("Library", choice), about, h("p.muted", offline), actorField()], add);
 }
 
 export function publicLibraryButton(kind) {
@@ -156,8 +133,29 @@ export function emptyLibrary(adding) {
  * replies of Add, each with its `source` if it has one.
  */
 async function askToAdd(title, content, add) {
-  const tally = await ask(title, "Add", content, add);
+  const progress = h("p.muted", { role: "status" });
+  let before = null;
+  const added = () => count(session.status.references - before, "reference");
+  const report = () => (progress.textContent = `Working: ${added()} added so far`);
+  const tally = await ask(title, "Add", [content, progress], async (signal) => {
+    before ??= session.status.references;
+    session.addEventListener("status", report);
+    report();
+    try {
+      return await add(signal);
+    } catch (error) {
+      if (!signal.aborted) throw error;
+    } finally {
+      session.removeEventListener("status", report);
+      progress.textContent = "";
+    }
+  });
   await refresh();
+  if (!tally && before !== null) {
+    for (let seen; seen !== (seen = session.status.references); await refresh()) await pause(SETTLE_MS);
+    const kept = `${added()} had been added. “Undo…” on the Library page takes that back.`;
+    return session.status.references > before ? tell("Stopped", h("p", kept)) : toast("Nothing was added");
+  }
   if (!tally) return;
   const notices = noticesOf(tally);
   const { may_settle } = await call("ListQuestions", { limit: 0 }).catch(() => ({}));

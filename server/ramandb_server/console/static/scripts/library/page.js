@@ -33,9 +33,9 @@ const SAVED_COLUMNS = [
 export function libraryPage() {
   let trail = [0]; // where each page so far began
   let typing;
-  let known = null; // the library's number of references when it was last listed
-  let matching = 0;
+  let [known, searched] = [null, ""]; // the library's digest when it was last listed, and what was typed then
   const find = () => {
+    if (searched === (searched = JSON.stringify([name.value, where.value, retired.checked]))) return;
     trail = [0];
     list(true);
   };
@@ -48,12 +48,11 @@ export function libraryPage() {
     type: "search",
     placeholder: "key=value; key=value",
     oninput: () => /^$|=/.test(where.value) && oninput(),
-    onchange: oninput,
+    onchange: find,
   });
   const retired = h("input", { type: "checkbox", onchange: find });
   const query = () => ({ name: name.value, where: conditions(where.value), retired: retired.checked });
   const allFound = () => listAll("ListReferences", "references", { ...query(), limit: MAX_PAGE });
-  const allIds = async () => (await allFound()).map(({ id }) => id);
   const [rows, position] = [h("div"), muted()];
   const previous = button("Previous", () => turn(trail.slice(0, -1)));
   const next = button("Next");
@@ -71,11 +70,11 @@ export function libraryPage() {
   ];
   const redraw = () => {
     view.show(view.id);
-    list();
+    return list();
   };
   const view = new ReferenceView(redraw, findBy);
   const undoLast = async () => hasRole("curator") && (await undo()) && redraw();
-  const editAll = curateButton("Edit all found…", async () => (await editMany(matching, allIds)) && redraw());
+  const editAll = curateButton("Edit all found…", async () => (await editMany(await allFound())) && redraw());
   const tools = h(
     ".tools",
     adders(),
@@ -108,20 +107,20 @@ export function libraryPage() {
   }
 
   function list(showFirst = false) {
-    known = session.status.references;
+    known = session.status.digest;
     return load(rows, async (current) => {
       previous.disabled = next.disabled = true;
       const ask = async () => call("ListReferences", { ...query(), after: trail.at(-1), limit: PAGE });
       const [{ references, next_after, total }, ever] = await Promise.all([
         ask(),
-        known || call("ListReferences", { retired: true, limit: 1 }).then(({ total }) => total),
+        session.status.references || call("ListReferences", { retired: true, limit: 1 }).then(({ total }) => total),
       ]).catch((error) => {
         if (current()) [full.hidden, position.textContent] = [false, ""];
         throw error;
       });
       if (!current()) return;
       [empty.hidden, full.hidden] = [ever > 0, !ever];
-      [matching, editAll.disabled] = [total, !total || !hasRole("curator")];
+      editAll.disabled = !total || !hasRole("curator");
       const first = (trail.length - 1) * PAGE;
       position.textContent =
         references.length < total
@@ -143,11 +142,17 @@ export function libraryPage() {
   }
 
   function enter(parameters) {
-    if (parameters.has("reference")) view.show(Number(parameters.get("reference")));
+    view.show(parameters.has("reference") ? Number(parameters.get("reference")) : view.id);
     list();
   }
 
-  const update = () => known !== session.status.references && !table.body.contains(document.activeElement) && list();
+  async function update() {
+    if (known === session.status.digest || document.querySelector("dialog[open]")) return;
+    const focused = table.body.contains(document.activeElement);
+    await redraw();
+    if (focused) table.body.querySelector("[aria-current=true]")?.focus();
+  }
+
   const element = h("div", h("h1.unseen", "Library"), picker, folderPicker, empty, full);
   const keys = { "/": () => name.focus(), z: undoLast };
   return { element, enter, update, drop: hasRole("curator") ? drop : null, keys };

@@ -76,7 +76,7 @@ export class ReferenceView {
         action("Merge…", () => merge(name)),
         action("Group…", () => setGroup(name, substance.group)),
       ],
-      action("Edit…", () => editMany(1, () => [id])),
+      action("Edit…", () => editMany([reference])),
       retired ? action("Restore…", () => restore(name, id)) : action("Retire…", () => retire(name, [id])),
     );
     load(this.history, async () => {

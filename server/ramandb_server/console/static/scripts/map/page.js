@@ -1,12 +1,12 @@
 // Map: one file comes in, and its particles, components and images come out.
 
-import { hasRole, linesWithFile } from "../api.js";
+import { hasRole, linesWithFile, newKey } from "../api.js";
 import { button, failure, fields, fill, h, load, muted, select } from "../dom.js";
-import { checkFile, dropZone, filePicker, readingOptions } from "../files.js";
+import { checkFile, dropZone, filePicker, readingOptions, zipOf } from "../files.js";
 import { loadPlotly } from "../plot.js";
+import { parseRange, RANGE } from "../words.js";
 import { mapResults } from "./results.js";
 
-const RANGE = /^(-?\d+(?:\.\d*)?)\s*(?:[-:]|to)\s*(-?\d+(?:\.\d*)?)$/;
 let handedOver = null;
 
 /** Go to this page, with a file that another page has uploaded. */
@@ -18,26 +18,26 @@ export function analyseAsMap(upload) {
 export function mapPage() {
   let file = null;
   let running = null;
+  let writing = null; // `log` and `enrol`, once asked for, and the key that makes a repeat log nothing
   const again = () => file && analyse();
-  const picker = filePicker(drop);
-  picker.multiple = false;
-  const reading = readingOptions(again, ["part", "step", "bands", "shape", "means"]);
-  const asked = mapOptions(again);
-  fill(reading.summary, "Options").after(asked.element);
-  const about = "An image, a line or depth scan, or a time series. Nothing is written to the database unless you ask.";
+  const [picker, asked] = [filePicker(drop), mapOptions(again)];
+  const reading = readingOptions(again, ["part", "step", "bands", "shape", "means"], "Options", asked.element);
+  const about = "An image, a line or depth scan, or a series, as a file or a folder. Nothing is written unless you ask.";
   const zone = dropZone(h("h1", "Drop a map here"), about, "Open a map…", picker, reading);
   const shown = h(".stack");
 
-  function drop(files) {
-    [file] = files;
-    zone.setTitle(file.name, files.length > 1 ? "Only the first file is analysed" : "Drop another map anywhere");
+  async function drop(files, options) {
+    file = files.length > 1 ? await zipOf(files) : files[0];
+    reading.nextFile(options);
+    zone.setTitle(file.name, "Drop another map anywhere");
     analyse();
   }
 
-  /** `writing` has `log` or `enrol`, for this run alone. */
-  function analyse(writing = {}) {
+  function analyse(write) {
+    writing = write ? Object.assign(writing, write) : { key: newKey() };
     running?.abort();
     const mine = (running = new AbortController());
+    const stopped = write ? "Stopped, perhaps after it was written. Starting again writes nothing twice." : "Stopped.";
     const [stage, bar] = [muted("Sending"), h("progress", { max: 100, value: 0 })];
     fill(shown, h(".tools", { role: "status" }, stage, bar, button("Stop", () => mine.abort())));
     load(shown, async () => {
@@ -52,9 +52,9 @@ export function mapPage() {
         }
         if (!found.report.length) throw new Error("the server ended the analysis early; try again");
       } catch (error) {
-        if (mine.signal.aborted) return h(".tools", muted("Stopped."), button("Start again", again));
+        if (mine.signal.aborted) return h(".tools", muted(stopped), button("Start again", () => analyse(write)));
         reading.openFor(error);
-        return failure(error);
+        return [failure(error), write && h("div", button("Try again", () => analyse(write)))];
       }
       const unknown = [...found.particle, ...found.component].some((each) => each.identification.verdict === "unknown");
       const actions = hasRole("instrument") && [
@@ -68,8 +68,7 @@ export function mapPage() {
   function enter() {
     loadPlotly().catch(() => {}); // the plot that needs it reports the failure
     if (!handedOver) return;
-    for (const [name, control] of Object.entries(reading.controls)) control.value = handedOver.options[name] ?? "";
-    drop([handedOver.file]);
+    drop([handedOver.file], handedOver.options);
     handedOver = null;
   }
 
@@ -90,6 +89,7 @@ function mapOptions(onchange) {
   const classes = input("20; 50; 100");
   const step = input("from the file", { type: "number", step: "any" });
   const part = input("if there are several", { type: "number", min: 1 });
+  for (const question of [substances, bands, ratios, peaks, standard, classes]) question.dataset.kept = "";
   const element = fields({
     Components: components,
     Substrate: substrate,
@@ -128,12 +128,6 @@ function mapOptions(onchange) {
     part: part.value,
   });
   return { element, values };
-}
-
-function parseRange(words) {
-  const ends = words.match(RANGE);
-  if (!ends) throw new Error(`“${words}” is not a range; write it as 980:1020`);
-  return { low: Number(ends[1]), high: Number(ends[2]) };
 }
 
 function parseLength(words) {

@@ -30,11 +30,17 @@ export function amountText({ value, error, unit }) {
 export function amountsTask(onchange) {
   const menu = h("select", { onchange });
 
+  const inUse = async () => (await listAll("ListAmountModels", "models")).filter(({ state }) => state === "active");
+  let active = [];
+  const stale = async () => String((await inUse()).map(({ id }) => id)) !== String(active.map(({ id }) => id));
+
   async function idle() {
-    const active = (await listAll("ListAmountModels", "models")).filter(({ state }) => state === "active");
+    active = await inUse();
     const chosen = menu.value;
-    fill(menu, active.map(({ name }) => h("option", { value: name, selected: name === chosen }, name)));
-    if (active.length) return report(await call("GetAmountModel", { model: menu.value }));
+    const gone = chosen && !active.some(({ name }) => name === chosen);
+    fill(menu, gone && active.length > 0 && h("option", { value: "" }, "choose another"), active.map(({ name }) => h("option", { value: name, selected: name === chosen }, name)));
+    if (gone) return warning(`the model ${chosen} has been revoked`);
+    if (active.length) return menu.value && report(await call("GetAmountModel", { model: menu.value }));
     const line = command("amounts calibrate NAME standards/ --manifest amounts.csv");
     return emptyState("There is no model yet", step("Fit one to standards of known composition:", line));
   }
@@ -54,10 +60,10 @@ export function amountsTask(onchange) {
     return [card("Amounts", null, warnings, amountsTable(model, items)), report(model)];
   }
 
-  return { form: fields({ Model: menu }), ready: () => menu.value !== "", idle, run };
+  return { form: fields({ Model: menu }), needs: "choose a model.", ready: () => menu.value !== "", idle, run, stale };
 }
 
-function amountsTable({ analytes }, items) {
+function amountsTable({ analytes, name: model, id }, items) {
   const of = (item, name) => (Object.hasOwn(item.amounts, name) ? item.amounts[name] : null);
   const cell = (amount, outside) => {
     if (outside) return amount && h("s.muted", text(amountText(amount)));
@@ -76,9 +82,11 @@ function amountsTable({ analytes }, items) {
   const values = analytes.flatMap(({ name, unit }) => [
     { heading: unit ? `${name} (${unit})` : `${name} value`, value: (item) => of(item, name)?.value },
     { heading: `${name} error`, value: (item) => of(item, name)?.error },
+    { heading: `${name} detected`, value: (item) => of(item, name) && String(of(item, name).detected) },
   ]);
   const outside = { heading: "outside", value: (item) => String(item.outside) };
   const saved = [column("source", "label"), ...values, outside, column("reason", "reason")];
+  saved.push({ heading: "model", value: () => model }, { heading: "model_id", value: () => id });
   return table("amounts", columns, items, { saved });
 }
 

@@ -1,8 +1,8 @@
 // Pass or fail: the form, each scan's result, and its sheet to sign.
 
-import { analyse } from "../api.js";
+import { analyse, newKey } from "../api.js";
 import { actorField, nameBox, roleButton } from "../curation.js";
-import { ask, button, card, emptyState, facts, fields, fill, h, muted, text, warning } from "../dom.js";
+import { ask, button, card, emptyState, facts, fields, fill, h, muted, text, toast, warning } from "../dom.js";
 import { openSheet } from "../identify/report.js";
 import { BLUE, GREY, INK, mapped, Plot, warningMarks } from "../plot.js";
 import { column, Table } from "../table.js";
@@ -20,12 +20,13 @@ const roomy = (label) => h("span", { style: { display: "inline-block", minWidth:
 export const SCAN = column("Scan", "label", roomy);
 export const outcomeBadge = ({ outcome }) => signBadge(OUTCOMES[outcome], OUTCOMES[outcome].tone);
 
+const caught = (share) => (share >= 1 ? "none" : `${percent(share, 1)} or more`);
 const COLUMNS = [
   SCAN,
   { ...column("Outcome", "outcome"), show: outcomeBadge, choices: ["passed", "failed", "inconclusive"] },
   column("Why", "reason"),
   column("#Deviation", "deviation", (deviation) => deviation.toFixed(2)),
-  column("#Detectable", "detectable", (share) => percent(share, 1)),
+  column("#Impurity it would catch", "detectable", caught),
 ];
 
 export function checkTask(onchange) {
@@ -43,7 +44,13 @@ export function checkTask(onchange) {
     Operator: operator,
     Lot: lot,
   });
-  const signed = () => ({ operator: operator.value.trim() || null, lot: lot.value.trim() || null });
+  let spent = false; // whether the lot was that of earlier files
+  lot.oninput = () => (spent = false);
+  const nextFiles = () => ([lot.value, spent] = [spent ? "" : lot.value, true]);
+  const signed = () => {
+    spent = true;
+    return { operator: operator.value.trim() || null, lot: lot.value.trim() || null };
+  };
 
   async function run(scans, current) {
     const asked = question();
@@ -51,12 +58,20 @@ export function checkTask(onchange) {
     const items = [];
     for (const scan of scans) {
       if (!current()) return;
-      items.push({ ...(await analyse("Check", scan, asked)), label: scan.label, scan, asked, checkedAt: new Date() });
+      const found = await analyse("Check", scan, asked);
+      items.push({ ...found, label: scan.label, scan, asked, checkedAt: new Date(), key: newKey() });
     }
     const detail = h(".stack");
     const show = (item) => fill(detail, result(item, signed, redraw));
     const tally = h("span");
-    const table = new Table("checks", COLUMNS, { onchoose: show, page: 10 });
+    const fields = ["expected", "outcome", "reason", "deviation", "detectable", "position"].map((key) => column(key, key));
+    const who = ["operator", "lot"].map((key) => ({ heading: key, value: (item) => signatures(item, signed())[key] }));
+    const saved = [column("source", "label"), ...fields, ...who];
+    const table = new Table("checks", COLUMNS, { onchoose: show, onnone: (none) => (detail.hidden = none), page: 10, saved });
+    const all = [
+      roleButton("instrument", "Log all", () => logChecks(items.filter(({ position }) => !position), signed(), redraw)),
+      button("Report all", () => openSheet(items.map((item) => checkSheet(item, signed())))),
+    ];
     function redraw(item) {
       fill(tally, `${items.filter(({ passed }) => passed).length} of ${count(items.length, "scan")} passed`);
       table.show(items, items.indexOf(item));
@@ -64,7 +79,7 @@ export function checkTask(onchange) {
       show(item);
     }
     redraw(items.find(({ passed }) => !passed) ?? items[0]);
-    return [items.length > 1 && card(tally, null, table.element), detail];
+    return [items.length > 1 && card(tally, all, table.element), detail];
   }
 
   function idle() {
@@ -75,23 +90,30 @@ export function checkTask(onchange) {
     );
   }
 
-  return { form, ready: () => expect.value.trim() !== "", idle, run };
+  return { form, needs: "name the expected substance.", ready: () => expect.value.trim() !== "", idle, run, nextFiles };
 }
 
-/** The scan is checked again as it is logged, so what is shown afterwards is what the log holds. */
-async function logCheck(item, signed, redraw) {
-  const { scan, asked } = item;
-  const request = { ...asked, ...signed, metadata: { file_sha256: scan.upload.sha256 } };
-  const rows = { Scan: scan.label, Expected: item.expected, Operator: signed.operator, Lot: signed.lot };
+/** Each scan is checked again as it is logged, so what is shown afterwards is what the log holds. */
+async function logChecks(items, signed, redraw) {
+  if (!items.length) return toast("They are all logged");
+  const scans = items.length > 1 ? count(items.length, "scan") : items[0].label;
+  const rows = { Scan: scans, Expected: items[0].expected, Operator: signed.operator, Lot: signed.lot };
   const told = facts(Object.entries(rows).map(([label, value]) => [label, text(value ?? "(not given)")]));
-  const found = await ask("Log this check", "Log it", [told, actorField()], () => analyse("LogCheck", scan, request));
-  if (found) redraw(Object.assign(item, found));
+  await ask(items.length > 1 ? "Log these checks" : "Log this check", "Log it", [told, actorField()], async (signal) => {
+    for (const item of items) {
+      if (signal.aborted) break;
+      const request = { ...item.asked, ...signed, key: item.key, metadata: { file_sha256: item.scan.upload.sha256 } };
+      redraw(Object.assign(item, await analyse("LogCheck", item.scan, request)));
+    }
+  });
+  const logged = items.filter(({ position }) => position).length;
+  if (logged) toast(`Logged ${logged} of ${count(items.length, "check")}`);
 }
 
 /** `item` is a check, with its `scan` and what was `asked`. */
 function result(item, signed, redraw) {
-  const log = roleButton("instrument", "Log", () => logCheck(item, signed(), redraw));
-  const report = button("Report", () => openCheckSheet(item, signed()));
+  const log = roleButton("instrument", "Log", () => logChecks([item], signed(), redraw));
+  const report = button("Report", () => openSheet(checkSheet(item, signed())));
   return [
     checkBanner(item, h(".tools", item.position ? muted(`Logged at ${item.position}`) : log, report)),
     item.warnings.map(warning),
@@ -130,7 +152,7 @@ function evidence({ found, container, deviation, detectable, compared, foreign_b
     ["Container", container.length > 0 && blend(container)],
     ["Foreign bands", foreign_bands.length > 0 && bands(foreign_bands)],
     ["Deviation", measured && deviation.toFixed(2)],
-    ["Detectable", measured && `${percent(detectable, 1)} of foreign signal is caught 95 times in 100`],
+    ["Impurity it would catch", measured && `${caught(detectable)}, by share of the signal, 95 times in 100`],
     ["Compared", measured && span(compared)],
     ["References", measured && reference_ids.map((id, at) => [at ? ", " : "", libraryLink(id, id)])],
     [
@@ -143,11 +165,13 @@ function evidence({ found, container, deviation, detectable, compared, foreign_b
 }
 
 /** A logged check has the operator and the lot that it was logged with, whatever the form says now. */
-function openCheckSheet(item, signed, figure) {
+const signatures = (item, signed) => (item.position ? item : signed);
+
+function checkSheet(item, signed, figure) {
   const { scan } = item;
-  const { operator, lot } = item.position ? item : signed;
-  const line = { flex: 1, marginTop: "48px", borderTop: "1px solid" };
-  openSheet(
+  const { operator, lot } = signatures(item, signed);
+  return h(
+    ".sheet",
     h("h1", "Raman identity check"),
     checkBanner(item),
     item.warnings.map(warning),
@@ -162,12 +186,12 @@ function openCheckSheet(item, signed, figure) {
     ]),
     item.x.length > 0 && plots(item, "low"),
     figure && new Plot("The scan", "low").show(figure).element,
-    h(".tools", ["Signature", "Name", "Date"].map((word) => h("span", { style: line }, word))),
+    h(".signatures", ["Signature", "Name", "Date"].map((word) => h("span", word))),
   );
 }
 
 /** The log keeps a check's result and not its curves, so the sheet shows the scan's own `figure`. */
 export function openLoggedSheet({ check, label, position, instrument, metadata }, figure) {
   const scan = { instrument, upload: { sha256: metadata.file_sha256 } };
-  openCheckSheet({ ...check, scan, label: metadata.file ?? label ?? `Scan ${position}` }, null, figure);
+  openSheet(checkSheet({ ...check, scan, label: metadata.file ?? label ?? `Scan ${position}` }, null, figure));
 }

@@ -111,7 +111,7 @@ def plot_map(
     letters = map(chr, itertools.count(0x100))
     mosaic = ";".join("".join(next(letters) * (6 // len(row)) for _ in row) for _, row in groups)
     with figure(target, size or (max(7.5, widest * PANEL), sum(heights) + 0.5 * len(heights) + 0.4)) as drawing:
-        if isinstance(drawing, Canvas):
+        if isinstance(target, Canvas):  # its caller expects the axes of a whole figure
             placed = list(drawing.subplot_mosaic(mosaic, height_ratios=heights).values())
         else:  # each row has its own margins, or one's legend would squeeze the others
             strips = zip(

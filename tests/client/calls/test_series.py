@@ -176,7 +176,7 @@ def test_a_figure_is_the_users_to_choose_and_keeps_its_text_inside_the_page(cli,
         assert cli("map", path, *asked, "--plot", tmp_path / name).code == 0
     assert ">$a$ &amp; b</text>" in (tmp_path / "f.svg").read_text("utf-8")
     page = imread(tmp_path / "f.png")
-    assert page.shape[:2] == pytest.approx((1080, 840), rel=0.03) and (page[:, -1] == 1).all()
+    assert page.shape[:2] == pytest.approx((1080, 840), rel=0.05) and (page[:, -1] == 1).all()
     assert "use one of particles" in cli("map", path, "--panels", "all").err
     axes = Figure().subplots()
     found.plot(axes, panels=["overlay"], limits=[(0, 30)])

@@ -78,7 +78,7 @@ def test_undo_offers_no_other_browsers_change(page, console):
     page.locator("#toast p").wait_for()
     page.evaluate("localStorage.clear()")
     page.reload()
-    press(page, "Undo…")
+    page.get_by_role("button", name="Undo…").first.click()
     expect(page.locator("dialog")).to_contain_text("has no change to undo")
 
 

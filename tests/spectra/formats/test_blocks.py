@@ -34,7 +34,7 @@ def test_a_zip_is_gathered_by_axis_and_a_part_must_then_be_chosen(tmp_path):
     with zipfile.ZipFile(tmp_path / "scans.zip", "w") as archive:
         for name, x in (("a", X), ("b", X + 1), ("c", X)):
             archive.writestr(f"{name}.csv", rows(x, Y))
-    with pytest.raises(ramandb.FormatError, match=r"scans.zip: choose .* `part` \(1: Stack\(2 spectra"):
+    with pytest.raises(ramandb.FormatError, match=r"scans.zip: choose .* `part` \(1: unnamed, 2 spectra"):
         ramandb.read_stack(tmp_path / "scans.zip")
     assert list(ramandb.read_stack(tmp_path / "scans.zip", part=1)) == ramandb.read(tmp_path / "scans.zip")[::2]
 

@@ -24,6 +24,7 @@ import numba
 import numpy as np
 from numba.core import event
 from numba.core.compiler import CompileResult
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 from numpy.typing import NDArray
 from platformdirs import user_cache_dir
@@ -130,7 +131,7 @@ class _Cache:
         return hashlib.sha256(_LANES + repr(described).encode()).digest()
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
+        rtsys.initialize(context)  # numba's own cache loads its whole compiler here, which takes a fifth of a second
         for folder in _folders():
             # The pickle names the classes of the arguments, and one of those may have moved since.
             with contextlib.suppress(OSError, ImportError, AttributeError):

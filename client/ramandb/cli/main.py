@@ -1,5 +1,6 @@
 """The `ramandb` command. Only the module of the command that was asked for is loaded."""
 
+import atexit
 import gc
 import importlib
 import os
@@ -114,6 +115,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
 def _run(name: str, arguments: list[str]) -> None:
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")  # its failures reach the user as our own errors
     gc.set_threshold(GC_ALLOCATIONS)
+    atexit.register(gc.freeze)  # collecting all modules' objects at the exit would take a third of a short command
     from ramandb.cli.output import warn
     from ramandb.cli.parser import parser_of
     from ramandb.cli.stopping import BREAK, handling

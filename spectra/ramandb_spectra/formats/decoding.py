@@ -1,5 +1,6 @@
 """Decode a file's bytes: as text in any encoding, as binary fields, or as XML."""
 
+import functools
 import re
 import struct
 from dataclasses import dataclass
@@ -26,6 +27,7 @@ def _decode(data: bytes, encoding: str | None = None) -> str:
     return data.decode(encoding or _encoding_of(_NUMBERS.sub(b"\n", data)), "replace")
 
 
+@functools.lru_cache(maxsize=4)  # the files of a folder often have the same words
 def _encoding_of(words: bytes) -> str:
     import chardet
 

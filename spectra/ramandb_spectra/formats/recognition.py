@@ -109,7 +109,7 @@ def _parse_text(text: str, file_name: str, options: Options) -> Sequence[Block]:
         if re.match(mark, head.lstrip()):
             raise unread(what, remedy)
     # The lines that are not rows of numbers are few, so every mark can be tried on them.
-    notes = "\n".join(line for line in head.split("\n")[:-1] if not line[:1].isdigit())
+    notes = "".join(re.findall(r"\n[^\d\n].*+(?=\n)", "\n" + head))[1:]
     if OWN_CSV_MARK.search(notes):
         return parse_own_csv(text)
     if jcamp.MARK.search(notes):

@@ -20,8 +20,10 @@ from ramandb_proto import tables
 from ramandb_proto.values.identifier import Hit, Identification, how_sure
 from ramandb_spectra.core import NotFound, Spectrum, Stack, StorageError, name_key
 from ramandb_spectra.core.names import split_label
+from ramandb_spectra.formats.reading import Source
 from ramandb_spectra.matching.verdict import Verdict
 
+LUMP = 256  # spectra
 Coordinates = dict[str, float | str]
 Answered = tuple[str, Identification, Coordinates]
 
@@ -82,7 +84,7 @@ def _identify_each(
     sent: deque[Iterable[tuple[str, Spectrum]]] = deque()
 
     def spectra() -> Iterator[Spectrum | Stack]:
-        for source in inputs.sources(files):
+        for source in _in_lumps(inputs.sources(files)):
             if isinstance(whole := source.spectra, Stack):
                 sent.append(inputs.labelled(source))
                 yield whole.replace(instrument=inputs.instrument or whole.instrument)
@@ -93,6 +95,17 @@ def _identify_each(
     asked = itertools.chain.from_iterable(iter(sent.popleft, None))
     for found in database.identify_each(spectra(), **search):
         yield *next(asked), found
+
+
+def _in_lumps(sources: Iterator[Source]) -> Iterator[Source]:
+    """Reading while the search runs would make its blocks small, and each has a fixed cost."""
+    lump, spectra = list[Source](), 0
+    for source in sources:
+        lump.append(source)
+        if (spectra := spectra + len(source.spectra)) >= LUMP:
+            yield from lump
+            lump, spectra = [], 0
+    yield from lump
 
 
 def _coordinates(spectrum: Spectrum) -> Coordinates:

@@ -22,6 +22,7 @@ GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+") for mar
 _SPACED = re.compile(r"[-+]?[1-9]\d{0,2}(?:[ \u00a0\u202f\u2009']\d{3})+(?:[.,]\d*)?")
 _NUMBER = re.compile(r"[-+−]?[\d.,\u00a0\u202f']*\d\.?(?:[eEdD][-+]?\d+)?")
 _NUMERIC_LINE = re.compile(r"""^[ \t"',;|]*+[-+−(]?[.,]?\d[^\n]*+""", re.M)
+_PLAIN = re.compile(r"(-?\d+\.\d+)([\t;, ])[-\d.]++\n(?:[-\d.]++\2[-\d.]++\n)*+")  # the commonest rows, in one look
 _LINE_WITH_NUMBERS = re.compile(r"^[^\n\d]*+\d++[^\n\d]++\d[^\n]*+", re.M)
 
 
@@ -72,6 +73,8 @@ def detect_dialect(text: str) -> Dialect:
     if len(set(lines)) < SAMPLED_LINES // 3:
         lines += _sample(text, _LINE_WITH_NUMBERS)
     joined = "\n".join(lines)
+    if len(lines) > 8 and (plain := _PLAIN.fullmatch(joined + "\n")) and "." in decimal_marks([plain[1]]):
+        return Dialect(plain[2])
     present = [mark for mark in _SEPARATORS if mark in joined] or [" "]
     if ", " in present and ("." in joined or not re.search(r"\d,\d", joined)):
         present.remove(", ")
@@ -203,7 +206,7 @@ def _ambiguous_commas() -> FormatError:
 
 # Runs of numeric rows, and the lines of words between them.
 
-BATCH_LINES = 512  # numpy parses a batch at once; one with any words in it is halved until they are found
+BATCH_LINES = 4096  # numpy parses a batch at once; one with any words in it is halved until they are found
 SMALLEST_BATCH = 16
 _CHUNK = 2**20  # characters split into lines at a time, so that a large file is never a list of lines
 
@@ -302,7 +305,7 @@ def _halves(number: int, lines: list[str], dialect: Dialect) -> Iterator[tuple[i
     if block is not None or len(lines) <= SMALLEST_BATCH:
         yield number, lines, block
     else:
-        half = len(lines) // 2
+        half = next((at for at, line in enumerate(lines[:256]) if line[:1].isdigit()), 0) or len(lines) // 2  # a header
         yield from _halves(number, lines[:half], dialect)
         yield from _halves(number + half, lines[half:], dialect)
 

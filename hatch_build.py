@@ -16,7 +16,7 @@ from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 PACKAGES = ("proto", "spectra", "index", "server")
 STAGES = ("compile_first_half", "compile_second_half"), ("compile_kernels",)  # those of a stage run side by side
 # The dependencies that are slow to install, and that compiling does not import.
-UNUSED = re.compile("grpcio|matplotlib|h5py|openpyxl|starlette|uvicorn|typer|rich")
+UNUSED = re.compile("grpcio|matplotlib|h5py|openpyxl|starlette|uvicorn|typer|rich|pip|httpx|joblib|chardet")
 
 
 class CompileKernels(BuildHookInterface):

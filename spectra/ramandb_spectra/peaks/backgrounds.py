@@ -60,11 +60,11 @@ class Exponential(Curve):
         self._span = span
 
     def evaluate(self, x: Floats, rows: Floats, slopes: Floats | None = None) -> Floats:
-        amplitude, rate, origin = rows.T[:, :, None]
-        unit = np.exp(np.clip(rate * (origin - x), -2 * MAX_DECAYS, 2 * MAX_DECAYS))
+        ((amplitude, rate, origin),) = rows.tolist()
+        unit = np.exp(np.minimum(np.maximum(rate * (before := origin - x), -2 * MAX_DECAYS), 2 * MAX_DECAYS))
         if slopes is not None:
-            slopes[:, 0], slopes[:, 1], slopes[:, 2] = unit, amplitude * unit * (origin - x), 0
-        return amplitude[:, 0] @ unit
+            slopes[0, 0], slopes[0, 1], slopes[0, 2] = unit, amplitude * unit * before, 0
+        return amplitude * unit
 
     def scales(self, values: Floats, intensity: float) -> Floats:
         least = 0.1 * intensity * np.exp(np.clip(values[1] * self._span, -MAX_DECAYS, 0))

@@ -10,17 +10,18 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.signal import fftconvolve, find_peaks
+from scipy.fft import irfft, next_fast_len, rfft
+from scipy.signal import find_peaks
 
 from ramandb_spectra.core import Floats
 from ramandb_spectra.core.axis import split_at_gaps
 from ramandb_spectra.peaks.backgrounds import move_broad_peaks_to_background
 from ramandb_spectra.peaks.estimate import given_peaks, new_peak, with_heights
-from ramandb_spectra.peaks.model import SHAPE_BY_NAME, VOIGT, FitPoints, Measured, PeakTerm, Shape, Term
+from ramandb_spectra.peaks.model import SHAPE_BY_NAME, VOIGT, FitPoints, PeakTerm, Shape, Term
 from ramandb_spectra.peaks.optimisers import covariances, marquardt
 from ramandb_spectra.peaks.request import FitOptions
 from ramandb_spectra.peaks.search import narrow_band_size, peaks_by_derivatives
-from ramandb_spectra.peaks.start import PeakStart
+from ramandb_spectra.peaks.start import MEASURED, PeakStart
 from ramandb_spectra.signal.median_noise import Noise, noise_by_running_median, noise_from_residual, roughness
 
 POINTS_PER_BAND = 6  # across a narrow band's FWHM; more only slow the search, so they are binned
@@ -148,7 +149,7 @@ class _PeakCandidate:
     snr: float
 
     def overlaps(self, other: "_PeakCandidate") -> bool:
-        narrow, wide = sorted((self.fwhm, other.fwhm))
+        narrow, wide = (self.fwhm, other.fwhm) if self.fwhm < other.fwhm else (other.fwhm, self.fwhm)
         return abs(self.center - other.center) < wide / 2 and wide < UNLIKE * narrow
 
 
@@ -364,16 +365,16 @@ class _Refiner:
 def _candidates_by_matched_filter(points: FitPoints, residual: Floats, noise: Noise) -> Iterator[_PeakCandidate]:
     """Maxima of the residual under Gaussian matched filters of all widths, strongest first."""
     x, count = points.x, len(points.x)
-    candidates, width = [], 2.5
+    candidates, width, size = [], 2.5, next_fast_len(2 * count + 3, real=True)
+    waves = rfft([residual, noise.sigma**2 * noise.correlation], size)
     while width < count / 3:
         reach = math.ceil(1.5 * width)
         kernel = np.exp(-4 * math.log(2) * (np.arange(-reach, reach + 1) / width) ** 2)
-        overlap = fftconvolve(residual, kernel, "same")
-        power = fftconvolve(noise.sigma**2, kernel**2, "same") * noise.correlation
+        overlap, power = irfft(waves * rfft([kernel, kernel**2], size), size)[:, reach : reach + count]
         snr = overlap / np.sqrt(np.maximum(power, noise.sigma.min() ** 2))
         for at in find_peaks(np.r_[0, snr, 0], height=MIN_CANDIDATE, distance=width)[0] - 1:
             height = overlap[at] / (kernel @ kernel)
-            candidates.append(_PeakCandidate(x[at], height, width * points.steps[at], snr[at]))
+            candidates.append(_PeakCandidate(*map(float, (x[at], height, width * points.steps[at], snr[at]))))
         width *= WIDTH_RATIO
     taken: list[_PeakCandidate] = []
     for candidate in sorted(candidates, key=lambda candidate: -candidate.snr):
@@ -395,9 +396,9 @@ def _height_around(candidate: _PeakCandidate, peaks: Sequence[PeakTerm]) -> floa
 
 def _concentric(one: PeakTerm, other: PeakTerm) -> bool:
     """Whether two peaks together look like one band of a shape that neither has."""
-    if isinstance(one.curve, Measured) or isinstance(other.curve, Measured):
+    if MEASURED in (one.curve.name, other.curve.name):
         return False
-    narrow, wide = sorted((one, other), key=lambda peak: peak.fwhm)
+    narrow, wide = (one, other) if one.fwhm <= other.fwhm else (other, one)
     ratio, distance = wide.fwhm / narrow.fwhm, abs(one.center - other.center) / wide.fwhm
     if ratio > UNLIKE:
         return ratio < WINGS_WIDTH and wide.height < WINGS * narrow.height and distance * ratio < 0.5

@@ -14,10 +14,12 @@ from scipy.optimize import brentq
 from scipy.signal import peak_widths
 from scipy.special import erfcx, wofz
 
+from ramandb_index.kernel import read_only
 from ramandb_spectra.core import Floats, Interrupt, Interval, InvalidInput
 from ramandb_spectra.core.axis import local_steps
 from ramandb_spectra.peaks.start import Parameter, PeakStart
 from ramandb_spectra.processing.checks import sort_and_check
+from ramandb_spectra.signal.vectors import in_place
 
 ROOT_LN2 = math.sqrt(math.log(2))
 ROOT_PI = math.sqrt(math.pi)
@@ -27,6 +29,7 @@ ASYMMETRY = (-0.7, 0.7)  # one flank is then six times the other; at 1 it would 
 MAX_MOVE = 1.0  # FWHM that a peak may move within narrowed bounds
 MAX_GROWTH = 3.0  # factor by which its FWHM may grow within them
 
+NO_SLOPES = np.empty((0, 0, 0))
 Complexes = NDArray[np.complex128]
 
 
@@ -59,7 +62,8 @@ class Term(Generic[C]):
     original_bounds: tuple[Floats, Floats] | None = None  # set by `narrow_bounds`
 
     def at(self, values: Floats) -> "Term[C]":
-        return replace(self, values=np.clip(values, self.lower, self.upper))
+        values = np.minimum(np.maximum(values, self.lower), self.upper)
+        return Term(self.curve, values, self.lower, self.upper, self.given, self.original_bounds)
 
     def __call__(self, x: Floats) -> Floats:
         return self.curve.evaluate(x, self.values[None])
@@ -92,7 +96,7 @@ class Term(Generic[C]):
     def height(self: "PeakTerm") -> float:
         return self.values[1]
 
-    @property
+    @cached_property
     def fwhm(self: "PeakTerm") -> float:
         """Exact but for a Voigt peak, where it is good to a part in a thousand."""
         return self.curve.rough_fwhm(self.values)
@@ -197,17 +201,26 @@ class Gaussian(Shape):
     names = ("center", "height", "fwhm")
 
     def evaluate(self, x: Floats, rows: Floats, slopes: Floats | None = None) -> Floats:
-        center, height, fwhm = rows.T[:, :, None]
-        t = (x - center) * (2 * ROOT_LN2 / fwhm)
-        unit = np.exp(-np.minimum(t * t, FAR_EXPONENT))
-        if slopes is not None:
-            np.multiply(unit * t, 4 * ROOT_LN2 * height / fwhm, out=slopes[:, 0])
-            slopes[:, 1] = unit
-            np.multiply(slopes[:, 0], t / (2 * ROOT_LN2), out=slopes[:, 2])
-        return height[:, 0] @ unit
+        total = np.zeros(len(x))
+        _add_gaussians(read_only(x), rows, total, NO_SLOPES if slopes is None else slopes)
+        return total
 
     def area(self, values: Floats) -> float:
         return float(values[1] * values[2] * ROOT_PI / (2 * ROOT_LN2))
+
+
+@in_place
+def _add_gaussians(x: Floats, rows: Floats, total: Floats, slopes: Floats) -> None:
+    """The default shape is compiled, since it need not be calculated in its far tails, which are most of a spectrum."""
+    for k in range(len(rows)):
+        center, height, rate = rows[k, 0], rows[k, 1], 2 * ROOT_LN2 / rows[k, 2]
+        for i in range(len(x)):
+            t = (x[i] - center) * rate
+            unit = math.exp(-t * t) if t * t < FAR_EXPONENT else math.exp(-FAR_EXPONENT)
+            total[i] += height * unit
+            if len(slopes):
+                moved = 2 * height * unit * t * rate
+                slopes[k, 0, i], slopes[k, 1, i], slopes[k, 2, i] = moved, unit, moved * t / (2 * ROOT_LN2)
 
 
 class Lorentzian(Shape):

@@ -10,16 +10,17 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy.linalg import cholesky
-from scipy.optimize import Bounds, least_squares, lsq_linear, minimize
+from scipy.optimize import Bounds, lsq_linear, minimize
 
 from ramandb_spectra.core import Floats
 from ramandb_spectra.peaks.model import Curve, FitPoints, Measured, Shape, Term
+from ramandb_spectra.peaks.trust_region import RIDGE, trust_step
 
 TOLERANCE = 1e-9  # relative fall of χ² at which to stop: parameters are then within 0.001 σ of the minimum
 MAX_STEPS = 300  # well-posed fits take under 30; more only creep along a valley of equal χ²
 RESCALE_STEPS = 20  # steps between updates of the scales; a peak that has grown tenfold would creep on its old ones
 STALL = 0.02  # a fall of χ² over that many steps is negligible below this share of the reduced χ²
-RIDGE = 1e-12  # share added to the curvature's diagonal, to keep it positive definite with degenerate parameters
+HAIR = 1e-10  # of a parameter's scale: how far a start on a bound is moved off it
 EXACT = 1e-13  # residual, as a share of the intensity range, that is only rounding
 HALVINGS = 20  # of a Gauss-Newton step before it is given up
 GRADIENT_STEPS = 40  # the gradient search is a rough stage, and slow near the minimum
@@ -81,6 +82,8 @@ class Objective:
         self.lower = (lower - self._start)[self.free] / self.scales
         self.upper = (upper - self._start)[self.free] / self.scales
         self._rows = np.empty((size + 1, len(points.x)))
+        kept, scales = np.append(0, self.free + 1), np.append(1, self.scales)
+        self._kept, self._gram_scales = kept[:, None] * (size + 1) + kept, scales[:, None] * scales
         self.best, self.least = np.zeros(len(self.free)), np.inf
 
     def chi_square(self, moves: Floats) -> float:
@@ -91,8 +94,7 @@ class Objective:
         """The Gram matrix of the weighted residual r and Jacobian J: [[χ², rᵀJ], [Jᵀr, the curvature matrix JᵀJ]]."""
         self._rows[0] = self._residual(moves, with_slopes=True)
         self._rows[1:] *= self.points.weight
-        keep, scales = np.r_[0, self.free + 1], np.r_[1, self.scales]
-        gram = (self._rows @ self._rows.T)[np.ix_(keep, keep)] * np.outer(scales, scales)
+        gram = (self._rows @ self._rows.T).take(self._kept) * self._gram_scales
         self._keep_if_best(moves, float(gram[0, 0]))
         return gram
 
@@ -134,38 +136,27 @@ def marquardt(
 
 
 def _trust_region(points: FitPoints, terms: Sequence[Term], tolerance: float, steps: int) -> Outcome:
-    """One run of SciPy's `least_squares`.
-
-    A step depends on the residual r and Jacobian J only through their inner products. So SciPy is handed the
-    triangular factor of [r J], which has a row for each parameter where J has one for each point. The steps are the
-    same, and SciPy's decomposition of the Jacobian, most of its work, no longer grows with the points.
-    """
+    """One run of up to `steps` evaluations, with the scales of its start."""
     objective = Objective(points, terms)
-    size = len(objective.free)
-    if size == 0:
+    if len(objective.free) == 0:
         return list(terms), True
-    unit = points.intensity * float(points.weight.mean())
-
-    # SciPy takes the length of the starting vector as its first trust radius, and a start on a bound is moved off
-    # it by a hair. Counting from a vector of length 1 keeps that radius at one scale.
-    origin = np.full(size, 1 / math.sqrt(size))
-
-    def residual(at: Floats) -> Floats:
-        rotated = np.zeros(size + 1)
-        rotated[0] = math.sqrt(objective.chi_square(at - origin)) / unit
-        return rotated
-
-    solution = least_squares(
-        residual,
-        origin,
-        lambda at: _factor(objective.products(at - origin))[:, 1:] / unit,
-        bounds=(objective.lower + origin, objective.upper + origin),
-        ftol=tolerance,
-        xtol=EXACT,
-        gtol=1e-15,
-        max_nfev=steps,
-    )
-    return objective.best_terms(), solution.status > 0
+    lower, upper, unit = objective.lower, objective.upper, (points.intensity * float(points.weight.mean())) ** 2
+    here = np.minimum(np.maximum(0, lower + HAIR), upper - HAIR)
+    gram, step, radius, damping = objective.products(here) / unit, np.empty(len(here)), 0.0, 0.0
+    for _ in range(steps - 1):
+        length, promised, radius, damping = trust_step(gram, lower - here, upper - here, radius, damping, step)
+        if not length:
+            return objective.best_terms(), True
+        tried = objective.products(there := np.minimum(np.maximum(here + step, lower), upper)) / unit
+        fall = gram[0, 0] - tried[0, 0]
+        kept = fall / promised if promised > 0 else 0.0
+        if (kept > 0.25 and fall < tolerance * gram[0, 0]) or step @ step < EXACT**2:
+            return objective.best_terms(), True
+        wider = 2 if kept > 0.75 and length > 0.95 * radius else 1 if kept >= 0.25 else length / radius / 4
+        radius, damping = radius * wider, damping / wider
+        if fall > 0:
+            here, gram = there, tried
+    return objective.best_terms(), False
 
 
 def _gauss_newton(objective: Objective) -> bool:

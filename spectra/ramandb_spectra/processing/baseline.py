@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.polynomial import Chebyshev
 from scipy.ndimage import maximum_filter1d
-from scipy.optimize import least_squares
+from scipy.optimize import leastsq
 
 from ramandb_spectra.core import Flags, Floats, Interrupt, Interval, InvalidInput, LimitExceeded
 from ramandb_spectra.core.axis import split_at_gaps
@@ -171,11 +171,10 @@ def _exponential_through(x: Floats, y: Floats, keep: Flags) -> Floats:
     t, scale = (x - x[0]) / (x[-1] - x[0]), np.abs(y).max()
 
     def curve(decays: Floats) -> Floats:
-        unit = np.exp(-decays[0] * t)
-        return unit * (unit[keep] @ y[keep]) / (unit[keep] @ unit[keep])
+        unit = np.exp(-min(max(decays[0], -MAX_DECAYS), MAX_DECAYS) * t)
+        return unit * ((unit * keep) @ y / ((unit * keep) @ unit))
 
-    found = least_squares(lambda decays: (curve(decays) - y)[keep] / scale, [1.0], bounds=(-MAX_DECAYS, MAX_DECAYS))
-    return curve(found.x)
+    return curve(leastsq(lambda decays: (curve(decays) - y)[keep] / scale, [1.0], full_output=True, factor=1)[0])
 
 
 def _by_pybaselines(x: Floats, y: Floats, background: Background) -> Floats:

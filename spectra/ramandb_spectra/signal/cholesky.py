@@ -9,17 +9,17 @@ ROUNDING = 1e-5  # of the diagonal; products that were summed in single precisio
 
 
 @in_place
-def factorise(matrix: Floats, size: int, factors: Floats) -> None:
+def factorise(matrix: Floats, size: int, factors: Floats, ridge: float = ROUNDING) -> None:
     """Write L of L·Lᵀ, for the first `size` rows of a positive definite matrix. Only lower triangles are used."""
     for i in range(size):
-        own = matrix[i, i] * (1 + ROUNDING)
+        own = matrix[i, i] * (1 + ridge)
         for j in range(i):
             value = matrix[i, j]
             for k in range(j):
                 value -= factors[i, k] * factors[j, k]
             factors[i, j] = value / factors[j, j]
             own -= factors[i, j] * factors[i, j]
-        factors[i, i] = math.sqrt(max(own, ROUNDING * matrix[i, i]))
+        factors[i, i] = math.sqrt(max(own, ridge * matrix[i, i]))
 
 
 @in_place

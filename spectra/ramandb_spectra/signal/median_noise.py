@@ -41,7 +41,7 @@ def roughness(y: Floats, lag: int = 1) -> Floats:
     """Fourth differences, which cancel bands, scaled to keep white noise's size; one for each point."""
     for _ in range(4):
         y = y[lag:] - y[:-lag]
-    return np.pad(y / math.sqrt(70), 2 * lag, mode="symmetric")
+    return np.concatenate([y[: 2 * lag][::-1], y, y[-2 * lag :][::-1]]) / math.sqrt(70)
 
 
 def noise_by_running_median(y: Floats) -> Noise:

@@ -22,7 +22,7 @@ NO_HIT = np.iinfo(np.int64).max
 ROW_BITS, DISTANCE_BITS = 32, 30  # two fractions with denominators of at most 2¹⁵ differ within 30 places
 BIN_BITS = 11  # of the distance; keys are sorted into that many bins first
 TILE, LANES = 64, 32  # rows
-LEAST_ROOM = 2304  # keys that a query gathers before the worst are dropped
+LEAST_ROOM, FEW = 2304, 4  # keys that a query gathers before the worst are dropped, unless it wants so few
 ROW_NS, PAIR_NS = 20.0, 4.0  # rough cost of a row, and of each query against it, for sharing a scan out
 _ROWS = Lanes(LANES, 64)
 
@@ -74,7 +74,7 @@ def _scan(rows: tuple[Any, ...], asked: tuple[Any, ...], k: int, start: int, sto
     """Only the words from a query's first kept bit to its last are read. One that keeps the same bits as the query
     before it, as the scans of a stack mostly do, shares as many with each row, so they are not counted again."""
     (codes, spans, allowed), (queries, keeps) = rows, asked
-    count, words, room = len(queries), codes.shape[1], min(max(4 * k, LEAST_ROOM), stop - start) + TILE
+    count, words, room = len(queries), codes.shape[1], min(max(4 * k, LEAST_ROOM * (k > FEW)), stop - start) + TILE
     keys, best = np.empty((count, room), np.int64), np.empty((count, k), np.int64)
     found, limits, extents = np.zeros(count, np.int64), np.full(count, NO_HIT), np.zeros((count, 2), np.int64)
     first, last, differs = words, 0, np.zeros(count, np.bool_)
@@ -148,6 +148,12 @@ def _keep_best(keys: Keys, best: Keys) -> None:
 
     Counting tells in which bin the last one lies. Those up to there are put in their bins, and then in order.
     """
+    if len(best) <= FEW:  # by selection, which is quicker than clearing the bins
+        for place in range(len(best)):
+            for i in range(place + 1, len(keys)):
+                keys[place], keys[i] = min(keys[place], keys[i]), max(keys[place], keys[i])
+            best[place] = keys[place] if place < len(keys) else NO_HIT
+        return
     shift, starts = ROW_BITS + DISTANCE_BITS - BIN_BITS, np.zeros((1 << BIN_BITS) + 1, np.int32)
     for i in range(len(keys)):
         starts[np.uint64(keys[i] >> shift)] += 1

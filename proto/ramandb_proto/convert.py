@@ -20,6 +20,7 @@ from enum import StrEnum
 from typing import Any, TypeVar
 
 import numpy as np
+from google.protobuf import wrappers_pb2
 from google.protobuf.descriptor import FieldDescriptor
 from google.protobuf.message import Message
 from google.protobuf.message_factory import GetMessageClass
@@ -43,7 +44,12 @@ _NAME_CUT, _TEXT_CUT, _POINTS_CUT = MAX_NAME + 1, MAX_METADATA_TEXT + 1, MAX_POI
 def to_message(value: Any, kind: type[M]) -> M:
     """The message for a dataclass or a mapping. What is None is left out, and an unknown field is an error."""
     try:
-        return kind(**_message_writer(kind.DESCRIPTOR)(value))
+        fields = dict(value if isinstance(value, dict) else vars(value))
+        curves = {at: fields.pop(name) for name, at in _curves(kind) if isinstance(fields.get(name), np.ndarray)}
+        message = kind(**_message_writer(kind.DESCRIPTOR)(fields))
+        for number, values in curves.items():  # as bytes, which is many times quicker than from a list
+            message.MergeFromString(_field_head(number, values.size) + values.astype("<f8", copy=False).tobytes())
+        return message
     except (TypeError, ValueError) as error:
         raise InvalidInput(f"an argument of {kind.__name__} has the wrong type or size: {error}") from error
 
@@ -66,6 +72,11 @@ def optional_region(message: Message) -> Interval | None:
 def sorted_map(entries: Mapping[str, T]) -> dict[str, T]:
     """A map field as a dict. Protobuf's own order differs from run to run, and would reach the log and the output."""
     return {key: entries[key] for key in sorted(entries)}
+
+
+@functools.cache
+def _curves(kind: Any) -> list[tuple[str, int]]:
+    return [(at.name, at.number) for at in kind.DESCRIPTOR.fields if at.is_repeated and at.type == at.TYPE_DOUBLE]
 
 
 @functools.cache
@@ -191,11 +202,8 @@ def spectrum_message(spectrum: Spectrum) -> spectrum_pb2.Spectrum:
             f"expected a Spectrum, got {type(spectrum).__name__}; "
             "build one with ramandb.Spectrum(x, y), or take one from the list that ramandb.read returns"
         )
-    message = spectrum_pb2.Spectrum(**_description_fields(spectrum))
-    # To parse the points as bytes is many times quicker than to extend a repeated field from a list.
-    for number, values in enumerate((spectrum.x[:_POINTS_CUT], spectrum.y[:_POINTS_CUT]), 1):
-        message.MergeFromString(_field_head(number, len(values)) + values.astype("<f8", copy=False).tobytes())
-    return message
+    points = {"x": spectrum.x[:_POINTS_CUT], "y": spectrum.y[:_POINTS_CUT]}
+    return to_message(_description_fields(spectrum) | points, spectrum_pb2.Spectrum)
 
 
 def spectrum_of(message: spectrum_pb2.Spectrum) -> Spectrum:
@@ -210,14 +218,11 @@ def spectrum_of(message: spectrum_pb2.Spectrum) -> Spectrum:
     return Spectrum(columns[0], columns[1], **_description_of(message))
 
 
+@functools.lru_cache(256)
 def _field_head(number: int, doubles: int) -> bytes:
     """The tag and the varint length that start a packed field of doubles."""
-    head, size = bytearray([number << 3 | 2]), 8 * doubles
-    while size > 0x7F:
-        head.append(size & 0x7F | 0x80)
-        size >>= 7
-    head.append(size)
-    return bytes(head)
+    varints = (wrappers_pb2.UInt64Value(value=each).SerializeToString()[1:] for each in (number << 3 | 2, 8 * doubles))
+    return b"".join(each or b"\0" for each in varints)
 
 
 def _description_fields(scans: Spectrum | Stack) -> dict[str, Any]:

@@ -51,7 +51,7 @@ def check_scan(library: Library, spectrum: Spectrum, expect: str, container: Seq
 
 def _with_identification(library: Library, spectrum: Spectrum, failed: Check) -> Check:
     """A search tolerates another instrument's references, which fit too loosely for a check to name them."""
-    seen = answer(library, spectrum, SearchOptions(k=1)).identification
+    seen = answer(library, spectrum, SearchOptions(k=1, explain=False)).identification
     allowed = {failed.expected, *(each.name for each in failed.container)}
     if seen.name and seen.name not in allowed and not seen.hits[0].provisional:
         return replace(failed, found=(Part(seen.name, 1.0),), reason=f"{failed.reason}; a search matches {seen.name}")

@@ -43,11 +43,8 @@ def substances_in(found: Explanations, references: References) -> list[FittedSub
     fit, listed = found.bands[0] / top - residual, []
     for substance in dict.fromkeys(substances.tolist()):
         own = substances == substance
-        largest, share, curve = (
-            parts[own][parts["share"][own].argmax()],
-            parts["share"][own].sum(),
-            curves[own].sum(axis=0),
-        )
+        largest = parts[own][parts["share"][own].argmax()]
+        share, curve = parts["share"][own].sum(), curves[own].sum(axis=0)
         bands = band_pass(curve / top, FINE / step, WIDE / step).astype(float) * inside
         misfit, agreement = _compare(bands, fit - bands, residual, step)
         stand_in = misfit > MISFIT and agreement < AGREEMENT * min(float(share) / FULL_SHARE, 1) ** 2
@@ -64,16 +61,12 @@ def _compare(own: Floats, others: Floats, residual: Floats, step: float) -> tupl
     only the few bands of a true substance that it overlaps. Bands count by their height, and less where they overlap.
     """
 
-    def near(values: Floats) -> Floats:
-        return gaussian_filter1d(values, BAND_WIDTH / step) + 1e-30
-
     tops = 1 + np.flatnonzero((own[1:-1] > own[:-2]) & (own[1:-1] >= own[2:]) & (own[1:-1] > NOTABLE * own.max()))
     if not len(tops) or own.max() <= 0:
         return 0.0, 1.0
-    expected, seen, beside = (
-        gaussian_filter1d(curve, BAND_WIDTH / 2 / step, order=2) for curve in (own, own + residual, others)
-    )
-    correlations = near(expected * seen) / np.sqrt(near(expected**2) * near(seen**2))
-    agreement = np.average(correlations[tops], weights=(own * near(expected**2) / near(expected**2 + beside**2))[tops])
-    weights = near(own**2) ** 2 / near(own**2 + others**2)
+    expected, seen, beside = gaussian_filter1d([own, own + residual, others], BAND_WIDTH / 2 / step, order=2)
+    products = [expected * seen, expected**2, seen**2, beside**2, own**2, others**2]
+    both, expected, seen, beside, alone, around = gaussian_filter1d(products, BAND_WIDTH / step) + 1e-30  # nearby
+    agreement = np.average((both / np.sqrt(expected * seen))[tops], weights=(own / (1 + beside / expected))[tops])
+    weights = alone**2 / (alone + around)
     return float(np.sqrt(weights @ residual**2 / (weights @ own**2))), float(agreement)

@@ -35,7 +35,7 @@ from ramandb_spectra.matching.shortlist import (
     second_rounds,
     shortlists_of,
 )
-from ramandb_spectra.signal.vectors import descending, fill, numeric, sort_again, unpadded
+from ramandb_spectra.signal.vectors import descending, fill, in_place, numeric, sort_again, unpadded
 
 GLANCE = 10  # references for each match that is wanted; the codes put a clear one well within these
 
@@ -213,7 +213,7 @@ def cosines_of(query: Query, profiles: ReferenceArrays, rows: Ids) -> tuple[Floa
     return cosines, sizes
 
 
-@numeric
+@in_place
 def _cosines(
     query: Query, levels: Levels, offset: int, skipped: int, spans: Any, places: Ids, cosines: Floats, sizes: Floats
 ) -> None:

@@ -26,9 +26,10 @@ def factorise(matrix: Floats, size: int, factors: Floats, ridge: float = ROUNDIN
 def substitute(factors: Floats, values: Floats) -> None:
     """Multiply the values by L⁻¹."""
     for i in range(len(values)):
+        value = values[i]
         for k in range(i):
-            values[i] -= factors[i, k] * values[k]
-        values[i] /= factors[i, i]
+            value -= factors[i, k] * values[k]
+        values[i] = value / factors[i, i]
 
 
 @in_place

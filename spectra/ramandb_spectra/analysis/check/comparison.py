@@ -7,13 +7,14 @@ import functools
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.linalg import qr
 from scipy.signal import find_peaks
 
 from ramandb_spectra.analysis.check.allowance import LIMIT, CheckFit, CheckReference, Spread
 from ramandb_spectra.analysis.check.result import Check, CheckOutcome, Limits
 from ramandb_spectra.analysis.library import ReferenceLibrary
 from ramandb_spectra.analysis.parts import substances_in
-from ramandb_spectra.core import Flags, Floats, Grid
+from ramandb_spectra.core import Flags, Grid, Singles
 from ramandb_spectra.matching.explain import THOROUGH, explain
 from ramandb_spectra.matching.mixture_model import FINE, WIDE
 from ramandb_spectra.matching.scans import Scans, take
@@ -216,30 +217,29 @@ def _detectable_share(fit: CheckFit, grid: Grid, share: float, tolerance: float)
 
     Of each probe only that counts which a change of the fit's height, shift or width cannot imitate.
     """
-    probes, passed = (each[:, fit.points] for each in _probes(grid))
+    probes, passed = (each.take(fit.points, axis=1) for each in _probes(grid))
     fitted = fit.bands - fit.residual
     changes = np.array([fitted, slope := np.gradient(fitted), np.gradient(slope)]) / fit.sigma
-    basis, scaled = np.linalg.qr(changes.T)[0], passed / fit.sigma
+    basis, scaled = qr(changes.T.astype(np.float32), mode="economic")[0], passed / fit.sigma.astype(np.float32)
     deviations = np.abs(scaled - scaled @ basis @ basis.T).max(axis=1) / (LIMIT * tolerance)
-    needed = MARGIN * np.quantile(probes.sum(axis=1) / np.maximum(deviations, 1e-12), CAUGHT)
+    areas = np.sort(probes.sum(axis=1) / np.maximum(deviations, 1e-12))
+    needed = MARGIN * np.interp(CAUGHT * (PROBES - 1), range(PROBES), areas)  # `numpy.quantile` is slow
     return float(needed / (needed + share * np.maximum(fit.at_points(fit.found.fitted), 0).sum()))
 
 
 @functools.lru_cache(maxsize=4)
-def _probes(grid: Grid) -> tuple[Floats, Floats]:
+def _probes(grid: Grid) -> tuple[Singles, Singles]:
     """The same every time, as they are and band-passed.
 
     Each has a few strong bands and many weak ones, between Gaussian and Lorentzian in shape.
     """
-    rng, probes = np.random.default_rng(0), np.zeros((PROBES, grid.points))
+    rng, probes = np.random.default_rng(0), np.zeros((PROBES, grid.points), np.float32)
     for probe, spacing in zip(probes, np.geomspace(*PROBE_SPACING, PROBES), strict=True):
         count = max(round(grid.points * grid.step / spacing), 1)
         centres = rng.uniform(grid.axis[0], grid.axis[-1], (count, 1))
         widths = rng.uniform(*PROBE_WIDTH) * rng.uniform(0.7, 1.4, (count, 1))
         probe[:] = rng.exponential(size=count) ** 1.5 @ (1 + 1.66 * ((grid.axis - centres) / widths) ** 2) ** -2
-    return probes, np.array(
-        [band_pass(probe.astype(np.float32), FINE / grid.step, WIDE / grid.step) for probe in probes]
-    )
+    return probes, np.array([band_pass(probe, FINE / grid.step, WIDE / grid.step) for probe in probes])
 
 
 def _percent(share: float) -> str:

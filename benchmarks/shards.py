@@ -47,7 +47,8 @@ def main(folder, size):
     grow(folder, size)
     single, expected = measure(folder, "one process")
     with local_cluster() as address:
-        sharded, answers = measure(folder, f"{SHARDS} shards", "--ray", address, "--shards", str(SHARDS))
+        for label in (f"{SHARDS} shards, filled from the log", f"{SHARDS} shards, restarted"):
+            sharded, answers = measure(folder, label, "--ray", address, "--shards", str(SHARDS))
     same = sum(ours == theirs for ours, theirs in zip(answers, expected, strict=True))
     print(f"{size:,} references: identify takes {sharded / single:.2f}x as long; {same} of {QUERIES} answers are equal")
 

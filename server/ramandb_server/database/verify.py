@@ -163,7 +163,7 @@ def _checkpoint_claims(folder: Path) -> tuple[list[_Claim], list[str]]:
     except checkpoint.UNUSABLE as error:
         return [], [f"the checkpoint cannot be used ({error}); {_REBUILD}"]
     claim = _claim("the checkpoint", saved)
-    if saved["coded"]["index"] is not None:  # shards keep no row files
+    if "folder" in (saved["coded"]["index"] or ()):  # shards keep their row files on their own nodes
         try:
             coded = CodedReferences(unpack_recipe(saved["recipe"]), LocalIndexes(folder), saved["coded"])
             claim.sums.update(_sums_of(coded.index, coded.recipe, len(coded.positions)))

@@ -28,6 +28,7 @@ SCANNED = ("code", "span")  # every search reads all of these
 SPILL_ROWS = 16_384  # about 70 MB of rows at the default grid
 SCAN_ROWS = 32_768  # signals are scanned this many at a time, and their pages released in between
 PREFIX_BYTES = 128  # of a code; on the default grid, the fingerprint region: up to 1,890 cm⁻¹
+SCOPE_BYTES = 2**22  # of a scope with a list for each scan; it also keeps a large library's blocks short
 MIN_SHARED = 16  # grid points; over fewer, a correlation means nothing
 
 
@@ -179,8 +180,8 @@ class LocalIndexes:
     def create(self, widths: Mapping[str, int], positions: Column) -> LocalIndex:
         return LocalIndex(self.folder / f"index-{uuid.uuid4().hex}", widths)
 
-    def load(self, widths: Mapping[str, int], positions: Column, saved: Any) -> LocalIndex:
-        if saved is None:
+    def load(self, widths: Mapping[str, int], positions: Column | None, saved: Any) -> LocalIndex:
+        if "folder" not in (saved or ()):
             raise ValueError("its index was kept in shards")
         index = LocalIndex(self.folder / saved["folder"], widths)
         index.load(saved["count"], saved["checksums"])

@@ -10,23 +10,22 @@ import numpy as np
 
 from ramandb_index import workers
 from ramandb_proto.values.identifier import Hit
-from ramandb_server.projections.columns import id_of, row_of
-from ramandb_server.projections.index import Scope
+from ramandb_server.projections.columns import id_of
+from ramandb_server.projections.index import SCOPE_BYTES, Scope
 from ramandb_server.projections.library import Library
 from ramandb_server.queries.identify import Answer, SearchOptions, answer_within
 from ramandb_server.queries.rank import hits_by_metric
-from ramandb_spectra.analysis.audit import Audited, Finding, compare_reference, find_faults
+from ramandb_spectra.analysis.audit import Audited, compare_references
 from ramandb_spectra.analysis.evaluation import Trial, folds_of, specimen_of
 from ramandb_spectra.analysis.library import named_references
-from ramandb_spectra.core import Flags, Ids, InvalidInput, LimitExceeded, NotFound, Spectrum
+from ramandb_spectra.core import Flags, Ids, InvalidInput, NotFound, Spectrum
 from ramandb_spectra.core.spectrum import specimen_name
 from ramandb_spectra.matching.prepare import prepare_block
 from ramandb_spectra.matching.scans import split_into_blocks
+from ramandb_spectra.signal.blas import one_blas_thread
 
-SCOPE_BYTES = 2**22  # each reference in a block has a flag for every row; it also keeps a large library's blocks short
 TOP_FIVE = SearchOptions(k=5)
 LEAST_PROBABILITY = 1e-9  # keeps a trial's log odds finite
-RIVALS = 3  # other substances that an audit compares with; the nearest may turn out to be mislabelled itself
 
 
 def try_references(library: Library, rows: Ids, by: str) -> Iterator[Trial]:
@@ -90,20 +89,8 @@ def _trial_of(found: Answer, of_block: Scope, label: str, substance: int) -> Tri
     return replace(trial, answer=first.name, score=first.score, probability=first.probability, candidates=names)
 
 
-def check_reference(library: Library, row: int) -> Audited:
-    """For an audit: compare a reference with its own substance, and with the nearest others that a search finds."""
-    try:
-        query, _ = library.prepare(library.spectrum(row).replace(instrument=None))  # it has had its calibration
-    except (InvalidInput, LimitExceeded) as fault:
-        return Audited(row, str(fault))
-    if query.quality.problem:
-        return Audited(row, query.quality.problem)
-    scope = Scope(library.count, named_references(library) & (library.substance != library.substance[row]))
-    found = answer_within(library, scope, query.block, {}, SearchOptions(k=RIVALS, explain=False))[0].identification
-    return compare_reference(library, row, np.array([row_of(hit.reference_id) for hit in found.hits], int))
-
-
-def list_findings(library: Library, audited: Sequence[Audited]) -> Iterator[Finding]:
-    """An audit's findings, each with the whole command that mends it."""
-    for each in find_faults(library, audited):
-        yield replace(each, remedy=(*each.remedy, f"--name={each.other}")) if each.remedy[0] == "edit" else each
+def audit_references(library: Library, rows: Ids) -> Iterator[list[Audited]]:
+    """Block by block. The references of a substance go together, since they are compared with the same ones."""
+    rows = rows[np.argsort(library.substance[rows], kind="stable")]
+    blocks = split_into_blocks(rows, library.grid.points, SCOPE_BYTES // max(library.count, 1))
+    return workers.map_in_order(one_blas_thread()(lambda block: compare_references(library, block)), blocks)

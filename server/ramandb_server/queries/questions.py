@@ -9,9 +9,10 @@ from ramandb_proto.answer_columns import tuples_of
 from ramandb_proto.values.identifier import Hit, how_sure
 from ramandb_server.projections.scans import NAMED as NAMED_THEN
 from ramandb_server.projections.scans import ScanView
-from ramandb_server.queries.rank import hit_columns, nearest_substances
-from ramandb_server.queries.review import prepare_event
+from ramandb_server.queries.rank import hit_columns
+from ramandb_server.queries.review import nearest_substances, prepare_events
 from ramandb_server.queries.scans import spectra_of
+from ramandb_spectra.analysis.library import named_references
 from ramandb_spectra.core import Ids
 from ramandb_spectra.matching.decide import IN_LIBRARY, MATCHED, OFFERED
 from ramandb_spectra.matching.families import spread, without_training
@@ -41,7 +42,7 @@ def list_questions(view: ScanView, limit: int) -> Iterator[dict[str, Any]]:
         own = hits[0].substance_id if sample.verdicts[place] == MATCHED else logged * library.provisional[logged]
         name = library.names[own] if library.reference_counts[own] else None
         if provisional := name if library.provisional[own] else None:  # it takes probability from the named ones
-            hits = nearest_substances(library, prepare_event(library, position), library.scope(named_only=True))
+            (hits,) = nearest_substances(library, prepare_events(library, [position]), named_references(library))
         candidates = [hit for hit in hits if not hit.provisional and (hit.probability or 0) >= OFFERED]
         candidates *= sum(hit.probability or 0 for hit in candidates) >= IN_LIBRARY
         kind, reason = _wording(name, bool(provisional), candidates, round(weights[[place, *settled]].sum()))

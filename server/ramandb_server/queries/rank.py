@@ -3,21 +3,19 @@
 import numpy as np
 
 from ramandb_index.comparison import METRICS as CODE_METRICS
-from ramandb_proto.answer_columns import Columns, tuples_of
+from ramandb_proto.answer_columns import Columns
 from ramandb_proto.values.identifier import Hit
 from ramandb_server.projections.columns import id_of
 from ramandb_server.projections.index import Scope
 from ramandb_server.projections.library import Library
 from ramandb_server.projections.recipe import delta_code
 from ramandb_spectra.core import Floats, Ids
-from ramandb_spectra.matching.probability import appraise_anew
 from ramandb_spectra.matching.scans import Prepared
 from ramandb_spectra.matching.score import rescore
 from ramandb_spectra.signal.vectors import Records
 
 METRICS = ("best", *CODE_METRICS, "pearson")
 ROWS_PER_HIT = 8  # references fetched for each substance wanted, at first
-NEIGHBOURS = 3  # substances that `nearest_substances` lists
 
 
 def rank_rows(library: Library, scan: Prepared, rows: Ids) -> tuple[Ids, Floats]:
@@ -54,10 +52,3 @@ def hit_columns(library: Library, hits: Records) -> Columns:
         "provisional": library.provisional[substances].tolist(),
         "probability": listed["probability"].tolist(),
     }
-
-
-def nearest_substances(library: Library, scan: Prepared | None, scope: Scope) -> tuple[Hit, ...]:
-    if not scan or scan.quality.problem:
-        return ()
-    hits = appraise_anew(scan.block, library.references(scope)).hits[:, :NEIGHBOURS]
-    return tuples_of(Hit, hit_columns(library, hits))[0]

@@ -23,7 +23,6 @@ from ramandb_spectra.core import Conflict
 
 T = TypeVar("T")
 EVENTS_SHOWN = 10  # of those that are undone; enough to recognize the command
-AUDIT_STEP = 20  # references between reports of progress
 
 
 @rpc(Role.CURATOR)
@@ -84,16 +83,16 @@ def undo(engine: Engine, request: pb.UndoRequest, call: Call) -> pb.Undone:
 
 @rpc(Role.READER, heavy=True)
 def audit(engine: Engine, request: pb.AuditRequest, call: Call) -> Iterator[pb.AuditProgress]:
-    from ramandb_server.queries.evaluate import check_reference, list_findings
+    from ramandb_server.queries.evaluate import audit_references
+    from ramandb_spectra.analysis.audit import Audited, find_faults
 
-    library, checked = engine.library, []
+    library, checked = engine.library, list[Audited]()
     rows = np.flatnonzero(library.active & ~library.provisional[library.substance] & library.tagged(request.where))
-    for done, row in enumerate(rows.tolist()):
+    for block in audit_references(library, rows):
         call.check_running()
-        if done % AUDIT_STEP == 0:
-            yield pb.AuditProgress(done=done, total=len(rows))
-        checked.append(check_reference(library, row))
-    findings = list(list_findings(library, checked))
+        yield pb.AuditProgress(done=len(checked), total=len(rows))
+        checked += block
+    findings = list(find_faults(library, sorted(checked, key=lambda each: each.row)))
     for start in range(0, len(findings) or 1, MAX_PAGE):
         page = findings[start : start + MAX_PAGE]
         yield to_message({"done": len(rows), "total": len(rows), "findings": page}, pb.AuditProgress)

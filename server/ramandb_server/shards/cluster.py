@@ -21,6 +21,7 @@ from typing import Any
 import numpy as np
 import ray
 from numpy.typing import NDArray
+from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from ramandb_index.hamming_spans import NO_HIT, Keys, best_keys, rows_of
 from ramandb_server.log.bodies import ReferencesRecoded, StoredRow
@@ -29,7 +30,7 @@ from ramandb_server.log.store import EventLog
 from ramandb_server.projections.columns import Column, row_of
 from ramandb_server.projections.index import Ranking, Scope, copy_table, merge_rankings
 from ramandb_server.projections.rows import Bytes
-from ramandb_server.shards.shard import Behind, Shard
+from ramandb_server.shards.shard import Behind, Part, Shard
 from ramandb_spectra.core import Error, Flags, Ids, InvalidInput, StorageError, Unavailable
 from ramandb_spectra.matching.references import ReferenceArrays
 
@@ -46,7 +47,7 @@ logger = logging.getLogger("ramandb")
 
 
 class RayIndexes:
-    """`Indexes` in Ray actors, which live as long as this process. Ray restarts one that dies, and it starts empty."""
+    """`Indexes` in Ray actors, which live as long as this process. Ray restarts one that dies."""
 
     def __init__(self, log: EventLog, address: str, shards: int) -> None:
         if not 1 <= shards <= MAX_SHARDS:
@@ -54,10 +55,14 @@ class RayIndexes:
         self._log = log
         _join(address)
         # No cores are reserved, so that shards start on a cluster with fewer cores than there are shards.
-        remote = ray.remote(num_cpus=0, max_restarts=-1, max_concurrency=CALLS_AT_ONCE, scheduling_strategy="SPREAD")
+        remote = ray.remote(num_cpus=0, max_restarts=-1, max_concurrency=CALLS_AT_ONCE)(Shard)
         database = hashlib.sha256(os.fsencode(f"{socket.gethostname()} {log.path.absolute()}")).hexdigest()[:16]
-        kind = remote(Shard)
-        self.actors = [kind.remote(f"ramandb-shard-{database}-{number}") for number in range(shards)]
+        # While the cluster has the same nodes, each shard comes back to the one that has its files.
+        nodes = sorted((node["NodeManagerHostname"], node["NodeID"]) for node in ray.nodes() if node["Alive"])
+        places = (NodeAffinitySchedulingStrategy(nodes[at % len(nodes)][1], soft=True) for at in range(shards))
+        self.actors = [
+            remote.options(scheduling_strategy=place).remote(database, at, shards) for at, place in enumerate(places)
+        ]
         try:
             ray.get([actor.__ray_ready__.remote() for actor in self.actors], timeout=START_SECONDS)
         except ray.exceptions.RayError as error:
@@ -66,19 +71,20 @@ class RayIndexes:
             raise Unavailable(f"the shards did not start ({last_line}); install this ramandb on every node") from None
 
     def create(self, widths: Mapping[str, int], positions: Column) -> ShardedIndex:
-        count = len(self.actors)
-        feeds = [Feed(self._log, positions, widths, actor, number, count) for number, actor in enumerate(self.actors)]
-        return ShardedIndex(feeds, widths, len(positions))
+        return self.load(widths, positions, {})
 
     def load(self, widths: Mapping[str, int], positions: Column, saved: Any) -> ShardedIndex:
-        """Replays the rows into the shards, so it does not matter how many there were last time."""
-        index = self.create(widths, positions)
+        """What a shard lacks comes from the log: all, if its files are lost or the number of shards has changed."""
+        count = len(self.actors)
+        if len((saved or {}).get("shards", ())) != count:
+            saved = {"name": uuid.uuid4().hex, "shards": [None] * count}
+        parts = [Part(saved["name"], dict(widths), own) for own in saved["shards"]]
+        feeds = [Feed(self._log, positions, parts[at], actor, at, count) for at, actor in enumerate(self.actors)]
+        index = ShardedIndex(feeds, widths, len(positions))
         index.fill()
         return index
 
     def close(self) -> None:
-        with contextlib.suppress(ray.exceptions.RayError):
-            ray.get([actor.clear.remote() for actor in self.actors], timeout=CONNECT_SECONDS)
         ray.shutdown()
 
 
@@ -137,12 +143,17 @@ class ShardedIndex:
                 whole[owners == feed.number] = piece
         return taken
 
-    def save(self) -> None:
-        """Shards keep nothing: they are filled from the log."""
+    def save(self) -> Any:
+        """A shard that does not answer keeps what it saved last, since any first part of its rows will do."""
+        for feed, saving in [(feed, feed.actor.save.remote(feed.name)) for feed in self._feeds]:
+            with contextlib.suppress(ray.exceptions.RayError):
+                feed.part = feed.part._replace(saved=ray.get(saving, timeout=CONNECT_SECONDS) or feed.part.saved)
+        return {"name": self._feeds[0].name, "shards": [feed.part.saved for feed in self._feeds]}
 
     def fill(self) -> None:
-        """Wait until every shard has caught up with the log, for as long as each makes progress."""
+        """Wait until every shard has checked its files, and then caught up, for as long as each makes progress."""
         for feed in self._feeds:
+            feed.opened.wait()
             held = -1
             while not feed.wait_for(feed.share(self._count), time.monotonic() + WAIT_SECONDS):
                 if feed.held == held:
@@ -200,14 +211,11 @@ class Feed:
     Shard `number` of `of` holds the rows `number`, `number + of` and so on.
     """
 
-    def __init__(
-        self, log: EventLog, positions: Column, widths: Mapping[str, int], actor: Any, number: int, of: int
-    ) -> None:
-        self.actor, self.number, self.of = actor, number, of
-        self.name = uuid.uuid4().hex
+    def __init__(self, log: EventLog, positions: Column, part: Part, actor: Any, number: int, of: int) -> None:
+        self.part, self.name, self.actor, self.number, self.of = part, part.name, actor, number, of
         self.held = 0  # as the shard last said
-        self._log, self._positions, self._widths = log, positions, dict(widths)
-        self._changed = threading.Condition()
+        self._log, self._positions = log, positions
+        self._changed, self.opened = threading.Condition(), threading.Event()
         self._stopped = False
         self._fault: StorageError | None = None
         threading.Thread(target=self._run, name=f"ramandb-shard-{number}", daemon=True).start()
@@ -238,6 +246,9 @@ class Feed:
         self.wake()
 
     def _run(self) -> None:
+        with contextlib.suppress(ray.exceptions.RayError):  # with no deadline, since large files take long to check
+            self.note_held(ray.get(self.actor.append.remote(self.part, 0, [])) if self.part.saved else 0)
+        self.opened.set()
         while True:
             with self._changed:
                 self._changed.wait_for(lambda: self._stopped or self.held < self.share(len(self._positions)))
@@ -247,7 +258,7 @@ class Feed:
                     if ray.is_initialized():
                         self.actor.drop.remote(self.name)
                     return
-                sent = self.actor.append.remote(self.name, self._widths, first, self._rows(first))
+                sent = self.actor.append.remote(self.part, first, self._rows(first))
                 self.note_held(ray.get(sent, timeout=CALL_SECONDS))
             except ray.exceptions.RayError as error:
                 logger.warning("shard %d did not take its rows (%s); trying again", self.number, type(error).__name__)

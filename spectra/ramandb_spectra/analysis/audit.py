@@ -11,11 +11,15 @@ from enum import StrEnum
 
 import numpy as np
 
-from ramandb_spectra.analysis.library import ReferenceLibrary
+from ramandb_spectra.analysis.library import ReferenceLibrary, named_references
 from ramandb_spectra.core import Ids, Shown
+from ramandb_spectra.matching.prepare import prepare_block
+from ramandb_spectra.matching.scans import padded, problems_of
+from ramandb_spectra.matching.score import rank
 
 Rival = tuple[int, float]  # the row of another substance's reference, and its correlation
 
+RIVALS = 3  # other substances that a reference is compared with; the nearest may turn out to be mislabelled itself
 MAX_OWN = 500  # references of its own substance that one is compared with
 SKIPPED = 0.1  # of those: the nearest are passed over, since they may share its wrong label
 MIN_FIT = 0.8  # correlation; below this a reference is odd, but not plainly something else
@@ -58,17 +62,26 @@ class Audited:
     rivals: tuple[Rival, ...] = ()
 
 
-def compare_reference(library: ReferenceLibrary, row: int, others: Ids) -> Audited:
-    """Correlate a reference with the rest of its substance, and with these references of other substances."""
-    own = np.setdiff1d(library.rows_of(library.substance[row]), [row])[:MAX_OWN]
-    fits = _correlate(library, row, np.concatenate([others, own])).tolist()
-    rivals = sorted(zip(others.tolist(), fits, strict=False), key=lambda rival: -rival[1])
-    own_fits = sorted(fits[len(others) :], reverse=True)
-    return Audited(row, "", own_fits[int(SKIPPED * len(own))] if own_fits else None, tuple(rivals))
+def compare_references(library: ReferenceLibrary, rows: Ids) -> list[Audited]:
+    """Correlate each of a block of references with the rest of its substance, and with the nearest of others."""
+    scans, faults = prepare_block([library.spectrum(row) for row in rows.tolist()], library.grid, cut=True)
+    substances = library.substance[rows]
+    allowed = named_references(library) & (library.substance != substances[:, None])
+    nearest = padded(rank(scans, library.references(allowed)).rows, RIVALS)
+    own = {each: library.rows_of(each)[: MAX_OWN + 1] for each in set(substances.tolist())}
+    compared, audited = np.unique(np.concatenate([rows, nearest[nearest >= 0], *own.values()])), []
+    for place, (problem, fits) in enumerate(zip(problems_of(scans), _correlate(library, rows, compared), strict=True)):
+        row, others, mine = int(rows[place]), nearest[place][nearest[place] >= 0], own[substances[place]]
+        pairs = zip(others.tolist(), fits[compared.searchsorted(others)].tolist(), strict=True)
+        rivals = sorted(pairs, key=lambda at: -at[1])
+        own_fits = np.sort(fits[compared.searchsorted(mine[mine != row][:MAX_OWN])])[::-1]
+        fit = float(own_fits[int(SKIPPED * len(own_fits))]) if len(own_fits) else None
+        audited.append(Audited(row, str(faults.get(place, problem))) if problem else Audited(row, "", fit, (*rivals,)))
+    return audited
 
 
 def find_faults(library: ReferenceLibrary, audited: Sequence[Audited]) -> Iterator[Finding]:
-    """The worst first. The remedy `edit` still lacks its flag, which gives the reference the name of `other`."""
+    """The worst first."""
     own_fits = {each.row: each.own for each in audited if each.own is not None}
     mislabelled = {each.row: better for each in audited if (better := _better_fit(library, each, own_fits))}
     for each in audited:
@@ -78,7 +91,8 @@ def find_faults(library: ReferenceLibrary, audited: Sequence[Audited]) -> Iterat
             better_fit = f"{other} ({fit:.2f}, reference {library.id_of(rival)})"
             why = f"it fits {better_fit} better than the rest of {name} ({each.own:.2f})"
             sure = fit >= max([SURE, *(next_fit + SURE_LEAD for _, next_fit in each.rivals[1:])])
-            yield Finding(Fault.MISLABELLED, name, id_, other, why, ("edit" if sure else "retire", str(id_)))
+            remedy = ("edit", str(id_), f"--name={other}") if sure else ("retire", str(id_))
+            yield Finding(Fault.MISLABELLED, name, id_, other, why, remedy)
     yield from _find_synonyms(library, [each for each in audited if each.row not in mislabelled], set(mislabelled))
     for each in audited:
         if each.problem:
@@ -123,16 +137,13 @@ def _are_told_apart(library: ReferenceLibrary, one: int, other: int) -> bool:
     return bool(family and np.isin([one, other], family.substances).all() and family.error(one, other) < APART)
 
 
-def _correlate(library: ReferenceLibrary, row: int, others: Ids) -> np.ndarray:
+def _correlate(library: ReferenceLibrary, rows: Ids, others: Ids) -> np.ndarray:
     """Each pair over the shifts that both cover. It is 0 where that is less than half of the shorter one."""
-    signals, spans = library.signals(np.concatenate([[row], others]).astype(int))
-    points = np.arange(signals.shape[1])
-    inside = (points >= spans[:, :1]) & (points < spans[:, 1:])
-    shared = inside[1:] & inside[0]
-    sizes = shared.sum(axis=1, keepdims=True)
-    a, b = (
-        shared * (y - (y * shared).sum(axis=1, keepdims=True) / np.maximum(sizes, 1))
-        for y in (signals[:1], signals[1:])
-    )
-    fits = (a * b).sum(axis=1) / np.maximum(np.linalg.norm(a, axis=1) * np.linalg.norm(b, axis=1), 1e-12)
-    return np.where(2 * sizes[:, 0] >= np.minimum(inside[0].sum(), inside[1:].sum(axis=1)), fits, 0.0)
+    signals, spans = library.signals(np.concatenate([rows, others]))
+    points = np.arange(spans[:, 0].min(), spans[:, 1].max())
+    inside = ((points >= spans[:, :1]) & (points < spans[:, 1:])).astype(np.float32)
+    (a, b), (in_a, in_b) = (np.split(each, [len(rows)]) for each in (signals[:, points] * inside, inside))
+    sizes, sum_a, sum_b = np.maximum(in_a @ in_b.T, 1), a @ in_b.T, in_a @ b.T
+    spreads = (a**2 @ in_b.T - sum_a**2 / sizes) * (in_a @ b.T**2 - sum_b**2 / sizes)
+    fits = (a @ b.T - sum_a * sum_b / sizes) / np.sqrt(np.maximum(spreads, 1e-12))
+    return fits * (2 * sizes >= np.minimum.outer(in_a.sum(axis=1), in_b.sum(axis=1)))

@@ -96,6 +96,20 @@ def test_serve_gives_one_machines_answers_and_a_new_number_of_shards_is_a_replay
         assert answers(db) == expected
 
 
+def test_a_restart_sends_the_shards_only_the_tail_of_the_log(folders, address, monkeypatch):
+    with sharded(folders[1], address, 2) as (db, _):
+        db.add(scan(60, name="new"))
+        expected = answers(db)
+    sent, read = [], cluster.Feed._rows
+    monkeypatch.setattr(cluster.Feed, "_rows", lambda feed, first: sent.extend(rows := read(feed, first)) or rows)
+    with sharded(folders[1], address, 2) as (db, _):
+        assert answers(db) == expected
+        db.add(scan(61, name="newer"))
+        assert db.identify(scan(61, 1)).name == "newer"
+        assert not db.verify().problems
+    assert len(sent) == 1
+
+
 def test_shards_learn_the_same_from_labelled_scans(folders, address, monkeypatch):
     monkeypatch.setattr(families, "COMPARED", 16)  # so that the family is sought by its codes
     new = grades(range(100, 104), 1)

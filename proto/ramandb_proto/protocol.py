@@ -73,20 +73,15 @@ def methods() -> dict[str, Method]:
     for module in pkgutil.iter_modules(v1.__path__):
         if not module.name.endswith("_pb2"):
             continue
+        topic = module.name.removesuffix("_pb2")
         file = importlib.import_module(f"{v1.__name__}.{module.name}").DESCRIPTOR
         for service in file.services_by_name.values():
             for rpc in service.methods:
                 if rpc.name in found:
                     raise TypeError(f"two services have an RPC named {rpc.name}; rename one")
-                found[rpc.name] = Method(
-                    name=rpc.name,
-                    service=service.full_name,
-                    topic=module.name.removesuffix("_pb2"),
-                    request=GetMessageClass(rpc.input_type),
-                    response=GetMessageClass(rpc.output_type),
-                    request_stream=rpc.client_streaming,
-                    response_stream=rpc.server_streaming,
-                )
+                request, response = GetMessageClass(rpc.input_type), GetMessageClass(rpc.output_type)
+                streams = rpc.client_streaming, rpc.server_streaming
+                found[rpc.name] = Method(rpc.name, service.full_name, topic, request, response, *streams)
     return found
 
 

@@ -1,6 +1,7 @@
 """Draw a clustering, and a delta code."""
 
-from ramandb.plots.figure import COLOURS, SHIFT_LABEL, Target, figure, name_source, shorten
+from ramandb.plots.figure import COLOURS, Target, figure
+from ramandb.plots.labels import SHIFT_LABEL, name_source, shorten
 from ramandb_proto.values.codes import Clustering, DeltaCode
 
 MOST_LABELS = 400  # at LINE_INCHES each, the tallest picture that viewers still open comfortably

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ramandb.plots.figure import COLOURS, SHIFT_LABEL, Target, add_legend, figure, label_bands, legend_label, shorten
+from ramandb.plots.figure import COLOURS, Target, add_legend, figure, label_bands
+from ramandb.plots.labels import SHIFT_LABEL, legend_label, shorten
 from ramandb_spectra.analysis.evaluation import Contrast, Evaluation, Trial
 from ramandb_spectra.matching.verdict import Verdict
 

@@ -1,20 +1,19 @@
-"""What all plots share: the figure, on a file or on a caller's axes, and its labels.
+"""What all plots share: the figure, on a file or on a caller's axes, and what several of them draw on it.
 
 Names stay text and are never read as formulas. Colour-blind readers can tell the colours apart.
 """
 
 import contextlib
-import re
 import textwrap
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ramandb_spectra.core import Floats, printable
+from ramandb_spectra.core import Floats
 from ramandb_spectra.core.axis import split_at_gaps
 from ramandb_spectra.core.files import writing
 from ramandb_spectra.core.limits import MIN_POINTS
@@ -23,13 +22,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
     from matplotlib.lines import Line2D
-    from matplotlib.text import Text
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")  # Okabe and Ito's
-SHIFT_LABEL = "Raman shift (cm⁻¹)"
-NAME_WIDTH = 28  # characters in a line of a name
-LONGEST = 300  # characters that are drawn of any text; a substance's name fits, with some words around it
-NOTE_WIDTH = 110  # characters in a line under a figure
 PANEL_NOTE_WIDTH = 55  # characters in a line under a panel
 LABEL_SPACING = 0.014  # share of the axis that an upright label takes
 
@@ -121,32 +115,22 @@ def figure(target: Target | None, size: tuple[float, float] = (10, 6)) -> Iterat
         earlier = set(given.lines if given else ())
         before = {(text, text.get_text()) for text in (given.findobj(Text) if given else ())}
         yield drawing
+        # The titles and ticks of a caller's axes were made under the caller's style, and would read names as formulas.
+        # Text without a dollar sign is left open to them: it may become a log scale's tick, or the caller's own title.
         for axes in drawing.axes:
             legend = axes.get_legend()
             for text in set(axes.findobj(Text)).difference(legend.get_texts() if legend else ()):
                 if (text, text.get_text()) not in before:
-                    _keep_literal(text)
+                    text.set(usetex=False, parse_math="$" not in text.get_text())
         for line in (line for axes in drawing.axes for line in axes.lines if line not in earlier):
             _break_at_gaps(line)
         if isinstance(target, Canvas):
             target.ax = drawing.axes[0]
         elif target:
             with writing(target) as file:
-                drawing.savefig(file, format=target.suffix[1:].lower(), dpi=120, bbox_inches=_whole(drawing))
-
-
-def _whole(drawing: "Figure") -> Any:
-    """The page, widened to whatever would run off it."""
-    drawing.draw_without_rendering()
-    return drawing.bbox_inches.union([drawing.bbox_inches, drawing.get_tightbbox().padded(0.02)])
-
-
-def _keep_literal(text: "Text") -> None:
-    """The titles and ticks of a caller's axes were made under the caller's style, and would read names as formulas.
-
-    Text without a dollar sign is left open to them: it may become the tick of a log scale, or the caller's own title.
-    """
-    text.set(usetex=False, parse_math="$" not in text.get_text())
+                drawing.draw_without_rendering()  # to widen the page to whatever would run off it
+                page = drawing.bbox_inches.union([drawing.bbox_inches, drawing.get_tightbbox().padded(0.02)])
+                drawing.savefig(file, format=target.suffix[1:].lower(), dpi=120, bbox_inches=page)
 
 
 def _break_at_gaps(line: "Line2D") -> None:
@@ -165,37 +149,6 @@ def fill_measured(
     shown = np.insert(np.broadcast_to(where, x.shape), cuts, False)
     low, high = (np.broadcast_to(values, x.shape)[points] for values in (low, high))
     axes.fill_between(x[points], low, high, shown.tolist(), **style)
-
-
-def wrap(name: str, width: int = NAME_WIDTH) -> str:
-    """The whole name, in lines. Names of one family often differ only at their ends."""
-    return textwrap.fill(shorten(name, LONGEST), width)
-
-
-def caption(*sentences: str) -> str:
-    """Lines to stand under a figure. matplotlib's own wrapping would measure them as formulas."""
-    return "\n".join(textwrap.fill(shorten(each, 4 * LONGEST), NOTE_WIDTH) for each in sentences)
-
-
-def inches_for(labels: Iterable[str]) -> float:
-    """The height of a row that has room for the tallest of these labels."""
-    return 0.19 * max((label.count("\n") + 1 for label in labels), default=0)
-
-
-def shorten(name: str, width: int) -> str:
-    """The name in one line, without its middle if it is too long. Undecodable bytes of a file's name are escaped."""
-    name = printable(name).encode(errors="backslashreplace").decode()
-    return name if len(name) <= width else f"{name[: width // 3]}…{name[width // 3 + 1 - width :]}"
-
-
-def name_source(label: str, width: int) -> str:
-    """A file goes by its name, without its folders. A label that ends in no extension, such as PE/PP, is kept whole."""
-    return shorten(Path(label).name if re.search(r"\.[A-Za-z]\w*(#.*)?$", label) else label, width)
-
-
-def legend_label(text: str) -> str:
-    """A curve's label that stays text in any legend, even one that the caller makes later. See `add_legend`."""
-    return " " * text.startswith("_") + text.replace("$", r"\$")  # matplotlib leaves "_…" out of a legend
 
 
 def add_legend(axes: "Axes", *entries: Any, **style: Any) -> None:
@@ -220,7 +173,3 @@ def label_traces(axes: "Axes", heights: ArrayLike, names: Sequence[str]) -> None
     """Name each of some stacked traces, on the y axis at its height."""
     axes.set_yticks(heights, names)
     axes.tick_params(axis="y", length=0)
-
-
-def axis_label(unit: str) -> str:
-    return {"cm-1": SHIFT_LABEL, "nm": "Wavelength (nm)"}.get(unit, "Pixel")

@@ -5,23 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ramandb.plots.figure import (
-    COLOURS,
-    SHIFT_LABEL,
-    Target,
-    add_legend,
-    axis_label,
-    caption,
-    figure,
-    fill_measured,
-    inches_for,
-    label_bands,
-    label_traces,
-    legend_label,
-    name_source,
-    shorten,
-    wrap,
-)
+from ramandb.plots.figure import COLOURS, Target, add_legend, figure, fill_measured, label_bands, label_traces
+from ramandb.plots.labels import SHIFT_LABEL, axis_label, caption, inches_for, legend_label, name_source, shorten, wrap
 from ramandb_spectra.analysis.amounts.result import AmountModel
 from ramandb_spectra.analysis.check.result import Check
 from ramandb_spectra.analysis.unmix.result import NOT_CONCENTRATION, Unmixing

@@ -6,17 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ramandb.plots.figure import (
-    COLOURS,
-    SHIFT_LABEL,
-    Target,
-    add_legend,
-    figure,
-    legend_label,
-    name_source,
-    shorten,
-    wrap,
-)
+from ramandb.plots.figure import COLOURS, Target, add_legend, figure
+from ramandb.plots.labels import SHIFT_LABEL, legend_label, name_source, shorten, wrap
 from ramandb_proto.values.instruments import Calibration, Instrument
 from ramandb_proto.values.scans import Trend
 from ramandb_spectra.core import Floats, Spectrum
@@ -76,8 +67,7 @@ def plot_calibration(target: Target, calibration: Calibration) -> None:
             widths.set(ylabel="FWHM (cm⁻¹)", ylim=(0, 2 * (calibration.resolution or 1)))
         else:
             axes = drawing.subplots()
-        title = f"Calibration {calibration.id} of {shorten(calibration.instrument, 50)}: {calibration.kind}"
-        axes.set_title(title)
+        axes.set_title(f"Calibration {calibration.id} of {shorten(calibration.instrument, 50)}: {calibration.kind}")
         drawing.axes[-1].set_xlabel("Pixel" if pixels else SHIFT_LABEL)
         if calibration.kind == "shift" and not pixels:
             _draw_shifts(axes, x, y, bands)
@@ -101,9 +91,8 @@ def plot_drift(target: Target, *instruments: Instrument) -> None:
             lines += axes.plot(times, [point.shift for point in instrument.history], ".-")
         if tracked:
             band = axes.axhspan(-tracked[0].tolerance, tracked[0].tolerance, color="0.92")
-            add_legend(
-                axes, [*lines, band], [*(legend_label(shorten(i.name, 50)) for i in tracked), "tolerance"], frameon=True
-            )
+            names = [legend_label(shorten(each.name, 50)) for each in tracked]
+            add_legend(axes, [*lines, band], [*names, "tolerance"], frameon=True)
             axes.xaxis.set_major_formatter(ConciseDateFormatter(axes.xaxis.get_major_locator()))
 
 

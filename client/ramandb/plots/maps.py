@@ -8,18 +8,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ramandb.plots.figure import (
-    COLOURS,
-    SHIFT_LABEL,
-    Canvas,
-    Target,
-    add_legend,
-    figure,
-    legend_label,
-    name_source,
-    shorten,
-    wrap,
-)
+from ramandb.plots.figure import COLOURS, Canvas, Target, add_legend, figure, label_traces
+from ramandb.plots.labels import SHIFT_LABEL, legend_label, name_source, shorten, wrap
 from ramandb.plots.spectra import draw_waterfall
 from ramandb_proto.values.maps import MapAnalysis, MapComponent
 from ramandb_spectra.analysis.maps.places import Layout, lay_out
@@ -107,21 +97,20 @@ def plot_map(
             groups += [(0.3 + 0.7 * PANEL * aspect, [*drawn[at : at + across]]) for at in range(0, len(drawn), across)]
     if not groups:
         raise InvalidInput("those panels have nothing to show; ask for substances, bands or components")
-    heights, widest = [height for height, _ in groups], max(len(row) for _, row in groups)
+    heights, rows = zip(*groups, strict=True)
     letters = map(chr, itertools.count(0x100))
-    mosaic = ";".join("".join(next(letters) * (6 // len(row)) for _ in row) for _, row in groups)
-    with figure(target, size or (max(7.5, widest * PANEL), sum(heights) + 0.5 * len(heights) + 0.4)) as drawing:
+    mosaic = ";".join("".join(next(letters) * (6 // len(row)) for _ in row) for row in rows)
+    width = max(7.5, PANEL * max(map(len, rows)))
+    with figure(target, size or (width, sum(heights) + 0.5 * len(rows) + 0.4)) as drawing:
         if isinstance(target, Canvas):  # its caller expects the axes of a whole figure
             placed = list(drawing.subplot_mosaic(mosaic, height_ratios=heights).values())
         else:  # each row has its own margins, or one's legend would squeeze the others
-            strips = zip(
-                drawing.subfigures(len(groups), height_ratios=heights, squeeze=False).flat, groups, strict=True
-            )
-            placed = [axes for strip, (_, row) in strips for axes in strip.subplots(1, len(row), squeeze=False).flat]
+            strips = drawing.subfigures(len(rows), height_ratios=heights, squeeze=False)[:, 0]
+            placed = [axes for i, row in enumerate(rows) for axes in strips[i].subplots(1, len(row), squeeze=False)[0]]
         above = "seen along the third axis" * (layout.dimensions == 3)
         if title := shorten(titles[0], 120) if titles else ", ".join(filter(None, [name_source(label, 70), above])):
             drawing.suptitle(title, x=0.01, ha="left")
-        for at, draw in enumerate(draw for _, row in groups for draw in row):
+        for at, draw in enumerate(itertools.chain(*rows)):
             draw(axes := placed[at])
             for title in titles[at + 1 : at + 2]:
                 axes.set_title(shorten(title, 120), loc="left", fontsize="medium")
@@ -164,9 +153,8 @@ def _draw_particles(found: MapAnalysis, layout: Layout, axes: "Axes") -> None:
     words = [f"{_text(titles[at])} ({counts[at]:,})" for at in np.flatnonzero(counts)]
     if (found.labels == 0).any():
         keys.append(Patch(facecolor=BACKGROUND, edgecolor="0.7"))
-        words.append(
-            f"substrate: {_text(found.substrate.name or found.substrate.verdict)}" if found.substrate else "background"
-        )
+        substrate = found.substrate
+        words.append(f"substrate: {_text(substrate.name or substrate.verdict)}" if substrate else "background")
     title = f"{len(found.particles):,} particle{'s' * (len(found.particles) != 1)}"
     words = list(map(legend_label, words))
     add_legend(axes, keys, words, title=title, alignment="left", loc="upper left", bbox_to_anchor=(1.01, 1))
@@ -210,9 +198,8 @@ def _draw_pixels(axes: "Axes", values: np.ndarray, found: MapAnalysis, layout: L
 
 
 def _range_of(values: Singles) -> Interval:
-    low, high, most = np.quantile(
-        known if len(known := values[np.isfinite(values)]) else [0], [CLIPPED, 1 - CLIPPED, 1]
-    )
+    known = values[np.isfinite(values)]
+    low, high, most = np.quantile(known if len(known) else [0], [CLIPPED, 1 - CLIPPED, 1])
     return low, high if high > low else max(most, low + 1e-6 * (abs(low) or 1))
 
 
@@ -230,12 +217,12 @@ def _draw_overlay(
 ) -> None:
     from matplotlib.patches import Patch
 
-    ranges = [*limits[: len(images)], *(_range_of(each.of.abundance) for each in images[len(limits) :])]
-    shares = [np.interp(each.of.abundance, ends, [0, 1]) for each, ends in zip(images, ranges, strict=True)]
+    shares, words = [], []
+    for at, (title, each) in enumerate(images):
+        low, high = limits[at] if at < len(limits) else _range_of(each.abundance)
+        shares.append(np.interp(each.abundance, (low, high), [0, 1]))
+        words.append(legend_label(f"{_text(title)}: {low:.3g} to {high:.3g}"))
     _draw_pixels(axes, (np.nan_to_num(shares).T @ CHANNELS[: len(images)]).clip(0, 1), found, layout, {})
-    words = [
-        legend_label(f"{_text(each.title)}: {a:.3g} to {b:.3g}") for each, (a, b) in zip(images, ranges, strict=True)
-    ]
     keys = [Patch(color=colour) for colour in CHANNELS[: len(images)].tolist()]
     add_legend(axes, keys, words, loc="upper left", bbox_to_anchor=(1.01, 1), fontsize="small")
 
@@ -245,12 +232,11 @@ def _draw_traces(
 ) -> None:
     """Each inside a band of one standard error."""
     along = layout.coords[layout.cells, 0]
+    style = ".-" if len(along) < MOST_DOTTED else "-"
     for (title, each), colour in zip(images, itertools.cycle(SUBSTANCE_COLOURS)):
         values, errors = each.abundance[layout.cells], each.error[layout.cells]
         rate = f"\n{str(each.kinetics).partition(';')[0]}" if each.kinetics and each.kinetics.rate else ""
-        axes.plot(
-            along, values, "." * (len(along) < MOST_DOTTED) + "-", color=colour, label=legend_label(_text(title) + rate)
-        )
+        axes.plot(along, values, style, color=colour, label=legend_label(_text(title) + rate))
         axes.fill_between(along, values - errors, values + errors, color=colour, alpha=0.2, linewidth=0)
     quantity = " or ".join(dict.fromkeys(_text(each.of.quantity) for each in images))
     axes.set(xlabel=_line_label(found, layout), ylabel=quantity, xlim=_edges(layout)[[0, -1]], ylim=limits)
@@ -275,6 +261,5 @@ def _draw_spectra(found: MapAnalysis, axes: "Axes") -> None:
         x, y = each.spectrum.x, each.spectrum.y
         axes.plot(x, (y - y.min()) / (np.ptp(y) or 1.0) - 1.05 * at, color=COLOURS[at % len(COLOURS)])
     labels = [f"{_text(each.label)}\n{each.share:.0%} of signal" for each in found.components]
-    axes.set_yticks(0.3 - 1.05 * np.arange(len(labels)), labels)
-    axes.tick_params(axis="y", length=0)
+    label_traces(axes, 0.3 - 1.05 * np.arange(len(labels)), labels)
     axes.set(xlabel=SHIFT_LABEL, xmargin=0)

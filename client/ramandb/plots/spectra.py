@@ -7,22 +7,8 @@ from typing import Any
 import numpy as np
 
 from ramandb.database import Database
-from ramandb.plots.figure import (
-    COLOURS,
-    SHIFT_LABEL,
-    Target,
-    add_legend,
-    axis_label,
-    figure,
-    fill_measured,
-    inches_for,
-    label_bands,
-    label_traces,
-    legend_label,
-    name_source,
-    shorten,
-    wrap,
-)
+from ramandb.plots.figure import COLOURS, Target, add_legend, figure, fill_measured, label_bands, label_traces
+from ramandb.plots.labels import SHIFT_LABEL, axis_label, inches_for, legend_label, name_source, shorten, wrap
 from ramandb_proto.values.identifier import Identification, how_sure
 from ramandb_proto.values.library import Reference
 from ramandb_spectra.core import Floats, Grid, InvalidInput, LimitExceeded, NotFound, Spectrum, Stack, StorageError
@@ -128,8 +114,7 @@ def plot_hits(target: Target, database: Database, label: str, spectrum: Spectrum
     x, y = _trace_of(database.standardize(spectrum).spectrum if found.calibration else spectrum, grid)
     traces = [_reference_trace(database, hit.reference_id, grid, (x[0], x[-1])) for hit in hits]
     names = ["scan", *(f"{wrap(f'{rank}. {hit.name}')}\n{how_sure(hit)}" for rank, hit in enumerate(hits, 1))]
-    row_inches = max(1.1, inches_for(names))
-    with figure(target, (10, 2.1 + row_inches * len(names))) as drawing:
+    with figure(target, (10, 2.1 + max(1.1, inches_for(names)) * len(names))) as drawing:
         axes = drawing.subplots()
         axes.plot(x, y, color="black")
         for rank, (hit_x, hit_y) in enumerate(traces, 1):

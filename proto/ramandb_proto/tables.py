@@ -68,7 +68,8 @@ class ResultTable:
         header: list[str] = []
         for column in self.columns:
             runs = [column.names(result) for _, result, *_ in results] if column.names else [[column.name]]
-            header += max(runs, key=len, default=())  # a fit without peaks has no deconvolved columns
+            longest = max(runs, key=len, default=[])  # a fit without peaks has no deconvolved columns
+            header += longest
         return header
 
     def lines(self, results: Iterable[Labelled], *, rounded: bool = True) -> Iterator[list[Any]]:

@@ -40,10 +40,11 @@ class Database(
     Threads may share it. Beside the errors that each method lists, any call can raise `Unavailable` (the database is
     closed, or its server cannot be reached), `DeadlineExceeded`, `Unauthenticated`, `PermissionDenied` (the token's
     role is too low), `LimitExceeded` (the request is too large, or the server too busy) and `StorageError`. A
-    substance, reference or log position that does not exist raises `NotFound`. A replica refuses every change with
-    `Conflict`. An error's `retryable` says whether the same call may succeed later. A method that returns an iterator
-    may raise only as you iterate. Unless it says otherwise, one that changes a substance, a reference or a token
-    returns it in its new state.
+    substance, reference, instrument, calibration, model or log position that does not exist raises `NotFound`. A
+    replica refuses every change with `Conflict`. An error's `retryable` says whether the same call may succeed later. A
+    method that returns an iterator may raise only as you iterate. Unless it says otherwise, one that makes or changes a
+    substance, a reference, a calibration, a model or a token returns it in its new state. A calibration's `id` is its
+    position in the log.
 
     These arguments mean the same wherever a method does not describe them itself:
 
@@ -52,6 +53,9 @@ class Database(
     - `progress`: Called now and then with the number of references or events that are done, and their total.
     - `substance`: A substance's name or alias. Case and spacing are ignored.
     - `reference_id`: A reference's id, as hits and `references` give it.
+    - `instrument`: An instrument's name, which its scans carry as `Spectrum.instrument`.
+    - `calibration_id`: A calibration's id, as `calibrations` gives it.
+    - `model`: A name, for the active model of amounts of that name, or any model's id.
     - `position`: An event's position in the log. A streamed scan's is in its `Observation`.
     - `k`, `metric`, `region`, `exclude`, `where`, `as_of`, `band`: How to search, as for `identify`.
 

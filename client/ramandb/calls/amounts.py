@@ -76,7 +76,6 @@ class AmountCalls(Caller):
 
         Args:
             spectrum: The scan, measured as the standards were.
-            model: The model's name, or its id.
 
         Returns:
             Each analyte's `value`, `error` and `unit`. If `outside` is true, the scan is unlike the standards or beyond
@@ -89,39 +88,18 @@ class AmountCalls(Caller):
         return from_message(self._call("PredictAmounts", spectrum=one_spectrum(spectrum), model=str(model)), Amounts)
 
     def amount_model(self, model: str | int) -> AmountModel:
-        """Fetch a model's report.
-
-        Args:
-            model: A name, for the active model of that name, or any model's id.
-
-        Returns:
-            The report, as `calibrate_amounts` gave it.
-
-        Raises:
-            NotFound: There is no such model.
-        """
+        """Fetch a model's report, as `calibrate_amounts` gave it."""
         return from_message(self._call("GetAmountModel", model=str(model)), AmountModel)
 
     def amount_models(self) -> list[AmountModel]:
-        """List the models, superseded and revoked ones too.
-
-        Returns:
-            The models, the oldest first, without their values for each standard.
-        """
+        """List the models, oldest first, superseded and revoked ones too, without their values for each standard."""
         pages = self._pages("ListAmountModels")
         return Listing(from_message(each, AmountModel) for page in pages for each in page.models)
 
     def revoke_amount_model(self, model: str | int, *, reason: str = "") -> AmountModel:
         """Take a model out of use. The one that it superseded, if any, is in use again.
 
-        Args:
-            model: A name, for the active model of that name, or any model's id.
-
-        Returns:
-            The revoked model.
-
         Raises:
-            NotFound: There is no such model.
             Conflict: It is already revoked.
         """
         return from_message(self._call("RevokeAmountModel", model=str(model), reason=reason), AmountModel)

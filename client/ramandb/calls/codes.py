@@ -66,16 +66,8 @@ class CodeCalls(Caller):
             InvalidInput: An option is not valid, or fewer than two references are selected.
             LimitExceeded: More than 5,000 references are selected.
         """
-        replies = self._replies(
-            "Cluster",
-            linkage=linkage,
-            metric=metric,
-            band=band,
-            name=name,
-            where=as_text(where),
-            duplicate_score=duplicate_score,
-            with_distances=with_distances,
-        )
+        method = {"linkage": linkage, "metric": metric, "band": band, "duplicate_score": duplicate_score}
+        replies = self._replies("Cluster", name=name, where=as_text(where), with_distances=with_distances, **method)
         tree = next(replies)
         distances = np.concatenate([np.empty(0), *(np.array(reply.distances) for reply in replies)])
         return from_message(tree, Clustering, distances=distances)

@@ -71,10 +71,7 @@ class CurationCalls(Caller):
 
         Args:
             substance: The name or alias of the substance to merge, or a list of them.
-            into: The name or alias of the substance that remains.
-
-        Returns:
-            The substance that remains.
+            into: The name or alias of the substance that remains, and is returned.
 
         Raises:
             Conflict: The two are the same substance, or `into` is provisional and `substance` is not.
@@ -105,10 +102,7 @@ class CurationCalls(Caller):
         return from_message(self._call("Retire", reference_id=reference_id, reason=reason), Reference)
 
     def restore(self, reference_id: int, *, reason: str = "") -> Reference:
-        """Put a retired reference back into searches.
-
-        Args:
-            reference_id: The reference's id, as `references(retired=True)` gives it.
+        """Put a retired reference back into searches. `references(retired=True)` lists those.
 
         Raises:
             Conflict: It is not retired, or its data has been added again.
@@ -217,21 +211,14 @@ class CurationCalls(Caller):
         return items
 
     def history(self, substance: str) -> list[Event]:
-        """List the events that changed a substance.
-
-        Returns:
-            Its events, and those of the substances that were merged into it, oldest first.
-        """
+        """List the events that changed a substance, or one that was merged into it, oldest first."""
         return [event_of(reply) for reply in self._replies("History", substance=substance)]
 
     def settings(self, substance: str | None = None) -> Settings:
-        """Fetch the settings, which `configure` describes and changes.
+        """Fetch the verdict's thresholds, the limits of checks and the other settings that `configure` describes.
 
         Args:
             substance: The substance whose limits to give as `check`; by default, those for all.
-
-        Returns:
-            The verdict's thresholds, the retention, the drift tolerance in cm⁻¹, and the limits of checks.
         """
         return from_message(self._call("GetSettings", substance=substance), Settings)
 

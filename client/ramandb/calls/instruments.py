@@ -111,7 +111,6 @@ class InstrumentCalls(Caller):
         With neither `references` nor `standard`, each scan must be a confident library match.
 
         Args:
-            instrument: The name that its scans carry as `Spectrum.instrument`.
             spectra: Its raw scans. Those with the same reference or standard are replicates.
             references: A spectrum or a library name to agree with: one for all the scans, or one for each.
             standard: In their place, a substance of ASTM E1840, such as "polystyrene": one for all the scans, or one
@@ -120,12 +119,8 @@ class InstrumentCalls(Caller):
             region: Fit and judge only here, as (low, high) in cm⁻¹.
             window: The window of "mwfft", in points; by default 70.
 
-        Returns:
-            The stored calibration. Its `id` is its position in the log.
-
         Raises:
             InvalidInput: A scan is not of its reference's substance, or an option is not valid. Nothing is stored.
-            NotFound: The library lacks a named substance.
             Conflict: The instrument has a calibration of another kind for another axis unit.
 
         Example:
@@ -153,7 +148,6 @@ class InstrumentCalls(Caller):
         The lines are assigned with no first guess, so the axis may be in pixels, or in nm or cm⁻¹ and far off.
 
         Args:
-            instrument: The name that its scans carry as `Spectrum.instrument`.
             spectra: A raw scan of the lamp, or replicates.
             silicon: A raw scan of silicon on the same axis, or replicates. Its band at 520.7 cm⁻¹ gives the laser's
                 true wavelength.
@@ -186,12 +180,8 @@ class InstrumentCalls(Caller):
         """Store a blank or buffer, to be subtracted from all that an instrument sends from now on.
 
         Args:
-            instrument: The name that its scans carry as `Spectrum.instrument`.
             spectra: Raw scans of the buffer, the empty container or the dark.
             scale: The factor on the blank. By default it is fitted to each scan, and is 1 for a blank without bands.
-
-        Returns:
-            The stored calibration. Its `id` is its position in the log.
 
         Raises:
             InvalidInput: A scan cannot be used, or the scale is not valid.
@@ -205,13 +195,9 @@ class InstrumentCalls(Caller):
         """Store the periods of an instrument's ripple, to be filtered from all that it sends from now on.
 
         Args:
-            instrument: The name that its scans carry as `Spectrum.instrument`.
             spectra: Raw scans that show the ripple and few bands, such as of a lamp. They are not needed with
                 `periods`.
             periods: Up to three periods, in cm⁻¹, or in pixels for an instrument that sends pixels.
-
-        Returns:
-            The stored calibration. Its `id` is its position in the log.
 
         Raises:
             InvalidInput: A scan cannot be used or shows no ripple, or a period is not valid.
@@ -231,14 +217,10 @@ class InstrumentCalls(Caller):
         """Correct an instrument's response from now on, by scans of a source whose true spectrum is known.
 
         Args:
-            instrument: The name that its scans carry as `Spectrum.instrument`.
             spectra: Dark-subtracted scans of the source.
             temperature_k: The colour temperature of a black-body lamp, in kelvin, for Planck's law. The scans then need
                 `laser_nm`.
             curve: In its place, the source's certified output, in relative photons per cm⁻¹.
-
-        Returns:
-            The stored calibration. Its `id` is its position in the log.
 
         Raises:
             InvalidInput: A scan cannot be used, or not exactly one of `temperature_k` and `curve` is given.
@@ -248,44 +230,21 @@ class InstrumentCalls(Caller):
         return self._calibrate("CalibrateIntensity", instrument, spectra, reason, **source)
 
     def calibrations(self, instrument: str | None = None) -> list[Calibration]:
-        """List calibrations, whether active, superseded or revoked.
+        """List calibrations, oldest first, superseded and revoked ones too. `calibration` has their bands and curves.
 
         Args:
             instrument: An instrument's name, to list only its own.
-
-        Returns:
-            The calibrations, oldest first and without their bands and curves, which `calibration` fetches.
-
-        Raises:
-            NotFound: No instrument has that name.
         """
         return [from_message(reply, Calibration) for reply in self._replies("ListCalibrations", instrument=instrument)]
 
     def calibration(self, calibration_id: int) -> Calibration:
-        """Fetch one calibration.
-
-        Args:
-            calibration_id: Its id, as `calibrations` gives it.
-
-        Returns:
-            The calibration, with its bands and its curve.
-
-        Raises:
-            NotFound: There is no such calibration.
-        """
+        """Fetch one calibration, with its bands and its curve."""
         return from_message(self._call("GetCalibration", id=calibration_id), Calibration)
 
     def revoke_calibration(self, calibration_id: int, *, reason: str = "") -> Calibration:
         """Stop applying a calibration. The one of its kind before it, if any, comes back into force.
 
-        Args:
-            calibration_id: Its id, as `calibrations` gives it.
-
-        Returns:
-            The calibration, now revoked.
-
         Raises:
-            NotFound: There is no such calibration.
             Conflict: It is revoked already.
         """
         return from_message(self._call("RevokeCalibration", id=calibration_id, reason=reason), Calibration)
@@ -299,9 +258,6 @@ class InstrumentCalls(Caller):
         Returns:
             Each instrument, with its calibrations in force and its drift over time: how far, in cm⁻¹, its confident
             matches lie above the library.
-
-        Raises:
-            NotFound: No instrument has that name.
         """
         return [from_message(reply, Instrument) for reply in self._replies("ListInstruments", instrument=instrument)]
 

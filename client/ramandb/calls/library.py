@@ -134,13 +134,10 @@ class LibraryCalls(Caller):
         return write_pack(path, self._entries(chosen, held, as_progress(progress)), source, terms)
 
     def reference(self, reference_id: int, *, calibrated: bool = False) -> Reference:
-        """Fetch one reference.
+        """Fetch one reference, by default with its spectrum as it was received.
 
         Args:
             calibrated: Whether to apply the calibration that was in force when it was added, as searches do.
-
-        Returns:
-            The reference, by default with its spectrum as it was received.
         """
         return from_message(self._call("GetReference", id=reference_id, calibrated=calibrated), Reference)
 
@@ -152,14 +149,11 @@ class LibraryCalls(Caller):
         where: Mapping[str, object] | None = None,
         retired: bool = False,
     ) -> Iterator[Reference]:
-        """List references.
+        """List references, oldest first and without their spectra, which `reference` fetches.
 
         Args:
             name: Any part of a substance's name, alias or group. `substance` takes a whole name.
             retired: Whether to list retired references too.
-
-        Returns:
-            An iterator over the references, oldest first and without their spectra, which `reference` fetches.
 
         Example:
             ```python
@@ -171,34 +165,24 @@ class LibraryCalls(Caller):
         return (from_message(item, Reference) for page in pages for item in page.references)
 
     def substance(self, name: str) -> Substance:
-        """Fetch one substance.
+        """Fetch one substance, with its aliases and how many references and scans it has.
 
         Args:
             name: Its name or an alias. Case and spacing are ignored.
-
-        Returns:
-            The substance, with its aliases and how many references and scans it has.
         """
         return from_message(self._call("GetSubstance", name=name), Substance)
 
     def substances(self, name: str = "") -> Iterator[Substance]:
-        """List substances.
+        """List substances, oldest first.
 
         Args:
             name: Any part of a name, an alias or a group; by default, all are listed.
-
-        Returns:
-            An iterator over the substances, oldest first.
         """
         pages = self._pages("ListSubstances", name=name)
         return (from_message(item, Substance) for page in pages for item in page.substances)
 
     def status(self) -> Status:
-        """Describe the database as it is now.
-
-        Returns:
-            The log's position, the library's size, its recipe, and the digest of its catalogue and codes.
-        """
+        """Fetch the log's position, the library's size, its recipe, and the digest of its catalogue and codes."""
         return from_message(self._call("GetStatus"), Status)
 
     def _entries(self, chosen: list[Reference], held: Mapping[int, Substance], progress: Progress) -> Iterator[Entry]:

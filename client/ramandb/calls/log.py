@@ -10,14 +10,11 @@ from ramandb_spectra.core import Spectrum
 
 class LogCalls(Caller):
     def log(self, after: int = 0, *, follow: bool = False) -> Iterator[Event]:
-        """Read the log.
+        """List the log's events, in order. One that cannot be read has the type "damaged".
 
         Args:
             after: The position to start after; 0 is the beginning.
             follow: Whether to keep waiting for new events, for ever.
-
-        Returns:
-            An iterator over the events, in order. One that cannot be read has the type "damaged".
 
         Raises:
             InvalidInput: `after` is negative.
@@ -36,13 +33,10 @@ class LogCalls(Caller):
             after = events[-1].position
 
     def logged_spectrum(self, position: int, *, calibrated: bool = False) -> Spectrum:
-        """Fetch the spectrum that an event holds.
+        """Fetch the spectrum that an event holds, by default as it was received.
 
         Args:
             calibrated: Whether to apply the calibration that was in force when it was logged.
-
-        Returns:
-            The spectrum, by default as it was received.
 
         Raises:
             NotFound: There is no such event, or it holds no spectrum, or that was erased.

@@ -124,21 +124,21 @@ class MapCalls(Caller):
             "size_classes": list(one_or_many(size_classes)),
             "enrol": enrol,
             "log": log,
-            **(_file_fields(Path(file)) if file and (log or enrol) else {}),
         }
+        if file and (log or enrol):
+            fields |= {"file": clean_text(Path(file).name)[:MAX_NAME], "file_sha256": sha256_of(Path(file))}
         to_message(fields, pb.MapRequest)  # gRPC would hide an error that came while it sends
         places, replies = places_of(stack, step), self._until_done("AnalyseMap", _requests(fields, stack))
         with contextlib.closing(replies):  # type: ignore[type-var]
             return _analysis_of(replies, places, as_progress(progress, ("done", "total", "stage")))
 
 
-def _file_fields(path: Path) -> dict[str, str]:
+def sha256_of(path: Path) -> str:
     try:
         with path.open("rb") as content:
-            digest = hashlib.file_digest(content, "sha256")
+            return hashlib.file_digest(content, "sha256").hexdigest()
     except OSError as error:
-        raise InvalidInput(f"{path}: {error.strerror}; give the file that the map was read from") from None
-    return {"file": clean_text(path.name)[:MAX_NAME], "file_sha256": digest.hexdigest()}
+        raise InvalidInput(f"{path}: {error.strerror}; give the file that the spectra were read from") from None
 
 
 def _requests(options: Mapping[str, Any], stack: Stack) -> Iterator[Any]:

@@ -74,11 +74,7 @@ class OperationCalls(Caller):
         return from_message(self._call("CreateToken", name=name, role=role), Token)
 
     def tokens(self) -> list[Token]:
-        """List the access tokens, revoked ones too. It needs the role admin.
-
-        Returns:
-            The tokens, oldest first and without their secrets.
-        """
+        """List the access tokens, oldest first, revoked ones too, without their secrets. It needs the role admin."""
         return [from_message(token, Token) for token in self._call("ListTokens").tokens]
 
     def revoke_token(self, name: str) -> Token:

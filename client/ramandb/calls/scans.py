@@ -10,16 +10,8 @@ from typing import Any, overload
 
 import numpy as np
 
-from ramandb.calls.caller import (
-    Caller,
-    ProgressCallback,
-    Regions,
-    as_progress,
-    as_text,
-    edit_fields,
-    one_or_many,
-    one_region,
-)
+from ramandb.calls import caller
+from ramandb.calls.caller import Caller, ProgressCallback, as_progress, as_text, edit_fields, one_or_many
 from ramandb_proto.convert import from_message, stack_of
 from ramandb_proto.limits import LIMITS
 from ramandb_proto.values.library import Reference
@@ -98,12 +90,11 @@ class Scans(Sequence[LoggedScan]):
         replies = (self._database._replies("ReadScans", filter=each, raw=raw) for each in _filters(self.positions))
         stack = join_stacks(list(map(stack_of, itertools.chain.from_iterable(replies))), self.positions)
         if lacking := len(self) - len(stack):
-            warnings.warn(
-                f"{lacking:,} of {len(self):,} scans are left out: their points are gone or faulty", stacklevel=2
-            )
+            message = f"{lacking:,} of {len(self):,} scans are left out: their points are gone or faulty"
+            warnings.warn(message, stacklevel=2)
         return stack
 
-    def trend(self, of: str = "score", band: Regions = None) -> Trend:
+    def trend(self, of: str = "score", band: caller.Regions = None) -> Trend:
         """Follow one quantity over time. Of more than 5,000 scans, it takes so many, evenly spread.
 
         Args:
@@ -119,10 +110,9 @@ class Scans(Sequence[LoggedScan]):
         """
         if not len(self):
             raise InvalidInput("there are no scans; widen the filter")
-        wanted = {
-            "positions": self.positions[np.linspace(0, len(self) - 1, min(len(self), MAX_TRACED)).round().astype(int)]
-        }
-        (reply,) = self._database._replies("TraceScans", filter=wanted, of=of, band=one_region(band, "a trend"))
+        spread = np.linspace(0, len(self) - 1, min(len(self), MAX_TRACED)).round().astype(int)
+        wanted = {"positions": self.positions[spread]}
+        (reply,) = self._database._replies("TraceScans", filter=wanted, of=of, band=caller.one_region(band, "a trend"))
         return from_message(reply, Trend)
 
 
@@ -224,9 +214,8 @@ class ScanCalls(Caller):
         positions, changed, done = None if scans is None else _positions(scans), 0, 0
         for wanted in [{}] if positions is None else _filters(positions):
             for reply in self._replies("Reidentify", **wanted):
-                as_progress(progress)(
-                    "identifying", done + reply.done, reply.total if positions is None else len(positions)
-                )
+                total = reply.total if positions is None else len(positions)
+                as_progress(progress)("identifying", done + reply.done, total)
             changed, done = changed + reply.changed, done + reply.done
         return changed
 
@@ -252,17 +241,9 @@ class ScanCalls(Caller):
         return found
 
     def confirm(self, position: Positions, *, reference: bool | None = None, reason: str = "") -> Any:
-        """Agree with the answer of a logged scan, or of many. This labels each as its first hit, as `correct` does.
-
-        Args:
-            position: As for `correct`.
-            reference: As for `correct`.
-
-        Returns:
-            What `correct` returns.
+        """Agree with the answers of logged scans. This is `correct`, with each one's first hit as the name.
 
         Raises:
-            InvalidInput: The event there is not a scan.
             Conflict: The answer had no name to confirm.
         """
         return self._label(position, reference=reference, reason=reason)

@@ -15,7 +15,7 @@ from ramandb.cli.options import OptionGroup, Reading
 from ramandb.cli.output import warn
 from ramandb_spectra.analysis.amounts.result import Amounts
 from ramandb_spectra.analysis.check.result import Check, CheckOutcome
-from ramandb_spectra.core import Error, InvalidInput, LimitExceeded, Spectrum
+from ramandb_spectra.core import DeadlineExceeded, Error, InvalidInput, LimitExceeded, Spectrum
 from ramandb_spectra.formats.blocks import columns_of
 from ramandb_spectra.formats.coordinates import coordinates_of, gives_place
 from ramandb_spectra.formats.reading import Source, read_file, walk
@@ -52,6 +52,12 @@ class Inputs(OptionGroup):
         """Each spectrum, lazily, with a label: its file, and its number if the file holds several."""
         for source in self.sources(paths, skip):
             yield from self.labelled(source)
+
+    def apply(self, work: Callable[[Spectrum], T], paths: Iterable[Path]) -> Iterator[tuple[str, T]]:
+        """Each label with the work's result. A spectrum that it refuses is reported, and the rest go on."""
+        for label, spectrum in self.read(paths):
+            with self.catching(label, (InvalidInput, LimitExceeded, DeadlineExceeded)):
+                yield label, work(spectrum)
 
     def read_all(self, paths: Iterable[Path]) -> list[Spectrum]:
         """The spectra, for a result that needs them all. It exits if any file fails."""

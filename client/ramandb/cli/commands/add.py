@@ -53,9 +53,7 @@ def add(
         raise InvalidInput("--name, --name-from and --manifest each give the names; use one")
     table = manifest and NameManifest.read(manifest, inputs.encoding)
     if not (paths := files or (manifest and table and [manifest.parent / file for file in table.paths()])):
-        raise BadParameter(
-            "give files, folders or a --manifest; `ramandb libraries` lists public ones", param_hint="FILES"
-        )
+        raise BadParameter("give some, or a --manifest; `ramandb libraries` lists public ones", param_hint="FILES")
     inputs.name, inputs.metadata = name, parse_pairs(meta, "--meta")
     naming, checker = table or (None if name_from is None else NameRule(name_from)), NameChecker()
 
@@ -111,9 +109,7 @@ def list_libraries(context: Context, json: Json = False) -> None:
 def add_library(
     name: Annotated[str, Argument(help="starter, which is the next three; open-specy, enlighten, ramanbiolib; rruff.")],
     common: Common,
-    file: Annotated[
-        Path | None, Option("--from", metavar="FILE", help="Its wheel or zip, if there is no network; or an .rds.")
-    ] = None,
+    file: Annotated[Path | None, Option("--from", metavar="FILE", help="Offline: its wheel, zip or .rds.")] = None,
     dry_run: DryRun = False,
 ) -> None:
     """Download a public library and add it. The download is kept in $RAMANDB_CACHE or your cache folder."""
@@ -125,22 +121,15 @@ def add_library(
     with output.progress_bar("Checking") as progress:
         entries = ramandb.read_library(name, file, progress=progress, on_error=inputs.fail)
     labelled = (("{library} {published_as}".format_map(each.spectrum.metadata), each) for each in entries)
-    _add_and_report(
-        common,
-        labelled,
-        inputs,
-        dry_run,
-        total=next(a.references for a in ramandb.libraries() if a.name == name.lower()),
-    )
+    total = next(about.references for about in ramandb.libraries() if about.name == name.lower())
+    _add_and_report(common, labelled, inputs, dry_run, total)
     inputs.finish()
 
 
 def _show_credit(library: "PublicLibrary") -> None:
     size = f"{library.references:,} references; {library.megabytes} MB to download" if library.references else None
     say(f"{library.name}: {library.holds}")
-    print_facts(
-        {"  Size": size or "it grows; some hundreds of MB", "  Credit": library.credit, "  Terms": library.terms}
-    )
+    print_facts({"  Size": size or "some hundreds of MB", "  Credit": library.credit, "  Terms": library.terms})
     say()
 
 

@@ -63,13 +63,12 @@ def predict(model: Model, files: Files, inputs: InstrumentInputs, common: Common
     """Predict each scan's amounts. Exits with 4 if one is an outlier: unlike the standards, or beyond their range."""
     results: list[tuple[str, Amounts]] = []
     with common.open_database(offer=False) as database:
-        for label, spectrum in inputs.read(files):
-            with inputs.catching(label):
-                results.append((label, found := database.amounts(spectrum, model)))
-                if not common.json:
-                    say(f"{label}: {format_amounts(found)}")
-                    for warning in found.warnings:
-                        say(f"  Warning: {warning}")
+        for label, found in inputs.apply(lambda scan: database.amounts(scan, model), files):
+            results.append((label, found))
+            if not common.json:
+                say(f"{label}: {format_amounts(found)}")
+                for warning in found.warnings:
+                    say(f"  Warning: {warning}")
     if common.json:
         print_labelled_json(results)
     if csv:

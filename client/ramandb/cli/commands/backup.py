@@ -55,19 +55,14 @@ def verify(common: Common, anchor: Annotated[str, Option(metavar="HASH", help=AN
         sys.exit(1)
 
 
-def backup(
-    destination: Annotated[Path, Argument(metavar="FOLDER", help="A new folder on this machine.")], common: Common
-) -> None:
+def backup(folder: Annotated[Path, Argument(help="A new folder on this machine.")], common: Common) -> None:
     """Copy the log as it is now, checking each event. A running server goes on reading and writing."""
     with common.open_database() as database, stage_bar("Backing up") as progress:
-        made = database.backup(destination, progress=progress)
+        made = database.backup(folder, progress=progress)
     _report_copy(made, common.json)
 
 
-def export_log(
-    file: Annotated[Path, Argument(help="A new file, such as lab.jsonl, or lab.jsonl.gz to compress it.")],
-    common: Common,
-) -> None:
+def export_log(file: Annotated[Path, Argument(help="A new .jsonl or .jsonl.gz file.")], common: Common) -> None:
     """Write the whole log as JSON lines, with its spectra and hashes. A running server goes on meanwhile."""
     with common.open_database() as database, stage_bar("Exporting") as progress:
         made = database.export_log(file, progress=progress)
@@ -81,26 +76,18 @@ def _report_copy(made: Copy, json: bool) -> None:
     print_facts({"last hash": made.hash})
 
 
-def restore(
-    source: Annotated[Path, Argument(metavar="BACKUP", help="A folder that `ramandb backup` made.")],
-    db: Folder = None,
-    json: Json = False,
-) -> None:
-    """Make a database in --db from a backup, checking each event. An existing database is never replaced.
+def restore(backup: Annotated[Path, Argument(help="Its folder.")], db: Folder = None, json: Json = False) -> None:
+    """Make a database in --db from what `ramandb backup` wrote, checking each event. It never replaces a database.
 
     If the database needed tokens, so does this one, but it has none: make them again, or copy tokens.json.
     """
     from ramandb_server.database.backup import read_backup
 
-    _build(read_backup(source.expanduser()), Common(db).folder, json)
+    _build(read_backup(backup.expanduser()), Common(db).folder, json)
 
 
-def import_log(
-    file: Annotated[Path, Argument(help="A file that `ramandb export-log` wrote.")],
-    db: Folder = None,
-    json: Json = False,
-) -> None:
-    """Make a database in --db from an exported log, checking each event. An existing database is never replaced."""
+def import_log(file: Annotated[Path, Argument(help="The log.")], db: Folder = None, json: Json = False) -> None:
+    """Make a database in --db from what `export-log` wrote, checking each event. It never replaces a database."""
     from ramandb_server.log.copying import read_portable
 
     _build(read_portable(file.expanduser()), Common(db).folder, json)

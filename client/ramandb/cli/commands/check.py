@@ -2,7 +2,6 @@
 
 import base64
 import functools
-import hashlib
 import html
 import io
 import os
@@ -17,6 +16,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+from ramandb.calls.maps import sha256_of
 from ramandb.cli.inputs import InstrumentInputs
 from ramandb.cli.options import Common, Csv, Files, Output, Plot, Texts, Writes
 from ramandb.cli.output import count, format_range, plot_first, print_labelled_json, say
@@ -50,10 +50,10 @@ def check(
 
     Exits with 0 if all pass, 3 if one fails, and otherwise 1 after an error or 4 if one is too poor to tell.
     """
-    sheets, hash_of = list[Sheet](), functools.cache(_hash_file)
+    sheets, hash_of = list[Sheet](), functools.cache(sha256_of)
     with common.open_database() as database:
         for label, spectrum in inputs.read(files):
-            sha256 = hash_of(_file_of(label))
+            sha256 = hash_of(file) if (file := _file_of(label)) else ""
             scan = spectrum.replace(metadata={**spectrum.metadata, "file_sha256": sha256}) if sha256 else spectrum
             with inputs.catching(label, (LimitExceeded,)):
                 found = database.check(scan, expect, container=container or (), operator=operator, lot=lot, log=log)
@@ -81,13 +81,6 @@ def _file_of(label: str) -> Path | None:
     """The file on disk that a labelled spectrum came from: for a member of a zip, the zip. A pipe has none."""
     places = Path(label), Path(label.rpartition("#")[0]), *Path(label).parents
     return next(filter(os.path.isfile, places), None)
-
-
-def _hash_file(path: Path | None) -> str:
-    if not path:
-        return ""
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _show_check(label: str, found: Check) -> None:
@@ -205,9 +198,8 @@ def _pdf_page(sheet: Sheet) -> "Figure":
             write(MARGIN, at, label, weight="bold")
             write(MARGIN + 1.3, at, line, family=FAMILY)
         bottom = height - MARGIN - (len(lines) + 4) * LINE - PLOT
-        page.set_layout_engine(
-            "constrained", rect=(MARGIN / width, bottom / height, 1 - 2 * MARGIN / width, PLOT / height)
-        )
+        frame = MARGIN / width, bottom / height, 1 - 2 * MARGIN / width, PLOT / height
+        page.set_layout_engine("constrained", rect=frame)
         draw_check(page, sheet.found)
         last = (height - 2 * MARGIN) / LINE
         for at, word in enumerate(SIGNED):

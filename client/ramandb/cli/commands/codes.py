@@ -37,25 +37,21 @@ def code(
     plot: Plot = None,
 ) -> None:
     """Delta-code a spectrum without its baseline: show the bits (1 is up) and the approximation error."""
-    results = []
     with common.open_or_scratch(needed=bool(inputs.instrument)) as database:
-        for label, spectrum in inputs.read(files):
-            with inputs.catching(label):
-                results.append((label, database.code(spectrum, coder, step, as_indexed=as_indexed)))
+        results = list(inputs.apply(lambda scan: database.code(scan, coder, step, as_indexed=as_indexed), files))
     if common.json:
         output.print_labelled_json(results)
     elif len(results) == 1:
         _show_code(*results[0])
     elif results:
-        header = ("File", "Coder", "Bits", "Step", "Mean error", "Maximum error")
-        print_table(header, [_code_row(*result) for result in results])
+        rows = [
+            (label, each.coder, len(each.bits), *(f"{x:.4g}" for x in (each.step, each.mean_error, each.max_error)))
+            for label, each in results
+        ]
+        print_table(("File", "Coder", "Bits", "Step", "Mean error", "Maximum error"), rows)
     if plot:
         quantity = "Contour" if as_indexed else "Intensity less baseline"
         output.plot_first(functools.partial(plot_code, quantity=quantity), plot, results)
-
-
-def _code_row(label: str, found: DeltaCode) -> tuple[object, ...]:
-    return label, found.coder, len(found.bits), *(f"{x:.4g}" for x in (found.step, found.mean_error, found.max_error))
 
 
 def _show_code(label: str, found: DeltaCode) -> None:
@@ -97,10 +93,8 @@ def cluster(
     if cut is not None and not 0 <= cut <= 1:
         raise InvalidInput(f"--cut is {cut:g}; give a distance from 0 to 1")
     tags = parse_pairs(where)
-    with (
-        _database_of(files, inputs) if files else common.open_database() as database,
-        output.progress_bar("Clustering"),
-    ):
+    opened = _database_of(files, inputs) if files else common.open_database()
+    with opened as database, output.progress_bar("Clustering"):
         found = database.cluster(
             linkage, metric, band=band, name=name, where=tags, duplicate_score=duplicate_score, with_distances=bool(csv)
         )
@@ -175,7 +169,12 @@ def bands(
     where: Where = None,
 ) -> None:
     """List the substances that have bands at these positions. A spectrum's strongest bands work best."""
-    shifts = [_parse_shift(word) for word in re.findall(r"[^\s,;]+", " ".join(positions))]
+    shifts = []
+    for word in re.findall(r"[^\s,;]+", " ".join(positions)):
+        try:
+            shifts.append(float(word))
+        except ValueError:
+            raise InvalidInput(f"{word!r} is not a band position; give numbers in cm-1, such as 464 206.5") from None
     with common.open_database() as database:
         found = database.search_bands(shifts, tolerance, k, where=parse_pairs(where))
     if common.json:
@@ -187,13 +186,6 @@ def bands(
         print_table(header, map(_band_hit_row, found.hits))
         say()
         say(f"Candidates within {found.tolerance:g} cm-1. To confirm one, run `ramandb identify` on a spectrum.")
-
-
-def _parse_shift(word: str) -> float:
-    try:
-        return float(word)
-    except ValueError:
-        raise InvalidInput(f"{word!r} is not a band position; give numbers in cm-1, such as 464 206.5 128") from None
 
 
 def _band_hit_row(hit: BandHit) -> tuple[object, ...]:

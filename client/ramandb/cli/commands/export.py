@@ -28,9 +28,7 @@ def export(
     where: Where = None,
     reference: Annotated[list[int] | None, Option(metavar="ID", help="Only this reference. Repeatable.")] = None,
     position: Annotated[list[int] | None, Option(metavar="N", help="The scan at this position. Repeatable.")] = None,
-    source: Annotated[
-        list[Path] | None, Option("--from", metavar="PATH", help="Convert this file, folder or zip. Repeatable.")
-    ] = None,
+    source: Annotated[list[Path] | None, Option("--from", help="Convert this file, folder or zip. Repeatable.")] = None,
     kind: Annotated[Format | None, Option("--format", help="The format of a folder's files. Default: csv.")] = None,
     raw: Annotated[bool, Option("--raw", help="Write spectra as they were received, before any calibration.")] = False,
 ) -> None:

@@ -17,7 +17,7 @@ from ramandb.cli.output import as_json, count, note, print_facts, print_json, pr
 from ramandb.database import Database
 from ramandb.plots.spectra import plot_hits
 from ramandb_proto import tables
-from ramandb_proto.values.identifier import Hit, Identification, how_sure
+from ramandb_proto.values.identifier import Identification, how_sure
 from ramandb_spectra.core import NotFound, Spectrum, Stack, StorageError, name_key
 from ramandb_spectra.core.names import split_label
 from ramandb_spectra.formats.reading import Source
@@ -139,7 +139,10 @@ def _show_in_full(label: str, found: Identification, credits: Mapping[str, str])
         say("If it may be a mixture of known substances, try `ramandb unmix`.")
     if found.hits:
         say()
-        rows = [(rank, *_hit_row(hit)) for rank, hit in enumerate(found.hits, 1)]
+        rows = []
+        for rank, hit in enumerate(found.hits, 1):
+            name, sure = hit.name + " (provisional)" * hit.provisional, "" if hit.probability is None else how_sure(hit)
+            rows.append((rank, name, sure, f"{hit.score:.3f}", hit.reference_id))
         print_table(("#", "Substance", "Probability", "Score", "Reference"), rows)
     if quality := found.quality:
         say()
@@ -156,11 +159,6 @@ def _show_in_full(label: str, found: Identification, credits: Mapping[str, str])
                 **credits,
             }
         )
-
-
-def _hit_row(hit: Hit) -> tuple[object, ...]:
-    name = hit.name + " (provisional)" * hit.provisional
-    return name, "" if hit.probability is None else how_sure(hit), f"{hit.score:.3f}", hit.reference_id
 
 
 def _show_in_brief(results: Sequence[Answered]) -> None:

@@ -59,9 +59,7 @@ def standardize(
     span, from_file = parse_region(region), reference is not None and names_file(reference)
     target = read(reference) if reference and from_file else reference
     if keep is not None and not related:
-        raise InvalidInput(
-            "--keep goes with --related; to keep another result, write it with --out and `ramandb add` it"
-        )
+        raise InvalidInput("--keep goes with --related; write another result with --out, and `ramandb add` that")
     relatives = [one for text in related or () for one in (read(text) if names_file(text) else [text])]
     needs_no_library = from_file or standard or (relatives and all(isinstance(one, Spectrum) for one in relatives))
     jobs = [(label, [spectrum]) for label, spectrum in inputs.read(files)]

@@ -45,12 +45,9 @@ def substances(common: Common, name: Name = "", limit: Limit = None) -> None:
 def report_substances(found: Iterable[Substance], limit: int | None, json: bool) -> None:
     if json:
         return print_json_items(itertools.islice(found, limit))
-    print_listing(("Substance", "References", "Times seen", "Aliases", "Group"), map(_substance_row, found), limit)
-
-
-def _substance_row(item: Substance) -> tuple[object, ...]:
-    name = item.name + " (provisional)" * item.provisional
-    return name, item.references, item.times_seen, ", ".join(item.aliases), item.group
+    named = ((each.name + " (provisional)" * each.provisional, each) for each in found)
+    rows = ((name, each.references, each.times_seen, ", ".join(each.aliases), each.group) for name, each in named)
+    print_listing(("Substance", "References", "Times seen", "Aliases", "Group"), rows, limit)
 
 
 def references(

@@ -42,9 +42,7 @@ class FigureFlags(options.OptionGroup):
     """The options that go to `plot_map`."""
 
     panels: Annotated[str | None, Drawing(metavar="A,B,...", help=f"Any of {', '.join(PANELS)}.")] = None
-    title: Annotated[Texts, Drawing(metavar="TEXT", help="The figure's title, and then each panel's. Repeatable.")] = (
-        None
-    )
+    title: Annotated[Texts, Drawing(metavar="TEXT", help="The figure's, and then each panel's. Repeatable.")] = None
     colormap: Annotated[str, Drawing(metavar="NAME", help="One of matplotlib's colour maps.")] = "viridis"
     limits: Annotated[Texts, Drawing(metavar="LOW:HIGH", help="The values shown, for each image in turn.")] = None
     size: Annotated[str | None, Drawing(metavar="WIDTH:HEIGHT", help="In inches.")] = None
@@ -99,6 +97,7 @@ def map(
         "where": options.parse_pairs(where),
         "size_classes": _parse_lengths(size_classes),
     }
+    asked |= {"substances": substance or (), "step": step, "substrate": not no_substrate, "min_pixels": min_pixels}
     look, tags, file = figure.keywords(), options.parse_pairs(scans, "--scans"), files[0] if files else Path("scans")
     with common.open_database() as database, progress_bar("Reading") as progress, showing_warnings():
         if files:
@@ -109,10 +108,6 @@ def map(
         found = database.map(
             stack.replace(instrument=inputs.instrument or stack.instrument),
             int(components) if components and components.isdecimal() and len(components) < 10 else components,
-            substances=substance or (),
-            step=step,
-            substrate=not no_substrate,
-            min_pixels=min_pixels,
             enrol=enrol,
             log=log,
             file=file if files == [file] and file.is_file() else None,
@@ -179,11 +174,9 @@ def _show_map(file: Path, found: MapAnalysis) -> None:
 
 def _spread(image: MapImage) -> list[Any]:
     known = ~np.isnan(image.abundance)
-    return (
-        [*np.quantile(image.abundance[known], [0, 0.5, 1]), np.median(image.error[known])]
-        if known.any()
-        else [np.nan] * 4
-    )
+    if not known.any():
+        return [np.nan] * 4
+    return [*np.quantile(image.abundance[known], [0, 0.5, 1]), np.median(image.error[known])]
 
 
 def _show_summary(found: MapAnalysis) -> None:

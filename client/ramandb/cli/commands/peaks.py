@@ -2,7 +2,7 @@
 
 import contextlib
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any
@@ -11,11 +11,11 @@ from typer import Option
 
 import ramandb
 from ramandb.cli import options, output
-from ramandb.cli.inputs import Inputs, InstrumentInputs
+from ramandb.cli.inputs import InstrumentInputs
 from ramandb.cli.options import FILE, Common, Csv, Files, OptionGroup, Paper, Plot, Rare, Texts, Writes
 from ramandb.cli.output import count, note, print_facts, print_json, print_table, say, tracked, warn
 from ramandb_proto import tables
-from ramandb_spectra.core import DeadlineExceeded, InvalidInput, LimitExceeded, Spectrum
+from ramandb_spectra.core import InvalidInput, Spectrum
 from ramandb_spectra.peaks.request import FitOptions, as_model
 from ramandb_spectra.peaks.result import Peak, PeakFit, with_error
 from ramandb_spectra.peaks.start import PeakStart, parse_centers, parse_peak
@@ -57,9 +57,7 @@ class FitFlags(OptionGroup):
     instrument_fwhm: Annotated[float | None, Rare(help="Also give the peaks with this width deconvolved.")] = None
     instrument_shape: Annotated[str, Rare(help="The instrument's line shape: gaussian or lorentzian.")] = "gaussian"
     method: Annotated[str, Paper(help=METHODS)] = "marquardt"
-    wings: Annotated[
-        float | None, Paper(metavar="FWHMS", help="For grid and peak-gradient: how far from a peak to look.")
-    ] = None
+    wings: Annotated[float | None, Paper(metavar="FWHMS", help="How far grid and peak-gradient look.")] = None
 
 
 def peaks(
@@ -89,7 +87,7 @@ def peaks(
     if search_only:
         if plot or save or curves or inputs.instrument:
             raise InvalidInput("--plot, --save, --curves and --instrument need a fit; leave out --search-only")
-        found = _apply_to_each(files, inputs, functools.partial(_search, settings))
+        found = list(tracked(inputs.apply(functools.partial(_search, settings), files), "Searching"))
         if csv:
             tables.FOUND_PEAKS.write(csv, inputs.placed(found))
         return _report_found(found, common.json)
@@ -111,10 +109,16 @@ def peaks(
             fitter = database() if needed or (spectrum.instrument and any(common.folder.glob("*"))) else ramandb
             return fitter.fit_peaks(spectrum, shape, background, start=model, **vars(settings))
 
-        fits = _apply_to_each(files, inputs, fit)
-    _report_fits(fits, common.json)
+        fits = list(tracked(inputs.apply(fit, files), "Fitting"))
+    if common.json:
+        kept = [(label, {key: value for key, value in vars(fit).items() if key not in CURVES}) for label, fit in fits]
+        output.print_labelled_json(kept)
     if not fits:
         return
+    for place, labelled in enumerate(() if common.json else fits):
+        if place:
+            say()
+        _show_fit(*labelled)
     if csv:
         tables.PEAKS.write(csv, inputs.placed(fits))
     label, first = fits[0]
@@ -128,14 +132,6 @@ def peaks(
         from ramandb.plots.fits import plot_fit
 
         plot_fit(plot, first, label)
-
-
-def _apply_to_each(files: list[Path], inputs: Inputs, work: Callable[[Spectrum], Any]) -> list[tuple[str, Any]]:
-    results = []
-    for label, spectrum in tracked(inputs.read(files), "Fitting"):
-        with inputs.catching(label, (InvalidInput, LimitExceeded, DeadlineExceeded)):
-            results.append((label, work(spectrum)))
-    return results
 
 
 def _search(settings: FitOptions, spectrum: Spectrum) -> Any:
@@ -158,16 +154,6 @@ def _report_found(found: Sequence[tuple[str, Any]], json: bool) -> None:
         print_table(("File", "Center", "Height", "FWHM", ""), rows)
     elif found:
         say("No peak stands clear of the noise; try a lower --min-height.")
-
-
-def _report_fits(fits: Sequence[tuple[str, PeakFit]], json: bool) -> None:
-    if json:
-        kept = [(label, {key: value for key, value in vars(fit).items() if key not in CURVES}) for label, fit in fits]
-        return output.print_labelled_json(kept)
-    for place, (label, fit) in enumerate(fits):
-        if place:
-            say()
-        _show_fit(label, fit)
 
 
 def _show_fit(label: str, fit: PeakFit) -> None:

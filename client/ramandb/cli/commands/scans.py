@@ -10,16 +10,7 @@ from typer import Argument, Option
 import ramandb
 from ramandb.cli.inputs import Inputs
 from ramandb.cli.options import SPECTRA, Common, Csv, Plot, Rare, Texts, Writes, parse_pairs, parse_regions
-from ramandb.cli.output import (
-    count,
-    print_json,
-    print_json_items,
-    print_table,
-    say,
-    showing_warnings,
-    stage_bar,
-)
-from ramandb.cli.output import note as remark
+from ramandb.cli.output import count, print_json, print_json_items, print_table, say, showing_warnings, stage_bar, warn
 from ramandb_proto.tables import write_scans
 from ramandb_proto.values.scans import LoggedScan
 
@@ -32,9 +23,7 @@ def scans(
     common: Common,
     where: Annotated[Texts, Option(metavar="KEY=VALUE", help="Only scans with this metadata. Repeatable.")] = None,
     instrument: Annotated[Text, Option(metavar="NAME", help="Only this instrument's.")] = None,
-    substance: Annotated[
-        Text, Option(metavar="NAME", help="Only this substance or group, by its present name.")
-    ] = None,
+    substance: Annotated[Text, Option(metavar="NAME", help="Only this substance or group, as named now.")] = None,
     verdict: Annotated[Text, Option(help="Only matched, ambiguous, unknown or rejected.")] = None,
     check: Annotated[Text, Option(help="Only checks that are passed, failed, inconclusive or voided.")] = None,
     since: Annotated[Text, Option(metavar="DATE", help="From this local date or time, such as 2027-01-31.")] = None,
@@ -60,7 +49,7 @@ def scans(
             found = database.scans(where=parse_pairs(where), like=similar, limit=limit, progress=progress, **wanted)  # type: ignore[arg-type]
         if reidentify:
             with stage_bar("Identifying") as progress:
-                remark(f"{count(database.reidentify(found, progress=progress), 'answer')} changed")
+                warn(f"{count(database.reidentify(found, progress=progress), 'answer')} changed", "note")
         if csv:
             write_scans(csv, found)
         if out:
@@ -77,13 +66,13 @@ def scans(
 
 
 def _print_scans(listed: list[LoggedScan]) -> None:
-    """A column is shown only if some scan has a value in it, and --csv has the other metadata."""
+    """A column is shown only if some scan has a value in it. Times are local, as --since and --until take them."""
     keys = [key for key in ("lot", "operator", "file") if any(key in scan.metadata for scan in listed)]
     rows = [
         {
             "Position": scan.position,
             "Similarity": scan.similarity is not None and f"{scan.similarity:.3f}",
-            "Time": _local_time(scan.measured or scan.time),
+            "Time": f"{datetime.fromisoformat(scan.measured or scan.time).astimezone():%Y-%m-%d %H:%M:%S}",
             "Instrument": scan.instrument,
             "Verdict": "labelled" if scan.labelled_by else scan.verdict,
             "Substance": scan.name or " or ".join(f"{hit.name}?" for hit in scan.now.candidates[:2]),
@@ -100,9 +89,7 @@ def _print_scans(listed: list[LoggedScan]) -> None:
 
 
 def note(
-    words: Annotated[
-        list[str], Argument(metavar="POSITION... [TEXT]", help="The scans' positions, and then the note.")
-    ],
+    words: Annotated[list[str], Argument(metavar="POSITION... [TEXT]", help="The scans' positions, then the note.")],
     common: Common,
     meta: Annotated[Texts, Option(metavar="KEY=VALUE", help="Correct this metadata. Repeatable.")] = None,
     remove: Annotated[Texts, Option(metavar="KEY", help="Remove this metadata. Repeatable.")] = None,
@@ -114,8 +101,3 @@ def note(
     with common.open_database(offer=False) as database:
         noted = database.note(positions, " ".join(words[len(positions) :]), metadata=metadata, void=void)
     print_json({"scans": noted}) if common.json else say(f"{count(noted, 'scan')} noted.")
-
-
-def _local_time(text: str) -> str:
-    """In local time, as --since and --until take it."""
-    return f"{datetime.fromisoformat(text).astimezone():%Y-%m-%d %H:%M:%S}"

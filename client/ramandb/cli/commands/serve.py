@@ -87,9 +87,7 @@ def serve(
     max_heavy_jobs: Annotated[int, _setting("max-heavy-jobs", "The most heavy jobs at once.", "N", Rare, min=1)] = 4,
     ray: Annotated[str | None, _setting("ray", "Shard the index over this Ray cluster.", "ADDRESS", Rare)] = None,
     shards: Annotated[int | None, _setting("shards", "How many shards. Default: 2.", "N", Rare, min=1)] = None,
-    log_format: Annotated[
-        LogFormat | None, _setting("log-format", "Default: text on a terminal, and otherwise json.", kind=Rare)
-    ] = None,
+    log_format: Annotated[LogFormat | None, _setting("log-format", "Default: json if piped.", kind=Rare)] = None,
     log_level: Annotated[LogLevel, _setting("log-level", "debug logs each read too.", kind=Rare)] = LogLevel.info,
     db: Annotated[Path | None, _setting("db", "The database folder. Default: your own.", "DIR", CommonOption)] = None,
     json: Json = False,
@@ -137,21 +135,15 @@ def serve(
 def _show_server(running: "ServerInfo") -> None:
     guards = " and ".join(name for name, used in (("TLS", running.tls), ("tokens", running.tokens)) if used)
     say(f"Serving {running.folder} on {running.address}")
-    for label, value in (
-        ("Guarded by", guards),
-        ("A read-only replica of", running.follows),
-        ("Web console at", running.web),
-        ("Metrics at", running.metrics),
-    ):
+    labels = "Guarded by", "A read-only replica of", "Web console at", "Metrics at"
+    for label, value in zip(labels, (guards, running.follows, running.web, running.metrics), strict=True):
         if value:
             say(f"{label} {value}")
 
 
 def ui(
     db: Folder = None,
-    web_port: Annotated[
-        int | None, Option(min=0, max=65535, metavar="N", help="The console's port. Default: 8785, or any free one.")
-    ] = None,
+    web_port: Annotated[int | None, Option(min=0, max=65535, help="The console's port. Default: 8785 if free.")] = None,
     port: Annotated[int, Option(min=0, max=65535, metavar="N", help="The gRPC port; 0 picks a free one.")] = 0,
     browser: Annotated[bool, Option(help="Open the console in your browser.")] = True,
     json: Json = False,
@@ -208,10 +200,7 @@ def _free_console_port() -> int:
     return CONSOLE_PORT
 
 
-token = App(
-    no_args_is_help=True,
-    help="Create, list and revoke access tokens. Once there is one, the server refuses callers who have none.",
-)
+token = App(no_args_is_help=True, help="Manage access tokens. With one, the server refuses callers who have none.")
 Holder = Annotated[str, Argument(help="The holder: a person or an instrument. The log names it as the actor.")]
 
 

@@ -16,10 +16,8 @@ from ramandb_proto.values.scans import Questions
 
 QUESTIONS = 10
 Positions = Annotated[list[int], Argument(help="The scans' positions in the log, as `scans` and `review` print them.")]
-AsReference = Annotated[
-    bool | None,
-    Option("--reference/--example", help="Keep them as references, or never as hits. Default: the library chooses."),
-]
+KEEP = "Keep them as references, or never as hits. Default: the library chooses."
+AsReference = Annotated[bool | None, Option("--reference/--example", help=KEEP)]
 
 
 def review(common: Common, limit: Annotated[int, Option(min=1, help="List at most this many.")] = 100) -> None:
@@ -114,9 +112,6 @@ def _report(kept: list[Reference | None], json: bool) -> None:
         say(f"The scan is now: {kept[0]}")
     else:
         uses = [each.example for each in kept if each]
-        parts = {
-            "as references": uses.count(False),
-            "as examples": uses.count(True),
-            "without points": kept.count(None),
-        }
+        counts = uses.count(False), uses.count(True), kept.count(None)
+        parts = dict(zip(("as references", "as examples", "without points"), counts, strict=True))
         say(f"{count(len(kept), 'scan')} labelled: {', '.join(f'{n:,} {how}' for how, n in parts.items() if n)}.")

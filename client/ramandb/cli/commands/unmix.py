@@ -1,5 +1,6 @@
 """`ramandb unmix`."""
 
+import functools
 from typing import Annotated
 
 from typer import Option
@@ -39,12 +40,11 @@ def unmix(
     metadata = parse_pairs(where)
     results: list[tuple[str, Unmixing]] = []
     with common.open_database() as database:
-        for label, spectrum in inputs.read(files):
-            with inputs.catching(label):
-                found = database.unmix(spectrum, candidates=candidates or None, where=metadata, **vars(options))
-                results.append((label, found))
-                if not common.json:
-                    _show_unmixing(label, found, rounds)
+        resolve = functools.partial(database.unmix, candidates=candidates or None, where=metadata, **vars(options))
+        for label, found in inputs.apply(resolve, files):
+            results.append((label, found))
+            if not common.json:
+                _show_unmixing(label, found, rounds)
     if common.json:
         print_labelled_json(results)
     elif any(found.components for _, found in results):

@@ -35,19 +35,14 @@ def read_stack(
     """Read a map or a series as one `Stack`, in much less time and memory than `read` takes.
 
     Several files are joined, on their commonest axis. Their times or positions come from their headers, or from names
-    such as `run_90s.txt`, `t=5min.csv` and `z2.5.wdf`, or else from their dates.
+    such as `run_90s.txt`, `t=5min.csv` and `z2.5.wdf`, or else from their dates. The keywords that are not listed below
+    are those of `read`.
 
     Args:
         path: A file, a folder or a zip, or a list of those.
         part: Which one, counted from 1, if a file holds several maps or has spectra on different axes.
         manifest: A table with a row for each file, and columns such as `time (min)`, `date`, `x`, `y` or `z`.
         shape: The (rows, columns) of a map that was saved row by row, without coordinates.
-        laser_nm: As for `read`.
-        unit: As for `read`.
-        x_column: As for `read`.
-        y_column: As for `read`.
-        technique: As for `read`.
-        encoding: As for `read`.
 
     Returns:
         The spectra, with their x, y and z as `positions`, or else their times.
@@ -90,10 +85,10 @@ def one_stack(
             return _on_grid(whole, shape)
     if (part is None and len(stacks) == 1) or (part is not None and 1 <= part <= len(stacks)):
         return _on_grid(located(stacks[(part or 1) - 1], manifest), shape)
-    about = (
-        f"{each.name or 'unnamed'}, {len(each):,} spectra of {len(each.x):,} points" for each in stacks[:MAX_LISTED]
+    listed = "; ".join(
+        f"{number}: {each.name or 'unnamed'}, {len(each):,} spectra of {len(each.x):,} points"
+        for number, each in enumerate(stacks[:MAX_LISTED], 1)
     )
-    listed = "; ".join(f"{number}: {words}" for number, words in enumerate(about, 1))
     listed += "; ..." * (len(stacks) > MAX_LISTED)
     raise FormatError(f"choose one of its parts, 1 to {len(stacks):,}, with `part` ({listed})", option="part").at(label)
 

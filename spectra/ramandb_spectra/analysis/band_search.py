@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ramandb_spectra.analysis.library import ReferenceLibrary
 from ramandb_spectra.core import Flags, Floats, Ids, InvalidInput
@@ -29,7 +28,13 @@ def search_by_bands(
     For each: the row of its best reference, the score, and the lists of bands that a `BandHit` has.
     """
     axis = library.grid.axis
-    positions = _check_positions(positions, tolerance, axis)
+    if not len(positions):
+        raise InvalidInput("no band positions are given; list at least one, in cm-1")
+    if not 0 < tolerance <= MAX_TOLERANCE:
+        raise InvalidInput(f"the tolerance is {tolerance:g}; give more than 0 and at most {MAX_TOLERANCE:g} cm-1")
+    for at in (position for position in positions if not axis[0] <= position <= axis[-1]):
+        raise InvalidInput(f"the position {at:g} is outside the grid, {axis[0]:g} to {axis[-1]:g} cm-1; leave it out")
+    positions = np.unique(positions)
     rows = _shortlist(library, allowed, positions, tolerance)[: max(SHORTLIST, k * PER_SUBSTANCE)]
     signals, spans = library.signals(rows)
     bands = [find_bands(signal, span, library.grid) for signal, span in zip(signals, spans.tolist(), strict=True)]
@@ -40,25 +45,17 @@ def search_by_bands(
         yield rows[at], scores[at], _compare(positions, measured, bands[at], tolerance)
 
 
-def _check_positions(positions: Floats, tolerance: float, axis: Floats) -> Floats:
-    if not len(positions):
-        raise InvalidInput("no band positions are given; list at least one, in cm-1")
-    if not 0 < tolerance <= MAX_TOLERANCE:
-        raise InvalidInput(f"the tolerance is {tolerance:g}; give more than 0 and at most {MAX_TOLERANCE:g} cm-1")
-    for position in positions:
-        if not axis[0] <= position <= axis[-1]:
-            raise InvalidInput(
-                f"the position {position:g} is outside the grid, {axis[0]:g} to {axis[-1]:g} cm-1; leave it out"
-            )
-    return np.unique(positions)
-
-
 def _shortlist(library: ReferenceLibrary, allowed: Flags | None, positions: Floats, tolerance: float) -> Ids:
     """Rows by their correlation with a spectrum that has an equal band at each position, best first."""
     width = np.hypot(max(BAND_WIDTH, library.grid.step), tolerance / 2)
     drawn = np.exp(-0.5 * ((library.grid.axis - positions[:, None]) / width) ** 2).max(axis=0)
     ranked = library.most_correlated(allowed, drawn, np.ones(len(drawn), bool), RANKED)
-    return np.array(_few_of_each_substance(library, ranked, PER_SUBSTANCE), np.int64)
+    seen, rows = Counter[int](), []
+    for row, substance in zip(ranked.tolist(), library.substance[ranked].tolist(), strict=True):
+        seen[substance] += 1
+        if seen[substance] <= PER_SUBSTANCE:
+            rows.append(row)
+    return np.array(rows, np.int64)
 
 
 def _compare(positions: Floats, measured: Flags, bands: Bands, tolerance: float) -> dict[str, Any]:
@@ -75,7 +72,7 @@ def _compare(positions: Floats, measured: Flags, bands: Bands, tolerance: float)
     }
 
 
-def match_bands(positions: Floats, bands: Bands, tolerance: float) -> tuple[float, NDArray[np.intp]]:
+def match_bands(positions: Floats, bands: Bands, tolerance: float) -> tuple[float, Ids]:
     """A score from 0 to 1, and for each position the number of its band, or −1. No band serves two positions.
 
     The score is the cosine between n equal weights and the weights of the reference's n strongest bands, with each
@@ -91,13 +88,3 @@ def match_bands(positions: Floats, bands: Bands, tolerance: float) -> tuple[floa
             partners[asked[pair]] = near[pair]
             total += credits[pair]
     return total and total / math.sqrt(len(positions) * np.square(weights[: len(positions)]).sum()), partners
-
-
-def _few_of_each_substance(library: ReferenceLibrary, ranked: Ids, most: int) -> list[int]:
-    """The rows, less all but the first `most` of each substance. One that is much measured would fill a ranking."""
-    seen, rows = Counter[int](), []
-    for row, substance in zip(ranked.tolist(), library.substance[ranked].tolist(), strict=True):
-        seen[substance] += 1
-        if seen[substance] <= most:
-            rows.append(row)
-    return rows

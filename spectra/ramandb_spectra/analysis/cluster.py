@@ -51,10 +51,9 @@ def score_neighbours(
     Noise sets bits too, so no code distance marks a duplicate; the matcher's `score` does.
     """
     scores: dict[tuple[int, int], float] = {}
-    everyone = np.arange(len(rows))
     for member, row in enumerate(rows.tolist()):
         interrupt()
-        others = np.delete(everyone, member)
+        others = np.delete(np.arange(len(rows)), member)
         apart = distances[_place(np.minimum(member, others), np.maximum(member, others), len(rows))]
         nearest = np.argsort(apart, kind="stable")[:NEIGHBOURS]
         nearest = nearest[~np.isnan(apart[nearest])]

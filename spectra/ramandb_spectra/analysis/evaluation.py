@@ -6,7 +6,7 @@ It is a cross-validation that leaves out one specimen at a time. evaluation.prot
 import itertools
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -134,8 +134,7 @@ def rows_to_try(library: ReferenceLibrary, limit: int) -> Ids:
     """The named references in use or, of more than `limit`, a sample that is the same each time."""
     if limit < 1:
         raise InvalidInput(f"the limit is {limit}; try at least 1 reference")
-    rows = np.flatnonzero(named_references(library))
-    if not len(rows):
+    if not len(rows := np.flatnonzero(named_references(library))):
         raise InvalidInput("the library has no named references to evaluate; add some with `ramandb add`")
     return rows if len(rows) <= limit else np.sort(np.random.default_rng(0).choice(rows, limit, replace=False))
 
@@ -151,9 +150,8 @@ def folds_of(library: ReferenceLibrary, rows: Ids, by: str) -> list[tuple[Ids, F
         places, numbers = np.flatnonzero(library.substance[rows] == substance), dict[str, int]()
         for order, (place, row) in enumerate(zip(places.tolist(), rows[places].tolist(), strict=True)):
             specimen = specimen_name(spectrum := library.spectrum(row), by)
-            folds[place] = (
-                numbers.setdefault(specimen, len(numbers)) % FOLDS if specimen else order * FOLDS // len(places)
-            )
+            in_run = order * FOLDS // len(places)
+            folds[place] = numbers.setdefault(specimen, len(numbers)) % FOLDS if specimen else in_run
             if not untaught[folds[place], row]:
                 untaught[folds[place]] |= specimen_of(library, row, spectrum, by)
     return [(rows[folds == fold], untaught[fold]) for fold in np.unique(folds)]
@@ -175,8 +173,12 @@ def evaluation_of(trials: Iterable[Trial], contrast: Callable[[str, str], Contra
     wrong = [trial for trial in known if trial.rank != 1 and trial.verdict != Verdict.REJECTED]
     wrong += [trial for trial in absent if trial.verdict == Verdict.MATCHED]
 
-    held, confusions = {trial.label for trial in known}, _confusions(wrong)
-    contrasts = {pair: contrast(pair.label, pair.answer) for pair in confusions if pair.label in held}
+    counts = Counter((trial.label, trial.answer) for trial in wrong if trial.answer)
+    matched = Counter((trial.label, trial.answer) for trial in wrong if trial.verdict == Verdict.MATCHED)
+    pairs = sorted(counts, key=lambda pair: (-counts[pair], -matched[pair], pair))
+    held = {trial.label for trial in known}
+    contrasts = {pair: contrast(*pair) for pair in pairs if pair[0] in held}
+    bands = {pair: each.bands for pair, each in contrasts.items()}
     right = [trial for trial in known if trial.rank == 1 and trial.runner_up]
     narrowest = min(right, key=lambda trial: trial.log_odds or 0.0, default=None)
     closest = next(iter(contrasts.values()), None)
@@ -197,9 +199,7 @@ def evaluation_of(trials: Iterable[Trial], contrast: Callable[[str, str], Contra
         matched_wrong=share(trial.verdict == Verdict.MATCHED and trial.rank != 1 for trial in known),
         known_verdicts=_verdicts(known),
         absent_verdicts=_verdicts(absent),
-        confusions=tuple(
-            replace(pair, bands=contrasts[pair].bands) if pair in contrasts else pair for pair in confusions
-        ),
+        confusions=tuple(Confusion(*pair, counts[pair], matched[pair], bands.get(pair, ())) for pair in pairs),
         trials=every,
         covered=share(trial.label in trial.candidates for trial in known),
         names_offered=share(len(trial.candidates) for trial in known),
@@ -226,10 +226,3 @@ def _reliability(trials: Sequence[Trial]) -> tuple[Reliability, ...]:
 def _verdicts(trials: Sequence[Trial]) -> dict[str, float]:
     counts = Counter(trial.verdict for trial in trials)
     return {str(verdict): counts[verdict] / len(trials) for verdict in Verdict if trials}
-
-
-def _confusions(wrong: Sequence[Trial]) -> tuple[Confusion, ...]:
-    counts = Counter((trial.label, trial.answer) for trial in wrong if trial.answer)
-    matched = Counter((trial.label, trial.answer) for trial in wrong if trial.verdict == Verdict.MATCHED)
-    pairs = (Confusion(*pair, count, matched[pair]) for pair, count in counts.items())
-    return tuple(sorted(pairs, key=lambda pair: (-pair.count, -pair.matched, pair.label, pair.answer)))

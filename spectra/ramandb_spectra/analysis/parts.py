@@ -60,7 +60,6 @@ def _compare(own: Floats, others: Floats, residual: Floats, step: float) -> tupl
     one by one they are a little off, or of another shape, which their curvature shows. An unlisted component spoils
     only the few bands of a true substance that it overlaps. Bands count by their height, and less where they overlap.
     """
-
     tops = 1 + np.flatnonzero((own[1:-1] > own[:-2]) & (own[1:-1] >= own[2:]) & (own[1:-1] > NOTABLE * own.max()))
     if not len(tops) or own.max() <= 0:
         return 0.0, 1.0

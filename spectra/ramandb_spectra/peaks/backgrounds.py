@@ -94,13 +94,18 @@ class WithBroadBands(Curve):
 def background_term(points: FitPoints, background: Background, given: Mapping[str, Parameter | float]) -> Term:
     """The background at its starting values: estimated beneath the peaks, unless values are given."""
     parameters = {name: as_parameter(parameter) for name, parameter in given.items()}
-    bands = _given_broad_bands(given)
     beneath = estimate_background(points.x, points.y, background, points.interrupt)
     if background.method == "exponential":
         plain = _exponential_term(points, beneath, parameters.pop("origin", Parameter()).value)
     else:
-        plain = _linear_term(points.x, beneath, background)
-    term = _add_broad_bands(plain, bands)
+        curve = Linear((), lambda x: np.zeros((0, len(x))))
+        if background.method == "polynomial":
+            curve = polynomial(background.degree, points.x[0], points.x[-1])
+        elif background.method == "segments":
+            curve = segments(background.through)
+        values = np.linalg.lstsq(curve.basis(points.x).T, beneath)[0].astype(float)
+        plain = Term(curve, values, np.full(len(values), -np.inf), np.full(len(values), np.inf))
+    term = _add_broad_bands(plain, _given_broad_bands(given))
     for name in parameters.keys() - term.curve.names:
         known = ", ".join(plain.curve.names) or "none"
         raise InvalidInput(f"the background has no parameter {name!r:.60}; it has {known}")
@@ -118,16 +123,6 @@ def _exponential_term(points: FitPoints, beneath: Floats, origin: float | None) 
     # Under a positive spectrum, a negative background could only be cancelling an overgrown peak.
     least = 0 if points.y.min() > 0 else -np.inf
     return Term(Exponential(points.span), values, np.array([least, -limit, origin]), np.array([np.inf, limit, origin]))
-
-
-def _linear_term(x: Floats, beneath: Floats, background: Background) -> Term:
-    curve = Linear((), lambda x: np.zeros((0, len(x))))
-    if background.method == "polynomial":
-        curve = polynomial(background.degree, x[0], x[-1])
-    elif background.method == "segments":
-        curve = segments(background.through)
-    values = np.linalg.lstsq(curve.basis(x).T, beneath)[0].astype(float)
-    return Term(curve, values, np.full(len(values), -np.inf), np.full(len(values), np.inf))
 
 
 def _given_broad_bands(given: Mapping[str, Parameter | float]) -> list[list[float]]:

@@ -374,7 +374,5 @@ def _as_start(term: PeakTerm) -> PeakStart:
 
 
 def _with_value(parameter: Parameter, value: float) -> Parameter:
-    """The same constraints with a new value."""
-    if parameter.fixed:
-        return parameter
-    return replace(parameter, value=value if parameter.max is None else min(value, parameter.max))
+    value = value if parameter.max is None else min(value, parameter.max)
+    return parameter if parameter.fixed else replace(parameter, value=value)

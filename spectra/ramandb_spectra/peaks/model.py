@@ -186,7 +186,6 @@ class Shape(Curve):
         return self.fwhm(values)
 
     def starting(self, center: float, height: float, fwhm: float) -> Floats:
-        """The parameters of a peak of this size."""
         return np.array([center, height, fwhm, *(sum(bounds) / 2 for bounds in self.ratios.values())])
 
     def scales(self, values: Floats, intensity: float) -> Floats:

@@ -193,22 +193,17 @@ def _is_at_minimum(points: FitPoints, terms: Sequence[Term]) -> bool:
 def _linear_step(objective: Objective) -> tuple[Floats, float]:
     """The step to the bounded minimum of the linearised problem, and the relative fall of χ² that it predicts."""
     points, here = objective.points, objective.best
-    factor = _factor(objective.products(here))
+    norms = np.sqrt(np.diag(gram := objective.products(here)))
+    divisors = np.where(norms > 1e-140, norms, 1)
+    correlations = gram / np.outer(divisors, divisors)
+    np.fill_diagonal(correlations, 1 + RIDGE)
+    factor = cholesky(correlations, check_finite=False) * norms  # the upper triangular R with RᵀR = gram
     if math.sqrt(objective.least) <= EXACT * points.intensity * np.linalg.norm(points.weight):
         return np.zeros(len(here)), 0.0
     factor /= factor[0, 0]
     bounds = (objective.lower - here, objective.upper - here)
     linear = lsq_linear(factor[:, 1:], -factor[:, 0], bounds, method="bvls", max_iter=HALVINGS)
     return np.clip(linear.x, *bounds), 1 - 2 * linear.cost
-
-
-def _factor(gram: Floats) -> Floats:
-    """The upper triangular R with RᵀR = gram."""
-    norms = np.sqrt(np.diag(gram))
-    divisors = np.where(norms > 1e-140, norms, 1)
-    correlations = gram / np.outer(divisors, divisors)
-    np.fill_diagonal(correlations, 1 + RIDGE)
-    return cholesky(correlations, check_finite=False) * norms
 
 
 def _fit_peak_by_peak(

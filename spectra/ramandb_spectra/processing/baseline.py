@@ -61,16 +61,14 @@ def parse_background(text: str) -> Background:
     if rest.count(",") > MAX_KNOTS:
         raise LimitExceeded(f"the background has more than {MAX_KNOTS} points; give fewer")
     numbers, options = [], {}
-    for argument in filter(None, rest.split(",")):
-        key, named, value = argument.rpartition("=")
+    for part in filter(None, rest.split(",")):
+        key, named, value = part.rpartition("=")
         try:
             number = float(value)
         except ValueError:
             number = np.nan
         if not np.isfinite(number):
-            raise InvalidInput(
-                f"the background has {argument!r:.60} where a number belongs; write such as polynomial:3"
-            )
+            raise InvalidInput(f"the background has {part!r:.60} where a number belongs; write such as polynomial:3")
         if named:
             options[key.strip()] = number
         else:
@@ -112,10 +110,7 @@ def estimate_background(
     if background.method == "none":
         return np.zeros(len(x))
     if background.through:
-        knots, levels = np.array(background.through), _levels_at(x, y, background.through)
-        if background.method == "segments":
-            return np.interp(x, knots, levels)
-        return Chebyshev.fit(knots, levels, background.degree, domain=x[[0, -1]])(x)
+        return _through_points(x, y, background)
     if np.ptp(y) == 0:
         return y.copy()
     if background.method in PYBASELINES:
@@ -126,15 +121,16 @@ def estimate_background(
     return _pearson(y, lambda keep: basis @ np.linalg.lstsq(basis[keep], y[keep])[0], interrupt, **background.options)
 
 
-def _levels_at(x: Floats, y: Floats, positions: tuple[float, ...]) -> Floats:
-    """The spectrum's level at each position."""
+def _through_points(x: Floats, y: Floats, background: Background) -> Floats:
+    knots = background.through
     slack = 0.02 * (x[-1] - x[0])  # round numbers just past the ends are meant as the ends
-    for position in positions:
-        if not x[0] - slack <= position <= x[-1] + slack:
-            raise InvalidInput(
-                f"the background point {position:g} is outside the range, {x[0]:g} to {x[-1]:g}; move it"
-            )
-    return np.array([y[np.argsort(np.abs(x - position))[:KNOT_POINTS]].mean() for position in positions])
+    for knot in knots:
+        if not x[0] - slack <= knot <= x[-1] + slack:
+            raise InvalidInput(f"the background point {knot:g} is outside the range, {x[0]:g} to {x[-1]:g}; move it")
+    levels = [y[np.argsort(np.abs(x - knot))[:KNOT_POINTS]].mean() for knot in knots]
+    if background.method == "segments":
+        return np.interp(x, knots, levels)
+    return Chebyshev.fit(knots, levels, background.degree, domain=x[[0, -1]])(x)
 
 
 def _pearson(

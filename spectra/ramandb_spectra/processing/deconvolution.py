@@ -10,7 +10,7 @@ import numpy as np
 from ramandb_spectra.core import Floats, Interrupt, InvalidInput, LimitExceeded, Spectrum, never
 from ramandb_spectra.core.axis import local_steps
 from ramandb_spectra.processing.checks import number, one_of, positive, sort_and_check
-from ramandb_spectra.processing.stacks import takes_stacks
+from ramandb_spectra.processing.stacks import processing_step
 from ramandb_spectra.signal.median_noise import noise_by_running_median
 
 REACH = {"gaussian": 2.5, "lorentzian": 25.0}  # FWHM either side that hold all but 4e-9 and 1.3 % of the area
@@ -29,7 +29,7 @@ class Deconvolution:
     stopped: str
 
 
-@takes_stacks
+@processing_step
 def deconvolve(
     spectrum: Spectrum,
     instrument: float | Spectrum,
@@ -46,7 +46,6 @@ def deconvolve(
     """
     if not 1 <= number(max_iterations, "max_iterations") <= MAX_ITERATIONS:
         raise InvalidInput(f"max_iterations is {max_iterations}; give 1 to {MAX_ITERATIONS:,}")
-    spectrum = sort_and_check(spectrum)
     blur = _blur_matrix(spectrum.x, *_instrument_function(instrument, shape))
     sigma = noise_by_running_median(spectrum.y).sigma
     back = blur.T.tocsr()

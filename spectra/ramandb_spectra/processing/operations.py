@@ -18,7 +18,7 @@ from ramandb_spectra.core.axis import find_gaps, in_gaps, local_steps, nm_to_wav
 from ramandb_spectra.core.limits import LASER_RANGE_NM, MAX_MAGNITUDE, MAX_POINTS, MIN_POINTS
 from ramandb_spectra.processing.baseline import estimate_background, parse_background
 from ramandb_spectra.processing.checks import number, one_of, positive, sort_and_check
-from ramandb_spectra.processing.stacks import takes_stacks
+from ramandb_spectra.processing.stacks import processing_step
 from ramandb_spectra.signal.median_noise import noise_by_running_median
 from ramandb_spectra.signal.planck import black_body_photons
 from ramandb_spectra.signal.splines import resample_by_spline
@@ -39,38 +39,38 @@ LINE_REACH = 1.5  # FWHM either side of a line that are bridged; a Gaussian has 
 LINE_STEPS = 2.5  # the default FWHM of a line, in steps of the axis: what a matched slit gives
 
 
-@takes_stacks
+@processing_step
 def add(spectrum: Spectrum, other: Spectrum | float) -> Spectrum:
     return _combine(np.add, spectrum, other, "the sum")
 
 
-@takes_stacks
+@processing_step
 def subtract(spectrum: Spectrum, other: Spectrum | float) -> Spectrum:
     return _combine(np.subtract, spectrum, other, "the difference")
 
 
-@takes_stacks
+@processing_step
 def multiply(spectrum: Spectrum, other: Spectrum | float) -> Spectrum:
     return _combine(np.multiply, spectrum, other, "the product")
 
 
-@takes_stacks
+@processing_step
 def divide(spectrum: Spectrum, other: Spectrum | float) -> Spectrum:
     return _combine(np.divide, spectrum, other, "the quotient", "the divisor is 0 there, so crop that part away")
 
 
-@takes_stacks
+@processing_step
 def square(spectrum: Spectrum) -> Spectrum:
     return _transform(np.square, spectrum, "the square", "scale the spectrum down first")
 
 
-@takes_stacks
+@processing_step
 def root(spectrum: Spectrum) -> Spectrum:
     """The square root. A negative intensity keeps its sign, so the noise around a removed background stays centred."""
     return _transform(lambda y: np.sign(y) * np.sqrt(np.abs(y)), spectrum, "the root", "")
 
 
-@takes_stacks
+@processing_step
 def log(spectrum: Spectrum, base: float = np.e) -> Spectrum:
     if number(base, "the base") <= 1:
         raise InvalidInput(f"the logarithm's base is {base:g}; give one above 1")
@@ -78,14 +78,14 @@ def log(spectrum: Spectrum, base: float = np.e) -> Spectrum:
     return _transform(lambda y: np.log(y) / np.log(base), spectrum, "the logarithm", remedy)
 
 
-@takes_stacks
+@processing_step
 def inverse(spectrum: Spectrum) -> Spectrum:
     """1 / intensity."""
     remedy = "the intensity is 0 there, so add an offset or crop first"
     return _transform(np.reciprocal, spectrum, "the inverse", remedy)
 
 
-@takes_stacks
+@processing_step
 def normalize(spectrum: Spectrum, method: str = "max", low: float | None = None, high: float | None = None) -> Spectrum:
     """Scaled so that one measure is 1: the `max` magnitude, the `area`, the `vector` length or the `range`.
 
@@ -93,7 +93,6 @@ def normalize(spectrum: Spectrum, method: str = "max", low: float | None = None,
     to `high`, above its chord. For the others, those limits choose the part that is measured.
     """
     one_of(method, NORMS, "normalization")
-    spectrum = sort_and_check(spectrum)
     x = spectrum.x
     if (low is None) != (high is None) or (method == "band" and low is None):
         raise InvalidInput("give both `low` and `high`, as in normalize:band,990,1010")
@@ -109,11 +108,9 @@ def normalize(spectrum: Spectrum, method: str = "max", low: float | None = None,
 
 def _transform(function: Callable[[Floats], Floats], spectrum: Spectrum, label: str, remedy: str) -> Spectrum:
     """The spectrum with that function of its intensities, unless one of the results is not a usable number."""
-    spectrum = sort_and_check(spectrum)
     with np.errstate(all="ignore"):
         y = function(spectrum.y)
-    bad = np.flatnonzero(~(np.abs(y) < MAX_MAGNITUDE))
-    if len(bad):
+    if len(bad := np.flatnonzero(~(np.abs(y) < MAX_MAGNITUDE))):
         raise InvalidInput(
             f"{label} is not finite at {len(bad)} of {len(y)} points, first at {spectrum.x[bad[0]]:g}; {remedy}"
         )
@@ -123,25 +120,21 @@ def _transform(function: Callable[[Floats], Floats], spectrum: Spectrum, label: 
 def _combine(
     operation: np.ufunc, spectrum: Spectrum, other: Spectrum | float, label: str, remedy: str = "scale it down first"
 ) -> Spectrum:
-    operand: Floats | float
-    if isinstance(other, Spectrum):
-        spectrum, (_, operand) = _overlap([spectrum, other])
-    else:
-        operand = number(other, "the operand")
+    if not isinstance(other, Spectrum):
+        return _transform(lambda y: operation(y, number(other, "the operand")), spectrum, label, remedy)
+    spectrum, (_, operand) = _overlap([spectrum, other])
     return _transform(lambda y: operation(y, operand), spectrum, label, remedy)
 
 
-@takes_stacks
+@processing_step
 def shift(spectrum: Spectrum, by: float) -> Spectrum:
     """Moved along its axis."""
-    spectrum = sort_and_check(spectrum)
     return sort_and_check(spectrum.replace(x=spectrum.x + number(by, "the shift")))
 
 
-@takes_stacks
+@processing_step
 def crop(spectrum: Spectrum, low: float, high: float) -> Spectrum:
     """The points from `low` to `high`, ends included."""
-    spectrum = sort_and_check(spectrum)
     low, high = sorted(number(end, "an end of the region") for end in (low, high))
     x = spectrum.x
     inside = (x >= low) & (x <= high)
@@ -153,14 +146,13 @@ def crop(spectrum: Spectrum, low: float, high: float) -> Spectrum:
     return spectrum.replace(x=x[inside], y=spectrum.y[inside])
 
 
-@takes_stacks
+@processing_step
 def resample(spectrum: Spectrum, to: float | Spectrum | ArrayLike) -> Spectrum:
     """On the multiples of a step, on another spectrum's axis or on given positions, within the measured range.
 
     A cubic spline gives the values. Where the new axis is coarser, each is the spline's mean over its step.
     A gap between measured windows stays empty.
     """
-    spectrum = sort_and_check(spectrum)
     x = spectrum.x
     if isinstance(to, Spectrum):
         axis = _order_in_one_unit([spectrum, to])[1].x
@@ -206,8 +198,7 @@ def glue(regions: Iterable[Spectrum], join: str = "offset") -> Spectrum:
     whole, *rest = sorted(_order_in_one_unit(regions), key=lambda region: region.x[0])
     for region in rest:
         x, y, added = whole.x, whole.y.copy(), region.y
-        shared = covered(x, region.x)
-        if shared.any():
+        if (shared := covered(x, region.x)).any():
             theirs = resample_by_spline(region, x[shared])
             if join == "scale" and not theirs.mean() * y[shared].mean() > 0:
                 raise InvalidInput("the regions' overlap has no common level to scale by; join them by offset")
@@ -237,11 +228,10 @@ def _order_in_one_unit(spectra: Iterable[Spectrum]) -> list[Spectrum]:
     return listed
 
 
-@takes_stacks
+@processing_step
 def smooth(spectrum: Spectrum, window: float, method: str = "savgol") -> Spectrum:
     """Savitzky-Golay parabolas, which keep bands' heights best; or a gaussian of that FWHM, a mean or a median."""
     one_of(method, SMOOTHERS, "smoother")
-    spectrum = sort_and_check(spectrum)
     x, y = spectrum.x, spectrum.y
     points = positive(window, "the window") / float(np.median(np.diff(x)))
     if points >= len(x) - 1:
@@ -263,12 +253,12 @@ def _smooth(x: Floats, y: Floats, window: float, method: str) -> Floats:
     return (uniform_filter1d if method == "mean" else median_filter)(y, odd, mode="nearest")
 
 
-@takes_stacks
+@processing_step
 def derivative(spectrum: Spectrum, order: int = 1, window: float | None = None) -> Spectrum:
     """The first or second derivative by the axis, at any spacing, after smoothing over `window` if that is given."""
     if order not in (1, 2):
         raise InvalidInput(f"the derivative's order is {order!r:.60}; give 1 or 2")
-    spectrum = sort_and_check(spectrum) if window is None else smooth(spectrum, window)
+    spectrum = spectrum if window is None else smooth(spectrum, window)
     x, y = spectrum.x, spectrum.y.copy()
     for at in split_at_gaps(x):
         if len(x[at]) < 3:
@@ -278,20 +268,18 @@ def derivative(spectrum: Spectrum, order: int = 1, window: float | None = None) 
     return spectrum.replace(y=y)
 
 
-@takes_stacks
+@processing_step
 def integral(spectrum: Spectrum) -> Spectrum:
     """The running integral from the low end. A gap adds nothing to it."""
-    spectrum = sort_and_check(spectrum)
     x, y = spectrum.x, spectrum.y
     areas = np.r_[0, np.diff(x) * (y[1:] + y[:-1]) / 2]
     areas[[at.start for at in split_at_gaps(x)]] = 0
     return spectrum.replace(y=np.cumsum(areas))
 
 
-@takes_stacks
+@processing_step
 def integrate(spectrum: Spectrum, low: float | None = None, high: float | None = None, *, chord: bool = False) -> float:
     """The area from `low` to `high` (the ends by default), above zero or above the `chord` between those two points."""
-    spectrum = sort_and_check(spectrum)
     x = spectrum.x
     ends = x[0] if low is None else low, x[-1] if high is None else high
     low, high = sorted(number(end, "a limit") for end in ends)
@@ -305,21 +293,19 @@ def integrate(spectrum: Spectrum, low: float | None = None, high: float | None =
     return float(np.trapezoid(y, positions) - (chord * (y[0] + y[-1]) / 2 * (high - low)))
 
 
-@takes_stacks
+@processing_step
 def background(spectrum: Spectrum, method: str = "arpls") -> Spectrum:
     """The background alone. `method` is any that `fit_peaks` takes."""
-    spectrum = sort_and_check(spectrum)
     x, y = spectrum.x, spectrum.y
     return spectrum.replace(y=estimate_background(x, y, parse_background(method), never, find_gaps(x)))
 
 
-@takes_stacks
+@processing_step
 def remove_background(spectrum: Spectrum, method: str = "arpls") -> Spectrum:
-    spectrum = sort_and_check(spectrum)
     return spectrum.replace(y=spectrum.y - background(spectrum, method).y)
 
 
-@takes_stacks
+@processing_step
 def remove_plasma_lines(
     spectrum: Spectrum, positions: Iterable[float] | None = None, fwhm: float | None = None
 ) -> Spectrum:
@@ -327,7 +313,6 @@ def remove_plasma_lines(
 
     A plasma line has the instrument's own width, and Raman bands are wider. Cosmic rays go the same way.
     """
-    spectrum = sort_and_check(spectrum)
     x, y, steps = spectrum.x, spectrum.y, local_steps(spectrum.x)
     widths = LINE_STEPS * steps if fwhm is None else np.full(len(x), positive(fwhm, "the lines' fwhm"))
     if positions is None:
@@ -352,7 +337,7 @@ def remove_plasma_lines(
     return spectrum.replace(y=bridged)
 
 
-@takes_stacks
+@processing_step
 def correct_sensitivity(spectrum: Spectrum, lamp: Spectrum, kelvin: float) -> Spectrum:
     """Divide by the instrument's sensitivity, from its scan of a black body at that temperature.
 

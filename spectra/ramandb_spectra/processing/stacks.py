@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ramandb_spectra.core import Error, InvalidInput, Spectrum, Stack
+from ramandb_spectra.processing.checks import sort_and_check
 
 WORTH_SECONDS = 3.0  # of work; other processes need about one to start
 T = TypeVar("T")
@@ -36,13 +37,16 @@ def on_all_cores(work: Callable[[Spectrum], T], spectra: Sequence[Spectrum]) -> 
         yield result
 
 
-def takes_stacks(step: Step) -> Step:
-    """For a `Stack`, the step then gives a `Stack`; or an array of its numbers, or a list of its other results."""
+def processing_step(step: Step) -> Step:
+    """The step then gets one spectrum at a time, which has been through `sort_and_check`.
+
+    For a `Stack` it gives a `Stack`; or an array of its numbers, or a list of its other results.
+    """
 
     @functools.wraps(step)
     def apply(spectrum: Any, *arguments: Any, **keywords: Any) -> Any:
         if not isinstance(spectrum, Stack):
-            return step(spectrum, *arguments, **keywords)
+            return step(sort_and_check(spectrum), *arguments, **keywords)
         results: list[Any] = list(on_all_cores(lambda each: apply(each, *arguments, **keywords), spectrum))
         for number, fault in (pair for pair in enumerate(results, 1) if isinstance(pair[1], Error)):
             raise fault.at(f"spectrum {number}")

@@ -8,10 +8,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 from scipy import signal
 
-from ramandb_spectra.core import Flags, Floats, Interval
+from ramandb_spectra.core import Flags, Floats, Ids, Interval
 from ramandb_spectra.signal.median_noise import noise_by_second_differences
 from ramandb_spectra.signal.smoothing import band_pass_reflecting_ends, blur_holding_ends, moving_mean
 from ramandb_spectra.signal.splines import resample_spline_or_mean
@@ -110,22 +109,13 @@ class Alignment:
             return f"they share only {bands} band(s), which lie {self.largest_shift:.0f} cm-1 apart"
         return ""
 
-    def caution(self) -> str:
-        """A warning if a few bands moved far, or ""."""
-        if self.largest_shift > LARGE_SHIFT and len(self.pairs.errors) < 3 * FEW_BANDS:
-            return (
-                f"bands moved by up to {self.largest_shift:.0f} cm-1; related substances, such as minerals of one "
-                "group, differ in the same way, so check that the reference is the right one"
-            )
-        return ""
-
 
 @dataclass(frozen=True, eq=False)
 class BandWindows:
     """The points around each band: `points` and `weights` are (bands, window), and `tops` is (bands,)."""
 
-    tops: NDArray[np.intp]
-    points: NDArray[np.intp]
+    tops: Ids
+    points: Ids
     weights: Floats
 
 
@@ -147,7 +137,7 @@ def align_bands(sample: Points, reference: Points, region: Interval | None = Non
     own, target = resample_spline_or_mean(*sample, wide), resample_spline_or_mean(*reference, axis)
     noise, target_noise = noise_after_band_pass(*sample), noise_after_band_pass(*reference)
     own_pattern, wanted, _ = _band_patterns((own[MAX_SHIFT:-MAX_SHIFT], target), (noise, target_noise))
-    source = axis + _rough_shifts(own_pattern, wanted, MAX_SHIFT)
+    source = axis + _rough_shifts(own_pattern, wanted)
     own_blur, target_blur = _common_resolution(np.interp(source, wide, own), target)
     own = blur_holding_ends(own, np.hypot(own_blur, SMOOTHING))
     target = blur_holding_ends(target, np.hypot(target_blur, SMOOTHING))
@@ -246,14 +236,14 @@ def _band_patterns(spectra: tuple[Floats, Floats], noises: tuple[float, float]) 
     return found[0], found[1], min(float(found[0] @ found[1]) / np.sqrt(real), 1.0)
 
 
-def _rough_shifts(sample: Floats, reference: Floats, limit: int) -> Floats:
+def _rough_shifts(sample: Floats, reference: Floats) -> Floats:
     """For each point of the `reference` pattern, how many points higher the `sample` pattern has it.
 
     The best path through the cross-correlations of successive segments, by dynamic programming.
     """
-    lags = np.arange(-limit, limit + 1)
+    lags = np.arange(-MAX_SHIFT, MAX_SHIFT + 1)
     starts = np.arange(0, len(reference), SEGMENT)
-    products = sliding_window_view(np.pad(sample, limit), len(lags)) * reference[:, None]
+    products = sliding_window_view(np.pad(sample, MAX_SHIFT), len(lags)) * reference[:, None]
     gains = np.add.reduceat(products, starts)
     steps = np.abs(lags[:, None] - lags)
     costs = np.where(steps <= MAX_STEP, STEP_COST * steps, np.inf)

@@ -1,11 +1,10 @@
 """Difference spectra: bound minus free, and shifted excitation."""
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import solveh_banded
 from scipy.ndimage import median_filter
 
-from ramandb_spectra.core import Floats, Interval, InvalidInput, Spectrum
+from ramandb_spectra.core import Floats, Ids, Interval, InvalidInput, Spectrum
 from ramandb_spectra.core.axis import nm_to_shift, raman_shifts
 from ramandb_spectra.signal.smoothing import blur_holding_ends
 from ramandb_spectra.signal.splines import resample_spline_or_mean
@@ -117,7 +116,7 @@ def _band_shifts(
     return bands, float(ratio * own_height / height)
 
 
-def _vertex_offsets(y: Floats, tops: NDArray[np.intp] | np.intp) -> Floats:
+def _vertex_offsets(y: Floats, tops: Ids | np.intp) -> Floats:
     """How far from each of `tops` the parabola through it and its two neighbours has its vertex."""
     before, top, after = y[tops - 1], y[tops], y[tops + 1]
     return (after - before) / (2 * np.maximum(2 * top - before - after, 1e-300))

@@ -70,11 +70,8 @@ class GaussianProcess:
 
     def _kernels(self, at: Floats) -> Floats:
         offset, slope, bend = self._variances
-        return (
-            offset
-            + slope * np.outer(at - PIVOT, self._x - PIVOT) / 1e6
-            + bend * self._squared_exponentials(at)[self._shape]
-        )
+        line = offset + slope * np.outer(at - PIVOT, self._x - PIVOT) / 1e6
+        return line + bend * self._squared_exponentials(at)[self._shape]
 
     def _squared_exponentials(self, at: Floats) -> Floats:
         return np.exp(-0.5 * ((at[:, None] - self._x) / self._lengths) ** 2)

@@ -65,7 +65,9 @@ def fit_lamp(scan: Spectrum, silicon: Spectrum | None, laser_nm: float, lamp: st
             "not in cm-1; a scan of silicon would tell"
         )
     # An axis in cm⁻¹ was computed from the instrument's own laser wavelength, of which the given one may be a rounding.
-    rounding = _rounding_error(laser_nm) if calibrated and scan.unit == "cm-1" else 0.0
+    # It may then be off by half a unit of its last digit, which `rounding` has in cm⁻¹.
+    decimals = len(f"{laser_nm:.4f}".rstrip("0").partition(".")[2])
+    rounding = float(0.5 * 10.0**-decimals * _cm1_per_nm(laser_nm)) if calibrated and scan.unit == "cm-1" else 0.0
     if calibrated:
         shifts, errors, offset = _refine_axis(knots, pairs, band, rounding, resolution)
     else:
@@ -90,12 +92,6 @@ def fit_lamp(scan: Spectrum, silicon: Spectrum | None, laser_nm: float, lamp: st
 
 def _cm1_per_nm(nm: Floats | float) -> Floats:
     return nm_to_wavenumber(nm) / nm
-
-
-def _rounding_error(laser_nm: float) -> float:
-    """Half a unit of the wavelength's last digit, in cm⁻¹."""
-    decimals = len(f"{laser_nm:.4f}".rstrip("0").partition(".")[2])
-    return float(0.5 * 10.0**-decimals * _cm1_per_nm(laser_nm))
 
 
 class _DetectorAxis:

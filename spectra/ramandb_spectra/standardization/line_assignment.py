@@ -10,18 +10,15 @@ from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter1d
 
-from ramandb_spectra.core import Flags, Floats, Interval
+from ramandb_spectra.core import Flags, Floats, Ids, Interval
 from ramandb_spectra.core.axis import nm_to_wavenumber, shift_to_nm
 from ramandb_spectra.signal.lamp_lines import LINES
 from ramandb_spectra.standardization.emission_lines import FWHM_SIGMAS, EmissionLines
 from ramandb_spectra.standardization.results import Mismatch
 
-Indices = NDArray[np.intp]
 Trend = tuple[float, float]  # wavelength as a straight line along the axis: its middle and half its span, in nm
-
 
 # First guesses
 LAMPS = ("neon", "argon")
@@ -129,7 +126,7 @@ class LineAssignment:
     """
 
     lamp: str
-    peaks: Indices
+    peaks: Ids
     wavelengths: Floats
     errors: Floats
     blended: Flags
@@ -154,7 +151,7 @@ def assign_lines(lines: EmissionLines, lamp: str | None, laser_nm: float, claim:
     if count < MIN_LINES:
         raise Mismatch(f"the scan shows {count} sharp line(s), and at least {MIN_LINES} of {wanted} are needed")
     low, high = shift_to_nm(np.minimum(SHIFTS, nm_to_wavenumber(laser_nm) - 3000), laser_nm)
-    found = [one for gas in LAMPS for one in _pairings(lines, gas, (low, high), claim) if one]
+    found = [one for gas in LAMPS for one in _pairings(lines, gas, (low, high), claim)]
     found.sort(key=lambda one: -one.evidence)
     worth = np.sqrt(lines.heights)
     least = MIN_EXPLAINED * worth.sum()
@@ -172,9 +169,7 @@ def assign_lines(lines: EmissionLines, lamp: str | None, laser_nm: float, claim:
     return best
 
 
-def _pairings(
-    lines: EmissionLines, lamp: str, within: Interval, claim: Trend | None
-) -> Iterator[LineAssignment | None]:
+def _pairings(lines: EmissionLines, lamp: str, within: Interval, claim: Trend | None) -> Iterator[LineAssignment]:
     """What each first guess leads to, with all the lines `within` that range of nm."""
     table = _LineTable(*np.array(sorted((nm, strength, 0) for strength, nms in LINES[lamp].items() for nm in nms)).T)
     width, bends = float(np.median(lines.widths)), GRATING_BENDS + (RESIDUAL_BENDS if claim else ())
@@ -186,7 +181,8 @@ def _pairings(
         spreads = np.array([(*spread, *np.multiply(row, abs(trend[1]))) for row in bends])
         near = (table.wavelengths > 0.9 * guess.min()) & (table.wavelengths < 1.1 * guess.max())
         blended = _blend(table.wavelengths[near], table.strengths[near], width * abs(slope))
-        yield _refine_guess(guess, lines, lamp, blended, trend, spreads)
+        if assignment := _refine_guess(guess, lines, lamp, blended, trend, spreads):
+            yield assignment
 
 
 def _guess_wavelengths(lines: EmissionLines, table: _LineTable, within: Interval, claim: Trend | None) -> Floats:
@@ -245,14 +241,14 @@ def _score(at: Floats, width: float, table: _LineTable, within: Interval) -> Flo
     return np.log(STRAY + (1 - STRAY) * densities[blur[:, None], bins] / even[:, None]).sum(axis=1)
 
 
-def _first_of_each_pairing(at: Floats, lines: Floats) -> Indices:
+def _first_of_each_pairing(at: Floats, lines: Floats) -> Ids:
     """The rows, in order, that pair a third of the peaks or more with other lines than each row kept before them."""
     nearest = np.searchsorted((lines[1:] + lines[:-1]) / 2, at)
     kept: list[int] = []
     for row, pairing in enumerate(nearest):
         if not kept or (nearest[kept] != pairing).mean(axis=1).min() > 1 / 3:
             kept.append(row)
-    return np.array(kept, np.intp)
+    return np.array(kept, np.int64)
 
 
 def _blend(wavelengths: Floats, strengths: Floats, width: float) -> _LineTable:
@@ -299,7 +295,7 @@ def _refine_guess(
     return None
 
 
-def _pair(at: Floats, errors: Floats, table: _LineTable, sure: float) -> Indices:
+def _pair(at: Floats, errors: Floats, table: _LineTable, sure: float) -> Ids:
     """For each peak at those wavelengths, the line that it is with probability `sure`, or −1. A line takes one peak."""
     sigmas = (at[:, None] - table.wavelengths) / errors
     shares = _shares(table, at) * np.ptp(at)
@@ -317,9 +313,7 @@ def _shares(table: _LineTable, at: Floats) -> Floats:
     return weights / max(weights[inside].sum(), weights.min())
 
 
-def _log_odds_of_choice(
-    lines: EmissionLines, peaks: Indices, own: Indices, table: _LineTable, curve: Dispersion
-) -> float:
+def _log_odds_of_choice(lines: EmissionLines, peaks: Ids, own: Ids, table: _LineTable, curve: Dispersion) -> float:
     """The evidence besides the curve's: which lines are seen, how many peaks are strays, and the heights."""
     t = lines.positions
     slopes = curve.slopes(t)

@@ -10,13 +10,12 @@ from itertools import pairwise
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 from pybaselines import Baseline
 from scipy.fft import irfft, next_fast_len, rfft
 from scipy.ndimage import maximum_filter1d
 from scipy.signal import savgol_filter
 
-from ramandb_spectra.core import Flags, Floats, InvalidInput
+from ramandb_spectra.core import Flags, Floats, Ids, InvalidInput
 from ramandb_spectra.signal.median_noise import noise_by_second_differences
 from ramandb_spectra.signal.smoothing import moving_mean
 from ramandb_spectra.signal.splines import resample_spline_or_mean
@@ -24,8 +23,6 @@ from ramandb_spectra.standardization.alignment import FEW_BANDS, MAX_SHIFT, alig
 from ramandb_spectra.standardization.pipeline import Correction
 from ramandb_spectra.standardization.results import WINDOW, Mismatch, ShiftOptions
 from ramandb_spectra.standardization.scans import Points, measured_in, shared_axis
-
-Lags = NDArray[np.intp]
 
 WINDOW_RANGE = (16, 1000)  # points; from one band to most of a spectrum
 SAVITZKY_GOLAY = (9, 2)  # points and degree, as published
@@ -77,8 +74,7 @@ def _check_window(window: int, points: int) -> None:
 def _preprocess(y: Floats) -> Floats:
     """airPLS baseline removal, then Savitzky-Golay smoothing."""
     y = y - y.min()
-    scale = y.max()
-    if scale > 0:
+    if (scale := y.max()) > 0:
         y = y - scale * Baseline().airpls(y / scale, lam=AIRPLS_STIFFNESS)[0]
     return savgol_filter(y, *SAVITZKY_GOLAY)
 
@@ -92,7 +88,7 @@ def _band_heights(flat: Floats, measured: Floats, window: int) -> Floats:
     return heights * (heights > max(BAND_SIGMAS * noise_by_second_differences(measured), WEAKEST * heights.max()))
 
 
-def window_lags(sample: Floats, reference: Floats, limit: int, window: int) -> Lags:
+def window_lags(sample: Floats, reference: Floats, limit: int, window: int) -> Ids:
     """For each position of the window, the lag of greatest cross-correlation: how many points higher `sample` lies."""
     size = next_fast_len(window + limit, real=True)
     windows = sliding_window_view(np.array([sample, reference]), window, axis=1)
@@ -101,7 +97,7 @@ def window_lags(sample: Floats, reference: Floats, limit: int, window: int) -> L
     return lags[irfft(own * target.conj(), size)[:, lags].argmax(axis=1)]
 
 
-def column_votes(lags: Lags, limit: int, window: int, voting: Flags | bool = True) -> Lags:
+def column_votes(lags: Ids, limit: int, window: int, voting: Flags | bool = True) -> Ids:
     """How often each lag, from −limit up, stands in each column of the shift matrix: (points, lags).
 
     Row i of that matrix holds `lags[i]` at points i to i + window − 1.
@@ -113,7 +109,7 @@ def column_votes(lags: Lags, limit: int, window: int, voting: Flags | bool = Tru
     return votes.cumsum(axis=0)[:-1]
 
 
-def _move_change_points(lags: Lags, level: Floats, bands: Floats) -> Lags:
+def _move_change_points(lags: Ids, level: Floats, bands: Floats) -> Ids:
     """Each band keeps the lag at its top, and between two bands the lag changes where `level` is lowest."""
     tops = np.flatnonzero((bands > 0) & (bands == maximum_filter1d(bands, BAND_POINTS)))
     if not len(tops):
@@ -168,7 +164,7 @@ def _vote(
     return Correction(axis[kept], true[kept])
 
 
-def _are_alike(own: Floats, other: Floats, lags: Lags, window: int) -> Flags:
+def _are_alike(own: Floats, other: Floats, lags: Ids, window: int) -> Flags:
     """For each position of the window, whether the two correlate there once `other` is moved back by its lag."""
     places = np.arange(len(lags))[:, None] + np.arange(window)
     first, second = own[places], other[np.clip(places + lags[:, None], 0, len(other) - 1)]

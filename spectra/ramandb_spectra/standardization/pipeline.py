@@ -6,9 +6,8 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ramandb_spectra.core import Floats, InvalidInput, Spectrum
+from ramandb_spectra.core import Floats, Ids, InvalidInput, Spectrum
 from ramandb_spectra.core.axis import nm_to_shift, split_at_gaps
 from ramandb_spectra.signal.median_noise import noise_by_second_differences
 from ramandb_spectra.signal.smoothing import moving_mean
@@ -62,7 +61,7 @@ class Blank:
         return max(float(ratios[order[np.searchsorted(weights, weights[-1] / 2)]]), 0.0)
 
     @cached_property
-    def _features(self) -> tuple[int, NDArray[np.intp], Floats]:
+    def _features(self) -> tuple[int, Ids, Floats]:
         """The reach, the points at which the blank has clear curvature, and that curvature."""
         reaches = [max(int(len(self.y) * share), 3) for share in REACHES]
         tops = [_curvature(self.y, reach).max() for reach in reaches]
@@ -236,8 +235,7 @@ class Pipeline:
         x, y = native_points(spectrum := self.name_laser(spectrum))
         unit = native_unit(spectrum)
         for kind in KINDS:
-            step = getattr(self, kind)
-            if step and step.unit != unit:
+            if (step := getattr(self, kind)) and step.unit != unit:
                 raise InvalidInput(
                     f"the instrument's {kind} calibration is for an axis in {step.unit} and this scan's is in "
                     f"{spectrum.unit}; send the same kind of axis, or revoke that calibration"

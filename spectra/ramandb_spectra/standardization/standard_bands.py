@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from itertools import permutations
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import signal
 
 from ramandb_spectra.core import Floats
@@ -59,12 +58,9 @@ def assign_bands(points: Points, unit: str, standard: str) -> BandPairs | None:
     merits = np.clip(1 - ((guesses - listed[nearest]) / SEED_TOLERANCE) ** 2, 0, None) * peaks.weights
     by_band = np.zeros((len(guesses), len(listed)))
     np.maximum.at(by_band.ravel(), (nearest + len(listed) * np.arange(len(guesses))[:, None]).ravel(), merits.ravel())
-    best, best_score = None, 0.0
-    for guess in guesses[np.argsort(-by_band.sum(axis=1))[:CANDIDATES]]:
-        pairs, score = _refine(guess, peaks, standard, unit, points[0][[0, -1]])
-        if score > best_score:
-            best, best_score = pairs, score
-    return best
+    best = guesses[np.argsort(-by_band.sum(axis=1))[:CANDIDATES]]
+    refined = (_refine(guess, peaks, standard, unit, points[0][[0, -1]]) for guess in best)
+    return max([(None, 0.0), *refined], key=lambda each: each[1])[0]
 
 
 def find_single_band(points: Points, standard: str) -> BandPairs | None:
@@ -143,16 +139,6 @@ def _pixel_guesses(peaks: _ProminentPeaks, listed: Floats, marker: float) -> Flo
     return marker + np.concatenate(rows)
 
 
-def _pair_with_bands(
-    shifts: Floats, weights: Floats, listed: Floats, tolerance: float
-) -> tuple[NDArray[np.intp], Floats]:
-    """The peak for each band that has one, and those bands."""
-    merit = weights * np.clip(1 - ((shifts - listed[:, None]) / tolerance) ** 2, 0, None)
-    merit *= merit == merit.max(axis=0)  # a peak serves one band
-    found = merit.max(axis=1) > 0
-    return merit.argmax(axis=1)[found], listed[found]
-
-
 def _refine(
     shifts: Floats, peaks: _ProminentPeaks, standard: str, unit: str, ends: Floats
 ) -> tuple[BandPairs | None, float]:
@@ -161,7 +147,10 @@ def _refine(
     # A pixel axis has three unknowns, so only bands beyond those are evidence. Sulfur lists four in all.
     least = min(6, len(listed)) if unit == "pixel" else 3
     for tolerance, needed in ((2 * SEED_TOLERANCE, 3), (SEED_TOLERANCE, 3), (TOLERANCE, least)):
-        chosen, bands = _pair_with_bands(shifts, peaks.weights, listed, tolerance)
+        merit = peaks.weights * np.clip(1 - ((shifts - listed[:, None]) / tolerance) ** 2, 0, None)  # (bands, peaks)
+        merit *= merit == merit.max(axis=0)  # a peak serves one band
+        found = merit.max(axis=1) > 0
+        chosen, bands = merit.argmax(axis=1)[found], listed[found]
         if len(bands) < needed:
             return None, 0.0
         measured, widths = peaks.positions[chosen], peaks.widths[chosen]

@@ -176,7 +176,12 @@ def _fit_references(pairs: Sequence[tuple[Points, Points]], options: ShiftOption
         if refusal := each.refusal():
             which = f"reference {number}" if len(pairs) > 1 else "the reference"
             raise Mismatch(f"the scan and {which} do not look like the same substance: {refusal}")
-    warnings = tuple(filter(None, (each.caution() for each in alignments)))
+    warnings = tuple(
+        f"bands moved by up to {each.largest_shift:.0f} cm-1; related substances, such as minerals of one group, "
+        "differ in the same way, so check that the reference is the right one"
+        for each in alignments
+        if each.largest_shift > alignment.LARGE_SHIFT and len(each.pairs.errors) < 3 * alignment.FEW_BANDS
+    )
     bands = alignment.pool_pairs([each.pairs for each in alignments])
     if options.method == "mwfft":
         points, profile, correction = synchronize(*pairs[0], options)
@@ -187,8 +192,7 @@ def _fit_references(pairs: Sequence[tuple[Points, Points]], options: ShiftOption
         line = np.polyfit(bands.measured, bands.expected - bands.measured, int(np.ptp(bands.measured) > LINEAR_SPAN))
         correction = Correction(knots, knots + np.polyval(line, knots))
     else:
-        axis_only = alignment.smooth_correction(bands, low, high)
-        correction = alignment.match_response(axis_only, scaled, options.region)
+        correction = alignment.match_response(alignment.smooth_correction(bands, low, high), scaled, options.region)
     return CalibrationFit(correction, _residuals(bands, correction), warnings)
 
 
@@ -208,9 +212,8 @@ def _fit_offset(scans: Sequence[Points], standards: Sequence[str], kept: Correct
     """Method standard for `SINGLE_BANDS`: move the whole axis. The scans are already corrected by `kept`, if given."""
     bands = _find_listed_bands(scans, standards, "cm-1")
     offset = float(np.average(bands.curve().mean(bands.measured), weights=bands.errors**-2.0))
-    if kept is None:
-        ends = scans[0][0][[0, -1]]
-        kept = Correction(ends, ends)
+    ends = scans[0][0][[0, -1]]
+    kept = kept or Correction(ends, ends)
     order = np.argsort(kept.true)
     own = Correction(kept.true[order], kept.measured[order], kept.unit).shifts(bands.measured)
     correction = replace(kept, true=kept.true + offset)

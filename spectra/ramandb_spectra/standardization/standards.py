@@ -56,8 +56,6 @@ def find_standard(name: str) -> str | None:
 
 
 def standard_named(name: str) -> str:
-    """The key in `BANDS` or `SINGLE_BANDS` that `name` stands for."""
-    key = find_standard(name)
-    if key is None:
+    if (key := find_standard(name)) is None:
         raise InvalidInput(f"{name!r} is not a shift standard; use one of {', '.join(BANDS | SINGLE_BANDS)}")
     return key

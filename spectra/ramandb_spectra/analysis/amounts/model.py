@@ -239,7 +239,10 @@ def _fit_analyte(
         fitted = _fit(preprocess(filter_name, scale_name), values, count + 1)
         terms.append(PlsTerm(filter_name, scale_name, fitted.vectors[0, -1] / len(best)))
         intercept += float(fitted.intercepts[0, -1]) / len(best)
-    predicted = _predict_nested(left_out, values, folds)
+    # Predict each fold by the candidates that the other folds choose. The overall best would be too optimistic.
+    predicted = np.empty(len(values))
+    for out in folds:
+        predicted[out] = left_out[_choose(left_out[..., ~out], values[~out])].mean(axis=0)[out]
     error = float(np.sqrt(np.mean((predicted - values) ** 2)))
     floor, growth = _fit_variance(predicted - values, values)
     about = known.name, known.unit, float(values.min()), float(values.max())
@@ -265,14 +268,6 @@ def _choose(left_out: Floats, values: Floats) -> tuple[np.ndarray, np.ndarray]:
     best = np.argsort(least, kind="stable")[:AVERAGED]
     best = best[least[best] <= MAX_ERROR_RATIO * least[best[0]]]
     return best, counts[best]
-
-
-def _predict_nested(left_out: Floats, values: Floats, folds: Sequence[Flags]) -> Floats:
-    """Predict each fold by the candidates that the other folds choose. The overall best would be too optimistic."""
-    predicted = np.empty(len(values))
-    for out in folds:
-        predicted[out] = left_out[_choose(left_out[..., ~out], values[~out])].mean(axis=0)[out]
-    return predicted
 
 
 def _fit_variance(errors: Floats, values: Floats) -> tuple[float, float]:

@@ -113,7 +113,8 @@ class Checker:
                 )
             compared = shared
             references += used
-        if not region and _coverage(compared, references[0].scan) < MIN_COVERED:
+        wanted = references[0].scan.measured & (axis >= FINGERPRINT[0]) & (axis <= FINGERPRINT[1])
+        if not region and wanted.any() and compared[wanted].mean() < MIN_COVERED:
             return self.inconclusive(
                 f"only {axis[compared][0]:.0f} to {axis[compared][-1]:.0f} cm-1 can be compared, under half of the "
                 "references' range; measure more of it, or set the limit check_region"
@@ -148,7 +149,6 @@ class Checker:
         An own reference is left out with its specimen, which the metadata `by` tells, and another with its substance.
         """
         library = self.library
-
         rows = library.rows_of(self.substance)[-MAX_REFERENCES:]
         folds = {row: fold for own, fold in folds_of(library, rows, by) for row in own.tolist()}
 
@@ -190,11 +190,6 @@ def _find_outliers(signals: Singles) -> Flags:
     np.fill_diagonal(cosines, 0)
     nearest = cosines.max(axis=1)
     return (nearest < OUTLIER) & (np.median(nearest) > AGREEING)
-
-
-def _coverage(compared: Flags, reference: Prepared) -> float:
-    wanted = reference.measured & (reference.grid.axis >= FINGERPRINT[0]) & (reference.grid.axis <= FINGERPRINT[1])
-    return float(compared[wanted].mean()) if wanted.any() else 1.0
 
 
 def _warn_of_unchecked(scan: Prepared, compared: Flags) -> tuple[str, ...]:

@@ -4,7 +4,6 @@ A scan passes only if those references fit it, no other substance is there, and 
 """
 
 import functools
-from collections.abc import Sequence
 
 import numpy as np
 from scipy.linalg import qr
@@ -14,7 +13,7 @@ from ramandb_spectra.analysis.check.allowance import LIMIT, CheckFit, CheckRefer
 from ramandb_spectra.analysis.check.result import Check, CheckOutcome, Limits
 from ramandb_spectra.analysis.library import ReferenceLibrary
 from ramandb_spectra.analysis.parts import substances_in
-from ramandb_spectra.core import Flags, Grid, Singles
+from ramandb_spectra.core import Flags, Grid, Ids, Singles
 from ramandb_spectra.matching.explain import THOROUGH, explain
 from ramandb_spectra.matching.mixture_model import FINE, WIDE
 from ramandb_spectra.matching.scans import Scans, take
@@ -49,12 +48,7 @@ class Comparison:
     """The expected substance's references come first. `scan` is a block of one that keeps the compared points."""
 
     def __init__(
-        self,
-        library: ReferenceLibrary,
-        scan: Scans,
-        references: Sequence[CheckReference],
-        spread: Spread,
-        limits: Limits,
+        self, library: ReferenceLibrary, scan: Scans, references: list[CheckReference], spread: Spread, limits: Limits
     ) -> None:
         self.library, self.scan, self.spread, self.limits = library, scan, spread, limits
         self.rows = np.array([each.row for each in references])
@@ -93,11 +87,8 @@ class Comparison:
         rival = max(chances.keys() - {self.substance}, key=chances.__getitem__, default=0)
         if chances and chances[rival] >= sure:
             name = self.library.names[rival]
-            return (
-                CheckOutcome.FAILED,
-                f"it is {name}, not {self.name}, by the labelled scans of both",
-                (Part(name, 1.0),),
-            )
+            reason = f"it is {name}, not {self.name}, by the labelled scans of both"
+            return CheckOutcome.FAILED, reason, (Part(name, 1.0),)
         rival = rival if chances.get(self.substance, 1) < sure else 0
         if others is not None:
             others = others & ~np.isin(self.library.substance, list(chances))  # the discriminant has dealt with those
@@ -125,7 +116,7 @@ class Comparison:
         shares, typical = family.discriminant.shares(self.scan._replace(keep=self.scan.measured))
         return dict(zip(family.substances.tolist(), shares[0].tolist(), strict=True)) if typical[0] else {}
 
-    def _find_rival(self, ranked: np.ndarray) -> int:
+    def _find_rival(self, ranked: Ids) -> int:
         """A substance whose best reference leaves under twice the χ² of the expected one's, or 0.
 
         It is one against one, since several references would win only by averaging their noise.
@@ -139,9 +130,7 @@ class Comparison:
         close = (found.compared[:, self.fit.points].all(axis=1) & (costs < 2 * costs[0] + LIMIT**2))[1:]
         return int(self.library.substance[rows[1 + close.argmax()]]) if close.any() else 0
 
-    def _name_other_substances(
-        self, others: Flags, ranked: np.ndarray, fits: bool
-    ) -> tuple[str, tuple[Part, ...]] | None:
+    def _name_other_substances(self, others: Flags, ranked: Ids, fits: bool) -> tuple[str, tuple[Part, ...]] | None:
         """The reason to fail the scan for other library substances, and those that are surely there.
 
         They count only if they take more off the residual than the check allows a genuine scan.

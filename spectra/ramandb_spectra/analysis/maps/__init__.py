@@ -1,1 +1,1 @@
-"""Find what is where in a map: its substrate, its particles and its components. `analyse.MapAnalyser` is the entry."""
+"""Find what is where in a map: its substrate, its particles and its components. `analyse.AnalysedMap` is the entry."""

@@ -67,11 +67,9 @@ class AnalysedMap:
         noise, self.spikes = remove_spikes(spectra.rows, near, interrupt)
 
         self.progress("Finding the substrate", 40, 100)
-        features, edge = find_features(spectra.shifts, spectra.rows, noise, near, interrupt), rim[self.present]
+        features = find_features(spectra.shifts, spectra.rows, noise, near, interrupt)
         self.series, self.substrate = self.places.axes in (("time",), ("number",)), None
-        substrate = (
-            None if self.series else find_substrate(features, edge | ~edge.any(), may_have_bands=options.substrate)
-        )
+        substrate = None if self.series else find_substrate(features, rim[self.present], options.substrate)
         if substrate and substrate.bands:
             (named,) = self._name([self._mean_of(substrate.pixels)], spectra.scale)
             self.substrate = named if named.answer.verdict != Verdict.REJECTED else None  # a hot pixel, or a ripple

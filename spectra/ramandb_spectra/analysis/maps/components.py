@@ -120,7 +120,9 @@ def _resolve(features: Features, groups: list[Ids]) -> Components:
 def _purify(shifts: Floats, spectra: np.ndarray) -> tuple[Singles, Singles]:
     """The spectra, each cleared of the others and with its strongest band at 1; and the same less their baselines."""
     spectra = spectra.astype(float)
-    bands = np.array([_without_baseline(shifts, spectrum) for spectrum in spectra])
+    window = Window(shifts[0], shifts[-1])
+    traces = (Trace.scaled(shifts, spectrum) for spectrum in spectra)
+    bands = np.array([trace.scale * np.interp(shifts, window.x, trace.without_baseline(window)) for trace in traces])
     blur = BLUR * len(shifts) / (shifts[-1] - shifts[0])
     for one, other in np.argwhere(~np.eye(len(spectra), dtype=bool)).tolist():
         if (amount := _contamination(spectra[[one, other]], bands[[one, other]], blur)) > 0:
@@ -148,11 +150,6 @@ def _contamination(spectra: Floats, bands: Floats, blur: float) -> float:
     own_bands = maximum_filter1d(np.abs(mine), int(8 * blur) + 1)[curved] + 1e-30  # where weak, the ratio says most
     weights = np.cumsum((np.abs(theirs[curved]) / own_bands)[order])
     return float(min(ratios[order[np.searchsorted(weights, weights[-1] / 2)]], room))
-
-
-def _without_baseline(shifts: Floats, spectrum: Floats) -> Floats:
-    trace, window = Trace.scaled(shifts, spectrum), Window(shifts[0], shifts[-1])
-    return trace.scale * np.interp(shifts, window.x, trace.without_baseline(window))
 
 
 def fit_amounts(values: Singles, templates: Singles, interrupt: Interrupt) -> Singles:

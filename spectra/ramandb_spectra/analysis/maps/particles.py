@@ -56,12 +56,12 @@ class Substrate:
     basis: Singles
 
 
-def find_substrate(features: Features, rim: Flags, *, may_have_bands: bool) -> Substrate:
+def find_substrate(features: Features, rim: Flags, may_have_bands: bool) -> Substrate:
     """Without a substrate, as in a rock of several minerals, the result has no pixels and removes nothing."""
     count, bins = features.values.shape
     energies = np.concatenate([energy_of(features.values[part]) for part in features.chunks()])
     limits = features.variances * noise_limit(features.freedom, 3)
-    empty, edge = energies <= limits, np.flatnonzero(rim)
+    empty, edge = energies <= limits, np.flatnonzero(rim | ~rim.any())
     edge = edge[subsample(len(edge), SAMPLED)]
 
     def alike(pixels: Ids, directions: Singles) -> Flags:
@@ -292,7 +292,10 @@ def measure_particles(labels: Ids, places: Places, layout: Layout, rim: Flags) -
         spans, at_edge = _feret_diameters(labels, layout, pixels, sizes), sum_by(labels, 1.0 * rim) > 0
         columns |= {"length": spans.max(axis=0), "width": spans.min(axis=0), "area": sizes}
     if layout.dimensions == 3:
-        columns |= {"volume": sizes, "area": _seen_from_above(labels, layout, len(pixels))}
+        # The area is that seen from above, so a particle counts once in each pile of cells.
+        piles = np.sort(np.append(labels, -1)[layout.cells].reshape(-1, layout.cells.shape[2]), axis=1)
+        seen = piles[(piles >= 0) & (np.diff(piles, axis=1, prepend=-1) != 0)]
+        columns |= {"volume": sizes, "area": np.bincount(seen, minlength=len(pixels)) * np.prod(layout.steps[:2])}
     measures = []
     for at, count in enumerate(pixels.tolist()):
         # In its last digits, a fitted lattice differs from the round numbers that it was set to.
@@ -313,9 +316,3 @@ def _feret_diameters(labels: Ids, layout: Layout, pixels: Ids, sizes: Floats) ->
         # A pixel reaches half a step beyond its centre.
         spans[turn] += np.hypot(*direction * layout.steps[:2]) if layout.regular else spacing
     return spans
-
-
-def _seen_from_above(labels: Ids, layout: Layout, count: int) -> Floats:
-    columns = np.sort(np.append(labels, -1)[layout.cells].reshape(-1, layout.cells.shape[2]), axis=1)
-    first = (columns >= 0) & (np.diff(columns, axis=1, prepend=-1) != 0)
-    return np.bincount(columns[first], minlength=count) * np.prod(layout.steps[:2])

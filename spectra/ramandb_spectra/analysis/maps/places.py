@@ -83,23 +83,27 @@ def lay_out(positions: Floats) -> Layout:
         return _line(own, directions)
     if layout := _lattice(own, directions):
         return layout
-    turned = _along_rows(own) @ directions
+    # Turn about the third axis, by under 45°, so that a lattice's rows run along the first.
+    steps = _nearest(own)[1]
+    angle = np.angle(np.exp(4j * np.arctan2(steps[:, 1], steps[:, 0])).sum()) / 4
+    turn = np.eye(len(directions))
+    turn[:2, :2] = [[math.cos(angle), math.sin(angle)], [-math.sin(angle), math.cos(angle)]]
+    turned = turn @ directions
     return _lattice(positions @ turned.T, turned) or _scattered(own, directions)
 
 
-def _nearest(points: Floats, count: int) -> tuple[Floats, Floats]:
+def _nearest(points: Floats) -> tuple[Floats, Floats]:
     """From a sample of the points to their nearest others: the distances, and the steps."""
     from scipy.spatial import KDTree  # it loads slowly, and most commands do without
 
     points = np.unique(points, axis=0) if len(points) <= 10 * SAMPLED else points
     sample = points[:: max(1, len(points) // SAMPLED)]
-    ranks = list(range(2, min(count + 1, len(points)) + 1))
-    distances, found = KDTree(points, balanced_tree=False).query(sample, ranks)
-    return distances, points[found] - sample[:, None]
+    distances, found = KDTree(points, balanced_tree=False).query(sample, 2)  # the first is the point itself
+    return distances[:, 1], points[found[:, 1]] - sample
 
 
 def _spacing(points: Floats) -> float:
-    distances = _nearest(points, 1)[0]
+    distances = _nearest(points)[0]
     apart = distances[distances > 0]
     return float(np.median(apart)) if len(apart) else float(np.ptp(points, axis=0).max()) / math.sqrt(len(points))
 
@@ -119,15 +123,6 @@ def _directions(positions: Floats) -> Floats:
     nearest = np.delete(np.eye(3), np.abs(normal).argmax(), axis=0)
     basis = np.linalg.qr((nearest - np.outer(nearest @ normal, normal)).T)[0].T
     return basis * np.sign((basis * nearest).sum(axis=1))[:, None]
-
-
-def _along_rows(own: Floats) -> Floats:
-    """The turn about the third axis, of under 45°, that makes a lattice's rows run along the first."""
-    steps = _nearest(own, 1)[1][:, 0]
-    angle = np.angle(np.exp(4j * np.arctan2(steps[:, 1], steps[:, 0])).sum()) / 4
-    turn = np.eye(own.shape[1])
-    turn[:2, :2] = [[math.cos(angle), math.sin(angle)], [-math.sin(angle), math.cos(angle)]]
-    return turn
 
 
 def _line(own: Floats, directions: Floats) -> Layout:
@@ -194,9 +189,8 @@ def _scattered(own: Floats, directions: Floats) -> Layout:
     spacings = np.maximum(tree.query(own, [rank + 1])[0][:, 0] / (rank / np.pi) ** (1 / dimensions), usual / 100)
     spacing = min(float(np.median(spacings)), usual)
     low, extent = own.min(axis=0) - spacing / 2, np.ptp(own, axis=0) + spacing
-    side = max(
-        spacing / CELLS_EACH ** (1 / dimensions), (np.prod(extent) / max(MAX_CELLS, 4 * count)) ** (1 / dimensions)
-    )
+    finest = (np.prod(extent) / max(MAX_CELLS, 4 * count)) ** (1 / dimensions)
+    side = max(spacing / CELLS_EACH ** (1 / dimensions), finest)
     shape = np.ceil(extent / side).astype(int)
     steps = extent / shape
     cells = np.empty(math.prod(shape), np.int32)

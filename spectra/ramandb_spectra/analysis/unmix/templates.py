@@ -41,10 +41,6 @@ class Window:
     def within(self, low: float, high: float) -> "Window":
         return Window(max(self.low, low), min(self.high, high), self.step)
 
-    def blur(self, values: Floats, sigma: float) -> Floats:
-        """Gaussian smoothing by `sigma` cm⁻¹."""
-        return gaussian_blur(values.astype(np.float32), round(sigma / self.step, 2)).astype(np.float64)
-
 
 @dataclass(frozen=True, eq=False)
 class Trace:

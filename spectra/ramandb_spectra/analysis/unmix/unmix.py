@@ -20,7 +20,7 @@ from ramandb_spectra.matching.references import References
 from ramandb_spectra.matching.scans import Prepared
 from ramandb_spectra.matching.score import rank
 from ramandb_spectra.signal.blas import one_blas_thread
-from ramandb_spectra.signal.filters import band_pass
+from ramandb_spectra.signal.filters import band_pass, gaussian_blur
 
 PAPER_RANGE = (300.0, 1700.0)
 MAX_RANGE = (0.0, 5000.0)  # cm⁻¹; past every fundamental, and bounds the work
@@ -40,16 +40,20 @@ def unmix(
     sample, scan, references = Trace.of(spectrum), prepare(spectrum, library.grid), library.references(allowed)
     method, count = options.method, library.count if allowed is None else int(np.count_nonzero(allowed))
     window = _window_of(sample, *(options.region or (MAX_RANGE if method == "best" else PAPER_RANGE)))
-    if obstacle := _why_impossible(scan, count):
+    if (problem := scan.quality.problem) or not count:
+        no_reference = "there is no reference to choose from; add some, or widen the search"
+        obstacle = f"the scan is unusable: {problem}" if problem else no_reference
         nothing = Decomposition(window, sample.without_baseline(window))
         return replace(_report(method, sample, nothing), warnings=(obstacle,))
     if method == "best":
-        found = _decomposition(
-            sample, window, scan, library, references, _explain(scan, window, references, interrupt)[0]
-        )
+        found = _decompose(sample, window, scan, library, references, interrupt)
     else:
         rows = np.arange(count) if allowed is None else np.flatnonzero(allowed)
-        rows = rows if count <= MAX_TEMPLATES else _preselect(*_explain(scan, window, references, interrupt), library)
+        if count > MAX_TEMPLATES:  # take the parts that `best` finds, and the substances that rank next
+            explained, ranked = _explain(scan, window, references, interrupt)
+            rows = np.concatenate([explained.parts["row"][0], ranked[0]])
+            rows = rows[rows >= 0]
+            rows = rows[np.sort(np.unique(library.substance[rows], return_index=True)[1])][:PRESELECTED]
         templates = []
         for row in rows.tolist():
             interrupt()
@@ -58,12 +62,6 @@ def unmix(
     result = _report(method, sample, found)
     bands = _unexplained_bands(result, scan)
     return replace(result, unexplained_bands=tuple(bands), warnings=_warnings(result, bands))
-
-
-def _why_impossible(scan: Prepared, candidates: int) -> str:
-    if scan.quality.problem:
-        return f"the scan is unusable: {scan.quality.problem}"
-    return "" if candidates else "there is no reference to choose from; add some, or widen the search"
 
 
 def _window_of(sample: Trace, low: float, high: float) -> Window:
@@ -88,47 +86,42 @@ def _explain(scan: Prepared, window: Window, references: References, interrupt: 
     return found, ranked
 
 
-def _decomposition(
-    sample: Trace,
-    window: Window,
-    scan: Prepared,
-    library: ReferenceLibrary,
-    references: References,
-    found: Explanations,
+def _decompose(
+    sample: Trace, window: Window, scan: Prepared, library: ReferenceLibrary, allowed: References, interrupt: Interrupt
 ) -> Decomposition:
     """The explanation on the window's axis. The baseline is found again, under the scan less the fitted bands."""
+    found = _explain(scan, window, allowed, interrupt)[0]
     axis, step, fit, height = scan.grid.axis, scan.grid.step, found.fits[0], float(scan.block.summary["height"][0])
     window = window.within(axis[fit["low"]] - step, axis[fit["high"] - 1] + step) if fit["high"] else window
     unit, parts = height / np.clip(height, *SIGNAL_RANGE) / sample.scale, []
-    for each in substances_in(found, references):
+    for each in substances_in(found, allowed):
         curve = np.interp(window.x, axis, each.curve * unit)
         parts.append(Contribution(library.id_of(each.row), library.name(each.row), curve, each.shift, each.stand_in))
     flat = sample.without_baseline(window, sum((each.curve for each in parts), np.zeros(len(window.x))))
-    return Decomposition(window, window.blur(flat, math.sqrt(max(fit["smoothing"] - FINE**2, 0))), parts)
-
-
-def _preselect(found: Explanations, ranked: Ids, library: ReferenceLibrary) -> Ids:
-    """For the paper's methods in a large library: the parts that `best` finds, and the substances that rank next."""
-    rows = np.concatenate([found.parts["row"][0], ranked[0]])
-    rows = rows[rows >= 0]
-    return rows[np.sort(np.unique(library.substance[rows], return_index=True)[1])][:PRESELECTED]
+    blur = round(math.sqrt(max(fit["smoothing"] - FINE**2, 0)) / window.step, 2)
+    return Decomposition(window, gaussian_blur(flat.astype(np.float32), blur).astype(np.float64), parts)
 
 
 def _report(method: str, sample: Trace, found: Decomposition) -> Unmixing:
     """The curves come in near 1, where their squares are safe, and go out in the scan's own unit, less its gaps.
 
-    What the stand-ins fitted is an unknown share, and is left in the residual.
+    Each substance has one part. What the stand-ins fitted is an unknown share, and is left in the residual.
     """
     kept, scale = sample.measured(found.window), sample.scale
-    measured, every = found.measured[kept], _components(found, kept, scale)
-    similar = {part.name for part in found.parts if part.stand_in}
-    stand_ins = [each for each in every if each.name in similar]
+    measured = found.measured[kept]
+    areas = {part: area for part in found.parts if (area := float(np.maximum(part.curve[kept], 0).sum())) > 0}
+    components, stand_ins = list[Component](), list[Component]()
+    for part in sorted(areas, key=lambda part: -areas[part]):
+        curve, fraction = part.curve[kept], areas[part] / sum(areas.values())
+        coefficient = float(curve.max()) / (float(measured.max()) or 1.0)
+        component = Component(part.name, fraction, coefficient, part.reference_id, part.shift, curve * scale)
+        (stand_ins if part.stand_in else components).append(component)
     curves = [part.curve[kept] for part in found.parts if not part.stand_in]
     fit = sum(curves, np.zeros(len(measured)))
     residual = measured - fit
     return Unmixing(
         method=method,
-        components=tuple(each for each in every if each.name not in similar),
+        components=tuple(components),
         explained=max(0.0, 1 - float(residual @ residual) / (float(measured @ measured) or 1.0)) if curves else 0.0,
         x=found.window.x[kept],
         measured=measured * scale,
@@ -141,21 +134,6 @@ def _report(method: str, sample: Trace, found: Decomposition) -> Unmixing:
         unexplained_bands=(),
         warnings=(),
     )
-
-
-def _components(found: Decomposition, kept: Flags, scale: float) -> list[Component]:
-    """One for each substance, the largest share first."""
-    areas = {part: float(np.maximum(part.curve[kept], 0).sum()) for part in found.parts}
-    by_name: dict[str, list[Contribution]] = {}
-    for part in sorted(areas, key=lambda part: -areas[part]):
-        by_name.setdefault(part.name, []).append(part)
-    height, whole, components = float(found.measured[kept].max()) or 1.0, sum(areas.values()), []
-    for name, own in by_name.items():
-        if (area := sum(areas[part] for part in own)) > 0:
-            curve, main = np.sum([part.curve[kept] for part in own], axis=0), own[0]
-            coefficient = float(curve.max()) / height
-            components.append(Component(name, area / whole, coefficient, main.reference_id, main.shift, curve * scale))
-    return sorted(components, key=lambda component: -component.fraction)
 
 
 def _unexplained_bands(result: Unmixing, scan: Prepared) -> dict[float, float]:

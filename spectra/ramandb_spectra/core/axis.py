@@ -107,12 +107,6 @@ def nm_to_wavenumber(nm: Floats | float) -> Floats:
     return 1e7 / (nm * _index_of_air(nm))
 
 
-def wavenumber_to_nm(wavenumber: Floats | float) -> Floats:
-    """The inverse of `nm_to_wavenumber`."""
-    vacuum_nm = 1e7 / wavenumber
-    return vacuum_nm / _index_of_air(vacuum_nm / _index_of_air(vacuum_nm))
-
-
 def nm_to_shift(nm: Floats | float, laser_nm: float) -> Floats:
     """Raman shifts in cm⁻¹. Both wavelengths are in air."""
     return nm_to_wavenumber(laser_nm) - nm_to_wavenumber(nm)
@@ -120,7 +114,8 @@ def nm_to_shift(nm: Floats | float, laser_nm: float) -> Floats:
 
 def shift_to_nm(shift: Floats | float, laser_nm: float) -> Floats:
     """The inverse of `nm_to_shift`."""
-    return wavenumber_to_nm(nm_to_wavenumber(laser_nm) - shift)
+    vacuum_nm = 1e7 / (nm_to_wavenumber(laser_nm) - shift)
+    return vacuum_nm / _index_of_air(vacuum_nm / _index_of_air(vacuum_nm))
 
 
 def _index_of_air(nm: Floats | float) -> Floats:

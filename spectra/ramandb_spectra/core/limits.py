@@ -25,7 +25,6 @@ MAX_MAGNITUDE = 1e100  # squares and their sums stay finite
 
 
 def check_size(spectrum: Spectrum) -> None:
-    """Raise if the spectrum has more points or more text than the stated limits."""
     if max(len(spectrum.x), len(spectrum.y)) > MAX_POINTS:
         raise LimitExceeded(f"the spectrum has more than {MAX_POINTS:,} points, which is the limit; bin or crop it")
     for label, text in (("name", spectrum.name), ("instrument", spectrum.instrument), ("unit", spectrum.unit)):
@@ -35,7 +34,6 @@ def check_size(spectrum: Spectrum) -> None:
 
 
 def check_metadata(metadata: Mapping[str, str]) -> None:
-    """Raise if the user's metadata has more keys or more text than the stated limits."""
     sizes = [len(key) + len(text) for key, text in metadata.items() if key not in OWN_KEYS or len(text) > MAX_OWN_TEXT]
     if len(sizes) > MAX_METADATA_KEYS or sum(sizes) > MAX_METADATA_TEXT:
         raise LimitExceeded(

@@ -19,6 +19,7 @@ Flags = NDArray[np.bool_]
 Interval = tuple[float, float]  # (low, high) along an axis, as a `region` argument is given
 
 SPECIMEN = "specimen"  # the metadata key that tells specimens apart
+FACTS = ("name", "unit", "laser_nm", "instrument", "metadata")  # what a spectrum or a stack has beside its numbers
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -88,13 +89,9 @@ class Spectrum(Drawn):
         return replace(self, **changes)
 
     def __eq__(self, other: object) -> bool:
-        return (
-            isinstance(other, Spectrum)
-            and (self.name, self.unit, self.laser_nm, self.instrument, self.metadata)
-            == (other.name, other.unit, other.laser_nm, other.instrument, other.metadata)
-            and np.array_equal(self.x, other.x, equal_nan=True)
-            and np.array_equal(self.y, other.y, equal_nan=True)
-        )
+        if not isinstance(other, Spectrum) or facts_of(self) != facts_of(other):
+            return False
+        return np.array_equal(self.x, other.x, equal_nan=True) and np.array_equal(self.y, other.y, equal_nan=True)
 
     def _cells(self) -> dict[str, Any]:
         low, high = (float(self.x.min()), float(self.x.max())) if len(self.x) else (None, None)
@@ -110,6 +107,10 @@ class Spectrum(Drawn):
         if self.laser_nm:
             parts.append(f"laser {self.laser_nm:g} nm")
         return f"Spectrum({', '.join(parts)})"
+
+
+def facts_of(measured: object) -> dict[str, Any]:
+    return {key: getattr(measured, key) for key in FACTS}
 
 
 def specimen_name(spectrum: Spectrum, by: str = SPECIMEN) -> str | None:

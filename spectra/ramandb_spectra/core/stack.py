@@ -12,11 +12,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from ramandb_spectra.core.display import Drawn
 from ramandb_spectra.core.errors import Error, InvalidInput
-from ramandb_spectra.core.spectrum import Floats, Spectrum, clean_text
+from ramandb_spectra.core.spectrum import FACTS, Floats, Spectrum, clean_text, facts_of
 
 SPACE = ("x", "y", "z")
 POSITION_UNIT = "position_unit"  # the metadata key for the unit of positions that are not in µm
-_FRAME_ATTRIBUTES = ("unit", "laser_nm", "instrument", "name", "metadata")
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -125,7 +124,7 @@ class Stack(Drawn, Sequence[Spectrum]):
         pandas = sys.modules.get("pandas")  # whoever has a frame has imported it
         if not (pandas and isinstance(frame, pandas.DataFrame)):
             raise InvalidInput(f"expected a pandas DataFrame, got {type(frame).__name__}; for arrays, use Stack(x, Y)")
-        fields = {key: frame.attrs[key] for key in _FRAME_ATTRIBUTES if key in frame.attrs} | fields
+        fields = {key: frame.attrs[key] for key in FACTS if key in frame.attrs} | fields
         x = np.array([_as_number(label) for label in frame.columns])
         on_axis = np.isfinite(x)
         if on_axis.sum() < 2:
@@ -168,7 +167,7 @@ class Stack(Drawn, Sequence[Spectrum]):
         pandas, levels = import_optional("pandas"), self._by_spectrum()
         index = pandas.DataFrame(levels).set_index(list(levels)).index if levels else None
         frame = pandas.DataFrame(self.Y, index, pandas.Index(self.x, name=self.unit), copy=True)
-        frame.attrs = {key: getattr(self, key) for key in _FRAME_ATTRIBUTES} | {"axes": self.axes}
+        frame.attrs = facts_of(self) | {"axes": self.axes}
         return frame
 
     def to_xarray(self) -> Any:
@@ -200,7 +199,7 @@ class Stack(Drawn, Sequence[Spectrum]):
         return np.array(self.Y, dtype, copy=copy)
 
     def _cells(self) -> dict[str, Any]:
-        shared = Spectrum(self.x, self.x, self.name, self.unit, self.laser_nm, self.instrument, self.metadata)
+        shared = Spectrum(self.x, self.x, **facts_of(self))
         return {"spectra": len(self), **shared._cells(), "axes": self.axes, "columns": tuple(self.columns)}
 
     def __len__(self) -> int:
@@ -224,11 +223,9 @@ class Stack(Drawn, Sequence[Spectrum]):
         return map(self._spectrum, range(len(self)))
 
     def __eq__(self, other: object) -> bool:
-        return (
-            isinstance(other, Stack)
-            and (self.Y.shape, self.axes) == (other.Y.shape, other.axes)
-            and all(map(operator.eq, self, other))
-        )
+        if not isinstance(other, Stack) or (self.Y.shape, self.axes) != (other.Y.shape, other.axes):
+            return False
+        return all(map(operator.eq, self, other))
 
     def __repr__(self) -> str:
         parts = [] if self.name is None else [repr(self.name)]
@@ -320,16 +317,12 @@ def _per_spectrum(values: Any, count: int, label: str) -> NDArray[Any]:
 
 
 def _column(values: Any, count: int, key: str) -> NDArray[Any]:
-    """Numbers as float64, and anything else as text."""
+    """Numbers as float64, and anything else as text. That includes a long id, which would lose digits as a float."""
     array = _per_spectrum(values, count, f"the column {key!r:.60}")
-    if array.dtype.kind == "f" or all(isinstance(value, float) or _is_short(value) for value in array.tolist()):
+    cells = [] if array.dtype.kind == "f" else array.tolist()  # an array of floats needs no look at its cells
+    if all(isinstance(cell, float) or (type(cell) is int and abs(cell) < 1e10) for cell in cells):
         return _read_only(array.astype(np.float64, copy=False))
     return _texts(array)
-
-
-def _is_short(value: object) -> bool:
-    """Whether it is a whole number that would lose no digit as a float's text, as a long id would."""
-    return type(value) is int and abs(value) < 1e10
 
 
 def _texts(values: NDArray[Any]) -> NDArray[np.object_]:

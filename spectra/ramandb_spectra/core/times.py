@@ -30,9 +30,8 @@ def parse_time(text: str, *, end: bool = False) -> datetime:
     orders = [False] if year_first else [True] if re.match(r"\d\d?\.\d", text) else [False, True]
     with contextlib.suppress(ValueError, OverflowError), warnings.catch_warnings(action="ignore"):
         # A part of the date that the text lacks comes from the default, so the two readings differ.
-        defaults = [
-            datetime.combine(date(2001 + at, 1 + 2 * at, 1 + at), time.max if end else time.min) for at in range(2)
-        ]
+        days = date(2001, 1, 1), date(2002, 3, 2)
+        defaults = [datetime.combine(each, time.max if end else time.min) for each in days]
         options = {"tzinfos": lambda _, offset: offset}  # an abbreviation such as CST names several zones
         readings = {parse(text[:80], default=each, dayfirst=day, **options) for each in defaults for day in orders}
     if len(readings) != 1 or (found := readings.pop()).year < EARLIEST_YEAR:

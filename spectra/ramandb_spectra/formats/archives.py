@@ -7,7 +7,6 @@ from typing import BinaryIO
 
 from ramandb_spectra.core import FormatError, LimitExceeded
 from ramandb_spectra.formats import limits
-from ramandb_spectra.formats.limits import is_overpacked
 
 MARKS = (b"PK\x03\x04", b"PK\x05\x06")
 WORKBOOK = "xl/workbook.xml"  # the member that marks an Excel workbook
@@ -25,18 +24,17 @@ def open_zip(file: Path | BinaryIO) -> zipfile.ZipFile:
     members = archive.infolist()
     unpacked, packed = sum(member.file_size for member in members), sum(member.compress_size for member in members)
     # A member that is overpacked by itself is refused when it is reached, so it does not count against the whole.
-    plausible = sum(each.file_size for each in members if not is_overpacked(each.file_size, each.compress_size))
-    problem = None
+    plausible = sum(each.file_size for each in members if not limits.is_overpacked(each.file_size, each.compress_size))
     if len(members) > limits.MAX_MEMBERS:
         problem = f"has {len(members):,} files and the limit is {limits.MAX_MEMBERS:,}"
     elif unpacked > limits.MAX_UNPACKED_BYTES:
         problem = f"unpacks to {unpacked:,} bytes and the limit is {limits.MAX_UNPACKED_BYTES:,}"
-    elif is_overpacked(plausible, packed):
+    elif limits.is_overpacked(plausible, packed):
         problem = f"unpacks to {unpacked:,} bytes, past the limit of {limits.MAX_PACKING_RATIO} times its size"
-    if problem:
-        archive.close()
-        raise LimitExceeded(f"the zip {problem}; unpack it and give the folder")
-    return archive
+    else:
+        return archive
+    archive.close()
+    raise LimitExceeded(f"the zip {problem}; unpack it and give the folder")
 
 
 def is_npz(archive: zipfile.ZipFile) -> bool:
@@ -69,9 +67,8 @@ def inflate(packed: bytes | memoryview) -> bytes:
 
 
 def check_member(member: zipfile.ZipInfo) -> None:
-    """Raise if the member is too large to unpack."""
     limits.check_bytes(member.file_size)
-    if is_overpacked(member.file_size, member.compress_size):
+    if limits.is_overpacked(member.file_size, member.compress_size):
         raise LimitExceeded(
             f"it unpacks to {member.file_size:,} bytes, past the limit of {limits.MAX_PACKING_RATIO} times its "
             "packed size; if it is a real spectrum, unpack it and give the file"

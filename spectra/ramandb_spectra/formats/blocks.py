@@ -42,15 +42,10 @@ def names_in(block: Block) -> list[str | None]:
     return [block.name] * len(block) if block.names is None else [name or block.name for name in block.names]
 
 
-def stacks_of(blocks: Iterable[Block]) -> list[Stack]:
+def stacks_of(blocks: Sequence[Block]) -> list[Stack]:
     """Each map or series as it is, and then one stack for each set of lone spectra that share an axis."""
-    stacks: list[Stack] = []
-    lone: list[Spectrum] = []
-    for block in blocks:
-        if isinstance(block, Stack) and len(block) > 1:
-            stacks.append(block)
-        else:
-            lone += spectra_of([block])
+    stacks = [block for block in blocks if isinstance(block, Stack) and len(block) > 1]
+    lone = spectra_of(block for block in blocks if not isinstance(block, Stack) or len(block) <= 1)
     counts = Counter(map(_axis_of, lone))
     usual = max(lone, key=lambda spectrum: (counts[_axis_of(spectrum)], len(spectrum.x)), default=None)
     sets = grouped((_completed(spectrum, usual or spectrum) for spectrum in lone), _axis_of)
@@ -111,16 +106,14 @@ def keep_samples(blocks: Sequence[Block], options: Options) -> Sequence[Block]:
     if not parts:
         return blocks
     spectra = spectra_of(blocks)
-    samples = [spectrum for spectrum in spectra if fold_text(spectrum.name or "") not in parts]
-    if samples and str(options.y_column).lower() != "all":
-        others = dict.fromkeys(each.name for each in spectra if each.name and fold_text(each.name) in parts)
-        return [each.replace(metadata=with_left_out(each.metadata, others)) for each in samples]
-    return [
-        each.replace(name=None, metadata={**each.metadata, "part": each.name})
-        if fold_text(each.name or "") in parts
-        else each
-        for each in spectra
-    ]
+    others = {at: each.name for at, each in enumerate(spectra) if each.name and fold_text(each.name) in parts}
+    if len(others) < len(spectra) and str(options.y_column).lower() != "all":
+        left_out = dict.fromkeys(others.values())
+        samples = (each for at, each in enumerate(spectra) if at not in others)
+        return [each.replace(metadata=with_left_out(each.metadata, left_out)) for each in samples]
+    for at, name in others.items():
+        spectra[at] = spectra[at].replace(name=None, metadata={**spectra[at].metadata, "part": name})
+    return spectra
 
 
 def with_left_out(notes: Mapping[str, str], names: Iterable[str]) -> dict[str, str]:

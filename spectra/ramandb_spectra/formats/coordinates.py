@@ -72,23 +72,17 @@ def _seconds_since_first(dates: Mapping[str, Sequence[Any] | np.ndarray]) -> Flo
 def listed_coordinates(manifest: Manifest, rows: Sequence[int]) -> dict[str, Floats]:
     """Those of these rows, under headings such as `time (min)`, `z` and `date`."""
     table, found = manifest.table, {}
+    dates = {key: [row[at] for _, row in table.rows] for at, key in enumerate(table.keys) if is_time_key(key)}
     for at, key in enumerate(table.keys):
         if heading := re.fullmatch(rf"({'|'.join(_KEYS)})(?:in)?({_UNIT})?", key):
             values, cells = np.array(table.numbers([at])[0], float), [row[at] for _, row in table.rows]
-            if not np.isfinite(values).all() and len(
-                since := _seconds_since_first({"time": cells, **_dates(manifest)})
-            ):
+            if not np.isfinite(values).all() and len(since := _seconds_since_first({"time": cells, **dates})):
                 values = since
             for line, _ in (table.rows[row] for row in rows if not np.isfinite(values[row])):
                 raise InvalidInput(f"{table.label}, line {line} has no number under {table.headings[at]}; give one")
             found[_KEYS[heading[1]]] = values[list(rows)] * (_SECONDS | _MICRONS).get(heading[2], 1)
-    if "time" not in found and len(since := _seconds_since_first(_dates(manifest))):
+    if "time" not in found and len(since := _seconds_since_first(dates)):
         found["time"] = since[list(rows)]
     if not found:
         raise InvalidInput(f"{table.label} gives no times or positions; head a column `time (s)`, `date`, or `z`")
     return found
-
-
-def _dates(manifest: Manifest) -> dict[str, list[str]]:
-    table = manifest.table
-    return {key: [row[at] for _, row in table.rows] for at, key in enumerate(table.keys) if is_time_key(key)}

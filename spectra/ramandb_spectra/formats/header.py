@@ -46,10 +46,7 @@ _UNIT_KEYS = (
 _AXIS = r"(?:x|spectral|spectrum|horizontal|wavelength|wavenumber|absci?[sz]+[ae]|axis|achse|eje|axe|asse|eixo|轴|軸)"
 _UNIT = r"(?:units?|einheit(?:en)?|unidad(?:es?)?|unit[eéà]s?|eenheid|единицы?|单位|単位)(?:of|de[lrs]?)?"
 _UNIT_KEY = re.compile(rf"{_AXIS}*{_UNIT}{_AXIS}*|(?=.*x|.*abs|.*[轴軸]){_AXIS}+(?:label|title|type|mode|name)?")
-_KIND_KEYS = (
-    *("datatype", "filetype", "spectrumtype", "technique"),
-    *("yunits", "yunit", "yaxisunit", "yaxis", "ylabel"),
-)
+_KIND_KEYS = ("datatype", "filetype", "spectrumtype", "technique", "yunits", "yunit", "yaxisunit", "yaxis", "ylabel")
 _LASER_KEY = re.compile(
     r"(?:(?:raman)?(?:laser|excitation|exc|ex){1,2}(?:wavelength|wavenumber|wl|line|lambda|frequency|lightused)?"
     r"|(?:raman|rayleigh)wavelength|(?:laser|anregungs)wellenl.nge|激[光发]波长|励起波長)(?:in)?(?:nm|cm1)?"

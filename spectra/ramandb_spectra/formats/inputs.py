@@ -88,9 +88,7 @@ def read(
         InvalidInput: `unit`, `technique` or `encoding` is not known, or `laser_nm` is not from 150 to 2,000.
     """
     changes = {key: value for key, value in (("laser_nm", laser_nm), ("unit", unit)) if value is not None}
-    options: dict[str, Any] = dict(
-        changes, x_column=x_column, y_column=y_column, technique=technique, encoding=encoding
-    )
+    options = dict[str, Any](changes, x_column=x_column, y_column=y_column, technique=technique, encoding=encoding)
     if isinstance(path, str | os.PathLike) and os.path.isfile(path) and not _is_pack(path):  # noqa: PTH113
         return Listing(read_file(path, **options))
     spectra = (getattr(item, "spectrum", item) for item in each_spectrum(path, **options))

@@ -61,11 +61,9 @@ def _blocks(text: str) -> Iterator[list[Record]]:
     nest: list[list[Record]] = []
     lines: list[str] = []
     promised = closed = 0
-    for line in text.split("\n"):
-        line = line.partition("$$")[0].strip()
+    for line in filter(None, (written.partition("$$")[0].strip() for written in text.split("\n"))):
         if not line.startswith("##"):
-            if line:
-                lines.append(line)
+            lines.append(line)
             continue
         label, _, value = line[2:].partition("=")
         key, lines = _key(label), [value.strip()]
@@ -113,11 +111,9 @@ def _variables(fields: Fields, form: str) -> list[tuple[str, str]]:
     def of(key: str, symbol: str) -> str:
         return (fields.get(key).split(",") + [""] * len(symbols))[symbols.index(symbol)]
 
-    return [
-        *(("xunits", of("units", x)), ("yunits", of("units", y)), ("firstx", of("first", x)), ("lastx", of("last", x))),
-        *(("xfactor", of("factor", x)), ("yfactor", of("factor", y))),
-        ("npoints", of("vardim", x) if "++" in form else ""),
-    ]
+    both = [(axis + key, of(key, symbol)) for key in ("units", "factor") for axis, symbol in (("x", x), ("y", y))]
+    points = of("vardim", x) if "++" in form else ""
+    return [*both, ("firstx", of("first", x)), ("lastx", of("last", x)), ("npoints", points)]
 
 
 def _number(fields: Fields, key: str) -> float | None:
@@ -179,9 +175,7 @@ def _even(fields: Fields, lines: list[str], promised: float | None) -> tuple[Flo
     plain = not any(map(_COMPRESSION_LETTER.search, lines))
     try:
         table = _decode_table(lines, plain)
-    except FormatError:
-        if not plain:
-            raise
+    except FormatError:  # an E that was taken for an exponent may be a compressed digit
         table = _decode_table(lines, False)
     if promised and len(table.y) < promised:
         with contextlib.suppress(FormatError):

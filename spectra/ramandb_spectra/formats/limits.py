@@ -58,7 +58,6 @@ def is_overpacked(size: int, packed: int) -> bool:
 
 
 def check_unpacked(size: int, packed: int) -> None:
-    """Raise if packed data unpack to more than the stated limits."""
     room = min(MAX_PACKING_RATIO * packed, BYTES_PER_POINT * _max_points.get())
     if size > (limit := min(max(FREELY_PACKED_BYTES, room), MAX_FILE_BYTES)):
         raise LimitExceeded(
@@ -106,7 +105,6 @@ def unclear(option: str, candidates: str, by: str) -> FormatError:
 
 
 def inaccessible(error: OSError) -> FormatError:
-    """The error for a file or folder that cannot be opened."""
     return FormatError(f"{error.strerror or error}; check the path and its permissions")
 
 

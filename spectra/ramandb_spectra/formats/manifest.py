@@ -100,9 +100,7 @@ class NameManifest(Manifest):
         aliases = tuple(filter(None, map(str.strip, row.pop("aliases", "").split(";"))))
         group, changes = row.pop("group", None), dict[str, Any]()
         changes |= {field: row.pop(field) for field in ("name", "instrument") if field in row}
-        if (typed := row.pop("laser_nm", None)) and (
-            laser := self._lasers[0][at]
-        ) == laser:  # NaN says that it has none
+        if (typed := row.pop("laser_nm", None)) and (laser := self._lasers[0][at]) == laser:  # NaN: it has none
             changes["laser_nm"] = Options(typed if laser is None else laser).laser_nm  # type: ignore[arg-type]
         return Entry(spectrum.replace(**changes, metadata={**spectrum.metadata, **row}), aliases, group)
 

@@ -16,8 +16,9 @@ import numpy as np
 from ramandb_spectra.core import Error, FormatError, LimitExceeded, Spectrum
 from ramandb_spectra.core.files import writing
 from ramandb_spectra.core.limits import MAX_OWN_TEXT, MAX_POINTS, MAX_SPECTRA
-from ramandb_spectra.formats import archives, limits
-from ramandb_spectra.formats.limits import MAX_PACKING_RATIO
+from ramandb_spectra.core.spectrum import facts_of
+from ramandb_spectra.formats import archives
+from ramandb_spectra.formats.limits import MAX_PACKING_RATIO, damaged, inaccessible, is_overpacked
 
 # Metadata on an exported reference whose substance was provisional. Its value tells one `unknown-1` from another.
 ORIGIN_KEY = "provisional_origin"
@@ -58,7 +59,8 @@ def write_pack(path: Path, entries: Iterable[Entry], source: str = "", terms: st
             with archive.open(_POINTS, "w", force_zip64=True) as points:
                 for entry in entries:
                     points.write(np.concatenate([entry.spectrum.x, entry.spectrum.y]).astype("<f8").tobytes())
-                    lines.write(json.dumps(_line_of(entry), ensure_ascii=False).encode() + b"\n")
+                    line = {"aliases": entry.aliases, "group": entry.group, "points": len(entry.spectrum.x)}
+                    lines.write(json.dumps(facts_of(entry.spectrum) | line, ensure_ascii=False).encode() + b"\n")
                     count += 1
             lines.seek(0)
             with archive.open(_LINES, "w", force_zip64=True) as packed:
@@ -102,23 +104,9 @@ def unpack(file: Path | IO[bytes], label: str) -> Iterator[Entry]:
     except Error as error:
         raise error.at(label) from None
     except OSError as error:
-        raise limits.inaccessible(error).at(label) from None
+        raise inaccessible(error).at(label) from None
     except (ValueError, RecursionError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
-        raise limits.damaged(str(error)[:200]).at(label) from None
-
-
-def _line_of(entry: Entry) -> dict[str, Any]:
-    spectrum = entry.spectrum
-    return {
-        "name": spectrum.name,
-        "aliases": entry.aliases,
-        "group": entry.group,
-        "points": len(spectrum.x),
-        "unit": spectrum.unit,
-        "laser_nm": spectrum.laser_nm,
-        "instrument": spectrum.instrument,
-        "metadata": dict(spectrum.metadata),
-    }
+        raise damaged(str(error)[:200]).at(label) from None
 
 
 def _check(archive: zipfile.ZipFile) -> dict[str, str]:
@@ -133,12 +121,11 @@ def _check(archive: zipfile.ZipFile) -> dict[str, str]:
     for member in members[_LINES], members[_POINTS]:
         if member.compress_type not in archives.METHODS:
             raise FormatError("it is packed by a method other than deflate; pack it again")
-        if limits.is_overpacked(member.file_size, member.compress_size):
+        if is_overpacked(member.file_size, member.compress_size):
             raise LimitExceeded(f"it unpacks past the limit of {MAX_PACKING_RATIO} times its size; pack it in parts")
-    sizes, length = [line["points"] for line in _lines(archive)], 0
+    sizes = [line["points"] for line in _lines(archive)]
     with archive.open(_POINTS) as points:
-        while chunk := points.read(_CHUNK_BYTES):
-            length += len(chunk)
+        length = sum(map(len, iter(lambda: points.read(_CHUNK_BYTES), b"")))
     if len(sizes) != head.get("references") or 16 * sum(sizes) != length:
         raise ValueError("its parts disagree on how much it holds")
     return {key: str(head[key]) for key in ("source", "terms") if head.get(key)}

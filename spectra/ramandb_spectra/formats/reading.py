@@ -4,10 +4,10 @@ import os
 import re
 import stat
 import zipfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path, PurePath
 from typing import Any
 
@@ -107,38 +107,36 @@ def sources_in(path: str | os.PathLike[str], options: Options) -> Iterator[Sourc
     label = os.fspath(path)
     try:
         with _errors_naming(label):
-            content = _open(Path(path))
-        if isinstance(content, bytes):
-            source = Source(label, _parse(content, label, options))
-            del content  # or a large file would be held for as long as its spectra are in use
-            yield source
+            archive = _zip_of_files(Path(path))
+        if archive is None:
+            yield _source(Path(path).read_bytes, label, options)
             return
-        with content as archive:
+        with archive:
             for member in members(archive, label):
+                inner = f"{label}/{member.filename}"
                 try:
-                    yield _member_source(archive, member, label, options)
+                    yield _source(partial(archives.extract_member, archive, member), inner, options)
                 except Error as error:
-                    yield Source(f"{label}/{member.filename}", error=error)
+                    yield Source(inner, error=error)
     except Error as error:
         yield Source(label, error=error)
 
 
-def _open(path: Path) -> bytes | zipfile.ZipFile:
-    """The open archive if the file is a zip of other files, and else its content."""
+def _zip_of_files(path: Path) -> zipfile.ZipFile | None:
+    """The open archive if the file is a zip of other files, and None if it is to be read whole."""
     status = path.stat()
     if stat.S_ISDIR(status.st_mode):
         raise FormatError("this is a folder; read its files one by one")
     if not stat.S_ISREG(status.st_mode):
         raise FormatError("this is a pipe or a device; save the spectrum to a file")
     with path.open("rb") as file:
-        is_zip = file.read(4) in archives.MARKS
-    if is_zip:
-        archive = archives.open_zip(path)
-        if not archives.is_one_file(archive):
-            return archive
-        archive.close()
+        if file.read(4) in archives.MARKS:
+            archive = archives.open_zip(path)
+            if not archives.is_one_file(archive):
+                return archive
+            archive.close()
     check_bytes(status.st_size)
-    return path.read_bytes()
+    return None
 
 
 def members(archive: zipfile.ZipFile, label: str) -> list[zipfile.ZipInfo]:
@@ -158,26 +156,19 @@ def is_companion(name: str) -> bool:
 
 def blocks_in(data: bytes, label: str, options: Options) -> list[Block]:
     """The spectra in a file's content, with each map or series as one `Stack`. `label` is the file's name or path."""
-    return Source(label, _parse(data, label, options)).blocks
+    return _source(lambda: data, label, options).blocks
 
 
 def blocks_in_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo, label: str, options: Options) -> list[Block]:
     """As `blocks_in`, for one member of the zip at `label`."""
-    return _member_source(archive, member, label, options).blocks
+    return _source(partial(archives.extract_member, archive, member), f"{label}/{member.filename}", options).blocks
 
 
-def _member_source(archive: zipfile.ZipFile, member: zipfile.ZipInfo, label: str, options: Options) -> Source:
-    label = f"{label}/{member.filename}"
-    with _errors_naming(label):
-        data = archives.extract_member(archive, member)
-    return Source(label, _parse(data, label, options))
-
-
-def _parse(data: bytes, label: str, options: Options) -> list[Block]:
-    """The spectra in a file's content, with the user's options in place of what the file says."""
+def _source(load: Callable[[], bytes], label: str, options: Options) -> Source:
+    """A file's spectra, with the user's options in place of what it says. Its content is held only while it is read."""
     name = PurePath(label)
     with _errors_naming(label), np.errstate(all="ignore"), points_limited_to(options.max_points):
-        check_bytes(len(data))
+        check_bytes(len(data := load()))
         blocks = [block for block in recognition.parse(data, name.name, options) if block]
         if not blocks:
             raise FormatError("the file has an axis but no intensities; export it again")
@@ -189,7 +180,7 @@ def _parse(data: bytes, label: str, options: Options) -> list[Block]:
                 metadata["technique"] = options.technique
             unit, laser_nm = options.unit or block.unit, options.laser_nm or block.laser_nm
             blocks[at] = block.replace(unit=unit, laser_nm=laser_nm, metadata=metadata)
-        return blocks
+        return Source(label, blocks)
 
 
 @contextmanager

@@ -33,11 +33,8 @@ _WAVELENGTH = (
     r"wave.?len|wellenl|longueur.d.onde|(?:longitud|comprimento).de.onda|lunghezza.d.onda|golflengte|długość.fali|"
     r"våglängd|bølgelæ?e?ngde|aallonpituus|vlnová.délka|hullámhossz|dalga.boyu|lambda|λ|波[长長]|파장|длина.волны|^wl$"
 )
-_QUANTITIES = (
-    ("cm-1", SHIFT + _WAVENUMBER),
-    ("nm", _WAVELENGTH),
-    ("pixel", r"pixel|^(?:px|pix|channels?|kanal)\b|像素"),
-)
+_PIXEL = r"pixel|^(?:px|pix|channels?|kanal)\b|像素"
+_QUANTITIES = (("cm-1", SHIFT + _WAVENUMBER), ("nm", _WAVELENGTH), ("pixel", _PIXEL))
 
 
 def fold_text(text: str) -> str:

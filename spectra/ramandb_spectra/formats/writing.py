@@ -14,6 +14,7 @@ import numpy as np
 from ramandb_spectra.core import InvalidInput, LimitExceeded, Spectrum
 from ramandb_spectra.core.axis import UNITS
 from ramandb_spectra.core.files import check_output_folder, writing, writing_text
+from ramandb_spectra.core.spectrum import facts_of
 from ramandb_spectra.formats.arrays.variables import Variables
 from ramandb_spectra.formats.blocks import Block, Exported
 from ramandb_spectra.formats.jcamp import write_jcamp
@@ -52,7 +53,14 @@ def write(path: str | os.PathLike[str], spectra: Spectrum | Iterable[Spectrum]) 
     listed = [spectra] if isinstance(spectra, Spectrum) else list(spectra)
     if not listed:
         raise InvalidInput(f"{path}: there are no spectra to write")
-    _write_whole(Path(path), listed, kind)
+    for faulty in itertools.filterfalse(is_writable, listed):
+        raise InvalidInput(f"{path}: {faulty!r} cannot be written; it needs a known unit and a finite value per point")
+    if kind == "nexus":
+        with writing(Path(path)) as file:
+            _write_nexus(file, listed)
+    else:
+        with writing_text(Path(path)) as text:
+            (write_csv if kind == "csv" else write_jcamp)(text, listed)
 
 
 def write_folder(folder: str | os.PathLike[str], spectra: Iterable[Spectrum], kind: str = "csv") -> Iterator[Path]:
@@ -60,13 +68,14 @@ def write_folder(folder: str | os.PathLike[str], spectra: Iterable[Spectrum], ki
 
     The names, such as `0000001-Quartz.csv`, are unique and sort in the order of writing.
     """
-    if kind not in SUFFIXES:
-        raise InvalidInput(f"the format {kind!r} is not known; use csv, jcamp or nexus")
     folder, suffix = Path(folder), SUFFIXES[kind][0]
     check_output_folder(folder)
     for number, spectrum in enumerate(spectra, 1):
         folder.mkdir(parents=True, exist_ok=True)
-        _write_whole(path := folder / f"{number:07}-{_safe_stem(spectrum.name)}{suffix}", [spectrum], kind)
+        # Only characters that mean nothing special to any file system or shell.
+        stem = re.sub(r"[^\w+-]+", "_", unicodedata.normalize("NFKC", spectrum.name or ""))
+        stem = stem.encode()[:MAX_STEM_BYTES].decode(errors="ignore").strip("_+-") or "spectrum"
+        write(path := folder / f"{number:07}-{stem}{suffix}", spectrum)
         yield path
 
 
@@ -74,23 +83,6 @@ def is_writable(spectrum: Spectrum) -> bool:
     """Whether the spectrum has a known unit, and a finite position and intensity at each point."""
     x, y = spectrum.x, spectrum.y
     return spectrum.unit in UNITS and 0 < len(x) == len(y) and bool(np.isfinite([x, y]).all())
-
-
-def _safe_stem(name: str | None) -> str:
-    """A user's name in characters that mean nothing special to any file system or shell."""
-    stem = re.sub(r"[^\w+-]+", "_", unicodedata.normalize("NFKC", name or ""))
-    return stem.encode()[:MAX_STEM_BYTES].decode(errors="ignore").strip("_+-") or "spectrum"
-
-
-def _write_whole(path: Path, spectra: Sequence[Spectrum], kind: str) -> None:
-    for faulty in (spectrum for spectrum in spectra if not is_writable(spectrum)):
-        raise InvalidInput(f"{path}: {faulty!r} cannot be written; it needs a known unit and a finite value per point")
-    if kind == "nexus":
-        with writing(path) as file:
-            _write_nexus(file, spectra)
-    else:
-        with writing_text(path) as text:
-            (write_csv if kind == "csv" else write_jcamp)(text, spectra)
 
 
 # CSV: `# key: value` lines and two columns for each spectrum.
@@ -206,10 +198,7 @@ def _write_entry(entry: Any, run: list[Spectrum]) -> None:
         beam = _group(instrument, "beam_incident", "NXbeam")
         beam["wavelength"] = first.laser_nm
         beam["wavelength"].attrs["units"] = "nm"
-    shared = {"name": first.name, "unit": first.unit, "laser_nm": first.laser_nm, "instrument": first.instrument}
-    _group(entry, "ramandb", "NXcollection")["spectra"] = [
-        json.dumps(shared | {"metadata": dict(each.metadata)}) for each in run
-    ]
+    _group(entry, "ramandb", "NXcollection")["spectra"] = [json.dumps(facts_of(each)) for each in run]
 
 
 def _group(parent: Any, name: str, kind: str) -> Any:

@@ -36,11 +36,6 @@ def cached_file(name: str, download: Download, check: Callable[[Path], None], pr
     return path
 
 
-def check_sha256(data: bytes, expected: str, path: Path) -> None:
-    if (found := hashlib.sha256(data).hexdigest()) != expected:
-        raise FormatError(f"{path} has the SHA-256 {found}, and {expected} is expected; download it again")
-
-
 def download_wheel(path: Path, progress: Progress) -> None:
     """pip resumes, and knows the user's index, proxy and certificates. Only wheels: a source package would be run."""
     requirement = "==".join(path.name.split("-")[:2])

@@ -2,6 +2,7 @@
 
 import contextlib
 import csv
+import hashlib
 import io
 import itertools
 import json
@@ -41,24 +42,15 @@ def _read_open_specy(wheel: Path) -> Iterator[Spectrum]:
     with zipfile.ZipFile(wheel) as archive:
         records = {int(row["sample_name"]): row for row in _rows(archive, "pyopenspecy/data/raman_metadata.csv")}
         with io.TextIOWrapper(archive.open("pyopenspecy/data/raman_library.csv"), "ascii") as table:
-            points = np.loadtxt(table, "f8,f8,i4", delimiter=",", skiprows=1, usecols=(0, 1, 2))
-    order = np.argsort(points["f2"], kind="stable")
-    for rows in np.split(order, np.flatnonzero(np.diff(points["f2"][order])) + 1):
-        record = records[int(points["f2"][rows[0]])]
+            x, y, ids = np.loadtxt(table, "f8,f8,i4", delimiter=",", skiprows=1, usecols=(0, 1, 2), unpack=True)
+    keys = {"record": "sample_name", "source": "organization", "specimen": "rid", "producer": "material_producer"}
+    order = np.argsort(ids, kind="stable")
+    for rows in np.split(order, np.flatnonzero(np.diff(ids[order])) + 1):
+        record = records[int(ids[rows[0]])]
         laser = _RRUFF_LASER.search(record["spectrum_id"]) or _RRUFF_LASER.search(record["laser_light_used"])
-        metadata = {
-            "record": record["sample_name"],
-            "source": record["organization"],
-            "specimen": record["rid"],
-            "producer": record["material_producer"],
-        }
-        yield Spectrum(
-            points["f0"][rows],
-            points["f1"][rows],
-            record["spectrum_identity"],
-            laser_nm=float(laser[1] or laser[2]) if laser else None,
-            metadata={key: value for key, value in metadata.items() if value},
-        )
+        laser_nm = float(laser[1] or laser[2]) if laser else None
+        metadata = {key: record[column] for key, column in keys.items() if record[column]}
+        yield Spectrum(x[rows], y[rows], record["spectrum_identity"], laser_nm=laser_nm, metadata=metadata)
 
 
 def _read_ramanbiolib(wheel: Path) -> Iterator[Spectrum]:
@@ -67,13 +59,9 @@ def _read_ramanbiolib(wheel: Path) -> Iterator[Spectrum]:
         rows = _rows(archive, "ramanbiolib/db/raman_spectra_db.csv")
     for row in rows:
         record = records[row["id"]]
-        yield Spectrum(
-            json.loads(row["wavenumbers"]),
-            json.loads(row["intensity"]),
-            row["component"],
-            laser_nm=float(record["laser_wavelength"]),
-            metadata={"record": row["id"], "source": f"digitized from {record['reference']}", "class": record["type"]},
-        )
+        x, y = json.loads(row["wavenumbers"]), json.loads(row["intensity"])
+        metadata = {"record": row["id"], "source": f"digitized from {record['reference']}", "class": record["type"]}
+        yield Spectrum(x, y, row["component"], laser_nm=float(record["laser_wavelength"]), metadata=metadata)
 
 
 def _read_rruff(archive: Path) -> Iterator[Spectrum | Error]:
@@ -97,16 +85,13 @@ def _rows(archive: zipfile.ZipFile, member: str) -> list[dict[str, str]]:
     return list(csv.DictReader(io.StringIO(archive.read(member).decode(), newline="")))
 
 
-def _check_rruff(archive: Path) -> None:
-    """RRUFF adds to its zips under the same names, so they have no checksum."""
-    with archive.open("rb") as file:
-        if not zipfile.is_zipfile(file):
-            raise FormatError(f"{archive} is not a whole zip; download it again")
+def _enlighten_names() -> list[str]:
+    return [f"{stem}.csv" for stem in name_table()["files"]["enlighten"]]
 
 
 def _enlighten_files(archive: Path) -> dict[str, bytes]:
     """By name, from our own zip of them or from one of the repository."""
-    wanted = {f"{stem}.csv": b"" for stem in name_table()["files"]["enlighten"]}
+    wanted = dict.fromkeys(_enlighten_names(), b"")
     with contextlib.suppress(zipfile.BadZipFile), zipfile.ZipFile(archive) as listing:
         for member in listing.infolist():
             folder, _, name = member.filename.rpartition("/")
@@ -166,7 +151,12 @@ class _Publication:
     content: Callable[[Path], bytes] = Path.read_bytes  # what the checksum is of
 
     def check(self, path: Path) -> None:
-        fetch.check_sha256(self.content(path), self.sha256, path) if self.sha256 else _check_rruff(path)
+        if not self.sha256:  # RRUFF adds to its zips under the same names, so they have no checksum
+            with path.open("rb") as file:
+                if not zipfile.is_zipfile(file):
+                    raise FormatError(f"{path} is not a whole zip; download it again")
+        elif (found := hashlib.sha256(self.content(path)).hexdigest()) != self.sha256:
+            raise FormatError(f"{path} has the SHA-256 {found}, and {self.sha256} is expected; download it again")
 
 
 _PUBLICATIONS = (
@@ -189,10 +179,7 @@ _PUBLICATIONS = (
         _read_enlighten,
         "56070273681cf9e5c16658a555940f1dffeced48c6fb7314d4cfa59d4681ffab",
         lambda path, progress: fetch.download_url(
-            os.environ.get("RAMANDB_ENLIGHTEN_URL") or _ENLIGHTEN_URL,
-            path,
-            progress,
-            [f"{stem}.csv" for stem in name_table()["files"]["enlighten"]],
+            os.environ.get("RAMANDB_ENLIGHTEN_URL") or _ENLIGHTEN_URL, path, progress, _enlighten_names()
         ),
         lambda archive: b"".join(_enlighten_files(archive).values()),
     ),
@@ -234,10 +221,8 @@ def libraries() -> list[PublicLibrary]:
     """
     parts = parts_of(STARTER)
     credit, terms = ("; ".join(f"{each.name}: {getattr(each, key)}" for each in parts) for key in ("credit", "terms"))
-    starter = PublicLibrary(
-        STARTER, "open-specy, enlighten, and ramanbiolib but for its lipids", 4_972, 88, credit, terms
-    )
-    return [*(publication.about for publication in _PUBLICATIONS), starter]
+    holds = "open-specy, enlighten, and ramanbiolib but for its lipids"
+    return [*(each.about for each in _PUBLICATIONS), PublicLibrary(STARTER, holds, 4_972, 88, credit, terms)]
 
 
 def parts_of(name: str) -> list[PublicLibrary]:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from ramandb_spectra.core import Grid, InvalidInput, Spectrum
-from ramandb_spectra.core.axis import find_gaps, nm_to_wavenumber, raman_shifts, wavenumber_to_nm
+from ramandb_spectra.core.axis import find_gaps, nm_to_shift, nm_to_wavenumber, raman_shifts, shift_to_nm
 
 
 def test_wavelengths_in_air_become_wavenumbers_in_vacuum():
@@ -15,7 +15,7 @@ def test_wavelengths_in_air_become_wavenumbers_in_vacuum():
 def test_the_conversion_is_monotonic_and_has_an_inverse():
     nm = np.geomspace(1, 20_000, 5000)
     assert (np.diff(nm_to_wavenumber(nm)) < 0).all()
-    np.testing.assert_allclose(wavenumber_to_nm(nm_to_wavenumber(nm)), nm, rtol=1e-10)
+    np.testing.assert_allclose(shift_to_nm(nm_to_shift(nm, 785), 785), nm, rtol=1e-10)
 
 
 def test_the_stretches_between_windows_are_gaps():

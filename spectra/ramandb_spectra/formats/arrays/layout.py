@@ -77,7 +77,13 @@ def _stack(variables: Variables, axis: str, path: str, beside: list[str], severa
         header = replace(header, name=name).with_notes(array=path)
     units = variables.text(f"{axis}@units") or variables.text(f"{axis}@unit")
     unit = options.unit or unit_in(units) or axis_unit(x, heading_of(axis), header, options)
-    cube = _along_last_dimension(variables[path], len(x), path)
+    values = variables[path].squeeze()
+    if values.shape.count(len(x)) > 1:
+        raise FormatError(
+            f"{path[:40]!r} has {len(x)} values in more than one direction, so it is unclear which is a spectrum; "
+            "save it with one spectrum fewer, or as NeXus"
+        )
+    cube = np.atleast_2d(np.moveaxis(values, values.shape.index(len(x)), -1))
     count = cube.size // len(x)
     places = _places(variables, beside, count)
     if not places and cube.ndim > 2:  # then a spectrum's indices are its position
@@ -138,12 +144,9 @@ def _pair_arrays(variables: Variables, arrays: list[str], options: Options) -> I
     alone = len(axes) == 1
     for group, candidates in axes.items():
         near = [path for paths in others.values() for path in paths] if alone else others.get(group, [])
-        fitting = {
-            axis: found
-            for axis in candidates
-            if (found := [path for path in near if path != axis and variables[axis].size in variables[path].shape])
-        }
-        best = [axis for axis in fitting if ranks[axis] == max(map(ranks.__getitem__, fitting))]
+        fitting = {x: [y for y in near if y != x and variables[x].size in variables[y].shape] for x in candidates}
+        top = max((ranks[x] for x in candidates if fitting[x]), default=0)
+        best = [x for x in candidates if fitting[x] and ranks[x] == top]
         if len(best) > 1:
             raise unclear("x_column", _listed(best), "name")
         if best and (signals := _signals(fitting[best[0]], running, options, alone)):
@@ -170,10 +173,8 @@ def _signals(fitting: list[str], running: set[str], options: Options, alone: boo
     fitting = [path for path in fitting if path not in running] or fitting
     if options.y_column is not None:
         return fitting
-    roles = {
-        path: ColumnRole.INTENSITY if _DATA_NAME.fullmatch(heading_of(path)) else role(heading_of(path))
-        for path in fitting
-    }
+    roles = {path: role(heading_of(path)) for path in fitting}
+    roles |= {path: ColumnRole.INTENSITY for path in fitting if _DATA_NAME.fullmatch(heading_of(path))}
     best = max(roles.values())
     found = [path for path in fitting if roles[path] == best]
     if len({own_name(path) for path in found}) > 1 or (best == ColumnRole.AUXILIARY and alone):
@@ -185,20 +186,9 @@ def _listed(paths: list[str]) -> str:
     return ", ".join(repr(path[:40]) for path in paths[:8]) + (" and more" if len(paths) > 8 else "")
 
 
-# The spectra in a matrix or a cube.
+# Matrices that hold their own axis.
 
 MAX_WINDOWS = 32  # in a stitched scan
-
-
-def _along_last_dimension(values: np.ndarray, points: int, path: str) -> np.ndarray:
-    """The spectra as a matrix or a cube, in which the one dimension that has so many points comes last."""
-    values = values.squeeze()
-    if values.shape.count(points) > 1:
-        raise FormatError(
-            f"{path[:40]!r} has {points} values in more than one direction, so it is unclear which is a spectrum; "
-            "save it with one spectrum fewer, or as NeXus"
-        )
-    return np.atleast_2d(np.moveaxis(values, values.shape.index(points), -1))
 
 
 def _read_tables(variables: Variables, arrays: list[str], header: Header, options: Options) -> list[Block]:

@@ -117,10 +117,8 @@ def _header(variables: Variables, entry: str, classes: dict[str, str]) -> Header
     laser, beam = None, first("NXbeam", "wavelength") or first("NXbeam", "incident_wavelength")
     if beam and variables.is_numeric(beam):
         laser = laser_in(variables[beam].item() * _NM.get(variables.text(f"{beam}@units").lower(), 0))
-    vendor, model, serial = (
-        variables.text(first("NXinstrument", f"device_information/{key}"))
-        for key in ("vendor", "model", "serial_number")
-    )
+    device = (first("NXinstrument", f"device_information/{key}") for key in ("vendor", "model", "serial_number"))
+    vendor, model, serial = map(variables.text, device)
     notes = {"date": "start_time", "title": "title", "description": "experiment_description"}
     return Header(
         name=name_from_title(variables.text(first("NXsample", "name"))),

@@ -187,23 +187,16 @@ def _check_not_wrapped(values: Floats, chosen: list[tuple[int, list[int]]]) -> N
     axes, columns = [x for x, _ in chosen], [y for _, ys in chosen for y in ys]
     if len(columns) < 2 or len(values) < 3:
         return
-    whole_lines = values[:-1]
-    if _axis_runs_on(whole_lines[:, axes]) if len(axes) > 1 else _signal_runs_on(whole_lines[:, columns]):
+    lines = values[:-1, axes if len(axes) > 1 else columns]  # the last may not be whole
+    if len(axes) > 1:
+        usual = np.repeat(np.diff(lines[:, 0]) / len(axes), len(axes))
+        runs_on = (np.abs(np.diff(lines.ravel())[: len(usual)] - usual) < EVEN_STEPS * np.abs(usual)).all()
+    else:  # in a series, a line's last value is no nearer the next line's first than values of one column are
+        downward = min(np.square(np.diff(lines[:, end])).mean() for end in (0, -1))
+        runs_on = np.square(lines[1:, 0] - lines[:-1, -1]).mean() < SMOOTHER**2 * downward
+    if runs_on:
         raise FormatError(
             f"this looks like one spectrum with {len(columns)} points on each line; export it as two columns or as "
             "JCAMP-DX, or set `y_column` to all if each column is a spectrum of its own",
             option="y_column",
         )
-
-
-def _axis_runs_on(axes: Floats) -> bool:
-    steps = np.diff(axes.ravel())
-    usual = np.repeat(np.diff(axes[:, 0]) / axes.shape[1], axes.shape[1])
-    return bool((np.abs(steps[: len(usual)] - usual) < EVEN_STEPS * np.abs(usual)).all())
-
-
-def _signal_runs_on(signals: Floats) -> bool:
-    """In a series, a line's last value is no nearer the next line's first than values of one column are."""
-    onward = np.square(signals[1:, 0] - signals[:-1, -1]).mean()
-    downward = min(np.square(np.diff(signals[:, end])).mean() for end in (0, -1))
-    return bool(onward < SMOOTHER**2 * downward)

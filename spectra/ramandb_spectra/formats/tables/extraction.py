@@ -62,6 +62,7 @@ def extract_spectra(table: Table, header: Header, options: Options) -> list[Bloc
     names = dict(zip(named_by, vocabulary.sample_names([table.headings[y] for y in named_by]), strict=True))
     filled = np.flatnonzero(~np.isnan(table.values).all(axis=0)).tolist()
     unused = sorted(set(filled).difference(signals, (x for x, _ in chosen)))
+    titles = table.titles if several and table.titles else [""] * len(table.headings)
     spectra: list[Block] = []
     for x, ys in chosen:
         table.check_numeric([x, *ys])
@@ -79,7 +80,7 @@ def extract_spectra(table: Table, header: Header, options: Options) -> list[Bloc
             _check_spacing(table.values[rows, x])
             for y in ys:
                 where = place | placed.get(y, {})
-                name = names.get(y) or (_title(table, x, y) if several else None)
+                name = names.get(y) or vocabulary.sample_name(titles[y] or (titles[x] if y == x + 1 else ""))
                 if table.headings[y] and (name != table.headings[y] if places else several):
                     where["label" if places else "column"] = table.headings[y]
                 found.append(_Located(rows, y, name_from_title(label) or name or header.name, where))
@@ -103,9 +104,7 @@ def _as_stack(table: Table, x: int, found: list[_Located], header: Header, unit:
     first, axis = found[0].rows, table.values[found[0].rows, x]
     if not all(each.rows is first or np.array_equal(table.values[each.rows, x], axis) for each in found):
         return None
-    rows = np.empty((len(found), len(axis)))
-    for at, each in enumerate(found):
-        rows[at] = table.values[each.rows, each.column]
+    rows = np.fromiter((table.values[each.rows, each.column] for each in found), (float, len(axis)), len(found))
     if np.isnan(rows).any():
         return None
     stack = header.stack(axis, rows, unit, columns_of([each.place for each in found]))
@@ -121,19 +120,13 @@ def _left_out(table: Table, unused: list[int], place: dict[str, object]) -> Iter
             yield heading or f"column {c + 1}"
 
 
-def _title(table: Table, x: int, y: int) -> str | None:
-    titles = table.titles or [""] * len(table.headings)
-    return vocabulary.sample_name(titles[y] or (titles[x] if y == x + 1 else ""))
-
-
 def _check_spacing(axis: Floats) -> None:
     """Raise if the positions are few and irregular, as those of a list of peaks are."""
     if len(axis) > LONGEST_PEAK_LIST:
         return
     steps = np.diff(np.unique(axis))
-    if len(axis) < MIN_POINTS or (
-        len(steps) > 2 and steps.mean() > 4 and np.median(np.abs(np.diff(np.log(steps)))) > np.log(UNEVEN_STEPS)
-    ):
+    coarse = len(steps) > 2 and steps.mean() > 4
+    if len(axis) < MIN_POINTS or (coarse and np.median(np.abs(np.diff(np.log(steps)))) > np.log(UNEVEN_STEPS)):
         raise peak_list(len(axis))
 
 
@@ -200,9 +193,7 @@ def _consecutive(axis: Floats, keys: Iterable[np.ndarray], names: np.ndarray | N
     """Spectra one below another: a new one starts where the axis jumps back or the name changes."""
     steps = np.diff(axis)
     back = -steps * np.sign(np.sign(steps).sum())
-    changed = np.zeros(len(steps), dtype=bool)
-    for key in keys:
-        changed |= key[1:] != key[:-1]
+    changed = np.any([key[1:] != key[:-1] for key in keys], axis=0)
     # An axis with rounded steps never goes back at all, so a return to the first value is a restart too.
     restarts = (back > RESTART_SHARE * np.ptp(axis)) | ((back > 0) & (changed | (axis[1:] == axis[0])))
     if names is not None:

@@ -4,6 +4,7 @@ import io
 import re
 import warnings
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
@@ -20,7 +21,6 @@ from ramandb_spectra.formats.tables.table import Table, build_table, check_not_a
 from ramandb_spectra.formats.tables.vocabulary import ColumnRole, axis_rank, role
 from ramandb_spectra.formats.units import is_monotonic
 
-Vendor = Callable[[Fields, Table], Header]
 _OPEN_QUOTE = re.compile(r'^(?:[^"\n]*+"[^"\n]*+")*+[^"\n]*+"', re.M)
 _QUOTED_CELL = re.compile(r'(?<![^,;\t\n])"(?:[^"]|""){0,2000}+"(?![^,;\t\n])')
 
@@ -37,9 +37,10 @@ def usual_header(fields: Fields, table: Table) -> Header:
     return fields.header()
 
 
-def parse_tables(text: str, options: Options, vendor: Vendor = usual_header) -> list[Block]:
+def parse_tables(text: str, options: Options, vendor: Callable[[Fields, Table], Header] = usual_header) -> list[Block]:
     """The spectra in every table of the text. `vendor` reads the lines around each."""
-    text = _join_quoted_lines(text)
+    if '"' in text and _OPEN_QUOTE.search(text):  # a spreadsheet writes a cell of several lines as it is, in quotes
+        text = _QUOTED_CELL.sub(lambda cell: cell[0].replace("\n", " "), text)
     dialect = detect_dialect(text)
     if dialect.separator == "," and (rejoined := rejoin_decimal_commas(text, options.y_column is not None)):
         text, dialect = rejoined, Dialect("\t")
@@ -63,13 +64,6 @@ def parse_tables(text: str, options: Options, vendor: Vendor = usual_header) -> 
     if peaks and not spectra:
         raise peaks
     return spectra
-
-
-def _join_quoted_lines(text: str) -> str:
-    """A spreadsheet writes a cell of several lines as it is, between quotes."""
-    if '"' not in text or not _OPEN_QUOTE.search(text):
-        return text
-    return _QUOTED_CELL.sub(lambda cell: cell[0].replace("\n", " "), text)
 
 
 def _is_prose(found: list[Run], footer: list[str], length: int) -> bool:
@@ -136,7 +130,7 @@ def _select_tables(runs: list[Run], footer: list[str], dialect: Dialect, options
             words += run.lines.values()
             continue
         run.above, words = words, []
-        if wide := transpose_wide(run, dialect, options, _coordinates(run.above)):
+        if wide := transpose_wide(run, dialect, options):
             built[at] = wide
         else:
             built[at] = build_table(run, dialect)
@@ -186,12 +180,6 @@ def _stage(table: Table) -> tuple[ColumnRole, str]:
     return next((stage for stage in stages if stage[0] <= ColumnRole.RAW), (ColumnRole.UNKNOWN, ""))
 
 
-def _coordinates(lines: list[str]) -> list[str]:
-    """The names of a wide table's leading columns, as LabSpec gives them: the last column's first."""
-    found = (re.match(r"(?i)#AxisType\[[2-9]\]=\s*(\w+)", line) for line in lines)
-    return [vocabulary.labspec_coordinate(name[1]) for name in found if name][::-1]
-
-
 # The settings in the lines around a table.
 
 _PAIR = re.compile(r'[\s#/%*"]*+([^=:\t;,|"]{1,80}+)"? *+([=:\t;,|])(.*)')
@@ -238,10 +226,9 @@ def parse_workbook(data: bytes, options: Options) -> list[Block]:
     import openpyxl
 
     warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions, which are not read
-    book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
     sheets: dict[str, list[Block]] = {}
     passed_over: list[FormatError] = []
-    try:
+    with closing(openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)) as book:
         for sheet in book.worksheets:
             sheet.reset_dimensions()  # some programs state them wrongly
             try:
@@ -250,8 +237,6 @@ def parse_workbook(data: bytes, options: Options) -> list[Block]:
                 passed_over.append(error)
             except FormatError as error:
                 raise error.at(f"sheet {sheet.title!r}") from None
-    finally:
-        book.close()
     if not sheets and passed_over:
         raise next((error for error in passed_over if isinstance(error, PeakList)), passed_over[0])
     if len(sheets) == 1:

@@ -1,5 +1,6 @@
 """Split a text into rows of numbers: find its separator and decimal mark, and parse the rows in batches."""
 
+import contextlib
 import csv
 import math
 import re
@@ -38,10 +39,8 @@ class Dialect:
         if self.separator == " ":
             return [cell.strip('"') for cell in re.findall(r'"[^"]*"|[^ \t]+', line)]
         if '"' in line and len(self.separator) == 1:
-            try:
+            with contextlib.suppress(csv.Error):
                 return [c.strip() for c in next(csv.reader([line], delimiter=self.separator, skipinitialspace=True))]
-            except csv.Error:
-                pass
         return [cell.strip() for cell in line.split(self.separator)]
 
     def number(self, cell: str) -> float | None:
@@ -166,11 +165,15 @@ def rejoin_decimal_commas(text: str, columns_given: bool) -> str | None:
     elif width == 4 and any(_NEVER_WHOLE.fullmatch(cell) for row in rows for cell in row[1::2]):
         whole = [False, False]
     elif not columns_given and (width <= 4 or _has_fractions(rows)):
-        raise _ambiguous_commas()
+        whole = []  # the layout is not known, which is refused below
     else:
         return None
     if 2 * len(whole) - sum(whole) != width:
-        raise _ambiguous_commas()
+        raise FormatError(
+            "the comma may be both the separator and the decimal mark; export again with tabs or semicolons, "
+            "or set `x_column` and `y_column` if it only separates",
+            option="x_column",
+        )
     for at in range(first, len(lines)):
         if _DIGITS_ONLY.match(lines[at]):
             lines[at] = _rejoin_row(lines[at].rstrip(", ").split(","), whole, at + 1)
@@ -194,14 +197,6 @@ def _rejoin_row(parts: list[str], whole: list[bool], line: int) -> str:
     if at != len(parts):
         raise damaged(f"line {line} has more numbers than there are headings")
     return "\t".join(cells)
-
-
-def _ambiguous_commas() -> FormatError:
-    return FormatError(
-        "the comma may be both the separator and the decimal mark; export again with tabs or semicolons, "
-        "or set `x_column` and `y_column` if it only separates",
-        option="x_column",
-    )
 
 
 # Runs of numeric rows, and the lines of words between them.
@@ -266,7 +261,12 @@ def split_runs(text: str, dialect: Dialect) -> tuple[list[Run], list[str]]:
             if line.lstrip().startswith(("#", "//", "%")) and dialect.number(dialect.cells(line)[0]) is None:
                 words.append(line)
                 continue
-            values, texts = _row(line, dialect)
+            row = dialect.cells(line)
+            while row and not row[-1]:
+                row.pop()
+            parsed = list(map(dialect.number, row))
+            texts = {column: row[column] for column, value in enumerate(parsed) if value is None}
+            values = [math.nan if value is None else value for value in parsed]
             numbers = sum(value == value for value in values)
             if numbers >= 2 or (numbers and not texts):
                 run = current(number + offset)
@@ -277,15 +277,6 @@ def split_runs(text: str, dialect: Dialect) -> tuple[list[Run], list[str]]:
             elif texts:
                 words.append(line)
     return runs, words
-
-
-def _row(line: str, dialect: Dialect) -> tuple[list[float], dict[int, str]]:
-    cells = dialect.cells(line)
-    while cells and not cells[-1]:
-        cells.pop()
-    parsed = list(map(dialect.number, cells))
-    texts = {column: cells[column] for column, value in enumerate(parsed) if value is None}
-    return [math.nan if value is None else value for value in parsed], texts
 
 
 def _batches(text: str, dialect: Dialect) -> Iterator[tuple[int, list[str], Floats | None]]:

@@ -44,7 +44,6 @@ class Table:
     places: list[dict[str, object]] | None = None
 
     def check_numeric(self, columns: list[int]) -> None:
-        """Raise if one of these columns has text among its numbers."""
         wanted = set(columns)
         for row, cells in self.texts.items():
             for column in wanted.intersection(cells):
@@ -163,10 +162,8 @@ def _find_headings(lines: list[str], values: Floats, dialect: Dialect) -> Table:
     top = next((at for at in named if any(map(is_known, rows[at]))), (named or filled)[0])
     below = [row + [""] * len(rows[top]) for row in rows[:top] if row]
     units = [row for row in below if any(cell and is_unit(cell) for cell in row)]
-    headings = [
-        " ".join([name, *(f"({row[at].strip('()[]')})" for row in units if row[at])]).strip()
-        for at, name in enumerate(rows[top])
-    ]
+    suffixes = (" ".join(f"({row[at].strip('()[]')})" for row in units if row[at]) for at in range(len(rows[top])))
+    headings = [f"{name} {suffix}".strip() for name, suffix in zip(rows[top], suffixes, strict=True)]
     beside = [row for row in below if row not in units] + rows[top + 1 : top + 2]
     titles = next((row for row in beside if sum(map(bool, row)) > 1), [])
     return Table(values, headings, titles, words=lines[: -top - 1])
@@ -218,10 +215,13 @@ AXIS_STEPS = 3  # the axes of one file differ in their steps by less than this f
 _AFFIXED = re.compile(r"(\D*)(\d+(?:[.,_]\d+)?)(.*)")
 
 
-def transpose_wide(run: Run, dialect: Dialect, options: Options, coordinates: list[str]) -> Table | None:
-    """The run as columns if its spectra lie in rows, else None. `coordinates` names its leading columns, if known."""
+def transpose_wide(run: Run, dialect: Dialect, options: Options) -> Table | None:
+    """The run as columns if its spectra lie in rows, else None."""
     if max(part.shape[1] for part in run.parts) < MIN_POINTS:
         return None
+    # LabSpec names the leading columns, the last one first.
+    kinds = (re.match(r"(?i)#AxisType\[[2-9]\]=\s*(\w+)", line) for line in run.above)
+    coordinates = [vocabulary.labspec_coordinate(kind[1]) for kind in kinds if kind][::-1]
     run = _with_axis_from_headings(run, dialect, options) or run
     values = run.values()
     counts = (~np.isnan(values[:64])).sum(axis=1)

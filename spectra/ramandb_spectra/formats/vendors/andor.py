@@ -63,10 +63,8 @@ def parse(data: bytes, options: Options) -> list[Block]:
     x, unit = axes[0]
     if all(np.array_equal(other, x) for other, _ in axes):
         return [header.stack(x, cube, unit, places)]
-    return [
-        header.stack(x, cube[at], unit, {key: grid[at] for key, grid in places.items()})
-        for at, (x, unit) in enumerate(axes)
-    ]
+    of_frames = [{key: grid[at] for key, grid in places.items()} for at in range(frames)]
+    return [header.stack(x, cube[at], unit, of_frames[at]) for at, (x, unit) in enumerate(axes)]
 
 
 def _frames(cursor: Cursor, version: int) -> tuple[np.ndarray, bool]:

@@ -40,8 +40,7 @@ def _spectra_along(axes: Sequence[_Axis], intensities: Floats, header: Header, o
     spectral = next((axis for axis in axes if axis.kind.startswith("Spectr")), None)
     if spectral is None:
         raise FormatError("this LabSpec file has no spectral axis; export a spectrum or a map, not an image")
-    unit = options.unit or unit_in(spectral.unit)
-    if unit is None:
+    if not (unit := options.unit or unit_in(spectral.unit)):
         raise FormatError(f"the axis is in {spectral.unit[:40]!r}; export it in 1/cm or nm")
     points = len(spectral.values)
     if not points or not len(intensities) or len(intensities) % points:
@@ -75,11 +74,8 @@ def parse_labspec_xml(text: str, options: Options) -> list[Block]:
     """A spectrum, line scan, map or series."""
     root = parse_xml(text)
     listed = next((element for element in root.iter() if _xml_key(element) == _AXES), ())
-    axes = [
-        _Axis(parts.get(_KIND, ""), parts.get(_UNIT, ""), _xml_numbers(parts[_ARRAY]))
-        for parts in map(_xml_children, listed)
-        if _ARRAY in parts
-    ]
+    described = (parts for parts in map(_xml_children, listed) if _ARRAY in parts)
+    axes = [_Axis(parts.get(_KIND, ""), parts.get(_UNIT, ""), _xml_numbers(parts[_ARRAY])) for parts in described]
     rows: list[Floats] = []
     for row in root.iter("LSX_Row"):
         rows.append(_xml_numbers(row.text or ""))
@@ -131,11 +127,8 @@ def parse_labspec6(data: bytes, options: Options) -> list[Block]:
     intensities = next((axis.values for axis in axes if axis.kind.startswith("Intens")), None)
     if intensities is None:
         raise unread("a LabSpec 6 file with no intensities where a spectrum or a map has them", _EXPORT_6)
-    settings = (
-        {key: value for key, value in entry.items() if isinstance(value, str | np.number)}
-        for table in _children(root.get(_TABLES)).values()
-        for entry in _branches(table)
-    )
+    entries = (entry for table in _children(root.get(_TABLES)).values() for entry in _branches(table))
+    settings = ({key: value for key, value in entry.items() if isinstance(value, str | np.number)} for entry in entries)
     return _spectra_along(axes, intensities, _header_of(str(root.get(_TITLE, "")), settings), options)
 
 
@@ -213,9 +206,8 @@ def _axes_5(cursor: Cursor, shape: list[int]) -> list[_Axis]:
     if len(counts) > 1 or len(shape) > 8 or set(dimensions.tolist()) != set(range(len(shape) + 1)):
         raise damaged("its axes do not fit its matrix")
     axes: list[list[_Axis]] = [[] for _ in shape]
-    for kind, unit, dimension, ends, listed in zip(
-        kinds, units, dimensions.tolist(), limits.reshape(-1, 2).tolist(), addresses, strict=True
-    ):
+    ranges = limits.reshape(-1, 2).tolist()
+    for kind, unit, dimension, ends, listed in zip(kinds, units, dimensions.tolist(), ranges, addresses, strict=True):
         stored = _array(cursor, "u1") if listed else None
         if dimension == len(shape):  # that of the intensities
             continue

@@ -10,7 +10,7 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 
 from ramandb_spectra.core import Floats, FormatError
-from ramandb_spectra.formats.blocks import Block
+from ramandb_spectra.formats.blocks import Block, grouped
 from ramandb_spectra.formats.decoding import Cursor, fixed_width_text
 from ramandb_spectra.formats.header import Header, Options, laser_in, name_from_title
 from ramandb_spectra.formats.limits import check_counts, damaged, unread
@@ -32,17 +32,15 @@ def parse(data: bytes, options: Options) -> list[Block]:
     entries = [cursor.unpack("HII6x") for _ in range(count)]
     if any(kind > 1 and at + size > len(data) for kind, at, size in entries):
         raise damaged("a block does not fit in it")
-    axes, values, titles = (
-        [(at, size) for kind, at, size in entries if kind == wanted]
-        for wanted in (_AXIS_BLOCK, _VALUES_BLOCK, _TITLE_BLOCK)
-    )
+    blocks = grouped(entries, lambda entry: entry[0])
+    axes, values, titles = (blocks.get(kind, []) for kind in (_AXIS_BLOCK, _VALUES_BLOCK, _TITLE_BLOCK))
     if not axes or len(values) != len(axes):
         raise unread("an OMNIC file that is not a spectrum, a group or a series", "save its spectra as .spa or CSV")
-    labels = [Cursor(data, at).unpack("256sI") for at, _ in titles]
+    labels = [Cursor(data, at).unpack("256sI") for _, at, _ in titles]
     if len(labels) != len(axes):
         labels = [Cursor(data, 30).unpack("256s10xI")] * len(axes)
     spectra: list[Block] = []
-    for (axis_at, _), (at, size), (title, seconds) in zip(axes, values, labels, strict=True):
+    for (_, axis_at, _), (_, at, size), (title, seconds) in zip(axes, values, labels, strict=True):
         x, unit, header = _axis(data, axis_at, options)
         if size // 4 != len(x):
             raise damaged("its spectrum does not have as many points as its axis")
@@ -56,8 +54,7 @@ def parse(data: bytes, options: Options) -> list[Block]:
 def _axis(data: bytes, at: int, options: Options) -> tuple[Floats, str, Header]:
     points, x_kind, y_kind, first, last, laser = Cursor(data, at).unpack("4xIB3xB3xff72xf")
     check_counts(1, points)
-    unit = options.unit or _UNITS.get(x_kind)
-    if unit is None:
+    if not (unit := options.unit or _UNITS.get(x_kind)):
         raise FormatError("this OMNIC file holds an interferogram, not a spectrum; process it in OMNIC first")
     raman = x_kind == _RAMAN_SHIFT or y_kind == _RAMAN_INTENSITY
     header = Header(laser_nm=laser_in(laser) if raman else None, infrared=not raman)

@@ -32,9 +32,8 @@ def parse(data: bytes, options: Options) -> list[Block]:
         raise FormatError("this OPUS file has no spectrum, perhaps only interferograms; compute the spectrum in OPUS")
     block, kind = getattr(file, keys[0]), keys[0].partition("_")[0]
     settings = {key: str(value) for key, value in file.params.items()}
-    raman = kind in _RAMAN or (
-        kind in _UNPROCESSED and re.search(r"(?i)\bram", f"{settings.get('plf')} {settings.get('chn')}")
-    )
+    setup = f"{settings.get('plf')} {settings.get('chn')}"
+    raman = kind in _RAMAN or (kind in _UNPROCESSED and re.search(r"(?i)\bram", setup))
     header = Header(
         name=name_from_title(settings.get("snm")),
         laser_nm=laser_in(settings.get("rlw")) if raman else None,
@@ -42,8 +41,7 @@ def parse(data: bytes, options: Options) -> list[Block]:
         infrared=not raman,
         notes={"operator": settings.get("cnm", ""), "description": settings.get("sfm", "")},
     )
-    unit = options.unit or _UNITS.get(block.params.dxu)
-    if unit is None:
+    if not (unit := options.unit or _UNITS.get(block.params.dxu)):
         raise FormatError(f"the axis is in OPUS's unit {block.params.dxu!r}; convert it to wavenumbers in OPUS")
     rows = np.atleast_2d(block.y)
     starts = np.atleast_1d(dict(block.params.items()).get("srt", []))

@@ -68,8 +68,12 @@ def _parse_version_3(data: bytes, root: Element) -> list[Block]:
     if frame is None or frame.get("pixelFormat") not in _PIXEL_FORMATS:
         raise damaged("its footer describes no frames")
     pixel = np.dtype(_PIXEL_FORMATS[frame.attrib["pixelFormat"]])
-    mapping = root.find("Calibrations/WavelengthMapping")
-    wavelengths = _wavelengths(mapping)
+    mapping = next(root.iterfind("Calibrations/WavelengthMapping"), Element("empty"))
+    wavelengths = None
+    if listed := mapping.findtext("Wavelength"):
+        wavelengths = numbers(listed.split(","))
+    elif listed := mapping.findtext("WavelengthError"):  # pairs of wavelength and error
+        wavelengths = numbers([pair.partition(",")[0] for pair in listed.split()])
     sensors = {element.get("id"): element for element in root.iter("SensorMapping")}
     regions, offset = [], 0
     for block in frame.findall("DataBlock"):
@@ -80,7 +84,7 @@ def _parse_version_3(data: bytes, root: Element) -> list[Block]:
         offset += _count(block, "stride")
     device = next((e for tag in ("Spectrometer", "Camera") for e in root.iter(tag) if e.get("model")), None)
     header = Header(
-        laser_nm=None if mapping is None else laser_in(mapping.get("laserLine")),
+        laser_nm=laser_in(mapping.get("laserLine")),
         instrument=None if device is None else instrument_name(device.get("model", ""), device.get("serialNumber", "")),
         notes={"date": next((origin.get("created", "")[:40] for origin in root.iter("Origin")), "")},
     )
@@ -97,14 +101,6 @@ def _count(element: Element, attribute: str) -> int:
     if not (value.isascii() and value.isdigit() and len(value) < 16):
         raise damaged(f"the {attribute} of a {element.tag} is {value[:20]!r}")
     return int(value)
-
-
-def _wavelengths(mapping: Element | None) -> Floats | None:
-    if mapping is not None and (listed := mapping.findtext("Wavelength")):
-        return numbers(listed.split(","))
-    if mapping is not None and (listed := mapping.findtext("WavelengthError")):  # pairs of wavelength and error
-        return numbers([pair.partition(",")[0] for pair in listed.split()])
-    return None
 
 
 def _crop_wavelengths(wavelengths: Floats | None, width: int, sensor: Element | None) -> Floats | None:
@@ -141,9 +137,5 @@ def _spectra(
     if len(stacks) == 1:
         return [stacks[0]]
     # In the order stored: each frame's regions together.
-    return [
-        stack[frame * region.height + row]
-        for frame in range(frames)
-        for stack, region in zip(stacks, regions, strict=True)
-        for row in range(region.height)
-    ]
+    parts = [(stack, region.height) for stack, region in zip(stacks, regions, strict=True)]
+    return [stack[frame * height + row] for frame in range(frames) for stack, height in parts for row in range(height)]

@@ -48,11 +48,9 @@ def _bwtek_header(fields: Fields, table: Table) -> Header:
         if pixels[0] == int(first) and pixels[-1] == pixels[0] + len(pixels) - 1 < int(last):
             raise damaged(f"it ends at pixel {pixels[-1]:.0f} of {last}")
     # "title" is the instrument's model here, and "c code" identifies the unit.
-    return replace(
-        fields.header(),
-        name=name_from_title(fields.get("productname", "samplename", "runname")),
-        instrument=instrument_name(fields.get("title", "model"), fields.get("ccode")),
-    )
+    instrument = instrument_name(fields.get("title", "model"), fields.get("ccode"))
+    name = name_from_title(fields.get("productname", "samplename", "runname"))
+    return replace(fields.header(), name=name, instrument=instrument)
 
 
 def _wasatch_header(fields: Fields, table: Table) -> Header:

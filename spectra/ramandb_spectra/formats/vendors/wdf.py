@@ -41,12 +41,8 @@ def parse(data: bytes, options: Options) -> list[Block]:
     if x.units.name == "Wavenumber":  # documented as "wavenumber (nm)"; absolute wavenumbers and nm do not overlap
         unit = "cm-1" if min(x) > HIGHEST_SHIFT else "nm"
     notes = {"operator": head.user, "date": head.time_start.isoformat(timespec="seconds") if head.time_start_ else ""}
-    header = Header(
-        name=name_from_title(head.title),
-        laser_nm=laser_in(head.laser_wavenumber),
-        instrument=_instrument(file, wdf.WdfBlockId.INSTRUMENT),
-        notes=notes,
-    )
+    instrument = _instrument(file, wdf.WdfBlockId.INSTRUMENT)
+    header = Header(name_from_title(head.title), laser_in(head.laser_wavenumber), instrument, notes=notes)
     return [header.stack(x, rows, unit, _places(file, count))]
 
 

@@ -117,7 +117,6 @@ def rpc(role: Role, *, heavy: bool | Callable[[Any], bool] = False) -> Callable[
 
 
 def page_size(limit: int, start: int = 0) -> int:
-    """How many items a paged request gets."""
     if limit < 0 or start < 0:
         raise InvalidInput("a page's start and limit cannot be negative; use 0 for the defaults")
     if limit > MAX_PAGE:

@@ -150,6 +150,5 @@ class Access:
 
 
 def bearer_token(authorization: str | None) -> str | None:
-    """The token in an Authorization header."""
     scheme, _, token = (authorization or "").strip().partition(" ")
     return token.strip() or None if scheme.lower() == "bearer" else None

@@ -49,9 +49,8 @@ class ReferenceAdder:
     def add(self, entries: Sequence[Entry], more: bool = False) -> Iterator[Future[Addition]]:
         """What became of each entry. A fault in one gives a failed addition, never an error."""
         library, entries = self._engine.library, list(map(_as_before_export, entries))
-        coded = _code_references(library, entries)
-        for place, entry in enumerate(entries):
-            yield self._add(entry, library, coded[place], more or place + 1 < len(entries))
+        for place, coded in enumerate(_code_references(library, entries)):
+            yield self._add(entries[place], library, coded, more or place + 1 < len(entries))
 
     def finish(self, ids: Sequence[int]) -> None:
         """Once the references with these ids are logged, let the provisional substances that they explain give way."""
@@ -61,7 +60,10 @@ class ReferenceAdder:
     def _add(self, entry: Entry, library: Library, coded: _CodedEntry | Error, more: bool) -> Future[Addition]:
         spectrum, origin = _without_origin(entry.spectrum), entry.spectrum.metadata.get(ORIGIN_KEY)
         try:
-            _check_names(entry)
+            if not (spectrum.name or "").strip():
+                raise InvalidInput("a reference needs the name of its substance; set `name`", option="name")
+            for given in (spectrum.name or "", *entry.aliases, *filter(None, [entry.group])):
+                curate.check_name(given)
             if isinstance(coded, Error):
                 raise coded
         except (InvalidInput, LimitExceeded) as fault:
@@ -177,13 +179,6 @@ class ReferenceAdder:
         return "; ".join(notes)
 
 
-def _check_names(entry: Entry) -> None:
-    if not (entry.spectrum.name or "").strip():
-        raise InvalidInput("a reference needs the name of its substance; set `name`", option="name")
-    for name in (entry.spectrum.name or "", *entry.aliases, *filter(None, [entry.group])):
-        curate.check_name(name)
-
-
 def _from_another_library(library: Library, spectrum: Spectrum) -> int | None:
     """A row of the RRUFF specimen that a public library's spectrum is of, since several republish RRUFF's."""
     specimen, source = (spectrum.metadata.get(key, "") for key in ("specimen", "library"))
@@ -195,9 +190,8 @@ def _from_another_library(library: Library, spectrum: Spectrum) -> int | None:
 
 def _had_name(txn: Transaction, row: int, name: str) -> bool:
     """Whether a reference has this name, or was added under it. Adding its data under another is a correction."""
-    if txn.substance_named(name)[0] == txn.library.substance[row]:
-        return True
-    return name_key(txn.library.event(row).body["spectrum"]["name"] or "") == name_key(name)
+    has_it = txn.substance_named(name)[0] == txn.library.substance[row]
+    return has_it or name_key(txn.library.event(row).body["spectrum"]["name"] or "") == name_key(name)
 
 
 def _as_before_export(entry: Entry) -> Entry:

@@ -1,6 +1,5 @@
 """What may happen to a logged scan later: a note, corrected metadata, a voided check, or a new answer."""
 
-import functools
 from collections.abc import Iterator, Sequence
 from typing import cast
 
@@ -31,7 +30,6 @@ def amend(
     """Gives the number of scans. A repeat with the same key changes nothing."""
     if not curate.check_length(text, "note", curate.MAX_REASON).strip() and (void or not edits):
         raise InvalidInput(f"the note is empty; {'say why the check is void' if void else 'give text, or metadata'}")
-    curate.check_editable(edits)
     measured_time({key: value for key, value in edits.items() if value})  # raises for a date that cannot be read
 
     def amended(history: ScanHistory) -> curate.Change:
@@ -84,11 +82,11 @@ def reidentify(engine: Engine, view: ScanView, rows: Ids, actor: str) -> Iterato
         before = {int(library.substance[library.row(hit["reference_id"])]) for hit in offered}
         return (was["verdict"], before) != (now.verdict, {hit.substance_id for hit in now.candidates})
 
-    def record(changes: curate.Changes, txn: Transaction) -> None:
+    def record(txn: Transaction, changes: curate.Changes) -> None:
         for kind, body in changes:
             txn.record(kind, actor, body)
 
     for count, changes in workers.map_in_order(new_answers, split_into_blocks(np.unique(rows), library.grid.points)):
-        engine.write(functools.partial(record, changes)).result()
+        engine.change(record, changes)
         done, changed = done + count, changed + len(changes)
         yield done, changed

@@ -56,31 +56,21 @@ def describe_calibration(library: Library, id_: int, *, whole: bool = True) -> d
     held, event = _find(library, id_), library.log.event(id_)
     body = event.body_as(InstrumentCalibrated)
     active = id_ in library.instruments.in_force(body["instrument"]).values()
-    fields = {
-        **body["report"],
-        "instrument": body["instrument"],
-        "reason": body["reason"],
-        "kind": held["kind"],
-        "id": id_,
-        "state": "revoked" if held["revoked"] else "active" if active else "superseded",
-        "time": event.time,
-        "actor": event.actor,
-        "unit": held["step"]["unit"],
-        "together_with": [other for other in library.instruments.combinations.get(id_, {}).values() if other != id_],
-    }
-    drawn = whole and not library.instruments.is_erased(id_)
-    return fields | (_curve(pipeline.unpack(held["kind"], held["step"])) if drawn else {"bands": ()})
-
-
-def _curve(step: pipeline.Step) -> dict[str, Any]:
-    match step:
+    state = "revoked" if held["revoked"] else "active" if active else "superseded"
+    others = [other for other in library.instruments.combinations.get(id_, {}).values() if other != id_]
+    fields = {**body["report"], "instrument": body["instrument"], "kind": held["kind"], "unit": held["step"]["unit"]}
+    fields |= {"id": id_, "time": event.time, "actor": event.actor, "reason": body["reason"]}
+    fields |= {"state": state, "together_with": others}
+    if not whole or library.instruments.is_erased(id_):
+        return fields | {"bands": ()}
+    match step := pipeline.unpack(held["kind"], held["step"]):
         case pipeline.Correction():
-            return {"curve_x": step.measured, "curve_y": step.true - (0 if step.unit == "pixel" else step.measured)}
+            fields |= {"curve_x": step.measured, "curve_y": step.true - (0 if step.unit == "pixel" else step.measured)}
         case pipeline.Blank():
-            return {"curve_x": step.x, "curve_y": step.y}
+            fields |= {"curve_x": step.x, "curve_y": step.y}
         case pipeline.Intensity():
-            return {"curve_x": step.x, "curve_y": step.factor}
-    return {}
+            fields |= {"curve_x": step.x, "curve_y": step.factor}
+    return fields
 
 
 def _find(library: Library, id_: int) -> CalibrationRecord:

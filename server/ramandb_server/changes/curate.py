@@ -160,10 +160,9 @@ def edit_references(
     return len({body["reference_id"] for _, body in changes})
 
 
-def set_active(txn: Transaction, reference_id: int, active: bool, actor: str, reason: str) -> int:
+def set_active(txn: Transaction, reference_id: int, active: bool, actor: str, reason: str) -> None:
     if not edit_references(txn, [reference_id], None, {}, not active, actor, reason):
         raise Conflict(f"reference {reference_id} is {'not' if active else 'already'} retired")
-    return reference_id
 
 
 def move_change(row: int, to: tuple[int, str], was: str, reason: str) -> Change:
@@ -194,14 +193,8 @@ def restoring_change(
     return Kind.REFERENCE_RESTORED, body
 
 
-def check_editable(edits: Edits) -> None:
-    if fixed := {name_key(key) for key, value in edits.items() if value} & {"instrument", "laser_nm"}:
-        raise InvalidInput(f"{min(fixed)} is part of the measurement, and cannot be changed; use another key")
-
-
 def metadata_change(row: int, of: tuple[int, str], described: StoredSpectrum, values: Edits, reason: str) -> Changes:
     """The change that gives a reference of that substance these metadata values, if it lacks any."""
-    check_editable(values)
     metadata = checked_edit(was := described["metadata"], values, f"reference {id_of(row)}")
     if metadata.get("technique") == "infrared":
         raise InvalidInput("the library holds only Raman spectra; if this one is infrared, `ramandb retire` it")
@@ -213,6 +206,8 @@ def metadata_change(row: int, of: tuple[int, str], described: StoredSpectrum, va
 
 
 def checked_edit(was: Mapping[str, str], values: Edits, owner: str) -> dict[str, str]:
+    if fixed := {name_key(key) for key, value in values.items() if value} & {"instrument", "laser_nm"}:
+        raise InvalidInput(f"{min(fixed)} is part of the measurement, and cannot be changed; use another key")
     if not all(map(name_key, values)):
         raise InvalidInput("a metadata key is empty; give KEY=VALUE")
     try:

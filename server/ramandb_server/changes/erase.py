@@ -91,10 +91,8 @@ def _is_routine(event: StoredEvent) -> bool:
     scan = event.body_if(bodies.ScanObserved)
     if not scan or scan["reference"] or "y" not in (scan["spectrum"] or ()):
         return False
-    found = scan["identification"]
-    if "check" in scan and scan["check"]["outcome"] != "passed":
-        return False
-    return found["verdict"] == "matched" and not found["hits"][0]["provisional"]
+    found, passed = scan["identification"], "check" not in scan or scan["check"]["outcome"] == "passed"
+    return passed and found["verdict"] == "matched" and not found["hits"][0]["provisional"]
 
 
 @contextlib.contextmanager
@@ -238,18 +236,15 @@ class _ErasurePlan:
         if spectrum := unpack_spectrum(stored):
             self._points.add(stored["y"]["data"])
             self._fingerprints.add(fingerprint(spectrum))
-            for calibration in self._calibrations_of(spectrum.instrument):  # as it would be exported or packed
+            held, key = self._instruments.calibrations, name_key(spectrum.instrument or "")
+            for calibration, ids in self._instruments.combinations.copy().items():  # as it would be exported or packed
                 with contextlib.suppress(Error):
-                    self._points.add(pack_array(self._instruments.correct(spectrum, calibration).y)["data"])
+                    if any(held[id_]["key"] == key for id_ in ids.values()):
+                        self._points.add(pack_array(self._instruments.correct(spectrum, calibration).y)["data"])
         elif "fingerprint" in event.body:
             self._fingerprints.add(event.body["fingerprint"])
         elif event.receipt and event.body.get("key"):
             self._receipts[event.receipt] = event.body["key"]
-
-    def _calibrations_of(self, instrument: str | None) -> list[int]:
-        held, key = self._instruments.calibrations, name_key(instrument or "")
-        combinations = self._instruments.combinations.copy()
-        return [at for at, ids in combinations.items() if any(held[id_]["key"] == key for id_ in ids.values())]
 
     def _is_copy(self, stored: StoredSpectrum | None, measured: bytes | None = None) -> bool:
         if stored and "y" in stored and stored["y"]["data"] in self._points:

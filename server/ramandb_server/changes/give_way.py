@@ -5,7 +5,6 @@ confirmed them, and a fouled scan would spoil later answers. The events belong t
 undoing that brings the provisional substance back.
 """
 
-import contextlib
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -15,7 +14,7 @@ from ramandb_server.database.engine import Engine
 from ramandb_server.database.writer import Transaction
 from ramandb_server.log import bodies
 from ramandb_server.log.bodies import Kind
-from ramandb_spectra.core import Ids, NotFound
+from ramandb_spectra.core import Ids, name_key
 from ramandb_spectra.matching.decide import decide
 from ramandb_spectra.matching.learning import find_successor, matched_rows
 from ramandb_spectra.matching.references import PROVISIONAL
@@ -27,8 +26,7 @@ NEAREST = 16  # provisional references that are tried for each newly named one, 
 def give_way(engine: Engine, named: Ids, actor: str, command: str, spared: Sequence[int] = ()) -> None:
     """After a command that added or named these rows. It searches in the caller's thread, and not in the writer's."""
     library = engine.library
-    waiting = library.active & (library.tier == PROVISIONAL)
-    waiting &= ~np.isin(library.substance, spared)
+    waiting = library.active & (library.tier == PROVISIONAL) & ~np.isin(library.substance, spared)
     named = named[library.active[named] & ~library.provisional[library.substance[named]]]
     if not len(named) or not waiting.any():
         return
@@ -44,8 +42,7 @@ def give_way(engine: Engine, named: Ids, actor: str, command: str, spared: Seque
     owners, matched = library.substance[rows], np.concatenate([rows[:0], *matches])
     pairs = [(own, find_successor(matched[owners == own])) for own in np.unique(owners[matched > 0]).tolist()]
     if pairs := [(own, successor) for own, successor in pairs if successor]:
-        reason = "its references match that substance"
-        engine.write(lambda txn: merge_provisional(txn, pairs, actor, command, reason)).result()
+        engine.change(merge_provisional, pairs, actor, command, "its references match that substance")
 
 
 def merge_provisional(txn: Transaction, pairs: Iterable[tuple[int, int]], actor: str, command: str, why: str) -> None:
@@ -53,10 +50,9 @@ def merge_provisional(txn: Transaction, pairs: Iterable[tuple[int, int]], actor:
     library, changes = txn.library, curate.Changes()
     for source, target in pairs:
         was, name = library.names[source], library.names[target]
-        with contextlib.suppress(NotFound):
-            held = (library.find(was), library.find(name)) == (source, target)
-            if held and library.provisional[source] and not library.provisional[target]:
-                changes += (curate.retiring_change(row, (source, was), why) for row in library.rows_of(source).tolist())
-                merged = bodies.SubstancesMerged(substance=source, into=target, was=was, name=name, reason=why)
-                changes.append((Kind.SUBSTANCES_MERGED, merged))
+        held = [library.catalogue.by_name.get(name_key(each)) for each in (was, name)] == [source, target]
+        if held and library.provisional[source] and not library.provisional[target]:
+            changes += (curate.retiring_change(row, (source, was), why) for row in library.rows_of(source).tolist())
+            merged = bodies.SubstancesMerged(substance=source, into=target, was=was, name=name, reason=why)
+            changes.append((Kind.SUBSTANCES_MERGED, merged))
     curate.record(txn, changes, actor, command)

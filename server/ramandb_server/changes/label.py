@@ -67,14 +67,13 @@ def label_scans(engine: Engine, request: LabelManyRequest, call: Call) -> list[S
         for label in labels:
             curate.record(txn, _changes_of(txn, label, name is None, why), call.actor, command)
 
-    joined = grouped(
-        (at for at in labels if library.for_matching.tiers[at.former] == PROVISIONAL), lambda at: at.former
-    )
+    of_provisional = (label for label in labels if library.for_matching.tiers[label.former] == PROVISIONAL)
+    joined = grouped(of_provisional, lambda label: label.former)
     apart = {former: split_off(library, library.rows_of(former)) for former in joined}
     spared = [former for former, own in joined.items() if any(at.history.event.position in apart[former] for at in own)]
-    engine.write(record).result()
+    engine.change(record)
     if pairs := [(former, engine.library.find(own[0].name)) for former, own in joined.items() if former not in spared]:
-        engine.write(lambda txn: merge_provisional(txn, pairs, call.actor, command, "its scan got that name")).result()
+        engine.change(merge_provisional, pairs, call.actor, command, "its scan got that name")
     kept = np.array([label.reference_id for label in labels if label.reference_id], np.int64)
     give_way(engine, row_of(kept), call.actor, command, spared)
     return labels

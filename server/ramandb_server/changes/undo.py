@@ -66,10 +66,8 @@ def _reverse_at(txn: Transaction, positions: Sequence[int], only: bool, call: Ca
     journal, chosen = txn.library.catalogue.journal, set[int]()
     for position in positions:
         if (entry := journal.entry(position)) is None:
-            kind = txn.log.event(position).type
-            raise InvalidInput(
-                f"event {position} ({kind}) changed nothing in the library; `ramandb log` shows positions"
-            )
+            event = f"event {position} ({txn.log.event(position).type})"
+            raise InvalidInput(f"{event} changed nothing in the library; `ramandb log` shows positions")
         if position not in chosen:
             chosen.update([position] * (not journal.undone[entry]) if only else journal.command_at(entry))
     if not (changes := _Reversal(txn, call, reason).reverse(chosen)):
@@ -112,7 +110,14 @@ class _Reversal:
             self._call.check()
             self._position = position
             self._reverse(self._log.event(position))
-        self._drop_emptied()
+        # Free the names of substances that are left without references, so that a wrong name blocks no right one.
+        catalogue = self._catalogue
+        in_use = set(np.unique(catalogue.substance.live()[catalogue.active.live()]).tolist())
+        for substance, position in self._emptied.items():
+            self._position, name = position, catalogue.names[substance]
+            if substance not in in_use and substance not in catalogue.aliases and self._holder(name) == substance:
+                dropped = bodies.SubstanceDropped(substance=substance, name=name, reason=self._reason)
+                self._make(Kind.SUBSTANCE_DROPPED, dropped)
         return self._changes
 
     def _reverse(self, event: StoredEvent) -> None:
@@ -132,7 +137,12 @@ class _Reversal:
         elif merged := event.body_if(bodies.SubstancesMerged):
             self._part(merged["substance"])
         elif parted := event.body_if(bodies.SubstancesParted):
-            self._merge_again(parted["substance"], parted["out_of"])
+            (source, was), (target, name) = self._current(parted["substance"]), self._current(parted["out_of"])
+            if not (self._holder(was) and self._holder(name)):
+                raise self._blocked(f"{was} or {name} has since been undone", name)
+            if source != target:
+                again = bodies.SubstancesMerged(substance=source, into=target, was=was, name=name, reason=reason)
+                self._make(Kind.SUBSTANCES_MERGED, again)
         elif grouped := event.body_if(bodies.SubstanceGrouped):
             self._regroup(grouped)
         elif edited := event.body_if(bodies.MetadataChanged):
@@ -140,16 +150,18 @@ class _Reversal:
         elif event.body_if(bodies.SettingsChanged) or event.body_if(bodies.LimitsChanged):
             self._reset(event)
         elif event.body_if(bodies.AmountsCalibrated) or event.body_if(bodies.ModelRevoked):
-            self._set_revoked(body.get("model", event.position), event.type != Kind.MODEL_REVOKED)
+            name, is_revoked = self._models[model := body.get("model", event.position)]
+            if is_revoked == (event.type == Kind.MODEL_REVOKED):  # it is still as the event left it
+                kind = Kind.MODEL_RESTORED if is_revoked else Kind.MODEL_REVOKED
+                self._make(kind, bodies.ModelRevoked(name=name, model=model, reason=reason))
+                self._models[model] = name, not is_revoked
         elif event.type == Kind.INSTRUMENT_CALIBRATED:
             revoked = bodies.CalibrationRevoked(instrument=body["instrument"], revoked=event.position, reason=reason)
             if not self._library.instruments.calibrations[event.position]["revoked"]:
                 self._make(Kind.CALIBRATION_REVOKED, revoked)
         elif event.type not in (*_OF_SCANS, Kind.SUBSTANCE_DROPPED):  # restoring its references brings a substance back
-            remedy = _REMEDIES.get(event.type, "put it right by hand")
-            raise Conflict(
-                f"event {event.position} ({event.type}) cannot be undone; {remedy}, or undo another by its position"
-            )
+            remedy = f"{_REMEDIES.get(event.type, 'put it right by hand')}, or undo another by its position"
+            raise Conflict(f"event {event.position} ({event.type}) cannot be undone; {remedy}")
         if event.type in _OF_SCANS and len(self._changes) == made:
             self._make(Kind.CHANGE_REVERSED, bodies.ChangeReversed(reason=reason))
 
@@ -257,14 +269,6 @@ class _Reversal:
                 self._added_under[name_key(event.body["spectrum"]["name"] or "")].append(row)
         return [row for name in names for row in self._added_under[name_key(name)] if row >= first]
 
-    def _merge_again(self, source: int, target: int) -> None:
-        (source, was), (target, name) = self._current(source), self._current(target)
-        if not (self._holder(was) and self._holder(name)):
-            raise self._blocked(f"{was} or {name} has since been undone", name)
-        if source != target:
-            merged = bodies.SubstancesMerged(substance=source, into=target, was=was, name=name, reason=self._reason)
-            self._make(Kind.SUBSTANCES_MERGED, merged)
-
     def _regroup(self, grouped: bodies.SubstanceGrouped) -> None:
         substance, old = grouped["substance"], grouped["was"]
         name, now = self._catalogue.names[substance], self._catalogue.groups.get(substance)
@@ -299,20 +303,3 @@ class _Reversal:
         else:
             earlier = {key: self._catalogue.before[self._position].get(key) for key in event.body["changes"]}
             self._make(Kind.SETTINGS_CHANGED, bodies.SettingsChanged(changes=earlier, reason=self._reason))
-
-    def _set_revoked(self, model: int, revoked: bool) -> None:
-        name, now = self._models[model]
-        if now != revoked:
-            kind = Kind.MODEL_REVOKED if revoked else Kind.MODEL_RESTORED
-            self._make(kind, bodies.ModelRevoked(name=name, model=model, reason=self._reason))
-            self._models[model] = name, revoked
-
-    def _drop_emptied(self) -> None:
-        """Free the names of substances that are left without references, so that a wrong name blocks no right one."""
-        catalogue = self._catalogue
-        in_use = set(np.unique(catalogue.substance.live()[catalogue.active.live()]).tolist())
-        for substance, position in self._emptied.items():
-            self._position, name = position, catalogue.names[substance]
-            if substance not in in_use and substance not in catalogue.aliases and self._holder(name) == substance:
-                dropped = bodies.SubstanceDropped(substance=substance, name=name, reason=self._reason)
-                self._make(Kind.SUBSTANCE_DROPPED, dropped)

@@ -45,9 +45,7 @@ def build(values: Iterable[bytes], into: Path, amend: Callable[[Engine], None] =
 def back_up(values: Iterable[bytes], into: Path) -> Copy:
     """A backup is a log, and a note of where that ends."""
     with _staging(into) as (staged, publish):
-        refuse_to_replace(
-            into / BACKUP_NAME, lambda file: has_keys(file, {"format", "position", "hash", "time"}, set())
-        )
+        refuse_to_replace(into / BACKUP_NAME, lambda file: has_keys(file, {"format", "position", "hash", "time"}))
         position, last_hash = _fill(staged, values)
         manifest = {"format": FORMAT, "position": position, "hash": last_hash.hex(), "time": now()}
         with files.replacing(into / BACKUP_NAME) as file:

@@ -8,7 +8,7 @@ import weakref
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future
 from pathlib import Path
-from typing import TypeVar
+from typing import Concatenate, ParamSpec, TypeVar
 
 from ramandb_proto.values.library import Status
 from ramandb_server.database.folder import Folder, HighWaterMark, refuse_lost_log, refuse_network
@@ -21,13 +21,14 @@ from ramandb_server.log.store import EventLog
 from ramandb_server.projections import checkpoint
 from ramandb_server.projections.index import Indexes, LocalIndexes
 from ramandb_server.projections.library import Library
-from ramandb_server.projections.recipe import default_recipe
+from ramandb_server.projections.recipe import DEFAULT_RECIPE
 from ramandb_server.projections.rows import close_rows, delete_rows, discard_rows
 from ramandb_server.projections.scans import ScanIndex, ScanView
 from ramandb_server.projections.state import State
 from ramandb_spectra.core import Conflict, Interrupt, InvalidInput, StorageError, never
 from ramandb_spectra.core.files import PROJECTIONS_NAME, flush_names, make_folder, remove
 
+P = ParamSpec("P")
 T = TypeVar("T")
 CHECKPOINT_EVENTS = 20_000  # a second or two of replay
 RESTART_EVENTS = 500  # a start that replays so many saves a checkpoint, or repeated crashes would slow each start
@@ -92,7 +93,7 @@ class Engine:
                 except StorageError as error:
                     logger.warning("erased bytes are still in the log's file: %s", error)
             if not self.log.position and not self.primary:
-                body = RecipeChanged(recipe=pack_recipe(default_recipe()), reason="a new database")
+                body = RecipeChanged(recipe=pack_recipe(DEFAULT_RECIPE), reason="a new database")
                 self.record(Kind.RECIPE_CHANGED, "ramandb", body)
             self._opened = opened.pop_all()
 
@@ -131,7 +132,15 @@ class Engine:
             raise Conflict("a replay or an erasure is already running; wait for it to end", retryable=True)
         try:
             yield
-            self._delete_replaced()
+            while self._replaced:  # most searches of them have ended by now, so few rows must be copied into memory
+                try:
+                    delete_rows(self._replaced[-1])
+                except OSError as error:
+                    raise StorageError(
+                        f"the old index is still in {self._replaced[-1]} ({error.strerror}); "
+                        "close what has its files open, and the next start or replay deletes it"
+                    ) from error
+                self._replaced.pop()
         finally:
             self._rebuilding.release()
 
@@ -142,9 +151,13 @@ class Engine:
         self.require_writable()
         return self.writer.submit(job, isolation, more=more)
 
+    def change(self, job: Callable[Concatenate[Transaction, P], T], *args: P.args, **kwargs: P.kwargs) -> T:
+        """As `write`, with more arguments for the job, and wait for its result."""
+        return self.write(lambda txn: job(txn, *args, **kwargs)).result()
+
     def record(self, kind: Kind, actor: str, body: Mapping[str, object]) -> StoredEvent:
         """Log one event that does not depend on the library's state, and wait until it is on disk."""
-        return self.write(lambda txn: txn.record(kind, actor, body)).result()
+        return self.change(Transaction.record, kind, actor, body)
 
     def require_writable(self) -> None:
         if self.primary:
@@ -205,29 +218,18 @@ class Engine:
 
     def save_checkpoint(self) -> None:
         """Only the writer's thread may call this, or any thread once the writer has stopped."""
-        checkpoint.write_checkpoint(self.projections, self.writer.state)
+        try:
+            checkpoint.write_saved(self.projections, self.writer.state.save())
+        except OSError as error:  # it costs only time
+            logger.warning("no checkpoint was written (%s); the next start will replay more of the log", error)
         self._saved_at = self.writer.state.position
 
     def close(self) -> None:
         self._opened.close()
 
-    def _delete_replaced(self) -> None:
-        """Delete the old row files. Most searches of them have ended by now, so few rows must be copied into memory."""
-        try:
-            while self._replaced:
-                delete_rows(self._replaced[-1])
-                self._replaced.pop()
-        except OSError as error:
-            raise StorageError(
-                f"the old index is still in {self._replaced[-1]} ({error.strerror}); close what has its files open, "
-                "and the next start or replay deletes it"
-            ) from error
-
     def _refuse_loss(self, *, following: bool) -> int:
         """Raise if the log falls short of its high-water mark. Gives the position that a replica awaits, or 0."""
-        mark, log = HighWaterMark.of(self.folder.path), self.log
-        if not mark:
-            return 0
+        mark, log = HighWaterMark.of(self.folder.path) or HighWaterMark(0), self.log
         if mark.position <= log.position and (mark.hash == NO_HASH or mark.hash == log.hash_at(mark.position)):
             return 0
         if mark.hash == NO_HASH:

@@ -176,21 +176,20 @@ def refuse_to_replace(path: Path, is_ours: Callable[[Path], object]) -> None:
         raise Conflict(f"{path} is not ramandb's, and would be replaced; move it away, or name another folder")
 
 
-def has_keys(path: Path, needed: set[str], allowed: set[str]) -> bool:
+def has_keys(path: Path, needed: set[str], allowed: tuple[str, ...] = ()) -> bool:
     """Whether a file is a JSON object with the needed keys, and no others than those allowed."""
     entries = json.loads(path.read_bytes())
-    return isinstance(entries, dict) and needed <= entries.keys() <= needed | allowed
+    return isinstance(entries, dict) and needed <= entries.keys() <= needed.union(allowed)
 
 
 def _refuse_others_files(path: Path) -> None:
-    refuse_to_replace(path / NOTICE_NAME, lambda file: has_keys(file, {"address"}, {"token", "web", "tokens"}))
+    refuse_to_replace(path / NOTICE_NAME, lambda file: has_keys(file, {"address"}, ("token", "web", "tokens")))
     if not (path / LOG_NAME).exists():  # beside a log, these are ours even if they are torn
         projections = path / PROJECTIONS_NAME
         refuse_to_replace(path / LOCK_NAME, lambda file: not file.stat().st_size)
         refuse_to_replace(projections, Path.is_dir)
-        refuse_to_replace(
-            projections / checkpoint.FILE_NAME, lambda _: checkpoint.saved_state(projections, any_layout=True)
-        )
+        saved = projections / checkpoint.FILE_NAME
+        refuse_to_replace(saved, lambda _: checkpoint.saved_state(projections, any_layout=True))
         refuse_to_replace(path / HIGH_WATER_NAME, HighWaterMark.read)
 
 

@@ -90,7 +90,7 @@ def recode(engine: Engine, recipe: Recipe, actor: str, progress: Progress) -> li
         txn.record(Kind.REFERENCES_RECODED, actor, rest)
         txn.record(Kind.RECIPE_CHANGED, actor, RecipeChanged(recipe=described, reason="replay"))
 
-    engine.write(finish).result()
+    engine.change(finish)
     return sorted(uncoded)
 
 

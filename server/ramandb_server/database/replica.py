@@ -4,7 +4,7 @@ import contextlib
 import logging
 import threading
 import time
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator
 from typing import Protocol
 
 from ramandb_proto.v1.operations_pb2 import CopyLogRequest, SealedEvents
@@ -27,8 +27,7 @@ class Pages(Protocol):
     @property
     def messages(self) -> Generator[SealedEvents, None, None]: ...
 
-    @property
-    def cancel(self) -> Callable[[], object]: ...
+    def cancel(self) -> object: ...
 
 
 class Replica:
@@ -110,6 +109,11 @@ class Replica:
 
     def _copy(self) -> Generator[int, None, None]:
         """Appends the pages of one call, and gives the primary's position as each is on disk."""
+
+        def append(txn: Transaction) -> None:
+            for event in list(decode_chain(page.values, log.position, log.last_hash)):  # all or none
+                txn.add(event)
+
         log = self._engine.log
         pages = self._copy_log(CopyLogRequest(after=log.position, after_hash=log.last_hash, follow=True))
         self._cancel = pages.cancel
@@ -120,18 +124,11 @@ class Replica:
                 if any(map(seal_of, page.values)) or not (page.values or self._engine.complete):
                     self._engine.await_position(page.end)
                 if page.values:
-                    self._append(list(page.values))
+                    self._engine.writer.submit(append, Isolation.ALONE).result()
                 yield page.end
             raise Unavailable("the primary ended the stream")
         finally:
             pages.cancel()
-
-    def _append(self, values: Sequence[bytes]) -> None:
-        def append(txn: Transaction) -> None:
-            for event in list(decode_chain(values, txn.log.position, txn.log.last_hash)):  # all or none
-                txn.add(event)
-
-        self._engine.writer.submit(append, Isolation.ALONE).result()
 
     def _complain(self, error: Exception) -> None:
         """Log each kind of error once, not at every try."""

@@ -26,7 +26,7 @@ from ramandb_server.projections import checkpoint
 from ramandb_server.projections.catalogue import Catalogue
 from ramandb_server.projections.columns import id_of, row_of
 from ramandb_server.projections.index import LocalIndexes
-from ramandb_server.projections.recipe import default_recipe, empty_row, row_widths
+from ramandb_server.projections.recipe import DEFAULT_RECIPE, empty_row, row_widths
 from ramandb_server.projections.rows import close_rows
 from ramandb_server.projections.state import State
 from ramandb_spectra.core import StorageError, name_key, silent
@@ -70,9 +70,8 @@ class Rescue:
             if event := self._gaps.get(position):
                 known = self._hashes.get(position) if position in self.lost else self._log.hash_at(position)
                 stored = {key: getattr(event, key) for key in FIELDS}
-                value = encode_gap(
-                    previous, position, stored | {"hash": known or chained_hash(previous, position, b"")}
-                )
+                stored["hash"] = known or chained_hash(previous, position, b"")
+                value = encode_gap(previous, position, stored)
             else:
                 value = self._log.checked_value(position)[0]
             previous = value[-len(NO_HASH) :]
@@ -88,7 +87,7 @@ class Rescue:
                     body = RetirementChanged(reference_id=id_, substance=of, name=txn.library.name(row), reason=why)
                     txn.record(Kind.REFERENCE_RETIRED, ACTOR, body)
 
-        engine.write(retire).result()
+        engine.change(retire)
         if needs_tokens(self._log):
             engine.require_tokens()
         # A lost change of recipe leaves rows that cannot be compared, and nothing tells that one was lost.
@@ -111,7 +110,7 @@ class Rescue:
             self._note(event := decode_event(position, value))
             last, self.end = event.hash, position
         if 1 in self.lost:
-            self._recipe = self._recipe or default_recipe()
+            self._recipe = self._recipe or DEFAULT_RECIPE
 
     def _note(self, event: StoredEvent) -> None:
         body, reference = event.body, event.reference
@@ -153,43 +152,31 @@ class Rescue:
 
     def _placeholder(self, position: int, state: State) -> tuple[Kind, Mapping[str, Any]]:
         if position == 1:
-            return Kind.RECIPE_CHANGED, RecipeChanged(recipe=pack_recipe(default_recipe()), reason="the first was lost")
+            return Kind.RECIPE_CHANGED, RecipeChanged(recipe=pack_recipe(DEFAULT_RECIPE), reason="the first was lost")
         next_id, substance = id_of(len(state.coded.positions)), len(state.catalogue.names)
         _, name, provisional = self._mentions.get(substance, (0, "", False))
         if not name or name_key(name) in state.catalogue.by_name:
             name = f"lost-{position}"
         start = self._starts.get(substance, self.end + 1)
         needed = any(id_ >= substance and first < start for id_, (first, _, _) in self._mentions.items())
-        if next_id >= self._next_surviving(position):
-            return Kind.EVENT_LOST, EventLost(substance=substance, name=name) if needed else EventLost()
-        reference = {
-            "id": next_id,
-            "substance": substance if needed else 0,
-            "name": name if needed else "",
-            "provisional": provisional,
-            "fingerprint": bytes(16),
-            "row": empty_row(state.coded.recipe),
-        }
+        started = EventLost(substance=substance, name=name) if needed else EventLost()
+        later = self._references[bisect.bisect(self._references, (position,)) :]
+        surviving = (id_ for added_at, id_ in later if added_at not in self.lost and added_at not in self.dropped)
+        if next_id >= next(surviving, self._last_reference + 1):  # no id is missing, so this event added no reference
+            return Kind.EVENT_LOST, started
+        reference = {"id": next_id, "substance": 0, "name": "", **started, "provisional": provisional}
+        reference |= {"fingerprint": bytes(16), "row": empty_row(state.coded.recipe)}
         return Kind.EVENT_LOST, {"spectrum": _NO_SPECTRUM, "reference": reference}
-
-    def _next_surviving(self, position: int) -> int:
-        """The id of the next reference that survives, or one past all that are mentioned."""
-        for place in range(bisect.bisect(self._references, (position,)), len(self._references)):
-            added_at, id_ = self._references[place]
-            if added_at not in self.lost and added_at not in self.dropped:
-                return id_
-        return self._last_reference + 1
 
 
 def _differing(rescued: Catalogue, right: Catalogue) -> dict[int, str]:
     """The references in use that should be retired or have another name, with their right names."""
-    rows = range(min(len(rescued.position), len(right.position)))
-    names = ((row, right.names[right.substance[row]]) for row in rows if rescued.active[row])
-    return {
-        id_of(row): name
-        for row, name in names
-        if not right.active[row] or name != rescued.names[rescued.substance[row]]
-    }
+    differing = {}
+    for row in range(min(len(rescued.position), len(right.position))):
+        name = right.names[right.substance[row]]
+        if rescued.active[row] and (not right.active[row] or name != rescued.names[rescued.substance[row]]):
+            differing[id_of(row)] = name
+    return differing
 
 
 def _with_fitting_row(event: StoredEvent, state: State) -> StoredEvent:

@@ -174,8 +174,7 @@ class Change(TypedDict, total=False):
     undoes: int
 
 
-class RecipeChanged(TypedDict):
-    recipe: StoredRecipe
+class ExplainedChange(Change):
     reason: str
 
 
@@ -183,14 +182,17 @@ class RecodingStarted(TypedDict):
     recipe: StoredRecipe
 
 
+class RecipeChanged(RecodingStarted):
+    reason: str
+
+
 class ReferencesRecoded(TypedDict):
     first: int  # a reference id
     rows: list[StoredRow]
 
 
-class SettingsChanged(Change):
+class SettingsChanged(ExplainedChange):
     changes: dict[str, float | str | None]
-    reason: str
 
 
 class ReferenceAdded(Change):
@@ -217,18 +219,22 @@ class ScanObserved(TypedDict):
     amounts: NotRequired[StoredAmounts]
 
 
-class ObservationLabelled(Change):
+class SubstanceChange(ExplainedChange):
+    """A correction to a substance, or to one of its references. `was`, where a subtype has it, is the old value."""
+
+    substance: int
+    name: str
+
+
+class ObservationLabelled(SubstanceChange):
     """`reference` is None, and there is no spectrum, if the scan was a reference already."""
 
     observation: int
     confirmed: bool
-    substance: int
-    name: str
     reference_id: int
     reference: StoredReference | None
     spectrum: NotRequired[StoredSpectrum]
     calibration: NotRequired[int | None]
-    reason: str
 
 
 class ScanAmended(Change):
@@ -254,18 +260,8 @@ class ScanReidentified(TypedDict):
     identification: StoredIdentification
 
 
-class ChangeReversed(Change):
+class ChangeReversed(ExplainedChange):
     """Undoes a note, a label or such a reversal, where no other event is needed for that."""
-
-    reason: str
-
-
-class SubstanceChange(Change):
-    """A correction to a substance, or to one of its references. `was`, where a subtype has it, is the old value."""
-
-    substance: int
-    name: str
-    reason: str
 
 
 class SubstanceRenamed(SubstanceChange):
@@ -335,23 +331,21 @@ class InstrumentCalibrated(TypedDict):
     reason: str
 
 
-class CalibrationRevoked(Change):
+class CalibrationRevoked(ExplainedChange):
     instrument: str
     revoked: int
-    reason: str
 
 
 LimitValue = float | list[int] | list[float]  # a container is substance ids, and a region its two ends
 
 
-class LimitsChanged(Change):
+class LimitsChanged(ExplainedChange):
     """Without a `substance` and its `name`, the limits are for all. A limit of None is not set."""
 
     substance: NotRequired[int]
     name: NotRequired[str]
     changes: dict[str, LimitValue | None]
     was: dict[str, LimitValue | None]
-    reason: str
 
 
 class StoredStandard(TypedDict):
@@ -409,7 +403,7 @@ class StoredModel(TypedDict):
     likenesses: list[StoredLikeness]
 
 
-class AmountsCalibrated(Change):
+class AmountsCalibrated(ExplainedChange):
     name: str
     analytes: list[StoredAnalyte]
     samples: int
@@ -417,15 +411,13 @@ class AmountsCalibrated(Change):
     fitted: StoredModel
     axes: list[StoredArray]
     standards: list[StoredStandard]
-    reason: str
 
 
-class ModelRevoked(Change):
+class ModelRevoked(ExplainedChange):
     """Also the body of `model_restored`. `model` is the position of the event that made the model."""
 
     name: str
     model: int
-    reason: str
 
 
 class StoredMapOptions(TypedDict):

@@ -31,22 +31,17 @@ _GZIP_START = b"\x1f\x8b"
 
 def append_all(log: EventLog, values: Iterable[bytes], interrupt: Interrupt = never) -> UnlistedGaps:
     """Append stored values, which must continue the log's chain. Gives the gaps among them that no erasure lists."""
-    unlisted = UnlistedGaps()
-    for batch in _batches(unlisted.watch(decode_chain(values, log.position, log.last_hash))):
+    unlisted, batch, size = UnlistedGaps(), list[StoredEvent](), 0
+    for event in unlisted.watch(decode_chain(values, log.position, log.last_hash)):
+        batch.append(event)
+        if (size := size + len(event.value)) >= COMMIT_BYTES or len(batch) >= COMMIT_EVENTS:
+            interrupt()
+            log.append(batch)
+            batch, size = [], 0
+    if batch:
         interrupt()
         log.append(batch)
     return unlisted
-
-
-def _batches(events: Iterable[StoredEvent]) -> Iterator[list[StoredEvent]]:
-    batch, size = [], 0
-    for event in events:
-        batch.append(event)
-        if (size := size + len(event.value)) >= COMMIT_BYTES or len(batch) >= COMMIT_EVENTS:
-            yield batch
-            batch, size = [], 0
-    if batch:
-        yield batch
 
 
 def rewrite(

@@ -84,13 +84,8 @@ def unpack_array(packed: StoredArray) -> Floats:
 
 def pack_description(spectrum: Spectrum) -> StoredSpectrum:
     """All of a spectrum but its points."""
-    return StoredSpectrum(
-        name=spectrum.name,
-        unit=spectrum.unit,
-        laser_nm=spectrum.laser_nm,
-        instrument=spectrum.instrument,
-        metadata=dict(spectrum.metadata),
-    )
+    described = {key: getattr(spectrum, key) for key in ("name", "unit", "laser_nm", "instrument")}
+    return typing.cast(StoredSpectrum, described | {"metadata": dict(spectrum.metadata)})
 
 
 def pack_spectrum(spectrum: Spectrum) -> StoredSpectrum:

@@ -55,11 +55,18 @@ class Tables:
             _prepare(path)
         self.env = _environment(path, access)
         try:
-            self._page_bytes = self.env.stat()["psize"]
-            if access == "write":
-                self._pad()
+            self._page_bytes = page_bytes = self.env.stat()["psize"]
+            # LMDB crashes the process on a page past the end of the file, but reports a page of zeros as an error.
+            if access == "write" and path.stat().st_size < (size := (self.env.info()["last_pgno"] + 1) * page_bytes):
+                os.truncate(path, size)
             self._about = self.env.open_db(b"about", create=False)
-            self.format = self._read_format()
+            with self.env.begin(self._about) as txn:
+                stored = bytes(txn.get(b"format") or b"").decode(errors="replace")
+            if stored not in map(str, range(1, FORMAT + 1)):
+                raise StorageError(
+                    f"{path} has storage format {stored} and this ramandb reads format {FORMAT}; upgrade ramandb"
+                )
+            self.format = int(stored)
             self.events, self.receipts = (self.env.open_db(name, create=False) for name in (b"events", b"receipts"))
             self._axes = self.env.open_db(b"axes", create=False) if self.format > 1 else None
         except BaseException:
@@ -69,27 +76,17 @@ class Tables:
     def close(self) -> None:
         self.env.close()
 
-    def _pad(self) -> None:
-        """LMDB crashes the process on a page past the end of the file, but reports a page of zeros as an error."""
-        size = (self.env.info()["last_pgno"] + 1) * self._page_bytes
-        if self.path.stat().st_size < size:
-            os.truncate(self.path, size)
-
-    def _read_format(self) -> int:
-        with self.env.begin(self._about) as txn:
-            stored = bytes(txn.get(b"format") or b"").decode(errors="replace")
-        if stored not in map(str, range(1, FORMAT + 1)):
-            raise StorageError(
-                f"{self.path} has storage format {stored} and this ramandb reads format {FORMAT}; upgrade ramandb"
-            )
-        return int(stored)
-
     def write(self, job: Callable[[lmdb.Transaction], None], no_readers: AbstractContextManager[object]) -> None:
         """Commit what the job puts. It runs again if the map must grow, which is done inside `no_readers`."""
         self.env.reader_check()  # a process that was killed while reading would stop all reuse of pages
         while True:
             try:
-                self._upgrade(no_readers)
+                if self.format < FORMAT:  # the number changes in one commit, so a kill leaves one format or the other
+                    with no_readers:
+                        self._axes = self.env.open_db(b"axes")
+                    with self.env.begin(self._about, write=True) as txn:
+                        txn.put(b"format", b"%d" % FORMAT)
+                    self.format = FORMAT
                 with self.env.begin(write=True) as txn:
                     job(txn)
                 return flush_commit(self.path)
@@ -97,15 +94,6 @@ class Tables:
                 size = self.env.info()["map_size"]
                 with no_readers:
                     self.env.set_mapsize(size + min(size, MAX_GROWTH_BYTES))
-
-    def _upgrade(self, no_readers: AbstractContextManager[object]) -> None:
-        """The format's number changes in one commit, so a kill leaves one format or the other."""
-        if self.format < FORMAT:
-            with no_readers:
-                self._axes = self.env.open_db(b"axes")
-            with self.env.begin(self._about, write=True) as txn:
-                txn.put(b"format", b"%d" % FORMAT)
-            self.format = FORMAT
 
     def end(self, txn: lmdb.Transaction) -> int:
         cursor = txn.cursor(self.events)
@@ -199,7 +187,11 @@ class Tables:
         """Store an event after the last, or in the place of one that was deleted. `spectrum` is that in its body."""
         pieces = [value]
         if spectrum:
-            pieces = list(self._cut(pack_record(value, previous, spectrum, lambda axis: self._keep_axis(txn, axis))))
+            record = pack_record(value, previous, spectrum, lambda axis: self._keep_axis(txn, axis))
+            # First as much as fills whole pages, if any, and then the rest in pieces that share pages.
+            pages = (len(record) + PAGE_HEAD_BYTES) // self._page_bytes
+            first = max(pages * self._page_bytes - PAGE_HEAD_BYTES, PIECE_BYTES)
+            pieces = [record[:first], *(record[at : at + PIECE_BYTES] for at in range(first, len(record), PIECE_BYTES))]
         keyed = [(piece_key(position, number), piece) for number, piece in enumerate(pieces)]
         txn.cursor(self.events).putmulti(keyed, append=position > self.end(txn))
 
@@ -207,14 +199,6 @@ class Tables:
         piece = 0
         while txn.delete(piece_key(position, piece), db=self.events):
             piece += 1
-
-    def _cut(self, record: bytes) -> Iterator[bytes]:
-        """First as much as fills whole pages, if any, and then the rest in pieces that share pages."""
-        pages = (len(record) + PAGE_HEAD_BYTES) // self._page_bytes
-        first = max(pages * self._page_bytes - PAGE_HEAD_BYTES, PIECE_BYTES)
-        yield record[:first]
-        for start in range(first, len(record), PIECE_BYTES):
-            yield record[start : start + PIECE_BYTES]
 
     def _piece(self, txn: lmdb.Transaction, position: int, piece: int) -> bytes:
         try:

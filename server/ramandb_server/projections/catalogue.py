@@ -99,12 +99,9 @@ class Catalogue(Projection):
         """A snapshot, though its list of names may grow. What changed is copied here, once for any number of events."""
         _, aliases, groups = self._naming
         if self._realiased:
-            aliases = aliases.copy()
-            for substance in self._realiased:
-                if substance in self.aliases:
-                    aliases[substance] = tuple(self.aliases[substance].values())
-                else:
-                    aliases.pop(substance, None)
+            aliases = aliases | {id_: tuple(self.aliases.get(id_, {}).values()) for id_ in self._realiased}
+            for emptied in self._realiased.difference(self.aliases):
+                del aliases[emptied]
         self._naming = self.names, aliases, self.groups.copy() if self._regrouped else groups
         self._regrouped, self._realiased = False, set()
         return self._naming

@@ -30,14 +30,6 @@ class OtherLayout(ValueError):
     """The checkpoint is sound, but from before or after an upgrade. It is rebuilt without complaint."""
 
 
-def write_checkpoint(folder: Path, state: State) -> None:
-    """A failure costs only time at the next start, so it is reported and not raised."""
-    try:
-        write_saved(folder, state.save())
-    except OSError as error:
-        logger.warning("no checkpoint was written (%s); the next start will replay more of the log", error)
-
-
 def write_saved(folder: Path, saved: dict[str, Any]) -> None:
     packed = msgpack.packb({"layout": LAYOUT, "state": saved})
     folder.mkdir(0o770, exist_ok=True)

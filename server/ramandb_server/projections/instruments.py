@@ -102,10 +102,7 @@ class Instruments(Projection):
         self.tracks = {key: DriftHistory(**track) for key, track in saved["tracks"].items()}
 
     def apply(self, event: StoredEvent) -> None:
-        """Take in a calibration, a revocation or an observed scan."""
-        if scan := event.body_if(ScanObserved):
-            self._note_scan(event, scan)
-            return
+        """Take in a calibration or a revocation."""
         if calibrated := event.body_if(InstrumentCalibrated):
             name = calibrated["instrument"]
             self.calibrations[event.position] = CalibrationRecord(
@@ -115,10 +112,15 @@ class Instruments(Projection):
             revocation = event.body_as(CalibrationRevoked)
             name, id_ = revocation["instrument"], revocation["revoked"]
             self.calibrations[id_] = {**self.calibrations[id_], "revoked": True}
-        track, shift_calibration = self._track(name), self.in_force(name).get("shift")
-        self._update_combination(name_key(name), event.position)
-        if self.in_force(name).get("shift") != shift_calibration:
+        key, track = name_key(name), self._track(name)
+        newest = {c["kind"]: id_ for id_, c in self.calibrations.items() if c["key"] == key and not c["revoked"]}
+        ids = {kind: newest[kind] for kind in KINDS if kind in newest}
+        if ids.get("shift") != self.in_force(name).get("shift"):
             track.recent = []
+        known = next((at for at, combination in self.combinations.items() if combination == ids), None)
+        if ids and known is None:
+            self.combinations[event.position] = ids
+        self._current[key] = (known or event.position) if ids else None
 
     def current(self, instrument: str | None) -> int | None:
         """The log position of the calibration that applies to what the instrument sends now."""
@@ -165,7 +167,7 @@ class Instruments(Projection):
             f"{tolerance:g}; scan a standard and run `ramandb calibrate`"
         ]
 
-    def _note_scan(self, event: StoredEvent, scan: ScanObserved) -> None:
+    def note_scan(self, event: StoredEvent, scan: ScanObserved) -> None:
         name = scan["spectrum"]["instrument"] if scan["spectrum"] else None
         if not name or not name_key(name):
             return
@@ -177,11 +179,3 @@ class Instruments(Projection):
     def _track(self, name: str) -> DriftHistory:
         key = name_key(name)
         return self.tracks.get(key) or self.tracks.setdefault(key, DriftHistory(name))
-
-    def _update_combination(self, key: str, position: int) -> None:
-        newest = {c["kind"]: id_ for id_, c in self.calibrations.items() if c["key"] == key and not c["revoked"]}
-        ids = {kind: newest[kind] for kind in KINDS if kind in newest}
-        known = next((at for at, combination in self.combinations.items() if combination == ids), None)
-        if ids and known is None:
-            self.combinations[position] = ids
-        self._current[key] = (known or position) if ids else None

@@ -21,13 +21,6 @@ def _hash_of(*texts: str) -> int:
     return xxhash.xxh3_64_intdigest("\n".join(texts).encode())
 
 
-def _is_change(event: StoredEvent) -> bool:
-    """Whether somebody could want the event undone."""
-    if event.type == Kind.SCAN_OBSERVED:
-        return event.reference is not None
-    return event.position > 1 and event.type not in _NOT_UNDONE
-
-
 class Journal(Projection):
     """An entry for each change, in the log's order. Only the writer changes it."""
 
@@ -37,7 +30,8 @@ class Journal(Projection):
         self._run_end = 0.0  # the time of the last entry, if that is an addition without a command
 
     def apply(self, event: StoredEvent) -> None:
-        if not _is_change(event):
+        only_a_scan = event.type == Kind.SCAN_OBSERVED and not event.reference
+        if only_a_scan or event.position == 1 or event.type in _NOT_UNDONE:  # nobody could want these undone
             return
         self.command.append(self._command_of(event))
         self.position.append(event.position)
@@ -65,8 +59,7 @@ class Journal(Projection):
         return entry if entry < len(self.position) and self.position[entry] == position else None
 
     def was_undone(self, position: int) -> bool:
-        entry = self.entry(position)
-        return entry is not None and self.undone[entry]
+        return (entry := self.entry(position)) is not None and self.undone[entry]
 
     def command_at(self, entry: int) -> list[int]:
         """The positions of the changes that came from one command with this one, and are not undone."""

@@ -229,21 +229,18 @@ class Library:
 
         One whose event is damaged has nothing measured.
         """
-        spectra, specimens, batches = list[Spectrum | Error](), list[str | None](), list[Hashable]()
-        for row in rows.tolist():
+        spectra: list[Spectrum | Error] = []
+        specimens: list[str | None] = [None] * len(rows)
+        batches: list[Hashable] = [None] * len(rows)
+        for at, row in enumerate(rows.tolist()):
             try:
-                event = self.event(row)
-                spectrum = self.spectrum(row, event=event)
+                spectra.append(spectrum := self.spectrum(row, event=(event := self.event(row))))
             except Error as fault:
                 spectra.append(fault)
-                specimens.append(None)
-                batches.append(None)
             else:
-                spectra.append(spectrum)
-                specimens.append(specimen_name(spectrum))
-                batches.append(
-                    (event.body.get("command"), spectrum.metadata.get("file"), spectrum.instrument, event.time[:10])
-                )
+                specimens[at] = specimen_name(spectrum)
+                file = spectrum.metadata.get("file")
+                batches[at] = event.body.get("command"), file, spectrum.instrument, event.time[:10]
         return prepare_block(spectra, self.grid)[0], specimens, batches
 
     @functools.cached_property

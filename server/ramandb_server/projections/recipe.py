@@ -18,15 +18,10 @@ from ramandb_spectra.matching.scans import Prepared, Scans
 
 # What can be coded, with the coder's usual step. The signal's is the paper's: the RMS of its first difference.
 STEPS = {"contour": float(CONTOUR_STEP), "signal": 1.0}
-
-
-def default_recipe() -> Recipe:
-    grid = Grid()
-    return Recipe("ldm", STEPS["contour"], grid.start, grid.step, grid.points, METHOD)
+DEFAULT_RECIPE = Recipe("ldm", STEPS["contour"], Grid().start, Grid().step, Grid().points, METHOD)
 
 
 def amend_recipe(recipe: Recipe, **changes: Any) -> Recipe:
-    """The recipe with the given parts changed, checked."""
     if (coded := changes.get("coded", recipe.coded)) not in STEPS:
         raise InvalidInput(f"{coded[:40]!r} cannot be coded; use {' or '.join(STEPS)}")
     if coded != recipe.coded:
@@ -51,10 +46,6 @@ def row_widths(recipe: Recipe) -> dict[str, int]:
     """The bytes in each part of a reference's row."""
     points = grid_of(recipe).points
     return {"code": points // 8, "span": 8, "profile": points, "signal": points}
-
-
-def delta_code(prepared: Prepared, recipe: Recipe) -> NDArray[np.uint8]:
-    return delta_codes(prepared.block, recipe)[0]
 
 
 def delta_codes(scans: Scans, recipe: Recipe, *, for_search: bool = False) -> NDArray[np.uint8]:

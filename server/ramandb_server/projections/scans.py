@@ -65,13 +65,6 @@ def answer_number(found: StoredIdentification, own: int | None = None) -> int:
     return verdict + flags + ((own or sum(hit["reference_id"] for hit in first)) << REFERENCE_SHIFT)
 
 
-def _time_of(metadata: Mapping[str, str]) -> datetime | None:
-    try:
-        return measured_time(metadata)
-    except InvalidInput:
-        return None
-
-
 class ScanIndex:
     """Any thread may use it, holding its `lock`. `codings` has each recipe that coded scans, with its first scan."""
 
@@ -110,7 +103,12 @@ class ScanIndex:
                     logger.warning("if it is a scan, no list has it: %s", error)
                 self.position += 1
             if self.position >= max(end, self._saved_at + SAVED_EVENTS):
-                self._save()
+                self._saved_at = self.position
+                with contextlib.suppress(OSError):  # on a full disk it is made again at the next start
+                    tables = {name: (len(rows), rows.spill()) for name, rows in self.tables.items()}
+                    codings = [(pack_recipe(recipe), first) for recipe, first in self.codings]
+                    saved = {"position": self.position, "hash": self._log.hash_at(self.position)}
+                    checkpoint.write_saved(self._folder, saved | {"tables": tables, "codings": codings})
             return self.position < end
 
     def view(self, library: Library) -> "ScanView":
@@ -140,7 +138,11 @@ class ScanIndex:
     def _add(self, event: StoredEvent, scan: bodies.ScanObserved) -> None:
         """Whatever can fail comes first, so that the tables stay in step."""
         tables, spectrum, codes = self.tables, scan["spectrum"], self.tables[f"codes-{len(self.codings)}"]
-        time = time_number(_time_of(spectrum["metadata"] if spectrum else {}) or datetime.fromisoformat(event.time))
+        try:
+            measured = measured_time(spectrum["metadata"] if spectrum else {})
+        except InvalidInput:
+            measured = None
+        time = time_number(measured or datetime.fromisoformat(event.time))
         answer = answer_number(scan["identification"], scan["reference_id"] if scan["reference"] else None)
         answer += KEPT * bool(scan["code"] and spectrum and "y" in spectrum)
         outcome = OUTCOMES.index(scan["check"]["outcome"]) if "check" in scan else 0
@@ -166,14 +168,6 @@ class ScanIndex:
         self.codings.append((unpack_recipe(recipe), first))
         name = f"codes-{len(self.codings)}"
         self.tables[name] = self._rows(name, row_widths(self.codings[-1][0])["code"])
-
-    def _save(self) -> None:
-        self._saved_at = self.position
-        with contextlib.suppress(OSError):  # on a full disk it is made again at the next start
-            tables = {name: (len(rows), rows.spill()) for name, rows in self.tables.items()}
-            codings = [(pack_recipe(recipe), first) for recipe, first in self.codings]
-            saved = {"position": self.position, "hash": self._log.hash_at(self.position)}
-            checkpoint.write_saved(self._folder, saved | {"tables": tables, "codings": codings})
 
     def _load(self) -> None:
         try:

@@ -6,7 +6,7 @@ from typing import Any
 import xxhash
 
 from ramandb_proto.values.library import Recipe
-from ramandb_server.log.bodies import AmountsCalibrated, Kind, ModelRevoked, ScanObserved, StoredRow
+from ramandb_server.log.bodies import Kind, ScanObserved, StoredRow
 from ramandb_server.log.events import NO_HASH, StoredEvent
 from ramandb_server.log.packing import pack_recipe, unpack_recipe
 from ramandb_server.log.store import EventLog
@@ -14,7 +14,7 @@ from ramandb_server.projections.catalogue import Catalogue
 from ramandb_server.projections.columns import Column, Projection
 from ramandb_server.projections.index import Indexes
 from ramandb_server.projections.instruments import Instruments
-from ramandb_server.projections.recipe import default_recipe, row_widths
+from ramandb_server.projections.recipe import DEFAULT_RECIPE, row_widths
 from ramandb_server.projections.settings import ALL_SUBSTANCES, ChosenLimits, settings_of, with_changes
 from ramandb_spectra.core import NotFound, Progress, name_key, silent
 from ramandb_spectra.matching.families import TrainedFamilies
@@ -71,7 +71,7 @@ class State(Projection):
         if saved:
             self.load(saved)
         self.settings = settings_of(self.chosen)
-        recipe = unpack_recipe(saved["recipe"]) if saved else default_recipe()
+        recipe = unpack_recipe(saved["recipe"]) if saved else DEFAULT_RECIPE
         self.coded = CodedReferences(recipe, indexes, saved and saved["coded"])
         self.recoded: CodedReferences | None = None  # the next recipe's rows, while they are being made
 
@@ -82,7 +82,6 @@ class State(Projection):
         return super().save() | {"recipe": pack_recipe(self.coded.recipe), "coded": coded}
 
     def catch_up(self, log: EventLog, progress: Progress = silent) -> "State":
-        """Apply the events that this state lacks."""
         with log.replaying(self.position, end := log.position) as events:
             for event in events:
                 self.apply(event)
@@ -98,8 +97,8 @@ class State(Projection):
         match event.type:
             case Kind.SCAN_OBSERVED:
                 self.observations += 1
-                self.recent_residuals.apply(event)
-                self.instruments.apply(event)
+                self.recent_residuals.note_scan(event, scan := event.body_as(ScanObserved))
+                self.instruments.note_scan(event, scan)
             case Kind.INSTRUMENT_CALIBRATED | Kind.CALIBRATION_REVOKED:
                 self.instruments.apply(event)
             case Kind.SETTINGS_CHANGED | Kind.ACCESS_CHANGED:
@@ -108,8 +107,11 @@ class State(Projection):
                 self.settings = settings_of(self.chosen)
             case Kind.LIMITS_CHANGED:
                 self.limits = with_changes(self.limits, body.get("substance", ALL_SUBSTANCES), body["changes"])
-            case Kind.AMOUNTS_CALIBRATED | Kind.MODEL_REVOKED | Kind.MODEL_RESTORED:
-                self.models = self.models.after(event)
+            case Kind.AMOUNTS_CALIBRATED:
+                self.models = AmountModels(self.models.held | {event.position: (body["name"], False)})
+            case Kind.MODEL_REVOKED | Kind.MODEL_RESTORED:
+                name, _ = self.models.held[id_ := body["model"]]
+                self.models = AmountModels(self.models.held | {id_: (name, event.type == Kind.MODEL_REVOKED)})
             case Kind.RECODING_STARTED:
                 self.recoded = CodedReferences(unpack_recipe(body["recipe"]), self.indexes)
             case Kind.REFERENCES_RECODED:
@@ -142,8 +144,7 @@ class RecentResiduals(Projection):
         self.foreign: list[tuple[int, list[float]]] = []
         self.joined: dict[int, list[int]] = {}
 
-    def apply(self, event: StoredEvent) -> None:
-        scan = event.body_as(ScanObserved)
+    def note_scan(self, event: StoredEvent, scan: ScanObserved) -> None:
         if bands := foreign_bands_of(scan):
             self.foreign = [*self.foreign[1 - FOREIGN_KEPT :], (event.position, bands)]
         if (id_ := scan["reference_id"]) and not scan["reference"] and scan["identification"]["hits"][0]["provisional"]:
@@ -164,20 +165,10 @@ class AmountModels(Projection):
     def __init__(self, held: dict[int, tuple[str, bool]]) -> None:
         self.held = held  # by id, which is the position of its event: each model's name, and whether it is revoked
 
-    def after(self, event: StoredEvent) -> "AmountModels":
-        if calibrated := event.body_if(AmountsCalibrated):
-            return AmountModels({**self.held, event.position: (calibrated["name"], False)})
-        id_ = event.body_as(ModelRevoked)["model"]
-        return AmountModels({**self.held, id_: (self.held[id_][0], event.type == Kind.MODEL_REVOKED)})
-
     def active(self, name: str) -> int | None:
         """The newest model of a name that is not revoked."""
         key = name_key(name)
         return max((id_ for id_, (of, gone) in self.held.items() if not gone and name_key(of) == key), default=None)
-
-    def state(self, id_: int) -> str:
-        name, revoked = self.held[id_]
-        return "revoked" if revoked else "active" if self.active(name) == id_ else "superseded"
 
     def find(self, model: str) -> int:
         """The active model of this name, or any with this id."""

@@ -26,7 +26,12 @@ def amounts_of(library: Library, spectrum: Spectrum, model: str) -> Amounts:
     name, revoked = library.models.held[id_ := library.models.find(model)]
     if revoked:
         raise NotFound(f"model {id_} of {name} is revoked; use another, or undo the revocation")
-    fitted, measured_on = _load(library.log, id_)
+    kept = _loaded.setdefault(library.log, {})
+    if not (loaded := kept.get(id_)):
+        if len(kept) >= KEPT_MODELS:
+            kept.clear()
+        loaded = kept[id_] = _unpack_model(library.log.event(id_).body_as(bodies.AmountsCalibrated))
+    fitted, measured_on = loaded
     instrument, calibration = name_key(spectrum.instrument or ""), library.instruments.current(spectrum.instrument)
     found = predict(fitted, library.instruments.correct(spectrum, calibration), name, id_)
     known, warnings = {each for each, _ in measured_on}, []
@@ -42,31 +47,17 @@ def describe_model(library: Library, id_: int, *, whole: bool = True) -> dict[st
     event = library.log.event(id_)
     body = event.body_as(bodies.AmountsCalibrated)
     standards, left_out = body["standards"], {} if whole else {"known": (), "predicted": ()}
-    return {
-        "name": body["name"],
+    name, revoked = library.models.held[id_]
+    return {key: event.body[key] for key in ("name", "reason", "samples", "warnings")} | {
         "id": id_,
-        "state": library.models.state(id_),
+        "state": "revoked" if revoked else "active" if library.models.active(name) == id_ else "superseded",
         "time": event.time,
         "actor": event.actor,
-        "reason": body["reason"],
         "scans": len(standards),
-        "samples": body["samples"],
         "region": unpack_array(body["fitted"]["axis"])[[0, -1]],
         "analytes": [unpack(each, bodies.StoredAnalyte, dict, **left_out) for each in body["analytes"]],
-        "warnings": body["warnings"],
         "standards": [each["spectrum"]["name"] or "" for each in standards] if whole else (),
     }
-
-
-def _load(log: EventLog, id_: int) -> _Loaded:
-    kept = _loaded.setdefault(log, {})
-    if not (loaded := kept.get(id_)):
-        body = log.event(id_).body_as(bodies.AmountsCalibrated)
-        used = {(name_key(each["spectrum"]["instrument"] or ""), each["calibration"]) for each in body["standards"]}
-        if len(kept) >= KEPT_MODELS:
-            kept.clear()
-        loaded = kept[id_] = _unpack_model(body["fitted"], body["analytes"]), used
-    return loaded
 
 
 def pack_model(model: RegressionModel) -> bodies.StoredModel:
@@ -78,8 +69,9 @@ def pack_model(model: RegressionModel) -> bodies.StoredModel:
     return pack(model, bodies.StoredModel, likenesses=likenesses)
 
 
-def _unpack_model(stored: bodies.StoredModel, analytes: list[bodies.StoredAnalyte]) -> RegressionModel:
-    axis, curves, likenesses = unpack_array(stored["axis"]), [], []
+def _unpack_model(body: bodies.AmountsCalibrated) -> _Loaded:
+    stored, curves, likenesses = body["fitted"], [], []
+    axis = unpack_array(stored["axis"])
     for curve in stored["curves"]:
         terms = [unpack(term, bodies.StoredTerm, PlsTerm) for term in curve["terms"]]
         curves.append(unpack(curve, bodies.StoredCurve, CalibrationCurve, terms=terms))
@@ -87,5 +79,6 @@ def _unpack_model(stored: bodies.StoredModel, analytes: list[bodies.StoredAnalyt
         components = unpack_array(each["components"]).reshape(-1, len(axis))
         arrays = {"components": components, "sizes": np.array(each["sizes"]), "limits": np.array(each["limits"])}
         likenesses.append(unpack(each, bodies.StoredLikeness, OutlierModel, **arrays))
-    reports = [unpack(each, bodies.StoredAnalyte, Analyte) for each in analytes]
-    return RegressionModel(axis, unpack_array(stored["steady"]), reports, curves, likenesses)
+    reports = [unpack(each, bodies.StoredAnalyte, Analyte) for each in body["analytes"]]
+    used = {(name_key(each["spectrum"]["instrument"] or ""), each["calibration"]) for each in body["standards"]}
+    return RegressionModel(axis, unpack_array(stored["steady"]), reports, curves, likenesses), used

@@ -1,6 +1,5 @@
 """The searches behind an evaluation and an audit: of the library's own references, or of scans with known names."""
 
-import contextlib
 import itertools
 import math
 from collections.abc import Iterator, Sequence
@@ -18,7 +17,7 @@ from ramandb_server.queries.rank import hits_by_metric
 from ramandb_spectra.analysis.audit import Audited, compare_references
 from ramandb_spectra.analysis.evaluation import Trial, folds_of, specimen_of
 from ramandb_spectra.analysis.library import named_references
-from ramandb_spectra.core import Flags, Ids, InvalidInput, NotFound, Spectrum
+from ramandb_spectra.core import Flags, Ids, InvalidInput, Spectrum, name_key
 from ramandb_spectra.core.spectrum import specimen_name
 from ramandb_spectra.matching.prepare import prepare_block
 from ramandb_spectra.matching.scans import split_into_blocks
@@ -53,21 +52,15 @@ def try_references(library: Library, rows: Ids, by: str) -> Iterator[Trial]:
 
 def try_scans(library: Library, spectra: Sequence[Spectrum]) -> list[Trial]:
     """Identify spectra whose names are the right answers."""
-    truths, scope = [_truth(library, each) for each in spectra], library.scope(named_only=True)
+    truths, scope = list[tuple[str, int]](), library.scope(named_only=True)  # each right name, and its substance or -1
+    for label in ((each.name or "").strip() for each in spectra):
+        id_ = library.catalogue.by_name.get(name_key(label), 0)
+        truths.append((library.names[id_], id_) if 0 < id_ < len(library.provisional) else (label, -1))
     scans, faults, _ = library.prepare_block(spectra)
     nameless = InvalidInput("the spectrum has no name to check the answer against; give it one")
     faults |= {place: nameless for place, (label, _) in enumerate(truths) if not label}
     answers = answer_within(library, scope, scans, faults, TOP_FIVE)
     return [_trial_of(found, scope, *truth) for found, truth in zip(answers, truths, strict=True)]
-
-
-def _truth(library: Library, spectrum: Spectrum) -> tuple[str, int]:
-    """The right name, and its substance or -1."""
-    label = (spectrum.name or "").strip()
-    with contextlib.suppress(NotFound):
-        if label:
-            return library.names[substance := library.find(label)], substance
-    return label, -1
 
 
 def _trial_of(found: Answer, of_block: Scope, label: str, substance: int) -> Trial:

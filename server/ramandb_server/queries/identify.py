@@ -35,7 +35,7 @@ from ramandb_spectra.signal.vectors import Records
 
 MAX_HITS = 100
 MAX_CONDITIONS = 64  # regions, or metadata values, in one search
-_Calibrations = Sequence[int | None] | None  # the log position of the calibration that each scan got
+_Applied = Sequence[int | None]  # the log position of the calibration that each scan got; empty if none got one
 
 
 @dataclass(frozen=True)
@@ -110,12 +110,7 @@ def answer_block(library: Library, spectra: Sequence[Spectrum], options: SearchO
 
 
 def answer_within(
-    library: Library,
-    scope: Scope,
-    scans: Scans,
-    faults: Faults,
-    options: SearchOptions,
-    calibrations: _Calibrations = None,
+    library: Library, scope: Scope, scans: Scans, faults: Faults, options: SearchOptions, calibrations: _Applied = ()
 ) -> list[Answer]:
     """The answers for a prepared block among the references in `scope`."""
     scans, decisions, columns = _decide(library, scope, scans, faults, options, calibrations)
@@ -128,17 +123,21 @@ def answer_within(
 
 
 def _decide(
-    library: Library, scope: Scope, scans: Scans, faults: Faults, options: SearchOptions, calibrations: _Calibrations
+    library: Library, scope: Scope, scans: Scans, faults: Faults, options: SearchOptions, calibrations: _Applied
 ) -> tuple[Scans, Decisions, Columns]:
     if options.regions or options.excluded:
         scans, faults = _within_regions(library, scans, faults, options)
     by_code = library.settings.judge != PROFILES  # then the matcher sees no reference, and judges only the scan
     visible = Scope(scope.count, np.zeros(scope.count, bool)) if by_code else scope
     decisions = decide(scans, references := library.references(visible), library.settings.thresholds, options.k)
+
+    def coverage() -> str:
+        searched, kinds = references.substance_count, "" if options.where else ", ".join(library.kinds)
+        return f"the {searched:,} substance{'s' * (searched != 1)} searched" + f" ({kinds})" * bool(kinds)
+
     reasons = [""] * len(scans.summary)
     if options.explain:
-        why_no_hits = functools.partial(_why_no_hits, library, scope, options)
-        covers = functools.cache(lambda: _coverage(library, references.substance_count, bool(options.where)))
+        why_no_hits, covers = functools.partial(_why_no_hits, library, scope, options), functools.cache(coverage)
         reasons = reasons_of(
             decisions, scans, library.for_matching, library.settings.thresholds, library.name, why_no_hits, covers
         )
@@ -151,18 +150,12 @@ def _decide(
     return scans, decisions, report(library, scans, faults, options, calibrations, decisions, reasons)
 
 
-def _coverage(library: Library, searched: int, filtered: bool) -> str:
-    """What was searched, in a few words."""
-    kinds = "" if filtered else ", ".join(library.kinds)
-    return f"the {searched:,} substance{'s' * (searched != 1)} searched" + f" ({kinds})" * bool(kinds)
-
-
 def report(
     library: Library,
     scans: Scans,
     faults: Faults,
     options: SearchOptions,
-    calibrations: _Calibrations,
+    calibrations: _Applied,
     decisions: Decisions,
     reasons: list[str],
 ) -> Columns:
@@ -176,11 +169,11 @@ def report(
         if name_groups and groups[place] and end - start > 1 and not blended[place, 0]:
             names = " or ".join(candidates["name"][start:end])
             reasons[place] = f"of the group {groups[place]}: {names}; {reasons[place]}"
-    signal_to_noise = scans.summary["signal_to_noise"].tolist()
+    quality = {name: scans.summary[name].tolist() for name in ("signal_to_noise", "saturated", "spikes")}
     applied = [position or 0 for position in calibrations or [None] * count]
     for place, fault in faults.items():
         verdicts[place], reasons[place] = Verdict.REJECTED, str(fault)
-        signal_to_noise[place], applied[place] = math.nan, 0
+        quality["signal_to_noise"][place], applied[place] = math.nan, 0
     bands = decisions.bands if options.explain else np.empty((count, 0), BAND)
     low, high = _compared_ranges(library, decisions.evidence.appraisals.explanations.fits, decisions.hits)
     return {
@@ -190,12 +183,7 @@ def report(
         "lead": lead_of(decisions.hits).tolist(),
         "compared_low": low,
         "compared_high": high,
-        "quality": {
-            "signal_to_noise": signal_to_noise,
-            "saturated": scans.summary["saturated"].tolist(),
-            "spikes": scans.summary["spikes"].tolist(),
-            "problem": problems_of(scans),
-        },
+        "quality": quality | {"problem": problems_of(scans)},
         "agreeing_bands": _band_columns(bands, AGREEING),
         "unexplained_bands": _band_columns(bands, FOREIGN),
         "components": {

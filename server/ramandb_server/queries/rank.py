@@ -8,7 +8,7 @@ from ramandb_proto.values.identifier import Hit
 from ramandb_server.projections.columns import id_of
 from ramandb_server.projections.index import Scope
 from ramandb_server.projections.library import Library
-from ramandb_server.projections.recipe import delta_code
+from ramandb_server.projections.recipe import delta_codes
 from ramandb_spectra.core import Floats, Ids
 from ramandb_spectra.matching.scans import Prepared
 from ramandb_spectra.matching.score import rescore
@@ -26,7 +26,7 @@ def rank_rows(library: Library, scan: Prepared, rows: Ids) -> tuple[Ids, Floats]
 
 def hits_by_metric(library: Library, query: Prepared, scope: Scope, k: int, metric: str, band: int) -> tuple[Hit, ...]:
     """The first k substances by a metric other than `best`. More references are fetched until they cover k."""
-    code, size = delta_code(query, library.recipe), k * ROWS_PER_HIT
+    code, size = delta_codes(query.block, library.recipe)[0], k * ROWS_PER_HIT
     while True:
         if metric == "pearson":
             rows, costs = library.index.correlate(scope, query.signal, query.keep, size)

@@ -2,7 +2,6 @@
 
 import contextlib
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -39,9 +38,9 @@ def review_page(library: Library, offset: int, size: int, interrupt: Interrupt) 
         named, similar = (nearest_substances(library, newest, at) for at in (named_references(library), alike))
         for at, (substance, rows) in enumerate(zip(block.tolist(), own, strict=True)):
             merges = tuple(hit for hit in similar[at] if (hit.probability or 0) >= MERGE)
-            item = ReviewItem(library.names[substance], seen[substance], tuple(id_of(rows).tolist()), named[at])
-            component = bool(tiers[at] == COMPONENT)
-            items.append(replace(item, component=component, merge_with=merges, split_off=split_off(library, rows)))
+            item = library.names[substance], seen[substance], tuple(id_of(rows).tolist()), named[at]
+            apart, component = split_off(library, rows), bool(tiers[at] == COMPONENT)
+            items.append(ReviewItem(*item, component=component, merge_with=merges, split_off=apart))
     return items, len(waiting)
 
 

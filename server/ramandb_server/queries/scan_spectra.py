@@ -11,7 +11,7 @@ from ramandb_index.search import nearest
 from ramandb_proto.convert import split_stack
 from ramandb_proto.values.scans import MAX_TRACED
 from ramandb_server.projections.index import merge_rankings
-from ramandb_server.projections.recipe import coder_input, delta_code, grid_of
+from ramandb_server.projections.recipe import coder_input, delta_codes, grid_of
 from ramandb_server.projections.scans import ScanView
 from ramandb_server.queries.scans import ScanHistory, histories, spectra_of
 from ramandb_spectra.core import Error, Floats, Ids, Interrupt, Interval, InvalidInput, Spectrum, Stack, name_key
@@ -35,15 +35,12 @@ def stacks_of(view: ScanView, rows: Ids, raw: bool) -> Iterator[Stack]:
     """A calibrated scan is marked as `export` marks it, so that no database calibrates it twice."""
     for block in split_into_blocks(rows, view.library.grid.points):
         found = [(history, history.spectrum(view.library, raw=raw)) for history in histories(view, block)]
-        usable = [(at, each) for at, each in found if isinstance(each, Spectrum) and _is_whole(each)]
+        kept = [(at, each) for at, each in found if isinstance(each, Spectrum)]
+        usable = [(at, each) for at, each in kept if len(each.x) >= MIN_POINTS and is_writable(each)]
         for alike in grouped(usable, lambda pair: (pair[1].x.tobytes(), pair[1].unit, pair[1].laser_nm)).values():
             first, cells = alike[0][1], columns_of([_cells_of(history, raw) for history, _ in alike])
             names, Y = [each.name for _, each in alike], [each.y for _, each in alike]
             yield from split_stack(Stack(first.x, Y, None, first.unit, first.laser_nm, names=names, columns=cells))
-
-
-def _is_whole(spectrum: Spectrum) -> bool:
-    return len(spectrum.x) >= MIN_POINTS and is_writable(spectrum)
 
 
 def _cells_of(history: ScanHistory, raw: bool) -> dict[str, Any]:
@@ -69,9 +66,8 @@ def trend_of(view: ScanView, rows: Ids, of: str, band: Interval | None, interrup
         else:
             points += ((each, *logged) for each in found if (logged := _logged_value(each, name_key(of))))
     if not points:
-        raise InvalidInput(
-            f"none of these scans has {'a band there' if band else repr(of[:200])}; choose another trend"
-        )
+        lacking = "a band there" if band else repr(of[:200])
+        raise InvalidInput(f"none of these scans has {lacking}; choose another trend")
     kept = [(history, value) for history, value, title in points if title == points[-1][2]]  # in the latest unit
     return {
         "title": points[-1][2],
@@ -111,7 +107,8 @@ def most_like(view: ScanView, rows: Ids, like: Spectrum | int, metric: str, k: i
         with contextlib.suppress(InvalidInput):  # it lies off that grid
             if query and isinstance(asked, Spectrum):
                 scan = query if grid == library.grid else prepare(asked, grid)
-                code, keep, sizes = delta_code(scan, recipe), scan.keep, np.abs(coder_input(scan.block, recipe)[0])
+                code, keep = delta_codes(scan.block, recipe)[0], scan.keep
+                sizes = np.abs(coder_input(scan.block, recipe)[0])
             elif isinstance(like, int) and first <= like < own.stop:
                 code, keep = codes[like - first], np.isin(np.arange(grid.points), range(*view.spans[like]))
                 sizes = np.ones(grid.points)

@@ -1,6 +1,5 @@
 """Find logged scans by a filter, and read what the log says of them."""
 
-import contextlib
 import itertools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -54,9 +53,7 @@ def _are_of(view: ScanView, rows: Ids, name: str) -> Flags:
     if not members.any():
         return substances == library.find(name)
     found = members[np.where(substances, substances, view.first_hits[rows] * (view.answer[rows] & GROUPED > 0))]
-    with contextlib.suppress(NotFound):
-        found |= substances == library.find(name)
-    return found
+    return found | (substances == library.catalogue.by_name.get(key, -1))
 
 
 @dataclass

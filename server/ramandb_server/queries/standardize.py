@@ -22,6 +22,8 @@ from ramandb_spectra.standardization.standardize import FitItem, apply_calibrati
 from ramandb_spectra.standardization.standards import SINGLE_BANDS, find_standard, standard_named
 
 FitTarget = Spectrum | str  # a reference spectrum, or the name of a library substance
+Spectra = Sequence[Spectrum]
+Targets = Sequence[FitTarget]
 
 MAX_RELATED = 24  # spectra that vote on a shift profile
 MAX_CANDIDATES = 200  # of a substance's references, the newest, from which the one most like the scan is chosen
@@ -29,12 +31,7 @@ MAX_SUBSTANCES = 8  # in one shift calibration; as many as ASTM E1840 lists
 
 
 def standardize_scans(
-    library: Library,
-    scans: Sequence[Spectrum],
-    targets: Sequence[FitTarget],
-    standard: str | None,
-    related: Sequence[FitTarget],
-    options: ShiftOptions,
+    library: Library, scans: Spectra, targets: Targets, standard: str | None, related: Targets, options: ShiftOptions
 ) -> Standardization:
     """Asking for a reference, a standard or another method means a new fit, in place of the instrument's own shift."""
     instruments = library.instruments
@@ -71,19 +68,18 @@ def standardize_scans(
 
 
 def calibrate_shift(
-    library: Library,
-    pipeline: Pipeline,
-    scans: Sequence[Spectrum],
-    targets: Sequence[FitTarget],
-    standards: Sequence[str],
-    options: ShiftOptions,
+    library: Library, pipeline: Pipeline, scans: Spectra, targets: Targets, standards: list[str], options: ShiftOptions
 ) -> Proposal:
     """Find each scan's reference or standard, and fit one correction to them all."""
     if targets and standards:
         raise InvalidInput("both references and a standard are given; a calibration is fitted to one or the other")
     given = list(targets or standards)
     if options.method != "standard" and not given:
-        given = [_sure_name(library, scan) for scan in scans]
+        for hit, sure in (_nearest_hit(library, scan) for scan in scans):
+            if not sure:
+                problem = f"the scan is no sure match (the nearest is {hit.name})"
+                raise InvalidInput(f"{problem}; say what it is, with a reference")
+            given.append(hit.name)
     items: list[FitItem] = []
     warnings, references = [], []
     for target, group in _group_by_target(scans, given):
@@ -101,10 +97,7 @@ def calibrate_shift(
     return replace(propose_shift(items, options, pipeline, warnings), references=references)
 
 
-def _group_by_target(
-    scans: Sequence[Spectrum], given: Sequence[FitTarget]
-) -> list[tuple[FitTarget | None, list[Spectrum]]]:
-    """The scans by what they are fitted to."""
+def _group_by_target(scans: Spectra, given: Targets) -> list[tuple[FitTarget | None, list[Spectrum]]]:
     if len(given) <= 1 or not scans:
         return [(given[0] if given else None, list(scans))]
     if len(given) != len(scans):
@@ -117,7 +110,7 @@ def _group_by_target(
     return [(target, [scan for scan, own in zip(scans, given, strict=True) if own == target]) for target in distinct]
 
 
-def _reference_for(library: Library, scan: Spectrum, targets: Sequence[FitTarget]) -> tuple[Spectrum, int | None]:
+def _reference_for(library: Library, scan: Spectrum, targets: Targets) -> tuple[Spectrum, int | None]:
     """The mean of the given spectra; or the named substance's reference most like the scan, with its log position."""
     spectra = [target for target in targets if isinstance(target, Spectrum)]
     if spectra and len(spectra) == len(targets):
@@ -133,7 +126,7 @@ def _reference_for(library: Library, scan: Spectrum, targets: Sequence[FitTarget
     return library.spectrum(row).replace(name=library.name(row)), int(library.position[row])
 
 
-def _related_spectra(library: Library, related: Sequence[FitTarget]) -> list[Spectrum]:
+def _related_spectra(library: Library, related: Targets) -> list[Spectrum]:
     """Those given, and the newest references of each named group or substance."""
     spectra = []
     for target in related:
@@ -149,7 +142,7 @@ def _related_spectra(library: Library, related: Sequence[FitTarget]) -> list[Spe
     return spectra
 
 
-def _standard_for(library: Library, scan: Spectrum, standard: str | None, targets: Sequence[FitTarget]) -> str:
+def _standard_for(library: Library, scan: Spectrum, standard: str | None, targets: Targets) -> str:
     """The standard that was named; else the one that the reference, the scan's name or its library match names."""
     if standard is not None:
         return standard_named(standard[:200])
@@ -184,13 +177,6 @@ def _nearest_hit(library: Library, scan: Spectrum) -> tuple[Hit, bool]:
     if not found.hits:
         raise NotFound("the library has nothing to compare the scan with; give a reference or a standard")
     return found.hits[0], found.verdict == Verdict.MATCHED
-
-
-def _sure_name(library: Library, scan: Spectrum) -> str:
-    hit, sure = _nearest_hit(library, scan)
-    if not sure:
-        raise InvalidInput(f"the scan is no sure match (the nearest is {hit.name}); say what it is, with a reference")
-    return hit.name
 
 
 def _spectrum_of(library: Library, hit: Hit) -> Spectrum:

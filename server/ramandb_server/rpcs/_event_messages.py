@@ -43,51 +43,43 @@ _SUMMARIES: dict[str, str] = {
 }
 
 
-def event_message(event: StoredEvent) -> log_pb2.Event:
-    body = event.body
-    reason = f" ({body['reason']})" if body.get("reason") else ""
-    undoes = f", undoing event {body['undoes']}" if "undoes" in body else ""
-    fields = {
-        "position": event.position,
-        "type": event.type,
-        "version": event.version,
-        "time": event.time,
-        "actor": event.actor,
-        "summary": _summary(event) + undoes + reason,
-        "details_json": json.dumps(_details(body)),
-        "hash": event.hash.hex(),
-        "observation": observation_message(event) if event.type == Kind.SCAN_OBSERVED else None,
-    }
-    return to_message(fields, log_pb2.Event)
-
-
 def event_message_at(log: EventLog, position: int) -> log_pb2.Event:
     """A damaged event is shown as that, so that it hides no other."""
     try:
-        return event_message(log.event(position))
+        event = log.event(position)
     except StorageError as error:
         return log_pb2.Event(position=position, type="damaged", summary=str(error), details_json="{}")
+    body, fields = event.body, {key: getattr(event, key) for key in ("position", "type", "version", "time", "actor")}
+    reason = f" ({body['reason']})" if body.get("reason") else ""
+    undoes = f", undoing event {body['undoes']}" if "undoes" in body else ""
+    fields |= {"summary": _summary(event) + undoes + reason, "details_json": json.dumps(_details(body))}
+    observation = observation_message(event) if event.type == Kind.SCAN_OBSERVED else None
+    return log_pb2.Event(**fields, hash=event.hash.hex(), observation=observation)
 
 
 def observation_message(
     event: StoredEvent, *, repeated: bool = False, again: Assay | None = None
 ) -> identifier_pb2.Observation:
+    """`again` is what a repeat of the scan asks for. The first answer must not pass for that to another question."""
     scan = event.body_as(ScanObserved)
-    spectrum = scan["spectrum"]
-    fields = {
-        "identification": scan["identification"],
-        "position": event.position,
-        "enrolled": scan["reference"] is not None,
-        "reference_id": scan["reference_id"],
-        "name": scan["name"],
-        "instrument": spectrum and spectrum["instrument"],
-        "time": event.time,
-        "repeated": repeated,
-        "shift": scan["shift"],
-        "warnings": scan["warnings"],
-        "label": spectrum and spectrum["name"],
-    }
-    return to_message(fields | _assay_fields(event, again), identifier_pb2.Observation)
+    fields = {key: event.body[key] for key in ("identification", "reference_id", "name", "shift", "warnings")}
+    fields |= {"position": event.position, "time": event.time, "enrolled": bool(event.reference), "repeated": repeated}
+    if spectrum := scan["spectrum"]:
+        fields |= {"instrument": spectrum["instrument"], "label": spectrum["name"]}
+    if check := scan.get("check"):
+        fields["check"] = check_fields(event, spectrum["metadata"] if spectrum else {})
+    if amounts := scan.get("amounts"):
+        fields["amounts"] = {**amounts, "calibration": scan["calibration"]}
+    substances = (check["asked"], check["expected"]) if check else ()
+    if again and again.expect and name_key(again.expect) not in map(name_key, substances):
+        remedy = "send it anew (`again`), or use `ramandb check`"
+        reason = f"this scan was logged before, and not as that substance; {remedy}"
+        fields["check"] = {"outcome": CheckOutcome.INCONCLUSIVE, "reason": reason, "expected": again.expect}
+    models = (amounts["model"], str(amounts["model_id"])) if amounts else ()
+    if again and again.model and name_key(again.model) not in map(name_key, models):
+        reason = "this scan was logged before, without that model; send it anew (`again`), or use `ramandb amounts`"
+        fields["amounts"] = {"model": again.model, "outside": True, "reason": reason}
+    return to_message(fields, identifier_pb2.Observation)
 
 
 def _summary(event: StoredEvent) -> str:
@@ -163,26 +155,3 @@ def _details(value: Any) -> Any:
             if key not in _BULK and not isinstance(item, bytes)
         }
     return [_details(item) for item in value if not isinstance(item, bytes)] if isinstance(value, list) else value
-
-
-def _assay_fields(event: StoredEvent, again: Assay | None) -> dict[str, Any]:
-    """`again` is what a repeat of the scan asks for. The first answer must not pass for that to another question."""
-    scan, fields = event.body_as(ScanObserved), dict[str, Any]()
-    check, amounts = scan.get("check"), scan.get("amounts")
-    if check:
-        fields["check"] = check_fields(event, scan["spectrum"]["metadata"] if scan["spectrum"] else {})
-    if amounts:
-        fields["amounts"] = {**amounts, "calibration": scan["calibration"]}
-    if again and again.expect and not (check and _is_among(again.expect, check["asked"], check["expected"])):
-        reason = (
-            "this scan was logged before, and not as that substance; send it anew (`again`), or use `ramandb check`"
-        )
-        fields["check"] = {"outcome": CheckOutcome.INCONCLUSIVE, "reason": reason, "expected": again.expect}
-    if again and again.model and not (amounts and _is_among(again.model, amounts["model"], str(amounts["model_id"]))):
-        reason = "this scan was logged before, without that model; send it anew (`again`), or use `ramandb amounts`"
-        fields["amounts"] = {"model": again.model, "outside": True, "reason": reason}
-    return fields
-
-
-def _is_among(name: str, *names: str) -> bool:
-    return name_key(name) in map(name_key, names)

@@ -1,5 +1,3 @@
-"""The Amounts service."""
-
 import numpy as np
 
 from ramandb_proto.convert import optional_region, spectrum_of, stack_of, to_message
@@ -47,5 +45,5 @@ def list_amount_models(engine: Engine, request: pb.ListAmountModelsRequest, call
 
 @rpc(Role.CURATOR)
 def revoke_amount_model(engine: Engine, request: pb.RevokeAmountModelRequest, call: Call) -> pb.AmountModel:
-    id_ = engine.write(lambda txn: revoke_model(txn, request.model, call.actor, request.reason)).result()
+    id_ = engine.change(revoke_model, request.model, call.actor, request.reason)
     return to_message(describe_model(engine.library, id_), pb.AmountModel)

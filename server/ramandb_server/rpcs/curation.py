@@ -1,8 +1,4 @@
-"""The Curation service."""
-
-import functools
-from collections.abc import Callable, Iterator
-from typing import Any, TypeVar
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -13,24 +9,21 @@ from ramandb_server.access.call import MAX_PAGE, Call, Role, page_size, rpc
 from ramandb_server.changes import curate
 from ramandb_server.changes.give_way import give_way
 from ramandb_server.changes.label import label_scans
-from ramandb_server.changes.undo import undo as undo_commands
+from ramandb_server.changes.undo import undo as reverse
 from ramandb_server.database.engine import Engine
 from ramandb_server.projections.settings import ALL_SUBSTANCES, limits_of
 from ramandb_server.queries.review import review_page
-from ramandb_server.rpcs._event_messages import event_message, event_message_at
+from ramandb_server.rpcs._event_messages import event_message_at
 from ramandb_server.rpcs.library import reference_message, substance_message
 from ramandb_spectra.core import Conflict
 
-T = TypeVar("T")
 EVENTS_SHOWN = 10  # of those that are undone; enough to recognize the command
 
 
 @rpc(Role.CURATOR)
 def rename(engine: Engine, request: pb.RenameRequest, call: Call) -> library_pb2.Substance:
     command, unnamed = curate.check_command(""), engine.library.provisional
-    changed = _change(
-        engine, request, call, functools.partial(curate.rename, command=command), request.substance, request.name
-    )
+    changed = engine.change(curate.rename, request.substance, request.name, call.actor, request.reason, command)
     if changed < len(unnamed) and unnamed[changed]:
         give_way(engine, engine.library.rows_of(changed), call.actor, command)
     return substance_message(engine.library, changed)
@@ -38,46 +31,45 @@ def rename(engine: Engine, request: pb.RenameRequest, call: Call) -> library_pb2
 
 @rpc(Role.CURATOR)
 def alias(engine: Engine, request: pb.AliasRequest, call: Call) -> library_pb2.Substance:
-    changed = _change(engine, request, call, curate.alias, request.substance, request.alias, request.remove)
+    changed = engine.change(curate.alias, request.substance, request.alias, request.remove, call.actor, request.reason)
     return substance_message(engine.library, changed)
 
 
 @rpc(Role.CURATOR)
 def merge(engine: Engine, request: pb.MergeRequest, call: Call) -> library_pb2.Substance:
-    changed = _change(engine, request, call, curate.merge, [request.substance, *request.others], request.into)
-    return substance_message(engine.library, changed)
+    into = engine.change(curate.merge, [request.substance, *request.others], request.into, call.actor, request.reason)
+    return substance_message(engine.library, into)
 
 
 @rpc(Role.CURATOR)
 def group(engine: Engine, request: pb.GroupRequest, call: Call) -> library_pb2.SubstancePage:
-    ids = _change(engine, request, call, curate.group, request.substances, optional(request, "group"))
+    ids = engine.change(curate.group, request.substances, optional(request, "group"), call.actor, request.reason)
     return library_pb2.SubstancePage(substances=[substance_message(engine.library, id_) for id_ in ids], total=len(ids))
 
 
 @rpc(Role.CURATOR)
 def retire(engine: Engine, request: pb.ReferenceChange, call: Call) -> library_pb2.Reference:
-    changed = _change(engine, request, call, curate.set_active, request.reference_id, False)
-    return reference_message(engine.library, changed)
+    engine.change(curate.set_active, request.reference_id, False, call.actor, request.reason)
+    return reference_message(engine.library, request.reference_id)
 
 
 @rpc(Role.CURATOR)
 def restore(engine: Engine, request: pb.ReferenceChange, call: Call) -> library_pb2.Reference:
-    changed = _change(engine, request, call, curate.set_active, request.reference_id, True)
-    return reference_message(engine.library, changed)
+    engine.change(curate.set_active, request.reference_id, True, call.actor, request.reason)
+    return reference_message(engine.library, request.reference_id)
 
 
 @rpc(Role.CURATOR)
 def edit_references(engine: Engine, request: pb.EditReferencesRequest, call: Call) -> pb.Edited:
     metadata = {**dict.fromkeys(request.remove), **sorted_map(request.metadata)}
-    edits = optional(request, "name"), metadata, optional(request, "retired")
-    return pb.Edited(references=_change(engine, request, call, curate.edit_references, request.reference_ids, *edits))
+    edits = request.reference_ids, optional(request, "name"), metadata, optional(request, "retired")
+    return pb.Edited(references=engine.change(curate.edit_references, *edits, call.actor, request.reason))
 
 
 @rpc(Role.CURATOR)
 def undo(engine: Engine, request: pb.UndoRequest, call: Call) -> pb.Undone:
-    arguments = request.positions, request.only, request.dry_run, call, request.reason
-    undone, effect = engine.write(lambda txn: undo_commands(txn, *arguments)).result()
-    events = [event_message(engine.log.event(position)) for position in undone[:EVENTS_SHOWN]]
+    undone, effect = engine.change(reverse, request.positions, request.only, request.dry_run, call, request.reason)
+    events = [event_message_at(engine.log, position) for position in undone[:EVENTS_SHOWN]]
     return pb.Undone(changes=len(undone), events=events, effect=effect, positions=request.positions or undone[:1])
 
 
@@ -102,9 +94,8 @@ def audit(engine: Engine, request: pb.AuditRequest, call: Call) -> Iterator[pb.A
 def label(engine: Engine, request: pb.LabelRequest, call: Call) -> library_pb2.Reference:
     many = pb.LabelManyRequest(positions=[request.position], name=optional(request, "name"), reason=request.reason)
     (done,) = label_scans(engine, many, call)
-    if not done.reference_id:
-        return library_pb2.Reference(name=done.name)
-    return reference_message(engine.library, done.reference_id)
+    id_ = done.reference_id
+    return reference_message(engine.library, id_) if id_ else library_pb2.Reference(name=done.name)
 
 
 @rpc(Role.CURATOR)
@@ -145,9 +136,3 @@ def change_settings(engine: Engine, request: pb.ChangeSettingsRequest, call: Cal
     arguments = sorted_map(request.changes), request.substance, call.actor, request.reason
     engine.write(lambda txn: curate.change_settings(txn, engine.writer.state.chosen, *arguments)).result()
     return get_settings(engine, pb.GetSettingsRequest(substance=request.substance), call)
-
-
-def _change(engine: Engine, request: Any, call: Call, change: Callable[..., T], *arguments: Any) -> T:
-    """Run a change in the writer. Its last two arguments are the actor and the reason."""
-    arguments += (call.actor, request.reason)
-    return engine.write(lambda txn: change(txn, *arguments)).result()

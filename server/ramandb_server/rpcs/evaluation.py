@@ -1,5 +1,3 @@
-"""The Evaluator service."""
-
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Future
 

@@ -1,5 +1,3 @@
-"""The Identity service."""
-
 from dataclasses import replace
 
 from ramandb_proto.convert import optional, sorted_map, spectrum_of, to_message
@@ -28,10 +26,8 @@ def log_check(engine: Engine, request: pb.CheckRequest, call: Call) -> pb.CheckR
     spectrum, assay = _spectrum_of(request), Assay(request.expect, container=tuple(request.container))
     checker_for(engine.library, assay.expect, assay.container)  # a mistyped name is an error, and leaves no record
     check_size(spectrum)
-    (logging,) = Observer(engine).observe(
-        [StreamedScan(spectrum, SearchOptions(), request.key, False, call.actor, assay)]
-    )
-    logged = logging.result()
+    scan = StreamedScan(spectrum, SearchOptions(), request.key, False, call.actor, assay)
+    (logged,) = (future.result() for future in Observer(engine).observe([scan]))
     if "check" not in logged.event.body:
         raise Conflict("that key is a streamed scan's; give each check a key of its own")
     if logged.check is None:  # a repeat; the log does not keep the curves

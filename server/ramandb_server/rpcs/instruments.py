@@ -61,7 +61,7 @@ def calibrate(engine: Engine, request: Any, call: Call) -> pb.Calibration:
     match request:
         case pb.CalibrateRequest():
             targets, options = _targets(request.references), _options(request, bool(request.standards))
-            proposal = calibrate_shift(library, pipeline, scans, targets, request.standards, options)
+            proposal = calibrate_shift(library, pipeline, scans, targets, list(request.standards), options)
         case pb.CalibrateLampRequest():
             silicon = as_its_scans(request.silicon)
             proposal = propose_lamp(scans, silicon, optional(request, "laser_nm"), optional(request, "lamp"))
@@ -75,7 +75,7 @@ def calibrate(engine: Engine, request: Any, call: Call) -> pb.Calibration:
             proposal = propose_intensity(pipeline, scans, optional(request, "temperature_k"), curve)
     body = calibration_body(name, proposal, scans, request.reason)
     call.check()
-    id_ = engine.write(lambda txn: log_calibration(txn, body, call.actor)).result()
+    id_ = engine.change(log_calibration, body, call.actor)
     return to_message(describe_calibration(engine.library, id_), pb.Calibration)
 
 
@@ -98,7 +98,7 @@ def get_calibration(engine: Engine, request: pb.GetCalibrationRequest, call: Cal
 
 @rpc(Role.CURATOR)
 def revoke_calibration(engine: Engine, request: pb.RevokeCalibrationRequest, call: Call) -> pb.Calibration:
-    engine.write(lambda txn: log_revocation(txn, request.id, call.actor, request.reason)).result()
+    engine.change(log_revocation, request.id, call.actor, request.reason)
     return to_message(describe_calibration(engine.library, request.id), pb.Calibration)
 
 
@@ -108,18 +108,17 @@ def list_instruments(engine: Engine, request: pb.ListInstrumentsRequest, call: C
     for _, track in sorted(_tracks(engine, request).items()):
         call.check()
         drift, drifted = track.drift(tolerance)
-        fields = {
-            "name": track.name,
-            "scans": track.scans,
-            "last_seen": track.last_seen,
-            "calibrations": list(instruments.in_force(track.name).values()),
-            "drift": drift,
-            "drifted": drifted,
-            "tolerance": tolerance,
-            "history": [run._asdict() for run in track.runs.copy()],
-            "warnings": instruments.warnings(track.name, tolerance),
-        }
-        yield to_message(fields, pb.Instrument)
+        yield pb.Instrument(
+            name=track.name,
+            scans=track.scans,
+            last_seen=track.last_seen,
+            calibrations=instruments.in_force(track.name).values(),
+            drift=drift,
+            drifted=drifted,
+            tolerance=tolerance,
+            history=[run._asdict() for run in track.runs.copy()],
+            warnings=instruments.warnings(track.name, tolerance),
+        )
 
 
 def _options(request: Any, has_standard: bool) -> ShiftOptions:

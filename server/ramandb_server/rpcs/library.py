@@ -1,5 +1,3 @@
-"""The Library service."""
-
 from collections.abc import Generator, Iterable, Iterator
 from concurrent.futures import Future
 
@@ -64,8 +62,8 @@ def add_library(engine: Engine, request: pb.AddLibraryRequest, call: Call) -> It
 @rpc(Role.READER)
 def get_reference(engine: Engine, request: pb.GetReferenceRequest, call: Call) -> pb.Reference:
     library = engine.library
-    row = library.row(request.id)
-    return reference_message(library, request.id, library.spectrum(row, calibrated=request.calibrated))
+    spectrum = library.spectrum(library.row(request.id), calibrated=request.calibrated)
+    return reference_message(library, request.id, spectrum)
 
 
 @rpc(Role.READER)

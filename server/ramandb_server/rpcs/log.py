@@ -1,5 +1,3 @@
-"""The Log service."""
-
 from collections.abc import Iterator
 
 from ramandb_proto.convert import optional, spectrum_message, to_message

@@ -1,5 +1,3 @@
-"""The Maps service."""
-
 import contextlib
 import functools
 import itertools
@@ -89,6 +87,7 @@ def _checked_options(engine: Engine, library: Library, asked: pb.MapRequest, cal
         engine.require_writable()
     if len(asked.file) > MAX_NAME or not re.fullmatch("([0-9a-f]{64})?", asked.file_sha256):
         raise InvalidInput(f"give the file's name in at most {MAX_NAME} characters, and its SHA-256 in lower-case hex")
+    standard_band = _ranges([asked.standard_band])[0] if asked.HasField("standard_band") else None
     options = MapOptions(
         components="auto" if asked.count_components else optional(asked, "components"),
         substances=tuple(asked.substances),
@@ -96,9 +95,7 @@ def _checked_options(engine: Engine, library: Library, asked: pb.MapRequest, cal
         ratios=tuple(_ranges(each.ranges) for each in asked.ratios),
         peaks=_ranges(asked.peaks),
         means=tuple(_ranges(each.ranges) for each in asked.means),
-        standard=_ranges([asked.standard_band])[0]
-        if asked.HasField("standard_band")
-        else asked.standard_substance or None,
+        standard=standard_band or asked.standard_substance or None,
         region=optional_region(asked),
         step=optional(asked, "step"),
         substrate=optional(asked, "substrate", True),
@@ -172,14 +169,11 @@ def _replies(found: AnalysedMap, with_layout: bool, revision: int, position: int
         places, cells, steps = found.places, found.layout.cells, found.layout.steps
         packed = {"positions": places.positions.astype("<f8").tobytes(), "cells": cells.T.astype("<i4").tobytes()}
         yield pb.MapReply(layout=pb.MapLayout(axes=places.axes, shape=cells.shape, steps=steps, **packed))
-    report = {
-        "summary": found.summary,
+    report = {key: getattr(found, key) for key in ("summary", "spikes", "warnings")} | {
         "labels": found.labels.astype("<i4").tobytes(),
         "substrate": found.substrate and _fields_of(found.substrate),
         "unit": found.places.unit,
         "dimensions": found.layout.dimensions,
-        "spikes": found.spikes,
-        "warnings": found.warnings,
         "size_classes": found.options.size_classes,
         "library_position": revision,
         "position": position,

@@ -1,5 +1,3 @@
-"""The Mixtures service."""
-
 import numpy as np
 
 from ramandb_proto.convert import from_message, optional_region, spectrum_of, to_message
@@ -19,6 +17,5 @@ def unmix(engine: Engine, request: pb.UnmixRequest, call: Call) -> pb.Unmixing:
         named = np.isin(library.substance, [library.find(name) for name in request.candidates])
         allowed = named if allowed is None else named & allowed
     spectrum = library.instruments.correct_as_now(spectrum_of(request.spectrum))
-    region = optional_region(request)
-    options = from_message(request, UnmixOptions, method=request.method or "best", region=region)
+    options = from_message(request, UnmixOptions, method=request.method or "best", region=optional_region(request))
     return to_message(unmix(spectrum, library, allowed, options, call.check), pb.Unmixing)

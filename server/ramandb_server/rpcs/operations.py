@@ -1,5 +1,3 @@
-"""The Operations service."""
-
 from collections.abc import Iterator
 
 from ramandb_proto.convert import to_message

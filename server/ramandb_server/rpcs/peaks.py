@@ -1,5 +1,3 @@
-"""The Peaks service."""
-
 from dataclasses import replace
 
 from ramandb_proto.convert import from_message, optional_region, spectrum_of, to_message
@@ -29,9 +27,7 @@ def _with_band(library: Library, peak: PeakStart, call: Call) -> PeakStart:
     if peak.substance is None:
         return peak
     call.check()
-    substance = library.find(peak.substance)
-    rows = library.rows_of(substance)
-    if len(rows) == 0:
+    if not len(rows := library.rows_of(library.find(peak.substance))):
         raise NotFound(f"{peak.substance!r} has no reference in use; add or restore one")
-    band = library.spectrum(int(rows[0])).replace(name=library.names[substance], instrument=None, metadata={})
+    band = library.spectrum(int(rows[0])).replace(name=library.name(rows[0]), instrument=None, metadata={})
     return replace(peak, band=band, substance=None)

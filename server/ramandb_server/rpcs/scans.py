@@ -1,5 +1,3 @@
-"""The Scans service."""
-
 from collections.abc import Iterator
 
 from ramandb_index.comparison import METRICS
@@ -61,9 +59,8 @@ def trace_scans(engine: Engine, request: pb.TraceScansRequest, call: Call) -> pb
 @rpc(Role.CURATOR)
 def amend_scans(engine: Engine, request: pb.AmendScansRequest, call: Call) -> pb.AmendedScans:
     edits = {**dict.fromkeys(request.remove), **sorted_map(request.metadata)}
-    return pb.AmendedScans(
-        scans=amend.amend(engine, request.positions, request.text, edits, request.void, request.key, call)
-    )
+    count = amend.amend(engine, request.positions, request.text, edits, request.void, request.key, call)
+    return pb.AmendedScans(scans=count)
 
 
 @rpc(Role.CURATOR, heavy=True)

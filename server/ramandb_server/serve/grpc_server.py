@@ -36,12 +36,13 @@ _OPTIONS = {
 }
 
 
-class GrpcServer(grpc.ServerInterceptor):
+class GrpcServer(health.HealthServicer, grpc.ServerInterceptor):
     """Listens from when it is made until `stop`. Port 0 picks a free one. By default it takes the folder's tokens."""
 
     def __init__(
         self, service: Service, listen: Listen | None = None, port: int = 0, access: Access | None = None
     ) -> None:
+        super().__init__()
         self._service, self._access = service, access or Access(service.engine.folder.tokens)
         listen, workers = listen or Listen(), service.limits.streams + SPARE_WORKERS
         self._server = grpc.server(
@@ -54,14 +55,15 @@ class GrpcServer(grpc.ServerInterceptor):
         for method in methods().values():
             handlers[method.service][method.name] = self._handler(method)
         self._server.add_generic_rpc_handlers([grpc.method_handlers_generic_handler(*of) for of in handlers.items()])
-        self._health = _Health(self._watch_health)
-        health_pb2_grpc.add_HealthServicer_to_server(self._health, self._server)
+        health_pb2_grpc.add_HealthServicer_to_server(self, self._server)
         for name in handlers:
-            self._health.set(name, health_pb2.HealthCheckResponse.SERVING)
+            self.set(name, health_pb2.HealthCheckResponse.SERVING)
         self._reflection = reflection.ReflectionServicer([*handlers, health.SERVICE_NAME, reflection.SERVICE_NAME])
         reflection_pb2_grpc.add_ServerReflectionServicer_to_server(self, self._server)
         self.address = join_address(listen.host, self._bind(listen, port))
-        self._stalled = _StalledStreams()
+        self._waiting: dict[int, tuple[Call, _Context, float]] = {}
+        self._stopped = threading.Event()
+        threading.Thread(target=self._end_stalled_streams, name="ramandb-stalled", daemon=True).start()
         self._server.start()
 
     def _bind(self, listen: Listen, port: int) -> int:
@@ -78,7 +80,7 @@ class GrpcServer(grpc.ServerInterceptor):
 
     def stop(self) -> None:
         """Take no new calls, and finish those in progress."""
-        self._health.enter_graceful_shutdown()
+        self.enter_graceful_shutdown()
         if self._service.engine.folder.withdraw():  # from now on, those who opened the folder wait for it
             time.sleep(NOTICE_SECONDS)
         had_streams, deadline = self._service.streams.taken, time.monotonic() + DRAIN_SECONDS
@@ -88,7 +90,7 @@ class GrpcServer(grpc.ServerInterceptor):
         if had_streams:
             time.sleep(LINGER_SECONDS)
         self._server.stop(max(deadline - time.monotonic(), 0)).wait()
-        self._stalled.stopped.set()
+        self._stopped.set()
 
     def intercept_service(self, continuation: Any, details: Any) -> Any:
         """Refuse a call by its headers, so that unauthenticated messages are never read and hold no worker."""
@@ -121,7 +123,7 @@ class GrpcServer(grpc.ServerInterceptor):
         try:
             with contextlib.closing(start(call := self._call_of(context))) as replies:
                 for reply in replies:
-                    with self._stalled.waiting(call, context.cancel):
+                    with self._waiting_for_client(call, context):
                         yield reply
         except Error as error:
             _abort(context, error)
@@ -140,12 +142,32 @@ class GrpcServer(grpc.ServerInterceptor):
 
         return self._send(replies, context)
 
-    def _watch_health(self, context: _Context) -> None:
+    def Watch(self, request: Any, context: Any, send_response_callback: Any = None) -> Any:
         """A health watch holds no worker, so it takes no slot. It still ends if its token is revoked."""
         watch = contextlib.ExitStack()
-        watch.enter_context(self._stalled.waiting(self._call_of(context), context.cancel))
+        watch.enter_context(self._waiting_for_client(self._call_of(context), context))
         if not context.add_callback(watch.close):
             watch.close()
+        return super().Watch(request, context, send_response_callback)
+
+    @contextlib.contextmanager
+    def _waiting_for_client(self, call: Call, context: _Context) -> Iterator[None]:
+        self._waiting[id(call)] = call, context, time.monotonic()
+        try:
+            yield
+        finally:
+            del self._waiting[id(call)]
+
+    def _end_stalled_streams(self) -> None:
+        """Runs `Call.check_stalled` for the streams whose own threads gRPC has blocked until their client reads."""
+        while not self._stopped.wait(SWEEP_SECONDS):
+            for call, context, since in self._waiting.copy().values():
+                try:
+                    # A handler that is not stalled ends by itself, with a status that says why.
+                    if (waited := time.monotonic() - since) > SWEEP_SECONDS:
+                        call.check_stalled(waited)
+                except (Cancelled, Unauthenticated):
+                    context.cancel()
 
     def _call_of(self, context: _Context) -> Call:
         headers: dict[str, Any] = dict(context.invocation_metadata())
@@ -164,41 +186,3 @@ def _abort(context: _Context, error: Error) -> None:
     trailers = {protocol.RETRYABLE_TRAILER: "true" if error.retryable else None, protocol.OPTION_TRAILER: error.option}
     context.set_trailing_metadata(tuple((key, value) for key, value in trailers.items() if value))
     context.abort(grpc.StatusCode[protocol.code_of(error)], str(error)[:MAX_STATUS_TEXT])
-
-
-class _Health(health.HealthServicer):
-    def __init__(self, on_watch: Callable[[_Context], None]) -> None:
-        self._on_watch = on_watch
-        super().__init__()
-
-    def Watch(self, request: Any, context: Any, send_response_callback: Any = None) -> Any:
-        self._on_watch(context)
-        return super().Watch(request, context, send_response_callback)
-
-
-class _StalledStreams:
-    """Runs `Call.check_stalled` for the streams whose own threads gRPC has blocked until their client reads."""
-
-    def __init__(self) -> None:
-        self._waiting: dict[int, tuple[Call, Callable[[], object], float]] = {}
-        self.stopped = threading.Event()
-        threading.Thread(target=self._sweep, name="ramandb-stalled", daemon=True).start()
-
-    @contextlib.contextmanager
-    def waiting(self, call: Call, cancel: Callable[[], object]) -> Iterator[None]:
-        """Inside the block, the call waits for its client."""
-        self._waiting[id(call)] = call, cancel, time.monotonic()
-        try:
-            yield
-        finally:
-            del self._waiting[id(call)]
-
-    def _sweep(self) -> None:
-        while not self.stopped.wait(SWEEP_SECONDS):
-            for call, cancel, since in self._waiting.copy().values():
-                try:
-                    # A handler that is not stalled ends by itself, with a status that says why.
-                    if (waited := time.monotonic() - since) > SWEEP_SECONDS:
-                        call.check_stalled(waited)
-                except (Cancelled, Unauthenticated):
-                    cancel()

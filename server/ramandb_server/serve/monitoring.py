@@ -7,7 +7,7 @@ import logging
 import shutil
 import time
 from collections import deque
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Generator, Iterator
 from datetime import UTC, datetime
 from typing import Any
 
@@ -55,7 +55,12 @@ class MonitoredService(Service):
 
     def stream(self, method: Method, request: Any, call: Call) -> Generator[Any, None, None]:
         arrivals: deque[float] = deque()
-        replies = super().stream(method, _timed(request, arrivals) if method.request_stream else request, call)
+
+        def timed(arrived: Any) -> Any:
+            arrivals.extend([time.perf_counter()] * (len(arrived.scans) if isinstance(arrived, ScanBlock) else 1))
+            return arrived
+
+        replies = super().stream(method, map(timed, request) if method.request_stream else request, call)
         method = methods()["Stream"] if method.name == "StreamBlocks" else method  # so that one series has all scans
         seconds = self._seconds.labels(method.name) if method.request_stream else self._seconds
         scans = functools.cache(lambda verdict: self._scans.labels(enum_words(Verdict.DESCRIPTOR)[verdict]))
@@ -114,12 +119,6 @@ class MonitoredService(Service):
             logger.log(logging.DEBUG if routine else _LEVELS.get(code, logging.INFO), "call", extra=fields)
 
 
-def _timed(requests: Iterable[Any], arrivals: deque[float]) -> Iterator[Any]:
-    for request in requests:
-        arrivals.extend([time.perf_counter()] * (len(request.scans) if isinstance(request, ScanBlock) else 1))
-        yield request
-
-
 class _LineFormatter(logging.Formatter):
     """A record and its `extra` fields on one line, whatever text they hold: as a JSON object, or for people."""
 
@@ -130,9 +129,7 @@ class _LineFormatter(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
         time = datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
         head = {"time": time, "level": record.levelname.lower(), "message": record.getMessage()}
-        fields = {
-            name: value for name, value in vars(record).items() if name not in _STANDARD_FIELDS and value is not None
-        }
+        fields = {key: item for key, item in vars(record).items() if key not in _STANDARD_FIELDS and item is not None}
         if record.exc_info:
             fields["traceback"] = self.formatException(record.exc_info)
         if self._as_json:

@@ -70,8 +70,15 @@ class ServerInfo:
 @contextlib.contextmanager
 def serving(config: ServerConfig) -> Iterator[ServerInfo]:
     """Serves inside the block. On leaving it, calls in progress are answered and a checkpoint is written."""
-    _refuse_early(config)
-    with _trimming_memory(), contextlib.ExitStack() as parts:
+    # These checks come before a folder is created or a port is bound.
+    _check_exposure(config, Access(Tokens(config.folder)).required)
+    config.listen.ssl_context()
+    if announced_server(config.folder):
+        raise Conflict(f"a server already holds {config.folder}; stop it first, or serve another folder")
+    if config.ray and not find_spec("ray"):
+        raise InvalidInput("`ray` needs Ray, which is not installed; run `pip install 'ramandb[ray]'`", option="ray")
+    with contextlib.ExitStack() as parts:
+        parts.callback(_start_trimming_memory())
         warm_up()
         engine = parts.enter_context(contextlib.closing(_engine(config, parts)))
         access = Access(engine.folder.tokens)
@@ -97,15 +104,9 @@ def serving(config: ServerConfig) -> Iterator[ServerInfo]:
             # The folder's owner may have no certificate, so gets a loopback port that takes only the owner's key.
             local = GrpcServer(service, access=Access(None, access.owner_key))
             parts.callback(local.stop)
-        running = ServerInfo(
-            folder=str(config.folder),
-            address=public.address,
-            web=web.url if web else None,
-            metrics=metrics.url if metrics else None,
-            tls=config.listen.tls,
-            tokens=access.required,
-            follows=config.primary.address if config.primary else None,
-        )
+        urls = web.url if web else None, metrics.url if metrics else None
+        follows = config.primary.address if config.primary else None
+        running = ServerInfo(str(config.folder), public.address, *urls, config.listen.tls, access.required, follows)
         notice = {"address": local.address, "token": access.owner_key, "web": running.web, "tokens": access.required}
         try:
             engine.folder.announce(notice)
@@ -128,16 +129,6 @@ def _record_role_and_tokens(engine: Engine) -> None:
         logger.warning("the folder cannot be written (%s); free some space and start again", error)
     if tokens.demanded() and not tokens.by_hash:
         logger.warning("this database needs tokens and its folder has none; make them with `ramandb token create`")
-
-
-def _refuse_early(config: ServerConfig) -> None:
-    """The checks that can be made before a folder is created or a port is bound."""
-    _check_exposure(config, Access(Tokens(config.folder)).required)
-    config.listen.ssl_context()
-    if announced_server(config.folder):
-        raise Conflict(f"a server already holds {config.folder}; stop it first, or serve another folder")
-    if config.ray and not find_spec("ray"):
-        raise InvalidInput("`ray` needs Ray, which is not installed; run `pip install 'ramandb[ray]'`", option="ray")
 
 
 def _check_exposure(config: ServerConfig, tokens: bool, *, warn: bool = False) -> None:
@@ -167,9 +158,8 @@ def _engine(config: ServerConfig, parts: contextlib.ExitStack) -> Engine:
     return Engine(config.folder, wait=LOCK_WAIT, indexes=indexes, follows=follows, promote=config.promote)
 
 
-@contextlib.contextmanager
-def _trimming_memory() -> Iterator[None]:
-    """Give freed memory back to the system. Enter it before threads start. Without glibc it does nothing.
+def _start_trimming_memory() -> Callable[[], None]:
+    """Give freed memory back to the system until the result is called. Do it before threads start. It needs glibc.
 
     glibc gives threads arenas of their own and keeps the peak of each, so every burst of work on another thread would
     add to the server's memory. Only its first arena can be trimmed fully, so all threads are made to share that one.
@@ -183,7 +173,4 @@ def _trimming_memory() -> Iterator[None]:
     if sys.platform == "linux" and hasattr(libc := ctypes.CDLL(None), "malloc_trim"):
         libc.mallopt(_M_ARENA_MAX, 1)
         threading.Thread(target=keep_trimming, name="ramandb-trim", daemon=True).start()
-    try:
-        yield
-    finally:
-        stopped.set()
+    return stopped.set
